@@ -1,0 +1,3 @@
+string name
+string pipeline_id
+string[] planner_ids

@@ -1,0 +1,3 @@
+string[] keys
+string[] values
+string[] descriptions
