@@ -1,0 +1,22 @@
+"""The package's one exception, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+LONGEST_LISTING = 14
+
+
+class BlazeError(Exception):
+    """Bad input. The message names the thing, its value and what would be valid."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(str(name).lower(), by_lower_case, n=1):
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    if not choices:
+        return "there are none"
+    more = ", ..." if len(choices) > LONGEST_LISTING else ""
+    return f"expected one of {', '.join(choices[:LONGEST_LISTING])}{more}"

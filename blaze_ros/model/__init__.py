@@ -1,0 +1,1 @@
+"""The robot, the scene and trajectories, as data."""

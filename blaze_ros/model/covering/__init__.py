@@ -1,0 +1,1 @@
+"""Deriving a collision cover from the collision shapes of any URDF."""

@@ -1,0 +1,62 @@
+"""From a URDF to its cover."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.files import cache_folder
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.cover import Cover, LinkCover, load_cover
+from blaze_ros.model.covering.hull import enclosing_hull
+from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
+from blaze_ros.model.covering.spheres import cover_with_spheres
+from blaze_ros.model.covering.surfaces import link_surfaces
+from blaze_ros.model.shapes import Hull
+from blaze_ros.model.urdf import Urdf
+
+DEFAULT_TOLERANCE = 0.009  # m
+
+logger = logging.getLogger("blaze_ros")
+
+
+def build_cover(
+    urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, package_folders: Sequence[Path] = (), source: str = ""
+) -> Cover:
+    """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
+    return _cover(urdf, link_surfaces(urdf, package_folders), tolerance, source or urdf.path.name)
+
+
+def cached_cover(urdf: Urdf) -> Cover:
+    """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code."""
+    surfaces = link_surfaces(urdf)
+    digest = hashlib.sha256(urdf.text.encode())
+    for triangles in surfaces.values():
+        digest.update(triangles.tobytes())
+    for module in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(module.read_bytes())
+    path = cache_folder() / "covers" / f"{digest.hexdigest()[:24]}.json"
+    if path.exists():
+        return load_cover(path)
+    logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
+    cover = _cover(urdf, surfaces, DEFAULT_TOLERANCE, urdf.path.name)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        cover.save(path)
+    except (OSError, BlazeError) as error:
+        logger.warning("The cover could not be cached: %s", error)
+    return cover
+
+
+def _cover(urdf: Urdf, surfaces: dict[str, Floats], tolerance: float, source: str) -> Cover:
+    links = {
+        name: LinkCover(cover_with_spheres(triangles, tolerance), Hull(enclosing_hull(triangles.reshape(-1, 3))))
+        for name, triangles in tqdm(surfaces.items(), "Covering links", disable=None, leave=False)
+    }
+    search = PairSearch(urdf, links, surfaces)
+    pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
+    return Cover(links, tuple(filter(search.needs_checking, pairs)), source)

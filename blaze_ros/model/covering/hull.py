@@ -1,0 +1,31 @@
+"""A convex polytope with few vertices that contains a link."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import ConvexHull, HalfspaceIntersection
+
+from blaze_ros.model.arrays import Floats
+
+TOLERANCE = 0.0004  # m
+DECIMALS = 5
+SKIN = 2 * 10.0**-DECIMALS  # outweighs the rounding of the vertices, and gives a flat link a volume
+
+
+def enclosing_hull(points: Floats) -> Floats:
+    """Vertices (N, 3) of a polytope around points (M, 3), within TOLERANCE of each face of their convex hull.
+
+    It starts as a box, and is cut by one face of the exact hull at a time.
+    """
+    corners = SKIN * np.array(list(itertools.product((-1, 1), repeat=3)))
+    outer = points[ConvexHull(points, qhull_options="QJ").vertices]
+    outer = (outer[:, None] + corners).reshape(-1, 3)
+    faces = ConvexHull(outer).equations
+    planes = [[*normal, -(outer @ normal).max()] for normal in np.vstack([np.eye(3), -np.eye(3)])]
+    while True:
+        vertices = HalfspaceIntersection(np.array(planes), outer.mean(axis=0)).intersections
+        excess = (vertices @ faces[:, :3].T + faces[:, 3]).max(axis=0)
+        if excess.max() <= TOLERANCE:
+            rounded: Floats = np.unique(vertices.round(DECIMALS), axis=0)
+            return rounded
+        planes.append(faces[excess.argmax()].tolist())

@@ -1,0 +1,72 @@
+"""The collision shapes of a URDF's links, as triangles."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import coal
+import numpy as np
+import pinocchio as pin
+from scipy.spatial import ConvexHull
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert, move_points
+from blaze_ros.model.urdf import Urdf, parser_complaints_raised
+
+SIDES = 48  # of the prism that stands in for a cylinder
+
+
+def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, Floats]:
+    """For each link that has collision shapes, their triangles (N, 3, 3) in the link's frame [m]."""
+    folders = [str(folder) for folder in (*package_folders, *_usual_folders(urdf.path.resolve()))]
+    with parser_complaints_raised(urdf.path):
+        geometry = pin.buildGeomFromUrdfString(urdf.model, urdf.text, pin.COLLISION, package_dirs=folders)
+    surfaces: dict[str, list[Floats]] = {}
+    for item in geometry.geometryObjects:
+        link = urdf.model.frames[item.parentFrame].name
+        pose = invert(urdf.links[link].pose) @ item.placement.homogeneous
+        surfaces.setdefault(link, []).append(move_points(pose, _triangles(link, item.geometry)))
+    return {link: np.vstack(parts) for link, parts in surfaces.items()}
+
+
+def _usual_folders(urdf_path: Path) -> list[Path]:
+    """Where a relative or package:// mesh may be: beside the URDF, above it, or in a sourced ROS 2."""
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    return [*urdf_path.parents, *(Path(prefix, "share") for prefix in prefixes)]
+
+
+def _triangles(link: str, shape: Any) -> Floats:
+    if isinstance(shape, coal.BVHModelBase):
+        corners = [[shape.tri_indices(t)[corner] for corner in range(3)] for t in range(shape.num_tris)]
+        triangles: Floats = np.array(shape.vertices())[corners]
+        return triangles
+    points = _enclosing_points(link, shape)
+    if np.ptp(points, axis=0).min() <= 0:
+        raise BlazeError(f"link '{link}' has a collision shape of zero size")
+    return points[ConvexHull(points).simplices]
+
+
+def _enclosing_points(link: str, shape: Any) -> Floats:
+    """Points whose convex hull contains a primitive."""
+    if isinstance(shape, coal.Box):
+        return np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]) * np.array(shape.halfSide)
+    if isinstance(shape, coal.Sphere):
+        return _ball(shape.radius)
+    if isinstance(shape, coal.Capsule):
+        return np.vstack([_ball(shape.radius) + (0, 0, end * shape.halfLength) for end in (-1, 1)])
+    if isinstance(shape, coal.Cylinder):
+        angles, radius = np.arange(SIDES) * 2 * np.pi / SIDES, shape.radius / np.cos(np.pi / SIDES)
+        return np.array([[radius * np.cos(a), radius * np.sin(a), z * shape.halfLength] for a in angles for z in (-1, 1)])
+    raise BlazeError(f"link '{link}' has a collision shape of an unsupported kind: {type(shape).__name__}")
+
+
+def _ball(radius: float, count: int = 400) -> Floats:
+    height, angle = np.linspace(-1, 1, count), np.arange(count) * np.pi * (3 - np.sqrt(5))
+    ring = np.sqrt(1 - height**2)
+    points = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+    inradius = -ConvexHull(points).equations[:, 3].max()
+    return points * float(radius / inradius)
+
+

@@ -1,0 +1,42 @@
+"""Poses as homogeneous (4, 4) matrices. Quaternions are x, y, z, w."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+
+
+def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float] = (0, 0, 0, 1)) -> Floats:
+    """The pose at a position [m] and an orientation, which is normalised."""
+    if not all(map(math.isfinite, (*position, *orientation))):
+        raise BlazeError(f"a pose must be finite, not position {list(position)}, orientation {list(orientation)}")
+    norm = math.hypot(*orientation)
+    if norm < 1e-9:
+        raise BlazeError("a quaternion of zeros is no orientation; no rotation is [0, 0, 0, 1]")
+    x, y, z, w = (value / norm for value in orientation)
+    pose = np.eye(4)
+    pose[:3, :3] = pin.Quaternion(w, x, y, z).matrix()
+    pose[:3, 3] = position
+    return pose
+
+
+def split_pose(pose: Floats) -> tuple[list[float], list[float]]:
+    """Position [m] and quaternion."""
+    values = pin.SE3ToXYZQUAT(pin.SE3(pose)).tolist()
+    return values[:3], values[3:]
+
+
+def invert(pose: Floats) -> Floats:
+    inverse = np.eye(4)
+    inverse[:3, :3] = pose[:3, :3].T
+    inverse[:3, 3] = -pose[:3, :3].T @ pose[:3, 3]
+    return inverse
+
+
+def move_points(pose: Floats, points: Floats) -> Floats:
+    """Points (N, 3) given in the frame of `pose`, in the frame that `pose` is given in."""
+    return points @ pose[:3, :3].T + pose[:3, 3]
