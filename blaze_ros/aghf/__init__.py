@@ -1,0 +1,1 @@
+"""The mathematics: curves, the terms of the Lagrangian, the flow, and their compiled kernels."""

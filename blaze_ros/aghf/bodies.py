@@ -1,0 +1,86 @@
+"""Moving bodies as sphere trees: the links, and the objects that they carry."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from blaze_ros.aghf.kernels.trees import build_tree
+from blaze_ros.aghf.mechanism import Skeleton, skeleton_of
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.poses import move_points
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.shapes import Cylinder, Hull, Primitive, Sphere
+
+FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm
+MOST_CELLS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A convex shape and the spheres that cover it, in the frame that it rides on. `link` is, or carries, the body."""
+
+    name: str
+    link: str
+    frame: int
+    shape: Primitive | Hull
+    pose: Floats
+    spheres: Floats
+    skips: Ints
+
+    @cached_property
+    def reach(self) -> float:
+        """How far the shape and its covering spheres reach from the origin of their frame [m]."""
+        leaves = self.spheres[self.skips == np.arange(1, len(self.skips) + 1)]
+        reach = (np.linalg.norm(leaves[:, :3], axis=1) + leaves[:, 3]).max()
+        if isinstance(self.shape, Hull):
+            reach = max(reach, np.linalg.norm(move_points(self.pose, self.shape.vertices), axis=1).max())
+        return float(reach)
+
+
+@lru_cache(maxsize=8)
+def link_bodies(robot: Robot) -> tuple[Body, ...]:
+    bodies = []
+    for name, cover in robot.cover.links.items():
+        frame, pose = skeleton_of(robot.urdf).mount(name)
+        bodies.append(Body(name, name, frame, cover.hull, pose, *_tree(pose, cover.spheres)))
+    return tuple(bodies)
+
+
+def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> list[Body]:
+    frame, link_pose = skeleton.mount(item.link)
+    poses = [link_pose @ solid.pose for solid in item.solids]
+    return [
+        Body(item.name, item.link, frame, solid.shape, pose, *_tree(pose, covering_spheres(solid.shape)))
+        for solid, pose in zip(item.solids, poses, strict=True)
+    ]
+
+
+def _tree(pose: Floats, spheres: Floats) -> tuple[Floats, Ints]:
+    return build_tree(np.column_stack([move_points(pose, spheres[:, :3]), spheres[:, 3]]))
+
+
+def covering_spheres(shape: Primitive) -> Floats:
+    """Spheres (N, 4) that contain a primitive: one around each cell of a grid over it."""
+    if isinstance(shape, Sphere):
+        return np.array([[0.0, 0.0, 0.0, shape.radius]])
+    half, cell = np.array(shape.half_extents), FINEST_CELL
+    while (counts := np.ceil(2 * half / cell)).prod() > MOST_CELLS:
+        cell *= 1.1
+    size = 2 * half / counts
+    low = np.array(list(itertools.product(*map(range, counts.astype(int))))) * size - half
+    high = low + size
+    if isinstance(shape, Cylinder):
+        low, high = _clip_to_disc(low, high, shape.radius)
+    return np.column_stack([(low + high) / 2, np.linalg.norm(high - low, axis=1) / 2])
+
+
+def _clip_to_disc(low: Floats, high: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Shrink cells to the box around their part of a disc in x and y, and drop those that have none."""
+    nearest = np.clip(0, low[:, :2], high[:, :2])
+    inside = np.linalg.norm(nearest, axis=1) < radius
+    chord = np.sqrt(radius**2 - nearest[inside, ::-1] ** 2)
+    bound = np.column_stack([chord, np.full(len(chord), np.inf)])
+    return np.maximum(low[inside], -bound), np.minimum(high[inside], bound)

@@ -1,0 +1,82 @@
+"""The Affine Geometric Heat Flow: the gradient flow of the action A = ∫ L dτ, by linearly implicit Euler steps in s."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Curve, Grid
+from blaze_ros.aghf.kernels.lagrangian import clear, new_lagrangian
+from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.kernels.projection import project
+from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.model.arrays import Floats
+
+GROWTH = 3.0
+LONGEST_STEP = 1e9
+LARGEST_STRETCH = 0.4  # of log T in one step
+SHORTENINGS = 6
+DURATION_METRIC = 10.0
+
+
+class Flow:
+    """Deforms a curve so that the action of some weighted terms never rises.
+
+    `joint_metric` (n,) weighs each joint in the Sobolev metric M. `violations` are what the terms last returned.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        grid: Grid,
+        curve: Curve,
+        joint_metric: Floats,
+        free_duration: bool,
+    ) -> None:
+        self.grid, self.curve = grid, curve
+        self._mechanism = mechanism
+        self._metric = np.append(joint_metric.repeat(grid.basis.free), [DURATION_METRIC] * free_duration)
+        self._lagrangian = new_lagrangian(len(joint_metric), len(grid.times))
+        self._weights: Mapping[Term, float] = {}
+        self.samples = self._sample(curve)
+        self.action, self.violations = 0.0, dict[Term, float]()
+        self.last_step, self._next_step = 0.0, 1.0
+
+    def weigh(self, weights: Mapping[Term, float], step: float | None = None) -> None:
+        """Flow on these terms from now on, beginning with Δs = `step`."""
+        self._weights, self._next_step = dict(weights), step or self._next_step
+        self.action, self.violations = self._evaluate(self.samples)
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`."""
+        grid, curve = self.grid, self.curve
+        states = self.samples.states
+        return project(self._lagrangian, grid.table, grid.weights, grid.basis.free, states, curve.drift(), curve.duration)
+
+    def advance(self) -> float:
+        """Take one step, (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
+        step, slope = implicit_step(*self.derivatives(), self._metric / self._next_step)
+        if not slope < -1e-12:
+            return 0.0
+        share = LARGEST_STRETCH / max(abs(step[-1]), LARGEST_STRETCH)
+        for shortening in range(SHORTENINGS):
+            curve = self.curve.moved(share * step)
+            samples = self._sample(curve)
+            action, violations = self._evaluate(samples)
+            if (fall := self.action - action) > 0:
+                self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
+                self.last_step = share * self._next_step
+                self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
+                return fall
+            # The lowest point of the parabola with this slope and this rise.
+            share *= max(0.2, share * slope / (2 * (share * slope + fall)))
+        self.weigh(self._weights)
+        return 0.0
+
+    def _sample(self, curve: Curve) -> Samples:
+        return Samples(self._mechanism, self.grid.times, curve.states(self.grid.table), curve.duration)
+
+    def _evaluate(self, samples: Samples) -> tuple[float, dict[Term, float]]:
+        clear(self._lagrangian)
+        violations = {term: term.add_to(self._lagrangian, samples, weight) for term, weight in self._weights.items()}
+        return float(self._lagrangian.value @ self.grid.weights), violations

@@ -1,0 +1,1 @@
+"""Compiled kernels. They take plain arrays and named tuples of them, and release the GIL."""

@@ -1,0 +1,151 @@
+"""Control extraction: the recursive Newton-Euler algorithm and its analytic derivatives.
+
+All is in the base frame, where the derivatives take the closed form of Singh, Russell and Wensing, "Efficient
+analytical derivatives of rigid-body dynamics using spatial vector algebra".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.kinematics import Chain
+from blaze_ros.aghf.kernels.spatial import (
+    Spatial,
+    apply_inertia,
+    cross_force,
+    cross_motion,
+    inertia_rate,
+    load_inertia,
+    load_spatial,
+    placed_inertia,
+    plus,
+    power,
+    store_inertia,
+    store_spatial,
+    times,
+)
+from blaze_ros.aghf.kernels.vectors import ZERO, cross, load_frame, load_row, store_row
+from blaze_ros.model.arrays import Floats, Ints
+
+# Rows of the work table (n + 1, ROWS, 3). Those from FORCE on are summed over each frame's subtree.
+AXIS, AXIS_RATE, AXIS_ACCELERATION, VELOCITY, ACCELERATION = 0, 2, 4, 6, 8
+FORCE, MOMENTUM, INERTIA, INERTIA_RATE, ROWS = 10, 12, 14, 19, 24
+
+
+class Masses(NamedTuple):
+    """What each joint carries, in that joint's frame, stored as an inertia with the centre of mass for the moment."""
+
+    bodies: Floats  # (n, 5, 3)
+    gravity: Floats  # (3,) in the base frame [m/s²]
+
+
+@inlined
+def work_shape(chain: Chain) -> tuple[int, int, int]:
+    return len(chain.parents) + 1, ROWS, 3
+
+
+@inlined
+def _joint_axis(chain: Chain, frames: Floats, joint: int) -> Spatial:
+    axis = load_row(frames, joint + 1, 2)
+    return (ZERO, axis) if chain.prismatic[joint] else (axis, cross(load_row(frames, joint + 1, 3), axis))
+
+
+@routine
+def _outward_pass(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats) -> None:
+    store_row(work, 0, ACCELERATION + 1, (-masses.gravity[0], -masses.gravity[1], -masses.gravity[2]))
+    for j in range(len(chain.parents)):
+        parent, axis = chain.parents[j], _joint_axis(chain, frames, j)
+        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, v[j]))
+        axis_rate = cross_motion(velocity, axis)
+        acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, a[j]), times(axis_rate, v[j])))
+        mass, centre, rows = load_inertia(masses.bodies, j, 0)
+        inertia = placed_inertia(load_frame(frames, j + 1), mass, centre, rows)
+        momentum = apply_inertia(inertia, velocity)
+        store_spatial(work, j + 1, AXIS, axis)
+        store_spatial(work, j + 1, AXIS_RATE, axis_rate)
+        store_spatial(work, j + 1, VELOCITY, velocity)
+        store_spatial(work, j + 1, ACCELERATION, acceleration)
+        store_spatial(work, j + 1, FORCE, plus(apply_inertia(inertia, acceleration), cross_force(velocity, momentum)))
+        store_spatial(work, j + 1, MOMENTUM, momentum)
+        store_inertia(work, j + 1, INERTIA, inertia)
+
+
+@inlined
+def _sum_subtrees(chain: Chain, work: Floats, rows_end: int) -> None:
+    for j in range(len(chain.parents) - 1, -1, -1):
+        if chain.parents[j]:
+            for row in range(FORCE, rows_end):
+                for column in range(3):
+                    work[chain.parents[j], row, column] += work[j + 1, row, column]
+
+
+@routine
+def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats) -> None:
+    """Fill `out` (n,) with the joint torques. `work` must have begun as zeros."""
+    _outward_pass(chain, masses, frames, v, a, work)
+    _sum_subtrees(chain, work, MOMENTUM)
+    for j in range(len(chain.parents)):
+        out[j] = power(load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, FORCE))
+
+
+@inlined
+def _add_rates(chain: Chain, work: Floats) -> None:
+    for j in range(len(chain.parents)):
+        velocity, acceleration = load_spatial(work, chain.parents[j], VELOCITY), load_spatial(work, chain.parents[j], ACCELERATION)
+        axis, axis_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
+        store_spatial(work, j + 1, AXIS_ACCELERATION, plus(cross_motion(acceleration, axis), cross_motion(velocity, axis_rate)))
+        rate = inertia_rate(load_inertia(work, j + 1, INERTIA), load_spatial(work, j + 1, VELOCITY))
+        store_inertia(work, j + 1, INERTIA_RATE, rate)
+
+
+@inlined
+def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
+    """The derivatives of joint i's torque by its ancestors' states, and of their torques by its state."""
+    n = len(chain.parents)
+    axis, axis_rate = load_spatial(work, i + 1, AXIS), load_spatial(work, i + 1, AXIS_RATE)
+    inertia, rate = load_inertia(work, i + 1, INERTIA), load_inertia(work, i + 1, INERTIA_RATE)
+    momentum = load_spatial(work, i + 1, MOMENTUM)
+    changing, turning = apply_inertia(rate, axis), cross_force(axis, momentum)
+    by_acceleration = apply_inertia(inertia, axis)
+    by_velocity = plus(plus(changing, turning), times(apply_inertia(inertia, axis_rate), 2.0))
+    by_position = plus(
+        plus(apply_inertia(rate, axis_rate), cross_force(axis_rate, momentum)),
+        plus(
+            apply_inertia(inertia, load_spatial(work, i + 1, AXIS_ACCELERATION)),
+            cross_force(axis, load_spatial(work, i + 1, FORCE)),
+        ),
+    )
+    coriolis = plus(changing, times(turning, -1.0))
+    j = i
+    while j >= 0:
+        other, other_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
+        out[j, i], out[j, n + i] = power(other, by_position), power(other, by_velocity)
+        out[i, j] = power(other_rate, coriolis) + power(load_spatial(work, j + 1, AXIS_ACCELERATION), by_acceleration)
+        out[i, n + j] = power(other, coriolis) + 2 * power(other_rate, by_acceleration)
+        out[i, 2 * n + j] = out[j, 2 * n + i] = power(other, by_acceleration)
+        j = chain.parents[j] - 1
+
+
+@kernel
+def inverse_dynamics(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats) -> Floats:
+    """Joint torques (n, K) for frames (K, n + 1, 4, 3), and velocities and accelerations (n, K)."""
+    work, torques = np.zeros(work_shape(chain)), np.empty(v.shape)
+    for k in range(v.shape[1]):
+        newton_euler(chain, masses, frames[k], v[:, k], a[:, k], work, torques[:, k])
+    return torques
+
+
+@kernel
+def torque_derivatives(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, points: Ints) -> Floats:
+    """∂u/∂(q, v, a) at some of the K points, as (n, 3n, len(points))."""
+    joints = len(chain.parents)
+    work, derivatives = np.zeros(work_shape(chain)), np.zeros((joints, 3 * joints, len(points)))
+    for slot in range(len(points)):
+        k = points[slot]
+        _outward_pass(chain, masses, frames[k], v[:, k], a[:, k], work)
+        _add_rates(chain, work)
+        _sum_subtrees(chain, work, ROWS)
+        for joint in range(joints):
+            _joint_derivatives(chain, work, joint, derivatives[:, :, slot])
+    return derivatives

@@ -1,0 +1,1 @@
+"""The terms of the Lagrangian: costs and constraints behind one interface."""

@@ -1,0 +1,54 @@
+"""Costs. Each is scaled so that a change of 0.01 is about one per cent of it."""
+
+import math
+
+import numpy as np
+
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_squares
+from blaze_ros.aghf.kernels.penalties import add_rate_squares
+from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.model.arrays import Floats
+
+
+class Duration:
+    """log(T / reference)."""
+
+    name = "duration"
+
+    def __init__(self, reference: float) -> None:
+        self._reference = reference
+
+    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        lagrangian.value[:] += weight * math.log(samples.duration / self._reference)
+        lagrangian.gradient[-1] += weight
+        return 0.0
+
+
+class Roughness:
+    """The mean over time of weighted squares of the velocities, accelerations and jerks. Each weight is (n,)."""
+
+    name = "roughness"
+
+    def __init__(self, velocity: Floats, acceleration: Floats, jerk: Floats) -> None:
+        self._weights = np.concatenate([np.zeros_like(velocity), velocity, acceleration, jerk])
+
+    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        add_rate_squares(lagrangian, samples.states, weight * self._weights)
+        return 0.0
+
+
+class Effort:
+    """∫‖u‖² dt / reference, with gravity in u. The reference is in N²·m²·s."""
+
+    name = "effort"
+
+    def __init__(self, reference: float) -> None:
+        self._reference = reference
+
+    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        # The residuals are √T·u, so their slope by log T is half of themselves.
+        joints, points = samples.u.shape
+        slopes = np.concatenate([samples.torque_derivatives(np.arange(points)), samples.u[:, None] / 2], axis=1)
+        variables = np.append(np.arange(3 * joints), len(lagrangian.gradient) - 1)
+        add_squares(lagrangian, weight * samples.duration / self._reference, samples.u, slopes, variables)
+        return 0.0

@@ -1,0 +1,35 @@
+"""The time that a search may take, and where it went."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from blaze_ros.planning.result import NoPlan, Status
+
+
+class Budget:
+    """The clock only ever ends a search. It steers nothing, so the same seed gives the same answer."""
+
+    def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
+        self._allowed, self._cancel, self._began = seconds, cancel, time.perf_counter()
+        self.spent: dict[str, float] = {}
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    def check(self) -> None:
+        """Raise NoPlan once the search is cancelled or out of time."""
+        if self._cancel is not None and self._cancel.is_set():
+            raise NoPlan(Status.CANCELLED, "cancelled")
+        if self.elapsed > self._allowed:
+            raise NoPlan(Status.TIMED_OUT, f"found no safe motion within {self._allowed:g} s")
+
+    @contextmanager
+    def spending(self, activity: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.spent[activity] = self.spent.get(activity, 0.0) + time.perf_counter() - began

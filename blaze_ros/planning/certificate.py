@@ -1,0 +1,134 @@
+"""The certificate: a verdict on the quintic splines that a controller will follow, independent of the flow.
+
+Clearance, position, velocity and acceleration are proved at every instant. Torque is sampled.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.planning.kernels.advancement import advance, new_proof
+from blaze_ros.planning.kernels.splines import bound_pieces, sample_pieces
+from blaze_ros.planning.result import Measures
+from blaze_ros.planning.world import TOUCHING, World
+
+ROUNDING = 1e-9  # lets a start or a goal lie exactly on a limit
+TORQUE_SPACING = 0.005  # s
+TORQUE_INTERVALS = (4, 32)  # in one piece, at least and at most
+PAIR_PIECES = 50_000  # handled between two checks for a cancel
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a motion is unsafe. `kind` is the name of the constraint, and `time` where it fails [s]."""
+
+    kind: str
+    time: float
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}, at {self.time:.3f} s"
+
+
+class _FaultError(Exception):
+    def __init__(self, kind: str, time: float, cause: str) -> None:
+        self.fault = Fault(kind, float(time), cause)
+
+
+def certify(world: World, trajectory: Trajectory, check_budget: Callable[[], None] = lambda: None) -> Measures | Fault:
+    """The measures of a safe trajectory, or a fault. Its joints must be in the robot's order."""
+    try:
+        return _Certificate(world, trajectory, check_budget).measures()
+    except _FaultError as error:
+        return error.fault
+
+
+class _Certificate:
+    def __init__(self, world: World, trajectory: Trajectory, check_budget: Callable[[], None]) -> None:
+        self._world, self._check_budget, self._times = world, check_budget, trajectory.times
+        self._lengths = np.diff(self._times) if len(self._times) > 1 else np.zeros(1)
+        with np.errstate(all="ignore"):
+            self._quintics = spline_coefficients(self._times, trajectory.positions, trajectory.velocities, trajectory.accelerations)
+        if not (np.abs(self._quintics).max() < 1e100 and self._lengths.min() >= 0):
+            raise _FaultError("trajectory", 0.0, "its values must be finite, and its times must rise")
+        self._extents = bound_pieces(self._quintics, self._lengths)
+        self._peaks = np.abs(self._extents).max(axis=3)
+        self._use: dict[str, tuple[float, str]] = {}
+
+    def measures(self) -> Measures:
+        limits = self._world.limits
+        self._check_positions()
+        self._check_peaks("velocity", self._peaks[:, :, 1], limits.velocity)
+        self._check_peaks("acceleration", self._peaks[:, :, 2], limits.acceleration)
+        effort = self._check_torques()
+        least = self._check_clearance()
+        nearest = self._world.geometry.pair_names(int(least.argmin())) if len(least) else None
+        return Measures(effort, float(least.min(initial=np.inf)), nearest, self._use)
+
+    def _check_positions(self) -> None:
+        limits, extents = self._world.limits, self._extents[:, :, 0]
+        for side, (sign, limit) in enumerate(((-1, limits.lower), (1, limits.upper))):
+            excess = sign * (extents[:, :, side] - limit)
+            if excess.max() > ROUNDING:
+                piece, joint = divmod(int(excess.argmax()), len(limit))
+                raise self._beyond("position", piece, joint, extents[piece, joint, side], limit[joint])
+        if len(bounded := np.flatnonzero(np.isfinite(limits.upper - limits.lower))):
+            lower, upper = limits.lower[bounded, None], limits.upper[bounded, None]
+            shares = (np.abs(2 * extents[:, bounded] - lower - upper) / (upper - lower)).max(axis=(0, 2))
+            self._use["position"] = (float(shares.max()), self._world.robot.joint_names[bounded[shares.argmax()]])
+
+    def _check_peaks(self, kind: str, peaks: Floats, limit: Floats) -> None:
+        """`peaks` (pieces, n) are upper bounds on a magnitude."""
+        shares = peaks / limit
+        piece, joint = divmod(int(shares.argmax()), len(limit))
+        if not shares[piece, joint] <= 1 + ROUNDING:
+            raise self._beyond(kind, piece, joint, peaks[piece, joint], limit[joint])
+        self._use[kind] = (float(shares[piece, joint]), self._world.robot.joint_names[joint])
+
+    def _beyond(self, kind: str, piece: int, joint: int, value: float, limit: float) -> _FaultError:
+        time = self._times[piece] + self._lengths[piece] / 2
+        return _FaultError(kind, time, self._world.limit_words(kind, joint, value, limit))
+
+    def _check_torques(self) -> float:
+        """Returns the effort."""
+        fewest, most = TORQUE_INTERVALS
+        intervals = min(max(math.ceil(self._lengths.max() / TORQUE_SPACING), fewest), most)
+        q, v, a = sample_pieces(self._quintics, self._lengths, intervals + 1)
+        link_torques, by_piece = self._world.mechanism.torques(q, v, a), (len(q), len(self._lengths), intervals + 1)
+        for kind, (limit, actuators) in self._world.torque_limits.items():
+            torques = (link_torques + actuators.inertia[:, None] * a + actuators.damping[:, None] * v).reshape(by_piece)
+            # Between samples, a parabola overshoots by an eighth of its second difference. Twice that is allowed for.
+            peaks = np.abs(torques).max(axis=2) + np.abs(np.diff(torques, 2)).max(axis=2) / 4
+            self._check_peaks(kind, peaks.T + actuators.friction, limit)
+        squares = (link_torques**2).sum(axis=0).reshape(by_piece[1:])
+        return float((squares[:, 1:] + squares[:, :-1]).mean(axis=1) @ self._lengths / 2)
+
+    def _check_clearance(self) -> Floats:
+        """Returns the least distance that was measured of each pair."""
+        world = self._world
+        proof = new_proof(len(world.all_pairs), len(world.robot.joint_names))
+        batch = max(PAIR_PIECES // max(len(world.all_pairs), 1), 1)
+        for first in range(0, len(self._lengths), batch):
+            self._check_budget()
+            pieces = slice(first, first + batch)
+            rates = self._peaks[pieces, :, 1] @ world.pair_levers.T
+            doubts = advance(world.mechanism.chain, world.things, self._quintics[pieces], self._lengths[pieces], rates, proof)
+            for piece, pair in np.argwhere(doubts):
+                proof.least[pair] = min(proof.least[pair], self._prove_exactly(first + piece, pair, rates[piece, pair]))
+        return proof.least
+
+    def _prove_exactly(self, piece: int, pair: int, rate: float) -> float:
+        """Conservative advancement of one pair over one piece, on the convex shapes. Returns the least distance."""
+        elapsed, least, clearance = 0.0, math.inf, self._world.things.clearances[pair]
+        while elapsed <= self._lengths[piece]:
+            self._check_budget()
+            gap = self._world.exact_gap(self._quintics[piece] @ elapsed ** np.arange(6), pair)
+            if not gap - clearance > TOUCHING:
+                raise _FaultError("collision", self._times[piece] + elapsed, self._world.contact_words(pair, gap))
+            least = min(least, gap)
+            elapsed += (gap - clearance - TOUCHING / 2) / rate if rate else math.inf
+        return least

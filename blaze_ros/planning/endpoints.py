@@ -1,0 +1,89 @@
+"""What makes a request plainly impossible, checked before any search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Limits
+from blaze_ros.planning.problem import Start
+from blaze_ros.planning.result import NoPlan, Status
+from blaze_ros.planning.world import World
+
+START_MARGIN = 0.01  # rad or m by which a measured start may be past a position limit
+
+
+def admitting(limits: Limits, start: Floats) -> Limits:
+    """Limits widened to a start that is barely past them, so that the motion may come back but not go further out."""
+    lower = np.where(start >= limits.lower - START_MARGIN, np.minimum(limits.lower, start), limits.lower)
+    upper = np.where(start <= limits.upper + START_MARGIN, np.maximum(limits.upper, start), limits.upper)
+    return replace(limits, lower=lower, upper=upper)
+
+
+def check_start(world: World, start: Start) -> None:
+    limits = world.limits
+    acceleration = np.zeros_like(start.position) if start.acceleration is None else start.acceleration
+    if fault := (
+        position_fault(world, limits, start.position)
+        or _magnitude_fault(world, "velocity", start.velocity, limits.velocity)
+        or _magnitude_fault(world, "acceleration", acceleration, limits.acceleration)
+        or torque_fault(world, start.position, start.velocity, acceleration)
+    ):
+        raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
+    stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)
+    if fault := position_fault(world, limits, stop):
+        raise NoPlan(Status.START_INVALID, f"the start is too fast to brake in time: at the earliest stop, {fault}")
+    if contact := world.contact(start.position):
+        raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
+
+
+def check_goal(world: World, start: Start, goal: Floats, duration: float | None) -> None:
+    """For a goal (n,) that is within the position limits."""
+    still = np.zeros_like(goal)
+    if contact := world.contact(goal):
+        raise NoPlan(Status.GOAL_IN_COLLISION, f"at the goal, {contact}")
+    if fault := torque_fault(world, goal, still, still):
+        raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold the goal: {fault}")
+    if duration is not None and (times := least_times(world.limits, start, goal)).max() > duration:
+        j = int(times.argmax())
+        raise NoPlan(
+            Status.DURATION_TOO_SHORT,
+            f"a duration of {duration:g} s is too short: {world.robot.joint_names[j]} needs {times[j]:.3f} s to move by "
+            f"{abs(goal[j] - start.position[j]):.3f}, with its velocity limit of {world.limits.velocity[j]:.5g} and its "
+            f"acceleration limit of {world.limits.acceleration[j]:.5g}",
+        )
+
+
+def least_times(limits: Limits, start: Start, goals: Floats) -> Floats:
+    """The time that each joint needs on its own, within its velocity and acceleration limits, for goals (..., n)."""
+    top, rate = limits.velocity, limits.acceleration
+    distance = goals - start.position
+    # The last leg heads for the goal from where the joint could first stop.
+    direction = np.where(distance >= start.velocity * np.abs(start.velocity) / (2 * rate), 1.0, -1.0)
+    distance, speed = direction * distance, direction * start.velocity
+    peak = np.minimum(np.sqrt(np.maximum(rate * distance + speed**2 / 2, 0)), top)
+    cruise = (distance - (2 * peak**2 - speed**2) / (2 * rate)) / top
+    times: Floats = (2 * peak - speed) / rate + np.maximum(cruise, 0)
+    return times
+
+
+def position_fault(world: World, limits: Limits, position: Floats) -> str | None:
+    """NaN, which stands for a free joint, passes."""
+    for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)):
+        limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
+        return world.limit_words("position", j, position[j], limit)
+    return None
+
+
+def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
+    torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
+    for kind, (limit, actuators) in world.torque_limits.items():
+        needed = np.abs(torque + actuators.inertia * a + actuators.damping * v) + actuators.friction
+        if fault := _magnitude_fault(world, kind, needed, limit):
+            return fault
+    return None
+
+
+def _magnitude_fault(world: World, kind: str, values: Floats, limit: Floats) -> str | None:
+    j = int((np.abs(values) / limit).argmax())
+    return None if abs(values[j]) <= limit[j] else world.limit_words(kind, j, values[j], limit[j])

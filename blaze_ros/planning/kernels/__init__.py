@@ -1,0 +1,1 @@
+"""Compiled kernels of the search for goals and seeds, and of the certificate."""

@@ -1,0 +1,84 @@
+"""Proving that a motion is clear at every instant, by conservative advancement on the covering spheres.
+
+A pair that is d further apart than it must be, and closes at no more than r, is proved for the next d / r seconds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.aghf.kernels.distances import Things, pair_gap, rough_gap
+from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
+from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.planning.kernels.splines import position_at
+
+DOUBTFUL = 0.001  # m; nearer than this, the spheres hand a pair over to the exact shapes
+FAR = 0.04  # m; beyond this, a rough distance will do
+
+
+class Proof(NamedTuple):
+    """For each pair: how much closing is already proved harmless, and the least distance that was measured [m]."""
+
+    slack: Floats
+    least: Floats
+    positions: Floats  # (n,) scratch
+    frames: Floats  # (n + 1, 4, 3) scratch
+
+
+def new_proof(pairs: int, joints: int) -> Proof:
+    return Proof(np.zeros(pairs), np.full(pairs, np.inf), np.empty(joints), np.empty((joints + 1, 4, 3)))
+
+
+@inlined
+def _measure(things: Things, proof: Proof, pair: int, cutoff: float) -> float:
+    gap = rough_gap(things, proof.frames, pair)
+    return gap if gap >= cutoff else pair_gap(things, proof.frames, pair, cutoff)
+
+
+@routine
+def _renew(things: Things, proof: Proof, doubts: Flags, least: float) -> float:
+    """Measure the pairs whose slack is nearly spent, at the present frames. Returns the least distance so far."""
+    for pair in range(len(doubts)):
+        if proof.slack[pair] < DOUBTFUL and not doubts[pair]:
+            cutoff = max(least, things.clearances[pair] + FAR)
+            gap = _measure(things, proof, pair, cutoff)
+            # Half of DOUBTFUL is never spent, so that a proved pair is strictly apart.
+            proof.slack[pair] = gap - things.clearances[pair] - DOUBTFUL / 2
+            if not proof.slack[pair] >= DOUBTFUL:
+                proof.slack[pair], doubts[pair] = 0.0, True
+            elif gap < cutoff:
+                proof.least[pair], least = min(proof.least[pair], gap), min(least, gap)
+    return least
+
+
+@routine
+def _spend(proof: Proof, rates: Floats, remaining: float, doubts: Flags) -> float:
+    """Advance as far as the slack of every pair allows. Returns the time advanced."""
+    step = remaining
+    for pair in range(len(rates)):
+        if proof.slack[pair] < step * rates[pair] and not doubts[pair]:
+            step = proof.slack[pair] / rates[pair]
+    for pair in range(len(rates)):
+        proof.slack[pair] -= step * rates[pair]
+    return step
+
+
+@kernel
+def advance(chain: Chain, things: Things, quintics: Floats, lengths: Floats, rates: Floats, proof: Proof) -> Flags:
+    """Which pairs the spheres cannot prove on which piece (pieces, P). `rates` (pieces, P) bound the closing speeds."""
+    doubts, least = np.zeros(rates.shape, np.bool_), math.inf
+    for gap in proof.least:
+        least = min(least, gap)
+    for piece in range(len(lengths)):
+        remaining = lengths[piece]
+        while True:
+            for j in range(len(proof.positions)):
+                proof.positions[j] = position_at(quintics[piece, j], lengths[piece] - remaining)
+            place_frames(chain, proof.positions, proof.frames)
+            least = _renew(things, proof, doubts[piece], least)
+            remaining -= _spend(proof, rates[piece], remaining, doubts[piece])
+            if not remaining > 0:
+                break
+    return doubts

@@ -1,0 +1,44 @@
+"""The terms of a problem's Lagrangian, and the weights that they begin with."""
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Ends
+from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY
+from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
+from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
+from blaze_ros.aghf.terms.interface import Term
+from blaze_ros.model.limits import Limits
+from blaze_ros.planning.world import World
+
+VELOCITY_BAND, ACCELERATION_BAND = 0.02, 0.05  # of the limit
+# Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.
+ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
+LEAST_EFFORT = 1e-3  # N²·m²·s
+TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
+W = dict(position=0.02, velocity=0.01, acceleration=0.005, torque=0.02, collision=0.05)
+
+
+def constraints(world: World, ends: Ends) -> dict[Term, float]:
+    limits = world.limits
+    top, rate = limits.velocity, limits.acceleration
+    terms: dict[Term, float] = {
+        position_bounds(limits.lower, limits.upper, ends): W["position"],
+        Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends): W["velocity"],
+        Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends): W["acceleration"],
+        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal]))): W["collision"],
+    }
+    return terms | {TorqueLimit(kind, *figures): W["torque"] for kind, figures in world.torque_limits.items()}
+
+
+def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:
+    """The cost terms, scaled to the curve as Phase 1 left it. `pace` is the share of full speed that the motion needs."""
+    velocity, acceleration, jerk = ROUGHNESS[cost]
+    top, rate = pace * limits.velocity, pace**2 * limits.acceleration
+    terms: dict[Term, float] = {Roughness(velocity / top**2, acceleration / rate**2, jerk * (top / rate**2) ** 2): 1.0}
+    duration = flow.curve.duration
+    if cost == "effort":
+        terms[Effort(max(duration * (flow.samples.u**2).sum(axis=0) @ flow.grid.weights, LEAST_EFFORT))] = 1.0
+    if free_duration:
+        terms[Duration(duration / np.e)] = TIME_PRICE if cost == "effort" else 1.0
+    return terms

@@ -1,0 +1,132 @@
+"""One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, and the certificate decides."""
+
+import math
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
+from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.terms.interface import Term
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning import objective, timing
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import FlowStep, Measures, Report
+from blaze_ros.planning.world import World
+
+DEGREES = (16, 24, 32, 40)
+POINTS_PER_DEGREE = 3
+POINT_SPACING = 0.04  # m that any part of the body moves between quadrature points, on average
+MOST_POINTS = 512
+PHASE_1_STEPS, PHASE_2_STEPS, STAGES = 40, 40, 8
+FIRST_STEP_1, FIRST_STEP_2 = 1.0, 3.0
+STALL_STEPS, STALL_SHARE = 3, 0.7
+SETTLED = 1e-3
+FEASIBLE = 1.0
+HOPELESS = 1.5
+AIM, TOLERATED = 0.5, 0.85
+
+
+class Attempt:
+    def __init__(self, problem: Problem, world: World, path: Floats, level: int, budget: Budget, report: Report) -> None:
+        """`level` picks the degree of the curve."""
+        self._world, self._budget, self._report = world, budget, report
+        self._free_duration = problem.duration is None
+        self._cost = "smooth" if problem.cost == "time" and not self._free_duration else problem.cost
+        start, smooth = problem.start, self._cost == "smooth"
+        acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
+        self._ends = Ends(start.position, start.velocity, acceleration, path[-1], smooth)
+        self._retimes = self._free_duration and self._ends.start_at_rest
+        self._penalties = objective.constraints(world, self._ends)
+        natural, ramp = timing.natural_duration(path, self._ends, world.limits)
+        duration = problem.duration or natural
+        self._pace = min(natural / duration, 1.0)
+        basis = basis_of(DEGREES[min(level, len(DEGREES) - 1)], self._ends.conditions)
+        grid = grid_of(basis, self._points_for(path, basis.degree))
+        self.flow = self._flow_on(len(grid.times), timing.first_curve(path, self._ends, grid, world.limits, duration, ramp))
+        self._s = 0.0
+
+    def run(self) -> tuple[Trajectory, Measures] | None:
+        with self._budget.spending("phase 1"):
+            if not self._phase_1():
+                return None
+        costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
+        for stage in range(STAGES):
+            with self._budget.spending("phase 2"):
+                self._phase_2(costs, None if stage else FIRST_STEP_2)
+                if self._raise_weights() and stage < STAGES - 1:
+                    continue
+            with self._budget.spending("certificate"):
+                trajectory = self.trajectory()
+                verdict = certify(self._world, trajectory, self._budget.check)
+            if isinstance(verdict, Measures):
+                return trajectory, verdict
+            self._tighten(verdict)
+        return None
+
+    def trajectory(self) -> Trajectory:
+        curve = self.flow.curve
+        if self._retimes:
+            loaded = any(violation > 0 for term, violation in self.flow.violations.items() if "torque" in term.name)
+            curve = timing.retimed(curve, self._world.limits, 1.0 if loaded or self._cost == "effort" else 0.98)
+        return timing.to_trajectory(self._world, curve)
+
+    def _points_for(self, path: Floats, degree: int) -> int:
+        poses = timing.resample(path, timing.travel_times(path, self._world.limits), np.linspace(0, 1, 17))
+        origins = self._world.mechanism.frames(poses.T)[:, :, 3]
+        travel = np.linalg.norm(np.diff(origins, axis=0), axis=2).max(axis=1).sum()
+        return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, 1.3 * travel / POINT_SPACING) / 16), MOST_POINTS)
+
+    def _flow_on(self, points: int, curve: Curve) -> Flow:
+        metric = (self._world.robot.limits.velocity.mean() / self._world.robot.limits.velocity) ** 2
+        return Flow(self._world.mechanism, grid_of(curve.basis, points), curve, metric, self._free_duration)
+
+    def _phase_1(self) -> bool:
+        """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
+        self._begin_stage(1, self._penalties, FIRST_STEP_1)
+        actions = [self.flow.action]
+        while max(self.flow.violations.values()) > FEASIBLE and len(actions) <= PHASE_1_STEPS and self._advance():
+            actions.append(self.flow.action)
+            if len(actions) > STALL_STEPS and actions[-1] > STALL_SHARE * actions[-1 - STALL_STEPS]:
+                break
+        return max(self.flow.violations.values()) <= HOPELESS
+
+    def _phase_2(self, costs: dict[Term, float], first_step: float | None) -> None:
+        self._begin_stage(2, costs | self._penalties, first_step)
+        previous = math.inf
+        for _ in range(PHASE_2_STEPS):
+            fall = self._advance()
+            if not fall or fall + previous < 2 * SETTLED:
+                break
+            previous = fall
+
+    def _raise_weights(self) -> bool:
+        """Raise the weight of each penalty that is too weak to hold its limit. Returns whether there was one."""
+        raised = False
+        for term in self._penalties:
+            mended_by_retiming = self._retimes and term.name in ("velocity", "acceleration")
+            if (violation := self.flow.violations[term]) > (2.0 if mended_by_retiming else TOLERATED):
+                self._penalties[term] *= min((violation / AIM) ** 2, 10.0)
+                raised = True
+        return raised
+
+    def _tighten(self, fault: Fault) -> None:
+        """The certificate saw what the quadrature did not: look closer, and press harder."""
+        for term in self._penalties:
+            if term.name == fault.kind:
+                self._penalties[term] *= 4
+        self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
+
+    def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float | None) -> None:
+        self.flow.weigh(weights, first_step)
+        history = self._report.flow
+        history.append(FlowStep(self._report.attempts, phase, history[-1].stage + 1 if history else 0, self._s, self.flow.action))
+
+    def _advance(self) -> float:
+        self._budget.check()
+        if fall := self.flow.advance():
+            self._s += self.flow.last_step
+            self._report.flow.append(FlowStep(*self._report.flow[-1][:3], self._s, self.flow.action))
+        return fall

@@ -1,0 +1,67 @@
+"""What the planner is asked."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Actuators, Limits
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene import Scene
+
+COSTS = ("smooth", "effort", "time")
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Arrays are (joints,). An acceleration of None is zero for the cost `smooth`, and free for the others."""
+
+    position: Floats
+    velocity: Floats
+    acceleration: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTarget:
+    """Where a link should be, in the base frame: `position` (3,) of its point `offset`, and its `rotation` (3, 3).
+
+    One of the two may be None, and is then free.
+    """
+
+    link: str
+    position: Floats | None
+    rotation: Floats | None
+    offset: Floats = field(default_factory=lambda: np.zeros(3))
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Joint positions (joints,), in which NaN leaves a joint free, and perhaps a target that the free joints meet."""
+
+    joints: Floats
+    target: LinkTarget | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """`limits` are final, with scaling and reserves taken off. `gravity` is in the base frame [m/s²]."""
+
+    limits: Limits
+    actuators: Actuators
+    gravity: tuple[float, ...]
+    clearance: float
+    time_budget: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked request, as `load_problem` makes it. Any one of the goals will do. A duration of None is free."""
+
+    robot: Robot
+    start: Start
+    goals: tuple[Goal, ...]
+    scene: Scene
+    settings: Settings
+    cost: str = "smooth"
+    duration: float | None = None

@@ -1,0 +1,82 @@
+"""What the planner answers."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from blaze_ros.model.trajectory import Trajectory
+
+
+class Status(Enum):
+    SUCCESS = "success"
+    START_IN_COLLISION = "start in collision"
+    START_INVALID = "start beyond a limit"
+    GOAL_IN_COLLISION = "goal in collision"
+    GOAL_INVALID = "goal beyond a limit"
+    NO_IK_SOLUTION = "no joint positions reach the goal pose"
+    DURATION_TOO_SHORT = "duration too short"
+    TIMED_OUT = "time budget spent"
+    CANCELLED = "cancelled"
+
+
+class NoPlan(Exception):  # noqa: N818 (an outcome, not an error)
+    """Ends a search from wherever it is. `plan` turns it into a result."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class FlowStep(NamedTuple):
+    """The action at one value of s. Within a stage, the terms and their weights are fixed."""
+
+    attempt: int
+    phase: int
+    stage: int
+    s: float
+    action: float
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Of a certified motion.
+
+    `effort` is ∫‖u‖² dt [N²·m²·s]. `clearance` [m] is the least distance that the certificate saw, between the two
+    things `nearest`. `limit_use` is the largest share of each kind of limit, and the joint that uses it.
+    """
+
+    effort: float
+    clearance: float
+    nearest: tuple[str, str] | None
+    limit_use: dict[str, tuple[float, str]]
+
+
+@dataclass
+class Report:
+    """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried."""
+
+    attempts: int = 0
+    seed: str = "none needed"
+    flow: list[FlowStep] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def steps(self, phase: int) -> int:
+        """Accepted steps of the flow in Phase 1 or 2, over all attempts."""
+        stages = [step.stage for step in self.flow if step.phase == phase]
+        return len(stages) - len(set(stages))
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    """There is a trajectory, and there are measures, only on success. `planning_time` is in seconds."""
+
+    status: Status
+    message: str
+    trajectory: Trajectory | None
+    measures: Measures | None
+    planning_time: float
+    report: Report
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.SUCCESS

@@ -1,0 +1,80 @@
+"""From a path to a first curve, and from a finished curve to the points of a trajectory."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of, spread
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Limits
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.seeds import resample
+from blaze_ros.planning.world import World
+
+SHORTEST = 0.02  # s
+HEADROOM = 1.0005
+POINT_SPACING = 0.05  # s, on average
+MOST_POINTS = 1000
+
+
+def travel_times(path: Floats, limits: Limits) -> Floats:
+    """The time that each leg of waypoints (W, n) takes at full speed."""
+    times: Floats = (np.abs(np.diff(path, axis=0)) / limits.velocity).max(axis=1)
+    return times
+
+
+def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, float]:
+    """A duration in which a path is comfortably travelled, and the share of it that goes to each speed ramp."""
+    cruise = float(travel_times(path, limits).sum())
+    ramp = 1.5 * float((limits.velocity / limits.acceleration).max())
+    ramp = min(ramp, math.sqrt(ramp * cruise))
+    braking = 2 * float((np.abs(ends.velocity) / limits.acceleration).max())
+    duration = max(1.05 * max(cruise, ramp) + ramp + braking, SHORTEST)
+    return duration, min(max(ramp / duration, 0.05), 0.5)
+
+
+def first_curve(path: Floats, ends: Ends, grid: Grid, limits: Limits, duration: float, ramp: float) -> Curve:
+    """The curve nearest to a path that is travelled at an even pace, between ramps that each take a share of the time."""
+
+    def eased(times: Floats) -> Floats:
+        inside = np.minimum(times, ramp)
+        return inside / 2 - ramp / (2 * np.pi) * np.sin(np.pi * inside / ramp) + times - inside
+
+    times = grid.times
+    along = np.where(times < 0.5, eased(times), 1 - ramp - eased(1 - times)) / (1 - ramp)
+    positions = resample(path, travel_times(path, limits), along).T
+    if not ends.start_at_rest:
+        # The start's own motion dies away as fast as the arm can brake.
+        fading = np.clip((np.abs(ends.velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
+        elapsed = times * duration
+        positions = positions + ends.velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
+    return Curve.through(ends, grid, positions, duration)
+
+
+def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
+    """A curve from rest, stretched in time until it just meets the velocity and acceleration limits.
+
+    The duration is multiplied by no less than `quickest`.
+    """
+    _, v, a, _ = np.abs(curve.states(grid_of(curve.basis, 12 * curve.basis.degree).table)).max(axis=1).reshape(4, -1)
+    stretch = HEADROOM * max((v / limits.velocity).max(), math.sqrt((a / limits.acceleration).max()))
+    return replace(curve, duration=max(curve.duration * max(stretch, quickest), SHORTEST))
+
+
+def to_trajectory(world: World, curve: Curve) -> Trajectory:
+    """Points on a curve. Their times are whole nanoseconds, so that a ROS message holds exactly what was certified."""
+    curve = replace(curve, duration=round(curve.duration, 9))
+    pieces = min(max(math.ceil(curve.duration / POINT_SPACING), 2 * curve.basis.degree), MOST_POINTS - 1)
+    times = (curve.duration * spread(np.linspace(0, 1, pieces + 1))).round(9)
+    times[-1] = curve.duration
+    states = curve.states(curve.basis.table(times / curve.duration)).reshape(4, -1, len(times))
+    for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
+        states[order, :, -at] = value  # exact, where the sum over the basis has rounded
+    return with_effort(world, times, *states[:3])
+
+
+def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) -> Trajectory:
+    """A trajectory from states (n, N)."""
+    columns = (np.ascontiguousarray(values.T) for values in (q, v, a, world.mechanism.torques(q, v, a)))
+    return Trajectory(world.robot.joint_names, times, *columns)
