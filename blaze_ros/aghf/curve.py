@@ -48,11 +48,6 @@ class Ends:
         return not self.velocity.any() and (self.acceleration is None or not self.acceleration.any())
 
 
-def spread(evenly: Floats) -> Floats:
-    """Normalised times for values spread evenly over [0, 1]."""
-    return EVENNESS * evenly + (1 - EVENNESS) * (1 - np.cos(np.pi * evenly)) / 2
-
-
 def _chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
     """(K, degree + 1): a derivative by τ of each Chebyshev polynomial."""
     derivative = chebyshev.chebder(np.eye(degree + 1), order, scl=2)
@@ -86,12 +81,13 @@ class Basis:
 
 
 class Grid:
-    """A basis at the points of a midpoint quadrature."""
+    """A basis at the points of a trapezoidal quadrature. Both ends are points: a free acceleration peaks there."""
 
     def __init__(self, basis: Basis, points: int) -> None:
         self.basis = basis
-        self.times = spread((np.arange(points) + 0.5) / points)
-        self.weights = np.diff(spread(np.linspace(0, 1, points + 1)))
+        evenly = np.linspace(0, 1, points)
+        self.times = EVENNESS * evenly + (1 - EVENNESS) * (1 - np.cos(np.pi * evenly)) / 2
+        self.weights = np.convolve(np.diff(self.times), [0.5, 0.5])
         self.table = basis.table(self.times)
 
     @cached_property

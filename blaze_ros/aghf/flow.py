@@ -13,6 +13,7 @@ from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.model.arrays import Floats
 
 GROWTH = 3.0
+AFTER_SHORT = 1.0
 LONGEST_STEP = 1e9
 LARGEST_STRETCH = 0.4  # of log T in one step
 SHORTENINGS = 6
@@ -66,7 +67,7 @@ class Flow:
             if (fall := self.action - action) > 0:
                 self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
                 self.last_step = share * self._next_step
-                self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
+                self._next_step = min(self.last_step * (AFTER_SHORT if shortening else GROWTH), LONGEST_STEP)
                 return fall
             # The lowest point of the parabola with this slope and this rise.
             share *= max(0.2, share * slope / (2 * (share * slope + fall)))

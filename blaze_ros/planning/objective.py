@@ -16,7 +16,7 @@ VELOCITY_BAND, ACCELERATION_BAND = 0.02, 0.05  # of the limit
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
 LEAST_EFFORT = 1e-3  # N²·m²·s
 TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
-W = dict(position=0.02, velocity=0.01, acceleration=0.005, torque=0.02, collision=0.05)
+W = dict(position=0.05, velocity=0.025, acceleration=0.02, torque=0.05, collision=0.2)
 
 
 def constraints(world: World, ends: Ends) -> dict[Term, float]:

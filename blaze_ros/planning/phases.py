@@ -21,11 +21,13 @@ POINTS_PER_DEGREE = 3
 POINT_SPACING = 0.04  # m that any part of the body moves between quadrature points, on average
 MOST_POINTS = 512
 PHASE_1_STEPS, PHASE_2_STEPS, STAGES = 40, 40, 8
-FIRST_STEP_1, FIRST_STEP_2 = 1.0, 3.0
+FIRST_STEP_1, FIRST_STEP_2 = 0.3, 1.0
 STALL_STEPS, STALL_SHARE = 3, 0.7
 SETTLED = 1e-3
 FEASIBLE = 1.0
 HOPELESS = 1.5
+RUNAWAY = 2.0
+RESTART = 30.0
 AIM, TOLERATED = 0.5, 0.85
 
 
@@ -55,7 +57,7 @@ class Attempt:
         costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
         for stage in range(STAGES):
             with self._budget.spending("phase 2"):
-                self._phase_2(costs, None if stage else FIRST_STEP_2)
+                self._phase_2(costs, RESTART if stage else FIRST_STEP_2)
                 if self._raise_weights() and stage < STAGES - 1:
                     continue
             with self._budget.spending("certificate"):
@@ -87,11 +89,17 @@ class Attempt:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
         self._begin_stage(1, self._penalties, FIRST_STEP_1)
         actions = [self.flow.action]
+        longest = RUNAWAY * self.flow.curve.duration
         while max(self.flow.violations.values()) > FEASIBLE and len(actions) <= PHASE_1_STEPS and self._advance():
             actions.append(self.flow.action)
+            if self.flow.curve.duration > longest and self._violation("collision") > FEASIBLE:
+                return False  # it is buying time to jump an obstacle between two quadrature points
             if len(actions) > STALL_STEPS and actions[-1] > STALL_SHARE * actions[-1 - STALL_STEPS]:
                 break
         return max(self.flow.violations.values()) <= HOPELESS
+
+    def _violation(self, name: str) -> float:
+        return next(violation for term, violation in self.flow.violations.items() if term.name == name)
 
     def _phase_2(self, costs: dict[Term, float], first_step: float | None) -> None:
         self._begin_stage(2, costs | self._penalties, first_step)

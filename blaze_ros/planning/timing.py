@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of, spread
+from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
-from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.planning.kernels.splines import bound_pieces
 from blaze_ros.planning.seeds import resample
 from blaze_ros.planning.world import World
 
 SHORTEST = 0.02  # s
 HEADROOM = 1.0005
-POINT_SPACING = 0.05  # s, on average
-MOST_POINTS = 1000
+POINT_SPACING = 0.06  # s, on average
+MOST_POINTS = 512
 
 
 def travel_times(path: Floats, limits: Limits) -> Floats:
@@ -57,21 +58,29 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 
     The duration is multiplied by no less than `quickest`.
     """
-    _, v, a, _ = np.abs(curve.states(grid_of(curve.basis, 12 * curve.basis.degree).table)).max(axis=1).reshape(4, -1)
-    stretch = HEADROOM * max((v / limits.velocity).max(), math.sqrt((a / limits.acceleration).max()))
+    times, states = _points(curve)
+    q, v, a = states[:3].transpose(0, 2, 1)
+    _, speed, rate = np.abs(bound_pieces(spline_coefficients(times, q, v, a), np.diff(times))).max(axis=(0, 3)).T
+    stretch = HEADROOM * max((speed / limits.velocity).max(), math.sqrt((rate / limits.acceleration).max()))
     return replace(curve, duration=max(curve.duration * max(stretch, quickest), SHORTEST))
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:
     """Points on a curve. Their times are whole nanoseconds, so that a ROS message holds exactly what was certified."""
     curve = replace(curve, duration=round(curve.duration, 9))
-    pieces = min(max(math.ceil(curve.duration / POINT_SPACING), 2 * curve.basis.degree), MOST_POINTS - 1)
-    times = (curve.duration * spread(np.linspace(0, 1, pieces + 1))).round(9)
-    times[-1] = curve.duration
-    states = curve.states(curve.basis.table(times / curve.duration)).reshape(4, -1, len(times))
+    exact_times, states = _points(curve)
+    times = exact_times.round(9)
+    states[:3] += (times - exact_times) * states[1:]
     for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
         states[order, :, -at] = value  # exact, where the sum over the basis has rounded
     return with_effort(world, times, *states[:3])
+
+
+def _points(curve: Curve) -> tuple[Floats, Floats]:
+    """Times (N,) and states (4, n, N), close enough for quintics between them to follow the curve."""
+    wanted = max(curve.duration / POINT_SPACING, 2 * curve.basis.degree)
+    grid = grid_of(curve.basis, min(16 * math.ceil(wanted / 16), MOST_POINTS))
+    return curve.duration * grid.times, curve.states(grid.table).reshape(4, -1, len(grid.times))
 
 
 def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) -> Trajectory:
