@@ -2,7 +2,7 @@
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.planner import search as plan
+from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.problem_file import load_problem
 from blaze_ros.planning.result import PlanResult, Status

@@ -134,13 +134,13 @@ class Environment:
     def _mark_done(self, step: str, inputs: str) -> None:
         (self.prefix / f"{step}.stamp").write_text(inputs)
 
-    def _run(self, title: str, commands: Sequence[Sequence[str | Path]]) -> None:
+    def _run(self, title: str, commands: Sequence[Sequence[object]]) -> None:
         """Run commands with a dot every two seconds, and show their output only if one fails."""
         log, began = Path(f"{self.prefix}.log"), time.monotonic()
         print(f"  {title} ", end="", file=sys.stderr, flush=True)
         for command in commands:
             with log.open("w") as output:
-                process = subprocess.Popen(command, env=self.variables(), stdout=output, stderr=output)
+                process = subprocess.Popen(list(map(str, command)), env=self.variables(), stdout=output, stderr=output)
                 while is_still_running(process):
                     print(".", end="", file=sys.stderr, flush=True)
             if process.returncode:

@@ -36,7 +36,9 @@ class Ends:
     @cached_property
     def values(self) -> Floats:
         """(n, conditions), in real time."""
-        given = {(0, 0): self.position, (1, 0): self.goal, (0, 1): self.velocity, (0, 2): self.acceleration}
+        given = {(0, 0): self.position, (1, 0): self.goal, (0, 1): self.velocity}
+        if self.acceleration is not None:
+            given[0, 2] = self.acceleration
         return np.column_stack([given.get(condition, np.zeros_like(self.goal)) for condition in self.conditions])
 
     @cached_property
@@ -95,7 +97,7 @@ class Grid:
         """(K, free): takes positions to the free coefficients that are nearest to them, slightly smoothed."""
         values = self.table[0, : self.basis.free]
         normal = (values * self.weights) @ values.T + 1e-5 * np.eye(self.basis.free)
-        return np.linalg.solve(normal, values * self.weights).T
+        return np.asarray(np.linalg.solve(normal, values * self.weights).T, float)
 
 
 @cache

@@ -12,12 +12,11 @@ from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.model.arrays import Floats
 
-GROWTH = 3.0
-AFTER_SHORT = 1.0
+GROWTH = 3.0  # of Δs, after a step that needed no shortening
 LONGEST_STEP = 1e9
 LARGEST_STRETCH = 0.4  # of log T in one step
 SHORTENINGS = 6
-DURATION_METRIC = 10.0
+DURATION_METRIC = 10.0  # the entry of M for log T
 
 
 class Flow:
@@ -43,19 +42,21 @@ class Flow:
         self.action, self.violations = 0.0, dict[Term, float]()
         self.last_step, self._next_step = 0.0, 1.0
 
-    def weigh(self, weights: Mapping[Term, float], step: float | None = None) -> None:
+    def weigh(self, weights: Mapping[Term, float], step: float) -> None:
         """Flow on these terms from now on, beginning with Δs = `step`."""
-        self._weights, self._next_step = dict(weights), step or self._next_step
+        self._weights, self._next_step = {term: float(weight) for term, weight in weights.items()}, step
         self.action, self.violations = self._evaluate(self.samples)
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`."""
         grid, curve = self.grid, self.curve
         states = self.samples.states
-        return project(self._lagrangian, grid.table, grid.weights, grid.basis.free, states, curve.drift(), curve.duration)
+        return project(
+            self._lagrangian, grid.table, grid.weights, grid.basis.free, states, curve.drift(), curve.duration
+        )
 
     def advance(self) -> float:
-        """Take one step, (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
+        """Step by (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
         step, slope = implicit_step(*self.derivatives(), self._metric / self._next_step)
         if not slope < -1e-12:
             return 0.0
@@ -67,11 +68,11 @@ class Flow:
             if (fall := self.action - action) > 0:
                 self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
                 self.last_step = share * self._next_step
-                self._next_step = min(self.last_step * (AFTER_SHORT if shortening else GROWTH), LONGEST_STEP)
+                self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
                 return fall
             # The lowest point of the parabola with this slope and this rise.
             share *= max(0.2, share * slope / (2 * (share * slope + fall)))
-        self.weigh(self._weights)
+        self._evaluate(self.samples)
         return 0.0
 
     def _sample(self, curve: Curve) -> Samples:

@@ -27,7 +27,10 @@ class Geometry:
 
     def __init__(self, robot: Robot, scene: Scene, limits: Limits, clearance: float = 0.0) -> None:
         skeleton = skeleton_of(robot.urdf)
-        self.bodies = [*link_bodies(robot), *(body for item in scene.attached for body in carried_bodies(skeleton, item))]
+        self.bodies = [
+            *link_bodies(robot),
+            *(body for item in scene.attached for body in carried_bodies(skeleton, item)),
+        ]
         solids = [solid for obstacle in scene.obstacles for solid in obstacle.solids]
         self.names = [body.name for body in self.bodies] + [o.name for o in scene.obstacles for _ in o.solids]
         self.shapes: list[Primitive | Hull] = [body.shape for body in self.bodies] + [solid.shape for solid in solids]
@@ -64,10 +67,12 @@ class Geometry:
         bodies = len(self.bodies)
         checked = np.zeros((bodies, len(self.names)), bool)
         checked[[body.frame > 0 for body in self.bodies], bodies:] = True
-        ruled = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()
-        for i, j in np.argwhere(checked) if ruled else ():
-            if (self.names[i] in ruled or self.names[j] in ruled) and scene.contacts.allows(self.names[i], self.names[j]):
-                checked[i, j] = False
+        things_named: dict[str, list[int]] = {}
+        for thing, name in enumerate(self.names):
+            things_named.setdefault(name, []).append(thing)
+        for i, body in enumerate(self.bodies):
+            for name in scene.contacts.allowed_with(body.name, things_named):
+                checked[i, things_named[name]] = False
         return np.argwhere(checked)
 
     def _pack(self, pairs: Ints, clearances: Floats) -> Things:
@@ -80,7 +85,9 @@ class Geometry:
         spheres = np.vstack([np.empty((0, 4)), *(body.spheres for body in self.bodies)])
         skips = np.concatenate([np.empty(0, np.int64), *(b.skips + roots[i] for i, b in enumerate(self.bodies))])
         poses = as_frames(self.poses)
-        return Things(kinds, frames, roots, poses, sizes.reshape(-1, 3), spheres, skips, np.ascontiguousarray(pairs), clearances)
+        return Things(
+            kinds, frames, roots, poses, sizes.reshape(-1, 3), spheres, skips, np.ascontiguousarray(pairs), clearances
+        )
 
 
 def _levers(skeleton: Skeleton, bodies: list[Body], limits: Limits) -> Floats:

@@ -43,7 +43,9 @@ def skeleton_of(urdf: Urdf) -> Skeleton:
     motions = [pin.getJointJacobian(model, data, j + 1, pin.LOCAL).reshape(6, -1)[:, j] for j in range(joints)]
     turns = np.array([np.eye(4), *(_turn_to_z(motion[:3] + motion[3:]) for motion in motions)])
     parents = np.array(model.parents[1:], np.int64)
-    placements = [turns[parents[j]] @ model.jointPlacements[j + 1].homogeneous @ invert(turns[j + 1]) for j in range(joints)]
+    placements = [
+        turns[parents[j]] @ model.jointPlacements[j + 1].homogeneous @ invert(turns[j + 1]) for j in range(joints)
+    ]
     moves = np.array([[j + 1 in model.supports[frame] for j in range(joints)] for frame in range(joints + 1)])
     chain = Chain(parents, as_frames(np.array(placements)), urdf.prismatic, moves)
     return Skeleton(urdf, chain, turns, np.array([_packed(turns[j], model.inertias[j]) for j in range(1, joints + 1)]))
@@ -85,7 +87,9 @@ class Mechanism:
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
         """What the links carry, gravity included [N·m]."""
-        return inverse_dynamics(self.chain, self.masses, self.frames(positions), _dense(velocities), _dense(accelerations))
+        return inverse_dynamics(
+            self.chain, self.masses, self.frames(positions), _dense(velocities), _dense(accelerations)
+        )
 
 
 def _dense(values: Floats) -> Floats:

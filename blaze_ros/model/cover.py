@@ -14,6 +14,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.shapes import Hull
 
 FORMAT_VERSION = 1
+DEFAULT_TOLERANCE = 0.009  # m by which a covering sphere may stick out
 
 
 @dataclass(frozen=True, eq=False)

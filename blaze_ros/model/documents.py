@@ -88,7 +88,7 @@ def shown(value: Any) -> str:
     return quoted if len(quoted) <= 40 else f"{quoted[:37]}..."
 
 
-def record(required: Mapping[str, Check] | None = None, **optional: Check) -> Check:
+def record(required: Mapping[str, Check] | None = None, /, **optional: Check) -> Check:
     """A map with known keys only."""
     fields = {**(required or {}), **optional}
     schema = vol.Schema(fields)

@@ -116,7 +116,9 @@ def _described(description: Any, folder: Path) -> Robot:
         actuators = doc.validate(actuators_schema(urdf.joint_names), given["actuators"], ["actuators"])
     tool_link = given.get("tool_link") or srdf.tip_link or _likely_tool_link(urdf)
     urdf.link(tool_link)
-    return Robot(urdf, srdf, _cover(urdf, folder / given["cover"] if "cover" in given else None), limits, actuators, tool_link)
+    return Robot(
+        urdf, srdf, _cover(urdf, folder / given["cover"] if "cover" in given else None), limits, actuators, tool_link
+    )
 
 
 def _limits(urdf: Urdf, stated: Any) -> Limits:

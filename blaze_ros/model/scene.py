@@ -1,6 +1,6 @@
 """What surrounds the robot, what it carries, and which contacts are allowed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,6 +57,10 @@ class ContactRules:
             return entry
         defaults = [self.defaults[name] for name in (first, second) if name in self.defaults]
         return all(defaults) if defaults else None
+
+    def allowed_with(self, name: str, others: Iterable[str]) -> list[str]:
+        """Those of the others that a thing may touch."""
+        return [other for other in others if self.allows(name, other)] if self.pairs or self.defaults else []
 
 
 @dataclass(frozen=True)

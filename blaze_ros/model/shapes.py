@@ -99,7 +99,7 @@ class Cylinder:
         return coal.Cylinder(self.radius, self.height)
 
     def extent_along(self, direction: Floats) -> float:
-        return self.radius * math.hypot(direction[0], direction[1]) + self.height / 2 * abs(direction[2])
+        return self.radius * math.hypot(direction[0], direction[1]) + self.height / 2 * math.fabs(direction[2])
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,11 +35,14 @@ class Trajectory:
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Positions, velocities and accelerations (M, joints) at times (M,), which are clipped to the motion."""
         times = np.clip(np.atleast_1d(times), 0, self.duration)
-        knots, quintics = self.times, spline_coefficients(self.times, self.positions, self.velocities, self.accelerations)
+        knots, quintics = (
+            self.times,
+            spline_coefficients(self.times, self.positions, self.velocities, self.accelerations),
+        )
         piece = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(quintics) - 1)
         terms, elapsed = quintics[piece].transpose(2, 0, 1), (times - knots[piece])[:, None]
         polynomial = np.polynomial.polynomial
-        q, v, a = (polynomial.polyval(elapsed, polynomial.polyder(terms, order), tensor=False) for order in range(3))
+        q, v, a = np.array([polynomial.polyval(elapsed, polynomial.polyder(terms, n), tensor=False) for n in range(3)])
         return q, v, a
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -47,7 +50,9 @@ class Trajectory:
         rows = zip(self.times.tolist(), *(getattr(self, column).tolist() for column in _COLUMNS), strict=True)
         points = ",\n  ".join(json.dumps(dict(zip(("time_from_start", *_COLUMNS), row, strict=True))) for row in rows)
         names = json.dumps(self.joint_names)
-        write_whole(Path(path), f'{{"version": {FORMAT_VERSION}, "joint_names": {names}, "points": [\n  {points}\n]}}\n')
+        write_whole(
+            Path(path), f'{{"version": {FORMAT_VERSION}, "joint_names": {names}, "points": [\n  {points}\n]}}\n'
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trajectory":

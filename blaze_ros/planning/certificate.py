@@ -52,7 +52,9 @@ class _Certificate:
         self._world, self._check_budget, self._times = world, check_budget, trajectory.times
         self._lengths = np.diff(self._times) if len(self._times) > 1 else np.zeros(1)
         with np.errstate(all="ignore"):
-            self._quintics = spline_coefficients(self._times, trajectory.positions, trajectory.velocities, trajectory.accelerations)
+            self._quintics = spline_coefficients(
+                self._times, trajectory.positions, trajectory.velocities, trajectory.accelerations
+            )
         if not (np.abs(self._quintics).max() < 1e100 and self._lengths.min() >= 0):
             raise _FaultError("trajectory", 0.0, "its values must be finite, and its times must rise")
         self._extents = bound_pieces(self._quintics, self._lengths)
@@ -116,7 +118,9 @@ class _Certificate:
             self._check_budget()
             pieces = slice(first, first + batch)
             rates = self._peaks[pieces, :, 1] @ world.pair_levers.T
-            doubts = advance(world.mechanism.chain, world.things, self._quintics[pieces], self._lengths[pieces], rates, proof)
+            doubts = advance(
+                world.mechanism.chain, world.things, self._quintics[pieces], self._lengths[pieces], rates, proof
+            )
             for piece, pair in np.argwhere(doubts):
                 proof.least[pair] = min(proof.least[pair], self._prove_exactly(first + piece, pair, rates[piece, pair]))
         return proof.least

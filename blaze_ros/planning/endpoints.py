@@ -48,9 +48,9 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None)
         j = int(times.argmax())
         raise NoPlan(
             Status.DURATION_TOO_SHORT,
-            f"a duration of {duration:g} s is too short: {world.robot.joint_names[j]} needs {times[j]:.3f} s to move by "
-            f"{abs(goal[j] - start.position[j]):.3f}, with its velocity limit of {world.limits.velocity[j]:.5g} and its "
-            f"acceleration limit of {world.limits.acceleration[j]:.5g}",
+            f"a duration of {duration:g} s is too short: {world.robot.joint_names[j]} needs {times[j]:.3f} s "
+            f"to move by {abs(goal[j] - start.position[j]):.3f}, with its velocity limit of "
+            f"{world.limits.velocity[j]:.5g} and its acceleration limit of {world.limits.acceleration[j]:.5g}",
         )
 
 
@@ -69,7 +69,7 @@ def least_times(limits: Limits, start: Start, goals: Floats) -> Floats:
 
 def position_fault(world: World, limits: Limits, position: Floats) -> str | None:
     """NaN, which stands for a free joint, passes."""
-    for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)):
+    for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)).tolist():
         limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
         return world.limit_words("position", j, position[j], limit)
     return None

@@ -16,23 +16,32 @@ VELOCITY_BAND, ACCELERATION_BAND = 0.02, 0.05  # of the limit
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
 LEAST_EFFORT = 1e-3  # N²·m²·s
 TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
-W = dict(position=0.05, velocity=0.025, acceleration=0.02, torque=0.05, collision=0.2)
+# Penalty weights begin low, where steps are long, and rise only if their limit does not hold.
+FIRST_WEIGHTS = {
+    "position": 0.05,
+    "velocity": 0.025,
+    "acceleration": 0.02,
+    "torque": 0.05,
+    "commanded torque": 0.05,
+    "collision": 0.2,
+}
 
 
 def constraints(world: World, ends: Ends) -> dict[Term, float]:
     limits = world.limits
     top, rate = limits.velocity, limits.acceleration
-    terms: dict[Term, float] = {
-        position_bounds(limits.lower, limits.upper, ends): W["position"],
-        Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends): W["velocity"],
-        Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends): W["acceleration"],
-        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal]))): W["collision"],
-    }
-    return terms | {TorqueLimit(kind, *figures): W["torque"] for kind, figures in world.torque_limits.items()}
+    terms: list[Term] = [
+        position_bounds(limits.lower, limits.upper, ends),
+        Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends),
+        Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends),
+        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal]))),
+        *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
+    ]
+    return {term: FIRST_WEIGHTS[term.name] for term in terms}
 
 
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:
-    """The cost terms, scaled to the curve as Phase 1 left it. `pace` is the share of full speed that the motion needs."""
+    """The cost terms, scaled to the curve as Phase 1 left it. `pace` is the share of full speed that it needs."""
     velocity, acceleration, jerk = ROUGHNESS[cost]
     top, rate = pace * limits.velocity, pace**2 * limits.acceleration
     terms: dict[Term, float] = {Roughness(velocity / top**2, acceleration / rate**2, jerk * (top / rate**2) ** 2): 1.0}
@@ -40,5 +49,6 @@ def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: floa
     if cost == "effort":
         terms[Effort(max(duration * (flow.samples.u**2).sum(axis=0) @ flow.grid.weights, LEAST_EFFORT))] = 1.0
     if free_duration:
-        terms[Duration(duration / np.e)] = TIME_PRICE if cost == "effort" else 1.0
+        # The reference keeps the action positive, for plots.
+        terms[Duration(duration / 10)] = TIME_PRICE if cost == "effort" else 1.0
     return terms

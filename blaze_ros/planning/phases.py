@@ -14,30 +14,31 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import FlowStep, Measures, Report
+from blaze_ros.planning.seeds import Seed
 from blaze_ros.planning.world import World
 
-DEGREES = (16, 24, 32, 40)
+DEGREES = (16, 24, 32, 40)  # by the seed's intricacy
 POINTS_PER_DEGREE = 3
-POINT_SPACING = 0.04  # m that any part of the body moves between quadrature points, on average
+POINT_SPACING = 0.03  # m that the seed moves the body between quadrature points, on average
 MOST_POINTS = 512
-PHASE_1_STEPS, PHASE_2_STEPS, STAGES = 40, 40, 8
-FIRST_STEP_1, FIRST_STEP_2 = 0.3, 1.0
-STALL_STEPS, STALL_SHARE = 3, 0.7
-SETTLED = 1e-3
-FEASIBLE = 1.0
-HOPELESS = 1.5
-RUNAWAY = 2.0
-RESTART = 30.0
-AIM, TOLERATED = 0.5, 0.85
+MOST_STEPS = 40  # in a stage
+MOST_STAGES = 8  # in Phase 2
+PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 0.3, 1.0, 30.0  # the first Δs of a stage
+STALL_STEPS, STALL_SHARE = 3, 0.7  # Phase 1 has stalled if so many steps leave such a share of the action
+RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
+SETTLED = 1e-3  # the fall of the action in a step that ends a stage of Phase 2
+# Violations, in bands: 1 is the real limit.
+AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.5, 0.85, 1.0, 1.5, 2.0
 
 
 class Attempt:
-    def __init__(self, problem: Problem, world: World, path: Floats, level: int, budget: Budget, report: Report) -> None:
-        """`level` picks the degree of the curve."""
+    """`violation` is the largest of the present curve, in bands."""
+
+    def __init__(self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report) -> None:
         self._world, self._budget, self._report = world, budget, report
         self._free_duration = problem.duration is None
         self._cost = "smooth" if problem.cost == "time" and not self._free_duration else problem.cost
-        start, smooth = problem.start, self._cost == "smooth"
+        path, start, smooth = seed.path, problem.start, self._cost == "smooth"
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
         self._ends = Ends(start.position, start.velocity, acceleration, path[-1], smooth)
         self._retimes = self._free_duration and self._ends.start_at_rest
@@ -45,20 +46,23 @@ class Attempt:
         natural, ramp = timing.natural_duration(path, self._ends, world.limits)
         duration = problem.duration or natural
         self._pace = min(natural / duration, 1.0)
-        basis = basis_of(DEGREES[min(level, len(DEGREES) - 1)], self._ends.conditions)
+        basis = basis_of(DEGREES[min(seed.intricacy, len(DEGREES) - 1)], self._ends.conditions)
         grid = grid_of(basis, self._points_for(path, basis.degree))
-        self.flow = self._flow_on(len(grid.times), timing.first_curve(path, self._ends, grid, world.limits, duration, ramp))
+        self.flow = self._flow_on(
+            len(grid.times), timing.first_curve(path, self._ends, grid, world.limits, duration, ramp)
+        )
         self._s = 0.0
+        self.violation = math.inf
 
     def run(self) -> tuple[Trajectory, Measures] | None:
         with self._budget.spending("phase 1"):
             if not self._phase_1():
                 return None
         costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
-        for stage in range(STAGES):
+        for stage in range(MOST_STAGES):
             with self._budget.spending("phase 2"):
-                self._phase_2(costs, RESTART if stage else FIRST_STEP_2)
-                if self._raise_weights() and stage < STAGES - 1:
+                self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
+                if self._raise_weights() and stage < MOST_STAGES - 1:
                     continue
             with self._budget.spending("certificate"):
                 trajectory = self.trajectory()
@@ -76,10 +80,10 @@ class Attempt:
         return timing.to_trajectory(self._world, curve)
 
     def _points_for(self, path: Floats, degree: int) -> int:
-        poses = timing.resample(path, timing.travel_times(path, self._world.limits), np.linspace(0, 1, 17))
+        poses = timing.resample(path, self._world.limits, np.linspace(0, 1, 17))
         origins = self._world.mechanism.frames(poses.T)[:, :, 3]
         travel = np.linalg.norm(np.diff(origins, axis=0), axis=2).max(axis=1).sum()
-        return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, 1.3 * travel / POINT_SPACING) / 16), MOST_POINTS)
+        return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / POINT_SPACING) / 16), MOST_POINTS)
 
     def _flow_on(self, points: int, curve: Curve) -> Flow:
         metric = (self._world.robot.limits.velocity.mean() / self._world.robot.limits.velocity) ** 2
@@ -87,24 +91,24 @@ class Attempt:
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
-        self._begin_stage(1, self._penalties, FIRST_STEP_1)
+        self._begin_stage(1, self._penalties, PHASE_1_STEP)
         actions = [self.flow.action]
         longest = RUNAWAY * self.flow.curve.duration
-        while max(self.flow.violations.values()) > FEASIBLE and len(actions) <= PHASE_1_STEPS and self._advance():
+        while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():
             actions.append(self.flow.action)
             if self.flow.curve.duration > longest and self._violation("collision") > FEASIBLE:
                 return False  # it is buying time to jump an obstacle between two quadrature points
             if len(actions) > STALL_STEPS and actions[-1] > STALL_SHARE * actions[-1 - STALL_STEPS]:
                 break
-        return max(self.flow.violations.values()) <= HOPELESS
+        return self.violation <= HOPELESS
 
     def _violation(self, name: str) -> float:
         return next(violation for term, violation in self.flow.violations.items() if term.name == name)
 
-    def _phase_2(self, costs: dict[Term, float], first_step: float | None) -> None:
+    def _phase_2(self, costs: dict[Term, float], first_step: float) -> None:
         self._begin_stage(2, costs | self._penalties, first_step)
         previous = math.inf
-        for _ in range(PHASE_2_STEPS):
+        for _ in range(MOST_STEPS):
             fall = self._advance()
             if not fall or fall + previous < 2 * SETTLED:
                 break
@@ -115,7 +119,7 @@ class Attempt:
         raised = False
         for term in self._penalties:
             mended_by_retiming = self._retimes and term.name in ("velocity", "acceleration")
-            if (violation := self.flow.violations[term]) > (2.0 if mended_by_retiming else TOLERATED):
+            if (violation := self.flow.violations[term]) > (RETIMED if mended_by_retiming else TOLERATED):
                 self._penalties[term] *= min((violation / AIM) ** 2, 10.0)
                 raised = True
         return raised
@@ -127,14 +131,18 @@ class Attempt:
                 self._penalties[term] *= 4
         self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
 
-    def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float | None) -> None:
+    def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
         self.flow.weigh(weights, first_step)
+        self.violation = max(self.flow.violations.values())
         history = self._report.flow
-        history.append(FlowStep(self._report.attempts, phase, history[-1].stage + 1 if history else 0, self._s, self.flow.action))
+        history.append(
+            FlowStep(self._report.attempts, phase, history[-1].stage + 1 if history else 0, self._s, self.flow.action)
+        )
 
     def _advance(self) -> float:
         self._budget.check()
         if fall := self.flow.advance():
             self._s += self.flow.last_step
+            self.violation = max(self.flow.violations.values())
             self._report.flow.append(FlowStep(*self._report.flow[-1][:3], self._s, self.flow.action))
         return fall

@@ -22,7 +22,18 @@ from blaze_ros.planning.settings import settings_schema
 FORMAT_VERSION = 1
 SHORTEST_DURATION, LONGEST_DURATION = 0.001, 3600.0  # s
 FARTHEST_POSITION = 1e4  # rad or m
-KEYS = ("version", "robot", "start", "goal", "duration", "cost", "obstacles", "attached", "allowed_contacts", "settings")
+KEYS = (
+    "version",
+    "robot",
+    "start",
+    "goal",
+    "duration",
+    "cost",
+    "obstacles",
+    "attached",
+    "allowed_contacts",
+    "settings",
+)
 
 _SHAPES = {
     "box": doc.built(doc.list_of(doc.POSITIVE, 3), lambda lengths: Box(tuple(lengths))),
@@ -55,7 +66,9 @@ def _problem(document: Any, folder: Path) -> Problem:
     if isinstance(document, Mapping) and "version" in document:  # first, since a newer format has unknown keys
         doc.validate(doc.format_version(FORMAT_VERSION), document["version"], ["version"])
     outline = doc.validate(doc.record(**dict.fromkeys(KEYS, doc.unchecked)), document)
-    robot_source = doc.built(lambda value: value if isinstance(value, Mapping) else doc.name(value), lambda value: load_robot(value, folder))
+    robot_source = doc.built(
+        lambda value: value if isinstance(value, Mapping) else doc.name(value), lambda value: load_robot(value, folder)
+    )
     robot = doc.validate(robot_source, outline.get("robot", "gen3"), ["robot"])
     given = doc.validate(_schema(robot), {"settings": {}} | outline)
     scene = _scene(robot, given.get("obstacles", []), given.get("attached", []), given.get("allowed_contacts", []))

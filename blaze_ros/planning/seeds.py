@@ -1,4 +1,4 @@
-"""Paths for the flow to start from: straight lines, and then RRT-Connect paths."""
+"""The paths that the flow starts from, in the order in which they are tried."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,133 +6,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.dynamics import work_shape
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.goals import GoalFinder
-from blaze_ros.planning.kernels.free_space import Space, is_free_path, shorten
-from blaze_ros.planning.kernels.rrt import Trees, grow
+from blaze_ros.planning.path_search import PathSearch
 from blaze_ros.planning.world import World
 
 STRAIGHT_LINES = 2
 MOST_GOALS = 12
-MARGINS = (0.008, 0.004, 0.002)  # m; each later search accepts a narrower passage
-STRIDE = 0.08  # m that a bound on the motion of the body allows between two tests
-FIRST_SAMPLES, MOST_SAMPLES = 4000, 128_000
-PAIR_SAMPLES = 50_000  # between two checks for a cancel
-WAYPOINTS = 33
-SHORTCUTS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Seed:
-    """Waypoints (W, n) from the start to a goal."""
+    """Waypoints (W, n) from the start to a goal. `intricacy` rises as earlier seeds fail, and picks the degree."""
 
     name: str
     path: Floats
+    intricacy: int
 
 
-def seeds(world: World, start: Floats, finder: GoalFinder, goals: Floats, rng: np.random.Generator, budget: Budget) -> Iterator[Seed]:
-    """Seeds without end: the budget stops them."""
+def seeds(
+    world: World, start: Floats, finder: GoalFinder, goals: Floats, rng: np.random.Generator, budget: Budget
+) -> Iterator[Seed]:
+    """Straight lines to the best goals (G, n), and then RRT-Connect paths, until the budget raises NoPlan."""
     for goal in goals[:STRAIGHT_LINES]:
-        yield Seed("straight line", np.array([start, goal]))
+        yield Seed("straight line", np.array([start, goal]), 0)
+    found = 0
     for attempt in itertools.count():
         with budget.spending("seeds"):
             if attempt:
-                goals = np.vstack([goals[: MOST_GOALS // 2], finder.more(), goals[MOST_GOALS // 2 :]])[:MOST_GOALS]
-            search = _PathSearch(world, start, goals, attempt, rng, budget)
-            path = search.find()
+                goals = np.vstack([goals[: MOST_GOALS // 2], finder.more(), goals[MOST_GOALS // 2 :]])
+            goals = goals[:MOST_GOALS]
+            path = PathSearch(world, start, goals, attempt, rng, budget).find()
         if path is not None:
-            yield Seed("RRT-Connect", path)
-
-
-def resample(path: Floats, steps: Floats, shares: Floats) -> Floats:
-    """Poses (K, n) at shares (K,) of the way along waypoints (W, n), whose legs count for `steps` (W − 1,)."""
-    along = np.concatenate([[0.0], np.cumsum(steps + 1e-12)])
-    return np.column_stack([np.interp(shares * along[-1], along, positions) for positions in path.T])
-
-
-class _PathSearch:
-    """One search. The first two hold endless joints to the short way round; after that, every other one lets them choose."""
-
-    def __init__(self, world: World, start: Floats, goals: Floats, attempt: int, rng: np.random.Generator, budget: Budget) -> None:
-        self._world, self._start, self._goals, self._rng, self._budget = world, start, goals, rng, budget
-        self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
-        unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
-        self._wraps = unlimited & (attempt >= 2 and attempt % 2 == 0)
-        self._levers = np.maximum(world.geometry.levers.max(axis=0, initial=0.0), 0.05)
-        # A weak arm may have to swing through poses that it cannot hold.
-        self._space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=attempt % 5 != 4)
-
-    def find(self) -> Floats | None:
-        trees, (low, high) = self._plant(), self._box()
-        batch = int(np.clip(PAIR_SAMPLES // max(len(self._world.all_pairs), 1), 4, 256))
-        for _ in range(self._samples // batch):
-            self._budget.check()
-            from_start, from_goal = grow(self._space, trees, self._rng.uniform(low, high, (batch, len(low))))
-            if from_start >= 0:
-                first, second = _branch(trees, 0, from_start)[::-1], _branch(trees, 1, from_goal)
-                turns = np.rint((first[-1] - second[0]) / (2 * np.pi))
-                return self._tidy(np.vstack([first, second[1:] + 2 * np.pi * turns]))
-        return None
-
-    def _free_space(self, margin: float, must_hold: bool) -> Space:
-        world, joints = self._world, len(self._start)
-        ends = np.vstack([self._start, self._goals])
-        holding = np.maximum(0.97 * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
-        chain = world.mechanism.chain
-        return Space(
-            chain,
-            world.mechanism.masses,
-            world.things,
-            world.mechanism.frames(ends.T),
-            margin,
-            holding if must_hold else np.empty(0),
-            STRIDE / self._levers,
-            np.empty((joints + 1, 4, 3)),
-            np.zeros(work_shape(chain)),
-            np.zeros((3, joints)),
-        )
-
-    def _plant(self) -> Trees:
-        size, goals = self._samples // 4, len(self._goals)
-        nodes = np.empty((2, len(self._start), size))
-        nodes[0, :, 0], nodes[1, :, :goals] = self._start, self._goals.T
-        weights = np.sqrt(self._levers / self._levers.max())
-        weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
-        parents, domains = np.full((2, size), -1, np.int64), np.full((2, size), np.inf)
-        return Trees(nodes, parents, domains, np.array([1, goals], np.int64), weights, self._wraps / (2 * np.pi), np.empty(size))
-
-    def _box(self) -> tuple[Floats, Floats]:
-        """Where samples are drawn: within the limits, and within half a turn of the motion for an endless joint."""
-        limits, ends = self._world.limits, np.vstack([self._start, self._goals])
-        reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
-        middle = (ends.min(axis=0) + ends.max(axis=0)) / 2
-        reach = np.maximum(reach, np.ptp(ends, axis=0) / 2 + 1)
-        return np.maximum(limits.lower, middle - reach), np.minimum(limits.upper, middle + reach)
-
-    def _tidy(self, path: Floats) -> Floats:
-        """Shorten a path, and take out whole turns that it does not need."""
-        joints, along = len(self._start), np.linspace(0, 1, WAYPOINTS)
-        for partial in (False, True):
-            path = resample(path, (np.abs(np.diff(path, axis=0)) / self._world.limits.velocity).max(axis=1), along)
-            spans = np.sort(self._rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
-            which = self._rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
-            for shortcuts in np.array_split(np.column_stack([spans, which]), 1 + len(self._world.all_pairs) // 1000):
-                self._budget.check()
-                shorten(self._space, path, shortcuts)
-        for joint in np.flatnonzero(self._wraps):
-            unwound = path.copy()
-            turns = np.rint((path[-1, joint] - path[0, joint]) / (2 * np.pi))
-            unwound[:, joint] = path[0, joint] + along * (path[-1, joint] - 2 * np.pi * turns - path[0, joint])
-            if turns and is_free_path(self._space, unwound):
-                path = unwound
-        return path
-
-
-def _branch(trees: Trees, tree: int, node: int) -> Floats:
-    """The poses from a node to its root."""
-    nodes = [node]
-    while (parent := int(trees.parents[tree, nodes[-1]])) >= 0:
-        nodes.append(parent)
-    return trees.nodes[tree][:, nodes].T
+            found += 1
+            yield Seed("RRT-Connect", path, found)

@@ -57,7 +57,9 @@ def scaled(limits: Limits, velocity: float, acceleration: float, torque: float =
 
 def _settings(given: dict[str, Any]) -> Settings:
     limits = scaled(given["limits"], given["velocity_scale"], given["acceleration_scale"], 1 - given["torque_reserve"])
-    return Settings(limits, given["actuators"], given["mounting"], given["clearance"], given["time_budget"], given["seed"])
+    return Settings(
+        limits, given["actuators"], given["mounting"], given["clearance"], given["time_budget"], given["seed"]
+    )
 
 
 def _gravity(mounting: Any) -> tuple[float, ...]:

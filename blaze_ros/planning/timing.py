@@ -10,7 +10,6 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.kernels.splines import bound_pieces
-from blaze_ros.planning.seeds import resample
 from blaze_ros.planning.world import World
 
 SHORTEST = 0.02  # s
@@ -25,6 +24,12 @@ def travel_times(path: Floats, limits: Limits) -> Floats:
     return times
 
 
+def resample(path: Floats, limits: Limits, shares: Floats) -> Floats:
+    """Poses (K, n) at shares (K,) of the travel time along waypoints (W, n)."""
+    along = np.concatenate([[0.0], np.cumsum(travel_times(path, limits) + 1e-12)])
+    return np.column_stack([np.interp(shares * along[-1], along, positions) for positions in path.T])
+
+
 def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, float]:
     """A duration in which a path is comfortably travelled, and the share of it that goes to each speed ramp."""
     cruise = float(travel_times(path, limits).sum())
@@ -36,7 +41,7 @@ def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, f
 
 
 def first_curve(path: Floats, ends: Ends, grid: Grid, limits: Limits, duration: float, ramp: float) -> Curve:
-    """The curve nearest to a path that is travelled at an even pace, between ramps that each take a share of the time."""
+    """The curve nearest to a path that is travelled at an even pace, between ramps that each take a share of time."""
 
     def eased(times: Floats) -> Floats:
         inside = np.minimum(times, ramp)
@@ -44,7 +49,7 @@ def first_curve(path: Floats, ends: Ends, grid: Grid, limits: Limits, duration: 
 
     times = grid.times
     along = np.where(times < 0.5, eased(times), 1 - ramp - eased(1 - times)) / (1 - ramp)
-    positions = resample(path, travel_times(path, limits), along).T
+    positions = resample(path, limits, along).T
     if not ends.start_at_rest:
         # The start's own motion dies away as fast as the arm can brake.
         fading = np.clip((np.abs(ends.velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)

@@ -47,7 +47,8 @@ class World:
         """(P, n): how fast a unit speed of each joint can close each pair. A joint that moves both, cannot."""
         first, second = self.things.pairs.T
         unmoved = ~self.mechanism.chain.moves[self.things.frames]
-        return self.geometry.levers[first] * unmoved[second] + self.geometry.levers[second] * unmoved[first]
+        levers: Floats = self.geometry.levers[first] * unmoved[second] + self.geometry.levers[second] * unmoved[first]
+        return levers
 
     def holding_torques(self, poses: Floats) -> Floats:
         """(K, n) for poses (K, n)."""
@@ -62,7 +63,7 @@ class World:
     def contact(self, pose: Floats) -> str | None:
         """Words for the worst pair that is too close in a pose (n,), if there is one."""
         close = np.flatnonzero(~(self.spare_gaps(pose[None], 10 * TOUCHING)[0] > TOUCHING))
-        gaps = np.array([self.exact_gap(pose, pair) for pair in close])
+        gaps = np.array([self.exact_gap(pose, pair) for pair in close.tolist()])
         spare = gaps - self.things.clearances[close]
         return None if (spare > TOUCHING).all() else self.contact_words(close[spare.argmin()], gaps[spare.argmin()])
 
@@ -89,7 +90,9 @@ class World:
         unit = _UNITS.get(kind, ("N·m", "N"))[int(self.robot.urdf.prismatic[joint])]
         digits = next((count for count in range(4, 12) if f"{abs(value):.{count}g}" != f"{abs(limit):.{count}g}"), 4)
         name = self.robot.joint_names[joint]
-        return f"the {kind} of {name} is {value:.{digits}g} {unit}, beyond its limit of {limit:.{max(digits, 5)}g} {unit}"
+        return (
+            f"the {kind} of {name} is {value:.{digits}g} {unit}, beyond its limit of {limit:.{max(digits, 5)}g} {unit}"
+        )
 
 
 def _separation(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> float:
@@ -105,4 +108,6 @@ def _separation(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b
     if not (length := float(np.sqrt(across @ across))) > 0:
         return -np.inf
     across /= length
-    return float(across @ (centre_b - centre_a) - a.extent_along(across @ rotation_a) - b.extent_along(-across @ rotation_b))
+    return float(
+        across @ (centre_b - centre_a) - a.extent_along(across @ rotation_a) - b.extent_along(-across @ rotation_b)
+    )

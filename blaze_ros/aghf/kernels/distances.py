@@ -127,7 +127,7 @@ def normal_at(things: Things, thing: int, point: Vec) -> Vec:
 @inlined
 def sphere_gap(things: Things, node: int, other: int, centre: Vec, cutoff: float) -> float:
     """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame."""
-    radius = things.spheres[node, 3]
+    radius: float = things.spheres[node, 3]
     return distance_to(things, other, centre, cutoff + radius + 1e-12) - radius
 
 
@@ -143,7 +143,7 @@ def rough_gap(things: Things, frames: Floats, pair: int) -> float:
         distance = norm(sub(centre, load(things.spheres, other_root))) - things.spheres[other_root, 3]
     else:
         distance = _primitive_distance(things.kinds[other], load(things.sizes, other), centre)
-    return distance - things.spheres[root, 3]
+    return float(distance - things.spheres[root, 3])
 
 
 @inlined

@@ -92,9 +92,14 @@ def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Flo
 @inlined
 def _add_rates(chain: Chain, work: Floats) -> None:
     for j in range(len(chain.parents)):
-        velocity, acceleration = load_spatial(work, chain.parents[j], VELOCITY), load_spatial(work, chain.parents[j], ACCELERATION)
+        velocity, acceleration = (
+            load_spatial(work, chain.parents[j], VELOCITY),
+            load_spatial(work, chain.parents[j], ACCELERATION),
+        )
         axis, axis_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
-        store_spatial(work, j + 1, AXIS_ACCELERATION, plus(cross_motion(acceleration, axis), cross_motion(velocity, axis_rate)))
+        store_spatial(
+            work, j + 1, AXIS_ACCELERATION, plus(cross_motion(acceleration, axis), cross_motion(velocity, axis_rate))
+        )
         rate = inertia_rate(load_inertia(work, j + 1, INERTIA), load_spatial(work, j + 1, VELOCITY))
         store_inertia(work, j + 1, INERTIA_RATE, rate)
 

@@ -25,7 +25,9 @@ class Lagrangian(NamedTuple):
 
 def new_lagrangian(joints: int, points: int) -> Lagrangian:
     size = ORDERS * joints + 1
-    return Lagrangian(np.zeros(points), np.zeros((size, points)), np.empty((size, size, points)), np.zeros((size, size), bool))
+    return Lagrangian(
+        np.zeros(points), np.zeros((size, points)), np.empty((size, size, points)), np.zeros((size, size), bool)
+    )
 
 
 def clear(lagrangian: Lagrangian) -> None:

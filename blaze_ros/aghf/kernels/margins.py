@@ -17,7 +17,7 @@ ROUNDING = 0.005  # m; keeps the wanted gap differentiable at an end
 
 @routine
 def wanted_gap(things: Things, ends: Floats, pair: int, leaf: int, centre: Vec, full: float) -> tuple[float, Vec]:
-    """The gap wanted of a leaf, at most `full`, and its gradient by the centre, in the frame of the pair's second thing.
+    """The gap wanted of a leaf, at most `full`, and its gradient by the centre, in the second thing's frame.
 
     `ends` (E, n + 1, 4, 3) are the frames of the start and the goals.
     """

@@ -51,7 +51,9 @@ def sample_states(basis: Floats, coefficients: Floats, duration: float) -> Float
 
 
 @routine
-def _project_vector(basis: Floats, weights: Floats, duration: float, values: Floats, scratch: Floats, out: Floats) -> None:
+def _project_vector(
+    basis: Floats, weights: Floats, duration: float, values: Floats, scratch: Floats, out: Floats
+) -> None:
     """Pull values (4n, K), by the states, back to the free coefficients."""
     joints = len(values) // ORDERS
     free = (len(out) - 1) // joints
@@ -87,7 +89,14 @@ def _add_inner_products(first: Floats, second: Floats, out: Floats, row: int, co
 
 @routine
 def _project_block(
-    lagrangian: Lagrangian, basis: Floats, weights: Floats, duration: float, i: int, j: int, scratch: Floats, out: Floats
+    lagrangian: Lagrangian,
+    basis: Floats,
+    weights: Floats,
+    duration: float,
+    i: int,
+    j: int,
+    scratch: Floats,
+    out: Floats,
 ) -> None:
     """The block of the Hessian between the coefficients of joints i and j. `scratch` is (m + 1, K)."""
     joints, free = len(lagrangian.filled) // ORDERS, len(scratch) - 1
@@ -101,7 +110,9 @@ def _project_block(
                     scratch[:] = 0.0
                 used = True
                 scratch[free] = 0.0
-                _add_weighted(scratch[free], duration ** -(order + other_order), weights, lagrangian.hessian[first, second])
+                _add_weighted(
+                    scratch[free], duration ** -(order + other_order), weights, lagrangian.hessian[first, second]
+                )
                 for b in range(free):
                     _add_weighted(scratch[b], 1.0, scratch[free], basis[other_order, b])
         if used:

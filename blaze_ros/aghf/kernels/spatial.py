@@ -17,7 +17,6 @@ from blaze_ros.aghf.kernels.vectors import (
     rotate,
     scale,
     store_row,
-    sub,
 )
 from blaze_ros.model.arrays import Floats
 

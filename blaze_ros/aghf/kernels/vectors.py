@@ -114,7 +114,12 @@ def store_row(blocks: Floats, block: int, row: int, value: Vec) -> None:
 
 @inlined
 def load_frame(frames: Floats, index: int) -> Frame:
-    return load_row(frames, index, 0), load_row(frames, index, 1), load_row(frames, index, 2), load_row(frames, index, 3)
+    return (
+        load_row(frames, index, 0),
+        load_row(frames, index, 1),
+        load_row(frames, index, 2),
+        load_row(frames, index, 3),
+    )
 
 
 @inlined

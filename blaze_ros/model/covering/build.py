@@ -5,21 +5,18 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.files import cache_folder
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.cover import Cover, LinkCover, load_cover
+from blaze_ros.model.cover import DEFAULT_TOLERANCE, Cover, LinkCover, load_cover
 from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import link_surfaces
 from blaze_ros.model.shapes import Hull
 from blaze_ros.model.urdf import Urdf
-
-DEFAULT_TOLERANCE = 0.009  # m
 
 logger = logging.getLogger("blaze_ros")
 
@@ -34,7 +31,7 @@ def build_cover(
 def cached_cover(urdf: Urdf) -> Cover:
     """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code."""
     surfaces = link_surfaces(urdf)
-    digest = hashlib.sha256(urdf.text.encode())
+    digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}".encode())
     for triangles in surfaces.values():
         digest.update(triangles.tobytes())
     for module in sorted(Path(__file__).parent.glob("*.py")):

@@ -23,7 +23,9 @@ def cover_with_spheres(triangles: Floats, tolerance: float) -> Floats:
     voxels, depths = _solid_voxels(patches.reshape(-1, 3), pitch)
     inside = voxels[depths > pitch]
     rng = np.random.default_rng(0)
-    targets = _some(np.vstack([_thin(patches.reshape(-1, 3), 1.5 * pitch), _thin(inside, 3 * pitch)]), MOST_TARGETS, rng)
+    targets = _some(
+        np.vstack([_thin(patches.reshape(-1, 3), 1.5 * pitch), _thin(inside, 3 * pitch)]), MOST_TARGETS, rng
+    )
     candidates = _candidates(np.column_stack([voxels, depths]), rng)
     reach = (cdist(candidates[:, :3], targets) - candidates[:, 3:]).astype(np.float32)
     while (chosen := _choose(reach <= tolerance)) is None:
@@ -106,7 +108,9 @@ def _improve(covers: Flags, chosen: list[int]) -> list[int]:
 def _fit_radii(balls: Floats, patches: Floats, inside: Floats) -> Floats:
     """Give each patch and inner voxel to the ball that must grow least for it. Containment rests on this step alone."""
     centres = balls[:, :3].round(DECIMALS)
-    needed = np.vstack([np.max([cdist(patches[:, corner], centres) for corner in range(3)], axis=0), cdist(inside, centres)])
+    needed = np.vstack(
+        [np.max([cdist(patches[:, corner], centres) for corner in range(3)], axis=0), cdist(inside, centres)]
+    )
     owner = (needed - balls[:, 3]).argmin(axis=1)
     radii = np.zeros(len(balls))
     np.maximum.at(radii, owner, needed[np.arange(len(needed)), owner])

@@ -1,5 +1,6 @@
 """The collision shapes of a URDF's links, as triangles."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -45,20 +46,23 @@ def _triangles(link: str, shape: Any) -> Floats:
     points = _enclosing_points(link, shape)
     if np.ptp(points, axis=0).min() <= 0:
         raise BlazeError(f"link '{link}' has a collision shape of zero size")
-    return points[ConvexHull(points).simplices]
+    triangles = points[ConvexHull(points).simplices]
+    return triangles
 
 
 def _enclosing_points(link: str, shape: Any) -> Floats:
     """Points whose convex hull contains a primitive."""
     if isinstance(shape, coal.Box):
-        return np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]) * np.array(shape.halfSide)
+        return np.array(list(itertools.product(*((-half, half) for half in shape.halfSide))))
     if isinstance(shape, coal.Sphere):
         return _ball(shape.radius)
     if isinstance(shape, coal.Capsule):
-        return np.vstack([_ball(shape.radius) + (0, 0, end * shape.halfLength) for end in (-1, 1)])
+        return np.vstack([np.add(_ball(shape.radius), (0, 0, end * shape.halfLength)) for end in (-1, 1)])
     if isinstance(shape, coal.Cylinder):
         angles, radius = np.arange(SIDES) * 2 * np.pi / SIDES, shape.radius / np.cos(np.pi / SIDES)
-        return np.array([[radius * np.cos(a), radius * np.sin(a), z * shape.halfLength] for a in angles for z in (-1, 1)])
+        return np.array(
+            [[radius * np.cos(a), radius * np.sin(a), z * shape.halfLength] for a in angles for z in (-1, 1)]
+        )
     raise BlazeError(f"link '{link}' has a collision shape of an unsupported kind: {type(shape).__name__}")
 
 
@@ -68,5 +72,3 @@ def _ball(radius: float, count: int = 400) -> Floats:
     points = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
     inradius = -ConvexHull(points).equations[:, 3].max()
     return points * float(radius / inradius)
-
-

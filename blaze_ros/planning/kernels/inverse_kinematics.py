@@ -9,7 +9,21 @@ from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, place_frames, point_velocity
 from blaze_ros.aghf.kernels.linear import solve_in_place
 from blaze_ros.aghf.kernels.projection import inner
-from blaze_ros.aghf.kernels.vectors import ZERO, Frame, Vec, add, compose, cross, dot, load_frame, load_row, norm, scale, sub, unit
+from blaze_ros.aghf.kernels.vectors import (
+    ZERO,
+    Frame,
+    Vec,
+    add,
+    compose,
+    cross,
+    dot,
+    load_frame,
+    load_row,
+    norm,
+    scale,
+    sub,
+    unit,
+)
 from blaze_ros.model.arrays import Floats
 
 ITERATIONS = 50

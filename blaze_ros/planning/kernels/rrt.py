@@ -1,4 +1,4 @@
-"""RRT-Connect (Kuffner and LaValle), always growing the smaller tree, with dynamic domains (Yershova et al.).
+"""RRT-Connect (Kuffner and LaValle), growing mostly the smaller tree.
 
 Tree 0 grows from the start, and tree 1 from the goals.
 """
@@ -12,9 +12,7 @@ from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.kernels.free_space import Space, is_free_move
 
-REACH = 0.5  # of one edge, in the trees' metric
-DOMAIN = 2.0  # a node that has been blocked grows only towards samples within this distance, which then adapts
-ADAPTATION = 0.02
+REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
 
 
 class Trees(NamedTuple):
@@ -22,7 +20,6 @@ class Trees(NamedTuple):
 
     nodes: Floats  # (2, n, N)
     parents: Ints  # (2, N) -1 for a root
-    domains: Floats  # (2, N)
     counts: Ints  # (2,)
     weights: Floats  # (n,) of each joint in the metric
     turns: Floats  # (n,) 1 / 2π where positions a turn apart count as one, and 0 elsewhere
@@ -60,7 +57,7 @@ def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, sh
         return -1
     for j in range(len(target)):
         trees.nodes[tree, j, new] = edge[1, j]
-    trees.parents[tree, new], trees.domains[tree, new], trees.counts[tree] = node, math.inf, new + 1
+    trees.parents[tree, new], trees.counts[tree] = node, new + 1
     return int(new)
 
 
@@ -68,10 +65,21 @@ def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, sh
 def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats) -> int:
     """Grow straight towards a target. Returns the node that reaches it, or -1."""
     node, distance = _nearest(trees, tree, target)
-    edges = max(math.ceil(distance / REACH), 1)
+    edges = max(math.ceil(distance / REACHES[0]), 1)
     while edges and node >= 0:
         node, edges = _extend(space, trees, tree, node, target, 1 / edges, edge), edges - 1
     return node
+
+
+@routine
+def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats) -> int:
+    """Grow by one edge towards a sample. Returns the new node, or -1."""
+    near, distance = _nearest(trees, tree, sample)
+    for reach in REACHES:
+        new = _extend(space, trees, tree, near, sample, reach / max(distance, reach), edge)
+        if new >= 0:
+            return new
+    return -1
 
 
 @kernel
@@ -79,17 +87,10 @@ def grow(space: Space, trees: Trees, samples: Floats) -> tuple[int, int]:
     """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
     edge, other_edge = np.empty((2, samples.shape[1])), np.empty((2, samples.shape[1]))
     for s in range(len(samples)):
-        # Every fourth turn goes to the larger tree, in case the smaller one is walled in.
-        tree = int(trees.counts[1] < trees.counts[0]) ^ int(s % 4 == 3)
-        near, distance = _nearest(trees, tree, samples[s])
-        if distance > trees.domains[tree, near]:
-            continue
-        new = _extend(space, trees, tree, near, samples[s], REACH / max(distance, REACH), edge)
-        if new < 0:
-            trees.domains[tree, near] = max(min(trees.domains[tree, near] * (1 - ADAPTATION), DOMAIN), 2 * REACH)
-            continue
-        trees.domains[tree, near] *= 1 + ADAPTATION
-        met = _connect(space, trees, 1 - tree, edge[1], other_edge)
+        # Some turns go to the larger tree, in case the smaller one is walled in.
+        tree = int(trees.counts[1] < trees.counts[0]) ^ int(s % 8 == 7)
+        new = _explore(space, trees, tree, samples[s], edge)
+        met = _connect(space, trees, 1 - tree, edge[1], other_edge) if new >= 0 else -1
         if met >= 0:
             return (met, new) if tree else (new, met)
     return -1, -1

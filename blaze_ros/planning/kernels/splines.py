@@ -33,7 +33,9 @@ def sample_pieces(quintics: Floats, lengths: Floats, count: int) -> Floats:
         for piece in range(pieces):
             for i in range(count):
                 k = piece * count + i
-                states[0, j, k], states[1, j, k], states[2, j, k] = _state_at(quintics[piece, j], lengths[piece] * i / (count - 1))
+                states[0, j, k], states[1, j, k], states[2, j, k] = _state_at(
+                    quintics[piece, j], lengths[piece] * i / (count - 1)
+                )
     return states
 
 

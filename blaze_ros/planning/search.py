@@ -1,0 +1,83 @@
+"""From a problem to a certified trajectory, or to the reason why there is none."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.endpoints import admitting, check_start
+from blaze_ros.planning.goals import GoalFinder
+from blaze_ros.planning.phases import Attempt
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import Measures, NoPlan, PlanResult, Report, Status
+from blaze_ros.planning.seeds import seeds
+from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.world import World
+
+ALREADY_THERE = 1e-7  # rad or m
+
+
+def search(problem: Problem, cancel: threading.Event | None = None) -> PlanResult:
+    """Plan, with whatever kernels are not yet loaded counted against the time budget."""
+    budget = Budget(problem.settings.time_budget, cancel)
+    report = Report(seconds=budget.spent)
+    try:
+        trajectory, measures = _Search(problem, budget, report).run()
+    except NoPlan as failure:
+        return PlanResult(failure.status, str(failure), None, None, budget.elapsed, report)
+    message = f"a safe motion of {trajectory.duration:.3f} s"
+    return PlanResult(Status.SUCCESS, message, trajectory, measures, budget.elapsed, report)
+
+
+class _Search:
+    def __init__(self, problem: Problem, budget: Budget, report: Report) -> None:
+        self._problem, self._budget, self._report = problem, budget, report
+        with budget.spending("scene"):
+            limits = admitting(problem.settings.limits, problem.start.position)
+            self._world = World(problem.robot, problem.scene, replace(problem.settings, limits=limits))
+        self._attempts: list[Attempt] = []
+
+    def run(self) -> tuple[Trajectory, Measures]:
+        problem, rng = self._problem, np.random.default_rng(self._problem.settings.seed)
+        with self._budget.spending("goals"):
+            check_start(self._world, problem.start)
+            finder = GoalFinder(problem, self._world, rng, self._budget)
+            goals = finder.first()
+        if staying := self._stay(goals[0]):
+            return staying
+        try:
+            for seed in seeds(self._world, problem.start.position, finder, goals, rng, self._budget):
+                self._report.attempts += 1
+                self._report.seed = seed.name
+                with self._budget.spending("seeds"):
+                    self._attempts.append(Attempt(problem, self._world, seed, self._budget, self._report))
+                if answer := self._attempts[-1].run():
+                    return answer
+                self._attempts = [min(self._attempts, key=lambda attempt: attempt.violation)]
+        except NoPlan as failure:
+            if failure.status is Status.TIMED_OUT:
+                raise NoPlan(failure.status, f"{failure}{self._best_fault()}") from None
+            raise
+        raise AssertionError("the seeds never run out")
+
+    def _stay(self, goal: Floats) -> tuple[Trajectory, Measures] | None:
+        """The motion of an arm that rests at its goal, and is asked for nothing more."""
+        start, duration = self._problem.start, self._problem.duration
+        moving = start.velocity.any() or (start.acceleration is not None and start.acceleration.any())
+        if moving or np.abs(goal - start.position).max() > ALREADY_THERE:
+            return None
+        times = np.array([0.0] if duration is None else [0.0, round(duration, 9)])
+        still = np.zeros((len(goal), len(times)))
+        trajectory = with_effort(self._world, times, start.position[:, None] + still, still, still)
+        verdict = certify(self._world, trajectory, self._budget.check)
+        return (trajectory, verdict) if isinstance(verdict, Measures) else None
+
+    def _best_fault(self) -> str:
+        if not self._attempts:
+            return ""
+        verdict = certify(self._world, self._attempts[0].trajectory())
+        return f"; in the best attempt, {verdict}" if isinstance(verdict, Fault) else ""
