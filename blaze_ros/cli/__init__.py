@@ -1,0 +1,27 @@
+"""The `blaze` command."""
+
+import logging
+from typing import Any
+
+import click
+
+from blaze_ros.cli.cover import cover
+from blaze_ros.cli.plan import plan
+from blaze_ros.errors import BlazeError
+
+BAD_INPUT = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except BlazeError as error:
+            click.echo(f"Error: {error}", err=True)
+            context.exit(BAD_INPUT)
+
+
+@click.group(cls=_Commands, commands=[plan, cover], context_settings={"help_option_names": ["-h", "--help"]})
+def main() -> None:
+    """Plan certified motions for the Kinova Gen3, or any arm with a URDF."""
+    logging.basicConfig(format="%(message)s")

@@ -1,0 +1,3 @@
+from blaze_ros.cli import main
+
+main(prog_name="blaze")

@@ -1,0 +1,62 @@
+"""`blaze plan`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from blaze_ros.cli.summary import summary
+from blaze_ros.errors import BlazeError
+from blaze_ros.files import check_writable, write_whole
+from blaze_ros.planning import planner
+from blaze_ros.planning.problem_file import load_problem
+
+NO_PLAN = 1
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+_BESIDE_OUTPUT = "\0"
+
+
+@click.command()
+@click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the trajectory here, as JSON.")
+@click.option(
+    "--plot",
+    is_flag=False,
+    flag_value=_BESIDE_OUTPUT,
+    metavar="[IMAGE]",
+    help="Draw the motion against its limits, and the flow. Without a name: a PNG named after the output or PROBLEM.",
+)
+def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
+    """Plan the motion that a problem file asks for.
+
+    Exits 0 with a plan, 1 with none, and 2 on bad input. Only a plan writes anything.
+    """
+    problem = load_problem(problem_file)
+    if output:
+        check_writable(output)
+    image = None if plot is None else _image_path(plot, output or Path(problem_file.name))
+    paths = [path.resolve() for path in (problem_file, output, image) if path]
+    if len(set(paths)) < len(paths):
+        raise BlazeError("the problem, the output and the plot must be different files")
+
+    result = planner.plan(problem)
+    if result.trajectory is None:
+        click.echo(f"No plan: {result.message}", err=True)
+        sys.exit(NO_PLAN)
+    if image:
+        from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
+
+        write_whole(image, draw_plan(problem, result.trajectory, result.report, image.suffix[1:].lower()))
+    if output:
+        result.trajectory.save(output)
+    click.echo(summary(result))
+    for path in filter(None, (output, image)):
+        click.echo(f"Wrote {path}")
+
+
+def _image_path(option: str, namesake: Path) -> Path:
+    image = namesake.with_suffix(".png") if option == _BESIDE_OUTPUT else Path(option)
+    if image.suffix.lower() not in PLOT_FORMATS:
+        raise BlazeError(f"--plot {image}: the name must end in {', '.join(PLOT_FORMATS)}")
+    check_writable(image)
+    return image
