@@ -117,22 +117,25 @@ class _Certificate:
         for first in range(0, len(self._lengths), batch):
             self._check_budget()
             pieces = slice(first, first + batch)
-            rates = self._peaks[pieces, :, 1] @ world.pair_levers.T
-            doubts = advance(
-                world.mechanism.chain, world.things, self._quintics[pieces], self._lengths[pieces], rates, proof
-            )
+            speeds = self._peaks[pieces, :, 1]
+            rates, clearances = speeds @ world.pair_levers.T, world.clearances_at(speeds)
+            quintics, lengths = self._quintics[pieces], self._lengths[pieces]
+            doubts = advance(world.mechanism.chain, world.things, quintics, lengths, rates, clearances, proof)
             for piece, pair in np.argwhere(doubts):
-                proof.least[pair] = min(proof.least[pair], self._prove_exactly(first + piece, pair, rates[piece, pair]))
+                least = self._prove_exactly(first + piece, pair, rates[piece, pair], clearances[piece, pair])
+                proof.least[pair] = min(proof.least[pair], least)
         return proof.least
 
-    def _prove_exactly(self, piece: int, pair: int, rate: float) -> float:
+    def _prove_exactly(self, piece: int, pair: int, rate: float, clearance: float) -> float:
         """Conservative advancement of one pair over one piece, on the convex shapes. Returns the least distance."""
-        elapsed, least, clearance = 0.0, math.inf, self._world.things.clearances[pair]
+        elapsed, least = 0.0, math.inf
         while elapsed <= self._lengths[piece]:
             self._check_budget()
             gap = self._world.exact_gap(self._quintics[piece] @ elapsed ** np.arange(6), pair)
             if not gap - clearance > TOUCHING:
-                raise _FaultError("collision", self._times[piece] + elapsed, self._world.contact_words(pair, gap))
+                raise _FaultError(
+                    "collision", self._times[piece] + elapsed, self._world.contact_words(pair, gap, clearance)
+                )
             least = min(least, gap)
             elapsed += (gap - clearance - TOUCHING / 2) / rate if rate else math.inf
         return least

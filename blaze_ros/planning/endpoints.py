@@ -33,7 +33,7 @@ def check_start(world: World, start: Start) -> None:
     stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)
     if fault := position_fault(world, limits, stop):
         raise NoPlan(Status.START_INVALID, f"the start is too fast to brake in time: at the earliest stop, {fault}")
-    if contact := world.contact(start.position):
+    if contact := world.contact(start.position, start.velocity):
         raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
 
 

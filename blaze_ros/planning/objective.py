@@ -34,7 +34,7 @@ def constraints(world: World, ends: Ends) -> dict[Term, float]:
         position_bounds(limits.lower, limits.upper, ends),
         Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends),
         Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends),
-        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal]))),
+        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal])), world.sway),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
     return {term: FIRST_WEIGHTS[term.name] for term in terms}

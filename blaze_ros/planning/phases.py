@@ -55,9 +55,11 @@ class Attempt:
         self.violation = math.inf
 
     def run(self) -> tuple[Trajectory, Measures] | None:
+        curves = self._report.curves = {"seed": self.flow.curve}
         with self._budget.spending("phase 1"):
             if not self._phase_1():
                 return None
+        curves["phase 1"] = self.flow.curve
         costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
         for stage in range(MOST_STAGES):
             with self._budget.spending("phase 2"):
@@ -68,6 +70,7 @@ class Attempt:
                 trajectory = self.trajectory()
                 verdict = certify(self._world, trajectory, self._budget.check)
             if isinstance(verdict, Measures):
+                curves["phase 2"] = self.flow.curve
                 return trajectory, verdict
             self._tighten(verdict)
         return None

@@ -44,12 +44,17 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`limits` are final, with scaling and reserves taken off. `gravity` is in the base frame [m/s²]."""
+    """`limits` are final, with scaling and reserves taken off. `gravity` is in the base frame [m/s²].
+
+    `clearance` [m] is kept at any speed. `tracking_error` is the Euclidean norm of a joint error [rad] that a further
+    clearance covers at speed.
+    """
 
     limits: Limits
     actuators: Actuators
     gravity: tuple[float, ...]
     clearance: float
+    tracking_error: float
     time_budget: float
     seed: int
 

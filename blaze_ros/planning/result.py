@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from blaze_ros.aghf.curve import Curve
 from blaze_ros.model.trajectory import Trajectory
 
 
@@ -53,12 +54,16 @@ class Measures:
 
 @dataclass
 class Report:
-    """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried."""
+    """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried.
+
+    `curves` are that attempt's, as "seed", "phase 1" and "phase 2".
+    """
 
     attempts: int = 0
     seed: str = "none needed"
     flow: list[FlowStep] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, Curve] = field(default_factory=dict)
 
     def steps(self, phase: int) -> int:
         """Accepted steps of the flow in Phase 1 or 2, over all attempts."""

@@ -21,6 +21,7 @@ DEFAULTS: dict[str, Any] = {
     "acceleration_scale": 1.0,
     "torque_reserve": 0.0,
     "clearance": 0.0,
+    "tracking_error": 0.0,
     "actuators": False,
     "limits": {},
     "time_budget": 10.0,
@@ -37,6 +38,7 @@ def settings_schema(robot: Robot) -> doc.Check:
         acceleration_scale=scale,
         torque_reserve=doc.number(0, 0.99),
         clearance=doc.number(0, 10),
+        tracking_error=doc.number(0, 0.5),
         actuators=lambda value: _actuators(robot, value),
         limits=doc.built(limits_schema(robot.joint_names, asdict(robot.limits)), lambda given: _limits(robot, given)),
         time_budget=doc.POSITIVE,
@@ -57,9 +59,8 @@ def scaled(limits: Limits, velocity: float, acceleration: float, torque: float =
 
 def _settings(given: dict[str, Any]) -> Settings:
     limits = scaled(given["limits"], given["velocity_scale"], given["acceleration_scale"], 1 - given["torque_reserve"])
-    return Settings(
-        limits, given["actuators"], given["mounting"], given["clearance"], given["time_budget"], given["seed"]
-    )
+    unchanged = {key: given[key] for key in ("actuators", "clearance", "tracking_error", "time_budget", "seed")}
+    return Settings(limits=limits, gravity=given["mounting"], **unchanged)
 
 
 def _gravity(mounting: Any) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.aghf.geometry import Geometry
 from blaze_ros.aghf.kernels.distances import pair_gaps
 from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.aghf.sway import Sway
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
@@ -50,6 +51,15 @@ class World:
         levers: Floats = self.geometry.levers[first] * unmoved[second] + self.geometry.levers[second] * unmoved[first]
         return levers
 
+    @cached_property
+    def sway(self) -> Sway:
+        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_levers, axis=1)
+        return Sway(lengths, self.robot.limits.velocity)
+
+    def clearances_at(self, velocities: Floats) -> Floats:
+        """(K, P): the distance that each pair must keep at velocities (K, n)."""
+        return self.things.clearances + self.sway.paces(velocities.T)[:, None] * self.sway.lengths
+
     def holding_torques(self, poses: Floats) -> Floats:
         """(K, n) for poses (K, n)."""
         still = np.zeros(poses.shape[::-1])
@@ -60,12 +70,28 @@ class World:
         cutoff += self.things.clearances.max(initial=0.0)
         return pair_gaps(self.things, self.mechanism.frames(poses.T), self.all_pairs, cutoff) - self.things.clearances
 
-    def contact(self, pose: Floats) -> str | None:
+    def contact(self, pose: Floats, velocity: Floats | None = None) -> str | None:
         """Words for the worst pair that is too close in a pose (n,), if there is one."""
-        close = np.flatnonzero(~(self.spare_gaps(pose[None], 10 * TOUCHING)[0] > TOUCHING))
-        gaps = np.array([self.exact_gap(pose, pair) for pair in close.tolist()])
-        spare = gaps - self.things.clearances[close]
-        return None if (spare > TOUCHING).all() else self.contact_words(close[spare.argmin()], gaps[spare.argmin()])
+        clearances = self.things.clearances if velocity is None else self.clearances_at(velocity[None])[0]
+        if not (gaps := self.too_close(pose, clearances)):
+            return None
+        worst = min(gaps, key=lambda pair: gaps[pair] - clearances[pair])
+        return self.contact_words(worst, gaps[worst], clearances[worst])
+
+    def too_close(self, pose: Floats, clearances: Floats) -> dict[int, float]:
+        """The distance [m] of each pair that is within its clearance (P,) in a pose (n,)."""
+        cutoff = clearances.max(initial=0.0) + 10 * TOUCHING
+        by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), self.all_pairs, cutoff)[0]
+        close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
+        gaps = {pair: self.exact_gap(pose, pair) for pair in close}
+        return {pair: gap for pair, gap in gaps.items() if not gap - clearances[pair] > TOUCHING}
+
+    def nearest_point(self, pose: Floats, pair: int) -> tuple[Floats, Floats]:
+        """The point midway between a pair's convex shapes, and the direction from the first to the second."""
+        frames = self.mechanism.frames(pose[:, None])[0]
+        first, second = (self._placed(frames, thing) for thing in self.things.pairs[pair])
+        result = _measure(*first, *second)
+        return (np.array(result.getNearestPoint1()) + result.getNearestPoint2()) / 2, np.array(result.normal)
 
     def exact_gap(self, pose: Floats, pair: int) -> float:
         """A lower bound on a pair's distance [m], from its convex shapes or its spheres, whichever is tighter."""
@@ -79,10 +105,10 @@ class World:
         frame, pose = frames[self.things.frames[thing]], self.geometry.poses[thing]
         return self.geometry.shapes[thing], frame[:3].T @ pose[:3, :3], pose[:3, 3] @ frame[:3] + frame[3]
 
-    def contact_words(self, pair: int, gap: float) -> str:
+    def contact_words(self, pair: int, gap: float, clearance: float) -> str:
         first, second = self.geometry.pair_names(pair)
         if gap > TOUCHING:
-            wanted = 1000 * self.things.clearances[pair]
+            wanted = round(1000 * clearance, 1)
             return f"{first} is {1000 * gap:.1f} mm from {second}, within the clearance of {wanted:g} mm"
         return f"{first} touches {second}" + (f" ({-1000 * gap:.1f} mm deep)" if gap < -TOUCHING else "")
 
@@ -95,16 +121,20 @@ class World:
         )
 
 
+def _measure(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> Any:
+    request, result = coal.DistanceRequest(), coal.DistanceResult()
+    request.gjk_tolerance = 1e-10
+    placed_a, placed_b = coal.Transform3s(rotation_a, centre_a), coal.Transform3s(rotation_b, centre_b)
+    coal.distance(a.to_coal(), placed_a, b.to_coal(), placed_b, request, result)
+    return result
+
+
 def _separation(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> float:
     """The width of the slab between two convex shapes, across the direction that coal finds.
 
     It is a true lower bound whether or not coal's search has converged.
     """
-    request, result = coal.DistanceRequest(), coal.DistanceResult()
-    request.gjk_tolerance = 1e-10
-    placed_a, placed_b = coal.Transform3s(rotation_a, centre_a), coal.Transform3s(rotation_b, centre_b)
-    coal.distance(a.to_coal(), placed_a, b.to_coal(), placed_b, request, result)
-    across = np.array(result.normal)
+    across = np.array(_measure(a, rotation_a, centre_a, b, rotation_b, centre_b).normal)
     if not (length := float(np.sqrt(across @ across))) > 0:
         return -np.inf
     across /= length

@@ -6,12 +6,8 @@ Each penalty kernel returns the largest g.
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.distances import Things, frame_of, next_close_leaf, normal_at, pair_frame, rough_gap
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.kinematics import Chain, point_velocity
+from blaze_ros.aghf.kernels.jit import kernel
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, open_entry
-from blaze_ros.aghf.kernels.margins import wanted_gap
-from blaze_ros.aghf.kernels.vectors import Vec, dot, out_of, rotate, sub
 from blaze_ros.model.arrays import Floats, Ints
 
 
@@ -59,73 +55,4 @@ def add_sparse_penalty(lagrangian: Lagrangian, weight: float, g: Floats, slopes:
                     gradient[variable] = slopes[r, variable, slot]
                 add_square(lagrangian, points[slot], weight, g[r, slot], gradient)
                 worst = max(worst, g[r, slot])
-    return worst
-
-
-@inlined
-def _push_slopes(chain: Chain, things: Things, frames: Floats, pair: int, point: Vec, push: Vec, out: Floats) -> None:
-    """The derivatives by q of how far a point of a pair's first thing moves along `push`, relative to the second."""
-    first, second = things.frames[things.pairs[pair, 0]], things.frames[things.pairs[pair, 1]]
-    for j in range(len(out)):
-        sign = int(chain.moves[first, j]) - int(chain.moves[second, j])
-        out[j] = sign * dot(point_velocity(chain, frames, j, point), push) if sign else 0.0
-
-
-@routine
-def _add_pair_penalty(
-    lagrangian: Lagrangian,
-    k: int,
-    weight: float,
-    chain: Chain,
-    things: Things,
-    frames: Floats,
-    ends: Floats,
-    pair: int,
-    margin: float,
-    slopes: Floats,
-) -> float:
-    other, full, worst = things.pairs[pair, 1], things.clearances[pair] + margin, 0.0
-    placed, other_frame = pair_frame(things, frames, pair), frame_of(things, frames, other)
-    leaf = things.roots[things.pairs[pair, 0]]
-    while True:
-        leaf, centre, gap = next_close_leaf(things, pair, placed, leaf, full)
-        if leaf < 0:
-            return worst / margin
-        wanted, wanted_gradient = wanted_gap(things, ends, pair, leaf, centre, full)
-        if gap < wanted:
-            push = rotate(other_frame, sub(wanted_gradient, normal_at(things, other, centre)))
-            _push_slopes(chain, things, frames, pair, out_of(other_frame, centre), push, slopes)
-            add_square(lagrangian, k, weight / margin**2, wanted - gap, slopes)
-            worst = max(worst, wanted - gap)
-        leaf += 1
-
-
-@kernel
-def add_collision_penalty(
-    lagrangian: Lagrangian, weight: float, chain: Chain, things: Things, frames: Floats, ends: Floats, margin: float
-) -> float:
-    """Penalise each covering sphere for what it lacks of its wanted gap, in units of `margin` [m]."""
-    worst, slopes = 0.0, np.empty(len(chain.parents))
-    for k in range(len(frames)):
-        worst = max(worst, _add_point_penalty(lagrangian, k, weight, chain, things, frames[k], ends, margin, slopes))
-    return worst
-
-
-@routine
-def _add_point_penalty(
-    lagrangian: Lagrangian,
-    k: int,
-    weight: float,
-    chain: Chain,
-    things: Things,
-    frames: Floats,
-    ends: Floats,
-    margin: float,
-    slopes: Floats,
-) -> float:
-    worst = 0.0
-    for pair in range(len(things.pairs)):
-        if rough_gap(things, frames, pair) < things.clearances[pair] + margin:
-            g = _add_pair_penalty(lagrangian, k, weight, chain, things, frames, ends, pair, margin, slopes)
-            worst = max(worst, g)
     return worst

@@ -3,9 +3,11 @@
 import numpy as np
 
 from blaze_ros.aghf.curve import Ends
+from blaze_ros.aghf.kernels.collision import Penalty, add_collision_penalty
 from blaze_ros.aghf.kernels.distances import Things
 from blaze_ros.aghf.kernels.lagrangian import POSITION, Lagrangian
-from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_collision_penalty, add_sparse_penalty
+from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_sparse_penalty
+from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators
@@ -76,9 +78,12 @@ class Collision:
 
     name = "collision"
 
-    def __init__(self, things: Things, ends: Floats, band: float = COLLISION_BAND) -> None:
-        self._things, self._ends, self._band = things, ends, band
+    def __init__(self, things: Things, ends: Floats, sway: Sway) -> None:
+        self._things, self._ends, self._sway = things, ends, sway
+        self._sways = bool(sway.lengths.any())
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        chain = samples.mechanism.chain
-        return add_collision_penalty(lagrangian, weight, chain, self._things, samples.frames, self._ends, self._band)
+        sway, v = self._sway, samples.v
+        paces, slopes = (sway.paces(v), sway.pace_slopes(v)) if self._sways else (v[0], v)  # lengths of 0 cancel these
+        penalty = Penalty(weight, COLLISION_BAND, self._ends, sway.lengths, paces, slopes)
+        return add_collision_penalty(lagrangian, samples.mechanism.chain, self._things, samples.frames, penalty)

@@ -46,8 +46,7 @@ def _triangles(link: str, shape: Any) -> Floats:
     points = _enclosing_points(link, shape)
     if np.ptp(points, axis=0).min() <= 0:
         raise BlazeError(f"link '{link}' has a collision shape of zero size")
-    triangles = points[ConvexHull(points).simplices]
-    return triangles
+    return np.array([points[face] for face in ConvexHull(points).simplices])
 
 
 def _enclosing_points(link: str, shape: Any) -> Floats:

@@ -19,9 +19,9 @@ FAR = 0.04  # m; beyond this, a rough distance will do
 
 
 class Proof(NamedTuple):
-    """For each pair: how much closing is already proved harmless, and the least distance that was measured [m]."""
+    """For each pair: a lower bound on its present distance, and the least distance that was measured [m]."""
 
-    slack: Floats
+    gaps: Floats
     least: Floats
     positions: Floats  # (n,) scratch
     frames: Floats  # (n + 1, 4, 3) scratch
@@ -37,37 +37,46 @@ def _measure(things: Things, proof: Proof, pair: int, cutoff: float) -> float:
     return gap if gap >= cutoff else pair_gap(things, proof.frames, pair, cutoff)
 
 
+@inlined
+def _slack(proof: Proof, clearances: Floats, pair: int) -> float:
+    """How much closing is proved harmless. Half of DOUBTFUL is never spent, so that a proved pair is strictly apart."""
+    return float(proof.gaps[pair] - clearances[pair] - DOUBTFUL / 2)
+
+
 @routine
-def _renew(things: Things, proof: Proof, doubts: Flags, least: float) -> float:
+def _renew(things: Things, proof: Proof, clearances: Floats, doubts: Flags, least: float) -> float:
     """Measure the pairs whose slack is nearly spent, at the present frames. Returns the least distance so far."""
     for pair in range(len(doubts)):
-        if proof.slack[pair] < DOUBTFUL and not doubts[pair]:
-            cutoff = max(least, things.clearances[pair] + FAR)
-            gap = _measure(things, proof, pair, cutoff)
-            # Half of DOUBTFUL is never spent, so that a proved pair is strictly apart.
-            proof.slack[pair] = gap - things.clearances[pair] - DOUBTFUL / 2
-            if not proof.slack[pair] >= DOUBTFUL:
-                proof.slack[pair], doubts[pair] = 0.0, True
+        if _slack(proof, clearances, pair) < DOUBTFUL and not doubts[pair]:
+            cutoff = max(least, clearances[pair] + FAR)
+            gap = proof.gaps[pair] = _measure(things, proof, pair, cutoff)
+            if not _slack(proof, clearances, pair) >= DOUBTFUL:
+                proof.gaps[pair], doubts[pair] = 0.0, True
             elif gap < cutoff:
                 proof.least[pair], least = min(proof.least[pair], gap), min(least, gap)
     return least
 
 
 @routine
-def _spend(proof: Proof, rates: Floats, remaining: float, doubts: Flags) -> float:
+def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, doubts: Flags) -> float:
     """Advance as far as the slack of every pair allows. Returns the time advanced."""
     step = remaining
     for pair in range(len(rates)):
-        if proof.slack[pair] < step * rates[pair] and not doubts[pair]:
-            step = proof.slack[pair] / rates[pair]
+        if _slack(proof, clearances, pair) < step * rates[pair] and not doubts[pair]:
+            step = _slack(proof, clearances, pair) / rates[pair]
     for pair in range(len(rates)):
-        proof.slack[pair] -= step * rates[pair]
+        proof.gaps[pair] -= step * rates[pair]
     return step
 
 
 @kernel
-def advance(chain: Chain, things: Things, quintics: Floats, lengths: Floats, rates: Floats, proof: Proof) -> Flags:
-    """Which pairs the spheres cannot prove on which piece (pieces, P). `rates` (pieces, P) bound the closing speeds."""
+def advance(
+    chain: Chain, things: Things, quintics: Floats, lengths: Floats, rates: Floats, clearances: Floats, proof: Proof
+) -> Flags:
+    """Which pairs the spheres cannot prove on which piece (pieces, P).
+
+    `rates` (pieces, P) bound the closing speeds, and `clearances` (pieces, P) are the distances to keep.
+    """
     doubts, least = np.zeros(rates.shape, np.bool_), math.inf
     for gap in proof.least:
         least = min(least, gap)
@@ -77,8 +86,8 @@ def advance(chain: Chain, things: Things, quintics: Floats, lengths: Floats, rat
             for j in range(len(proof.positions)):
                 proof.positions[j] = position_at(quintics[piece, j], lengths[piece] - remaining)
             place_frames(chain, proof.positions, proof.frames)
-            least = _renew(things, proof, doubts[piece], least)
-            remaining -= _spend(proof, rates[piece], remaining, doubts[piece])
+            least = _renew(things, proof, clearances[piece], doubts[piece], least)
+            remaining -= _spend(proof, rates[piece], clearances[piece], remaining, doubts[piece])
             if not remaining > 0:
                 break
     return doubts
