@@ -40,7 +40,7 @@ class Geometry:
 
         own_pairs = np.array(list(self._own_pairs(robot, scene)), np.int64).reshape(-1, 2)
         obstacle_pairs = self._obstacle_pairs(scene)
-        padding = np.array([clearance + scene.padding.get(body.link, 0.0) for body in self.bodies])
+        padding = np.array([clearance + max(scene.padding.get(body.link, 0.0), 0.0) for body in self.bodies])
         clearances = np.concatenate([padding[obstacle_pairs[:, 0]], np.zeros(len(own_pairs))])
         self.things = self._pack(np.vstack([obstacle_pairs, own_pairs]), clearances)
 

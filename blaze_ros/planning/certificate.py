@@ -19,6 +19,9 @@ from blaze_ros.planning.world import TOUCHING, World
 ROUNDING = 1e-9  # lets a start or a goal lie exactly on a limit
 TORQUE_SPACING = 0.005  # s
 TORQUE_INTERVALS = (4, 32)  # in one piece, at least and at most
+TORQUE_TURN = 0.05  # rad that a joint may turn between two samples, however long the piece
+MOST_TORQUE_SAMPLES = 1_000_000
+SWAY_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
 PAIR_PIECES = 50_000  # handled between two checks for a cancel
 
 
@@ -41,6 +44,8 @@ class _FaultError(Exception):
 
 def certify(world: World, trajectory: Trajectory, check_budget: Callable[[], None] = lambda: None) -> Measures | Fault:
     """The measures of a safe trajectory, or a fault. Its joints must be in the robot's order."""
+    if tuple(trajectory.joint_names) != world.robot.joint_names:
+        return Fault("trajectory", 0.0, f"its joints must be {', '.join(world.robot.joint_names)}, in that order")
     try:
         return _Certificate(world, trajectory, check_budget).measures()
     except _FaultError as error:
@@ -95,10 +100,17 @@ class _Certificate:
         time = self._times[piece] + self._lengths[piece] / 2
         return _FaultError(kind, time, self._world.limit_words(kind, joint, value, limit))
 
+    def _torque_intervals(self) -> int:
+        fewest, most = TORQUE_INTERVALS
+        by_time = min(max(math.ceil(self._lengths.max() / TORQUE_SPACING), fewest), most)
+        by_turn = math.ceil((self._peaks[:, :, 1].max(axis=1) * self._lengths).max() / TORQUE_TURN)
+        if by_turn > by_time and by_turn * len(self._lengths) > MOST_TORQUE_SAMPLES:
+            raise _FaultError("trajectory", 0.0, "its points are too far apart for its torques to be checked")
+        return max(by_time, by_turn)
+
     def _check_torques(self) -> float:
         """Returns the effort."""
-        fewest, most = TORQUE_INTERVALS
-        intervals = min(max(math.ceil(self._lengths.max() / TORQUE_SPACING), fewest), most)
+        intervals = self._torque_intervals()
         q, v, a = sample_pieces(self._quintics, self._lengths, intervals + 1)
         link_torques, by_piece = self._world.mechanism.torques(q, v, a), (len(q), len(self._lengths), intervals + 1)
         for kind, (limit, actuators) in self._world.torque_limits.items():
@@ -122,20 +134,42 @@ class _Certificate:
             quintics, lengths = self._quintics[pieces], self._lengths[pieces]
             doubts = advance(world.mechanism.chain, world.things, quintics, lengths, rates, clearances, proof)
             for piece, pair in np.argwhere(doubts):
-                least = self._prove_exactly(first + piece, pair, rates[piece, pair], clearances[piece, pair])
+                least = self._prove_exactly(first + piece, pair)
                 proof.least[pair] = min(proof.least[pair], least)
         return proof.least
 
-    def _prove_exactly(self, piece: int, pair: int, rate: float, clearance: float) -> float:
+    def _prove_exactly(self, piece: int, pair: int) -> float:
         """Conservative advancement of one pair over one piece, on the convex shapes. Returns the least distance."""
-        elapsed, least = 0.0, math.inf
-        while elapsed <= self._lengths[piece]:
-            self._check_budget()
-            gap = self._world.exact_gap(self._quintics[piece] @ elapsed ** np.arange(6), pair)
-            if not gap - clearance > TOUCHING:
-                raise _FaultError(
-                    "collision", self._times[piece] + elapsed, self._world.contact_words(pair, gap, clearance)
-                )
-            least = min(least, gap)
-            elapsed += (gap - clearance - TOUCHING / 2) / rate if rate else math.inf
+        world = self._world
+        parts = SWAY_PARTS if world.sway.lengths[pair] else 1
+        speeds = self._speeds_by_part(piece, parts)
+        rates, clearances = speeds @ world.pair_levers[pair], world.clearances_at(speeds)[:, pair]
+        elapsed, least, gap = 0.0, math.inf, -math.inf
+        for part, (rate, clearance) in enumerate(zip(rates, clearances, strict=True)):
+            end = self._lengths[piece] * (part + 1) / parts
+            while True:
+                if not gap - clearance > TOUCHING:
+                    gap = self._measured_gap(piece, elapsed, pair, clearance)
+                    least = min(least, gap)
+                slack = gap - clearance - TOUCHING / 2
+                if rate * (end - elapsed) <= slack:
+                    break
+                elapsed, gap = elapsed + slack / rate, gap - slack
+            elapsed, gap = end, gap - rate * (end - elapsed)
         return least
+
+    def _speeds_by_part(self, piece: int, parts: int) -> Floats:
+        """(parts, n): bounds on the joints' speeds in equal parts of a piece."""
+        length, peaks = self._lengths[[piece]], self._peaks[piece]
+        speeds = np.abs(sample_pieces(self._quintics[[piece]], length, parts + 1)[1].T)
+        # A speed can rise from each end of a part no faster than the peak acceleration.
+        bounds: Floats = np.minimum((speeds[1:] + speeds[:-1] + peaks[:, 2] * length / parts) / 2, peaks[:, 1])
+        return bounds
+
+    def _measured_gap(self, piece: int, elapsed: float, pair: int, clearance: float) -> float:
+        self._check_budget()
+        gap = self._world.exact_gap(self._quintics[piece] @ elapsed ** np.arange(6), pair)
+        if not gap - clearance > TOUCHING:
+            words = self._world.contact_words(pair, gap, clearance)
+            raise _FaultError("collision", self._times[piece] + elapsed, words)
+        return gap

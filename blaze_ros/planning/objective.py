@@ -30,14 +30,20 @@ FIRST_WEIGHTS = {
 def constraints(world: World, ends: Ends) -> dict[Term, float]:
     limits = world.limits
     top, rate = limits.velocity, limits.acceleration
+    end_frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
     terms: list[Term] = [
         position_bounds(limits.lower, limits.upper, ends),
         Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends),
         Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends),
-        Collision(world.things, world.mechanism.frames(np.column_stack([ends.position, ends.goal])), world.sway),
+        Collision(world.things, end_frames, world.sway),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
     return {term: FIRST_WEIGHTS[term.name] for term in terms}
+
+
+def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
+    """The penalties of Phase 1, which finds a way through. How slowly to take it is for Phase 2, which prices time."""
+    return {term.without_sway() if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
 
 
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:

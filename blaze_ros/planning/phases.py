@@ -1,6 +1,7 @@
 """One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, and the certificate decides."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,10 +24,12 @@ POINT_SPACING = 0.03  # m that the seed moves the body between quadrature points
 MOST_POINTS = 512
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
+SWAYING_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
 PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 0.3, 1.0, 30.0  # the first Δs of a stage
 STALL_STEPS, STALL_SHARE = 3, 0.7  # Phase 1 has stalled if so many steps leave such a share of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
 SETTLED = 1e-3  # the fall of the action in a step that ends a stage of Phase 2
+SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
 # Violations, in bands: 1 is the real limit.
 AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.5, 0.85, 1.0, 1.5, 2.0
 
@@ -42,6 +45,7 @@ class Attempt:
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
         self._ends = Ends(start.position, start.velocity, acceleration, path[-1], smooth)
         self._retimes = self._free_duration and self._ends.start_at_rest
+        self._may_slow = self._free_duration and problem.settings.tracking_error > 0
         self._penalties = objective.constraints(world, self._ends)
         natural, ramp = timing.natural_duration(path, self._ends, world.limits)
         duration = problem.duration or natural
@@ -64,23 +68,36 @@ class Attempt:
         for stage in range(MOST_STAGES):
             with self._budget.spending("phase 2"):
                 self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
-                if self._raise_weights() and stage < MOST_STAGES - 1:
-                    continue
+                raised = self._raise_weights()
+            # In a passage narrower than the band, more weight would only slow the motion without end.
+            if raised and stage < (SWAYING_STAGES if self._may_slow else MOST_STAGES - 1):
+                continue
             with self._budget.spending("certificate"):
-                trajectory = self.trajectory()
-                verdict = certify(self._world, trajectory, self._budget.check)
+                trajectory, verdict = self._certified(SLOWDOWNS[: stage + 3])
             if isinstance(verdict, Measures):
                 curves["phase 2"] = self.flow.curve
                 return trajectory, verdict
-            self._tighten(verdict)
+            if not raised:
+                self._tighten(verdict)
         return None
 
-    def trajectory(self) -> Trajectory:
+    def _certified(self, slowdowns: tuple[float, ...]) -> tuple[Trajectory, Measures | Fault]:
+        """The present curve and the verdict on it, or a slower one that passes: the clearance narrows with speed."""
+        trajectory = self.trajectory()
+        verdict = certify(self._world, trajectory, self._budget.check)
+        if self._may_slow and isinstance(verdict, Fault) and verdict.kind == "collision":
+            for slowdown in slowdowns:
+                slower = self.trajectory(slowdown)
+                if isinstance(measures := certify(self._world, slower, self._budget.check), Measures):
+                    return slower, measures
+        return trajectory, verdict
+
+    def trajectory(self, slowdown: float = 1.0) -> Trajectory:
         curve = self.flow.curve
         if self._retimes:
             loaded = any(violation > 0 for term, violation in self.flow.violations.items() if "torque" in term.name)
             curve = timing.retimed(curve, self._world.limits, 1.0 if loaded or self._cost == "effort" else 0.98)
-        return timing.to_trajectory(self._world, curve)
+        return timing.to_trajectory(self._world, replace(curve, duration=slowdown * curve.duration))
 
     def _points_for(self, path: Floats, degree: int) -> int:
         poses = timing.resample(path, self._world.limits, np.linspace(0, 1, 17))
@@ -94,7 +111,7 @@ class Attempt:
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
-        self._begin_stage(1, self._penalties, PHASE_1_STEP)
+        self._begin_stage(1, objective.without_sway(self._penalties), PHASE_1_STEP)
         actions = [self.flow.action]
         longest = RUNAWAY * self.flow.curve.duration
         while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():

@@ -82,6 +82,10 @@ class Collision:
         self._things, self._ends, self._sway = things, ends, sway
         self._sways = bool(sway.lengths.any())
 
+    def without_sway(self) -> "Collision":
+        """The same term for an arm that creeps."""
+        return Collision(self._things, self._ends, Sway(0 * self._sway.lengths, self._sway.full_speeds))
+
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         sway, v = self._sway, samples.v
         paces, slopes = (sway.paces(v), sway.pace_slopes(v)) if self._sways else (v[0], v)  # lengths of 0 cancel these
