@@ -1,6 +1,7 @@
 """Where the package's files are, and how files are read and written."""
 
 import os
+import stat
 import uuid
 from pathlib import Path
 
@@ -34,12 +35,24 @@ def read_text(path: Path) -> str:
 
 def check_writable(path: Path) -> None:
     """Raise if `write_whole` plainly cannot succeed, so that a command can say so before it works."""
-    if path.is_dir():
-        raise BlazeError(f"cannot write {path}: it is a folder")
-    if not path.parent.is_dir():
-        raise BlazeError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise BlazeError(f"cannot write {path}: permission denied")
+    try:
+        reason = _why_unwritable(path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", str(error))
+    if reason:
+        raise BlazeError(f"cannot write {path}: {reason}")
+
+
+def _why_unwritable(path: Path) -> str | None:
+    try:
+        is_folder = stat.S_ISDIR(path.stat().st_mode)
+    except FileNotFoundError:
+        if not path.parent.is_dir():
+            return f"the folder {path.parent} does not exist"
+        return None if os.access(path.parent, os.W_OK) else "permission denied"
+    if is_folder:
+        return "it is a folder"
+    return None if os.access(path, os.W_OK) else "permission denied"
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

@@ -56,6 +56,8 @@ def read_document(path: Path) -> Any:
         raise BlazeError(f"{path}{line}: {error.problem}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
+    except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like
+        raise BlazeError(f"{path}: a value does not fit its !! tag") from None
     except RecursionError:
         raise BlazeError(f"{path}: nested too deeply") from None
 
@@ -96,6 +98,8 @@ def record(required: Mapping[str, Check] | None = None, /, **optional: Check) ->
     def check(value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise vol.Invalid(f"expected a map with keys such as {', '.join(list(fields)[:3])}, got {shown(value)}")
+        if "version" in value and "version" in fields:  # first, since a newer format has unknown keys
+            _checked_at("version", fields["version"], value["version"])
         for key in value:
             if key not in fields:
                 raise vol.Invalid(f"unknown key '{key}'; {suggest(key, fields)}")

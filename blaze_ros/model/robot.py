@@ -1,5 +1,6 @@
 """A robot: its URDF, SRDF, limits, actuators and collision cover, and how it is loaded."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache
@@ -61,12 +62,12 @@ def load_robot(source: str | Mapping[str, Any], folder: Path = Path()) -> Robot:
         return _described(source, folder)
     if source in BUILT_IN:
         return _built_in(source)
-    path = folder / Path(source).expanduser()
-    if not path.suffix and not path.is_file():
+    path = folder / os.path.expanduser(source)
+    if not path.suffix and not os.path.isfile(path):
         raise BlazeError(f"unknown robot '{source}'; the built-in one is {', '.join(BUILT_IN)}, or give a URDF's path")
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
         srdf = path.with_suffix(".srdf")
-        return _described({"urdf": path} | ({"srdf": srdf} if srdf.exists() else {}), Path())
+        return _described({"urdf": path} | ({"srdf": srdf} if os.path.exists(srdf) else {}), Path())
     description = doc.read_document(path)
     try:
         return _described(description, path.parent)
@@ -133,6 +134,10 @@ def _limits(urdf: Urdf, stated: Any) -> Limits:
         "command_torque": unset,
     }
     values |= doc.validate(limits_schema(urdf.joint_names, values), stated, ["limits"])
+    # The links that can meet were looked for within the URDF's ranges; beyond them, others might.
+    if (wider := (values["lower"] < lower) | (values["upper"] > upper)).any():
+        joint = urdf.joint_names[wider.argmax()]
+        raise BlazeError(f"limits: the range of {joint} is wider than in {urdf.path.name}; widen it there")
     for key, fallback in (("acceleration", values["velocity"] / RAMP_TIME), ("command_torque", values["torque"])):
         values[key] = np.where(np.isnan(values[key]), fallback, values[key])
     return check_limits(urdf, Limits(**values))

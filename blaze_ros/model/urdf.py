@@ -90,6 +90,7 @@ def load_urdf(path: Path) -> Urdf:
         _check_joint(path, joint)
     with parser_complaints_raised(path):
         model = pin.buildModelFromXML(text)
+    _check_figures(path, root)
     joint_names = tuple(model.names[1:])
     if not joint_names:
         raise BlazeError(f"{path} has no moving joint")
@@ -104,6 +105,18 @@ def _check_joint(path: Path, joint: ET.Element) -> None:
         raise BlazeError(f"{path}: joint '{name}' is {kind}; only {', '.join(JOINT_TYPES)} joints are supported")
     if kind != "fixed" and joint.find("mimic") is not None:
         raise BlazeError(f"{path}: joint '{name}' mimics another, which is not supported; make it a fixed joint")
+
+
+def _check_figures(path: Path, root: ET.Element) -> None:
+    """What urdfdom has read as numbers, and lets pass though no robot can have it."""
+    for joint in root.findall("joint"):
+        axis = joint.find("axis")
+        if joint.get("type") != "fixed" and axis is not None and not any(map(float, axis.get("xyz", "1").split())):
+            raise BlazeError(f"{path}: joint '{joint.get('name')}' has an axis of zeros")
+    for link in root.findall("link"):
+        mass = link.find("inertial/mass")
+        if mass is not None and float(mass.get("value", 0)) < 0:
+            raise BlazeError(f"{path}: link '{link.get('name')}' has a negative mass")
 
 
 def _links(root: ET.Element, model: Any) -> dict[str, Link]:

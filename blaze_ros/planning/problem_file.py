@@ -63,9 +63,8 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
 
 
 def _problem(document: Any, folder: Path) -> Problem:
-    if isinstance(document, Mapping) and "version" in document:  # first, since a newer format has unknown keys
-        doc.validate(doc.format_version(FORMAT_VERSION), document["version"], ["version"])
-    outline = doc.validate(doc.record(**dict.fromkeys(KEYS, doc.unchecked)), document)
+    keys = dict.fromkeys(KEYS, doc.unchecked) | {"version": doc.format_version(FORMAT_VERSION)}
+    outline = doc.validate(doc.record(**keys), document)
     robot_source = doc.built(
         lambda value: value if isinstance(value, Mapping) else doc.name(value), lambda value: load_robot(value, folder)
     )
@@ -167,6 +166,10 @@ def _scene(robot: Robot, obstacles: list[Any], attached: list[Any], allowed: lis
     fixed = tuple(Obstacle(item.get("id", f"obstacles[{i}]"), (item["solid"],)) for i, item in enumerate(obstacles))
     carried = tuple(_attached(robot, item, f"attached[{i}]") for i, item in enumerate(attached))
     names = Counter([*robot.urdf.links, *(item.name for item in fixed), *(item.name for item in carried)])
+    if fixed and not carried and not any(robot.urdf.links[link].joint for link in robot.cover.links):
+        raise BlazeError(
+            f"obstacles: they cannot be avoided, since no moving link of {robot.urdf.path} has a <collision>"
+        )
     repeated, count = names.most_common(1)[0]
     if count > 1:
         raise BlazeError(f"id: '{repeated}' names more than one thing among the obstacles, attached objects and links")

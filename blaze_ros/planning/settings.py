@@ -80,7 +80,7 @@ def _actuators(robot: Robot, value: Any) -> Any:
 
 
 def _limits(robot: Robot, given: dict[str, Any]) -> Limits:
-    """A problem may narrow the robot's limits. Only the robot's description may widen them."""
+    """A problem may narrow the robot's limits. Only the robot's own files may widen them."""
     for key, values in given.items():
         rated = getattr(robot.limits, key)
         wider = values < rated if key == "lower" else values > rated

@@ -1,5 +1,6 @@
 """From a URDF to its cover."""
 
+import contextlib
 import hashlib
 import logging
 from collections.abc import Sequence
@@ -37,7 +38,7 @@ def cached_cover(urdf: Urdf) -> Cover:
     for module in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(module.read_bytes())
     path = cache_folder() / "covers" / f"{digest.hexdigest()[:24]}.json"
-    if path.exists():
+    with contextlib.suppress(BlazeError):  # absent, or damaged
         return load_cover(path)
     logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
     cover = _cover(urdf, surfaces, DEFAULT_TOLERANCE, urdf.path.name)
