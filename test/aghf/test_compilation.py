@@ -1,0 +1,37 @@
+"""How the kernels are compiled."""
+
+import importlib
+import pkgutil
+
+from numba.core.dispatcher import Dispatcher
+from support.problems import CLUTTER, CRANE, make_problem
+
+import blaze_ros
+from blaze_ros.planning.planner import warm_up
+
+
+def kernels():
+    packages = [importlib.import_module(f"blaze_ros.{part}.kernels") for part in ("aghf", "planning")]
+    names = [found.name for p in packages for found in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
+    values = [value for name in names for value in vars(importlib.import_module(name)).values()]
+    return {value.__name__: value for value in values if isinstance(value, Dispatcher)}
+
+
+def test_every_kernel_releases_the_gil_and_is_cached():
+    assert {"project", "advance", "grow"} <= kernels().keys()
+    for name, kernel in kernels().items():
+        assert kernel.targetoptions["nogil"], name
+        assert kernel.stats.cache_path, name
+
+
+def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
+    warm_up()
+    assert [name for name, kernel in kernels().items() if not kernel.signatures] == []
+    before = {name: len(kernel.signatures) for name, kernel in kernels().items()}
+    settings = {"actuators": True, "tracking_error": 0.02}
+    for problem in (
+        make_problem(obstacles=CLUTTER, attached=[{"box": [0.04, 0.04, 0.1], "mass": 2}], settings=settings),
+        make_problem(robot=CRANE, start="parked", goal={"pose": {"position": [0.1, 0.5, 0.5]}}),
+    ):
+        assert blaze_ros.plan(problem).success
+    assert {name: len(kernel.signatures) for name, kernel in kernels().items()} == before

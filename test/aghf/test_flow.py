@@ -1,0 +1,174 @@
+"""Curves, the derivatives of every term and of the projection, and the flow's descent."""
+
+import numpy as np
+import pytest
+from support.derivatives import assert_derivative, differences
+from support.problems import CLUTTER, CRANE, LEFT, RIGHT, make_problem, world_of
+
+from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
+from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, add_squares
+from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.sway import Sway
+from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
+from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
+from blaze_ros.model.limits import Actuators
+
+PROBLEMS = {
+    "gen3": {"start": RIGHT, "goal": LEFT, "obstacles": CLUTTER, "attached": [{"sphere": 0.1, "mass": 1}]},
+    "crane": {
+        "robot": CRANE,
+        "start": [-1, 0.2, 0.05, 0, 0],
+        "goal": [1, 0.3, 0.2, 1, 0.2],
+        "obstacles": [
+            {"cylinder": {"radius": 0.1, "height": 0.4}, "position": [0.45, 0.1, 0.2]},
+            {"sphere": 0.1, "position": [0.35, 0.4, 0.2]},
+        ],
+    },
+}
+
+
+class Case:
+    """A wavering curve through obstacles, and terms whose limits it breaks."""
+
+    def __init__(self, robot, moving):
+        problem = make_problem(**PROBLEMS[robot], settings={"tracking_error": 0.02, "clearance": 0.002})
+        self.world, start, goal = world_of(problem), problem.start.position, problem.goals[0].joints
+        self.ones, rng = np.ones(len(start)), np.random.default_rng(0)
+        velocity, acceleration = moving * rng.uniform(-0.3, 0.3, (2, len(start)))
+        self.ends = Ends(start, velocity, acceleration if moving else None, goal, moving)
+        self.grid = grid_of(basis_of(9, self.ends.conditions), 24)
+        free = rng.normal(0, 0.2, (len(start), self.grid.basis.free))
+        self.curve = Curve(self.ends, self.grid.basis, free, 1.7)
+        self.origin = np.zeros(free.size + 1)
+
+    def flow(self, weights, step=None, free_duration=True):
+        curve = self.curve if step is None else self.curve.moved(step)
+        flow = Flow(self.world.mechanism, self.grid, curve, self.ones, free_duration)
+        flow.weigh(weights, 0.3)
+        return flow
+
+    def terms(self):
+        ones, ends, world = self.ones, self.ends, self.world
+        frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
+        collision = Collision(world.things, frames, world.sway)
+        return {
+            "position": position_bounds(-0.5 * ones, 0.5 * ones, ends),
+            "velocity": Bounds("velocity", VELOCITY, -0.4 * ones, 0.4 * ones, 0.02 * ones, ends),
+            "acceleration": Bounds("acceleration", ACCELERATION, -ones, ones, 0.05 * ones, ends),
+            "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
+            "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
+            "collision": collision.without_sway(),
+            "collision with sway": collision,
+            "duration": Duration(0.2),
+            "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
+            "effort": Effort(100.0),
+            "plain numpy": StayNear(0.25),
+        }
+
+
+class StayNear:
+    """A user's own cost, in plain numpy: the squares of sin(q − centre) for the last joint."""
+
+    name = "stay near"
+
+    def __init__(self, centre):
+        self._centre = centre
+
+    def add_to(self, lagrangian, samples, weight):
+        offset = samples.q[-1:] - self._centre
+        add_squares(lagrangian, weight, np.sin(offset), np.cos(offset)[:, None], np.array([len(samples.q) - 1]))
+        return 0.0
+
+
+TERMS = [
+    *("position", "velocity", "acceleration", "torque", "commanded torque", "collision", "collision with sway"),
+    *("duration", "roughness", "effort", "plain numpy"),
+]
+
+
+@pytest.fixture(scope="module", params=[(robot, moving) for robot in PROBLEMS for moving in (False, True)], ids=str)
+def case(request):
+    return Case(*request.param)
+
+
+def symmetric(upper):
+    return np.triu(upper) + np.triu(upper, 1).T
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_gradient_of_a_term_matches_finite_differences(case, name):
+    weights = {case.terms()[name]: 0.7}
+    gradient, _ = case.flow(weights).derivatives()
+    assert_derivative(gradient, lambda step: case.flow(weights, step).action, case.origin, 1e-5)
+
+
+def test_sway_adds_to_the_collision_penalty(case):
+    terms = case.terms()
+    assert case.flow({terms["collision with sway"]: 1}).action > case.flow({terms["collision"]: 1}).action
+
+
+@pytest.mark.parametrize("name", ["roughness", "effort"])
+def test_hessian_is_that_of_gauss_newton(case, name):
+    def residuals(step):
+        samples = case.flow({}, step).samples
+        rates = np.vstack([samples.v, np.sqrt(0.1) * samples.a, 0.1 * samples.jerk])
+        values = rates if name == "roughness" else np.sqrt(samples.duration / 100) * samples.u
+        return (values * np.sqrt(case.grid.weights)).ravel()
+
+    jacobian = differences(residuals, case.origin)
+    expected = 2 * jacobian.T @ jacobian
+    hessian = symmetric(case.flow({case.terms()[name]: 1.0}).derivatives()[1])
+    np.testing.assert_allclose(hessian, expected, atol=1e-6 * np.abs(expected).max())
+
+
+def test_pace_slopes_match_finite_differences():
+    sway, velocity = Sway(np.ones(1), np.array([1.0, 2.0, 0.3])), np.array([0.2, -0.5, 0.1])
+    assert_derivative(sway.pace_slopes(velocity[:, None])[:, 0], lambda v: sway.paces(v[:, None])[0], velocity)
+
+
+def test_a_curve_keeps_its_ends_whatever_the_step(case):
+    curve, ends = case.curve.moved(np.random.default_rng(1).normal(0, 0.5, len(case.origin))), case.ends
+    q, v, a, _ = curve.states(case.grid.table).reshape(4, len(case.ones), -1)
+    np.testing.assert_allclose([q[:, 0], v[:, 0], q[:, -1]], [ends.position, ends.velocity, ends.goal], atol=1e-9)
+    np.testing.assert_allclose(v[:, -1], 0, atol=1e-9)
+    if ends.goal_acceleration_is_zero:
+        np.testing.assert_allclose([a[:, 0], a[:, -1]], [ends.acceleration, 0 * case.ones], atol=1e-8)
+
+
+def test_each_state_of_a_curve_is_the_rate_of_the_one_before(case):
+    def states(time):
+        return case.curve.states(case.grid.basis.table(time / case.curve.duration)).reshape(4, -1)
+
+    assert_derivative(states(np.array([0.6]))[1:, :, None], lambda time: states(time)[:3], [0.6])
+
+
+@pytest.mark.parametrize("free_duration", [True, False])
+def test_the_action_never_rises_at_fixed_weights(case, free_duration):
+    flow = case.flow(dict.fromkeys(case.terms().values(), 0.1), free_duration=free_duration)
+    actions = [flow.action]
+    for _ in range(25):
+        flow.advance()
+        actions.append(flow.action)
+    assert (np.diff(actions) <= 0).all()
+    assert actions[-1] < 0.9 * actions[0]
+    assert (flow.curve.duration != case.curve.duration) == free_duration
+
+
+def test_a_term_in_plain_numpy_steers_the_flow(case):
+    flow = case.flow({StayNear(0.6): 1.0})
+    for _ in range(30):
+        flow.advance()
+    assert flow.samples.q[-1, 8:16] == pytest.approx(0.6, abs=0.15)
+    np.testing.assert_allclose(flow.curve.free[:-1], case.curve.free[:-1], atol=0.2)
+
+
+@pytest.mark.parametrize("size", [1, 6, 31])
+def test_the_implicit_step_solves_its_system(size):
+    rng = np.random.default_rng(0)
+    root, gradient, damping = rng.normal(size=(size + 1, size + 1)), rng.normal(size=size + 1), rng.uniform(1, 2, size)
+    hessian = root @ root.T
+    step, slope = implicit_step(gradient, np.triu(hessian), damping)
+    expected = np.linalg.solve(hessian[:size, :size] + np.diag(damping), -gradient[:size])
+    np.testing.assert_allclose(step, [*expected, 0], atol=1e-10)
+    assert slope == pytest.approx(gradient[:size] @ expected)

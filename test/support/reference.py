@@ -1,0 +1,154 @@
+"""A dense check of a motion by pinocchio, coal and scipy, which uses none of the planner's kernels."""
+
+import itertools
+
+import coal
+import numpy as np
+import pinocchio as pin
+from scipy.interpolate import BPoly
+
+import blaze_ros
+
+SPACING = 0.004  # s
+MOST_SAMPLES = 1500
+SLACK = 1 + 1e-6
+
+
+def loaded_model(problem):
+    """The pinocchio model with the problem's gravity and payloads."""
+    model = pin.buildModelFromXML(problem.robot.urdf.text)
+    model.gravity.linear = np.array(problem.settings.gravity)
+    for item in problem.scene.attached:
+        frame = model.frames[model.getFrameId(item.link)]
+        (solid,) = item.solids
+        if item.mass:
+            placement = frame.placement * pin.SE3(solid.pose)
+            model.appendBodyToJoint(frame.parentJoint, solid.shape.inertia(item.mass), placement)
+    return model
+
+
+def configuration(model, positions):
+    return pin.integrate(model, pin.neutral(model), np.array(positions, float))
+
+
+def torques(model, q, v, a):
+    """(K, n) for states (K, n)."""
+    data = model.createData()
+    states = zip(q, np.array(v, order="C"), np.array(a, order="C"), strict=True)
+    return np.array([pin.rnea(model, data, configuration(model, x), *rates).copy() for x, *rates in states])
+
+
+def follow(trajectory):
+    """Dense times (K,), and q, v and a (K, n) on the quintics through a trajectory's points."""
+    states = np.stack([trajectory.positions, trajectory.velocities, trajectory.accelerations], axis=1)
+    if len(states) == 1:
+        return trajectory.times, *states.transpose(1, 0, 2)
+    times = np.linspace(0, trajectory.duration, min(int(trajectory.duration / SPACING) + 50, MOST_SAMPLES))
+    h, (q, v, a) = np.diff(trajectory.times)[:, None], states.transpose(1, 0, 2)
+    leaving = [q[:-1], q[:-1] + h * v[:-1] / 5, q[:-1] + 2 * h * v[:-1] / 5 + h**2 * a[:-1] / 20]
+    arriving = [q[1:] - 2 * h * v[1:] / 5 + h**2 * a[1:] / 20, q[1:] - h * v[1:] / 5, q[1:]]
+    curve = BPoly(np.array(leaving + arriving), trajectory.times)
+    return times, curve(times), curve(times, 1), curve(times, 2)
+
+
+def distance(first, first_pose, second, second_pose):
+    """Between two coal shapes at poses (4, 4)."""
+    placed = [coal.Transform3s(pose[:3, :3], pose[:3, 3]) for pose in (first_pose, second_pose)]
+    return coal.distance(first, placed[0], second, placed[1], coal.DistanceRequest(), coal.DistanceResult())
+
+
+def balls(spheres):
+    """Rows of x, y, z and radius as coal shapes with their poses."""
+    return [(coal.Sphere(row[3]), pin.SE3(np.eye(3), row[:3]).homogeneous) for row in spheres]
+
+
+class Shapes:
+    """Everything in a problem as coal shapes. A link lies within its hull, and also within its spheres."""
+
+    def __init__(self, problem):
+        robot, scene = problem.robot, problem.scene
+        self._model = loaded_model(problem)
+        self._data = self._model.createData()
+        self._convex = {name: (name, link.hull.to_coal(), np.eye(4)) for name, link in robot.cover.links.items()}
+        self._balls = {name: balls(link.spheres) for name, link in robot.cover.links.items()}
+        for item in (*scene.attached, *scene.obstacles):
+            (solid,) = item.solids
+            self._convex[item.name] = (getattr(item, "link", robot.urdf.base_link), solid.shape.to_coal(), solid.pose)
+        moving = [name for name in robot.cover.links if robot.urdf.links[name].joint]
+        outer = itertools.product(moving + [item.name for item in scene.attached], [o.name for o in scene.obstacles])
+        own = [pair for pair in robot.cover.pairs if frozenset(pair) not in robot.srdf.disabled_pairs]
+        own += [(link, it.name) for it in scene.attached for link in robot.cover.links if link not in it.touch_links]
+        wanted = dict.fromkeys(outer, problem.settings.clearance) | dict.fromkeys(own, 0.0)
+        self._wanted = {pair: gap for pair, gap in wanted.items() if not scene.contacts.allows(*pair)}
+
+    def place(self, positions):
+        pin.framesForwardKinematics(self._model, self._data, configuration(self._model, positions))
+        self._poses = {
+            name: self._data.oMf[self._model.getFrameId(link)].homogeneous @ pose
+            for name, (link, _, pose) in self._convex.items()
+        }
+
+    def convex_gap(self, first, second):
+        return distance(self._convex[first][1], self._poses[first], self._convex[second][1], self._poses[second])
+
+    def sphere_gap(self, first, second):
+        return min(distance(*a, *b) for a, b in itertools.product(self._parts(first), self._parts(second)))
+
+    def _parts(self, name):
+        parts = self._balls.get(name, [(self._convex[name][1], np.eye(4))])
+        return [(shape, self._poses[name] @ pose) for shape, pose in parts]
+
+    def too_close(self, positions):
+        self.place(positions)
+        return [
+            pair
+            for pair, gap in self._wanted.items()
+            if self.convex_gap(*pair) <= gap and self.sphere_gap(*pair) <= gap
+        ]
+
+
+def faults(problem, trajectory):
+    """The kinds of limit that a motion breaks, and the pairs that come too close."""
+    limits, actuators = problem.settings.limits, problem.settings.actuators
+    _, q, v, a = follow(trajectory)
+    u = torques(loaded_model(problem), q, v, a)
+    commanded = u + actuators.inertia * a + actuators.damping * v + actuators.friction * np.sign(v)
+    lower, upper = np.minimum(limits.lower, q[0]), np.maximum(limits.upper, q[0])
+    broken = {
+        "position": (q < lower - 1e-8) | (q > upper + 1e-8),
+        "velocity": np.abs(v) > SLACK * limits.velocity,
+        "acceleration": np.abs(a) > SLACK * limits.acceleration,
+        "torque": np.abs(u) > SLACK * limits.torque,
+        "commanded torque": np.abs(commanded) > SLACK * limits.command_torque,
+    }
+    shapes = Shapes(problem)
+    return {kind for kind, where in broken.items() if where.any()} | {p for x in q[::2] for p in shapes.too_close(x)}
+
+
+def checked_plan(problem):
+    """Plan, and hold the answer to everything that a success promises. Returns the result."""
+    result = blaze_ros.plan(problem)
+    assert result.success, result.message
+    motion = result.trajectory
+    assert faults(problem, motion) == set()
+    np.testing.assert_array_equal(motion.positions[0], problem.start.position)
+    np.testing.assert_array_equal(motion.velocities[0], problem.start.velocity)
+    assert not motion.velocities[-1].any()
+    assert motion.times[0] == 0
+    assert (np.diff(motion.times) > 0).all()
+    states = motion.positions, motion.velocities, motion.accelerations
+    np.testing.assert_allclose(motion.effort, torques(loaded_model(problem), *states), atol=1e-8)
+    _assert_at_goal(problem, motion.positions[-1])
+    return result
+
+
+def _assert_at_goal(problem, positions):
+    (goal,), urdf = problem.goals, problem.robot.urdf
+    miss = np.nan_to_num(positions - goal.joints)
+    np.testing.assert_allclose(np.where(urdf.endless, np.angle(np.exp(1j * miss)), miss), 0, atol=1e-7)
+    if target := goal.target:
+        pose = urdf.link_pose(target.link, positions)
+        if target.position is not None:
+            np.testing.assert_allclose(pose[:3, 3], target.position, atol=2e-5)
+        if target.rotation is not None:
+            np.testing.assert_allclose(pose[:3, :3], target.rotation, atol=2e-4)
