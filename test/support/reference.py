@@ -19,7 +19,7 @@ def loaded_model(problem):
     model = pin.buildModelFromXML(problem.robot.urdf.text)
     model.gravity.linear = np.array(problem.settings.gravity)
     for item in problem.scene.attached:
-        frame = model.frames[model.getFrameId(item.link)]
+        frame = model.frames[model.getFrameId(item.link, pin.FrameType.BODY)]
         (solid,) = item.solids
         if item.mass:
             placement = frame.placement * pin.SE3(solid.pose)
@@ -84,7 +84,7 @@ class Shapes:
     def place(self, positions):
         pin.framesForwardKinematics(self._model, self._data, configuration(self._model, positions))
         self._poses = {
-            name: self._data.oMf[self._model.getFrameId(link)].homogeneous @ pose
+            name: self._data.oMf[self._model.getFrameId(link, pin.FrameType.BODY)].homogeneous @ pose
             for name, (link, _, pose) in self._convex.items()
         }
 
