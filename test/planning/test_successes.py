@@ -11,8 +11,6 @@ from support.reference import checked_plan
 
 import blaze_ros
 from blaze_ros.files import package_file
-from blaze_ros.planning.certificate import certify
-from blaze_ros.planning.result import Measures
 
 CAREFUL = {"tracking_error": 0.02, "clearance": 0.002, "torque_reserve": 0.1, "actuators": True}
 PARCEL = {"id": "parcel", "box": [0.04, 0.04, 0.12], "position": [0, 0, 0.06], "mass": 0.3}
@@ -20,6 +18,17 @@ PARCEL = {"id": "parcel", "box": [0.04, 0.04, 0.12], "position": [0, 0, 0.06], "
 
 def planned(**keys):
     return checked_plan(make_problem(**keys)).trajectory
+
+
+def least_spare(problem, motion, *names):
+    """The least by which coal's distance of a pair exceeds the clearance for the speed of that instant [m]."""
+    world, shapes, gaps = world_of(problem), reference.Shapes(problem), []
+    pair = next(pair for pair in world.all_pairs if world.geometry.pair_names(pair) == names)
+    _, q, v, _ = reference.follow(motion)
+    for positions in q:
+        shapes.place(positions)
+        gaps.append(shapes.convex_gap(*names))
+    return (gaps - world.clearances_at(v)[:, pair]).min()
 
 
 @pytest.mark.parametrize("cost", ["smooth", "effort", "time"])
@@ -141,6 +150,19 @@ def test_an_arm_at_its_goal_stays_there(duration, times):
     assert not np.ptp(motion.positions, axis=0).any()
 
 
+def test_a_slot_narrower_than_the_sway_is_passed_slowly():
+    """Only joint 1 is free enough to matter, so the arm cannot make room instead."""
+    held = {f"joint_{j + 1}": DOWN[j] for j in range(1, 7)}
+    limits = {side: {j: x + by for j, x in held.items()} for side, by in (("lower", -1e-3), ("upper", 1e-3))}
+    ball = {"id": "ball", "sphere": 0.02, "position": [0, 0, 0.1]}
+    tip = make_problem().robot.urdf.link_pose("end_effector_link", DOWN) @ [0, 0, 0.12, 1]
+    sill = {"id": "sill", "box": [0.2, 0.05, 0.02], "position": [0.55, 0, tip[2] - 0.01 - 0.008]}
+    keys = {"obstacles": [sill], "attached": [ball]}
+    problem = make_problem(**keys, settings={"limits": limits, "tracking_error": 0.02})
+    assert least_spare(problem, planned(**keys, settings={"limits": limits}), "ball", "sill") < 0
+    assert least_spare(problem, checked_plan(problem).trajectory, "ball", "sill") > 0
+
+
 def test_an_allowed_contact_is_no_obstacle():
     mist = {"id": "mist", "box": [0.3, 2, 0.02], "position": [0.45, 0, 0.28]}
     keys = {"obstacles": [mist], "attached": [PARCEL]}
@@ -159,8 +181,8 @@ def test_a_grasp_just_beyond_the_clearance_is_left_and_reached(start, goal, spar
     shapes.place(DOWN)
     problem = with_bench(shapes.convex_gap("parcel", "bench") - 0.002 - spare, start=start, goal=goal)
     motion = checked_plan(problem).trajectory
-    assert isinstance(certify(world_of(problem), motion), Measures)
     assert motion.duration < 15
+    assert least_spare(problem, motion, "parcel", "bench") > 0
 
 
 @pytest.mark.parametrize("cost", ["smooth", "effort", "time"])
