@@ -1,10 +1,35 @@
 """Certified, torque-aware motion planning for the Kinova Gen3 and other arms."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.problem_file import load_problem
-from blaze_ros.planning.result import PlanResult, Status
+
+if TYPE_CHECKING:
+    from blaze_ros.model.trajectory import Trajectory
+    from blaze_ros.planning.planner import plan
+    from blaze_ros.planning.problem import Problem
+    from blaze_ros.planning.problem_file import load_problem
+    from blaze_ros.planning.result import PlanResult, Status
 
 __all__ = ["BlazeError", "PlanResult", "Problem", "Status", "Trajectory", "load_problem", "plan"]
+
+# Imported on first use, so that the torque loop's process does not load the planner and its compiler.
+_HOMES = {
+    "PlanResult": "planning.result",
+    "Problem": "planning.problem",
+    "Status": "planning.result",
+    "Trajectory": "model.trajectory",
+    "load_problem": "planning.problem_file",
+    "plan": "planning.planner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'blaze_ros' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"blaze_ros.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

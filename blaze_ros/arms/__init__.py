@@ -1,0 +1,1 @@
+"""What the torque loop can drive, behind one small interface."""

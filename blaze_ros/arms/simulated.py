@@ -1,0 +1,129 @@
+"""The built-in arm: forward dynamics, with the faults of a real one as settings."""
+
+import math
+import time
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from blaze_ros.arms.interface import Arm
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Actuators
+from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
+
+LONGEST_SUBSTEP = 0.002  # s
+STICKING = 1e-4  # rad/s, below which friction holds a joint
+RIGID = 1e9  # N·m·s/rad of a joint against its stop
+OVERTRAVEL = 0.05  # rad or m from a position limit to the mechanical stop
+SERVO_BRAKING = 4.0  # times the acceleration limit, when the arm stops by itself
+LONGEST_LAG = 0.2  # s that the simulation catches up on after the machine has starved it
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """How the simulated arm differs from the controller's model. Without `actuators`, it has the model's.
+
+    `unknown_payload` is (n, 10). `stops` (2, n) are where joints are obstructed, and NaN where they are not.
+    Noise is a standard deviation [rad, rad/s], and `delay` counts cycles from a command to its effect.
+    """
+
+    start: Floats
+    mass_error: float = 0.0
+    unknown_payload: Floats | None = None
+    actuators: Actuators | None = None
+    stops: Floats | None = None
+    position_noise: float = 0.0
+    velocity_noise: float = 0.0
+    delay: int = 0
+    wraps: bool = False
+
+
+class Physics:
+    """The true state of a simulated arm."""
+
+    def __init__(self, plant: Plant, simulation: Simulation) -> None:
+        self._plant, self._actuators = plant, simulation.actuators or plant.actuators
+        self._bodies = RigidBodies(plant, 1 + simulation.mass_error)
+        self.position, self.velocity = simulation.start.astype(float), np.zeros(len(simulation.start))
+        self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
+        self._stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
+        if simulation.stops is not None:
+            self._stops = np.where(np.isnan(simulation.stops), self._stops, simulation.stops)
+        self.carry(np.zeros((len(self.position), 10)))
+
+    def carry(self, payload: Floats) -> None:
+        self._bodies.carry(payload + self._unknown)
+
+    def holding_torque(self) -> Floats:
+        return self._bodies.gravity_torque(self.position)
+
+    def advance(self, torque: Floats | None, duration: float) -> None:
+        """Move under a torque, or under the arm's own position servo if it is None."""
+        substeps = math.ceil(duration / LONGEST_SUBSTEP)
+        for _ in range(substeps):
+            step = duration / substeps
+            velocity = self._servo_velocity(step) if torque is None else self._next_velocity(torque, step)
+            self.position, self.velocity = self.position + step * (self.velocity + velocity) / 2, velocity
+
+    def _servo_velocity(self, step: float) -> Floats:
+        most = step * SERVO_BRAKING * self._plant.limits.acceleration
+        return self.velocity - np.clip(self.velocity, -most, most)
+
+    def _next_velocity(self, torque: Floats, step: float) -> Floats:
+        """Damping, friction and the stops are implicit, since they are stiff."""
+        q, v, actuators = self.position, self.velocity, self._actuators
+        mass = self._bodies.mass_matrix(q) + np.diag(actuators.inertia)
+        momentum = mass @ v + step * (torque - self._bodies.torque(q, v, 0 * v))
+        drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)
+        velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
+        stopped = np.where(velocity < 0, q <= self._stops[0], q >= self._stops[1])
+        if stopped.any():
+            velocity = np.linalg.solve(mass + np.diag(step * (drag + RIGID * stopped)), momentum)
+        return np.asarray(velocity, float)
+
+
+class SimulatedArm(Arm):
+    """Runs at `rate` [Hz] by the wall clock, or without `real_time` as fast as it is read."""
+
+    def __init__(self, plant: Plant, simulation: Simulation, rate: float, real_time: bool = True) -> None:
+        self._plant, self._simulation, self._period, self._real_time = plant, simulation, 1 / rate, real_time
+        self.physics = Physics(plant, simulation)
+        self._rng = np.random.default_rng(0)
+        self._commands: deque[Floats] = deque(maxlen=simulation.delay + 1)
+        self._time, self._began = 0.0, time.monotonic()
+
+    def read(self) -> ArmState:
+        step = self._wait() if self._real_time else self._period
+        torque = self._commands[0] if self._commands else None
+        self.physics.advance(torque, step)
+        self._time += step
+        position = self._noisy(self.physics.position, self._simulation.position_noise)
+        if self._simulation.wraps:
+            position = joint_difference(self._plant.urdf, position, 0 * position)
+        velocity = self._noisy(self.physics.velocity, self._simulation.velocity_noise)
+        return ArmState(self._time, position, velocity, self.physics.holding_torque() if torque is None else torque)
+
+    def write(self, torque: Floats) -> None:
+        self._commands.append(torque)
+
+    def stop(self) -> None:
+        self._commands.clear()
+
+    def resume(self) -> None:
+        """The next command is enough."""
+
+    def carry(self, payload: Floats) -> None:
+        self.physics.carry(payload)
+
+    def _noisy(self, values: Floats, deviation: float) -> Floats:
+        return self._rng.normal(values, deviation) if deviation else values
+
+    def _wait(self) -> float:
+        """Sleep until the next cycle, and return its measured length. A long delay is made up over several cycles."""
+        now = time.monotonic() - self._began
+        if (rest := self._period - now % self._period) and now - self._time < self._period:
+            time.sleep(rest)
+            now = time.monotonic() - self._began
+        self._began += max(now - self._time - LONGEST_LAG, 0.0)
+        return min(now - self._time, 2 * self._period)

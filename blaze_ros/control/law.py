@@ -1,0 +1,83 @@
+"""Passivity-based tracking, after Slotine and Li. docs/control.md derives it. Joint arrays are (n,), in SI units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, RigidBodies, joint_difference
+
+FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
+ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay
+LARGEST_BIAS = 0.3  # of the link torque limit
+POSES = 64  # over which a joint's least inertia is looked for
+
+
+class Reference(NamedTuple):
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Rates are in 1/s. Damping grows with inertia, so the same gains suit any arm and payload.
+
+    On an actuator's own inertia it is capped at `actuator_damping` [N·m·s/rad]: a real gear is not rigid.
+    `uncertainty` is the share of the model's torque that the robust term may add.
+    """
+
+    convergence: float = 10.0
+    damping: float = 100.0
+    actuator_damping: float = 60.0
+    adaptation: float = 4.0
+    uncertainty: float = 0.2
+
+
+class PassivityLaw:
+    """τ = (M + J) a_r + C v_r + g + b v_r + f sign(v_r) + K s + robust + bias, with s = v_r − v.
+
+    `bias` integrates Γ s, and so learns what the model lacks, such as an unknown load.
+    """
+
+    def __init__(self, plant: Plant, gains: Gains) -> None:
+        self._plant, self._gains = plant, gains
+        self.bodies = RigidBodies(plant)
+        self._actuator_damping = np.minimum(gains.damping * plant.actuators.inertia, gains.actuator_damping)
+        self.adaptation = gains.adaptation * (gains.damping * self._least_inertias() + self._actuator_damping)
+        self.bias = np.zeros(len(plant.urdf.joint_names))
+
+    def torque(self, q: Floats, v: Floats, reference: Reference, step: float) -> Floats:
+        """The command, within both torque limits. `step` is the time since the last call [s]."""
+        actuators, limits, rate = self._plant.actuators, self._plant.limits, self._gains.convergence
+        v_r = reference.velocity + rate * joint_difference(self._plant.urdf, reference.position, q)
+        a_r = reference.acceleration + rate * (reference.velocity - v)
+        sliding, mass = v_r - v, self.bodies.mass_matrix(q)
+
+        model = mass @ a_r + self.bodies.coriolis_matrix(q, v) @ v_r + self.bodies.gravity_torque(q)
+        damping = self._gains.damping * (mass @ sliding) + self._actuator_damping * sliding
+        self.bias = _clamp(self.bias + step * self.adaptation * sliding, LARGEST_BIAS * limits.torque)
+        links = _clamp(model + damping + self._robust(model, damping) + self.bias, limits.torque)
+        own = actuators.inertia * a_r + actuators.damping * v_r + actuators.friction * np.tanh(v_r / FRICTION_SPEED)
+        return _clamp(links + own, limits.command_torque)
+
+    def _robust(self, model: Floats, damping: Floats) -> Floats:
+        """A sliding-mode term as large as the model's uncertainty, with a boundary layer."""
+        bound, size = self._gains.uncertainty * float(model @ model) ** 0.5, float(damping @ damping) ** 0.5
+        share: float = ROBUST_SLOPE if ROBUST_SLOPE * size <= bound else bound / size
+        return share * damping
+
+    def _least_inertias(self) -> Floats:
+        """What each joint feels with the others free. Γ must be constant for the storage function to fall."""
+        limits = self._plant.limits
+        low, high = np.where(self._plant.urdf.endless, [[-np.pi], [np.pi]], [limits.lower, limits.upper])
+        masses = np.array(
+            [self.bodies.mass_matrix(q) for q in np.random.default_rng(0).uniform(low, high, (POSES, len(low)))]
+        )
+        mobilities = np.linalg.inv(masses + 1e-9 * np.eye(len(low))).diagonal(axis1=1, axis2=2)
+        return np.asarray(1 / mobilities.max(axis=0), float)
+
+
+def _clamp(values: Floats, limit: Floats) -> Floats:
+    return np.minimum(np.maximum(values, -limit), limit)

@@ -1,0 +1,92 @@
+"""From the points that a client sends to a whole trajectory that begins where the arm is."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+from blaze_ros.control.law import Reference
+from blaze_ros.control.supervisor import JOIN
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.trajectory import Trajectory
+
+NEAR_START = 0.05  # rad; a first point that is due at once, and this near, is approached gently first
+GENTLE = 0.1  # of the acceleration limit
+QUINTIC_PEAK = 5.8  # the acceleration of a rest-to-rest quintic over a unit distance in a unit time
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """`times` (N,) rise [s]. The others are (N, n), in the robot's joint order; None was not given."""
+
+    times: Floats
+    positions: Floats
+    velocities: Floats | None
+    accelerations: Floats | None
+
+    def shifted(self, delay: float) -> "Points":
+        return replace(self, times=self.times + delay)
+
+    def after(self, time: float) -> "Points":
+        kept = self.times > time
+        v, a = (None if rates is None else rates[kept] for rates in (self.velocities, self.accelerations))
+        return Points(self.times[kept], self.positions[kept], v, a)
+
+
+def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
+    """A trajectory from the start through the points, on the start's turn of each endless joint. Its effort is zero."""
+    gap = joint_difference(plant.urdf, points.positions[0], start.position)
+    turns = np.rint((start.position + gap - points.positions[0]) / (2 * np.pi))
+    points = replace(points, positions=points.positions + 2 * np.pi * turns)
+    if points.times[0] == 0:
+        points = points.shifted(_time_to_first_point(plant, start, points, np.abs(gap)))
+    if points.times[0] > 0:
+        points = _prepended(start, points)
+    velocities = _velocities(points, start) if points.velocities is None else points.velocities
+    given = points.accelerations
+    accelerations = _accelerations(points, velocities, start) if given is None else given
+    states = points.positions, velocities, accelerations
+    return Trajectory(plant.urdf.joint_names, points.times, *states, np.zeros_like(velocities))
+
+
+def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Floats) -> float:
+    names = plant.urdf.joint_names
+    jump = np.zeros_like(gap) if points.velocities is None else np.abs(points.velocities[0] - start.velocity)
+    if jump.max() > JOIN[1]:
+        raise BlazeError(
+            f"the first point is due at once, but the velocity of {names[jump.argmax()]} differs by {jump.max():.3f}"
+        )
+    if gap.max() > NEAR_START:
+        raise BlazeError(f"the first point is due at once, but {names[gap.argmax()]} is {gap.max():.3f} away from it")
+    if gap.max() <= JOIN[0] / 2:
+        return 0.0
+    return math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
+
+
+def _prepended(start: Reference, points: Points) -> Points:
+    v = None if points.velocities is None else np.vstack([start.velocity, points.velocities])
+    a = None if points.accelerations is None else np.vstack([start.acceleration, points.accelerations])
+    return Points(np.append(0.0, points.times), np.vstack([start.position, points.positions]), v, a)
+
+
+def _velocities(points: Points, start: Reference) -> Floats:
+    """Straight lines would need infinite accelerations. These slopes round them without overshooting a point."""
+    velocities = np.zeros_like(points.positions)
+    if len(points.times) > 1:
+        velocities[1:-1] = PchipInterpolator(points.times, points.positions)(points.times[1:-1], 1)
+        velocities[0] = start.velocity
+    return velocities
+
+
+def _accelerations(points: Points, velocities: Floats, start: Reference) -> Floats:
+    """At each inner point, the milder of what the cubics on its two sides have: a joint that is to stay, stays."""
+    accelerations = np.zeros_like(velocities)
+    if len(points.times) > 1:
+        cubics, inner = CubicHermiteSpline(points.times, points.positions, velocities), points.times[1:-1]
+        before, after = cubics(np.nextafter(inner, 0), 2), cubics(inner, 2)
+        accelerations[1:-1] = np.median([before, after, np.zeros_like(after)], axis=0)
+        accelerations[0] = start.acceleration
+    return accelerations

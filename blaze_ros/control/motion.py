@@ -1,0 +1,90 @@
+"""The reference that the law tracks: a path, travelled as timed or braked along."""
+
+import bisect
+
+import numpy as np
+
+from blaze_ros.control.law import Reference
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, RigidBodies
+from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+
+BRAKING_SHARE = 0.9  # of each limit; the rest is for feedback
+QUICKEST_STOP = 0.05  # s
+LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
+
+
+class Path:
+    """Quintics (pieces, n, 6) between knots [s]. It rests at its end."""
+
+    def __init__(self, knots: list[float], quintics: Floats) -> None:
+        self._knots, self._quintics = knots, quintics
+        self.duration = knots[-1]
+
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Path":
+        """The very curve that the certificate checks."""
+        states = trajectory.positions, trajectory.velocities, trajectory.accelerations
+        return cls(trajectory.times.tolist(), spline_coefficients(trajectory.times, *states))
+
+    @classmethod
+    def straight(cls, position: Floats, velocity: Floats | None = None) -> "Path":
+        """Coasting at a velocity, or standing still."""
+        quintics = np.zeros((1, len(position), 6))
+        quintics[0, :, 0], quintics[0, :, 1] = position, 0.0 if velocity is None else velocity
+        return cls([0.0] if velocity is None else [0.0, LONGEST_COAST], quintics)
+
+    def at(self, time: float) -> Reference:
+        piece = min(bisect.bisect_right(self._knots, time), len(self._quintics)) - 1
+        t = min(time, self.duration) - self._knots[piece]
+        powers = [
+            [1, t, t**2, t**3, t**4, t**5],
+            [0, 1, 2 * t, 3 * t**2, 4 * t**3, 5 * t**4],
+            [0, 0, 2, 6 * t, 12 * t**2, 20 * t**3],
+        ]
+        states = np.array(powers) @ self._quintics[piece].T
+        if time >= self.duration:
+            states[1:] = 0.0
+        return Reference(*states)
+
+
+class Motion:
+    """`progress` is the time on the path [s]. It runs at a `rate` of 1 until the motion brakes."""
+
+    def __init__(self, path: Path, progress: float = 0.0) -> None:
+        self.path, self.progress, self.rate, self.braking = path, progress, 1.0, False
+        self.reference = path.at(progress)
+        self._slowing = 0.0
+
+    @property
+    def at_rest(self) -> bool:
+        return self.rate == 0 or self.progress >= self.path.duration
+
+    def advance(self, step: float, plant: Plant, bodies: RigidBodies) -> None:
+        was_at_rest = self.at_rest
+        rate = max(self.rate - self._slowing * step, 0.0)
+        self.progress, self.rate = self.progress + step * (self.rate + rate) / 2, rate
+        if was_at_rest:
+            return
+        q, v, a = self.reference = self.path.at(self.progress)
+        if self.braking:
+            self._slowing = _hardest_slowing(plant, bodies, self.reference, rate) if rate else 0.0
+            self.reference = Reference(q, rate * v, rate**2 * a - self._slowing * v)
+
+
+def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate: float) -> float:
+    """How fast the rate may fall [1/s]. Accelerations and torques are linear in that, and within limits at 0."""
+    (q, direction, bend), limits, actuators = on_path, plant.limits, plant.actuators
+    if (np.abs(bodies.gravity_torque(q)) > limits.torque).any():
+        return 0.0  # a pose that the arm swings through, and cannot hold
+    v, a, mass = rate * direction, rate**2 * bend, bodies.mass_matrix(q)
+    links, link_relief = bodies.torque(q, v, a), mass @ direction
+    values = np.concatenate([a, links, links + actuators.inertia * a + actuators.damping * v])
+    reliefs = np.concatenate([direction, link_relief, link_relief + actuators.inertia * direction])
+    bounds = BRAKING_SHARE * np.concatenate(
+        [limits.acceleration, limits.torque, limits.command_torque - actuators.friction]
+    )
+    # A load between that share and the limit itself must not keep the arm from stopping.
+    room = bounds + np.sign(reliefs) * values
+    room = np.maximum(room, (room + bounds * (1 / BRAKING_SHARE - 1)) / 2)
+    return float(np.clip((room / np.maximum(np.abs(reliefs), 1e-12)).min(), 0.0, 1 / QUICKEST_STOP))

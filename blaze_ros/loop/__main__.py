@@ -1,0 +1,107 @@
+"""The torque loop's process. `LoopProcess` starts it, with the descriptors of its two channels as arguments."""
+
+import contextlib
+import gc
+import os
+import pickle
+import queue
+import signal
+import socket
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.loop.messages import Command, Setup, Stop
+from blaze_ros.loop.torque_loop import TorqueLoop
+
+STATUS_PERIOD = 0.01  # s
+LONGEST_HALT = 5.0  # s; a paused simulation never finishes braking
+SETTLING = 0.2  # s of holding before the arm is handed back
+
+
+class Parent:
+    """Neither direction can block the loop, whatever state the parent is in."""
+
+    def __init__(self, commands: Connection, statuses: socket.socket) -> None:
+        self._commands, self._statuses = commands, statuses
+        self.inbox: queue.SimpleQueue[Command] = queue.SimpleQueue()
+        self.farewell: str | None = None
+        self._news: tuple[object, ...] = ()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+
+    def listen(self) -> None:
+        threading.Thread(target=self._receive, daemon=True).start()
+
+    def send(self, message: object) -> None:
+        with contextlib.suppress(OSError):
+            self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
+
+    def report(self, loop: TorqueLoop) -> None:
+        """At a steady rate, and at once when there is news."""
+        if (news := (time.monotonic() // STATUS_PERIOD, loop.commands, *loop.supervisor.outcomes)) != self._news:
+            self._news = news
+            self.send(loop.status())
+
+    def _receive(self) -> None:
+        try:
+            while True:
+                self.inbox.put(self._commands.recv())
+        except (EOFError, OSError):
+            self.farewell = "the controller node has ended"
+
+    def _on_signal(self, number: int, _: object) -> None:
+        self.farewell = f"the torque loop got {signal.Signals(number).name}"
+
+
+def serve(loop: TorqueLoop, parent: Parent) -> str:
+    """Run until the parent is gone, then brake and hold. Returns the cause."""
+    while parent.farewell is None:
+        if not parent.inbox.empty():
+            loop.obey(parent.inbox.get())
+        loop.cycle()
+        parent.report(loop)
+    loop.obey(Stop(parent.farewell))
+    deadline = time.monotonic() + LONGEST_HALT
+    while time.monotonic() < deadline:
+        loop.cycle()
+        parent.report(loop)
+        if loop.supervisor.at_rest:
+            deadline = min(deadline, time.monotonic() + SETTLING)
+    return parent.farewell
+
+
+def hurry(priority: int) -> None:
+    """Take real-time priority if that is allowed, and keep the garbage collector out of the cycles."""
+    if priority:
+        with contextlib.suppress(PermissionError):  # diagnostics show the scheduling that the loop got
+            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+    gc.freeze()
+
+
+def main() -> None:
+    commands = Connection(int(sys.argv[1]))
+    parent = Parent(commands, socket.socket(fileno=int(sys.argv[2])))
+    setup: Setup = commands.recv()
+    parent.listen()
+    try:
+        loop = TorqueLoop(setup)
+    except BlazeError as error:
+        parent.send(str(error))
+        return
+    try:
+        hurry(setup.priority)
+        cause = serve(loop, parent)
+    finally:
+        loop.close()
+    speed, position = np.abs(loop.state.velocity).max(), loop.state.position.round(4).tolist()
+    with contextlib.suppress(OSError):  # the terminal may have gone with the parent
+        print(f"Torque loop: {cause}; left the arm at {position}, speed {speed:.4f}", file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""What passes between the torque loop and its parent."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from blaze_ros.arms.interface import Arm
+from blaze_ros.control.law import Gains, Reference
+from blaze_ros.control.orders import Order, Outcome
+from blaze_ros.control.supervisor import Bounds
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`open_arm` is called in the loop's process. `priority` is for SCHED_FIFO; 0 leaves the scheduling alone."""
+
+    plant: Plant
+    open_arm: Callable[[], Arm]
+    gains: Gains
+    bounds: Bounds
+    priority: int = 0
+
+
+class Stop(NamedTuple):
+    cause: str
+
+
+class Carry(NamedTuple):
+    payload: Floats
+
+
+class Reset(NamedTuple):
+    pass
+
+
+Command = Order | Stop | Carry | Reset
+
+
+class Status(NamedTuple):
+    """Each holds all that the parent needs, so that one may be dropped.
+
+    `commands` counts those that were handled. `order` is the number of the one being followed as timed, and
+    `progress` the time on it [s]. `error` is the largest of any joint, and `worst_error` its peak since the last
+    order began. `periods` are the wall-clock lengths of the cycles since the last status [s].
+    """
+
+    state: ArmState
+    reference: Reference
+    command: Floats | None
+    commands: int
+    order: int | None
+    progress: float
+    at_rest: bool
+    fault: str | None
+    error: float
+    worst_error: float
+    payload_mass: float
+    outcomes: tuple[Outcome, ...]
+    periods: list[float]
+    notes: dict[str, str]

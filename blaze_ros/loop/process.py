@@ -1,0 +1,89 @@
+"""The parent's side of the torque loop's process."""
+
+import contextlib
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.loop.messages import Command, Setup, Status
+
+LARGEST_STATUS = 1 << 17  # bytes
+LONGEST_EXIT = 15.0  # s
+
+
+class LoopProcess:
+    """Starts the loop, and waits until it holds the arm. `status` is the newest, and `sent` counts commands."""
+
+    def __init__(self, setup: Setup) -> None:
+        commands, their_commands = socket.socketpair()
+        self._statuses, their_statuses = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with their_commands, their_statuses:
+            self.process = _spawn([their_commands.fileno(), their_statuses.fileno()])
+        self._commands = Connection(commands.detach())
+        self._commands.send(setup)
+        self.sent, self.alive = 0, True
+        self._listener: threading.Thread | None = None
+        if not isinstance(first := self._receive(), Status):
+            self.close()
+            raise BlazeError(first or "the torque loop ended before it had the arm")
+        self.status: Status = first
+
+    def listen(self, on_status: Callable[[Status], None]) -> None:
+        """Call a function with each status, on a thread of its own, and once more when the loop has ended."""
+
+        def relay() -> None:
+            while isinstance(status := self._receive(), Status):
+                self.status = status
+                on_status(status)
+            self.alive = False
+            on_status(self.status)
+
+        self._listener = threading.Thread(target=relay, daemon=True)
+        self._listener.start()
+
+    def send(self, command: Command) -> None:
+        self.sent += 1
+        with contextlib.suppress(OSError):  # the listener reports a loop that has died
+            self._commands.send(command)
+
+    @property
+    def is_real_time(self) -> bool:
+        with contextlib.suppress(OSError):
+            return os.sched_getscheduler(self.process.pid) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
+        return False
+
+    def close(self) -> None:
+        """The loop brakes, hands the arm back and exits."""
+        self._commands.close()
+        try:
+            self.process.wait(LONGEST_EXIT)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+        if self._listener:
+            self._listener.join(LONGEST_EXIT)
+        self._statuses.close()
+
+    def _receive(self) -> Status | str | None:
+        data = self._statuses.recv(LARGEST_STATUS)
+        return pickle.loads(data) if data else None
+
+
+def _spawn(descriptors: list[int]) -> "subprocess.Popen[bytes]":
+    paths = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH")]
+    variables = dict(os.environ, OPENBLAS_NUM_THREADS="1", PYTHONPATH=os.pathsep.join(filter(None, paths)))
+    # In a session of its own, so that a signal to the terminal's group cannot end it before it has braked.
+    return subprocess.Popen(
+        [sys.executable, "-m", "blaze_ros.loop", *map(str, descriptors)],
+        pass_fds=descriptors,
+        env=variables,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+    )

@@ -1,0 +1,105 @@
+"""One cycle after another: read the arm, ask the supervisor, write the torque."""
+
+import logging
+import time
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.control.orders import Order
+from blaze_ros.control.supervisor import Supervisor
+from blaze_ros.loop.messages import Carry, Command, Setup, Status, Stop
+from blaze_ros.model.arrays import Floats
+
+RETRY_PAUSE = 0.01  # s after a failed cycle
+
+logger = logging.getLogger("blaze_ros")
+
+
+class TorqueLoop:
+    def __init__(self, setup: Setup) -> None:
+        self.arm = setup.open_arm()
+        try:
+            self.state = self.arm.read()
+            self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, self.state)
+        except BaseException:
+            self.arm.close()
+            raise
+        self.torque: Floats | None = None
+        self._payload, self._stopped = self.supervisor.payload, False
+        self.commands, self._periods, self._last_cycle = 0, list[float](), time.perf_counter()
+
+    def obey(self, command: Command) -> None:
+        self.commands += 1
+        if isinstance(command, Order):
+            self.supervisor.follow(command)
+        elif isinstance(command, Stop):
+            self.supervisor.stop(command.cause)
+        elif isinstance(command, Carry):
+            self.supervisor.carry(command.payload)
+        elif self.supervisor.fault and self.supervisor.at_rest:
+            self._reset()
+
+    def cycle(self) -> None:
+        """Whatever goes wrong in here ends with the arm stopped, and the cause as the fault."""
+        try:
+            self._control()
+        except Exception as error:
+            expected = isinstance(error, ArmError)
+            if not expected and not self.supervisor.parked:
+                logger.exception("The torque loop failed")
+            self.supervisor.park(str(error) if expected else f"the controller failed: {error!r}")
+            self._stop_arm()
+            time.sleep(RETRY_PAUSE)
+        now = time.perf_counter()
+        self._periods.append(now - self._last_cycle)
+        self._last_cycle = now
+
+    def status(self) -> Status:
+        supervisor, periods, self._periods = self.supervisor, self._periods, []
+        order = None if supervisor.motion.braking else supervisor.order
+        return Status(
+            self.state,
+            supervisor.reference,
+            self.torque,
+            self.commands,
+            order.number if order else None,
+            supervisor.motion.progress,
+            supervisor.at_rest,
+            supervisor.fault,
+            supervisor.error,
+            supervisor.worst_error,
+            float(supervisor.payload[:, 0].sum()),
+            tuple(supervisor.outcomes),
+            periods,
+            self.arm.notes(),
+        )
+
+    def close(self) -> None:
+        self.arm.close()
+
+    def _control(self) -> None:
+        self.state = self.arm.read()
+        self.torque = self.supervisor.step(self.state)
+        if self.torque is None:
+            self._stop_arm()
+        else:
+            self.arm.write(self.torque)
+        if self.supervisor.payload is not self._payload:
+            self._payload = self.supervisor.payload
+            self.arm.carry(self._payload)
+
+    def _stop_arm(self) -> None:
+        if not self._stopped:
+            self.torque, self._stopped = None, True
+            self.arm.stop()
+
+    def _reset(self) -> None:
+        try:
+            if self._stopped:
+                self.arm.resume()
+                self._stopped = False
+            self.state = self.arm.read()
+            self.supervisor.restart(self.state)
+        except ArmError as error:
+            self.supervisor.park(str(error))
+            self.supervisor.fault = str(error)
+            self._stop_arm()

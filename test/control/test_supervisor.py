@@ -1,0 +1,175 @@
+"""Every way of stopping, in simulated time."""
+
+import numpy as np
+import pytest
+from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.simulated import SimulatedArm
+from blaze_ros.control.law import Reference
+from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.orders import Ending
+from blaze_ros.loop.messages import Reset, Stop
+from blaze_ros.model.plant import RigidBodies
+
+
+class FlakyArm(SimulatedArm):
+    spoil = staticmethod(lambda state: state)
+
+    def read(self):
+        return self.spoil(super().read())
+
+
+def under_way(motion="around a wall", plant="light", share=0.4, **options):
+    _, trajectory = planned(motion, plant)
+    rig = Rig(plant_of(plant), trajectory.positions[0], arm_type=FlakyArm, **options)
+    rig.follow(trajectory)
+    rig.run(share * trajectory.duration)
+    return rig, trajectory
+
+
+def distance_from_path(log, trajectory):
+    path = trajectory.sample(np.linspace(0, trajectory.duration, 20000))[0]
+    return max(np.abs(path - position).max(axis=1).min() for position in log.position[::20])
+
+
+def assert_stopped_safely(rig, log):
+    commanded = log.torque[~np.isnan(log.torque).all(axis=1)]
+    assert (np.abs(commanded) <= rig.plant.limits.command_torque).all()
+    assert np.abs(log.velocity[-50:]).max() < 0.01
+
+
+def test_it_begins_by_holding_the_arm_where_it_is():
+    plant = plant_of("light")
+    log = Rig(plant, A, unknown_payload=load_of(plant, 0.5)).run(3)
+    assert np.abs(log.position - A).max() < 0.005
+    assert log.position[-1] == pytest.approx(A, abs=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+@pytest.mark.parametrize("plant", PLANTS)
+@pytest.mark.parametrize("motion", list(MOTIONS)[:3])
+def test_a_stop_brakes_along_the_path_within_every_limit(motion, plant, share):
+    rig, trajectory = under_way(motion, plant, share)
+    rig.loop.obey(Stop("asked"))
+    log, limits, bodies = rig.run(1.0), rig.plant.limits, RigidBodies(rig.plant)
+    assert rig.outcome[1:] == (Ending.STOPPED, "asked")
+    assert rig.supervisor.fault is None
+    assert distance_from_path(log, trajectory) < 0.002
+    assert (np.abs(log.reference[:, 2]) <= limits.acceleration).all()
+    assert (np.abs([bodies.torque(*reference) for reference in log.reference]) <= limits.torque).all()
+    assert np.abs(log.reference[:, 1]).max(axis=1).nonzero()[0][-1] < 600  # cycles; full speed takes 270 at best
+    assert_stopped_safely(rig, log)
+
+
+def test_a_few_lost_states_are_ridden_through():
+    rig, trajectory = under_way()
+    rng = np.random.default_rng(0)
+    rig.arm.spoil = lambda state: (
+        state._replace(age=0.002, position=0 * state.position) if rng.random() < 0.2 else state
+    )
+    log = rig.run(trajectory.duration)
+    assert rig.outcome.ending is Ending.REACHED
+    assert np.abs(log.error).max() < 0.002
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda state, began: state._replace(age=state.time - began), "stale"),
+        (lambda state, began: state._replace(velocity=state.velocity * np.nan), "not finite"),
+        (lambda state, began: state._replace(position=state.position + np.inf), "not finite"),
+        (lambda state, began: state._replace(time=state.time + 1), "stalled"),
+    ],
+)
+def test_without_a_usable_state_the_arm_is_stopped_by_its_own_means(spoil, words):
+    rig, trajectory = under_way()
+    began = rig.loop.state.time
+    rig.arm.spoil = lambda state: spoil(state, began)
+    log = rig.run(1.0)
+    assert rig.supervisor.parked
+    assert rig.outcome.ending is Ending.FAULT
+    assert words in rig.outcome.message
+    assert distance_from_path(log, trajectory) < 0.02
+    assert_stopped_safely(rig, log)
+
+
+def test_one_bad_value_faults_and_brakes_along_the_path():
+    rig, trajectory = under_way()
+    spoilt = iter([np.nan])
+    rig.arm.spoil = lambda state: state._replace(position=state.position + next(spoilt, 0))
+    log = rig.run(1.0)
+    assert "not finite" in rig.supervisor.fault
+    assert np.isfinite(log.torque).all()
+    assert distance_from_path(log, trajectory) < 0.002
+    assert_stopped_safely(rig, log)
+
+
+@pytest.mark.parametrize("failure", [ZeroDivisionError("in the law"), ArmError("the link is down"), None])
+def test_a_failing_law_or_arm_parks_until_a_reset(failure, monkeypatch):
+    def fail(*_):
+        if failure:
+            raise failure
+        return np.full(7, np.nan)
+
+    rig, trajectory = under_way()
+    with monkeypatch.context() as patch:
+        patch.setattr(rig.supervisor.law, "torque", fail)
+        log = rig.run(0.5)
+    assert np.isnan(log.torque).all()
+    assert str(failure or "not finite") in rig.outcome.message
+    assert_stopped_safely(rig, log)
+    rig.follow(trajectory, 2)
+    assert rig.outcome[:2] == (2, Ending.FAULT)
+    rig.loop.obey(Reset())
+    held = rig.run(0.3)
+    assert rig.supervisor.fault is None
+    assert np.isfinite(held.torque).all()
+    assert held.position[-1] == pytest.approx(log.position[-1], abs=1e-4)
+
+
+def test_a_blocked_arm_faults_and_stops_pushing():
+    stops = np.full((2, 7), np.nan)
+    stops[1, 0] = -0.5
+    rig, _ = under_way(share=0.01, stops=stops)
+    log = rig.run(2.5)
+    assert "position error of joint_1" in rig.supervisor.fault
+    assert abs(log.torque[-1, 0]) < 1
+    assert_stopped_safely(rig, log)
+
+
+def test_an_arm_that_is_pushed_towards_a_limit_is_stopped_before_it():
+    rig = Rig(plant_of("heavy"), [0, 0.6, 0, 1.2, 0, 2.06, 0])
+    rig.run(0.01)
+    rig.arm.physics.velocity = np.eye(7)[5] * 0.35
+    log = rig.run(2.0)
+    assert "joint_6" in rig.supervisor.fault
+    assert "nears its limit" in rig.supervisor.fault
+    assert log.position[:, 5].max() < 2.09
+    assert_stopped_safely(rig, log)
+
+
+def test_a_trajectory_may_run_right_up_to_a_limit():
+    plant, start = plant_of("light"), np.array(A, float)
+    goal = np.where(np.arange(7) == 5, 2.09, start)
+    rig = Rig(plant, start, mass_error=0.1)
+    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([1.2]), goal[None], None, None)))
+    rig.run(1.5)
+    assert rig.outcome.ending is Ending.REACHED
+
+
+def test_an_order_that_does_not_begin_at_the_reference_is_refused_and_the_motion_goes_on():
+    rig, trajectory = under_way()
+    rig.follow(trajectory, 2)
+    rig.run(trajectory.duration)
+    assert [outcome[:2] for outcome in rig.supervisor.outcomes] == [(2, Ending.REFUSED), (1, Ending.REACHED)]
+
+
+def test_bare_positions_are_joined_without_overshoot():
+    plant, start = plant_of("rigid"), np.zeros(7)
+    points = Points(np.array([1.0, 1.5, 3.0, 4.0]), np.outer([0.1, 0.6, 0.6, 0.2], np.ones(7)), None, None)
+    trajectory = join(plant, Reference(start, start, start), points)
+    assert trajectory.sample(points.times)[0] == pytest.approx(points.positions)
+    positions = trajectory.sample(np.linspace(0, 4, 1000))[0]
+    assert -1e-9 <= positions.min() <= positions.max() <= 0.6 + 1e-9
+    assert trajectory.sample(np.linspace(1.5, 3, 50))[0] == pytest.approx(np.full((50, 7), 0.6))

@@ -1,0 +1,89 @@
+"""The torque loop on the simulated arm, in simulated time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import blaze_ros
+from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.control.law import Gains
+from blaze_ros.control.orders import Order, Tolerances
+from blaze_ros.control.supervisor import Bounds
+from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.torque_loop import TorqueLoop
+from blaze_ros.model.plant import Plant, joint_difference, payload_of
+from blaze_ros.model.poses import make_pose
+from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.shapes import Solid, Sphere
+
+# The `actuators` setting of each plant: rigid bodies alone, rotors under current control, and torque mode.
+PLANTS = {"rigid": False, "light": {"inertia": [0.3] * 4 + [0.18] * 3}, "heavy": True}
+A = [-0.8, 0.6, 0, 1.2, 0, 1.34, 0]
+B = [0.8, 0.6, 0, 1.2, 0, 1.34, 0]
+MOTIONS = {
+    "around a wall": {"start": A, "goal": B, "obstacles": [{"box": [0.3, 0.02, 0.5], "position": [0.55, 0, 0.25]}]},
+    "across the seam": {"start": "home", "goal": [1.0, 1.0, -2.0, -0.6, 1.5, -1.0, -0.5]},
+    "stretched, at full pace": {
+        "start": [-1, 1.4, 0, 0.1, 0, 0.2, 0],
+        "goal": [1, 0.2, 1, 1.5, -1, 1.5, 2],
+        "cost": "time",
+    },
+    "from retract": {"start": "retract", "goal": B, "cost": "effort", "duration": 5},
+}
+
+
+def planned(motion, plant, **settings):
+    settings = {"actuators": PLANTS[plant], "torque_reserve": 0.1} | settings
+    problem = blaze_ros.load_problem(MOTIONS[motion] | {"settings": settings})
+    result = blaze_ros.plan(problem)
+    assert result.success, result.message
+    return problem, result.trajectory
+
+
+def plant_of(name):
+    problem = blaze_ros.load_problem({"start": A, "goal": B, "settings": {"actuators": PLANTS[name]}})
+    return Plant(problem.robot.urdf, problem.robot.limits, problem.settings.actuators, problem.settings.gravity)
+
+
+def load_of(plant, mass):
+    ball = Solid(Sphere(0.04), make_pose((0, 0, 0.05)))
+    return payload_of(plant.urdf, [AttachedObject("load", (ball,), "end_effector_link", mass=mass)])
+
+
+@dataclass
+class Log:
+    """Arrays over cycles. Positions and velocities are the true ones; a torque is NaN where none was commanded."""
+
+    time: np.ndarray
+    position: np.ndarray
+    velocity: np.ndarray
+    torque: np.ndarray
+    reference: np.ndarray  # (cycles, 3, n)
+    error: np.ndarray
+
+
+class Rig:
+    def __init__(self, plant, start, rate=1000, gains=None, arm_type=SimulatedArm, **simulation):
+        self.plant, self.rate = plant, rate
+        self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
+        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds()))
+        self.supervisor = self.loop.supervisor
+
+    def follow(self, trajectory, number=1, start=None, path=np.inf, goal=0.01):
+        ones = np.ones(len(trajectory.joint_names))
+        tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5)
+        self.loop.obey(Order(number, trajectory, tolerances, start))
+
+    def run(self, seconds):
+        rows = []
+        for _ in range(round(seconds * self.rate)):
+            self.loop.cycle()
+            physics, reference, torque = self.arm.physics, self.supervisor.reference, self.loop.torque
+            error = joint_difference(self.plant.urdf, reference.position, physics.position)
+            torque = np.full(len(error), np.nan) if torque is None else torque
+            rows.append((self.loop.state.time, physics.position, physics.velocity, torque, reference, error))
+        return Log(*map(np.array, zip(*rows, strict=True)))
+
+    @property
+    def outcome(self):
+        return self.supervisor.outcomes[-1]
