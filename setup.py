@@ -23,5 +23,11 @@ setup(
     ],
     install_requires=Path("requirements.txt").read_text().split(),
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": ["blaze = blaze_ros.cli:main", "planner_node = blaze_ros.nodes.planner:main"]},
+    entry_points={
+        "console_scripts": [
+            "blaze = blaze_ros.cli:main",
+            "planner_node = blaze_ros.nodes.planner:main",
+            "controller_node = blaze_ros.nodes.controller:main",
+        ]
+    },
 )

@@ -21,7 +21,11 @@ ROOT = Path(__file__).resolve().parent.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
 # In build order.
 INTERFACES = ("tf2_msgs", "object_recognition_msgs", "octomap_msgs", "control_msgs", "moveit_msgs")
-COMMANDS = {"blaze": "blaze_ros.cli", "planner_node": "blaze_ros.nodes.planner"}
+COMMANDS = {
+    "blaze": "blaze_ros.cli",
+    "planner_node": "blaze_ros.nodes.planner",
+    "controller_node": "blaze_ros.nodes.controller",
+}
 WHEEL_PYTHONS = ((3, 10), (3, 13))
 MANIFEST = """<package format="3">
   <name>{name}</name><version>0.0.0</version><description>Bare definitions</description>

@@ -1,0 +1,205 @@
+"""The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
+
+import time
+from typing import Any
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from moveit_msgs.msg import RobotState
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
+
+from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.errors import BlazeError
+from blaze_ros.loop.messages import Carry, Reset, Status, Stop
+from blaze_ros.loop.process import LoopProcess
+from blaze_ros.model.plant import payload_of
+from blaze_ros.nodes.admission import Admission
+from blaze_ros.nodes.arm_publisher import ArmPublisher, tracking_points
+from blaze_ros.nodes.controller_parameters import controller_parameters
+from blaze_ros.nodes.diagnostics import Diagnostics
+from blaze_ros.nodes.objects import Held, item_of
+from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime, run_node
+
+PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
+STALLED = 2.0  # s of wall time without a status
+Result = FollowJointTrajectory.Result
+CODES = {
+    Ending.REACHED: Result.SUCCESSFUL,
+    Ending.STOPPED: Result.INVALID_GOAL,
+    Ending.REPLACED: Result.INVALID_GOAL,
+    Ending.REFUSED: Result.INVALID_GOAL,
+    Ending.OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.FAULT: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
+}
+
+
+class Controller:
+    def __init__(self, runtime: Runtime) -> None:
+        node, group, self._runtime = runtime.node, runtime.waiting_group, runtime
+        parameters = controller_parameters(node)
+        self._urdf, self._admission = parameters.robot.urdf, Admission(parameters)
+        self._publisher = ArmPublisher(node, parameters)
+        self._loop = LoopProcess(parameters.setup)
+        self._diagnostics = Diagnostics(runtime, self._loop, self._urdf.model.name)
+        self._newest: Order | None = None
+        self._admitted: Order | None = None
+        self._numbers: dict[bytes, int] = {}
+        self._heard, self._news = time.monotonic(), tuple[Any, ...]()
+        self._loop.listen(self._on_status)
+        node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
+        node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
+        node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
+        node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
+        ActionServer(
+            node,
+            FollowJointTrajectory,
+            "~/follow_joint_trajectory",
+            self._follow,
+            callback_group=group,
+            goal_callback=self._on_goal,
+            handle_accepted_callback=self._on_accepted,
+            cancel_callback=self._on_cancel,
+            result_timeout=RESULT_LIFETIME,
+        )
+        runtime.log.info("Holding the arm, and ready for trajectories")
+
+    async def shut_down(self) -> None:
+        self._loop.send(Stop(self._runtime.ending or ""))
+        await self._runtime.until(lambda: not self._numbers, PATIENCE)
+
+    def close(self) -> None:
+        self._loop.close()
+
+    def _on_status(self, status: Status) -> None:
+        """On the loop's listening thread."""
+        self._heard = time.monotonic()
+        if not self._loop.alive and not self._runtime.ending:
+            self._runtime.log.fatal("The torque loop has ended")
+            self._runtime.ending, self._runtime.exit_code = "the torque loop has ended", 1
+        self._publisher.publish(status)
+        self._diagnostics.record(status)
+        if (news := (status.commands, status.order, status.at_rest, status.outcomes, self._loop.alive)) != self._news:
+            self._news = news
+            self._runtime.wake()
+
+    def _is_in_step(self) -> bool:
+        return self._loop.status.commands == self._loop.sent
+
+    def _is_halted(self) -> bool:
+        return self._is_in_step() and self._loop.status.at_rest
+
+    def _can_take_order(self) -> bool:
+        """The loop's reference is then known ahead: it rests, or follows the newest order as timed."""
+        status = self._loop.status
+        return self._is_in_step() and (
+            status.at_rest or (self._newest is not None and status.order == self._newest.number)
+        )
+
+    async def _admit(self, goal: Any) -> Order | None:
+        try:
+            if self._runtime.ending or not await self._runtime.until(self._can_take_order, PATIENCE):
+                raise BlazeError(self._runtime.ending or "the arm has not finished stopping")
+            status, number = self._loop.status, self._newest.number + 1 if self._newest else 1
+            return self._admission.order(
+                number, goal, status, None if status.at_rest else self._newest, self._publisher.now(status)
+            )
+        except BlazeError as error:
+            self._diagnostics.refusal = str(error)
+            self._runtime.log.error(f"Rejected a trajectory: {error}")
+            return None
+
+    def _send(self, order: Order) -> None:
+        self._newest = order
+        self._loop.send(order)
+
+    async def _on_trajectory(self, message: JointTrajectory) -> None:
+        if not message.points:
+            self._loop.send(Stop("stopped by an empty trajectory"))
+        elif order := await self._admit(FollowJointTrajectory.Goal(trajectory=message)):
+            self._send(order)
+
+    async def _on_goal(self, goal: Any) -> Any:
+        self._admitted = await self._admit(goal)
+        return GoalResponse.ACCEPT if self._admitted else GoalResponse.REJECT
+
+    def _on_accepted(self, handle: Any) -> None:
+        """Follows `_on_goal` with nothing between them."""
+        if self._admitted:
+            self._numbers[bytes(handle.goal_id.uuid)] = self._admitted.number
+            self._send(self._admitted)
+        handle.execute()
+
+    def _on_cancel(self, handle: Any) -> Any:
+        if self._newest and self._numbers.get(bytes(handle.goal_id.uuid)) == self._newest.number:
+            self._loop.send(Stop("cancelled"))
+        return CancelResponse.ACCEPT
+
+    async def _follow(self, handle: Any) -> Any:
+        key = bytes(handle.goal_id.uuid)
+        while not await self._runtime.until(lambda: self._outcome(self._numbers[key]), TICK / 2):
+            desired, actual, error = tracking_points(self._urdf, self._loop.status)
+            feedback = FollowJointTrajectory.Feedback(
+                joint_names=self._urdf.joint_names, desired=desired, actual=actual, error=error
+            )
+            feedback.header.stamp = self._runtime.node.get_clock().now().to_msg()
+            handle.publish_feedback(feedback)
+        number = self._numbers.pop(key)
+        _, ending, message = self._outcome(number) or Outcome(number, Ending.FAULT, "the torque loop stalled")
+        if ending is Ending.REACHED:
+            handle.succeed()
+        elif ending is Ending.STOPPED and handle.is_cancel_requested:
+            handle.canceled()
+            return Result(error_code=Result.SUCCESSFUL, error_string=message)
+        else:
+            if ending is Ending.FAULT and not self._loop.status.fault:
+                self._loop.send(Stop(message))  # a loop that wakes up must not carry on
+            handle.abort()
+        return Result(error_code=CODES[ending], error_string=message)
+
+    def _outcome(self, number: int) -> Outcome | None:
+        for outcome in self._loop.status.outcomes:
+            if outcome.number == number:
+                return outcome
+        if not self._loop.alive or time.monotonic() > self._heard + STALLED:
+            return Outcome(number, Ending.FAULT, f"the torque loop has {'stalled' if self._loop.alive else 'ended'}")
+        # A status lists only the last few outcomes.
+        return Outcome(number, Ending.REPLACED, "a newer trajectory replaced it") if self._is_halted() else None
+
+    async def _stop(self, _: Any, response: Any) -> Any:
+        self._loop.send(Stop("stopped through the controller's stop service"))
+        response.success = await self._runtime.until(self._is_halted, PATIENCE)
+        response.message = "the arm is at rest" if response.success else "the arm has not finished stopping"
+        return response
+
+    async def _reset(self, _: Any, response: Any) -> Any:
+        if fault := self._loop.status.fault:
+            await self._runtime.until(self._is_halted, PATIENCE)
+            self._loop.send(Reset())
+            await self._runtime.until(self._is_in_step, 2 * PATIENCE)
+        remaining = self._loop.status.fault
+        response.success = remaining is None
+        response.message = remaining or (f"cleared: {fault}" if fault else "there was no fault")
+        return response
+
+    def _on_carried(self, message: RobotState) -> None:
+        try:
+            held = [
+                Held(item_of(entry.object, np.eye(4)), entry.link_name, frozenset(), entry.weight)
+                for entry in message.attached_collision_objects
+            ]
+            carried = tuple(entry.attached() for entry in held)
+            self._loop.send(Carry(payload_of(self._urdf, carried)))
+            self._admission.carried = carried
+        except BlazeError as error:
+            self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
+
+
+def main() -> None:
+    run_node("joint_trajectory_controller", Controller)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""The robot's URDF and SRDF, as clients and RViz get them."""
+
+import os
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+from blaze_ros.files import package_file
+from blaze_ros.model import documents as doc
+from blaze_ros.model.robot import Robot
+
+
+def urdf_text(robot: Robot) -> str:
+    """A built-in robot is drawn with its maker's meshes, where their package is installed."""
+    listing = doc.read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
+    if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
+        return robot.urdf.text
+    shares = [Path(prefix, "share") for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if prefix]
+    files = {link: f"{listing['folder']}/{name}" for link, name in listing["links"].items()}
+    if not all(any((share / file).is_file() for share in shares) for file in files.values()):
+        return robot.urdf.text
+    root = ET.fromstring(robot.urdf.text)
+    for link in root.findall("link"):
+        if file := files.get(link.get("name")):
+            for visual in link.findall("visual"):
+                link.remove(visual)
+            ET.SubElement(
+                ET.SubElement(ET.SubElement(link, "visual"), "geometry"), "mesh", filename=f"package://{file}"
+            )
+    return ET.tostring(root, encoding="unicode")
+
+
+def srdf_text(robot: Robot) -> str:
+    """A robot without an SRDF gets one group of all its joints."""
+    if robot.srdf.text:
+        return robot.srdf.text
+    root = ET.Element("robot", name=robot.urdf.model.name)
+    group = ET.SubElement(root, "group", name=robot.srdf.group)
+    for joint in robot.joint_names:
+        ET.SubElement(group, "joint", name=joint)
+    return ET.tostring(root, encoding="unicode")

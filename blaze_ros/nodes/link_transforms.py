@@ -1,0 +1,39 @@
+"""The robot on /tf."""
+
+import pinocchio as pin
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped
+from std_msgs.msg import Header
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.urdf import Urdf
+from blaze_ros.nodes.messages import transform_message
+
+
+class LinkTransforms:
+    """Each link in its parent, with a prefix on both names."""
+
+    def __init__(self, urdf: Urdf, prefix: str = "") -> None:
+        self._urdf, self._prefix, self._data = urdf, prefix, urdf.model.createData()
+        self._edges = [
+            (name, link, link.parent, urdf.links[link.parent]) for name, link in urdf.links.items() if link.parent
+        ]
+
+    def fixed(self, stamp: Time) -> list[TransformStamped]:
+        return [
+            self._message(invert(above.pose) @ link.pose, stamp, parent, name)
+            for name, link, parent, above in self._edges
+            if link.joint == above.joint
+        ]
+
+    def moving(self, positions: Floats, stamp: Time) -> list[TransformStamped]:
+        pin.forwardKinematics(self._urdf.model, self._data, self._urdf.configuration(positions))
+        return [
+            self._message(invert(above.pose) @ self._data.liMi[link.joint].homogeneous @ link.pose, stamp, parent, name)
+            for name, link, parent, above in self._edges
+            if link.joint != above.joint
+        ]
+
+    def _message(self, pose: Floats, stamp: Time, parent: str, child: str) -> TransformStamped:
+        return transform_message(pose, Header(stamp=stamp, frame_id=self._prefix + parent), self._prefix + child)

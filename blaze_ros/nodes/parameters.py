@@ -1,0 +1,51 @@
+"""A node's parameters: their defaults and meanings are in config/, and they are fixed once it runs."""
+
+from typing import Any
+
+import voluptuous as vol
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from blaze_ros.model import documents as doc
+from blaze_ros.nodes.system import defaults, flattened
+
+ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+GROUPS = ("gains", "simulator", "kortex", "gazebo")  # whose keys have defaults one by one
+
+
+def read_parameters(node: Node, config: str) -> dict[str, Any]:
+    """What the node was given, laid over config/<config>.yaml, as nested maps. It declares them all, read-only."""
+    values = defaults(config)
+    given: dict[str, Any] = {}
+    for name, parameter in node.get_parameters_by_prefix("").items():
+        if name.split(".")[0] not in ROS_OWN:
+            _put(given, name.split("."), parameter.value)
+            node.undeclare_parameter(name)
+    for key, value in given.items():
+        values[key] = values.get(key, {}) | value if key in GROUPS and isinstance(value, dict) else value
+    for name, value in flattened(values).items():
+        descriptor = ParameterDescriptor(read_only=True, description=f"Explained in blaze_ros's config/{config}.yaml")
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+    return values
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise vol.Invalid(f"expected true or false, got {doc.shown(value)}")
+    return value
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise vol.Invalid(f"expected text, got {doc.shown(value)}")
+    return value
+
+
+def _put(tree: dict[str, Any], path: list[str], value: Any) -> None:
+    """A map beats a plain value of the same name, which comes from a file of defaults."""
+    for key in path[:-1]:
+        if not isinstance(tree.get(key), dict):
+            tree[key] = {}
+        tree = tree[key]
+    if not isinstance(tree.get(path[-1]), dict):
+        tree[path[-1]] = value if isinstance(value, str | bool | int | float | None) else list(value)

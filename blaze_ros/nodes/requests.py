@@ -1,0 +1,121 @@
+"""From a MotionPlanRequest to a problem."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from moveit_msgs.msg import MotionPlanRequest, PlanningScene, RobotState
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.robot import Robot
+from blaze_ros.nodes.constraints import Demands, is_empty
+from blaze_ros.nodes.frames import Frames
+from blaze_ros.nodes.joint_monitor import STILL, named_values
+from blaze_ros.nodes.refusal import Refusal
+from blaze_ros.nodes.scene_monitor import SceneMonitor
+from blaze_ros.nodes.scene_state import SceneState
+from blaze_ros.planning.problem import COSTS, Goal, Problem, Settings, Start
+from blaze_ros.planning.settings import SLOWEST_SCALE, scaled
+
+PIPELINE = "blaze"
+SHAPED_PATHS = ("LIN", "CIRC")  # Pilz's planners, which promise the shape of the tool's path
+DEFAULT_BUDGET = 1.0  # s, as in MoveIt
+
+logger = logging.getLogger("blaze_ros")
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A scene, and the robot's state in it."""
+
+    state: SceneState
+    start: Start
+    frames: Frames
+
+
+def situation_of(
+    monitor: SceneMonitor, robot: Robot, given: RobotState | None, diff: PlanningScene | None = None
+) -> Situation:
+    """The present scene and state, with a diff and then a state laid over them. Nothing persists."""
+    joints, states = robot.joint_names, [state for state in (diff.robot_state if diff else None, given) if state]
+    positions: dict[str, float] = {}
+    velocities = monitor.joints.velocities()
+    try:
+        for state in states:
+            named = named_values(state.joint_state, "position", joints)
+            if state.joint_state.name and not named and not state.is_diff:
+                raise BlazeError(f"the joint state names none of {', '.join(joints)}")
+            positions |= named
+            velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
+    except BlazeError as error:
+        raise Refusal(Codes.INVALID_ROBOT_STATE, str(error)) from None
+    editor = monitor.editor(monitor.current(), positions)
+    if diff:
+        editor.apply_scene(diff)
+    if given:
+        editor.apply_robot_state(given)
+    position = monitor.joints.positions(positions, editor.state.positions)
+    velocity = np.array([velocities.get(joint, 0.0) for joint in joints])
+    # Clients pass a measured state on as the start, and the noise in it is no motion.
+    start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros(len(joints)))
+    return Situation(editor.state, start, monitor.frames(editor.state, lambda: position))
+
+
+def check_group(robot: Robot, group: str) -> None:
+    if group != robot.srdf.group:
+        raise Refusal(Codes.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
+
+
+def check_request(robot: Robot, request: MotionPlanRequest) -> None:
+    """Refuse what cannot be honoured in any scene."""
+    check_group(robot, request.group_name)
+    unsupported = {
+        "path_constraints": not is_empty(request.path_constraints),
+        "trajectory_constraints": request.trajectory_constraints.constraints,
+        "reference_trajectories": request.reference_trajectories,
+        "max_cartesian_speed": request.max_cartesian_speed > 0,
+        f"planner_id '{request.planner_id}'": request.planner_id in SHAPED_PATHS,
+    }
+    for name, asked in unsupported.items():
+        if asked:
+            raise Refusal(Codes.FAILURE, f"{name} is not supported, and no motion is planned without it")
+    if all(map(is_empty, request.goal_constraints)):
+        raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
+
+
+def problem_of(
+    robot: Robot, settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation
+) -> Problem:
+    """For a request that `check_request` has passed. `cost` applies unless planner_id names another."""
+    speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
+    budget = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
+    settings = replace(settings, limits=scaled(settings.limits, speed, acceleration), time_budget=budget)
+    choices = [
+        Demands.of(entry, robot.urdf, situation.frames) for entry in request.goal_constraints if not is_empty(entry)
+    ]
+    goals = [goal for demands in choices for goal in demands.goals(robot.urdf, settings.limits)]
+    start = situation.start
+    within_limits = (settings.limits.lower <= start.position).all() and (start.position <= settings.limits.upper).all()
+    if within_limits and not start.velocity.any() and any(demands.are_met(start.position) for demands in choices):
+        goals = [Goal(start.position)]
+    return Problem(robot, start, tuple(goals), situation.state.scene(), settings, _cost(request, cost))
+
+
+def _scale(factor: float) -> float:
+    if math.isnan(factor) or 0 < factor < SLOWEST_SCALE:
+        raise Refusal(Codes.FAILURE, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}")
+    return factor if 0 < factor <= 1 else 1.0
+
+
+def _cost(request: MotionPlanRequest, default: str) -> str:
+    """A client that still names one of MoveIt's planners gets the default."""
+    if request.planner_id.lower() in COSTS:
+        return str(request.planner_id.lower())
+    if request.planner_id or request.pipeline_id not in ("", PIPELINE):
+        asked = f"planner '{request.planner_id}' of pipeline '{request.pipeline_id}'"
+        logger.warning(
+            "There is no %s here: planning with '%s'. The planners are %s.", asked, default, ", ".join(COSTS)
+        )
+    return default

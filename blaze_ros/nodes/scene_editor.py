@@ -1,0 +1,253 @@
+"""Applying MoveIt's scene messages."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningScene, PlanningSceneWorld, RobotState
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.scene import ContactRules
+from blaze_ros.model.urdf import Urdf
+from blaze_ros.nodes.contact_matrix import rules_of, without
+from blaze_ros.nodes.frames import Frames
+from blaze_ros.nodes.joint_monitor import named_values
+from blaze_ros.nodes.messages import pose_of, transform_of
+from blaze_ros.nodes.objects import Held, Item, has_shapes, item_of, solids_of
+from blaze_ros.nodes.refusal import Refusal
+from blaze_ros.nodes.scene_state import SceneState
+
+OCTOMAP, MATRIX, ROBOT_STATE = "<octomap>", "<allowed_collision_matrix>", "<robot_state>"
+ATTACHMENT = "<attachment of "
+LARGEST_PADDING = 10.0  # m
+
+logger = logging.getLogger("blaze_ros")
+
+
+class SceneEditor:
+    """Edits a copy of a scene, `state`.
+
+    A part that cannot be honoured raises Refusal. With `blocking`, for topics, it is noted in `state.refused` instead.
+    `positions` gives the joint positions, from those that the scene's messages named.
+    """
+
+    def __init__(
+        self,
+        urdf: Urdf,
+        state: SceneState,
+        transforms: Mapping[str, Any],
+        positions: Callable[[Mapping[str, float]], Floats],
+        blocking: bool = False,
+    ) -> None:
+        self._urdf, self.state, self._blocking = urdf, state.copy(), blocking
+        self._frames = Frames(urdf, self.state, transforms, lambda: positions(self.state.positions))
+
+    def apply_scene(self, message: PlanningScene) -> None:
+        state = self.state
+        if not message.is_diff:
+            for entries in (state.items, state.padding, state.colours, state.fixed_frames):
+                entries.clear()
+            self._forget_refusals(lambda name: not name.startswith(ATTACHMENT))
+            state.contacts = ContactRules()
+        state.name = message.name or state.name
+        for stamped in message.fixed_frame_transforms:
+            with self._part(f"<frame {stamped.header.frame_id}>"):
+                pose = self._frames.pose(stamped.child_frame_id) @ transform_of(stamped.transform)
+                state.fixed_frames[stamped.header.frame_id] = pose
+        self.apply_robot_state(message.robot_state, replacing=not message.is_diff)
+        self._apply_link_settings(message)
+        matrix = message.allowed_collision_matrix
+        if matrix.entry_names or matrix.entry_values or matrix.default_entry_names:
+            with self._part(MATRIX):
+                state.contacts = rules_of(matrix)
+        state.colours.update((entry.id, entry.color) for entry in message.object_colors)
+        self.apply_world(message.world)
+
+    def replace_world(self, message: PlanningSceneWorld) -> None:
+        self.state.items.clear()
+        self._forget_refusals(_is_obstacle)
+        self.apply_world(message)
+
+    def apply_world(self, message: PlanningSceneWorld) -> None:
+        for item in message.collision_objects:
+            self.apply_object(item)
+        if len(message.octomap.octomap.data):
+            with self._part(OCTOMAP):
+                raise BlazeError("octomaps are not supported; send boxes instead, and call clear_octomap")
+
+    def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
+        """A whole state, which is one with joints that is no diff, replaces what the robot holds."""
+        if message.joint_state.name or message.joint_state.position or message.multi_dof_joint_state.joint_names:
+            with self._part(ROBOT_STATE, Codes.INVALID_ROBOT_STATE):
+                _check_base_stays(message)
+                self.state.positions.update(named_values(message.joint_state, "position", self._urdf.joint_names))
+        if not message.is_diff and (replacing or message.joint_state.name):
+            self.state.held.clear()
+            self._forget_refusals(lambda name: name.startswith(ATTACHMENT))
+        for attachment in message.attached_collision_objects:
+            self.apply_attachment(attachment)
+
+    def apply_object(self, message: CollisionObject) -> None:
+        if message.operation == CollisionObject.REMOVE:
+            with self._removal():
+                self._remove(message.id)
+            return
+        with self._part(message.id, replaces=message.operation == CollisionObject.ADD):
+            self._check_name(message.id)
+            if message.id in self.state.held:
+                raise BlazeError("the robot holds an object of that name; detach it first")
+            self.state.items[message.id] = self._edited(message)
+
+    def apply_attachment(self, message: AttachedCollisionObject) -> None:
+        name = message.object.id
+        if message.object.operation == CollisionObject.REMOVE:
+            with self._removal():
+                self._detach(name, message.link_name)
+            return
+        with self._part(_attachment(name), replaces=message.object.operation == CollisionObject.ADD):
+            self._check_name(name)
+            self.state.held[name] = self._attached(message)
+            self.state.items.pop(name, None)
+            if has_shapes(message.object):
+                self.state.refused.pop(name, None)
+
+    def _edited(self, message: CollisionObject) -> Item:
+        frame, existing = self._frames.pose(message.header.frame_id), self.state.items.get(message.id)
+        if message.operation in (CollisionObject.ADD, CollisionObject.APPEND):
+            item = item_of(message, frame)
+            return existing.extended(item) if existing and message.operation == CollisionObject.APPEND else item
+        if message.operation != CollisionObject.MOVE:
+            raise BlazeError(
+                f"its operation is {ord(message.operation)}, which is none of ADD, REMOVE, APPEND and MOVE"
+            )
+        if existing is None:
+            raise Refusal(Codes.INVALID_OBJECT_NAME, "there is no such object to move")
+        moved = replace(existing, pose=frame @ pose_of(message.pose, message.id))
+        if message.primitive_poses:
+            if len(message.primitive_poses) != len(existing.solids):
+                raise BlazeError(
+                    f"it has {len(existing.solids)} shapes, but {len(message.primitive_poses)} poses were sent"
+                )
+            shapes = existing.message("").primitives
+            moved = replace(moved, solids=solids_of(shapes, message.primitive_poses, message.id))
+        moved.obstacle()
+        return moved
+
+    def _attached(self, message: AttachedCollisionObject) -> Held:
+        state, given, link = self.state, message.object, message.link_name
+        if link not in self._urdf.links:
+            raise Refusal(Codes.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, self._urdf.links)}")
+        if given.operation not in (CollisionObject.ADD, CollisionObject.APPEND):
+            raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
+        before, mass, touch_links = state.held.get(given.id), message.weight, frozenset(message.touch_links)
+        if has_shapes(given):
+            item = item_of(given, self._frames.pose(given.header.frame_id, link))
+        elif before:
+            item = before.item.moved(self._frames.pose(before.link, link))
+        elif given.id in state.items:
+            item = state.items[given.id].moved(invert(self._frames.pose(link)))
+        else:
+            raise Refusal(
+                Codes.INVALID_OBJECT_NAME,
+                f"it has no shapes, and is not in the world; {suggest(given.id, state.items)}",
+            )
+        if before and given.operation == CollisionObject.APPEND and has_shapes(given):
+            item = before.item.moved(self._frames.pose(before.link, link)).extended(item)
+            mass, touch_links = mass or before.mass, touch_links | before.touch_links
+        held = Held(item, link, touch_links, mass)
+        held.attached()  # checks the mass
+        if not mass and not before:
+            logger.warning("'%s' is attached with a weight of 0 kg: torques will not allow for it", given.id)
+        return held
+
+    def _remove(self, name: str) -> None:
+        state = self.state
+        if name and name not in state.items and name not in state.refused:
+            raise Refusal(
+                Codes.INVALID_OBJECT_NAME, f"cannot remove unknown object '{name}'; {suggest(name, state.items)}"
+            )
+        names = {name} if name else {*state.items, *filter(_is_obstacle, state.refused)}
+        for entries in (state.items, state.refused, state.colours):
+            for gone in names:
+                entries.pop(gone, None)
+        state.contacts = without(state.contacts, names)
+
+    def _detach(self, name: str, link: str) -> None:
+        state = self.state
+        if not name:
+            self._forget_refusals(lambda key: key.startswith(ATTACHMENT))
+        for key in [name] if name else [key for key, held in state.held.items() if link in ("", held.link)]:
+            refused = state.refused.pop(_attachment(key), None)
+            if key not in state.held:
+                if refused is None:
+                    raise Refusal(Codes.INVALID_OBJECT_NAME, f"cannot detach '{key}': the robot does not hold it")
+            elif link not in ("", state.held[key].link):
+                raise Refusal(
+                    Codes.INVALID_LINK_NAME, f"cannot detach '{key}' from '{link}': it is on '{state.held[key].link}'"
+                )
+            else:
+                state.items[key] = state.held[key].item.moved(self._frames.pose(state.held[key].link))
+                del state.held[key]
+
+    def _apply_link_settings(self, message: PlanningScene) -> None:
+        for entry in message.link_padding:
+            with self._part(f"<padding of {entry.link_name}>"):
+                self._urdf.link(entry.link_name)
+                if not 0 <= entry.padding <= LARGEST_PADDING:
+                    raise BlazeError(f"it must be from 0 to {LARGEST_PADDING:g} m, not {entry.padding}")
+                self.state.padding[entry.link_name] = entry.padding
+        for entry in message.link_scale:
+            with self._part(f"<scale of {entry.link_name}>"):
+                if entry.scale != 1:
+                    raise BlazeError("link_scale is not supported; use link_padding")
+
+    def _forget_refusals(self, chosen: Callable[[str], bool]) -> None:
+        self.state.refused = {name: reason for name, reason in self.state.refused.items() if not chosen(name)}
+
+    def _check_name(self, name: str) -> None:
+        if not name or name in self._urdf.links:
+            raise Refusal(Codes.INVALID_OBJECT_NAME, "its id is empty" if not name else "its id is the name of a link")
+
+    @contextmanager
+    def _part(self, name: str, code: int = Codes.FAILURE, replaces: bool = True) -> Iterator[None]:
+        try:
+            yield
+        except BlazeError as error:
+            if not self._blocking:
+                raise Refusal(getattr(error, "code", code), f"'{name}' is refused: {error}") from None
+            logger.warning("'%s' is refused, and blocks motion until it is removed or replaced: %s", name, error)
+            if replaces or name not in self.state.refused:
+                self.state.refused[name] = str(error)
+        else:
+            if replaces:
+                self.state.refused.pop(name, None)
+
+    @contextmanager
+    def _removal(self) -> Iterator[None]:
+        """A removal that fails leaves more in the scene than its sender believes, which endangers nothing."""
+        try:
+            yield
+        except BlazeError as error:
+            if not self._blocking:
+                raise
+            logger.warning("%s", error)
+
+
+def _attachment(name: str) -> str:
+    return f"{ATTACHMENT}{name}>"
+
+
+def _is_obstacle(refused: str) -> bool:
+    return refused == OCTOMAP or not refused.startswith("<")
+
+
+def _check_base_stays(message: RobotState) -> None:
+    for transform in message.multi_dof_joint_state.transforms:
+        if not np.allclose(transform_of(transform), np.eye(4)):
+            raise BlazeError("multi_dof_joint_state moves the base, which is fixed")

@@ -1,0 +1,41 @@
+# The controller node's parameters, with their defaults. To change some, pass a file of your own with just those.
+# They are read once, at the start. Units are SI.
+/**/joint_trajectory_controller:
+  ros__parameters:
+    # These three must be the same for the planner, and are explained in planner.yaml.
+    robot: gen3
+    mounting: table
+    actuators: false
+
+    arm: sim  # the launch file, or `blaze up --arm`, sets it
+    start: home  # of a simulated arm: a named pose or a list
+    rate: 1000.0  # of the torque loop, from 250 to 4000 Hz
+    priority: 50  # real-time priority of the loop, if the system grants it; 0 asks for none
+    publish_tf: true  # false where robot_state_publisher runs
+
+    max_tracking_error: 0.1  # of any joint; beyond it the controller faults
+    max_state_age: 0.05  # of the arm's state; beyond it the controller faults
+
+    # For goals that bring no tolerances.
+    goal_tolerance: 0.01
+    stopped_velocity_tolerance: 0.02
+    goal_time: 1.0  # after the last point, to get within those two
+
+    # They scale with the arm's inertia, and need no tuning. docs/control.md has the law.
+    gains:
+      convergence: 10.0  # 1/s at which a position error decays
+      damping: 100.0  # 1/s at which the sliding variable decays
+      actuator_damping: 60.0  # N·m·s/rad at most, on an actuator's own inertia
+      adaptation: 4.0  # 1/s at which an unknown load is learnt
+      uncertainty: 0.2  # the share of the model's torque that the robust term may add
+
+    # How the built-in arm differs from the controller's model.
+    simulator:
+      mass_error: 0.0  # 0.1 makes every link a tenth heavier
+      unknown_load: 0.0  # kg at the tool
+      position_noise: 0.0  # standard deviations
+      velocity_noise: 0.0
+      delay: 0  # cycles from a command to its effect
+      wraps: false  # report endless joints within ±π, as ros2_kortex does
+      # actuators: true  # inertia, damping and friction, in the forms above; unset, they are the controller's
+      # upper_stops: {joint_1: 0.5}  # something in a joint's way; lower_stops likewise

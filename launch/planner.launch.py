@@ -1,0 +1,7 @@
+"""The planner alone, beside your own ros2_control."""
+
+from blaze_ros.nodes.launching import launch_description
+
+
+def generate_launch_description():
+    return launch_description("none")

@@ -1,0 +1,31 @@
+import pytest
+from moveit_msgs.msg import PlanningScene
+from support.ros import A, system
+
+
+@pytest.fixture(scope="module")
+def running_planner():
+    with system("none") as user:
+        yield user
+
+
+@pytest.fixture(scope="module")
+def running_sim():
+    with system("sim") as user:
+        yield user
+
+
+@pytest.fixture
+def planner(running_planner):
+    """The planner alone, with an empty scene."""
+    assert running_planner.apply(PlanningScene())
+    return running_planner
+
+
+@pytest.fixture
+def sim(running_sim):
+    """Both nodes, with an empty scene and the arm at A."""
+    assert running_sim.apply(PlanningScene())
+    running_sim.go(A)
+    running_sim.states.clear()
+    return running_sim

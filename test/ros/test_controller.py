@@ -1,0 +1,152 @@
+"""The controller node, over DDS."""
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTolerance
+from diagnostic_msgs.msg import DiagnosticStatus
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, system, waypoints
+
+from blaze_ros.nodes.messages import duration_message, time_message
+
+Result = FollowJointTrajectory.Result
+NEAR = changed(A, joint_1=-0.6)
+ZEROS = [0] * 7
+TOPIC = "joint_trajectory_controller/joint_trajectory"
+
+
+def stamped(user, trajectory, delay):
+    trajectory.header.stamp = time_message(user.node.get_clock().now().nanoseconds / 1e9 + delay)
+    return trajectory
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{}, {"velocities": ZEROS}, {"velocities": ZEROS, "accelerations": ZEROS, "effort": ZEROS}],
+    ids=["positions", "velocities", "everything"],
+)
+def test_it_follows_points_with_any_derivatives_in_any_joint_order(sim, columns):
+    tracking, feedback = sim.record_tracking(), []
+    goal = changed(NEAR, joint_6=1.2)
+    trajectory = waypoints((0.5, NEAR[::-1]), (1.0, goal[::-1]), names=JOINTS[::-1], **columns)
+    handle = sim.wait(
+        sim.controller.send_goal_async(FollowJointTrajectory.Goal(trajectory=trajectory), feedback.append)
+    )
+    assert (sim.status(handle), sim.result(handle).error_code) == (GoalStatus.STATUS_SUCCEEDED, Result.SUCCESSFUL)
+    assert sim.position() == pytest.approx(goal, abs=1e-3)
+    assert feedback[-1].feedback.desired.positions[0] > A[0]
+    assert 0 < np.abs([state.error.positions for state in tracking]).max() < 0.002
+    assert len(tracking[-1].output.effort) == 7
+
+
+REJECTED = {
+    "no points": waypoints(),
+    "leaves out joint_7": waypoints((1, NEAR[:6]), names=JOINTS[:6]),
+    "unknown joint 'finger'": waypoints((1, [*NEAR, 0]), names=[*JOINTS, "finger"]),
+    "point 1 has 6 positions": waypoints((1, NEAR), (2, NEAR[:6])),
+    "3 velocities": waypoints((1, NEAR), velocities=[0, 0, 0]),
+    "rise strictly": waypoints((1, NEAR), (1, A)),
+    "not finite": waypoints((1, changed(A, joint_2=np.nan))),
+    "at rest": waypoints((1, NEAR), velocities=[0.1] * 7),
+    "due at once": waypoints((0, NEAR)),
+    "position of joint_6": waypoints((5, changed(A, joint_6=2.2))),
+    "velocity of joint_1": waypoints((1.5, B)),
+    "acceleration of joint_1": waypoints((0.1, changed(A, joint_1=-0.75))),
+}
+
+
+@pytest.mark.parametrize("cause", REJECTED)
+def test_it_rejects_what_is_malformed_or_beyond_a_limit_and_says_why(sim, cause):
+    assert not sim.follow(REJECTED[cause]).accepted
+    sim.until(lambda: cause in sim.output(), cause, 5)
+
+
+def test_it_rejects_a_torque_that_the_load_would_need(sim):
+    assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
+    sim.until(lambda: float(sim.diagnostics()["payload [kg]"]) == 2)
+    assert not sim.follow(waypoints((5, [0, 1.57, 0, 0, 0, 0, 0]))).accepted
+    assert "torque of joint_2" in sim.diagnostics()["last refusal"]
+
+
+def test_a_stamp_says_when_the_points_are_due(sim):
+    assert not sim.follow(stamped(sim, waypoints((1, NEAR)), -2)).accepted
+    trajectory = stamped(sim, waypoints((0, A), (0.5, NEAR)), 1.0)
+    assert sim.result(sim.follow(trajectory)).error_code == Result.SUCCESSFUL
+    moved = next(state.header.stamp for state in sim.states if state.position[0] > A[0] + 0.01)
+    assert (moved.sec, moved.nanosec) > (trajectory.header.stamp.sec, trajectory.header.stamp.nanosec)
+
+
+def test_a_new_goal_replaces_the_running_one_without_a_stop(sim):
+    first = sim.follow(waypoints((6, B)))
+    sim.until_moving(0.2)
+    second = sim.follow(waypoints((2, D)))
+    assert (sim.status(first), sim.result(first).error_code) == (GoalStatus.STATUS_ABORTED, Result.INVALID_GOAL)
+    assert sim.result(second).error_code == Result.SUCCESSFUL
+    assert min(state.velocity[0] for state in sim.states if -0.7 < state.position[0] < -0.2) > 0.15
+
+
+@pytest.mark.parametrize("means", ["cancel", "service", "empty trajectory"])
+def test_a_stop_ends_the_goal_with_the_arm_at_rest(sim, means):
+    sim.publish(TOPIC, waypoints())
+    handle = sim.follow(waypoints((6, B)))
+    sim.until_moving()
+    if means == "cancel":
+        sim.wait(handle.cancel_goal_async())
+    elif means == "service":
+        assert sim.trigger("stop").success
+    else:
+        sim.publish(TOPIC, waypoints())
+    ending = (GoalStatus.STATUS_CANCELED, 0) if means == "cancel" else (GoalStatus.STATUS_ABORTED, Result.INVALID_GOAL)
+    assert (sim.status(handle), sim.result(handle).error_code) == ending
+    sim.assert_holding()
+    assert sim.position()[0] < 0
+
+
+def test_the_topic_moves_the_arm(sim):
+    sim.publish(TOPIC, waypoints((0.6, NEAR)))
+    sim.until(lambda: abs(sim.position()[0] - NEAR[0]) < 1e-4, "the arm to arrive", 10)
+    report = sim.diagnostics()
+    assert report["level"] != DiagnosticStatus.ERROR
+    assert float(report["loop rate [Hz]"]) > 0
+
+
+@pytest.fixture(scope="module")
+def obstructed():
+    with system(actuators=True, simulator={"upper_stops": {"joint_1": -0.65}}) as user:
+        yield user
+
+
+@pytest.mark.parametrize(("goal_time", "words"), [(0.5, "0.5 s after the end"), (0, "1 s after the end")])
+def test_row_26_a_blocked_joint_misses_the_goal_and_stops_pushing(obstructed, goal_time, words):
+    tolerances = [JointTolerance(name=name, position=0.01) for name in JOINTS]
+    handle = obstructed.follow(
+        waypoints((1, NEAR)), goal_tolerance=tolerances, goal_time_tolerance=duration_message(goal_time)
+    )
+    result = obstructed.result(handle)
+    assert result.error_code == Result.GOAL_TOLERANCE_VIOLATED
+    assert words in result.error_string
+    assert "joint_1" in result.error_string
+    obstructed.assert_holding()
+    assert abs(obstructed.fresh_state().effort[0]) < 1
+    obstructed.go(A)
+
+
+def test_the_planner_stops_a_motion_that_leaves_its_clearance(obstructed):
+    refusal = obstructed.move(request(D, speed=0.1)).error_code
+    assert refusal.val == Codes.CONTROL_FAILED
+    assert "joint_1" in refusal.message
+    assert "above 0.02" in refusal.message
+    obstructed.go(A)
+
+
+def test_a_fault_stands_until_it_is_reset(obstructed):
+    assert obstructed.result(obstructed.follow(waypoints((3, D)))).error_code == Result.PATH_TOLERANCE_VIOLATED
+    report = obstructed.diagnostics()
+    assert report["level"] == DiagnosticStatus.ERROR
+    assert "position error of joint_1" in report["fault"]
+    assert obstructed.move(request(A)).error_code.val == Codes.CONTROL_FAILED
+    obstructed.assert_holding()
+    assert obstructed.trigger("reset_fault").success
+    obstructed.go(A)

@@ -1,0 +1,185 @@
+"""Planning and executing on the simulated arm, over DDS."""
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseStamped
+from moveit_msgs.action import MoveGroup
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.msg import RobotTrajectory
+from std_msgs.msg import String
+from support.ros import (
+    GEN3,
+    TOOL,
+    A,
+    B,
+    D,
+    box,
+    changed,
+    diff,
+    held,
+    pose,
+    request,
+    rod,
+    system,
+    tool_position,
+    waypoints,
+)
+
+INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+
+
+def post():
+    """In the way of the straight line from A to B, near its end."""
+    return box("post", (0.06, 0.06, 0.45), (*tool_position(changed(A, joint_1=0.45))[:2], 0.225))
+
+
+def test_row_13_a_held_object_clears_a_wall_when_executing(sim):
+    assert sim.apply(diff(box("wall", (1.0, 0.02, 0.3), (0.75, 0, 0.15)), attached=[rod()]))
+    stages = []
+    goal = MoveGroup.Goal(request=request(B))
+    result = sim.result(
+        sim.wait(sim.move_action.send_goal_async(goal, lambda message: stages.append(message.feedback.state)))
+    )
+    assert result.error_code.val == Codes.SUCCESS
+    assert stages[:2] == ["PLANNING", "MONITOR"]
+    assert result.executed_trajectory == result.planned_trajectory
+    assert sim.position() == pytest.approx(B, abs=1e-3)
+    tips = np.array(
+        [GEN3.urdf.link_pose(TOOL, np.array(measured.position))[:3] @ [0, 0, 0.2, 1] for measured in sim.states]
+    )
+    x, _, z = tips[np.abs(tips[:, 1]).argmin()]
+    assert z > 0.3 or x < 0.25
+    assert len(sim.scene().robot_state.attached_collision_objects) == 1
+
+
+def test_row_14_a_start_state_counts_only_when_planning_alone(sim):
+    assert sim.planned(B, D).positions[0] == pytest.approx(D)
+    near = changed(A, joint_1=-0.7)
+    assert sim.go(near, start=D).planned_trajectory.joint_trajectory.points[0].positions == pytest.approx(A, abs=1e-3)
+
+
+def test_row_19_the_controller_carries_the_mass_too(sim):
+    empty = sim.fresh_state().effort[1]
+    assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
+    sim.go(D)
+    report = sim.diagnostics()
+    assert float(report["payload [kg]"]) == 2.0
+    assert float(report["tracking error, worst of the last motion"]) < 0.002
+    assert abs(sim.fresh_state().effort[1] - empty) == pytest.approx(2 * 9.81 * 0.544, rel=0.02)
+
+
+def test_row_21_a_goal_that_is_met_succeeds_without_motion(sim):
+    planned = sim.plan(A).planned_trajectory
+    (point,) = planned.joint_trajectory.points
+    assert list(point.velocities) == list(point.accelerations) == [0] * 7
+    for trajectory in (planned, RobotTrajectory()):
+        assert sim.result(sim.execute(trajectory)).error_code.val == Codes.SUCCESS
+    assert sim.result(sim.follow(planned.joint_trajectory)).error_code == 0
+    assert np.abs([measured.velocity for measured in sim.states]).max() < 0.02
+
+
+@pytest.mark.parametrize("action", ["move_action", "execute_trajectory"])
+@pytest.mark.parametrize("means", ["cancel", "event"])
+def test_row_25_a_stop_halts_the_arm_and_the_next_goal_works(sim, action, means):
+    sim.publish("trajectory_execution_event", String(data="stop"))
+    planned = sim.plan(B, speed=0.3).planned_trajectory
+    handle = sim.send(request(B, speed=0.3)) if action == "move_action" else sim.execute(planned)
+    sim.until_moving(0.3)
+    sim.wait(handle.cancel_goal_async()) if means == "cancel" else sim.publish(
+        "trajectory_execution_event", String(data="stop")
+    )
+    assert sim.result(handle).error_code.val == Codes.PREEMPTED
+    assert sim.status(handle) == (GoalStatus.STATUS_CANCELED if means == "cancel" else GoalStatus.STATUS_ABORTED)
+    sim.assert_holding()
+    assert sim.position()[0] < 0
+    sim.go(A)
+
+
+def test_a_newer_goal_takes_the_arm_over(sim):
+    first = sim.send(request(B, speed=0.2))
+    sim.until_moving()
+    sim.go(changed(A, joint_2=0.4))
+    assert sim.result(first).error_code.val == Codes.PREEMPTED
+    assert sim.position() == pytest.approx(changed(A, joint_2=0.4), abs=1e-3)
+
+
+def test_execute_trajectory_certifies_against_the_present_scene(sim):
+    planned = sim.plan(B).planned_trajectory
+    assert sim.apply(diff(post()))
+    for trajectory, word in (
+        (planned, "post"),
+        (waypoints((0, A), (0.2, changed(A, joint_1=-1.8))), "velocity of joint_1"),
+        (waypoints((0, D), (2, A)), "where joint_1 is"),
+        (waypoints((0, A[:6]), names=planned.joint_trajectory.joint_names[:6]), "joint_7"),
+    ):
+        refusal = sim.result(sim.execute(trajectory)).error_code
+        assert refusal.val == Codes.INVALID_MOTION_PLAN
+        assert word in refusal.message
+    assert sim.position() == pytest.approx(A, abs=1e-3)
+
+
+def test_execute_trajectory_takes_bare_positions_a_little_off_and_on_another_turn(sim):
+    start, goal = changed(A, joint_2=0.607, joint_7=2 * np.pi), changed(A, joint_7=2 * np.pi + 0.2)
+    assert sim.result(sim.execute(waypoints((0, start), (0.8, goal)))).error_code.val == Codes.SUCCESS
+    assert sim.position() == pytest.approx(changed(A, joint_7=0.2), abs=1e-3)
+
+
+@pytest.mark.parametrize("obstacle", [post(), box("lost", (1, 1, 1), frame="nowhere")], ids=["in the way", "refused"])
+def test_a_scene_change_that_blocks_the_rest_stops_the_arm(sim, obstacle):
+    sim.publish("collision_object", box("harmless", (0.1, 0.1, 0.1), (0, 0, -1)))
+    handle = sim.send(request(B, speed=0.3))
+    sim.until_moving()
+    sim.publish("collision_object", obstacle)
+    refusal = sim.result(handle).error_code
+    assert refusal.val == INVALIDATED
+    assert obstacle.id in refusal.message
+    sim.assert_holding()
+    assert sim.position()[0] < 0.2
+
+
+def test_an_obstacle_behind_the_arm_does_not_stop_it(sim):
+    handle = sim.send(request(B, speed=0.5))
+    sim.until(lambda: sim.states and sim.states[-1].position[0] > -0.1)
+    assert sim.apply(diff(box("late", (0.05, 0.05, 0.05), tool_position(A))))
+    assert sim.result(handle).error_code.val == Codes.SUCCESS
+
+
+def test_with_replan_the_arm_goes_round_a_new_obstacle(sim):
+    handle = sim.send(request(B, speed=0.4), replan=True)
+    sim.until_moving()
+    assert sim.apply(diff(post()))
+    result = sim.result(handle)
+    assert result.error_code.val == Codes.SUCCESS
+    assert result.trajectory_start.joint_state.position[0] > A[0] + 0.001
+    assert sim.position() == pytest.approx(B, abs=1e-3)
+
+
+def test_the_arm_reaches_to_within_two_millimetres_of_a_table_and_leaves_it(sim):
+    x, y, z = tool_position(D)
+    assert sim.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.252)), attached=[rod()]))
+    sim.go(D)
+    sim.go(A)
+    assert sim.position() == pytest.approx(A, abs=1e-3)
+
+
+def test_a_plain_pose_moves_the_tool(sim):
+    answers = sim.record(String, "tool_goal_result")
+    for count, position in enumerate(((3, 0, 0), (0.4, 0.3, 0.35)), 1):
+        sim.publish("tool_goal", PoseStamped(pose=pose(position, (1, 0, 0, 0))))
+        sim.until(lambda count=count: len(answers) == count)
+    assert [answer.data.split(":")[0] for answer in answers] == ["failed", "done"]
+    assert tool_position(sim.position()) == pytest.approx([0.4, 0.3, 0.35], abs=1e-3)
+
+
+def test_row_5_readings_that_flip_at_the_seam_trouble_nothing():
+    seam = changed(D, joint_3=np.pi, joint_4=-1.2)
+    with system(start=seam.tolist(), simulator={"wraps": True, "position_noise": 2e-4}, actuators=True) as user:
+        user.pause(0.5)
+        readings = np.array([measured.position[2] for measured in user.states])
+        assert readings.min() < -3.14 < 3.14 < readings.max()
+        assert np.ptp([measured.effort[2] for measured in user.states[5:]]) < 3
+        planned = user.plan(changed(seam, joint_3=-3.0)).planned_trajectory
+        assert user.result(user.execute(planned)).error_code.val == Codes.SUCCESS
+        user.go(changed(seam, joint_3=3.0))
+        assert min(abs(measured.position[2]) for measured in user.states) > 2.99

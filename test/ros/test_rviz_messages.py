@@ -1,0 +1,94 @@
+"""What RViz is sent. The window itself cannot run in the tests."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from moveit_msgs.msg import DisplayTrajectory
+from std_msgs.msg import String
+from support.ros import BASE, GEN3, TOOL, A, B, box, diff, rod, tool_position
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
+
+from blaze_ros.files import package_file
+from blaze_ros.model.srdf import Srdf
+from blaze_ros.nodes.description import srdf_text, urdf_text
+from blaze_ros.nodes.messages import transform_of, xyz
+from blaze_ros.nodes.runtime import LATCHED
+
+
+def tool_in(messages, prefix=""):
+    newest = {stamped.child_frame_id: stamped for message in messages for stamped in message.transforms}
+    frame, pose = prefix + TOOL, np.eye(4)
+    while frame != BASE:
+        frame, pose = newest[frame].header.frame_id, transform_of(newest[frame].transform) @ pose
+    return pose[:3, 3]
+
+
+def test_the_configuration_uses_standard_displays_on_topics_that_are_published(sim):
+    displays = yaml.safe_load(package_file("config/blaze.rviz").read_text())["Visualization Manager"]["Displays"]
+    assert all(display["Class"].startswith("rviz_default_plugins/") for display in displays)
+    topics = {display[key]["Value"] for display in displays for key in display if key.endswith("Topic")}
+    assert len(topics) == 3
+    assert all(sim.node.count_publishers(topic) for topic in topics)
+
+
+def test_the_robot_is_described_and_on_tf(sim):
+    described = sim.record(String, "robot_description", LATCHED)
+    fixed, moving = sim.record(TFMessage, "/tf_static", LATCHED), sim.record(TFMessage, "/tf")
+    sim.until(lambda: described and fixed and moving)
+    assert described[0].data == urdf_text(GEN3)
+    assert tool_in(fixed + moving) == pytest.approx(tool_position(A), abs=1e-3)
+
+
+def test_obstacles_and_held_objects_are_markers(sim):
+    arrays = sim.record(MarkerArray, "scene_markers", LATCHED)
+    assert sim.apply(diff(box("crate", (0.1, 0.2, 0.3), (0, 0, -1)), attached=[rod()]))
+    sim.until(lambda: arrays and len(arrays[-1].markers) == 3)
+    wipe, crate, carried = arrays[-1].markers
+    assert wipe.action == Marker.DELETEALL
+    assert (crate.type, crate.header.frame_id, xyz(crate.scale), crate.pose.position.z) == (
+        Marker.CUBE,
+        BASE,
+        (0.1, 0.2, 0.3),
+        -1,
+    )
+    assert (carried.header.frame_id, carried.frame_locked) == (TOOL, True)
+
+
+def test_a_plan_shows_its_three_paths_and_a_moving_preview(sim):
+    arrays, shown = (
+        sim.record(MarkerArray, "path_markers", LATCHED),
+        sim.record(DisplayTrajectory, "display_planned_path"),
+    )
+    transforms = sim.record(TFMessage, "/tf")
+    sim.pause(0.5)
+    planned = sim.plan(B).planned_trajectory
+    sim.until(
+        lambda: shown and arrays and len(arrays[-1].markers) == 4 and xyz(arrays[-1].markers[1].points[-1])[1] < 0
+    )
+    assert shown[-1].trajectory == [planned]
+    assert [line.ns for line in arrays[-1].markers[1:]] == ["seed", "phase 1", "phase 2"]
+    for line in arrays[-1].markers[1:]:
+        assert np.array([xyz(line.points[0]), xyz(line.points[-1])]) == pytest.approx(
+            np.array([tool_position(A), tool_position(B)]), abs=1e-3
+        )
+    for end in (B, A):
+        sim.until(
+            lambda end=end: np.linalg.norm(tool_in(transforms, "preview/") - tool_position(end)) < 0.1, "the preview"
+        )
+
+
+def test_kinovas_meshes_are_drawn_where_they_are_installed(tmp_path, monkeypatch):
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    assert "<mesh" not in urdf_text(GEN3)
+    listing = yaml.safe_load(package_file("config/meshes.yaml").read_text())["gen3"]
+    (tmp_path / "share" / listing["folder"]).mkdir(parents=True)
+    for name in listing["links"].values():
+        (tmp_path / "share" / listing["folder"] / name).touch()
+    assert urdf_text(GEN3).count('<mesh filename="package://kortex_description/') == 8
+
+
+def test_a_robot_without_an_srdf_gets_a_group():
+    assert srdf_text(replace(GEN3, srdf=Srdf())).count("<joint ") == 7

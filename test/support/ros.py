@@ -1,0 +1,266 @@
+"""The running system in other processes, and a client of it."""
+
+import itertools
+import os
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Point, Pose, Quaternion
+from moveit_msgs.action import ExecuteTrajectory
+from moveit_msgs.msg import (
+    AttachedCollisionObject,
+    CollisionObject,
+    MotionPlanRequest,
+    PlanningScene,
+    PlanningSceneWorld,
+    RobotState,
+    RobotTrajectory,
+)
+from moveit_msgs.srv import GetPlanningScene
+from rclpy.action import ActionClient
+from sensor_msgs.msg import JointState
+from shape_msgs.msg import SolidPrimitive
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from blaze_ros.model.robot import load_robot
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.nodes.client import Client
+from blaze_ros.nodes.goal_messages import joint_goal, pose_goal
+from blaze_ros.nodes.messages import duration_message, points_of
+from blaze_ros.nodes.polling import take_all
+from blaze_ros.nodes.processes import Processes
+from blaze_ros.nodes.system import CONTROLLER, describe
+from blaze_ros.planning.planner import warm_up
+
+GEN3 = load_robot("gen3")
+JOINTS = list(GEN3.joint_names)
+BASE, TOOL = "base_link", "end_effector_link"
+# The tool points down in all three.
+D = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
+A, B = (np.array([turn, *D[1:]]) for turn in (-0.8, 0.8))
+_numbers = itertools.count()
+
+
+def changed(positions, **joints):
+    return np.array([joints.get(name, at) for name, at in zip(JOINTS, positions, strict=True)], float)
+
+
+def pose(position=(0, 0, 0), orientation=(0, 0, 0, 1)):
+    return Pose(
+        position=Point(**dict(zip("xyz", map(float, position), strict=True))),
+        orientation=Quaternion(**dict(zip("xyzw", map(float, orientation), strict=True))),
+    )
+
+
+def box(name, lengths, position=(0, 0, 0), orientation=(0, 0, 0, 1), frame=BASE, **fields):
+    shape = SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(map(float, lengths)))
+    return CollisionObject(
+        id=name, header=Header(frame_id=frame), pose=pose(position, orientation), primitives=[shape], **fields
+    )
+
+
+def held(item, weight=0.1, touch_links=("bracelet_link",), link=TOOL):
+    return AttachedCollisionObject(link_name=link, object=item, weight=float(weight), touch_links=list(touch_links))
+
+
+def rod(**fields):
+    return held(box("rod", (0.04, 0.04, 0.2), (0, 0, 0.1), frame=TOOL), **fields)
+
+
+def removal(name):
+    return CollisionObject(id=name, operation=CollisionObject.REMOVE)
+
+
+def diff(*objects, attached=(), **fields):
+    robot_state = RobotState(is_diff=True, attached_collision_objects=list(attached))
+    return PlanningScene(
+        is_diff=True, world=PlanningSceneWorld(collision_objects=list(objects)), robot_state=robot_state, **fields
+    )
+
+
+def state(positions, velocity=(), names=JOINTS, is_diff=True):
+    joints = JointState(name=list(names), position=list(map(float, positions)), velocity=list(map(float, velocity)))
+    return RobotState(joint_state=joints, is_diff=is_diff)
+
+
+def tool_goal(position, orientation=(0.7071, 0.7071, 0, 0), frame=BASE, link=TOOL):
+    return pose_goal(link, frame, pose(position, orientation))
+
+
+def request(goal, start=None, speed=1.0, **fields):
+    goal = joint_goal(JOINTS, goal) if isinstance(goal, list | np.ndarray) else goal
+    start = RobotState(is_diff=True) if start is None else start if isinstance(start, RobotState) else state(start)
+    usual = {"group_name": "manipulator", "allowed_planning_time": 20.0, "max_velocity_scaling_factor": speed}
+    return MotionPlanRequest(goal_constraints=[goal], start_state=start, **(usual | fields))
+
+
+def trajectory_of(message):
+    points = points_of(message.joint_trajectory, JOINTS)
+    return Trajectory(
+        GEN3.joint_names, points.times, points.positions, points.velocities, points.accelerations, 0 * points.positions
+    )
+
+
+def waypoints(*timed, names=JOINTS, **columns):
+    """A trajectory of (time, positions) pairs. Each further column is the same at every point."""
+    rest = {key: list(map(float, values)) for key, values in columns.items()}
+    points = [
+        JointTrajectoryPoint(time_from_start=duration_message(t), positions=list(map(float, q)), **rest)
+        for t, q in timed
+    ]
+    return JointTrajectory(joint_names=list(names), points=points)
+
+
+def tool_position(positions):
+    return GEN3.urdf.link_pose(TOOL, np.array(positions))[:3, 3]
+
+
+def children(pid):
+    return [
+        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
+    ]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def new_namespace():
+    return f"test_{os.getpid()}_{next(_numbers)}"
+
+
+class User(Client):
+    """`processes` are the nodes, and `output()` is what they have printed."""
+
+    def __init__(self, namespace, processes=None, log=None):
+        super().__init__(namespace, self._check_nodes)
+        self.namespace, self.processes, self._log, self.expects_exits = namespace, processes, log, False
+        self.states = []
+        self._joint_states = self.node.create_subscription(JointState, "joint_states", self.states.append, 1000)
+        self._diagnostics = self.record(DiagnosticArray, "/diagnostics")
+        self.controller = ActionClient(self.node, FollowJointTrajectory, f"{CONTROLLER}/follow_joint_trajectory")
+        self.executions = ActionClient(self.node, ExecuteTrajectory, "execute_trajectory")
+        self._publishers = {}
+
+    def _check_nodes(self):
+        if self.processes and not self.expects_exits:
+            assert self.processes.ended() is None, self.output()
+
+    def output(self):
+        return Path(self._log.name).read_text()
+
+    def publish(self, topic, message, qos=1000):
+        if topic not in self._publishers:
+            self._publishers[topic] = publisher = self.node.create_publisher(type(message), topic, qos)
+            self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
+            self.pause(0.2)  # for the subscriber to learn of the publisher in turn
+        self._publishers[topic].publish(message)
+        self.pause(0.005)
+
+    def pause(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end)
+
+    def fresh_state(self):
+        self.states.extend(message for message, _ in take_all(self._joint_states))
+        count = len(self.states)
+        self.until(lambda: len(self.states) > count + 1, "joint_states")
+        return self.states[-1]
+
+    def position(self):
+        return np.array(self.fresh_state().position)
+
+    def until_moving(self, speed=0.1):
+        self.fresh_state()
+        self.until(lambda: np.abs(self.states[-1].velocity).max() > speed, "the arm to move")
+
+    def assert_holding(self):
+        self.until(lambda: np.abs(self.fresh_state().velocity).max() < 0.005, "the arm to rest", 10)
+        before = self.position()
+        self.pause(0.3)
+        assert np.abs(self.position() - before).max() < 1e-3
+
+    def diagnostics(self):
+        self.pause(0.1)
+        self._diagnostics.clear()
+
+        def ours():
+            return [
+                entry
+                for message in self._diagnostics
+                for entry in message.status
+                if entry.name.startswith(f"{self.namespace}/")
+            ]
+
+        self.until(ours, "diagnostics")
+        return {value.key: value.value for value in ours()[-1].values} | {"level": ours()[-1].level}
+
+    def trigger(self, name):
+        return self.call(Trigger, f"{CONTROLLER}/{name}")
+
+    def scene(self, parts=0):
+        asked = GetPlanningScene.Request().components
+        asked.components = parts
+        return self.call(GetPlanningScene, "get_planning_scene", components=asked).scene
+
+    def plan(self, *arguments, **fields):
+        return self.move(request(*arguments, **fields), plan_only=True)
+
+    def planned(self, *arguments, **fields):
+        result = self.plan(*arguments, **fields)
+        assert result.error_code.val == 1, result.error_code.message
+        return trajectory_of(result.planned_trajectory)
+
+    def go(self, goal, **fields):
+        result = self.move(request(goal, **fields))
+        assert result.error_code.val == 1, result.error_code.message
+        return result
+
+    def follow(self, trajectory, **fields):
+        """The handle of a controller goal."""
+        self.until(self.controller.server_is_ready, "the controller")
+        return self.wait(self.controller.send_goal_async(FollowJointTrajectory.Goal(trajectory=trajectory, **fields)))
+
+    def execute(self, trajectory, **fields):
+        """The handle of an execute_trajectory goal."""
+        self.until(self.executions.server_is_ready, "execute_trajectory")
+        trajectory = (
+            RobotTrajectory(joint_trajectory=trajectory) if isinstance(trajectory, JointTrajectory) else trajectory
+        )
+        return self.wait(self.executions.send_goal_async(ExecuteTrajectory.Goal(trajectory=trajectory, **fields)))
+
+    def result(self, handle):
+        return self.wait(handle.get_result_async()).result
+
+    def status(self, handle):
+        return self.wait(handle.get_result_async()).status
+
+
+@contextmanager
+def system(arm="sim", **parameters):
+    warm_up()  # so that the nodes find the kernels compiled
+    namespace = new_namespace()
+    if arm in ("sim", "gazebo"):
+        parameters = {"start": A.tolist()} | parameters
+    with (
+        tempfile.NamedTemporaryFile("a") as log,
+        Processes(describe(arm, [], parameters), namespace, output=log) as processes,
+        User(namespace, processes, log) as user,
+    ):
+        user.until(user.move_action.server_is_ready, "the planner")
+        if arm != "none":
+            user.until(lambda: user.states and user.controller.server_is_ready(), "the controller")
+        try:
+            yield user
+        finally:
+            print(user.output())
