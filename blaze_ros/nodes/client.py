@@ -27,7 +27,7 @@ from blaze_ros.nodes.objects import Held, Item
 from blaze_ros.nodes.system import CONTROLLER
 from blaze_ros.planning.problem import Problem
 
-PATIENCE = 60.0  # s
+PATIENCE = 30.0  # s
 
 
 def request_for(problem: Problem) -> MotionPlanRequest:

@@ -9,6 +9,7 @@ from moveit_msgs.msg import MotionPlanRequest, PlanningScene, RobotState
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.robot import Robot
 from blaze_ros.nodes.constraints import Demands, is_empty
 from blaze_ros.nodes.frames import Frames
@@ -21,6 +22,7 @@ from blaze_ros.planning.settings import SLOWEST_SCALE, scaled
 
 PIPELINE = "blaze"
 SHAPED_PATHS = ("LIN", "CIRC")  # Pilz's planners, which promise the shape of the tool's path
+SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
 DEFAULT_BUDGET = 1.0  # s, as in MoveIt
 
 logger = logging.getLogger("blaze_ros")
@@ -54,13 +56,24 @@ def situation_of(
     editor = monitor.editor(monitor.current(), positions)
     if diff:
         editor.apply_scene(diff)
-    if given:
+    if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
+        held = set(editor.state.held)
         editor.apply_robot_state(given)
+        if not given.is_diff and (dropped := held - editor.state.held.keys()):
+            logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
     position = monitor.joints.positions(positions, editor.state.positions)
     velocity = np.array([velocities.get(joint, 0.0) for joint in joints])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
     start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros(len(joints)))
     return Situation(editor.state, start, monitor.frames(editor.state, lambda: position))
+
+
+def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:
+    """pymoveit2 copies joint_states into a state that is no diff. It does not mean that the hand is empty."""
+    joints = monitor.joints
+    return joints.is_fresh and bool(
+        np.abs(joint_difference(robot.urdf, joints.positions(positions), joints.positions())).max() <= SAME_STATE
+    )
 
 
 def check_group(robot: Robot, group: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.kernels.advancement import advance, new_proof
-from blaze_ros.planning.kernels.splines import bound_pieces, sample_pieces
+from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces, sample_pieces
 from blaze_ros.planning.result import Measures
 from blaze_ros.planning.world import TOUCHING, World
 
@@ -62,9 +62,19 @@ class _Certificate:
             )
         if not (np.abs(self._quintics).max() < 1e100 and self._lengths.min() >= 0):
             raise _FaultError("trajectory", 0.0, "its values must be finite, and its times must rise")
-        self._extents = bound_pieces(self._quintics, self._lengths)
+        self._extents = self._bound()
         self._peaks = np.abs(self._extents).max(axis=3)
         self._use: dict[str, tuple[float, str]] = {}
+
+    def _bound(self) -> Floats:
+        """(pieces, n, 3, 2). A coarse bound would refuse a piece that is within its limits, so those get a fine one."""
+        extents, limits = bound_pieces(self._quintics, self._lengths, PARTS), self._world.limits
+        lowest = np.column_stack([limits.lower, -limits.velocity, -limits.acceleration])
+        highest = np.column_stack([limits.upper, limits.velocity, limits.acceleration])
+        doubtful = ((extents[..., 0] < lowest) | (extents[..., 1] > highest)).any(axis=(1, 2))
+        if doubtful.any():
+            extents[doubtful] = bound_pieces(self._quintics[doubtful], self._lengths[doubtful], FINE_PARTS)
+        return extents
 
     def measures(self) -> Measures:
         limits = self._world.limits

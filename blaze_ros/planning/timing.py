@@ -9,7 +9,7 @@ from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.kernels.splines import bound_pieces
+from blaze_ros.planning.kernels.splines import PARTS, bound_pieces
 from blaze_ros.planning.world import World
 
 SHORTEST = 0.02  # s
@@ -65,7 +65,7 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
     """
     times, states = _points(curve)
     q, v, a = states[:3].transpose(0, 2, 1)
-    _, speed, rate = np.abs(bound_pieces(spline_coefficients(times, q, v, a), np.diff(times))).max(axis=(0, 3)).T
+    _, speed, rate = np.abs(bound_pieces(spline_coefficients(times, q, v, a), np.diff(times), PARTS)).max(axis=(0, 3)).T
     stretch = HEADROOM * max((speed / limits.velocity).max(), math.sqrt((rate / limits.acceleration).max()))
     return replace(curve, duration=max(curve.duration * max(stretch, quickest), SHORTEST))
 

@@ -28,4 +28,6 @@ def sim(running_sim):
     assert running_sim.apply(PlanningScene())
     running_sim.go(A)
     running_sim.states.clear()
-    return running_sim
+    printed = len(running_sim.output())
+    yield running_sim
+    print(running_sim.output()[printed:])

@@ -21,6 +21,7 @@ from support.ros import (
     pose,
     request,
     rod,
+    state,
     system,
     tool_position,
     waypoints,
@@ -57,6 +58,12 @@ def test_row_14_a_start_state_counts_only_when_planning_alone(sim):
     assert sim.planned(B, D).positions[0] == pytest.approx(D)
     near = changed(A, joint_1=-0.7)
     assert sim.go(near, start=D).planned_trajectory.joint_trajectory.points[0].positions == pytest.approx(A, abs=1e-3)
+
+
+def test_the_present_state_sent_as_a_whole_state_still_holds_its_object(sim):
+    x, y, z = tool_position(B)
+    assert sim.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.2)), attached=[rod()]))
+    assert sim.plan(B, state(sim.position(), is_diff=False)).error_code.val == Codes.GOAL_IN_COLLISION
 
 
 def test_row_19_the_controller_carries_the_mass_too(sim):

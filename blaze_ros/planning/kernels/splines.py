@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.aghf.kernels.jit import inlined, kernel
 from blaze_ros.model.arrays import Floats
 
-PARTS = 3  # of a piece; a Bernstein bound tightens with the square of their number
+PARTS, FINE_PARTS = 3, 96  # of a piece; a Bernstein bound tightens with the square of their number
 
 
 @inlined
@@ -59,15 +59,15 @@ def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
 
 
 @kernel
-def bound_pieces(quintics: Floats, lengths: Floats) -> Floats:
+def bound_pieces(quintics: Floats, lengths: Floats, parts: int) -> Floats:
     """(pieces, n, 3, 2): a lower and an upper bound of q, v and a over each piece. The quintics must be finite."""
     pieces, joints, _ = quintics.shape
     extents = np.empty((pieces, joints, 3, 2))
     for piece in range(pieces):
-        h = lengths[piece] / PARTS
+        h = lengths[piece] / parts
         for j in range(joints):
             for order in range(3):
                 extents[piece, j, order, 0], extents[piece, j, order, 1] = math.inf, -math.inf
-            for part in range(PARTS):
+            for part in range(parts):
                 _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
     return extents
