@@ -39,3 +39,8 @@
       wraps: false  # report endless joints within ±π, as ros2_kortex does
       # actuators: true  # inertia, damping and friction, in the forms above; unset, they are the controller's
       # upper_stops: {joint_1: 0.5}  # something in a joint's way; lower_stops likewise
+
+    gazebo:
+      python: ""  # an interpreter that has gz.sim8; empty to look for one
+      window: false
+      real_time_factor: 1.0  # 0 runs as fast as the machine can

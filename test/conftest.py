@@ -7,6 +7,7 @@ os.environ.update(
     ROS_STATIC_PEERS="",
     ROS_DOMAIN_ID=str(60 + os.getpid() % 40),
     GZ_IP="127.0.0.1",
+    GZ_PARTITION=f"blaze_tests_{os.getpid()}",
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
 

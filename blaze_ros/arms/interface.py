@@ -1,10 +1,12 @@
 """The interface of an arm. Joint arrays are (n,), in SI units and the URDF's signs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
+from blaze_ros.model.scene import AttachedObject, Obstacle
 
 
 class ArmError(BlazeError):
@@ -33,9 +35,17 @@ class Arm(ABC):
     def close(self) -> None:
         self.stop()
 
-    def carry(self, payload: Floats) -> None:  # noqa: B027 (a real arm feels its load without being told)
-        """Tell a simulation of the payload (n, 10)."""
+    # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
+
+    def surround(self, obstacles: Sequence[Obstacle]) -> None:
+        """The planning scene's obstacles."""
+
+    def hold(self, attached: Sequence[AttachedObject]) -> None:
+        """The planning scene's attached objects."""
+
+    def carry(self, payload: Floats) -> None:
+        """Their payload (n, 10), as far as the controller has blended it in."""
 
     def notes(self) -> dict[str, str]:
-        """What diagnostics should show of this arm."""
+        """What diagnostics should show of this arm. One called "warning" raises their level."""
         return {}

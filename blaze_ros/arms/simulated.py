@@ -1,15 +1,15 @@
 """The built-in arm: forward dynamics, with the faults of a real one as settings."""
 
 import math
-import time
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.pacing import Pacer
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.limits import Actuators
+from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
 
 LONGEST_SUBSTEP = 0.002  # s
@@ -17,7 +17,6 @@ STICKING = 1e-4  # rad/s, below which friction holds a joint
 RIGID = 1e9  # N·m·s/rad of a joint against its stop
 OVERTRAVEL = 0.05  # rad or m from a position limit to the mechanical stop
 SERVO_BRAKING = 4.0  # times the acceleration limit, when the arm stops by itself
-LONGEST_LAG = 0.2  # s that the simulation catches up on after the machine has starved it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,12 @@ class Simulation:
     velocity_noise: float = 0.0
     delay: int = 0
     wraps: bool = False
+
+
+def servo_velocity(limits: Limits, velocity: Floats, step: float) -> Floats:
+    """The velocity of an arm that stops by its own means, a step [s] later."""
+    most = step * SERVO_BRAKING * limits.acceleration
+    return velocity - np.clip(velocity, -most, most)
 
 
 class Physics:
@@ -63,12 +68,12 @@ class Physics:
         substeps = math.ceil(duration / LONGEST_SUBSTEP)
         for _ in range(substeps):
             step = duration / substeps
-            velocity = self._servo_velocity(step) if torque is None else self._next_velocity(torque, step)
+            velocity = (
+                servo_velocity(self._plant.limits, self.velocity, step)
+                if torque is None
+                else self._next_velocity(torque, step)
+            )
             self.position, self.velocity = self.position + step * (self.velocity + velocity) / 2, velocity
-
-    def _servo_velocity(self, step: float) -> Floats:
-        most = step * SERVO_BRAKING * self._plant.limits.acceleration
-        return self.velocity - np.clip(self.velocity, -most, most)
 
     def _next_velocity(self, torque: Floats, step: float) -> Floats:
         """Damping, friction and the stops are implicit, since they are stiff."""
@@ -91,7 +96,7 @@ class SimulatedArm(Arm):
         self.physics = Physics(plant, simulation)
         self._rng = np.random.default_rng(0)
         self._commands: deque[Floats] = deque(maxlen=simulation.delay + 1)
-        self._time, self._began = 0.0, time.monotonic()
+        self._time, self._pacer = 0.0, Pacer()
 
     def read(self) -> ArmState:
         step = self._wait() if self._real_time else self._period
@@ -121,9 +126,5 @@ class SimulatedArm(Arm):
 
     def _wait(self) -> float:
         """Sleep until the next cycle, and return its measured length. A long delay is made up over several cycles."""
-        now = time.monotonic() - self._began
-        if (rest := self._period - now % self._period) and now - self._time < self._period:
-            time.sleep(rest)
-            now = time.monotonic() - self._began
-        self._began += max(now - self._time - LONGEST_LAG, 0.0)
-        return min(now - self._time, 2 * self._period)
+        due = (math.floor(self._time / self._period + 0.5) + 1) * self._period
+        return min(due + self._pacer.wait_until(due) - self._time, 2 * self._period)

@@ -10,6 +10,7 @@ from blaze_ros.control.orders import Order, Outcome
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
+from blaze_ros.model.scene import AttachedObject, Obstacle
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +29,18 @@ class Stop(NamedTuple):
 
 
 class Carry(NamedTuple):
-    payload: Floats
+    attached: tuple[AttachedObject, ...]
+
+
+class Surround(NamedTuple):
+    obstacles: tuple[Obstacle, ...]
 
 
 class Reset(NamedTuple):
     pass
 
 
-Command = Order | Stop | Carry | Reset
+Command = Order | Stop | Carry | Surround | Reset
 
 
 class Status(NamedTuple):

@@ -6,8 +6,9 @@ import time
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.control.orders import Order
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.loop.messages import Carry, Command, Setup, Status, Stop
+from blaze_ros.loop.messages import Carry, Command, Setup, Status, Stop, Surround
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import payload_of
 
 RETRY_PAUSE = 0.01  # s after a failed cycle
 
@@ -16,7 +17,7 @@ logger = logging.getLogger("blaze_ros")
 
 class TorqueLoop:
     def __init__(self, setup: Setup) -> None:
-        self.arm = setup.open_arm()
+        self._urdf, self.arm = setup.plant.urdf, setup.open_arm()
         try:
             self.state = self.arm.read()
             self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, self.state)
@@ -34,7 +35,10 @@ class TorqueLoop:
         elif isinstance(command, Stop):
             self.supervisor.stop(command.cause)
         elif isinstance(command, Carry):
-            self.supervisor.carry(command.payload)
+            self.supervisor.carry(payload_of(self._urdf, command.attached))
+            self.arm.hold(command.attached)
+        elif isinstance(command, Surround):
+            self.arm.surround(command.obstacles)
         elif self.supervisor.fault and self.supervisor.at_rest:
             self._reset()
 

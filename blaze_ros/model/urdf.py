@@ -49,6 +49,11 @@ class Urdf:
             raise BlazeError(f"unknown link '{name}'; {suggest(name, self.links)}")
         return self.links[name]
 
+    def mesh_folders(self) -> list[Path]:
+        """Where a relative or package:// mesh may be: beside the URDF, above it, or in a sourced ROS 2."""
+        prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+        return [*self.path.resolve().parents, *(Path(prefix, "share") for prefix in prefixes)]
+
     def configuration(self, positions: Floats) -> Floats:
         """Pinocchio's configuration vector, in which an endless joint takes two entries."""
         configuration: Floats = pin.integrate(self.model, pin.neutral(self.model), np.asarray(positions, float))

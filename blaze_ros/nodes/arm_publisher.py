@@ -19,6 +19,7 @@ from blaze_ros.nodes.controller_parameters import ControllerParameters
 from blaze_ros.nodes.link_transforms import LinkTransforms
 from blaze_ros.nodes.messages import duration_message, time_message
 from blaze_ros.nodes.runtime import LATCHED
+from blaze_ros.nodes.system import SIMULATED
 
 TF_PERIOD = 0.04  # s
 
@@ -42,7 +43,7 @@ class ArmPublisher:
         self._names, self._oldest = list(self._urdf.joint_names), parameters.setup.bounds.state_age
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._tracking = node.create_publisher(JointTrajectoryControllerState, "~/controller_state", 10)
-        owns_time = parameters.keeps_time and node.get_parameter("use_sim_time").value
+        owns_time = parameters.arm in SIMULATED and node.get_parameter("use_sim_time").value
         self._clock = node.create_publisher(Clock, "/clock", 10) if owns_time else None
         self._links, self._last_tf = LinkTransforms(self._urdf), 0.0
         self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.publish_tf else None

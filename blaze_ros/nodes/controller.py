@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
-from moveit_msgs.msg import RobotState
+from moveit_msgs.msg import PlanningScene, RobotState
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.control.orders import Ending, Order, Outcome
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import Carry, Reset, Status, Stop
+from blaze_ros.loop.messages import Carry, Reset, Status, Stop, Surround
 from blaze_ros.loop.process import LoopProcess
-from blaze_ros.model.plant import payload_of
 from blaze_ros.nodes.admission import Admission
 from blaze_ros.nodes.arm_publisher import ArmPublisher, tracking_points
 from blaze_ros.nodes.controller_parameters import controller_parameters
@@ -50,6 +50,9 @@ class Controller:
         self._heard, self._news = time.monotonic(), tuple[Any, ...]()
         self._loop.listen(self._on_status)
         node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
+        if parameters.arm == "gazebo":
+            scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
         node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
@@ -191,10 +194,20 @@ class Controller:
                 for entry in message.attached_collision_objects
             ]
             carried = tuple(entry.attached() for entry in held)
-            self._loop.send(Carry(payload_of(self._urdf, carried)))
+            for entry in carried:
+                self._urdf.link(entry.link)
+            self._loop.send(Carry(carried))
             self._admission.carried = carried
         except BlazeError as error:
             self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
+
+    def _on_scene(self, message: PlanningScene) -> None:
+        try:
+            if not message.is_diff:
+                items = [item_of(entry, np.eye(4)) for entry in message.world.collision_objects]
+                self._loop.send(Surround(tuple(item.obstacle() for item in items)))
+        except BlazeError as error:
+            self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")
 
 
 def main() -> None:

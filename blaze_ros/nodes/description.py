@@ -1,8 +1,6 @@
 """The robot's URDF and SRDF, as clients and RViz get them."""
 
-import os
 import xml.etree.ElementTree as ET
-from pathlib import Path
 
 from blaze_ros.files import package_file
 from blaze_ros.model import documents as doc
@@ -14,7 +12,7 @@ def urdf_text(robot: Robot) -> str:
     listing = doc.read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
     if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
         return robot.urdf.text
-    shares = [Path(prefix, "share") for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep) if prefix]
+    shares = robot.urdf.mesh_folders()
     files = {link: f"{listing['folder']}/{name}" for link, name in listing["links"].items()}
     if not all(any((share / file).is_file() for share in shares) for file in files.values()):
         return robot.urdf.text

@@ -11,6 +11,7 @@ from blaze_ros.files import package_file
 from blaze_ros.nodes.system import OPTIONS, describe, overrides_of
 from launch import LaunchDescription
 
+DEFAULTS = {"gui": "true"}
 STOP_TIME = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
 
 
@@ -23,7 +24,10 @@ def launch_description(arm: str) -> LaunchDescription:
             DeclareLaunchArgument(
                 "launch_rviz", default_value="true", choices=["true", "false"], description="Open RViz."
             ),
-            *(DeclareLaunchArgument(option.name, default_value="", description=option.help) for option in options),
+            *(
+                DeclareLaunchArgument(option.name, default_value=DEFAULTS.get(option.name, ""), description=option.help)
+                for option in options
+            ),
             OpaqueFunction(function=lambda context: _actions(arm, context.launch_configurations)),
         ]
     )

@@ -18,7 +18,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.nodes.system import Program
 
 NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs")
-LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
+LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "GZ_IP": "127.0.0.1"}
 STOP_TIME = 25.0  # s
 PR_SET_PDEATHSIG = 1
 

@@ -12,7 +12,8 @@ from blaze_ros.model import documents as doc
 PLANNER, CONTROLLER = "move_group", "joint_trajectory_controller"
 PROGRAMS = {PLANNER: "planner", CONTROLLER: "controller"}
 # What a kind of arm changes of the nodes' defaults. With none, the planner sits beside someone's own ros2_control.
-PROFILES = {"sim": None, "none": "planner_alone"}
+PROFILES = {"sim": None, "gazebo": "gazebo", "none": "planner_alone"}
+SIMULATED = ("sim", "gazebo")
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
 
 
@@ -51,6 +52,7 @@ OPTIONS = (
     Option("robot", "robot", _robot, "gen3, or the path of a URDF or of a robot description."),
     Option("mounting", "mounting", str, "table, wall or ceiling."),
     Option("use_sim_time", "use_sim_time", _truth, "true to run on /clock, which a simulated arm then publishes."),
+    Option("gui", "gazebo.window", _truth, "true to open Gazebo's window.", ("gazebo",)),
 )
 
 

@@ -1,7 +1,6 @@
 """The collision shapes of a URDF's links, as triangles."""
 
 import itertools
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ SIDES = 48  # of the prism that stands in for a cylinder
 
 def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, Floats]:
     """For each link that has collision shapes, their triangles (N, 3, 3) in the link's frame [m]."""
-    folders = [str(folder) for folder in (*package_folders, *_usual_folders(urdf.path.resolve()))]
+    folders = [str(folder) for folder in (*package_folders, *urdf.mesh_folders())]
     with parser_complaints_raised(urdf.path):
         geometry = pin.buildGeomFromUrdfString(urdf.model, urdf.text, pin.COLLISION, package_dirs=folders)
     surfaces: dict[str, list[Floats]] = {}
@@ -30,12 +29,6 @@ def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str,
         pose = invert(urdf.links[link].pose) @ item.placement.homogeneous
         surfaces.setdefault(link, []).append(move_points(pose, _triangles(link, item.geometry)))
     return {link: np.vstack(parts) for link, parts in surfaces.items()}
-
-
-def _usual_folders(urdf_path: Path) -> list[Path]:
-    """Where a relative or package:// mesh may be: beside the URDF, above it, or in a sourced ROS 2."""
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    return [*urdf_path.parents, *(Path(prefix, "share") for prefix in prefixes)]
 
 
 def _triangles(link: str, shape: Any) -> Floats:

@@ -1,0 +1,82 @@
+"""What the nodes cost: a goal over ROS beyond the library call, a cancel, and the loop while the planner is busy.
+
+scripts/run python benchmarks/nodes.py
+"""
+
+import os
+import time
+from dataclasses import replace
+
+import numpy as np
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+
+from blaze_ros import Problem, load_problem, plan
+from blaze_ros.files import package_file
+from blaze_ros.nodes.client import Client, request_for, whole_scene
+from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.nodes.system import defaults, describe
+from blaze_ros.planning.settings import DEFAULTS
+
+ROUNDS = 40
+BUSY_TIME = 10.0  # s
+
+
+def goal_overhead(client: Client, problem: Problem) -> None:
+    times = []
+    for _ in range(ROUNDS):
+        began = time.perf_counter()
+        answer = client.move(request_for(problem), plan_only=True)
+        between = time.perf_counter()
+        result = plan(problem)
+        times.append((between - began, time.perf_counter() - between))
+        if answer.error_code.val != 1 or not result.success:
+            raise SystemExit(answer.error_code.message)
+    over_ros, direct = 1000 * np.median(times, axis=0)
+    print(f"goal over ROS: {over_ros:.1f} ms, {over_ros / direct:.2f} times the library call", end=", ")
+    print(f"or {over_ros - direct:.1f} ms more")
+
+
+def loop_under_load(client: Client, problem: Problem) -> None:
+    reports, end = client.record(DiagnosticArray, "/diagnostics"), time.monotonic() + BUSY_TIME
+    while time.monotonic() < end:
+        client.move(request_for(problem), plan_only=True)
+    values = [{entry.key: entry.value for entry in report.status[0].values} for report in reports]
+    rate = min(float(entry["loop rate [Hz]"]) for entry in values)
+    period = max(float(entry["period, 99th percentile [ms]"]) for entry in values)
+    print(f"loop while planning, worst 2 s window: {rate:.0f} Hz, 99th percentile period {period:.2f} ms", end=", ")
+    print(f"{period * rate / 1000:.2f} times the mean; real-time priority: {values[-1]['real-time priority']}")
+
+
+def cancel_time(client: Client, problem: Problem) -> None:
+    times = []
+    for _ in range(ROUNDS // 2):
+        handle = client.send(request_for(problem), plan_only=True)
+        began = time.perf_counter()
+        handle.cancel_goal_async()
+        if client.wait(handle.get_result_async()).result.error_code.val == -7:
+            times.append(time.perf_counter() - began)
+    print(
+        f"{len(times)} cancels of a search: median {1000 * np.median(times):.1f} ms, worst {1000 * max(times):.1f} ms"
+    )
+
+
+def main() -> None:
+    os.environ.update(LOCAL_DISCOVERY)
+    settings = {key: value for key, value in defaults("planner").items() if key in DEFAULTS}
+    problem = load_problem(yaml.safe_load(package_file("examples/shelf.yaml").read_text()) | {"settings": settings})
+    plan(problem)
+    for priority in (50, 0):
+        namespace = f"benchmark_{os.getpid()}_{priority}"
+        programs = describe("sim", [], {"start": problem.start.position.tolist(), "priority": priority})
+        with open(os.devnull, "w") as quiet, Processes(programs, namespace, output=quiet), Client(namespace) as client:
+            client.apply(whole_scene(problem.scene, problem.robot.urdf.base_link))
+            client.move(request_for(problem), plan_only=True)
+            if priority:
+                goal_overhead(client, problem)
+                cancel_time(client, replace(problem, cost="effort"))
+            loop_under_load(client, problem)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+"""The torque loop's side of the lockstep with Gazebo."""
+
+import contextlib
+import json
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from blaze_ros.arms.gazebo.installation import Installation
+from blaze_ros.arms.gazebo.mirror import Mirror
+from blaze_ros.arms.gazebo.models import world_sdf
+from blaze_ros.arms.interface import Arm, ArmError
+from blaze_ros.arms.pacing import Pacer
+from blaze_ros.arms.simulated import servo_velocity
+from blaze_ros.files import package_file
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Plant
+from blaze_ros.model.scene import AttachedObject, Obstacle
+
+PATIENCE = 0.01  # s that a read waits for the next step
+PAUSED_PERIOD = 0.002  # s
+LOADING_TIME = 120.0  # s
+CONTACT_MEMORY = 1.0  # s of wall time for which a contact is a warning
+MOST_CONTACTS = 20  # that diagnostics list
+LARGEST_MESSAGE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class GazeboOptions:
+    """A `real_time_factor` of 0 runs as fast as the machine can."""
+
+    installation: Installation
+    world: str
+    start: Floats
+    rate: float
+    real_time_factor: float
+    window: bool
+
+
+class GazeboArm(Arm):
+    """Gazebo waits for each torque, so a slow machine slows the world and changes nothing in it."""
+
+    def __init__(self, plant: Plant, options: GazeboOptions) -> None:
+        self._plant, self._step = plant, 1 / options.rate
+        self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
+        self._mirror = Mirror(plant, Path(self._folder.name), f"/world/{options.world}/contacts")
+        self._torque: Floats | None = None
+        self._state = ArmState(0.0, options.start, 0 * options.start, 0 * options.start)
+        self._parked_at: tuple[Floats, Floats] | None = None
+        self._owes_reply, self._failure = False, ""
+        self._pacer, self._real_time_factor = Pacer(), options.real_time_factor
+        self._contacts: dict[str, float] = {}
+        self._channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            self._server = self._launch(options, theirs)
+        try:
+            self._channel.settimeout(LOADING_TIME)
+            while self.read().time < 10 * self._step:  # until the arm has been made and placed
+                if not self._owes_reply:
+                    raise ArmError(f"Gazebo did not start within {LOADING_TIME:g} s")
+        except BaseException:
+            self.close()
+            raise
+        self._channel.settimeout(PATIENCE)
+
+    def read(self) -> ArmState:
+        if self._failure:
+            raise ArmError(self._failure)
+        try:
+            if self._owes_reply:
+                self._reply()
+            now, position, velocity, contacts, self._failure = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
+        except TimeoutError:
+            return self._state
+        except (EOFError, OSError):
+            self._failure = "Gazebo has ended; start the system again"
+            raise ArmError(self._failure) from None
+        if now == self._state.time:
+            time.sleep(PAUSED_PERIOD)
+        elif now < self._state.time:
+            self._failure = "Gazebo's world was reset; start the system again"
+        self._owes_reply, self._state = (
+            True,
+            self._state._replace(time=now, position=np.array(position), velocity=np.array(velocity)),
+        )
+        for pair in contacts:
+            self._contacts[" and ".join(sorted(map(self._mirror.name_of, pair)))] = time.monotonic()
+        return self._state
+
+    def write(self, torque: Floats) -> None:
+        self._torque, self._parked_at = torque, None
+
+    def stop(self) -> None:
+        self._torque = None
+
+    def resume(self) -> None:
+        """The next command is enough."""
+
+    def close(self) -> None:
+        self._channel.close()
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self._server.pid, signal.SIGKILL)
+        self._server.wait()
+        self._folder.cleanup()
+
+    def surround(self, obstacles: Sequence[Obstacle]) -> None:
+        self._mirror.surround(obstacles)
+
+    def hold(self, attached: Sequence[AttachedObject]) -> None:
+        self._mirror.hold(attached)
+
+    def carry(self, payload: Floats) -> None:
+        self._mirror.carry(payload)
+
+    def notes(self) -> dict[str, str]:
+        newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MOST_CONTACTS:]
+        present = [pair for pair in newest if self._contacts[pair] > time.monotonic() - CONTACT_MEMORY]
+        return {"contacts so far": "; ".join(newest)} | (
+            {"warning": f"contact: {'; '.join(present)}"} if present else {}
+        )
+
+    def _reply(self) -> None:
+        if self._real_time_factor:  # Gazebo's own pacing never makes up for a late step, and so runs slow
+            self._pacer.wait_until(self._state.time / self._real_time_factor)
+        position, placement = self._state.position, None
+        if self._torque is None:
+            placement, torque = self._servo(), self._mirror.built.gravity_torque(position)
+            self._state = self._state._replace(torque=torque)
+        else:
+            torque = self._torque + self._mirror.support(position)
+            self._state = self._state._replace(torque=self._torque)
+        self._channel.send(pickle.dumps((torque.tolist(), placement, self._mirror.swaps(self._state.time)), 4))
+        self._owes_reply = False
+
+    def _servo(self) -> tuple[list[float], list[float]]:
+        """The arm's own position servo, as a state that Gazebo is put in at every step."""
+        position, velocity = self._parked_at or (self._state.position, self._state.velocity)
+        velocity = servo_velocity(self._plant.limits, velocity, self._step)
+        self._parked_at = (position + self._step * velocity, velocity)
+        return position.tolist(), velocity.tolist()
+
+    def _launch(self, options: GazeboOptions, channel: socket.socket) -> "subprocess.Popen[bytes]":
+        file, (python, variables) = Path(self._folder.name, "world.sdf"), options.installation
+        file.write_text(world_sdf(options.world, self._plant.gravity, self._step))
+        setup = {
+            "world": options.world,
+            "file": str(file),
+            "joints": self._plant.urdf.joint_names,
+            "start": options.start.tolist(),
+            "contact_topic": f"/world/{options.world}/contacts",
+            "window": str(package_file("config/gazebo_window.config")) if options.window else "",
+        }
+        folders = [variables.get("GZ_SIM_RESOURCE_PATH", ""), *map(str, self._plant.urdf.mesh_folders())]
+        return subprocess.Popen(
+            [python, str(Path(__file__).with_name("server.py")), str(channel.fileno()), json.dumps(setup)],
+            pass_fds=[channel.fileno()],
+            env=variables | {"GZ_SIM_RESOURCE_PATH": os.pathsep.join(filter(None, folders))},
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
+        )

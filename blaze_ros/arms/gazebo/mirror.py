@@ -1,0 +1,93 @@
+"""Keeping Gazebo's models in step with the planning scene.
+
+Gazebo cannot change a link's mass while it runs, so the arm is swapped for one that has its loads built in.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from blaze_ros.arms.gazebo.models import arm_urdf, obstacles_sdf
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, RigidBodies, payload_of
+from blaze_ros.model.scene import AttachedObject, Obstacle
+
+OBSTACLE_PERIOD = 0.2  # s of sim time between two changes of the obstacles; the world waits for each
+
+Swaps = dict[str, tuple[str, str] | None]
+
+
+class Mirror:
+    """A load's whole inertia is there while the controller blends it in or out, but its weight follows the blend.
+
+    So it is as if lifted off a table, and the controller never assumes more inertia than there is.
+    """
+
+    def __init__(self, plant: Plant, folder: Path, contact_topic: str) -> None:
+        self._urdf, self._folder, self._topic = plant.urdf, folder, contact_topic
+        self.built, self._blended = RigidBodies(plant), RigidBodies(plant)
+        self._held: dict[str, AttachedObject] = {}
+        self._loads: dict[str, AttachedObject] = {}
+        self._obstacles: Sequence[Obstacle] = ()
+        self._payload = payload_of(plant.urdf, ())
+        self._blending, self._stale = False, {"arm"}
+        self._texts, self._count, self._next_obstacles = {"arm": "", "obstacles": ""}, 0, 0.0
+        self._names: dict[str, list[str]] = {}
+
+    def surround(self, obstacles: Sequence[Obstacle]) -> None:
+        self._obstacles = obstacles
+        self._stale.add("obstacles")
+
+    def hold(self, attached: Sequence[AttachedObject]) -> None:
+        self._held = {item.name + arm_urdf(self._urdf, [item]): item for item in attached}
+        self._build(self._loads | self._held)
+        self.carry(self._payload)
+
+    def carry(self, payload: Floats) -> None:
+        self._payload = payload
+        self._blended.carry(payload)
+        self._blending = not np.allclose(payload, payload_of(self._urdf, list(self._held.values())), rtol=0, atol=1e-9)
+        if not self._blending:
+            self._build(self._held)
+
+    def support(self, position: Floats) -> Floats | float:
+        """The torque with which the table still carries the loads."""
+        return self.built.gravity_torque(position) - self._blended.gravity_torque(position) if self._blending else 0.0
+
+    def swaps(self, time: float) -> Swaps:
+        """The models that are due to be replaced."""
+        if not self._stale or ("arm" not in self._stale and time < self._next_obstacles):
+            return {}
+        carried = {load.name for load in self._loads.values()}
+        standing = [obstacle for obstacle in self._obstacles if obstacle.name not in carried]
+        texts = {"obstacles": obstacles_sdf(standing, self._topic) if standing else ""}
+        if "arm" in self._stale:
+            texts["arm"] = arm_urdf(self._urdf, self._loads.values())
+        self._stale.clear()
+        swaps = {role: self._write(role, text) for role, text in texts.items() if text != self._texts[role]}
+        if model := swaps.get("obstacles"):
+            self._names = dict(list(self._names.items())[-1:]) | {model[0]: [obstacle.name for obstacle in standing]}
+            self._next_obstacles = time + OBSTACLE_PERIOD
+        return swaps
+
+    def name_of(self, collision: str) -> str:
+        """The obstacle or link that a scoped name of Gazebo's belongs to."""
+        model, link, part = collision.split("::")[-3:]
+        if model in self._names:
+            return self._names[model][int(part.partition("_")[0])]
+        return f"the load on {link}" if "blaze_load" in part else link
+
+    def _build(self, loads: dict[str, AttachedObject]) -> None:
+        if loads.keys() != self._loads.keys():
+            self._loads = dict(loads)
+            self.built.carry(payload_of(self._urdf, list(loads.values())))
+            self._stale.add("arm")
+
+    def _write(self, role: str, text: str) -> tuple[str, str] | None:
+        self._texts[role], self._count = text, self._count + 1
+        if not text:
+            return None
+        path = self._folder / ("arm.urdf" if role == "arm" else "obstacles.sdf")
+        path.write_text(text)
+        return f"{role}_{self._count}", str(path)

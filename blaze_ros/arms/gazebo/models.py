@@ -1,0 +1,116 @@
+"""The world, the arm and the obstacles, as the files that Gazebo reads."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Iterable, Sequence
+
+import pinocchio as pin
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.shapes import Box, Primitive, Sphere
+from blaze_ros.model.urdf import Urdf
+
+# In this order, so that the physics and the contact sensors see a model in the step that creates it.
+SYSTEMS = {
+    "user-commands": "UserCommands",
+    "contact": "Contact",
+    "physics": "Physics",
+    "scene-broadcaster": "SceneBroadcaster",
+}
+OBSTACLE_COLOUR, LOAD_COLOUR = "0.3 0.7 0.4 1", "0.6 0.3 0.8 1"
+
+
+def world_sdf(name: str, gravity: Sequence[float], step: float) -> str:
+    """An empty world in the base frame. It has no ground: the planning scene is all there is."""
+    plugins = "".join(
+        f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{kind}"/>' for file, kind in SYSTEMS.items()
+    )
+    return f"""<sdf version="1.9"><world name="{name}">
+<physics name="lockstep" type="dart">
+  <max_step_size>{step}</max_step_size><real_time_factor>0</real_time_factor>
+</physics>
+{plugins}
+<gravity>{_numbers(gravity)}</gravity>
+<scene><ambient>0.7 0.7 0.7 1</ambient><background>0.35 0.38 0.42 1</background></scene>
+<light type="directional" name="sun"><diffuse>0.8 0.8 0.8 1</diffuse><direction>0.4 0.3 -0.9</direction></light>
+</world></sdf>"""
+
+
+def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str) -> str:
+    """One static model. The collisions of obstacle i are named i_0, i_1 and so on."""
+    parts, sensed = [], []
+    for number, obstacle in enumerate(obstacles):
+        for index, solid in enumerate(obstacle.solids):
+            kind, sizes = _geometry(solid.shape)
+            shape = "".join(f"<{key}>{value}</{key}>" for key, value in sizes.items())
+            body = (
+                f"<pose>{' '.join(_placement(solid.pose).values())}</pose><geometry><{kind}>{shape}</{kind}></geometry>"
+            )
+            colour = f"<material><ambient>{OBSTACLE_COLOUR}</ambient><diffuse>{OBSTACLE_COLOUR}</diffuse></material>"
+            name = f"{number}_{index}"
+            parts.append(f'<collision name="{name}">{body}</collision><visual name="{name}_">{body}{colour}</visual>')
+            sensed.append(f"<collision>{name}</collision>")
+    contact = f"<contact>{''.join(sensed)}<topic>{contact_topic}</topic></contact>"
+    sensor = f'<sensor name="touch" type="contact">{contact}</sensor>'
+    link = f'<link name="all">{"".join(parts)}{sensor}</link>'
+    return f'<sdf version="1.9"><model name="obstacles"><static>true</static>{link}</model></sdf>'
+
+
+def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject]) -> str:
+    """The robot, bolted to the world, with each load as a part of the link that carries it."""
+    root = ET.fromstring(urdf.text)
+    for link in root.findall("link"):
+        if not urdf.link(link.get("name", "")).joint:  # the base may touch what it stands on
+            for collision in link.findall("collision"):
+                link.remove(collision)
+    for foreign in (*root.findall("gazebo/plugin/.."), *root.findall("ros2_control")):
+        root.remove(foreign)  # another controller would fight ours
+    for mesh in root.iter("mesh"):
+        if "://" not in (name := mesh.get("filename", "")):
+            mesh.set("filename", (urdf.path.resolve().parent / name).as_uri())
+    if urdf.base_link != "world":
+        ET.SubElement(root, "link", name="world")
+        _weld(root, "world", urdf.base_link)
+    for number, load in enumerate(loads):
+        root.append(_load_link(f"blaze_load_{number}", load))
+        _weld(root, load.link, f"blaze_load_{number}")
+    return ET.tostring(root, encoding="unicode")
+
+
+def _load_link(name: str, load: AttachedObject) -> ET.Element:
+    link = ET.Element("link", name=name)
+    if load.mass:
+        inertia, inertial = load.inertia(), ET.SubElement(link, "inertial")
+        ET.SubElement(inertial, "mass", value=str(load.mass))
+        ET.SubElement(inertial, "origin", xyz=_numbers(inertia.lever))
+        moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(inertia.inertia[i, j]) for i in range(3) for j in range(i, 3)}
+        ET.SubElement(inertial, "inertia", moments)
+    for solid in load.solids:
+        for role in ("collision", "visual"):
+            part = ET.SubElement(link, role)
+            ET.SubElement(part, "origin", _placement(solid.pose))
+            ET.SubElement(ET.SubElement(part, "geometry"), *_geometry(solid.shape))
+        ET.SubElement(ET.SubElement(part, "material", name="blaze_load"), "color", rgba=LOAD_COLOUR)
+    return link
+
+
+def _weld(root: ET.Element, parent: str, child: str) -> None:
+    joint = ET.SubElement(root, "joint", name=f"{child}_weld", type="fixed")
+    ET.SubElement(joint, "parent", link=parent)
+    ET.SubElement(joint, "child", link=child)
+
+
+def _geometry(shape: Primitive) -> tuple[str, dict[str, str]]:
+    if isinstance(shape, Box):
+        return "box", {"size": _numbers(shape.lengths)}
+    if isinstance(shape, Sphere):
+        return "sphere", {"radius": str(shape.radius)}
+    return "cylinder", {"radius": str(shape.radius), "length": str(shape.height)}
+
+
+def _placement(pose: Floats) -> dict[str, str]:
+    return {"xyz": _numbers(pose[:3, 3]), "rpy": _numbers(pin.rpy.matrixToRpy(pose[:3, :3].copy()))}
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return " ".join(str(float(value)) for value in values)

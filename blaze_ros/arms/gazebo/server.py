@@ -1,0 +1,127 @@
+"""Gazebo's side of the lockstep. It runs under Gazebo's own Python, so it imports nothing of blaze_ros.
+
+Before each physics step it sends (time, positions, velocities, contacts, complaint), and waits for
+(torques, a state to place the arm in or None, models to swap or None).
+"""
+
+import json
+import os
+import pickle
+import re
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from typing import Any
+
+from gz.sim8 import K_NULL_ENTITY, Joint, Model, TestFixture, World, world_entity
+
+LARGEST_MESSAGE = 1 << 16
+PROTOCOL = 4  # which both interpreters read
+SERVICE_TIME = "10000"  # ms
+ATTEMPTS = 3
+COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
+
+
+class Server:
+    def __init__(self, channel: socket.socket, setup: dict[str, Any]) -> None:
+        self._channel, self._setup = channel, setup
+        self._models: dict[str, str] = {}  # the name of the present model in each role
+        self._unborn: dict[str, tuple[str, str] | None] = {}
+        self._joints: list[Any] = []
+        self._state: tuple[list[float], list[float]] = (setup["start"], [0.0] * len(setup["start"]))
+        self._contacts: set[tuple[str, ...]] = set()
+        self._complaint = ""
+
+    def after_step(self, _: Any, ecm: Any) -> None:
+        positions = [joint.position(ecm) for joint in self._joints]
+        if positions and all(positions):
+            self._state = [q[0] for q in positions], [joint.velocity(ecm)[0] for joint in self._joints]
+
+    def before_step(self, info: Any, ecm: Any) -> None:
+        contacts, self._contacts = self._contacts, set()
+        now = (info.sim_time - info.dt).total_seconds()
+        try:
+            self._channel.send(pickle.dumps((now, *self._state, contacts, self._complaint), PROTOCOL))
+            torques, placement, swaps = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
+        except (EOFError, OSError):
+            leave()
+        if swaps or self._unborn:
+            self._swap(swaps)
+        if self._find_arm(ecm):
+            placement = placement or self._state
+        for j, joint in enumerate(self._joints):
+            if placement:
+                joint.reset_position(ecm, [placement[0][j]])
+                joint.reset_velocity(ecm, [placement[1][j]])
+            joint.set_force(ecm, [torques[j]])
+
+    def listen_for_contacts(self) -> None:
+        command = ["gz", "topic", "-e", "--json-output", "-t", self._setup["contact_topic"]]
+        for line in subprocess.Popen(command, stdout=subprocess.PIPE, text=True).stdout or ():
+            names = COLLISION.findall(line)
+            self._contacts.update(zip(names[::2], names[1::2], strict=False))
+
+    def _find_arm(self, ecm: Any) -> bool:
+        """Returns whether the arm is a new model, which must be put in the state of the last one."""
+        if self._joints or "arm" not in self._models:
+            return False
+        entity = World(world_entity(ecm)).model_by_name(ecm, self._models["arm"])
+        if entity == K_NULL_ENTITY:
+            return False
+        self._joints = [Joint(Model(entity).joint_by_name(ecm, name)) for name in self._setup["joints"]]
+        for joint in self._joints:
+            if joint.entity() == K_NULL_ENTITY:
+                self._complaint = "Gazebo dropped a joint; every moving link needs a mass and an inertia"
+            joint.enable_position_check(ecm, True)
+            joint.enable_velocity_check(ecm, True)
+        return True
+
+    def _swap(self, swaps: dict[str, tuple[str, str] | None]) -> None:
+        """Replace the model in each role by a (name, file), or by nothing. The world waits for it."""
+        old = [self._models.pop(role) for role in swaps if role in self._models]
+        requests = [("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
+        self._unborn |= swaps
+        # A removed model lives through one more step, in which a new arm would hit it.
+        if not (old and "arm" in swaps):
+            for role, new in self._unborn.items():
+                if new:
+                    self._models[role], file = new[0], json.dumps(new[1], ensure_ascii=False)
+                    requests.append(("create", "EntityFactory", f'name: "{new[0]}", sdf_filename: {file}'))
+            self._joints, self._unborn = [] if "arm" in self._unborn else self._joints, {}
+        for _ in range(ATTEMPTS):
+            calls = [(request, self._call(*request)) for request in requests]
+            requests = [request for request, call in calls if "true" not in call.communicate()[0]]
+        if requests:
+            self._complaint = f"Gazebo did not answer a request to {requests[0][0]} a model"
+
+    def _call(self, service: str, kind: str, request: str) -> "subprocess.Popen[str]":
+        types = ["--reqtype", f"gz.msgs.{kind}", "--reptype", "gz.msgs.Boolean"]
+        command = ["gz", "service", "-s", f"/world/{self._setup['world']}/{service}", *types, "--timeout", SERVICE_TIME]
+        return subprocess.Popen([*command, "--req", request], stdout=subprocess.PIPE, text=True)
+
+
+def leave() -> Any:
+    """End this process and all that it started, which are its process group."""
+    os.killpg(0, signal.SIGKILL)
+
+
+def main() -> None:
+    channel, setup = socket.socket(fileno=int(sys.argv[1])), json.loads(sys.argv[2])
+    try:
+        server, fixture = Server(channel, setup), TestFixture(setup["file"])
+        threading.Thread(target=server.listen_for_contacts, daemon=True).start()
+        if setup["window"]:
+            subprocess.Popen(["gz", "sim", "-g", "--gui-config", setup["window"]])
+        fixture.on_pre_update(server.before_step)
+        fixture.on_update(server.after_step)
+        fixture.finalize()
+        fixture.server().run(True, 0, False)
+    except Exception as error:
+        print(f"Gazebo failed: {error!r}", file=sys.stderr, flush=True)
+    leave()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The two parts of the tests that need conda-forge.
+
+gazebo            install Gazebo, unless there is one
+jazzy-libraries   run the library's tests on the Python and numpy of stock ROS 2 Jazzy
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from blaze_ros.arms.gazebo.installation import FOREIGN, PACKAGES, find_gazebo, own_prefix
+from blaze_ros.errors import BlazeError
+from blaze_ros.files import cache_folder
+
+JAZZY_LIBRARIES = "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm voluptuous pytest"
+
+
+def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:
+    """Returns whether the environment is there. In CI it must be."""
+    stamp = prefix / "blaze_ros.stamp"
+    if stamp.exists() and stamp.read_text() == " ".join(packages):
+        return True
+    tool = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+    if tool:
+        print(f"Setting up {prefix} for {purpose} (once; a minute or two)", flush=True)
+        shutil.rmtree(prefix, ignore_errors=True)
+        command = [tool, "create", "-y", "-p", str(prefix), "--override-channels", "-c", "conda-forge", *packages]
+        if subprocess.run(command, env=own_variables(), check=False).returncode == 0:
+            stamp.write_text(" ".join(packages))
+            return True
+    cause = f"{tool} failed" if tool else "there is no micromamba, mamba or conda"
+    print(f"SKIPPED: {purpose}, since {cause}.", flush=True)
+    if os.environ.get("CI"):
+        sys.exit("In CI, a skip is a failure.")
+    return False
+
+
+def own_variables() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name not in FOREIGN}
+
+
+def provide_gazebo() -> None:
+    try:
+        find_gazebo()
+    except BlazeError:
+        create(own_prefix(), PACKAGES, "the tests in test/ros/test_gazebo.py")
+
+
+def test_on_jazzy_libraries() -> None:
+    prefix = cache_folder() / "jazzy-libraries"
+    if create(prefix, JAZZY_LIBRARIES.split(), "the library's tests on Python 3.12 and numpy 1.26"):
+        sys.exit(
+            subprocess.run(
+                [prefix / "bin" / "python", "-m", "pytest", "-q"], env=own_variables(), check=False
+            ).returncode
+        )
+
+
+if __name__ == "__main__":
+    {"gazebo": provide_gazebo, "jazzy-libraries": test_on_jazzy_libraries}[sys.argv[1]]()
