@@ -44,3 +44,12 @@
       python: ""  # an interpreter that has gz.sim8; empty to look for one
       window: false
       real_time_factor: 1.0  # 0 runs as fast as the machine can
+
+    # The password is no parameter: it comes from KORTEX_PASSWORD, or from the file that is named here.
+    kortex:
+      robot_ip: ""  # it must be given
+      port: 10000
+      port_realtime: 10001
+      username: admin
+      password_file: ""
+      mode: torque  # or waypoints

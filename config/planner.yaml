@@ -21,5 +21,6 @@
     seed: 0  # the same request, scene and seed give the same plan
 
     controller: joint_trajectory_controller  # serves <controller>/follow_joint_trajectory
+    duration_allowance: 1.1  # a motion times out after this many times its duration, and a second more
     publish_effort: false  # put torques in trajectories; ros2_controllers rejects them on a position interface
     publish_robot_description: true

@@ -1,5 +1,7 @@
 import importlib.util
 import os
+import sys
+from pathlib import Path
 
 # Discovery stays on loopback, and in a domain that a lab's own nodes are unlikely to use.
 os.environ.update(
@@ -11,9 +13,17 @@ os.environ.update(
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
 
+# The driver's tests run on Kinova's client wherever that is installed. Child processes choose as this one does.
+REAL_CLIENT = importlib.util.find_spec("kortex_api") is not None
+if not REAL_CLIENT:
+    sys.path.append(str(Path(__file__).parent / "support" / "standin"))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), sys.path[-1]]))
+os.environ["KORTEX_PASSWORD"] = "a password for the emulator"
+
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
 collect_ignore = [] if WITH_ROS else ["ros"]
 
 
 def pytest_report_header():
-    return None if WITH_ROS else "no ROS 2 in this environment: test/ros is left out"
+    client = f"kortex_api: {'the real client' if REAL_CLIENT else 'the stand-in'}"
+    return [client] if WITH_ROS else [client, "no ROS 2 in this environment: test/ros is left out"]

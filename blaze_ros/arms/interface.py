@@ -16,6 +16,8 @@ class ArmError(BlazeError):
 class Arm(ABC):
     """An arm takes torque from the moment that it is made. Only `stop` and `close` never raise ArmError."""
 
+    parks_after_fault = False  # whether its own hold is safer than ours, once we have braked
+
     @abstractmethod
     def read(self) -> ArmState:
         """Wait for the next cycle, which is never long. A paused simulation gives the same time again."""

@@ -3,14 +3,18 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.pacing import Pacer
+from blaze_ros.errors import BlazeError
+from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
+from blaze_ros.model.robot import Robot
 
 LONGEST_SUBSTEP = 0.002  # s
 STICKING = 1e-4  # rad/s, below which friction holds a joint
@@ -38,10 +42,27 @@ class Simulation:
     wraps: bool = False
 
 
-def servo_velocity(limits: Limits, velocity: Floats, step: float) -> Floats:
-    """The velocity of an arm that stops by its own means, a step [s] later."""
+def start_pose(robot: Robot, start: Any) -> Floats:
+    """A named pose, or positions. A robot without a pose called home starts as near to zero as its limits allow."""
+    limits = robot.limits
+    neutral: Floats = np.clip(0.0, limits.lower, limits.upper)
+    if start == "home" and "home" not in map(str.lower, robot.srdf.named_poses):
+        return neutral
+    check = (
+        doc.built(doc.name, robot.named_pose)
+        if isinstance(start, str)
+        else doc.per_joint(robot.joint_names, doc.FINITE)
+    )
+    positions = doc.validate(check, start, ["start"])
+    for j in np.flatnonzero((positions < limits.lower) | (positions > limits.upper)):
+        raise BlazeError(f"start: {robot.joint_names[j]} is {positions[j]:g}, beyond its limits")
+    return np.where(np.isnan(positions), neutral, positions)
+
+
+def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats | float = 0.0) -> Floats:
+    """The velocity, a step [s] later, of an arm whose own servo wants another; by default, to stop."""
     most = step * SERVO_BRAKING * limits.acceleration
-    return velocity - np.clip(velocity, -most, most)
+    return velocity + np.clip(wanted - velocity, -most, most)
 
 
 class Physics:
@@ -63,24 +84,29 @@ class Physics:
     def holding_torque(self) -> Floats:
         return self._bodies.gravity_torque(self.position)
 
-    def advance(self, torque: Floats | None, duration: float) -> None:
-        """Move under a torque, or under the arm's own position servo if it is None."""
+    def advance(self, torque: Floats | None, duration: float, wanted: Floats | None = None) -> None:
+        """Move under a torque, or be stopped by the arm's own servo if it is None.
+
+        With `wanted`, that servo drives the joints to these velocities, and only those with NaN take the torque.
+        """
         substeps = math.ceil(duration / LONGEST_SUBSTEP)
         for _ in range(substeps):
-            step = duration / substeps
-            velocity = (
-                servo_velocity(self._plant.limits, self.velocity, step)
-                if torque is None
-                else self._next_velocity(torque, step)
-            )
+            step, limits = duration / substeps, self._plant.limits
+            if torque is None:
+                velocity = servo_velocity(limits, self.velocity, step)
+            else:
+                driven = None if wanted is None else servo_velocity(limits, self.velocity, step, wanted)
+                velocity = self._next_velocity(torque, step, driven)
             self.position, self.velocity = self.position + step * (self.velocity + velocity) / 2, velocity
 
-    def _next_velocity(self, torque: Floats, step: float) -> Floats:
-        """Damping, friction and the stops are implicit, since they are stiff."""
+    def _next_velocity(self, torque: Floats, step: float, driven: Floats | None) -> Floats:
+        """Damping, friction, the servo and the stops are implicit, since they are stiff."""
         q, v, actuators = self.position, self.velocity, self._actuators
         mass = self._bodies.mass_matrix(q) + np.diag(actuators.inertia)
         momentum = mass @ v + step * (torque - self._bodies.torque(q, v, 0 * v))
         drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)
+        if driven is not None:
+            drag, momentum = drag + RIGID * np.isfinite(driven), momentum + step * RIGID * np.nan_to_num(driven)
         velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
         stopped = np.where(velocity < 0, q <= self._stops[0], q >= self._stops[1])
         if stopped.any():

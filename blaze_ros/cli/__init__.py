@@ -7,6 +7,8 @@ import click
 
 from blaze_ros.cli.cover import cover
 from blaze_ros.cli.demo import demo
+from blaze_ros.cli.doctor import doctor
+from blaze_ros.cli.emulate import emulate
 from blaze_ros.cli.plan import plan
 from blaze_ros.cli.up import up
 from blaze_ros.errors import BlazeError
@@ -23,7 +25,11 @@ class _Commands(click.Group):
             context.exit(BAD_INPUT)
 
 
-@click.group(cls=_Commands, commands=[plan, cover, up, demo], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[plan, cover, up, demo, emulate, doctor],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 def main() -> None:
     """Plan certified motions for the Kinova Gen3, or any arm with a URDF."""
     logging.basicConfig(format="%(message)s")

@@ -11,13 +11,16 @@ from typing import Any
 import click
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.nodes.options import OPTIONS, overrides_of
 from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes, require_ros
-from blaze_ros.nodes.system import OPTIONS, PROFILES, describe, overrides_of
+from blaze_ros.nodes.system import PROFILES, describe
 
 
 def _launch_arguments(command: Callable[..., None]) -> Any:
     for option in reversed(OPTIONS):
-        command = click.option(f"--{option.name.replace('_', '-')}", help=option.help)(command)
+        command = click.option(f"--{option.name.replace('_', '-')}", help=option.help, hidden=not option.parameter)(
+            command
+        )
     return command
 
 

@@ -91,6 +91,8 @@ class Supervisor:
         self._blend_payload(step)
         if step > self._bounds.state_age:
             self.park(f"the torque loop stalled for {1000 * step:.0f} ms")
+        if state.trouble:
+            self._set_fault(state.trouble)
         if self.parked:
             return None
         self.motion.advance(step, self._plant, self.law.bodies)

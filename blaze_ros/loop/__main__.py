@@ -14,13 +14,17 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
+from blaze_ros.arms.interface import Arm
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Command, Setup, Stop
 from blaze_ros.loop.torque_loop import TorqueLoop
+from blaze_ros.loop.waypoint_loop import WaypointLoop
 
 STATUS_PERIOD = 0.01  # s
 LONGEST_HALT = 5.0  # s; a paused simulation never finishes braking
 SETTLING = 0.2  # s of holding before the arm is handed back
+
+Loop = TorqueLoop | WaypointLoop
 
 
 class Parent:
@@ -41,9 +45,9 @@ class Parent:
         with contextlib.suppress(OSError):
             self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
 
-    def report(self, loop: TorqueLoop) -> None:
+    def report(self, loop: Loop) -> None:
         """At a steady rate, and at once when there is news."""
-        if (news := (time.monotonic() // STATUS_PERIOD, loop.commands, *loop.supervisor.outcomes)) != self._news:
+        if (news := (time.monotonic() // STATUS_PERIOD, loop.commands, *loop.outcomes)) != self._news:
             self._news = news
             self.send(loop.status())
 
@@ -58,7 +62,7 @@ class Parent:
         self.farewell = f"the torque loop got {signal.Signals(number).name}"
 
 
-def serve(loop: TorqueLoop, parent: Parent) -> str:
+def serve(loop: Loop, parent: Parent) -> str:
     """Run until the parent is gone, then brake and hold. Returns the cause."""
     while parent.farewell is None:
         if not parent.inbox.empty():
@@ -70,17 +74,16 @@ def serve(loop: TorqueLoop, parent: Parent) -> str:
     while time.monotonic() < deadline:
         loop.cycle()
         parent.report(loop)
-        if loop.supervisor.at_rest:
+        if loop.at_rest:
             deadline = min(deadline, time.monotonic() + SETTLING)
     return parent.farewell
 
 
 def hurry(priority: int) -> None:
-    """Take real-time priority if that is allowed, and keep the garbage collector out of the cycles."""
-    if priority:
-        with contextlib.suppress(PermissionError):  # diagnostics show the scheduling that the loop got
-            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
-    gc.freeze()
+    """Take real-time priority if that is allowed. Every thread takes it, since any may hold the GIL."""
+    for thread in os.listdir("/proc/self/task") if priority else ():
+        with contextlib.suppress(PermissionError, ProcessLookupError):  # diagnostics show what the loop got
+            os.sched_setscheduler(int(thread), os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
 
 
 def main() -> None:
@@ -88,16 +91,15 @@ def main() -> None:
     parent = Parent(commands, socket.socket(fileno=int(sys.argv[2])))
     setup: Setup = commands.recv()
     parent.listen()
+    gc.freeze()  # a full collection of all that was imported would take tens of cycles
     try:
-        loop = TorqueLoop(setup)
+        with contextlib.closing(setup.open_arm()) as arm:
+            hurry(setup.priority)
+            loop = TorqueLoop(setup, arm) if isinstance(arm, Arm) else WaypointLoop(setup, arm)
+            cause = serve(loop, parent)
     except BlazeError as error:
         parent.send(str(error))
         return
-    try:
-        hurry(setup.priority)
-        cause = serve(loop, parent)
-    finally:
-        loop.close()
     speed, position = np.abs(loop.state.velocity).max(), loop.state.position.round(4).tolist()
     with contextlib.suppress(OSError):  # the terminal may have gone with the parent
         print(f"Torque loop: {cause}; left the arm at {position}, speed {speed:.4f}", file=sys.stderr, flush=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.law import Gains, Reference
 from blaze_ros.control.orders import Order, Outcome
 from blaze_ros.control.supervisor import Bounds
@@ -18,7 +19,7 @@ class Setup:
     """`open_arm` is called in the loop's process. `priority` is for SCHED_FIFO; 0 leaves the scheduling alone."""
 
     plant: Plant
-    open_arm: Callable[[], Arm]
+    open_arm: Callable[[], Arm | WaypointArm]
     gains: Gains
     bounds: Bounds
     priority: int = 0

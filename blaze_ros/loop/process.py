@@ -5,14 +5,13 @@ import os
 import pickle
 import socket
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Command, Setup, Status
+from blaze_ros.spawning import spawn_module
 
 LARGEST_STATUS = 1 << 17  # bytes
 LONGEST_EXIT = 15.0  # s
@@ -25,7 +24,7 @@ class LoopProcess:
         commands, their_commands = socket.socketpair()
         self._statuses, their_statuses = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with their_commands, their_statuses:
-            self.process = _spawn([their_commands.fileno(), their_statuses.fileno()])
+            self.process = spawn_module("blaze_ros.loop", [their_commands.fileno(), their_statuses.fileno()])
         self._commands = Connection(commands.detach())
         self._commands.send(setup)
         self.sent, self.alive = 0, True
@@ -74,16 +73,3 @@ class LoopProcess:
     def _receive(self) -> Status | str | None:
         data = self._statuses.recv(LARGEST_STATUS)
         return pickle.loads(data) if data else None
-
-
-def _spawn(descriptors: list[int]) -> "subprocess.Popen[bytes]":
-    paths = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH")]
-    variables = dict(os.environ, OPENBLAS_NUM_THREADS="1", PYTHONPATH=os.pathsep.join(filter(None, paths)))
-    # In a session of its own, so that a signal to the terminal's group cannot end it before it has braked.
-    return subprocess.Popen(
-        [sys.executable, "-m", "blaze_ros.loop", *map(str, descriptors)],
-        pass_fds=descriptors,
-        env=variables,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-    )

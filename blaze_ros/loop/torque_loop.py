@@ -3,7 +3,7 @@
 import logging
 import time
 
-from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.control.orders import Order
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.loop.messages import Carry, Command, Setup, Status, Stop, Surround
@@ -16,17 +16,19 @@ logger = logging.getLogger("blaze_ros")
 
 
 class TorqueLoop:
-    def __init__(self, setup: Setup) -> None:
-        self._urdf, self.arm = setup.plant.urdf, setup.open_arm()
-        try:
-            self.state = self.arm.read()
-            self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, self.state)
-        except BaseException:
-            self.arm.close()
-            raise
+    def __init__(self, setup: Setup, arm: Arm) -> None:
+        self._urdf, self.arm = setup.plant.urdf, arm
+        self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, arm.read())
+        self.state = arm.read()
+        self.supervisor.restart(self.state)  # making the supervisor took some cycles' time
+        self.outcomes = self.supervisor.outcomes
         self.torque: Floats | None = None
         self._payload, self._stopped = self.supervisor.payload, False
         self.commands, self._periods, self._last_cycle = 0, list[float](), time.perf_counter()
+
+    @property
+    def at_rest(self) -> bool:
+        return self.supervisor.at_rest
 
     def obey(self, command: Command) -> None:
         self.commands += 1
@@ -61,29 +63,28 @@ class TorqueLoop:
         supervisor, periods, self._periods = self.supervisor, self._periods, []
         order = None if supervisor.motion.braking else supervisor.order
         return Status(
-            self.state,
-            supervisor.reference,
-            self.torque,
-            self.commands,
-            order.number if order else None,
-            supervisor.motion.progress,
-            supervisor.at_rest,
-            supervisor.fault,
-            supervisor.error,
-            supervisor.worst_error,
-            float(supervisor.payload[:, 0].sum()),
-            tuple(supervisor.outcomes),
-            periods,
-            self.arm.notes(),
+            state=self.state,
+            reference=supervisor.reference,
+            command=self.torque,
+            commands=self.commands,
+            order=order.number if order else None,
+            progress=supervisor.motion.progress,
+            at_rest=supervisor.at_rest,
+            fault=supervisor.fault,
+            error=supervisor.error,
+            worst_error=supervisor.worst_error,
+            payload_mass=float(supervisor.payload[:, 0].sum()),
+            outcomes=tuple(self.outcomes),
+            periods=periods,
+            notes=self.arm.notes(),
         )
-
-    def close(self) -> None:
-        self.arm.close()
 
     def _control(self) -> None:
         self.state = self.arm.read()
         self.torque = self.supervisor.step(self.state)
-        if self.torque is None:
+        if self.supervisor.fault and self.at_rest and self.arm.parks_after_fault:
+            self.supervisor.park(self.supervisor.fault)
+        if self.torque is None or self.supervisor.parked:
             self._stop_arm()
         else:
             self.arm.write(self.torque)

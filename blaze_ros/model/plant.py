@@ -9,18 +9,26 @@ import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
+from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.shapes import Solid, Sphere
 from blaze_ros.model.urdf import Urdf
+
+LOAD_RADIUS = 0.04  # m
 
 
 class ArmState(NamedTuple):
-    """`time` is on the arm's own clock [s], and the rest was measured `age` seconds before it."""
+    """`time` is on the arm's own clock [s], and the rest was measured `age` seconds before it.
+
+    `trouble` is a fault that the arm or its driver has found.
+    """
 
     time: float
     position: Floats
     velocity: Floats
     torque: Floats
     age: float = 0.0
+    trouble: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +49,11 @@ def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
         if item.mass and link.joint:
             payload[link.joint - 1] += pin.SE3(link.pose).act(item.inertia()).toDynamicParameters()
     return payload
+
+
+def tool_load(robot: Robot, mass: float) -> Floats:
+    """The payload (n, 10) of a ball at the tool."""
+    return payload_of(robot.urdf, [AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)])
 
 
 def joint_difference(urdf: Urdf, first: Floats, second: Floats) -> Floats:

@@ -23,7 +23,8 @@ from blaze_ros.nodes.objects import Held, item_of
 from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime, run_node
 
 PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
-STALLED = 2.0  # s of wall time without a status
+STALLED = 0.7  # s of wall time without a status
+IN_FAULT = 0  # the number of a goal that came during a fault
 Result = FollowJointTrajectory.Result
 CODES = {
     Ending.REACHED: Result.SUCCESSFUL,
@@ -125,13 +126,14 @@ class Controller:
             self._send(order)
 
     async def _on_goal(self, goal: Any) -> Any:
+        """During a fault a goal is accepted and then aborted, since only a result can tell its client the cause."""
         self._admitted = await self._admit(goal)
-        return GoalResponse.ACCEPT if self._admitted else GoalResponse.REJECT
+        return GoalResponse.ACCEPT if self._admitted or self._loop.status.fault else GoalResponse.REJECT
 
     def _on_accepted(self, handle: Any) -> None:
         """Follows `_on_goal` with nothing between them."""
+        self._numbers[bytes(handle.goal_id.uuid)] = self._admitted.number if self._admitted else IN_FAULT
         if self._admitted:
-            self._numbers[bytes(handle.goal_id.uuid)] = self._admitted.number
             self._send(self._admitted)
         handle.execute()
 
@@ -142,15 +144,16 @@ class Controller:
 
     async def _follow(self, handle: Any) -> Any:
         key = bytes(handle.goal_id.uuid)
-        while not await self._runtime.until(lambda: self._outcome(self._numbers[key]), TICK / 2):
+        while not (outcome := self._outcome(self._numbers[key])):
             desired, actual, error = tracking_points(self._urdf, self._loop.status)
             feedback = FollowJointTrajectory.Feedback(
                 joint_names=self._urdf.joint_names, desired=desired, actual=actual, error=error
             )
             feedback.header.stamp = self._runtime.node.get_clock().now().to_msg()
             handle.publish_feedback(feedback)
-        number = self._numbers.pop(key)
-        _, ending, message = self._outcome(number) or Outcome(number, Ending.FAULT, "the torque loop stalled")
+            await self._runtime.until(lambda: self._outcome(self._numbers[key]), TICK / 2)
+        del self._numbers[key]
+        _, ending, message = outcome
         if ending is Ending.REACHED:
             handle.succeed()
         elif ending is Ending.STOPPED and handle.is_cancel_requested:
@@ -163,6 +166,8 @@ class Controller:
         return Result(error_code=CODES[ending], error_string=message)
 
     def _outcome(self, number: int) -> Outcome | None:
+        if number == IN_FAULT:
+            return Outcome(number, Ending.FAULT, self._diagnostics.refusal)
         for outcome in self._loop.status.outcomes:
             if outcome.number == number:
                 return outcome

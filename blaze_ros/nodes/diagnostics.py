@@ -32,15 +32,17 @@ class Diagnostics:
 
     def _publish(self) -> None:
         status = self._loop.status
-        if not self._periods or (time.monotonic() < self._last_time + PERIOD and status.fault == self._last_fault):
+        if time.monotonic() < self._last_time + PERIOD and status.fault == self._last_fault:
             return
         if status.fault and status.fault != self._last_fault:
             self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
         self._last_time, self._last_fault = time.monotonic(), status.fault
-        periods = np.array(self._periods.copy())
+        periods, timing = np.array(self._periods.copy()), {}
+        if len(periods):  # there are none when the arm follows waypoints by itself
+            timing["loop rate [Hz]"] = f"{1 / periods.mean():.1f}"
+            timing["period, 99th percentile [ms]"] = f"{1000 * np.percentile(periods, 99):.3f}"
         values = {
-            "loop rate [Hz]": f"{1 / periods.mean():.1f}",
-            "period, 99th percentile [ms]": f"{1000 * np.percentile(periods, 99):.3f}",
+            **timing,
             "real-time priority": "yes" if self._loop.is_real_time else "no",
             "tracking error": f"{status.error:.6f}",
             "tracking error, worst of the last motion": f"{status.worst_error:.6f}",
@@ -48,7 +50,7 @@ class Diagnostics:
             "fault": status.fault or "",
             "last refusal": self.refusal,
         } | status.notes
-        level, message = _verdict(status, 1 / periods.mean())
+        level, message = _verdict(status, float(timing.get("loop rate [Hz]", "inf")))
         report = DiagnosticStatus(
             level=level,
             name=self._runtime.node.get_fully_qualified_name().lstrip("/"),

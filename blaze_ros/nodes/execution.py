@@ -28,7 +28,7 @@ from blaze_ros.planning.world import World
 
 ANSWER_TIME = 8.0  # s of wall time for the controller to appear, accept, or stop
 GOAL_TIME = 0.5  # s that the controller may take to settle
-SLOWEST_PACE, SPARE_TIME = 1.1, 1.0  # a motion times out after pace × duration + spare [s]
+SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
 LONGEST_LAG = 1.0  # s by which the arm may be behind the clock
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
@@ -113,7 +113,7 @@ class Execution:
         if not sent.result().accepted:
             raise Refusal(
                 Codes.CONTROL_FAILED,
-                f"{self._action} rejected the trajectory; its log says why, and it may be in fault",
+                f"{self._action} rejected the trajectory; its log says why",
             )
         return sent.result()
 
@@ -121,7 +121,7 @@ class Execution:
         self, result: Any, trajectory: Trajectory, certified: SceneState, view: SceneView, interrupt: Interrupt
     ) -> None:
         runtime, monitor, began = self._runtime, self._monitor, self._runtime.now
-        allowed = SLOWEST_PACE * trajectory.duration + SPARE_TIME
+        allowed = self._parameters.duration_allowance * trajectory.duration + SPARE_TIME
 
         def needs_a_look() -> bool:
             late = runtime.now - began > allowed or not monitor.joints.is_fresh
@@ -152,7 +152,9 @@ class Execution:
     def _rest_of(self, trajectory: Trajectory, elapsed: float, positions: Floats) -> Trajectory:
         """From the point before the one that the arm is nearest to. The clock only says where to look."""
         times = trajectory.times
-        first, last = np.searchsorted(times, [elapsed - LONGEST_LAG, elapsed]).clip(0, len(times) - 1)
+        first, last = np.searchsorted(
+            times, [elapsed / self._parameters.duration_allowance - LONGEST_LAG, elapsed]
+        ).clip(0, len(times) - 1)
         gaps = joint_difference(self._parameters.robot.urdf, trajectory.positions[first : last + 1], positions)
         kept = slice(max(first + np.linalg.norm(gaps, axis=1).argmin() - 1, 0), None)
         columns = trajectory.positions, trajectory.velocities, trajectory.accelerations, trajectory.effort

@@ -8,7 +8,8 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 
 from blaze_ros.files import package_file
-from blaze_ros.nodes.system import OPTIONS, describe, overrides_of
+from blaze_ros.nodes.options import OPTIONS, overrides_of
+from blaze_ros.nodes.system import describe
 from launch import LaunchDescription
 
 DEFAULTS = {"gui": "true"}

@@ -15,6 +15,7 @@ _OWN = {
     "cost": doc.one_of(COSTS, "cost"),
     "controller": doc.name,
     "path_tolerance": doc.NOT_NEGATIVE,
+    "duration_allowance": doc.number(1, 100),
     "publish_effort": flag,
     "publish_robot_description": flag,
 }
@@ -27,6 +28,7 @@ class PlannerParameters:
     cost: str
     controller: str
     path_tolerance: float
+    duration_allowance: float
     publish_effort: bool
     publish_robot_description: bool
 

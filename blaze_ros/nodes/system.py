@@ -1,6 +1,6 @@
 """The running system, described once for the launch files and for `blaze up`. It needs no ROS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ from blaze_ros.model import documents as doc
 PLANNER, CONTROLLER = "move_group", "joint_trajectory_controller"
 PROGRAMS = {PLANNER: "planner", CONTROLLER: "controller"}
 # What a kind of arm changes of the nodes' defaults. With none, the planner sits beside someone's own ros2_control.
-PROFILES = {"sim": None, "gazebo": "gazebo", "none": "planner_alone"}
-SIMULATED = ("sim", "gazebo")
+PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "planner_alone"}
+SIMULATED, HARDWARE = ("sim", "gazebo"), ("kortex",)
+FAKE = "use_fake_hardware"
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
 
 
@@ -27,57 +28,20 @@ class Program:
     parameters: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Option:
-    """An argument of the launch files, and an option of `blaze up`, that sets a parameter."""
-
-    name: str
-    parameter: str
-    convert: Callable[[str], Any]
-    help: str
-    arms: tuple[str, ...] = tuple(PROFILES)
-
-
-def _truth(text: str) -> bool:
-    if text.lower() not in ("true", "false"):
-        raise ValueError("expected true or false")
-    return text.lower() == "true"
-
-
-def _robot(text: str) -> str:
-    return str(Path(text).expanduser().resolve()) if Path(text).suffix else text
-
-
-OPTIONS = (
-    Option("robot", "robot", _robot, "gen3, or the path of a URDF or of a robot description."),
-    Option("mounting", "mounting", str, "table, wall or ceiling."),
-    Option("use_sim_time", "use_sim_time", _truth, "true to run on /clock, which a simulated arm then publishes."),
-    Option("gui", "gazebo.window", _truth, "true to open Gazebo's window.", ("gazebo",)),
-)
-
-
-def overrides_of(arm: str, given: Mapping[str, str | None]) -> dict[str, Any]:
-    """The parameters that options set. An empty one is not given."""
-    overrides = {}
-    for option in OPTIONS:
-        if text := given.get(option.name):
-            if arm not in option.arms:
-                raise BlazeError(f"{option.name} applies to the arm {' or '.join(option.arms)}, not to {arm}")
-            try:
-                overrides[option.parameter] = option.convert(text)
-            except ValueError as error:
-                raise BlazeError(f"{option.name} is '{text}': {error}") from None
-    return overrides
-
-
 def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[Program]:
     """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
-    chosen: dict[str, dict[str, Any]] = {PLANNER: {}, CONTROLLER: {"arm": arm}}
-    profile = [package_file(f"config/{PROFILES[arm]}.yaml")] if PROFILES[arm] else []
-    for path in (*profile, *files):
-        for selector, section in _sections(path):
-            _lay_over(chosen, selector, section)
-    _lay_over(chosen, None, overrides)
+    fake, overrides = overrides.get(FAKE), {name: value for name, value in overrides.items() if name != FAKE}
+    profiles = [PROFILES[arm]]
+    if _chosen(profiles, files, overrides)[CONTROLLER].get("kortex.mode") == "waypoints":
+        profiles.append("waypoints")
+    chosen = _chosen(profiles, files, overrides)
+    if fake:
+        arm = "sim"
+        chosen[CONTROLLER] = {
+            name: value for name, value in chosen[CONTROLLER].items() if not name.startswith("kortex.")
+        }
+    if arm == "kortex" and not chosen[CONTROLLER].get("kortex.robot_ip"):
+        raise BlazeError("robot_ip (--robot-ip) must be given: there is no default address")
     chosen[CONTROLLER]["arm"] = arm
     if arm == "none":
         del chosen[CONTROLLER]
@@ -91,6 +55,15 @@ def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[
 def defaults(program: str) -> dict[str, Any]:
     """The parameters of config/<program>.yaml, as nested maps."""
     return dict(_sections(package_file(f"config/{program}.yaml"))[0][1])
+
+
+def _chosen(profiles: list[str | None], files: list[Path], overrides: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    chosen: dict[str, dict[str, Any]] = {PLANNER: {}, CONTROLLER: {}}
+    for path in (*(package_file(f"config/{profile}.yaml") for profile in profiles if profile), *files):
+        for selector, section in _sections(path):
+            _lay_over(chosen, selector, section)
+    _lay_over(chosen, None, overrides)
+    return chosen
 
 
 def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:

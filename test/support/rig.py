@@ -66,7 +66,7 @@ class Rig:
     def __init__(self, plant, start, rate=1000, gains=None, arm_type=SimulatedArm, **simulation):
         self.plant, self.rate = plant, rate
         self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
-        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds()))
+        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds()), self.arm)
         self.supervisor = self.loop.supervisor
 
     def follow(self, trajectory, number=1, start=None, path=np.inf, goal=0.01):

@@ -240,6 +240,7 @@ class User(Client):
         return self.wait(self.executions.send_goal_async(ExecuteTrajectory.Goal(trajectory=trajectory, **fields)))
 
     def result(self, handle):
+        assert handle.accepted
         return self.wait(handle.get_result_async()).result
 
     def status(self, handle):

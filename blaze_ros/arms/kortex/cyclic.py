@@ -1,0 +1,76 @@
+"""The arm's cyclic channel, over UDP, in the robot's own units and signs."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.client import kortex
+from blaze_ros.arms.kortex.codes import SERVO_ENABLE, fault_words
+from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState
+from blaze_ros.model.urdf import Urdf
+
+FRAME_TIME = 0.006  # s after which a frame counts as lost
+FIRST_TRIES, FIRST_TIME = 10, 0.1
+
+
+def to_degrees(positions: Floats) -> list[float]:
+    """The arm's angles run from 0 to 360 on every joint."""
+    degrees: list[float] = (np.degrees(positions) % 360).tolist()
+    return degrees
+
+
+class Cyclic:
+    """`faults` are the words for those of the newest feedback. Endless joints begin within ±π, and never jump."""
+
+    def __init__(self, address: Address, urdf: Urdf) -> None:
+        self._link, self._endless = Link(address, cyclic=True), urdf.endless
+        self._position = self._velocity = self._torque = np.zeros(len(urdf.endless))
+        self._began = self._measured = time.monotonic()
+        self._frame, self.lost, self.faults = 0, 0, ""
+        if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
+            self.close()
+            raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
+
+    def observe(self, timeout: float = FRAME_TIME) -> ArmState:
+        """Works in any mode. If no answer comes, the state is the last one, with its age."""
+        return self._exchange(self._link.cyclic.RefreshFeedback, timeout=timeout)
+
+    def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
+        """One low-level frame. Its position is the measured one: the arm faults when a joint strays 5° from it."""
+        if not np.isfinite(torque).all():  # the client would send it
+            raise ArmError("a torque that is not finite was about to be sent")
+        self._frame = (self._frame + 1) % 65536
+        angles = to_degrees(self._position if position is None else position)
+        actuators = [
+            {"command_id": self._frame, "flags": SERVO_ENABLE, "position": angle, "torque_joint": effort}
+            for angle, effort in zip(angles, torque.tolist(), strict=True)
+        ]
+        return self._exchange(
+            self._link.cyclic.Refresh, kortex().cyclic.Command(frame_id=self._frame, actuators=actuators)
+        )
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _exchange(self, function: Any, *arguments: Any, timeout: float = FRAME_TIME) -> ArmState:
+        try:
+            self._take(self._link.call(function, *arguments, timeout=timeout))
+            now = self._measured = time.monotonic()
+        except NoAnswerError:
+            now, self.lost = time.monotonic(), self.lost + 1
+        return ArmState(now - self._began, self._position, self._velocity, self._torque, now - self._measured)
+
+    def _take(self, feedback: Any) -> None:
+        if len(feedback.actuators) != len(self._endless):
+            raise ArmError(f"the arm's feedback has {len(feedback.actuators)} joints, not {len(self._endless)}")
+        angles, speeds, torques = np.array(
+            [(part.position, part.velocity, part.torque) for part in feedback.actuators]
+        ).T
+        near = np.nan_to_num(self._position) * self._endless
+        self._position = near + (np.radians(angles) - near + np.pi) % (2 * np.pi) - np.pi
+        # The arm reports the torque that the link puts on the actuator.
+        self._velocity, self._torque, self.faults = np.radians(speeds), -torques, fault_words(feedback)

@@ -1,0 +1,36 @@
+"""The options that describe a Kortex arm, real or emulated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from blaze_ros.model import documents as doc
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, tool_load
+from blaze_ros.model.robot import Robot, load_robot
+from blaze_ros.planning.settings import MOUNTINGS, settings_schema
+
+PORT = click.IntRange(0, 65535)
+_OPTIONS = (
+    click.option("--port", type=PORT, default=10000, show_default=True, help="The arm's TCP port."),
+    click.option("--port-realtime", type=PORT, default=10001, show_default=True, help="The arm's UDP port."),
+    click.option("--username", default="admin", show_default=True),
+    click.option("--robot", default="gen3", show_default=True, help="Or the path of a URDF or a robot description."),
+    click.option("--mounting", type=click.Choice(list(MOUNTINGS)), default="table", show_default=True),
+    click.option("--payload", default=0.0, help="What the arm carries at its tool [kg]."),
+)
+
+
+def arm_options(command: Callable[..., None]) -> Any:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def plant_and_payload(robot: str, mounting: str, payload: float) -> tuple[Robot, Plant, Floats]:
+    """The plant has the robot's own actuator figures, if there are any."""
+    loaded = load_robot(robot)
+    settings = doc.validate(settings_schema(loaded), {"mounting": mounting, "actuators": loaded.actuators is not None})
+    mass = doc.validate(doc.number(0, 1000), payload, ["--payload"])
+    return loaded, Plant(loaded.urdf, settings.limits, settings.actuators, settings.gravity), tool_load(loaded, mass)

@@ -1,0 +1,8 @@
+# What changes further when the arm follows waypoints: it joins them in its own way, and may be given more time.
+/**:
+  ros__parameters:
+    clearance: 0.02
+    tracking_error: 0.04
+    path_tolerance: 0.04
+    duration_allowance: 2.5
+    max_state_age: 0.15

@@ -1,0 +1,145 @@
+"""The wire, the emulator's behaviour, and the driver's conventions. Every connection goes to 127.0.0.1."""
+
+import socket
+import time
+from contextlib import closing
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.emulator import emulator
+from support.rig import plant_of
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.base import Base
+from blaze_ros.arms.kortex.codes import Control, Servoing, fault_words
+from blaze_ros.arms.kortex.cyclic import Cyclic
+from blaze_ros.arms.kortex.emulator import wire
+from blaze_ros.arms.kortex.link import Link
+from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedError
+from blaze_ros.control.law import Reference
+from blaze_ros.control.lead_in import Points, join
+from blaze_ros.model.plant import RigidBodies
+
+HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
+PLANT = plant_of("heavy")
+# What Kinova's client sends to log in as u, with the password pw.
+LOGIN = bytes.fromhex("0a140d0000001115010000001d01000110250d000000120d0a017510904e1a02707720d00f")
+
+
+@pytest.fixture(scope="module")
+def arm():
+    with emulator() as emulated:
+        yield emulated
+
+
+def test_the_codec_reads_and_writes_a_frame_of_the_real_client():
+    frame = wire.Frame.unpack(LOGIN)
+    assert frame[:4] == (wire.REQUEST, 1, 1, 1)
+    login = {
+        "username": "u",
+        "password": "pw",
+        "session_inactivity_timeout": 10000,
+        "connection_inactivity_timeout": 2000,
+    }
+    assert wire.decode("CreateSessionInfo", frame.payload) == login
+    assert frame._replace(payload=wire.encode("CreateSessionInfo", login)).pack() == LOGIN
+
+
+def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
+    with closing(Link(arm.address, cyclic=True)) as link:
+        parts = link.call(link.cyclic.RefreshFeedback).actuators
+    gravity = RigidBodies(PLANT).gravity_torque(np.array(HOME))
+    assert [part.position for part in parts][1:4] == pytest.approx([15, 180, 230], abs=0.2)
+    assert [part.torque for part in parts] == pytest.approx(-gravity, abs=1e-3)
+    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+        state = cyclic.observe(0.5)
+    assert (state.position, state.torque) == (pytest.approx(HOME, abs=1e-4), pytest.approx(gravity, abs=1e-3))
+
+
+def test_refusals_come_as_words(arm):
+    with pytest.raises(ArmError, match="invalid password") as refusal:
+        Link(replace(arm.address, password="a wrong one"))
+    assert "a wrong one" not in str(refusal.value) + repr(replace(arm.address, password="a wrong one"))
+    with pytest.raises(ArmError, match="7 joints, and the robot's model has 6"):
+        Base(arm.address, 6)
+    with closing(Base(arm.address, 7)) as base, pytest.raises(ArmError, match="invalid device"):
+        base.set_control(0, Control.POSITION)
+    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+        with pytest.raises(ArmError, match="wrong servoing mode"):
+            [cyclic.command(np.zeros(7)) for _ in range(50)]
+        with pytest.raises(ArmError, match="not finite"):
+            cyclic.command(np.full(7, np.nan))
+
+
+def test_an_arm_that_is_absent_or_mute_is_an_error_and_no_hang(arm):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = replace(arm.address, port=mute.getsockname()[1])
+        with pytest.raises(ArmError, match="did not answer CreateSession"):
+            Link(address)
+    with pytest.raises(ArmError, match=r"cannot reach the arm at 127\.0\.0\.1"):
+        Link(address)
+
+
+def test_the_emulator_outlives_noise_and_bad_commands(arm):
+    with (
+        socket.create_connection(("127.0.0.1", arm.address.port)) as stream,
+        socket.socket(type=socket.SOCK_DGRAM) as datagrams,
+    ):
+        stream.sendall(b"this is not the protocol")
+        for end in range(len(LOGIN)):
+            datagrams.sendto(LOGIN[:end], ("127.0.0.1", arm.address.port_realtime))
+    assert "did you mean 'loss'" in arm.tell("los 1")
+    assert "no joint 9" in arm.tell("fault 9")
+    assert "from 0 to 1" in arm.tell("loss much")
+    assert arm.truth()["state"] == "ready"
+
+
+def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
+    with emulator() as arm, closing(Base(arm.address, 7)) as base, closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+        base.set_servoing(Servoing.LOW_LEVEL)
+        cyclic.command(np.zeros(7))
+        base.set_control(4, Control.TORQUE)
+        fallen = arm.until(lambda truth: truth["state"] == "in_fault")["position"][3] - HOME[3]
+        assert 5 <= np.degrees(abs(fallen)) < 6
+        cyclic.observe(0.5)
+        assert cyclic.faults == "joint 4: following error; base: joint fault"
+        with pytest.raises(ArmError, match="robot in fault"):
+            [cyclic.command(np.zeros(7)) for _ in range(50)]
+
+
+def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
+    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+        for command in ("loss 1", "delay 0.1"):
+            arm.tell(command)
+            assert all(cyclic.observe().age > 0 for _ in range(80 if command == "loss 1" else 5))
+            arm.tell(f"{command.split()[0]} 0")
+        arm.tell("duplicates 1")
+        time.sleep(0.2)
+        assert all(cyclic.observe(0.5).age == 0 for _ in range(20))
+        arm.tell("duplicates 0")
+
+
+def test_waypoints_that_are_too_quick_are_stretched_and_impossible_ones_are_reported():
+    def turn(joint, angle, seconds):
+        start = Reference(np.array(HOME), np.zeros(7), np.zeros(7))
+        return join(PLANT, start, Points(np.array([seconds]), HOME + angle * np.eye(7)[[joint]], None, None))
+
+    with emulator() as arm, closing(WaypointArm(PLANT, arm.address)) as driver:
+        with pytest.raises(WaypointsRefusedError, match=r"invalid joint position at waypoint \d+: joint 4"):
+            driver.begin(turn(3, -0.5, 2.0))
+        assert driver.begin(turn(0, 0.9, 1.0)) == 1.25
+        deadline = time.monotonic() + 20
+        while driver.ending is None and time.monotonic() < deadline:
+            driver.read()
+        assert driver.ending == ""
+        assert arm.truth()["position"][0] == pytest.approx(0.9, abs=1e-3)
+
+
+def test_unknown_fault_bits_are_shown_too():
+    calm = SimpleNamespace(fault_bank_a=0, fault_bank_b=0, active_state=7)
+    hot = SimpleNamespace(fault_bank_a=0x20000 | 0x100, fault_bank_b=0x4)
+    assert fault_words(SimpleNamespace(actuators=[calm], base=calm, interconnect=calm)) == ""
+    words = fault_words(SimpleNamespace(actuators=[calm, hot], base=calm, interconnect=calm))
+    assert words == "joint 2: maximum motor temperature, bank A 0x100, bank B 0x4"

@@ -1,0 +1,132 @@
+"""A thin stand-in for Kinova's client, for where the real one is not installed.
+
+It has the names that the driver uses, and speaks the wire protocol over real sockets.
+"""
+
+import select
+import socket
+import sys
+import threading
+from concurrent.futures import Future
+from types import ModuleType, SimpleNamespace
+
+from blaze_ros.arms.kortex.emulator import wire
+
+
+class Transport:
+    def __init__(self):
+        self.sock, self._closing, self.on_frame = socket.socket(type=self.kind), threading.Event(), None
+
+    def connect(self, ip, port):
+        self.sock.connect((ip, port))
+        self._thread = threading.Thread(target=self._receive, daemon=True)
+        self._thread.start()
+
+    def disconnect(self):
+        self._closing.set()
+        self._thread.join()
+        self.sock.close()
+
+    def send(self, frame):
+        self.sock.sendall(wire.for_stream(frame) if self.kind == socket.SOCK_STREAM else frame)
+
+    def _receive(self):
+        buffer = bytearray()
+        while not self._closing.is_set():
+            try:
+                data = self.sock.recv(1 << 16) if select.select([self.sock], [], [], 0.1)[0] else None
+            except OSError:
+                data = b""
+            if data == b"":
+                self._closing.wait(0.01)
+            elif data and self.kind == socket.SOCK_DGRAM:
+                self.on_frame(wire.Frame.unpack(data))
+            elif data:
+                buffer += data
+                for frame in wire.from_stream(buffer):
+                    self.on_frame(wire.Frame.unpack(frame))
+
+
+class TCPTransport(Transport):
+    kind = socket.SOCK_STREAM
+
+
+class UDPTransport(Transport):
+    kind = socket.SOCK_DGRAM
+
+
+class KServerException(Exception):  # noqa: N818
+    def get_error_sub_code(self):
+        return self.args[0]
+
+
+class RouterClientSendOptions:
+    timeout_ms = 10000
+
+
+class RouterClient:
+    def __init__(self, transport, on_error):
+        self._transport, self._on_error, self._number, self._session = transport, on_error, 0, 0
+        self.frameHandler = SimpleNamespace(m_mutex=threading.Lock(), framePromise={})
+        self.on_event = None
+        transport.on_frame = self._on_frame
+
+    def call(self, function, request, device, options):
+        with self.frameHandler.m_mutex:
+            self._number = number = (self._number + 1) % 65536
+            future = self.frameHandler.framePromise[number] = Future()
+        payload = wire.encode(function.request, request)
+        self._transport.send(
+            wire.Frame(wire.REQUEST, number, function.service, function.number, payload, device, self._session).pack()
+        )
+        reply = future.result(options.timeout_ms / 1000)
+        if reply.error:
+            raise KServerException(reply.cause)
+        return _attributes(wire.decode(function.reply, reply.payload))
+
+    def _on_frame(self, frame):
+        if frame.kind == wire.NOTIFICATION:
+            self.on_event(_attributes(wire.decode("ActionNotification", frame.payload)))
+            return
+        with self.frameHandler.m_mutex:
+            self._session, future = frame.session, self.frameHandler.framePromise.pop(frame.number, None)
+        future.set_result(frame) if future else self._on_error("a reply that nobody waits for")
+
+
+def _attributes(value):
+    if isinstance(value, dict):
+        return SimpleNamespace(**{name: _attributes(entry) for name, entry in value.items()})
+    return [_attributes(entry) for entry in value] if isinstance(value, list) else value
+
+
+class Stub:
+    def __init__(self, router, on_silence=None):
+        self._router, self.event = router, threading.Event()
+
+    def __getattr__(self, name):
+        function = wire.FUNCTIONS[name]
+
+        def call(*arguments, options):
+            arguments = list(arguments)
+            if name.startswith("OnNotification"):
+                self._router.on_event = arguments.pop(0)
+            request = {} if function.request == "Empty" else arguments.pop(0)
+            return self._router.call(function, request, arguments[0] if arguments else 0, options)
+
+        call.__name__ = name
+        return call
+
+
+def _offer(path, **names):
+    module = sys.modules[f"kortex_api.{path}"] = ModuleType(path)
+    vars(module).update(names)
+
+
+_offer("TCPTransport", TCPTransport=TCPTransport)
+_offer("UDPTransport", UDPTransport=UDPTransport)
+_offer("RouterClient", RouterClient=RouterClient, RouterClientSendOptions=RouterClientSendOptions)
+_offer("SessionManager", SessionManager=Stub)
+_offer("Exceptions.KServerException", KServerException=KServerException)
+for _service in ("Base", "BaseCyclic", "ActuatorConfig", "Session"):
+    _offer(f"autogen.client_stubs.{_service}ClientRpc", **{f"{_service}Client": Stub})
+    _offer(f"autogen.messages.{_service}_pb2", **dict.fromkeys(wire.MESSAGES, dict))
