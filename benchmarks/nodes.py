@@ -18,23 +18,26 @@ from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes
 from blaze_ros.nodes.system import defaults, describe
 from blaze_ros.planning.settings import DEFAULTS
 
-ROUNDS = 40
+ROUNDS = 30
 BUSY_TIME = 10.0  # s
 
 
-def goal_overhead(client: Client, problem: Problem) -> None:
+def goal_overhead(client: Client, problem: Problem, pause: float) -> None:
+    """Every status message lists the goals of the last 10 s, so a goal costs more the sooner it follows the last."""
     times = []
     for _ in range(ROUNDS):
+        client.pause(pause)
         began = time.perf_counter()
         answer = client.move(request_for(problem), plan_only=True)
-        between = time.perf_counter()
+        elapsed = time.perf_counter() - began
+        client.pause(pause)  # so that the library also begins on a core that has idled
         result = plan(problem)
-        times.append((between - began, time.perf_counter() - between))
+        times.append((elapsed, answer.planning_time, result.planning_time))
         if answer.error_code.val != 1 or not result.success:
             raise SystemExit(answer.error_code.message)
-    over_ros, direct = 1000 * np.median(times, axis=0)
-    print(f"goal over ROS: {over_ros:.1f} ms, {over_ros / direct:.2f} times the library call", end=", ")
-    print(f"or {over_ros - direct:.1f} ms more")
+    over_ros, in_node, direct = 1000 * np.median(times, axis=0)
+    print(f"goal over ROS, with pauses of {pause:g} s: {over_ros:.1f} ms, of which {in_node:.1f} ms planning;", end=" ")
+    print(f"{over_ros / direct:.2f} times the library call, or {over_ros - direct:.1f} ms more")
 
 
 def loop_under_load(client: Client, problem: Problem) -> None:
@@ -73,7 +76,8 @@ def main() -> None:
             client.apply(whole_scene(problem.scene, problem.robot.urdf.base_link))
             client.move(request_for(problem), plan_only=True)
             if priority:
-                goal_overhead(client, problem)
+                for pause in (0.4, 0.0):
+                    goal_overhead(client, problem, pause)
                 cancel_time(client, replace(problem, cost="effort"))
             loop_under_load(client, problem)
 

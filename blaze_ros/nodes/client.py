@@ -90,6 +90,10 @@ class Client:
                 raise BlazeError(f"waited {patience:g} s for {what}")
             self.executor.spin_once(timeout_sec=0.02)
 
+    def pause(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, patience=seconds + PATIENCE)
+
     def wait(self, future: Any) -> Any:
         self.until(future.done)
         return future.result()

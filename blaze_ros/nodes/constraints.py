@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -112,9 +113,8 @@ class Demands:
         except BlazeError as error:
             raise Refusal(getattr(error, "code", Codes.INVALID_GOAL_CONSTRAINTS), str(error)) from None
 
-    def verdicts(self, positions: Floats) -> list[Verdict]:
-        parts: list[Any] = [*self.ranges, *self.regions, *self.attitudes]
-        return [part.check(positions) for part in parts]
+    def verdicts(self, positions: Floats) -> Iterator[Verdict]:
+        return (part.check(positions) for part in itertools.chain[Any](self.ranges, self.regions, self.attitudes))
 
     def are_met(self, positions: Floats) -> bool:
         return all(verdict.met for verdict in self.verdicts(positions))

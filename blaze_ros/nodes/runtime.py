@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.nodes.polling import mute_publishers, poll_clock
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TICK = 0.05  # s of wall time
@@ -37,7 +38,8 @@ class Runtime:
         self.executor.add_node(self.node)
         self.log = self.node.get_logger()
         self.waiting_group = ReentrantCallbackGroup()
-        self.on_tick: list[Callable[[], None]] = []
+        self._update_clock = poll_clock(self.node)
+        self.on_tick = [self._update_clock]
         self.ending: str | None = None
         self.exit_code = 0
         self._sleepers: list[Any] = []
@@ -46,6 +48,7 @@ class Runtime:
     @property
     def now(self) -> float:
         """ROS time [s]."""
+        self._update_clock()
         return float(self.node.get_clock().now().nanoseconds / 1e9)
 
     def wake(self, _: object = None) -> None:
@@ -116,6 +119,7 @@ def run_node(name: str, build: Callable[[Runtime], Service]) -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(0)
+    mute_publishers(runtime.node)
 
     def on_signal(number: int, _: object) -> None:
         runtime.ending = f"{name} got {signal.Signals(number).name}"

@@ -3,7 +3,6 @@
 import itertools
 import os
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -166,10 +165,6 @@ class User(Client):
             self.pause(0.2)  # for the subscriber to learn of the publisher in turn
         self._publishers[topic].publish(message)
         self.pause(0.005)
-
-    def pause(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end)
 
     def fresh_state(self):
         self.states.extend(message for message, _ in take_all(self._joint_states))

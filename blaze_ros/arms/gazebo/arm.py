@@ -71,6 +71,7 @@ class GazeboArm(Arm):
             self.close()
             raise
         self._channel.settimeout(PATIENCE)
+        _share_a_core(os.getpid(), self._server.pid)
 
     def read(self) -> ArmState:
         if self._failure:
@@ -167,3 +168,12 @@ class GazeboArm(Arm):
             stdin=subprocess.DEVNULL,
             start_new_session=True,
         )
+
+
+def _share_a_core(*processes: int) -> None:
+    """The two take turns a thousand times a second. Waking an idle core for each turn costs a third of the speed."""
+    cores = sorted(os.sched_getaffinity(0))
+    for process in processes:
+        for thread in os.listdir(f"/proc/{process}/task"):
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(int(thread), {cores[os.getpid() % len(cores)]})

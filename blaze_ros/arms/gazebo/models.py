@@ -32,7 +32,9 @@ def world_sdf(name: str, gravity: Sequence[float], step: float) -> str:
 {plugins}
 <gravity>{_numbers(gravity)}</gravity>
 <scene><ambient>0.7 0.7 0.7 1</ambient><background>0.35 0.38 0.42 1</background></scene>
-<light type="directional" name="sun"><diffuse>0.8 0.8 0.8 1</diffuse><direction>0.4 0.3 -0.9</direction></light>
+<light type="directional" name="sun">
+  <diffuse>0.8 0.8 0.8 1</diffuse><direction>0.4 0.3 -0.9</direction><visualize>false</visualize>
+</light>
 </world></sdf>"""
 
 
