@@ -15,6 +15,7 @@ from blaze_ros.arms.gazebo.installation import FOREIGN, PACKAGES, find_gazebo, o
 from blaze_ros.errors import BlazeError
 from blaze_ros.files import cache_folder
 
+LIBRARY = [f"test/{folder}" for folder in ("model", "aghf", "planning", "control", "cli")]
 JAZZY_LIBRARIES = "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm voluptuous pytest"
 
 
@@ -54,7 +55,7 @@ def test_on_jazzy_libraries() -> None:
     if create(prefix, JAZZY_LIBRARIES.split(), "the library's tests on Python 3.12 and numpy 1.26"):
         sys.exit(
             subprocess.run(
-                [prefix / "bin" / "python", "-m", "pytest", "-q"], env=own_variables(), check=False
+                [prefix / "bin" / "python", "-m", "pytest", "-q", *LIBRARY], env=own_variables(), check=False
             ).returncode
         )
 

@@ -1,23 +1,32 @@
 """The `blaze` command."""
 
+import atexit
+import gc
+import importlib
 import logging
 from typing import Any
 
 import click
 
-from blaze_ros.cli.cover import cover
-from blaze_ros.cli.demo import demo
-from blaze_ros.cli.doctor import doctor
-from blaze_ros.cli.emulate import emulate
-from blaze_ros.cli.plan import plan
-from blaze_ros.cli.up import up
 from blaze_ros.errors import BlazeError
 
 BAD_INPUT = 2
+COMMANDS = ("plan", "cover", "up", "demo", "emulate", "doctor")
 
 
 class _Commands(click.Group):
+    """Each command is in the module of its name, which is imported only when it is asked for."""
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        return getattr(importlib.import_module(f"{__name__}.{name}"), name) if name in COMMANDS else None
+
     def invoke(self, context: click.Context) -> Any:
+        # Collecting among all that numba imports, and again on the way out, is a fifth of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(context)
         except BlazeError as error:
@@ -25,11 +34,7 @@ class _Commands(click.Group):
             context.exit(BAD_INPUT)
 
 
-@click.group(
-    cls=_Commands,
-    commands=[plan, cover, up, demo, emulate, doctor],
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 def main() -> None:
     """Plan certified motions for the Kinova Gen3, or any arm with a URDF."""
     logging.basicConfig(format="%(message)s")

@@ -92,9 +92,10 @@ def main() -> None:
     setup: Setup = commands.recv()
     parent.listen()
     gc.freeze()  # a full collection of all that was imported would take tens of cycles
+    hurry(setup.priority)
     try:
         with contextlib.closing(setup.open_arm()) as arm:
-            hurry(setup.priority)
+            hurry(setup.priority)  # again, for the threads that the arm has started
             loop = TorqueLoop(setup, arm) if isinstance(arm, Arm) else WaypointLoop(setup, arm)
             cause = serve(loop, parent)
     except BlazeError as error:

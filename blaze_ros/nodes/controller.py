@@ -110,9 +110,11 @@ class Controller:
             return self._admission.order(
                 number, goal, status, None if status.at_rest else self._newest, self._publisher.now(status)
             )
-        except BlazeError as error:
-            self._diagnostics.refusal = str(error)
-            self._runtime.log.error(f"Rejected a trajectory: {error}")
+        except Exception as error:  # no trajectory may end the node
+            self._diagnostics.refusal = (
+                str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"
+            )
+            self._runtime.log.error(f"Rejected a trajectory: {self._diagnostics.refusal}")
             return None
 
     def _send(self, order: Order) -> None:

@@ -5,10 +5,12 @@ import threading
 import numpy as np
 import pytest
 import rclpy
-from pymoveit2 import MoveIt2
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from support.ros import BASE, JOINTS, TOOL, A, B, tool_position
+
+# rosdep has no key for it, so `colcon test` may run without.
+MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2
 
 
 @pytest.fixture(params=[False, True], ids=["plan, then execute", "move_action"])
