@@ -7,6 +7,11 @@
     mounting: table
     actuators: false
 
+    # Trajectories beyond these are rejected. Under /**, they are the planner's too.
+    velocity_scale: 1.0
+    acceleration_scale: 1.0
+    # limits: {upper: {joint_7: 3.0}}
+
     arm: sim  # the launch file, or `blaze up --arm`, sets it
     start: home  # of a simulated arm: a named pose or a list
     rate: 1000.0  # of the torque loop, from 250 to 4000 Hz

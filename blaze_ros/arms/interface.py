@@ -14,9 +14,12 @@ class ArmError(BlazeError):
 
 
 class Arm(ABC):
-    """An arm takes torque from the moment that it is made. Only `stop` and `close` never raise ArmError."""
+    """Only `stop` and `close` never raise ArmError."""
 
     parks_after_fault = False  # whether its own hold is safer than ours, once we have braked
+
+    def engage(self) -> None:
+        """Take torque from now on. Until then, making an arm has changed nothing on it."""
 
     @abstractmethod
     def read(self) -> ArmState:

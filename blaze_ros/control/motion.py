@@ -10,7 +10,7 @@ from blaze_ros.model.plant import Plant, RigidBodies
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 
 BRAKING_SHARE = 0.9  # of each limit; the rest is for feedback
-QUICKEST_STOP = 0.05  # s
+QUICKEST_STOP, SLOWEST_STOP = 0.05, 1.5  # s
 LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
 
 
@@ -75,8 +75,6 @@ class Motion:
 def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate: float) -> float:
     """How fast the rate may fall [1/s]. Accelerations and torques are linear in that, and within limits at 0."""
     (q, direction, bend), limits, actuators = on_path, plant.limits, plant.actuators
-    if (np.abs(bodies.gravity_torque(q)) > limits.torque).any():
-        return 0.0  # a pose that the arm swings through, and cannot hold
     v, a, mass = rate * direction, rate**2 * bend, bodies.mass_matrix(q)
     links, link_relief = bodies.torque(q, v, a), mass @ direction
     values = np.concatenate([a, links, links + actuators.inertia * a + actuators.damping * v])
@@ -87,4 +85,7 @@ def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate
     # A load between that share and the limit itself must not keep the arm from stopping.
     room = bounds + np.sign(reliefs) * values
     room = np.maximum(room, (room + bounds * (1 / BRAKING_SHARE - 1)) / 2)
-    return float(np.clip((room / np.maximum(np.abs(reliefs), 1e-12)).min(), 0.0, 1 / QUICKEST_STOP))
+    hardest = room / np.maximum(np.abs(reliefs), 1e-12)
+    # An overloaded arm must stop too. Its torque is clamped, and it parks if it then strays.
+    by_torque = max(hardest[len(q) :].min(), 1 / SLOWEST_STOP)
+    return float(np.clip(min(hardest[: len(q)].min(), by_torque), 0.0, 1 / QUICKEST_STOP))

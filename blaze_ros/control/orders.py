@@ -1,9 +1,10 @@
 """What the supervisor is asked to do, and how that ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from blaze_ros.control.motion import Path
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 
@@ -25,6 +26,10 @@ class Order:
     trajectory: Trajectory
     tolerances: Tolerances
     start: float | None = None
+    path: Path = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", Path.of(self.trajectory))  # here, and not within a cycle of the loop
 
 
 class Ending(Enum):

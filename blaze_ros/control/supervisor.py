@@ -15,7 +15,8 @@ from blaze_ros.model.plant import ArmState, Plant
 
 BLEND_TIME = 0.3  # s over which a new payload is taken on
 JOIN = (0.002, 0.05)  # rad and rad/s by which an order may miss the reference where it begins
-BLOCKED = 0.01  # rad of error at which a stopped arm is held where it is, and no longer pushed
+# An arm that is this far from its reference is blocked: as an order is stopped, or SETTLING_TIME after any end [rad].
+BLOCKED, STILL_BLOCKED, SETTLING_TIME = 0.01, 0.002, 0.5
 LONGEST_STEP = 0.01  # s; the bias learns no more than this from one state
 
 
@@ -52,6 +53,7 @@ class Supervisor:
         self.parked = self._off_path = False
         self.motion, self._watch = Motion(Path.straight(state.position)), Watch(self._plant)
         self._time = self._last_seen = state.time
+        self._settled_at = math.inf
         self.law.bias = self._calm_bias = np.zeros_like(state.position)
 
     @property
@@ -72,6 +74,8 @@ class Supervisor:
         """Brake along the path. The order ends when the arm has stopped."""
         self._drop_waiting(ending, cause)
         self.motion.braking = True
+        if self.at_rest and not self.fault:
+            self._settled_at = self._time
         if self.order and (self._ending is None or ending is Ending.FAULT):
             self._ending = (ending, cause)
 
@@ -132,6 +136,13 @@ class Supervisor:
             self._leave_path(state, cause)
         elif self.order:
             self._check_order(self.order, state, errors)
+        elif state.time > self._settled_at:
+            self._settled_at = math.inf  # once only: an arm that yielded every time would sink under a load
+            if self.error > STILL_BLOCKED:
+                self._stop_pushing(state)
+
+    def _stop_pushing(self, state: ArmState) -> None:
+        self.motion, self.law.bias = Motion(Path.straight(state.position)), self._calm_bias
 
     def _leave_path(self, state: ArmState, cause: str) -> None:
         """The arm is not where its path was certified, so it stops in a straight line. If that fails too, it parks."""
@@ -148,7 +159,7 @@ class Supervisor:
             if self.motion.at_rest:
                 self._finish()
                 if self.error > BLOCKED:
-                    self.motion, self.law.bias = Motion(Path.straight(state.position)), self._calm_bias
+                    self._stop_pushing(state)
         elif not self.motion.at_rest:
             if cause := self._watch.beyond(errors, tolerances.path):
                 self.stop(cause, Ending.OFF_PATH)
@@ -162,7 +173,7 @@ class Supervisor:
         order = self._waiting
         if order is None or (order.start is not None and now < order.start):
             return
-        motion = Motion(Path.of(order.trajectory), 0.0 if order.start is None else now - order.start)
+        motion = Motion(order.path, 0.0 if order.start is None else now - order.start)
         misses = self._watch.errors(ArmState(now, *motion.reference), self.reference).max(axis=1)
         if (misses > JOIN).any():
             self._drop_waiting(Ending.REFUSED, "the arm is no longer where this trajectory begins")
@@ -180,6 +191,7 @@ class Supervisor:
     def _finish(self) -> None:
         if self.order and self._ending:
             self.outcomes.append(Outcome(self.order.number, *self._ending))
+            self._settled_at = self._time + SETTLING_TIME
         self.order = self._ending = None
 
     def _drop_waiting(self, ending: Ending, cause: str) -> None:

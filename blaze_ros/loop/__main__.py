@@ -95,6 +95,8 @@ def main() -> None:
     hurry(setup.priority)
     try:
         with contextlib.closing(setup.open_arm()) as arm:
+            if parent.farewell:  # while it was connecting
+                return
             hurry(setup.priority)  # again, for the threads that the arm has started
             loop = TorqueLoop(setup, arm) if isinstance(arm, Arm) else WaypointLoop(setup, arm)
             cause = serve(loop, parent)

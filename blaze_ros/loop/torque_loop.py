@@ -18,6 +18,7 @@ logger = logging.getLogger("blaze_ros")
 class TorqueLoop:
     def __init__(self, setup: Setup, arm: Arm) -> None:
         self._urdf, self.arm = setup.plant.urdf, arm
+        arm.engage()
         self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, arm.read())
         self.state = arm.read()
         self.supervisor.restart(self.state)  # making the supervisor took some cycles' time

@@ -114,7 +114,8 @@ class WaypointLoop:
     def _supervise(self, order: Order) -> None:
         state, ending, still = self.state, self._arm.ending, np.zeros_like(self.state.position)
         path = order.trajectory.sample(self._progress + LOOK_AHEAD)[0]
-        nearest = np.linalg.norm(joint_difference(self._setup.plant.urdf, path, state.position), axis=1).argmin()
+        distances = np.linalg.norm(joint_difference(self._setup.plant.urdf, path, state.position), axis=1)
+        nearest = np.flatnonzero(distances <= distances.min() + 1e-9)[-1]  # the last, to get past a pause
         self._on_path, self._progress = (
             path[nearest],
             min(self._progress + LOOK_AHEAD[nearest], order.trajectory.duration),
@@ -130,6 +131,7 @@ class WaypointLoop:
             self._stop(Ending.OFF_PATH, cause)
         elif ending == "" and not missed:
             self._ending = (Ending.REACHED, "reached the goal")
+            self._arm.confirm_arrival()
         elif state.time > self._deadline:
             self._stop(Ending.OFF_GOAL, missed or "the arm did not report the end of its motion")
 

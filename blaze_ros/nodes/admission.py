@@ -9,7 +9,6 @@ import numpy as np
 
 from blaze_ros.control.law import Reference
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.motion import Path
 from blaze_ros.control.orders import Order, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Status
@@ -45,7 +44,7 @@ class Admission:
             raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
         points, stamp = points_of(goal.trajectory, self._joints), seconds_of(goal.trajectory.header.stamp)
         ahead = HANDOVER if running else 0.0
-        start = Path.of(running.trajectory).at(status.progress + ahead) if running else status.reference
+        start = running.path.at(status.progress + ahead) if running else status.reference
         points = _from_now(points, stamp - now - ahead if stamp else 0.0, start)
         trajectory = join(self._parameters.setup.plant, start, points)
         if fault := self._fault(trajectory):

@@ -15,10 +15,12 @@ from blaze_ros.control.orders import Ending, Order, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Carry, Reset, Status, Stop, Surround
 from blaze_ros.loop.process import LoopProcess
+from blaze_ros.model.plant import RigidBodies, payload_of
 from blaze_ros.nodes.admission import Admission
 from blaze_ros.nodes.arm_publisher import ArmPublisher, tracking_points
 from blaze_ros.nodes.controller_parameters import controller_parameters
 from blaze_ros.nodes.diagnostics import Diagnostics
+from blaze_ros.nodes.joint_monitor import STILL
 from blaze_ros.nodes.objects import Held, item_of
 from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime, run_node
 
@@ -45,7 +47,9 @@ class Controller:
         self._publisher = ArmPublisher(node, parameters)
         self._loop = LoopProcess(parameters.setup)
         self._diagnostics = Diagnostics(runtime, self._loop, self._urdf.model.name)
-        self._newest: Order | None = None
+        self._orders: list[Order] = []  # the newest, and the one that it was to replace
+        self._stops = 0
+        self._bodies, self._strength = RigidBodies(parameters.setup.plant), parameters.robot.limits.torque
         self._admitted: Order | None = None
         self._numbers: dict[bytes, int] = {}
         self._heard, self._news = time.monotonic(), tuple[Any, ...]()
@@ -54,7 +58,7 @@ class Controller:
         if parameters.arm == "gazebo":
             scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
-        node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 1)
+        node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10, callback_group=group)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
         ActionServer(
@@ -71,7 +75,7 @@ class Controller:
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
-        self._loop.send(Stop(self._runtime.ending or ""))
+        self._halt(self._runtime.ending or "")
         await self._runtime.until(lambda: not self._numbers, PATIENCE)
 
     def close(self) -> None:
@@ -93,23 +97,33 @@ class Controller:
         return self._loop.status.commands == self._loop.sent
 
     def _is_halted(self) -> bool:
-        return self._is_in_step() and self._loop.status.at_rest
-
-    def _can_take_order(self) -> bool:
-        """The loop's reference is then known ahead: it rests, or follows the newest order as timed."""
         status = self._loop.status
-        return self._is_in_step() and (
-            status.at_rest or (self._newest is not None and status.order == self._newest.number)
-        )
+        return status.commands == self._loop.sent and status.at_rest
+
+    def _is_still(self) -> bool:
+        state = self._loop.status.state
+        return self._is_halted() and state.age < STALLED and bool(np.abs(state.velocity).max() < STILL)
+
+    def _can_take_order(self, status: Status) -> bool:
+        """The loop's reference is then known ahead: it rests, or follows an order as timed with none waiting."""
+        settled = {status.order, *(outcome.number for outcome in status.outcomes)}
+        following = status.order is not None and self._orders[-1].number in settled
+        return status.commands == self._loop.sent and (status.at_rest or following)
 
     async def _admit(self, goal: Any) -> Order | None:
+        stops = self._stops
         try:
-            if self._runtime.ending or not await self._runtime.until(self._can_take_order, PATIENCE):
-                raise BlazeError(self._runtime.ending or "the arm has not finished stopping")
-            status, number = self._loop.status, self._newest.number + 1 if self._newest else 1
-            return self._admission.order(
-                number, goal, status, None if status.at_rest else self._newest, self._publisher.now(status)
-            )
+            while not self._can_take_order(status := self._loop.status):
+                if not await self._runtime.until(lambda: self._can_take_order(self._loop.status), PATIENCE):
+                    raise BlazeError("the arm has not finished stopping")
+            if self._runtime.ending or self._stops != stops:
+                raise BlazeError(self._runtime.ending or "a stop came after it")
+            self._orders = [
+                order for order in self._orders if order.number == status.order or order is self._orders[-1]
+            ]
+            running = next((order for order in self._orders if order.number == status.order), None)
+            number = self._orders[-1].number + 1 if self._orders else 1
+            return self._admission.order(number, goal, status, running, self._publisher.now(status))
         except Exception as error:  # no trajectory may end the node
             self._diagnostics.refusal = (
                 str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"
@@ -118,12 +132,16 @@ class Controller:
             return None
 
     def _send(self, order: Order) -> None:
-        self._newest = order
+        self._orders.append(order)
         self._loop.send(order)
+
+    def _halt(self, cause: str) -> None:
+        self._stops += 1
+        self._loop.send(Stop(cause))
 
     async def _on_trajectory(self, message: JointTrajectory) -> None:
         if not message.points:
-            self._loop.send(Stop("stopped by an empty trajectory"))
+            self._halt("stopped by an empty trajectory")
         elif order := await self._admit(FollowJointTrajectory.Goal(trajectory=message)):
             self._send(order)
 
@@ -140,7 +158,7 @@ class Controller:
         handle.execute()
 
     def _on_cancel(self, handle: Any) -> Any:
-        if self._newest and self._numbers.get(bytes(handle.goal_id.uuid)) == self._newest.number:
+        if not self._outcome(self._numbers.get(bytes(handle.goal_id.uuid), IN_FAULT)):
             self._loop.send(Stop("cancelled"))
         return CancelResponse.ACCEPT
 
@@ -170,18 +188,20 @@ class Controller:
     def _outcome(self, number: int) -> Outcome | None:
         if number == IN_FAULT:
             return Outcome(number, Ending.FAULT, self._diagnostics.refusal)
-        for outcome in self._loop.status.outcomes:
+        status = self._loop.status  # read once, since another thread replaces it
+        for outcome in status.outcomes:
             if outcome.number == number:
                 return outcome
         if not self._loop.alive or time.monotonic() > self._heard + STALLED:
             return Outcome(number, Ending.FAULT, f"the torque loop has {'stalled' if self._loop.alive else 'ended'}")
         # A status lists only the last few outcomes.
-        return Outcome(number, Ending.REPLACED, "a newer trajectory replaced it") if self._is_halted() else None
+        forgotten = status.commands == self._loop.sent and status.at_rest
+        return Outcome(number, Ending.REPLACED, "a newer trajectory replaced it") if forgotten else None
 
     async def _stop(self, _: Any, response: Any) -> Any:
-        self._loop.send(Stop("stopped through the controller's stop service"))
-        response.success = await self._runtime.until(self._is_halted, PATIENCE)
-        response.message = "the arm is at rest" if response.success else "the arm has not finished stopping"
+        self._halt("stopped through the controller's stop service")
+        response.success = await self._runtime.until(self._is_still, PATIENCE)
+        response.message = "the arm is at rest" if response.success else "the arm has not been seen to stop"
         return response
 
     async def _reset(self, _: Any, response: Any) -> Any:
@@ -201,10 +221,14 @@ class Controller:
                 for entry in message.attached_collision_objects
             ]
             carried = tuple(entry.attached() for entry in held)
-            for entry in carried:
-                self._urdf.link(entry.link)
-            self._loop.send(Carry(carried))
+            self._bodies.carry(payload_of(self._urdf, carried))
             self._admission.carried = carried
+            needed = np.abs(self._bodies.gravity_torque(self._loop.status.state.position)) / self._strength
+            if needed.max() > 1:
+                self._halt("the arm cannot hold its load")
+                joint, mass = self._urdf.joint_names[needed.argmax()], sum(entry.mass for entry in carried)
+                raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
+            self._loop.send(Carry(carried))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
 

@@ -19,10 +19,12 @@ from blaze_ros.nodes.system import defaults
 from blaze_ros.planning.problem import Settings
 from blaze_ros.planning.settings import settings_schema
 
+SETTINGS = ("mounting", "actuators", "velocity_scale", "acceleration_scale", "limits")
+
 
 @dataclass(frozen=True, eq=False)
 class ControllerParameters:
-    """`settings` hold the robot's full limits."""
+    """`settings` hold the limits that trajectories must keep. The loop may brake at the robot's full ones."""
 
     robot: Robot
     settings: Settings
@@ -38,8 +40,8 @@ def controller_parameters(node: Node) -> ControllerParameters:
     for arm, (group, _) in ARMS.items():
         if arm != given["arm"] and given[group] != defaults("controller")[group]:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {given['arm']}")
-    settings = doc.validate(settings_schema(robot), {key: given[key] for key in ("mounting", "actuators")})
-    plant = Plant(robot.urdf, settings.limits, settings.actuators, settings.gravity)
+    settings = doc.validate(settings_schema(robot), {key: given[key] for key in SETTINGS if key in given})
+    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity)
     bounds = Bounds(given["max_tracking_error"], given["max_state_age"])
     setup = Setup(plant, ARMS[given["arm"]][1](robot, plant, given, node), given["gains"], bounds, given["priority"])
     ones = np.ones(len(robot.joint_names))
@@ -62,6 +64,6 @@ _SCHEMA = doc.record(
         "max_state_age": doc.number(0.005, 1),
         "publish_tf": flag,
         **dict.fromkeys(("goal_tolerance", "stopped_velocity_tolerance", "goal_time"), doc.POSITIVE),
-        **dict.fromkeys(("mounting", "actuators", "start", *(group for group, _ in ARMS.values())), doc.unchecked),
-    }
+    },
+    **dict.fromkeys((*SETTINGS, "start", *(group for group, _ in ARMS.values())), doc.unchecked),
 )

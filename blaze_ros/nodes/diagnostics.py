@@ -24,6 +24,7 @@ class Diagnostics:
         self._publisher = runtime.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._periods: deque[float] = deque(maxlen=CYCLES)
         self._last_time, self._last_fault = 0.0, loop.status.fault
+        self._last_warning: str | None = None
         self.refusal = ""
         runtime.on_tick.append(self._publish)
 
@@ -36,7 +37,9 @@ class Diagnostics:
             return
         if status.fault and status.fault != self._last_fault:
             self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
-        self._last_time, self._last_fault = time.monotonic(), status.fault
+        if (warning := status.notes.get("warning")) and warning != self._last_warning:
+            self._runtime.log.warning(warning)
+        self._last_time, self._last_fault, self._last_warning = time.monotonic(), status.fault, warning
         periods, timing = np.array(self._periods.copy()), {}
         if len(periods):  # there are none when the arm follows waypoints by itself
             timing["loop rate [Hz]"] = f"{1 / periods.mean():.1f}"

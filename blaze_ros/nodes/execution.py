@@ -29,6 +29,7 @@ from blaze_ros.planning.world import World
 ANSWER_TIME = 8.0  # s of wall time for the controller to appear, accept, or stop
 GOAL_TIME = 0.5  # s that the controller may take to settle
 SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
+ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
 LONGEST_LAG = 1.0  # s by which the arm may be behind the clock
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
@@ -91,6 +92,18 @@ class Execution:
         if answer.status != GoalStatus.STATUS_SUCCEEDED or answer.result.error_code:
             cause = answer.result.error_string or f"error code {answer.result.error_code}"
             raise Refusal(Codes.CONTROL_FAILED, f"the controller ended the motion: {cause}")
+        await self._confirm_arrival(trajectory.positions[-1])
+
+    async def _confirm_arrival(self, goal: Floats) -> None:
+        """ros2_controllers reports success without a look at the position, unless it is configured to."""
+        urdf, allowed = self._parameters.robot.urdf, max(self._parameters.settings.tracking_error, ARRIVED)
+
+        def gaps() -> Floats:
+            return np.abs(joint_difference(urdf, goal, self._monitor.joints.positions()))
+
+        if not await self._runtime.until(lambda: gaps().max() <= allowed, GOAL_TIME):
+            words = f"{urdf.joint_names[gaps().argmax()]} is {gaps().max():.4f} from its goal"
+            raise Refusal(Codes.CONTROL_FAILED, f"the controller reported success, but {words}")
 
     async def _send(self, trajectory: Trajectory) -> Any:
         if not self._client.server_is_ready():

@@ -18,6 +18,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.trajectory import Trajectory
 
+MOST_POINTS = 20_000  # checking more would keep a node from answering a stop
 AT_REST = 1e-6  # rad/s at the last point of a trajectory
 
 logger = logging.getLogger("blaze_ros")
@@ -93,6 +94,8 @@ def points_of(message: JointTrajectory, joints: Sequence[str]) -> Points:
     order = _order(message.joint_names, joints)
     if not message.points:
         raise BlazeError("the trajectory has no points")
+    if len(message.points) > MOST_POINTS:
+        raise BlazeError(f"the trajectory has {len(message.points)} points; thin it to at most {MOST_POINTS}")
     times = np.array([seconds_of(point.time_from_start) for point in message.points])
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise BlazeError("the times of the points must rise strictly, from 0 or later")

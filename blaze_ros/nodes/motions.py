@@ -20,7 +20,7 @@ from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.nodes.display import Display
 from blaze_ros.nodes.execution import ANSWER_TIME, INVALIDATED, Execution, Interrupt
-from blaze_ros.nodes.messages import points_of, trajectory_message
+from blaze_ros.nodes.messages import points_of, seconds_of, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.refusal import CODES, Refusal
 from blaze_ros.nodes.requests import Situation, check_request, problem_of, situation_of
@@ -135,6 +135,8 @@ class Motions:
             answer.words = "the trajectory is empty"
             return
         async with self._arm(interrupt):
+            due = seconds_of(goal.trajectory.joint_trajectory.header.stamp)
+            await self._runtime.until(lambda: self._runtime.now >= due or interrupt.is_set())
             await self._rest(interrupt)
             state = self._monitor.current()
             trajectory = self._from_here(goal.trajectory.joint_trajectory, state)

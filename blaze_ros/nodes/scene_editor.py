@@ -46,6 +46,7 @@ class SceneEditor:
         blocking: bool = False,
     ) -> None:
         self._urdf, self.state, self._blocking = urdf, state.copy(), blocking
+        self.is_complete = True
         self._frames = Frames(urdf, self.state, transforms, lambda: positions(self.state.positions))
 
     def apply_scene(self, message: PlanningScene) -> None:
@@ -168,6 +169,8 @@ class SceneEditor:
 
     def _remove(self, name: str) -> None:
         state = self.state
+        if name in state.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
+            return
         if name and name not in state.items and name not in state.refused:
             raise Refusal(
                 Codes.INVALID_OBJECT_NAME, f"cannot remove unknown object '{name}'; {suggest(name, state.items)}"
@@ -230,12 +233,11 @@ class SceneEditor:
 
     @contextmanager
     def _removal(self) -> Iterator[None]:
-        """A removal that fails leaves more in the scene than its sender believes, which endangers nothing."""
+        """A removal that fails leaves more in the scene than its sender believes, so the other parts still apply."""
         try:
             yield
         except BlazeError as error:
-            if not self._blocking:
-                raise
+            self.is_complete = False
             logger.warning("%s", error)
 
 

@@ -99,7 +99,7 @@ class SceneMonitor:
             self._runtime.log.error(f"apply_planning_scene changed nothing: {error}")
         else:
             self._adopt(editor.state)
-            response.success = True
+            response.success = editor.is_complete
         return response
 
     def _get(self, request: Any, response: Any) -> Any:

@@ -87,8 +87,7 @@ def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:
 
 def _lay_over(chosen: dict[str, dict[str, Any]], selector: str | None, parameters: Mapping[str, Any]) -> None:
     """A parameter for all nodes goes to those that have it."""
-    known = {name: {*defaults(program), *SHARED} for name, program in PROGRAMS.items()}
-    known[PLANNER].add("limits")
+    known = {name: {*defaults(program), *SHARED, "limits"} for name, program in PROGRAMS.items()}
     for key, value in flattened(parameters).items():
         top = key.split(".")[0]
         if not (nodes := [selector] if selector else [name for name in known if top in known[name]]):
@@ -111,6 +110,10 @@ def _check_shared(chosen: Mapping[str, Mapping[str, Any]]) -> None:
         ]
         if values[0] != values[-1]:
             raise BlazeError(f"'{key}' differs between {PLANNER} and {CONTROLLER}; set it once, under /**")
+    for key in ("velocity_scale", "acceleration_scale") if CONTROLLER in chosen else ():
+        planned, allowed = (doc.validate(doc.number(0, 1), node.get(key, 1.0), [key]) for node in chosen.values())
+        if planned > allowed:
+            raise BlazeError(f"'{key}' is higher for {PLANNER} than {CONTROLLER} allows; set it once, under /**")
 
 
 def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

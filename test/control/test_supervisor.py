@@ -138,6 +138,29 @@ def test_a_blocked_arm_faults_and_stops_pushing():
     assert_stopped_safely(rig, log)
 
 
+def test_an_arm_that_is_blocked_just_short_of_its_goal_stops_pushing():
+    plant, start, stops = plant_of("heavy"), np.array(A, float), np.full((2, 7), np.nan)
+    stops[1, 1] = A[1] + 0.1
+    rig, goal = Rig(plant, start, stops=stops), start + 0.109 * np.eye(7)[1]
+    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([1.0]), goal[None], None, None)))
+    log = rig.run(3)
+    assert log.torque[-1] == pytest.approx(rig.arm.physics.holding_torque(), abs=1)
+
+
+def test_an_overloaded_arm_stops_too():
+    plant, start = plant_of("light"), np.array(A, float)
+    rig, goal = Rig(plant, start), start + 3 * np.eye(7)[0]
+    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([8.0]), goal[None], None, None)))
+    rig.run(1)
+    rig.supervisor.law.bodies.carry(load_of(plant, 4.7))
+    rig.arm.physics.carry(load_of(plant, 4.5))
+    assert abs(rig.supervisor.law.bodies.gravity_torque(start)[1]) > 39
+    rig.loop.obey(Stop("asked"))
+    log = rig.run(2.5)
+    assert log.position[-1, 0] < A[0] + 0.3
+    assert np.abs(log.velocity[-50:, 0]).max() < 0.01
+
+
 def test_an_arm_that_is_pushed_towards_a_limit_is_stopped_before_it():
     rig = Rig(plant_of("heavy"), [0, 0.6, 0, 1.2, 0, 2.06, 0])
     rig.run(0.01)

@@ -8,7 +8,7 @@ from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, wo
 from blaze_ros import Trajectory
 from blaze_ros.model.trajectory import spline_coefficients
 from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.kernels.splines import bound_pieces
+from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces
 from blaze_ros.planning.result import Measures
 
 NEEDLE = {"id": "needle", "sphere": 0.001, "position": [0, 0, 0.2]}
@@ -142,9 +142,17 @@ def test_joints_in_another_order_are_a_fault():
     assert "in that order" in certify(world_of(problem), reversed_order).cause
 
 
-def test_bounds_contain_every_instant_of_a_quintic():
+def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_does_not():
+    goal = np.array(DOWN) + 0.1 * np.eye(7)[0]
+    quickest = np.sqrt(10 / np.sqrt(3) * 0.1 / 5.2)  # for a rest-to-rest quintic, within the acceleration limit
+    assert verdict(make_problem(), [DOWN, goal], 1.001 * quickest).limit_use["acceleration"][0] > 0.99
+    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind == "acceleration"
+
+
+@pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])
+def test_bounds_contain_every_instant_of_a_quintic(parts):
     times, states = np.array([0, 0.7]), np.random.default_rng(0).normal(size=(3, 2, 200))
-    extents = bound_pieces(spline_coefficients(times, *states), np.diff(times))[0]
+    extents = bound_pieces(spline_coefficients(times, *states), np.diff(times), parts)[0]
     dense = np.array(reference.follow(Trajectory((), times, *states, states[0]))[1:])
     lowest, highest = dense.min(axis=1).T, dense.max(axis=1).T
     assert (extents[..., 0] <= lowest + 1e-9).all()

@@ -70,6 +70,15 @@ def test_it_rejects_a_torque_that_the_load_would_need(sim):
     assert "torque of joint_2" in sim.diagnostics()["last refusal"]
 
 
+def test_a_weight_in_grams_does_not_reach_the_law(sim):
+    assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 500)]))
+    sim.until(lambda: "is weight in kg?" in sim.output(), "the refusal", 5)
+    assert sim.move(request(NEAR)).error_code.val == Codes.START_STATE_INVALID
+    assert not sim.follow(waypoints((1, NEAR))).accepted
+    assert float(sim.diagnostics()["payload [kg]"]) == 0
+    assert sim.position() == pytest.approx(A, abs=1e-3)
+
+
 def test_a_stamp_says_when_the_points_are_due(sim):
     assert not sim.follow(stamped(sim, waypoints((1, NEAR)), -2)).accepted
     trajectory = stamped(sim, waypoints((0, A), (0.5, NEAR)), 1.0)

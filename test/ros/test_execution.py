@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import MoveGroup
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import RobotTrajectory
+from rclpy.action import ActionServer
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support.ros import (
     GEN3,
@@ -26,6 +29,8 @@ from support.ros import (
     tool_position,
     waypoints,
 )
+
+from blaze_ros.nodes.messages import seconds_of, time_message
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
@@ -130,6 +135,30 @@ def test_execute_trajectory_takes_bare_positions_a_little_off_and_on_another_tur
     start, goal = changed(A, joint_2=0.607, joint_7=2 * np.pi), changed(A, joint_7=2 * np.pi + 0.2)
     assert sim.result(sim.execute(waypoints((0, start), (0.8, goal)))).error_code.val == Codes.SUCCESS
     assert sim.position() == pytest.approx(changed(A, joint_7=0.2), abs=1e-3)
+
+
+def test_execute_trajectory_waits_for_its_stamp(sim):
+    trajectory = waypoints((0, A), (0.4, changed(A, joint_1=-0.75)))
+    trajectory.header.stamp = time_message(seconds_of(sim.fresh_state().header.stamp) + 1)
+    assert sim.result(sim.execute(trajectory)).error_code.val == Codes.SUCCESS
+    moved = next(measured.header.stamp for measured in sim.states if measured.position[0] > A[0] + 0.01)
+    assert seconds_of(moved) > seconds_of(trajectory.header.stamp)
+
+
+def test_another_controllers_success_is_checked_against_the_arm():
+    def claim_success(handle):
+        handle.succeed()
+        return FollowJointTrajectory.Result()
+
+    with system("none") as user:
+        ActionServer(
+            user.node, FollowJointTrajectory, "joint_trajectory_controller/follow_joint_trajectory", claim_success
+        )
+        stuck = user.node.create_publisher(JointState, "joint_states", 10)
+        user.node.create_timer(0.02, lambda: stuck.publish(state(A).joint_state))
+        refusal = user.move(request(B)).error_code
+        assert refusal.val == Codes.CONTROL_FAILED
+        assert "joint_1 is 1.6000 from its goal" in refusal.message
 
 
 @pytest.mark.parametrize("obstacle", [post(), box("lost", (1, 1, 1), frame="nowhere")], ids=["in the way", "refused"])

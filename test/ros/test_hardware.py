@@ -1,6 +1,7 @@
 """The whole system on the Kortex driver, against the emulator. Every connection goes to 127.0.0.1."""
 
 import os
+import re
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from support.ros import (
     request,
     system,
     tool_position,
+    waypoints,
 )
 
 from blaze_ros import BlazeError
@@ -62,14 +64,14 @@ def assert_failed_safely(arm, user, result, words):
     """The goal is aborted with its cause, and the arm rests in position mode, short of the goal and near its path."""
     code = user.wait(result).result.error_code
     assert code.val == Codes.CONTROL_FAILED
-    assert words in code.message
+    assert re.search(words, code.message)
     position = np.array(arm.until_parked()["position"])
     assert position[0] < 0
     assert position[1:] == pytest.approx(A[1:], abs=0.1)
 
 
 def assert_stays_until_reset(arm, user, words):
-    assert words in user.move(request(NEAR)).error_code.message
+    assert re.search(words, user.move(request(NEAR)).error_code.message)
     arm.until_parked()
     assert user.trigger("reset_fault").success
     user.go(A)
@@ -110,6 +112,7 @@ def test_faults_of_the_link_and_the_arm_stop_it_until_a_reset(mode):
         for command, words in (
             ("silence 0.2", "stale"),
             ("drop", "TCP link is lost"),
+            ("expire", "stale|invalid session"),
             ("fault 3", "joint 3: maximum motor temperature"),
         ):
             result = under_way(user)
@@ -118,10 +121,13 @@ def test_faults_of_the_link_and_the_arm_stop_it_until_a_reset(mode):
             assert_stays_until_reset(arm, user, words)
 
 
-def test_a_cancel_stops_an_arm_on_waypoints():
+def test_an_arm_on_waypoints_gets_past_a_pause_and_stops_on_a_cancel_after_refusing_a_takeover():
     with hardware(mode="waypoints") as (arm, user):
+        assert not user.follow(waypoints((3, B))).accepted  # beyond a quarter of full speed
+        assert user.result(user.follow(waypoints((0, A), (1.5, A), (2.5, NEAR)))).error_code == 0
         handle = user.send(request(B))
         user.until_moving(0.2)
+        assert "stop the arm first" in user.result(user.follow(waypoints((12, B)))).error_string
         user.wait(handle.cancel_goal_async())
         assert user.result(handle).error_code.val == Codes.PREEMPTED
         here = np.array(arm.until_parked()["position"])
@@ -208,6 +214,11 @@ def test_the_description_needs_an_address_takes_no_password_and_can_fake_the_arm
     planner, controller = describe(
         "kortex", [], overrides_of("kortex", {"robot_ip": "127.0.0.1", "use_fake_hardware": "true"})
     )
-    assert controller.parameters == {"actuators": True, "arm": "sim"}
+    assert controller.parameters == {
+        "actuators": True,
+        "arm": "sim",
+        "velocity_scale": 0.25,
+        "acceleration_scale": 0.25,
+    }
     cautious = describe("kortex", [], {"kortex": {"robot_ip": "127.0.0.1", "mode": "waypoints"}})[0]
     assert cautious.parameters["clearance"] > planner.parameters["clearance"] > 0

@@ -188,6 +188,14 @@ def test_an_object_is_taken_where_it_stands_and_left_where_it_then_is(planner):
     assert places(objects(planner)["cup"])[0] == pytest.approx(tool_position(B) + below, abs=1e-3)
 
 
+def test_a_removal_that_has_nothing_to_remove_loses_no_other_part(planner):
+    assert planner.apply(diff(box("rod", SIZE, FAR)))
+    assert planner.apply(diff(removal("rod"), attached=[rod()]))
+    assert not planner.apply(diff(removal("new"), box("new", SIZE, FAR)))
+    assert list(objects(planner)) == ["new"]
+    assert len(planner.scene().robot_state.attached_collision_objects) == 1
+
+
 def test_row_15_a_start_in_contact_is_refused_until_the_pair_is_allowed(planner):
     x, y, z = tool_position(D)
     assert planner.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.2495)), attached=[rod()]))

@@ -53,6 +53,8 @@ class Base:
     def clear_faults(self) -> None:
         """Only ever at the user's request."""
         deadline = time.monotonic() + RECOVERY_TIME
+        with contextlib.suppress(NoAnswerError):  # drops a link that died while the arm was parked
+            self.state()
         if self.state() == State.IN_FAULT:
             with self.connected() as link:
                 link.call(link.base.ClearFaults)

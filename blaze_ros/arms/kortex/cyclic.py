@@ -7,7 +7,7 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import SERVO_ENABLE, fault_words
+from blaze_ros.arms.kortex.codes import SERVO_ENABLE, State, fault_words
 from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
@@ -27,10 +27,10 @@ class Cyclic:
     """`faults` are the words for those of the newest feedback. Endless joints begin within ±π, and never jump."""
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
-        self._link, self._endless = Link(address, cyclic=True), urdf.endless
+        self._address, self._link, self._endless = address, Link(address, cyclic=True), urdf.endless
         self._position = self._velocity = self._torque = np.zeros(len(urdf.endless))
         self._began = self._measured = time.monotonic()
-        self._frame, self.lost, self.faults = 0, 0, ""
+        self._frame, self.lost, self.faults, self.holds_itself = 0, 0, "", False
         if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
             self.close()
             raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
@@ -53,6 +53,12 @@ class Cyclic:
             self._link.cyclic.Refresh, kortex().cyclic.Command(frame_id=self._frame, actuators=actuators)
         )
 
+    def revive(self) -> None:
+        """Log in again if feedback has stopped: the session expires while a cable is out."""
+        if self.observe(FIRST_TIME).age:
+            self._link.close(politely=False)
+            self._link = Link(self._address, cyclic=True)
+
     def close(self) -> None:
         self._link.close()
 
@@ -72,5 +78,6 @@ class Cyclic:
         ).T
         near = np.nan_to_num(self._position) * self._endless
         self._position = near + (np.radians(angles) - near + np.pi) % (2 * np.pi) - np.pi
+        self.holds_itself = feedback.base.active_state == State.IN_FAULT
         # The arm reports the torque that the link puts on the actuator.
         self._velocity, self._torque, self.faults = np.radians(speeds), -torques, fault_words(feedback)

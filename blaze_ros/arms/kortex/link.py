@@ -32,7 +32,7 @@ class Address:
 
 
 class NoAnswerError(ArmError):
-    """A call timed out, or could not be sent."""
+    """A call timed out or could not be sent, or the session has expired. Only a new link may help."""
 
 
 def read_password(file: str) -> str:
@@ -78,9 +78,9 @@ class Link:
         try:
             return function(*arguments, options=options)
         except api.refusals.KServerException as refusal:
-            raise ArmError(
-                f"the arm refused {function.__name__}: {word_for(Cause, refusal.get_error_sub_code())}"
-            ) from None
+            cause = refusal.get_error_sub_code()
+            kind = NoAnswerError if cause == Cause.INVALID_SESSION else ArmError
+            raise kind(f"the arm refused {function.__name__}: {word_for(Cause, cause)}") from None
         except (concurrent.futures.TimeoutError, OSError):
             self._forget_unanswered()
             raise NoAnswerError(f"the arm at {self._where} did not answer {function.__name__}") from None

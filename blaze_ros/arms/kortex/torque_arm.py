@@ -46,12 +46,10 @@ class KortexArm(Arm):
         self._torque, self._blend = self._state.torque, tuple[float, Floats]((0.0, self._state.torque))
         self._stuck_at: Floats | None = None
         self._next_poll = 0.0
-        try:
-            if not self._note_faults():  # a fault stands until the user resets it
-                self._enter()
-        except BaseException:
-            self.close()
-            raise
+
+    def engage(self) -> None:
+        if not self._note_faults():  # a fault stands until the user resets it
+            self._enter()
 
     def read(self) -> ArmState:
         self._cycle()
@@ -76,6 +74,7 @@ class KortexArm(Arm):
         self._leave()
         if self._mode is not Mode.POSITION:
             raise ArmError(self._trouble or "the arm is not back in position mode")
+        self._arm.cyclic.revive()
         self._await(self._arm.base.clear_faults)
         self._trouble = ""
         self._enter()
@@ -91,7 +90,7 @@ class KortexArm(Arm):
 
     def notes(self) -> dict[str, str]:
         notes = {"mode": self._mode.name.lower(), "lost frames": str(self._arm.cyclic.lost)}
-        return notes | ({} if self._stuck_at is None else {"warning": "the arm could not be put in position mode"})
+        return notes | ({} if self._stuck_at is None else {"warning": "the arm is NOT in position mode: stand clear"})
 
     def _enter(self) -> None:
         base = self._arm.base
@@ -160,7 +159,7 @@ class KortexArm(Arm):
             self._job, self._next_poll = self._caller.submit(self._arm.base.state), self._state.time + POLL_PERIOD
 
     def _finish_leaving(self) -> None:
-        if self._job.exception() is None or self._arm.cyclic.faults:  # in fault, the arm holds itself
+        if self._job.exception() is None or self._arm.cyclic.holds_itself:
             self._mode, self._stuck_at = Mode.POSITION, None
             self._job = self._caller.submit(lambda: None)
             self._arm.guardian.beat(AT_REST)

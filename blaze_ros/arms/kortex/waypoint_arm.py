@@ -38,6 +38,7 @@ class WaypointArm:
         self._arm = Connection(address, plant.urdf)
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._subscribed, self._moving, self._next_poll = 0, False, 0.0
+        self._started = False
         self.ending: str | None = None
         try:
             if not self._arm.cyclic.faults:
@@ -60,7 +61,7 @@ class WaypointArm:
         with self._arm.base.connected() as link:
             self._subscribe(link)
             stretch, waypoints = self._validated(link, trajectory)
-            self._events, self.ending, self._moving = queue.SimpleQueue(), None, True
+            self._events, self.ending, self._moving, self._started = queue.SimpleQueue(), None, True, False
             self._arm.guardian.beat(ON_WAYPOINTS)
             link.call(link.base.ExecuteWaypointTrajectory, waypoints)
         return stretch * trajectory.duration
@@ -70,7 +71,12 @@ class WaypointArm:
             self._arm.base.halt()
             self._moving = False
 
+    def confirm_arrival(self) -> None:
+        """Until then `stop` calls the arm whatever it has notified: a notification may be of another action."""
+        self._moving = False
+
     def resume(self) -> None:
+        self._arm.cyclic.revive()
         self._arm.base.clear_faults()
         self._arm.base.enter_position_mode()
 
@@ -111,9 +117,12 @@ class WaypointArm:
         raise WaypointsRefusedError(f"the arm refused the waypoints: {report}")
 
     def _note(self, event: Any) -> None:
-        if self._moving and event.action_event in (Event.END, Event.ABORT, Event.PREPROCESS_ABORT):
-            aborted = f"the arm aborted the motion: {word_for(Cause, event.abort_details)}"
-            self.ending, self._moving = "" if event.action_event == Event.END else aborted, False
+        kind = event.action_event
+        self._started |= kind == Event.START  # what ends before that is an earlier action
+        if kind == Event.PREPROCESS_ABORT or (self._started and kind == Event.ABORT):
+            self.ending = f"the arm aborted the motion: {word_for(Cause, event.abort_details)}"
+        elif self._started and kind == Event.END:
+            self.ending = self.ending or ""
 
     def _poll(self, now: float) -> str:
         """Without TCP, the motion could not be stopped."""

@@ -16,6 +16,7 @@ COMMANDS = {
     "fault": ("fault this joint", 255.0),
     "refuse": ("have this joint refuse torque mode; 0 for none", 255.0),
     "drop": ("close every TCP connection", None),
+    "expire": ("end every session, as a long silence does", None),
     "state": ("print the arm's true state, as JSON", None),
 }
 
@@ -38,6 +39,8 @@ def obey(emulator: Emulator, line: str) -> str:
         emulator.network.silent_until = time.monotonic() + number
     elif name == "drop":
         emulator.drop_links()
+    elif name == "expire":
+        emulator.expire_sessions()
     elif name != "state":
         setattr(emulator.network, name, number)
     return _state(emulator) if name == "state" else "ok"

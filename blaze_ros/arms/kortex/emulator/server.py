@@ -93,6 +93,10 @@ class Emulator:
         for stream in list(self._streams):
             self._close(stream)
 
+    def expire_sessions(self) -> None:
+        for peer in (*self._streams.values(), *self._senders.values()):
+            peer.session = peer.subscription = 0
+
     def _at(self, due: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._agenda, (due, next(self._numbers), action))
 
