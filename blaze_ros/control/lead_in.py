@@ -47,7 +47,7 @@ def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
         points = _prepended(start, points)
     velocities = _velocities(points, start) if points.velocities is None else points.velocities
     given = points.accelerations
-    accelerations = _accelerations(points, velocities, start) if given is None else given
+    accelerations = _accelerations(points, velocities) if given is None else given
     states = points.positions, velocities, accelerations
     return Trajectory(plant.urdf.joint_names, points.times, *states, np.zeros_like(velocities))
 
@@ -81,12 +81,14 @@ def _velocities(points: Points, start: Reference) -> Floats:
     return velocities
 
 
-def _accelerations(points: Points, velocities: Floats, start: Reference) -> Floats:
-    """At each inner point, the milder of what the cubics on its two sides have: a joint that is to stay, stays."""
+def _accelerations(points: Points, velocities: Floats) -> Floats:
+    """At each inner point, the milder of what the cubics on its two sides have: a joint that is to stay, stays.
+
+    The ends have none. An acceleration that was carried into a long piece would swing it far out.
+    """
     accelerations = np.zeros_like(velocities)
     if len(points.times) > 1:
         cubics, inner = CubicHermiteSpline(points.times, points.positions, velocities), points.times[1:-1]
         before, after = cubics(np.nextafter(inner, 0), 2), cubics(inner, 2)
         accelerations[1:-1] = np.median([before, after, np.zeros_like(after)], axis=0)
-        accelerations[0] = start.acceleration
     return accelerations

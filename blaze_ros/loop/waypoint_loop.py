@@ -61,11 +61,7 @@ class WaypointLoop:
                 self._supervise(self._order)
         except Exception as error:
             self._fail(error)
-        if (
-            self._order
-            and self._ending
-            and (np.abs(self.state.velocity).max() < STILL or self.state.time > self._deadline)
-        ):
+        if self._order and self._ending and self._has_stopped_or_is_lost():
             self.outcomes.append(Outcome(self._order.number, *self._ending))
             self._order = self._ending = None
 
@@ -89,6 +85,11 @@ class WaypointLoop:
             periods=[],
             notes={"mode": "waypoints"},
         )
+
+    def _has_stopped_or_is_lost(self) -> bool:
+        state = self.state
+        lost = state.age > self._setup.bounds.state_age or state.time > self._deadline
+        return lost or bool(np.abs(state.velocity).max() < STILL)
 
     def _check_state(self) -> None:
         state = self.state

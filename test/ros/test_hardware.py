@@ -127,7 +127,7 @@ def test_an_arm_on_waypoints_gets_past_a_pause_and_stops_on_a_cancel_after_refus
         assert user.result(user.follow(waypoints((0, A), (1.5, A), (2.5, NEAR)))).error_code == 0
         handle = user.send(request(B))
         user.until_moving(0.2)
-        assert "stop the arm first" in user.result(user.follow(waypoints((12, B)))).error_string
+        assert "stop the arm first" in user.result(user.follow(waypoints((15, B)))).error_string
         user.wait(handle.cancel_goal_async())
         assert user.result(handle).error_code.val == Codes.PREEMPTED
         here = np.array(arm.until_parked()["position"])

@@ -8,7 +8,7 @@ import numpy as np
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import SERVO_ENABLE, State, fault_words
-from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError
+from blaze_ros.arms.kortex.link import Address, ExpiredError, Link, NoAnswerError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 from blaze_ros.model.urdf import Urdf
@@ -29,6 +29,7 @@ class Cyclic:
     def __init__(self, address: Address, urdf: Urdf) -> None:
         self._address, self._link, self._endless = address, Link(address, cyclic=True), urdf.endless
         self._position = self._velocity = self._torque = np.zeros(len(urdf.endless))
+        self._expired = False
         self._began = self._measured = time.monotonic()
         self._frame, self.lost, self.faults, self.holds_itself = 0, 0, "", False
         if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
@@ -37,6 +38,9 @@ class Cyclic:
 
     def observe(self, timeout: float = FRAME_TIME) -> ArmState:
         """Works in any mode. If no answer comes, the state is the last one, with its age."""
+        if self._expired:
+            self._link.close(politely=False)
+            self._link, self._expired = Link(self._address, cyclic=True), False
         return self._exchange(self._link.cyclic.RefreshFeedback, timeout=timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
@@ -53,12 +57,6 @@ class Cyclic:
             self._link.cyclic.Refresh, kortex().cyclic.Command(frame_id=self._frame, actuators=actuators)
         )
 
-    def revive(self) -> None:
-        """Log in again if feedback has stopped: the session expires while a cable is out."""
-        if self.observe(FIRST_TIME).age:
-            self._link.close(politely=False)
-            self._link = Link(self._address, cyclic=True)
-
     def close(self) -> None:
         self._link.close()
 
@@ -66,7 +64,8 @@ class Cyclic:
         try:
             self._take(self._link.call(function, *arguments, timeout=timeout))
             now = self._measured = time.monotonic()
-        except NoAnswerError:
+        except NoAnswerError as error:
+            self._expired = isinstance(error, ExpiredError)
             now, self.lost = time.monotonic(), self.lost + 1
         return ArmState(now - self._began, self._position, self._velocity, self._torque, now - self._measured)
 

@@ -32,7 +32,11 @@ class Address:
 
 
 class NoAnswerError(ArmError):
-    """A call timed out or could not be sent, or the session has expired. Only a new link may help."""
+    """A call timed out, or could not be sent."""
+
+
+class ExpiredError(NoAnswerError):
+    """The arm no longer knows this session, as after a cable was out. Only a new link helps."""
 
 
 def read_password(file: str) -> str:
@@ -79,7 +83,7 @@ class Link:
             return function(*arguments, options=options)
         except api.refusals.KServerException as refusal:
             cause = refusal.get_error_sub_code()
-            kind = NoAnswerError if cause == Cause.INVALID_SESSION else ArmError
+            kind = ExpiredError if cause == Cause.INVALID_SESSION else ArmError
             raise kind(f"the arm refused {function.__name__}: {word_for(Cause, cause)}") from None
         except (concurrent.futures.TimeoutError, OSError):
             self._forget_unanswered()

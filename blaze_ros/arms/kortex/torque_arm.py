@@ -74,7 +74,6 @@ class KortexArm(Arm):
         self._leave()
         if self._mode is not Mode.POSITION:
             raise ArmError(self._trouble or "the arm is not back in position mode")
-        self._arm.cyclic.revive()
         self._await(self._arm.base.clear_faults)
         self._trouble = ""
         self._enter()

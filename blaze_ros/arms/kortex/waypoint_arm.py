@@ -19,7 +19,7 @@ from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.trajectory import Trajectory
 
 PERIOD = 0.01  # s between two reads
-FEEDBACK_TIME = 0.05  # s
+FEEDBACK_TIME = 0.015  # s
 POLL_PERIOD = 0.2  # s between two checks of the TCP link
 SPACING = 0.15  # s between waypoints; the arm refuses short, dense or many ones
 MOST_WAYPOINTS = 500
@@ -76,7 +76,6 @@ class WaypointArm:
         self._moving = False
 
     def resume(self) -> None:
-        self._arm.cyclic.revive()
         self._arm.base.clear_faults()
         self._arm.base.enter_position_mode()
 
