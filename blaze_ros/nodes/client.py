@@ -18,16 +18,20 @@ from moveit_msgs.srv import ApplyPlanningScene
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.scene import Scene
 from blaze_ros.nodes.goal_messages import joint_goal, pose_goal
 from blaze_ros.nodes.messages import pose_message
 from blaze_ros.nodes.objects import Held, Item
+from blaze_ros.nodes.runtime import LATCHED
 from blaze_ros.nodes.system import CONTROLLER
 from blaze_ros.planning.problem import Problem
 
 PATIENCE = 30.0  # s
+PLANNER_SIGN = (String, "robot_description_semantic", LATCHED)
+CONTROLLER_SIGN = (JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1)
 
 
 def request_for(problem: Problem) -> MotionPlanRequest:
@@ -73,6 +77,7 @@ class Client:
         self.executor.add_node(self.node)
         self.move_action = ActionClient(self.node, MoveGroup, "move_action")
         self._services: dict[str, Any] = {}
+        self._introduced: set[str] = set()
 
     def __enter__(self) -> "Client":
         return self
@@ -98,10 +103,24 @@ class Client:
         self.until(future.done)
         return future.result()
 
+    def reach(self, name: str, is_ready: Callable[[], bool]) -> None:
+        """Wait for the server of a service or an action, and for it to know this client, or its answer would be lost.
+
+        Discovery tells of subscriptions in order. So a server that reaches a new one knows the earlier ones too.
+        """
+        self.until(is_ready, name)
+        if name not in self._introduced:
+            heard: list[Any] = []
+            kind, topic, qos = CONTROLLER_SIGN if name.startswith(CONTROLLER) else PLANNER_SIGN
+            subscription = self.node.create_subscription(kind, topic, heard.append, qos)
+            self.until(lambda: heard, topic)
+            self.node.destroy_subscription(subscription)
+            self._introduced.add(name)
+
     def call(self, kind: Any, name: str, **fields: Any) -> Any:
         if name not in self._services:
             self._services[name] = self.node.create_client(kind, name)
-        self.until(self._services[name].service_is_ready, name)
+        self.reach(name, self._services[name].service_is_ready)
         return self.wait(self._services[name].call_async(kind.Request(**fields)))
 
     def apply(self, scene: PlanningScene) -> bool:
@@ -109,7 +128,7 @@ class Client:
 
     def send(self, request: MotionPlanRequest, **options: Any) -> Any:
         """The handle of a move_action goal."""
-        self.until(self.move_action.server_is_ready, "move_action")
+        self.reach("move_action", self.move_action.server_is_ready)
         goal = MoveGroup.Goal(request=request, planning_options=PlanningOptions(**options))
         return self.wait(self.move_action.send_goal_async(goal))
 
@@ -124,4 +143,4 @@ class Client:
         return messages
 
     def record_tracking(self) -> list[Any]:
-        return self.record(JointTrajectoryControllerState, f"{CONTROLLER}/controller_state")
+        return self.record(*CONTROLLER_SIGN[:2])

@@ -50,13 +50,16 @@ class Interrupt(threading.Event):
             raise Refusal(Codes.PREEMPTED, self.cause)
 
 
+def controller_client(runtime: Runtime, parameters: PlannerParameters) -> Any:
+    return ActionClient(
+        runtime.node, FollowJointTrajectory, parameters.controller_action, callback_group=runtime.waiting_group
+    )
+
+
 class Execution:
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor) -> None:
+    def __init__(self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor, client: Any) -> None:
         self._runtime, self._parameters, self._monitor = runtime, parameters, monitor
-        self._action = f"{parameters.controller}/follow_joint_trajectory"
-        self._client = ActionClient(
-            runtime.node, FollowJointTrajectory, self._action, callback_group=runtime.waiting_group
-        )
+        self._action, self._client = parameters.controller_action, client
         # Apart from the planner's workers, so that no search can delay a stop.
         self.checker = ThreadPoolExecutor(1, "checker")
 

@@ -51,12 +51,17 @@ class Motions:
     """Any number of requests may plan at once. One at a time has the arm, and a newer one takes it over."""
 
     def __init__(
-        self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor, display: Display
+        self,
+        runtime: Runtime,
+        parameters: PlannerParameters,
+        monitor: SceneMonitor,
+        execution: Execution,
+        display: Display,
     ) -> None:
         self._runtime, self._parameters, self._monitor, self._display = runtime, parameters, monitor, display
         self._robot = parameters.robot
         self.workers = ThreadPoolExecutor(WORKERS, "planner")
-        self._execution = Execution(runtime, parameters, monitor)
+        self._execution = execution
         self._open: list[Interrupt] = []
         self._claims: list[Interrupt] = []
 

@@ -32,6 +32,10 @@ class PlannerParameters:
     publish_effort: bool
     publish_robot_description: bool
 
+    @property
+    def controller_action(self) -> str:
+        return f"{self.controller}/follow_joint_trajectory"
+
 
 def planner_parameters(node: Node) -> PlannerParameters:
     schema = doc.record(_OWN, **dict.fromkeys(DEFAULTS, doc.unchecked))

@@ -9,6 +9,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from support.ros import BASE, JOINTS, TOOL, A, B, tool_position
 
+from blaze_ros.nodes.client import PLANNER_SIGN
+
 # rosdep has no key for it, so `colcon test` may run without.
 MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2
 
@@ -28,11 +30,13 @@ def moveit(request, sim):
         use_move_group_action=request.param,
     )
     client.allowed_planning_time = 10.0
+    known = []  # see Client.reach
+    node.create_subscription(*PLANNER_SIGN[:2], known.append, PLANNER_SIGN[2])
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     spinner = threading.Thread(target=executor.spin, daemon=True)
     spinner.start()
-    sim.until(lambda: client.joint_state is not None and node.count_subscribers("collision_object"))
+    sim.until(lambda: known and client.joint_state is not None and node.count_subscribers("collision_object"))
     sim.pause(1.0)
     yield client
     executor.shutdown()

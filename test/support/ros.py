@@ -223,12 +223,12 @@ class User(Client):
 
     def follow(self, trajectory, **fields):
         """The handle of a controller goal."""
-        self.until(self.controller.server_is_ready, "the controller")
+        self.reach(CONTROLLER, self.controller.server_is_ready)
         return self.wait(self.controller.send_goal_async(FollowJointTrajectory.Goal(trajectory=trajectory, **fields)))
 
     def execute(self, trajectory, **fields):
         """The handle of an execute_trajectory goal."""
-        self.until(self.executions.server_is_ready, "execute_trajectory")
+        self.reach("execute_trajectory", self.executions.server_is_ready)
         trajectory = (
             RobotTrajectory(joint_trajectory=trajectory) if isinstance(trajectory, JointTrajectory) else trajectory
         )
@@ -253,9 +253,9 @@ def system(arm="sim", **parameters):
         Processes(describe(arm, [], parameters), namespace, output=log) as processes,
         User(namespace, processes, log) as user,
     ):
-        user.until(user.move_action.server_is_ready, "the planner")
+        user.reach("move_action", user.move_action.server_is_ready)
         if arm != "none":
-            user.until(lambda: user.states and user.controller.server_is_ready(), "the controller")
+            user.reach(CONTROLLER, lambda: user.states and user.controller.server_is_ready())
         try:
             yield user
         finally:
