@@ -18,7 +18,7 @@ import scipy.linalg
 
 from blaze_ros import load_problem
 from blaze_ros.aghf.kernels.distances import pair_gaps
-from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.files import package_file
 from blaze_ros.model.arrays import Floats
@@ -47,9 +47,13 @@ def linear_system(size: int, rng: np.random.Generator) -> Contest:
     def by_lapack() -> Any:
         return scipy.linalg.lapack.dposv(hessian + np.diag(damping), -gradient)[1]
 
-    return Contest(
-        f"implicit step, {size} unknowns", "LAPACK", lambda: implicit_step(gradient, hessian, damping)[0], by_lapack
-    )
+    def ours() -> Any:
+        room, step = np.zeros((room_for(size),) * 2), np.zeros(size)
+        room[:size, :size] = hessian
+        implicit_step(gradient, room, damping, 1.0, step)
+        return step
+
+    return Contest(f"implicit step, {size} unknowns", "LAPACK", ours, by_lapack)
 
 
 def dynamics(world: World, states: Floats) -> Iterator[Contest]:
@@ -61,8 +65,8 @@ def dynamics(world: World, states: Floats) -> Iterator[Contest]:
         return np.array([pin.rnea(model, data, *point) for point in points]).T
 
     def our_derivatives() -> Any:
-        samples = Samples(world.mechanism, np.zeros(POINTS), states, 1.0)
-        return samples.torque_derivatives(np.arange(POINTS))[:, : len(q)]
+        samples = Samples(world.mechanism, np.zeros(POINTS), states.reshape(-1, POINTS), 1.0)
+        return samples.torque_derivatives()[:, : len(q)]
 
     def derivatives() -> Any:
         return np.array([pin.computeRNEADerivatives(model, data, *point)[0].copy() for point in points]).transpose(
@@ -81,15 +85,22 @@ def distances(world: World, positions: Floats) -> Contest:
         pose = frames[k, world.things.frames[thing]].T @ geometry.poses[thing]
         return geometry.shapes[thing].to_coal(), coal.Transform3s(pose[:, :3], pose[:, 3])
 
-    pairs = [(*placed(k, first), *placed(k, second)) for k in range(POINTS) for first, second in world.things.pairs]
+    solids = range(len(geometry.bodies), len(geometry.names))
+    members = [[second] if second < len(geometry.bodies) else solids for second in world.things.pairs[:, 1]]
+    pairs = [
+        [(*placed(k, first), *placed(k, other)) for other in others]
+        for k in range(POINTS)
+        for first, others in zip(world.things.pairs[:, 0], members, strict=True)
+    ]
 
     def ours() -> Any:
-        return pair_gaps(world.things, frames, world.all_pairs, np.inf).ravel().clip(0)
+        return pair_gaps(world.things, frames, np.inf).ravel().clip(0)
 
     def by_coal() -> Any:
-        return np.array([coal.distance(*pair, request, coal.DistanceResult()) for pair in pairs]).clip(0)
+        gaps = [min(coal.distance(*couple, request, coal.DistanceResult()) for couple in pair) for pair in pairs]
+        return np.array(gaps).clip(0)
 
-    return Contest(f"distances, {len(pairs)} pairs", "coal", ours, by_coal, SPHERE_EXCESS)
+    return Contest(f"least distances, {sum(map(len, pairs))} pairs", "coal", ours, by_coal, SPHERE_EXCESS)
 
 
 def best_times(contest: Contest) -> Floats:

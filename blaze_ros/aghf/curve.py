@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from blaze_ros.aghf.kernels.lagrangian import ORDERS
-from blaze_ros.aghf.kernels.projection import sample_states
+from blaze_ros.aghf.kernels.lanes import WIDTH, padded
+from blaze_ros.aghf.kernels.projection import Quadrature, sample_states
 from blaze_ros.model.arrays import Floats
 
 # The Sobolev metric of a change δ is ∫ δ'² + (SOBOLEV_LENGTH δ'')² dτ.
@@ -49,6 +50,14 @@ class Ends:
     def start_at_rest(self) -> bool:
         return not self.velocity.any() and (self.acceleration is None or not self.acceleration.any())
 
+    def setters(self, duration: float) -> Floats:
+        """(n, conditions): the values in normalised time, where derivatives grow with the duration."""
+        return self.values if self.start_at_rest else self.values * duration**self.orders
+
+    def drift(self, duration: float) -> Floats:
+        """∂setters/∂log T."""
+        return self.setters(duration) * self.orders
+
 
 def _chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
     """(K, degree + 1): a derivative by τ of each Chebyshev polynomial."""
@@ -86,11 +95,20 @@ class Grid:
     """A basis at the points of a trapezoidal quadrature. Both ends are points: a free acceleration peaks there."""
 
     def __init__(self, basis: Basis, points: int) -> None:
+        if points % WIDTH:
+            raise ValueError(f"a grid holds whole packets of {WIDTH} points, not {points} points")
         self.basis = basis
         evenly = np.linspace(0, 1, points)
         self.times = EVENNESS * evenly + (1 - EVENNESS) * (1 - np.cos(np.pi * evenly)) / 2
         self.weights = np.convolve(np.diff(self.times), [0.5, 0.5])
         self.table = basis.table(self.times)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        free = self.basis.free
+        rows = np.zeros((ORDERS, len(self.times), padded(free)))
+        rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
+        return Quadrature(self.table, rows, self.weights, free)
 
     @cached_property
     def fitter(self) -> Floats:
@@ -122,23 +140,17 @@ class Curve:
     @classmethod
     def through(cls, ends: Ends, grid: Grid, positions: Floats, duration: float) -> "Curve":
         """The curve that is nearest to positions (n, K) at the points of a grid."""
-        plain = cls(ends, grid.basis, np.zeros((len(positions), grid.basis.free)), duration)
-        return cls(ends, grid.basis, (positions - plain.coefficients() @ grid.table[0]) @ grid.fitter, duration)
-
-    def coefficients(self) -> Floats:
-        """(n, degree + 1). Derivatives by τ grow with the duration, and so do the coefficients that set them."""
-        return np.concatenate([self.free, self.ends.values * self.duration**self.ends.orders], axis=1)
-
-    def drift(self) -> Floats:
-        """∂coefficients/∂log T."""
-        drift = np.zeros((len(self.free), self.basis.degree + 1))
-        if not self.ends.start_at_rest:
-            drift[:, self.basis.free :] = self.ends.values * self.ends.orders * self.duration**self.ends.orders
-        return drift
+        fixed = ends.setters(duration) @ grid.table[0, grid.basis.free :]
+        return cls(ends, grid.basis, (positions - fixed) @ grid.fitter, duration)
 
     def states(self, table: Floats) -> Floats:
         """q, v, a and jerk (4n, K) at the times of a table of the basis."""
-        return sample_states(table, self.coefficients(), self.duration)
+        points = table.shape[2]
+        if points % WIDTH:
+            return self.states(np.pad(table, ((0, 0), (0, 0), (0, -points % WIDTH))))[:, :points]
+        states = np.zeros((ORDERS * len(self.free), points))
+        sample_states(table, self.free, self.ends.setters(self.duration), self.duration, states)
+        return states
 
     def moved(self, step: Floats) -> "Curve":
         """The curve after a step in the unknowns of the flow: the free coefficients, and log T."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import clear, new_lagrangian
-from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.kernels.projection import project
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.interface import Samples, Term
@@ -48,16 +48,19 @@ class Flow:
         self.action, self.violations = self._evaluate(self.samples)
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`."""
-        grid, curve = self.grid, self.curve
-        states = self.samples.states
-        return project(
-            self._lagrangian, grid.table, grid.weights, grid.basis.free, states, curve.drift(), curve.duration
-        )
+        """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`.
+
+        Both have `room_for` the unknowns.
+        """
+        curve, room = self.curve, room_for(self.curve.free.size + 1)
+        gradient, hessian, drift = np.zeros(room), np.zeros((room, room)), curve.ends.drift(curve.duration)
+        project(self._lagrangian, self.grid.quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
+        return gradient, hessian
 
     def advance(self) -> float:
         """Step by (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
-        step, slope = implicit_step(*self.derivatives(), self._metric / self._next_step)
+        step = np.zeros(self.curve.free.size + 1)
+        slope = implicit_step(*self.derivatives(), self._metric, self._next_step, step)
         if not slope < -1e-12:
             return 0.0
         share = LARGEST_STRETCH / max(abs(step[-1]), LARGEST_STRETCH)

@@ -10,6 +10,7 @@ import pinocchio as pin
 
 from blaze_ros.aghf.kernels.dynamics import Masses, inverse_dynamics
 from blaze_ros.aghf.kernels.kinematics import Chain, forward_kinematics
+from blaze_ros.aghf.kernels.lanes import WIDTH, padded
 from blaze_ros.aghf.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
@@ -87,9 +88,12 @@ class Mechanism:
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
         """What the links carry, gravity included [N·m]."""
-        return inverse_dynamics(
-            self.chain, self.masses, self.frames(positions), _dense(velocities), _dense(accelerations)
-        )
+        joints, points = positions.shape
+        states, torques = np.zeros((3, joints, padded(points))), np.empty((joints, padded(points)))
+        states[:, :, :points] = positions, velocities, accelerations
+        scratch = np.empty((1, joints + 1, 4, 3, WIDTH))
+        inverse_dynamics(self.chain, self.masses, states.reshape(3 * joints, -1), scratch, torques)
+        return torques[:, :points]
 
 
 def _dense(values: Floats) -> Floats:

@@ -50,6 +50,10 @@ class ContactRules:
     pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
     defaults: Mapping[str, bool] = field(default_factory=dict)
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.pairs or self.defaults)
+
     def allows(self, first: str, second: str) -> bool | None:
         """Whether the two may touch, or None if no rule speaks of them."""
         entry = self.pairs.get(frozenset((first, second)))
@@ -60,7 +64,7 @@ class ContactRules:
 
     def allowed_with(self, name: str, others: Iterable[str]) -> list[str]:
         """Those of the others that a thing may touch."""
-        return [other for other in others if self.allows(name, other)] if self.pairs or self.defaults else []
+        return [other for other in others if self.allows(name, other)]
 
 
 @dataclass(frozen=True)

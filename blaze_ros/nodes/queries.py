@@ -30,7 +30,7 @@ from blaze_ros.planning.endpoints import position_fault, torque_fault
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.problem import COSTS, Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan
-from blaze_ros.planning.world import World
+from blaze_ros.planning.world import Contact, World
 
 IK_TIME = 1.0  # s, unless the request allows more
 
@@ -118,20 +118,20 @@ class Queries:
             ConstraintEvalResult(result=met, distance=by) for met, by in demands.verdicts(pose)
         ]
         world = World(self._robot, situation.state.scene(), self._settings)
-        gaps = world.too_close(pose, world.things.clearances)
-        response.contacts = [self._contact(world, situation, pose, pair, gap) for pair, gap in gaps.items()]
+        contacts = world.too_close(pose, world.things.clearances)
+        response.contacts = [self._contact(world, situation, pose, contact) for contact in contacts]
         beyond = position_fault(world, world.limits, pose) or torque_fault(world, pose, 0 * pose, 0 * pose)
-        response.valid = not gaps and not beyond and demands.are_met(pose)
+        response.valid = not contacts and not beyond and demands.are_met(pose)
 
-    def _contact(self, world: World, situation: Situation, pose: Floats, pair: int, gap: float) -> ContactInformation:
+    def _contact(self, world: World, situation: Situation, pose: Floats, contact: Contact) -> ContactInformation:
         kinds = dict.fromkeys(situation.state.items, ContactInformation.WORLD_OBJECT)
         kinds |= dict.fromkeys(situation.state.held, ContactInformation.ROBOT_ATTACHED)
-        (first, second), (point, normal) = world.geometry.pair_names(pair), world.nearest_point(pose, pair)
+        (first, second), (point, normal) = world.names_in(contact), world.nearest_point(pose, contact)
         return ContactInformation(
             header=Header(frame_id=self._base),
             position=point_message(point),
             normal=vector_message(normal),
-            depth=float(world.things.clearances[pair] - gap),
+            depth=float(world.things.clearances[contact.pair] - contact.gap),
             contact_body_1=first,
             body_type_1=kinds.get(first, ContactInformation.ROBOT_LINK),
             contact_body_2=second,

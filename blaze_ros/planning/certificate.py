@@ -11,7 +11,7 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.kernels.advancement import advance, new_proof
+from blaze_ros.planning.kernels.advancement import Proof, advance, new_proof
 from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces, sample_pieces
 from blaze_ros.planning.result import Measures
 from blaze_ros.planning.world import TOUCHING, World
@@ -22,7 +22,9 @@ TORQUE_INTERVALS = (4, 32)  # in one piece, at least and at most
 TORQUE_TURN = 0.05  # rad that a joint may turn between two samples, however long the piece
 MOST_TORQUE_SAMPLES = 1_000_000
 SWAY_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
-PAIR_PIECES = 50_000  # handled between two checks for a cancel
+PIECES = 128  # handled between two checks for a cancel
+EXACT_RANGE = 0.01  # m beyond the clearance, within which the convex shapes are asked
+FARTHEST = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
 @dataclass(frozen=True)
@@ -82,12 +84,17 @@ class _Certificate:
         self._check_peaks("velocity", self._peaks[:, :, 1], limits.velocity)
         self._check_peaks("acceleration", self._peaks[:, :, 2], limits.acceleration)
         effort = self._check_torques()
-        least = self._check_clearance()
-        nearest = self._world.geometry.pair_names(int(least.argmin())) if len(least) else None
-        return Measures(effort, float(least.min(initial=np.inf)), nearest, self._use)
+        proof = self._check_clearance()
+        if not len(proof.least):
+            return Measures(effort, math.inf, None, self._use)
+        pair, names = int(proof.least.argmin()), self._world.geometry.names
+        nearest = names[self._world.things.pairs[pair, 0]], names[proof.nearest[pair]]
+        return Measures(effort, float(proof.least[pair]), nearest, self._use)
 
     def _check_positions(self) -> None:
         limits, extents = self._world.limits, self._extents[:, :, 0]
+        if self._peaks[:, :, 0].max() > FARTHEST:
+            raise _FaultError("trajectory", 0.0, f"its positions must be within {FARTHEST:g}")
         for side, (sign, limit) in enumerate(((-1, limits.lower), (1, limits.upper))):
             excess = sign * (extents[:, :, side] - limit)
             if excess.max() > ROUNDING:
@@ -131,42 +138,37 @@ class _Certificate:
         squares = (link_torques**2).sum(axis=0).reshape(by_piece[1:])
         return float((squares[:, 1:] + squares[:, :-1]).mean(axis=1) @ self._lengths / 2)
 
-    def _check_clearance(self) -> Floats:
-        """Returns the least distance that was measured of each pair."""
+    def _check_clearance(self) -> Proof:
         world = self._world
-        proof = new_proof(len(world.all_pairs), len(world.robot.joint_names))
-        batch = max(PAIR_PIECES // max(len(world.all_pairs), 1), 1)
-        for first in range(0, len(self._lengths), batch):
+        proof = new_proof(len(world.things.pairs), len(world.robot.joint_names))
+        for first in range(0, len(self._lengths), PIECES):
             self._check_budget()
-            pieces = slice(first, first + batch)
+            pieces = slice(first, first + PIECES)
             speeds = self._peaks[pieces, :, 1]
             rates, clearances = speeds @ world.pair_levers.T, world.clearances_at(speeds)
             quintics, lengths = self._quintics[pieces], self._lengths[pieces]
             doubts = advance(world.mechanism.chain, world.things, quintics, lengths, rates, clearances, proof)
             for piece, pair in np.argwhere(doubts):
-                least = self._prove_exactly(first + piece, pair)
-                proof.least[pair] = min(proof.least[pair], least)
-        return proof.least
+                self._prove_exactly(first + int(piece), int(pair), proof)
+        return proof
 
-    def _prove_exactly(self, piece: int, pair: int) -> float:
-        """Conservative advancement of one pair over one piece, on the convex shapes. Returns the least distance."""
+    def _prove_exactly(self, piece: int, pair: int, proof: Proof) -> None:
+        """Conservative advancement of one pair over one piece, on the convex shapes."""
         world = self._world
         parts = SWAY_PARTS if world.sway.lengths[pair] else 1
         speeds = self._speeds_by_part(piece, parts)
         rates, clearances = speeds @ world.pair_levers[pair], world.clearances_at(speeds)[:, pair]
-        elapsed, least, gap = 0.0, math.inf, -math.inf
+        elapsed, gap = 0.0, -math.inf
         for part, (rate, clearance) in enumerate(zip(rates, clearances, strict=True)):
             end = self._lengths[piece] * (part + 1) / parts
             while True:
                 if not gap - clearance > TOUCHING:
-                    gap = self._measured_gap(piece, elapsed, pair, clearance)
-                    least = min(least, gap)
+                    gap = self._measured_gap(piece, elapsed, pair, clearance, proof)
                 slack = gap - clearance - TOUCHING / 2
                 if rate * (end - elapsed) <= slack:
                     break
                 elapsed, gap = elapsed + slack / rate, gap - slack
             elapsed, gap = end, gap - rate * (end - elapsed)
-        return least
 
     def _speeds_by_part(self, piece: int, parts: int) -> Floats:
         """(parts, n): bounds on the joints' speeds in equal parts of a piece."""
@@ -176,10 +178,14 @@ class _Certificate:
         bounds: Floats = np.minimum((speeds[1:] + speeds[:-1] + peaks[:, 2] * length / parts) / 2, peaks[:, 1])
         return bounds
 
-    def _measured_gap(self, piece: int, elapsed: float, pair: int, clearance: float) -> float:
+    def _measured_gap(self, piece: int, elapsed: float, pair: int, clearance: float, proof: Proof) -> float:
         self._check_budget()
-        gap = self._world.exact_gap(self._quintics[piece] @ elapsed ** np.arange(6), pair)
-        if not gap - clearance > TOUCHING:
-            words = self._world.contact_words(pair, gap, clearance)
-            raise _FaultError("collision", self._times[piece] + elapsed, words)
-        return gap
+        cutoff = float(clearance + EXACT_RANGE)
+        contacts = self._world.near(self._quintics[piece] @ elapsed ** np.arange(6), pair, cutoff)
+        for contact in sorted(contacts, key=lambda contact: contact.gap):
+            if not contact.gap - clearance > TOUCHING:
+                words = self._world.contact_words(contact, clearance)
+                raise _FaultError("collision", self._times[piece] + elapsed, words)
+            if contact.gap < proof.least[pair]:
+                proof.least[pair], proof.nearest[pair] = contact.gap, contact.other
+        return min([cutoff, *(contact.gap for contact in contacts)])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blaze_ros.aghf.kernels.dynamics import work_shape
+from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.kernels.free_space import Space, is_free_path, shorten
@@ -14,7 +15,7 @@ MARGINS = (0.006, 0.003, 0.002)  # m, by attempt
 SHORT_WAY_ATTEMPTS = 3
 STRIDE = 0.1  # m that a bound on the motion of the body allows between two tests
 FIRST_SAMPLES, MOST_SAMPLES = 6000, 100_000
-PAIR_SAMPLES = 50_000  # between two checks for a cancel
+BATCH = 128  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
 
@@ -39,10 +40,9 @@ class PathSearch:
 
     def find(self) -> Floats | None:
         trees, (low, high) = self._plant(), self._box()
-        batch = int(np.clip(PAIR_SAMPLES // max(len(self._world.all_pairs), 1), 8, 256))
-        for _ in range(self._samples // batch):
+        for _ in range(self._samples // BATCH):
             self._budget.check()
-            from_start, from_goal = grow(self.space, trees, self._rng.uniform(low, high, (batch, len(low))))
+            from_start, from_goal = grow(self.space, trees, self._rng.uniform(low, high, (BATCH, len(low))))
             if from_start >= 0:
                 first, second = _branch(trees, 0, from_start)[::-1], _branch(trees, 1, from_goal)
                 turns = np.rint((first[-1] - second[0]) / (2 * np.pi))
@@ -62,9 +62,10 @@ class PathSearch:
             margin,
             holding if must_hold else np.empty(0),
             STRIDE / self._levers,
-            np.empty((joints + 1, 4, 3)),
-            np.zeros(work_shape(chain)),
-            np.zeros((3, joints)),
+            np.empty((joints + 1, 4, 3, WIDTH)),
+            np.empty(work_shape(chain)),
+            np.zeros((3, joints, WIDTH)),
+            np.arange(1.0, WIDTH + 1)[None],
         )
 
     def _plant(self) -> Trees:
@@ -91,9 +92,8 @@ class PathSearch:
             path = resample(path, self._world.limits, along)
             spans = np.sort(self._rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
             which = self._rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
-            for shortcuts in np.array_split(np.column_stack([spans, which]), 1 + len(self._world.all_pairs) // 1000):
-                self._budget.check()
-                shorten(self.space, path, shortcuts)
+            self._budget.check()
+            shorten(self.space, path, np.column_stack([spans, which]))
         for joint in np.flatnonzero(self._wraps):
             unwound = path.copy()
             turns = np.rint((path[-1, joint] - path[0, joint]) / (2 * np.pi))

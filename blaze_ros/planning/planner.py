@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 
 from blaze_ros.aghf.kernels.lagrangian import new_lagrangian
-from blaze_ros.aghf.kernels.penalties import add_sparse_penalty
+from blaze_ros.aghf.kernels.lanes import WIDTH
+from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.errors import BlazeError
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.kernels.free_space import is_free_path
@@ -20,6 +21,7 @@ from blaze_ros.planning.world import World
 _EXERCISE = {
     "start": "home",
     "goal": {"pose": {"position": [0.4, 0.2, 0.4]}},
+    "obstacles": [{"sphere": 0.1, "position": [5, 5, 5]}],
     "cost": "effort",
     "duration": 2,
     "settings": {"time_budget": 1e6},
@@ -47,4 +49,5 @@ def warm_up() -> None:
     paths = PathSearch(world, start, start[None] + 0.1, 0, np.random.default_rng(0), Budget(np.inf))
     paths.find()
     is_free_path(paths.space, np.array([start, start]))
-    add_sparse_penalty(new_lagrangian(1, 2), 1.0, np.zeros((2, 2)), np.zeros((2, 2, 2)), np.arange(2))
+    add_penalty(new_lagrangian(1, WIDTH), 1.0, np.zeros((2, WIDTH)), np.zeros((2, 2, WIDTH)), np.ones(2))
+    world.near(start, 0, 0.0)

@@ -1,13 +1,13 @@
 """One problem's robot and scene, ready to be asked about poses."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import coal
 import numpy as np
 
 from blaze_ros.aghf.geometry import Geometry
-from blaze_ros.aghf.kernels.distances import pair_gaps
+from blaze_ros.aghf.kernels.distances import member_gaps, pair_gaps
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.model.arrays import Floats
@@ -20,6 +20,15 @@ TOUCHING = 1e-4  # m; things nearer than this count as in contact
 _UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
 
 
+class Contact(NamedTuple):
+    """A pair's body, the body or solid of that pair that is near it, and a lower bound on their distance [m]."""
+
+    pair: int
+    body: int
+    other: int
+    gap: float
+
+
 class World:
     def __init__(self, robot: Robot, scene: Scene, settings: Settings) -> None:
         self.robot, self.settings = robot, settings
@@ -27,7 +36,6 @@ class World:
         self.mechanism = Mechanism(robot.urdf, settings.gravity, scene.attached)
         self.geometry = Geometry(robot, scene, self.limits, settings.clearance)
         self.things = self.geometry.things
-        self.all_pairs = np.arange(len(self.things.pairs))
 
     @cached_property
     def torque_limits(self) -> dict[str, tuple[Floats, Actuators]]:
@@ -68,45 +76,51 @@ class World:
     def spare_gaps(self, poses: Floats, cutoff: float) -> Floats:
         """(K, P): by how much the spheres of each pair exceed its clearance in poses (K, n); exact up to `cutoff`."""
         cutoff += self.things.clearances.max(initial=0.0)
-        return pair_gaps(self.things, self.mechanism.frames(poses.T), self.all_pairs, cutoff) - self.things.clearances
+        return pair_gaps(self.things, self.mechanism.frames(poses.T), cutoff) - self.things.clearances
 
     def contact(self, pose: Floats, velocity: Floats | None = None) -> str | None:
         """Words for the worst pair that is too close in a pose (n,), if there is one."""
         clearances = self.things.clearances if velocity is None else self.clearances_at(velocity[None])[0]
-        if not (gaps := self.too_close(pose, clearances)):
+        if not (contacts := self.too_close(pose, clearances)):
             return None
-        worst = min(gaps, key=lambda pair: gaps[pair] - clearances[pair])
-        return self.contact_words(worst, gaps[worst], clearances[worst])
+        worst = min(contacts, key=lambda contact: contact.gap - clearances[contact.pair])
+        return self.contact_words(worst, clearances[worst.pair])
 
-    def too_close(self, pose: Floats, clearances: Floats) -> dict[int, float]:
-        """The distance [m] of each pair that is within its clearance (P,) in a pose (n,)."""
+    def too_close(self, pose: Floats, clearances: Floats) -> list[Contact]:
+        """What is within its pair's clearance (P,) in a pose (n,)."""
         cutoff = clearances.max(initial=0.0) + 10 * TOUCHING
-        by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), self.all_pairs, cutoff)[0]
+        by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), cutoff)[0]
         close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
-        gaps = {pair: self.exact_gap(pose, pair) for pair in close}
-        return {pair: gap for pair, gap in gaps.items() if not gap - clearances[pair] > TOUCHING}
+        near = [contact for pair in close for contact in self.near(pose, pair, clearances[pair] + 10 * TOUCHING)]
+        return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
-    def nearest_point(self, pose: Floats, pair: int) -> tuple[Floats, Floats]:
-        """The point midway between a pair's convex shapes, and the direction from the first to the second."""
+    def near(self, pose: Floats, pair: int, cutoff: float) -> list[Contact]:
+        """What the spheres of a pair's body are within `cutoff` of.
+
+        Each gap is from the convex shapes or the spheres, whichever is tighter.
+        """
+        frames, body = self.mechanism.frames(pose[:, None])[0], int(self.things.pairs[pair, 0])
+        gaps, placed, contacts = member_gaps(self.things, frames, pair, cutoff), self._placed(frames, body), []
+        for other in np.flatnonzero(~(gaps >= cutoff)).tolist():
+            by_shapes = _separation(*placed, *self._placed(frames, other))
+            contacts.append(Contact(pair, body, other, by_shapes if by_shapes > gaps[other] else float(gaps[other])))
+        return contacts
+
+    def nearest_point(self, pose: Floats, contact: Contact) -> tuple[Floats, Floats]:
+        """The point midway between a contact's convex shapes, and the direction from the body to the other."""
         frames = self.mechanism.frames(pose[:, None])[0]
-        first, second = (self._placed(frames, thing) for thing in self.things.pairs[pair])
-        result = _measure(*first, *second)
+        result = _measure(*self._placed(frames, contact.body), *self._placed(frames, contact.other))
         return (np.array(result.getNearestPoint1()) + result.getNearestPoint2()) / 2, np.array(result.normal)
 
-    def exact_gap(self, pose: Floats, pair: int) -> float:
-        """A lower bound on a pair's distance [m], from its convex shapes or its spheres, whichever is tighter."""
-        frames = self.mechanism.frames(pose[:, None])
-        by_spheres = float(pair_gaps(self.things, frames, np.array([pair], np.int64), np.inf)[0, 0])
-        first, second = (self._placed(frames[0], thing) for thing in self.things.pairs[pair])
-        by_shapes = _separation(*first, *second)
-        return by_shapes if by_shapes > by_spheres else by_spheres
+    def names_in(self, contact: Contact) -> tuple[str, str]:
+        return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
     def _placed(self, frames: Floats, thing: int) -> tuple[Any, Floats, Floats]:
         frame, pose = frames[self.things.frames[thing]], self.geometry.poses[thing]
         return self.geometry.shapes[thing], frame[:3].T @ pose[:3, :3], pose[:3, 3] @ frame[:3] + frame[3]
 
-    def contact_words(self, pair: int, gap: float, clearance: float) -> str:
-        first, second = self.geometry.pair_names(pair)
+    def contact_words(self, contact: Contact, clearance: float) -> str:
+        (first, second), gap = self.names_in(contact), contact.gap
         if gap > TOUCHING:
             wanted = round(1000 * clearance, 1)
             return f"{first} is {1000 * gap:.1f} mm from {second}, within the clearance of {wanted:g} mm"

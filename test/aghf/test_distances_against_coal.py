@@ -6,7 +6,7 @@ from support import reference
 from support.problems import CRANE, make_problem, world_of
 
 from blaze_ros.aghf.bodies import covering_spheres
-from blaze_ros.aghf.kernels.distances import pair_gaps
+from blaze_ros.aghf.kernels.distances import member_gaps, pair_gaps
 from blaze_ros.aghf.kernels.trees import build_tree
 from blaze_ros.model.shapes import Box, Cylinder, Sphere
 
@@ -23,32 +23,39 @@ def problem(request):
     return make_problem(robot=robot, start=pose, goal=pose, obstacles=OBSTACLES, attached=[{"sphere": 0.04}])
 
 
-def measured_pairs(problem):
-    """In some poses, each pair that is apart: the pose, the pair, and coal's distances by spheres and by shapes."""
-    world, shapes = world_of(problem), reference.Shapes(problem)
+def test_distances_are_those_of_coal(problem):
+    world, shapes, measured = world_of(problem), reference.Shapes(problem), 0
     for pose in np.random.default_rng(0).uniform(-1.5, 1.5, (3, len(problem.robot.joint_names))):
         shapes.place(pose)
-        for pair in world.all_pairs:
-            names = world.geometry.pair_names(pair)
-            if min(gaps := (shapes.sphere_gap(*names), shapes.convex_gap(*names))) > 0:
-                yield pose, pair, *gaps
-
-
-def test_distances_are_those_of_coal(problem):
-    world, measured = world_of(problem), list(measured_pairs(problem))
-    assert len(measured) > 50
-    for pose, pair, by_spheres, by_shapes in measured:
         frames = world.mechanism.frames(pose[:, None])
-        assert pair_gaps(world.things, frames, np.array([pair]), np.inf)[0, 0] == pytest.approx(by_spheres, abs=1e-6)
-        assert world.exact_gap(pose, pair) == pytest.approx(max(by_spheres, by_shapes), abs=1e-4)
+        for pair, least in enumerate(pair_gaps(world.things, frames, np.inf)[0]):
+            gaps = member_gaps(world.things, frames[0], pair, np.inf)
+            assert least == pytest.approx(gaps.min())
+            for contact in world.near(pose, pair, np.inf):
+                names = world.names_in(contact)
+                by_spheres, by_shapes = shapes.sphere_gap(*names), shapes.convex_gap(*names)
+                if min(by_spheres, by_shapes) > 0:
+                    assert gaps[contact.other] == pytest.approx(by_spheres, abs=1e-6)
+                    assert contact.gap == pytest.approx(max(by_spheres, by_shapes), abs=1e-4)
+                    measured += 1
+    assert measured > 50
 
 
 def test_a_cutoff_hides_no_nearer_pair(problem):
     world = world_of(problem)
     frames = world.mechanism.frames(np.random.default_rng(1).uniform(-2, 2, (len(problem.robot.joint_names), 200)))
-    exact = pair_gaps(world.things, frames, world.all_pairs, np.inf)
+    exact = pair_gaps(world.things, frames, np.inf)
     assert (exact < 0).any()
-    np.testing.assert_allclose(pair_gaps(world.things, frames, world.all_pairs, 0.05), exact.clip(max=0.05), atol=1e-9)
+    np.testing.assert_allclose(pair_gaps(world.things, frames, 0.05), exact.clip(max=0.05), atol=1e-9)
+
+
+def test_the_tree_of_obstacles_hides_none_of_them():
+    rng = np.random.default_rng(2)
+    shapes = [{"box": [0.02, 0.3, 0.05]}, {"sphere": 0.04}, {"cylinder": {"radius": 0.02, "height": 0.3}}]
+    crowd = [shapes[i % 3] | {"position": rng.uniform(-1, 1, 3), "orientation": rng.normal(size=4)} for i in range(60)]
+    poses = rng.uniform(-2, 2, (100, 7))
+    alone = np.min([world_of(make_problem(obstacles=[one])).spare_gaps(poses, 0.1) for one in crowd], axis=0)
+    np.testing.assert_allclose(world_of(make_problem(obstacles=crowd)).spare_gaps(poses, 0.1), alone, atol=1e-9)
 
 
 @pytest.mark.parametrize("count", [1, 2, 37])

@@ -7,8 +7,8 @@ from support.problems import CLUTTER, CRANE, LEFT, RIGHT, make_problem, world_of
 
 from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, add_squares
-from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, add_squares
+from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
@@ -76,8 +76,8 @@ class StayNear:
         self._centre = centre
 
     def add_to(self, lagrangian, samples, weight):
-        offset = samples.q[-1:] - self._centre
-        add_squares(lagrangian, weight, np.sin(offset), np.cos(offset)[:, None], np.array([len(samples.q) - 1]))
+        offset = samples.order(POSITION)[-1:] - self._centre
+        add_squares(lagrangian, weight, np.sin(offset), np.cos(offset)[:, None], np.array([len(samples.u) - 1]))
         return 0.0
 
 
@@ -100,7 +100,7 @@ def symmetric(upper):
 def test_gradient_of_a_term_matches_finite_differences(case, name):
     weights = {case.terms()[name]: 0.7}
     gradient, _ = case.flow(weights).derivatives()
-    assert_derivative(gradient, lambda step: case.flow(weights, step).action, case.origin, 1e-5)
+    assert_derivative(gradient[: len(case.origin)], lambda step: case.flow(weights, step).action, case.origin, 1e-5)
 
 
 def test_sway_adds_to_the_collision_penalty(case):
@@ -112,13 +112,13 @@ def test_sway_adds_to_the_collision_penalty(case):
 def test_hessian_is_that_of_gauss_newton(case, name):
     def residuals(step):
         samples = case.flow({}, step).samples
-        rates = np.vstack([samples.v, np.sqrt(0.1) * samples.a, 0.1 * samples.jerk])
+        rates = np.vstack([samples.order(1), np.sqrt(0.1) * samples.order(2), 0.1 * samples.order(3)])
         values = rates if name == "roughness" else np.sqrt(samples.duration / 100) * samples.u
         return (values * np.sqrt(case.grid.weights)).ravel()
 
     jacobian = differences(residuals, case.origin)
     expected = 2 * jacobian.T @ jacobian
-    hessian = symmetric(case.flow({case.terms()[name]: 1.0}).derivatives()[1])
+    hessian = symmetric(case.flow({case.terms()[name]: 1.0}).derivatives()[1])[: len(expected), : len(expected)]
     np.testing.assert_allclose(hessian, expected, atol=1e-6 * np.abs(expected).max())
 
 
@@ -159,16 +159,17 @@ def test_a_term_in_plain_numpy_steers_the_flow(case):
     flow = case.flow({StayNear(0.6): 1.0})
     for _ in range(30):
         flow.advance()
-    assert flow.samples.q[-1, 8:16] == pytest.approx(0.6, abs=0.15)
+    assert flow.samples.order(POSITION)[-1, 8:16] == pytest.approx(0.6, abs=0.15)
     np.testing.assert_allclose(flow.curve.free[:-1], case.curve.free[:-1], atol=0.2)
 
 
 @pytest.mark.parametrize("size", [1, 6, 31])
 def test_the_implicit_step_solves_its_system(size):
     rng = np.random.default_rng(0)
-    root, gradient, damping = rng.normal(size=(size + 1, size + 1)), rng.normal(size=size + 1), rng.uniform(1, 2, size)
-    hessian = root @ root.T
-    step, slope = implicit_step(gradient, np.triu(hessian), damping)
-    expected = np.linalg.solve(hessian[:size, :size] + np.diag(damping), -gradient[:size])
+    room = room_for(size)
+    root, gradient, metric = rng.normal(size=(room, room)), rng.normal(size=room), rng.uniform(1, 2, size)
+    hessian, step = root @ root.T, np.zeros(size + 1)
+    slope = implicit_step(gradient, np.triu(hessian), metric, 0.5, step)
+    expected = np.linalg.solve(hessian[:size, :size] + np.diag(metric) / 0.5, -gradient[:size])
     np.testing.assert_allclose(step, [*expected, 0], atol=1e-10)
     assert slope == pytest.approx(gradient[:size] @ expected)

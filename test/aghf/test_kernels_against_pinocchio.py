@@ -13,7 +13,7 @@ LOADS = [
     {"box": [0.1, 0.04, 0.2], "position": [0.02, 0, 0.1], "orientation": [1, 2, 3, 4], "mass": 0.8},
     {"cylinder": {"radius": 0.03, "height": 0.1}, "position": [0, 0.05, 0], "mass": 0.4},
 ]
-POINTS = 6
+POINTS = 16
 
 
 @pytest.fixture(params=[("gen3", "home"), (CRANE, "parked")], ids=["gen3", "crane"])
@@ -30,7 +30,7 @@ def random_states(problem):
 
 def derivatives_at(problem, states):
     samples = Samples(world_of(problem).mechanism, np.linspace(0, 1, POINTS), states.reshape(-1, POINTS), 1.0)
-    return samples.torque_derivatives(np.arange(POINTS))
+    return samples.torque_derivatives()
 
 
 def test_every_link_is_where_pinocchio_puts_it(problem):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import reference
-from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, world_of
+from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, outer_pair, world_of
 
 from blaze_ros import Trajectory
 from blaze_ros.model.trajectory import spline_coefficients
@@ -122,7 +122,7 @@ def test_the_clearance_is_kept_at_any_speed():
 def test_the_clearance_for_tracking_error_narrows_with_speed():
     problem = under_the_needle(0.01, tracking_error=0.02)
     world, passed = world_of(problem), []
-    pair = next(p for p in world.all_pairs if world.geometry.pair_names(p) == ("needle", "floor"))
+    pair = outer_pair(world, "needle")
     for duration in np.geomspace(3, 100, 25):
         fastest = 1.875 * 1.6 / duration * np.eye(7)[:1]
         passed.append(isinstance(verdict(problem, [RIGHT, LEFT], duration), Measures))

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support import reference
-from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem, world_of
+from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem, outer_pair, world_of
 from support.reference import checked_plan
 
 import blaze_ros
@@ -23,7 +23,7 @@ def planned(**keys):
 def least_spare(problem, motion, *names):
     """The least by which coal's distance of a pair exceeds the clearance for the speed of that instant [m]."""
     world, shapes, gaps = world_of(problem), reference.Shapes(problem), []
-    pair = next(pair for pair in world.all_pairs if world.geometry.pair_names(pair) == names)
+    pair = outer_pair(world, names[0])
     _, q, v, _ = reference.follow(motion)
     for positions in q:
         shapes.place(positions)

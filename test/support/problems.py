@@ -32,6 +32,14 @@ def world_of(problem):
     return World(problem.robot, problem.scene, problem.settings)
 
 
+def outer_pair(world, body):
+    """The number of the pair of a named body and the obstacles."""
+    names = world.geometry.names
+    return next(
+        p for p, (first, second) in enumerate(world.things.pairs) if names[first] == body and second >= len(names)
+    )
+
+
 def changed(pose, **joints):
     """A Gen3 pose with some joints set, as in `changed(DOWN, joint_6=2.0)`."""
     return [joints.get(f"joint_{j + 1}", value) for j, value in enumerate(pose)]

@@ -1,7 +1,8 @@
-"""Signed distances between sphere trees and primitives [m].
+"""Signed distances between things [m], at one point or at a packet of points.
 
-A thing is an obstacle's primitive, or a moving body, which is a tree of spheres whose leaves cover it.
-Trees are stored depth first: the node after a branch is its first child, and `skips` leads past its subtree.
+A thing is a moving body, which is a tree of spheres whose leaves cover it; or an obstacle's primitive; or a group of
+obstacles, which is a tree of boxes along the base's axes. Trees are stored depth first: the node after a branch is its
+first child, and its skip leads past its subtree.
 """
 
 import math
@@ -10,36 +11,43 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.lanes import all_of, get, where
+from blaze_ros.aghf.kernels.primitives import outside, primitive_distance, primitive_normal
 from blaze_ros.aghf.kernels.vectors import (
     Frame,
     Vec,
-    add,
+    choose,
     dot,
     into,
     load,
     load_frame,
+    load_row,
     norm,
     out_of,
     relative,
-    scale,
     sub,
     unit,
 )
 from blaze_ros.model.arrays import Floats, Ints
 
-TREE, BOX, SPHERE, CYLINDER = range(4)
+TREE, GROUP = -1, -2  # the kinds of thing that are no primitive
+DONE = -1
+
+Couple = tuple[int, int]  # a body, and a body or a primitive
 
 
 class Things(NamedTuple):
-    """T things, the P pairs of them that must stay apart, and N tree nodes. The first of a pair is a tree."""
+    """T things, N spheres, M boxes and the P pairs that must stay apart: a body, and a body or a group."""
 
     kinds: Ints  # (T,)
     frames: Ints  # (T,) the chain's frame that each rides on
-    roots: Ints  # (T,) of trees
+    roots: Ints  # (T,) among the spheres or the boxes
     poses: Floats  # (T, 4, 3) of primitives, in the base frame
     sizes: Floats  # (T, 3) half extents of primitives
     spheres: Floats  # (N, 4) centre, in the tree's frame, and radius
     skips: Ints  # (N,)
+    boxes: Floats  # (M, 2, 3) centre and half extents
+    box_links: Ints  # (M, 2) the skip, and the thing in a leaf
     pairs: Ints  # (P, 2)
     clearances: Floats  # (P,) the distance that each pair must keep
 
@@ -52,57 +60,24 @@ def frame_of(things: Things, frames: Floats, thing: int) -> Frame:
 
 
 @inlined
-def pair_frame(things: Things, frames: Floats, pair: int) -> Frame:
-    """The frame of a pair's first thing, as seen from its second."""
-    body, other = things.pairs[pair, 0], things.pairs[pair, 1]
-    return relative(frame_of(things, frames, other), load_frame(frames, things.frames[body]))
-
-
-@inlined
-def _beyond(kind: int, size: Vec, point: Vec) -> Vec:
-    """How far a point is outside each pair of faces of a box, or the side and the caps of a cylinder."""
-    if kind == BOX:
-        return abs(point[0]) - size[0], abs(point[1]) - size[1], abs(point[2]) - size[2]
-    return math.sqrt(point[0] * point[0] + point[1] * point[1]) - size[0], -math.inf, abs(point[2]) - size[2]
-
-
-@inlined
-def _outside(beyond: Vec) -> Vec:
-    return max(beyond[0], 0.0), max(beyond[1], 0.0), max(beyond[2], 0.0)
-
-
-@inlined
-def _primitive_distance(kind: int, size: Vec, point: Vec) -> float:
-    if kind == SPHERE:
-        return norm(point) - size[0]
-    beyond = _beyond(kind, size, point)
-    return norm(_outside(beyond)) + min(max(beyond[0], beyond[1], beyond[2]), 0.0)
-
-
-@inlined
-def _primitive_normal(kind: int, size: Vec, point: Vec) -> Vec:
-    if kind == SPHERE:
-        return unit(point)
-    x, y, z = beyond = _beyond(kind, size, point)
-    if max(x, y, z) > 0:
-        x, y, z = unit(_outside(beyond))
-    else:
-        x, y, z = (1.0, 0.0, 0.0) if x >= max(y, z) else (0.0, 1.0, 0.0) if y >= z else (0.0, 0.0, 1.0)
-    if kind == BOX:
-        return math.copysign(x, point[0]), math.copysign(y, point[1]), math.copysign(z, point[2])
-    return add(scale(unit((point[0] + 1e-11, point[1], 0.0)), x), (0.0, 0.0, math.copysign(z, point[2])))
+def couple_frame(things: Things, frames: Floats, couple: Couple) -> Frame:
+    """The frame of a couple's body, as seen from its other thing."""
+    return relative(frame_of(things, frames, couple[1]), load_frame(frames, things.frames[couple[0]]))
 
 
 @routine
-def _nearest_leaf(spheres: Floats, skips: Ints, root: int, point: Vec, cutoff: float) -> tuple[float, int]:
-    nearest, node = root, root
-    while node < skips[root]:
-        offset, within = sub(point, load(spheres, node)), max(cutoff + spheres[node, 3], 0.0)
-        if dot(offset, offset) >= within * within:
-            node = skips[node]
+def _nearest_leaf(spheres: Floats, skips: Ints, root: int, point: Vec, cutoff: float) -> tuple[float, Vec]:
+    """The distance to the nearest leaf within the cutoff, and the point's offset from its centre."""
+    node, end, nearest = root, skips[root], point
+    while node < end:
+        offset, radius = sub(point, load(spheres, node)), get(spheres, (node, 3))
+        within, skip = max(cutoff + radius, 0.0), skips[node]
+        if all_of(dot(offset, offset) >= within * within):
+            node = skip
             continue
-        if skips[node] == node + 1:
-            cutoff, nearest = norm(offset) - spheres[node, 3], node
+        if skip == node + 1:
+            distance = norm(offset) - radius
+            cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
         node += 1
     return cutoff, nearest
 
@@ -112,76 +87,123 @@ def distance_to(things: Things, thing: int, point: Vec, cutoff: float) -> float:
     """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise."""
     if things.kinds[thing] == TREE:
         return _nearest_leaf(things.spheres, things.skips, things.roots[thing], point, cutoff)[0]
-    return _primitive_distance(things.kinds[thing], load(things.sizes, thing), point)
+    return primitive_distance(things.kinds[thing], load(things.sizes, thing), point)
 
 
 @inlined
-def normal_at(things: Things, thing: int, point: Vec) -> Vec:
-    """The gradient of `distance_to`."""
+def normal_at(things: Things, thing: int, point: Vec, cutoff: float) -> Vec:
+    """The gradient of `distance_to`, where that is below the cutoff."""
     if things.kinds[thing] == TREE:
-        leaf = _nearest_leaf(things.spheres, things.skips, things.roots[thing], point, math.inf)[1]
-        return unit(sub(point, load(things.spheres, leaf)))
-    return _primitive_normal(things.kinds[thing], load(things.sizes, thing), point)
+        return unit(_nearest_leaf(things.spheres, things.skips, things.roots[thing], point, cutoff)[1])
+    return primitive_normal(things.kinds[thing], load(things.sizes, thing), point)
 
 
 @inlined
 def sphere_gap(things: Things, node: int, other: int, centre: Vec, cutoff: float) -> float:
     """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame."""
-    radius: float = things.spheres[node, 3]
+    radius: float = get(things.spheres, (node, 3))
     return distance_to(things, other, centre, cutoff + radius + 1e-12) - radius
 
 
 @inlined
-def rough_gap(things: Things, frames: Floats, pair: int) -> float:
-    """A quick lower bound on a pair's distance, from the roots of its trees."""
-    body, other = things.pairs[pair, 0], things.pairs[pair, 1]
-    root = things.roots[body]
-    centre = out_of(load_frame(frames, things.frames[body]), load(things.spheres, root))
-    centre = into(frame_of(things, frames, other), centre)
-    if things.kinds[other] == TREE:
-        other_root = things.roots[other]
-        distance = norm(sub(centre, load(things.spheres, other_root))) - things.spheres[other_root, 3]
-    else:
-        distance = _primitive_distance(things.kinds[other], load(things.sizes, other), centre)
-    return float(distance - things.spheres[root, 3])
+def _root_centre(things: Things, frames: Floats, body: int) -> Vec:
+    return out_of(load_frame(frames, things.frames[body]), load(things.spheres, things.roots[body]))
 
 
 @inlined
-def next_close_leaf(things: Things, pair: int, placed: Frame, node: int, cutoff: float) -> tuple[int, Vec, float]:
-    """The first leaf from `node` on that is within `cutoff` of the pair's second thing, its centre there and its gap.
+def _misses_box(things: Things, node: int, point: Vec, reach: float) -> bool:
+    offset, half = sub(point, load_row(things.boxes, node, 0)), load_row(things.boxes, node, 1)
+    beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
+    return bool(all_of(dot(beyond, beyond) > reach * reach))
 
-    `placed` is the `pair_frame`. The leaf is -1 when there is none.
+
+@inlined
+def next_near(things: Things, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
+    """The next body or primitive of a pair's second thing that may be within `cutoff` of its body, or else DONE.
+
+    The cursor begins at 0. Returns the thing, and the cursor to go on from.
     """
-    end = things.skips[things.roots[things.pairs[pair, 0]]]
+    body, second = things.pairs[pair, 0], things.pairs[pair, 1]
+    root, centre = things.roots[second], _root_centre(things, frames, body)
+    reach = max(cutoff + things.spheres[things.roots[body], 3], 0.0)
+    if things.kinds[second] == TREE:
+        offset, reach = sub(centre, _root_centre(things, frames, second)), reach + things.spheres[root, 3]
+        return DONE if cursor or all_of(dot(offset, offset) > reach * reach) else second, 1
+    node, end = root + cursor, things.box_links[root, 0]
+    while node < end:
+        skip, member = things.box_links[node, 0], things.box_links[node, 1]
+        if _misses_box(things, node, centre, reach):
+            node = skip
+            continue
+        node += 1
+        if skip == node:
+            local = into(load_frame(things.poses, member), centre)
+            if not all_of(distance_to(things, member, local, reach) > reach):
+                return member, node - root
+    return DONE, 0
+
+
+@inlined
+def next_close_leaf(things: Things, couple: Couple, placed: Frame, node: int, cutoff: float) -> tuple[int, Vec, float]:
+    """The body's first leaf from `node` on that is within `cutoff` of the other thing, its centre there and its gap.
+
+    `placed` is the `couple_frame`. The leaf is DONE when there is none.
+    """
+    end = things.skips[things.roots[couple[0]]]
     while node < end:
         centre = out_of(placed, load(things.spheres, node))
-        gap = sphere_gap(things, node, things.pairs[pair, 1], centre, cutoff)
-        if gap >= cutoff:
+        gap = sphere_gap(things, node, couple[1], centre, cutoff)
+        if all_of(gap >= cutoff):
             node = things.skips[node]
         elif things.skips[node] == node + 1:
             return node, centre, gap
         else:
             node += 1
-    return -1, placed[3], cutoff
+    return DONE, placed[3], cutoff
 
 
 @routine
-def pair_gap(things: Things, frames: Floats, pair: int, cutoff: float) -> float:
-    """The distance between a pair's spheres and primitives, or `cutoff` if that is less."""
-    placed, node = pair_frame(things, frames, pair), things.roots[things.pairs[pair, 0]]
+def couple_gap(things: Things, frames: Floats, couple: Couple, cutoff: float) -> float:
+    """The distance between a body's spheres and the other thing at one point, or `cutoff` if that is less."""
+    placed, node = couple_frame(things, frames, couple), things.roots[couple[0]]
     while True:
-        node, _, cutoff = next_close_leaf(things, pair, placed, node, cutoff)
-        if node < 0:
+        node, _, cutoff = next_close_leaf(things, couple, placed, node, cutoff)
+        if node == DONE:
             return cutoff
         node += 1
 
 
+@routine
+def pair_gap(things: Things, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
+    """The least `couple_gap` of a pair, and the body or primitive that has it; DONE if none is within the cutoff."""
+    nearest, cursor = DONE, 0
+    while True:
+        other, cursor = next_near(things, frames, pair, cursor, cutoff)
+        if other == DONE:
+            return cutoff, nearest
+        gap = couple_gap(things, frames, (things.pairs[pair, 0], other), cutoff)
+        if math.isnan(gap):
+            return gap, other
+        if gap < cutoff:
+            cutoff, nearest = gap, other
+
+
 @kernel
-def pair_gaps(things: Things, frames: Floats, pairs: Ints, cutoff: float) -> Floats:
-    """`pair_gap` (K, len(pairs)) for frames (K, n + 1, 4, 3)."""
-    gaps = np.full((len(frames), len(pairs)), cutoff)
+def pair_gaps(things: Things, frames: Floats, cutoff: float) -> Floats:
+    """`pair_gap` (K, P) for frames (K, n + 1, 4, 3)."""
+    gaps = np.empty((len(frames), len(things.pairs)))
     for k in range(len(frames)):
-        for slot in range(len(pairs)):
-            if rough_gap(things, frames[k], pairs[slot]) < cutoff:
-                gaps[k, slot] = pair_gap(things, frames[k], pairs[slot], cutoff)
+        for pair in range(len(things.pairs)):
+            gaps[k, pair] = pair_gap(things, frames[k], pair, cutoff)[0]
     return gaps
+
+
+@kernel
+def member_gaps(things: Things, frames: Floats, pair: int, cutoff: float) -> Floats:
+    """`couple_gap` (T,) from a pair's body to each thing in its second, and `cutoff` for all other things."""
+    gaps, cursor = np.full(len(things.kinds), cutoff), 0
+    while True:
+        other, cursor = next_near(things, frames, pair, cursor, cutoff)
+        if other == DONE:
+            return gaps
+        gaps[other] = couple_gap(things, frames, (things.pairs[pair, 0], other), cutoff)

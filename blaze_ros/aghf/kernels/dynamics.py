@@ -1,7 +1,7 @@
 """Control extraction: the recursive Newton-Euler algorithm and its analytic derivatives.
 
 All is in the base frame, where the derivatives take the closed form of Singh, Russell and Wensing, "Efficient
-analytical derivatives of rigid-body dynamics using spatial vector algebra".
+analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on packets of points.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.kinematics import Chain
+from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
+from blaze_ros.aghf.kernels.lanes import WIDTH, get, put
 from blaze_ros.aghf.kernels.spatial import (
     Spatial,
     apply_inertia,
@@ -25,10 +26,10 @@ from blaze_ros.aghf.kernels.spatial import (
     store_spatial,
     times,
 )
-from blaze_ros.aghf.kernels.vectors import ZERO, cross, load_frame, load_row, store_row
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.aghf.kernels.vectors import cross, load_frame, load_row, scale, store_row
+from blaze_ros.model.arrays import Floats
 
-# Rows of the work table (n + 1, ROWS, 3). Those from FORCE on are summed over each frame's subtree.
+# Rows of the work table (n + 1, ROWS, 3, WIDTH). Those from FORCE on are summed over each frame's subtree.
 AXIS, AXIS_RATE, AXIS_ACCELERATION, VELOCITY, ACCELERATION = 0, 2, 4, 6, 8
 FORCE, MOMENTUM, INERTIA, INERTIA_RATE, ROWS = 10, 12, 14, 19, 24
 
@@ -41,24 +42,27 @@ class Masses(NamedTuple):
 
 
 @inlined
-def work_shape(chain: Chain) -> tuple[int, int, int]:
-    return len(chain.parents) + 1, ROWS, 3
+def work_shape(chain: Chain) -> tuple[int, int, int, int]:
+    return len(chain.parents) + 1, ROWS, 3, WIDTH
 
 
 @inlined
 def _joint_axis(chain: Chain, frames: Floats, joint: int) -> Spatial:
     axis = load_row(frames, joint + 1, 2)
-    return (ZERO, axis) if chain.prismatic[joint] else (axis, cross(load_row(frames, joint + 1, 3), axis))
+    return (scale(axis, 0.0), axis) if chain.prismatic[joint] else (axis, cross(load_row(frames, joint + 1, 3), axis))
 
 
 @routine
 def _outward_pass(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats) -> None:
+    for row in range(VELOCITY, ACCELERATION + 1):
+        store_row(work, 0, row, (0.0, 0.0, 0.0))
     store_row(work, 0, ACCELERATION + 1, (-masses.gravity[0], -masses.gravity[1], -masses.gravity[2]))
     for j in range(len(chain.parents)):
         parent, axis = chain.parents[j], _joint_axis(chain, frames, j)
-        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, v[j]))
+        speed, rate = get(v, (j,)), get(a, (j,))
+        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, speed))
         axis_rate = cross_motion(velocity, axis)
-        acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, a[j]), times(axis_rate, v[j])))
+        acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, rate), times(axis_rate, speed)))
         mass, centre, rows = load_inertia(masses.bodies, j, 0)
         inertia = placed_inertia(load_frame(frames, j + 1), mass, centre, rows)
         momentum = apply_inertia(inertia, velocity)
@@ -77,16 +81,17 @@ def _sum_subtrees(chain: Chain, work: Floats, rows_end: int) -> None:
         if chain.parents[j]:
             for row in range(FORCE, rows_end):
                 for column in range(3):
-                    work[chain.parents[j], row, column] += work[j + 1, row, column]
+                    parent = chain.parents[j], row, column
+                    put(work, parent, get(work, parent) + get(work, (j + 1, row, column)))
 
 
 @routine
 def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats) -> None:
-    """Fill `out` (n,) with the joint torques. `work` must have begun as zeros."""
+    """Fill `out` (n, WIDTH) with the joint torques."""
     _outward_pass(chain, masses, frames, v, a, work)
     _sum_subtrees(chain, work, MOMENTUM)
     for j in range(len(chain.parents)):
-        out[j] = power(load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, FORCE))
+        put(out, (j,), power(load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, FORCE)))
 
 
 @inlined
@@ -125,32 +130,45 @@ def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
     j = i
     while j >= 0:
         other, other_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
-        out[j, i], out[j, n + i] = power(other, by_position), power(other, by_velocity)
-        out[i, j] = power(other_rate, coriolis) + power(load_spatial(work, j + 1, AXIS_ACCELERATION), by_acceleration)
-        out[i, n + j] = power(other, coriolis) + 2 * power(other_rate, by_acceleration)
-        out[i, 2 * n + j] = out[j, 2 * n + i] = power(other, by_acceleration)
+        other_acceleration, coupling = load_spatial(work, j + 1, AXIS_ACCELERATION), power(other, by_acceleration)
+        put(out, (j, i), power(other, by_position))
+        put(out, (j, n + i), power(other, by_velocity))
+        put(out, (j, 2 * n + i), coupling)
+        put(out, (i, j), power(other_rate, coriolis) + power(other_acceleration, by_acceleration))
+        put(out, (i, n + j), power(other, coriolis) + 2 * power(other_rate, by_acceleration))
+        put(out, (i, 2 * n + j), coupling)
         j = chain.parents[j] - 1
 
 
-@kernel
-def inverse_dynamics(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats) -> Floats:
-    """Joint torques (n, K) for frames (K, n + 1, 4, 3), and velocities and accelerations (n, K)."""
-    work, torques = np.zeros(work_shape(chain)), np.empty(v.shape)
-    for k in range(v.shape[1]):
-        newton_euler(chain, masses, frames[k], v[:, k], a[:, k], work, torques[:, k])
-    return torques
+@routine
+def newton_euler_derivatives(
+    chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats
+) -> None:
+    """Fill `out` (n, 3n, WIDTH) with ∂u/∂(q, v, a). Entries between separate branches are left as they are."""
+    _outward_pass(chain, masses, frames, v, a, work)
+    _add_rates(chain, work)
+    _sum_subtrees(chain, work, ROWS)
+    for joint in range(len(chain.parents)):
+        _joint_derivatives(chain, work, joint, out)
 
 
 @kernel
-def torque_derivatives(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, points: Ints) -> Floats:
-    """∂u/∂(q, v, a) at some of the K points, as (n, 3n, len(points))."""
-    joints = len(chain.parents)
-    work, derivatives = np.zeros(work_shape(chain)), np.zeros((joints, 3 * joints, len(points)))
-    for slot in range(len(points)):
-        k = points[slot]
-        _outward_pass(chain, masses, frames[k], v[:, k], a[:, k], work)
-        _add_rates(chain, work)
-        _sum_subtrees(chain, work, ROWS)
-        for joint in range(joints):
-            _joint_derivatives(chain, work, joint, derivatives[:, :, slot])
-    return derivatives
+def inverse_dynamics(chain: Chain, masses: Masses, states: Floats, frames: Floats, torques: Floats) -> None:
+    """Fill torques (n, K) and the packets' frames (K / WIDTH, n + 1, 4, 3, WIDTH) for q, v and a (3n or more, K).
+
+    With room for the frames of one packet only, each packet overwrites them.
+    """
+    work, n = np.empty(work_shape(chain)), len(torques)
+    for k in range(0, torques.shape[1], WIDTH):
+        packet, placed = states[:, k : k + WIDTH], frames[k // WIDTH % len(frames)]
+        place_frames(chain, packet, placed)
+        newton_euler(chain, masses, placed, packet[n:], packet[2 * n :], work, torques[:, k : k + WIDTH])
+
+
+@kernel
+def torque_derivatives(chain: Chain, masses: Masses, states: Floats, frames: Floats, out: Floats) -> None:
+    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for the states and frames of `inverse_dynamics`."""
+    work, n = np.empty(work_shape(chain)), len(out)
+    for k in range(0, states.shape[1], WIDTH):
+        packet, slopes = states[:, k : k + WIDTH], out[:, :, k : k + WIDTH]
+        newton_euler_derivatives(chain, masses, frames[k // WIDTH], packet[n:], packet[2 * n :], work, slopes)

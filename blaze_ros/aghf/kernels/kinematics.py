@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.lanes import get, rounded
 from blaze_ros.aghf.kernels.vectors import (
     IDENTITY,
     Vec,
@@ -23,6 +24,10 @@ from blaze_ros.aghf.kernels.vectors import (
 )
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
+# Taylor coefficients, from the highest power down; the first term left out is below rounding within a quarter turn.
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+
 
 class Chain(NamedTuple):
     """A tree of n joints, each after its parent."""
@@ -33,16 +38,27 @@ class Chain(NamedTuple):
     moves: Flags  # (n + 1, n) whether a joint moves a frame
 
 
+@inlined
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """By the half angle. The C library's functions take one lane at a time."""
+    half = angle / 2 - math.pi * rounded(angle / (2 * math.pi))
+    square = half * half
+    cos, sin = _COSINE[0] * square + _COSINE[1], _SINE[0] * square + _SINE[1]
+    for n in range(2, len(_SINE)):
+        cos, sin = cos * square + _COSINE[n], sin * square + _SINE[n]
+    return 2 * cos * cos - 1, 2 * half * sin * cos
+
+
 @routine
 def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
-    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,)."""
+    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,); or both of them for a packet."""
     store_frame(frames, 0, IDENTITY)
     for j in range(len(chain.parents)):
         x, y, z, origin = compose(load_frame(frames, chain.parents[j]), load_frame(chain.placements, j))
         if chain.prismatic[j]:
-            origin = add(origin, scale(z, positions[j]))
+            origin = add(origin, scale(z, get(positions, (j,))))
         else:
-            cos, sin = math.cos(positions[j]), math.sin(positions[j])
+            cos, sin = _cos_sin(get(positions, (j,)))
             x, y = add(scale(x, cos), scale(y, sin)), sub(scale(y, cos), scale(x, sin))
         store_frame(frames, j + 1, (x, y, z, origin))
 

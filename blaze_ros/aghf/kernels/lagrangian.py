@@ -1,17 +1,21 @@
 """The Lagrangian at the quadrature points, as the terms add to it.
 
-At each point it is a function of D = 4n + 1 variables: q, v, a and jerk of each joint, in that order, and log T.
+At each point it is a function of D = 4n + 1 variables: q, v, a and jerk of each joint, in that order, and log T. The
+paper's formulation has q̇ in the place of the jerk. The K points are a whole number of packets.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel
+from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, put_run, where
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
 POSITION, VELOCITY, ACCELERATION, JERK = range(4)
 ORDERS = 4
+SWITCHED_OFF = 10.0  # of −sharpness·g; beyond it, the paper's switch is below 2·10⁻⁹
 
 
 class Lagrangian(NamedTuple):
@@ -21,13 +25,13 @@ class Lagrangian(NamedTuple):
     gradient: Floats  # (D, K)
     hessian: Floats  # (D, D, K)
     filled: Flags  # (D, D) which entries of the Hessian have been added to; the others hold no meaning
+    sharpness: float  # of the switch of every penalty: see `penalised`
 
 
-def new_lagrangian(joints: int, points: int) -> Lagrangian:
+def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
     size = ORDERS * joints + 1
-    return Lagrangian(
-        np.zeros(points), np.zeros((size, points)), np.empty((size, size, points)), np.zeros((size, size), bool)
-    )
+    filled = np.zeros((size, size), bool)
+    return Lagrangian(np.zeros(points), np.zeros((size, points)), np.empty((size, size, points)), filled, sharpness)
 
 
 def clear(lagrangian: Lagrangian) -> None:
@@ -37,51 +41,83 @@ def clear(lagrangian: Lagrangian) -> None:
 
 
 @inlined
-def open_entry(lagrangian: Lagrangian, row: int, column: int) -> None:
-    """Make an entry of the Hessian ready to be added to. Most never are, which saves clearing and reading them."""
-    if not lagrangian.filled[row, column]:
-        lagrangian.filled[row, column] = True
-        for k in range(len(lagrangian.value)):
-            lagrangian.hessian[row, column, k] = 0.0
+def felt_from(lagrangian: Lagrangian) -> float:
+    """The excess below which a penalty is nothing."""
+    return -SWITCHED_OFF / lagrangian.sharpness
 
 
 @inlined
-def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, slopes: Floats) -> None:
-    """Add weight·residual² at one point. `slopes` is the residual's gradient by the first len(slopes) variables."""
-    lagrangian.value[k] += weight * residual * residual
+def penalised(lagrangian: Lagrangian, excess: float, band: float) -> tuple[float, float]:
+    """The residual whose square is the penalty of an excess g, and its slope.
+
+    At an infinite sharpness c the penalty is (max(g, 0) / band)². Otherwise it is the paper's g²·(1 + tanh(c·g)) / 2.
+    """
+    sharpness = lagrangian.sharpness
+    if sharpness == math.inf:
+        slope = where(excess > 0, 1 / band, 0.0)
+        return slope * max(excess, 0.0), slope
+    switch = 1 / (1 + math.exp(-2 * sharpness * max(excess, felt_from(lagrangian))))
+    root = where(excess > felt_from(lagrangian), math.sqrt(switch), 0.0)
+    excess = max(excess, felt_from(lagrangian))
+    return excess * root, root * (1 + sharpness * excess * (1 - switch))
+
+
+@inlined
+def add_run(array: Floats, index: tuple[int, ...], value: float) -> None:
+    put_run(array, index, get_run(array, index) + value)
+
+
+@inlined
+def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: float) -> None:
+    """Add to an entry of the Hessian, at a packet. Most never are added to, which saves clearing and reading them."""
+    if not lagrangian.filled[row, column]:
+        lagrangian.filled[row, column] = True
+        for first in range(0, len(lagrangian.value), WIDTH):
+            put_run(lagrangian.hessian, (row, column, first), 0.0)
+    add_run(lagrangian.hessian, (row, column, k), value)
+
+
+@inlined
+def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, row: int, slope: float) -> None:
+    """Add weight·residual² at a packet, for a residual of one variable."""
+    add_run(lagrangian.value, (k,), weight * residual * residual)
+    add_run(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
+    add_curvature(lagrangian, row, row, k, 2 * weight * slope * slope)
+
+
+@routine
+def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, factor: float, slopes: Floats) -> None:
+    """Add weight·residual² at a packet. Its gradient by the first V variables is factor·slopes (V, WIDTH)."""
+    add_run(lagrangian.value, (k,), weight * residual * residual)
     for row in range(len(slopes)):
-        if slopes[row] != 0:
-            lagrangian.gradient[row, k] += 2 * weight * residual * slopes[row]
+        slope = factor * get(slopes, (row,))
+        if any_of(abs(slope) > 0):
+            add_run(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
             for column in range(row, len(slopes)):
-                if slopes[column] != 0:
-                    open_entry(lagrangian, row, column)
-                    lagrangian.hessian[row, column, k] += 2 * weight * slopes[row] * slopes[column]
+                other = get(slopes, (column,))
+                if any_of(abs(other) > 0):
+                    add_curvature(lagrangian, row, column, k, 2 * weight * factor * slope * other)
 
 
 @kernel
 def add_squares(lagrangian: Lagrangian, weight: float, residuals: Floats, slopes: Floats, variables: Ints) -> None:
     """Add weight·Σ residual² for residuals (R, K), with their derivatives (R, V, K) by V variables in rising order."""
-    value, gradient, hessian = lagrangian.value, lagrangian.gradient, lagrangian.hessian
-    for r in range(len(residuals)):
-        for k in range(len(value)):
-            value[k] += weight * residuals[r, k] ** 2
-    for i in range(len(variables)):
-        _add_products(gradient[variables[i]], 2 * weight, slopes[:, i], residuals)
-        for j in range(i, len(variables)):
-            open_entry(lagrangian, variables[i], variables[j])
-            _add_slope_products(hessian[variables[i], variables[j]], 2 * weight, slopes, i, j)
+    for k in range(0, len(lagrangian.value), WIDTH):
+        for r in range(len(residuals)):
+            residual = get_run(residuals, (r, k))
+            add_run(lagrangian.value, (k,), weight * residual * residual)
+            for i in range(len(variables)):
+                add_run(lagrangian.gradient, (variables[i], k), 2 * weight * residual * get_run(slopes, (r, i, k)))
+        for i in range(len(variables)):
+            for j in range(i, len(variables)):
+                total = _slope_products(slopes, i, j, k)
+                if any_of(abs(total) > 0):
+                    add_curvature(lagrangian, variables[i], variables[j], k, 2 * weight * total)
 
 
 @inlined
-def _add_products(total: Floats, factor: float, first: Floats, second: Floats) -> None:
-    for r in range(len(first)):
-        for k in range(len(total)):
-            total[k] += factor * first[r, k] * second[r, k]
-
-
-@inlined
-def _add_slope_products(total: Floats, factor: float, slopes: Floats, i: int, j: int) -> None:
+def _slope_products(slopes: Floats, i: int, j: int, k: int) -> float:
+    total: float = lanes_of(0.0)
     for r in range(len(slopes)):
-        first, second = slopes[r, i], slopes[r, j]
-        for k in range(len(total)):
-            total[k] += factor * first[k] * second[k]
+        total += get_run(slopes, (r, i, k)) * get_run(slopes, (r, j, k))
+    return total

@@ -1,67 +1,87 @@
-"""Small positive definite systems.
+"""Products and positive definite systems of small matrices.
 
 LAPACK is slower on them, and may start threads: see benchmarks/kernels.py.
 """
 
 import math
 
-import numpy as np
-
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.projection import inner
+from blaze_ros.aghf.kernels.lagrangian import add_run
+from blaze_ros.aghf.kernels.lanes import WIDTH, get, get_run, lanes_of, padded, put_run
 from blaze_ros.model.arrays import Floats
+
+TILE = 4  # rows; a tile is WIDTH columns wide
+
+Corner = tuple[int, int]
+
+
+def room_for(size: int) -> int:
+    """The side of a matrix in which tiles from anywhere in a system of that size, and its right-hand side, fit."""
+    return padded(size) + WIDTH
 
 
 @inlined
-def _eliminate(matrix: Floats, row: int) -> None:
-    """Subtract from a row what the finished rows above contribute, four of them in a pass."""
-    target, above = matrix[row, row:], 0
-    while above + 4 <= row:
-        a, b, c, d = matrix[above, row:], matrix[above + 1, row:], matrix[above + 2, row:], matrix[above + 3, row:]
-        fa, fb, fc, fd = a[0], b[0], c[0], d[0]
-        for k in range(len(target)):
-            target[k] -= fa * a[k] + fb * b[k] + fc * c[k] + fd * d[k]
-        above += 4
-    for remaining in range(above, row):
-        a = matrix[remaining, row:]
-        fa = a[0]
-        for k in range(len(target)):
-            target[k] -= fa * a[k]
+def inner(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@inlined
+def add_tile(out: Floats, at: Corner, factor: float, first: Floats, second: Floats, source: Corner, depth: int) -> None:
+    """Add factor times a tile of first[:depth]ᵀ second[:depth], whose corner is `source`, to the tile `at` of out."""
+    a = b = c = d = lanes_of(0.0)
+    row, column = source
+    for k in range(depth):
+        run = get_run(second, (k, column))
+        a, b = a + get(first, (k, row)) * run, b + get(first, (k, row + 1)) * run
+        c, d = c + get(first, (k, row + 2)) * run, d + get(first, (k, row + 3)) * run
+    row, column = at
+    add_run(out, (row, column), factor * a)
+    add_run(out, (row + 1, column), factor * b)
+    add_run(out, (row + 2, column), factor * c)
+    add_run(out, (row + 3, column), factor * d)
+
+
+@inlined
+def _finish_row(matrix: Floats, size: int, top: int, row: int) -> None:
+    """Subtract what the rows of its own tile contribute, and divide by the root of the pivot."""
+    pivot = matrix[row, row]
+    for above in range(top, row):
+        pivot -= matrix[above, row] ** 2
+    inverse = 1 / math.sqrt(pivot)
+    for column in range(top - top % WIDTH, size + 1, WIDTH):
+        run = get_run(matrix, (row, column))
+        for above in range(top, row):
+            run -= get(matrix, (above, row)) * get_run(matrix, (above, column))
+        put_run(matrix, (row, column), run * inverse)
 
 
 @routine
-def solve_in_place(matrix: Floats, vector: Floats) -> None:
-    """Turn the upper triangle of a matrix into its Cholesky factor U, and a vector b into the x of UᵀU x = b.
+def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
+    """Fill `out` with the x of A x = b, by Cholesky's method. A is matrix[:size, :size], and b the column after it.
 
-    A matrix that is not positive definite gives NaN.
+    Only the upper triangle is read. The matrix has `room_for` the size. An A that is not positive definite gives NaN.
     """
-    size = len(vector)
-    for row in range(size):
-        _eliminate(matrix, row)
-        factor, rest = matrix[row, row:], vector[row:]
-        inverse = 1 / math.sqrt(factor[0])
-        solved = rest[0] * inverse
-        for k in range(len(rest)):
-            factor[k] *= inverse
-            rest[k] -= solved * factor[k]
-        rest[0] = solved
+    for top in range(0, size, TILE):
+        for column in range(top - top % WIDTH, size + 1, WIDTH):
+            add_tile(matrix, (top, column), -1.0, matrix, matrix, (top, column), top)
+        for row in range(top, min(top + TILE, size)):
+            _finish_row(matrix, size, top, row)
     for row in range(size - 1, -1, -1):
-        vector[row] = (vector[row] - inner(matrix[row, row + 1 :], vector[row + 1 :])) / matrix[row, row]
+        out[row] = (matrix[row, size] - inner(matrix[row, row + 1 : size], out[row + 1 : size])) / matrix[row, row]
 
 
 @kernel
-def implicit_step(gradient: Floats, hessian: Floats, damping: Floats) -> tuple[Floats, float]:
-    """Solve (diag(damping) + H) δ = −∇A for the first len(damping) unknowns; the others stay.
+def implicit_step(gradient: Floats, hessian: Floats, metric: Floats, length: float, step: Floats) -> float:
+    """Fill `step` with the δ of (diag(metric) / length + H) δ = −∇A, for the first len(metric) unknowns.
 
-    Returns δ and the slope ∇A·δ.
+    The Hessian has `room_for` them, and is overwritten. Returns the slope ∇A·δ.
     """
-    size = len(damping)
-    matrix, step = np.empty((size, size)), np.zeros(len(gradient))
+    size = len(metric)
     for row in range(size):
-        source, target = hessian[row, row:size], matrix[row, row:]
-        for k in range(len(target)):
-            target[k] = source[k]
-        matrix[row, row] += damping[row]
-        step[row] = -gradient[row]
-    solve_in_place(matrix, step[:size])
-    return step, inner(gradient, step)
+        hessian[row, row] += metric[row] / length
+        hessian[row, size] = -gradient[row]
+    solve_in_place(hessian, size, step)
+    return inner(gradient[:size], step[:size])

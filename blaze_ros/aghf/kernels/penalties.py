@@ -1,58 +1,98 @@
-"""Kernels of the built-in terms.
+"""Kernels of the terms, but for collision.
 
-A constraint is scaled so that g = 0 where its penalty weight·g² begins, and g = 1 at the real limit.
-Each penalty kernel returns the largest g.
+A constraint's excess is 0 where its penalty begins, and one band at the real limit. Each penalty kernel returns the
+largest excess, in bands.
 """
+
+import math
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import kernel
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, open_entry
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.aghf.kernels.dynamics import Masses, newton_euler_derivatives, work_shape
+from blaze_ros.aghf.kernels.jit import inlined, kernel
+from blaze_ros.aghf.kernels.kinematics import Chain
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_square, felt_from, penalised
+from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, largest, put, where
+from blaze_ros.model.arrays import Floats
+
+ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
 
 
 @kernel
-def add_rate_squares(lagrangian: Lagrangian, states: Floats, weights: Floats) -> None:
-    """Add Σ weight·x² over states (4n, K), with weights (4n,)."""
+def add_rate_squares(lagrangian: Lagrangian, weight: float, states: Floats, weights: Floats) -> None:
+    """Add weight·Σ weights·x² over states (4n, K), with weights (4n,)."""
     for row in range(len(weights)):
         if weights[row] > 0:
-            open_entry(lagrangian, row, row)
-            value, gradient, curvature = lagrangian.value, lagrangian.gradient[row], lagrangian.hessian[row, row]
-            weight, state = weights[row], states[row]
-            for k in range(len(state)):
-                value[k] += weight * state[k] * state[k]
-                gradient[k] += 2 * weight * state[k]
-                curvature[k] += 2 * weight
+            for k in range(0, states.shape[1], WIDTH):
+                add_lone_square(lagrangian, k, weight * weights[row], get_run(states, (row, k)), row, lanes_of(1.0))
 
 
 @kernel
 def add_bounds_penalty(
-    lagrangian: Lagrangian, weight: float, states: Floats, first: int, lower: Floats, upper: Floats, bands: Floats
+    lagrangian: Lagrangian, weight: float, states: Floats, first: int, onsets: Floats, bands: Floats
 ) -> float:
-    """Penalise n rows of the states, from row `first`, outside lower and upper (n, K), in units of bands (n,)."""
-    worst = 0.0
+    """Penalise n rows of the states, from row `first`, outside lower and upper onsets (2, n, K). Bands are (n,)."""
+    worst = lanes_of(0.0)
     for j in range(len(bands)):
-        row, slope = first + j, 1 / bands[j]
-        for k in range(states.shape[1]):
-            g = slope * (max(states[row, k] - upper[j, k], 0.0) + min(states[row, k] - lower[j, k], 0.0))
-            if g != 0:
-                open_entry(lagrangian, row, row)
-                lagrangian.value[k] += weight * g * g
-                lagrangian.gradient[row, k] += 2 * weight * g * slope
-                lagrangian.hessian[row, row, k] += 2 * weight * slope * slope
-                worst = max(worst, abs(g))
-    return worst
+        for k in range(0, states.shape[1], WIDTH):
+            state = get_run(states, (first + j, k))
+            below, above = get_run(onsets, (0, j, k)) - state, state - get_run(onsets, (1, j, k))
+            excess = max(below, above)
+            if any_of(excess > felt_from(lagrangian)):
+                residual, slope = penalised(lagrangian, excess, bands[j])
+                add_lone_square(lagrangian, k, weight, residual, first + j, where(above > below, slope, -slope))
+                worst = max(worst, excess / bands[j])
+    return float(largest(worst))
+
+
+@inlined
+def _add_to_slope(slopes: Floats, joint: int, variable: int, value: float) -> None:
+    put(slopes, (joint, variable), get(slopes, (joint, variable)) + value)
 
 
 @kernel
-def add_sparse_penalty(lagrangian: Lagrangian, weight: float, g: Floats, slopes: Floats, points: Ints) -> float:
-    """Penalise g (R, P) above zero at P of the points, with its derivatives (R, V, P) by the first V variables."""
-    worst, gradient = 0.0, np.empty(slopes.shape[1])
-    for slot in range(len(points)):
-        for r in range(len(g)):
-            if g[r, slot] > 0:
-                for variable in range(len(gradient)):
-                    gradient[variable] = slopes[r, variable, slot]
-                add_square(lagrangian, points[slot], weight, g[r, slot], gradient)
-                worst = max(worst, g[r, slot])
-    return worst
+def add_torque_penalty(
+    lagrangian: Lagrangian,
+    weight: float,
+    chain: Chain,
+    masses: Masses,
+    states: Floats,
+    frames: Floats,
+    torques: Floats,
+    figures: Floats,
+) -> float:
+    """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such packets are derived."""
+    n, worst = len(torques), lanes_of(0.0)
+    work, slopes = np.empty(work_shape(chain)), np.zeros((n, 3 * n, WIDTH))
+    for k in range(0, states.shape[1], WIDTH):
+        packet, derived = states[:, k : k + WIDTH], False
+        v, a, out = packet[n:], packet[2 * n :], slopes[:, :, 0:WIDTH]
+        for j in range(n):
+            torque = get_run(torques, (j, k)) + figures[INERTIA, j] * get(a, (j,)) + figures[DAMPING, j] * get(v, (j,))
+            excess = abs(torque) - figures[ONSET, j]
+            if any_of(excess > felt_from(lagrangian)):
+                if not derived:
+                    newton_euler_derivatives(chain, masses, frames[k // WIDTH], v, a, work, out)
+                derived = True
+                _add_to_slope(slopes, j, n + j, figures[DAMPING, j])
+                _add_to_slope(slopes, j, 2 * n + j, figures[INERTIA, j])
+                residual, slope = penalised(lagrangian, excess, figures[BAND, j])
+                add_square(lagrangian, k, weight, residual, math.copysign(1.0, torque) * slope, slopes[j])
+                worst = max(worst, excess / figures[BAND, j])
+    return float(largest(worst))
+
+
+@kernel
+def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats, slopes: Floats, bands: Floats) -> float:
+    """Penalise any excesses (R, K), with their derivatives (R, V, K) by the first V variables, and bands (R,)."""
+    worst, packet = lanes_of(0.0), np.empty((slopes.shape[1], WIDTH))
+    for r in range(len(bands)):
+        for k in range(0, excesses.shape[1], WIDTH):
+            excess = get_run(excesses, (r, k))
+            if any_of(excess > felt_from(lagrangian)):
+                for variable in range(len(packet)):
+                    put(packet, (variable,), get_run(slopes, (r, variable, k)))
+                residual, slope = penalised(lagrangian, excess, bands[r])
+                add_square(lagrangian, k, weight, residual, slope, packet)
+                worst = max(worst, excess / bands[r])
+    return float(largest(worst))

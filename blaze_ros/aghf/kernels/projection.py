@@ -1,132 +1,119 @@
 """Between a curve's coefficients and its states at the quadrature points.
 
-A basis is (4, B, K): derivatives 0 to 3, by normalised time, of B functions at K points. Its first m functions have
-free coefficients. The unknowns of the flow are these n·m coefficients, joint by joint, and then log T.
+A table is (4, B, K): derivatives 0 to 3, by normalised time, of B functions at K points. Its first m functions have
+free coefficients, and the others set the end conditions. The unknowns of the flow are the n·m free coefficients, joint
+by joint, and then log T.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
+from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, add_run
+from blaze_ros.aghf.kernels.lanes import WIDTH, get, get_run, lanes_of, put_run
+from blaze_ros.aghf.kernels.linear import TILE, add_tile
 from blaze_ros.model.arrays import Floats
 
 
-@inlined
-def inner(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
-@inlined
-def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
-    for k in range(len(total)):
-        total[k] += factor * values[k]
-
-
-@inlined
-def _add_weighted(total: Floats, factor: float, weights: Floats, values: Floats) -> None:
-    for k in range(len(total)):
-        total[k] += factor * weights[k] * values[k]
+class Quadrature(NamedTuple):
+    table: Floats  # (4, B, K)
+    rows: Floats  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
+    weights: Floats  # (K,)
+    free: int  # m
 
 
 @routine
-def _expand(basis: Floats, coefficients: Floats, duration: float, states: Floats) -> None:
-    joints = len(coefficients)
+def _expand(table: Floats, first: int, coefficients: Floats, duration: float, states: Floats) -> None:
+    """Add to states (4n, K) the functions from `first` on, times their coefficients."""
+    joints, per_time = len(coefficients), 1.0
     for order in range(ORDERS):
-        per_time = duration**-order
-        for j in range(joints):
-            for b in range(coefficients.shape[1]):
-                if coefficients[j, b] != 0:
-                    _add_scaled(states[order * joints + j], per_time * coefficients[j, b], basis[order, b])
+        for k in range(0, states.shape[1], WIDTH):
+            for j in range(joints):
+                total = lanes_of(0.0)
+                for b in range(coefficients.shape[1]):
+                    total += get(coefficients, (j, b)) * get_run(table, (order, first + b, k))
+                add_run(states, (order * joints + j, k), per_time * total)
+        per_time /= duration
 
 
 @kernel
-def sample_states(basis: Floats, coefficients: Floats, duration: float) -> Floats:
-    """Positions, velocities, accelerations and jerks (4n, K) of the curve with coefficients (n, B)."""
-    states = np.zeros((ORDERS * len(coefficients), basis.shape[2]))
-    _expand(basis, coefficients, duration, states)
-    return states
+def sample_states(table: Floats, free: Floats, setters: Floats, duration: float, states: Floats) -> None:
+    """Fill zeros (4n, K) with q, v, a and jerk of the curve with coefficients (n, m) and (n, B − m)."""
+    _expand(table, 0, free, duration, states)
+    _expand(table, free.shape[1], setters, duration, states)
 
 
 @routine
-def _project_vector(
-    basis: Floats, weights: Floats, duration: float, values: Floats, scratch: Floats, out: Floats
-) -> None:
-    """Pull values (4n, K), by the states, back to the free coefficients."""
-    joints = len(values) // ORDERS
-    free = (len(out) - 1) // joints
+def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out: Floats) -> None:
+    """Add values (4n, K), by the states, pulled back to the free coefficients. `scales` (4,) are powers of 1 / T."""
+    joints, rows, weights = len(values) // ORDERS, quadrature.rows, quadrature.weights
+    for j in range(joints):
+        for b in range(0, rows.shape[2], WIDTH):
+            q = v = a = jerk = lanes_of(0.0)
+            for k in range(len(weights)):
+                weight = get(weights, (k,))
+                q += weight * get(values, (j, k)) * get_run(rows, (0, k, b))
+                v += weight * get(values, (joints + j, k)) * get_run(rows, (1, k, b))
+                a += weight * get(values, (2 * joints + j, k)) * get_run(rows, (2, k, b))
+                jerk += weight * get(values, (3 * joints + j, k)) * get_run(rows, (3, k, b))
+            add_run(out, (j * quadrature.free + b,), q + scales[1] * v + scales[2] * a + scales[3] * jerk)
+
+
+@inlined
+def _entry(lagrangian: Lagrangian, first: int, second: int) -> tuple[int, int, bool]:
+    row, column = min(first, second), max(first, second)
+    return row, column, lagrangian.filled[row, column]
+
+
+@inlined
+def _curvature(lagrangian: Lagrangian, entry: tuple[int, int, bool], k: int) -> float:
+    return get(lagrangian.hessian, (entry[0], entry[1], k)) if entry[2] else 0.0
+
+
+@routine
+def _gather(
+    lagrangian: Lagrangian, quadrature: Quadrature, scales: Floats, i: int, j: int, left: Floats, right: Floats
+) -> int:
+    """Write the block of the Hessian between joints i and j as leftᵀ right. Returns how many rows that takes.
+
+    Most penalties act at a few points, and only those take a row.
+    """
+    joints, rows, depth = len(lagrangian.filled) // ORDERS, quadrature.rows, 0
     for order in range(ORDERS):
-        for j in range(joints):
-            scratch[:] = 0.0
-            _add_weighted(scratch, duration**-order, weights, values[order * joints + j])
-            for b in range(free):
-                out[j * free + b] += inner(scratch, basis[order, b])
+        first = order * joints + i
+        by_q, by_v = _entry(lagrangian, first, j), _entry(lagrangian, first, joints + j)
+        by_a, by_jerk = _entry(lagrangian, first, 2 * joints + j), _entry(lagrangian, first, 3 * joints + j)
+        for k in range(len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0):
+            q, v = _curvature(lagrangian, by_q, k), scales[1] * _curvature(lagrangian, by_v, k)
+            a, jerk = scales[2] * _curvature(lagrangian, by_a, k), scales[3] * _curvature(lagrangian, by_jerk, k)
+            if abs(q) + abs(v) + abs(a) + abs(jerk) != 0:
+                weight = scales[order] * get(quadrature.weights, (k,))
+                for b in range(0, rows.shape[2], WIDTH):
+                    mixed = q * get_run(rows, (0, k, b)) + v * get_run(rows, (1, k, b))
+                    put_run(right, (depth, b), mixed + a * get_run(rows, (2, k, b)) + jerk * get_run(rows, (3, k, b)))
+                    put_run(left, (depth, b), weight * get_run(rows, (order, k, b)))
+                depth += 1
+    return depth
 
 
 @routine
-def _add_inner_products(first: Floats, second: Floats, out: Floats, row: int, column: int) -> None:
-    """out[row + a, column + b] += first[a]·second[b], four at a time, which halves the loads."""
-    size = len(second)
-    for a in range(0, size, 2):
-        for b in range(0, size, 2):
-            x0, x1, y0, y1 = first[a], first[min(a + 1, size - 1)], second[b], second[min(b + 1, size - 1)]
-            s00 = s01 = s10 = s11 = 0.0
-            for k in range(len(x0)):
-                s00 += x0[k] * y0[k]
-                s01 += x0[k] * y1[k]
-                s10 += x1[k] * y0[k]
-                s11 += x1[k] * y1[k]
-            out[row + a, column + b] += s00
-            if b + 1 < size:
-                out[row + a, column + b + 1] += s01
-            if a + 1 < size:
-                out[row + a + 1, column + b] += s10
-                if b + 1 < size:
-                    out[row + a + 1, column + b + 1] += s11
-
-
-@routine
-def _project_block(
-    lagrangian: Lagrangian,
-    basis: Floats,
-    weights: Floats,
-    duration: float,
-    i: int,
-    j: int,
-    scratch: Floats,
-    out: Floats,
-) -> None:
-    """The block of the Hessian between the coefficients of joints i and j. `scratch` is (m + 1, K)."""
-    joints, free = len(lagrangian.filled) // ORDERS, len(scratch) - 1
-    for order in range(ORDERS):
-        used = False
-        for other_order in range(ORDERS):
-            first, second = order * joints + i, other_order * joints + j
-            first, second = min(first, second), max(first, second)
-            if lagrangian.filled[first, second]:
-                if not used:
-                    scratch[:] = 0.0
-                used = True
-                scratch[free] = 0.0
-                _add_weighted(
-                    scratch[free], duration ** -(order + other_order), weights, lagrangian.hessian[first, second]
-                )
-                for b in range(free):
-                    _add_weighted(scratch[b], 1.0, scratch[free], basis[other_order, b])
-        if used:
-            _add_inner_products(basis[order], scratch[:free], out, i * free, j * free)
+def _add_block(left: Floats, right: Floats, depth: int, i: int, j: int, free: int, hessian: Floats) -> None:
+    """Tiles reach past the block, where they add zeros."""
+    for a in range(0, free, TILE):
+        for b in range(a - a % WIDTH if i == j else 0, free, WIDTH):
+            add_tile(hessian, (i * free + a, j * free + b), 1.0, left, right, (a, b), depth)
 
 
 @routine
 def _multiply_hessian(lagrangian: Lagrangian, values: Floats, out: Floats) -> None:
     for row in range(len(values)):
         for column in range(row, len(values)):
-            if lagrangian.filled[row, column]:
-                _add_weighted(out[row], 1.0, lagrangian.hessian[row, column], values[column])
+            for k in range(0, values.shape[1] if lagrangian.filled[row, column] else 0, WIDTH):
+                entry = get_run(lagrangian.hessian, (row, column, k))
+                add_run(out, (row, k), entry * get_run(values, (column, k)))
                 if column != row:
-                    _add_weighted(out[column], 1.0, lagrangian.hessian[row, column], values[row])
+                    add_run(out, (column, k), entry * get_run(values, (row, k)))
 
 
 @routine
@@ -138,31 +125,47 @@ def _integrate_products(weights: Floats, first: Floats, second: Floats) -> float
     return total
 
 
+@routine
+def _add_time_slopes(states: Floats, by_time: Floats) -> None:
+    """A rate of order p falls with T to the power p."""
+    joints = len(states) // ORDERS
+    for k in range(0, states.shape[1], WIDTH):
+        for row in range(joints, len(states)):
+            add_run(by_time, (row, k), -(row // joints) * get_run(states, (row, k)))
+        put_run(by_time, (len(states), k), 1.0)
+
+
 @kernel
 def project(
-    lagrangian: Lagrangian, basis: Floats, weights: Floats, free: int, states: Floats, drift: Floats, duration: float
-) -> tuple[Floats, Floats]:
-    """Gradient (N,) and Gauss-Newton Hessian (N, N), upper triangle, of the action by the N = n·m + 1 unknowns.
+    lagrangian: Lagrangian,
+    quadrature: Quadrature,
+    states: Floats,
+    drift: Floats,
+    duration: float,
+    gradient: Floats,
+    hessian: Floats,
+) -> None:
+    """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns.
 
-    `weights` (K,) are those of the quadrature, and `drift` (n, B) is ∂coefficients/∂log T.
+    Both have `room_for` the n·m + 1 unknowns. `drift` (n, B − m) is ∂setters/∂log T.
     """
-    joints, points = len(drift), len(weights)
-    size = joints * free + 1
-    gradient, hessian, scratch = np.zeros(size), np.zeros((size, size)), np.empty((free + 1, points))
-    _project_vector(basis, weights, duration, lagrangian.gradient, scratch[0], gradient)
+    joints, free, weights = len(drift), quadrature.free, quadrature.weights
+    scales, sides = np.empty(ORDERS), np.empty((2, ORDERS * len(weights), quadrature.rows.shape[2]))
+    scales[0], scales[1], scales[2], scales[3] = 1.0, 1 / duration, 1 / duration**2, 1 / duration**3
+    _project_vector(quadrature, scales, lagrangian.gradient, gradient)
     for i in range(joints):
         for j in range(i, joints):
-            _project_block(lagrangian, basis, weights, duration, i, j, scratch, hessian)
+            depth = _gather(lagrangian, quadrature, scales, i, j, sides[0], sides[1])
+            if depth:
+                _add_block(sides[0], sides[1], depth, i, j, free, hessian)
 
-    by_time, bent, column = np.zeros(lagrangian.gradient.shape), np.zeros(lagrangian.gradient.shape), np.zeros(size)
-    _expand(basis, drift, duration, by_time)
-    for row in range(len(states)):
-        _add_scaled(by_time[row], -(row // joints), states[row])
-    by_time[-1] = 1.0
+    by_time, bent = np.zeros(lagrangian.gradient.shape), np.zeros(lagrangian.gradient.shape)
+    column, last = np.zeros(len(gradient)), joints * free
+    _expand(quadrature.table, free, drift, duration, by_time)
+    _add_time_slopes(states, by_time)
     _multiply_hessian(lagrangian, by_time, bent)
-    _project_vector(basis, weights, duration, bent, scratch[0], column)
-    gradient[-1] = _integrate_products(weights, by_time, lagrangian.gradient)
-    column[-1] = _integrate_products(weights, by_time, bent)
-    for row in range(size):
-        hessian[row, -1] = column[row]
-    return gradient, hessian
+    _project_vector(quadrature, scales, bent, column)
+    gradient[last] = _integrate_products(weights, by_time, lagrangian.gradient)
+    column[last] = _integrate_products(weights, by_time, bent)
+    for row in range(last + 1):
+        hessian[row, last] = column[row]

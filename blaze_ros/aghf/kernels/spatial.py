@@ -5,6 +5,7 @@ three rows of its rotational inertia; it is stored as (5, 3), with the mass firs
 """
 
 from blaze_ros.aghf.kernels.jit import inlined
+from blaze_ros.aghf.kernels.lanes import get
 from blaze_ros.aghf.kernels.vectors import (
     Frame,
     Vec,
@@ -111,7 +112,7 @@ def store_spatial(table: Floats, index: int, row: int, value: Spatial) -> None:
 @inlined
 def load_inertia(table: Floats, index: int, row: int) -> Inertia:
     rows = load_row(table, index, row), load_row(table, index, row + 1), load_row(table, index, row + 2)
-    return table[index, row + 4, 0], load_row(table, index, row + 3), rows
+    return get(table, (index, row + 4, 0)), load_row(table, index, row + 3), rows
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Building a tree of spheres over a body's covering spheres."""
+"""Building trees: of spheres over a body's covering spheres, and of boxes over obstacles."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from blaze_ros.aghf.kernels.vectors import Vec, add, load, norm, scale, sub
 from blaze_ros.model.arrays import Floats, Ints
 
 REFINEMENTS = 24
+ROUNDING = 1e-9  # m by which a box is widened
 
 
 @routine
@@ -59,3 +60,54 @@ def build_tree(leaves: Floats) -> tuple[Floats, Ints]:
             spans[node + 1, 0], spans[node + 1, 1] = first, half
             spans[node + 2 * half, 0], spans[node + 2 * half, 1] = first + half, count - half
     return spheres, skips
+
+
+@routine
+def _bound(leaves: Floats, members: Ints, out: Floats) -> tuple[int, float]:
+    """Fill `out` with the box around some leaves. Returns the axis along which their centres spread most, and where."""
+    widest, spread, middle = 0, -1.0, 0.0
+    for axis in range(3):
+        low, high, first, last = np.inf, -np.inf, np.inf, -np.inf
+        for member in members:
+            centre, half = leaves[member, 0, axis], leaves[member, 1, axis]
+            low, high, first, last = (
+                min(low, centre - half),
+                max(high, centre + half),
+                min(first, centre),
+                max(last, centre),
+            )
+        out[0, axis], out[1, axis] = (low + high) / 2, (high - low) / 2 + ROUNDING
+        if last - first > spread:
+            widest, spread, middle = axis, last - first, (first + last) / 2
+    return widest, middle
+
+
+@routine
+def _split(leaves: Floats, members: Ints, axis: int, middle: float) -> int:
+    """Move the members below the middle to the front. Returns how many go to the first child."""
+    below = 0
+    for slot in range(len(members)):
+        if leaves[members[slot], 0, axis] < middle:
+            members[below], members[slot] = members[slot], members[below]
+            below += 1
+    return below if 0 < below < len(members) else len(members) // 2
+
+
+@kernel
+def build_box_tree(leaves: Floats, members: Ints, first_node: int) -> tuple[Floats, Ints]:
+    """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered.
+
+    Skips count from `first_node`.
+    """
+    nodes = 2 * len(members) - 1
+    boxes, links, spans = np.empty((nodes, 2, 3)), np.empty((nodes, 2), np.int64), np.zeros((nodes, 2), np.int64)
+    spans[0, 1] = len(members)
+    for node in range(nodes):
+        first, count = spans[node, 0], spans[node, 1]
+        axis, middle = _bound(leaves, members[first : first + count], boxes[node])
+        links[node, 0], links[node, 1] = first_node + node + 2 * count - 1, members[first]
+        if count > 1:
+            half = _split(leaves, members[first : first + count], axis, middle)
+            spans[node + 1, 0], spans[node + 1, 1] = first, half
+            spans[node + 2 * half, 0], spans[node + 2 * half, 1] = first + half, count - half
+    return boxes, links

@@ -1,6 +1,7 @@
 """Three-vectors and frames as tuples, which the compiler keeps in registers.
 
-A frame is its x, y and z axes and its origin, stored as the four rows of a (4, 3) array.
+A frame is its x, y and z axes and its origin, stored as the four rows of a (4, 3) array. Every float here may be lanes,
+and an array then has a further axis.
 """
 
 import math
@@ -8,6 +9,7 @@ import math
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined
+from blaze_ros.aghf.kernels.lanes import get, put, where
 from blaze_ros.model.arrays import Floats
 
 Vec = tuple[float, float, float]
@@ -53,10 +55,15 @@ def norm(a: Vec) -> float:
 
 
 @inlined
+def choose(condition: bool, a: Vec, b: Vec) -> Vec:
+    return where(condition, a[0], b[0]), where(condition, a[1], b[1]), where(condition, a[2], b[2])
+
+
+@inlined
 def unit(a: Vec) -> Vec:
     """The direction of a vector; z for one that has none."""
     length = norm(a)
-    return scale(a, 1.0 / length) if length > 1e-12 else (0.0, 0.0, 1.0)
+    return choose(length > 1e-12, scale(a, 1.0 / length), (0.0, 0.0, 1.0))
 
 
 @inlined
@@ -99,17 +106,19 @@ def relative(base: Frame, frame: Frame) -> Frame:
 
 @inlined
 def load(rows: Floats, row: int) -> Vec:
-    return rows[row, 0], rows[row, 1], rows[row, 2]
+    return get(rows, (row, 0)), get(rows, (row, 1)), get(rows, (row, 2))
 
 
 @inlined
 def load_row(blocks: Floats, block: int, row: int) -> Vec:
-    return blocks[block, row, 0], blocks[block, row, 1], blocks[block, row, 2]
+    return get(blocks, (block, row, 0)), get(blocks, (block, row, 1)), get(blocks, (block, row, 2))
 
 
 @inlined
 def store_row(blocks: Floats, block: int, row: int, value: Vec) -> None:
-    blocks[block, row, 0], blocks[block, row, 1], blocks[block, row, 2] = value
+    put(blocks, (block, row, 0), value[0])
+    put(blocks, (block, row, 1), value[1])
+    put(blocks, (block, row, 2), value[2])
 
 
 @inlined

@@ -3,10 +3,10 @@
 import numpy as np
 
 from blaze_ros.aghf.curve import Ends
-from blaze_ros.aghf.kernels.collision import Penalty, add_collision_penalty
+from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
 from blaze_ros.aghf.kernels.distances import Things
-from blaze_ros.aghf.kernels.lagrangian import POSITION, Lagrangian
-from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_sparse_penalty
+from blaze_ros.aghf.kernels.lagrangian import POSITION, VELOCITY, Lagrangian
+from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_penalty
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.model.arrays import Floats
@@ -24,24 +24,28 @@ class Bounds:
 
     def __init__(self, name: str, order: int, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
         self.name, self._order, self._bands = name, order, bands
-        self._lower, self._upper = (lower + bands)[:, None], (upper - bands)[:, None]
-        self._fixed = [(at, ends.values[:, [i]]) for i, (at, fixed) in enumerate(ends.conditions) if fixed == order]
-        self._eased: dict[int, tuple[Floats, Floats]] = {}
+        self._onsets, self._ends = np.array([lower + bands, upper - bands]), ends
+        self._eased: dict[int, Floats] = {}
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         points = len(samples.times)
         if points not in self._eased:
             self._eased[points] = self._ease(samples.times)
         first = self._order * len(self._bands)
-        return add_bounds_penalty(lagrangian, weight, samples.states, first, *self._eased[points], self._bands)
+        return add_bounds_penalty(lagrangian, weight, samples.states, first, self._eased[points], self._bands)
 
-    def _ease(self, times: Floats) -> tuple[Floats, Floats]:
-        lower, upper = self._lower.repeat(len(times), axis=1), self._upper.repeat(len(times), axis=1)
-        for at, value in self._fixed:
-            remaining = 1 - np.minimum(np.abs(times - at) / EASING, 1)
-            lower -= remaining * np.maximum(self._lower - value, 0)
-            upper += remaining * np.maximum(value - self._upper, 0)
-        return lower, upper
+    def _ease(self, times: Floats) -> Floats:
+        (lower, upper), onsets = self._onsets, self._onsets[:, :, None].repeat(len(times), axis=2)
+        for (at, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
+            if order == self._order and ((value < lower) | (value > upper)).any():
+                onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, at)
+                onsets[1] += np.maximum(value - upper, 0)[:, None] * easing(times, at)
+        return onsets
+
+
+def easing(times: Floats, at: float) -> Floats:
+    """(K,): how much of an end's excess is forgiven at each normalised time."""
+    return 1 - np.minimum(np.abs(times - at) / EASING, 1)
 
 
 def position_bounds(lower: Floats, upper: Floats, ends: Ends) -> Bounds:
@@ -52,25 +56,15 @@ class TorqueLimit:
     """|u + inertia·a + damping·v| + friction ≤ limit (n,). With ideal actuators, that is the link torque."""
 
     def __init__(self, name: str, limit: Floats, actuators: Actuators) -> None:
-        self.name, self._actuators = name, None if actuators.is_ideal else actuators
-        self._bands = TORQUE_BAND * limit[:, None]
-        self._onset = (limit - actuators.friction)[:, None] - self._bands
+        bands = TORQUE_BAND * limit
+        self.name = name
+        self._figures = np.array([limit - actuators.friction - bands, bands, actuators.inertia, actuators.damping])
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        torque, actuators = samples.u, self._actuators
-        if actuators:
-            torque = torque + actuators.inertia[:, None] * samples.a + actuators.damping[:, None] * samples.v
-        excess = np.abs(torque) - self._onset
-        if not excess.max() > 0:
-            return 0.0
-        points = np.flatnonzero(excess.max(axis=0) > 0)
-        slopes = samples.torque_derivatives(points)
-        if actuators:
-            joints = np.arange(len(torque))
-            slopes[joints, len(joints) + joints] += actuators.damping[:, None]
-            slopes[joints, 2 * len(joints) + joints] += actuators.inertia[:, None]
-        slopes *= (np.sign(torque[:, points]) / self._bands)[:, None]
-        return add_sparse_penalty(lagrangian, weight, excess.take(points, axis=1) / self._bands, slopes, points)
+        chain, masses = samples.mechanism.chain, samples.mechanism.masses
+        return add_torque_penalty(
+            lagrangian, weight, chain, masses, samples.states, samples.frames, samples.u, self._figures
+        )
 
 
 class Collision:
@@ -79,15 +73,16 @@ class Collision:
     name = "collision"
 
     def __init__(self, things: Things, ends: Floats, sway: Sway) -> None:
-        self._things, self._ends, self._sway = things, ends, sway
-        self._sways = bool(sway.lengths.any())
+        self._things, self._sway, self._sways = things, sway, bool(sway.lengths.any())
+        self._margins = Margins(COLLISION_BAND, ends, sway.lengths, np.empty((0, 0)))
 
     def without_sway(self) -> "Collision":
         """The same term for an arm that creeps."""
-        return Collision(self._things, self._ends, Sway(0 * self._sway.lengths, self._sway.full_speeds))
+        return Collision(self._things, self._margins.ends, Sway(0 * self._sway.lengths, self._sway.full_speeds))
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        sway, v = self._sway, samples.v
-        paces, slopes = (sway.paces(v), sway.pace_slopes(v)) if self._sways else (v[0], v)  # lengths of 0 cancel these
-        penalty = Penalty(weight, COLLISION_BAND, self._ends, sway.lengths, paces, slopes)
-        return add_collision_penalty(lagrangian, samples.mechanism.chain, self._things, samples.frames, penalty)
+        margins = self._margins
+        if self._sways:
+            v = samples.order(VELOCITY)
+            margins = margins._replace(paces=np.vstack([self._sway.paces(v), self._sway.pace_slopes(v)]))
+        return add_collision_penalty(lagrangian, weight, samples.mechanism.chain, self._things, samples.frames, margins)

@@ -33,7 +33,7 @@ class Roughness:
         self._weights = np.concatenate([np.zeros_like(velocity), velocity, acceleration, jerk])
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        add_rate_squares(lagrangian, samples.states, weight * self._weights)
+        add_rate_squares(lagrangian, weight, samples.states, self._weights)
         return 0.0
 
 
@@ -47,8 +47,9 @@ class Effort:
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         # The residuals are √T·u, so their slope by log T is half of themselves.
-        joints, points = samples.u.shape
-        slopes = np.concatenate([samples.torque_derivatives(np.arange(points)), samples.u[:, None] / 2], axis=1)
-        variables = np.append(np.arange(3 * joints), len(lagrangian.gradient) - 1)
+        slopes = samples.torque_derivatives(spare=1)
+        slopes[:, -1] = samples.u / 2
+        variables = np.arange(slopes.shape[1])
+        variables[-1] = len(samples.states)
         add_squares(lagrangian, weight * samples.duration / self._reference, samples.u, slopes, variables)
         return 0.0

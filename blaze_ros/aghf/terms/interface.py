@@ -2,32 +2,41 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from blaze_ros.aghf.kernels.dynamics import inverse_dynamics, torque_derivatives
-from blaze_ros.aghf.kernels.kinematics import forward_kinematics
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
+from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.aghf.mechanism import Mechanism
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Floats
 
 
 class Samples:
-    """A curve at all K quadrature points. Joint arrays are (n, K), in SI units; `times` (K,) are t / T."""
+    """A curve at all K quadrature points, in SI units.
+
+    `times` (K,) are t / T, `states` are (4n, K), the torques `u` are (n, K), and `frames` are those of the packets.
+    """
 
     def __init__(self, mechanism: Mechanism, times: Floats, states: Floats, duration: float) -> None:
         self.mechanism, self.times, self.states, self.duration = mechanism, times, states, duration
-        self.q, self.v, self.a, self.jerk = states.reshape(ORDERS, -1, len(times))
-        self.frames = forward_kinematics(mechanism.chain, self.q)
-        self.u = inverse_dynamics(mechanism.chain, mechanism.masses, self.frames, self.v, self.a)
+        joints = len(states) // ORDERS
+        self.frames, self.u = np.empty((len(times) // WIDTH, joints + 1, 4, 3, WIDTH)), np.empty((joints, len(times)))
+        inverse_dynamics(mechanism.chain, mechanism.masses, states, self.frames, self.u)
 
-    def torque_derivatives(self, points: Ints) -> Floats:
-        """∂u/∂(q, v, a) at some of the points, as (n, 3n, len(points))."""
-        return torque_derivatives(self.mechanism.chain, self.mechanism.masses, self.frames, self.v, self.a, points)
+    def order(self, order: int) -> Floats:
+        """(n, K): the positions, or one of their rates."""
+        return self.states[order * len(self.u) : (order + 1) * len(self.u)]
+
+    def torque_derivatives(self, spare: int = 0) -> Floats:
+        """∂u/∂(q, v, a) as (n, 3n + spare, K), with zeros in the spare rows."""
+        joints, points = self.u.shape
+        slopes = np.zeros((joints, 3 * joints + spare, points))
+        torque_derivatives(self.mechanism.chain, self.mechanism.masses, self.states, self.frames, slopes)
+        return slopes
 
 
 class Term(Protocol):
-    """A cost, or the penalty of a constraint.
-
-    A term in plain numpy hands its residuals and their derivatives to `add_squares` or `add_sparse_penalty`.
-    """
+    """A cost, or the penalty of a constraint."""
 
     name: str
 

@@ -8,33 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.distances import Things, pair_gap, rough_gap
+from blaze_ros.aghf.kernels.distances import Things, pair_gap
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.planning.kernels.splines import position_at
 
 DOUBTFUL = 0.001  # m; nearer than this, the spheres hand a pair over to the exact shapes
-FAR = 0.04  # m; beyond this, a rough distance will do
+FAR = 0.06  # m; no greater distance is measured
 
 
 class Proof(NamedTuple):
-    """For each pair: a lower bound on its present distance, and the least distance that was measured [m]."""
+    """For each pair: a lower bound on its present distance, the least distance measured [m], and to which thing."""
 
     gaps: Floats
     least: Floats
+    nearest: Ints
     positions: Floats  # (n,) scratch
     frames: Floats  # (n + 1, 4, 3) scratch
 
 
 def new_proof(pairs: int, joints: int) -> Proof:
-    return Proof(np.zeros(pairs), np.full(pairs, np.inf), np.empty(joints), np.empty((joints + 1, 4, 3)))
-
-
-@inlined
-def _measure(things: Things, proof: Proof, pair: int, cutoff: float) -> float:
-    gap = rough_gap(things, proof.frames, pair)
-    return gap if gap >= cutoff else pair_gap(things, proof.frames, pair, cutoff)
+    scratch = np.empty(joints), np.empty((joints + 1, 4, 3))
+    return Proof(np.zeros(pairs), np.full(pairs, np.inf), np.zeros(pairs, np.int64), *scratch)
 
 
 @inlined
@@ -49,11 +45,12 @@ def _renew(things: Things, proof: Proof, clearances: Floats, doubts: Flags, leas
     for pair in range(len(doubts)):
         if _slack(proof, clearances, pair) < DOUBTFUL and not doubts[pair]:
             cutoff = max(least, clearances[pair] + FAR)
-            gap = proof.gaps[pair] = _measure(things, proof, pair, cutoff)
+            gap, other = pair_gap(things, proof.frames, pair, cutoff)
+            proof.gaps[pair] = gap
             if not _slack(proof, clearances, pair) >= DOUBTFUL:
                 proof.gaps[pair], doubts[pair] = 0.0, True
-            elif gap < cutoff:
-                proof.least[pair], least = min(proof.least[pair], gap), min(least, gap)
+            elif gap < min(cutoff, proof.least[pair]):
+                proof.least[pair], proof.nearest[pair], least = gap, other, min(least, gap)
     return least
 
 

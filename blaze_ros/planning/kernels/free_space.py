@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.distances import Things, next_close_leaf, pair_frame, rough_gap
+from blaze_ros.aghf.kernels.distances import DONE, Couple, Things, couple_frame, next_close_leaf, next_near
 from blaze_ros.aghf.kernels.dynamics import Masses, newton_euler
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
+from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, lanes_of, put
 from blaze_ros.aghf.kernels.margins import wanted_gap
 from blaze_ros.model.arrays import Floats, Ints
 
@@ -25,64 +26,70 @@ class Space(NamedTuple):
     margin: float
     holding: Floats  # (n,) the torques that may go to holding still; empty to ignore them
     strides: Floats  # (n,) how far each joint alone may move between two tests
-    frames: Floats  # (n + 1, 4, 3) scratch
+    frames: Floats  # (n + 1, 4, 3, WIDTH) scratch
     table: Floats  # scratch for `newton_euler`
-    rows: Floats  # (3, n) scratch: zeros, a pose and torques
+    rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
+    lanes: Floats  # (1, WIDTH) from 1 to WIDTH
 
 
 @inlined
-def _is_apart(space: Space, pair: int, full: float) -> bool:
+def _is_apart(space: Space, couple: Couple, full: float) -> bool:
     things = space.things
-    placed, leaf = pair_frame(things, space.frames, pair), things.roots[things.pairs[pair, 0]]
+    placed, leaf = couple_frame(things, space.frames, couple), things.roots[couple[0]]
     while True:
-        leaf, centre, gap = next_close_leaf(things, pair, placed, leaf, full - SHORTFALL)
-        if leaf < 0:
+        leaf, centre, gap = next_close_leaf(things, couple, placed, leaf, lanes_of(full - SHORTFALL))
+        if leaf == DONE:
             return True
-        if gap < wanted_gap(things, space.ends, pair, leaf, centre, full)[0] - SHORTFALL:
+        if any_of(gap < wanted_gap(things, space.ends, couple, leaf, centre, full)[0] - SHORTFALL):
             return False
         leaf += 1
 
 
 @inlined
+def _is_clear(space: Space, pair: int) -> bool:
+    things, cursor = space.things, 0
+    full = things.clearances[pair] + space.margin
+    while True:
+        other, cursor = next_near(things, space.frames, pair, cursor, lanes_of(full))
+        if other == DONE:
+            return True
+        if not _is_apart(space, (things.pairs[pair, 0], other), full):
+            return False
+
+
+@inlined
 def _can_hold(space: Space) -> bool:
-    torques = space.rows[2]
-    newton_euler(space.chain, space.masses, space.frames, space.rows[0], space.rows[0], space.table, torques)
-    excess = 0.0
+    still, torques = space.rows[0, :, 0:WIDTH], space.rows[2, :, 0:WIDTH]
+    newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
+    excess = lanes_of(0.0)
     for j in range(len(torques)):
-        excess = max(excess, abs(torques[j]) - space.holding[j])
-    return excess == 0
+        excess = max(excess, abs(get(torques, (j,))) - space.holding[j])
+    return not any_of(excess > 0)
 
 
-@routine
-def _is_free_between(space: Space, a: Floats, b: Floats, share: float) -> bool:
+@inlined
+def _are_free(space: Space, a: Floats, b: Floats, shares: float) -> bool:
+    """Whether the poses at a packet of shares of the way from a to b are all free."""
+    poses = space.rows[1, :, 0:WIDTH]
     for j in range(len(a)):
-        space.rows[1, j] = a[j] + share * (b[j] - a[j])
-    place_frames(space.chain, space.rows[1], space.frames)
+        put(poses, (j,), a[j] + shares * (b[j] - a[j]))
+    place_frames(space.chain, poses, space.frames)
     for pair in range(len(space.things.pairs) - 1, -1, -1):
-        full = space.things.clearances[pair] + space.margin
-        if rough_gap(space.things, space.frames, pair) < full and not _is_apart(space, pair, full):
+        if not _is_clear(space, pair):
             return False
     return not len(space.holding) or _can_hold(space)
 
 
 @routine
 def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
-    """Whether the straight move from a, which is free, to b is free. Coarse tests come first, to fail early."""
+    """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
     strides = 0.0
     for j in range(len(a)):
         strides += abs(b[j] - a[j]) / space.strides[j]
-    tests = max(math.ceil(strides), 1)
-    if not _is_free_between(space, a, b, 1.0):
-        return False
-    gap = 1
-    while 2 * gap < tests:
-        gap *= 2
-    while gap:
-        for test in range(gap, tests, 2 * gap):
-            if not _is_free_between(space, a, b, test / tests):
-                return False
-        gap //= 2
-    return True
+    packets, packet = max(math.ceil(strides / WIDTH), 1), 0
+    while packet < packets and _are_free(space, a, b, (get(space.lanes, (0,)) - packet / packets) / WIDTH):
+        packet += 1
+    return packet == packets
 
 
 @kernel

@@ -7,8 +7,7 @@ import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, place_frames, point_velocity
-from blaze_ros.aghf.kernels.linear import solve_in_place
-from blaze_ros.aghf.kernels.projection import inner
+from blaze_ros.aghf.kernels.linear import inner, room_for, solve_in_place
 from blaze_ros.aghf.kernels.vectors import (
     ZERO,
     Frame,
@@ -29,6 +28,7 @@ from blaze_ros.model.arrays import Floats
 ITERATIONS = 50
 CONVERGED = 1e-10
 LARGEST_MOVE = 0.7  # rad in one iteration
+ROOM = room_for(6)
 LEVER = 0.3  # m; what a radian of error counts for
 
 
@@ -43,7 +43,7 @@ class Aim(NamedTuple):
 class _Work(NamedTuple):
     frames: Floats
     jacobian: Floats  # (6, n)
-    normal: Floats  # (6, 6)
+    normal: Floats  # with room for a system of 6
     error: Floats  # (6,)
     move: Floats  # (n,)
 
@@ -81,11 +81,13 @@ def _linearise(chain: Chain, aim: Aim, q: Floats, work: _Work) -> tuple[float, f
 
 @routine
 def _step(aim: Aim, q: Floats, work: _Work) -> None:
+    work.normal[:8] = 0.0
     damping = 0.05 * inner(work.error, work.error) + 1e-12
     for row in range(6):
         for column in range(row, 6):
             work.normal[row, column] = inner(work.jacobian[row], work.jacobian[column]) + damping * (row == column)
-    solve_in_place(work.normal, work.error)
+        work.normal[row, 6] = work.error[row]
+    solve_in_place(work.normal, 6, work.error)
     largest = LARGEST_MOVE
     for j in range(len(q)):
         work.move[j] = inner(work.jacobian[:, j], work.error)
@@ -99,7 +101,8 @@ def solve_aim(chain: Chain, aim: Aim, guesses: Floats) -> Floats:
     """Move guesses (G, n), which are within the bounds, towards the aim. Returns the errors (G, 2) in m and rad."""
     count, joints = guesses.shape
     errors = np.empty((count, 2))
-    work = _Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), np.empty((6, 6)), np.empty(6), np.empty(joints))
+    normal = np.empty((ROOM, ROOM))
+    work = _Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
     for g in range(count):
         for iteration in range(ITERATIONS + 1):
             errors[g, 0], errors[g, 1] = _linearise(chain, aim, guesses[g], work)
