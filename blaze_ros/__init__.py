@@ -6,20 +6,42 @@ from typing import TYPE_CHECKING, Any
 from blaze_ros.errors import BlazeError
 
 if TYPE_CHECKING:
+    from blaze_ros.aghf.terms.functions import Constraint, Cost
     from blaze_ros.model.trajectory import Trajectory
+    from blaze_ros.planning.derivative_check import check_derivatives
+    from blaze_ros.planning.links import Link
+    from blaze_ros.planning.paper import Paper
     from blaze_ros.planning.planner import plan
     from blaze_ros.planning.problem import Problem
     from blaze_ros.planning.problem_file import load_problem
     from blaze_ros.planning.result import PlanResult, Status
 
-__all__ = ["BlazeError", "PlanResult", "Problem", "Status", "Trajectory", "load_problem", "plan"]
+__all__ = [
+    "BlazeError",
+    "Constraint",
+    "Cost",
+    "Link",
+    "Paper",
+    "PlanResult",
+    "Problem",
+    "Status",
+    "Trajectory",
+    "check_derivatives",
+    "load_problem",
+    "plan",
+]
 
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
 _HOMES = {
+    "Constraint": "aghf.terms.functions",
+    "Cost": "aghf.terms.functions",
+    "Link": "planning.links",
+    "Paper": "planning.paper",
     "PlanResult": "planning.result",
     "Problem": "planning.problem",
     "Status": "planning.result",
     "Trajectory": "model.trajectory",
+    "check_derivatives": "planning.derivative_check",
     "load_problem": "planning.problem_file",
     "plan": "planning.planner",
 }

@@ -20,13 +20,14 @@ EVENNESS = 0.35
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The start state and the goal, each (n,). The goal is at rest. An acceleration of None is left free."""
+    """The start state and the goal, each (n,). An acceleration of None is left free, and a velocity of None is zero."""
 
     position: Floats
     velocity: Floats
     acceleration: Floats | None
     goal: Floats
     goal_acceleration_is_zero: bool
+    goal_velocity: Floats | None = None
 
     @cached_property
     def conditions(self) -> tuple[tuple[int, int], ...]:
@@ -38,28 +39,29 @@ class Ends:
     def values(self) -> Floats:
         """(n, conditions), in real time."""
         given = {(0, 0): self.position, (1, 0): self.goal, (0, 1): self.velocity}
-        if self.acceleration is not None:
-            given[0, 2] = self.acceleration
-        return np.column_stack([given.get(condition, np.zeros_like(self.goal)) for condition in self.conditions])
+        optional = {(0, 2): self.acceleration, (1, 1): self.goal_velocity}
+        given |= {condition: value for condition, value in optional.items() if value is not None}
+        zeros = np.zeros(len(self.goal))
+        return np.array([given.get(condition, zeros) for condition in self.conditions]).T.copy()
 
     @cached_property
     def orders(self) -> Floats:
         return np.array([order for _, order in self.conditions], float)
 
     @cached_property
-    def start_at_rest(self) -> bool:
-        return not self.velocity.any() and (self.acceleration is None or not self.acceleration.any())
+    def at_rest(self) -> bool:
+        return not self.values[:, 2:].any()
 
     def setters(self, duration: float) -> Floats:
         """(n, conditions): the values in normalised time, where derivatives grow with the duration."""
-        return self.values if self.start_at_rest else self.values * duration**self.orders
+        return self.values if self.at_rest else self.values * duration**self.orders
 
     def drift(self, duration: float) -> Floats:
         """∂setters/∂log T."""
         return self.setters(duration) * self.orders
 
 
-def _chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
+def chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
     """(K, degree + 1): a derivative by τ of each Chebyshev polynomial."""
     derivative = chebyshev.chebder(np.eye(degree + 1), order, scl=2)
     values: Floats = chebyshev.chebvander(2 * times - 1, degree - order) @ derivative
@@ -75,9 +77,9 @@ class Basis:
     def __init__(self, degree: int, conditions: tuple[tuple[int, int], ...]) -> None:
         self.degree, self.free = degree, degree + 1 - len(conditions)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        first, second = (_chebyshev_values(degree, (nodes + 1) / 2, order) for order in (1, 2))
+        first, second = (chebyshev_values(degree, (nodes + 1) / 2, order) for order in (1, 2))
         metric = (first.T * weights) @ first / 2 + SOBOLEV_LENGTH**2 * (second.T * weights) @ second / 2
-        fixed = np.vstack([_chebyshev_values(degree, np.array([float(at)]), order) for at, order in conditions])
+        fixed = np.vstack([chebyshev_values(degree, np.array([float(at)]), order) for at, order in conditions])
         free = np.linalg.svd(fixed / np.abs(fixed).max(axis=1, keepdims=True))[2][len(fixed) :].T
         free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ metric @ free)).T
         setters = np.zeros((degree + 1, len(fixed)))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
-from blaze_ros.aghf.kernels.lagrangian import clear, new_lagrangian
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, clear, new_lagrangian
 from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.kernels.projection import project
 from blaze_ros.aghf.mechanism import Mechanism
@@ -22,7 +22,8 @@ DURATION_METRIC = 10.0  # the entry of M for log T
 class Flow:
     """Deforms a curve so that the action of some weighted terms never rises.
 
-    `joint_metric` (n,) weighs each joint in the Sobolev metric M. `violations` are what the terms last returned.
+    `metric` is the diagonal of M by the free coefficients, (n, m) or (n, 1). `sharpness` is that of the penalties'
+    switch. `violations` are what the terms last returned.
     """
 
     def __init__(
@@ -30,13 +31,14 @@ class Flow:
         mechanism: Mechanism,
         grid: Grid,
         curve: Curve,
-        joint_metric: Floats,
+        metric: Floats,
         free_duration: bool,
+        sharpness: float = np.inf,
     ) -> None:
         self.grid, self.curve = grid, curve
         self._mechanism = mechanism
-        self._metric = np.append(joint_metric.repeat(grid.basis.free), [DURATION_METRIC] * free_duration)
-        self._lagrangian = new_lagrangian(len(joint_metric), len(grid.times))
+        self._metric = np.append(metric * np.ones(curve.free.shape), [DURATION_METRIC] * free_duration)
+        self._lagrangian = new_lagrangian(len(metric), len(grid.times), sharpness)
         self._weights: Mapping[Term, float] = {}
         self.samples = self._sample(curve)
         self.action, self.violations = 0.0, dict[Term, float]()
@@ -52,9 +54,12 @@ class Flow:
 
         Both have `room_for` the unknowns.
         """
+        return self._projected(self._lagrangian)
+
+    def _projected(self, lagrangian: Lagrangian) -> tuple[Floats, Floats]:
         curve, room = self.curve, room_for(self.curve.free.size + 1)
         gradient, hessian, drift = np.zeros(room), np.zeros((room, room)), curve.ends.drift(curve.duration)
-        project(self._lagrangian, self.grid.quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
+        project(lagrangian, self.grid.quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
         return gradient, hessian
 
     def advance(self) -> float:
@@ -79,7 +84,7 @@ class Flow:
         return 0.0
 
     def _sample(self, curve: Curve) -> Samples:
-        return Samples(self._mechanism, self.grid.times, curve.states(self.grid.table), curve.duration)
+        return Samples.of(self._mechanism, self.grid, curve)
 
     def _evaluate(self, samples: Samples) -> tuple[float, dict[Term, float]]:
         clear(self._lagrangian)

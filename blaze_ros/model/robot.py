@@ -1,27 +1,15 @@
-"""A robot: its URDF, SRDF, limits, actuators and collision cover, and how it is loaded."""
+"""A robot: its URDF, SRDF, limits, actuators and collision cover."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from functools import cache
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.files import package_file
-from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.cover import Cover, load_cover
+from blaze_ros.model.cover import Cover
 from blaze_ros.model.limits import Actuators, Limits
-from blaze_ros.model.srdf import Srdf, load_srdf
-from blaze_ros.model.urdf import Urdf, load_urdf
-
-BUILT_IN = ("gen3",)
-FORMAT_VERSION = 1
-RAMP_TIME = 0.25  # s to full speed, where no acceleration limit is given; a URDF has none
-USUAL_TOOL_LINKS = ("end_effector_link", "tool0")
+from blaze_ros.model.srdf import Srdf
+from blaze_ros.model.urdf import Urdf
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,117 +42,3 @@ class Robot:
         joint = self.urdf.link(link).joint
         near = (joint, self.urdf.model.parents[joint])
         return frozenset(name for name, other in self.urdf.links.items() if other.joint in near)
-
-
-def load_robot(source: str | Mapping[str, Any], folder: Path = Path()) -> Robot:
-    """A built-in robot by name, a URDF, a description file or a description. Paths are relative to `folder`."""
-    if isinstance(source, Mapping):
-        return _described(source, folder)
-    if source in BUILT_IN:
-        return _built_in(source)
-    path = folder / os.path.expanduser(source)
-    if not path.suffix and not os.path.isfile(path):
-        raise BlazeError(f"unknown robot '{source}'; the built-in one is {', '.join(BUILT_IN)}, or give a URDF's path")
-    if path.suffix.lower() not in (".yaml", ".yml", ".json"):
-        srdf = path.with_suffix(".srdf")
-        return _described({"urdf": path} | ({"srdf": srdf} if os.path.exists(srdf) else {}), Path())
-    description = doc.read_document(path)
-    try:
-        return _described(description, path.parent)
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
-
-
-@cache
-def _built_in(name: str) -> Robot:
-    return load_robot(str(package_file(f"config/{name}.yaml")))
-
-
-def limits_schema(joints: tuple[str, ...], defaults: Mapping[str, Floats]) -> doc.Check:
-    """Checks a map of limits, in which a map by joint name may leave joints at their `defaults`."""
-    return doc.record(
-        **{
-            key: doc.per_joint(joints, doc.FINITE if key in ("lower", "upper") else doc.POSITIVE, default)
-            for key, default in defaults.items()
-        }
-    )
-
-
-def actuators_schema(joints: tuple[str, ...]) -> doc.Check:
-    zeros = np.zeros(len(joints))
-    keys = [field.name for field in fields(Actuators)]
-    figures = doc.record(**dict.fromkeys(keys, doc.per_joint(joints, doc.NOT_NEGATIVE, zeros)))
-    return doc.built(figures, lambda given: Actuators(**(dict.fromkeys(keys, zeros) | given)))
-
-
-def check_limits(urdf: Urdf, limits: Limits) -> Limits:
-    for j, joint in enumerate(urdf.joint_names):
-        if not limits.lower[j] < limits.upper[j]:
-            raise BlazeError(f"{joint} has no room between its limits {limits.lower[j]:g} and {limits.upper[j]:g}")
-        for key in ("velocity", "torque"):
-            if not 0 < getattr(limits, key)[j] <= doc.LARGEST:
-                raise BlazeError(f"{joint} has no {key} limit; give it one in the URDF or under limits.{key}")
-    return limits
-
-
-def _described(description: Any, folder: Path) -> Robot:
-    given = doc.validate(_DESCRIPTION, description)
-    urdf = load_urdf(folder / given["urdf"])
-    srdf = load_srdf(folder / given["srdf"]) if "srdf" in given else Srdf()
-    limits = _limits(urdf, given.get("limits", {}))
-    actuators = None
-    if "actuators" in given:
-        actuators = doc.validate(actuators_schema(urdf.joint_names), given["actuators"], ["actuators"])
-    tool_link = given.get("tool_link") or srdf.tip_link or _likely_tool_link(urdf)
-    urdf.link(tool_link)
-    return Robot(
-        urdf, srdf, _cover(urdf, folder / given["cover"] if "cover" in given else None), limits, actuators, tool_link
-    )
-
-
-def _limits(urdf: Urdf, stated: Any) -> Limits:
-    lower, upper = urdf.position_limits()
-    unset = np.full(len(lower), np.nan)
-    values = {
-        "lower": lower,
-        "upper": upper,
-        "velocity": np.array(urdf.model.velocityLimit),
-        "acceleration": unset,
-        "torque": np.array(urdf.model.effortLimit),
-        "command_torque": unset,
-    }
-    values |= doc.validate(limits_schema(urdf.joint_names, values), stated, ["limits"])
-    # The links that can meet were looked for within the URDF's ranges; beyond them, others might.
-    if (wider := (values["lower"] < lower) | (values["upper"] > upper)).any():
-        joint = urdf.joint_names[wider.argmax()]
-        raise BlazeError(f"limits: the range of {joint} is wider than in {urdf.path.name}; widen it there")
-    for key, fallback in (("acceleration", values["velocity"] / RAMP_TIME), ("command_torque", values["torque"])):
-        values[key] = np.where(np.isnan(values[key]), fallback, values[key])
-    return check_limits(urdf, Limits(**values))
-
-
-def _likely_tool_link(urdf: Urdf) -> str:
-    return next((name for name in USUAL_TOOL_LINKS if name in urdf.links), list(urdf.links)[-1])
-
-
-def _cover(urdf: Urdf, path: Path | None) -> Cover:
-    if path is None:
-        from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
-
-        return cached_cover(urdf)
-    cover = load_cover(path)
-    shaped = {name for name, link in urdf.links.items() if link.has_shape}
-    if differing := (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys()):
-        raise BlazeError(f"{path} and {urdf.path} differ in link '{min(differing)}'; run `blaze cover` again")
-    return cover
-
-
-_DESCRIPTION = doc.record(
-    {"urdf": doc.name},
-    version=doc.format_version(FORMAT_VERSION),
-    srdf=doc.name,
-    cover=doc.name,
-    tool_link=doc.name,
-    limits=doc.unchecked,
-    actuators=doc.unchecked,
-)

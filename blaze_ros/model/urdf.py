@@ -90,7 +90,12 @@ def read_xml(path: Path) -> tuple[str, ET.Element]:
 
 
 def load_urdf(path: Path) -> Urdf:
-    text, root = read_xml(path)
+    return parse_urdf(read_xml(path)[0], path)
+
+
+def parse_urdf(text: str, path: Path) -> Urdf:
+    """From well-formed XML. `path` names it in messages, and is where its meshes are looked for."""
+    root = ET.fromstring(text)
     for joint in root.findall("joint"):
         _check_joint(path, joint)
     with parser_complaints_raised(path):

@@ -12,7 +12,8 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Setup
 from blaze_ros.model import documents as doc
 from blaze_ros.model.plant import Plant
-from blaze_ros.model.robot import Robot, load_robot
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.nodes.arm_parameters import ARMS
 from blaze_ros.nodes.parameters import flag, read_parameters
 from blaze_ros.nodes.system import defaults

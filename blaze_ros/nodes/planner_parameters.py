@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from rclpy.node import Node
 
 from blaze_ros.model import documents as doc
-from blaze_ros.model.robot import Robot, load_robot
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.nodes.parameters import flag, read_parameters
 from blaze_ros.planning.problem import COSTS, Settings
 from blaze_ros.planning.settings import DEFAULTS, settings_schema

@@ -1,6 +1,7 @@
 """The certificate: a verdict on the quintic splines that a controller will follow, independent of the flow.
 
-Clearance, position, velocity and acceleration are proved at every instant. Torque is sampled.
+Clearance, position, velocity and acceleration are proved at every instant. Torque, and a user's own
+constraints, are sampled.
 """
 
 import math
@@ -83,7 +84,7 @@ class _Certificate:
         self._check_positions()
         self._check_peaks("velocity", self._peaks[:, :, 1], limits.velocity)
         self._check_peaks("acceleration", self._peaks[:, :, 2], limits.acceleration)
-        effort = self._check_torques()
+        effort = self._check_samples()
         proof = self._check_clearance()
         if not len(proof.least):
             return Measures(effort, math.inf, None, self._use)
@@ -125,16 +126,20 @@ class _Certificate:
             raise _FaultError("trajectory", 0.0, "its points are too far apart for its torques to be checked")
         return max(by_time, by_turn)
 
-    def _check_torques(self) -> float:
-        """Returns the effort."""
+    def _check_samples(self) -> float:
+        """Check the torques and the user's constraints. Returns the effort."""
         intervals = self._torque_intervals()
         q, v, a = sample_pieces(self._quintics, self._lengths, intervals + 1)
         link_torques, by_piece = self._world.mechanism.torques(q, v, a), (len(q), len(self._lengths), intervals + 1)
         for kind, (limit, actuators) in self._world.torque_limits.items():
             torques = (link_torques + actuators.inertia[:, None] * a + actuators.damping[:, None] * v).reshape(by_piece)
-            # Between samples, a parabola overshoots by an eighth of its second difference. Twice that is allowed for.
-            peaks = np.abs(torques).max(axis=2) + np.abs(np.diff(torques, 2)).max(axis=2) / 4
-            self._check_peaks(kind, peaks.T + actuators.friction, limit)
+            self._check_peaks(kind, _sampled_peaks(torques, np.abs(torques)).T + actuators.friction, limit)
+        for constraint in self._world.constraints:
+            values = constraint.values(np.array([q.T, v.T, a.T, link_torques.T])).T.reshape(-1, *by_piece[1:])
+            peaks = _sampled_peaks(values, values).max(axis=0)
+            if peaks[piece := peaks.argmax()] > ROUNDING:
+                time = self._times[piece] + self._lengths[piece] / 2
+                raise _FaultError(constraint.name, time, constraint.breach_words(peaks[piece]))
         squares = (link_torques**2).sum(axis=0).reshape(by_piece[1:])
         return float((squares[:, 1:] + squares[:, :-1]).mean(axis=1) @ self._lengths / 2)
 
@@ -189,3 +194,12 @@ class _Certificate:
             if contact.gap < proof.least[pair]:
                 proof.least[pair], proof.nearest[pair] = contact.gap, contact.other
         return min([cutoff, *(contact.gap for contact in contacts)])
+
+
+def _sampled_peaks(values: Floats, sizes: Floats) -> Floats:
+    """The most that the size of some values is taken to reach, between even samples along the last axis.
+
+    A parabola overshoots by an eighth of its second difference. Twice that is allowed for.
+    """
+    peaks: Floats = sizes.max(axis=-1) + np.abs(np.diff(values, 2)).max(axis=-1) / 4
+    return peaks

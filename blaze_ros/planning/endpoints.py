@@ -28,6 +28,7 @@ def check_start(world: World, start: Start) -> None:
         or _magnitude_fault(world, "velocity", start.velocity, limits.velocity)
         or _magnitude_fault(world, "acceleration", acceleration, limits.acceleration)
         or torque_fault(world, start.position, start.velocity, acceleration)
+        or constraint_fault(world, start.position, start.velocity, acceleration)
     ):
         raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
     stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)
@@ -44,6 +45,8 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None)
         raise NoPlan(Status.GOAL_IN_COLLISION, f"at the goal, {contact}")
     if fault := torque_fault(world, goal, still, still):
         raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold the goal: {fault}")
+    if fault := constraint_fault(world, goal, still, still):
+        raise NoPlan(Status.GOAL_INVALID, f"at the goal, {fault}")
     if duration is not None and (times := least_times(world.limits, start, goal)).max() > duration:
         j = int(times.argmax())
         raise NoPlan(
@@ -81,6 +84,14 @@ def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
         needed = np.abs(torque + actuators.inertia * a + actuators.damping * v) + actuators.friction
         if fault := _magnitude_fault(world, kind, needed, limit):
             return fault
+    return None
+
+
+def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
+    for constraint in world.constraints:
+        torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
+        if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:
+            return constraint.breach_words(value)
     return None
 
 

@@ -50,6 +50,17 @@ class GoalFinder:
                 found += self._solve(goal, 3, near_start=False)
         return np.array(found).reshape(-1, len(self._start.position))
 
+    def near(self, pose: Floats) -> Floats:
+        """Valid poses (G, n) that meet a goal, found from a pose that almost does."""
+        found = []
+        for goal in self._problem.goals:
+            poses = np.clip(pose, *self._bounds(goal))[None]
+            if goal.target is not None:
+                errors = solve_aim(self._world.mechanism.chain, self._aim(goal, goal.target), poses)
+                poses = poses[(errors < REACHED).all(axis=1)]
+            found += list(filter(self._passes, self._short_way(poses)))
+        return np.array(found).reshape(-1, len(pose))
+
     def _solve(self, goal: Goal, rounds: int, near_start: bool = True) -> list[Floats]:
         if fault := position_fault(self._world, self._problem.settings.limits, goal.joints):
             raise NoPlan(Status.GOAL_INVALID, f"at the goal, {fault}")

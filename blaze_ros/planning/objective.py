@@ -1,5 +1,7 @@
 """The terms of a problem's Lagrangian, and the weights that they begin with."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from blaze_ros.aghf.curve import Ends
@@ -7,7 +9,9 @@ from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
-from blaze_ros.aghf.terms.interface import Term
+from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm, states_of
+from blaze_ros.aghf.terms.functions import Cost
+from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.model.limits import Limits
 from blaze_ros.planning.world import World
 
@@ -25,9 +29,10 @@ FIRST_WEIGHTS = {
     "commanded torque": 0.05,
     "collision": 0.2,
 }
+OWN_WEIGHT = 0.05  # the same, for a user's constraint
 
 
-def constraints(world: World, ends: Ends) -> dict[Term, float]:
+def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
     limits = world.limits
     top, rate = limits.velocity, limits.acceleration
     end_frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
@@ -38,7 +43,9 @@ def constraints(world: World, ends: Ends) -> dict[Term, float]:
         Collision(world.things, end_frames, world.sway),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
-    return {term: FIRST_WEIGHTS[term.name] for term in terms}
+    weights = {term: FIRST_WEIGHTS[term.name] for term in terms}
+    weights.update((ConstraintTerm(constraint, ends, seed), OWN_WEIGHT) for constraint in world.constraints)
+    return weights
 
 
 def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
@@ -57,4 +64,13 @@ def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: floa
     if free_duration:
         # The reference keeps the action positive, for plots.
         terms[Duration(duration / 10)] = TIME_PRICE if cost == "effort" else 1.0
+    return terms
+
+
+def own_costs(costs: Sequence[Cost], flow: Flow) -> dict[Term, float]:
+    """A user's costs, each scaled to its size on the curve as Phase 1 left it."""
+    terms: dict[Term, float] = {}
+    for cost in costs:
+        size = flow.curve.duration * flow.grid.weights @ np.abs(cost.values(states_of(flow.samples))).sum(axis=1)
+        terms[CostTerm(cost, size if size > 1e-9 else 1.0)] = cost.weight
     return terms

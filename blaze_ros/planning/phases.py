@@ -7,27 +7,25 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.aghf.terms.interface import Term
-from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import FlowStep, Measures, Report
-from blaze_ros.planning.seeds import Seed
+from blaze_ros.planning.timing import MOST_POINTS, Seed
 from blaze_ros.planning.world import World
 
 DEGREES = (16, 24, 32, 40)  # by the seed's intricacy
-POINTS_PER_DEGREE = 3
-POINT_SPACING = 0.03  # m that the seed moves the body between quadrature points, on average
-MOST_POINTS = 512
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
 SWAYING_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
 PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 0.3, 1.0, 30.0  # the first Δs of a stage
 STALL_STEPS, STALL_SHARE = 3, 0.7  # Phase 1 has stalled if so many steps leave such a share of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
+LONGEST_SEED = 1000.0  # s
 SETTLED = 1e-3  # the fall of the action in a step that ends a stage of Phase 2
 SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
 # Violations, in bands: 1 is the real limit.
@@ -44,17 +42,18 @@ class Attempt:
         path, start, smooth = seed.path, problem.start, self._cost == "smooth"
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
         self._ends = Ends(start.position, start.velocity, acceleration, path[-1], smooth)
-        self._retimes = self._free_duration and self._ends.start_at_rest
+        self._retimes = self._free_duration and self._ends.at_rest
         self._may_slow = self._free_duration and problem.settings.tracking_error > 0
-        self._penalties = objective.constraints(world, self._ends)
-        natural, ramp = timing.natural_duration(path, self._ends, world.limits)
-        duration = problem.duration or natural
-        self._pace = min(natural / duration, 1.0)
+        self._own_costs, self._has_own_terms = problem.costs, bool(problem.costs or world.constraints)
         basis = basis_of(DEGREES[min(seed.intricacy, len(DEGREES) - 1)], self._ends.conditions)
-        grid = grid_of(basis, self._points_for(path, basis.degree))
+        grid = grid_of(basis, timing.points_for(world, path, basis.degree))
         self.flow = self._flow_on(
-            len(grid.times), timing.first_curve(path, self._ends, grid, world.limits, duration, ramp)
+            len(grid.times), timing.first_curve(seed, self._ends, grid, world.limits, problem.duration)
         )
+        if world.constraints and self._free_duration:
+            self._slow_for_own_constraints(seed)
+        self._penalties = objective.constraints(world, self._ends, self.flow.samples)
+        self._pace = min(timing.natural_duration(path, self._ends, world.limits)[0] / self.flow.curve.duration, 1.0)
         self._s = 0.0
         self.violation = math.inf
 
@@ -65,6 +64,7 @@ class Attempt:
                 return None
         curves["phase 1"] = self.flow.curve
         costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
+        costs |= objective.own_costs(self._own_costs, self.flow)
         for stage in range(MOST_STAGES):
             with self._budget.spending("phase 2"):
                 self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
@@ -96,18 +96,27 @@ class Attempt:
         curve = self.flow.curve
         if self._retimes:
             loaded = any(violation > 0 for term, violation in self.flow.violations.items() if "torque" in term.name)
-            curve = timing.retimed(curve, self._world.limits, 1.0 if loaded or self._cost == "effort" else 0.98)
+            may_hurry = not (loaded or self._has_own_terms or self._cost == "effort")
+            curve = timing.retimed(curve, self._world.limits, 0.98 if may_hurry else 1.0)
         return timing.to_trajectory(self._world, replace(curve, duration=slowdown * curve.duration))
 
-    def _points_for(self, path: Floats, degree: int) -> int:
-        poses = timing.resample(path, self._world.limits, np.linspace(0, 1, 17))
-        origins = self._world.mechanism.frames(poses.T)[:, :, 3]
-        travel = np.linalg.norm(np.diff(origins, axis=0), axis=2).max(axis=1).sum()
-        return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / POINT_SPACING) / 16), MOST_POINTS)
+    def _slow_for_own_constraints(self, seed: Seed) -> None:
+        """Stretch the seed for as long as that plainly helps, as it does with a cap on a speed."""
+
+        def excess(flow: Flow) -> float:
+            states = states_of(flow.samples)
+            return sum(float(constraint.values(states).max(initial=0.0)) for constraint in self._world.constraints)
+
+        grid = self.flow.grid
+        while self.flow.curve.duration < LONGEST_SEED:
+            curve = timing.first_curve(seed, self._ends, grid, self._world.limits, 1.5 * self.flow.curve.duration)
+            if not excess(slower := self._flow_on(len(grid.times), curve)) < 0.8 * excess(self.flow):
+                return
+            self.flow = slower
 
     def _flow_on(self, points: int, curve: Curve) -> Flow:
         metric = (self._world.robot.limits.velocity.mean() / self._world.robot.limits.velocity) ** 2
-        return Flow(self._world.mechanism, grid_of(curve.basis, points), curve, metric, self._free_duration)
+        return Flow(self._world.mechanism, grid_of(curve.basis, points), curve, metric[:, None], self._free_duration)
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""

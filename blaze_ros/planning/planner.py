@@ -1,16 +1,24 @@
 """The planner's entry point."""
 
 import threading
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blaze_ros.aghf.kernels.lagrangian import new_lagrangian
 from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.aghf.kernels.penalties import add_penalty
+from blaze_ros.aghf.terms.functions import Constraint, Cost
 from blaze_ros.errors import BlazeError
+from blaze_ros.model import documents as doc
+from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.guess import read_guess
 from blaze_ros.planning.kernels.free_space import is_free_path
+from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.path_search import PathSearch
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.problem_file import load_problem
@@ -28,15 +36,38 @@ _EXERCISE = {
 }
 
 
-def plan(problem: Problem, *, cancel: threading.Event | None = None) -> PlanResult:
+def plan(
+    problem: Problem,
+    *,
+    terms: Iterable[Cost | Constraint] = (),
+    guess: Trajectory | ArrayLike | None = None,
+    formulation: Paper | None = None,
+    cancel: threading.Event | None = None,
+) -> PlanResult:
     """Plan a motion. It is a success only if the certificate passes it; otherwise `message` says why there is none.
 
+    `terms` are further costs and constraints. `guess` is tried first: a Trajectory, or waypoints (W, joints).
     Setting `cancel` from another thread ends the search. Calls from several threads may run at once.
     """
     if not isinstance(problem, Problem):
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
+    problem = _with_terms(problem, terms)
+    if formulation is not None:
+        if not isinstance(formulation, Paper):
+            raise BlazeError(f"formulation: expected None or Paper(...), got {doc.shown(formulation)}")
+        check_paper_problem(formulation, problem)
+    seed = None if guess is None else read_guess(guess, problem)
     warm_up()
-    return search(problem, cancel)
+    return search(problem, cancel, seed, formulation)
+
+
+def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem:
+    listed = list(terms) if isinstance(terms, Iterable) else [None]
+    costs = tuple(term for term in listed if isinstance(term, Cost))
+    constraints = tuple(term for term in listed if isinstance(term, Constraint))
+    if len(costs + constraints) < len(listed):
+        raise BlazeError("terms: expected a list of Cost and Constraint objects")
+    return replace(problem, costs=problem.costs + costs, constraints=problem.constraints + constraints)
 
 
 @cache

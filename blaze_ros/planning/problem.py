@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from blaze_ros.aghf.terms.functions import Constraint, Cost
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
@@ -70,3 +71,5 @@ class Problem:
     settings: Settings
     cost: str = "smooth"
     duration: float | None = None
+    costs: tuple[Cost, ...] = ()
+    constraints: tuple[Constraint, ...] = ()

@@ -13,7 +13,8 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.robot import Robot, load_robot
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.model.scene import AttachedObject, ContactRules, Obstacle, Scene
 from blaze_ros.model.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.planning.problem import COSTS, Goal, LinkTarget, Problem, Start

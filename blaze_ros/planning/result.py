@@ -4,7 +4,11 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from blaze_ros.aghf.curve import Curve
+from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 
 
@@ -16,6 +20,7 @@ class Status(Enum):
     GOAL_INVALID = "goal beyond a limit"
     NO_IK_SOLUTION = "no joint positions reach the goal pose"
     DURATION_TOO_SHORT = "duration too short"
+    NOT_CERTIFIED = "the answer of the paper's formulation is unsafe"
     TIMED_OUT = "time budget spent"
     CANCELLED = "cancelled"
 
@@ -52,11 +57,24 @@ class Measures:
     limit_use: dict[str, tuple[float, str]]
 
 
+class Solution:
+    """What the paper's flow ended at, whether or not it is safe. Its v is not quite the rate of its q."""
+
+    def __init__(self, curve: Curve, mechanism: Mechanism) -> None:
+        self._curve, self._mechanism = curve, mechanism
+
+    def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Positions, velocities and torques (M, joints) at times (M,), which are clipped to the motion."""
+        table = self._curve.basis.table(np.atleast_1d(times) / self._curve.duration)
+        q, v, a, _ = self._curve.states(table).reshape(4, len(self._curve.free), -1)
+        return q.T, v.T, self._mechanism.torques(q, v, a).T
+
+
 @dataclass
 class Report:
     """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried.
 
-    `curves` are that attempt's, as "seed", "phase 1" and "phase 2".
+    `curves` are that attempt's, as "seed", "phase 1" and "phase 2". Only the paper's formulation has a `solution`.
     """
 
     attempts: int = 0
@@ -64,6 +82,7 @@ class Report:
     flow: list[FlowStep] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
+    solution: Solution | None = None
 
     def steps(self, phase: int) -> int:
         """Accepted steps of the flow in Phase 1 or 2, over all attempts."""

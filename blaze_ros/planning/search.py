@@ -1,6 +1,8 @@
 """From a problem to a certified trajectory, or to the reason why there is none."""
 
+import itertools
 import threading
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,22 +13,26 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import admitting, check_start
 from blaze_ros.planning.goals import GoalFinder
+from blaze_ros.planning.guess import ending_at
+from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.phases import Attempt
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import Measures, NoPlan, PlanResult, Report, Status
-from blaze_ros.planning.seeds import seeds
-from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.seeds import found_paths, straight_lines
+from blaze_ros.planning.timing import Seed, with_effort
 from blaze_ros.planning.world import World
 
 ALREADY_THERE = 1e-7  # rad or m
 
 
-def search(problem: Problem, cancel: threading.Event | None = None) -> PlanResult:
+def search(
+    problem: Problem, cancel: threading.Event | None = None, guess: Seed | None = None, paper: Paper | None = None
+) -> PlanResult:
     """Plan, with whatever kernels are not yet loaded counted against the time budget."""
     budget = Budget(problem.settings.time_budget, cancel)
     report = Report(seconds=budget.spent)
     try:
-        trajectory, measures = _Search(problem, budget, report).run()
+        trajectory, measures = _Search(problem, budget, report).run(guess, paper)
     except NoPlan as failure:
         return PlanResult(failure.status, str(failure), None, None, budget.elapsed, report)
     message = f"a safe motion of {trajectory.duration:.3f} s"
@@ -38,19 +44,33 @@ class _Search:
         self._problem, self._budget, self._report = problem, budget, report
         with budget.spending("scene"):
             limits = admitting(problem.settings.limits, problem.start.position)
-            self._world = World(problem.robot, problem.scene, replace(problem.settings, limits=limits))
+            self._world = World(
+                problem.robot, problem.scene, replace(problem.settings, limits=limits), problem.constraints
+            )
         self._attempts: list[Attempt] = []
 
-    def run(self) -> tuple[Trajectory, Measures]:
+    def run(self, guess: Seed | None, paper: Paper | None) -> tuple[Trajectory, Measures]:
         problem, rng = self._problem, np.random.default_rng(self._problem.settings.seed)
-        with self._budget.spending("goals"):
-            check_start(self._world, problem.start)
-            finder = GoalFinder(problem, self._world, rng, self._budget)
+        start, world, budget = problem.start.position, self._world, self._budget
+        with budget.spending("goals"):
+            check_start(world, problem.start)
+            finder = GoalFinder(problem, world, rng, budget)
             goals = finder.first()
-        if staying := self._stay(goals[0]):
+        if guess:
+            first = [ending_at(guess, problem, np.vstack([goals, finder.near(guess.path[-1])]))]
+        else:
+            first = straight_lines(start, goals)
+        if paper:
+            self._report.attempts, self._report.seed = 1, first[0].name
+            return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
+        if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
+        return self._try(itertools.chain(first, found_paths(world, start, finder, goals, rng, budget)))
+
+    def _try(self, seeds: Iterable[Seed]) -> tuple[Trajectory, Measures]:
+        problem = self._problem
         try:
-            for seed in seeds(self._world, problem.start.position, finder, goals, rng, self._budget):
+            for seed in seeds:
                 self._report.attempts += 1
                 self._report.seed = seed.name
                 with self._budget.spending("seeds"):

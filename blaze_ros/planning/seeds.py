@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,27 +9,21 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.path_search import PathSearch
+from blaze_ros.planning.timing import Seed
 from blaze_ros.planning.world import World
 
 STRAIGHT_LINES = 2
 MOST_GOALS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Seed:
-    """Waypoints (W, n) from the start to a goal. `intricacy` rises as earlier seeds fail, and picks the degree."""
-
-    name: str
-    path: Floats
-    intricacy: int
+def straight_lines(start: Floats, goals: Floats) -> list[Seed]:
+    return [Seed("straight line", np.array([start, goal]), 0) for goal in goals[:STRAIGHT_LINES]]
 
 
-def seeds(
+def found_paths(
     world: World, start: Floats, finder: GoalFinder, goals: Floats, rng: np.random.Generator, budget: Budget
 ) -> Iterator[Seed]:
-    """Straight lines to the best goals (G, n), and then RRT-Connect paths, until the budget raises NoPlan."""
-    for goal in goals[:STRAIGHT_LINES]:
-        yield Seed("straight line", np.array([start, goal]), 0)
+    """RRT-Connect paths to the goals (G, n), until the budget raises NoPlan."""
     found = 0
     for attempt in itertools.count():
         with budget.spending("seeds"):

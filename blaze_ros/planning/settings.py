@@ -9,7 +9,8 @@ import voluptuous as vol
 from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
 from blaze_ros.model.limits import Actuators, Limits
-from blaze_ros.model.robot import Robot, actuators_schema, check_limits, limits_schema
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot_file import actuators_schema, check_limits, limits_schema
 from blaze_ros.planning.problem import Settings
 
 GRAVITY = 9.81  # m/s²

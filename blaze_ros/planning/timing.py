@@ -1,7 +1,7 @@
 """From a path to a first curve, and from a finished curve to the points of a trajectory."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,21 @@ SHORTEST = 0.02  # s
 HEADROOM = 1.0005
 POINT_SPACING = 0.06  # s, on average
 MOST_POINTS = 512
+POINTS_PER_DEGREE = 3
+BODY_STRIDE = 0.03  # m that a seed moves the body between quadrature points, on average
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """Waypoints (W, n) from the start to a goal. With a `duration`, they are evenly spaced in time.
+
+    `intricacy` rises as earlier seeds fail, and picks the degree.
+    """
+
+    name: str
+    path: Floats
+    intricacy: int
+    duration: float | None = None
 
 
 def travel_times(path: Floats, limits: Limits) -> Floats:
@@ -40,8 +55,20 @@ def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, f
     return duration, min(max(ramp / duration, 0.05), 0.5)
 
 
-def first_curve(path: Floats, ends: Ends, grid: Grid, limits: Limits, duration: float, ramp: float) -> Curve:
-    """The curve nearest to a path that is travelled at an even pace, between ramps that each take a share of time."""
+def points_for(world: World, path: Floats, degree: int) -> int:
+    """How many quadrature points a curve near a path needs."""
+    origins = world.mechanism.frames(resample(path, world.limits, np.linspace(0, 1, 17)).T)[:, :, 3]
+    travel = np.linalg.norm(np.diff(origins, axis=0), axis=2).max(axis=1).sum()
+    return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE) / 16), MOST_POINTS)
+
+
+def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
+    """The curve nearest to a seed. A path without times is travelled at an even pace, between two ramps."""
+    path, (natural, ramp) = seed.path, natural_duration(seed.path, ends, limits)
+    duration = duration or seed.duration or natural
+    if seed.duration:
+        shares = np.linspace(0, 1, len(path))
+        return Curve.through(ends, grid, np.array([np.interp(grid.times, shares, joint) for joint in path.T]), duration)
 
     def eased(times: Floats) -> Floats:
         inside = np.minimum(times, ramp)
@@ -50,7 +77,7 @@ def first_curve(path: Floats, ends: Ends, grid: Grid, limits: Limits, duration: 
     times = grid.times
     along = np.where(times < 0.5, eased(times), 1 - ramp - eased(1 - times)) / (1 - ramp)
     positions = resample(path, limits, along).T
-    if not ends.start_at_rest:
+    if not ends.at_rest:
         # The start's own motion dies away as fast as the arm can brake.
         fading = np.clip((np.abs(ends.velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
         elapsed = times * duration

@@ -1,5 +1,6 @@
 """One problem's robot and scene, ready to be asked about poses."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from blaze_ros.aghf.geometry import Geometry
 from blaze_ros.aghf.kernels.distances import member_gaps, pair_gaps
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.sway import Sway
+from blaze_ros.aghf.terms.functions import Constraint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
@@ -30,8 +32,8 @@ class Contact(NamedTuple):
 
 
 class World:
-    def __init__(self, robot: Robot, scene: Scene, settings: Settings) -> None:
-        self.robot, self.settings = robot, settings
+    def __init__(self, robot: Robot, scene: Scene, settings: Settings, constraints: Sequence[Constraint] = ()) -> None:
+        self.robot, self.settings, self.constraints = robot, settings, constraints
         self.limits: Limits = settings.limits
         self.mechanism = Mechanism(robot.urdf, settings.gravity, scene.attached)
         self.geometry = Geometry(robot, scene, self.limits, settings.clearance)

@@ -34,4 +34,8 @@ def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
         make_problem(robot=CRANE, start="parked", goal={"pose": {"position": [0.1, 0.5, 0.5]}}),
     ):
         assert blaze_ros.plan(problem).success
+    terms = [blaze_ros.Cost(lambda q, v, a, u: u[:, 0]), blaze_ros.Constraint(lambda q, v, a, u: v[:, 0] - 1)]
+    for robot in ({}, {"robot": "pendulum_1", "start": "down", "goal": [0.3]}):
+        for formulation in (None, blaze_ros.Paper(metric="G", tolerance=0.1)):
+            blaze_ros.plan(make_problem(**robot, cost="effort", duration=3), terms=terms, formulation=formulation)
     assert {name: len(kernel.signatures) for name, kernel in kernels().items()} == before

@@ -7,11 +7,15 @@ from support.problems import CLUTTER, CRANE, LEFT, RIGHT, make_problem, world_of
 
 from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, add_squares
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, new_lagrangian
 from blaze_ros.aghf.kernels.linear import implicit_step, room_for
+from blaze_ros.aghf.kernels.penalties import add_penalty
+from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
+from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
+from blaze_ros.aghf.terms.functions import Constraint, Cost
 from blaze_ros.model.limits import Actuators
 
 PROBLEMS = {
@@ -44,7 +48,7 @@ class Case:
 
     def flow(self, weights, step=None, free_duration=True):
         curve = self.curve if step is None else self.curve.moved(step)
-        flow = Flow(self.world.mechanism, self.grid, curve, self.ones, free_duration)
+        flow = Flow(self.world.mechanism, self.grid, curve, self.ones[:, None], free_duration)
         flow.weigh(weights, 0.3)
         return flow
 
@@ -63,27 +67,14 @@ class Case:
             "duration": Duration(0.2),
             "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
             "effort": Effort(100.0),
-            "plain numpy": StayNear(0.25),
+            "own cost": CostTerm(Cost(lambda q, v, a, u: np.sin(q) * u * v + a), 10.0),
+            "own constraint": ConstraintTerm(Constraint(lambda q, v, a, u: u * v + a * q), ends, self.flow({}).samples),
         }
-
-
-class StayNear:
-    """A user's own cost, in plain numpy: the squares of sin(q − centre) for the last joint."""
-
-    name = "stay near"
-
-    def __init__(self, centre):
-        self._centre = centre
-
-    def add_to(self, lagrangian, samples, weight):
-        offset = samples.order(POSITION)[-1:] - self._centre
-        add_squares(lagrangian, weight, np.sin(offset), np.cos(offset)[:, None], np.array([len(samples.u) - 1]))
-        return 0.0
 
 
 TERMS = [
     *("position", "velocity", "acceleration", "torque", "commanded torque", "collision", "collision with sway"),
-    *("duration", "roughness", "effort", "plain numpy"),
+    *("duration", "roughness", "effort", "own cost", "own constraint"),
 ]
 
 
@@ -155,12 +146,24 @@ def test_the_action_never_rises_at_fixed_weights(case, free_duration):
     assert (flow.curve.duration != case.curve.duration) == free_duration
 
 
-def test_a_term_in_plain_numpy_steers_the_flow(case):
-    flow = case.flow({StayNear(0.6): 1.0})
-    for _ in range(30):
-        flow.advance()
-    assert flow.samples.order(POSITION)[-1, 8:16] == pytest.approx(0.6, abs=0.15)
-    np.testing.assert_allclose(flow.curve.free[:-1], case.curve.free[:-1], atol=0.2)
+@pytest.mark.parametrize("name", ["defect", "velocity", "torque", "collision", "effort", "own constraint"])
+def test_gradient_in_the_papers_formulation_matches_finite_differences(case, name):
+    grid = grid_of(paper_basis(6), len(case.grid.times))
+    curve, weights = untied(case.curve, case.grid, grid), {Defect() if name == "defect" else case.terms()[name]: 0.7}
+
+    def flow(step):
+        moved = PaperFlow(case.world.mechanism, grid, curve.moved(np.append(step, 0)), sharpness=20)
+        moved.weigh(weights, 0)
+        return moved
+
+    at = np.random.default_rng(2).normal(0, 0.02, curve.free.size)
+    assert_derivative(flow(at).derivatives()[0][: len(at)], lambda step: flow(step).action, at, 1e-4)
+
+
+def test_the_papers_penalty_is_a_square_behind_a_tanh():
+    excesses, lagrangian = np.linspace(-0.2, 0.1, 16)[None], new_lagrangian(1, 16, sharpness=30.0)
+    add_penalty(lagrangian, 7.0, excesses, np.ones((1, 2, 16)), np.ones(1))
+    np.testing.assert_allclose(lagrangian.value, 7 * excesses[0] ** 2 * (1 + np.tanh(30 * excesses[0])) / 2)
 
 
 @pytest.mark.parametrize("size", [1, 6, 31])

@@ -8,7 +8,7 @@ import pytest
 from support.problems import DATA, DOWN, make_problem
 
 from blaze_ros import BlazeError
-from blaze_ros.model.robot import load_robot
+from blaze_ros.model.robot_file import load_robot
 
 
 def test_the_gen3_has_its_rated_figures():

@@ -9,7 +9,7 @@ from support.reference import checked_plan
 
 from blaze_ros import BlazeError, Trajectory, load_problem
 from blaze_ros.model.cover import load_cover
-from blaze_ros.model.robot import load_robot
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.model.shapes import Box, Cylinder, Sphere
 
 

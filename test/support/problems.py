@@ -28,8 +28,8 @@ def make_problem(**keys):
     return blaze_ros.load_problem({"start": RIGHT, "goal": LEFT, "settings": settings} | keys)
 
 
-def world_of(problem):
-    return World(problem.robot, problem.scene, problem.settings)
+def world_of(problem, constraints=()):
+    return World(problem.robot, problem.scene, problem.settings, constraints)
 
 
 def outer_pair(world, body):

@@ -125,9 +125,9 @@ def faults(problem, trajectory):
     return {kind for kind, where in broken.items() if where.any()} | {p for x in q[::2] for p in shapes.too_close(x)}
 
 
-def checked_plan(problem):
+def checked_plan(problem, **options):
     """Plan, and hold the answer to everything that a success promises. Returns the result."""
-    result = blaze_ros.plan(problem)
+    result = blaze_ros.plan(problem, **options)
     assert result.success, result.message
     motion = result.trajectory
     assert faults(problem, motion) == set()

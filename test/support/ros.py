@@ -28,7 +28,7 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.model.robot import load_robot
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.nodes.client import Client
 from blaze_ros.nodes.goal_messages import joint_goal, pose_goal

@@ -34,11 +34,13 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 register_model(_Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
-@lower_cast(types.Number, _Lanes)
 def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
     value = context.cast(builder, value, source, types.float64)
     first = builder.insert_element(_DOUBLES(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+lower_cast(types.Number, _Lanes)(_repeat)
 
 
 def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:

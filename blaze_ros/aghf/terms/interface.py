@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.dynamics import inverse_dynamics, torque_derivatives
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
 from blaze_ros.aghf.kernels.lanes import WIDTH
@@ -22,6 +23,10 @@ class Samples:
         joints = len(states) // ORDERS
         self.frames, self.u = np.empty((len(times) // WIDTH, joints + 1, 4, 3, WIDTH)), np.empty((joints, len(times)))
         inverse_dynamics(mechanism.chain, mechanism.masses, states, self.frames, self.u)
+
+    @classmethod
+    def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "Samples":
+        return cls(mechanism, grid.times, curve.states(grid.table), curve.duration)
 
     def order(self, order: int) -> Floats:
         """(n, K): the positions, or one of their rates."""

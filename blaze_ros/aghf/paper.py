@@ -1,0 +1,145 @@
+"""The paper's formulation: q and v are both free, a defect ties them, and the flow is followed closely in s."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from blaze_ros.aghf.curve import Basis, Curve, Ends, Grid, chebyshev_values
+from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, VELOCITY, Lagrangian, add_squares, new_lagrangian
+from blaze_ros.aghf.kernels.linear import implicit_step
+from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.model.arrays import Floats
+
+Metric = Callable[[Samples], Floats]  # (K, 2n, 2n), by q and then v
+
+FIRST_STEP, LEAST_STEP = 1e-6, 1e-30  # of s_max
+STEP_CHANGE = (0.1, 4.0)  # the least and the most that Δs is multiplied by
+ROUNDING = 1e-12  # of the action
+
+
+class PaperBasis(Basis):
+    """Separate polynomials for q and for T·v, each with its ends fixed, and each orthonormal in L².
+
+    The free functions of q come first. The table's fourth order is dq/dτ, where a `Basis` has the jerk.
+    """
+
+    def __init__(self, degree: int) -> None:
+        self.degree, self.free = degree, 2 * (degree - 1)
+        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+        values = chebyshev_values(degree, (nodes + 1) / 2, 0)
+        free = (np.eye(degree + 1, k=-2) - np.eye(degree + 1))[:, : degree - 1]  # Tₖ₊₂ − Tₖ is zero at both ends
+        free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ (values.T * weights) @ values @ free / 2)).T
+        ramps = np.zeros((degree + 1, 2))
+        ramps[:2] = [[0.5, 0.5], [-0.5, 0.5]]
+        q, v = np.hstack([free, 0 * free, ramps, 0 * ramps]), np.hstack([0 * free, free, 0 * ramps, ramps])
+        self._derivatives = [q, v, chebyshev.chebder(v, scl=2), chebyshev.chebder(q, scl=2)]
+
+
+@cache
+def paper_basis(degree: int) -> PaperBasis:
+    return PaperBasis(degree)
+
+
+def untied(curve: Curve, source: Grid, grid: Grid) -> Curve:
+    """A curve in a `PaperBasis` with the same q and v. The two grids have the same points."""
+    ends = Ends(curve.ends.position, curve.ends.velocity, None, curve.ends.goal, False, curve.ends.goal_velocity)
+    q, v = curve.states(source.table).reshape(4, len(ends.goal), -1)[:2]
+    return _fitted(
+        ends, grid.basis, np.hstack(list(grid.table[:2])), np.hstack([q, v * curve.duration]), curve.duration
+    )
+
+
+def tied(curve: Curve, source: Grid, ends: Ends, grid: Grid) -> Curve:
+    """A curve with v = q̇, from the q of one in a `PaperBasis`. The lowest polynomial that mends its ends is added."""
+    return _fitted(ends, grid.basis, grid.table[0], curve.states(source.table)[: len(ends.goal)], curve.duration)
+
+
+def _fitted(ends: Ends, basis: Basis, functions: Floats, values: Floats, duration: float) -> Curve:
+    coefficients = np.linalg.lstsq(functions.T, values.T, rcond=None)[0]
+    return Curve(ends, basis, np.array(coefficients[: basis.free].T, float, order="C"), duration)
+
+
+class Defect:
+    """‖q̇ − v‖², on a curve in a `PaperBasis`."""
+
+    name = "defect"
+
+    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        # The engine has divided dq/dτ by T³, as it would a jerk.
+        (joints, points), scale = samples.u.shape, samples.duration**2
+        defects = scale * samples.order(JERK) - samples.order(VELOCITY)
+        slopes = np.tile(np.array([[[-1.0], [scale]]]), points)
+        for j in range(joints):
+            add_squares(lagrangian, weight, defects[j : j + 1], slopes, np.array([VELOCITY, JERK]) * joints + j)
+        return 0.0
+
+
+def dynamics_metric(k_d: float) -> Metric:
+    """G = diag(k_d·I, HᵀH), with H the mass matrix."""
+
+    def metric(samples: Samples) -> Floats:
+        joints, points = samples.u.shape
+        mass, matrices = (
+            samples.torque_derivatives()[:, ACCELERATION * joints :].T,
+            np.zeros((points, *[2 * joints] * 2)),
+        )
+        matrices[:, :joints, :joints], matrices[:, joints:, joints:] = k_d * np.eye(joints), mass @ mass
+        return matrices
+
+    return metric
+
+
+class PaperFlow(Flow):
+    """The flow of a curve in a `PaperBasis`, whose duration is fixed."""
+
+    def __init__(self, mechanism: Mechanism, grid: Grid, curve: Curve, sharpness: float) -> None:
+        identity = np.repeat([1.0, curve.duration**-2], grid.basis.free // 2)
+        super().__init__(mechanism, grid, curve, np.tile(identity, (len(curve.free), 1)), False, sharpness)
+
+    def follow(self, s_max: float, tolerance: float, metric: Metric | None = None) -> Iterator[float]:
+        """Yield s after each step, up to s_max. The metric is I unless one is given.
+
+        Δs is chosen so that a step's error, as a root mean square over time of q and v, stays within the tolerance.
+        """
+        s, length, rate = 0.0, FIRST_STEP * s_max, np.zeros(len(self._metric) + 1)
+        while s < s_max:
+            (gradient, hessian), mass = self.derivatives(), self._mass(metric)
+            while True:
+                if (length := min(length, s_max - s)) < LEAST_STEP * s_max:
+                    return
+                step = np.zeros(len(rate))
+                if mass is None:
+                    implicit_step(gradient, hessian.copy(), self._metric, length, step)
+                else:
+                    implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, step)
+                # Euler's error is half of what a step differs by from one at the rate before it.
+                error = math.sqrt(self._metric @ (step - length * rate)[:-1] ** 2) / 2
+                change = float(np.clip(0.9 * math.sqrt(tolerance / (error + 1e-300)), *STEP_CHANGE))
+                if error <= tolerance and self._take(step):
+                    break
+                length *= min(0.5, change)
+            s, rate, length = s + length, step / length, length * change
+            yield s
+
+    def _take(self, step: Floats) -> bool:
+        curve = self.curve.moved(step)
+        samples = self._sample(curve)
+        action, violations = self._evaluate(samples)
+        if not action <= self.action + ROUNDING * abs(self.action):
+            return False
+        self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
+        return True
+
+    def _mass(self, metric: Metric | None) -> Floats | None:
+        """A pointwise metric by the unknowns. It is projected as a Hessian is."""
+        if metric is None:
+            return None
+        matrices, holder = metric(self.samples), new_lagrangian(*self.samples.u.shape)
+        size = matrices.shape[1]
+        holder.hessian[:size, :size], holder.filled[:size, :size] = matrices.transpose(1, 2, 0), True
+        return self._projected(holder)[1]

@@ -1,0 +1,144 @@
+"""Planning as the paper does: from one guess, with given weights, each phase up to a given s."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Ends, basis_of, grid_of
+from blaze_ros.aghf.paper import Defect, Metric, PaperFlow, dynamics_metric, paper_basis, tied, untied
+from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
+from blaze_ros.aghf.terms.costs import Effort
+from blaze_ros.aghf.terms.custom import CostTerm
+from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.errors import BlazeError
+from blaze_ros.model import documents as doc
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning import objective, timing
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import FlowStep, Measures, NoPlan, Report, Solution, Status
+from blaze_ros.planning.timing import Seed
+from blaze_ros.planning.world import World
+
+DEGREES = range(5, 65)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """The parameters of the paper's formulation. Weights are in SI units; docs/method.md has the equations."""
+
+    k_d: float = 1e6
+    degree: int = 12
+    sharpness: float = 100.0
+    k_obstacle: float = 1e7
+    k_state: float = 1e6
+    k_input: float = 1e6
+    s_max: float = 10.0
+    tolerance: float = 1e-3
+    phase_1: bool = True
+    metric: str | Callable[[Floats, Floats], Any] = "I"
+    end_velocity: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self) if field.type is float):
+            doc.validate(doc.number(0, 1e30, above=True), getattr(self, name), [name])
+        if doc.validate(doc.whole_number, self.degree, ["degree"]) not in DEGREES:
+            raise BlazeError(f"degree: must be from {DEGREES[0]} to {DEGREES[-1]}, got {self.degree}")
+        if not isinstance(self.phase_1, bool):
+            raise BlazeError(f"phase_1: expected True or False, got {doc.shown(self.phase_1)}")
+        if not callable(self.metric) and not (isinstance(self.metric, str) and self.metric in ("I", "G")):
+            raise BlazeError(f"metric: expected 'I', 'G' or a function of (q, v), got {doc.shown(self.metric)}")
+
+
+def check_paper_problem(paper: Paper, problem: Problem) -> None:
+    if problem.duration is None:
+        raise BlazeError("the paper's formulation needs a fixed duration")
+    if problem.cost != "effort" and not (problem.cost == "smooth" and problem.costs):
+        raise BlazeError("the paper's formulation minimises `cost: effort`, Cost terms of your own, or their sum")
+    _end_velocity(paper, problem)
+
+
+def _end_velocity(paper: Paper, problem: Problem) -> Floats | None:
+    check = doc.per_joint(problem.robot.joint_names, doc.FINITE, np.zeros(len(problem.robot.joint_names)))
+    return None if paper.end_velocity is None else doc.validate(check, paper.end_velocity, ["end_velocity"])
+
+
+class PaperAttempt:
+    def __init__(
+        self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report
+    ) -> None:
+        self._paper, self._problem, self._world, self._budget, self._report = paper, problem, world, budget, report
+        start, goal = problem.start, seed.path[-1]
+        self._ends = Ends(
+            start.position, start.velocity, start.acceleration, goal, False, _end_velocity(paper, problem)
+        )
+        points = timing.points_for(world, seed.path, paper.degree)
+        self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
+        first = timing.first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
+        grid = grid_of(paper_basis(paper.degree), points)
+        self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), paper.sharpness)
+
+    def run(self) -> tuple[Trajectory, Measures]:
+        """Raises NoPlan unless the certificate passes what the flow ends at."""
+        flow, world = self._flow, self._world
+        feasibility = {Defect(): self._paper.k_d} | self._penalties()
+        self._report.curves = {"seed": flow.curve}
+        if self._paper.phase_1:
+            self._phase(1, feasibility, None)
+        self._phase(2, feasibility | self._costs(), self._metric())
+        self._report.solution = Solution(flow.curve, world.mechanism)
+        with self._budget.spending("certificate"):
+            trajectory = timing.to_trajectory(world, tied(flow.curve, flow.grid, self._ends, self._tied_grid))
+            verdict = certify(world, trajectory, self._budget.check)
+        if isinstance(verdict, Fault):
+            raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")
+        return trajectory, verdict
+
+    def _penalties(self) -> dict[Term, float]:
+        paper = self._paper
+        weights = {Collision: paper.k_obstacle, TorqueLimit: paper.k_input}
+        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples)
+        return {
+            term: next((k for kind, k in weights.items() if isinstance(term, kind)), paper.k_state) for term in terms
+        }
+
+    def _costs(self) -> dict[Term, float]:
+        # The engine's action is a mean over time, and so is each cost with T for its reference.
+        duration = self._flow.curve.duration
+        costs: dict[Term, float] = {CostTerm(cost, duration): cost.weight for cost in self._problem.costs}
+        return costs | {Effort(duration): 1.0} if self._problem.cost == "effort" else costs
+
+    def _metric(self) -> Metric | None:
+        given = self._paper.metric
+        if isinstance(given, str):
+            return dynamics_metric(self._paper.k_d) if given == "G" else None
+        return lambda samples: _checked_metric(given, samples)
+
+    def _phase(self, phase: int, weights: dict[Term, float], metric: Metric | None) -> None:
+        flow, history = self._flow, self._report.flow
+        began = history[-1].s if history else 0.0
+        with self._budget.spending(f"phase {phase}"):
+            flow.weigh(weights, 0.0)
+            history.append(FlowStep(1, phase, phase - 1, began, flow.curve.duration * flow.action))
+            for s in flow.follow(self._paper.s_max, self._paper.tolerance, metric):
+                self._budget.check()
+                history.append(FlowStep(1, phase, phase - 1, began + s, flow.curve.duration * flow.action))
+        self._report.curves[f"phase {phase}"] = flow.curve
+
+
+def _checked_metric(function: Callable[[Floats, Floats], Any], samples: Samples) -> Floats:
+    joints, points = samples.u.shape
+    shape, matrices = (
+        (points, 2 * joints, 2 * joints),
+        np.asarray(function(*(samples.order(i).T.copy() for i in (0, 1))), float),
+    )
+    if matrices.shape not in (shape, shape[1:]):
+        raise BlazeError(f"metric: must give shape {shape} or {shape[1:]}, not {matrices.shape}")
+    symmetric = np.isfinite(matrices).all() and np.allclose(matrices, matrices.swapaxes(-1, -2))
+    if not symmetric or np.linalg.eigvalsh(matrices).min() <= 0:
+        raise BlazeError("metric: must be symmetric and positive definite")
+    return np.broadcast_to(matrices, shape)
