@@ -17,9 +17,10 @@ from blaze_ros.model.arrays import Floats
 
 Metric = Callable[[Samples], Floats]  # (K, 2n, 2n), by q and then v
 
-FIRST_STEP, LEAST_STEP = 1e-6, 1e-30  # of s_max
+FIRST_STEP = 1e-6  # of s_max
 STEP_CHANGE = (0.1, 4.0)  # the least and the most that Δs is multiplied by
-ROUNDING = 1e-12  # of the action
+SHORTENINGS = (0.25, 0.05)  # of a step within the tolerance that crosses a kink in a distance
+STEADY_STEPS = 5  # without a fall of the action
 
 
 class PaperBasis(Basis):
@@ -106,31 +107,43 @@ class PaperFlow(Flow):
 
         Δs is chosen so that a step's error, as a root mean square over time of q and v, stays within the tolerance.
         """
-        s, length, rate = 0.0, FIRST_STEP * s_max, np.zeros(len(self._metric) + 1)
+        s, length, rate, idle = 0.0, FIRST_STEP * s_max, np.zeros(len(self._metric) + 1), 0
         while s < s_max:
-            (gradient, hessian), mass = self.derivatives(), self._mass(metric)
-            while True:
-                if (length := min(length, s_max - s)) < LEAST_STEP * s_max:
-                    return
-                step = np.zeros(len(rate))
-                if mass is None:
-                    implicit_step(gradient, hessian.copy(), self._metric, length, step)
-                else:
-                    implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, step)
-                # Euler's error is half of what a step differs by from one at the rate before it.
-                error = math.sqrt(self._metric @ (step - length * rate)[:-1] ** 2) / 2
-                change = float(np.clip(0.9 * math.sqrt(tolerance / (error + 1e-300)), *STEP_CHANGE))
-                if error <= tolerance and self._take(step):
-                    break
-                length *= min(0.5, change)
-            s, rate, length = s + length, step / length, length * change
+            before = self.action
+            step, length, change = self._step(min(length, s_max - s), rate, tolerance, self._mass(metric))
+            idle = 0 if self.action < before else idle + 1
+            s, rate, length = s + length if idle < STEADY_STEPS else s_max, step / length, length * change
             yield s
+
+    def _step(self, length: float, rate: Floats, tolerance: float, mass: Floats | None) -> tuple[Floats, float, float]:
+        """Take one step. Returns it, the Δs that it took, and the factor for the next Δs."""
+        (gradient, hessian), step = self.derivatives(), np.zeros(len(rate))
+        while length > 1e-200:
+            if mass is None:
+                implicit_step(gradient, hessian.copy(), self._metric, length, step)
+            else:
+                implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, step)
+            # Euler's error is half of what a step differs by from one at the rate before it.
+            error = self._size(step - length * rate) / 2
+            change = float(np.clip(0.9 * math.sqrt(tolerance / (error + 1e-300)), *STEP_CHANGE))
+            if error <= tolerance and self._take(step):
+                return step, length, change
+            if error <= tolerance and self._size(step) <= tolerance:
+                if not any(self._take(share * step) for share in SHORTENINGS):
+                    self._evaluate(self.samples)
+                return 0 * step, length, change
+            length *= min(0.5, change)
+        self._evaluate(self.samples)
+        return np.zeros(len(rate)), length, 1.0
+
+    def _size(self, step: Floats) -> float:
+        return math.sqrt(self._metric @ step[:-1] ** 2)
 
     def _take(self, step: Floats) -> bool:
         curve = self.curve.moved(step)
         samples = self._sample(curve)
         action, violations = self._evaluate(samples)
-        if not action <= self.action + ROUNDING * abs(self.action):
+        if not action < self.action:
             return False
         self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
         return True

@@ -76,7 +76,8 @@ class PaperAttempt:
         self._ends = Ends(
             start.position, start.velocity, start.acceleration, goal, False, _end_velocity(paper, problem)
         )
-        points = timing.points_for(world, seed.path, paper.degree)
+        # Nothing adds points after a fault, so it begins with twice as many.
+        points = 2 * timing.points_for(world, seed.path, paper.degree)
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
         first = timing.first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
         grid = grid_of(paper_basis(paper.degree), points)

@@ -139,9 +139,14 @@ class Attempt:
         previous = math.inf
         for _ in range(MOST_STEPS):
             fall = self._advance()
-            if not fall or fall + previous < 2 * SETTLED:
+            if not fall or fall + previous < 2 * SETTLED * self._cost_left():
                 break
             previous = fall
+
+    def _cost_left(self) -> float:
+        """A cost that is scaled to 1 after Phase 1 may fall far below that, and its falls then count for more."""
+        scaled = self._cost == "effort" or self._own_costs
+        return min(max(1.5 * self.flow.action, 0.01), 1.0) if scaled else 1.0
 
     def _raise_weights(self) -> bool:
         """Raise the weight of each penalty that is too weak to hold its limit. Returns whether there was one."""

@@ -7,7 +7,7 @@ from blaze_ros.planning.world import World
 
 DATA = Path(__file__).parent / "data"
 CRANE = str(DATA / "crane.yaml")
-PATIENT = 120  # s; a loaded machine must not turn a success into a timeout
+PATIENT = 30  # s; a loaded machine must not turn a success into a timeout
 
 # The tool points down, about 0.55 m from the base's axis and 0.39 m up.
 DOWN = [0, 0.6, 0, 1.2, 0, 1.34, 0]

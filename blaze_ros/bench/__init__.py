@@ -1,0 +1,1 @@
+"""The paper's experiments, on scenes of our own, beside other planners."""

@@ -1,0 +1,57 @@
+"""What all peers share: reading task.json, the initial guess, timing, and writing answer.json."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.model.arrays import Floats
+
+REPEATS, REPEAT_TIME = 5, 0.5  # a solve is repeated at most so often, and for so many seconds
+
+
+class Task:
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given, self.model = given, pin.buildModelFromXML(given["urdf"])
+        self.duration, self.budget, self.obstacles = given["duration"], given["budget"], given["obstacles"]
+        self.start, self.goal = np.array(given["ends"])
+        self.torque, still = np.array(given["torque"]), np.zeros(self.model.nv)
+        self.first_state, self.last_state = np.append(self.start, still), np.append(self.goal, still)
+        self.lowest_state = np.append(given["lower"], np.negative(given["velocity"]))
+        self.highest_state = np.append(given["upper"], given["velocity"])
+
+    def guess(self, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """q, v, a and u (M, n) on the straight line, timed by a quintic."""
+        share = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
+        q, v, a = (np.outer(share.deriv(order)(times), self.goal - self.start) for order in range(3))
+        q, data = q + self.start, self.model.createData()
+        return q, v, a, np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
+
+    def capsules(self) -> list[tuple[int, Floats, float]]:
+        """Of each moving link: its joint, the capsule's ends (2, 3) in that joint's frame, and its radius."""
+        capsules = []
+        for name, link in self.given["links"].items():
+            frame = self.model.frames[self.model.getFrameId(name, pin.FrameType.BODY)]
+            ends = np.array([frame.placement.act(np.array(end)) for end in link["ends"]])
+            capsules += [(frame.parentJoint, ends, link["radius"])] if frame.parentJoint else []
+        return capsules
+
+
+def median_seconds(solve: Callable[[], Any]) -> float:
+    times: list[float] = []
+    while len(times) < REPEATS and sum(times) < REPEAT_TIME:
+        began = time.perf_counter()
+        solve()
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def serve(version: str, solve: Callable[[Task], dict[str, Any]]) -> None:
+    """An empty task asks for the version. An answer has `seconds`, and `times`, `q`, `v` and `a` or `u`, or a `note`."""
+    given = json.loads(Path("task.json").read_text())
+    answer = solve(Task(given)) if given else {"version": version}
+    Path("answer.json").write_text(json.dumps(answer, default=np.ndarray.tolist))

@@ -1,0 +1,77 @@
+"""Aligator's proximal DDP, with the solver options of its own example of an arm that avoids an obstacle."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import aligator
+import coal
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.bench.peers.task import Task, median_seconds, serve
+
+STEP = 0.01  # s
+EFFORT_WEIGHT, TOLERANCE = 1e-2, 1e-3  # the paper's
+FIRST_PENALTY = float(__import__("os").environ.get("MU", 1e-4))
+MOST_ITERATIONS = 1000
+CLEARANCE = 0.002  # m; covers the motion between two knots
+
+
+class _Deadline(aligator.BaseCallback):
+    def __init__(self, solver: Any, seconds: float) -> None:
+        super().__init__()
+        self._solver, self._end = solver, time.perf_counter() + seconds
+
+    def call(self, workspace: Any, results: Any) -> None:
+        if time.perf_counter() > self._end:
+            self._solver.max_iters = 0
+
+
+def _distances(task: Task) -> Iterator[Any]:
+    """Each has a geometry model of its own two shapes, since a residual places every shape in its model."""
+    for joint, (first, second), radius in task.capsules():
+        turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
+        capsule = coal.Capsule(radius, float(np.linalg.norm(second - first)))
+        for obstacle in task.obstacles:
+            half, geometry = np.array(obstacle["half"]), pin.GeometryModel()
+            shape = coal.Sphere(half[0]) if obstacle["is_sphere"] else coal.Box(*2 * half)
+            place, frame = pin.SE3(np.eye(3), np.array(obstacle["position"])), task.model.getFrameId(task.model.names[joint])
+            geometry.addGeometryObject(pin.GeometryObject("obstacle", 0, 0, place, shape))
+            geometry.addGeometryObject(pin.GeometryObject("link", joint, frame, pin.SE3(turn, (first + second) / 2), capsule))
+            geometry.addCollisionPair(pin.CollisionPair(0, 1))
+            yield aligator.FrameCollisionResidual(2 * task.model.nv, task.model.nv, task.model, geometry, 0)
+
+
+def _problem(task: Task, steps: int) -> Any:
+    space, joints, box = aligator.manifolds.MultibodyPhaseSpace(task.model), task.model.nv, aligator.constraints.BoxConstraint
+    dynamics = aligator.dynamics.IntegratorSemiImplEuler(aligator.dynamics.MultibodyFreeFwdDynamics(space, np.eye(joints)), STEP)
+    stage = aligator.StageModel(aligator.QuadraticControlCost(space, joints, 2 * EFFORT_WEIGHT * STEP * np.eye(joints)), dynamics)
+    stage.addConstraint(aligator.ControlErrorResidual(space.ndx, joints), box(-task.torque, task.torque))
+    stage.addConstraint(aligator.StateErrorResidual(space, joints, space.neutral()), box(task.lowest_state, task.highest_state))
+    for distance in _distances(task):
+        stage.addConstraint(distance, box(np.array([CLEARANCE]), np.array([100.0])))
+    problem = aligator.TrajOptProblem(task.first_state, [stage] * steps, aligator.CostStack(space, joints))
+    arrival = aligator.StateErrorResidual(space, joints, task.last_state)
+    problem.addTerminalConstraint(arrival, aligator.constraints.EqualityConstraintSet())
+    return problem
+
+
+def solve(task: Task) -> dict[str, Any]:
+    times = np.linspace(0, task.duration, round(task.duration / STEP) + 1)
+    problem, (q, v, _, u) = _problem(task, len(times) - 1), task.guess(times)
+    solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MOST_ITERATIONS)
+    solver.rollout_type = getattr(aligator, __import__("os").environ.get("ROLL", "ROLLOUT_NONLINEAR"))
+    solver.sa_strategy = getattr(aligator, __import__("os").environ.get("SA", "SA_LINESEARCH_NONMONOTONE"))
+    solver.setup(problem)
+    solver.registerCallback("deadline", _Deadline(solver, task.budget))
+    began = time.perf_counter()
+    solver.run(problem, list(np.hstack([q, v])), list(u[:-1]))
+    seconds, results = time.perf_counter() - began, solver.results
+    q, v = np.hsplit(np.array(results.xs.tolist()), 2)
+    note = f"{'converged' if results.conv else 'stopped'} after {results.num_iters} iterations"
+    return {"seconds": seconds, "times": times, "q": q, "v": v, "u": np.array(results.us.tolist()), "note": note}
+
+
+if __name__ == "__main__":
+    serve(aligator.__version__, solve)

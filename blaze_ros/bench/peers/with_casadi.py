@@ -1,0 +1,109 @@
+"""Direct collocation with IPOPT, through CasADi. It stands in for RAPTOR, which also gives IPOPT the inverse dynamics.
+
+The acceleration is linear between knots. Torques and distances are held at the knots and half way between them.
+"""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from blaze_ros.bench.peers.task import Task, median_seconds, serve
+
+INTERVALS = 20
+CLEARANCE = 0.005  # m; covers the motion between two points
+EFFORT_WEIGHT = 1e-2
+
+
+def _placements(model: Any, q: Any) -> list[tuple[Any, Any]]:
+    """The rotation and the origin of each joint's frame in its parent's. Joints are revolute."""
+    placements = [(ca.SX.eye(3), ca.SX.zeros(3))]
+    for j in range(model.nv):
+        spin, fixed = ca.skew(ca.DM(_axis(model, j))), model.jointPlacements[j + 1]
+        turn = ca.DM.eye(3) + ca.sin(q[j]) * spin + (1 - ca.cos(q[j])) * spin @ spin
+        placements.append((ca.DM(fixed.rotation) @ ca.sparsify(turn), ca.DM(fixed.translation)))
+    return placements
+
+
+def _axis(model: Any, joint: int) -> Any:
+    return np.eye(3)["XYZ".index(model.joints[joint + 1].shortname()[-1])]
+
+
+def _torques(model: Any, q: Any, v: Any, a: Any) -> Any:
+    """The recursive Newton-Euler algorithm, in the joints' own frames."""
+    placements, zero = _placements(model, q), ca.SX.zeros(3)
+    motions, loads = [(zero, zero, ca.SX(-model.gravity.linear))], [[zero, zero]]
+    for j in range(model.nv):
+        (rotation, origin), (spin, spin_up, push) = placements[j + 1], motions[model.parents[j + 1]]
+        push = rotation.T @ (push + ca.cross(spin_up, origin) + ca.cross(spin, ca.cross(spin, origin)))
+        axis, spin, body = ca.DM(_axis(model, j)), rotation.T @ spin, model.inertias[j + 1]
+        spin, spin_up = spin + axis * v[j], rotation.T @ spin_up + axis * a[j] + ca.cross(spin, axis * v[j])
+        lever, inertia = ca.DM(body.lever), ca.DM(body.inertia)
+        force = body.mass * (push + ca.cross(spin_up, lever) + ca.cross(spin, ca.cross(spin, lever)))
+        motions.append((spin, spin_up, push))
+        loads.append([force, inertia @ spin_up + ca.cross(spin, inertia @ spin) + ca.cross(lever, force)])
+    for j in range(model.nv, 0, -1):
+        (rotation, origin), (force, moment), parent = placements[j], loads[j], loads[model.parents[j]]
+        parent[:] = parent[0] + rotation @ force, parent[1] + rotation @ moment + ca.cross(origin, rotation @ force)
+    return ca.vertcat(*(ca.dot(ca.DM(_axis(model, j)), loads[j + 1][1]) for j in range(model.nv)))
+
+
+def _gaps(task: Task, q: Any) -> Any:
+    """From each link's capsule to each obstacle. Against a box, a capsule is a row of spheres."""
+    frames, gaps = _placements(task.model, q), []
+    for j in range(1, len(frames)):
+        (rotation, origin), (turn, offset) = frames[task.model.parents[j]], frames[j]
+        frames[j] = rotation @ turn, origin + rotation @ offset
+    for joint, ends, radius in task.capsules():
+        length = float(np.linalg.norm(ends[1] - ends[0]))
+        for obstacle in task.obstacles:
+            first, second = (frames[joint][0] @ end + frames[joint][1] - ca.DM(obstacle["position"]) for end in ends)
+            if obstacle["is_sphere"]:
+                along = ca.fmin(ca.fmax(ca.dot(first, first - second) / length**2, 0), 1)
+                gaps.append(ca.norm_2(first + along * (second - first)) - radius - obstacle["half"][0])
+                continue
+            for along in np.linspace(0, 1, math.ceil(length / radius) + 1):
+                beyond = ca.fabs(first + along * (second - first)) - ca.DM(obstacle["half"])
+                gaps.append(ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + 1e-10) + ca.fmin(ca.mmax(beyond), 0) - radius)
+    return ca.vertcat(ca.SX(0, 1), *gaps)
+
+
+def _program(task: Task) -> tuple[dict[str, Any], Any, Any]:
+    """The program over q, v and a at each knot, and the bounds of its constraints."""
+    joints, h = task.model.nv, task.duration / INTERVALS
+    state, knots = ca.SX.sym("x", 3 * joints), ca.MX.sym("knots", 3 * joints, INTERVALS + 1)
+    q, v, a = ca.vertsplit(state, joints)
+    point = ca.Function("point", [state], [_torques(task.model, q, v, a), _gaps(task, q)])
+    (q, v, a), (q1, v1, a1) = ca.vertsplit(knots[:, :-1], joints), ca.vertsplit(knots[:, 1:], joints)
+    middles = ca.vertcat(q + h / 2 * v + h**2 * (5 * a + a1) / 48, v + h * (3 * a + a1) / 8, (a + a1) / 2)
+    u, gaps = point.map(2 * INTERVALS + 1)(ca.horzcat(knots, middles))
+    simpson = h / 6 * np.array([1, *[2] * (INTERVALS - 1), 1, *[4] * INTERVALS])
+    top = np.array(task.given["velocity"])
+    rows = [
+        (ca.vertcat(q + h * v + h**2 * (2 * a + a1) / 6 - q1, v + h * (a + a1) / 2 - v1), 0.0, 0.0),
+        (v + h * a / 2, -top, top),  # with the knots' own, these bound the velocity at every instant
+        (u, -task.torque, task.torque),
+        (gaps, CLEARANCE, np.inf),
+    ]
+    program = {"x": ca.vec(knots), "f": EFFORT_WEIGHT * ca.sum1(u**2) @ simpson, "g": ca.vvcat([row[0] for row in rows])}
+    lowest, highest = (np.concatenate([np.resize(row[side], row[0].numel()) for row in rows]) for side in (1, 2))
+    return program, lowest, highest
+
+
+def solve(task: Task) -> dict[str, Any]:
+    program, lowest, highest = _program(task)
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}
+    solver = ca.nlpsol("collocation", "ipopt", program, {"ipopt": options, "print_time": False})
+    times, free, found = np.linspace(0, task.duration, INTERVALS + 1), np.full(task.model.nv, np.inf), {}
+    bounds = np.tile([[np.append(task.lowest_state, -free)], [np.append(task.highest_state, free)]], (len(times), 1))
+    bounds[:, [0, -1], : 2 * len(free)] = task.first_state, task.last_state
+    given = {"x0": np.hstack(task.guess(times)[:3]).ravel(), "lbx": bounds[0].ravel(), "ubx": bounds[1].ravel()}
+    seconds = median_seconds(lambda: found.update(solver(**given, lbg=lowest, ubg=highest)))
+    q, v, a = np.hsplit(np.array(found["x"]).reshape(len(times), -1), 3)
+    note = f"{solver.stats()['return_status']} after {solver.stats()['iter_count']} iterations"
+    return {"seconds": seconds, "times": times, "q": q, "v": v, "a": a, "note": note}
+
+
+if __name__ == "__main__":
+    serve(ca.__version__, solve)

@@ -1,0 +1,71 @@
+"""RoboPlan's RRT-Connect, shortcuts and TOPP-RA, on the links' hulls.
+
+It takes no guess, cost or duration. Its motion is slowed to the task's duration.
+"""
+
+import itertools
+import json
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from roboplan import core, rrt, toppra
+
+from blaze_ros.bench.peers.task import Task, median_seconds, serve
+
+RAMP_TIME = 0.2  # s to full speed; TOPP-RA needs an acceleration limit
+STEP = 0.05  # rad between two collision checks, its default
+
+
+def _urdf(task: Task) -> str:
+    root = ET.fromstring(task.given["urdf"])
+    for link in root.findall("link"):
+        if shape := task.given["links"].get(link.get("name")):
+            path, corners = Path(f"{link.get('name')}.obj").resolve(), np.reshape(shape["triangles"], (-1, 3))
+            faces = (f"f {i + 1} {i + 2} {i + 3}\n" for i in range(0, len(corners), 3))
+            path.write_text("".join([*(f"v {x} {y} {z}\n" for x, y, z in corners), *faces]))
+            ET.SubElement(ET.SubElement(ET.SubElement(link, "collision"), "geometry"), "mesh", filename=str(path))
+    return ET.tostring(root, encoding="unicode")
+
+
+def _scene(task: Task) -> Any:
+    scene = core.Scene("task", core.loadUrdfSceneDescriptionFromXml(_urdf(task)))
+    speeds = zip(task.model.names[1:], task.given["velocity"], strict=True)
+    limits = {joint: {"max_acceleration": [top / RAMP_TIME]} for joint, top in speeds}
+    Path("limits.yaml").write_text(json.dumps({"joint_limits": limits}))
+    scene.importJointLimitsFromConfig(core.loadJointLimitsConfig("limits.yaml"))
+    links, meeting = list(task.given["links"]), set(map(frozenset, task.given["link_pairs"]))
+    scene.setCollisions([pair for pair in itertools.combinations(links, 2) if frozenset(pair) not in meeting], False)
+    for number, obstacle in enumerate(task.obstacles):
+        name, half, pose = f"obstacle_{number}", np.array(obstacle["half"]), np.eye(4, order="F")
+        pose[:3, 3] = obstacle["position"]
+        if obstacle["is_sphere"]:
+            scene.addSphereGeometry(name, "universe", core.Sphere(half[0]), pose, np.ones(4))
+        else:
+            scene.addBoxGeometry(name, "universe", core.Box(*2 * half), pose, np.ones(4))
+        scene.setCollisions(name, links[0], False)
+    return scene
+
+
+def solve(task: Task) -> dict[str, Any]:
+    scene, found, ends = _scene(task), [], [core.JointConfiguration() for _ in range(2)]
+    ends[0].positions, ends[1].positions = task.start, task.goal
+    options = rrt.RRTOptions(max_nodes=100_000, collision_check_step_size=STEP, max_planning_time=task.budget, rrt_connect=True)
+    search, timer = rrt.RRT(scene, options), toppra.PathParameterizerTOPPRA(scene)
+    shortcutter = core.PathShortcutter(scene, core.PathShortcuttingOptions(max_step_size=STEP, max_iters=1000))
+
+    def plan() -> None:
+        search.setRngSeed(0)
+        path = shortcutter.shortcut(search.plan(*ends))
+        found.append(timer.generate(path, toppra.TOPPRAOptions(mode=toppra.SplineFittingMode.Adaptive)))
+
+    seconds, motion = median_seconds(plan), found[-1]
+    if (stretch := task.duration / motion.times[-1]) < 1:
+        return {"seconds": seconds, "note": f"its motion takes {motion.times[-1]:.2f} s"}
+    q, v, a = (np.array(values) for values in (motion.positions, motion.velocities, motion.accelerations))
+    return {"seconds": seconds, "times": stretch * np.array(motion.times), "q": q, "v": v / stretch, "a": a / stretch**2}
+
+
+if __name__ == "__main__":
+    serve(core.__version__, solve)

@@ -1,0 +1,155 @@
+"""The problems of the benchmarks. As in the paper, each asks for least effort in a fixed time.
+
+No acceleration limit applies, since the paper has none. Whether a problem is kept never depends on who solves it.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot_file import UNLIMITED
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.links import Link
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.world import World
+
+DURATION, SWING_DURATION = 2.0, 3.0  # s
+ROOM = 0.06  # m between a random obstacle and the arm at either end
+REACH = np.array([math.pi, 1.9, math.pi, 2.2, math.pi, 1.8, math.pi])  # of a random start or goal [rad]
+FARTHEST_MOVE = 1.6  # rad; at full speed it takes 1.3 of the 2 s
+SPHERE_RADIUS = 0.09  # m
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    problem: Problem
+
+    @property
+    def ends(self) -> Floats:
+        return np.array([self.problem.start.position, self.problem.goals[0].joints])
+
+    @property
+    def guess(self) -> Trajectory:
+        """What every solver starts from: the straight line in joint space, timed by a quintic from rest to rest."""
+        still, times = np.zeros_like(self.ends), np.array([0.0, self.problem.duration])
+        return Trajectory(self.problem.robot.joint_names, times, self.ends, still, still, still)
+
+    def world(self) -> World:
+        return World(self.problem.robot, self.problem.scene, self.problem.settings)
+
+
+def _case(name: str, **keys: Any) -> Case:
+    problem = load_problem({"cost": "effort", "duration": DURATION} | keys)
+    limits = replace(problem.settings.limits, acceleration=np.full(len(problem.start.position), UNLIMITED))
+    return Case(name, replace(problem, settings=replace(problem.settings, limits=limits)))
+
+
+def scaling() -> list[Case]:
+    """Swing-ups of 1 to 5 rods, and one motion of one, two and three Gen3 arms. There are no obstacles."""
+    start, goal = [-0.6, 0.3, 0.4, 1.9, -0.5, 0.6, 0.0], [0.7, -0.6, -0.5, 1.0, 0.6, 1.4, 1.0]
+    pendulums = [
+        _case(str(rods), robot=f"pendulum_{rods}", start="down", goal="up", duration=SWING_DURATION)
+        for rods in range(1, 6)
+    ]
+    robots = enumerate(("gen3", "gen3_dual", "gen3_triple"), 1)
+    return pendulums + [_case(str(7 * arms), robot=robot, start=start * arms, goal=goal * arms) for arms, robot in robots]
+
+
+def _random_motions(rng: np.random.Generator) -> Iterator[Case]:
+    while True:
+        start = rng.uniform(-REACH, REACH)
+        goal = np.clip(start + rng.uniform(-FARTHEST_MOVE, FARTHEST_MOVE, len(start)), -REACH, REACH)
+        if _ends_have_room(case := _case("", start=start, goal=goal), 0.02):
+            yield case
+
+
+def _ends_have_room(case: Case, room: float) -> bool:
+    return bool(case.world().spare_gaps(case.ends, room).min() >= room - 1e-9)
+
+
+def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
+    """A random motion with one sphere on the guess, at the wrist half way, and the others anywhere in reach."""
+    for motion in _random_motions(rng):
+        keys = dict(zip(("start", "goal"), motion.ends, strict=True))
+        wrist = Link(motion.problem.robot, "spherical_wrist_2_link").positions(motion.ends.mean(axis=0)[None])[0]
+        balls = [{"sphere": SPHERE_RADIUS, "position": wrist + rng.uniform(-0.04, 0.04, 3)}]
+        if _obstacle_room(_case(name, **keys, obstacles=balls)) < ROOM:
+            continue
+        while len(balls) < count:
+            ball = {"sphere": SPHERE_RADIUS, "position": rng.uniform([-0.8, -0.8, 0], [0.8, 0.8, 1.1])}
+            balls += [ball] if _obstacle_room(_case(name, **keys, obstacles=[ball])) >= ROOM else []
+        return _case(name, **keys, obstacles=balls)
+    raise AssertionError("the motions never run out")
+
+
+def _obstacle_room(case: Case) -> float:
+    world = case.world()
+    outer = world.things.pairs[:, 1] >= len(world.geometry.bodies)
+    return float(world.spare_gaps(case.ends, 2 * ROOM)[:, outer].min())
+
+
+def spheres() -> list[Case]:
+    """Ten scenes of 5 spheres and ten of 10."""
+    return [_blocked(f"{i + 1}", np.random.default_rng(i), 5 if i < 10 else 10) for i in range(20)]
+
+
+def crowd(count: int, seed: int) -> Case:
+    """A scene of 5 spheres, and cubes of 2 cm up to the count, in a ball around the shoulder.
+
+    The cubes leave a corridor along the guess and upright, as the points of a depth camera would leave a workspace.
+    """
+    case, rng = _blocked("", np.random.default_rng(seed), 5), np.random.default_rng([seed, 1])
+    poses = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(*case.ends, 9)])
+    swept = case.world().mechanism.frames(poses.T)[:, :, 3].reshape(-1, 3)
+    obstacles = [{"sphere": SPHERE_RADIUS, "position": item.solids[0].pose[:3, 3]} for item in case.problem.scene.obstacles]
+    while len(obstacles) < count:
+        place = rng.uniform(-1.2, 1.2, 3)
+        if np.linalg.norm(place) < 1.2 and np.linalg.norm(swept - (place := place + np.array([0, 0, 0.28])), axis=1).min() > 0.25:
+            obstacles.append({"box": [0.02] * 3, "position": place})
+    return _case(f"{count}/{seed}", start=case.ends[0], goal=case.ends[1], obstacles=obstacles)
+
+
+def _box(lengths: list[float], position: list[float]) -> dict[str, Any]:
+    return {"box": lengths, "position": position}
+
+
+_TABLE = [_box([2.0, 2.0, 0.04], [0, 0, -0.04])]
+_SHELVES = [
+    *(_box([0.3, 0.9, 0.02], [0.75, 0, height]) for height in (0.15, 0.5, 0.85)),
+    *(_box([0.3, 0.02, 0.87], [0.75, side, 0.425]) for side in (-0.46, 0.46)),
+]
+_DIVIDER = [_box([0.3, 0.02, 0.33], [0.75, 0, 0.325])]
+_BIN = [
+    *(_box([0.02, 0.4, 0.2], [x, -0.45, 0.08]) for x in (0.1, 0.5)),
+    *(_box([0.4, 0.02, 0.2], [0.3, y, 0.08]) for y in (-0.65, -0.25)),
+]
+_POSES = {
+    "lower shelf": [-0.04, 0.86, 0.0, 1.54, 0.0, -0.82, 1.57],
+    "upper shelf": [0.11, 0.57, 0.0, 0.87, 0.0, 0.13, 1.57],
+    "lower left": [-0.36, 0.85, 0.0, 1.55, 0.0, -0.83, 1.57],
+    "lower right": [0.29, 0.85, 0.0, 1.55, 0.0, -0.83, 1.57],
+    "bin": [0.94, 0.95, 0.0, 1.51, 0.0, 0.69, 1.57],
+    "table": [-0.29, 0.9, 0.0, 1.91, 0.0, 0.33, 1.57],
+}
+_TASKS = (
+    ("lower shelf", "upper shelf", _SHELVES),
+    ("upper shelf", "lower left", _SHELVES),
+    ("lower right", "lower left", _SHELVES + _DIVIDER),
+    ("bin", "table", _BIN),
+    ("table", "bin", _BIN + _SHELVES),
+    ("lower right", "bin", _BIN + _SHELVES),
+)
+
+
+def boxes() -> list[Case]:
+    """Six tasks at shelves and a bin."""
+    return [
+        _case(f"{start} to {goal}", start=_POSES[start], goal=_POSES[goal], obstacles=_TABLE + furniture)
+        for start, goal, furniture in _TASKS
+    ]

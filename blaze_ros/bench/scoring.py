@@ -1,0 +1,127 @@
+"""Two verdicts on any solver's answer: the paper's own test, and our certificate."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import coal
+import numpy as np
+import pinocchio as pin
+from scipy.interpolate import CubicSpline
+
+from blaze_ros.bench.scenes import Case
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.timing import with_effort
+
+GAIN = 100.0  # kp and kv
+STEP = 0.001  # s
+FINAL_ERROR = 0.05  # rad and rad/s
+OVERSHOOT = 1.05  # of a limit
+OBSTACLE_STRIDE = 10  # steps
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`states` are x* and u* (3, M, n) at the `step_times`, and `trajectory` is what a controller would be sent.
+
+    Either may be missing, and `note` then says why.
+    """
+
+    seconds: float
+    states: Floats | None = None
+    trajectory: Trajectory | None = None
+    note: str = ""
+
+
+class Run(NamedTuple):
+    """A forward simulation: q, v and the torque with feedback, each (M, n)."""
+
+    q: Floats
+    v: Floats
+    u: Floats
+
+
+@dataclass(frozen=True)
+class Score:
+    """A fault is empty if the test passed. `effort` is the simulation's, and `error` its largest in q or v."""
+
+    paper_fault: str
+    certificate_fault: str
+    effort: float = np.nan
+    error: float = np.nan
+
+
+def step_times(case: Case) -> Floats:
+    return np.linspace(0, case.guess.duration, round(case.guess.duration / STEP) + 1)
+
+
+def states_along(case: Case, trajectory: Trajectory) -> Floats:
+    q, v, a = trajectory.sample(step_times(case))
+    return np.array([q, v, case.world().mechanism.torques(q.T, v.T, a.T).T])
+
+
+def through_knots(case: Case, times: Floats, positions: Floats) -> Trajectory:
+    """The cubic spline from rest to rest through a discrete solver's positions."""
+    spline = CubicSpline(times, positions, bc_type="clamped")
+    return with_effort(case.world(), times, *(spline(times, order).T for order in range(3)))
+
+
+def simulate(case: Case, states: Floats) -> Run:
+    """Follow u* + kp·(q* − q) + kv·(v* − v), with pinocchio. The feedback is implicit, as a light wrist makes it stiff."""
+    urdf, (wanted_q, wanted_v, wanted_u) = case.problem.robot.urdf, states
+    model, data, run = urdf.model, urdf.model.createData(), Run(*np.zeros_like(states))
+    run.q[0], run.u[0] = case.ends[0], wanted_u[0]
+    stiffness = GAIN * (1 + STEP / 2)
+    for k in range(len(wanted_q) - 1):
+        q, v, middle = run.q[k], run.v[k], urdf.configuration(run.q[k] + STEP / 2 * run.v[k])
+        upper = np.triu(pin.crba(model, data, middle))
+        pull = (wanted_u[k] + wanted_u[k + 1]) / 2 + GAIN * (wanted_q[k + 1] - q - STEP * v + wanted_v[k + 1] - v)
+        mass = upper + np.triu(upper, 1).T + STEP * stiffness * np.eye(len(q))
+        change = STEP * np.linalg.solve(mass, pull - pin.nonLinearEffects(model, data, middle, v))
+        run.q[k + 1], run.v[k + 1], run.u[k + 1] = q + STEP * (v + change / 2), v + change, pull - stiffness * change
+        if not np.abs(run.v[k + 1]).max() < 1e3:
+            run.v[k + 1 :] = np.inf
+            break
+    return run
+
+
+def paper_fault(case: Case, run: Run) -> str:
+    limits = case.problem.settings.limits
+    if not max(np.abs(run.q[-1] - case.ends[1]).max(), np.abs(run.v[-1]).max()) < FINAL_ERROR:
+        return "misses the goal"
+    broken = {
+        "position": (run.q < OVERSHOOT * limits.lower) | (run.q > OVERSHOOT * limits.upper),
+        "velocity": np.abs(run.v) > OVERSHOOT * limits.velocity,
+        "torque": np.abs(run.u) > OVERSHOOT * limits.torque,
+    }
+    if kinds := [kind for kind, where in broken.items() if where.any()]:
+        return kinds[0]
+    origins = case.world().mechanism.frames(run.q[::OBSTACLE_STRIDE].T)[:, 1:, 3].reshape(-1, 3)
+    solids = (solid for obstacle in case.problem.scene.obstacles for solid in obstacle.solids)
+    return "collision" if any(_holds_any(solid, origins) for solid in solids) else ""
+
+
+def _holds_any(solid: Any, points: Floats) -> bool:
+    local = (points - solid.pose[:3, 3]) @ solid.pose[:3, :3]
+    shape, dot, request = solid.shape.to_coal(), coal.Sphere(1e-9), coal.CollisionRequest()
+    return any(
+        coal.collide(shape, coal.Transform3s(), dot, coal.Transform3s(point), request, coal.CollisionResult())
+        for point in local[(np.abs(local) < solid.shape.half_extents).all(axis=1)]
+    )
+
+
+def certificate_fault(case: Case, trajectory: Trajectory) -> str:
+    if np.abs(trajectory.positions[[0, -1]] - case.ends).max() > FINAL_ERROR:
+        return "misses the goal"
+    verdict = certify(case.world(), trajectory)
+    return verdict.kind if isinstance(verdict, Fault) else ""
+
+
+def score(case: Case, answer: Answer) -> Score:
+    by_certificate = answer.note if answer.trajectory is None else certificate_fault(case, answer.trajectory)
+    if answer.states is None:
+        return Score(answer.note, by_certificate)
+    run = simulate(case, answer.states)
+    error = float(np.abs(np.array(run[:2]) - answer.states[:2]).max())
+    return Score(paper_fault(case, run), by_certificate, STEP * float((run.u[1:] ** 2).sum()), error)

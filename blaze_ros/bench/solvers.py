@@ -1,0 +1,107 @@
+"""Each way to solve a case, as a function from the case to an answer."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import blaze_ros
+from blaze_ros.bench.handover import task_of
+from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scoring import Answer, states_along, step_times, through_knots
+from blaze_ros.errors import BlazeError
+from blaze_ros.planning.paper import Paper
+from blaze_ros.planning.planner import plan
+from blaze_ros.planning.result import PlanResult
+from blaze_ros.planning.timing import with_effort
+
+PEERS = ("aligator", "crocoddyl", "casadi", "roboplan")
+SETTING_UP = 120.0  # s that a peer gets beyond its budget, to build its problem
+REPEATS, REPEAT_TIME = 5, 0.5  # a solve is repeated at most so often, and for so many seconds
+
+Solver = Callable[[Case, float], Answer]  # with a budget [s]
+
+
+def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
+    """The median seconds of whole `plan` calls, certificate included, and their result."""
+    problem, guess = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget)), case.guess
+    times: list[float] = []
+    while len(times) < REPEATS and sum(times) < REPEAT_TIME:
+        began = time.perf_counter()
+        result = plan(problem, guess=guess, formulation=formulation)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times)), result
+
+
+def ours(formulation: Paper | None) -> Solver:
+    def solve(case: Case, budget: float) -> Answer:
+        seconds, result = timed_plan(case, budget, formulation)
+        note = "" if result.success and result.report.attempts == 1 else _why(result)
+        if result.report.solution:
+            return Answer(seconds, np.array(result.report.solution.sample(step_times(case))), result.trajectory, note)
+        states = None if result.trajectory is None else states_along(case, result.trajectory)
+        return Answer(seconds, states, result.trajectory, note)
+
+    return solve
+
+
+def _why(result: PlanResult) -> str:
+    return f"seeded again by {result.report.seed}" if result.success else result.message
+
+
+class Peer:
+    """Another planner, run by any Python that has it. Only its solving is timed, not its setting up."""
+
+    def __init__(self, name: str, python: str = sys.executable) -> None:
+        self.name, self._python = name, python
+
+    def version(self) -> str:
+        """Raises BlazeError if it cannot run."""
+        return str(self._run({}, SETTING_UP)["version"])
+
+    def __call__(self, case: Case, budget: float) -> Answer:
+        try:
+            given = self._run(task_of(case) | {"budget": budget}, budget + SETTING_UP)
+        except subprocess.TimeoutExpired:
+            given = {"seconds": budget, "note": "out of time"}
+        except BlazeError as error:
+            given = {"seconds": np.nan, "note": str(error)}
+        if "q" not in given or not np.isfinite(given["q"]).all():
+            return Answer(given["seconds"], note=given.get("note") or "diverged")
+        times, q, v = (np.array(given[key]) for key in ("times", "q", "v"))
+        if "a" in given:
+            trajectory = with_effort(case.world(), times, q.T, v.T, np.array(given["a"]).T)
+            return Answer(given["seconds"], states_along(case, trajectory), trajectory, given.get("note", ""))
+        dense, u = step_times(case), np.array(given["u"])
+        held = u[np.minimum(np.searchsorted(times, dense, side="right") - 1, len(u) - 1)]
+        q_dense, v_dense = (np.column_stack([np.interp(dense, times, joint) for joint in x.T]) for x in (q, v))
+        states = np.array([q_dense, v_dense, held])
+        return Answer(given["seconds"], states, through_knots(case, times, q), given.get("note", ""))
+
+    def _run(self, task: dict[str, Any], timeout: float) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as name:
+            # The link lends this package to the other Python, and none of what is installed beside it.
+            folder = Path(name)
+            (folder / "blaze_ros").symlink_to(Path(blaze_ros.__file__).parent)
+            (folder / "task.json").write_text(json.dumps(task))
+            foreign = ("PYTHONPATH", "LD_LIBRARY_PATH") if self._python != sys.executable else ()
+            environment = {key: value for key, value in os.environ.items() if key not in foreign}
+            environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+            command = [self._python, "-m", f"blaze_ros.bench.peers.with_{self.name}"]
+            try:
+                done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, timeout=timeout)
+            except OSError as error:
+                raise BlazeError(f"{self.name}: cannot run {self._python}: {error.strerror}") from None
+            with contextlib.suppress(FileNotFoundError):
+                return dict(json.loads((folder / "answer.json").read_text()))
+        last_line = ["", *done.stderr.decode(errors="replace").splitlines()][-1]
+        raise BlazeError(f"{self.name} failed under {self._python}: {last_line or f'exit {done.returncode}'}")
