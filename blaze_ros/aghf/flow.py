@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, clear, new_lagrangian
 from blaze_ros.aghf.kernels.linear import implicit_step, room_for
-from blaze_ros.aghf.kernels.projection import project
+from blaze_ros.aghf.kernels.projection import project, project_duration
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.model.arrays import Floats
@@ -58,8 +58,11 @@ class Flow:
 
     def _projected(self, lagrangian: Lagrangian) -> tuple[Floats, Floats]:
         curve, room = self.curve, room_for(self.curve.free.size + 1)
-        gradient, hessian, drift = np.zeros(room), np.zeros((room, room)), curve.ends.drift(curve.duration)
-        project(lagrangian, self.grid.quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
+        gradient, hessian, quadrature = np.zeros(room), np.zeros((room, room)), self.grid.quadrature
+        project(lagrangian, quadrature, curve.duration, gradient, hessian)
+        if len(self._metric) > curve.free.size:
+            drift = curve.ends.drift(curve.duration)
+            project_duration(lagrangian, quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
         return gradient, hessian
 
     def advance(self) -> float:

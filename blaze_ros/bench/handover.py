@@ -53,16 +53,21 @@ def _link(hull: Hull) -> dict[str, Any]:
     """Its hull as a mesh, and the capsule of least volume that a search finds around it."""
     vertices = hull.vertices
 
-    def radius(ends: Floats) -> float:
-        first, axis = ends[:3], ends[3:] - ends[:3]
+    def distances(x: Floats) -> Floats:
+        first, axis = x[:3], x[3:6] - x[:3]
         along = np.clip((vertices - first) @ axis / (axis @ axis + 1e-12), 0, 1)
-        return float(np.linalg.norm(vertices - first - along[:, None] * axis, axis=1).max())
+        return np.asarray(np.linalg.norm(vertices - first - along[:, None] * axis, axis=1), float)
 
-    def volume(ends: Floats) -> float:
-        return float(radius(ends) ** 2 * (4 / 3 * radius(ends) + np.linalg.norm(ends[3:] - ends[:3])))
+    def litres(x: Floats) -> float:
+        return float(1000 * np.pi * x[6] ** 2 * (4 / 3 * x[6] + np.linalg.norm(x[3:6] - x[:3])))
 
-    longest = np.linalg.svd(vertices - vertices.mean(axis=0))[2][0]
-    tips = vertices.mean(axis=0) + np.outer([-0.3, 0.3], longest) * np.ptp(vertices @ longest)
-    ends = minimize(volume, tips.ravel(), method="Powell").x
+    longest = np.linalg.svd(vertices - vertices.mean(axis=0), full_matrices=False)[2][0]
+    tips = (vertices.mean(axis=0) + np.outer([-0.4, 0.4], longest) * np.ptp(vertices @ longest)).ravel()
+    inside = {"type": "ineq", "fun": lambda x: 100 * (x[6] - distances(x))}
+    ends = minimize(litres, np.append(tips, distances(tips).max()), method="SLSQP", constraints=inside).x[:6]
     triangles = vertices[ConvexHull(vertices).simplices]
-    return {"ends": ends.reshape(2, 3).tolist(), "radius": radius(ends), "triangles": triangles.tolist()}
+    return {
+        "ends": ends.reshape(2, 3).tolist(),
+        "radius": float(distances(ends).max()),
+        "triangles": triangles.tolist(),
+    }

@@ -6,6 +6,7 @@ No acceleration limit applies, since the paper has none. Whether a problem is ke
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ ROOM = 0.06  # m between a random obstacle and the arm at either end
 REACH = np.array([math.pi, 1.9, math.pi, 2.2, math.pi, 1.8, math.pi])  # of a random start or goal [rad]
 FARTHEST_MOVE = 1.6  # rad; at full speed it takes 1.3 of the 2 s
 SPHERE_RADIUS = 0.09  # m
+CORRIDOR = 0.14  # m from the joints to the nearest cube of a crowd; the links are about 0.05 m thick
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ def scaling() -> list[Case]:
         for rods in range(1, 6)
     ]
     robots = enumerate(("gen3", "gen3_dual", "gen3_triple"), 1)
-    return pendulums + [_case(str(7 * arms), robot=robot, start=start * arms, goal=goal * arms) for arms, robot in robots]
+    return pendulums + [
+        _case(str(7 * arms), robot=robot, start=start * arms, goal=goal * arms) for arms, robot in robots
+    ]
 
 
 def _random_motions(rng: np.random.Generator) -> Iterator[Case]:
@@ -94,6 +98,7 @@ def _obstacle_room(case: Case) -> float:
     return float(world.spare_gaps(case.ends, 2 * ROOM)[:, outer].min())
 
 
+@cache
 def spheres() -> list[Case]:
     """Ten scenes of 5 spheres and ten of 10."""
     return [_blocked(f"{i + 1}", np.random.default_rng(i), 5 if i < 10 else 10) for i in range(20)]
@@ -105,12 +110,17 @@ def crowd(count: int, seed: int) -> Case:
     The cubes leave a corridor along the guess and upright, as the points of a depth camera would leave a workspace.
     """
     case, rng = _blocked("", np.random.default_rng(seed), 5), np.random.default_rng([seed, 1])
-    poses = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(*case.ends, 9)])
+    poses = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(case.ends[0], case.ends[1], 9)])
     swept = case.world().mechanism.frames(poses.T)[:, :, 3].reshape(-1, 3)
-    obstacles = [{"sphere": SPHERE_RADIUS, "position": item.solids[0].pose[:3, 3]} for item in case.problem.scene.obstacles]
+    obstacles = [
+        {"sphere": SPHERE_RADIUS, "position": item.solids[0].pose[:3, 3]} for item in case.problem.scene.obstacles
+    ]
     while len(obstacles) < count:
         place = rng.uniform(-1.2, 1.2, 3)
-        if np.linalg.norm(place) < 1.2 and np.linalg.norm(swept - (place := place + np.array([0, 0, 0.28])), axis=1).min() > 0.25:
+        if (
+            np.linalg.norm(place) < 1.2
+            and np.linalg.norm(swept - (place := place + np.array([0, 0, 0.28])), axis=1).min() > CORRIDOR
+        ):
             obstacles.append({"box": [0.02] * 3, "position": place})
     return _case(f"{count}/{seed}", start=case.ends[0], goal=case.ends[1], obstacles=obstacles)
 

@@ -68,7 +68,7 @@ def through_knots(case: Case, times: Floats, positions: Floats) -> Trajectory:
 
 
 def simulate(case: Case, states: Floats) -> Run:
-    """Follow u* + kp·(q* − q) + kv·(v* − v), with pinocchio. The feedback is implicit, as a light wrist makes it stiff."""
+    """Follow u* + kp·(q* − q) + kv·(v* − v), with pinocchio. A light wrist is stiff, so the feedback is implicit."""
     urdf, (wanted_q, wanted_v, wanted_u) = case.problem.robot.urdf, states
     model, data, run = urdf.model, urdf.model.createData(), Run(*np.zeros_like(states))
     run.q[0], run.u[0] = case.ends[0], wanted_u[0]

@@ -15,21 +15,21 @@ from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.model.limits import Limits
 from blaze_ros.planning.world import World
 
-VELOCITY_BAND, ACCELERATION_BAND = 0.02, 0.05  # of the limit
+VELOCITY_BAND, ACCELERATION_BAND = 0.01, 0.05  # of the limit
 # Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
 LEAST_EFFORT = 1e-3  # N²·m²·s
 TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
 # Penalty weights begin low, where steps are long, and rise only if their limit does not hold.
 FIRST_WEIGHTS = {
-    "position": 0.05,
-    "velocity": 0.025,
-    "acceleration": 0.02,
-    "torque": 0.05,
-    "commanded torque": 0.05,
-    "collision": 0.2,
+    "position": 0.005,
+    "velocity": 0.0005,
+    "acceleration": 0.004,
+    "torque": 0.01,
+    "commanded torque": 0.01,
+    "collision": 0.02,
 }
-OWN_WEIGHT = 0.05  # the same, for a user's constraint
+OWN_WEIGHT = 0.01  # the same, for a user's constraint
 
 
 def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
@@ -56,6 +56,7 @@ def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:
     """The cost terms, scaled to the curve as Phase 1 left it. `pace` is the share of full speed that it needs."""
     velocity, acceleration, jerk = ROUGHNESS[cost]
+    pace = max(pace, 0.3) if cost == "effort" else pace  # to save effort, an arm may rightly rush and rest
     top, rate = pace * limits.velocity, pace**2 * limits.acceleration
     terms: dict[Term, float] = {Roughness(velocity / top**2, acceleration / rate**2, jerk * (top / rate**2) ** 2): 1.0}
     duration = flow.curve.duration

@@ -1,5 +1,6 @@
 """One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, and the certificate decides."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -18,18 +19,21 @@ from blaze_ros.planning.result import FlowStep, Measures, Report
 from blaze_ros.planning.timing import MOST_POINTS, Seed
 from blaze_ros.planning.world import World
 
-DEGREES = (16, 24, 32, 40)  # by the seed's intricacy
+DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
 SWAYING_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
-PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 0.3, 1.0, 30.0  # the first Δs of a stage
-STALL_STEPS, STALL_SHARE = 3, 0.7  # Phase 1 has stalled if so many steps leave such a share of the action
+PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 8.0, 3.0, 30.0  # the first Δs of a stage
+STALL_STEPS, STALL_SHARE = 3, 0.6  # Phase 1 has stalled if so many steps leave such a share of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
 LONGEST_SEED = 1000.0  # s
-SETTLED = 1e-3  # the fall of the action in a step that ends a stage of Phase 2
+SETTLED = 1e-3  # of the cost
+HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
+MOST_RAISE = 20.0  # of a weight, between two stages
 SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
+NEAR_ENOUGH = 1.15  # the ratio of a slowdown that passes to one that does not
 # Violations, in bands: 1 is the real limit.
-AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.5, 0.85, 1.0, 1.5, 2.0
+AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.6, 0.85, 1.0, 1.5, 2.0
 
 
 class Attempt:
@@ -86,11 +90,24 @@ class Attempt:
         trajectory = self.trajectory()
         verdict = certify(self._world, trajectory, self._budget.check)
         if self._may_slow and isinstance(verdict, Fault) and verdict.kind == "collision":
-            for slowdown in slowdowns:
-                slower = self.trajectory(slowdown)
-                if isinstance(measures := certify(self._world, slower, self._budget.check), Measures):
-                    return slower, measures
+            return self._slowed(slowdowns) or (trajectory, verdict)
         return trajectory, verdict
+
+    def _slowed(self, slowdowns: tuple[float, ...]) -> tuple[Trajectory, Measures] | None:
+        """The present curve at nearly the least slowdown that passes, if one of these does."""
+        for failed, slowdown in itertools.pairwise((1.0, *slowdowns)):
+            if best := self._passing(slowdown):
+                while slowdown > NEAR_ENOUGH * failed:
+                    between = math.sqrt(failed * slowdown)
+                    passed = self._passing(between)
+                    best, failed, slowdown = (passed, failed, between) if passed else (best, between, slowdown)
+                return best
+        return None
+
+    def _passing(self, slowdown: float) -> tuple[Trajectory, Measures] | None:
+        trajectory = self.trajectory(slowdown)
+        verdict = certify(self._world, trajectory, self._budget.check)
+        return (trajectory, verdict) if isinstance(verdict, Measures) else None
 
     def trajectory(self, slowdown: float = 1.0) -> Trajectory:
         curve = self.flow.curve
@@ -139,24 +156,29 @@ class Attempt:
         previous = math.inf
         for _ in range(MOST_STEPS):
             fall = self._advance()
-            if not fall or fall + previous < 2 * SETTLED * self._cost_left():
+            if not fall or fall + previous < 2 * self._settled():
                 break
             previous = fall
 
-    def _cost_left(self) -> float:
-        """A cost that is scaled to 1 after Phase 1 may fall far below that, and its falls then count for more."""
-        scaled = self._cost == "effort" or self._own_costs
-        return min(max(1.5 * self.flow.action, 0.01), 1.0) if scaled else 1.0
+    def _settled(self) -> float:
+        """The fall of the action in a step that ends a stage of Phase 2."""
+        if self._cost == "effort" or self._own_costs:
+            # These are scaled to 1 after Phase 1, and may fall far below that.
+            return SETTLED * min(max(self.flow.action, 0.01), 1.0)
+        return SETTLED * (HASTE if self._too_weak() else 1.0)
+
+    def _too_weak(self) -> list[Term]:
+        """The penalties that do not hold their limits."""
+        mended = ("velocity", "acceleration") if self._retimes else ()
+        violations = self.flow.violations
+        return [term for term in self._penalties if violations[term] > (RETIMED if term.name in mended else TOLERATED)]
 
     def _raise_weights(self) -> bool:
-        """Raise the weight of each penalty that is too weak to hold its limit. Returns whether there was one."""
-        raised = False
-        for term in self._penalties:
-            mended_by_retiming = self._retimes and term.name in ("velocity", "acceleration")
-            if (violation := self.flow.violations[term]) > (RETIMED if mended_by_retiming else TOLERATED):
-                self._penalties[term] *= min((violation / AIM) ** 2, 10.0)
-                raised = True
-        return raised
+        """Returns whether any was too weak."""
+        weak = self._too_weak()
+        for term in weak:
+            self._penalties[term] *= min((self.flow.violations[term] / AIM) ** 2, MOST_RAISE)
+        return bool(weak)
 
     def _tighten(self, fault: Fault) -> None:
         """The certificate saw what the quadrature did not: look closer, and press harder."""

@@ -31,7 +31,6 @@ _EXERCISE = {
     "goal": {"pose": {"position": [0.4, 0.2, 0.4]}},
     "obstacles": [{"sphere": 0.1, "position": [5, 5, 5]}],
     "cost": "effort",
-    "duration": 2,
     "settings": {"time_budget": 1e6},
 }
 

@@ -6,7 +6,7 @@ from support import reference
 from support.problems import CRANE, DOWN, changed, make_problem, world_of
 from support.reference import checked_plan
 
-from blaze_ros import BlazeError, Trajectory
+from blaze_ros import BlazeError
 from blaze_ros.model.poses import make_pose
 
 
@@ -23,9 +23,8 @@ def test_a_pendulum_too_weak_to_be_lifted_swings_up(rods, keys):
 def test_arms_that_would_meet_make_way(robot, turns):
     reach = changed(DOWN, joint_2=0.9, joint_4=0.8)
     start, goal = (np.concatenate([changed(reach, joint_1=turn[end]) for turn in turns]) for end in (0, 1))
-    problem, still = make_problem(robot=robot, start=start, goal=goal), np.zeros((2, len(start)))
-    straight = Trajectory(problem.robot.joint_names, np.array([0, 4.0]), np.array([start, goal]), still, still, still)
-    assert any(isinstance(fault, tuple) for fault in reference.faults(problem, straight))
+    problem = make_problem(robot=robot, start=start, goal=goal)
+    assert any(map(reference.Shapes(problem).too_close, np.linspace(start, goal, 9)))
     checked_plan(problem)
 
 

@@ -135,8 +135,30 @@ def _add_time_slopes(states: Floats, by_time: Floats) -> None:
         put_run(by_time, (len(states), k), 1.0)
 
 
+@inlined
+def _fill_scales(duration: float, scales: Floats) -> None:
+    scales[0], scales[1], scales[2], scales[3] = 1.0, 1 / duration, 1 / duration**2, 1 / duration**3
+
+
 @kernel
-def project(
+def project(lagrangian: Lagrangian, quadrature: Quadrature, duration: float, gradient: Floats, hessian: Floats) -> None:
+    """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the coefficients.
+
+    Both have `room_for` the n·m + 1 unknowns.
+    """
+    joints, scales = len(lagrangian.filled) // ORDERS, np.empty(ORDERS)
+    sides = np.empty((2, ORDERS * len(quadrature.weights), quadrature.rows.shape[2]))
+    _fill_scales(duration, scales)
+    _project_vector(quadrature, scales, lagrangian.gradient, gradient)
+    for i in range(joints):
+        for j in range(i, joints):
+            depth = _gather(lagrangian, quadrature, scales, i, j, sides[0], sides[1])
+            if depth:
+                _add_block(sides[0], sides[1], depth, i, j, quadrature.free, hessian)
+
+
+@kernel
+def project_duration(
     lagrangian: Lagrangian,
     quadrature: Quadrature,
     states: Floats,
@@ -145,27 +167,15 @@ def project(
     gradient: Floats,
     hessian: Floats,
 ) -> None:
-    """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns.
-
-    Both have `room_for` the n·m + 1 unknowns. `drift` (n, B − m) is ∂setters/∂log T.
-    """
-    joints, free, weights = len(drift), quadrature.free, quadrature.weights
-    scales, sides = np.empty(ORDERS), np.empty((2, ORDERS * len(weights), quadrature.rows.shape[2]))
-    scales[0], scales[1], scales[2], scales[3] = 1.0, 1 / duration, 1 / duration**2, 1 / duration**3
-    _project_vector(quadrature, scales, lagrangian.gradient, gradient)
-    for i in range(joints):
-        for j in range(i, joints):
-            depth = _gather(lagrangian, quadrature, scales, i, j, sides[0], sides[1])
-            if depth:
-                _add_block(sides[0], sides[1], depth, i, j, free, hessian)
-
+    """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T."""
     by_time, bent = np.zeros(lagrangian.gradient.shape), np.zeros(lagrangian.gradient.shape)
-    column, last = np.zeros(len(gradient)), joints * free
-    _expand(quadrature.table, free, drift, duration, by_time)
+    scales, column, last = np.empty(ORDERS), np.zeros(len(gradient)), len(drift) * quadrature.free
+    _fill_scales(duration, scales)
+    _expand(quadrature.table, quadrature.free, drift, duration, by_time)
     _add_time_slopes(states, by_time)
     _multiply_hessian(lagrangian, by_time, bent)
     _project_vector(quadrature, scales, bent, column)
-    gradient[last] = _integrate_products(weights, by_time, lagrangian.gradient)
-    column[last] = _integrate_products(weights, by_time, bent)
+    gradient[last] = _integrate_products(quadrature.weights, by_time, lagrangian.gradient)
+    column[last] = _integrate_products(quadrature.weights, by_time, bent)
     for row in range(last + 1):
         hessian[row, last] = column[row]

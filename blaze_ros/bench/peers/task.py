@@ -18,6 +18,7 @@ class Task:
     def __init__(self, given: dict[str, Any]) -> None:
         self.given, self.model = given, pin.buildModelFromXML(given["urdf"])
         self.duration, self.budget, self.obstacles = given["duration"], given["budget"], given["obstacles"]
+        self.fineness = given["fineness"]  # by which the peer multiplies its usual number of knots
         self.start, self.goal = np.array(given["ends"])
         self.torque, still = np.array(given["torque"]), np.zeros(self.model.nv)
         self.first_state, self.last_state = np.append(self.start, still), np.append(self.goal, still)
@@ -30,6 +31,15 @@ class Task:
         q, v, a = (np.outer(share.deriv(order)(times), self.goal - self.start) for order in range(3))
         q, data = q + self.start, self.model.createData()
         return q, v, a, np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
+
+    def within_reach(self, joint: int, ends: Floats, radius: float) -> list[dict[str, Any]]:
+        """The obstacles that a capsule could ever touch."""
+        first, *others = list(self.model.supports[joint])[1:]
+        reach = radius + np.linalg.norm(ends, axis=1).max()
+        reach += sum(np.linalg.norm(self.model.jointPlacements[other].translation) for other in others)
+        offsets = [np.abs(item["position"] - self.model.jointPlacements[first].translation) for item in self.obstacles]
+        pairs = zip(self.obstacles, offsets, strict=True)
+        return [item for item, offset in pairs if np.linalg.norm(np.maximum(offset - item["half"], 0)) < reach]
 
     def capsules(self) -> list[tuple[int, Floats, float]]:
         """Of each moving link: its joint, the capsule's ends (2, 3) in that joint's frame, and its radius."""
@@ -51,7 +61,7 @@ def median_seconds(solve: Callable[[], Any]) -> float:
 
 
 def serve(version: str, solve: Callable[[Task], dict[str, Any]]) -> None:
-    """An empty task asks for the version. An answer has `seconds`, and `times`, `q`, `v` and `a` or `u`, or a `note`."""
+    """An empty task asks for the version. An answer has `seconds`, and a `note` or times, q, v and a or u."""
     given = json.loads(Path("task.json").read_text())
     answer = solve(Task(given)) if given else {"version": version}
     Path("answer.json").write_text(json.dumps(answer, default=np.ndarray.tolist))

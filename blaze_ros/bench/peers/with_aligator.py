@@ -9,11 +9,12 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from blaze_ros.bench.peers.task import Task, median_seconds, serve
+from blaze_ros.bench.peers.task import Task, serve
 
-STEP = 0.01  # s
+STEP = 0.02  # s; twice the paper's, at which its budget would allow too few iterations
 EFFORT_WEIGHT, TOLERANCE = 1e-2, 1e-3  # the paper's
-FIRST_PENALTY = float(__import__("os").environ.get("MU", 1e-4))
+SPEED_WEIGHT = 1.0  # beside the effort; without it, the light wrist flails and the solver never settles
+FIRST_PENALTY = 1e-2  # did better here than the paper's 1e-7 and 1e-4
 MOST_ITERATIONS = 1000
 CLEARANCE = 0.002  # m; covers the motion between two knots
 
@@ -33,22 +34,38 @@ def _distances(task: Task) -> Iterator[Any]:
     for joint, (first, second), radius in task.capsules():
         turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
         capsule = coal.Capsule(radius, float(np.linalg.norm(second - first)))
-        for obstacle in task.obstacles:
+        for obstacle in task.within_reach(joint, np.array([first, second]), radius):
             half, geometry = np.array(obstacle["half"]), pin.GeometryModel()
             shape = coal.Sphere(half[0]) if obstacle["is_sphere"] else coal.Box(*2 * half)
-            place, frame = pin.SE3(np.eye(3), np.array(obstacle["position"])), task.model.getFrameId(task.model.names[joint])
+            place, frame = (
+                pin.SE3(np.eye(3), np.array(obstacle["position"])),
+                task.model.getFrameId(task.model.names[joint]),
+            )
             geometry.addGeometryObject(pin.GeometryObject("obstacle", 0, 0, place, shape))
-            geometry.addGeometryObject(pin.GeometryObject("link", joint, frame, pin.SE3(turn, (first + second) / 2), capsule))
+            geometry.addGeometryObject(
+                pin.GeometryObject("link", joint, frame, pin.SE3(turn, (first + second) / 2), capsule)
+            )
             geometry.addCollisionPair(pin.CollisionPair(0, 1))
             yield aligator.FrameCollisionResidual(2 * task.model.nv, task.model.nv, task.model, geometry, 0)
 
 
 def _problem(task: Task, steps: int) -> Any:
-    space, joints, box = aligator.manifolds.MultibodyPhaseSpace(task.model), task.model.nv, aligator.constraints.BoxConstraint
-    dynamics = aligator.dynamics.IntegratorSemiImplEuler(aligator.dynamics.MultibodyFreeFwdDynamics(space, np.eye(joints)), STEP)
-    stage = aligator.StageModel(aligator.QuadraticControlCost(space, joints, 2 * EFFORT_WEIGHT * STEP * np.eye(joints)), dynamics)
+    step = task.duration / steps
+    space, joints, box = (
+        aligator.manifolds.MultibodyPhaseSpace(task.model),
+        task.model.nv,
+        aligator.constraints.BoxConstraint,
+    )
+    dynamics = aligator.dynamics.IntegratorSemiImplEuler(
+        aligator.dynamics.MultibodyFreeFwdDynamics(space, np.eye(joints)), step
+    )
+    weights = 2 * EFFORT_WEIGHT * step * np.diag(np.repeat([0.0, SPEED_WEIGHT, 1.0], joints))
+    cost = aligator.QuadraticCost(weights[: space.ndx, : space.ndx], weights[space.ndx :, space.ndx :])
+    stage = aligator.StageModel(cost, dynamics)
     stage.addConstraint(aligator.ControlErrorResidual(space.ndx, joints), box(-task.torque, task.torque))
-    stage.addConstraint(aligator.StateErrorResidual(space, joints, space.neutral()), box(task.lowest_state, task.highest_state))
+    stage.addConstraint(
+        aligator.StateErrorResidual(space, joints, space.neutral()), box(task.lowest_state, task.highest_state)
+    )
     for distance in _distances(task):
         stage.addConstraint(distance, box(np.array([CLEARANCE]), np.array([100.0])))
     problem = aligator.TrajOptProblem(task.first_state, [stage] * steps, aligator.CostStack(space, joints))
@@ -58,11 +75,10 @@ def _problem(task: Task, steps: int) -> Any:
 
 
 def solve(task: Task) -> dict[str, Any]:
-    times = np.linspace(0, task.duration, round(task.duration / STEP) + 1)
+    times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem, (q, v, _, u) = _problem(task, len(times) - 1), task.guess(times)
     solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MOST_ITERATIONS)
-    solver.rollout_type = getattr(aligator, __import__("os").environ.get("ROLL", "ROLLOUT_NONLINEAR"))
-    solver.sa_strategy = getattr(aligator, __import__("os").environ.get("SA", "SA_LINESEARCH_NONMONOTONE"))
+    solver.rollout_type, solver.sa_strategy = aligator.ROLLOUT_NONLINEAR, aligator.SA_LINESEARCH_NONMONOTONE
     solver.setup(problem)
     solver.registerCallback("deadline", _Deadline(solver, task.budget))
     began = time.perf_counter()

@@ -11,7 +11,7 @@ import numpy as np
 
 from blaze_ros.bench.peers.task import Task, median_seconds, serve
 
-INTERVALS = 20
+USUAL_INTERVALS = 20
 CLEARANCE = 0.005  # m; covers the motion between two points
 EFFORT_WEIGHT = 1e-2
 
@@ -57,7 +57,7 @@ def _gaps(task: Task, q: Any) -> Any:
         frames[j] = rotation @ turn, origin + rotation @ offset
     for joint, ends, radius in task.capsules():
         length = float(np.linalg.norm(ends[1] - ends[0]))
-        for obstacle in task.obstacles:
+        for obstacle in task.within_reach(joint, ends, radius):
             first, second = (frames[joint][0] @ end + frames[joint][1] - ca.DM(obstacle["position"]) for end in ends)
             if obstacle["is_sphere"]:
                 along = ca.fmin(ca.fmax(ca.dot(first, first - second) / length**2, 0), 1)
@@ -69,33 +69,38 @@ def _gaps(task: Task, q: Any) -> Any:
     return ca.vertcat(ca.SX(0, 1), *gaps)
 
 
-def _program(task: Task) -> tuple[dict[str, Any], Any, Any]:
+def _program(task: Task, intervals: int) -> tuple[dict[str, Any], Any, Any]:
     """The program over q, v and a at each knot, and the bounds of its constraints."""
-    joints, h = task.model.nv, task.duration / INTERVALS
-    state, knots = ca.SX.sym("x", 3 * joints), ca.MX.sym("knots", 3 * joints, INTERVALS + 1)
+    joints, h = task.model.nv, task.duration / intervals
+    state, knots = ca.SX.sym("x", 3 * joints), ca.MX.sym("knots", 3 * joints, intervals + 1)
     q, v, a = ca.vertsplit(state, joints)
     point = ca.Function("point", [state], [_torques(task.model, q, v, a), _gaps(task, q)])
     (q, v, a), (q1, v1, a1) = ca.vertsplit(knots[:, :-1], joints), ca.vertsplit(knots[:, 1:], joints)
     middles = ca.vertcat(q + h / 2 * v + h**2 * (5 * a + a1) / 48, v + h * (3 * a + a1) / 8, (a + a1) / 2)
-    u, gaps = point.map(2 * INTERVALS + 1)(ca.horzcat(knots, middles))
-    simpson = h / 6 * np.array([1, *[2] * (INTERVALS - 1), 1, *[4] * INTERVALS])
+    u, gaps = point.map(2 * intervals + 1)(ca.horzcat(knots, middles))
+    simpson = h / 6 * np.array([1, *[2] * (intervals - 1), 1, *[4] * intervals])
     top = np.array(task.given["velocity"])
-    rows = [
+    rows: list[tuple[Any, Any, Any]] = [
         (ca.vertcat(q + h * v + h**2 * (2 * a + a1) / 6 - q1, v + h * (a + a1) / 2 - v1), 0.0, 0.0),
         (v + h * a / 2, -top, top),  # with the knots' own, these bound the velocity at every instant
         (u, -task.torque, task.torque),
         (gaps, CLEARANCE, np.inf),
     ]
-    program = {"x": ca.vec(knots), "f": EFFORT_WEIGHT * ca.sum1(u**2) @ simpson, "g": ca.vvcat([row[0] for row in rows])}
+    program = {
+        "x": ca.vec(knots),
+        "f": EFFORT_WEIGHT * ca.sum1(u**2) @ simpson,
+        "g": ca.vvcat([row[0] for row in rows]),
+    }
     lowest, highest = (np.concatenate([np.resize(row[side], row[0].numel()) for row in rows]) for side in (1, 2))
     return program, lowest, highest
 
 
 def solve(task: Task) -> dict[str, Any]:
-    program, lowest, highest = _program(task)
+    intervals = task.fineness * USUAL_INTERVALS
+    program, lowest, highest = _program(task, intervals)
     options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}
-    solver = ca.nlpsol("collocation", "ipopt", program, {"ipopt": options, "print_time": False})
-    times, free, found = np.linspace(0, task.duration, INTERVALS + 1), np.full(task.model.nv, np.inf), {}
+    solver = ca.nlpsol("collocation", "ipopt", program, {"ipopt": options, "print_time": False, "expand": True})
+    times, free, found = np.linspace(0, task.duration, intervals + 1), np.full(task.model.nv, np.inf), {}
     bounds = np.tile([[np.append(task.lowest_state, -free)], [np.append(task.highest_state, free)]], (len(times), 1))
     bounds[:, [0, -1], : 2 * len(free)] = task.first_state, task.last_state
     given = {"x0": np.hstack(task.guess(times)[:3]).ravel(), "lbx": bounds[0].ravel(), "ubx": bounds[1].ravel()}

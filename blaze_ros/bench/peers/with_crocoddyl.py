@@ -4,13 +4,13 @@ from typing import Any
 
 import crocoddyl
 import numpy as np
+import pinocchio as pin
 
 from blaze_ros.bench.peers.task import Task, median_seconds, serve
 
 STEP = 0.01  # s
-E = __import__("os").environ
-EFFORT_WEIGHT, BARRIER_WEIGHT, GOAL_WEIGHT = 1e-3, float(E.get("BW", 100.0)), float(E.get("GW", 100.0))
-SETTLED = float(E.get("TH", 1e-5))  # the expected fall of the cost that ends the search
+EFFORT_WEIGHT, SPEED_WEIGHT, BARRIER_WEIGHT, GOAL_WEIGHT = 1e-3, 1e-3, 1e3, 1e3
+SETTLED = 1e-5  # the expected fall of the cost that ends the search
 MOST_ITERATIONS = 300
 
 
@@ -24,22 +24,45 @@ def _node(task: Task, state: Any, terms: dict[str, tuple[Any, float]], step: flo
     return node
 
 
+def _check_dynamics(task: Task, state: Any) -> None:
+    """A wheel of Crocoddyl beside a pinocchio that it was not built for loses gravity, without a word."""
+    node, still = _node(task, state, {}, STEP).differential, np.zeros(task.model.nv)
+    data, pose = node.createData(), np.ones(task.model.nv)
+    node.calc(data, np.append(pose, still), still)
+    if not np.allclose(data.xout, pin.aba(task.model, task.model.createData(), pose, still, still)):
+        raise SystemExit(f"its dynamics are wrong beside pinocchio {pin.__version__}; Crocoddyl 3.2 needs pin 4.0")
+
+
 def solve(task: Task) -> dict[str, Any]:
     state, cost = crocoddyl.StateMultibody(task.model), crocoddyl.CostModelResidual
-    barrier = crocoddyl.ActivationModelQuadraticBarrier(crocoddyl.ActivationBounds(task.lowest_state, task.highest_state))
+    _check_dynamics(task, state)
+    barrier = crocoddyl.ActivationModelQuadraticBarrier(
+        crocoddyl.ActivationBounds(task.lowest_state, task.highest_state)
+    )
+    speeds = crocoddyl.ActivationModelWeightedQuad(np.repeat([0.0, 1.0], task.model.nv))
     running = {
         "effort": (cost(state, crocoddyl.ResidualModelControl(state)), EFFORT_WEIGHT),
+        "speed": (cost(state, speeds, crocoddyl.ResidualModelState(state, state.zero())), SPEED_WEIGHT),
         "limits": (cost(state, barrier, crocoddyl.ResidualModelState(state, state.zero())), BARRIER_WEIGHT),
     }
     arrival = {"goal": (cost(state, crocoddyl.ResidualModelState(state, task.last_state)), GOAL_WEIGHT)}
-    times = np.linspace(0, task.duration, round(task.duration / STEP) + 1)
-    nodes = [_node(task, state, running, STEP)] * (len(times) - 1)
-    solver = crocoddyl.SolverBoxFDDP(crocoddyl.ShootingProblem(task.first_state, nodes, _node(task, state, arrival, 0.0)))
+    times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
+    nodes = [_node(task, state, running, times[1])] * (len(times) - 1)
+    solver = crocoddyl.SolverBoxFDDP(
+        crocoddyl.ShootingProblem(task.first_state, nodes, _node(task, state, arrival, 0.0))
+    )
     solver.th_stop, (q, v, _, u) = SETTLED, task.guess(times)
     states, torques = list(np.hstack([q, v])), list(u[:-1])
     seconds = median_seconds(lambda: solver.solve(states, torques, MOST_ITERATIONS, False, 1e-9))
     q, v = np.hsplit(np.array(solver.xs), 2)
-    return {"seconds": seconds, "times": times, "q": q, "v": v, "u": np.array(solver.us), "note": f"{solver.iter} iterations"}
+    return {
+        "seconds": seconds,
+        "times": times,
+        "q": q,
+        "v": v,
+        "u": np.array(solver.us),
+        "note": f"{solver.iter} iterations",
+    }
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from roboplan import core, rrt, toppra
 
 from blaze_ros.bench.peers.task import Task, median_seconds, serve
 
-RAMP_TIME = 0.2  # s to full speed; TOPP-RA needs an acceleration limit
+RAMP_TIME = 0.1  # s to full speed; TOPP-RA needs an acceleration limit
 STEP = 0.05  # rad between two collision checks, its default
 
 
@@ -44,14 +44,16 @@ def _scene(task: Task) -> Any:
             scene.addSphereGeometry(name, "universe", core.Sphere(half[0]), pose, np.ones(4))
         else:
             scene.addBoxGeometry(name, "universe", core.Box(*2 * half), pose, np.ones(4))
-        scene.setCollisions(name, links[0], False)
+        scene.setCollisions([(name, other) for other in (links[0], *map("obstacle_{}".format, range(number)))], False)
     return scene
 
 
 def solve(task: Task) -> dict[str, Any]:
     scene, found, ends = _scene(task), [], [core.JointConfiguration() for _ in range(2)]
     ends[0].positions, ends[1].positions = task.start, task.goal
-    options = rrt.RRTOptions(max_nodes=100_000, collision_check_step_size=STEP, max_planning_time=task.budget, rrt_connect=True)
+    options = rrt.RRTOptions(
+        max_nodes=100_000, collision_check_step_size=STEP, max_planning_time=task.budget, rrt_connect=True
+    )
     search, timer = rrt.RRT(scene, options), toppra.PathParameterizerTOPPRA(scene)
     shortcutter = core.PathShortcutter(scene, core.PathShortcuttingOptions(max_step_size=STEP, max_iters=1000))
 
@@ -64,7 +66,13 @@ def solve(task: Task) -> dict[str, Any]:
     if (stretch := task.duration / motion.times[-1]) < 1:
         return {"seconds": seconds, "note": f"its motion takes {motion.times[-1]:.2f} s"}
     q, v, a = (np.array(values) for values in (motion.positions, motion.velocities, motion.accelerations))
-    return {"seconds": seconds, "times": stretch * np.array(motion.times), "q": q, "v": v / stretch, "a": a / stretch**2}
+    return {
+        "seconds": seconds,
+        "times": stretch * np.array(motion.times),
+        "q": q,
+        "v": v / stretch,
+        "a": a / stretch**2,
+    }
 
 
 if __name__ == "__main__":

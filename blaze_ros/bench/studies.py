@@ -1,0 +1,96 @@
+"""The experiments. Each gives rows of a table, as maps from a column's name to its value."""
+
+import resource
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from tqdm import tqdm
+
+from blaze_ros.bench import scenes
+from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scoring import score
+from blaze_ros.bench.solvers import Solver, ours, timed_plan
+from blaze_ros.planning.paper import Paper
+
+Row = dict[str, Any]
+
+FREE_BUDGET, SPHERE_BUDGET, BOX_BUDGET = 20.0, 60.0, 120.0  # s; the last two are the paper's
+# The paper's own parameters for these scenes.
+FOR_SPHERES = Paper(k_d=1e4, degree=7, sharpness=100, k_obstacle=1e7, k_state=1e6, k_input=1e6, s_max=10)
+FOR_BOXES = Paper(k_d=1e4, degree=12, sharpness=200, k_obstacle=1e5, k_state=1e4, k_input=1e4, s_max=0.5)
+DEFECT_WEIGHTS = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7)
+CROWDS, CROWD_SCENES = (10, 100, 1000), 7
+
+
+class Studies:
+    """`peers` join the studies that suit them. `most_cases` shortens each study, and `budget` each solve."""
+
+    def __init__(self, peers: Mapping[str, Solver], most_cases: int | None = None, budget: float | None = None) -> None:
+        self._peers, self._most_cases, self._budget = peers, most_cases, budget
+
+    def scaling(self) -> Iterator[Row]:
+        """Solve time against the number of joints, without obstacles"""
+        solvers = self._solvers(Paper(), "crocoddyl", "aligator", "casadi")
+        return self._contest("scaling", scenes.scaling(), solvers, FREE_BUDGET)
+
+    def spheres(self) -> Iterator[Row]:
+        """Twenty scenes of spheres, from a guess that is in collision"""
+        solvers = self._solvers(FOR_SPHERES, "aligator", "casadi", "roboplan")
+        return self._contest("spheres", scenes.spheres(), solvers, SPHERE_BUDGET)
+
+    def boxes(self) -> Iterator[Row]:
+        """Six tasks at shelves and a bin"""
+        solvers = self._solvers(FOR_BOXES, "aligator", "casadi", "roboplan")
+        return self._contest("boxes", scenes.boxes(), solvers, BOX_BUDGET)
+
+    def phase1(self) -> Iterator[Row]:
+        """The paper's formulation on the sphere scenes, with Phase 1 and without"""
+        solvers = {"with Phase 1": ours(FOR_SPHERES), "without": ours(replace(FOR_SPHERES, phase_1=False))}
+        return self._contest("phase1", scenes.spheres(), solvers, SPHERE_BUDGET)
+
+    def defect(self) -> Iterator[Row]:
+        """The error of following the paper's solution against k_d, on the Gen3 without obstacles"""
+        solvers = {f"{k_d:g}": ours(replace(FOR_SPHERES, k_d=k_d)) for k_d in DEFECT_WEIGHTS[: self._most_cases]}
+        return self._contest("defect", scenes.scaling()[5:6], solvers, FREE_BUDGET)
+
+    def action(self) -> Iterator[Row]:
+        """The action against s, on the first sphere scene"""
+        earlier = replace(FOR_SPHERES, metric="G", s_max=1e4)
+        for name, formulation in {"fast": None, "paper": FOR_SPHERES, "paper, M = G": earlier}.items():
+            report = timed_plan(scenes.spheres()[0], self._budget or SPHERE_BUDGET, formulation)[1].report
+            yield from ({"solver": name, **step._asdict()} for step in report.flow if step.attempt == report.attempts)
+
+    def obstacles(self) -> Iterator[Row]:
+        """Solve time against the number of obstacles, and this process's peak memory so far"""
+        for seed in tqdm(range(CROWD_SCENES)[: self._most_cases], "obstacles", disable=None, leave=False):
+            for count in CROWDS:
+                row = self._row(scenes.crowd(count, seed), str(count), ours(None), FREE_BUDGET)
+                yield row | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+
+    def _solvers(self, paper: Paper, *peers: str) -> dict[str, Solver]:
+        return {"fast": ours(None), "paper": ours(paper), **{n: self._peers[n] for n in peers if n in self._peers}}
+
+    def _contest(
+        self, study: str, cases: Sequence[Case], solvers: Mapping[str, Solver], budget: float
+    ) -> Iterator[Row]:
+        """The solvers take turns on each case, so that all meet the same load on the machine."""
+        turns = [(case, name) for case in cases[: self._most_cases] for name in solvers]
+        for case, name in (progress := tqdm(turns, study, disable=None, leave=False)):
+            progress.set_postfix_str(f"{name} on {case.name}")
+            yield self._row(case, name, solvers[name], budget)
+
+    def _row(self, case: Case, name: str, solver: Solver, budget: float) -> Row:
+        answer = solver(case, self._budget or budget)
+        return {
+            "case": case.name,
+            "solver": name,
+            "seconds": answer.seconds,
+            **vars(score(case, answer)),
+            "note": answer.note,
+        }
+
+
+STUDIES: dict[str, Callable[[Studies], Iterator[Row]]] = {
+    name: getattr(Studies, name) for name in ("scaling", "spheres", "boxes", "action", "defect", "phase1", "obstacles")
+}

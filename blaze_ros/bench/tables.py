@@ -1,0 +1,85 @@
+"""A study's rows as Markdown, and as CSV."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.bench.studies import Row
+
+
+def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row[columns[0]] if len(columns) == 1 else tuple(row[c] for c in columns), []).append(row)
+    return groups
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def as_markdown(study: str, rows: Sequence[Row]) -> str:
+    tables = {"scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}.get(study, [_summary])
+    return "\n\n".join(_markdown(table(rows)) for table in tables)
+
+
+def _markdown(lines: list[dict[str, str]]) -> str:
+    cells = [list(lines[0]), *(list(line.values()) for line in lines)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in cells)
+
+
+def _median(values: Sequence[float], form: str) -> str:
+    finite = [value for value in values if np.isfinite(value)]
+    return format(np.median(finite), form) if finite else "–"
+
+
+def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """Medians. Ratios are to the first solver on the same case; efforts count where the paper's test is passed."""
+    lines, by_solver = [], grouped(rows, "solver")
+    first, references = next(iter(by_solver.items()))
+    for solver, own in by_solver.items():
+        pairs = list(zip(own, references, strict=False))
+        passed = [(row, other) for row, other in pairs if not row["paper_fault"] and not other["paper_fault"]]
+        line = {
+            "": solver,
+            "paper's test": f"{sum(not row['paper_fault'] for row in own)} of {len(own)}",
+            "certified": str(sum(not row["certificate_fault"] for row in own)),
+            "ms": _median([1000 * row["seconds"] for row in own], ",.1f"),
+            f"time / {first}": _median([row["seconds"] / other["seconds"] for row, other in pairs], ",.2f"),
+            "effort": _median([row["effort"] for row in own if not row["paper_fault"]], ".1f"),
+            f"effort / {first}": _median([row["effort"] / other["effort"] for row, other in passed], ".3f"),
+            "tracking error": _median([row["error"] for row in own], ".2g"),
+        }
+        lines.append(line | ({"peak MB": f"{own[-1]['megabytes']:.0f}"} if "megabytes" in own[0] else {}))
+    return lines
+
+
+def _by_case(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """Each cell has the time, and the effort or why the paper's test failed. A star marks a certified answer."""
+
+    def cell(row: Row) -> str:
+        outcome = row["paper_fault"][:24] or f"{row['effort']:.1f}"
+        return f"{1000 * row['seconds']:,.0f} ms, {outcome}{'' if row['certificate_fault'] else ' *'}"
+
+    return [{"": case, **{row["solver"]: cell(row) for row in own}} for case, own in grouped(rows, "case").items()]
+
+
+def _actions(rows: Sequence[Row]) -> list[dict[str, str]]:
+    return [
+        {
+            "": f"{solver}, Phase {phase}",
+            "steps": str(len(steps) - len({step["stage"] for step in steps})),
+            "s": f"{steps[-1]['s'] - steps[0]['s']:.3g}",
+            "first action": f"{steps[0]['action']:.4g}",
+            "last action": f"{steps[-1]['action']:.4g}",
+        }
+        for (solver, phase), steps in grouped(rows, "solver", "phase").items()
+    ]

@@ -1,0 +1,66 @@
+"""`blaze bench`."""
+
+import math
+import sys
+from pathlib import Path
+
+import click
+
+from blaze_ros.bench.plots import draw
+from blaze_ros.bench.solvers import PEERS, Peer
+from blaze_ros.bench.studies import STUDIES, Studies
+from blaze_ros.bench.tables import as_csv, as_markdown
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.files import check_writable, write_whole
+from blaze_ros.planning.planner import warm_up
+
+
+@click.command()
+@click.argument("names", metavar=f"[{'|'.join(STUDIES)}]...", nargs=-1, type=click.Choice(list(STUDIES)))
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="A folder for each study's CSV, table and plot.")
+@click.option(
+    "--peer",
+    "peers",
+    metavar="NAME[=PYTHON]",
+    multiple=True,
+    help=f"Also run one of {', '.join(PEERS)}, with this Python or another that has it. May be repeated.",
+)
+@click.option("--cases", type=click.IntRange(1), help="Run only the first so many cases of each study.")
+@click.option("--budget", type=float, help="Seconds for each solve, in place of the paper's.")
+def bench(
+    names: tuple[str, ...], output: Path | None, peers: tuple[str, ...], cases: int | None, budget: float | None
+) -> None:
+    """Run the experiments of the BLAZE paper, or the ones that are named.
+
+    Every answer is scored by the paper's forward simulation, and by the certificate.
+    """
+    if budget is not None and not 0 < budget < math.inf:
+        raise BlazeError(f"--budget: expected seconds above 0, got {budget}")
+    studies = Studies({peer.name: peer for peer in map(_checked_peer, peers)}, cases, budget)
+    if output:
+        _make_folder(output)
+    warm_up()
+    for name in dict.fromkeys(names or STUDIES):
+        rows, title = list(STUDIES[name](studies)), STUDIES[name].__doc__ or name
+        click.echo(text := f"## {title}\n\n{as_markdown(name, rows)}\n")
+        if output:
+            write_whole(output / f"{name}.csv", as_csv(rows))
+            write_whole(output / f"{name}.md", text)
+            write_whole(output / f"{name}.png", draw(name, title, rows))
+
+
+def _checked_peer(option: str) -> Peer:
+    name, _, python = option.partition("=")
+    if name not in PEERS:
+        raise BlazeError(f"--peer: unknown peer '{name}'; {suggest(name, PEERS)}")
+    peer = Peer(name, str(Path(python).absolute()) if "/" in python else python or sys.executable)
+    click.echo(f"{name} {peer.version()}")
+    return peer
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BlazeError(f"cannot make the folder {folder}: {error.strerror}") from None
+    check_writable(folder / "scaling.csv")
