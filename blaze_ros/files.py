@@ -6,6 +6,7 @@ import uuid
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.sizes import LARGEST_FILE, MEGABYTE
 
 
 def package_file(relative: str) -> Path:
@@ -22,15 +23,24 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
 
 
-def read_text(path: Path) -> str:
-    """The text of a UTF-8 or UTF-16 file, without its byte-order mark."""
+def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(largest + 1)
+    except (OSError, ValueError) as error:
+        raise BlazeError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(content) > largest:
+        raise BlazeError(f"{path} is larger than the {largest // MEGABYTE} MB that such a file may be")
+    return content
+
+
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
+    """The text of a UTF-8 or UTF-16 file, without its byte-order mark."""
+    content = read_bytes(path, largest)
+    try:
         return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:
         raise BlazeError(f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8") from None
-    except (OSError, ValueError) as error:
-        raise BlazeError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
 
 def check_writable(path: Path) -> None:

@@ -43,6 +43,7 @@
       delay: 0  # cycles from a command to its effect
       wraps: false  # report endless joints within ±π, as ros2_kortex does
       # actuators: true  # inertia, damping and friction, in the forms above; unset, they are the controller's
+      # gripper_stop: 0.4  # where the fingers meet an object
       # upper_stops: {joint_1: 0.5}  # something in a joint's way; lower_stops likewise
 
     gazebo:

@@ -3,7 +3,7 @@
 /**/move_group:
   ros__parameters:
     # These three must be the same for the controller, so set them under /** in your file.
-    robot: gen3  # or the path of a URDF or of a robot description
+    robot: gen3  # or gen3_2f85, or the path of a URDF or of a robot description
     mounting: table  # or wall, or ceiling, or {gravity: [x, y, z]} in the base frame
     actuators: false  # true for the robot's own figures, or {inertia: [...], damping: [...], friction: [...]}
 
@@ -19,6 +19,8 @@
 
     time_budget: 5.0  # for goals on the tool_goal topic; other requests bring their own
     seed: 0  # the same request, scene and seed give the same plan
+
+    replan: false  # true acts as if every move_action goal had set it; pymoveit2 cannot
 
     controller: joint_trajectory_controller  # serves <controller>/follow_joint_trajectory
     duration_allowance: 1.1  # a motion times out after this many times its duration, and a second more

@@ -16,7 +16,9 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.files import cache_folder
 
 LIBRARY = [f"test/{folder}" for folder in ("model", "aghf", "planning", "control", "cli")]
-JAZZY_LIBRARIES = "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm voluptuous pytest"
+JAZZY_LIBRARIES = (
+    "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm trimesh voluptuous pytest"
+)
 
 
 def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 
 from blaze_ros.aghf.kernels.trees import build_tree
 from blaze_ros.aghf.mechanism import Skeleton, skeleton_of
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import AttachedObject
-from blaze_ros.model.shapes import Cylinder, Hull, Primitive, Sphere
+from blaze_ros.model.shapes import Cylinder, Hull, Mesh, Primitive, Sphere
 
 FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm
 MOST_CELLS = 300
@@ -51,30 +51,41 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
 
 def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> list[Body]:
     frame, link_pose = skeleton.mount(item.link)
-    poses = [link_pose @ solid.pose for solid in item.solids]
-    return [
-        Body(item.name, item.link, frame, solid.shape, pose, *_tree(pose, covering_spheres(solid.shape)))
-        for solid, pose in zip(item.solids, poses, strict=True)
-    ]
+    bodies = []
+    for shape, pose in (solid.moved(link_pose).drawn() for solid in item.solids):
+        convex = shape.hull if isinstance(shape, Mesh) else shape
+        bodies.append(Body(item.name, item.link, frame, convex, pose, *_tree(pose, covering_spheres(convex))))
+    return bodies
 
 
 def _tree(pose: Floats, spheres: Floats) -> tuple[Floats, Ints]:
     return build_tree(np.column_stack([move_points(pose, spheres[:, :3]), spheres[:, 3]]))
 
 
-def covering_spheres(shape: Primitive) -> Floats:
-    """Spheres (N, 4) that contain a primitive: one around each cell of a grid over it."""
+@lru_cache(maxsize=128)
+def covering_spheres(shape: Primitive | Hull) -> Floats:
+    """Spheres (N, 4) that contain a convex shape: one around each cell of a grid over it."""
     if isinstance(shape, Sphere):
         return np.array([[0.0, 0.0, 0.0, shape.radius]])
-    half, cell = np.array(shape.half_extents), FINEST_CELL
-    while (counts := np.ceil(2 * half / cell)).prod() > MOST_CELLS:
+    corner = np.array([-shape.extent_along(-axis) for axis in np.eye(3)])
+    lengths, cell = np.array([shape.extent_along(axis) for axis in np.eye(3)]) - corner, FINEST_CELL
+    while (counts := np.ceil(lengths / cell)).prod() > MOST_CELLS:
         cell *= 1.1
-    size = 2 * half / counts
-    low = np.array(list(itertools.product(*map(range, counts.astype(int))))) * size - half
+    size = lengths / counts
+    low = np.array(list(itertools.product(*map(range, counts.astype(int))))) * size + corner
+    if isinstance(shape, Hull):
+        low = low[_meet_hull(low + size / 2, size / 2, shape)]
     high = low + size
     if isinstance(shape, Cylinder):
         low, high = _clip_to_disc(low, high, shape.radius)
     return np.column_stack([(low + high) / 2, np.linalg.norm(high - low, axis=1) / 2])
+
+
+def _meet_hull(centres: Floats, half: Floats, hull: Hull) -> Flags:
+    """False for the cells that lie beyond the hull in one of many directions."""
+    directions = np.array([way for way in itertools.product(range(-2, 3), repeat=3) if any(way)], float).T
+    meets: Flags = (centres @ directions - half @ np.abs(directions) <= (hull.vertices @ directions).max(axis=0)).all(1)
+    return meets
 
 
 def _clip_to_disc(low: Floats, high: Floats, radius: float) -> tuple[Floats, Floats]:

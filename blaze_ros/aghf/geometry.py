@@ -1,30 +1,34 @@
 """Everything that can collide in one problem, and the pairs that must stay apart."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from blaze_ros.aghf.bodies import Body, carried_bodies, link_bodies
 from blaze_ros.aghf.kernels import primitives
-from blaze_ros.aghf.kernels.distances import GROUP, TREE, Things
-from blaze_ros.aghf.kernels.trees import build_box_tree
+from blaze_ros.aghf.kernels.distances import GROUP, MESH, TREE, Things
 from blaze_ros.aghf.kernels.vectors import as_frames
 from blaze_ros.aghf.mechanism import Skeleton, skeleton_of
+from blaze_ros.aghf.solids import BoxTree, box_tree, checked_shape, mesh_tree
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import Scene
-from blaze_ros.model.shapes import Box, Cylinder, Hull, Primitive, Sphere
+from blaze_ros.model.scene import Scene, matches
+from blaze_ros.model.shapes import Box, Cylinder, Hull, Mesh, Primitive, Sphere
 
-KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER}
+KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH}
+
+# For each body that a rule speaks of: its margin [m] from some solids, or None if it may touch them.
+Rules = frozenset[tuple[str, float | None]]
 
 
 class Geometry:
     """The things are the bodies, then the obstacles' solids, and then the groups of solids.
 
-    A group holds the solids that the same bodies may touch, so there is mostly just one, however large the scene.
+    A group holds the solids that the same rules apply to, so there is mostly just one, however large the scene.
+    `sways` (P,) are false for the pairs that have a margin of their own.
     `levers` (T, n) bound the speed of any point of a thing, or of its spheres, at a unit speed of each joint [m/rad].
     """
 
@@ -34,35 +38,43 @@ class Geometry:
             *link_bodies(robot),
             *(body for item in scene.attached for body in carried_bodies(skeleton, item)),
         ]
-        solids = [solid for obstacle in scene.obstacles for solid in obstacle.solids]
+        solids = [checked_shape(solid, skeleton.chain) for obstacle in scene.obstacles for solid in obstacle.solids]
         self.names = [body.name for body in self.bodies] + [o.name for o in scene.obstacles for _ in o.solids]
-        self.shapes: list[Primitive | Hull] = [body.shape for body in self.bodies] + [solid.shape for solid in solids]
-        self.poses = np.array([body.pose for body in self.bodies] + [solid.pose for solid in solids]).reshape(-1, 4, 4)
+        self.shapes: list[Primitive | Hull | Mesh] = [*(body.shape for body in self.bodies), *(s for s, _ in solids)]
+        self.poses = np.array([body.pose for body in self.bodies] + [pose for _, pose in solids]).reshape(-1, 4, 4)
         groups = self._groups(scene)
         self.levers = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
         self.levers[: len(self.bodies)] = _levers(skeleton, self.bodies, limits)
 
-        own_pairs = list(self._own_pairs(robot, scene))
-        # The base is bolted down, and may touch the obstacles.
-        outer_pairs = [
-            (i, group)
-            for i, body in enumerate(self.bodies)
-            for group, touching in enumerate(groups, len(self.names))
-            if body.frame and body.name not in touching
-        ]
-        padding = [clearance + max(scene.padding.get(self.bodies[i].link, 0.0), 0.0) for i, _ in outer_pairs]
-        pairs = np.array(own_pairs + outer_pairs, np.int64).reshape(-1, 2)
-        self.things = self._pack(list(groups.values()), pairs, np.array([0.0] * len(own_pairs) + padding))
+        # Each is a pair, its usual clearance, and its own margin if it has one.
+        rows = [((j, i), 0.0, scene.margin(self.names[j], self.names[i])) for j, i in self._own_pairs(robot, scene)]
+        for group, rules in enumerate(map(dict, groups), len(self.names)):
+            rows += [
+                ((i, group), clearance + max(scene.padding.get(body.link, 0.0), 0.0), rules.get(body.name))
+                for i, body in enumerate(self.bodies)
+                if body.frame and rules.get(body.name, 0.0) is not None  # the base is bolted down, and may touch
+            ]
+        self.sways = np.array([margin is None for _, _, margin in rows], bool)
+        pairs = np.array([pair for pair, _, _ in rows], np.int64).reshape(-1, 2)
+        clearances = np.array([usual if margin is None else margin for _, usual, margin in rows], float)
+        self.things = self._pack(list(groups.values()), pairs, clearances)
 
-    def _groups(self, scene: Scene) -> dict[frozenset[str], Ints]:
-        """The solids, by the names of the bodies that may touch them."""
+    def _groups(self, scene: Scene) -> dict[Rules, Ints]:
         solids = range(len(self.bodies), len(self.names))
-        if scene.contacts.is_empty:
+        if scene.contacts.is_empty and not scene.margins:
             return {frozenset(): np.array(solids, np.int64)} if solids else {}
-        bodies, groups = dict.fromkeys(body.name for body in self.bodies), dict[frozenset[str], list[int]]()
+        bodies, groups = dict.fromkeys(body.name for body in self.bodies), dict[Rules, list[int]]()
+        patterns = [pattern for pair in scene.margins for pattern in pair]
+        named = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()
+        unnamed = None
         for thing in solids:
-            groups.setdefault(frozenset(scene.contacts.allowed_with(self.names[thing], bodies)), []).append(thing)
-        return {touching: np.array(members, np.int64) for touching, members in groups.items()}
+            name = self.names[thing]
+            if name in named or any(matches(pattern, name) for pattern in patterns):
+                rules = _rules(scene, name, bodies)
+            else:
+                rules = unnamed = _rules(scene, name, bodies) if unnamed is None else unnamed
+            groups.setdefault(rules, []).append(thing)
+        return {rules: np.array(members, np.int64) for rules, members in groups.items()}
 
     def _own_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:
         links, contacts = len(robot.cover.links), scene.contacts
@@ -81,29 +93,47 @@ class Geometry:
         bodies, solids = len(self.bodies), self.shapes[len(self.bodies) :]
         kinds = np.array([TREE] * bodies + [KINDS[type(shape)] for shape in solids] + [GROUP] * len(groups), np.int64)
         frames = np.array([body.frame for body in self.bodies] + [0] * (len(kinds) - bodies), np.int64)
-        sizes = np.zeros((len(self.names), 3))
-        sizes[bodies:] = [shape.half_extents for shape in solids if not isinstance(shape, Hull)] or sizes[bodies:]
-        sphere_roots = [0, *itertools.accumulate(len(body.skips) for body in self.bodies)][:-1]
-        box_roots = [0, *itertools.accumulate(2 * len(members) - 1 for members in groups)][:-1]
-        roots = np.array(sphere_roots + [0] * len(solids) + box_roots, np.int64)
-        spheres = np.concatenate([np.empty((0, 4)), *(body.spheres for body in self.bodies)])
-        skips = [body.skips + root for body, root in zip(self.bodies, sphere_roots, strict=True)]
-        poses = as_frames(self.poses)
+        meshes = {thing: shape for thing, shape in enumerate(self.shapes) if isinstance(shape, Mesh)}
+        sizes, poses = np.zeros((len(self.names), 3)), as_frames(self.poses)
+        sizes[bodies:] = [getattr(shape, "half_extents", (0, 0, 0)) for shape in solids] or sizes[bodies:]
+        trees = {thing: mesh_tree(mesh) for thing, mesh in meshes.items()}
+        leaves = _bounding_boxes(poses, sizes, kinds[: len(sizes)], trees)
+        trees |= {group: box_tree(leaves, members) for group, members in enumerate(groups, len(sizes))}
+        roots = np.zeros(len(kinds), np.int64)
+        roots[:bodies] = _starts(len(body.skips) for body in self.bodies)
+        roots[list(trees)] = _starts(len(tree.boxes) for tree in trees.values())
+        first_triangles = dict(zip(meshes, _starts(len(mesh.faces) for mesh in meshes.values()), strict=True))
+        links = [tree.links + np.array([roots[thing], first_triangles.get(thing, 0)]) for thing, tree in trees.items()]
         return Things(
-            *(kinds, frames, roots, poses, sizes, spheres, np.concatenate([np.empty(0, np.int64), *skips])),
-            *_box_trees(poses, sizes, kinds[: len(sizes)], groups, box_roots),
+            *(kinds, frames, roots, poses, sizes),
+            np.concatenate([np.empty((0, 4)), *(body.spheres for body in self.bodies)]),
+            np.concatenate([np.empty(0, np.int64), *(body.skips + roots[i] for i, body in enumerate(self.bodies))]),
+            np.concatenate([np.empty((0, 2, 3)), *(tree.boxes for tree in trees.values())]),
+            np.concatenate([np.empty((0, 2), np.int64), *links]),
+            np.concatenate([np.empty((0, 3, 3)), *(mesh.triangles for mesh in meshes.values())]),
             *(pairs, clearances),
         )
 
 
-def _box_trees(poses: Floats, sizes: Floats, kinds: Ints, groups: list[Ints], roots: list[int]) -> tuple[Floats, Ints]:
-    leaves = np.empty((len(poses), 2, 3))
+def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
+    margins = {body: margin for body in bodies if (margin := scene.margin(name, body)) is not None}
+    return frozenset((margins | dict.fromkeys(scene.contacts.allowed_with(name, bodies))).items())
+
+
+def _starts(lengths: Iterable[int]) -> list[int]:
+    return [0, *itertools.accumulate(lengths)][:-1]
+
+
+def _bounding_boxes(poses: Floats, sizes: Floats, kinds: Ints, mesh_trees: Mapping[int, BoxTree]) -> Floats:
+    """(T, 2, 3): centres and half extents along the base's axes."""
+    leaves, halves = np.empty((len(poses), 2, 3)), sizes.copy()
     leaves[:, 0] = poses[:, 3]
-    turned = (np.abs(poses[:, :3]) * sizes[:, :, None]).sum(axis=1)
+    for thing, tree in mesh_trees.items():
+        leaves[thing, 0] += tree.boxes[0, 0] @ poses[thing, :3]
+        halves[thing] = tree.boxes[0, 1]
+    turned = (np.abs(poses[:, :3]) * halves[:, :, None]).sum(axis=1)
     leaves[:, 1] = np.where((kinds == primitives.SPHERE)[:, None], sizes, turned)
-    trees = [build_box_tree(leaves, members, root) for members, root in zip(groups, roots, strict=True)]
-    boxes = np.concatenate([np.empty((0, 2, 3)), *(boxes for boxes, _ in trees)])
-    return boxes, np.concatenate([np.empty((0, 2), np.int64), *(links for _, links in trees)])
+    return leaves
 
 
 @lru_cache(maxsize=8)

@@ -37,6 +37,10 @@ class Arm(ABC):
     def resume(self) -> None:
         """Clear the arm's own faults, and take torque again."""
 
+    @abstractmethod
+    def grip(self, position: float) -> None:
+        """Send the gripper to a position [rad]. It is called only if the arm has reported one."""
+
     def close(self) -> None:
         self.stop()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from blaze_ros.arms.fingers import Fingers
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.errors import BlazeError
@@ -29,6 +30,7 @@ class Simulation:
 
     `unknown_payload` is (n, 10). `stops` (2, n) are where joints are obstructed, and NaN where they are not.
     Noise is a standard deviation [rad, rad/s], and `delay` counts cycles from a command to its effect.
+    `gripper_stop` is where the fingers meet an object [rad].
     """
 
     start: Floats
@@ -40,6 +42,7 @@ class Simulation:
     velocity_noise: float = 0.0
     delay: int = 0
     wraps: bool = False
+    gripper_stop: float = math.inf
 
 
 def start_pose(robot: Robot, start: Any) -> Floats:
@@ -72,6 +75,7 @@ class Physics:
         self._plant, self._actuators = plant, simulation.actuators or plant.actuators
         self._bodies = RigidBodies(plant, 1 + simulation.mass_error)
         self.position, self.velocity = simulation.start.astype(float), np.zeros(len(simulation.start))
+        self.fingers = Fingers(plant.gripper, simulation.gripper_stop)
         self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
         self._stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
         if simulation.stops is not None:
@@ -89,6 +93,7 @@ class Physics:
 
         With `wanted`, that servo drives the joints to these velocities, and only those with NaN take the torque.
         """
+        self.fingers.advance(duration)
         substeps = math.ceil(duration / LONGEST_SUBSTEP)
         for _ in range(substeps):
             step, limits = duration / substeps, self._plant.limits
@@ -133,10 +138,14 @@ class SimulatedArm(Arm):
         if self._simulation.wraps:
             position = joint_difference(self._plant.urdf, position, 0 * position)
         velocity = self._noisy(self.physics.velocity, self._simulation.velocity_noise)
-        return ArmState(self._time, position, velocity, self.physics.holding_torque() if torque is None else torque)
+        torque = self.physics.holding_torque() if torque is None else torque
+        return ArmState(self._time, position, velocity, torque, gripper=self.physics.fingers.position)
 
     def write(self, torque: Floats) -> None:
         self._commands.append(torque)
+
+    def grip(self, position: float) -> None:
+        self.physics.fingers.target = position
 
     def stop(self) -> None:
         self._commands.clear()

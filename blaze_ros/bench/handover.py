@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from blaze_ros.bench.scenes import Case
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.shapes import Hull, Sphere
+from blaze_ros.model.shapes import Box, Hull, Sphere
 
 FAR_LIMIT = 12.0  # rad; stands in for the range of an endless joint
 
@@ -31,6 +31,7 @@ def task_of(case: Case) -> dict[str, Any]:
         "obstacles": [
             {"is_sphere": isinstance(s.shape, Sphere), "half": s.shape.half_extents, "position": s.pose[:3, 3].tolist()}
             for s in solids
+            if isinstance(s.shape, Box | Sphere)  # as all are in these scenes
         ],
     }
 

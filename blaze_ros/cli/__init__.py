@@ -11,7 +11,7 @@ import click
 from blaze_ros.errors import BlazeError
 
 BAD_INPUT = 2
-COMMANDS = ("plan", "bench", "cover", "up", "demo", "emulate", "doctor")
+COMMANDS = ("plan", "check", "view", "bench", "cover", "up", "demo", "emulate", "doctor")
 
 
 class _Commands(click.Group):

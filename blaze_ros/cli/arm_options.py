@@ -34,4 +34,8 @@ def plant_and_payload(robot: str, mounting: str, payload: float) -> tuple[Robot,
     loaded = load_robot(robot)
     settings = doc.validate(settings_schema(loaded), {"mounting": mounting, "actuators": loaded.actuators is not None})
     mass = doc.validate(doc.number(0, 1000), payload, ["--payload"])
-    return loaded, Plant(loaded.urdf, settings.limits, settings.actuators, settings.gravity), tool_load(loaded, mass)
+    return (
+        loaded,
+        Plant(loaded.urdf, settings.limits, settings.actuators, settings.gravity, loaded.gripper),
+        tool_load(loaded, mass),
+    )

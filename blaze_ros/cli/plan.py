@@ -18,7 +18,9 @@ _BESIDE_OUTPUT = "\0"
 
 @click.command()
 @click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the trajectory here, as JSON.")
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), help="Write the trajectory here: JSON, or CSV by its name."
+)
 @click.option(
     "--plot",
     is_flag=False,

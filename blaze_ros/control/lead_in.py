@@ -45,11 +45,16 @@ def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
         points = points.shifted(_time_to_first_point(plant, start, points, np.abs(gap)))
     if points.times[0] > 0:
         points = _prepended(start, points)
-    velocities = _velocities(points, start) if points.velocities is None else points.velocities
+    return filled_in(plant.urdf.joint_names, points, start.velocity)
+
+
+def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -> Trajectory:
+    """With the derivatives that the points lack. Its effort is zero."""
+    velocities = _velocities(points, first_velocity) if points.velocities is None else points.velocities
     given = points.accelerations
     accelerations = _accelerations(points, velocities) if given is None else given
     states = points.positions, velocities, accelerations
-    return Trajectory(plant.urdf.joint_names, points.times, *states, np.zeros_like(velocities))
+    return Trajectory(joints, points.times, *states, np.zeros_like(velocities))
 
 
 def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Floats) -> float:
@@ -72,12 +77,12 @@ def _prepended(start: Reference, points: Points) -> Points:
     return Points(np.append(0.0, points.times), np.vstack([start.position, points.positions]), v, a)
 
 
-def _velocities(points: Points, start: Reference) -> Floats:
+def _velocities(points: Points, first: Floats) -> Floats:
     """Straight lines would need infinite accelerations. These slopes round them without overshooting a point."""
     velocities = np.zeros_like(points.positions)
     if len(points.times) > 1:
         velocities[1:-1] = PchipInterpolator(points.times, points.positions)(points.times[1:-1], 1)
-        velocities[0] = start.velocity
+        velocities[0] = first
     return velocities
 
 

@@ -12,6 +12,7 @@ from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 BRAKING_SHARE = 0.9  # of each limit; the rest is for feedback
 QUICKEST_STOP, SLOWEST_STOP = 0.05, 1.5  # s
 LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
+FORESIGHT_STEP = 0.02  # s
 
 
 class Path:
@@ -70,6 +71,15 @@ class Motion:
         if self.braking:
             self._slowing = _hardest_slowing(plant, bodies, self.reference, rate) if rate else 0.0
             self.reference = Reference(q, rate * v, rate**2 * a - self._slowing * v)
+
+
+def stopping_place(path: Path, progress: float, plant: Plant, bodies: RigidBodies) -> float:
+    """The time on a path [s] at which an arm that begins to brake at `progress` comes to rest."""
+    motion = Motion(path, progress)
+    motion.braking = True
+    while not motion.at_rest:
+        motion.advance(FORESIGHT_STEP, plant, bodies)
+    return motion.progress
 
 
 def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate: float) -> float:

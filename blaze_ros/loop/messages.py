@@ -30,7 +30,14 @@ class Stop(NamedTuple):
 
 
 class Carry(NamedTuple):
+    """`payload` is that of `payload_of`, which for a mesh would take many cycles."""
+
     attached: tuple[AttachedObject, ...]
+    payload: Floats
+
+
+class Grip(NamedTuple):
+    position: float
 
 
 class Surround(NamedTuple):
@@ -41,7 +48,7 @@ class Reset(NamedTuple):
     pass
 
 
-Command = Order | Stop | Carry | Surround | Reset
+Command = Order | Stop | Carry | Grip | Surround | Reset
 
 
 class Status(NamedTuple):

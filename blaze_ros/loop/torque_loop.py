@@ -6,9 +6,8 @@ import time
 from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.control.orders import Order
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.loop.messages import Carry, Command, Setup, Status, Stop, Surround
+from blaze_ros.loop.messages import Carry, Command, Grip, Setup, Status, Stop, Surround
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import payload_of
 
 RETRY_PAUSE = 0.01  # s after a failed cycle
 
@@ -17,7 +16,7 @@ logger = logging.getLogger("blaze_ros")
 
 class TorqueLoop:
     def __init__(self, setup: Setup, arm: Arm) -> None:
-        self._urdf, self.arm = setup.plant.urdf, arm
+        self.arm = arm
         arm.engage()
         self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, arm.read())
         self.state = arm.read()
@@ -38,8 +37,10 @@ class TorqueLoop:
         elif isinstance(command, Stop):
             self.supervisor.stop(command.cause)
         elif isinstance(command, Carry):
-            self.supervisor.carry(payload_of(self._urdf, command.attached))
+            self.supervisor.carry(command.payload)
             self.arm.hold(command.attached)
+        elif isinstance(command, Grip):
+            self.arm.grip(command.position)
         elif isinstance(command, Surround):
             self.arm.surround(command.obstacles)
         elif self.supervisor.fault and self.supervisor.at_rest:

@@ -10,7 +10,7 @@ from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedErro
 from blaze_ros.control.law import Reference
 from blaze_ros.control.orders import Ending, Order, Outcome
 from blaze_ros.control.watch import Watch
-from blaze_ros.loop.messages import Carry, Command, Reset, Setup, Status, Stop
+from blaze_ros.loop.messages import Carry, Command, Grip, Reset, Setup, Status, Stop
 from blaze_ros.model.plant import joint_difference
 
 STILL = 0.02  # rad/s
@@ -46,6 +46,8 @@ class WaypointLoop:
                 self._stop(Ending.STOPPED, command.cause)
             elif isinstance(command, Carry):
                 self._mass = sum(item.mass for item in command.attached)
+            elif isinstance(command, Grip):
+                self._arm.grip(command.position)
             elif isinstance(command, Reset) and self._fault and self.at_rest:
                 self._fault = None
                 self._arm.resume()

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.cover import Cover
+from blaze_ros.model.gripper import origin_of
 from blaze_ros.model.limits import Actuators
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.srdf import Srdf
@@ -55,8 +55,7 @@ def _urdf(arms: Sequence[Arm], name: str) -> Urdf:
         mount = ET.SubElement(root, "joint", name=f"{arm.name}_on_{BASE}", type="fixed")
         ET.SubElement(mount, "parent", link=BASE)
         ET.SubElement(mount, "child", link=arm.prefixed(arm.robot.urdf.base_link))
-        xyz, rpy = (" ".join(map(repr, x.tolist())) for x in (arm.pose[:3, 3], pin.rpy.matrixToRpy(arm.pose[:3, :3])))
-        ET.SubElement(mount, "origin", xyz=xyz, rpy=rpy)
+        ET.SubElement(mount, "origin", origin_of(arm.pose))
         parts = [part for part in ET.fromstring(arm.robot.urdf.text) if part.tag in ("link", "joint", "material")]
         for element in (element for part in parts for element in part.iter()):
             _rename(element, arm)

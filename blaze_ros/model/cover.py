@@ -11,6 +11,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.files import write_whole
 from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.reading import read_document
 from blaze_ros.model.shapes import Hull
 
 FORMAT_VERSION = 1
@@ -47,7 +48,7 @@ class Cover:
 
 
 def load_cover(path: Path) -> Cover:
-    document = doc.read_document(path)
+    document = read_document(path)
     try:
         fields = doc.validate(_SCHEMA, document)
         if unknown := {name for pair in fields["pairs"] for name in pair} - fields["links"].keys():

@@ -1,74 +1,19 @@
-"""Reading YAML and JSON documents, and the checks that their schemas share."""
+"""The checks that the schemas of documents share. Keys and choices may be in any letter case."""
 
-import json
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import voluptuous as vol
-import yaml
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.files import read_text
+from blaze_ros.model.quantities import ANGLE_UNITS, LENGTH_UNITS, Units, quantity
 
 Check = Callable[[Any], Any]
 LARGEST = 1e9
-
-
-class _Loader(yaml.SafeLoader):
-    """YAML in which a repeated key is an error, and only decimal numerals are numbers."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, f"the key '{key.value}' is repeated", key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-# YAML 1.1 reads 010 as 8, 1:30 as 90, a name like "no" as false, and 1e-3 as text. These are the rules of YAML 1.2.
-_Loader.yaml_implicit_resolvers = {}
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|",
-    "merge": r"<<",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?[0-9]+",
-    "float": r"[-+]?(\.[0-9]+|[0-9]+\.?[0-9]*)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
-}.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
-_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
-
-
-def read_document(path: Path) -> Any:
-    """The content of a YAML or JSON file."""
-    text = read_text(path)
-    try:
-        if path.suffix.lower() == ".json":  # JSON may be indented with tabs, which YAML forbids
-            return json.loads(text, object_pairs_hook=_without_repeats)
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise BlazeError(f"{path}{line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise BlazeError(f"{path}: {error}") from None
-    except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like
-        raise BlazeError(f"{path}: a value does not fit its !! tag") from None
-    except RecursionError:
-        raise BlazeError(f"{path}: nested too deeply") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    mapping: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in mapping:
-            raise ValueError(f"the key '{key}' is repeated")
-        mapping[key] = value
-    return mapping
 
 
 def validate(check: Check, document: Any, at: Sequence[str] = ()) -> Any:
@@ -90,32 +35,51 @@ def shown(value: Any) -> str:
     return quoted if len(quoted) <= 40 else f"{quoted[:37]}..."
 
 
+def spelled(given: Any, known: Collection[str]) -> Any:
+    """The known name that differs from the given one only in letter case or outer spaces, if there is just one."""
+    if not isinstance(given, str) or given in known:
+        return given
+    alike = [name for name in known if name.casefold() == given.strip().casefold()]
+    return alike[0] if len(alike) == 1 else given
+
+
+def with_known_keys(value: Mapping[Any, Any], known: Collection[str]) -> dict[Any, Any]:
+    respelled: dict[Any, Any] = {}
+    for key, entry in value.items():
+        if (key := spelled(key, known)) in respelled:
+            raise vol.Invalid(f"the key '{key}' is repeated, in another letter case")
+        respelled[key] = entry
+    return respelled
+
+
 def record(required: Mapping[str, Check] | None = None, /, **optional: Check) -> Check:
     """A map with known keys only."""
     fields = {**(required or {}), **optional}
-    schema = vol.Schema(fields)
 
     def check(value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise vol.Invalid(f"expected a map with keys such as {', '.join(list(fields)[:3])}, got {shown(value)}")
+        value = with_known_keys(value, fields)
         if "version" in value and "version" in fields:  # first, since a newer format has unknown keys
             _checked_at("version", fields["version"], value["version"])
         for key in value:
             if key not in fields:
-                raise vol.Invalid(f"unknown key '{key}'; {suggest(key, fields)}")
+                raise vol.Invalid(f"unknown key {shown(key)}; {suggest(key, fields)}")
         for key in required or ():
             if key not in value:
                 raise vol.Invalid(f"the key '{key}' is missing")
-        return schema(dict(value))
+        return {key: _checked_at(key, fields[key], entry) for key, entry in value.items()}
 
     return check
 
 
-def list_of(item: Check, length: int | None = None) -> Check:
+def list_of(item: Check, length: int | None = None, most: float = math.inf) -> Check:
     def check(value: Any) -> list[Any]:
         value = value.tolist() if isinstance(value, np.ndarray) else value
         if not isinstance(value, list | tuple) or length not in (None, len(value)):
             raise vol.Invalid(f"expected a list{f' of {length}' if length else ''}, got {shown(value)}")
+        if len(value) > most:
+            raise vol.Invalid(f"there are {len(value):,} entries, and at most {most:,} are allowed")
         return [_checked_at(index, item, entry) for index, entry in enumerate(value)]
 
     return check
@@ -140,10 +104,11 @@ def _checked_at(key: str | int, check: Check, value: Any) -> Any:
         raise
 
 
-def number(least: float = -LARGEST, most: float = LARGEST, *, above: bool = False) -> Check:
-    """A finite number from `least` (or above it) to `most`."""
+def number(least: float = -LARGEST, most: float = LARGEST, *, above: bool = False, units: Units | None = None) -> Check:
+    """A finite number from `least` (or above it) to `most`. As text, it may hold pi and end in one of the `units`."""
 
     def check(value: Any) -> float:
+        value = quantity(value, units or {}) if isinstance(value, str) else value
         if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             raise vol.Invalid(f"expected a number, got {shown(value)}")
         if isinstance(value, float | np.floating) and not math.isfinite(value):
@@ -176,9 +141,9 @@ def name(value: Any) -> str:
 
 def one_of(choices: Sequence[str], what: str) -> Check:
     def check(value: Any) -> str:
-        if name(value) not in choices:
+        if (choice := spelled(name(value), choices)) not in choices:
             raise vol.Invalid(f"unknown {what} '{value}'; {suggest(value, choices)}")
-        return str(value)
+        return str(choice)
 
     return check
 
@@ -204,12 +169,13 @@ def built(check: Check, build: Callable[[Any], Any]) -> Check:
     return check_and_build
 
 
-def per_joint(joints: Sequence[str], item: Check, default: Any = None) -> Check:
-    """An array (joints,) from a list in joint order or a map by name.
+def per_joint(joints: Sequence[str], item: Check | Sequence[Check], default: Any = None) -> Check:
+    """An array (joints,) from a list in joint order or a map by name. `item` checks each value, or one joint's.
 
     With a `default` (joints,), a map may leave joints out.
     """
-    in_order, by_name = list_of(item), record(**dict.fromkeys(joints, item))
+    items = [item] * len(joints) if callable(item) else item
+    by_name = record(**dict(zip(joints, items, strict=True)))
 
     def check(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -217,9 +183,24 @@ def per_joint(joints: Sequence[str], item: Check, default: Any = None) -> Check:
             if default is None and (missing := [joint for joint in joints if joint not in given]):
                 raise vol.Invalid(f"no value for {', '.join(missing)}")
             return np.array([given[joint] if joint in given else default[j] for j, joint in enumerate(joints)], float)
-        if len(values := in_order(value)) != len(joints):
+        if len(values := list_of(unchecked)(value)) != len(joints):
             raise vol.Invalid(f"expected {len(joints)} values, one for each joint, got {len(values)}")
-        return np.array(values, float)
+        return np.array([_checked_at(j, items[j], entry) for j, entry in enumerate(values)], float)
+
+    return check
+
+
+def angle(least: float, most: float, is_doubtful: Callable[[float], bool]) -> Check:
+    """Radians, unless a unit says otherwise. A bare number for which degrees are likelier is refused."""
+    within = number(least, most, units=ANGLE_UNITS)
+
+    def check(value: Any) -> float:
+        radians = float(within(value))
+        if is_doubtful(radians) and not (isinstance(value, str) and re.search("[a-df-z°π]", value.lower())):
+            raise vol.Invalid(
+                f"is {radians:g} in degrees? Angles are radians; write '{radians:g} deg' or '{radians:g} rad'"
+            )
+        return radians
 
     return check
 
@@ -227,4 +208,5 @@ def per_joint(joints: Sequence[str], item: Check, default: Any = None) -> Check:
 FINITE = number()
 POSITIVE = number(0, above=True)
 NOT_NEGATIVE = number(0)
-POINT = list_of(FINITE, 3)
+LENGTH = number(0, above=True, units=LENGTH_UNITS)
+POINT = list_of(number(units=LENGTH_UNITS), 3)

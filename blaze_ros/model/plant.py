@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.gripper import Gripper
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import AttachedObject
@@ -20,7 +21,8 @@ LOAD_RADIUS = 0.04  # m
 class ArmState(NamedTuple):
     """`time` is on the arm's own clock [s], and the rest was measured `age` seconds before it.
 
-    `trouble` is a fault that the arm or its driver has found.
+    `trouble` is a fault that the arm or its driver has found. `gripper` is its position [rad], or NaN if none is
+    reported.
     """
 
     time: float
@@ -29,6 +31,7 @@ class ArmState(NamedTuple):
     torque: Floats
     age: float = 0.0
     trouble: str = ""
+    gripper: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Plant:
     limits: Limits
     actuators: Actuators
     gravity: tuple[float, ...]
+    gripper: Gripper | None = None
 
 
 def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:

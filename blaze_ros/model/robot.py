@@ -1,15 +1,17 @@
 """A robot: its URDF, SRDF, limits, actuators and collision cover."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.cover import Cover
+from blaze_ros.model.gripper import Gripper
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.srdf import Srdf
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.urdf import Urdf, parse_urdf
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +24,20 @@ class Robot:
     limits: Limits
     actuators: Actuators | None
     tool_link: str
+    gripper: Gripper | None = None
 
     @property
     def joint_names(self) -> tuple[str, ...]:
         return self.urdf.joint_names
+
+    def opened(self, position: float) -> "Robot":
+        """With the gripper's fingers at a position [rad], to the nearest thousandth."""
+        gripper = self.gripper
+        return (
+            self
+            if gripper is None
+            else _opened(self, gripper, round(min(max(position, gripper.open), gripper.closed), 3))
+        )
 
     def named_pose(self, name: str) -> Floats:
         """Joint positions of an SRDF pose, in any letter case, with NaN for the joints that it leaves out."""
@@ -42,3 +54,8 @@ class Robot:
         joint = self.urdf.link(link).joint
         near = (joint, self.urdf.model.parents[joint])
         return frozenset(name for name, other in self.urdf.links.items() if other.joint in near)
+
+
+@lru_cache(maxsize=8)
+def _opened(robot: Robot, gripper: Gripper, position: float) -> Robot:
+    return replace(robot, urdf=parse_urdf(gripper.held_at(position), robot.urdf.path))

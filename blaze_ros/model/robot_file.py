@@ -15,37 +15,40 @@ from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.assembly import Arm, assemble
 from blaze_ros.model.cover import Cover, load_cover
+from blaze_ros.model.fitting import with_gripper
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.pendulum import pendulum
-from blaze_ros.model.poses import make_pose
+from blaze_ros.model.placements import POSE_KEYS, joint_positions, pose_in
+from blaze_ros.model.reading import read_document
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.srdf import Srdf, load_srdf
 from blaze_ros.model.urdf import Urdf, load_urdf
 
 PENDULUMS = {f"pendulum_{rods}": rods for rods in range(1, 6)}
-BUILT_IN = ("gen3", "gen3_dual", "gen3_triple", *PENDULUMS)
+BUILT_IN = ("gen3", "gen3_2f85", "gen3_dual", "gen3_triple", *PENDULUMS)
 FORMAT_VERSION = 1
 RAMP_TIME = 0.25  # s to full speed, where no acceleration limit is given; a URDF has none
 UNLIMITED = 1000.0  # rad/s²; an acceleration limit that only a torque limit would let a joint near
+MOST_ARMS = 16
 USUAL_TOOL_LINKS = ("end_effector_link", "tool0")
 
 
 def load_robot(source: str | Mapping[str, Any], folder: Path = Path(), *, alone: bool = False) -> Robot:
     """A built-in robot by name, a URDF, a description file or a description. Paths are relative to `folder`.
 
-    With `alone`, a description may not be one of several arms; so none can hold itself.
+    With `alone`, a description may not be made of other robots; so none can hold itself.
     """
     if isinstance(source, Mapping):
         return _described(source, folder, alone)
-    if source in BUILT_IN:
-        return _built_in(source)
+    if (name := doc.spelled(source, BUILT_IN)) in BUILT_IN:
+        return _built_in(name)
     path = folder / os.path.expanduser(source)
     if not path.suffix and not os.path.isfile(path):
         raise BlazeError(f"unknown robot '{source}'; give a URDF's path or a built-in one: {', '.join(BUILT_IN)}")
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
         srdf = path.with_suffix(".srdf")
         return _described({"urdf": path} | ({"srdf": srdf} if os.path.exists(srdf) else {}), Path())
-    description = doc.read_document(path)
+    description = read_document(path)
     try:
         return _described(description, path.parent, alone)
     except BlazeError as error:
@@ -61,11 +64,12 @@ def _built_in(name: str) -> Robot:
     return load_robot(str(package_file(f"config/{name}.yaml")))
 
 
-def limits_schema(joints: tuple[str, ...], defaults: Mapping[str, Floats]) -> doc.Check:
+def limits_schema(urdf: Urdf, defaults: Mapping[str, Floats]) -> doc.Check:
     """Checks a map of limits, in which a map by joint name may leave joints at their `defaults`."""
+    positions = joint_positions(urdf)
     return doc.record(
         **{
-            key: doc.per_joint(joints, doc.FINITE if key in ("lower", "upper") else doc.POSITIVE, default)
+            key: doc.per_joint(urdf.joint_names, positions if key in ("lower", "upper") else doc.POSITIVE, default)
             for key, default in defaults.items()
         }
     )
@@ -89,8 +93,11 @@ def check_limits(urdf: Urdf, limits: Limits) -> Limits:
 
 
 def _described(description: Any, folder: Path, alone: bool = False) -> Robot:
-    if isinstance(description, Mapping) and "arms" in description and not alone:
+    keys = {str(key).lower() for key in description} if isinstance(description, Mapping) and not alone else ()
+    if "arms" in keys:
         return _assembled(description, folder)
+    if "gripper" in keys:
+        return _gripping(description, folder)
     given = doc.validate(_DESCRIPTION, description)
     urdf = load_urdf(folder / given["urdf"])
     srdf = load_srdf(folder / given["srdf"]) if "srdf" in given else Srdf()
@@ -105,20 +112,30 @@ def _described(description: Any, folder: Path, alone: bool = False) -> Robot:
     )
 
 
-def _assembled(description: Mapping[str, Any], folder: Path) -> Robot:
+def _gripping(description: Any, folder: Path) -> Robot:
+    gripper = doc.record(dict.fromkeys(("urdf", "cover", "joint"), doc.name) | {"speed": doc.POSITIVE})
+    schema = doc.record({"arm": doc.name, "gripper": gripper}, version=doc.format_version(FORMAT_VERSION))
+    given = doc.validate(schema, description)
+    arm, parts = load_robot(given["arm"], folder, alone=True), given["gripper"]
+    return with_gripper(
+        arm, folder / parts["urdf"], load_cover(folder / parts["cover"]), parts["joint"], parts["speed"]
+    )
+
+
+def _assembled(description: Any, folder: Path) -> Robot:
     def arm(given: dict[str, Any]) -> Arm:
         robot = load_robot(
             given["robot"] if isinstance(given["robot"], Mapping) else doc.name(given["robot"]), folder, alone=True
         )
-        return Arm(
-            given["name"], robot, make_pose(given.get("position", (0, 0, 0)), given.get("orientation", (0, 0, 0, 1)))
-        )
+        if robot.gripper:
+            raise BlazeError("an arm with a gripper cannot be one of several; attach the gripper's shape and mass")
+        return Arm(given["name"], robot, pose_in(given))
 
-    entry = doc.record(
-        {"name": doc.name, "robot": doc.unchecked}, position=doc.POINT, orientation=doc.list_of(doc.FINITE, 4)
-    )
+    entry = doc.record({"name": doc.name, "robot": doc.unchecked}, **POSE_KEYS)
     schema = doc.record(
-        {"arms": doc.list_of(doc.built(entry, arm))}, version=doc.format_version(FORMAT_VERSION), tool_link=doc.name
+        {"arms": doc.list_of(doc.built(entry, arm), most=MOST_ARMS)},
+        version=doc.format_version(FORMAT_VERSION),
+        tool_link=doc.name,
     )
     given = doc.validate(schema, description)
     if not given["arms"]:
@@ -139,7 +156,7 @@ def _limits(urdf: Urdf, stated: Any) -> Limits:
         "torque": np.array(urdf.model.effortLimit),
         "command_torque": unset,
     }
-    values |= doc.validate(limits_schema(urdf.joint_names, values), stated, ["limits"])
+    values |= doc.validate(limits_schema(urdf, values), stated, ["limits"])
     # The links that can meet were looked for within the URDF's ranges; beyond them, others might.
     if (wider := (values["lower"] < lower) | (values["upper"] > upper)).any():
         joint = urdf.joint_names[wider.argmax()]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import Any
 
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.shapes import Solid
+from blaze_ros.model.shapes import Plane, Solid, triangle_count
+from blaze_ros.model.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 
 HEAVIEST = 1e6  # kg
 
@@ -33,13 +35,17 @@ class AttachedObject:
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= HEAVIEST:
             raise BlazeError(f"the mass of '{self.name}' must be from 0 to {HEAVIEST:g} kg, not {self.mass}")
+        if any(isinstance(solid.shape, Plane) for solid in self.solids):
+            raise BlazeError(f"'{self.name}' has a plane, which cannot be carried")
+        check_count(len(self.solids), MOST_CARRIED, "carried shapes")
 
     def inertia(self) -> Any:
         """A pinocchio Inertia, in the link's frame."""
-        total, volume = pin.Inertia.Zero(), sum(solid.shape.volume for solid in self.solids)
-        for solid in self.solids if self.mass else ():
-            share = solid.shape.volume / volume if volume else 1 / len(self.solids)
-            total += pin.SE3(solid.pose).act(solid.shape.inertia(self.mass * share))
+        total, shapes = pin.Inertia.Zero(), [(solid.drawn()[0], solid.pose) for solid in self.solids if self.mass]
+        volume = sum(shape.volume for shape, _ in shapes)
+        for shape, pose in shapes:
+            share = shape.volume / volume if volume else 1 / len(shapes)
+            total += pin.SE3(pose).act(shape.inertia(self.mass * share))
         return total
 
 
@@ -69,9 +75,36 @@ class ContactRules:
 
 @dataclass(frozen=True)
 class Scene:
-    """`padding` is extra clearance [m] from obstacles, by link name; it holds for what the link carries too."""
+    """`padding` is extra clearance [m] from obstacles, by link name; it holds for what the link carries too.
+
+    `margins` [m] are by two names, in which * stands for any text. One replaces all that the pair would have to keep.
+    """
 
     obstacles: tuple[Obstacle, ...] = ()
     attached: tuple[AttachedObject, ...] = ()
     contacts: ContactRules = field(default_factory=ContactRules)
     padding: Mapping[str, float] = field(default_factory=dict)
+    margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        standing, carried = ([s for item in items for s in item.solids] for items in (self.obstacles, self.attached))
+        check_count(len(standing), MOST_OBSTACLES, "shapes of obstacles")
+        check_count(len(carried), MOST_CARRIED, "carried shapes")
+        check_count(triangle_count(standing + carried), MOST_TRIANGLES, "triangles")
+
+    def without_collisions(self, links: Iterable[str]) -> "Scene":
+        """Everything may touch everything. What is carried still weighs."""
+        names = [*links, *(item.name for item in self.attached)]
+        return Scene(attached=self.attached, contacts=ContactRules(defaults=dict.fromkeys(names, True)))
+
+    def margin(self, first: str, second: str) -> float | None:
+        """The last one that names the pair, if any does."""
+        for (one, other), margin in reversed(list(self.margins.items())):
+            if (matches(one, first) and matches(other, second)) or (matches(one, second) and matches(other, first)):
+                return margin
+        return None
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Only * is special, since names may hold brackets."""
+    return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else name == pattern

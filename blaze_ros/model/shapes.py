@@ -1,6 +1,8 @@
-"""Convex shapes, centred on their own frame. Lengths are in metres."""
+"""Shapes, in their own frame, on which a primitive is centred. Lengths are in metres."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,9 +12,12 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.sizes import MOST_TRIANGLES, check_count
 
 LONGEST = 1e6  # m; beyond this, rounding would reach the distances that the certificate relies on
+CONE_SIDES = 64  # of the pyramid around a cone
+SKIN = 1e-5  # m around the hull of a mesh, which gives a flat one a volume
 
 
 def _check_lengths(what: str, *lengths: float) -> None:
@@ -121,14 +126,129 @@ class Hull:
         return float((self.vertices @ direction).max())
 
 
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`faces` (F, 3) index `vertices` (V, 3). As an obstacle it is its surface; carried, it is its convex hull."""
+
+    vertices: Floats
+    faces: Ints
+
+    def __post_init__(self) -> None:
+        check_count(len(self.faces), MOST_TRIANGLES, "triangles")
+        if not len(self.faces):
+            raise BlazeError("a mesh needs at least one triangle")
+        if self.faces.min() < 0 or self.faces.max() >= len(self.vertices):
+            raise BlazeError(f"a triangle names vertex {self.faces.max()}, and there are {len(self.vertices)}")
+        if not np.abs(self.vertices).max() <= LONGEST:
+            raise BlazeError(f"the vertices of a mesh must be finite, and within {LONGEST:g} m")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"vertices": self.vertices, "faces": self.faces}
+
+    @cached_property
+    def triangles(self) -> Floats:
+        """(F, 3, 3)."""
+        return self.vertices[self.faces]
+
+    @cached_property
+    def hull(self) -> Hull:
+        return Hull(self._solid.points[self._solid.vertices])
+
+    @property
+    def volume(self) -> float:
+        return float(self._solid.volume)
+
+    def inertia(self, mass: float) -> Any:
+        """Of its hull, from the tetrahedra between a point inside and each face."""
+        inside = self.hull.vertices.mean(axis=0)
+        corners = self._solid.points[self._solid.simplices] - inside
+        shares, sums = np.abs(np.linalg.det(corners)), corners.sum(axis=1)
+        shares /= shares.sum()
+        centre = shares @ sums / 4
+        second = (np.einsum("f,fci,fcj->ij", shares, corners, corners) + (sums.T * shares) @ sums) / 20
+        second -= np.outer(centre, centre)
+        return pin.Inertia(mass, inside + centre, mass * (np.trace(second) * np.eye(3) - second))
+
+    def to_coal(self) -> Any:
+        return self._surface
+
+    @cached_property
+    def _solid(self) -> Any:
+        from scipy.spatial import ConvexHull  # slow to import
+
+        skin, points = SKIN * np.array(list(itertools.product((-1, 1), repeat=3))), self.vertices[np.unique(self.faces)]
+        outer = points[ConvexHull(points, qhull_options="QJ").vertices] if len(points) > 8 else points
+        return ConvexHull((outer[:, None] + skin).reshape(-1, 3), qhull_options="QJ")
+
+    @cached_property
+    def _surface(self) -> Any:
+        surface = coal.BVHModelOBBRSS()
+        surface.beginModel(len(self.faces), len(self.vertices))
+        surface.addVertices(self.vertices)
+        surface.addTriangles(self.faces)
+        surface.endModel()
+        return surface
+
+
+@dataclass(frozen=True)
+class Cone:
+    """Its axis is z, with the tip at +height / 2. It is checked as the `mesh` of a pyramid that contains it."""
+
+    radius: float
+    height: float
+
+    def __post_init__(self) -> None:
+        _check_lengths("the radius and height of a cone", self.radius, self.height)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        sides, reach = np.arange(CONE_SIDES), self.radius / math.cos(math.pi / CONE_SIDES)
+        angles, top = 2 * np.pi * sides / CONE_SIDES, self.height / 2
+        rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
+        edges = np.column_stack([sides, np.roll(sides, -1)])
+        fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
+        return Mesh(np.vstack([rim, (0, 0, top), (0, 0, -top)]), np.vstack(fans))
+
+    @property
+    def volume(self) -> float:
+        return self.mesh.volume
+
+    def inertia(self, mass: float) -> Any:
+        return self.mesh.inertia(mass)
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The points with a·x + b·y + c·z + d = 0."""
+
+    coefficients: tuple[float, float, float, float]
+
+    def __post_init__(self) -> None:
+        *normal, offset = self.coefficients
+        if not (1e-9 < math.hypot(*normal) < math.inf and abs(offset) <= LONGEST * math.hypot(*normal)):
+            raise BlazeError(f"a plane needs a finite normal that is not zero, not {list(self.coefficients)}")
+
+    def patch(self, pose: Floats, width: float, depth: float) -> tuple[Box, Floats]:
+        """A box and its pose: a square of the plane at `pose`, centred where that is nearest to the origin.
+
+        The box reaches `depth` along the normal, or against it if that is negative.
+        """
+        length = math.hypot(*self.coefficients[:3])
+        normal, placed = pose[:3, :3] @ self.coefficients[:3] / length, np.eye(4)
+        placed[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
+        placed[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
+        return Box((width, width, abs(depth))), placed
+
+
 Primitive = Box | Sphere | Cylinder
+Shape = Primitive | Cone | Mesh | Plane
 
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """A primitive at a pose (4, 4), in the frame that its owner names."""
+    """A shape at a pose (4, 4), in the frame that its owner names."""
 
-    shape: Primitive
+    shape: Shape
     pose: Floats = field(default_factory=lambda: np.eye(4))
 
     def __post_init__(self) -> None:
@@ -138,3 +258,13 @@ class Solid:
     def moved(self, pose: Floats) -> "Solid":
         """This solid, given in the frame of `pose`, in the frame that `pose` is given in."""
         return Solid(self.shape, pose @ self.pose)
+
+    def drawn(self) -> tuple[Primitive | Mesh, Floats]:
+        """A shape that any viewer or simulator has, and its pose. A plane becomes a sheet of 10 m."""
+        if isinstance(self.shape, Plane):
+            return self.shape.patch(self.pose, 10.0, 1e-4)
+        return self.shape.mesh if isinstance(self.shape, Cone) else self.shape, self.pose
+
+
+def triangle_count(solids: Iterable[Solid]) -> int:
+    return sum(len(solid.shape.faces) for solid in solids if isinstance(solid.shape, Mesh))

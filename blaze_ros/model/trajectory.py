@@ -2,19 +2,16 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.files import write_whole
-from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
-
-FORMAT_VERSION = 1
-_COLUMNS = ("positions", "velocities", "accelerations", "effort")
+from blaze_ros.model.trajectory_file import COLUMNS, FORMAT_VERSION, as_csv, read_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +43,12 @@ class Trajectory:
         return q, v, a
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON shaped like trajectory_msgs/JointTrajectory. A failure leaves the path as it was."""
-        rows = zip(self.times.tolist(), *(getattr(self, column).tolist() for column in _COLUMNS), strict=True)
-        points = ",\n  ".join(json.dumps(dict(zip(("time_from_start", *_COLUMNS), row, strict=True))) for row in rows)
+        """Write JSON shaped like trajectory_msgs/JointTrajectory, or CSV. A failure leaves the path as it was."""
+        if Path(path).suffix.lower() == ".csv":
+            write_whole(Path(path), as_csv(self.joint_names, self.times, [getattr(self, name) for name in COLUMNS]))
+            return
+        rows = zip(self.times.tolist(), *(getattr(self, column).tolist() for column in COLUMNS), strict=True)
+        points = ",\n  ".join(json.dumps(dict(zip(("time_from_start", *COLUMNS), row, strict=True))) for row in rows)
         names = json.dumps(self.joint_names)
         write_whole(
             Path(path), f'{{"version": {FORMAT_VERSION}, "joint_names": {names}, "points": [\n  {points}\n]}}\n'
@@ -57,23 +57,30 @@ class Trajectory:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trajectory":
         """Read a file that `save` wrote. Raises BlazeError."""
-        document = doc.read_document(Path(path))
-        try:
-            return cls._from_document(document)
-        except BlazeError as error:
-            raise BlazeError(f"{path}: {error}") from None
+        names, points = read_points(Path(path))
+        columns = [points.positions, points.velocities, points.accelerations, points.effort]
+        if missing := [name for name, column in zip(COLUMNS, columns, strict=True) if column is None]:
+            raise BlazeError(f"{path}: points: they have no {missing[0]}")
+        if points.times[0]:
+            raise BlazeError(f"{path}: points: their times must rise from 0")
+        return cls(names, points.times, *map(np.asarray, columns))
 
-    @classmethod
-    def _from_document(cls, document: Any) -> "Trajectory":
-        outline = {"joint_names": doc.list_of(doc.name), "points": doc.unchecked}
-        fields = doc.validate(doc.record(outline, version=doc.format_version(FORMAT_VERSION)), document)
-        row = doc.list_of(doc.FINITE, len(fields["joint_names"]))
-        point = doc.record({"time_from_start": doc.NOT_NEGATIVE, **dict.fromkeys(_COLUMNS, row)})
-        points = doc.validate(doc.list_of(point), fields["points"], ["points"])
-        times = np.array([point["time_from_start"] for point in points])
-        if not points or times[0] != 0 or (np.diff(times) <= 0).any():
-            raise BlazeError("points: their times must rise from 0")
-        return cls(tuple(fields["joint_names"]), times, *(np.array([p[key] for p in points]) for key in _COLUMNS))
+
+def joined(parts: Sequence[Trajectory]) -> Trajectory:
+    """One after another. Each must begin in the state that the one before it ends in."""
+    starts = np.cumsum([0.0, *(part.duration for part in parts)])
+    times = [parts[0].times[:1], *(start + part.times[1:] for start, part in zip(starts, parts, strict=False))]
+    columns = (
+        np.vstack([getattr(parts[0], name)[:1], *(getattr(part, name)[1:] for part in parts)]) for name in COLUMNS
+    )
+    return Trajectory(parts[0].joint_names, np.concatenate(times).round(9), *columns)
+
+
+def between_points(trajectory: Trajectory, first: int, last: int | None = None) -> Trajectory:
+    """From one point to another, or to the end, timed from 0."""
+    kept = slice(first, None if last is None else last + 1)
+    times, columns = trajectory.times[kept], (getattr(trajectory, name)[kept] for name in COLUMNS)
+    return Trajectory(trajectory.joint_names, (times - times[0]).round(9), *columns)
 
 
 def spline_coefficients(times: Floats, q: Floats, v: Floats, a: Floats) -> Floats:

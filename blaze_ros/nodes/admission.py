@@ -13,8 +13,10 @@ from blaze_ros.control.orders import Order, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Status
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.scene import AttachedObject, ContactRules, Scene
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.scene import AttachedObject, Scene
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.urdf import Urdf
 from blaze_ros.nodes.controller_parameters import ControllerParameters
 from blaze_ros.nodes.messages import points_of, seconds_of
 from blaze_ros.planning.certificate import Fault, certify
@@ -23,6 +25,7 @@ from blaze_ros.planning.world import World
 
 HANDOVER = 0.05  # s ahead at which a trajectory takes over from a running one; checking it must fit in
 IN_TRANSIT = 0.25  # s by which a stamped trajectory may be late, and still be run whole from rest
+SAME = 1e-7  # in s, rad and their rates
 
 logger = logging.getLogger("blaze_ros")
 
@@ -43,19 +46,26 @@ class Admission:
         if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
             raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
         points, stamp = points_of(goal.trajectory, self._joints), seconds_of(goal.trajectory.header.stamp)
-        ahead = HANDOVER if running else 0.0
-        start = running.path.at(status.progress + ahead) if running else status.reference
-        points = _from_now(points, stamp - now - ahead if stamp else 0.0, start)
-        trajectory = join(self._parameters.setup.plant, start, points)
+        plant, ahead = self._parameters.setup.plant, HANDOVER if running else 0.0
+        since = (
+            _branching(plant.urdf, running.trajectory, status.progress, points, now - stamp)
+            if running and stamp
+            else None
+        )
+        if running and since is not None:
+            start, begins = running.path.at(status.progress - since), status.state.time - since
+        else:
+            start = running.path.at(status.progress + ahead) if running else status.reference
+            points, begins = _from_now(points, stamp - now - ahead if stamp else 0.0, start), status.state.time + ahead
+        trajectory = join(plant, start, points)
         if fault := self._fault(trajectory):
             raise BlazeError(str(fault))
-        return Order(number, trajectory, self._tolerances(goal), status.state.time + ahead if running else None)
+        return Order(number, trajectory, self._tolerances(goal), begins if running else None)
 
     def _fault(self, trajectory: Trajectory) -> Fault | None:
         """The planner's own certificate, on the limits alone: only the planner knows the scene."""
         robot, settings = self._parameters.robot, self._parameters.settings
-        names = [*robot.urdf.links, *(item.name for item in self.carried)]
-        scene = Scene(attached=self.carried, contacts=ContactRules(defaults=dict.fromkeys(names, True)))
+        scene = Scene(attached=self.carried).without_collisions(robot.urdf.links)
         verdict = certify(
             World(robot, scene, replace(settings, limits=admitting(settings.limits, trajectory.positions[0]))),
             trajectory,
@@ -90,6 +100,34 @@ def _tolerance(given: float, default: float) -> float:
     if not (given >= 0 or given == -1):
         raise BlazeError(f"a tolerance must be above 0, 0 for the default or -1 for none, not {given}")
     return np.inf if given == -1 else given or default
+
+
+def _branching(urdf: Urdf, running: Trajectory, progress: float, points: Points, age: float) -> float | None:
+    """How long ago the points began, if they repeat some of the running ones and then branch off.
+
+    Their stamp, `age` seconds old, is only as good as their sender's guess of when the running trajectory began.
+    """
+    if points.velocities is None or points.accelerations is None or points.times[0]:
+        return None
+    same = np.abs(joint_difference(urdf, running.positions, points.positions[0])).max(axis=1) < SAME
+    same &= (np.abs(progress - running.times - age) < IN_TRANSIT) & (running.times <= progress)
+    if not same.any():
+        return None
+    first = int(same.argmax())
+    count = min(len(running.times) - first, len(points.times))
+    old, new = slice(first, first + count), slice(count)
+    differences = [
+        running.times[old] - running.times[first] - points.times[new],
+        joint_difference(urdf, running.positions[old], points.positions[new]),
+        running.velocities[old] - points.velocities[new],
+        running.accelerations[old] - points.accelerations[new],
+    ]
+    shared = int(np.append(np.abs(np.column_stack(differences)).max(axis=1) < SAME, False).argmin())
+    if shared < 2:
+        return None
+    if running.times[first + shared - 1] < progress + HANDOVER:
+        raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
+    return progress - float(running.times[first])
 
 
 def _from_now(points: Points, delay: float, start: Reference) -> Points:

@@ -26,7 +26,7 @@ def _simulated(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) ->
     joints, unset = robot.joint_names, np.full(len(robot.joint_names), np.nan)
     schema = doc.record(
         {"mass_error": doc.number(-0.9, 10), "delay": doc.whole_number, "wraps": flag},
-        **dict.fromkeys(("unknown_load", "position_noise", "velocity_noise"), doc.number(0, 1000)),
+        **dict.fromkeys(("unknown_load", "position_noise", "velocity_noise", "gripper_stop"), doc.number(0, 1000)),
         **dict.fromkeys(("lower_stops", "upper_stops"), doc.per_joint(joints, doc.FINITE, unset)),
         actuators=lambda value: settings_schema(robot)({"actuators": value}).actuators,
     )

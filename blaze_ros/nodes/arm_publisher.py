@@ -1,5 +1,6 @@
 """What the controller node publishes of the arm: joint states, /tf, the controller's state, and sim time."""
 
+import math
 import time
 from functools import partial
 
@@ -41,11 +42,12 @@ class ArmPublisher:
     def __init__(self, node: Node, parameters: ControllerParameters) -> None:
         self._node, self._urdf = node, parameters.robot.urdf
         self._names, self._oldest = list(self._urdf.joint_names), parameters.setup.bounds.state_age
+        self._gripper = parameters.robot.gripper
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._tracking = node.create_publisher(JointTrajectoryControllerState, "~/controller_state", 10)
         owns_time = parameters.arm in SIMULATED and node.get_parameter("use_sim_time").value
         self._clock = node.create_publisher(Clock, "/clock", 10) if owns_time else None
-        self._links, self._last_tf = LinkTransforms(self._urdf), 0.0
+        self._links, self._last_tf = LinkTransforms(parameters.robot), 0.0
         self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.publish_tf else None
         if parameters.publish_tf:
             node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
@@ -63,7 +65,11 @@ class ArmPublisher:
         if not (state.age <= self._oldest and abs(state.position.sum() + state.velocity.sum()) < 1e30):
             return  # silence tells the truth, where an old state would not
         q, v, u = (values.tolist() for values in (state.position, state.velocity, state.torque))
-        self._joints.publish(JointState(header=header, name=self._names, position=q, velocity=v, effort=u))
+        joints, fingers = JointState(header=header, name=self._names, position=q, velocity=v, effort=u), state.gripper
+        if self._gripper and math.isfinite(fingers):
+            joints.name = [*self._names, self._gripper.joint]
+            joints.position, joints.velocity, joints.effort = [*q, float(fingers)], [*v, 0.0], [*u, 0.0]
+        self._joints.publish(joints)
         if self._tracking.get_subscription_count():
             reference, feedback, error = tracking_points(self._urdf, status)
             output = JointTrajectoryPoint(effort=[] if status.command is None else status.command.tolist())
@@ -79,4 +85,6 @@ class ArmPublisher:
             )
         if self._tf and time.monotonic() - self._last_tf >= TF_PERIOD:
             self._last_tf = time.monotonic()
-            self._tf.publish(TFMessage(transforms=self._links.moving(state.position, header.stamp)))
+            links = self._links.moving(state.position, header.stamp)
+            links += self._links.fingers(fingers, header.stamp) if math.isfinite(fingers) else []
+            self._tf.publish(TFMessage(transforms=links))

@@ -20,6 +20,7 @@ from blaze_ros.nodes.admission import Admission
 from blaze_ros.nodes.arm_publisher import ArmPublisher, tracking_points
 from blaze_ros.nodes.controller_parameters import controller_parameters
 from blaze_ros.nodes.diagnostics import Diagnostics
+from blaze_ros.nodes.gripper_server import GripperServer
 from blaze_ros.nodes.joint_monitor import STILL
 from blaze_ros.nodes.objects import Held, item_of
 from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime, run_node
@@ -72,6 +73,8 @@ class Controller:
             cancel_callback=self._on_cancel,
             result_timeout=RESULT_LIFETIME,
         )
+        if parameters.robot.gripper:
+            GripperServer(runtime, self._loop, parameters.robot.gripper)
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
@@ -221,14 +224,14 @@ class Controller:
                 for entry in message.attached_collision_objects
             ]
             carried = tuple(entry.attached() for entry in held)
-            self._bodies.carry(payload_of(self._urdf, carried))
+            self._bodies.carry(payload := payload_of(self._urdf, carried))
             self._admission.carried = carried
             needed = np.abs(self._bodies.gravity_torque(self._loop.status.state.position)) / self._strength
             if needed.max() > 1:
                 self._halt("the arm cannot hold its load")
                 joint, mass = self._urdf.joint_names[needed.argmax()], sum(entry.mass for entry in carried)
                 raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
-            self._loop.send(Carry(carried))
+            self._loop.send(Carry(carried, payload))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
 

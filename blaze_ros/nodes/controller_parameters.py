@@ -42,7 +42,7 @@ def controller_parameters(node: Node) -> ControllerParameters:
         if arm != given["arm"] and given[group] != defaults("controller")[group]:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {given['arm']}")
     settings = doc.validate(settings_schema(robot), {key: given[key] for key in SETTINGS if key in given})
-    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity)
+    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity, robot.gripper)
     bounds = Bounds(given["max_tracking_error"], given["max_state_age"])
     setup = Setup(plant, ARMS[given["arm"]][1](robot, plant, given, node), given["gains"], bounds, given["priority"])
     ones = np.ones(len(robot.joint_names))

@@ -3,20 +3,21 @@
 import xml.etree.ElementTree as ET
 
 from blaze_ros.files import package_file
-from blaze_ros.model import documents as doc
+from blaze_ros.model.reading import read_document
 from blaze_ros.model.robot import Robot
 
 
 def urdf_text(robot: Robot) -> str:
     """A built-in robot is drawn with its maker's meshes, where their package is installed."""
-    listing = doc.read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
+    text = robot.gripper.text if robot.gripper else robot.urdf.text
+    listing = read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
     if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
-        return robot.urdf.text
+        return text
     shares = robot.urdf.mesh_folders()
     files = {link: f"{listing['folder']}/{name}" for link, name in listing["links"].items()}
     if not all(any((share / file).is_file() for share in shares) for file in files.values()):
-        return robot.urdf.text
-    root = ET.fromstring(robot.urdf.text)
+        return text
+    root = ET.fromstring(text)
     for link in root.findall("link"):
         if file := files.get(link.get("name")):
             for visual in link.findall("visual"):

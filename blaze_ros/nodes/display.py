@@ -33,7 +33,7 @@ class Display:
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
-        self._ghost = LinkTransforms(robot.urdf, PREVIEW)
+        self._ghost = LinkTransforms(robot, PREVIEW)
         self._drawn_scene: SceneState | None = None
         self._undrawn_report: Report | None = None
         self._preview: tuple[Trajectory, float] | None = None
@@ -68,7 +68,8 @@ class Display:
         elapsed = (time.monotonic() - began) % (trajectory.duration + PREVIEW_PAUSE)
         positions, base = trajectory.sample(np.array([elapsed]))[0][0], self._robot.urdf.base_link
         stamp = self._runtime.node.get_clock().now().to_msg()
+        fingers = self._ghost.fingers(self._monitor.joints.gripper or 0.0, stamp)
         root = transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)
         self._transforms.publish(
-            TFMessage(transforms=[root, *self._ghost.fixed(stamp), *self._ghost.moving(positions, stamp)])
+            TFMessage(transforms=[root, *self._ghost.fixed(stamp), *self._ghost.moving(positions, stamp), *fingers])
         )

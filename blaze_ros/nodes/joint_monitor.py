@@ -32,8 +32,9 @@ def named_values(message: JointState, column: str, joints: Sequence[str]) -> dic
 
 
 class JointMonitor:
-    def __init__(self, node: Node, joints: Sequence[str]) -> None:
-        self._joints = joints
+    def __init__(self, node: Node, joints: Sequence[str], gripper_joint: str | None = None) -> None:
+        self._joints, self._gripper_joint = joints, gripper_joint
+        self._gripper: float | None = None
         self._newest: dict[str, tuple[float, float, float]] = {}  # position, velocity, and when they came
         self._input = polled(
             node, JointState, "joint_states", QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -50,6 +51,12 @@ class JointMonitor:
     @property
     def is_still(self) -> bool:
         return all(abs(velocity) < STILL for velocity in self.velocities().values())
+
+    @property
+    def gripper(self) -> float | None:
+        """Its last reported position, however old."""
+        self._fresh()
+        return self._gripper
 
     def positions(
         self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None
@@ -76,6 +83,8 @@ class JointMonitor:
     def _note(self, message: JointState, came: float) -> None:
         velocities = dict(zip(message.name, message.velocity, strict=False))
         for name, position in zip(message.name, message.position, strict=False):
+            if name == self._gripper_joint and math.isfinite(position):
+                self._gripper = position
             if name in self._joints and math.isfinite(position):
                 velocity = velocities.get(name, 0.0)  # ros2_control sends NaN where there is no such interface
                 self._newest[name] = (position, velocity if math.isfinite(velocity) else 0.0, came)

@@ -7,12 +7,12 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.shapes import Box, Cylinder, Sphere
+from blaze_ros.model.shapes import Box, Cylinder, Mesh, Sphere
 from blaze_ros.nodes.messages import point_message, pose_message, vector_message
 from blaze_ros.nodes.objects import Item
 from blaze_ros.nodes.scene_state import SceneState
 
-_TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER}
+_TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
 OBSTACLE, HELD = ColorRGBA(r=0.3, g=0.7, b=0.4, a=0.8), ColorRGBA(r=0.6, g=0.3, b=0.8, a=0.9)
 PATH_COLOURS = {
     "seed": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
@@ -48,14 +48,12 @@ def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
 
 
 def _item_markers(item: Item, frame: str, colour: ColorRGBA) -> Iterator[Marker]:
-    for number, solid in enumerate(item.obstacle().solids):
-        yield Marker(
-            header=Header(frame_id=frame),
-            ns=item.name,
-            id=number,
-            type=_TYPES[type(solid.shape)],
-            pose=pose_message(solid.pose),
-            scale=vector_message(2 * np.array(solid.shape.half_extents)),
-            color=colour,
-            frame_locked=True,
-        )
+    for number, (shape, pose) in enumerate(solid.drawn() for solid in item.obstacle().solids):
+        marker = Marker(header=Header(frame_id=frame), ns=item.name, id=number, color=colour, frame_locked=True)
+        marker.type, marker.pose = _TYPES[type(shape)], pose_message(pose)
+        if isinstance(shape, Mesh):
+            corners = list(map(point_message, shape.vertices))
+            marker.scale, marker.points = vector_message((1, 1, 1)), [corners[i] for i in shape.faces.ravel().tolist()]
+        else:
+            marker.scale = vector_message(2 * np.array(shape.half_extents))
+        yield marker

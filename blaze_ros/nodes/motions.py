@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from blaze_ros.control.lead_in import join
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.nodes.controller_goals import ANSWER_TIME
 from blaze_ros.nodes.display import Display
-from blaze_ros.nodes.execution import ANSWER_TIME, INVALIDATED, Execution, Interrupt
+from blaze_ros.nodes.execution import INVALIDATED, Execution, Interrupt, Replanning
 from blaze_ros.nodes.messages import points_of, seconds_of, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.refusal import CODES, Refusal
@@ -29,7 +31,8 @@ from blaze_ros.nodes.scene_messages import state_message
 from blaze_ros.nodes.scene_monitor import SceneMonitor
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Start
+from blaze_ros.planning.problem import Problem, Start
+from blaze_ros.planning.result import PlanResult
 
 WORKERS = 4
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a trajectory, as in MoveIt
@@ -100,7 +103,7 @@ class Motions:
             await self._discovery(interrupt)
         interrupt.check()
         situation = situation_of(self._monitor, self._robot, request.start_state, _diff_of(diff))
-        await self._plan(request, situation, interrupt, answer)
+        await self._plan(self._problem(request, situation, answer), interrupt, answer)
 
     async def move(
         self,
@@ -115,17 +118,31 @@ class Motions:
         diff = _diff_of(options.planning_scene_diff)
         if diff:
             diff.robot_state = RobotState(is_diff=True)
-        rounds = (options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS) if options.replan else 1
+        rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
+        attempts = rounds - 1 if options.replan or self._parameters.replan else 0
+
+        def view() -> Situation:
+            return situation_of(self._monitor, self._robot, None, diff)
+
         async with self._arm(interrupt):
-            for remaining in reversed(range(rounds)):
+            await self._rest(interrupt)
+            # Frames are resolved once, so that a goal relative to the tool stays where it was first meant.
+            certified, problem = self._monitor.current(), self._problem(request, _at_rest(view()), answer)
+            replanning = Replanning(problem, attempts, self.workers, partial(self._show, answer=answer))
+            while True:
                 try:
-                    await self._move_once(request, diff, interrupt, answer, report)
+                    await self._move_once(replanning, certified, view, interrupt, answer, report)
                     return
                 except Refusal as refusal:
-                    if not remaining or refusal.code != INVALIDATED:
+                    if not replanning.attempts or refusal.code != INVALIDATED:
                         raise
                     self._runtime.log.warning(f"Planning again: {refusal}")
+                replanning.attempts -= 1
                 await self._runtime.until(interrupt.is_set, options.replan_delay if options.replan_delay > 0 else 0.0)
+                await self._rest(interrupt)
+                certified, now = self._monitor.current(), _at_rest(view())
+                answer.start = state_message(now.state, self._robot.joint_names, now.start.position)
+                replanning.problem = replace(problem, robot=now.robot, start=now.start, scene=now.state.scene())
 
     async def execute(self, goal: Any, interrupt: Interrupt, answer: Answer) -> None:
         """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
@@ -152,41 +169,43 @@ class Motions:
 
     async def _move_once(
         self,
-        request: MotionPlanRequest,
-        diff: PlanningScene | None,
+        replanning: Replanning,
+        certified: SceneState,
+        view: Callable[[], Situation],
         interrupt: Interrupt,
         answer: Answer,
         report: Callable[[str], None],
     ) -> None:
-        def view() -> Situation:
-            return situation_of(self._monitor, self._robot, None, diff)
-
-        await self._rest(interrupt)
         report("PLANNING")
-        certified, situation = self._monitor.current(), view()
-        at_rest = Start(situation.start.position, np.zeros_like(situation.start.position))
-        trajectory = await self._plan(request, replace(situation, start=at_rest), interrupt, answer)
+        trajectory = await self._plan(replanning.problem, interrupt, answer)
         report("MONITOR")
-        await self._execution.run(trajectory, certified, lambda: view().state, interrupt)
+        await self._execution.run(trajectory, certified, lambda: view().state, interrupt, replanning)
         answer.executed = True
 
-    async def _plan(
-        self, request: MotionPlanRequest, situation: Situation, interrupt: Interrupt, answer: Answer
-    ) -> Trajectory:
-        parameters, began = self._parameters, time.perf_counter()
+    def _problem(self, request: MotionPlanRequest, situation: Situation, answer: Answer) -> Problem:
         answer.start = state_message(situation.state, self._robot.joint_names, situation.start.position)
-        problem = problem_of(self._robot, parameters.settings, parameters.cost, request, situation)
-        job = self._runtime.submit(self.workers, plan, problem, cancel=interrupt)
+        return problem_of(self._parameters.settings, self._parameters.cost, request, situation)
+
+    async def _plan(self, problem: Problem, interrupt: Interrupt, answer: Answer) -> Trajectory:
+        began, job = time.perf_counter(), self._runtime.submit(self.workers, plan, problem, cancel=interrupt)
         await self._runtime.until(lambda: job.done() or interrupt.is_set())
         answer.planning_time += time.perf_counter() - began
         interrupt.check()
-        result = job.result()
-        if result.trajectory is None:
+        if (result := job.result()).trajectory is None:
             raise Refusal(CODES[result.status], result.message)
-        message = trajectory_message(result.trajectory, self._robot.urdf.base_link, parameters.publish_effort)
-        answer.trajectory, answer.words = RobotTrajectory(joint_trajectory=message), result.message
-        self._display.show_plan(result.trajectory, result.report, answer.start, answer.trajectory)
+        self._show(result.trajectory, result, answer)
         return result.trajectory
+
+    def _show(self, trajectory: Trajectory, result: PlanResult, answer: Answer) -> None:
+        """The trajectory ends with the result's."""
+        message = trajectory_message(trajectory, self._robot.urdf.base_link, self._parameters.publish_effort)
+        answer.trajectory = RobotTrajectory(joint_trajectory=message)
+        answer.words = (
+            result.message
+            if trajectory is result.trajectory
+            else f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
+        )
+        self._display.show_plan(trajectory, result.report, answer.start, answer.trajectory)
 
     @asynccontextmanager
     async def _arm(self, interrupt: Interrupt) -> AsyncIterator[None]:
@@ -232,6 +251,10 @@ class Motions:
             trajectory,
             effort=mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T).T,
         )
+
+
+def _at_rest(situation: Situation) -> Situation:
+    return replace(situation, start=Start(situation.start.position, np.zeros_like(situation.start.position)))
 
 
 def _diff_of(message: PlanningScene | None) -> PlanningScene | None:

@@ -1,29 +1,20 @@
 """The things in a planning scene, to and from their messages."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from geometry_msgs.msg import Pose
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
 from object_recognition_msgs.msg import ObjectType
-from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.scene import AttachedObject, Obstacle
-from blaze_ros.model.shapes import Box, Cylinder, Primitive, Solid, Sphere
+from blaze_ros.model.shapes import Solid
 from blaze_ros.nodes.messages import pose_message, pose_of
-
-_DIMENSIONS = {
-    SolidPrimitive.BOX: ("box", 3),
-    SolidPrimitive.SPHERE: ("sphere", 1),
-    SolidPrimitive.CYLINDER: ("cylinder", 2),
-}
-_UNSUPPORTED = {SolidPrimitive.CONE: "a cone", SolidPrimitive.PRISM: "a prism"}
-_REMEDY = "which is not supported; enclose it in boxes, spheres or cylinders"
+from blaze_ros.nodes.shape_messages import shape_fields, solids_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +49,7 @@ class Item:
             id=self.name,
             type=self.kind,
             pose=pose_message(self.pose),
-            primitives=[primitive_message(solid.shape) for solid in self.solids],
-            primitive_poses=[pose_message(solid.pose) for solid in self.solids],
+            **shape_fields(self.solids),
             subframe_names=list(self.subframes),
             subframe_poses=[pose_message(pose) for pose in self.subframes.values()],
         )
@@ -90,12 +80,10 @@ def has_shapes(message: CollisionObject) -> bool:
 
 def item_of(message: CollisionObject, frame: Floats) -> Item:
     """`frame` is the pose of the message's frame."""
-    if message.meshes or message.planes:
-        raise BlazeError(f"it has a {'mesh' if message.meshes else 'plane'}, {_REMEDY}")
     if len(message.subframe_names) != len(message.subframe_poses):
         raise BlazeError("its subframe_names and subframe_poses differ in number")
     pose = pose_of(message.pose, message.id)
-    solids = solids_of(message.primitives, message.primitive_poses, message.id)
+    solids = solids_of(message, message.id)
     subframes = {
         name: pose_of(at, message.id) for name, at in zip(message.subframe_names, message.subframe_poses, strict=True)
     }
@@ -105,33 +93,3 @@ def item_of(message: CollisionObject, frame: Floats) -> Item:
     item = Item(message.id, frame @ pose, solids, subframes, message.type)
     item.obstacle()  # checks where the solids end up
     return item
-
-
-def solids_of(primitives: Sequence[SolidPrimitive], poses: Sequence[Pose], owner: str) -> tuple[Solid, ...]:
-    if not primitives:
-        raise BlazeError("it has no shapes")
-    if len(poses) > len(primitives):
-        raise BlazeError(f"it has {len(poses)} primitive_poses for {len(primitives)} primitives")
-    placed = [pose_of(pose, owner) for pose in poses] + [np.eye(4)] * (len(primitives) - len(poses))
-    return tuple(Solid(_shape(primitive), pose) for primitive, pose in zip(primitives, placed, strict=True))
-
-
-def _shape(primitive: SolidPrimitive) -> Primitive:
-    if primitive.type not in _DIMENSIONS:
-        raise BlazeError(
-            f"it has {_UNSUPPORTED.get(primitive.type, f'a primitive of type {primitive.type}')}, {_REMEDY}"
-        )
-    (name, count), sizes = _DIMENSIONS[primitive.type], list(primitive.dimensions)
-    if len(sizes) < count:
-        raise BlazeError(f"a {name} needs {count} dimensions, not {len(sizes)}")
-    if primitive.type == SolidPrimitive.BOX:
-        return Box((sizes[0], sizes[1], sizes[2]))
-    return Sphere(sizes[0]) if primitive.type == SolidPrimitive.SPHERE else Cylinder(radius=sizes[1], height=sizes[0])
-
-
-def primitive_message(shape: Primitive) -> SolidPrimitive:
-    if isinstance(shape, Box):
-        return SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(shape.lengths))
-    if isinstance(shape, Sphere):
-        return SolidPrimitive(type=SolidPrimitive.SPHERE, dimensions=[shape.radius])
-    return SolidPrimitive(type=SolidPrimitive.CYLINDER, dimensions=[shape.height, shape.radius])

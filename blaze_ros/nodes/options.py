@@ -34,6 +34,11 @@ def _robot(text: str) -> str:
     return _path(text) if Path(text).suffix else text
 
 
+def _gripper(text: str) -> str:
+    _only("robotiq_2f_85", "the one gripper is robotiq_2f_85; give a description of another as robot")(text)
+    return "gen3_2f85"
+
+
 def _only(allowed: str, remedy: str) -> Callable[[str], None]:
     def check(text: str) -> None:
         if text != allowed:
@@ -43,9 +48,10 @@ def _only(allowed: str, remedy: str) -> Callable[[str], None]:
 
 
 OPTIONS = (
-    Option("robot", "robot", _robot, "gen3, or the path of a URDF or of a robot description."),
+    Option("robot", "robot", _robot, "gen3, gen3_2f85, or the path of a URDF or of a robot description."),
     Option("mounting", "mounting", str, "table, wall or ceiling."),
     Option("use_sim_time", "use_sim_time", _truth, "true to run on /clock, which a simulated arm then publishes."),
+    Option("replan", "replan", _truth, "true to plan again whenever a scene change blocks a move_action goal."),
     Option("gui", "gazebo.window", _truth, "true to open Gazebo's window.", ("gazebo",)),
     Option("robot_ip", "kortex.robot_ip", str, "The arm's address. It must be given.", HARDWARE),
     Option("mode", "kortex.mode", str, "torque, or waypoints for the arm's own controller.", HARDWARE),
@@ -56,7 +62,7 @@ OPTIONS = (
     Option("use_fake_hardware", FAKE, _truth, "true for the built-in arm, with the hardware's settings.", HARDWARE),
     # ros2_kortex has these too. Undeclared, `ros2 launch` would pass over them in silence.
     Option("dof", "", _only("7", "give the other arm's description as robot"), "Only 7.", HARDWARE),
-    Option("gripper", "", _only("", "attach its shape and mass in the planning scene"), "Not supported.", HARDWARE),
+    Option("gripper", "robot", _gripper, "robotiq_2f_85 is the same as robot gen3_2f85."),
     Option("password", "", _only("", "set KORTEX_PASSWORD, or give password_file"), "Refused.", HARDWARE),
 )
 
@@ -64,6 +70,8 @@ OPTIONS = (
 def overrides_of(arm: str, given: Mapping[str, str | None]) -> dict[str, Any]:
     """The parameters that options set. An empty one is not given."""
     overrides = {}
+    if given.get("gripper") and given.get("robot") not in (None, "", "gen3", "gen3_2f85"):
+        raise BlazeError("gripper applies to the robot gen3; give your own robot its gripper in its description")
     for option in OPTIONS:
         if text := given.get(option.name):
             if arm not in option.arms:

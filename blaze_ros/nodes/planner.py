@@ -2,9 +2,10 @@
 
 from std_msgs.msg import String
 
+from blaze_ros.nodes.controller_goals import controller_client
 from blaze_ros.nodes.description import srdf_text, urdf_text
 from blaze_ros.nodes.display import Display
-from blaze_ros.nodes.execution import Execution, controller_client
+from blaze_ros.nodes.execution import Execution
 from blaze_ros.nodes.motion_servers import MotionServers
 from blaze_ros.nodes.motions import Motions
 from blaze_ros.nodes.planner_parameters import planner_parameters

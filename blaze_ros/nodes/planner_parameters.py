@@ -17,6 +17,7 @@ _OWN = {
     "controller": doc.name,
     "path_tolerance": doc.NOT_NEGATIVE,
     "duration_allowance": doc.number(1, 100),
+    "replan": flag,
     "publish_effort": flag,
     "publish_robot_description": flag,
 }
@@ -30,6 +31,7 @@ class PlannerParameters:
     controller: str
     path_tolerance: float
     duration_allowance: float
+    replan: bool
     publish_effort: bool
     publish_robot_description: bool
 

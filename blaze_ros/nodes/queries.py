@@ -16,9 +16,18 @@ from std_msgs.msg import Header
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import ContactRules, Scene
+from blaze_ros.model.scene import Scene
+from blaze_ros.nodes.cartesian_requests import cartesian_problem, line_of, reach_along
 from blaze_ros.nodes.constraints import Demands, mounted
-from blaze_ros.nodes.messages import point_message, pose_message, rotation_of, seconds_of, vector_message, xyz
+from blaze_ros.nodes.messages import (
+    point_message,
+    pose_message,
+    rotation_of,
+    seconds_of,
+    trajectory_message,
+    vector_message,
+    xyz,
+)
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.refusal import Refusal, code_of, error_code
 from blaze_ros.nodes.requests import PIPELINE, Situation, check_group, situation_of
@@ -43,6 +52,7 @@ class Queries:
     ) -> None:
         self._runtime, self._monitor, self._workers = runtime, monitor, workers
         self._robot, self._settings, self._base = parameters.robot, parameters.settings, parameters.robot.urdf.base_link
+        self._with_effort = parameters.publish_effort
         self._offer(srv.GetPositionFK, "compute_fk", self._forward)
         self._offer(srv.GetPositionIK, "compute_ik", self._inverse)
         self._offer(srv.GetStateValidity, "check_state_validity", self._validity)
@@ -62,7 +72,7 @@ class Queries:
                     f"{name}: {error if isinstance(error, BlazeError) else traceback.format_exc()}"
                 )
                 code, response = code_of(error), kind.Response()
-            if hasattr(response, "error_code"):
+            if hasattr(response, "error_code") and not response.error_code.val:
                 response.error_code = code
             return response
 
@@ -83,12 +93,13 @@ class Queries:
         response.fk_link_names = request.fk_link_names
 
     async def _inverse(self, request: Any, response: Any) -> None:
-        asked, robot = request.ik_request, self._robot
-        check_group(robot, asked.group_name)
-        situation = situation_of(self._monitor, robot, asked.robot_state)
+        asked = request.ik_request
+        check_group(self._robot, asked.group_name)
+        situation = situation_of(self._monitor, self._robot, asked.robot_state)
+        robot = situation.robot
         demands = Demands.of(asked.constraints, robot.urdf, situation.frames)
         goal = Goal(np.full(len(robot.joint_names), np.nan), self._ik_target(asked, situation))
-        unchecked = Scene(contacts=ContactRules(defaults=dict.fromkeys(robot.urdf.links, True)))
+        unchecked = Scene().without_collisions(robot.urdf.links)
         # Kinematics alone: whether the arm can hold the pose is for a plan to say.
         unloaded = replace(self._settings, gravity=(0.0, 0.0, 0.0), time_budget=max(seconds_of(asked.timeout), IK_TIME))
         problem = Problem(
@@ -117,7 +128,7 @@ class Queries:
         response.constraint_result = [
             ConstraintEvalResult(result=met, distance=by) for met, by in demands.verdicts(pose)
         ]
-        world = World(self._robot, situation.state.scene(), self._settings)
+        world = World(situation.robot, situation.state.scene(), self._settings)
         contacts = world.too_close(pose, world.things.clearances)
         response.contacts = [self._contact(world, situation, pose, contact) for contact in contacts]
         beyond = position_fault(world, world.limits, pose) or torque_fault(world, pose, 0 * pose, 0 * pose)
@@ -139,7 +150,16 @@ class Queries:
         )
 
     async def _cartesian_path(self, request: Any, response: Any) -> None:
-        raise Refusal(Codes.FAILURE, "Cartesian paths are not supported")
+        check_group(self._robot, request.group_name)
+        situation = situation_of(self._monitor, self._robot, request.start_state)
+        problem, line = cartesian_problem(self._settings, request, situation), line_of(request, situation)
+        reach = await self._runtime.compute(self._workers, reach_along, problem, line)
+        response.start_state = state_message(situation.state, self._robot.joint_names, situation.start.position)
+        response.solution.joint_trajectory = trajectory_message(reach.trajectory, self._base, self._with_effort)
+        response.fraction = reach.fraction
+        if reach.cause:
+            self._runtime.log.warning(words := f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}")
+            response.error_code = error_code(Codes.SUCCESS, words)
 
     async def _planners(self, request: Any, response: Any) -> None:
         response.planner_interfaces = [

@@ -3,14 +3,17 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, PlanningScene, RobotState
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.fitting import GROUP
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.robot import Robot
+from blaze_ros.model.sizes import LONGEST_DURATION, check_count
 from blaze_ros.nodes.constraints import Demands, is_empty
 from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.joint_monitor import STILL, named_values
@@ -19,9 +22,11 @@ from blaze_ros.nodes.scene_monitor import SceneMonitor
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.problem import COSTS, Goal, Problem, Settings, Start
 from blaze_ros.planning.settings import SLOWEST_SCALE, scaled
+from blaze_ros.planning.targets import speed_limit
 
 PIPELINE = "blaze"
 SHAPED_PATHS = ("LIN", "CIRC")  # Pilz's planners, which promise the shape of the tool's path
+MOST_GOALS = 1000
 SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
 DEFAULT_BUDGET = 1.0  # s, as in MoveIt
 
@@ -30,8 +35,9 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """A scene, and the robot's state in it."""
+    """A scene, and the robot's state in it. The `robot` has its fingers where they are."""
 
+    robot: Robot
     state: SceneState
     start: Start
     frames: Frames
@@ -49,7 +55,9 @@ def situation_of(
             named = named_values(state.joint_state, "position", joints)
             if state.joint_state.name and not named and not state.is_diff:
                 raise BlazeError(f"the joint state names none of {', '.join(joints)}")
-            positions |= named
+            positions |= named | named_values(
+                state.joint_state, "position", [robot.gripper.joint] if robot.gripper else []
+            )
             velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
     except BlazeError as error:
         raise Refusal(Codes.INVALID_ROBOT_STATE, str(error)) from None
@@ -65,7 +73,7 @@ def situation_of(
     velocity = np.array([velocities.get(joint, 0.0) for joint in joints])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
     start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros(len(joints)))
-    return Situation(editor.state, start, monitor.frames(editor.state, lambda: position))
+    return Situation(monitor.robot(positions), editor.state, start, monitor.frames(editor.state, lambda: position))
 
 
 def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:
@@ -77,6 +85,8 @@ def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, 
 
 
 def check_group(robot: Robot, group: str) -> None:
+    if robot.gripper and group == GROUP:
+        raise Refusal(Codes.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
     if group != robot.srdf.group:
         raise Refusal(Codes.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
 
@@ -85,35 +95,59 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
     """Refuse what cannot be honoured in any scene."""
     check_group(robot, request.group_name)
     unsupported = {
-        "path_constraints": not is_empty(request.path_constraints),
         "trajectory_constraints": request.trajectory_constraints.constraints,
         "reference_trajectories": request.reference_trajectories,
-        "max_cartesian_speed": request.max_cartesian_speed > 0,
         f"planner_id '{request.planner_id}'": request.planner_id in SHAPED_PATHS,
     }
     for name, asked in unsupported.items():
         if asked:
             raise Refusal(Codes.FAILURE, f"{name} is not supported, and no motion is planned without it")
+    check_count(len(request.goal_constraints), MOST_GOALS, "goal constraints")
     if all(map(is_empty, request.goal_constraints)):
         raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
 
-def problem_of(
-    robot: Robot, settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation
-) -> Problem:
+def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation) -> Problem:
     """For a request that `check_request` has passed. `cost` applies unless planner_id names another."""
-    speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
+    robot, start = situation.robot, situation.start
     budget = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
-    settings = replace(settings, limits=scaled(settings.limits, speed, acceleration), time_budget=budget)
+    bare = path_problem(replace(settings, time_budget=min(budget, LONGEST_DURATION)), request, situation)
+    limits, kept = bare.settings.limits, bare.constraints
     choices = [
         Demands.of(entry, robot.urdf, situation.frames) for entry in request.goal_constraints if not is_empty(entry)
     ]
-    goals = [goal for demands in choices for goal in demands.goals(robot.urdf, settings.limits)]
-    start = situation.start
-    within_limits = (settings.limits.lower <= start.position).all() and (start.position <= settings.limits.upper).all()
+    goals = [goal for demands in choices for goal in demands.goals(robot.urdf, limits)]
+    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    if not any(along.admits(goal) for goal in goals):
+        raise Refusal(Codes.GOAL_VIOLATES_PATH_CONSTRAINTS, "the goal is outside the path's range for a joint")
+    within_limits = (limits.lower <= start.position).all() and (start.position <= limits.upper).all()
     if within_limits and not start.velocity.any() and any(demands.are_met(start.position) for demands in choices):
         goals = [Goal(start.position)]
-    return Problem(robot, start, tuple(goals), situation.state.scene(), settings, _cost(request, cost))
+    if speed := speed_cap(robot, request):
+        kept = (*kept, speed_limit(robot, *speed))
+    return replace(bare, goals=tuple(goals), cost=_cost(request, cost), constraints=kept)
+
+
+def path_problem(settings: Settings, request: Any, situation: Situation) -> Problem:
+    """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
+    robot, start = situation.robot, situation.start
+    speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
+    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    limits = along.narrowing(scaled(settings.limits, speed, acceleration), start.position, robot.joint_names)
+    return Problem(
+        robot, start, (), situation.state.scene(), replace(settings, limits=limits), constraints=along.along_path(robot)
+    )
+
+
+def speed_cap(robot: Robot, request: Any) -> tuple[str, float] | None:
+    """The link and its top speed [m/s], if either kind of request has them."""
+    if math.isnan(speed := request.max_cartesian_speed) or 0 < speed < SLOWEST_SCALE:
+        raise Refusal(Codes.FAILURE, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
+    if not 0 < speed < math.inf:
+        return None
+    if (link := request.cartesian_speed_limited_link or robot.tool_link) not in robot.urdf.links:
+        raise Refusal(Codes.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, robot.urdf.links)}")
+    return link, speed
 
 
 def _scale(factor: float) -> float:

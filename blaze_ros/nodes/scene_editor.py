@@ -14,14 +14,17 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.scene import ContactRules
+from blaze_ros.model.shapes import triangle_count
+from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.urdf import Urdf
 from blaze_ros.nodes.contact_matrix import rules_of, without
 from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.joint_monitor import named_values
 from blaze_ros.nodes.messages import pose_of, transform_of
-from blaze_ros.nodes.objects import Held, Item, has_shapes, item_of, solids_of
+from blaze_ros.nodes.objects import Held, Item, has_shapes, item_of
 from blaze_ros.nodes.refusal import Refusal
-from blaze_ros.nodes.scene_state import SceneState
+from blaze_ros.nodes.scene_state import PAIR_MARK, SceneState
+from blaze_ros.nodes.shape_messages import placed_anew
 
 OCTOMAP, MATRIX, ROBOT_STATE = "<octomap>", "<allowed_collision_matrix>", "<robot_state>"
 ATTACHMENT = "<attachment of "
@@ -52,7 +55,7 @@ class SceneEditor:
     def apply_scene(self, message: PlanningScene) -> None:
         state = self.state
         if not message.is_diff:
-            for entries in (state.items, state.padding, state.colours, state.fixed_frames):
+            for entries in (state.items, state.padding, state.margins, state.colours, state.fixed_frames):
                 entries.clear()
             self._forget_refusals(lambda name: not name.startswith(ATTACHMENT))
             state.contacts = ContactRules()
@@ -103,7 +106,9 @@ class SceneEditor:
             self._check_name(message.id)
             if message.id in self.state.held:
                 raise BlazeError("the robot holds an object of that name; detach it first")
-            self.state.items[message.id] = self._edited(message)
+            item = self._edited(message)
+            self._check_room(item)
+            self.state.items[message.id] = item
 
     def apply_attachment(self, message: AttachedCollisionObject) -> None:
         name = message.object.id
@@ -118,6 +123,14 @@ class SceneEditor:
             if has_shapes(message.object):
                 self.state.refused.pop(name, None)
 
+    def _check_room(self, item: Item) -> None:
+        """Objects of several shapes are counted in full only when a plan is made."""
+        items = self.state.items
+        check_count(len(items) - (item.name in items) + len(item.solids), MOST_OBSTACLES, "shapes of obstacles")
+        if own := triangle_count(item.solids):
+            others = (solid for other in items.values() if other.name != item.name for solid in other.solids)
+            check_count(own + triangle_count(others), MOST_TRIANGLES, "triangles")
+
     def _edited(self, message: CollisionObject) -> Item:
         frame, existing = self._frames.pose(message.header.frame_id), self.state.items.get(message.id)
         if message.operation in (CollisionObject.ADD, CollisionObject.APPEND):
@@ -130,13 +143,7 @@ class SceneEditor:
         if existing is None:
             raise Refusal(Codes.INVALID_OBJECT_NAME, "there is no such object to move")
         moved = replace(existing, pose=frame @ pose_of(message.pose, message.id))
-        if message.primitive_poses:
-            if len(message.primitive_poses) != len(existing.solids):
-                raise BlazeError(
-                    f"it has {len(existing.solids)} shapes, but {len(message.primitive_poses)} poses were sent"
-                )
-            shapes = existing.message("").primitives
-            moved = replace(moved, solids=solids_of(shapes, message.primitive_poses, message.id))
+        moved = replace(moved, solids=placed_anew(existing.solids, message))
         moved.obstacle()
         return moved
 
@@ -162,7 +169,9 @@ class SceneEditor:
             item = before.item.moved(self._frames.pose(before.link, link)).extended(item)
             mass, touch_links = mass or before.mass, touch_links | before.touch_links
         held = Held(item, link, touch_links, mass)
-        held.attached()  # checks the mass
+        held.attached()  # checks the mass and the shapes
+        others = sum(len(other.item.solids) for name, other in state.held.items() if name != given.id)
+        check_count(others + len(item.solids), MOST_CARRIED, "carried shapes")
         if not mass and not before:
             logger.warning("'%s' is attached with a weight of 0 kg: torques will not allow for it", given.id)
         return held
@@ -201,10 +210,19 @@ class SceneEditor:
     def _apply_link_settings(self, message: PlanningScene) -> None:
         for entry in message.link_padding:
             with self._part(f"<padding of {entry.link_name}>"):
-                self._urdf.link(entry.link_name)
+                first, is_pair, second = entry.link_name.partition(PAIR_MARK)
+                if is_pair and entry.padding < 0:
+                    self.state.margins.pop((first, second), None)
+                    continue
+                if not is_pair:
+                    self._urdf.link(entry.link_name)
                 if not 0 <= entry.padding <= LARGEST_PADDING:
                     raise BlazeError(f"it must be from 0 to {LARGEST_PADDING:g} m, not {entry.padding}")
-                self.state.padding[entry.link_name] = entry.padding
+                if is_pair:
+                    check_count(len(self.state.margins.keys() | {(first, second)}), MOST_MARGINS, "margins")
+                    self.state.margins[first, second] = entry.padding
+                else:
+                    self.state.padding[entry.link_name] = entry.padding
         for entry in message.link_scale:
             with self._part(f"<scale of {entry.link_name}>"):
                 if entry.scale != 1:

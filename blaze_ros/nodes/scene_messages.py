@@ -11,7 +11,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot import Robot
 from blaze_ros.nodes.contact_matrix import matrix_of
 from blaze_ros.nodes.messages import transform_message
-from blaze_ros.nodes.scene_state import SceneState
+from blaze_ros.nodes.scene_state import PAIR_MARK, SceneState
 
 
 def state_message(state: SceneState, joints: Sequence[str], positions: Floats | None) -> RobotState:
@@ -44,7 +44,8 @@ def scene_message(robot: Robot, state: SceneState, positions: Floats | None, par
     if parts & Parts.ALLOWED_COLLISION_MATRIX:
         message.allowed_collision_matrix = matrix_of(state.contacts, robot)
     if parts & Parts.LINK_PADDING_AND_SCALING:
-        message.link_padding = [LinkPadding(link_name=link, padding=padding) for link, padding in state.padding.items()]
+        paddings = state.padding | {PAIR_MARK.join(pair): margin for pair, margin in state.margins.items()}
+        message.link_padding = [LinkPadding(link_name=name, padding=padding) for name, padding in paddings.items()]
     if parts & Parts.OBJECT_COLORS:
         message.object_colors = [ObjectColor(id=name, color=colour) for name, colour in state.colours.items()]
     return message

@@ -31,7 +31,10 @@ class SceneMonitor:
 
     def __init__(self, runtime: Runtime, robot: Robot) -> None:
         node, self._runtime, self._robot = runtime.node, runtime, robot
-        self.state, self.joints = SceneState(), JointMonitor(node, robot.joint_names)
+        self.state, self.joints = (
+            SceneState(),
+            JointMonitor(node, robot.joint_names, robot.gripper.joint if robot.gripper else None),
+        )
         self._transforms = Transforms(node)
         topics: dict[str, tuple[Any, Edit]] = {
             "collision_object": (CollisionObject, SceneEditor.apply_object),
@@ -61,16 +64,22 @@ class SceneMonitor:
         self._take_backlog([])
         return self.state
 
+    def robot(self, given: Mapping[str, float] | None = None) -> Robot:
+        """With its fingers where they are `given`, or else where they were last reported, or else open."""
+        gripper = self._robot.gripper
+        position = (given or {}).get(gripper.joint, self.joints.gripper) if gripper else None
+        return self._robot if position is None else self._robot.opened(position)
+
     def editor(
         self, state: SceneState, given: Mapping[str, float] | None = None, blocking: bool = False
     ) -> SceneEditor:
         """`given` are joint positions that beat the measured ones."""
         return SceneEditor(
-            self._robot.urdf, state, self._transforms.newest(), partial(self.joints.positions, given), blocking
+            self.robot(given).urdf, state, self._transforms.newest(), partial(self.joints.positions, given), blocking
         )
 
     def frames(self, state: SceneState, positions: Callable[[], Floats]) -> Frames:
-        return Frames(self._robot.urdf, state, self._transforms.newest(), positions)
+        return Frames(self.robot().urdf, state, self._transforms.newest(), positions)
 
     def _on_message(self, edit: Edit, message: Any, info: dict[str, int]) -> None:
         self._take_backlog([(info["source_timestamp"], edit, message)])

@@ -11,6 +11,8 @@ from blaze_ros.model.scene import ContactRules, Scene
 from blaze_ros.nodes.objects import Held, Item
 from blaze_ros.nodes.refusal import Refusal
 
+PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
+
 
 @dataclass(eq=False)
 class SceneState:
@@ -25,6 +27,7 @@ class SceneState:
     held: dict[str, Held] = field(default_factory=dict)
     contacts: ContactRules = field(default_factory=ContactRules)
     padding: dict[str, float] = field(default_factory=dict)
+    margins: dict[tuple[str, str], float] = field(default_factory=dict)
     colours: dict[str, ColorRGBA] = field(default_factory=dict)
     fixed_frames: dict[str, Floats] = field(default_factory=dict)
     positions: dict[str, float] = field(default_factory=dict)
@@ -39,4 +42,5 @@ class SceneState:
             message = f"motion is blocked until '{name}' is removed or replaced, since it was refused: {reason}"
             raise Refusal(Codes.COLLISION_CHECKING_UNAVAILABLE, message)
         obstacles = tuple(item.obstacle() for item in self.items.values())
-        return Scene(obstacles, tuple(held.attached() for held in self.held.values()), self.contacts, self.padding)
+        attached = tuple(held.attached() for held in self.held.values())
+        return Scene(obstacles, attached, self.contacts, self.padding, self.margins)

@@ -8,6 +8,7 @@ from typing import Any
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.files import package_file
 from blaze_ros.model import documents as doc
+from blaze_ros.model.reading import read_document
 
 PLANNER, CONTROLLER = "move_group", "joint_trajectory_controller"
 PROGRAMS = {PLANNER: "planner", CONTROLLER: "controller"}
@@ -69,7 +70,7 @@ def _chosen(profiles: list[str | None], files: list[Path], overrides: Mapping[st
 def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:
     """The node that each part of a ROS parameter file is for, or None for all, and its parameters."""
     section = doc.record({"ros__parameters": doc.map_of(doc.unchecked)})
-    document = doc.read_document(path)
+    document = read_document(path)
     try:
         parts = doc.validate(doc.map_of(section), document)
     except BlazeError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
-from blaze_ros.planning.problem import Start
+from blaze_ros.planning.problem import Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.world import World
 
@@ -20,6 +20,12 @@ def admitting(limits: Limits, start: Floats) -> Limits:
     return replace(limits, lower=lower, upper=upper)
 
 
+def world_for(problem: Problem) -> World:
+    """With limits that admit the problem's start."""
+    settings = replace(problem.settings, limits=admitting(problem.settings.limits, problem.start.position))
+    return World(problem.robot, problem.scene, settings, problem.constraints)
+
+
 def check_start(world: World, start: Start) -> None:
     limits = world.limits
     acceleration = np.zeros_like(start.position) if start.acceleration is None else start.acceleration
@@ -28,9 +34,10 @@ def check_start(world: World, start: Start) -> None:
         or _magnitude_fault(world, "velocity", start.velocity, limits.velocity)
         or _magnitude_fault(world, "acceleration", acceleration, limits.acceleration)
         or torque_fault(world, start.position, start.velocity, acceleration)
-        or constraint_fault(world, start.position, start.velocity, acceleration)
     ):
         raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
+    if fault := constraint_fault(world, start.position, start.velocity, acceleration):
+        raise NoPlan(Status.START_BREAKS_CONSTRAINT, f"at the start, {fault}")
     stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)
     if fault := position_fault(world, limits, stop):
         raise NoPlan(Status.START_INVALID, f"the start is too fast to brake in time: at the earliest stop, {fault}")
@@ -46,7 +53,7 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None)
     if fault := torque_fault(world, goal, still, still):
         raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold the goal: {fault}")
     if fault := constraint_fault(world, goal, still, still):
-        raise NoPlan(Status.GOAL_INVALID, f"at the goal, {fault}")
+        raise NoPlan(Status.GOAL_BREAKS_CONSTRAINT, f"at the goal, {fault}")
     if duration is not None and (times := least_times(world.limits, start, goal)).max() > duration:
         j = int(times.argmax())
         raise NoPlan(

@@ -1,17 +1,18 @@
 """From goals as they are asked for, to joint positions that are free and can be held."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.vectors import as_frames
 from blaze_ros.aghf.terms.constraints import COLLISION_BAND
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_goal, least_times, position_fault
-from blaze_ros.planning.kernels.inverse_kinematics import Aim, solve_aim
+from blaze_ros.planning.kernels.inverse_kinematics import new_work, solve_aim
 from blaze_ros.planning.problem import Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
+from blaze_ros.planning.targets import PathConstraint, free_aim, goal_aim
 from blaze_ros.planning.world import World
 
 GUESSES = 48  # in one round
@@ -26,6 +27,7 @@ class GoalFinder:
     def __init__(self, problem: Problem, world: World, rng: np.random.Generator, budget: Budget) -> None:
         self._problem, self._world, self._rng, self._budget = problem, world, rng, budget
         self._start = problem.start
+        self._duration = problem.duration if problem.goal_velocity is None else None  # the bound is for a stop
         self._open: list[Goal] = []
 
     def first(self) -> Floats:
@@ -34,7 +36,7 @@ class GoalFinder:
         for goal in self._problem.goals:
             try:
                 found += self._solve(goal, ROUNDS)
-                self._open += [goal] if np.isnan(goal.joints).any() else []
+                self._open += [goal] if goal.leaves_a_choice else []
             except NoPlan as failure:
                 self._budget.check()
                 failures.append(failure)
@@ -56,27 +58,31 @@ class GoalFinder:
         for goal in self._problem.goals:
             poses = np.clip(pose, *self._bounds(goal))[None]
             if goal.target is not None:
-                errors = solve_aim(self._world.mechanism.chain, self._aim(goal, goal.target), poses)
-                poses = poses[(errors < REACHED).all(axis=1)]
+                poses = poses[(self._aim_at(goal, poses) < REACHED).all(axis=1)]
             found += list(filter(self._passes, self._short_way(poses)))
         return np.array(found).reshape(-1, len(pose))
 
     def _solve(self, goal: Goal, rounds: int, near_start: bool = True) -> list[Floats]:
-        if fault := position_fault(self._world, self._problem.settings.limits, goal.joints):
+        limits = self._problem.settings.limits
+        goal = replace(goal, joints=self._onto_range(goal.joints))
+        lowest, highest = self._range(goal)
+        nearest_allowed = np.clip(np.clip(goal.joints, limits.lower, limits.upper), lowest, highest)
+        if fault := position_fault(self._world, limits, nearest_allowed):
             raise NoPlan(Status.GOAL_INVALID, f"at the goal, {fault}")
         least_bad: list[Floats] = []
         nearest = np.full(2, np.inf)
         if goal.target is None and near_start:
             # Joints that the goal leaves free stay where they are, if they can.
-            least_bad = [self._short_way(np.where(np.isnan(goal.joints), self._start.position, goal.joints))]
-            if not np.isnan(goal.joints).any() or self._passes(least_bad[0]):
-                check_goal(self._world, self._start, least_bad[0], self._problem.duration)
+            staying = np.clip(self._start.position, *self._bounds(goal))
+            least_bad = [self._short_way(np.where(np.isnan(goal.joints), self._start.position, staying))]
+            if not goal.leaves_a_choice or self._passes(least_bad[0]):
+                check_goal(self._world, self._start, least_bad[0], self._duration)
                 return least_bad
         for attempt in range(rounds):
             self._budget.check()
             poses = self._guesses(goal, near_start and attempt == 0)
-            if goal.target is not None:
-                errors = solve_aim(self._world.mechanism.chain, self._aim(goal, goal.target), poses)
+            if self._target_of(goal) is not None:
+                errors = self._aim_at(goal, poses)
                 nearest = min(nearest, *errors, key=np.sum)
                 poses = poses[(errors < REACHED).all(axis=1)]
             poses = self._ranked(self._short_way(poses))
@@ -86,12 +92,38 @@ class GoalFinder:
         if not least_bad:
             raise NoPlan(Status.NO_IK_SOLUTION, _unreachable_words(goal.target, nearest))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
-        check_goal(self._world, self._start, best, self._problem.duration)
+        check_goal(self._world, self._start, best, self._duration)
         return [best]
 
+    def _onto_range(self, joints: Floats) -> Floats:
+        """With each endless joint on the nearest turn that is within its limits, if it has been given any."""
+        limits, turned = self._problem.settings.limits, self._short_way(joints)
+        return np.where(
+            self._world.robot.urdf.endless & (limits.lower <= turned) & (turned <= limits.upper), turned, joints
+        )
+
+    def _range(self, goal: Goal) -> tuple[Floats, Floats]:
+        """What a goal allows each joint. NaN where the joint is free."""
+        below, above = (0.0, 0.0) if goal.spread is None else goal.spread
+        return goal.joints - below, goal.joints + above
+
     def _bounds(self, goal: Goal) -> tuple[Floats, Floats]:
-        limits, free = self._problem.settings.limits, np.isnan(goal.joints)
-        return np.where(free, limits.lower, goal.joints), np.where(free, limits.upper, goal.joints)
+        limits, (lowest, highest) = self._problem.settings.limits, self._range(goal)
+        return np.fmax(limits.lower, lowest), np.fmin(limits.upper, highest)
+
+    def _target_of(self, goal: Goal) -> LinkTarget | None:
+        """The goal's own, with a path constraint's orientation where the goal leaves that free."""
+        target, urdf = goal.target, self._world.robot.urdf
+        for kept in (one.target for one in self._world.constraints if isinstance(one, PathConstraint)):
+            if target is None and goal.leaves_a_choice:
+                return kept
+            if target and target.rotation is None and kept.rotation is not None:
+                mine, other = urdf.link(target.link), urdf.link(kept.link)
+                if mine.joint == other.joint:
+                    turn = mine.pose[:3, :3].T @ other.pose[:3, :3] @ kept.turn
+                    attitude = replace(kept, link=target.link, turn=turn)
+                    return replace(attitude, position=target.position, offset=target.offset, region=target.region)
+        return target
 
     def _guesses(self, goal: Goal, near_start: bool) -> Floats:
         """(GUESSES, n), anywhere, or else beginning at the start and straying ever further from it."""
@@ -103,16 +135,11 @@ class GoalFinder:
             straying = straying * self._world.mechanism.chain.moves[self._world.robot.urdf.link(goal.target.link).joint]
         return np.clip(start + straying * (guesses - start), lower, upper)
 
-    def _aim(self, goal: Goal, target: LinkTarget) -> Aim:
-        frame, link_pose = self._world.mechanism.skeleton.mount(target.link)
-        poses = np.array([link_pose, np.eye(4)])
-        poses[0, :3, 3] += link_pose[:3, :3] @ target.offset
-        if target.position is not None:
-            poses[1, :3, 3] = target.position
-        if target.rotation is not None:
-            poses[1, :3, :3] = target.rotation
-        weights = np.array([target.position is not None, target.rotation is not None], float)
-        return Aim(frame, as_frames(poses), weights, *self._bounds(goal))
+    def _aim_at(self, goal: Goal, poses: Floats) -> Floats:
+        """Move poses (G, n) towards a goal's target. Returns their errors (G, 2) in m and rad."""
+        mechanism, target, (lower, upper) = self._world.mechanism, self._target_of(goal), self._bounds(goal)
+        aim = goal_aim(mechanism.skeleton, target) if target else free_aim(len(lower))
+        return solve_aim(mechanism.chain, aim._replace(lower=lower, upper=upper), poses, new_work(len(lower)))
 
     def _short_way(self, poses: Floats) -> Floats:
         limits = self._world.limits
@@ -149,7 +176,7 @@ class GoalFinder:
 
     def _passes(self, pose: Floats) -> bool:
         try:
-            check_goal(self._world, self._start, pose, self._problem.duration)
+            check_goal(self._world, self._start, pose, self._duration)
         except NoPlan:
             return False
         return True

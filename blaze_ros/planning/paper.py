@@ -1,5 +1,6 @@
 """Planning as the paper does: from one guess, with given weights, each phase up to a given s."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -120,14 +121,13 @@ class PaperAttempt:
         return lambda samples: _checked_metric(given, samples)
 
     def _phase(self, phase: int, weights: dict[Term, float], metric: Metric | None) -> None:
-        flow, history = self._flow, self._report.flow
-        began = history[-1].s if history else 0.0
+        flow, report = self._flow, self._report
+        began = report.flow[-1].s if report.flow else 0.0
         with self._budget.spending(f"phase {phase}"):
             flow.weigh(weights, 0.0)
-            history.append(FlowStep(1, phase, phase - 1, began, flow.curve.duration * flow.action))
-            for s in flow.follow(self._paper.s_max, self._paper.tolerance, metric):
+            for s in itertools.chain([0.0], flow.follow(self._paper.s_max, self._paper.tolerance, metric)):
                 self._budget.check()
-                history.append(FlowStep(1, phase, phase - 1, began + s, flow.curve.duration * flow.action))
+                report.note(FlowStep(1, phase, phase - 1, began + s, flow.curve.duration * flow.action), flow.curve)
         self._report.curves[f"phase {phase}"] = flow.curve
 
 

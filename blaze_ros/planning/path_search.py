@@ -7,7 +7,9 @@ from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.kernels.free_space import Space, is_free_path, shorten
+from blaze_ros.planning.kernels.inverse_kinematics import new_work
 from blaze_ros.planning.kernels.rrt import Trees, grow
+from blaze_ros.planning.targets import PathConstraint, free_aim
 from blaze_ros.planning.timing import resample
 from blaze_ros.planning.world import World
 
@@ -53,7 +55,7 @@ class PathSearch:
         world, joints = self._world, len(self._start)
         ends = np.vstack([self._start, self._goals])
         holding = np.maximum(0.97 * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
-        chain = world.mechanism.chain
+        chain, kept = world.mechanism.chain, [one for one in world.constraints if isinstance(one, PathConstraint)]
         return Space(
             chain,
             world.mechanism.masses,
@@ -66,6 +68,9 @@ class PathSearch:
             np.empty(work_shape(chain)),
             np.zeros((3, joints, WIDTH)),
             np.arange(1.0, WIDTH + 1)[None],
+            kept[0].aim_within(world.limits) if kept else free_aim(joints),
+            bool(kept),
+            new_work(joints),
         )
 
     def _plant(self) -> Trees:

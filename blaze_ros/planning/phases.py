@@ -45,7 +45,10 @@ class Attempt:
         self._cost = "smooth" if problem.cost == "time" and not self._free_duration else problem.cost
         path, start, smooth = seed.path, problem.start, self._cost == "smooth"
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
-        self._ends = Ends(start.position, start.velocity, acceleration, path[-1], smooth)
+        passes = problem.goal_velocity is not None
+        self._ends = Ends(
+            start.position, start.velocity, acceleration, path[-1], smooth or passes, problem.goal_velocity
+        )
         self._retimes = self._free_duration and self._ends.at_rest
         self._may_slow = self._free_duration and problem.settings.tracking_error > 0
         self._own_costs, self._has_own_terms = problem.costs, bool(problem.costs or world.constraints)
@@ -190,15 +193,13 @@ class Attempt:
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
         self.flow.weigh(weights, first_step)
         self.violation = max(self.flow.violations.values())
-        history = self._report.flow
-        history.append(
-            FlowStep(self._report.attempts, phase, history[-1].stage + 1 if history else 0, self._s, self.flow.action)
-        )
+        stage = self._report.flow[-1].stage + 1 if self._report.flow else 0
+        self._report.note(FlowStep(self._report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)
 
     def _advance(self) -> float:
         self._budget.check()
         if fall := self.flow.advance():
             self._s += self.flow.last_step
             self.violation = max(self.flow.violations.values())
-            self._report.flow.append(FlowStep(*self._report.flow[-1][:3], self._s, self.flow.action))
+            self._report.note(FlowStep(*self._report.flow[-1][:3], self._s, self.flow.action), self.flow.curve)
         return fall

@@ -17,6 +17,7 @@ from blaze_ros.model import documents as doc
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.guess import read_guess
+from blaze_ros.planning.kernels.aims import aim_errors
 from blaze_ros.planning.kernels.free_space import is_free_path
 from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.path_search import PathSearch
@@ -24,6 +25,7 @@ from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.problem_file import load_problem
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
+from blaze_ros.planning.targets import free_aim
 from blaze_ros.planning.world import World
 
 _EXERCISE = {
@@ -51,6 +53,8 @@ def plan(
     if not isinstance(problem, Problem):
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
     problem = _with_terms(problem, terms)
+    if problem.via and (guess is not None or formulation is not None):
+        raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")
     if formulation is not None:
         if not isinstance(formulation, Paper):
             raise BlazeError(f"formulation: expected None or Paper(...), got {doc.shown(formulation)}")
@@ -81,3 +85,4 @@ def warm_up() -> None:
     is_free_path(paths.space, np.array([start, start]))
     add_penalty(new_lagrangian(1, WIDTH), 1.0, np.zeros((2, WIDTH)), np.zeros((2, 2, WIDTH)), np.ones(2))
     world.near(start, 0, 0.0)
+    aim_errors(world.mechanism.chain, free_aim(len(start)), np.array([start, start]))

@@ -9,6 +9,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import Scene
+from blaze_ros.model.shapes import Solid
 
 COSTS = ("smooth", "effort", "time")
 
@@ -26,21 +27,35 @@ class Start:
 class LinkTarget:
     """Where a link should be, in the base frame: `position` (3,) of its point `offset`, and its `rotation` (3, 3).
 
-    One of the two may be None, and is then free.
+    One of the two may be None, and is then free. A `region` takes the position's place. `angles` (3,) are tolerances
+    [rad] of intrinsic XYZ angles about the rotation's own axes, or of a rotation vector along `angle_axes` (3, 3).
+    The rotation is asked of the frame `turn` (3, 3) in the link's.
     """
 
     link: str
     position: Floats | None
     rotation: Floats | None
     offset: Floats = field(default_factory=lambda: np.zeros(3))
+    region: Solid | None = None
+    angles: Floats = field(default_factory=lambda: np.zeros(3))
+    angle_axes: Floats | None = None
+    turn: Floats = field(default_factory=lambda: np.eye(3))
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Joint positions (joints,), in which NaN leaves a joint free, and perhaps a target that the free joints meet."""
+    """Joint positions (joints,), in which NaN leaves a joint free, and perhaps a target that the free joints meet.
+
+    `spread` (2, joints) is how far each joint may end below and above its position.
+    """
 
     joints: Floats
     target: LinkTarget | None = None
+    spread: Floats | None = None
+
+    @property
+    def leaves_a_choice(self) -> bool:
+        return bool(np.isnan(self.joints).any() or (self.spread is not None and self.spread.any()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +77,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A checked request, as `load_problem` makes it. Any one of the goals will do. A duration of None is free."""
+    """A checked request, as `load_problem` makes it. Any one of the goals will do. A duration of None is free.
+
+    Only a leg of a motion through `via` points has a `goal_velocity`.
+    """
 
     robot: Robot
     start: Start
@@ -73,3 +91,5 @@ class Problem:
     duration: float | None = None
     costs: tuple[Cost, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    via: tuple[Goal, ...] = ()
+    goal_velocity: Floats | None = None

@@ -1,7 +1,6 @@
 """Reading a problem from a file, or from the map that a file would hold."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,40 +8,28 @@ from typing import Any
 import numpy as np
 import voluptuous as vol
 
-from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose
+from blaze_ros.model.placements import POSE_KEYS, ROTATION_KEYS, joint_positions, rotation_in
+from blaze_ros.model.quantities import LENGTH_UNITS, TIME_UNITS
+from blaze_ros.model.reading import read_document
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.robot_file import load_robot
-from blaze_ros.model.scene import AttachedObject, ContactRules, Obstacle, Scene
-from blaze_ros.model.shapes import Box, Cylinder, Solid, Sphere
+from blaze_ros.model.shapes import Box, Solid, Sphere
+from blaze_ros.model.sizes import LONGEST_DURATION, MOST_VIA_POINTS
 from blaze_ros.planning.problem import COSTS, Goal, LinkTarget, Problem, Start
+from blaze_ros.planning.scene_keys import PRIMITIVES, optional_list, scene_in, scene_keys, solid_in
 from blaze_ros.planning.settings import settings_schema
+from blaze_ros.planning.targets import PathConstraint, upright
 
 FORMAT_VERSION = 1
-SHORTEST_DURATION, LONGEST_DURATION = 0.001, 3600.0  # s
-FARTHEST_POSITION = 1e4  # rad or m
+SHORTEST_DURATION = 0.001  # s
+UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
 KEYS = (
-    "version",
-    "robot",
-    "start",
-    "goal",
-    "duration",
-    "cost",
-    "obstacles",
-    "attached",
-    "allowed_contacts",
-    "settings",
+    *("version", "robot", "gripper", "start", "via", "goal", "path", "duration", "cost"),
+    *("scene", "obstacles", "attached", "allowed_contacts", "margins", "settings"),
 )
-
-_SHAPES = {
-    "box": doc.built(doc.list_of(doc.POSITIVE, 3), lambda lengths: Box(tuple(lengths))),
-    "sphere": doc.built(doc.POSITIVE, Sphere),
-    "cylinder": doc.built(doc.record({"radius": doc.POSITIVE, "height": doc.POSITIVE}), lambda size: Cylinder(**size)),
-}
-_ORIENTATION = doc.built(doc.list_of(doc.FINITE, 4), lambda quaternion: make_pose(orientation=quaternion)[:3, :3])
-_POSITION = doc.number(-FARTHEST_POSITION, FARTHEST_POSITION)
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
@@ -56,7 +43,7 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
     if not isinstance(source, str | os.PathLike):
         raise BlazeError(f"a problem is a path or a map, not {doc.shown(source)}")
     path = Path(source)
-    document = doc.read_document(path)
+    document = read_document(path)
     try:
         return _problem(document, path.parent)
     except BlazeError as error:
@@ -70,42 +57,52 @@ def _problem(document: Any, folder: Path) -> Problem:
         lambda value: value if isinstance(value, Mapping) else doc.name(value), lambda value: load_robot(value, folder)
     )
     robot = doc.validate(robot_source, outline.get("robot", "gen3"), ["robot"])
-    given = doc.validate(_schema(robot), {"settings": {}} | outline)
-    scene = _scene(robot, given.get("obstacles", []), given.get("attached", []), given.get("allowed_contacts", []))
-    cost = given.get("cost", "smooth")
-    return Problem(robot, given["start"], (given["goal"],), scene, given["settings"], cost, given.get("duration"))
+    if "gripper" in outline:
+        robot = doc.validate(
+            doc.built(lambda value: _opening(robot, value), robot.opened), outline["gripper"], ["gripper"]
+        )
+    given = doc.validate(_schema(robot, folder), {"settings": {}} | outline)
+    start, cost = given["start"], given.get("cost", "smooth")
+    kept = doc.validate(
+        lambda value: _path(robot, start, given["settings"].gravity, value), given.get("path"), ["path"]
+    )
+    parts = robot, start, (given["goal"],), scene_in(robot, given), given["settings"], cost, given.get("duration")
+    return Problem(*parts, constraints=kept, via=tuple(given.get("via", ())))
 
 
-def _schema(robot: Robot) -> doc.Check:
-    link = doc.one_of(list(robot.urdf.links), "link")
+def _schema(robot: Robot, folder: Path) -> doc.Check:
     return doc.record(
         {"start": lambda value: _start(robot, value), "goal": lambda value: _goal(robot, value)},
-        version=doc.unchecked,
-        robot=doc.unchecked,
+        **dict.fromkeys(("version", "robot", "gripper", "path"), doc.unchecked),
+        via=optional_list(lambda value: _goal(robot, value), MOST_VIA_POINTS),
         duration=_duration,
         cost=doc.one_of(COSTS, "cost"),
-        obstacles=_optional_list(_object()),
-        attached=_optional_list(_object(mass=doc.NOT_NEGATIVE, link=link, touch_links=doc.list_of(link))),
-        allowed_contacts=_optional_list(doc.list_of(doc.name, 2)),
         settings=lambda value: settings_schema(robot)({} if value is None else value),
+        **scene_keys(robot, folder),
     )
 
 
-def _optional_list(item: doc.Check) -> doc.Check:
-    """A key whose entries are all commented out holds nothing, and means an empty list."""
-    return lambda value: [] if value is None else doc.list_of(item)(value)
+def _opening(robot: Robot, value: Any) -> Any:
+    if robot.gripper is None:
+        raise vol.Invalid("this robot has none; gen3_2f85 has")
+    named = {"open": robot.gripper.open, "closed": robot.gripper.closed}
+    if isinstance(word := doc.spelled(value, named), str) and word in named:
+        return named[word]
+    return doc.angle(min(named.values()), max(named.values()), lambda _: False)(value)
 
 
 def _duration(value: Any) -> Any:
-    if isinstance(value, str) and value != "auto":
+    if doc.spelled(value, ["auto"]) == "auto":
+        return None
+    if isinstance(value, str) and not any(map(str.isdigit, value)):
         raise vol.Invalid(f"expected 'auto' or a number of seconds, got {doc.shown(value)}")
-    return None if value == "auto" else doc.number(SHORTEST_DURATION, LONGEST_DURATION)(value)
+    return doc.number(SHORTEST_DURATION, LONGEST_DURATION, units=TIME_UNITS)(value)
 
 
 def _positions(robot: Robot, value: Any, default: Floats | None = None) -> Any:
     """A list, a map by joint name, or the name of a pose."""
     if not isinstance(value, str):
-        return doc.per_joint(robot.joint_names, _POSITION, default)(value)
+        return doc.per_joint(robot.joint_names, joint_positions(robot.urdf), default)(value)
     positions = doc.built(doc.name, robot.named_pose)(value)
     if default is None and np.isnan(positions).any():
         raise vol.Invalid(f"the pose '{value}' has no value for {robot.joint_names[np.isnan(positions).argmax()]}")
@@ -116,7 +113,7 @@ def _is_joint_map(robot: Robot, value: Any, other_keys: tuple[str, ...]) -> bool
     """Whether a value that may be a map by joint name, or a map with other keys, is not the latter."""
     if not isinstance(value, Mapping):
         return True
-    doc.record(**dict.fromkeys((*other_keys, *robot.joint_names), doc.unchecked))(value)
+    value = doc.record(**dict.fromkeys((*other_keys, *robot.joint_names), doc.unchecked))(value)
     if not value:
         raise vol.Invalid("is empty")
     return not value.keys() & other_keys
@@ -133,55 +130,66 @@ def _start(robot: Robot, value: Any) -> Start:
 
 def _goal(robot: Robot, value: Any) -> Goal:
     free = np.full(len(robot.joint_names), np.nan)
-    if isinstance(value, Mapping) and value.keys() & {"position", "orientation"}:
+    if isinstance(value, Mapping) and doc.with_known_keys(value, POSE_KEYS).keys() & POSE_KEYS:
         raise vol.Invalid("a tool pose goes under 'pose', as in {pose: {position: [...], orientation: [...]}}")
     if _is_joint_map(robot, value, ("pose",)):
         return Goal(_positions(robot, value, free))
-    pose = doc.record(position=doc.POINT, orientation=_ORIENTATION, link=doc.one_of(list(robot.urdf.links), "link"))
-    given = doc.record({"pose": pose})(value)["pose"]
-    if not given.keys() & {"position", "orientation"}:
-        raise vol.Invalid("needs a position, an orientation or both", ["pose"])
-    position = np.array(given["position"]) if "position" in given else None
-    return Goal(free, LinkTarget(given.get("link", robot.tool_link), position, given.get("orientation")))
+    tolerances = {"position_tolerance": _position_tolerance, "orientation_tolerance": _angle_tolerances}
+    pose = doc.record(**POSE_KEYS, **tolerances, link=doc.one_of(list(robot.urdf.links), "link"))
+    return Goal(free, doc.record({"pose": doc.built(pose, lambda given: _target(robot, given))})(value)["pose"])
 
 
-def _object(**extra: doc.Check) -> doc.Check:
-    fields = doc.record(**_SHAPES, mesh=_no_mesh, id=doc.name, position=doc.POINT, orientation=_ORIENTATION, **extra)
-    return doc.built(fields, lambda given: given | {"solid": _solid(given)})
+def _target(robot: Robot, given: dict[str, Any]) -> LinkTarget:
+    position, rotation = np.array(given["position"]) if "position" in given else None, rotation_in(given)
+    if position is None and rotation is None:
+        raise BlazeError("needs a position, an orientation or both")
+    for word, part in (("position", position), ("orientation", rotation)):
+        if part is None and f"{word}_tolerance" in given:
+            raise BlazeError(f"it has a {word}_tolerance, and no {word}")
+    region, place = None, np.eye(4)
+    if position is not None and given.get("position_tolerance"):
+        place[:3, 3] = position
+        region = Solid(given["position_tolerance"], place)
+    angles = given.get("orientation_tolerance", np.zeros(3))
+    return LinkTarget(given.get("link", robot.tool_link), position, rotation, region=region, angles=angles)
 
 
-def _no_mesh(value: Any) -> None:
-    raise vol.Invalid(f"meshes are not supported; enclose it in shapes: {', '.join(_SHAPES)}")
+def _or_free(check: doc.Check, free: float) -> doc.Check:
+    return lambda value: free if doc.spelled(value, ["free"]) == "free" else check(value)
 
 
-def _solid(given: dict[str, Any]) -> Solid:
-    shapes = [key for key in _SHAPES if key in given]
-    if len(shapes) != 1:
-        raise BlazeError(f"needs exactly one of {', '.join(_SHAPES)}; it has {' and '.join(shapes) or 'none'}")
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = given.get("orientation", np.eye(3)), given.get("position", 0)
-    return Solid(given[shapes[0]], pose)
+def _position_tolerance(value: Any) -> Box | Sphere | None:
+    """A radius, or one to each side along each of the base's axes."""
+    length = doc.number(0, UNBOUNDED, units=LENGTH_UNITS)
+    if isinstance(value, list | tuple | np.ndarray):
+        x, y, z = (max(2 * half, 1e-9) for half in doc.list_of(_or_free(length, UNBOUNDED), 3)(value))
+        return Box((x, y, z))
+    return Sphere(radius) if (radius := length(value)) else None
 
 
-def _scene(robot: Robot, obstacles: list[Any], attached: list[Any], allowed: list[list[str]]) -> Scene:
-    fixed = tuple(Obstacle(item.get("id", f"obstacles[{i}]"), (item["solid"],)) for i, item in enumerate(obstacles))
-    carried = tuple(_attached(robot, item, f"attached[{i}]") for i, item in enumerate(attached))
-    names = Counter([*robot.urdf.links, *(item.name for item in fixed), *(item.name for item in carried)])
-    if fixed and not carried and not any(robot.urdf.links[link].joint for link in robot.cover.links):
-        raise BlazeError(
-            f"obstacles: they cannot be avoided, since no moving link of {robot.urdf.path} has a <collision>"
-        )
-    repeated, count = names.most_common(1)[0]
-    if count > 1:
-        raise BlazeError(f"id: '{repeated}' names more than one thing among the obstacles, attached objects and links")
-    for i, pair in enumerate(allowed):
-        for name in pair:
-            if name not in names:
-                raise BlazeError(f"allowed_contacts[{i}]: unknown name '{name}'; {suggest(name, names)}")
-    return Scene(fixed, carried, ContactRules({frozenset(pair): True for pair in allowed}))
+def _angle_tolerances(value: Any) -> Floats:
+    one = _or_free(doc.angle(0, 1e3, lambda radians: radians > 6.3 or radians in (4, 5)), np.inf)
+    return np.array(doc.list_of(one, 3)(value) if isinstance(value, list | tuple | np.ndarray) else [one(value)] * 3)
 
 
-def _attached(robot: Robot, item: dict[str, Any], default_name: str) -> AttachedObject:
-    link = item.get("link", robot.tool_link)
-    touch_links = frozenset(item.get("touch_links", robot.links_near(link)))
-    return AttachedObject(item.get("id", default_name), (item["solid"],), link, touch_links, item.get("mass", 0.0))
+def _path(robot: Robot, start: Start, gravity: tuple[float, ...], value: Any) -> tuple[PathConstraint, ...]:
+    def constraints(given: dict[str, Any]) -> tuple[PathConstraint, ...]:
+        link, rotation = given.get("link", robot.tool_link), rotation_in(given)
+        turns = [key for key in ("orientation_tolerance", "upright") if key in given]
+        if len(turns) > 1 or (not turns and (rotation is not None or "region" not in given)):
+            raise BlazeError("needs either upright or an orientation_tolerance, or else only a region")
+        if turns and rotation is None:
+            rotation = robot.urdf.link_pose(link, start.position)[:3, :3]
+        angles = given.get("orientation_tolerance", np.zeros(3))
+        target = LinkTarget(link, None, rotation, region=given.get("region"), angles=angles)
+        kept = PathConstraint(robot, [upright(target, given["upright"], gravity) if "upright" in given else target])
+        return (kept,) if kept.binds else ()
+
+    keys = doc.record(
+        **ROTATION_KEYS,
+        orientation_tolerance=_angle_tolerances,
+        upright=doc.angle(0, 90, lambda radians: radians > 1.6),
+        region=doc.built(doc.record(**PRIMITIVES, **POSE_KEYS), lambda given: solid_in(given, PRIMITIVES)),
+        link=doc.one_of(list(robot.urdf.links), "link"),
+    )
+    return () if value is None else doc.built(keys, constraints)(value)

@@ -18,9 +18,11 @@ class Status(Enum):
     START_INVALID = "start beyond a limit"
     GOAL_IN_COLLISION = "goal in collision"
     GOAL_INVALID = "goal beyond a limit"
+    START_BREAKS_CONSTRAINT = "start outside a constraint"
+    GOAL_BREAKS_CONSTRAINT = "goal outside a constraint"
     NO_IK_SOLUTION = "no joint positions reach the goal pose"
     DURATION_TOO_SHORT = "duration too short"
-    NOT_CERTIFIED = "the answer of the paper's formulation is unsafe"
+    NOT_CERTIFIED = "the answer failed the certificate"
     TIMED_OUT = "time budget spent"
     CANCELLED = "cancelled"
 
@@ -75,6 +77,7 @@ class Report:
     """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried.
 
     `curves` are that attempt's, as "seed", "phase 1" and "phase 2". Only the paper's formulation has a `solution`.
+    `history` has the curve at each entry of `flow`.
     """
 
     attempts: int = 0
@@ -83,6 +86,11 @@ class Report:
     seconds: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
     solution: Solution | None = None
+    history: list[Curve] = field(default_factory=list)
+
+    def note(self, step: FlowStep, curve: Curve) -> None:
+        self.flow.append(step)
+        self.history.append(curve)
 
     def steps(self, phase: int) -> int:
         """Accepted steps of the flow in Phase 1 or 2, over all attempts."""

@@ -3,7 +3,6 @@
 import itertools
 import threading
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.endpoints import admitting, check_start
+from blaze_ros.planning.endpoints import check_start, world_for
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.guess import ending_at
 from blaze_ros.planning.paper import Paper, PaperAttempt
@@ -20,6 +19,7 @@ from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import Measures, NoPlan, PlanResult, Report, Status
 from blaze_ros.planning.seeds import found_paths, straight_lines
 from blaze_ros.planning.timing import Seed, with_effort
+from blaze_ros.planning.via import through_via_points
 from blaze_ros.planning.world import World
 
 ALREADY_THERE = 1e-7  # rad or m
@@ -32,24 +32,34 @@ def search(
     budget = Budget(problem.settings.time_budget, cancel)
     report = Report(seconds=budget.spent)
     try:
-        trajectory, measures = _Search(problem, budget, report).run(guess, paper)
+        with budget.spending("scene"):
+            world = world_for(problem)
+        if problem.via:
+            trajectory, measures = _through_via_points(problem, world, budget, report)
+        else:
+            trajectory, measures = _Search(problem, world, budget, report).run(guess, paper)
     except NoPlan as failure:
         return PlanResult(failure.status, str(failure), None, None, budget.elapsed, report)
     message = f"a safe motion of {trajectory.duration:.3f} s"
     return PlanResult(Status.SUCCESS, message, trajectory, measures, budget.elapsed, report)
 
 
+def _through_via_points(problem: Problem, world: World, budget: Budget, report: Report) -> tuple[Trajectory, Measures]:
+    check_start(world, problem.start)
+    trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
+    with budget.spending("certificate"):
+        verdict = certify(world, trajectory, budget.check)
+    if isinstance(verdict, Fault):
+        raise NoPlan(Status.NOT_CERTIFIED, f"the legs are not safe as one motion: {verdict}")
+    return trajectory, verdict
+
+
 class _Search:
-    def __init__(self, problem: Problem, budget: Budget, report: Report) -> None:
-        self._problem, self._budget, self._report = problem, budget, report
-        with budget.spending("scene"):
-            limits = admitting(problem.settings.limits, problem.start.position)
-            self._world = World(
-                problem.robot, problem.scene, replace(problem.settings, limits=limits), problem.constraints
-            )
+    def __init__(self, problem: Problem, world: World, budget: Budget, report: Report) -> None:
+        self._problem, self._world, self._budget, self._report = problem, world, budget, report
         self._attempts: list[Attempt] = []
 
-    def run(self, guess: Seed | None, paper: Paper | None) -> tuple[Trajectory, Measures]:
+    def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
         problem, rng = self._problem, np.random.default_rng(self._problem.settings.seed)
         start, world, budget = problem.start.position, self._world, self._budget
         with budget.spending("goals"):

@@ -9,6 +9,7 @@ import voluptuous as vol
 from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
 from blaze_ros.model.limits import Actuators, Limits
+from blaze_ros.model.quantities import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.robot_file import actuators_schema, check_limits, limits_schema
 from blaze_ros.planning.problem import Settings
@@ -38,14 +39,16 @@ def settings_schema(robot: Robot) -> doc.Check:
         velocity_scale=scale,
         acceleration_scale=scale,
         torque_reserve=doc.number(0, 0.99),
-        clearance=doc.number(0, 10),
-        tracking_error=doc.number(0, 0.5),
+        clearance=doc.number(0, 10, units=LENGTH_UNITS),
+        tracking_error=doc.number(0, 0.5, units=ANGLE_UNITS),
         actuators=lambda value: _actuators(robot, value),
-        limits=doc.built(limits_schema(robot.joint_names, asdict(robot.limits)), lambda given: _limits(robot, given)),
-        time_budget=doc.POSITIVE,
+        limits=doc.built(limits_schema(robot.urdf, asdict(robot.limits)), lambda given: _limits(robot, given)),
+        time_budget=doc.number(0, above=True, units=TIME_UNITS),
         seed=doc.whole_number,
     )
-    return lambda given: _settings(fields(DEFAULTS | dict(given) if isinstance(given, Mapping) else given))
+    return lambda given: _settings(
+        fields(DEFAULTS | doc.with_known_keys(given, DEFAULTS) if isinstance(given, Mapping) else given)
+    )
 
 
 def scaled(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:

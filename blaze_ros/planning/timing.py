@@ -62,6 +62,16 @@ def points_for(world: World, path: Floats, degree: int) -> int:
     return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE) / 16), MOST_POINTS)
 
 
+def ramped_shares(times: Floats, ramp: float) -> Floats:
+    """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
+    second_half = times > 0.5
+    from_end = np.where(second_half, 1 - times, times)
+    angle = np.pi * np.minimum(from_end / ramp, 1)
+    share = (ramp * (angle - np.sin(angle)) / (2 * np.pi) + np.maximum(from_end - ramp, 0)) / (1 - ramp)
+    speed, rate = (1 - np.cos(angle)) / (2 * (1 - ramp)), np.pi * np.sin(angle) / (2 * ramp * (1 - ramp))
+    return np.array([np.where(second_half, 1 - share, share), speed, np.where(second_half, -rate, rate)])
+
+
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
     """The curve nearest to a seed. A path without times is travelled at an even pace, between two ramps."""
     path, (natural, ramp) = seed.path, natural_duration(seed.path, ends, limits)
@@ -69,19 +79,14 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
     if seed.duration:
         shares = np.linspace(0, 1, len(path))
         return Curve.through(ends, grid, np.array([np.interp(grid.times, shares, joint) for joint in path.T]), duration)
-
-    def eased(times: Floats) -> Floats:
-        inside = np.minimum(times, ramp)
-        return inside / 2 - ramp / (2 * np.pi) * np.sin(np.pi * inside / ramp) + times - inside
-
     times = grid.times
-    along = np.where(times < 0.5, eased(times), 1 - ramp - eased(1 - times)) / (1 - ramp)
+    along = ramped_shares(times, ramp)[0]
     positions = resample(path, limits, along).T
-    if not ends.at_rest:
-        # The start's own motion dies away as fast as the arm can brake.
-        fading = np.clip((np.abs(ends.velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
-        elapsed = times * duration
-        positions = positions + ends.velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
+    for velocity, elapsed in ((ends.velocity, times * duration), (ends.goal_velocity, (times - 1) * duration)):
+        if velocity is not None and velocity.any():
+            # An end's own motion dies away as fast as the arm can brake.
+            fading = np.clip((np.abs(velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
+            positions = positions + velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
     return Curve.through(ends, grid, positions, duration)
 
 
@@ -90,11 +95,16 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 
     The duration is multiplied by no less than `quickest`.
     """
-    times, states = _points(curve)
+    return replace(
+        curve, duration=max(curve.duration * max(least_stretch(*_points(curve), limits), quickest), SHORTEST)
+    )
+
+
+def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
+    """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
     q, v, a = states[:3].transpose(0, 2, 1)
     _, speed, rate = np.abs(bound_pieces(spline_coefficients(times, q, v, a), np.diff(times), PARTS)).max(axis=(0, 3)).T
-    stretch = HEADROOM * max((speed / limits.velocity).max(), math.sqrt((rate / limits.acceleration).max()))
-    return replace(curve, duration=max(curve.duration * max(stretch, quickest), SHORTEST))
+    return HEADROOM * max(float((speed / limits.velocity).max()), math.sqrt((rate / limits.acceleration).max()))
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:

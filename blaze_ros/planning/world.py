@@ -16,9 +16,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import Scene
+from blaze_ros.model.shapes import Mesh
 from blaze_ros.planning.problem import Settings
 
 TOUCHING = 1e-4  # m; things nearer than this count as in contact
+GJK_ERROR = 1e-6  # m
 _UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
 
 
@@ -63,7 +65,7 @@ class World:
 
     @cached_property
     def sway(self) -> Sway:
-        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_levers, axis=1)
+        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_levers, axis=1) * self.geometry.sways
         return Sway(lengths, self.robot.limits.velocity)
 
     def clearances_at(self, velocities: Floats) -> Floats:
@@ -148,9 +150,12 @@ def _measure(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: F
 def _separation(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> float:
     """The width of the slab between two convex shapes, across the direction that coal finds.
 
-    It is a true lower bound whether or not coal's search has converged.
+    It is a true lower bound whether or not coal's search has converged. A mesh has no slab, so coal's figure stands.
     """
-    across = np.array(_measure(a, rotation_a, centre_a, b, rotation_b, centre_b).normal)
+    result = _measure(a, rotation_a, centre_a, b, rotation_b, centre_b)
+    if isinstance(b, Mesh):
+        return float(result.min_distance) - GJK_ERROR
+    across = np.array(result.normal)
     if not (length := float(np.sqrt(across @ across))) > 0:
         return -np.inf
     across /= length

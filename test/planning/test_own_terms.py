@@ -62,7 +62,7 @@ def test_a_constraint_that_is_broken_only_between_points_is_caught():
     assert (fault.kind, fault.cause[:29]) == ("slow", "the constraint 'slow' is 0.01")
 
 
-@pytest.mark.parametrize(("sign", "status"), [(-1, Status.START_INVALID), (1, Status.GOAL_INVALID)])
+@pytest.mark.parametrize(("sign", "status"), [(-1, Status.START_BREAKS_CONSTRAINT), (1, Status.GOAL_BREAKS_CONSTRAINT)])
 def test_an_end_that_breaks_a_constraint_is_refused_by_name(sign, status):
     result = blaze_ros.plan(make_problem(), terms=[Constraint(lambda q, v, a, u: sign * q[:, 0], name="side")])
     assert result.status is status

@@ -6,8 +6,10 @@ import coal
 import numpy as np
 import pinocchio as pin
 from scipy.interpolate import BPoly
+from scipy.spatial.transform import Rotation
 
 import blaze_ros
+from blaze_ros.model.shapes import Cone, Hull, Mesh, Plane
 
 SPACING = 0.004  # s
 MOST_SAMPLES = 1500
@@ -62,6 +64,15 @@ def balls(spheres):
     return [(coal.Sphere(row[3]), pin.SE3(np.eye(3), row[:3]).homogeneous) for row in spheres]
 
 
+def as_coal(shape, item):
+    if isinstance(shape, Cone):
+        return coal.Cone(shape.radius, shape.height)
+    if isinstance(shape, Plane):
+        return coal.Plane(np.array(shape.coefficients[:3]), -shape.coefficients[3])
+    carried_mesh = isinstance(shape, Mesh) and hasattr(item, "link")
+    return (Hull(shape.vertices) if carried_mesh else shape).to_coal()
+
+
 class Shapes:
     """Everything in a problem as coal shapes. A link lies within its hull, and also within its spheres."""
 
@@ -73,12 +84,17 @@ class Shapes:
         self._balls = {name: balls(link.spheres) for name, link in robot.cover.links.items()}
         for item in (*scene.attached, *scene.obstacles):
             (solid,) = item.solids
-            self._convex[item.name] = (getattr(item, "link", robot.urdf.base_link), solid.shape.to_coal(), solid.pose)
+            self._convex[item.name] = (
+                getattr(item, "link", robot.urdf.base_link),
+                as_coal(solid.shape, item),
+                solid.pose,
+            )
         moving = [name for name in robot.cover.links if robot.urdf.links[name].joint]
         outer = itertools.product(moving + [item.name for item in scene.attached], [o.name for o in scene.obstacles])
         own = [pair for pair in robot.cover.pairs if frozenset(pair) not in robot.srdf.disabled_pairs]
         own += [(link, it.name) for it in scene.attached for link in robot.cover.links if link not in it.touch_links]
         wanted = dict.fromkeys(outer, problem.settings.clearance) | dict.fromkeys(own, 0.0)
+        wanted |= {pair: margin for pair in wanted if (margin := scene.margin(*pair)) is not None}
         self._wanted = {pair: gap for pair, gap in wanted.items() if not scene.contacts.allows(*pair)}
 
     def place(self, positions):
@@ -105,6 +121,11 @@ class Shapes:
             for pair, gap in self._wanted.items()
             if self.convex_gap(*pair) <= gap and self.sphere_gap(*pair) <= gap
         ]
+
+
+def link_poses(problem, trajectory, link="end_effector_link"):
+    """Dense poses (K, 4, 4)."""
+    return np.array([problem.robot.urdf.link_pose(link, q) for q in follow(trajectory)[1]])
 
 
 def faults(problem, trajectory):
@@ -149,6 +170,10 @@ def _assert_at_goal(problem, positions):
     if target := goal.target:
         pose = urdf.link_pose(target.link, positions)
         if target.position is not None:
-            np.testing.assert_allclose(pose[:3, 3], target.position, atol=2e-5)
-        if target.rotation is not None:
+            room = target.region.shape.half_extents if target.region else 0
+            assert (np.abs(pose[:3, 3] - target.position) <= np.add(room, 2e-5)).all()
+        if target.rotation is not None and target.angles.any():
+            angles = Rotation.from_matrix(target.rotation.T @ pose[:3, :3]).as_euler("XYZ")
+            assert (np.abs(angles) <= target.angles + 2e-4).all()
+        elif target.rotation is not None:
             np.testing.assert_allclose(pose[:3, :3], target.rotation, atol=2e-4)

@@ -1,8 +1,8 @@
 """Signed distances between things [m], at one point or at a packet of points.
 
-A thing is a moving body, which is a tree of spheres whose leaves cover it; or an obstacle's primitive; or a group of
-obstacles, which is a tree of boxes along the base's axes. Trees are stored depth first: the node after a branch is its
-first child, and its skip leads past its subtree.
+A thing is a moving body, which is a tree of spheres whose leaves cover it; or an obstacle's primitive; or a mesh,
+which is a tree of boxes over its triangles; or a group of obstacles, which is a tree of boxes along the base's axes.
+Trees are stored depth first: the node after a branch is its first child, and its skip leads past its subtree.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.lanes import all_of, get, where
-from blaze_ros.aghf.kernels.primitives import outside, primitive_distance, primitive_normal
+from blaze_ros.aghf.kernels.lanes import all_of, any_of, get, where
+from blaze_ros.aghf.kernels.primitives import offset_from_triangle, outside, primitive_distance, primitive_normal
 from blaze_ros.aghf.kernels.vectors import (
     Frame,
     Vec,
@@ -30,7 +30,7 @@ from blaze_ros.aghf.kernels.vectors import (
 )
 from blaze_ros.model.arrays import Floats, Ints
 
-TREE, GROUP = -1, -2  # the kinds of thing that are no primitive
+TREE, GROUP, MESH = -1, -2, -3  # the kinds of thing that are no primitive
 DONE = -1
 
 Couple = tuple[int, int]  # a body, and a body or a primitive
@@ -47,7 +47,8 @@ class Things(NamedTuple):
     spheres: Floats  # (N, 4) centre, in the tree's frame, and radius
     skips: Ints  # (N,)
     boxes: Floats  # (M, 2, 3) centre and half extents
-    box_links: Ints  # (M, 2) the skip, and the thing in a leaf
+    box_links: Ints  # (M, 2) the skip, and the thing or the triangle in a leaf
+    triangles: Floats  # (F, 3, 3) in their mesh's frame
     pairs: Ints  # (P, 2)
     clearances: Floats  # (P,) the distance that each pair must keep
 
@@ -66,8 +67,9 @@ def couple_frame(things: Things, frames: Floats, couple: Couple) -> Frame:
 
 
 @routine
-def _nearest_leaf(spheres: Floats, skips: Ints, root: int, point: Vec, cutoff: float) -> tuple[float, Vec]:
+def _nearest_leaf(things: Things, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
     """The distance to the nearest leaf within the cutoff, and the point's offset from its centre."""
+    spheres, skips = things.spheres, things.skips
     node, end, nearest = root, skips[root], point
     while node < end:
         offset, radius = sub(point, load(spheres, node)), get(spheres, (node, 3))
@@ -77,44 +79,87 @@ def _nearest_leaf(spheres: Floats, skips: Ints, root: int, point: Vec, cutoff: f
             continue
         if skip == node + 1:
             distance = norm(offset) - radius
+            found = any_of(distance < cutoff)
             cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
+            if roughly and found:
+                break
         node += 1
     return cutoff, nearest
 
 
 @inlined
-def distance_to(things: Things, thing: int, point: Vec, cutoff: float) -> float:
-    """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise."""
+def _box_square(things: Things, node: int, point: Vec) -> float:
+    """The square of the distance to a box of a tree."""
+    offset, half = sub(point, load_row(things.boxes, node, 0)), load_row(things.boxes, node, 1)
+    beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
+    return dot(beyond, beyond)
+
+
+@inlined
+def _likely_leaf(things: Things, node: int, point: Vec) -> int:
+    """Always down to the child that is nearer. Its triangle then prunes most of the others."""
+    while things.box_links[node, 0] > node + 1:
+        second = things.box_links[node + 1, 0]
+        node = second if all_of(_box_square(things, second, point) < _box_square(things, node + 1, point)) else node + 1
+    return node
+
+
+@routine
+def _nearest_triangle(things: Things, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
+    """The distance to the nearest triangle within the cutoff, and the point's offset from it."""
+    node, end, nearest, first = _likely_leaf(things, root, point), things.box_links[root, 0], point, True
+    while node < end:
+        skip, within = things.box_links[node, 0], max(cutoff, 0.0)
+        missed = all_of(_box_square(things, node, point) >= within * within)
+        if skip == node + 1 and not missed:
+            offset = offset_from_triangle(things.triangles, things.box_links[node, 1], point)
+            distance = norm(offset)
+            found = any_of(distance < cutoff)
+            cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
+            if roughly and found:
+                break
+        node, first = root if first else skip if missed else node + 1, False
+    return cutoff, nearest
+
+
+@inlined
+def distance_to(things: Things, thing: int, point: Vec, cutoff: float, roughly: bool) -> float:
+    """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise.
+
+    `roughly`, it tells only whether any point of a packet is below the cutoff.
+    """
     if things.kinds[thing] == TREE:
-        return _nearest_leaf(things.spheres, things.skips, things.roots[thing], point, cutoff)[0]
+        return _nearest_leaf(things, things.roots[thing], point, cutoff, roughly)[0]
+    if things.kinds[thing] == MESH:
+        return _nearest_triangle(things, things.roots[thing], point, cutoff, roughly)[0]
     return primitive_distance(things.kinds[thing], load(things.sizes, thing), point)
 
 
 @inlined
 def normal_at(things: Things, thing: int, point: Vec, cutoff: float) -> Vec:
     """The gradient of `distance_to`, where that is below the cutoff."""
+    roughly = things.kinds[thing] == GROUP  # never; a constant would compile a second copy of each search
     if things.kinds[thing] == TREE:
-        return unit(_nearest_leaf(things.spheres, things.skips, things.roots[thing], point, cutoff)[1])
+        return unit(_nearest_leaf(things, things.roots[thing], point, cutoff, roughly)[1])
+    if things.kinds[thing] == MESH:
+        return unit(_nearest_triangle(things, things.roots[thing], point, cutoff, roughly)[1])
     return primitive_normal(things.kinds[thing], load(things.sizes, thing), point)
 
 
 @inlined
 def sphere_gap(things: Things, node: int, other: int, centre: Vec, cutoff: float) -> float:
-    """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame."""
+    """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame. A branch is rough."""
     radius: float = get(things.spheres, (node, 3))
-    return distance_to(things, other, centre, cutoff + radius + 1e-12) - radius
+    reach = cutoff + radius + 1e-12
+    distance = distance_to(things, other, centre, reach, things.skips[node] > node + 1)
+    # A rough search may have ended within that 1e-12, which must still count as below the cutoff.
+    gap: float = where(distance < reach, distance - 2e-12, distance) - radius
+    return gap
 
 
 @inlined
 def _root_centre(things: Things, frames: Floats, body: int) -> Vec:
     return out_of(load_frame(frames, things.frames[body]), load(things.spheres, things.roots[body]))
-
-
-@inlined
-def _misses_box(things: Things, node: int, point: Vec, reach: float) -> bool:
-    offset, half = sub(point, load_row(things.boxes, node, 0)), load_row(things.boxes, node, 1)
-    beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
-    return bool(all_of(dot(beyond, beyond) > reach * reach))
 
 
 @inlined
@@ -132,13 +177,13 @@ def next_near(things: Things, frames: Floats, pair: int, cursor: int, cutoff: fl
     node, end = root + cursor, things.box_links[root, 0]
     while node < end:
         skip, member = things.box_links[node, 0], things.box_links[node, 1]
-        if _misses_box(things, node, centre, reach):
+        if all_of(_box_square(things, node, centre) > reach * reach):
             node = skip
             continue
         node += 1
         if skip == node:
             local = into(load_frame(things.poses, member), centre)
-            if not all_of(distance_to(things, member, local, reach) > reach):
+            if not all_of(distance_to(things, member, local, reach, skip == node) >= reach):
                 return member, node - root
     return DONE, 0
 

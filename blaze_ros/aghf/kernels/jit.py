@@ -69,7 +69,7 @@ def _warn_once(message: str) -> None:
 class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("blaze_ros."):
-            _warn_once("Compiling the planner's kernels. This happens once, and takes up to a minute.")
+            _warn_once("Compiling the planner's kernels. This happens once, and takes a minute or two.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -7,7 +7,8 @@ import math
 
 from blaze_ros.aghf.kernels.jit import inlined
 from blaze_ros.aghf.kernels.lanes import where
-from blaze_ros.aghf.kernels.vectors import Vec, add, choose, norm, scale, unit
+from blaze_ros.aghf.kernels.vectors import Vec, add, choose, cross, dot, load_row, norm, scale, sub, unit
+from blaze_ros.model.arrays import Floats
 
 BOX, SPHERE, CYLINDER = range(3)
 
@@ -46,3 +47,26 @@ def primitive_normal(kind: int, size: Vec, point: Vec) -> Vec:
         return math.copysign(x, point[0]), math.copysign(y, point[1]), math.copysign(z, point[2])
     radial = unit((point[0] + 1e-11, point[1], 0.0 * x))
     return add(scale(radial, x), (0.0 * x, 0.0 * x, math.copysign(z, point[2])))
+
+
+@inlined
+def _offset_from_edge(first: Vec, second: Vec, point: Vec) -> Vec:
+    edge, offset = sub(second, first), sub(point, first)
+    return sub(offset, scale(edge, min(max(dot(offset, edge) * (1 / (dot(edge, edge) + 1e-300)), 0.0), 1.0)))
+
+
+@inlined
+def _shorter(a: Vec, b: Vec) -> Vec:
+    return choose(dot(b, b) < dot(a, a), b, a)
+
+
+@inlined
+def offset_from_triangle(triangles: Floats, index: int, point: Vec) -> Vec:
+    """From the nearest point of one of some triangles (F, 3, 3). One without an area is its edges."""
+    a, b, c = load_row(triangles, index, 0), load_row(triangles, index, 1), load_row(triangles, index, 2)
+    normal = cross(sub(b, a), sub(c, a))
+    by_edges = _shorter(_offset_from_edge(a, b, point), _offset_from_edge(b, c, point))
+    inside = min(dot(cross(normal, sub(b, a)), sub(point, a)), dot(cross(normal, sub(c, b)), sub(point, b)))
+    inside = min(inside, dot(cross(normal, sub(a, c)), sub(point, c)))
+    above = scale(normal, dot(sub(point, a), normal) * (1 / (dot(normal, normal) + 1e-300)))
+    return choose(inside > 1e-30, above, _shorter(by_edges, _offset_from_edge(c, a, point)))

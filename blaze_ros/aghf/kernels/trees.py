@@ -94,18 +94,15 @@ def _split(leaves: Floats, members: Ints, axis: int, middle: float) -> int:
 
 
 @kernel
-def build_box_tree(leaves: Floats, members: Ints, first_node: int) -> tuple[Floats, Ints]:
-    """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered.
-
-    Skips count from `first_node`.
-    """
+def build_box_tree(leaves: Floats, members: Ints) -> tuple[Floats, Ints]:
+    """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered."""
     nodes = 2 * len(members) - 1
     boxes, links, spans = np.empty((nodes, 2, 3)), np.empty((nodes, 2), np.int64), np.zeros((nodes, 2), np.int64)
     spans[0, 1] = len(members)
     for node in range(nodes):
         first, count = spans[node, 0], spans[node, 1]
         axis, middle = _bound(leaves, members[first : first + count], boxes[node])
-        links[node, 0], links[node, 1] = first_node + node + 2 * count - 1, members[first]
+        links[node, 0], links[node, 1] = node + 2 * count - 1, members[first]
         if count > 1:
             half = _split(leaves, members[first : first + count], axis, middle)
             spans[node + 1, 0], spans[node + 1, 1] = first, half

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from blaze_ros.arms.fingers import Fingers
 from blaze_ros.arms.gazebo.installation import Installation
 from blaze_ros.arms.gazebo.mirror import Mirror
 from blaze_ros.arms.gazebo.models import world_sdf
@@ -54,6 +55,7 @@ class GazeboArm(Arm):
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
         self._mirror = Mirror(plant, Path(self._folder.name), f"/world/{options.world}/contacts")
         self._torque: Floats | None = None
+        self._fingers = Fingers(plant.gripper)
         self._state = ArmState(0.0, options.start, 0 * options.start, 0 * options.start)
         self._parked_at: tuple[Floats, Floats] | None = None
         self._owes_reply, self._failure = False, ""
@@ -89,16 +91,21 @@ class GazeboArm(Arm):
             time.sleep(PAUSED_PERIOD)
         elif now < self._state.time:
             self._failure = "Gazebo's world was reset; start the system again"
-        self._owes_reply, self._state = (
-            True,
-            self._state._replace(time=now, position=np.array(position), velocity=np.array(velocity)),
+        if self._fingers.advance(now - self._state.time) and self._plant.gripper:
+            self._mirror.reshape(self._plant.gripper.held_at(self._fingers.position))
+        self._state = ArmState(
+            now, np.array(position), np.array(velocity), self._state.torque, gripper=self._fingers.position
         )
+        self._owes_reply = True
         for pair in contacts:
             self._contacts[" and ".join(sorted(map(self._mirror.name_of, pair)))] = time.monotonic()
         return self._state
 
     def write(self, torque: Floats) -> None:
         self._torque, self._parked_at = torque, None
+
+    def grip(self, position: float) -> None:
+        self._fingers.target = position
 
     def stop(self) -> None:
         self._torque = None

@@ -4,6 +4,7 @@ Gazebo cannot change a link's mass while it runs, so the arm is swapped for one 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,13 +35,14 @@ class Mirror:
         self._blending, self._stale = False, {"arm"}
         self._texts, self._count, self._next_obstacles = {"arm": "", "obstacles": ""}, 0, 0.0
         self._names: dict[str, list[str]] = {}
+        self._arm_text = plant.urdf.text
 
     def surround(self, obstacles: Sequence[Obstacle]) -> None:
         self._obstacles = obstacles
         self._stale.add("obstacles")
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
-        self._held = {item.name + arm_urdf(self._urdf, [item]): item for item in attached}
+        self._held = {item.name + arm_urdf(self._urdf, [item], self._folder): item for item in attached}
         self._build(self._loads | self._held)
         self.carry(self._payload)
 
@@ -50,6 +52,11 @@ class Mirror:
         self._blending = not np.allclose(payload, payload_of(self._urdf, list(self._held.values())), rtol=0, atol=1e-9)
         if not self._blending:
             self._build(self._held)
+
+    def reshape(self, text: str) -> None:
+        """The arm's URDF, with the fingers where they have come to rest."""
+        self._arm_text = text
+        self._stale.add("arm")
 
     def support(self, position: Floats) -> Floats | float:
         """The torque with which the table still carries the loads."""
@@ -61,9 +68,9 @@ class Mirror:
             return {}
         carried = {load.name for load in self._loads.values()}
         standing = [obstacle for obstacle in self._obstacles if obstacle.name not in carried]
-        texts = {"obstacles": obstacles_sdf(standing, self._topic) if standing else ""}
+        texts = {"obstacles": obstacles_sdf(standing, self._topic, self._folder) if standing else ""}
         if "arm" in self._stale:
-            texts["arm"] = arm_urdf(self._urdf, self._loads.values())
+            texts["arm"] = arm_urdf(replace(self._urdf, text=self._arm_text), self._loads.values(), self._folder)
         self._stale.clear()
         swaps = {role: self._write(role, text) for role, text in texts.items() if text != self._texts[role]}
         if model := swaps.get("obstacles"):

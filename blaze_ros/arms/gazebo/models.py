@@ -1,13 +1,15 @@
 """The world, the arm and the obstacles, as the files that Gazebo reads."""
 
+import hashlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
-import pinocchio as pin
+import numpy as np
 
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.gripper import origin_of
 from blaze_ros.model.scene import AttachedObject, Obstacle
-from blaze_ros.model.shapes import Box, Primitive, Sphere
+from blaze_ros.model.shapes import Box, Mesh, Primitive, Sphere
 from blaze_ros.model.urdf import Urdf
 
 # In this order, so that the physics and the contact sensors see a model in the step that creates it.
@@ -38,16 +40,14 @@ def world_sdf(name: str, gravity: Sequence[float], step: float) -> str:
 </world></sdf>"""
 
 
-def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str) -> str:
-    """One static model. The collisions of obstacle i are named i_0, i_1 and so on."""
+def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str, folder: Path) -> str:
+    """One static model. The collisions of obstacle i are named i_0, i_1 and so on. Meshes go to the folder."""
     parts, sensed = [], []
     for number, obstacle in enumerate(obstacles):
-        for index, solid in enumerate(obstacle.solids):
-            kind, sizes = _geometry(solid.shape)
-            shape = "".join(f"<{key}>{value}</{key}>" for key, value in sizes.items())
-            body = (
-                f"<pose>{' '.join(_placement(solid.pose).values())}</pose><geometry><{kind}>{shape}</{kind}></geometry>"
-            )
+        for index, (drawn, pose) in enumerate(solid.drawn() for solid in obstacle.solids):
+            kind, sizes = _geometry(drawn, folder)
+            shape = "".join(f"<{key}>{value}</{key}>".replace("filename>", "uri>") for key, value in sizes.items())
+            body = f"<pose>{' '.join(origin_of(pose).values())}</pose><geometry><{kind}>{shape}</{kind}></geometry>"
             colour = f"<material><ambient>{OBSTACLE_COLOUR}</ambient><diffuse>{OBSTACLE_COLOUR}</diffuse></material>"
             name = f"{number}_{index}"
             parts.append(f'<collision name="{name}">{body}</collision><visual name="{name}_">{body}{colour}</visual>')
@@ -58,7 +58,7 @@ def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str) -> str:
     return f'<sdf version="1.9"><model name="obstacles"><static>true</static>{link}</model></sdf>'
 
 
-def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject]) -> str:
+def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
     """The robot, bolted to the world, with each load as a part of the link that carries it."""
     root = ET.fromstring(urdf.text)
     for link in root.findall("link"):
@@ -74,12 +74,12 @@ def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject]) -> str:
         ET.SubElement(root, "link", name="world")
         _weld(root, "world", urdf.base_link)
     for number, load in enumerate(loads):
-        root.append(_load_link(f"blaze_load_{number}", load))
+        root.append(_load_link(f"blaze_load_{number}", load, folder))
         _weld(root, load.link, f"blaze_load_{number}")
     return ET.tostring(root, encoding="unicode")
 
 
-def _load_link(name: str, load: AttachedObject) -> ET.Element:
+def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
     link = ET.Element("link", name=name)
     if load.mass:
         inertia, inertial = load.inertia(), ET.SubElement(link, "inertial")
@@ -87,11 +87,11 @@ def _load_link(name: str, load: AttachedObject) -> ET.Element:
         ET.SubElement(inertial, "origin", xyz=_numbers(inertia.lever))
         moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(inertia.inertia[i, j]) for i in range(3) for j in range(i, 3)}
         ET.SubElement(inertial, "inertia", moments)
-    for solid in load.solids:
+    for shape, pose in (solid.drawn() for solid in load.solids):
         for role in ("collision", "visual"):
             part = ET.SubElement(link, role)
-            ET.SubElement(part, "origin", _placement(solid.pose))
-            ET.SubElement(ET.SubElement(part, "geometry"), *_geometry(solid.shape))
+            ET.SubElement(part, "origin", origin_of(pose))
+            ET.SubElement(ET.SubElement(part, "geometry"), *_geometry(shape, folder))
         ET.SubElement(ET.SubElement(part, "material", name="blaze_load"), "color", rgba=LOAD_COLOUR)
     return link
 
@@ -102,7 +102,9 @@ def _weld(root: ET.Element, parent: str, child: str) -> None:
     ET.SubElement(joint, "child", link=child)
 
 
-def _geometry(shape: Primitive) -> tuple[str, dict[str, str]]:
+def _geometry(shape: Primitive | Mesh, folder: Path) -> tuple[str, dict[str, str]]:
+    if isinstance(shape, Mesh):
+        return "mesh", {"filename": _stl_file(shape, folder).as_uri()}
     if isinstance(shape, Box):
         return "box", {"size": _numbers(shape.lengths)}
     if isinstance(shape, Sphere):
@@ -110,8 +112,16 @@ def _geometry(shape: Primitive) -> tuple[str, dict[str, str]]:
     return "cylinder", {"radius": str(shape.radius), "length": str(shape.height)}
 
 
-def _placement(pose: Floats) -> dict[str, str]:
-    return {"xyz": _numbers(pose[:3, 3]), "rpy": _numbers(pin.rpy.matrixToRpy(pose[:3, :3].copy()))}
+def _stl_file(mesh: Mesh, folder: Path) -> Path:
+    """Named after its content, since Gazebo remembers a mesh by its name."""
+    facets = np.zeros(len(mesh.faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+    a, b, c = mesh.triangles.swapaxes(0, 1)
+    normals = np.cross(b - a, c - a)
+    facets["normal"], facets["corners"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30), mesh.triangles
+    content = bytes(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    if not (path := folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl").exists():
+        path.write_bytes(content)
+    return path
 
 
 def _numbers(values: Iterable[float]) -> str:

@@ -3,6 +3,7 @@
 from enum import IntEnum, IntFlag
 from typing import Any
 
+GRIPPER_POSITION = 3  # the mode of a GripperCommand
 SERVO_ENABLE = 1  # in an actuator command's flags
 
 

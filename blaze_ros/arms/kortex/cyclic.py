@@ -15,6 +15,7 @@ from blaze_ros.model.urdf import Urdf
 
 FRAME_TIME = 0.006  # s after which a frame counts as lost
 FIRST_TRIES, FIRST_TIME = 10, 0.1
+GRIPPER_STROKE = 0.81  # rad of the 2F-85's knuckle from 0 to 100 %, as ros2_kortex maps it
 
 
 def to_degrees(positions: Floats) -> list[float]:
@@ -24,12 +25,16 @@ def to_degrees(positions: Floats) -> list[float]:
 
 
 class Cyclic:
-    """`faults` are the words for those of the newest feedback. Endless joints begin within ±π, and never jump."""
+    """`faults` are the words for those of the newest feedback. Endless joints begin within ±π, and never jump.
+
+    Every frame asks the gripper for `grip` [rad]. With None, frames leave the gripper out.
+    """
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
         self._address, self._link, self._endless = address, Link(address, cyclic=True), urdf.endless
         self._position = self._velocity = self._torque = np.zeros(len(urdf.endless))
-        self._expired = False
+        self._expired, self._gripper = False, np.nan
+        self.grip: float | None = None
         self._began = self._measured = time.monotonic()
         self._frame, self.lost, self.faults, self.holds_itself = 0, 0, "", False
         if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
@@ -53,9 +58,14 @@ class Cyclic:
             {"command_id": self._frame, "flags": SERVO_ENABLE, "position": angle, "torque_joint": effort}
             for angle, effort in zip(angles, torque.tolist(), strict=True)
         ]
-        return self._exchange(
-            self._link.cyclic.Refresh, kortex().cyclic.Command(frame_id=self._frame, actuators=actuators)
-        )
+        parts: dict[str, Any] = {"frame_id": self._frame, "actuators": actuators}
+        if self.grip is not None:
+            motor = {"position": 100 * self.grip / GRIPPER_STROKE, "velocity": 100.0, "force": 100.0}
+            parts["interconnect"] = {
+                "command_id": {"identifier": self._frame},
+                "gripper_command": {"motor_cmd": [motor]},
+            }
+        return self._exchange(self._link.cyclic.Refresh, kortex().cyclic.Command(**parts))
 
     def close(self) -> None:
         self._link.close()
@@ -67,7 +77,8 @@ class Cyclic:
         except NoAnswerError as error:
             self._expired = isinstance(error, ExpiredError)
             now, self.lost = time.monotonic(), self.lost + 1
-        return ArmState(now - self._began, self._position, self._velocity, self._torque, now - self._measured)
+        measured = self._position, self._velocity, self._torque
+        return ArmState(now - self._began, *measured, now - self._measured, gripper=self._gripper)
 
     def _take(self, feedback: Any) -> None:
         if len(feedback.actuators) != len(self._endless):
@@ -80,3 +91,5 @@ class Cyclic:
         self.holds_itself = feedback.base.active_state == State.IN_FAULT
         # The arm reports the torque that the link puts on the actuator.
         self._velocity, self._torque, self.faults = np.radians(speeds), -torques, fault_words(feedback)
+        motors = feedback.interconnect.gripper_feedback.motor
+        self._gripper = GRIPPER_STROKE * motors[0].position / 100 if len(motors) else np.nan

@@ -66,6 +66,9 @@ class KortexArm(Arm):
                 began, measured = self._blend = (self._state.time, self._torque - torque)
             self._torque = self._clamped(torque + max(1 - (self._state.time - began) / BLEND_TIME, 0.0) * measured)
 
+    def grip(self, position: float) -> None:
+        self._arm.cyclic.grip = position
+
     def stop(self) -> None:
         if self._mode is Mode.TORQUE:
             self._mode, self._job = Mode.LEAVING, self._caller.submit(self._arm.base.enter_position_mode)
@@ -97,6 +100,8 @@ class KortexArm(Arm):
         if self._note_faults() or self._state.age > POLL_PERIOD or np.abs(self._state.velocity).max() > STILL:
             raise ArmError(self._trouble or "torque mode needs an arm that is at rest, and reports its state")
         self._torque = self._clamped(self._state.torque)
+        # Frames begin by asking the fingers to stay, whatever was asked before a fault.
+        self._arm.cyclic.grip = self._state.gripper if np.isfinite(self._state.gripper) else None
         try:
             self._await(lambda: base.set_servoing(Servoing.LOW_LEVEL))
             self._mode, self._blend = Mode.TORQUE, (0.0, self._torque)

@@ -10,9 +10,9 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import Cause, Event, Flaw, word_for
+from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, Event, Flaw, word_for
 from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.cyclic import to_degrees
+from blaze_ros.arms.kortex.cyclic import GRIPPER_STROKE, to_degrees
 from blaze_ros.arms.kortex.guardian import AT_REST, ON_WAYPOINTS
 from blaze_ros.arms.kortex.link import Address, Link
 from blaze_ros.model.plant import ArmState, Plant
@@ -70,6 +70,13 @@ class WaypointArm:
         if self._moving:
             self._arm.base.halt()
             self._moving = False
+
+    def grip(self, position: float) -> None:
+        fingers = {"finger": [{"finger_identifier": 1, "value": position / GRIPPER_STROKE}]}
+        with self._arm.base.connected() as link:
+            link.call(
+                link.base.SendGripperCommand, kortex().base.GripperCommand(mode=GRIPPER_POSITION, gripper=fingers)
+            )
 
     def confirm_arrival(self) -> None:
         """Until then `stop` calls the arm whatever it has notified: a notification may be of another action."""

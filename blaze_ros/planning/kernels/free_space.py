@@ -12,12 +12,15 @@ from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
 from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, lanes_of, put
 from blaze_ros.aghf.kernels.margins import wanted_gap
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.planning.kernels.aims import Aim
+from blaze_ros.planning.kernels.inverse_kinematics import Work, linearise
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
+STRAYING = (0.015, 0.06)  # m and rad by which a move may leave the path constraint; the flow mends that
 
 
 class Space(NamedTuple):
-    """Poses are free if they keep the margin [m], and the arm can hold them."""
+    """Poses are free if they keep the margin [m], the arm can hold them, and they are near to the path constraint."""
 
     chain: Chain
     masses: Masses
@@ -30,6 +33,9 @@ class Space(NamedTuple):
     table: Floats  # scratch for `newton_euler`
     rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
     lanes: Floats  # (1, WIDTH) from 1 to WIDTH
+    aim: Aim  # the path constraint, unless `constrained` is false
+    constrained: bool
+    work: Work  # scratch
 
 
 @inlined
@@ -80,9 +86,23 @@ def _are_free(space: Space, a: Floats, b: Floats, shares: float) -> bool:
     return not len(space.holding) or _can_hold(space)
 
 
+@inlined
+def _keeps_constraint(space: Space, a: Floats, b: Floats) -> bool:
+    pose = space.work.move
+    for quarter in range(1, 5):
+        for j in range(len(a)):
+            pose[j] = a[j] + quarter / 4 * (b[j] - a[j])
+        offset, turn = linearise(space.chain, space.aim, pose, space.work)
+        if offset > STRAYING[0] or turn > STRAYING[1]:
+            return False
+    return True
+
+
 @routine
 def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
     """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
+    if space.constrained and not _keeps_constraint(space, a, b):
+        return False
     strides = 0.0
     for j in range(len(a)):
         strides += abs(b[j] - a[j]) / space.strides[j]

@@ -1,46 +1,23 @@
-"""Inverse kinematics by damped least squares, from many guesses at once."""
+"""Inverse kinematics by damped least squares. An error that is within its tolerance is left alone."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.kinematics import Chain, place_frames, point_velocity
+from blaze_ros.aghf.kernels.jit import kernel, routine
+from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
 from blaze_ros.aghf.kernels.linear import inner, room_for, solve_in_place
-from blaze_ros.aghf.kernels.vectors import (
-    ZERO,
-    Frame,
-    Vec,
-    add,
-    compose,
-    cross,
-    dot,
-    load_frame,
-    load_row,
-    norm,
-    scale,
-    sub,
-    unit,
-)
 from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.kernels.aims import Aim, measure_aim
 
 ITERATIONS = 50
 CONVERGED = 1e-10
 LARGEST_MOVE = 0.7  # rad in one iteration
-ROOM = room_for(6)
 LEVER = 0.3  # m; what a radian of error counts for
 
 
-class Aim(NamedTuple):
-    frame: int  # of the chain, which the tool rides on
-    poses: Floats  # (2, 4, 3) the tool in that frame, and its target in the base frame
-    weights: Floats  # (2,) of position and orientation: 1, or 0 where it is free
-    lower: Floats  # (n,)
-    upper: Floats  # (n,)
-
-
-class _Work(NamedTuple):
+class Work(NamedTuple):
     frames: Floats
     jacobian: Floats  # (6, n)
     normal: Floats  # with room for a system of 6
@@ -48,46 +25,38 @@ class _Work(NamedTuple):
     move: Floats  # (n,)
 
 
-@inlined
-def _rotation_between(tool: Frame, target: Frame) -> Vec:
-    """The rotation vector that turns the tool's axes onto the target's."""
-    twice_sine = add(add(cross(tool[0], target[0]), cross(tool[1], target[1])), cross(tool[2], target[2]))
-    twice_cosine = dot(tool[0], target[0]) + dot(tool[1], target[1]) + dot(tool[2], target[2]) - 1
-    return scale(unit(twice_sine), math.atan2(norm(twice_sine), twice_cosine))
-
-
-@inlined
-def _store_twist(out: Floats, aim: Aim, linear: Vec, angular: Vec) -> None:
-    out[0], out[1], out[2] = scale(linear, aim.weights[0])
-    out[3], out[4], out[5] = scale(angular, aim.weights[1] * LEVER)
+def new_work(joints: int) -> Work:
+    normal = np.empty((room_for(6), room_for(6)))
+    return Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
 
 
 @routine
-def _linearise(chain: Chain, aim: Aim, q: Floats, work: _Work) -> tuple[float, float]:
-    """Fill the error and the Jacobian. Returns the position error [m] and the orientation error [rad]."""
+def linearise(chain: Chain, aim: Aim, q: Floats, work: Work) -> tuple[float, float]:
+    """Fill what is to be made up, and its Jacobian. Returns how much that is in position [m] and orientation [rad]."""
     place_frames(chain, q, work.frames)
-    tool, target = compose(load_frame(work.frames, aim.frame), load_frame(aim.poses, 0)), load_frame(aim.poses, 1)
-    offset, turn = sub(target[3], tool[3]), _rotation_between(tool, target)
-    _store_twist(work.error, aim, offset, turn)
+    measure_aim(chain, aim, work.frames, work.error, work.jacobian)
+    for row in range(6):
+        lowest, highest, error = aim.tolerances[0, row], aim.tolerances[1, row], work.error[row]
+        weight = 0.0 if lowest + 1e-6 < error < highest - 1e-6 else 1.0 if row < 3 else LEVER
+        work.error[row] = weight * (min(max(error, lowest), highest) - error)
+        for j in range(len(q)):
+            work.jacobian[row, j] *= weight
     for j in range(len(q)):
-        axis = ZERO if chain.prismatic[j] else load_row(work.frames, j + 1, 2)
-        _store_twist(work.jacobian[:, j], aim, point_velocity(chain, work.frames, j, tool[3]), axis)
         downhill = inner(work.jacobian[:, j], work.error)
-        blocked = (q[j] <= aim.lower[j] and downhill <= 0) or (q[j] >= aim.upper[j] and downhill >= 0)
-        if blocked or aim.lower[j] == aim.upper[j] or not chain.moves[aim.frame, j]:
+        if (q[j] <= aim.lower[j] and downhill <= 0) or (q[j] >= aim.upper[j] and downhill >= 0):
             work.jacobian[:, j] = 0.0
-    return aim.weights[0] * norm(offset), aim.weights[1] * norm(turn)
+    return math.sqrt(inner(work.error[:3], work.error[:3])), math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER
 
 
 @routine
-def _step(aim: Aim, q: Floats, work: _Work) -> None:
+def _step(aim: Aim, q: Floats, work: Work) -> None:
     work.normal[:8] = 0.0
     damping = 0.05 * inner(work.error, work.error) + 1e-12
     for row in range(6):
         for column in range(row, 6):
             work.normal[row, column] = inner(work.jacobian[row], work.jacobian[column]) + damping * (row == column)
         work.normal[row, 6] = work.error[row]
-    solve_in_place(work.normal, 6, work.error)
+    solve_in_place(work.normal, len(work.error), work.error)
     largest = LARGEST_MOVE
     for j in range(len(q)):
         work.move[j] = inner(work.jacobian[:, j], work.error)
@@ -96,17 +65,22 @@ def _step(aim: Aim, q: Floats, work: _Work) -> None:
         q[j] = min(max(q[j] + work.move[j] * LARGEST_MOVE / largest, aim.lower[j]), aim.upper[j])
 
 
+@routine
+def approach(chain: Chain, aim: Aim, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
+    """Move a pose (n,), which is within the bounds, towards the aim. Returns what `linearise` last did."""
+    iteration = 0
+    while True:
+        offset, turn = linearise(chain, aim, q, work)
+        if offset + turn < near_enough or iteration == ITERATIONS:
+            return offset, turn
+        _step(aim, q, work)
+        iteration += 1
+
+
 @kernel
-def solve_aim(chain: Chain, aim: Aim, guesses: Floats) -> Floats:
-    """Move guesses (G, n), which are within the bounds, towards the aim. Returns the errors (G, 2) in m and rad."""
-    count, joints = guesses.shape
-    errors = np.empty((count, 2))
-    normal = np.empty((ROOM, ROOM))
-    work = _Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
-    for g in range(count):
-        for iteration in range(ITERATIONS + 1):
-            errors[g, 0], errors[g, 1] = _linearise(chain, aim, guesses[g], work)
-            if errors[g, 0] + errors[g, 1] < CONVERGED or iteration == ITERATIONS:
-                break
-            _step(aim, guesses[g], work)
+def solve_aim(chain: Chain, aim: Aim, guesses: Floats, work: Work) -> Floats:
+    """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
+    errors = np.empty((len(guesses), 2))
+    for g in range(len(guesses)):
+        errors[g, 0], errors[g, 1] = approach(chain, aim, guesses[g], work, CONVERGED)
     return errors

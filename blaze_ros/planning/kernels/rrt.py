@@ -1,6 +1,6 @@
 """RRT-Connect (Kuffner and LaValle), growing mostly the smaller tree.
 
-Tree 0 grows from the start, and tree 1 from the goals.
+Tree 0 grows from the start, and tree 1 from the goals. Under a path constraint, each new node is projected onto it.
 """
 
 import math
@@ -11,8 +11,10 @@ import numpy as np
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.kernels.free_space import Space, is_free_move
+from blaze_ros.planning.kernels.inverse_kinematics import approach
 
 REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
+PROJECTED = 1e-3  # m or rad from the path constraint
 
 
 class Trees(NamedTuple):
@@ -52,6 +54,8 @@ def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, sh
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
         edge[1, j] = edge[0, j] + share * _wrapped(target[j] - edge[0, j], trees.turns[j])
+    if space.constrained and share < 1:
+        approach(space.chain, space.aim, edge[1], space.work, PROJECTED)
     new = trees.counts[tree]
     if new == trees.parents.shape[1] or not is_free_move(space, edge[0], edge[1]):
         return -1

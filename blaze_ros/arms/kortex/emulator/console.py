@@ -15,6 +15,7 @@ COMMANDS = {
     "silence": ("answer nothing for this many seconds", 3600.0),
     "fault": ("fault this joint", 255.0),
     "refuse": ("have this joint refuse torque mode; 0 for none", 255.0),
+    "object": ("stop the gripper's fingers at this position, in rad", 1.0),
     "drop": ("close every TCP connection", None),
     "expire": ("end every session, as a long silence does", None),
     "state": ("print the arm's true state, as JSON", None),
@@ -37,6 +38,8 @@ def obey(emulator: Emulator, line: str) -> str:
         device.refusing = int(number)
     elif name == "silence":
         emulator.network.silent_until = time.monotonic() + number
+    elif name == "object":
+        device.physics.fingers.stop = number
     elif name == "drop":
         emulator.drop_links()
     elif name == "expire":

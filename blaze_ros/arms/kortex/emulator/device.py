@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from blaze_ros.arms.kortex.codes import (
+    GRIPPER_POSITION,
     SERVO_ENABLE,
     BaseFault,
     Cause,
@@ -17,7 +18,7 @@ from blaze_ros.arms.kortex.codes import (
     Servoing,
     State,
 )
-from blaze_ros.arms.kortex.cyclic import to_degrees
+from blaze_ros.arms.kortex.cyclic import GRIPPER_STROKE, to_degrees
 from blaze_ros.arms.simulated import Physics, Simulation
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
@@ -61,6 +62,7 @@ class Device:
                 "trajectory_error_report": {"trajectory_error_elements": self._flaws(asked)}
             },
             "ExecuteWaypointTrajectory": self._execute,
+            "SendGripperCommand": self._send_gripper,
             "Refresh": self._refresh,
             "RefreshFeedback": lambda *_: self._feedback(0),
         }
@@ -126,6 +128,17 @@ class Device:
     def _clear_faults(self, *_: object) -> None:
         self.faults = [0] * len(self.faults)
 
+    def _send_gripper(self, asked: Message, _: int) -> None:
+        self._require(Servoing.SINGLE_LEVEL)
+        if asked["mode"] != GRIPPER_POSITION or len(asked["gripper"]["finger"]) != 1:
+            raise RefusedError(Cause.INVALID_PARAM)
+        self._grip(asked["gripper"]["finger"][0]["value"])
+
+    def _grip(self, share: float) -> None:
+        if not self._plant.gripper or not 0 <= share <= 1:
+            raise RefusedError(Cause.INVALID_PARAM)
+        self.physics.fingers.target = GRIPPER_STROKE * share
+
     def _refresh(self, command: Message, _: int) -> Message:
         self._require(Servoing.LOW_LEVEL)
         parts = command["actuators"]
@@ -136,6 +149,8 @@ class Device:
             or not all(part["flags"] & SERVO_ENABLE for part in parts)
         ):
             raise RefusedError(Cause.INVALID_PARAM)
+        for motor in command["interconnect"]["gripper_command"]["motor_cmd"]:
+            self._grip(motor["position"] / 100)
         self._target, self._torque = np.radians(values[:, 0]), values[:, 1]
         return self._feedback(command["frame_id"])
 
@@ -146,8 +161,10 @@ class Device:
             np.degrees(physics.velocity).tolist(),
             (-physics.holding_torque()).tolist(),
         )
+        motor = {"motor_id": 1, "position": 100 * physics.fingers.position / GRIPPER_STROKE}
         return {
             "frame_id": frame,
+            "interconnect": {"gripper_feedback": {"motor": [motor] if self._plant.gripper else []}},
             "base": {"active_state": self.state, "fault_bank_a": BaseFault.JOINT_FAULT * any(self.faults)},
             "actuators": [
                 {"position": angle, "velocity": speed, "torque": torque, "fault_bank_a": faults}

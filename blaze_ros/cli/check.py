@@ -1,0 +1,55 @@
+"""`blaze check`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from blaze_ros.cli.summary import measure_rows, table
+from blaze_ros.control.lead_in import Points, filled_in
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model import documents as doc
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_file import read_points
+from blaze_ros.planning.certificate import Fault
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.review import review
+
+NOT_SAFE = 1
+
+
+@click.command()
+@click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
+@click.argument("trajectory_file", metavar="TRAJECTORY", type=click.Path(path_type=Path))
+def check(problem_file: Path, trajectory_file: Path) -> None:
+    """Certify anyone's trajectory, in JSON, YAML or CSV, as an answer to a problem.
+
+    Exits 0 if it is safe and solves the problem, 1 if not, and 2 on bad input.
+    """
+    problem = load_problem(problem_file)
+    trajectory = trajectory_for(problem, trajectory_file)
+    if isinstance(verdict := review(problem, trajectory), Fault):
+        click.echo(f"Not certified: {verdict}", err=True)
+        sys.exit(NOT_SAFE)
+    click.echo(f"Certified\n{table(measure_rows(trajectory.duration, verdict))}")
+
+
+def trajectory_for(problem: Problem, path: Path) -> Trajectory:
+    """In the robot's joint order, and completed as the controller would complete it. Says what it completes."""
+    joints, (names, given) = problem.robot.joint_names, read_points(path)
+    names = tuple(doc.spelled(name, joints) for name in names)
+    for name in set(names) - set(joints):
+        raise BlazeError(f"{path}: unknown joint '{name}'; {suggest(name, joints)}")
+    if missing := [joint for joint in joints if joint not in names]:
+        raise BlazeError(f"{path}: it leaves out {', '.join(missing)}")
+    if given.times[0]:
+        raise BlazeError(f"{path}: its first point is at {given.times[0]:g} s; put the start before it, at 0")
+    if given.velocities is None and given.accelerations is not None:
+        raise BlazeError(f"{path}: it has accelerations but no velocities")
+    if given.accelerations is None:
+        lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
+        click.echo(f"It has no {lacking}. The verdict holds for those that this package's controller fills in.")
+    order = [names.index(joint) for joint in joints]
+    v, a = (None if column is None else column[:, order] for column in (given.velocities, given.accelerations))
+    return filled_in(joints, Points(given.times, given.positions[:, order], v, a), problem.start.velocity)

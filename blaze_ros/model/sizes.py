@@ -1,0 +1,20 @@
+"""How large an input may be. Each is well above real use, and keeps a refusal quick. docs/limits.md lists them."""
+
+from blaze_ros.errors import BlazeError
+
+MEGABYTE = 1 << 20
+LARGEST_FILE, LARGEST_YAML = 128 * MEGABYTE, 16 * MEGABYTE
+DEEPEST_NESTING = 32
+MOST_VALUES = 1_000_000  # in a document, with every alias written out
+MOST_OBSTACLES = 20_000  # shapes
+MOST_CARRIED = 100  # shapes
+MOST_TRIANGLES = 1_000_000  # in a scene
+MOST_MARGINS = 100
+MOST_VIA_POINTS = 200
+MOST_WAYPOINTS = 10_000  # of a Cartesian path
+LONGEST_DURATION = 3600.0  # s
+
+
+def check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise BlazeError(f"there are {count:,} {what}, and at most {most:,} are allowed")

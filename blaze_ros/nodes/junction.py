@@ -1,0 +1,35 @@
+"""Where a new plan may branch off a running motion that has become unsafe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.control.motion import Path, stopping_place
+from blaze_ros.model.plant import Plant, RigidBodies, payload_of
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.problem import Problem
+
+LEADS = (0.3, 0.6)  # s ahead of the arm, at least and at most
+LEAD_SHARE = 0.25  # of the time until the motion is blocked; the rest is room to turn away in
+HANDING_OVER = 0.12  # s before the junction by which the plan must be ready
+REACTION = 0.15  # s after the junction by which the arm is braking, if the controller has not taken the plan
+
+
+class Junction(NamedTuple):
+    """Points of the running trajectory: where the new plan begins, and by which the arm would have stopped without."""
+
+    point: int
+    stop: int
+
+
+def junction_for(problem: Problem, trajectory: Trajectory, now: float, blocked: float) -> Junction | None:
+    """`now` and `blocked` are times on the trajectory. None if the arm must brake at once."""
+    robot, settings, times = problem.robot, problem.settings, trajectory.times
+    point = int(np.searchsorted(times, now + np.clip(LEAD_SHARE * (blocked - now), *LEADS)))
+    if point >= len(times) - 1:
+        return None
+    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity)
+    bodies = RigidBodies(plant)
+    bodies.carry(payload_of(robot.urdf, problem.scene.attached))
+    stop = int(np.searchsorted(times, stopping_place(Path.of(trajectory), times[point] + REACTION, plant, bodies)))
+    return Junction(point, stop) if stop < len(times) and times[stop] < blocked else None

@@ -1,0 +1,55 @@
+"""Whether anyone's trajectory solves a problem."""
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.kernels.aims import aim_errors
+from blaze_ros.planning.problem import Goal, Problem
+from blaze_ros.planning.result import Measures
+from blaze_ros.planning.targets import exact_aim
+from blaze_ros.planning.world import World
+
+NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration may be missed
+
+
+def review(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
+    """The certificate's verdict, once the trajectory joins the problem's start to its goal."""
+    world = world_for(problem)
+    verdict = certify(world, trajectory)
+    return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
+
+
+def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | None:
+    q, v, end, start = trajectory.positions, trajectory.velocities, trajectory.duration, problem.start
+    if (
+        miss := max(
+            np.abs(joint_difference(world.robot.urdf, q[0], start.position)).max(), np.abs(v[0] - start.velocity).max()
+        )
+    ) > NEAR:
+        return Fault("start", 0.0, f"it misses the start's position or velocity by {miss:.3g}")
+    passed = 0
+    for number, via in enumerate(problem.via):
+        if not len(near := np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)):
+            return Fault("via", float(trajectory.times[passed]), f"none of its later points is at via[{number}]")
+        passed += int(near[0])
+    if (miss := min(_misses(world, goal, q[-1:])[0] for goal in problem.goals)) > NEAR:
+        return Fault("goal", end, f"it misses the goal by {miss:.3g}")
+    if np.abs(v[-1]).max() > NEAR:
+        return Fault("goal", end, "it does not end at rest")
+    if problem.duration is not None and abs(end - problem.duration) > NEAR:
+        return Fault("duration", end, f"it does not take the problem's {problem.duration:g} s")
+    return None
+
+
+def _misses(world: World, goal: Goal, poses: Floats) -> Floats:
+    """(K,): the most that each pose is beyond any tolerance of a goal [rad or m]."""
+    misses: Floats = np.abs(np.nan_to_num(joint_difference(world.robot.urdf, poses, goal.joints))).max(axis=1)
+    if goal.target is None:
+        return misses
+    aim = exact_aim(world.mechanism.skeleton, goal.target)
+    errors = aim_errors(world.mechanism.chain, aim, np.array(poses, float, order="C"))[0]
+    return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*aim.tolerances)).max(axis=1)), float)
