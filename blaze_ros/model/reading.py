@@ -78,7 +78,7 @@ def _count_documents(text: str) -> int:
                 sizes[event.anchor] = float("inf")
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(opened) > DEEPEST_NESTING or values > MOST_VALUES:
-            deep, large = f"it is nested over {DEEPEST_NESTING} deep", f"it has over {MOST_VALUES:,} values"
+            deep, large = f"it exceeds the nesting depth of {DEEPEST_NESTING}", f"it has over {MOST_VALUES:,} values"
             cause = deep if len(opened) > DEEPEST_NESTING else f"{large}, with its aliases written out"
             raise ValueError(cause)
     return documents

@@ -182,10 +182,15 @@ class Mesh:
 
     @cached_property
     def _surface(self) -> Any:
+        # coal divides by a triangle's area, so one without any is widened by a tenth of a micrometre.
+        a, b, c = self.triangles.swapaxes(0, 1)
+        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < 1e-15
+        widened = (self.triangles[flat] + 1e-7 * np.array([[0, 0, 0], [1, 0.3, 0.1], [-0.2, 0.7, 1]])).reshape(-1, 3)
+        faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
         surface = coal.BVHModelOBBRSS()
-        surface.beginModel(len(self.faces), len(self.vertices))
-        surface.addVertices(self.vertices)
-        surface.addTriangles(self.faces)
+        surface.beginModel(len(faces), len(self.vertices) + len(widened))
+        surface.addVertices(np.vstack([self.vertices, widened]))
+        surface.addTriangles(faces)
         surface.endModel()
         return surface
 

@@ -95,7 +95,8 @@ def test_a_unit_settles_the_doubt(tmp_path):
 LAUGHS = "a0: &a0 [1, 2]\n" + "".join(f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12))
 TOO_MUCH = {
     "larger than the 16 MB": lambda: CLEAN + "#" * (17 << 20),
-    "nested over 32 deep": lambda: "start: " + "[" * 100_000,
+    "nesting depth of 32": lambda: "start: " + "[" * 33 + "]" * 33,
+    "nesting depth": lambda: "start: " + "[" * 100_000,
     "1,000,000 values": lambda: LAUGHS,
     "aliases written out": lambda: "start: &a [*a]",
     "at most 20,000": lambda: CLEAN.replace("obstacles:", "obstacles:\n  - &a {sphere: 1}" + "\n  - *a" * 20_000),

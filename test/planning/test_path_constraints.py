@@ -82,7 +82,7 @@ def test_a_goals_tolerance_makes_it_reachable_and_the_motion_shorter():
     assert blaze_ros.plan(make_problem(goal=goal(), obstacles=[WALL])).status is Status.GOAL_IN_COLLISION
     checked_plan(make_problem(goal=goal(position_tolerance=[0, "free", 0]), obstacles=[WALL]))
     exact, loose, turning = (
-        checked_plan(make_problem(goal=goal(**keys), start=changed(RIGHT, joint_7=2.5))).trajectory.duration
+        checked_plan(make_problem(goal=goal(**keys), start=changed(RIGHT, joint_7=-0.5))).trajectory.duration
         for keys in ({}, {"orientation_tolerance": 1.0}, {"orientation_tolerance": [0, 0, "free"]})
     )
     assert turning < 0.7 * exact

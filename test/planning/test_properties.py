@@ -111,7 +111,8 @@ def outcome(path):
     except BlazeError as error:
         assert str(error).startswith(str(path)) or "cannot read" in str(error)  # noqa: PT017
         return "refused"
-    assert (result := blaze_ros.plan(problem)).message
+    result = blaze_ros.plan(problem)
+    assert result.message
     return "planned" if result.success else "no plan"
 
 

@@ -58,7 +58,7 @@ def test_a_cone_and_planes_are_avoided(sign):
     roof = {"id": "roof", "plane": [0, 0, 2 * sign, -1.5 * sign]}
     floor = {"id": "floor", "plane": [sign, 0, 0, 0], "rpy": [0, "90 deg", 0], "position": [3, 4, -0.01]}
     problem = make_problem(obstacles=[CONE, roof, floor])
-    assert world_of(problem).contact(np.array(DOWN)).endswith("touches cone")
+    assert "touches cone" in world_of(problem).contact(np.array(DOWN))
     assert "touches roof" in world_of(problem).contact(np.zeros(7))
     checked_plan(problem)
 

@@ -1,6 +1,11 @@
+import os
+
 import pytest
 from moveit_msgs.msg import PlanningScene
 from support.ros import A, system
+
+from blaze_ros import BlazeError
+from blaze_ros.arms.gazebo.installation import find_gazebo
 
 
 @pytest.fixture(scope="module")
@@ -31,3 +36,11 @@ def sim(running_sim):
     printed = len(running_sim.output())
     yield running_sim
     print(running_sim.output()[printed:])
+
+
+@pytest.fixture(scope="session")
+def installation():
+    try:
+        return find_gazebo()
+    except BlazeError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))

@@ -181,16 +181,6 @@ def test_an_obstacle_behind_the_arm_does_not_stop_it(sim):
     assert sim.result(handle).error_code.val == Codes.SUCCESS
 
 
-def test_with_replan_the_arm_goes_round_a_new_obstacle(sim):
-    handle = sim.send(request(B, speed=0.4), replan=True)
-    sim.until_moving()
-    assert sim.apply(diff(post()))
-    result = sim.result(handle)
-    assert result.error_code.val == Codes.SUCCESS
-    assert result.trajectory_start.joint_state.position[0] > A[0] + 0.001
-    assert sim.position() == pytest.approx(B, abs=1e-3)
-
-
 def test_the_arm_reaches_to_within_two_millimetres_of_a_table_and_leaves_it(sim):
     x, y, z = tool_position(D)
     assert sim.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.252)), attached=[rod()]))

@@ -35,20 +35,12 @@ from support.ros import (
 )
 
 import blaze_ros
-from blaze_ros.arms.gazebo.installation import VARIABLE, find_gazebo
+from blaze_ros.arms.gazebo.installation import VARIABLE
 from blaze_ros.files import package_file
 from blaze_ros.nodes.client import request_for, whole_scene
 from blaze_ros.nodes.messages import seconds_of
 
 UP = [sys.executable, "-m", "blaze_ros.cli", "up", "--arm", "gazebo"]
-
-
-@pytest.fixture(scope="module")
-def installation():
-    try:
-        return find_gazebo()
-    except blaze_ros.BlazeError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
 
 
 @pytest.fixture(scope="module")

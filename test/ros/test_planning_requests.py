@@ -200,10 +200,10 @@ FAILURES = {
     ),
     "path constraint": (
         request(B, A, path_constraints=Constraints(joint_constraints=[JointConstraint()])),
-        Codes.FAILURE,
-        "path_constraints",
+        Codes.INVALID_GOAL_CONSTRAINTS,
+        "unknown joint",
     ),
-    "tool speed": (request(B, A, max_cartesian_speed=0.25), Codes.FAILURE, "max_cartesian_speed"),
+    "tool speed": (request(B, A, max_cartesian_speed=1e-9), Codes.FAILURE, "max_cartesian_speed"),
     "straight line": (request(B, A, planner_id="LIN"), Codes.FAILURE, "LIN"),
 }
 

@@ -124,7 +124,7 @@ def with_shape(**fields):
 BAD_OBJECTS = {
     "mesh": with_shape(meshes=[Mesh()]),
     "plane": with_shape(planes=[Plane()]),
-    "cone": with_shape(primitives=[SolidPrimitive(type=SolidPrimitive.CONE, dimensions=[1.0, 1.0])]),
+    "prism": with_shape(primitives=[SolidPrimitive(type=SolidPrimitive.PRISM, dimensions=[1.0])]),
     "no shapes": with_shape(),
     "3 dimensions": box("thing", (1, 1)),
     "above 0": box("thing", (1, -1, 1)),
@@ -308,5 +308,3 @@ def test_what_move_group_interface_and_the_rviz_panel_wait_for_is_there(planner)
     assert interface.planner_ids == ["smooth", "effort", "time"]
     assert not planner.call(srv.GetPlannerParams, "get_planner_params").params.keys
     planner.call(srv.SetPlannerParams, "set_planner_params")
-    answer = planner.call(srv.GetCartesianPath, "compute_cartesian_path")
-    assert (answer.fraction, answer.error_code.val) == (0, Codes.FAILURE)

@@ -1,0 +1,66 @@
+"""A scene change that blocks a motion, with `replan` set."""
+
+import numpy as np
+import pytest
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from support.ros import A, B, box, changed, diff, request, tool_position, trajectory_of
+
+from blaze_ros.nodes.messages import seconds_of
+
+
+def post_at(turn):
+    return box("post", (0.1, 0.04, 0.45), (*tool_position(changed(A, joint_1=turn))[:2], 0.225))
+
+
+def blocked(sim, obstacle, after=0.02, **options):
+    """The result of a swing that meets an obstacle, and the controller's reference on the way."""
+    tracking, handle = sim.record_tracking(), sim.send(request(B, speed=0.35), replan=True, **options)
+    sim.until(lambda: sim.states and sim.states[-1].position[0] > A[0] + after)
+    assert sim.apply(diff(obstacle))
+    result, references = sim.result(handle), [state.reference for state in tracking]
+    moving = np.flatnonzero([any(point.velocities) for point in references])
+    return result, tracking[moving[0] : moving[-1] + 1]
+
+
+def test_the_arm_joins_a_new_plan_without_a_stop_or_a_jump_in_acceleration(sim):
+    result, tracking = blocked(sim, post_at(0.35))
+    assert (result.error_code.val, result.error_code.message[-19:]) == (Codes.SUCCESS, "replanned in motion")
+    assert sim.position() == pytest.approx(B, abs=1e-3)
+    executed = trajectory_of(result.executed_trajectory)
+    assert executed.positions[0] == pytest.approx(A, abs=1e-3)
+    q, v, a = (
+        np.array([getattr(s.reference, key) for s in tracking]) for key in ("positions", "velocities", "accelerations")
+    )
+    assert np.abs(v[20:-20]).max(axis=1).min() > 0.1
+    # The controller followed that one curve, whose accelerations are continuous, all the way.
+    dense = executed.sample(np.arange(0, executed.duration, 2e-4))
+    nearest = [np.abs(dense[0] - pose).max(axis=1).argmin() for pose in q[20:-20]]
+    assert np.abs(dense[0][nearest] - q[20:-20]).max() < 1e-4
+    assert np.abs(dense[2][nearest] - a[20:-20]).max() < 0.05
+    assert np.abs(np.diff(dense[2], axis=0)).max() < 0.05
+    assert seconds_of(tracking[-1].header.stamp) - seconds_of(tracking[0].header.stamp) < executed.duration + 0.1
+
+
+def test_an_obstacle_too_near_to_turn_from_is_planned_round_from_rest(sim):
+    printed = len(sim.output())
+    result, tracking = blocked(sim, post_at(-0.22), after=0.2)
+    assert result.error_code.val == Codes.SUCCESS, result.error_code.message
+    assert "too near to turn away from" in sim.output()[printed:]
+    assert not all(any(state.reference.velocities) for state in tracking)
+    assert result.trajectory_start.joint_state.position[0] > A[0] + 0.2
+
+
+def test_the_arm_brakes_when_the_new_plan_is_late(sim):
+    """No way leads past this wall, so the search would use all of its time."""
+    printed, wall = len(sim.output()), box("wall", (3, 0.01, 3), (1.55, -0.1, 0.5), (0, 0, -0.1, 1))
+    limits = request(B, speed=0.35, allowed_planning_time=1.0)
+    limits.path_constraints = request(changed(B, joint_1=0)).goal_constraints[0]
+    for number, entry in enumerate(limits.path_constraints.joint_constraints):
+        entry.tolerance_above = entry.tolerance_below = 0.05 if number else 1.0
+    handle = sim.send(limits, replan=True, replan_attempts=2)
+    sim.until_moving()
+    assert sim.apply(diff(wall))
+    assert sim.result(handle).error_code.val == Codes.TIMED_OUT
+    assert "the new plan is late" in sim.output()[printed:]
+    sim.assert_holding()
+    assert sim.position()[0] < -0.2
