@@ -27,7 +27,7 @@ HOLDING = 0.14  # rad; the fingers are then a cup's width apart. A real gripper 
 SHELF_TOP, BIN_FLOOR, RESTING = 0.3, 0.0, 0.002  # the cup stands this far above either, so that it touches neither
 GRIP_HEIGHT = 0.11  # above the cup's foot
 CUP_AT, BIN_AT = (0.58, 0.35), (0.3, -0.52)
-BOX_AT = (0.42, -0.2, 0.25)
+BOX_AT = (0.47, -0.27, 0.16)
 
 
 def level(place):
@@ -104,11 +104,11 @@ class Task:
     def carry(self, position, orientation):
         """Upright to 0.06 rad about each level axis, and free about the vertical."""
         self.arm.set_path_orientation_constraint(level((1, 0)), tolerance=(0.06, 0.06, math.pi), parameterization=1)
-        self.arm.max_velocity, first = 0.3, self.arm.joint_state.position[0]
+        self.arm.max_velocity, first = 0.15, self.arm.joint_state.position[0]
         self.arm.move_to_pose(position=position, quat_xyzw=orientation)
         self.wait_for(lambda: abs(self.arm.joint_state.position[0] - first) > 0.02, "the arm to move")
         print("someone puts a box in the way", flush=True)
-        self.arm.add_collision_box("box", (0.14, 0.1, 0.5), position=BOX_AT, quat_xyzw=(0, 0, 0, 1))
+        self.arm.add_collision_box("box", (0.14, 0.1, 0.32), position=BOX_AT, quat_xyzw=(0, 0, 0, 1))
         self.finish("carry the cup", self.arm.wait_until_executed())
         self.arm.clear_path_constraints()
         self.arm.max_velocity = 1.0

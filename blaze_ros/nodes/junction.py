@@ -9,8 +9,8 @@ from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Problem
 
-LEADS = (0.3, 0.6)  # s ahead of the arm, at least and at most
-LEAD_SHARE = 0.25  # of the time until the motion is blocked; the rest is room to turn away in
+LEADS = (0.3, 1.0)  # s ahead of the arm, at least and at most
+LEAD_SHARE = 0.3  # of the time until the motion is blocked; the rest is room to turn away in
 HANDING_OVER = 0.12  # s before the junction by which the plan must be ready
 REACTION = 0.15  # s after the junction by which the arm is braking, if the controller has not taken the plan
 

@@ -120,7 +120,7 @@ def outcome(path):
 def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, example):
     chance, path, outcomes = random.Random(example.name), tmp_path / "problem.yaml", set()
     document = yaml.safe_load(example.read_text())
-    for _ in range(int(__import__("os").environ.get("N", 50))):
+    for _ in range(50):
         changed = mutated(document, chance)
         if isinstance(settings := changed.setdefault("settings", {}), dict):
             settings["time_budget"] = 0.2

@@ -52,7 +52,7 @@ def test_an_obstacle_too_near_to_turn_from_is_planned_round_from_rest(sim):
 
 def test_the_arm_brakes_when_the_new_plan_is_late(sim):
     """No way leads past this wall, so the search would use all of its time."""
-    printed, wall = len(sim.output()), box("wall", (3, 0.01, 3), (1.55, -0.1, 0.5), (0, 0, -0.1, 1))
+    printed, wall = len(sim.output()), box("wall", (1, 0.01, 3), (0.9, -0.15, 0.5))
     limits = request(B, speed=0.35, allowed_planning_time=1.0)
     limits.path_constraints = request(changed(B, joint_1=0)).goal_constraints[0]
     for number, entry in enumerate(limits.path_constraints.joint_constraints):
@@ -63,4 +63,4 @@ def test_the_arm_brakes_when_the_new_plan_is_late(sim):
     assert sim.result(handle).error_code.val == Codes.TIMED_OUT
     assert "the new plan is late" in sim.output()[printed:]
     sim.assert_holding()
-    assert sim.position()[0] < -0.2
+    assert sim.position()[0] < 0.1

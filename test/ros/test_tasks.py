@@ -145,7 +145,7 @@ def test_meshes_planes_and_cones_are_avoided_moved_and_read_back(planner):
 
 def test_a_pairs_margin_is_set_and_taken_back_by_its_padding(planner):
     x, y, z = tool_position(D)
-    assert planner.apply(diff(box("table", (1, 2, 0.1), (x, y, z - 0.252)), attached=[rod()]))
+    assert planner.apply(diff(box("table", (0.3, 2, 0.1), (x, y, z - 0.252)), attached=[rod()]))
     durations = []
     for padding in (0.0, -1.0):
         assert planner.apply(diff(link_padding=[msg.LinkPadding(link_name="rod|tab*", padding=padding)]))
@@ -166,9 +166,10 @@ def test_too_many_shapes_are_refused_and_the_node_lives_on(planner):
 def mutate(message, chance):
     """Change one number, text or list somewhere in a message."""
     while True:
-        name = chance.choice([name for name in message.get_fields_and_field_types() if getattr(message, name) != []])
+        fields = list(message.get_fields_and_field_types())
+        name = chance.choice([name for name in fields if str(getattr(message, name)) != "[]"] or fields)
         value = getattr(message, name)
-        inner = chance.choice(value) if isinstance(value, list) and chance.random() < 0.85 else value
+        inner = chance.choice(value) if isinstance(value, list) and value and chance.random() < 0.85 else value
         if not hasattr(inner, "get_fields_and_field_types"):
             break
         message = inner
@@ -189,15 +190,11 @@ def test_mutated_messages_get_an_answer_and_crash_nothing(planner):
     asked.path_constraints.joint_constraints = joint_goal(["joint_3"], [0], 1.0).joint_constraints
     scene = diff(WALL, sheet(pose=pose((2, 0, 0)), planes=[Plane(coef=[0.0, 0.0, 1.0, 0.1])]), attached=[rod()])
     line, codes = GetCartesianPath.Request(**cartesian([(0, 0, 0.05)], path_constraints=tool_down())), set()
-    for _ in range(int(__import__("os").environ.get("N", 60))):
-        asked_now, scene_now, line_now = mutants = copy.deepcopy((asked, scene, line))
-        for mutant in (
-            *mutants,
-            scene_now.world,
-            scene_now.robot_state,
-            asked_now.goal_constraints[0] if asked_now.goal_constraints else asked_now,
-        )[chance.randrange(2) :: 2]:
-            mutate(mutant, chance)
+    for _ in range(60):
+        asked_now, scene_now, line_now = copy.deepcopy((asked, scene, line))
+        parts = asked_now.goal_constraints[0], asked_now.path_constraints, scene_now.world, scene_now.robot_state
+        mutate(chance.choice([*parts, asked_now]), chance)
+        mutate(line_now, chance)
         asked_now.allowed_planning_time = 0.3
         fields = {name: getattr(line_now, name) for name in line_now.get_fields_and_field_types()}
         for answer in (

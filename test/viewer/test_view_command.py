@@ -47,7 +47,7 @@ def viewing(browser, folder, *files):
         try:
             address = re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", viewer.stdout.readline())[1]
             page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
-            page.set_default_timeout(60_000)
+            page.set_default_timeout(20_000)
             page.goto(address)
             yield page
             page.close()
@@ -77,11 +77,10 @@ def test_the_page_shows_the_plan_and_its_flow_and_a_dragged_goal_plans_again(bro
         time.press("End")
         assert len({before, at_start, scene_picture(page)}) == 3
 
-        page.screenshot(path="/tmp/view.png")
         # The camera looks at the goal, whose blue arrow points up from the middle of the page.
-        page.mouse.move(WIDTH / 2, HEIGHT / 2 - 30)
+        page.mouse.move(WIDTH / 2, HEIGHT / 2 - 35)
         page.mouse.down()
-        page.mouse.move(WIDTH / 2, HEIGHT / 2 - 60, steps=3)
+        page.mouse.move(WIDTH / 2, HEIGHT / 2 - 65, steps=3)
         page.mouse.up()
         page.get_by_text(re.compile(r"goal: 0.380, -0.400, 0\.(4[3-9]|[5-7])")).wait_for()
         page.get_by_text("Planned and certified in").wait_for()

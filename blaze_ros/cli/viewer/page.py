@@ -46,12 +46,11 @@ class Page:
             self._show_given(trajectory)
         else:
             self._show_result(plan(problem))
-        self._handle = server.scene.add_transform_controls(
-            "/goal", scale=0.25, depth_test=False, **placed(self._goal_pose())
-        )
+        turns, place = self._target.rotation is not None, placed(self._goal_pose())
+        self._handle = server.scene.add_transform_controls("/goal", 0.25, disable_rotations=not turns, depth_test=False, **place)
         self._handle.on_update(lambda _: self._moved.set())
         server.initial_camera.look_at = self._handle.position
-        server.initial_camera.position = np.add(self._handle.position, (-0.5, 1.5, 0.8))
+        server.initial_camera.position = np.add(self._handle.position, (0.9, -0.6, 0.6))
 
     def serve(self) -> None:
         """Until the process is interrupted. A plan for a goal that has moved on is given up."""
@@ -68,7 +67,7 @@ class Page:
         pose = self._problem.robot.urdf.link_pose(self._target.link, np.where(np.isnan(goal.joints), end, goal.joints))
         if goal.target:
             pose[:3, 3] = pose[:3, 3] if goal.target.position is None else goal.target.position
-            pose[:3, :3] = pose[:3, :3] if goal.target.rotation is None else goal.target.rotation
+            pose[:3, :3] = np.eye(3) if goal.target.rotation is None else goal.target.rotation
         return pose
 
     def _replan(self) -> None:
