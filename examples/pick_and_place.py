@@ -104,7 +104,7 @@ class Task:
     def carry(self, position, orientation):
         """Upright to 0.06 rad about each level axis, and free about the vertical."""
         self.arm.set_path_orientation_constraint(level((1, 0)), tolerance=(0.06, 0.06, math.pi), parameterization=1)
-        self.arm.max_velocity, first = 0.15, self.arm.joint_state.position[0]
+        self.arm.max_velocity, first = 0.1, self.arm.joint_state.position[0]
         self.arm.move_to_pose(position=position, quat_xyzw=orientation)
         self.wait_for(lambda: abs(self.arm.joint_state.position[0] - first) > 0.02, "the arm to move")
         print("someone puts a box in the way", flush=True)

@@ -12,6 +12,11 @@ from blaze_ros.files import read_text
 from blaze_ros.model.sizes import DEEPEST_NESTING, LARGEST_YAML, MOST_VALUES
 
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_STRAYS = {
+    "\t": "YAML is indented with spaces, not tabs",
+    "\N{NO-BREAK SPACE}": "replace the no-break space there by a plain one",
+    "```": "take out the ``` lines",
+}
 
 
 class _Loader(_SafeLoader):
@@ -52,8 +57,12 @@ def read_document(path: Path) -> Any:
             raise ValueError(f"it holds {documents} documents, between lines of ---; keep one")
         return next((document for document in yaml.load_all(text, _Loader) if document is not None), None)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise BlazeError(f"{path}{line}: {error.problem}") from None
+        if not error.problem_mark:
+            raise BlazeError(f"{path}: {error.problem}") from None
+        number = error.problem_mark.line
+        nearby = "".join(text.splitlines()[max(number - 1, 0) : number + 1])
+        hints = "".join(f"; {hint}" for character, hint in _STRAYS.items() if character in nearby)
+        raise BlazeError(f"{path}, line {number + 1}: {error.problem}{hints}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like

@@ -80,6 +80,7 @@ def test_another_spelling_gives_the_same_problem(tmp_path, old, new):
         ("cost: time", "---\ncost: time", "2 documents"),
         ("0.05]", "5 deg]", "its units are m, cm, mm"),
         ("0.001", "'0,001'", "decimal mark"),
+        ("  - {id", "\t- {id", "not tabs"),
         ("0.001", "pi/0", "expected a number"),
     ],
 )
