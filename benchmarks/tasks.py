@@ -36,7 +36,10 @@ def yardstick() -> float:
 
 def swing(rng: np.random.Generator) -> dict[str, Any]:
     """From one side to the other, with the tool level."""
-    ends = [[turn, *rng.uniform([0.3, 0, 1.5], [0.8, 0, 2.0]), 0, 0, np.pi / 2] for turn in rng.uniform(0.9, 1.3, 2) * [-1, 1]]
+    ends = [
+        [turn, *rng.uniform([0.3, 0, 1.5], [0.8, 0, 2.0]), 0, 0, np.pi / 2]
+        for turn in rng.uniform(0.9, 1.3, 2) * [-1, 1]
+    ]
     start, goal = ([*end[:5], np.pi / 2 - end[1] - end[3], end[6]] for end in ends)
     return {"start": start, "goal": goal}
 
@@ -59,7 +62,9 @@ def boxes(seed: int, folder: Path) -> dict[str, Any]:
     """5,000 cubes of 2 cm, as a depth camera would give: a table top, and a wall across the way."""
     top = [[x, y, -0.02] for x in np.arange(80) * 0.02 - 0.6 for y in np.arange(-28, 28) * 0.02]
     wall = [[x, 0, z] for x in np.arange(20) * 0.02 + 0.35 for z in np.arange(26) * 0.02]
-    return swing(np.random.default_rng(seed)) | {"obstacles": [{"box": [0.02] * 3, "position": at} for at in top + wall]}
+    return swing(np.random.default_rng(seed)) | {
+        "obstacles": [{"box": [0.02] * 3, "position": at} for at in top + wall]
+    }
 
 
 def mesh(seed: int, folder: Path) -> dict[str, Any]:
@@ -86,7 +91,9 @@ def main() -> None:
         )
     for make in (boxes, mesh):
         with tempfile.TemporaryDirectory() as folder:
-            seconds, successes = np.array([timed(blaze_ros.load_problem(make(n, Path(folder)))) for n in range(SCENES)]).T
+            seconds, successes = np.array(
+                [timed(blaze_ros.load_problem(make(n, Path(folder)))) for n in range(SCENES)]
+            ).T
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(
             f"{make.__name__}: {successes.sum():.0f} of {SCENES}, median {np.median(seconds):.2f} s, "

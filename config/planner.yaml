@@ -21,6 +21,7 @@
     seed: 0  # the same request, scene and seed give the same plan
 
     replan: false  # true acts as if every move_action goal had set it; pymoveit2 cannot
+    replan_in_motion: true  # false always stops first, for a controller that cannot change trajectories on the way
 
     controller: joint_trajectory_controller  # serves <controller>/follow_joint_trajectory
     duration_allowance: 1.1  # a motion times out after this many times its duration, and a second more

@@ -2,6 +2,7 @@
 /**:
   ros__parameters:
     clearance: 0.02
+    replan_in_motion: false
     tracking_error: 0.04
     path_tolerance: 0.04
     duration_allowance: 2.5

@@ -86,11 +86,7 @@ class Task:
         node, upright = self.node, (0, 0, 0, 1)
         self.wait_for(lambda: self.arm.joint_state and node.count_subscribers("collision_object"), "the nodes")
         time.sleep(1)  # for them to discover this node in turn
-        # The usual margin at speed would have the arm creep wherever these pairs are close, as they must be.
-        pairs = ("robotiq_*|cup", "cup|shelf", "cup|bin", "cup|table")
-        scene = PlanningScene(link_padding=[LinkPadding(link_name=pair, padding=0.0) for pair in pairs])
-        scene.robot_state = RobotState(is_diff=True)
-        self.scenes.call(ApplyPlanningScene.Request(scene=scene))
+        self.scenes.call(ApplyPlanningScene.Request())  # an empty scene, in place of an earlier run's
         self.arm.add_collision_box("table", (2, 2, 0.04), position=(0, 0, -0.025), quat_xyzw=upright)
         for name, height in (("shelf", SHELF_TOP - 0.01), ("upper shelf", SHELF_TOP + 0.36)):
             self.arm.add_collision_box(name, (0.25, 0.4, 0.02), position=(0.66, 0.4, height), quat_xyzw=upright)
@@ -100,6 +96,11 @@ class Task:
         cup = (*CUP_AT, SHELF_TOP + RESTING + CUP_HEIGHT / 2)
         self.arm.add_collision_cylinder("cup", CUP_HEIGHT, CUP_RADIUS, position=cup, quat_xyzw=upright)
         self.wait_for(lambda: len(self.scene().world.collision_objects) == 5, "the scene")
+        # The usual margin at speed would have the arm creep wherever these pairs are close, as they must be.
+        pairs = ("robotiq_*|cup", "cup|shelf", "cup|bin", "cup|table")
+        scene = PlanningScene(is_diff=True, link_padding=[LinkPadding(link_name=pair, padding=0.0) for pair in pairs])
+        scene.robot_state = RobotState(is_diff=True)
+        self.scenes.call(ApplyPlanningScene.Request(scene=scene))
 
     def carry(self, position, orientation):
         """Upright to 0.06 rad about each level axis, and free about the vertical."""

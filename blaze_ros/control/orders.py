@@ -8,6 +8,8 @@ from blaze_ros.control.motion import Path
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 
+CANCELLED = "cancelled"  # the cause of a stop that the goal's own client asked for
+
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:

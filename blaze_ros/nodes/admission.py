@@ -39,21 +39,26 @@ class Admission:
         still = np.zeros((2, len(self._joints)))
         self._fault(Trajectory(self._joints, np.arange(2.0), still, still, still, still))  # loads the kernels
 
-    def order(self, number: int, goal: Any, status: Status, running: Order | None, now: float) -> Order:
-        """`running` is the order that the loop follows, and `now` the ROS time of the status. Raises BlazeError."""
+    def order(self, number: int, goal: Any, status: Status, last: Order | None, now: float) -> Order:
+        """`last` is the order that the loop follows or last followed, and `now` the ROS time of the status.
+
+        Raises BlazeError.
+        """
         if status.fault:
             raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
         if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
             raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
         points, stamp = points_of(goal.trajectory, self._joints), seconds_of(goal.trajectory.header.stamp)
+        running = last if last and last.number == status.order else None
         plant, ahead = self._parameters.setup.plant, HANDOVER if running else 0.0
-        since = (
-            _branching(plant.urdf, running.trajectory, status.progress, points, now - stamp)
-            if running and stamp
-            else None
-        )
-        if running and since is not None:
-            start, begins = running.path.at(status.progress - since), status.state.time - since
+        shared = _shared_span(plant.urdf, last.trajectory, points) if last and 0 < stamp < now else None
+        if shared and not running and now - stamp > IN_TRANSIT:
+            raise BlazeError("it carries on a motion that has been stopped")
+        if shared and running and shared[0] <= status.progress:
+            if shared[1] < status.progress + HANDOVER:
+                raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
+            # Its stamp is only as good as its sender's guess of when the running trajectory began.
+            start, begins = running.path.at(shared[0]), status.state.time - status.progress + shared[0]
         else:
             start = running.path.at(status.progress + ahead) if running else status.reference
             points, begins = _from_now(points, stamp - now - ahead if stamp else 0.0, start), status.state.time + ahead
@@ -102,15 +107,12 @@ def _tolerance(given: float, default: float) -> float:
     return np.inf if given == -1 else given or default
 
 
-def _branching(urdf: Urdf, running: Trajectory, progress: float, points: Points, age: float) -> float | None:
-    """How long ago the points began, if they repeat some of the running ones and then branch off.
-
-    Their stamp, `age` seconds old, is only as good as their sender's guess of when the running trajectory began.
-    """
+def _shared_span(urdf: Urdf, running: Trajectory, points: Points) -> tuple[float, float] | None:
+    """From when to when the first points repeat those of a running trajectory, on its clock, if two or more do."""
     if points.velocities is None or points.accelerations is None or points.times[0]:
         return None
     same = np.abs(joint_difference(urdf, running.positions, points.positions[0])).max(axis=1) < SAME
-    same &= (np.abs(progress - running.times - age) < IN_TRANSIT) & (running.times <= progress)
+    same &= np.abs(running.velocities - points.velocities[0]).max(axis=1) < SAME
     if not same.any():
         return None
     first = int(same.argmax())
@@ -123,11 +125,7 @@ def _branching(urdf: Urdf, running: Trajectory, progress: float, points: Points,
         running.accelerations[old] - points.accelerations[new],
     ]
     shared = int(np.append(np.abs(np.column_stack(differences)).max(axis=1) < SAME, False).argmin())
-    if shared < 2:
-        return None
-    if running.times[first + shared - 1] < progress + HANDOVER:
-        raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
-    return progress - float(running.times[first])
+    return (float(running.times[first]), float(running.times[first + shared - 1])) if shared > 1 else None
 
 
 def _from_now(points: Points, delay: float, start: Reference) -> Points:

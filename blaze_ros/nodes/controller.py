@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import CANCELLED, Ending, Order, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Carry, Reset, Status, Stop, Surround
 from blaze_ros.loop.process import LoopProcess
@@ -73,8 +73,8 @@ class Controller:
             cancel_callback=self._on_cancel,
             result_timeout=RESULT_LIFETIME,
         )
-        if parameters.robot.gripper:
-            GripperServer(runtime, self._loop, parameters.robot.gripper)
+        gripper = parameters.robot.gripper
+        self._gripper = gripper and GripperServer(runtime, self._loop, gripper, self._loop_trouble)
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
@@ -126,7 +126,8 @@ class Controller:
             ]
             running = next((order for order in self._orders if order.number == status.order), None)
             number = self._orders[-1].number + 1 if self._orders else 1
-            return self._admission.order(number, goal, status, running, self._publisher.now(status))
+            last = running or (self._orders[-1] if self._orders else None)
+            return self._admission.order(number, goal, status, last, self._publisher.now(status))
         except Exception as error:  # no trajectory may end the node
             self._diagnostics.refusal = (
                 str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"
@@ -141,6 +142,13 @@ class Controller:
     def _halt(self, cause: str) -> None:
         self._stops += 1
         self._loop.send(Stop(cause))
+        if self._gripper:
+            self._gripper.halt(cause)
+
+    def _loop_trouble(self) -> str | None:
+        if self._loop.alive and time.monotonic() <= self._heard + STALLED:
+            return None
+        return f"the torque loop has {'stalled' if self._loop.alive else 'ended'}"
 
     async def _on_trajectory(self, message: JointTrajectory) -> None:
         if not message.points:
@@ -162,7 +170,7 @@ class Controller:
 
     def _on_cancel(self, handle: Any) -> Any:
         if not self._outcome(self._numbers.get(bytes(handle.goal_id.uuid), IN_FAULT)):
-            self._loop.send(Stop("cancelled"))
+            self._loop.send(Stop(CANCELLED))
         return CancelResponse.ACCEPT
 
     async def _follow(self, handle: Any) -> Any:
@@ -195,8 +203,8 @@ class Controller:
         for outcome in status.outcomes:
             if outcome.number == number:
                 return outcome
-        if not self._loop.alive or time.monotonic() > self._heard + STALLED:
-            return Outcome(number, Ending.FAULT, f"the torque loop has {'stalled' if self._loop.alive else 'ended'}")
+        if trouble := self._loop_trouble():
+            return Outcome(number, Ending.FAULT, trouble)
         # A status lists only the last few outcomes.
         forgotten = status.commands == self._loop.sent and status.at_rest
         return Outcome(number, Ending.REPLACED, "a newer trajectory replaced it") if forgotten else None

@@ -9,6 +9,7 @@ from control_msgs.msg import JointTolerance
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import ActionClient
 
+from blaze_ros.control.orders import CANCELLED
 from blaze_ros.model.trajectory import Trajectory, between_points
 from blaze_ros.nodes.messages import duration_message, time_message, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
@@ -42,21 +43,17 @@ class ControllerGoals:
         return bool(self._sent[-1][1].done())
 
     async def begin(self) -> None:
+        self._began = self._runtime.now  # before the arm does, so that a deadline errs early
         await self._send(self.trajectory, 0.0, lambda: False)
-        self._began = self._runtime.now
 
-    async def branch(self, whole: Trajectory, first: int, due: float) -> None:
-        """Change to a motion that is the same from a point that the arm has passed up to the time `due`."""
-
-        def is_late() -> bool:
-            return self.elapsed > due
-
+    async def branch(self, whole: Trajectory, first: int, is_late: Callable[[], bool]) -> None:
+        """Change to a motion that is the same from a point that the arm has passed, up to one still ahead."""
         old = self._sent[-1][1]
         await self._send(between_points(whole, first), self._began + whole.times[first], is_late)
         await self._runtime.until(lambda: old.done() or self.has_ended or is_late(), ANSWER_TIME)
         if self.has_ended or not old.done():
             raise Refusal(Codes.CONTROL_FAILED, "the controller did not take it over")
-        self.trajectory = whole
+        self.trajectory, self._sent = whole, self._sent[-1:]
 
     async def cancel(self, is_lost: Callable[[], bool]) -> None:
         """Returns once the arm has stopped, or is lost from sight."""
@@ -64,6 +61,14 @@ class ControllerGoals:
         for handle, _ in running:
             handle.cancel_goal_async()
         await self._runtime.until(lambda: all(result.done() for _, result in running) or is_lost(), ANSWER_TIME)
+
+    def check_own_stop(self) -> None:
+        """Raise unless `cancel` is what stopped the arm, and not someone else, or a fault."""
+        answers = [result.result() for _, result in self._sent if result.done()]
+        ours = (a.status == GoalStatus.STATUS_CANCELED and a.result.error_string in ("", CANCELLED) for a in answers)
+        if not any(ours) and not any(answer.status == GoalStatus.STATUS_SUCCEEDED for answer in answers):
+            cause = answers[0].result.error_string if answers else "it did not confirm a stop"
+            raise Refusal(Codes.CONTROL_FAILED, f"the controller ended the motion: {cause}")
 
     def check_success(self) -> None:
         answer = self._sent[-1][1].result()

@@ -19,7 +19,7 @@ from blaze_ros.nodes.junction import HANDING_OVER, junction_for
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.runtime import Runtime
-from blaze_ros.nodes.scene_monitor import SceneMonitor
+from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import admitting
@@ -32,6 +32,7 @@ SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
 ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
 LONGEST_LAG = 1.0  # s by which the arm may be behind the clock
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+TOO_NEAR, LATE = "that is too near to turn away from", "the new plan is late"
 
 SceneView = Callable[[], SceneState]
 
@@ -67,30 +68,39 @@ class Execution:
         # Apart from the planner's workers, so that no search can delay a stop.
         self.checker = ThreadPoolExecutor(1, "checker")
 
-    async def fault(self, trajectory: Trajectory, state: SceneState, interrupt: Interrupt) -> Fault | None:
+    async def fault(
+        self,
+        trajectory: Trajectory,
+        state: SceneState,
+        interrupt: Interrupt,
+        is_late: Callable[[], bool] = lambda: False,
+    ) -> Fault | None:
         """What the certificate finds wrong with a trajectory in a scene."""
         job = self._runtime.submit(self.checker, self._certify, self._monitor.robot(), trajectory, state, interrupt)
-        await self._runtime.until(lambda: job.done() or interrupt.is_set())
+        await self._runtime.until(lambda: job.done() or interrupt.is_set() or is_late())
         interrupt.check()
+        if not job.done():
+            raise Refusal(INVALIDATED, "checking the new scene takes too long")
         return job.result()
 
     async def run(
         self,
         trajectory: Trajectory,
-        certified: SceneState,
+        certified: Snapshot,
         view: SceneView,
         interrupt: Interrupt,
         replanning: Replanning | None = None,
     ) -> None:
         """Returns once the arm rests at the goal, and raises Refusal once it has stopped elsewhere.
 
-        The trajectory was certified when the monitor's scene was `certified`. `view` gives the scene that it must suit.
+        The trajectory was certified for the monitor's snapshot `certified`. `view` gives the scene that it must suit.
         """
         if trajectory.duration == 0:
             return
         await self._runtime.until(lambda: self._client.server_is_ready() or interrupt.is_set(), ANSWER_TIME)
-        if (state := self._monitor.current()) is not certified:
-            certified = state
+        newest = self._monitor.snapshot()
+        if self._monitor.has_changed(certified):
+            certified = newest
             if fault := await self._fault_in_view(trajectory, view, interrupt):
                 raise _invalidated(fault.cause)
         interrupt.check()
@@ -98,8 +108,10 @@ class Execution:
         await goals.begin()
         try:
             await self._watch(goals, certified, view, interrupt, replanning)
-        except Exception:
+        except Exception as error:
             await goals.cancel(lambda: not self._monitor.joints.is_fresh)
+            if isinstance(error, Refusal) and error.code == INVALIDATED:
+                goals.check_own_stop()  # since that code may start the arm again
             raise
         goals.check_success()
         await self._confirm_arrival(goals.trajectory.positions[-1])
@@ -118,7 +130,7 @@ class Execution:
     async def _watch(
         self,
         goals: ControllerGoals,
-        certified: SceneState,
+        certified: Snapshot,
         view: SceneView,
         interrupt: Interrupt,
         replanning: Replanning | None,
@@ -130,7 +142,7 @@ class Execution:
 
         def needs_a_look() -> bool:
             lost = is_late() or not monitor.joints.is_fresh
-            return goals.has_ended or interrupt.is_set() or monitor.state is not certified or lost
+            return goals.has_ended or interrupt.is_set() or monitor.has_changed(certified) or lost
 
         while await self._runtime.until(needs_a_look) and not goals.has_ended:
             interrupt.check()
@@ -139,9 +151,9 @@ class Execution:
             if is_late():
                 words = f"a motion of {goals.trajectory.duration:.2f} s had not ended after {goals.elapsed:.2f} s"
                 raise Refusal(Codes.TIMED_OUT, words)
-            certified, passed = monitor.current(), self._last_passed(goals)
+            certified, passed = monitor.snapshot(), self._last_passed(goals)
             if fault := await self._fault_in_view(between_points(goals.trajectory, passed), view, interrupt):
-                if not (replanning and replanning.attempts):
+                if not (replanning and replanning.attempts and self._parameters.replan_in_motion):
                     raise _invalidated(fault.cause)
                 try:
                     certified = await self._swerve(goals, passed, fault, view, interrupt, replanning)
@@ -157,52 +169,62 @@ class Execution:
         view: SceneView,
         interrupt: Interrupt,
         replanning: Replanning,
-    ) -> SceneState:
-        """Have the arm join a new plan just ahead. Returns the monitor's scene that it was made for.
+    ) -> Snapshot:
+        """Have the arm join a new plan just ahead. Returns what that was last certified for.
 
         Raises Refusal, with the reason, while the arm can still stop short of the fault.
         """
-        old, planned_for, cancel = goals.trajectory, self._monitor.current(), threading.Event()
-        problem = replace(replanning.problem, scene=view().scene())
+        monitor, old, cancel = self._monitor, goals.trajectory, threading.Event()
+        planned_for, problem = (
+            monitor.snapshot(),
+            replace(replanning.problem, robot=monitor.robot(), scene=view().scene()),
+        )
         if not (junction := junction_for(problem, old, goals.elapsed, old.times[passed] + fault.time)):
-            raise Refusal(INVALIDATED, "that is too near to turn away from")
+            raise Refusal(INVALIDATED, TOO_NEAR)
         point, due = junction.point, float(old.times[junction.point])
+
+        def is_late() -> bool:
+            return goals.elapsed > due - HANDING_OVER or goals.has_ended or not monitor.joints.is_fresh
+
         start = Start(old.positions[point], old.velocities[point], old.accelerations[point])
         job = self._runtime.submit(replanning.workers, plan, replace(problem, start=start), cancel=cancel)
         try:
-            await self._guard(job, goals, between_points(old, passed, junction.stop), due, view, interrupt)
+            await self._guard(job, between_points(old, passed, junction.stop), is_late, view, interrupt)
         finally:
             cancel.set()
         if (result := job.result()).trajectory is None:
             raise Refusal(INVALIDATED, f"there is no plan from just ahead: {result.message}")
-        whole = joined([between_points(old, 0, point), result.trajectory])
-        await goals.branch(whole, passed, due)
+        whole, newest = joined([between_points(old, 0, point), result.trajectory]), monitor.snapshot()
+        if monitor.has_changed(planned_for):
+            planned_for = newest
+            if blocked := await self.fault(between_points(whole, passed), view(), interrupt, is_late):
+                raise Refusal(INVALIDATED, f"a further change blocks the new plan: {blocked.cause}")
+        if is_late():
+            raise Refusal(INVALIDATED, LATE)
+        await goals.branch(whole, passed, lambda: goals.elapsed > due or interrupt.is_set())
         replanning.attempts -= 1
         replanning.show(whole, result)
         self._runtime.log.info(f"Replanned in motion, in {1000 * result.planning_time:.0f} ms, since {fault.cause}")
         return planned_for
 
     async def _guard(
-        self, job: Any, goals: ControllerGoals, way: Trajectory, due: float, view: SceneView, interrupt: Interrupt
+        self, job: Any, way: Trajectory, is_late: Callable[[], bool], view: SceneView, interrupt: Interrupt
     ) -> None:
-        """Wait for a plan that begins at the time `due`, while the `way` to a stop stays safe."""
-        checked = None
-
-        def is_late() -> bool:
-            return goals.elapsed > due - HANDING_OVER
+        """Wait for a plan, while the `way` to a stop stays safe."""
+        monitor, checked = self._monitor, self._monitor.snapshot()
 
         def needs_a_look() -> bool:
-            return job.done() or is_late() or interrupt.is_set() or self._monitor.state is not checked
+            return job.done() or is_late() or interrupt.is_set() or monitor.has_changed(checked)
 
-        while await self._runtime.until(needs_a_look):
+        while not await self.fault(way, view(), interrupt, is_late):
+            await self._runtime.until(needs_a_look)
             interrupt.check()
             if is_late():
-                raise Refusal(INVALIDATED, "the new plan is late")
-            if job.done() and checked:
+                raise Refusal(INVALIDATED, LATE)
+            if job.done():
                 return
-            checked = self._monitor.current()
-            if await self._fault_in_view(way, view, interrupt):
-                raise Refusal(INVALIDATED, "that is too near to turn away from")
+            checked = monitor.snapshot()
+        raise Refusal(INVALIDATED, TOO_NEAR)
 
     async def _fault_in_view(self, trajectory: Trajectory, view: SceneView, interrupt: Interrupt) -> Fault | None:
         """A scene that cannot be checked is a fault at once."""

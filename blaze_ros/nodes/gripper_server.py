@@ -1,6 +1,7 @@
 """The gripper's action, under ros2_kortex's name."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from control_msgs.action import GripperCommand
@@ -20,8 +21,11 @@ BEYOND = 0.02  # rad by which a goal may be past the fingers' range
 class GripperServer:
     """Each goal is one command: the real gripper locks up under many. A newer goal replaces an older one."""
 
-    def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper) -> None:
+    def __init__(
+        self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, loop_trouble: Callable[[], str | None]
+    ) -> None:
         self._runtime, self._loop, self._gripper = runtime, loop, gripper
+        self._loop_trouble, self._halted = loop_trouble, ""
         self._newest: Any = None
         ActionServer(
             runtime.node,
@@ -33,6 +37,16 @@ class GripperServer:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=RESULT_LIFETIME,
         )
+
+    def halt(self, cause: str) -> None:
+        """Fingers that are on their way stay where they are. Those that hold something keep hold."""
+        if self._newest is not None and self._newest.is_active:
+            self._halted = cause
+            self._hold()
+
+    def _hold(self) -> None:
+        if math.isfinite(position := self._loop.status.state.gripper):
+            self._loop.send(Grip(min(position, self._gripper.closed)))
 
     def _on_goal(self, goal: Any) -> Any:
         gripper, asked = self._gripper, goal.command
@@ -48,11 +62,11 @@ class GripperServer:
     def _trouble(self) -> str | None:
         status = self._loop.status
         missing = "the arm reports no gripper" if math.isnan(status.state.gripper) else None
-        return self._runtime.ending or status.fault or missing
+        return self._runtime.ending or self._loop_trouble() or status.fault or missing
 
     async def _serve(self, handle: Any) -> Any:
         goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)
-        self._newest, last_moved = handle, self._loop.status.state
+        self._newest, self._halted, last_moved = handle, "", self._loop.status.state
         self._loop.send(Grip(goal))
         while True:
             state = self._loop.status.state
@@ -60,11 +74,11 @@ class GripperServer:
             reached = abs(state.gripper - goal) <= REACHED
             stalled = not reached and state.time - last_moved.time > STALL_TIME
             fields = {"position": float(state.gripper), "reached_goal": bool(reached), "stalled": bool(stalled)}
-            if cause := self._trouble() or (self._newest is not handle and "a newer goal replaced it"):
+            if cause := self._trouble() or self._halted or (self._newest is not handle and "a newer goal replaced it"):
                 self._runtime.log.warning(f"A gripper goal ended early: {cause}")
                 handle.abort()
             elif handle.is_cancel_requested:
-                self._loop.send(Grip(min(state.gripper, self._gripper.closed)))
+                self._hold()
                 handle.canceled()
             elif reached or stalled:
                 handle.succeed()

@@ -28,7 +28,7 @@ from blaze_ros.nodes.refusal import CODES, Refusal
 from blaze_ros.nodes.requests import Situation, check_request, problem_of, situation_of
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_messages import state_message
-from blaze_ros.nodes.scene_monitor import SceneMonitor
+from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem import Problem, Start
@@ -127,7 +127,7 @@ class Motions:
         async with self._arm(interrupt):
             await self._rest(interrupt)
             # Frames are resolved once, so that a goal relative to the tool stays where it was first meant.
-            certified, problem = self._monitor.current(), self._problem(request, _at_rest(view()), answer)
+            certified, problem = self._monitor.snapshot(), self._problem(request, _at_rest(view()), answer)
             replanning = Replanning(problem, attempts, self.workers, partial(self._show, answer=answer))
             while True:
                 try:
@@ -140,7 +140,7 @@ class Motions:
                 replanning.attempts -= 1
                 await self._runtime.until(interrupt.is_set, options.replan_delay if options.replan_delay > 0 else 0.0)
                 await self._rest(interrupt)
-                certified, now = self._monitor.current(), _at_rest(view())
+                certified, now = self._monitor.snapshot(), _at_rest(view())
                 answer.start = state_message(now.state, self._robot.joint_names, now.start.position)
                 replanning.problem = replace(problem, robot=now.robot, start=now.start, scene=now.state.scene())
 
@@ -160,17 +160,18 @@ class Motions:
             due = seconds_of(goal.trajectory.joint_trajectory.header.stamp)
             await self._runtime.until(lambda: self._runtime.now >= due or interrupt.is_set())
             await self._rest(interrupt)
-            state = self._monitor.current()
+            certified = self._monitor.snapshot()
+            state = certified.state
             trajectory = self._from_here(goal.trajectory.joint_trajectory, state)
             if fault := await self._execution.fault(trajectory, state, interrupt):
                 raise Refusal(Codes.INVALID_MOTION_PLAN, f"the trajectory is not safe: {fault}")
-            await self._execution.run(trajectory, state, self._monitor.current, interrupt)
+            await self._execution.run(trajectory, certified, self._monitor.current, interrupt)
             answer.words = f"executed a motion of {trajectory.duration:.3f} s"
 
     async def _move_once(
         self,
         replanning: Replanning,
-        certified: SceneState,
+        certified: Snapshot,
         view: Callable[[], Situation],
         interrupt: Interrupt,
         answer: Answer,

@@ -18,6 +18,7 @@ _OWN = {
     "path_tolerance": doc.NOT_NEGATIVE,
     "duration_allowance": doc.number(1, 100),
     "replan": flag,
+    "replan_in_motion": flag,
     "publish_effort": flag,
     "publish_robot_description": flag,
 }
@@ -32,6 +33,7 @@ class PlannerParameters:
     path_tolerance: float
     duration_allowance: float
     replan: bool
+    replan_in_motion: bool
     publish_effort: bool
     publish_robot_description: bool
 

@@ -73,7 +73,8 @@ def situation_of(
     velocity = np.array([velocities.get(joint, 0.0) for joint in joints])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
     start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros(len(joints)))
-    return Situation(monitor.robot(positions), editor.state, start, monitor.frames(editor.state, lambda: position))
+    robot = monitor.robot(positions)
+    return Situation(robot, editor.state, start, monitor.frames(editor.state, lambda: position, robot))
 
 
 def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:

@@ -1,6 +1,7 @@
 """Applying MoveIt's scene messages."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +14,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import ContactRules
+from blaze_ros.model.scene import ContactRules, matches
 from blaze_ros.model.shapes import triangle_count
 from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.urdf import Urdf
@@ -72,6 +73,7 @@ class SceneEditor:
                 state.contacts = rules_of(matrix)
         state.colours.update((entry.id, entry.color) for entry in message.object_colors)
         self.apply_world(message.world)
+        self._warn_of_idle_margins(message)
 
     def replace_world(self, message: PlanningSceneWorld) -> None:
         self.state.items.clear()
@@ -189,6 +191,7 @@ class SceneEditor:
             for gone in names:
                 entries.pop(gone, None)
         state.contacts = without(state.contacts, names)
+        state.margins = {pair: margin for pair, margin in state.margins.items() if names.isdisjoint(pair)}
 
     def _detach(self, name: str, link: str) -> None:
         state = self.state
@@ -210,23 +213,35 @@ class SceneEditor:
     def _apply_link_settings(self, message: PlanningScene) -> None:
         for entry in message.link_padding:
             with self._part(f"<padding of {entry.link_name}>"):
-                first, is_pair, second = entry.link_name.partition(PAIR_MARK)
-                if is_pair and entry.padding < 0:
-                    self.state.margins.pop((first, second), None)
-                    continue
-                if not is_pair:
-                    self._urdf.link(entry.link_name)
-                if not 0 <= entry.padding <= LARGEST_PADDING:
+                is_pair = PAIR_MARK in entry.link_name
+                if not (-math.inf if is_pair else 0) <= entry.padding <= LARGEST_PADDING:
                     raise BlazeError(f"it must be from 0 to {LARGEST_PADDING:g} m, not {entry.padding}")
                 if is_pair:
-                    check_count(len(self.state.margins.keys() | {(first, second)}), MOST_MARGINS, "margins")
-                    self.state.margins[first, second] = entry.padding
+                    self._set_margin(entry.link_name, entry.padding)
                 else:
+                    self._urdf.link(entry.link_name)
                     self.state.padding[entry.link_name] = entry.padding
         for entry in message.link_scale:
             with self._part(f"<scale of {entry.link_name}>"):
                 if entry.scale != 1:
                     raise BlazeError("link_scale is not supported; use link_padding")
+
+    def _set_margin(self, names: str, margin: float) -> None:
+        """It goes last, and so beats the others. A negative one is taken away."""
+        state, (first, second) = self.state, sorted(names.split(PAIR_MARK, 1))
+        if state.margins.pop((first, second), None) is None and margin < 0:
+            logger.warning("There is no margin of '%s' to take away", names)
+        if margin >= 0:
+            check_count(len(state.margins) + 1, MOST_MARGINS, "margins")
+            state.margins[first, second] = margin
+
+    def _warn_of_idle_margins(self, message: PlanningScene) -> None:
+        """Its object may yet come, so such a margin is kept."""
+        known = [*self._urdf.links, *self.state.items, *self.state.held]
+        pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
+        for name in (name for pair in pairs if len(pair) == 2 for name in pair):
+            if not any(matches(name, other) for other in known):
+                logger.warning("A margin names '%s', which is nothing in the scene; %s", name, suggest(name, known))
 
     def _forget_refusals(self, chosen: Callable[[str], bool]) -> None:
         self.state.refused = {name: reason for name, reason in self.state.refused.items() if not chosen(name)}

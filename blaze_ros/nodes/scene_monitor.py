@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningScene, PlanningSceneWorld, RobotState
 from moveit_msgs.srv import ApplyPlanningScene, GetPlanningScene
@@ -22,8 +22,16 @@ from blaze_ros.nodes.scene_state import SceneState
 
 BACKLOG = 10_000  # messages on a scene topic; a dropped one would be a missing obstacle
 TICKS_PER_STATE = 4
+FINGER_PLAY = 0.004  # rad, a step of the real gripper's encoder: a quarter of a millimetre at a finger
 
 Edit = Callable[[SceneEditor, Any], None]
+
+
+class Snapshot(NamedTuple):
+    """What a motion was certified for: a scene, and the gripper's position if there is one."""
+
+    state: SceneState
+    gripper: float | None
 
 
 class SceneMonitor:
@@ -64,6 +72,12 @@ class SceneMonitor:
         self._take_backlog([])
         return self.state
 
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.current(), self.joints.gripper)
+
+    def has_changed(self, since: Snapshot) -> bool:
+        return self.state is not since.state or abs((self.joints.gripper or 0.0) - (since.gripper or 0.0)) > FINGER_PLAY
+
     def robot(self, given: Mapping[str, float] | None = None) -> Robot:
         """With its fingers where they are `given`, or else where they were last reported, or else open."""
         gripper = self._robot.gripper
@@ -78,8 +92,8 @@ class SceneMonitor:
             self.robot(given).urdf, state, self._transforms.newest(), partial(self.joints.positions, given), blocking
         )
 
-    def frames(self, state: SceneState, positions: Callable[[], Floats]) -> Frames:
-        return Frames(self.robot().urdf, state, self._transforms.newest(), positions)
+    def frames(self, state: SceneState, positions: Callable[[], Floats], robot: Robot) -> Frames:
+        return Frames(robot.urdf, state, self._transforms.newest(), positions)
 
     def _on_message(self, edit: Edit, message: Any, info: dict[str, int]) -> None:
         self._take_backlog([(info["source_timestamp"], edit, message)])
@@ -112,7 +126,9 @@ class SceneMonitor:
         return response
 
     def _get(self, request: Any, response: Any) -> Any:
-        response.scene = scene_message(self._robot, self.current(), self._positions(), request.components.components)
+        response.scene = self._with_fingers(
+            scene_message(self._robot, self.current(), self._positions(), request.components.components)
+        )
         return response
 
     def _clear_octomap(self, _: Any, response: Any) -> Any:
@@ -120,6 +136,12 @@ class SceneMonitor:
         state.refused.pop(OCTOMAP, None)
         self._adopt(state)
         return response
+
+    def _with_fingers(self, scene: PlanningScene) -> PlanningScene:
+        joints = scene.robot_state.joint_state
+        if self._robot.gripper and joints.name and (position := self.joints.gripper) is not None:
+            joints.name, joints.position = [*joints.name, self._robot.gripper.joint], [*joints.position, position]
+        return scene
 
     def _positions(self) -> Floats | None:
         with contextlib.suppress(BlazeError):
@@ -133,8 +155,8 @@ class SceneMonitor:
             return
         if self._published is not self.state:
             self._published = self.state
-            self._scenes.publish(scene_message(self._robot, self.state, self._positions()))
+            self._scenes.publish(self._with_fingers(scene_message(self._robot, self.state, self._positions())))
         elif self._ticks % TICKS_PER_STATE == 0 and (positions := self._positions()) is not None:
             pose = state_message(SceneState(), self._robot.joint_names, positions)
             pose.is_diff = True
-            self._poses.publish(PlanningScene(is_diff=True, robot_state=pose))
+            self._poses.publish(self._with_fingers(PlanningScene(is_diff=True, robot_state=pose)))

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from control_msgs.action import GripperCommand
+from moveit_msgs.msg import LinkPadding
+from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import ActionClient
 from support import reference
 from support.emulator import emulator
-from support.ros import A, box, diff, system
+from support.ros import A, box, changed, diff, removal, request, system
 from tf2_msgs.msg import TFMessage
 
 import blaze_ros
@@ -82,6 +84,24 @@ def _assert_plans_know_the_opening(user):
     ]
     assert knuckles[-1].transform.rotation.y == pytest.approx(-np.sin(0.45 / 2), abs=0.01)
 
+    # Fingers that open during a motion meet a post that they would have passed.
+    turned = changed(A, joint_1=-0.3)
+    wide = urdf.link_pose("grasp_link", turned) @ [0.067, 0, -0.03, 1]
+    assert user.apply(
+        diff(removal("pea"), box("post", (0.004,) * 3, wide[:3]), link_padding=[LinkPadding(link_name="robotiq*|post")])
+    )
+    user.result(grip(user, 0.5))
+    handle = user.send(request(turned, speed=0.15))
+    user.until_moving()
+    grip(user, 0.0)
+    assert user.result(handle).error_code.val == Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+
+    user.result(grip(user, 0.0))
+    assert user.apply(diff(removal("post")))
+    closing = grip(user, 0.5)
+    assert user.trigger("stop").success
+    assert (user.status(closing), user.position()[-1] < 0.45) == (GoalStatus.STATUS_ABORTED, True)
+
 
 def test_an_arm_without_the_gripper_still_runs_and_says_so():
     with emulator() as arm, system("kortex", robot=ROBOT, kortex=arm.parameters) as user:
@@ -107,11 +127,15 @@ def run_example(user):
     return steps
 
 
-@pytest.mark.parametrize("arm", ["sim", "gazebo"])
-def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(request, arm):
-    pytest.importorskip("pymoveit2")
-    if arm == "gazebo":
+@pytest.fixture(params=["sim", "gazebo"])
+def arm(request):
+    if request.param == "gazebo":
         request.getfixturevalue("installation")
+    return request.param
+
+
+def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(arm):
+    pytest.importorskip("pymoveit2")
     with system(arm, robot=ROBOT, replan=True, start="home") as user:
         steps = run_example(user)
         items = [item_of(entry, np.eye(4)) for entry in user.scene().world.collision_objects]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, B, box, changed, diff, request, tool_position, trajectory_of
+from support.ros import A, B, box, changed, diff, removal, request, tool_position, trajectory_of
 
 from blaze_ros.nodes.messages import seconds_of
 
@@ -50,17 +50,41 @@ def test_an_obstacle_too_near_to_turn_from_is_planned_round_from_rest(sim):
     assert result.trajectory_start.joint_state.position[0] > A[0] + 0.2
 
 
-def test_the_arm_brakes_when_the_new_plan_is_late(sim):
-    """No way leads past this wall, so the search would use all of its time."""
-    printed, wall = len(sim.output()), box("wall", (1, 0.01, 3), (0.9, -0.15, 0.5))
-    limits = request(B, speed=0.35, allowed_planning_time=1.0)
-    limits.path_constraints = request(changed(B, joint_1=0)).goal_constraints[0]
-    for number, entry in enumerate(limits.path_constraints.joint_constraints):
+def walled_in(sim, **options):
+    """The handle of a swing that meets a wall with no way past it, so that a search uses all of its time."""
+    narrow = request(B, speed=0.2, allowed_planning_time=2.0)
+    narrow.path_constraints = request(changed(B, joint_1=0)).goal_constraints[0]
+    for number, entry in enumerate(narrow.path_constraints.joint_constraints):
         entry.tolerance_above = entry.tolerance_below = 0.05 if number else 1.0
-    handle = sim.send(limits, replan=True, replan_attempts=2)
+    handle = sim.send(narrow, replan=True, **options)
     sim.until_moving()
-    assert sim.apply(diff(wall))
-    assert sim.result(handle).error_code.val == Codes.TIMED_OUT
+    assert sim.apply(diff(box("wall", (1, 0.01, 3), (0.9, -0.15, 0.5))))
+    return handle
+
+
+def test_the_arm_brakes_when_the_new_plan_is_late(sim):
+    printed = len(sim.output())
+    assert sim.result(walled_in(sim, replan_attempts=2)).error_code.val == Codes.TIMED_OUT
     assert "the new plan is late" in sim.output()[printed:]
     sim.assert_holding()
     assert sim.position()[0] < 0.1
+
+
+def test_a_stop_at_the_controller_during_a_replan_is_final(sim):
+    handle = walled_in(sim)
+    assert sim.trigger("stop").success
+    assert sim.apply(diff(removal("wall")))
+    refusal = sim.result(handle).error_code
+    assert (refusal.val, "stop service" in refusal.message) == (Codes.CONTROL_FAILED, True)
+    sim.assert_holding()
+
+
+def test_the_controller_does_not_carry_on_a_stopped_motion(sim):
+    whole = sim.plan(B, speed=0.3).planned_trajectory.joint_trajectory
+    began = sim.fresh_state().header.stamp
+    sim.follow(whole)
+    sim.until(lambda: sim.states[-1].position[0] > A[0] + 0.1)
+    assert sim.trigger("stop").success
+    whole.header.stamp = began
+    assert not sim.follow(whole).accepted
+    assert "has been stopped" in sim.output()

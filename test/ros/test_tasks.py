@@ -25,6 +25,7 @@ from support.ros import (
     changed,
     diff,
     pose,
+    removal,
     request,
     rod,
     state,
@@ -147,12 +148,16 @@ def test_a_pairs_margin_is_set_and_taken_back_by_its_padding(planner):
     x, y, z = tool_position(D)
     assert planner.apply(diff(box("table", (0.3, 2, 0.1), (x, y, z - 0.252)), attached=[rod()]))
     durations = []
-    for padding in (0.0, -1.0):
-        assert planner.apply(diff(link_padding=[msg.LinkPadding(link_name="rod|tab*", padding=padding)]))
+    for names, padding in (("rod|tab*", 0.0), ("tab*|rod", -1.0)):
+        assert planner.apply(diff(link_padding=[msg.LinkPadding(link_name=names, padding=padding)]))
         assert len(planner.scene().link_padding) == (padding == 0)
         answer = planner.call(GetCartesianPath, "compute_cartesian_path", **cartesian([(0, 0.1, 0)]))
         durations.append(trajectory_of(answer.solution).duration / answer.fraction)
     assert durations[0] < durations[1] / 3
+    assert planner.apply(diff(link_padding=[msg.LinkPadding(link_name="rood|table")]))
+    assert "did you mean 'rod'" in planner.output()
+    assert planner.apply(diff(removal("table")))
+    assert not planner.scene().link_padding
 
 
 def test_too_many_shapes_are_refused_and_the_node_lives_on(planner):

@@ -47,7 +47,9 @@ class Page:
         else:
             self._show_result(plan(problem))
         turns, place = self._target.rotation is not None, placed(self._goal_pose())
-        self._handle = server.scene.add_transform_controls("/goal", 0.25, disable_rotations=not turns, depth_test=False, **place)
+        self._handle = server.scene.add_transform_controls(
+            "/goal", 0.25, disable_rotations=not turns, depth_test=False, **place
+        )
         self._handle.on_update(lambda _: self._moved.set())
         server.initial_camera.look_at = self._handle.position
         server.initial_camera.position = np.add(self._handle.position, (0.9, -0.6, 0.6))
