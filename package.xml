@@ -39,6 +39,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-trimesh-pip</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -31,6 +31,13 @@ class Body:
     skips: Ints
 
     @cached_property
+    def middle(self) -> Floats:
+        """A point (3,) inside the shape."""
+        centre = self.shape.vertices.mean(axis=0) if isinstance(self.shape, Hull) else np.zeros(3)
+        middle: Floats = move_points(self.pose, centre[None])[0]
+        return middle
+
+    @cached_property
     def reach(self) -> float:
         """How far the shape and its covering spheres reach from the origin of their frame [m]."""
         leaves = self.spheres[self.skips == np.arange(1, len(self.skips) + 1)]

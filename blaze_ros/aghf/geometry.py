@@ -16,7 +16,7 @@ from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene import Scene, matches
-from blaze_ros.model.shapes import Box, Cylinder, Hull, Mesh, Primitive, Sphere
+from blaze_ros.model.shapes import Box, Cone, Cylinder, Hull, Mesh, Primitive, Sphere
 
 KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH}
 
@@ -43,6 +43,9 @@ class Geometry:
         self.shapes: list[Primitive | Hull | Mesh] = [*(body.shape for body in self.bodies), *(s for s, _ in solids)]
         self.poses = np.array([body.pose for body in self.bodies] + [pose for _, pose in solids]).reshape(-1, 4, 4)
         groups = self._groups(scene)
+        self._members = dict(enumerate(groups.values(), len(self.names)))
+        given = enumerate((solid.shape for obstacle in scene.obstacles for solid in obstacle.solids), len(self.bodies))
+        self.cones = {thing: (shape.radius, shape.height) for thing, shape in given if isinstance(shape, Cone)}
         self.levers = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
         self.levers[: len(self.bodies)] = _levers(skeleton, self.bodies, limits)
 
@@ -59,21 +62,35 @@ class Geometry:
         clearances = np.array([usual if margin is None else margin for _, usual, margin in rows], float)
         self.things = self._pack(list(groups.values()), pairs, clearances)
 
+    def engulfed(self, frames: Floats) -> Iterator[tuple[int, int]]:
+        """Each pair whose body has its middle in a cone, at frames (n + 1, 4, 3), and that cone.
+
+        Distances are to a cone's surface, so they miss a body that is wholly inside it.
+        """
+        for pair, (body, group) in enumerate(self.things.pairs.tolist()):
+            if cones := [
+                thing for thing in self._members.get(group, np.empty(0, np.int64)).tolist() if thing in self.cones
+            ]:
+                frame, poses = frames[self.things.frames[body]], self.poses[cones]
+                offsets = self.bodies[body].middle @ frame[:3] + frame[3] - poses[:, :3, 3]
+                x, y, z = np.einsum("cij,ci->jc", poses[:, :3, :3], offsets)
+                radii, heights = np.array([self.cones[cone] for cone in cones]).T
+                inside = (z > -heights / 2) & (np.hypot(x, y) < radii * (0.5 - z / heights))
+                yield from ((pair, cones[i]) for i in np.flatnonzero(inside))
+
     def _groups(self, scene: Scene) -> dict[Rules, Ints]:
         solids = range(len(self.bodies), len(self.names))
         if scene.contacts.is_empty and not scene.margins:
             return {frozenset(): np.array(solids, np.int64)} if solids else {}
         bodies, groups = dict.fromkeys(body.name for body in self.bodies), dict[Rules, list[int]]()
-        patterns = [pattern for pair in scene.margins for pattern in pair]
+        patterns = {pattern for pair in scene.margins for pattern in pair}
         named = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()
-        unnamed = None
+        known: dict[str | tuple[str, ...], Rules] = {}  # solids that match the same patterns have the same rules
         for thing in solids:
             name = self.names[thing]
-            if name in named or any(matches(pattern, name) for pattern in patterns):
-                rules = _rules(scene, name, bodies)
-            else:
-                rules = unnamed = _rules(scene, name, bodies) if unnamed is None else unnamed
-            groups.setdefault(rules, []).append(thing)
+            if (key := name if name in named else tuple(p for p in patterns if matches(p, name))) not in known:
+                known[key] = _rules(scene, name, bodies)
+            groups.setdefault(known[key], []).append(thing)
         return {rules: np.array(members, np.int64) for rules, members in groups.items()}
 
     def _own_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:

@@ -41,6 +41,8 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     names = tuple(doc.spelled(name, joints) for name in names)
     for name in set(names) - set(joints):
         raise BlazeError(f"{path}: unknown joint '{name}'; {suggest(name, joints)}")
+    if len(set(names)) < len(names):
+        raise BlazeError(f"{path}: it names a joint twice, in another letter case")
     if missing := [joint for joint in joints if joint not in names]:
         raise BlazeError(f"{path}: it leaves out {', '.join(missing)}")
     if given.times[0]:

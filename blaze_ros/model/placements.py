@@ -16,7 +16,7 @@ from blaze_ros.model.quantities import LENGTH_UNITS
 from blaze_ros.model.urdf import Urdf
 
 FARTHEST = 1e4  # rad or m
-WHOLE_DEGREES = 15  # from here on, a whole number for an endless joint is likelier to be degrees than radians
+ROUND_DEGREES = 15  # from here on, a round number for an endless joint is likelier to be degrees than radians
 
 ANGLE = doc.angle(-FARTHEST, FARTHEST, lambda radians: abs(radians) > 6.3)
 _RPY = doc.built(doc.list_of(ANGLE, 3), lambda angles: pin.rpy.rpyToMatrix(*angles))
@@ -64,7 +64,7 @@ def joint_positions(urdf: Urdf) -> list[doc.Check]:
     def turning(lower: float, upper: float) -> doc.Check:
         def is_doubtful(value: float) -> bool:
             if math.isinf(upper):
-                return value.is_integer() and WHOLE_DEGREES <= abs(value) <= 720
+                return round(value, 1) == value and ROUND_DEGREES <= abs(value) <= 720
             return not lower - 1 < value < upper + 1 and lower <= math.radians(value) <= upper and abs(value) >= 5
 
         return doc.angle(-FARTHEST, FARTHEST, is_doubtful)

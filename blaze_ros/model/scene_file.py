@@ -21,6 +21,10 @@ class _Lines:
     def __init__(self, text: str) -> None:
         self._lines, self.number = text.splitlines(), 1
 
+    @property
+    def are_spent(self) -> bool:
+        return not any(map(str.strip, self._lines[self.number :]))
+
     def peek(self) -> str:
         while self.number < len(self._lines) and not self._lines[self.number].strip():
             self.number += 1
@@ -62,6 +66,8 @@ def load_scene(path: Path) -> list[Obstacle]:
                 raise BlazeError(f"expected '* name' or the last line '.', got '{line[:40]}'")
             obstacles.append(Obstacle(line[1:].strip(), _solids(lines)))
             check_count(len(obstacles), MOST_OBSTACLES, "objects")
+        if not lines.are_spent:
+            raise BlazeError("there is more after the last line, '.'")
     except BlazeError as error:
         raise BlazeError(f"{path}, line {lines.number}: {error}") from None
     return obstacles

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import coal
@@ -205,21 +205,19 @@ class Cone:
     def __post_init__(self) -> None:
         _check_lengths("the radius and height of a cone", self.radius, self.height)
 
-    @cached_property
-    def mesh(self) -> Mesh:
-        sides, reach = np.arange(CONE_SIDES), self.radius / math.cos(math.pi / CONE_SIDES)
-        angles, top = 2 * np.pi * sides / CONE_SIDES, self.height / 2
-        rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
-        edges = np.column_stack([sides, np.roll(sides, -1)])
-        fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
-        return Mesh(np.vstack([rim, (0, 0, top), (0, 0, -top)]), np.vstack(fans))
-
     @property
-    def volume(self) -> float:
-        return self.mesh.volume
+    def mesh(self) -> Mesh:
+        return _pyramid(self.radius, self.height)
 
-    def inertia(self, mass: float) -> Any:
-        return self.mesh.inertia(mass)
+
+@lru_cache(maxsize=1024)
+def _pyramid(radius: float, height: float) -> Mesh:
+    sides, reach = np.arange(CONE_SIDES), radius / math.cos(math.pi / CONE_SIDES)
+    angles, top = 2 * np.pi * sides / CONE_SIDES, height / 2
+    rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
+    edges = np.column_stack([sides, np.roll(sides, -1)])
+    fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
+    return Mesh(np.vstack([rim, (0, 0, top), (0, 0, -top)]), np.vstack(fans))
 
 
 @dataclass(frozen=True)
@@ -272,4 +270,5 @@ class Solid:
 
 
 def triangle_count(solids: Iterable[Solid]) -> int:
-    return sum(len(solid.shape.faces) for solid in solids if isinstance(solid.shape, Mesh))
+    shapes = (solid.shape for solid in solids)
+    return sum(len(s.faces) if isinstance(s, Mesh) else 2 * CONE_SIDES * isinstance(s, Cone) for s in shapes)

@@ -92,8 +92,8 @@ def _points(document: Any) -> tuple[tuple[str, ...], FilePoints]:
     point = doc.record({TIME: _seconds, "positions": row}, **optional)
     points = doc.validate(doc.list_of(point, most=MOST_POINTS), fields["points"], ["points"])
     times = np.array([point[TIME] for point in points])
-    if not points or (np.diff(times) <= 0).any():
-        raise BlazeError("points: their times must rise from 0")
+    if not points or (np.diff(times) < 0.9e-9).any():
+        raise BlazeError("points: their times must rise from 0, by a nanosecond or more")
     positions = np.array([point["positions"] for point in points])
     return names, FilePoints(times, positions, *(_column(points, name) for name in COLUMNS[1:]))
 

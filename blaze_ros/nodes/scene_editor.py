@@ -237,11 +237,15 @@ class SceneEditor:
 
     def _warn_of_idle_margins(self, message: PlanningScene) -> None:
         """Its object may yet come, so such a margin is kept."""
-        known = [*self._urdf.links, *self.state.items, *self.state.held]
+        known = [
+            *(name for name, link in self._urdf.links.items() if link.has_shape),
+            *self.state.items,
+            *self.state.held,
+        ]
         pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
         for name in (name for pair in pairs if len(pair) == 2 for name in pair):
             if not any(matches(name, other) for other in known):
-                logger.warning("A margin names '%s', which is nothing in the scene; %s", name, suggest(name, known))
+                logger.warning("A margin names '%s', which is nothing with a shape; %s", name, suggest(name, known))
 
     def _forget_refusals(self, chosen: Callable[[str], bool]) -> None:
         self.state.refused = {name: reason for name, reason in self.state.refused.items() if not chosen(name)}

@@ -145,6 +145,8 @@ class _Certificate:
 
     def _check_clearance(self) -> Proof:
         world = self._world
+        for contact in world.engulfed(self._quintics[0, :, 0]):  # later, it would have to cross the surface
+            raise _FaultError("collision", 0.0, world.contact_words(contact, 0.0))
         proof = new_proof(len(world.things.pairs), len(world.robot.joint_names))
         for first in range(0, len(self._lengths), PIECES):
             self._check_budget()

@@ -20,6 +20,7 @@ ROUNDS = 60  # before a pose is called unreachable, or blocked
 MOST_SOLUTIONS = 6  # from one round
 REACHED = (1e-5, 1e-4)  # m and rad
 DISTINCT = 0.3  # rad between two solutions that are both kept
+ALTERNATIONS = 12  # between a goal's target and a path constraint
 CRAMPED = 0.5  # s that a solution's rank loses when it has no margin at all
 
 
@@ -28,6 +29,7 @@ class GoalFinder:
         self._problem, self._world, self._rng, self._budget = problem, world, rng, budget
         self._start = problem.start
         self._duration = problem.duration if problem.goal_velocity is None else None  # the bound is for a stop
+        self._kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
         self._open: list[Goal] = []
 
     def first(self) -> Floats:
@@ -114,7 +116,7 @@ class GoalFinder:
     def _target_of(self, goal: Goal) -> LinkTarget | None:
         """The goal's own, with a path constraint's orientation where the goal leaves that free."""
         target, urdf = goal.target, self._world.robot.urdf
-        for kept in (one.target for one in self._world.constraints if isinstance(one, PathConstraint)):
+        for kept in (one.target for one in self._kept):
             if target is None and goal.leaves_a_choice:
                 return kept
             if target and target.rotation is None and kept.rotation is not None:
@@ -137,7 +139,19 @@ class GoalFinder:
 
     def _aim_at(self, goal: Goal, poses: Floats) -> Floats:
         """Move poses (G, n) towards a goal's target. Returns their errors (G, 2) in m and rad."""
-        mechanism, target, (lower, upper) = self._world.mechanism, self._target_of(goal), self._bounds(goal)
+        errors = self._approach(goal, self._target_of(goal), poses)
+        for kept in self._kept if goal.leaves_a_choice else ():
+            # Where both leave freedom, turn by turn from one to the other leads to where they overlap.
+            for _ in range(ALTERNATIONS):
+                if not (astray := (kept.excesses(poses).max(axis=1) > 0) & (errors < REACHED).all(axis=1)).any():
+                    break
+                moved = poses[astray]
+                self._approach(goal, kept.target, moved)
+                errors[astray], poses[astray] = self._approach(goal, self._target_of(goal), moved), moved
+        return errors
+
+    def _approach(self, goal: Goal, target: LinkTarget | None, poses: Floats) -> Floats:
+        mechanism, (lower, upper) = self._world.mechanism, self._bounds(goal)
         aim = goal_aim(mechanism.skeleton, target) if target else free_aim(len(lower))
         return solve_aim(mechanism.chain, aim._replace(lower=lower, upper=upper), poses, new_work(len(lower)))
 

@@ -29,7 +29,8 @@ class LinkTarget:
 
     One of the two may be None, and is then free. A `region` takes the position's place. `angles` (3,) are tolerances
     [rad] of intrinsic XYZ angles about the rotation's own axes, or of a rotation vector along `angle_axes` (3, 3).
-    The rotation is asked of the frame `turn` (3, 3) in the link's.
+    The rotation is asked of the frame `turn` (3, 3) in the link's. A `tilt` bounds the angle between the z axes,
+    and `angles` are then a square within that circle.
     """
 
     link: str
@@ -40,6 +41,7 @@ class LinkTarget:
     angles: Floats = field(default_factory=lambda: np.zeros(3))
     angle_axes: Floats | None = None
     turn: Floats = field(default_factory=lambda: np.eye(3))
+    tilt: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

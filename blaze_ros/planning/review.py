@@ -1,5 +1,7 @@
 """Whether anyone's trajectory solves a problem."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
@@ -18,7 +20,10 @@ NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration m
 
 def review(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
     """The certificate's verdict, once the trajectory joins the problem's start to its goal."""
-    world = world_for(problem)
+    world, first = world_for(problem), trajectory.positions[0]
+    # A controller runs it on the turn that the arm is on.
+    turns = np.rint((problem.start.position - first) / (2 * np.pi)) * problem.robot.urdf.endless
+    trajectory = replace(trajectory, positions=trajectory.positions + 2 * np.pi * turns)
     verdict = certify(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
@@ -31,6 +36,11 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
         )
     ) > NEAR:
         return Fault("start", 0.0, f"it misses the start's position or velocity by {miss:.3g}")
+    if (
+        start.acceleration is not None
+        and (miss := np.abs(trajectory.accelerations[0] - start.acceleration).max()) > NEAR
+    ):
+        return Fault("start", 0.0, f"it misses the start's acceleration by {miss:.3g}")
     passed = 0
     for number, via in enumerate(problem.via):
         if not len(near := np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)):

@@ -97,7 +97,27 @@ def scene_in(robot: Robot, given: Mapping[str, Any]) -> Scene:
         _known(entry["between"], names, f"margins[{i}]", patterns=True): entry["margin"]
         for i, entry in enumerate(given.get("margins", []))
     }
-    return Scene(fixed, carried, ContactRules({frozenset(pair): True for pair in allowed}), margins=margins)
+    scene = Scene(fixed, carried, ContactRules({frozenset(pair): True for pair in allowed}), margins=margins)
+    for first, second in margins:
+        if not _is_checked(robot, scene, first, second) and not _is_checked(robot, scene, second, first):
+            shaped = ", ".join(link for link in robot.cover.links if robot.urdf.links[link].joint)
+            raise BlazeError(
+                f"margins: '{first}' and '{second}' are never checked; the moving links with a shape are {shaped}"
+            )
+    return scene
+
+
+def _is_checked(robot: Robot, scene: Scene, first: str, second: str) -> bool:
+    moving = [
+        *(link for link in robot.cover.links if robot.urdf.links[link].joint),
+        *(it.name for it in scene.attached),
+    ]
+    own = [pair for pair in robot.cover.pairs if frozenset(pair) not in robot.srdf.disabled_pairs]
+    for item in scene.attached:
+        own += [(item.name, link) for link in robot.cover.links if link not in item.touch_links | {item.link}]
+        own += [(item.name, other.name) for other in scene.attached if other.link != item.link]
+    outer = any(matches(first, name) for name in moving) and any(matches(second, it.name) for it in scene.obstacles)
+    return outer or any(matches(first, one) and matches(second, other) for one, other in own)
 
 
 def _known(pair: list[str], names: Collection[str], where: str, patterns: bool = False) -> tuple[str, str]:

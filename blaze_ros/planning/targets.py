@@ -81,7 +81,7 @@ class PathConstraint(Constraint):
         self._chain, self._aims = skeleton.chain, [exact_aim(skeleton, target) for target in targets]
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
         self._what = " and ".join(word for word, part in parts if part is not None)
-        super().__init__(self._excesses, self._slopes, name=f"{self._what} of {self.target.link}")
+        super().__init__(self.excesses, self._slopes, name=f"{self._what} of {self.target.link}")
         widths = np.ptp(self._aims[0].tolerances, axis=0) / 2
         narrowest = min(widths.min(), *(aim.size.min() for aim in self._aims if aim.size.any()), np.inf)
         if not narrowest > 0:
@@ -95,6 +95,8 @@ class PathConstraint(Constraint):
     def aim_within(self, limits: Limits) -> Aim:
         """What a seed keeps to. Of several regions it keeps to none."""
         aim, tolerances = self._aims[0], self._aims[0].tolerances * USED
+        if self.target.tilt:
+            tolerances[:, 3:] *= self.target.tilt / self.target.angles[0]
         if len(self._aims) > 1:
             tolerances[:, :3] = [[-np.inf], [np.inf]]
         return aim._replace(tolerances=tolerances, lower=np.array(limits.lower), upper=np.array(limits.upper))
@@ -103,7 +105,7 @@ class PathConstraint(Constraint):
         unit = {"position": "m", "orientation": "rad"}.get(self._what, "m or rad")
         return f"the {self.name} is {value:.3g} {unit} outside its path constraint"
 
-    def _excesses(self, q: Floats, *_: Floats) -> Floats:
+    def excesses(self, q: Floats, *_: Floats) -> Floats:
         return self._measured(q)[0]
 
     def _slopes(self, q: Floats, *_: Floats) -> tuple[Floats, None, None, None]:
@@ -120,9 +122,16 @@ class PathConstraint(Constraint):
         return worst.min(axis=0)[:, None], slopes[worst.argmin(axis=0), points][:, None]
 
     def _beyond(self, aim: Aim, q: Floats) -> tuple[Floats, Floats]:
-        (errors, jacobians), (sides, rows) = aim_errors(self._chain, aim, q), np.nonzero(np.isfinite(aim.tolerances))
+        (errors, jacobians), tolerances = aim_errors(self._chain, aim, q), aim.tolerances
+        if self.target.tilt:
+            (cos_x, cos_y), (sin_x, sin_y) = np.cos(errors[:, 3:5].T), np.sin(errors[:, 3:5].T)
+            errors[:, 3], tolerances = np.arccos(cos_x * cos_y), tolerances.copy()
+            slopes = np.array([sin_x * cos_y, cos_x * sin_y]) / (np.sin(errors[:, 3]) + 1e-12)
+            jacobians[:, 3] = np.einsum("ak,kan->kn", slopes, jacobians[:, 3:5])
+            tolerances[:, 3:5] = [[-np.inf, -np.inf], [self.target.tilt, np.inf]]
+        sides, rows = np.nonzero(np.isfinite(tolerances))
         signs = 2.0 * sides - 1
-        return signs * (errors[:, rows] - aim.tolerances[sides, rows]), signs[:, None] * jacobians[:, rows]
+        return signs * (errors[:, rows] - tolerances[sides, rows]), signs[:, None] * jacobians[:, rows]
 
 
 def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTarget:
@@ -132,7 +141,9 @@ def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTa
     axes = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), -np.array(gravity)).matrix()
     # The first two Euler angles then tilt z. Both at this bound make the whole tilt.
     each = math.acos(math.sqrt(math.cos(min(tilt, 1.57))))
-    return replace(target, rotation=axes, turn=target.rotation.T @ axes, angles=np.array([each, each, np.inf]))
+    return replace(
+        target, rotation=axes, turn=target.rotation.T @ axes, angles=np.array([each, each, np.inf]), tilt=tilt
+    )
 
 
 def speed_limit(robot: Robot, link: str, top: float) -> Constraint:

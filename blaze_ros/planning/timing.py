@@ -16,6 +16,7 @@ SHORTEST = 0.02  # s
 HEADROOM = 1.0005
 POINT_SPACING = 0.06  # s, on average
 MOST_POINTS = 512
+HERMITE_TRIES, NEARLY = 64, 1.3  # durations, and a share of a limit
 POINTS_PER_DEGREE = 3
 BODY_STRIDE = 0.03  # m that a seed moves the body between quadrature points, on average
 
@@ -75,6 +76,8 @@ def ramped_shares(times: Floats, ramp: float) -> Floats:
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
     """The curve nearest to a seed. A path without times is travelled at an even pace, between two ramps."""
     path, (natural, ramp) = seed.path, natural_duration(seed.path, ends, limits)
+    if len(path) == 2 and not ends.at_rest and (plain := _plainest(ends, grid, limits, duration, natural)):
+        return plain
     duration = duration or seed.duration or natural
     if seed.duration:
         shares = np.linspace(0, 1, len(path))
@@ -88,6 +91,23 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
             fading = np.clip((np.abs(velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
             positions = positions + velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
     return Curve.through(ends, grid, positions, duration)
+
+
+def _plainest(ends: Ends, grid: Grid, limits: Limits, duration: float | None, natural: float) -> Curve | None:
+    """The lowest polynomial between moving ends, if some duration lets it nearly keep the limits.
+
+    On a short way at speed, a seed with ramps would overshoot and come back, and the flow would keep that loop.
+    """
+    least = max(float((np.abs(ends.goal - ends.position) / limits.velocity).max()), 1e-3)
+    durations = np.array([duration]) if duration else np.geomspace(least, natural, HERMITE_TRIES)
+    setters = ends.values * durations[:, None, None] ** ends.orders
+    v, a = (np.abs(setters @ grid.table[order, grid.basis.free :]).max(axis=2) for order in (1, 2))
+    loads = np.maximum(
+        (v / limits.velocity).max(axis=1) / durations, (a / limits.acceleration).max(axis=1) / durations**2
+    )
+    best = int(np.maximum(loads, 1).argmin())
+    free = np.zeros((len(ends.goal), grid.basis.free))
+    return Curve(ends, grid.basis, free, float(durations[best])) if loads[best] < NEARLY else None
 
 
 def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:

@@ -1,6 +1,5 @@
 """Motion through via points: one leg to each, which ends at the velocity that the next begins with."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start, least_times
+from blaze_ros.planning.endpoints import check_start
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.problem import Goal, Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
@@ -17,35 +16,44 @@ from blaze_ros.planning.timing import travel_times
 from blaze_ros.planning.world import World
 
 SAME = 1e-4  # rad or m between two poses that count as one
-CRUISING = 0.9  # of the velocity limits, at a via point on a straight way
-SPARE_BRAKING = 0.35  # the share of the acceleration limits with which a leg could stop within its length
+CRUISING = 0.95  # of the velocity limits, at a via point on a straight way
+SPARE = 0.35  # the share of the acceleration limits that is counted on, to change speed or direction within a leg
 RUNWAY = np.linspace(-1.5, 1.5, 7)  # braking distances before and after a via point, which must be clear
 SLOWINGS = 0.7 ** np.arange(14)
 
+PlanLeg = Callable[[Problem], Trajectory]
 
-def through_via_points(
-    problem: Problem, world: World, budget: Budget, plan_leg: Callable[[Problem], Trajectory]
-) -> Trajectory:
-    poses = _poses(problem, world, budget)
+
+def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
+    """A fixed duration is shared out as the legs of the quickest motion share theirs."""
+    poses, duration = _poses(problem, world, budget), problem.duration
     if len(poses) < 3:
         return plan_leg(replace(problem, via=(), goals=(Goal(poses[-1]),)))
-    durations = _durations(problem, world, poses)
-    start, legs = problem.start, list[Trajectory]()
-    for leg, duration in enumerate(durations, 1):
-        velocity = (
-            _passing_velocity(world, poses[leg - 1 : leg + 2], durations[leg - 1 : leg + 1])
-            if leg < len(durations)
-            else None
-        )
-        try:
-            goals = (Goal(poses[leg]),)
-            legs.append(
-                plan_leg(replace(problem, start=start, via=(), goals=goals, goal_velocity=velocity, duration=duration))
-            )
-        except NoPlan as failure:
-            raise NoPlan(failure.status, f"on leg {leg} of {len(durations)}, {failure}") from None
-        start = Start(legs[-1].positions[-1], legs[-1].velocities[-1], legs[-1].accelerations[-1])
+    if duration is not None and (least := travel_times(poses, world.limits).sum()) > duration:
+        words = f"a duration of {duration:g} s is too short: the via points need over {least:.3f} s"
+        raise NoPlan(Status.DURATION_TOO_SHORT, words)
+    velocities = _passing_velocities(world, poses, problem.start.velocity)
+    first_cost = problem.cost if duration is None else "smooth"
+    legs = _legs(replace(problem, cost=first_cost), poses, velocities, [None] * (len(poses) - 1), plan_leg)
+    if duration is not None:
+        times = np.cumsum([0, *(leg.duration for leg in legs)])
+        durations = np.diff((times / times[-1] * duration).round(9)).round(9).tolist()
+        legs = _legs(problem, poses, velocities * min(times[-1] / duration, 1.0), durations, plan_leg)
     return joined(legs)
+
+
+def _legs(
+    problem: Problem, poses: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
+) -> list[Trajectory]:
+    start, legs = problem.start, list[Trajectory]()
+    for pose, velocity, duration in zip(poses[1:], [*velocities, None], durations, strict=True):
+        leg = replace(problem, start=start, via=(), goals=(Goal(pose),), goal_velocity=velocity, duration=duration)
+        try:
+            legs.append(plan_leg(leg))
+        except NoPlan as failure:
+            raise NoPlan(failure.status, f"on leg {len(legs) + 1} of {len(durations)}, {failure}") from None
+        start = Start(legs[-1].positions[-1], legs[-1].velocities[-1], legs[-1].accelerations[-1])
+    return legs
 
 
 def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
@@ -67,29 +75,25 @@ def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
     return np.array(poses)
 
 
-def _durations(problem: Problem, world: World, poses: Floats) -> list[float | None]:
-    """A fixed duration is shared out by what each leg would take alone."""
-    if problem.duration is None:
-        return [None] * (len(poses) - 1)
-    if (least := travel_times(poses, world.limits).sum()) > problem.duration:
-        words = f"a duration of {problem.duration:g} s is too short: the via points need over {least:.3f} s"
-        raise NoPlan(Status.DURATION_TOO_SHORT, words)
-    alone = [least_times(world.limits, Start(a, 0 * a), b).max() for a, b in itertools.pairwise(poses)]
-    ends = (np.cumsum([0, *alone]) / sum(alone) * problem.duration).round(9)
-    return list(np.diff(ends).round(9).tolist())
-
-
-def _passing_velocity(world: World, poses: Floats, durations: Sequence[float | None]) -> Floats:
-    """At the middle one of three poses: half way between the two legs' directions, as fast as there is room for."""
-    limits, moves, quickest = world.limits, np.diff(poses, axis=0), travel_times(poses, world.limits)
-    cruises = [
-        move / max(least / CRUISING, time or 0.0) for move, least, time in zip(moves, quickest, durations, strict=True)
-    ]
-    velocity = np.mean(cruises, axis=0)
-    stopping = (np.abs(velocity) / (SPARE_BRAKING * limits.acceleration)).max()
-    velocity *= min(1.0, np.sqrt(2 * quickest.min() / (stopping + 1e-12)))
-    slowing = next((slowing for slowing in SLOWINGS if _has_room(world, poses[1], slowing * velocity)), 0.0)
-    return np.asarray(slowing * velocity, float)
+def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
+    """(W − 2, n): half way between the directions of two legs, and as fast as there is room for."""
+    limits = world.limits
+    lengths = travel_times(poses, limits) / CRUISING  # in seconds of cruising
+    cruises = np.diff(poses, axis=0) / lengths[:, None]
+    headings, rates = (cruises[:-1] + cruises[1:]) / 2, SPARE * limits.acceleration
+    turning = (np.abs(np.diff(cruises, axis=0)) / rates).max(axis=1)
+    shares = np.minimum(np.sqrt(np.minimum(lengths[:-1], lengths[1:]) / (turning + 1e-12)), 1.0)
+    for i, velocity in enumerate(shares[:, None] * headings):
+        shares[i] *= next((slowing for slowing in SLOWINGS if _has_room(world, poses[i + 1], slowing * velocity)), 0.0)
+    # The square of the speed may change by only so much within a leg, from the start and towards the goal.
+    gains = 2 * lengths / (np.abs(cruises) / rates).max(axis=1)
+    squares = np.array([np.clip(first @ cruises[0] / (cruises[0] @ cruises[0]), 0, 1), *shares, 0.0]) ** 2
+    for i in range(1, len(squares) - 1):
+        squares[i] = min(squares[i], squares[i - 1] + gains[i - 1])
+    for i in range(len(squares) - 2, 0, -1):
+        squares[i] = min(squares[i], squares[i + 1] + gains[i])
+    velocities: Floats = np.sqrt(squares[1:-1, None]) * headings
+    return velocities
 
 
 def _has_room(world: World, pose: Floats, velocity: Floats) -> bool:

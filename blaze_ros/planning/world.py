@@ -96,7 +96,12 @@ class World:
         by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), cutoff)[0]
         close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
         near = [contact for pair in close for contact in self.near(pose, pair, clearances[pair] + 10 * TOUCHING)]
-        return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
+        return [c for c in near if not c.gap - clearances[c.pair] > TOUCHING] or self.engulfed(pose)
+
+    def engulfed(self, pose: Floats) -> list[Contact]:
+        """What is inside a cone in a pose (n,)."""
+        inside = self.geometry.engulfed(self.mechanism.frames(pose[:, None])[0]) if self.geometry.cones else ()
+        return [Contact(pair, int(self.things.pairs[pair, 0]), cone, 0.0) for pair, cone in inside]
 
     def near(self, pose: Floats, pair: int, cutoff: float) -> list[Contact]:
         """What the spheres of a pair's body are within `cutoff` of.

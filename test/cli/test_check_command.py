@@ -69,6 +69,18 @@ def test_what_ros2_topic_echo_prints_is_read_in_any_joint_order(check):
         (bare((0, RIGHT), (3, LEFT)), {"duration": 4}, 1, "problem's 4 s"),
         (bare((0, RIGHT), (3, LEFT)), {"via": [changed(DOWN, joint_2=0)]}, 1, "via[0]"),
         (bare((0, RIGHT), (3, changed(DOWN, joint_6=1)), (6, LEFT)), {"path": {"upright": 0.1}}, 1, "path constraint"),
+        (bare((0, RIGHT), (3, LEFT)), {"start": {"position": RIGHT, "acceleration": [1] * 7}}, 1, "acceleration by 1"),
+        (
+            bare((0, changed(RIGHT, joint_1=2 * np.pi - 0.8)), (3, changed(RIGHT, joint_1=4))),
+            {
+                "goal": changed(RIGHT, joint_1=4),
+                "settings": {"limits": {"lower": {"joint_1": -1}, "upper": {"joint_1": 6}}},
+            },
+            1,
+            "position of joint_1",
+        ),
+        (bare((0, [*RIGHT, 9]), names=[*JOINTS, "JOINT_2"]), {}, 2, "twice"),
+        (bare((0, RIGHT), (1e-320, RIGHT), (3, LEFT)), {}, 2, "nanosecond"),
         (bare((1, RIGHT), (3, LEFT)), {}, 2, "first point is at 1 s"),
         (bare((0, RIGHT), (9999, LEFT)), {}, 2, "at most 3600"),
         (bare((0, RIGHT[1:]), names=JOINTS[1:]), {}, 2, "leaves out joint_1"),

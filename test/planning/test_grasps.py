@@ -114,3 +114,11 @@ def test_a_grasp_with_two_millimetres_of_room_needs_a_margin_of_zero_for_its_pai
         assert checked_plan(grasp(zero, **ends)).trajectory.duration < 4
     retreat, _ = straight(grasp(zero, start=DOWN), (0, 0, 0.1))
     assert (retreat.fraction, retreat.trajectory.duration < 1.5) == (1.0, True)
+
+
+@pytest.mark.parametrize(
+    "pair", [["grasp_link", "block"], ["base_link", "block"], ["forearm_link", "bracelet_link"]], ids=str
+)
+def test_a_margin_that_could_have_no_effect_is_refused(pair):
+    with pytest.raises(BlazeError, match="never checked"):
+        grasp([{"between": pair, "margin": 0.1}])

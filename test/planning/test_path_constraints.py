@@ -31,8 +31,11 @@ def test_the_tool_stays_upright_round_obstacles(obstacles, path, most):
     assert tilts(kept, checked_plan(kept).trajectory).max() <= most < tilts(plain, checked_plan(plain).trajectory).max()
 
 
-def test_a_goal_without_an_orientation_takes_the_paths():
-    problem = make_problem(goal={"pose": {"position": [-0.3, -0.4, 0.5]}}, path={"upright": 0.05})
+@pytest.mark.parametrize(
+    "keys", [{}, *({"rpy": ["pi", 0, 0], "orientation_tolerance": t} for t in (0.3, "free"))], ids=str
+)
+def test_a_goal_with_freedom_keeps_the_paths_orientation(keys):
+    problem = make_problem(goal={"pose": {"position": [0.3, -0.3, 0.2], **keys}}, path={"upright": 0.05})
     assert tilts(problem, checked_plan(problem).trajectory).max() <= 0.05
 
 
@@ -73,6 +76,26 @@ def test_a_constraints_values_and_derivatives_are_right(axes, shapes):
     angles = error.as_euler("XYZ") if axes is None else axes.T @ rotation @ error.as_rotvec()
     if len(shapes) == 1:
         np.testing.assert_allclose(kept.function(q)[0, -3:], angles - 0.2, atol=1e-9)
+
+
+def test_upright_bounds_the_tilt_itself():
+    problem = make_problem(start=DOWN, goal=changed(DOWN, joint_6=1.43), path={"upright": 0.1})
+    checked_plan(problem)
+    (kept,), q = problem.constraints, np.add([DOWN], 0.2)
+    assert_derivative(kept.derivatives(q)[0][0], lambda at: kept.function(at[None])[0], q[0], 1e-5)
+
+
+def test_a_goal_without_a_position_ends_in_the_paths_region():
+    region = {"box": [0.1, 1, 0.02], "position": [0.39, 0, 0.393]}
+    checked_plan(make_problem(goal={"pose": {"rpy": ["pi", 0, 0]}}, path={"region": region}))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_exactly_upside_down_is_not_a_turn_about_the_free_axis(axis):
+    robot = make_problem().robot
+    flipped = robot.urdf.link_pose("end_effector_link", DOWN)[:3, :3] * np.where(np.arange(3) == axis, 1, -1)
+    target = LinkTarget("end_effector_link", None, flipped, angles=np.array([0.1, 0.1, np.inf]), angle_axes=flipped)
+    assert PathConstraint(robot, [target]).function(np.array([DOWN])).max() == pytest.approx(np.pi - 0.1)
 
 
 def test_a_goals_tolerance_makes_it_reachable_and_the_motion_shorter():
@@ -122,6 +145,23 @@ def test_a_via_point_on_the_way_costs_little_time():
     direct, through = (checked_plan(make_problem(via=via)).trajectory for via in ([], [DOWN, DOWN, LEFT]))
     assert through.duration < 1.15 * direct.duration
     assert np.abs(reference.follow(through)[2][100:-100, 0]).min() > 1
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"via": [changed(DOWN, joint_1=turn) for turn in (-0.4, 0, 0.4)], "duration": 1.6},
+        {"via": [changed(DOWN, joint_1=turn) for turn in np.linspace(-0.7, 0.7, 15)], "duration": 1.9},
+        {
+            "start": {"position": RIGHT, "velocity": {"joint_1": -1}},
+            "via": [changed(DOWN, joint_1=-0.79)],
+            "duration": 3,
+        },
+    ],
+    ids=["three", "fifteen", "turning back"],
+)
+def test_a_fixed_duration_is_shared_so_that_each_leg_can_be_made(keys):
+    assert checked_plan(make_problem(**keys)).trajectory.duration == pytest.approx(keys["duration"])
 
 
 def test_a_via_point_that_cannot_be_reached_is_named():

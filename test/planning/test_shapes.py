@@ -11,6 +11,7 @@ import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.aghf.bodies import covering_spheres
 from blaze_ros.model.shapes import Box, Cone, Mesh, Plane
+from blaze_ros.planning.certificate import certify
 
 CONE = {"id": "cone", "cone": {"radius": 0.12, "height": 0.5}, "position": [0.55, 0, 0.25]}
 PROBE = {"id": "probe", "sphere": 0.01, "position": [0, 0, 0.1]}
@@ -85,6 +86,34 @@ def test_spheres_contain_a_carried_cone():
     assert (np.linalg.norm(points[:, None] - spheres[:, :3], axis=2) - spheres[:, 3]).min(axis=1).max() <= 1e-12
 
 
+CORNERS = "v 0 0 0\nv 1 0 0\nv 0 1 0\n"
+FACET = "solid a\nfacet normal 0 0 1\nouter loop\n" + CORNERS.replace("v", " vertex") + "endloop\nendfacet\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.obj", CORNERS + "f -3 -2 -1\no far\n" + CORNERS.replace(" 0\n", " 2\n") + "f -3 -2 -1"),
+        ("a.obj", CORNERS + "  f\t1//1 2//1 \\\n3//1 # one\n" + CORNERS.replace(" 0\n", "\t2 1\r\n") + "f 4/1 5/1 6/1"),
+        ("a.stl", (FACET + "endsolid a\n" + FACET.replace(" 0\n", " 2E0\r\n") + "endsolid").upper()),
+    ],
+)
+def test_no_face_of_a_mesh_file_is_lost(tmp_path, name, text):
+    (tmp_path / name).write_bytes(text.encode())
+    (solid,) = make_problem(obstacles=[{"mesh": str(tmp_path / name)}]).scene.obstacles[0].solids
+    assert solid.shape.triangles.tolist() == [[[0, 0, z], [1, 0, z], [0, 1, z]] for z in (0, 2)]
+
+
+def test_a_cone_is_solid():
+    problem, still = (
+        make_problem(obstacles=[{"cone": {"radius": 3, "height": 4}, "position": [0, 0, 1.9]}]),
+        np.zeros((1, 7)),
+    )
+    assert blaze_ros.plan(problem).status is blaze_ros.Status.START_IN_COLLISION
+    inside = blaze_ros.Trajectory(problem.robot.joint_names, np.zeros(1), np.array([DOWN]), still, still, still)
+    assert certify(world_of(problem), inside).kind == "collision"
+
+
 OLD_SCENE = "kitchen\n* a box\n1\nbox\n0.1 0.2 0.3\n1 0 1\n0 0 0 1\n0 0 0 0\n.\n"
 NEW_SCENE = (
     "(noname)+\n* a box\n1 0 0\n0 0 0.7071068 0.7071068\n4\nbox\n0.1 0.2 0.3\n0 0 1\n0 0 0 1\n0 0 0 0\n"
@@ -111,12 +140,17 @@ def test_a_scene_file_of_moveit_loads(tmp_path, text):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
+        ("a.scene", OLD_SCENE * 2, "after the last line"),
         ("a.scene", OLD_SCENE[:-2], "ends before its last line"),
         ("a.scene", OLD_SCENE.replace("0.1 0.2 0.3", "0.1 0.2"), "line 5: expected 3 numbers"),
         ("a.scene", OLD_SCENE.replace("\nbox", "\ntorus"), "unknown shape 'torus'"),
         ("a.scene", NEW_SCENE.replace("0 1 2", "0 1 3"), "names vertex 3"),
         ("a.scene", NEW_SCENE.replace("3 1", "3 99999999"), "at most"),
-        ("a.stl", "", "at least one triangle"),
+        ("a.stl", "solid\nendsolid\n", "at least one triangle"),
+        ("a.stl", FACET + "endsolid\n" + FACET, "cut short"),
+        ("a.obj", CORNERS + "f 1 2 3\nf 1 2", "line 5"),
+        ("a.obj", CORNERS + "f 0 1 2", "line 4"),
+        ("a.obj", CORNERS + "surf 0 1 0 1 1 2 3", "line 4"),
         ("a.stl", "\0" * 80 + "\x09\0\0\0" + "\0" * 60, "a.stl"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 9\n", "a.obj"),
         ("a.obj", "v 0 0 0\nv 400 0 0\nv 0 300 0\nf 1 2 3\n", "millimetres"),

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.model.gripper import origin_of
+from blaze_ros.model.mesh_file import STL_FACET, STL_HEADER
 from blaze_ros.model.scene import AttachedObject, Obstacle
 from blaze_ros.model.shapes import Box, Mesh, Primitive, Sphere
 from blaze_ros.model.urdf import Urdf
@@ -114,11 +115,11 @@ def _geometry(shape: Primitive | Mesh, folder: Path) -> tuple[str, dict[str, str
 
 def _stl_file(mesh: Mesh, folder: Path) -> Path:
     """Named after its content, since Gazebo remembers a mesh by its name."""
-    facets = np.zeros(len(mesh.faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+    facets = np.zeros(len(mesh.faces), STL_FACET)
     a, b, c = mesh.triangles.swapaxes(0, 1)
     normals = np.cross(b - a, c - a)
     facets["normal"], facets["corners"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30), mesh.triangles
-    content = bytes(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()
     if not (path := folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl").exists():
         path.write_bytes(content)
     return path

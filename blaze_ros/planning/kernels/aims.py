@@ -55,7 +55,12 @@ class Aim(NamedTuple):
 @inlined
 def _rotation_vector(turn: Frame) -> Vec:
     twice_sine = turn[1][2] - turn[2][1], turn[2][0] - turn[0][2], turn[0][1] - turn[1][0]
-    return scale(unit(twice_sine), math.atan2(norm(twice_sine), turn[0][0] + turn[1][1] + turn[2][2] - 1))
+    twice_cosine, axis = turn[0][0] + turn[1][1] + turn[2][2] - 1, twice_sine
+    if twice_cosine < 0 and norm(twice_sine) < 1e-7:
+        # At a half turn the sine vanishes, and every column of R + I lies along the axis.
+        x, y, z = add(turn[0], (1.0, 0.0, 0.0)), add(turn[1], (0.0, 1.0, 0.0)), add(turn[2], (0.0, 0.0, 1.0))
+        axis = x if x[0] > 0.5 else y if y[1] > 0.5 else z
+    return scale(unit(axis), math.atan2(norm(twice_sine), twice_cosine))
 
 
 @inlined
