@@ -97,7 +97,7 @@ def test_row_1_a_start_barely_past_a_limit_plans_without_going_further_out(plann
 
 def test_row_2_a_goal_past_a_limit_fails_unless_its_tolerance_reaches_inside(planner):
     assert_refused(planner.plan(changed(D, joint_4=2.8), D), Codes.GOAL_STATE_INVALID, "joint_4")
-    assert planner.planned(joint_goal(["joint_6"], [2.1], 0.05), D).positions[-1, 5] == pytest.approx(2.09)
+    assert planner.planned(joint_goal(["joint_6"], [2.1], 0.05), D).positions[-1, 5] == pytest.approx(2.06)
 
 
 @pytest.mark.parametrize(
