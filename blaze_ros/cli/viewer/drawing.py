@@ -70,7 +70,7 @@ class Drawing:
 
     def _add_solids(self, name: str, solids: Any, colour: Colour) -> None:
         drawn = (solid.drawn() for solid in solids)
-        self._add(name, [_surface(shape).copy().apply_transform(pose) for shape, pose in drawn], colour, opacity=0.75)
+        self._add(name, [_surface(shape).copy().apply_transform(pose) for shape, pose in drawn], colour, opacity=0.5)
 
     def _add(self, name: str, surfaces: list[Any], colour: Colour, opacity: float | None = None) -> None:
         whole = trimesh.util.concatenate(surfaces)
