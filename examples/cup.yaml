@@ -9,7 +9,7 @@ goal:
 path:
   upright: 0.1  # the tilt that is allowed, from the start's; turning about the vertical is free
 attached:
-  - {id: cup, link: grasp_link, cylinder: {radius: 35 mm, height: 13 cm}, position: [0, -0.045, 0], rpy: [pi/2, 0, 0], mass: 350 g}
+  - {id: cup, link: grasp_link, cylinder: {radius: 35 mm, height: 13 cm}, position: [0, 0.045, 0], rpy: [pi/2, 0, 0], mass: 350 g}
 obstacles:
   - {id: table, plane: [0, 0, 1, 0]}
   - {id: box, box: [0.3, 0.1, 0.35], position: [0.65, 0, 0.175]}
