@@ -30,7 +30,7 @@ def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:
     if tool:
         print(f"Setting up {prefix} for {purpose} (once; a minute or two)", flush=True)
         shutil.rmtree(prefix, ignore_errors=True)
-        command = [tool, "create", "-y", "-p", str(prefix), "--override-channels", "-c", "conda-forge", *packages]
+        command = [tool, "create", "-y", "-q", "-p", str(prefix), "--override-channels", "-c", "conda-forge", *packages]
         if subprocess.run(command, env=own_variables(), check=False).returncode == 0:
             stamp.write_text(" ".join(packages))
             return True
