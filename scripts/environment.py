@@ -22,9 +22,9 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaz
 # In build order.
 INTERFACES = ("tf2_msgs", "object_recognition_msgs", "octomap_msgs", "control_msgs", "moveit_msgs")
 COMMANDS = {
-    "blaze": "blaze_ros.cli",
-    "planner_node": "blaze_ros.nodes.planner",
-    "controller_node": "blaze_ros.nodes.controller",
+    "blaze": ("blaze_ros.cli", "main"),
+    "planner_node": ("blaze_ros.nodes.executables", "planner_node"),
+    "controller_node": ("blaze_ros.nodes.executables", "controller_node"),
 }
 WHEEL_PYTHONS = ((3, 10), (3, 13))
 MANIFEST = """<package format="3">
@@ -100,8 +100,8 @@ class Environment:
         self._mark_done("packages", digest(wanted))
 
     def _install_commands(self) -> None:
-        for name, module in COMMANDS.items():
-            path, text = self.prefix / "bin" / name, f"#!{self.python}\nfrom {module} import main\n\nmain()\n"
+        for name, (module, main) in COMMANDS.items():
+            path, text = self.prefix / "bin" / name, f"#!{self.python}\nfrom {module} import {main}\n\n{main}()\n"
             if not path.exists() or path.read_text() != text:
                 path.write_text(text)
                 path.chmod(0o755)

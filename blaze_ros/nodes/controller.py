@@ -23,7 +23,7 @@ from blaze_ros.nodes.diagnostics import Diagnostics
 from blaze_ros.nodes.gripper_server import GripperServer
 from blaze_ros.nodes.joint_monitor import STILL
 from blaze_ros.nodes.objects import Held, item_of
-from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime, run_node
+from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime
 
 PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
 STALLED = 0.7  # s of wall time without a status
@@ -250,11 +250,3 @@ class Controller:
                 self._loop.send(Surround(tuple(item.obstacle() for item in items)))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")
-
-
-def main() -> None:
-    run_node("joint_trajectory_controller", Controller)
-
-
-if __name__ == "__main__":
-    main()

@@ -10,7 +10,7 @@ from blaze_ros.nodes.motion_servers import MotionServers
 from blaze_ros.nodes.motions import Motions
 from blaze_ros.nodes.planner_parameters import planner_parameters
 from blaze_ros.nodes.queries import Queries
-from blaze_ros.nodes.runtime import LATCHED, Runtime, run_node
+from blaze_ros.nodes.runtime import LATCHED, Runtime
 from blaze_ros.nodes.scene_monitor import SceneMonitor
 from blaze_ros.planning.planner import warm_up
 
@@ -31,11 +31,3 @@ def build(runtime: Runtime) -> Motions:
     MotionServers(runtime, parameters, motions)
     runtime.log.info(f"Ready to plan for group '{robot.srdf.group}'")
     return motions
-
-
-def main() -> None:
-    run_node("move_group", build)
-
-
-if __name__ == "__main__":
-    main()

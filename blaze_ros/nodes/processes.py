@@ -19,6 +19,7 @@ from blaze_ros.nodes.system import Program
 
 NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs")
 LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "GZ_IP": "127.0.0.1"}
+EXECUTABLES = (sys.executable, "-m", "blaze_ros.nodes.executables")
 STOP_TIME = 25.0  # s
 PR_SET_PDEATHSIG = 1
 
@@ -45,7 +46,7 @@ class Processes:
         self.nodes: dict[str, subprocess.Popen[bytes]] = {}
         for program in programs:
             self.nodes[program.name] = subprocess.Popen(
-                [sys.executable, "-m", program.module, "--ros-args", *self._arguments(program, namespace)],
+                [*EXECUTABLES, program.executable, "--ros-args", *self._arguments(program, namespace)],
                 env=os.environ | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=output,

@@ -113,6 +113,7 @@ def run_node(name: str, build: Callable[[Runtime], Service]) -> None:
     runtime = Runtime(name)
     logging.getLogger("blaze_ros").addHandler(_ToRosLog(runtime))
     try:
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # from here on, there may be something to clean up
         service = build(runtime)
     except BlazeError as error:
         runtime.log.fatal(str(error))

@@ -24,7 +24,6 @@ class Program:
     """`parameters` are by dotted name, and only those that differ from the node's defaults."""
 
     name: str
-    module: str
     executable: str
     parameters: dict[str, Any]
 
@@ -47,10 +46,7 @@ def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[
     if arm == "none":
         del chosen[CONTROLLER]
     _check_shared(chosen)
-    return [
-        Program(name, f"blaze_ros.nodes.{PROGRAMS[name]}", f"{PROGRAMS[name]}_node", parameters)
-        for name, parameters in chosen.items()
-    ]
+    return [Program(name, f"{PROGRAMS[name]}_node", parameters) for name, parameters in chosen.items()]
 
 
 def defaults(program: str) -> dict[str, Any]:

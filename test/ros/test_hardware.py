@@ -157,7 +157,8 @@ def test_a_process_that_dies_or_stalls_leaves_the_arm_in_position_mode(case, mod
         os.kill(node if victim == "node" else loop, number)
         try:
             assert_failed_safely(arm, user, result, words)
-            assert victim == "node" or "Guardian: the torque loop" in user.output()
+            if victim == "loop":
+                user.until(lambda: "Guardian: the torque loop" in user.output(), "the guardian's report")
         finally:
             if number == signal.SIGSTOP:
                 os.kill(loop, signal.SIGCONT)
