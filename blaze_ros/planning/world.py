@@ -131,8 +131,9 @@ class World:
     def contact_words(self, contact: Contact, clearance: float) -> str:
         (first, second), gap = self.names_in(contact), contact.gap
         if gap > TOUCHING:
-            wanted = round(1000 * clearance, 1)
-            return f"{first} is {1000 * gap:.1f} mm from {second}, within the clearance of {wanted:g} mm"
+            apart, wanted = round(1000 * gap, 1), round(1000 * clearance, 1)
+            where = "within" if apart < wanted else "at the edge of"
+            return f"{first} is {apart:.1f} mm from {second}, {where} the clearance of {wanted:g} mm"
         return f"{first} touches {second}" + (f" ({-1000 * gap:.1f} mm deep)" if gap < -TOUCHING else "")
 
     def limit_words(self, kind: str, joint: int, value: float, limit: float) -> str:

@@ -10,6 +10,7 @@ from blaze_ros.model.trajectory import spline_coefficients
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces
 from blaze_ros.planning.result import Measures
+from blaze_ros.planning.world import Contact
 
 NEEDLE = {"id": "needle", "sphere": 0.001, "position": [0, 0, 0.2]}
 
@@ -117,6 +118,12 @@ def test_whole_turns_between_two_points_hide_no_torque():
 def test_the_clearance_is_kept_at_any_speed():
     assert isinstance(verdict(under_the_needle(0.005, clearance=0.004), [RIGHT, LEFT], 3.0), Measures)
     assert "within the clearance of 6 mm" in verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0).cause
+
+
+def test_a_gap_just_above_the_clearance_is_not_said_to_be_within_it():
+    world = world_of(under_the_needle(0.005))
+    assert "13.7 mm from" in (words := world.contact_words(Contact(0, 0, 1, 0.01366), 0.0136))
+    assert words.endswith("at the edge of the clearance of 13.6 mm")
 
 
 def test_the_clearance_for_tracking_error_narrows_with_speed():
