@@ -16,6 +16,7 @@ from std_msgs.msg import Header
 from support.ros import (
     BASE,
     GEN3,
+    TOOL,
     A,
     B,
     User,
@@ -135,6 +136,18 @@ def test_a_load_is_felt_and_is_taken_and_left_without_a_jolt(gazebo):
     report = gazebo.diagnostics()
     assert float(report["tracking error, worst of the last motion"]) < 0.002
     assert "brick" not in report["contacts so far"]
+
+
+@pytest.mark.parametrize("wait", [0.0, 0.6])
+def test_a_heavy_load_on_a_level_wrist_is_taken_without_a_kick_and_can_be_moved_at_once(gazebo, wait):
+    level = changed(A, joint_4=0.6, joint_6=0.4)
+    gazebo.go(changed(level, joint_2=0.2))
+    tracking = gazebo.record_tracking()
+    gazebo.until(lambda: tracking)
+    assert gazebo.apply(diff(attached=[held(box("weight", (0.05, 0.05, 0.05), (0, 0, 0.05), frame=TOOL), 3.0)]))
+    settle(gazebo, wait)
+    gazebo.go(changed(level, joint_1=0.0, joint_2=0.2, joint_5=1.0))
+    assert np.abs([state.error.positions for state in tracking]).max() < 0.005
 
 
 def test_pausing_the_world_pauses_the_motion_without_a_fault(gazebo, installation):

@@ -46,6 +46,10 @@ class GazeboOptions:
     real_time_factor: float
     window: bool
 
+    @property
+    def contact_topic(self) -> str:
+        return f"/world/{self.world}/contacts"
+
 
 class GazeboArm(Arm):
     """Gazebo waits for each torque, so a slow machine slows the world and changes nothing in it."""
@@ -53,7 +57,7 @@ class GazeboArm(Arm):
     def __init__(self, plant: Plant, options: GazeboOptions) -> None:
         self._plant, self._step = plant, 1 / options.rate
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
-        self._mirror = Mirror(plant, Path(self._folder.name), f"/world/{options.world}/contacts")
+        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
         self._torque: Floats | None = None
         self._fingers = Fingers(plant.gripper)
         self._state = ArmState(0.0, options.start, 0 * options.start, 0 * options.start)
@@ -164,7 +168,7 @@ class GazeboArm(Arm):
             "file": str(file),
             "joints": self._plant.urdf.joint_names,
             "start": options.start.tolist(),
-            "contact_topic": f"/world/{options.world}/contacts",
+            "contact_topic": options.contact_topic,
             "window": str(package_file("config/gazebo_window.config")) if options.window else "",
         }
         folders = [variables.get("GZ_SIM_RESOURCE_PATH", ""), *map(str, self._plant.urdf.mesh_folders())]

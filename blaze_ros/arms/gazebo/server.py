@@ -34,10 +34,12 @@ class Server:
         self._contacts: set[tuple[str, ...]] = set()
         self._complaint = ""
 
-    def after_step(self, _: Any, ecm: Any) -> None:
+    def after_step(self, info: Any, ecm: Any) -> None:
         positions = [joint.position(ecm) for joint in self._joints]
         if positions and all(positions):
             self._state = [q[0] for q in positions], [joint.velocity(ecm)[0] for joint in self._joints]
+        elif not info.paused:  # between two models, the arm coasts
+            self._state = [q + v * info.dt.total_seconds() for q, v in zip(*self._state, strict=True)], self._state[1]
 
     def before_step(self, info: Any, ecm: Any) -> None:
         contacts, self._contacts = self._contacts, set()
@@ -83,13 +85,15 @@ class Server:
         old = [self._models.pop(role) for role in swaps if role in self._models]
         requests = [("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
         self._unborn |= swaps
+        if "arm" in swaps:
+            self._joints = []  # the torques are already for the new arm's load, and would fling the old one
         # A removed model lives through one more step, in which a new arm would hit it.
         if not (old and "arm" in swaps):
             for role, new in self._unborn.items():
                 if new:
                     self._models[role], file = new[0], json.dumps(new[1], ensure_ascii=False)
                     requests.append(("create", "EntityFactory", f'name: "{new[0]}", sdf_filename: {file}'))
-            self._joints, self._unborn = [] if "arm" in self._unborn else self._joints, {}
+            self._unborn = {}
         for _ in range(ATTEMPTS):
             calls = [(request, self._call(*request)) for request in requests]
             requests = [request for request, call in calls if "true" not in call.communicate()[0]]
