@@ -13,7 +13,7 @@ from blaze_ros.control.watch import Watch
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
-BLEND_TIME = 0.3  # s over which a new payload is taken on
+BLEND_TIME, LIFTING_TIME = 0.3, 0.03  # s over which a new payload is taken on, at rest and in motion
 JOIN = (0.002, 0.05)  # rad and rad/s by which an order may miss the reference where it begins
 # An arm that is this far from its reference is blocked: as an order is stopped, or SETTLING_TIME after any end [rad].
 BLOCKED, STILL_BLOCKED, SETTLING_TIME = 0.01, 0.002, 0.5
@@ -87,7 +87,7 @@ class Supervisor:
             self._finish()
 
     def carry(self, payload: Floats) -> None:
-        self._wanted_payload, self._blend_left = payload, BLEND_TIME
+        self._wanted_payload, self._blend_left = payload, BLEND_TIME if self.motion.at_rest else LIFTING_TIME
 
     def step(self, state: ArmState) -> Floats | None:
         """The torque to command, finite and within the limits, or None once parked."""
@@ -183,6 +183,7 @@ class Supervisor:
         self._ending = self._ending or (Ending.REPLACED, "a newer trajectory replaced it")
         self._finish()
         self.order, self.motion, self._waiting, self.worst_error = order, motion, None, 0.0
+        self._blend_left = min(self._blend_left, LIFTING_TIME)
 
     def _set_fault(self, cause: str) -> None:
         self.fault = self.fault or cause

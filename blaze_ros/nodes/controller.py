@@ -23,6 +23,7 @@ from blaze_ros.nodes.diagnostics import Diagnostics
 from blaze_ros.nodes.gripper_server import GripperServer
 from blaze_ros.nodes.joint_monitor import STILL
 from blaze_ros.nodes.objects import Held, item_of
+from blaze_ros.nodes.polling import take_all
 from blaze_ros.nodes.runtime import LATCHED, RESULT_LIFETIME, TICK, Runtime
 
 PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
@@ -55,7 +56,7 @@ class Controller:
         self._numbers: dict[bytes, int] = {}
         self._heard, self._news = time.monotonic(), tuple[Any, ...]()
         self._loop.listen(self._on_status)
-        node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
+        self._carried = node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
         if parameters.arm == "gazebo":
             scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
@@ -96,12 +97,13 @@ class Controller:
             self._news = news
             self._runtime.wake()
 
-    def _is_in_step(self) -> bool:
-        return self._loop.status.commands == self._loop.sent
+    def _is_current(self, status: Status) -> bool:
+        """Whether the loop had obeyed every command by then."""
+        return status.commands == self._loop.sent
 
     def _is_halted(self) -> bool:
         status = self._loop.status
-        return status.commands == self._loop.sent and status.at_rest
+        return self._is_current(status) and status.at_rest
 
     def _is_still(self) -> bool:
         state = self._loop.status.state
@@ -111,9 +113,11 @@ class Controller:
         """The loop's reference is then known ahead: it rests, or follows an order as timed with none waiting."""
         settled = {status.order, *(outcome.number for outcome in status.outcomes)}
         following = status.order is not None and self._orders[-1].number in settled
-        return status.commands == self._loop.sent and (status.at_rest or following)
+        return self._is_current(status) and (status.at_rest or following)
 
     async def _admit(self, goal: Any) -> Order | None:
+        for load, _ in take_all(self._carried):  # the executor would hand over a load that was sent first, after a goal
+            self._on_carried(load)
         stops = self._stops
         try:
             while not self._can_take_order(status := self._loop.status):
@@ -206,7 +210,7 @@ class Controller:
         if trouble := self._loop_trouble():
             return Outcome(number, Ending.FAULT, trouble)
         # A status lists only the last few outcomes.
-        forgotten = status.commands == self._loop.sent and status.at_rest
+        forgotten = self._is_current(status) and status.at_rest
         return Outcome(number, Ending.REPLACED, "a newer trajectory replaced it") if forgotten else None
 
     async def _stop(self, _: Any, response: Any) -> Any:
@@ -219,7 +223,7 @@ class Controller:
         if fault := self._loop.status.fault:
             await self._runtime.until(self._is_halted, PATIENCE)
             self._loop.send(Reset())
-            await self._runtime.until(self._is_in_step, 2 * PATIENCE)
+            await self._runtime.until(lambda: self._is_current(self._loop.status), 2 * PATIENCE)
         remaining = self._loop.status.fault
         response.success = remaining is None
         response.message = remaining or (f"cleared: {fault}" if fault else "there was no fault")

@@ -106,6 +106,17 @@ def test_a_payload_is_blended_in_without_a_jump():
     assert np.abs(log.error).max() < 0.001
 
 
+@pytest.mark.parametrize("lead", [0.01, -0.01], ids=["load first", "order first"])
+def test_a_motion_that_lifts_a_load_has_all_of_it_at_once(lead):
+    plant, (_, trajectory) = plant_of("rigid"), planned("from retract", "rigid")
+    rig, load = Rig(plant, trajectory.positions[0]), load_of(plant, 1.0)
+    for step in [lambda: rig.supervisor.carry(load), lambda: rig.follow(trajectory)][:: 1 if lead > 0 else -1]:
+        step()
+        rig.run(abs(lead))
+    rig.run(0.04)
+    assert rig.supervisor.payload == pytest.approx(load)
+
+
 def test_a_free_simulated_arm_keeps_its_energy():
     plant = replace(plant_of("light"), gravity=(0, 0, 0))
     physics, bodies = Rig(plant, A).arm.physics, RigidBodies(plant)

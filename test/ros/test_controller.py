@@ -1,5 +1,7 @@
 """The controller node, over DDS."""
 
+import signal
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
@@ -68,6 +70,20 @@ def test_it_rejects_a_torque_that_the_load_would_need(sim):
     sim.until(lambda: float(sim.diagnostics()["payload [kg]"]) == 2)
     assert not sim.follow(waypoints((5, [0, 1.57, 0, 0, 0, 0, 0]))).accepted
     assert "torque of joint_2" in sim.diagnostics()["last refusal"]
+
+
+def test_a_load_that_was_sent_first_counts_though_a_busy_node_finds_both_waiting(sim):
+    sim.reach("the controller", sim.controller.server_is_ready)
+    node = sim.processes.nodes["joint_trajectory_controller"]
+    node.send_signal(signal.SIGSTOP)
+    try:
+        assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
+        stretch = FollowJointTrajectory.Goal(trajectory=waypoints((5, [0, 1.57, 0, 0, 0, 0, 0])))
+        answer = sim.controller.send_goal_async(stretch)
+        sim.pause(0.05)
+    finally:
+        node.send_signal(signal.SIGCONT)
+    assert not sim.wait(answer).accepted
 
 
 def test_a_weight_in_grams_does_not_reach_the_law(sim):
