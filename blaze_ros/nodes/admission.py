@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,10 +70,7 @@ class Admission:
         """The planner's own certificate, on the limits alone: only the planner knows the scene."""
         robot, settings = self._parameters.robot, self._parameters.settings
         scene = Scene(attached=self.carried).without_collisions(robot.urdf.links)
-        verdict = certify(
-            World(robot, scene, replace(settings, limits=admitting(settings.limits, trajectory.positions[0]))),
-            trajectory,
-        )
+        verdict = certify(World(robot, scene, admitting(settings, trajectory.positions[0])), trajectory)
         return verdict if isinstance(verdict, Fault) else None
 
     def _tolerances(self, goal: Any) -> Tolerances:

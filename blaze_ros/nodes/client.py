@@ -67,11 +67,9 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
 class Client:
     """`check` is called while it waits, and may raise to end the wait."""
 
-    def __init__(
-        self, namespace: str = "", check: Callable[[], None] = lambda: None, domain: int | None = None
-    ) -> None:
+    def __init__(self, namespace: str = "", check: Callable[[], None] = lambda: None) -> None:
         self._context, self._check = rclpy.Context(), check
-        rclpy.init(args=[], context=self._context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("client", namespace=namespace, context=self._context)
         self.executor = SingleThreadedExecutor(context=self._context)
         self.executor.add_node(self.node)

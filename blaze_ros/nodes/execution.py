@@ -244,10 +244,7 @@ class Execution:
         return max(int(first + np.linalg.norm(gaps, axis=1).argmin()) - 1, 0)
 
     def _certify(self, robot: Robot, trajectory: Trajectory, state: SceneState, interrupt: Interrupt) -> Fault | None:
-        settings = self._parameters.settings
-        world = World(
-            robot, state.scene(), replace(settings, limits=admitting(settings.limits, trajectory.positions[0]))
-        )
+        world = World(robot, state.scene(), admitting(self._parameters.settings, trajectory.positions[0]))
         verdict = certify(world, trajectory, interrupt.check)
         return verdict if isinstance(verdict, Fault) else None
 

@@ -6,24 +6,26 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
-from blaze_ros.planning.problem import Problem, Start
+from blaze_ros.planning.problem import Problem, Settings, Start
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.world import World
 
 START_MARGIN = 0.01  # rad or m by which a measured start may be past a position limit
 
 
-def admitting(limits: Limits, start: Floats) -> Limits:
-    """Limits widened to a start that is barely past them, so that the motion may come back but not go further out."""
+def admitting(settings: Settings, start: Floats) -> Settings:
+    """With limits widened to a start that is barely past them, so that a motion may come back but go no further out."""
+    limits = settings.limits
+    if ((limits.lower <= start) & (start <= limits.upper)).all():
+        return settings
     lower = np.where(start >= limits.lower - START_MARGIN, np.minimum(limits.lower, start), limits.lower)
     upper = np.where(start <= limits.upper + START_MARGIN, np.maximum(limits.upper, start), limits.upper)
-    return replace(limits, lower=lower, upper=upper)
+    return replace(settings, limits=replace(limits, lower=lower, upper=upper))
 
 
 def world_for(problem: Problem) -> World:
     """With limits that admit the problem's start."""
-    settings = replace(problem.settings, limits=admitting(problem.settings.limits, problem.start.position))
-    return World(problem.robot, problem.scene, settings, problem.constraints)
+    return World(problem.robot, problem.scene, admitting(problem.settings, problem.start.position), problem.constraints)
 
 
 def check_start(world: World, start: Start) -> None:
