@@ -57,8 +57,8 @@ class Ends:
         return self.values if self.at_rest else self.values * duration**self.orders
 
     def drift(self, duration: float) -> Floats:
-        """∂setters/∂log T."""
-        return self.setters(duration) * self.orders
+        """∂setters/∂log T. At rest that is all zeros, and has no columns."""
+        return np.empty((len(self.goal), 0)) if self.at_rest else self.setters(duration) * self.orders
 
 
 def chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
@@ -110,7 +110,8 @@ class Grid:
         free = self.basis.free
         rows = np.zeros((ORDERS, len(self.times), padded(free)))
         rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
-        return Quadrature(self.table, rows, self.weights, free)
+        products = (self.table[:, :free] * self.weights) @ rows
+        return Quadrature(self.table, rows, self.weights, products, free)
 
     @cached_property
     def fitter(self) -> Floats:

@@ -58,11 +58,12 @@ class Flow:
 
     def _projected(self, lagrangian: Lagrangian) -> tuple[Floats, Floats]:
         curve, room = self.curve, room_for(self.curve.free.size + 1)
-        gradient, hessian, quadrature = np.zeros(room), np.zeros((room, room)), self.grid.quadrature
-        project(lagrangian, quadrature, curve.duration, gradient, hessian)
+        gradient, hessian = np.zeros(room), np.zeros((room, room))
+        sums, grid = tuple(lagrangian), tuple(self.grid.quadrature)
+        project(sums, grid, curve.duration, gradient, hessian)
         if len(self._metric) > curve.free.size:
             drift = curve.ends.drift(curve.duration)
-            project_duration(lagrangian, quadrature, self.samples.states, drift, curve.duration, gradient, hessian)
+            project_duration(sums, grid, self.samples.states, drift, curve.duration, gradient, hessian)
         return gradient, hessian
 
     def advance(self) -> float:
@@ -71,9 +72,9 @@ class Flow:
         slope = implicit_step(*self.derivatives(), self._metric, self._next_step, step)
         if not slope < -1e-12:
             return 0.0
-        share = LARGEST_STRETCH / max(abs(step[-1]), LARGEST_STRETCH)
+        share = LARGEST_STRETCH / max(abs(float(step[-1])), LARGEST_STRETCH)
         for shortening in range(SHORTENINGS):
-            curve = self.curve.moved(share * step)
+            curve = self.curve.moved(step if share == 1 else share * step)
             samples = self._sample(curve)
             action, violations = self._evaluate(samples)
             if (fall := self.action - action) > 0:
@@ -92,4 +93,4 @@ class Flow:
     def _evaluate(self, samples: Samples) -> tuple[float, dict[Term, float]]:
         clear(self._lagrangian)
         violations = {term: term.add_to(self._lagrangian, samples, weight) for term, weight in self._weights.items()}
-        return float(self._lagrangian.value @ self.grid.weights), violations
+        return float(self._lagrangian.value.dot(self.grid.weights)), violations

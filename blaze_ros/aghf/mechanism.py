@@ -17,6 +17,8 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.scene import AttachedObject
 from blaze_ros.model.urdf import Urdf
 
+NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))
+
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
@@ -89,10 +91,9 @@ class Mechanism:
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
         """What the links carry, gravity included [N·m]."""
         joints, points = positions.shape
-        states, torques = np.zeros((3, joints, padded(points))), np.empty((joints, padded(points)))
-        states[:, :, :points] = positions, velocities, accelerations
-        scratch = np.empty((1, joints + 1, 4, 3, WIDTH))
-        inverse_dynamics(self.chain, self.masses, states.reshape(3 * joints, -1), scratch, torques)
+        states = np.zeros((3, joints, padded(points)))
+        states[0, :, :points], states[1, :, :points], states[2, :, :points] = positions, velocities, accelerations
+        torques = inverse_dynamics(tuple(self.chain), tuple(self.masses), states.reshape(3 * joints, -1), NO_FRAMES)
         return torques[:, :points]
 
 

@@ -14,7 +14,7 @@ from blaze_ros.aghf.kernels.distances import (
     next_near,
     normal_at,
 )
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, point_velocity
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, felt_from, penalised
 from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get_run, lanes_of, largest, put
@@ -88,12 +88,13 @@ def _add_couple(
 
 @kernel
 def add_collision_penalty(
-    lagrangian: Lagrangian, weight: float, chain: Chain, things: Things, frames: Floats, margins: Margins
+    sums: Fields, weight: float, joints: Fields, shapes: Fields, frames: Floats, wanted: Fields
 ) -> float:
     """Penalise each covering sphere for what it lacks of its wanted gap. Returns the most, in bands.
 
     The frames are the packets' (K / WIDTH, n + 1, 4, 3, WIDTH).
     """
+    lagrangian, chain, things, margins = Lagrangian(*sums), Chain(*joints), Things(*shapes), Margins(*wanted)
     worst, slopes = 0.0, np.empty((len(chain.parents) * (2 if len(margins.paces) else 1), WIDTH))
     for packet in range(len(frames)):
         k, placed = packet * WIDTH, frames[packet]

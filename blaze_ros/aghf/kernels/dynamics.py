@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
 from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
 from blaze_ros.aghf.kernels.lanes import WIDTH, get, put
 from blaze_ros.aghf.kernels.spatial import (
@@ -153,21 +153,22 @@ def newton_euler_derivatives(
 
 
 @kernel
-def inverse_dynamics(chain: Chain, masses: Masses, states: Floats, frames: Floats, torques: Floats) -> None:
-    """Fill torques (n, K) and the packets' frames (K / WIDTH, n + 1, 4, 3, WIDTH) for q, v and a (3n or more, K).
-
-    With room for the frames of one packet only, each packet overwrites them.
-    """
-    work, n = np.empty(work_shape(chain)), len(torques)
-    for k in range(0, torques.shape[1], WIDTH):
-        packet, placed = states[:, k : k + WIDTH], frames[k // WIDTH % len(frames)]
-        place_frames(chain, packet, placed)
+def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Floats) -> Floats:
+    """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `packet_frames`, or empty."""
+    chain, masses = Chain(*joints), Masses(*bodies)
+    work, n = np.empty(work_shape(chain)), len(chain.parents)
+    torques, scratch = np.empty((n, states.shape[1])), np.empty((n + 1, 4, 3, WIDTH))
+    for k in range(0, states.shape[1], WIDTH):
+        packet, placed = states[:, k : k + WIDTH], frames[k // WIDTH] if len(frames) else scratch
+        if not len(frames):
+            place_frames(chain, packet, placed)
         newton_euler(chain, masses, placed, packet[n:], packet[2 * n :], work, torques[:, k : k + WIDTH])
+    return torques
 
 
 @kernel
 def torque_derivatives(chain: Chain, masses: Masses, states: Floats, frames: Floats, out: Floats) -> None:
-    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for the states and frames of `inverse_dynamics`."""
+    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `packet_frames`."""
     work, n = np.empty(work_shape(chain)), len(out)
     for k in range(0, states.shape[1], WIDTH):
         packet, slopes = states[:, k : k + WIDTH], out[:, :, k : k + WIDTH]

@@ -15,6 +15,9 @@ from numba.extending import register_jitable
 from blaze_ros.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# A named tuple as a plain one. Numba reads every field's name at each call, which takes longer than a small kernel
+# does, so the kernels of the flow's every step take these, and name the fields again inside.
+Fields = tuple[Any, ...]
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: the certificate relies on it.
 _ARITHMETIC = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
-from blaze_ros.aghf.kernels.lanes import get, rounded
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.aghf.kernels.lanes import WIDTH, get, rounded
 from blaze_ros.aghf.kernels.vectors import (
     IDENTITY,
     Vec,
@@ -79,4 +79,14 @@ def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
         for j in range(joints):
             column[j] = positions[j, k]
         place_frames(chain, column, frames[k])
+    return frames
+
+
+@kernel
+def packet_frames(joints: Fields, states: Floats) -> Floats:
+    """Frames (K / WIDTH, n + 1, 4, 3, WIDTH) for positions in the first n rows of states (n or more, K)."""
+    chain = Chain(*joints)
+    frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
+    for packet in range(len(frames)):
+        place_frames(chain, states[:, packet * WIDTH : (packet + 1) * WIDTH], frames[packet])
     return frames

@@ -25,19 +25,21 @@ class Lagrangian(NamedTuple):
     gradient: Floats  # (D, K)
     hessian: Floats  # (D, D, K)
     filled: Flags  # (D, D) which entries of the Hessian have been added to; the others hold no meaning
+    uniform: Floats  # (D,) a further diagonal of the Hessian, the same at all points and so much quicker to project
     sharpness: float  # of the switch of every penalty: see `penalised`
 
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
     size = ORDERS * joints + 1
-    filled = np.zeros((size, size), bool)
-    return Lagrangian(np.zeros(points), np.zeros((size, points)), np.empty((size, size, points)), filled, sharpness)
+    hessian, filled = np.empty((size, size, points)), np.zeros((size, size), bool)
+    return Lagrangian(np.zeros(points), np.zeros((size, points)), hessian, filled, np.zeros(size), sharpness)
 
 
 def clear(lagrangian: Lagrangian) -> None:
     lagrangian.value.fill(0.0)
     lagrangian.gradient.fill(0.0)
     lagrangian.filled.fill(False)
+    lagrangian.uniform.fill(0.0)
 
 
 @inlined

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from blaze_ros.aghf.kernels.dynamics import Masses, newton_euler_derivatives, work_shape
-from blaze_ros.aghf.kernels.jit import inlined, kernel
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel
 from blaze_ros.aghf.kernels.kinematics import Chain
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_square, felt_from, penalised
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_run, add_square, felt_from, penalised
 from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, largest, put, where
 from blaze_ros.model.arrays import Floats
 
@@ -19,20 +19,30 @@ ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
 
 
 @kernel
-def add_rate_squares(lagrangian: Lagrangian, weight: float, states: Floats, weights: Floats) -> None:
-    """Add weight·Σ weights·x² over states (4n, K), with weights (4n,)."""
-    for row in range(len(weights)):
-        if weights[row] > 0:
-            for k in range(0, states.shape[1], WIDTH):
-                add_lone_square(lagrangian, k, weight * weights[row], get_run(states, (row, k)), row, lanes_of(1.0))
+def add_log_duration(sums: Fields, weight: float, logarithm: float) -> None:
+    lagrangian = Lagrangian(*sums)
+    for k in range(len(lagrangian.value)):
+        lagrangian.value[k] += weight * logarithm
+        lagrangian.gradient[-1, k] += weight
 
 
 @kernel
-def add_bounds_penalty(
-    lagrangian: Lagrangian, weight: float, states: Floats, first: int, onsets: Floats, bands: Floats
-) -> float:
+def add_rate_squares(sums: Fields, weight: float, states: Floats, weights: Floats) -> None:
+    """Add weight·Σ weights·x² over states (4n, K), with weights (4n,)."""
+    lagrangian = Lagrangian(*sums)
+    for row in range(len(weights)):
+        factor = weight * weights[row]
+        lagrangian.uniform[row] += 2 * factor
+        for k in range(0, states.shape[1] if factor else 0, WIDTH):
+            state = get_run(states, (row, k))
+            add_run(lagrangian.value, (k,), factor * state * state)
+            add_run(lagrangian.gradient, (row, k), 2 * factor * state)
+
+
+@kernel
+def add_bounds_penalty(sums: Fields, weight: float, states: Floats, first: int, onsets: Floats, bands: Floats) -> float:
     """Penalise n rows of the states, from row `first`, outside lower and upper onsets (2, n, K). Bands are (n,)."""
-    worst = lanes_of(0.0)
+    lagrangian, worst = Lagrangian(*sums), lanes_of(0.0)
     for j in range(len(bands)):
         for k in range(0, states.shape[1], WIDTH):
             state = get_run(states, (first + j, k))
@@ -52,16 +62,17 @@ def _add_to_slope(slopes: Floats, joint: int, variable: int, value: float) -> No
 
 @kernel
 def add_torque_penalty(
-    lagrangian: Lagrangian,
+    sums: Fields,
     weight: float,
-    chain: Chain,
-    masses: Masses,
+    joints: Fields,
+    bodies: Fields,
     states: Floats,
     frames: Floats,
     torques: Floats,
     figures: Floats,
 ) -> float:
     """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such packets are derived."""
+    lagrangian, chain, masses = Lagrangian(*sums), Chain(*joints), Masses(*bodies)
     n, worst = len(torques), lanes_of(0.0)
     work, slopes = np.empty(work_shape(chain)), np.zeros((n, 3 * n, WIDTH))
     for k in range(0, states.shape[1], WIDTH):

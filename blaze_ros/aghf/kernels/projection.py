@@ -9,17 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, add_run
-from blaze_ros.aghf.kernels.lanes import WIDTH, get, get_run, lanes_of, put_run
+from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, put_run
 from blaze_ros.aghf.kernels.linear import TILE, add_tile
 from blaze_ros.model.arrays import Floats
+
+Entry = tuple[int, int, bool]  # a row and a column of the Hessian, and whether it has been filled
 
 
 class Quadrature(NamedTuple):
     table: Floats  # (4, B, K)
     rows: Floats  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
     weights: Floats  # (K,)
+    products: Floats  # (4, m, M) the integrals of the products of two free functions, for each derivative
     free: int  # m
 
 
@@ -61,17 +64,39 @@ def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out:
 
 
 @inlined
-def _entry(lagrangian: Lagrangian, first: int, second: int) -> tuple[int, int, bool]:
+def _entry(lagrangian: Lagrangian, first: int, second: int) -> Entry:
     row, column = min(first, second), max(first, second)
     return row, column, lagrangian.filled[row, column]
 
 
 @inlined
-def _curvature(lagrangian: Lagrangian, entry: tuple[int, int, bool], k: int) -> float:
+def _curvature(lagrangian: Lagrangian, entry: Entry, k: int) -> float:
     return get(lagrangian.hessian, (entry[0], entry[1], k)) if entry[2] else 0.0
 
 
-@routine
+@inlined
+def _acts_in_packet(lagrangian: Lagrangian, entries: tuple[Entry, ...], k: int) -> bool:
+    acts = False
+    for row, column, filled in entries:
+        acts |= filled and any_of(abs(get_run(lagrangian.hessian, (row, column, k))) > 0)
+    return acts
+
+
+@inlined
+def _gather_point(
+    lagrangian: Lagrangian, rows: Floats, scales: Floats, entries: tuple[Entry, ...], k: int, out: Floats, depth: int
+) -> bool:
+    """Fill out[depth] with the functions at a point, weighed by its curvatures, unless they are all zero."""
+    q, v = _curvature(lagrangian, entries[0], k), scales[1] * _curvature(lagrangian, entries[1], k)
+    a, jerk = scales[2] * _curvature(lagrangian, entries[2], k), scales[3] * _curvature(lagrangian, entries[3], k)
+    acts: bool = abs(q) + abs(v) + abs(a) + abs(jerk) != 0
+    for b in range(0, rows.shape[2] if acts else 0, WIDTH):
+        mixed = q * get_run(rows, (0, k, b)) + v * get_run(rows, (1, k, b))
+        put_run(out, (depth, b), mixed + a * get_run(rows, (2, k, b)) + jerk * get_run(rows, (3, k, b)))
+    return acts
+
+
+@inlined
 def _gather(
     lagrangian: Lagrangian, quadrature: Quadrature, scales: Floats, i: int, j: int, left: Floats, right: Floats
 ) -> int:
@@ -84,17 +109,25 @@ def _gather(
         first = order * joints + i
         by_q, by_v = _entry(lagrangian, first, j), _entry(lagrangian, first, joints + j)
         by_a, by_jerk = _entry(lagrangian, first, 2 * joints + j), _entry(lagrangian, first, 3 * joints + j)
-        for k in range(len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0):
-            q, v = _curvature(lagrangian, by_q, k), scales[1] * _curvature(lagrangian, by_v, k)
-            a, jerk = scales[2] * _curvature(lagrangian, by_a, k), scales[3] * _curvature(lagrangian, by_jerk, k)
-            if abs(q) + abs(v) + abs(a) + abs(jerk) != 0:
-                weight = scales[order] * get(quadrature.weights, (k,))
-                for b in range(0, rows.shape[2], WIDTH):
-                    mixed = q * get_run(rows, (0, k, b)) + v * get_run(rows, (1, k, b))
-                    put_run(right, (depth, b), mixed + a * get_run(rows, (2, k, b)) + jerk * get_run(rows, (3, k, b)))
-                    put_run(left, (depth, b), weight * get_run(rows, (order, k, b)))
-                depth += 1
+        entries = by_q, by_v, by_a, by_jerk
+        for packet in range(0, len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0, WIDTH):
+            for k in range(packet, packet + WIDTH if _acts_in_packet(lagrangian, entries, packet) else 0):
+                if _gather_point(lagrangian, rows, scales, entries, k, right, depth):
+                    weight = scales[order] * get(quadrature.weights, (k,))
+                    for b in range(0, rows.shape[2], WIDTH):
+                        put_run(left, (depth, b), weight * get_run(rows, (order, k, b)))
+                    depth += 1
     return depth
+
+
+@inlined
+def _add_uniform(uniform: Floats, products: Floats, scales: Floats, j: int, hessian: Floats) -> None:
+    joints, free = len(uniform) // ORDERS, products.shape[1]
+    for order in range(ORDERS):
+        factor = uniform[order * joints + j] * scales[order] ** 2
+        for a in range(free if factor else 0):
+            for b in range(0, products.shape[2], WIDTH):
+                add_run(hessian, (j * free + a, j * free + b), factor * get_run(products, (order, a, b)))
 
 
 @routine
@@ -108,6 +141,8 @@ def _add_block(left: Floats, right: Floats, depth: int, i: int, j: int, free: in
 @routine
 def _multiply_hessian(lagrangian: Lagrangian, values: Floats, out: Floats) -> None:
     for row in range(len(values)):
+        for k in range(0, values.shape[1], WIDTH):
+            add_run(out, (row, k), lagrangian.uniform[row] * get_run(values, (row, k)))
         for column in range(row, len(values)):
             for k in range(0, values.shape[1] if lagrangian.filled[row, column] else 0, WIDTH):
                 entry = get_run(lagrangian.hessian, (row, column, k))
@@ -141,16 +176,18 @@ def _fill_scales(duration: float, scales: Floats) -> None:
 
 
 @kernel
-def project(lagrangian: Lagrangian, quadrature: Quadrature, duration: float, gradient: Floats, hessian: Floats) -> None:
+def project(sums: Fields, grid: Fields, duration: float, gradient: Floats, hessian: Floats) -> None:
     """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the coefficients.
 
     Both have `room_for` the n·m + 1 unknowns.
     """
+    lagrangian, quadrature = Lagrangian(*sums), Quadrature(*grid)
     joints, scales = len(lagrangian.filled) // ORDERS, np.empty(ORDERS)
     sides = np.empty((2, ORDERS * len(quadrature.weights), quadrature.rows.shape[2]))
     _fill_scales(duration, scales)
     _project_vector(quadrature, scales, lagrangian.gradient, gradient)
     for i in range(joints):
+        _add_uniform(lagrangian.uniform, quadrature.products, scales, i, hessian)
         for j in range(i, joints):
             depth = _gather(lagrangian, quadrature, scales, i, j, sides[0], sides[1])
             if depth:
@@ -159,15 +196,10 @@ def project(lagrangian: Lagrangian, quadrature: Quadrature, duration: float, gra
 
 @kernel
 def project_duration(
-    lagrangian: Lagrangian,
-    quadrature: Quadrature,
-    states: Floats,
-    drift: Floats,
-    duration: float,
-    gradient: Floats,
-    hessian: Floats,
+    sums: Fields, grid: Fields, states: Floats, drift: Floats, duration: float, gradient: Floats, hessian: Floats
 ) -> None:
-    """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T."""
+    """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T, or (n, 0) for zeros."""
+    lagrangian, quadrature = Lagrangian(*sums), Quadrature(*grid)
     by_time, bent = np.zeros(lagrangian.gradient.shape), np.zeros(lagrangian.gradient.shape)
     scales, column, last = np.empty(ORDERS), np.zeros(len(gradient)), len(drift) * quadrature.free
     _fill_scales(duration, scales)

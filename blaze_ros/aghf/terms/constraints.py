@@ -32,7 +32,7 @@ class Bounds:
         if points not in self._eased:
             self._eased[points] = self._ease(samples.times)
         first = self._order * len(self._bands)
-        return add_bounds_penalty(lagrangian, weight, samples.states, first, self._eased[points], self._bands)
+        return add_bounds_penalty(tuple(lagrangian), weight, samples.states, first, self._eased[points], self._bands)
 
     def _ease(self, times: Floats) -> Floats:
         (lower, upper), onsets = self._onsets, self._onsets[:, :, None].repeat(len(times), axis=2)
@@ -61,9 +61,9 @@ class TorqueLimit:
         self._figures = np.array([limit - actuators.friction - bands, bands, actuators.inertia, actuators.damping])
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        chain, masses = samples.mechanism.chain, samples.mechanism.masses
+        chain, masses = tuple(samples.mechanism.chain), tuple(samples.mechanism.masses)
         return add_torque_penalty(
-            lagrangian, weight, chain, masses, samples.states, samples.frames, samples.u, self._figures
+            tuple(lagrangian), weight, chain, masses, samples.states, samples.frames, samples.u, self._figures
         )
 
 
@@ -85,4 +85,5 @@ class Collision:
         if self._sways:
             v = samples.order(VELOCITY)
             margins = margins._replace(paces=np.vstack([self._sway.paces(v), self._sway.pace_slopes(v)]))
-        return add_collision_penalty(lagrangian, weight, samples.mechanism.chain, self._things, samples.frames, margins)
+        chain, things = tuple(samples.mechanism.chain), tuple(self._things)
+        return add_collision_penalty(tuple(lagrangian), weight, chain, things, samples.frames, tuple(margins))

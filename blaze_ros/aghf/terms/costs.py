@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_squares
-from blaze_ros.aghf.kernels.penalties import add_rate_squares
+from blaze_ros.aghf.kernels.penalties import add_log_duration, add_rate_squares
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.model.arrays import Floats
 
@@ -19,8 +19,7 @@ class Duration:
         self._reference = reference
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        lagrangian.value[:] += weight * math.log(samples.duration / self._reference)
-        lagrangian.gradient[-1] += weight
+        add_log_duration(tuple(lagrangian), weight, math.log(samples.duration / self._reference))
         return 0.0
 
 
@@ -33,7 +32,7 @@ class Roughness:
         self._weights = np.concatenate([np.zeros_like(velocity), velocity, acceleration, jerk])
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        add_rate_squares(lagrangian, weight, samples.states, self._weights)
+        add_rate_squares(tuple(lagrangian), weight, samples.states, self._weights)
         return 0.0
 
 

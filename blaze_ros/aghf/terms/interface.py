@@ -1,13 +1,14 @@
 """What a term is given, and what it must do."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.dynamics import inverse_dynamics, torque_derivatives
+from blaze_ros.aghf.kernels.kinematics import packet_frames
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
-from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 
@@ -20,9 +21,11 @@ class Samples:
 
     def __init__(self, mechanism: Mechanism, times: Floats, states: Floats, duration: float) -> None:
         self.mechanism, self.times, self.states, self.duration = mechanism, times, states, duration
-        joints = len(states) // ORDERS
-        self.frames, self.u = np.empty((len(times) // WIDTH, joints + 1, 4, 3, WIDTH)), np.empty((joints, len(times)))
-        inverse_dynamics(mechanism.chain, mechanism.masses, states, self.frames, self.u)
+        self.joints, self.frames = len(states) // ORDERS, packet_frames(tuple(mechanism.chain), states)
+
+    @cached_property
+    def u(self) -> Floats:
+        return inverse_dynamics(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames)
 
     @classmethod
     def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "Samples":
@@ -30,7 +33,7 @@ class Samples:
 
     def order(self, order: int) -> Floats:
         """(n, K): the positions, or one of their rates."""
-        return self.states[order * len(self.u) : (order + 1) * len(self.u)]
+        return self.states[order * self.joints : (order + 1) * self.joints]
 
     def torque_derivatives(self, spare: int = 0) -> Floats:
         """∂u/∂(q, v, a) as (n, 3n + spare, K), with zeros in the spare rows."""
