@@ -1,7 +1,7 @@
 """Everything that can collide in one problem, and the pairs that must stay apart."""
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -34,10 +34,8 @@ class Geometry:
 
     def __init__(self, robot: Robot, scene: Scene, limits: Limits, clearance: float = 0.0) -> None:
         skeleton = skeleton_of(robot.urdf)
-        self.bodies = [
-            *link_bodies(robot),
-            *(body for item in scene.attached for body in carried_bodies(skeleton, item)),
-        ]
+        carried = (body for item in scene.attached for body in carried_bodies(skeleton, item))
+        self.bodies = (*link_bodies(robot), *carried)
         solids = [checked_shape(solid, skeleton.chain) for obstacle in scene.obstacles for solid in obstacle.solids]
         self.names = [body.name for body in self.bodies] + [o.name for o in scene.obstacles for _ in o.solids]
         self.shapes: list[Primitive | Hull | Mesh] = [*(body.shape for body in self.bodies), *(s for s, _ in solids)]
@@ -47,7 +45,7 @@ class Geometry:
         given = enumerate((solid.shape for obstacle in scene.obstacles for solid in obstacle.solids), len(self.bodies))
         self.cones = {thing: (shape.radius, shape.height) for thing, shape in given if isinstance(shape, Cone)}
         self.levers = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
-        self.levers[: len(self.bodies)] = _levers(skeleton, self.bodies, limits)
+        self.levers[: len(self.bodies)] = _levers(skeleton, self.bodies, _strokes(skeleton, limits))
 
         # Each is a pair, its usual clearance, and its own margin if it has one.
         rows = [((j, i), 0.0, scene.margin(self.names[j], self.names[i])) for j, i in self._own_pairs(robot, scene)]
@@ -117,14 +115,12 @@ class Geometry:
         leaves = _bounding_boxes(poses, sizes, kinds[: len(sizes)], trees)
         trees |= {group: box_tree(leaves, members) for group, members in enumerate(groups, len(sizes))}
         roots = np.zeros(len(kinds), np.int64)
-        roots[:bodies] = _starts(len(body.skips) for body in self.bodies)
+        roots[:bodies], spheres, skips = _sphere_trees(self.bodies)
         roots[list(trees)] = _starts(len(tree.boxes) for tree in trees.values())
         first_triangles = dict(zip(meshes, _starts(len(mesh.faces) for mesh in meshes.values()), strict=True))
         links = [tree.links + np.array([roots[thing], first_triangles.get(thing, 0)]) for thing, tree in trees.items()]
         return Things(
-            *(kinds, frames, roots, poses, sizes),
-            np.concatenate([np.empty((0, 4)), *(body.spheres for body in self.bodies)]),
-            np.concatenate([np.empty(0, np.int64), *(body.skips + roots[i] for i, body in enumerate(self.bodies))]),
+            *(kinds, frames, roots, poses, sizes, spheres, skips),
             np.concatenate([np.empty((0, 2, 3)), *(tree.boxes for tree in trees.values())]),
             np.concatenate([np.empty((0, 2), np.int64), *links]),
             np.concatenate([np.empty((0, 3, 3)), *(mesh.triangles for mesh in meshes.values())]),
@@ -135,6 +131,15 @@ class Geometry:
 def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
     margins = {body: margin for body in bodies if (margin := scene.margin(name, body)) is not None}
     return frozenset((margins | dict.fromkeys(scene.contacts.allowed_with(name, bodies))).items())
+
+
+@lru_cache(maxsize=8)
+def _sphere_trees(bodies: tuple[Body, ...]) -> tuple[list[int], Floats, Ints]:
+    """The roots, the spheres and the skips, as in `Things`."""
+    roots = _starts(len(body.skips) for body in bodies)
+    skips = [body.skips + root for body, root in zip(bodies, roots, strict=True)]
+    spheres = np.concatenate([np.empty((0, 4)), *(body.spheres for body in bodies)])
+    return roots, spheres, np.concatenate([np.empty(0, np.int64), *skips])
 
 
 def _starts(lengths: Iterable[int]) -> list[int]:
@@ -164,11 +169,17 @@ def _meeting_links(robot: Robot) -> list[tuple[int, int, bool]]:
     )
 
 
-def _levers(skeleton: Skeleton, bodies: Sequence[Body], limits: Limits) -> Floats:
+def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:
+    """How far each joint can slide from its zero [m]."""
+    ranges = zip(skeleton.chain.prismatic.tolist(), limits.lower.tolist(), limits.upper.tolist(), strict=True)
+    return tuple(max(abs(lower), abs(upper)) if slides else 0.0 for slides, lower, upper in ranges)
+
+
+@lru_cache(maxsize=8)
+def _levers(skeleton: Skeleton, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
     """For each body and joint, a bound on the distance from the joint's axis to any point of the body, in any pose."""
     chain = skeleton.chain
     parents, prismatic = chain.parents.tolist(), chain.prismatic.tolist()
-    strokes = np.where(chain.prismatic, np.maximum(np.abs(limits.lower), np.abs(limits.upper)), 0.0)
     lengths = (strokes + np.sqrt((chain.placements[:, 3] ** 2).sum(axis=1))).tolist()
     levers = [[0.0] * len(parents) for _ in bodies]
     for row, body in zip(levers, bodies, strict=True):

@@ -12,7 +12,7 @@ from blaze_ros.aghf.kernels.dynamics import Masses, inverse_dynamics
 from blaze_ros.aghf.kernels.kinematics import Chain, forward_kinematics
 from blaze_ros.aghf.kernels.lanes import WIDTH, padded
 from blaze_ros.aghf.kernels.vectors import as_frames
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.poses import invert
 from blaze_ros.model.scene import AttachedObject
 from blaze_ros.model.urdf import Urdf
@@ -86,7 +86,7 @@ class Mechanism:
 
     def frames(self, positions: Floats) -> Floats:
         """(K, n + 1, 4, 3), in the base frame."""
-        return forward_kinematics(self.chain, _dense(positions))
+        return forward_kinematics(self.chain, dense(positions))
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
         """What the links carry, gravity included [N·m]."""
@@ -95,8 +95,3 @@ class Mechanism:
         states[0, :, :points], states[1, :, :points], states[2, :, :points] = positions, velocities, accelerations
         torques = inverse_dynamics(tuple(self.chain), tuple(self.masses), states.reshape(3 * joints, -1), NO_FRAMES)
         return torques[:, :points]
-
-
-def _dense(values: Floats) -> Floats:
-    """The one array layout that the kernels are compiled for."""
-    return np.array(values, float, order="C")

@@ -1,6 +1,7 @@
 """Joint limits and actuator figures. Every array is (joints,); a prismatic joint has m and N for rad and N·m."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,6 @@ class Actuators:
     def ideal(cls, joints: int) -> "Actuators":
         return cls(np.zeros(joints), np.zeros(joints), np.zeros(joints))
 
-    @property
+    @cached_property
     def is_ideal(self) -> bool:
         return not (self.inertia.any() or self.damping.any() or self.friction.any())

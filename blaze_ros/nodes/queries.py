@@ -174,7 +174,7 @@ class Queries:
 def _solve(problem: Problem, demands: Demands) -> Floats:
     """The solution that is quickest to reach from the start, among those that meet the demands."""
     budget, world = Budget(problem.settings.time_budget), World(problem.robot, problem.scene, problem.settings)
-    finder = GoalFinder(problem, world, np.random.default_rng(problem.settings.seed), budget)
+    finder = GoalFinder(problem, world, budget)
     try:
         solutions = finder.first()
         while True:

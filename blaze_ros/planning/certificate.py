@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.kernels.advancement import Proof, advance, new_proof
-from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces, sample_pieces
+from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, sample_pieces, sampled_peaks
 from blaze_ros.planning.result import Measures
 from blaze_ros.planning.world import TOUCHING, World
 
@@ -66,17 +66,18 @@ class _Certificate:
         if not (np.abs(self._quintics).max() < 1e100 and self._lengths.min() >= 0):
             raise _FaultError("trajectory", 0.0, "its values must be finite, and its times must rise")
         self._extents = self._bound()
-        self._peaks = np.abs(self._extents).max(axis=3)
+        self._peaks = magnitudes(self._extents)
         self._use: dict[str, tuple[float, str]] = {}
 
     def _bound(self) -> Floats:
         """(pieces, n, 3, 2). A coarse bound would refuse a piece that is within its limits, so those get a fine one."""
         extents, limits = bound_pieces(self._quintics, self._lengths, PARTS), self._world.limits
-        lowest = np.column_stack([limits.lower, -limits.velocity, -limits.acceleration])
-        highest = np.column_stack([limits.upper, limits.velocity, limits.acceleration])
-        doubtful = ((extents[..., 0] < lowest) | (extents[..., 1] > highest)).any(axis=(1, 2))
+        lowest = np.array([limits.lower, -limits.velocity, -limits.acceleration]).T
+        highest = np.array([limits.upper, limits.velocity, limits.acceleration]).T
+        doubtful = (extents[..., 0] < lowest) | (extents[..., 1] > highest)
         if doubtful.any():
-            extents[doubtful] = bound_pieces(self._quintics[doubtful], self._lengths[doubtful], FINE_PARTS)
+            pieces = doubtful.any(axis=(1, 2))
+            extents[pieces] = bound_pieces(self._quintics[pieces], self._lengths[pieces], FINE_PARTS)
         return extents
 
     def measures(self) -> Measures:
@@ -102,8 +103,9 @@ class _Certificate:
                 piece, joint = divmod(int(excess.argmax()), len(limit))
                 raise self._beyond("position", piece, joint, extents[piece, joint, side], limit[joint])
         if len(bounded := np.flatnonzero(np.isfinite(limits.upper - limits.lower))):
-            lower, upper = limits.lower[bounded, None], limits.upper[bounded, None]
-            shares = (np.abs(2 * extents[:, bounded] - lower - upper) / (upper - lower)).max(axis=(0, 2))
+            lower, upper = limits.lower[bounded], limits.upper[bounded]
+            least, most = extents[:, :, 0].min(axis=0)[bounded], extents[:, :, 1].max(axis=0)[bounded]
+            shares = np.maximum(lower + upper - 2 * least, 2 * most - lower - upper) / (upper - lower)
             self._use["position"] = (float(shares.max()), self._world.robot.joint_names[bounded[shares.argmax()]])
 
     def _check_peaks(self, kind: str, peaks: Floats, limit: Floats) -> None:
@@ -132,16 +134,19 @@ class _Certificate:
         q, v, a = sample_pieces(self._quintics, self._lengths, intervals + 1)
         link_torques, by_piece = self._world.mechanism.torques(q, v, a), (len(q), len(self._lengths), intervals + 1)
         for kind, (limit, actuators) in self._world.torque_limits.items():
-            torques = (link_torques + actuators.inertia[:, None] * a + actuators.damping[:, None] * v).reshape(by_piece)
-            self._check_peaks(kind, _sampled_peaks(torques, np.abs(torques)).T + actuators.friction, limit)
+            torques = link_torques
+            if not actuators.is_ideal:
+                torques = torques + actuators.inertia[:, None] * a + actuators.damping[:, None] * v
+            self._check_peaks(kind, sampled_peaks(dense(torques).reshape(by_piece), True).T + actuators.friction, limit)
         for constraint in self._world.constraints:
             values = constraint.values(np.array([q.T, v.T, a.T, link_torques.T])).T.reshape(-1, *by_piece[1:])
-            peaks = _sampled_peaks(values, values).max(axis=0)
+            peaks = sampled_peaks(dense(values), False).max(axis=0)
             if peaks[piece := peaks.argmax()] > ROUNDING:
                 time = self._times[piece] + self._lengths[piece] / 2
                 raise _FaultError(constraint.name, time, constraint.breach_words(peaks[piece]))
-        squares = (link_torques**2).sum(axis=0).reshape(by_piece[1:])
-        return float((squares[:, 1:] + squares[:, :-1]).mean(axis=1) @ self._lengths / 2)
+        squares = np.einsum("jk,jk->k", link_torques, link_torques).reshape(by_piece[1:])
+        trapezoids = squares.sum(axis=1) - (squares[:, 0] + squares[:, -1]) / 2
+        return float(trapezoids @ self._lengths / intervals)
 
     def _check_clearance(self) -> Proof:
         world = self._world
@@ -196,12 +201,3 @@ class _Certificate:
             if contact.gap < proof.least[pair]:
                 proof.least[pair], proof.nearest[pair] = contact.gap, contact.other
         return min([cutoff, *(contact.gap for contact in contacts)])
-
-
-def _sampled_peaks(values: Floats, sizes: Floats) -> Floats:
-    """The most that the size of some values is taken to reach, between even samples along the last axis.
-
-    A parabola overshoots by an eighth of its second difference. Twice that is allowed for.
-    """
-    peaks: Floats = sizes.max(axis=-1) + np.abs(np.diff(values, 2)).max(axis=-1) / 4
-    return peaks

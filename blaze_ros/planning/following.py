@@ -8,7 +8,8 @@ from scipy.interpolate import CubicSpline
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.timing import least_stretch, natural_duration, ramped_shares, with_effort
+from blaze_ros.planning.kernels.paths import ramped_shares
+from blaze_ros.planning.timing import least_stretch, natural_duration, with_effort
 from blaze_ros.planning.world import World
 
 FEWEST_POINTS = 25

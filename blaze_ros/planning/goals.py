@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,12 +26,17 @@ CRAMPED = 0.5  # s that a solution's rank loses when it has no margin at all
 
 
 class GoalFinder:
-    def __init__(self, problem: Problem, world: World, rng: np.random.Generator, budget: Budget) -> None:
-        self._problem, self._world, self._rng, self._budget = problem, world, rng, budget
+    def __init__(self, problem: Problem, world: World, budget: Budget) -> None:
+        self._problem, self._world, self._budget = problem, world, budget
         self._start = problem.start
         self._duration = problem.duration if problem.goal_velocity is None else None  # the bound is for a stop
         self._kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
         self._open: list[Goal] = []
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The problem's random numbers. Many problems need none, and seeding is slow."""
+        return np.random.default_rng(self._problem.settings.seed)
 
     def first(self) -> Floats:
         """Poses (G, n), the most promising first, with endless joints the short way round. Raises NoPlan if none."""
@@ -131,7 +137,7 @@ class GoalFinder:
         """(GUESSES, n), anywhere, or else beginning at the start and straying ever further from it."""
         start, (lower, upper) = self._start.position, self._bounds(goal)
         low, high = np.where(np.isinf(lower), start - np.pi, lower), np.where(np.isinf(upper), start + np.pi, upper)
-        guesses = self._rng.uniform(low, high, (GUESSES, len(start)))
+        guesses = self.rng.uniform(low, high, (GUESSES, len(start)))
         straying = np.linspace(0, 1.5, GUESSES).clip(max=1)[:, None] if near_start else np.ones((GUESSES, 1))
         if goal.target is not None:
             straying = straying * self._world.mechanism.chain.moves[self._world.robot.urdf.link(goal.target.link).joint]

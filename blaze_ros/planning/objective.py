@@ -18,6 +18,7 @@ from blaze_ros.planning.world import World
 VELOCITY_BAND, ACCELERATION_BAND = 0.01, 0.05  # of the limit
 # Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
+LIGHT_LOAD = 0.8  # of a torque limit
 LEAST_EFFORT = 1e-3  # N²·m²·s
 TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
 # Penalty weights begin low, where steps are long, and rise only if their limit does not hold.
@@ -51,6 +52,15 @@ def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
 def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
     """The penalties of Phase 1, which finds a way through. How slowly to take it is for Phase 2, which prices time."""
     return {term.without_sway() if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
+
+
+def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, float]:
+    """Without a torque limit that is far off, so that a stage need not compute the dynamics. The next looks again."""
+    return {
+        term: weight
+        for term, weight in weights.items()
+        if not (isinstance(term, TorqueLimit) and term.load(samples) < LIGHT_LOAD)
+    }
 
 
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:

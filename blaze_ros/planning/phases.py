@@ -173,8 +173,8 @@ class Attempt:
     def _too_weak(self) -> list[Term]:
         """The penalties that do not hold their limits."""
         mended = ("velocity", "acceleration") if self._retimes else ()
-        violations = self.flow.violations
-        return [term for term in self._penalties if violations[term] > (RETIMED if term.name in mended else TOLERATED)]
+        violations = self.flow.violations.items()
+        return [term for term, violation in violations if violation > (RETIMED if term.name in mended else TOLERATED)]
 
     def _raise_weights(self) -> bool:
         """Returns whether any was too weak."""
@@ -191,7 +191,7 @@ class Attempt:
         self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
 
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
-        self.flow.weigh(weights, first_step)
+        self.flow.weigh(objective.within_reach(weights, self.flow.samples), first_step)
         self.violation = max(self.flow.violations.values())
         stage = self._report.flow[-1].stage + 1 if self._report.flow else 0
         self._report.note(FlowStep(self._report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)

@@ -66,6 +66,8 @@ def plan(
 
 def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem:
     listed = list(terms) if isinstance(terms, Iterable) else [None]
+    if not listed:
+        return problem
     costs = tuple(term for term in listed if isinstance(term, Cost))
     constraints = tuple(term for term in listed if isinstance(term, Constraint))
     if len(costs + constraints) < len(listed):

@@ -60,11 +60,10 @@ class _Search:
         self._attempts: list[Attempt] = []
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
-        problem, rng = self._problem, np.random.default_rng(self._problem.settings.seed)
-        start, world, budget = problem.start.position, self._world, self._budget
+        problem, start, world, budget = self._problem, self._problem.start.position, self._world, self._budget
         with budget.spending("goals"):
             check_start(world, problem.start)
-            finder = GoalFinder(problem, world, rng, budget)
+            finder = GoalFinder(problem, world, budget)
             goals = finder.first()
         if guess:
             first = [ending_at(guess, problem, np.vstack([goals, finder.near(guess.path[-1])]))]
@@ -75,7 +74,7 @@ class _Search:
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
-        return self._try(itertools.chain(first, found_paths(world, start, finder, goals, rng, budget)))
+        return self._try(itertools.chain(first, found_paths(world, start, finder, goals, budget)))
 
     def _try(self, seeds: Iterable[Seed]) -> tuple[Trajectory, Measures]:
         problem = self._problem

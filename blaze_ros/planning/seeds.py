@@ -20,9 +20,7 @@ def straight_lines(start: Floats, goals: Floats) -> list[Seed]:
     return [Seed("straight line", np.array([start, goal]), 0) for goal in goals[:STRAIGHT_LINES]]
 
 
-def found_paths(
-    world: World, start: Floats, finder: GoalFinder, goals: Floats, rng: np.random.Generator, budget: Budget
-) -> Iterator[Seed]:
+def found_paths(world: World, start: Floats, finder: GoalFinder, goals: Floats, budget: Budget) -> Iterator[Seed]:
     """RRT-Connect paths to the goals (G, n), until the budget raises NoPlan."""
     found = 0
     for attempt in itertools.count():
@@ -30,7 +28,7 @@ def found_paths(
             if attempt:
                 goals = np.vstack([goals[: MOST_GOALS // 2], finder.more(), goals[MOST_GOALS // 2 :]])
             goals = goals[:MOST_GOALS]
-            path = PathSearch(world, start, goals, attempt, rng, budget).find()
+            path = PathSearch(world, start, goals, attempt, finder.rng, budget).find()
         if path is not None:
             found += 1
             yield Seed("RRT-Connect", path, found)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.kernels.splines import PARTS, bound_pieces
+from blaze_ros.planning.kernels.paths import frame_travel, poses_along, ramped_shares, travel_time
+from blaze_ros.planning.kernels.splines import PARTS, bound_pieces, magnitudes
 from blaze_ros.planning.world import World
 
 SHORTEST = 0.02  # s
@@ -19,6 +20,7 @@ MOST_POINTS = 512
 HERMITE_TRIES, NEARLY = 64, 1.3  # durations, and a share of a limit
 POINTS_PER_DEGREE = 3
 BODY_STRIDE = 0.03  # m that a seed moves the body between quadrature points, on average
+PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,15 @@ class Seed:
     duration: float | None = None
 
 
-def travel_times(path: Floats, limits: Limits) -> Floats:
-    """The time that each leg of waypoints (W, n) takes at full speed."""
-    times: Floats = (np.abs(np.diff(path, axis=0)) / limits.velocity).max(axis=1)
-    return times
-
-
 def resample(path: Floats, limits: Limits, shares: Floats) -> Floats:
-    """Poses (K, n) at shares (K,) of the travel time along waypoints (W, n)."""
-    along = np.concatenate([[0.0], np.cumsum(travel_times(path, limits) + 1e-12)])
-    return np.column_stack([np.interp(shares * along[-1], along, positions) for positions in path.T])
+    """Poses (K, n) at rising shares (K,) of the travel time along waypoints (W, n)."""
+    path, speeds = dense(path), dense(limits.velocity)
+    return poses_along(path, speeds, shares * travel_time(path, speeds))
 
 
 def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, float]:
     """A duration in which a path is comfortably travelled, and the share of it that goes to each speed ramp."""
-    cruise = float(travel_times(path, limits).sum())
+    cruise = travel_time(dense(path), dense(limits.velocity))
     ramp = 1.5 * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
     braking = 2 * float((np.abs(ends.velocity) / limits.acceleration).max())
@@ -58,19 +54,8 @@ def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, f
 
 def points_for(world: World, path: Floats, degree: int) -> int:
     """How many quadrature points a curve near a path needs."""
-    origins = world.mechanism.frames(resample(path, world.limits, np.linspace(0, 1, 17)).T)[:, :, 3]
-    travel = np.linalg.norm(np.diff(origins, axis=0), axis=2).max(axis=1).sum()
+    travel = frame_travel(world.mechanism.frames(resample(path, world.limits, PROBES).T))
     return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE) / 16), MOST_POINTS)
-
-
-def ramped_shares(times: Floats, ramp: float) -> Floats:
-    """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
-    second_half = times > 0.5
-    from_end = np.where(second_half, 1 - times, times)
-    angle = np.pi * np.minimum(from_end / ramp, 1)
-    share = (ramp * (angle - np.sin(angle)) / (2 * np.pi) + np.maximum(from_end - ramp, 0)) / (1 - ramp)
-    speed, rate = (1 - np.cos(angle)) / (2 * (1 - ramp)), np.pi * np.sin(angle) / (2 * ramp * (1 - ramp))
-    return np.array([np.where(second_half, 1 - share, share), speed, np.where(second_half, -rate, rate)])
 
 
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
@@ -123,7 +108,8 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
     """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
     q, v, a = states[:3].transpose(0, 2, 1)
-    _, speed, rate = np.abs(bound_pieces(spline_coefficients(times, q, v, a), np.diff(times), PARTS)).max(axis=(0, 3)).T
+    extents = bound_pieces(spline_coefficients(times, q, v, a), times[1:] - times[:-1], PARTS)
+    _, speed, rate = magnitudes(extents).max(axis=0).T
     return HEADROOM * max(float((speed / limits.velocity).max()), math.sqrt((rate / limits.acceleration).max()))
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.problem import Goal, Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.timing import travel_times
 from blaze_ros.planning.world import World
 
 SAME = 1e-4  # rad or m between two poses that count as one
@@ -29,7 +29,7 @@ def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg:
     poses, duration = _poses(problem, world, budget), problem.duration
     if len(poses) < 3:
         return plan_leg(replace(problem, via=(), goals=(Goal(poses[-1]),)))
-    if duration is not None and (least := travel_times(poses, world.limits).sum()) > duration:
+    if duration is not None and (least := _leg_times(poses, world.limits).sum()) > duration:
         words = f"a duration of {duration:g} s is too short: the via points need over {least:.3f} s"
         raise NoPlan(Status.DURATION_TOO_SHORT, words)
     velocities = _passing_velocities(world, poses, problem.start.velocity)
@@ -58,11 +58,11 @@ def _legs(
 
 def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
     """(W, n): the start, and for each via point and the goal the pose that is nearest to the one before."""
-    poses, rng = [problem.start.position], np.random.default_rng(problem.settings.seed)
+    poses = [problem.start.position]
     for number, goals in enumerate([*((via,) for via in problem.via), problem.goals]):
         leg = replace(problem, start=Start(poses[-1], 0 * poses[-1]), goals=goals, duration=None)
         try:
-            pose = GoalFinder(leg, world, rng, budget).first()[0]
+            pose = GoalFinder(leg, world, budget).first()[0]
         except NoPlan as failure:
             where = f"via[{number}]: " if number < len(problem.via) else ""
             raise NoPlan(
@@ -78,7 +78,7 @@ def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
 def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
     """(W − 2, n): half way between the directions of two legs, and as fast as there is room for."""
     limits = world.limits
-    lengths = travel_times(poses, limits) / CRUISING  # in seconds of cruising
+    lengths = _leg_times(poses, limits) / CRUISING  # in seconds of cruising
     cruises = np.diff(poses, axis=0) / lengths[:, None]
     headings, rates = (cruises[:-1] + cruises[1:]) / 2, SPARE * limits.acceleration
     turning = (np.abs(np.diff(cruises, axis=0)) / rates).max(axis=1)
@@ -104,3 +104,9 @@ def _has_room(world: World, pose: Floats, velocity: Floats) -> bool:
     except NoPlan:
         return False
     return True
+
+
+def _leg_times(poses: Floats, limits: Limits) -> Floats:
+    """The time that each leg between poses (W, n) takes at full speed."""
+    times: Floats = (np.abs(np.diff(poses, axis=0)) / limits.velocity).max(axis=1)
+    return times

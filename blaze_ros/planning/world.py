@@ -70,6 +70,8 @@ class World:
 
     def clearances_at(self, velocities: Floats) -> Floats:
         """(K, P): the distance that each pair must keep at velocities (K, n)."""
+        if not self.settings.tracking_error:
+            return self.things.clearances[None].repeat(len(velocities), axis=0)
         return self.things.clearances + self.sway.paces(velocities.T)[:, None] * self.sway.lengths
 
     def holding_torques(self, poses: Floats) -> Floats:

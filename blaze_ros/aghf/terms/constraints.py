@@ -5,7 +5,7 @@ import numpy as np
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
 from blaze_ros.aghf.kernels.distances import Things
-from blaze_ros.aghf.kernels.lagrangian import POSITION, VELOCITY, Lagrangian
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
 from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_penalty
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.interface import Samples
@@ -59,6 +59,12 @@ class TorqueLimit:
         bands = TORQUE_BAND * limit
         self.name = name
         self._figures = np.array([limit - actuators.friction - bands, bands, actuators.inertia, actuators.damping])
+
+    def load(self, samples: Samples) -> float:
+        """The largest torque, as a share of that at which the penalty begins."""
+        onset, _, inertia, damping = self._figures[:, :, None]
+        torques = samples.u + inertia * samples.order(ACCELERATION) + damping * samples.order(VELOCITY)
+        return float((np.abs(torques) / onset).max())
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         chain, masses = tuple(samples.mechanism.chain), tuple(samples.mechanism.masses)

@@ -71,3 +71,26 @@ def bound_pieces(quintics: Floats, lengths: Floats, parts: int) -> Floats:
             for part in range(parts):
                 _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
     return extents
+
+
+def magnitudes(extents: Floats) -> Floats:
+    """(pieces, n, 3): upper bounds on |q|, |v| and |a|, from those of `bound_pieces`."""
+    return np.maximum(-extents[..., 0], extents[..., 1])
+
+
+@kernel
+def sampled_peaks(values: Floats, of_magnitude: bool) -> Floats:
+    """(R, pieces): the most that values (R, pieces, count), or their sizes, are taken to reach between even samples.
+
+    A parabola overshoots by an eighth of its second difference. Twice that is allowed for. A NaN makes its peak NaN.
+    """
+    peaks = np.empty(values.shape[:2])
+    for row in range(values.shape[0]):
+        for piece in range(values.shape[1]):
+            samples, top, bend = values[row, piece], -math.inf, 0.0
+            for i in range(len(samples)):
+                top = np.maximum(top, abs(samples[i]) if of_magnitude else samples[i])
+            for i in range(2, len(samples)):
+                bend = np.maximum(bend, abs(samples[i] - 2 * samples[i - 1] + samples[i - 2]))
+            peaks[row, piece] = top + bend / 4
+    return peaks

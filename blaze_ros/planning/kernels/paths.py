@@ -1,0 +1,67 @@
+"""Paths of straight legs between waypoints (W, n), and how far they move a robot."""
+
+import math
+
+import numpy as np
+
+from blaze_ros.aghf.kernels.jit import inlined, kernel
+from blaze_ros.aghf.kernels.vectors import load_row, norm, sub
+from blaze_ros.model.arrays import Floats
+
+
+@inlined
+def _leg_time(path: Floats, speeds: Floats, leg: int) -> float:
+    time = 1e-12  # so that a leg of no length can be divided by
+    for j in range(len(speeds)):
+        time = max(time, abs(path[leg + 1, j] - path[leg, j]) / speeds[j])
+    return time
+
+
+@kernel
+def travel_time(path: Floats, speeds: Floats) -> float:
+    """The time that a path takes at full speeds (n,)."""
+    total = 0.0
+    for leg in range(len(path) - 1):
+        total += _leg_time(path, speeds, leg)
+    return total
+
+
+@kernel
+def poses_along(path: Floats, speeds: Floats, times: Floats) -> Floats:
+    """Poses (K, n) at rising times (K,) on a path of two or more waypoints that is travelled at full speeds (n,)."""
+    poses, leg, began = np.empty((len(times), len(speeds))), 0, 0.0
+    for k in range(len(times)):
+        while leg < len(path) - 2 and times[k] > began + _leg_time(path, speeds, leg):
+            leg, began = leg + 1, began + _leg_time(path, speeds, leg)
+        share = (times[k] - began) / _leg_time(path, speeds, leg)
+        for j in range(len(speeds)):
+            poses[k, j] = (
+                path[leg, j] + share * (path[leg + 1, j] - path[leg, j]) if share < 1 - 1e-9 else path[leg + 1, j]
+            )
+    return poses
+
+
+@kernel
+def frame_travel(frames: Floats) -> float:
+    """The sum, over the steps between frames (K, n + 1, 4, 3), of the furthest that any origin moves [m]."""
+    total = 0.0
+    for k in range(1, len(frames)):
+        furthest = 0.0
+        for frame in range(frames.shape[1]):
+            furthest = max(furthest, norm(sub(load_row(frames[k], frame, 3), load_row(frames[k - 1], frame, 3))))
+        total += furthest
+    return total
+
+
+@kernel
+def ramped_shares(times: Floats, ramp: float) -> Floats:
+    """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
+    shares = np.empty((3, len(times)))
+    for k in range(len(times)):
+        from_end = min(times[k], 1 - times[k])
+        angle = math.pi * min(from_end / ramp, 1.0)
+        share = (ramp * (angle - math.sin(angle)) / (2 * math.pi) + max(from_end - ramp, 0.0)) / (1 - ramp)
+        rate = math.pi * math.sin(angle) / (2 * ramp * (1 - ramp))
+        shares[0, k], shares[2, k] = (1 - share, -rate) if times[k] > 0.5 else (share, rate)
+        shares[1, k] = (1 - math.cos(angle)) / (2 * (1 - ramp))
+    return shares
