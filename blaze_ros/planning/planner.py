@@ -8,10 +8,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blaze_ros.aghf.kernels.lagrangian import new_lagrangian
+from blaze_ros.aghf.kernels.lagrangian import ORDERS, new_lagrangian
 from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.aghf.kernels.penalties import add_penalty
+from blaze_ros.aghf.terms.constraints import TorqueLimit
 from blaze_ros.aghf.terms.functions import Constraint, Cost
+from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
 from blaze_ros.model.trajectory import Trajectory
@@ -86,5 +88,7 @@ def warm_up() -> None:
     paths.find()
     is_free_path(paths.space, np.array([start, start]))
     add_penalty(new_lagrangian(1, WIDTH), 1.0, np.zeros((2, WIDTH)), np.zeros((2, 2, WIDTH)), np.ones(2))
+    still = Samples(world.mechanism, np.zeros(WIDTH), np.zeros((ORDERS * len(start), WIDTH)), 1.0)
+    TorqueLimit("torque", *world.torque_limits["torque"]).add_to(new_lagrangian(len(start), WIDTH), still, 1.0)
     world.near(start, 0, 0.0)
     aim_errors(world.mechanism.chain, free_aim(len(start)), np.array([start, start]))
