@@ -46,7 +46,8 @@ class Paper:
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self) if field.type is float):
-            doc.validate(doc.number(0, 1e30, above=True), getattr(self, name), [name])
+            # Kept as floats, since the kernels would compile again for any other type.
+            object.__setattr__(self, name, doc.validate(doc.number(0, 1e30, above=True), getattr(self, name), [name]))
         if doc.validate(doc.whole_number, self.degree, ["degree"]) not in DEGREES:
             raise BlazeError(f"degree: must be from {DEGREES[0]} to {DEGREES[-1]}, got {self.degree}")
         if not isinstance(self.phase_1, bool):

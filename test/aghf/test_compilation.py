@@ -36,6 +36,6 @@ def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
         assert blaze_ros.plan(problem).success
     terms = [blaze_ros.Cost(lambda q, v, a, u: u[:, 0]), blaze_ros.Constraint(lambda q, v, a, u: v[:, 0] - 1)]
     for robot in ({}, {"robot": "pendulum_1", "start": "down", "goal": [0.3]}):
-        for formulation in (None, blaze_ros.Paper(metric="G", tolerance=0.1)):
+        for formulation in (None, blaze_ros.Paper(metric="G", tolerance="1e-1", sharpness=100, s_max=10, k_d=10**6)):
             blaze_ros.plan(make_problem(**robot, cost="effort", duration=3), terms=terms, formulation=formulation)
     assert {name: len(kernel.signatures) for name, kernel in kernels().items()} == before
