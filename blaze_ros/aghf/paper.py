@@ -76,7 +76,7 @@ class Defect:
         defects = scale * samples.order(JERK) - samples.order(VELOCITY)
         slopes = np.tile(np.array([[[-1.0], [scale]]]), points)
         for j in range(joints):
-            add_squares(lagrangian, weight, defects[j : j + 1], slopes, np.array([VELOCITY, JERK]) * joints + j)
+            add_squares(tuple(lagrangian), weight, defects[j : j + 1], slopes, np.array([VELOCITY, JERK]) * joints + j)
         return 0.0
 
 

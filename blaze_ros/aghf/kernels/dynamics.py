@@ -167,8 +167,9 @@ def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Flo
 
 
 @kernel
-def torque_derivatives(chain: Chain, masses: Masses, states: Floats, frames: Floats, out: Floats) -> None:
+def torque_derivatives(joints: Fields, bodies: Fields, states: Floats, frames: Floats, out: Floats) -> None:
     """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `packet_frames`."""
+    chain, masses = Chain(*joints), Masses(*bodies)
     work, n = np.empty(work_shape(chain)), len(out)
     for k in range(0, states.shape[1], WIDTH):
         packet, slopes = states[:, k : k + WIDTH], out[:, :, k : k + WIDTH]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
+from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
 from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, put_run, where
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
@@ -102,8 +102,9 @@ def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, f
 
 
 @kernel
-def add_squares(lagrangian: Lagrangian, weight: float, residuals: Floats, slopes: Floats, variables: Ints) -> None:
+def add_squares(sums: Fields, weight: float, residuals: Floats, slopes: Floats, variables: Ints) -> None:
     """Add weight·Σ residual² for residuals (R, K), with their derivatives (R, V, K) by V variables in rising order."""
+    lagrangian = Lagrangian(*sums)
     for k in range(0, len(lagrangian.value), WIDTH):
         for r in range(len(residuals)):
             residual = get_run(residuals, (r, k))

@@ -50,5 +50,5 @@ class Effort:
         slopes[:, -1] = samples.u / 2
         variables = np.arange(slopes.shape[1])
         variables[-1] = len(samples.states)
-        add_squares(lagrangian, weight * samples.duration / self._reference, samples.u, slopes, variables)
+        add_squares(tuple(lagrangian), weight * samples.duration / self._reference, samples.u, slopes, variables)
         return 0.0

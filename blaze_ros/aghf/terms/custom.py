@@ -43,7 +43,7 @@ class CostTerm:
         slopes = _chained(self._cost, samples, states, len(values), spare=1)
         slopes[:, -1] = values  # by log T
         variables = np.append(np.arange(slopes.shape[1] - 1), len(samples.states))
-        add_squares(lagrangian, weight, roots, slopes / (2 * roots[:, None]), variables)
+        add_squares(tuple(lagrangian), weight, roots, slopes / (2 * roots[:, None]), variables)
         lagrangian.value[:] += weight * (values - roots**2).sum(axis=0)
         return 0.0
 

@@ -39,7 +39,7 @@ class Samples:
         """∂u/∂(q, v, a) as (n, 3n + spare, K), with zeros in the spare rows."""
         joints, points = self.u.shape
         slopes = np.zeros((joints, 3 * joints + spare, points))
-        torque_derivatives(self.mechanism.chain, self.mechanism.masses, self.states, self.frames, slopes)
+        torque_derivatives(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames, slopes)
         return slopes
 
 
