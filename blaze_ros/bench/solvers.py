@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ import numpy as np
 
 import blaze_ros
 from blaze_ros.bench.handover import task_of
+from blaze_ros.bench.peers.task import median_seconds
 from blaze_ros.bench.scenes import Case
 from blaze_ros.bench.scoring import Answer, score, states_along, step_times, through_knots
 from blaze_ros.errors import BlazeError
@@ -27,7 +27,6 @@ from blaze_ros.planning.timing import with_effort
 PEERS = ("aligator", "crocoddyl", "casadi", "roboplan")
 SETTING_UP = 120.0  # s that a peer gets beyond its budget, to build its problem
 FINER, QUICK = 4, 0.1  # times the knots, for a failed solve that took less than this share of its budget
-REPEATS, REPEAT_TIME = 5, 0.5  # a solve is repeated at most so often, and for so many seconds
 
 Solver = Callable[[Case, float], Answer]  # with a budget [s]
 
@@ -35,12 +34,9 @@ Solver = Callable[[Case, float], Answer]  # with a budget [s]
 def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
     """The median seconds of whole `plan` calls, certificate included, and their result."""
     problem, guess = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget)), case.guess
-    times: list[float] = []
-    while len(times) < REPEATS and sum(times) < REPEAT_TIME:
-        began = time.perf_counter()
-        result = plan(problem, guess=guess, formulation=formulation)
-        times.append(time.perf_counter() - began)
-    return float(np.median(times)), result
+    results: list[PlanResult] = []
+    seconds = median_seconds(lambda: results.append(plan(problem, guess=guess, formulation=formulation)))
+    return seconds, results[-1]
 
 
 def ours(formulation: Paper | None) -> Solver:

@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
 
-REPEATS, REPEAT_TIME = 5, 0.5  # a solve is repeated at most so often, and for so many seconds
+REPEATS, REPEAT_TIME = 21, 0.5  # a solve is repeated at most so often, and for so many seconds
 
 
 class Task:
