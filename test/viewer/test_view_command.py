@@ -25,6 +25,7 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 WIDTH, HEIGHT = 900, 600
+PATIENCE = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
 
 
 @pytest.fixture(scope="module")
@@ -47,12 +48,12 @@ def viewing(browser, folder, *files):
         try:
             address = re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", viewer.stdout.readline())[1]
             page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
-            page.set_default_timeout(20_000)
+            page.set_default_timeout(1000 * PATIENCE)
             page.goto(address)
             yield page
             page.close()
             viewer.send_signal(signal.SIGINT)
-            assert viewer.wait(20) == 0
+            assert viewer.wait(PATIENCE) == 0
         finally:
             viewer.kill()
 
