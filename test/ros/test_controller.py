@@ -87,6 +87,7 @@ def test_a_load_that_was_sent_first_counts_though_a_busy_node_finds_both_waiting
 
 
 def test_a_weight_in_grams_does_not_reach_the_law(sim):
+    sim.until(lambda: float(sim.diagnostics()["payload [kg]"]) == 0, "an earlier load to fade out")
     assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 500)]))
     sim.until(lambda: "is weight in kg?" in sim.output(), "the refusal", 5)
     assert sim.move(request(NEAR)).error_code.val == Codes.START_STATE_INVALID
