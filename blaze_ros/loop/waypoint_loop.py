@@ -1,6 +1,7 @@
 """The loop for an arm that follows waypoints by itself. It commands no torque, and watches."""
 
 import contextlib
+import time
 from collections import deque
 
 import numpy as np
@@ -29,7 +30,7 @@ class WaypointLoop:
         self._order: Order | None = None
         self._ending: tuple[Ending, str] | None = None
         self._fault: str | None = None
-        self._on_path, self._last_seen = self.state.position, np.inf
+        self._on_path, self._last_seen = self.state.position, self.state.time - self.state.age
         self._progress = self._deadline = self._error = self._worst_error = self._mass = 0.0
 
     @property
@@ -38,7 +39,7 @@ class WaypointLoop:
 
     def obey(self, command: Command) -> None:
         self.commands += 1
-        self._last_seen = np.inf  # the calls below take their time, which is no silence of the arm
+        began = time.monotonic()
         try:
             if isinstance(command, Order):
                 self._begin(command)
@@ -54,6 +55,7 @@ class WaypointLoop:
                 self.state = self._arm.read()
         except Exception as error:
             self._fail(error)
+        self._last_seen += time.monotonic() - began  # the calls above take their time, which is no silence of the arm
 
     def cycle(self) -> None:
         try:
@@ -90,16 +92,16 @@ class WaypointLoop:
 
     def _has_stopped_or_is_lost(self) -> bool:
         state = self.state
-        lost = state.age > self._setup.bounds.state_age or state.time > self._deadline
+        lost = state.time - self._last_seen > self._setup.bounds.state_age or state.time > self._deadline
         return lost or bool(np.abs(state.velocity).max() < STILL)
 
     def _check_state(self) -> None:
         state = self.state
-        unseen, self._last_seen = state.time - self._last_seen, state.time - state.age
+        unseen, self._last_seen = state.time - self._last_seen, max(self._last_seen, state.time - state.age)
         if state.trouble:
             raise ArmError(state.trouble)
-        if max(unseen, state.age) > self._setup.bounds.state_age:
-            raise ArmError(f"the arm's state is stale: none came for {1000 * max(unseen, state.age):.0f} ms")
+        if unseen > self._setup.bounds.state_age:
+            raise ArmError(f"the arm's state is stale: none came for {1000 * unseen:.0f} ms")
 
     def _begin(self, order: Order) -> None:
         if self._fault or self._order:
