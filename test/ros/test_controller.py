@@ -1,7 +1,5 @@
 """The controller node, over DDS."""
 
-import signal
-
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
@@ -10,6 +8,7 @@ from control_msgs.msg import JointTolerance
 from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, system, waypoints
+from support.threads import main_thread_held
 
 from blaze_ros.nodes.messages import duration_message, time_message
 
@@ -74,15 +73,11 @@ def test_it_rejects_a_torque_that_the_load_would_need(sim):
 
 def test_a_load_that_was_sent_first_counts_though_a_busy_node_finds_both_waiting(sim):
     sim.reach("the controller", sim.controller.server_is_ready)
-    node = sim.processes.nodes["joint_trajectory_controller"]
-    node.send_signal(signal.SIGSTOP)
-    try:
+    with main_thread_held(sim.processes.nodes["joint_trajectory_controller"].pid):
         assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
         stretch = FollowJointTrajectory.Goal(trajectory=waypoints((5, [0, 1.57, 0, 0, 0, 0, 0])))
         answer = sim.controller.send_goal_async(stretch)
-        sim.pause(0.05)
-    finally:
-        node.send_signal(signal.SIGCONT)
+        sim.pause(0.3)
     assert not sim.wait(answer).accepted
 
 

@@ -1,0 +1,23 @@
+"""Keeping a node's executor busy."""
+
+import ctypes
+import os
+from contextlib import contextmanager
+
+import pytest
+
+PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
+
+
+@contextmanager
+def main_thread_held(child):
+    """SIGSTOP would stop the threads of DDS too, which then deliver what has come in any order."""
+    ptrace = ctypes.CDLL(None).ptrace
+    if ptrace(PTRACE_SEIZE, child, None, None):
+        pytest.skip("this system does not allow ptrace")
+    ptrace(PTRACE_INTERRUPT, child, None, None)
+    os.waitpid(child, 0)
+    try:
+        yield
+    finally:
+        ptrace(PTRACE_DETACH, child, None, None)
