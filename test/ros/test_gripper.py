@@ -152,7 +152,10 @@ def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(arm):
 
     cup = next(item for item in items if item.name == "cup")
     np.testing.assert_allclose(cup.obstacle().solids[0].pose[:3, 3], [0.3, -0.52, 0.067], atol=0.003)
-    in_hand = tuple(solid.moved(np.linalg.inv(grasps[-1])) for solid in cup.obstacle().solids)
+    # On a busy machine the states lag behind the example's lines, so the end of a step may fall into the next.
+    from_lowering = np.vstack([positions for positions, _ in list(steps.values())[list(steps).index("lower") :]])
+    let_go = min((problem.robot.urdf.link_pose("grasp_link", q) for q in from_lowering[:, :7]), key=lambda at: at[2, 3])
+    in_hand = tuple(solid.moved(np.linalg.inv(let_go)) for solid in cup.obstacle().solids)
     gripper = frozenset(link for link in problem.robot.urdf.links if "robotiq" in link)
     scene = Scene(
         tuple(it.obstacle() for it in items if it is not cup), (AttachedObject("cup", in_hand, "grasp_link", gripper),)
