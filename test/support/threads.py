@@ -14,7 +14,7 @@ def main_thread_held(child):
     """SIGSTOP would stop the threads of DDS too, which then deliver what has come in any order."""
     ptrace = ctypes.CDLL(None).ptrace
     if ptrace(PTRACE_SEIZE, child, None, None):
-        pytest.skip("this system does not allow ptrace")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("this system does not allow ptrace")
     ptrace(PTRACE_INTERRUPT, child, None, None)
     os.waitpid(child, 0)
     try:
