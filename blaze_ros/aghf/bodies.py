@@ -11,7 +11,7 @@ from blaze_ros.aghf.mechanism import Skeleton, skeleton_of
 from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Cylinder, Hull, Mesh, Primitive, Sphere
 
 FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm

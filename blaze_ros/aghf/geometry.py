@@ -15,7 +15,7 @@ from blaze_ros.aghf.solids import BoxTree, box_tree, checked_shape, mesh_tree
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import Scene, matches
+from blaze_ros.model.scene.scene import Scene, matches
 from blaze_ros.model.shapes import Box, Cone, Cylinder, Hull, Mesh, Primitive, Sphere
 
 KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH}

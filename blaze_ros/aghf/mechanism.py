@@ -14,7 +14,7 @@ from blaze_ros.aghf.kernels.lanes import WIDTH, padded
 from blaze_ros.aghf.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.urdf import Urdf
 
 NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 
 class ArmError(BlazeError):

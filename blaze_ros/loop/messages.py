@@ -11,7 +11,7 @@ from blaze_ros.control.orders import Order, Outcome
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 
 @dataclass(frozen=True, eq=False)

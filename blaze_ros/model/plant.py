@@ -11,7 +11,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.gripper import Gripper
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Solid, Sphere
 from blaze_ros.model.urdf import Urdf
 

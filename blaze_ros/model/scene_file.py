@@ -8,7 +8,7 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.files import read_text
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.scene import Obstacle
+from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 from blaze_ros.model.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
 

@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Status
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
-from blaze_ros.model.scene import AttachedObject, Scene
+from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.urdf import Urdf
 from blaze_ros.nodes.controller_parameters import ControllerParameters

@@ -5,19 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import make_pose
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.sizes import MOST_WAYPOINTS, check_count
 from blaze_ros.nodes.constraints import mounted
 from blaze_ros.nodes.messages import xyz
-from blaze_ros.nodes.refusal import CODES, Refusal
 from blaze_ros.nodes.requests import Situation, path_problem, speed_cap
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.cartesian import Line, Reach, along_line
 from blaze_ros.planning.problem import Problem, Settings
-from blaze_ros.planning.result import NoPlan
+from blaze_ros.planning.result import REASONS, NoPlan
 
 BUDGET = 30.0  # s; the request has none
 
@@ -35,14 +34,14 @@ def line_of(request: Any, situation: Situation) -> Line:
     robot = situation.robot
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
-        raise Refusal(Codes.FAILURE, "a Cartesian path needs waypoints, and a max_step above 0")
+        raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
     frame = situation.frames.pose(request.header.frame_id or robot.urdf.base_link)
     try:
         poses = [
             frame @ make_pose(xyz(at.position), (*xyz(at.orientation), at.orientation.w)) for at in request.waypoints
         ]
     except BlazeError as error:
-        raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
+        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
     sliding, turning, factor = (
         threshold if threshold > 0 else math.inf
         for threshold in (request.prismatic_jump_threshold, request.revolute_jump_threshold, request.jump_threshold)
@@ -59,4 +58,4 @@ def reach_along(problem: Problem, line: Line) -> Reach:
     try:
         return along_line(problem, line, Budget(BUDGET))
     except NoPlan as failure:
-        raise Refusal(CODES[failure.status], str(failure)) from None
+        raise Refusal(REASONS[failure.status], str(failure)) from None

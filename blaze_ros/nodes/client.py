@@ -21,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.scene import Scene
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.nodes.goal_messages import joint_goal, pose_goal
 from blaze_ros.nodes.messages import pose_message
 from blaze_ros.nodes.objects import Held, Item

@@ -8,20 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from moveit_msgs.msg import Constraints, JointConstraint, OrientationConstraint, PositionConstraint
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 from scipy.spatial.transform import Rotation
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.poses import invert, move_points
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.shapes import Box, Cylinder, Primitive, Solid, Sphere
 from blaze_ros.model.sizes import check_count
 from blaze_ros.model.urdf import Urdf
 from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.messages import rotation_of, xyz
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.shape_messages import solids_of
 from blaze_ros.planning.problem import Goal, LinkTarget
 from blaze_ros.planning.targets import TIGHT_ANGLE, USED, PathConstraint
@@ -128,7 +127,7 @@ class Demands:
     @classmethod
     def of(cls, message: Constraints, urdf: Urdf, frames: Frames) -> "Demands":
         if message.visibility_constraints:
-            raise Refusal(Codes.UNRECOGNIZED_GOAL_TYPE, "visibility constraints are not supported")
+            raise Refusal(Reason.UNKNOWN_GOAL_TYPE, "visibility constraints are not supported")
         try:
             parts = message.joint_constraints, message.position_constraints, message.orientation_constraints
             check_count(sum(map(len, parts)), MOST_PARTS, "constraints in one message")
@@ -138,7 +137,7 @@ class Demands:
                 [_Attitude(entry, urdf, frames) for entry in message.orientation_constraints],
             )
         except BlazeError as error:
-            raise Refusal(getattr(error, "code", Codes.INVALID_GOAL_CONSTRAINTS), str(error)) from None
+            raise Refusal(getattr(error, "reason", Reason.INVALID_GOAL_CONSTRAINTS), str(error)) from None
 
     def verdicts(self, positions: Floats) -> Iterator[Verdict]:
         return (part.check(positions) for part in itertools.chain[Any](self.ranges, self.regions, self.attitudes))
@@ -151,14 +150,14 @@ class Demands:
         joints, spread = np.full(len(urdf.joint_names), np.nan), np.zeros((2, len(urdf.joint_names)))
         for entry in self.ranges:
             if not np.isnan(joints[entry.joint]):
-                raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, f"{urdf.joint_names[entry.joint]} is constrained twice")
+                raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"{urdf.joint_names[entry.joint]} is constrained twice")
             joints[entry.joint] = entry.aim(limits)
             shift = joints[entry.joint] - entry.target
             spread[:, entry.joint] = np.maximum(entry.spread() + np.array([shift, -shift]), 0.0) * entry.spread().any()
         links = [entry.link for entry in itertools.chain[Any](self.regions, self.attitudes)]
         if len(self.regions) > 1 or len(self.attitudes) > 1 or len({urdf.link(link).joint for link in links}) > 1:
             message = "a goal may have one position and one orientation constraint, on links that move as one"
-            raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, message)
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
         if not links:
             return [Goal(joints, None, spread)]
         attitude = self.attitudes[0].target(links[0]) if self.attitudes else LinkTarget(links[0], None, None)
@@ -177,7 +176,7 @@ class Demands:
         try:
             return tuple(kept for targets in choices if (kept := PathConstraint(robot, targets)).binds)
         except BlazeError as error:
-            raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, str(error)) from None
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, str(error)) from None
 
     def admits(self, goal: Goal) -> bool:
         """Whether the joints' ranges leave a goal any position."""
@@ -192,10 +191,10 @@ class Demands:
         for entry in self.ranges:
             (lowest, highest), j = entry.around(start), entry.joint
             if not lowest < highest:
-                raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, "a path constraint needs tolerances above 0")
+                raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "a path constraint needs tolerances above 0")
             if not lowest <= start[j] <= highest:
                 words = f"at the start, {joints[j]} is {start[j]:.4g}, outside its path constraint"
-                raise Refusal(Codes.START_STATE_VIOLATES_PATH_CONSTRAINTS, f"{words} of {lowest:.4g} to {highest:.4g}")
+                raise Refusal(Reason.START_BREAKS_CONSTRAINT, f"{words} of {lowest:.4g} to {highest:.4g}")
             lower[j], upper[j] = max(lower[j], lowest), min(upper[j], highest)
         return replace(limits, lower=lower, upper=upper)
 
@@ -211,9 +210,9 @@ def mounted(name: str, urdf: Urdf, frames: Frames) -> tuple[str, Floats]:
     try:
         link, pose = frames.anchor(name)
     except Refusal:
-        raise Refusal(Codes.INVALID_LINK_NAME, f"unknown link '{name}'; {suggest(name, urdf.links)}") from None
+        raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{name}'; {suggest(name, urdf.links)}") from None
     if not urdf.link(link).joint:
-        raise Refusal(Codes.INVALID_LINK_NAME, f"no joint moves '{name}'")
+        raise Refusal(Reason.INVALID_LINK_NAME, f"no joint moves '{name}'")
     return link, pose
 
 

@@ -6,7 +6,7 @@ from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import ContactRules
+from blaze_ros.model.scene.scene import ContactRules
 
 
 def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:

@@ -6,14 +6,13 @@ from typing import Any
 from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import ActionClient
 
 from blaze_ros.control.orders import CANCELLED
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory, between_points
 from blaze_ros.nodes.messages import duration_message, time_message, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.runtime import Runtime
 
 ANSWER_TIME = 8.0  # s of wall time for the controller to appear, accept, or stop
@@ -52,7 +51,7 @@ class ControllerGoals:
         await self._send(between_points(whole, first), self._began + whole.times[first], is_late)
         await self._runtime.until(lambda: old.done() or self.has_ended or is_late(), ANSWER_TIME)
         if self.has_ended or not old.done():
-            raise Refusal(Codes.CONTROL_FAILED, "the controller did not take it over")
+            raise Refusal(Reason.CONTROL_FAILED, "the controller did not take it over")
         self.trajectory, self._sent = whole, self._sent[-1:]
 
     async def cancel(self, is_lost: Callable[[], bool]) -> None:
@@ -68,18 +67,18 @@ class ControllerGoals:
         ours = (a.status == GoalStatus.STATUS_CANCELED and a.result.error_string in ("", CANCELLED) for a in answers)
         if not any(ours) and not any(answer.status == GoalStatus.STATUS_SUCCEEDED for answer in answers):
             cause = answers[0].result.error_string if answers else "it did not confirm a stop"
-            raise Refusal(Codes.CONTROL_FAILED, f"the controller ended the motion: {cause}")
+            raise Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {cause}")
 
     def check_success(self) -> None:
         answer = self._sent[-1][1].result()
         if answer.status != GoalStatus.STATUS_SUCCEEDED or answer.result.error_code:
             cause = answer.result.error_string or f"error code {answer.result.error_code}"
-            raise Refusal(Codes.CONTROL_FAILED, f"the controller ended the motion: {cause}")
+            raise Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {cause}")
 
     async def _send(self, trajectory: Trajectory, stamp: float, is_late: Callable[[], bool]) -> None:
         parameters, action = self._parameters, self._parameters.controller_action
         if not self._client.server_is_ready():
-            raise Refusal(Codes.CONTROL_FAILED, f"no controller serves {action}")
+            raise Refusal(Reason.CONTROL_FAILED, f"no controller serves {action}")
         tolerance = parameters.path_tolerance
         goal = FollowJointTrajectory.Goal(
             trajectory=trajectory_message(trajectory, parameters.robot.urdf.base_link, parameters.publish_effort),
@@ -95,8 +94,8 @@ class ControllerGoals:
         if not sent.done():
             # Nothing would watch over a motion that it began later.
             sent.add_done_callback(lambda _: sent.result().accepted and sent.result().cancel_goal_async())
-            raise Refusal(Codes.CONTROL_FAILED, f"{action} did not answer")
+            raise Refusal(Reason.CONTROL_FAILED, f"{action} did not answer")
         if not (handle := sent.result()).accepted:
-            raise Refusal(Codes.CONTROL_FAILED, f"{action} rejected the trajectory; its log says why")
+            raise Refusal(Reason.CONTROL_FAILED, f"{action} rejected the trajectory; its log says why")
         self._sent.append((handle, handle.get_result_async()))
         self._sent[-1][1].add_done_callback(self._runtime.wake)

@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, between_points, joined
 from blaze_ros.nodes.controller_goals import ANSWER_TIME, GOAL_TIME, ControllerGoals
 from blaze_ros.nodes.junction import HANDING_OVER, junction_for
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
 from blaze_ros.nodes.scene_state import SceneState
@@ -31,7 +30,7 @@ from blaze_ros.planning.world import World
 SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
 ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
 LONGEST_LAG = 1.0  # s by which the arm may be behind the clock
-INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+INVALIDATED = Reason.SCENE_CHANGED
 TOO_NEAR, LATE = "that is too near to turn away from", "the new plan is late"
 
 SceneView = Callable[[], SceneState]
@@ -48,7 +47,7 @@ class Interrupt(threading.Event):
 
     def check(self) -> None:
         if self.is_set():
-            raise Refusal(Codes.PREEMPTED, self.cause)
+            raise Refusal(Reason.PREEMPTED, self.cause)
 
 
 @dataclass
@@ -110,7 +109,7 @@ class Execution:
             await self._watch(goals, certified, view, interrupt, replanning)
         except Exception as error:
             await goals.cancel(lambda: not self._monitor.joints.is_fresh)
-            if isinstance(error, Refusal) and error.code == INVALIDATED:
+            if isinstance(error, Refusal) and error.reason == INVALIDATED:
                 goals.check_own_stop()  # since that code may start the arm again
             raise
         goals.check_success()
@@ -125,7 +124,7 @@ class Execution:
 
         if not await self._runtime.until(lambda: gaps().max() <= allowed, GOAL_TIME):
             words = f"{urdf.joint_names[gaps().argmax()]} is {gaps().max():.4f} from its goal"
-            raise Refusal(Codes.CONTROL_FAILED, f"the controller reported success, but {words}")
+            raise Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
 
     async def _watch(
         self,
@@ -147,10 +146,10 @@ class Execution:
         while await self._runtime.until(needs_a_look) and not goals.has_ended:
             interrupt.check()
             if not monitor.joints.is_fresh:
-                raise Refusal(Codes.CONTROL_FAILED, "joint_states stopped during the motion")
+                raise Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
             if is_late():
                 words = f"a motion of {goals.trajectory.duration:.2f} s had not ended after {goals.elapsed:.2f} s"
-                raise Refusal(Codes.TIMED_OUT, words)
+                raise Refusal(Reason.TIMED_OUT, words)
             certified, passed = monitor.snapshot(), self._last_passed(goals)
             if fault := await self._fault_in_view(between_points(goals.trajectory, passed), view, interrupt):
                 if not (replanning and replanning.attempts and self._parameters.replan_in_motion):

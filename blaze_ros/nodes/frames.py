@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
@@ -13,10 +12,10 @@ from tf2_msgs.msg import TFMessage
 from blaze_ros.errors import suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.urdf import Urdf
 from blaze_ros.nodes.messages import transform_of
 from blaze_ros.nodes.polling import polled, take_all
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.scene_state import SceneState
 
 WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
@@ -81,10 +80,10 @@ class Frames:
             if ancestor in of_base:
                 return base, invert(of_base[ancestor]) @ pose
         if not frame:
-            raise Refusal(Codes.FRAME_TRANSFORM_FAILURE, f"header.frame_id is empty; name a frame, such as '{base}'")
+            raise Refusal(Reason.FRAME_UNKNOWN, f"header.frame_id is empty; name a frame, such as '{base}'")
         known = [*self._urdf.links, *self._transforms]
         advice = f"/tf does not link it to '{base}'" if len(ancestors) > 1 else suggest(frame, known)
-        raise Refusal(Codes.FRAME_TRANSFORM_FAILURE, f"unknown frame '{frame}'; {advice}")
+        raise Refusal(Reason.FRAME_UNKNOWN, f"unknown frame '{frame}'; {advice}")
 
     def _ancestors(self, frame: str) -> dict[str, Floats]:
         """The frame's pose in itself and in each frame above it."""

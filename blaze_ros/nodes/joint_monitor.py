@@ -5,15 +5,14 @@ import time
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.nodes.polling import polled, take_all
-from blaze_ros.nodes.refusal import Refusal
 
 STALE = 1.0  # s of wall time
 STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
@@ -68,7 +67,7 @@ class JointMonitor:
         for joint in self._joints:
             if joint not in known:
                 since = f"for {time.time() - self._newest[joint][2]:.1f} s" if joint in self._newest else "yet"
-                raise Refusal(Codes.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")
+                raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")
         return np.array([known[joint] for joint in self._joints])
 
     def velocities(self) -> dict[str, float]:

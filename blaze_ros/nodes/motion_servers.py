@@ -19,11 +19,12 @@ from rclpy.action import ActionServer, CancelResponse
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.nodes.execution import Interrupt
 from blaze_ros.nodes.goal_messages import pose_goal
 from blaze_ros.nodes.motions import Answer, Motions
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import Refusal, code_of, error_code
+from blaze_ros.nodes.refusal import code_of, error_code
 from blaze_ros.nodes.runtime import RESULT_LIFETIME, Runtime
 
 Work = Callable[[Interrupt, Answer], Awaitable[None]]
@@ -74,7 +75,7 @@ class MotionServers:
 
         async def work(interrupt: Interrupt, answer: Answer) -> None:
             if options.look_around:
-                raise Refusal(Codes.FAILURE, "look_around is not supported")
+                raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
             if options.plan_only:
                 report("PLANNING")
                 await self._motions.plan(request, options.planning_scene_diff, interrupt, answer)

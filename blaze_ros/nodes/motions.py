@@ -11,20 +11,19 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, PlanningScene, RobotState, RobotTrajectory
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.control.law import Reference
 from blaze_ros.control.lead_in import join
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.nodes.controller_goals import ANSWER_TIME
 from blaze_ros.nodes.display import Display
 from blaze_ros.nodes.execution import INVALIDATED, Execution, Interrupt, Replanning
 from blaze_ros.nodes.messages import points_of, seconds_of, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import CODES, Refusal
 from blaze_ros.nodes.requests import Situation, check_request, problem_of, situation_of
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_messages import state_message
@@ -32,7 +31,7 @@ from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem import Problem, Start
-from blaze_ros.planning.result import PlanResult
+from blaze_ros.planning.result import REASONS, PlanResult
 
 WORKERS = 4
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a trajectory, as in MoveIt
@@ -134,7 +133,7 @@ class Motions:
                     await self._move_once(replanning, certified, view, interrupt, answer, report)
                     return
                 except Refusal as refusal:
-                    if not replanning.attempts or refusal.code != INVALIDATED:
+                    if not replanning.attempts or refusal.reason != INVALIDATED:
                         raise
                     self._runtime.log.warning(f"Planning again: {refusal}")
                 replanning.attempts -= 1
@@ -148,11 +147,11 @@ class Motions:
         """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
         if others := set(goal.controller_names) - {self._parameters.controller}:
             raise Refusal(
-                Codes.CONTROL_FAILED,
+                Reason.CONTROL_FAILED,
                 f"unknown controller '{min(others)}'; the only one is '{self._parameters.controller}'",
             )
         if goal.trajectory.multi_dof_joint_trajectory.points:
-            raise Refusal(Codes.INVALID_MOTION_PLAN, "multi_dof_joint_trajectory is not supported: the base is fixed")
+            raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
         if not goal.trajectory.joint_trajectory.points:
             answer.words = "the trajectory is empty"
             return
@@ -164,7 +163,7 @@ class Motions:
             state = certified.state
             trajectory = self._from_here(goal.trajectory.joint_trajectory, state)
             if fault := await self._execution.fault(trajectory, state, interrupt):
-                raise Refusal(Codes.INVALID_MOTION_PLAN, f"the trajectory is not safe: {fault}")
+                raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
             await self._execution.run(trajectory, certified, self._monitor.current, interrupt)
             answer.words = f"executed a motion of {trajectory.duration:.3f} s"
 
@@ -193,7 +192,7 @@ class Motions:
         answer.planning_time += time.perf_counter() - began
         interrupt.check()
         if (result := job.result()).trajectory is None:
-            raise Refusal(CODES[result.status], result.message)
+            raise Refusal(REASONS[result.status], result.message)
         self._show(result.trajectory, result, answer)
         return result.trajectory
 
@@ -230,7 +229,7 @@ class Motions:
         interrupt.check()
         joints.positions()  # raises if they are stale
         if not joints.is_still:
-            raise Refusal(Codes.START_STATE_INVALID, "the arm is moving, and not for this planner")
+            raise Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
 
     def _from_here(self, message: Any, state: SceneState) -> Trajectory:
         """The very curve that the controller will be sent: with all derivatives, and on the arm's present turn."""
@@ -246,7 +245,7 @@ class Motions:
             plant = Plant(urdf, settings.limits, settings.actuators, settings.gravity)
             trajectory = join(plant, Reference(here, 0 * here, 0 * here), points)
         except BlazeError as error:
-            raise Refusal(Codes.INVALID_MOTION_PLAN, f"the trajectory is refused: {error}") from None
+            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
         mechanism = Mechanism(urdf, settings.gravity, state.scene().attached)
         return replace(
             trajectory,

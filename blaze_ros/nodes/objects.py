@@ -11,7 +11,7 @@ from std_msgs.msg import Header
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 from blaze_ros.model.shapes import Solid
 from blaze_ros.nodes.messages import pose_message, pose_of
 from blaze_ros.nodes.shape_messages import shape_fields, solids_of

@@ -16,7 +16,8 @@ from std_msgs.msg import Header
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import Scene
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.nodes.cartesian_requests import cartesian_problem, line_of, reach_along
 from blaze_ros.nodes.constraints import Demands, mounted
 from blaze_ros.nodes.messages import (
@@ -29,7 +30,7 @@ from blaze_ros.nodes.messages import (
     xyz,
 )
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import Refusal, code_of, error_code
+from blaze_ros.nodes.refusal import code_of, error_code
 from blaze_ros.nodes.requests import PIPELINE, Situation, check_group, situation_of
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_messages import state_message
@@ -84,7 +85,7 @@ class Queries:
             frame_id=request.header.frame_id or self._base, stamp=self._runtime.node.get_clock().now().to_msg()
         )
         if not request.fk_link_names:
-            raise Refusal(Codes.INVALID_LINK_NAME, "fk_link_names is empty")
+            raise Refusal(Reason.INVALID_LINK_NAME, "fk_link_names is empty")
         into = invert(frames.pose(header.frame_id))
         for name in request.fk_link_names:
             if name not in self._robot.urdf.links:
@@ -110,14 +111,14 @@ class Queries:
 
     def _ik_target(self, asked: Any, situation: Situation) -> LinkTarget:
         if len(asked.pose_stamped_vector) > 1 or len(asked.ik_link_names) > 1:
-            raise Refusal(Codes.FAILURE, "one link can be posed at a time")
+            raise Refusal(Reason.UNSUPPORTED, "one link can be posed at a time")
         (stamped,) = asked.pose_stamped_vector or [asked.pose_stamped]
         (name,) = asked.ik_link_names or [asked.ik_link_name or self._robot.tool_link]
         link, mount = mounted(name, self._robot.urdf, situation.frames)
         pose = rotation_of(stamped.pose.orientation)
         pose[:3, 3] = xyz(stamped.pose.position)
         if not np.isfinite(pose).all():
-            raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, "the position is not finite")
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the position is not finite")
         pose = situation.frames.pose(stamped.header.frame_id or self._base) @ pose @ invert(mount)
         return LinkTarget(link, pose[:3, 3], pose[:3, :3])
 
@@ -184,4 +185,4 @@ def _solve(problem: Problem, demands: Demands) -> Floats:
             budget.check()
     except NoPlan as failure:
         spent = budget.elapsed > problem.settings.time_budget
-        raise Refusal(Codes.NO_IK_SOLUTION, "no solution was found in time" if spent else str(failure)) from None
+        raise Refusal(Reason.NO_IK_SOLUTION, "no solution was found in time" if spent else str(failure)) from None

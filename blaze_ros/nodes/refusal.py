@@ -3,30 +3,34 @@
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.planning.result import Status
+from blaze_ros.model.refusal import Reason, Refusal
 
 CODES = {
-    Status.SUCCESS: Codes.SUCCESS,
-    Status.START_IN_COLLISION: Codes.START_STATE_IN_COLLISION,
-    Status.START_INVALID: Codes.START_STATE_INVALID,
-    Status.GOAL_IN_COLLISION: Codes.GOAL_IN_COLLISION,
-    Status.GOAL_INVALID: Codes.GOAL_STATE_INVALID,
-    Status.START_BREAKS_CONSTRAINT: Codes.START_STATE_VIOLATES_PATH_CONSTRAINTS,
-    Status.GOAL_BREAKS_CONSTRAINT: Codes.GOAL_VIOLATES_PATH_CONSTRAINTS,
-    Status.NO_IK_SOLUTION: Codes.NO_IK_SOLUTION,
-    Status.DURATION_TOO_SHORT: Codes.PLANNING_FAILED,
-    Status.NOT_CERTIFIED: Codes.INVALID_MOTION_PLAN,
-    Status.TIMED_OUT: Codes.TIMED_OUT,
-    Status.CANCELLED: Codes.PREEMPTED,
+    Reason.UNSUPPORTED: Codes.FAILURE,
+    Reason.CRASH: Codes.CRASH,
+    Reason.INVALID_GROUP_NAME: Codes.INVALID_GROUP_NAME,
+    Reason.INVALID_LINK_NAME: Codes.INVALID_LINK_NAME,
+    Reason.INVALID_OBJECT_NAME: Codes.INVALID_OBJECT_NAME,
+    Reason.FRAME_UNKNOWN: Codes.FRAME_TRANSFORM_FAILURE,
+    Reason.SCENE_INCOMPLETE: Codes.COLLISION_CHECKING_UNAVAILABLE,
+    Reason.INVALID_ROBOT_STATE: Codes.INVALID_ROBOT_STATE,
+    Reason.ROBOT_STATE_STALE: Codes.ROBOT_STATE_STALE,
+    Reason.START_INVALID: Codes.START_STATE_INVALID,
+    Reason.START_IN_COLLISION: Codes.START_STATE_IN_COLLISION,
+    Reason.START_BREAKS_CONSTRAINT: Codes.START_STATE_VIOLATES_PATH_CONSTRAINTS,
+    Reason.GOAL_INVALID: Codes.GOAL_STATE_INVALID,
+    Reason.GOAL_IN_COLLISION: Codes.GOAL_IN_COLLISION,
+    Reason.GOAL_BREAKS_CONSTRAINT: Codes.GOAL_VIOLATES_PATH_CONSTRAINTS,
+    Reason.INVALID_GOAL_CONSTRAINTS: Codes.INVALID_GOAL_CONSTRAINTS,
+    Reason.UNKNOWN_GOAL_TYPE: Codes.UNRECOGNIZED_GOAL_TYPE,
+    Reason.NO_IK_SOLUTION: Codes.NO_IK_SOLUTION,
+    Reason.PLANNING_FAILED: Codes.PLANNING_FAILED,
+    Reason.INVALID_TRAJECTORY: Codes.INVALID_MOTION_PLAN,
+    Reason.SCENE_CHANGED: Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE,
+    Reason.CONTROL_FAILED: Codes.CONTROL_FAILED,
+    Reason.TIMED_OUT: Codes.TIMED_OUT,
+    Reason.PREEMPTED: Codes.PREEMPTED,
 }
-
-
-class Refusal(BlazeError):  # noqa: N818 (an answer, not a fault of ours)
-    """A request that was not carried out, with one of MoveItErrorCodes."""
-
-    def __init__(self, code: int, message: str) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 def error_code(code: int, message: str = "") -> Codes:
@@ -35,7 +39,7 @@ def error_code(code: int, message: str = "") -> Codes:
 
 def code_of(error: Exception) -> Codes:
     if isinstance(error, Refusal):
-        return error_code(error.code, str(error))
+        return error_code(CODES[error.reason], str(error))
     if isinstance(error, BlazeError):
         return error_code(Codes.FAILURE, str(error))
     return error_code(Codes.CRASH, f"blaze_ros failed: {error!r}")

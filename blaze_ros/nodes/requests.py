@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, PlanningScene, RobotState
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.fitting import GROUP
 from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.sizes import LONGEST_DURATION, check_count
 from blaze_ros.nodes.constraints import Demands, is_empty
 from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.joint_monitor import STILL, named_values
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.scene_monitor import SceneMonitor
 from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.problem import COSTS, Goal, Problem, Settings, Start
@@ -60,7 +59,7 @@ def situation_of(
             )
             velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
     except BlazeError as error:
-        raise Refusal(Codes.INVALID_ROBOT_STATE, str(error)) from None
+        raise Refusal(Reason.INVALID_ROBOT_STATE, str(error)) from None
     editor = monitor.editor(monitor.current(), positions)
     if diff:
         editor.apply_scene(diff)
@@ -87,9 +86,9 @@ def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, 
 
 def check_group(robot: Robot, group: str) -> None:
     if robot.gripper and group == GROUP:
-        raise Refusal(Codes.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
+        raise Refusal(Reason.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
     if group != robot.srdf.group:
-        raise Refusal(Codes.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
+        raise Refusal(Reason.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
 
 
 def check_request(robot: Robot, request: MotionPlanRequest) -> None:
@@ -102,10 +101,10 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
     }
     for name, asked in unsupported.items():
         if asked:
-            raise Refusal(Codes.FAILURE, f"{name} is not supported, and no motion is planned without it")
+            raise Refusal(Reason.UNSUPPORTED, f"{name} is not supported, and no motion is planned without it")
     check_count(len(request.goal_constraints), MOST_GOALS, "goal constraints")
     if all(map(is_empty, request.goal_constraints)):
-        raise Refusal(Codes.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
+        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
 
 def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation) -> Problem:
@@ -120,7 +119,7 @@ def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, situat
     goals = [goal for demands in choices for goal in demands.goals(robot.urdf, limits)]
     along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
     if not any(along.admits(goal) for goal in goals):
-        raise Refusal(Codes.GOAL_VIOLATES_PATH_CONSTRAINTS, "the goal is outside the path's range for a joint")
+        raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
     within_limits = (limits.lower <= start.position).all() and (start.position <= limits.upper).all()
     if within_limits and not start.velocity.any() and any(demands.are_met(start.position) for demands in choices):
         goals = [Goal(start.position)]
@@ -143,17 +142,19 @@ def path_problem(settings: Settings, request: Any, situation: Situation) -> Prob
 def speed_cap(robot: Robot, request: Any) -> tuple[str, float] | None:
     """The link and its top speed [m/s], if either kind of request has them."""
     if math.isnan(speed := request.max_cartesian_speed) or 0 < speed < SLOWEST_SCALE:
-        raise Refusal(Codes.FAILURE, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
+        raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
     if not 0 < speed < math.inf:
         return None
     if (link := request.cartesian_speed_limited_link or robot.tool_link) not in robot.urdf.links:
-        raise Refusal(Codes.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, robot.urdf.links)}")
+        raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, robot.urdf.links)}")
     return link, speed
 
 
 def _scale(factor: float) -> float:
     if math.isnan(factor) or 0 < factor < SLOWEST_SCALE:
-        raise Refusal(Codes.FAILURE, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}")
+        raise Refusal(
+            Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}"
+        )
     return factor if 0 < factor <= 1 else 1.0
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningScene, PlanningSceneWorld, RobotState
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
-from blaze_ros.model.scene import ContactRules, matches
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.scene import ContactRules, matches
 from blaze_ros.model.shapes import triangle_count
 from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.urdf import Urdf
@@ -23,7 +23,6 @@ from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.joint_monitor import named_values
 from blaze_ros.nodes.messages import pose_of, transform_of
 from blaze_ros.nodes.objects import Held, Item, has_shapes, item_of
-from blaze_ros.nodes.refusal import Refusal
 from blaze_ros.nodes.scene_state import PAIR_MARK, SceneState
 from blaze_ros.nodes.shape_messages import placed_anew
 
@@ -90,7 +89,7 @@ class SceneEditor:
     def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
         """A whole state, which is one with joints that is no diff, replaces what the robot holds."""
         if message.joint_state.name or message.joint_state.position or message.multi_dof_joint_state.joint_names:
-            with self._part(ROBOT_STATE, Codes.INVALID_ROBOT_STATE):
+            with self._part(ROBOT_STATE, Reason.INVALID_ROBOT_STATE):
                 _check_base_stays(message)
                 self.state.positions.update(named_values(message.joint_state, "position", self._urdf.joint_names))
         if not message.is_diff and (replacing or message.joint_state.name):
@@ -143,7 +142,7 @@ class SceneEditor:
                 f"its operation is {ord(message.operation)}, which is none of ADD, REMOVE, APPEND and MOVE"
             )
         if existing is None:
-            raise Refusal(Codes.INVALID_OBJECT_NAME, "there is no such object to move")
+            raise Refusal(Reason.INVALID_OBJECT_NAME, "there is no such object to move")
         moved = replace(existing, pose=frame @ pose_of(message.pose, message.id))
         moved = replace(moved, solids=placed_anew(existing.solids, message))
         moved.obstacle()
@@ -152,7 +151,7 @@ class SceneEditor:
     def _attached(self, message: AttachedCollisionObject) -> Held:
         state, given, link = self.state, message.object, message.link_name
         if link not in self._urdf.links:
-            raise Refusal(Codes.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, self._urdf.links)}")
+            raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, self._urdf.links)}")
         if given.operation not in (CollisionObject.ADD, CollisionObject.APPEND):
             raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
         before, mass, touch_links = state.held.get(given.id), message.weight, frozenset(message.touch_links)
@@ -164,7 +163,7 @@ class SceneEditor:
             item = state.items[given.id].moved(invert(self._frames.pose(link)))
         else:
             raise Refusal(
-                Codes.INVALID_OBJECT_NAME,
+                Reason.INVALID_OBJECT_NAME,
                 f"it has no shapes, and is not in the world; {suggest(given.id, state.items)}",
             )
         if before and given.operation == CollisionObject.APPEND and has_shapes(given):
@@ -184,7 +183,7 @@ class SceneEditor:
             return
         if name and name not in state.items and name not in state.refused:
             raise Refusal(
-                Codes.INVALID_OBJECT_NAME, f"cannot remove unknown object '{name}'; {suggest(name, state.items)}"
+                Reason.INVALID_OBJECT_NAME, f"cannot remove unknown object '{name}'; {suggest(name, state.items)}"
             )
         names = {name} if name else {*state.items, *filter(_is_obstacle, state.refused)}
         for entries in (state.items, state.refused, state.colours):
@@ -201,10 +200,10 @@ class SceneEditor:
             refused = state.refused.pop(_attachment(key), None)
             if key not in state.held:
                 if refused is None:
-                    raise Refusal(Codes.INVALID_OBJECT_NAME, f"cannot detach '{key}': the robot does not hold it")
+                    raise Refusal(Reason.INVALID_OBJECT_NAME, f"cannot detach '{key}': the robot does not hold it")
             elif link not in ("", state.held[key].link):
                 raise Refusal(
-                    Codes.INVALID_LINK_NAME, f"cannot detach '{key}' from '{link}': it is on '{state.held[key].link}'"
+                    Reason.INVALID_LINK_NAME, f"cannot detach '{key}' from '{link}': it is on '{state.held[key].link}'"
                 )
             else:
                 state.items[key] = state.held[key].item.moved(self._frames.pose(state.held[key].link))
@@ -252,15 +251,15 @@ class SceneEditor:
 
     def _check_name(self, name: str) -> None:
         if not name or name in self._urdf.links:
-            raise Refusal(Codes.INVALID_OBJECT_NAME, "its id is empty" if not name else "its id is the name of a link")
+            raise Refusal(Reason.INVALID_OBJECT_NAME, "its id is empty" if not name else "its id is the name of a link")
 
     @contextmanager
-    def _part(self, name: str, code: int = Codes.FAILURE, replaces: bool = True) -> Iterator[None]:
+    def _part(self, name: str, reason: Reason = Reason.UNSUPPORTED, replaces: bool = True) -> Iterator[None]:
         try:
             yield
         except BlazeError as error:
             if not self._blocking:
-                raise Refusal(getattr(error, "code", code), f"'{name}' is refused: {error}") from None
+                raise Refusal(getattr(error, "reason", reason), f"'{name}' is refused: {error}") from None
             logger.warning("'%s' is refused, and blocks motion until it is removed or replaced: %s", name, error)
             if replaces or name not in self.state.refused:
                 self.state.refused[name] = str(error)

@@ -3,13 +3,12 @@
 import copy
 from dataclasses import dataclass, field
 
-from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_msgs.msg import ColorRGBA
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.scene import ContactRules, Scene
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.scene import ContactRules, Scene
 from blaze_ros.nodes.objects import Held, Item
-from blaze_ros.nodes.refusal import Refusal
 
 PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
 
@@ -40,7 +39,7 @@ class SceneState:
         """What the planner needs. Raises Refusal while the scene is not whole."""
         for name, reason in self.refused.items():
             message = f"motion is blocked until '{name}' is removed or replaced, since it was refused: {reason}"
-            raise Refusal(Codes.COLLISION_CHECKING_UNAVAILABLE, message)
+            raise Refusal(Reason.SCENE_INCOMPLETE, message)
         obstacles = tuple(item.obstacle() for item in self.items.values())
         attached = tuple(held.attached() for held in self.held.values())
         return Scene(obstacles, attached, self.contacts, self.padding, self.margins)

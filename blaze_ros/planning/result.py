@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason
 from blaze_ros.model.trajectory import Trajectory
 
 
@@ -25,6 +26,21 @@ class Status(Enum):
     NOT_CERTIFIED = "the answer failed the certificate"
     TIMED_OUT = "time budget spent"
     CANCELLED = "cancelled"
+
+
+REASONS = {
+    Status.START_IN_COLLISION: Reason.START_IN_COLLISION,
+    Status.START_INVALID: Reason.START_INVALID,
+    Status.GOAL_IN_COLLISION: Reason.GOAL_IN_COLLISION,
+    Status.GOAL_INVALID: Reason.GOAL_INVALID,
+    Status.START_BREAKS_CONSTRAINT: Reason.START_BREAKS_CONSTRAINT,
+    Status.GOAL_BREAKS_CONSTRAINT: Reason.GOAL_BREAKS_CONSTRAINT,
+    Status.NO_IK_SOLUTION: Reason.NO_IK_SOLUTION,
+    Status.DURATION_TOO_SHORT: Reason.PLANNING_FAILED,
+    Status.NOT_CERTIFIED: Reason.INVALID_TRAJECTORY,
+    Status.TIMED_OUT: Reason.TIMED_OUT,
+    Status.CANCELLED: Reason.PREEMPTED,
+}
 
 
 class NoPlan(Exception):  # noqa: N818 (an outcome, not an error)

@@ -11,7 +11,7 @@ from blaze_ros.model.mesh_file import load_mesh
 from blaze_ros.model.placements import POSE_KEYS, pose_in
 from blaze_ros.model.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import AttachedObject, ContactRules, Obstacle, Scene, matches
+from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, Scene, matches
 from blaze_ros.model.scene_file import load_scene
 from blaze_ros.model.shapes import Box, Cone, Cylinder, Mesh, Plane, Solid, Sphere
 from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES, MOST_TRIANGLES, check_count

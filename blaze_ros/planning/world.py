@@ -15,7 +15,7 @@ from blaze_ros.aghf.terms.functions import Constraint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
-from blaze_ros.model.scene import Scene
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.shapes import Mesh
 from blaze_ros.planning.problem import Settings
 

@@ -21,7 +21,7 @@ from tf2_msgs.msg import TFMessage
 
 import blaze_ros
 from blaze_ros.files import package_file
-from blaze_ros.model.scene import AttachedObject, Scene
+from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.nodes.objects import item_of
 
 ROBOT, FINGER = "gen3_2f85", "robotiq_85_left_knuckle_joint"

@@ -13,7 +13,7 @@ from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, joint_difference, payload_of
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.scene import AttachedObject
+from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Solid, Sphere
 
 # The `actuators` setting of each plant: rigid bodies alone, rotors under current control, and torque mode.

@@ -25,7 +25,7 @@ from blaze_ros.arms.simulated import servo_velocity
 from blaze_ros.files import package_file
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 PATIENCE = 0.01  # s that a read waits for the next step
 PAUSED_PERIOD = 0.002  # s

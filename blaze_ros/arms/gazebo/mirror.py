@@ -12,7 +12,7 @@ import numpy as np
 from blaze_ros.arms.gazebo.models import arm_urdf, obstacles_sdf
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 OBSTACLE_PERIOD = 0.2  # s of sim time between two changes of the obstacles; the world waits for each
 

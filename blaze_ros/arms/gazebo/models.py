@@ -9,7 +9,7 @@ import numpy as np
 
 from blaze_ros.model.gripper import origin_of
 from blaze_ros.model.mesh_file import STL_FACET, STL_HEADER
-from blaze_ros.model.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 from blaze_ros.model.shapes import Box, Mesh, Primitive, Sphere
 from blaze_ros.model.urdf import Urdf
 

@@ -1,0 +1,43 @@
+"""Why a request was not carried out."""
+
+from enum import Enum, auto
+
+from blaze_ros.errors import BlazeError
+
+
+class Reason(Enum):
+    UNSUPPORTED = auto()
+    CRASH = auto()
+
+    INVALID_GROUP_NAME = auto()
+    INVALID_LINK_NAME = auto()
+    INVALID_OBJECT_NAME = auto()
+    FRAME_UNKNOWN = auto()
+    SCENE_INCOMPLETE = auto()
+    INVALID_ROBOT_STATE = auto()
+    ROBOT_STATE_STALE = auto()
+
+    START_INVALID = auto()
+    START_IN_COLLISION = auto()
+    START_BREAKS_CONSTRAINT = auto()
+    GOAL_INVALID = auto()
+    GOAL_IN_COLLISION = auto()
+    GOAL_BREAKS_CONSTRAINT = auto()
+    INVALID_GOAL_CONSTRAINTS = auto()
+    UNKNOWN_GOAL_TYPE = auto()
+    NO_IK_SOLUTION = auto()
+    PLANNING_FAILED = auto()
+
+    INVALID_TRAJECTORY = auto()
+    SCENE_CHANGED = auto()
+    CONTROL_FAILED = auto()
+    TIMED_OUT = auto()
+    PREEMPTED = auto()
+
+
+class Refusal(BlazeError):  # noqa: N818 (an answer, not a fault of ours)
+    """A request that was not carried out, with the reason that a client can act on."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
