@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
-
-KNEE = 0.5  # of full speed; well below it the pace is proportional to the speed, and well above it the pace is 1
+from blaze_ros.model.tracking_bound import KNEE, pace
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +21,7 @@ class Sway:
 
     def paces(self, velocities: Floats) -> Floats:
         """(K,) from 0 to 1, for velocities (n, K). It rises with the speed of every joint."""
-        squares = self._squares(velocities)
-        return np.sqrt(squares / (squares + KNEE**2))
+        return pace(self._squares(velocities))
 
     def pace_slopes(self, velocities: Floats) -> Floats:
         """(n, K): the derivatives of the pace by the velocities."""

@@ -1,0 +1,40 @@
+"""The tracking error that a certificate covers, and that the supervisor enforces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+
+KNEE = 0.5  # of full speed; well below it the pace is proportional to the speed, and well above it the pace is 1
+
+
+@dataclass(frozen=True)
+class TrackingBound:
+    """A bound on the norm of the joint error [rad], which narrows as the arm slows.
+
+        bound = max(floor, at_speed · pace),    pace = w / √(w² + KNEE²),    w = ‖v / v_max‖
+
+    The bound never exceeds `at_speed`: a higher floor is lowered to it.
+    """
+
+    at_speed: float
+    floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "floor", min(self.floor, self.at_speed))
+
+    def at(self, velocity: Floats, full_speeds: Floats) -> float:
+        """The bound at a velocity (n,). `full_speeds` (n,) are the robot's own velocity limits, without scaling."""
+        shares = velocity / full_speeds
+        return max(self.floor, self.at_speed * float(pace(shares @ shares)))
+
+    @property
+    def least_pace(self) -> float:
+        """The pace below which the floor is the bound."""
+        return self.floor / self.at_speed if self.at_speed else 0.0
+
+
+def pace(squares: Floats) -> Floats:
+    """From 0 at rest towards 1 at speed, for each w² in `squares`."""
+    return np.sqrt(squares / (squares + KNEE**2))
