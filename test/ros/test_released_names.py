@@ -1,0 +1,201 @@
+"""The released ROS names and parameters of both nodes. More may be added; nothing here may go or change."""
+
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+import yaml
+from rcl_interfaces.srv import GetParameters, ListParameters
+from rclpy.action import get_action_server_names_and_types_by_node
+from rclpy.parameter import parameter_value_to_python
+from support.problems import DATA
+from support.ros import User, new_namespace
+
+PLANNER = "move_group"
+CONTROLLER = "joint_trajectory_controller"
+NAMES = {
+    PLANNER: {
+        ("action", "move_action", "moveit_msgs/action/MoveGroup"),
+        ("action", "execute_trajectory", "moveit_msgs/action/ExecuteTrajectory"),
+        ("service", "apply_planning_scene", "moveit_msgs/srv/ApplyPlanningScene"),
+        ("service", "check_state_validity", "moveit_msgs/srv/GetStateValidity"),
+        ("service", "clear_octomap", "std_srvs/srv/Empty"),
+        ("service", "compute_cartesian_path", "moveit_msgs/srv/GetCartesianPath"),
+        ("service", "compute_fk", "moveit_msgs/srv/GetPositionFK"),
+        ("service", "compute_ik", "moveit_msgs/srv/GetPositionIK"),
+        ("service", "get_planner_params", "moveit_msgs/srv/GetPlannerParams"),
+        ("service", "get_planning_scene", "moveit_msgs/srv/GetPlanningScene"),
+        ("service", "plan_kinematic_path", "moveit_msgs/srv/GetMotionPlan"),
+        ("service", "query_planner_interface", "moveit_msgs/srv/QueryPlannerInterfaces"),
+        ("service", "set_planner_params", "moveit_msgs/srv/SetPlannerParams"),
+        ("in", "attached_collision_object", "moveit_msgs/msg/AttachedCollisionObject"),
+        ("in", "collision_object", "moveit_msgs/msg/CollisionObject"),
+        ("in", "joint_states", "sensor_msgs/msg/JointState"),
+        ("in", "planning_scene", "moveit_msgs/msg/PlanningScene"),
+        ("in", "planning_scene_world", "moveit_msgs/msg/PlanningSceneWorld"),
+        ("in", "tool_goal", "geometry_msgs/msg/PoseStamped"),
+        ("in", "trajectory_execution_event", "std_msgs/msg/String"),
+        ("in", "/tf", "tf2_msgs/msg/TFMessage"),
+        ("in", "/tf_static", "tf2_msgs/msg/TFMessage"),
+        ("out", "carried_objects", "moveit_msgs/msg/RobotState"),
+        ("out", "display_planned_path", "moveit_msgs/msg/DisplayTrajectory"),
+        ("out", "monitored_planning_scene", "moveit_msgs/msg/PlanningScene"),
+        ("out", "path_markers", "visualization_msgs/msg/MarkerArray"),
+        ("out", "planned_trajectory", "trajectory_msgs/msg/JointTrajectory"),
+        ("out", "robot_description", "std_msgs/msg/String"),
+        ("out", "robot_description_semantic", "std_msgs/msg/String"),
+        ("out", "scene_markers", "visualization_msgs/msg/MarkerArray"),
+        ("out", "tool_goal_result", "std_msgs/msg/String"),
+        ("out", "/tf", "tf2_msgs/msg/TFMessage"),
+    },
+    CONTROLLER: {
+        ("action", f"{CONTROLLER}/follow_joint_trajectory", "control_msgs/action/FollowJointTrajectory"),
+        ("service", f"{CONTROLLER}/reset_fault", "std_srvs/srv/Trigger"),
+        ("service", f"{CONTROLLER}/stop", "std_srvs/srv/Trigger"),
+        ("in", "carried_objects", "moveit_msgs/msg/RobotState"),
+        ("in", f"{CONTROLLER}/joint_trajectory", "trajectory_msgs/msg/JointTrajectory"),
+        ("out", "joint_states", "sensor_msgs/msg/JointState"),
+        ("out", f"{CONTROLLER}/controller_state", "control_msgs/msg/JointTrajectoryControllerState"),
+        ("out", "/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"),
+        ("out", "/tf", "tf2_msgs/msg/TFMessage"),
+        ("out", "/tf_static", "tf2_msgs/msg/TFMessage"),
+    },
+}
+GRIPPER = ("action", "robotiq_gripper_controller/gripper_cmd", "control_msgs/action/GripperCommand")
+SHARED_DEFAULTS = {
+    "use_sim_time": False,
+    "robot": "gen3",
+    "mounting": "table",
+    "actuators": False,
+    "velocity_scale": 1.0,
+    "acceleration_scale": 1.0,
+}
+DEFAULTS = {
+    PLANNER: {
+        "cost": "smooth",
+        "torque_reserve": 0.05,
+        "clearance": 0.0,
+        "tracking_error": 0.02,
+        "path_tolerance": 0.02,
+        "time_budget": 5.0,
+        "seed": 0,
+        "replan": False,
+        "replan_in_motion": True,
+        "controller": "joint_trajectory_controller",
+        "duration_allowance": 1.1,
+        "publish_effort": False,
+        "publish_robot_description": True,
+    },
+    CONTROLLER: {
+        "arm": "sim",
+        "start": "home",
+        "rate": 1000.0,
+        "priority": 50,
+        "publish_tf": True,
+        "max_tracking_error": 0.1,
+        "max_state_age": 0.05,
+        "goal_tolerance": 0.01,
+        "stopped_velocity_tolerance": 0.02,
+        "goal_time": 1.0,
+        "gains.convergence": 10.0,
+        "gains.damping": 100.0,
+        "gains.actuator_damping": 60.0,
+        "gains.adaptation": 4.0,
+        "gains.uncertainty": 0.2,
+        "simulator.mass_error": 0.0,
+        "simulator.unknown_load": 0.0,
+        "simulator.position_noise": 0.0,
+        "simulator.velocity_noise": 0.0,
+        "simulator.delay": 0,
+        "simulator.wraps": False,
+        "gazebo.python": "",
+        "gazebo.window": False,
+        "gazebo.real_time_factor": 1.0,
+        "kortex.robot_ip": "",
+        "kortex.port": 10000,
+        "kortex.port_realtime": 10001,
+        "kortex.username": "admin",
+        "kortex.password_file": "",
+        "kortex.mode": "torque",
+    },
+}
+
+
+@contextmanager
+def blaze_up(*options):
+    """A client of the system as a user starts it."""
+    namespace = new_namespace()
+    process = subprocess.Popen([sys.executable, "-m", "blaze_ros.cli", "up", "--namespace", namespace, *options])
+    try:
+        with User(namespace) as user:
+            servers = (user.move_action, user.controller)
+            user.until(lambda: process.poll() is not None or all(s.server_is_ready() for s in servers), "nodes", 600)
+            assert process.poll() is None
+            yield user
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait(60)
+
+
+@pytest.fixture(scope="module")
+def by_default():
+    with blaze_up() as user:
+        yield user
+
+
+def names_of(user, node):
+    """The kind, the name within the namespace, and the type of all that a node offers."""
+    where = (node, f"/{user.namespace}")
+    kinds = {
+        "action": get_action_server_names_and_types_by_node(user.node, *where),
+        "service": user.node.get_service_names_and_types_by_node(*where),
+        "in": user.node.get_subscriber_names_and_types_by_node(*where),
+        "out": user.node.get_publisher_names_and_types_by_node(*where),
+    }
+    prefix = f"/{user.namespace}/"
+    return {(kind, name.removeprefix(prefix), types[0]) for kind, found in kinds.items() for name, types in found}
+
+
+def missing_names(user, node, wanted):
+    """Those that discovery does not bring within a few seconds."""
+    for _ in range(100):
+        if not (missing := wanted - names_of(user, node)):
+            break
+        user.pause(0.1)
+    return missing
+
+
+def assert_parameters(user, node, wanted):
+    names = user.call(ListParameters, f"{node}/list_parameters").result.names
+    values = user.call(GetParameters, f"{node}/get_parameters", names=names).values
+    found = dict(zip(names, map(parameter_value_to_python, values), strict=True))
+    # By repr, since 1, 1.0 and True are of three types to ROS.
+    assert {name: repr(found.get(name)) for name in wanted} == {name: repr(value) for name, value in wanted.items()}
+
+
+def dotted(tree, prefix=""):
+    flat = {}
+    for key, value in tree.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+@pytest.mark.parametrize("node", NAMES)
+def test_the_names_keep_their_types(node, by_default):
+    assert missing_names(by_default, node, NAMES[node]) == set()
+
+
+@pytest.mark.parametrize("node", DEFAULTS)
+def test_the_parameters_keep_their_defaults(node, by_default):
+    assert_parameters(by_default, node, SHARED_DEFAULTS | DEFAULTS[node])
+
+
+def test_a_stored_parameter_file_reaches_the_nodes_whole():
+    path = DATA / "parameters_v1.yaml"
+    stored = {name: dotted(part["ros__parameters"]) for name, part in yaml.safe_load(path.read_text()).items()}
+    with blaze_up("--params-file", str(path)) as user:
+        for node in (PLANNER, CONTROLLER):
+            assert_parameters(user, node, stored["/**"] | stored[f"/**/{node}"])
+        assert missing_names(user, CONTROLLER, {GRIPPER}) == set()
