@@ -12,6 +12,7 @@ from blaze_ros.bench.scenes import Case
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.faults import COLLISIONS
 from blaze_ros.planning.timing import with_effort
 
 GAIN = 100.0  # kp and kv
@@ -115,7 +116,9 @@ def certificate_fault(case: Case, trajectory: Trajectory) -> str:
     if np.abs(trajectory.positions[[0, -1]] - case.ends).max() > FINAL_ERROR:
         return "misses the goal"
     verdict = certify(case.world(), trajectory)
-    return verdict.kind if isinstance(verdict, Fault) else ""
+    if not isinstance(verdict, Fault):
+        return ""
+    return "collision" if verdict.kind in COLLISIONS else verdict.kind.name.lower().replace("_", " ")
 
 
 def score(case: Case, answer: Answer) -> Score:

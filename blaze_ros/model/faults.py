@@ -10,6 +10,10 @@ class FaultKind(Enum):
     def describe(self, fault: "Fault") -> str:
         return str(self.value).format(**vars(fault))
 
+    def cause(self, fault: "Fault") -> str:
+        """The words without the fault's time, for kinds whose description has it."""
+        return self.describe(fault)
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -27,6 +31,11 @@ class Fault:
     time: float = 0.0
     unit: str = ""
     detail: str = ""
+
+    @property
+    def cause(self) -> str:
+        """Its words, without its time."""
+        return self.kind.cause(self)
 
     def __str__(self) -> str:
         return self.kind.describe(self)

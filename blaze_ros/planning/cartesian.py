@@ -17,6 +17,7 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import check_start, constraint_fault, torque_fault, world_for
+from blaze_ros.planning.faults import Breach
 from blaze_ros.planning.following import follow
 from blaze_ros.planning.kernels.inverse_kinematics import LEVER, new_work, solve_aim
 from blaze_ros.planning.links import Link
@@ -150,7 +151,7 @@ def _timed(world: World, line: Line, poses: Floats, budget: Budget) -> tuple[lis
             motion = follow(world, poses, slowdown)
             if not isinstance(verdict := certify(world, motion, budget.check), Fault):
                 return [motion], len(poses) - 1, cause
-            if verdict.kind == "position" or (verdict.kind == "collision" and "touches" in verdict.cause):
+            if verdict.kind in (Breach.POSITION, Breach.CONTACT):
                 break  # no slowness mends these
         assert isinstance(verdict, Fault)
         at_fault = np.abs(poses - motion.sample(np.array([verdict.time]))[0]).max(axis=1).argmin()

@@ -8,7 +8,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
 from blaze_ros.planning.problem import Problem, Settings, Start
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.world import World
+from blaze_ros.planning.world import World, constraint_breach
 
 START_MARGIN = 0.01  # rad or m by which a measured start may be past a position limit
 
@@ -47,15 +47,15 @@ def check_start(world: World, start: Start) -> None:
         raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
 
 
-def check_goal(world: World, start: Start, goal: Floats, duration: float | None) -> None:
-    """For a goal (n,) that is within the position limits."""
+def check_goal(world: World, start: Start, goal: Floats, duration: float | None, *, called: str = "the goal") -> None:
+    """For a goal (n,) that is within the position limits. `called` is its name in a message."""
     still = np.zeros_like(goal)
     if contact := world.contact(goal):
-        raise NoPlan(Status.GOAL_IN_COLLISION, f"at the goal, {contact}")
+        raise NoPlan(Status.GOAL_IN_COLLISION, f"at {called}, {contact}")
     if fault := torque_fault(world, goal, still, still):
-        raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold the goal: {fault}")
+        raise NoPlan(Status.GOAL_INVALID, f"the arm cannot hold {called}: {fault}")
     if fault := constraint_fault(world, goal, still, still):
-        raise NoPlan(Status.GOAL_BREAKS_CONSTRAINT, f"at the goal, {fault}")
+        raise NoPlan(Status.GOAL_BREAKS_CONSTRAINT, f"at {called}, {fault}")
     if duration is not None and (times := least_times(world.limits, start, goal)).max() > duration:
         j = int(times.argmax())
         raise NoPlan(
@@ -83,7 +83,7 @@ def position_fault(world: World, limits: Limits, position: Floats) -> str | None
     """NaN, which stands for a free joint, passes."""
     for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)).tolist():
         limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
-        return world.limit_words("position", j, position[j], limit)
+        return world.limit_fault("position", j, position[j], limit).cause
     return None
 
 
@@ -100,10 +100,10 @@ def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | Non
     for constraint in world.constraints:
         torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
         if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:
-            return constraint.breach_words(value)
+            return constraint_breach(constraint, value).cause
     return None
 
 
 def _magnitude_fault(world: World, kind: str, values: Floats, limit: Floats) -> str | None:
     j = int((np.abs(values) / limit).argmax())
-    return None if abs(values[j]) <= limit[j] else world.limit_words(kind, j, values[j], limit[j])
+    return None if abs(values[j]) <= limit[j] else world.limit_fault(kind, j, values[j], limit[j]).cause

@@ -26,7 +26,10 @@ CRAMPED = 0.5  # s that a solution's rank loses when it has no margin at all
 
 
 class GoalFinder:
-    def __init__(self, problem: Problem, world: World, budget: Budget) -> None:
+    """The joint positions that meet a problem's goals. `called` is what a message names the goal."""
+
+    def __init__(self, problem: Problem, world: World, budget: Budget, *, called: str = "the goal") -> None:
+        self._called = called
         self._problem, self._world, self._budget = problem, world, budget
         self._start = problem.start
         self._duration = problem.duration if problem.goal_velocity is None else None  # the bound is for a stop
@@ -76,7 +79,7 @@ class GoalFinder:
         lowest, highest = self._range(goal)
         nearest_allowed = np.clip(np.clip(goal.joints, limits.lower, limits.upper), lowest, highest)
         if fault := position_fault(self._world, limits, nearest_allowed):
-            raise NoPlan(Status.GOAL_INVALID, f"at the goal, {fault}")
+            raise NoPlan(Status.GOAL_INVALID, f"at {self._called}, {fault}")
         least_bad: list[Floats] = []
         nearest = np.full(2, np.inf)
         if goal.target is None and near_start:
@@ -84,7 +87,7 @@ class GoalFinder:
             staying = np.clip(self._start.position, *self._bounds(goal))
             least_bad = [self._short_way(np.where(np.isnan(goal.joints), self._start.position, staying))]
             if not goal.leaves_a_choice or self._passes(least_bad[0]):
-                check_goal(self._world, self._start, least_bad[0], self._duration)
+                check_goal(self._world, self._start, least_bad[0], self._duration, called=self._called)
                 return least_bad
         for attempt in range(rounds):
             self._budget.check()
@@ -98,9 +101,9 @@ class GoalFinder:
                 return solutions
             least_bad += list(poses[:1])
         if not least_bad:
-            raise NoPlan(Status.NO_IK_SOLUTION, _unreachable_words(goal.target, nearest))
+            raise NoPlan(Status.NO_IK_SOLUTION, _unreachable_words(goal.target, nearest, self._called))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
-        check_goal(self._world, self._start, best, self._duration)
+        check_goal(self._world, self._start, best, self._duration, called=self._called)
         return [best]
 
     def _onto_range(self, joints: Floats) -> Floats:
@@ -202,9 +205,9 @@ class GoalFinder:
         return True
 
 
-def _unreachable_words(target: LinkTarget | None, nearest: Floats) -> str:
+def _unreachable_words(target: LinkTarget | None, nearest: Floats, called: str) -> str:
     link = target.link if target else "the tool"
     return (
-        f"no joint positions put {link} at the goal pose; "
+        f"no joint positions put {link} at {called} pose; "
         f"the nearest found misses it by {1000 * nearest[0]:.2f} mm and {nearest[1]:.4f} rad"
     )

@@ -6,13 +6,15 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm, states_of
 from blaze_ros.aghf.terms.functions import Cost
 from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.limits import Limits
+from blaze_ros.planning.faults import COLLISIONS, CONSTRAINTS, LIMITS
 from blaze_ros.planning.world import World
 
 VELOCITY_BAND, ACCELERATION_BAND = 0.01, 0.05  # of the limit
@@ -47,6 +49,20 @@ def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
     weights = {term: FIRST_WEIGHTS[term.name] for term in terms}
     weights.update((ConstraintTerm(constraint, ends, seed), OWN_WEIGHT) for constraint in world.constraints)
     return weights
+
+
+def guards_against(term: Term, fault: Fault) -> bool:
+    """Whether a penalty is the one that should have prevented a fault."""
+    if isinstance(term, Collision):
+        return fault.kind in COLLISIONS
+    if isinstance(term, ConstraintTerm):
+        return fault.kind in CONSTRAINTS and fault.detail == term.name
+    return fault.kind is LIMITS[term.name]
+
+
+def is_rate_limit(term: Term) -> bool:
+    """Whether a term bounds the velocity or the acceleration, which retiming mends."""
+    return isinstance(term, Bounds) and term.order != POSITION
 
 
 def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:

@@ -8,12 +8,14 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.faults import COLLISIONS
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import FlowStep, Measures, Report
 from blaze_ros.planning.timing import MOST_POINTS, Seed
@@ -92,7 +94,7 @@ class Attempt:
         """The present curve and the verdict on it, or a slower one that passes: the clearance narrows with speed."""
         trajectory = self.trajectory()
         verdict = certify(self._world, trajectory, self._budget.check)
-        if self._may_slow and isinstance(verdict, Fault) and verdict.kind == "collision":
+        if self._may_slow and isinstance(verdict, Fault) and verdict.kind in COLLISIONS:
             return self._slowed(slowdowns) or (trajectory, verdict)
         return trajectory, verdict
 
@@ -115,7 +117,7 @@ class Attempt:
     def trajectory(self, slowdown: float = 1.0) -> Trajectory:
         curve = self.flow.curve
         if self._retimes:
-            loaded = any(violation > 0 for term, violation in self.flow.violations.items() if "torque" in term.name)
+            loaded = self._violation(TorqueLimit) > 0
             may_hurry = not (loaded or self._has_own_terms or self._cost == "effort")
             curve = timing.retimed(curve, self._world.limits, 0.98 if may_hurry else 1.0)
         return timing.to_trajectory(self._world, replace(curve, duration=slowdown * curve.duration))
@@ -145,14 +147,15 @@ class Attempt:
         longest = RUNAWAY * self.flow.curve.duration
         while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():
             actions.append(self.flow.action)
-            if self.flow.curve.duration > longest and self._violation("collision") > FEASIBLE:
+            if self.flow.curve.duration > longest and self._violation(Collision) > FEASIBLE:
                 return False  # it is buying time to jump an obstacle between two quadrature points
             if len(actions) > STALL_STEPS and actions[-1] > STALL_SHARE * actions[-1 - STALL_STEPS]:
                 break
         return self.violation <= HOPELESS
 
-    def _violation(self, name: str) -> float:
-        return next(violation for term, violation in self.flow.violations.items() if term.name == name)
+    def _violation(self, kind: type[Term]) -> float:
+        """The largest among the present stage's terms of a kind."""
+        return max((found for term, found in self.flow.violations.items() if isinstance(term, kind)), default=0.0)
 
     def _phase_2(self, costs: dict[Term, float], first_step: float) -> None:
         self._begin_stage(2, costs | self._penalties, first_step)
@@ -172,9 +175,10 @@ class Attempt:
 
     def _too_weak(self) -> list[Term]:
         """The penalties that do not hold their limits."""
-        mended = ("velocity", "acceleration") if self._retimes else ()
-        violations = self.flow.violations.items()
-        return [term for term, violation in violations if violation > (RETIMED if term.name in mended else TOLERATED)]
+        return [term for term, violation in self.flow.violations.items() if violation > self._tolerated(term)]
+
+    def _tolerated(self, term: Term) -> float:
+        return RETIMED if self._retimes and objective.is_rate_limit(term) else TOLERATED
 
     def _raise_weights(self) -> bool:
         """Returns whether any was too weak."""
@@ -186,7 +190,7 @@ class Attempt:
     def _tighten(self, fault: Fault) -> None:
         """The certificate saw what the quadrature did not: look closer, and press harder."""
         for term in self._penalties:
-            if term.name == fault.kind:
+            if objective.guards_against(term, fault):
                 self._penalties[term] *= 4
         self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
 

@@ -9,6 +9,7 @@ from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.faults import Breach
 from blaze_ros.planning.kernels.aims import aim_errors
 from blaze_ros.planning.problem import Goal, Problem
 from blaze_ros.planning.result import Measures
@@ -35,23 +36,23 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
             np.abs(joint_difference(world.robot.urdf, q[0], start.position)).max(), np.abs(v[0] - start.velocity).max()
         )
     ) > NEAR:
-        return Fault("start", 0.0, f"it misses the start's position or velocity by {miss:.3g}")
+        return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="position or velocity")
     if (
         start.acceleration is not None
         and (miss := np.abs(trajectory.accelerations[0] - start.acceleration).max()) > NEAR
     ):
-        return Fault("start", 0.0, f"it misses the start's acceleration by {miss:.3g}")
+        return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
     passed = 0
     for number, via in enumerate(problem.via):
         if not len(near := np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)):
-            return Fault("via", float(trajectory.times[passed]), f"none of its later points is at via[{number}]")
+            return Fault(Breach.MISSES_VIA, time=float(trajectory.times[passed]), detail=f"via[{number}]")
         passed += int(near[0])
     if (miss := min(_misses(world, goal, q[-1:])[0] for goal in problem.goals)) > NEAR:
-        return Fault("goal", end, f"it misses the goal by {miss:.3g}")
+        return Fault(Breach.MISSES_GOAL, value=float(miss), limit=NEAR, time=end)
     if np.abs(v[-1]).max() > NEAR:
-        return Fault("goal", end, "it does not end at rest")
+        return Fault(Breach.ENDS_MOVING, value=float(np.abs(v[-1]).max()), limit=NEAR, time=end)
     if problem.duration is not None and abs(end - problem.duration) > NEAR:
-        return Fault("duration", end, f"it does not take the problem's {problem.duration:g} s")
+        return Fault(Breach.WRONG_DURATION, value=end, limit=problem.duration, time=end)
     return None
 
 

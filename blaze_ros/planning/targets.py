@@ -80,8 +80,8 @@ class PathConstraint(Constraint):
         self.target, skeleton = targets[0], skeleton_of(robot.urdf)
         self._chain, self._aims = skeleton.chain, [exact_aim(skeleton, target) for target in targets]
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
-        self._what = " and ".join(word for word, part in parts if part is not None)
-        super().__init__(self.excesses, self._slopes, name=f"{self._what} of {self.target.link}")
+        what = " and ".join(word for word, part in parts if part is not None)
+        super().__init__(self.excesses, self._slopes, name=f"{what} of {self.target.link}")
         widths = np.ptp(self._aims[0].tolerances, axis=0) / 2
         narrowest = min(widths.min(), *(aim.size.min() for aim in self._aims if aim.size.any()), np.inf)
         if not narrowest > 0:
@@ -101,9 +101,12 @@ class PathConstraint(Constraint):
             tolerances[:, :3] = [[-np.inf], [np.inf]]
         return aim._replace(tolerances=tolerances, lower=np.array(limits.lower), upper=np.array(limits.upper))
 
-    def breach_words(self, value: float) -> str:
-        unit = {"position": "m", "orientation": "rad"}.get(self._what, "m or rad")
-        return f"the {self.name} is {value:.3g} {unit} outside its path constraint"
+    @property
+    def unit(self) -> str:
+        """That of its excesses."""
+        if self.target.rotation is None:
+            return "m"
+        return "rad" if self.target.region is None else "m or rad"
 
     def excesses(self, q: Floats, *_: Floats) -> Floats:
         return self._measured(q)[0]

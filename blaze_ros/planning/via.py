@@ -61,13 +61,11 @@ def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
     poses = [problem.start.position]
     for number, goals in enumerate([*((via,) for via in problem.via), problem.goals]):
         leg = replace(problem, start=Start(poses[-1], 0 * poses[-1]), goals=goals, duration=None)
+        is_via = number < len(problem.via)
         try:
-            pose = GoalFinder(leg, world, budget).first()[0]
+            pose = GoalFinder(leg, world, budget, called="that point" if is_via else "the goal").first()[0]
         except NoPlan as failure:
-            where = f"via[{number}]: " if number < len(problem.via) else ""
-            raise NoPlan(
-                failure.status, where + str(failure).replace("the goal", "that point" if where else "the goal")
-            ) from None
+            raise NoPlan(failure.status, f"via[{number}]: {failure}" if is_via else str(failure)) from None
         if np.abs(pose - poses[-1]).max() > SAME:
             poses.append(pose)
         elif len(poses) > 1:

@@ -13,13 +13,15 @@ from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.functions import Constraint
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.shapes import Mesh
+from blaze_ros.planning.faults import LIMITS, TOUCHING, Breach
 from blaze_ros.planning.problem import Settings
+from blaze_ros.planning.targets import PathConstraint
 
-TOUCHING = 1e-4  # m; things nearer than this count as in contact
 GJK_ERROR = 1e-6  # m
 _UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
 
@@ -90,7 +92,7 @@ class World:
         if not (contacts := self.too_close(pose, clearances)):
             return None
         worst = min(contacts, key=lambda contact: contact.gap - clearances[contact.pair])
-        return self.contact_words(worst, clearances[worst.pair])
+        return self.contact_fault(worst, clearances[worst.pair]).cause
 
     def too_close(self, pose: Floats, clearances: Floats) -> list[Contact]:
         """What is within its pair's clearance (P,) in a pose (n,)."""
@@ -130,21 +132,36 @@ class World:
         frame, pose = frames[self.things.frames[thing]], self.geometry.poses[thing]
         return self.geometry.shapes[thing], frame[:3].T @ pose[:3, :3], pose[:3, 3] @ frame[:3] + frame[3]
 
-    def contact_words(self, contact: Contact, clearance: float) -> str:
-        (first, second), gap = self.names_in(contact), contact.gap
-        if gap > TOUCHING:
-            apart, wanted = round(1000 * gap, 1), round(1000 * clearance, 1)
-            where = "within" if apart < wanted else "at the edge of"
-            return f"{first} is {apart:.1f} mm from {second}, {where} the clearance of {wanted:g} mm"
-        return f"{first} touches {second}" + (f" ({-1000 * gap:.1f} mm deep)" if gap < -TOUCHING else "")
-
-    def limit_words(self, kind: str, joint: int, value: float, limit: float) -> str:
-        unit = _UNITS.get(kind, ("N·m", "N"))[int(self.robot.urdf.prismatic[joint])]
-        digits = next((count for count in range(4, 12) if f"{abs(value):.{count}g}" != f"{abs(limit):.{count}g}"), 4)
-        name = self.robot.joint_names[joint]
-        return (
-            f"the {kind} of {name} is {value:.{digits}g} {unit}, beyond its limit of {limit:.{max(digits, 5)}g} {unit}"
+    def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
+        """Of a contact that is within a clearance [m]."""
+        return Fault(
+            Breach.CLEARANCE if contact.gap > TOUCHING else Breach.CONTACT,
+            pair=self.names_in(contact),
+            value=contact.gap,
+            limit=float(clearance),
+            time=float(time),
+            unit="m",
         )
+
+    def limit_fault(self, kind: str, joint: int, value: float, limit: float, *, time: float = 0.0) -> Fault:
+        """Of a joint that is beyond a limit. `kind` is a key of LIMITS."""
+        return Fault(
+            LIMITS[kind],
+            joint=self.robot.joint_names[joint],
+            value=float(value),
+            limit=float(limit),
+            time=time,
+            unit=_UNITS.get(kind, ("N·m", "N"))[int(self.robot.urdf.prismatic[joint])],
+        )
+
+
+def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
+    """The fault of a constraint whose value is above 0."""
+    if isinstance(constraint, PathConstraint):
+        return Fault(
+            Breach.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
+        )
+    return Fault(Breach.CONSTRAINT, value=float(value), time=time, detail=constraint.name)
 
 
 def _measure(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> Any:

@@ -8,6 +8,7 @@ from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, ou
 from blaze_ros import Trajectory
 from blaze_ros.model.trajectory import spline_coefficients
 from blaze_ros.planning.certificate import Fault, certify
+from blaze_ros.planning.faults import LIMITS, Breach
 from blaze_ros.planning.kernels.splines import FINE_PARTS, PARTS, bound_pieces
 from blaze_ros.planning.result import Measures
 from blaze_ros.planning.world import Contact
@@ -50,7 +51,8 @@ def test_a_plate_of_one_millimetre_between_two_points_is_caught(y):
     problem = make_problem(obstacles=[plate], attached=[NEEDLE])
     assert [world_of(problem).contact(np.array(pose)) for pose in (RIGHT, LEFT)] == [None, None]
     fault = verdict(problem, [RIGHT, LEFT], 3.0)
-    assert (fault.kind, fault.cause[:20]) == ("collision", "needle touches plate")
+    assert (fault.kind, fault.pair) == (Breach.CONTACT, ("needle", "plate"))
+    assert str(fault) == f"needle touches plate, at {fault.time:.3f} s"
     at_fault = motion(problem, [RIGHT, LEFT], 3.0).sample(fault.time)[0][0]
     tip = problem.robot.urdf.link_pose("end_effector_link", at_fault) @ [*NEEDLE["position"], 1]
     assert tip[1] == pytest.approx(y, abs=0.002)
@@ -61,13 +63,13 @@ def test_a_sliding_joint_cannot_jump_a_plate():
     tip = bare.robot.urdf.link_pose("tool0", np.mean(poses, axis=0)) @ [*NEEDLE["position"], 1]
     plate = {"id": "plate", "box": [0.001, 0.01, 0.01], "position": tip[:3]}
     problem = make_problem(robot=CRANE, start="parked", goal="parked", obstacles=[plate], attached=[NEEDLE])
-    assert verdict(problem, poses, 3.0).cause.startswith("needle touches plate")
+    assert str(verdict(problem, poses, 3.0)).startswith("needle touches plate")
 
 
 def test_the_arm_cannot_pass_through_itself():
     problem, poses = make_problem(), [[0, 0, 0, 2.5, roll, 2, 0] for roll in (-2, 2)]
     assert [world_of(problem).contact(np.array(pose, float)) for pose in poses] == [None, None]
-    assert verdict(problem, poses, 10.0).cause.startswith("bracelet_link touches half_arm")
+    assert str(verdict(problem, poses, 10.0)).startswith("bracelet_link touches half_arm")
 
 
 def test_convex_shapes_decide_where_the_spheres_are_too_coarse():
@@ -103,7 +105,9 @@ def test_a_limit_that_is_broken_only_between_points_is_caught(kind, joint, keys,
     assert reference.faults(problem, motion(problem, *arguments)) == {kind}
     assert all(isinstance(verdict(problem, [pose], 0.0), Measures) for pose in arguments[0])
     fault = verdict(problem, *arguments)
-    assert fault.kind == kind
+    assert (fault.kind, fault.joint) == (LIMITS[kind], joint)
+    assert abs(fault.value) > abs(fault.limit) > 0
+    assert 0 < fault.time < arguments[1]
     assert f"the {kind} of {joint} is" in fault.cause
 
 
@@ -117,12 +121,15 @@ def test_whole_turns_between_two_points_hide_no_torque():
 
 def test_the_clearance_is_kept_at_any_speed():
     assert isinstance(verdict(under_the_needle(0.005, clearance=0.004), [RIGHT, LEFT], 3.0), Measures)
-    assert "within the clearance of 6 mm" in verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0).cause
+    fault = verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0)
+    assert (fault.kind, fault.limit) == (Breach.CLEARANCE, 0.006)
+    assert 0.005 - 1e-6 < fault.value < 0.0061
+    assert fault.cause.endswith("within the clearance of 6 mm")
 
 
 def test_a_gap_just_above_the_clearance_is_not_said_to_be_within_it():
     world = world_of(under_the_needle(0.005))
-    assert "13.7 mm from" in (words := world.contact_words(Contact(0, 0, 1, 0.01366), 0.0136))
+    assert "13.7 mm from" in (words := world.contact_fault(Contact(0, 0, 1, 0.01366), 0.0136).cause)
     assert words.endswith("at the edge of the clearance of 13.6 mm")
 
 
@@ -140,20 +147,20 @@ def test_the_clearance_for_tracking_error_narrows_with_speed():
 
 @pytest.mark.parametrize(("poses", "duration"), [([DOWN, [np.nan] * 7], 1), ([DOWN, LEFT], 0), ([DOWN, LEFT], -9)])
 def test_a_malformed_trajectory_is_a_fault(poses, duration):
-    assert verdict(make_problem(), poses, duration).kind == "trajectory"
+    assert verdict(make_problem(), poses, duration).kind is Breach.MALFORMED
 
 
 def test_joints_in_another_order_are_a_fault():
     problem, still = make_problem(), np.zeros((1, 7))
     reversed_order = Trajectory(problem.robot.joint_names[::-1], np.zeros(1), still, still, still, still)
-    assert "in that order" in certify(world_of(problem), reversed_order).cause
+    assert "in that order" in str(certify(world_of(problem), reversed_order))
 
 
 def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_does_not():
     goal = np.array(DOWN) + 0.1 * np.eye(7)[0]
     quickest = np.sqrt(10 / np.sqrt(3) * 0.1 / 5.2)  # for a rest-to-rest quintic, within the acceleration limit
     assert verdict(make_problem(), [DOWN, goal], 1.001 * quickest).limit_use["acceleration"][0] > 0.99
-    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind == "acceleration"
+    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind is Breach.ACCELERATION
 
 
 @pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])

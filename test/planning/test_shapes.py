@@ -12,6 +12,7 @@ from blaze_ros import BlazeError
 from blaze_ros.aghf.bodies import covering_spheres
 from blaze_ros.model.shapes import Box, Cone, Mesh, Plane
 from blaze_ros.planning.certificate import certify
+from blaze_ros.planning.faults import Breach
 
 CONE = {"id": "cone", "cone": {"radius": 0.12, "height": 0.5}, "position": [0.55, 0, 0.25]}
 PROBE = {"id": "probe", "sphere": 0.01, "position": [0, 0, 0.1]}
@@ -111,7 +112,7 @@ def test_a_cone_is_solid():
     )
     assert blaze_ros.plan(problem).status is blaze_ros.Status.START_IN_COLLISION
     inside = blaze_ros.Trajectory(problem.robot.joint_names, np.zeros(1), np.array([DOWN]), still, still, still)
-    assert certify(world_of(problem), inside).kind == "collision"
+    assert certify(world_of(problem), inside).kind is Breach.CONTACT
 
 
 OLD_SCENE = "kitchen\n* a box\n1\nbox\n0.1 0.2 0.3\n1 0 1\n0 0 0 1\n0 0 0 0\n.\n"

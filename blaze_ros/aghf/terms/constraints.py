@@ -23,7 +23,7 @@ class Bounds:
     """Position, velocity or acceleration between `lower` and `upper` (n,), with bands (n,) in the same unit."""
 
     def __init__(self, name: str, order: int, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
-        self.name, self._order, self._bands = name, order, bands
+        self.name, self.order, self._bands = name, order, bands
         self._onsets, self._ends = np.array([lower + bands, upper - bands]), ends
         self._eased: dict[int, Floats] = {}
 
@@ -31,13 +31,13 @@ class Bounds:
         points = len(samples.times)
         if points not in self._eased:
             self._eased[points] = self._ease(samples.times)
-        first = self._order * len(self._bands)
+        first = self.order * len(self._bands)
         return add_bounds_penalty(tuple(lagrangian), weight, samples.states, first, self._eased[points], self._bands)
 
     def _ease(self, times: Floats) -> Floats:
         (lower, upper), onsets = self._onsets, self._onsets[:, :, None].repeat(len(times), axis=2)
         for (at, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
-            if order == self._order and ((value < lower) | (value > upper)).any():
+            if order == self.order and ((value < lower) | (value > upper)).any():
                 onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, at)
                 onsets[1] += np.maximum(value - upper, 0)[:, None] * easing(times, at)
         return onsets

@@ -105,9 +105,6 @@ class Constraint(StateFunction):
         super().__init__(function, derivatives, name)
         self.band = None if band is None else _positive(f"the band of '{self.name}'", band)
 
-    def breach_words(self, value: float) -> str:
-        return f"the constraint '{self.name}' is {value:.4g}, above 0"
-
 
 def _positive(what: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 < value < math.inf:

@@ -1,0 +1,78 @@
+"""What the certificate, and the review of an answer, can find wrong with a trajectory."""
+
+from blaze_ros.model.faults import Fault, FaultKind
+
+TOUCHING = 1e-4  # m; things nearer than this count as in contact
+
+
+class Breach(FaultKind):
+    """The kinds of fault of a trajectory. Each fills `time`, and its words end with it.
+
+    One of a limit fills `joint`, `value`, `limit` and `unit`. One of distance fills `pair`, with the gap as `value` and
+    the gap to keep as `limit`. One of a constraint has the constraint's name as `detail`, and its excess as `value`.
+    """
+
+    JOINT_ORDER = "its joints must be {detail}, in that order"
+    MALFORMED = "its values must be finite, and its times must rise"
+    TOO_FAR = "its positions must be within {limit:g}"
+    TOO_SPARSE = "its points are too far apart for its torques to be checked"
+
+    POSITION = "the position of {joint} is {excess}"
+    VELOCITY = "the velocity of {joint} is {excess}"
+    ACCELERATION = "the acceleration of {joint} is {excess}"
+    TORQUE = "the torque of {joint} is {excess}"
+    COMMANDED_TORQUE = "the commanded torque of {joint} is {excess}"
+
+    CONSTRAINT = "the constraint '{detail}' is {value:.4g}, above 0"
+    PATH_CONSTRAINT = "the {detail} is {value:.3g} {unit} outside its path constraint"
+
+    CONTACT = "{pair[0]} touches {pair[1]}{depth}"
+    CLEARANCE = "{pair[0]} is {apart:.1f} mm from {pair[1]}, {where} the clearance of {wanted:g} mm"
+
+    MISSES_START = "it misses the start's {detail} by {value:.3g}"
+    MISSES_VIA = "none of its later points is at {detail}"
+    MISSES_GOAL = "it misses the goal by {value:.3g}"
+    ENDS_MOVING = "it does not end at rest"
+    WRONG_DURATION = "it does not take the problem's {limit:g} s"
+
+    def describe(self, fault: Fault) -> str:
+        return f"{self.cause(fault)}, at {fault.time:.3f} s"
+
+    def cause(self, fault: Fault) -> str:
+        apart = round(1000 * fault.value, 1)
+        wanted = round(1000 * fault.limit, 1)
+        return self.value.format(
+            **vars(fault),
+            excess=_excess_words(fault),
+            depth=f" ({-apart:.1f} mm deep)" if fault.value < -TOUCHING else "",
+            apart=apart,
+            wanted=wanted,
+            where="within" if apart < wanted else "at the edge of",
+        )
+
+
+COLLISIONS = frozenset({Breach.CONTACT, Breach.CLEARANCE})
+CONSTRAINTS = frozenset({Breach.CONSTRAINT, Breach.PATH_CONSTRAINT})
+# By the names that the limits have in `Measures.limit_use` and among the flow's terms.
+LIMITS = {
+    "position": Breach.POSITION,
+    "velocity": Breach.VELOCITY,
+    "acceleration": Breach.ACCELERATION,
+    "torque": Breach.TORQUE,
+    "commanded torque": Breach.COMMANDED_TORQUE,
+}
+
+
+class BreachError(Exception):
+    """Ends a proof from wherever it is. The certificate's entry points return its fault."""
+
+    def __init__(self, fault: Fault) -> None:
+        super().__init__(fault)
+        self.fault = fault
+
+
+def _excess_words(fault: Fault) -> str:
+    """With as many digits as tell the value from the limit."""
+    telling = (count for count in range(4, 12) if f"{abs(fault.value):.{count}g}" != f"{abs(fault.limit):.{count}g}")
+    digits = next(telling, 4)
+    return f"{fault.value:.{digits}g} {fault.unit}, beyond its limit of {fault.limit:.{max(digits, 5)}g} {fault.unit}"
