@@ -14,7 +14,8 @@
     # limits: {upper: {joint_7: 3.0}}  # narrower ones, as in a problem file's settings
 
     clearance: 0.0  # from obstacles, at any speed
-    tracking_error: 0.02  # a joint error that a further clearance covers at speed; that one narrows to 0 at rest
+    tracking_error: 0.02  # a joint error that a further clearance covers at speed; that one narrows as the arm slows
+    tracking_floor: 0.002  # the joint error that is still covered at rest; tracking_error is the most that counts
     path_tolerance: 0.02  # the error of any joint at which the controller is told to stop; 0 leaves that to it
 
     time_budget: 5.0  # for goals on the tool_goal topic; other requests bring their own

@@ -151,7 +151,7 @@ def _timed(world: World, line: Line, poses: Floats, budget: Budget) -> tuple[lis
             motion = follow(world, poses, slowdown)
             if not isinstance(verdict := certify(world, motion, budget.check), Fault):
                 return [motion], len(poses) - 1, cause
-            if verdict.kind in (Breach.POSITION, Breach.CONTACT):
+            if verdict.kind in (Breach.POSITION, Breach.CONTACT, Breach.FLOOR):
                 break  # no slowness mends these
         assert isinstance(verdict, Fault)
         at_fault = np.abs(poses - motion.sample(np.array([verdict.time]))[0]).max(axis=1).argmin()

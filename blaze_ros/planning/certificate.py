@@ -8,12 +8,14 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.clearance import ClearanceProof
 from blaze_ros.planning.faults import Breach, BreachError
+from blaze_ros.planning.floor import Waivers, checked_ends
 from blaze_ros.planning.kernels.splines import sample_pieces, sampled_peaks
 from blaze_ros.planning.pieces import Pieces
 from blaze_ros.planning.result import Measures
@@ -29,21 +31,32 @@ MOST_TORQUE_SAMPLES = 1_000_000
 FARTHEST = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
-def certify(world: World, trajectory: Trajectory, check_budget: Callable[[], None] = lambda: None) -> Measures | Fault:
-    """The measures of a safe trajectory, or a fault. Its joints must be in the robot's order."""
+def certify(
+    world: World,
+    trajectory: Trajectory,
+    check_budget: Callable[[], None] = lambda: None,
+    *,
+    ends: ArrayLike | None = None,
+) -> Measures | Fault:
+    """The measures of a safe trajectory, or a fault. Its joints must be in the robot's order.
+
+    `ends` (E, n) are the joint positions at which a pair may be within the margin for the tracking bound's floor. They
+    are `ends_of` the trajectory, unless it is a part of a longer motion, whose ends are then given.
+    """
     if tuple(trajectory.joint_names) != world.robot.joint_names:
         return Fault(Breach.JOINT_ORDER, detail=", ".join(world.robot.joint_names))
     try:
-        return _Certificate(world, trajectory, check_budget).measures()
+        return _Certificate(world, trajectory, checked_ends(trajectory, ends), check_budget).measures()
     except BreachError as error:
         return error.fault
 
 
 class _Certificate:
-    def __init__(self, world: World, trajectory: Trajectory, check_budget: Callable[[], None]) -> None:
+    def __init__(self, world: World, trajectory: Trajectory, ends: Floats, check_budget: Callable[[], None]) -> None:
         self._world = world
         self._check_budget = check_budget
         self._pieces = Pieces(trajectory, world.limits)
+        self._waivers = Waivers(lambda: world, self._pieces, ends, check_budget)
         self._use: dict[str, tuple[float, str]] = {}
 
     def measures(self) -> Measures:
@@ -52,7 +65,7 @@ class _Certificate:
         self._check_peaks("velocity", self._pieces.peaks[:, :, 1], limits.velocity)
         self._check_peaks("acceleration", self._pieces.peaks[:, :, 2], limits.acceleration)
         effort = self._check_samples()
-        proof = ClearanceProof(self._world, self._pieces, self._check_budget).run()
+        proof = ClearanceProof(self._world, self._pieces, self._waivers, self._check_budget).run()
         if not len(proof.least):
             return Measures(effort, math.inf, None, self._use)
         pair, names = int(proof.least.argmin()), self._world.geometry.names

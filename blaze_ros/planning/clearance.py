@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.planning.faults import TOUCHING, BreachError
+from blaze_ros.planning.faults import TOUCHING, Breach, BreachError
+from blaze_ros.planning.floor import LEEWAY, Waivers
 from blaze_ros.planning.kernels.advancement import Proof, advance, new_proof
 from blaze_ros.planning.pieces import Pieces
-from blaze_ros.planning.world import World
+from blaze_ros.planning.world import Contact, World
 
 SWAY_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
 BATCH = 128  # pieces between two checks for a cancel
@@ -18,10 +20,12 @@ EXACT_RANGE = 0.01  # m beyond the clearance, within which the convex shapes are
 class ClearanceProof:
     """Conservative advancement of all the pairs of a world along one motion."""
 
-    def __init__(self, world: World, pieces: Pieces, check_budget: Callable[[], None]) -> None:
+    def __init__(self, world: World, pieces: Pieces, waivers: Waivers, check_budget: Callable[[], None]) -> None:
         self._world = world
         self._pieces = pieces
+        self._waivers = waivers
         self._check_budget = check_budget
+        self._floors = world.things.clearances + world.floor_margins
         self._proof = new_proof(len(world.things.pairs), len(world.robot.joint_names))
 
     def run(self) -> Proof:
@@ -40,7 +44,7 @@ class ClearanceProof:
                 pieces.quintics[batch],
                 pieces.lengths[batch],
                 speeds @ world.pair_levers.T,
-                world.clearances_at(speeds),
+                np.maximum(world.clearances_at(speeds), self._floors),
                 self._proof,
             )
             for piece, pair in np.argwhere(doubts).tolist():
@@ -54,29 +58,48 @@ class ClearanceProof:
         speeds = self._pieces.speeds_by_part(piece, parts)
         rates = speeds @ world.pair_levers[pair]
         clearances = world.clearances_at(speeds)[:, pair]
+        floor = self._floors[pair]
         elapsed = 0.0
-        gap = -math.inf
+        gap = floored_gap = -math.inf
         for part, (rate, clearance) in enumerate(zip(rates, clearances, strict=True)):
             end = self._pieces.lengths[piece] * (part + 1) / parts
             while True:
-                if not gap - clearance > TOUCHING:
-                    gap = self._measured_gap(piece, elapsed, pair, clearance)
-                slack = gap - clearance - TOUCHING / 2
-                if rate * (end - elapsed) <= slack:
+                if not min(gap - clearance, floored_gap - floor) > TOUCHING:
+                    gap, floored_gap = self._measure(piece, elapsed, pair, clearance)
+                slack = min(gap - clearance, floored_gap - floor) - TOUCHING / 2
+                needed = rate * (end - elapsed)
+                gap -= min(slack, needed)
+                floored_gap -= min(slack, needed)
+                if needed <= slack:
                     break
                 elapsed += slack / rate
-                gap -= slack
-            gap -= rate * (end - elapsed)
             elapsed = end
 
-    def _measured_gap(self, piece: int, elapsed: float, pair: int, clearance: float) -> float:
+    def _measure(self, piece: int, elapsed: float, pair: int, clearance: float) -> tuple[float, float]:
+        """Lower bounds on a pair's distance [m]: to all of its second thing, and to what is not waived."""
         self._check_budget()
-        cutoff = float(clearance + EXACT_RANGE)
+        time = self._pieces.times[piece] + elapsed
+        floor = self._floors[pair]
+        cutoff = float(max(clearance, floor) + EXACT_RANGE)
         contacts = self._world.near(self._pieces.position(piece, elapsed), pair, cutoff)
-        for contact in sorted(contacts, key=lambda contact: contact.gap):
-            if not contact.gap - clearance > TOUCHING:
-                raise BreachError(self._world.contact_fault(contact, clearance, self._pieces.times[piece] + elapsed))
-            if contact.gap < self._proof.least[pair]:
-                self._proof.least[pair] = contact.gap
-                self._proof.nearest[pair] = contact.other
-        return min([cutoff, *(contact.gap for contact in contacts)])
+        if not contacts:
+            return cutoff, cutoff
+        contacts.sort(key=lambda contact: contact.gap)
+        nearest = contacts[0]
+        if not nearest.gap - clearance > TOUCHING:
+            raise BreachError(self._world.contact_fault(nearest, clearance, time))
+        if nearest.gap < self._proof.least[pair]:
+            self._proof.least[pair] = nearest.gap
+            self._proof.nearest[pair] = nearest.other
+        floored = next((contact for contact in contacts if not self._is_waived(contact, piece, elapsed)), None)
+        if floored and not floored.gap - floor > TOUCHING:
+            raise BreachError(replace(self._world.contact_fault(floored, floor, time), kind=Breach.FLOOR))
+        return min(nearest.gap, cutoff), min(floored.gap, cutoff) if floored else cutoff
+
+    def _is_waived(self, contact: Contact, piece: int, elapsed: float) -> bool:
+        """False also where it makes no difference yet, since finding out takes time."""
+        spare = contact.gap - self._floors[contact.pair]
+        if spare > LEEWAY or not self._world.floor_margins[contact.pair]:
+            return False
+        names = self._world.names_in(contact)
+        return names in self._waivers or (spare <= TOUCHING and self._waivers.take_over(names, piece, elapsed))

@@ -28,6 +28,7 @@ class Breach(FaultKind):
 
     CONTACT = "{pair[0]} touches {pair[1]}{depth}"
     CLEARANCE = "{pair[0]} is {apart:.1f} mm from {pair[1]}, {where} the clearance of {wanted:g} mm"
+    FLOOR = CLEARANCE + " that covers tracking_floor"
 
     MISSES_START = "it misses the start's {detail} by {value:.3g}"
     MISSES_VIA = "none of its later points is at {detail}"
@@ -51,7 +52,7 @@ class Breach(FaultKind):
         )
 
 
-COLLISIONS = frozenset({Breach.CONTACT, Breach.CLEARANCE})
+COLLISIONS = frozenset({Breach.CONTACT, Breach.CLEARANCE, Breach.FLOOR})
 CONSTRAINTS = frozenset({Breach.CONSTRAINT, Breach.PATH_CONSTRAINT})
 # By the names that the limits have in `Measures.limit_use` and among the flow's terms.
 LIMITS = {

@@ -70,6 +70,12 @@ def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
     return {term.without_sway() if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
 
 
+def with_floor(penalties: dict[Term, float], world: World) -> dict[Term, float]:
+    """The same penalties, with the band for collisions beginning beyond the margins for the tracking bound's floor."""
+    things = world.things_with_floor
+    return {term.among(things) if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
+
+
 def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, float]:
     """Without a torque limit that is far off, so that a stage need not compute the dynamics. The next looks again."""
     return {

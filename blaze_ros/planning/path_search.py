@@ -26,12 +26,22 @@ class PathSearch:
     """One search for waypoints (W, n) from the start to any of the goals (G, n).
 
     Each later attempt searches for longer and accepts a narrower passage. The first few hold endless joints to the
-    short way round; after that, every other one lets them choose.
+    short way round; after that, every other one lets them choose. `keeps_floor` adds the margins for the tracking
+    bound's floor.
     """
 
     def __init__(
-        self, world: World, start: Floats, goals: Floats, attempt: int, rng: np.random.Generator, budget: Budget
+        self,
+        world: World,
+        start: Floats,
+        goals: Floats,
+        attempt: int,
+        rng: np.random.Generator,
+        budget: Budget,
+        *,
+        keeps_floor: bool = False,
     ) -> None:
+        self._things = world.things_with_floor if keeps_floor else world.things
         self._world, self._start, self._goals, self._rng, self._budget = world, start, goals, rng, budget
         self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
         unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
@@ -59,7 +69,7 @@ class PathSearch:
         return Space(
             chain,
             world.mechanism.masses,
-            world.things,
+            self._things,
             world.mechanism.frames(ends.T),
             margin,
             holding if must_hold else np.empty(0),

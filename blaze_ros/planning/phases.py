@@ -15,7 +15,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.faults import COLLISIONS
+from blaze_ros.planning.faults import COLLISIONS, Breach
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import FlowStep, Measures, Report
 from blaze_ros.planning.timing import MOST_POINTS, Seed
@@ -39,7 +39,11 @@ AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.6, 0.85, 1.0, 1.5, 2.0
 
 
 class Attempt:
-    """`violation` is the largest of the present curve, in bands."""
+    """The flow from one seed. `violation` is the largest of the present curve, in bands.
+
+    `met_floor` says whether a curve has failed at the tracking bound's floor. The flow knows of that only from then on,
+    since its band mostly keeps the floor unasked, and a wider one would slow motions that do not need it.
+    """
 
     def __init__(self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report) -> None:
         self._world, self._budget, self._report = world, budget, report
@@ -65,6 +69,7 @@ class Attempt:
         self._pace = min(timing.natural_duration(path, self._ends, world.limits)[0] / self.flow.curve.duration, 1.0)
         self._s = 0.0
         self.violation = math.inf
+        self.met_floor = False
 
     def run(self) -> tuple[Trajectory, Measures] | None:
         curves = self._report.curves = {"seed": self.flow.curve}
@@ -88,12 +93,14 @@ class Attempt:
                 return trajectory, verdict
             if not raised:
                 self._tighten(verdict)
+            if self.met_floor:
+                self._penalties = objective.with_floor(self._penalties, self._world)
         return None
 
     def _certified(self, slowdowns: tuple[float, ...]) -> tuple[Trajectory, Measures | Fault]:
         """The present curve and the verdict on it, or a slower one that passes: the clearance narrows with speed."""
         trajectory = self.trajectory()
-        verdict = certify(self._world, trajectory, self._budget.check)
+        verdict = self._verdict_on(trajectory)
         if self._may_slow and isinstance(verdict, Fault) and verdict.kind in COLLISIONS:
             return self._slowed(slowdowns) or (trajectory, verdict)
         return trajectory, verdict
@@ -111,8 +118,13 @@ class Attempt:
 
     def _passing(self, slowdown: float) -> tuple[Trajectory, Measures] | None:
         trajectory = self.trajectory(slowdown)
-        verdict = certify(self._world, trajectory, self._budget.check)
+        verdict = self._verdict_on(trajectory)
         return (trajectory, verdict) if isinstance(verdict, Measures) else None
+
+    def _verdict_on(self, trajectory: Trajectory) -> Measures | Fault:
+        verdict = certify(self._world, trajectory, self._budget.check)
+        self.met_floor |= isinstance(verdict, Fault) and verdict.kind is Breach.FLOOR
+        return verdict
 
     def trajectory(self, slowdown: float = 1.0) -> Trajectory:
         curve = self.flow.curve

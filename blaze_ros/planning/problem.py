@@ -10,6 +10,7 @@ from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.shapes import Solid
+from blaze_ros.model.tracking_bound import TrackingBound
 
 COSTS = ("smooth", "effort", "time")
 
@@ -65,7 +66,7 @@ class Settings:
     """`limits` are final, with scaling and reserves taken off. `gravity` is in the base frame [m/s²].
 
     `clearance` [m] is kept at any speed. `tracking_error` is the Euclidean norm of a joint error [rad] that a further
-    clearance covers at speed.
+    clearance covers at speed, and `tracking_floor` is the one that it covers however slow the arm is.
     """
 
     limits: Limits
@@ -75,6 +76,12 @@ class Settings:
     tracking_error: float
     time_budget: float
     seed: int
+    tracking_floor: float = 0.0
+
+    @property
+    def tracking_bound(self) -> TrackingBound:
+        """The joint error that a certificate covers."""
+        return TrackingBound(self.tracking_error, self.tracking_floor)
 
 
 @dataclass(frozen=True, eq=False)

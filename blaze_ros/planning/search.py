@@ -58,6 +58,7 @@ class _Search:
     def __init__(self, problem: Problem, world: World, budget: Budget, report: Report) -> None:
         self._problem, self._world, self._budget, self._report = problem, world, budget, report
         self._attempts: list[Attempt] = []
+        self._met_floor = False
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
         problem, start, world, budget = self._problem, self._problem.start.position, self._world, self._budget
@@ -74,7 +75,8 @@ class _Search:
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
-        return self._try(itertools.chain(first, found_paths(world, start, finder, goals, budget)))
+        paths = found_paths(world, start, finder, goals, budget, met_floor=lambda: self._met_floor)
+        return self._try(itertools.chain(first, paths))
 
     def _try(self, seeds: Iterable[Seed]) -> tuple[Trajectory, Measures]:
         problem = self._problem
@@ -86,6 +88,7 @@ class _Search:
                     self._attempts.append(Attempt(problem, self._world, seed, self._budget, self._report))
                 if answer := self._attempts[-1].run():
                     return answer
+                self._met_floor |= self._attempts[-1].met_floor
                 self._attempts = [min(self._attempts, key=lambda attempt: attempt.violation)]
         except NoPlan as failure:
             if failure.status is Status.TIMED_OUT:

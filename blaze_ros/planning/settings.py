@@ -24,6 +24,7 @@ DEFAULTS: dict[str, Any] = {
     "torque_reserve": 0.0,
     "clearance": 0.0,
     "tracking_error": 0.0,
+    "tracking_floor": 0.0,
     "actuators": False,
     "limits": {},
     "time_budget": 10.0,
@@ -41,6 +42,7 @@ def settings_schema(robot: Robot) -> doc.Check:
         torque_reserve=doc.number(0, 0.99),
         clearance=doc.number(0, 10, units=LENGTH_UNITS),
         tracking_error=doc.number(0, 0.5, units=ANGLE_UNITS),
+        tracking_floor=doc.number(0, 0.5, units=ANGLE_UNITS),
         actuators=lambda value: _actuators(robot, value),
         limits=doc.built(limits_schema(robot.urdf, asdict(robot.limits)), lambda given: _limits(robot, given)),
         time_budget=doc.number(0, above=True, units=TIME_UNITS),
@@ -63,8 +65,8 @@ def scaled(limits: Limits, velocity: float, acceleration: float, torque: float =
 
 def _settings(given: dict[str, Any]) -> Settings:
     limits = scaled(given["limits"], given["velocity_scale"], given["acceleration_scale"], 1 - given["torque_reserve"])
-    unchanged = {key: given[key] for key in ("actuators", "clearance", "tracking_error", "time_budget", "seed")}
-    return Settings(limits=limits, gravity=given["mounting"], **unchanged)
+    unchanged = ("actuators", "clearance", "tracking_error", "tracking_floor", "time_budget", "seed")
+    return Settings(limits=limits, gravity=given["mounting"], **{key: given[key] for key in unchanged})
 
 
 def _gravity(mounting: Any) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from blaze_ros.model.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start
+from blaze_ros.planning.floor import snug_pairs
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.problem import Goal, Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
@@ -95,6 +96,8 @@ def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
 
 
 def _has_room(world: World, pose: Floats, velocity: Floats) -> bool:
+    if world.floor_margins.any() and snug_pairs(world, pose):
+        return False  # the floor is waived only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
         for share in RUNWAY:

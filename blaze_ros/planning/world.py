@@ -8,7 +8,7 @@ import coal
 import numpy as np
 
 from blaze_ros.aghf.geometry import Geometry
-from blaze_ros.aghf.kernels.distances import member_gaps, pair_gaps
+from blaze_ros.aghf.kernels.distances import Things, member_gaps, pair_gaps
 from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.functions import Constraint
@@ -70,8 +70,18 @@ class World:
         lengths = self.settings.tracking_error * np.linalg.norm(self.pair_levers, axis=1) * self.geometry.sways
         return Sway(lengths, self.robot.limits.velocity)
 
+    @cached_property
+    def floor_margins(self) -> Floats:
+        """(P,): how far the floor of the tracking bound can close each pair [m]."""
+        return self.settings.tracking_bound.least_pace * self.sway.lengths
+
+    @cached_property
+    def things_with_floor(self) -> Things:
+        """The things, with the floor's margins added to their clearances."""
+        return self.things._replace(clearances=self.things.clearances + self.floor_margins)
+
     def clearances_at(self, velocities: Floats) -> Floats:
-        """(K, P): the distance that each pair must keep at velocities (K, n)."""
+        """(K, P): the distance that each pair must keep at velocities (K, n), even if the floor is waived for it."""
         if not self.settings.tracking_error:
             return self.things.clearances[None].repeat(len(velocities), axis=0)
         return self.things.clearances + self.sway.paces(velocities.T)[:, None] * self.sway.lengths
@@ -95,12 +105,16 @@ class World:
         return self.contact_fault(worst, clearances[worst.pair]).cause
 
     def too_close(self, pose: Floats, clearances: Floats) -> list[Contact]:
-        """What is within its pair's clearance (P,) in a pose (n,)."""
+        """What is within its pair's clearance (P,) in a pose (n,), or else what is inside a cone."""
+        return self.within(pose, clearances) or self.engulfed(pose)
+
+    def within(self, pose: Floats, clearances: Floats) -> list[Contact]:
+        """The surfaces that are within their pair's clearance (P,) in a pose (n,)."""
         cutoff = clearances.max(initial=0.0) + 10 * TOUCHING
         by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), cutoff)[0]
         close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
         near = [contact for pair in close for contact in self.near(pose, pair, clearances[pair] + 10 * TOUCHING)]
-        return [c for c in near if not c.gap - clearances[c.pair] > TOUCHING] or self.engulfed(pose)
+        return [c for c in near if not c.gap - clearances[c.pair] > TOUCHING]
 
     def engulfed(self, pose: Floats) -> list[Contact]:
         """What is inside a cone in a pose (n,)."""

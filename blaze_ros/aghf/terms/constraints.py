@@ -86,6 +86,10 @@ class Collision:
         """The same term for an arm that creeps."""
         return Collision(self._things, self._margins.ends, Sway(0 * self._sway.lengths, self._sway.full_speeds))
 
+    def among(self, things: Things) -> "Collision":
+        """The same term for things with other clearances."""
+        return Collision(things, self._margins.ends, self._sway)
+
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         margins = self._margins
         if self._sways:
