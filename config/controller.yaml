@@ -1,5 +1,5 @@
 # The controller node's parameters, with their defaults. To change some, pass a file of your own with just those.
-# They are read once, at the start. Units are SI.
+# All but those of `contact` are read once, at the start. Units are SI.
 /**/joint_trajectory_controller:
   ros__parameters:
     # These three must be the same for the planner, and are explained in planner.yaml.
@@ -20,6 +20,11 @@
 
     max_tracking_error: 0.1  # of any joint; beyond it the controller faults
     max_state_age: 0.05  # of the arm's state; beyond it the controller faults
+
+    # A contact stops the arm. Both may be set while the node runs, for a contact that is meant.
+    contact:
+      enabled: true
+      scale: 1.0  # of the thresholds, which are 3 N·m on a Gen3's large joints and 1 N·m on its small ones
 
     # For goals that bring no tolerances.
     goal_tolerance: 0.01
@@ -45,6 +50,10 @@
       # actuators: true  # inertia, damping and friction, in the forms above; unset, they are the controller's
       # gripper_stop: 0.4  # where the fingers meet an object
       # upper_stops: {joint_1: 0.5}  # something in a joint's way; lower_stops likewise
+      # stop_stiffness: 5000.0  # of those, in N·m/rad; unset, they do not give at all
+
+    # The errors of the built-in arm's or Gazebo's sensors, by joint. recorded_sensors.yaml has a real arm's.
+    # sensors: {torque_offset: [...], torque_rms: [...], torque_peak: [...], velocity_noise: [...]}
 
     gazebo:
       python: ""  # an interpreter that has gz.sim8; empty to look for one

@@ -44,6 +44,10 @@ class Arm(ABC):
     def close(self) -> None:
         self.stop()
 
+    def torque_offset(self) -> Floats | float:
+        """What the arm was found to need beyond the model's holding torque when it last took torque mode [N·m]."""
+        return 0.0
+
     # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
 
     def surround(self, obstacles: Sequence[Obstacle]) -> None:

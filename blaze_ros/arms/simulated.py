@@ -10,9 +10,10 @@ import numpy as np
 from blaze_ros.arms.fingers import Fingers
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.pacing import Pacer
+from blaze_ros.arms.sensors import SensorErrors, Sensors
 from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
 from blaze_ros.model.robot import Robot
@@ -30,7 +31,7 @@ class Simulation:
 
     `unknown_payload` is (n, 10). `stops` (2, n) are where joints are obstructed, and NaN where they are not.
     Noise is a standard deviation [rad, rad/s], and `delay` counts cycles from a command to its effect.
-    `gripper_stop` is where the fingers meet an object [rad].
+    `stop_stiffness` is that of the obstructions [N·m/rad]. `gripper_stop` is where the fingers meet an object [rad].
     """
 
     start: Floats
@@ -43,6 +44,8 @@ class Simulation:
     delay: int = 0
     wraps: bool = False
     gripper_stop: float = math.inf
+    stop_stiffness: float = math.inf
+    sensors: SensorErrors | None = None
 
 
 def start_pose(robot: Robot, start: Any) -> Floats:
@@ -69,7 +72,7 @@ def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats
 
 
 class Physics:
-    """The true state of a simulated arm."""
+    """The true state of a simulated arm. `link_torque` is what passed from actuators to links in the last step."""
 
     def __init__(self, plant: Plant, simulation: Simulation) -> None:
         self._plant, self._actuators = plant, simulation.actuators or plant.actuators
@@ -80,7 +83,9 @@ class Physics:
         self._stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
         if simulation.stops is not None:
             self._stops = np.where(np.isnan(simulation.stops), self._stops, simulation.stops)
+        self._stop_stiffness = simulation.stop_stiffness
         self.carry(np.zeros((len(self.position), 10)))
+        self.link_torque = self.holding_torque()
 
     def carry(self, payload: Floats) -> None:
         self._bodies.carry(payload + self._unknown)
@@ -95,28 +100,45 @@ class Physics:
         """
         self.fingers.advance(duration)
         substeps = math.ceil(duration / LONGEST_SUBSTEP)
+        link_torques = []
         for _ in range(substeps):
             step, limits = duration / substeps, self._plant.limits
             if torque is None:
                 velocity = servo_velocity(limits, self.velocity, step)
+                link_torque = self._bodies.torque(self.position, self.velocity, (velocity - self.velocity) / step)
             else:
                 driven = None if wanted is None else servo_velocity(limits, self.velocity, step, wanted)
-                velocity = self._next_velocity(torque, step, driven)
+                velocity, link_torque = self._respond(torque, step, driven)
             self.position, self.velocity = self.position + step * (self.velocity + velocity) / 2, velocity
+            link_torques.append(link_torque)
+        if link_torques:
+            self.link_torque = np.add.reduce(link_torques) / substeps
 
-    def _next_velocity(self, torque: Floats, step: float, driven: Floats | None) -> Floats:
-        """Damping, friction, the servo and the stops are implicit, since they are stiff."""
+    def _respond(self, torque: Floats, step: float, driven: Floats | None) -> tuple[Floats, Floats]:
+        """The next velocity, and the link torque. Damping, friction, the servo and stops are stiff, and so implicit."""
         q, v, actuators = self.position, self.velocity, self._actuators
-        mass = self._bodies.mass_matrix(q) + np.diag(actuators.inertia)
-        momentum = mass @ v + step * (torque - self._bodies.torque(q, v, 0 * v))
+        link_mass = self._bodies.mass_matrix(q)
+        unaccelerated = self._bodies.torque(q, v, 0 * v)
+        mass = link_mass + np.diag(actuators.inertia)
+        momentum = mass @ v + step * (torque - unaccelerated)
         drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)
         if driven is not None:
             drag, momentum = drag + RIGID * np.isfinite(driven), momentum + step * RIGID * np.nan_to_num(driven)
         velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
-        stopped = np.where(velocity < 0, q <= self._stops[0], q >= self._stops[1])
-        if stopped.any():
-            velocity = np.linalg.solve(mass + np.diag(step * (drag + RIGID * stopped)), momentum)
-        return np.asarray(velocity, float)
+        push: Floats | float = 0.0
+        if ((q <= self._stops[0]) | (q >= self._stops[1])).any():
+            spring, stop_drag = self._resistance(velocity < 0, step)
+            velocity = np.linalg.solve(mass + np.diag(step * (drag + stop_drag)), momentum + step * spring)
+            push = spring - stop_drag * velocity
+        return np.asarray(velocity, float), link_mass @ (velocity - v) / step + unaccelerated - push
+
+    def _resistance(self, falling: Flags, step: float) -> tuple[Floats, Floats]:
+        """How the stops push back in this step: a torque [N·m], and a drag on the next velocity [N·m·s/rad]."""
+        q = self.position
+        if math.isinf(self._stop_stiffness):
+            return 0 * q, RIGID * np.where(falling, q <= self._stops[0], q >= self._stops[1])
+        depth = q - np.clip(q, *self._stops)
+        return -self._stop_stiffness * depth, self._stop_stiffness * step * (depth != 0)
 
 
 class SimulatedArm(Arm):
@@ -126,6 +148,7 @@ class SimulatedArm(Arm):
         self._plant, self._simulation, self._period, self._real_time = plant, simulation, 1 / rate, real_time
         self.physics = Physics(plant, simulation)
         self._rng = np.random.default_rng(0)
+        self._sensors = simulation.sensors and Sensors(simulation.sensors)
         self._commands: deque[Floats] = deque(maxlen=simulation.delay + 1)
         self._time, self._pacer = 0.0, Pacer()
 
@@ -138,8 +161,10 @@ class SimulatedArm(Arm):
         if self._simulation.wraps:
             position = joint_difference(self._plant.urdf, position, 0 * position)
         velocity = self._noisy(self.physics.velocity, self._simulation.velocity_noise)
-        torque = self.physics.holding_torque() if torque is None else torque
-        return ArmState(self._time, position, velocity, torque, gripper=self.physics.fingers.position)
+        state = ArmState(
+            self._time, position, velocity, self.physics.link_torque, gripper=self.physics.fingers.position
+        )
+        return self._sensors.measure(state) if self._sensors else state
 
     def write(self, torque: Floats) -> None:
         self._commands.append(torque)

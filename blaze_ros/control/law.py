@@ -1,23 +1,17 @@
 """Passivity-based tracking, after Slotine and Li. docs/control.md derives it. Joint arrays are (n,), in SI units."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import Plant, RigidBodies, joint_difference
+from blaze_ros.model.plant import Dynamics, Plant, RigidBodies, joint_difference
 
 FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
 ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay
 LARGEST_BIAS = 0.3  # of the link torque limit
 POSES = 64  # over which a joint's least inertia is looked for
-
-
-class Reference(NamedTuple):
-    position: Floats
-    velocity: Floats
-    acceleration: Floats
 
 
 @dataclass(frozen=True)
@@ -43,21 +37,30 @@ class PassivityLaw:
 
     def __init__(self, plant: Plant, gains: Gains) -> None:
         self._plant, self._gains = plant, gains
-        self.bodies = RigidBodies(plant)
         self._actuator_damping = np.minimum(gains.damping * plant.actuators.inertia, gains.actuator_damping)
         self.adaptation = gains.adaptation * (gains.damping * self._least_inertias() + self._actuator_damping)
-        self.bias = np.zeros(len(plant.urdf.joint_names))
+        self._largest_bias = LARGEST_BIAS * plant.limits.torque
+        self.restart(np.zeros(len(plant.urdf.joint_names)))
 
-    def torque(self, q: Floats, v: Floats, reference: Reference, step: float) -> Floats:
+    def restart(self, offset: Floats) -> None:
+        self.bias = self._calm_bias = _clamp(offset, self._largest_bias)
+
+    def remember(self) -> None:
+        self._calm_bias = self.bias
+
+    def forget(self) -> None:
+        self.bias = self._calm_bias
+
+    def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
         """The command, within both torque limits. `step` is the time since the last call [s]."""
         actuators, limits, rate = self._plant.actuators, self._plant.limits, self._gains.convergence
         v_r = reference.velocity + rate * joint_difference(self._plant.urdf, reference.position, q)
         a_r = reference.acceleration + rate * (reference.velocity - v)
-        sliding, mass = v_r - v, self.bodies.mass_matrix(q)
+        sliding = v_r - v
 
-        model = mass @ a_r + self.bodies.coriolis_matrix(q, v) @ v_r + self.bodies.gravity_torque(q)
-        damping = self._gains.damping * (mass @ sliding) + self._actuator_damping * sliding
-        self.bias = _clamp(self.bias + step * self.adaptation * sliding, LARGEST_BIAS * limits.torque)
+        model = dynamics.mass @ a_r + dynamics.coriolis @ v_r + dynamics.gravity
+        damping = self._gains.damping * (dynamics.mass @ sliding) + self._actuator_damping * sliding
+        self.bias = _clamp(self.bias + step * self.adaptation * sliding, self._largest_bias)
         links = _clamp(model + damping + self._robust(model, damping) + self.bias, limits.torque)
         own = actuators.inertia * a_r + actuators.damping * v_r + actuators.friction * np.tanh(v_r / FRICTION_SPEED)
         return _clamp(links + own, limits.command_torque)
@@ -72,8 +75,9 @@ class PassivityLaw:
         """What each joint feels with the others free. Γ must be constant for the storage function to fall."""
         limits = self._plant.limits
         low, high = np.where(self._plant.urdf.endless, [[-np.pi], [np.pi]], [limits.lower, limits.upper])
+        bodies = RigidBodies(self._plant)
         masses = np.array(
-            [self.bodies.mass_matrix(q) for q in np.random.default_rng(0).uniform(low, high, (POSES, len(low)))]
+            [bodies.mass_matrix(q) for q in np.random.default_rng(0).uniform(low, high, (POSES, len(low)))]
         )
         mobilities = np.linalg.inv(masses + 1e-9 * np.eye(len(low))).diagonal(axis1=1, axis2=2)
         return np.asarray(1 / mobilities.max(axis=0), float)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-from blaze_ros.control.law import Reference
-from blaze_ros.control.supervisor import JOIN
+from blaze_ros.control.protocols import Reference
+from blaze_ros.control.supervisor import JOIN_POSITION, JOIN_VELOCITY
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.urdf import Urdf
 
 NEAR_START = 0.05  # rad; a first point that is due at once, and this near, is approached gently first
 GENTLE = 0.1  # of the acceleration limit
@@ -39,13 +40,19 @@ class Points:
 def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
     """A trajectory from the start through the points, on the start's turn of each endless joint. Its effort is zero."""
     gap = joint_difference(plant.urdf, points.positions[0], start.position)
-    turns = np.rint((start.position + gap - points.positions[0]) / (2 * np.pi))
-    points = replace(points, positions=points.positions + 2 * np.pi * turns)
+    points = on_turn_of(plant.urdf, start.position, points)
     if points.times[0] == 0:
         points = points.shifted(_time_to_first_point(plant, start, points, np.abs(gap)))
     if points.times[0] > 0:
         points = _prepended(start, points)
     return filled_in(plant.urdf.joint_names, points, start.velocity)
+
+
+def on_turn_of(urdf: Urdf, q: Floats, points: Points) -> Points:
+    """With each endless joint moved by whole turns, so that the first point is as near as can be to q (n,)."""
+    first = points.positions[0]
+    turns = np.rint((q + joint_difference(urdf, first, q) - first) / (2 * np.pi))
+    return replace(points, positions=points.positions + 2 * np.pi * turns)
 
 
 def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -> Trajectory:
@@ -60,13 +67,13 @@ def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -
 def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Floats) -> float:
     names = plant.urdf.joint_names
     jump = np.zeros_like(gap) if points.velocities is None else np.abs(points.velocities[0] - start.velocity)
-    if jump.max() > JOIN[1]:
+    if jump.max() > JOIN_VELOCITY:
         raise BlazeError(
             f"the first point is due at once, but the velocity of {names[jump.argmax()]} differs by {jump.max():.3f}"
         )
     if gap.max() > NEAR_START:
         raise BlazeError(f"the first point is due at once, but {names[gap.argmax()]} is {gap.max():.3f} away from it")
-    if gap.max() <= JOIN[0] / 2:
+    if gap.max() <= JOIN_POSITION / 2:
         return 0.0
     return math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
 

@@ -4,9 +4,9 @@ import bisect
 
 import numpy as np
 
-from blaze_ros.control.law import Reference
+from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import Plant, RigidBodies
+from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 
 BRAKING_SHARE = 0.9  # of each limit; the rest is for feedback
@@ -52,33 +52,41 @@ class Path:
 class Motion:
     """`progress` is the time on the path [s]. It runs at a `rate` of 1 until the motion brakes."""
 
-    def __init__(self, path: Path, progress: float = 0.0) -> None:
-        self.path, self.progress, self.rate, self.braking = path, progress, 1.0, False
+    def __init__(self, path: Path, plant: Plant, bodies: RigidBodies, progress: float = 0.0) -> None:
+        self.path = path
+        self.progress = progress
+        self.rate = 1.0
         self.reference = path.at(progress)
+        self._plant = plant
+        self._bodies = bodies
+        self._braking = False
         self._slowing = 0.0
 
     @property
     def at_rest(self) -> bool:
         return self.rate == 0 or self.progress >= self.path.duration
 
-    def advance(self, step: float, plant: Plant, bodies: RigidBodies) -> None:
+    def brake(self) -> None:
+        self._braking = True
+
+    def advance(self, step: float, state: ArmState | None = None) -> None:
         was_at_rest = self.at_rest
         rate = max(self.rate - self._slowing * step, 0.0)
         self.progress, self.rate = self.progress + step * (self.rate + rate) / 2, rate
         if was_at_rest:
             return
         q, v, a = self.reference = self.path.at(self.progress)
-        if self.braking:
-            self._slowing = _hardest_slowing(plant, bodies, self.reference, rate) if rate else 0.0
+        if self._braking:
+            self._slowing = _hardest_slowing(self._plant, self._bodies, self.reference, rate) if rate else 0.0
             self.reference = Reference(q, rate * v, rate**2 * a - self._slowing * v)
 
 
 def stopping_place(path: Path, progress: float, plant: Plant, bodies: RigidBodies) -> float:
     """The time on a path [s] at which an arm that begins to brake at `progress` comes to rest."""
-    motion = Motion(path, progress)
-    motion.braking = True
+    motion = Motion(path, plant, bodies, progress)
+    motion.brake()
     while not motion.at_rest:
-        motion.advance(FORESIGHT_STEP, plant, bodies)
+        motion.advance(FORESIGHT_STEP)
     return motion.progress
 
 

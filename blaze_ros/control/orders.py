@@ -1,4 +1,4 @@
-"""What the supervisor is asked to do, and how that ends."""
+"""What a loop is asked to do, and how that ends."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -6,28 +6,36 @@ from typing import NamedTuple
 
 from blaze_ros.control.motion import Path
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.model.trajectory import Trajectory
-
-CANCELLED = "cancelled"  # the cause of a stop that the goal's own client asked for
 
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
-    """`path` and `goal` are (2, n): position and velocity errors, infinite where unchecked. `goal_time` is in s."""
+    """`path` and `goal` are (2, n): position and velocity errors, infinite where unchecked. `goal_time` is in s.
+
+    `certified` is the error that the motion's certificate covers, if it has one.
+    """
 
     path: Floats
     goal: Floats
     goal_time: float
+    certified: TrackingBound | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """A checked trajectory that begins at the reference: now, or at `start` on the arm's clock."""
+    """A checked trajectory that begins at the reference: now, or at `start` on the arm's clock.
+
+    With a `lease`, it may run for that long [s], and then only as the lease is renewed.
+    """
 
     number: int
     trajectory: Trajectory
     tolerances: Tolerances
     start: float | None = None
+    lease: float | None = None
     path: Path = field(init=False)
 
     def __post_init__(self) -> None:
@@ -36,15 +44,24 @@ class Order:
 
 class Ending(Enum):
     REACHED = "reached"
+    CANCELLED = "cancelled by its own client"
     STOPPED = "stopped"
+    LAPSED = "its lease ran out"
     REPLACED = "replaced"
     REFUSED = "refused"
+    CONTACT = "contact"
     OFF_PATH = "path tolerance violated"
     OFF_GOAL = "goal tolerance violated"
     FAULT = "fault"
 
 
 class Outcome(NamedTuple):
+    """How the order of that number ended. One that has reached its goal has no `cause`."""
+
     number: int
     ending: Ending
-    message: str
+    cause: Fault | None = None
+
+    @property
+    def message(self) -> str:
+        return "reached the goal" if self.cause is None else str(self.cause)

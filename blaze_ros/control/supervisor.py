@@ -1,23 +1,39 @@
 """The supervisor: it decides what the law tracks, and stops the arm when anything is wrong."""
 
 import math
-from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
-from blaze_ros.control.law import Gains, PassivityLaw, Reference
+from blaze_ros.control.contact import ContactDetector
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.motion import Motion, Path
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import Ending, Order
+from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
+from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
 from blaze_ros.control.watch import Watch
+from blaze_ros.control.yielding import Yielding
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import ArmState, Plant
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
 
-BLEND_TIME, LIFTING_TIME = 0.3, 0.03  # s over which a new payload is taken on, at rest and in motion
-JOIN = (0.002, 0.05)  # rad and rad/s by which an order may miss the reference where it begins
-# An arm that is this far from its reference is blocked: as an order is stopped, or SETTLING_TIME after any end [rad].
-BLOCKED, STILL_BLOCKED, SETTLING_TIME = 0.01, 0.002, 0.5
-LONGEST_STEP = 0.01  # s; the bias learns no more than this from one state
+JOIN_POSITION = 0.002  # rad by which an order may miss the reference where it begins
+JOIN_VELOCITY = 0.05  # rad/s, likewise
+BLOCKED = 0.01  # rad from its reference, for an arm that has been stopped
+STILL_BLOCKED = 0.002  # rad, SETTLING_TIME after any end
+SETTLING_TIME = 0.5  # s
+LONGEST_STEP = 0.01  # s; the law learns no more than this from one state
+
+
+class Mode(Enum):
+    HOLDING = "holding"
+    FOLLOWING = "following an order"
+    BRAKING = "braking along the path"
+    YIELDING = "yielding to a contact"
+    OFF_PATH = "stopping in a straight line, until a reset"
+    PARKED = "held by the arm's own means, until a reset"
 
 
 @dataclass(frozen=True)
@@ -29,179 +45,217 @@ class Bounds:
 
 
 class Supervisor:
-    """Holds the arm where it finds it, and follows orders.
+    """Holds the arm where it finds it, and follows the orders in its `ledger`.
 
-    A `fault` stands until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
-    `parked`, and the arm must stop by its own means.
+    A fault stands until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
+    parked, and the arm must stop by its own means. `error` is the largest of any joint [rad], and `worst_error` its
+    peak since the last order began.
     """
 
-    def __init__(self, plant: Plant, gains: Gains, bounds: Bounds, state: ArmState) -> None:
-        self._plant, self._bounds = plant, bounds
-        self._error_bounds = np.array([[bounds.tracking_error], [np.inf]]).repeat(len(state.position), axis=1)
-        self.law = PassivityLaw(plant, gains)
-        self.payload = self._wanted_payload = np.zeros((len(state.position), 10))
-        self._blend_left = self.error = self.worst_error = 0.0
-        self.outcomes: deque[Outcome] = deque(maxlen=8)
-        self.order: Order | None = None
-        self._waiting: Order | None = None
-        self._ending: tuple[Ending, str] | None = None
-        self.restart(state)
+    def __init__(
+        self, plant: Plant, law: ControlLaw, detector: ContactDetector, bounds: Bounds, state: ArmState
+    ) -> None:
+        self._plant = plant
+        self._bounds = bounds
+        self._error_bounds = np.outer([bounds.tracking_error, np.inf], np.ones_like(state.position))
+        self.law = law
+        self.detector = detector
+        self.bodies = RigidBodies(plant)
+        self.payload = PayloadBlend(self.bodies, len(state.position))
+        self.ledger = Ledger()
+        self.error = self.worst_error = 0.0
+        self.restart(state, np.zeros_like(state.position))
 
-    def restart(self, state: ArmState) -> None:
-        """Clear a fault, and hold the arm where it is."""
-        self.fault: str | None = None
-        self.parked = self._off_path = False
-        self.motion, self._watch = Motion(Path.straight(state.position)), Watch(self._plant)
+    def restart(self, state: ArmState, torque_offset: Floats) -> None:
+        """Clear a fault, and hold the arm where it is. `torque_offset` is what the model is known to lack [N·m]."""
+        self.ledger.fault = None
+        self.mode = Mode.HOLDING
+        self.source: ReferenceSource = self._motion(Path.straight(state.position))
+        self._watch = Watch(self._plant)
         self._time = self._last_seen = state.time
         self._settled_at = math.inf
-        self.law.bias = self._calm_bias = np.zeros_like(state.position)
+        self.law.restart(torque_offset)
+        self.detector.restart()
 
     @property
     def reference(self) -> Reference:
-        return self.motion.reference
+        return self.source.reference
+
+    @property
+    def parked(self) -> bool:
+        return self.mode is Mode.PARKED
 
     @property
     def at_rest(self) -> bool:
-        return self.parked or (self.motion.at_rest and self.order is None and self._waiting is None)
+        return self.parked or (self.source.at_rest and self.ledger.is_idle)
 
-    def follow(self, order: Order) -> None:
-        self._drop_waiting(Ending.REPLACED, "a newer trajectory replaced it")
-        self._waiting = order
-        if self.fault:
-            self._drop_waiting(Ending.FAULT, self.fault)
-
-    def stop(self, cause: str, ending: Ending = Ending.STOPPED) -> None:
+    def stop(self, ending: Ending, cause: Fault) -> None:
         """Brake along the path. The order ends when the arm has stopped."""
-        self._drop_waiting(ending, cause)
-        self.motion.braking = True
-        if self.at_rest and not self.fault:
+        self.ledger.stop(ending, cause)
+        self.source.brake()
+        if self.mode is Mode.FOLLOWING:
+            self.mode = Mode.BRAKING
+        elif self.mode is Mode.HOLDING and not self.ledger.fault:
             self._settled_at = self._time
-        if self.order and (self._ending is None or ending is Ending.FAULT):
-            self._ending = (ending, cause)
 
-    def park(self, cause: str) -> None:
+    def park(self, fault: Fault) -> None:
         """Give up torque control."""
         if not self.parked:
-            self._set_fault(cause)
-            self.parked = True
-            self._finish()
+            self._fail(fault)
+            self.mode = Mode.PARKED
+            self.ledger.finish()
 
     def carry(self, payload: Floats) -> None:
-        self._wanted_payload, self._blend_left = payload, BLEND_TIME if self.motion.at_rest else LIFTING_TIME
+        """Blend in a payload (n, 10)."""
+        change = self.payload.change(payload, self.reference.position, resting=self.source.at_rest)
+        self.detector.expect(change, until=self._time + self.payload.remaining)
 
     def step(self, state: ArmState) -> Floats | None:
         """The torque to command, finite and within the limits, or None once parked."""
-        step, self._time = state.time - self._time, state.time
-        self._blend_payload(step)
-        if step > self._bounds.state_age:
-            self.park(f"the torque loop stalled for {1000 * step:.0f} ms")
-        if state.trouble:
-            self._set_fault(state.trouble)
+        step = state.time - self._time
+        self._time = state.time
+        self.payload.advance(step)
+        usable = not self.parked and self._check_health(state, step)
         if self.parked:
             return None
-        self.motion.advance(step, self._plant, self.law.bodies)
-        self._begin_waiting(state.time)
-        if self._is_usable(state):
-            self._check(state)
-            torque = self.law.torque(state.position, state.velocity, self.reference, min(step, LONGEST_STEP))
-        else:  # feedback on an old state would push the wrong way
-            torque = self.law.torque(self.reference.position, self.reference.velocity, self.reference, 0.0)
-        if not np.isfinite(torque).all():
-            self.park("the control law gave a torque that is not finite")
-        elif cause := self._watch.chatter(torque):
-            self.park(cause)
+        self.source.advance(step, state if usable else None)
+        self._begin_waiting(state)
+        if self.ledger.has_lapsed(state.time) and not self.source.at_rest:
+            self.stop(Ending.LAPSED, Fault(Trouble.LEASE))
+        torque = self._feedback(state, step) if usable else self._feedforward()
+        if not math.isfinite(torque.sum()):
+            self.park(Fault(Trouble.BAD_TORQUE))
+        elif fault := self._watch.chatter(torque):
+            self.park(fault)
         return None if self.parked else torque
 
-    def _is_usable(self, state: ArmState) -> bool:
-        finite = math.isfinite(state.position.sum() + state.velocity.sum())
+    def _feedback(self, state: ArmState, step: float) -> Floats:
+        dynamics = self.bodies.dynamics(state.position, state.velocity)
+        self._supervise(state, dynamics)
+        learning_time = 0.0 if self.mode is Mode.YIELDING else min(step, LONGEST_STEP)
+        return self.law.torque(state.position, state.velocity, dynamics, self.reference, learning_time)
+
+    def _feedforward(self) -> Floats:
+        """Feedback on an old state would push the wrong way."""
+        q, v, _ = self.reference
+        return self.law.torque(q, v, self.bodies.dynamics(q, v), self.reference, 0.0)
+
+    def _check_health(self, state: ArmState, step: float) -> bool:
+        """Of the loop, the driver and the link. Returns whether the state is fit for feedback."""
+        oldest = self._bounds.state_age
+        if step > oldest:
+            self.park(Fault(Trouble.STALLED, value=step, limit=oldest))
+        if state.trouble:
+            self._fail(Fault(Trouble.DRIVER, detail=state.trouble))
+        finite = math.isfinite((state.position + state.velocity + state.torque).sum())
         if finite:
             self._last_seen = state.time - state.age
         else:
-            self._set_fault("the arm reported a value that is not finite")
-        if (unseen := state.time - self._last_seen) > self._bounds.state_age:
-            self._set_fault(f"the arm's state is stale: none came for {1000 * unseen:.0f} ms")
-            if unseen > 2 * self._bounds.state_age:
-                self.park("the arm's state stayed stale")
+            self._fail(Fault(Trouble.BAD_STATE))
+        unseen = state.time - self._last_seen
+        if unseen > oldest:
+            react = self.park if unseen > 2 * oldest else self._fail
+            react(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
         return finite and state.age == 0
 
-    def _check(self, state: ArmState) -> None:
+    def _supervise(self, state: ArmState, dynamics: Dynamics) -> None:
+        self.detector.observe(state, dynamics, self.reference.acceleration, resting=self.mode is Mode.HOLDING)
         errors = self._watch.errors(state, self.reference)
         self.error = float(errors[0].max())
         self.worst_error = max(self.worst_error, self.error)
-        if cause := self._watch.overspeed(state):
-            self.park(cause)
-        elif cause := self._watch.beyond(errors, self._error_bounds) or self._watch.nearing_limit(
-            state, self.reference
-        ):
-            self._leave_path(state, cause)
-        elif self.order:
-            self._check_order(self.order, state, errors)
-        elif state.time > self._settled_at:
-            self._settled_at = math.inf  # once only: an arm that yielded every time would sink under a load
+        if self.mode in (Mode.FOLLOWING, Mode.BRAKING) and (fault := self.detector.contact()):
+            self._yield(state, fault)
+        elif fault := self._watch.overspeed(state):
+            self.park(fault)
+        elif fault := self._watch.beyond(errors, self._error_bounds) or self._nearing_limit(state):
+            self._leave_path(state, fault)
+        elif order := self.ledger.followed:
+            self._check_order(order, errors)
+        elif self.ledger.order and self.source.at_rest:
+            self._finish_stopping(state)
+        elif self.mode is Mode.HOLDING and state.time > self._settled_at:
+            self._settled_at = math.inf  # once only: an arm that gave way every time would sink under a load
             if self.error > STILL_BLOCKED:
                 self._stop_pushing(state)
 
-    def _stop_pushing(self, state: ArmState) -> None:
-        self.motion, self.law.bias = Motion(Path.straight(state.position)), self._calm_bias
+    def _nearing_limit(self, state: ArmState) -> Fault | None:
+        """A yielding arm is braking as hard as it can already."""
+        return None if self.mode is Mode.YIELDING else self._watch.nearing_limit(state, self.reference)
 
-    def _leave_path(self, state: ArmState, cause: str) -> None:
-        """The arm is not where its path was certified, so it stops in a straight line. If that fails too, it parks."""
-        if self._off_path:
-            self.park(cause)
-            return
-        self.motion, self._off_path = Motion(Path.straight(state.position, state.velocity)), True
-        self.law.bias = self._calm_bias
-        self._set_fault(cause)
-
-    def _check_order(self, order: Order, state: ArmState, errors: Floats) -> None:
+    def _check_order(self, order: Order, errors: Floats) -> None:
         tolerances = order.tolerances
-        if self._ending:
-            if self.motion.at_rest:
-                self._finish()
-                if self.error > BLOCKED:
-                    self._stop_pushing(state)
-        elif not self.motion.at_rest:
-            if cause := self._watch.beyond(errors, tolerances.path):
-                self.stop(cause, Ending.OFF_PATH)
-        elif not (cause := self._watch.beyond(errors, tolerances.goal)):
-            self._ending = (Ending.REACHED, "reached the goal")
-            self._finish()
-        elif self.motion.progress > self.motion.path.duration + tolerances.goal_time:
-            self.stop(f"{tolerances.goal_time:g} s after the end, {cause}", Ending.OFF_GOAL)
+        if not self.source.at_rest:
+            fault = self._watch.beyond(errors, tolerances.path)
+            if fault := fault or self._watch.uncertified(errors, self.reference, tolerances.certified):
+                self.stop(Ending.OFF_PATH, fault)
+        elif not (miss := self._watch.short_of_goal(errors, tolerances.goal)):
+            self.ledger.reach_goal()
+            self._hold()
+        elif self.source.progress > order.path.duration + tolerances.goal_time:
+            self.stop(Ending.OFF_GOAL, replace(miss, time=tolerances.goal_time))
 
-    def _begin_waiting(self, now: float) -> None:
-        order = self._waiting
-        if order is None or (order.start is not None and now < order.start):
+    def _finish_stopping(self, state: ArmState) -> None:
+        self.ledger.finish()
+        if self.mode is Mode.YIELDING or self.error > BLOCKED:
+            self._stop_pushing(state)
+        if self.mode is not Mode.OFF_PATH:
+            self._hold()
+
+    def _hold(self) -> None:
+        self.mode = Mode.HOLDING
+        self._settled_at = self._time + SETTLING_TIME
+
+    def _stop_pushing(self, state: ArmState) -> None:
+        self.source = self._motion(Path.straight(state.position))
+        self.law.forget()
+
+    def _yield(self, state: ArmState, fault: Fault) -> None:
+        """Braking along the path would push on into what was met."""
+        self.ledger.stop(Ending.CONTACT, fault)
+        self.mode = Mode.YIELDING
+        self.source = Yielding(self.reference, self.detector.touched(), state)
+        self.law.forget()
+
+    def _leave_path(self, state: ArmState, fault: Fault) -> None:
+        """The arm is not where its path was certified, so it stops in a straight line. If that fails too, it parks."""
+        if self.mode is Mode.OFF_PATH:
+            self.park(fault)
             return
-        motion = Motion(order.path, 0.0 if order.start is None else now - order.start)
-        misses = self._watch.errors(ArmState(now, *motion.reference), self.reference).max(axis=1)
-        if (misses > JOIN).any():
-            self._drop_waiting(Ending.REFUSED, "the arm is no longer where this trajectory begins")
+        self.mode = Mode.OFF_PATH
+        self.source = self._motion(Path.straight(state.position, state.velocity))
+        self.law.forget()
+        self._fail(fault)
+
+    def _begin_waiting(self, state: ArmState) -> None:
+        order = self.ledger.waiting
+        if order is None or (order.start is not None and state.time < order.start):
             return
-        if self.order is None:
-            self._calm_bias = self.law.bias
-        self._ending = self._ending or (Ending.REPLACED, "a newer trajectory replaced it")
-        self._finish()
-        self.order, self.motion, self._waiting, self.worst_error = order, motion, None, 0.0
-        self._blend_left = min(self._blend_left, LIFTING_TIME)
+        motion = self._motion(order.path, 0.0 if order.start is None else state.time - order.start)
+        if not self._can_join(motion.reference, state):
+            self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NOT_AT_START))
+            return
+        if self.mode is Mode.HOLDING:
+            self.law.remember()
+        self.ledger.begin_waiting()
+        self.mode = Mode.FOLLOWING
+        self.source = motion
+        self.worst_error = 0.0
+        self.payload.hurry()
+        self.detector.hurry(until=self._time + LIFTING_TIME)
 
-    def _set_fault(self, cause: str) -> None:
-        self.fault = self.fault or cause
-        self.stop(self.fault, Ending.FAULT)
+    def _can_join(self, first: Reference, state: ArmState) -> bool:
+        """An order carries on from the reference. From rest, it may instead begin where the arm is measured."""
+        if self.mode is Mode.YIELDING:
+            return False
+        origins = [state._replace(position=self.reference.position, velocity=self.reference.velocity)]
+        if self.mode is Mode.HOLDING:
+            origins.append(state)
+        misses = (self._watch.errors(origin, first).max(axis=1) for origin in origins)
+        return any(position <= JOIN_POSITION and velocity <= JOIN_VELOCITY for position, velocity in misses)
 
-    def _finish(self) -> None:
-        if self.order and self._ending:
-            self.outcomes.append(Outcome(self.order.number, *self._ending))
-            self._settled_at = self._time + SETTLING_TIME
-        self.order = self._ending = None
+    def _fail(self, fault: Fault) -> None:
+        self.ledger.fail(fault)
+        self.stop(Ending.FAULT, self.ledger.fault or fault)
 
-    def _drop_waiting(self, ending: Ending, cause: str) -> None:
-        if self._waiting:
-            self.outcomes.append(Outcome(self._waiting.number, ending, cause))
-        self._waiting = None
-
-    def _blend_payload(self, step: float) -> None:
-        if self._blend_left > 0:
-            self.payload = self.payload + min(step / self._blend_left, 1.0) * (self._wanted_payload - self.payload)
-            self._blend_left -= step
-            self.law.bodies.carry(self.payload)
+    def _motion(self, path: Path, progress: float = 0.0) -> Motion:
+        return Motion(path, self._plant, self.bodies, progress)

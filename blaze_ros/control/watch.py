@@ -1,10 +1,15 @@
-"""Signs that something is wrong with the arm. Each check returns words for the cause, or None."""
+"""Signs that something is wrong with the arm. Each check returns the fault, or None."""
+
+import math
 
 import numpy as np
 
-from blaze_ros.control.law import Reference
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant, joint_difference
+from blaze_ros.model.tracking_bound import TrackingBound
 
 OVERSPEED = 1.3  # of the velocity limit
 LIMIT_ZONE = 0.02  # rad or m inside a position limit
@@ -26,20 +31,31 @@ class Watch:
         position = joint_difference(self._plant.urdf, reference.position, state.position)
         return np.abs([position, reference.velocity - state.velocity])
 
-    def beyond(self, errors: Floats, tolerances: Floats) -> str | None:
-        if (errors <= tolerances).all():
-            return None
-        order, j = np.unravel_index((errors - tolerances).argmax(), errors.shape)
-        kind = ("position", "velocity")[order]
-        return f"the {kind} error of {self._names[j]} is {errors[order, j]:.4f}, above {tolerances[order, j]:g}"
+    def beyond(self, errors: Floats, tolerances: Floats) -> Fault | None:
+        """Both are (2, n), as `errors` gives them."""
+        return self._worst(errors, tolerances, (Trouble.POSITION_ERROR, Trouble.VELOCITY_ERROR))
 
-    def overspeed(self, state: ArmState) -> str | None:
+    def short_of_goal(self, errors: Floats, tolerances: Floats) -> Fault | None:
+        return self._worst(errors, tolerances, (Trouble.GOAL_POSITION, Trouble.GOAL_VELOCITY))
+
+    def uncertified(self, errors: Floats, reference: Reference, bound: TrackingBound | None) -> Fault | None:
+        """Whether the arm is further from its reference than the certificate has kept clear."""
+        if bound is None:
+            return None
+        gaps = errors[0]
+        norm = math.sqrt(gaps @ gaps)
+        allowed = bound.at(reference.velocity, self._plant.limits.velocity)
+        if norm <= allowed:
+            return None
+        return Fault(Trouble.CERTIFIED_BOUND, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
+
+    def overspeed(self, state: ArmState) -> Fault | None:
         shares = np.abs(state.velocity) / self._plant.limits.velocity
         if shares.max() <= OVERSPEED:
             return None
-        return f"{self._names[shares.argmax()]} moves at {shares.max():.0%} of its velocity limit"
+        return Fault(Trouble.OVERSPEED, joint=self._names[shares.argmax()], value=float(shares.max()), limit=OVERSPEED)
 
-    def nearing_limit(self, state: ArmState, reference: Reference) -> str | None:
+    def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
         """Whether the earliest stop lies at a position limit, where the reference's does not."""
         limits, stop = self._plant.limits, self._earliest_stop(state.position, state.velocity)
         high, low = stop > limits.upper - LIMIT_ZONE, stop < limits.lower + LIMIT_ZONE
@@ -48,10 +64,10 @@ class Watch:
         ahead = stop - self._earliest_stop(reference.position, reference.velocity)
         for j in np.flatnonzero((high & (ahead > LIMIT_SLACK)) | (low & (ahead < -LIMIT_SLACK))):
             limit = limits.upper[j] if high[j] else limits.lower[j]
-            return f"{self._names[j]} is at {state.position[j]:.4f} and nears its limit of {limit:g}"
+            return Fault(Trouble.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
         return None
 
-    def chatter(self, torque: Floats) -> str | None:
+    def chatter(self, torque: Floats) -> Fault | None:
         """Too much gain for the real inertia shakes a joint too fast to show as a tracking error."""
         if self._last_torque is not None:
             change = np.abs(torque - self._last_torque) / self._plant.limits.command_torque
@@ -59,7 +75,13 @@ class Watch:
         self._last_torque = torque
         if self._chatter.max() <= CHATTER:
             return None
-        return f"{self._names[self._chatter.argmax()]} oscillates; check the actuator figures and the payload"
+        return Fault(Trouble.OSCILLATION, joint=self._names[self._chatter.argmax()])
+
+    def _worst(self, errors: Floats, tolerances: Floats, kinds: tuple[Trouble, Trouble]) -> Fault | None:
+        if (errors <= tolerances).all():
+            return None
+        row, j = np.unravel_index((errors - tolerances).argmax(), errors.shape)
+        return Fault(kinds[row], joint=self._names[j], value=float(errors[row, j]), limit=float(tolerances[row, j]))
 
     def _earliest_stop(self, position: Floats, velocity: Floats) -> Floats:
         stop: Floats = position + velocity * np.abs(velocity) / (2 * self._braking)

@@ -6,27 +6,41 @@ from typing import NamedTuple
 
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
-from blaze_ros.control.law import Gains, Reference
-from blaze_ros.control.orders import Order, Outcome
+from blaze_ros.control.contact import Sensitivity
+from blaze_ros.control.law import Gains
+from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`open_arm` is called in the loop's process. `priority` is for SCHED_FIFO; 0 leaves the scheduling alone."""
+    """`open_arm` is called in the loop's process. `priority` is for SCHED_FIFO; 0 leaves the scheduling alone.
+
+    `undeclared` is the payload (n, 10) that the arm may carry unknown to us without seeming to be in contact.
+    """
 
     plant: Plant
     open_arm: Callable[[], Arm | WaypointArm]
     gains: Gains
     bounds: Bounds
+    undeclared: Floats
     priority: int = 0
 
 
 class Stop(NamedTuple):
     cause: str
+    ending: Ending = Ending.STOPPED
+
+
+class Renew(NamedTuple):
+    """The lease of the running order lasts this much longer [s]. It comes too often to be counted as a command."""
+
+    seconds: float
 
 
 class Carry(NamedTuple):
@@ -48,7 +62,7 @@ class Reset(NamedTuple):
     pass
 
 
-Command = Order | Stop | Carry | Grip | Surround | Reset
+Command = Order | Stop | Renew | Sensitivity | Carry | Grip | Surround | Reset
 
 
 class Status(NamedTuple):
@@ -66,7 +80,7 @@ class Status(NamedTuple):
     order: int | None
     progress: float
     at_rest: bool
-    fault: str | None
+    fault: Fault | None
     error: float
     worst_error: float
     payload_mass: float

@@ -6,15 +6,17 @@ import pickle
 import socket
 import subprocess
 import threading
+import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import Command, Setup, Status
+from blaze_ros.loop.messages import Command, Renew, Setup, Status
 from blaze_ros.spawning import spawn_module
 
 LARGEST_STATUS = 1 << 17  # bytes
 LONGEST_EXIT = 15.0  # s
+STALLED = 0.7  # s of wall time without a status
 
 
 class LoopProcess:
@@ -28,11 +30,13 @@ class LoopProcess:
         self._commands = Connection(commands.detach())
         self._commands.send(setup)
         self.sent, self.alive = 0, True
+        self._sending = threading.Lock()
         self._listener: threading.Thread | None = None
         if not isinstance(first := self._receive(), Status):
             self.close()
             raise BlazeError(first or "the torque loop ended before it had the arm")
         self.status: Status = first
+        self._heard = time.monotonic()
 
     def listen(self, on_status: Callable[[Status], None]) -> None:
         """Call a function with each status, on a thread of its own, and once more when the loop has ended."""
@@ -40,6 +44,7 @@ class LoopProcess:
         def relay() -> None:
             while isinstance(status := self._receive(), Status):
                 self.status = status
+                self._heard = time.monotonic()
                 on_status(status)
             self.alive = False
             on_status(self.status)
@@ -48,9 +53,17 @@ class LoopProcess:
         self._listener.start()
 
     def send(self, command: Command) -> None:
-        self.sent += 1
-        with contextlib.suppress(OSError):  # the listener reports a loop that has died
+        """Any thread may call this."""
+        with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
+            if not isinstance(command, Renew):
+                self.sent += 1
             self._commands.send(command)
+
+    def trouble(self) -> str | None:
+        """Words for what has become of a loop that no longer reports."""
+        if self.alive and time.monotonic() <= self._heard + STALLED:
+            return None
+        return f"the torque loop has {'stalled' if self.alive else 'ended'}"
 
     @property
     def is_real_time(self) -> bool:
@@ -60,7 +73,8 @@ class LoopProcess:
 
     def close(self) -> None:
         """The loop brakes, hands the arm back and exits."""
-        self._commands.close()
+        with self._sending:
+            self._commands.close()
         try:
             self.process.wait(LONGEST_EXIT)
         except subprocess.TimeoutExpired:

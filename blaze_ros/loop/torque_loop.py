@@ -3,27 +3,41 @@
 import logging
 import time
 
+import numpy as np
+
 from blaze_ros.arms.interface import Arm, ArmError
+from blaze_ros.control.contact import ContactDetector, Sensitivity
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.law import PassivityLaw
 from blaze_ros.control.orders import Order
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.loop.messages import Carry, Command, Grip, Setup, Status, Stop, Surround
+from blaze_ros.loop.messages import Carry, Command, Grip, Renew, Setup, Status, Stop, Surround
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
 
 RETRY_PAUSE = 0.01  # s after a failed cycle
 
 logger = logging.getLogger("blaze_ros")
 
 
+def fault_of(error: Exception) -> Fault:
+    if isinstance(error, ArmError):
+        return Fault(Trouble.DRIVER, detail=str(error))
+    return Fault(Trouble.CRASH, detail=repr(error))
+
+
 class TorqueLoop:
     def __init__(self, setup: Setup, arm: Arm) -> None:
         self.arm = arm
+        law = PassivityLaw(setup.plant, setup.gains)
+        detector = ContactDetector(setup.plant, setup.undeclared)
+        self.supervisor = Supervisor(setup.plant, law, detector, setup.bounds, arm.read())
+        self.ledger = self.supervisor.ledger
+        self.outcomes = self.ledger.outcomes
         arm.engage()
-        self.supervisor = Supervisor(setup.plant, setup.gains, setup.bounds, arm.read())
-        self.state = arm.read()
-        self.supervisor.restart(self.state)  # making the supervisor took some cycles' time
-        self.outcomes = self.supervisor.outcomes
+        self._restart()
         self.torque: Floats | None = None
-        self._payload, self._stopped = self.supervisor.payload, False
+        self._payload, self._stopped = self.supervisor.payload.present, False
         self.commands, self._periods, self._last_cycle = 0, list[float](), time.perf_counter()
 
     @property
@@ -31,11 +45,16 @@ class TorqueLoop:
         return self.supervisor.at_rest
 
     def obey(self, command: Command) -> None:
+        if isinstance(command, Renew):
+            self.ledger.renew(command.seconds, self.state.time)
+            return
         self.commands += 1
         if isinstance(command, Order):
-            self.supervisor.follow(command)
+            self.ledger.submit(command, self.state.time)
         elif isinstance(command, Stop):
-            self.supervisor.stop(command.cause)
+            self.supervisor.stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
+        elif isinstance(command, Sensitivity):
+            self.supervisor.detector.sensitivity = command
         elif isinstance(command, Carry):
             self.supervisor.carry(command.payload)
             self.arm.hold(command.attached)
@@ -43,7 +62,7 @@ class TorqueLoop:
             self.arm.grip(command.position)
         elif isinstance(command, Surround):
             self.arm.surround(command.obstacles)
-        elif self.supervisor.fault and self.supervisor.at_rest:
+        elif self.ledger.fault and self.supervisor.at_rest:
             self._reset()
 
     def cycle(self) -> None:
@@ -51,10 +70,9 @@ class TorqueLoop:
         try:
             self._control()
         except Exception as error:
-            expected = isinstance(error, ArmError)
-            if not expected and not self.supervisor.parked:
+            if not isinstance(error, ArmError) and not self.supervisor.parked:
                 logger.exception("The torque loop failed")
-            self.supervisor.park(str(error) if expected else f"the controller failed: {error!r}")
+            self.supervisor.park(fault_of(error))
             self._stop_arm()
             time.sleep(RETRY_PAUSE)
         now = time.perf_counter()
@@ -63,19 +81,19 @@ class TorqueLoop:
 
     def status(self) -> Status:
         supervisor, periods, self._periods = self.supervisor, self._periods, []
-        order = None if supervisor.motion.braking else supervisor.order
+        order = self.ledger.followed
         return Status(
             state=self.state,
             reference=supervisor.reference,
             command=self.torque,
             commands=self.commands,
             order=order.number if order else None,
-            progress=supervisor.motion.progress,
+            progress=supervisor.source.progress,
             at_rest=supervisor.at_rest,
-            fault=supervisor.fault,
+            fault=self.ledger.fault,
             error=supervisor.error,
             worst_error=supervisor.worst_error,
-            payload_mass=float(supervisor.payload[:, 0].sum()),
+            payload_mass=float(supervisor.payload.present[:, 0].sum()),
             outcomes=tuple(self.outcomes),
             periods=periods,
             notes=self.arm.notes(),
@@ -84,14 +102,14 @@ class TorqueLoop:
     def _control(self) -> None:
         self.state = self.arm.read()
         self.torque = self.supervisor.step(self.state)
-        if self.supervisor.fault and self.at_rest and self.arm.parks_after_fault:
-            self.supervisor.park(self.supervisor.fault)
+        if self.ledger.fault and self.at_rest and self.arm.parks_after_fault:
+            self.supervisor.park(self.ledger.fault)
         if self.torque is None or self.supervisor.parked:
             self._stop_arm()
         else:
             self.arm.write(self.torque)
-        if self.supervisor.payload is not self._payload:
-            self._payload = self.supervisor.payload
+        if self.supervisor.payload.present is not self._payload:
+            self._payload = self.supervisor.payload.present
             self.arm.carry(self._payload)
 
     def _stop_arm(self) -> None:
@@ -104,9 +122,12 @@ class TorqueLoop:
             if self._stopped:
                 self.arm.resume()
                 self._stopped = False
-            self.state = self.arm.read()
-            self.supervisor.restart(self.state)
+            self._restart()
         except ArmError as error:
-            self.supervisor.park(str(error))
-            self.supervisor.fault = str(error)
+            self.supervisor.park(fault_of(error))
+            self.ledger.fault = fault_of(error)
             self._stop_arm()
+
+    def _restart(self) -> None:
+        self.state = self.arm.read()
+        self.supervisor.restart(self.state, np.zeros_like(self.state.position) + self.arm.torque_offset())

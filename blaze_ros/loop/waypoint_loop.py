@@ -2,16 +2,19 @@
 
 import contextlib
 import time
-from collections import deque
 
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedError
-from blaze_ros.control.law import Reference
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.ledger import Ledger
+from blaze_ros.control.orders import Ending, Order
+from blaze_ros.control.protocols import Reference
 from blaze_ros.control.watch import Watch
-from blaze_ros.loop.messages import Carry, Command, Grip, Reset, Setup, Status, Stop
+from blaze_ros.loop.messages import Carry, Command, Grip, Renew, Reset, Setup, Status, Stop
+from blaze_ros.loop.torque_loop import fault_of
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import joint_difference
 
 STILL = 0.02  # rad/s
@@ -26,62 +29,65 @@ class WaypointLoop:
     def __init__(self, setup: Setup, arm: WaypointArm) -> None:
         self._setup, self._arm, self._watch = setup, arm, Watch(setup.plant)
         self.state, self.commands = arm.read(), 0
-        self.outcomes: deque[Outcome] = deque(maxlen=8)
-        self._order: Order | None = None
-        self._ending: tuple[Ending, str] | None = None
-        self._fault: str | None = None
+        self.ledger = Ledger()
+        self.outcomes = self.ledger.outcomes
         self._on_path, self._last_seen = self.state.position, self.state.time - self.state.age
         self._progress = self._deadline = self._error = self._worst_error = self._mass = 0.0
 
     @property
     def at_rest(self) -> bool:
-        return self._order is None
+        return self.ledger.is_idle
 
     def obey(self, command: Command) -> None:
+        if isinstance(command, Renew):
+            self.ledger.renew(command.seconds, self.state.time)
+            return
         self.commands += 1
         began = time.monotonic()
         try:
             if isinstance(command, Order):
                 self._begin(command)
             elif isinstance(command, Stop):
-                self._stop(Ending.STOPPED, command.cause)
+                self._stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
             elif isinstance(command, Carry):
                 self._mass = sum(item.mass for item in command.attached)
             elif isinstance(command, Grip):
                 self._arm.grip(command.position)
-            elif isinstance(command, Reset) and self._fault and self.at_rest:
-                self._fault = None
+            elif isinstance(command, Reset) and self.ledger.fault and self.at_rest:
+                self.ledger.fault = None
                 self._arm.resume()
                 self.state = self._arm.read()
         except Exception as error:
-            self._fail(error)
+            self._fail(fault_of(error))
         self._last_seen += time.monotonic() - began  # the calls above take their time, which is no silence of the arm
 
     def cycle(self) -> None:
         try:
             self.state = self._arm.read()
-            self._check_state()
-            if self._order and not self._ending:
-                self._supervise(self._order)
+            if fault := self._state_fault():
+                self._fail(fault)
+            elif self.ledger.has_lapsed(self.state.time):
+                self._stop(Ending.LAPSED, Fault(Trouble.LEASE))
+            elif order := self.ledger.followed:
+                self._supervise(order)
         except Exception as error:
-            self._fail(error)
-        if self._order and self._ending and self._has_stopped_or_is_lost():
-            self.outcomes.append(Outcome(self._order.number, *self._ending))
-            self._order = self._ending = None
+            self._fail(fault_of(error))
+        if self.ledger.verdict and self._has_stopped_or_is_lost():
+            self.ledger.finish()
 
     def status(self) -> Status:
-        state, still = self.state, np.zeros_like(self.state.position)
+        state, still, followed = self.state, np.zeros_like(self.state.position), self.ledger.followed
         return Status(
             state=state,
             reference=Reference(self._on_path, state.velocity, still)
-            if self._order
+            if self.ledger.order
             else Reference(state.position, still, still),
             command=None,
             commands=self.commands,
-            order=self._order.number if self._order and not self._ending else None,
+            order=followed.number if followed else None,
             progress=self._progress,
             at_rest=self.at_rest,
-            fault=self._fault,
+            fault=self.ledger.fault,
             error=self._error,
             worst_error=self._worst_error,
             payload_mass=self._mass,
@@ -95,26 +101,25 @@ class WaypointLoop:
         lost = state.time - self._last_seen > self._setup.bounds.state_age or state.time > self._deadline
         return lost or bool(np.abs(state.velocity).max() < STILL)
 
-    def _check_state(self) -> None:
-        state = self.state
+    def _state_fault(self) -> Fault | None:
+        state, oldest = self.state, self._setup.bounds.state_age
         unseen, self._last_seen = state.time - self._last_seen, max(self._last_seen, state.time - state.age)
         if state.trouble:
-            raise ArmError(state.trouble)
-        if unseen > self._setup.bounds.state_age:
-            raise ArmError(f"the arm's state is stale: none came for {1000 * unseen:.0f} ms")
+            return Fault(Trouble.DRIVER, detail=state.trouble)
+        return Fault(Trouble.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
 
     def _begin(self, order: Order) -> None:
-        if self._fault or self._order:
-            refusal = (
-                (Ending.FAULT, self._fault) if self._fault else (Ending.REFUSED, "in waypoint mode, stop the arm first")
-            )
-            self.outcomes.append(Outcome(order.number, *refusal))
+        self.ledger.submit(order, self.state.time)
+        if self.ledger.order:
+            self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NO_TAKEOVER))
+        if not self.ledger.waiting:
             return
-        self._order, self._on_path, self._progress, self._worst_error = order, self.state.position, 0.0, 0.0
+        self.ledger.begin_waiting()
+        self._on_path, self._progress, self._worst_error = self.state.position, 0.0, 0.0
         try:
             self._deadline = self.state.time + self._arm.begin(order.trajectory) + SPARE_TIME
         except WaypointsRefusedError as refusal:
-            self._stop(Ending.REFUSED, str(refusal))
+            self._stop(Ending.REFUSED, fault_of(refusal))
 
     def _supervise(self, order: Order) -> None:
         state, ending, still = self.state, self._arm.ending, np.zeros_like(self.state.position)
@@ -128,28 +133,27 @@ class WaypointLoop:
         errors = self._watch.errors(state, Reference(self._on_path, state.velocity, still))
         self._error = float(errors[0].max())
         self._worst_error = max(self._worst_error, self._error)
-        if cause := ending or self._watch.beyond(errors, np.full_like(errors, self._setup.bounds.tracking_error)):
-            raise ArmError(cause)
         at_goal = self._watch.errors(state, Reference(order.trajectory.positions[-1], still, still))
         missed = self._watch.beyond(at_goal, order.tolerances.goal)
-        if cause := self._watch.beyond(errors, order.tolerances.path):
-            self._stop(Ending.OFF_PATH, cause)
+        if ending:
+            self._fail(Fault(Trouble.DRIVER, detail=ending))
+        elif fault := self._watch.beyond(errors, np.full_like(errors, self._setup.bounds.tracking_error)):
+            self._fail(fault)
+        elif fault := self._watch.beyond(errors, order.tolerances.path):
+            self._stop(Ending.OFF_PATH, fault)
         elif ending == "" and not missed:
-            self._ending = (Ending.REACHED, "reached the goal")
+            self.ledger.reach_goal()
             self._arm.confirm_arrival()
         elif state.time > self._deadline:
-            self._stop(Ending.OFF_GOAL, missed or "the arm did not report the end of its motion")
+            self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
 
-    def _stop(self, ending: Ending, cause: str) -> None:
-        if self._order and not self._ending:
-            self._ending, self._deadline = (ending, cause), self.state.time + STOPPING_TIME
+    def _stop(self, ending: Ending, cause: Fault) -> None:
+        if self.ledger.followed:
+            self._deadline = self.state.time + STOPPING_TIME
+        self.ledger.stop(ending, cause)
         self._arm.stop()
 
-    def _fail(self, error: Exception) -> None:
-        self._fault = self._fault or (
-            str(error) if isinstance(error, ArmError) else f"the controller failed: {error!r}"
-        )
-        if self._ending:
-            self._ending = (Ending.FAULT, self._fault)
+    def _fail(self, fault: Fault) -> None:
         with contextlib.suppress(ArmError):  # a finite motion along the certified path is all that can then remain
-            self._stop(Ending.FAULT, self._fault)
+            self._stop(Ending.FAULT, self.ledger.fault or fault)
+        self.ledger.fail(fault)

@@ -21,8 +21,8 @@ LOAD_RADIUS = 0.04  # m
 class ArmState(NamedTuple):
     """`time` is on the arm's own clock [s], and the rest was measured `age` seconds before it.
 
-    `trouble` is a fault that the arm or its driver has found. `gripper` is its position [rad], or NaN if none is
-    reported.
+    `torque` is what passes from each actuator to its link. `trouble` is a fault that the arm or its driver has found.
+    `gripper` is its position [rad], or NaN if none is reported.
     """
 
     time: float
@@ -32,6 +32,14 @@ class ArmState(NamedTuple):
     age: float = 0.0
     trouble: str = ""
     gripper: float = np.nan
+
+
+class Dynamics(NamedTuple):
+    """The links' torque at one state is mass (n, n) · a + coriolis (n, n) · v + gravity (n,)."""
+
+    mass: Floats
+    coriolis: Floats
+    gravity: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +99,14 @@ class RigidBodies:
     def mass_matrix(self, q: Floats) -> Floats:
         return np.array(pin.crba(self._model, self._data, self._configuration(q)), ndmin=2)
 
-    def coriolis_matrix(self, q: Floats, v: Floats) -> Floats:
-        """The C for which Ṁ − 2C is skew-symmetric."""
-        return np.array(pin.computeCoriolisMatrix(self._model, self._data, self._configuration(q), v), ndmin=2)
+    def dynamics(self, q: Floats, v: Floats) -> Dynamics:
+        """With the C for which Ṁ − 2C is skew-symmetric."""
+        configuration = self._configuration(q)
+        return Dynamics(
+            mass=np.array(pin.crba(self._model, self._data, configuration), ndmin=2),
+            coriolis=np.array(pin.computeCoriolisMatrix(self._model, self._data, configuration, v), ndmin=2),
+            gravity=np.array(pin.computeGeneralizedGravity(self._model, self._data, configuration)),
+        )
 
     def gravity_torque(self, q: Floats) -> Floats:
         return np.array(pin.computeGeneralizedGravity(self._model, self._data, self._configuration(q)))

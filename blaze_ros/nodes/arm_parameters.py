@@ -13,6 +13,7 @@ from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.link import Address, read_password
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
+from blaze_ros.arms.sensors import sensor_errors
 from blaze_ros.arms.simulated import SimulatedArm, Simulation, start_pose
 from blaze_ros.errors import BlazeError
 from blaze_ros.model import documents as doc
@@ -26,6 +27,7 @@ def _simulated(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) ->
     joints, unset = robot.joint_names, np.full(len(robot.joint_names), np.nan)
     schema = doc.record(
         {"mass_error": doc.number(-0.9, 10), "delay": doc.whole_number, "wraps": flag},
+        stop_stiffness=doc.POSITIVE,
         **dict.fromkeys(("unknown_load", "position_noise", "velocity_noise", "gripper_stop"), doc.number(0, 1000)),
         **dict.fromkeys(("lower_stops", "upper_stops"), doc.per_joint(joints, doc.FINITE, unset)),
         actuators=lambda value: settings_schema(robot)({"actuators": value}).actuators,
@@ -33,7 +35,10 @@ def _simulated(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) ->
     options = doc.validate(schema, given["simulator"], ["simulator"])
     load = tool_load(robot, options.pop("unknown_load"))
     stops = np.array([options.pop("lower_stops", unset), options.pop("upper_stops", unset)])
-    simulation = Simulation(start_pose(robot, given["start"]), unknown_payload=load, stops=stops, **options)
+    sensors = sensor_errors(robot, given.get("sensors", {}))
+    simulation = Simulation(
+        start_pose(robot, given["start"]), unknown_payload=load, stops=stops, sensors=sensors, **options
+    )
     return partial(SimulatedArm, plant, simulation, given["rate"])
 
 
@@ -46,6 +51,7 @@ def _gazebo(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Ca
         raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
     world = "blaze" + node.get_namespace().rstrip("/").replace("/", "_")
     installation, start = find_gazebo(options.pop("python")), start_pose(robot, given["start"])
+    options["sensors"] = sensor_errors(robot, given.get("sensors", {}))
     return partial(GazeboArm, plant, GazeboOptions(installation, world, start, given["rate"], **options))
 
 
@@ -56,6 +62,8 @@ def _kortex(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Ca
     fields = {"port": port, "port_realtime": port, "mode": doc.one_of(["torque", "waypoints"], "mode")}
     schema = doc.record(fields, **dict.fromkeys(("robot_ip", "username", "password_file"), text))
     options = doc.validate(schema, given["kortex"], ["kortex"])
+    if "sensors" in given:
+        raise BlazeError("sensors: these errors are for a simulated arm, and the arm is kortex")
     if not options["robot_ip"]:
         raise BlazeError("kortex.robot_ip: the arm's address must be given; there is no default")
     if node.get_parameter("use_sim_time").value:

@@ -8,7 +8,6 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from rclpy.action import ActionClient
 
-from blaze_ros.control.orders import CANCELLED
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory, between_points
 from blaze_ros.nodes.messages import duration_message, time_message, trajectory_message
@@ -64,7 +63,7 @@ class ControllerGoals:
     def check_own_stop(self) -> None:
         """Raise unless `cancel` is what stopped the arm, and not someone else, or a fault."""
         answers = [result.result() for _, result in self._sent if result.done()]
-        ours = (a.status == GoalStatus.STATUS_CANCELED and a.result.error_string in ("", CANCELLED) for a in answers)
+        ours = (a.status == GoalStatus.STATUS_CANCELED and not a.result.error_code for a in answers)
         if not any(ours) and not any(answer.status == GoalStatus.STATUS_SUCCEEDED for answer in answers):
             cause = answers[0].result.error_string if answers else "it did not confirm a stop"
             raise Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {cause}")

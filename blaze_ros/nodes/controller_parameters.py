@@ -1,17 +1,21 @@
 """The controller node's parameters, checked."""
 
-from dataclasses import dataclass, fields
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 
+from blaze_ros.control.contact import UNDECLARED_MASS, Sensitivity
 from blaze_ros.control.law import Gains
 from blaze_ros.control.orders import Tolerances
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Setup
 from blaze_ros.model import documents as doc
-from blaze_ros.model.plant import Plant
+from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.robot_file import load_robot
 from blaze_ros.nodes.arm_parameters import ARMS
@@ -21,6 +25,8 @@ from blaze_ros.planning.problem import Settings
 from blaze_ros.planning.settings import settings_schema
 
 SETTINGS = ("mounting", "actuators", "velocity_scale", "acceleration_scale", "limits")
+
+logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,8 @@ class ControllerParameters:
     setup: Setup
     tolerances: Tolerances
     arm: str
+    follows_waypoints: bool
+    sensitivity: Sensitivity
     publish_tf: bool
 
 
@@ -44,11 +52,46 @@ def controller_parameters(node: Node) -> ControllerParameters:
     settings = doc.validate(settings_schema(robot), {key: given[key] for key in SETTINGS if key in given})
     plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity, robot.gripper)
     bounds = Bounds(given["max_tracking_error"], given["max_state_age"])
-    setup = Setup(plant, ARMS[given["arm"]][1](robot, plant, given, node), given["gains"], bounds, given["priority"])
+    setup = Setup(
+        plant=plant,
+        open_arm=ARMS[given["arm"]][1](robot, plant, given, node),
+        gains=given["gains"],
+        bounds=bounds,
+        undeclared=tool_load(robot, UNDECLARED_MASS),
+        priority=given["priority"],
+    )
+    follows_waypoints = doc.spelled(given["kortex"]["mode"], ["waypoints"]) == "waypoints"
+    if given["arm"] == "kortex" and not follows_waypoints and plant.actuators.is_ideal:
+        logger.warning("actuators is false, so the law lacks most of a real arm's inertia, and will track badly")
     ones = np.ones(len(robot.joint_names))
     goal = np.outer([given["goal_tolerance"], given["stopped_velocity_tolerance"]], ones)
     tolerances = Tolerances(np.outer([np.inf, np.inf], ones), goal, given["goal_time"])
-    return ControllerParameters(robot, settings, setup, tolerances, given["arm"], given["publish_tf"])
+    return ControllerParameters(
+        robot=robot,
+        settings=settings,
+        setup=setup,
+        tolerances=tolerances,
+        arm=given["arm"],
+        follows_waypoints=follows_waypoints,
+        sensitivity=_sensitivity(given["contact"], follows_waypoints),
+        publish_tf=given["publish_tf"],
+    )
+
+
+def changed_sensitivity(
+    parameters: ControllerParameters, present: Sensitivity, changes: Mapping[str, Any]
+) -> Sensitivity:
+    """With those of the changes, by dotted name, that are of the group `contact`. Raises BlazeError."""
+    own = {name.removeprefix("contact."): value for name, value in changes.items() if name.startswith("contact.")}
+    return _sensitivity(asdict(present) | own, parameters.follows_waypoints)
+
+
+def _sensitivity(given: Any, follows_waypoints: bool) -> Sensitivity:
+    schema = doc.record({"enabled": flag, "scale": doc.number(0.1, 1000)})
+    sensitivity = Sensitivity(**doc.validate(schema, given, ["contact"]))
+    if follows_waypoints and sensitivity.scale != Sensitivity().scale:
+        raise BlazeError("contact.scale: waypoint mode detects no contact; that needs torque mode")
+    return sensitivity
 
 
 _GAINS = doc.record(
@@ -66,5 +109,5 @@ _SCHEMA = doc.record(
         "publish_tf": flag,
         **dict.fromkeys(("goal_tolerance", "stopped_velocity_tolerance", "goal_time"), doc.POSITIVE),
     },
-    **dict.fromkeys((*SETTINGS, "start", *(group for group, _ in ARMS.values())), doc.unchecked),
+    **dict.fromkeys((*SETTINGS, "start", "contact", "sensors", *(group for group, _ in ARMS.values())), doc.unchecked),
 )

@@ -17,19 +17,22 @@ SLOW = 400.0  # Hz
 
 
 class Diagnostics:
-    """`refusal` is why the last trajectory was rejected; an action's rejection cannot carry it."""
-
     def __init__(self, runtime: Runtime, loop: LoopProcess, hardware: str) -> None:
         self._runtime, self._loop, self._hardware = runtime, loop, hardware
         self._publisher = runtime.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._periods: deque[float] = deque(maxlen=CYCLES)
         self._last_time, self._last_fault = 0.0, loop.status.fault
         self._last_warning: str | None = None
-        self.refusal = ""
+        self._refusal = ""
         runtime.on_tick.append(self._publish)
 
     def record(self, status: Status) -> None:
         self._periods.extend(status.periods)
+
+    def report_refusal(self, words: str) -> None:
+        """Why a trajectory was rejected; an action's rejection cannot carry it."""
+        self._refusal = words
+        self._runtime.log.error(f"Rejected a trajectory: {words}")
 
     def _publish(self) -> None:
         status = self._loop.status
@@ -50,8 +53,8 @@ class Diagnostics:
             "tracking error": f"{status.error:.6f}",
             "tracking error, worst of the last motion": f"{status.worst_error:.6f}",
             "payload [kg]": f"{status.payload_mass:.3f}",
-            "fault": status.fault or "",
-            "last refusal": self.refusal,
+            "fault": str(status.fault or ""),
+            "last refusal": self._refusal,
         } | status.notes
         level, message = _verdict(status, float(timing.get("loop rate [Hz]", "inf")))
         report = DiagnosticStatus(
@@ -68,7 +71,7 @@ class Diagnostics:
 
 def _verdict(status: Status, rate: float) -> tuple[bytes, str]:
     if status.fault:
-        return DiagnosticStatus.ERROR, status.fault
+        return DiagnosticStatus.ERROR, str(status.fault)
     if warning := status.notes.get("warning"):
         return DiagnosticStatus.WARN, warning
     if rate < SLOW:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.splice import HANDING_OVER, junction_for
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, between_points, joined
 from blaze_ros.nodes.controller_goals import ANSWER_TIME, GOAL_TIME, ControllerGoals
-from blaze_ros.nodes.junction import HANDING_OVER, junction_for
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot

@@ -89,8 +89,8 @@ def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) ->
     return JointTrajectory(header=Header(frame_id=frame), joint_names=list(trajectory.joint_names), points=points)
 
 
-def points_of(message: JointTrajectory, joints: Sequence[str]) -> Points:
-    """The checked points of a trajectory that ends at rest. Efforts are not needed: the model gives them."""
+def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_motion: bool = False) -> Points:
+    """The checked points of a trajectory. Efforts are not needed: the model gives them."""
     order = _order(message.joint_names, joints)
     if not message.points:
         raise BlazeError("the trajectory has no points")
@@ -104,7 +104,9 @@ def points_of(message: JointTrajectory, joints: Sequence[str]) -> Points:
         raise BlazeError(
             "the points have no positions" if q is None else "the points have accelerations but no velocities"
         )
-    if v is not None and np.abs(v[-1]).max() > AT_REST:
+    if v is not None and np.abs(v[-1]).max() <= AT_REST:
+        v[-1] = 0.0
+    elif v is not None and not may_end_in_motion:
         raise BlazeError(f"the last point must be at rest, but {joints[np.abs(v[-1]).argmax()]} still moves")
     return Points(times, q, v, a)
 

@@ -13,8 +13,8 @@ import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, PlanningScene, RobotState, RobotTrajectory
 
 from blaze_ros.aghf.mechanism import Mechanism
-from blaze_ros.control.law import Reference
 from blaze_ros.control.lead_in import join
+from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.refusal import Reason, Refusal

@@ -31,10 +31,8 @@ class Program:
 def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[Program]:
     """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
     fake, overrides = overrides.get(FAKE), {name: value for name, value in overrides.items() if name != FAKE}
-    profiles = [PROFILES[arm]]
-    if _chosen(profiles, files, overrides)[CONTROLLER].get("kortex.mode") == "waypoints":
-        profiles.append("waypoints")
-    chosen = _chosen(profiles, files, overrides)
+    mode = _chosen([PROFILES[arm]], files, overrides)[CONTROLLER].get("kortex.mode")
+    chosen = _chosen(_profiles(arm, mode), files, overrides)
     if fake:
         arm = "sim"
         chosen[CONTROLLER] = {
@@ -52,6 +50,16 @@ def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[
 def defaults(program: str) -> dict[str, Any]:
     """The parameters of config/<program>.yaml, as nested maps."""
     return dict(_sections(package_file(f"config/{program}.yaml"))[0][1])
+
+
+def hardware_profile(given: Mapping[str, Any]) -> dict[str, Any]:
+    """What a real arm changes of the controller's defaults. `given` are the node's parameters, by dotted name."""
+    arm = doc.spelled(given.get("arm"), HARDWARE)
+    return _chosen(_profiles(arm, given.get("kortex.mode")), [], {})[CONTROLLER] if arm in HARDWARE else {}
+
+
+def _profiles(arm: str, mode: object) -> list[str | None]:
+    return [PROFILES[arm], "waypoints" if doc.spelled(mode, ["waypoints"]) == "waypoints" else None]
 
 
 def _chosen(profiles: list[str | None], files: list[Path], overrides: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -85,6 +93,7 @@ def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:
 def _lay_over(chosen: dict[str, dict[str, Any]], selector: str | None, parameters: Mapping[str, Any]) -> None:
     """A parameter for all nodes goes to those that have it."""
     known = {name: {*defaults(program), *SHARED, "limits"} for name, program in PROGRAMS.items()}
+    known[CONTROLLER].add("sensors")
     for key, value in flattened(parameters).items():
         top = key.split(".")[0]
         if not (nodes := [selector] if selector else [name for name in known if top in known[name]]):

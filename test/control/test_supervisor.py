@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
-from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
+from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of, stop_at, turn
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.simulated import SimulatedArm
-from blaze_ros.control.law import Reference
+from blaze_ros.control.contact import Sensitivity
+from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.orders import Ending
-from blaze_ros.loop.messages import Reset, Stop
+from blaze_ros.control.protocols import Reference
+from blaze_ros.loop.messages import Renew, Reset, Stop
 from blaze_ros.model.plant import RigidBodies
+from blaze_ros.model.tracking_bound import TrackingBound
 
 
 class FlakyArm(SimulatedArm):
@@ -53,8 +56,8 @@ def test_a_stop_brakes_along_the_path_within_every_limit(motion, plant, share):
     rig, trajectory = under_way(motion, plant, share)
     rig.loop.obey(Stop("asked"))
     log, limits, bodies = rig.run(1.0), rig.plant.limits, RigidBodies(rig.plant)
-    assert rig.outcome[1:] == (Ending.STOPPED, "asked")
-    assert rig.supervisor.fault is None
+    assert (rig.outcome.ending, rig.outcome.message) == (Ending.STOPPED, "asked")
+    assert rig.ledger.fault is None
     assert distance_from_path(log, trajectory) < 0.002
     assert (np.abs(log.reference[:, 2]) <= limits.acceleration).all()
     assert (np.abs([bodies.torque(*reference) for reference in log.reference]) <= limits.torque).all()
@@ -99,7 +102,7 @@ def test_one_bad_value_faults_and_brakes_along_the_path():
     spoilt = iter([np.nan])
     rig.arm.spoil = lambda state: state._replace(position=state.position + next(spoilt, 0))
     log = rig.run(1.0)
-    assert "not finite" in rig.supervisor.fault
+    assert "not finite" in str(rig.ledger.fault)
     assert np.isfinite(log.torque).all()
     assert distance_from_path(log, trajectory) < 0.002
     assert_stopped_safely(rig, log)
@@ -123,28 +126,29 @@ def test_a_failing_law_or_arm_parks_until_a_reset(failure, monkeypatch):
     assert rig.outcome[:2] == (2, Ending.FAULT)
     rig.loop.obey(Reset())
     held = rig.run(0.3)
-    assert rig.supervisor.fault is None
+    assert rig.ledger.fault is None
     assert np.isfinite(held.torque).all()
     assert held.position[-1] == pytest.approx(log.position[-1], abs=1e-4)
 
 
-def test_a_blocked_arm_faults_and_stops_pushing():
-    stops = np.full((2, 7), np.nan)
-    stops[1, 0] = -0.5
-    rig, _ = under_way(share=0.01, stops=stops)
+def test_with_contact_detection_off_a_blocked_arm_faults_and_stops_pushing():
+    rig, _ = under_way(share=0.01, stops=stop_at(0, -0.5))
+    rig.loop.obey(Sensitivity(enabled=False))
     log = rig.run(2.5)
-    assert "position error of joint_1" in rig.supervisor.fault
+    assert (rig.ledger.fault.kind, rig.ledger.fault.joint) == (Trouble.POSITION_ERROR, "joint_1")
     assert abs(log.torque[-1, 0]) < 1
     assert_stopped_safely(rig, log)
 
 
-def test_an_arm_that_is_blocked_just_short_of_its_goal_stops_pushing():
-    plant, start, stops = plant_of("heavy"), np.array(A, float), np.full((2, 7), np.nan)
-    stops[1, 1] = A[1] + 0.1
-    rig, goal = Rig(plant, start, stops=stops), start + 0.109 * np.eye(7)[1]
-    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([1.0]), goal[None], None, None)))
+@pytest.mark.parametrize(("short", "ending"), [(0.009, Ending.REACHED), (0.05, Ending.OFF_GOAL)])
+def test_with_contact_detection_off_an_arm_that_is_blocked_short_of_its_goal_stops_pushing(short, ending):
+    plant = plant_of("heavy")
+    rig = Rig(plant, A, stops=stop_at(1, A[1] + 0.1))
+    rig.loop.obey(Sensitivity(enabled=False))
+    rig.follow(turn(plant, A, 1, 0.1 + short, 1.0))
     log = rig.run(3)
     assert log.torque[-1] == pytest.approx(rig.arm.physics.holding_torque(), abs=1)
+    assert rig.outcome.ending is ending
 
 
 def test_an_overloaded_arm_stops_too():
@@ -152,9 +156,9 @@ def test_an_overloaded_arm_stops_too():
     rig, goal = Rig(plant, start), start + 3 * np.eye(7)[0]
     rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([8.0]), goal[None], None, None)))
     rig.run(1)
-    rig.supervisor.law.bodies.carry(load_of(plant, 4.7))
+    rig.supervisor.bodies.carry(load_of(plant, 4.7))
     rig.arm.physics.carry(load_of(plant, 4.5))
-    assert abs(rig.supervisor.law.bodies.gravity_torque(start)[1]) > 39
+    assert abs(rig.supervisor.bodies.gravity_torque(start)[1]) > 39
     rig.loop.obey(Stop("asked"))
     log = rig.run(2.5)
     assert log.position[-1, 0] < A[0] + 0.3
@@ -166,8 +170,8 @@ def test_an_arm_that_is_pushed_towards_a_limit_is_stopped_before_it():
     rig.run(0.01)
     rig.arm.physics.velocity = np.eye(7)[5] * 0.35
     log = rig.run(2.0)
-    assert "joint_6" in rig.supervisor.fault
-    assert "nears its limit" in rig.supervisor.fault
+    assert "joint_6" in str(rig.ledger.fault)
+    assert "nears its limit" in str(rig.ledger.fault)
     assert log.position[:, 5].max() < 2.09
     assert_stopped_safely(rig, log)
 
@@ -185,7 +189,38 @@ def test_an_order_that_does_not_begin_at_the_reference_is_refused_and_the_motion
     rig, trajectory = under_way()
     rig.follow(trajectory, 2)
     rig.run(trajectory.duration)
-    assert [outcome[:2] for outcome in rig.supervisor.outcomes] == [(2, Ending.REFUSED), (1, Ending.REACHED)]
+    assert [outcome[:2] for outcome in rig.ledger.outcomes] == [(2, Ending.REFUSED), (1, Ending.REACHED)]
+
+
+def test_a_leased_order_runs_while_it_is_renewed_and_brakes_along_its_path_when_it_is_not():
+    plant = plant_of("light")
+    rig, trajectory = Rig(plant, A), turn(plant, A, 0, 1.0, 3.0)
+    rig.follow(trajectory, lease=0.2)
+    for _ in range(8):
+        rig.run(0.15)
+        rig.loop.obey(Renew(0.2))
+    rig.run(0.19)
+    assert rig.ledger.followed
+    log = rig.run(0.3)
+    assert (rig.outcome.ending, rig.ledger.fault) == (Ending.LAPSED, None)
+    assert distance_from_path(log, trajectory) < 0.002
+    assert_stopped_safely(rig, log)
+
+
+@pytest.mark.parametrize(("duration", "stops"), [(1.4, False), (20.0, True)], ids=["at speed", "creeping"])
+def test_the_certified_bound_is_a_norm_that_narrows_with_speed(duration, stops):
+    """Each of three joints is within the floor, and together they are not."""
+    plant = plant_of("heavy")
+    rig = Rig(plant, A)
+    rig.follow(turn(plant, A, 0, 1.0, duration), path=0.02, certified=TrackingBound(0.02, floor=0.002))
+    rig.run(0.6)
+    rig.arm.physics.position = rig.arm.physics.position + np.array([0, 0.0015, 0.0018, 0.0015, 0, 0, 0])
+    rig.run(1.0)
+    assert rig.outcome.ending is (Ending.OFF_PATH if stops else Ending.REACHED)
+    if stops:
+        cause = rig.outcome.cause
+        assert (cause.kind, cause.joint, cause.limit) == (Trouble.CERTIFIED_BOUND, "joint_3", 0.002)
+        assert cause.value == pytest.approx(0.0028, abs=1e-4)
 
 
 def test_bare_positions_are_joined_without_overshoot():

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
 
-from blaze_ros.control.law import Gains, PassivityLaw, Reference
+from blaze_ros.control.law import Gains, PassivityLaw
 from blaze_ros.control.motion import Path
 from blaze_ros.control.orders import Ending
+from blaze_ros.control.protocols import Reference
 from blaze_ros.model.plant import RigidBodies
 from blaze_ros.planning.world import World
 
@@ -80,7 +81,7 @@ def test_the_storage_function_falls():
         s = reference.velocity - v + gains.convergence * (reference.position - q)
         storage.append(s @ mass @ s / 2 + ((law.bias + push) ** 2 / law.adaptation).sum() / 2)
         resisting = bodies.torque(q, v, 0 * v) + actuators.damping * v + actuators.friction * np.tanh(v / 0.02)
-        a = np.linalg.solve(mass, law.torque(q, v, reference, step) + push - resisting)
+        a = np.linalg.solve(mass, law.torque(q, v, bodies.dynamics(q, v), reference, step) + push - resisting)
         q, v = q + step * v + step**2 * a / 2, v + step * a
     assert (np.diff(storage[::100]) < 0).all()
     assert storage[-1] < 1e-3 * storage[0]
@@ -88,9 +89,12 @@ def test_the_storage_function_falls():
 
 def test_no_error_gets_a_torque_past_the_limits():
     plant, rng = plant_of("heavy"), np.random.default_rng(0)
-    law = PassivityLaw(plant, Gains())
+    law, bodies = PassivityLaw(plant, Gains()), RigidBodies(plant)
     torques = np.abs(
-        [law.torque(*rng.normal(0, 5, (2, 7)), Reference(*rng.normal(0, 5, (3, 7))), 0.001) for _ in range(200)]
+        [
+            law.torque(q, v, bodies.dynamics(q, v), Reference(*rng.normal(0, 5, (3, 7))), 0.001)
+            for q, v in rng.normal(0, 5, (200, 2, 7))
+        ]
     )
     assert torques.max(axis=0) == pytest.approx(plant.limits.command_torque)
 
@@ -114,7 +118,7 @@ def test_a_motion_that_lifts_a_load_has_all_of_it_at_once(lead):
         step()
         rig.run(abs(lead))
     rig.run(0.04)
-    assert rig.supervisor.payload == pytest.approx(load)
+    assert rig.supervisor.payload.present == pytest.approx(load)
 
 
 def test_a_free_simulated_arm_keeps_its_energy():

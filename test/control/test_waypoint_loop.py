@@ -41,7 +41,7 @@ def arm():
 @pytest.fixture
 def loop(arm, monkeypatch):
     monkeypatch.setattr(waypoint_loop, "time", SimpleNamespace(monotonic=lambda: arm.now))
-    setup = Setup(plant_of("heavy"), lambda: arm, Gains(), Bounds(state_age=LONGEST_SILENCE))
+    setup = Setup(plant_of("heavy"), lambda: arm, Gains(), Bounds(state_age=LONGEST_SILENCE), np.zeros((7, 10)))
     return waypoint_loop.WaypointLoop(setup, arm)
 
 
@@ -64,11 +64,11 @@ def test_a_silent_arm_is_a_fault_however_many_commands_come(arm, loop, with_comm
         if with_commands:
             loop.obey(Grip(0.5))
         loop.cycle()
-    assert loop.status().fault == "the arm's state is stale: none came for 160 ms"
+    assert str(loop.status().fault) == "the arm's state is stale: none came for 0.160 s"
 
 
 def test_a_stall_of_the_loop_itself_is_a_fault(arm, loop):
     loop.cycle()
     arm.now += 0.2
     loop.cycle()
-    assert loop.status().fault == "the arm's state is stale: none came for 220 ms"
+    assert str(loop.status().fault) == "the arm's state is stale: none came for 0.220 s"

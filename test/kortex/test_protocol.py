@@ -18,8 +18,8 @@ from blaze_ros.arms.kortex.cyclic import Cyclic
 from blaze_ros.arms.kortex.emulator import wire
 from blaze_ros.arms.kortex.link import Link
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedError
-from blaze_ros.control.law import Reference
 from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.protocols import Reference
 from blaze_ros.model.plant import RigidBodies
 
 HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]

@@ -1,5 +1,7 @@
 """The controller node, over DDS."""
 
+import time
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
@@ -11,6 +13,7 @@ from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request
 from support.threads import main_thread_held
 
 from blaze_ros.nodes.messages import duration_message, time_message
+from blaze_ros.nodes.system import CONTROLLER
 
 Result = FollowJointTrajectory.Result
 NEAR = changed(A, joint_1=-0.6)
@@ -135,7 +138,10 @@ def test_the_topic_moves_the_arm(sim):
 
 @pytest.fixture(scope="module")
 def obstructed():
+    """With contact detection switched off while it runs, as for a contact that is meant."""
     with system(actuators=True, simulator={"upper_stops": {"joint_1": -0.65}}) as user:
+        assert "at least 0.1" in user.set_parameter(CONTROLLER, "contact.scale", 0.0).reason
+        assert user.set_parameter(CONTROLLER, "contact.enabled", False).successful
         yield user
 
 
@@ -171,3 +177,36 @@ def test_a_fault_stands_until_it_is_reset(obstructed):
     obstructed.assert_holding()
     assert obstructed.trigger("reset_fault").success
     obstructed.go(A)
+
+
+def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
+    with system(simulator={"upper_stops": {"joint_1": 0.3}}) as user:
+        user.go(D)
+        user.states.clear()
+        refusal = user.move(request(B, speed=0.25)).error_code
+        assert refusal.val == Codes.CONTROL_FAILED
+        assert "contact at joint_1" in refusal.message
+        user.assert_holding()
+        assert np.abs(np.array([state.position for state in user.states]) - A)[:, 1:].max() < 0.02
+        assert abs(user.fresh_state().effort[0]) < 0.5
+        user.go(D)
+
+
+@pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (100, 0.4)])
+def test_a_stream_of_single_points_ends_at_the_last_and_never_turns_back(sim, rate, due):
+    sim.publish(TOPIC, waypoints())
+    publisher, began = sim.publisher(TOPIC), time.monotonic()
+    for number in range(1, 2 * rate + 1):
+        time.sleep(max(began + number / rate - time.monotonic(), 0))
+        publisher.publish(waypoints((due, changed(A, joint_1=A[0] + 0.2 * number / rate))))
+    sim.until(lambda: abs(sim.position()[0] - A[0] - 0.4) < 1e-4, "the arm to reach the last point", 10)
+    sim.assert_holding()
+    turns = np.array([state.position[0] for state in sim.states])
+    assert (np.maximum.accumulate(turns) - turns).max() < 2e-4
+
+
+def test_a_trajectory_on_the_topic_may_end_in_motion(sim):
+    sim.publish(TOPIC, waypoints((0.8, NEAR), velocities=[0.3, 0, 0, 0, 0, 0, 0]))
+    sim.until(lambda: sim.position()[0] > NEAR[0] + 0.005, "the arm to pass the last point", 10)
+    sim.assert_holding()
+    assert sim.position()[0] < NEAR[0] + 0.03

@@ -1,23 +1,32 @@
 """The torque loop on the simulated arm, in simulated time."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 import blaze_ros
+from blaze_ros.arms.sensors import sensor_errors
 from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
+from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.orders import Order, Tolerances
+from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
+from blaze_ros.files import package_file
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
-from blaze_ros.model.plant import Plant, joint_difference, payload_of
+from blaze_ros.model.plant import Plant, joint_difference, payload_of, tool_load
 from blaze_ros.model.poses import make_pose
+from blaze_ros.model.reading import read_document
+from blaze_ros.model.robot_file import load_robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Solid, Sphere
 
 # The `actuators` setting of each plant: rigid bodies alone, rotors under current control, and torque mode.
 PLANTS = {"rigid": False, "light": {"inertia": [0.3] * 4 + [0.18] * 3}, "heavy": True}
+GEN3 = load_robot("gen3")
 A = [-0.8, 0.6, 0, 1.2, 0, 1.34, 0]
 B = [0.8, 0.6, 0, 1.2, 0, 1.34, 0]
 MOTIONS = {
@@ -32,6 +41,7 @@ MOTIONS = {
 }
 
 
+@cache
 def planned(motion, plant, **settings):
     settings = {"actuators": PLANTS[plant], "torque_reserve": 0.1} | settings
     problem = blaze_ros.load_problem(MOTIONS[motion] | {"settings": settings})
@@ -40,6 +50,7 @@ def planned(motion, plant, **settings):
     return problem, result.trajectory
 
 
+@cache
 def plant_of(name):
     problem = blaze_ros.load_problem({"start": A, "goal": B, "settings": {"actuators": PLANTS[name]}})
     return Plant(problem.robot.urdf, problem.robot.limits, problem.settings.actuators, problem.settings.gravity)
@@ -48,6 +59,25 @@ def plant_of(name):
 def load_of(plant, mass):
     ball = Solid(Sphere(0.04), make_pose((0, 0, 0.05)))
     return payload_of(plant.urdf, [AttachedObject("load", (ball,), "end_effector_link", mass=mass)])
+
+
+def turn(plant, start, joint, angle, seconds):
+    """One joint's motion from rest to rest."""
+    start = np.array(start, float)
+    points = Points(np.array([seconds]), start + angle * np.eye(len(start))[[joint]], None, None)
+    return join(plant, Reference(start, 0 * start, 0 * start), points)
+
+
+def stop_at(joint, position):
+    """The `stops` of a Gen3 with something in the way of one joint as it rises."""
+    stops = np.full((2, 7), np.nan)
+    stops[1, joint] = position
+    return stops
+
+
+def recorded_sensors():
+    (node,) = read_document(package_file("config/recorded_sensors.yaml")).values()
+    return sensor_errors(GEN3, node["ros__parameters"]["sensors"])
 
 
 @dataclass
@@ -66,13 +96,15 @@ class Rig:
     def __init__(self, plant, start, rate=1000, gains=None, arm_type=SimulatedArm, **simulation):
         self.plant, self.rate = plant, rate
         self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
-        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds()), self.arm)
+        undeclared = tool_load(GEN3, UNDECLARED_MASS)
+        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds(), undeclared), self.arm)
         self.supervisor = self.loop.supervisor
+        self.ledger = self.loop.ledger
 
-    def follow(self, trajectory, number=1, start=None, path=np.inf, goal=0.01):
+    def follow(self, trajectory, number=1, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
         ones = np.ones(len(trajectory.joint_names))
-        tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5)
-        self.loop.obey(Order(number, trajectory, tolerances, start))
+        tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5, certified)
+        self.loop.obey(Order(number, trajectory, tolerances, start, lease))
 
     def run(self, seconds):
         rows = []
@@ -86,4 +118,4 @@ class Rig:
 
     @property
     def outcome(self):
-        return self.supervisor.outcomes[-1]
+        return self.ledger.outcomes[-1]

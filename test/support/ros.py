@@ -21,7 +21,9 @@ from moveit_msgs.msg import (
     RobotTrajectory,
 )
 from moveit_msgs.srv import GetPlanningScene
+from rcl_interfaces.srv import SetParameters
 from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
@@ -166,6 +168,10 @@ class User(Client):
         self._publishers[topic].publish(message)
         self.pause(0.005)
 
+    def publisher(self, topic):
+        """The one that `publish` has made."""
+        return self._publishers[topic]
+
     def fresh_state(self):
         self.states.extend(message for message, _ in take_all(self._joint_states))
         count = len(self.states)
@@ -202,6 +208,10 @@ class User(Client):
 
     def trigger(self, name):
         return self.call(Trigger, f"{CONTROLLER}/{name}")
+
+    def set_parameter(self, node, name, value):
+        change = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=[change]).results[0]
 
     def scene(self, parts=0):
         asked = GetPlanningScene.Request().components

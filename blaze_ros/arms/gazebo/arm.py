@@ -21,6 +21,7 @@ from blaze_ros.arms.gazebo.mirror import Mirror
 from blaze_ros.arms.gazebo.models import world_sdf
 from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.arms.pacing import Pacer
+from blaze_ros.arms.sensors import SensorErrors, Sensors
 from blaze_ros.arms.simulated import servo_velocity
 from blaze_ros.files import package_file
 from blaze_ros.model.arrays import Floats
@@ -45,6 +46,7 @@ class GazeboOptions:
     rate: float
     real_time_factor: float
     window: bool
+    sensors: SensorErrors | None = None
 
     @property
     def contact_topic(self) -> str:
@@ -64,6 +66,7 @@ class GazeboArm(Arm):
         self._parked_at: tuple[Floats, Floats] | None = None
         self._owes_reply, self._failure = False, ""
         self._pacer, self._real_time_factor = Pacer(), options.real_time_factor
+        self._sensors = options.sensors and Sensors(options.sensors)
         self._contacts: dict[str, float] = {}
         self._channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
@@ -80,6 +83,10 @@ class GazeboArm(Arm):
         _share_a_core(os.getpid(), self._server.pid)
 
     def read(self) -> ArmState:
+        state = self._exchange()
+        return self._sensors.measure(state) if self._sensors else state
+
+    def _exchange(self) -> ArmState:
         if self._failure:
             raise ArmError(self._failure)
         try:

@@ -1,0 +1,65 @@
+"""The errors of a real arm's sensors, laid over a simulated arm's state. Joint arrays are (n,), in SI units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.model import documents as doc
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState
+from blaze_ros.model.robot import Robot
+
+RIPPLE_FREQUENCIES = (0.1, 3.0)  # Hz, at least and at most
+MOST_WAVES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class SensorErrors:
+    """Measured torque is off by `torque_offset`, and wanders about that by `torque_rms`, up to `torque_peak`.
+
+    `velocity_noise` is the standard deviation of white noise.
+    """
+
+    torque_offset: Floats
+    torque_rms: Floats
+    torque_peak: Floats
+    velocity_noise: Floats
+
+
+def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
+    """From the parameter group `sensors`, or None if that is empty."""
+    zeros = np.zeros(len(robot.joint_names))
+    sizes = doc.per_joint(robot.joint_names, doc.number(0, 1000), zeros)
+    schema = doc.record(
+        torque_offset=doc.per_joint(robot.joint_names, doc.number(-1000, 1000), zeros),
+        torque_rms=sizes,
+        torque_peak=sizes,
+        velocity_noise=sizes,
+    )
+    figures = doc.validate(schema, given, ["sensors"])
+    unset = dict.fromkeys(("torque_offset", "torque_rms", "torque_peak", "velocity_noise"), zeros)
+    return SensorErrors(**unset | figures) if figures else None
+
+
+class Sensors:
+    """What is left of a real torque after the model is smooth and bounded, so it is drawn as a sum of slow waves.
+
+    N equal waves peak at √(2N) times their rms. Each joint gets as many as reach its `torque_peak`.
+    """
+
+    def __init__(self, errors: SensorErrors, seed: int = 0) -> None:
+        self._errors = errors
+        self._rng = np.random.default_rng(seed)
+        crest = errors.torque_peak / np.maximum(errors.torque_rms, 1e-9)
+        waves = np.ceil(crest**2 / 2 - 1e-9).clip(1, MOST_WAVES)[:, None]
+        self._amplitudes = errors.torque_rms[:, None] * np.sqrt(2 / waves) * (np.arange(waves.max()) < waves)
+        slowest, fastest = np.log(RIPPLE_FREQUENCIES)
+        self._rates = 2 * np.pi * np.exp(self._rng.uniform(slowest, fastest, self._amplitudes.shape))
+        self._phases = self._rng.uniform(0, 2 * np.pi, self._amplitudes.shape)
+
+    def measure(self, state: ArmState) -> ArmState:
+        ripple = (self._amplitudes * np.sin(self._rates * state.time + self._phases)).sum(axis=1)
+        noise = self._errors.velocity_noise * self._rng.standard_normal(len(ripple))
+        torque = state.torque + self._errors.torque_offset + ripple
+        return state._replace(velocity=state.velocity + noise, torque=torque)

@@ -1,0 +1,37 @@
+"""The kinds of fault that end an order, or stand until a reset."""
+
+from enum import unique
+
+from blaze_ros.model.faults import FaultKind
+
+
+@unique
+class Trouble(FaultKind):
+    """Angles are in rad, torques in N·m and times in s."""
+
+    STOP = "{detail}"
+    REPLACED = "a newer trajectory replaced it"
+    NOT_AT_START = "the arm is no longer where this trajectory begins"
+    NO_TAKEOVER = "in waypoint mode, stop the arm first"
+    LEASE = "the planner no longer vouches for the motion: it is busy with the scene, frozen or gone"
+
+    CONTACT = "contact at {joint}: it feels {value:.1f} N·m from outside, above {limit:.1f}"
+    CERTIFIED_BOUND = (
+        "the tracking error is {value:.4f}, mostly at {joint}, above the {limit:.4f} that the certificate covers at "
+        "this speed; check the payload and the actuator figures, or raise tracking_error and tracking_floor"
+    )
+    POSITION_ERROR = "the position error of {joint} is {value:.4f}, above {limit:g}"
+    VELOCITY_ERROR = "the velocity error of {joint} is {value:.4f}, above {limit:g}"
+    GOAL_POSITION = "{time:g} s after the end, the position error of {joint} is {value:.4f}, above {limit:g}"
+    GOAL_VELOCITY = "{time:g} s after the end, the velocity error of {joint} is {value:.4f}, above {limit:g}"
+    NO_END = "the arm did not report the end of its motion"
+
+    OVERSPEED = "{joint} moves at {value:.0%} of its velocity limit"
+    NEAR_LIMIT = "{joint} is at {value:.4f} and nears its limit of {limit:g}"
+    OSCILLATION = "{joint} oscillates; check the actuator figures and the payload"
+    STALE_STATE = "the arm's state is stale: none came for {value:.3f} s"
+    BAD_STATE = "the arm reported a value that is not finite"
+    BAD_TORQUE = "the control law gave a torque that is not finite"
+    STALLED = "the torque loop stalled for {value:.3f} s"
+    DRIVER = "the driver reports: {detail}"
+    CRASH = "the controller failed: {detail}"

@@ -1,0 +1,46 @@
+"""What the supervisor needs of a control law, and of whatever tells that law where to go. Joint arrays are (n,)."""
+
+from typing import NamedTuple, Protocol
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Dynamics
+
+
+class Reference(NamedTuple):
+    """Where the arm should be at one instant, in SI units."""
+
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
+
+
+class ControlLaw(Protocol):
+    def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
+        """The command [N·m], within the limits. The law may learn from the last `step` seconds."""
+
+    def restart(self, offset: Floats) -> None:
+        """Begin anew, knowing only that the model's torque falls short by `offset` [N·m]."""
+
+    def remember(self) -> None:
+        """Keep what has been learnt so far: the arm rests, and touches nothing."""
+
+    def forget(self) -> None:
+        """Go back to what was last remembered, since all that was learnt after it may be an obstacle's push."""
+
+
+class ReferenceSource(Protocol):
+    @property
+    def reference(self) -> Reference: ...
+
+    @property
+    def progress(self) -> float:
+        """How far it has come, as a time on its own course [s]."""
+
+    @property
+    def at_rest(self) -> bool: ...
+
+    def advance(self, step: float, state: ArmState | None) -> None:
+        """Move on by `step` seconds. `state` is None in a cycle that brought no usable measurement."""
+
+    def brake(self) -> None:
+        """Come to rest as soon as the limits allow."""

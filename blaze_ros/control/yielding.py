@@ -1,0 +1,40 @@
+"""The reference after a contact: wherever the arm is, so that the law only carries and damps it."""
+
+import numpy as np
+
+from blaze_ros.control.protocols import Reference
+from blaze_ros.model.arrays import Flags
+from blaze_ros.model.plant import ArmState
+
+STILL = 0.02  # rad/s
+SHORTEST = 0.25  # s; an arm that rebounds is still for a moment while it presses hardest
+LONGEST = 1.5  # s
+
+
+class Yielding:
+    """It rests once the arm has come to rest by itself, or has had long enough.
+
+    `touched` (n,) are the joints that feel the contact. One that does not, and was to stand still, is held where it
+    was: it pushes against nothing, and the impact should not throw it.
+    """
+
+    def __init__(self, before: Reference, touched: Flags, state: ArmState) -> None:
+        self._before = before
+        self._gives_way = touched | (np.abs(before.velocity) > STILL)
+        self.reference = self._at(state)
+        self.progress = 0.0
+        self.at_rest = False
+
+    def advance(self, step: float, state: ArmState | None) -> None:
+        self.progress += step
+        if state is not None:
+            self.reference = self._at(state)
+            self.at_rest = self.progress > SHORTEST and bool(np.abs(state.velocity).max() < STILL)
+        self.at_rest |= self.progress > LONGEST
+
+    def brake(self) -> None:
+        """It is braking already."""
+
+    def _at(self, state: ArmState) -> Reference:
+        still = np.zeros_like(state.position)
+        return Reference(np.where(self._gives_way, state.position, self._before.position), still, still)

@@ -1,0 +1,56 @@
+"""What the planner tells our own controller about a goal, beyond its trajectory."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.tracking_bound import TrackingBound
+from blaze_ros.planning.problem import Settings
+
+MARK = "blaze_ros:"
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """The assumptions of a motion's certificate, for the controller to keep true.
+
+    `lease` names the motion, in all the goals that carry it out. It may run for `seconds`, and then as the lease is
+    renewed. The arm must be within `start_tolerance` of the first point [rad, as a norm], and stay within `bound`.
+    `payload` (n, 10) and `model`, from `model_digests`, are what it was planned with.
+    """
+
+    lease: str
+    seconds: float
+    start_tolerance: float
+    bound: TrackingBound | None
+    payload: list[list[float]]
+    model: dict[str, str]
+
+    def to_text(self) -> str:
+        return MARK + json.dumps(asdict(self))
+
+    @classmethod
+    def from_text(cls, text: str) -> "Ticket | None":
+        """None for any text that is not meant as a ticket. Raises BlazeError."""
+        if not text.startswith(MARK):
+            return None
+        try:
+            fields = json.loads(text.removeprefix(MARK))
+            return cls(**fields | {"bound": fields["bound"] and TrackingBound(**fields["bound"])})
+        except (ValueError, TypeError, KeyError):
+            raise BlazeError("its ticket cannot be read; run the planner and the controller of one release") from None
+
+
+def model_digests(robot: Robot, settings: Settings) -> dict[str, str]:
+    """A digest of each parameter that the two nodes must agree on, by its name."""
+    actuators = settings.actuators
+    parts = {
+        "robot": robot.urdf.text.encode(),
+        "mounting": (np.array(settings.gravity, float) + 0.0).tobytes(),
+        "actuators": np.array([actuators.inertia, actuators.damping, actuators.friction], float).tobytes(),
+    }
+    return {name: hashlib.sha256(content).hexdigest()[:12] for name, content in parts.items()}

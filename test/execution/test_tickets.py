@@ -1,0 +1,95 @@
+"""The controller holds a planned goal to the assumptions of its certificate."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.desk import Desk, request
+from support.rig import A
+
+from blaze_ros import BlazeError
+from blaze_ros.control.orders import Ending
+from blaze_ros.execution.admission import NotAtStartError
+from blaze_ros.execution.ticket import Ticket
+from blaze_ros.model.plant import payload_of
+from blaze_ros.model.scene.scene import AttachedObject
+from blaze_ros.model.shapes import Solid, Sphere
+from blaze_ros.model.tracking_bound import TrackingBound
+
+FIRST = np.eye(7)[0]
+LOAD = AttachedObject("load", (Solid(Sphere(0.04)),), "end_effector_link", mass=1.5)
+
+
+@pytest.fixture
+def desk():
+    return Desk()
+
+
+def ticket(desk, **changes):
+    usual = Ticket("first", 0.2, 0.002, TrackingBound(0.02, 0.002), np.zeros((7, 10)).tolist(), desk.model)
+    return replace(usual, **changes)
+
+
+def planned(desk, offset=0.0, **changes):
+    start, still = desk.status.state.position + offset, np.zeros((2, 7))
+    return request([0, 1.0], [start, start + 0.2 * FIRST], still, still, ticket=ticket(desk, **changes))
+
+
+def test_a_ticket_survives_its_text_and_other_text_is_none(desk):
+    assert Ticket.from_text(ticket(desk).to_text()) == ticket(desk)
+    assert Ticket.from_text(ticket(desk, bound=None).to_text()).bound is None
+    assert Ticket.from_text("base_link") is None
+    with pytest.raises(BlazeError, match="one release"):
+        Ticket.from_text(ticket(desk).to_text().replace("seconds", "novelty"))
+
+
+def test_no_lead_in_is_added_to_a_certified_trajectory(desk):
+    away = planned(desk, offset=np.array([0, 0.0015, 0.0015, 0, 0, 0, 0]))
+    with pytest.raises(NotAtStartError):
+        desk.submit(away)
+    assert desk.submit(replace(away, ticket=None)).trajectory.duration > 1.0
+
+
+def test_a_planned_goal_does_not_take_over_from_another_clients(desk):
+    desk.submit(request([2.0], [A + 0.1 * FIRST]))
+    desk.run(0.02)
+    with pytest.raises(NotAtStartError):
+        desk.submit(planned(desk))
+
+
+def test_the_payload_must_be_in_force_first(desk):
+    loaded = planned(desk, payload=payload_of(desk.rig.plant.urdf, [LOAD]).tolist())
+    with pytest.raises(BlazeError, match=r"payload of 1\.5 kg, and another, of 0 kg"):
+        desk.submit(loaded)
+    desk.dispatcher.carry((LOAD,))
+    desk.run(0.02)
+    with pytest.raises(BlazeError, match=r"payload of 0 kg, and another, of 1\.5 kg"):
+        desk.submit(planned(desk))
+    desk.submit(loaded)
+
+
+@pytest.mark.parametrize(("name", "other"), [("actuators", {"plant": "heavy"}), ("mounting", {"mounting": "ceiling"})])
+def test_a_planner_with_another_model_is_refused_by_name(desk, name, other):
+    with pytest.raises(BlazeError, match=f"'{name}' differs"):
+        desk.submit(planned(desk, model=Desk(**other).model))
+
+
+@pytest.mark.parametrize(("lease", "ending"), [("first", Ending.REACHED), ("another", Ending.LAPSED)])
+def test_only_its_own_lease_keeps_a_motion_going(desk, lease, ending):
+    desk.submit(planned(desk))
+    for _ in range(12):
+        desk.run(0.1)
+        desk.dispatcher.renew(lease, 0.2)
+    assert desk.status.outcomes[-1].ending is ending
+
+
+@pytest.mark.parametrize(("means", "words"), [("stop", "someone asked"), ("goal", "replaced")])
+def test_a_pausing_motion_cannot_go_on_after_a_stop_or_another_clients_goal(desk, means, words):
+    desk.submit(planned(desk))
+    desk.run(0.4)
+    assert desk.status.outcomes[-1].ending is Ending.LAPSED
+    desk.dispatcher.halt("someone asked") if means == "stop" else desk.submit(request([0.2], [A]))
+    desk.run(0.4)
+    with pytest.raises(BlazeError, match=words):
+        desk.submit(planned(desk))
+    desk.submit(planned(desk, lease="second"))

@@ -1,0 +1,60 @@
+"""The controller's logic in front of a rig, with no ROS and in simulated time."""
+
+import numpy as np
+
+import blaze_ros
+from blaze_ros.control.lead_in import Points
+from blaze_ros.control.orders import Tolerances
+from blaze_ros.execution.admission import Admission, Request
+from blaze_ros.execution.dispatch import Dispatcher
+from blaze_ros.execution.stream import Stream
+from blaze_ros.execution.ticket import model_digests
+from blaze_ros.loop.messages import Renew
+from support.rig import GEN3, PLANTS, A, Rig, plant_of
+
+EPOCH = 1000.0  # the ROS time of the arm's time 0
+TOLERANCES = Tolerances(np.full((2, 7), np.inf), np.outer([0.01, 0.02], np.ones(7)), 1.0)
+
+
+def request(times, positions, velocities=None, accelerations=None, stamp=0.0, **fields):
+    columns = (
+        None if rows is None else np.array(rows, float) for rows in (times, positions, velocities, accelerations)
+    )
+    return Request(Points(*columns), stamp, TOLERANCES, **fields)
+
+
+class Desk:
+    """Commands take `latency` seconds to reach the loop. `positions` are the true ones, at each cycle."""
+
+    def __init__(self, plant="rigid", latency=0.004, **settings):
+        problem = blaze_ros.load_problem({"start": A, "goal": A, "settings": {"actuators": PLANTS[plant]} | settings})
+        self.rig = Rig(plant_of(plant), A, rate=500)
+        self.model = model_digests(GEN3, problem.settings)
+        self.status, self.sent, self.latency, self._in_transit = self.rig.loop.status(), 0, latency, []
+        admission = Admission(GEN3, problem.settings, self.rig.plant)
+        self.dispatcher = Dispatcher(self, admission, self.rig.plant, self.model)
+        self.stream = Stream(self.dispatcher, lambda status: EPOCH + status.state.time)
+        self.positions = []
+
+    @property
+    def now(self):
+        return self.status.state.time
+
+    def send(self, command):
+        self.sent += not isinstance(command, Renew)
+        self._in_transit.append((self.now + self.latency, command))
+
+    def submit(self, request):
+        return self.dispatcher.submit(request, self.dispatcher.ready_status(), EPOCH + self.now)
+
+    def run_until(self, time):
+        while self.now < time:
+            self.stream.advance()
+            while self._in_transit and self._in_transit[0][0] <= self.now:
+                self.rig.loop.obey(self._in_transit.pop(0)[1])
+            self.rig.loop.cycle()
+            self.status = self.rig.loop.status()
+            self.positions.append(self.rig.arm.physics.position)
+
+    def run(self, seconds):
+        self.run_until(self.now + seconds)
