@@ -1,18 +1,17 @@
 """How the kernels are compiled."""
 
 import importlib
-import pkgutil
 
 from numba.core.dispatcher import Dispatcher
 from support.problems import CLUTTER, CRANE, make_problem
 
 import blaze_ros
+from blaze_ros.aghf.kernels.cache import PACKAGE, kernel_sources
 from blaze_ros.planning.planner import warm_up
 
 
 def kernels():
-    packages = [importlib.import_module(f"blaze_ros.{part}.kernels") for part in ("aghf", "planning")]
-    names = [found.name for p in packages for found in pkgutil.iter_modules(p.__path__, f"{p.__name__}.")]
+    names = [".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) for path in kernel_sources()]
     values = [value for name in names for value in vars(importlib.import_module(name)).values()]
     return {value.__name__: value for value in values if isinstance(value, Dispatcher)}
 
