@@ -82,8 +82,8 @@ def distances(world: World, positions: Floats) -> Contest:
     frames, geometry, request = world.mechanism.frames(positions), world.geometry, coal.DistanceRequest()
 
     def placed(k: int, thing: int) -> tuple[Any, Any]:
-        pose = frames[k, world.things.frames[thing]].T @ geometry.poses[thing]
-        return geometry.shapes[thing].to_coal(), coal.Transform3s(pose[:, :3], pose[:, 3])
+        shape, rotation, centre = world.placed(frames[k], thing)
+        return shape.to_coal(), coal.Transform3s(rotation, centre)
 
     solids = range(len(geometry.bodies), len(geometry.names))
     members = [[second] if second < len(geometry.bodies) else solids for second in world.things.pairs[:, 1]]

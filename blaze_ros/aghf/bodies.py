@@ -13,6 +13,7 @@ from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Cylinder, Hull, Mesh, Primitive, Sphere
+from blaze_ros.model.sizes import MOST_CARRIED
 
 FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm
 MOST_CELLS = 300
@@ -56,13 +57,14 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
     return tuple(bodies)
 
 
-def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> list[Body]:
+@lru_cache(maxsize=MOST_CARRIED)
+def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> tuple[Body, ...]:
     frame, link_pose = skeleton.mount(item.link)
     bodies = []
     for shape, pose in (solid.moved(link_pose).drawn() for solid in item.solids):
         convex = shape.hull if isinstance(shape, Mesh) else shape
         bodies.append(Body(item.name, item.link, frame, convex, pose, *_tree(pose, covering_spheres(convex))))
-    return bodies
+    return tuple(bodies)
 
 
 def _tree(pose: Floats, spheres: Floats) -> tuple[Floats, Ints]:

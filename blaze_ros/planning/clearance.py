@@ -28,8 +28,10 @@ class ClearanceProof:
         self._floors = world.things.clearances + world.floor_margins
         self._proof = new_proof(len(world.things.pairs), len(world.robot.joint_names))
 
-    def run(self) -> Proof:
-        """The least distances that were measured. Raises BreachError where a pair is too near."""
+    def run(self, *, measures: bool = True) -> Proof:
+        """Raises BreachError where a pair is too near. Without `measures`, no time goes to the least distances."""
+        if not measures:
+            self._proof.least[:] = 0.0
         world = self._world
         pieces = self._pieces
         for contact in world.engulfed(pieces.quintics[0, :, 0]):  # later, it would have to cross the surface
@@ -81,7 +83,7 @@ class ClearanceProof:
         time = self._pieces.times[piece] + elapsed
         floor = self._floors[pair]
         cutoff = float(max(clearance, floor) + EXACT_RANGE)
-        contacts = self._world.near(self._pieces.position(piece, elapsed), pair, cutoff)
+        contacts = self._world.near(self._pieces.position(piece, elapsed), pair, cutoff, exact_within=floor + LEEWAY)
         if not contacts:
             return cutoff, cutoff
         contacts.sort(key=lambda contact: contact.gap)

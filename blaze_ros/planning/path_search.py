@@ -46,7 +46,7 @@ class PathSearch:
         self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
         unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
-        self._levers = np.maximum(world.geometry.levers.max(axis=0, initial=0.0), 0.05)
+        self._levers = np.maximum(world.geometry.levers[: len(world.geometry.bodies)].max(axis=0, initial=0.0), 0.05)
         # A weak arm may have to swing through poses that it cannot hold.
         self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=attempt % 5 != 4)
 

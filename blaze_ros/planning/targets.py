@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pinocchio as pin
 
-from blaze_ros.aghf.geometry import KINDS
+from blaze_ros.aghf.blocks import KINDS
 from blaze_ros.aghf.kernels.vectors import as_frames
 from blaze_ros.aghf.mechanism import Skeleton, skeleton_of
 from blaze_ros.aghf.terms.functions import Constraint

@@ -1,10 +1,9 @@
 """One problem's robot and scene, ready to be asked about poses."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
-import coal
 import numpy as np
 
 from blaze_ros.aghf.geometry import Geometry
@@ -17,12 +16,12 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import Scene
-from blaze_ros.model.shapes import Mesh
 from blaze_ros.planning.faults import LIMITS, TOUCHING, Breach
 from blaze_ros.planning.problem import Settings
+from blaze_ros.planning.separation import Placed, nearest_gaps, nearest_point, separation, tighter
 from blaze_ros.planning.targets import PathConstraint
 
-GJK_ERROR = 1e-6  # m
+FEW = 4  # things near a body, which are all measured
 _UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
 
 
@@ -36,11 +35,21 @@ class Contact(NamedTuple):
 
 
 class World:
-    def __init__(self, robot: Robot, scene: Scene, settings: Settings, constraints: Sequence[Constraint] = ()) -> None:
+    """A robot in a scene. Without `self_collision`, its only pairs are those with obstacles."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        scene: Scene,
+        settings: Settings,
+        constraints: Sequence[Constraint] = (),
+        *,
+        self_collision: bool = True,
+    ) -> None:
         self.robot, self.settings, self.constraints = robot, settings, constraints
         self.limits: Limits = settings.limits
         self.mechanism = Mechanism(robot.urdf, settings.gravity, scene.attached)
-        self.geometry = Geometry(robot, scene, self.limits, settings.clearance)
+        self.geometry = Geometry(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
         self.things = self.geometry.things
 
     @cached_property
@@ -118,33 +127,43 @@ class World:
 
     def engulfed(self, pose: Floats) -> list[Contact]:
         """What is inside a cone in a pose (n,)."""
-        inside = self.geometry.engulfed(self.mechanism.frames(pose[:, None])[0]) if self.geometry.cones else ()
+        inside = self.geometry.engulfed(self.mechanism.frames(pose[:, None])[0]) if self.geometry.has_cones else ()
         return [Contact(pair, int(self.things.pairs[pair, 0]), cone, 0.0) for pair, cone in inside]
 
-    def near(self, pose: Floats, pair: int, cutoff: float) -> list[Contact]:
+    def near(self, pose: Floats, pair: int, cutoff: float, *, exact_within: float = np.inf) -> list[Contact]:
         """What the spheres of a pair's body are within `cutoff` of.
 
-        Each gap is from the convex shapes or the spheres, whichever is tighter.
+        Each gap is from the convex shapes or the spheres, whichever is tighter. Of many things, those that are neither
+        the nearest nor within `exact_within` may be left out, but for the one with the least bound on its gap.
         """
-        frames, body = self.mechanism.frames(pose[:, None])[0], int(self.things.pairs[pair, 0])
-        gaps, placed, contacts = member_gaps(self.things, frames, pair, cutoff), self._placed(frames, body), []
-        for other in np.flatnonzero(~(gaps >= cutoff)).tolist():
-            by_shapes = _separation(*placed, *self._placed(frames, other))
-            contacts.append(Contact(pair, body, other, by_shapes if by_shapes > gaps[other] else float(gaps[other])))
-        return contacts
+        frames = self.mechanism.frames(pose[:, None])[0]
+        body = int(self.things.pairs[pair, 0])
+        placed = self.placed(frames, body)
+        gaps = member_gaps(self.things, frames, pair, cutoff)
+        others = np.flatnonzero(~(gaps >= cutoff))
+        if len(others) > FEW and exact_within < cutoff:
+            measured = nearest_gaps(
+                placed, self.things, others, gaps[others], exact_within, partial(self.placed, frames)
+            )
+            return [Contact(pair, body, other, gap) for other, gap in measured]
+        return [
+            Contact(pair, body, other, tighter(separation(placed, self.placed(frames, other))[0], gaps[other]))
+            for other in others.tolist()
+        ]
 
     def nearest_point(self, pose: Floats, contact: Contact) -> tuple[Floats, Floats]:
         """The point midway between a contact's convex shapes, and the direction from the body to the other."""
         frames = self.mechanism.frames(pose[:, None])[0]
-        result = _measure(*self._placed(frames, contact.body), *self._placed(frames, contact.other))
-        return (np.array(result.getNearestPoint1()) + result.getNearestPoint2()) / 2, np.array(result.normal)
+        return nearest_point(self.placed(frames, contact.body), self.placed(frames, contact.other))
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
-    def _placed(self, frames: Floats, thing: int) -> tuple[Any, Floats, Floats]:
-        frame, pose = frames[self.things.frames[thing]], self.geometry.poses[thing]
-        return self.geometry.shapes[thing], frame[:3].T @ pose[:3, :3], pose[:3, 3] @ frame[:3] + frame[3]
+    def placed(self, frames: Floats, thing: int) -> Placed:
+        """A body's or a solid's shape in the base frame, at frames (n + 1, 4, 3)."""
+        frame = frames[self.things.frames[thing]]
+        pose = self.things.poses[thing] @ frame[:3]
+        return Placed(self.geometry.shapes[thing], pose[:3].T, pose[3] + frame[3])
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
         """Of a contact that is within a clearance [m]."""
@@ -176,28 +195,3 @@ def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -
             Breach.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
         )
     return Fault(Breach.CONSTRAINT, value=float(value), time=time, detail=constraint.name)
-
-
-def _measure(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> Any:
-    request, result = coal.DistanceRequest(), coal.DistanceResult()
-    request.gjk_tolerance = 1e-10
-    placed_a, placed_b = coal.Transform3s(rotation_a, centre_a), coal.Transform3s(rotation_b, centre_b)
-    coal.distance(a.to_coal(), placed_a, b.to_coal(), placed_b, request, result)
-    return result
-
-
-def _separation(a: Any, rotation_a: Floats, centre_a: Floats, b: Any, rotation_b: Floats, centre_b: Floats) -> float:
-    """The width of the slab between two convex shapes, across the direction that coal finds.
-
-    It is a true lower bound whether or not coal's search has converged. A mesh has no slab, so coal's figure stands.
-    """
-    result = _measure(a, rotation_a, centre_a, b, rotation_b, centre_b)
-    if isinstance(b, Mesh):
-        return float(result.min_distance) - GJK_ERROR
-    across = np.array(result.normal)
-    if not (length := float(np.sqrt(across @ across))) > 0:
-        return -np.inf
-    across /= length
-    return float(
-        across @ (centre_b - centre_a) - a.extent_along(across @ rotation_a) - b.extent_along(-across @ rotation_b)
-    )

@@ -1,25 +1,59 @@
 """What surrounds the robot, what it carries, and which contacts are allowed."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+import operator
+import struct
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Ints
 from blaze_ros.model.shapes import Plane, Solid, triangle_count
 from blaze_ros.model.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 
 HEAVIEST = 1e6  # kg
 
+_serials = itertools.count()
+
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Solids in the robot's base frame."""
+    """Solids in the robot's base frame. They must not change: an edit makes a new obstacle.
+
+    `derived` keeps what other layers work out from the solids, for as long as the obstacle lives.
+    """
 
     name: str
     solids: tuple[Solid, ...]
+    derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _census_row: bytes = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        row = struct.pack("3q", next(_serials), len(self.solids), triangle_count(self.solids))
+        object.__setattr__(self, "_census_row", row)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is another obstacle, and has nothing derived yet."""
+        return Obstacle, (self.name, self.solids)
+
+
+class Census(NamedTuple):
+    """For each of O obstacles: a serial number that no other has, and how many solids and triangles it has (O,)."""
+
+    serials: Ints
+    solids: Ints
+    triangles: Ints
+
+    @classmethod
+    def of(cls, obstacles: Sequence[Obstacle]) -> "Census":
+        # Joining bytes runs no Python for each obstacle, and there may be thousands.
+        rows = b"".join(map(operator.attrgetter("_census_row"), obstacles))
+        return cls(*np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy())
 
 
 @dataclass(frozen=True)
@@ -85,12 +119,18 @@ class Scene:
     contacts: ContactRules = field(default_factory=ContactRules)
     padding: Mapping[str, float] = field(default_factory=dict)
     margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    census: Census = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        standing, carried = ([s for item in items for s in item.solids] for items in (self.obstacles, self.attached))
-        check_count(len(standing), MOST_OBSTACLES, "shapes of obstacles")
+        object.__setattr__(self, "census", Census.of(self.obstacles))
+        carried = [solid for item in self.attached for solid in item.solids]
+        check_count(int(self.census.solids.sum()), MOST_OBSTACLES, "shapes of obstacles")
         check_count(len(carried), MOST_CARRIED, "carried shapes")
-        check_count(triangle_count(standing + carried), MOST_TRIANGLES, "triangles")
+        check_count(int(self.census.triangles.sum()) + triangle_count(carried), MOST_TRIANGLES, "triangles")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy takes its census again, since copies of obstacles have other serials."""
+        return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
         """Everything may touch everything. What is carried still weighs."""
