@@ -1,0 +1,111 @@
+"""Where a named frame is: a link, an object, a subframe, a fixed frame of the scene, or anything on /tf."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from blaze_ros.errors import suggest
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.history import TimingRefusal
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.urdf import Urdf
+
+WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
+
+
+class Transforms(Protocol):
+    """What is read of a TransformTree."""
+
+    def frames(self) -> list[str]: ...
+
+    def parent(self, frame: str) -> str | None: ...
+
+    def pose(self, frame: str, stamp: float) -> Floats: ...
+
+
+class Frames:
+    """The frames of a robot in a scene. A stamp [s] says when a frame is meant, and 0 is the newest.
+
+    `positions` gives the joint positions (n,) at a stamp. It is called only for a frame that moves with the robot, and
+    only those transforms are read that lie between a frame and the robot.
+    """
+
+    def __init__(
+        self, urdf: Urdf, scene: PlanningScene, transforms: Transforms, positions: Callable[[float], Floats]
+    ) -> None:
+        self._urdf = urdf
+        self._scene = scene
+        self._transforms = transforms
+        self._positions = positions
+        self._base = urdf.base_link
+
+    def pose(self, frame: str, seen_from: str | None = None, stamp: float = 0.0) -> Floats:
+        """The pose (4, 4) that a frame had at a stamp, in the base frame or in a link's frame as that is now.
+
+        A frame that moves as one with that link stays with it.
+        """
+        viewer = seen_from or self._base
+        try:
+            link, frame_in_link = self.anchor(frame, stamp)
+            if self._urdf.link(viewer).joint == self._urdf.link(link).joint:
+                return invert(self._urdf.link(viewer).pose) @ self._urdf.link(link).pose @ frame_in_link
+            return invert(self._link_pose(viewer, 0.0)) @ self._link_pose(link, stamp) @ frame_in_link
+        except TimingRefusal as refusal:
+            raise TimingRefusal(f"frame '{frame}' cannot be placed: {refusal}") from None
+
+    def anchor(self, frame: str, stamp: float = 0.0) -> tuple[str, Floats]:
+        """The link that a frame is fixed to, and its pose (4, 4) in that link."""
+        frame = frame.lstrip("/")
+        if frame in self._urdf.links:
+            return frame, np.eye(4)
+        name, _, subframe = frame.rpartition("/")
+        if found := self._on_object(frame, "") or self._on_object(name, subframe):
+            return found
+        if frame in self._scene.fixed_frames:
+            return self._base, self._scene.fixed_frames[frame]
+        return self._through_transforms(frame, stamp)
+
+    def _link_pose(self, name: str, stamp: float) -> Floats:
+        link = self._urdf.link(name)
+        return self._urdf.link_pose(name, self._positions(stamp)) if link.joint else link.pose
+
+    def _on_object(self, name: str, subframe: str) -> tuple[str, Floats] | None:
+        held = self._scene.held.get(name)
+        body = held.body if held else self._scene.objects.get(name)
+        if body is None or (subframe and subframe not in body.subframes):
+            return None
+        return held.link if held else self._base, body.pose @ body.subframes.get(subframe, np.eye(4))
+
+    def _through_transforms(self, frame: str, stamp: float) -> tuple[str, Floats]:
+        lineage = self._lineage(frame)
+        of_base = self._lineage(self._base)
+        for depth, ancestor in enumerate(lineage):
+            if ancestor in self._urdf.links:
+                return ancestor, self._along(lineage[:depth], stamp)
+            if ancestor in of_base:
+                base_in_ancestor = self._along(of_base[: of_base.index(ancestor)], stamp)
+                return self._base, invert(base_in_ancestor) @ self._along(lineage[:depth], stamp)
+            if ancestor == WORLD and len(of_base) == 1:
+                return self._base, self._along(lineage[:depth], stamp)
+        if not frame:
+            raise Refusal(Reason.FRAME_UNKNOWN, f"header.frame_id is empty; name a frame, such as '{self._base}'")
+        known = [*self._urdf.links, *self._transforms.frames()]
+        advice = f"/tf does not link it to '{self._base}'" if len(lineage) > 1 else suggest(frame, known)
+        raise Refusal(Reason.FRAME_UNKNOWN, f"unknown frame '{frame}'; {advice}")
+
+    def _lineage(self, frame: str) -> list[str]:
+        """A frame, its parent, and so on up to the root."""
+        lineage = [frame]
+        while (parent := self._transforms.parent(lineage[-1])) is not None and parent not in lineage:
+            lineage.append(parent)
+        return lineage
+
+    def _along(self, lineage: Sequence[str], stamp: float) -> Floats:
+        """The pose of the first frame in the parent of the last."""
+        pose = np.eye(4)
+        for frame in lineage:
+            pose = self._transforms.pose(frame, stamp) @ pose
+        return pose

@@ -1,0 +1,118 @@
+"""The recent values of something that is reported again and again, such as a joint's position or a transform.
+
+A `stamp` [s] is on the sender's clock, and 0 stands for the newest. `received` [s] is on the receiver's steady clock.
+"""
+
+import bisect
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import Generic, TypeVar
+
+from blaze_ros.model.refusal import Reason, Refusal
+
+SPAN = 10.0  # s for which a value is kept
+STALE = 2.0  # s without a report, after which a value that may change is no longer known
+SETTLING = 0.15  # s without a move that count as rest
+LONG_WAIT = 0.5  # s that a stamp may wait for the reports of something that moves
+SHORT_WAIT = 0.05  # s, for something at rest
+OTHER_CLOCK = 86_400.0  # s; a stamp this much older is not late, but from another clock
+
+Value = TypeVar("Value")
+
+
+class TimingRefusal(Refusal):
+    """A frame is known, but not at the time that was asked for."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(Reason.FRAME_UNKNOWN, message)
+
+
+class History(ABC, Generic[Value]):
+    """Stamped values, oldest first, beginning with one. `subject` names them in messages."""
+
+    def __init__(self, subject: str, value: Value, stamp: float, received: float) -> None:
+        self._subject = subject
+        self._values = deque([value])
+        self._stamps = deque([stamp])
+        self._receipts = deque([received])
+        # Where it came to after its last move, and when. These outlive the span.
+        self._resting_value = value
+        self._move_stamp = -math.inf
+        self._move_receipt = -math.inf
+
+    @abstractmethod
+    def _is_same(self, first: Value, second: Value) -> bool:
+        """Whether two values differ by no more than noise."""
+
+    @abstractmethod
+    def _between(self, first: Value, second: Value, fraction: float) -> Value:
+        """The value at a fraction of the way from the first to the second."""
+
+    @property
+    def newest(self) -> Value:
+        return self._values[-1]
+
+    @property
+    def received(self) -> float:
+        return self._receipts[-1]
+
+    def add(self, value: Value, stamp: float, received: float) -> None:
+        """The last report always counts as the newest, so a clock that is set back discards what lies ahead of it."""
+        columns = (self._values, self._stamps, self._receipts)
+        while self._stamps and self._stamps[-1] > stamp:
+            for column in columns:
+                column.pop()
+        while len(self._receipts) > 1 and self._receipts[0] < received - SPAN:
+            for column in columns:
+                column.popleft()
+        self._values.append(value)
+        self._stamps.append(stamp)
+        self._receipts.append(received)
+        if not self._is_same(self._resting_value, value):
+            self._resting_value = value
+            self._move_stamp = stamp
+            self._move_receipt = received
+
+    def patience(self, stamp: float) -> float:
+        """How long [s] it is worth waiting for further reports before asking for the value at a stamp."""
+        ahead = stamp - self._stamps[-1]
+        if not stamp or -OTHER_CLOCK < ahead <= 0:
+            return 0.0
+        if not self._is_resting:
+            return LONG_WAIT
+        return SHORT_WAIT if 0 < ahead < LONG_WAIT else 0.0
+
+    def at(self, stamp: float) -> Value:
+        """The value at a stamp. One outside the history is refused, unless the value cannot have been another."""
+        if not stamp or stamp == self._stamps[-1]:
+            return self.newest
+        if self._stamps[0] <= stamp < self._stamps[-1]:
+            return self._interpolated(stamp)
+        ahead = stamp - self._stamps[-1]
+        is_past = -OTHER_CLOCK < ahead < 0
+        if stamp >= self._move_stamp if is_past else self._is_resting:
+            return self.newest
+        kept = self._stamps[-1] - self._stamps[0]
+        raise TimingRefusal(
+            f"the stamp is {abs(ahead):.3f} s {'ahead of' if ahead > 0 else 'older than'} the newest report of"
+            f" {self._subject}, which has moved and is known for {kept:.1f} s back; stamp the message by the same"
+            " clock and send it promptly, or leave the stamp 0 for the newest"
+        )
+
+    @property
+    def _is_resting(self) -> bool:
+        return self.received - self._move_receipt >= SETTLING
+
+    def _interpolated(self, stamp: float) -> Value:
+        after = bisect.bisect_right(self._stamps, stamp)
+        first = self._values[after - 1]
+        second = self._values[after]
+        elapsed = stamp - self._stamps[after - 1]
+        gap = self._stamps[after] - self._stamps[after - 1]
+        if elapsed and gap > STALE and not self._is_same(first, second):
+            raise TimingRefusal(
+                f"{self._subject} moved during {gap:.1f} s without a report, and the stamp lies within them;"
+                " publish it more often, or leave the stamp 0 for the newest"
+            )
+        return self._between(first, second, elapsed / gap)

@@ -1,0 +1,26 @@
+"""The parts of a planning scene that can be refused, and then block motion."""
+
+from enum import Enum
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    """Each value is how a part of that kind is named to a user."""
+
+    OBJECT = "{}"
+    OCTOMAP = "<octomap>"
+    ATTACHMENT = "<attachment of {}>"
+    FRAME = "<frame {}>"
+    PADDING = "<padding of {}>"
+    SCALE = "<scale of {}>"
+    CONTACTS = "<allowed_collision_matrix>"
+    ROBOT_STATE = "<robot_state>"
+    UNREAD = "<message on {}>"
+
+
+class Part(NamedTuple):
+    kind: Kind
+    name: str = ""
+
+    def __str__(self) -> str:
+        return self.kind.value.format(self.name)

@@ -1,0 +1,241 @@
+"""A scene that is edited while the system runs, by the rules of MoveIt's planning scene."""
+
+import copy
+import logging
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
+from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.scene import ContactRules, Scene
+from blaze_ros.model.scene.world_objects import WorldObjects
+from blaze_ros.model.shapes import Solid
+from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_TRIANGLES, check_count
+from blaze_ros.model.urdf import Urdf
+
+LARGEST_PADDING = 10.0  # m
+
+Colour = tuple[float, float, float, float]  # red, green, blue and opacity, from 0 to 1
+Locate = Callable[[str, str], Floats]  # the present pose (4, 4) of one link in the frame of another
+
+logger = logging.getLogger("blaze_ros")
+
+
+class PlanningScene:
+    """The objects around a robot and in its hand, and how near they may come.
+
+    A scene that others can see is never changed: edit a `copy`. An edit that raises has changed nothing. Whatever an
+    edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed.
+
+    `fixed_frames` (4, 4) are in the base frame. `positions` are the joint positions that came with edits, for joints
+    that nothing measures. `refused` has the parts that could not be taken in, with the causes.
+    """
+
+    def __init__(self, urdf: Urdf) -> None:
+        self._urdf = urdf
+        self.name = ""
+        self.objects = WorldObjects()
+        self.held: Mapping[str, HeldObject] = {}
+        self.contacts = ContactRules()
+        self.padding: Mapping[str, float] = {}
+        self.margins: Mapping[tuple[str, str], float] = {}
+        self.colours: dict[str, Colour] = {}
+        self.fixed_frames: dict[str, Floats] = {}
+        self.positions: dict[str, float] = {}
+        self.refused: dict[Part, str] = {}
+        self._scene: Scene | None = None
+
+    def copy(self) -> "PlanningScene":
+        """It shares the read-only maps, which an edit replaces whole."""
+        twin = copy.copy(self)
+        twin.objects = self.objects.copy()
+        twin.colours = self.colours.copy()
+        twin.fixed_frames = self.fixed_frames.copy()
+        twin.positions = self.positions.copy()
+        twin.refused = self.refused.copy()
+        return twin
+
+    def scene(self) -> Scene:
+        """What a plan is made in. Raises Refusal while a refused part is missing from it."""
+        for part, cause in self.refused.items():
+            remedy = "a whole scene is sent" if part.kind is Kind.UNREAD else f"'{part}' is removed or replaced"
+            subject = f"'{part}'" if part.kind is Kind.UNREAD else "it"
+            words = f"motion is blocked until {remedy}, since {subject} was refused: {cause}"
+            raise Refusal(Reason.SCENE_INCOMPLETE, words)
+        if self._scene is None:
+            self._scene = Scene(
+                obstacles=self.objects.obstacles(),
+                attached=tuple(held.attached for held in self.held.values()),
+                contacts=self.contacts,
+                padding=self.padding,
+                margins=self.margins,
+            )
+        return self._scene
+
+    def add(self, body: SceneObject) -> None:
+        """Put an object, given in the base frame, into the world. It replaces one of the same name."""
+        self.check_free(body.name)
+        self.objects.put(body, _triangles(self.held))
+        self._scene = None
+
+    def append(self, body: SceneObject) -> None:
+        """Add an object's solids and subframes to the one of its name, or add it if there is none."""
+        self.add(self.objects[body.name].extended(body) if body.name in self.objects else body)
+
+    def move(self, name: str, pose: Floats, solids: tuple[Solid, ...] | None = None) -> None:
+        """Give an object a new pose in the base frame, and perhaps its solids new poses within it."""
+        self.check_free(name)
+        if name not in self.objects:
+            raise Refusal(Reason.INVALID_OBJECT_NAME, "there is no such object to move")
+        body = self.objects[name]
+        self.add(replace(body, pose=pose, solids=solids or body.solids))
+
+    def remove(self, name: str) -> None:
+        """Take an object out of the world, refused or not, with its colour, its contact rules and its margins."""
+        if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
+            return
+        if name not in self.objects and Part(Kind.OBJECT, name) not in self.refused:
+            words = f"cannot remove unknown object '{name}'; {suggest(name, self.objects)}"
+            raise Refusal(Reason.INVALID_OBJECT_NAME, words)
+        self.objects.discard(name)
+        self.refused.pop(Part(Kind.OBJECT, name), None)
+        self._forget({name})
+
+    def remove_all(self) -> None:
+        """Remove each object of the world."""
+        self._forget({*self.objects, *(part.name for part in self.refused if part.kind is Kind.OBJECT)})
+        self.clear_world()
+
+    def clear_world(self) -> None:
+        """Empty the world, and keep what was said of its objects for those that come back."""
+        self.objects = WorldObjects()
+        self._lift_refusals({Kind.OBJECT, Kind.OCTOMAP})
+        self._scene = None
+
+    def clear(self) -> None:
+        """Forget everything but what the robot holds."""
+        self.clear_world()
+        self.contacts = ContactRules()
+        self.padding = {}
+        self.margins = {}
+        self.colours.clear()
+        self.fixed_frames.clear()
+        self._lift_refusals(set(Kind) - {Kind.ATTACHMENT})
+
+    def attach(self, held: HeldObject) -> None:
+        """Have the robot hold an object. It replaces one of the same name, whether held or in the world."""
+        name = held.body.name
+        self.check_attachable(name, held.link)
+        in_hand = {**self.held, name: held}
+        check_count(sum(len(entry.body.solids) for entry in in_hand.values()), MOST_CARRIED, "carried shapes")
+        standing = self.objects.triangles - (self.objects[name].triangles if name in self.objects else 0)
+        check_count(standing + _triangles(in_hand), MOST_TRIANGLES, "triangles")
+        if not held.attached.mass and name not in self.held:
+            logger.warning("'%s' is attached with a weight of 0 kg: torques will not allow for it", name)
+        self.objects.discard(name)
+        self.held = in_hand
+        self._scene = None
+
+    def seen_from(self, name: str, link: str, locate: Locate) -> SceneObject:
+        """An object, held or in the world, as it now stands in a link's frame."""
+        if name in self.held:
+            return self.held[name].body.moved(locate(self.held[name].link, link))
+        if name in self.objects:
+            return self.objects[name].moved(invert(locate(link, self._urdf.base_link)))
+        words = f"it has no shapes, and is not in the world; {suggest(name, self.objects)}"
+        raise Refusal(Reason.INVALID_OBJECT_NAME, words)
+
+    def detach(self, name: str, locate: Locate, link: str = "") -> None:
+        """Leave a held object in the world where it is. `link`, if given, must be the one that holds it."""
+        was_refused = self.refused.pop(Part(Kind.ATTACHMENT, name), None) is not None
+        if name not in self.held:
+            if was_refused:
+                return
+            raise Refusal(Reason.INVALID_OBJECT_NAME, f"cannot detach '{name}': the robot does not hold it")
+        if link not in ("", holder := self.held[name].link):
+            raise Refusal(Reason.INVALID_LINK_NAME, f"cannot detach '{name}' from '{link}': it is on '{holder}'")
+        in_hand = {other: held for other, held in self.held.items() if other != name}
+        self.objects.put(self.seen_from(name, self._urdf.base_link, locate), _triangles(in_hand))
+        self.held = in_hand
+        self._scene = None
+
+    def detach_all(self, locate: Locate, link: str = "") -> None:
+        """Detach, one by one, what a link holds, or what any link does."""
+        self._lift_refusals({Kind.ATTACHMENT})
+        for name in [name for name, held in self.held.items() if link in ("", held.link)]:
+            self.detach(name, locate)
+
+    def clear_held(self) -> None:
+        """Empty the hand, and leave nothing in the world."""
+        self.held = {}
+        self._lift_refusals({Kind.ATTACHMENT})
+        self._scene = None
+
+    def set_contacts(self, contacts: ContactRules) -> None:
+        self.contacts = contacts
+        self._scene = None
+
+    def set_padding(self, link: str, padding: float) -> None:
+        """Have a link keep this much further [m] from obstacles."""
+        _check_distance(padding, least=0.0)
+        self._urdf.link(link)
+        self.padding = {**self.padding, link: padding}
+        self._scene = None
+
+    def set_margin(self, first: str, second: str, margin: float) -> None:
+        """Give a pair a margin [m], which beats those that were set before. A negative one takes it away."""
+        _check_distance(margin, least=-math.inf)
+        pair = (min(first, second), max(first, second))
+        margins = {other: value for other, value in self.margins.items() if other != pair}
+        if margin >= 0:
+            check_count(len(margins) + 1, MOST_MARGINS, "margins")
+            margins[pair] = margin
+        elif pair not in self.margins:
+            logger.warning("There is no margin of '%s|%s' to take away", first, second)
+        self.margins = margins
+        self._scene = None
+
+    def check_free(self, name: str) -> None:
+        """Raise unless an object of the world may have this name."""
+        self._check_name(name)
+        if name in self.held:
+            raise BlazeError("the robot holds an object of that name; detach it first")
+
+    def check_attachable(self, name: str, link: str) -> None:
+        """Raise unless an object of this name may be attached to the link."""
+        self._check_name(name)
+        if link not in self._urdf.links:
+            raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, self._urdf.links)}")
+
+    def _check_name(self, name: str) -> None:
+        if not name or name in self._urdf.links:
+            raise Refusal(Reason.INVALID_OBJECT_NAME, "its id is the name of a link" if name else "its id is empty")
+
+    def _forget(self, names: set[str]) -> None:
+        """Drop what was said of objects that are gone."""
+        for name in names:
+            self.colours.pop(name, None)
+        pairs = {pair: allowed for pair, allowed in self.contacts.pairs.items() if names.isdisjoint(pair)}
+        defaults = {name: allowed for name, allowed in self.contacts.defaults.items() if name not in names}
+        if (contacts := ContactRules(pairs, defaults)) != self.contacts:
+            self.contacts = contacts
+        if (margins := {pair: gap for pair, gap in self.margins.items() if names.isdisjoint(pair)}) != self.margins:
+            self.margins = margins
+        self._scene = None
+
+    def _lift_refusals(self, kinds: Collection[Kind]) -> None:
+        self.refused = {part: cause for part, cause in self.refused.items() if part.kind not in kinds}
+
+
+def _triangles(held: Mapping[str, HeldObject]) -> int:
+    return sum(entry.body.triangles for entry in held.values())
+
+
+def _check_distance(distance: float, least: float) -> None:
+    if not least <= distance <= LARGEST_PADDING:
+        raise BlazeError(f"it must be from 0 to {LARGEST_PADDING:g} m, not {distance}")

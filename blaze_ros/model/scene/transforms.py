@@ -1,0 +1,87 @@
+"""The tree of frames that others publish, with the recent past of each."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import make_pose, split_pose
+from blaze_ros.model.scene.history import STALE, History, TimingRefusal
+
+NOISE = 0.001  # m, or of a quaternion's component, which is 0.002 rad
+
+Placement = tuple[float, ...]  # a position [m] and a quaternion: x, y, z, then x, y, z, w
+
+
+class _PlacementHistory(History[Placement]):
+    def _is_same(self, first: Placement, second: Placement) -> bool:
+        return first == second or all(abs(one - other) <= NOISE for one, other in zip(first, second, strict=True))
+
+    def _between(self, first: Placement, second: Placement, fraction: float) -> Placement:
+        """Along a straight line, and about one axis."""
+        start = _pose(first)
+        end = _pose(second)
+        pose = np.eye(4)
+        pose[:3, :3] = start[:3, :3] @ pin.exp3(fraction * pin.log3(start[:3, :3].T @ end[:3, :3]))
+        pose[:3, 3] = start[:3, 3] + fraction * (end[:3, 3] - start[:3, 3])
+        position, orientation = split_pose(pose)
+        return (*position, *orientation)
+
+
+class _Edge(NamedTuple):
+    parent: str
+    placement: Placement | _PlacementHistory
+
+
+class TransformTree:
+    """Each frame in its parent. A static one holds for ever. Any other grows stale by the `clock` [s]."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._edges: dict[str, _Edge] = {}
+
+    def set_static(self, frame: str, parent: str, placement: Placement) -> None:
+        self._edges[frame] = _Edge(parent, placement)
+
+    def add(self, frame: str, parent: str, placement: Placement, *, stamp: float, received: float) -> None:
+        edge = self._edges.get(frame)
+        if edge and edge.parent == parent and isinstance(edge.placement, History):
+            edge.placement.add(placement, stamp, received)
+        else:
+            self._edges[frame] = _Edge(parent, _PlacementHistory(_subject(frame, parent), placement, stamp, received))
+
+    def frames(self) -> list[str]:
+        """Those that have a parent."""
+        return list(self._edges)
+
+    def parent(self, frame: str) -> str | None:
+        edge = self._edges.get(frame)
+        return edge.parent if edge else None
+
+    def patience(self, frame: str, stamp: float) -> float:
+        """How long [s] it is worth waiting for further transforms before asking for `pose`."""
+        placement = self._edges[frame].placement
+        return placement.patience(stamp) if isinstance(placement, History) else 0.0
+
+    def pose(self, frame: str, stamp: float) -> Floats:
+        """The pose (4, 4) of a frame in its parent at a stamp [s], where 0 is the newest."""
+        parent, placement = self._edges[frame]
+        if not isinstance(placement, History):
+            return _pose(placement)
+        if (age := self._clock() - placement.received) > STALE:
+            raise TimingRefusal(
+                f"{_subject(frame, parent)} is stale: it last came {age:.1f} s ago, and holds for {STALE:g} s;"
+                " keep publishing it on /tf, or publish it on /tf_static if it never changes"
+            )
+        return _pose(placement.at(stamp))
+
+
+def _subject(frame: str, parent: str) -> str:
+    return f"the transform of '{frame}' in '{parent}'"
+
+
+def _pose(placement: Placement) -> Floats:
+    return make_pose(placement[:3], placement[3:])

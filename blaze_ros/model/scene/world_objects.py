@@ -1,0 +1,63 @@
+"""The objects that stand in the world, by name."""
+
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+
+from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.scene import Obstacle
+from blaze_ros.model.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
+
+
+class WorldObjects(Mapping[str, SceneObject]):
+    """A map that counts its `shapes` and `triangles` as it goes, so that no edit has to visit the other objects."""
+
+    def __init__(self) -> None:
+        self._objects: dict[str, SceneObject] = {}
+        self._obstacles: dict[str, Obstacle] = {}
+        self.shapes = 0
+        self.triangles = 0
+
+    def __getitem__(self, name: str) -> SceneObject:
+        return self._objects[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._objects)
+
+    def __len__(self) -> int:
+        return len(self._objects)
+
+    def values(self) -> ValuesView[SceneObject]:
+        return self._objects.values()
+
+    def items(self) -> ItemsView[str, SceneObject]:
+        return self._objects.items()
+
+    def obstacles(self) -> tuple[Obstacle, ...]:
+        return tuple(self._obstacles.values())
+
+    def copy(self) -> "WorldObjects":
+        twin = WorldObjects()
+        twin._objects = self._objects.copy()
+        twin._obstacles = self._obstacles.copy()
+        twin.shapes = self.shapes
+        twin.triangles = self.triangles
+        return twin
+
+    def put(self, body: SceneObject, held_triangles: int) -> None:
+        """Add or replace an object, if there is room for it beside the triangles that the robot holds."""
+        shapes = self.shapes + len(body.solids)
+        triangles = self.triangles + body.triangles
+        if before := self._objects.get(body.name):
+            shapes -= len(before.solids)
+            triangles -= before.triangles
+        check_count(shapes, MOST_OBSTACLES, "shapes of obstacles")
+        check_count(triangles + held_triangles, MOST_TRIANGLES, "triangles")
+        self._obstacles[body.name] = body.obstacle
+        self._objects[body.name] = body
+        self.shapes = shapes
+        self.triangles = triangles
+
+    def discard(self, name: str) -> None:
+        if body := self._objects.pop(name, None):
+            del self._obstacles[name]
+            self.shapes -= len(body.solids)
+            self.triangles -= body.triangles
