@@ -15,6 +15,7 @@ from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.scene.scene import AttachedObject
 
 SAME_PAYLOAD = 1e-6  # in kg, kg·m and kg·m²
+FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
 
 
 class Loop(Protocol):
@@ -41,6 +42,7 @@ class Dispatcher:
         self._payload = payload_of(plant.urdf, ())
         self._orders: list[Order] = []  # the newest, and the one that it was to replace
         self._lease: str | None = None  # of the planner's newest motion
+        self._lease_began = 0  # the number of its first order
         self._revocation: str | None = None  # why that motion may not go on
         self.stops = self.turns = 0
 
@@ -78,10 +80,11 @@ class Dispatcher:
         newest = self._orders[-1] if self._orders else None
         last = next((order for order in self._orders if order.number == status.order), newest)
         order = self._admission.order(newest.number + 1 if newest else 1, request, status, last, now)
-        if request.ticket:
+        if request.ticket and request.ticket.lease != self._lease:
             self._lease = request.ticket.lease
+            self._lease_began = order.number
             self._revocation = None
-        else:
+        elif not request.ticket:
             self._revoke(str(Fault(Trouble.REPLACED)))
         self._orders.append(order)
         self.turns += 1
@@ -126,12 +129,19 @@ class Dispatcher:
         self.check_model(ticket)
         if ticket.lease == self._lease and self._revocation:
             raise BlazeError(self._revocation)
+        if ticket.lease == self._lease and (outcome := self._final_outcome()):
+            raise BlazeError(outcome.message)
         if not self.has_payload_of(ticket):
             planned, held = np.array(ticket.payload)[:, 0].sum(), self._payload[:, 0].sum()
             raise BlazeError(
                 f"it was planned with a payload of {planned:g} kg, and another, of {held:g} kg, is in force; "
                 "attach or detach the object again, and see that carried_objects reaches the controller"
             )
+
+    def _final_outcome(self) -> Outcome | None:
+        """An outcome of the planner's newest motion, after which that must not go on."""
+        outcomes = (outcome for outcome in self._loop.status.outcomes if outcome.number >= self._lease_began)
+        return next((outcome for outcome in outcomes if outcome.ending in FINAL), None)
 
     def _revoke(self, cause: str) -> None:
         self._revocation = self._revocation or cause

@@ -1,0 +1,149 @@
+"""What comes out of the monitor, for its surroundings to do."""
+
+import uuid
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from blaze_ros.execution.course import Certified, Stretch
+from blaze_ros.execution.splice import Junction
+from blaze_ros.execution.tasks import Task
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Refusal
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A client's wish to move the arm, not before the ROS time `due` [s].
+
+    If the scene blocks it, it may be planned again `replans` times, each after `replan_delay` [s]. `lease` names it to
+    the controller.
+    """
+
+    task: Task
+    replans: int = 0
+    replan_delay: float = 0.0
+    due: float = 0.0
+    lease: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Find a certified motion from rest at q (n,), unless the arm has met something where it has `travelled`."""
+
+    goal: Goal
+    q: Floats
+    travelled: tuple[Stretch, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Certify a motion, from its point `first` to its point `last` or its end, in the newest scene.
+
+    With `elapsed`, the time on it that is now due [s], a fault comes with a junction if there is one.
+    """
+
+    goal: Goal
+    certified: Certified
+    first: int
+    last: int | None = None
+    elapsed: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Resume:
+    """Check a paused motion from where it was last checked, and go on along it from rest at q (n,)."""
+
+    goal: Goal
+    q: Floats
+    travelled: Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Splice:
+    """Find a motion that is the running one up to a junction, certified from its point `first` on."""
+
+    goal: Goal
+    certified: Certified
+    first: int
+    junction: Junction
+
+
+Job = Plan | Check | Resume | Splice
+
+
+@dataclass(frozen=True)
+class Abandon:
+    """Nobody waits for a job any longer."""
+
+    job: Job
+
+
+@dataclass(frozen=True, eq=False)
+class Send:
+    """Give the controller a motion from its point `first` on, with a lease of `seconds`.
+
+    `stamp` is the ROS time at which that point was due [s], or 0 to begin now.
+    """
+
+    goal: Goal
+    certified: Certified
+    seconds: float
+    first: int = 0
+    stamp: float = 0.0
+
+
+@dataclass(frozen=True)
+class Cancel:
+    """Have the controller brake, now or as soon as it has accepted the goal."""
+
+    send: Send
+
+
+@dataclass(frozen=True)
+class Renew:
+    """Let a goal's motion go on for `seconds` from the last reading. 0 brakes it."""
+
+    goal: Goal
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Adopt:
+    """A goal has a new motion, to show to its client."""
+
+    goal: Goal
+    certified: Certified
+
+
+class Stage(Enum):
+    """As MoveIt's feedback names them."""
+
+    PLANNING = auto()
+    MONITOR = auto()
+
+
+@dataclass(frozen=True)
+class Report:
+    """A goal has entered a stage."""
+
+    goal: Goal
+    stage: Stage
+
+
+@dataclass(frozen=True)
+class Log:
+    """Words for whoever reads the log."""
+
+    words: str
+    is_warning: bool = True
+
+
+@dataclass(frozen=True)
+class Finish:
+    """A goal has ended: at rest where it was to go, or else with a refusal."""
+
+    goal: Goal
+    refusal: Refusal | None
+
+
+Action = Job | Abandon | Send | Cancel | Renew | Adopt | Report | Log | Finish

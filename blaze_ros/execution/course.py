@@ -1,0 +1,109 @@
+"""A certified motion, the scene that it was certified in, and how far along it the arm is."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.urdf import Urdf
+from blaze_ros.planning.floor import ends_of
+from blaze_ros.planning.result import PlanResult
+
+SPACING = 0.02  # s between the samples among which the arm is looked for
+MOST_SAMPLES = 200_000
+NOISE = 0.002  # rad or m by which a sample may be further from the arm than the nearest, and count as just as near
+
+
+class Basis(NamedTuple):
+    """One version of the scene as a goal sees it, and the robot with its fingers where they then were."""
+
+    version: int
+    robot: Robot
+    scene: Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A trajectory, with its `ends` (E, n) as the certificate takes them, and `samples` (S, n) at `sample_times` (S,).
+
+    One that goes on after a pause is a retimed part of its `original`. `original_times` (N,) are its points' times on
+    that one [s].
+    """
+
+    trajectory: Trajectory
+    ends: Floats
+    sample_times: Floats
+    samples: Floats
+    original: Trajectory
+    original_times: Floats
+
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Course":
+        count = min(math.ceil(trajectory.duration / SPACING) + 1, MOST_SAMPLES)
+        times = np.linspace(0.0, trajectory.duration, count)
+        return cls(
+            trajectory=trajectory,
+            ends=ends_of(trajectory),
+            sample_times=times,
+            samples=trajectory.sample(times)[0],
+            original=trajectory,
+            original_times=trajectory.times,
+        )
+
+    def point_before(self, time: float) -> int:
+        """The last point that is due by a time [s]."""
+        return int(np.searchsorted(self.trajectory.times, time, side="right")) - 1
+
+
+class Certified(NamedTuple):
+    """A course that is safe in a scene. `plan` is the search that found it, or its last part, if there was one."""
+
+    course: Course
+    basis: Basis
+    plan: PlanResult | None = None
+
+
+class Stretch(NamedTuple):
+    """A part of a motion that the arm may have travelled unchecked: from its point `first`, to before `latest` [s]."""
+
+    certified: Certified
+    first: int
+    latest: float
+
+
+class Progress:
+    """The time on a course [s] that the arm has surely passed, now and at earlier moments of the steady clock."""
+
+    def __init__(self, urdf: Urdf) -> None:
+        self._urdf = urdf
+        self._moments = [-math.inf]
+        self._passed = [0.0]
+
+    def at(self, moment: float) -> float:
+        return self._passed[bisect.bisect_right(self._moments, moment) - 1]
+
+    def update(self, course: Course, q: Floats, *, now: float, elapsed: float) -> None:
+        """Note that the arm is at q (n,). It cannot be further along than the time that has `elapsed` [s]."""
+        passed = passed_time(self._urdf, course, q, earliest=self._passed[-1], latest=elapsed)
+        if passed > self._passed[-1]:
+            self._moments.append(now)
+            self._passed.append(passed)
+
+
+def passed_time(urdf: Urdf, course: Course, q: Floats, *, earliest: float, latest: float) -> float:
+    """A time on a course just before the arm, which is at q (n,). If it passes there twice, the first counts."""
+    first, last = np.searchsorted(course.sample_times, [earliest, latest])
+    samples = course.samples[first : last + 1]
+    if len(samples) < 2:
+        return earliest
+    distances = np.linalg.norm(joint_difference(urdf, samples, q), axis=1)
+    slack = NOISE + np.abs(np.diff(distances)).max() / 2
+    nearest = first + int((distances <= distances.min() + slack).argmax())
+    return max(float(course.sample_times[max(nearest - 1, 0)]), earliest)

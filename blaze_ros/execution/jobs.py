@@ -1,0 +1,144 @@
+"""The work that the monitor asks for. It runs on worker threads."""
+
+import logging
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.actions import Check, Job, Plan, Resume, Splice
+from blaze_ros.execution.context import invalidated
+from blaze_ros.execution.course import SPACING, Basis, Certified, Course, Stretch, passed_time
+from blaze_ros.execution.events import Verdict
+from blaze_ros.execution.retiming import ways_on
+from blaze_ros.execution.splice import junction_for
+from blaze_ros.execution.tasks import at_rest, fault_of, led_in, planned, raising_if
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.trajectory import between_points, joined
+from blaze_ros.model.urdf import Urdf
+from blaze_ros.planning.faults import Breach
+from blaze_ros.planning.problem import Problem, Start
+from blaze_ros.planning.recertify import recertify
+
+STOP_SEARCH = np.linspace(0.0, 5 * SPACING, 1001)  # s after the last sample that the arm has surely passed
+
+logger = logging.getLogger("blaze_ros")
+
+
+def work(job: Job, cancel: threading.Event) -> Certified | Verdict | Refusal:
+    """A job's answer. It never raises. Setting `cancel` ends it early."""
+    try:
+        if isinstance(job, Plan):
+            return _plan(job, cancel)
+        if isinstance(job, Check):
+            return _check(job, cancel)
+        return _resume(job, cancel) if isinstance(job, Resume) else _splice(job, cancel)
+    except Refusal as refusal:
+        return refusal
+    except BlazeError as error:
+        return Refusal(Reason.UNSUPPORTED, str(error))
+    except Exception as error:  # the monitor must hear of it, to stop the arm
+        logger.exception("A job has failed")
+        return Refusal(Reason.CRASH, f"blaze_ros failed: {error!r}")
+
+
+def _plan(job: Plan, cancel: threading.Event) -> Certified:
+    """A new plan must not turn a motion into a success that has already met an obstacle."""
+    for stretch in job.travelled:
+        problem = job.goal.task.problem(job.goal.task.basis(), at_rest(job.q))
+        touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
+        course = stretch.certified.course
+        last = course.point_before(_passed(problem.robot.urdf, stretch, job.q))
+        if last <= stretch.first:
+            continue
+        fault = _new_fault(replace(problem, settings=touching), stretch.certified, stretch.first, last, cancel)
+        if fault and fault.kind is Breach.CONTACT:
+            raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
+    return job.goal.task.from_rest(job.q, cancel)
+
+
+def _check(job: Check, cancel: threading.Event) -> Verdict:
+    began = time.monotonic()
+    trajectory = job.certified.course.trajectory
+    basis = job.goal.task.basis()
+    problem = job.goal.task.problem(basis, at_rest(trajectory.positions[0]))
+    fault = _new_fault(problem, job.certified, job.first, job.last, cancel)
+    if fault is None or job.elapsed is None:
+        return Verdict(basis, fault)
+    elapsed = job.elapsed + time.monotonic() - began
+    blocked = float(trajectory.times[job.first]) + fault.time
+    return Verdict(basis, fault, junction_for(problem, trajectory, elapsed, blocked))
+
+
+def _splice(job: Splice, cancel: threading.Event) -> Certified:
+    running = job.certified.course.trajectory
+    point = job.junction.point
+    basis = job.goal.task.basis()
+    start = Start(running.positions[point], running.velocities[point], running.accelerations[point])
+    problem = job.goal.task.problem(basis, start)
+    if fault := _new_fault(problem, job.certified, job.first, point, cancel):
+        raise invalidated(fault.cause)
+    onward, result = planned(problem, cancel)
+    return Certified(Course.of(joined([between_points(running, 0, point), onward])), basis, result)
+
+
+def _resume(job: Resume, cancel: threading.Event) -> Certified:
+    course = job.travelled.certified.course
+    basis = _basis_after_change(job)
+    problem = job.goal.task.problem(basis, at_rest(job.q))
+    if fault := _new_fault(problem, job.travelled.certified, job.travelled.first, None, cancel):
+        raise invalidated(fault.cause)
+    stop = _stopping_time(basis.robot.urdf, job)
+    for points, original_times in ways_on(course.original, stop, problem.settings.limits.acceleration):
+        try:
+            trajectory = led_in(problem, points)
+        except BlazeError as error:
+            raise invalidated(f"the arm has braked, and left its path: {error}") from None
+        if not (fault := fault_of(problem, trajectory, cancel)):
+            lead_in = [stop] * (len(trajectory.times) - len(original_times))
+            times = np.concatenate([lead_in, original_times])
+            return Certified(replace(Course.of(trajectory), original=course.original, original_times=times), basis)
+    raise invalidated(f"the arm has braked, and cannot go on from rest: {fault and fault.cause}")
+
+
+def _basis_after_change(job: Resume) -> Basis:
+    """A scene that cannot be checked ends a paused motion as it would a running one."""
+    try:
+        return job.goal.task.basis()
+    except BlazeError as error:
+        raise invalidated(str(error)) from None
+
+
+def _stopping_time(urdf: Urdf, job: Resume) -> float:
+    """The time on the original trajectory at which a paused arm stands [s]."""
+    course = job.travelled.certified.course
+    passed = _passed(urdf, job.travelled, job.q)
+    candidates = np.interp(passed + STOP_SEARCH, course.trajectory.times, course.original_times)
+    distances = np.linalg.norm(joint_difference(urdf, course.original.sample(candidates)[0], job.q), axis=1)
+    return float(candidates[distances.argmin()])
+
+
+def _passed(urdf: Urdf, stretch: Stretch, q: Floats) -> float:
+    course = stretch.certified.course
+    return passed_time(urdf, course, q, earliest=float(course.trajectory.times[stretch.first]), latest=stretch.latest)
+
+
+def _new_fault(
+    problem: Problem, certified: Certified, first: int, last: int | None, cancel: threading.Event
+) -> Fault | None:
+    """What is wrong with a part of a certified motion in a problem's scene. Its time counts from the point `first`."""
+    before = certified.basis
+    return recertify(
+        problem.robot,
+        problem.scene,
+        problem.settings,
+        between_points(certified.course.trajectory, first, last),
+        since=before.scene if before.robot is problem.robot else None,
+        ends=certified.course.ends,
+        check_budget=raising_if(cancel),
+    )

@@ -1,0 +1,140 @@
+"""The two kinds of goal, and how each finds a certified motion from rest. They run on worker threads."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.protocols import Reference
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.course import Basis, Certified, Course
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.certificate import certify
+from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.planner import plan
+from blaze_ros.planning.problem import Problem, Settings, Start
+from blaze_ros.planning.result import REASONS, PlanResult
+
+START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
+
+
+class Task(Protocol):
+    """What a goal asks for. Each method may raise BlazeError."""
+
+    def basis(self) -> Basis:
+        """The newest scene."""
+
+    def problem(self, basis: Basis, start: Start) -> Problem:
+        """The goal's limits and constraints, and where it leads if it can be planned."""
+
+    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+        """A motion from q (n,) in the newest scene."""
+
+
+class Move:
+    """Plan to a goal. `pose_problem` is called once, so that a goal relative to the tool stays where it was meant.
+
+    `planning_time` is that of all its searches from rest [s].
+    """
+
+    def __init__(self, basis: Callable[[], Basis], pose_problem: Callable[[Start], Problem]) -> None:
+        self.basis = basis
+        self._pose_problem = pose_problem
+        self._problem: Problem | None = None
+        self.planning_time = 0.0
+
+    def problem(self, basis: Basis, start: Start) -> Problem:
+        self._problem = self._problem or self._pose_problem(start)
+        return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
+
+    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+        basis = self.basis()
+        began = time.perf_counter()
+        try:
+            trajectory, result = planned(self.problem(basis, at_rest(q)), cancel)
+        finally:
+            self.planning_time += time.perf_counter() - began
+        return Certified(Course.of(trajectory), basis, result)
+
+
+class Replay:
+    """Execute a client's points."""
+
+    def __init__(self, basis: Callable[[], Basis], settings: Settings, points: Points) -> None:
+        self.basis = basis
+        self._settings = settings
+        self._points = points
+
+    def problem(self, basis: Basis, start: Start) -> Problem:
+        return Problem(basis.robot, start, (), basis.scene, self._settings)
+
+    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+        basis = self.basis()
+        problem = self.problem(basis, at_rest(q))
+        try:
+            _check_start(problem, self._points)
+            trajectory = led_in(problem, self._points)
+        except BlazeError as error:
+            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
+        if fault := fault_of(problem, trajectory, cancel):
+            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
+        return Certified(Course.of(trajectory), basis)
+
+
+def at_rest(q: Floats) -> Start:
+    """The start of an arm that rests at q (n,)."""
+    return Start(q, np.zeros_like(q))
+
+
+def planned(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
+    """A problem's trajectory, and the result that it is in. Raises Refusal if there is none."""
+    result = plan(problem, cancel=cancel)
+    if result.trajectory is None:
+        raise Refusal(REASONS[result.status], result.message)
+    return result.trajectory, result
+
+
+def led_in(problem: Problem, points: Points) -> Trajectory:
+    """The very curve that the controller will follow from rest at a problem's start, with its torques."""
+    urdf = problem.robot.urdf
+    settings = problem.settings
+    q = problem.start.position
+    plant = Plant(urdf, settings.limits, settings.actuators, settings.gravity)
+    trajectory = join(plant, Reference(q, 0 * q, 0 * q), points)
+    mechanism = Mechanism(urdf, settings.gravity, problem.scene.attached)
+    torques = mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T)
+    return replace(trajectory, effort=torques.T)
+
+
+def fault_of(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
+    """What the certificate finds wrong with a trajectory under a problem's scene, limits and constraints."""
+    world = world_for(replace(problem, start=at_rest(trajectory.positions[0])))
+    verdict = certify(world, trajectory, raising_if(cancel))
+    return verdict if isinstance(verdict, Fault) else None
+
+
+def raising_if(cancel: threading.Event) -> Callable[[], None]:
+    """A check of the budget, for work that has none but may be abandoned."""
+
+    def check() -> None:
+        if cancel.is_set():
+            raise Refusal(Reason.PREEMPTED, "nobody waits for it")
+
+    return check
+
+
+def _check_start(problem: Problem, points: Points) -> None:
+    urdf = problem.robot.urdf
+    gaps = np.abs(joint_difference(urdf, points.positions[0], problem.start.position))
+    if gaps.max() > START_TOLERANCE:
+        joint = urdf.joint_names[gaps.argmax()]
+        raise BlazeError(f"it begins {gaps.max():.4f} from where {joint} is; {START_TOLERANCE:g} is allowed")
