@@ -21,6 +21,7 @@
     time_budget: 5.0  # for goals on the tool_goal topic; other requests bring their own
     seed: 0  # the same request, scene and seed give the same plan
 
+    max_unchecked_time: 0.2  # a motion brakes when a change of the scene has come this long ago, and is still unchecked
     replan: false  # true acts as if every move_action goal had set it; pymoveit2 cannot
     replan_in_motion: true  # false always stops first, for a controller that cannot change trajectories on the way
 

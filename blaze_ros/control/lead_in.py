@@ -73,7 +73,7 @@ def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Fl
         )
     if gap.max() > NEAR_START:
         raise BlazeError(f"the first point is due at once, but {names[gap.argmax()]} is {gap.max():.3f} away from it")
-    if gap.max() <= JOIN_POSITION / 2:
+    if np.linalg.norm(gap) <= JOIN_POSITION / 2:
         return 0.0
     return math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
 

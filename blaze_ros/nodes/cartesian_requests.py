@@ -10,7 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.sizes import MOST_WAYPOINTS, check_count
-from blaze_ros.nodes.constraints import mounted
+from blaze_ros.nodes.constraints import header_pose, mounted
 from blaze_ros.nodes.messages import xyz
 from blaze_ros.nodes.requests import Situation, path_problem, speed_cap
 from blaze_ros.planning.budget import Budget
@@ -35,7 +35,7 @@ def line_of(request: Any, situation: Situation) -> Line:
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
         raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
-    frame = situation.frames.pose(request.header.frame_id or robot.urdf.base_link)
+    frame = header_pose(request.header, situation.frames, robot.urdf.base_link)
     try:
         poses = [
             frame @ make_pose(xyz(at.position), (*xyz(at.orientation), at.orientation.w)) for at in request.waypoints
@@ -54,8 +54,8 @@ def line_of(request: Any, situation: Situation) -> Line:
     return Line(link, mount, poses, request.max_step, jumps, factor, capped, top_speed)
 
 
-def reach_along(problem: Problem, line: Line) -> Reach:
+def reach_along(problem: Problem, line: Line, budget: Budget) -> Reach:
     try:
-        return along_line(problem, line, Budget(BUDGET))
+        return along_line(problem, line, budget)
     except NoPlan as failure:
         raise Refusal(REASONS[failure.status], str(failure)) from None

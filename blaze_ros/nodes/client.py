@@ -21,10 +21,11 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.nodes.goal_messages import joint_goal, pose_goal
 from blaze_ros.nodes.messages import pose_message
-from blaze_ros.nodes.objects import Held, Item
+from blaze_ros.nodes.objects import held_message, object_message
 from blaze_ros.nodes.runtime import LATCHED
 from blaze_ros.nodes.system import CONTROLLER
 from blaze_ros.planning.problem import Problem
@@ -55,9 +56,11 @@ def request_for(problem: Problem) -> MotionPlanRequest:
 def whole_scene(scene: Scene, base: str) -> PlanningScene:
     """A message that replaces the obstacles and what the robot holds."""
     message = PlanningScene()
-    message.world.collision_objects = [Item.of(entry.name, entry.solids).message(base) for entry in scene.obstacles]
+    message.world.collision_objects = [
+        object_message(SceneObject(entry.name, entry.solids), base) for entry in scene.obstacles
+    ]
     held: list[AttachedCollisionObject] = [
-        Held(Item.of(entry.name, entry.solids), entry.link, entry.touch_links, entry.mass).message()
+        held_message(HeldObject(SceneObject(entry.name, entry.solids), entry.link, entry.touch_links, entry.mass))
         for entry in scene.attached
     ]
     message.robot_state.attached_collision_objects = held

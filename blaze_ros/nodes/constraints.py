@@ -16,11 +16,12 @@ from blaze_ros.model.limits import Limits
 from blaze_ros.model.poses import invert, move_points
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.frames import Frames
+from blaze_ros.model.scene.history import TimingRefusal
 from blaze_ros.model.shapes import Box, Cylinder, Primitive, Solid, Sphere
 from blaze_ros.model.sizes import check_count
 from blaze_ros.model.urdf import Urdf
-from blaze_ros.nodes.frames import Frames
-from blaze_ros.nodes.messages import rotation_of, xyz
+from blaze_ros.nodes.messages import rotation_of, seconds_of, xyz
 from blaze_ros.nodes.shape_messages import solids_of
 from blaze_ros.planning.problem import Goal, LinkTarget
 from blaze_ros.planning.targets import TIGHT_ANGLE, USED, PathConstraint
@@ -73,7 +74,8 @@ class _JointRange:
 
 class _Region:
     def __init__(self, message: PositionConstraint, urdf: Urdf, frames: Frames) -> None:
-        region, frame = message.constraint_region, frames.pose(message.header.frame_id)
+        region = message.constraint_region
+        frame = header_pose(message.header, frames)
         self._urdf, (self.link, mount) = urdf, mounted(message.link_name, urdf, frames)
         self.offset = move_points(mount, np.array([xyz(message.target_point_offset)]))[0]
         if not np.isfinite(self.offset).all():
@@ -95,7 +97,8 @@ class _Region:
 class _Attitude:
     def __init__(self, message: OrientationConstraint, urdf: Urdf, frames: Frames) -> None:
         self._urdf, (self.link, mount) = urdf, mounted(message.link_name, urdf, frames)
-        self._mount, self._frame = mount[:3, :3], frames.pose(message.header.frame_id)[:3, :3]
+        self._mount = mount[:3, :3]
+        self._frame = header_pose(message.header, frames)[:3, :3]
         self._target = self._frame @ rotation_of(message.orientation)[:3, :3]
         self._as_vector = message.parameterization == OrientationConstraint.ROTATION_VECTOR
         self._tolerances = np.abs([getattr(message, f"absolute_{axis}_axis_tolerance") for axis in "xyz"])
@@ -205,10 +208,17 @@ def is_empty(message: Constraints) -> bool:
     )
 
 
+def header_pose(header: Any, frames: Frames, default: str = "") -> Floats:
+    """The pose (4, 4) in the base frame of a header's frame, or else of the default one, at the header's stamp."""
+    return frames.pose(header.frame_id or default, stamp=seconds_of(header.stamp))
+
+
 def mounted(name: str, urdf: Urdf, frames: Frames) -> tuple[str, Floats]:
     """A link, a held object or its subframe, as a moving link and a pose in it."""
     try:
         link, pose = frames.anchor(name)
+    except TimingRefusal:
+        raise
     except Refusal:
         raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{name}'; {suggest(name, urdf.links)}") from None
     if not urdf.link(link).joint:

@@ -21,7 +21,7 @@ from blaze_ros.nodes.diagnostics import Diagnostics
 from blaze_ros.nodes.gripper_server import GripperServer
 from blaze_ros.nodes.joint_monitor import STILL
 from blaze_ros.nodes.lease import LeaseInput
-from blaze_ros.nodes.objects import Held, item_of
+from blaze_ros.nodes.objects import held_of, object_of
 from blaze_ros.nodes.polling import take_all
 from blaze_ros.nodes.runtime import LATCHED, Runtime
 from blaze_ros.nodes.trajectory_server import PATIENCE, Hooks, TrajectoryServer
@@ -121,11 +121,7 @@ class Controller:
         if message.is_diff and not message.attached_collision_objects:  # from a planner that has only just started
             return
         try:
-            held = [
-                Held(item_of(entry.object, np.eye(4)), entry.link_name, frozenset(), entry.weight)
-                for entry in message.attached_collision_objects
-            ]
-            self._dispatcher.carry(tuple(entry.attached() for entry in held))
+            self._dispatcher.carry(tuple(held_of(entry).attached for entry in message.attached_collision_objects))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
         else:
@@ -134,7 +130,7 @@ class Controller:
     def _on_scene(self, message: PlanningScene) -> None:
         try:
             if not message.is_diff:
-                items = [item_of(entry, np.eye(4)) for entry in message.world.collision_objects]
-                self._loop.send(Surround(tuple(item.obstacle() for item in items)))
+                items = [object_of(entry, np.eye(4)) for entry in message.world.collision_objects]
+                self._loop.send(Surround(tuple(item.obstacle for item in items)))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")

@@ -1,100 +1,111 @@
-"""The controller's goals for one motion: the first, and each that branches off the one before."""
+"""The planner's goals at the controller: sending and cancelling them, and hearing how they end."""
 
+import logging
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
+from rclpy.task import Future
 
-from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.trajectory import Trajectory, between_points
+from blaze_ros.execution.actions import Renew, Send
+from blaze_ros.execution.context import GOAL_TIME
+from blaze_ros.execution.events import Accepted, Ended, Event, Reply
+from blaze_ros.execution.ticket import Ticket, model_digests
+from blaze_ros.model.plant import payload_of
+from blaze_ros.model.trajectory import between_points
+from blaze_ros.nodes.controller_requests import LEASE_LAPSED, NOT_AT_START
+from blaze_ros.nodes.lease import LeaseOutput
 from blaze_ros.nodes.messages import duration_message, time_message, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.runtime import Runtime
 
-ANSWER_TIME = 8.0  # s of wall time for the controller to appear, accept, or stop
-GOAL_TIME = 0.5  # s that the controller may take to settle
+REPLIES = {LEASE_LAPSED: Reply.LEASE_LAPSED, NOT_AT_START: Reply.NOT_AT_START}
 
-
-def controller_client(runtime: Runtime, parameters: PlannerParameters) -> Any:
-    return ActionClient(
-        runtime.node, FollowJointTrajectory, parameters.controller_action, callback_group=runtime.waiting_group
-    )
+logger = logging.getLogger("blaze_ros")
 
 
 class ControllerGoals:
-    """`trajectory` is the whole motion as it now stands."""
+    """A client of any FollowJointTrajectory server. Only our own controller reads the tickets and the lease."""
 
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters, client: Any, trajectory: Trajectory) -> None:
-        self._runtime, self._parameters, self._client, self.trajectory = runtime, parameters, client, trajectory
-        self._sent: list[tuple[Any, Any]] = []  # handles, and their results to come
-        self._began = 0.0
+    def __init__(self, runtime: Runtime, parameters: PlannerParameters) -> None:
+        self._parameters = parameters
+        self._model = model_digests(parameters.robot, parameters.settings)
+        # First, so that a controller that has found the client has found the lease too.
+        self._lease = LeaseOutput(runtime.node, parameters.controller)
+        self._client = ActionClient(
+            runtime.node, FollowJointTrajectory, parameters.controller_action, callback_group=runtime.waiting_group
+        )
+        self._handles: dict[Send, ClientGoalHandle] = {}
+        self._unwanted: set[Send] = set()
+        if parameters.settings.tracking_error and not parameters.enforced_bound:
+            logger.warning("path_tolerance allows more error than tracking_error covers, so that is not enforced")
 
     @property
-    def elapsed(self) -> float:
-        return self._runtime.now - self._began
+    def is_ready(self) -> bool:
+        return bool(self._client.server_is_ready())
 
-    @property
-    def has_ended(self) -> bool:
-        return bool(self._sent[-1][1].done())
+    def send(self, send: Send, tell: Callable[[Event], None]) -> None:
+        """`tell` hears, on the executor, that it is accepted and that it has ended."""
+        self._client.send_goal_async(self._goal(send)).add_done_callback(partial(self._on_response, send, tell))
 
-    async def begin(self) -> None:
-        self._began = self._runtime.now  # before the arm does, so that a deadline errs early
-        await self._send(self.trajectory, 0.0, lambda: False)
+    def cancel(self, send: Send) -> None:
+        if send in self._handles:
+            self._handles[send].cancel_goal_async()
+        else:
+            self._unwanted.add(send)
 
-    async def branch(self, whole: Trajectory, first: int, is_late: Callable[[], bool]) -> None:
-        """Change to a motion that is the same from a point that the arm has passed, up to one still ahead."""
-        old = self._sent[-1][1]
-        await self._send(between_points(whole, first), self._began + whole.times[first], is_late)
-        await self._runtime.until(lambda: old.done() or self.has_ended or is_late(), ANSWER_TIME)
-        if self.has_ended or not old.done():
-            raise Refusal(Reason.CONTROL_FAILED, "the controller did not take it over")
-        self.trajectory, self._sent = whole, self._sent[-1:]
+    def renew(self, renewal: Renew, waited: float) -> None:
+        """`waited` is the time since the reading that it counts from [s]."""
+        self._lease.renew(renewal.goal.lease, renewal.seconds - waited)
 
-    async def cancel(self, is_lost: Callable[[], bool]) -> None:
-        """Returns once the arm has stopped, or is lost from sight."""
-        running = [(handle, result) for handle, result in self._sent if not result.done()]
-        for handle, _ in running:
+    def _on_response(self, send: Send, tell: Callable[[Event], None], response: Future) -> None:
+        handle = response.result()
+        is_unwanted = send in self._unwanted
+        self._unwanted.discard(send)
+        if not handle.accepted:
+            tell(Ended(send, Reply.FAILED, "it rejected the trajectory; its log says why"))
+            return
+        self._handles[send] = handle
+        handle.get_result_async().add_done_callback(partial(self._on_result, send, tell))
+        if is_unwanted:
             handle.cancel_goal_async()
-        await self._runtime.until(lambda: all(result.done() for _, result in running) or is_lost(), ANSWER_TIME)
+        tell(Accepted(send))
 
-    def check_own_stop(self) -> None:
-        """Raise unless `cancel` is what stopped the arm, and not someone else, or a fault."""
-        answers = [result.result() for _, result in self._sent if result.done()]
-        ours = (a.status == GoalStatus.STATUS_CANCELED and not a.result.error_code for a in answers)
-        if not any(ours) and not any(answer.status == GoalStatus.STATUS_SUCCEEDED for answer in answers):
-            cause = answers[0].result.error_string if answers else "it did not confirm a stop"
-            raise Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {cause}")
+    def _on_result(self, send: Send, tell: Callable[[Event], None], response: Future) -> None:
+        del self._handles[send]
+        answer = response.result()
+        code = answer.result.error_code
+        tell(Ended(send, _reply(answer.status, code), answer.result.error_string or f"error code {code}"))
 
-    def check_success(self) -> None:
-        answer = self._sent[-1][1].result()
-        if answer.status != GoalStatus.STATUS_SUCCEEDED or answer.result.error_code:
-            cause = answer.result.error_string or f"error code {answer.result.error_code}"
-            raise Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {cause}")
-
-    async def _send(self, trajectory: Trajectory, stamp: float, is_late: Callable[[], bool]) -> None:
-        parameters, action = self._parameters, self._parameters.controller_action
-        if not self._client.server_is_ready():
-            raise Refusal(Reason.CONTROL_FAILED, f"no controller serves {action}")
+    def _goal(self, send: Send) -> FollowJointTrajectory.Goal:
+        parameters = self._parameters
+        urdf = parameters.robot.urdf
+        trajectory = between_points(send.certified.course.trajectory, send.first)
         tolerance = parameters.path_tolerance
         goal = FollowJointTrajectory.Goal(
-            trajectory=trajectory_message(trajectory, parameters.robot.urdf.base_link, parameters.publish_effort),
-            path_tolerance=[
-                JointTolerance(name=name, position=tolerance) for name in trajectory.joint_names if tolerance
-            ],
+            trajectory=trajectory_message(trajectory, urdf.base_link, parameters.publish_effort),
+            path_tolerance=[JointTolerance(name=name, position=tolerance) for name in urdf.joint_names if tolerance],
             goal_time_tolerance=duration_message(GOAL_TIME),
         )
-        goal.trajectory.header.stamp = time_message(stamp)
-        sent = self._client.send_goal_async(goal)
-        sent.add_done_callback(self._runtime.wake)
-        await self._runtime.until(lambda: sent.done() or is_late(), ANSWER_TIME)
-        if not sent.done():
-            # Nothing would watch over a motion that it began later.
-            sent.add_done_callback(lambda _: sent.result().accepted and sent.result().cancel_goal_async())
-            raise Refusal(Reason.CONTROL_FAILED, f"{action} did not answer")
-        if not (handle := sent.result()).accepted:
-            raise Refusal(Reason.CONTROL_FAILED, f"{action} rejected the trajectory; its log says why")
-        self._sent.append((handle, handle.get_result_async()))
-        self._sent[-1][1].add_done_callback(self._runtime.wake)
+        goal.trajectory.header.stamp = time_message(send.stamp)
+        ticket = Ticket(
+            lease=send.goal.lease,
+            seconds=send.seconds,
+            start_tolerance=parameters.start_tolerance,
+            bound=parameters.enforced_bound,
+            payload=payload_of(urdf, send.certified.basis.scene.attached).tolist(),
+            model=self._model,
+        )
+        goal.multi_dof_trajectory.header.frame_id = ticket.to_text()
+        return goal
+
+
+def _reply(status: int, code: int) -> Reply:
+    if code:
+        return REPLIES.get(code, Reply.FAILED)
+    replies = {GoalStatus.STATUS_SUCCEEDED: Reply.SUCCEEDED, GoalStatus.STATUS_CANCELED: Reply.CANCELLED}
+    return replies.get(status, Reply.FAILED)

@@ -1,6 +1,7 @@
 """What the planner node publishes for people to look at. Markers are made only while something subscribes."""
 
 import time
+from functools import partial
 
 import numpy as np
 from moveit_msgs.msg import DisplayTrajectory, RobotState, RobotTrajectory
@@ -11,13 +12,14 @@ from visualization_msgs.msg import MarkerArray
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.nodes.background import Background
 from blaze_ros.nodes.link_transforms import LinkTransforms
 from blaze_ros.nodes.markers import path_markers, scene_markers
 from blaze_ros.nodes.messages import transform_message
 from blaze_ros.nodes.runtime import LATCHED, Runtime
 from blaze_ros.nodes.scene_monitor import SceneMonitor
-from blaze_ros.nodes.scene_state import SceneState
 from blaze_ros.planning.result import Report
 
 PREVIEW = "preview/"  # the prefix of the frames of the animated robot
@@ -34,7 +36,8 @@ class Display:
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
         self._ghost = LinkTransforms(robot, PREVIEW)
-        self._drawn_scene: SceneState | None = None
+        self._drawing = Background("scene_markers")
+        self._drawn_scene: PlanningScene | None = None
         self._undrawn_report: Report | None = None
         self._preview: tuple[Trajectory, float] | None = None
         runtime.on_tick.append(self._draw)
@@ -46,16 +49,24 @@ class Display:
             self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
         self._undrawn_report, self._preview = report, (trajectory, time.monotonic())
 
+    def close(self) -> None:
+        self._drawing.close()
+
     def _draw(self) -> None:
         base = self._robot.urdf.base_link
-        if self._drawn_scene is not self._monitor.state and self._scenes.get_subscription_count():
-            self._drawn_scene = self._monitor.state
-            self._scenes.publish(scene_markers(self._drawn_scene, base))
+        state = self._monitor.snapshot().state
+        if self._drawn_scene is not state and self._drawing.is_ready and self._scenes.get_subscription_count():
+            self._drawn_scene = state
+            self._drawing.start(partial(self._draw_scene, state))
         if self._preview and self._paths.get_subscription_count():
             if self._undrawn_report:
                 self._paths.publish(path_markers(self._tool_paths(self._undrawn_report), base))
                 self._undrawn_report = None
             self._animate(*self._preview)
+
+    def _draw_scene(self, state: PlanningScene) -> None:
+        with self._drawing.paced():
+            self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
 
     def _tool_paths(self, report: Report) -> dict[str, Floats]:
         urdf, paths = self._robot.urdf, {}

@@ -1,39 +1,45 @@
-"""Sending a certified trajectory to the controller, and watching over it."""
+"""The monitor's surroundings in the planner node: it is fed with readings and events, and its actions are done."""
 
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
+from rclpy.clock import Clock, ClockType
 
-from blaze_ros.errors import BlazeError
-from blaze_ros.execution.splice import HANDING_OVER, junction_for
+from blaze_ros.execution.actions import (
+    Abandon,
+    Action,
+    Adopt,
+    Cancel,
+    Check,
+    Finish,
+    Goal,
+    Job,
+    Log,
+    Plan,
+    Renew,
+    Report,
+    Send,
+)
+from blaze_ros.execution.context import TICK
+from blaze_ros.execution.course import Certified
+from blaze_ros.execution.events import Answered, Event, Interrupted, Reading, Requested, SceneArrived, Verdict
+from blaze_ros.execution.jobs import work
+from blaze_ros.execution.monitor import Monitor
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot import Robot
-from blaze_ros.model.trajectory import Trajectory, between_points, joined
-from blaze_ros.nodes.controller_goals import ANSWER_TIME, GOAL_TIME, ControllerGoals
+from blaze_ros.nodes.controller_goals import ControllerGoals
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.runtime import Runtime
-from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
-from blaze_ros.nodes.scene_state import SceneState
-from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.endpoints import admitting
-from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Problem, Start
-from blaze_ros.planning.result import PlanResult
-from blaze_ros.planning.world import World
+from blaze_ros.nodes.scene_monitor import SceneMonitor
+from blaze_ros.nodes.scene_queue import Arrival
 
-SPARE_TIME = 1.0  # s that a motion may take beyond its scaled duration
-ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
-LONGEST_LAG = 1.0  # s by which the arm may be behind the clock
-INVALIDATED = Reason.SCENE_CHANGED
-TOO_NEAR, LATE = "that is too near to turn away from", "the new plan is late"
+WORKERS = 2  # of each kind, since an abandoned job takes a moment to end
 
-SceneView = Callable[[], SceneState]
+News = Plan | Adopt | Report
 
 
 class Interrupt(threading.Event):
@@ -51,202 +57,120 @@ class Interrupt(threading.Event):
 
 
 @dataclass
-class Replanning:
-    """What a motion needs to plan again. `attempts` are those that are left, and `show` is given each new plan."""
-
-    problem: Problem
-    attempts: int
-    workers: Executor
-    show: Callable[[Trajectory, PlanResult], None]
+class _Client:
+    hear: Callable[[News], None]
+    finish: Finish | None = None
 
 
 class Execution:
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor, client: Any) -> None:
-        self._runtime, self._parameters, self._monitor = runtime, parameters, monitor
-        self._client = client
-        # Apart from the planner's workers, so that no search can delay a stop.
-        self.checker = ThreadPoolExecutor(1, "checker")
+    """All of it runs on the executor, but the jobs. Its workers serve nothing else, so no request can delay a stop."""
 
-    async def fault(
-        self,
-        trajectory: Trajectory,
-        state: SceneState,
-        interrupt: Interrupt,
-        is_late: Callable[[], bool] = lambda: False,
-    ) -> Fault | None:
-        """What the certificate finds wrong with a trajectory in a scene."""
-        job = self._runtime.submit(self.checker, self._certify, self._monitor.robot(), trajectory, state, interrupt)
-        await self._runtime.until(lambda: job.done() or interrupt.is_set() or is_late())
-        interrupt.check()
-        if not job.done():
-            raise Refusal(INVALIDATED, "checking the new scene takes too long")
-        return job.result()
-
-    async def run(
-        self,
-        trajectory: Trajectory,
-        certified: Snapshot,
-        view: SceneView,
-        interrupt: Interrupt,
-        replanning: Replanning | None = None,
+    def __init__(
+        self, runtime: Runtime, parameters: PlannerParameters, scene: SceneMonitor, controller: ControllerGoals
     ) -> None:
-        """Returns once the arm rests at the goal, and raises Refusal once it has stopped elsewhere.
+        self._runtime = runtime
+        self._scene = scene
+        self._controller = controller
+        self._monitor = Monitor(parameters.rules)
+        self._planners = ThreadPoolExecutor(WORKERS, "motion")
+        self._checkers = ThreadPoolExecutor(WORKERS, "checker")
+        self._cancels: dict[Job, threading.Event] = {}
+        self._clients: dict[Goal, _Client] = {}
+        self._events: list[Event] = []
+        self._timer = runtime.node.create_timer(TICK, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer.cancel()
+        scene.on_arrival.append(self._on_arrival)
+        scene.on_applied.append(self._step)
 
-        The trajectory was certified for the monitor's snapshot `certified`. `view` gives the scene that it must suit.
-        """
-        if trajectory.duration == 0:
-            return
-        await self._runtime.until(lambda: self._client.server_is_ready() or interrupt.is_set(), ANSWER_TIME)
-        newest = self._monitor.snapshot()
-        if self._monitor.has_changed(certified):
-            certified = newest
-            if fault := await self._fault_in_view(trajectory, view, interrupt):
-                raise _invalidated(fault.cause)
-        interrupt.check()
-        goals = ControllerGoals(self._runtime, self._parameters, self._client, trajectory)
-        await goals.begin()
-        try:
-            await self._watch(goals, certified, view, interrupt, replanning)
-        except Exception as error:
-            await goals.cancel(lambda: not self._monitor.joints.is_fresh)
-            if isinstance(error, Refusal) and error.reason == INVALIDATED:
-                goals.check_own_stop()  # since that code may start the arm again
-            raise
-        goals.check_success()
-        await self._confirm_arrival(goals.trajectory.positions[-1])
+    async def run(self, goal: Goal, interrupt: Interrupt, hear: Callable[[News], None]) -> None:
+        """Returns once the arm rests at the goal, and raises Refusal once it has stopped elsewhere."""
+        client = self._clients[goal] = _Client(hear)
+        self._tell(Requested(goal))
+        await self._runtime.until(lambda: client.finish or interrupt.is_set())
+        if not client.finish:
+            self._tell(Interrupted(interrupt.cause, goal))
+            await self._runtime.until(lambda: client.finish)
+        if client.finish and client.finish.refusal:
+            raise client.finish.refusal
 
-    async def _confirm_arrival(self, goal: Floats) -> None:
-        """ros2_controllers reports success without a look at the position, unless it is configured to."""
-        urdf, allowed = self._parameters.robot.urdf, max(self._parameters.settings.tracking_error, ARRIVED)
+    def stop(self, cause: str) -> None:
+        """End whatever moves the arm, or is about to."""
+        self._tell(Interrupted(cause))
 
-        def gaps() -> Floats:
-            return np.abs(joint_difference(urdf, goal, self._monitor.joints.positions()))
-
-        if not await self._runtime.until(lambda: gaps().max() <= allowed, GOAL_TIME):
-            words = f"{urdf.joint_names[gaps().argmax()]} is {gaps().max():.4f} from its goal"
-            raise Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
-
-    async def _watch(
-        self,
-        goals: ControllerGoals,
-        certified: Snapshot,
-        view: SceneView,
-        interrupt: Interrupt,
-        replanning: Replanning | None,
-    ) -> None:
-        monitor = self._monitor
-
-        def is_late() -> bool:
-            return goals.elapsed > self._parameters.duration_allowance * goals.trajectory.duration + SPARE_TIME
-
-        def needs_a_look() -> bool:
-            lost = is_late() or not monitor.joints.is_fresh
-            return goals.has_ended or interrupt.is_set() or monitor.has_changed(certified) or lost
-
-        while await self._runtime.until(needs_a_look) and not goals.has_ended:
-            interrupt.check()
-            if not monitor.joints.is_fresh:
-                raise Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
-            if is_late():
-                words = f"a motion of {goals.trajectory.duration:.2f} s had not ended after {goals.elapsed:.2f} s"
-                raise Refusal(Reason.TIMED_OUT, words)
-            certified, passed = monitor.snapshot(), self._last_passed(goals)
-            if fault := await self._fault_in_view(between_points(goals.trajectory, passed), view, interrupt):
-                if not (replanning and replanning.attempts and self._parameters.replan_in_motion):
-                    raise _invalidated(fault.cause)
-                try:
-                    certified = await self._swerve(goals, passed, fault, view, interrupt, replanning)
-                except Refusal as refusal:
-                    interrupt.check()
-                    raise _invalidated(f"{fault.cause}; it brakes, since {refusal}") from None
-
-    async def _swerve(
-        self,
-        goals: ControllerGoals,
-        passed: int,
-        fault: Fault,
-        view: SceneView,
-        interrupt: Interrupt,
-        replanning: Replanning,
-    ) -> Snapshot:
-        """Have the arm join a new plan just ahead. Returns what that was last certified for.
-
-        Raises Refusal, with the reason, while the arm can still stop short of the fault.
-        """
-        monitor, old, cancel = self._monitor, goals.trajectory, threading.Event()
-        planned_for, problem = (
-            monitor.snapshot(),
-            replace(replanning.problem, robot=monitor.robot(), scene=view().scene()),
-        )
-        if not (junction := junction_for(problem, old, goals.elapsed, old.times[passed] + fault.time)):
-            raise Refusal(INVALIDATED, TOO_NEAR)
-        point, due = junction.point, float(old.times[junction.point])
-
-        def is_late() -> bool:
-            return goals.elapsed > due - HANDING_OVER or goals.has_ended or not monitor.joints.is_fresh
-
-        start = Start(old.positions[point], old.velocities[point], old.accelerations[point])
-        job = self._runtime.submit(replanning.workers, plan, replace(problem, start=start), cancel=cancel)
-        try:
-            await self._guard(job, between_points(old, passed, junction.stop), is_late, view, interrupt)
-        finally:
+    def close(self) -> None:
+        for cancel in self._cancels.values():
             cancel.set()
-        if (result := job.result()).trajectory is None:
-            raise Refusal(INVALIDATED, f"there is no plan from just ahead: {result.message}")
-        whole, newest = joined([between_points(old, 0, point), result.trajectory]), monitor.snapshot()
-        if monitor.has_changed(planned_for):
-            planned_for = newest
-            if blocked := await self.fault(between_points(whole, passed), view(), interrupt, is_late):
-                raise Refusal(INVALIDATED, f"a further change blocks the new plan: {blocked.cause}")
-        if is_late():
-            raise Refusal(INVALIDATED, LATE)
-        await goals.branch(whole, passed, lambda: goals.elapsed > due or interrupt.is_set())
-        replanning.attempts -= 1
-        replanning.show(whole, result)
-        self._runtime.log.info(f"Replanned in motion, in {1000 * result.planning_time:.0f} ms, since {fault.cause}")
-        return planned_for
+        self._planners.shutdown(cancel_futures=True)
+        self._checkers.shutdown(cancel_futures=True)
 
-    async def _guard(
-        self, job: Any, way: Trajectory, is_late: Callable[[], bool], view: SceneView, interrupt: Interrupt
-    ) -> None:
-        """Wait for a plan, while the `way` to a stop stays safe."""
-        monitor, checked = self._monitor, self._monitor.snapshot()
+    def _on_arrival(self, arrival: Arrival) -> None:
+        if not self._monitor.is_idle:
+            self._events.append(SceneArrived(arrival.version, arrival.time))
 
-        def needs_a_look() -> bool:
-            return job.done() or is_late() or interrupt.is_set() or monitor.has_changed(checked)
+    def _tell(self, event: Event) -> None:
+        self._events.append(event)
+        self._step()
 
-        while not await self.fault(way, view(), interrupt, is_late):
-            await self._runtime.until(needs_a_look)
-            interrupt.check()
-            if is_late():
-                raise Refusal(INVALIDATED, LATE)
-            if job.done():
-                return
-            checked = monitor.snapshot()
-        raise Refusal(INVALIDATED, TOO_NEAR)
+    def _step(self) -> None:
+        if self._monitor.is_idle and not self._events:
+            return
+        reading = self._reading()
+        events = self._events
+        self._events = []
+        for action in self._monitor.handle(reading, *events):
+            self._do(action, reading)
+        if self._monitor.is_idle:
+            self._timer.cancel()
+        elif self._timer.is_canceled():
+            self._timer.reset()
 
-    async def _fault_in_view(self, trajectory: Trajectory, view: SceneView, interrupt: Interrupt) -> Fault | None:
-        """A scene that cannot be checked is a fault at once."""
+    def _reading(self) -> Reading:
+        joints = self._scene.joints
+        now = time.monotonic()  # before the topics are polled, so that a lease never covers what was not seen
+        arrived = self._scene.newest_arrival()
+        q: Floats | Refusal
         try:
-            return await self.fault(trajectory, view(), interrupt)
-        except BlazeError as error:
-            interrupt.check()
-            raise _invalidated(str(error)) from None
+            q = joints.positions()
+        except Refusal as silence:
+            q = silence
+        return Reading(
+            now=now,
+            ros_time=self._runtime.now,
+            arrived=arrived,
+            applied=self._scene.snapshot().version,
+            q=q,
+            is_still=joints.is_still,
+            has_heard_arm=joints.has_heard,
+            has_controller=self._controller.is_ready,
+        )
 
-    def _last_passed(self, goals: ControllerGoals) -> int:
-        """The point before the one that the arm is nearest to. The clock only says where to look."""
-        trajectory, elapsed = goals.trajectory, goals.elapsed
-        window = [elapsed / self._parameters.duration_allowance - LONGEST_LAG, elapsed]
-        first, last = np.searchsorted(trajectory.times, window).clip(0, len(trajectory.times) - 1)
-        positions = self._monitor.joints.positions()
-        gaps = joint_difference(self._parameters.robot.urdf, trajectory.positions[first : last + 1], positions)
-        return max(int(first + np.linalg.norm(gaps, axis=1).argmin()) - 1, 0)
+    def _do(self, action: Action, reading: Reading) -> None:
+        if isinstance(action, News):
+            self._clients[action.goal].hear(action)
+        if isinstance(action, Job):
+            self._start(action)
+        elif isinstance(action, Abandon):
+            self._cancels[action.job].set()
+        elif isinstance(action, Send):
+            self._controller.send(action, self._tell)
+        elif isinstance(action, Cancel):
+            self._controller.cancel(action.send)
+        elif isinstance(action, Renew):
+            self._controller.renew(action, waited=time.monotonic() - reading.now)
+        elif isinstance(action, Log) and action.is_warning:
+            self._runtime.log.warning(action.words)
+        elif isinstance(action, Log):
+            self._runtime.log.info(action.words)
+        elif isinstance(action, Finish):
+            self._clients.pop(action.goal).finish = action
+            self._runtime.wake()
 
-    def _certify(self, robot: Robot, trajectory: Trajectory, state: SceneState, interrupt: Interrupt) -> Fault | None:
-        world = World(robot, state.scene(), admitting(self._parameters.settings, trajectory.positions[0]))
-        verdict = certify(world, trajectory, interrupt.check)
-        return verdict if isinstance(verdict, Fault) else None
+    def _start(self, job: Job) -> None:
+        cancel = self._cancels[job] = threading.Event()
+        workers = self._checkers if isinstance(job, Check) else self._planners
+        future = workers.submit(work, job, cancel)
+        future.add_done_callback(partial(self._runtime.executor.create_task, self._on_done, job))
 
-
-def _invalidated(cause: str) -> Refusal:
-    return Refusal(INVALIDATED, f"the scene changed, and the rest of the motion is not safe: {cause}")
+    def _on_done(self, job: Job, future: Future[Certified | Verdict | Refusal]) -> None:
+        self._tell(Answered(job, future.result()))
+        del self._cancels[job]

@@ -1,6 +1,7 @@
-"""The newest joint states."""
+"""The joint states: the newest, and those of the last seconds."""
 
 import math
+import threading
 import time
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +13,9 @@ from sensor_msgs.msg import JointState
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.nodes.polling import polled, take_all
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.joint_history import JointHistory
+from blaze_ros.nodes.polling import arrival_time, polled, stamp_of, take_all, wait_while
 
 STALE = 1.0  # s of wall time
 STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
@@ -31,17 +34,24 @@ def named_values(message: JointState, column: str, joints: Sequence[str]) -> dic
 
 
 class JointMonitor:
-    def __init__(self, node: Node, joints: Sequence[str], gripper_joint: str | None = None) -> None:
-        self._joints, self._gripper_joint = joints, gripper_joint
+    """What joint_states says of a robot. Any thread may read it."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        self._clock = node.get_clock()
+        self._joints = robot.joint_names
+        self._endless = dict(zip(robot.joint_names, robot.urdf.endless.tolist(), strict=True))
+        self._gripper_joint = robot.gripper.joint if robot.gripper else None
         self._gripper: float | None = None
-        self._newest: dict[str, tuple[float, float, float]] = {}  # position, velocity, and when they came
-        self._input = polled(
-            node, JointState, "joint_states", QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
-        )
+        self._histories: dict[str, JointHistory] = {}
+        self._reported_velocities: dict[str, float] = {}
+        self._lock = threading.RLock()
+        qos = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._input = polled(node, JointState, "joint_states", qos)
 
     @property
     def has_heard(self) -> bool:
-        return self.is_fresh or len(self._newest) == len(self._joints)
+        self.update()
+        return len(self._histories) == len(self._joints)
 
     @property
     def is_fresh(self) -> bool:
@@ -54,36 +64,72 @@ class JointMonitor:
     @property
     def gripper(self) -> float | None:
         """Its last reported position, however old."""
-        self._fresh()
+        self.update()
         return self._gripper
 
+    def update(self) -> None:
+        """Take in what has arrived. Every reading does so too."""
+        with self._lock:
+            for message, info in take_all(self._input):
+                self._note(message, arrival_time(info))
+
     def positions(
-        self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None
+        self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None, stamp: float = 0.0
     ) -> Floats:
-        """(n,): the `given` ones, else the measured ones, else the `fallback` for joints that were never measured."""
-        fresh = self._fresh()
-        unmeasured = {name: value for name, value in (fallback or {}).items() if name not in self._newest}
-        known = unmeasured | fresh | dict(given or {})
-        for joint in self._joints:
-            if joint not in known:
-                since = f"for {time.time() - self._newest[joint][2]:.1f} s" if joint in self._newest else "yet"
-                raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")
+        """(n,): the `given` ones, else the measured ones, else the `fallback` for joints that were never measured.
+
+        Measured ones are those at a stamp [s], where 0 is the newest.
+        """
+        known = dict(given or {})
+        with self._lock:
+            fresh = self._fresh()
+            for joint in (joint for joint in self._joints if joint not in known):
+                if joint in fresh:
+                    known[joint] = fresh[joint].at(stamp)
+                elif fallback and joint in fallback and joint not in self._histories:
+                    known[joint] = fallback[joint]
+                else:
+                    raise self._silence(joint)
         return np.array([known[joint] for joint in self._joints])
 
     def velocities(self) -> dict[str, float]:
-        return {name: self._newest[name][1] for name in self._fresh()}
+        """Of the joints that are fresh: as reported, or else as their positions show."""
+        with self._lock:
+            fresh = self._fresh()
+            reported = self._reported_velocities
+            return {name: reported[name] if math.isfinite(reported[name]) else fresh[name].velocity() for name in fresh}
 
-    def _fresh(self) -> dict[str, float]:
-        for message, info in take_all(self._input):
-            self._note(message, (info["received_timestamp"] or info["source_timestamp"]) / 1e9)
-        oldest = time.time() - STALE
-        return {name: position for name, (position, _, came) in self._newest.items() if came > oldest}
+    def wait_for(self, stamp: float, asked: float) -> None:
+        """Block briefly if a stamp [s] is ahead of the reports. The wait counts from `asked` [s, steady]."""
 
-    def _note(self, message: JointState, came: float) -> None:
+        def patience() -> float:
+            with self._lock:
+                return max((history.patience(stamp) for history in self._fresh().values()), default=0.0)
+
+        wait_while(patience, asked)
+
+    def _fresh(self) -> dict[str, JointHistory]:
+        with self._lock:
+            self.update()
+            oldest = time.monotonic() - STALE
+            return {name: history for name, history in self._histories.items() if history.received > oldest}
+
+    def _silence(self, joint: str) -> Refusal:
+        history = self._histories.get(joint)
+        since = f"for {time.monotonic() - history.received:.1f} s" if history else "yet"
+        return Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")
+
+    def _note(self, message: JointState, received: float) -> None:
+        stamp = stamp_of(message.header, received, self._clock)
         velocities = dict(zip(message.name, message.velocity, strict=False))
         for name, position in zip(message.name, message.position, strict=False):
             if name == self._gripper_joint and math.isfinite(position):
                 self._gripper = position
-            if name in self._joints and math.isfinite(position):
-                velocity = velocities.get(name, 0.0)  # ros2_control sends NaN where there is no such interface
-                self._newest[name] = (position, velocity if math.isfinite(velocity) else 0.0, came)
+            if name not in self._endless or not math.isfinite(position):
+                continue
+            # ros2_control sends NaN where there is no such interface.
+            self._reported_velocities[name] = velocities.get(name, math.nan)
+            if name in self._histories:
+                self._histories[name].add(position, stamp, received)
+            else:
+                self._histories[name] = JointHistory(name, position, stamp, received, endless=self._endless[name])

@@ -1,19 +1,22 @@
 """Scenes and paths as markers for RViz's standard displays."""
 
 from collections.abc import Iterator, Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
 from blaze_ros.model.shapes import Box, Cylinder, Mesh, Sphere
 from blaze_ros.nodes.messages import point_message, pose_message, vector_message
-from blaze_ros.nodes.objects import Item
-from blaze_ros.nodes.scene_state import SceneState
+from blaze_ros.nodes.scene_messages import colour_message
 
 _TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
-OBSTACLE, HELD = ColorRGBA(r=0.3, g=0.7, b=0.4, a=0.8), ColorRGBA(r=0.6, g=0.3, b=0.8, a=0.9)
+OBSTACLE = (0.3, 0.7, 0.4, 0.8)
+HELD = (0.6, 0.3, 0.8, 0.9)
 PATH_COLOURS = {
     "seed": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
     "phase 1": ColorRGBA(r=0.85, g=0.15, b=0.15, a=1.0),
@@ -21,13 +24,15 @@ PATH_COLOURS = {
 }
 LINE_WIDTH = 0.004  # m
 
+_drawn: WeakKeyDictionary[SceneObject, tuple[tuple[str, Colour], list[Marker]]] = WeakKeyDictionary()
 
-def scene_markers(state: SceneState, base: str) -> MarkerArray:
+
+def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
     markers = [Marker(action=Marker.DELETEALL)]
-    for name, item in state.items.items():
-        markers += _item_markers(item, base, state.colours.get(name, OBSTACLE))
+    for name, body in state.objects.items():
+        markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE))
     for name, held in state.held.items():
-        markers += _item_markers(held.item, held.link, state.colours.get(name, HELD))
+        markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD))
     return MarkerArray(markers=markers)
 
 
@@ -47,9 +52,19 @@ def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
     return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *lines])
 
 
-def _item_markers(item: Item, frame: str, colour: ColorRGBA) -> Iterator[Marker]:
-    for number, (shape, pose) in enumerate(solid.drawn() for solid in item.obstacle().solids):
-        marker = Marker(header=Header(frame_id=frame), ns=item.name, id=number, color=colour, frame_locked=True)
+def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]:
+    """They are made once, for as long as the object lives and looks the same."""
+    look = (frame, colour)
+    if body not in _drawn or _drawn[body][0] != look:
+        _drawn[body] = (look, list(_object_markers(body, frame, colour)))
+    return _drawn[body][1]
+
+
+def _object_markers(body: SceneObject, frame: str, colour: Colour) -> Iterator[Marker]:
+    header = Header(frame_id=frame)
+    paint = colour_message(colour)
+    for number, (shape, pose) in enumerate(solid.drawn() for solid in body.obstacle.solids):
+        marker = Marker(header=header, ns=body.name, id=number, color=paint, frame_locked=True)
         marker.type, marker.pose = _TYPES[type(shape)], pose_message(pose)
         if isinstance(shape, Mesh):
             corners = list(map(point_message, shape.vertices))

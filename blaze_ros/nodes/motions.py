@@ -1,40 +1,36 @@
 """What the planner node does for its clients: plan, execute, or both."""
 
-import copy
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
-import numpy as np
-from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, PlanningScene, RobotState, RobotTrajectory
+from moveit_msgs.action import ExecuteTrajectory
+from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, RobotState, RobotTrajectory
+from moveit_msgs.msg import PlanningScene as SceneMessage
 
-from blaze_ros.aghf.mechanism import Mechanism
-from blaze_ros.control.lead_in import join
-from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.execution.actions import Adopt, Goal, Plan
+from blaze_ros.execution.context import ANSWER_TIME
+from blaze_ros.execution.course import Basis
+from blaze_ros.execution.tasks import Move, Replay, planned
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.nodes.controller_goals import ANSWER_TIME
 from blaze_ros.nodes.display import Display
-from blaze_ros.nodes.execution import INVALIDATED, Execution, Interrupt, Replanning
+from blaze_ros.nodes.execution import Execution, Interrupt, News
 from blaze_ros.nodes.messages import points_of, seconds_of, trajectory_message
 from blaze_ros.nodes.planner_parameters import PlannerParameters
 from blaze_ros.nodes.requests import Situation, check_request, problem_of, situation_of
 from blaze_ros.nodes.runtime import Runtime
+from blaze_ros.nodes.scene_diff import SceneDiff
 from blaze_ros.nodes.scene_messages import state_message
-from blaze_ros.nodes.scene_monitor import SceneMonitor, Snapshot
-from blaze_ros.nodes.scene_state import SceneState
-from blaze_ros.planning.planner import plan
+from blaze_ros.nodes.scene_monitor import SceneMonitor
 from blaze_ros.planning.problem import Problem, Start
-from blaze_ros.planning.result import REASONS, PlanResult
+from blaze_ros.planning.result import PlanResult
 
 WORKERS = 4
-START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a trajectory, as in MoveIt
 REPLAN_ROUNDS = 5
 
 
@@ -60,49 +56,66 @@ class Motions:
         execution: Execution,
         display: Display,
     ) -> None:
-        self._runtime, self._parameters, self._monitor, self._display = runtime, parameters, monitor, display
+        self._runtime = runtime
+        self._parameters = parameters
         self._robot = parameters.robot
-        self.workers = ThreadPoolExecutor(WORKERS, "planner")
+        self._monitor = monitor
         self._execution = execution
+        self._display = display
+        self._workers = ThreadPoolExecutor(WORKERS, "planner")
         self._open: list[Interrupt] = []
-        self._claims: list[Interrupt] = []
 
     @contextmanager
     def request(self, interrupt: Interrupt) -> Iterator[None]:
+        """Count a request as open, so that the node's end interrupts it and waits for it."""
         self._open.append(interrupt)
         try:
             if self._runtime.ending:
                 interrupt.raise_for(self._runtime.ending)
+            interrupt.check()
             yield
         finally:
             self._open.remove(interrupt)
 
     def stop(self, cause: str) -> None:
         """End whatever moves the arm, or is about to."""
-        for interrupt in self._claims:
-            interrupt.raise_for(cause)
-        self._runtime.wake()
+        self._execution.stop(cause)
 
     async def shut_down(self) -> None:
         for interrupt in self._open:
             interrupt.raise_for(self._runtime.ending or "")
+        self._runtime.wake()
         await self._runtime.until(lambda: not self._open)
 
     def close(self) -> None:
         for interrupt in self._open:
             interrupt.set()
-        for workers in (self.workers, self._execution.checker):
-            workers.shutdown(cancel_futures=True)
+        self._workers.shutdown(cancel_futures=True)
+        self._execution.close()
 
     async def plan(
-        self, request: MotionPlanRequest, diff: PlanningScene | None, interrupt: Interrupt, answer: Answer
+        self, request: MotionPlanRequest, diff: SceneMessage | None, interrupt: Interrupt, answer: Answer
     ) -> None:
+        """Plan from the request's start state, and move nothing."""
         check_request(self._robot, request)
-        if not request.start_state.joint_state.name and not self._monitor.state.positions:
-            await self._discovery(interrupt)
+        joints = self._monitor.joints
+        if not request.start_state.joint_state.name and not (await self._monitor.current()).positions:
+            # A client may find this node some seconds before this node finds joint_states.
+            await self._runtime.until(lambda: joints.has_heard or interrupt.is_set(), ANSWER_TIME)
+        version = self._monitor.newest_arrival()
+
+        def search() -> tuple[Trajectory, PlanResult]:
+            snapshot = self._monitor.wait_for(version)
+            situation = situation_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
+            answer.start = state_message(situation.state, self._robot.joint_names, situation.start.position)
+            return planned(self._problem(request, situation), interrupt)
+
+        began = time.perf_counter()
+        job = self._runtime.submit(self._workers, search)
+        await self._runtime.until(lambda: job.done() or interrupt.is_set())
+        answer.planning_time = time.perf_counter() - began
         interrupt.check()
-        situation = situation_of(self._monitor, self._robot, request.start_state, _diff_of(diff))
-        await self._plan(self._problem(request, situation, answer), interrupt, answer)
+        self._show(*job.result(), answer)
 
     async def move(
         self,
@@ -114,36 +127,28 @@ class Motions:
     ) -> None:
         """Plan from where the arm rests, and execute. As in MoveIt, a start state is then of no account."""
         check_request(self._robot, request)
-        diff = _diff_of(options.planning_scene_diff)
+        diff = SceneDiff.of(options.planning_scene_diff)
         if diff:
-            diff.robot_state = RobotState(is_diff=True)
+            diff.message.robot_state = RobotState(is_diff=True)
+
+        def pose_problem(start: Start) -> Problem:
+            situation = situation_of(self._monitor, self._monitor.snapshot(), None, diff)
+            return self._problem(request, replace(situation, start=start))
+
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
-        attempts = rounds - 1 if options.replan or self._parameters.replan else 0
+        task = Move(partial(self._basis, diff), pose_problem)
+        goal = Goal(
+            task=task,
+            replans=rounds - 1 if options.replan or self._parameters.replan else 0,
+            replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
+        )
+        try:
+            await self._execution.run(goal, interrupt, partial(self._hear, answer, report))
+        finally:
+            answer.planning_time = task.planning_time
+        answer.executed = True
 
-        def view() -> Situation:
-            return situation_of(self._monitor, self._robot, None, diff)
-
-        async with self._arm(interrupt):
-            await self._rest(interrupt)
-            # Frames are resolved once, so that a goal relative to the tool stays where it was first meant.
-            certified, problem = self._monitor.snapshot(), self._problem(request, _at_rest(view()), answer)
-            replanning = Replanning(problem, attempts, self.workers, partial(self._show, answer=answer))
-            while True:
-                try:
-                    await self._move_once(replanning, certified, view, interrupt, answer, report)
-                    return
-                except Refusal as refusal:
-                    if not replanning.attempts or refusal.reason != INVALIDATED:
-                        raise
-                    self._runtime.log.warning(f"Planning again: {refusal}")
-                replanning.attempts -= 1
-                await self._runtime.until(interrupt.is_set, options.replan_delay if options.replan_delay > 0 else 0.0)
-                await self._rest(interrupt)
-                certified, now = self._monitor.snapshot(), _at_rest(view())
-                answer.start = state_message(now.state, self._robot.joint_names, now.start.position)
-                replanning.problem = replace(problem, robot=now.robot, start=now.start, scene=now.state.scene())
-
-    async def execute(self, goal: Any, interrupt: Interrupt, answer: Answer) -> None:
+    async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, answer: Answer) -> None:
         """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
         if others := set(goal.controller_names) - {self._parameters.controller}:
             raise Refusal(
@@ -152,49 +157,36 @@ class Motions:
             )
         if goal.trajectory.multi_dof_joint_trajectory.points:
             raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
-        if not goal.trajectory.joint_trajectory.points:
+        message = goal.trajectory.joint_trajectory
+        if not message.points:
             answer.words = "the trajectory is empty"
             return
-        async with self._arm(interrupt):
-            due = seconds_of(goal.trajectory.joint_trajectory.header.stamp)
-            await self._runtime.until(lambda: self._runtime.now >= due or interrupt.is_set())
-            await self._rest(interrupt)
-            certified = self._monitor.snapshot()
-            state = certified.state
-            trajectory = self._from_here(goal.trajectory.joint_trajectory, state)
-            if fault := await self._execution.fault(trajectory, state, interrupt):
-                raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
-            await self._execution.run(trajectory, certified, self._monitor.current, interrupt)
-            answer.words = f"executed a motion of {trajectory.duration:.3f} s"
+        try:
+            points = points_of(message, self._robot.joint_names)
+        except BlazeError as error:
+            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
 
-    async def _move_once(
-        self,
-        replanning: Replanning,
-        certified: Snapshot,
-        view: Callable[[], Situation],
-        interrupt: Interrupt,
-        answer: Answer,
-        report: Callable[[str], None],
-    ) -> None:
-        report("PLANNING")
-        trajectory = await self._plan(replanning.problem, interrupt, answer)
-        report("MONITOR")
-        await self._execution.run(trajectory, certified, lambda: view().state, interrupt, replanning)
-        answer.executed = True
+        def hear(news: News) -> None:
+            if isinstance(news, Adopt):
+                answer.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
 
-    def _problem(self, request: MotionPlanRequest, situation: Situation, answer: Answer) -> Problem:
-        answer.start = state_message(situation.state, self._robot.joint_names, situation.start.position)
+        task = Replay(partial(self._basis, None), self._parameters.settings, points)
+        await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
+
+    def _basis(self, diff: SceneDiff | None) -> Basis:
+        snapshot = self._monitor.snapshot()
+        return Basis(snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene())
+
+    def _problem(self, request: MotionPlanRequest, situation: Situation) -> Problem:
         return problem_of(self._parameters.settings, self._parameters.cost, request, situation)
 
-    async def _plan(self, problem: Problem, interrupt: Interrupt, answer: Answer) -> Trajectory:
-        began, job = time.perf_counter(), self._runtime.submit(self.workers, plan, problem, cancel=interrupt)
-        await self._runtime.until(lambda: job.done() or interrupt.is_set())
-        answer.planning_time += time.perf_counter() - began
-        interrupt.check()
-        if (result := job.result()).trajectory is None:
-            raise Refusal(REASONS[result.status], result.message)
-        self._show(result.trajectory, result, answer)
-        return result.trajectory
+    def _hear(self, answer: Answer, report: Callable[[str], None], news: News) -> None:
+        if isinstance(news, Plan):
+            answer.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
+        elif not isinstance(news, Adopt):
+            report(news.stage.name)
+        elif news.certified.plan:
+            self._show(news.certified.course.trajectory, news.certified.plan, answer)
 
     def _show(self, trajectory: Trajectory, result: PlanResult, answer: Answer) -> None:
         """The trajectory ends with the result's."""
@@ -206,61 +198,3 @@ class Motions:
             else f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
         )
         self._display.show_plan(trajectory, result.report, answer.start, answer.trajectory)
-
-    @asynccontextmanager
-    async def _arm(self, interrupt: Interrupt) -> AsyncIterator[None]:
-        self.stop("a newer goal took the arm over")
-        self._claims.append(interrupt)
-        try:
-            await self._runtime.until(lambda: self._claims[0] is interrupt or interrupt.is_set())
-            yield
-        finally:
-            self._claims.remove(interrupt)
-            self._runtime.wake()
-
-    async def _discovery(self, interrupt: Interrupt) -> None:
-        """A client may find this node some seconds before this node finds joint_states."""
-        await self._runtime.until(lambda: self._monitor.joints.has_heard or interrupt.is_set(), ANSWER_TIME)
-
-    async def _rest(self, interrupt: Interrupt) -> None:
-        joints = self._monitor.joints
-        await self._discovery(interrupt)
-        await self._runtime.until(lambda: joints.is_still or not joints.is_fresh or interrupt.is_set(), ANSWER_TIME)
-        interrupt.check()
-        joints.positions()  # raises if they are stale
-        if not joints.is_still:
-            raise Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
-
-    def _from_here(self, message: Any, state: SceneState) -> Trajectory:
-        """The very curve that the controller will be sent: with all derivatives, and on the arm's present turn."""
-        urdf, settings, here = self._robot.urdf, self._parameters.settings, self._monitor.joints.positions()
-        try:
-            points = points_of(message, urdf.joint_names)
-            gaps = joint_difference(urdf, points.positions[0], here)
-            if np.abs(gaps).max() > START_TOLERANCE:
-                joint = urdf.joint_names[np.abs(gaps).argmax()]
-                raise BlazeError(
-                    f"it begins {np.abs(gaps).max():.4f} from where {joint} is; {START_TOLERANCE:g} is allowed"
-                )
-            plant = Plant(urdf, settings.limits, settings.actuators, settings.gravity)
-            trajectory = join(plant, Reference(here, 0 * here, 0 * here), points)
-        except BlazeError as error:
-            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
-        mechanism = Mechanism(urdf, settings.gravity, state.scene().attached)
-        return replace(
-            trajectory,
-            effort=mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T).T,
-        )
-
-
-def _at_rest(situation: Situation) -> Situation:
-    return replace(situation, start=Start(situation.start.position, np.zeros_like(situation.start.position)))
-
-
-def _diff_of(message: PlanningScene | None) -> PlanningScene | None:
-    """A request's scene is a diff whatever its flag says: many clients leave it unset, and must not lose obstacles."""
-    if message is None or message == PlanningScene():
-        return None
-    diff = copy.copy(message)
-    diff.is_diff = True
-    return diff

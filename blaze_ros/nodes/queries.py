@@ -1,9 +1,7 @@
 """Questions that move nothing: kinematics, validity, and which planners there are."""
 
-import traceback
-from collections.abc import Awaitable, Callable
-from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +11,12 @@ from moveit_msgs.msg import ConstraintEvalResult, ContactInformation, PlannerInt
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_msgs.msg import Header
 
-from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.scene import Scene
-from blaze_ros.nodes.cartesian_requests import cartesian_problem, line_of, reach_along
-from blaze_ros.nodes.constraints import Demands, mounted
+from blaze_ros.nodes.cartesian_requests import BUDGET, cartesian_problem, line_of, reach_along
+from blaze_ros.nodes.constraints import Demands, header_pose, mounted
 from blaze_ros.nodes.messages import (
     point_message,
     pose_message,
@@ -30,7 +27,8 @@ from blaze_ros.nodes.messages import (
     xyz,
 )
 from blaze_ros.nodes.planner_parameters import PlannerParameters
-from blaze_ros.nodes.refusal import code_of, error_code
+from blaze_ros.nodes.query_server import Query, QueryServer
+from blaze_ros.nodes.refusal import error_code
 from blaze_ros.nodes.requests import PIPELINE, Situation, check_group, situation_of
 from blaze_ros.nodes.runtime import Runtime
 from blaze_ros.nodes.scene_messages import state_message
@@ -39,74 +37,68 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import position_fault, torque_fault
 from blaze_ros.planning.goals import GoalFinder
 from blaze_ros.planning.problem import COSTS, Goal, LinkTarget, Problem
-from blaze_ros.planning.result import NoPlan
+from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.world import Contact, World
 
 IK_TIME = 1.0  # s, unless the request allows more
-
-Query = Callable[[Any, Any], Awaitable[None]]
+LONGEST_IK = 10.0  # s, whatever it allows
 
 
 class Queries:
-    def __init__(
-        self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor, workers: Executor
-    ) -> None:
-        self._runtime, self._monitor, self._workers = runtime, monitor, workers
-        self._robot, self._settings, self._base = parameters.robot, parameters.settings, parameters.robot.urdf.base_link
+    """Each kind has workers of its own, so that a flood of one delays neither the others nor a plan."""
+
+    def __init__(self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor) -> None:
+        self._runtime = runtime
+        self._monitor = monitor
+        self._robot = parameters.robot
+        self._settings = parameters.settings
+        self._base = parameters.robot.urdf.base_link
         self._with_effort = parameters.publish_effort
-        self._offer(srv.GetPositionFK, "compute_fk", self._forward)
-        self._offer(srv.GetPositionIK, "compute_ik", self._inverse)
-        self._offer(srv.GetStateValidity, "check_state_validity", self._validity)
-        self._offer(srv.GetCartesianPath, "compute_cartesian_path", self._cartesian_path)
-        self._offer(srv.QueryPlannerInterfaces, "query_planner_interface", self._planners)
-        self._offer(srv.SetPlannerParams, "set_planner_params", self._set_parameters)
+        serve = partial(QueryServer, runtime, monitor)
+        self._servers = [
+            serve(srv.GetPositionFK, "compute_fk", self._forward),
+            serve(srv.GetPositionIK, "compute_ik", self._inverse, workers=2),
+            serve(srv.GetStateValidity, "check_state_validity", self._validity),
+            serve(srv.GetCartesianPath, "compute_cartesian_path", self._cartesian_path, workers=2),
+        ]
+        runtime.node.create_service(srv.QueryPlannerInterfaces, "query_planner_interface", _planners)
+        runtime.node.create_service(srv.SetPlannerParams, "set_planner_params", self._set_parameters)
         # RViz's panel waits for this answer for ever. There is nothing to tune.
         runtime.node.create_service(srv.GetPlannerParams, "get_planner_params", lambda _, response: response)
 
-    def _offer(self, kind: Any, name: str, query: Query) -> None:
-        async def serve(request: Any, response: Any) -> Any:
-            code = error_code(Codes.SUCCESS)
-            try:
-                await query(request, response)
-            except Exception as error:  # no request may end the node
-                self._runtime.log.warning(
-                    f"{name}: {error if isinstance(error, BlazeError) else traceback.format_exc()}"
-                )
-                code, response = code_of(error), kind.Response()
-            if hasattr(response, "error_code") and not response.error_code.val:
-                response.error_code = code
-            return response
+    def close(self) -> None:
+        for server in self._servers:
+            server.close()
 
-        self._runtime.node.create_service(kind, name, serve, callback_group=self._runtime.waiting_group)
-
-    async def _forward(self, request: Any, response: Any) -> None:
-        frames = situation_of(self._monitor, self._robot, request.robot_state).frames
+    def _forward(self, query: Query, response: Any) -> None:
+        request = query.request
+        frames = situation_of(self._monitor, query.snapshot, request.robot_state).frames
         header = Header(
             frame_id=request.header.frame_id or self._base, stamp=self._runtime.node.get_clock().now().to_msg()
         )
         if not request.fk_link_names:
             raise Refusal(Reason.INVALID_LINK_NAME, "fk_link_names is empty")
-        into = invert(frames.pose(header.frame_id))
+        into = invert(header_pose(request.header, frames, self._base))
         for name in request.fk_link_names:
             if name not in self._robot.urdf.links:
                 mounted(name, self._robot.urdf, frames)
             response.pose_stamped.append(PoseStamped(header=header, pose=pose_message(into @ frames.pose(name))))
         response.fk_link_names = request.fk_link_names
 
-    async def _inverse(self, request: Any, response: Any) -> None:
-        asked = request.ik_request
+    def _inverse(self, query: Query, response: Any) -> None:
+        asked = query.request.ik_request
         check_group(self._robot, asked.group_name)
-        situation = situation_of(self._monitor, self._robot, asked.robot_state)
+        situation = situation_of(self._monitor, query.snapshot, asked.robot_state)
         robot = situation.robot
         demands = Demands.of(asked.constraints, robot.urdf, situation.frames)
         goal = Goal(np.full(len(robot.joint_names), np.nan), self._ik_target(asked, situation))
         unchecked = Scene().without_collisions(robot.urdf.links)
         # Kinematics alone: whether the arm can hold the pose is for a plan to say.
-        unloaded = replace(self._settings, gravity=(0.0, 0.0, 0.0), time_budget=max(seconds_of(asked.timeout), IK_TIME))
+        unloaded = replace(self._settings, gravity=(0.0, 0.0, 0.0), time_budget=ik_time(seconds_of(asked.timeout)))
         problem = Problem(
             robot, situation.start, (goal,), situation.state.scene() if asked.avoid_collisions else unchecked, unloaded
         )
-        solution = await self._runtime.compute(self._workers, _solve, problem, demands)
+        solution = _solve(problem, demands, query.budget(unloaded.time_budget))
         response.solution = state_message(situation.state, robot.joint_names, solution)
 
     def _ik_target(self, asked: Any, situation: Situation) -> LinkTarget:
@@ -119,12 +111,13 @@ class Queries:
         pose[:3, 3] = xyz(stamped.pose.position)
         if not np.isfinite(pose).all():
             raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the position is not finite")
-        pose = situation.frames.pose(stamped.header.frame_id or self._base) @ pose @ invert(mount)
+        pose = header_pose(stamped.header, situation.frames, self._base) @ pose @ invert(mount)
         return LinkTarget(link, pose[:3, 3], pose[:3, :3])
 
-    async def _validity(self, request: Any, response: Any) -> None:
+    def _validity(self, query: Query, response: Any) -> None:
+        request = query.request
         check_group(self._robot, request.group_name or self._robot.srdf.group)
-        situation = situation_of(self._monitor, self._robot, request.robot_state)
+        situation = situation_of(self._monitor, query.snapshot, request.robot_state)
         pose, demands = situation.start.position, Demands.of(request.constraints, self._robot.urdf, situation.frames)
         response.constraint_result = [
             ConstraintEvalResult(result=met, distance=by) for met, by in demands.verdicts(pose)
@@ -136,7 +129,7 @@ class Queries:
         response.valid = not contacts and not beyond and demands.are_met(pose)
 
     def _contact(self, world: World, situation: Situation, pose: Floats, contact: Contact) -> ContactInformation:
-        kinds = dict.fromkeys(situation.state.items, ContactInformation.WORLD_OBJECT)
+        kinds = dict.fromkeys(situation.state.objects, ContactInformation.WORLD_OBJECT)
         kinds |= dict.fromkeys(situation.state.held, ContactInformation.ROBOT_ATTACHED)
         (first, second), (point, normal) = world.names_in(contact), world.nearest_point(pose, contact)
         return ContactInformation(
@@ -150,11 +143,12 @@ class Queries:
             body_type_2=kinds.get(second, ContactInformation.ROBOT_LINK),
         )
 
-    async def _cartesian_path(self, request: Any, response: Any) -> None:
+    def _cartesian_path(self, query: Query, response: Any) -> None:
+        request = query.request
         check_group(self._robot, request.group_name)
-        situation = situation_of(self._monitor, self._robot, request.start_state)
+        situation = situation_of(self._monitor, query.snapshot, request.start_state)
         problem, line = cartesian_problem(self._settings, request, situation), line_of(request, situation)
-        reach = await self._runtime.compute(self._workers, reach_along, problem, line)
+        reach = reach_along(problem, line, Budget(BUDGET, query.cancel))
         response.start_state = state_message(situation.state, self._robot.joint_names, situation.start.position)
         response.solution.joint_trajectory = trajectory_message(reach.trajectory, self._base, self._with_effort)
         response.fraction = reach.fraction
@@ -162,21 +156,29 @@ class Queries:
             self._runtime.log.warning(words := f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}")
             response.error_code = error_code(Codes.SUCCESS, words)
 
-    async def _planners(self, request: Any, response: Any) -> None:
-        response.planner_interfaces = [
-            PlannerInterfaceDescription(name="BLAZE", pipeline_id=PIPELINE, planner_ids=list(COSTS))
-        ]
-
-    async def _set_parameters(self, request: Any, response: Any) -> None:
-        if request.params.keys:
-            raise BlazeError(f"the planners have no parameters, so {', '.join(request.params.keys)} cannot be set")
+    def _set_parameters(self, request: Any, response: Any) -> Any:
+        if names := ", ".join(request.params.keys):
+            self._runtime.log.warning(f"set_planner_params: the planners have no parameters, so {names} cannot be set")
+        return response
 
 
-def _solve(problem: Problem, demands: Demands) -> Floats:
+def _planners(_: Any, response: Any) -> Any:
+    response.planner_interfaces = [
+        PlannerInterfaceDescription(name="BLAZE", pipeline_id=PIPELINE, planner_ids=list(COSTS))
+    ]
+    return response
+
+
+def ik_time(timeout: float) -> float:
+    """The time [s] that a request with this timeout gets, less its wait for a worker."""
+    return min(max(timeout, IK_TIME), LONGEST_IK)
+
+
+def _solve(problem: Problem, demands: Demands, budget: Budget) -> Floats:
     """The solution that is quickest to reach from the start, among those that meet the demands."""
-    budget, world = Budget(problem.settings.time_budget), World(problem.robot, problem.scene, problem.settings)
-    finder = GoalFinder(problem, world, budget)
     try:
+        budget.check()
+        finder = GoalFinder(problem, World(problem.robot, problem.scene, problem.settings), budget)
         solutions = finder.first()
         while True:
             for solution in filter(demands.are_met, solutions):
@@ -184,5 +186,7 @@ def _solve(problem: Problem, demands: Demands) -> Floats:
             solutions = finder.more()
             budget.check()
     except NoPlan as failure:
-        spent = budget.elapsed > problem.settings.time_budget
-        raise Refusal(Reason.NO_IK_SOLUTION, "no solution was found in time" if spent else str(failure)) from None
+        if failure.status is Status.TIMED_OUT:
+            words = f"no solution was found in time, which was {problem.settings.time_budget:g} s with its wait"
+            raise Refusal(Reason.NO_IK_SOLUTION, words) from None
+        raise Refusal(Reason.NO_IK_SOLUTION, str(failure)) from None

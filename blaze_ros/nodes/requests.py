@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from moveit_msgs.msg import MotionPlanRequest, PlanningScene, RobotState
+from moveit_msgs.msg import MotionPlanRequest, RobotState
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.fitting import GROUP
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.frames import Frames
+from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.sizes import LONGEST_DURATION, check_count
 from blaze_ros.nodes.constraints import Demands, is_empty
-from blaze_ros.nodes.frames import Frames
 from blaze_ros.nodes.joint_monitor import STILL, named_values
+from blaze_ros.nodes.scene_diff import SceneDiff
 from blaze_ros.nodes.scene_monitor import SceneMonitor
-from blaze_ros.nodes.scene_state import SceneState
+from blaze_ros.nodes.scene_queue import Snapshot
 from blaze_ros.planning.problem import COSTS, Goal, Problem, Settings, Start
 from blaze_ros.planning.settings import SLOWEST_SCALE, scaled
 from blaze_ros.planning.targets import speed_limit
@@ -37,43 +39,55 @@ class Situation:
     """A scene, and the robot's state in it. The `robot` has its fingers where they are."""
 
     robot: Robot
-    state: SceneState
+    state: PlanningScene
     start: Start
     frames: Frames
 
 
 def situation_of(
-    monitor: SceneMonitor, robot: Robot, given: RobotState | None, diff: PlanningScene | None = None
+    monitor: SceneMonitor, snapshot: Snapshot, given: RobotState | None, diff: SceneDiff | None = None
 ) -> Situation:
-    """The present scene and state, with a diff and then a state laid over them. Nothing persists."""
-    joints, states = robot.joint_names, [state for state in (diff.robot_state if diff else None, given) if state]
+    """A snapshot and the present joint state, with a diff and then a state laid over them. Nothing persists.
+
+    Any thread may call it. Reading a stamped frame, here or through the result, may wait briefly for /tf.
+    """
+    robot = monitor.robot_in(snapshot)
+    states = [state for state in (diff.message.robot_state if diff else None, given) if state]
+    positions, velocities = _named_motion(robot, states)
+    if robot.gripper and snapshot.gripper is not None:
+        positions.setdefault(robot.gripper.joint, snapshot.gripper)
+    scene = monitor.view(snapshot, diff, positions)
+    if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
+        editor = monitor.editor(scene, positions)
+        editor.apply_robot_state(given)
+        if not given.is_diff and (dropped := scene.held.keys() - editor.state.held.keys()):
+            logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
+        scene = editor.state
+    position = monitor.joints.positions(positions, scene.positions)
+    velocities = monitor.joints.velocities() | velocities
+    velocity = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
+    # Clients pass a measured state on as the start, and the noise in it is no motion.
+    start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros_like(velocity))
+    robot = monitor.robot(positions)
+    return Situation(robot, scene, start, monitor.frames(scene, position, robot))
+
+
+def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
+    """The positions, the gripper's among them, and the velocities that states name. A later state wins."""
+    joints = robot.joint_names
+    fingers = [robot.gripper.joint] if robot.gripper else []
     positions: dict[str, float] = {}
-    velocities = monitor.joints.velocities()
+    velocities: dict[str, float] = {}
     try:
         for state in states:
             named = named_values(state.joint_state, "position", joints)
             if state.joint_state.name and not named and not state.is_diff:
                 raise BlazeError(f"the joint state names none of {', '.join(joints)}")
-            positions |= named | named_values(
-                state.joint_state, "position", [robot.gripper.joint] if robot.gripper else []
-            )
+            positions |= named | named_values(state.joint_state, "position", fingers)
             velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
     except BlazeError as error:
         raise Refusal(Reason.INVALID_ROBOT_STATE, str(error)) from None
-    editor = monitor.editor(monitor.current(), positions)
-    if diff:
-        editor.apply_scene(diff)
-    if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
-        held = set(editor.state.held)
-        editor.apply_robot_state(given)
-        if not given.is_diff and (dropped := held - editor.state.held.keys()):
-            logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
-    position = monitor.joints.positions(positions, editor.state.positions)
-    velocity = np.array([velocities.get(joint, 0.0) for joint in joints])
-    # Clients pass a measured state on as the start, and the noise in it is no motion.
-    start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros(len(joints)))
-    robot = monitor.robot(positions)
-    return Situation(robot, editor.state, start, monitor.frames(editor.state, lambda: position, robot))
+    return positions, velocities
 
 
 def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:

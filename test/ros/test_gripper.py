@@ -22,7 +22,7 @@ from tf2_msgs.msg import TFMessage
 import blaze_ros
 from blaze_ros.files import package_file
 from blaze_ros.model.scene.scene import AttachedObject, Scene
-from blaze_ros.nodes.objects import item_of
+from blaze_ros.nodes.objects import object_of
 
 ROBOT, FINGER = "gen3_2f85", "robotiq_85_left_knuckle_joint"
 EXAMPLE = package_file("examples/pick_and_place.py")
@@ -138,7 +138,7 @@ def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(arm):
     pytest.importorskip("pymoveit2")
     with system(arm, robot=ROBOT, replan=True, start="home") as user:
         steps = run_example(user)
-        items = [item_of(entry, np.eye(4)) for entry in user.scene().world.collision_objects]
+        items = [object_of(entry, np.eye(4)) for entry in user.scene().world.collision_objects]
         assert user.diagnostics().get("contacts so far", "") == ""
         assert (user.output().count("Replanned in motion"), user.output().count("Planning again")) == (1, 0)
 
@@ -151,14 +151,14 @@ def test_the_cup_goes_from_the_shelf_to_the_bin_upright_past_a_new_box(arm):
     assert np.arccos((grasps[:, :3, :3] @ grasps[0, 2, :3])[:, 2].clip(max=1)).max() < 0.1
 
     cup = next(item for item in items if item.name == "cup")
-    np.testing.assert_allclose(cup.obstacle().solids[0].pose[:3, 3], [0.3, -0.52, 0.067], atol=0.003)
+    np.testing.assert_allclose(cup.obstacle.solids[0].pose[:3, 3], [0.3, -0.52, 0.067], atol=0.003)
     # On a busy machine the states lag behind the example's lines, so the end of a step may fall into the next.
     from_lowering = np.vstack([positions for positions, _ in list(steps.values())[list(steps).index("lower") :]])
     let_go = min((problem.robot.urdf.link_pose("grasp_link", q) for q in from_lowering[:, :7]), key=lambda at: at[2, 3])
-    in_hand = tuple(solid.moved(np.linalg.inv(let_go)) for solid in cup.obstacle().solids)
+    in_hand = tuple(solid.moved(np.linalg.inv(let_go)) for solid in cup.obstacle.solids)
     gripper = frozenset(link for link in problem.robot.urdf.links if "robotiq" in link)
     scene = Scene(
-        tuple(it.obstacle() for it in items if it is not cup), (AttachedObject("cup", in_hand, "grasp_link", gripper),)
+        tuple(it.obstacle for it in items if it is not cup), (AttachedObject("cup", in_hand, "grasp_link", gripper),)
     )
     shapes = reference.Shapes(replace(problem, scene=scene))
     assert [pair for q in held[:, :7] for pair in shapes.too_close(q)] == []
