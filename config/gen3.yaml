@@ -10,9 +10,9 @@ limits:
   acceleration: [5.2, 5.2, 5.2, 5.2, 10, 10, 10]  # Kinova's user guide
   command_torque: [80.75, 80.75, 80.75, 80.75, 38, 38, 38]  # 95 % of 85 and 40 N·m, as the ROAHM lab clips them
 
-# The arm in torque mode, as identified by the ROAHM lab (roahmlab/kinova_robust_control).
-# They apply when a problem sets `actuators: true`.
+# The arm in torque mode, from the ROAHM lab's identification (roahmlab/kinova_robust_control). Of its two sets, this is
+# the one that its recordings bear out (roahmlab/RAPTOR). They apply when a problem sets `actuators: true`.
 actuators:
-  inertia: [8.03, 11.996, 9.003, 11.581, 8.467, 8.854, 8.859]
-  damping: [10.5, 7.406, 9.973, 8.267, 8.857, 8.711, 8.888]
-  friction: [0.522, 0.577, 0.421, 0.495, 0.161, 0.133, 0.143]
+  inertia: [7.49, 7.32, 7.85, 7.53, 7.43, 7.38, 7.72]
+  damping: [11.32, 13.08, 10.84, 11.59, 9.80, 10.62, 9.61]
+  friction: [0.08, 0.36, 0.40, 0.45, 0.09, 0.12, 0.20]
