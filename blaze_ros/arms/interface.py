@@ -38,8 +38,8 @@ class Arm(ABC):
         """Clear the arm's own faults, and take torque again."""
 
     @abstractmethod
-    def grip(self, position: float) -> None:
-        """Send the gripper to a position [rad]. It is called only if the arm has reported one."""
+    def grip(self, position: float, force: float) -> None:
+        """Send the gripper to a position [rad], with a share of its force. Only for an arm that has reported one."""
 
     def close(self) -> None:
         self.stop()

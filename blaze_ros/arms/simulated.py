@@ -169,7 +169,7 @@ class SimulatedArm(Arm):
     def write(self, torque: Floats) -> None:
         self._commands.append(torque)
 
-    def grip(self, position: float) -> None:
+    def grip(self, position: float, force: float) -> None:
         self.physics.fingers.target = position
 
     def stop(self) -> None:

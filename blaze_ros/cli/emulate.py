@@ -4,21 +4,30 @@ import contextlib
 import os
 import signal
 import sys
+import time
 from typing import Any
 
 import click
+import numpy as np
+import yaml
 
 from blaze_ros.arms.kortex.emulator.console import COMMANDS, obey
 from blaze_ros.arms.kortex.emulator.device import Device
-from blaze_ros.arms.kortex.emulator.server import LOOPBACK, Emulator, Network
+from blaze_ros.arms.kortex.emulator.server import LOOPBACK, Server
+from blaze_ros.arms.kortex.emulator.service import Network, Service
 from blaze_ros.arms.kortex.link import PASSWORD
+from blaze_ros.arms.sensors import SensorErrors, sensor_errors
 from blaze_ros.arms.simulated import Simulation, start_pose
 from blaze_ros.cli.arm_options import arm_options, plant_and_payload
 from blaze_ros.errors import BlazeError
+from blaze_ros.files import package_file, read_text
+from blaze_ros.model import documents as doc
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot import Robot
 
 SHARE = click.FloatRange(0, 1)
 _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n" + "\n".join(
-    f"  {name + (' N' if largest else ''):14}{words}" for name, (words, largest) in COMMANDS.items()
+    f"  {name + (' N' if command.largest else ''):15}{command.words}" for name, command in COMMANDS.items()
 )
 
 
@@ -29,25 +38,53 @@ _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n"
 @click.option("--loss", type=SHARE, default=0.0, help="The share of UDP exchanges to lose.")
 @click.option("--duplicates", type=SHARE, default=0.0, help="The share of UDP replies to send twice.")
 @click.option("--delay", type=click.FloatRange(0, 10), default=0.0, help="Of UDP replies [s].")
-def emulate(port: int, port_realtime: int, username: str, start: str, mass_error: float, **options: Any) -> None:
+@click.option("--recorded-sensors", is_flag=True, help="Give the sensors the offsets and noise of a real Gen3's.")
+@click.option("--upper-stop", multiple=True, metavar="JOINT=RAD", help="Something rigid in a joint's way.")
+@click.option("--lower-stop", multiple=True, metavar="JOINT=RAD", help="The same, on the joint's other side.")
+def emulate(port: int, port_realtime: int, username: str, **options: Any) -> None:
     """Serve Kinova's protocol on 127.0.0.1, with a simulated arm behind it, until Ctrl-C.
 
     Its password is KORTEX_PASSWORD, or admin if that is not set. A port of 0 takes a free one.
     """
-    network = Network(*(options.pop(name) for name in ("loss", "delay", "duplicates")))
-    robot, plant, payload = plant_and_payload(**options)
-    simulation = Simulation(start_pose(robot, _positions(start)), mass_error, payload)
-    emulator = Emulator(Device(plant, simulation), (port, port_realtime), (username, os.environ.get(PASSWORD, "admin")))
-    emulator.network = network
-    _take_commands(emulator)
+    robot, plant, payload = plant_and_payload(options["robot"], options["mounting"], options["payload"])
+    simulation = Simulation(
+        start=start_pose(robot, _positions(options["start"])),
+        mass_error=options["mass_error"],
+        unknown_payload=payload,
+        stops=np.array([_stops(robot, f"--{side}-stop", options[f"{side}_stop"]) for side in ("lower", "upper")]),
+        sensors=recorded_sensors(robot) if options["recorded_sensors"] else None,
+    )
+    service = Service(Device(plant, simulation), (username, os.environ.get(PASSWORD, "admin")), time.monotonic())
+    service.network = Network(loss=options["loss"], delay=options["delay"], duplicates=options["duplicates"])
+    server = Server(service, (port, port_realtime))
+    _take_commands(server)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     click.echo(
-        f"Emulating {robot.urdf.model.name} on {LOOPBACK}, TCP port {emulator.ports[0]}, UDP port {emulator.ports[1]}"
+        f"Emulating {robot.urdf.model.name} on {LOOPBACK}, TCP port {server.ports[0]}, UDP port {server.ports[1]}"
     )
     with contextlib.suppress(KeyboardInterrupt):
         while True:
-            emulator.spin_once()
+            server.spin_once()
+
+
+def recorded_sensors(robot: Robot) -> SensorErrors | None:
+    (section,) = yaml.safe_load(read_text(package_file("config/recorded_sensors.yaml"))).values()
+    return sensor_errors(robot, section["ros__parameters"]["sensors"])
+
+
+def _stops(robot: Robot, option: str, entries: tuple[str, ...]) -> Floats:
+    """(n,), with NaN for the joints that are not named."""
+    stops = {}
+    for entry in entries:
+        joint, _, position = entry.partition("=")
+        try:
+            stops[joint] = float(position)
+        except ValueError:
+            raise BlazeError(f"{option} {entry}: expected a joint and a position, as in joint_1=0.3") from None
+    unset = np.full(len(robot.joint_names), np.nan)
+    positions: Floats = doc.validate(doc.per_joint(robot.joint_names, doc.FINITE, unset), stops, [option])
+    return positions
 
 
 def _positions(text: str) -> str | list[float]:
@@ -57,7 +94,7 @@ def _positions(text: str) -> str | list[float]:
         raise BlazeError(f"--start {text}: expected a pose's name, or numbers with commas between") from None
 
 
-def _take_commands(emulator: Emulator) -> None:
+def _take_commands(server: Server) -> None:
     pending = bytearray()
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would suspend the arm
 
@@ -67,10 +104,10 @@ def _take_commands(emulator: Emulator) -> None:
         except OSError:
             data = b""
         if not data:
-            emulator.forget(sys.stdin)
+            server.forget(sys.stdin)
         *lines, pending[:] = (pending + (data or b"\n")).split(b"\n")
         for line in filter(bytearray.strip, lines):
-            click.echo(obey(emulator, line.decode(errors="replace")))
+            click.echo(obey(server.service, line.decode(errors="replace")))
 
     if sys.stdin is not None:
-        emulator.watch(sys.stdin, on_input)
+        server.watch(sys.stdin, on_input)

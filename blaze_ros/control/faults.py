@@ -25,6 +25,7 @@ class Trouble(FaultKind):
     GOAL_POSITION = "{time:g} s after the end, the position error of {joint} is {value:.4f}, above {limit:g}"
     GOAL_VELOCITY = "{time:g} s after the end, the velocity error of {joint} is {value:.4f}, above {limit:g}"
     NO_END = "the arm did not report the end of its motion"
+    NO_REST = "the arm was told to stop, and has not come to rest"
 
     OVERSPEED = "{joint} moves at {value:.0%} of its velocity limit"
     NEAR_LIMIT = "{joint} is at {value:.4f} and nears its limit of {limit:g}"

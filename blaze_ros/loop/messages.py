@@ -51,7 +51,10 @@ class Carry(NamedTuple):
 
 
 class Grip(NamedTuple):
+    """`force` is a share of the most that the gripper has."""
+
     position: float
+    force: float = 1.0
 
 
 class Surround(NamedTuple):

@@ -59,7 +59,7 @@ class TorqueLoop:
             self.supervisor.carry(command.payload)
             self.arm.hold(command.attached)
         elif isinstance(command, Grip):
-            self.arm.grip(command.position)
+            self.arm.grip(command.position, command.force)
         elif isinstance(command, Surround):
             self.arm.surround(command.obstacles)
         elif self.ledger.fault and self.supervisor.at_rest:

@@ -1,12 +1,8 @@
 """The loop for an arm that follows waypoints by itself. It commands no torque, and watches."""
 
-import contextlib
-import time
-
 import numpy as np
 
-from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedError
+from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.orders import Ending, Order
@@ -14,11 +10,12 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.watch import Watch
 from blaze_ros.loop.messages import Carry, Command, Grip, Renew, Reset, Setup, Status, Stop
 from blaze_ros.loop.torque_loop import fault_of
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import joint_difference
 
 STILL = 0.02  # rad/s
-STOPPING_TIME = 2.0  # s after which an order ends, whether or not the arm was seen to rest
+STOPPING_TIME = 2.0  # s for the arm to come to rest, once it has ended its motion
 LOOK_AHEAD = np.linspace(0, 1.0, 201)  # s of the path in which the arm is looked for
 SPARE_TIME = 2.0  # s that the arm may take beyond the waypoints' own durations
 
@@ -27,12 +24,16 @@ class WaypointLoop:
     """The arm keeps its own time, so its error is its distance from the path, wherever on it that is."""
 
     def __init__(self, setup: Setup, arm: WaypointArm) -> None:
-        self._setup, self._arm, self._watch = setup, arm, Watch(setup.plant)
-        self.state, self.commands = arm.read(), 0
+        self._setup = setup
+        self._arm = arm
+        self._watch = Watch(setup.plant)
+        self.state = arm.read()
+        self.commands = 0
         self.ledger = Ledger()
         self.outcomes = self.ledger.outcomes
-        self._on_path, self._last_seen = self.state.position, self.state.time - self.state.age
-        self._progress = self._deadline = self._error = self._worst_error = self._mass = 0.0
+        self._on_path = self.state.position
+        self._last_seen = self.state.time - self.state.age
+        self._progress = self._rest_by = self._error = self._worst_error = self._mass = 0.0
 
     @property
     def at_rest(self) -> bool:
@@ -43,7 +44,6 @@ class WaypointLoop:
             self.ledger.renew(command.seconds, self.state.time)
             return
         self.commands += 1
-        began = time.monotonic()
         try:
             if isinstance(command, Order):
                 self._begin(command)
@@ -52,14 +52,11 @@ class WaypointLoop:
             elif isinstance(command, Carry):
                 self._mass = sum(item.mass for item in command.attached)
             elif isinstance(command, Grip):
-                self._arm.grip(command.position)
+                self._arm.grip(command.position, command.force)
             elif isinstance(command, Reset) and self.ledger.fault and self.at_rest:
-                self.ledger.fault = None
-                self._arm.resume()
-                self.state = self._arm.read()
+                self._reset()
         except Exception as error:
             self._fail(fault_of(error))
-        self._last_seen += time.monotonic() - began  # the calls above take their time, which is no silence of the arm
 
     def cycle(self) -> None:
         try:
@@ -72,16 +69,17 @@ class WaypointLoop:
                 self._supervise(order)
         except Exception as error:
             self._fail(fault_of(error))
-        if self.ledger.verdict and self._has_stopped_or_is_lost():
-            self.ledger.finish()
+        if self.ledger.verdict:
+            self._finish_stopping()
 
     def status(self) -> Status:
-        state, still, followed = self.state, np.zeros_like(self.state.position), self.ledger.followed
+        state = self.state
+        still = np.zeros_like(state.position)
+        followed = self.ledger.followed
+        moving = Reference(self._on_path, state.velocity, still)
         return Status(
             state=state,
-            reference=Reference(self._on_path, state.velocity, still)
-            if self.ledger.order
-            else Reference(state.position, still, still),
+            reference=moving if self.ledger.order else Reference(state.position, still, still),
             command=None,
             commands=self.commands,
             order=followed.number if followed else None,
@@ -93,17 +91,20 @@ class WaypointLoop:
             payload_mass=self._mass,
             outcomes=tuple(self.outcomes),
             periods=[],
-            notes={"mode": "waypoints"},
+            notes=self._arm.notes(),
         )
 
-    def _has_stopped_or_is_lost(self) -> bool:
-        state = self.state
-        lost = state.time - self._last_seen > self._setup.bounds.state_age or state.time > self._deadline
-        return lost or bool(np.abs(state.velocity).max() < STILL)
+    def _reset(self) -> None:
+        self.ledger.fault = None
+        self._arm.resume()
+        self.state = self._arm.read()
+        self._last_seen = self.state.time - self.state.age
 
     def _state_fault(self) -> Fault | None:
-        state, oldest = self.state, self._setup.bounds.state_age
-        unseen, self._last_seen = state.time - self._last_seen, max(self._last_seen, state.time - state.age)
+        state = self.state
+        oldest = self._setup.bounds.state_age
+        unseen = state.time - self._last_seen
+        self._last_seen = max(self._last_seen, state.time - state.age)
         if state.trouble:
             return Fault(Trouble.DRIVER, detail=state.trouble)
         return Fault(Trouble.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
@@ -115,45 +116,59 @@ class WaypointLoop:
         if not self.ledger.waiting:
             return
         self.ledger.begin_waiting()
-        self._on_path, self._progress, self._worst_error = self.state.position, 0.0, 0.0
-        try:
-            self._deadline = self.state.time + self._arm.begin(order.trajectory) + SPARE_TIME
-        except WaypointsRefusedError as refusal:
-            self._stop(Ending.REFUSED, fault_of(refusal))
+        self._on_path = self.state.position
+        self._progress = self._worst_error = 0.0
+        self._arm.begin(order.trajectory)
 
     def _supervise(self, order: Order) -> None:
-        state, ending, still = self.state, self._arm.ending, np.zeros_like(self.state.position)
-        path = order.trajectory.sample(self._progress + LOOK_AHEAD)[0]
-        distances = np.linalg.norm(joint_difference(self._setup.plant.urdf, path, state.position), axis=1)
-        nearest = np.flatnonzero(distances <= distances.min() + 1e-9)[-1]  # the last, to get past a pause
-        self._on_path, self._progress = (
-            path[nearest],
-            min(self._progress + LOOK_AHEAD[nearest], order.trajectory.duration),
-        )
-        errors = self._watch.errors(state, Reference(self._on_path, state.velocity, still))
-        self._error = float(errors[0].max())
-        self._worst_error = max(self._worst_error, self._error)
-        at_goal = self._watch.errors(state, Reference(order.trajectory.positions[-1], still, still))
-        missed = self._watch.beyond(at_goal, order.tolerances.goal)
-        if ending:
-            self._fail(Fault(Trouble.DRIVER, detail=ending))
+        arm = self._arm
+        errors = self._errors_from_path(order)
+        still = np.zeros_like(self._on_path)
+        from_goal = self._watch.errors(self.state, Reference(order.trajectory.positions[-1], still, still))
+        missed = self._watch.beyond(from_goal, order.tolerances.goal)
+        if arm.refusal:
+            self._stop(Ending.REFUSED, arm.refusal)
         elif fault := self._watch.beyond(errors, np.full_like(errors, self._setup.bounds.tracking_error)):
             self._fail(fault)
         elif fault := self._watch.beyond(errors, order.tolerances.path):
             self._stop(Ending.OFF_PATH, fault)
-        elif ending == "" and not missed:
+        elif arm.has_ended and not missed:
             self.ledger.reach_goal()
-            self._arm.confirm_arrival()
-        elif state.time > self._deadline:
+            arm.release()
+        elif self.state.time > arm.due + SPARE_TIME:
             self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
+
+    def _errors_from_path(self, order: Order) -> Floats:
+        """(2, n). It moves the progress on, to the nearest point of the path."""
+        state = self.state
+        path = order.trajectory.sample(self._progress + LOOK_AHEAD)[0]
+        distances = np.linalg.norm(joint_difference(self._setup.plant.urdf, path, state.position), axis=1)
+        nearest = np.flatnonzero(distances <= distances.min() + 1e-9)[-1]  # the last, to get past a pause
+        self._on_path = path[nearest]
+        self._progress = min(self._progress + LOOK_AHEAD[nearest], order.trajectory.duration)
+        errors = self._watch.errors(state, Reference(self._on_path, state.velocity, 0 * state.velocity))
+        self._error = float(errors[0].max())
+        self._worst_error = max(self._worst_error, self._error)
+        return errors
 
     def _stop(self, ending: Ending, cause: Fault) -> None:
         if self.ledger.followed:
-            self._deadline = self.state.time + STOPPING_TIME
+            self._rest_by = self.state.time + STOPPING_TIME
         self.ledger.stop(ending, cause)
         self._arm.stop()
 
+    def _finish_stopping(self) -> None:
+        """An arm that rests may yet start, so only a fault ends an order while the arm is busy."""
+        state = self.state
+        if self._arm.is_busy and not self.ledger.fault:
+            self._rest_by = state.time + STOPPING_TIME
+        is_lost = state.time - self._last_seen > self._setup.bounds.state_age
+        has_stopped = not self._arm.is_busy and np.abs(state.velocity).max() < STILL
+        if not has_stopped and state.time > self._rest_by:
+            self._fail(Fault(Trouble.NO_REST))
+        if has_stopped or is_lost or state.time > self._rest_by:
+            self.ledger.finish()
+
     def _fail(self, fault: Fault) -> None:
-        with contextlib.suppress(ArmError):  # a finite motion along the certified path is all that can then remain
-            self._stop(Ending.FAULT, self.ledger.fault or fault)
+        self._stop(Ending.FAULT, self.ledger.fault or fault)
         self.ledger.fail(fault)

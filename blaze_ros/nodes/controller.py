@@ -57,7 +57,8 @@ class Controller:
             report_refusal=self._diagnostics.report_refusal,
         )
         self._server = TrajectoryServer(runtime, parameters, self._loop, self._dispatcher, hooks)
-        self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, self._loop.trouble)
+        takes_force = parameters.arm == "kortex" and not parameters.follows_waypoints
+        self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, takes_force=takes_force)
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:

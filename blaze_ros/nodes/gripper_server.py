@@ -1,7 +1,6 @@
 """The gripper's action, under ros2_kortex's name."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from control_msgs.action import GripperCommand
@@ -16,16 +15,27 @@ ACTION = "robotiq_gripper_controller/gripper_cmd"
 REACHED = 0.01  # rad
 CREEP, STALL_TIME = 0.004, 0.5  # fingers that move by less than this [rad] in this time [s] have met something
 BEYOND = 0.02  # rad by which a goal may be past the fingers' range
+FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
+
+
+def force_of(max_effort: float) -> float:
+    """The share of the gripper's force. As in ros2_control, an effort that is not positive sets no limit."""
+    return min(max_effort / FULL_EFFORT, 1.0) if max_effort > 0 else 1.0
 
 
 class GripperServer:
-    """Each goal is one command: the real gripper locks up under many. A newer goal replaces an older one."""
+    """Each goal is one command: the real gripper locks up under many. A newer goal replaces an older one.
 
-    def __init__(
-        self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, loop_trouble: Callable[[], str | None]
-    ) -> None:
-        self._runtime, self._loop, self._gripper = runtime, loop, gripper
-        self._loop_trouble, self._halted = loop_trouble, ""
+    `takes_force` says whether the arm can limit the gripper's force.
+    """
+
+    def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, *, takes_force: bool) -> None:
+        self._runtime = runtime
+        self._loop = loop
+        self._gripper = gripper
+        self._takes_force = takes_force
+        self._halted = ""
+        self._force = 1.0
         self._newest: Any = None
         ActionServer(
             runtime.node,
@@ -46,28 +56,31 @@ class GripperServer:
 
     def _hold(self) -> None:
         if math.isfinite(position := self._loop.status.state.gripper):
-            self._loop.send(Grip(min(position, self._gripper.closed)))
+            self._loop.send(Grip(min(position, self._gripper.closed), self._force))
 
     def _on_goal(self, goal: Any) -> Any:
         gripper, asked = self._gripper, goal.command
         cause = self._trouble()
         if not gripper.open - BEYOND <= asked.position <= gripper.closed + BEYOND:
             cause = f"its position is {asked.position}, and must be from {gripper.open:g} to {gripper.closed:g} rad"
+        if math.isnan(asked.max_effort):
+            cause = "its max_effort is not a number"
         if cause:
             self._runtime.log.error(f"Rejected a gripper goal: {cause}")
-        elif asked.max_effort > 0:
-            self._runtime.log.warning("max_effort has no effect: Kortex takes no force for the gripper", once=True)
+        elif force_of(asked.max_effort) < 1 and not self._takes_force:
+            self._runtime.log.warning("max_effort has no effect: only a real arm in torque mode takes it", once=True)
         return GoalResponse.REJECT if cause else GoalResponse.ACCEPT
 
     def _trouble(self) -> str | None:
         status = self._loop.status
         missing = "the arm reports no gripper" if math.isnan(status.state.gripper) else None
-        return self._runtime.ending or self._loop_trouble() or (status.fault and str(status.fault)) or missing
+        return self._runtime.ending or self._loop.trouble() or (status.fault and str(status.fault)) or missing
 
     async def _serve(self, handle: Any) -> Any:
         goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)
         self._newest, self._halted, last_moved = handle, "", self._loop.status.state
-        self._loop.send(Grip(goal))
+        self._force = force_of(handle.request.command.max_effort)
+        self._loop.send(Grip(goal, self._force))
         while True:
             state = self._loop.status.state
             last_moved = state if abs(state.gripper - last_moved.gripper) > CREEP else last_moved

@@ -36,6 +36,16 @@ def test_it_finds_a_wrong_payload_and_a_fault_and_moves_nothing(tmp_path):
         assert arm.truth()["state"] == "in_fault"
 
 
+def test_it_passes_a_sound_arm_that_was_never_zeroed_but_not_a_dead_sensor_or_a_hot_motor():
+    with emulator("--recorded-sensors") as arm:
+        assert doctor(arm)[1]["gravity"][0]
+        arm.tell("freeze 5")
+        arm.tell("heat 2")
+        findings = doctor(arm)[1]
+        assert findings["faults"] == (False, "none yet, but the arm warns: joint 2: maximum motor temperature")
+        assert "joint_5 reads a constant 0" in findings["sensors"][1]
+
+
 def test_it_finds_a_wrong_mounting_a_wrong_password_and_a_broken_client(tmp_path):
     with emulator("--mounting", "ceiling") as arm:
         assert "fits mounting ceiling" in doctor(arm)[1]["gravity"][1]

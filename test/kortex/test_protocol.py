@@ -4,7 +4,6 @@ import socket
 import time
 from contextlib import closing
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,13 +12,14 @@ from support.rig import plant_of
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.base import Base
-from blaze_ros.arms.kortex.codes import Control, Servoing, fault_words
+from blaze_ros.arms.kortex.codes import Control, Servoing
 from blaze_ros.arms.kortex.cyclic import Cyclic
-from blaze_ros.arms.kortex.emulator import wire
+from blaze_ros.arms.kortex.datagrams import Datagrams
+from blaze_ros.arms.kortex.feedback import Feedback
 from blaze_ros.arms.kortex.link import Link
-from blaze_ros.arms.kortex.waypoint_arm import WaypointArm, WaypointsRefusedError
-from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.protocols import Reference
+from blaze_ros.arms.kortex.wire.codec import decode, encode
+from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
+from blaze_ros.arms.kortex.wire.frames import REQUEST, Frame
 from blaze_ros.model.plant import RigidBodies
 
 HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
@@ -35,24 +35,26 @@ def arm():
 
 
 def test_the_codec_reads_and_writes_a_frame_of_the_real_client():
-    frame = wire.Frame.unpack(LOGIN)
-    assert frame[:4] == (wire.REQUEST, 1, 1, 1)
+    frame = Frame.unpack(LOGIN)
+    assert frame[:4] == (REQUEST, 1, 1, 1)
     login = {
         "username": "u",
         "password": "pw",
         "session_inactivity_timeout": 10000,
         "connection_inactivity_timeout": 2000,
     }
-    assert wire.decode("CreateSessionInfo", frame.payload) == login
-    assert frame._replace(payload=wire.encode("CreateSessionInfo", login)).pack() == LOGIN
+    assert decode("CreateSessionInfo", frame.payload) == login
+    assert frame._replace(payload=encode("CreateSessionInfo", login)).pack() == LOGIN
 
 
 def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
-    with closing(Link(arm.address, cyclic=True)) as link:
-        parts = link.call(link.cyclic.RefreshFeedback).actuators
+    with closing(Datagrams(arm.address)) as datagrams:
+        payload = datagrams.call("RefreshFeedback", b"", 0.5)
+    assert len(payload) > 500  # as long as a real arm's, which matters for the time that it takes to read
+    parts = decode("Feedback", payload)["actuators"]
     gravity = RigidBodies(PLANT).gravity_torque(np.array(HOME))
-    assert [part.position for part in parts][1:4] == pytest.approx([15, 180, 230], abs=0.2)
-    assert [part.torque for part in parts] == pytest.approx(-gravity, abs=1e-3)
+    assert [part["position"] for part in parts][1:4] == pytest.approx([15, 180, 230], abs=0.2)
+    assert [part["torque"] for part in parts] == pytest.approx(-gravity, abs=1e-3)
     with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
         state = cyclic.observe(0.5)
     assert (state.position, state.torque) == (pytest.approx(HOME, abs=1e-4), pytest.approx(gravity, abs=1e-3))
@@ -99,12 +101,13 @@ def test_the_emulator_outlives_noise_and_bad_commands(arm):
 def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
     with emulator() as arm, closing(Base(arm.address, 7)) as base, closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
         base.set_servoing(Servoing.LOW_LEVEL)
+        arm.until(lambda truth: truth["state"] == "low_level")
         cyclic.command(np.zeros(7))
         base.set_control(4, Control.TORQUE)
         fallen = arm.until(lambda truth: truth["state"] == "in_fault")["position"][3] - HOME[3]
         assert 5 <= np.degrees(abs(fallen)) < 6
         cyclic.observe(0.5)
-        assert cyclic.faults == "joint 4: following error; base: joint fault"
+        assert cyclic.feedback.fault_words() == "joint 4: following error; base: joint fault"
         with pytest.raises(ArmError, match="robot in fault"):
             [cyclic.command(np.zeros(7)) for _ in range(50)]
 
@@ -121,25 +124,28 @@ def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
         arm.tell("duplicates 0")
 
 
-def test_waypoints_that_are_too_quick_are_stretched_and_impossible_ones_are_reported():
-    def turn(joint, angle, seconds):
-        start = Reference(np.array(HOME), np.zeros(7), np.zeros(7))
-        return join(PLANT, start, Points(np.array([seconds]), HOME + angle * np.eye(7)[[joint]], None, None))
-
-    with emulator() as arm, closing(WaypointArm(PLANT, arm.address)) as driver:
-        with pytest.raises(WaypointsRefusedError, match=r"invalid joint position at waypoint \d+: joint 4"):
-            driver.begin(turn(3, -0.5, 2.0))
-        assert driver.begin(turn(0, 0.9, 1.0)) == 1.25
-        deadline = time.monotonic() + 20
-        while driver.ending is None and time.monotonic() < deadline:
-            driver.read()
-        assert driver.ending == ""
-        assert arm.truth()["position"][0] == pytest.approx(0.9, abs=1e-3)
-
-
 def test_unknown_fault_bits_are_shown_too():
-    calm = SimpleNamespace(fault_bank_a=0, fault_bank_b=0, active_state=7)
-    hot = SimpleNamespace(fault_bank_a=0x20000 | 0x100, fault_bank_b=0x4)
-    assert fault_words(SimpleNamespace(actuators=[calm], base=calm, interconnect=calm)) == ""
-    words = fault_words(SimpleNamespace(actuators=[calm, hot], base=calm, interconnect=calm))
-    assert words == "joint 2: maximum motor temperature, bank A 0x100, bank B 0x4"
+    calm, hot = {"position": 1.0}, {"fault_bank_a": 0x20000 | 0x40000000, "fault_bank_b": 0x4}
+    assert Feedback(encode("Feedback", {"actuators": [calm]})).fault_words() == ""
+    words = Feedback(encode("Feedback", {"actuators": [calm, hot]})).fault_words()
+    assert words == "joint 2: maximum motor temperature, bank A 0x40000000, bank B 0x4"
+
+
+def test_the_quick_reader_agrees_with_the_codec_whichever_fields_are_left_out():
+    """Protobuf leaves out each zero, so messages of one length can have their numbers in different places."""
+    rng = np.random.default_rng(0)
+    fields = ("position", "velocity", "torque", "current_motor", "temperature_motor")
+    for _ in range(500):
+        values = rng.normal(size=(7, 5)).astype(np.float32) * (rng.random((7, 5)) < 0.7)
+        joints = [dict(zip(fields, row, strict=True), status_flags=1) for row in values.tolist()]
+        feedback = Feedback(encode("Feedback", {"actuators": joints}))
+        read = [feedback.angles, feedback.speeds, feedback.torques, feedback.temperatures]
+        assert (np.transpose(read) == values[:, [0, 1, 2, 4]]).all()
+
+
+def test_the_quick_writer_agrees_with_the_codec():
+    command = decode("Command", pack_command(513, [10.0, 350.0], [0.0, -2.5], pack_gripper(40.0, 30.0)))
+    assert command["frame_id"] == command["interconnect"]["command_id"]["identifier"] == 513
+    assert [(part["position"], part["torque_joint"]) for part in command["actuators"]] == [(10, 0), (350, -2.5)]
+    (motor,) = command["interconnect"]["gripper_command"]["motor_cmd"]
+    assert (motor["position"], motor["force"]) == (40, 30)

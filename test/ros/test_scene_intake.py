@@ -43,7 +43,7 @@ class Rig:
         self.runtime = Runtime("move_group")
         self.node = self.runtime.node
         parameters = planner_parameters(self.node)
-        self.monitor = SceneMonitor(self.runtime, parameters.robot)
+        self.monitor = SceneMonitor(self.runtime, parameters.robot, parameters.controller)
         self.parts = [
             self.monitor,
             queries.Queries(self.runtime, parameters, self.monitor),
@@ -135,7 +135,7 @@ def test_arrivals_are_known_while_the_worker_is_busy_and_are_applied_in_order(ri
         rig.until(lambda: True)
         assert [arrival.version for arrival in rig.arrivals] == [1, 2, 3]
         assert rig.monitor.snapshot().version == 0
-        assert not (answer.done() or current.done() or rig.applied)
+        assert not any([answer.done(), current.done(), rig.applied])
     assert place(rig.wait(current), "crate") == pytest.approx([2, 0, 0])
     assert rig.wait(answer).success
 

@@ -6,26 +6,30 @@ from functools import cache
 import numpy as np
 
 import blaze_ros
-from blaze_ros.arms.sensors import sensor_errors
 from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.cli import emulate
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.orders import Order, Tolerances
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
-from blaze_ros.files import package_file
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, joint_difference, payload_of, tool_load
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.reading import read_document
 from blaze_ros.model.robot_file import load_robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.shapes import Solid, Sphere
 
+# The ROAHM lab's other figures for torque mode, which may be those of another arm.
+OTHER_ACTUATORS = {
+    "inertia": [8.03, 11.996, 9.003, 11.581, 8.467, 8.854, 8.859],
+    "damping": [10.5, 7.406, 9.973, 8.267, 8.857, 8.711, 8.888],
+    "friction": [0.522, 0.577, 0.421, 0.495, 0.161, 0.133, 0.143],
+}
 # The `actuators` setting of each plant: rigid bodies alone, rotors under current control, and torque mode.
-PLANTS = {"rigid": False, "light": {"inertia": [0.3] * 4 + [0.18] * 3}, "heavy": True}
+PLANTS = {"rigid": False, "light": {"inertia": [0.3] * 4 + [0.18] * 3}, "heavy": True, "heavier": OTHER_ACTUATORS}
 GEN3 = load_robot("gen3")
 A = [-0.8, 0.6, 0, 1.2, 0, 1.34, 0]
 B = [0.8, 0.6, 0, 1.2, 0, 1.34, 0]
@@ -68,6 +72,12 @@ def turn(plant, start, joint, angle, seconds):
     return join(plant, Reference(start, 0 * start, 0 * start), points)
 
 
+def order_for(trajectory, number, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
+    ones = np.ones(len(trajectory.joint_names))
+    tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5, certified)
+    return Order(number, trajectory, tolerances, start, lease)
+
+
 def stop_at(joint, position):
     """The `stops` of a Gen3 with something in the way of one joint as it rises."""
     stops = np.full((2, 7), np.nan)
@@ -76,8 +86,7 @@ def stop_at(joint, position):
 
 
 def recorded_sensors():
-    (node,) = read_document(package_file("config/recorded_sensors.yaml")).values()
-    return sensor_errors(GEN3, node["ros__parameters"]["sensors"])
+    return emulate.recorded_sensors(GEN3)
 
 
 @dataclass
@@ -101,10 +110,8 @@ class Rig:
         self.supervisor = self.loop.supervisor
         self.ledger = self.loop.ledger
 
-    def follow(self, trajectory, number=1, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
-        ones = np.ones(len(trajectory.joint_names))
-        tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5, certified)
-        self.loop.obey(Order(number, trajectory, tolerances, start, lease))
+    def follow(self, trajectory, number=1, start=None, **options):
+        self.loop.obey(order_for(trajectory, number, start, **options))
 
     def run(self, seconds):
         rows = []

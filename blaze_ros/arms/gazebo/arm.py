@@ -115,7 +115,7 @@ class GazeboArm(Arm):
     def write(self, torque: Floats) -> None:
         self._torque, self._parked_at = torque, None
 
-    def grip(self, position: float) -> None:
+    def grip(self, position: float, force: float) -> None:
         self._fingers.target = position
 
     def stop(self) -> None:

@@ -4,21 +4,31 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TypeVar
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import Control, Servoing, State, word_for
-from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError
+from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError, RefusalError
 
 RECOVERY_TIME = 5.0  # s for the arm to come out of a fault
+READY_TIME = 1.0  # s for it to report that it is ready, once it should be
+POSITION_TRIES = 3
+
+Result = TypeVar("Result")
 
 
 class Base:
-    """Use it from one thread: the client's TCP buffer has no lock. `connections` counts how often it has connected."""
+    """Use it from one thread: the client's TCP buffer has no lock. Devices count from 1; 0 is no broadcast.
+
+    `connections` counts how often it has connected. `in_position` says which joints it last left in position mode.
+    """
 
     def __init__(self, address: Address, joints: int) -> None:
-        self._address, self._joints = address, joints
+        self._address = address
         self._link: Link | None = None
+        self.devices = range(1, joints + 1)
+        self.in_position = [False] * joints
         self.connections = 0
         count = self.link.call(self.link.base.GetActuatorCount).count
         if count != joints:
@@ -50,65 +60,79 @@ class Base:
         with self.connected() as link:
             return int(link.call(link.base.GetArmState).active_state)
 
-    def clear_faults(self) -> None:
-        """Only ever at the user's request."""
-        deadline = time.monotonic() + RECOVERY_TIME
-        with contextlib.suppress(NoAnswerError):  # drops a link that died while the arm was parked
-            self.state()
-        if self.state() == State.IN_FAULT:
-            with self.connected() as link:
-                link.call(link.base.ClearFaults)
-        while (state := self.state()) == State.IN_FAULT:
-            if time.monotonic() > deadline:
-                raise ArmError(f"the arm's state stays '{word_for(State, state)}' after ClearFaults")
-
     def set_servoing(self, mode: Servoing) -> None:
         with self.connected() as link:
             link.call(link.base.SetServoingMode, kortex().base.ServoingModeInformation(servoing_mode=int(mode)))
 
     def set_control(self, device: int, mode: Control) -> None:
-        """Devices count from 1. Device 0 is the base, and is no broadcast."""
+        self.in_position[device - 1] = False
+        request = kortex().actuator.ControlModeInformation(control_mode=int(mode))
         with self.connected() as link:
-            link.call(
-                link.actuators.SetControlMode, kortex().actuator.ControlModeInformation(control_mode=int(mode)), device
-            )
+            link.call(link.actuators.SetControlMode, request, device)
+        self.in_position[device - 1] = mode == Control.POSITION
 
-    def enter_torque_mode(self) -> None:
-        devices = range(1, self._joints + 1)
-        for device in devices:
-            self.set_control(device, Control.TORQUE)
+    def control(self, device: int) -> int:
         with self.connected() as link:
-            for device in devices:
-                if link.call(link.actuators.GetControlMode, device).control_mode != Control.TORQUE:
-                    raise ArmError(f"joint {device} did not take torque mode")
+            return int(link.call(link.actuators.GetControlMode, device).control_mode)
+
+    def confirm_torque_mode(self, device: int) -> None:
+        if self.control(device) != Control.TORQUE:
+            raise ArmError(f"joint {device} did not take torque mode")
+
+    def ask_for_position_mode(self) -> None:
+        """Of every joint, whether or not another refuses."""
+        for device in self.devices:
+            self._ask_for_position(device)
 
     def enter_position_mode(self) -> None:
-        """Carries on past a step that fails, and raises at the end."""
-        steps = [partial(self.set_control, device, Control.POSITION) for device in range(1, self._joints + 1)]
-        _try_all([*steps, partial(self.set_servoing, Servoing.SINGLE_LEVEL)])
+        """Low level is left only when every joint reads back as in position mode: no frame would reach the others."""
+        self.ask_for_position_mode()
+        if stuck := [str(device) for device in self.devices if not self._confirm_position(device)]:
+            raise ArmError(f"joint {', '.join(stuck)} will not take position mode")
+        twice(partial(self.set_servoing, Servoing.SINGLE_LEVEL))
 
-    def halt(self) -> None:
-        """Stop a high-level motion."""
+    def make_ready(self) -> None:
+        """From whatever mode a crash has left it in."""
+        self.enter_position_mode()
+        self._await_state({State.READY}, READY_TIME)
 
-        def stop() -> None:
-            with self.connected() as link:
-                link.call(link.base.Stop)
+    def clear_faults(self) -> None:
+        """Only ever at the user's request. Position mode comes first, or joints in torque mode would come alive."""
+        self.ask_for_position_mode()
+        with self.connected() as link:
+            link.call(link.base.ClearFaults)
+        self._await_state({State.READY, State.LOW_LEVEL}, RECOVERY_TIME)
 
-        _try_all([stop])
+    def _ask_for_position(self, device: int) -> None:
+        for _ in range(POSITION_TRIES):
+            with contextlib.suppress(RefusalError):
+                twice(partial(self.set_control, device, Control.POSITION))
+                return
 
+    def _confirm_position(self, device: int) -> bool:
+        """A joint that has agreed, yet reads otherwise, is asked once more."""
+        if not self._reads_position(device):
+            self._ask_for_position(device)
+            return self._reads_position(device)
+        return True
 
-def _try_all(steps: list[Callable[[], None]]) -> None:
-    """A step that gets no answer is tried once more, on a new connection. If that is silent too, the arm is gone."""
-    refusals = []
-    for step in steps:
+    def _reads_position(self, device: int) -> bool:
         try:
-            try:
-                step()
-            except NoAnswerError:
-                step()
-        except NoAnswerError:
-            raise
-        except ArmError as error:
-            refusals.append(error)
-    if refusals:
-        raise refusals[0]
+            self.in_position[device - 1] = twice(partial(self.control, device)) == Control.POSITION
+        except RefusalError:
+            return False
+        return self.in_position[device - 1]
+
+    def _await_state(self, wanted: set[State], patience: float) -> None:
+        deadline = time.monotonic() + patience
+        while (state := self.state()) not in wanted:
+            if time.monotonic() > deadline:
+                raise ArmError(f"the arm is not ready: its state stays '{word_for(State, state)}'")
+
+
+def twice(step: Callable[[], Result]) -> Result:
+    """A step that gets no answer is tried once more, on a new connection. If that is silent too, the arm is gone."""
+    try:
+        return step()
+    except NoAnswerError:
+        return step()

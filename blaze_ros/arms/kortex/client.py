@@ -10,16 +10,15 @@ from blaze_ros.arms.interface import ArmError
 
 MODULES = {
     "tcp": "TCPTransport",
-    "udp": "UDPTransport",
     "router": "RouterClient",
     "sessions": "SessionManager",
     "refusals": "Exceptions.KServerException",
     "base_calls": "autogen.client_stubs.BaseClientRpc",
-    "cyclic_calls": "autogen.client_stubs.BaseCyclicClientRpc",
+    "control_calls": "autogen.client_stubs.ControlConfigClientRpc",
     "actuator_calls": "autogen.client_stubs.ActuatorConfigClientRpc",
     "session": "autogen.messages.Session_pb2",
     "base": "autogen.messages.Base_pb2",
-    "cyclic": "autogen.messages.BaseCyclic_pb2",
+    "control": "autogen.messages.ControlConfig_pb2",
     "actuator": "autogen.messages.ActuatorConfig_pb2",
 }
 BACKEND = "PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION"

@@ -1,10 +1,11 @@
 """Kortex's numbers, and words for them."""
 
-from enum import IntEnum, IntFlag
-from typing import Any
+from enum import IntEnum
 
 GRIPPER_POSITION = 3  # the mode of a GripperCommand
 SERVO_ENABLE = 1  # in an actuator command's flags
+CALIBRATED_TORQUE = 0x4000  # in an actuator's status flags
+ANGULAR_TRAJECTORY = 4  # the control mode whose soft limits hold for waypoints
 
 
 class Servoing(IntEnum):
@@ -18,7 +19,9 @@ class Control(IntEnum):
 
 
 class State(IntEnum):
+    BASE_INITIALIZATION = 1
     IDLE = 2
+    INITIALIZATION = 3
     IN_FAULT = 4
     MAINTENANCE = 5
     LOW_LEVEL = 6
@@ -31,7 +34,16 @@ class Event(IntEnum):
     END = 1
     ABORT = 2
     START = 4
+    PREPROCESS_START = 5
     PREPROCESS_ABORT = 6
+    PREPROCESS_END = 7
+
+
+class Action(IntEnum):
+    """What an event is about."""
+
+    SEND_GRIPPER_COMMAND = 33
+    EXECUTE_WAYPOINT_LIST = 41
 
 
 class Cause(IntEnum):
@@ -64,51 +76,9 @@ class Flaw(IntEnum):
     INVALID_JOINT_POSITION = 11
 
 
-class JointFault(IntFlag):
-    FOLLOWING_ERROR = 0x1
-    MAXIMUM_VELOCITY = 0x2
-    JOINT_LIMIT_HIGH = 0x4
-    JOINT_LIMIT_LOW = 0x8
-    MAXIMUM_TORQUE = 0x20
-    MAXIMUM_MOTOR_CURRENT = 0x2000
-    MAXIMUM_MOTOR_TEMPERATURE = 0x20000
-    EMERGENCY_LINE_ASSERTED = 0x200000
-    COMMUNICATION_TICK_LOST = 0x400000
-    WATCHDOG_TRIGGERED = 0x800000
-
-
-class BaseFault(IntFlag):
-    JOINT_FAULT = 0x10
-    CYCLIC_DATA_JITTER = 0x20
-    EMERGENCY_STOP_ACTIVATED = 0x800000
-
-
 def word_for(kind: type[IntEnum], number: int) -> str:
-    return next((_plain(member.name) for member in kind if member == number), f"code {number}")
+    return next((plain(member.name) for member in kind if member == number), f"code {number}")
 
 
-def fault_words(feedback: Any) -> str:
-    """Every fault in a cyclic feedback message; empty if there is none."""
-    parts = [(f"joint {j}", part, JointFault) for j, part in enumerate(feedback.actuators, 1)]
-    faults = [
-        f"{name}: {_bank_words(part, bits)}"
-        for name, part, bits in (
-            *parts,
-            ("base", feedback.base, BaseFault),
-            ("interconnect", feedback.interconnect, ()),
-        )
-        if part.fault_bank_a or part.fault_bank_b
-    ]
-    return "; ".join(faults) or ("it names no cause" if feedback.base.active_state == State.IN_FAULT else "")
-
-
-def _bank_words(part: Any, known: Any) -> str:
-    named = [bit for bit in known if part.fault_bank_a & bit]
-    others = {"A": part.fault_bank_a & ~sum(map(int, named)), "B": part.fault_bank_b}
-    return ", ".join(
-        [*(_plain(bit.name) for bit in named), *(f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits)]
-    )
-
-
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return name.lower().replace("_", " ")

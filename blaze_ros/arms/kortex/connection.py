@@ -6,17 +6,17 @@ from blaze_ros.arms.kortex.base import Base
 from blaze_ros.arms.kortex.cyclic import Cyclic
 from blaze_ros.arms.kortex.guardian import Guardian
 from blaze_ros.arms.kortex.link import Address
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.plant import Plant
 
 
 class Connection:
-    def __init__(self, address: Address, urdf: Urdf) -> None:
+    def __init__(self, address: Address, plant: Plant) -> None:
         with ExitStack() as opened:
-            self.base = Base(address, len(urdf.joint_names))
+            self.base = Base(address, len(plant.urdf.joint_names))
             opened.callback(self.base.close)
-            self.cyclic = Cyclic(address, urdf)
+            self.cyclic = Cyclic(address, plant.urdf)
             opened.callback(self.cyclic.close)
-            self.guardian = Guardian(address, len(urdf.joint_names))
+            self.guardian = Guardian(address, plant)
             self._sessions = opened.pop_all()
 
     def close(self) -> None:

@@ -1,95 +1,98 @@
 """The arm's cyclic channel, over UDP, in the robot's own units and signs."""
 
+import math
 import time
-from typing import Any
 
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import SERVO_ENABLE, State, fault_words
-from blaze_ros.arms.kortex.link import Address, ExpiredError, Link, NoAnswerError
+from blaze_ros.arms.kortex.datagrams import Datagrams
+from blaze_ros.arms.kortex.feedback import Feedback
+from blaze_ros.arms.kortex.link import Address, NoAnswerError
+from blaze_ros.arms.kortex.units import GRIPPER_STROKE
+from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 from blaze_ros.model.urdf import Urdf
 
 FRAME_TIME = 0.006  # s after which a frame counts as lost
-FIRST_TRIES, FIRST_TIME = 10, 0.1
-GRIPPER_STROKE = 0.81  # rad of the 2F-85's knuckle from 0 to 100 %, as ros2_kortex maps it
-
-
-def to_degrees(positions: Floats) -> list[float]:
-    """The arm's angles run from 0 to 360 on every joint."""
-    degrees: list[float] = (np.degrees(positions) % 360).tolist()
-    return degrees
+FIRST_TRIES = 10
+FIRST_TIME = 0.1  # s
+# To rad, rad/s, and torque on the link: the arm reports the torque that the link puts on the actuator.
+SCALES = np.array([[math.pi / 180], [math.pi / 180], [-1.0]])
 
 
 class Cyclic:
-    """`faults` are the words for those of the newest feedback. Endless joints begin within ±π, and never jump.
+    """`feedback` is the newest. Endless joints begin within ±π, and never jump.
 
-    Every frame asks the gripper for `grip` [rad]. With None, frames leave the gripper out.
+    `frame` numbers the last command, and `gripper_part` goes into each one. `lost` counts the unanswered.
     """
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
-        self._address, self._link, self._endless = address, Link(address, cyclic=True), urdf.endless
-        self._position = self._velocity = self._torque = np.zeros(len(urdf.endless))
-        self._expired, self._gripper = False, np.nan
-        self.grip: float | None = None
-        self._began = self._measured = time.monotonic()
-        self._frame, self.lost, self.faults, self.holds_itself = 0, 0, "", False
+        self._link = Datagrams(address)
+        self._endless = urdf.endless.tolist()
+        self._angles = [0.0] * len(self._endless)
+        self._began = time.monotonic()
+        self._state = ArmState(0.0, *np.zeros((3, len(self._endless))))
+        self.feedback = Feedback(b"")
+        self.gripper_part = b""
+        self.frame = self.lost = 0
         if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
             self.close()
             raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
 
     def observe(self, timeout: float = FRAME_TIME) -> ArmState:
         """Works in any mode. If no answer comes, the state is the last one, with its age."""
-        if self._expired:
-            self._link.close(politely=False)
-            self._link, self._expired = Link(self._address, cyclic=True), False
-        return self._exchange(self._link.cyclic.RefreshFeedback, timeout=timeout)
+        return self._exchange("RefreshFeedback", b"", timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
-        """One low-level frame. Its position is the measured one: the arm faults when a joint strays 5° from it."""
-        if not np.isfinite(torque).all():  # the client would send it
-            raise ArmError("a torque that is not finite was about to be sent")
-        self._frame = (self._frame + 1) % 65536
-        angles = to_degrees(self._position if position is None else position)
-        actuators = [
-            {"command_id": self._frame, "flags": SERVO_ENABLE, "position": angle, "torque_joint": effort}
-            for angle, effort in zip(angles, torque.tolist(), strict=True)
-        ]
-        parts: dict[str, Any] = {"frame_id": self._frame, "actuators": actuators}
-        if self.grip is not None:
-            motor = {"position": 100 * self.grip / GRIPPER_STROKE, "velocity": 100.0, "force": 100.0}
-            parts["interconnect"] = {
-                "command_id": {"identifier": self._frame},
-                "gripper_command": {"motor_cmd": [motor]},
-            }
-        return self._exchange(self._link.cyclic.Refresh, kortex().cyclic.Command(**parts))
+        """One low-level frame. Raises RefusalError in any other mode."""
+        return self._exchange("Refresh", self.pack(torque, position), FRAME_TIME)
+
+    def pack(self, torque: Floats, position: Floats | None = None) -> bytes:
+        """The position is the measured one unless given: the arm faults when a joint strays 5° from it."""
+        torques = torque.tolist()
+        angles = self._angles if position is None else np.degrees(position).tolist()
+        if not math.isfinite(sum(torques) + sum(angles)):
+            raise ArmError("a command that is not finite was about to be sent")
+        self.frame = (self.frame + 1) % 65536
+        return pack_command(self.frame, [angle % 360 for angle in angles], torques, self.gripper_part)
+
+    def grip(self, position: float, force: float = 1.0) -> None:
+        """Have every frame ask for this position [rad], with a share of the gripper's force. NaN asks for nothing."""
+        self.gripper_part = b"" if math.isnan(position) else pack_gripper(100 * position / GRIPPER_STROKE, 100 * force)
+
+    def notes(self) -> dict[str, str]:
+        """The arm's health, for diagnostics."""
+        temperatures = self.feedback.temperatures
+        hottest = max(temperatures)
+        notes = {"hottest motor": f"{hottest:.0f} °C, joint {temperatures.index(hottest) + 1}"}
+        if warnings := self.feedback.warning_words():
+            notes["warning"] = f"the arm warns: {warnings}"
+        return notes
 
     def close(self) -> None:
         self._link.close()
 
-    def _exchange(self, function: Any, *arguments: Any, timeout: float = FRAME_TIME) -> ArmState:
+    def _exchange(self, name: str, request: bytes, timeout: float) -> ArmState:
         try:
-            self._take(self._link.call(function, *arguments, timeout=timeout))
-            now = self._measured = time.monotonic()
-        except NoAnswerError as error:
-            self._expired = isinstance(error, ExpiredError)
-            now, self.lost = time.monotonic(), self.lost + 1
-        measured = self._position, self._velocity, self._torque
-        return ArmState(now - self._began, *measured, now - self._measured, gripper=self._gripper)
+            self._take(Feedback(self._link.call(name, request, timeout)))
+        except (NoAnswerError, ValueError):
+            self.lost += 1
+            now = time.monotonic() - self._began
+            return self._state._replace(time=now, age=now - self._state.time)
+        return self._state
 
-    def _take(self, feedback: Any) -> None:
-        if len(feedback.actuators) != len(self._endless):
-            raise ArmError(f"the arm's feedback has {len(feedback.actuators)} joints, not {len(self._endless)}")
-        angles, speeds, torques = np.array(
-            [(part.position, part.velocity, part.torque) for part in feedback.actuators]
-        ).T
-        near = np.nan_to_num(self._position) * self._endless
-        self._position = near + (np.radians(angles) - near + np.pi) % (2 * np.pi) - np.pi
-        self.holds_itself = feedback.base.active_state == State.IN_FAULT
-        # The arm reports the torque that the link puts on the actuator.
-        self._velocity, self._torque, self.faults = np.radians(speeds), -torques, fault_words(feedback)
-        motors = feedback.interconnect.gripper_feedback.motor
-        self._gripper = GRIPPER_STROKE * motors[0].position / 100 if len(motors) else np.nan
+    def _take(self, feedback: Feedback) -> None:
+        if len(feedback.angles) != len(self._endless):
+            raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._endless)}")
+        angles = [
+            last * endless + (angle - last * endless + 180) % 360 - 180
+            for angle, last, endless in zip(feedback.angles, self._angles, self._endless, strict=True)
+        ]
+        if math.isfinite(sum(angles)):
+            self._angles = angles
+        measured = SCALES * (angles, feedback.speeds, feedback.torques)
+        gripper = math.nan if feedback.gripper is None else GRIPPER_STROKE * feedback.gripper / 100
+        self.feedback = feedback
+        self._state = ArmState(time.monotonic() - self._began, measured[0], measured[1], measured[2], gripper=gripper)

@@ -1,6 +1,7 @@
 """Checks of an arm that move nothing, and change no mode."""
 
 import contextlib
+import math
 import os
 import time
 from collections.abc import Iterator
@@ -10,17 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex import torque_sensors
 from blaze_ros.arms.kortex.client import BACKEND, installed_version, kortex
 from blaze_ros.arms.kortex.codes import State, word_for
 from blaze_ros.arms.kortex.cyclic import FRAME_TIME, Cyclic
 from blaze_ros.arms.kortex.link import Address, Link
+from blaze_ros.control.contact import ContactDetector
+from blaze_ros.control.law import Gains, PassivityLaw
+from blaze_ros.control.supervisor import Bounds, Supervisor
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 
 EXCHANGES = 500
 SLOWEST_MEDIAN = 0.002  # s, for 500 Hz
 MOST_LOST = 0.01
-TORQUE_MISMATCH = 0.07  # of a joint's limit; its sensor has an offset
+TORQUE_MISMATCH = 0.07  # of a joint's limit; even a zeroed sensor has an offset
 STILL = 0.02  # rad/s
 
 
@@ -58,24 +63,48 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
             return
         subject = "feedback"
         with contextlib.closing(Cyclic(address, plant.urdf)) as cyclic:
-            yield Finding(
-                "faults", not cyclic.faults, cyclic.faults or f"none; the state is '{word_for(State, state)}'"
-            )
-            states, times = zip(*(_timed(cyclic) for _ in range(EXCHANGES)), strict=True)
-        yield _timing(np.array(times))
-        yield _gravity([state for state in states if not state.age], plant, models)
+            yield _faults(cyclic, state)
+            states, times = _timed_cycles(cyclic, plant)
+        yield _timing(times)
+        fresh = [state for state in states if not state.age]
+        subject = "sensors"
+        if fresh:
+            torque_sensors.check_alive(plant, np.array([state.torque for state in fresh]), cyclic.feedback.flags)
+        yield _gravity(fresh, plant, models)
     except ArmError as error:
         yield Finding(subject, False, str(error))
 
 
-def _timed(cyclic: Cyclic) -> tuple[ArmState, float]:
-    began = time.perf_counter()
-    return cyclic.observe(4 * FRAME_TIME), time.perf_counter() - began
+def _faults(cyclic: Cyclic, state: int) -> Finding:
+    feedback = cyclic.feedback
+    if words := feedback.fault_words():
+        return Finding("faults", False, words)
+    if words := feedback.warning_words():
+        return Finding("faults", False, f"none yet, but the arm warns: {words}")
+    hottest = max(feedback.temperatures)
+    return Finding(
+        "faults", True, f"none; the state is '{word_for(State, state)}', and no motor is above {hottest:.0f} °C"
+    )
+
+
+def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]:
+    """The states, and how long each cycle took [s]. It is the torque loop's work, but the command is never sent."""
+    detector = ContactDetector(plant, undeclared=np.zeros((len(plant.urdf.joint_names), 10)))
+    unbounded = Bounds(tracking_error=math.inf, state_age=math.inf)
+    supervisor = Supervisor(plant, PassivityLaw(plant, Gains()), detector, unbounded, cyclic.observe())
+    states = []
+    times = [time.perf_counter()]
+    for _ in range(EXCHANGES):
+        states.append(cyclic.observe(4 * FRAME_TIME))
+        if (torque := supervisor.step(states[-1])) is not None:
+            cyclic.pack(torque)
+        times.append(time.perf_counter())
+    return states, np.diff(times)
 
 
 def _timing(times: Floats) -> Finding:
     median, worst, late = np.median(times), np.percentile(times, 99), (times > FRAME_TIME).mean()
-    words = f"median {1000 * median:.2f} ms, 99th percentile {1000 * worst:.2f} ms, jitter {1000 * times.std():.2f} ms"
+    words = f"a whole cycle takes {1000 * median:.2f} ms in the median, and {1000 * worst:.2f} at the 99th percentile"
     passed = bool(median <= SLOWEST_MEDIAN and late <= MOST_LOST)
     advice = "" if passed else "; too slow for torque mode: use a cable and a quiet machine, or mode waypoints"
     return Finding("round trip", passed, f"{words}, {late:.1%} late or lost{advice}")
@@ -91,8 +120,8 @@ def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
         bodies.carry(payload)
         return bodies.gravity_torque(position)
 
-    def fits(torque: Floats) -> bool:
-        return bool((np.abs(measured - torque) <= TORQUE_MISMATCH * plant.limits.torque).all())
+    def fits(torque: Floats, share: float = TORQUE_MISMATCH) -> bool:
+        return bool((np.abs(measured - torque) <= share * plant.limits.torque).all())
 
     model = modelled(models.payload)
     words = f"measured {measured.round(1).tolist()}, modelled {model.round(1).tolist()} N·m"
@@ -105,7 +134,8 @@ def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
     ]
     if fits(model + extra * per_kilogram) and models.payload[:, 0].sum() + extra > -0.1:
         guesses.append(f"{abs(extra):.1f} kg {'more' if extra > 0 else 'less'} at the tool")
-    advice = (
-        f"that fits {' or '.join(guesses)}" if guesses else "check the payload, the mounting and the sensors' zeros"
-    )
-    return Finding("gravity", False, f"{words}; {advice}")
+    if guesses:
+        return Finding("gravity", False, f"{words}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}")
+    if fits(model, torque_sensors.GROSS_MISMATCH):
+        return Finding("gravity", True, f"{words}; that is within a sensor's offset, but {torque_sensors.ZEROING}")
+    return Finding("gravity", False, f"{words}; check the payload and the mounting, or {torque_sensors.ZEROING}")

@@ -1,8 +1,9 @@
-"""One session with the arm, in which every call has a timeout and every failure is an ArmError."""
+"""One TCP session with the arm, through Kinova's client. Every call has a timeout, and fails as an ArmError."""
 
 import concurrent.futures
 import contextlib
 import os
+import select
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,7 +20,6 @@ PASSWORD = "KORTEX_PASSWORD"
 CALL_TIME = 0.5  # s; the arm serves TCP every 25 ms
 CONNECT_TIME = 2.0  # s
 SESSION_TIMEOUTS = {"session_inactivity_timeout": 10_000, "connection_inactivity_timeout": 2000}  # ms, as Kinova's
-MOST_UNANSWERED = 64
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,28 @@ class Address:
     username: str
     password: str = field(repr=False)
 
+    @property
+    def login(self) -> dict[str, Any]:
+        """The fields of a CreateSessionInfo."""
+        return {"username": self.username, "password": self.password, **SESSION_TIMEOUTS}
+
 
 class NoAnswerError(ArmError):
     """A call timed out, or could not be sent."""
 
 
-class ExpiredError(NoAnswerError):
-    """The arm no longer knows this session, as after a cable was out. Only a new link helps."""
+class RefusalError(ArmError):
+    """The arm has answered a call with an error. `cause` is its sub error code."""
+
+    def __init__(self, words: str, cause: int) -> None:
+        super().__init__(words)
+        self.cause = cause
+
+
+def error_for(function: str, cause: int) -> ArmError:
+    """A session that the arm no longer knows, as after a cable was out, is as good as none."""
+    words = f"the arm refused {function}: {word_for(Cause, cause)}"
+    return NoAnswerError(words) if cause == Cause.INVALID_SESSION else RefusalError(words, cause)
 
 
 def read_password(file: str) -> str:
@@ -51,19 +66,18 @@ def read_password(file: str) -> str:
 
 
 class Link:
-    """TCP, or UDP if `cyclic`. `base`, `actuators` and `cyclic` hold the functions to `call`."""
+    """`base`, `actuators` and `control` hold the functions to `call`."""
 
-    def __init__(self, address: Address, cyclic: bool = False) -> None:
-        api, port = kortex(), address.port_realtime if cyclic else address.port
-        self._where = f"{address.robot_ip}:{port} ({'UDP' if cyclic else 'TCP'})"
-        self._transport = api.udp.UDPTransport() if cyclic else api.tcp.TCPTransport()
+    def __init__(self, address: Address) -> None:
+        api = kortex()
+        self._where = f"{address.robot_ip}:{address.port} (TCP)"
+        self._transport = api.tcp.TCPTransport()
         # The client's own error callback ends its receiving thread at the first duplicate reply.
         self._router = api.router.RouterClient(self._transport, lambda _: None)
         self._sessions: Any = None
-        if not cyclic:
-            self._transport.sock.settimeout(CONNECT_TIME)
+        self._transport.sock.settimeout(CONNECT_TIME)
         try:
-            self._transport.connect(address.robot_ip, port)
+            self._transport.connect(address.robot_ip, address.port)
         except OSError as error:
             raise NoAnswerError(f"cannot reach the arm at {self._where}: {error.strerror or error}") from None
         try:
@@ -73,55 +87,42 @@ class Link:
             raise
         self.base = api.base_calls.BaseClient(self._router)
         self.actuators = api.actuator_calls.ActuatorConfigClient(self._router)
-        self.cyclic = api.cyclic_calls.BaseCyclicClient(self._router)
+        self.control = api.control_calls.ControlConfigClient(self._router)
 
     def call(self, function: Callable[..., Any], *arguments: Any, timeout: float = CALL_TIME) -> Any:
+        if self._is_hung_up():
+            raise NoAnswerError(f"the arm at {self._where} has closed the connection")
         api = kortex()
         options = api.router.RouterClientSendOptions()
         options.timeout_ms = 1000 * timeout
         try:
             return function(*arguments, options=options)
         except api.refusals.KServerException as refusal:
-            cause = refusal.get_error_sub_code()
-            kind = ExpiredError if cause == Cause.INVALID_SESSION else ArmError
-            raise kind(f"the arm refused {function.__name__}: {word_for(Cause, cause)}") from None
+            raise error_for(function.__name__, refusal.get_error_sub_code()) from None
         except (concurrent.futures.TimeoutError, OSError):
-            self._forget_unanswered()
             raise NoAnswerError(f"the arm at {self._where} did not answer {function.__name__}") from None
 
     def close(self, politely: bool = True) -> None:
         """Never raises, and waits for nothing but the arm's reply."""
-        if self._sessions is not None and politely:
-            with contextlib.suppress(Exception):
-                self.call(self._sessions.CloseSession, timeout=CALL_TIME / 5)
-        elif self._sessions is not None:
+        if self._sessions is not None:
+            if politely:
+                with contextlib.suppress(Exception):
+                    self.call(self._sessions.CloseSession, timeout=CALL_TIME / 5)
             self._sessions.event.set()  # ends the thread that keeps the session alive
         self._sessions = None
         threading.Thread(target=self._disconnect, daemon=True).start()
 
     def _log_in(self, address: Address) -> None:
         api = kortex()
-        login = api.session.CreateSessionInfo(username=address.username, password=address.password, **SESSION_TIMEOUTS)
-        for remaining in (2, 1, 0):  # a datagram may be lost
-            sessions = api.sessions.SessionManager(self._router, lambda: None)
-            try:
-                self.call(sessions.CreateSession, login)
-            except ArmError as error:
-                if not remaining or not isinstance(error, NoAnswerError):
-                    raise
-            except Exception:  # after a timeout on another UDP port than its usual one, the client raises its own error
-                if not remaining:
-                    raise NoAnswerError(f"the arm at {self._where} did not answer CreateSession") from None
-            else:
-                self._sessions = sessions
-                return
+        sessions = api.sessions.SessionManager(self._router, lambda: None)
+        self.call(sessions.CreateSession, api.session.CreateSessionInfo(**address.login))
+        self._sessions = sessions
 
-    def _forget_unanswered(self) -> None:
-        """The client keeps each lost call for ever, and searches them all at every reply."""
-        handler = self._router.frameHandler
-        with handler.m_mutex:
-            if len(handler.framePromise) > MOST_UNANSWERED:
-                handler.framePromise.clear()
+    def _is_hung_up(self) -> bool:
+        """The client does not notice: its receiver spins, and each call waits for its timeout."""
+        poll = select.poll()
+        poll.register(self._transport.sock, select.POLLRDHUP)
+        return bool(poll.poll(0))
 
     def _disconnect(self) -> None:
         with contextlib.suppress(Exception):

@@ -2,140 +2,205 @@
 
 import contextlib
 import math
-import queue
 import time
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 
 from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.actions import PREPARING_TIME, REPEAT_PERIOD, Actions, Phase
+from blaze_ros.arms.kortex.base import twice
+from blaze_ros.arms.kortex.caller import Caller
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, Event, Flaw, word_for
+from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, word_for
 from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.cyclic import GRIPPER_STROKE, to_degrees
-from blaze_ros.arms.kortex.guardian import AT_REST, ON_WAYPOINTS
-from blaze_ros.arms.kortex.link import Address, Link
+from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
+from blaze_ros.arms.kortex.link import Address
+from blaze_ros.arms.kortex.units import GRIPPER_STROKE
+from blaze_ros.arms.kortex.waypoints import Waypoints, WaypointsRefusedError, validated
+from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.trajectory import Trajectory
 
 PERIOD = 0.01  # s between two reads
 FEEDBACK_TIME = 0.015  # s
-POLL_PERIOD = 0.2  # s between two checks of the TCP link
-SPACING = 0.15  # s between waypoints; the arm refuses short, dense or many ones
-MOST_WAYPOINTS = 500
-STRETCHES = (1.0, 1.25, 1.6, 2.0)  # of the durations, tried in turn
-TOO_QUICK = {Flaw.INVALID_DURATION, Flaw.INVALID_JOINT_SPEED, Flaw.INVALID_JOINT_ACCELERATION}
-
-
-class WaypointsRefusedError(ArmError):
-    """The arm's validation failed. Nothing has moved."""
+CLOSING_TIME = 2.0  # s for a motion to be stopped, before the guardian is left to it
 
 
 class WaypointArm:
-    """After `begin`, `ending` becomes an empty text when the motion has ended, or the cause if the arm aborted it."""
+    """Only `resume` and `close` wait for the arm's calls. What goes wrong in the others shows as a state's trouble.
+
+    After `begin`, either `refusal` is set, or the motion starts and `due` is when it should end, on the states' clock.
+    """
 
     def __init__(self, plant: Plant, address: Address) -> None:
-        self._arm = Connection(address, plant.urdf)
-        self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._subscribed, self._moving, self._next_poll = 0, False, 0.0
-        self._started = False
-        self.ending: str | None = None
+        self._arm = Connection(address, plant)
+        self._actions = Actions(self._arm.base)
+        self._caller = Caller(self._actions.check)
+        self._calls: list[Future[None]] = []
+        self._validation: Future[Waypoints] | None = None
+        self._halting = self._caller.submit(lambda: None)
+        self._wanted: Trajectory | None = None
+        self._sent: Waypoints | None = None
+        self._start_by = self._next_halt = 0.0
+        self._warning = ""
+        self.refusal: Fault | None = None
+        self.due = math.inf
         try:
-            if not self._arm.cyclic.faults:
-                self._arm.base.enter_position_mode()  # an earlier crash may have left it otherwise
+            self._await(self._take_over)
         except BaseException:
-            self._arm.close()
+            self.close()
             raise
 
-    def read(self) -> ArmState:
-        time.sleep(PERIOD)
-        state, faults = self._arm.cyclic.observe(FEEDBACK_TIME), self._arm.cyclic.faults
-        while not self._events.empty():
-            self._note(self._events.get())
-        if not self._arm.guardian.beat(ON_WAYPOINTS if self._moving else AT_REST):
-            return state._replace(trouble="the guardian has ended; start the system again")
-        return state._replace(trouble=f"the arm is in fault: {faults}" if faults else self._poll(state.time))
+    @property
+    def has_ended(self) -> bool:
+        """Whether the arm has reported the end of the motion that was begun."""
+        return self._sent is not None and self._actions.phase is Phase.ENDED
 
-    def begin(self, trajectory: Trajectory) -> float:
-        """Returns how long the motion will take [s]."""
-        with self._arm.base.connected() as link:
-            self._subscribe(link)
-            stretch, waypoints = self._validated(link, trajectory)
-            self._events, self.ending, self._moving, self._started = queue.SimpleQueue(), None, True, False
-            self._arm.guardian.beat(ON_WAYPOINTS)
-            link.call(link.base.ExecuteWaypointTrajectory, waypoints)
-        return stretch * trajectory.duration
+    @property
+    def is_busy(self) -> bool:
+        """Whether it moves, or may yet start to."""
+        return self._actions.is_active or not self._halting.done()
+
+    def read(self) -> ArmState:
+        state = self._observe()
+        troubles = [self._fault(), self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
+        return state._replace(trouble=next(filter(None, troubles), ""))
+
+    def begin(self, trajectory: Trajectory) -> None:
+        self._wanted = trajectory
+        self._warning = ""
+        self.refusal = None
+        self.due = math.inf
+        self._validation = self._caller.submit(partial(twice, partial(self._validate, trajectory)))
 
     def stop(self) -> None:
-        if self._moving:
-            self._arm.base.halt()
-            self._moving = False
+        """It is over when the arm is no longer busy."""
+        if self._sent is not None:
+            self._halt()
+        self.release()
 
-    def grip(self, position: float) -> None:
-        fingers = {"finger": [{"finger_identifier": 1, "value": position / GRIPPER_STROKE}]}
-        with self._arm.base.connected() as link:
-            link.call(
-                link.base.SendGripperCommand, kortex().base.GripperCommand(mode=GRIPPER_POSITION, gripper=fingers)
-            )
+    def release(self) -> None:
+        """Be done with the motion, without a Stop."""
+        self._wanted = self._validation = self._sent = None
 
-    def confirm_arrival(self) -> None:
-        """Until then `stop` calls the arm whatever it has notified: a notification may be of another action."""
-        self._moving = False
+    def grip(self, position: float, force: float) -> None:
+        """The arm takes a force only in low level."""
+        self._calls.append(self._caller.submit(partial(twice, partial(self._send_grip, position))))
 
     def resume(self) -> None:
-        self._arm.base.clear_faults()
-        self._arm.base.enter_position_mode()
+        self._await(self._arm.base.clear_faults)
+        self._await(self._arm.base.make_ready)
+        self._caller.forget()
+        self._calls.clear()
+
+    def notes(self) -> dict[str, str]:
+        notes = {"mode": "waypoints", "contact detection": "none; it needs torque mode"}
+        if self._warning:
+            notes["warning"] = self._warning
+        return notes | self._arm.cyclic.notes()
 
     def close(self) -> None:
-        with contextlib.suppress(ArmError):  # the guardian then takes over
+        with contextlib.suppress(Exception):  # the guardian then takes over
             self.stop()
-            self._arm.guardian.beat(AT_REST)
+            deadline = time.monotonic() + CLOSING_TIME
+            while self.is_busy and time.monotonic() < deadline:
+                self.read()
+            self._beat()
+        self._caller.close()
         self._arm.close()
 
-    def _subscribe(self, link: Link) -> None:
-        """Once for each connection, and never undone: a notification after Unsubscribe wedges the client."""
-        if self._subscribed != self._arm.base.connections:
-            options = kortex().base.NotificationOptions()
-            link.call(link.base.OnNotificationActionTopic, lambda event: self._events.put(event), options)
-            self._subscribed = self._arm.base.connections
+    def _take_over(self) -> None:
+        """An earlier crash may have left joints in torque mode. A fault stands until the user resets it."""
+        if self._arm.cyclic.feedback.is_faulty:
+            self._arm.base.ask_for_position_mode()
+        else:
+            self._arm.base.enter_position_mode()
 
-    def _validated(self, link: Link, trajectory: Trajectory) -> tuple[float, Any]:
-        count = min(max(math.floor(trajectory.duration / SPACING), 1), MOST_WAYPOINTS)
-        positions = trajectory.sample(np.linspace(0, trajectory.duration, count + 1)[1:])[0]
-        for stretch in STRETCHES:
-            duration = stretch * max(trajectory.duration / count, SPACING)
-            waypoints = kortex().base.WaypointList(
-                waypoints=[
-                    {"name": str(number), "angular_waypoint": {"angles": to_degrees(pose), "duration": duration}}
-                    for number, pose in enumerate(positions)
-                ]
-            )
-            flaws = link.call(
-                link.base.ValidateWaypointList, waypoints
-            ).trajectory_error_report.trajectory_error_elements
-            if not flaws:
-                return stretch, waypoints
-            if any(flaw.error_type not in TOO_QUICK for flaw in flaws):
-                break
-        report = "; ".join(
-            f"{word_for(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}" for flaw in flaws[:3]
-        )
-        raise WaypointsRefusedError(f"the arm refused the waypoints: {report}")
+    def _validate(self, trajectory: Trajectory) -> Waypoints:
+        with self._arm.base.connected() as link:
+            return validated(link, trajectory, is_wanted=lambda: self._wanted is trajectory)
 
-    def _note(self, event: Any) -> None:
-        kind = event.action_event
-        self._started |= kind == Event.START  # what ends before that is an earlier action
-        if kind == Event.PREPROCESS_ABORT or (self._started and kind == Event.ABORT):
-            self.ending = f"the arm aborted the motion: {word_for(Cause, event.abort_details)}"
-        elif self._started and kind == Event.END:
-            self.ending = self.ending or ""
+    def _send_grip(self, position: float) -> None:
+        fingers = {"finger": [{"finger_identifier": 1, "value": position / GRIPPER_STROKE}]}
+        command = kortex().base.GripperCommand(mode=GRIPPER_POSITION, gripper=fingers)
+        with self._arm.base.connected() as link:
+            link.call(link.base.SendGripperCommand, command)
 
-    def _poll(self, now: float) -> str:
-        """Without TCP, the motion could not be stopped."""
-        try:
-            if self._moving and now > self._next_poll:
-                self._next_poll = now + POLL_PERIOD
-                self._arm.base.state()
-        except ArmError as error:
-            return f"the TCP link is lost: {error}"
+    def _observe(self) -> ArmState:
+        time.sleep(PERIOD)
+        return self._arm.cyclic.observe(FEEDBACK_TIME)
+
+    def _await(self, job: Callable[[], None]) -> None:
+        future = self._caller.submit(job)
+        while not future.done():
+            self._observe()
+            self._beat()
+        future.result()
+
+    def _follow(self, now: float) -> str:
+        """Take the motion one step further."""
+        if self._validation is not None and self._validation.done():
+            return self._send(self._validation, now)
+        if self._sent is None:
+            return self._stop_unordered(now)
+        phase = self._actions.phase
+        if phase is Phase.ABORTED:
+            return f"the arm aborted the motion: {word_for(Cause, self._actions.cause)}"
+        if phase is Phase.PENDING:
+            return f"the arm has not started the motion after {PREPARING_TIME:g} s" if now > self._start_by else ""
+        self.due = min(self.due, now + self._sent.duration)
         return ""
+
+    def _send(self, validation: Future[Waypoints], now: float) -> str:
+        self._validation = None
+        try:
+            waypoints = validation.result()
+        except WaypointsRefusedError as error:
+            self.refusal = error.fault
+            return ""
+        except ArmError as error:
+            return str(error)
+        if waypoints.objection:
+            self._warning = f"the motion was slowed to {waypoints.duration:.1f} s, since {waypoints.objection}"
+        self._sent = waypoints
+        self._start_by = now + PREPARING_TIME
+        self._actions.phase = Phase.PENDING
+        if trouble := self._beat():  # the guardian must know before the arm does
+            return trouble
+        self._calls.append(self._caller.submit(partial(self._actions.execute, waypoints.message)))
+        return ""
+
+    def _stop_unordered(self, now: float) -> str:
+        """It may be another client's motion, or one of ours that could not be stopped so far."""
+        if not self._actions.is_active or not self._halting.done() or now < self._next_halt:
+            return ""
+        self._next_halt = now + REPEAT_PERIOD
+        self._halt()
+        return "the arm runs waypoints for which there is no order"
+
+    def _halt(self) -> None:
+        self._halting = self._caller.submit(self._actions.halt)
+        self._calls.append(self._halting)
+
+    def _fault(self) -> str:
+        words = self._arm.cyclic.feedback.fault_words()
+        return words and f"the arm is in fault: {words}"
+
+    def _failed_call(self) -> str:
+        while self._calls and self._calls[0].done():
+            if error := self._calls.pop(0).exception():
+                return str(error)
+        return ""
+
+    def _lost_link(self) -> str:
+        """Without TCP, a motion could not be stopped. At rest, the link is simply made anew."""
+        trouble = self._caller.check()
+        return trouble if self._sent is not None else ""
+
+    def _beat(self) -> str:
+        if self._actions.phase is Phase.PENDING:
+            activity = Activity.STARTING_WAYPOINTS
+        else:
+            activity = Activity.ON_WAYPOINTS if self.is_busy else Activity.AT_REST
+        return "" if self._arm.guardian.beat(Beat(activity)) else GUARDIAN_GONE

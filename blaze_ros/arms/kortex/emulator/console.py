@@ -1,58 +1,86 @@
 """Commands that make the emulator misbehave, one on each line of its standard input."""
 
 import json
-import time
+from typing import NamedTuple
 
-from blaze_ros.arms.kortex.codes import JointFault
-from blaze_ros.arms.kortex.emulator.server import Emulator
+from blaze_ros.arms.kortex.emulator.device import Device
+from blaze_ros.arms.kortex.emulator.service import Service
+from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.errors import BlazeError, suggest
 
-# What each does, and the largest number that it takes, if it takes one.
+JOINT = 255.0  # as a command's largest number: it takes a joint
+
+
+class Command(NamedTuple):
+    """`largest` is None if it takes no number. Some only set the `quirk` of that name."""
+
+    words: str
+    largest: float | None = None
+    quirk: str = ""
+
+
 COMMANDS = {
-    "loss": ("lose this share of the UDP exchanges", 1.0),
-    "duplicates": ("send this share of the UDP replies twice", 1.0),
-    "delay": ("delay UDP replies by this many seconds", 10.0),
-    "silence": ("answer nothing for this many seconds", 3600.0),
-    "fault": ("fault this joint", 255.0),
-    "refuse": ("have this joint refuse torque mode; 0 for none", 255.0),
-    "object": ("stop the gripper's fingers at this position, in rad", 1.0),
-    "drop": ("close every TCP connection", None),
-    "expire": ("end every session, as a long silence does", None),
-    "state": ("print the arm's true state, as JSON", None),
+    "loss": Command("lose this share of the UDP exchanges", 1.0),
+    "duplicates": Command("send this share of the UDP replies twice", 1.0),
+    "delay": Command("delay UDP replies by this many seconds", 10.0),
+    "silence": Command("answer nothing for this many seconds", 3600.0),
+    "fault": Command("fault this joint", JOINT),
+    "refuse": Command("have this joint refuse torque mode; 0 for none", JOINT, "refusing"),
+    "stick": Command("have this joint refuse to leave torque mode; 0 for none", JOINT, "sticking"),
+    "heat": Command("have this joint warn of a hot motor; 0 for none", JOINT, "overheating"),
+    "freeze": Command("have this joint's torque read 0; 0 for none", JOINT, "frozen_sensor"),
+    "uncalibrate": Command("flag this joint's sensor as uncalibrated; 0 for none", JOINT, "uncalibrated_sensor"),
+    "settling": Command("refuse frames for this many seconds in low level", 60.0, "settling"),
+    "recovery": Command("take this many seconds to come out of a fault", 60.0, "recovery"),
+    "validation": Command("take this many seconds to validate waypoints", 60.0, "validation"),
+    "preprocess": Command("take this many seconds to start on waypoints", 60.0, "preprocessing"),
+    "soft": Command("set the soft limit of speed on waypoints, in rad/s", 10.0, "soft_speed"),
+    "object": Command("stop the gripper's fingers at this position, in rad", 1.0),
+    "drop": Command("close every TCP connection"),
+    "expire": Command("end every session, as a long silence does"),
+    "state": Command("print the arm's true state, as JSON"),
 }
 
 
-def obey(emulator: Emulator, line: str) -> str:
+def obey(service: Service, line: str) -> str:
     """Returns the line to answer with."""
     name, *arguments = line.split()
     try:
         number = _argument(name, arguments)
     except BlazeError as error:
         return f"error: {error}"
-    device = emulator.device
-    if name in ("fault", "refuse") and number not in range(name == "fault", len(device.faults) + 1):
-        return f"error: there is no joint {number:g}"
-    if name == "fault":
-        device.fault(int(number), JointFault.MAXIMUM_MOTOR_TEMPERATURE)
-    elif name == "refuse":
-        device.refusing = int(number)
+    if COMMANDS[name].largest == JOINT:
+        if number not in range(name == "fault", len(service.device.in_torque_mode) + 1):
+            return f"error: there is no joint {number:g}"
+        number = int(number)
+    if name == "state":
+        return _state(service.device)
+    _apply(service, name, number)
+    return "ok"
+
+
+def _apply(service: Service, name: str, number: float) -> None:
+    device = service.device
+    if quirk := COMMANDS[name].quirk:
+        setattr(device.quirks, quirk, number)
+    elif name == "fault":
+        device.fault(int(number), JointSafety.MAXIMUM_MOTOR_TEMPERATURE)
     elif name == "silence":
-        emulator.network.silent_until = time.monotonic() + number
+        service.network.silent_until = service.now + number
     elif name == "object":
         device.physics.fingers.stop = number
     elif name == "drop":
-        emulator.drop_links()
+        service.drop_links()
     elif name == "expire":
-        emulator.expire_sessions()
-    elif name != "state":
-        setattr(emulator.network, name, number)
-    return _state(emulator) if name == "state" else "ok"
+        service.expire_sessions()
+    else:
+        setattr(service.network, name, number)
 
 
 def _argument(name: str, arguments: list[str]) -> float:
     if name not in COMMANDS:
         raise BlazeError(f"unknown command '{name}'; {suggest(name, COMMANDS)}")
-    if (largest := COMMANDS[name][1]) is None:
+    if (largest := COMMANDS[name].largest) is None:
         if arguments:
             raise BlazeError(f"{name} takes no number")
         return 0.0
@@ -65,13 +93,13 @@ def _argument(name: str, arguments: list[str]) -> float:
     return number
 
 
-def _state(emulator: Emulator) -> str:
-    device = emulator.device
+def _state(device: Device) -> str:
     return json.dumps(
         {
             "state": device.state.name.lower(),
             "joints in torque mode": int(device.in_torque_mode.sum()),
             "position": device.physics.position.tolist(),
             "velocity": device.physics.velocity.tolist(),
+            "grip force": device.grip_force,
         }
     )

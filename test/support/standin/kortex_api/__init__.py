@@ -1,6 +1,6 @@
 """A thin stand-in for Kinova's client, for where the real one is not installed.
 
-It has the names that the driver uses, and speaks the wire protocol over real sockets.
+It has the names that the driver uses, and speaks the wire protocol over a real TCP socket.
 """
 
 import select
@@ -10,12 +10,14 @@ import threading
 from concurrent.futures import Future
 from types import ModuleType, SimpleNamespace
 
-from blaze_ros.arms.kortex.emulator import wire
+from blaze_ros.arms.kortex.wire.codec import decode, encode
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, Frame, for_stream, from_stream
+from blaze_ros.arms.kortex.wire.messages import FUNCTIONS, MESSAGES
 
 
-class Transport:
+class TCPTransport:
     def __init__(self):
-        self.sock, self._closing, self.on_frame = socket.socket(type=self.kind), threading.Event(), None
+        self.sock, self._closing, self.on_frame = socket.socket(), threading.Event(), None
 
     def connect(self, ip, port):
         self.sock.connect((ip, port))
@@ -28,7 +30,7 @@ class Transport:
         self.sock.close()
 
     def send(self, frame):
-        self.sock.sendall(wire.for_stream(frame) if self.kind == socket.SOCK_STREAM else frame)
+        self.sock.sendall(for_stream(frame))
 
     def _receive(self):
         buffer = bytearray()
@@ -39,20 +41,10 @@ class Transport:
                 data = b""
             if data == b"":
                 self._closing.wait(0.01)
-            elif data and self.kind == socket.SOCK_DGRAM:
-                self.on_frame(wire.Frame.unpack(data))
             elif data:
                 buffer += data
-                for frame in wire.from_stream(buffer):
-                    self.on_frame(wire.Frame.unpack(frame))
-
-
-class TCPTransport(Transport):
-    kind = socket.SOCK_STREAM
-
-
-class UDPTransport(Transport):
-    kind = socket.SOCK_DGRAM
+                for frame in from_stream(buffer):
+                    self.on_frame(Frame.unpack(frame))
 
 
 class KServerException(Exception):  # noqa: N818
@@ -67,29 +59,30 @@ class RouterClientSendOptions:
 class RouterClient:
     def __init__(self, transport, on_error):
         self._transport, self._on_error, self._number, self._session = transport, on_error, 0, 0
-        self.frameHandler = SimpleNamespace(m_mutex=threading.Lock(), framePromise={})
+        self._lock = threading.Lock()
+        self._promises = {}
         self.on_event = None
         transport.on_frame = self._on_frame
 
     def call(self, function, request, device, options):
-        with self.frameHandler.m_mutex:
+        with self._lock:
             self._number = number = (self._number + 1) % 65536
-            future = self.frameHandler.framePromise[number] = Future()
-        payload = wire.encode(function.request, request)
+            future = self._promises[number] = Future()
+        payload = encode(function.request, request)
         self._transport.send(
-            wire.Frame(wire.REQUEST, number, function.service, function.number, payload, device, self._session).pack()
+            Frame(REQUEST, number, function.service, function.number, payload, device, self._session).pack()
         )
         reply = future.result(options.timeout_ms / 1000)
         if reply.error:
             raise KServerException(reply.cause)
-        return _attributes(wire.decode(function.reply, reply.payload))
+        return _attributes(decode(function.reply, reply.payload))
 
     def _on_frame(self, frame):
-        if frame.kind == wire.NOTIFICATION:
-            self.on_event(_attributes(wire.decode("ActionNotification", frame.payload)))
+        if frame.kind == NOTIFICATION:
+            self.on_event(_attributes(decode("ActionNotification", frame.payload)))
             return
-        with self.frameHandler.m_mutex:
-            self._session, future = frame.session, self.frameHandler.framePromise.pop(frame.number, None)
+        with self._lock:
+            self._session, future = frame.session, self._promises.pop(frame.number, None)
         future.set_result(frame) if future else self._on_error("a reply that nobody waits for")
 
 
@@ -104,7 +97,7 @@ class Stub:
         self._router, self.event = router, threading.Event()
 
     def __getattr__(self, name):
-        function = wire.FUNCTIONS[name]
+        function = FUNCTIONS[name]
 
         def call(*arguments, options):
             arguments = list(arguments)
@@ -123,10 +116,9 @@ def _offer(path, **names):
 
 
 _offer("TCPTransport", TCPTransport=TCPTransport)
-_offer("UDPTransport", UDPTransport=UDPTransport)
 _offer("RouterClient", RouterClient=RouterClient, RouterClientSendOptions=RouterClientSendOptions)
 _offer("SessionManager", SessionManager=Stub)
 _offer("Exceptions.KServerException", KServerException=KServerException)
-for _service in ("Base", "BaseCyclic", "ActuatorConfig", "Session"):
+for _service in ("Base", "ControlConfig", "ActuatorConfig", "Session"):
     _offer(f"autogen.client_stubs.{_service}ClientRpc", **{f"{_service}Client": Stub})
-    _offer(f"autogen.messages.{_service}_pb2", **dict.fromkeys(wire.MESSAGES, dict))
+    _offer(f"autogen.messages.{_service}_pb2", **dict.fromkeys(MESSAGES, dict))

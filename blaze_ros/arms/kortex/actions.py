@@ -1,0 +1,102 @@
+"""The life of a waypoint motion on the arm, as its notifications tell it."""
+
+import time
+from enum import Enum, auto
+from typing import Any
+
+from blaze_ros.arms.kortex.base import Base, twice
+from blaze_ros.arms.kortex.client import kortex
+from blaze_ros.arms.kortex.codes import Action, Cause, Event
+from blaze_ros.arms.kortex.link import RefusalError
+
+PREPARING_TIME = 10.0  # s that the arm may take to validate waypoints, or to start on them
+ABORTING_TIME = 1.0  # s for which the end of a stopped motion is waited for; it may have been lost with a link
+REPEAT_PERIOD = 0.1  # s between two Stops, at most
+LOOK_PERIOD = 0.005  # s
+
+
+class Phase(Enum):
+    IDLE = auto()
+    PENDING = auto()  # sent, and not yet started
+    RUNNING = auto()
+    ENDED = auto()
+    ABORTED = auto()
+
+
+class Actions:
+    """`phase` follows the notifications, on the client's own thread. `cause` is the arm's reason for an abort."""
+
+    def __init__(self, base: Base) -> None:
+        self._base = base
+        self._subscribed = 0
+        self.phase = Phase.IDLE
+        self.cause = 0
+
+    @property
+    def is_active(self) -> bool:
+        return self.phase in (Phase.PENDING, Phase.RUNNING)
+
+    def check(self) -> None:
+        """That the link answers, and brings notifications."""
+        self._subscribe()
+        self._base.state()
+
+    def execute(self, waypoints: Any) -> None:
+        """The phase must be PENDING. It stays so if no answer comes, since the motion may yet start."""
+        try:
+            self._subscribe()
+            with self._base.connected() as link:
+                link.call(link.base.ExecuteWaypointTrajectory, waypoints, timeout=PREPARING_TIME)
+        except RefusalError:
+            self.phase = Phase.IDLE
+            raise
+
+    def halt(self) -> None:
+        """A Stop that comes before the start may be ignored, so it is repeated until the motion is over."""
+        patience = {Phase.PENDING: PREPARING_TIME, Phase.RUNNING: ABORTING_TIME}
+        phase = self.phase
+        since = time.monotonic()
+        while True:
+            twice(self._stop)
+            self._await_other_than(phase)
+            if self.phase is not phase:
+                phase = self.phase
+                since = time.monotonic()
+            if not self.is_active:
+                return
+            if time.monotonic() > since + patience.get(phase, 0.0):
+                self.phase = Phase.IDLE
+                return
+
+    def _stop(self) -> None:
+        self._subscribe()
+        try:
+            with self._base.connected() as link:
+                link.call(link.base.Stop)
+        except RefusalError as refusal:
+            if refusal.cause != Cause.ROBOT_IN_FAULT:
+                raise
+            self.phase = Phase.IDLE
+
+    def _await_other_than(self, phase: Phase) -> None:
+        deadline = time.monotonic() + REPEAT_PERIOD
+        while self.is_active and self.phase is phase and time.monotonic() < deadline:
+            time.sleep(LOOK_PERIOD)
+
+    def _subscribe(self) -> None:
+        """Once for each connection, and never undone: a notification after Unsubscribe wedges the client."""
+        with self._base.connected() as link:
+            if self._subscribed != self._base.connections:
+                link.call(link.base.OnNotificationActionTopic, self._on_event, kortex().base.NotificationOptions())
+                self._subscribed = self._base.connections
+
+    def _on_event(self, event: Any) -> None:
+        if event.handle.action_type != Action.EXECUTE_WAYPOINT_LIST:
+            return
+        if event.action_event == Event.START:
+            self.phase = Phase.RUNNING
+        elif event.action_event in (Event.ABORT, Event.PREPROCESS_ABORT) and self.is_active:
+            self.cause = event.abort_details
+            self.phase = Phase.ABORTED
+        elif event.action_event == Event.END and self.phase is Phase.RUNNING:
+            self.phase = Phase.ENDED

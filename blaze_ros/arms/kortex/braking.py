@@ -1,0 +1,66 @@
+"""What frames ask for while joints change their mode, one after another. Joint arrays are (n,), in SI units."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Plant
+
+GENTLE_DAMPING = 20.0  # N·m·s/rad; stable on the lightest plant, whatever the model's figures
+BRAKING_RATE = 25.0  # 1/s on the actuators' inertia, which is about the control law's own
+STIFFNESS = 100.0  # N·m/rad towards a position that is to be held
+OLDEST_VELOCITY = 0.02  # s
+MEMORY = 12  # commands
+SHAKING = 0.05  # of the command limit: the mean change of a command that shakes
+STILL = 0.05  # rad/s
+
+
+class Brake:
+    """Damps firmly, unless the commands shake: the real inertia is then too small for that, and it damps gently.
+
+    `recent` are the last commands, to which the driver adds those of the control law.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self._limit = plant.limits.command_torque
+        self._damping: Floats | float = GENTLE_DAMPING + BRAKING_RATE * plant.actuators.inertia
+        self.recent: deque[Floats] = deque(maxlen=MEMORY)
+
+    def torque(self, holding: Floats, state: ArmState, hold_at: Floats | None = None) -> Floats:
+        """`holding` is the torque that would keep the arm at rest. `hold_at` is a position to pull towards."""
+        if self._is_shaking():
+            self._damping = GENTLE_DAMPING
+        velocity = state.velocity if state.age <= OLDEST_VELOCITY else 0.0
+        feedback = -self._damping * velocity
+        if hold_at is not None:
+            feedback = feedback + STIFFNESS * (hold_at - state.position)
+        self.recent.append(np.clip(holding + np.nan_to_num(feedback), -self._limit, self._limit))
+        return self.recent[-1]
+
+    def _is_shaking(self) -> bool:
+        """Going once to an extreme and back, as braking does, is no shaking."""
+        if len(self.recent) < 2:
+            return False
+        commands = np.array(self.recent)
+        travel = np.abs(np.diff(commands, axis=0)).sum(axis=0) - 2 * np.ptp(commands, axis=0)
+        return bool((travel > SHAKING * MEMORY * self._limit).any())
+
+
+class Anchors:
+    """The position in each frame.
+
+    A joint in torque mode gets the measured one, or it would spring back to a stale one as it changes mode. A joint
+    that rests in position mode gets a fixed one, or it would follow its own sag.
+    """
+
+    def __init__(self, joints: int) -> None:
+        self._fixed = np.full(joints, np.nan)
+        self._measured = np.zeros(joints)
+
+    def position(self, state: ArmState, in_position: Sequence[bool]) -> Floats:
+        self._measured = np.where(np.isfinite(state.position), state.position, self._measured)
+        comes_to_rest = np.isnan(self._fixed) & (np.abs(state.velocity) < STILL)
+        self._fixed = np.where(in_position, np.where(comes_to_rest, self._measured, self._fixed), np.nan)
+        return np.where(np.isnan(self._fixed), self._measured, self._fixed)

@@ -1,0 +1,48 @@
+"""The thread that makes a driver's TCP calls, so that frames keep flowing meanwhile."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+CHECK_PERIOD = 0.1  # s between two checks of the link
+RETRY_PERIOD = 1.0  # s, once it has been lost and could not be made anew
+
+Result = TypeVar("Result")
+
+
+class Caller:
+    """Runs one job after another. Between them, `check` runs the `probe`, which must reconnect a link that is lost."""
+
+    def __init__(self, probe: Callable[[], object]) -> None:
+        self._probe = probe
+        self._thread = ThreadPoolExecutor(1, "kortex")
+        self._check: Future[object] | None = None
+        self._next_check = 0.0
+        self._failures = 0
+        self.submit(lambda: None)  # starts the thread, so that it gets the loop's priority
+
+    def submit(self, job: Callable[[], Result]) -> Future[Result]:
+        future = self._thread.submit(job)
+        self._is_idle = future.done
+        return future
+
+    def check(self) -> str:
+        """Call it each cycle; it never waits. Returns why a check has just failed, if one has."""
+        if self._check is not None and self._check.done():
+            error = self._check.exception()
+            self._check = None
+            self._failures = self._failures + 1 if error else 0
+            self._next_check = time.monotonic() + (RETRY_PERIOD if self._failures > 1 else CHECK_PERIOD)
+            return f"the TCP link is lost: {error}" if error else ""
+        if time.monotonic() >= self._next_check and self._check is None and self._is_idle():
+            self._check = self.submit(self._probe)
+        return ""
+
+    def forget(self) -> None:
+        """What an earlier check finds no longer matters."""
+        self._check = None
+        self._next_check = 0.0
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,116 @@
+"""One UDP session with the arm.
+
+It bypasses Kinova's client, whose receiving thread and Python protobuf would take more than a cycle for each frame.
+"""
+
+import contextlib
+import select
+import socket
+import time
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.codes import Cause
+from blaze_ros.arms.kortex.link import CALL_TIME, Address, NoAnswerError, error_for
+from blaze_ros.arms.kortex.wire.codec import encode
+from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, Frame
+from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
+
+LOGIN_TRIES = 3  # a datagram may be lost
+RENEWAL_PAUSE = 0.1  # s between two requests for a session in place of an expired one
+LARGEST_DATAGRAM = 4096  # bytes; a full feedback has about 700
+
+
+class Port:
+    """A UDP socket that hears the arm alone. Its methods raise OSError."""
+
+    def __init__(self, address: Address) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        try:
+            self._socket.connect((address.robot_ip, address.port_realtime))
+        except OSError:
+            self._socket.close()
+            raise
+        self._poll = select.poll()
+        self._poll.register(self._socket, select.POLLIN)
+
+    def send(self, data: bytes) -> None:
+        self._socket.send(data)
+
+    def receive(self, timeout: float) -> bytes | None:
+        return self._socket.recv(LARGEST_DATAGRAM) if self._poll.poll(1000 * timeout) else None
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Datagrams:
+    """It sends no KeepAlive, so it must be used often. A session that has expired is renewed without waiting."""
+
+    def __init__(self, address: Address) -> None:
+        self._where = f"{address.robot_ip}:{address.port_realtime} (UDP)"
+        self._login = encode("CreateSessionInfo", address.login)
+        self._number = self._session = 0
+        self._next_renewal = 0.0
+        try:
+            self._port = Port(address)
+        except OSError as error:
+            raise NoAnswerError(f"cannot reach the arm at {self._where}: {error.strerror or error}") from None
+        try:
+            self._log_in()
+        except ArmError:
+            self._port.close()
+            raise
+
+    def call(self, name: str, request: bytes, timeout: float) -> bytes:
+        """The reply's payload. Raises NoAnswerError or RefusalError."""
+        try:
+            self._send(name, request)
+            reply = self._receive(time.monotonic() + timeout)
+        except OSError:
+            reply = None
+        if reply is None:
+            raise NoAnswerError(f"the arm at {self._where} did not answer {name}")
+        if not reply.error:
+            return reply.payload
+        if reply.cause == Cause.INVALID_SESSION:
+            self._renew()
+        raise error_for(name, reply.cause)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._send("CloseSession", b"")
+        self._port.close()
+
+    def _log_in(self) -> None:
+        for _ in range(LOGIN_TRIES - 1):
+            with contextlib.suppress(NoAnswerError):
+                self.call("CreateSession", self._login, CALL_TIME)
+                return
+        self.call("CreateSession", self._login, CALL_TIME)
+
+    def _renew(self) -> None:
+        if time.monotonic() >= self._next_renewal:
+            self._next_renewal = time.monotonic() + RENEWAL_PAUSE
+            self._session = 0
+            with contextlib.suppress(OSError):
+                self._send("CreateSession", self._login)
+
+    def _send(self, name: str, request: bytes) -> None:
+        function = FUNCTIONS[name]
+        self._number = (self._number + 1) % 65536
+        frame = Frame(REQUEST, self._number, function.service, function.number, request, session=self._session)
+        self._port.send(frame.pack())
+
+    def _receive(self, deadline: float) -> Frame | None:
+        """Late, duplicate and broken datagrams are passed over. As in Kinova's client, any reply names the session."""
+        while (data := self._port.receive(max(deadline - time.monotonic(), 0.0))) is not None:
+            try:
+                reply = Frame.unpack(data)
+            except ValueError:
+                continue
+            if reply.kind == RESPONSE and not reply.error:
+                self._session = reply.session
+            if reply.kind == RESPONSE and reply.number == self._number:
+                return reply
+        return None

@@ -1,0 +1,79 @@
+"""The emulated arm's feedback. It has every field, so that it takes as long to read as a real one's."""
+
+import numpy as np
+
+from blaze_ros.arms.kortex.codes import CALIBRATED_TORQUE, State
+from blaze_ros.arms.kortex.emulator.quirks import Quirks
+from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety
+from blaze_ros.arms.kortex.units import GRIPPER_STROKE, to_degrees
+from blaze_ros.arms.kortex.wire.codec import Message
+from blaze_ros.arms.kortex.wire.messages import MESSAGES
+from blaze_ros.arms.sensors import SensorErrors, Sensors
+from blaze_ros.arms.simulated import Physics
+from blaze_ros.model.plant import ArmState
+
+TORQUE_NOISE = 1e-4  # N·m; even without sensor errors, no live reading is constant
+STATUS = 0x2008C10  # of an actuator that is servoing, apart from CALIBRATED_TORQUE
+WARM, HOT = 35.0, 65.0  # °C
+
+
+def _filled(kind: str) -> Message:
+    """What the emulator does not model reads 1."""
+    return {name: 1.0 for name, (_, type_) in MESSAGES[kind].items() if type_ == "f"}
+
+
+_BASE = _filled("BaseFeedback") | {"active_state_connection_identifier": 1}
+_ACTUATOR = _filled("ActuatorFeedback") | {"jitter_comm": 1}
+_INTERCONNECT = _filled("InterconnectFeedback") | {"status_flags": 1, "jitter_comm": 1}
+_MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
+
+
+class Instruments:
+    """`faults` holds each joint's bank A, and `gripper_faults` the gripper's."""
+
+    def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks) -> None:
+        self._physics = physics
+        self._sensors = errors and Sensors(errors)
+        self._quirks = quirks
+        self._rng = np.random.default_rng(0)
+        self.faults = [0] * len(physics.position)
+        self.gripper_faults = 0
+
+    def feedback(self, frame: int, state: State, time: float) -> Message:
+        measured = self._measure(time)
+        readings = zip(
+            to_degrees(measured.position), np.degrees(measured.velocity).tolist(), measured.torque.tolist(), strict=True
+        )
+        return {
+            "frame_id": frame,
+            "base": _BASE | {"active_state": state, "fault_bank_a": BaseSafety.JOINT_FAULT * any(self.faults)},
+            "actuators": [self._actuator(joint, frame, *reading) for joint, reading in enumerate(readings, 1)],
+            "interconnect": _INTERCONNECT | {"feedback_id": {"identifier": frame}, "gripper_feedback": self._gripper()},
+        }
+
+    def _measure(self, time: float) -> ArmState:
+        physics = self._physics
+        torque = physics.link_torque + TORQUE_NOISE * self._rng.standard_normal(len(self.faults))
+        truth = ArmState(time, physics.position, physics.velocity, torque)
+        return self._sensors.measure(truth) if self._sensors else truth
+
+    def _actuator(self, joint: int, frame: int, angle: float, speed: float, torque: float) -> Message:
+        quirks = self._quirks
+        is_hot = joint == quirks.overheating
+        return _ACTUATOR | {
+            "command_id": joint << 16 | frame & 0xFFFF,
+            "status_flags": STATUS if joint == quirks.uncalibrated_sensor else STATUS | CALIBRATED_TORQUE,
+            "position": angle,
+            "velocity": speed,
+            "torque": 0.0 if joint == quirks.frozen_sensor else -torque,
+            "temperature_motor": HOT if is_hot else WARM,
+            "temperature_core": WARM,
+            "fault_bank_a": self.faults[joint - 1],
+            "warning_bank_a": JointSafety.MAXIMUM_MOTOR_TEMPERATURE if is_hot else 0,
+        }
+
+    def _gripper(self) -> Message:
+        position = self._physics.fingers.position
+        if np.isnan(position):
+            return {}
+        return {"fault_bank_a": self.gripper_faults, "motor": [_MOTOR | {"position": 100 * position / GRIPPER_STROKE}]}

@@ -1,0 +1,125 @@
+"""The emulated arm's own controller, which validates waypoints and plays them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from blaze_ros.arms.kortex.codes import Action, Cause, Event, Flaw
+from blaze_ros.arms.kortex.emulator.quirks import Quirks, RefusedError
+from blaze_ros.arms.kortex.wire.codec import Message
+from blaze_ros.arms.simulated import Physics
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.limits import Limits
+
+SERVO_RATE = 50.0  # 1/s at which a joint in position mode closes on its target
+MOST_WAYPOINTS = 1000
+SHORTEST_LEG = 0.05  # s
+LARGE_JOINTS = 4
+SOFT_ACCELERATIONS = (0.84, 8.6)  # rad/s² of the large joints and of the small ones
+
+
+class Player:
+    """`events` are notifications that have yet to be sent. A Stop before the motion has started does nothing."""
+
+    def __init__(self, limits: Limits, physics: Physics, quirks: Quirks) -> None:
+        self._limits = limits
+        self._physics = physics
+        self._quirks = quirks
+        self.events: list[Message] = []
+        self._accepted: Message | None = None
+        self._motion: Any = None
+        self._elapsed = 0.0
+
+    @property
+    def is_playing(self) -> bool:
+        return self._motion is not None
+
+    def soft_limits(self) -> tuple[Floats, Floats]:
+        """Of speed [rad/s] and acceleration [rad/s²]."""
+        is_large = np.arange(len(self._limits.velocity)) < LARGE_JOINTS
+        return (
+            np.minimum(self._limits.velocity, self._quirks.soft_speed),
+            np.minimum(self._limits.acceleration, np.where(is_large, *SOFT_ACCELERATIONS)),
+        )
+
+    def execute(self, waypoints: Message) -> None:
+        if self._accepted or self.is_playing:
+            raise RefusedError(Cause.ROBOT_MOVEMENT_IN_PROGRESS)
+        self._accepted = waypoints
+        self._elapsed = -self._quirks.preprocessing
+        self.notify(Event.PREPROCESS_START)
+
+    def advance(self, duration: float) -> Floats | float:
+        """The joint velocities that it then wants [rad/s]."""
+        self._elapsed += duration
+        if self._accepted and self._elapsed >= 0:
+            self._start(self._accepted)
+        if not self.is_playing:
+            return 0.0
+        now = min(self._elapsed, self._motion.x[-1])
+        wanted: Floats = self._motion(now, 1) + SERVO_RATE * (self._motion(now) - self._physics.position)
+        if self._elapsed > now + 5 / SERVO_RATE:
+            self._motion = None
+            self.notify(Event.END)
+        return wanted
+
+    def stop(self) -> None:
+        if self.is_playing:
+            self.abort(Cause.CONTROL_MANUAL_STOP)
+
+    def abort(self, cause: Cause) -> None:
+        """Whether or not the motion has started."""
+        if self._accepted or self.is_playing:
+            self._accepted = self._motion = None
+            self.notify(Event.ABORT, cause)
+
+    def notify(self, event: Event, cause: int = 0, action: Action = Action.EXECUTE_WAYPOINT_LIST) -> None:
+        self.events.append({"action_event": event, "handle": {"action_type": action}, "abort_details": cause})
+
+    def flaws(self, waypoints: Message) -> list[Message]:
+        legs = _legs(waypoints)
+        joints = len(self._physics.position)
+        if not 0 < len(legs) <= MOST_WAYPOINTS or any(len(leg["angles"]) != joints for leg in legs):
+            return [_flaw(Flaw.INVALID_TRAJECTORY_SIZE, 0, "too many or too few waypoints or angles")]
+        for index, leg in enumerate(legs):
+            if not (SHORTEST_LEG <= leg["duration"] < np.inf and np.isfinite(leg["angles"]).all()):
+                return [_flaw(Flaw.INVALID_DURATION, index, f"a waypoint needs at least {SHORTEST_LEG} s")]
+        return [
+            _flaw(flaw, index, f"joint {j + 1}")
+            for flaw, found in self._beyond_limits(self._spline(legs)).items()
+            for index, j in np.argwhere(found).tolist()
+        ]
+
+    def _beyond_limits(self, spline: Any) -> dict[Flaw, Any]:
+        times = spline.x[1:]
+        positions = spline(times)
+        speed, acceleration = self.soft_limits()
+        return {
+            Flaw.INVALID_JOINT_POSITION: (positions < self._limits.lower - 1e-5)
+            | (positions > self._limits.upper + 1e-5),
+            Flaw.INVALID_JOINT_SPEED: np.abs(spline(times, 1)) > speed,
+            Flaw.INVALID_JOINT_ACCELERATION: np.abs(spline(times, 2)) > acceleration,
+        }
+
+    def _start(self, waypoints: Message) -> None:
+        self._accepted = None
+        if self.flaws(waypoints):
+            self.notify(Event.PREPROCESS_ABORT, Cause.INVALID_PARAM)
+            return
+        self._motion = self._spline(_legs(waypoints))
+        self.notify(Event.PREPROCESS_END)
+        self.notify(Event.START)
+
+    def _spline(self, legs: list[Message]) -> Any:
+        """Its own way through the waypoints, each the short way round from the last."""
+        positions = np.unwrap([self._physics.position, *(np.radians(leg["angles"]) for leg in legs)], axis=0)
+        return CubicSpline(np.cumsum([0, *(leg["duration"] for leg in legs)]), positions, bc_type="clamped")
+
+
+def _legs(waypoints: Message) -> list[Message]:
+    return [waypoint["angular_waypoint"] for waypoint in waypoints["waypoints"]]
+
+
+def _flaw(kind: Flaw, index: int, words: str) -> Message:
+    return {"error_type": kind, "waypoint_index": index, "message": words}

@@ -1,0 +1,30 @@
+"""The ways in which the emulated arm is slow, unwilling or unwell."""
+
+import math
+from dataclasses import dataclass
+
+from blaze_ros.arms.kortex.codes import Cause
+
+SOFT_SPEED = 0.41  # rad/s, with which Kinova's ROS driver plans for an arm as it is delivered
+
+
+class RefusedError(Exception):
+    def __init__(self, cause: Cause) -> None:
+        self.cause = cause
+
+
+@dataclass
+class Quirks:
+    """Times are in s. Joints count from 1, and 0 is none."""
+
+    settling: float = 0.02  # for which frames are still refused in low level
+    recovery: float = 0.1  # from ClearFaults until the arm is ready
+    validation: float = 0.0  # that a list of waypoints takes to be validated
+    preprocessing: float = 0.05  # from ExecuteWaypointTrajectory until the motion starts
+    soft_speed: float = SOFT_SPEED  # rad/s of any joint on waypoints
+    refusing: int = 0  # the joint that will not take torque mode
+    sticking: int = 0  # the joint that will not take position mode...
+    sticks_left: float = math.inf  # ...this many more times
+    overheating: int = 0  # the joint whose motor warns of its temperature
+    frozen_sensor: int = 0  # the joint whose torque reads exactly 0
+    uncalibrated_sensor: int = 0  # the joint that reports its torque sensor as not calibrated

@@ -1,0 +1,70 @@
+"""What the driver reads of a cyclic feedback message. Units and signs are Kortex's."""
+
+from collections.abc import Iterator
+from enum import IntFlag
+
+from blaze_ros.arms.kortex.codes import State
+from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety, WristSafety, bank_words
+from blaze_ros.arms.kortex.wire.codec import spans
+from blaze_ros.arms.kortex.wire.layouts import FieldReader
+from blaze_ros.arms.kortex.wire.messages import BANKS, MESSAGES
+
+FAULTS = slice(0, 2)  # of a part's four banks
+WARNINGS = slice(2, 4)
+
+_BASE, _ACTUATORS, _INTERCONNECT = (MESSAGES["Feedback"][name][0] for name in ("base", "actuators", "interconnect"))
+_READ_BASE = FieldReader("BaseFeedback", *BANKS, "active_state").read
+_READ_ACTUATOR = FieldReader(
+    "ActuatorFeedback", *BANKS, "position", "velocity", "torque", "status_flags", "temperature_motor"
+).read
+_READ_INTERCONNECT = FieldReader(
+    "InterconnectFeedback",
+    *BANKS,
+    *(f"gripper_feedback.{name}" for name in (*BANKS, "motor.position", "motor")),
+).read
+
+
+class Feedback:
+    """`angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
+
+    `gripper` is its position [%], or None. Raises ValueError for bytes that are no feedback.
+    """
+
+    def __init__(self, payload: bytes) -> None:
+        base = interconnect = b""
+        self._joints = []
+        for number, _, start, end in spans(payload):
+            if number == _ACTUATORS:
+                self._joints.append(_READ_ACTUATOR(payload[start:end]))
+            elif number == _BASE:
+                base = payload[start:end]
+            elif number == _INTERCONNECT:
+                interconnect = payload[start:end]
+        columns = list(zip(*self._joints, strict=True)) or [()] * 9
+        self.angles, self.speeds, self.torques, self.flags, self.temperatures = columns[4:]
+        *self._base, self.state = _READ_BASE(base)
+        *wrist, position, has_motor = _READ_INTERCONNECT(interconnect)
+        self._interconnect = wrist[:4]
+        self._gripper = wrist[4:]
+        self.gripper: float | None = position if has_motor else None
+        banks = (*columns[FAULTS], self._base[FAULTS], self._interconnect[FAULTS], self._gripper[FAULTS])
+        self.is_faulty = self.state == State.IN_FAULT or any(map(any, banks))
+
+    def fault_words(self) -> str:
+        """Every fault; empty if there is none."""
+        return (self._words(FAULTS) or "it names no cause") if self.is_faulty else ""
+
+    def warning_words(self) -> str:
+        return self._words(WARNINGS)
+
+    def _words(self, which: slice) -> str:
+        return "; ".join(
+            f"{name}: {bank_words(known, *banks[which])}" for name, known, banks in self._parts() if any(banks[which])
+        )
+
+    def _parts(self) -> Iterator[tuple[str, type[IntFlag], list[int] | tuple[int, ...]]]:
+        for joint, fields in enumerate(self._joints, 1):
+            yield f"joint {joint}", JointSafety, fields
+        yield "base", BaseSafety, self._base
+        yield "interconnect", WristSafety, self._interconnect
+        yield "gripper", WristSafety, self._gripper

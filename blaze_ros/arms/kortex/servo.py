@@ -1,0 +1,187 @@
+"""The cycle of the Gen3 in low level: what each frame asks for, and what ends torque mode."""
+
+import time
+from enum import Enum, auto
+
+import numpy as np
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.braking import Anchors, Brake
+from blaze_ros.arms.kortex.caller import Caller
+from blaze_ros.arms.kortex.codes import State
+from blaze_ros.arms.kortex.connection import Connection
+from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
+from blaze_ros.arms.pacing import Pacer
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant, RigidBodies
+
+BLEND_TIME = 0.3  # s from the holding torque to the controller's
+IDLE_PERIOD = 0.005  # s between two reads in position mode
+BEAT_PERIOD = 0.01  # s
+RETRY_PAUSE = 0.1  # s between two attempts to leave torque mode
+SLOWEST_RATE = 100.0  # Hz of answered frames
+RATE_WINDOW = 0.5  # s
+
+
+class Mode(Enum):
+    POSITION = auto()  # no frames
+    SETTLING = auto()  # the base may still refuse frames, and no joint takes torque
+    ENTERING = auto()
+    TORQUE = auto()
+    LEAVING = auto()
+
+
+class Servo:
+    """`trouble` is the first thing that went wrong, and `refusal` the arm's answer to the last frame, if it was one.
+
+    `stuck` says why the arm could not be put back in position mode. `offset` is what it needs beyond the holding
+    torque of `bodies` [N·m].
+    """
+
+    def __init__(self, plant: Plant, arm: Connection, rate: float) -> None:
+        self._plant = plant
+        self._arm = arm
+        self._period = 1 / rate
+        self._pacer = Pacer()
+        self._due = self._next_beat = 0.0
+        self._limit = plant.limits.command_torque
+        self.bodies = RigidBodies(plant)
+        self.caller = Caller(arm.base.state)
+        self.mode = Mode.POSITION
+        self.state = arm.cyclic.observe()
+        self.offset = np.zeros_like(self.state.position)
+        self.trouble = self.refusal = self.stuck = ""
+        self._leaving = self.caller.submit(lambda: None)
+        self._torque = self._holding = self._blend_gap = self.offset
+        self._blend_end: float | None = None
+        self._window_start = 0.0
+        self._answered = 0
+        self._hold_at: Floats | None = None
+        self._brake = Brake(plant)
+        self._anchors = Anchors(len(self.offset))
+
+    def hold(self) -> None:
+        """Begin to send frames, which hold each joint where it is, in either mode."""
+        self.mode = Mode.SETTLING
+        self._hold_at = self.state.position
+        self._brake = Brake(self._plant)
+        self._anchors = Anchors(len(self.offset))
+        self._beat()
+
+    def hand_over(self) -> None:
+        """From now on, frames carry what is written."""
+        self.mode = Mode.TORQUE
+        self._hold_at = self._blend_end = None
+        self._window_start = self.state.time
+        self._answered = 0
+
+    def write(self, torque: Floats) -> None:
+        if self.mode is not Mode.TORQUE:
+            return
+        if self._blend_end is None:
+            self._blend_end = self.state.time + BLEND_TIME
+            self._blend_gap = self._torque - torque
+        if self.state.time < self._blend_end:
+            torque = torque + (self._blend_end - self.state.time) / BLEND_TIME * self._blend_gap
+        self._torque = np.minimum(np.maximum(torque, -self._limit), self._limit)
+        self._brake.recent.append(self._torque)
+
+    def leave(self) -> None:
+        """Brake, and have the joints changed back to position mode meanwhile."""
+        if self.mode not in (Mode.POSITION, Mode.LEAVING):
+            self.mode = Mode.LEAVING
+            self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
+
+    def clear_trouble(self) -> None:
+        self.trouble = ""
+        self.caller.forget()
+        self._arm.cyclic.observe()  # the last feedback may be from before the arm's faults were cleared
+
+    def note_faults(self) -> bool:
+        feedback = self._arm.cyclic.feedback
+        if feedback.is_faulty:
+            self.trouble = self.trouble or f"the arm is in fault: {feedback.fault_words()}"
+        return feedback.is_faulty
+
+    def cycle(self) -> None:
+        self._due += IDLE_PERIOD if self.mode is Mode.POSITION else self._period
+        self._due += self._pacer.wait_until(self._due) // self._period * self._period  # a missed cycle is not made up
+        if self.mode is Mode.POSITION:
+            self.state = self._arm.cyclic.observe()
+        else:
+            self._send_frame()
+        if self.note_faults():
+            self.leave()
+        self._answered += not self.state.age
+        if self.state.time >= self._next_beat:
+            self._next_beat = self.state.time + BEAT_PERIOD
+            self._look_around()
+
+    def _send_frame(self) -> None:
+        position = self._hold_at
+        if self.mode is not Mode.TORQUE:
+            self._torque = self._brake.torque(self._holding_torque(), self.state, self._hold_at)
+        if self.mode is Mode.LEAVING and position is None:
+            position = self._anchors.position(self.state, self._arm.base.in_position)
+        try:
+            self.state = self._arm.cyclic.command(self._torque, position)
+            self.refusal = ""
+        except ArmError as refusal:
+            self.refusal = str(refusal)
+            self.state = self._arm.cyclic.observe()
+            if self.mode in (Mode.ENTERING, Mode.TORQUE):  # at other times, the base may be out of low level
+                self.note_faults()
+                self.trouble = self.trouble or self.refusal
+                self.leave()
+
+    def _holding_torque(self) -> Floats:
+        if np.isfinite(self.state.position).all():
+            self._holding = self.bodies.gravity_torque(self.state.position) + self.offset
+        return self._holding
+
+    def _look_around(self) -> None:
+        """What need not be done in every cycle."""
+        if self.mode is Mode.LEAVING and self._leaving.done():
+            self._finish_leaving()
+        lost_link = self.caller.check()  # without TCP, the arm could not be put back in position mode
+        if self.mode is Mode.TORQUE:
+            self.trouble = self.trouble or lost_link or self._slowness()
+        self._beat()
+
+    def _beat(self) -> None:
+        cyclic = self._arm.cyclic
+        beat = Beat(Activity.AT_REST)
+        if self.mode is not Mode.POSITION:
+            beat = Beat(
+                Activity.IN_TORQUE_MODE, tuple(self._holding_torque().tolist()), cyclic.frame, cyclic.gripper_part
+            )
+        if not self._arm.guardian.beat(beat):
+            self.trouble = self.trouble or GUARDIAN_GONE
+
+    def _slowness(self) -> str:
+        elapsed = self.state.time - self._window_start
+        if elapsed < RATE_WINDOW:
+            return ""
+        rate = self._answered / elapsed
+        self._window_start = self.state.time
+        self._answered = 0
+        if rate >= SLOWEST_RATE:
+            return ""
+        return (
+            f"only {rate:.0f} frames a second are answered, and torque mode needs {SLOWEST_RATE:g}: "
+            "use a cable and a quiet machine, or mode waypoints"
+        )
+
+    def _finish_leaving(self) -> None:
+        error = self._leaving.exception()
+        if error and not self.stuck:
+            # The position is no longer echoed, so a joint that drifts trips the arm's own following error.
+            self._hold_at = self._anchors.position(self.state, self._arm.base.in_position)
+            self.trouble = self.trouble or f"could not leave torque mode: {error}"
+        self.stuck = str(error) if error else ""
+        if error is None or self._arm.cyclic.feedback.state == State.IN_FAULT:  # in fault, it takes no frames
+            self.mode = Mode.POSITION
+            self._hold_at = None
+        else:
+            self.caller.submit(lambda: time.sleep(RETRY_PAUSE))
+            self._leaving = self.caller.submit(self._arm.base.enter_position_mode)

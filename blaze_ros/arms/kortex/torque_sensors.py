@@ -1,0 +1,44 @@
+"""Whether the torque sensors of a resting arm can be trusted. Joint arrays are (n,), in SI units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.codes import CALIBRATED_TORQUE
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant
+
+GROSS_MISMATCH = 0.16  # of a joint's torque limit: over twice the offsets of a sound arm that was never zeroed
+ZEROING = "zero the torque sensors in the arm's web app, with the arm upright"
+
+
+class TorqueSensorError(ArmError):
+    """Torque mode would be unsafe. Nothing has been changed on the arm."""
+
+
+def check_alive(plant: Plant, torques: Floats, flags: Sequence[int]) -> None:
+    """`torques` (N, n) are successive readings, and `flags` the joints' status flags. Raises TorqueSensorError."""
+    names = plant.urdf.joint_names
+    for j in np.flatnonzero(np.ptp(torques, axis=0) == 0):
+        raise TorqueSensorError(
+            f"the torque sensor of {names[j]} reads a constant {torques[0, j] + 0.0:g} N·m: it is dead, or has lost "
+            "its calibration"
+        )
+    # Not every firmware is known to set this flag, so it counts only where another joint has it.
+    calibrated = [bool(word & CALIBRATED_TORQUE) for word in flags]
+    if any(calibrated) and not all(calibrated):
+        raise TorqueSensorError(f"the torque sensor of {names[calibrated.index(False)]} is flagged as not calibrated")
+
+
+def offset_of(plant: Plant, measured: Floats, modelled: Floats) -> Floats:
+    """Measured less modelled torque. Raises TorqueSensorError if that is more than a sensor's offset."""
+    offset = measured - modelled
+    allowed = GROSS_MISMATCH * plant.limits.torque
+    j = int((np.abs(offset) / allowed).argmax())
+    if not abs(offset[j]) <= allowed[j]:
+        raise TorqueSensorError(
+            f"{plant.urdf.joint_names[j]} holds {measured[j]:.1f} N·m where the model has {modelled[j]:.1f}, more than "
+            f"{allowed[j]:.1f} apart: check the robot, the mounting and the payload with blaze doctor, or {ZEROING}"
+        )
+    return offset

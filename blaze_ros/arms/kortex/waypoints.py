@@ -1,0 +1,125 @@
+"""From a trajectory to waypoints that the arm accepts, timed within its soft limits."""
+
+import math
+from collections.abc import Callable
+from enum import unique
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.actions import PREPARING_TIME
+from blaze_ros.arms.kortex.client import kortex
+from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, Flaw, word_for
+from blaze_ros.arms.kortex.link import Link, RefusalError
+from blaze_ros.arms.kortex.units import to_degrees
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault, FaultKind
+from blaze_ros.model.trajectory import Trajectory
+
+SPACING = 0.15  # s between waypoints; the arm refuses short, dense or many ones
+MOST_WAYPOINTS = 500
+RESERVE = 1.05  # on the soft limits, since the arm joins the waypoints in its own way
+FURTHER_STRETCHES = (1.0, 1.25, 1.6, 2.0)  # tried in turn, while the arm finds the waypoints too quick
+LONGEST_STRETCH = 4.0  # the planner's duration_allowance in config/waypoints.yaml must exceed it
+TOO_QUICK = {Flaw.INVALID_DURATION, Flaw.INVALID_JOINT_SPEED, Flaw.INVALID_JOINT_ACCELERATION}
+
+
+@unique
+class Objection(FaultKind):
+    SOFT_SPEED = (
+        "{joint} would move at {value:.2f} rad/s, above the arm's soft limit of {limit:.2f}: lower velocity_scale, or "
+        "raise the soft limits in the arm's web app"
+    )
+    SOFT_ACCELERATION = (
+        "{joint} would accelerate at {value:.2f} rad/s², above the arm's soft limit of {limit:.2f}: lower "
+        "acceleration_scale, or raise the soft limits in the arm's web app"
+    )
+    TOO_QUICK = (
+        "the arm finds the waypoints too quick ({detail}): lower velocity_scale and acceleration_scale, or raise the "
+        "soft limits in the arm's web app"
+    )
+    INVALID = "the arm refused the waypoints: {detail}"
+
+
+class WaypointsRefusedError(ArmError):
+    """Nothing has moved."""
+
+    def __init__(self, fault: Fault) -> None:
+        super().__init__(str(fault))
+        self.fault = fault
+
+
+class Waypoints(NamedTuple):
+    """The client's `message`, which takes `duration` [s]. If it was slowed, `objection` says why."""
+
+    message: Any
+    duration: float
+    objection: Fault | None
+
+
+def validated(link: Link, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
+    """Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted."""
+    count = min(max(math.floor(trajectory.duration / SPACING), 1), MOST_WAYPOINTS)
+    positions = trajectory.sample(np.linspace(0, trajectory.duration, count + 1))[0]
+    leg = max(trajectory.duration / count, SPACING)
+    least, objection = _least_stretch(trajectory.joint_names, positions, leg, _soft_limits(link, positions.shape[1]))
+    if objection and least > LONGEST_STRETCH:
+        raise WaypointsRefusedError(objection)
+    for stretch in sorted({min(least * further, LONGEST_STRETCH) for further in FURTHER_STRETCHES}):
+        message = _message(positions[1:], stretch * leg)
+        finding = _validate(link, message)
+        if finding is None:
+            return Waypoints(message, stretch * leg * count, objection)
+        objection = objection or finding
+        if finding.kind is Objection.INVALID or not is_wanted():
+            break
+    raise WaypointsRefusedError(finding or Fault(Objection.INVALID))
+
+
+def _soft_limits(link: Link, joints: int) -> Floats:
+    """(2, n): of speed [rad/s] and acceleration [rad/s²]. They are infinite if the arm does not tell them."""
+    mode = kortex().control.ControlModeInformation(control_mode=ANGULAR_TRAJECTORY)
+    unknown = np.full((2, joints), np.inf)
+    try:
+        limits = link.call(link.control.GetKinematicSoftLimits, mode)
+    except RefusalError:
+        return unknown
+    rows = [list(limits.joint_speed_limits), list(limits.joint_acceleration_limits)]
+    if any(len(row) != joints for row in rows):
+        return unknown
+    return np.where(np.greater(rows, 0), np.radians(rows), unknown)
+
+
+def _least_stretch(names: tuple[str, ...], positions: Floats, leg: float, limits: Floats) -> tuple[float, Fault | None]:
+    """The factor on time that brings positions (N, n), `leg` seconds apart, within the limits, and what sets it."""
+    speeds = np.diff(positions, axis=0) / leg
+    # The arm is at rest at both ends, which mirrored speeds express.
+    accelerations = np.diff(speeds, axis=0, prepend=-speeds[:1], append=-speeds[-1:]) / leg
+    peaks = np.array([np.abs(speeds).max(axis=0), np.abs(accelerations).max(axis=0)])
+    stretches = (peaks / limits) ** [[1.0], [0.5]]
+    order, j = np.unravel_index(stretches.argmax(), stretches.shape)
+    if stretches[order, j] <= 1:
+        return 1.0, None
+    kind = (Objection.SOFT_SPEED, Objection.SOFT_ACCELERATION)[order]
+    fault = Fault(kind, joint=names[j], value=float(peaks[order, j]), limit=float(limits[order, j]))
+    return RESERVE * float(stretches[order, j]), fault
+
+
+def _message(positions: Floats, leg: float) -> Any:
+    waypoints = [
+        {"name": str(number), "angular_waypoint": {"angles": to_degrees(pose), "duration": leg}}
+        for number, pose in enumerate(positions)
+    ]
+    return kortex().base.WaypointList(waypoints=waypoints)
+
+
+def _validate(link: Link, message: Any) -> Fault | None:
+    report = link.call(link.base.ValidateWaypointList, message, timeout=PREPARING_TIME)
+    flaws = list(report.trajectory_error_report.trajectory_error_elements)
+    lasting = [flaw for flaw in flaws if flaw.error_type not in TOO_QUICK]
+    detail = "; ".join(
+        f"{word_for(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}"
+        for flaw in (lasting or flaws)[:3]
+    )
+    return Fault(Objection.INVALID if lasting else Objection.TOO_QUICK, detail=detail) if flaws else None

@@ -1,0 +1,1 @@
+"""Kortex's wire format, which the driver's cyclic channel and the emulator share."""

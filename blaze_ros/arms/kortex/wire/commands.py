@@ -1,0 +1,34 @@
+"""The cyclic command, packed without a walk over its fields. Units are Kortex's."""
+
+import struct
+from collections.abc import Sequence
+
+from blaze_ros.arms.kortex.codes import SERVO_ENABLE
+from blaze_ros.arms.kortex.wire.codec import DELIMITED, FIXED32, delimited, encode, key
+from blaze_ros.arms.kortex.wire.messages import MESSAGES
+
+_FRAME = struct.Struct("<cI")
+_ACTUATOR = struct.Struct("<2s cI cI cf cf")
+_FRAME_KEY = key(MESSAGES["Command"]["frame_id"][0], FIXED32)
+_ACTUATOR_HEAD = key(MESSAGES["Command"]["actuators"][0], DELIMITED) + bytes([_ACTUATOR.size - 2])
+_ID, _FLAGS, _POSITION, _TORQUE = (key(number, FIXED32) for number, _ in MESSAGES["ActuatorCommand"].values())
+_INTERCONNECT_KEY = key(MESSAGES["Command"]["interconnect"][0], DELIMITED)
+_IDENTIFIER_HEAD = encode("InterconnectCommand", {"command_id": {"identifier": 1}})[:-4]
+
+
+def pack_gripper(position: float, force: float) -> bytes:
+    """The gripper's part of a command, at full speed. Both are per cent."""
+    motor = {"position": position, "velocity": 100.0, "force": force}
+    return encode("InterconnectCommand", {"gripper_command": {"motor_cmd": [motor]}})
+
+
+def pack_command(frame: int, angles: Sequence[float], torques: Sequence[float], gripper: bytes) -> bytes:
+    """`angles` are in degrees and `torques` in N·m. `gripper` is from `pack_gripper`, or empty to leave it out."""
+    parts = [_FRAME.pack(_FRAME_KEY, frame)]
+    parts += [
+        _ACTUATOR.pack(_ACTUATOR_HEAD, _ID, frame, _FLAGS, SERVO_ENABLE, _POSITION, angle, _TORQUE, torque)
+        for angle, torque in zip(angles, torques, strict=True)
+    ]
+    if gripper:
+        parts.append(delimited(_INTERCONNECT_KEY, _IDENTIFIER_HEAD + frame.to_bytes(4, "little") + gripper))
+    return b"".join(parts)

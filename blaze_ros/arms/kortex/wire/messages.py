@@ -1,0 +1,122 @@
+"""The messages and functions of Kortex's protocol, as far as the driver and the emulator use them."""
+
+from typing import NamedTuple
+
+Fields = dict[str, tuple[int, str]]
+
+
+def _run(first: int, kind: str, *names: str) -> Fields:
+    """Fields of one kind, with consecutive numbers."""
+    return {name: (number, kind) for number, name in enumerate(names, first)}
+
+
+def _axes(*names: str) -> list[str]:
+    return [f"{name}_{axis}" for name in names for axis in "xyz"]
+
+
+BANKS = ("fault_bank_a", "fault_bank_b", "warning_bank_a", "warning_bank_b")
+_IMU = _axes("imu_acceleration", "imu_angular_velocity")
+
+# Field numbers and kinds: f float, x fixed32, u unsigned, s string, or a message. A star repeats.
+MESSAGES: dict[str, Fields] = {
+    "Empty": {},
+    "Header": _run(1, "x", "frame_info", "message_info", "service_info", "payload_info"),
+    "CreateSessionInfo": {
+        "username": (1, "s"),
+        "session_inactivity_timeout": (2, "u"),
+        "password": (3, "s"),
+        "connection_inactivity_timeout": (4, "u"),
+    },
+    "Command": {"frame_id": (1, "x"), "actuators": (2, "*ActuatorCommand"), "interconnect": (3, "InterconnectCommand")},
+    "InterconnectCommand": {"command_id": (1, "MessageId"), "gripper_command": (3, "GripperCyclicCommand")},
+    "MessageId": {"identifier": (1, "x")},
+    "GripperCyclicCommand": {"motor_cmd": (3, "*MotorCommand")},
+    "MotorCommand": _run(3, "f", "position", "velocity", "force"),
+    "GripperCommand": {"mode": (1, "u"), "gripper": (2, "Gripper")},
+    "Gripper": {"finger": (1, "*Finger")},
+    "Finger": {"finger_identifier": (1, "u"), "value": (2, "f")},
+    "ActuatorCommand": {"command_id": (1, "x"), "flags": (2, "x"), "position": (3, "f"), "torque_joint": (5, "f")},
+    "Feedback": {
+        "frame_id": (1, "x"),
+        "base": (2, "BaseFeedback"),
+        "actuators": (3, "*ActuatorFeedback"),
+        "interconnect": (4, "InterconnectFeedback"),
+    },
+    "BaseFeedback": {
+        **_run(1, "u", "active_state_connection_identifier", "active_state"),
+        **_run(3, "f", "arm_voltage", "arm_current", "temperature_cpu", "temperature_ambient", *_IMU),
+        **_run(13, "f", *_axes("tool_pose", "tool_pose_theta", "tool_twist_linear", "tool_twist_angular")),
+        **_run(25, "f", *_axes("tool_external_wrench_force", "tool_external_wrench_torque")),
+        **_run(31, "x", *BANKS),
+        **_run(35, "f", *_axes("commanded_tool_pose", "commanded_tool_pose_theta")),
+    },
+    "ActuatorFeedback": {
+        **_run(1, "x", "command_id", "status_flags", "jitter_comm"),
+        **_run(4, "f", "position", "velocity", "torque", "current_motor", "voltage"),
+        **_run(9, "f", "temperature_motor", "temperature_core"),
+        **_run(11, "x", *BANKS),
+    },
+    "InterconnectFeedback": {
+        "feedback_id": (1, "MessageId"),
+        **_run(2, "x", "status_flags", "jitter_comm"),
+        **_run(4, "f", *_IMU, "voltage", "temperature_core"),
+        **_run(12, "x", *BANKS),
+        "gripper_feedback": (18, "GripperFeedback"),
+    },
+    "GripperFeedback": {
+        "feedback_id": (1, "MessageId"),
+        **_run(2, "x", "status_flags", *BANKS),
+        "motor": (7, "*MotorFeedback"),
+    },
+    "MotorFeedback": {
+        "motor_id": (1, "x"),
+        **_run(4, "f", "position", "velocity"),
+        **_run(7, "f", "current_motor", "voltage"),
+        "temperature_motor": (10, "f"),
+    },
+    "WaypointList": {"waypoints": (1, "*Waypoint")},
+    "Waypoint": {"name": (1, "s"), "angular_waypoint": (2, "AngularWaypoint")},
+    "AngularWaypoint": {"angles": (1, "*f"), "duration": (3, "f")},
+    "WaypointValidationReport": {"trajectory_error_report": (1, "TrajectoryErrorReport")},
+    "TrajectoryErrorReport": {"trajectory_error_elements": (1, "*TrajectoryErrorElement")},
+    "TrajectoryErrorElement": {"error_type": (1, "u"), "message": (7, "s"), "waypoint_index": (8, "u")},
+    "ActionNotification": {"action_event": (1, "u"), "handle": (2, "ActionHandle"), "abort_details": (5, "u")},
+    "ActionHandle": _run(1, "u", "identifier", "action_type"),
+    "KinematicLimits": {"control_mode": (1, "u"), **_run(4, "*f", "joint_speed_limits", "joint_acceleration_limits")},
+    "NotificationOptions": {},
+    "NotificationHandle": {"identifier": (1, "u")},
+    "ServoingModeInformation": {"servoing_mode": (1, "u")},
+    "ControlModeInformation": {"control_mode": (1, "u")},
+    "ArmStateInformation": {"active_state": (1, "u")},
+    "ActuatorInformation": {"count": (1, "u")},
+}
+
+
+class Function(NamedTuple):
+    service: int
+    number: int
+    request: str = "Empty"
+    reply: str = "Empty"
+
+
+SESSION, BASE, CYCLIC, ACTUATOR, CONTROL = 1, 2, 3, 10, 16
+FUNCTIONS = {
+    "CreateSession": Function(SESSION, 1, "CreateSessionInfo"),
+    "CloseSession": Function(SESSION, 2),
+    "KeepAlive": Function(SESSION, 3),
+    "OnNotificationActionTopic": Function(BASE, 106, "NotificationOptions", "NotificationHandle"),
+    "Stop": Function(BASE, 112),
+    "SendGripperCommand": Function(BASE, 136, "GripperCommand"),
+    "ClearFaults": Function(BASE, 146),
+    "SetServoingMode": Function(BASE, 152, "ServoingModeInformation"),
+    "GetServoingMode": Function(BASE, 153, reply="ServoingModeInformation"),
+    "GetActuatorCount": Function(BASE, 171, reply="ActuatorInformation"),
+    "GetArmState": Function(BASE, 175, reply="ArmStateInformation"),
+    "ExecuteWaypointTrajectory": Function(BASE, 226, "WaypointList"),
+    "ValidateWaypointList": Function(BASE, 235, "WaypointList", "WaypointValidationReport"),
+    "Refresh": Function(CYCLIC, 1, "Command", "Feedback"),
+    "RefreshFeedback": Function(CYCLIC, 3, reply="Feedback"),
+    "GetControlMode": Function(ACTUATOR, 6, reply="ControlModeInformation"),
+    "SetControlMode": Function(ACTUATOR, 7, "ControlModeInformation"),
+    "GetKinematicSoftLimits": Function(CONTROL, 19, "ControlModeInformation", "KinematicLimits"),
+}

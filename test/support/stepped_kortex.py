@@ -1,0 +1,217 @@
+"""The Kortex driver, its guardian and the emulator in one process, on a stepped clock and without sockets."""
+
+from collections import deque
+from functools import partial
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.arms import pacing
+from blaze_ros.arms.kortex import actions, base, caller, connection, cyclic, datagrams, rescue, torque_arm, waypoint_arm
+from blaze_ros.arms.kortex.emulator.device import Device
+from blaze_ros.arms.kortex.emulator.service import Peer, Service
+from blaze_ros.arms.kortex.link import CALL_TIME, Address, NoAnswerError, error_for
+from blaze_ros.arms.kortex.wire.codec import decode, encode
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, Frame
+from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
+from blaze_ros.arms.simulated import Simulation
+from blaze_ros.control.contact import UNDECLARED_MASS
+from blaze_ros.control.law import Gains
+from blaze_ros.control.supervisor import Bounds
+from blaze_ros.loop import torque_loop
+from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.waypoint_loop import WaypointLoop
+from blaze_ros.model.plant import tool_load
+from support.rig import GEN3, A, order_for, plant_of
+from support.stepped_clock import SteppedClock, SteppedExecutor
+
+ADDRESS = Address("127.0.0.1", 1, 2, "admin", "secret")
+ROUND_TRIP = 0.0003  # s
+RATE = 500  # Hz
+TIMED_MODULES = (actions, base, caller, cyclic, datagrams, pacing, rescue, torque_arm, torque_loop, waypoint_arm)
+
+
+class Moment(NamedTuple):
+    time: float
+    servoing: int
+    in_torque_mode: np.ndarray
+    position: np.ndarray
+    velocity: np.ndarray
+    link_torque: np.ndarray
+
+
+class Call(NamedTuple):
+    time: float
+    name: str
+    request: dict
+    device: int
+
+
+class WatchedDevice(Device):
+    """It keeps its true state after each step, and the calls that it has accepted. `before` has hooks by name."""
+
+    def __init__(self, plant, simulation):
+        super().__init__(plant, simulation)
+        self.moments, self.calls, self.before = [], [], {}
+        self.functions = {name: partial(self._note, name, function) for name, function in self.functions.items()}
+
+    def advance(self, duration):
+        super().advance(duration)
+        physics = self.physics
+        modes = self.in_torque_mode.copy()
+        self.moments.append(
+            Moment(self._time, self.servoing, modes, physics.position, physics.velocity, physics.link_torque)
+        )
+
+    def history(self, since=0.0):
+        """A Moment whose fields are arrays over time."""
+        return Moment(*map(np.array, zip(*(moment for moment in self.moments if moment.time >= since), strict=True)))
+
+    def called(self, name, since=0.0):
+        return [call for call in self.calls if call.name == name and call.time >= since]
+
+    def _note(self, name, function, request, device):
+        self.before.get(name, lambda *_: None)(request, device)
+        answer = function(request, device)
+        self.calls.append(Call(self._time, name, request, device))
+        return answer
+
+
+class SteppedPort:
+    def __init__(self, bench, _):
+        self._bench, self._inbox = bench, deque()
+        self._peer = Peer(send=self._inbox.append)
+        bench.service.peers.append(self._peer)
+
+    def send(self, data):
+        self._bench.service.on_datagram(self._peer, Frame.unpack(data))
+
+    def receive(self, timeout):
+        self._bench.clock.wait(timeout, lambda: self._inbox)
+        return self._inbox.popleft() if self._inbox else None
+
+    def close(self):
+        self._bench.service.peers.remove(self._peer)
+
+
+class SteppedLink:
+    base = actuators = control = SimpleNamespace(**{name: name for name in FUNCTIONS})
+
+    def __init__(self, bench, address):
+        self._bench, self._replies, self._number = bench, {}, 0
+        self._peer = Peer(send=self._on_frame, hang_up=self.close)
+        bench.service.peers.append(self._peer)
+        self.call("CreateSession", address.login)
+
+    def call(self, name, *arguments, timeout=CALL_TIME):
+        if self._peer not in self._bench.service.peers:
+            raise NoAnswerError("the arm has closed the connection")
+        function, arguments = FUNCTIONS[name], list(arguments)
+        if name.startswith("OnNotification"):
+            self._on_event = arguments.pop(0)
+        request = {} if function.request == "Empty" else arguments.pop(0)
+        payload = encode(function.request, request) if isinstance(request, dict) else request.SerializeToString()
+        self._number = number = self._number + 1
+        frame = Frame(REQUEST, number, function.service, function.number, payload, *arguments)
+        self._bench.service.on_call(self._peer, frame)
+        self._bench.clock.wait(timeout, lambda: number in self._replies)
+        if not (reply := self._replies.pop(number, None)):
+            raise NoAnswerError(f"the arm did not answer {name}")
+        if reply.error:
+            raise error_for(name, reply.cause)
+        return _attributes(decode(function.reply, reply.payload))
+
+    def close(self, politely=True):
+        if self._peer in self._bench.service.peers:
+            self._bench.service.peers.remove(self._peer)
+
+    def _on_frame(self, data):
+        frame = Frame.unpack(data)
+        if frame.kind == NOTIFICATION:
+            self._on_event(_attributes(decode("ActionNotification", frame.payload)))
+        else:
+            self._replies[frame.number] = frame
+
+
+class SteppedGuardian:
+    def __init__(self, bench, address, plant):
+        self._clock, self._beats, self._is_closed = bench.clock, deque(), False
+        bench.guardian = self
+        rescuer = rescue.Rescuer(address, plant, end_loop=self.close)
+        bench.clock.spawn(lambda: rescuer.watch(self._receive))
+
+    def beat(self, beat):
+        self._beats.append(beat)
+        return True
+
+    def close(self):
+        """As when the loop's process ends."""
+        self._is_closed = True
+
+    def _receive(self, timeout):
+        self._clock.wait(timeout, lambda: self._beats or self._is_closed)
+        if self._is_closed and not self._beats:
+            raise EOFError
+        return self._beats.popleft() if self._beats else None
+
+
+class Bench:
+    """An emulated arm that a loop can be started on. `simulation` says how it differs from the loop's model."""
+
+    def __init__(self, monkeypatch, start=A, plant=None, **simulation):
+        self.plant = plant or plant_of("heavy")
+        self.device = WatchedDevice(self.plant, Simulation(np.array(start, float), **simulation))
+        self.quirks = self.device.quirks
+        self.service = Service(self.device, (ADDRESS.username, ADDRESS.password), now=0.0)
+        self.network = self.service.network
+        self.network.delay = ROUND_TRIP
+        self.clock = SteppedClock(self.service)
+        for module in TIMED_MODULES:
+            monkeypatch.setattr(module, "time", self.clock)
+        monkeypatch.setattr(caller, "ThreadPoolExecutor", lambda *_: SteppedExecutor(self.clock))
+        monkeypatch.setattr(datagrams, "Port", partial(SteppedPort, self))
+        monkeypatch.setattr(base, "Link", partial(SteppedLink, self))
+        monkeypatch.setattr(connection, "Guardian", partial(SteppedGuardian, self))
+
+    def start_torque_mode(self):
+        self.arm = torque_arm.KortexArm(self.plant, ADDRESS, RATE)
+        self.loop = torque_loop.TorqueLoop(self._setup(Bounds()), self.arm)
+        return self
+
+    def start_waypoint_mode(self):
+        self.arm = waypoint_arm.WaypointArm(self.plant, ADDRESS)
+        self.loop = WaypointLoop(self._setup(Bounds(state_age=0.15)), self.arm)
+        return self
+
+    def follow(self, trajectory, number=1, **options):
+        self.loop.obey(order_for(trajectory, number, **options))
+
+    def run(self, seconds):
+        end = self.now + seconds
+        self.until(lambda: self.now >= end)
+
+    def until(self, condition):
+        while not condition():
+            self.loop.cycle()
+
+    def until_outcome(self, number=1):
+        self.until(lambda: any(outcome.number == number for outcome in self.loop.outcomes))
+        return next(outcome for outcome in self.loop.outcomes if outcome.number == number)
+
+    @property
+    def now(self):
+        return self.clock.now
+
+    @property
+    def fault(self):
+        return str(self.loop.ledger.fault or "")
+
+    def _setup(self, bounds):
+        return Setup(self.plant, lambda: self.arm, Gains(), bounds, tool_load(GEN3, UNDECLARED_MASS))
+
+
+def _attributes(value):
+    if isinstance(value, dict):
+        return SimpleNamespace(**{name: _attributes(entry) for name, entry in value.items()})
+    return [_attributes(entry) for entry in value] if isinstance(value, list) else value
