@@ -1,8 +1,10 @@
 """A URDF as a pinocchio model, checked for what the planner supports."""
 
 import os
+import re
 import sys
 import tempfile
+import threading
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +20,11 @@ from blaze_ros.files import read_text
 from blaze_ros.model.arrays import Flags, Floats
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+
+# urdfdom pads each level's name to nine columns, and follows each message with a line that says where it was raised.
+_PARSER_ERROR = re.compile(rb"Error: {3}(.*)")
+_PARSER_LINE = re.compile(rb"(?:Error: {3}|Warning: (?=.*\n {9}at line )| {9}at line \d+ in ).*\n")
+_diverting = threading.Lock()  # the standard error stream belongs to the whole process
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,18 +157,30 @@ def parser_complaints_raised(path: Path) -> Iterator[None]:
     It prints them on the standard error stream, and carries on without a shape or an inertia that it cannot read.
     """
     failure = ""
-    with tempfile.TemporaryFile("w+", errors="replace") as printed:
-        sys.stderr.flush()
-        standard_error = os.dup(2)
-        os.dup2(printed.fileno(), 2)
+    with _parser_errors() as complaints:
         try:
             yield
         except (ValueError, RuntimeError) as error:
             failure = str(error).strip()
+    if complaints or failure:
+        raise BlazeError(f"{path}: {'; '.join(complaints) or failure}")
+
+
+@contextmanager
+def _parser_errors() -> Iterator[list[str]]:
+    """Divert the standard error stream. At the end the list has urdfdom's errors, and the rest is passed on."""
+    errors: list[str] = []
+    with _diverting, tempfile.TemporaryFile() as diverted:
+        sys.stderr.flush()
+        standard_error = os.dup(2)
+        os.dup2(diverted.fileno(), 2)
+        try:
+            yield errors
         finally:
             os.dup2(standard_error, 2)
             os.close(standard_error)
-        printed.seek(0)
-        complaints = [line.split("Error:")[1].strip() for line in printed if line.startswith("Error:")]
-    if complaints or failure:
-        raise BlazeError(f"{path}: {'; '.join(complaints) or failure}")
+            diverted.seek(0)
+            printed = diverted.read()
+            errors += [error.decode(errors="replace").strip() for error in _PARSER_ERROR.findall(printed)]
+            with open(2, "wb", closefd=False) as stream:
+                stream.write(_PARSER_LINE.sub(b"", printed))

@@ -1,7 +1,9 @@
 """The built-in Gen3, and what is said about robots that cannot be used."""
 
+import os
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from support.problems import DATA, DOWN, make_problem
 
 from blaze_ros import BlazeError
 from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.urdf import parser_complaints_raised
 
 
 def test_the_gen3_has_its_rated_figures():
@@ -24,6 +27,17 @@ def test_the_gen3_has_its_rated_figures():
     tool = robot.urdf.link_pose(robot.tool_link, DOWN)
     np.testing.assert_allclose(tool[:3, 2:].T, [[0, 0, -1], [0.544, -0.025, 0.393]], atol=2e-3)
     assert robot.named_pose("home").tolist() == [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
+
+
+def test_parsing_in_many_threads_loses_nothing_that_is_written_to_the_standard_error_stream(capfd):
+    def parse(number):
+        with parser_complaints_raised(DATA / "crane.urdf"):
+            os.write(2, f"Error: line {number} of another thread\n".encode())
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(parse, range(200)))
+    os.write(2, b"and one more\n")
+    assert len(capfd.readouterr().err.splitlines()) == 201
 
 
 def test_the_gen3_checks_every_pair_that_can_meet_and_credits_kinova():
