@@ -9,7 +9,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.kernels.free_space import Space, is_free_path, shorten
 from blaze_ros.planning.kernels.inverse_kinematics import new_work
 from blaze_ros.planning.kernels.rrt import Trees, grow
-from blaze_ros.planning.targets import PathConstraint, free_aim
+from blaze_ros.planning.targets import PathConstraint, seed_aims
 from blaze_ros.planning.timing import resample
 from blaze_ros.planning.world import World
 
@@ -78,8 +78,7 @@ class PathSearch:
             np.empty(work_shape(chain)),
             np.zeros((3, joints, WIDTH)),
             np.arange(1.0, WIDTH + 1)[None],
-            kept[0].aim_within(world.limits) if kept else free_aim(joints),
-            bool(kept),
+            seed_aims(kept, world.limits),
             new_work(joints),
         )
 

@@ -16,7 +16,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.limits import Limits
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.shapes import Box, Cylinder, Sphere
-from blaze_ros.planning.kernels.aims import ANGLE_AXES, AXES, REGION, TARGET, TOOL, Aim, aim_errors
+from blaze_ros.planning.kernels.aims import ANGLE_AXES, AXES, REGION, TARGET, TOOL, Aim, Aims, aim_errors
 from blaze_ros.planning.links import Link
 from blaze_ros.planning.problem import LinkTarget
 
@@ -135,6 +135,21 @@ class PathConstraint(Constraint):
         sides, rows = np.nonzero(np.isfinite(tolerances))
         signs = 2.0 * sides - 1
         return signs * (errors[:, rows] - tolerances[sides, rows]), signs[:, None] * jacobians[:, rows]
+
+
+def seed_aims(constraints: Sequence[PathConstraint], limits: Limits) -> Aims:
+    """What a seed keeps to, for any number of constraints."""
+    aims = [constraint.aim_within(limits) for constraint in constraints]
+    return Aims(
+        frames=np.array([aim.frame for aim in aims], np.int64),
+        poses=np.array([aim.poses for aim in aims], float).reshape(-1, 4, 4, 3),
+        regions=np.array([aim.region for aim in aims], np.int64),
+        sizes=np.array([aim.size for aim in aims], float).reshape(-1, 1, 3),
+        eulers=np.array([aim.euler for aim in aims], bool),
+        tolerances=np.array([aim.tolerances for aim in aims], float).reshape(-1, 2, 6),
+        lower=np.array(limits.lower),
+        upper=np.array(limits.upper),
+    )
 
 
 def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTarget:

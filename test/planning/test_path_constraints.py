@@ -5,12 +5,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import reference
 from support.derivatives import assert_derivative
-from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem
+from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem, world_of
 from support.reference import checked_plan, link_poses
 
 import blaze_ros
 from blaze_ros import BlazeError, Status
 from blaze_ros.model.shapes import Box, Cylinder, Solid, Sphere
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.path_search import PathSearch
 from blaze_ros.planning.problem import LinkTarget
 from blaze_ros.planning.targets import PathConstraint
 
@@ -51,6 +53,19 @@ def test_the_tool_stays_in_a_region(region):
         assert (np.abs(offsets) <= np.divide(region["box"], 2)).all()
     else:
         assert np.linalg.norm(offsets, axis=1).max() <= region["sphere"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_seed_keeps_to_every_constraint(order):
+    slab = {"region": {"box": [2, 2, 0.04], "position": [0, 0, 0.393]}}
+    constraints = [make_problem(path=path).constraints[0] for path in (TOOL_DOWN, slab)][::order]
+    world = world_of(make_problem(obstacles=[WALL]), constraints)
+    for seed in range(5):
+        search = PathSearch(world, np.array(RIGHT), np.array([LEFT]), 0, np.random.default_rng(seed), Budget(np.inf))
+        path = search.find()
+        orientation, region = (constraint.excesses(path).max() for constraint in constraints[::order])
+        assert orientation < 0.06
+        assert region < 0.015
 
 
 @pytest.mark.parametrize(

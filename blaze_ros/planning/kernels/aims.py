@@ -30,7 +30,7 @@ from blaze_ros.aghf.kernels.vectors import (
     unit,
     unrotate,
 )
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats, Ints
 
 AXES = -1  # the kind of region that is judged along each of its axes
 TOOL, REGION, TARGET, ANGLE_AXES = range(4)
@@ -50,6 +50,34 @@ class Aim(NamedTuple):
     tolerances: Floats  # (2, 6) the lowest and the highest of each error; infinite where it is free
     lower: Floats  # (n,) of the joints
     upper: Floats  # (n,)
+
+
+class Aims(NamedTuple):
+    """C aims, field by field, so that one compiled kernel serves any number. They share the joints' bounds."""
+
+    frames: Ints  # (C,)
+    poses: Floats  # (C, 4, 4, 3)
+    regions: Ints  # (C,)
+    sizes: Floats  # (C, 1, 3)
+    eulers: Flags  # (C,)
+    tolerances: Floats  # (C, 2, 6)
+    lower: Floats  # (n,)
+    upper: Floats  # (n,)
+
+
+@inlined
+def aim_at(aims: Aims, c: int) -> Aim:
+    """The one of that index."""
+    return Aim(
+        aims.frames[c],
+        aims.poses[c],
+        aims.regions[c],
+        aims.sizes[c],
+        aims.eulers[c],
+        aims.tolerances[c],
+        aims.lower,
+        aims.upper,
+    )
 
 
 @inlined

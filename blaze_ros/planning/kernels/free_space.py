@@ -12,7 +12,7 @@ from blaze_ros.aghf.kernels.kinematics import Chain, place_frames
 from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, lanes_of, put
 from blaze_ros.aghf.kernels.margins import wanted_gap
 from blaze_ros.model.arrays import Floats, Ints
-from blaze_ros.planning.kernels.aims import Aim
+from blaze_ros.planning.kernels.aims import Aims, aim_at
 from blaze_ros.planning.kernels.inverse_kinematics import Work, linearise
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
@@ -20,7 +20,7 @@ STRAYING = (0.015, 0.06)  # m and rad by which a move may leave the path constra
 
 
 class Space(NamedTuple):
-    """Poses are free if they keep the margin [m], the arm can hold them, and they are near to the path constraint."""
+    """Poses are free if they keep the margin [m], the arm can hold them, and they are near to each path constraint."""
 
     chain: Chain
     masses: Masses
@@ -33,8 +33,7 @@ class Space(NamedTuple):
     table: Floats  # scratch for `newton_euler`
     rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
     lanes: Floats  # (1, WIDTH) from 1 to WIDTH
-    aim: Aim  # the path constraint, unless `constrained` is false
-    constrained: bool
+    aims: Aims  # the path constraints
     work: Work  # scratch
 
 
@@ -87,12 +86,12 @@ def _are_free(space: Space, a: Floats, b: Floats, shares: float) -> bool:
 
 
 @inlined
-def _keeps_constraint(space: Space, a: Floats, b: Floats) -> bool:
+def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bool:
     pose = space.work.move
     for quarter in range(1, 5):
         for j in range(len(a)):
             pose[j] = a[j] + quarter / 4 * (b[j] - a[j])
-        offset, turn = linearise(space.chain, space.aim, pose, space.work)
+        offset, turn = linearise(space.chain, aim_at(space.aims, constraint), pose, space.work)
         if offset > STRAYING[0] or turn > STRAYING[1]:
             return False
     return True
@@ -101,8 +100,9 @@ def _keeps_constraint(space: Space, a: Floats, b: Floats) -> bool:
 @routine
 def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
     """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
-    if space.constrained and not _keeps_constraint(space, a, b):
-        return False
+    for constraint in range(len(space.aims.frames)):
+        if not _keeps_constraint(space, constraint, a, b):
+            return False
     strides = 0.0
     for j in range(len(a)):
         strides += abs(b[j] - a[j]) / space.strides[j]

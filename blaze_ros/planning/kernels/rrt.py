@@ -1,6 +1,6 @@
 """RRT-Connect (Kuffner and LaValle), growing mostly the smaller tree.
 
-Tree 0 grows from the start, and tree 1 from the goals. Under a path constraint, each new node is projected onto it.
+Tree 0 grows from the start, and tree 1 from the goals. Each new node is projected onto the path constraints.
 """
 
 import math
@@ -10,11 +10,13 @@ import numpy as np
 
 from blaze_ros.aghf.kernels.jit import inlined, kernel, routine
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.planning.kernels.aims import aim_at
 from blaze_ros.planning.kernels.free_space import Space, is_free_move
 from blaze_ros.planning.kernels.inverse_kinematics import approach
 
 REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
-PROJECTED = 1e-3  # m or rad from the path constraint
+PROJECTED = 1e-3  # m or rad from a path constraint
+PROJECTION_ROUNDS = 4  # over several constraints, since each projection undoes some of the last
 
 
 class Trees(NamedTuple):
@@ -48,14 +50,21 @@ def _nearest(trees: Trees, tree: int, pose: Floats) -> tuple[int, float]:
     return nearest, math.sqrt(least)
 
 
+@inlined
+def _project(space: Space, q: Floats) -> None:
+    count = len(space.aims.frames)
+    for turn in range(count * PROJECTION_ROUNDS if count > 1 else count):
+        approach(space.chain, aim_at(space.aims, turn % count), q, space.work, PROJECTED)
+
+
 @routine
 def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, share: float, edge: Floats) -> int:
     """Grow from a node by a share of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
         edge[1, j] = edge[0, j] + share * _wrapped(target[j] - edge[0, j], trees.turns[j])
-    if space.constrained and share < 1:
-        approach(space.chain, space.aim, edge[1], space.work, PROJECTED)
+    if share < 1:
+        _project(space, edge[1])
     new = trees.counts[tree]
     if new == trees.parents.shape[1] or not is_free_move(space, edge[0], edge[1]):
         return -1
