@@ -16,6 +16,7 @@ from blaze_ros.aghf.pooling import Share, shares_of
 from blaze_ros.aghf.solids import Forest, stacked
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.limits import Limits
+from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.shapes import Hull, Mesh, Primitive
@@ -109,10 +110,7 @@ class Geometry:
 
     def _own_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:
         links, contacts = len(robot.cover.links), scene.contacts
-        for j, i, disabled in _meeting_links(robot):
-            allowed = None if contacts.is_empty else contacts.allows(self.names[i], self.names[j])
-            if not (disabled if allowed is None else allowed):
-                yield j, i
+        yield from _numbered(robot, checked_link_pairs(robot, contacts))
         touch_links = {item.name: item.touch_links | {item.link} for item in scene.attached}
         for j, second in enumerate(self.bodies[links:], links):
             for i, first in enumerate(self.bodies[:j]):
@@ -189,14 +187,10 @@ def _starts(lengths: Iterable[int]) -> list[int]:
 
 
 @lru_cache(maxsize=8)
-def _meeting_links(robot: Robot) -> list[tuple[int, int, bool]]:
-    """The pairs of links that can meet, the later one first, and whether the SRDF disables each."""
+def _numbered(robot: Robot, pairs: frozenset[frozenset[str]]) -> list[tuple[int, int]]:
+    """Pairs of links by their numbers among the bodies, the later one first."""
     number = {name: i for i, name in enumerate(robot.cover.links)}
-    pairs = {frozenset(pair) for pair in robot.cover.pairs if len(set(pair)) == 2}
-    return sorted(
-        (max(map(number.__getitem__, pair)), min(map(number.__getitem__, pair)), pair in robot.srdf.disabled_pairs)
-        for pair in pairs
-    )
+    return sorted((max(number[a], number[b]), min(number[a], number[b])) for a, b in pairs)
 
 
 def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:

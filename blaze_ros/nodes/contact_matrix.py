@@ -5,6 +5,7 @@ import itertools
 from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot import Robot
 from blaze_ros.model.scene.scene import ContactRules
 
@@ -24,10 +25,16 @@ def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
 
 
 def matrix_of(rules: ContactRules, robot: Robot) -> AllowedCollisionMatrix:
-    """With the SRDF's entries, so that a client can change one and send the whole matrix back."""
+    """With an entry for every two links, so that a client can change one and send the whole matrix back.
+
+    Two links are shown as allowed to touch unless they are checked.
+    """
     names = sorted({*robot.cover.links, *(name for pair in rules.pairs for name in pair)})
+    checked = checked_link_pairs(robot, rules)
 
     def allowed(first: str, second: str) -> bool:
+        if first != second and {first, second} <= robot.cover.links.keys():
+            return frozenset((first, second)) not in checked
         rule = rules.allows(first, second)
         return frozenset((first, second)) in robot.srdf.disabled_pairs if rule is None else rule
 

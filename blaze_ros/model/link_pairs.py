@@ -1,0 +1,36 @@
+"""Which links of a robot are checked against each other."""
+
+from functools import lru_cache
+
+from blaze_ros.model.robot import Robot
+from blaze_ros.model.scene.scene import ContactRules
+
+
+def checked_link_pairs(robot: Robot, rules: ContactRules) -> frozenset[frozenset[str]]:
+    """The cover's pairs that the rules, or else the SRDF, do not let touch, and any that an entry of its own forbids.
+
+    Links that ride on the same joint cannot be switched on, since no motion changes their distance.
+    """
+    if rules.is_empty:
+        return _usual_pairs(robot)
+    of_cover = {pair for pair in _cover_pairs(robot) if not _may_touch(robot, rules, pair)}
+    forbidden = {pair for pair, allowed in rules.pairs.items() if not allowed and _can_close(robot, pair)}
+    return frozenset(of_cover | forbidden)
+
+
+@lru_cache(maxsize=8)
+def _usual_pairs(robot: Robot) -> frozenset[frozenset[str]]:
+    return _cover_pairs(robot) - robot.srdf.disabled_pairs
+
+
+def _cover_pairs(robot: Robot) -> frozenset[frozenset[str]]:
+    return frozenset(frozenset(pair) for pair in robot.cover.pairs if len(set(pair)) == 2)
+
+
+def _may_touch(robot: Robot, rules: ContactRules, pair: frozenset[str]) -> bool:
+    rule = rules.allows(*pair)
+    return pair in robot.srdf.disabled_pairs if rule is None else rule
+
+
+def _can_close(robot: Robot, pair: frozenset[str]) -> bool:
+    return pair <= robot.cover.links.keys() and len({robot.urdf.links[link].joint for link in pair}) == 2
