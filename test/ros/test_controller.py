@@ -164,7 +164,7 @@ def test_the_planner_stops_a_motion_that_leaves_its_clearance(obstructed):
     refusal = obstructed.move(request(D, speed=0.1)).error_code
     assert refusal.val == Codes.CONTROL_FAILED
     assert "joint_1" in refusal.message
-    assert "above 0.02" in refusal.message
+    assert "that the certificate covers" in refusal.message
     obstructed.go(A)
 
 
@@ -181,8 +181,6 @@ def test_a_fault_stands_until_it_is_reset(obstructed):
 
 def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
     with system(simulator={"upper_stops": {"joint_1": 0.3}}) as user:
-        user.go(D)
-        user.states.clear()
         refusal = user.move(request(B, speed=0.25)).error_code
         assert refusal.val == Codes.CONTROL_FAILED
         assert "contact at joint_1" in refusal.message
@@ -195,6 +193,8 @@ def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
 @pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (100, 0.4)])
 def test_a_stream_of_single_points_ends_at_the_last_and_never_turns_back(sim, rate, due):
     sim.publish(TOPIC, waypoints())
+    sim.fresh_state()
+    sim.states.clear()
     publisher, began = sim.publisher(TOPIC), time.monotonic()
     for number in range(1, 2 * rate + 1):
         time.sleep(max(began + number / rate - time.monotonic(), 0))

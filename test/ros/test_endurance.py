@@ -11,9 +11,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, B, D, box, changed, children, diff, is_running, removal, request, system
+from support.ros import (
+    A,
+    B,
+    D,
+    User,
+    box,
+    changed,
+    children,
+    diff,
+    is_running,
+    removal,
+    request,
+    rod,
+    system,
+    waypoints,
+)
 
-from blaze_ros.nodes.system import CONTROLLER, PLANNER
+from blaze_ros.nodes.processes import Processes
+from blaze_ros.nodes.system import CONTROLLER, PLANNER, describe
 
 CLIENT = """
 import sys
@@ -27,7 +43,7 @@ def resident_megabytes(pid):
     return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
-def test_the_arm_holds_after_its_client_and_then_the_planner_are_killed():
+def test_a_motion_outlives_its_client_but_not_the_planner():
     with system() as user:
         with subprocess.Popen([sys.executable, "-c", CLIENT, user.namespace, str(Path(__file__).parents[1])]) as client:
             user.until_moving()
@@ -35,12 +51,41 @@ def test_the_arm_holds_after_its_client_and_then_the_planner_are_killed():
         user.until(lambda: abs(user.position()[0] - B[0]) < 1e-3)
         user.assert_holding()
 
-        user.send(request(D, speed=0.5))
-        user.until_moving()
+        user.send(request(A, speed=0.3))
+        user.until_moving(0.3)
         user.expects_exits = True
         user.processes.nodes[PLANNER].kill()
-        user.until(lambda: abs(user.position()[0] - D[0]) < 1e-3)
         user.assert_holding()
+        assert user.position()[0] > 0
+        assert user.result(user.follow(waypoints((1.5, D)))).error_code == 0  # this needs no planner
+
+
+def test_a_frozen_planners_motion_brakes_and_goes_on_when_it_wakes():
+    with system() as user:
+        planner = user.processes.nodes[PLANNER]
+        handle = user.send(request(B, speed=0.4))
+        user.until_moving(0.3)
+        planner.send_signal(signal.SIGSTOP)
+        try:
+            user.assert_holding()
+            assert user.position()[0] < 0
+        finally:
+            planner.send_signal(signal.SIGCONT)
+        code = user.result(handle).error_code
+        assert code.val == Codes.SUCCESS, code.message
+        assert user.position() == pytest.approx(B, abs=1e-3)
+
+
+def test_a_restarted_planner_takes_over_the_payload_that_the_controller_carries():
+    with system() as user:
+        assert user.apply(diff(attached=[rod(weight=1.5)]))
+        user.go(D)
+        user.expects_exits = True
+        user.processes.nodes[PLANNER].kill()
+        with Processes(describe("sim", [], {})[:1], user.namespace), User(user.namespace) as again:
+            again.until(lambda: again.scene().robot_state.attached_collision_objects, "the payload to be taken over")
+            assert float(again.diagnostics()["payload [kg]"]) == 1.5
+            again.go(A)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT], ids=lambda number: number.name)

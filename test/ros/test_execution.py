@@ -1,5 +1,7 @@
 """Planning and executing on the simulated arm, over DDS."""
 
+import signal
+
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
@@ -9,6 +11,7 @@ from moveit_msgs.action import MoveGroup
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import RobotTrajectory
 from rclpy.action import ActionServer
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support.ros import (
@@ -22,15 +25,18 @@ from support.ros import (
     diff,
     held,
     pose,
+    removal,
     request,
     rod,
     state,
     system,
     tool_position,
+    trajectory_of,
     waypoints,
 )
 
 from blaze_ros.nodes.messages import seconds_of, time_message
+from blaze_ros.nodes.system import PLANNER
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
@@ -172,6 +178,65 @@ def test_a_scene_change_that_blocks_the_rest_stops_the_arm(sim, obstacle):
     assert obstacle.id in refusal.message
     sim.assert_holding()
     assert sim.position()[0] < 0.2
+
+
+def many_boxes():
+    """19,000 cubes of 1 cm. Most lie far below, and 2,500 form a wall at y = 0."""
+    heap = [(0.01 * x - 0.5, 0.01 * y - 0.8, -1.0) for x in range(100) for y in range(165)]
+    wall = [(0.3 + 0.01 * x, 0.0, 0.3 + 0.01 * z) for x in range(50) for z in range(50)]
+    boxes = box("boxes", (0.01, 0.01, 0.01))
+    boxes.primitives *= len(heap + wall)
+    boxes.primitive_poses = [pose(centre) for centre in heap + wall]
+    return serialize_message(boxes)
+
+
+def test_a_message_that_is_slow_to_read_stops_the_arm_short_of_what_it_brings(sim):
+    packed = many_boxes()
+    sim.publish("collision_object", removal(""))
+    handle = sim.send(request(changed(A, joint_1=2.3), speed=0.2))
+    sim.until(lambda: sim.states and sim.states[-1].position[0] > -0.4)  # a second before the wrist meets the wall
+    sim.publisher("collision_object").publish(packed)
+    refusal = sim.result(handle).error_code
+    assert (refusal.val, "boxes" in refusal.message) == (INVALIDATED, True)
+    sim.assert_holding()
+    assert max(measured.position[0] for measured in sim.states) < -0.2
+
+
+def test_harmless_edits_at_10_hz_do_not_slow_a_motion(sim):
+    sim.publish("collision_object", removal(""))
+    tracking = sim.record_tracking()
+    answer = sim.send(request(B, speed=0.4)).get_result_async()
+    while not answer.done():
+        sim.publish("collision_object", box("passer-by", (0.1, 0.1, 0.1), (-0.8, len(tracking) / 1000, 0.5)))
+        sim.pause(0.095)
+    result = answer.result().result
+    assert result.error_code.val == Codes.SUCCESS
+    moving = [seconds_of(state.header.stamp) for state in tracking if any(state.reference.velocities)]
+    assert moving[-1] - moving[0] < trajectory_of(result.planned_trajectory).duration + 0.05
+
+
+def test_an_arm_that_is_moved_during_planning_is_planned_for_again(sim):
+    """The planner is held until the arm has been moved. The first plan would need a lead-in that nothing checked."""
+    moved = changed(A, joint_1=A[0] + 0.049, joint_2=A[1] + 0.049, joint_4=A[3] + 0.049)
+    planner = sim.processes.nodes[PLANNER]
+    slow = request(B, planner_id="effort")
+    assert sim.apply(diff(post()))
+
+    def freeze(message):
+        if message.feedback.state == "PLANNING" and not frozen:
+            planner.send_signal(signal.SIGSTOP)
+            frozen.append(True)
+
+    frozen = []
+    handle = sim.move_action.send_goal_async(MoveGroup.Goal(request=slow), freeze)
+    try:
+        sim.until(lambda: frozen)
+        assert sim.result(sim.follow(waypoints((0.5, moved)))).error_code == 0
+    finally:
+        planner.send_signal(signal.SIGCONT)
+    result = sim.result(sim.wait(handle))
+    assert result.error_code.val == Codes.SUCCESS, result.error_code.message
+    assert trajectory_of(result.executed_trajectory).positions[0] == pytest.approx(moved, abs=0.002)
 
 
 def test_an_obstacle_behind_the_arm_does_not_stop_it(sim):
