@@ -5,5 +5,5 @@
     replan_in_motion: false
     tracking_error: 0.04
     path_tolerance: 0.04
-    duration_allowance: 2.5
+    duration_allowance: 4.5
     max_state_age: 0.15

@@ -76,6 +76,7 @@ def test_a_node_that_is_interrupted_among_its_imports_ends_quietly(node):
         ("move_groop: {ros__parameters: {clearance: 0.1}}", "did you mean 'move_group'"),
         ("move_group: {ros__parameters: {mounting: wall}}", "'mounting' differs"),
         ("move_group: {ros__parameters: {velocity_scale: 2}}", "velocity_scale: must be at most 1"),
+        ("move_group: {ros__parameters: {tracking_floor: 0}}", "tracking_floor must be above 0"),
         ("/**: {ros__parameters: {gains: {dampng: 1}}}", "did you mean 'damping'"),
     ],
 )

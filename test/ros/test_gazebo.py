@@ -38,6 +38,7 @@ from support.ros import (
 import blaze_ros
 from blaze_ros.arms.gazebo.installation import VARIABLE
 from blaze_ros.files import package_file
+from blaze_ros.model.reading import read_document
 from blaze_ros.nodes.client import request_for, whole_scene
 from blaze_ros.nodes.messages import seconds_of
 
@@ -46,7 +47,9 @@ UP = [sys.executable, "-m", "blaze_ros.cli", "up", "--arm", "gazebo"]
 
 @pytest.fixture(scope="module")
 def running(installation):
-    with system("gazebo") as user:
+    """With the offsets and noise of a real arm's sensors, which no test may take for a contact."""
+    (recorded,) = read_document(package_file("config/recorded_sensors.yaml")).values()
+    with system("gazebo", **recorded["ros__parameters"]) as user:
         yield user
 
 
@@ -99,7 +102,9 @@ def test_a_straight_line_through_the_shelf_does_report_a_contact(gazebo):
     problem = example("shelf")
     set_up(gazebo, problem)
     goal = gazebo.move(request_for(problem), plan_only=True).planned_trajectory.joint_trajectory.points[-1].positions
-    assert gazebo.result(gazebo.follow(waypoints((4, goal)))).error_code != 0
+    result = gazebo.result(gazebo.follow(waypoints((4, goal))))
+    assert (result.error_code, result.error_string.startswith("contact at joint_")) == (-4, True)
+    assert gazebo.diagnostics()["level"] != DiagnosticStatus.ERROR
     assert "upper_board" in gazebo.diagnostics()["contacts so far"]
 
 

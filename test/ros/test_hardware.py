@@ -14,6 +14,7 @@ from support.ros import (
     GEN3,
     A,
     B,
+    User,
     box,
     changed,
     children,
@@ -29,7 +30,8 @@ from support.ros import (
 from blaze_ros import BlazeError
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.nodes.options import overrides_of
-from blaze_ros.nodes.system import CONTROLLER, describe
+from blaze_ros.nodes.processes import Processes
+from blaze_ros.nodes.system import CONTROLLER, PLANNER, Program, describe
 
 NEAR = changed(A, joint_1=-0.7)
 AT_A = ",".join(map(str, A))
@@ -204,6 +206,16 @@ def test_blaze_up_names_a_refusal_at_the_start_and_leaves_the_arm_as_it_was():
         assert done.returncode == 2
         assert "could not enter torque mode" in done.stderr
         assert arm.until_parked()["position"] == pytest.approx(GEN3.named_pose("home"), abs=0.01)
+
+
+def test_a_controller_that_is_started_by_hand_has_the_hardwares_settings_and_refuses_a_planner_without_them():
+    namespace = new_namespace()
+    with emulator("--start", AT_A) as arm:
+        bare = {"arm": "kortex"} | {f"kortex.{name}": value for name, value in arm.parameters.items()}
+        programs = [Program(PLANNER, "planner_node", {}), Program(CONTROLLER, "controller_node", bare)]
+        with Processes(programs, namespace) as processes, User(namespace, processes) as user:
+            assert not user.follow(waypoints((3, B))).accepted  # beyond a quarter of full speed
+            assert "'actuators' differs" in user.move(request(NEAR, speed=0.2)).error_code.message
 
 
 def test_the_description_needs_an_address_takes_no_password_and_can_fake_the_arm():

@@ -1,0 +1,83 @@
+"""The work that the monitor asks for, with the real planner and certificate."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.problems import LEFT, RIGHT, make_problem
+
+import blaze_ros
+from blaze_ros.execution.actions import Check, Goal, Plan, Resume
+from blaze_ros.execution.course import Basis, Certified, Stretch
+from blaze_ros.execution.jobs import work
+from blaze_ros.execution.tasks import Move
+from blaze_ros.model.poses import make_pose
+from blaze_ros.model.refusal import Reason
+from blaze_ros.model.scene.scene import Obstacle, Scene
+from blaze_ros.model.shapes import Solid, Sphere
+
+
+class Swing:
+    """A goal from RIGHT to LEFT with its first plan, in a scene that can be edited."""
+
+    def __init__(self, **settings):
+        self.problem = make_problem(settings={"tracking_error": 0.02, "tracking_floor": 0.002} | settings)
+        self.basis = Basis(0, self.problem.robot, Scene())
+        self.goal = Goal(Move(lambda: self.basis, lambda start: self.problem))
+        self.certified = run(Plan(self.goal, np.array(RIGHT, float)))
+        self.trajectory = self.certified.course.trajectory
+
+    def at(self, share):
+        return self.trajectory.sample(np.array([share * self.trajectory.duration]))[0][0]
+
+    def block_at(self, share):
+        centre = self.problem.robot.urdf.link_pose("end_effector_link", self.at(share))[:3, 3]
+        ball = Obstacle("ball", (Solid(Sphere(0.02), make_pose(centre)),))
+        self.basis = Basis(self.basis.version + 1, self.basis.robot, Scene((ball,)))
+
+    def unchecked_since(self, share):
+        first = self.certified.course.point_before(share * self.trajectory.duration)
+        return Stretch(self.certified, first, latest=np.inf)
+
+
+def run(job):
+    return work(job, threading.Event())
+
+
+@pytest.mark.parametrize("settings", [{}, {"velocity_scale": 0.2}, {"actuators": True}], ids=str)
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.95, 1.0])
+def test_a_paused_motion_goes_on_along_its_path_and_loses_little_time(settings, share):
+    swing = Swing(**settings)
+    resumed = run(Resume(swing.goal, swing.at(share), swing.unchecked_since(0.0)))
+    assert isinstance(resumed, Certified), resumed
+    rest = resumed.course.trajectory
+    assert (rest.positions[0], rest.positions[-1]) == (pytest.approx(swing.at(share)), pytest.approx(LEFT, abs=1e-6))
+    assert np.abs(rest.positions[:, 1:] - LEFT[1:]).max() < 1e-3
+    assert rest.duration < 1.2 * (1 - share) * swing.trajectory.duration + 0.6
+    assert not rest.velocities[0].any()
+
+
+@pytest.mark.parametrize("blocked", [0.25, 0.8], ids=["where it went unchecked", "ahead"])
+def test_a_paused_motion_does_not_go_on_if_the_change_blocks_it(blocked):
+    swing = Swing()
+    swing.block_at(blocked)
+    refusal = run(Resume(swing.goal, swing.at(0.55), swing.unchecked_since(0.1)))
+    assert (refusal.reason, "ball" in str(refusal)) == (Reason.SCENE_CHANGED, True)
+
+
+def test_a_check_looks_only_at_what_was_still_ahead_when_the_change_came():
+    swing = Swing()
+    swing.block_at(0.25)
+    early, late = (run(Check(swing.goal, swing.certified, swing.unchecked_since(share).first)) for share in (0.1, 0.6))
+    assert "ball" in early.fault.pair
+    assert (late.fault, late.basis.version) == (None, 1)
+
+
+@pytest.mark.parametrize(("arrival", "has_met_it"), [(0.1, True), (0.55, False)])
+def test_a_new_plan_does_not_hide_that_the_arm_has_passed_through_an_obstacle(arrival, has_met_it):
+    swing = Swing()
+    swing.block_at(0.25)
+    answer = run(Plan(swing.goal, swing.at(0.7), (swing.unchecked_since(arrival),)))
+    assert ("too late for the arm to stop" in str(answer)) == has_met_it
+    assert isinstance(answer, Certified) != has_met_it
