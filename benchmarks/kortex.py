@@ -17,7 +17,6 @@ from tasks import yardstick
 
 from blaze_ros.arms.kortex.link import PASSWORD, Address
 from blaze_ros.arms.kortex.torque_arm import KortexArm
-
 from blaze_ros.cli.arm_options import plant_and_payload
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains

@@ -1,13 +1,11 @@
 """The work that the monitor asks for, with the real planner and certificate."""
 
 import threading
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.problems import LEFT, RIGHT, make_problem
 
-import blaze_ros
 from blaze_ros.execution.actions import Check, Goal, Plan, Resume
 from blaze_ros.execution.course import Basis, Certified, Stretch
 from blaze_ros.execution.jobs import work
