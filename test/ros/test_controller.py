@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, system, waypoints
 from support.threads import main_thread_held
+from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.nodes.messages import duration_message, time_message
 from blaze_ros.nodes.system import CONTROLLER
@@ -113,7 +114,7 @@ def test_a_new_goal_replaces_the_running_one_without_a_stop(sim):
 
 @pytest.mark.parametrize("means", ["cancel", "service", "empty trajectory"])
 def test_a_stop_ends_the_goal_with_the_arm_at_rest(sim, means):
-    sim.publish(TOPIC, waypoints())
+    sim.publisher(TOPIC, JointTrajectory)
     handle = sim.follow(waypoints((6, B)))
     sim.until_moving()
     if means == "cancel":
@@ -192,10 +193,10 @@ def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
 
 @pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (100, 0.4)])
 def test_a_stream_of_single_points_ends_at_the_last_and_never_turns_back(sim, rate, due):
-    sim.publish(TOPIC, waypoints())
+    publisher = sim.publisher(TOPIC, JointTrajectory)
     sim.fresh_state()
     sim.states.clear()
-    publisher, began = sim.publisher(TOPIC), time.monotonic()
+    began = time.monotonic()
     for number in range(1, 2 * rate + 1):
         time.sleep(max(began + number / rate - time.monotonic(), 0))
         publisher.publish(waypoints((due, changed(A, joint_1=A[0] + 0.2 * number / rate))))

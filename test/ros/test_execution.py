@@ -195,7 +195,7 @@ def test_a_message_that_is_slow_to_read_stops_the_arm_short_of_what_it_brings(si
     sim.publish("collision_object", removal(""))
     handle = sim.send(request(changed(A, joint_1=2.3), speed=0.2))
     sim.until(lambda: sim.states and sim.states[-1].position[0] > -0.4)  # a second before the wrist meets the wall
-    sim.publisher("collision_object").publish(packed)
+    sim.publisher("collision_object", CollisionObject).publish(packed)
     refusal = sim.result(handle).error_code
     assert (refusal.val, "boxes" in refusal.message) == (INVALIDATED, True)
     sim.assert_holding()

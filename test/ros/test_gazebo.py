@@ -47,9 +47,7 @@ UP = [sys.executable, "-m", "blaze_ros.cli", "up", "--arm", "gazebo"]
 
 @pytest.fixture(scope="module")
 def running(installation):
-    """With the offsets and noise of a real arm's sensors, which no test may take for a contact."""
-    (recorded,) = read_document(package_file("config/recorded_sensors.yaml")).values()
-    with system("gazebo", **recorded["ros__parameters"]) as user:
+    with system("gazebo") as user:
         yield user
 
 
@@ -83,6 +81,19 @@ def descendants(pid):
     return [member for child in children(pid) for member in (child, *descendants(child))]
 
 
+def test_with_a_real_arms_sensors_a_plan_past_the_shelf_is_no_contact_and_a_line_through_it_is(installation):
+    """It comes before the shared world starts, since two would both publish /clock."""
+    problem = example("shelf")
+    (recorded,) = read_document(package_file("config/recorded_sensors.yaml")).values()
+    with system("gazebo", **recorded["ros__parameters"]) as user:
+        set_up(user, problem)
+        assert user.move(request_for(problem)).error_code.val == Codes.SUCCESS
+        result = user.result(user.follow(waypoints((4, problem.start.position))))
+        assert (result.error_code, result.error_string.startswith("contact at joint_")) == (-4, True)
+        assert user.diagnostics()["level"] != DiagnosticStatus.ERROR
+        assert "upper_board" in user.diagnostics()["contacts so far"]
+
+
 @pytest.mark.parametrize("name", ["shelf", "bin", "heavy_load"])
 def test_a_plan_runs_without_contact_and_within_10_mrad(gazebo, name):
     problem = example(name)
@@ -96,16 +107,6 @@ def test_a_plan_runs_without_contact_and_within_10_mrad(gazebo, name):
     # Gazebo clamps speed and torque, so what was asked of it is checked too.
     assert 0.5 < np.abs([state.reference.velocities / GEN3.limits.velocity for state in tracking]).max() <= 1
     assert np.abs([state.output.effort / GEN3.limits.torque for state in tracking]).max() < 1
-
-
-def test_a_straight_line_through_the_shelf_does_report_a_contact(gazebo):
-    problem = example("shelf")
-    set_up(gazebo, problem)
-    goal = gazebo.move(request_for(problem), plan_only=True).planned_trajectory.joint_trajectory.points[-1].positions
-    result = gazebo.result(gazebo.follow(waypoints((4, goal))))
-    assert (result.error_code, result.error_string.startswith("contact at joint_")) == (-4, True)
-    assert gazebo.diagnostics()["level"] != DiagnosticStatus.ERROR
-    assert "upper_board" in gazebo.diagnostics()["contacts so far"]
 
 
 def test_obstacles_appear_move_and_go(gazebo):

@@ -103,11 +103,13 @@ def _assert_plans_know_the_opening(user):
     assert (user.status(closing), user.position()[-1] < 0.45) == (GoalStatus.STATUS_ABORTED, True)
 
 
-def test_an_arm_without_the_gripper_still_runs_and_says_so():
-    with emulator() as arm, system("kortex", robot=ROBOT, kortex=arm.parameters) as user:
+@pytest.mark.parametrize(("mode", "has_fault"), [("waypoints", False), ("torque", True)])
+def test_an_arm_without_the_gripper_says_so_and_takes_no_torque_for_its_weight(mode, has_fault):
+    with emulator() as arm, system("kortex", robot=ROBOT, kortex=arm.parameters | {"mode": mode}) as user:
         assert not grip(user, 0.3).accepted
-        assert "the arm reports no gripper" in user.output()
-        assert user.diagnostics()["mode"] == "torque"
+        user.until(lambda: "the arm reports no gripper" in user.output(), "the cause", 5)
+        assert ("no gripper" in user.diagnostics().get("fault", "")) == has_fault
+        assert arm.truth()["joints in torque mode"] == 0
 
 
 def run_example(user):

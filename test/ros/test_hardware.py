@@ -58,7 +58,7 @@ def under_way(user):
     user.go(A)
     handle = user.send(request(B))
     result = handle.get_result_async()
-    user.until_moving(0.3)
+    user.until_moving(0.25)
     return result
 
 
@@ -93,6 +93,7 @@ def test_a_goal_around_an_obstacle(mode):
         assert z > 0.45 or x < 0.4
         assert 0 < float(user.diagnostics()["tracking error, worst of the last motion"]) <= 0.02
         assert arm.address.password not in user.output()
+        assert "was slowed" not in user.output()
 
 
 @pytest.mark.parametrize(("start", "mode"), [("home", "torque"), ("retract", "torque"), ("home", "waypoints")])

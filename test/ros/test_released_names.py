@@ -160,6 +160,7 @@ def names_of(user, node):
 
 def missing_names(user, node, wanted):
     """Those that discovery does not bring within a few seconds."""
+    user.until(lambda: (node, f"/{user.namespace}") in user.node.get_node_names_and_namespaces(), node)
     for _ in range(100):
         if not (missing := wanted - names_of(user, node)):
             break

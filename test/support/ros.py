@@ -160,17 +160,17 @@ class User(Client):
     def output(self):
         return Path(self._log.name).read_text()
 
-    def publish(self, topic, message, qos=1000):
+    def publisher(self, topic, kind, qos=1000):
+        """One that a subscriber has found."""
         if topic not in self._publishers:
-            self._publishers[topic] = publisher = self.node.create_publisher(type(message), topic, qos)
+            self._publishers[topic] = publisher = self.node.create_publisher(kind, topic, qos)
             self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
             self.pause(0.2)  # for the subscriber to learn of the publisher in turn
-        self._publishers[topic].publish(message)
-        self.pause(0.005)
-
-    def publisher(self, topic):
-        """The one that `publish` has made."""
         return self._publishers[topic]
+
+    def publish(self, topic, message, qos=1000):
+        self.publisher(topic, type(message), qos).publish(message)
+        self.pause(0.005)
 
     def fresh_state(self):
         self.states.extend(message for message, _ in take_all(self._joint_states))

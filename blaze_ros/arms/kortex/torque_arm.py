@@ -45,7 +45,8 @@ class KortexArm(Arm):
         try:
             self._enter()
         except torque_sensors.TorqueSensorError as error:
-            self._servo.trouble = str(error)
+            lacks_gripper = self._plant.gripper and np.isnan(self._servo.state.gripper)
+            self._servo.trouble = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
 
     def read(self) -> ArmState:
         servo = self._servo
