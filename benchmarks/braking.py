@@ -53,6 +53,7 @@ def reaction(client: Client, edits: Publisher, states: list[JointTrajectoryContr
     code = client.wait(handle.get_result_async()).result.error_code
     if code.val != MoveItErrorCodes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE:
         raise SystemExit(code.message)
+    client.pause(0.2)  # for the states that are still queued
     began = braking_began(states)
     edits.publish(CollisionObject(id=BLOCK.name, operation=CollisionObject.REMOVE))
     client.move(request_for(load_problem(PROBLEM | {"goal": PROBLEM["start"]})))

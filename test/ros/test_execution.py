@@ -8,8 +8,8 @@ from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import MoveGroup
+from moveit_msgs.msg import CollisionObject, RobotTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from moveit_msgs.msg import RobotTrajectory
 from rclpy.action import ActionServer
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
