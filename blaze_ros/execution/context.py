@@ -112,6 +112,13 @@ class Context:
         for job in list(self._answers):
             self.abandon(job)
 
+    def note_stop(self) -> None:
+        """Keep where the last motion has ended, unless that is known."""
+        if not isinstance(q := self.reading.q, Refusal):
+            self.travelled = tuple(
+                stretch._replace(stopped_at=q) if stretch.stopped_at is None else stretch for stretch in self.travelled
+            )
+
     def renew(self, seconds: float) -> None:
         """Renew the lease, unless that has just been done."""
         if self.now - self._renewed >= TICK / 2:

@@ -71,11 +71,15 @@ class Certified(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """A part of a motion that the arm may have travelled unchecked: from its point `first`, to before `latest` [s]."""
+    """A part of a motion that the arm may have travelled unchecked: from its point `first`, to before `latest` [s].
+
+    `stopped_at` (n,) is where the arm was seen when the motion ended. It may have been moved back since.
+    """
 
     certified: Certified
     first: int
     latest: float
+    stopped_at: Floats | None = None
 
 
 class Progress:

@@ -53,7 +53,8 @@ def _plan(job: Plan, cancel: threading.Event) -> Certified:
         problem = job.goal.task.problem(job.goal.task.basis(), at_rest(job.q))
         touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
         course = stretch.certified.course
-        last = course.point_before(_passed(problem.robot.urdf, stretch, job.q))
+        seen_at = [job.q] if stretch.stopped_at is None else [job.q, stretch.stopped_at]
+        last = course.point_before(max(_passed(problem.robot.urdf, stretch, q) for q in seen_at))
         if last <= stretch.first:
             continue
         fault = _new_fault(replace(problem, settings=touching), stretch.certified, stretch.first, last, cancel)

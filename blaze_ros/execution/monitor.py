@@ -103,6 +103,7 @@ class _Run:
                     return False
                 continue
             self.context.abandon_all()
+            self.context.note_stop()
             self._state = self._after(state)
             if isinstance(self._state, Result):
                 refusal = self._state if isinstance(self._state, Refusal) else None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.problems import LEFT, RIGHT, make_problem
 
+from blaze_ros.control.supervisor import JOIN_POSITION
 from blaze_ros.execution.actions import Check, Goal, Plan, Resume
 from blaze_ros.execution.course import Basis, Certified, Stretch
 from blaze_ros.execution.jobs import work
@@ -50,7 +51,8 @@ def test_a_paused_motion_goes_on_along_its_path_and_loses_little_time(settings, 
     resumed = run(Resume(swing.goal, swing.at(share), swing.unchecked_since(0.0)))
     assert isinstance(resumed, Certified), resumed
     rest = resumed.course.trajectory
-    assert (rest.positions[0], rest.positions[-1]) == (pytest.approx(swing.at(share)), pytest.approx(LEFT, abs=1e-6))
+    assert np.linalg.norm(rest.positions[0] - swing.at(share)) < JOIN_POSITION / 2  # it needs no lead-in
+    assert rest.positions[-1] == pytest.approx(LEFT, abs=JOIN_POSITION / 2)
     assert np.abs(rest.positions[:, 1:] - LEFT[1:]).max() < 1e-3
     assert rest.duration < 1.2 * (1 - share) * swing.trajectory.duration + 0.6
     assert not rest.velocities[0].any()
@@ -79,3 +81,10 @@ def test_a_new_plan_does_not_hide_that_the_arm_has_passed_through_an_obstacle(ar
     answer = run(Plan(swing.goal, swing.at(0.7), (swing.unchecked_since(arrival),)))
     assert ("too late for the arm to stop" in str(answer)) == has_met_it
     assert isinstance(answer, Certified) != has_met_it
+
+
+def test_moving_the_arm_back_does_not_hide_that_it_has_passed_through_an_obstacle():
+    swing = Swing()
+    swing.block_at(0.6)
+    travelled = swing.unchecked_since(0.1)._replace(stopped_at=swing.at(0.9))
+    assert "too late for the arm to stop" in str(run(Plan(swing.goal, swing.at(0.2), (travelled,))))

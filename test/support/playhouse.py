@@ -206,7 +206,8 @@ class Playhouse:
 
     def _on_plan(self, job):
         for stretch in job.travelled:
-            ends = stretch.certified.course.trajectory.positions[stretch.first, 0], job.q[0]
+            stop = job.q if stretch.stopped_at is None else stretch.stopped_at
+            ends = stretch.certified.course.trajectory.positions[stretch.first, 0], stop[0], job.q[0]
             new = (x for _, x in self.arrivals[stretch.certified.basis.version : self.applied] if x is not None)
             if any(min(ends) <= x <= max(ends) for x in new):
                 self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm has touched post"))
