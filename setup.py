@@ -26,8 +26,8 @@ setup(
     entry_points={
         "console_scripts": [
             "blaze = blaze_ros.cli:main",
-            "planner_node = blaze_ros.nodes.executables:planner_node",
-            "controller_node = blaze_ros.nodes.executables:controller_node",
+            "planner_node = blaze_ros.ros.executables:planner_node",
+            "controller_node = blaze_ros.ros.executables:controller_node",
         ]
     },
 )

@@ -13,16 +13,16 @@ from rclpy.publisher import Publisher
 from scene_edits import BOXES, PROBLEM, floor, obstacles
 
 from blaze_ros import load_problem
+from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.system import describe
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene import Scene
-from blaze_ros.model.shapes import Box, Solid
-from blaze_ros.nodes.client import Client, request_for, whole_scene
-from blaze_ros.nodes.messages import seconds_of
-from blaze_ros.nodes.objects import object_message
-from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.nodes.system import describe
+from blaze_ros.model.scene.shapes import Box, Solid
 from blaze_ros.planning.planner import warm_up
+from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.convert.messages import seconds_of
+from blaze_ros.ros.convert.objects import object_message
 
 ROUNDS = 20
 BASE = "base_link"

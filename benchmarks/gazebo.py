@@ -12,10 +12,10 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem
-from blaze_ros.nodes.client import Client, request_for, whole_scene
-from blaze_ros.nodes.messages import seconds_of
-from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.nodes.system import describe
+from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.system import describe
+from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.convert.messages import seconds_of
 
 SETTLING = 1.0  # s of sim time, for the scene to appear and the load to be taken on
 

@@ -17,12 +17,12 @@ import pinocchio as pin
 import scipy.linalg
 
 from blaze_ros import load_problem
-from blaze_ros.aghf.kernels.distances import pair_gaps
-from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.terms.interface import Samples
-from blaze_ros.files import package_file
+from blaze_ros.certificate.world import World
+from blaze_ros.collision.kernels.distances import pair_gaps
+from blaze_ros.formats.files import package_file
+from blaze_ros.kernels.linear import implicit_step, room_for
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.world import World
 
 POINTS = 64
 SYSTEM_SIZES = (78, 134, 246)  # the unknowns of a Gen3's flow at degrees 16, 24 and 40

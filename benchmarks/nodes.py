@@ -12,11 +12,12 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem, plan
-from blaze_ros.files import package_file
-from blaze_ros.nodes.client import Client, request_for, whole_scene
-from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.nodes.system import defaults, describe
-from blaze_ros.planning.settings import DEFAULTS
+from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.system import describe
+from blaze_ros.formats.files import package_file
+from blaze_ros.planning.problem.settings_keys import DEFAULTS
+from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.parameter_files import defaults
 
 ROUNDS = 30
 BUSY_TIME = 10.0  # s

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 import blaze_ros
+from blaze_ros.certificate.recertify import recertify
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.scene import Obstacle, Scene
-from blaze_ros.model.shapes import Box, Solid
-from blaze_ros.planning.recertify import recertify
+from blaze_ros.model.scene.shapes import Box, Solid
 
 BOXES = 19_000
 REPEATS = 7

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from blaze_ros.errors import BlazeError
 
 if TYPE_CHECKING:
-    from blaze_ros.aghf.terms.functions import Constraint, Cost
+    from blaze_ros.dynamics.links import Link
+    from blaze_ros.model.state_functions import Constraint, Cost
     from blaze_ros.model.trajectory import Trajectory
     from blaze_ros.planning.derivative_check import check_derivatives
-    from blaze_ros.planning.links import Link
     from blaze_ros.planning.paper import Paper
     from blaze_ros.planning.planner import plan
-    from blaze_ros.planning.problem import Problem
-    from blaze_ros.planning.problem_file import load_problem
+    from blaze_ros.planning.problem.problem import Problem
+    from blaze_ros.planning.problem.problem_file import load_problem
     from blaze_ros.planning.result import PlanResult, Status
 
 __all__ = [
@@ -33,16 +33,16 @@ __all__ = [
 
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
 _HOMES = {
-    "Constraint": "aghf.terms.functions",
-    "Cost": "aghf.terms.functions",
-    "Link": "planning.links",
+    "Constraint": "model.state_functions",
+    "Cost": "model.state_functions",
+    "Link": "dynamics.links",
     "Paper": "planning.paper",
     "PlanResult": "planning.result",
-    "Problem": "planning.problem",
+    "Problem": "planning.problem.problem",
     "Status": "planning.result",
     "Trajectory": "model.trajectory",
     "check_derivatives": "planning.derivative_check",
-    "load_problem": "planning.problem_file",
+    "load_problem": "planning.problem.problem_file",
     "plan": "planning.planner",
 }
 

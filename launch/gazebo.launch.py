@@ -1,6 +1,6 @@
 """The planner and the controller, with the arm in Gazebo."""
 
-from blaze_ros.nodes.launching import launch_description
+from blaze_ros.bringup.launching import launch_description
 
 
 def generate_launch_description():

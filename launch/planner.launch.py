@@ -1,6 +1,6 @@
 """The planner alone, beside your own ros2_control."""
 
-from blaze_ros.nodes.launching import launch_description
+from blaze_ros.bringup.launching import launch_description
 
 
 def generate_launch_description():

@@ -1,6 +1,6 @@
 """The planner and the controller, with the built-in simulated arm."""
 
-from blaze_ros.nodes.launching import launch_description
+from blaze_ros.bringup.launching import launch_description
 
 
 def generate_launch_description():

@@ -13,9 +13,12 @@ from pathlib import Path
 
 from blaze_ros.arms.gazebo.installation import FOREIGN, PACKAGES, find_gazebo, own_prefix
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import cache_folder
+from blaze_ros.formats.files import cache_folder
 
-LIBRARY = [f"test/{folder}" for folder in ("model", "aghf", "planning", "control", "cli")]
+LIBRARY = [
+    f"test/{folder}"
+    for folder in ("formats", "model", "kernels", "dynamics", "collision", "certificate", "aghf", "planning", "control")
+]
 JAZZY_LIBRARIES = (
     "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm trimesh voluptuous pytest"
 )

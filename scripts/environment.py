@@ -23,8 +23,8 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaz
 INTERFACES = ("tf2_msgs", "object_recognition_msgs", "octomap_msgs", "control_msgs", "moveit_msgs")
 COMMANDS = {
     "blaze": ("blaze_ros.cli", "main"),
-    "planner_node": ("blaze_ros.nodes.executables", "planner_node"),
-    "controller_node": ("blaze_ros.nodes.executables", "controller_node"),
+    "planner_node": ("blaze_ros.ros.executables", "planner_node"),
+    "controller_node": ("blaze_ros.ros.executables", "controller_node"),
 }
 WHEEL_PYTHONS = ((3, 10), (3, 13))
 MANIFEST = """<package format="3">

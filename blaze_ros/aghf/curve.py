@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from blaze_ros.aghf.kernels.lagrangian import ORDERS
-from blaze_ros.aghf.kernels.lanes import WIDTH, padded
 from blaze_ros.aghf.kernels.projection import Quadrature, sample_states
+from blaze_ros.kernels.simd import WIDTH, padded
 from blaze_ros.model.arrays import Floats
 
 # The Sobolev metric of a change δ is ∫ δ'² + (SOBOLEV_LENGTH δ'')² dτ.

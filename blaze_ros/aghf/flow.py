@@ -6,10 +6,10 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, clear, new_lagrangian
-from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.kernels.projection import project, project_duration
-from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.kernels.linear import implicit_step, room_for
 from blaze_ros.model.arrays import Floats
 
 GROWTH = 3.0  # of Δs, after a step that needed no shortening

@@ -10,9 +10,9 @@ from numpy.polynomial import chebyshev
 from blaze_ros.aghf.curve import Basis, Curve, Ends, Grid, chebyshev_values
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, VELOCITY, Lagrangian, add_squares, new_lagrangian
-from blaze_ros.aghf.kernels.linear import implicit_step
-from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.kernels.linear import implicit_step
 from blaze_ros.model.arrays import Floats
 
 Metric = Callable[[Samples], Floats]  # (K, 2n, 2n), by q and then v

@@ -2,7 +2,7 @@
 
 import math
 
-from blaze_ros.model.gripper import Gripper
+from blaze_ros.model.robot.gripper import Gripper
 
 
 class Fingers:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.robot import Robot
 
 RIPPLE_FREQUENCIES = (0.1, 3.0)  # Hz, at least and at most
 MOST_WAVES = 50

@@ -12,11 +12,11 @@ from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SensorErrors, Sensors
 from blaze_ros.errors import BlazeError
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Flags, Floats
-from blaze_ros.model.limits import Actuators, Limits
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.robot import Robot
 
 LONGEST_SUBSTEP = 0.002  # s
 STICKING = 1e-4  # rad/s, below which friction holds a joint

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from blaze_ros.bench.scenes import Case
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.shapes import Box, Hull, Sphere
+from blaze_ros.model.scene.shapes import Box, Hull, Sphere
 
 FAR_LIMIT = 12.0  # rad; stands in for the range of an endless joint
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot_file import UNLIMITED
+from blaze_ros.model.robot.robot_file import UNLIMITED
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.links import Link
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.problem_file import load_problem
-from blaze_ros.planning.world import World
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem.problem_file import load_problem
 
 DURATION, SWING_DURATION = 2.0, 3.0  # s
 ROOM = 0.06  # m between a random obstacle and the arm at either end

@@ -9,10 +9,10 @@ import pinocchio as pin
 from scipy.interpolate import CubicSpline
 
 from blaze_ros.bench.scenes import Case
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.faults import COLLISIONS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.faults import COLLISIONS
 from blaze_ros.planning.timing import with_effort
 
 GAIN = 100.0  # kp and kv

@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, tool_load
-from blaze_ros.model.robot import Robot
-from blaze_ros.model.robot_file import load_robot
-from blaze_ros.planning.settings import MOUNTINGS, settings_schema
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.planning.problem.settings_keys import MOUNTINGS, settings_schema
 
 PORT = click.IntRange(0, 65535)
 _OPTIONS = (

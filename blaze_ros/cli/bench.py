@@ -11,7 +11,7 @@ from blaze_ros.bench.solvers import PEERS, Peer
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.files import check_writable, write_whole
+from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning.planner import warm_up
 
 

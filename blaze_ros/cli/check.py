@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
+from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.summary import measure_rows, table
 from blaze_ros.control.lead_in import Points, filled_in
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_file import read_points
-from blaze_ros.planning.certificate import Fault
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.review import review
 
 NOT_SAFE = 1

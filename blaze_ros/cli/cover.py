@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import check_writable
-from blaze_ros.model import documents as doc
-from blaze_ros.model.cover import DEFAULT_TOLERANCE
-from blaze_ros.model.urdf import load_urdf
+from blaze_ros.formats import schema as doc
+from blaze_ros.formats.files import check_writable
+from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE
+from blaze_ros.model.robot.urdf import load_urdf
 
 
 @click.command()

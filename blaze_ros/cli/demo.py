@@ -8,14 +8,14 @@ from typing import Any
 import click
 import numpy as np
 
+from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
+from blaze_ros.bringup.system import describe
 from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import package_file
-from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes, require_ros
-from blaze_ros.nodes.system import describe
+from blaze_ros.formats.files import package_file
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem.problem_file import load_problem
 
 
 @click.command()
@@ -45,7 +45,7 @@ def demo() -> None:
 
 
 def _request(problem: Problem, namespace: str, check: Any) -> tuple[Any, list[float]]:
-    from blaze_ros.nodes.client import Client, request_for, whole_scene  # needs ROS
+    from blaze_ros.ros.client import Client, request_for, whole_scene  # needs ROS
 
     with Client(namespace, check) as client:
         states = client.record_tracking()

@@ -20,10 +20,10 @@ from blaze_ros.arms.sensors import SensorErrors, sensor_errors
 from blaze_ros.arms.simulated import Simulation, start_pose
 from blaze_ros.cli.arm_options import arm_options, plant_and_payload
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import package_file, read_text
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
+from blaze_ros.formats.files import package_file, read_text
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.robot import Robot
 
 SHARE = click.FloatRange(0, 1)
 _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n" + "\n".join(

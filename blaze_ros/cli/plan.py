@@ -7,9 +7,9 @@ import click
 
 from blaze_ros.cli.summary import summary
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import check_writable, write_whole
+from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning import planner
-from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.problem.problem_file import load_problem
 
 NO_PLAN = 1
 PLOT_FORMATS = (".png", ".svg", ".pdf")

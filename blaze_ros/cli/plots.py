@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import Report
 
 SAMPLES = 600

@@ -1,6 +1,7 @@
 """A plan in a few lines."""
 
-from blaze_ros.planning.result import Measures, PlanResult, Report
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.planning.result import PlanResult, Report
 
 
 def summary(result: PlanResult) -> str:

@@ -10,10 +10,11 @@ from typing import Any
 
 import click
 
+from blaze_ros.bringup.options import OPTIONS, overrides_of
+from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
+from blaze_ros.bringup.system import describe
 from blaze_ros.errors import BlazeError
-from blaze_ros.nodes.options import OPTIONS, overrides_of
-from blaze_ros.nodes.processes import LOCAL_DISCOVERY, Processes, require_ros
-from blaze_ros.nodes.system import PROFILES, describe
+from blaze_ros.ros.parameter_files import PROFILES
 
 
 def _launch_arguments(command: Callable[..., None]) -> Any:

@@ -9,7 +9,7 @@ import click
 
 from blaze_ros.cli.check import trajectory_for
 from blaze_ros.errors import BlazeError
-from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.problem.problem_file import load_problem
 
 LOOPBACK = "127.0.0.1"
 

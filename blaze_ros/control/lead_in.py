@@ -11,8 +11,8 @@ from blaze_ros.control.supervisor import JOIN_POSITION, JOIN_VELOCITY
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.model.urdf import Urdf
 
 NEAR_START = 0.05  # rad; a first point that is due at once, and this near, is approached gently first
 GENTLE = 0.1  # of the acceleration limit

@@ -5,7 +5,7 @@ import numpy as np
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.limits import Actuators, Limits
+from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.trajectory import spline_coefficients
 
 STOP_PEAK = 1.5  # the acceleration of a smooth stop from a unit speed in a unit time

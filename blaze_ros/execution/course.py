@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blaze_ros.certificate.floor import ends_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.model.urdf import Urdf
-from blaze_ros.planning.floor import ends_of
 from blaze_ros.planning.result import PlanResult
 
 SPACING = 0.02  # s between the samples among which the arm is looked for

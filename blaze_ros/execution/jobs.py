@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.recertify import recertify
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.actions import Check, Job, Plan, Resume, Splice
-from blaze_ros.execution.context import invalidated
 from blaze_ros.execution.course import SPACING, Basis, Certified, Course, Stretch, passed_time
-from blaze_ros.execution.events import Verdict
+from blaze_ros.execution.monitor.actions import Check, Job, Plan, Resume, Splice
+from blaze_ros.execution.monitor.context import invalidated
+from blaze_ros.execution.monitor.events import Verdict
 from blaze_ros.execution.retiming import ways_on
 from blaze_ros.execution.splice import junction_for
 from blaze_ros.execution.tasks import at_rest, fault_of, led_in, planned, raising_if
@@ -19,11 +21,9 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import between_points, joined
-from blaze_ros.model.urdf import Urdf
-from blaze_ros.planning.faults import Breach
-from blaze_ros.planning.problem import Problem, Start
-from blaze_ros.planning.recertify import recertify
+from blaze_ros.planning.problem.problem import Problem, Start
 
 STOP_SEARCH = np.linspace(0.0, 5 * SPACING, 1001)  # s after the last sample that the arm has surely passed
 

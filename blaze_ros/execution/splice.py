@@ -7,9 +7,9 @@ import numpy as np
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.motion import Path, stopping_place
 from blaze_ros.model.plant import Plant, RigidBodies, joint_difference, payload_of
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.model.urdf import Urdf
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem.problem import Problem
 
 LEADS = (0.3, 1.0)  # s ahead of the arm, at least and at most
 LEAD_SHARE = 0.3  # of the time until the motion is blocked; the rest is room to turn away in

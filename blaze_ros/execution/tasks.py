@@ -8,20 +8,21 @@ from typing import Protocol
 
 import numpy as np
 
-from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.certificate.certificate import certify
 from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.protocols import Reference
+from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import Basis, Certified, Course
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.certificate import certify
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Problem, Settings, Start
+from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import REASONS, PlanResult
 
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt

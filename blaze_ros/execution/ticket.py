@@ -7,10 +7,13 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.settings import Settings
 from blaze_ros.model.tracking_bound import TrackingBound
-from blaze_ros.planning.problem import Settings
 
+# The error codes of FollowJointTrajectory that only a goal with a ticket gets.
+LEASE_LAPSED = -101
+NOT_AT_START = -102
 MARK = "blaze_ros:"
 
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import ContactRules
 
 

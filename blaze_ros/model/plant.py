@@ -8,12 +8,12 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.gripper import Gripper
-from blaze_ros.model.limits import Actuators, Limits
-from blaze_ros.model.robot import Robot
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject
-from blaze_ros.model.shapes import Solid, Sphere
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.scene.shapes import Solid, Sphere
 
 LOAD_RADIUS = 0.04  # m
 

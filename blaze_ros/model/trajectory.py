@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import write_whole
+from blaze_ros.formats.files import write_whole
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory_file import COLUMNS, FORMAT_VERSION, as_csv, read_points
 

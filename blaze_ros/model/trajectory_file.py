@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import read_text
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
+from blaze_ros.formats.files import read_text
+from blaze_ros.formats.sizes import LONGEST_DURATION
+from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.reading import read_document
-from blaze_ros.model.sizes import LONGEST_DURATION
 
 FORMAT_VERSION = 1
 COLUMNS = ("positions", "velocities", "accelerations", "effort")

@@ -1,26 +1,13 @@
 """What makes a request plainly impossible, checked before any search."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from blaze_ros.certificate.world import World, constraint_breach
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.limits import Limits
-from blaze_ros.planning.problem import Problem, Settings, Start
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.settings import admitting
+from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.world import World, constraint_breach
-
-START_MARGIN = 0.01  # rad or m by which a measured start may be past a position limit
-
-
-def admitting(settings: Settings, start: Floats) -> Settings:
-    """With limits widened to a start that is barely past them, so that a motion may come back but go no further out."""
-    limits = settings.limits
-    if ((limits.lower <= start) & (start <= limits.upper)).all():
-        return settings
-    lower = np.where(start >= limits.lower - START_MARGIN, np.minimum(limits.lower, start), limits.lower)
-    upper = np.where(start <= limits.upper + START_MARGIN, np.maximum(limits.upper, start), limits.upper)
-    return replace(settings, limits=replace(limits, lower=lower, upper=upper))
 
 
 def world_for(problem: Problem) -> World:

@@ -10,12 +10,12 @@ from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm, states_of
-from blaze_ros.aghf.terms.functions import Cost
 from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.certificate.faults import COLLISIONS, CONSTRAINTS, LIMITS
+from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.limits import Limits
-from blaze_ros.planning.faults import COLLISIONS, CONSTRAINTS, LIMITS
-from blaze_ros.planning.world import World
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.state_functions import Cost
 
 VELOCITY_BAND, ACCELERATION_BAND = 0.01, 0.05  # of the limit
 # Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.

@@ -13,17 +13,18 @@ from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.costs import Effort
 from blaze_ros.aghf.terms.custom import CostTerm
 from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.result import FlowStep, Measures, NoPlan, Report, Solution, Status
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.result import FlowStep, NoPlan, Report, Solution, Status
 from blaze_ros.planning.timing import Seed
-from blaze_ros.planning.world import World
 
 DEGREES = range(5, 65)
 

@@ -11,15 +11,16 @@ from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.aghf.terms.interface import Term
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.faults import COLLISIONS, Breach
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.certificate import Fault, certify
-from blaze_ros.planning.faults import COLLISIONS, Breach
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.result import FlowStep, Measures, Report
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.result import FlowStep, Report
 from blaze_ros.planning.timing import MOST_POINTS, Seed
-from blaze_ros.planning.world import World
 
 DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 MOST_STEPS = 40  # in a stage

@@ -9,26 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, new_lagrangian
-from blaze_ros.aghf.kernels.lanes import WIDTH
 from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.aghf.terms.constraints import TorqueLimit
-from blaze_ros.aghf.terms.functions import Constraint, Cost
 from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
-from blaze_ros.model import documents as doc
+from blaze_ros.formats import schema as doc
+from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.guess import read_guess
-from blaze_ros.planning.kernels.aims import aim_errors
-from blaze_ros.planning.kernels.free_space import is_free_path
+from blaze_ros.planning.ik.kernels.pose_error import aim_errors
+from blaze_ros.planning.ik.targets import free_aim
 from blaze_ros.planning.paper import Paper, check_paper_problem
-from blaze_ros.planning.path_search import PathSearch
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.problem_file import load_problem
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
-from blaze_ros.planning.targets import free_aim
-from blaze_ros.planning.world import World
+from blaze_ros.planning.seeds.guess import read_guess
+from blaze_ros.planning.seeds.kernels.free_space import is_free_path
+from blaze_ros.planning.seeds.path_search import PathSearch
 
 _EXERCISE = {
     "start": "home",

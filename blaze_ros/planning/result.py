@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve
-from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason
 from blaze_ros.model.trajectory import Trajectory
@@ -59,20 +60,6 @@ class FlowStep(NamedTuple):
     stage: int
     s: float
     action: float
-
-
-@dataclass(frozen=True)
-class Measures:
-    """Of a certified motion.
-
-    `effort` is ∫‖u‖² dt [N²·m²·s]. `clearance` [m] is the least distance that the certificate saw, between the two
-    things `nearest`. `limit_use` is the largest share of each kind of limit, and the joint that uses it.
-    """
-
-    effort: float
-    clearance: float
-    nearest: tuple[str, str] | None
-    limit_use: dict[str, tuple[float, str]]
 
 
 class Solution:

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.faults import Breach
-from blaze_ros.planning.kernels.aims import aim_errors
-from blaze_ros.planning.problem import Goal, Problem
-from blaze_ros.planning.result import Measures
-from blaze_ros.planning.targets import exact_aim
-from blaze_ros.planning.world import World
+from blaze_ros.planning.ik.kernels.pose_error import aim_errors
+from blaze_ros.planning.ik.targets import exact_aim
+from blaze_ros.planning.problem.problem import Goal, Problem
 
 NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration may be missed
 

@@ -6,21 +6,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.certificate import Fault, certify
 from blaze_ros.planning.endpoints import check_start, world_for
-from blaze_ros.planning.goals import GoalFinder
-from blaze_ros.planning.guess import ending_at
+from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
+from blaze_ros.planning.paths.via import through_via_points
 from blaze_ros.planning.phases import Attempt
-from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.result import Measures, NoPlan, PlanResult, Report, Status
-from blaze_ros.planning.seeds import found_paths, straight_lines
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.result import NoPlan, PlanResult, Report, Status
+from blaze_ros.planning.seeds.guess import ending_at
+from blaze_ros.planning.seeds.seeds import found_paths, straight_lines
 from blaze_ros.planning.timing import Seed, with_effort
-from blaze_ros.planning.via import through_via_points
-from blaze_ros.planning.world import World
 
 ALREADY_THERE = 1e-7  # rad or m
 

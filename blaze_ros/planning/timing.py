@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
+from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes
+from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
-from blaze_ros.model.limits import Limits
+from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.kernels.paths import frame_travel, poses_along, ramped_shares, travel_time
-from blaze_ros.planning.kernels.splines import PARTS, bound_pieces, magnitudes
-from blaze_ros.planning.world import World
 
 SHORTEST = 0.02  # s
 HEADROOM = 1.0005

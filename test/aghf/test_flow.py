@@ -8,15 +8,15 @@ from support.problems import CLUTTER, CRANE, LEFT, RIGHT, make_problem, world_of
 from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, new_lagrangian
-from blaze_ros.aghf.kernels.linear import implicit_step, room_for
 from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
-from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
-from blaze_ros.aghf.terms.functions import Constraint, Cost
-from blaze_ros.model.limits import Actuators
+from blaze_ros.collision.tracking_margin import Sway
+from blaze_ros.kernels.linear import implicit_step, room_for
+from blaze_ros.model.robot.limits import Actuators
+from blaze_ros.model.state_functions import Constraint, Cost
 
 PROBLEMS = {
     "gen3": {"start": RIGHT, "goal": LEFT, "obstacles": CLUTTER, "attached": [{"sphere": 0.1, "mass": 1}]},

@@ -12,7 +12,7 @@ from support.problems import make_problem
 from support.reference import checked_plan
 
 from blaze_ros.cli import main
-from blaze_ros.model.cover import load_cover
+from blaze_ros.model.robot.cover import load_cover
 
 TOLERANCE = 0.02
 TETRAHEDRON = np.array([[0, 0, 0], [80, 0, 0], [0, 50, 0], [0, 0, 60]], float)  # mm

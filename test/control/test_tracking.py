@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
 
+from blaze_ros.certificate.world import World
 from blaze_ros.control.law import Gains, PassivityLaw
 from blaze_ros.control.motion import Path
 from blaze_ros.control.orders import Ending
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.plant import RigidBodies
-from blaze_ros.planning.world import World
 
 HARDWARE_CLEARANCE = 0.005  # m
 

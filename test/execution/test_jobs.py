@@ -7,14 +7,14 @@ import pytest
 from support.problems import LEFT, RIGHT, make_problem
 
 from blaze_ros.control.supervisor import JOIN_POSITION
-from blaze_ros.execution.actions import Check, Goal, Plan, Resume
 from blaze_ros.execution.course import Basis, Certified, Stretch
 from blaze_ros.execution.jobs import work
+from blaze_ros.execution.monitor.actions import Check, Goal, Plan, Resume
 from blaze_ros.execution.tasks import Move
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason
 from blaze_ros.model.scene.scene import Obstacle, Scene
-from blaze_ros.model.shapes import Solid, Sphere
+from blaze_ros.model.scene.shapes import Solid, Sphere
 
 
 class Swing:

@@ -6,10 +6,10 @@ from collections import Counter
 import pytest
 from support.playhouse import RULES, Playhouse
 
-from blaze_ros.execution import actions
-from blaze_ros.execution.context import LONGEST_HOLD, TICK
-from blaze_ros.execution.monitor import MOST_DISPLACEMENTS
-from blaze_ros.execution.watch import Watch
+from blaze_ros.execution.monitor import actions
+from blaze_ros.execution.monitor.context import LONGEST_HOLD, TICK
+from blaze_ros.execution.monitor.monitor import MOST_DISPLACEMENTS
+from blaze_ros.execution.monitor.watch import Watch
 from blaze_ros.model.refusal import Reason
 
 LONGEST_MESSAGE = 0.02  # s

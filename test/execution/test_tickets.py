@@ -9,11 +9,11 @@ from support.rig import A
 
 from blaze_ros import BlazeError
 from blaze_ros.control.orders import Ending
-from blaze_ros.execution.admission import NotAtStartError
+from blaze_ros.execution.controller.admission import NotAtStartError
 from blaze_ros.execution.ticket import Ticket
 from blaze_ros.model.plant import payload_of
 from blaze_ros.model.scene.scene import AttachedObject
-from blaze_ros.model.shapes import Solid, Sphere
+from blaze_ros.model.scene.shapes import Solid, Sphere
 from blaze_ros.model.tracking_bound import TrackingBound
 
 FIRST = np.eye(7)[0]

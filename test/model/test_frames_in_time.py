@@ -7,7 +7,7 @@ import pytest
 
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.history import LONG_WAIT, SHORT_WAIT, STALE
 from blaze_ros.model.scene.joint_history import JointHistory

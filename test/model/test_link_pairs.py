@@ -6,7 +6,7 @@ from support.problems import make_problem
 
 import blaze_ros
 from blaze_ros.model.link_pairs import checked_link_pairs
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.scene import ContactRules
 
 NEIGHBOURS = frozenset({"half_arm_1_link", "half_arm_2_link"})

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import ContactRules
+from blaze_ros.model.scene.shapes import Box, Mesh, Solid
 from blaze_ros.model.scene.transforms import TransformTree
-from blaze_ros.model.shapes import Box, Mesh, Solid
-from blaze_ros.model.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES
 
 URDF = load_robot("gen3").urdf
 TOOL = "end_effector_link"

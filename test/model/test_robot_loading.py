@@ -10,8 +10,8 @@ import pytest
 from support.problems import DATA, DOWN, make_problem
 
 from blaze_ros import BlazeError
-from blaze_ros.model.robot_file import load_robot
-from blaze_ros.model.urdf import parser_complaints_raised
+from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.model.robot.urdf import parser_complaints_raised
 
 
 def test_the_gen3_has_its_rated_figures():

@@ -8,9 +8,9 @@ from support.problems import CRANE, DATA
 from support.reference import checked_plan
 
 from blaze_ros import BlazeError, Trajectory, load_problem
-from blaze_ros.model.cover import load_cover
-from blaze_ros.model.robot_file import load_robot
-from blaze_ros.model.shapes import Box, Cylinder, Sphere
+from blaze_ros.model.robot.cover import load_cover
+from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
 
 
 def test_a_problem_opens_whole():

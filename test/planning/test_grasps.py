@@ -11,7 +11,7 @@ import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.cartesian import Line, along_line
+from blaze_ros.planning.paths.cartesian import Line, along_line
 
 TOOL = "end_effector_link"
 TIPS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]

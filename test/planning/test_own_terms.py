@@ -11,9 +11,9 @@ from support.reference import checked_plan
 
 import blaze_ros
 from blaze_ros import BlazeError, Constraint, Cost, Link, Status, check_derivatives
-from blaze_ros.files import package_file
-from blaze_ros.planning.certificate import certify
-from blaze_ros.planning.faults import Breach
+from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.faults import Breach
+from blaze_ros.formats.files import package_file
 
 EXAMPLE = runpy.run_path(str(package_file("examples/own_terms.py")))
 

@@ -10,11 +10,11 @@ from support.reference import checked_plan, link_poses
 
 import blaze_ros
 from blaze_ros import BlazeError, Status
-from blaze_ros.model.shapes import Box, Cylinder, Solid, Sphere
+from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.path_search import PathSearch
-from blaze_ros.planning.problem import LinkTarget
-from blaze_ros.planning.targets import PathConstraint
+from blaze_ros.planning.ik.targets import PathConstraint
+from blaze_ros.planning.problem.problem import LinkTarget
+from blaze_ros.planning.seeds.path_search import PathSearch
 
 TOOL_DOWN = {"orientation": [0.7071, 0.7071, 0, 0], "orientation_tolerance": [0.1, 0.1, "free"]}
 SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}

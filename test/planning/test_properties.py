@@ -12,8 +12,8 @@ from support.problems import world_of
 
 import blaze_ros
 from blaze_ros import BlazeError
-from blaze_ros.files import package_file
-from blaze_ros.planning.certificate import Fault
+from blaze_ros.certificate.certificate import Fault
+from blaze_ros.formats.files import package_file
 from blaze_ros.planning.review import review
 
 REACH = np.array([3, 1.8, 3, 2.2, 3, 1.8, 3])

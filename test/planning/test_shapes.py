@@ -9,10 +9,10 @@ from support.reference import checked_plan
 
 import blaze_ros
 from blaze_ros import BlazeError
-from blaze_ros.aghf.bodies import covering_spheres
-from blaze_ros.model.shapes import Box, Cone, Mesh, Plane
-from blaze_ros.planning.certificate import certify
-from blaze_ros.planning.faults import Breach
+from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.faults import Breach
+from blaze_ros.collision.bodies import covering_spheres
+from blaze_ros.model.scene.shapes import Box, Cone, Mesh, Plane
 
 CONE = {"id": "cone", "cone": {"radius": 0.12, "height": 0.5}, "position": [0.55, 0, 0.25]}
 PROBE = {"id": "probe", "sphere": 0.01, "position": [0, 0, 0.1]}

@@ -10,7 +10,7 @@ from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, cha
 from support.reference import checked_plan
 
 import blaze_ros
-from blaze_ros.files import package_file
+from blaze_ros.formats.files import package_file
 
 CAREFUL = {"tracking_error": 0.02, "clearance": 0.002, "torque_reserve": 0.1, "actuators": True}
 PARCEL = {"id": "parcel", "box": [0.04, 0.04, 0.12], "position": [0, 0, 0.06], "mass": 0.3}

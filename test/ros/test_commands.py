@@ -64,7 +64,7 @@ def test_blaze_up_runs_with_a_users_parameters_on_sim_time_and_leaves_nothing_be
 @pytest.mark.parametrize("node", ["planner_node", "controller_node"])
 def test_a_node_that_is_interrupted_among_its_imports_ends_quietly(node):
     hook = "lambda event, details: event == 'import' and details[0] == 'rclpy' and signal.raise_signal(signal.SIGINT)"
-    program = f"import signal, sys; from blaze_ros.nodes.executables import {node}; sys.addaudithook({hook}); {node}()"
+    program = f"import signal, sys; from blaze_ros.ros.executables import {node}; sys.addaudithook({hook}); {node}()"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
     assert (done.returncode, done.stderr) == (0, "")
 

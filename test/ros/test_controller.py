@@ -13,8 +13,8 @@ from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request
 from support.threads import main_thread_held
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.nodes.messages import duration_message, time_message
-from blaze_ros.nodes.system import CONTROLLER
+from blaze_ros.ros.convert.messages import duration_message, time_message
+from blaze_ros.ros.names import CONTROLLER
 
 Result = FollowJointTrajectory.Result
 NEAR = changed(A, joint_1=-0.6)

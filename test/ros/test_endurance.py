@@ -28,8 +28,9 @@ from support.ros import (
     waypoints,
 )
 
-from blaze_ros.nodes.processes import Processes
-from blaze_ros.nodes.system import CONTROLLER, PLANNER, describe
+from blaze_ros.bringup.processes import Processes
+from blaze_ros.bringup.system import describe
+from blaze_ros.ros.names import CONTROLLER, PLANNER
 
 CLIENT = """
 import sys

@@ -35,8 +35,8 @@ from support.ros import (
     waypoints,
 )
 
-from blaze_ros.nodes.messages import seconds_of, time_message
-from blaze_ros.nodes.system import PLANNER
+from blaze_ros.ros.convert.messages import seconds_of, time_message
+from blaze_ros.ros.names import PLANNER
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 

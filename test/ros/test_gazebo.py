@@ -37,10 +37,10 @@ from support.ros import (
 
 import blaze_ros
 from blaze_ros.arms.gazebo.installation import VARIABLE
-from blaze_ros.files import package_file
-from blaze_ros.model.reading import read_document
-from blaze_ros.nodes.client import request_for, whole_scene
-from blaze_ros.nodes.messages import seconds_of
+from blaze_ros.formats.files import package_file
+from blaze_ros.formats.yaml_json import read_document
+from blaze_ros.ros.client import request_for, whole_scene
+from blaze_ros.ros.convert.messages import seconds_of
 
 UP = [sys.executable, "-m", "blaze_ros.cli", "up", "--arm", "gazebo"]
 

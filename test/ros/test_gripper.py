@@ -20,9 +20,9 @@ from support.ros import A, box, changed, diff, removal, request, system
 from tf2_msgs.msg import TFMessage
 
 import blaze_ros
-from blaze_ros.files import package_file
+from blaze_ros.formats.files import package_file
 from blaze_ros.model.scene.scene import AttachedObject, Scene
-from blaze_ros.nodes.objects import object_of
+from blaze_ros.ros.convert.objects import object_of
 
 ROBOT, FINGER = "gen3_2f85", "robotiq_85_left_knuckle_joint"
 EXAMPLE = package_file("examples/pick_and_place.py")

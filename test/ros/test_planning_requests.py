@@ -27,8 +27,8 @@ from support.ros import (
 )
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.nodes.goal_messages import joint_goal
-from blaze_ros.nodes.runtime import LATCHED
+from blaze_ros.ros.convert.goal_messages import joint_goal
+from blaze_ros.ros.runtime import LATCHED
 
 
 def dense(trajectory):

@@ -9,7 +9,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from support.ros import BASE, JOINTS, TOOL, A, B, tool_position
 
-from blaze_ros.nodes.client import PLANNER_SIGN
+from blaze_ros.ros.client import PLANNER_SIGN
 
 # rosdep has no key for it, so `colcon test` may run without.
 MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2

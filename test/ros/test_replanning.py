@@ -5,7 +5,7 @@ import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.ros import A, B, box, changed, diff, removal, request, tool_position, trajectory_of
 
-from blaze_ros.nodes.messages import seconds_of
+from blaze_ros.ros.convert.messages import seconds_of
 
 
 def post_at(turn):

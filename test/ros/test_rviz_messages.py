@@ -11,11 +11,11 @@ from support.ros import BASE, GEN3, TOOL, A, B, box, diff, rod, tool_position
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from blaze_ros.files import package_file
-from blaze_ros.model.srdf import Srdf
-from blaze_ros.nodes.description import srdf_text, urdf_text
-from blaze_ros.nodes.messages import transform_of, xyz
-from blaze_ros.nodes.runtime import LATCHED
+from blaze_ros.formats.files import package_file
+from blaze_ros.model.robot.description import srdf_text, urdf_text
+from blaze_ros.model.robot.srdf import Srdf
+from blaze_ros.ros.convert.messages import transform_of, xyz
+from blaze_ros.ros.runtime import LATCHED
 
 
 def tool_in(messages, prefix=""):

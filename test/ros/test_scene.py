@@ -39,9 +39,9 @@ from support.ros import (
 from tf2_msgs.msg import TFMessage
 
 from blaze_ros.model.poses import make_pose
-from blaze_ros.nodes.goal_messages import joint_goal
-from blaze_ros.nodes.messages import pose_of, transform_message, xyz
-from blaze_ros.nodes.runtime import LATCHED
+from blaze_ros.ros.convert.goal_messages import joint_goal
+from blaze_ros.ros.convert.messages import pose_of, transform_message, xyz
+from blaze_ros.ros.runtime import LATCHED
 
 SIZE = (0.1, 0.2, 0.3)
 QUARTER_TURN = (0, 0, 0.5**0.5, 0.5**0.5)

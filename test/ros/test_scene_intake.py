@@ -21,15 +21,15 @@ from visualization_msgs.msg import MarkerArray
 
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Refusal
-from blaze_ros.nodes import queries
-from blaze_ros.nodes.display import Display
-from blaze_ros.nodes.goal_messages import joint_goal
-from blaze_ros.nodes.messages import duration_message, time_message, transform_message, xyz
-from blaze_ros.nodes.planner_parameters import planner_parameters
-from blaze_ros.nodes.runtime import LATCHED, Runtime
-from blaze_ros.nodes.scene_diff import SceneDiff
-from blaze_ros.nodes.scene_monitor import FINGER_PLAY, SceneMonitor
-from blaze_ros.nodes.scene_publisher import ScenePublisher
+from blaze_ros.ros.convert.goal_messages import joint_goal
+from blaze_ros.ros.convert.messages import duration_message, time_message, transform_message, xyz
+from blaze_ros.ros.planner import queries
+from blaze_ros.ros.planner.display import Display
+from blaze_ros.ros.planner.parameters import planner_parameters
+from blaze_ros.ros.planner.scene_diff import SceneDiff
+from blaze_ros.ros.planner.scene_monitor import FINGER_PLAY, SceneMonitor
+from blaze_ros.ros.planner.scene_publisher import ScenePublisher
+from blaze_ros.ros.runtime import LATCHED, Runtime
 
 SIZE = (0.1, 0.1, 0.1)
 FINGER = "robotiq_85_left_knuckle_joint"
@@ -181,7 +181,7 @@ def test_a_diff_keeps_its_obstacles_while_the_arm_and_the_scene_change(rig):
 
 
 def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.nodes.joint_monitor.STALE", PATIENCE)
+    monkeypatch.setattr("blaze_ros.ros.joint_monitor.STALE", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.transforms.STALE", PATIENCE)
     for stamp, positions, x in ((100.0, A, 1), (101.0, B, 3)):
         header = Header(frame_id=BASE, stamp=time_message(stamp))
@@ -202,7 +202,7 @@ def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
 
 
 def test_a_stamp_that_is_ahead_waits_for_its_joint_state(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.nodes.joint_monitor.STALE", PATIENCE)
+    monkeypatch.setattr("blaze_ros.ros.joint_monitor.STALE", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.history.LONG_WAIT", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.history.SETTLING", PATIENCE)
     rig.report_arm(D, 99.0)

@@ -34,7 +34,7 @@ from support.ros import (
     trajectory_of,
 )
 
-from blaze_ros.nodes.goal_messages import joint_goal
+from blaze_ros.ros.convert.goal_messages import joint_goal
 
 DOWNWARDS = (0.7071, 0.7071, 0, 0)
 WALL = box("wall", (0.3, 0.02, 0.5), (0.55, 0, 0.25))

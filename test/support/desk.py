@@ -5,9 +5,9 @@ import numpy as np
 import blaze_ros
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.orders import Tolerances
-from blaze_ros.execution.admission import Admission, Request
-from blaze_ros.execution.dispatch import Dispatcher
-from blaze_ros.execution.stream import Stream
+from blaze_ros.execution.controller.admission import Admission, Request
+from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import Renew
 from support.rig import GEN3, PLANTS, A, Rig, plant_of

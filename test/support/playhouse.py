@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blaze_ros.execution import actions
-from blaze_ros.execution.context import TICK, Rules
+from blaze_ros.certificate.faults import Breach
 from blaze_ros.execution.course import Basis, Certified, Course
-from blaze_ros.execution.events import (
+from blaze_ros.execution.monitor import actions
+from blaze_ros.execution.monitor.context import TICK, Rules
+from blaze_ros.execution.monitor.events import (
     Accepted,
     Answered,
     Ended,
@@ -25,13 +26,12 @@ from blaze_ros.execution.events import (
     SceneArrived,
     Verdict,
 )
-from blaze_ros.execution.monitor import Monitor
+from blaze_ros.execution.monitor.monitor import Monitor
 from blaze_ros.execution.splice import Junction
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.faults import Breach
 
 URDF = load_robot("pendulum_1").urdf
 RULES = Rules(

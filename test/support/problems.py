@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import blaze_ros
-from blaze_ros.planning.world import World
+from blaze_ros.certificate.world import World
 
 DATA = Path(__file__).parent / "data"
 CRANE = str(DATA / "crane.yaml")

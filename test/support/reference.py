@@ -9,7 +9,7 @@ from scipy.interpolate import BPoly
 from scipy.spatial.transform import Rotation
 
 import blaze_ros
-from blaze_ros.model.shapes import Cone, Hull, Mesh, Plane
+from blaze_ros.model.scene.shapes import Cone, Hull, Mesh, Plane
 
 SPACING = 0.004  # s
 MOST_SAMPLES = 1500

@@ -18,9 +18,9 @@ from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, joint_difference, payload_of, tool_load
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.scene import AttachedObject
-from blaze_ros.model.shapes import Solid, Sphere
+from blaze_ros.model.scene.shapes import Solid, Sphere
 
 # The ROAHM lab's other figures for torque mode, which may be those of another arm.
 OTHER_ACTUATORS = {

@@ -30,15 +30,16 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.model.robot_file import load_robot
+from blaze_ros.bringup.processes import Processes
+from blaze_ros.bringup.system import describe
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.nodes.client import Client
-from blaze_ros.nodes.goal_messages import joint_goal, pose_goal
-from blaze_ros.nodes.messages import duration_message, points_of
-from blaze_ros.nodes.polling import take_all
-from blaze_ros.nodes.processes import Processes
-from blaze_ros.nodes.system import CONTROLLER, describe
 from blaze_ros.planning.planner import warm_up
+from blaze_ros.ros.client import Client
+from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
+from blaze_ros.ros.convert.messages import duration_message, points_of
+from blaze_ros.ros.names import CONTROLLER
+from blaze_ros.ros.polling import take_all
 
 GEN3 = load_robot("gen3")
 JOINTS = list(GEN3.joint_names)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.distances import (
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, felt_from, penalised
+from blaze_ros.collision.kernels.distances import (
     DONE,
     Couple,
     Things,
@@ -14,12 +15,11 @@ from blaze_ros.aghf.kernels.distances import (
     next_near,
     normal_at,
 )
-from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
-from blaze_ros.aghf.kernels.kinematics import Chain, point_velocity
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, felt_from, penalised
-from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get_run, lanes_of, largest, put
-from blaze_ros.aghf.kernels.margins import wanted_gap
-from blaze_ros.aghf.kernels.vectors import Vec, dot, out_of, rotate, sub
+from blaze_ros.collision.kernels.margins import wanted_gap
+from blaze_ros.dynamics.kernels.kinematics import Chain, point_velocity
+from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, any_of, get_run, lanes_of, largest, put
+from blaze_ros.kernels.vectors import Vec, dot, out_of, rotate, sub
 from blaze_ros.model.arrays import Floats
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
-from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, put_run, where
+from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, put_run, where
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
 POSITION, VELOCITY, ACCELERATION, JERK = range(4)
@@ -62,11 +62,6 @@ def penalised(lagrangian: Lagrangian, excess: float, band: float) -> tuple[float
     root = where(excess > felt_from(lagrangian), math.sqrt(switch), 0.0)
     excess = max(excess, felt_from(lagrangian))
     return excess * root, root * (1 + sharpness * excess * (1 - switch))
-
-
-@inlined
-def add_run(array: Floats, index: tuple[int, ...], value: float) -> None:
-    put_run(array, index, get_run(array, index) + value)
 
 
 @inlined

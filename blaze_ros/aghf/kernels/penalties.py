@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.dynamics import Masses, newton_euler_derivatives, work_shape
-from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel
-from blaze_ros.aghf.kernels.kinematics import Chain
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_run, add_square, felt_from, penalised
-from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, largest, put, where
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_square, felt_from, penalised
+from blaze_ros.dynamics.kernels.kinematics import Chain
+from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler_derivatives, work_shape
+from blaze_ros.kernels.jit import Fields, inlined, kernel
+from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, largest, put, where
 from blaze_ros.model.arrays import Floats
 
 ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures

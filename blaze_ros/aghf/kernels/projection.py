@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import Fields, inlined, kernel, routine
-from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, add_run
-from blaze_ros.aghf.kernels.lanes import WIDTH, any_of, get, get_run, lanes_of, put_run
-from blaze_ros.aghf.kernels.linear import TILE, add_tile
+from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
+from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.linear import TILE, add_tile
+from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, put_run
 from blaze_ros.model.arrays import Floats
 
 Entry = tuple[int, int, bool]  # a row and a column of the Hessian, and whether it has been filled

@@ -4,13 +4,13 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
-from blaze_ros.aghf.kernels.distances import Things
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
 from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_penalty
-from blaze_ros.aghf.sway import Sway
 from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.collision.kernels.distances import Things
+from blaze_ros.collision.tracking_margin import Sway
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.limits import Actuators
+from blaze_ros.model.robot.limits import Actuators
 
 POSITION_BAND = 0.02  # rad or m, and at most a fiftieth of the joint's range
 TORQUE_BAND = 0.02  # of the limit

@@ -5,11 +5,11 @@ import numpy as np
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty
-from blaze_ros.aghf.mechanism import Mechanism
 from blaze_ros.aghf.terms.constraints import easing
-from blaze_ros.aghf.terms.functions import Constraint, Cost, StateFunction
 from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.state_functions import Constraint, Cost, StateFunction
 
 BAND = 0.02  # of a constraint's room
 SOFTENING = 1e-3  # of a cost's mean size; bounds the curvature that is assumed where a part is zero

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
-from blaze_ros.aghf.kernels.dynamics import inverse_dynamics, torque_derivatives
-from blaze_ros.aghf.kernels.kinematics import packet_frames
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
-from blaze_ros.aghf.mechanism import Mechanism
+from blaze_ros.dynamics.kernels.kinematics import packet_frames
+from blaze_ros.dynamics.kernels.rnea import inverse_dynamics, torque_derivatives
+from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 
 

@@ -23,7 +23,7 @@ from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SensorErrors, Sensors
 from blaze_ros.arms.simulated import servo_velocity
-from blaze_ros.files import package_file
+from blaze_ros.formats.files import package_file
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import cache_folder
+from blaze_ros.formats.files import cache_folder
 
 VARIABLE = "BLAZE_GAZEBO_PYTHON"
 PACKAGES = ("python=3.11", "gz-sim8", "gz-sim8-python", "gz-math7-python", "sdformat14-python")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from blaze_ros.model.gripper import origin_of
-from blaze_ros.model.mesh_file import STL_FACET, STL_HEADER
+from blaze_ros.model.robot.gripper import origin_of
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.mesh_file import STL_FACET, STL_HEADER
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
-from blaze_ros.model.shapes import Box, Mesh, Primitive, Sphere
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
 
 # In this order, so that the physics and the contact sensors see a model in the step that creates it.
 SYSTEMS = {

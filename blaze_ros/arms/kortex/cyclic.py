@@ -13,7 +13,7 @@ from blaze_ros.arms.kortex.units import GRIPPER_STROKE
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.robot.urdf import Urdf
 
 FRAME_TIME = 0.006  # s after which a frame counts as lost
 FIRST_TRIES = 10

@@ -14,7 +14,7 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import Cause, word_for
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import read_text
+from blaze_ros.formats.files import read_text
 
 PASSWORD = "KORTEX_PASSWORD"
 CALL_TIME = 0.5  # s; the arm serves TCP every 25 ms

@@ -6,11 +6,11 @@ import numpy as np
 import trimesh
 
 from blaze_ros.aghf.curve import Curve
+from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
-from blaze_ros.model.shapes import Box, Mesh, Primitive, Sphere
-from blaze_ros.planning.links import Link
-from blaze_ros.planning.problem import Problem
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
+from blaze_ros.planning.problem.problem import Problem
 
 ARM, OBSTACLE, CARRIED = (225, 225, 230), (80, 180, 105), (155, 80, 205)
 PATH_POINTS = 80

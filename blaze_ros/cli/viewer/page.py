@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from blaze_ros.certificate.certificate import Fault
+from blaze_ros.certificate.measures import Measures
 from blaze_ros.cli.summary import measure_rows
 from blaze_ros.cli.viewer.drawing import Colour, Drawing, placed
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.shapes import Solid
+from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.certificate import Fault
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Goal, LinkTarget, Problem
-from blaze_ros.planning.result import FlowStep, Measures, PlanResult, Status
+from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
+from blaze_ros.planning.result import FlowStep, PlanResult, Status
 from blaze_ros.planning.review import review
 
 PHASES: dict[int, Colour] = {1: (220, 40, 40), 2: (25, 115, 230)}

@@ -9,15 +9,15 @@ from pathlib import Path
 from tqdm import tqdm
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.files import cache_folder
+from blaze_ros.formats.files import cache_folder
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.cover import DEFAULT_TOLERANCE, Cover, LinkCover, load_cover
 from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import link_surfaces
-from blaze_ros.model.shapes import Hull
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, Cover, LinkCover, load_cover
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.shapes import Hull
 
 logger = logging.getLogger("blaze_ros")
 

@@ -10,8 +10,8 @@ import pinocchio as pin
 from scipy.optimize import minimize
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.cover import LinkCover
-from blaze_ros.model.urdf import Urdf
+from blaze_ros.model.robot.cover import LinkCover
+from blaze_ros.model.robot.urdf import Urdf
 
 SAMPLES = 2000
 DESCENTS = 6

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert, move_points
-from blaze_ros.model.urdf import Urdf, parser_complaints_raised
+from blaze_ros.model.robot.urdf import Urdf, parser_complaints_raised
 
 SIDES = 48  # of the prism that stands in for a cylinder
 

@@ -9,9 +9,9 @@ from blaze_ros.errors import suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.history import TimingRefusal
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.urdf import Urdf
 
 WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
 

@@ -9,7 +9,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
-from blaze_ros.model.shapes import Solid, triangle_count
+from blaze_ros.model.scene.shapes import Solid, triangle_count
 
 
 @dataclass(frozen=True, eq=False)

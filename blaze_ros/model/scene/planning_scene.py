@@ -7,16 +7,16 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.scene import ContactRules, Scene
+from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.world_objects import WorldObjects
-from blaze_ros.model.shapes import Solid
-from blaze_ros.model.sizes import MOST_CARRIED, MOST_MARGINS, MOST_TRIANGLES, check_count
-from blaze_ros.model.urdf import Urdf
 
 LARGEST_PADDING = 10.0  # m
 

@@ -12,9 +12,9 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Ints
-from blaze_ros.model.shapes import Plane, Solid, triangle_count
-from blaze_ros.model.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES, check_count
+from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
 HEAVIEST = 1e6  # kg
 

@@ -2,9 +2,9 @@
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 
+from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene import Obstacle
-from blaze_ros.model.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
 
 
 class WorldObjects(Mapping[str, SceneObject]):

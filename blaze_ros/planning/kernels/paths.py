@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.jit import inlined, kernel
-from blaze_ros.aghf.kernels.vectors import load_row, norm, sub
+from blaze_ros.kernels.jit import inlined, kernel
+from blaze_ros.kernels.vectors import load_row, norm, sub
 from blaze_ros.model.arrays import Floats
 
 

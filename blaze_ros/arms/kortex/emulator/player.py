@@ -10,7 +10,7 @@ from blaze_ros.arms.kortex.emulator.quirks import Quirks, RefusedError
 from blaze_ros.arms.kortex.wire.codec import Message
 from blaze_ros.arms.simulated import Physics
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.limits import Limits
+from blaze_ros.model.robot.limits import Limits
 
 SERVO_RATE = 50.0  # 1/s at which a joint in position mode closes on its target
 MOST_WAYPOINTS = 1000

@@ -1,0 +1,1 @@
+"""Starting the system, from `ros2 launch` or from `blaze up`."""

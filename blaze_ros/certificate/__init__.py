@@ -1,0 +1,1 @@
+"""The verdict on a trajectory. It imports nothing of the flow."""

@@ -1,0 +1,1 @@
+"""Compiled bounds on splines, and conservative advancement."""

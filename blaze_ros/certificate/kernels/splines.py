@@ -1,0 +1,96 @@
+"""The quintics between a trajectory's points: their values, and bounds that hold at every instant.
+
+Quintics are (pieces, n, 6) coefficients of powers of the time since a piece began; lengths are (pieces,) [s].
+"""
+
+import math
+
+import numpy as np
+
+from blaze_ros.kernels.jit import inlined, kernel
+from blaze_ros.model.arrays import Floats
+
+PARTS, FINE_PARTS = 3, 96  # of a piece; a Bernstein bound tightens with the square of their number
+
+
+@inlined
+def position_at(c: Floats, t: float) -> float:
+    return float(c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5])))))
+
+
+@inlined
+def _state_at(c: Floats, t: float) -> tuple[float, float, float]:
+    velocity = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * 5 * c[5])))
+    return position_at(c, t), velocity, 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+
+
+@kernel
+def sample_pieces(quintics: Floats, lengths: Floats, count: int) -> Floats:
+    """q, v and a (3, n, pieces·count) at evenly spaced times in each piece, both of its ends included."""
+    pieces, joints, _ = quintics.shape
+    states = np.empty((3, joints, pieces * count))
+    for j in range(joints):
+        for piece in range(pieces):
+            for i in range(count):
+                k = piece * count + i
+                states[0, j, k], states[1, j, k], states[2, j, k] = _state_at(
+                    quintics[piece, j], lengths[piece] * i / (count - 1)
+                )
+    return states
+
+
+@inlined
+def _widen(extent: Floats, a: float, b: float, c: float, d: float) -> None:
+    extent[0], extent[1] = min(extent[0], a, b, c, d), max(extent[1], a, b, c, d)
+
+
+@inlined
+def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
+    """Widen extents (3, 2) by the Bernstein coefficients of q, v and a on a part: their range contains the curve's."""
+    q0, v0, a0 = _state_at(c, begin)
+    q1, v1, a1 = _state_at(c, begin + h)
+    jerk0 = 6 * c[3] + begin * (24 * c[4] + begin * 60 * c[5])
+    jerk1 = 6 * c[3] + (begin + h) * (24 * c[4] + (begin + h) * 60 * c[5])
+    _widen(extents[0], q0, q0 + h * v0 / 5, q0 + 2 * h * v0 / 5 + h * h * a0 / 20, q0)
+    _widen(extents[0], q1, q1 - h * v1 / 5, q1 - 2 * h * v1 / 5 + h * h * a1 / 20, q1)
+    _widen(extents[1], v0, v0 + h * a0 / 4, v0 + h * a0 / 2 + h * h * jerk0 / 12, v0)
+    _widen(extents[1], v1, v1 - h * a1 / 4, v1, v1)
+    _widen(extents[2], a0, a0 + h * jerk0 / 3, a1 - h * jerk1 / 3, a1)
+
+
+@kernel
+def bound_pieces(quintics: Floats, lengths: Floats, parts: int) -> Floats:
+    """(pieces, n, 3, 2): a lower and an upper bound of q, v and a over each piece. The quintics must be finite."""
+    pieces, joints, _ = quintics.shape
+    extents = np.empty((pieces, joints, 3, 2))
+    for piece in range(pieces):
+        h = lengths[piece] / parts
+        for j in range(joints):
+            for order in range(3):
+                extents[piece, j, order, 0], extents[piece, j, order, 1] = math.inf, -math.inf
+            for part in range(parts):
+                _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
+    return extents
+
+
+def magnitudes(extents: Floats) -> Floats:
+    """(pieces, n, 3): upper bounds on |q|, |v| and |a|, from those of `bound_pieces`."""
+    return np.maximum(-extents[..., 0], extents[..., 1])
+
+
+@kernel
+def sampled_peaks(values: Floats, of_magnitude: bool) -> Floats:
+    """(R, pieces): the most that values (R, pieces, count), or their sizes, are taken to reach between even samples.
+
+    A parabola overshoots by an eighth of its second difference. Twice that is allowed for. A NaN makes its peak NaN.
+    """
+    peaks = np.empty(values.shape[:2])
+    for row in range(values.shape[0]):
+        for piece in range(values.shape[1]):
+            samples, top, bend = values[row, piece], -math.inf, 0.0
+            for i in range(len(samples)):
+                top = np.maximum(top, abs(samples[i]) if of_magnitude else samples[i])
+            for i in range(2, len(samples)):
+                bend = np.maximum(bend, abs(samples[i] - 2 * samples[i - 1] + samples[i - 2]))
+            peaks[row, piece] = top + bend / 4
+    return peaks

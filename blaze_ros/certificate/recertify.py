@@ -1,0 +1,65 @@
+"""The certificate again after a change of the scene, at a cost that goes by the size of the change."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.clearance import ClearanceProof
+from blaze_ros.certificate.faults import BreachError
+from blaze_ros.certificate.floor import Waivers, checked_ends
+from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.world import World
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Obstacle, Scene
+from blaze_ros.model.settings import Settings, admitting
+from blaze_ros.model.trajectory import Trajectory
+
+
+def recertify(
+    robot: Robot,
+    scene: Scene,
+    settings: Settings,
+    trajectory: Trajectory,
+    *,
+    since: Scene | None,
+    ends: ArrayLike | None = None,
+    check_budget: Callable[[], None] = lambda: None,
+) -> Fault | None:
+    """What is wrong in a scene with a trajectory that was certified in the scene `since`, or a part of such a one.
+
+    The robot and the settings must be those of that certificate. If only obstacles differ, just the new ones are
+    checked, and an obstacle is new unless the very same object was there. Otherwise, or if `since` is None, all is.
+    Taking an obstacle away never makes a fault. `ends` are those of `certify`.
+    """
+    settings = admitting(settings, trajectory.positions[0])
+    if since is None or not _differ_only_in_obstacles(scene, since):
+        verdict = certify(World(robot, scene, settings), trajectory, check_budget, ends=ends)
+        return verdict if isinstance(verdict, Fault) else None
+    if not (new := _new_obstacles(scene, since)):
+        return None
+    world = World(robot, replace(scene, obstacles=new), settings, self_collision=False)
+    try:
+        pieces = Pieces(trajectory, world.limits)
+        waivers = Waivers(lambda: World(robot, scene, settings), pieces, checked_ends(trajectory, ends), check_budget)
+        ClearanceProof(world, pieces, waivers, check_budget).run(measures=False)
+    except BreachError as error:
+        return error.fault
+    return None
+
+
+def _differ_only_in_obstacles(scene: Scene, since: Scene) -> bool:
+    return (
+        scene.attached == since.attached
+        and scene.contacts == since.contacts
+        and scene.padding == since.padding
+        and list(scene.margins.items()) == list(since.margins.items())  # the last that names a pair counts
+    )
+
+
+def _new_obstacles(scene: Scene, since: Scene) -> tuple[Obstacle, ...]:
+    is_new = ~np.isin(scene.census.serials, since.census.serials)
+    return tuple(scene.obstacles[index] for index in np.flatnonzero(is_new).tolist())

@@ -1,0 +1,1 @@
+"""Collision models, and the distances between them."""

@@ -1,0 +1,138 @@
+"""Obstacles packed for the kernels, once, for all the scenes that they are in."""
+
+import itertools
+from collections.abc import Sequence, Set
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.collision.kernels import primitives
+from blaze_ros.collision.kernels.distances import MESH
+from blaze_ros.collision.solids import BoxTree, Forest, anchors_of, box_tree, checked_shape, mesh_tree, stacked
+from blaze_ros.dynamics.kernels.kinematics import Chain
+from blaze_ros.kernels.vectors import as_frames
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.scene.scene import Obstacle, matches
+from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Primitive, Solid, Sphere
+
+KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH}
+KEPT_PARTITIONS = 4  # of a block; a scene's rules change seldom, and mostly back again
+
+
+class Part(NamedTuple):
+    """Solids of a block that the same rules apply to, and the name of one of them."""
+
+    name: str
+    members: Ints
+    tree: BoxTree
+
+
+class Block:
+    """The S solids of O obstacles. It does not refer to the obstacles, so it lives only for as long as they do.
+
+    `serials` (O,) are the obstacles', and `owners` (S,) say which of them each solid belongs to. `names`, `shapes`,
+    `kinds`, `poses` and `sizes` are by solid, as in `Things`. `mesh_roots` (S,) are among the nodes of `mesh_trees`,
+    whose leaves are among the `triangles`. `cones` (S, 2) are a radius and a height, or zeros; None without cones.
+    """
+
+    def __init__(self, obstacles: Sequence[Obstacle], serials: Ints, chain: Chain) -> None:
+        self.serials = serials
+        self.anchors = anchors_of(chain)
+        self._obstacle_names = [obstacle.name for obstacle in obstacles]
+        self.owners = np.repeat(np.arange(len(obstacles)), [len(obstacle.solids) for obstacle in obstacles])
+        self.names = [obstacle.name for obstacle in obstacles for _ in obstacle.solids]
+        solids = [solid for obstacle in obstacles for solid in obstacle.solids]
+        self.shapes, poses = _checked(solids, chain)
+        self.kinds = np.array([KINDS[type(shape)] for shape in self.shapes], np.int64)
+        self.poses = as_frames(poses)
+        self.sizes = _half_extents(self.shapes)
+        self.cones = _cone_sizes([solid.shape for solid in solids])
+        self._pack_meshes()
+        self._leaves = self._bounding_boxes()
+        self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[Part]] = {}
+
+    def parts(self, named: Set[str], patterns: frozenset[str]) -> list[Part]:
+        """The solids, split so that each named obstacle is apart, and the rest by the patterns that they match."""
+        if not (named or patterns) or len(self.serials) == 1:
+            return [self._whole]
+        key = (self._name_set.intersection(named), patterns)
+        if not any(key):
+            return [self._whole]
+        partitions = self._partitions
+        if key not in partitions:
+            # Replaced, not edited, since other threads may be reading it.
+            partitions = dict(list(partitions.items())[1 - KEPT_PARTITIONS :]) | {key: self._partition(*key)}
+            self._partitions = partitions
+        return partitions[key]
+
+    @cached_property
+    def _whole(self) -> Part:
+        return self._part(np.arange(len(self.kinds)))
+
+    @cached_property
+    def _name_set(self) -> frozenset[str]:
+        return frozenset(self._obstacle_names)
+
+    def _partition(self, named: frozenset[str], patterns: frozenset[str]) -> list[Part]:
+        numbers: dict[str | tuple[str, ...], int] = {}
+        keys = (
+            name if name in named else tuple(p for p in patterns if matches(p, name)) for name in self._obstacle_names
+        )
+        classes = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[self.owners]
+        return [self._part(np.flatnonzero(classes == number)) for number in range(len(numbers))]
+
+    def _part(self, members: Ints) -> Part:
+        return Part(self.names[members[0]], members, box_tree(self._leaves, members.copy()))
+
+    def _pack_meshes(self) -> None:
+        forest = Forest()
+        roots: dict[Mesh, int] = {}
+        first_triangle = 0
+        self.mesh_roots = np.zeros(len(self.shapes), np.int64)
+        for solid in np.flatnonzero(self.kinds == MESH).tolist():
+            if isinstance(shape := self.shapes[solid], Mesh):
+                if shape not in roots:
+                    roots[shape] = forest.add(mesh_tree(shape), first_triangle)
+                    first_triangle += len(shape.faces)
+                self.mesh_roots[solid] = roots[shape]
+        self.mesh_trees = forest.packed()
+        self.triangles = stacked([mesh.triangles for mesh in roots], (3, 3))
+
+    def _bounding_boxes(self) -> Floats:
+        """(S, 2, 3): centres and half extents along the base's axes."""
+        leaves = np.empty((len(self.poses), 2, 3))
+        leaves[:, 0] = self.poses[:, 3]
+        halves = self.sizes.copy()
+        if len(self.triangles):
+            meshes = np.flatnonzero(self.kinds == MESH)
+            bounds = self.mesh_trees.boxes[self.mesh_roots[meshes]]
+            leaves[meshes, 0] += (bounds[:, :1] @ self.poses[meshes, :3])[:, 0]
+            halves[meshes] = bounds[:, 1]
+        turned = (np.abs(self.poses[:, :3]) * halves[:, :, None]).sum(axis=1)
+        leaves[:, 1] = np.where((self.kinds == primitives.SPHERE)[:, None], self.sizes, turned)
+        return leaves
+
+
+def _checked(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Mesh], Floats]:
+    """`checked_shape` of each: the shapes, and their poses (S, 4, 4)."""
+    # No tuple is kept for each solid, here or below: thousands of them set off the garbage collector.
+    shapes = []
+    poses = []
+    for solid in solids:
+        shape, pose = checked_shape(solid, chain)
+        shapes.append(shape)
+        poses.append(pose)
+    return shapes, np.array(poses, float)
+
+
+def _half_extents(shapes: Sequence[Primitive | Mesh]) -> Floats:
+    """(S, 3), with zeros for a mesh."""
+    each = ((0.0, 0.0, 0.0) if isinstance(shape, Mesh) else shape.half_extents for shape in shapes)
+    return np.fromiter(itertools.chain.from_iterable(each), float).reshape(-1, 3)
+
+
+def _cone_sizes(shapes: Sequence[object]) -> Floats | None:
+    if Cone not in map(type, shapes):
+        return None
+    return np.array([(shape.radius, shape.height) if isinstance(shape, Cone) else (0, 0) for shape in shapes], float)

@@ -1,0 +1,1 @@
+"""Compiled distances, and the trees that make them quick."""

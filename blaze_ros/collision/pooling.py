@@ -1,0 +1,75 @@
+"""Which blocks make up a scene, so that a scene that was edited packs only what is new.
+
+A large obstacle has a block of its own. Many small ones are pooled in a block, which later scenes use with those left
+out that have gone. A few small ones are packed anew each time, so that a small scene owes nothing to earlier ones.
+Each obstacle holds on to its block.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.collision.blocks import Block
+from blaze_ros.collision.solids import anchors_of
+from blaze_ros.dynamics.kernels.kinematics import Chain
+from blaze_ros.model.arrays import Flags, Ints
+from blaze_ros.model.scene.scene import Scene
+
+LARGE_SOLIDS = 512  # an obstacle with so many is large
+LARGE_TRIANGLES = 20_000  # likewise
+FEW_SOLIDS = 128  # up to so many small ones are not pooled
+MOST_POOLS = 5  # in a scene; each is one more tree to search
+PROBES = 8  # obstacles that are asked for their pool
+
+
+class Share(NamedTuple):
+    """A block, and which of its solids (S,) are not in the scene; None if all are."""
+
+    block: Block
+    gone: Flags | None = None
+
+
+def shares_of(scene: Scene, chain: Chain) -> list[Share]:
+    """Between them they have each solid of the scene's obstacles."""
+    census = scene.census
+    is_large = (census.solids >= LARGE_SOLIDS) | (census.triangles >= LARGE_TRIANGLES)
+    shares = [_own_share(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]
+    left = np.flatnonzero(~is_large & (census.solids > 0))
+    pools = 0
+    while census.solids[left].sum() > FEW_SOLIDS:
+        pools += 1
+        share, left = _pooled(scene, left, chain, is_last=pools == MOST_POOLS)
+        shares.append(share)
+    return [*shares, Share(_packed(scene, left, chain))] if len(left) else shares
+
+
+def _own_share(scene: Scene, index: int, chain: Chain) -> Share:
+    return Share(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain))
+
+
+def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[Share, Ints]:
+    """A pool with some of the obstacles that are left, and those that are left after it. The last leaves only a few."""
+    serials = scene.census.serials[left]
+    probes = left[np.linspace(0, len(left) - 1, PROBES).astype(int)].tolist()
+    for block in filter(None, dict.fromkeys(_kept(scene, index, chain) for index in probes)):
+        present = np.isin(block.serials, serials)
+        rest = left[~np.isin(serials, block.serials)]
+        if present.mean() >= 0.5 and not (is_last and scene.census.solids[rest].sum() > FEW_SOLIDS):
+            return Share(block, None if present.all() else ~present[block.owners]), rest
+    return Share(_keep(scene, left, chain)), left[:0]
+
+
+def _kept(scene: Scene, index: int, chain: Chain) -> Block | None:
+    block: Block | None = scene.obstacles[index].derived.get(Block)
+    return block if block and block.anchors == anchors_of(chain) else None
+
+
+def _keep(scene: Scene, indices: Ints, chain: Chain) -> Block:
+    block = _packed(scene, indices, chain)
+    for index in indices.tolist():
+        scene.obstacles[index].derived[Block] = block
+    return block
+
+
+def _packed(scene: Scene, indices: Ints, chain: Chain) -> Block:
+    return Block([scene.obstacles[index] for index in indices.tolist()], scene.census.serials[indices], chain)

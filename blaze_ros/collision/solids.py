@@ -1,0 +1,113 @@
+"""Obstacles' solids as the kernels take them: primitives, and meshes with a tree of boxes over their triangles."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from blaze_ros.collision.kernels.trees import ROUNDING, build_box_tree
+from blaze_ros.dynamics.kernels.kinematics import Chain
+from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.model.scene.shapes import Mesh, Plane, Primitive, Solid
+
+PLANE_WIDTH = 2000.0  # m
+THINNEST = 1e-6  # m
+NOWHERE = -1e9  # m; a box with such half extents is further from any point than any finite cutoff
+
+
+class BoxTree(NamedTuple):
+    """As in `Things`, with skips and members that count from 0."""
+
+    boxes: Floats
+    links: Ints
+
+
+class Forest:
+    """Trees of boxes, laid one after another."""
+
+    def __init__(self) -> None:
+        self._trees: list[tuple[BoxTree, int, Flags | None]] = []
+        self._nodes = 0
+
+    def add(self, tree: BoxTree, first_member: int, gone: Flags | None = None) -> int:
+        """Returns its root. Its members count on from `first_member`, and those that are `gone` are never found."""
+        self._trees.append((tree, first_member, gone))
+        self._nodes += len(tree.boxes)
+        return self._nodes - len(tree.boxes)
+
+    def add_branch(self, trees: Sequence[BoxTree]) -> int:
+        """Returns a root for the trees, which must be added next."""
+        if len(trees) == 1:
+            return self._nodes
+        centres, halves = np.array([tree.boxes[0] for tree in trees]).swapaxes(0, 1)
+        low = (centres - halves).min(axis=0)
+        high = (centres + halves).max(axis=0)
+        skip = 1 + sum(len(tree.boxes) for tree in trees)
+        return self.add(BoxTree(np.array([[(high + low) / 2, (high - low) / 2 + ROUNDING]]), np.array([[skip, 0]])), 0)
+
+    def packed(self) -> BoxTree:
+        if len(self._trees) == 1 and self._trees[0][1] == 0 and self._trees[0][2] is None:
+            return self._trees[0][0]
+        boxes = np.empty((self._nodes, 2, 3))
+        links = np.empty((self._nodes, 2), np.int64)
+        root = 0
+        for tree, first_member, gone in self._trees:
+            nodes = slice(root, root + len(tree.boxes))
+            boxes[nodes] = tree.boxes
+            np.add(tree.links[:, 0], root, out=links[nodes, 0])
+            np.add(tree.links[:, 1], first_member, out=links[nodes, 1])
+            if gone is not None:
+                _hide(BoxTree(boxes[nodes], links[nodes]), tree, gone)
+            root = nodes.stop
+        return BoxTree(boxes, links)
+
+
+def _hide(copy: BoxTree, tree: BoxTree, gone: Flags) -> None:
+    """Put the leaves of the members that are gone out of reach, in a copy of a tree. One member must remain."""
+    is_leaf = tree.links[:, 0] == np.arange(1, len(tree.links) + 1)
+    is_gone = gone[tree.links[:, 1]]
+    hidden = np.flatnonzero(is_leaf & is_gone)
+    copy.boxes[hidden, 1] = NOWHERE
+    # A search without a cutoff still gets there, and must find something that is in the scene.
+    copy.links[hidden, 1] = copy.links[(is_leaf & ~is_gone).argmax(), 1]
+
+
+def stacked(arrays: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
+    """Arrays (any, *shape) as one. A single one is not copied, since a mesh's may be large."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate([np.empty((0, *shape)), *arrays])
+
+
+_trees: WeakKeyDictionary[Mesh, BoxTree] = WeakKeyDictionary()
+
+
+def mesh_tree(mesh: Mesh) -> BoxTree:
+    """Kept for as long as the mesh is, since a scene outlives many plans."""
+    if mesh not in _trees:
+        a, b, c = mesh.triangles.swapaxes(0, 1)
+        low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+        _trees[mesh] = box_tree(np.stack([high + low, high - low], axis=1) / 2, np.arange(len(low)))
+    return _trees[mesh]
+
+
+def box_tree(leaves: Floats, members: Ints) -> BoxTree:
+    return BoxTree(*build_box_tree(leaves, members))
+
+
+def anchors_of(chain: Chain) -> bytes:
+    """All that `checked_shape` takes from a chain: where its first joints stand."""
+    return bytes(chain.placements[chain.parents == 0, 3].tobytes())
+
+
+def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh, Floats]:
+    """What is checked in a solid's place, and its pose.
+
+    A plane is filled in on the side that the arm cannot reach without crossing it, so the flow knows the way out.
+    """
+    if not isinstance(solid.shape, Plane):
+        return solid.drawn()
+    sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, THINNEST)
+    heights = (chain.placements[chain.parents == 0, 3] - sheet[1][:3, 3]) @ sheet[1][:3, 2]
+    if heights.min() <= 0.01 and heights.max() >= -0.01:
+        return sheet
+    return solid.shape.patch(solid.pose, PLANE_WIDTH, -np.sign(heights[0]) * PLANE_WIDTH)

@@ -1,0 +1,1 @@
+"""Kinematics and inverse dynamics, at many points at once."""

@@ -1,0 +1,92 @@
+"""Forward kinematics.
+
+Frame 0 is the base, and joint j moves frame j + 1 about or along that frame's z axis.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, get, rounded
+from blaze_ros.kernels.vectors import (
+    IDENTITY,
+    Vec,
+    add,
+    compose,
+    cross,
+    load_frame,
+    load_row,
+    scale,
+    store_frame,
+    sub,
+)
+from blaze_ros.model.arrays import Flags, Floats, Ints
+
+# Taylor coefficients, from the highest power down; the first term left out is below rounding within a quarter turn.
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+
+
+class Chain(NamedTuple):
+    """A tree of n joints, each after its parent."""
+
+    parents: Ints  # (n,) the frame that each joint is mounted on
+    placements: Floats  # (n, 4, 3) each joint's frame at position zero, in its parent
+    prismatic: Flags  # (n,)
+    moves: Flags  # (n + 1, n) whether a joint moves a frame
+
+
+@inlined
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """By the half angle. The C library's functions take one lane at a time."""
+    half = angle / 2 - math.pi * rounded(angle / (2 * math.pi))
+    square = half * half
+    cos, sin = _COSINE[0] * square + _COSINE[1], _SINE[0] * square + _SINE[1]
+    for n in range(2, len(_SINE)):
+        cos, sin = cos * square + _COSINE[n], sin * square + _SINE[n]
+    return 2 * cos * cos - 1, 2 * half * sin * cos
+
+
+@routine
+def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
+    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,); or both of them for a packet."""
+    store_frame(frames, 0, IDENTITY)
+    for j in range(len(chain.parents)):
+        x, y, z, origin = compose(load_frame(frames, chain.parents[j]), load_frame(chain.placements, j))
+        if chain.prismatic[j]:
+            origin = add(origin, scale(z, get(positions, (j,))))
+        else:
+            cos, sin = _cos_sin(get(positions, (j,)))
+            x, y = add(scale(x, cos), scale(y, sin)), sub(scale(y, cos), scale(x, sin))
+        store_frame(frames, j + 1, (x, y, z, origin))
+
+
+@inlined
+def point_velocity(chain: Chain, frames: Floats, joint: int, point: Vec) -> Vec:
+    """The velocity that a unit speed of one joint gives a point, both in the base frame."""
+    axis = load_row(frames, joint + 1, 2)
+    return axis if chain.prismatic[joint] else cross(axis, sub(point, load_row(frames, joint + 1, 3)))
+
+
+@kernel
+def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
+    """Frames (K, n + 1, 4, 3) for positions (n, K)."""
+    joints, points = positions.shape
+    frames, column = np.empty((points, joints + 1, 4, 3)), np.empty(joints)
+    for k in range(points):
+        for j in range(joints):
+            column[j] = positions[j, k]
+        place_frames(chain, column, frames[k])
+    return frames
+
+
+@kernel
+def packet_frames(joints: Fields, states: Floats) -> Floats:
+    """Frames (K / WIDTH, n + 1, 4, 3, WIDTH) for positions in the first n rows of states (n or more, K)."""
+    chain = Chain(*joints)
+    frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
+    for packet in range(len(frames)):
+        place_frames(chain, states[:, packet * WIDTH : (packet + 1) * WIDTH], frames[packet])
+    return frames

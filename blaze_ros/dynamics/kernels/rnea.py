@@ -1,0 +1,176 @@
+"""Control extraction: the recursive Newton-Euler algorithm and its analytic derivatives.
+
+All is in the base frame, where the derivatives take the closed form of Singh, Russell and Wensing, "Efficient
+analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on packets of points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
+from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, get, put
+from blaze_ros.kernels.spatial import (
+    Spatial,
+    apply_inertia,
+    cross_force,
+    cross_motion,
+    inertia_rate,
+    load_inertia,
+    load_spatial,
+    placed_inertia,
+    plus,
+    power,
+    store_inertia,
+    store_spatial,
+    times,
+)
+from blaze_ros.kernels.vectors import cross, load_frame, load_row, scale, store_row
+from blaze_ros.model.arrays import Floats
+
+# Rows of the work table (n + 1, ROWS, 3, WIDTH). Those from FORCE on are summed over each frame's subtree.
+AXIS, AXIS_RATE, AXIS_ACCELERATION, VELOCITY, ACCELERATION = 0, 2, 4, 6, 8
+FORCE, MOMENTUM, INERTIA, INERTIA_RATE, ROWS = 10, 12, 14, 19, 24
+
+
+class Masses(NamedTuple):
+    """What each joint carries, in that joint's frame, stored as an inertia with the centre of mass for the moment."""
+
+    bodies: Floats  # (n, 5, 3)
+    gravity: Floats  # (3,) in the base frame [m/s²]
+
+
+@inlined
+def work_shape(chain: Chain) -> tuple[int, int, int, int]:
+    return len(chain.parents) + 1, ROWS, 3, WIDTH
+
+
+@inlined
+def _joint_axis(chain: Chain, frames: Floats, joint: int) -> Spatial:
+    axis = load_row(frames, joint + 1, 2)
+    return (scale(axis, 0.0), axis) if chain.prismatic[joint] else (axis, cross(load_row(frames, joint + 1, 3), axis))
+
+
+@routine
+def _outward_pass(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats) -> None:
+    for row in range(VELOCITY, ACCELERATION + 1):
+        store_row(work, 0, row, (0.0, 0.0, 0.0))
+    store_row(work, 0, ACCELERATION + 1, (-masses.gravity[0], -masses.gravity[1], -masses.gravity[2]))
+    for j in range(len(chain.parents)):
+        parent, axis = chain.parents[j], _joint_axis(chain, frames, j)
+        speed, rate = get(v, (j,)), get(a, (j,))
+        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, speed))
+        axis_rate = cross_motion(velocity, axis)
+        acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, rate), times(axis_rate, speed)))
+        mass, centre, rows = load_inertia(masses.bodies, j, 0)
+        inertia = placed_inertia(load_frame(frames, j + 1), mass, centre, rows)
+        momentum = apply_inertia(inertia, velocity)
+        store_spatial(work, j + 1, AXIS, axis)
+        store_spatial(work, j + 1, AXIS_RATE, axis_rate)
+        store_spatial(work, j + 1, VELOCITY, velocity)
+        store_spatial(work, j + 1, ACCELERATION, acceleration)
+        store_spatial(work, j + 1, FORCE, plus(apply_inertia(inertia, acceleration), cross_force(velocity, momentum)))
+        store_spatial(work, j + 1, MOMENTUM, momentum)
+        store_inertia(work, j + 1, INERTIA, inertia)
+
+
+@inlined
+def _sum_subtrees(chain: Chain, work: Floats, rows_end: int) -> None:
+    for j in range(len(chain.parents) - 1, -1, -1):
+        if chain.parents[j]:
+            for row in range(FORCE, rows_end):
+                for column in range(3):
+                    parent = chain.parents[j], row, column
+                    put(work, parent, get(work, parent) + get(work, (j + 1, row, column)))
+
+
+@routine
+def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats) -> None:
+    """Fill `out` (n, WIDTH) with the joint torques."""
+    _outward_pass(chain, masses, frames, v, a, work)
+    _sum_subtrees(chain, work, MOMENTUM)
+    for j in range(len(chain.parents)):
+        put(out, (j,), power(load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, FORCE)))
+
+
+@inlined
+def _add_rates(chain: Chain, work: Floats) -> None:
+    for j in range(len(chain.parents)):
+        velocity, acceleration = (
+            load_spatial(work, chain.parents[j], VELOCITY),
+            load_spatial(work, chain.parents[j], ACCELERATION),
+        )
+        axis, axis_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
+        store_spatial(
+            work, j + 1, AXIS_ACCELERATION, plus(cross_motion(acceleration, axis), cross_motion(velocity, axis_rate))
+        )
+        rate = inertia_rate(load_inertia(work, j + 1, INERTIA), load_spatial(work, j + 1, VELOCITY))
+        store_inertia(work, j + 1, INERTIA_RATE, rate)
+
+
+@inlined
+def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
+    """The derivatives of joint i's torque by its ancestors' states, and of their torques by its state."""
+    n = len(chain.parents)
+    axis, axis_rate = load_spatial(work, i + 1, AXIS), load_spatial(work, i + 1, AXIS_RATE)
+    inertia, rate = load_inertia(work, i + 1, INERTIA), load_inertia(work, i + 1, INERTIA_RATE)
+    momentum = load_spatial(work, i + 1, MOMENTUM)
+    changing, turning = apply_inertia(rate, axis), cross_force(axis, momentum)
+    by_acceleration = apply_inertia(inertia, axis)
+    by_velocity = plus(plus(changing, turning), times(apply_inertia(inertia, axis_rate), 2.0))
+    by_position = plus(
+        plus(apply_inertia(rate, axis_rate), cross_force(axis_rate, momentum)),
+        plus(
+            apply_inertia(inertia, load_spatial(work, i + 1, AXIS_ACCELERATION)),
+            cross_force(axis, load_spatial(work, i + 1, FORCE)),
+        ),
+    )
+    coriolis = plus(changing, times(turning, -1.0))
+    j = i
+    while j >= 0:
+        other, other_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
+        other_acceleration, coupling = load_spatial(work, j + 1, AXIS_ACCELERATION), power(other, by_acceleration)
+        put(out, (j, i), power(other, by_position))
+        put(out, (j, n + i), power(other, by_velocity))
+        put(out, (j, 2 * n + i), coupling)
+        put(out, (i, j), power(other_rate, coriolis) + power(other_acceleration, by_acceleration))
+        put(out, (i, n + j), power(other, coriolis) + 2 * power(other_rate, by_acceleration))
+        put(out, (i, 2 * n + j), coupling)
+        j = chain.parents[j] - 1
+
+
+@routine
+def newton_euler_derivatives(
+    chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats
+) -> None:
+    """Fill `out` (n, 3n, WIDTH) with ∂u/∂(q, v, a). Entries between separate branches are left as they are."""
+    _outward_pass(chain, masses, frames, v, a, work)
+    _add_rates(chain, work)
+    _sum_subtrees(chain, work, ROWS)
+    for joint in range(len(chain.parents)):
+        _joint_derivatives(chain, work, joint, out)
+
+
+@kernel
+def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Floats) -> Floats:
+    """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `packet_frames`, or empty."""
+    chain, masses = Chain(*joints), Masses(*bodies)
+    work, n = np.empty(work_shape(chain)), len(chain.parents)
+    torques, scratch = np.empty((n, states.shape[1])), np.empty((n + 1, 4, 3, WIDTH))
+    for k in range(0, states.shape[1], WIDTH):
+        packet, placed = states[:, k : k + WIDTH], frames[k // WIDTH] if len(frames) else scratch
+        if not len(frames):
+            place_frames(chain, packet, placed)
+        newton_euler(chain, masses, placed, packet[n:], packet[2 * n :], work, torques[:, k : k + WIDTH])
+    return torques
+
+
+@kernel
+def torque_derivatives(joints: Fields, bodies: Fields, states: Floats, frames: Floats, out: Floats) -> None:
+    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `packet_frames`."""
+    chain, masses = Chain(*joints), Masses(*bodies)
+    work, n = np.empty(work_shape(chain)), len(out)
+    for k in range(0, states.shape[1], WIDTH):
+        packet, slopes = states[:, k : k + WIDTH], out[:, :, k : k + WIDTH]
+        newton_euler_derivatives(chain, masses, frames[k // WIDTH], packet[n:], packet[2 * n :], work, slopes)

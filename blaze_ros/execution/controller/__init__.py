@@ -1,0 +1,1 @@
+"""What the controller admits, and when it sends that to the loop."""

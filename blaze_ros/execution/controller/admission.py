@@ -1,0 +1,177 @@
+"""From a trajectory that a client sends to an order for the loop, if it is valid and within every limit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.lead_in import Points, filled_in, join, on_turn_of
+from blaze_ros.control.orders import Order, Tolerances
+from blaze_ros.control.protocols import Reference
+from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.splice import shared_span
+from blaze_ros.execution.ticket import Ticket
+from blaze_ros.loop.messages import Status
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import AttachedObject, Scene
+from blaze_ros.model.settings import Settings, admitting
+from blaze_ros.model.trajectory import Trajectory
+
+HANDOVER = 0.05  # s ahead at which a trajectory takes over from a running one; checking it must fit in
+IN_TRANSIT = 0.25  # s by which a stamped trajectory may be late, and still be run whole from rest
+STREAM_WINDOW = 0.5  # s; a streamed trajectory that ends this soon only points the way to its last point
+STREAM_BEND = 0.02  # rad by which its other points may lie beside that way
+STREAM_LATENESS = 0.5  # s by which the limits may delay a streamed target
+EFFORTS = (1.0, 0.4)  # shares of the acceleration limit to pursue a target with, until the torque allows one
+
+
+class NotAtStartError(BlazeError):
+    """The arm is not where a certified trajectory begins, and no way there has been checked."""
+
+    def __init__(self) -> None:
+        super().__init__(str(Fault(Trouble.NOT_AT_START)))
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A client's trajectory. `stamp` is the ROS time of its time 0 [s], or 0 for now.
+
+    Only the planner's have a `ticket`. Only `streamed` ones, from the topic, may end in motion or arrive late.
+    `handover` is how far ahead it takes over from a running one [s].
+    """
+
+    points: Points
+    stamp: float
+    tolerances: Tolerances
+    ticket: Ticket | None = None
+    streamed: bool = False
+    handover: float = HANDOVER
+
+
+class Admission:
+    """Makes orders within the limits of `settings`, for an arm that holds the objects `carried`."""
+
+    def __init__(self, robot: Robot, settings: Settings, plant: Plant) -> None:
+        self._robot = robot
+        self._settings = settings
+        self._plant = plant
+        self._acceleration = usable_acceleration(settings.limits, settings.actuators)
+        self.carried: tuple[AttachedObject, ...] = ()
+        still = np.zeros((2, len(robot.joint_names)))
+        self._refusal(Trajectory(robot.joint_names, np.arange(2.0), still, still, still, still))  # loads the kernels
+
+    def order(self, number: int, request: Request, status: Status, last: Order | None, now: float) -> Order:
+        """`last` is the order that the loop follows or last followed, and `now` the ROS time of the status.
+
+        Raises BlazeError.
+        """
+        if status.fault:
+            raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
+        running = last if last and last.number == status.order else None
+        ticket = request.ticket
+        if branch := self._branch(request, status, last, now):
+            trajectory, begins = branch
+        elif ticket:
+            trajectory, begins = self._from_rest(request, ticket, status), None
+        else:
+            ahead = request.handover if running else 0.0
+            start = running.path.at(status.progress + ahead) if running else status.reference
+            trajectory = self._led_in(request, start, request.stamp - now - ahead if request.stamp else 0.0)
+            begins = status.state.time + ahead if running else None
+        tolerances = replace(request.tolerances, certified=ticket.bound if ticket else None)
+        return Order(number, trajectory, tolerances, start=begins, lease=ticket.seconds if ticket else None)
+
+    def _branch(
+        self, request: Request, status: Status, last: Order | None, now: float
+    ) -> tuple[Trajectory, float] | None:
+        """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
+        if not (last and request.stamp and (request.ticket or request.stamp < now)):
+            return None
+        if not (shared := shared_span(self._plant.urdf, last.trajectory, request.points)):
+            return None
+        if last.number != status.order:
+            if request.ticket or now - request.stamp > IN_TRANSIT:
+                raise BlazeError("it carries on a motion that has been stopped")
+            return None
+        if shared.first > status.progress:
+            return None
+        if shared.last < status.progress + request.handover:
+            raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
+        points = with_stop(request.points, self._acceleration) if request.streamed else request.points
+        trajectory = self._checked(join(self._plant, last.path.at(shared.first), points))
+        # Its stamp is only as good as its sender's guess of when the running trajectory began.
+        return trajectory, status.state.time - status.progress + shared.first
+
+    def _from_rest(self, request: Request, ticket: Ticket, status: Status) -> Trajectory:
+        """The certified curve and nothing else: no lead-in has been checked against the scene."""
+        urdf, here = self._plant.urdf, status.state.position
+        gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
+        if request.stamp or not status.at_rest or not gap <= ticket.start_tolerance:
+            raise NotAtStartError
+        return self._checked(filled_in(urdf.joint_names, on_turn_of(urdf, here, request.points), 0 * here))
+
+    def _led_in(self, request: Request, start: Reference, delay: float) -> Trajectory:
+        """From the start through the points that are still ahead. Their time 0 is `delay` seconds from the start."""
+        if not (request.streamed and self._points_the_way(request.points, start, delay)):
+            points = with_stop(request.points, self._acceleration) if request.streamed else request.points
+            return self._checked(join(self._plant, start, _from_now(points, delay, start)))
+        refusals = []
+        for trajectory in self._ways_to_follow(request.points, start, delay):
+            if not (refusal := self._refusal(trajectory)):
+                return trajectory
+            refusals.append(refusal)
+        too_far = f"within the limits, its last point cannot be reached until {STREAM_LATENESS:g} s after it is due"
+        raise BlazeError(refusals[0] if refusals else too_far)
+
+    def _points_the_way(self, points: Points, start: Reference, delay: float) -> bool:
+        """Whether streamed points only give a target: there is one, or they lie on a short, straight way."""
+        due = points.times[-1] + delay
+        if due < -IN_TRANSIT or (len(points.times) > 1 and due > STREAM_WINDOW):
+            return False
+        to_last = joint_difference(self._plant.urdf, points.positions[-1], start.position)
+        offsets = points.positions - points.positions[-1]
+        along = np.outer(offsets @ to_last / max(to_last @ to_last, 1e-12), to_last)
+        return bool(np.linalg.norm(offsets - along, axis=1).max() <= STREAM_BEND)
+
+    def _ways_to_follow(self, points: Points, start: Reference, delay: float) -> Iterator[Trajectory]:
+        """The best first: through the points as they are timed, and then to their end as the limits allow."""
+        stopping = with_stop(points, self._acceleration)
+        ahead = stopping.shifted(delay).after(0.0)
+        # Through a lone point at rest, a moving arm may overshoot. A pursuit takes the same curve wherever it does not.
+        if len(ahead.times) > 1 or (len(ahead.times) and not start.velocity.any()):
+            yield join(self._plant, start, ahead)
+        distance = joint_difference(self._plant.urdf, stopping.positions[-1], start.position)
+        due = max(float(stopping.times[-1]) + delay, 0.0)
+        for effort in EFFORTS:
+            limits = replace(self._settings.limits, acceleration=effort * self._acceleration)
+            if way := pursuit(start, distance, due, due + STREAM_LATENESS, limits):
+                yield filled_in(self._robot.joint_names, way, start.velocity)
+
+    def _checked(self, trajectory: Trajectory) -> Trajectory:
+        if refusal := self._refusal(trajectory):
+            raise BlazeError(refusal)
+        return trajectory
+
+    def _refusal(self, trajectory: Trajectory) -> str | None:
+        """Words for the limit that it breaks, by the planner's own certificate. Only the planner knows the scene."""
+        scene = Scene(attached=self.carried).without_collisions(self._robot.urdf.links)
+        verdict = certify(World(self._robot, scene, admitting(self._settings, trajectory.positions[0])), trajectory)
+        return None if isinstance(verdict, Measures) else str(verdict)
+
+
+def _from_now(points: Points, delay: float, start: Reference) -> Points:
+    """The points that are still ahead, when the trajectory's time 0 is `delay` seconds from now."""
+    moving = bool(start.velocity.any())
+    if points.times[-1] + delay < 0:
+        raise BlazeError(f"by its stamp, the trajectory ended {-points.times[-1] - delay:.3f} s ago")
+    if not moving and delay > -IN_TRANSIT:
+        return points.shifted(max(delay, 0.0))
+    ahead = points.shifted(delay).after(0.0)
+    return ahead if len(ahead.times) else points

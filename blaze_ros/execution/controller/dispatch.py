@@ -1,0 +1,147 @@
+"""The controller's side of the loop: which order may go to it now, and how each has ended."""
+
+from typing import Protocol
+
+import numpy as np
+
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.admission import Admission, Request
+from blaze_ros.execution.ticket import Ticket
+from blaze_ros.loop.messages import Carry, Command, Renew, Status, Stop
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.plant import Plant, RigidBodies, payload_of
+from blaze_ros.model.scene.scene import AttachedObject
+
+SAME_PAYLOAD = 1e-6  # in kg, kg·m and kg·m²
+FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
+
+
+class Loop(Protocol):
+    """A running loop. `status` is its newest, and `sent` counts the commands that it was sent."""
+
+    status: Status
+    sent: int
+
+    def send(self, command: Command) -> None: ...
+
+
+class Dispatcher:
+    """Sends orders, stops and payloads to a loop. `model` has the digests that a ticket must match.
+
+    `turns` counts the stops and the orders, so that a request that has waited can tell if it has been overtaken.
+    """
+
+    def __init__(self, loop: Loop, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
+        self._loop = loop
+        self._admission = admission
+        self._plant = plant
+        self._model = model
+        self._bodies = RigidBodies(plant)
+        self._payload = payload_of(plant.urdf, ())
+        self._orders: list[Order] = []  # the newest, and the one that it was to replace
+        self._lease: str | None = None  # of the planner's newest motion
+        self._lease_began = 0  # the number of its first order
+        self._revocation: str | None = None  # why that motion may not go on
+        self.stops = self.turns = 0
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the loop has obeyed every command."""
+        return self._loop.status.commands == self._loop.sent
+
+    @property
+    def is_halted(self) -> bool:
+        status = self._loop.status
+        return status.commands == self._loop.sent and status.at_rest
+
+    def ready_status(self) -> Status | None:
+        """The status, if the reference is known ahead of it: the loop rests, or follows an order with none waiting."""
+        status = self._loop.status  # read once, since another thread replaces it
+        settled = {status.order, *(outcome.number for outcome in status.outcomes)}
+        following = status.order is not None and self._orders[-1].number in settled
+        return status if status.commands == self._loop.sent and (status.at_rest or following) else None
+
+    def has_payload_of(self, ticket: Ticket) -> bool:
+        planned = np.array(ticket.payload)
+        return planned.shape == self._payload.shape and bool(np.abs(planned - self._payload).max() <= SAME_PAYLOAD)
+
+    def check_model(self, ticket: Ticket) -> None:
+        for name, digest in self._model.items():
+            if ticket.model.get(name) != digest:
+                raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
+
+    def submit(self, request: Request, status: Status, now: float) -> Order:
+        """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
+        if request.ticket:
+            self._check_ticket(request.ticket)
+        self._orders = [order for order in self._orders if order.number == status.order or order is self._orders[-1]]
+        newest = self._orders[-1] if self._orders else None
+        last = next((order for order in self._orders if order.number == status.order), newest)
+        order = self._admission.order(newest.number + 1 if newest else 1, request, status, last, now)
+        if request.ticket and request.ticket.lease != self._lease:
+            self._lease = request.ticket.lease
+            self._lease_began = order.number
+            self._revocation = None
+        elif not request.ticket:
+            self._revoke(str(Fault(Trouble.REPLACED)))
+        self._orders.append(order)
+        self.turns += 1
+        self._loop.send(order)
+        return order
+
+    def halt(self, cause: str) -> None:
+        """Brake. The planner cannot take up the motion again, though it may have been pausing."""
+        self.stops += 1
+        self.turns += 1
+        self._revoke(cause)
+        self._loop.send(Stop(cause))
+
+    def renew(self, lease: str, seconds: float) -> None:
+        if lease == self._lease:
+            self._loop.send(Renew(seconds))
+
+    def carry(self, carried: tuple[AttachedObject, ...]) -> None:
+        """Put a payload in force, for the orders that follow too. Raises BlazeError if the arm could not hold it."""
+        urdf = self._plant.urdf
+        payload = payload_of(urdf, carried)
+        self._bodies.carry(payload)
+        self._admission.carried = carried
+        needed = np.abs(self._bodies.gravity_torque(self._loop.status.state.position)) / self._plant.limits.torque
+        if needed.max() > 1:
+            self.halt("the arm cannot hold its load")
+            joint, mass = urdf.joint_names[needed.argmax()], sum(entry.mass for entry in carried)
+            raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
+        self._payload = payload
+        self._loop.send(Carry(carried, payload))
+
+    def outcome(self, number: int) -> Outcome | None:
+        status = self._loop.status
+        for outcome in status.outcomes:
+            if outcome.number == number:
+                return outcome
+        # A status lists only the last few outcomes.
+        forgotten = status.commands == self._loop.sent and status.at_rest
+        return Outcome(number, Ending.REPLACED, Fault(Trouble.REPLACED)) if forgotten else None
+
+    def _check_ticket(self, ticket: Ticket) -> None:
+        self.check_model(ticket)
+        if ticket.lease == self._lease and self._revocation:
+            raise BlazeError(self._revocation)
+        if ticket.lease == self._lease and (outcome := self._final_outcome()):
+            raise BlazeError(outcome.message)
+        if not self.has_payload_of(ticket):
+            planned, held = np.array(ticket.payload)[:, 0].sum(), self._payload[:, 0].sum()
+            raise BlazeError(
+                f"it was planned with a payload of {planned:g} kg, and another, of {held:g} kg, is in force; "
+                "attach or detach the object again, and see that carried_objects reaches the controller"
+            )
+
+    def _final_outcome(self) -> Outcome | None:
+        """An outcome of the planner's newest motion, after which that must not go on."""
+        outcomes = (outcome for outcome in self._loop.status.outcomes if outcome.number >= self._lease_began)
+        return next((outcome for outcome in outcomes if outcome.ending in FINAL), None)
+
+    def _revoke(self, cause: str) -> None:
+        self._revocation = self._revocation or cause

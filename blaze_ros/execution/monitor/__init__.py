@@ -1,0 +1,1 @@
+"""The state machine that keeps a moving arm within its certificate."""

@@ -1,0 +1,136 @@
+"""What the phases of one goal share: the rules, what is known, and the actions that they have decided on."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from blaze_ros.execution.course import Certified, Stretch
+from blaze_ros.execution.monitor.actions import Abandon, Action, Goal, Job, Renew, Send
+from blaze_ros.execution.monitor.events import Accepted, Answered, Ended, Event, Reading, SceneArrived, Verdict
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.urdf import Urdf
+
+TICK = 0.02  # s between two readings while a goal is open
+ANSWER_TIME = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
+GOAL_TIME = 0.5  # s that the arm may take to settle
+LONGEST_HOLD = 30.0  # s that a goal may wait for the scene to be checked, in one wait or in all its pauses
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How motions are watched.
+
+    A motion brakes when a change of the scene has been unchecked for `max_unchecked_time` [s], and times out after
+    `duration_allowance` times its duration. It is sent only within `start_tolerance` of its first point [rad, as a
+    norm], and has arrived when each joint is within `goal_tolerance` of its last [rad]. `controller` is for messages.
+    """
+
+    urdf: Urdf
+    controller: str
+    max_unchecked_time: float
+    duration_allowance: float
+    start_tolerance: float
+    goal_tolerance: float
+    replan_in_motion: bool
+
+
+class Success(NamedTuple):
+    """The arm rests at the goal."""
+
+
+class Displaced(NamedTuple):
+    """The arm is not where its motion begins, and nothing has moved it since."""
+
+
+class Pause(NamedTuple):
+    """The arm has braked, and may go on if the rest of its motion is safe."""
+
+
+Result = Success | Displaced | Pause | Refusal
+
+
+class Phase(Protocol):
+    """One state of a goal."""
+
+    def step(self) -> "Phase | Result":
+        """Itself while it waits, or else the next phase, or how this try has ended."""
+
+    def interrupt(self, refusal: Refusal) -> "Phase | Result":
+        """What follows if the goal is to end now."""
+
+
+class Context:
+    """`arrivals` has the time of each version of the scene that came while the goal had the arm.
+
+    `travelled` is what was unchecked of the last motion when that ended.
+    """
+
+    def __init__(self, rules: Rules, goal: Goal, reading: Reading, actions: list[Action]) -> None:
+        self.rules = rules
+        self.goal = goal
+        self.reading = reading
+        self.replans = goal.replans
+        self.travelled: tuple[Stretch, ...] = ()
+        self.arrivals: dict[int, float] = {}
+        self.accepted: dict[Send, float] = {}  # with the ROS time at which that was heard
+        self.endings: dict[Send, Ended] = {}
+        self._answers: dict[Job, Certified | Verdict | Refusal | None] = {}
+        self._actions = actions
+        self._renewed = -TICK
+
+    @property
+    def now(self) -> float:
+        return self.reading.now
+
+    def note(self, event: Event) -> None:
+        """Keep what an event says. An answer that nobody waits for is dropped."""
+        if isinstance(event, SceneArrived):
+            self.arrivals[event.version] = event.time
+        elif isinstance(event, Answered) and event.job in self._answers:
+            self._answers[event.job] = event.answer
+        elif isinstance(event, Accepted):
+            self.accepted[event.send] = self.reading.ros_time
+        elif isinstance(event, Ended):
+            self.endings[event.send] = event
+
+    def do(self, action: Action) -> None:
+        self._actions.append(action)
+
+    def start(self, job: Job) -> Job:
+        self._answers[job] = None
+        self.do(job)
+        return job
+
+    def take_answer(self, job: Job) -> Certified | Verdict | Refusal | None:
+        """A job's answer, once, or None while it runs."""
+        return None if self._answers[job] is None else self._answers.pop(job)
+
+    def abandon(self, job: Job) -> None:
+        if self._answers.pop(job) is None:
+            self.do(Abandon(job))
+
+    def abandon_all(self) -> None:
+        for job in list(self._answers):
+            self.abandon(job)
+
+    def note_stop(self) -> None:
+        """Keep where the last motion has ended, unless that is known."""
+        if not isinstance(q := self.reading.q, Refusal):
+            self.travelled = tuple(
+                stretch._replace(stopped_at=q) if stretch.stopped_at is None else stretch for stretch in self.travelled
+            )
+
+    def renew(self, seconds: float) -> None:
+        """Renew the lease, unless that has just been done."""
+        if self.now - self._renewed >= TICK / 2:
+            self._renewed = self.now
+            self.do(Renew(self.goal, seconds))
+
+
+def invalidated(cause: str) -> Refusal:
+    """The refusal of a motion that a change of the scene has made unsafe."""
+    return Refusal(Reason.SCENE_CHANGED, f"the scene changed, and the rest of the motion is not safe: {cause}")
+
+
+def held_up() -> Refusal:
+    """The refusal of a goal that has waited too long for the scene to be checked."""
+    return Refusal(Reason.SCENE_CHANGED, f"checking the changes of the scene held the motion up for {LONGEST_HOLD:g} s")

@@ -1,0 +1,97 @@
+"""What goes into the monitor. Times are in seconds on a steady clock, unless they are said to be ROS times."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from blaze_ros.execution.course import Basis, Certified
+from blaze_ros.execution.monitor.actions import Goal, Job, Send
+from blaze_ros.execution.splice import Junction
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.refusal import Refusal
+
+
+class Reading(NamedTuple):
+    """What is known at one moment. All changes of the scene that had come by `now` are counted in `arrived`.
+
+    `applied` is the newest version that can be checked against. `q` (n,) is the measured position, or the reason why
+    there is none.
+    """
+
+    now: float
+    ros_time: float
+    arrived: int
+    applied: int
+    q: Floats | Refusal
+    is_still: bool
+    has_heard_arm: bool
+    has_controller: bool
+
+
+class Verdict(NamedTuple):
+    """The result of a check in `basis`. `junction` is where a new plan could branch off before the fault."""
+
+    basis: Basis
+    fault: Fault | None = None
+    junction: Junction | None = None
+
+
+class Reply(Enum):
+    """How a goal ended at the controller."""
+
+    SUCCEEDED = auto()
+    CANCELLED = auto()
+    LEASE_LAPSED = auto()
+    NOT_AT_START = auto()
+    FAILED = auto()
+
+
+@dataclass(frozen=True)
+class Requested:
+    """A goal wants the arm, and takes it over from any other."""
+
+    goal: Goal
+
+
+@dataclass(frozen=True)
+class Interrupted:
+    """A goal is to end early, or all of them if none is named."""
+
+    cause: str
+    goal: Goal | None = None
+
+
+@dataclass(frozen=True)
+class SceneArrived:
+    """The change that makes a version of the scene came at a time. It may not even be unpacked yet."""
+
+    version: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Answered:
+    """A job is done."""
+
+    job: Job
+    answer: Certified | Verdict | Refusal
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """The controller has taken a goal."""
+
+    send: Send
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The controller has ended or rejected a goal. `words` are its own, and only for people."""
+
+    send: Send
+    reply: Reply
+    words: str = ""
+
+
+Event = Requested | Interrupted | SceneArrived | Answered | Accepted | Ended

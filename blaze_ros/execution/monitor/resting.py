@@ -1,0 +1,111 @@
+"""The phases of a goal before the arm moves."""
+
+import numpy as np
+
+from blaze_ros.execution.course import Certified, Progress
+from blaze_ros.execution.monitor.actions import Adopt, Job, Plan, Report, Resume, Send, Stage
+from blaze_ros.execution.monitor.context import ANSWER_TIME, LONGEST_HOLD, Context, Displaced, Phase, Result, held_up
+from blaze_ros.execution.monitor.moving import Moving, Timetable
+from blaze_ros.execution.monitor.stopping import Arriving
+from blaze_ros.execution.monitor.watch import Watch
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
+
+
+class _AtRest:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._entered = context.now
+
+    def interrupt(self, refusal: Refusal) -> Result:
+        return refusal
+
+
+class Settling(_AtRest):
+    """Waits for the goal's time and a `delay` [s], for the arm to rest, and for the scene to take in what has come."""
+
+    def __init__(self, context: Context, *, delay: float = 0.0, is_paused: bool = False) -> None:
+        super().__init__(context)
+        self._entered += delay
+        self._is_paused = is_paused
+        self._needed: int | None = None
+
+    def step(self) -> Phase | Result:
+        context = self._context
+        reading = context.reading
+        if reading.ros_time < context.goal.due:
+            self._entered = context.now
+            return self
+        waited = context.now - self._entered
+        if waited < 0 or (not reading.has_heard_arm and waited < ANSWER_TIME):
+            return self
+        if isinstance(reading.q, Refusal):
+            return reading.q
+        if not reading.is_still:
+            is_patient = waited < ANSWER_TIME
+            return self if is_patient else Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
+        if self._needed is None:
+            self._needed = reading.arrived
+        if reading.applied < self._needed:
+            return self if waited < LONGEST_HOLD else held_up()
+        if self._is_paused:
+            return Planning(context, Resume(context.goal, reading.q, *context.travelled))
+        context.do(Report(context.goal, Stage.PLANNING))
+        return Planning(context, Plan(context.goal, reading.q, context.travelled))
+
+
+class Planning(_AtRest):
+    """Waits for a certified motion. A search has its own time budget."""
+
+    def __init__(self, context: Context, job: Job) -> None:
+        super().__init__(context)
+        self._job = context.start(job)
+
+    def step(self) -> Phase | Result:
+        context = self._context
+        answer = context.take_answer(self._job)
+        if isinstance(answer, Refusal):
+            if isinstance(self._job, Plan):
+                context.replans = 0  # another search would fare no better
+            return answer
+        if not isinstance(answer, Certified):
+            is_late = isinstance(self._job, Resume) and context.now - self._entered > LONGEST_HOLD
+            return held_up() if is_late else self
+        if isinstance(self._job, Plan):
+            context.travelled = ()
+            context.do(Adopt(context.goal, answer))
+            context.do(Report(context.goal, Stage.MONITOR))
+        return Starting(context, answer)
+
+
+class Starting(_AtRest):
+    """Sends the motion, once it is certified for what came meanwhile, and if the arm is still at its start."""
+
+    def __init__(self, context: Context, certified: Certified) -> None:
+        super().__init__(context)
+        self._watch = Watch(context, certified, Progress(context.rules.urdf))
+        self._needed = context.reading.arrived
+
+    def step(self) -> Phase | Result:
+        context = self._context
+        watch = self._watch
+        trajectory = watch.certified.course.trajectory
+        waited = context.now - self._entered
+        watch.update()
+        if watch.refusal:
+            return watch.refusal
+        if trajectory.duration and not context.reading.has_controller:
+            absent = Refusal(Reason.CONTROL_FAILED, f"no controller serves {context.rules.controller}")
+            return self if waited < ANSWER_TIME else absent
+        if not watch.lets_begin(self._needed):
+            return self if waited < LONGEST_HOLD else held_up()
+        if isinstance(q := context.reading.q, Refusal):
+            return q
+        gap = np.linalg.norm(joint_difference(context.rules.urdf, trajectory.positions[0], q))
+        if not (gap <= context.rules.start_tolerance and context.reading.is_still):
+            return Displaced()
+        if not trajectory.duration:
+            return Arriving(context, watch)
+        send = Send(context.goal, watch.certified, watch.time_left)
+        context.do(send)
+        return Moving(context, watch, send, Timetable(context, send))

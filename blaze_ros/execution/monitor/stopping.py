@@ -1,0 +1,107 @@
+"""The phases in which a motion ends."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from blaze_ros.execution.monitor.actions import Cancel, Renew, Send
+from blaze_ros.execution.monitor.context import (
+    ANSWER_TIME,
+    GOAL_TIME,
+    LONGEST_HOLD,
+    Context,
+    Pause,
+    Phase,
+    Result,
+    Success,
+    held_up,
+)
+from blaze_ros.execution.monitor.events import Ended, Reply
+from blaze_ros.execution.monitor.watch import Watch
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
+
+# The endings after which nobody else, and no fault, has stopped the arm.
+OWN_STOPS = (Reply.CANCELLED, Reply.LEASE_LAPSED, Reply.SUCCEEDED)
+
+
+class Braking:
+    """Cancels the controller's goals, and ends with `result` once the arm has stopped, or is lost from sight."""
+
+    def __init__(self, context: Context, sends: Sequence[Send], result: Pause | Refusal) -> None:
+        self._context = context
+        self._sends = sends
+        self._result = result
+        self._deadline = context.now + ANSWER_TIME
+        context.do(Renew(context.goal, 0.0))  # our own controller hears this sooner than a cancel
+        for send in sends:
+            if send not in context.endings:
+                context.do(Cancel(send))
+        context.abandon_all()
+
+    def step(self) -> Phase | Result:
+        context = self._context
+        endings = [context.endings[send] for send in self._sends if send in context.endings]
+        has_stopped = len(endings) == len(self._sends)
+        if not (has_stopped or isinstance(context.reading.q, Refusal) or context.now > self._deadline):
+            return self
+        may_go_on = isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED
+        if not may_go_on or (has_stopped and any(map(_is_own_stop, endings))):
+            return self._result
+        return ended_by_controller("; ".join(e.words for e in endings) if has_stopped else "it did not confirm a stop")
+
+    def interrupt(self, refusal: Refusal) -> Phase:
+        if isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED:
+            self._result = refusal
+        return self
+
+
+class Arriving:
+    """A success needs the arm at the goal, and a certificate for every change that came until it was seen there.
+
+    ros2_controllers reports success without a look at the position, unless it is configured to.
+    """
+
+    def __init__(self, context: Context, watch: Watch) -> None:
+        self._context = context
+        self._watch = watch
+        self._entered = context.now
+        self._needed: int | None = None
+
+    def step(self) -> Phase | Result:
+        waited = self._context.now - self._entered
+        self._watch.update()
+        self._context.travelled = (self._watch.unchecked(math.inf),)
+        if self._watch.refusal:
+            return self._watch.refusal
+        if self._needed is None:
+            if miss := self._miss():
+                return self if waited <= GOAL_TIME else miss
+            self._needed = self._context.reading.arrived
+        if self._watch.version >= self._needed:
+            return Success()
+        return self if waited < LONGEST_HOLD else held_up()
+
+    def interrupt(self, refusal: Refusal) -> Result:
+        return refusal
+
+    def _miss(self) -> Refusal | None:
+        rules = self._context.rules
+        if isinstance(q := self._context.reading.q, Refusal):
+            return q
+        gaps = np.abs(joint_difference(rules.urdf, self._watch.certified.course.trajectory.positions[-1], q))
+        if gaps.max() <= rules.goal_tolerance:
+            return None
+        words = f"{rules.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
+        return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
+
+
+def _is_own_stop(ending: Ended) -> bool:
+    """A branch that is not at its start was refused because something else had stopped the arm."""
+    return ending.reply in OWN_STOPS or (ending.reply is Reply.NOT_AT_START and not ending.send.stamp)
+
+
+def ended_by_controller(words: str) -> Refusal:
+    """The refusal of a motion that the controller has ended, with its words."""
+    return Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {words}")

@@ -1,0 +1,79 @@
+"""Keeping a motion's certificate up with the scene."""
+
+from blaze_ros.execution.course import Certified, Progress, Stretch
+from blaze_ros.execution.monitor.actions import Check, Job
+from blaze_ros.execution.monitor.context import Context, invalidated
+from blaze_ros.execution.monitor.events import Verdict
+from blaze_ros.execution.splice import Junction
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.refusal import Reason, Refusal
+
+
+class Watch:
+    """Has a motion checked against each newer scene, as far as its point `last` or its end.
+
+    `certified` holds for the newest version that has passed. Once one fails, `refusal` says why, and `fault` and
+    `junction` are those of the verdict.
+    """
+
+    def __init__(self, context: Context, certified: Certified, progress: Progress, last: int | None = None) -> None:
+        self.certified = certified
+        self.progress = progress
+        self.refusal: Refusal | None = None
+        self.fault: Fault | None = None
+        self.junction: Junction | None = None
+        self._context = context
+        self._last = last
+        self._job: Job | None = None
+
+    @property
+    def version(self) -> int:
+        return self.certified.basis.version
+
+    @property
+    def time_left(self) -> float:
+        """How long the arm may go on without a further verdict [s]."""
+        return self._unchecked_since + self._context.rules.max_unchecked_time - self._context.now
+
+    @property
+    def first_unchecked(self) -> int:
+        """The point that the arm had passed when the oldest unchecked change came. It may have met that since."""
+        return self.certified.course.point_before(self.progress.at(self._unchecked_since))
+
+    def unchecked(self, latest: float) -> Stretch:
+        """For an arm that stops before a time on the motion [s]."""
+        return Stretch(self.certified, self.first_unchecked, latest)
+
+    def lets_begin(self, version: int) -> bool:
+        """Whether the motion is certified for a version, and would not have to brake at once for a later one."""
+        return self.version >= version and self.time_left >= self._context.rules.max_unchecked_time / 2
+
+    def update(self, elapsed: float | None = None) -> None:
+        """Take a verdict, and ask for the next. `elapsed` is as in a Check."""
+        context = self._context
+        if self._job and (answer := context.take_answer(self._job)):
+            self._job = None
+            if isinstance(answer, Refusal):
+                self.refusal = answer if answer.reason is Reason.CRASH else invalidated(str(answer))
+            elif isinstance(answer, Verdict):
+                self._take(answer)
+        if not (self._job or self.refusal) and context.reading.applied > self.version:
+            self._job = context.start(Check(context.goal, self.certified, self.first_unchecked, self._last, elapsed))
+
+    def close(self) -> None:
+        if self._job:
+            self._context.abandon(self._job)
+            self._job = None
+
+    @property
+    def _unchecked_since(self) -> float:
+        context = self._context
+        return context.arrivals[self.version + 1] if context.reading.arrived > self.version else context.now
+
+    def _take(self, verdict: Verdict) -> None:
+        if verdict.fault:
+            self.refusal = invalidated(verdict.fault.cause)
+            self.fault = verdict.fault
+            self.junction = verdict.junction
+        else:
+            self.certified = self.certified._replace(basis=verdict.basis)

@@ -1,0 +1,87 @@
+"""Where the package's files are, and how files are read and written."""
+
+import os
+import stat
+import uuid
+from pathlib import Path
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import LARGEST_FILE, MEGABYTE
+
+
+def package_file(relative: str) -> Path:
+    """A file under urdf/, config/ or examples/, in a checkout or in the share folder of an installation."""
+    package = Path(__file__).resolve().parents[1]
+    for folder in (package.parent, *(parent / "share" / "blaze_ros" for parent in package.parents)):
+        if (folder / "package.xml").exists() and (folder / relative).exists():
+            return folder / relative
+    raise BlazeError(f"{relative} is missing from this installation of blaze_ros; install it again")
+
+
+def cache_folder() -> Path:
+    """The user's cache for compiled kernels and collision covers. It need not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
+
+
+def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(largest + 1)
+    except (OSError, ValueError) as error:
+        raise BlazeError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if len(content) > largest:
+        raise BlazeError(f"{path} is larger than the {largest // MEGABYTE} MB that such a file may be")
+    return content
+
+
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
+    """The text of a UTF-8 or UTF-16 file, without its byte-order mark."""
+    content = read_bytes(path, largest)
+    try:
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise BlazeError(f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8") from None
+
+
+def check_writable(path: Path) -> None:
+    """Raise if `write_whole` plainly cannot succeed, so that a command can say so before it works."""
+    try:
+        reason = _why_unwritable(path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", str(error))
+    if reason:
+        raise BlazeError(f"cannot write {path}: {reason}")
+
+
+def _why_unwritable(path: Path) -> str | None:
+    try:
+        is_folder = stat.S_ISDIR(path.stat().st_mode)
+    except FileNotFoundError:
+        if not path.parent.is_dir():
+            return f"the folder {path.parent} does not exist"
+        return None if os.access(path.parent, os.W_OK) else "permission denied"
+    if is_folder:
+        return "it is a folder"
+    return None if os.access(path, os.W_OK) else "permission denied"
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step: a failure leaves the path as it was."""
+    check_writable(path)
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
+    except OSError as error:
+        raise BlazeError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.write_bytes(data)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

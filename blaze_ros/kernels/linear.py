@@ -1,0 +1,86 @@
+"""Products and positive definite systems of small matrices.
+
+LAPACK is slower on them, and may start threads: see benchmarks/kernels.py.
+"""
+
+import math
+
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, add_run, get, get_run, lanes_of, padded, put_run
+from blaze_ros.model.arrays import Floats
+
+TILE = 4  # rows; a tile is WIDTH columns wide
+
+Corner = tuple[int, int]
+
+
+def room_for(size: int) -> int:
+    """The side of a matrix in which tiles from anywhere in a system of that size, and its right-hand side, fit."""
+    return padded(size) + WIDTH
+
+
+@inlined
+def inner(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@inlined
+def add_tile(out: Floats, at: Corner, factor: float, first: Floats, second: Floats, source: Corner, depth: int) -> None:
+    """Add factor times a tile of first[:depth]ᵀ second[:depth], whose corner is `source`, to the tile `at` of out."""
+    a = b = c = d = lanes_of(0.0)
+    row, column = source
+    for k in range(depth):
+        run = get_run(second, (k, column))
+        a, b = a + get(first, (k, row)) * run, b + get(first, (k, row + 1)) * run
+        c, d = c + get(first, (k, row + 2)) * run, d + get(first, (k, row + 3)) * run
+    row, column = at
+    add_run(out, (row, column), factor * a)
+    add_run(out, (row + 1, column), factor * b)
+    add_run(out, (row + 2, column), factor * c)
+    add_run(out, (row + 3, column), factor * d)
+
+
+@inlined
+def _finish_row(matrix: Floats, size: int, top: int, row: int) -> None:
+    """Subtract what the rows of its own tile contribute, and divide by the root of the pivot."""
+    pivot = matrix[row, row]
+    for above in range(top, row):
+        pivot -= matrix[above, row] ** 2
+    inverse = 1 / math.sqrt(pivot)
+    for column in range(top - top % WIDTH, size + 1, WIDTH):
+        run = get_run(matrix, (row, column))
+        for above in range(top, row):
+            run -= get(matrix, (above, row)) * get_run(matrix, (above, column))
+        put_run(matrix, (row, column), run * inverse)
+
+
+@routine
+def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
+    """Fill `out` with the x of A x = b, by Cholesky's method. A is matrix[:size, :size], and b the column after it.
+
+    Only the upper triangle is read. The matrix has `room_for` the size. An A that is not positive definite gives NaN.
+    """
+    for top in range(0, size, TILE):
+        for column in range(top - top % WIDTH, size + 1, WIDTH):
+            add_tile(matrix, (top, column), -1.0, matrix, matrix, (top, column), top)
+        for row in range(top, min(top + TILE, size)):
+            _finish_row(matrix, size, top, row)
+    for row in range(size - 1, -1, -1):
+        out[row] = (matrix[row, size] - inner(matrix[row, row + 1 : size], out[row + 1 : size])) / matrix[row, row]
+
+
+@kernel
+def implicit_step(gradient: Floats, hessian: Floats, metric: Floats, length: float, step: Floats) -> float:
+    """Fill `step` with the δ of (diag(metric) / length + H) δ = −∇A, for the first len(metric) unknowns.
+
+    The Hessian has `room_for` them, and is overwritten. Returns the slope ∇A·δ.
+    """
+    size = len(metric)
+    for row in range(size):
+        hessian[row, row] += metric[row] / length
+        hessian[row, size] = -gradient[row]
+    solve_in_place(hessian, size, step)
+    return inner(gradient[:size], step[:size])

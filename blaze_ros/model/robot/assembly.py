@@ -1,0 +1,101 @@
+"""Several arms on one base, as one robot. Each arm's names get its own name and an underscore in front."""
+
+import itertools
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.cover import Cover
+from blaze_ros.model.robot.gripper import origin_of
+from blaze_ros.model.robot.limits import Actuators
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.srdf import Srdf
+from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+
+BASE = "world"
+
+
+class Arm(NamedTuple):
+    """`pose` (4, 4) is that of the arm's base in the common one."""
+
+    name: str
+    robot: Robot
+    pose: Floats
+
+    def prefixed(self, name: str) -> str:
+        return f"{self.name}_{name}"
+
+
+def assemble(arms: Sequence[Arm], name: str) -> Robot:
+    """The tool link is the first arm's. A named pose is offered if any arm has it."""
+    links = [arm.prefixed(link) for arm in arms for link in arm.robot.urdf.links]
+    joints = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
+    for names in (links, joints):
+        if repeated := [own for own in names if names.count(own) > 1]:
+            raise BlazeError(f"arms: two of them have '{repeated[0]}'; give each arm a name of its own")
+    urdf = _urdf(arms, name)
+    limits = _joined(arms, urdf, [arm.robot.limits for arm in arms])
+    actuators = None
+    if any(arm.robot.actuators for arm in arms):
+        each = [arm.robot.actuators or Actuators.ideal(len(arm.robot.joint_names)) for arm in arms]
+        actuators = _joined(arms, urdf, each)
+    return Robot(urdf, _srdf(arms), _cover(arms, urdf), limits, actuators, arms[0].prefixed(arms[0].robot.tool_link))
+
+
+def _urdf(arms: Sequence[Arm], name: str) -> Urdf:
+    root = ET.Element("robot", name=name)
+    ET.SubElement(root, "link", name=BASE)
+    for arm in arms:
+        mount = ET.SubElement(root, "joint", name=f"{arm.name}_on_{BASE}", type="fixed")
+        ET.SubElement(mount, "parent", link=BASE)
+        ET.SubElement(mount, "child", link=arm.prefixed(arm.robot.urdf.base_link))
+        ET.SubElement(mount, "origin", origin_of(arm.pose))
+        parts = [part for part in ET.fromstring(arm.robot.urdf.text) if part.tag in ("link", "joint", "material")]
+        for element in (element for part in parts for element in part.iter()):
+            _rename(element, arm)
+        root.extend(parts)
+    return parse_urdf(ET.tostring(root, encoding="unicode"), Path(name))
+
+
+def _rename(element: ET.Element, arm: Arm) -> None:
+    for key in element.attrib.keys() & {"name", "link"}:
+        element.set(key, arm.prefixed(element.attrib[key]))
+    if (file := element.get("filename")) and "://" not in file:
+        element.set("filename", str(arm.robot.urdf.path.resolve().parent / file))
+
+
+def _joined(arms: Sequence[Arm], urdf: Urdf, figures: Sequence[Any]) -> Any:
+    """One dataclass of per-joint arrays from each arm's, in the order of the whole robot's joints."""
+    names = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
+    order = [names.index(joint) for joint in urdf.joint_names]
+    columns = ([getattr(own, field.name) for own in figures] for field in fields(figures[0]))
+    return type(figures[0])(*(np.concatenate(column)[order] for column in columns))
+
+
+def _srdf(arms: Sequence[Arm]) -> Srdf:
+    poses: dict[str, dict[str, float]] = {}
+    for arm in arms:
+        for name, positions in arm.robot.srdf.named_poses.items():
+            poses.setdefault(name, {}).update(_prefixed(arm, positions))
+    disabled = (frozenset(map(arm.prefixed, pair)) for arm in arms for pair in arm.robot.srdf.disabled_pairs)
+    return Srdf(named_poses=poses, disabled_pairs=frozenset(disabled))
+
+
+def _cover(arms: Sequence[Arm], urdf: Urdf) -> Cover:
+    """Every link of one arm is checked against every link of another, unless neither moves."""
+    links = [_prefixed(arm, arm.robot.cover.links) for arm in arms]
+    pairs = [(arm.prefixed(first), arm.prefixed(second)) for arm in arms for first, second in arm.robot.cover.pairs]
+    for one, other in itertools.combinations(links, 2):
+        pairs += [(a, b) for a in one for b in other if urdf.links[a].joint or urdf.links[b].joint]
+    sources = "; ".join(dict.fromkeys(arm.robot.cover.source for arm in arms))
+    return Cover({name: cover for own in links for name, cover in own.items()}, tuple(pairs), sources)
+
+
+def _prefixed(arm: Arm, by_name: Mapping[str, Any]) -> dict[str, Any]:
+    return {arm.prefixed(name): value for name, value in by_name.items()}

@@ -1,0 +1,39 @@
+"""The robot's URDF and SRDF, as clients and RViz get them."""
+
+import xml.etree.ElementTree as ET
+
+from blaze_ros.formats.files import package_file
+from blaze_ros.formats.yaml_json import read_document
+from blaze_ros.model.robot.robot import Robot
+
+
+def urdf_text(robot: Robot) -> str:
+    """A built-in robot is drawn with its maker's meshes, where their package is installed."""
+    text = robot.gripper.text if robot.gripper else robot.urdf.text
+    listing = read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
+    if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
+        return text
+    shares = robot.urdf.mesh_folders()
+    files = {link: f"{listing['folder']}/{name}" for link, name in listing["links"].items()}
+    if not all(any((share / file).is_file() for share in shares) for file in files.values()):
+        return text
+    root = ET.fromstring(text)
+    for link in root.findall("link"):
+        if file := files.get(link.get("name")):
+            for visual in link.findall("visual"):
+                link.remove(visual)
+            ET.SubElement(
+                ET.SubElement(ET.SubElement(link, "visual"), "geometry"), "mesh", filename=f"package://{file}"
+            )
+    return ET.tostring(root, encoding="unicode")
+
+
+def srdf_text(robot: Robot) -> str:
+    """A robot without an SRDF gets one group of all its joints."""
+    if robot.srdf.text:
+        return robot.srdf.text
+    root = ET.Element("robot", name=robot.urdf.model.name)
+    group = ET.SubElement(root, "group", name=robot.srdf.group)
+    for joint in robot.joint_names:
+        ET.SubElement(group, "joint", name=joint)
+    return ET.tostring(root, encoding="unicode")

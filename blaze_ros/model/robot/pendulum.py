@@ -1,0 +1,42 @@
+"""Planar pendulums of equal rods, whose motors are too weak to hold them out level."""
+
+from pathlib import Path
+
+from blaze_ros.model.robot.srdf import Srdf
+from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+
+LENGTH, MASS, RADIUS = 0.5, 1.0, 0.02  # of each rod [m, kg, m]
+STRENGTH = 0.6  # each joint's torque limit, as a share of what holding the rods beyond it level would take
+TOP_SPEED = 20.0  # rad/s
+RANGE = 6.2832  # rad to each side
+
+
+def pendulum(rods: int) -> tuple[Urdf, Srdf]:
+    """It hangs along −z from the base's origin, and swings about y. The rods pass each other, and have no collision."""
+    parts = "".join(_rod(number, rods) for number in range(1, rods + 1))
+    tip = f'<parent link="rod_{rods}"/><child link="tip"/><origin xyz="0 0 {-LENGTH}"/>'
+    text = (
+        f'<robot name="pendulum_{rods}"><link name="rod_0"/>{parts}'
+        f'<joint name="tip_joint" type="fixed">{tip}</joint><link name="tip"/></robot>'
+    )
+    down = {f"joint_{number}": 0.0 for number in range(1, rods + 1)}
+    poses = {"down": down, "up": down | {"joint_1": 3.141592653589793}}
+    return parse_urdf(text, Path(f"pendulum_{rods}")), Srdf(tip_link="tip", named_poses=poses)
+
+
+def _rod(number: int, rods: int) -> str:
+    torque = STRENGTH * 9.81 * MASS * LENGTH * (rods - number + 1) ** 2 / 2
+    across, along = MASS * (LENGTH**2 / 12 + RADIUS**2 / 4), MASS * RADIUS**2 / 2
+    middle = f'<origin xyz="0 0 {-LENGTH / 2}"/>'
+    return f"""
+  <joint name="joint_{number}" type="revolute">
+    <parent link="rod_{number - 1}"/><child link="rod_{number}"/>
+    <origin xyz="0 0 {-LENGTH * (number > 1)}"/><axis xyz="0 1 0"/>
+    <limit lower="{-RANGE}" upper="{RANGE}" effort="{torque:.4g}" velocity="{TOP_SPEED}"/>
+  </joint>
+  <link name="rod_{number}">
+    <inertial>
+      <mass value="{MASS}"/>{middle}<inertia ixx="{across}" iyy="{across}" izz="{along}" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
+    <visual>{middle}<geometry><cylinder radius="{RADIUS}" length="{LENGTH}"/></geometry></visual>
+  </link>"""

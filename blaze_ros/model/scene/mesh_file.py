@@ -1,0 +1,82 @@
+"""Reading a mesh from an STL or an OBJ file.
+
+The usual libraries pass over a line that they cannot read, and an obstacle would then have a hole.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.files import read_bytes
+from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.scene.shapes import Mesh
+
+DOUBTFUL_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
+STL_HEADER = 80  # bytes, before the number of facets
+STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_SHAPELESS = {"vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib"}  # statements of OBJ
+
+
+def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
+    """`scale` is along x, y and z."""
+    if not (parse := {".stl": _stl, ".obj": _obj}.get(path.suffix.lower())):
+        raise BlazeError(f"{path}: a mesh is .stl or .obj; convert it")
+    content = read_bytes(path)
+    try:
+        vertices, faces = parse(content)
+        mesh = Mesh(vertices * (scale or 1.0), faces)
+    except (BlazeError, ValueError) as error:
+        raise BlazeError(f"{path}: {error}") from None
+    if scale is None and (size := np.ptp(mesh.vertices, axis=0).max()) > DOUBTFUL_SIZE:
+        raise BlazeError(f"{path} is {size:g} m across; give `scale: 0.001` if it is in millimetres, or `scale: 1`")
+    return mesh
+
+
+def _stl(content: bytes) -> tuple[Floats, Ints]:
+    count, first = int.from_bytes(content[STL_HEADER : STL_HEADER + 4], "little"), STL_HEADER + 4
+    if len(content) == first + count * STL_FACET.itemsize:
+        vertices = np.frombuffer(content, STL_FACET, count, first)["corners"].astype(float).reshape(-1, 3)
+    else:
+        text = content.decode("utf-8-sig", "replace").lower()
+        corners = re.findall(r"^[ \t]*vertex\s+(\S+)\s+(\S+)\s+(\S+)[ \t\r]*$", text, re.MULTILINE)
+        if "endsolid" not in text.rpartition("endfacet")[2] or len(corners) != 3 * text.count("endloop"):
+            raise BlazeError("it is cut short, or is no STL of triangles")
+        vertices = np.array(corners, float).reshape(-1, 3)
+    return vertices, np.arange(len(vertices)).reshape(-1, 3)
+
+
+def _obj(content: bytes) -> tuple[Floats, Ints]:
+    vertices, faces = list[list[float]](), list[tuple[int, int, int]]()
+    text = re.sub(r"\\\r?\n", " ", content.decode("utf-8-sig", "replace"))
+    for number, line in enumerate(text.splitlines(), 1):
+        kind, *words = line.partition("#")[0].split() or ["g"]
+        try:
+            if kind == "v" and len(words) >= 3:
+                vertices.append([float(word) for word in words[:3]])
+            elif len(words) >= {"f": 3, "l": 2, "p": 1}.get(kind, np.inf):
+                faces += _triangles(kind, [_index(word, len(vertices)) for word in words])
+                check_count(len(faces), MOST_TRIANGLES, "triangles")
+            elif kind not in _SHAPELESS:
+                raise ValueError
+        except ValueError:
+            raise BlazeError(f"line {number} cannot be read: '{line.strip()[:40]}'") from None
+    return np.array(vertices).reshape(-1, 3), np.array(faces, np.int64).reshape(-1, 3)
+
+
+def _index(word: str, so_far: int) -> int:
+    """Indices count from 1, or back from the newest vertex."""
+    index = int(word.partition("/")[0])
+    if index == 0 or not -so_far <= index < 1 << 32:
+        raise ValueError
+    return index - 1 if index > 0 else so_far + index
+
+
+def _triangles(kind: str, corners: list[int]) -> list[tuple[int, int, int]]:
+    """A polygon's fan covers it. Lines and points become triangles without an area."""
+    if kind == "f":
+        return [(corners[0], corners[i], corners[i + 1]) for i in range(1, len(corners) - 1)]
+    return [(a, b, b) for a, b in zip(corners, corners[kind == "l" :], strict=False)]

@@ -1,0 +1,274 @@
+"""Shapes, in their own frame, on which a primitive is centred. Lengths are in metres."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
+from blaze_ros.model.arrays import Floats, Ints
+
+LONGEST = 1e6  # m; beyond this, rounding would reach the distances that the certificate relies on
+CONE_SIDES = 64  # of the pyramid around a cone
+SKIN = 1e-5  # m around the hull of a mesh, which gives a flat one a volume
+
+
+def _check_lengths(what: str, *lengths: float) -> None:
+    if not all(0 < length <= LONGEST for length in lengths):
+        raise BlazeError(f"{what} must be above 0 and at most {LONGEST:g} m, not {', '.join(map(str, lengths))}")
+
+
+@dataclass(frozen=True)
+class Box:
+    """Full lengths along x, y and z."""
+
+    lengths: tuple[float, float, float]
+
+    def __post_init__(self) -> None:
+        _check_lengths("the lengths of a box", *self.lengths)
+
+    @property
+    def half_extents(self) -> tuple[float, float, float]:
+        x, y, z = self.lengths
+        return x / 2, y / 2, z / 2
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.lengths)
+
+    def inertia(self, mass: float) -> Any:
+        return pin.Inertia.FromBox(mass, *self.lengths)
+
+    def to_coal(self) -> Any:
+        return coal.Box(*self.lengths)
+
+    def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches along a unit vector."""
+        return float(np.abs(direction) @ self.half_extents)
+
+
+@dataclass(frozen=True)
+class Sphere:
+    radius: float
+
+    def __post_init__(self) -> None:
+        _check_lengths("the radius of a sphere", self.radius)
+
+    @property
+    def half_extents(self) -> tuple[float, float, float]:
+        return self.radius, self.radius, self.radius
+
+    @property
+    def volume(self) -> float:
+        return 4 / 3 * math.pi * self.radius**3
+
+    def inertia(self, mass: float) -> Any:
+        return pin.Inertia.FromSphere(mass, self.radius)
+
+    def to_coal(self) -> Any:
+        return coal.Sphere(self.radius)
+
+    def extent_along(self, direction: Floats) -> float:
+        return self.radius
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    """Its axis is z."""
+
+    radius: float
+    height: float
+
+    def __post_init__(self) -> None:
+        _check_lengths("the radius and height of a cylinder", self.radius, self.height)
+
+    @property
+    def half_extents(self) -> tuple[float, float, float]:
+        return self.radius, self.radius, self.height / 2
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius**2 * self.height
+
+    def inertia(self, mass: float) -> Any:
+        return pin.Inertia.FromCylinder(mass, self.radius, self.height)
+
+    def to_coal(self) -> Any:
+        return coal.Cylinder(self.radius, self.height)
+
+    def extent_along(self, direction: Floats) -> float:
+        return self.radius * math.hypot(direction[0], direction[1]) + self.height / 2 * math.fabs(direction[2])
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """The convex hull of vertices (N, 3)."""
+
+    vertices: Floats
+
+    @cached_property
+    def _convex(self) -> Any:
+        points = coal.StdVec_Vec3s()
+        points.extend(list(self.vertices))
+        return coal.Convex.convexHull(points, False, "Qt")
+
+    def to_coal(self) -> Any:
+        return self._convex
+
+    def extent_along(self, direction: Floats) -> float:
+        return float((self.vertices @ direction).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """`faces` (F, 3) index `vertices` (V, 3). As an obstacle it is its surface; carried, it is its convex hull."""
+
+    vertices: Floats
+    faces: Ints
+
+    def __post_init__(self) -> None:
+        check_count(len(self.faces), MOST_TRIANGLES, "triangles")
+        if not len(self.faces):
+            raise BlazeError("a mesh needs at least one triangle")
+        if self.faces.min() < 0 or self.faces.max() >= len(self.vertices):
+            raise BlazeError(f"a triangle names vertex {self.faces.max()}, and there are {len(self.vertices)}")
+        if not np.abs(self.vertices).max() <= LONGEST:
+            raise BlazeError(f"the vertices of a mesh must be finite, and within {LONGEST:g} m")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"vertices": self.vertices, "faces": self.faces}
+
+    @cached_property
+    def triangles(self) -> Floats:
+        """(F, 3, 3)."""
+        return self.vertices[self.faces]
+
+    @cached_property
+    def hull(self) -> Hull:
+        return Hull(self._solid.points[self._solid.vertices])
+
+    @property
+    def volume(self) -> float:
+        return float(self._solid.volume)
+
+    def inertia(self, mass: float) -> Any:
+        """Of its hull, from the tetrahedra between a point inside and each face."""
+        inside = self.hull.vertices.mean(axis=0)
+        corners = self._solid.points[self._solid.simplices] - inside
+        shares, sums = np.abs(np.linalg.det(corners)), corners.sum(axis=1)
+        shares /= shares.sum()
+        centre = shares @ sums / 4
+        second = (np.einsum("f,fci,fcj->ij", shares, corners, corners) + (sums.T * shares) @ sums) / 20
+        second -= np.outer(centre, centre)
+        return pin.Inertia(mass, inside + centre, mass * (np.trace(second) * np.eye(3) - second))
+
+    def to_coal(self) -> Any:
+        return self._surface
+
+    @cached_property
+    def _solid(self) -> Any:
+        from scipy.spatial import ConvexHull  # slow to import
+
+        skin, points = SKIN * np.array(list(itertools.product((-1, 1), repeat=3))), self.vertices[np.unique(self.faces)]
+        outer = points[ConvexHull(points, qhull_options="QJ").vertices] if len(points) > 8 else points
+        return ConvexHull((outer[:, None] + skin).reshape(-1, 3), qhull_options="QJ")
+
+    @cached_property
+    def _surface(self) -> Any:
+        # coal divides by a triangle's area, so one without any is widened by a tenth of a micrometre.
+        a, b, c = self.triangles.swapaxes(0, 1)
+        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < 1e-15
+        widened = (self.triangles[flat] + 1e-7 * np.array([[0, 0, 0], [1, 0.3, 0.1], [-0.2, 0.7, 1]])).reshape(-1, 3)
+        faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
+        surface = coal.BVHModelOBBRSS()
+        surface.beginModel(len(faces), len(self.vertices) + len(widened))
+        surface.addVertices(np.vstack([self.vertices, widened]))
+        surface.addTriangles(faces)
+        surface.endModel()
+        return surface
+
+
+@dataclass(frozen=True)
+class Cone:
+    """Its axis is z, with the tip at +height / 2. It is checked as the `mesh` of a pyramid that contains it."""
+
+    radius: float
+    height: float
+
+    def __post_init__(self) -> None:
+        _check_lengths("the radius and height of a cone", self.radius, self.height)
+
+    @property
+    def mesh(self) -> Mesh:
+        return _pyramid(self.radius, self.height)
+
+
+@lru_cache(maxsize=1024)
+def _pyramid(radius: float, height: float) -> Mesh:
+    sides, reach = np.arange(CONE_SIDES), radius / math.cos(math.pi / CONE_SIDES)
+    angles, top = 2 * np.pi * sides / CONE_SIDES, height / 2
+    rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
+    edges = np.column_stack([sides, np.roll(sides, -1)])
+    fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
+    return Mesh(np.vstack([rim, (0, 0, top), (0, 0, -top)]), np.vstack(fans))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The points with a·x + b·y + c·z + d = 0."""
+
+    coefficients: tuple[float, float, float, float]
+
+    def __post_init__(self) -> None:
+        *normal, offset = self.coefficients
+        if not (1e-9 < math.hypot(*normal) < math.inf and abs(offset) <= LONGEST * math.hypot(*normal)):
+            raise BlazeError(f"a plane needs a finite normal that is not zero, not {list(self.coefficients)}")
+
+    def patch(self, pose: Floats, width: float, depth: float) -> tuple[Box, Floats]:
+        """A box and its pose: a square of the plane at `pose`, centred where that is nearest to the origin.
+
+        The box reaches `depth` along the normal, or against it if that is negative.
+        """
+        length = math.hypot(*self.coefficients[:3])
+        normal, placed = pose[:3, :3] @ self.coefficients[:3] / length, np.eye(4)
+        placed[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
+        placed[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
+        return Box((width, width, abs(depth))), placed
+
+
+Primitive = Box | Sphere | Cylinder
+Shape = Primitive | Cone | Mesh | Plane
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """A shape at a pose (4, 4), in the frame that its owner names."""
+
+    shape: Shape
+    pose: Floats = field(default_factory=lambda: np.eye(4))
+
+    def __post_init__(self) -> None:
+        if not np.abs(self.pose).max() <= LONGEST:
+            raise BlazeError(f"a position must be within {LONGEST:g} m, not {self.pose[:3, 3].tolist()}")
+
+    def moved(self, pose: Floats) -> "Solid":
+        """This solid, given in the frame of `pose`, in the frame that `pose` is given in."""
+        return Solid(self.shape, pose @ self.pose)
+
+    def drawn(self) -> tuple[Primitive | Mesh, Floats]:
+        """A shape that any viewer or simulator has, and its pose. A plane becomes a sheet of 10 m."""
+        if isinstance(self.shape, Plane):
+            return self.shape.patch(self.pose, 10.0, 1e-4)
+        return self.shape.mesh if isinstance(self.shape, Cone) else self.shape, self.pose
+
+
+def triangle_count(solids: Iterable[Solid]) -> int:
+    shapes = (solid.shape for solid in solids)
+    return sum(len(s.faces) if isinstance(s, Mesh) else 2 * CONE_SIDES * isinstance(s, Cone) for s in shapes)

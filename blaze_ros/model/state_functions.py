@@ -1,0 +1,121 @@
+"""A user's own costs and constraints, as functions of q, v, a and u."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+
+ARGUMENTS = ("q", "v", "a", "u")
+STEP = 1e-6  # of a central difference
+
+Function = Callable[[Floats, Floats, Floats, Floats], Any]
+Derivatives = Callable[[Floats, Floats, Floats, Floats], Sequence[Any]]
+
+
+class StateFunction:
+    """A function with R parts at each of K points. `states` are q, v, a and u, as (4, K, n)."""
+
+    def __init__(self, function: Function, derivatives: Derivatives | None, name: str | None) -> None:
+        if not callable(function) or not (derivatives is None or callable(derivatives)):
+            raise BlazeError(f"a {type(self).__name__} takes a function of (q, v, a, u), and perhaps its derivatives")
+        self.function, self.derivatives = function, derivatives
+        self.name: str = name or getattr(function, "__name__", type(function).__name__)
+
+    def values(self, states: Floats) -> Floats:
+        """(K, R)."""
+        points, values = states.shape[1], self._finite(self.function(*states.copy()), "value")
+        if values.ndim not in (1, 2) or len(values) != points or not values.size:
+            raise BlazeError(f"'{self.name}' must give shape ({points},) or ({points}, parts), not {values.shape}")
+        return values.reshape(points, -1)
+
+    def slopes(self, states: Floats, parts: int) -> Floats:
+        """(4, K, R, n): the derivatives by q, v, a and u."""
+        if self.derivatives is None:
+            return self.differences(states)
+        given, (_, points, joints) = self.derivatives(*states.copy()), states.shape
+        if not isinstance(given, tuple | list) or len(given) != len(ARGUMENTS):
+            raise BlazeError(f"the derivatives of '{self.name}' must be four: by q, v, a and u, with None for a zero")
+        slopes = np.zeros((len(ARGUMENTS), points, parts, joints))
+        for argument, slope, out in zip(ARGUMENTS, given, slopes, strict=True):
+            if slope is not None:
+                array = self._finite(slope, f"derivative by {argument}")
+                if array.shape != out.shape and (parts, array.shape) != (1, (points, joints)):
+                    raise BlazeError(
+                        f"the derivative of '{self.name}' by {argument} must have shape {out.shape}, not {array.shape}"
+                    )
+                out[:] = array.reshape(out.shape)
+        return slopes
+
+    def differences(self, states: Floats) -> Floats:
+        """`slopes` by central differences, from one call of the function."""
+        count, points, joints = states.shape
+        nudges = STEP * np.eye(count * joints).reshape(-1, count, 1, joints).swapaxes(0, 1)
+        nudged = states[:, None] + np.concatenate([nudges, -nudges], axis=1)
+        above, below = self.values(nudged.reshape(count, -1, joints)).reshape(2, count, joints, points, -1)
+        slopes: Floats = (above - below).transpose(0, 2, 3, 1) / (2 * STEP)
+        return slopes
+
+    def _finite(self, given: Any, what: str) -> Floats:
+        try:
+            array = np.asarray(given, float)
+        except (TypeError, ValueError):
+            raise BlazeError(f"the {what} of '{self.name}' is no array of numbers") from None
+        if not np.isfinite(array).all():
+            raise BlazeError(f"the {what} of '{self.name}' is not finite; the flow also tries states beyond the limits")
+        return array
+
+
+class Cost(StateFunction):
+    """Minimise ∫ c(q, v, a, u) dt. Each argument is (K, n), and c is (K,), or (K, R) for parts that are summed.
+
+    `derivatives` gives the four derivatives, each (K, n) or (K, R, n), or None where it is zero. With a `weight` of 1,
+    one per cent of this cost is worth one per cent of the problem's own.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        derivatives: Derivatives | None = None,
+        *,
+        weight: float = 1.0,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(function, derivatives, name)
+        self.weight = _positive(f"the weight of '{self.name}'", weight)
+
+
+class Constraint(StateFunction):
+    """Keep g(q, v, a, u) ≤ 0, in every part. Shapes and `derivatives` are those of a `Cost`.
+
+    The flow aims to stay a `band` below 0, in the unit of g. By default that is 2 % of the room that the ends have.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        derivatives: Derivatives | None = None,
+        *,
+        band: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(function, derivatives, name)
+        self.band = None if band is None else _positive(f"the band of '{self.name}'", band)
+
+
+def _positive(what: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 < value < math.inf:
+        raise BlazeError(f"{what} must be a number above 0, not {value!r}")
+    return float(value)
+
+
+class LinkConstraint(Constraint):
+    """A constraint on where a link is. Its value is a distance, in a `unit` that messages can name."""
+
+    @property
+    def unit(self) -> str:
+        """That of its value: "m", "rad", or "m or rad"."""
+        raise NotImplementedError

@@ -1,1 +1,0 @@
-"""ROS 2 nodes and message conversions. Nothing outside this package imports ROS."""

@@ -1,0 +1,1 @@
+"""From goals and link targets to joint positions."""

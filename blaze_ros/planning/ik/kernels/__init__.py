@@ -1,0 +1,1 @@
+"""Compiled pose errors and inverse kinematics."""

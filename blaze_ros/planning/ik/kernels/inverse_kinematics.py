@@ -1,0 +1,86 @@
+"""Inverse kinematics by damped least squares. An error that is within its tolerance is left alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
+from blaze_ros.kernels.jit import kernel, routine
+from blaze_ros.kernels.linear import inner, room_for, solve_in_place
+from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.ik.kernels.pose_error import Aim, measure_aim
+
+ITERATIONS = 50
+CONVERGED = 1e-10
+LARGEST_MOVE = 0.7  # rad in one iteration
+LEVER = 0.3  # m; what a radian of error counts for
+
+
+class Work(NamedTuple):
+    frames: Floats
+    jacobian: Floats  # (6, n)
+    normal: Floats  # with room for a system of 6
+    error: Floats  # (6,)
+    move: Floats  # (n,)
+
+
+def new_work(joints: int) -> Work:
+    normal = np.empty((room_for(6), room_for(6)))
+    return Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
+
+
+@routine
+def linearise(chain: Chain, aim: Aim, q: Floats, work: Work) -> tuple[float, float]:
+    """Fill what is to be made up, and its Jacobian. Returns how much that is in position [m] and orientation [rad]."""
+    place_frames(chain, q, work.frames)
+    measure_aim(chain, aim, work.frames, work.error, work.jacobian)
+    for row in range(6):
+        lowest, highest, error = aim.tolerances[0, row], aim.tolerances[1, row], work.error[row]
+        weight = 0.0 if lowest + 1e-6 < error < highest - 1e-6 else 1.0 if row < 3 else LEVER
+        work.error[row] = weight * (min(max(error, lowest), highest) - error)
+        for j in range(len(q)):
+            work.jacobian[row, j] *= weight
+    for j in range(len(q)):
+        downhill = inner(work.jacobian[:, j], work.error)
+        if (q[j] <= aim.lower[j] and downhill <= 0) or (q[j] >= aim.upper[j] and downhill >= 0):
+            work.jacobian[:, j] = 0.0
+    return math.sqrt(inner(work.error[:3], work.error[:3])), math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER
+
+
+@routine
+def _step(aim: Aim, q: Floats, work: Work) -> None:
+    work.normal[:8] = 0.0
+    damping = 0.05 * inner(work.error, work.error) + 1e-12
+    for row in range(6):
+        for column in range(row, 6):
+            work.normal[row, column] = inner(work.jacobian[row], work.jacobian[column]) + damping * (row == column)
+        work.normal[row, 6] = work.error[row]
+    solve_in_place(work.normal, len(work.error), work.error)
+    largest = LARGEST_MOVE
+    for j in range(len(q)):
+        work.move[j] = inner(work.jacobian[:, j], work.error)
+        largest = max(largest, abs(work.move[j]))
+    for j in range(len(q)):
+        q[j] = min(max(q[j] + work.move[j] * LARGEST_MOVE / largest, aim.lower[j]), aim.upper[j])
+
+
+@routine
+def approach(chain: Chain, aim: Aim, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
+    """Move a pose (n,), which is within the bounds, towards the aim. Returns what `linearise` last did."""
+    iteration = 0
+    while True:
+        offset, turn = linearise(chain, aim, q, work)
+        if offset + turn < near_enough or iteration == ITERATIONS:
+            return offset, turn
+        _step(aim, q, work)
+        iteration += 1
+
+
+@kernel
+def solve_aim(chain: Chain, aim: Aim, guesses: Floats, work: Work) -> Floats:
+    """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
+    errors = np.empty((len(guesses), 2))
+    for g in range(len(guesses)):
+        errors[g, 0], errors[g, 1] = approach(chain, aim, guesses[g], work, CONVERGED)
+    return errors

@@ -1,0 +1,153 @@
+"""How far a link is from where it should be: six errors, and their derivatives by the joint positions.
+
+The first three are of the position [m], and the others of the orientation [rad], as MoveIt measures them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.collision.kernels.primitives import primitive_distance, primitive_normal
+from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames, point_velocity
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.vectors import (
+    ZERO,
+    Frame,
+    Vec,
+    add,
+    compose,
+    cross,
+    dot,
+    into,
+    load,
+    load_frame,
+    load_row,
+    norm,
+    relative,
+    scale,
+    sub,
+    unit,
+    unrotate,
+)
+from blaze_ros.model.arrays import Flags, Floats, Ints
+
+AXES = -1  # the kind of region that is judged along each of its axes
+TOOL, REGION, TARGET, ANGLE_AXES = range(4)
+
+
+class Aim(NamedTuple):
+    """The position errors are the point's coordinates in the region, or its distance from a primitive and two zeros.
+
+    The orientation errors are intrinsic XYZ angles about the target's axes, or else a rotation vector in other axes.
+    """
+
+    frame: int  # of the chain, which the tool rides on
+    poses: Floats  # (4, 4, 3) the tool in that frame; and in the base frame the region, the target and those other axes
+    region: int  # AXES, or a primitive's kind
+    size: Floats  # (1, 3) a primitive's half extents
+    euler: bool
+    tolerances: Floats  # (2, 6) the lowest and the highest of each error; infinite where it is free
+    lower: Floats  # (n,) of the joints
+    upper: Floats  # (n,)
+
+
+class Aims(NamedTuple):
+    """C aims, field by field, so that one compiled kernel serves any number. They share the joints' bounds."""
+
+    frames: Ints  # (C,)
+    poses: Floats  # (C, 4, 4, 3)
+    regions: Ints  # (C,)
+    sizes: Floats  # (C, 1, 3)
+    eulers: Flags  # (C,)
+    tolerances: Floats  # (C, 2, 6)
+    lower: Floats  # (n,)
+    upper: Floats  # (n,)
+
+
+@inlined
+def aim_at(aims: Aims, c: int) -> Aim:
+    """The one of that index."""
+    return Aim(
+        aims.frames[c],
+        aims.poses[c],
+        aims.regions[c],
+        aims.sizes[c],
+        aims.eulers[c],
+        aims.tolerances[c],
+        aims.lower,
+        aims.upper,
+    )
+
+
+@inlined
+def _rotation_vector(turn: Frame) -> Vec:
+    twice_sine = turn[1][2] - turn[2][1], turn[2][0] - turn[0][2], turn[0][1] - turn[1][0]
+    twice_cosine, axis = turn[0][0] + turn[1][1] + turn[2][2] - 1, twice_sine
+    if twice_cosine < 0 and norm(twice_sine) < 1e-7:
+        # At a half turn the sine vanishes, and every column of R + I lies along the axis.
+        x, y, z = add(turn[0], (1.0, 0.0, 0.0)), add(turn[1], (0.0, 1.0, 0.0)), add(turn[2], (0.0, 0.0, 1.0))
+        axis = x if x[0] > 0.5 else y if y[1] > 0.5 else z
+    return scale(unit(axis), math.atan2(norm(twice_sine), twice_cosine))
+
+
+@inlined
+def _euler_angles(turn: Frame) -> Vec:
+    pitch = math.asin(min(max(turn[2][0], -1.0), 1.0))
+    return math.atan2(-turn[2][1], turn[2][2]), pitch, math.atan2(-turn[1][0], turn[0][0])
+
+
+@inlined
+def _euler_rates(angles: Vec, spin: Vec) -> Vec:
+    cos, sin = math.cos(angles[0]), math.sin(angles[0])
+    last = (cos * spin[2] - sin * spin[1]) / max(math.cos(angles[1]), 1e-3)
+    return spin[0] - math.sin(angles[1]) * last, cos * spin[1] + sin * spin[2], last
+
+
+@inlined
+def _vector_rates(vector: Vec, spin: Vec) -> Vec:
+    half = max(norm(vector), 1e-4) / 2
+    across = cross(vector, spin)
+    return add(sub(spin, scale(across, 0.5)), scale(cross(vector, across), (1 - half / math.tan(half)) / (4 * half**2)))
+
+
+@inlined
+def _turned(axes: Frame, target: Frame, vector: Vec) -> Vec:
+    """A vector that is given along the target's axes, along others."""
+    seen = relative(axes, target)
+    return add(add(scale(seen[0], vector[0]), scale(seen[1], vector[1])), scale(seen[2], vector[2]))
+
+
+@routine
+def measure_aim(chain: Chain, aim: Aim, frames: Floats, errors: Floats, jacobian: Floats) -> None:
+    """Fill the errors (6,) and their Jacobian (6, n), for placed frames."""
+    tool = compose(load_frame(frames, aim.frame), load_frame(aim.poses, TOOL))
+    region, target = load_frame(aim.poses, REGION), load_frame(aim.poses, TARGET)
+    axes = target if aim.euler else load_frame(aim.poses, ANGLE_AXES)
+    point, turn, outwards = into(region, tool[3]), relative(target, tool), ZERO
+    if aim.region != AXES:
+        outwards = primitive_normal(aim.region, load(aim.size, 0), point)
+        point = primitive_distance(aim.region, load(aim.size, 0), point), 0.0, 0.0
+    angles = _euler_angles(turn) if aim.euler else _turned(axes, target, _rotation_vector(turn))
+    errors[0], errors[1], errors[2] = point
+    errors[3], errors[4], errors[5] = angles
+    for j in range(len(chain.parents)):
+        moves = chain.moves[aim.frame, j]
+        linear = unrotate(region, point_velocity(chain, frames, j, tool[3])) if moves else ZERO
+        spin = unrotate(axes, load_row(frames, j + 1, 2)) if moves and not chain.prismatic[j] else ZERO
+        jacobian[0, j], jacobian[1, j], jacobian[2, j] = (
+            linear if aim.region == AXES else (dot(outwards, linear), 0.0, 0.0)
+        )
+        rates = _euler_rates(angles, spin) if aim.euler else _vector_rates(angles, spin)
+        jacobian[3, j], jacobian[4, j], jacobian[5, j] = rates
+
+
+@kernel
+def aim_errors(chain: Chain, aim: Aim, poses: Floats) -> tuple[Floats, Floats]:
+    """Errors (K, 6) and Jacobians (K, 6, n) for poses (K, n)."""
+    points, joints = poses.shape
+    frames, errors, jacobians = np.empty((joints + 1, 4, 3)), np.empty((points, 6)), np.empty((points, 6, joints))
+    for k in range(points):
+        place_frames(chain, poses[k], frames)
+        measure_aim(chain, aim, frames, errors[k], jacobians[k])
+    return errors, jacobians

@@ -1,0 +1,168 @@
+"""Straight moves of a link, timed within every limit, and as far as they are safe."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.links import Link
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_WAYPOINTS, check_count
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.trajectory import Trajectory, joined
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.endpoints import check_start, constraint_fault, torque_fault, world_for
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER, new_work, solve_aim
+from blaze_ros.planning.ik.targets import exact_aim
+from blaze_ros.planning.paths.following import follow
+from blaze_ros.planning.problem.problem import LinkTarget, Problem
+from blaze_ros.planning.result import NoPlan, Status
+from blaze_ros.planning.timing import with_effort
+
+STEPS = (0.0005, 0.005)  # m between two solved poses, at least and at most; a radian counts as LEVER
+MOST_STEPS = 100_000
+ON_THE_LINE = 1e-6  # m or rad
+LARGEST_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
+CORNER = 0.1  # rad between the directions of two legs, at which the arm stops between them
+SLOWDOWNS = 1.25 ** np.arange(21)
+
+
+@dataclass(frozen=True)
+class Line:
+    """`waypoints` are poses (4, 4), in the base frame, of the frame `mount` on a link. `step` [m] is at most STEPS[1].
+
+    A path ends where, over `step`, a joint would move by more than its entry of `jumps`, or all of them by more than
+    `jump_factor` times their mean. `top_speed` [m/s] is that of the link `capped`.
+    """
+
+    link: str
+    mount: Floats
+    waypoints: Sequence[Floats]
+    step: float = STEPS[1]
+    jumps: Floats | float = math.inf
+    jump_factor: float = math.inf
+    capped: str | None = None
+    top_speed: float = math.inf
+
+
+class Reach(NamedTuple):
+    """A certified motion along a `fraction` of a line's length. `cause` says why it ends there, if that is short."""
+
+    trajectory: Trajectory
+    fraction: float
+    cause: str
+
+
+def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
+    """From the problem's start, which is at rest. Its goals are of no account. Raises NoPlan for a bad start."""
+    check_count(len(line.waypoints), MOST_WAYPOINTS, "waypoints")
+    world, start = world_for(problem), problem.start.position
+    if problem.start.velocity.any():
+        raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
+    check_start(world, problem.start)
+    targets, lengths, corners = _steps(problem.robot.urdf.link_pose(line.link, start) @ line.mount, line)
+    poses, cause = _solved(world, line, targets, lengths, start, budget)
+    parts, reached = [with_effort(world, np.zeros(1), start[:, None], *np.zeros((2, len(start), 1)))], 0
+    for first, last in itertools.pairwise(
+        [0, *(corner for corner in corners if corner < len(poses) - 1), len(poses) - 1]
+    ):
+        part, count, trouble = _timed(world, line, poses[first : last + 1], budget)
+        parts, reached = parts + part, first + count
+        if sum(done.duration for done in parts) > LONGEST_DURATION:
+            parts, reached, trouble = parts[:-1], first, f"it would take over {LONGEST_DURATION:g} s"
+        if trouble:
+            cause = trouble
+            break
+    return Reach(joined(parts), 1.0 if reached == len(targets) else float(lengths[reached] / lengths[-1]), cause)
+
+
+def _steps(here: Floats, line: Line) -> tuple[list[Floats], Floats, list[int]]:
+    """The poses after each step, the length so far at the start and after each, and the steps that end at corners."""
+    step, targets, lengths, corners = min(max(line.step, STEPS[0]), STEPS[1]), list[Floats](), [0.0], list[int]()
+    heading = None
+    for waypoint in line.waypoints:
+        turn, offset = pin.log3(waypoint[:3, :3] @ here[:3, :3].T), waypoint[:3, 3] - here[:3, 3]
+        if (length := float(np.linalg.norm(twist := np.append(offset, LEVER * turn)))) < ON_THE_LINE:
+            continue
+        if len(targets) + length / step > MOST_STEPS:
+            raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
+        corners += [len(targets)] if heading is not None and heading @ twist / length < math.cos(CORNER) else []
+        shares = np.linspace(0, 1, math.ceil(length / step) + 1)[1:]
+        targets += [pin.SE3(pin.exp3(s * turn) @ here[:3, :3], here[:3, 3] + s * offset).homogeneous for s in shares]
+        lengths += (lengths[-1] + length * shares).tolist()
+        here, heading = waypoint, twist / length
+    return targets, np.array(lengths), corners
+
+
+def _solved(
+    world: World, line: Line, targets: list[Floats], lengths: Floats, start: Floats, budget: Budget
+) -> tuple[Floats, str]:
+    """The start and the poses that follow the targets, for as long as the arm can stand in them, and why no further."""
+    poses, cause = [start], ""
+    for pose, trouble in _tracked(world, line, targets, start):
+        budget.check()
+        if trouble:
+            cause = trouble
+            break
+        poses.append(pose)
+    moves = np.abs(np.diff(poses, axis=0)) / np.diff(lengths[: len(poses)])[:, None] * line.step
+    jumping = (moves > line.jumps).any(axis=1) | (
+        moves.sum(axis=1) / line.jump_factor > moves.sum() / max(len(moves), 1)
+    )
+    if jumping.any():
+        return np.array(poses[: jumping.argmax() + 1]), "a joint would move by more than the jump threshold"
+    return np.array(poses), cause
+
+
+def _tracked(world: World, line: Line, targets: list[Floats], pose: Floats) -> Iterator[tuple[Floats, str | None]]:
+    limits, work, still, unmount = world.limits, new_work(len(pose)), 0 * pose, invert(line.mount)
+    for target in (target @ unmount for target in targets):
+        aim = exact_aim(world.mechanism.skeleton, LinkTarget(line.link, target[:3, 3], target[:3, :3]))
+        before, pose = pose, pose.copy()
+        errors = solve_aim(
+            world.mechanism.chain, aim._replace(lower=limits.lower, upper=limits.upper), pose[None], work
+        )
+        if not errors.max() < ON_THE_LINE:
+            yield pose, "the next pose is out of reach, within the joints' limits"
+        elif np.abs(pose - before).max() > LARGEST_JUMP:
+            yield pose, "the joints would jump, at a singularity"
+        else:
+            yield (
+                pose,
+                world.contact(pose)
+                or torque_fault(world, pose, still, still)
+                or constraint_fault(world, pose, still, still),
+            )
+
+
+def _timed(world: World, line: Line, poses: Floats, budget: Budget) -> tuple[list[Trajectory], int, str]:
+    """A certified motion from rest to rest through the most of some poses, if any; its steps; and why no more."""
+    cause = ""
+    while len(poses) > 1:
+        for slowdown in SLOWDOWNS * _speed_excess(world, line, poses):
+            motion = follow(world, poses, slowdown)
+            if not isinstance(verdict := certify(world, motion, budget.check), Fault):
+                return [motion], len(poses) - 1, cause
+            if verdict.kind in (Breach.POSITION, Breach.CONTACT, Breach.FLOOR):
+                break  # no slowness mends these
+        assert isinstance(verdict, Fault)
+        at_fault = np.abs(poses - motion.sample(np.array([verdict.time]))[0]).max(axis=1).argmin()
+        poses, cause = poses[: min(at_fault, len(poses) - 1)], verdict.cause
+    return [], 0, cause
+
+
+def _speed_excess(world: World, line: Line, poses: Floats) -> float:
+    if math.isinf(line.top_speed):
+        return 1.0
+    quickest = follow(world, poses, 1.0)
+    q, v, _ = quickest.sample(np.linspace(0, quickest.duration, 8 * len(quickest.times)))
+    speeds = np.linalg.norm(Link(world.robot, line.capped or line.link).velocities(q, v), axis=1)
+    return max(1.002 * float(speeds.max()) / line.top_speed, 1.0)

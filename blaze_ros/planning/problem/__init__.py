@@ -1,0 +1,1 @@
+"""Problems, and the files that state them."""

@@ -1,0 +1,53 @@
+"""A user's own initial guess, as a seed."""
+
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.timing import Seed
+
+NEAR = 0.1  # rad or m by which an end of a guess may miss
+SAMPLES = 257  # of a trajectory
+
+
+def read_guess(guess: Any, problem: Problem) -> Seed:
+    """From a Trajectory, or from waypoints (W, n) without times."""
+    names, duration = problem.robot.joint_names, None
+    if isinstance(guess, Trajectory):
+        if guess.joint_names != names:
+            raise BlazeError(f"guess: its joints must be {', '.join(names)}, in that order")
+        guess, duration = guess.sample(np.linspace(0, guess.duration, SAMPLES))[0], guess.duration
+    try:
+        path = np.array(guess, float)
+    except (TypeError, ValueError):
+        raise BlazeError("guess: expected a Trajectory, or rows of joint positions") from None
+    if path.ndim != 2 or len(path) < 2 or path.shape[1] != len(names) or not np.isfinite(path).all():
+        raise BlazeError(f"guess: expected two or more rows of {len(names)} finite positions, got shape {path.shape}")
+    if (miss := np.abs(path[0] - problem.start.position)).max() > NEAR:
+        raise BlazeError(f"guess: it begins {miss.max():.3g} from the start, in {names[miss.argmax()]}")
+    return Seed("your guess", path, _intricacy(path), duration)
+
+
+def _intricacy(path: Floats) -> int:
+    """A guess that turns back needs a higher degree."""
+    moves = np.diff(path, axis=0).T
+    reversals = max(np.count_nonzero(np.diff(np.sign(joint[np.abs(joint) > 1e-4]))) for joint in moves)
+    return int(reversals + 3) // 4
+
+
+def ending_at(guess: Seed, problem: Problem, goals: Floats) -> Seed:
+    """The guess, moved a little so that it joins the start to one of the goals (G, n), at any whole turn."""
+    path, limits = guess.path, problem.settings.limits
+    turned = goals + 2 * np.pi * np.rint((path[-1] - goals) / (2 * np.pi)) * problem.robot.urdf.endless
+    goals = np.where((turned >= limits.lower) & (turned <= limits.upper), turned, goals)
+    misses = np.abs(goals - path[-1]).max(axis=1)
+    if misses.min() > NEAR:
+        raise BlazeError(f"guess: it ends {misses.min():.3g} from the nearest valid goal")
+    start, goal = problem.start.position, goals[misses.argmin()]
+    path = path + np.linspace(start - path[0], goal - path[-1], len(path))
+    path[0], path[-1] = start, goal
+    return Seed(guess.name, path, guess.intricacy, guess.duration)

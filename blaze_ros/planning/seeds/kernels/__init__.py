@@ -1,0 +1,1 @@
+"""Compiled tests of free space, and RRT-Connect."""

@@ -1,0 +1,150 @@
+"""Quick tests of poses and straight moves, for finding seeds. They sample, and prove nothing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.collision.kernels.distances import DONE, Couple, Things, couple_frame, next_close_leaf, next_near
+from blaze_ros.collision.kernels.margins import wanted_gap
+from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
+from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.simd import WIDTH, any_of, get, lanes_of, put
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.planning.ik.kernels.inverse_kinematics import Work, linearise
+from blaze_ros.planning.ik.kernels.pose_error import Aims, aim_at
+
+SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
+STRAYING = (0.015, 0.06)  # m and rad by which a move may leave the path constraint; the flow mends that
+
+
+class Space(NamedTuple):
+    """Poses are free if they keep the margin [m], the arm can hold them, and they are near to each path constraint."""
+
+    chain: Chain
+    masses: Masses
+    things: Things
+    ends: Floats  # (E, n + 1, 4, 3) the frames of the start and the goals
+    margin: float
+    holding: Floats  # (n,) the torques that may go to holding still; empty to ignore them
+    strides: Floats  # (n,) how far each joint alone may move between two tests
+    frames: Floats  # (n + 1, 4, 3, WIDTH) scratch
+    table: Floats  # scratch for `newton_euler`
+    rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
+    lanes: Floats  # (1, WIDTH) from 1 to WIDTH
+    aims: Aims  # the path constraints
+    work: Work  # scratch
+
+
+@inlined
+def _is_apart(space: Space, couple: Couple, full: float) -> bool:
+    things = space.things
+    placed, leaf = couple_frame(things, space.frames, couple), things.roots[couple[0]]
+    while True:
+        leaf, centre, gap = next_close_leaf(things, couple, placed, leaf, lanes_of(full - SHORTFALL))
+        if leaf == DONE:
+            return True
+        if any_of(gap < wanted_gap(things, space.ends, couple, leaf, centre, full)[0] - SHORTFALL):
+            return False
+        leaf += 1
+
+
+@inlined
+def _is_clear(space: Space, pair: int) -> bool:
+    things, cursor = space.things, 0
+    full = things.clearances[pair] + space.margin
+    while True:
+        other, cursor = next_near(things, space.frames, pair, cursor, lanes_of(full))
+        if other == DONE:
+            return True
+        if not _is_apart(space, (things.pairs[pair, 0], other), full):
+            return False
+
+
+@inlined
+def _can_hold(space: Space) -> bool:
+    still, torques = space.rows[0, :, 0:WIDTH], space.rows[2, :, 0:WIDTH]
+    newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
+    excess = lanes_of(0.0)
+    for j in range(len(torques)):
+        excess = max(excess, abs(get(torques, (j,))) - space.holding[j])
+    return not any_of(excess > 0)
+
+
+@inlined
+def _are_free(space: Space, a: Floats, b: Floats, shares: float) -> bool:
+    """Whether the poses at a packet of shares of the way from a to b are all free."""
+    poses = space.rows[1, :, 0:WIDTH]
+    for j in range(len(a)):
+        put(poses, (j,), a[j] + shares * (b[j] - a[j]))
+    place_frames(space.chain, poses, space.frames)
+    for pair in range(len(space.things.pairs) - 1, -1, -1):
+        if not _is_clear(space, pair):
+            return False
+    return not len(space.holding) or _can_hold(space)
+
+
+@inlined
+def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bool:
+    pose = space.work.move
+    for quarter in range(1, 5):
+        for j in range(len(a)):
+            pose[j] = a[j] + quarter / 4 * (b[j] - a[j])
+        offset, turn = linearise(space.chain, aim_at(space.aims, constraint), pose, space.work)
+        if offset > STRAYING[0] or turn > STRAYING[1]:
+            return False
+    return True
+
+
+@routine
+def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
+    """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
+    for constraint in range(len(space.aims.frames)):
+        if not _keeps_constraint(space, constraint, a, b):
+            return False
+    strides = 0.0
+    for j in range(len(a)):
+        strides += abs(b[j] - a[j]) / space.strides[j]
+    packets, packet = max(math.ceil(strides / WIDTH), 1), 0
+    while packet < packets and _are_free(space, a, b, (get(space.lanes, (0,)) - packet / packets) / WIDTH):
+        packet += 1
+    return packet == packets
+
+
+@kernel
+def is_free_path(space: Space, path: Floats) -> bool:
+    """Whether the straight moves through waypoints (W, n) are free."""
+    waypoint = 1
+    while waypoint < len(path) and is_free_move(space, path[waypoint - 1], path[waypoint]):
+        waypoint += 1
+    return waypoint == len(path)
+
+
+@routine
+def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int, trial: Floats) -> None:
+    """Straighten one joint, or all of them if `joint` is -1, between two waypoints, if that is free."""
+    change = 0.0
+    for waypoint in range(first, last + 1):
+        share = (waypoint - first) / (last - first)
+        for j in range(path.shape[1]):
+            straight = path[first, j] + share * (path[last, j] - path[first, j])
+            trial[waypoint, j] = straight if joint < 0 or j == joint else path[waypoint, j]
+            change = max(change, abs(trial[waypoint, j] - path[waypoint, j]))
+    if change < 0.02 or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
+        return
+    for waypoint in range(first, last if joint >= 0 else first):
+        if not is_free_move(space, trial[waypoint], trial[waypoint + 1]):
+            return
+    for waypoint in range(first + 1, last):
+        for j in range(path.shape[1]):
+            path[waypoint, j] = trial[waypoint, j]
+
+
+@kernel
+def shorten(space: Space, path: Floats, shortcuts: Ints) -> None:
+    """Try shortcuts (S, 3), each a first waypoint, a last one and a joint, on waypoints (W, n), in place."""
+    trial = np.empty(path.shape)
+    for s in range(len(shortcuts)):
+        if shortcuts[s, 1] > shortcuts[s, 0] + 1:
+            _try_shortcut(space, path, shortcuts[s, 0], shortcuts[s, 1], shortcuts[s, 2], trial)

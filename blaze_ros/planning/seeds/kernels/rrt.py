@@ -1,0 +1,109 @@
+"""RRT-Connect (Kuffner and LaValle), growing mostly the smaller tree.
+
+Tree 0 grows from the start, and tree 1 from the goals. Each new node is projected onto the path constraints.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
+from blaze_ros.planning.ik.kernels.pose_error import aim_at
+from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_move
+
+REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
+PROJECTED = 1e-3  # m or rad from a path constraint
+PROJECTION_ROUNDS = 4  # over several constraints, since each projection undoes some of the last
+
+
+class Trees(NamedTuple):
+    """Two trees of up to N nodes. An endless joint's position is continuous along each branch."""
+
+    nodes: Floats  # (2, n, N)
+    parents: Ints  # (2, N) -1 for a root
+    counts: Ints  # (2,)
+    weights: Floats  # (n,) of each joint in the metric
+    turns: Floats  # (n,) 1 / 2π where positions a turn apart count as one, and 0 elsewhere
+    distances: Floats  # (N,) scratch
+
+
+@inlined
+def _wrapped(difference: float, per_turn: float) -> float:
+    return float(difference - 2 * math.pi * np.rint(difference * per_turn))
+
+
+@routine
+def _nearest(trees: Trees, tree: int, pose: Floats) -> tuple[int, float]:
+    squares = trees.distances[: trees.counts[tree]]
+    squares[:] = 0.0
+    for j in range(len(pose)):
+        positions, target, weight, per_turn = trees.nodes[tree, j], pose[j], trees.weights[j], trees.turns[j]
+        for node in range(len(squares)):
+            squares[node] += (weight * _wrapped(target - positions[node], per_turn)) ** 2
+    nearest, least = 0, math.inf
+    for node in range(len(squares)):
+        if squares[node] < least:
+            nearest, least = node, squares[node]
+    return nearest, math.sqrt(least)
+
+
+@inlined
+def _project(space: Space, q: Floats) -> None:
+    count = len(space.aims.frames)
+    for turn in range(count * PROJECTION_ROUNDS if count > 1 else count):
+        approach(space.chain, aim_at(space.aims, turn % count), q, space.work, PROJECTED)
+
+
+@routine
+def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, share: float, edge: Floats) -> int:
+    """Grow from a node by a share of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
+    for j in range(len(target)):
+        edge[0, j] = trees.nodes[tree, j, node]
+        edge[1, j] = edge[0, j] + share * _wrapped(target[j] - edge[0, j], trees.turns[j])
+    if share < 1:
+        _project(space, edge[1])
+    new = trees.counts[tree]
+    if new == trees.parents.shape[1] or not is_free_move(space, edge[0], edge[1]):
+        return -1
+    for j in range(len(target)):
+        trees.nodes[tree, j, new] = edge[1, j]
+    trees.parents[tree, new], trees.counts[tree] = node, new + 1
+    return int(new)
+
+
+@routine
+def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats) -> int:
+    """Grow straight towards a target. Returns the node that reaches it, or -1."""
+    node, distance = _nearest(trees, tree, target)
+    edges = max(math.ceil(distance / REACHES[0]), 1)
+    while edges and node >= 0:
+        node, edges = _extend(space, trees, tree, node, target, 1 / edges, edge), edges - 1
+    return node
+
+
+@routine
+def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats) -> int:
+    """Grow by one edge towards a sample. Returns the new node, or -1."""
+    near, distance = _nearest(trees, tree, sample)
+    for reach in REACHES:
+        new = _extend(space, trees, tree, near, sample, reach / max(distance, reach), edge)
+        if new >= 0:
+            return new
+    return -1
+
+
+@kernel
+def grow(space: Space, trees: Trees, samples: Floats) -> tuple[int, int]:
+    """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
+    edge, other_edge = np.empty((2, samples.shape[1])), np.empty((2, samples.shape[1]))
+    for s in range(len(samples)):
+        # Some turns go to the larger tree, in case the smaller one is walled in.
+        tree = int(trees.counts[1] < trees.counts[0]) ^ int(s % 8 == 7)
+        new = _explore(space, trees, tree, samples[s], edge)
+        met = _connect(space, trees, 1 - tree, edge[1], other_edge) if new >= 0 else -1
+        if met >= 0:
+            return (met, new) if tree else (new, met)
+    return -1, -1

@@ -1,0 +1,125 @@
+"""Finding a free path by RRT-Connect, and tidying it. The path is only a seed: the flow makes the answer."""
+
+import numpy as np
+
+from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.kernels.rnea import work_shape
+from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work
+from blaze_ros.planning.ik.targets import PathConstraint, seed_aims
+from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_path, shorten
+from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
+from blaze_ros.planning.timing import resample
+
+MARGINS = (0.006, 0.003, 0.002)  # m, by attempt
+SHORT_WAY_ATTEMPTS = 3
+STRIDE = 0.1  # m that a bound on the motion of the body allows between two tests
+FIRST_SAMPLES, MOST_SAMPLES = 6000, 100_000
+BATCH = 128  # samples between two checks for a cancel
+WAYPOINTS = 33
+SHORTCUTS = 60
+
+
+class PathSearch:
+    """One search for waypoints (W, n) from the start to any of the goals (G, n).
+
+    Each later attempt searches for longer and accepts a narrower passage. The first few hold endless joints to the
+    short way round; after that, every other one lets them choose. `keeps_floor` adds the margins for the tracking
+    bound's floor.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        start: Floats,
+        goals: Floats,
+        attempt: int,
+        rng: np.random.Generator,
+        budget: Budget,
+        *,
+        keeps_floor: bool = False,
+    ) -> None:
+        self._things = world.things_with_floor if keeps_floor else world.things
+        self._world, self._start, self._goals, self._rng, self._budget = world, start, goals, rng, budget
+        self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
+        unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
+        self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
+        self._levers = np.maximum(world.geometry.levers[: len(world.geometry.bodies)].max(axis=0, initial=0.0), 0.05)
+        # A weak arm may have to swing through poses that it cannot hold.
+        self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=attempt % 5 != 4)
+
+    def find(self) -> Floats | None:
+        trees, (low, high) = self._plant(), self._box()
+        for _ in range(self._samples // BATCH):
+            self._budget.check()
+            from_start, from_goal = grow(self.space, trees, self._rng.uniform(low, high, (BATCH, len(low))))
+            if from_start >= 0:
+                first, second = _branch(trees, 0, from_start)[::-1], _branch(trees, 1, from_goal)
+                turns = np.rint((first[-1] - second[0]) / (2 * np.pi))
+                return self._tidy(np.vstack([first, second[1:] + 2 * np.pi * turns]))
+        return None
+
+    def _free_space(self, margin: float, must_hold: bool) -> Space:
+        world, joints = self._world, len(self._start)
+        ends = np.vstack([self._start, self._goals])
+        holding = np.maximum(0.97 * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
+        chain, kept = world.mechanism.chain, [one for one in world.constraints if isinstance(one, PathConstraint)]
+        return Space(
+            chain,
+            world.mechanism.masses,
+            self._things,
+            world.mechanism.frames(ends.T),
+            margin,
+            holding if must_hold else np.empty(0),
+            STRIDE / self._levers,
+            np.empty((joints + 1, 4, 3, WIDTH)),
+            np.empty(work_shape(chain)),
+            np.zeros((3, joints, WIDTH)),
+            np.arange(1.0, WIDTH + 1)[None],
+            seed_aims(kept, world.limits),
+            new_work(joints),
+        )
+
+    def _plant(self) -> Trees:
+        size, goals = self._samples // 2, len(self._goals)
+        nodes = np.empty((2, len(self._start), size))
+        nodes[0, :, 0], nodes[1, :, :goals] = self._start, self._goals.T
+        weights = np.sqrt(self._levers / self._levers.max())
+        weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
+        parents, counts = np.full((2, size), -1, np.int64), np.array([1, goals], np.int64)
+        return Trees(nodes, parents, counts, weights, self._wraps / (2 * np.pi), np.empty(size))
+
+    def _box(self) -> tuple[Floats, Floats]:
+        """Where samples are drawn: within the limits, and within half a turn of the motion for an endless joint."""
+        limits, ends = self._world.limits, np.vstack([self._start, self._goals])
+        reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
+        middle = (ends.min(axis=0) + ends.max(axis=0)) / 2
+        reach = np.maximum(reach, np.ptp(ends, axis=0) / 2 + 1)
+        return np.maximum(limits.lower, middle - reach), np.minimum(limits.upper, middle + reach)
+
+    def _tidy(self, path: Floats) -> Floats:
+        """Shorten a path, and take out whole turns that it does not need."""
+        joints, along = len(self._start), np.linspace(0, 1, WAYPOINTS)
+        for partial in (False, True):
+            path = resample(path, self._world.limits, along)
+            spans = np.sort(self._rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
+            which = self._rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
+            self._budget.check()
+            shorten(self.space, path, np.column_stack([spans, which]))
+        for joint in np.flatnonzero(self._wraps):
+            unwound = path.copy()
+            turns = np.rint((path[-1, joint] - path[0, joint]) / (2 * np.pi))
+            unwound[:, joint] = path[0, joint] + along * (path[-1, joint] - 2 * np.pi * turns - path[0, joint])
+            if turns and is_free_path(self.space, unwound):
+                path = unwound
+        return path
+
+
+def _branch(trees: Trees, tree: int, node: int) -> Floats:
+    """The poses from a node to its root."""
+    nodes = [node]
+    while (parent := int(trees.parents[tree, nodes[-1]])) >= 0:
+        nodes.append(parent)
+    return trees.nodes[tree, :, nodes]

@@ -1,0 +1,79 @@
+"""The controller's health on /diagnostics."""
+
+import time
+from collections import deque
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from std_msgs.msg import Header
+
+from blaze_ros.loop.messages import Status
+from blaze_ros.loop.process import LoopProcess
+from blaze_ros.ros.runtime import Runtime
+
+PERIOD = 0.5  # s
+CYCLES = 2000  # that the loop's figures are taken over
+SLOW = 400.0  # Hz
+
+
+class Diagnostics:
+    def __init__(self, runtime: Runtime, loop: LoopProcess, hardware: str) -> None:
+        self._runtime, self._loop, self._hardware = runtime, loop, hardware
+        self._publisher = runtime.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._periods: deque[float] = deque(maxlen=CYCLES)
+        self._last_time, self._last_fault = 0.0, loop.status.fault
+        self._last_warning: str | None = None
+        self._refusal = ""
+        runtime.on_tick.append(self._publish)
+
+    def record(self, status: Status) -> None:
+        self._periods.extend(status.periods)
+
+    def report_refusal(self, words: str) -> None:
+        """Why a trajectory was rejected; an action's rejection cannot carry it."""
+        self._refusal = words
+        self._runtime.log.error(f"Rejected a trajectory: {words}")
+
+    def _publish(self) -> None:
+        status = self._loop.status
+        if time.monotonic() < self._last_time + PERIOD and status.fault == self._last_fault:
+            return
+        if status.fault and status.fault != self._last_fault:
+            self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
+        if (warning := status.notes.get("warning")) and warning != self._last_warning:
+            self._runtime.log.warning(warning)
+        self._last_time, self._last_fault, self._last_warning = time.monotonic(), status.fault, warning
+        periods, timing = np.array(self._periods.copy()), {}
+        if len(periods):  # there are none when the arm follows waypoints by itself
+            timing["loop rate [Hz]"] = f"{1 / periods.mean():.1f}"
+            timing["period, 99th percentile [ms]"] = f"{1000 * np.percentile(periods, 99):.3f}"
+        values = {
+            **timing,
+            "real-time priority": "yes" if self._loop.is_real_time else "no",
+            "tracking error": f"{status.error:.6f}",
+            "tracking error, worst of the last motion": f"{status.worst_error:.6f}",
+            "payload [kg]": f"{status.payload_mass:.3f}",
+            "fault": str(status.fault or ""),
+            "last refusal": self._refusal,
+        } | status.notes
+        level, message = _verdict(status, float(timing.get("loop rate [Hz]", "inf")))
+        report = DiagnosticStatus(
+            level=level,
+            name=self._runtime.node.get_fully_qualified_name().lstrip("/"),
+            message=message,
+            hardware_id=self._hardware,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        self._publisher.publish(
+            DiagnosticArray(header=Header(stamp=self._runtime.node.get_clock().now().to_msg()), status=[report])
+        )
+
+
+def _verdict(status: Status, rate: float) -> tuple[bytes, str]:
+    if status.fault:
+        return DiagnosticStatus.ERROR, str(status.fault)
+    if warning := status.notes.get("warning"):
+        return DiagnosticStatus.WARN, warning
+    if rate < SLOW:
+        return DiagnosticStatus.WARN, f"the loop runs at only {rate:.0f} Hz"
+    return DiagnosticStatus.OK, "holding" if status.at_rest else "moving"

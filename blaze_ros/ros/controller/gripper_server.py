@@ -1,0 +1,102 @@
+"""The gripper's action, under ros2_kortex's name."""
+
+import math
+from typing import Any
+
+from control_msgs.action import GripperCommand
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+
+from blaze_ros.loop.messages import Grip
+from blaze_ros.loop.process import LoopProcess
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
+
+ACTION = "robotiq_gripper_controller/gripper_cmd"
+REACHED = 0.01  # rad
+CREEP, STALL_TIME = 0.004, 0.5  # fingers that move by less than this [rad] in this time [s] have met something
+BEYOND = 0.02  # rad by which a goal may be past the fingers' range
+FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
+
+
+def force_of(max_effort: float) -> float:
+    """The share of the gripper's force. As in ros2_control, an effort that is not positive sets no limit."""
+    return min(max_effort / FULL_EFFORT, 1.0) if max_effort > 0 else 1.0
+
+
+class GripperServer:
+    """Each goal is one command: the real gripper locks up under many. A newer goal replaces an older one.
+
+    `takes_force` says whether the arm can limit the gripper's force.
+    """
+
+    def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, *, takes_force: bool) -> None:
+        self._runtime = runtime
+        self._loop = loop
+        self._gripper = gripper
+        self._takes_force = takes_force
+        self._halted = ""
+        self._force = 1.0
+        self._newest: Any = None
+        ActionServer(
+            runtime.node,
+            GripperCommand,
+            ACTION,
+            self._serve,
+            callback_group=runtime.waiting_group,
+            goal_callback=self._on_goal,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=RESULT_LIFETIME,
+        )
+
+    def halt(self, cause: str) -> None:
+        """Fingers that are on their way stay where they are. Those that hold something keep hold."""
+        if self._newest is not None and self._newest.is_active:
+            self._halted = cause
+            self._hold()
+
+    def _hold(self) -> None:
+        if math.isfinite(position := self._loop.status.state.gripper):
+            self._loop.send(Grip(min(position, self._gripper.closed), self._force))
+
+    def _on_goal(self, goal: Any) -> Any:
+        gripper, asked = self._gripper, goal.command
+        cause = self._trouble()
+        if not gripper.open - BEYOND <= asked.position <= gripper.closed + BEYOND:
+            cause = f"its position is {asked.position}, and must be from {gripper.open:g} to {gripper.closed:g} rad"
+        if math.isnan(asked.max_effort):
+            cause = "its max_effort is not a number"
+        if cause:
+            self._runtime.log.error(f"Rejected a gripper goal: {cause}")
+        elif force_of(asked.max_effort) < 1 and not self._takes_force:
+            self._runtime.log.warning("max_effort has no effect: only a real arm in torque mode takes it", once=True)
+        return GoalResponse.REJECT if cause else GoalResponse.ACCEPT
+
+    def _trouble(self) -> str | None:
+        status = self._loop.status
+        missing = "the arm reports no gripper" if math.isnan(status.state.gripper) else None
+        return self._runtime.ending or self._loop.trouble() or (status.fault and str(status.fault)) or missing
+
+    async def _serve(self, handle: Any) -> Any:
+        goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)
+        self._newest, self._halted, last_moved = handle, "", self._loop.status.state
+        self._force = force_of(handle.request.command.max_effort)
+        self._loop.send(Grip(goal, self._force))
+        while True:
+            state = self._loop.status.state
+            last_moved = state if abs(state.gripper - last_moved.gripper) > CREEP else last_moved
+            reached = abs(state.gripper - goal) <= REACHED
+            stalled = not reached and state.time - last_moved.time > STALL_TIME
+            fields = {"position": float(state.gripper), "reached_goal": bool(reached), "stalled": bool(stalled)}
+            if cause := self._trouble() or self._halted or (self._newest is not handle and "a newer goal replaced it"):
+                self._runtime.log.warning(f"A gripper goal ended early: {cause}")
+                handle.abort()
+            elif handle.is_cancel_requested:
+                self._hold()
+                handle.canceled()
+            elif reached or stalled:
+                handle.succeed()
+            else:
+                handle.publish_feedback(GripperCommand.Feedback(**fields))
+                await self._runtime.until(lambda: False, 0.01)
+                continue
+            return GripperCommand.Result(**fields)

@@ -1,0 +1,137 @@
+"""The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
+
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import PlanningScene, RobotState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.admission import Admission
+from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.ticket import model_digests
+from blaze_ros.loop.messages import Reset, Status, Surround
+from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.ros.controller.arm_publisher import ArmPublisher
+from blaze_ros.ros.controller.diagnostics import Diagnostics
+from blaze_ros.ros.controller.gripper_server import GripperServer
+from blaze_ros.ros.controller.parameters import changed_sensitivity, controller_parameters
+from blaze_ros.ros.controller.trajectory_server import PATIENCE, Hooks, TrajectoryServer
+from blaze_ros.ros.convert.objects import held_of, object_of
+from blaze_ros.ros.joint_monitor import STILL
+from blaze_ros.ros.lease import LeaseInput
+from blaze_ros.ros.polling import take_all
+from blaze_ros.ros.runtime import LATCHED, Runtime
+
+
+class Controller:
+    def __init__(self, runtime: Runtime) -> None:
+        node, group, self._runtime = runtime.node, runtime.waiting_group, runtime
+        self._parameters = parameters = controller_parameters(node)
+        robot, plant = parameters.robot, parameters.setup.plant
+        admission = Admission(robot, parameters.settings, plant)
+        self._held = node.create_publisher(RobotState, "~/carried_objects", LATCHED)
+        self._publisher = ArmPublisher(node, parameters)
+        self._loop = LoopProcess(parameters.setup)
+        self._dispatcher = Dispatcher(self._loop, admission, plant, model_digests(robot, parameters.settings))
+        self._diagnostics = Diagnostics(runtime, self._loop, robot.urdf.model.name)
+        self._sensitivity = parameters.sensitivity
+        self._loop.send(self._sensitivity)
+        node.add_on_set_parameters_callback(self._on_parameters)
+        self._lease = LeaseInput(node, self._dispatcher.renew)
+        self._news: tuple[object, ...] = ()
+        self._loop.listen(self._on_status)
+        self._carried = node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
+        if parameters.arm == "gazebo":
+            scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
+        node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
+        node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
+        hooks = Hooks(
+            halt=self._halt,
+            take_payload=self._take_payload,
+            ros_time=self._publisher.now,
+            report_refusal=self._diagnostics.report_refusal,
+        )
+        self._server = TrajectoryServer(runtime, parameters, self._loop, self._dispatcher, hooks)
+        takes_force = parameters.arm == "kortex" and not parameters.follows_waypoints
+        self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, takes_force=takes_force)
+        runtime.log.info("Holding the arm, and ready for trajectories")
+
+    async def shut_down(self) -> None:
+        self._halt(self._runtime.ending or "")
+        await self._runtime.until(lambda: not self._server.has_goals, PATIENCE)
+
+    def close(self) -> None:
+        self._loop.close()
+
+    def _on_status(self, status: Status) -> None:
+        """On the loop's listening thread."""
+        if not self._loop.alive and not self._runtime.ending:
+            self._runtime.log.fatal("The torque loop has ended")
+            self._runtime.ending, self._runtime.exit_code = "the torque loop has ended", 1
+        self._lease.poll()
+        self._publisher.publish(status)
+        self._diagnostics.record(status)
+        if (news := (status.commands, status.order, status.at_rest, status.outcomes, self._loop.alive)) != self._news:
+            self._news = news
+            self._runtime.wake()
+
+    def _is_still(self) -> bool:
+        state = self._loop.status.state
+        return self._dispatcher.is_halted and state.age < STALLED and bool(np.abs(state.velocity).max() < STILL)
+
+    def _halt(self, cause: str) -> None:
+        self._dispatcher.halt(cause)
+        if self._gripper:
+            self._gripper.halt(cause)
+
+    async def _stop(self, _: Any, response: Any) -> Any:
+        self._halt("stopped through the controller's stop service")
+        response.success = await self._runtime.until(self._is_still, PATIENCE)
+        response.message = "the arm is at rest" if response.success else "the arm has not been seen to stop"
+        return response
+
+    async def _reset(self, _: Any, response: Any) -> Any:
+        if fault := self._loop.status.fault:
+            await self._runtime.until(lambda: self._dispatcher.is_halted, PATIENCE)
+            self._loop.send(Reset())
+            await self._runtime.until(lambda: self._dispatcher.is_current, 2 * PATIENCE)
+        remaining = self._loop.status.fault
+        response.success = remaining is None
+        response.message = str(remaining or (f"cleared: {fault}" if fault else "there was no fault"))
+        return response
+
+    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+        try:
+            values = {change.name: change.value for change in changes}
+            self._sensitivity = changed_sensitivity(self._parameters, self._sensitivity, values)
+        except BlazeError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._loop.send(self._sensitivity)
+        return SetParametersResult(successful=True)
+
+    def _take_payload(self) -> None:
+        for message, _ in take_all(self._carried):
+            self._on_carried(message)
+
+    def _on_carried(self, message: RobotState) -> None:
+        if message.is_diff and not message.attached_collision_objects:  # from a planner that has only just started
+            return
+        try:
+            self._dispatcher.carry(tuple(held_of(entry).attached for entry in message.attached_collision_objects))
+        except BlazeError as error:
+            self._runtime.log.error(f"Keeping the last payload, since carried_objects is refused: {error}")
+        else:
+            self._held.publish(message)
+
+    def _on_scene(self, message: PlanningScene) -> None:
+        try:
+            if not message.is_diff:
+                items = [object_of(entry, np.eye(4)) for entry in message.world.collision_objects]
+                self._loop.send(Surround(tuple(item.obstacle for item in items)))
+        except BlazeError as error:
+            self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")

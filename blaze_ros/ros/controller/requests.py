@@ -1,0 +1,96 @@
+"""From a FollowJointTrajectory goal or a JointTrajectory to a request, and from its outcome to a result."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTolerance
+from trajectory_msgs.msg import JointTrajectory
+
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.orders import Ending, Outcome, Tolerances
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.admission import Request
+from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket
+from blaze_ros.model.arrays import Floats
+from blaze_ros.ros.controller.parameters import ControllerParameters
+from blaze_ros.ros.convert.messages import points_of, seconds_of
+
+Result = FollowJointTrajectory.Result
+CODES = {
+    Ending.REACHED: Result.SUCCESSFUL,
+    Ending.CANCELLED: Result.INVALID_GOAL,
+    Ending.STOPPED: Result.INVALID_GOAL,
+    Ending.REPLACED: Result.INVALID_GOAL,
+    Ending.REFUSED: Result.INVALID_GOAL,
+    Ending.CONTACT: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.FAULT: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
+    Ending.LAPSED: LEASE_LAPSED,
+}
+
+logger = logging.getLogger("blaze_ros")
+
+
+def ticket_of(goal: FollowJointTrajectory.Goal) -> Ticket | None:
+    """It travels in a field that other controllers pass over, so it can neither come late nor trouble them."""
+    return Ticket.from_text(goal.multi_dof_trajectory.header.frame_id)
+
+
+def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Request:
+    if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
+        raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
+    return Request(
+        points=points_of(goal.trajectory, parameters.robot.joint_names),
+        stamp=seconds_of(goal.trajectory.header.stamp),
+        tolerances=_tolerances(goal, parameters),
+        ticket=ticket_of(goal),
+    )
+
+
+def topic_request(message: JointTrajectory, parameters: ControllerParameters) -> Request:
+    points = points_of(message, parameters.robot.joint_names, may_end_in_motion=True)
+    if parameters.follows_waypoints and points.velocities is not None and points.velocities[-1].any():
+        raise BlazeError("in waypoint mode, a trajectory must end at rest: a stream needs torque mode")
+    return Request(points=points, stamp=seconds_of(message.header.stamp), tolerances=parameters.tolerances)
+
+
+def result_code(outcome: Outcome, *, has_ticket: bool) -> int:
+    if has_ticket and outcome.cause and outcome.cause.kind is Trouble.NOT_AT_START:
+        return NOT_AT_START
+    if outcome.ending is Ending.LAPSED and not has_ticket:  # it was waiting to take over from the planner's motion
+        return int(Result.INVALID_GOAL)
+    return int(CODES[outcome.ending])
+
+
+def _tolerances(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Tolerances:
+    defaults, joints = parameters.tolerances, parameters.robot.joint_names
+    try:
+        return Tolerances(
+            path=_overlaid(defaults.path, goal.path_tolerance, joints),
+            goal=_overlaid(defaults.goal, goal.goal_tolerance, joints),
+            goal_time=_tolerance(seconds_of(goal.goal_time_tolerance), defaults.goal_time),
+        )
+    except BlazeError as error:
+        logger.warning("Using the default tolerances: %s", error)
+        return defaults
+
+
+def _overlaid(defaults: Floats, entries: Sequence[JointTolerance], joints: Sequence[str]) -> Floats:
+    tolerances = defaults.copy()
+    for entry in entries:
+        if entry.name not in joints:
+            raise BlazeError(f"a tolerance names the unknown joint '{entry.name}'")
+        if entry.acceleration > 0:
+            logger.warning("The acceleration tolerance of %s is not checked: no arm measures it", entry.name)
+        j = joints.index(entry.name)
+        tolerances[:, j] = _tolerance(entry.position, defaults[0, j]), _tolerance(entry.velocity, defaults[1, j])
+    return tolerances
+
+
+def _tolerance(given: float, default: float) -> float:
+    if not (given >= 0 or given == -1):
+        raise BlazeError(f"a tolerance must be above 0, 0 for the default or -1 for none, not {given}")
+    return np.inf if given == -1 else given or default

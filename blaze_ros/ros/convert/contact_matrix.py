@@ -1,0 +1,53 @@
+"""MoveIt's allowed-collision matrix, to and from contact rules."""
+
+import itertools
+
+from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.link_pairs import checked_link_pairs
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import ContactRules
+
+
+def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
+    names, rows = matrix.entry_names, [entry.enabled for entry in matrix.entry_values]
+    if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
+        raise BlazeError(f"it must be square, with a row and a column for each of its {len(names)} names")
+    if len(matrix.default_entry_names) != len(matrix.default_entry_values):
+        raise BlazeError("its default_entry_names and default_entry_values differ in number")
+    pairs = {}
+    for i, j in itertools.combinations(range(len(names)), 2):
+        if rows[i][j] != rows[j][i]:
+            raise BlazeError(f"it must be symmetric, but is not for '{names[i]}' and '{names[j]}'")
+        pairs[frozenset((names[i], names[j]))] = bool(rows[i][j])
+    return ContactRules(pairs, dict(zip(matrix.default_entry_names, matrix.default_entry_values, strict=True)))
+
+
+def matrix_of(rules: ContactRules, robot: Robot) -> AllowedCollisionMatrix:
+    """With an entry for every two links, so that a client can change one and send the whole matrix back.
+
+    Two links are shown as allowed to touch unless they are checked.
+    """
+    names = sorted({*robot.cover.links, *(name for pair in rules.pairs for name in pair)})
+    checked = checked_link_pairs(robot, rules)
+
+    def allowed(first: str, second: str) -> bool:
+        if first != second and {first, second} <= robot.cover.links.keys():
+            return frozenset((first, second)) not in checked
+        rule = rules.allows(first, second)
+        return frozenset((first, second)) in robot.srdf.disabled_pairs if rule is None else rule
+
+    return AllowedCollisionMatrix(
+        entry_names=names,
+        entry_values=[AllowedCollisionEntry(enabled=[allowed(row, column) for column in names]) for row in names],
+        default_entry_names=list(rules.defaults),
+        default_entry_values=list(rules.defaults.values()),
+    )
+
+
+def without(rules: ContactRules, names: set[str]) -> ContactRules:
+    return ContactRules(
+        {pair: allowed for pair, allowed in rules.pairs.items() if names.isdisjoint(pair)},
+        {name: allowed for name, allowed in rules.defaults.items() if name not in names},
+    )

@@ -1,0 +1,74 @@
+"""Scenes and paths as markers for RViz's standard displays."""
+
+from collections.abc import Iterator, Mapping
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
+from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Sphere
+from blaze_ros.ros.convert.messages import point_message, pose_message, vector_message
+from blaze_ros.ros.convert.scene_messages import colour_message
+
+_TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
+OBSTACLE = (0.3, 0.7, 0.4, 0.8)
+HELD = (0.6, 0.3, 0.8, 0.9)
+PATH_COLOURS = {
+    "seed": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
+    "phase 1": ColorRGBA(r=0.85, g=0.15, b=0.15, a=1.0),
+    "phase 2": ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0),
+}
+LINE_WIDTH = 0.004  # m
+
+_drawn: WeakKeyDictionary[SceneObject, tuple[tuple[str, Colour], list[Marker]]] = WeakKeyDictionary()
+
+
+def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
+    markers = [Marker(action=Marker.DELETEALL)]
+    for name, body in state.objects.items():
+        markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE))
+    for name, held in state.held.items():
+        markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD))
+    return MarkerArray(markers=markers)
+
+
+def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
+    """Paths are (N, 3), in the base frame."""
+    lines = [
+        Marker(
+            header=Header(frame_id=base),
+            ns=name,
+            type=Marker.LINE_STRIP,
+            scale=vector_message((LINE_WIDTH, 0, 0)),
+            color=PATH_COLOURS[name],
+            points=[point_message(point) for point in path],
+        )
+        for name, path in paths.items()
+    ]
+    return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *lines])
+
+
+def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]:
+    """They are made once, for as long as the object lives and looks the same."""
+    look = (frame, colour)
+    if body not in _drawn or _drawn[body][0] != look:
+        _drawn[body] = (look, list(_object_markers(body, frame, colour)))
+    return _drawn[body][1]
+
+
+def _object_markers(body: SceneObject, frame: str, colour: Colour) -> Iterator[Marker]:
+    header = Header(frame_id=frame)
+    paint = colour_message(colour)
+    for number, (shape, pose) in enumerate(solid.drawn() for solid in body.obstacle.solids):
+        marker = Marker(header=header, ns=body.name, id=number, color=paint, frame_locked=True)
+        marker.type, marker.pose = _TYPES[type(shape)], pose_message(pose)
+        if isinstance(shape, Mesh):
+            corners = list(map(point_message, shape.vertices))
+            marker.scale, marker.points = vector_message((1, 1, 1)), [corners[i] for i in shape.faces.ravel().tolist()]
+        else:
+            marker.scale = vector_message(2 * np.array(shape.half_extents))
+        yield marker

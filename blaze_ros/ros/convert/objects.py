@@ -1,0 +1,71 @@
+"""The objects of a planning scene, to and from their messages."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
+from object_recognition_msgs.msg import ObjectType
+from std_msgs.msg import Header
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
+from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.ros.convert.messages import pose_message, pose_of
+from blaze_ros.ros.convert.shape_messages import shape_fields, solids_of
+
+_messages: WeakKeyDictionary[SceneObject, CollisionObject] = WeakKeyDictionary()
+
+
+def has_shapes(message: CollisionObject) -> bool:
+    return bool(message.primitives or message.meshes or message.planes)
+
+
+def object_of(message: CollisionObject, frame: Floats) -> SceneObject:
+    """`frame` is the pose (4, 4) of the message's frame."""
+    if len(message.subframe_names) != len(message.subframe_poses):
+        raise BlazeError("its subframe_names and subframe_poses differ in number")
+    pose = pose_of(message.pose, message.id)
+    solids = solids_of(message, message.id)
+    subframes = {
+        name: pose_of(at, message.id) for name, at in zip(message.subframe_names, message.subframe_poses, strict=True)
+    }
+    if len(solids) == 1 and np.array_equal(pose, np.eye(4)):  # as in MoveIt, where a later MOVE shows it
+        pose = solids[0].pose
+        solids = (Solid(solids[0].shape),)
+        subframes = {name: invert(pose) @ at for name, at in subframes.items()}
+    kind = (message.type.key, message.type.db)
+    return SceneObject(message.id, solids, pose=frame @ pose, subframes=subframes, kind=kind)
+
+
+def held_of(message: AttachedCollisionObject) -> HeldObject:
+    """Of a message that gives its shapes in its link's frame, as `held_message` does."""
+    body = object_of(message.object, np.eye(4))
+    return HeldObject(body, message.link_name, frozenset(message.touch_links), message.weight)
+
+
+def object_message(body: SceneObject, frame: str) -> CollisionObject:
+    """`frame` is the one that the object is given in. The message is kept for the next call, so do not change it."""
+    message = _messages.get(body)
+    if message is None or message.header.frame_id != frame:
+        key, database = body.kind
+        message = _messages[body] = CollisionObject(
+            header=Header(frame_id=frame),
+            id=body.name,
+            type=ObjectType(key=key, db=database),
+            pose=pose_message(body.pose),
+            **shape_fields(body.solids),
+            subframe_names=list(body.subframes),
+            subframe_poses=[pose_message(pose) for pose in body.subframes.values()],
+        )
+    return message
+
+
+def held_message(held: HeldObject) -> AttachedCollisionObject:
+    return AttachedCollisionObject(
+        link_name=held.link,
+        object=object_message(held.body, held.link),
+        touch_links=sorted(held.touch_links),
+        weight=held.mass,
+    )

@@ -1,0 +1,63 @@
+"""A scene as a message."""
+
+from collections.abc import Sequence
+
+from moveit_msgs.msg import CollisionObject, LinkPadding, ObjectColor, RobotState
+from moveit_msgs.msg import PlanningScene as SceneMessage
+from moveit_msgs.msg import PlanningSceneComponents as Parts
+from sensor_msgs.msg import JointState
+from std_msgs.msg import ColorRGBA, Header
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.parts import Kind
+from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
+from blaze_ros.ros.convert.contact_matrix import matrix_of
+from blaze_ros.ros.convert.messages import transform_message
+from blaze_ros.ros.convert.objects import held_message, object_message
+
+PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
+
+
+def colour_message(colour: Colour) -> ColorRGBA:
+    red, green, blue, opacity = colour
+    return ColorRGBA(r=red, g=green, b=blue, a=opacity)
+
+
+def state_message(state: PlanningScene, joints: Sequence[str], positions: Floats | None) -> RobotState:
+    """Without positions it names no joints."""
+    joint_state = JointState() if positions is None else JointState(name=list(joints), position=positions.tolist())
+    return RobotState(
+        joint_state=joint_state, attached_collision_objects=[held_message(held) for held in state.held.values()]
+    )
+
+
+def scene_message(robot: Robot, state: PlanningScene, positions: Floats | None, parts: int = 0) -> SceneMessage:
+    """The `parts` are bits of PlanningSceneComponents; 0 is all."""
+    message = SceneMessage()
+    base = robot.urdf.base_link
+    parts = parts or -1
+    if parts & Parts.SCENE_SETTINGS:
+        message.name, message.robot_model_name = state.name, robot.urdf.model.name
+    if parts & (Parts.ROBOT_STATE | Parts.ROBOT_STATE_ATTACHED_OBJECTS):
+        holder = state if parts & Parts.ROBOT_STATE_ATTACHED_OBJECTS else PlanningScene(robot.urdf)
+        message.robot_state = state_message(holder, robot.joint_names, positions)
+    if parts & Parts.WORLD_OBJECT_GEOMETRY:
+        message.world.collision_objects = [object_message(body, base) for body in state.objects.values()]
+    elif parts & Parts.WORLD_OBJECT_NAMES:  # with the refused ones, so that a client that clears the scene finds them
+        refused = (part.name for part in state.refused if part.kind is Kind.OBJECT)
+        names = dict.fromkeys([*state.objects, *refused])
+        message.world.collision_objects = [CollisionObject(id=name) for name in names]
+    if parts & Parts.TRANSFORMS:
+        frames = state.fixed_frames.items()
+        message.fixed_frame_transforms = [transform_message(pose, Header(frame_id=name), base) for name, pose in frames]
+    if parts & Parts.ALLOWED_COLLISION_MATRIX:
+        message.allowed_collision_matrix = matrix_of(state.contacts, robot)
+    if parts & Parts.LINK_PADDING_AND_SCALING:
+        paddings = dict(state.padding) | {PAIR_MARK.join(pair): margin for pair, margin in state.margins.items()}
+        message.link_padding = [LinkPadding(link_name=name, padding=padding) for name, padding in paddings.items()]
+    if parts & Parts.OBJECT_COLORS:
+        message.object_colors = [
+            ObjectColor(id=name, color=colour_message(colour)) for name, colour in state.colours.items()
+        ]
+    return message

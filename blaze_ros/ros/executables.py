@@ -1,0 +1,30 @@
+"""The nodes' entry points. Their imports take a second or two, in which an interrupt must end them quietly too."""
+
+import os
+import signal
+import sys
+
+
+def planner_node() -> None:
+    _leave_on_interrupt()
+    from blaze_ros.ros.planner.node import build
+    from blaze_ros.ros.runtime import run_node
+
+    run_node("move_group", build)
+
+
+def controller_node() -> None:
+    _leave_on_interrupt()
+    from blaze_ros.ros.controller.node import Controller
+    from blaze_ros.ros.runtime import run_node
+
+    run_node("joint_trajectory_controller", Controller)
+
+
+def _leave_on_interrupt() -> None:
+    # Not by an exception: a compiled module would turn it into an ImportError.
+    signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+
+
+if __name__ == "__main__":
+    {"planner_node": planner_node, "controller_node": controller_node}[sys.argv.pop(1)]()

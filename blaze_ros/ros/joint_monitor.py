@@ -1,0 +1,135 @@
+"""The joint states: the newest, and those of the last seconds."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.joint_history import JointHistory
+from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
+
+STALE = 1.0  # s of wall time
+STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
+
+
+def named_values(message: JointState, column: str, joints: Sequence[str]) -> dict[str, float]:
+    """Positions or velocities of those joints that the message names. Others, such as a gripper's, are passed over."""
+    values = getattr(message, column)
+    if len(values) != len(message.name) and (values or column == "position"):
+        raise BlazeError(f"the joint state has {len(message.name)} names and {len(values)} values of {column}")
+    named = {name: value for name, value in zip(message.name, values, strict=False) if name in joints}
+    for name, value in named.items():
+        if not math.isfinite(value):
+            raise BlazeError(f"the {column} of {name} is {value}")
+    return named
+
+
+class JointMonitor:
+    """What joint_states says of a robot. Any thread may read it."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        self._clock = node.get_clock()
+        self._joints = robot.joint_names
+        self._endless = dict(zip(robot.joint_names, robot.urdf.endless.tolist(), strict=True))
+        self._gripper_joint = robot.gripper.joint if robot.gripper else None
+        self._gripper: float | None = None
+        self._histories: dict[str, JointHistory] = {}
+        self._reported_velocities: dict[str, float] = {}
+        self._lock = threading.RLock()
+        qos = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._input = polled(node, JointState, "joint_states", qos)
+
+    @property
+    def has_heard(self) -> bool:
+        self.update()
+        return len(self._histories) == len(self._joints)
+
+    @property
+    def is_fresh(self) -> bool:
+        return len(self._fresh()) == len(self._joints)
+
+    @property
+    def is_still(self) -> bool:
+        return all(abs(velocity) < STILL for velocity in self.velocities().values())
+
+    @property
+    def gripper(self) -> float | None:
+        """Its last reported position, however old."""
+        self.update()
+        return self._gripper
+
+    def update(self) -> None:
+        """Take in what has arrived. Every reading does so too."""
+        with self._lock:
+            for message, info in take_all(self._input):
+                self._note(message, arrival_time(info))
+
+    def positions(
+        self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None, stamp: float = 0.0
+    ) -> Floats:
+        """(n,): the `given` ones, else the measured ones, else the `fallback` for joints that were never measured.
+
+        Measured ones are those at a stamp [s], where 0 is the newest.
+        """
+        known = dict(given or {})
+        with self._lock:
+            fresh = self._fresh()
+            for joint in (joint for joint in self._joints if joint not in known):
+                if joint in fresh:
+                    known[joint] = fresh[joint].at(stamp)
+                elif fallback and joint in fallback and joint not in self._histories:
+                    known[joint] = fallback[joint]
+                else:
+                    raise self._silence(joint)
+        return np.array([known[joint] for joint in self._joints])
+
+    def velocities(self) -> dict[str, float]:
+        """Of the joints that are fresh: as reported, or else as their positions show."""
+        with self._lock:
+            fresh = self._fresh()
+            reported = self._reported_velocities
+            return {name: reported[name] if math.isfinite(reported[name]) else fresh[name].velocity() for name in fresh}
+
+    def wait_for(self, stamp: float, asked: float) -> None:
+        """Block briefly if a stamp [s] is ahead of the reports. The wait counts from `asked` [s, steady]."""
+
+        def patience() -> float:
+            with self._lock:
+                return max((history.patience(stamp) for history in self._fresh().values()), default=0.0)
+
+        wait_while(patience, asked)
+
+    def _fresh(self) -> dict[str, JointHistory]:
+        with self._lock:
+            self.update()
+            oldest = time.monotonic() - STALE
+            return {name: history for name, history in self._histories.items() if history.received > oldest}
+
+    def _silence(self, joint: str) -> Refusal:
+        history = self._histories.get(joint)
+        since = f"for {time.monotonic() - history.received:.1f} s" if history else "yet"
+        return Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")
+
+    def _note(self, message: JointState, received: float) -> None:
+        stamp = stamp_of(message.header, received, self._clock)
+        velocities = dict(zip(message.name, message.velocity, strict=False))
+        for name, position in zip(message.name, message.position, strict=False):
+            if name == self._gripper_joint and math.isfinite(position):
+                self._gripper = position
+            if name not in self._endless or not math.isfinite(position):
+                continue
+            # ros2_control sends NaN where there is no such interface.
+            self._reported_velocities[name] = velocities.get(name, math.nan)
+            if name in self._histories:
+                self._histories[name].add(position, stamp, received)
+            else:
+                self._histories[name] = JointHistory(name, position, stamp, received, endless=self._endless[name])

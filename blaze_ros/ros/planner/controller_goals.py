@@ -1,0 +1,110 @@
+"""The planner's goals at the controller: sending and cancelling them, and hearing how they end."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+
+from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory
+from control_msgs.msg import JointTolerance
+from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
+from rclpy.task import Future
+
+from blaze_ros.execution.monitor.actions import Renew, Send
+from blaze_ros.execution.monitor.context import GOAL_TIME
+from blaze_ros.execution.monitor.events import Accepted, Ended, Event, Reply
+from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket, model_digests
+from blaze_ros.model.plant import payload_of
+from blaze_ros.model.trajectory import between_points
+from blaze_ros.ros.convert.messages import duration_message, time_message, trajectory_message
+from blaze_ros.ros.lease import LeaseOutput
+from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.runtime import Runtime
+
+REPLIES = {LEASE_LAPSED: Reply.LEASE_LAPSED, NOT_AT_START: Reply.NOT_AT_START}
+
+logger = logging.getLogger("blaze_ros")
+
+
+class ControllerGoals:
+    """A client of any FollowJointTrajectory server. Only our own controller reads the tickets and the lease."""
+
+    def __init__(self, runtime: Runtime, parameters: PlannerParameters) -> None:
+        self._parameters = parameters
+        self._model = model_digests(parameters.robot, parameters.settings)
+        # First, so that a controller that has found the client has found the lease too.
+        self._lease = LeaseOutput(runtime.node, parameters.controller)
+        self._client = ActionClient(
+            runtime.node, FollowJointTrajectory, parameters.controller_action, callback_group=runtime.waiting_group
+        )
+        self._handles: dict[Send, ClientGoalHandle] = {}
+        self._unwanted: set[Send] = set()
+        if parameters.settings.tracking_error and not parameters.enforced_bound:
+            logger.warning("path_tolerance allows more error than tracking_error covers, so that is not enforced")
+
+    @property
+    def is_ready(self) -> bool:
+        return bool(self._client.server_is_ready())
+
+    def send(self, send: Send, tell: Callable[[Event], None]) -> None:
+        """`tell` hears, on the executor, that it is accepted and that it has ended."""
+        self._client.send_goal_async(self._goal(send)).add_done_callback(partial(self._on_response, send, tell))
+
+    def cancel(self, send: Send) -> None:
+        if send in self._handles:
+            self._handles[send].cancel_goal_async()
+        else:
+            self._unwanted.add(send)
+
+    def renew(self, renewal: Renew, waited: float) -> None:
+        """`waited` is the time since the reading that it counts from [s]."""
+        self._lease.renew(renewal.goal.lease, renewal.seconds - waited)
+
+    def _on_response(self, send: Send, tell: Callable[[Event], None], response: Future) -> None:
+        handle = response.result()
+        is_unwanted = send in self._unwanted
+        self._unwanted.discard(send)
+        if not handle.accepted:
+            tell(Ended(send, Reply.FAILED, "it rejected the trajectory; its log says why"))
+            return
+        self._handles[send] = handle
+        handle.get_result_async().add_done_callback(partial(self._on_result, send, tell))
+        if is_unwanted:
+            handle.cancel_goal_async()
+        tell(Accepted(send))
+
+    def _on_result(self, send: Send, tell: Callable[[Event], None], response: Future) -> None:
+        del self._handles[send]
+        answer = response.result()
+        code = answer.result.error_code
+        tell(Ended(send, _reply(answer.status, code), answer.result.error_string or f"error code {code}"))
+
+    def _goal(self, send: Send) -> FollowJointTrajectory.Goal:
+        parameters = self._parameters
+        urdf = parameters.robot.urdf
+        trajectory = between_points(send.certified.course.trajectory, send.first)
+        tolerance = parameters.path_tolerance
+        goal = FollowJointTrajectory.Goal(
+            trajectory=trajectory_message(trajectory, urdf.base_link, parameters.publish_effort),
+            path_tolerance=[JointTolerance(name=name, position=tolerance) for name in urdf.joint_names if tolerance],
+            goal_time_tolerance=duration_message(GOAL_TIME),
+        )
+        goal.trajectory.header.stamp = time_message(send.stamp)
+        ticket = Ticket(
+            lease=send.goal.lease,
+            seconds=send.seconds,
+            start_tolerance=parameters.start_tolerance,
+            bound=parameters.enforced_bound,
+            payload=payload_of(urdf, send.certified.basis.scene.attached).tolist(),
+            model=self._model,
+        )
+        goal.multi_dof_trajectory.header.frame_id = ticket.to_text()
+        return goal
+
+
+def _reply(status: int, code: int) -> Reply:
+    if code:
+        return REPLIES.get(code, Reply.FAILED)
+    replies = {GoalStatus.STATUS_SUCCEEDED: Reply.SUCCEEDED, GoalStatus.STATUS_CANCELED: Reply.CANCELLED}
+    return replies.get(status, Reply.FAILED)

@@ -1,0 +1,86 @@
+"""What the planner node publishes for people to look at. Markers are made only while something subscribes."""
+
+import time
+from functools import partial
+
+import numpy as np
+from moveit_msgs.msg import DisplayTrajectory, RobotState, RobotTrajectory
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
+
+from blaze_ros.execution.background import Background
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.result import Report
+from blaze_ros.ros.convert.link_transforms import LinkTransforms
+from blaze_ros.ros.convert.markers import path_markers, scene_markers
+from blaze_ros.ros.convert.messages import transform_message
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.runtime import LATCHED, Runtime
+
+PREVIEW = "preview/"  # the prefix of the frames of the animated robot
+PATH_POINTS = 60
+PREVIEW_PAUSE = 1.0  # s at the goal before the preview begins again
+
+
+class Display:
+    def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
+        node, self._runtime, self._robot, self._monitor = runtime.node, runtime, robot, monitor
+        self._trajectories = node.create_publisher(JointTrajectory, "planned_trajectory", LATCHED)
+        self._planned_paths = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
+        self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
+        self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
+        self._transforms = node.create_publisher(TFMessage, "/tf", 10)
+        self._ghost = LinkTransforms(robot, PREVIEW)
+        self._drawing = Background("scene_markers")
+        self._drawn_scene: PlanningScene | None = None
+        self._undrawn_report: Report | None = None
+        self._preview: tuple[Trajectory, float] | None = None
+        runtime.on_tick.append(self._draw)
+
+    def show_plan(self, trajectory: Trajectory, report: Report, start: RobotState, message: RobotTrajectory) -> None:
+        self._trajectories.publish(message.joint_trajectory)
+        if self._planned_paths.get_subscription_count():
+            name = self._robot.urdf.model.name
+            self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
+        self._undrawn_report, self._preview = report, (trajectory, time.monotonic())
+
+    def close(self) -> None:
+        self._drawing.close()
+
+    def _draw(self) -> None:
+        base = self._robot.urdf.base_link
+        state = self._monitor.snapshot().state
+        if self._drawn_scene is not state and self._drawing.is_ready and self._scenes.get_subscription_count():
+            self._drawn_scene = state
+            self._drawing.start(partial(self._draw_scene, state))
+        if self._preview and self._paths.get_subscription_count():
+            if self._undrawn_report:
+                self._paths.publish(path_markers(self._tool_paths(self._undrawn_report), base))
+                self._undrawn_report = None
+            self._animate(*self._preview)
+
+    def _draw_scene(self, state: PlanningScene) -> None:
+        with self._drawing.paced():
+            self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
+
+    def _tool_paths(self, report: Report) -> dict[str, Floats]:
+        urdf, paths = self._robot.urdf, {}
+        for name, curve in report.curves.items():
+            poses = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))[: len(urdf.joint_names)].T
+            paths[name] = np.array([urdf.link_pose(self._robot.tool_link, pose)[:3, 3] for pose in poses])
+        return paths
+
+    def _animate(self, trajectory: Trajectory, began: float) -> None:
+        elapsed = (time.monotonic() - began) % (trajectory.duration + PREVIEW_PAUSE)
+        positions, base = trajectory.sample(np.array([elapsed]))[0][0], self._robot.urdf.base_link
+        stamp = self._runtime.node.get_clock().now().to_msg()
+        fingers = self._ghost.fingers(self._monitor.joints.gripper or 0.0, stamp)
+        root = transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)
+        self._transforms.publish(
+            TFMessage(transforms=[root, *self._ghost.fixed(stamp), *self._ghost.moving(positions, stamp), *fingers])
+        )

@@ -1,0 +1,176 @@
+"""The monitor's surroundings in the planner node: it is fed with readings and events, and its actions are done."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from rclpy.clock import Clock, ClockType
+
+from blaze_ros.execution.course import Certified
+from blaze_ros.execution.jobs import work
+from blaze_ros.execution.monitor.actions import (
+    Abandon,
+    Action,
+    Adopt,
+    Cancel,
+    Check,
+    Finish,
+    Goal,
+    Job,
+    Log,
+    Plan,
+    Renew,
+    Report,
+    Send,
+)
+from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.monitor.events import Answered, Event, Interrupted, Reading, Requested, SceneArrived, Verdict
+from blaze_ros.execution.monitor.monitor import Monitor
+from blaze_ros.execution.scene_queue import Arrival
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.ros.planner.controller_goals import ControllerGoals
+from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.runtime import Runtime
+
+WORKERS = 2  # of each kind, since an abandoned job takes a moment to end
+
+News = Plan | Adopt | Report
+
+
+class Interrupt(threading.Event):
+    """Set when a request is to end early."""
+
+    cause = ""
+
+    def raise_for(self, cause: str) -> None:
+        self.cause = self.cause or cause
+        self.set()
+
+    def check(self) -> None:
+        if self.is_set():
+            raise Refusal(Reason.PREEMPTED, self.cause)
+
+
+@dataclass
+class _Client:
+    hear: Callable[[News], None]
+    finish: Finish | None = None
+
+
+class Execution:
+    """All of it runs on the executor, but the jobs. Its workers serve nothing else, so no request can delay a stop."""
+
+    def __init__(
+        self, runtime: Runtime, parameters: PlannerParameters, scene: SceneMonitor, controller: ControllerGoals
+    ) -> None:
+        self._runtime = runtime
+        self._scene = scene
+        self._controller = controller
+        self._monitor = Monitor(parameters.rules)
+        self._planners = ThreadPoolExecutor(WORKERS, "motion")
+        self._checkers = ThreadPoolExecutor(WORKERS, "checker")
+        self._cancels: dict[Job, threading.Event] = {}
+        self._clients: dict[Goal, _Client] = {}
+        self._events: list[Event] = []
+        self._timer = runtime.node.create_timer(TICK, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer.cancel()
+        scene.on_arrival.append(self._on_arrival)
+        scene.on_applied.append(self._step)
+
+    async def run(self, goal: Goal, interrupt: Interrupt, hear: Callable[[News], None]) -> None:
+        """Returns once the arm rests at the goal, and raises Refusal once it has stopped elsewhere."""
+        client = self._clients[goal] = _Client(hear)
+        self._tell(Requested(goal))
+        await self._runtime.until(lambda: client.finish or interrupt.is_set())
+        if not client.finish:
+            self._tell(Interrupted(interrupt.cause, goal))
+            await self._runtime.until(lambda: client.finish)
+        if client.finish and client.finish.refusal:
+            raise client.finish.refusal
+
+    def stop(self, cause: str) -> None:
+        """End whatever moves the arm, or is about to."""
+        self._tell(Interrupted(cause))
+
+    def close(self) -> None:
+        for cancel in self._cancels.values():
+            cancel.set()
+        self._planners.shutdown(cancel_futures=True)
+        self._checkers.shutdown(cancel_futures=True)
+
+    def _on_arrival(self, arrival: Arrival) -> None:
+        if not self._monitor.is_idle:
+            self._events.append(SceneArrived(arrival.version, arrival.time))
+
+    def _tell(self, event: Event) -> None:
+        self._events.append(event)
+        self._step()
+
+    def _step(self) -> None:
+        if self._monitor.is_idle and not self._events:
+            return
+        reading = self._reading()
+        events = self._events
+        self._events = []
+        for action in self._monitor.handle(reading, *events):
+            self._do(action, reading)
+        if self._monitor.is_idle:
+            self._timer.cancel()
+        elif self._timer.is_canceled():
+            self._timer.reset()
+
+    def _reading(self) -> Reading:
+        joints = self._scene.joints
+        now = time.monotonic()  # before the topics are polled, so that a lease never covers what was not seen
+        arrived = self._scene.newest_arrival()
+        q: Floats | Refusal
+        try:
+            q = joints.positions()
+        except Refusal as silence:
+            q = silence
+        return Reading(
+            now=now,
+            ros_time=self._runtime.now,
+            arrived=arrived,
+            applied=self._scene.snapshot().version,
+            q=q,
+            is_still=joints.is_still,
+            has_heard_arm=joints.has_heard,
+            has_controller=self._controller.is_ready,
+        )
+
+    def _do(self, action: Action, reading: Reading) -> None:
+        if isinstance(action, News):
+            self._clients[action.goal].hear(action)
+        if isinstance(action, Job):
+            self._start(action)
+        elif isinstance(action, Abandon):
+            self._cancels[action.job].set()
+        elif isinstance(action, Send):
+            self._controller.send(action, self._tell)
+        elif isinstance(action, Cancel):
+            self._controller.cancel(action.send)
+        elif isinstance(action, Renew):
+            self._controller.renew(action, waited=time.monotonic() - reading.now)
+        elif isinstance(action, Log) and action.is_warning:
+            self._runtime.log.warning(action.words)
+        elif isinstance(action, Log):
+            self._runtime.log.info(action.words)
+        elif isinstance(action, Finish):
+            self._clients.pop(action.goal).finish = action
+            self._runtime.wake()
+
+    def _start(self, job: Job) -> None:
+        cancel = self._cancels[job] = threading.Event()
+        workers = self._checkers if isinstance(job, Check) else self._planners
+        future = workers.submit(work, job, cancel)
+        future.add_done_callback(partial(self._runtime.executor.create_task, self._on_done, job))
+
+    def _on_done(self, job: Job, future: Future[Certified | Verdict | Refusal]) -> None:
+        self._tell(Answered(job, future.result()))
+        del self._cancels[job]

@@ -1,0 +1,149 @@
+"""The actions, the service and the topics through which clients ask for motion."""
+
+import traceback
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from moveit_msgs.action import ExecuteTrajectory, MoveGroup
+from moveit_msgs.msg import (
+    MotionPlanRequest,
+    MotionPlanResponse,
+    PlanningOptions,
+    RobotState,
+    RobotTrajectory,
+)
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.srv import GetMotionPlan
+from rclpy.action import ActionServer, CancelResponse
+from std_msgs.msg import String
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.ros.convert.goal_messages import pose_goal
+from blaze_ros.ros.convert.refusal import code_of, error_code
+from blaze_ros.ros.planner.execution import Interrupt
+from blaze_ros.ros.planner.motions import Answer, Motions
+from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
+
+Work = Callable[[Interrupt, Answer], Awaitable[None]]
+
+
+class MotionServers:
+    def __init__(self, runtime: Runtime, parameters: PlannerParameters, motions: Motions) -> None:
+        node, group = runtime.node, runtime.waiting_group
+        self._runtime, self._parameters, self._motions = runtime, parameters, motions
+        self._interrupts: dict[bytes, Interrupt] = {}
+        self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
+        node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
+        node.create_subscription(PoseStamped, "tool_goal", lambda goal: runtime.start(self._move_tool, goal), 10)
+        node.create_service(GetMotionPlan, "plan_kinematic_path", self._plan, callback_group=group)
+        for kind, name, serve in (
+            (ExecuteTrajectory, "execute_trajectory", self._execute),
+            (MoveGroup, "move_action", self._move),
+        ):
+            ActionServer(
+                node,
+                kind,
+                name,
+                serve,
+                callback_group=group,
+                cancel_callback=self._cancel,
+                result_timeout=RESULT_LIFETIME,
+            )
+
+    async def _plan(self, request: Any, response: Any) -> Any:
+        asked = request.motion_plan_request
+        code, answer = await self._serve(
+            lambda interrupt, answer: self._motions.plan(asked, None, interrupt, answer), Interrupt()
+        )
+        response.motion_plan_response = MotionPlanResponse(
+            trajectory_start=answer.start,
+            group_name=asked.group_name,
+            trajectory=answer.trajectory,
+            planning_time=answer.planning_time,
+            error_code=code,
+        )
+        return response
+
+    async def _move(self, handle: Any) -> Any:
+        request, options = handle.request.request, handle.request.planning_options
+
+        def report(state: str) -> None:
+            handle.publish_feedback(MoveGroup.Feedback(state=state))
+
+        async def work(interrupt: Interrupt, answer: Answer) -> None:
+            if options.look_around:
+                raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
+            if options.plan_only:
+                report("PLANNING")
+                await self._motions.plan(request, options.planning_scene_diff, interrupt, answer)
+            else:
+                await self._motions.move(request, options, interrupt, answer, report)
+
+        code, answer = await self._serve_goal(handle, work, MoveGroup)
+        return MoveGroup.Result(
+            error_code=code,
+            trajectory_start=answer.start,
+            planned_trajectory=answer.trajectory,
+            executed_trajectory=answer.trajectory if answer.executed else RobotTrajectory(),
+            planning_time=answer.planning_time,
+        )
+
+    async def _execute(self, handle: Any) -> Any:
+        handle.publish_feedback(ExecuteTrajectory.Feedback(state="MONITOR"))
+        code, _ = await self._serve_goal(
+            handle, lambda *rest: self._motions.execute(handle.request, *rest), ExecuteTrajectory
+        )
+        return ExecuteTrajectory.Result(error_code=code)
+
+    async def _move_tool(self, goal: PoseStamped) -> None:
+        request = self._tool_request(goal)
+        code, _ = await self._serve(
+            lambda interrupt, answer: self._motions.move(request, PlanningOptions(), interrupt, answer, lambda _: None),
+            Interrupt(),
+        )
+        self._tool_results.publish(String(data=f"{'done' if code.val == Codes.SUCCESS else 'failed'}: {code.message}"))
+
+    async def _serve_goal(self, handle: Any, work: Work, kind: Any) -> tuple[Codes, Answer]:
+        key = bytes(handle.goal_id.uuid)
+        code, answer = await self._serve(work, self._interrupts.setdefault(key, Interrupt()))
+        del self._interrupts[key]
+        handle.publish_feedback(kind.Feedback(state="IDLE"))
+        if code.val == Codes.SUCCESS:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return code, answer
+
+    async def _serve(self, work: Work, interrupt: Interrupt) -> tuple[Codes, Answer]:
+        answer, log = Answer(RobotState(), RobotTrajectory()), self._runtime.log
+        try:
+            with self._motions.request(interrupt):
+                await work(interrupt, answer)
+        except Exception as error:  # no request may end the node
+            log.error(str(error) if isinstance(error, BlazeError) else traceback.format_exc())
+            return code_of(error), answer
+        return error_code(Codes.SUCCESS, answer.words), answer
+
+    def _cancel(self, handle: Any) -> Any:
+        self._interrupts.setdefault(bytes(handle.goal_id.uuid), Interrupt()).raise_for("cancelled")
+        self._runtime.wake()
+        return CancelResponse.ACCEPT
+
+    def _on_event(self, event: String) -> None:
+        if event.data == "stop":
+            self._motions.stop("stopped through trajectory_execution_event")
+        else:
+            self._runtime.log.warning(f"Unknown trajectory_execution_event '{event.data}'; the only one is 'stop'")
+
+    def _tool_request(self, goal: PoseStamped) -> MotionPlanRequest:
+        robot = self._parameters.robot
+        constraints = pose_goal(robot.tool_link, goal.header.frame_id or robot.urdf.base_link, goal.pose)
+        budget = self._parameters.settings.time_budget
+        return MotionPlanRequest(
+            group_name=robot.srdf.group, goal_constraints=[constraints], allowed_planning_time=budget
+        )

@@ -1,0 +1,200 @@
+"""What the planner node does for its clients: plan, execute, or both."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+from moveit_msgs.action import ExecuteTrajectory
+from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, RobotState, RobotTrajectory
+from moveit_msgs.msg import PlanningScene as SceneMessage
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.course import Basis
+from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
+from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.tasks import Move, Replay, planned
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.result import PlanResult
+from blaze_ros.ros.convert.messages import points_of, seconds_of, trajectory_message
+from blaze_ros.ros.convert.scene_messages import state_message
+from blaze_ros.ros.planner.display import Display
+from blaze_ros.ros.planner.execution import Execution, Interrupt, News
+from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.requests import Situation, check_request, problem_of, situation_of
+from blaze_ros.ros.planner.scene_diff import SceneDiff
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.runtime import Runtime
+
+WORKERS = 4
+REPLAN_ROUNDS = 5
+
+
+@dataclass
+class Answer:
+    """Filled in as a request goes on, so that a failure still shows how far it got."""
+
+    start: RobotState
+    trajectory: RobotTrajectory
+    planning_time: float = 0.0
+    words: str = ""
+    executed: bool = False
+
+
+class Motions:
+    """Any number of requests may plan at once. One at a time has the arm, and a newer one takes it over."""
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        parameters: PlannerParameters,
+        monitor: SceneMonitor,
+        execution: Execution,
+        display: Display,
+    ) -> None:
+        self._runtime = runtime
+        self._parameters = parameters
+        self._robot = parameters.robot
+        self._monitor = monitor
+        self._execution = execution
+        self._display = display
+        self._workers = ThreadPoolExecutor(WORKERS, "planner")
+        self._open: list[Interrupt] = []
+
+    @contextmanager
+    def request(self, interrupt: Interrupt) -> Iterator[None]:
+        """Count a request as open, so that the node's end interrupts it and waits for it."""
+        self._open.append(interrupt)
+        try:
+            if self._runtime.ending:
+                interrupt.raise_for(self._runtime.ending)
+            interrupt.check()
+            yield
+        finally:
+            self._open.remove(interrupt)
+
+    def stop(self, cause: str) -> None:
+        """End whatever moves the arm, or is about to."""
+        self._execution.stop(cause)
+
+    async def shut_down(self) -> None:
+        for interrupt in self._open:
+            interrupt.raise_for(self._runtime.ending or "")
+        self._runtime.wake()
+        await self._runtime.until(lambda: not self._open)
+
+    def close(self) -> None:
+        for interrupt in self._open:
+            interrupt.set()
+        self._workers.shutdown(cancel_futures=True)
+        self._execution.close()
+
+    async def plan(
+        self, request: MotionPlanRequest, diff: SceneMessage | None, interrupt: Interrupt, answer: Answer
+    ) -> None:
+        """Plan from the request's start state, and move nothing."""
+        check_request(self._robot, request)
+        joints = self._monitor.joints
+        if not request.start_state.joint_state.name and not (await self._monitor.current()).positions:
+            # A client may find this node some seconds before this node finds joint_states.
+            await self._runtime.until(lambda: joints.has_heard or interrupt.is_set(), ANSWER_TIME)
+        version = self._monitor.newest_arrival()
+
+        def search() -> tuple[Trajectory, PlanResult]:
+            snapshot = self._monitor.wait_for(version)
+            situation = situation_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
+            answer.start = state_message(situation.state, self._robot.joint_names, situation.start.position)
+            return planned(self._problem(request, situation), interrupt)
+
+        began = time.perf_counter()
+        job = self._runtime.submit(self._workers, search)
+        await self._runtime.until(lambda: job.done() or interrupt.is_set())
+        answer.planning_time = time.perf_counter() - began
+        interrupt.check()
+        self._show(*job.result(), answer)
+
+    async def move(
+        self,
+        request: MotionPlanRequest,
+        options: PlanningOptions,
+        interrupt: Interrupt,
+        answer: Answer,
+        report: Callable[[str], None],
+    ) -> None:
+        """Plan from where the arm rests, and execute. As in MoveIt, a start state is then of no account."""
+        check_request(self._robot, request)
+        diff = SceneDiff.of(options.planning_scene_diff)
+        if diff:
+            diff.message.robot_state = RobotState(is_diff=True)
+
+        def pose_problem(start: Start) -> Problem:
+            situation = situation_of(self._monitor, self._monitor.snapshot(), None, diff)
+            return self._problem(request, replace(situation, start=start))
+
+        rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
+        task = Move(partial(self._basis, diff), pose_problem)
+        goal = Goal(
+            task=task,
+            replans=rounds - 1 if options.replan or self._parameters.replan else 0,
+            replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
+        )
+        try:
+            await self._execution.run(goal, interrupt, partial(self._hear, answer, report))
+        finally:
+            answer.planning_time = task.planning_time
+        answer.executed = True
+
+    async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, answer: Answer) -> None:
+        """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
+        if others := set(goal.controller_names) - {self._parameters.controller}:
+            raise Refusal(
+                Reason.CONTROL_FAILED,
+                f"unknown controller '{min(others)}'; the only one is '{self._parameters.controller}'",
+            )
+        if goal.trajectory.multi_dof_joint_trajectory.points:
+            raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
+        message = goal.trajectory.joint_trajectory
+        if not message.points:
+            answer.words = "the trajectory is empty"
+            return
+        try:
+            points = points_of(message, self._robot.joint_names)
+        except BlazeError as error:
+            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
+
+        def hear(news: News) -> None:
+            if isinstance(news, Adopt):
+                answer.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
+
+        task = Replay(partial(self._basis, None), self._parameters.settings, points)
+        await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
+
+    def _basis(self, diff: SceneDiff | None) -> Basis:
+        snapshot = self._monitor.snapshot()
+        return Basis(snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene())
+
+    def _problem(self, request: MotionPlanRequest, situation: Situation) -> Problem:
+        return problem_of(self._parameters.settings, self._parameters.cost, request, situation)
+
+    def _hear(self, answer: Answer, report: Callable[[str], None], news: News) -> None:
+        if isinstance(news, Plan):
+            answer.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
+        elif not isinstance(news, Adopt):
+            report(news.stage.name)
+        elif news.certified.plan:
+            self._show(news.certified.course.trajectory, news.certified.plan, answer)
+
+    def _show(self, trajectory: Trajectory, result: PlanResult, answer: Answer) -> None:
+        """The trajectory ends with the result's."""
+        message = trajectory_message(trajectory, self._robot.urdf.base_link, self._parameters.publish_effort)
+        answer.trajectory = RobotTrajectory(joint_trajectory=message)
+        answer.words = (
+            result.message
+            if trajectory is result.trajectory
+            else f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
+        )
+        self._display.show_plan(trajectory, result.report, answer.start, answer.trajectory)

@@ -1,0 +1,185 @@
+"""From a MotionPlanRequest to a problem."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import MotionPlanRequest, RobotState
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.execution.scene_queue import Snapshot
+from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
+from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.fitting import GROUP
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.frames import Frames
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.settings import Settings
+from blaze_ros.planning.ik.targets import speed_limit
+from blaze_ros.planning.problem.problem import COSTS, Goal, Problem, Start
+from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
+from blaze_ros.ros.convert.constraints import Demands, is_empty
+from blaze_ros.ros.joint_monitor import STILL, named_values
+from blaze_ros.ros.planner.scene_diff import SceneDiff
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+
+PIPELINE = "blaze"
+SHAPED_PATHS = ("LIN", "CIRC")  # Pilz's planners, which promise the shape of the tool's path
+MOST_GOALS = 1000
+SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
+DEFAULT_BUDGET = 1.0  # s, as in MoveIt
+
+logger = logging.getLogger("blaze_ros")
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A scene, and the robot's state in it. The `robot` has its fingers where they are."""
+
+    robot: Robot
+    state: PlanningScene
+    start: Start
+    frames: Frames
+
+
+def situation_of(
+    monitor: SceneMonitor, snapshot: Snapshot, given: RobotState | None, diff: SceneDiff | None = None
+) -> Situation:
+    """A snapshot and the present joint state, with a diff and then a state laid over them. Nothing persists.
+
+    Any thread may call it. Reading a stamped frame, here or through the result, may wait briefly for /tf.
+    """
+    robot = monitor.robot_in(snapshot)
+    states = [state for state in (diff.message.robot_state if diff else None, given) if state]
+    positions, velocities = _named_motion(robot, states)
+    if robot.gripper and snapshot.gripper is not None:
+        positions.setdefault(robot.gripper.joint, snapshot.gripper)
+    scene = monitor.view(snapshot, diff, positions)
+    if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
+        editor = monitor.editor(scene, positions)
+        editor.apply_robot_state(given)
+        if not given.is_diff and (dropped := scene.held.keys() - editor.state.held.keys()):
+            logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
+        scene = editor.state
+    position = monitor.joints.positions(positions, scene.positions)
+    velocities = monitor.joints.velocities() | velocities
+    velocity = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
+    # Clients pass a measured state on as the start, and the noise in it is no motion.
+    start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros_like(velocity))
+    robot = monitor.robot(positions)
+    return Situation(robot, scene, start, monitor.frames(scene, position, robot))
+
+
+def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
+    """The positions, the gripper's among them, and the velocities that states name. A later state wins."""
+    joints = robot.joint_names
+    fingers = [robot.gripper.joint] if robot.gripper else []
+    positions: dict[str, float] = {}
+    velocities: dict[str, float] = {}
+    try:
+        for state in states:
+            named = named_values(state.joint_state, "position", joints)
+            if state.joint_state.name and not named and not state.is_diff:
+                raise BlazeError(f"the joint state names none of {', '.join(joints)}")
+            positions |= named | named_values(state.joint_state, "position", fingers)
+            velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
+    except BlazeError as error:
+        raise Refusal(Reason.INVALID_ROBOT_STATE, str(error)) from None
+    return positions, velocities
+
+
+def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:
+    """pymoveit2 copies joint_states into a state that is no diff. It does not mean that the hand is empty."""
+    joints = monitor.joints
+    return joints.is_fresh and bool(
+        np.abs(joint_difference(robot.urdf, joints.positions(positions), joints.positions())).max() <= SAME_STATE
+    )
+
+
+def check_group(robot: Robot, group: str) -> None:
+    if robot.gripper and group == GROUP:
+        raise Refusal(Reason.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
+    if group != robot.srdf.group:
+        raise Refusal(Reason.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
+
+
+def check_request(robot: Robot, request: MotionPlanRequest) -> None:
+    """Refuse what cannot be honoured in any scene."""
+    check_group(robot, request.group_name)
+    unsupported = {
+        "trajectory_constraints": request.trajectory_constraints.constraints,
+        "reference_trajectories": request.reference_trajectories,
+        f"planner_id '{request.planner_id}'": request.planner_id in SHAPED_PATHS,
+    }
+    for name, asked in unsupported.items():
+        if asked:
+            raise Refusal(Reason.UNSUPPORTED, f"{name} is not supported, and no motion is planned without it")
+    check_count(len(request.goal_constraints), MOST_GOALS, "goal constraints")
+    if all(map(is_empty, request.goal_constraints)):
+        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
+
+
+def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation) -> Problem:
+    """For a request that `check_request` has passed. `cost` applies unless planner_id names another."""
+    robot, start = situation.robot, situation.start
+    budget = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
+    bare = path_problem(replace(settings, time_budget=min(budget, LONGEST_DURATION)), request, situation)
+    limits, kept = bare.settings.limits, bare.constraints
+    choices = [
+        Demands.of(entry, robot.urdf, situation.frames) for entry in request.goal_constraints if not is_empty(entry)
+    ]
+    goals = [goal for demands in choices for goal in demands.goals(robot.urdf, limits)]
+    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    if not any(along.admits(goal) for goal in goals):
+        raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
+    within_limits = (limits.lower <= start.position).all() and (start.position <= limits.upper).all()
+    if within_limits and not start.velocity.any() and any(demands.are_met(start.position) for demands in choices):
+        goals = [Goal(start.position)]
+    if speed := speed_cap(robot, request):
+        kept = (*kept, speed_limit(robot, *speed))
+    return replace(bare, goals=tuple(goals), cost=_cost(request, cost), constraints=kept)
+
+
+def path_problem(settings: Settings, request: Any, situation: Situation) -> Problem:
+    """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
+    robot, start = situation.robot, situation.start
+    speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
+    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    limits = along.narrowing(scaled(settings.limits, speed, acceleration), start.position, robot.joint_names)
+    return Problem(
+        robot, start, (), situation.state.scene(), replace(settings, limits=limits), constraints=along.along_path(robot)
+    )
+
+
+def speed_cap(robot: Robot, request: Any) -> tuple[str, float] | None:
+    """The link and its top speed [m/s], if either kind of request has them."""
+    if math.isnan(speed := request.max_cartesian_speed) or 0 < speed < SLOWEST_SCALE:
+        raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
+    if not 0 < speed < math.inf:
+        return None
+    if (link := request.cartesian_speed_limited_link or robot.tool_link) not in robot.urdf.links:
+        raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, robot.urdf.links)}")
+    return link, speed
+
+
+def _scale(factor: float) -> float:
+    if math.isnan(factor) or 0 < factor < SLOWEST_SCALE:
+        raise Refusal(
+            Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}"
+        )
+    return factor if 0 < factor <= 1 else 1.0
+
+
+def _cost(request: MotionPlanRequest, default: str) -> str:
+    """A client that still names one of MoveIt's planners gets the default."""
+    if request.planner_id.lower() in COSTS:
+        return str(request.planner_id.lower())
+    if request.planner_id or request.pipeline_id not in ("", PIPELINE):
+        asked = f"planner '{request.planner_id}' of pipeline '{request.pipeline_id}'"
+        logger.warning(
+            "There is no %s here: planning with '%s'. The planners are %s.", asked, default, ", ".join(COSTS)
+        )
+    return default

@@ -1,0 +1,225 @@
+"""Turning MoveIt's scene messages into edits of a planning scene."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
+from moveit_msgs.msg import PlanningScene as SceneMessage
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.frames import Frames, Transforms
+from blaze_ros.model.scene.objects import HeldObject
+from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.scene import matches
+from blaze_ros.ros.convert.contact_matrix import rules_of
+from blaze_ros.ros.convert.messages import pose_of, seconds_of, transform_of
+from blaze_ros.ros.convert.objects import has_shapes, object_of
+from blaze_ros.ros.convert.scene_messages import PAIR_MARK
+from blaze_ros.ros.convert.shape_messages import placed_anew
+from blaze_ros.ros.joint_monitor import named_values
+from blaze_ros.ros.planner.scene_diff import Resolved
+
+logger = logging.getLogger("blaze_ros")
+
+
+class SceneEditor:
+    """Applies one message to `state`, which is a copy of the scene that it is given.
+
+    A part that cannot be honoured raises Refusal. With `blocking`, for topics, it is noted in `state.refused` instead.
+    `positions` gives the joint positions at a stamp, from those that the scene's messages named. `resolved` is what an
+    earlier editor made of the same message.
+    """
+
+    def __init__(
+        self,
+        urdf: Urdf,
+        state: PlanningScene,
+        transforms: Transforms,
+        positions: Callable[[Mapping[str, float], float], Floats],
+        *,
+        blocking: bool = False,
+        resolved: Resolved | None = None,
+    ) -> None:
+        self._urdf = urdf
+        self._blocking = blocking
+        self._resolved = resolved
+        self.state = edited = state.copy()
+        self.is_complete = True
+        self._frames = Frames(urdf, edited, transforms, lambda stamp: positions(edited.positions, stamp))
+
+    def apply_scene(self, message: SceneMessage) -> None:
+        state = self.state
+        if not message.is_diff:
+            state.clear()
+        state.name = message.name or state.name
+        for stamped in message.fixed_frame_transforms:
+            with self._part(Part(Kind.FRAME, stamped.header.frame_id)):
+                pose = self._frame_of(stamped, stamped.child_frame_id) @ transform_of(stamped.transform)
+                state.fixed_frames[stamped.header.frame_id] = pose
+        self.apply_robot_state(message.robot_state, replacing=not message.is_diff)
+        self._apply_link_settings(message)
+        matrix = message.allowed_collision_matrix
+        if matrix.entry_names or matrix.entry_values or matrix.default_entry_names:
+            with self._part(Part(Kind.CONTACTS)):
+                state.set_contacts(rules_of(matrix))
+        for entry in message.object_colors:
+            state.colours[entry.id] = (entry.color.r, entry.color.g, entry.color.b, entry.color.a)
+        self.apply_world(message.world)
+        self._warn_of_idle_margins(message)
+
+    def replace_world(self, message: PlanningSceneWorld) -> None:
+        self.state.clear_world()
+        self.apply_world(message)
+
+    def apply_world(self, message: PlanningSceneWorld) -> None:
+        for entry in message.collision_objects:
+            self.apply_object(entry)
+        if len(message.octomap.octomap.data):
+            with self._part(Part(Kind.OCTOMAP)):
+                raise BlazeError("octomaps are not supported; send boxes instead, and call clear_octomap")
+
+    def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
+        """A whole state, which is one with joints that is no diff, replaces what the robot holds."""
+        if message.joint_state.name or message.joint_state.position or message.multi_dof_joint_state.joint_names:
+            with self._part(Part(Kind.ROBOT_STATE), Reason.INVALID_ROBOT_STATE):
+                _check_base_stays(message)
+                self.state.positions.update(named_values(message.joint_state, "position", self._urdf.joint_names))
+        if not message.is_diff and (replacing or message.joint_state.name):
+            self.state.clear_held()
+        for attachment in message.attached_collision_objects:
+            self.apply_attachment(attachment)
+
+    def apply_object(self, message: CollisionObject) -> None:
+        if message.operation == CollisionObject.REMOVE:
+            with self._removal():
+                if message.id:
+                    self.state.remove(message.id)
+                else:
+                    self.state.remove_all()
+            return
+        with self._part(Part(Kind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
+            self.state.check_free(message.id)
+            if self._resolved is None:
+                self._edit_object(message)
+            else:
+                self._edit_object_again(message, self._resolved)
+
+    def apply_attachment(self, message: AttachedCollisionObject) -> None:
+        name = message.object.id
+        if message.object.operation == CollisionObject.REMOVE:
+            with self._removal():
+                if name:
+                    self.state.detach(name, self._frames.pose, message.link_name)
+                else:
+                    self.state.detach_all(self._frames.pose, message.link_name)
+            return
+        with self._part(Part(Kind.ATTACHMENT, name), replaces=message.object.operation == CollisionObject.ADD):
+            self.state.check_attachable(name, message.link_name)
+            self.state.attach(self._held(message))
+            if has_shapes(message.object):
+                self.state.refused.pop(Part(Kind.OBJECT, name), None)
+
+    def _edit_object(self, message: CollisionObject) -> None:
+        frame = self._frame_of(message, message.header.frame_id)
+        if message.operation == CollisionObject.ADD:
+            self.state.add(object_of(message, frame))
+        elif message.operation == CollisionObject.APPEND:
+            self.state.append(object_of(message, frame))
+        elif message.operation == CollisionObject.MOVE:
+            body = self.state.objects.get(message.id)
+            solids = placed_anew(body.solids, message) if body else None
+            self.state.move(message.id, frame @ pose_of(message.pose, message.id), solids)
+        else:
+            operation = ord(message.operation)
+            raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
+
+    def _edit_object_again(self, message: CollisionObject, resolved: Resolved) -> None:
+        """With the very object that the message made before, unless that was made from one which has changed."""
+        source = None if message.operation == CollisionObject.ADD else self.state.objects.get(message.id)
+        earlier_source, body = resolved.objects.get(id(message), (None, None))
+        if body and earlier_source is source:
+            self.state.add(body)
+        else:
+            self._edit_object(message)
+            resolved.objects[id(message)] = (source, self.state.objects[message.id])
+
+    def _held(self, message: AttachedCollisionObject) -> HeldObject:
+        given = message.object
+        link = message.link_name
+        touch_links = frozenset(message.touch_links)
+        if given.operation not in (CollisionObject.ADD, CollisionObject.APPEND):
+            raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
+        if not has_shapes(given):
+            body = self.state.seen_from(given.id, link, self._frames.pose)
+            return HeldObject(body, link, touch_links, message.weight)
+        body = object_of(given, self._frame_of(given, given.header.frame_id, link))
+        if given.operation == CollisionObject.APPEND and (before := self.state.held.get(given.id)):
+            body = self.state.seen_from(given.id, link, self._frames.pose).extended(body)
+            return HeldObject(body, link, touch_links | before.touch_links, message.weight or before.mass)
+        return HeldObject(body, link, touch_links, message.weight)
+
+    def _frame_of(self, message: Any, frame: str, seen_from: str | None = None) -> Floats:
+        """The pose of a frame at the stamp of a message's header."""
+        known = self._resolved.frames if self._resolved else {}
+        if id(message) not in known:
+            known[id(message)] = self._frames.pose(frame, seen_from, seconds_of(message.header.stamp))
+        return known[id(message)]
+
+    def _apply_link_settings(self, message: SceneMessage) -> None:
+        for entry in message.link_padding:
+            with self._part(Part(Kind.PADDING, entry.link_name)):
+                first, mark, second = entry.link_name.partition(PAIR_MARK)
+                if mark:
+                    self.state.set_margin(first, second, entry.padding)
+                else:
+                    self.state.set_padding(entry.link_name, entry.padding)
+        for entry in message.link_scale:
+            with self._part(Part(Kind.SCALE, entry.link_name)):
+                if entry.scale != 1:
+                    raise BlazeError("link_scale is not supported; use link_padding")
+
+    def _warn_of_idle_margins(self, message: SceneMessage) -> None:
+        """Its object may yet come, so such a margin is kept."""
+        pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
+        for name in itertools.chain.from_iterable(pair for pair in pairs if len(pair) == 2):
+            shaped = (link for link, entry in self._urdf.links.items() if entry.has_shape)
+            known = [*shaped, *self.state.objects, *self.state.held]
+            if name not in known and not any(matches(name, other) for other in known):
+                logger.warning("A margin names '%s', which is nothing with a shape; %s", name, suggest(name, known))
+
+    @contextmanager
+    def _part(self, part: Part, reason: Reason = Reason.UNSUPPORTED, replaces: bool = True) -> Iterator[None]:
+        try:
+            yield
+        except BlazeError as error:
+            if not self._blocking:
+                raise Refusal(getattr(error, "reason", reason), f"'{part}' is refused: {error}") from None
+            logger.warning("'%s' is refused, and blocks motion until it is removed or replaced: %s", part, error)
+            if replaces or part not in self.state.refused:
+                self.state.refused[part] = str(error)
+        else:
+            if replaces:
+                self.state.refused.pop(part, None)
+
+    @contextmanager
+    def _removal(self) -> Iterator[None]:
+        """A removal that fails leaves more in the scene than its sender believes, so the other parts still apply."""
+        try:
+            yield
+        except BlazeError as error:
+            self.is_complete = False
+            logger.warning("%s", error)
+
+
+def _check_base_stays(message: RobotState) -> None:
+    for transform in message.multi_dof_joint_state.transforms:
+        if not np.allclose(transform_of(transform), np.eye(4)):
+            raise BlazeError("multi_dof_joint_state moves the base, which is fixed")

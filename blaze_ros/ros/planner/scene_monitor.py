@@ -1,0 +1,269 @@
+"""The planner node's scene, and the topics and services that edit it."""
+
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, NamedTuple
+
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
+from moveit_msgs.msg import PlanningScene as SceneMessage
+from moveit_msgs.srv import ApplyPlanningScene
+from rclpy.serialization import deserialize_message
+from std_srvs.srv import Empty
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.scene_queue import Arrival, Change, SceneQueue, Snapshot
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.frames import Frames
+from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.ros.convert.scene_messages import state_message
+from blaze_ros.ros.joint_monitor import JointMonitor
+from blaze_ros.ros.planner.scene_diff import Resolved, SceneDiff
+from blaze_ros.ros.planner.scene_editor import SceneEditor
+from blaze_ros.ros.planner.transform_monitor import AwaitedTransforms, TransformMonitor
+from blaze_ros.ros.polling import arrival_time, take_all
+from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.worker_service import Call, WorkerService
+
+BACKLOG = 10_000  # messages on a scene topic; a dropped one would be a missing obstacle
+FINGER_PLAY = 0.004  # rad, a step of the real gripper's encoder: a quarter of a millimetre at a finger
+
+
+class _Topic(NamedTuple):
+    name: str
+    kind: Any
+    apply: Callable[[SceneEditor, Any], None]
+
+
+class _Packed(NamedTuple):
+    """A message as it came, with the middleware's timestamps."""
+
+    topic: _Topic
+    data: bytes
+    info: Mapping[str, int]
+
+
+TOPICS = (
+    _Topic("collision_object", CollisionObject, SceneEditor.apply_object),
+    _Topic("attached_collision_object", AttachedCollisionObject, SceneEditor.apply_attachment),
+    _Topic("planning_scene", SceneMessage, SceneEditor.apply_scene),
+    _Topic("planning_scene_world", PlanningSceneWorld, SceneEditor.replace_world),
+)
+
+
+class SceneMonitor:
+    """Notes each change of the scene as it arrives, and has a worker unpack and apply it.
+
+    `on_arrival` and `on_applied` are called on the executor's thread, and only that may call `poll`, `newest_arrival`,
+    `current` and `edit`. Any thread may use the rest.
+    """
+
+    def __init__(self, runtime: Runtime, robot: Robot, controller: str) -> None:
+        node = runtime.node
+        self._runtime = runtime
+        self._robot = robot
+        self.on_arrival: list[Callable[[Arrival], None]] = []
+        self.on_applied: list[Callable[[], None]] = []
+        self.joints = JointMonitor(node, robot)
+        self._transforms = TransformMonitor(node)
+        self._queue = SceneQueue(PlanningScene(robot.urdf), self._publish_carried)
+        self._taken: deque[_Packed] = deque()
+        self._fingers: float | None = None
+        self._announced = 0
+        self._opening = threading.Lock()
+        self._inputs = {
+            topic: node.create_subscription(topic.kind, topic.name, partial(self._on_message, topic), BACKLOG, raw=True)
+            for topic in TOPICS
+        }
+        self._carried = node.create_publisher(RobotState, "carried_objects", LATCHED)
+        self._carried.publish(RobotState(is_diff=True))  # a controller that has outlived a planner keeps its payload
+        self._knows_hand = False
+        node.create_subscription(RobotState, f"{controller}/carried_objects", self._on_controllers_hand, LATCHED)
+        WorkerService(runtime, ApplyPlanningScene, "apply_planning_scene", partial(self._on_call, self._apply))
+        WorkerService(runtime, Empty, "clear_octomap", partial(self._on_call, _clear_octomap))
+        # Each tick, before the middleware's short queues lose what the histories need.
+        runtime.on_tick += [self._transforms.update, self.joints.update, self.poll]
+
+    def poll(self) -> None:
+        """Note whatever has arrived on the topics, and a move of the fingers."""
+        self._take([])
+
+    def newest_arrival(self) -> int:
+        """Poll, and give the version that will have everything that has arrived."""
+        self.poll()
+        return self._queue.arrived
+
+    def snapshot(self) -> Snapshot:
+        """The newest version that is applied."""
+        return self._queue.snapshot
+
+    async def current(self) -> PlanningScene:
+        """The scene, once everything that has arrived by now is applied."""
+        version = self.newest_arrival()
+        await self._runtime.until(lambda: self.snapshot().version >= version)
+        return self.snapshot().state
+
+    def wait_for(self, version: int) -> Snapshot:
+        """Block a worker until a version is applied."""
+        if not self._queue.wait_for(version):
+            raise BlazeError("the planner is shutting down")
+        return self.snapshot()
+
+    def edit(self, source: str, change: Callable[[SceneEditor], None]) -> Arrival:
+        """Queue an edit that counts as a message on a topic named `source`: what is refused of it blocks motion."""
+        arrival = Arrival(self.newest_arrival() + 1, time.monotonic())
+        self._submit(source, arrival.time, partial(self._edited, change, arrival.time))
+        return arrival
+
+    def view(
+        self, snapshot: Snapshot, diff: SceneDiff | None, given: Mapping[str, float] | None = None
+    ) -> PlanningScene:
+        """A snapshot's scene with a request's diff laid over it. Raises Refusal if a part cannot be honoured."""
+        if diff is None:
+            return snapshot.state
+        editor = self.editor(snapshot.state, given, resolved=diff.resolved)
+        editor.apply_scene(diff.message)
+        return editor.state
+
+    def robot(self, given: Mapping[str, float] | None = None) -> Robot:
+        """With its fingers where they are `given`, or else where they were last reported, or else open."""
+        gripper = self._robot.gripper
+        return self._opened((given or {}).get(gripper.joint, self.joints.gripper) if gripper else None)
+
+    def robot_in(self, snapshot: Snapshot) -> Robot:
+        """With its fingers where a snapshot has them."""
+        return self._opened(snapshot.gripper)
+
+    def editor(
+        self,
+        state: PlanningScene,
+        given: Mapping[str, float] | None = None,
+        *,
+        blocking: bool = False,
+        resolved: Resolved | None = None,
+        arrived: float | None = None,
+    ) -> SceneEditor:
+        """`given` joint positions beat measured ones. The wait for a stamp counts from when the message `arrived`."""
+        asked = arrived or time.monotonic()
+
+        def positions(fallback: Mapping[str, float], stamp: float) -> Floats:
+            self.joints.wait_for(stamp, asked)
+            return self.joints.positions(given, fallback, stamp)
+
+        transforms = AwaitedTransforms(self._transforms, asked)
+        return SceneEditor(self.robot(given).urdf, state, transforms, positions, blocking=blocking, resolved=resolved)
+
+    def frames(self, state: PlanningScene, positions: Floats, robot: Robot) -> Frames:
+        """For a request: the robot's links are at these positions (n,), whatever a stamp says."""
+        return Frames(robot.urdf, state, AwaitedTransforms(self._transforms, time.monotonic()), lambda _: positions)
+
+    def close(self) -> None:
+        self._queue.close()
+
+    def _opened(self, position: float | None) -> Robot:
+        if position is None:
+            return self._robot
+        with self._opening:  # so that all threads get one instance for one position
+            return self._robot.opened(position)
+
+    def _on_message(self, topic: _Topic, data: bytes, info: Mapping[str, int]) -> None:
+        self._take([_Packed(topic, data, info)])
+
+    def _take(self, messages: list[_Packed]) -> None:
+        """Queue messages in the order in which they were sent, whichever topic they came on."""
+        for topic, subscription in self._inputs.items():
+            messages += [_Packed(topic, data, info) for data, info in take_all(subscription)]
+        self._taken += sorted(messages, key=lambda message: message.info["source_timestamp"])
+        while self._taken:  # a listener may poll meanwhile, and must not overtake them
+            message = self._taken.popleft()
+            arrived = arrival_time(message.info)
+            self._submit(message.topic.name, arrived, partial(self._edited, partial(_unpack, message), arrived))
+        self._note_fingers()
+
+    def _note_fingers(self) -> None:
+        position = self.joints.gripper if self._robot.gripper else None
+        if position is not None and (self._fingers is None or abs(position - self._fingers) > FINGER_PLAY):
+            self._fingers = position
+            self._submit("joint_states", time.monotonic(), lambda before: before._replace(gripper=position))
+
+    def _on_call(
+        self, serve: Callable[[PlanningScene, Call], tuple[PlanningScene, Any]], service: WorkerService
+    ) -> None:
+        responses: list[Callable[[], None]] = []
+
+        def change(before: Snapshot) -> Snapshot:
+            if (call := service.take()) is None:
+                return before
+            state, response = serve(before.state, call)
+            responses.append(partial(call.respond, response))
+            return before._replace(state=state)
+
+        def respond(_: Future[None]) -> None:
+            for send in responses:
+                send()
+
+        self.poll()
+        # Only once the version is applied, so that the client's next request finds it.
+        self._submit(service.name, time.monotonic(), change).add_done_callback(respond)
+
+    def _submit(self, source: str, arrived: float, change: Change) -> Future[None]:
+        job = self._queue.submit(source, change)
+        job.add_done_callback(lambda _: self._runtime.executor.create_task(self._announce))
+        arrival = Arrival(self._queue.arrived, arrived)
+        for listener in self.on_arrival:
+            listener(arrival)
+        return job
+
+    def _announce(self) -> None:
+        if (version := self.snapshot().version) > self._announced:
+            self._announced = version
+            for listener in self.on_applied:
+                listener()
+            self._runtime.wake()
+
+    def _edited(self, change: Callable[[SceneEditor], None], arrived: float, before: Snapshot) -> Snapshot:
+        editor = self.editor(before.state, blocking=True, arrived=arrived)
+        change(editor)
+        return before._replace(state=editor.state)
+
+    def _apply(self, state: PlanningScene, call: Call) -> tuple[PlanningScene, Any]:
+        try:
+            editor = self.editor(state, arrived=call.arrived)
+            editor.apply_scene(call.request.scene)
+        except Exception as error:  # its client hears of it, so nothing need be blocked
+            cause = error if isinstance(error, BlazeError) else traceback.format_exc()
+            self._runtime.log.error(f"apply_planning_scene changed nothing: {cause}")
+            return state, ApplyPlanningScene.Response(success=False)
+        return editor.state, ApplyPlanningScene.Response(success=editor.is_complete)
+
+    def _on_controllers_hand(self, message: RobotState) -> None:
+        """After a restart, take over what the controller carries. What a client has attached since then stands."""
+
+        def adopt(editor: SceneEditor) -> None:
+            if not self._knows_hand:
+                for attachment in message.attached_collision_objects:
+                    editor.apply_attachment(attachment)
+
+        if message.attached_collision_objects and not self._knows_hand:
+            self.edit("carried_objects", adopt)
+
+    def _publish_carried(self, before: Snapshot, after: Snapshot) -> None:
+        if after.state.held != before.state.held:
+            self._knows_hand = True
+            self._carried.publish(state_message(after.state, (), None))
+
+
+def _unpack(message: _Packed, editor: SceneEditor) -> None:
+    message.topic.apply(editor, deserialize_message(message.data, message.topic.kind))
+
+
+def _clear_octomap(state: PlanningScene, _: Call) -> tuple[PlanningScene, Any]:
+    cleared = state.copy()
+    cleared.refused.pop(Part(Kind.OCTOMAP), None)
+    return cleared, Empty.Response()

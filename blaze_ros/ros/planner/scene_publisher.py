@@ -1,0 +1,86 @@
+"""The scene for those who read it: monitored_planning_scene and get_planning_scene."""
+
+import contextlib
+from functools import partial
+
+from moveit_msgs.msg import PlanningScene as SceneMessage
+from moveit_msgs.msg import PlanningSceneComponents as Parts
+from moveit_msgs.srv import GetPlanningScene
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.background import Background
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.ros.convert.scene_messages import scene_message
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.worker_service import WorkerService
+
+TICKS_PER_STATE = 4
+
+
+class ScenePublisher:
+    """Whole scenes are built and sent off the executor. A large one skips versions, and the newest always follows."""
+
+    def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
+        self._robot = robot
+        self._monitor = monitor
+        # Two publishers on one topic, so that a late subscriber gets the whole scene and not just the newest pose.
+        self._scenes = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
+        self._poses = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
+        self._publishing = Background("monitored_planning_scene")
+        self._answering = Background("get_planning_scene")
+        self._published: PlanningScene | None = None
+        self._ticks = 0
+        runtime.on_tick.append(self._on_tick)
+        WorkerService(runtime, GetPlanningScene, "get_planning_scene", self._on_call)
+
+    def close(self) -> None:
+        self._publishing.close()
+        self._answering.close()
+
+    def _on_tick(self) -> None:
+        self._ticks += 1
+        if not self._scenes.get_subscription_count():
+            return
+        state = self._monitor.snapshot().state
+        if self._published is not state and self._publishing.is_ready:
+            self._published = state
+            self._publishing.start(partial(self._publish_whole, state))
+        elif self._ticks % TICKS_PER_STATE == 0:
+            self._publish_pose(state)
+
+    def _publish_whole(self, state: PlanningScene) -> None:
+        with self._publishing.paced():
+            self._scenes.publish(self._message(state))
+
+    def _publish_pose(self, state: PlanningScene) -> None:
+        message = self._message(state, Parts.ROBOT_STATE)
+        if message.robot_state.joint_state.name:
+            message.is_diff = True
+            message.robot_state.is_diff = True
+            self._poses.publish(message)
+
+    def _on_call(self, service: WorkerService) -> None:
+        self._answering.start(partial(self._answer, service, self._monitor.newest_arrival()))
+
+    def _answer(self, service: WorkerService, version: int) -> None:
+        if (call := service.take()) is None:
+            return
+        parts = call.request.components.components
+        is_costly = not parts or parts & (Parts.WORLD_OBJECT_GEOMETRY | Parts.WORLD_OBJECT_NAMES)
+        with self._answering.paced() if is_costly else contextlib.nullcontext():
+            state = self._monitor.wait_for(version).state
+            call.respond(GetPlanningScene.Response(scene=self._message(state, parts)))
+
+    def _message(self, state: PlanningScene, parts: int = 0) -> SceneMessage:
+        """With the joints and the fingers where they are, if that is known."""
+        positions = None
+        with contextlib.suppress(BlazeError):
+            positions = self._monitor.joints.positions(fallback=state.positions)
+        message = scene_message(self._robot, state, positions, parts)
+        joints = message.robot_state.joint_state
+        if self._robot.gripper and joints.name and (fingers := self._monitor.joints.gripper) is not None:
+            joints.name = [*joints.name, self._robot.gripper.joint]
+            joints.position = [*joints.position, fingers]
+        return message

@@ -1,0 +1,174 @@
+"""The certificate, on motions that are made by hand to be unsafe only between their points."""
+
+import numpy as np
+import pytest
+from support import reference
+from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, outer_pair, world_of
+
+from blaze_ros import Trajectory
+from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.faults import LIMITS, Breach
+from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import Contact
+from blaze_ros.model.trajectory import spline_coefficients
+
+NEEDLE = {"id": "needle", "sphere": 0.001, "position": [0, 0, 0.2]}
+
+
+def motion(problem, poses, duration, velocities=None):
+    """Evenly timed points, at rest unless there are velocities."""
+    poses = np.array(poses, float)
+    still, times = np.zeros_like(poses), np.linspace(0, duration, len(poses))
+    velocities = still if velocities is None else np.array(velocities, float)
+    return Trajectory(problem.robot.joint_names, times, poses, velocities, still, still)
+
+
+def verdict(problem, *arguments):
+    return certify(world_of(problem), motion(problem, *arguments))
+
+
+def under_the_needle(gap, **settings):
+    """A floor that the needle's tip clears by a gap [m] all the way from RIGHT to LEFT."""
+    tip = make_problem().robot.urdf.link_pose("end_effector_link", DOWN) @ [*NEEDLE["position"], 1]
+    floor = {"id": "floor", "box": [0.4, 2, 0.02], "position": [0.45, 0, tip[2] - 0.011 - gap]}
+    return make_problem(obstacles=[floor], attached=[NEEDLE], settings=settings)
+
+
+def test_a_safe_motion_is_measured():
+    problem = under_the_needle(0.02)
+    measures = verdict(problem, [RIGHT, LEFT], 3.0)
+    times, q, v, a = reference.follow(motion(problem, [RIGHT, LEFT], 3.0))
+    squares = (reference.torques(reference.loaded_model(problem), q, v, a) ** 2).sum(axis=1)
+    assert measures.effort == pytest.approx(squares.mean() * times[-1], rel=0.01)
+    assert (measures.clearance, measures.nearest) == (pytest.approx(0.02, abs=1e-4), ("needle", "floor"))
+    assert measures.limit_use["velocity"] == (pytest.approx(1.875 * 1.6 / 3 / 1.3963, rel=0.1), "joint_1")
+
+
+@pytest.mark.parametrize("y", np.linspace(-0.2, 0.2, 7))
+def test_a_plate_of_one_millimetre_between_two_points_is_caught(y):
+    plate = {"id": "plate", "box": [0.2, 0.001, 0.05], "position": [0.55, y, 0.19]}
+    problem = make_problem(obstacles=[plate], attached=[NEEDLE])
+    assert [world_of(problem).contact(np.array(pose)) for pose in (RIGHT, LEFT)] == [None, None]
+    fault = verdict(problem, [RIGHT, LEFT], 3.0)
+    assert (fault.kind, fault.pair) == (Breach.CONTACT, ("needle", "plate"))
+    assert str(fault) == f"needle touches plate, at {fault.time:.3f} s"
+    at_fault = motion(problem, [RIGHT, LEFT], 3.0).sample(fault.time)[0][0]
+    tip = problem.robot.urdf.link_pose("end_effector_link", at_fault) @ [*NEEDLE["position"], 1]
+    assert tip[1] == pytest.approx(y, abs=0.002)
+
+
+def test_a_sliding_joint_cannot_jump_a_plate():
+    poses, bare = [[0, 0, 0, 0, 0], [0, 0, 0.25, 0, 0]], make_problem(robot=CRANE, start="parked", goal="parked")
+    tip = bare.robot.urdf.link_pose("tool0", np.mean(poses, axis=0)) @ [*NEEDLE["position"], 1]
+    plate = {"id": "plate", "box": [0.001, 0.01, 0.01], "position": tip[:3]}
+    problem = make_problem(robot=CRANE, start="parked", goal="parked", obstacles=[plate], attached=[NEEDLE])
+    assert str(verdict(problem, poses, 3.0)).startswith("needle touches plate")
+
+
+def test_the_arm_cannot_pass_through_itself():
+    problem, poses = make_problem(), [[0, 0, 0, 2.5, roll, 2, 0] for roll in (-2, 2)]
+    assert [world_of(problem).contact(np.array(pose, float)) for pose in poses] == [None, None]
+    assert str(verdict(problem, poses, 10.0)).startswith("bracelet_link touches half_arm")
+
+
+def test_convex_shapes_decide_where_the_spheres_are_too_coarse():
+    def with_floor(height):
+        return make_problem(obstacles=[{"id": "floor", "box": [0.4, 2, 0.02], "position": [0.5, 0, height]}])
+
+    shapes = reference.Shapes(with_floor(0))
+    shapes.place(DOWN)
+    touching = shapes.convex_gap("bracelet_link", "floor")
+    near = with_floor(touching - 0.0005)
+    assert world_of(near).spare_gaps(np.array([DOWN]), 0.01).min() < 0
+    assert isinstance(verdict(near, [DOWN, changed(DOWN, joint_1=0.1)], 1.0), Measures)
+    assert isinstance(verdict(with_floor(touching + 0.0005), [DOWN, changed(DOWN, joint_1=0.1)], 1.0), Fault)
+
+
+@pytest.mark.parametrize(
+    ("kind", "joint", "keys", "arguments"),
+    [
+        ("position", "joint_6", {}, ([changed(DOWN, joint_6=2.05)] * 2, 1.0, np.outer([0.3, -0.3], np.eye(7)[5]))),
+        ("velocity", "joint_1", {}, ([RIGHT, LEFT], 2.1)),
+        ("acceleration", "joint_1", {}, ([DOWN, changed(DOWN, joint_1=0.1)], 0.3)),
+        (
+            "torque",
+            "joint_2",
+            {"attached": [{"sphere": 0.03, "mass": 2}]},
+            ([[0, 1.57, 0, bend, 0, 0, 0] for bend in (-1.5, 1.5)], 8.0),
+        ),
+        ("commanded torque", "joint_7", {"settings": {"actuators": True}}, ([DOWN, changed(DOWN, joint_7=0.15)], 0.4)),
+    ],
+)
+def test_a_limit_that_is_broken_only_between_points_is_caught(kind, joint, keys, arguments):
+    problem = make_problem(**keys)
+    assert reference.faults(problem, motion(problem, *arguments)) == {kind}
+    assert all(isinstance(verdict(problem, [pose], 0.0), Measures) for pose in arguments[0])
+    fault = verdict(problem, *arguments)
+    assert (fault.kind, fault.joint) == (LIMITS[kind], joint)
+    assert abs(fault.value) > abs(fault.limit) > 0
+    assert 0 < fault.time < arguments[1]
+    assert f"the {kind} of {joint} is" in fault.cause
+
+
+def test_whole_turns_between_two_points_hide_no_torque():
+    """The load's moment on joint 5 vanishes at every half turn, where 32 even intervals would all fall."""
+    problem = make_problem(attached=[{"sphere": 0.03, "mass": 1}], settings={"limits": {"torque": {"joint_5": 1}}})
+    poses = [[0, 0, 0, np.pi / 2, turn, np.pi / 2, 0] for turn in (0, 32 * np.pi)]
+    fault = verdict(problem, poses, 32 * np.pi, [np.eye(7)[4]] * 2)
+    assert "the torque of joint_5" in fault.cause
+
+
+def test_the_clearance_is_kept_at_any_speed():
+    assert isinstance(verdict(under_the_needle(0.005, clearance=0.004), [RIGHT, LEFT], 3.0), Measures)
+    fault = verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0)
+    assert (fault.kind, fault.limit) == (Breach.CLEARANCE, 0.006)
+    assert 0.005 - 1e-6 < fault.value < 0.0061
+    assert fault.cause.endswith("within the clearance of 6 mm")
+
+
+def test_a_gap_just_above_the_clearance_is_not_said_to_be_within_it():
+    world = world_of(under_the_needle(0.005))
+    assert "13.7 mm from" in (words := world.contact_fault(Contact(0, 0, 1, 0.01366), 0.0136).cause)
+    assert words.endswith("at the edge of the clearance of 13.6 mm")
+
+
+def test_the_clearance_for_tracking_error_narrows_with_speed():
+    problem = under_the_needle(0.01, tracking_error=0.02)
+    world, passed = world_of(problem), []
+    pair = outer_pair(world, "needle")
+    for duration in np.geomspace(3, 100, 25):
+        fastest = 1.875 * 1.6 / duration * np.eye(7)[:1]
+        passed.append(isinstance(verdict(problem, [RIGHT, LEFT], duration), Measures))
+        assert not passed[-1] or world.clearances_at(fastest)[0, pair] < 0.01
+    assert passed == sorted(passed)
+    assert set(passed) == {False, True}
+
+
+@pytest.mark.parametrize(("poses", "duration"), [([DOWN, [np.nan] * 7], 1), ([DOWN, LEFT], 0), ([DOWN, LEFT], -9)])
+def test_a_malformed_trajectory_is_a_fault(poses, duration):
+    assert verdict(make_problem(), poses, duration).kind is Breach.MALFORMED
+
+
+def test_joints_in_another_order_are_a_fault():
+    problem, still = make_problem(), np.zeros((1, 7))
+    reversed_order = Trajectory(problem.robot.joint_names[::-1], np.zeros(1), still, still, still, still)
+    assert "in that order" in str(certify(world_of(problem), reversed_order))
+
+
+def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_does_not():
+    goal = np.array(DOWN) + 0.1 * np.eye(7)[0]
+    quickest = np.sqrt(10 / np.sqrt(3) * 0.1 / 5.2)  # for a rest-to-rest quintic, within the acceleration limit
+    assert verdict(make_problem(), [DOWN, goal], 1.001 * quickest).limit_use["acceleration"][0] > 0.99
+    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind is Breach.ACCELERATION
+
+
+@pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])
+def test_bounds_contain_every_instant_of_a_quintic(parts):
+    times, states = np.array([0, 0.7]), np.random.default_rng(0).normal(size=(3, 2, 200))
+    extents = bound_pieces(spline_coefficients(times, *states), np.diff(times), parts)[0]
+    dense = np.array(reference.follow(Trajectory((), times, *states, states[0]))[1:])
+    lowest, highest = dense.min(axis=1).T, dense.max(axis=1).T
+    assert (extents[..., 0] <= lowest + 1e-9).all()
+    assert (extents[..., 1] >= highest - 1e-9).all()
+    assert (np.ptp(extents, axis=2) <= 1.5 * (highest - lowest)).all()
