@@ -33,7 +33,8 @@ HARD_BRAKING = 1.0  # rad/s² of joint 1, which cruises until then
 def braking_began(states: list[JointTrajectoryControllerState]) -> float:
     """The ROS time [s]. States come every 10 ms, so the first that brakes is traced back by the speed it has lost."""
     first = next(k for k, state in enumerate(states) if k and state.reference.accelerations[0] < -HARD_BRAKING)
-    before, braking = states[first - 1].reference, states[first].reference
+    before = states[first - 1].reference
+    braking = states[first].reference
     since = (braking.velocities[0] - before.velocities[0]) / braking.accelerations[0]
     return float(seconds_of(states[first].header.stamp) - since)
 

@@ -17,7 +17,7 @@ from blaze_ros.cli.emulate import recorded_sensors
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Ending, Order, Tolerances
+from blaze_ros.control.orders import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.control.supervisor import Bounds, Mode
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
@@ -50,7 +50,7 @@ def meet_a_stop(joint: int, stiffness: float) -> tuple[float, float]:
     loop, arm = started(1000, stops=stops, stop_stiffness=stiffness)
     seconds = QUINTIC_PEAK * 0.2 / (ROBOT.limits.velocity[joint] / 4)
     points = Points(np.array([seconds]), START + 0.2 * np.eye(7)[[joint]], None, None)
-    loop.obey(Order(1, join(PLANT, loop.supervisor.reference, points), TOLERANCES))
+    loop.handle(TrajectoryCommand(1, join(PLANT, loop.supervisor.reference, points), TOLERANCES))
     met = noticed = np.inf
     deepest = 0.0
     while not loop.outcomes:
@@ -78,7 +78,9 @@ def work(seconds: float, load: float, mass_error: float, rng: np.random.Generato
     while loop.state.time < 1.0:
         loop.cycle()
     while loop.state.time < 1.0 + seconds:
-        loop.obey(Order(endings.total() + 1, random_motion(loop.supervisor.reference.position, rng), tolerances))
+        loop.handle(
+            TrajectoryCommand(endings.total() + 1, random_motion(loop.supervisor.reference.position, rng), tolerances)
+        )
         while not loop.at_rest:
             loop.cycle()
         endings[loop.outcomes[-1].ending] += 1

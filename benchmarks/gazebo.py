@@ -24,12 +24,14 @@ def measure(problem: Problem, namespace: str) -> str:
     """One row. Each problem gets a world of its own, with the arm at its start, running as fast as it can."""
     programs = describe("gazebo", [], {"start": problem.start.position.tolist(), "gazebo.real_time_factor": 0.0})
     with open(os.devnull, "w") as quiet, Processes(programs, namespace, output=quiet), Client(namespace) as client:
-        states, reports = client.record_tracking(), client.record(DiagnosticArray, "/diagnostics")
+        states = client.record_tracking()
+        reports = client.record(DiagnosticArray, "/diagnostics")
         client.until(lambda: states, "Gazebo", 120)
         client.apply(whole_scene(problem.scene, problem.robot.urdf.base_link))
         settled = seconds_of(states[-1].header.stamp) + SETTLING
         client.until(lambda: seconds_of(states[-1].header.stamp) > settled)
-        first, began = len(states) - 1, time.perf_counter()
+        first = len(states) - 1
+        began = time.perf_counter()
         result = client.move(request_for(problem))
         if result.error_code.val != 1:
             return f"failed: {result.error_code.message}"

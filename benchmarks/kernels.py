@@ -41,14 +41,17 @@ class Contest(NamedTuple):
 
 
 def linear_system(size: int, rng: np.random.Generator) -> Contest:
-    root, gradient, damping = rng.normal(size=(size, size)), rng.normal(size=size), np.ones(size)
+    root = rng.normal(size=(size, size))
+    gradient = rng.normal(size=size)
+    damping = np.ones(size)
     hessian = root @ root.T
 
     def by_lapack() -> Any:
         return scipy.linalg.lapack.dposv(hessian + np.diag(damping), -gradient)[1]
 
     def ours() -> Any:
-        room, step = np.zeros((room_for(size),) * 2), np.zeros(size)
+        room = np.zeros((room_for(size),) * 2)
+        step = np.zeros(size)
         room[:size, :size] = hessian
         implicit_step(gradient, room, damping, 1.0, step)
         return step
@@ -57,8 +60,10 @@ def linear_system(size: int, rng: np.random.Generator) -> Contest:
 
 
 def dynamics(world: World, states: Floats) -> Iterator[Contest]:
-    urdf, (q, v, a, _) = world.robot.urdf, states
-    model, data = urdf.model, urdf.model.createData()
+    urdf = world.robot.urdf
+    q, v, a, _ = states
+    model = urdf.model
+    data = urdf.model.createData()
     points = [(urdf.configuration(q[:, k]), v[:, k].copy(), a[:, k].copy()) for k in range(POINTS)]
 
     def torques() -> Any:
@@ -79,25 +84,30 @@ def dynamics(world: World, states: Floats) -> Iterator[Contest]:
 
 def distances(world: World, positions: Floats) -> Contest:
     """Ours are between covering spheres, and coal's between hulls. Neither side pays for placing the links."""
-    frames, geometry, request = world.mechanism.frames(positions), world.geometry, coal.DistanceRequest()
+    frames = world.mechanism.frames(positions)
+    geometry = world.geometry
+    request = coal.DistanceRequest()
 
     def placed(k: int, thing: int) -> tuple[Any, Any]:
         shape, rotation, centre = world.placed(frames[k], thing)
         return shape.to_coal(), coal.Transform3s(rotation, centre)
 
     solids = range(len(geometry.bodies), len(geometry.names))
-    members = [[second] if second < len(geometry.bodies) else solids for second in world.things.pairs[:, 1]]
+    members = [[second] if second < len(geometry.bodies) else solids for second in world.collision_data.pairs[:, 1]]
     pairs = [
         [(*placed(k, first), *placed(k, other)) for other in others]
         for k in range(POINTS)
-        for first, others in zip(world.things.pairs[:, 0], members, strict=True)
+        for first, others in zip(world.collision_data.pairs[:, 0], members, strict=True)
     ]
 
     def ours() -> Any:
-        return pair_gaps(world.things, frames, np.inf).ravel().clip(0)
+        return pair_gaps(world.collision_data, frames, np.inf).ravel().clip(0)
 
     def by_coal() -> Any:
-        gaps = [min(coal.distance(*couple, request, coal.DistanceResult()) for couple in pair) for pair in pairs]
+        gaps = [
+            min(coal.distance(*geometry_pair, request, coal.DistanceResult()) for geometry_pair in pair)
+            for pair in pairs
+        ]
         return np.array(gaps).clip(0)
 
     return Contest(f"least distances, {sum(map(len, pairs))} pairs", "coal", ours, by_coal, SPHERE_EXCESS)
@@ -112,7 +122,8 @@ def best_times(contest: Contest) -> Floats:
 
 
 def main() -> None:
-    rng, shelf = np.random.default_rng(0), load_problem(package_file("examples/shelf.yaml"))
+    rng = np.random.default_rng(0)
+    shelf = load_problem(package_file("examples/shelf.yaml"))
     bare = load_problem({"start": "home", "goal": "home"})
     states = rng.uniform(-1.5, 1.5, (4, len(shelf.robot.joint_names), POINTS))
     contests = [

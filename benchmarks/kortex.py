@@ -21,7 +21,7 @@ from blaze_ros.cli.arm_options import plant_and_payload
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Ending, Order, Tolerances
+from blaze_ros.control.orders import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
@@ -42,7 +42,7 @@ def cycle_times(loop: TorqueLoop, plant: Plant) -> list[float]:
     """Of this thread, system calls included, while every joint moves [s]."""
     start = loop.supervisor.reference
     points = Points(np.array([MOTION_TIME]), start.position[None] + 0.5, None, None)
-    loop.obey(Order(1, join(plant, start, points), TOLERANCES))
+    loop.handle(TrajectoryCommand(1, join(plant, start, points), TOLERANCES))
     times = []
     while not loop.outcomes:
         began = time.thread_time()

@@ -42,7 +42,8 @@ def goal_overhead(client: Client, problem: Problem, pause: float) -> None:
 
 
 def loop_under_load(client: Client, problem: Problem) -> None:
-    reports, end = client.record(DiagnosticArray, "/diagnostics"), time.monotonic() + BUSY_TIME
+    reports = client.record(DiagnosticArray, "/diagnostics")
+    end = time.monotonic() + BUSY_TIME
     while time.monotonic() < end:
         client.move(request_for(problem), plan_only=True)
     values = [{entry.key: entry.value for entry in report.status[0].values} for report in reports]

@@ -20,7 +20,8 @@ import trimesh
 import blaze_ros
 from blaze_ros.planning.planner import warm_up
 
-REPLANS, SCENES = 40, 5
+REPLANS = 40
+SCENES = 5
 LEAD = 0.3  # s from the start of a motion to where its replacement begins
 NODE_DEFAULTS = {"tracking_error": 0.02, "torque_reserve": 0.05, "velocity_scale": 0.5}
 TABLE = {"box": [2, 2, 0.04], "position": [0, 0, -0.03]}
@@ -29,8 +30,10 @@ WITH_CUP = {"robot": "gen3_2f85", "gripper": 0.14, "attached": [CUP], "path": {"
 
 
 def yardstick() -> float:
-    urdf, half = blaze_ros.load_problem({"start": "home", "goal": "home"}).robot.urdf, np.full(7, 0.5)
-    data, q = urdf.model.createData(), urdf.configuration(half)
+    urdf = blaze_ros.load_problem({"start": "home", "goal": "home"}).robot.urdf
+    half = np.full(7, 0.5)
+    data = urdf.model.createData()
+    q = urdf.configuration(half)
     return timeit.timeit(lambda: pin.computeRNEADerivatives(urdf.model, data, q, half, half), number=500) / 500
 
 

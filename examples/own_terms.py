@@ -48,7 +48,8 @@ def away_from_person(robot, thickness=0.07):
 def figures(problem, trajectory):
     """The integral of squared power [W²·s], the tool's top speed [m/s], and how far along x it gets [m]."""
     q, v, _ = trajectory.sample(np.linspace(0, trajectory.duration, 2000))
-    tool, squares = Link(problem.robot), ((trajectory.effort * trajectory.velocities) ** 2).sum(axis=1)
+    tool = Link(problem.robot)
+    squares = ((trajectory.effort * trajectory.velocities) ** 2).sum(axis=1)
     power = (squares[1:] + squares[:-1]) @ np.diff(trajectory.times) / 2
     return power, np.linalg.norm(tool.velocities(q, v), axis=1).max(), tool.positions(q)[:, 0].max()
 

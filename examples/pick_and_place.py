@@ -22,25 +22,29 @@ JOINTS = [f"joint_{number}" for number in range(1, 8)]
 GRASP = "grasp_link"  # between the fingers
 FINGERS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]
 
-CUP_RADIUS, CUP_HEIGHT, CUP_MASS = 0.035, 0.13, 0.35
+CUP_RADIUS = 0.035
+CUP_HEIGHT = 0.13
+CUP_MASS = 0.35
 HOLDING = 0.14  # rad; the fingers are then a cup's width apart. A real gripper is sent further, and stalls on it.
 SHELF_TOP, BIN_FLOOR, RESTING = 0.3, 0.0, 0.002  # the cup stands this far above either, so that it touches neither
 GRIP_HEIGHT = 0.11  # above the cup's foot
-CUP_AT, BIN_AT = (0.58, 0.35), (0.3, -0.52)
+CUP_AT = (0.58, 0.35)
+BIN_AT = (0.3, -0.52)
 BOX_AT = (0.47, -0.27, 0.16)
 
 
 def level(place):
     """The gripper level, and pointing from the base to a place. Its y axis is up."""
     turn = math.atan2(place[1], place[0]) / 2
-    cos, sin = math.cos(turn), math.sin(turn)
+    cos = math.cos(turn)
+    sin = math.sin(turn)
     return (cos - sin) / 2, (cos + sin) / 2, (cos + sin) / 2, (cos - sin) / 2
 
 
 def over(place, height, back=0.0):
     """A position above a place, drawn back towards the base."""
-    share = 1 - back / math.hypot(*place)
-    return share * place[0], share * place[1], height
+    fraction = 1 - back / math.hypot(*place)
+    return fraction * place[0], fraction * place[1], height
 
 
 def open_bin(length=0.5, width=0.4, height=0.06):
@@ -52,7 +56,8 @@ def open_bin(length=0.5, width=0.4, height=0.06):
 
 class Task:
     def __init__(self, node):
-        self.node, group = node, ReentrantCallbackGroup()
+        self.node = node
+        group = ReentrantCallbackGroup()
         self.arm = MoveIt2(node, JOINTS, "base_link", GRASP, "manipulator", False, group, use_move_group_action=True)
         self.arm.allowed_planning_time = 10.0
         self.gripper = GripperCommand(
@@ -67,7 +72,8 @@ class Task:
 
     def run(self):
         self.furnish()
-        gripped, placed = SHELF_TOP + RESTING + GRIP_HEIGHT, BIN_FLOOR + RESTING + GRIP_HEIGHT
+        gripped = SHELF_TOP + RESTING + GRIP_HEIGHT
+        placed = BIN_FLOOR + RESTING + GRIP_HEIGHT
         self.grip("open the gripper", self.gripper.open)
         self.move("reach for the cup", over(CUP_AT, gripped, back=0.12), level(CUP_AT))
         self.move("approach", over(CUP_AT, gripped), level(CUP_AT), straight=True)
@@ -83,7 +89,8 @@ class Task:
         self.move("withdraw", over(BIN_AT, placed + 0.12), level(BIN_AT), straight=True)
 
     def furnish(self):
-        node, upright = self.node, (0, 0, 0, 1)
+        node = self.node
+        upright = (0, 0, 0, 1)
         self.wait_for(lambda: self.arm.joint_state and node.count_subscribers("collision_object"), "the nodes")
         time.sleep(1)  # for them to discover this node in turn
         self.scenes.call(ApplyPlanningScene.Request())  # an empty scene, in place of an earlier run's
@@ -105,7 +112,8 @@ class Task:
     def carry(self, position, orientation):
         """Upright to 0.06 rad about each level axis, and free about the vertical."""
         self.arm.set_path_orientation_constraint(level((1, 0)), tolerance=(0.06, 0.06, math.pi), parameterization=1)
-        self.arm.max_velocity, first = 0.1, self.arm.joint_state.position[0]
+        self.arm.max_velocity = 0.1
+        first = self.arm.joint_state.position[0]
         self.arm.move_to_pose(position=position, quat_xyzw=orientation)
         self.wait_for(lambda: abs(self.arm.joint_state.position[0] - first) > 0.02, "the arm to move")
         print("someone puts a box in the way", flush=True)
@@ -143,7 +151,8 @@ class Task:
 
 def main():
     rclpy.init()
-    node, executor = rclpy.create_node("pick_and_place"), SingleThreadedExecutor()
+    node = rclpy.create_node("pick_and_place")
+    executor = SingleThreadedExecutor()
     task = Task(node)
     executor.add_node(node)
     spinner = threading.Thread(target=executor.spin, daemon=True)

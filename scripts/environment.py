@@ -140,7 +140,8 @@ class Environment:
 
     def _run(self, title: str, commands: Sequence[Sequence[object]]) -> None:
         """Run commands with a dot every two seconds, and show their output only if one fails."""
-        log, began = Path(f"{self.prefix}.log"), time.monotonic()
+        log = Path(f"{self.prefix}.log")
+        began = time.monotonic()
         print(f"  {title} ", end="", file=sys.stderr, flush=True)
         for command in commands:
             with log.open("w") as output:

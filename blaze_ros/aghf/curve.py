@@ -75,7 +75,8 @@ class Basis:
     """
 
     def __init__(self, degree: int, conditions: tuple[tuple[int, int], ...]) -> None:
-        self.degree, self.free = degree, degree + 1 - len(conditions)
+        self.degree = degree
+        self.free = degree + 1 - len(conditions)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
         first, second = (chebyshev_values(degree, (nodes + 1) / 2, order) for order in (1, 2))
         metric = (first.T * weights) @ first / 2 + SOBOLEV_LENGTH**2 * (second.T * weights) @ second / 2

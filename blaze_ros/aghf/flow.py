@@ -35,18 +35,22 @@ class Flow:
         free_duration: bool,
         sharpness: float = np.inf,
     ) -> None:
-        self.grid, self.curve = grid, curve
+        self.grid = grid
+        self.curve = curve
         self._mechanism = mechanism
         self._metric = np.append(metric * np.ones(curve.free.shape), [DURATION_METRIC] * free_duration)
         self._lagrangian = new_lagrangian(len(metric), len(grid.times), sharpness)
         self._weights: Mapping[Term, float] = {}
         self.samples = self._sample(curve)
-        self.action, self.violations = 0.0, dict[Term, float]()
-        self.last_step, self._next_step = 0.0, 1.0
+        self.action = 0.0
+        self.violations = dict[Term, float]()
+        self.last_step = 0.0
+        self._next_step = 1.0
 
     def weigh(self, weights: Mapping[Term, float], step: float) -> None:
         """Flow on these terms from now on, beginning with Δs = `step`."""
-        self._weights, self._next_step = {term: float(weight) for term, weight in weights.items()}, step
+        self._weights = {term: float(weight) for term, weight in weights.items()}
+        self._next_step = step
         self.action, self.violations = self._evaluate(self.samples)
 
     def derivatives(self) -> tuple[Floats, Floats]:
@@ -57,9 +61,12 @@ class Flow:
         return self._projected(self._lagrangian)
 
     def _projected(self, lagrangian: Lagrangian) -> tuple[Floats, Floats]:
-        curve, room = self.curve, room_for(self.curve.free.size + 1)
-        gradient, hessian = np.zeros(room), np.zeros((room, room))
-        sums, grid = tuple(lagrangian), tuple(self.grid.quadrature)
+        curve = self.curve
+        room = room_for(self.curve.free.size + 1)
+        gradient = np.zeros(room)
+        hessian = np.zeros((room, room))
+        sums = tuple(lagrangian)
+        grid = tuple(self.grid.quadrature)
         project(sums, grid, curve.duration, gradient, hessian)
         if len(self._metric) > curve.free.size:
             drift = curve.ends.drift(curve.duration)
@@ -72,18 +79,21 @@ class Flow:
         slope = implicit_step(*self.derivatives(), self._metric, self._next_step, step)
         if not slope < -1e-12:
             return 0.0
-        share = LARGEST_STRETCH / max(abs(float(step[-1])), LARGEST_STRETCH)
+        fraction = LARGEST_STRETCH / max(abs(float(step[-1])), LARGEST_STRETCH)
         for shortening in range(SHORTENINGS):
-            curve = self.curve.moved(step if share == 1 else share * step)
+            curve = self.curve.moved(step if fraction == 1 else fraction * step)
             samples = self._sample(curve)
             action, violations = self._evaluate(samples)
             if (fall := self.action - action) > 0:
-                self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
-                self.last_step = share * self._next_step
+                self.curve = curve
+                self.samples = samples
+                self.action = action
+                self.violations = violations
+                self.last_step = fraction * self._next_step
                 self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
                 return fall
             # The lowest point of the parabola with this slope and this rise.
-            share *= max(0.2, share * slope / (2 * (share * slope + fall)))
+            fraction *= max(0.2, fraction * slope / (2 * (fraction * slope + fall)))
         self._evaluate(self.samples)
         return 0.0
 

@@ -30,14 +30,16 @@ class PaperBasis(Basis):
     """
 
     def __init__(self, degree: int) -> None:
-        self.degree, self.free = degree, 2 * (degree - 1)
+        self.degree = degree
+        self.free = 2 * (degree - 1)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
         values = chebyshev_values(degree, (nodes + 1) / 2, 0)
         free = (np.eye(degree + 1, k=-2) - np.eye(degree + 1))[:, : degree - 1]  # Tₖ₊₂ − Tₖ is zero at both ends
         free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ (values.T * weights) @ values @ free / 2)).T
         ramps = np.zeros((degree + 1, 2))
         ramps[:2] = [[0.5, 0.5], [-0.5, 0.5]]
-        q, v = np.hstack([free, 0 * free, ramps, 0 * ramps]), np.hstack([0 * free, free, 0 * ramps, ramps])
+        q = np.hstack([free, 0 * free, ramps, 0 * ramps])
+        v = np.hstack([0 * free, free, 0 * ramps, ramps])
         self._derivatives = [q, v, chebyshev.chebder(v, scl=2), chebyshev.chebder(q, scl=2)]
 
 
@@ -72,7 +74,8 @@ class Defect:
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         # The engine has divided dq/dτ by T³, as it would a jerk.
-        (joints, points), scale = samples.u.shape, samples.duration**2
+        joints, points = samples.u.shape
+        scale = samples.duration**2
         defects = scale * samples.order(JERK) - samples.order(VELOCITY)
         slopes = np.tile(np.array([[[-1.0], [scale]]]), points)
         for j in range(joints):
@@ -85,11 +88,10 @@ def dynamics_metric(k_d: float) -> Metric:
 
     def metric(samples: Samples) -> Floats:
         joints, points = samples.u.shape
-        mass, matrices = (
-            samples.torque_derivatives()[:, ACCELERATION * joints :].T,
-            np.zeros((points, *[2 * joints] * 2)),
-        )
-        matrices[:, :joints, :joints], matrices[:, joints:, joints:] = k_d * np.eye(joints), mass @ mass
+        mass = samples.torque_derivatives()[:, ACCELERATION * joints :].T
+        matrices = np.zeros((points, *[2 * joints] * 2))
+        matrices[:, :joints, :joints] = k_d * np.eye(joints)
+        matrices[:, joints:, joints:] = mass @ mass
         return matrices
 
     return metric
@@ -107,17 +109,23 @@ class PaperFlow(Flow):
 
         Δs is chosen so that a step's error, as a root mean square over time of q and v, stays within the tolerance.
         """
-        s, length, rate, idle = 0.0, FIRST_STEP * s_max, np.zeros(len(self._metric) + 1), 0
+        s = 0.0
+        length = FIRST_STEP * s_max
+        rate = np.zeros(len(self._metric) + 1)
+        idle = 0
         while s < s_max:
             before = self.action
             step, length, change = self._step(min(length, s_max - s), rate, tolerance, self._mass(metric))
             idle = 0 if self.action < before else idle + 1
-            s, rate, length = s + length if idle < STEADY_STEPS else s_max, step / length, length * change
+            s = s + length if idle < STEADY_STEPS else s_max
+            rate = step / length
+            length = length * change
             yield s
 
     def _step(self, length: float, rate: Floats, tolerance: float, mass: Floats | None) -> tuple[Floats, float, float]:
         """Take one step. Returns it, the Δs that it took, and the factor for the next Δs."""
-        (gradient, hessian), step = self.derivatives(), np.zeros(len(rate))
+        gradient, hessian = self.derivatives()
+        step = np.zeros(len(rate))
         while length > 1e-200:
             if mass is None:
                 implicit_step(gradient, hessian.copy(), self._metric, length, step)
@@ -129,7 +137,7 @@ class PaperFlow(Flow):
             if error <= tolerance and self._take(step):
                 return step, length, change
             if error <= tolerance and self._size(step) <= tolerance:
-                if not any(self._take(share * step) for share in SHORTENINGS):
+                if not any(self._take(fraction * step) for fraction in SHORTENINGS):
                     self._evaluate(self.samples)
                 return 0 * step, length, change
             length *= min(0.5, change)
@@ -145,14 +153,19 @@ class PaperFlow(Flow):
         action, violations = self._evaluate(samples)
         if not action < self.action:
             return False
-        self.curve, self.samples, self.action, self.violations = curve, samples, action, violations
+        self.curve = curve
+        self.samples = samples
+        self.action = action
+        self.violations = violations
         return True
 
     def _mass(self, metric: Metric | None) -> Floats | None:
         """A pointwise metric by the unknowns. It is projected as a Hessian is."""
         if metric is None:
             return None
-        matrices, holder = metric(self.samples), new_lagrangian(*self.samples.u.shape)
+        matrices = metric(self.samples)
+        holder = new_lagrangian(*self.samples.u.shape)
         size = matrices.shape[1]
-        holder.hessian[:size, :size], holder.filled[:size, :size] = matrices.transpose(1, 2, 0), True
+        holder.hessian[:size, :size] = matrices.transpose(1, 2, 0)
+        holder.filled[:size, :size] = True
         return self._projected(holder)[1]

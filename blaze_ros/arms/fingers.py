@@ -9,7 +9,8 @@ class Fingers:
     """They move to the `target`, and close no further than `stop` [rad]. Without a gripper, all is NaN."""
 
     def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:
-        self._speed, self.stop = gripper.speed if gripper else 0.0, stop
+        self._speed = gripper.speed if gripper else 0.0
+        self.stop = stop
         self.position = self.target = gripper.open if gripper else math.nan
 
     def advance(self, duration: float) -> bool:

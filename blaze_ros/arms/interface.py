@@ -50,7 +50,7 @@ class Arm(ABC):
 
     # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
 
-    def surround(self, obstacles: Sequence[Obstacle]) -> None:
+    def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """The planning scene's obstacles."""
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:

@@ -75,9 +75,11 @@ class Physics:
     """The true state of a simulated arm. `link_torque` is what passed from actuators to links in the last step."""
 
     def __init__(self, plant: Plant, simulation: Simulation) -> None:
-        self._plant, self._actuators = plant, simulation.actuators or plant.actuators
+        self._plant = plant
+        self._actuators = simulation.actuators or plant.actuators
         self._bodies = RigidBodies(plant, 1 + simulation.mass_error)
-        self.position, self.velocity = simulation.start.astype(float), np.zeros(len(simulation.start))
+        self.position = simulation.start.astype(float)
+        self.velocity = np.zeros(len(simulation.start))
         self.fingers = Fingers(plant.gripper, simulation.gripper_stop)
         self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
         self._stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
@@ -102,28 +104,33 @@ class Physics:
         substeps = math.ceil(duration / LONGEST_SUBSTEP)
         link_torques = []
         for _ in range(substeps):
-            step, limits = duration / substeps, self._plant.limits
+            step = duration / substeps
+            limits = self._plant.limits
             if torque is None:
                 velocity = servo_velocity(limits, self.velocity, step)
                 link_torque = self._bodies.torque(self.position, self.velocity, (velocity - self.velocity) / step)
             else:
                 driven = None if wanted is None else servo_velocity(limits, self.velocity, step, wanted)
                 velocity, link_torque = self._respond(torque, step, driven)
-            self.position, self.velocity = self.position + step * (self.velocity + velocity) / 2, velocity
+            self.position = self.position + step * (self.velocity + velocity) / 2
+            self.velocity = velocity
             link_torques.append(link_torque)
         if link_torques:
             self.link_torque = np.add.reduce(link_torques) / substeps
 
     def _respond(self, torque: Floats, step: float, driven: Floats | None) -> tuple[Floats, Floats]:
         """The next velocity, and the link torque. Damping, friction, the servo and stops are stiff, and so implicit."""
-        q, v, actuators = self.position, self.velocity, self._actuators
+        q = self.position
+        v = self.velocity
+        actuators = self._actuators
         link_mass = self._bodies.mass_matrix(q)
         unaccelerated = self._bodies.torque(q, v, 0 * v)
         mass = link_mass + np.diag(actuators.inertia)
         momentum = mass @ v + step * (torque - unaccelerated)
         drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)
         if driven is not None:
-            drag, momentum = drag + RIGID * np.isfinite(driven), momentum + step * RIGID * np.nan_to_num(driven)
+            drag = drag + RIGID * np.isfinite(driven)
+            momentum = momentum + step * RIGID * np.nan_to_num(driven)
         velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
         push: Floats | float = 0.0
         if ((q <= self._stops[0]) | (q >= self._stops[1])).any():
@@ -145,12 +152,16 @@ class SimulatedArm(Arm):
     """Runs at `rate` [Hz] by the wall clock, or without `real_time` as fast as it is read."""
 
     def __init__(self, plant: Plant, simulation: Simulation, rate: float, real_time: bool = True) -> None:
-        self._plant, self._simulation, self._period, self._real_time = plant, simulation, 1 / rate, real_time
+        self._plant = plant
+        self._simulation = simulation
+        self._period = 1 / rate
+        self._real_time = real_time
         self.physics = Physics(plant, simulation)
         self._rng = np.random.default_rng(0)
         self._sensors = simulation.sensors and Sensors(simulation.sensors)
         self._commands: deque[Floats] = deque(maxlen=simulation.delay + 1)
-        self._time, self._pacer = 0.0, Pacer()
+        self._time = 0.0
+        self._pacer = Pacer()
 
     def read(self) -> ArmState:
         step = self._wait() if self._real_time else self._period

@@ -16,7 +16,8 @@ FAR_LIMIT = 12.0  # rad; stands in for the range of an endless joint
 
 
 def task_of(case: Case) -> dict[str, Any]:
-    robot, limits = case.problem.robot, case.problem.settings.limits
+    robot = case.problem.robot
+    limits = case.problem.settings.limits
     solids = [solid for obstacle in case.problem.scene.obstacles for solid in obstacle.solids]
     return {
         "urdf": _bare_urdf(robot.urdf.text),
@@ -55,7 +56,8 @@ def _link(hull: Hull) -> dict[str, Any]:
     vertices = hull.vertices
 
     def distances(x: Floats) -> Floats:
-        first, axis = x[:3], x[3:6] - x[:3]
+        first = x[:3]
+        axis = x[3:6] - x[:3]
         along = np.clip((vertices - first) @ axis / (axis @ axis + 1e-12), 0, 1)
         return np.asarray(np.linalg.norm(vertices - first - along[:, None] * axis, axis=1), float)
 

@@ -39,7 +39,8 @@ class Case:
     @property
     def guess(self) -> Trajectory:
         """What every solver starts from: the straight line in joint space, timed by a quintic from rest to rest."""
-        still, times = np.zeros_like(self.ends), np.array([0.0, self.problem.duration])
+        still = np.zeros_like(self.ends)
+        times = np.array([0.0, self.problem.duration])
         return Trajectory(self.problem.robot.joint_names, times, self.ends, still, still, still)
 
     def world(self) -> World:
@@ -54,7 +55,8 @@ def _case(name: str, **keys: Any) -> Case:
 
 def scaling() -> list[Case]:
     """Swing-ups of 1 to 5 rods, and one motion of one, two and three Gen3 arms. There are no obstacles."""
-    start, goal = [-0.6, 0.3, 0.4, 1.9, -0.5, 0.6, 0.0], [0.7, -0.6, -0.5, 1.0, 0.6, 1.4, 1.0]
+    start = [-0.6, 0.3, 0.4, 1.9, -0.5, 0.6, 0.0]
+    goal = [0.7, -0.6, -0.5, 1.0, 0.6, 1.4, 1.0]
     pendulums = [
         _case(str(rods), robot=f"pendulum_{rods}", start="down", goal="up", duration=SWING_DURATION)
         for rods in range(1, 6)
@@ -94,7 +96,7 @@ def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
 
 def _obstacle_room(case: Case) -> float:
     world = case.world()
-    outer = world.things.pairs[:, 1] >= len(world.geometry.bodies)
+    outer = world.collision_data.pairs[:, 1] >= len(world.geometry.bodies)
     return float(world.spare_gaps(case.ends, 2 * ROOM)[:, outer].min())
 
 
@@ -109,7 +111,8 @@ def crowd(count: int, seed: int) -> Case:
 
     The cubes leave a corridor along the guess and upright, as the points of a depth camera would leave a workspace.
     """
-    case, rng = _blocked("", np.random.default_rng(seed), 5), np.random.default_rng([seed, 1])
+    case = _blocked("", np.random.default_rng(seed), 5)
+    rng = np.random.default_rng([seed, 1])
     poses = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(case.ends[0], case.ends[1], 9)])
     swept = case.world().mechanism.frames(poses.T)[:, :, 3].reshape(-1, 3)
     obstacles = [

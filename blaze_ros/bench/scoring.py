@@ -70,17 +70,25 @@ def through_knots(case: Case, times: Floats, positions: Floats) -> Trajectory:
 
 def simulate(case: Case, states: Floats) -> Run:
     """Follow u* + kp·(q* − q) + kv·(v* − v), with pinocchio. A light wrist is stiff, so the feedback is implicit."""
-    urdf, (wanted_q, wanted_v, wanted_u) = case.problem.robot.urdf, states
-    model, data, run = urdf.model, urdf.model.createData(), Run(*np.zeros_like(states))
-    run.q[0], run.u[0] = case.ends[0], wanted_u[0]
+    urdf = case.problem.robot.urdf
+    wanted_q, wanted_v, wanted_u = states
+    model = urdf.model
+    data = urdf.model.createData()
+    run = Run(*np.zeros_like(states))
+    run.q[0] = case.ends[0]
+    run.u[0] = wanted_u[0]
     stiffness = GAIN * (1 + STEP / 2)
     for k in range(len(wanted_q) - 1):
-        q, v, middle = run.q[k], run.v[k], urdf.configuration(run.q[k] + STEP / 2 * run.v[k])
+        q = run.q[k]
+        v = run.v[k]
+        middle = urdf.configuration(run.q[k] + STEP / 2 * run.v[k])
         upper = np.triu(pin.crba(model, data, middle))
         pull = (wanted_u[k] + wanted_u[k + 1]) / 2 + GAIN * (wanted_q[k + 1] - q - STEP * v + wanted_v[k + 1] - v)
         mass = upper + np.triu(upper, 1).T + STEP * stiffness * np.eye(len(q))
         change = STEP * np.linalg.solve(mass, pull - pin.nonLinearEffects(model, data, middle, v))
-        run.q[k + 1], run.v[k + 1], run.u[k + 1] = q + STEP * (v + change / 2), v + change, pull - stiffness * change
+        run.q[k + 1] = q + STEP * (v + change / 2)
+        run.v[k + 1] = v + change
+        run.u[k + 1] = pull - stiffness * change
         if not np.abs(run.v[k + 1]).max() < 1e3:
             run.v[k + 1 :] = np.inf
             break
@@ -105,7 +113,9 @@ def paper_fault(case: Case, run: Run) -> str:
 
 def _holds_any(solid: Any, points: Floats) -> bool:
     local = (points - solid.pose[:3, 3]) @ solid.pose[:3, :3]
-    shape, dot, request = solid.shape.to_coal(), coal.Sphere(1e-9), coal.CollisionRequest()
+    shape = solid.shape.to_coal()
+    dot = coal.Sphere(1e-9)
+    request = coal.CollisionRequest()
     return any(
         coal.collide(shape, coal.Transform3s(), dot, coal.Transform3s(point), request, coal.CollisionResult())
         for point in local[(np.abs(local) < solid.shape.half_extents).all(axis=1)]

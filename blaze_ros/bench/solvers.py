@@ -33,7 +33,8 @@ Solver = Callable[[Case, float], Answer]  # with a budget [s]
 
 def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
     """The median seconds of whole `plan` calls, certificate included, and their result."""
-    problem, guess = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget)), case.guess
+    problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
+    guess = case.guess
     results: list[PlanResult] = []
     seconds = median_seconds(lambda: results.append(plan(problem, guess=guess, formulation=formulation)))
     return seconds, results[-1]
@@ -59,7 +60,8 @@ class Peer:
     """Another planner, run by any Python that has it. Only its solving is timed, not its setting up."""
 
     def __init__(self, name: str, python: str = sys.executable) -> None:
-        self.name, self._python = name, python
+        self.name = name
+        self._python = python
 
     def version(self) -> str:
         """Raises BlazeError if it cannot run."""
@@ -86,7 +88,8 @@ class Peer:
         if "a" in given:
             trajectory = with_effort(case.world(), times, q.T, v.T, np.array(given["a"]).T)
             return Answer(given["seconds"], states_along(case, trajectory), trajectory, given.get("note", ""))
-        dense, u = step_times(case), np.array(given["u"])
+        dense = step_times(case)
+        u = np.array(given["u"])
         held = u[np.minimum(np.searchsorted(times, dense, side="right") - 1, len(u) - 1)]
         q_dense, v_dense = (np.column_stack([np.interp(dense, times, joint) for joint in x.T]) for x in (q, v))
         states = np.array([q_dense, v_dense, held])

@@ -20,14 +20,17 @@ FREE_BUDGET, SPHERE_BUDGET, BOX_BUDGET = 20.0, 60.0, 120.0  # s; the last two ar
 FOR_SPHERES = Paper(k_d=1e4, degree=7, sharpness=100, k_obstacle=1e7, k_state=1e6, k_input=1e6, s_max=10)
 FOR_BOXES = Paper(k_d=1e4, degree=12, sharpness=200, k_obstacle=1e5, k_state=1e4, k_input=1e4, s_max=0.5)
 DEFECT_WEIGHTS = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7)
-CROWDS, CROWD_SCENES = (10, 100, 1000), 7
+CROWDS = (10, 100, 1000)
+CROWD_SCENES = 7
 
 
 class Studies:
     """`peers` join the studies that suit them. `most_cases` shortens each study, and `budget` each solve."""
 
     def __init__(self, peers: Mapping[str, Solver], most_cases: int | None = None, budget: float | None = None) -> None:
-        self._peers, self._most_cases, self._budget = peers, most_cases, budget
+        self._peers = peers
+        self._most_cases = most_cases
+        self._budget = budget
 
     def scaling(self) -> Iterator[Row]:
         """Solve time against the number of joints, without obstacles"""

@@ -43,7 +43,8 @@ def _median(values: Sequence[float], form: str) -> str:
 
 def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
     """Medians. Ratios are to the first solver on the same case; efforts count where the paper's test is passed."""
-    lines, by_solver = [], grouped(rows, "solver")
+    lines = []
+    by_solver = grouped(rows, "solver")
     first, references = next(iter(by_solver.items()))
     for solver, own in by_solver.items():
         pairs = list(zip(own, references, strict=False))

@@ -37,7 +37,8 @@ def launch_description(arm: str) -> LaunchDescription:
 def _actions(arm: str, arguments: dict[str, str]) -> list[Any]:
     files = [Path(arguments["params_file"])] if arguments["params_file"] else []
     given = {option.name: arguments[option.name] for option in OPTIONS if arm in option.arms}
-    programs, namespace = describe(arm, files, overrides_of(arm, given)), arguments["namespace"]
+    programs = describe(arm, files, overrides_of(arm, given))
+    namespace = arguments["namespace"]
     actions = [
         Node(
             package="blaze_ros",

@@ -24,7 +24,8 @@ class Program:
 
 def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[Program]:
     """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
-    fake, overrides = overrides.get(FAKE), {name: value for name, value in overrides.items() if name != FAKE}
+    fake = overrides.get(FAKE)
+    overrides = {name: value for name, value in overrides.items() if name != FAKE}
     mode = layered([PROFILES[arm]], files, overrides)[CONTROLLER].get("kortex.mode")
     chosen = layered(profiles_of(arm, mode), files, overrides)
     if fake:

@@ -68,12 +68,14 @@ class _Certificate:
         proof = ClearanceProof(self._world, self._pieces, self._waivers, self._check_budget).run()
         if not len(proof.least):
             return Measures(effort, math.inf, None, self._use)
-        pair, names = int(proof.least.argmin()), self._world.geometry.names
-        nearest = names[self._world.things.pairs[pair, 0]], names[proof.nearest[pair]]
+        pair = int(proof.least.argmin())
+        names = self._world.geometry.names
+        nearest = names[self._world.collision_data.pairs[pair, 0]], names[proof.nearest[pair]]
         return Measures(effort, float(proof.least[pair]), nearest, self._use)
 
     def _check_positions(self) -> None:
-        limits, extents = self._world.limits, self._pieces.extents[:, :, 0]
+        limits = self._world.limits
+        extents = self._pieces.extents[:, :, 0]
         if self._pieces.peaks[:, :, 0].max() > FARTHEST:
             raise BreachError(Fault(Breach.TOO_FAR, limit=FARTHEST))
         for side, (sign, limit) in enumerate(((-1, limits.lower), (1, limits.upper))):
@@ -82,18 +84,20 @@ class _Certificate:
                 piece, joint = divmod(int(excess.argmax()), len(limit))
                 raise self._beyond("position", piece, joint, extents[piece, joint, side], limit[joint])
         if len(bounded := np.flatnonzero(np.isfinite(limits.upper - limits.lower))):
-            lower, upper = limits.lower[bounded], limits.upper[bounded]
-            least, most = extents[:, :, 0].min(axis=0)[bounded], extents[:, :, 1].max(axis=0)[bounded]
-            shares = np.maximum(lower + upper - 2 * least, 2 * most - lower - upper) / (upper - lower)
-            self._use["position"] = (float(shares.max()), self._world.robot.joint_names[bounded[shares.argmax()]])
+            lower = limits.lower[bounded]
+            upper = limits.upper[bounded]
+            least = extents[:, :, 0].min(axis=0)[bounded]
+            most = extents[:, :, 1].max(axis=0)[bounded]
+            fractions = np.maximum(lower + upper - 2 * least, 2 * most - lower - upper) / (upper - lower)
+            self._use["position"] = (float(fractions.max()), self._world.robot.joint_names[bounded[fractions.argmax()]])
 
     def _check_peaks(self, kind: str, peaks: Floats, limit: Floats) -> None:
         """`peaks` (pieces, n) are upper bounds on a magnitude."""
-        shares = peaks / limit
-        piece, joint = divmod(int(shares.argmax()), len(limit))
-        if not shares[piece, joint] <= 1 + ROUNDING:
+        fractions = peaks / limit
+        piece, joint = divmod(int(fractions.argmax()), len(limit))
+        if not fractions[piece, joint] <= 1 + ROUNDING:
             raise self._beyond(kind, piece, joint, peaks[piece, joint], limit[joint])
-        self._use[kind] = (float(shares[piece, joint]), self._world.robot.joint_names[joint])
+        self._use[kind] = (float(fractions[piece, joint]), self._world.robot.joint_names[joint])
 
     def _beyond(self, kind: str, piece: int, joint: int, value: float, limit: float) -> BreachError:
         return BreachError(self._world.limit_fault(kind, joint, value, limit, time=self._pieces.middle(piece)))
@@ -110,7 +114,8 @@ class _Certificate:
         """Check the torques and the user's constraints. Returns the effort."""
         intervals = self._torque_intervals()
         q, v, a = sample_pieces(self._pieces.quintics, self._pieces.lengths, intervals + 1)
-        link_torques, by_piece = self._world.mechanism.torques(q, v, a), (len(q), len(self._pieces), intervals + 1)
+        link_torques = self._world.mechanism.torques(q, v, a)
+        by_piece = (len(q), len(self._pieces), intervals + 1)
         for kind, (limit, actuators) in self._world.torque_limits.items():
             torques = link_torques
             if not actuators.is_ideal:

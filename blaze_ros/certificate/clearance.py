@@ -12,7 +12,7 @@ from blaze_ros.certificate.kernels.advancement import Proof, advance, new_proof
 from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.certificate.world import Contact, World
 
-SWAY_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
+MARGIN_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
 BATCH = 128  # pieces between two checks for a cancel
 EXACT_RANGE = 0.01  # m beyond the clearance, within which the convex shapes are asked
 
@@ -25,8 +25,8 @@ class ClearanceProof:
         self._pieces = pieces
         self._waivers = waivers
         self._check_budget = check_budget
-        self._floors = world.things.clearances + world.floor_margins
-        self._proof = new_proof(len(world.things.pairs), len(world.robot.joint_names))
+        self._floors = world.collision_data.clearances + world.floor_margins
+        self._proof = new_proof(len(world.collision_data.pairs), len(world.robot.joint_names))
 
     def run(self, *, measures: bool = True) -> Proof:
         """Raises BreachError where a pair is too near. Without `measures`, no time goes to the least distances."""
@@ -40,25 +40,25 @@ class ClearanceProof:
             self._check_budget()
             batch = slice(first, first + BATCH)
             speeds = pieces.peaks[batch, :, 1]
-            doubts = advance(
+            unproved = advance(
                 world.mechanism.chain,
-                world.things,
+                world.collision_data,
                 pieces.quintics[batch],
                 pieces.lengths[batch],
-                speeds @ world.pair_levers.T,
+                speeds @ world.pair_lever_arms.T,
                 np.maximum(world.clearances_at(speeds), self._floors),
                 self._proof,
             )
-            for piece, pair in np.argwhere(doubts).tolist():
+            for piece, pair in np.argwhere(unproved).tolist():
                 self._prove_exactly(first + piece, pair)
         return self._proof
 
     def _prove_exactly(self, piece: int, pair: int) -> None:
         """One pair over one piece, on the convex shapes."""
         world = self._world
-        parts = SWAY_PARTS if world.sway.lengths[pair] else 1
+        parts = MARGIN_PARTS if world.tracking_margin.lengths[pair] else 1
         speeds = self._pieces.speeds_by_part(piece, parts)
-        rates = speeds @ world.pair_levers[pair]
+        rates = speeds @ world.pair_lever_arms[pair]
         clearances = world.clearances_at(speeds)[:, pair]
         floor = self._floors[pair]
         elapsed = 0.0

@@ -44,7 +44,7 @@ class Breach(FaultKind):
         wanted = round(1000 * fault.limit, 1)
         return self.value.format(
             **vars(fault),
-            excess=_excess_words(fault),
+            excess=_describe_excess(fault),
             depth=f" ({-apart:.1f} mm deep)" if fault.value < -TOUCHING else "",
             apart=apart,
             wanted=wanted,
@@ -72,7 +72,7 @@ class BreachError(Exception):
         self.fault = fault
 
 
-def _excess_words(fault: Fault) -> str:
+def _describe_excess(fault: Fault) -> str:
     """With as many digits as tell the value from the limit."""
     telling = (count for count in range(4, 12) if f"{abs(fault.value):.{count}g}" != f"{abs(fault.limit):.{count}g}")
     digits = next(telling, 4)

@@ -50,11 +50,11 @@ def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
 
 def snug_pairs(world: World, q: Floats) -> dict[NamedPair, float]:
     """The pairs that are snug at joint positions (n,), each with its distance beyond its clearance [m]."""
-    reaches = np.where(world.floor_margins > 0, world.things.clearances + world.floor_margins + LEEWAY, -np.inf)
+    reaches = np.where(world.floor_margins > 0, world.collision_data.clearances + world.floor_margins + LEEWAY, -np.inf)
     spare: dict[NamedPair, float] = {}
     for contact in world.within(q, reaches):
         names = world.names_in(contact)
-        spare[names] = min(contact.gap - world.things.clearances[contact.pair], spare.get(names, math.inf))
+        spare[names] = min(contact.gap - world.collision_data.clearances[contact.pair], spare.get(names, math.inf))
     return spare
 
 
@@ -116,6 +116,6 @@ class Waivers:
             begin, end = (0.0, pieces.lengths[piece]) if forwards else (pieces.lengths[piece], 0.0)
             if piece == first:
                 begin = elapsed
-            travel = (self._world.pair_levers @ pieces.peaks[piece, :, 1]).max() * abs(end - begin)
+            travel = (self._world.pair_lever_arms @ pieces.peaks[piece, :, 1]).max() * abs(end - begin)
             for time in np.linspace(begin, end, math.ceil(travel / STRIDE) + 1):
                 yield pieces.position(piece, time)

@@ -15,7 +15,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Obstacle, Scene
-from blaze_ros.model.settings import Settings, admitting
+from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.trajectory import Trajectory
 
 
@@ -35,7 +35,7 @@ def recertify(
     checked, and an obstacle is new unless the very same object was there. Otherwise, or if `since` is None, all is.
     Taking an obstacle away never makes a fault. `ends` are those of `certify`.
     """
-    settings = admitting(settings, trajectory.positions[0])
+    settings = widen_limits_to_start(settings, trajectory.positions[0])
     if since is None or not _differ_only_in_obstacles(scene, since):
         verdict = certify(World(robot, scene, settings), trajectory, check_budget, ends=ends)
         return verdict if isinstance(verdict, Fault) else None

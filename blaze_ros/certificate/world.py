@@ -8,9 +8,9 @@ import numpy as np
 
 from blaze_ros.certificate.faults import LIMITS, TOUCHING, Breach
 from blaze_ros.collision.geometry import Geometry
-from blaze_ros.collision.kernels.distances import Things, member_gaps, pair_gaps
+from blaze_ros.collision.kernels.distances import CollisionData, member_gaps, pair_gaps
 from blaze_ros.collision.separation import Placed, nearest_gaps, nearest_point, separation, tighter
-from blaze_ros.collision.tracking_margin import Sway
+from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -45,16 +45,19 @@ class World:
         *,
         self_collision: bool = True,
     ) -> None:
-        self.robot, self.settings, self.constraints = robot, settings, constraints
+        self.robot = robot
+        self.settings = settings
+        self.constraints = constraints
         self.limits: Limits = settings.limits
         self.mechanism = Mechanism(robot.urdf, settings.gravity, scene.attached)
         self.geometry = Geometry(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
-        self.things = self.geometry.things
+        self.collision_data = self.geometry.collision_data
 
     @cached_property
     def torque_limits(self) -> dict[str, tuple[Floats, Actuators]]:
         """The limit (n,) and the actuator figures of each kind of torque that can decide."""
-        limits, actuators = self.limits, self.settings.actuators
+        limits = self.limits
+        actuators = self.settings.actuators
         kinds = {"torque": (limits.torque, Actuators.ideal(len(limits.torque)))}
         if not actuators.is_ideal or (limits.command_torque < limits.torque).any():
             kinds["commanded torque"] = (limits.command_torque, actuators)
@@ -66,33 +69,38 @@ class World:
         return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
 
     @cached_property
-    def pair_levers(self) -> Floats:
+    def pair_lever_arms(self) -> Floats:
         """(P, n): how fast a unit speed of each joint can close each pair. A joint that moves both, cannot."""
-        first, second = self.things.pairs.T
-        unmoved = ~self.mechanism.chain.moves[self.things.frames]
-        levers: Floats = self.geometry.levers[first] * unmoved[second] + self.geometry.levers[second] * unmoved[first]
-        return levers
+        first, second = self.collision_data.pairs.T
+        unmoved = ~self.mechanism.chain.moves[self.collision_data.frames]
+        lever_arms: Floats = (
+            self.geometry.lever_arms[first] * unmoved[second] + self.geometry.lever_arms[second] * unmoved[first]
+        )
+        return lever_arms
 
     @cached_property
-    def sway(self) -> Sway:
-        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_levers, axis=1) * self.geometry.sways
-        return Sway(lengths, self.robot.limits.velocity)
+    def tracking_margin(self) -> TrackingMargin:
+        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_lever_arms, axis=1) * self.geometry.sways
+        return TrackingMargin(lengths, self.robot.limits.velocity)
 
     @cached_property
     def floor_margins(self) -> Floats:
         """(P,): how far the floor of the tracking bound can close each pair [m]."""
-        return self.settings.tracking_bound.least_pace * self.sway.lengths
+        return self.settings.tracking_bound.least_speed_factor * self.tracking_margin.lengths
 
     @cached_property
-    def things_with_floor(self) -> Things:
+    def collision_data_with_floor(self) -> CollisionData:
         """The things, with the floor's margins added to their clearances."""
-        return self.things._replace(clearances=self.things.clearances + self.floor_margins)
+        return self.collision_data._replace(clearances=self.collision_data.clearances + self.floor_margins)
 
     def clearances_at(self, velocities: Floats) -> Floats:
         """(K, P): the distance that each pair must keep at velocities (K, n), even if the floor is waived for it."""
         if not self.settings.tracking_error:
-            return self.things.clearances[None].repeat(len(velocities), axis=0)
-        return self.things.clearances + self.sway.paces(velocities.T)[:, None] * self.sway.lengths
+            return self.collision_data.clearances[None].repeat(len(velocities), axis=0)
+        return (
+            self.collision_data.clearances
+            + self.tracking_margin.speed_factors(velocities.T)[:, None] * self.tracking_margin.lengths
+        )
 
     def holding_torques(self, poses: Floats) -> Floats:
         """(K, n) for poses (K, n)."""
@@ -101,12 +109,12 @@ class World:
 
     def spare_gaps(self, poses: Floats, cutoff: float) -> Floats:
         """(K, P): by how much the spheres of each pair exceed its clearance in poses (K, n); exact up to `cutoff`."""
-        cutoff += self.things.clearances.max(initial=0.0)
-        return pair_gaps(self.things, self.mechanism.frames(poses.T), cutoff) - self.things.clearances
+        cutoff += self.collision_data.clearances.max(initial=0.0)
+        return pair_gaps(self.collision_data, self.mechanism.frames(poses.T), cutoff) - self.collision_data.clearances
 
     def contact(self, pose: Floats, velocity: Floats | None = None) -> str | None:
         """Words for the worst pair that is too close in a pose (n,), if there is one."""
-        clearances = self.things.clearances if velocity is None else self.clearances_at(velocity[None])[0]
+        clearances = self.collision_data.clearances if velocity is None else self.clearances_at(velocity[None])[0]
         if not (contacts := self.too_close(pose, clearances)):
             return None
         worst = min(contacts, key=lambda contact: contact.gap - clearances[contact.pair])
@@ -119,7 +127,7 @@ class World:
     def within(self, pose: Floats, clearances: Floats) -> list[Contact]:
         """The surfaces that are within their pair's clearance (P,) in a pose (n,)."""
         cutoff = clearances.max(initial=0.0) + 10 * TOUCHING
-        by_spheres = pair_gaps(self.things, self.mechanism.frames(pose[:, None]), cutoff)[0]
+        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(pose[:, None]), cutoff)[0]
         close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
         near = [contact for pair in close for contact in self.near(pose, pair, clearances[pair] + 10 * TOUCHING)]
         return [c for c in near if not c.gap - clearances[c.pair] > TOUCHING]
@@ -127,7 +135,7 @@ class World:
     def engulfed(self, pose: Floats) -> list[Contact]:
         """What is inside a cone in a pose (n,)."""
         inside = self.geometry.engulfed(self.mechanism.frames(pose[:, None])[0]) if self.geometry.has_cones else ()
-        return [Contact(pair, int(self.things.pairs[pair, 0]), cone, 0.0) for pair, cone in inside]
+        return [Contact(pair, int(self.collision_data.pairs[pair, 0]), cone, 0.0) for pair, cone in inside]
 
     def near(self, pose: Floats, pair: int, cutoff: float, *, exact_within: float = np.inf) -> list[Contact]:
         """What the spheres of a pair's body are within `cutoff` of.
@@ -136,13 +144,13 @@ class World:
         the nearest nor within `exact_within` may be left out, but for the one with the least bound on its gap.
         """
         frames = self.mechanism.frames(pose[:, None])[0]
-        body = int(self.things.pairs[pair, 0])
+        body = int(self.collision_data.pairs[pair, 0])
         placed = self.placed(frames, body)
-        gaps = member_gaps(self.things, frames, pair, cutoff)
+        gaps = member_gaps(self.collision_data, frames, pair, cutoff)
         others = np.flatnonzero(~(gaps >= cutoff))
         if len(others) > FEW and exact_within < cutoff:
             measured = nearest_gaps(
-                placed, self.things, others, gaps[others], exact_within, partial(self.placed, frames)
+                placed, self.collision_data, others, gaps[others], exact_within, partial(self.placed, frames)
             )
             return [Contact(pair, body, other, gap) for other, gap in measured]
         return [
@@ -160,8 +168,8 @@ class World:
 
     def placed(self, frames: Floats, thing: int) -> Placed:
         """A body's or a solid's shape in the base frame, at frames (n + 1, 4, 3)."""
-        frame = frames[self.things.frames[thing]]
-        pose = self.things.poses[thing] @ frame[:3]
+        frame = frames[self.collision_data.frames[thing]]
+        pose = self.collision_data.poses[thing] @ frame[:3]
         return Placed(self.geometry.shapes[thing], pose[:3].T, pose[3] + frame[3])
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:

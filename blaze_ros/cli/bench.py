@@ -41,7 +41,8 @@ def bench(
         _make_folder(output)
     warm_up()
     for name in dict.fromkeys(names or STUDIES):
-        rows, title = list(STUDIES[name](studies)), STUDIES[name].__doc__ or name
+        rows = list(STUDIES[name](studies))
+        title = STUDIES[name].__doc__ or name
         click.echo(text := f"## {title}\n\n{as_markdown(name, rows)}\n")
         if output:
             write_whole(output / f"{name}.csv", as_csv(rows))

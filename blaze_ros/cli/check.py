@@ -37,7 +37,8 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
 
 def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     """In the robot's joint order, and completed as the controller would complete it. Says what it completes."""
-    joints, (names, given) = problem.robot.joint_names, read_points(path)
+    joints = problem.robot.joint_names
+    names, given = read_points(path)
     names = tuple(doc.spelled(name, joints) for name in names)
     for name in set(names) - set(joints):
         raise BlazeError(f"{path}: unknown joint '{name}'; {suggest(name, joints)}")

@@ -50,7 +50,8 @@ def _request(problem: Problem, namespace: str, check: Any) -> tuple[Any, list[fl
     with Client(namespace, check) as client:
         states = client.record_tracking()
         client.until(lambda: states, "the controller")
-        (bottle,), obstacles = problem.scene.attached, problem.scene.obstacles
+        (bottle,) = problem.scene.attached
+        obstacles = problem.scene.obstacles
         click.echo(
             f"Sending a shelf of {len(obstacles)} obstacles, a bottle of {bottle.mass:g} kg in hand, and a tool pose"
         )
@@ -61,7 +62,8 @@ def _request(problem: Problem, namespace: str, check: Any) -> tuple[Any, list[fl
 
 
 def _rows(problem: Problem, points: list[Any], errors: list[float]) -> dict[str, str]:
-    robot, end = problem.robot, points[-1]
+    robot = problem.robot
+    end = points[-1]
     path = np.array([robot.urdf.link_pose(robot.tool_link, np.array(point.positions))[:3, 3] for point in points])
     speed = (np.abs([point.velocities for point in points]) / robot.limits.velocity).max()
     return {

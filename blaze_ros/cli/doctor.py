@@ -22,7 +22,8 @@ def doctor(robot_ip: str, password_file: str, port: int, port_realtime: int, use
     Exits 0 if all is well, 1 if not, and 2 on bad input.
     """
     robot, plant, payload = plant_and_payload(**options)
-    address, well = Address(robot_ip, port, port_realtime, username, read_password(password_file)), True
+    address = Address(robot_ip, port, port_realtime, username, read_password(password_file))
+    well = True
     for finding in examine(address, plant, Models(payload, tool_load(robot, 1.0), MOUNTINGS)):
         click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.words}")
         well &= finding.passed

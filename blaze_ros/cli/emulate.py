@@ -11,7 +11,7 @@ import click
 import numpy as np
 import yaml
 
-from blaze_ros.arms.kortex.emulator.console import COMMANDS, obey
+from blaze_ros.arms.kortex.emulator.console import COMMANDS, handle
 from blaze_ros.arms.kortex.emulator.device import Device
 from blaze_ros.arms.kortex.emulator.server import LOOPBACK, Server
 from blaze_ros.arms.kortex.emulator.service import Network, Service
@@ -107,7 +107,7 @@ def _take_commands(server: Server) -> None:
             server.forget(sys.stdin)
         *lines, pending[:] = (pending + (data or b"\n")).split(b"\n")
         for line in filter(bytearray.strip, lines):
-            click.echo(obey(server.service, line.decode(errors="replace")))
+            click.echo(handle(server.service, line.decode(errors="replace")))
 
     if sys.stdin is not None:
         server.watch(sys.stdin, on_input)

@@ -19,7 +19,9 @@ PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
 
 def draw_plan(problem: Problem, trajectory: Trajectory, report: Report, image_format: str) -> bytes:
     """Joint states and torques against their limits, and the action against s."""
-    settings, limits, actuators = problem.settings, problem.settings.limits, problem.settings.actuators
+    settings = problem.settings
+    limits = problem.settings.limits
+    actuators = problem.settings.actuators
     times = np.linspace(0, trajectory.duration, SAMPLES)
     q, v, a = trajectory.sample(times)
     torque = Mechanism(problem.robot.urdf, settings.gravity, problem.scene.attached).torques(q.T, v.T, a.T).T
@@ -60,7 +62,8 @@ def _action(axes: Axes, report: Report) -> None:
     steps = [step for step in report.flow if step.attempt == report.attempts]
     labelled = set()
     for (phase, _), group in itertools.groupby(steps, lambda step: (step.phase, step.stage)):
-        stage, label = list(group), None if phase in labelled else f"Phase {phase}"
+        stage = list(group)
+        label = None if phase in labelled else f"Phase {phase}"
         axes.plot(
             [step.s for step in stage], [step.action for step in stage], ".-", color=PHASE_COLOURS[phase], label=label
         )

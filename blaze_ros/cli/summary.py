@@ -23,7 +23,7 @@ def measure_rows(duration: float, measures: Measures) -> dict[str, str]:
         "clearance": f"{1000 * measures.clearance:.1f} mm, {nearest[0]} to {nearest[1]}"
         if nearest
         else "nothing to hit",
-        **{kind: f"{share:.1%} of the limit, at {joint}" for kind, (share, joint) in measures.limit_use.items()},
+        **{kind: f"{fraction:.1%} of the limit, at {joint}" for kind, (fraction, joint) in measures.limit_use.items()},
     }
 
 

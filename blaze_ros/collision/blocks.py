@@ -32,7 +32,7 @@ class Block:
     """The S solids of O obstacles. It does not refer to the obstacles, so it lives only for as long as they do.
 
     `serials` (O,) are the obstacles', and `owners` (S,) say which of them each solid belongs to. `names`, `shapes`,
-    `kinds`, `poses` and `sizes` are by solid, as in `Things`. `mesh_roots` (S,) are among the nodes of `mesh_trees`,
+    `kinds`, `poses` and `sizes` are by solid, as in `CollisionData`. `mesh_roots` (S,) are nodes of `mesh_trees`,
     whose leaves are among the `triangles`. `cones` (S, 2) are a radius and a height, or zeros; None without cones.
     """
 

@@ -77,7 +77,8 @@ def covering_spheres(shape: Primitive | Hull) -> Floats:
     if isinstance(shape, Sphere):
         return np.array([[0.0, 0.0, 0.0, shape.radius]])
     corner = np.array([-shape.extent_along(-axis) for axis in np.eye(3)])
-    lengths, cell = np.array([shape.extent_along(axis) for axis in np.eye(3)]) - corner, FINEST_CELL
+    lengths = np.array([shape.extent_along(axis) for axis in np.eye(3)]) - corner
+    cell = FINEST_CELL
     while (counts := np.ceil(lengths / cell)).prod() > MOST_CELLS:
         cell *= 1.1
     size = lengths / counts

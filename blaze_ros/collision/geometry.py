@@ -9,7 +9,7 @@ import numpy as np
 
 from blaze_ros.collision.blocks import Part
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
-from blaze_ros.collision.kernels.distances import GROUP, TREE, Things
+from blaze_ros.collision.kernels.distances import GROUP, TREE, CollisionData
 from blaze_ros.collision.pooling import Share, shares_of
 from blaze_ros.collision.solids import Forest, stacked
 from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
@@ -39,7 +39,7 @@ class Geometry:
     A group holds the solids that the same rules apply to, so there is mostly just one, however large the scene.
     Solids that have left the scene may still be among the things, but are in no group.
     `sways` (P,) are false for the pairs that have a margin of their own.
-    `levers` (T, n) bound the speed of any point of a thing, or of its spheres, at a unit speed of each joint [m/rad].
+    `lever_arms` (T, n) bound the speed of any point of a geometry or its spheres at a unit speed of each joint [m/rad].
     """
 
     def __init__(
@@ -59,8 +59,8 @@ class Geometry:
         self._cones = {
             group: cones for group, parts in enumerate(groups.values(), len(self.names)) if (cones := _cones(parts))
         }
-        self.levers = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
-        self.levers[: len(self.bodies)] = _levers(skeleton, self.bodies, _strokes(skeleton, limits))
+        self.lever_arms = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
+        self.lever_arms[: len(self.bodies)] = _lever_arms(skeleton, self.bodies, _strokes(skeleton, limits))
 
         # Each is a pair, its usual clearance, and its own margin if it has one.
         own_pairs = self._own_pairs(robot, scene) if self_collision else ()
@@ -74,7 +74,7 @@ class Geometry:
         self.sways = np.array([margin is None for _, _, margin in rows], bool)
         pairs = np.array([pair for pair, _, _ in rows], np.int64).reshape(-1, 2)
         clearances = np.array([usual if margin is None else margin for _, usual, margin in rows], float)
-        self.things = self._pack(shares, list(groups.values()), pairs, clearances)
+        self.collision_data = self._pack(shares, list(groups.values()), pairs, clearances)
 
     @property
     def has_cones(self) -> bool:
@@ -85,11 +85,11 @@ class Geometry:
 
         Distances are to a cone's surface, so they miss a body that is wholly inside it.
         """
-        for pair, (body, group) in enumerate(self.things.pairs.tolist()):
+        for pair, (body, group) in enumerate(self.collision_data.pairs.tolist()):
             if group in self._cones:
                 cones, sizes = self._cones[group]
-                frame = frames[self.things.frames[body]]
-                poses = self.things.poses[cones]
+                frame = frames[self.collision_data.frames[body]]
+                poses = self.collision_data.poses[cones]
                 offsets = self.bodies[body].middle @ frame[:3] + frame[3] - poses[:, 3]
                 x, y, z = np.einsum("cij,cj->ic", poses[:, :3], offsets)
                 radii, heights = sizes.T
@@ -109,7 +109,8 @@ class Geometry:
         return groups
 
     def _own_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:
-        links, contacts = len(robot.cover.links), scene.contacts
+        links = len(robot.cover.links)
+        contacts = scene.contacts
         yield from _numbered(robot, checked_link_pairs(robot, contacts))
         touch_links = {item.name: item.touch_links | {item.link} for item in scene.attached}
         for j, second in enumerate(self.bodies[links:], links):
@@ -118,7 +119,9 @@ class Geometry:
                 if apart and not contacts.allows(first.name, second.name):
                     yield j, i
 
-    def _pack(self, shares: dict[int, Share], groups: list[list[_Placed]], pairs: Ints, clearances: Floats) -> Things:
+    def _pack(
+        self, shares: dict[int, Share], groups: list[list[_Placed]], pairs: Ints, clearances: Floats
+    ) -> CollisionData:
         bodies = len(self.bodies)
         blocks = [share.block for share in shares.values()]
         kinds = np.concatenate([np.full(bodies, TREE), *(block.kinds for block in blocks), np.full(len(groups), GROUP)])
@@ -138,7 +141,7 @@ class Geometry:
             for placed in parts:
                 forest.add(placed.part.tree, placed.first, placed.share.gone)
         boxes, box_links = forest.packed()
-        return Things(
+        return CollisionData(
             kinds=kinds,
             frames=frames,
             roots=roots,
@@ -156,15 +159,15 @@ class Geometry:
 
 def _cones(parts: Sequence[_Placed]) -> tuple[Ints, Floats] | None:
     """The things (C,) that are cones in the parts of a group, and their radii and heights (C, 2), if there are any."""
-    things = []
+    collision_data = []
     sizes = []
     for part, (block, gone), first in parts:
         if block.cones is not None:
             members = part.members if gone is None else part.members[~gone[part.members]]
             cones = members[block.cones[members, 0] > 0]
-            things.append(first + cones)
+            collision_data.append(first + cones)
             sizes.append(block.cones[cones])
-    return (np.concatenate(things), np.concatenate(sizes)) if things else None
+    return (np.concatenate(collision_data), np.concatenate(sizes)) if collision_data else None
 
 
 def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
@@ -174,7 +177,7 @@ def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
 
 @lru_cache(maxsize=8)
 def _packed_bodies(bodies: tuple[Body, ...]) -> tuple[list[int], Floats, Ints, Floats]:
-    """The roots, the spheres, the skips and the poses, as in `Things`."""
+    """The roots, the spheres, the skips and the poses, as in `CollisionData`."""
     roots = _starts(len(body.skips) for body in bodies)
     skips = [body.skips + root for body, root in zip(bodies, roots, strict=True)]
     spheres = np.concatenate([np.empty((0, 4)), *(body.spheres for body in bodies)])
@@ -200,15 +203,18 @@ def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=8)
-def _levers(skeleton: Skeleton, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
+def _lever_arms(skeleton: Skeleton, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
     """For each body and joint, a bound on the distance from the joint's axis to any point of the body, in any pose."""
     chain = skeleton.chain
-    parents, prismatic = chain.parents.tolist(), chain.prismatic.tolist()
+    parents = chain.parents.tolist()
+    prismatic = chain.prismatic.tolist()
     lengths = (strokes + np.sqrt((chain.placements[:, 3] ** 2).sum(axis=1))).tolist()
-    levers = [[0.0] * len(parents) for _ in bodies]
-    for row, body in zip(levers, bodies, strict=True):
-        reach, joint = body.reach, body.frame - 1
+    lever_arms = [[0.0] * len(parents) for _ in bodies]
+    for row, body in zip(lever_arms, bodies, strict=True):
+        reach = body.reach
+        joint = body.frame - 1
         while joint >= 0:
             row[joint] = 1.0 if prismatic[joint] else reach
-            reach, joint = reach + lengths[joint], parents[joint] - 1
-    return np.array(levers).reshape(-1, len(parents))
+            reach = reach + lengths[joint]
+            joint = parents[joint] - 1
+    return np.array(lever_arms).reshape(-1, len(parents))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import coal
 import numpy as np
 
-from blaze_ros.collision.kernels.distances import MESH, Things
+from blaze_ros.collision.kernels.distances import MESH, CollisionData
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.shapes import Mesh
 
@@ -47,16 +47,21 @@ def tighter(by_shapes: float, bound: float) -> float:
 
 
 def nearest_gaps(
-    body: Placed, things: Things, solids: Ints, bounds: Floats, exact_within: float, place: Callable[[int], Placed]
+    body: Placed,
+    collision_data: CollisionData,
+    solids: Ints,
+    bounds: Floats,
+    exact_within: float,
+    place: Callable[[int], Placed],
 ) -> list[tuple[int, float]]:
     """Some of many solids (S,) with their gaps from a body, given lower `bounds` (S,) on those.
 
     The nearest is among them, with all that are within `exact_within`, and the one with the least bound of the rest.
     A slab across the direction to one solid bounds the others too, so one measurement mostly settles a wall of boxes.
     """
-    poses = things.poses[solids]
-    sizes = things.sizes[solids]
-    has_slab = things.kinds[solids] != MESH
+    poses = collision_data.poses[solids]
+    sizes = collision_data.sizes[solids]
+    has_slab = collision_data.kinds[solids] != MESH
     bounds = np.where(np.isnan(bounds), -np.inf, bounds)
     found: list[tuple[int, float]] = []
     least = np.inf

@@ -17,7 +17,7 @@ NOWHERE = -1e9  # m; a box with such half extents is further from any point than
 
 
 class BoxTree(NamedTuple):
-    """As in `Things`, with skips and members that count from 0."""
+    """As in `CollisionData`, with skips and members that count from 0."""
 
     boxes: Floats
     links: Ints
@@ -85,7 +85,8 @@ def mesh_tree(mesh: Mesh) -> BoxTree:
     """Kept for as long as the mesh is, since a scene outlives many plans."""
     if mesh not in _trees:
         a, b, c = mesh.triangles.swapaxes(0, 1)
-        low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+        low = np.minimum(np.minimum(a, b), c)
+        high = np.maximum(np.maximum(a, b), c)
         _trees[mesh] = box_tree(np.stack([high + low, high - low], axis=1) / 2, np.arange(len(low)))
     return _trees[mesh]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.tracking_bound import KNEE, pace
+from blaze_ros.model.tracking_bound import KNEE, speed_factor
 
 
 @dataclass(frozen=True, eq=False)
-class Sway:
+class TrackingMargin:
     """A pair must keep its length times the pace, beyond its clearance.
 
     `lengths` (P,) bound how far the whole tracking error can close each pair [m]. `full_speeds` (n,) are the robot's
@@ -19,11 +19,11 @@ class Sway:
     lengths: Floats
     full_speeds: Floats
 
-    def paces(self, velocities: Floats) -> Floats:
+    def speed_factors(self, velocities: Floats) -> Floats:
         """(K,) from 0 to 1, for velocities (n, K). It rises with the speed of every joint."""
-        return pace(self._squares(velocities))
+        return speed_factor(self._squares(velocities))
 
-    def pace_slopes(self, velocities: Floats) -> Floats:
+    def speed_factor_slopes(self, velocities: Floats) -> Floats:
         """(n, K): the derivatives of the pace by the velocities."""
         squares = self._squares(velocities)
         factors = KNEE**2 / np.sqrt((squares + 1e-18) * (squares + KNEE**2) ** 3)

@@ -98,7 +98,8 @@ class ContactDetector:
         """The joint that is furthest past its threshold, if any is."""
         if not self.sensitivity.enabled:
             return None
-        felt, allowed = self._felt(), self._allowed()
+        felt = self._felt()
+        allowed = self._allowed()
         j = int((felt / allowed).argmax())
         if not felt[j] > allowed[j]:
             return None

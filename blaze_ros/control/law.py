@@ -36,7 +36,8 @@ class PassivityLaw:
     """
 
     def __init__(self, plant: Plant, gains: Gains) -> None:
-        self._plant, self._gains = plant, gains
+        self._plant = plant
+        self._gains = gains
         self._actuator_damping = np.minimum(gains.damping * plant.actuators.inertia, gains.actuator_damping)
         self.adaptation = gains.adaptation * (gains.damping * self._least_inertias() + self._actuator_damping)
         self._largest_bias = LARGEST_BIAS * plant.limits.torque
@@ -53,7 +54,9 @@ class PassivityLaw:
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
         """The command, within both torque limits. `step` is the time since the last call [s]."""
-        actuators, limits, rate = self._plant.actuators, self._plant.limits, self._gains.convergence
+        actuators = self._plant.actuators
+        limits = self._plant.limits
+        rate = self._gains.convergence
         v_r = reference.velocity + rate * joint_difference(self._plant.urdf, reference.position, q)
         a_r = reference.acceleration + rate * (reference.velocity - v)
         sliding = v_r - v
@@ -67,14 +70,15 @@ class PassivityLaw:
 
     def _robust(self, model: Floats, damping: Floats) -> Floats:
         """A sliding-mode term as large as the model's uncertainty, with a boundary layer."""
-        bound, size = self._gains.uncertainty * float(model @ model) ** 0.5, float(damping @ damping) ** 0.5
-        share: float = ROBUST_SLOPE if ROBUST_SLOPE * size <= bound else bound / size
-        return share * damping
+        bound = self._gains.uncertainty * float(model @ model) ** 0.5
+        size = float(damping @ damping) ** 0.5
+        fraction: float = ROBUST_SLOPE if ROBUST_SLOPE * size <= bound else bound / size
+        return fraction * damping
 
     def _least_inertias(self) -> Floats:
         """What each joint feels with the others free. Γ must be constant for the storage function to fall."""
         limits = self._plant.limits
-        low, high = np.where(self._plant.urdf.endless, [[-np.pi], [np.pi]], [limits.lower, limits.upper])
+        low, high = np.where(self._plant.urdf.continuous, [[-np.pi], [np.pi]], [limits.lower, limits.upper])
         bodies = RigidBodies(self._plant)
         masses = np.array(
             [bodies.mass_matrix(q) for q in np.random.default_rng(0).uniform(low, high, (POSES, len(low)))]

@@ -100,7 +100,9 @@ def _accelerations(points: Points, velocities: Floats) -> Floats:
     """
     accelerations = np.zeros_like(velocities)
     if len(points.times) > 1:
-        cubics, inner = CubicHermiteSpline(points.times, points.positions, velocities), points.times[1:-1]
-        before, after = cubics(np.nextafter(inner, 0), 2), cubics(inner, 2)
+        cubics = CubicHermiteSpline(points.times, points.positions, velocities)
+        inner = points.times[1:-1]
+        before = cubics(np.nextafter(inner, 0), 2)
+        after = cubics(inner, 2)
         accelerations[1:-1] = np.median([before, after, np.zeros_like(after)], axis=0)
     return accelerations

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
 from blaze_ros.model.faults import Fault
 
 KEPT_OUTCOMES = 8
@@ -20,8 +20,8 @@ class Ledger:
     """
 
     def __init__(self) -> None:
-        self.order: Order | None = None
-        self.waiting: Order | None = None
+        self.order: TrajectoryCommand | None = None
+        self.waiting: TrajectoryCommand | None = None
         self.verdict: Outcome | None = None
         self.fault: Fault | None = None
         self.outcomes: deque[Outcome] = deque(maxlen=KEPT_OUTCOMES)
@@ -32,11 +32,11 @@ class Ledger:
         return self.order is None and self.waiting is None
 
     @property
-    def followed(self) -> Order | None:
+    def followed(self) -> TrajectoryCommand | None:
         """The order that is being followed as timed."""
         return None if self.verdict else self.order
 
-    def submit(self, order: Order, now: float) -> None:
+    def submit(self, order: TrajectoryCommand, now: float) -> None:
         self.drop_waiting(Ending.REPLACED, Fault(Trouble.REPLACED))
         self.waiting = order
         if order.lease is not None:

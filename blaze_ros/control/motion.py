@@ -19,7 +19,8 @@ class Path:
     """Quintics (pieces, n, 6) between knots [s]. It rests at its end."""
 
     def __init__(self, knots: list[float], quintics: Floats) -> None:
-        self._knots, self._quintics = knots, quintics
+        self._knots = knots
+        self._quintics = quintics
         self.duration = knots[-1]
 
     @classmethod
@@ -32,7 +33,8 @@ class Path:
     def straight(cls, position: Floats, velocity: Floats | None = None) -> "Path":
         """Coasting at a velocity, or standing still."""
         quintics = np.zeros((1, len(position), 6))
-        quintics[0, :, 0], quintics[0, :, 1] = position, 0.0 if velocity is None else velocity
+        quintics[0, :, 0] = position
+        quintics[0, :, 1] = 0.0 if velocity is None else velocity
         return cls([0.0] if velocity is None else [0.0, LONGEST_COAST], quintics)
 
     def at(self, time: float) -> Reference:
@@ -72,7 +74,8 @@ class Motion:
     def advance(self, step: float, state: ArmState | None = None) -> None:
         was_at_rest = self.at_rest
         rate = max(self.rate - self._slowing * step, 0.0)
-        self.progress, self.rate = self.progress + step * (self.rate + rate) / 2, rate
+        self.progress = self.progress + step * (self.rate + rate) / 2
+        self.rate = rate
         if was_at_rest:
             return
         q, v, a = self.reference = self.path.at(self.progress)
@@ -92,9 +95,14 @@ def stopping_place(path: Path, progress: float, plant: Plant, bodies: RigidBodie
 
 def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate: float) -> float:
     """How fast the rate may fall [1/s]. Accelerations and torques are linear in that, and within limits at 0."""
-    (q, direction, bend), limits, actuators = on_path, plant.limits, plant.actuators
-    v, a, mass = rate * direction, rate**2 * bend, bodies.mass_matrix(q)
-    links, link_relief = bodies.torque(q, v, a), mass @ direction
+    q, direction, bend = on_path
+    limits = plant.limits
+    actuators = plant.actuators
+    v = rate * direction
+    a = rate**2 * bend
+    mass = bodies.mass_matrix(q)
+    links = bodies.torque(q, v, a)
+    link_relief = mass @ direction
     values = np.concatenate([a, links, links + actuators.inertia * a + actuators.damping * v])
     reliefs = np.concatenate([direction, link_relief, link_relief + actuators.inertia * direction])
     bounds = BRAKING_SHARE * np.concatenate(

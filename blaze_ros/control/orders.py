@@ -25,7 +25,7 @@ class Tolerances:
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class TrajectoryCommand:
     """A checked trajectory that begins at the reference: now, or at `start` on the arm's clock.
 
     With a `lease`, it may run for that long [s], and then only as the lease is renewed.

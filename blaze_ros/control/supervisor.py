@@ -10,7 +10,7 @@ from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.motion import Motion, Path
-from blaze_ros.control.orders import Ending, Order
+from blaze_ros.control.orders import Ending, TrajectoryCommand
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
 from blaze_ros.control.watch import Watch
@@ -182,7 +182,7 @@ class Supervisor:
         """A yielding arm is braking as hard as it can already."""
         return None if self.mode is Mode.YIELDING else self._watch.nearing_limit(state, self.reference)
 
-    def _check_order(self, order: Order, errors: Floats) -> None:
+    def _check_order(self, order: TrajectoryCommand, errors: Floats) -> None:
         tolerances = order.tolerances
         if not self.source.at_rest:
             fault = self._watch.beyond(errors, tolerances.path)

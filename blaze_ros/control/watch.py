@@ -20,7 +20,8 @@ CHATTER_MEMORY = 0.04  # the weight of the newest step in that mean
 
 class Watch:
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._names = plant, plant.urdf.joint_names
+        self._plant = plant
+        self._names = plant.urdf.joint_names
         self._chatter = np.zeros(len(self._names))
         by_torque = plant.limits.command_torque / np.maximum(plant.actuators.inertia, 1e-9)
         self._braking = np.minimum(plant.limits.acceleration, by_torque)
@@ -50,15 +51,19 @@ class Watch:
         return Fault(Trouble.CERTIFIED_BOUND, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
 
     def overspeed(self, state: ArmState) -> Fault | None:
-        shares = np.abs(state.velocity) / self._plant.limits.velocity
-        if shares.max() <= OVERSPEED:
+        fractions = np.abs(state.velocity) / self._plant.limits.velocity
+        if fractions.max() <= OVERSPEED:
             return None
-        return Fault(Trouble.OVERSPEED, joint=self._names[shares.argmax()], value=float(shares.max()), limit=OVERSPEED)
+        return Fault(
+            Trouble.OVERSPEED, joint=self._names[fractions.argmax()], value=float(fractions.max()), limit=OVERSPEED
+        )
 
     def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
         """Whether the earliest stop lies at a position limit, where the reference's does not."""
-        limits, stop = self._plant.limits, self._earliest_stop(state.position, state.velocity)
-        high, low = stop > limits.upper - LIMIT_ZONE, stop < limits.lower + LIMIT_ZONE
+        limits = self._plant.limits
+        stop = self._earliest_stop(state.position, state.velocity)
+        high = stop > limits.upper - LIMIT_ZONE
+        low = stop < limits.lower + LIMIT_ZONE
         if not (high | low).any():
             return None
         ahead = stop - self._earliest_stop(reference.position, reference.velocity)

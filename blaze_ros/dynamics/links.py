@@ -19,7 +19,8 @@ class Link:
             raise BlazeError(f"a Link takes a problem's robot, not a {type(robot).__name__}")
         self._mechanism = Mechanism(robot.urdf, (0, 0, 0))
         self._frame, pose = self._mechanism.skeleton.mount(name or robot.tool_link)
-        self._rotation, self._point = pose[:3, :3], pose[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
+        self._rotation = pose[:3, :3]
+        self._point = pose[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
 
     def positions(self, q: Floats) -> Floats:
         """(K, 3) [m]."""
@@ -31,8 +32,10 @@ class Link:
 
     def jacobians(self, q: Floats) -> Floats:
         """(K, 6, n): the point's velocity, and then the link's angular velocity, at a unit speed of each joint."""
-        chain, frames = self._mechanism.chain, self._frames(q)
-        axes, slides = frames[:, 1:, 2] * chain.moves[self._frame, :, None], chain.prismatic[:, None]
+        chain = self._mechanism.chain
+        frames = self._frames(q)
+        axes = frames[:, 1:, 2] * chain.moves[self._frame, :, None]
+        slides = chain.prismatic[:, None]
         linear = np.where(slides, axes, np.cross(axes, self._positions(frames)[:, None] - frames[:, 1:, 3]))
         return np.concatenate([linear, axes * ~slides], axis=2).swapaxes(1, 2)
 

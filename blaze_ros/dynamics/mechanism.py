@@ -40,7 +40,8 @@ class Skeleton:
 
 @lru_cache(maxsize=8)
 def skeleton_of(urdf: Urdf) -> Skeleton:
-    model, data = urdf.model, urdf.model.createData()
+    model = urdf.model
+    data = urdf.model.createData()
     joints = len(urdf.joint_names)
     pin.computeJointJacobians(model, data, pin.neutral(model))
     motions = [pin.getJointJacobian(model, data, j + 1, pin.LOCAL).reshape(6, -1)[:, j] for j in range(joints)]
@@ -92,6 +93,8 @@ class Mechanism:
         """What the links carry, gravity included [N·m]."""
         joints, points = positions.shape
         states = np.zeros((3, joints, padded(points)))
-        states[0, :, :points], states[1, :, :points], states[2, :, :points] = positions, velocities, accelerations
+        states[0, :, :points] = positions
+        states[1, :, :points] = velocities
+        states[2, :, :points] = accelerations
         torques = inverse_dynamics(tuple(self.chain), tuple(self.masses), states.reshape(3 * joints, -1), NO_FRAMES)
         return torques[:, :points]

@@ -15,7 +15,7 @@ from blaze_ros.execution.monitor.actions import Check, Job, Plan, Resume, Splice
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import Verdict
 from blaze_ros.execution.retiming import ways_on
-from blaze_ros.execution.splice import junction_for
+from blaze_ros.execution.splice import splice_point_for
 from blaze_ros.execution.tasks import at_rest, fault_of, led_in, planned, raising_if
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -73,12 +73,12 @@ def _check(job: Check, cancel: threading.Event) -> Verdict:
         return Verdict(basis, fault)
     elapsed = job.elapsed + time.monotonic() - began
     blocked = float(trajectory.times[job.first]) + fault.time
-    return Verdict(basis, fault, junction_for(problem, trajectory, elapsed, blocked))
+    return Verdict(basis, fault, splice_point_for(problem, trajectory, elapsed, blocked))
 
 
 def _splice(job: Splice, cancel: threading.Event) -> Certified:
     running = job.certified.course.trajectory
-    point = job.junction.point
+    point = job.splice_point.point
     basis = job.goal.task.basis()
     start = Start(running.positions[point], running.velocities[point], running.accelerations[point])
     problem = job.goal.task.problem(basis, start)

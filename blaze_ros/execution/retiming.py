@@ -45,9 +45,9 @@ def _ramped(original: Trajectory, stop: float, ramp: float, top_rate: float) -> 
     times = _point_times(original.times, stop, ramp, top_rate)
     original_times = stop + _travel(times, ramp, top_rate)
     original_times[-1] = original.duration
-    share = np.minimum(times / ramp, 1.0)[:, None]
-    rate = top_rate * share**2 * (3 - 2 * share)
-    rate_change = top_rate * 6 * share * (1 - share) / ramp
+    fraction = np.minimum(times / ramp, 1.0)[:, None]
+    rate = top_rate * fraction**2 * (3 - 2 * fraction)
+    rate_change = top_rate * 6 * fraction * (1 - fraction) / ramp
     q, v, a = original.sample(original_times)
     v[-1] = 0.0
     return Retimed(Points(times, q, rate * v, rate**2 * a + rate_change * v), original_times)
@@ -55,8 +55,8 @@ def _ramped(original: Trajectory, stop: float, ramp: float, top_rate: float) -> 
 
 def _travel(times: Floats, ramp: float, top_rate: float) -> Floats:
     """The integral of the rate [s], up to each time (N,)."""
-    share = np.minimum(times / ramp, 1.0)
-    travel: Floats = top_rate * (ramp * share**3 * (1 - share / 2) + np.maximum(times - ramp, 0.0))
+    fraction = np.minimum(times / ramp, 1.0)
+    travel: Floats = top_rate * (ramp * fraction**3 * (1 - fraction / 2) + np.maximum(times - ramp, 0.0))
     return travel
 
 

@@ -25,16 +25,18 @@ class Span(NamedTuple):
     last: float
 
 
-class Junction(NamedTuple):
+class SplicePoint(NamedTuple):
     """Points of the running trajectory: where the new plan begins, and by which the arm would have stopped without."""
 
     point: int
     stop: int
 
 
-def junction_for(problem: Problem, trajectory: Trajectory, now: float, blocked: float) -> Junction | None:
+def splice_point_for(problem: Problem, trajectory: Trajectory, now: float, blocked: float) -> SplicePoint | None:
     """`now` and `blocked` are times on the trajectory. None if the arm must brake at once."""
-    robot, settings, times = problem.robot, problem.settings, trajectory.times
+    robot = problem.robot
+    settings = problem.settings
+    times = trajectory.times
     point = int(np.searchsorted(times, now + np.clip(LEAD_SHARE * (blocked - now), *LEADS)))
     if point >= len(times) - 1:
         return None
@@ -42,7 +44,7 @@ def junction_for(problem: Problem, trajectory: Trajectory, now: float, blocked: 
     bodies = RigidBodies(plant)
     bodies.carry(payload_of(robot.urdf, problem.scene.attached))
     stop = int(np.searchsorted(times, stopping_place(Path.of(trajectory), times[point] + REACTION, plant, bodies)))
-    return Junction(point, stop) if stop < len(times) and times[stop] < blocked else None
+    return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
 
 
 def shared_span(urdf: Urdf, running: Trajectory, points: Points) -> Span | None:
@@ -55,7 +57,8 @@ def shared_span(urdf: Urdf, running: Trajectory, points: Points) -> Span | None:
         return None
     first = int(same.argmax())
     count = min(len(running.times) - first, len(points.times))
-    old, new = slice(first, first + count), slice(count)
+    old = slice(first, first + count)
+    new = slice(count)
     differences = [
         running.times[old] - running.times[first] - points.times[new],
         joint_difference(urdf, running.positions[old], points.positions[new]),

@@ -3,7 +3,8 @@
 from blaze_ros.errors import BlazeError
 
 MEGABYTE = 1 << 20
-LARGEST_FILE, LARGEST_YAML = 128 * MEGABYTE, 16 * MEGABYTE
+LARGEST_FILE = 128 * MEGABYTE
+LARGEST_YAML = 16 * MEGABYTE
 DEEPEST_NESTING = 32
 MOST_VALUES = 1_000_000  # in a document, with every alias written out
 MOST_OBSTACLES = 20_000  # shapes

@@ -75,7 +75,8 @@ def _count_documents(text: str) -> int:
     """Those that are not empty. It refuses what is too deep or too large before anything is built of it."""
     opened: list[tuple[str | None, int]] = []
     sizes: dict[str | None, float] = {}  # of what each anchor names; endless while that is still open
-    values, documents = 0.0, 0
+    values = 0.0
+    documents = 0
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()
@@ -87,7 +88,8 @@ def _count_documents(text: str) -> int:
                 sizes[event.anchor] = float("inf")
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(opened) > DEEPEST_NESTING or values > MOST_VALUES:
-            deep, large = f"it exceeds the nesting depth of {DEEPEST_NESTING}", f"it has over {MOST_VALUES:,} values"
+            deep = f"it exceeds the nesting depth of {DEEPEST_NESTING}"
+            large = f"it has over {MOST_VALUES:,} values"
             cause = deep if len(opened) > DEEPEST_NESTING else f"{large}, with its aliases written out"
             raise ValueError(cause)
     return documents

@@ -6,7 +6,7 @@ LAPACK is slower on them, and may start threads: see benchmarks/kernels.py.
 import math
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.simd import WIDTH, add_run, get, get_run, lanes_of, padded, put_run
+from blaze_ros.kernels.simd import WIDTH, add_vector, broadcast, get, load_vector, padded, store_vector
 from blaze_ros.model.arrays import Floats
 
 TILE = 4  # rows; a tile is WIDTH columns wide
@@ -30,17 +30,19 @@ def inner(first: Floats, second: Floats) -> float:
 @inlined
 def add_tile(out: Floats, at: Corner, factor: float, first: Floats, second: Floats, source: Corner, depth: int) -> None:
     """Add factor times a tile of first[:depth]ᵀ second[:depth], whose corner is `source`, to the tile `at` of out."""
-    a = b = c = d = lanes_of(0.0)
+    a = b = c = d = broadcast(0.0)
     row, column = source
     for k in range(depth):
-        run = get_run(second, (k, column))
-        a, b = a + get(first, (k, row)) * run, b + get(first, (k, row + 1)) * run
-        c, d = c + get(first, (k, row + 2)) * run, d + get(first, (k, row + 3)) * run
+        run = load_vector(second, (k, column))
+        a = a + get(first, (k, row)) * run
+        b = b + get(first, (k, row + 1)) * run
+        c = c + get(first, (k, row + 2)) * run
+        d = d + get(first, (k, row + 3)) * run
     row, column = at
-    add_run(out, (row, column), factor * a)
-    add_run(out, (row + 1, column), factor * b)
-    add_run(out, (row + 2, column), factor * c)
-    add_run(out, (row + 3, column), factor * d)
+    add_vector(out, (row, column), factor * a)
+    add_vector(out, (row + 1, column), factor * b)
+    add_vector(out, (row + 2, column), factor * c)
+    add_vector(out, (row + 3, column), factor * d)
 
 
 @inlined
@@ -51,10 +53,10 @@ def _finish_row(matrix: Floats, size: int, top: int, row: int) -> None:
         pivot -= matrix[above, row] ** 2
     inverse = 1 / math.sqrt(pivot)
     for column in range(top - top % WIDTH, size + 1, WIDTH):
-        run = get_run(matrix, (row, column))
+        run = load_vector(matrix, (row, column))
         for above in range(top, row):
-            run -= get(matrix, (above, row)) * get_run(matrix, (above, column))
-        put_run(matrix, (row, column), run * inverse)
+            run -= get(matrix, (above, row)) * load_vector(matrix, (above, column))
+        store_vector(matrix, (row, column), run * inverse)
 
 
 @routine

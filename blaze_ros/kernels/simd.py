@@ -20,7 +20,8 @@ from blaze_ros.model.arrays import Floats
 
 WIDTH = 8
 
-_DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Lanes(types.Type):
@@ -32,7 +33,8 @@ class _Mask(types.Type):
     """What a comparison of lanes gives."""
 
 
-_lanes, _mask = _Lanes("lanes"), _Mask("mask")
+_lanes = _Lanes("lanes")
+_mask = _Mask("mask")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
 register_model(_Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
@@ -83,7 +85,7 @@ def _primitive(typer: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_primitive
-def lanes_of(_: Any, value: Any) -> Any:
+def broadcast(_: Any, value: Any) -> Any:
     """A float in every lane."""
     return _lanes(_lanes), lambda context, builder, signature, values: values[0]
 
@@ -167,20 +169,20 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_primitive
-def get_run(_: Any, array: Any, index: Any) -> Any:
+def load_vector(_: Any, array: Any, index: Any) -> Any:
     """The WIDTH numbers from `index` on, along the last axis. They must exist, side by side in memory."""
     return _access(array, index, _lanes)
 
 
 @_primitive
-def put_run(_: Any, array: Any, index: Any, value: Any) -> Any:
+def store_vector(_: Any, array: Any, index: Any, value: Any) -> Any:
     return _access(array, index, _lanes, value)
 
 
 @inlined
-def add_run(array: Floats, index: tuple[int, ...], value: float) -> None:
+def add_vector(array: Floats, index: tuple[int, ...], value: float) -> None:
     """Add to the WIDTH numbers from `index` on."""
-    put_run(array, index, get_run(array, index) + value)
+    store_vector(array, index, load_vector(array, index) + value)
 
 
 def padded(count: int) -> int:

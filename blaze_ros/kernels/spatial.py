@@ -74,8 +74,12 @@ def _transpose(a: Rows) -> Rows:
 @inlined
 def _cross_product_rows(a: Vec, b: Vec) -> Rows:
     """−[a]×[b]× − [b]×[a]×, which is twice the inertia of a unit mass at a when b = a."""
-    xx, yy, zz = 2 * a[0] * b[0], 2 * a[1] * b[1], 2 * a[2] * b[2]
-    xy, xz, yz = -a[0] * b[1] - a[1] * b[0], -a[0] * b[2] - a[2] * b[0], -a[1] * b[2] - a[2] * b[1]
+    xx = 2 * a[0] * b[0]
+    yy = 2 * a[1] * b[1]
+    zz = 2 * a[2] * b[2]
+    xy = -a[0] * b[1] - a[1] * b[0]
+    xz = -a[0] * b[2] - a[2] * b[0]
+    yz = -a[1] * b[2] - a[2] * b[1]
     return (yy + zz, xy, xz), (xy, xx + zz, yz), (xz, yz, xx + yy)
 
 

@@ -31,9 +31,10 @@ class Parent:
     """Neither direction can block the loop, whatever state the parent is in."""
 
     def __init__(self, commands: Connection, statuses: socket.socket) -> None:
-        self._commands, self._statuses = commands, statuses
+        self._commands = commands
+        self._statuses = statuses
         self.inbox: queue.SimpleQueue[Command] = queue.SimpleQueue()
-        self.farewell: str | None = None
+        self.shutdown_reason: str | None = None
         self._news: tuple[object, ...] = ()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
@@ -56,30 +57,30 @@ class Parent:
             while True:
                 self.inbox.put(self._commands.recv())
         except (EOFError, OSError):
-            self.farewell = "the controller node has ended"
+            self.shutdown_reason = "the controller node has ended"
 
     def _on_signal(self, number: int, _: object) -> None:
-        self.farewell = f"the torque loop got {signal.Signals(number).name}"
+        self.shutdown_reason = f"the torque loop got {signal.Signals(number).name}"
 
 
 def serve(loop: Loop, parent: Parent) -> str:
     """Run until the parent is gone, then brake and hold. Returns the cause."""
-    while parent.farewell is None:
+    while parent.shutdown_reason is None:
         if not parent.inbox.empty():
-            loop.obey(parent.inbox.get())
+            loop.handle(parent.inbox.get())
         loop.cycle()
         parent.report(loop)
-    loop.obey(Stop(parent.farewell))
+    loop.handle(Stop(parent.shutdown_reason))
     deadline = time.monotonic() + LONGEST_HALT
     while time.monotonic() < deadline:
         loop.cycle()
         parent.report(loop)
         if loop.at_rest:
             deadline = min(deadline, time.monotonic() + SETTLING)
-    return parent.farewell
+    return parent.shutdown_reason
 
 
-def hurry(priority: int) -> None:
+def set_realtime_priority(priority: int) -> None:
     """Take real-time priority if that is allowed. Every thread takes it, since any may hold the GIL."""
     for thread in os.listdir("/proc/self/task") if priority else ():
         with contextlib.suppress(PermissionError, ProcessLookupError):  # diagnostics show what the loop got
@@ -92,18 +93,19 @@ def main() -> None:
     setup: Setup = commands.recv()
     parent.listen()
     gc.freeze()  # a full collection of all that was imported would take tens of cycles
-    hurry(setup.priority)
+    set_realtime_priority(setup.priority)
     try:
         with contextlib.closing(setup.open_arm()) as arm:
-            if parent.farewell:  # while it was connecting
+            if parent.shutdown_reason:  # while it was connecting
                 return
-            hurry(setup.priority)  # again, for the threads that the arm has started
+            set_realtime_priority(setup.priority)  # again, for the threads that the arm has started
             loop = TorqueLoop(setup, arm) if isinstance(arm, Arm) else WaypointLoop(setup, arm)
             cause = serve(loop, parent)
     except BlazeError as error:
         parent.send(str(error))
         return
-    speed, position = np.abs(loop.state.velocity).max(), loop.state.position.round(4).tolist()
+    speed = np.abs(loop.state.velocity).max()
+    position = loop.state.position.round(4).tolist()
     with contextlib.suppress(OSError):  # the terminal may have gone with the parent
         print(f"Torque loop: {cause}; left the arm at {position}, speed {speed:.4f}", file=sys.stderr, flush=True)
 

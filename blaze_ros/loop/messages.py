@@ -8,7 +8,7 @@ from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.law import Gains
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.model.arrays import Floats
@@ -57,7 +57,7 @@ class Grip(NamedTuple):
     force: float = 1.0
 
 
-class Surround(NamedTuple):
+class SetObstacles(NamedTuple):
     obstacles: tuple[Obstacle, ...]
 
 
@@ -65,10 +65,10 @@ class Reset(NamedTuple):
     pass
 
 
-Command = Order | Stop | Renew | Sensitivity | Carry | Grip | Surround | Reset
+Command = TrajectoryCommand | Stop | Renew | Sensitivity | Carry | Grip | SetObstacles | Reset
 
 
-class Status(NamedTuple):
+class LoopStatus(NamedTuple):
     """Each holds all that the parent needs, so that one may be dropped.
 
     `commands` counts those that were handled. `order` is the number of the one being followed as timed, and

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import Command, Renew, Setup, Status
+from blaze_ros.loop.messages import Command, LoopStatus, Renew, Setup
 from blaze_ros.spawning import spawn_module
 
 LARGEST_STATUS = 1 << 17  # bytes
@@ -29,20 +29,21 @@ class LoopProcess:
             self.process = spawn_module("blaze_ros.loop", [their_commands.fileno(), their_statuses.fileno()])
         self._commands = Connection(commands.detach())
         self._commands.send(setup)
-        self.sent, self.alive = 0, True
+        self.sent = 0
+        self.alive = True
         self._sending = threading.Lock()
         self._listener: threading.Thread | None = None
-        if not isinstance(first := self._receive(), Status):
+        if not isinstance(first := self._receive(), LoopStatus):
             self.close()
             raise BlazeError(first or "the torque loop ended before it had the arm")
-        self.status: Status = first
+        self.status: LoopStatus = first
         self._heard = time.monotonic()
 
-    def listen(self, on_status: Callable[[Status], None]) -> None:
+    def listen(self, on_status: Callable[[LoopStatus], None]) -> None:
         """Call a function with each status, on a thread of its own, and once more when the loop has ended."""
 
         def relay() -> None:
-            while isinstance(status := self._receive(), Status):
+            while isinstance(status := self._receive(), LoopStatus):
                 self.status = status
                 self._heard = time.monotonic()
                 on_status(status)
@@ -84,6 +85,6 @@ class LoopProcess:
             self._listener.join(LONGEST_EXIT)
         self._statuses.close()
 
-    def _receive(self) -> Status | str | None:
+    def _receive(self) -> LoopStatus | str | None:
         data = self._statuses.recv(LARGEST_STATUS)
         return pickle.loads(data) if data else None

@@ -9,9 +9,9 @@ from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.control.contact import ContactDetector, Sensitivity
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.law import PassivityLaw
-from blaze_ros.control.orders import Order
+from blaze_ros.control.orders import TrajectoryCommand
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.loop.messages import Carry, Command, Grip, Renew, Setup, Status, Stop, Surround
+from blaze_ros.loop.messages import Carry, Command, Grip, LoopStatus, Renew, SetObstacles, Setup, Stop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 
@@ -37,19 +37,22 @@ class TorqueLoop:
         arm.engage()
         self._restart()
         self.torque: Floats | None = None
-        self._payload, self._stopped = self.supervisor.payload.present, False
-        self.commands, self._periods, self._last_cycle = 0, list[float](), time.perf_counter()
+        self._payload = self.supervisor.payload.present
+        self._stopped = False
+        self.commands = 0
+        self._periods = list[float]()
+        self._last_cycle = time.perf_counter()
 
     @property
     def at_rest(self) -> bool:
         return self.supervisor.at_rest
 
-    def obey(self, command: Command) -> None:
+    def handle(self, command: Command) -> None:
         if isinstance(command, Renew):
             self.ledger.renew(command.seconds, self.state.time)
             return
         self.commands += 1
-        if isinstance(command, Order):
+        if isinstance(command, TrajectoryCommand):
             self.ledger.submit(command, self.state.time)
         elif isinstance(command, Stop):
             self.supervisor.stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
@@ -60,8 +63,8 @@ class TorqueLoop:
             self.arm.hold(command.attached)
         elif isinstance(command, Grip):
             self.arm.grip(command.position, command.force)
-        elif isinstance(command, Surround):
-            self.arm.surround(command.obstacles)
+        elif isinstance(command, SetObstacles):
+            self.arm.set_obstacles(command.obstacles)
         elif self.ledger.fault and self.supervisor.at_rest:
             self._reset()
 
@@ -79,10 +82,12 @@ class TorqueLoop:
         self._periods.append(now - self._last_cycle)
         self._last_cycle = now
 
-    def status(self) -> Status:
-        supervisor, periods, self._periods = self.supervisor, self._periods, []
+    def status(self) -> LoopStatus:
+        supervisor = self.supervisor
+        periods = self._periods
+        self._periods = []
         order = self.ledger.followed
-        return Status(
+        return LoopStatus(
             state=self.state,
             reference=supervisor.reference,
             command=self.torque,
@@ -114,7 +119,8 @@ class TorqueLoop:
 
     def _stop_arm(self) -> None:
         if not self._stopped:
-            self.torque, self._stopped = None, True
+            self.torque = None
+            self._stopped = True
             self.arm.stop()
 
     def _reset(self) -> None:

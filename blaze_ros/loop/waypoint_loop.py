@@ -5,10 +5,10 @@ import numpy as np
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
-from blaze_ros.control.orders import Ending, Order
+from blaze_ros.control.orders import Ending, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.watch import Watch
-from blaze_ros.loop.messages import Carry, Command, Grip, Renew, Reset, Setup, Status, Stop
+from blaze_ros.loop.messages import Carry, Command, Grip, LoopStatus, Renew, Reset, Setup, Stop
 from blaze_ros.loop.torque_loop import fault_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -39,13 +39,13 @@ class WaypointLoop:
     def at_rest(self) -> bool:
         return self.ledger.is_idle
 
-    def obey(self, command: Command) -> None:
+    def handle(self, command: Command) -> None:
         if isinstance(command, Renew):
             self.ledger.renew(command.seconds, self.state.time)
             return
         self.commands += 1
         try:
-            if isinstance(command, Order):
+            if isinstance(command, TrajectoryCommand):
                 self._begin(command)
             elif isinstance(command, Stop):
                 self._stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
@@ -72,12 +72,12 @@ class WaypointLoop:
         if self.ledger.verdict:
             self._finish_stopping()
 
-    def status(self) -> Status:
+    def status(self) -> LoopStatus:
         state = self.state
         still = np.zeros_like(state.position)
         followed = self.ledger.followed
         moving = Reference(self._on_path, state.velocity, still)
-        return Status(
+        return LoopStatus(
             state=state,
             reference=moving if self.ledger.order else Reference(state.position, still, still),
             command=None,
@@ -109,7 +109,7 @@ class WaypointLoop:
             return Fault(Trouble.DRIVER, detail=state.trouble)
         return Fault(Trouble.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
 
-    def _begin(self, order: Order) -> None:
+    def _begin(self, order: TrajectoryCommand) -> None:
         self.ledger.submit(order, self.state.time)
         if self.ledger.order:
             self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NO_TAKEOVER))
@@ -120,7 +120,7 @@ class WaypointLoop:
         self._progress = self._worst_error = 0.0
         self._arm.begin(order.trajectory)
 
-    def _supervise(self, order: Order) -> None:
+    def _supervise(self, order: TrajectoryCommand) -> None:
         arm = self._arm
         errors = self._errors_from_path(order)
         still = np.zeros_like(self._on_path)
@@ -138,7 +138,7 @@ class WaypointLoop:
         elif self.state.time > arm.due + SPARE_TIME:
             self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
 
-    def _errors_from_path(self, order: Order) -> Floats:
+    def _errors_from_path(self, order: TrajectoryCommand) -> Floats:
         """(2, n). It moves the progress on, to the nearest point of the path."""
         state = self.state
         path = order.trajectory.sample(self._progress + LOOK_AHEAD)[0]

@@ -71,7 +71,7 @@ def tool_load(robot: Robot, mass: float) -> Floats:
 def joint_difference(urdf: Urdf, first: Floats, second: Floats) -> Floats:
     """first − second, the short way round for endless joints."""
     difference = first - second
-    wrapped: Floats = difference - 2 * np.pi * np.rint(difference / (2 * np.pi)) * urdf.endless
+    wrapped: Floats = difference - 2 * np.pi * np.rint(difference / (2 * np.pi)) * urdf.continuous
     return wrapped
 
 
@@ -81,7 +81,8 @@ class RigidBodies:
     def __init__(self, plant: Plant, mass_scale: float = 1.0) -> None:
         self._model = plant.urdf.model.copy()
         self._model.gravity.linear = np.array(plant.gravity, float)
-        self._data, self._neutral = self._model.createData(), pin.neutral(self._model)
+        self._data = self._model.createData()
+        self._neutral = pin.neutral(self._model)
         self._bare = mass_scale * np.array([inertia.toDynamicParameters() for inertia in self._model.inertias[1:]])
         self.carry(np.zeros_like(self._bare))
 

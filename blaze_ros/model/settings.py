@@ -34,7 +34,7 @@ class Settings:
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
 
-def admitting(settings: Settings, start: Floats) -> Settings:
+def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
     """With limits widened to a start that is barely past them, so that a motion may come back but go no further out."""
     limits = settings.limits
     if ((limits.lower <= start) & (start <= limits.upper)).all():

@@ -22,12 +22,14 @@ class StateFunction:
     def __init__(self, function: Function, derivatives: Derivatives | None, name: str | None) -> None:
         if not callable(function) or not (derivatives is None or callable(derivatives)):
             raise BlazeError(f"a {type(self).__name__} takes a function of (q, v, a, u), and perhaps its derivatives")
-        self.function, self.derivatives = function, derivatives
+        self.function = function
+        self.derivatives = derivatives
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
 
     def values(self, states: Floats) -> Floats:
         """(K, R)."""
-        points, values = states.shape[1], self._finite(self.function(*states.copy()), "value")
+        points = states.shape[1]
+        values = self._finite(self.function(*states.copy()), "value")
         if values.ndim not in (1, 2) or len(values) != points or not values.size:
             raise BlazeError(f"'{self.name}' must give shape ({points},) or ({points}, parts), not {values.shape}")
         return values.reshape(points, -1)
@@ -36,7 +38,8 @@ class StateFunction:
         """(4, K, R, n): the derivatives by q, v, a and u."""
         if self.derivatives is None:
             return self.differences(states)
-        given, (_, points, joints) = self.derivatives(*states.copy()), states.shape
+        given = self.derivatives(*states.copy())
+        _, points, joints = states.shape
         if not isinstance(given, tuple | list) or len(given) != len(ARGUMENTS):
             raise BlazeError(f"the derivatives of '{self.name}' must be four: by q, v, a and u, with None for a zero")
         slopes = np.zeros((len(ARGUMENTS), points, parts, joints))

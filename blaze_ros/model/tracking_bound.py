@@ -26,15 +26,15 @@ class TrackingBound:
 
     def at(self, velocity: Floats, full_speeds: Floats) -> float:
         """The bound at a velocity (n,). `full_speeds` (n,) are the robot's own velocity limits, without scaling."""
-        shares = velocity / full_speeds
-        return max(self.floor, self.at_speed * float(pace(shares @ shares)))
+        fractions = velocity / full_speeds
+        return max(self.floor, self.at_speed * float(speed_factor(fractions @ fractions)))
 
     @property
-    def least_pace(self) -> float:
+    def least_speed_factor(self) -> float:
         """The pace below which the floor is the bound."""
         return self.floor / self.at_speed if self.at_speed else 0.0
 
 
-def pace(squares: Floats) -> Floats:
+def speed_factor(squares: Floats) -> Floats:
     """From 0 at rest towards 1 at speed, for each w² in `squares`."""
     return np.sqrt(squares / (squares + KNEE**2))

@@ -32,12 +32,11 @@ class Trajectory:
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Positions, velocities and accelerations (M, joints) at times (M,), which are clipped to the motion."""
         times = np.clip(np.atleast_1d(times), 0, self.duration)
-        knots, quintics = (
-            self.times,
-            spline_coefficients(self.times, self.positions, self.velocities, self.accelerations),
-        )
+        knots = self.times
+        quintics = spline_coefficients(self.times, self.positions, self.velocities, self.accelerations)
         piece = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(quintics) - 1)
-        terms, elapsed = quintics[piece].transpose(2, 0, 1), (times - knots[piece])[:, None]
+        terms = quintics[piece].transpose(2, 0, 1)
+        elapsed = (times - knots[piece])[:, None]
         polynomial = np.polynomial.polynomial
         q, v, a = np.array([polynomial.polyval(elapsed, polynomial.polyder(terms, n), tensor=False) for n in range(3)])
         return q, v, a
@@ -79,7 +78,8 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
 def between_points(trajectory: Trajectory, first: int, last: int | None = None) -> Trajectory:
     """From one point to another, or to the end, timed from 0."""
     kept = slice(first, None if last is None else last + 1)
-    times, columns = trajectory.times[kept], (getattr(trajectory, name)[kept] for name in COLUMNS)
+    times = trajectory.times[kept]
+    columns = (getattr(trajectory, name)[kept] for name in COLUMNS)
     return Trajectory(trajectory.joint_names, (times - times[0]).round(9), *columns)
 
 
@@ -90,7 +90,9 @@ def spline_coefficients(times: Floats, q: Floats, v: Floats, a: Floats) -> Float
     """
     quintics = np.zeros((max(len(times) - 1, 1), q.shape[1], 6))
     pieces = len(quintics)
-    quintics[..., 0], quintics[..., 1], quintics[..., 2] = q[:pieces], v[:pieces], a[:pieces] / 2
+    quintics[..., 0] = q[:pieces]
+    quintics[..., 1] = v[:pieces]
+    quintics[..., 2] = a[:pieces] / 2
     if len(times) > 1:
         h = np.diff(times)[:, None]
         # What is left of each end condition after the first three terms, in units of an acceleration.

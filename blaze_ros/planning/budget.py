@@ -12,7 +12,9 @@ class Budget:
     """The clock only ever ends a search. It steers nothing, so the same seed gives the same answer."""
 
     def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
-        self._allowed, self._cancel, self._began = seconds, cancel, time.perf_counter()
+        self._allowed = seconds
+        self._cancel = cancel
+        self._began = time.perf_counter()
         self.spent: dict[str, float] = {}
 
     @property

@@ -5,14 +5,19 @@ import numpy as np
 from blaze_ros.certificate.world import World, constraint_breach
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
-from blaze_ros.model.settings import admitting
+from blaze_ros.model.settings import widen_limits_to_start
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
 
 
 def world_for(problem: Problem) -> World:
     """With limits that admit the problem's start."""
-    return World(problem.robot, problem.scene, admitting(problem.settings, problem.start.position), problem.constraints)
+    return World(
+        problem.robot,
+        problem.scene,
+        widen_limits_to_start(problem.settings, problem.start.position),
+        problem.constraints,
+    )
 
 
 def check_start(world: World, start: Start) -> None:
@@ -55,11 +60,13 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None,
 
 def least_times(limits: Limits, start: Start, goals: Floats) -> Floats:
     """The time that each joint needs on its own, within its velocity and acceleration limits, for goals (..., n)."""
-    top, rate = limits.velocity, limits.acceleration
+    top = limits.velocity
+    rate = limits.acceleration
     distance = goals - start.position
     # The last leg heads for the goal from where the joint could first stop.
     direction = np.where(distance >= start.velocity * np.abs(start.velocity) / (2 * rate), 1.0, -1.0)
-    distance, speed = direction * distance, direction * start.velocity
+    distance = direction * distance
+    speed = direction * start.velocity
     peak = np.minimum(np.sqrt(np.maximum(rate * distance + speed**2 / 2, 0)), top)
     cruise = (distance - (2 * peak**2 - speed**2) / (2 * rate)) / top
     times: Floats = (2 * peak - speed) / rate + np.maximum(cruise, 0)

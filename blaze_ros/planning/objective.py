@@ -37,13 +37,14 @@ OWN_WEIGHT = 0.01  # the same, for a user's constraint
 
 def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
     limits = world.limits
-    top, rate = limits.velocity, limits.acceleration
+    top = limits.velocity
+    rate = limits.acceleration
     end_frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
     terms: list[Term] = [
         position_bounds(limits.lower, limits.upper, ends),
         Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends),
         Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends),
-        Collision(world.things, end_frames, world.sway),
+        Collision(world.collision_data, end_frames, world.tracking_margin),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
     weights = {term: FIRST_WEIGHTS[term.name] for term in terms}
@@ -65,15 +66,21 @@ def is_rate_limit(term: Term) -> bool:
     return isinstance(term, Bounds) and term.order != POSITION
 
 
-def without_sway(penalties: dict[Term, float]) -> dict[Term, float]:
+def without_tracking_margin(penalties: dict[Term, float]) -> dict[Term, float]:
     """The penalties of Phase 1, which finds a way through. How slowly to take it is for Phase 2, which prices time."""
-    return {term.without_sway() if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
+    return {
+        term.without_tracking_margin() if isinstance(term, Collision) else term: weight
+        for term, weight in penalties.items()
+    }
 
 
 def with_floor(penalties: dict[Term, float], world: World) -> dict[Term, float]:
     """The same penalties, with the band for collisions beginning beyond the margins for the tracking bound's floor."""
-    things = world.things_with_floor
-    return {term.among(things) if isinstance(term, Collision) else term: weight for term, weight in penalties.items()}
+    collision_data = world.collision_data_with_floor
+    return {
+        term.among(collision_data) if isinstance(term, Collision) else term: weight
+        for term, weight in penalties.items()
+    }
 
 
 def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, float]:
@@ -85,11 +92,14 @@ def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, flo
     }
 
 
-def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, pace: float) -> dict[Term, float]:
-    """The cost terms, scaled to the curve as Phase 1 left it. `pace` is the share of full speed that it needs."""
+def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, time_scale: float) -> dict[Term, float]:
+    """The cost terms, scaled to the curve as Phase 1 left it. `time_scale` is the share of full speed that it needs."""
     velocity, acceleration, jerk = ROUGHNESS[cost]
-    pace = max(pace, 0.3) if cost == "effort" else pace  # to save effort, an arm may rightly rush and rest
-    top, rate = pace * limits.velocity, pace**2 * limits.acceleration
+    time_scale = (
+        max(time_scale, 0.3) if cost == "effort" else time_scale
+    )  # to save effort, an arm may rightly rush and rest
+    top = time_scale * limits.velocity
+    rate = time_scale**2 * limits.acceleration
     terms: dict[Term, float] = {Roughness(velocity / top**2, acceleration / rate**2, jerk * (top / rate**2) ** 2): 1.0}
     duration = flow.curve.duration
     if cost == "effort":

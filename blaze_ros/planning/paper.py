@@ -74,8 +74,13 @@ class PaperAttempt:
     def __init__(
         self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report
     ) -> None:
-        self._paper, self._problem, self._world, self._budget, self._report = paper, problem, world, budget, report
-        start, goal = problem.start, seed.path[-1]
+        self._paper = paper
+        self._problem = problem
+        self._world = world
+        self._budget = budget
+        self._report = report
+        start = problem.start
+        goal = seed.path[-1]
         self._ends = Ends(
             start.position, start.velocity, start.acceleration, goal, False, _end_velocity(paper, problem)
         )
@@ -88,7 +93,8 @@ class PaperAttempt:
 
     def run(self) -> tuple[Trajectory, Measures]:
         """Raises NoPlan unless the certificate passes what the flow ends at."""
-        flow, world = self._flow, self._world
+        flow = self._flow
+        world = self._world
         feasibility = {Defect(): self._paper.k_d} | self._penalties()
         self._report.curves = {"seed": flow.curve}
         if self._paper.phase_1:
@@ -123,7 +129,8 @@ class PaperAttempt:
         return lambda samples: _checked_metric(given, samples)
 
     def _phase(self, phase: int, weights: dict[Term, float], metric: Metric | None) -> None:
-        flow, report = self._flow, self._report
+        flow = self._flow
+        report = self._report
         began = report.flow[-1].s if report.flow else 0.0
         with self._budget.spending(f"phase {phase}"):
             flow.weigh(weights, 0.0)
@@ -135,10 +142,8 @@ class PaperAttempt:
 
 def _checked_metric(function: Callable[[Floats, Floats], Any], samples: Samples) -> Floats:
     joints, points = samples.u.shape
-    shape, matrices = (
-        (points, 2 * joints, 2 * joints),
-        np.asarray(function(*(samples.order(i).T.copy() for i in (0, 1))), float),
-    )
+    shape = (points, 2 * joints, 2 * joints)
+    matrices = np.asarray(function(*(samples.order(i).T.copy() for i in (0, 1))), float)
     if matrices.shape not in (shape, shape[1:]):
         raise BlazeError(f"metric: must give shape {shape} or {shape[1:]}, not {matrices.shape}")
     symmetric = np.isfinite(matrices).all() and np.allclose(matrices, matrices.swapaxes(-1, -2))

@@ -25,7 +25,7 @@ from blaze_ros.planning.timing import MOST_POINTS, Seed
 DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
-SWAYING_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
+MARGIN_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
 PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 8.0, 3.0, 30.0  # the first Δs of a stage
 STALL_STEPS, STALL_SHARE = 3, 0.6  # Phase 1 has stalled if so many steps leave such a share of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
@@ -36,7 +36,11 @@ MOST_RAISE = 20.0  # of a weight, between two stages
 SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
 NEAR_ENOUGH = 1.15  # the ratio of a slowdown that passes to one that does not
 # Violations, in bands: 1 is the real limit.
-AIM, TOLERATED, FEASIBLE, HOPELESS, RETIMED = 0.6, 0.85, 1.0, 1.5, 2.0
+AIM = 0.6
+TOLERATED = 0.85
+FEASIBLE = 1.0
+HOPELESS = 1.5
+RETIMED = 2.0
 
 
 class Attempt:
@@ -47,10 +51,14 @@ class Attempt:
     """
 
     def __init__(self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report) -> None:
-        self._world, self._budget, self._report = world, budget, report
+        self._world = world
+        self._budget = budget
+        self._report = report
         self._free_duration = problem.duration is None
         self._cost = "smooth" if problem.cost == "time" and not self._free_duration else problem.cost
-        path, start, smooth = seed.path, problem.start, self._cost == "smooth"
+        path = seed.path
+        start = problem.start
+        smooth = self._cost == "smooth"
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
         passes = problem.goal_velocity is not None
         self._ends = Ends(
@@ -58,7 +66,8 @@ class Attempt:
         )
         self._retimes = self._free_duration and self._ends.at_rest
         self._may_slow = self._free_duration and problem.settings.tracking_error > 0
-        self._own_costs, self._has_own_terms = problem.costs, bool(problem.costs or world.constraints)
+        self._own_costs = problem.costs
+        self._has_own_terms = bool(problem.costs or world.constraints)
         basis = basis_of(DEGREES[min(seed.intricacy, len(DEGREES) - 1)], self._ends.conditions)
         grid = grid_of(basis, timing.points_for(world, path, basis.degree))
         self.flow = self._flow_on(
@@ -85,7 +94,7 @@ class Attempt:
                 self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
                 raised = self._raise_weights()
             # In a passage narrower than the band, more weight would only slow the motion without end.
-            if raised and stage < (SWAYING_STAGES if self._may_slow else MOST_STAGES - 1):
+            if raised and stage < (MARGIN_STAGES if self._may_slow else MOST_STAGES - 1):
                 continue
             with self._budget.spending("certificate"):
                 trajectory, verdict = self._certified(SLOWDOWNS[: stage + 3])
@@ -155,7 +164,7 @@ class Attempt:
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
-        self._begin_stage(1, objective.without_sway(self._penalties), PHASE_1_STEP)
+        self._begin_stage(1, objective.without_tracking_margin(self._penalties), PHASE_1_STEP)
         actions = [self.flow.action]
         longest = RUNAWAY * self.flow.curve.duration
         while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():

@@ -19,8 +19,8 @@ from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.ik.kernels.pose_error import aim_errors
-from blaze_ros.planning.ik.targets import free_aim
+from blaze_ros.planning.ik.kernels.pose_error import pose_errors
+from blaze_ros.planning.ik.targets import free_task
 from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
@@ -83,7 +83,8 @@ def warm_up() -> None:
     problem = load_problem(_EXERCISE)
     search(problem)
     # The kernels that so plain a problem does not reach.
-    world, start = World(problem.robot, problem.scene, problem.settings), problem.start.position
+    world = World(problem.robot, problem.scene, problem.settings)
+    start = problem.start.position
     paths = PathSearch(world, start, start[None] + 0.1, 0, np.random.default_rng(0), Budget(np.inf))
     paths.find()
     is_free_path(paths.space, np.array([start, start]))
@@ -91,4 +92,4 @@ def warm_up() -> None:
     still = Samples(world.mechanism, np.zeros(WIDTH), np.zeros((ORDERS * len(start), WIDTH)), 1.0)
     TorqueLimit("torque", *world.torque_limits["torque"]).add_to(new_lagrangian(len(start), WIDTH), still, 1.0)
     world.near(start, 0, 0.0)
-    aim_errors(world.mechanism.chain, free_aim(len(start)), np.array([start, start]))
+    pose_errors(world.mechanism.chain, free_task(len(start)), np.array([start, start]))

@@ -66,7 +66,8 @@ class Solution:
     """What the paper's flow ended at, whether or not it is safe. Its v is not quite the rate of its q."""
 
     def __init__(self, curve: Curve, mechanism: Mechanism) -> None:
-        self._curve, self._mechanism = curve, mechanism
+        self._curve = curve
+        self._mechanism = mechanism
 
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Positions, velocities and torques (M, joints) at times (M,), which are clipped to the motion."""

@@ -12,8 +12,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.ik.kernels.pose_error import aim_errors
-from blaze_ros.planning.ik.targets import exact_aim
+from blaze_ros.planning.ik.kernels.pose_error import pose_errors
+from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.problem.problem import Goal, Problem
 
 NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration may be missed
@@ -21,16 +21,20 @@ NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration m
 
 def review(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
     """The certificate's verdict, once the trajectory joins the problem's start to its goal."""
-    world, first = world_for(problem), trajectory.positions[0]
+    world = world_for(problem)
+    first = trajectory.positions[0]
     # A controller runs it on the turn that the arm is on.
-    turns = np.rint((problem.start.position - first) / (2 * np.pi)) * problem.robot.urdf.endless
+    turns = np.rint((problem.start.position - first) / (2 * np.pi)) * problem.robot.urdf.continuous
     trajectory = replace(trajectory, positions=trajectory.positions + 2 * np.pi * turns)
     verdict = certify(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
 
 def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | None:
-    q, v, end, start = trajectory.positions, trajectory.velocities, trajectory.duration, problem.start
+    q = trajectory.positions
+    v = trajectory.velocities
+    end = trajectory.duration
+    start = problem.start
     if (
         miss := max(
             np.abs(joint_difference(world.robot.urdf, q[0], start.position)).max(), np.abs(v[0] - start.velocity).max()
@@ -61,6 +65,6 @@ def _misses(world: World, goal: Goal, poses: Floats) -> Floats:
     misses: Floats = np.abs(np.nan_to_num(joint_difference(world.robot.urdf, poses, goal.joints))).max(axis=1)
     if goal.target is None:
         return misses
-    aim = exact_aim(world.mechanism.skeleton, goal.target)
-    errors = aim_errors(world.mechanism.chain, aim, np.array(poses, float, order="C"))[0]
-    return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*aim.tolerances)).max(axis=1)), float)
+    task = exact_task(world.mechanism.skeleton, goal.target)
+    errors = pose_errors(world.mechanism.chain, task, np.array(poses, float, order="C"))[0]
+    return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*task.tolerances)).max(axis=1)), float)

@@ -57,12 +57,18 @@ def _through_via_points(problem: Problem, world: World, budget: Budget, report: 
 
 class _Search:
     def __init__(self, problem: Problem, world: World, budget: Budget, report: Report) -> None:
-        self._problem, self._world, self._budget, self._report = problem, world, budget, report
+        self._problem = problem
+        self._world = world
+        self._budget = budget
+        self._report = report
         self._attempts: list[Attempt] = []
         self._met_floor = False
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
-        problem, start, world, budget = self._problem, self._problem.start.position, self._world, self._budget
+        problem = self._problem
+        start = self._problem.start.position
+        world = self._world
+        budget = self._budget
         with budget.spending("goals"):
             check_start(world, problem.start)
             finder = GoalFinder(problem, world, budget)
@@ -72,7 +78,8 @@ class _Search:
         else:
             first = straight_lines(start, goals)
         if paper:
-            self._report.attempts, self._report.seed = 1, first[0].name
+            self._report.attempts = 1
+            self._report.seed = first[0].name
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
@@ -99,7 +106,8 @@ class _Search:
 
     def _stay(self, goal: Floats) -> tuple[Trajectory, Measures] | None:
         """The motion of an arm that rests at its goal, and is asked for nothing more."""
-        start, duration = self._problem.start, self._problem.duration
+        start = self._problem.start
+        duration = self._problem.duration
         moving = start.velocity.any() or (start.acceleration is not None and start.acceleration.any())
         if moving or np.abs(goal - start.position).max() > ALREADY_THERE:
             return None

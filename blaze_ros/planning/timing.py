@@ -11,7 +11,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.kernels.paths import frame_travel, poses_along, ramped_shares, travel_time
+from blaze_ros.planning.kernels.paths import frame_travel, poses_along, ramped_fractions, travel_time
 
 SHORTEST = 0.02  # s
 HEADROOM = 1.0005
@@ -36,10 +36,11 @@ class Seed:
     duration: float | None = None
 
 
-def resample(path: Floats, limits: Limits, shares: Floats) -> Floats:
+def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
     """Poses (K, n) at rising shares (K,) of the travel time along waypoints (W, n)."""
-    path, speeds = dense(path), dense(limits.velocity)
-    return poses_along(path, speeds, shares * travel_time(path, speeds))
+    path = dense(path)
+    speeds = dense(limits.velocity)
+    return poses_along(path, speeds, fractions * travel_time(path, speeds))
 
 
 def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, float]:
@@ -60,15 +61,18 @@ def points_for(world: World, path: Floats, degree: int) -> int:
 
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
     """The curve nearest to a seed. A path without times is travelled at an even pace, between two ramps."""
-    path, (natural, ramp) = seed.path, natural_duration(seed.path, ends, limits)
+    path = seed.path
+    natural, ramp = natural_duration(seed.path, ends, limits)
     if len(path) == 2 and not ends.at_rest and (plain := _plainest(ends, grid, limits, duration, natural)):
         return plain
     duration = duration or seed.duration or natural
     if seed.duration:
-        shares = np.linspace(0, 1, len(path))
-        return Curve.through(ends, grid, np.array([np.interp(grid.times, shares, joint) for joint in path.T]), duration)
+        fractions = np.linspace(0, 1, len(path))
+        return Curve.through(
+            ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration
+        )
     times = grid.times
-    along = ramped_shares(times, ramp)[0]
+    along = ramped_fractions(times, ramp)[0]
     positions = resample(path, limits, along).T
     for velocity, elapsed in ((ends.velocity, times * duration), (ends.goal_velocity, (times - 1) * duration)):
         if velocity is not None and velocity.any():

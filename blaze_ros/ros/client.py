@@ -37,12 +37,14 @@ CONTROLLER_SIGN = (JointTrajectoryControllerState, f"{CONTROLLER}/controller_sta
 
 def request_for(problem: Problem) -> MotionPlanRequest:
     """A problem's goal, which is all joints or a whole pose, from wherever the arm is."""
-    robot, (goal,) = problem.robot, problem.goals
+    robot = problem.robot
+    (goal,) = problem.goals
     if goal.target is None:
         constraints = joint_goal(robot.joint_names, goal.joints.tolist())
     else:
         pose = np.eye(4)
-        pose[:3, :3], pose[:3, 3] = goal.target.rotation, goal.target.position
+        pose[:3, :3] = goal.target.rotation
+        pose[:3, 3] = goal.target.position
         constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(pose))
     budget = problem.settings.time_budget
     return MotionPlanRequest(
@@ -71,7 +73,8 @@ class Client:
     """`check` is called while it waits, and may raise to end the wait."""
 
     def __init__(self, namespace: str = "", check: Callable[[], None] = lambda: None) -> None:
-        self._context, self._check = rclpy.Context(), check
+        self._context = rclpy.Context()
+        self._check = check
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("client", namespace=namespace, context=self._context)
         self.executor = SingleThreadedExecutor(context=self._context)

@@ -39,7 +39,7 @@ class JointMonitor:
     def __init__(self, node: Node, robot: Robot) -> None:
         self._clock = node.get_clock()
         self._joints = robot.joint_names
-        self._endless = dict(zip(robot.joint_names, robot.urdf.endless.tolist(), strict=True))
+        self._continuous = dict(zip(robot.joint_names, robot.urdf.continuous.tolist(), strict=True))
         self._gripper_joint = robot.gripper.joint if robot.gripper else None
         self._gripper: float | None = None
         self._histories: dict[str, JointHistory] = {}
@@ -125,11 +125,11 @@ class JointMonitor:
         for name, position in zip(message.name, message.position, strict=False):
             if name == self._gripper_joint and math.isfinite(position):
                 self._gripper = position
-            if name not in self._endless or not math.isfinite(position):
+            if name not in self._continuous or not math.isfinite(position):
                 continue
             # ros2_control sends NaN where there is no such interface.
             self._reported_velocities[name] = velocities.get(name, math.nan)
             if name in self._histories:
                 self._histories[name].add(position, stamp, received)
             else:
-                self._histories[name] = JointHistory(name, position, stamp, received, endless=self._endless[name])
+                self._histories[name] = JointHistory(name, position, stamp, received, continuous=self._continuous[name])

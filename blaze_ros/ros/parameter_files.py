@@ -12,7 +12,8 @@ from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
 
 # What a kind of arm changes of the nodes' defaults. With none, the planner sits beside someone's own ros2_control.
 PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "planner_alone"}
-SIMULATED, HARDWARE = ("sim", "gazebo"), ("kortex",)
+SIMULATED = ("sim", "gazebo")
+HARDWARE = ("kortex",)
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
 
 
@@ -50,7 +51,8 @@ def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:
         raise BlazeError(f"{path}: {error}") from None
     sections = []
     for selector, part in parts.items():
-        name, parameters = selector.rsplit("/", 1)[-1], part["ros__parameters"]
+        name = selector.rsplit("/", 1)[-1]
+        parameters = part["ros__parameters"]
         if name not in (*PROGRAMS, "*", "**"):
             raise BlazeError(f"{path}: unknown node '{name}'; {suggest(name, [*PROGRAMS, '/**'])}")
         if isinstance(robot := parameters.get("robot"), str) and Path(robot).suffix:

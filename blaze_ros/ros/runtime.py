@@ -84,7 +84,8 @@ class Runtime:
         self._wake_sleepers()
 
     def _wake_sleepers(self) -> None:
-        sleepers, self._sleepers = self._sleepers, []
+        sleepers = self._sleepers
+        self._sleepers = []
         for sleeper in sleepers:
             sleeper.set_result(None)
         if sleepers:

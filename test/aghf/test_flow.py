@@ -13,7 +13,7 @@ from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
-from blaze_ros.collision.tracking_margin import Sway
+from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.kernels.linear import implicit_step, room_for
 from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.state_functions import Constraint, Cost
@@ -37,8 +37,11 @@ class Case:
 
     def __init__(self, robot, moving):
         problem = make_problem(**PROBLEMS[robot], settings={"tracking_error": 0.02, "clearance": 0.002})
-        self.world, start, goal = world_of(problem), problem.start.position, problem.goals[0].joints
-        self.ones, rng = np.ones(len(start)), np.random.default_rng(0)
+        self.world = world_of(problem)
+        start = problem.start.position
+        goal = problem.goals[0].joints
+        self.ones = np.ones(len(start))
+        rng = np.random.default_rng(0)
         velocity, acceleration = moving * rng.uniform(-0.3, 0.3, (2, len(start)))
         self.ends = Ends(start, velocity, acceleration if moving else None, goal, moving)
         self.grid = grid_of(basis_of(9, self.ends.conditions), 24)
@@ -53,16 +56,18 @@ class Case:
         return flow
 
     def terms(self):
-        ones, ends, world = self.ones, self.ends, self.world
+        ones = self.ones
+        ends = self.ends
+        world = self.world
         frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
-        collision = Collision(world.things, frames, world.sway)
+        collision = Collision(world.collision_data, frames, world.tracking_margin)
         return {
             "position": position_bounds(-0.5 * ones, 0.5 * ones, ends),
             "velocity": Bounds("velocity", VELOCITY, -0.4 * ones, 0.4 * ones, 0.02 * ones, ends),
             "acceleration": Bounds("acceleration", ACCELERATION, -ones, ones, 0.05 * ones, ends),
             "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
             "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
-            "collision": collision.without_sway(),
+            "collision": collision.without_tracking_margin(),
             "collision with sway": collision,
             "duration": Duration(0.2),
             "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
@@ -114,12 +119,18 @@ def test_hessian_is_that_of_gauss_newton(case, name):
 
 
 def test_pace_slopes_match_finite_differences():
-    sway, velocity = Sway(np.ones(1), np.array([1.0, 2.0, 0.3])), np.array([0.2, -0.5, 0.1])
-    assert_derivative(sway.pace_slopes(velocity[:, None])[:, 0], lambda v: sway.paces(v[:, None])[0], velocity)
+    tracking_margin = TrackingMargin(np.ones(1), np.array([1.0, 2.0, 0.3]))
+    velocity = np.array([0.2, -0.5, 0.1])
+    assert_derivative(
+        tracking_margin.speed_factor_slopes(velocity[:, None])[:, 0],
+        lambda v: tracking_margin.speed_factors(v[:, None])[0],
+        velocity,
+    )
 
 
 def test_a_curve_keeps_its_ends_whatever_the_step(case):
-    curve, ends = case.curve.moved(np.random.default_rng(1).normal(0, 0.5, len(case.origin))), case.ends
+    curve = case.curve.moved(np.random.default_rng(1).normal(0, 0.5, len(case.origin)))
+    ends = case.ends
     q, v, a, _ = curve.states(case.grid.table).reshape(4, len(case.ones), -1)
     np.testing.assert_allclose([q[:, 0], v[:, 0], q[:, -1]], [ends.position, ends.velocity, ends.goal], atol=1e-9)
     np.testing.assert_allclose(v[:, -1], 0, atol=1e-9)
@@ -149,7 +160,8 @@ def test_the_action_never_rises_at_fixed_weights(case, free_duration):
 @pytest.mark.parametrize("name", ["defect", "velocity", "torque", "collision", "effort", "own constraint"])
 def test_gradient_in_the_papers_formulation_matches_finite_differences(case, name):
     grid = grid_of(paper_basis(6), len(case.grid.times))
-    curve, weights = untied(case.curve, case.grid, grid), {Defect() if name == "defect" else case.terms()[name]: 0.7}
+    curve = untied(case.curve, case.grid, grid)
+    weights = {Defect() if name == "defect" else case.terms()[name]: 0.7}
 
     def flow(step):
         moved = PaperFlow(case.world.mechanism, grid, curve.moved(np.append(step, 0)), sharpness=20)
@@ -161,7 +173,8 @@ def test_gradient_in_the_papers_formulation_matches_finite_differences(case, nam
 
 
 def test_the_papers_penalty_is_a_square_behind_a_tanh():
-    excesses, lagrangian = np.linspace(-0.2, 0.1, 16)[None], new_lagrangian(1, 16, sharpness=30.0)
+    excesses = np.linspace(-0.2, 0.1, 16)[None]
+    lagrangian = new_lagrangian(1, 16, sharpness=30.0)
     add_penalty(lagrangian, 7.0, excesses, np.ones((1, 2, 16)), np.ones(1))
     np.testing.assert_allclose(lagrangian.value, 7 * excesses[0] ** 2 * (1 + np.tanh(30 * excesses[0])) / 2)
 
@@ -170,8 +183,11 @@ def test_the_papers_penalty_is_a_square_behind_a_tanh():
 def test_the_implicit_step_solves_its_system(size):
     rng = np.random.default_rng(0)
     room = room_for(size)
-    root, gradient, metric = rng.normal(size=(room, room)), rng.normal(size=room), rng.uniform(1, 2, size)
-    hessian, step = root @ root.T, np.zeros(size + 1)
+    root = rng.normal(size=(room, room))
+    gradient = rng.normal(size=room)
+    metric = rng.uniform(1, 2, size)
+    hessian = root @ root.T
+    step = np.zeros(size + 1)
     slope = implicit_step(gradient, np.triu(hessian), metric, 0.5, step)
     expected = np.linalg.solve(hessian[:size, :size] + np.diag(metric) / 0.5, -gradient[:size])
     np.testing.assert_allclose(step, [*expected, 0], atol=1e-10)

@@ -19,7 +19,8 @@ NEEDLE = {"id": "needle", "sphere": 0.001, "position": [0, 0, 0.2]}
 def motion(problem, poses, duration, velocities=None):
     """Evenly timed points, at rest unless there are velocities."""
     poses = np.array(poses, float)
-    still, times = np.zeros_like(poses), np.linspace(0, duration, len(poses))
+    still = np.zeros_like(poses)
+    times = np.linspace(0, duration, len(poses))
     velocities = still if velocities is None else np.array(velocities, float)
     return Trajectory(problem.robot.joint_names, times, poses, velocities, still, still)
 
@@ -59,7 +60,8 @@ def test_a_plate_of_one_millimetre_between_two_points_is_caught(y):
 
 
 def test_a_sliding_joint_cannot_jump_a_plate():
-    poses, bare = [[0, 0, 0, 0, 0], [0, 0, 0.25, 0, 0]], make_problem(robot=CRANE, start="parked", goal="parked")
+    poses = [[0, 0, 0, 0, 0], [0, 0, 0.25, 0, 0]]
+    bare = make_problem(robot=CRANE, start="parked", goal="parked")
     tip = bare.robot.urdf.link_pose("tool0", np.mean(poses, axis=0)) @ [*NEEDLE["position"], 1]
     plate = {"id": "plate", "box": [0.001, 0.01, 0.01], "position": tip[:3]}
     problem = make_problem(robot=CRANE, start="parked", goal="parked", obstacles=[plate], attached=[NEEDLE])
@@ -67,7 +69,8 @@ def test_a_sliding_joint_cannot_jump_a_plate():
 
 
 def test_the_arm_cannot_pass_through_itself():
-    problem, poses = make_problem(), [[0, 0, 0, 2.5, roll, 2, 0] for roll in (-2, 2)]
+    problem = make_problem()
+    poses = [[0, 0, 0, 2.5, roll, 2, 0] for roll in (-2, 2)]
     assert [world_of(problem).contact(np.array(pose, float)) for pose in poses] == [None, None]
     assert str(verdict(problem, poses, 10.0)).startswith("bracelet_link touches half_arm")
 
@@ -135,7 +138,8 @@ def test_a_gap_just_above_the_clearance_is_not_said_to_be_within_it():
 
 def test_the_clearance_for_tracking_error_narrows_with_speed():
     problem = under_the_needle(0.01, tracking_error=0.02)
-    world, passed = world_of(problem), []
+    world = world_of(problem)
+    passed = []
     pair = outer_pair(world, "needle")
     for duration in np.geomspace(3, 100, 25):
         fastest = 1.875 * 1.6 / duration * np.eye(7)[:1]
@@ -151,7 +155,8 @@ def test_a_malformed_trajectory_is_a_fault(poses, duration):
 
 
 def test_joints_in_another_order_are_a_fault():
-    problem, still = make_problem(), np.zeros((1, 7))
+    problem = make_problem()
+    still = np.zeros((1, 7))
     reversed_order = Trajectory(problem.robot.joint_names[::-1], np.zeros(1), still, still, still, still)
     assert "in that order" in str(certify(world_of(problem), reversed_order))
 
@@ -165,10 +170,12 @@ def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_d
 
 @pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])
 def test_bounds_contain_every_instant_of_a_quintic(parts):
-    times, states = np.array([0, 0.7]), np.random.default_rng(0).normal(size=(3, 2, 200))
+    times = np.array([0, 0.7])
+    states = np.random.default_rng(0).normal(size=(3, 2, 200))
     extents = bound_pieces(spline_coefficients(times, *states), np.diff(times), parts)[0]
     dense = np.array(reference.follow(Trajectory((), times, *states, states[0]))[1:])
-    lowest, highest = dense.min(axis=1).T, dense.max(axis=1).T
+    lowest = dense.min(axis=1).T
+    highest = dense.max(axis=1).T
     assert (extents[..., 0] <= lowest + 1e-9).all()
     assert (extents[..., 1] >= highest - 1e-9).all()
     assert (np.ptp(extents, axis=2) <= 1.5 * (highest - lowest)).all()

@@ -79,5 +79,6 @@ def test_the_papers_test_fails_each_kind_of_bad_answer():
 
 def test_a_peers_capsules_contain_the_links():
     for link in task_of(scenes.boxes()[0])["links"].values():
-        axis, corners = np.linspace(*link["ends"], 400), np.reshape(link["triangles"], (-1, 3))
+        axis = np.linspace(*link["ends"], 400)
+        corners = np.reshape(link["triangles"], (-1, 3))
         assert np.linalg.norm(corners[:, None] - axis, axis=2).min(axis=1).max() < link["radius"] + 1e-5 < 0.08

@@ -93,7 +93,8 @@ def test_each_fault_is_named(check, trajectory, keys, code, words):
 
 
 def test_csv_keeps_every_digit_and_takes_no_name_for_a_formula(tmp_path):
-    names, states = ("=1+1", '@a,"b"\n', "-x:y"), np.random.default_rng(0).normal(size=(4, 2, 3))
+    names = ("=1+1", '@a,"b"\n', "-x:y")
+    states = np.random.default_rng(0).normal(size=(4, 2, 3))
     Trajectory(names, np.array([0, 0.1]), *states).save(path := tmp_path / "motion.csv")
     with path.open(newline="") as file:
         assert all(heading[0].isalpha() for heading in next(csv.reader(file)))

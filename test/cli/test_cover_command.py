@@ -71,9 +71,12 @@ def link_points(link):
 
 @pytest.mark.parametrize("link", SHAPES)
 def test_the_spheres_and_the_hull_each_contain_a_link_closely(cover, link):
-    points, spheres, hull = link_points(link), cover.links[link].spheres, cover.links[link].hull.vertices
+    points = link_points(link)
+    spheres = cover.links[link].spheres
+    hull = cover.links[link].hull.vertices
     assert (np.linalg.norm(points[:, None] - spheres[:, :3], axis=2) - spheres[:, 3]).min(axis=1).max() <= 0
-    faces, true_faces = ConvexHull(hull).equations, ConvexHull(points).equations
+    faces = ConvexHull(hull).equations
+    true_faces = ConvexHull(points).equations
     assert (points @ faces[:, :3].T + faces[:, 3]).max() <= 0
     assert (hull @ true_faces[:, :3].T + true_faces[:, 3]).max() < 0.003
     assert (spheres[:, :3] @ true_faces[:, :3].T + true_faces[:, 3] + spheres[:, 3:]).max() < 1.5 * TOLERANCE

@@ -24,7 +24,8 @@ FLAGS = [
     "--enable-unsafe-swiftshader",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-WIDTH, HEIGHT = 900, 600
+WIDTH = 900
+HEIGHT = 600
 PATIENCE = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
 
 

@@ -24,16 +24,19 @@ def problem(request):
 
 
 def test_distances_are_those_of_coal(problem):
-    world, shapes, measured = world_of(problem), reference.Shapes(problem), 0
+    world = world_of(problem)
+    shapes = reference.Shapes(problem)
+    measured = 0
     for pose in np.random.default_rng(0).uniform(-1.5, 1.5, (3, len(problem.robot.joint_names))):
         shapes.place(pose)
         frames = world.mechanism.frames(pose[:, None])
-        for pair, least in enumerate(pair_gaps(world.things, frames, np.inf)[0]):
-            gaps = member_gaps(world.things, frames[0], pair, np.inf)
+        for pair, least in enumerate(pair_gaps(world.collision_data, frames, np.inf)[0]):
+            gaps = member_gaps(world.collision_data, frames[0], pair, np.inf)
             assert least == pytest.approx(gaps.min())
             for contact in world.near(pose, pair, np.inf):
                 names = world.names_in(contact)
-                by_spheres, by_shapes = shapes.sphere_gap(*names), shapes.convex_gap(*names)
+                by_spheres = shapes.sphere_gap(*names)
+                by_shapes = shapes.convex_gap(*names)
                 if min(by_spheres, by_shapes) > 0:
                     assert gaps[contact.other] == pytest.approx(by_spheres, abs=1e-6)
                     assert contact.gap == pytest.approx(max(by_spheres, by_shapes), abs=1e-4)
@@ -44,9 +47,9 @@ def test_distances_are_those_of_coal(problem):
 def test_a_cutoff_hides_no_nearer_pair(problem):
     world = world_of(problem)
     frames = world.mechanism.frames(np.random.default_rng(1).uniform(-2, 2, (len(problem.robot.joint_names), 200)))
-    exact = pair_gaps(world.things, frames, np.inf)
+    exact = pair_gaps(world.collision_data, frames, np.inf)
     assert (exact < 0).any()
-    np.testing.assert_allclose(pair_gaps(world.things, frames, 0.05), exact.clip(max=0.05), atol=1e-9)
+    np.testing.assert_allclose(pair_gaps(world.collision_data, frames, 0.05), exact.clip(max=0.05), atol=1e-9)
 
 
 def test_the_tree_of_obstacles_hides_none_of_them():

@@ -51,7 +51,7 @@ def test_a_slow_push_into_something_soft_is_not_learnt_away():
 def test_a_contact_while_braking_is_the_cause_that_is_reported():
     rig = meeting("heavy", 0)
     rig.run(QUARTER_SPEED / 2 - 0.01)
-    rig.loop.obey(Stop("asked", Ending.CANCELLED))
+    rig.loop.handle(Stop("asked", Ending.CANCELLED))
     rig.run(0.6)
     assert rig.outcome.ending is Ending.CONTACT
 
@@ -62,17 +62,17 @@ def test_a_contact_while_braking_is_the_cause_that_is_reported():
 )
 def test_a_contact_that_is_meant_passes_with_a_higher_threshold_or_none(sensitivity, ending):
     rig = meeting("heavy", 0, stiffness=60.0)
-    rig.loop.obey(sensitivity)
+    rig.loop.handle(sensitivity)
     rig.run(QUARTER_SPEED + 0.5)
     assert rig.outcome.ending is ending
 
 
 def test_leaving_what_the_arm_leant_on_is_no_contact():
     rig = meeting("heavy", 0, stiffness=100.0)
-    rig.loop.obey(Sensitivity(enabled=False))
+    rig.loop.handle(Sensitivity(enabled=False))
     rig.run(QUARTER_SPEED + 1.0)
     assert rig.arm.physics.link_torque[0] > 8
-    rig.loop.obey(Sensitivity())
+    rig.loop.handle(Sensitivity())
     rig.follow(turn(rig.plant, rig.supervisor.reference.position, 0, -0.2, 1.0), 2)
     rig.run(1.4)
     assert rig.outcome[:2] == (2, Ending.REACHED)
@@ -97,16 +97,18 @@ def test_a_payload_that_is_declared_in_motion_is_no_contact_whether_or_not_it_is
     rig.arm.carry = lambda payload: None
     rig.follow(turn(model, B, 0, -0.3, 1.0))
     rig.run(0.3)
-    rig.loop.obey(Carry((), load_of(model, 1.0)))
+    rig.loop.handle(Carry((), load_of(model, 1.0)))
     rig.run(1.2)
     assert rig.outcome.ending is Ending.REACHED
 
 
 def test_the_simulated_sensors_have_the_recorded_errors():
     errors = recorded_sensors()
-    sensors, zeros = Sensors(errors), np.zeros(7)
+    sensors = Sensors(errors)
+    zeros = np.zeros(7)
     states = [sensors.measure(ArmState(time, zeros, zeros, zeros)) for time in np.arange(0, 600, 0.05)]
-    torques, velocities = np.array([state.torque for state in states]), np.array([state.velocity for state in states])
+    torques = np.array([state.torque for state in states])
+    velocities = np.array([state.velocity for state in states])
     assert torques.mean(axis=0) == pytest.approx(errors.torque_offset, abs=0.02)
     assert torques.std(axis=0) == pytest.approx(errors.torque_rms, rel=0.05)
     assert (np.abs(torques - errors.torque_offset).max(axis=0) > 0.9 * errors.torque_peak).all()

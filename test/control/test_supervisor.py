@@ -23,11 +23,11 @@ class FlakyArm(SimulatedArm):
         return self.spoil(super().read())
 
 
-def under_way(motion="around a wall", plant="light", share=0.4, **options):
+def under_way(motion="around a wall", plant="light", fraction=0.4, **options):
     _, trajectory = planned(motion, plant)
     rig = Rig(plant_of(plant), trajectory.positions[0], arm_type=FlakyArm, **options)
     rig.follow(trajectory)
-    rig.run(share * trajectory.duration)
+    rig.run(fraction * trajectory.duration)
     return rig, trajectory
 
 
@@ -52,10 +52,12 @@ def test_it_begins_by_holding_the_arm_where_it_is():
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("motion", list(MOTIONS)[:3])
-def test_a_stop_brakes_along_the_path_within_every_limit(motion, plant, share):
-    rig, trajectory = under_way(motion, plant, share)
-    rig.loop.obey(Stop("asked"))
-    log, limits, bodies = rig.run(1.0), rig.plant.limits, RigidBodies(rig.plant)
+def test_a_stop_brakes_along_the_path_within_every_limit(motion, plant, fraction):
+    rig, trajectory = under_way(motion, plant, fraction)
+    rig.loop.handle(Stop("asked"))
+    log = rig.run(1.0)
+    limits = rig.plant.limits
+    bodies = RigidBodies(rig.plant)
     assert (rig.outcome.ending, rig.outcome.message) == (Ending.STOPPED, "asked")
     assert rig.ledger.fault is None
     assert distance_from_path(log, trajectory) < 0.002
@@ -124,7 +126,7 @@ def test_a_failing_law_or_arm_parks_until_a_reset(failure, monkeypatch):
     assert_stopped_safely(rig, log)
     rig.follow(trajectory, 2)
     assert rig.outcome[:2] == (2, Ending.FAULT)
-    rig.loop.obey(Reset())
+    rig.loop.handle(Reset())
     held = rig.run(0.3)
     assert rig.ledger.fault is None
     assert np.isfinite(held.torque).all()
@@ -132,8 +134,8 @@ def test_a_failing_law_or_arm_parks_until_a_reset(failure, monkeypatch):
 
 
 def test_with_contact_detection_off_a_blocked_arm_faults_and_stops_pushing():
-    rig, _ = under_way(share=0.01, stops=stop_at(0, -0.5))
-    rig.loop.obey(Sensitivity(enabled=False))
+    rig, _ = under_way(fraction=0.01, stops=stop_at(0, -0.5))
+    rig.loop.handle(Sensitivity(enabled=False))
     log = rig.run(2.5)
     assert (rig.ledger.fault.kind, rig.ledger.fault.joint) == (Trouble.POSITION_ERROR, "joint_1")
     assert abs(log.torque[-1, 0]) < 1
@@ -144,7 +146,7 @@ def test_with_contact_detection_off_a_blocked_arm_faults_and_stops_pushing():
 def test_with_contact_detection_off_an_arm_that_is_blocked_short_of_its_goal_stops_pushing(short, ending):
     plant = plant_of("heavy")
     rig = Rig(plant, A, stops=stop_at(1, A[1] + 0.1))
-    rig.loop.obey(Sensitivity(enabled=False))
+    rig.loop.handle(Sensitivity(enabled=False))
     rig.follow(turn(plant, A, 1, 0.1 + short, 1.0))
     log = rig.run(3)
     assert log.torque[-1] == pytest.approx(rig.arm.physics.holding_torque(), abs=1)
@@ -152,14 +154,16 @@ def test_with_contact_detection_off_an_arm_that_is_blocked_short_of_its_goal_sto
 
 
 def test_an_overloaded_arm_stops_too():
-    plant, start = plant_of("light"), np.array(A, float)
-    rig, goal = Rig(plant, start), start + 3 * np.eye(7)[0]
+    plant = plant_of("light")
+    start = np.array(A, float)
+    rig = Rig(plant, start)
+    goal = start + 3 * np.eye(7)[0]
     rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([8.0]), goal[None], None, None)))
     rig.run(1)
     rig.supervisor.bodies.carry(load_of(plant, 4.7))
     rig.arm.physics.carry(load_of(plant, 4.5))
     assert abs(rig.supervisor.bodies.gravity_torque(start)[1]) > 39
-    rig.loop.obey(Stop("asked"))
+    rig.loop.handle(Stop("asked"))
     log = rig.run(2.5)
     assert log.position[-1, 0] < A[0] + 0.3
     assert np.abs(log.velocity[-50:, 0]).max() < 0.01
@@ -177,7 +181,8 @@ def test_an_arm_that_is_pushed_towards_a_limit_is_stopped_before_it():
 
 
 def test_a_trajectory_may_run_right_up_to_a_limit():
-    plant, start = plant_of("light"), np.array(A, float)
+    plant = plant_of("light")
+    start = np.array(A, float)
     goal = np.where(np.arange(7) == 5, 2.09, start)
     rig = Rig(plant, start, mass_error=0.1)
     rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([1.2]), goal[None], None, None)))
@@ -194,11 +199,12 @@ def test_an_order_that_does_not_begin_at_the_reference_is_refused_and_the_motion
 
 def test_a_leased_order_runs_while_it_is_renewed_and_brakes_along_its_path_when_it_is_not():
     plant = plant_of("light")
-    rig, trajectory = Rig(plant, A), turn(plant, A, 0, 1.0, 3.0)
+    rig = Rig(plant, A)
+    trajectory = turn(plant, A, 0, 1.0, 3.0)
     rig.follow(trajectory, lease=0.2)
     for _ in range(8):
         rig.run(0.15)
-        rig.loop.obey(Renew(0.2))
+        rig.loop.handle(Renew(0.2))
     rig.run(0.19)
     assert rig.ledger.followed
     log = rig.run(0.3)
@@ -224,7 +230,8 @@ def test_the_certified_bound_is_a_norm_that_narrows_with_speed(duration, stops):
 
 
 def test_bare_positions_are_joined_without_overshoot():
-    plant, start = plant_of("rigid"), np.zeros(7)
+    plant = plant_of("rigid")
+    start = np.zeros(7)
     points = Points(np.array([1.0, 1.5, 3.0, 4.0]), np.outer([0.1, 0.6, 0.6, 0.2], np.ones(7)), None, None)
     trajectory = join(plant, Reference(start, start, start), points)
     assert trajectory.sample(points.times)[0] == pytest.approx(points.positions)

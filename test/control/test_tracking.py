@@ -18,7 +18,8 @@ HARDWARE_CLEARANCE = 0.005  # m
 
 def test_the_reference_is_the_certified_curve():
     _, trajectory = planned("around a wall", "rigid")
-    path, times = Path.of(trajectory), np.random.default_rng(0).uniform(0, trajectory.duration, 200)
+    path = Path.of(trajectory)
+    times = np.random.default_rng(0).uniform(0, trajectory.duration, 200)
     followed = np.array([path.at(time) for time in times]).transpose(1, 0, 2)
     assert followed == pytest.approx(np.array(trajectory.sample(times)), abs=1e-9)
 
@@ -48,8 +49,8 @@ def test_with_delay_wrong_masses_and_an_unknown_load_the_clearance_covers_the_er
     assert np.abs(log.error).max() <= 0.02
     assert rig.outcome.ending is Ending.REACHED
     world = World(problem.robot, problem.scene, problem.settings)
-    to_obstacles = world.things.clearances > 0
-    closing = np.abs(log.error) @ world.pair_levers[to_obstacles].T
+    to_obstacles = world.collision_data.clearances > 0
+    closing = np.abs(log.error) @ world.pair_lever_arms[to_obstacles].T
     assert (closing <= world.clearances_at(log.reference[:, 1])[:, to_obstacles]).all()
 
 
@@ -70,26 +71,37 @@ def test_with_the_wrong_plant_the_arm_settles_near_its_path_and_reports_no_succe
 
 def test_the_storage_function_falls():
     """V = (sᵀ(M + J)s + d̃ᵀΓ⁻¹d̃) / 2, from a start off the reference and under an unknown torque d."""
-    plant, gains, step = plant_of("heavy"), Gains(), 1e-4
+    plant = plant_of("heavy")
+    gains = Gains()
+    step = 1e-4
     plant = replace(plant, limits=replace(plant.limits, torque=np.full(7, 1e3), command_torque=np.full(7, 1e3)))
-    law, bodies, actuators = PassivityLaw(plant, gains), RigidBodies(plant), plant.actuators
-    path, rng = Path.of(planned("around a wall", "heavy")[1]), np.random.default_rng(0)
-    q, v, push = A + rng.uniform(-0.05, 0.05, 7), rng.uniform(-0.3, 0.3, 7), rng.uniform(-2, 2, 7)
+    law = PassivityLaw(plant, gains)
+    bodies = RigidBodies(plant)
+    actuators = plant.actuators
+    path = Path.of(planned("around a wall", "heavy")[1])
+    rng = np.random.default_rng(0)
+    q = A + rng.uniform(-0.05, 0.05, 7)
+    v = rng.uniform(-0.3, 0.3, 7)
+    push = rng.uniform(-2, 2, 7)
     storage = []
     for k in range(14000):
-        reference, mass = path.at(k * step), bodies.mass_matrix(q) + np.diag(actuators.inertia)
+        reference = path.at(k * step)
+        mass = bodies.mass_matrix(q) + np.diag(actuators.inertia)
         s = reference.velocity - v + gains.convergence * (reference.position - q)
         storage.append(s @ mass @ s / 2 + ((law.bias + push) ** 2 / law.adaptation).sum() / 2)
         resisting = bodies.torque(q, v, 0 * v) + actuators.damping * v + actuators.friction * np.tanh(v / 0.02)
         a = np.linalg.solve(mass, law.torque(q, v, bodies.dynamics(q, v), reference, step) + push - resisting)
-        q, v = q + step * v + step**2 * a / 2, v + step * a
+        q = q + step * v + step**2 * a / 2
+        v = v + step * a
     assert (np.diff(storage[::100]) < 0).all()
     assert storage[-1] < 1e-3 * storage[0]
 
 
 def test_no_error_gets_a_torque_past_the_limits():
-    plant, rng = plant_of("heavy"), np.random.default_rng(0)
-    law, bodies = PassivityLaw(plant, Gains()), RigidBodies(plant)
+    plant = plant_of("heavy")
+    rng = np.random.default_rng(0)
+    law = PassivityLaw(plant, Gains())
+    bodies = RigidBodies(plant)
     torques = np.abs(
         [
             law.torque(q, v, bodies.dynamics(q, v), Reference(*rng.normal(0, 5, (3, 7))), 0.001)
@@ -112,8 +124,10 @@ def test_a_payload_is_blended_in_without_a_jump():
 
 @pytest.mark.parametrize("lead", [0.01, -0.01], ids=["load first", "order first"])
 def test_a_motion_that_lifts_a_load_has_all_of_it_at_once(lead):
-    plant, (_, trajectory) = plant_of("rigid"), planned("from retract", "rigid")
-    rig, load = Rig(plant, trajectory.positions[0]), load_of(plant, 1.0)
+    plant = plant_of("rigid")
+    _, trajectory = planned("from retract", "rigid")
+    rig = Rig(plant, trajectory.positions[0])
+    load = load_of(plant, 1.0)
     for step in [lambda: rig.supervisor.carry(load), lambda: rig.follow(trajectory)][:: 1 if lead > 0 else -1]:
         step()
         rig.run(abs(lead))
@@ -123,7 +137,8 @@ def test_a_motion_that_lifts_a_load_has_all_of_it_at_once(lead):
 
 def test_a_free_simulated_arm_keeps_its_energy():
     plant = replace(plant_of("light"), gravity=(0, 0, 0))
-    physics, bodies = Rig(plant, A).arm.physics, RigidBodies(plant)
+    physics = Rig(plant, A).arm.physics
+    bodies = RigidBodies(plant)
     physics.velocity = np.full(7, 0.3)
 
     def energy():

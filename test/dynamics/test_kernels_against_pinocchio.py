@@ -34,7 +34,9 @@ def derivatives_at(problem, states):
 
 
 def test_every_link_is_where_pinocchio_puts_it(problem):
-    mechanism, urdf, q = world_of(problem).mechanism, problem.robot.urdf, random_states(problem)[0]
+    mechanism = world_of(problem).mechanism
+    urdf = problem.robot.urdf
+    q = random_states(problem)[0]
     for positions, frames in zip(q.T, mechanism.frames(q), strict=True):
         for link in urdf.links:
             frame, pose = mechanism.skeleton.mount(link)
@@ -48,8 +50,10 @@ def test_torques_are_those_of_pinocchio(problem):
 
 
 def test_torque_derivatives_are_those_of_pinocchio(problem):
-    states, model = random_states(problem), reference.loaded_model(problem)
-    ours, data = derivatives_at(problem, states), model.createData()
+    states = random_states(problem)
+    model = reference.loaded_model(problem)
+    ours = derivatives_at(problem, states)
+    data = model.createData()
     for k, (q, v, a, _) in enumerate(states.transpose(2, 0, 1).copy()):
         by_q, by_v, by_a = pin.computeRNEADerivatives(model, data, reference.configuration(model, q), v, a)
         expected = np.hstack([by_q, by_v, np.triu(by_a) + np.triu(by_a, 1).T])
@@ -57,7 +61,8 @@ def test_torque_derivatives_are_those_of_pinocchio(problem):
 
 
 def test_torque_derivatives_match_finite_differences(problem):
-    states, mechanism = random_states(problem), world_of(problem).mechanism
+    states = random_states(problem)
+    mechanism = world_of(problem).mechanism
     ours = derivatives_at(problem, states)
     for k in range(POINTS):
         at = states[:3, :, k].ravel()
@@ -65,14 +70,17 @@ def test_torque_derivatives_match_finite_differences(problem):
 
 
 def test_levers_bound_how_fast_any_body_point_moves(problem):
-    world, rng = world_of(problem), np.random.default_rng(1)
-    lower, upper = np.maximum(world.limits.lower, -3), np.minimum(world.limits.upper, 3)
+    world = world_of(problem)
+    rng = np.random.default_rng(1)
+    lower = np.maximum(world.limits.lower, -3)
+    upper = np.minimum(world.limits.upper, 3)
     poses = rng.uniform(lower, upper, (300, len(lower))).T
     for joint, step in enumerate(1e-6 * np.eye(len(lower))):
         change = (world.mechanism.frames(poses + step[:, None]) - world.mechanism.frames(poses)) / 1e-6
         for thing, body in enumerate(world.geometry.bodies):
             leaves = body.spheres[body.skips == np.arange(1, len(body.skips) + 1)]
-            axes, origin = change[:, body.frame, :3], change[:, body.frame, 3:]
+            axes = change[:, body.frame, :3]
+            origin = change[:, body.frame, 3:]
             turning = np.linalg.norm(axes, axis=(1, 2))[:, None] / np.sqrt(2)
             speeds = np.linalg.norm(leaves[:, :3] @ axes + origin, axis=2) + turning * leaves[:, 3]
-            assert speeds.max() <= world.geometry.levers[thing, joint] + 1e-5
+            assert speeds.max() <= world.geometry.lever_arms[thing, joint] + 1e-5

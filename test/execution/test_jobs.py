@@ -27,16 +27,16 @@ class Swing:
         self.certified = run(Plan(self.goal, np.array(RIGHT, float)))
         self.trajectory = self.certified.course.trajectory
 
-    def at(self, share):
-        return self.trajectory.sample(np.array([share * self.trajectory.duration]))[0][0]
+    def at(self, fraction):
+        return self.trajectory.sample(np.array([fraction * self.trajectory.duration]))[0][0]
 
-    def block_at(self, share):
-        centre = self.problem.robot.urdf.link_pose("end_effector_link", self.at(share))[:3, 3]
+    def block_at(self, fraction):
+        centre = self.problem.robot.urdf.link_pose("end_effector_link", self.at(fraction))[:3, 3]
         ball = Obstacle("ball", (Solid(Sphere(0.02), make_pose(centre)),))
         self.basis = Basis(self.basis.version + 1, self.basis.robot, Scene((ball,)))
 
-    def unchecked_since(self, share):
-        first = self.certified.course.point_before(share * self.trajectory.duration)
+    def unchecked_since(self, fraction):
+        first = self.certified.course.point_before(fraction * self.trajectory.duration)
         return Stretch(self.certified, first, latest=np.inf)
 
 
@@ -46,15 +46,15 @@ def run(job):
 
 @pytest.mark.parametrize("settings", [{}, {"velocity_scale": 0.2}, {"actuators": True}], ids=str)
 @pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.95, 1.0])
-def test_a_paused_motion_goes_on_along_its_path_and_loses_little_time(settings, share):
+def test_a_paused_motion_goes_on_along_its_path_and_loses_little_time(settings, fraction):
     swing = Swing(**settings)
-    resumed = run(Resume(swing.goal, swing.at(share), swing.unchecked_since(0.0)))
+    resumed = run(Resume(swing.goal, swing.at(fraction), swing.unchecked_since(0.0)))
     assert isinstance(resumed, Certified), resumed
     rest = resumed.course.trajectory
-    assert np.linalg.norm(rest.positions[0] - swing.at(share)) < JOIN_POSITION / 2  # it needs no lead-in
+    assert np.linalg.norm(rest.positions[0] - swing.at(fraction)) < JOIN_POSITION / 2  # it needs no lead-in
     assert rest.positions[-1] == pytest.approx(LEFT, abs=JOIN_POSITION / 2)
     assert np.abs(rest.positions[:, 1:] - LEFT[1:]).max() < 1e-3
-    assert rest.duration < 1.2 * (1 - share) * swing.trajectory.duration + 0.6
+    assert rest.duration < 1.2 * (1 - fraction) * swing.trajectory.duration + 0.6
     assert not rest.velocities[0].any()
 
 
@@ -69,7 +69,9 @@ def test_a_paused_motion_does_not_go_on_if_the_change_blocks_it(blocked):
 def test_a_check_looks_only_at_what_was_still_ahead_when_the_change_came():
     swing = Swing()
     swing.block_at(0.25)
-    early, late = (run(Check(swing.goal, swing.certified, swing.unchecked_since(share).first)) for share in (0.1, 0.6))
+    early, late = (
+        run(Check(swing.goal, swing.certified, swing.unchecked_since(fraction).first)) for fraction in (0.1, 0.6)
+    )
     assert "ball" in early.fault.pair
     assert (late.fault, late.basis.version) == (None, 1)
 

@@ -48,7 +48,8 @@ def test_the_motion_goes_on_when_the_slow_check_passes():
 
 
 def test_harmless_edits_at_10_hz_cost_no_time():
-    quiet, busy = steady(), steady()
+    quiet = steady()
+    busy = steady()
     for tenth in range(1, 30):
         busy.at(tenth / 10, busy.edit)
     goals = [house.request(2.0) for house in (quiet, busy)]

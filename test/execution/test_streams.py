@@ -29,7 +29,8 @@ def assert_arrived_without_turning_back(desk, moved):
 @pytest.mark.parametrize("rate", [30, 100])
 @pytest.mark.parametrize("due", [0.05, 0.4, "anything between"])
 def test_a_ramp_of_single_points_ends_at_the_last_and_never_turns_back(rate, due):
-    desk, rng = Desk(), np.random.default_rng(rate)
+    desk = Desk()
+    rng = np.random.default_rng(rate)
     moved = ramp(desk, rate, lambda: rng.uniform(0.05, 0.4) if isinstance(due, str) else due)
     assert_arrived_without_turning_back(desk, moved)
     assert moved[round(2 * desk.rig.rate), 0] > 0.33  # it kept up
@@ -48,7 +49,9 @@ def test_a_ramp_ends_at_its_last_point_with(options, stamped):
 @pytest.mark.parametrize("window", [1, 10], ids=["single points", "a rolling window"])
 @pytest.mark.parametrize("plant", ["rigid", "heavy"])
 def test_a_stream_that_ends_in_motion_is_followed_and_the_arm_brakes_when_it_stops_coming(plant, window):
-    desk, speed, ahead = Desk(plant), 0.3, 0.01 * np.arange(1, window + 1)
+    desk = Desk(plant)
+    speed = 0.3
+    ahead = 0.01 * np.arange(1, window + 1)
     for time in np.arange(0, 1.5, 0.01):
         desk.run_until(time)
         positions = A + speed * np.outer(time + ahead, FIRST)
@@ -61,7 +64,8 @@ def test_a_stream_that_ends_in_motion_is_followed_and_the_arm_brakes_when_it_sto
 
 
 def test_a_long_trajectory_that_ends_in_motion_is_followed_through_its_points():
-    desk, bend = Desk(), np.array([0.2, 0.2, 0, 0, 0, 0, 0])
+    desk = Desk()
+    bend = np.array([0.2, 0.2, 0, 0, 0, 0, 0])
     desk.stream.offer(request([0.8, 1.6], [A + bend, A + 0.4 * FIRST], [0.3 * FIRST] * 2))
     desk.run(0.806)
     assert desk.status.state.position == pytest.approx(A + bend, abs=0.002)

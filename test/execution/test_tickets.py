@@ -31,7 +31,8 @@ def ticket(desk, **changes):
 
 
 def planned(desk, offset=0.0, **changes):
-    start, still = desk.status.state.position + offset, np.zeros((2, 7))
+    start = desk.status.state.position + offset
+    still = np.zeros((2, 7))
     return request([0, 1.0], [start, start + 0.2 * FIRST], still, still, ticket=ticket(desk, **changes))
 
 

@@ -23,7 +23,8 @@ def loaded(tmp_path, text, name="problem.yaml"):
 
 
 def figures(problem):
-    target, (solid,) = problem.goals[0].target, problem.scene.obstacles[0].solids
+    target = problem.goals[0].target
+    (solid,) = problem.scene.obstacles[0].solids
     parts = (
         problem.start.position,
         target.position,

@@ -21,9 +21,9 @@ EPOCH = 1e6  # s; the stamp of the first report, which is received at 0
 WALL_CLOCK = 1.8e9
 
 
-def joint_history(position_at, duration, endless=False, stamp_at=lambda time: EPOCH + time):
+def joint_history(position_at, duration, continuous=False, stamp_at=lambda time: EPOCH + time):
     """Of reports at 100 Hz."""
-    history = JointHistory("joint_1", position_at(0.0), stamp_at(0.0), 0.0, endless=endless)
+    history = JointHistory("joint_1", position_at(0.0), stamp_at(0.0), 0.0, continuous=continuous)
     for time in np.arange(1, round(100 * duration) + 1) / 100:
         history.add(position_at(time), stamp_at(time), time)
     return history
@@ -136,7 +136,7 @@ def test_a_clock_that_is_set_back_begins_the_history_anew():
 
 
 def test_an_endless_joint_goes_the_short_way_between_reports():
-    history = joint_history(lambda time: math.remainder(3.1 + time, math.tau), 0.1, endless=True)
+    history = joint_history(lambda time: math.remainder(3.1 + time, math.tau), 0.1, continuous=True)
     assert math.remainder(history.at(EPOCH + 0.045) - 3.145, math.tau) == pytest.approx(0, abs=1e-6)
     assert history.velocity() == pytest.approx(1)
 

@@ -15,7 +15,9 @@ from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
 
 def test_a_problem_opens_whole():
     problem = load_problem(DATA / "problem_v1.yaml")
-    start, (goal,), scene = problem.start, problem.goals, problem.scene
+    start = problem.start
+    (goal,) = problem.goals
+    scene = problem.scene
     assert start.position.tolist() == [0, -0.5, 0, 0, 0.1]
     assert (start.velocity.tolist(), start.acceleration.tolist()) == ([0.1, 0, 0, 0, 0], [0, 0.05, 0, 0, 0])
     assert (goal.target.link, goal.target.position.tolist(), goal.target.rotation) == ("hand", [0.1, 0.5, 0.5], None)

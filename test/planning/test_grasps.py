@@ -106,7 +106,8 @@ def grasp(margins, **keys):
 
 
 def test_a_grasp_with_two_millimetres_of_room_needs_a_margin_of_zero_for_its_pair():
-    shapes, zero = reference.Shapes(grasp([])), [{"between": ["robotiq_*", "block"], "margin": 0}]
+    shapes = reference.Shapes(grasp([]))
+    zero = [{"between": ["robotiq_*", "block"], "margin": 0}]
     shapes.place(DOWN)
     assert [shapes.convex_gap(tip, "block") for tip in TIPS] == pytest.approx([0.002] * 2, abs=5e-4)
     assert "within the clearance of 5 mm" in blaze_ros.plan(grasp([], goal=DOWN)).message

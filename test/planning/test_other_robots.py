@@ -33,7 +33,8 @@ def test_each_arm_keeps_its_figures_and_its_place():
     arms = [{"name": "z", "robot": "gen3"}, {"name": "a", "robot": CRANE, **place}]
     both = make_problem(robot={"arms": arms}, start=np.zeros(12), goal=np.zeros(12)).robot
     crane = make_problem(robot=CRANE, start="parked", goal="parked").robot
-    own, pose = [both.joint_names.index(f"a_{joint}") for joint in crane.joint_names], np.linspace(0, 0.2, 12)
+    own = [both.joint_names.index(f"a_{joint}") for joint in crane.joint_names]
+    pose = np.linspace(0, 0.2, 12)
     np.testing.assert_array_equal(both.limits.acceleration[own], crane.limits.acceleration)
     np.testing.assert_array_equal(both.actuators.inertia[own], crane.actuators.inertia)
     expected = make_pose(**place) @ crane.urdf.link_pose("tool0", pose[own])

@@ -40,7 +40,8 @@ def test_a_persons_side_of_the_table_is_kept_clear():
 
 
 def test_a_cost_falls_further_the_more_it_weighs():
-    problem, power = make_problem(**EXAMPLE["SWING"]), EXAMPLE["mechanical_power"]()
+    problem = make_problem(**EXAMPLE["SWING"])
+    power = EXAMPLE["mechanical_power"]()
     terms = [[], *([Cost(power.function, power.derivatives, weight=weight)] for weight in (0.1, 10))]
     none, light, heavy = (EXAMPLE["figures"](problem, checked_plan(problem, terms=t).trajectory)[0] for t in terms)
     assert heavy < 0.8 * light < 0.8 * none
@@ -57,7 +58,8 @@ def test_the_example_runs(capsys):
 
 
 def test_a_constraint_that_is_broken_only_between_points_is_caught():
-    problem, still = make_problem(), np.zeros((2, 7))
+    problem = make_problem()
+    still = np.zeros((2, 7))
     motion = blaze_ros.Trajectory(problem.robot.joint_names, np.array([0, 3.0]), np.array([RIGHT, LEFT]), *[still] * 3)
     fault = certify(world_of(problem, [Constraint(lambda q, v, a, u: v[:, 0] - 0.99, name="slow")]), motion)
     assert (fault.kind, fault.detail, str(fault)[:29]) == (Breach.CONSTRAINT, "slow", "the constraint 'slow' is 0.01")
@@ -109,9 +111,11 @@ def test_wrong_derivatives_are_told_from_right_ones():
 
 def test_a_link_moves_as_pinocchio_says():
     problem = make_problem(robot=CRANE, start="parked", goal="parked")
-    urdf, (q, v) = problem.robot.urdf, np.random.default_rng(0).normal(size=(2, 1, 5))
+    urdf = problem.robot.urdf
+    q, v = np.random.default_rng(0).normal(size=(2, 1, 5))
     for name in urdf.links:
-        link, pose = Link(problem.robot, name, (0.1, 0.2, 0.3)), urdf.link_pose(name, q[0])
+        link = Link(problem.robot, name, (0.1, 0.2, 0.3))
+        pose = urdf.link_pose(name, q[0])
         later = urdf.link_pose(name, q[0] + 1e-7 * v[0])
         np.testing.assert_allclose(link.positions(q)[0], pose[:3] @ [0.1, 0.2, 0.3, 1], atol=1e-12)
         np.testing.assert_allclose(link.rotations(q)[0], pose[:3, :3], atol=1e-12)

@@ -31,7 +31,8 @@ def defect(solution):
 
 @pytest.mark.parametrize("keys", [{}, {"metric": "G", "s_max": 1e7}, {"phase_1": False}], ids=str)
 def test_it_leaves_an_obstacle_and_its_action_never_rises(keys):
-    problem, paper = problem_for(obstacles=[BALL]), Paper(k_state=1e7, **QUICK, **keys)
+    problem = problem_for(obstacles=[BALL])
+    paper = Paper(k_state=1e7, **QUICK, **keys)
     result = checked_plan(problem, formulation=paper)
     steps = result.report.flow
     assert {step.phase for step in steps} == ({1, 2} if paper.phase_1 else {2})

@@ -29,7 +29,8 @@ def tilts(problem, motion):
 @pytest.mark.parametrize("obstacles", [CLUTTER, [TABLE, SCREEN]], ids=["clutter", "screen"])
 @pytest.mark.parametrize(("path", "most"), [(TOOL_DOWN, 0.1415), ({"upright": "3 deg"}, np.radians(3))], ids=str)
 def test_the_tool_stays_upright_round_obstacles(obstacles, path, most):
-    plain, kept = make_problem(obstacles=obstacles), make_problem(obstacles=obstacles, path=path)
+    plain = make_problem(obstacles=obstacles)
+    kept = make_problem(obstacles=obstacles, path=path)
     assert tilts(kept, checked_plan(kept).trajectory).max() <= most < tilts(plain, checked_plan(plain).trajectory).max()
 
 
@@ -82,8 +83,10 @@ def test_a_tilted_end_is_refused(end, status):
     "shapes", [[Box((0.1, 0.2, 0.3))], [Cylinder(0.1, 0.2)], [Sphere(0.1), Box((1, 1, 0.1))]], ids=str
 )
 def test_a_constraints_values_and_derivatives_are_right(axes, shapes):
-    robot, rng = make_problem(robot=CRANE, start="parked", goal="parked").robot, np.random.default_rng(0)
-    rotation, q = Rotation.random(random_state=1).as_matrix(), rng.normal(0, 0.4, (1, 5))
+    robot = make_problem(robot=CRANE, start="parked", goal="parked").robot
+    rng = np.random.default_rng(0)
+    rotation = Rotation.random(random_state=1).as_matrix()
+    q = rng.normal(0, 0.4, (1, 5))
     targets = [LinkTarget("tool0", None, rotation, np.ones(3) / 9, Solid(s), np.full(3, 0.2), axes) for s in shapes]
     kept = PathConstraint(robot, targets)
     assert_derivative(kept.derivatives(q)[0][0], lambda at: kept.function(at[None])[0], q[0], 1e-5)
@@ -96,7 +99,8 @@ def test_a_constraints_values_and_derivatives_are_right(axes, shapes):
 def test_upright_bounds_the_tilt_itself():
     problem = make_problem(start=DOWN, goal=changed(DOWN, joint_6=1.43), path={"upright": 0.1})
     checked_plan(problem)
-    (kept,), q = problem.constraints, np.add([DOWN], 0.2)
+    (kept,) = problem.constraints
+    q = np.add([DOWN], 0.2)
     assert_derivative(kept.derivatives(q)[0][0], lambda at: kept.function(at[None])[0], q[0], 1e-5)
 
 

@@ -62,7 +62,8 @@ def random_problem(rng, folder):
         keys["attached"] = [{"box": [0.04, 0.04, 0.1], "position": [0, 0, 0.2], "mass": rng.uniform(0, 0.8)}]
         urdf = blaze_ros.load_problem(keys).robot.urdf
         passing = [
-            urdf.link_pose("end_effector_link", start + share * (goal - start)) for share in rng.uniform(0.2, 0.8, 3)
+            urdf.link_pose("end_effector_link", start + fraction * (goal - start))
+            for fraction in rng.uniform(0.2, 0.8, 3)
         ]
         keys["obstacles"] = [
             random_shape(rng, folder) | {"position": pose[:3, 3], "orientation": rng.normal(size=4)} for pose in passing
@@ -95,7 +96,8 @@ def mutated(document, chance):
         if not (isinstance(parent[key], dict | list) and parent[key] and chance.random() < 0.8):
             break
         parent = parent[key]
-    value, kind = parent[key], chance.randrange(5)
+    value = parent[key]
+    kind = chance.randrange(5)
     if kind == 0:
         del parent[key]
     elif kind == 1 and isinstance(value, int | float):
@@ -118,7 +120,9 @@ def outcome(path):
 
 @pytest.mark.parametrize("example", sorted(package_file("examples").glob("*.yaml")), ids=lambda path: path.name)
 def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, example):
-    chance, path, outcomes = random.Random(example.name), tmp_path / "problem.yaml", set()
+    chance = random.Random(example.name)
+    path = tmp_path / "problem.yaml"
+    outcomes = set()
     document = yaml.safe_load(example.read_text())
     for _ in range(50):
         changed = mutated(document, chance)

@@ -46,7 +46,10 @@ def test_distances_to_triangles_are_those_of_coal(tmp_path):
     soup = trimesh.Trimesh(corners.reshape(-1, 3), np.arange(450).reshape(-1, 3), process=False)
     placed = {"id": "soup", "mesh": saved(soup, tmp_path / "soup.obj"), "position": [0.1, 0, 0.5], "rpy": [1, 2, 3]}
     problem = make_problem(obstacles=[placed], attached=[PROBE])
-    world, shapes, poses, expected = world_of(problem), reference.Shapes(problem), rng.uniform(-2, 2, (200, 7)), []
+    world = world_of(problem)
+    shapes = reference.Shapes(problem)
+    poses = rng.uniform(-2, 2, (200, 7))
+    expected = []
     for pose in poses:
         shapes.place(pose)
         expected.append(max(shapes.convex_gap("probe", "soup"), 0))
@@ -71,7 +74,8 @@ def test_a_plane_through_the_arms_base_has_two_sides():
 
 
 def test_a_carried_mesh_is_its_hull_with_that_mass(tmp_path):
-    lengths, place = (0.05, 0.1, 0.2), {"position": [0, 0, 0.11], "mass": 1}
+    lengths = (0.05, 0.1, 0.2)
+    place = {"position": [0, 0, 0.11], "mass": 1}
     offset = trimesh.creation.box(lengths).apply_translation((0.01, 0, 0))
     as_mesh = make_problem(attached=[{"mesh": saved(offset, tmp_path / "load.stl"), **place}], obstacles=[CONE, TABLE])
     as_box = make_problem(attached=[{"box": lengths, **place, "position": [0.01, 0, 0.11]}])
@@ -106,10 +110,8 @@ def test_no_face_of_a_mesh_file_is_lost(tmp_path, name, text):
 
 
 def test_a_cone_is_solid():
-    problem, still = (
-        make_problem(obstacles=[{"cone": {"radius": 3, "height": 4}, "position": [0, 0, 1.9]}]),
-        np.zeros((1, 7)),
-    )
+    problem = make_problem(obstacles=[{"cone": {"radius": 3, "height": 4}, "position": [0, 0, 1.9]}])
+    still = np.zeros((1, 7))
     assert blaze_ros.plan(problem).status is blaze_ros.Status.START_IN_COLLISION
     inside = blaze_ros.Trajectory(problem.robot.joint_names, np.zeros(1), np.array([DOWN]), still, still, still)
     assert certify(world_of(problem), inside).kind is Breach.CONTACT

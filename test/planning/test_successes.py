@@ -22,7 +22,9 @@ def planned(**keys):
 
 def least_spare(problem, motion, *names):
     """The least by which coal's distance of a pair exceeds the clearance for the speed of that instant [m]."""
-    world, shapes, gaps = world_of(problem), reference.Shapes(problem), []
+    world = world_of(problem)
+    shapes = reference.Shapes(problem)
+    gaps = []
     pair = outer_pair(world, names[0])
     _, q, v, _ = reference.follow(motion)
     for positions in q:

@@ -26,7 +26,8 @@ def test_the_demo_plans_executes_and_reports_the_tracking_error():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda number: number.name)
 def test_blaze_up_runs_with_a_users_parameters_on_sim_time_and_leaves_nothing_behind(tmp_path, number):
-    settings, namespace = tmp_path / "lab.yaml", new_namespace()
+    settings = tmp_path / "lab.yaml"
+    namespace = new_namespace()
     settings.write_text("/**:\n  ros__parameters: {velocity_scale: 0.5, publish_effort: true, gains: {damping: 90}}\n")
     command = [
         *BLAZE,
@@ -42,7 +43,8 @@ def test_blaze_up_runs_with_a_users_parameters_on_sim_time_and_leaves_nothing_be
     ]
     with subprocess.Popen(command) as up, User(namespace) as user:
         try:
-            clocks, home = user.record(Clock, "/clock"), GEN3.named_pose("home")
+            clocks = user.record(Clock, "/clock")
+            home = GEN3.named_pose("home")
             assert user.position() == pytest.approx(home, abs=1e-3)
             points = user.go(changed(home, joint_1=A[0])).executed_trajectory.joint_trajectory.points
             assert 0.6 < max(abs(point.velocities[0]) for point in points) <= 0.5 * 1.3963

@@ -33,7 +33,8 @@ def stamped(user, trajectory, delay):
     ids=["positions", "velocities", "everything"],
 )
 def test_it_follows_points_with_any_derivatives_in_any_joint_order(sim, columns):
-    tracking, feedback = sim.record_tracking(), []
+    tracking = sim.record_tracking()
+    feedback = []
     goal = changed(NEAR, joint_6=1.2)
     trajectory = waypoints((0.5, NEAR[::-1]), (1.0, goal[::-1]), names=JOINTS[::-1], **columns)
     handle = sim.wait(

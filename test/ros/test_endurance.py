@@ -122,7 +122,8 @@ def test_a_planner_that_is_told_to_end_stops_its_motion_first():
 
 def test_a_dead_loop_aborts_the_goal_and_ends_the_node():
     with system() as user:
-        node, handle = user.processes.nodes[CONTROLLER], user.send(request(B, speed=0.3))
+        node = user.processes.nodes[CONTROLLER]
+        handle = user.send(request(B, speed=0.3))
         user.until_moving()
         user.expects_exits = True
         os.kill(children(node.pid)[0], signal.SIGKILL)
@@ -131,7 +132,8 @@ def test_a_dead_loop_aborts_the_goal_and_ends_the_node():
 
 
 def test_200_goals_among_cancels_and_scene_edits_all_end_and_leak_nothing():
-    rng, memory = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    memory = {}
     with system() as user:
         nodes = [node.pid for node in user.processes.nodes.values()]
         pids = nodes + children(user.processes.nodes[CONTROLLER].pid)

@@ -138,7 +138,8 @@ def test_execute_trajectory_certifies_against_the_present_scene(sim):
 
 
 def test_execute_trajectory_takes_bare_positions_a_little_off_and_on_another_turn(sim):
-    start, goal = changed(A, joint_2=0.607, joint_7=2 * np.pi), changed(A, joint_7=2 * np.pi + 0.2)
+    start = changed(A, joint_2=0.607, joint_7=2 * np.pi)
+    goal = changed(A, joint_7=2 * np.pi + 0.2)
     assert sim.result(sim.execute(waypoints((0, start), (0.8, goal)))).error_code.val == Codes.SUCCESS
     assert sim.position() == pytest.approx(changed(A, joint_7=0.2), abs=1e-3)
 

@@ -98,7 +98,8 @@ def test_with_a_real_arms_sensors_a_plan_past_the_shelf_is_no_contact_and_a_line
 def test_a_plan_runs_without_contact_and_within_10_mrad(gazebo, name):
     problem = example(name)
     set_up(gazebo, problem)
-    touched, tracking = gazebo.diagnostics()["contacts so far"], gazebo.record_tracking()
+    touched = gazebo.diagnostics()["contacts so far"]
+    tracking = gazebo.record_tracking()
     result = gazebo.move(request_for(problem))
     assert result.error_code.val == Codes.SUCCESS, result.error_code.message
     report = gazebo.diagnostics()
@@ -111,7 +112,8 @@ def test_a_plan_runs_without_contact_and_within_10_mrad(gazebo, name):
 
 def test_obstacles_appear_move_and_go(gazebo):
     gazebo.go(A)
-    near, aside = changed(A, joint_1=-0.5), (0, 0, -1)
+    near = changed(A, joint_1=-0.5)
+    aside = (0, 0, -1)
     in_the_way = tool_position(near)
     moving = CollisionObject(id="ghost", header=Header(frame_id=BASE), pose=pose(aside), operation=CollisionObject.MOVE)
     for edit in (moving, removal("ghost")):

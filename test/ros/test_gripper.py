@@ -24,7 +24,8 @@ from blaze_ros.formats.files import package_file
 from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.ros.convert.objects import object_of
 
-ROBOT, FINGER = "gen3_2f85", "robotiq_85_left_knuckle_joint"
+ROBOT = "gen3_2f85"
+FINGER = "robotiq_85_left_knuckle_joint"
 EXAMPLE = package_file("examples/pick_and_place.py")
 
 
@@ -62,7 +63,8 @@ def test_the_gripper_reaches_stalls_and_is_replaced(kind):
         result = user.result(handle := grip(user, 0.8))
         assert (result.reached_goal, result.stalled, user.status(handle)) == (False, True, GoalStatus.STATUS_SUCCEEDED)
         assert (user.fresh_state().name[-1], user.position()[-1]) == (FINGER, pytest.approx(0.5, abs=1e-3))
-        first, second = grip(user, 0.7), grip(user, 0.0)
+        first = grip(user, 0.7)
+        second = grip(user, 0.0)
         assert (user.status(first), user.result(second).reached_goal) == (GoalStatus.STATUS_ABORTED, True)
         assert not any(grip(user, position).accepted for position in (0.9, -0.1, np.nan))
         if kind == "sim":
@@ -70,10 +72,8 @@ def test_the_gripper_reaches_stalls_and_is_replaced(kind):
 
 
 def _assert_plans_know_the_opening(user):
-    transforms, urdf = (
-        user.record(TFMessage, "/tf"),
-        blaze_ros.load_problem({"robot": ROBOT, "start": A, "goal": A}).robot.urdf,
-    )
+    transforms = user.record(TFMessage, "/tf")
+    urdf = blaze_ros.load_problem({"robot": ROBOT, "start": A, "goal": A}).robot.urdf
     assert user.apply(diff(box("pea", (0.01, 0.01, 0.01), (urdf.link_pose("grasp_link", A) @ [0.02, 0, 0.01, 1])[:3])))
     assert user.plan(A).error_code.val == 1
     user.result(grip(user, 0.45))
@@ -115,7 +115,8 @@ def test_an_arm_without_the_gripper_says_so_and_takes_no_torque_for_its_weight(m
 def run_example(user):
     """The joint states (K, 8) and their speeds (K,) during each step, by the line that the step ends with."""
     command = [sys.executable, str(EXAMPLE), "--ros-args", "-r", f"__ns:=/{user.namespace}"]
-    steps, lines = {}, []
+    steps = {}
+    lines = []
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example, ThreadPoolExecutor(1) as reader:
         try:
             reading = reader.submit(lambda: [lines.append((line.strip(), len(user.states))) for line in example.stdout])

@@ -157,7 +157,8 @@ def test_a_process_that_dies_or_stalls_leaves_the_arm_in_position_mode(case, mod
         node = user.processes.nodes[CONTROLLER].pid
         (loop,) = children(node)
         (guardian,) = children(loop)
-        result, user.expects_exits = under_way(user), True
+        result = under_way(user)
+        user.expects_exits = True
         os.kill(node if victim == "node" else loop, number)
         try:
             assert_failed_safely(arm, user, result, words)

@@ -87,7 +87,9 @@ def test_a_search_without_end_times_out(planner):
 
 @pytest.mark.parametrize(("joint", "limit"), [("joint_6", 2.09), ("joint_2", -2.24)])
 def test_row_1_a_start_barely_past_a_limit_plans_without_going_further_out(planner, joint, limit):
-    base, j, sign = changed(D, joint_4=0.3), JOINTS.index(joint), np.sign(limit)
+    base = changed(D, joint_4=0.3)
+    j = JOINTS.index(joint)
+    sign = np.sign(limit)
     positions = dense(planner.planned(D, changed(base, **{joint: limit + sign * 1e-4})))[0]
     assert (sign * positions[:, j]).max() <= abs(limit) + 1e-4 + 1e-9
     assert_refused(

@@ -14,10 +14,12 @@ def post_at(turn):
 
 def blocked(sim, obstacle, after=0.02, **options):
     """The result of a swing that meets an obstacle, and the controller's reference on the way."""
-    tracking, handle = sim.record_tracking(), sim.send(request(B, speed=0.35), replan=True, **options)
+    tracking = sim.record_tracking()
+    handle = sim.send(request(B, speed=0.35), replan=True, **options)
     sim.until(lambda: sim.states and sim.states[-1].position[0] > A[0] + after)
     assert sim.apply(diff(obstacle))
-    result, references = sim.result(handle), [state.reference for state in tracking]
+    result = sim.result(handle)
+    references = [state.reference for state in tracking]
     moving = np.flatnonzero([any(point.velocities) for point in references])
     return result, tracking[moving[0] : moving[-1] + 1]
 

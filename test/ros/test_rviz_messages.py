@@ -20,7 +20,8 @@ from blaze_ros.ros.runtime import LATCHED
 
 def tool_in(messages, prefix=""):
     newest = {stamped.child_frame_id: stamped for message in messages for stamped in message.transforms}
-    frame, pose = prefix + TOOL, np.eye(4)
+    frame = prefix + TOOL
+    pose = np.eye(4)
     while frame != BASE:
         frame, pose = newest[frame].header.frame_id, transform_of(newest[frame].transform) @ pose
     return pose[:3, 3]
@@ -36,7 +37,8 @@ def test_the_configuration_uses_standard_displays_on_topics_that_are_published(s
 
 def test_the_robot_is_described_and_on_tf(sim):
     described = sim.record(String, "robot_description", LATCHED)
-    fixed, moving = sim.record(TFMessage, "/tf_static", LATCHED), sim.record(TFMessage, "/tf")
+    fixed = sim.record(TFMessage, "/tf_static", LATCHED)
+    moving = sim.record(TFMessage, "/tf")
     sim.until(lambda: described and fixed and moving)
     assert described[0].data == urdf_text(GEN3)
     assert tool_in(fixed + moving) == pytest.approx(tool_position(A), abs=1e-3)
@@ -58,10 +60,8 @@ def test_obstacles_and_held_objects_are_markers(sim):
 
 
 def test_a_plan_shows_its_three_paths_and_a_moving_preview(sim):
-    arrays, shown = (
-        sim.record(MarkerArray, "path_markers", LATCHED),
-        sim.record(DisplayTrajectory, "display_planned_path"),
-    )
+    arrays = sim.record(MarkerArray, "path_markers", LATCHED)
+    shown = sim.record(DisplayTrajectory, "display_planned_path")
     transforms = sim.record(TFMessage, "/tf")
     sim.pause(0.5)
     planned = sim.plan(B).planned_trajectory

@@ -43,7 +43,8 @@ WALL = box("wall", (0.3, 0.02, 0.5), (0.55, 0, 0.25))
 def tool_down(parameterization=0):
     kept = tool_goal((0, 0, 0)).orientation_constraints[0]
     kept.absolute_x_axis_tolerance = kept.absolute_y_axis_tolerance = 0.1
-    kept.absolute_z_axis_tolerance, kept.parameterization = math.pi, parameterization
+    kept.absolute_z_axis_tolerance = math.pi
+    kept.parameterization = parameterization
     return msg.Constraints(orientation_constraints=[kept])
 
 
@@ -77,7 +78,8 @@ def test_row_20_an_orientation_holds_all_the_way_and_a_tilted_end_is_refused(pla
 
 def test_a_joints_range_a_region_and_a_speed_hold_all_the_way(planner):
     assert planner.apply(diff(WALL))
-    ranges, wound = joint_goal(["joint_3", "joint_2"], [2 * math.pi, 0.6], 0.05), changed(A, joint_7=7)
+    ranges = joint_goal(["joint_3", "joint_2"], [2 * math.pi, 0.6], 0.05)
+    wound = changed(A, joint_7=7)
     assert np.abs(planner.planned(B, wound, path_constraints=ranges).positions[:, 1:3] - [0.6, 0]).max() <= 0.05
     assert planner.plan(B, changed(A, joint_2=0.5), path_constraints=ranges).error_code.val == -11
     assert planner.plan(changed(B, joint_3=0.2), A, path_constraints=ranges).error_code.val == -13
@@ -94,7 +96,8 @@ def test_a_goals_tolerances_are_used(planner):
     loose = joint_goal(JOINTS, B)
     loose.joint_constraints[0].tolerance_below = 0.5
     assert planner.planned(loose, A).positions[-1] == pytest.approx(changed(B, joint_1=0.4))
-    turned, start = tool_goal(tool_position(changed(A, joint_1=-0.6))), changed(A, joint_7=2.0)
+    turned = tool_goal(tool_position(changed(A, joint_1=-0.6)))
+    start = changed(A, joint_7=2.0)
     exact = planner.planned(turned, start).duration
     turned.orientation_constraints[0].absolute_z_axis_tolerance = math.pi
     assert planner.planned(turned, start).duration < 0.6 * exact
@@ -190,11 +193,13 @@ def mutate(message, chance):
 
 
 def test_mutated_messages_get_an_answer_and_crash_nothing(planner):
-    chance, goal = random.Random(0), tool_goal(tool_position(B))
+    chance = random.Random(0)
+    goal = tool_goal(tool_position(B))
     asked = request(goal, state(A, np.zeros(7)), path_constraints=tool_down(), allowed_planning_time=0.3)
     asked.path_constraints.joint_constraints = joint_goal(["joint_3"], [0], 1.0).joint_constraints
     scene = diff(WALL, sheet(pose=pose((2, 0, 0)), planes=[Plane(coef=[0.0, 0.0, 1.0, 0.1])]), attached=[rod()])
-    line, codes = GetCartesianPath.Request(**cartesian([(0, 0, 0.05)], path_constraints=tool_down())), set()
+    line = GetCartesianPath.Request(**cartesian([(0, 0, 0.05)], path_constraints=tool_down()))
+    codes = set()
     for _ in range(60):
         asked_now, scene_now, line_now = copy.deepcopy((asked, scene, line))
         parts = asked_now.goal_constraints[0], asked_now.path_constraints, scene_now.world, scene_now.robot_state

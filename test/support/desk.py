@@ -30,7 +30,10 @@ class Desk:
         problem = blaze_ros.load_problem({"start": A, "goal": A, "settings": {"actuators": PLANTS[plant]} | settings})
         self.rig = Rig(plant_of(plant), A, rate=500)
         self.model = model_digests(GEN3, problem.settings)
-        self.status, self.sent, self.latency, self._in_transit = self.rig.loop.status(), 0, latency, []
+        self.status = self.rig.loop.status()
+        self.sent = 0
+        self.latency = latency
+        self._in_transit = []
         admission = Admission(GEN3, problem.settings, self.rig.plant)
         self.dispatcher = Dispatcher(self, admission, self.rig.plant, self.model)
         self.stream = Stream(self.dispatcher, lambda status: EPOCH + status.state.time)
@@ -51,7 +54,7 @@ class Desk:
         while self.now < time:
             self.stream.advance()
             while self._in_transit and self._in_transit[0][0] <= self.now:
-                self.rig.loop.obey(self._in_transit.pop(0)[1])
+                self.rig.loop.handle(self._in_transit.pop(0)[1])
             self.rig.loop.cycle()
             self.status = self.rig.loop.status()
             self.positions.append(self.rig.arm.physics.position)

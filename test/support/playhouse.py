@@ -27,7 +27,7 @@ from blaze_ros.execution.monitor.events import (
     Verdict,
 )
 from blaze_ros.execution.monitor.monitor import Monitor
-from blaze_ros.execution.splice import Junction
+from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
@@ -164,7 +164,8 @@ class Playhouse:
     def _step_monitor(self):
         q = STALE if self.now < self.blind_until else np.array([self.q])
         reading = Reading(self.now, 1000 + self.now, len(self.arrivals), self.applied, q, not self.motion, True, True)
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         for action in self.monitor.handle(reading, *events):
             self.done.append((self.now, action))
             if handler := getattr(self, f"_on_{type(action).__name__.lower()}", None):
@@ -220,7 +221,7 @@ class Playhouse:
             verdict = verdict._replace(fault=Fault(Breach.CONTACT, pair=("arm", "post")))
             if job.elapsed is not None and blocked > job.elapsed + 0.45:
                 point = job.certified.course.point_before(job.elapsed + 0.3)
-                verdict = verdict._replace(junction=Junction(point, point + 6))
+                verdict = verdict._replace(splice_point=SplicePoint(point, point + 6))
         self._answer(job, "check", verdict)
 
     def _on_resume(self, job):
@@ -230,7 +231,7 @@ class Playhouse:
             self._answer(job, "check", self._certified(job.q[0], job, self._planned_in[job.travelled.certified.course]))
 
     def _on_splice(self, job):
-        if self._blocked(job, job.junction.point) is not None:
+        if self._blocked(job, job.splice_point.point) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
             self._answer(job, "plan", self._certified(job.certified.course.samples[0, 0], job, self.applied))

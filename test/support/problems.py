@@ -11,7 +11,8 @@ PATIENT = 30  # s; a loaded machine must not turn a success into a timeout
 
 # The tool points down, about 0.55 m from the base's axis and 0.39 m up.
 DOWN = [0, 0.6, 0, 1.2, 0, 1.34, 0]
-LEFT, RIGHT = [0.8, *DOWN[1:]], [-0.8, *DOWN[1:]]
+LEFT = [0.8, *DOWN[1:]]
+RIGHT = [-0.8, *DOWN[1:]]
 TABLE = {"id": "table", "box": [2, 2, 0.04], "position": [0, 0, -0.02]}
 WALL = {"id": "wall", "box": [0.2, 0.002, 0.3], "position": [0.55, 0, 0.35]}
 CLUTTER = [
@@ -36,7 +37,9 @@ def outer_pair(world, body):
     """The number of the pair of a named body and the obstacles."""
     names = world.geometry.names
     return next(
-        p for p, (first, second) in enumerate(world.things.pairs) if names[first] == body and second >= len(names)
+        p
+        for p, (first, second) in enumerate(world.collision_data.pairs)
+        if names[first] == body and second >= len(names)
     )
 
 

@@ -46,7 +46,8 @@ def follow(trajectory):
     if len(states) == 1:
         return trajectory.times, *states.transpose(1, 0, 2)
     times = np.linspace(0, trajectory.duration, min(int(trajectory.duration / SPACING) + 50, MOST_SAMPLES))
-    h, (q, v, a) = np.diff(trajectory.times)[:, None], states.transpose(1, 0, 2)
+    h = np.diff(trajectory.times)[:, None]
+    q, v, a = states.transpose(1, 0, 2)
     leaving = [q[:-1], q[:-1] + h * v[:-1] / 5, q[:-1] + 2 * h * v[:-1] / 5 + h**2 * a[:-1] / 20]
     arriving = [q[1:] - 2 * h * v[1:] / 5 + h**2 * a[1:] / 20, q[1:] - h * v[1:] / 5, q[1:]]
     curve = BPoly(np.array(leaving + arriving), trajectory.times)
@@ -77,7 +78,8 @@ class Shapes:
     """Everything in a problem as coal shapes. A link lies within its hull, and also within its spheres."""
 
     def __init__(self, problem):
-        robot, scene = problem.robot, problem.scene
+        robot = problem.robot
+        scene = problem.scene
         self._model = loaded_model(problem)
         self._data = self._model.createData()
         self._convex = {name: (name, link.hull.to_coal(), np.eye(4)) for name, link in robot.cover.links.items()}
@@ -130,11 +132,13 @@ def link_poses(problem, trajectory, link="end_effector_link"):
 
 def faults(problem, trajectory):
     """The kinds of limit that a motion breaks, and the pairs that come too close."""
-    limits, actuators = problem.settings.limits, problem.settings.actuators
+    limits = problem.settings.limits
+    actuators = problem.settings.actuators
     _, q, v, a = follow(trajectory)
     u = torques(loaded_model(problem), q, v, a)
     commanded = u + actuators.inertia * a + actuators.damping * v + actuators.friction * np.sign(v)
-    lower, upper = np.minimum(limits.lower, q[0]), np.maximum(limits.upper, q[0])
+    lower = np.minimum(limits.lower, q[0])
+    upper = np.maximum(limits.upper, q[0])
     broken = {
         "position": (q < lower - 1e-8) | (q > upper + 1e-8),
         "velocity": np.abs(v) > SLACK * limits.velocity,
@@ -164,9 +168,10 @@ def checked_plan(problem, **options):
 
 
 def _assert_at_goal(problem, positions):
-    (goal,), urdf = problem.goals, problem.robot.urdf
+    (goal,) = problem.goals
+    urdf = problem.robot.urdf
     miss = np.nan_to_num(positions - goal.joints)
-    np.testing.assert_allclose(np.where(urdf.endless, np.angle(np.exp(1j * miss)), miss), 0, atol=1e-7)
+    np.testing.assert_allclose(np.where(urdf.continuous, np.angle(np.exp(1j * miss)), miss), 0, atol=1e-7)
     if target := goal.target:
         pose = urdf.link_pose(target.link, positions)
         if target.position is not None:

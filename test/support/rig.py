@@ -11,7 +11,7 @@ from blaze_ros.cli import emulate
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Order, Tolerances
+from blaze_ros.control.orders import Tolerances, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.loop.messages import Setup
@@ -75,7 +75,7 @@ def turn(plant, start, joint, angle, seconds):
 def order_for(trajectory, number, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
     ones = np.ones(len(trajectory.joint_names))
     tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5, certified)
-    return Order(number, trajectory, tolerances, start, lease)
+    return TrajectoryCommand(number, trajectory, tolerances, start, lease)
 
 
 def stop_at(joint, position):
@@ -103,7 +103,8 @@ class Log:
 
 class Rig:
     def __init__(self, plant, start, rate=1000, gains=None, arm_type=SimulatedArm, **simulation):
-        self.plant, self.rate = plant, rate
+        self.plant = plant
+        self.rate = rate
         self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
         undeclared = tool_load(GEN3, UNDECLARED_MASS)
         self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds(), undeclared), self.arm)
@@ -111,13 +112,15 @@ class Rig:
         self.ledger = self.loop.ledger
 
     def follow(self, trajectory, number=1, start=None, **options):
-        self.loop.obey(order_for(trajectory, number, start, **options))
+        self.loop.handle(order_for(trajectory, number, start, **options))
 
     def run(self, seconds):
         rows = []
         for _ in range(round(seconds * self.rate)):
             self.loop.cycle()
-            physics, reference, torque = self.arm.physics, self.supervisor.reference, self.loop.torque
+            physics = self.arm.physics
+            reference = self.supervisor.reference
+            torque = self.loop.torque
             error = joint_difference(self.plant.urdf, reference.position, physics.position)
             torque = np.full(len(error), np.nan) if torque is None else torque
             rows.append((self.loop.state.time, physics.position, physics.velocity, torque, reference, error))

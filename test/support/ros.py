@@ -43,7 +43,8 @@ from blaze_ros.ros.polling import take_all
 
 GEN3 = load_robot("gen3")
 JOINTS = list(GEN3.joint_names)
-BASE, TOOL = "base_link", "end_effector_link"
+BASE = "base_link"
+TOOL = "end_effector_link"
 # The tool points down in all three.
 D = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
 A, B = (np.array([turn, *D[1:]]) for turn in (-0.8, 0.8))
@@ -146,7 +147,10 @@ class User(Client):
 
     def __init__(self, namespace, processes=None, log=None):
         super().__init__(namespace, self._check_nodes)
-        self.namespace, self.processes, self._log, self.expects_exits = namespace, processes, log, False
+        self.namespace = namespace
+        self.processes = processes
+        self._log = log
+        self.expects_exits = False
         self.states = []
         self._joint_states = self.node.create_subscription(JointState, "joint_states", self.states.append, 1000)
         self._diagnostics = self.record(DiagnosticArray, "/diagnostics")

@@ -53,7 +53,9 @@ class WatchedDevice(Device):
 
     def __init__(self, plant, simulation):
         super().__init__(plant, simulation)
-        self.moments, self.calls, self.before = [], [], {}
+        self.moments = []
+        self.calls = []
+        self.before = {}
         self.functions = {name: partial(self._note, name, function) for name, function in self.functions.items()}
 
     def advance(self, duration):
@@ -80,7 +82,8 @@ class WatchedDevice(Device):
 
 class SteppedPort:
     def __init__(self, bench, _):
-        self._bench, self._inbox = bench, deque()
+        self._bench = bench
+        self._inbox = deque()
         self._peer = Peer(send=self._inbox.append)
         bench.service.peers.append(self._peer)
 
@@ -99,7 +102,9 @@ class SteppedLink:
     base = actuators = control = SimpleNamespace(**{name: name for name in FUNCTIONS})
 
     def __init__(self, bench, address):
-        self._bench, self._replies, self._number = bench, {}, 0
+        self._bench = bench
+        self._replies = {}
+        self._number = 0
         self._peer = Peer(send=self._on_frame, hang_up=self.close)
         bench.service.peers.append(self._peer)
         self.call("CreateSession", address.login)
@@ -107,7 +112,8 @@ class SteppedLink:
     def call(self, name, *arguments, timeout=CALL_TIME):
         if self._peer not in self._bench.service.peers:
             raise NoAnswerError("the arm has closed the connection")
-        function, arguments = FUNCTIONS[name], list(arguments)
+        function = FUNCTIONS[name]
+        arguments = list(arguments)
         if name.startswith("OnNotification"):
             self._on_event = arguments.pop(0)
         request = {} if function.request == "Empty" else arguments.pop(0)
@@ -136,7 +142,9 @@ class SteppedLink:
 
 class SteppedGuardian:
     def __init__(self, bench, address, plant):
-        self._clock, self._beats, self._is_closed = bench.clock, deque(), False
+        self._clock = bench.clock
+        self._beats = deque()
+        self._is_closed = False
         bench.guardian = self
         rescuer = rescue.Rescuer(address, plant, end_loop=self.close)
         bench.clock.spawn(lambda: rescuer.watch(self._receive))
@@ -185,7 +193,7 @@ class Bench:
         return self
 
     def follow(self, trajectory, number=1, **options):
-        self.loop.obey(order_for(trajectory, number, **options))
+        self.loop.handle(order_for(trajectory, number, **options))
 
     def run(self, seconds):
         end = self.now + seconds

@@ -6,7 +6,9 @@ from contextlib import contextmanager
 
 import pytest
 
-PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
+PTRACE_DETACH = 17
+PTRACE_SEIZE = 0x4206
+PTRACE_INTERRUPT = 0x4207
 
 
 @contextmanager

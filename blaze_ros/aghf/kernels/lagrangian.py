@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
-from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, put_run, where
+from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector, where
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
 POSITION, VELOCITY, ACCELERATION, JERK = range(4)
@@ -31,7 +31,8 @@ class Lagrangian(NamedTuple):
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
     size = ORDERS * joints + 1
-    hessian, filled = np.empty((size, size, points)), np.zeros((size, size), bool)
+    hessian = np.empty((size, size, points))
+    filled = np.zeros((size, size), bool)
     return Lagrangian(np.zeros(points), np.zeros((size, points)), hessian, filled, np.zeros(size), sharpness)
 
 
@@ -70,26 +71,26 @@ def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: 
     if not lagrangian.filled[row, column]:
         lagrangian.filled[row, column] = True
         for first in range(0, len(lagrangian.value), WIDTH):
-            put_run(lagrangian.hessian, (row, column, first), 0.0)
-    add_run(lagrangian.hessian, (row, column, k), value)
+            store_vector(lagrangian.hessian, (row, column, first), 0.0)
+    add_vector(lagrangian.hessian, (row, column, k), value)
 
 
 @inlined
 def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, row: int, slope: float) -> None:
     """Add weight·residual² at a packet, for a residual of one variable."""
-    add_run(lagrangian.value, (k,), weight * residual * residual)
-    add_run(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
+    add_vector(lagrangian.value, (k,), weight * residual * residual)
+    add_vector(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
     add_curvature(lagrangian, row, row, k, 2 * weight * slope * slope)
 
 
 @routine
 def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, factor: float, slopes: Floats) -> None:
     """Add weight·residual² at a packet. Its gradient by the first V variables is factor·slopes (V, WIDTH)."""
-    add_run(lagrangian.value, (k,), weight * residual * residual)
+    add_vector(lagrangian.value, (k,), weight * residual * residual)
     for row in range(len(slopes)):
         slope = factor * get(slopes, (row,))
         if any_of(abs(slope) > 0):
-            add_run(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
+            add_vector(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
             for column in range(row, len(slopes)):
                 other = get(slopes, (column,))
                 if any_of(abs(other) > 0):
@@ -102,10 +103,12 @@ def add_squares(sums: Fields, weight: float, residuals: Floats, slopes: Floats, 
     lagrangian = Lagrangian(*sums)
     for k in range(0, len(lagrangian.value), WIDTH):
         for r in range(len(residuals)):
-            residual = get_run(residuals, (r, k))
-            add_run(lagrangian.value, (k,), weight * residual * residual)
+            residual = load_vector(residuals, (r, k))
+            add_vector(lagrangian.value, (k,), weight * residual * residual)
             for i in range(len(variables)):
-                add_run(lagrangian.gradient, (variables[i], k), 2 * weight * residual * get_run(slopes, (r, i, k)))
+                add_vector(
+                    lagrangian.gradient, (variables[i], k), 2 * weight * residual * load_vector(slopes, (r, i, k))
+                )
         for i in range(len(variables)):
             for j in range(i, len(variables)):
                 total = _slope_products(slopes, i, j, k)
@@ -115,7 +118,7 @@ def add_squares(sums: Fields, weight: float, residuals: Floats, slopes: Floats, 
 
 @inlined
 def _slope_products(slopes: Floats, i: int, j: int, k: int) -> float:
-    total: float = lanes_of(0.0)
+    total: float = broadcast(0.0)
     for r in range(len(slopes)):
-        total += get_run(slopes, (r, i, k)) * get_run(slopes, (r, j, k))
+        total += load_vector(slopes, (r, i, k)) * load_vector(slopes, (r, j, k))
     return total

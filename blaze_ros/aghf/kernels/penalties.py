@@ -12,7 +12,7 @@ from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_s
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler_derivatives, work_shape
 from blaze_ros.kernels.jit import Fields, inlined, kernel
-from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, largest, put, where
+from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, largest, load_vector, put, where
 from blaze_ros.model.arrays import Floats
 
 ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
@@ -34,19 +34,21 @@ def add_rate_squares(sums: Fields, weight: float, states: Floats, weights: Float
         factor = weight * weights[row]
         lagrangian.uniform[row] += 2 * factor
         for k in range(0, states.shape[1] if factor else 0, WIDTH):
-            state = get_run(states, (row, k))
-            add_run(lagrangian.value, (k,), factor * state * state)
-            add_run(lagrangian.gradient, (row, k), 2 * factor * state)
+            state = load_vector(states, (row, k))
+            add_vector(lagrangian.value, (k,), factor * state * state)
+            add_vector(lagrangian.gradient, (row, k), 2 * factor * state)
 
 
 @kernel
 def add_bounds_penalty(sums: Fields, weight: float, states: Floats, first: int, onsets: Floats, bands: Floats) -> float:
     """Penalise n rows of the states, from row `first`, outside lower and upper onsets (2, n, K). Bands are (n,)."""
-    lagrangian, worst = Lagrangian(*sums), lanes_of(0.0)
+    lagrangian = Lagrangian(*sums)
+    worst = broadcast(0.0)
     for j in range(len(bands)):
         for k in range(0, states.shape[1], WIDTH):
-            state = get_run(states, (first + j, k))
-            below, above = get_run(onsets, (0, j, k)) - state, state - get_run(onsets, (1, j, k))
+            state = load_vector(states, (first + j, k))
+            below = load_vector(onsets, (0, j, k)) - state
+            above = state - load_vector(onsets, (1, j, k))
             excess = max(below, above)
             if any_of(excess > felt_from(lagrangian)):
                 residual, slope = penalised(lagrangian, excess, bands[j])
@@ -72,14 +74,23 @@ def add_torque_penalty(
     figures: Floats,
 ) -> float:
     """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such packets are derived."""
-    lagrangian, chain, masses = Lagrangian(*sums), Chain(*joints), Masses(*bodies)
-    n, worst = len(torques), lanes_of(0.0)
-    work, slopes = np.empty(work_shape(chain)), np.zeros((n, 3 * n, WIDTH))
+    lagrangian = Lagrangian(*sums)
+    chain = Chain(*joints)
+    masses = Masses(*bodies)
+    n = len(torques)
+    worst = broadcast(0.0)
+    work = np.empty(work_shape(chain))
+    slopes = np.zeros((n, 3 * n, WIDTH))
     for k in range(0, states.shape[1], WIDTH):
-        packet, derived = states[:, k : k + WIDTH], False
-        v, a, out = packet[n:], packet[2 * n :], slopes[:, :, 0:WIDTH]
+        batch = states[:, k : k + WIDTH]
+        derived = False
+        v = batch[n:]
+        a = batch[2 * n :]
+        out = slopes[:, :, 0:WIDTH]
         for j in range(n):
-            torque = get_run(torques, (j, k)) + figures[INERTIA, j] * get(a, (j,)) + figures[DAMPING, j] * get(v, (j,))
+            torque = (
+                load_vector(torques, (j, k)) + figures[INERTIA, j] * get(a, (j,)) + figures[DAMPING, j] * get(v, (j,))
+            )
             excess = abs(torque) - figures[ONSET, j]
             if any_of(excess > felt_from(lagrangian)):
                 if not derived:
@@ -96,14 +107,15 @@ def add_torque_penalty(
 @kernel
 def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats, slopes: Floats, bands: Floats) -> float:
     """Penalise any excesses (R, K), with their derivatives (R, V, K) by the first V variables, and bands (R,)."""
-    worst, packet = lanes_of(0.0), np.empty((slopes.shape[1], WIDTH))
+    worst = broadcast(0.0)
+    batch = np.empty((slopes.shape[1], WIDTH))
     for r in range(len(bands)):
         for k in range(0, excesses.shape[1], WIDTH):
-            excess = get_run(excesses, (r, k))
+            excess = load_vector(excesses, (r, k))
             if any_of(excess > felt_from(lagrangian)):
-                for variable in range(len(packet)):
-                    put(packet, (variable,), get_run(slopes, (r, variable, k)))
+                for variable in range(len(batch)):
+                    put(batch, (variable,), load_vector(slopes, (r, variable, k)))
                 residual, slope = penalised(lagrangian, excess, bands[r])
-                add_square(lagrangian, k, weight, residual, slope, packet)
+                add_square(lagrangian, k, weight, residual, slope, batch)
                 worst = max(worst, excess / bands[r])
     return float(largest(worst))

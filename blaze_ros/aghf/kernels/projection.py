@@ -12,7 +12,7 @@ import numpy as np
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
 from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
 from blaze_ros.kernels.linear import TILE, add_tile
-from blaze_ros.kernels.simd import WIDTH, add_run, any_of, get, get_run, lanes_of, put_run
+from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
 from blaze_ros.model.arrays import Floats
 
 Entry = tuple[int, int, bool]  # a row and a column of the Hessian, and whether it has been filled
@@ -29,14 +29,15 @@ class Quadrature(NamedTuple):
 @routine
 def _expand(table: Floats, first: int, coefficients: Floats, duration: float, states: Floats) -> None:
     """Add to states (4n, K) the functions from `first` on, times their coefficients."""
-    joints, per_time = len(coefficients), 1.0
+    joints = len(coefficients)
+    per_time = 1.0
     for order in range(ORDERS):
         for k in range(0, states.shape[1], WIDTH):
             for j in range(joints):
-                total = lanes_of(0.0)
+                total = broadcast(0.0)
                 for b in range(coefficients.shape[1]):
-                    total += get(coefficients, (j, b)) * get_run(table, (order, first + b, k))
-                add_run(states, (order * joints + j, k), per_time * total)
+                    total += get(coefficients, (j, b)) * load_vector(table, (order, first + b, k))
+                add_vector(states, (order * joints + j, k), per_time * total)
         per_time /= duration
 
 
@@ -50,22 +51,25 @@ def sample_states(table: Floats, free: Floats, setters: Floats, duration: float,
 @routine
 def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out: Floats) -> None:
     """Add values (4n, K), by the states, pulled back to the free coefficients. `scales` (4,) are powers of 1 / T."""
-    joints, rows, weights = len(values) // ORDERS, quadrature.rows, quadrature.weights
+    joints = len(values) // ORDERS
+    rows = quadrature.rows
+    weights = quadrature.weights
     for j in range(joints):
         for b in range(0, rows.shape[2], WIDTH):
-            q = v = a = jerk = lanes_of(0.0)
+            q = v = a = jerk = broadcast(0.0)
             for k in range(len(weights)):
                 weight = get(weights, (k,))
-                q += weight * get(values, (j, k)) * get_run(rows, (0, k, b))
-                v += weight * get(values, (joints + j, k)) * get_run(rows, (1, k, b))
-                a += weight * get(values, (2 * joints + j, k)) * get_run(rows, (2, k, b))
-                jerk += weight * get(values, (3 * joints + j, k)) * get_run(rows, (3, k, b))
-            add_run(out, (j * quadrature.free + b,), q + scales[1] * v + scales[2] * a + scales[3] * jerk)
+                q += weight * get(values, (j, k)) * load_vector(rows, (0, k, b))
+                v += weight * get(values, (joints + j, k)) * load_vector(rows, (1, k, b))
+                a += weight * get(values, (2 * joints + j, k)) * load_vector(rows, (2, k, b))
+                jerk += weight * get(values, (3 * joints + j, k)) * load_vector(rows, (3, k, b))
+            add_vector(out, (j * quadrature.free + b,), q + scales[1] * v + scales[2] * a + scales[3] * jerk)
 
 
 @inlined
 def _entry(lagrangian: Lagrangian, first: int, second: int) -> Entry:
-    row, column = min(first, second), max(first, second)
+    row = min(first, second)
+    column = max(first, second)
     return row, column, lagrangian.filled[row, column]
 
 
@@ -75,10 +79,10 @@ def _curvature(lagrangian: Lagrangian, entry: Entry, k: int) -> float:
 
 
 @inlined
-def _acts_in_packet(lagrangian: Lagrangian, entries: tuple[Entry, ...], k: int) -> bool:
+def _acts_in_batch(lagrangian: Lagrangian, entries: tuple[Entry, ...], k: int) -> bool:
     acts = False
     for row, column, filled in entries:
-        acts |= filled and any_of(abs(get_run(lagrangian.hessian, (row, column, k))) > 0)
+        acts |= filled and any_of(abs(load_vector(lagrangian.hessian, (row, column, k))) > 0)
     return acts
 
 
@@ -87,12 +91,14 @@ def _gather_point(
     lagrangian: Lagrangian, rows: Floats, scales: Floats, entries: tuple[Entry, ...], k: int, out: Floats, depth: int
 ) -> bool:
     """Fill out[depth] with the functions at a point, weighed by its curvatures, unless they are all zero."""
-    q, v = _curvature(lagrangian, entries[0], k), scales[1] * _curvature(lagrangian, entries[1], k)
-    a, jerk = scales[2] * _curvature(lagrangian, entries[2], k), scales[3] * _curvature(lagrangian, entries[3], k)
+    q = _curvature(lagrangian, entries[0], k)
+    v = scales[1] * _curvature(lagrangian, entries[1], k)
+    a = scales[2] * _curvature(lagrangian, entries[2], k)
+    jerk = scales[3] * _curvature(lagrangian, entries[3], k)
     acts: bool = abs(q) + abs(v) + abs(a) + abs(jerk) != 0
     for b in range(0, rows.shape[2] if acts else 0, WIDTH):
-        mixed = q * get_run(rows, (0, k, b)) + v * get_run(rows, (1, k, b))
-        put_run(out, (depth, b), mixed + a * get_run(rows, (2, k, b)) + jerk * get_run(rows, (3, k, b)))
+        mixed = q * load_vector(rows, (0, k, b)) + v * load_vector(rows, (1, k, b))
+        store_vector(out, (depth, b), mixed + a * load_vector(rows, (2, k, b)) + jerk * load_vector(rows, (3, k, b)))
     return acts
 
 
@@ -104,30 +110,35 @@ def _gather(
 
     Most penalties act at a few points, and only those take a row.
     """
-    joints, rows, depth = len(lagrangian.filled) // ORDERS, quadrature.rows, 0
+    joints = len(lagrangian.filled) // ORDERS
+    rows = quadrature.rows
+    depth = 0
     for order in range(ORDERS):
         first = order * joints + i
-        by_q, by_v = _entry(lagrangian, first, j), _entry(lagrangian, first, joints + j)
-        by_a, by_jerk = _entry(lagrangian, first, 2 * joints + j), _entry(lagrangian, first, 3 * joints + j)
+        by_q = _entry(lagrangian, first, j)
+        by_v = _entry(lagrangian, first, joints + j)
+        by_a = _entry(lagrangian, first, 2 * joints + j)
+        by_jerk = _entry(lagrangian, first, 3 * joints + j)
         entries = by_q, by_v, by_a, by_jerk
-        for packet in range(0, len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0, WIDTH):
-            for k in range(packet, packet + WIDTH if _acts_in_packet(lagrangian, entries, packet) else 0):
+        for batch in range(0, len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0, WIDTH):
+            for k in range(batch, batch + WIDTH if _acts_in_batch(lagrangian, entries, batch) else 0):
                 if _gather_point(lagrangian, rows, scales, entries, k, right, depth):
                     weight = scales[order] * get(quadrature.weights, (k,))
                     for b in range(0, rows.shape[2], WIDTH):
-                        put_run(left, (depth, b), weight * get_run(rows, (order, k, b)))
+                        store_vector(left, (depth, b), weight * load_vector(rows, (order, k, b)))
                     depth += 1
     return depth
 
 
 @inlined
 def _add_uniform(uniform: Floats, products: Floats, scales: Floats, j: int, hessian: Floats) -> None:
-    joints, free = len(uniform) // ORDERS, products.shape[1]
+    joints = len(uniform) // ORDERS
+    free = products.shape[1]
     for order in range(ORDERS):
         factor = uniform[order * joints + j] * scales[order] ** 2
         for a in range(free if factor else 0):
             for b in range(0, products.shape[2], WIDTH):
-                add_run(hessian, (j * free + a, j * free + b), factor * get_run(products, (order, a, b)))
+                add_vector(hessian, (j * free + a, j * free + b), factor * load_vector(products, (order, a, b)))
 
 
 @routine
@@ -142,13 +153,13 @@ def _add_block(left: Floats, right: Floats, depth: int, i: int, j: int, free: in
 def _multiply_hessian(lagrangian: Lagrangian, values: Floats, out: Floats) -> None:
     for row in range(len(values)):
         for k in range(0, values.shape[1], WIDTH):
-            add_run(out, (row, k), lagrangian.uniform[row] * get_run(values, (row, k)))
+            add_vector(out, (row, k), lagrangian.uniform[row] * load_vector(values, (row, k)))
         for column in range(row, len(values)):
             for k in range(0, values.shape[1] if lagrangian.filled[row, column] else 0, WIDTH):
-                entry = get_run(lagrangian.hessian, (row, column, k))
-                add_run(out, (row, k), entry * get_run(values, (column, k)))
+                entry = load_vector(lagrangian.hessian, (row, column, k))
+                add_vector(out, (row, k), entry * load_vector(values, (column, k)))
                 if column != row:
-                    add_run(out, (column, k), entry * get_run(values, (row, k)))
+                    add_vector(out, (column, k), entry * load_vector(values, (row, k)))
 
 
 @routine
@@ -166,13 +177,16 @@ def _add_time_slopes(states: Floats, by_time: Floats) -> None:
     joints = len(states) // ORDERS
     for k in range(0, states.shape[1], WIDTH):
         for row in range(joints, len(states)):
-            add_run(by_time, (row, k), -(row // joints) * get_run(states, (row, k)))
-        put_run(by_time, (len(states), k), 1.0)
+            add_vector(by_time, (row, k), -(row // joints) * load_vector(states, (row, k)))
+        store_vector(by_time, (len(states), k), 1.0)
 
 
 @inlined
 def _fill_scales(duration: float, scales: Floats) -> None:
-    scales[0], scales[1], scales[2], scales[3] = 1.0, 1 / duration, 1 / duration**2, 1 / duration**3
+    scales[0] = 1.0
+    scales[1] = 1 / duration
+    scales[2] = 1 / duration**2
+    scales[3] = 1 / duration**3
 
 
 @kernel
@@ -181,8 +195,10 @@ def project(sums: Fields, grid: Fields, duration: float, gradient: Floats, hessi
 
     Both have `room_for` the n·m + 1 unknowns.
     """
-    lagrangian, quadrature = Lagrangian(*sums), Quadrature(*grid)
-    joints, scales = len(lagrangian.filled) // ORDERS, np.empty(ORDERS)
+    lagrangian = Lagrangian(*sums)
+    quadrature = Quadrature(*grid)
+    joints = len(lagrangian.filled) // ORDERS
+    scales = np.empty(ORDERS)
     sides = np.empty((2, ORDERS * len(quadrature.weights), quadrature.rows.shape[2]))
     _fill_scales(duration, scales)
     _project_vector(quadrature, scales, lagrangian.gradient, gradient)
@@ -199,9 +215,13 @@ def project_duration(
     sums: Fields, grid: Fields, states: Floats, drift: Floats, duration: float, gradient: Floats, hessian: Floats
 ) -> None:
     """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T, or (n, 0) for zeros."""
-    lagrangian, quadrature = Lagrangian(*sums), Quadrature(*grid)
-    by_time, bent = np.zeros(lagrangian.gradient.shape), np.zeros(lagrangian.gradient.shape)
-    scales, column, last = np.empty(ORDERS), np.zeros(len(gradient)), len(drift) * quadrature.free
+    lagrangian = Lagrangian(*sums)
+    quadrature = Quadrature(*grid)
+    by_time = np.zeros(lagrangian.gradient.shape)
+    bent = np.zeros(lagrangian.gradient.shape)
+    scales = np.empty(ORDERS)
+    column = np.zeros(len(gradient))
+    last = len(drift) * quadrature.free
     _fill_scales(duration, scales)
     _expand(quadrature.table, quadrature.free, drift, duration, by_time)
     _add_time_slopes(states, by_time)

@@ -7,8 +7,8 @@ from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
 from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_penalty
 from blaze_ros.aghf.terms.interface import Samples
-from blaze_ros.collision.kernels.distances import Things
-from blaze_ros.collision.tracking_margin import Sway
+from blaze_ros.collision.kernels.distances import CollisionData
+from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators
 
@@ -23,8 +23,11 @@ class Bounds:
     """Position, velocity or acceleration between `lower` and `upper` (n,), with bands (n,) in the same unit."""
 
     def __init__(self, name: str, order: int, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
-        self.name, self.order, self._bands = name, order, bands
-        self._onsets, self._ends = np.array([lower + bands, upper - bands]), ends
+        self.name = name
+        self.order = order
+        self._bands = bands
+        self._onsets = np.array([lower + bands, upper - bands])
+        self._ends = ends
         self._eased: dict[int, Floats] = {}
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
@@ -35,7 +38,8 @@ class Bounds:
         return add_bounds_penalty(tuple(lagrangian), weight, samples.states, first, self._eased[points], self._bands)
 
     def _ease(self, times: Floats) -> Floats:
-        (lower, upper), onsets = self._onsets, self._onsets[:, :, None].repeat(len(times), axis=2)
+        lower, upper = self._onsets
+        onsets = self._onsets[:, :, None].repeat(len(times), axis=2)
         for (at, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
             if order == self.order and ((value < lower) | (value > upper)).any():
                 onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, at)
@@ -67,7 +71,8 @@ class TorqueLimit:
         return float((np.abs(torques) / onset).max())
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        chain, masses = tuple(samples.mechanism.chain), tuple(samples.mechanism.masses)
+        chain = tuple(samples.mechanism.chain)
+        masses = tuple(samples.mechanism.masses)
         return add_torque_penalty(
             tuple(lagrangian), weight, chain, masses, samples.states, samples.frames, samples.u, self._figures
         )
@@ -78,22 +83,33 @@ class Collision:
 
     name = "collision"
 
-    def __init__(self, things: Things, ends: Floats, sway: Sway) -> None:
-        self._things, self._sway, self._sways = things, sway, bool(sway.lengths.any())
-        self._margins = Margins(COLLISION_BAND, ends, sway.lengths, np.empty((0, 0)))
+    def __init__(self, collision_data: CollisionData, ends: Floats, tracking_margin: TrackingMargin) -> None:
+        self._collision_data = collision_data
+        self._tracking_margin = tracking_margin
+        self._sways = bool(tracking_margin.lengths.any())
+        self._margins = Margins(COLLISION_BAND, ends, tracking_margin.lengths, np.empty((0, 0)))
 
-    def without_sway(self) -> "Collision":
+    def without_tracking_margin(self) -> "Collision":
         """The same term for an arm that creeps."""
-        return Collision(self._things, self._margins.ends, Sway(0 * self._sway.lengths, self._sway.full_speeds))
+        return Collision(
+            self._collision_data,
+            self._margins.ends,
+            TrackingMargin(0 * self._tracking_margin.lengths, self._tracking_margin.full_speeds),
+        )
 
-    def among(self, things: Things) -> "Collision":
+    def among(self, collision_data: CollisionData) -> "Collision":
         """The same term for things with other clearances."""
-        return Collision(things, self._margins.ends, self._sway)
+        return Collision(collision_data, self._margins.ends, self._tracking_margin)
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         margins = self._margins
         if self._sways:
             v = samples.order(VELOCITY)
-            margins = margins._replace(paces=np.vstack([self._sway.paces(v), self._sway.pace_slopes(v)]))
-        chain, things = tuple(samples.mechanism.chain), tuple(self._things)
-        return add_collision_penalty(tuple(lagrangian), weight, chain, things, samples.frames, tuple(margins))
+            margins = margins._replace(
+                speed_factors=np.vstack(
+                    [self._tracking_margin.speed_factors(v), self._tracking_margin.speed_factor_slopes(v)]
+                )
+            )
+        chain = tuple(samples.mechanism.chain)
+        collision_data = tuple(self._collision_data)
+        return add_collision_penalty(tuple(lagrangian), weight, chain, collision_data, samples.frames, tuple(margins))

@@ -22,7 +22,8 @@ def states_of(samples: Samples) -> Floats:
 
 def _chained(function: StateFunction, samples: Samples, states: Floats, parts: int, spare: int = 0) -> Floats:
     """(R, 3n + spare, K): the derivatives by q, v and a, through the torques too."""
-    slopes, (joints, points) = function.slopes(states, parts), samples.u.shape
+    slopes = function.slopes(states, parts)
+    joints, points = samples.u.shape
     chained = np.zeros((parts, 3 * joints + spare, points))
     chained[:, : 3 * joints] = slopes[:3].transpose(2, 0, 3, 1).reshape(parts, -1, points)
     if slopes[3].any():
@@ -34,10 +35,13 @@ class CostTerm:
     """∫ c dt / reference. Each part is given the curvature that it would have if it were a square."""
 
     def __init__(self, cost: Cost, reference: float) -> None:
-        self.name, self._cost, self._reference = cost.name, cost, reference
+        self.name = cost.name
+        self._cost = cost
+        self._reference = reference
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        states, weight = states_of(samples), weight * samples.duration / self._reference
+        states = states_of(samples)
+        weight = weight * samples.duration / self._reference
         values = np.array(self._cost.values(states).T, order="C")
         roots = np.sqrt(np.abs(values) + SOFTENING * (np.abs(values).mean() or 1.0))
         slopes = _chained(self._cost, samples, states, len(values), spare=1)
@@ -52,7 +56,8 @@ class ConstraintTerm:
     """The penalty of g ≤ 0. `seed` is a first curve, whose values give a scale to a part that the ends leave none."""
 
     def __init__(self, constraint: Constraint, ends: Ends, seed: Samples) -> None:
-        self.name, self._constraint = constraint.name, constraint
+        self.name = constraint.name
+        self._constraint = constraint
         at_ends = constraint.values(_end_states(seed.mechanism, ends))
         room = np.maximum(np.abs(at_ends).max(axis=0), 0.05 * np.abs(constraint.values(states_of(seed))).max(axis=0))
         self._bands = np.full(len(room), constraint.band) if constraint.band else np.maximum(BAND * room, 1e-9)

@@ -7,7 +7,7 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
-from blaze_ros.dynamics.kernels.kinematics import packet_frames
+from blaze_ros.dynamics.kernels.kinematics import batch_frames
 from blaze_ros.dynamics.kernels.rnea import inverse_dynamics, torque_derivatives
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
@@ -20,8 +20,12 @@ class Samples:
     """
 
     def __init__(self, mechanism: Mechanism, times: Floats, states: Floats, duration: float) -> None:
-        self.mechanism, self.times, self.states, self.duration = mechanism, times, states, duration
-        self.joints, self.frames = len(states) // ORDERS, packet_frames(tuple(mechanism.chain), states)
+        self.mechanism = mechanism
+        self.times = times
+        self.states = states
+        self.duration = duration
+        self.joints = len(states) // ORDERS
+        self.frames = batch_frames(tuple(mechanism.chain), states)
 
     @cached_property
     def u(self) -> Floats:

@@ -57,15 +57,18 @@ class GazeboArm(Arm):
     """Gazebo waits for each torque, so a slow machine slows the world and changes nothing in it."""
 
     def __init__(self, plant: Plant, options: GazeboOptions) -> None:
-        self._plant, self._step = plant, 1 / options.rate
+        self._plant = plant
+        self._step = 1 / options.rate
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
         self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
         self._torque: Floats | None = None
         self._fingers = Fingers(plant.gripper)
         self._state = ArmState(0.0, options.start, 0 * options.start, 0 * options.start)
         self._parked_at: tuple[Floats, Floats] | None = None
-        self._owes_reply, self._failure = False, ""
-        self._pacer, self._real_time_factor = Pacer(), options.real_time_factor
+        self._owes_reply = False
+        self._failure = ""
+        self._pacer = Pacer()
+        self._real_time_factor = options.real_time_factor
         self._sensors = options.sensors and Sensors(options.sensors)
         self._contacts: dict[str, float] = {}
         self._channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -113,7 +116,8 @@ class GazeboArm(Arm):
         return self._state
 
     def write(self, torque: Floats) -> None:
-        self._torque, self._parked_at = torque, None
+        self._torque = torque
+        self._parked_at = None
 
     def grip(self, position: float, force: float) -> None:
         self._fingers.target = position
@@ -131,8 +135,8 @@ class GazeboArm(Arm):
         self._server.wait()
         self._folder.cleanup()
 
-    def surround(self, obstacles: Sequence[Obstacle]) -> None:
-        self._mirror.surround(obstacles)
+    def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
+        self._mirror.set_obstacles(obstacles)
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
         self._mirror.hold(attached)
@@ -150,9 +154,11 @@ class GazeboArm(Arm):
     def _reply(self) -> None:
         if self._real_time_factor:  # Gazebo's own pacing never makes up for a late step, and so runs slow
             self._pacer.wait_until(self._state.time / self._real_time_factor)
-        position, placement = self._state.position, None
+        position = self._state.position
+        placement = None
         if self._torque is None:
-            placement, torque = self._servo(), self._mirror.built.gravity_torque(position)
+            placement = self._servo()
+            torque = self._mirror.built.gravity_torque(position)
             self._state = self._state._replace(torque=torque)
         else:
             torque = self._torque + self._mirror.support(position)
@@ -168,7 +174,8 @@ class GazeboArm(Arm):
         return position.tolist(), velocity.tolist()
 
     def _launch(self, options: GazeboOptions, channel: socket.socket) -> "subprocess.Popen[bytes]":
-        file, (python, variables) = Path(self._folder.name, "world.sdf"), options.installation
+        file = Path(self._folder.name, "world.sdf")
+        python, variables = options.installation
         file.write_text(world_sdf(options.world, self._plant.gravity, self._step))
         setup = {
             "world": options.world,

@@ -26,18 +26,24 @@ class Mirror:
     """
 
     def __init__(self, plant: Plant, folder: Path, contact_topic: str) -> None:
-        self._urdf, self._folder, self._topic = plant.urdf, folder, contact_topic
-        self.built, self._blended = RigidBodies(plant), RigidBodies(plant)
+        self._urdf = plant.urdf
+        self._folder = folder
+        self._topic = contact_topic
+        self.built = RigidBodies(plant)
+        self._blended = RigidBodies(plant)
         self._held: dict[str, AttachedObject] = {}
         self._loads: dict[str, AttachedObject] = {}
         self._obstacles: Sequence[Obstacle] = ()
         self._payload = payload_of(plant.urdf, ())
-        self._blending, self._stale = False, {"arm"}
-        self._texts, self._count, self._next_obstacles = {"arm": "", "obstacles": ""}, 0, 0.0
+        self._blending = False
+        self._stale = {"arm"}
+        self._texts = {"arm": "", "obstacles": ""}
+        self._count = 0
+        self._next_obstacles = 0.0
         self._names: dict[str, list[str]] = {}
         self._arm_text = plant.urdf.text
 
-    def surround(self, obstacles: Sequence[Obstacle]) -> None:
+    def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         self._obstacles = obstacles
         self._stale.add("obstacles")
 
@@ -92,7 +98,8 @@ class Mirror:
             self._stale.add("arm")
 
     def _write(self, role: str, text: str) -> tuple[str, str] | None:
-        self._texts[role], self._count = text, self._count + 1
+        self._texts[role] = text
+        self._count = self._count + 1
         if not text:
             return None
         path = self._folder / ("arm.urdf" if role == "arm" else "obstacles.sdf")

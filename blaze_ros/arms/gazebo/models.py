@@ -20,7 +20,8 @@ SYSTEMS = {
     "physics": "Physics",
     "scene-broadcaster": "SceneBroadcaster",
 }
-OBSTACLE_COLOUR, LOAD_COLOUR = "0.3 0.7 0.4 1", "0.6 0.3 0.8 1"
+OBSTACLE_COLOUR = "0.3 0.7 0.4 1"
+LOAD_COLOUR = "0.6 0.3 0.8 1"
 
 
 def world_sdf(name: str, gravity: Sequence[float], step: float) -> str:
@@ -43,7 +44,8 @@ def world_sdf(name: str, gravity: Sequence[float], step: float) -> str:
 
 def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str, folder: Path) -> str:
     """One static model. The collisions of obstacle i are named i_0, i_1 and so on. Meshes go to the folder."""
-    parts, sensed = [], []
+    parts = []
+    sensed = []
     for number, obstacle in enumerate(obstacles):
         for index, (drawn, pose) in enumerate(solid.drawn() for solid in obstacle.solids):
             kind, sizes = _geometry(drawn, folder)
@@ -83,7 +85,8 @@ def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
 def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
     link = ET.Element("link", name=name)
     if load.mass:
-        inertia, inertial = load.inertia(), ET.SubElement(link, "inertial")
+        inertia = load.inertia()
+        inertial = ET.SubElement(link, "inertial")
         ET.SubElement(inertial, "mass", value=str(load.mass))
         ET.SubElement(inertial, "origin", xyz=_numbers(inertia.lever))
         moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(inertia.inertia[i, j]) for i in range(3) for j in range(i, 3)}
@@ -118,7 +121,8 @@ def _stl_file(mesh: Mesh, folder: Path) -> Path:
     facets = np.zeros(len(mesh.faces), STL_FACET)
     a, b, c = mesh.triangles.swapaxes(0, 1)
     normals = np.cross(b - a, c - a)
-    facets["normal"], facets["corners"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30), mesh.triangles
+    facets["normal"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30)
+    facets["corners"] = mesh.triangles
     content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()
     if not (path := folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl").exists():
         path.write_bytes(content)

@@ -26,7 +26,8 @@ COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
 
 class Server:
     def __init__(self, channel: socket.socket, setup: dict[str, Any]) -> None:
-        self._channel, self._setup = channel, setup
+        self._channel = channel
+        self._setup = setup
         self._models: dict[str, str] = {}  # the name of the present model in each role
         self._unborn: dict[str, tuple[str, str] | None] = {}
         self._joints: list[Any] = []
@@ -42,7 +43,8 @@ class Server:
             self._state = [q + v * info.dt.total_seconds() for q, v in zip(*self._state, strict=True)], self._state[1]
 
     def before_step(self, info: Any, ecm: Any) -> None:
-        contacts, self._contacts = self._contacts, set()
+        contacts = self._contacts
+        self._contacts = set()
         now = (info.sim_time - info.dt).total_seconds()
         try:
             self._channel.send(pickle.dumps((now, *self._state, contacts, self._complaint), PROTOCOL))
@@ -91,7 +93,8 @@ class Server:
         if not (old and "arm" in swaps):
             for role, new in self._unborn.items():
                 if new:
-                    self._models[role], file = new[0], json.dumps(new[1], ensure_ascii=False)
+                    self._models[role] = new[0]
+                    file = json.dumps(new[1], ensure_ascii=False)
                     requests.append(("create", "EntityFactory", f'name: "{new[0]}", sdf_filename: {file}'))
             self._unborn = {}
         for _ in range(ATTEMPTS):
@@ -112,9 +115,11 @@ def leave() -> Any:
 
 
 def main() -> None:
-    channel, setup = socket.socket(fileno=int(sys.argv[1])), json.loads(sys.argv[2])
+    channel = socket.socket(fileno=int(sys.argv[1]))
+    setup = json.loads(sys.argv[2])
     try:
-        server, fixture = Server(channel, setup), TestFixture(setup["file"])
+        server = Server(channel, setup)
+        fixture = TestFixture(setup["file"])
         threading.Thread(target=server.listen_for_contacts, daemon=True).start()
         if setup["window"]:
             subprocess.Popen(["gz", "sim", "-g", "--gui-config", setup["window"]])

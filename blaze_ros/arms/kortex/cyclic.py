@@ -30,10 +30,10 @@ class Cyclic:
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
         self._link = Datagrams(address)
-        self._endless = urdf.endless.tolist()
-        self._angles = [0.0] * len(self._endless)
+        self._continuous = urdf.continuous.tolist()
+        self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()
-        self._state = ArmState(0.0, *np.zeros((3, len(self._endless))))
+        self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))
         self.feedback = Feedback(b"")
         self.gripper_part = b""
         self.frame = self.lost = 0
@@ -67,7 +67,7 @@ class Cyclic:
         temperatures = self.feedback.temperatures
         hottest = max(temperatures)
         notes = {"hottest motor": f"{hottest:.0f} °C, joint {temperatures.index(hottest) + 1}"}
-        if warnings := self.feedback.warning_words():
+        if warnings := self.feedback.describe_warnings():
             notes["warning"] = f"the arm warns: {warnings}"
         return notes
 
@@ -84,11 +84,11 @@ class Cyclic:
         return self._state
 
     def _take(self, feedback: Feedback) -> None:
-        if len(feedback.angles) != len(self._endless):
-            raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._endless)}")
+        if len(feedback.angles) != len(self._continuous):
+            raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._continuous)}")
         angles = [
-            last * endless + (angle - last * endless + 180) % 360 - 180
-            for angle, last, endless in zip(feedback.angles, self._angles, self._endless, strict=True)
+            last * continuous + (angle - last * continuous + 180) % 360 - 180
+            for angle, last, continuous in zip(feedback.angles, self._angles, self._continuous, strict=True)
         ]
         if math.isfinite(sum(angles)):
             self._angles = angles

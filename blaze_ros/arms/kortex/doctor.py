@@ -54,7 +54,8 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
         subject = "login"
         with contextlib.closing(Link(address)) as link:
             yield Finding(subject, True, f"as {address.username} at {address.robot_ip}")
-            count, state = link.call(link.base.GetActuatorCount).count, link.call(link.base.GetArmState).active_state
+            count = link.call(link.base.GetActuatorCount).count
+            state = link.call(link.base.GetArmState).active_state
         expected = len(plant.urdf.joint_names)
         yield Finding(
             "joints", count == expected, f"{count}" + ("" if count == expected else f", and the model has {expected}")
@@ -77,9 +78,9 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
 
 def _faults(cyclic: Cyclic, state: int) -> Finding:
     feedback = cyclic.feedback
-    if words := feedback.fault_words():
+    if words := feedback.describe_faults():
         return Finding("faults", False, words)
-    if words := feedback.warning_words():
+    if words := feedback.describe_warnings():
         return Finding("faults", False, f"none yet, but the arm warns: {words}")
     hottest = max(feedback.temperatures)
     return Finding(
@@ -103,7 +104,9 @@ def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]
 
 
 def _timing(times: Floats) -> Finding:
-    median, worst, late = np.median(times), np.percentile(times, 99), (times > FRAME_TIME).mean()
+    median = np.median(times)
+    worst = np.percentile(times, 99)
+    late = (times > FRAME_TIME).mean()
     words = f"a whole cycle takes {1000 * median:.2f} ms in the median, and {1000 * worst:.2f} at the 99th percentile"
     passed = bool(median <= SLOWEST_MEDIAN and late <= MOST_LOST)
     advice = "" if passed else "; too slow for torque mode: use a cable and a quiet machine, or mode waypoints"
@@ -113,15 +116,16 @@ def _timing(times: Floats) -> Finding:
 def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
     if not states or np.abs(np.mean([state.velocity for state in states], axis=0)).max() > STILL:
         return Finding("gravity", False, "it can be compared only on an arm that is at rest, and answers")
-    position, measured = states[-1].position, np.mean([state.torque for state in states], axis=0)
+    position = states[-1].position
+    measured = np.mean([state.torque for state in states], axis=0)
 
     def modelled(payload: Floats, gravity: tuple[float, ...] = plant.gravity) -> Floats:
         bodies = RigidBodies(replace(plant, gravity=gravity))
         bodies.carry(payload)
         return bodies.gravity_torque(position)
 
-    def fits(torque: Floats, share: float = TORQUE_MISMATCH) -> bool:
-        return bool((np.abs(measured - torque) <= share * plant.limits.torque).all())
+    def fits(torque: Floats, fraction: float = TORQUE_MISMATCH) -> bool:
+        return bool((np.abs(measured - torque) <= fraction * plant.limits.torque).all())
 
     model = modelled(models.payload)
     words = f"measured {measured.round(1).tolist()}, modelled {model.round(1).tolist()} N·m"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from enum import IntFlag
 
 from blaze_ros.arms.kortex.codes import State
-from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety, WristSafety, bank_words
+from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety, WristSafety, describe_bank
 from blaze_ros.arms.kortex.wire.codec import spans
 from blaze_ros.arms.kortex.wire.layouts import FieldReader
 from blaze_ros.arms.kortex.wire.messages import BANKS, MESSAGES
@@ -50,16 +50,18 @@ class Feedback:
         banks = (*columns[FAULTS], self._base[FAULTS], self._interconnect[FAULTS], self._gripper[FAULTS])
         self.is_faulty = self.state == State.IN_FAULT or any(map(any, banks))
 
-    def fault_words(self) -> str:
+    def describe_faults(self) -> str:
         """Every fault; empty if there is none."""
         return (self._words(FAULTS) or "it names no cause") if self.is_faulty else ""
 
-    def warning_words(self) -> str:
+    def describe_warnings(self) -> str:
         return self._words(WARNINGS)
 
     def _words(self, which: slice) -> str:
         return "; ".join(
-            f"{name}: {bank_words(known, *banks[which])}" for name, known, banks in self._parts() if any(banks[which])
+            f"{name}: {describe_bank(known, *banks[which])}"
+            for name, known, banks in self._parts()
+            if any(banks[which])
         )
 
     def _parts(self) -> Iterator[tuple[str, type[IntFlag], list[int] | tuple[int, ...]]]:

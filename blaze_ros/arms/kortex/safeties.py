@@ -82,7 +82,7 @@ class WristSafety(IntFlag):
     WATCHDOG_TRIGGERED = 0x100
 
 
-def bank_words(known: type[IntFlag], bank_a: int, bank_b: int) -> str:
+def describe_bank(known: type[IntFlag], bank_a: int, bank_b: int) -> str:
     """Only bank A has names. Any other bit is given as a number."""
     named = {name: int(bit) for name, bit in known.__members__.items() if bank_a & bit}
     others = {"A": bank_a & ~sum(named.values()), "B": bank_b}

@@ -100,7 +100,7 @@ class Servo:
     def note_faults(self) -> bool:
         feedback = self._arm.cyclic.feedback
         if feedback.is_faulty:
-            self.trouble = self.trouble or f"the arm is in fault: {feedback.fault_words()}"
+            self.trouble = self.trouble or f"the arm is in fault: {feedback.describe_faults()}"
         return feedback.is_faulty
 
     def cycle(self) -> None:

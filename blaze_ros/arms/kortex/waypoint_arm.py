@@ -184,7 +184,7 @@ class WaypointArm:
         self._calls.append(self._halting)
 
     def _fault(self) -> str:
-        words = self._arm.cyclic.feedback.fault_words()
+        words = self._arm.cyclic.feedback.describe_faults()
         return words and f"the arm is in fault: {words}"
 
     def _failed_call(self) -> str:

@@ -16,20 +16,26 @@ REPEATS, REPEAT_TIME = 21, 0.5  # a solve is repeated at most so often, and for 
 
 class Task:
     def __init__(self, given: dict[str, Any]) -> None:
-        self.given, self.model = given, pin.buildModelFromXML(given["urdf"])
-        self.duration, self.budget, self.obstacles = given["duration"], given["budget"], given["obstacles"]
+        self.given = given
+        self.model = pin.buildModelFromXML(given["urdf"])
+        self.duration = given["duration"]
+        self.budget = given["budget"]
+        self.obstacles = given["obstacles"]
         self.fineness = given["fineness"]  # by which the peer multiplies its usual number of knots
         self.start, self.goal = np.array(given["ends"])
-        self.torque, still = np.array(given["torque"]), np.zeros(self.model.nv)
-        self.first_state, self.last_state = np.append(self.start, still), np.append(self.goal, still)
+        self.torque = np.array(given["torque"])
+        still = np.zeros(self.model.nv)
+        self.first_state = np.append(self.start, still)
+        self.last_state = np.append(self.goal, still)
         self.lowest_state = np.append(given["lower"], np.negative(given["velocity"]))
         self.highest_state = np.append(given["upper"], given["velocity"])
 
     def guess(self, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """q, v, a and u (M, n) on the straight line, timed by a quintic."""
-        share = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
-        q, v, a = (np.outer(share.deriv(order)(times), self.goal - self.start) for order in range(3))
-        q, data = q + self.start, self.model.createData()
+        fraction = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
+        q, v, a = (np.outer(fraction.deriv(order)(times), self.goal - self.start) for order in range(3))
+        q = q + self.start
+        data = self.model.createData()
         return q, v, a, np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
 
     def within_reach(self, joint: int, ends: Floats, radius: float) -> list[dict[str, Any]]:

@@ -22,7 +22,8 @@ CLEARANCE = 0.002  # m; covers the motion between two knots
 class _Deadline(aligator.BaseCallback):
     def __init__(self, solver: Any, seconds: float) -> None:
         super().__init__()
-        self._solver, self._end = solver, time.perf_counter() + seconds
+        self._solver = solver
+        self._end = time.perf_counter() + seconds
 
     def call(self, workspace: Any, results: Any) -> None:
         if time.perf_counter() > self._end:
@@ -35,12 +36,11 @@ def _distances(task: Task) -> Iterator[Any]:
         turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
         capsule = coal.Capsule(radius, float(np.linalg.norm(second - first)))
         for obstacle in task.within_reach(joint, np.array([first, second]), radius):
-            half, geometry = np.array(obstacle["half"]), pin.GeometryModel()
+            half = np.array(obstacle["half"])
+            geometry = pin.GeometryModel()
             shape = coal.Sphere(half[0]) if obstacle["is_sphere"] else coal.Box(*2 * half)
-            place, frame = (
-                pin.SE3(np.eye(3), np.array(obstacle["position"])),
-                task.model.getFrameId(task.model.names[joint]),
-            )
+            place = pin.SE3(np.eye(3), np.array(obstacle["position"]))
+            frame = task.model.getFrameId(task.model.names[joint])
             geometry.addGeometryObject(pin.GeometryObject("obstacle", 0, 0, place, shape))
             geometry.addGeometryObject(
                 pin.GeometryObject("link", joint, frame, pin.SE3(turn, (first + second) / 2), capsule)
@@ -51,11 +51,9 @@ def _distances(task: Task) -> Iterator[Any]:
 
 def _problem(task: Task, steps: int) -> Any:
     step = task.duration / steps
-    space, joints, box = (
-        aligator.manifolds.MultibodyPhaseSpace(task.model),
-        task.model.nv,
-        aligator.constraints.BoxConstraint,
-    )
+    space = aligator.manifolds.MultibodyPhaseSpace(task.model)
+    joints = task.model.nv
+    box = aligator.constraints.BoxConstraint
     dynamics = aligator.dynamics.IntegratorSemiImplEuler(
         aligator.dynamics.MultibodyFreeFwdDynamics(space, np.eye(joints)), step
     )
@@ -76,14 +74,17 @@ def _problem(task: Task, steps: int) -> Any:
 
 def solve(task: Task) -> dict[str, Any]:
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
-    problem, (q, v, _, u) = _problem(task, len(times) - 1), task.guess(times)
+    problem = _problem(task, len(times) - 1)
+    q, v, _, u = task.guess(times)
     solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MOST_ITERATIONS)
-    solver.rollout_type, solver.sa_strategy = aligator.ROLLOUT_NONLINEAR, aligator.SA_LINESEARCH_NONMONOTONE
+    solver.rollout_type = aligator.ROLLOUT_NONLINEAR
+    solver.sa_strategy = aligator.SA_LINESEARCH_NONMONOTONE
     solver.setup(problem)
     solver.registerCallback("deadline", _Deadline(solver, task.budget))
     began = time.perf_counter()
     solver.run(problem, list(np.hstack([q, v])), list(u[:-1]))
-    seconds, results = time.perf_counter() - began, solver.results
+    seconds = time.perf_counter() - began
+    results = solver.results
     q, v = np.hsplit(np.array(results.xs.tolist()), 2)
     note = f"{'converged' if results.conv else 'stopped'} after {results.num_iters} iterations"
     return {"seconds": seconds, "times": times, "q": q, "v": v, "u": np.array(results.us.tolist()), "note": note}

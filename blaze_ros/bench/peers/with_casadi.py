@@ -20,7 +20,8 @@ def _placements(model: Any, q: Any) -> list[tuple[Any, Any]]:
     """The rotation and the origin of each joint's frame in its parent's. Joints are revolute."""
     placements = [(ca.SX.eye(3), ca.SX.zeros(3))]
     for j in range(model.nv):
-        spin, fixed = ca.skew(ca.DM(_axis(model, j))), model.jointPlacements[j + 1]
+        spin = ca.skew(ca.DM(_axis(model, j)))
+        fixed = model.jointPlacements[j + 1]
         turn = ca.DM.eye(3) + ca.sin(q[j]) * spin + (1 - ca.cos(q[j])) * spin @ spin
         placements.append((ca.DM(fixed.rotation) @ ca.sparsify(turn), ca.DM(fixed.translation)))
     return placements
@@ -32,28 +33,38 @@ def _axis(model: Any, joint: int) -> Any:
 
 def _torques(model: Any, q: Any, v: Any, a: Any) -> Any:
     """The recursive Newton-Euler algorithm, in the joints' own frames."""
-    placements, zero = _placements(model, q), ca.SX.zeros(3)
-    motions, loads = [(zero, zero, ca.SX(-model.gravity.linear))], [[zero, zero]]
+    placements = _placements(model, q)
+    zero = ca.SX.zeros(3)
+    motions = [(zero, zero, ca.SX(-model.gravity.linear))]
+    loads = [[zero, zero]]
     for j in range(model.nv):
-        (rotation, origin), (spin, spin_up, push) = placements[j + 1], motions[model.parents[j + 1]]
+        rotation, origin = placements[j + 1]
+        spin, spin_up, push = motions[model.parents[j + 1]]
         push = rotation.T @ (push + ca.cross(spin_up, origin) + ca.cross(spin, ca.cross(spin, origin)))
-        axis, spin, body = ca.DM(_axis(model, j)), rotation.T @ spin, model.inertias[j + 1]
+        axis = ca.DM(_axis(model, j))
+        spin = rotation.T @ spin
+        body = model.inertias[j + 1]
         spin, spin_up = spin + axis * v[j], rotation.T @ spin_up + axis * a[j] + ca.cross(spin, axis * v[j])
-        lever, inertia = ca.DM(body.lever), ca.DM(body.inertia)
+        lever = ca.DM(body.lever)
+        inertia = ca.DM(body.inertia)
         force = body.mass * (push + ca.cross(spin_up, lever) + ca.cross(spin, ca.cross(spin, lever)))
         motions.append((spin, spin_up, push))
         loads.append([force, inertia @ spin_up + ca.cross(spin, inertia @ spin) + ca.cross(lever, force)])
     for j in range(model.nv, 0, -1):
-        (rotation, origin), (force, moment), parent = placements[j], loads[j], loads[model.parents[j]]
+        rotation, origin = placements[j]
+        force, moment = loads[j]
+        parent = loads[model.parents[j]]
         parent[:] = parent[0] + rotation @ force, parent[1] + rotation @ moment + ca.cross(origin, rotation @ force)
     return ca.vertcat(*(ca.dot(ca.DM(_axis(model, j)), loads[j + 1][1]) for j in range(model.nv)))
 
 
 def _gaps(task: Task, q: Any) -> Any:
     """From each link's capsule to each obstacle. Against a box, a capsule is a row of spheres."""
-    frames, gaps = _placements(task.model, q), []
+    frames = _placements(task.model, q)
+    gaps = []
     for j in range(1, len(frames)):
-        (rotation, origin), (turn, offset) = frames[task.model.parents[j]], frames[j]
+        rotation, origin = frames[task.model.parents[j]]
+        turn, offset = frames[j]
         frames[j] = rotation @ turn, origin + rotation @ offset
     for joint, ends, radius in task.capsules():
         length = float(np.linalg.norm(ends[1] - ends[0]))
@@ -71,11 +82,14 @@ def _gaps(task: Task, q: Any) -> Any:
 
 def _program(task: Task, intervals: int) -> tuple[dict[str, Any], Any, Any]:
     """The program over q, v and a at each knot, and the bounds of its constraints."""
-    joints, h = task.model.nv, task.duration / intervals
-    state, knots = ca.SX.sym("x", 3 * joints), ca.MX.sym("knots", 3 * joints, intervals + 1)
+    joints = task.model.nv
+    h = task.duration / intervals
+    state = ca.SX.sym("x", 3 * joints)
+    knots = ca.MX.sym("knots", 3 * joints, intervals + 1)
     q, v, a = ca.vertsplit(state, joints)
     point = ca.Function("point", [state], [_torques(task.model, q, v, a), _gaps(task, q)])
-    (q, v, a), (q1, v1, a1) = ca.vertsplit(knots[:, :-1], joints), ca.vertsplit(knots[:, 1:], joints)
+    q, v, a = ca.vertsplit(knots[:, :-1], joints)
+    q1, v1, a1 = ca.vertsplit(knots[:, 1:], joints)
     middles = ca.vertcat(q + h / 2 * v + h**2 * (5 * a + a1) / 48, v + h * (3 * a + a1) / 8, (a + a1) / 2)
     u, gaps = point.map(2 * intervals + 1)(ca.horzcat(knots, middles))
     simpson = h / 6 * np.array([1, *[2] * (intervals - 1), 1, *[4] * intervals])
@@ -100,7 +114,9 @@ def solve(task: Task) -> dict[str, Any]:
     program, lowest, highest = _program(task, intervals)
     options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}
     solver = ca.nlpsol("collocation", "ipopt", program, {"ipopt": options, "print_time": False, "expand": True})
-    times, free, found = np.linspace(0, task.duration, intervals + 1), np.full(task.model.nv, np.inf), {}
+    times = np.linspace(0, task.duration, intervals + 1)
+    free = np.full(task.model.nv, np.inf)
+    found = {}
     bounds = np.tile([[np.append(task.lowest_state, -free)], [np.append(task.highest_state, free)]], (len(times), 1))
     bounds[:, [0, -1], : 2 * len(free)] = task.first_state, task.last_state
     given = {"x0": np.hstack(task.guess(times)[:3]).ravel(), "lbx": bounds[0].ravel(), "ubx": bounds[1].ravel()}

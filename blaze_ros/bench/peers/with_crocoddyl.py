@@ -9,7 +9,10 @@ import pinocchio as pin
 from blaze_ros.bench.peers.task import Task, median_seconds, serve
 
 STEP = 0.01  # s
-EFFORT_WEIGHT, SPEED_WEIGHT, BARRIER_WEIGHT, GOAL_WEIGHT = 1e-3, 1e-3, 1e3, 1e3
+EFFORT_WEIGHT = 1e-3
+SPEED_WEIGHT = 1e-3
+BARRIER_WEIGHT = 1e3
+GOAL_WEIGHT = 1e3
 SETTLED = 1e-5  # the expected fall of the cost that ends the search
 MOST_ITERATIONS = 300
 
@@ -20,21 +23,25 @@ def _node(task: Task, state: Any, terms: dict[str, tuple[Any, float]], step: flo
         costs.addCost(name, cost, weight)
     dynamics = crocoddyl.DifferentialActionModelFreeFwdDynamics(state, crocoddyl.ActuationModelFull(state), costs)
     node = crocoddyl.IntegratedActionModelEuler(dynamics, step)
-    node.u_lb, node.u_ub = -task.torque, task.torque
+    node.u_lb = -task.torque
+    node.u_ub = task.torque
     return node
 
 
 def _check_dynamics(task: Task, state: Any) -> None:
     """A wheel of Crocoddyl beside a pinocchio that it was not built for loses gravity, without a word."""
-    node, still = _node(task, state, {}, STEP).differential, np.zeros(task.model.nv)
-    data, pose = node.createData(), np.ones(task.model.nv)
+    node = _node(task, state, {}, STEP).differential
+    still = np.zeros(task.model.nv)
+    data = node.createData()
+    pose = np.ones(task.model.nv)
     node.calc(data, np.append(pose, still), still)
     if not np.allclose(data.xout, pin.aba(task.model, task.model.createData(), pose, still, still)):
         raise SystemExit(f"its dynamics are wrong beside pinocchio {pin.__version__}; Crocoddyl 3.2 needs pin 4.0")
 
 
 def solve(task: Task) -> dict[str, Any]:
-    state, cost = crocoddyl.StateMultibody(task.model), crocoddyl.CostModelResidual
+    state = crocoddyl.StateMultibody(task.model)
+    cost = crocoddyl.CostModelResidual
     _check_dynamics(task, state)
     barrier = crocoddyl.ActivationModelQuadraticBarrier(
         crocoddyl.ActivationBounds(task.lowest_state, task.highest_state)
@@ -51,8 +58,10 @@ def solve(task: Task) -> dict[str, Any]:
     solver = crocoddyl.SolverBoxFDDP(
         crocoddyl.ShootingProblem(task.first_state, nodes, _node(task, state, arrival, 0.0))
     )
-    solver.th_stop, (q, v, _, u) = SETTLED, task.guess(times)
-    states, torques = list(np.hstack([q, v])), list(u[:-1])
+    solver.th_stop = SETTLED
+    q, v, _, u = task.guess(times)
+    states = list(np.hstack([q, v]))
+    torques = list(u[:-1])
     seconds = median_seconds(lambda: solver.solve(states, torques, MOST_ITERATIONS, False, 1e-9))
     q, v = np.hsplit(np.array(solver.xs), 2)
     return {

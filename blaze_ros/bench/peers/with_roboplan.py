@@ -22,7 +22,8 @@ def _urdf(task: Task) -> str:
     root = ET.fromstring(task.given["urdf"])
     for link in root.findall("link"):
         if shape := task.given["links"].get(link.get("name")):
-            path, corners = Path(f"{link.get('name')}.obj").resolve(), np.reshape(shape["triangles"], (-1, 3))
+            path = Path(f"{link.get('name')}.obj").resolve()
+            corners = np.reshape(shape["triangles"], (-1, 3))
             faces = (f"f {i + 1} {i + 2} {i + 3}\n" for i in range(0, len(corners), 3))
             path.write_text("".join([*(f"v {x} {y} {z}\n" for x, y, z in corners), *faces]))
             ET.SubElement(ET.SubElement(ET.SubElement(link, "collision"), "geometry"), "mesh", filename=str(path))
@@ -35,10 +36,13 @@ def _scene(task: Task) -> Any:
     limits = {joint: {"max_acceleration": [top / RAMP_TIME]} for joint, top in speeds}
     Path("limits.yaml").write_text(json.dumps({"joint_limits": limits}))
     scene.importJointLimitsFromConfig(core.loadJointLimitsConfig("limits.yaml"))
-    links, meeting = list(task.given["links"]), set(map(frozenset, task.given["link_pairs"]))
+    links = list(task.given["links"])
+    meeting = set(map(frozenset, task.given["link_pairs"]))
     scene.setCollisions([pair for pair in itertools.combinations(links, 2) if frozenset(pair) not in meeting], False)
     for number, obstacle in enumerate(task.obstacles):
-        name, half, pose = f"obstacle_{number}", np.array(obstacle["half"]), np.eye(4, order="F")
+        name = f"obstacle_{number}"
+        half = np.array(obstacle["half"])
+        pose = np.eye(4, order="F")
         pose[:3, 3] = obstacle["position"]
         if obstacle["is_sphere"]:
             scene.addSphereGeometry(name, "universe", core.Sphere(half[0]), pose, np.ones(4))
@@ -49,12 +53,16 @@ def _scene(task: Task) -> Any:
 
 
 def solve(task: Task) -> dict[str, Any]:
-    scene, found, ends = _scene(task), [], [core.JointConfiguration() for _ in range(2)]
-    ends[0].positions, ends[1].positions = task.start, task.goal
+    scene = _scene(task)
+    found = []
+    ends = [core.JointConfiguration() for _ in range(2)]
+    ends[0].positions = task.start
+    ends[1].positions = task.goal
     options = rrt.RRTOptions(
         max_nodes=100_000, collision_check_step_size=STEP, max_planning_time=task.budget, rrt_connect=True
     )
-    search, timer = rrt.RRT(scene, options), toppra.PathParameterizerTOPPRA(scene)
+    search = rrt.RRT(scene, options)
+    timer = toppra.PathParameterizerTOPPRA(scene)
     shortcutter = core.PathShortcutter(scene, core.PathShortcuttingOptions(max_step_size=STEP, max_iters=1000))
 
     def plan() -> None:
@@ -62,7 +70,8 @@ def solve(task: Task) -> dict[str, Any]:
         path = shortcutter.shortcut(search.plan(*ends))
         found.append(timer.generate(path, toppra.TOPPRAOptions(mode=toppra.SplineFittingMode.Adaptive)))
 
-    seconds, motion = median_seconds(plan), found[-1]
+    seconds = median_seconds(plan)
+    motion = found[-1]
     if (stretch := task.duration / motion.times[-1]) < 1:
         return {"seconds": seconds, "note": f"its motion takes {motion.times[-1]:.2f} s"}
     q, v, a = (np.array(values) for values in (motion.positions, motion.velocities, motion.accelerations))

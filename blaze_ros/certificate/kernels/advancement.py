@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.kernels.splines import position_at
-from blaze_ros.collision.kernels.distances import Things, pair_gap
+from blaze_ros.collision.kernels.distances import CollisionData, pair_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.model.arrays import Flags, Floats, Ints
@@ -40,26 +40,29 @@ def _slack(proof: Proof, clearances: Floats, pair: int) -> float:
 
 
 @routine
-def _renew(things: Things, proof: Proof, clearances: Floats, doubts: Flags, least: float) -> float:
+def _renew(collision_data: CollisionData, proof: Proof, clearances: Floats, unproved: Flags, least: float) -> float:
     """Measure the pairs whose slack is nearly spent, at the present frames. Returns the least distance so far."""
-    for pair in range(len(doubts)):
-        if _slack(proof, clearances, pair) < DOUBTFUL and not doubts[pair]:
+    for pair in range(len(unproved)):
+        if _slack(proof, clearances, pair) < DOUBTFUL and not unproved[pair]:
             cutoff = max(least, clearances[pair] + FAR)
-            gap, other = pair_gap(things, proof.frames, pair, cutoff)
+            gap, other = pair_gap(collision_data, proof.frames, pair, cutoff)
             proof.gaps[pair] = gap
             if not _slack(proof, clearances, pair) >= DOUBTFUL:
-                proof.gaps[pair], doubts[pair] = 0.0, True
+                proof.gaps[pair] = 0.0
+                unproved[pair] = True
             elif gap < min(cutoff, proof.least[pair]):
-                proof.least[pair], proof.nearest[pair], least = gap, other, min(least, gap)
+                proof.least[pair] = gap
+                proof.nearest[pair] = other
+                least = min(least, gap)
     return least
 
 
 @routine
-def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, doubts: Flags) -> float:
+def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, unproved: Flags) -> float:
     """Advance as far as the slack of every pair allows. Returns the time advanced."""
     step = remaining
     for pair in range(len(rates)):
-        if _slack(proof, clearances, pair) < step * rates[pair] and not doubts[pair]:
+        if _slack(proof, clearances, pair) < step * rates[pair] and not unproved[pair]:
             step = _slack(proof, clearances, pair) / rates[pair]
     for pair in range(len(rates)):
         proof.gaps[pair] -= step * rates[pair]
@@ -68,13 +71,20 @@ def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, do
 
 @kernel
 def advance(
-    chain: Chain, things: Things, quintics: Floats, lengths: Floats, rates: Floats, clearances: Floats, proof: Proof
+    chain: Chain,
+    collision_data: CollisionData,
+    quintics: Floats,
+    lengths: Floats,
+    rates: Floats,
+    clearances: Floats,
+    proof: Proof,
 ) -> Flags:
     """Which pairs the spheres cannot prove on which piece (pieces, P).
 
     `rates` (pieces, P) bound the closing speeds, and `clearances` (pieces, P) are the distances to keep.
     """
-    doubts, least = np.zeros(rates.shape, np.bool_), math.inf
+    unproved = np.zeros(rates.shape, np.bool_)
+    least = math.inf
     for gap in proof.least:
         least = min(least, gap)
     for piece in range(len(lengths)):
@@ -83,8 +93,8 @@ def advance(
             for j in range(len(proof.positions)):
                 proof.positions[j] = position_at(quintics[piece, j], lengths[piece] - remaining)
             place_frames(chain, proof.positions, proof.frames)
-            least = _renew(things, proof, clearances[piece], doubts[piece], least)
-            remaining -= _spend(proof, rates[piece], clearances[piece], remaining, doubts[piece])
+            least = _renew(collision_data, proof, clearances[piece], unproved[piece], least)
+            remaining -= _spend(proof, rates[piece], clearances[piece], remaining, unproved[piece])
             if not remaining > 0:
                 break
-    return doubts
+    return unproved

@@ -67,7 +67,8 @@ def bound_pieces(quintics: Floats, lengths: Floats, parts: int) -> Floats:
         h = lengths[piece] / parts
         for j in range(joints):
             for order in range(3):
-                extents[piece, j, order, 0], extents[piece, j, order, 1] = math.inf, -math.inf
+                extents[piece, j, order, 0] = math.inf
+                extents[piece, j, order, 1] = -math.inf
             for part in range(parts):
                 _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
     return extents
@@ -87,7 +88,9 @@ def sampled_peaks(values: Floats, of_magnitude: bool) -> Floats:
     peaks = np.empty(values.shape[:2])
     for row in range(values.shape[0]):
         for piece in range(values.shape[1]):
-            samples, top, bend = values[row, piece], -math.inf, 0.0
+            samples = values[row, piece]
+            top = -math.inf
+            bend = 0.0
             for i in range(len(samples)):
                 top = np.maximum(top, abs(samples[i]) if of_magnitude else samples[i])
             for i in range(2, len(samples)):

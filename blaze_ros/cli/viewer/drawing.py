@@ -12,7 +12,9 @@ from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
 from blaze_ros.planning.problem.problem import Problem
 
-ARM, OBSTACLE, CARRIED = (225, 225, 230), (80, 180, 105), (155, 80, 205)
+ARM = (225, 225, 230)
+OBSTACLE = (80, 180, 105)
+CARRIED = (155, 80, 205)
 PATH_POINTS = 80
 MOST_LABELS = 40
 
@@ -38,7 +40,9 @@ class Drawing:
     """Links are drawn as the hulls that the certificate checks."""
 
     def __init__(self, scene: Any, problem: Problem, link: str) -> None:
-        self._scene, self._urdf, self._point = scene, problem.robot.urdf, Link(problem.robot, link)
+        self._scene = scene
+        self._urdf = problem.robot.urdf
+        self._point = Link(problem.robot, link)
         self._links = {name: scene.add_frame(f"/arm/{i}", show_axes=False) for i, name in enumerate(self._urdf.links)}
         for name, cover in problem.robot.cover.links.items():
             self._add(f"{self._links[name].name}/hull", [trimesh.convex.convex_hull(cover.hull.vertices)], ARM)
@@ -52,7 +56,8 @@ class Drawing:
     def pose(self, positions: Floats) -> None:
         for name, frame in self._links.items():
             place = placed(self._urdf.link_pose(name, positions))
-            frame.position, frame.wxyz = place["position"], place["wxyz"]
+            frame.position = place["position"]
+            frame.wxyz = place["wxyz"]
 
     def path_of(self, curve: Curve) -> Floats:
         """(PATH_POINTS, n) joint positions."""

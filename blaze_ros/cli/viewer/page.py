@@ -31,13 +31,16 @@ class Page:
     """viser calls back on its own threads. Those only note what is wanted, and `serve` does the planning."""
 
     def __init__(self, server: Any, problem: Problem, trajectory: Trajectory | None) -> None:
-        self._server, self._problem, gui = server, problem, server.gui
+        self._server = server
+        self._problem = problem
+        gui = server.gui
         self._target = problem.goals[0].target or LinkTarget(problem.robot.tool_link, np.zeros(3), np.eye(3))
         self._drawing = Drawing(server.scene, problem, self._target.link)
         self._trajectory: Trajectory | None = None
         self._steps: list[tuple[FlowStep, Floats]] = []
         self._moved = threading.Event()
-        self._status, self._flow_words = gui.add_html(""), gui.add_html("")
+        self._status = gui.add_html("")
+        self._describe_flow = gui.add_html("")
         self._time = gui.add_slider("time [%]", 0.0, 100.0, 0.1, 0.0)
         self._playing = gui.add_checkbox("play", False)
         self._step = gui.add_slider("flow [%]", 0.0, 100.0, 1.0, 100.0)
@@ -47,7 +50,8 @@ class Page:
             self._show_given(trajectory)
         else:
             self._show_result(plan(problem))
-        turns, place = self._target.rotation is not None, placed(self._goal_pose())
+        turns = self._target.rotation is not None
+        place = placed(self._goal_pose())
         self._handle = server.scene.add_transform_controls(
             "/goal", 0.25, disable_rotations=not turns, depth_test=False, **place
         )
@@ -65,7 +69,8 @@ class Page:
                 self._time.value = (self._time.value + 100 * FRAME_TIME / self._trajectory.duration) % 100
 
     def _goal_pose(self) -> Floats:
-        goal, start = self._problem.goals[0], self._problem.start.position
+        goal = self._problem.goals[0]
+        start = self._problem.start.position
         end = self._trajectory.positions[-1] if self._trajectory else start
         pose = self._problem.robot.urdf.link_pose(self._target.link, np.where(np.isnan(goal.joints), end, goal.joints))
         if goal.target:
@@ -75,17 +80,16 @@ class Page:
 
     def _replan(self) -> None:
         """The goal keeps its tolerances, and what it leaves free."""
-        (w, *xyz), old = self._handle.wxyz, self._target
+        w, *xyz = self._handle.wxyz
+        old = self._target
         try:
             pose = make_pose(self._handle.position, (*xyz, w))
             region = old.region and Solid(old.region.shape, make_pose(self._handle.position))
         except BlazeError as error:
             self._say(f"No plan: {error}")
             return
-        position, rotation = (
-            None if old.position is None else pose[:3, 3],
-            None if old.rotation is None else pose[:3, :3],
-        )
+        position = None if old.position is None else pose[:3, 3]
+        rotation = None if old.rotation is None else pose[:3, :3]
         goal = Goal(
             np.nan * self._problem.start.position, replace(old, position=position, rotation=rotation, region=region)
         )
@@ -94,7 +98,8 @@ class Page:
             self._show_result(result, {"goal": ", ".join(f"{x:.3f}" for x in pose[:3, 3])})
 
     def _show_result(self, result: PlanResult, rows: dict[str, str] | None = None) -> None:
-        report, rows = result.report, rows or {}
+        report = result.report
+        rows = rows or {}
         last = [pair for pair in zip(report.flow, report.history, strict=True) if pair[0].attempt == report.attempts]
         self._steps = [(step, self._drawing.path_of(curve)) for step, curve in last]
         self._drawing.trace("/flow/all", [(path, FAINT[step.phase]) for step, path in self._steps], 1.0)
@@ -121,15 +126,18 @@ class Page:
         self._show_instant()
 
     def _show_instant(self) -> None:
-        motion, share = self._trajectory, self._time.value / 100
+        motion = self._trajectory
+        fraction = self._time.value / 100
         with self._server.atomic():
-            self._drawing.pose(motion.sample(share * motion.duration)[0][0] if motion else self._problem.start.position)
+            self._drawing.pose(
+                motion.sample(fraction * motion.duration)[0][0] if motion else self._problem.start.position
+            )
 
     def _show_step(self) -> None:
         shown = self._steps[(number := round(self._step.value / 100 * (len(self._steps) - 1))) :][:1]
         self._drawing.trace("/flow/shown", [(path, PHASES[step.phase]) for step, path in shown], 5.0)
         words = (f"Step {number}: Phase {step.phase}, s = {step.s:.3g}, action {step.action:.3g}" for step, _ in shown)
-        self._flow_words.content = _paragraphs(*words)
+        self._describe_flow.content = _paragraphs(*words)
 
     def _say(self, headline: str, rows: dict[str, str] | None = None) -> None:
         self._status.content = _paragraphs(headline, *(f"{name}: {text}" for name, text in (rows or {}).items()))

@@ -33,10 +33,10 @@ from blaze_ros.model.arrays import Floats, Ints
 TREE, GROUP, MESH = -1, -2, -3  # the kinds of thing that are no primitive
 DONE = -1
 
-Couple = tuple[int, int]  # a body, and a body or a primitive
+GeometryPair = tuple[int, int]  # a body, and a body or a primitive
 
 
-class Things(NamedTuple):
+class CollisionData(NamedTuple):
     """T things, N spheres, M boxes and the P pairs that must stay apart: a body, and a body or a group."""
 
     kinds: Ints  # (T,)
@@ -54,26 +54,35 @@ class Things(NamedTuple):
 
 
 @inlined
-def frame_of(things: Things, frames: Floats, thing: int) -> Frame:
-    if things.kinds[thing] == TREE:
-        return load_frame(frames, things.frames[thing])
-    return load_frame(things.poses, thing)
+def frame_of(collision_data: CollisionData, frames: Floats, thing: int) -> Frame:
+    if collision_data.kinds[thing] == TREE:
+        return load_frame(frames, collision_data.frames[thing])
+    return load_frame(collision_data.poses, thing)
 
 
 @inlined
-def couple_frame(things: Things, frames: Floats, couple: Couple) -> Frame:
+def geometry_pair_frame(collision_data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> Frame:
     """The frame of a couple's body, as seen from its other thing."""
-    return relative(frame_of(things, frames, couple[1]), load_frame(frames, things.frames[couple[0]]))
+    return relative(
+        frame_of(collision_data, frames, geometry_pair[1]), load_frame(frames, collision_data.frames[geometry_pair[0]])
+    )
 
 
 @routine
-def _nearest_leaf(things: Things, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
+def _nearest_leaf(
+    collision_data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool
+) -> tuple[float, Vec]:
     """The distance to the nearest leaf within the cutoff, and the point's offset from its centre."""
-    spheres, skips = things.spheres, things.skips
-    node, end, nearest = root, skips[root], point
+    spheres = collision_data.spheres
+    skips = collision_data.skips
+    node = root
+    end = skips[root]
+    nearest = point
     while node < end:
-        offset, radius = sub(point, load(spheres, node)), get(spheres, (node, 3))
-        within, skip = max(cutoff + radius, 0.0), skips[node]
+        offset = sub(point, load(spheres, node))
+        radius = get(spheres, (node, 3))
+        within = max(cutoff + radius, 0.0)
+        skip = skips[node]
         if all_of(dot(offset, offset) >= within * within):
             node = skip
             continue
@@ -88,119 +97,140 @@ def _nearest_leaf(things: Things, root: int, point: Vec, cutoff: float, roughly:
 
 
 @inlined
-def _box_square(things: Things, node: int, point: Vec) -> float:
+def _box_square(collision_data: CollisionData, node: int, point: Vec) -> float:
     """The square of the distance to a box of a tree."""
-    offset, half = sub(point, load_row(things.boxes, node, 0)), load_row(things.boxes, node, 1)
+    offset = sub(point, load_row(collision_data.boxes, node, 0))
+    half = load_row(collision_data.boxes, node, 1)
     beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
     return dot(beyond, beyond)
 
 
 @inlined
-def _likely_leaf(things: Things, node: int, point: Vec) -> int:
+def _likely_leaf(collision_data: CollisionData, node: int, point: Vec) -> int:
     """Always down to the child that is nearer. Its triangle then prunes most of the others."""
-    while things.box_links[node, 0] > node + 1:
-        second = things.box_links[node + 1, 0]
-        node = second if all_of(_box_square(things, second, point) < _box_square(things, node + 1, point)) else node + 1
+    while collision_data.box_links[node, 0] > node + 1:
+        second = collision_data.box_links[node + 1, 0]
+        node = (
+            second
+            if all_of(_box_square(collision_data, second, point) < _box_square(collision_data, node + 1, point))
+            else node + 1
+        )
     return node
 
 
 @routine
-def _nearest_triangle(things: Things, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
+def _nearest_triangle(
+    collision_data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool
+) -> tuple[float, Vec]:
     """The distance to the nearest triangle within the cutoff, and the point's offset from it."""
-    node, end, nearest, first = _likely_leaf(things, root, point), things.box_links[root, 0], point, True
+    node = _likely_leaf(collision_data, root, point)
+    end = collision_data.box_links[root, 0]
+    nearest = point
+    first = True
     while node < end:
-        skip, within = things.box_links[node, 0], max(cutoff, 0.0)
-        missed = all_of(_box_square(things, node, point) >= within * within)
+        skip = collision_data.box_links[node, 0]
+        within = max(cutoff, 0.0)
+        missed = all_of(_box_square(collision_data, node, point) >= within * within)
         if skip == node + 1 and not missed:
-            offset = offset_from_triangle(things.triangles, things.box_links[node, 1], point)
+            offset = offset_from_triangle(collision_data.triangles, collision_data.box_links[node, 1], point)
             distance = norm(offset)
             found = any_of(distance < cutoff)
             cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
             if roughly and found:
                 break
-        node, first = root if first else skip if missed else node + 1, False
+        node = root if first else skip if missed else node + 1
+        first = False
     return cutoff, nearest
 
 
 @inlined
-def distance_to(things: Things, thing: int, point: Vec, cutoff: float, roughly: bool) -> float:
+def distance_to(collision_data: CollisionData, thing: int, point: Vec, cutoff: float, roughly: bool) -> float:
     """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise.
 
     `roughly`, it tells only whether any point of a packet is below the cutoff.
     """
-    if things.kinds[thing] == TREE:
-        return _nearest_leaf(things, things.roots[thing], point, cutoff, roughly)[0]
-    if things.kinds[thing] == MESH:
-        return _nearest_triangle(things, things.roots[thing], point, cutoff, roughly)[0]
-    return primitive_distance(things.kinds[thing], load(things.sizes, thing), point)
+    if collision_data.kinds[thing] == TREE:
+        return _nearest_leaf(collision_data, collision_data.roots[thing], point, cutoff, roughly)[0]
+    if collision_data.kinds[thing] == MESH:
+        return _nearest_triangle(collision_data, collision_data.roots[thing], point, cutoff, roughly)[0]
+    return primitive_distance(collision_data.kinds[thing], load(collision_data.sizes, thing), point)
 
 
 @inlined
-def normal_at(things: Things, thing: int, point: Vec, cutoff: float) -> Vec:
+def normal_at(collision_data: CollisionData, thing: int, point: Vec, cutoff: float) -> Vec:
     """The gradient of `distance_to`, where that is below the cutoff."""
-    roughly = things.kinds[thing] == GROUP  # never; a constant would compile a second copy of each search
-    if things.kinds[thing] == TREE:
-        return unit(_nearest_leaf(things, things.roots[thing], point, cutoff, roughly)[1])
-    if things.kinds[thing] == MESH:
-        return unit(_nearest_triangle(things, things.roots[thing], point, cutoff, roughly)[1])
-    return primitive_normal(things.kinds[thing], load(things.sizes, thing), point)
+    roughly = collision_data.kinds[thing] == GROUP  # never; a constant would compile a second copy of each search
+    if collision_data.kinds[thing] == TREE:
+        return unit(_nearest_leaf(collision_data, collision_data.roots[thing], point, cutoff, roughly)[1])
+    if collision_data.kinds[thing] == MESH:
+        return unit(_nearest_triangle(collision_data, collision_data.roots[thing], point, cutoff, roughly)[1])
+    return primitive_normal(collision_data.kinds[thing], load(collision_data.sizes, thing), point)
 
 
 @inlined
-def sphere_gap(things: Things, node: int, other: int, centre: Vec, cutoff: float) -> float:
+def sphere_gap(collision_data: CollisionData, node: int, other: int, centre: Vec, cutoff: float) -> float:
     """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame. A branch is rough."""
-    radius: float = get(things.spheres, (node, 3))
+    radius: float = get(collision_data.spheres, (node, 3))
     reach = cutoff + radius + 1e-12
-    distance = distance_to(things, other, centre, reach, things.skips[node] > node + 1)
+    distance = distance_to(collision_data, other, centre, reach, collision_data.skips[node] > node + 1)
     # A rough search may have ended within that 1e-12, which must still count as below the cutoff.
     gap: float = where(distance < reach, distance - 2e-12, distance) - radius
     return gap
 
 
 @inlined
-def _root_centre(things: Things, frames: Floats, body: int) -> Vec:
-    return out_of(load_frame(frames, things.frames[body]), load(things.spheres, things.roots[body]))
+def _root_centre(collision_data: CollisionData, frames: Floats, body: int) -> Vec:
+    return out_of(
+        load_frame(frames, collision_data.frames[body]), load(collision_data.spheres, collision_data.roots[body])
+    )
 
 
 @inlined
-def next_near(things: Things, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
+def next_near(collision_data: CollisionData, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
     """The next body or primitive of a pair's second thing that may be within `cutoff` of its body, or else DONE.
 
     The cursor begins at 0. Returns the thing, and the cursor to go on from.
     """
-    body, second = things.pairs[pair, 0], things.pairs[pair, 1]
-    root, centre = things.roots[second], _root_centre(things, frames, body)
-    reach = max(cutoff + things.spheres[things.roots[body], 3], 0.0)
-    if things.kinds[second] == TREE:
-        offset, reach = sub(centre, _root_centre(things, frames, second)), reach + things.spheres[root, 3]
+    body = collision_data.pairs[pair, 0]
+    second = collision_data.pairs[pair, 1]
+    root = collision_data.roots[second]
+    centre = _root_centre(collision_data, frames, body)
+    reach = max(cutoff + collision_data.spheres[collision_data.roots[body], 3], 0.0)
+    if collision_data.kinds[second] == TREE:
+        offset = sub(centre, _root_centre(collision_data, frames, second))
+        reach = reach + collision_data.spheres[root, 3]
         return DONE if cursor or all_of(dot(offset, offset) > reach * reach) else second, 1
-    node, end = root + cursor, things.box_links[root, 0]
+    node = root + cursor
+    end = collision_data.box_links[root, 0]
     while node < end:
-        skip, member = things.box_links[node, 0], things.box_links[node, 1]
-        if all_of(_box_square(things, node, centre) > reach * reach):
+        skip = collision_data.box_links[node, 0]
+        member = collision_data.box_links[node, 1]
+        if all_of(_box_square(collision_data, node, centre) > reach * reach):
             node = skip
             continue
         node += 1
         if skip == node:
-            local = into(load_frame(things.poses, member), centre)
-            if not all_of(distance_to(things, member, local, reach, skip == node) >= reach):
+            local = into(load_frame(collision_data.poses, member), centre)
+            if not all_of(distance_to(collision_data, member, local, reach, skip == node) >= reach):
                 return member, node - root
     return DONE, 0
 
 
 @inlined
-def next_close_leaf(things: Things, couple: Couple, placed: Frame, node: int, cutoff: float) -> tuple[int, Vec, float]:
+def next_close_leaf(
+    collision_data: CollisionData, geometry_pair: GeometryPair, placed: Frame, node: int, cutoff: float
+) -> tuple[int, Vec, float]:
     """The body's first leaf from `node` on that is within `cutoff` of the other thing, its centre there and its gap.
 
-    `placed` is the `couple_frame`. The leaf is DONE when there is none.
+    `placed` is the `geometry_pair_frame`. The leaf is DONE when there is none.
     """
-    end = things.skips[things.roots[couple[0]]]
+    end = collision_data.skips[collision_data.roots[geometry_pair[0]]]
     while node < end:
-        centre = out_of(placed, load(things.spheres, node))
-        gap = sphere_gap(things, node, couple[1], centre, cutoff)
+        centre = out_of(placed, load(collision_data.spheres, node))
+        gap = sphere_gap(collision_data, node, geometry_pair[1], centre, cutoff)
         if all_of(gap >= cutoff):
-            node = things.skips[node]
-        elif things.skips[node] == node + 1:
+            node = collision_data.skips[node]
+        elif collision_data.skips[node] == node + 1:
             return node, centre, gap
         else:
             node += 1
@@ -208,47 +238,53 @@ def next_close_leaf(things: Things, couple: Couple, placed: Frame, node: int, cu
 
 
 @routine
-def couple_gap(things: Things, frames: Floats, couple: Couple, cutoff: float) -> float:
+def geometry_pair_gap(
+    collision_data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float
+) -> float:
     """The distance between a body's spheres and the other thing at one point, or `cutoff` if that is less."""
-    placed, node = couple_frame(things, frames, couple), things.roots[couple[0]]
+    placed = geometry_pair_frame(collision_data, frames, geometry_pair)
+    node = collision_data.roots[geometry_pair[0]]
     while True:
-        node, _, cutoff = next_close_leaf(things, couple, placed, node, cutoff)
+        node, _, cutoff = next_close_leaf(collision_data, geometry_pair, placed, node, cutoff)
         if node == DONE:
             return cutoff
         node += 1
 
 
 @routine
-def pair_gap(things: Things, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
-    """The least `couple_gap` of a pair, and the body or primitive that has it; DONE if none is within the cutoff."""
-    nearest, cursor = DONE, 0
+def pair_gap(collision_data: CollisionData, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
+    """The least gap within a pair, and the body or primitive that has it; DONE if none is within the cutoff."""
+    nearest = DONE
+    cursor = 0
     while True:
-        other, cursor = next_near(things, frames, pair, cursor, cutoff)
+        other, cursor = next_near(collision_data, frames, pair, cursor, cutoff)
         if other == DONE:
             return cutoff, nearest
-        gap = couple_gap(things, frames, (things.pairs[pair, 0], other), cutoff)
+        gap = geometry_pair_gap(collision_data, frames, (collision_data.pairs[pair, 0], other), cutoff)
         if math.isnan(gap):
             return gap, other
         if gap < cutoff:
-            cutoff, nearest = gap, other
+            cutoff = gap
+            nearest = other
 
 
 @kernel
-def pair_gaps(things: Things, frames: Floats, cutoff: float) -> Floats:
+def pair_gaps(collision_data: CollisionData, frames: Floats, cutoff: float) -> Floats:
     """`pair_gap` (K, P) for frames (K, n + 1, 4, 3)."""
-    gaps = np.empty((len(frames), len(things.pairs)))
+    gaps = np.empty((len(frames), len(collision_data.pairs)))
     for k in range(len(frames)):
-        for pair in range(len(things.pairs)):
-            gaps[k, pair] = pair_gap(things, frames[k], pair, cutoff)[0]
+        for pair in range(len(collision_data.pairs)):
+            gaps[k, pair] = pair_gap(collision_data, frames[k], pair, cutoff)[0]
     return gaps
 
 
 @kernel
-def member_gaps(things: Things, frames: Floats, pair: int, cutoff: float) -> Floats:
-    """`couple_gap` (T,) from a pair's body to each thing in its second, and `cutoff` for all other things."""
-    gaps, cursor = np.full(len(things.kinds), cutoff), 0
+def member_gaps(collision_data: CollisionData, frames: Floats, pair: int, cutoff: float) -> Floats:
+    """`geometry_pair_gap` (T,) from a pair's body to each thing in its second, and `cutoff` for all other things."""
+    gaps = np.full(len(collision_data.kinds), cutoff)
+    cursor = 0
     while True:
-        other, cursor = next_near(things, frames, pair, cursor, cutoff)
+        other, cursor = next_near(collision_data, frames, pair, cursor, cutoff)
         if other == DONE:
             return gaps
-        gaps[other] = couple_gap(things, frames, (things.pairs[pair, 0], other), cutoff)
+        gaps[other] = geometry_pair_gap(collision_data, frames, (collision_data.pairs[pair, 0], other), cutoff)

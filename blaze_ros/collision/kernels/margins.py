@@ -6,9 +6,9 @@ it is in that pose, and then further as it moves away.
 
 import math
 
-from blaze_ros.collision.kernels.distances import Couple, Things, couple_frame, sphere_gap
+from blaze_ros.collision.kernels.distances import CollisionData, GeometryPair, geometry_pair_frame, sphere_gap
 from blaze_ros.kernels.jit import routine
-from blaze_ros.kernels.simd import lanes_of
+from blaze_ros.kernels.simd import broadcast
 from blaze_ros.kernels.vectors import Vec, choose, dot, load, out_of, scale, sub
 from blaze_ros.model.arrays import Floats
 
@@ -17,15 +17,20 @@ ROUNDING = 0.005  # m; keeps the wanted gap differentiable at an end
 
 
 @routine
-def wanted_gap(things: Things, ends: Floats, couple: Couple, leaf: int, centre: Vec, full: float) -> tuple[float, Vec]:
+def wanted_gap(
+    collision_data: CollisionData, ends: Floats, geometry_pair: GeometryPair, leaf: int, centre: Vec, full: float
+) -> tuple[float, Vec]:
     """The gap wanted of a leaf, at most `full`, and its gradient by the centre, in the other thing's frame.
 
     The centre is a packet's. `ends` (E, n + 1, 4, 3) are the frames of the start and the goals.
     """
-    wanted, gradient = lanes_of(full), scale(centre, 0.0)
+    wanted = broadcast(full)
+    gradient = scale(centre, 0.0)
     for end in range(len(ends)):
-        there = out_of(couple_frame(things, ends[end], couple), load(things.spheres, leaf))
-        gap = sphere_gap(things, leaf, couple[1], there, full)
+        there = out_of(
+            geometry_pair_frame(collision_data, ends[end], geometry_pair), load(collision_data.spheres, leaf)
+        )
+        gap = sphere_gap(collision_data, leaf, geometry_pair[1], there, full)
         if gap < full:
             offset = sub(centre, there)
             moved = math.sqrt(dot(offset, offset) + ROUNDING**2)

@@ -51,7 +51,8 @@ def primitive_normal(kind: int, size: Vec, point: Vec) -> Vec:
 
 @inlined
 def _offset_from_edge(first: Vec, second: Vec, point: Vec) -> Vec:
-    edge, offset = sub(second, first), sub(point, first)
+    edge = sub(second, first)
+    offset = sub(point, first)
     return sub(offset, scale(edge, min(max(dot(offset, edge) * (1 / (dot(edge, edge) + 1e-300)), 0.0), 1.0)))
 
 
@@ -63,7 +64,9 @@ def _shorter(a: Vec, b: Vec) -> Vec:
 @inlined
 def offset_from_triangle(triangles: Floats, index: int, point: Vec) -> Vec:
     """From the nearest point of one of some triangles (F, 3, 3). One without an area is its edges."""
-    a, b, c = load_row(triangles, index, 0), load_row(triangles, index, 1), load_row(triangles, index, 2)
+    a = load_row(triangles, index, 0)
+    b = load_row(triangles, index, 1)
+    c = load_row(triangles, index, 2)
     normal = cross(sub(b, a), sub(c, a))
     by_edges = _shorter(_offset_from_edge(a, b, point), _offset_from_edge(b, c, point))
     inside = min(dot(cross(normal, sub(b, a)), sub(point, a)), dot(cross(normal, sub(c, b)), sub(point, b)))

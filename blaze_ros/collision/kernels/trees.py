@@ -13,22 +13,28 @@ ROUNDING = 1e-9  # m by which a box is widened
 @routine
 def _farthest(leaves: Floats, centre: Vec) -> tuple[float, int]:
     """The radius about a centre that encloses the leaves, and the leaf that sets it."""
-    radius, farthest = 0.0, 0
+    radius = 0.0
+    farthest = 0
     for leaf in range(len(leaves)):
         reach = norm(sub(load(leaves, leaf), centre)) + leaves[leaf, 3]
         if reach > radius:
-            radius, farthest = reach, leaf
+            radius = reach
+            farthest = leaf
     return radius, farthest
 
 
 @routine
 def _enclose(leaves: Floats, out: Floats) -> None:
     """A small sphere around the leaves, by ever shorter steps towards the farthest one."""
-    centre, out[3] = load(leaves, 0), np.inf
+    centre = load(leaves, 0)
+    out[3] = np.inf
     for step in range(REFINEMENTS):
         radius, farthest = _farthest(leaves, centre)
         if radius < out[3]:
-            out[0], out[1], out[2], out[3] = centre[0], centre[1], centre[2], radius
+            out[0] = centre[0]
+            out[1] = centre[1]
+            out[2] = centre[2]
+            out[3] = radius
         centre = add(centre, scale(sub(load(leaves, farthest), centre), 1 / (step + 2)))
 
 
@@ -48,37 +54,49 @@ def _sort_along_length(leaves: Floats) -> None:
 def build_tree(leaves: Floats) -> tuple[Floats, Ints]:
     """The spheres (2N − 1, 4) and skips of a balanced binary tree over leaves (N, 4), which are reordered."""
     nodes = 2 * len(leaves) - 1
-    spheres, skips, spans = np.empty((nodes, 4)), np.empty(nodes, np.int64), np.zeros((nodes, 2), np.int64)
+    spheres = np.empty((nodes, 4))
+    skips = np.empty(nodes, np.int64)
+    spans = np.zeros((nodes, 2), np.int64)
     spans[0, 1] = len(leaves)
     for node in range(nodes):
-        first, count = spans[node, 0], spans[node, 1]
+        first = spans[node, 0]
+        count = spans[node, 1]
         _enclose(leaves[first : first + count], spheres[node])
         skips[node] = node + 2 * count - 1
         if count > 1:
             _sort_along_length(leaves[first : first + count])
             half = count // 2
-            spans[node + 1, 0], spans[node + 1, 1] = first, half
-            spans[node + 2 * half, 0], spans[node + 2 * half, 1] = first + half, count - half
+            spans[node + 1, 0] = first
+            spans[node + 1, 1] = half
+            spans[node + 2 * half, 0] = first + half
+            spans[node + 2 * half, 1] = count - half
     return spheres, skips
 
 
 @routine
 def _bound(leaves: Floats, members: Ints, out: Floats) -> tuple[int, float]:
     """Fill `out` with the box around some leaves. Returns the axis along which their centres spread most, and where."""
-    widest, spread, middle = 0, -1.0, 0.0
+    widest = 0
+    spread = -1.0
+    middle = 0.0
     for axis in range(3):
-        low, high, first, last = np.inf, -np.inf, np.inf, -np.inf
+        low = np.inf
+        high = -np.inf
+        first = np.inf
+        last = -np.inf
         for member in members:
-            centre, half = leaves[member, 0, axis], leaves[member, 1, axis]
-            low, high, first, last = (
-                min(low, centre - half),
-                max(high, centre + half),
-                min(first, centre),
-                max(last, centre),
-            )
-        out[0, axis], out[1, axis] = (low + high) / 2, (high - low) / 2 + ROUNDING
+            centre = leaves[member, 0, axis]
+            half = leaves[member, 1, axis]
+            low = min(low, centre - half)
+            high = max(high, centre + half)
+            first = min(first, centre)
+            last = max(last, centre)
+        out[0, axis] = (low + high) / 2
+        out[1, axis] = (high - low) / 2 + ROUNDING
         if last - first > spread:
-            widest, spread, middle = axis, last - first, (first + last) / 2
+            widest = axis
+            spread = last - first
+            middle = (first + last) / 2
     return widest, middle
 
 
@@ -97,14 +115,20 @@ def _split(leaves: Floats, members: Ints, axis: int, middle: float) -> int:
 def build_box_tree(leaves: Floats, members: Ints) -> tuple[Floats, Ints]:
     """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered."""
     nodes = 2 * len(members) - 1
-    boxes, links, spans = np.empty((nodes, 2, 3)), np.empty((nodes, 2), np.int64), np.zeros((nodes, 2), np.int64)
+    boxes = np.empty((nodes, 2, 3))
+    links = np.empty((nodes, 2), np.int64)
+    spans = np.zeros((nodes, 2), np.int64)
     spans[0, 1] = len(members)
     for node in range(nodes):
-        first, count = spans[node, 0], spans[node, 1]
+        first = spans[node, 0]
+        count = spans[node, 1]
         axis, middle = _bound(leaves, members[first : first + count], boxes[node])
-        links[node, 0], links[node, 1] = node + 2 * count - 1, members[first]
+        links[node, 0] = node + 2 * count - 1
+        links[node, 1] = members[first]
         if count > 1:
             half = _split(leaves, members[first : first + count], axis, middle)
-            spans[node + 1, 0], spans[node + 1, 1] = first, half
-            spans[node + 2 * half, 0], spans[node + 2 * half, 1] = first + half, count - half
+            spans[node + 1, 0] = first
+            spans[node + 1, 1] = half
+            spans[node + 2 * half, 0] = first + half
+            spans[node + 2 * half, 1] = count - half
     return boxes, links

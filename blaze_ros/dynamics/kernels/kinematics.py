@@ -43,9 +43,11 @@ def _cos_sin(angle: float) -> tuple[float, float]:
     """By the half angle. The C library's functions take one lane at a time."""
     half = angle / 2 - math.pi * rounded(angle / (2 * math.pi))
     square = half * half
-    cos, sin = _COSINE[0] * square + _COSINE[1], _SINE[0] * square + _SINE[1]
+    cos = _COSINE[0] * square + _COSINE[1]
+    sin = _SINE[0] * square + _SINE[1]
     for n in range(2, len(_SINE)):
-        cos, sin = cos * square + _COSINE[n], sin * square + _SINE[n]
+        cos = cos * square + _COSINE[n]
+        sin = sin * square + _SINE[n]
     return 2 * cos * cos - 1, 2 * half * sin * cos
 
 
@@ -74,7 +76,8 @@ def point_velocity(chain: Chain, frames: Floats, joint: int, point: Vec) -> Vec:
 def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
     """Frames (K, n + 1, 4, 3) for positions (n, K)."""
     joints, points = positions.shape
-    frames, column = np.empty((points, joints + 1, 4, 3)), np.empty(joints)
+    frames = np.empty((points, joints + 1, 4, 3))
+    column = np.empty(joints)
     for k in range(points):
         for j in range(joints):
             column[j] = positions[j, k]
@@ -83,10 +86,10 @@ def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
 
 
 @kernel
-def packet_frames(joints: Fields, states: Floats) -> Floats:
+def batch_frames(joints: Fields, states: Floats) -> Floats:
     """Frames (K / WIDTH, n + 1, 4, 3, WIDTH) for positions in the first n rows of states (n or more, K)."""
     chain = Chain(*joints)
     frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
-    for packet in range(len(frames)):
-        place_frames(chain, states[:, packet * WIDTH : (packet + 1) * WIDTH], frames[packet])
+    for batch in range(len(frames)):
+        place_frames(chain, states[:, batch * WIDTH : (batch + 1) * WIDTH], frames[batch])
     return frames

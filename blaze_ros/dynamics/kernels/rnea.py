@@ -30,8 +30,16 @@ from blaze_ros.kernels.vectors import cross, load_frame, load_row, scale, store_
 from blaze_ros.model.arrays import Floats
 
 # Rows of the work table (n + 1, ROWS, 3, WIDTH). Those from FORCE on are summed over each frame's subtree.
-AXIS, AXIS_RATE, AXIS_ACCELERATION, VELOCITY, ACCELERATION = 0, 2, 4, 6, 8
-FORCE, MOMENTUM, INERTIA, INERTIA_RATE, ROWS = 10, 12, 14, 19, 24
+AXIS = 0
+AXIS_RATE = 2
+AXIS_ACCELERATION = 4
+VELOCITY = 6
+ACCELERATION = 8
+FORCE = 10
+MOMENTUM = 12
+INERTIA = 14
+INERTIA_RATE = 19
+ROWS = 24
 
 
 class Masses(NamedTuple):
@@ -58,8 +66,10 @@ def _outward_pass(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Fl
         store_row(work, 0, row, (0.0, 0.0, 0.0))
     store_row(work, 0, ACCELERATION + 1, (-masses.gravity[0], -masses.gravity[1], -masses.gravity[2]))
     for j in range(len(chain.parents)):
-        parent, axis = chain.parents[j], _joint_axis(chain, frames, j)
-        speed, rate = get(v, (j,)), get(a, (j,))
+        parent = chain.parents[j]
+        axis = _joint_axis(chain, frames, j)
+        speed = get(v, (j,))
+        rate = get(a, (j,))
         velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, speed))
         axis_rate = cross_motion(velocity, axis)
         acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, rate), times(axis_rate, speed)))
@@ -97,11 +107,10 @@ def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Flo
 @inlined
 def _add_rates(chain: Chain, work: Floats) -> None:
     for j in range(len(chain.parents)):
-        velocity, acceleration = (
-            load_spatial(work, chain.parents[j], VELOCITY),
-            load_spatial(work, chain.parents[j], ACCELERATION),
-        )
-        axis, axis_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
+        velocity = load_spatial(work, chain.parents[j], VELOCITY)
+        acceleration = load_spatial(work, chain.parents[j], ACCELERATION)
+        axis = load_spatial(work, j + 1, AXIS)
+        axis_rate = load_spatial(work, j + 1, AXIS_RATE)
         store_spatial(
             work, j + 1, AXIS_ACCELERATION, plus(cross_motion(acceleration, axis), cross_motion(velocity, axis_rate))
         )
@@ -113,10 +122,13 @@ def _add_rates(chain: Chain, work: Floats) -> None:
 def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
     """The derivatives of joint i's torque by its ancestors' states, and of their torques by its state."""
     n = len(chain.parents)
-    axis, axis_rate = load_spatial(work, i + 1, AXIS), load_spatial(work, i + 1, AXIS_RATE)
-    inertia, rate = load_inertia(work, i + 1, INERTIA), load_inertia(work, i + 1, INERTIA_RATE)
+    axis = load_spatial(work, i + 1, AXIS)
+    axis_rate = load_spatial(work, i + 1, AXIS_RATE)
+    inertia = load_inertia(work, i + 1, INERTIA)
+    rate = load_inertia(work, i + 1, INERTIA_RATE)
     momentum = load_spatial(work, i + 1, MOMENTUM)
-    changing, turning = apply_inertia(rate, axis), cross_force(axis, momentum)
+    changing = apply_inertia(rate, axis)
+    turning = cross_force(axis, momentum)
     by_acceleration = apply_inertia(inertia, axis)
     by_velocity = plus(plus(changing, turning), times(apply_inertia(inertia, axis_rate), 2.0))
     by_position = plus(
@@ -129,8 +141,10 @@ def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
     coriolis = plus(changing, times(turning, -1.0))
     j = i
     while j >= 0:
-        other, other_rate = load_spatial(work, j + 1, AXIS), load_spatial(work, j + 1, AXIS_RATE)
-        other_acceleration, coupling = load_spatial(work, j + 1, AXIS_ACCELERATION), power(other, by_acceleration)
+        other = load_spatial(work, j + 1, AXIS)
+        other_rate = load_spatial(work, j + 1, AXIS_RATE)
+        other_acceleration = load_spatial(work, j + 1, AXIS_ACCELERATION)
+        coupling = power(other, by_acceleration)
         put(out, (j, i), power(other, by_position))
         put(out, (j, n + i), power(other, by_velocity))
         put(out, (j, 2 * n + i), coupling)
@@ -154,23 +168,30 @@ def newton_euler_derivatives(
 
 @kernel
 def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Floats) -> Floats:
-    """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `packet_frames`, or empty."""
-    chain, masses = Chain(*joints), Masses(*bodies)
-    work, n = np.empty(work_shape(chain)), len(chain.parents)
-    torques, scratch = np.empty((n, states.shape[1])), np.empty((n + 1, 4, 3, WIDTH))
+    """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `batch_frames`, or empty."""
+    chain = Chain(*joints)
+    masses = Masses(*bodies)
+    work = np.empty(work_shape(chain))
+    n = len(chain.parents)
+    torques = np.empty((n, states.shape[1]))
+    scratch = np.empty((n + 1, 4, 3, WIDTH))
     for k in range(0, states.shape[1], WIDTH):
-        packet, placed = states[:, k : k + WIDTH], frames[k // WIDTH] if len(frames) else scratch
+        batch = states[:, k : k + WIDTH]
+        placed = frames[k // WIDTH] if len(frames) else scratch
         if not len(frames):
-            place_frames(chain, packet, placed)
-        newton_euler(chain, masses, placed, packet[n:], packet[2 * n :], work, torques[:, k : k + WIDTH])
+            place_frames(chain, batch, placed)
+        newton_euler(chain, masses, placed, batch[n:], batch[2 * n :], work, torques[:, k : k + WIDTH])
     return torques
 
 
 @kernel
 def torque_derivatives(joints: Fields, bodies: Fields, states: Floats, frames: Floats, out: Floats) -> None:
-    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `packet_frames`."""
-    chain, masses = Chain(*joints), Masses(*bodies)
-    work, n = np.empty(work_shape(chain)), len(out)
+    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `batch_frames`."""
+    chain = Chain(*joints)
+    masses = Masses(*bodies)
+    work = np.empty(work_shape(chain))
+    n = len(out)
     for k in range(0, states.shape[1], WIDTH):
-        packet, slopes = states[:, k : k + WIDTH], out[:, :, k : k + WIDTH]
-        newton_euler_derivatives(chain, masses, frames[k // WIDTH], packet[n:], packet[2 * n :], work, slopes)
+        batch = states[:, k : k + WIDTH]
+        slopes = out[:, :, k : k + WIDTH]
+        newton_euler_derivatives(chain, masses, frames[k // WIDTH], batch[n:], batch[2 * n :], work, slopes)

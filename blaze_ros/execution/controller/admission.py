@@ -10,18 +10,18 @@ from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points, filled_in, join, on_turn_of
-from blaze_ros.control.orders import Order, Tolerances
+from blaze_ros.control.orders import Tolerances, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.splice import shared_span
 from blaze_ros.execution.ticket import Ticket
-from blaze_ros.loop.messages import Status
+from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, joint_difference
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject, Scene
-from blaze_ros.model.settings import Settings, admitting
+from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.trajectory import Trajectory
 
 HANDOVER = 0.05  # s ahead at which a trajectory takes over from a running one; checking it must fit in
@@ -67,7 +67,9 @@ class Admission:
         still = np.zeros((2, len(robot.joint_names)))
         self._refusal(Trajectory(robot.joint_names, np.arange(2.0), still, still, still, still))  # loads the kernels
 
-    def order(self, number: int, request: Request, status: Status, last: Order | None, now: float) -> Order:
+    def order(
+        self, number: int, request: Request, status: LoopStatus, last: TrajectoryCommand | None, now: float
+    ) -> TrajectoryCommand:
         """`last` is the order that the loop follows or last followed, and `now` the ROS time of the status.
 
         Raises BlazeError.
@@ -79,17 +81,18 @@ class Admission:
         if branch := self._branch(request, status, last, now):
             trajectory, begins = branch
         elif ticket:
-            trajectory, begins = self._from_rest(request, ticket, status), None
+            trajectory = self._from_rest(request, ticket, status)
+            begins = None
         else:
             ahead = request.handover if running else 0.0
             start = running.path.at(status.progress + ahead) if running else status.reference
             trajectory = self._led_in(request, start, request.stamp - now - ahead if request.stamp else 0.0)
             begins = status.state.time + ahead if running else None
         tolerances = replace(request.tolerances, certified=ticket.bound if ticket else None)
-        return Order(number, trajectory, tolerances, start=begins, lease=ticket.seconds if ticket else None)
+        return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=ticket.seconds if ticket else None)
 
     def _branch(
-        self, request: Request, status: Status, last: Order | None, now: float
+        self, request: Request, status: LoopStatus, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:
         """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
         if not (last and request.stamp and (request.ticket or request.stamp < now)):
@@ -109,9 +112,10 @@ class Admission:
         # Its stamp is only as good as its sender's guess of when the running trajectory began.
         return trajectory, status.state.time - status.progress + shared.first
 
-    def _from_rest(self, request: Request, ticket: Ticket, status: Status) -> Trajectory:
+    def _from_rest(self, request: Request, ticket: Ticket, status: LoopStatus) -> Trajectory:
         """The certified curve and nothing else: no lead-in has been checked against the scene."""
-        urdf, here = self._plant.urdf, status.state.position
+        urdf = self._plant.urdf
+        here = status.state.position
         gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
         if request.stamp or not status.at_rest or not gap <= ticket.start_tolerance:
             raise NotAtStartError
@@ -162,7 +166,9 @@ class Admission:
     def _refusal(self, trajectory: Trajectory) -> str | None:
         """Words for the limit that it breaks, by the planner's own certificate. Only the planner knows the scene."""
         scene = Scene(attached=self.carried).without_collisions(self._robot.urdf.links)
-        verdict = certify(World(self._robot, scene, admitting(self._settings, trajectory.positions[0])), trajectory)
+        verdict = certify(
+            World(self._robot, scene, widen_limits_to_start(self._settings, trajectory.positions[0])), trajectory
+        )
         return None if isinstance(verdict, Measures) else str(verdict)
 
 

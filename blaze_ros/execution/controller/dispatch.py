@@ -5,11 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, Request
 from blaze_ros.execution.ticket import Ticket
-from blaze_ros.loop.messages import Carry, Command, Renew, Status, Stop
+from blaze_ros.loop.messages import Carry, Command, LoopStatus, Renew, Stop
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.scene.scene import AttachedObject
@@ -21,7 +21,7 @@ FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
 class Loop(Protocol):
     """A running loop. `status` is its newest, and `sent` counts the commands that it was sent."""
 
-    status: Status
+    status: LoopStatus
     sent: int
 
     def send(self, command: Command) -> None: ...
@@ -40,7 +40,7 @@ class Dispatcher:
         self._model = model
         self._bodies = RigidBodies(plant)
         self._payload = payload_of(plant.urdf, ())
-        self._orders: list[Order] = []  # the newest, and the one that it was to replace
+        self._orders: list[TrajectoryCommand] = []  # the newest, and the one that it was to replace
         self._lease: str | None = None  # of the planner's newest motion
         self._lease_began = 0  # the number of its first order
         self._revocation: str | None = None  # why that motion may not go on
@@ -56,7 +56,7 @@ class Dispatcher:
         status = self._loop.status
         return status.commands == self._loop.sent and status.at_rest
 
-    def ready_status(self) -> Status | None:
+    def ready_status(self) -> LoopStatus | None:
         """The status, if the reference is known ahead of it: the loop rests, or follows an order with none waiting."""
         status = self._loop.status  # read once, since another thread replaces it
         settled = {status.order, *(outcome.number for outcome in status.outcomes)}
@@ -72,7 +72,7 @@ class Dispatcher:
             if ticket.model.get(name) != digest:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
 
-    def submit(self, request: Request, status: Status, now: float) -> Order:
+    def submit(self, request: Request, status: LoopStatus, now: float) -> TrajectoryCommand:
         """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
         if request.ticket:
             self._check_ticket(request.ticket)
@@ -111,7 +111,8 @@ class Dispatcher:
         needed = np.abs(self._bodies.gravity_torque(self._loop.status.state.position)) / self._plant.limits.torque
         if needed.max() > 1:
             self.halt("the arm cannot hold its load")
-            joint, mass = urdf.joint_names[needed.argmax()], sum(entry.mass for entry in carried)
+            joint = urdf.joint_names[needed.argmax()]
+            mass = sum(entry.mass for entry in carried)
             raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
         self._payload = payload
         self._loop.send(Carry(carried, payload))
@@ -132,7 +133,8 @@ class Dispatcher:
         if ticket.lease == self._lease and (outcome := self._final_outcome()):
             raise BlazeError(outcome.message)
         if not self.has_payload_of(ticket):
-            planned, held = np.array(ticket.payload)[:, 0].sum(), self._payload[:, 0].sum()
+            planned = np.array(ticket.payload)[:, 0].sum()
+            held = self._payload[:, 0].sum()
             raise BlazeError(
                 f"it was planned with a payload of {planned:g} kg, and another, of {held:g} kg, is in force; "
                 "attach or detach the object again, and see that carried_objects reaches the controller"

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Order, Outcome
+from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
-from blaze_ros.loop.messages import Status
+from blaze_ros.loop.messages import LoopStatus
 
 FIRST_HANDOVER = 0.025  # s; it is doubled for an order that reached the loop too late
 LONGEST_HANDOVER = 0.4  # s
@@ -19,11 +19,11 @@ class Stream:
     `ros_time` gives the ROS time of a status [s].
     """
 
-    def __init__(self, dispatcher: Dispatcher, ros_time: Callable[[Status], float]) -> None:
+    def __init__(self, dispatcher: Dispatcher, ros_time: Callable[[LoopStatus], float]) -> None:
         self._dispatcher = dispatcher
         self._ros_time = ros_time
         self._waiting: Request | None = None
-        self._sent: tuple[Request, Order] | None = None
+        self._sent: tuple[Request, TrajectoryCommand] | None = None
         self._turn = dispatcher.turns
         self._contact = 0  # the number of the last order that is known to have ended in one
 
@@ -61,5 +61,5 @@ def _came_too_late(outcome: Outcome | None) -> bool:
     return outcome is not None and outcome.cause is not None and outcome.cause.kind is Trouble.NOT_AT_START
 
 
-def _last_contact(status: Status) -> int:
+def _last_contact(status: LoopStatus) -> int:
     return max((outcome.number for outcome in status.outcomes if outcome.ending is Ending.CONTACT), default=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from blaze_ros.execution.course import Certified, Stretch
-from blaze_ros.execution.splice import Junction
+from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.execution.tasks import Task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Refusal
@@ -65,7 +65,7 @@ class Splice:
     goal: Goal
     certified: Certified
     first: int
-    junction: Junction
+    splice_point: SplicePoint
 
 
 Job = Plan | Check | Resume | Splice

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from blaze_ros.execution.course import Basis, Certified
 from blaze_ros.execution.monitor.actions import Goal, Job, Send
-from blaze_ros.execution.splice import Junction
+from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Refusal
@@ -30,11 +30,11 @@ class Reading(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The result of a check in `basis`. `junction` is where a new plan could branch off before the fault."""
+    """The result of a check in `basis`. `splice_point` is where a new plan could branch off before the fault."""
 
     basis: Basis
     fault: Fault | None = None
-    junction: Junction | None = None
+    splice_point: SplicePoint | None = None
 
 
 class Reply(Enum):

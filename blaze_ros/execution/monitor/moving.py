@@ -6,7 +6,7 @@ from blaze_ros.execution.monitor.context import ANSWER_TIME, TICK, Context, Disp
 from blaze_ros.execution.monitor.events import Ended, Reply
 from blaze_ros.execution.monitor.stopping import Arriving, Braking, ended_by_controller
 from blaze_ros.execution.monitor.watch import Watch
-from blaze_ros.execution.splice import HANDING_OVER, Junction
+from blaze_ros.execution.splice import HANDING_OVER, SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 
@@ -64,8 +64,8 @@ class Moving:
         may_splice = context.replans and context.rules.replan_in_motion and self._send in context.accepted
         watch.update(self._timetable.elapsed if may_splice else None)
         if may_splice and watch.fault:
-            if watch.junction:
-                return Splicing(context, watch, self._send, self._timetable, watch.fault, watch.junction)
+            if watch.splice_point:
+                return Splicing(context, watch, self._send, self._timetable, watch.fault, watch.splice_point)
             return self.interrupt(_unspliced(watch.fault, TOO_NEAR))
         if watch.refusal:
             return self.interrupt(watch.refusal)
@@ -103,17 +103,23 @@ class Splicing:
     """
 
     def __init__(
-        self, context: Context, blocked: Watch, send: Send, timetable: Timetable, fault: Fault, junction: Junction
+        self,
+        context: Context,
+        blocked: Watch,
+        send: Send,
+        timetable: Timetable,
+        fault: Fault,
+        splice_point: SplicePoint,
     ) -> None:
         self._context = context
         self._sends = [send]
         self._timetable = timetable
         self._fault = fault
-        self._due = float(blocked.certified.course.trajectory.times[junction.point])
-        self._to_stop = Watch(context, blocked.certified, blocked.progress, last=junction.stop)
+        self._due = float(blocked.certified.course.trajectory.times[splice_point.point])
+        self._to_stop = Watch(context, blocked.certified, blocked.progress, last=splice_point.stop)
         self._new: Watch | None = None
         self._needed = 0
-        self._job = context.start(Splice(context.goal, blocked.certified, blocked.first_unchecked, junction))
+        self._job = context.start(Splice(context.goal, blocked.certified, blocked.first_unchecked, splice_point))
 
     def step(self) -> Phase | Result:
         context = self._context

@@ -4,7 +4,7 @@ from blaze_ros.execution.course import Certified, Progress, Stretch
 from blaze_ros.execution.monitor.actions import Check, Job
 from blaze_ros.execution.monitor.context import Context, invalidated
 from blaze_ros.execution.monitor.events import Verdict
-from blaze_ros.execution.splice import Junction
+from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 
@@ -13,7 +13,7 @@ class Watch:
     """Has a motion checked against each newer scene, as far as its point `last` or its end.
 
     `certified` holds for the newest version that has passed. Once one fails, `refusal` says why, and `fault` and
-    `junction` are those of the verdict.
+    `splice_point` are those of the verdict.
     """
 
     def __init__(self, context: Context, certified: Certified, progress: Progress, last: int | None = None) -> None:
@@ -21,7 +21,7 @@ class Watch:
         self.progress = progress
         self.refusal: Refusal | None = None
         self.fault: Fault | None = None
-        self.junction: Junction | None = None
+        self.splice_point: SplicePoint | None = None
         self._context = context
         self._last = last
         self._job: Job | None = None
@@ -74,6 +74,6 @@ class Watch:
         if verdict.fault:
             self.refusal = invalidated(verdict.fault.cause)
             self.fault = verdict.fault
-            self.junction = verdict.junction
+            self.splice_point = verdict.splice_point
         else:
             self.certified = self.certified._replace(basis=verdict.basis)

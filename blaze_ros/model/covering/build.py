@@ -15,7 +15,7 @@ from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import link_surfaces
-from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, Cover, LinkCover, load_cover
+from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
 
@@ -24,12 +24,12 @@ logger = logging.getLogger("blaze_ros")
 
 def build_cover(
     urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, package_folders: Sequence[Path] = (), source: str = ""
-) -> Cover:
+) -> CollisionModel:
     """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
     return _cover(urdf, link_surfaces(urdf, package_folders), tolerance, source or urdf.path.name)
 
 
-def cached_cover(urdf: Urdf) -> Cover:
+def cached_cover(urdf: Urdf) -> CollisionModel:
     """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code."""
     surfaces = link_surfaces(urdf)
     digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}".encode())
@@ -50,11 +50,13 @@ def cached_cover(urdf: Urdf) -> Cover:
     return cover
 
 
-def _cover(urdf: Urdf, surfaces: dict[str, Floats], tolerance: float, source: str) -> Cover:
+def _cover(urdf: Urdf, surfaces: dict[str, Floats], tolerance: float, source: str) -> CollisionModel:
     links = {
-        name: LinkCover(cover_with_spheres(triangles, tolerance), Hull(enclosing_hull(triangles.reshape(-1, 3))))
+        name: LinkCollisionModel(
+            cover_with_spheres(triangles, tolerance), Hull(enclosing_hull(triangles.reshape(-1, 3)))
+        )
         for name, triangles in tqdm(surfaces.items(), "Covering links", disable=None, leave=False)
     }
     search = PairSearch(urdf, links, surfaces)
     pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
-    return Cover(links, tuple(filter(search.needs_checking, pairs)), source)
+    return CollisionModel(links, tuple(filter(search.needs_checking, pairs)), source)

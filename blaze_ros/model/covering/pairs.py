@@ -10,7 +10,7 @@ import pinocchio as pin
 from scipy.optimize import minimize
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.cover import LinkCover
+from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.urdf import Urdf
 
 SAMPLES = 2000
@@ -39,18 +39,21 @@ class PairSearch:
     Sampling alone misses pairs that meet only in a corner of the joint ranges.
     """
 
-    def __init__(self, urdf: Urdf, covers: Mapping[str, LinkCover], triangles: Mapping[str, Floats]) -> None:
-        self._urdf, self._data = urdf, urdf.model.createData()
+    def __init__(self, urdf: Urdf, covers: Mapping[str, LinkCollisionModel], triangles: Mapping[str, Floats]) -> None:
+        self._urdf = urdf
+        self._data = urdf.model.createData()
         self._hulls = {name: cover.hull.to_coal() for name, cover in covers.items()}
         self._meshes = {name: _mesh(surface) for name, surface in triangles.items()}
         lower, upper = urdf.position_limits()
-        self._lower, self._upper = np.where(urdf.endless, -np.pi, lower), np.where(urdf.endless, np.pi, upper)
-        shares = np.random.default_rng(0).uniform(-0.15, 1.15, (SAMPLES, len(lower))).clip(0, 1)
-        self._samples = self._lower + shares * (self._upper - self._lower)
+        self._lower = np.where(urdf.continuous, -np.pi, lower)
+        self._upper = np.where(urdf.continuous, np.pi, upper)
+        fractions = np.random.default_rng(0).uniform(-0.15, 1.15, (SAMPLES, len(lower))).clip(0, 1)
+        self._samples = self._lower + fractions * (self._upper - self._lower)
 
     def needs_checking(self, pair: tuple[str, str]) -> bool:
         """Whether the two touch in some poses, or nearly do. Links that are always together are built that way."""
-        seen, near_misses = set(), 0
+        seen = set()
+        near_misses = 0
         for positions, distance in self._poses(pair):
             seen.add(distance < TOUCHING and self._touch(pair, positions))
             near_misses += distance < NEAR

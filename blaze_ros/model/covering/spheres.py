@@ -80,7 +80,8 @@ def _candidates(balls: Floats, rng: np.random.Generator) -> Floats:
 def _choose(covers: Flags) -> Ints | None:
     """Few rows of (candidates, targets) that cover every target, or None if that takes too many."""
     chosen: list[int] = []
-    missing, gain = np.ones(covers.shape[1], bool), covers.sum(axis=1)
+    missing = np.ones(covers.shape[1], bool)
+    gain = covers.sum(axis=1)
     while missing.any():
         best = int(gain.argmax())
         if not gain[best] or len(chosen) > 2 * MOST_SPHERES:
@@ -95,7 +96,8 @@ def _choose(covers: Flags) -> Ints | None:
 
 def _improve(covers: Flags, chosen: list[int]) -> list[int]:
     """Move each sphere to where it also relieves the others most, and drop those that are then not needed."""
-    count, kept = covers[chosen].sum(axis=0), []
+    count = covers[chosen].sum(axis=0)
+    kept = []
     for sphere in reversed(chosen):
         count -= covers[sphere]
         if (own := count == 0).any():

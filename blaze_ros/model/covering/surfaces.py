@@ -51,7 +51,8 @@ def _enclosing_points(link: str, shape: Any) -> Floats:
     if isinstance(shape, coal.Capsule):
         return np.vstack([np.add(_ball(shape.radius), (0, 0, end * shape.halfLength)) for end in (-1, 1)])
     if isinstance(shape, coal.Cylinder):
-        angles, radius = np.arange(SIDES) * 2 * np.pi / SIDES, shape.radius / np.cos(np.pi / SIDES)
+        angles = np.arange(SIDES) * 2 * np.pi / SIDES
+        radius = shape.radius / np.cos(np.pi / SIDES)
         return np.array(
             [[radius * np.cos(a), radius * np.sin(a), z * shape.halfLength] for a in angles for z in (-1, 1)]
         )
@@ -59,7 +60,8 @@ def _enclosing_points(link: str, shape: Any) -> Floats:
 
 
 def _ball(radius: float, count: int = 400) -> Floats:
-    height, angle = np.linspace(-1, 1, count), np.arange(count) * np.pi * (3 - np.sqrt(5))
+    height = np.linspace(-1, 1, count)
+    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
     ring = np.sqrt(1 - height**2)
     points = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
     inradius = -ConvexHull(points).equations[:, 3].max()

@@ -11,7 +11,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.cover import Cover
+from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper import origin_of
 from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.robot.robot import Robot
@@ -87,14 +87,14 @@ def _srdf(arms: Sequence[Arm]) -> Srdf:
     return Srdf(named_poses=poses, disabled_pairs=frozenset(disabled))
 
 
-def _cover(arms: Sequence[Arm], urdf: Urdf) -> Cover:
+def _cover(arms: Sequence[Arm], urdf: Urdf) -> CollisionModel:
     """Every link of one arm is checked against every link of another, unless neither moves."""
     links = [_prefixed(arm, arm.robot.cover.links) for arm in arms]
     pairs = [(arm.prefixed(first), arm.prefixed(second)) for arm in arms for first, second in arm.robot.cover.pairs]
     for one, other in itertools.combinations(links, 2):
         pairs += [(a, b) for a in one for b in other if urdf.links[a].joint or urdf.links[b].joint]
     sources = "; ".join(dict.fromkeys(arm.robot.cover.source for arm in arms))
-    return Cover({name: cover for own in links for name, cover in own.items()}, tuple(pairs), sources)
+    return CollisionModel({name: cover for own in links for name, cover in own.items()}, tuple(pairs), sources)
 
 
 def _prefixed(arm: Arm, by_name: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ DEFAULT_TOLERANCE = 0.009  # m by which a covering sphere may stick out
 
 
 @dataclass(frozen=True, eq=False)
-class LinkCover:
+class LinkCollisionModel:
     """Spheres (N, 4) as x, y, z, radius [m], and a hull. Each contains the link on its own, in the link's frame."""
 
     spheres: Floats
@@ -27,10 +27,10 @@ class LinkCover:
 
 
 @dataclass(frozen=True, eq=False)
-class Cover:
+class CollisionModel:
     """`pairs` are the links that can meet; `source` credits the geometry that the cover was derived from."""
 
-    links: dict[str, LinkCover]
+    links: dict[str, LinkCollisionModel]
     pairs: tuple[tuple[str, str], ...]
     source: str = ""
 
@@ -47,7 +47,7 @@ class Cover:
         )
 
 
-def load_cover(path: Path) -> Cover:
+def load_cover(path: Path) -> CollisionModel:
     document = read_document(path)
     try:
         fields = doc.validate(_SCHEMA, document)
@@ -55,16 +55,17 @@ def load_cover(path: Path) -> Cover:
             raise BlazeError(f"pairs: '{min(unknown)}' is not among the links")
     except BlazeError as error:
         raise BlazeError(f"{path}: {error}") from None
-    return Cover(fields["links"], tuple(map(tuple, fields["pairs"])), fields.get("source", ""))
+    return CollisionModel(fields["links"], tuple(map(tuple, fields["pairs"])), fields.get("source", ""))
 
 
-def _link_cover(fields: dict[str, Any]) -> LinkCover:
-    spheres, vertices = np.array(fields["spheres"]), np.array(fields["hull"])
+def _link_cover(fields: dict[str, Any]) -> LinkCollisionModel:
+    spheres = np.array(fields["spheres"])
+    vertices = np.array(fields["hull"])
     if not len(spheres) or spheres[:, 3].min() <= 0:
         raise BlazeError("needs at least one sphere, and radii above 0")
     if len(vertices) < 4 or np.linalg.matrix_rank(vertices - vertices[0]) < 3:
         raise BlazeError("needs a hull with a volume")
-    return LinkCover(spheres, Hull(vertices))
+    return LinkCollisionModel(spheres, Hull(vertices))
 
 
 _LINK = doc.record({"spheres": doc.list_of(doc.list_of(doc.FINITE, 4)), "hull": doc.list_of(doc.POINT)})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.robot.cover import Cover
+from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import parse_urdf, read_xml
@@ -14,9 +14,10 @@ from blaze_ros.model.robot.urdf import parse_urdf, read_xml
 GROUP = "gripper"
 
 
-def with_gripper(arm: Robot, path: Path, cover: Cover, joint: str, speed: float) -> Robot:
+def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, speed: float) -> Robot:
     """The arm with the gripper of a URDF, which is open at its `joint`'s lower limit and closed at the upper one."""
-    whole, parts = ET.fromstring(arm.urdf.text), read_xml(path)[1]
+    whole = ET.fromstring(arm.urdf.text)
+    parts = read_xml(path)[1]
     links = [link.get("name", "") for link in parts.findall("link")]
     children = {child.get("link") for child in parts.findall("joint/child")}
     limit = next((found.find("limit") for found in parts.findall("joint") if found.get("name") == joint), None)
@@ -39,7 +40,7 @@ def with_gripper(arm: Robot, path: Path, cover: Cover, joint: str, speed: float)
     near = arm.links_near(arm.tool_link)
     far = [link for link in arm.cover.links if link not in near]
     pairs = (*arm.cover.pairs, *itertools.product(far, cover.links))
-    both = Cover(arm.cover.links | cover.links, pairs, f"{arm.cover.source}; {cover.source}")
+    both = CollisionModel(arm.cover.links | cover.links, pairs, f"{arm.cover.source}; {cover.source}")
     touching = list(itertools.combinations([*cover.links, *sorted(near & arm.cover.links.keys())], 2))
     touching = [pair for pair in touching if pair[0] in cover.links]
     disabled = arm.srdf.disabled_pairs | set(map(frozenset, touching))

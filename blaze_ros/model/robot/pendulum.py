@@ -26,7 +26,8 @@ def pendulum(rods: int) -> tuple[Urdf, Srdf]:
 
 def _rod(number: int, rods: int) -> str:
     torque = STRENGTH * 9.81 * MASS * LENGTH * (rods - number + 1) ** 2 / 2
-    across, along = MASS * (LENGTH**2 / 12 + RADIUS**2 / 4), MASS * RADIUS**2 / 2
+    across = MASS * (LENGTH**2 / 12 + RADIUS**2 / 4)
+    along = MASS * RADIUS**2 / 2
     middle = f'<origin xyz="0 0 {-LENGTH / 2}"/>'
     return f"""
   <joint name="joint_{number}" type="revolute">

@@ -53,8 +53,10 @@ def rotation_in(given: Mapping[str, Any]) -> Floats | None:
 
 def pose_in(given: Mapping[str, Any]) -> Floats:
     """(4, 4), from the checked POSE_KEYS."""
-    pose, rotation = np.eye(4), rotation_in(given)
-    pose[:3, :3], pose[:3, 3] = pose[:3, :3] if rotation is None else rotation, given.get("position", 0)
+    pose = np.eye(4)
+    rotation = rotation_in(given)
+    pose[:3, :3] = pose[:3, :3] if rotation is None else rotation
+    pose[:3, 3] = given.get("position", 0)
     return pose
 
 

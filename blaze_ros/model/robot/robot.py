@@ -7,7 +7,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.cover import Cover
+from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.srdf import Srdf
@@ -20,7 +20,7 @@ class Robot:
 
     urdf: Urdf
     srdf: Srdf
-    cover: Cover
+    cover: CollisionModel
     limits: Limits
     actuators: Actuators | None
     tool_link: str

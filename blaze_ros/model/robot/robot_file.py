@@ -15,7 +15,7 @@ from blaze_ros.formats.files import package_file
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.assembly import Arm, assemble
-from blaze_ros.model.robot.cover import Cover, load_cover
+from blaze_ros.model.robot.cover import CollisionModel, load_cover
 from blaze_ros.model.robot.fitting import with_gripper
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.pendulum import pendulum
@@ -60,7 +60,7 @@ def _built_in(name: str) -> Robot:
     if name in PENDULUMS:
         urdf, srdf = pendulum(PENDULUMS[name])
         limits = _limits(urdf, {"acceleration": [UNLIMITED] * PENDULUMS[name]})
-        return Robot(urdf, srdf, Cover({}, ()), limits, None, "tip")
+        return Robot(urdf, srdf, CollisionModel({}, ()), limits, None, "tip")
     return load_robot(str(package_file(f"config/{name}.yaml")))
 
 
@@ -116,7 +116,8 @@ def _gripping(description: Any, folder: Path) -> Robot:
     gripper = doc.record(dict.fromkeys(("urdf", "cover", "joint"), doc.name) | {"speed": doc.POSITIVE})
     schema = doc.record({"arm": doc.name, "gripper": gripper}, version=doc.format_version(FORMAT_VERSION))
     given = doc.validate(schema, description)
-    arm, parts = load_robot(given["arm"], folder, alone=True), given["gripper"]
+    arm = load_robot(given["arm"], folder, alone=True)
+    parts = given["gripper"]
     return with_gripper(
         arm, folder / parts["urdf"], load_cover(folder / parts["cover"]), parts["joint"], parts["speed"]
     )
@@ -170,7 +171,7 @@ def _likely_tool_link(urdf: Urdf) -> str:
     return next((name for name in USUAL_TOOL_LINKS if name in urdf.links), list(urdf.links)[-1])
 
 
-def _cover(urdf: Urdf, path: Path | None) -> Cover:
+def _cover(urdf: Urdf, path: Path | None) -> CollisionModel:
     if path is None:
         from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
 

@@ -23,7 +23,8 @@ class Srdf:
 def load_srdf(path: Path) -> Srdf:
     """The first group is the one that is planned for."""
     text, root = read_xml(path)
-    group, chain = root.find("group"), root.find("group/chain")
+    group = root.find("group")
+    chain = root.find("group/chain")
     return Srdf(
         text,
         DEFAULT_GROUP if group is None else group.get("name", DEFAULT_GROUP),

@@ -44,7 +44,7 @@ class Urdf:
     model: Any
     links: dict[str, Link]
     joint_names: tuple[str, ...]
-    endless: Flags
+    continuous: Flags
     prismatic: Flags
 
     @property
@@ -68,7 +68,8 @@ class Urdf:
 
     def link_pose(self, name: str, positions: Floats) -> Floats:
         """The pose (4, 4) of a link in the base frame."""
-        link, data = self.link(name), self.model.createData()
+        link = self.link(name)
+        data = self.model.createData()
         pin.forwardKinematics(self.model, data, self.configuration(positions))
         pose: Floats = data.oMi[link.joint].homogeneous @ link.pose
         return pose
@@ -77,8 +78,8 @@ class Urdf:
         """Lower and upper limits, infinite for an endless joint."""
         at = [joint.idx_q for joint in self.model.joints[1:]]
         return (
-            np.where(self.endless, -np.inf, self.model.lowerPositionLimit[at]),
-            np.where(self.endless, np.inf, self.model.upperPositionLimit[at]),
+            np.where(self.continuous, -np.inf, self.model.lowerPositionLimit[at]),
+            np.where(self.continuous, np.inf, self.model.upperPositionLimit[at]),
         )
 
 
@@ -112,12 +113,13 @@ def parse_urdf(text: str, path: Path) -> Urdf:
     if not joint_names:
         raise BlazeError(f"{path} has no moving joint")
     types = {joint.get("name"): joint.get("type") for joint in root.findall("joint")}
-    endless, prismatic = (np.array([types[name] == kind for name in joint_names]) for kind in JOINT_TYPES[1:3])
-    return Urdf(path, text, model, _links(root, model), joint_names, endless, prismatic)
+    continuous, prismatic = (np.array([types[name] == kind for name in joint_names]) for kind in JOINT_TYPES[1:3])
+    return Urdf(path, text, model, _links(root, model), joint_names, continuous, prismatic)
 
 
 def _check_joint(path: Path, joint: ET.Element) -> None:
-    name, kind = joint.get("name"), joint.get("type")
+    name = joint.get("name")
+    kind = joint.get("type")
     if kind not in JOINT_TYPES:
         raise BlazeError(f"{path}: joint '{name}' is {kind}; only {', '.join(JOINT_TYPES)} joints are supported")
     if kind != "fixed" and joint.find("mimic") is not None:

@@ -10,11 +10,11 @@ VELOCITY_WINDOW = 0.1  # s
 
 
 class JointHistory(History[float]):
-    """Positions [rad or m]. An `endless` joint may be reported on any turn, and goes the short way between reports."""
+    """Positions [rad or m]. A `continuous` joint may be reported on any turn; it goes the short way in between."""
 
-    def __init__(self, joint: str, position: float, stamp: float, received: float, *, endless: bool) -> None:
+    def __init__(self, joint: str, position: float, stamp: float, received: float, *, continuous: bool) -> None:
         super().__init__(joint, position, stamp, received)
-        self._endless = endless
+        self._continuous = continuous
 
     def velocity(self) -> float:
         """The mean [rad/s or m/s] over about the last VELOCITY_WINDOW; 0 after a single report."""
@@ -30,4 +30,4 @@ class JointHistory(History[float]):
         return first + fraction * self._step(first, second)
 
     def _step(self, first: float, second: float) -> float:
-        return math.remainder(second - first, math.tau) if self._endless else second - first
+        return math.remainder(second - first, math.tau) if self._continuous else second - first

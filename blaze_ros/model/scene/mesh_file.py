@@ -37,7 +37,8 @@ def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
 
 
 def _stl(content: bytes) -> tuple[Floats, Ints]:
-    count, first = int.from_bytes(content[STL_HEADER : STL_HEADER + 4], "little"), STL_HEADER + 4
+    count = int.from_bytes(content[STL_HEADER : STL_HEADER + 4], "little")
+    first = STL_HEADER + 4
     if len(content) == first + count * STL_FACET.itemsize:
         vertices = np.frombuffer(content, STL_FACET, count, first)["corners"].astype(float).reshape(-1, 3)
     else:
@@ -50,7 +51,8 @@ def _stl(content: bytes) -> tuple[Floats, Ints]:
 
 
 def _obj(content: bytes) -> tuple[Floats, Ints]:
-    vertices, faces = list[list[float]](), list[tuple[int, int, int]]()
+    vertices = list[list[float]]()
+    faces = list[tuple[int, int, int]]()
     text = re.sub(r"\\\r?\n", " ", content.decode("utf-8-sig", "replace"))
     for number, line in enumerate(text.splitlines(), 1):
         kind, *words = line.partition("#")[0].split() or ["g"]

@@ -75,11 +75,12 @@ class AttachedObject:
 
     def inertia(self) -> Any:
         """A pinocchio Inertia, in the link's frame."""
-        total, shapes = pin.Inertia.Zero(), [(solid.drawn()[0], solid.pose) for solid in self.solids if self.mass]
+        total = pin.Inertia.Zero()
+        shapes = [(solid.drawn()[0], solid.pose) for solid in self.solids if self.mass]
         volume = sum(shape.volume for shape, _ in shapes)
         for shape, pose in shapes:
-            share = shape.volume / volume if volume else 1 / len(shapes)
-            total += pin.SE3(pose).act(shape.inertia(self.mass * share))
+            fraction = shape.volume / volume if volume else 1 / len(shapes)
+            total += pin.SE3(pose).act(shape.inertia(self.mass * fraction))
         return total
 
 

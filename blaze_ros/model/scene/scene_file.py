@@ -19,7 +19,8 @@ class _Lines:
     """The lines after the first, which names the scene. Empty ones are passed over."""
 
     def __init__(self, text: str) -> None:
-        self._lines, self.number = text.splitlines(), 1
+        self._lines = text.splitlines()
+        self.number = 1
 
     @property
     def are_spent(self) -> bool:
@@ -59,7 +60,8 @@ class _Lines:
 
 def load_scene(path: Path) -> list[Obstacle]:
     """Its objects, in the base frame. Colours and subframes mean nothing to a plan, and are not kept."""
-    lines, obstacles = _Lines(read_text(path)), list[Obstacle]()
+    lines = _Lines(read_text(path))
+    obstacles = list[Obstacle]()
     try:
         while (line := lines.take()) != ".":
             if not line.startswith("*"):
@@ -75,7 +77,8 @@ def load_scene(path: Path) -> list[Obstacle]:
 
 def _solids(lines: _Lines) -> tuple[Solid, ...]:
     has_pose = len(lines.peek().split()) > 1
-    pose, solids = lines.pose() if has_pose else np.eye(4), []
+    pose = lines.pose() if has_pose else np.eye(4)
+    solids = []
     for _ in range(*lines.counts(1, MOST_OBSTACLES, "shapes")):
         solids.append(Solid(_shape(lines), pose @ lines.pose()))
         lines.numbers(4)

@@ -162,10 +162,11 @@ class Mesh:
         """Of its hull, from the tetrahedra between a point inside and each face."""
         inside = self.hull.vertices.mean(axis=0)
         corners = self._solid.points[self._solid.simplices] - inside
-        shares, sums = np.abs(np.linalg.det(corners)), corners.sum(axis=1)
-        shares /= shares.sum()
-        centre = shares @ sums / 4
-        second = (np.einsum("f,fci,fcj->ij", shares, corners, corners) + (sums.T * shares) @ sums) / 20
+        fractions = np.abs(np.linalg.det(corners))
+        sums = corners.sum(axis=1)
+        fractions /= fractions.sum()
+        centre = fractions @ sums / 4
+        second = (np.einsum("f,fci,fcj->ij", fractions, corners, corners) + (sums.T * fractions) @ sums) / 20
         second -= np.outer(centre, centre)
         return pin.Inertia(mass, inside + centre, mass * (np.trace(second) * np.eye(3) - second))
 
@@ -176,7 +177,8 @@ class Mesh:
     def _solid(self) -> Any:
         from scipy.spatial import ConvexHull  # slow to import
 
-        skin, points = SKIN * np.array(list(itertools.product((-1, 1), repeat=3))), self.vertices[np.unique(self.faces)]
+        skin = SKIN * np.array(list(itertools.product((-1, 1), repeat=3)))
+        points = self.vertices[np.unique(self.faces)]
         outer = points[ConvexHull(points, qhull_options="QJ").vertices] if len(points) > 8 else points
         return ConvexHull((outer[:, None] + skin).reshape(-1, 3), qhull_options="QJ")
 
@@ -212,8 +214,10 @@ class Cone:
 
 @lru_cache(maxsize=1024)
 def _pyramid(radius: float, height: float) -> Mesh:
-    sides, reach = np.arange(CONE_SIDES), radius / math.cos(math.pi / CONE_SIDES)
-    angles, top = 2 * np.pi * sides / CONE_SIDES, height / 2
+    sides = np.arange(CONE_SIDES)
+    reach = radius / math.cos(math.pi / CONE_SIDES)
+    angles = 2 * np.pi * sides / CONE_SIDES
+    top = height / 2
     rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
     edges = np.column_stack([sides, np.roll(sides, -1)])
     fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
@@ -237,7 +241,8 @@ class Plane:
         The box reaches `depth` along the normal, or against it if that is negative.
         """
         length = math.hypot(*self.coefficients[:3])
-        normal, placed = pose[:3, :3] @ self.coefficients[:3] / length, np.eye(4)
+        normal = pose[:3, :3] @ self.coefficients[:3] / length
+        placed = np.eye(4)
         placed[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
         placed[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
         return Box((width, width, abs(depth))), placed

@@ -11,8 +11,8 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_goal, least_times, position_fault
-from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work, solve_aim
-from blaze_ros.planning.ik.targets import PathConstraint, free_aim, goal_aim
+from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work, solve_ik
+from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
 
@@ -30,7 +30,9 @@ class GoalFinder:
 
     def __init__(self, problem: Problem, world: World, budget: Budget, *, called: str = "the goal") -> None:
         self._called = called
-        self._problem, self._world, self._budget = problem, world, budget
+        self._problem = problem
+        self._world = world
+        self._budget = budget
         self._start = problem.start
         self._duration = problem.duration if problem.goal_velocity is None else None  # the bound is for a stop
         self._kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
@@ -43,7 +45,8 @@ class GoalFinder:
 
     def first(self) -> Floats:
         """Poses (G, n), the most promising first, with endless joints the short way round. Raises NoPlan if none."""
-        found, failures = [], []
+        found = []
+        failures = []
         for goal in self._problem.goals:
             try:
                 found += self._solve(goal, ROUNDS)
@@ -101,16 +104,17 @@ class GoalFinder:
                 return solutions
             least_bad += list(poses[:1])
         if not least_bad:
-            raise NoPlan(Status.NO_IK_SOLUTION, _unreachable_words(goal.target, nearest, self._called))
+            raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
         check_goal(self._world, self._start, best, self._duration, called=self._called)
         return [best]
 
     def _onto_range(self, joints: Floats) -> Floats:
         """With each endless joint on the nearest turn that is within its limits, if it has been given any."""
-        limits, turned = self._problem.settings.limits, self._short_way(joints)
+        limits = self._problem.settings.limits
+        turned = self._short_way(joints)
         return np.where(
-            self._world.robot.urdf.endless & (limits.lower <= turned) & (turned <= limits.upper), turned, joints
+            self._world.robot.urdf.continuous & (limits.lower <= turned) & (turned <= limits.upper), turned, joints
         )
 
     def _range(self, goal: Goal) -> tuple[Floats, Floats]:
@@ -119,17 +123,20 @@ class GoalFinder:
         return goal.joints - below, goal.joints + above
 
     def _bounds(self, goal: Goal) -> tuple[Floats, Floats]:
-        limits, (lowest, highest) = self._problem.settings.limits, self._range(goal)
+        limits = self._problem.settings.limits
+        lowest, highest = self._range(goal)
         return np.fmax(limits.lower, lowest), np.fmin(limits.upper, highest)
 
     def _target_of(self, goal: Goal) -> LinkTarget | None:
         """The goal's own, with a path constraint's orientation where the goal leaves that free."""
-        target, urdf = goal.target, self._world.robot.urdf
+        target = goal.target
+        urdf = self._world.robot.urdf
         for kept in (one.target for one in self._kept):
             if target is None and goal.leaves_a_choice:
                 return kept
             if target and target.rotation is None and kept.rotation is not None:
-                mine, other = urdf.link(target.link), urdf.link(kept.link)
+                mine = urdf.link(target.link)
+                other = urdf.link(kept.link)
                 if mine.joint == other.joint:
                     turn = mine.pose[:3, :3].T @ other.pose[:3, :3] @ kept.turn
                     attitude = replace(kept, link=target.link, turn=turn)
@@ -138,8 +145,10 @@ class GoalFinder:
 
     def _guesses(self, goal: Goal, near_start: bool) -> Floats:
         """(GUESSES, n), anywhere, or else beginning at the start and straying ever further from it."""
-        start, (lower, upper) = self._start.position, self._bounds(goal)
-        low, high = np.where(np.isinf(lower), start - np.pi, lower), np.where(np.isinf(upper), start + np.pi, upper)
+        start = self._start.position
+        lower, upper = self._bounds(goal)
+        low = np.where(np.isinf(lower), start - np.pi, lower)
+        high = np.where(np.isinf(upper), start + np.pi, upper)
         guesses = self.rng.uniform(low, high, (GUESSES, len(start)))
         straying = np.linspace(0, 1.5, GUESSES).clip(max=1)[:, None] if near_start else np.ones((GUESSES, 1))
         if goal.target is not None:
@@ -156,19 +165,22 @@ class GoalFinder:
                     break
                 moved = poses[astray]
                 self._approach(goal, kept.target, moved)
-                errors[astray], poses[astray] = self._approach(goal, self._target_of(goal), moved), moved
+                errors[astray] = self._approach(goal, self._target_of(goal), moved)
+                poses[astray] = moved
         return errors
 
     def _approach(self, goal: Goal, target: LinkTarget | None, poses: Floats) -> Floats:
-        mechanism, (lower, upper) = self._world.mechanism, self._bounds(goal)
-        aim = goal_aim(mechanism.skeleton, target) if target else free_aim(len(lower))
-        return solve_aim(mechanism.chain, aim._replace(lower=lower, upper=upper), poses, new_work(len(lower)))
+        mechanism = self._world.mechanism
+        lower, upper = self._bounds(goal)
+        task = goal_task(mechanism.skeleton, target) if target else free_task(len(lower))
+        return solve_ik(mechanism.chain, task._replace(lower=lower, upper=upper), poses, new_work(len(lower)))
 
     def _short_way(self, poses: Floats) -> Floats:
         limits = self._world.limits
-        turns = np.rint((poses - self._start.position) / (2 * np.pi)) * self._world.robot.urdf.endless
+        turns = np.rint((poses - self._start.position) / (2 * np.pi)) * self._world.robot.urdf.continuous
         # An endless joint may have been given limits, as for a cable.
-        fewest, most = np.ceil((poses - limits.upper) / (2 * np.pi)), np.floor((poses - limits.lower) / (2 * np.pi))
+        fewest = np.ceil((poses - limits.upper) / (2 * np.pi))
+        most = np.floor((poses - limits.lower) / (2 * np.pi))
         shifted: Floats = poses - 2 * np.pi * np.clip(turns, fewest, most)
         return shifted
 
@@ -205,7 +217,7 @@ class GoalFinder:
         return True
 
 
-def _unreachable_words(target: LinkTarget | None, nearest: Floats, called: str) -> str:
+def _describe_unreachable(target: LinkTarget | None, nearest: Floats, called: str) -> str:
     link = target.link if target else "the tool"
     return (
         f"no joint positions put {link} at {called} pose; "

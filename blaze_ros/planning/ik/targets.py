@@ -17,7 +17,16 @@ from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
 from blaze_ros.model.state_functions import Constraint, LinkConstraint
-from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, AXES, REGION, TARGET, TOOL, Aim, Aims, aim_errors
+from blaze_ros.planning.ik.kernels.pose_error import (
+    ANGLE_AXES,
+    AXES,
+    REGION,
+    TARGET,
+    TOOL,
+    PoseTask,
+    PoseTasks,
+    pose_errors,
+)
 from blaze_ros.planning.problem.problem import LinkTarget
 
 # A goal's tolerance up to these is a client's way of saying "exactly", and its centre is aimed at.
@@ -27,79 +36,88 @@ PATH_BAND = 0.1  # of a path constraint's tolerance
 WIDEST_BAND = 0.01  # m or rad
 
 
-def free_aim(joints: int) -> Aim:
+def free_task(joints: int) -> PoseTask:
     unbounded = np.full(joints, np.inf)
     poses = as_frames(np.array([np.eye(4)] * 4))
-    return Aim(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
+    return PoseTask(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
 
 
-def exact_aim(skeleton: Skeleton, target: LinkTarget) -> Aim:
+def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
     """With the tolerances as they were given, and no bounds on the joints."""
     frame, link_pose = skeleton.mount(target.link)
-    poses, widths = np.array([link_pose, *[np.eye(4)] * 3]), np.full(6, np.inf)
+    poses = np.array([link_pose, *[np.eye(4)] * 3])
+    widths = np.full(6, np.inf)
     poses[TOOL, :3, 3] += link_pose[:3, :3] @ target.offset
     poses[TOOL, :3, :3] = link_pose[:3, :3] @ target.turn
-    aim = free_aim(len(skeleton.chain.parents))._replace(frame=frame)
+    task = free_task(len(skeleton.chain.parents))._replace(frame=frame)
     if target.position is not None:
-        poses[REGION, :3, 3], widths[:3] = target.position, 0.0
+        poses[REGION, :3, 3] = target.position
+        widths[:3] = 0.0
     if target.rotation is not None:
-        poses[TARGET, :3, :3], widths[3:] = target.rotation, np.where(target.angles < 3.14, target.angles, np.inf)
+        poses[TARGET, :3, :3] = target.rotation
+        widths[3:] = np.where(target.angles < 3.14, target.angles, np.inf)
         poses[ANGLE_AXES, :3, :3] = target.rotation if target.angle_axes is None else target.angle_axes
-        aim = aim._replace(euler=target.angle_axes is None and bool(target.angles.any()))
+        task = task._replace(euler=target.angle_axes is None and bool(target.angles.any()))
     tolerances = np.array([-widths, widths])
     if target.region is not None:
-        poses[REGION], shape = target.region.pose, target.region.shape
+        poses[REGION] = target.region.pose
+        shape = target.region.shape
         if not isinstance(shape, Box | Sphere | Cylinder):
             raise BlazeError("a region is a box, a sphere or a cylinder")
-        aim = aim._replace(size=np.array([shape.half_extents], float))
+        task = task._replace(size=np.array([shape.half_extents], float))
         if isinstance(shape, Box):
             tolerances[:, :3] = np.outer([-1, 1], shape.half_extents)
         else:
-            aim, tolerances[1, 0] = aim._replace(region=KINDS[type(shape)]), 0.0
-    return aim._replace(poses=as_frames(poses), tolerances=tolerances)
+            task = task._replace(region=KINDS[type(shape)])
+            tolerances[1, 0] = 0.0
+    return task._replace(poses=as_frames(poses), tolerances=tolerances)
 
 
-def goal_aim(skeleton: Skeleton, target: LinkTarget) -> Aim:
+def goal_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
     """With the part of each tolerance that a plan uses."""
     target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
-    aim = exact_aim(skeleton, target)
-    if aim.region != AXES and aim.size.max() <= TIGHT_LENGTH:
-        aim, aim.tolerances[:, :3] = aim._replace(region=AXES), 0.0
-    tolerances = USED * aim.tolerances
-    if aim.region == AXES:
-        tolerances[:, :3] *= aim.tolerances[1, :3] > TIGHT_LENGTH
+    task = exact_task(skeleton, target)
+    if task.region != AXES and task.size.max() <= TIGHT_LENGTH:
+        task = task._replace(region=AXES)
+        task.tolerances[:, :3] = 0.0
+    tolerances = USED * task.tolerances
+    if task.region == AXES:
+        tolerances[:, :3] *= task.tolerances[1, :3] > TIGHT_LENGTH
     else:
-        tolerances[1, 0] = -(1 - USED) * aim.size.min()
-    return aim._replace(tolerances=tolerances)
+        tolerances[1, 0] = -(1 - USED) * task.size.min()
+    return task._replace(tolerances=tolerances)
 
 
 class PathConstraint(LinkConstraint):
     """A link stays within any one of some targets, which differ only in their regions."""
 
     def __init__(self, robot: Robot, targets: Sequence[LinkTarget]) -> None:
-        self.target, skeleton = targets[0], skeleton_of(robot.urdf)
-        self._chain, self._aims = skeleton.chain, [exact_aim(skeleton, target) for target in targets]
+        self.target = targets[0]
+        skeleton = skeleton_of(robot.urdf)
+        self._chain = skeleton.chain
+        self._tasks = [exact_task(skeleton, target) for target in targets]
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
         what = " and ".join(word for word, part in parts if part is not None)
         super().__init__(self.excesses, self._slopes, name=f"{what} of {self.target.link}")
-        widths = np.ptp(self._aims[0].tolerances, axis=0) / 2
-        narrowest = min(widths.min(), *(aim.size.min() for aim in self._aims if aim.size.any()), np.inf)
+        widths = np.ptp(self._tasks[0].tolerances, axis=0) / 2
+        narrowest = min(widths.min(), *(task.size.min() for task in self._tasks if task.size.any()), np.inf)
         if not narrowest > 0:
             raise BlazeError("a path constraint needs tolerances above 0")
         self.band = min(PATH_BAND * narrowest, WIDEST_BAND)
 
     @property
     def binds(self) -> bool:
-        return bool(np.isfinite(self._aims[0].tolerances).any())
+        return bool(np.isfinite(self._tasks[0].tolerances).any())
 
-    def aim_within(self, limits: Limits) -> Aim:
+    def task_within(self, limits: Limits) -> PoseTask:
         """What a seed keeps to. Of several regions it keeps to none."""
-        aim, tolerances = self._aims[0], self._aims[0].tolerances * USED
+        task = self._tasks[0]
+        tolerances = self._tasks[0].tolerances * USED
         if self.target.tilt:
             tolerances[:, 3:] *= self.target.tilt / self.target.angles[0]
-        if len(self._aims) > 1:
+        if len(self._tasks) > 1:
             tolerances[:, :3] = [[-np.inf], [np.inf]]
-        return aim._replace(tolerances=tolerances, lower=np.array(limits.lower), upper=np.array(limits.upper))
+        return task._replace(tolerances=tolerances, lower=np.array(limits.lower), upper=np.array(limits.upper))
 
     @property
     def unit(self) -> str:
@@ -116,7 +134,7 @@ class PathConstraint(LinkConstraint):
 
     def _measured(self, q: Floats) -> tuple[Floats, Floats]:
         """(K, R) and (K, R, n). With several regions, the one part is the worst excess in the best of them."""
-        each = [self._beyond(aim, np.array(q, float, order="C")) for aim in self._aims]
+        each = [self._beyond(task, np.array(q, float, order="C")) for task in self._tasks]
         if len(each) == 1:
             return each[0]
         points = np.arange(len(q))
@@ -124,11 +142,14 @@ class PathConstraint(LinkConstraint):
         slopes = np.array([slopes[points, values.argmax(axis=1)] for values, slopes in each])
         return worst.min(axis=0)[:, None], slopes[worst.argmin(axis=0), points][:, None]
 
-    def _beyond(self, aim: Aim, q: Floats) -> tuple[Floats, Floats]:
-        (errors, jacobians), tolerances = aim_errors(self._chain, aim, q), aim.tolerances
+    def _beyond(self, task: PoseTask, q: Floats) -> tuple[Floats, Floats]:
+        errors, jacobians = pose_errors(self._chain, task, q)
+        tolerances = task.tolerances
         if self.target.tilt:
-            (cos_x, cos_y), (sin_x, sin_y) = np.cos(errors[:, 3:5].T), np.sin(errors[:, 3:5].T)
-            errors[:, 3], tolerances = np.arccos(cos_x * cos_y), tolerances.copy()
+            cos_x, cos_y = np.cos(errors[:, 3:5].T)
+            sin_x, sin_y = np.sin(errors[:, 3:5].T)
+            errors[:, 3] = np.arccos(cos_x * cos_y)
+            tolerances = tolerances.copy()
             slopes = np.array([sin_x * cos_y, cos_x * sin_y]) / (np.sin(errors[:, 3]) + 1e-12)
             jacobians[:, 3] = np.einsum("ak,kan->kn", slopes, jacobians[:, 3:5])
             tolerances[:, 3:5] = [[-np.inf, -np.inf], [self.target.tilt, np.inf]]
@@ -137,16 +158,16 @@ class PathConstraint(LinkConstraint):
         return signs * (errors[:, rows] - tolerances[sides, rows]), signs[:, None] * jacobians[:, rows]
 
 
-def seed_aims(constraints: Sequence[PathConstraint], limits: Limits) -> Aims:
+def seed_tasks(constraints: Sequence[PathConstraint], limits: Limits) -> PoseTasks:
     """What a seed keeps to, for any number of constraints."""
-    aims = [constraint.aim_within(limits) for constraint in constraints]
-    return Aims(
-        frames=np.array([aim.frame for aim in aims], np.int64),
-        poses=np.array([aim.poses for aim in aims], float).reshape(-1, 4, 4, 3),
-        regions=np.array([aim.region for aim in aims], np.int64),
-        sizes=np.array([aim.size for aim in aims], float).reshape(-1, 1, 3),
-        eulers=np.array([aim.euler for aim in aims], bool),
-        tolerances=np.array([aim.tolerances for aim in aims], float).reshape(-1, 2, 6),
+    tasks = [constraint.task_within(limits) for constraint in constraints]
+    return PoseTasks(
+        frames=np.array([task.frame for task in tasks], np.int64),
+        poses=np.array([task.poses for task in tasks], float).reshape(-1, 4, 4, 3),
+        regions=np.array([task.region for task in tasks], np.int64),
+        sizes=np.array([task.size for task in tasks], float).reshape(-1, 1, 3),
+        eulers=np.array([task.euler for task in tasks], bool),
+        tolerances=np.array([task.tolerances for task in tasks], float).reshape(-1, 2, 6),
         lower=np.array(limits.lower),
         upper=np.array(limits.upper),
     )

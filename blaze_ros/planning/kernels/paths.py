@@ -29,14 +29,16 @@ def travel_time(path: Floats, speeds: Floats) -> float:
 @kernel
 def poses_along(path: Floats, speeds: Floats, times: Floats) -> Floats:
     """Poses (K, n) at rising times (K,) on a path of two or more waypoints that is travelled at full speeds (n,)."""
-    poses, leg, began = np.empty((len(times), len(speeds))), 0, 0.0
+    poses = np.empty((len(times), len(speeds)))
+    leg = 0
+    began = 0.0
     for k in range(len(times)):
         while leg < len(path) - 2 and times[k] > began + _leg_time(path, speeds, leg):
             leg, began = leg + 1, began + _leg_time(path, speeds, leg)
-        share = (times[k] - began) / _leg_time(path, speeds, leg)
+        fraction = (times[k] - began) / _leg_time(path, speeds, leg)
         for j in range(len(speeds)):
             poses[k, j] = (
-                path[leg, j] + share * (path[leg + 1, j] - path[leg, j]) if share < 1 - 1e-9 else path[leg + 1, j]
+                path[leg, j] + fraction * (path[leg + 1, j] - path[leg, j]) if fraction < 1 - 1e-9 else path[leg + 1, j]
             )
     return poses
 
@@ -54,14 +56,14 @@ def frame_travel(frames: Floats) -> float:
 
 
 @kernel
-def ramped_shares(times: Floats, ramp: float) -> Floats:
+def ramped_fractions(times: Floats, ramp: float) -> Floats:
     """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
-    shares = np.empty((3, len(times)))
+    fractions = np.empty((3, len(times)))
     for k in range(len(times)):
         from_end = min(times[k], 1 - times[k])
         angle = math.pi * min(from_end / ramp, 1.0)
-        share = (ramp * (angle - math.sin(angle)) / (2 * math.pi) + max(from_end - ramp, 0.0)) / (1 - ramp)
+        fraction = (ramp * (angle - math.sin(angle)) / (2 * math.pi) + max(from_end - ramp, 0.0)) / (1 - ramp)
         rate = math.pi * math.sin(angle) / (2 * ramp * (1 - ramp))
-        shares[0, k], shares[2, k] = (1 - share, -rate) if times[k] > 0.5 else (share, rate)
-        shares[1, k] = (1 - math.cos(angle)) / (2 * (1 - ramp))
-    return shares
+        fractions[0, k], fractions[2, k] = (1 - fraction, -rate) if times[k] > 0.5 else (fraction, rate)
+        fractions[1, k] = (1 - math.cos(angle)) / (2 * (1 - ramp))
+    return fractions

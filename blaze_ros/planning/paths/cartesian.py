@@ -20,8 +20,8 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start, constraint_fault, torque_fault, world_for
-from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER, new_work, solve_aim
-from blaze_ros.planning.ik.targets import exact_aim
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER, new_work, solve_ik
+from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.paths.following import follow
 from blaze_ros.planning.problem.problem import LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
@@ -64,20 +64,25 @@ class Reach(NamedTuple):
 def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
     """From the problem's start, which is at rest. Its goals are of no account. Raises NoPlan for a bad start."""
     check_count(len(line.waypoints), MOST_WAYPOINTS, "waypoints")
-    world, start = world_for(problem), problem.start.position
+    world = world_for(problem)
+    start = problem.start.position
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
     check_start(world, problem.start)
     targets, lengths, corners = _steps(problem.robot.urdf.link_pose(line.link, start) @ line.mount, line)
     poses, cause = _solved(world, line, targets, lengths, start, budget)
-    parts, reached = [with_effort(world, np.zeros(1), start[:, None], *np.zeros((2, len(start), 1)))], 0
+    parts = [with_effort(world, np.zeros(1), start[:, None], *np.zeros((2, len(start), 1)))]
+    reached = 0
     for first, last in itertools.pairwise(
         [0, *(corner for corner in corners if corner < len(poses) - 1), len(poses) - 1]
     ):
         part, count, trouble = _timed(world, line, poses[first : last + 1], budget)
-        parts, reached = parts + part, first + count
+        parts = parts + part
+        reached = first + count
         if sum(done.duration for done in parts) > LONGEST_DURATION:
-            parts, reached, trouble = parts[:-1], first, f"it would take over {LONGEST_DURATION:g} s"
+            parts = parts[:-1]
+            reached = first
+            trouble = f"it would take over {LONGEST_DURATION:g} s"
         if trouble:
             cause = trouble
             break
@@ -86,19 +91,24 @@ def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
 
 def _steps(here: Floats, line: Line) -> tuple[list[Floats], Floats, list[int]]:
     """The poses after each step, the length so far at the start and after each, and the steps that end at corners."""
-    step, targets, lengths, corners = min(max(line.step, STEPS[0]), STEPS[1]), list[Floats](), [0.0], list[int]()
+    step = min(max(line.step, STEPS[0]), STEPS[1])
+    targets = list[Floats]()
+    lengths = [0.0]
+    corners = list[int]()
     heading = None
     for waypoint in line.waypoints:
-        turn, offset = pin.log3(waypoint[:3, :3] @ here[:3, :3].T), waypoint[:3, 3] - here[:3, 3]
+        turn = pin.log3(waypoint[:3, :3] @ here[:3, :3].T)
+        offset = waypoint[:3, 3] - here[:3, 3]
         if (length := float(np.linalg.norm(twist := np.append(offset, LEVER * turn)))) < ON_THE_LINE:
             continue
         if len(targets) + length / step > MOST_STEPS:
             raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
         corners += [len(targets)] if heading is not None and heading @ twist / length < math.cos(CORNER) else []
-        shares = np.linspace(0, 1, math.ceil(length / step) + 1)[1:]
-        targets += [pin.SE3(pin.exp3(s * turn) @ here[:3, :3], here[:3, 3] + s * offset).homogeneous for s in shares]
-        lengths += (lengths[-1] + length * shares).tolist()
-        here, heading = waypoint, twist / length
+        fractions = np.linspace(0, 1, math.ceil(length / step) + 1)[1:]
+        targets += [pin.SE3(pin.exp3(s * turn) @ here[:3, :3], here[:3, 3] + s * offset).homogeneous for s in fractions]
+        lengths += (lengths[-1] + length * fractions).tolist()
+        here = waypoint
+        heading = twist / length
     return targets, np.array(lengths), corners
 
 
@@ -106,7 +116,8 @@ def _solved(
     world: World, line: Line, targets: list[Floats], lengths: Floats, start: Floats, budget: Budget
 ) -> tuple[Floats, str]:
     """The start and the poses that follow the targets, for as long as the arm can stand in them, and why no further."""
-    poses, cause = [start], ""
+    poses = [start]
+    cause = ""
     for pose, trouble in _tracked(world, line, targets, start):
         budget.check()
         if trouble:
@@ -123,12 +134,16 @@ def _solved(
 
 
 def _tracked(world: World, line: Line, targets: list[Floats], pose: Floats) -> Iterator[tuple[Floats, str | None]]:
-    limits, work, still, unmount = world.limits, new_work(len(pose)), 0 * pose, invert(line.mount)
+    limits = world.limits
+    work = new_work(len(pose))
+    still = 0 * pose
+    unmount = invert(line.mount)
     for target in (target @ unmount for target in targets):
-        aim = exact_aim(world.mechanism.skeleton, LinkTarget(line.link, target[:3, 3], target[:3, :3]))
-        before, pose = pose, pose.copy()
-        errors = solve_aim(
-            world.mechanism.chain, aim._replace(lower=limits.lower, upper=limits.upper), pose[None], work
+        task = exact_task(world.mechanism.skeleton, LinkTarget(line.link, target[:3, 3], target[:3, :3]))
+        before = pose
+        pose = pose.copy()
+        errors = solve_ik(
+            world.mechanism.chain, task._replace(lower=limits.lower, upper=limits.upper), pose[None], work
         )
         if not errors.max() < ON_THE_LINE:
             yield pose, "the next pose is out of reach, within the joints' limits"
@@ -155,7 +170,8 @@ def _timed(world: World, line: Line, poses: Floats, budget: Budget) -> tuple[lis
                 break  # no slowness mends these
         assert isinstance(verdict, Fault)
         at_fault = np.abs(poses - motion.sample(np.array([verdict.time]))[0]).max(axis=1).argmin()
-        poses, cause = poses[: min(at_fault, len(poses) - 1)], verdict.cause
+        poses = poses[: min(at_fault, len(poses) - 1)]
+        cause = verdict.cause
     return [], 0, cause
 
 

@@ -9,7 +9,7 @@ from blaze_ros.aghf.curve import Ends
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.kernels.paths import ramped_shares
+from blaze_ros.planning.kernels.paths import ramped_fractions
 from blaze_ros.planning.timing import least_stretch, natural_duration, with_effort
 
 FEWEST_POINTS = 25
@@ -18,17 +18,19 @@ STRIDE = 0.02  # s at full speed between two points, on average
 
 def follow(world: World, poses: Floats, slowdown: float) -> Trajectory:
     """Along the spline through close poses (W, n), `slowdown` times as slowly as velocity and acceleration allow."""
-    limits, still = world.limits, 0 * poses[0]
+    limits = world.limits
+    still = 0 * poses[0]
     lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(poses, axis=0) / limits.velocity, axis=1) + 1e-12))
     spline = CubicSpline(lengths / lengths[-1], poses)
     ramp = natural_duration(poses, Ends(poses[0], still, None, poses[-1], True), limits)[1]
-    shares = np.linspace(0, 1, max(FEWEST_POINTS, math.ceil(lengths[-1] / STRIDE), math.ceil(8 / ramp)))
+    fractions = np.linspace(0, 1, max(FEWEST_POINTS, math.ceil(lengths[-1] / STRIDE), math.ceil(8 / ramp)))
 
     def states(times: Floats) -> tuple[Floats, Floats, Floats]:
-        along, speed, rate = ramped_shares(times / times[-1], ramp)
+        along, speed, rate = ramped_fractions(times / times[-1], ramp)
         q, tangent, bend = (spline(along, order).T for order in range(3))
-        q[:, 0], q[:, -1] = poses[0], poses[-1]
+        q[:, 0] = poses[0]
+        q[:, -1] = poses[-1]
         return q, tangent * speed / times[-1], (tangent * rate + bend * speed**2) / times[-1] ** 2
 
-    times = (shares * slowdown * max(least_stretch(shares, np.array(states(shares)), limits), 0.02)).round(9)
+    times = (fractions * slowdown * max(least_stretch(fractions, np.array(states(fractions)), limits), 0.02)).round(9)
     return with_effort(world, times, *states(times))

@@ -27,7 +27,8 @@ PlanLeg = Callable[[Problem], Trajectory]
 
 def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
     """A fixed duration is shared out as the legs of the quickest motion share theirs."""
-    poses, duration = _poses(problem, world, budget), problem.duration
+    poses = _poses(problem, world, budget)
+    duration = problem.duration
     if len(poses) < 3:
         return plan_leg(replace(problem, via=(), goals=(Goal(poses[-1]),)))
     if duration is not None and (least := _leg_times(poses, world.limits).sum()) > duration:
@@ -46,7 +47,8 @@ def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg:
 def _legs(
     problem: Problem, poses: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
 ) -> list[Trajectory]:
-    start, legs = problem.start, list[Trajectory]()
+    start = problem.start
+    legs = list[Trajectory]()
     for pose, velocity, duration in zip(poses[1:], [*velocities, None], durations, strict=True):
         leg = replace(problem, start=start, via=(), goals=(Goal(pose),), goal_velocity=velocity, duration=duration)
         try:
@@ -79,14 +81,17 @@ def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
     limits = world.limits
     lengths = _leg_times(poses, limits) / CRUISING  # in seconds of cruising
     cruises = np.diff(poses, axis=0) / lengths[:, None]
-    headings, rates = (cruises[:-1] + cruises[1:]) / 2, SPARE * limits.acceleration
+    headings = (cruises[:-1] + cruises[1:]) / 2
+    rates = SPARE * limits.acceleration
     turning = (np.abs(np.diff(cruises, axis=0)) / rates).max(axis=1)
-    shares = np.minimum(np.sqrt(np.minimum(lengths[:-1], lengths[1:]) / (turning + 1e-12)), 1.0)
-    for i, velocity in enumerate(shares[:, None] * headings):
-        shares[i] *= next((slowing for slowing in SLOWINGS if _has_room(world, poses[i + 1], slowing * velocity)), 0.0)
+    fractions = np.minimum(np.sqrt(np.minimum(lengths[:-1], lengths[1:]) / (turning + 1e-12)), 1.0)
+    for i, velocity in enumerate(fractions[:, None] * headings):
+        fractions[i] *= next(
+            (slowing for slowing in SLOWINGS if _has_room(world, poses[i + 1], slowing * velocity)), 0.0
+        )
     # The square of the speed may change by only so much within a leg, from the start and towards the goal.
     gains = 2 * lengths / (np.abs(cruises) / rates).max(axis=1)
-    squares = np.array([np.clip(first @ cruises[0] / (cruises[0] @ cruises[0]), 0, 1), *shares, 0.0]) ** 2
+    squares = np.array([np.clip(first @ cruises[0] / (cruises[0] @ cruises[0]), 0, 1), *fractions, 0.0]) ** 2
     for i in range(1, len(squares) - 1):
         squares[i] = min(squares[i], squares[i - 1] + gains[i - 1])
     for i in range(len(squares) - 2, 0, -1):
@@ -100,8 +105,8 @@ def _has_room(world: World, pose: Floats, velocity: Floats) -> bool:
         return False  # the floor is waived only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
-        for share in RUNWAY:
-            check_start(world, Start(pose + share * braking * velocity, 1.05 * velocity))
+        for fraction in RUNWAY:
+            check_start(world, Start(pose + fraction * braking * velocity, 1.05 * velocity))
     except NoPlan:
         return False
     return True

@@ -62,7 +62,8 @@ def _problem(document: Any, folder: Path) -> Problem:
             doc.built(lambda value: _opening(robot, value), robot.opened), outline["gripper"], ["gripper"]
         )
     given = doc.validate(_schema(robot, folder), {"settings": {}} | outline)
-    start, cost = given["start"], given.get("cost", "smooth")
+    start = given["start"]
+    cost = given.get("cost", "smooth")
     kept = doc.validate(
         lambda value: _path(robot, start, given["settings"].gravity, value), given.get("path"), ["path"]
     )
@@ -140,13 +141,15 @@ def _goal(robot: Robot, value: Any) -> Goal:
 
 
 def _target(robot: Robot, given: dict[str, Any]) -> LinkTarget:
-    position, rotation = np.array(given["position"]) if "position" in given else None, rotation_in(given)
+    position = np.array(given["position"]) if "position" in given else None
+    rotation = rotation_in(given)
     if position is None and rotation is None:
         raise BlazeError("needs a position, an orientation or both")
     for word, part in (("position", position), ("orientation", rotation)):
         if part is None and f"{word}_tolerance" in given:
             raise BlazeError(f"it has a {word}_tolerance, and no {word}")
-    region, place = None, np.eye(4)
+    region = None
+    place = np.eye(4)
     if position is not None and given.get("position_tolerance"):
         place[:3, 3] = position
         region = Solid(given["position_tolerance"], place)
@@ -174,7 +177,8 @@ def _angle_tolerances(value: Any) -> Floats:
 
 def _path(robot: Robot, start: Start, gravity: tuple[float, ...], value: Any) -> tuple[PathConstraint, ...]:
     def constraints(given: dict[str, Any]) -> tuple[PathConstraint, ...]:
-        link, rotation = given.get("link", robot.tool_link), rotation_in(given)
+        link = given.get("link", robot.tool_link)
+        rotation = rotation_in(given)
         turns = [key for key in ("orientation_tolerance", "upright") if key in given]
         if len(turns) > 1 or (not turns and (rotation is not None or "region" not in given)):
             raise BlazeError("needs either upright or an orientation_tolerance, or else only a region")

@@ -30,7 +30,8 @@ _SHAPES = PRIMITIVES | {
 
 
 def scene_keys(robot: Robot, folder: Path) -> dict[str, doc.Check]:
-    link, solids = doc.one_of(list(robot.urdf.links), "link"), _Solids(folder)
+    link = doc.one_of(list(robot.urdf.links), "link")
+    solids = _Solids(folder)
     carried = solids.check(mass=doc.number(0, units=MASS_UNITS), link=link, touch_links=doc.list_of(link))
     margin = doc.record({"between": doc.list_of(doc.name, 2), "margin": doc.number(0, 10, units=LENGTH_UNITS)})
     return {
@@ -58,7 +59,8 @@ class _Solids:
     """Reads each mesh once, and stops at the first that makes too many triangles."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._triangles = folder, 0
+        self._folder = folder
+        self._triangles = 0
         self._meshes: dict[tuple[str, str], Mesh] = {}
 
     def check(self, **extra: doc.Check) -> doc.Check:
@@ -71,7 +73,8 @@ class _Solids:
         if "mesh" in given:
             if (key := (given["mesh"], str(given.get("scale")))) not in self._meshes:
                 self._meshes[key] = load_mesh(self._folder / given["mesh"], given.get("scale"))
-            given["mesh"], self._triangles = self._meshes[key], self._triangles + len(self._meshes[key].faces)
+            given["mesh"] = self._meshes[key]
+            self._triangles = self._triangles + len(self._meshes[key].faces)
             check_count(self._triangles, MOST_TRIANGLES, "triangles")
         elif "scale" in given:
             raise BlazeError("only a mesh has a scale")

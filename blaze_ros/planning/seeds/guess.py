@@ -16,7 +16,8 @@ SAMPLES = 257  # of a trajectory
 
 def read_guess(guess: Any, problem: Problem) -> Seed:
     """From a Trajectory, or from waypoints (W, n) without times."""
-    names, duration = problem.robot.joint_names, None
+    names = problem.robot.joint_names
+    duration = None
     if isinstance(guess, Trajectory):
         if guess.joint_names != names:
             raise BlazeError(f"guess: its joints must be {', '.join(names)}, in that order")
@@ -41,13 +42,16 @@ def _intricacy(path: Floats) -> int:
 
 def ending_at(guess: Seed, problem: Problem, goals: Floats) -> Seed:
     """The guess, moved a little so that it joins the start to one of the goals (G, n), at any whole turn."""
-    path, limits = guess.path, problem.settings.limits
-    turned = goals + 2 * np.pi * np.rint((path[-1] - goals) / (2 * np.pi)) * problem.robot.urdf.endless
+    path = guess.path
+    limits = problem.settings.limits
+    turned = goals + 2 * np.pi * np.rint((path[-1] - goals) / (2 * np.pi)) * problem.robot.urdf.continuous
     goals = np.where((turned >= limits.lower) & (turned <= limits.upper), turned, goals)
     misses = np.abs(goals - path[-1]).max(axis=1)
     if misses.min() > NEAR:
         raise BlazeError(f"guess: it ends {misses.min():.3g} from the nearest valid goal")
-    start, goal = problem.start.position, goals[misses.argmin()]
+    start = problem.start.position
+    goal = goals[misses.argmin()]
     path = path + np.linspace(start - path[0], goal - path[-1], len(path))
-    path[0], path[-1] = start, goal
+    path[0] = start
+    path[-1] = goal
     return Seed(guess.name, path, guess.intricacy, guess.duration)

@@ -8,7 +8,7 @@ from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work
-from blaze_ros.planning.ik.targets import PathConstraint, seed_aims
+from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
 from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
 from blaze_ros.planning.timing import resample
@@ -16,7 +16,8 @@ from blaze_ros.planning.timing import resample
 MARGINS = (0.006, 0.003, 0.002)  # m, by attempt
 SHORT_WAY_ATTEMPTS = 3
 STRIDE = 0.1  # m that a bound on the motion of the body allows between two tests
-FIRST_SAMPLES, MOST_SAMPLES = 6000, 100_000
+FIRST_SAMPLES = 6000
+MOST_SAMPLES = 100_000
 BATCH = 128  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
@@ -41,59 +42,73 @@ class PathSearch:
         *,
         keeps_floor: bool = False,
     ) -> None:
-        self._things = world.things_with_floor if keeps_floor else world.things
-        self._world, self._start, self._goals, self._rng, self._budget = world, start, goals, rng, budget
+        self._collision_data = world.collision_data_with_floor if keeps_floor else world.collision_data
+        self._world = world
+        self._start = start
+        self._goals = goals
+        self._rng = rng
+        self._budget = budget
         self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
         unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
-        self._levers = np.maximum(world.geometry.levers[: len(world.geometry.bodies)].max(axis=0, initial=0.0), 0.05)
+        self._lever_arms = np.maximum(
+            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), 0.05
+        )
         # A weak arm may have to swing through poses that it cannot hold.
         self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=attempt % 5 != 4)
 
     def find(self) -> Floats | None:
-        trees, (low, high) = self._plant(), self._box()
+        trees = self._plant()
+        low, high = self._box()
         for _ in range(self._samples // BATCH):
             self._budget.check()
             from_start, from_goal = grow(self.space, trees, self._rng.uniform(low, high, (BATCH, len(low))))
             if from_start >= 0:
-                first, second = _branch(trees, 0, from_start)[::-1], _branch(trees, 1, from_goal)
+                first = _branch(trees, 0, from_start)[::-1]
+                second = _branch(trees, 1, from_goal)
                 turns = np.rint((first[-1] - second[0]) / (2 * np.pi))
                 return self._tidy(np.vstack([first, second[1:] + 2 * np.pi * turns]))
         return None
 
     def _free_space(self, margin: float, must_hold: bool) -> Space:
-        world, joints = self._world, len(self._start)
+        world = self._world
+        joints = len(self._start)
         ends = np.vstack([self._start, self._goals])
         holding = np.maximum(0.97 * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
-        chain, kept = world.mechanism.chain, [one for one in world.constraints if isinstance(one, PathConstraint)]
+        chain = world.mechanism.chain
+        kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
         return Space(
             chain,
             world.mechanism.masses,
-            self._things,
+            self._collision_data,
             world.mechanism.frames(ends.T),
             margin,
             holding if must_hold else np.empty(0),
-            STRIDE / self._levers,
+            STRIDE / self._lever_arms,
             np.empty((joints + 1, 4, 3, WIDTH)),
             np.empty(work_shape(chain)),
             np.zeros((3, joints, WIDTH)),
             np.arange(1.0, WIDTH + 1)[None],
-            seed_aims(kept, world.limits),
+            seed_tasks(kept, world.limits),
             new_work(joints),
         )
 
     def _plant(self) -> Trees:
-        size, goals = self._samples // 2, len(self._goals)
+        size = self._samples // 2
+        goals = len(self._goals)
         nodes = np.empty((2, len(self._start), size))
-        nodes[0, :, 0], nodes[1, :, :goals] = self._start, self._goals.T
-        weights = np.sqrt(self._levers / self._levers.max())
+        nodes[0, :, 0] = self._start
+        nodes[1, :, :goals] = self._goals.T
+        weights = np.sqrt(self._lever_arms / self._lever_arms.max())
         weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
-        parents, counts = np.full((2, size), -1, np.int64), np.array([1, goals], np.int64)
+        parents = np.full((2, size), -1, np.int64)
+        counts = np.array([1, goals], np.int64)
         return Trees(nodes, parents, counts, weights, self._wraps / (2 * np.pi), np.empty(size))
 
     def _box(self) -> tuple[Floats, Floats]:
         """Where samples are drawn: within the limits, and within half a turn of the motion for an endless joint."""
-        limits, ends = self._world.limits, np.vstack([self._start, self._goals])
+        limits = self._world.limits
+        ends = np.vstack([self._start, self._goals])
         reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
         middle = (ends.min(axis=0) + ends.max(axis=0)) / 2
         reach = np.maximum(reach, np.ptp(ends, axis=0) / 2 + 1)
@@ -101,7 +116,8 @@ class PathSearch:
 
     def _tidy(self, path: Floats) -> Floats:
         """Shorten a path, and take out whole turns that it does not need."""
-        joints, along = len(self._start), np.linspace(0, 1, WAYPOINTS)
+        joints = len(self._start)
+        along = np.linspace(0, 1, WAYPOINTS)
         for partial in (False, True):
             path = resample(path, self._world.limits, along)
             spans = np.sort(self._rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))

@@ -24,7 +24,8 @@ from blaze_ros.ros.parameters import flag, text
 
 
 def _simulated(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Callable[[], Arm]:
-    joints, unset = robot.joint_names, np.full(len(robot.joint_names), np.nan)
+    joints = robot.joint_names
+    unset = np.full(len(robot.joint_names), np.nan)
     schema = doc.record(
         {"mass_error": doc.number(-0.9, 10), "delay": doc.whole_number, "wraps": flag},
         stop_stiffness=doc.POSITIVE,
@@ -50,7 +51,8 @@ def _gazebo(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Ca
     if not node.get_parameter("use_sim_time").value:
         raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
     world = "blaze" + node.get_namespace().rstrip("/").replace("/", "_")
-    installation, start = find_gazebo(options.pop("python")), start_pose(robot, given["start"])
+    installation = find_gazebo(options.pop("python"))
+    start = start_pose(robot, given["start"])
     options["sensors"] = sensor_errors(robot, given.get("sensors", {}))
     return partial(GazeboArm, plant, GazeboOptions(installation, world, start, given["rate"], **options))
 
@@ -68,7 +70,8 @@ def _kortex(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Ca
         raise BlazeError("kortex.robot_ip: the arm's address must be given; there is no default")
     if node.get_parameter("use_sim_time").value:
         raise BlazeError("use_sim_time: it must be false with a real arm")
-    mode, password = options.pop("mode"), read_password(options.pop("password_file"))
+    mode = options.pop("mode")
+    password = read_password(options.pop("password_file"))
     address = Address(password=password, **options)
     return (
         partial(WaypointArm, plant, address)

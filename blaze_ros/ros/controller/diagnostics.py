@@ -7,7 +7,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Header
 
-from blaze_ros.loop.messages import Status
+from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.ros.runtime import Runtime
 
@@ -18,15 +18,18 @@ SLOW = 400.0  # Hz
 
 class Diagnostics:
     def __init__(self, runtime: Runtime, loop: LoopProcess, hardware: str) -> None:
-        self._runtime, self._loop, self._hardware = runtime, loop, hardware
+        self._runtime = runtime
+        self._loop = loop
+        self._hardware = hardware
         self._publisher = runtime.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._periods: deque[float] = deque(maxlen=CYCLES)
-        self._last_time, self._last_fault = 0.0, loop.status.fault
+        self._last_time = 0.0
+        self._last_fault = loop.status.fault
         self._last_warning: str | None = None
         self._refusal = ""
         runtime.on_tick.append(self._publish)
 
-    def record(self, status: Status) -> None:
+    def record(self, status: LoopStatus) -> None:
         self._periods.extend(status.periods)
 
     def report_refusal(self, words: str) -> None:
@@ -42,8 +45,11 @@ class Diagnostics:
             self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
         if (warning := status.notes.get("warning")) and warning != self._last_warning:
             self._runtime.log.warning(warning)
-        self._last_time, self._last_fault, self._last_warning = time.monotonic(), status.fault, warning
-        periods, timing = np.array(self._periods.copy()), {}
+        self._last_time = time.monotonic()
+        self._last_fault = status.fault
+        self._last_warning = warning
+        periods = np.array(self._periods.copy())
+        timing = {}
         if len(periods):  # there are none when the arm follows waypoints by itself
             timing["loop rate [Hz]"] = f"{1 / periods.mean():.1f}"
             timing["period, 99th percentile [ms]"] = f"{1000 * np.percentile(periods, 99):.3f}"
@@ -69,7 +75,7 @@ class Diagnostics:
         )
 
 
-def _verdict(status: Status, rate: float) -> tuple[bytes, str]:
+def _verdict(status: LoopStatus, rate: float) -> tuple[bytes, str]:
     if status.fault:
         return DiagnosticStatus.ERROR, str(status.fault)
     if warning := status.notes.get("warning"):

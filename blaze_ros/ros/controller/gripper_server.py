@@ -59,7 +59,8 @@ class GripperServer:
             self._loop.send(Grip(min(position, self._gripper.closed), self._force))
 
     def _on_goal(self, goal: Any) -> Any:
-        gripper, asked = self._gripper, goal.command
+        gripper = self._gripper
+        asked = goal.command
         cause = self._trouble()
         if not gripper.open - BEYOND <= asked.position <= gripper.closed + BEYOND:
             cause = f"its position is {asked.position}, and must be from {gripper.open:g} to {gripper.closed:g} rad"
@@ -78,7 +79,9 @@ class GripperServer:
 
     async def _serve(self, handle: Any) -> Any:
         goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)
-        self._newest, self._halted, last_moved = handle, "", self._loop.status.state
+        self._newest = handle
+        self._halted = ""
+        last_moved = self._loop.status.state
         self._force = force_of(handle.request.command.max_effort)
         self._loop.send(Grip(goal, self._force))
         while True:

@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.ticket import model_digests
-from blaze_ros.loop.messages import Reset, Status, Surround
+from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles
 from blaze_ros.loop.process import STALLED, LoopProcess
 from blaze_ros.ros.controller.arm_publisher import ArmPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
@@ -29,9 +29,12 @@ from blaze_ros.ros.runtime import LATCHED, Runtime
 
 class Controller:
     def __init__(self, runtime: Runtime) -> None:
-        node, group, self._runtime = runtime.node, runtime.waiting_group, runtime
+        node = runtime.node
+        group = runtime.waiting_group
+        self._runtime = runtime
         self._parameters = parameters = controller_parameters(node)
-        robot, plant = parameters.robot, parameters.setup.plant
+        robot = parameters.robot
+        plant = parameters.setup.plant
         admission = Admission(robot, parameters.settings, plant)
         self._held = node.create_publisher(RobotState, "~/carried_objects", LATCHED)
         self._publisher = ArmPublisher(node, parameters)
@@ -68,11 +71,12 @@ class Controller:
     def close(self) -> None:
         self._loop.close()
 
-    def _on_status(self, status: Status) -> None:
+    def _on_status(self, status: LoopStatus) -> None:
         """On the loop's listening thread."""
         if not self._loop.alive and not self._runtime.ending:
             self._runtime.log.fatal("The torque loop has ended")
-            self._runtime.ending, self._runtime.exit_code = "the torque loop has ended", 1
+            self._runtime.ending = "the torque loop has ended"
+            self._runtime.exit_code = 1
         self._lease.poll()
         self._publisher.publish(status)
         self._diagnostics.record(status)
@@ -132,6 +136,6 @@ class Controller:
         try:
             if not message.is_diff:
                 items = [object_of(entry, np.eye(4)) for entry in message.world.collision_objects]
-                self._loop.send(Surround(tuple(item.obstacle for item in items)))
+                self._loop.send(SetObstacles(tuple(item.obstacle for item in items)))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")

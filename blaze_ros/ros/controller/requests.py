@@ -66,7 +66,8 @@ def result_code(outcome: Outcome, *, has_ticket: bool) -> int:
 
 
 def _tolerances(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Tolerances:
-    defaults, joints = parameters.tolerances, parameters.robot.joint_names
+    defaults = parameters.tolerances
+    joints = parameters.robot.joint_names
     try:
         return Tolerances(
             path=_overlaid(defaults.path, goal.path_tolerance, joints),

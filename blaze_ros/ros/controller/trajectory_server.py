@@ -15,7 +15,7 @@ from blaze_ros.execution.controller.admission import NotAtStartError, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.ticket import MARK, Ticket
-from blaze_ros.loop.messages import Status, Stop
+from blaze_ros.loop.messages import LoopStatus, Stop
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import joint_difference
@@ -36,7 +36,7 @@ class Hooks(NamedTuple):
 
     halt: Callable[[str], None]
     take_payload: Callable[[], None]
-    ros_time: Callable[[Status], float]
+    ros_time: Callable[[LoopStatus], float]
     report_refusal: Callable[[str], None]
 
 
@@ -102,7 +102,8 @@ class TrajectoryServer:
         try:
             self._admitted = await self._submit(goal_request(goal, self._parameters))
         except Exception as error:  # no trajectory may end the node
-            words, in_fault = self._refuse(error), self._loop.status.fault is not None
+            words = self._refuse(error)
+            in_fault = self._loop.status.fault is not None
             if not (in_fault or _has_ticket(goal)):
                 return GoalResponse.REJECT
             kind = Trouble.NOT_AT_START if isinstance(error, NotAtStartError) else Trouble.STOP
@@ -111,7 +112,8 @@ class TrajectoryServer:
         return GoalResponse.ACCEPT
 
     async def _submit(self, request: Request) -> int:
-        dispatcher, stops = self._dispatcher, self._dispatcher.stops
+        dispatcher = self._dispatcher
+        stops = self._dispatcher.stops
         self._hooks.take_payload()  # the executor would hand over a load that was sent first, after a goal
         if request.ticket:
             await self._meet_assumptions(request.ticket)
@@ -151,7 +153,8 @@ class TrajectoryServer:
         return CancelResponse.ACCEPT
 
     async def _follow(self, handle: Any) -> FollowJointTrajectory.Result:
-        key, has_ticket = bytes(handle.goal_id.uuid), _has_ticket(handle.request)
+        key = bytes(handle.goal_id.uuid)
+        has_ticket = _has_ticket(handle.request)
         while not (outcome := self._outcome(key)):
             handle.publish_feedback(self._feedback())
             await self._runtime.until(lambda: self._outcome(key), TICK / 2)

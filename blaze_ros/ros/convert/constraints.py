@@ -37,18 +37,20 @@ class Verdict(NamedTuple):
 
 class _JointRange:
     def __init__(self, message: JointConstraint, urdf: Urdf) -> None:
-        name, self.target = message.joint_name, message.position
+        name = message.joint_name
+        self.target = message.position
         if name not in urdf.joint_names:
             raise BlazeError(f"unknown joint '{name}'; {suggest(name, urdf.joint_names)}")
-        self.below, self.above = message.tolerance_below, message.tolerance_above
+        self.below = message.tolerance_below
+        self.above = message.tolerance_above
         if not (abs(self.target) < 1e4 and self.below >= 0 and self.above >= 0):
             raise BlazeError(f"the constraint on {name} needs a finite position, and tolerances of 0 or more")
         self.joint = urdf.joint_names.index(name)
-        self._endless = urdf.endless[self.joint]
+        self._continuous = urdf.continuous[self.joint]
 
     def check(self, positions: Floats) -> Verdict:
         error = positions[self.joint] - self.target
-        error = math.remainder(error, 2 * math.pi) if self._endless else error
+        error = math.remainder(error, 2 * math.pi) if self._continuous else error
         return Verdict(bool(-self.below - ROUNDING <= error <= self.above + ROUNDING), float(abs(error)))
 
     def spread(self) -> Floats:
@@ -56,14 +58,14 @@ class _JointRange:
         sides = np.minimum([self.below, self.above], 1e3)
         return np.where(sides > TIGHT_ANGLE, USED * sides, 0.0)
 
-    def aim(self, limits: Limits) -> float:
+    def task(self, limits: Limits) -> float:
         """The target, or the joint's limit if that is nearer and within the tolerance."""
         within = float(np.clip(self.target, limits.lower[self.joint], limits.upper[self.joint]))
         return within if -self.below <= within - self.target <= self.above else float(self.target)
 
     def around(self, positions: Floats) -> tuple[float, float]:
         """The range, on the turn that some positions are on."""
-        if not self._endless:
+        if not self._continuous:
             return self.target - self.below, self.target + self.above
         if self.below + self.above >= 2 * math.pi:
             return -math.inf, math.inf
@@ -76,7 +78,8 @@ class _Region:
     def __init__(self, message: PositionConstraint, urdf: Urdf, frames: Frames) -> None:
         region = message.constraint_region
         frame = header_pose(message.header, frames)
-        self._urdf, (self.link, mount) = urdf, mounted(message.link_name, urdf, frames)
+        self._urdf = urdf
+        self.link, mount = mounted(message.link_name, urdf, frames)
         self.offset = move_points(mount, np.array([xyz(message.target_point_offset)]))[0]
         if not np.isfinite(self.offset).all():
             raise BlazeError("a position constraint needs a finite offset")
@@ -94,9 +97,10 @@ class _Region:
         return Verdict(any(_contains(solid, point) for solid in self.solids), float(distance))
 
 
-class _Attitude:
+class _OrientationConstraint:
     def __init__(self, message: OrientationConstraint, urdf: Urdf, frames: Frames) -> None:
-        self._urdf, (self.link, mount) = urdf, mounted(message.link_name, urdf, frames)
+        self._urdf = urdf
+        self.link, mount = mounted(message.link_name, urdf, frames)
         self._mount = mount[:3, :3]
         self._frame = header_pose(message.header, frames)[:3, :3]
         self._target = self._frame @ rotation_of(message.orientation)[:3, :3]
@@ -120,15 +124,15 @@ class _Attitude:
 
 
 @dataclass(frozen=True)
-class Demands:
+class KinematicConstraintSet:
     """One Constraints message, with its frames resolved."""
 
     ranges: list[_JointRange]
     regions: list[_Region]
-    attitudes: list[_Attitude]
+    attitudes: list[_OrientationConstraint]
 
     @classmethod
-    def of(cls, message: Constraints, urdf: Urdf, frames: Frames) -> "Demands":
+    def of(cls, message: Constraints, urdf: Urdf, frames: Frames) -> "KinematicConstraintSet":
         if message.visibility_constraints:
             raise Refusal(Reason.UNKNOWN_GOAL_TYPE, "visibility constraints are not supported")
         try:
@@ -137,7 +141,7 @@ class Demands:
             return cls(
                 [_JointRange(entry, urdf) for entry in message.joint_constraints],
                 [_Region(entry, urdf, frames) for entry in message.position_constraints],
-                [_Attitude(entry, urdf, frames) for entry in message.orientation_constraints],
+                [_OrientationConstraint(entry, urdf, frames) for entry in message.orientation_constraints],
             )
         except BlazeError as error:
             raise Refusal(getattr(error, "reason", Reason.INVALID_GOAL_CONSTRAINTS), str(error)) from None
@@ -150,11 +154,12 @@ class Demands:
 
     def goals(self, urdf: Urdf, limits: Limits) -> list[Goal]:
         """One for each shape of the region."""
-        joints, spread = np.full(len(urdf.joint_names), np.nan), np.zeros((2, len(urdf.joint_names)))
+        joints = np.full(len(urdf.joint_names), np.nan)
+        spread = np.zeros((2, len(urdf.joint_names)))
         for entry in self.ranges:
             if not np.isnan(joints[entry.joint]):
                 raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"{urdf.joint_names[entry.joint]} is constrained twice")
-            joints[entry.joint] = entry.aim(limits)
+            joints[entry.joint] = entry.task(limits)
             shift = joints[entry.joint] - entry.target
             spread[:, entry.joint] = np.maximum(entry.spread() + np.array([shift, -shift]), 0.0) * entry.spread().any()
         links = [entry.link for entry in itertools.chain[Any](self.regions, self.attitudes)]
@@ -184,21 +189,25 @@ class Demands:
     def admits(self, goal: Goal) -> bool:
         """Whether the joints' ranges leave a goal any position."""
         below, above = np.zeros((2, len(goal.joints))) if goal.spread is None else goal.spread
-        lowest, highest = goal.joints - below, goal.joints + above
+        lowest = goal.joints - below
+        highest = goal.joints + above
         ranges = [(entry.joint, *entry.around(np.nan_to_num(goal.joints))) for entry in self.ranges]
         return not any(highest[j] < low or lowest[j] > high for j, low, high in ranges)
 
     def narrowing(self, limits: Limits, start: Floats, joints: Sequence[str]) -> Limits:
         """The limits within the joints' ranges, which the start must be in."""
-        lower, upper = limits.lower.copy(), limits.upper.copy()
+        lower = limits.lower.copy()
+        upper = limits.upper.copy()
         for entry in self.ranges:
-            (lowest, highest), j = entry.around(start), entry.joint
+            lowest, highest = entry.around(start)
+            j = entry.joint
             if not lowest < highest:
                 raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "a path constraint needs tolerances above 0")
             if not lowest <= start[j] <= highest:
                 words = f"at the start, {joints[j]} is {start[j]:.4g}, outside its path constraint"
                 raise Refusal(Reason.START_BREAKS_CONSTRAINT, f"{words} of {lowest:.4g} to {highest:.4g}")
-            lower[j], upper[j] = max(lower[j], lowest), min(upper[j], highest)
+            lower[j] = max(lower[j], lowest)
+            upper[j] = min(upper[j], highest)
         return replace(limits, lower=lower, upper=upper)
 
 
@@ -227,7 +236,8 @@ def mounted(name: str, urdf: Urdf, frames: Frames) -> tuple[str, Floats]:
 
 
 def _contains(solid: Solid, point: Floats) -> bool:
-    local, shape = np.abs(move_points(invert(solid.pose), point)[0]), solid.drawn()[0]
+    local = np.abs(move_points(invert(solid.pose), point)[0])
+    shape = solid.drawn()[0]
     if isinstance(shape, Sphere):
         return bool(np.linalg.norm(local) <= shape.radius)
     if isinstance(shape, Cylinder):

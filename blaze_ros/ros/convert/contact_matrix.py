@@ -11,7 +11,8 @@ from blaze_ros.model.scene.scene import ContactRules
 
 
 def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
-    names, rows = matrix.entry_names, [entry.enabled for entry in matrix.entry_values]
+    names = matrix.entry_names
+    rows = [entry.enabled for entry in matrix.entry_values]
     if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
         raise BlazeError(f"it must be square, with a row and a column for each of its {len(names)} names")
     if len(matrix.default_entry_names) != len(matrix.default_entry_values):

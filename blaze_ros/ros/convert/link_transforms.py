@@ -18,7 +18,9 @@ class LinkTransforms:
 
     def __init__(self, robot: Robot, prefix: str = "") -> None:
         urdf = robot.urdf
-        self._urdf, self._prefix, self._data = urdf, prefix, urdf.model.createData()
+        self._urdf = urdf
+        self._prefix = prefix
+        self._data = urdf.model.createData()
         self._edges = [
             (name, link, link.parent, urdf.links[link.parent]) for name, link in urdf.links.items() if link.parent
         ]

@@ -65,10 +65,12 @@ def _object_markers(body: SceneObject, frame: str, colour: Colour) -> Iterator[M
     paint = colour_message(colour)
     for number, (shape, pose) in enumerate(solid.drawn() for solid in body.obstacle.solids):
         marker = Marker(header=header, ns=body.name, id=number, color=paint, frame_locked=True)
-        marker.type, marker.pose = _TYPES[type(shape)], pose_message(pose)
+        marker.type = _TYPES[type(shape)]
+        marker.pose = pose_message(pose)
         if isinstance(shape, Mesh):
             corners = list(map(point_message, shape.vertices))
-            marker.scale, marker.points = vector_message((1, 1, 1)), [corners[i] for i in shape.faces.ravel().tolist()]
+            marker.scale = vector_message((1, 1, 1))
+            marker.points = [corners[i] for i in shape.faces.ravel().tolist()]
         else:
             marker.scale = vector_message(2 * np.array(shape.half_extents))
         yield marker

@@ -38,7 +38,8 @@ def scene_message(robot: Robot, state: PlanningScene, positions: Floats | None, 
     base = robot.urdf.base_link
     parts = parts or -1
     if parts & Parts.SCENE_SETTINGS:
-        message.name, message.robot_model_name = state.name, robot.urdf.model.name
+        message.name = state.name
+        message.robot_model_name = robot.urdf.model.name
     if parts & (Parts.ROBOT_STATE | Parts.ROBOT_STATE_ATTACHED_OBJECTS):
         holder = state if parts & Parts.ROBOT_STATE_ATTACHED_OBJECTS else PlanningScene(robot.urdf)
         message.robot_state = state_message(holder, robot.joint_names, positions)

@@ -76,7 +76,8 @@ def _shape(message: Any) -> Shape:
     if message.type not in _DIMENSIONS:
         kind = "a prism" if message.type == SolidPrimitive.PRISM else f"a primitive of type {message.type}"
         raise BlazeError(f"it has {kind}, which is not supported; send a mesh instead")
-    (name, count), sizes = _DIMENSIONS[message.type], list(message.dimensions)
+    name, count = _DIMENSIONS[message.type]
+    sizes = list(message.dimensions)
     if len(sizes) < count:
         raise BlazeError(f"a {name} needs {count} dimensions, not {len(sizes)}")
     if name == "box":

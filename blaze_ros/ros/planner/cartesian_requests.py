@@ -17,13 +17,13 @@ from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose, mounted
 from blaze_ros.ros.convert.messages import xyz
-from blaze_ros.ros.planner.requests import Situation, path_problem, speed_cap
+from blaze_ros.ros.planner.requests import RequestState, path_problem, speed_cap
 
 BUDGET = 30.0  # s; the request has none
 
 
-def cartesian_problem(settings: Settings, request: Any, situation: Situation) -> Problem:
-    problem = path_problem(settings, request, situation)
+def cartesian_problem(settings: Settings, request: Any, request_state: RequestState) -> Problem:
+    problem = path_problem(settings, request, request_state)
     return (
         problem
         if request.avoid_collisions
@@ -31,12 +31,12 @@ def cartesian_problem(settings: Settings, request: Any, situation: Situation) ->
     )
 
 
-def line_of(request: Any, situation: Situation) -> Line:
-    robot = situation.robot
+def line_of(request: Any, request_state: RequestState) -> Line:
+    robot = request_state.robot
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
         raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
-    frame = header_pose(request.header, situation.frames, robot.urdf.base_link)
+    frame = header_pose(request.header, request_state.frames, robot.urdf.base_link)
     try:
         poses = [
             frame @ make_pose(xyz(at.position), (*xyz(at.orientation), at.orientation.w)) for at in request.waypoints
@@ -47,11 +47,9 @@ def line_of(request: Any, situation: Situation) -> Line:
         threshold if threshold > 0 else math.inf
         for threshold in (request.prismatic_jump_threshold, request.revolute_jump_threshold, request.jump_threshold)
     )
-    link, mount = mounted(request.link_name or robot.tool_link, robot.urdf, situation.frames)
-    jumps, (capped, top_speed) = (
-        np.where(robot.urdf.prismatic, sliding, turning),
-        speed_cap(robot, request) or (None, math.inf),
-    )
+    link, mount = mounted(request.link_name or robot.tool_link, robot.urdf, request_state.frames)
+    jumps = np.where(robot.urdf.prismatic, sliding, turning)
+    capped, top_speed = speed_cap(robot, request) or (None, math.inf)
     return Line(link, mount, poses, request.max_step, jumps, factor, capped, top_speed)
 
 

@@ -29,7 +29,10 @@ PREVIEW_PAUSE = 1.0  # s at the goal before the preview begins again
 
 class Display:
     def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
-        node, self._runtime, self._robot, self._monitor = runtime.node, runtime, robot, monitor
+        node = runtime.node
+        self._runtime = runtime
+        self._robot = robot
+        self._monitor = monitor
         self._trajectories = node.create_publisher(JointTrajectory, "planned_trajectory", LATCHED)
         self._planned_paths = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
@@ -47,7 +50,8 @@ class Display:
         if self._planned_paths.get_subscription_count():
             name = self._robot.urdf.model.name
             self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
-        self._undrawn_report, self._preview = report, (trajectory, time.monotonic())
+        self._undrawn_report = report
+        self._preview = (trajectory, time.monotonic())
 
     def close(self) -> None:
         self._drawing.close()
@@ -69,7 +73,8 @@ class Display:
             self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
 
     def _tool_paths(self, report: Report) -> dict[str, Floats]:
-        urdf, paths = self._robot.urdf, {}
+        urdf = self._robot.urdf
+        paths = {}
         for name, curve in report.curves.items():
             poses = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))[: len(urdf.joint_names)].T
             paths[name] = np.array([urdf.link_pose(self._robot.tool_link, pose)[:3, 3] for pose in poses])
@@ -77,7 +82,8 @@ class Display:
 
     def _animate(self, trajectory: Trajectory, began: float) -> None:
         elapsed = (time.monotonic() - began) % (trajectory.duration + PREVIEW_PAUSE)
-        positions, base = trajectory.sample(np.array([elapsed]))[0][0], self._robot.urdf.base_link
+        positions = trajectory.sample(np.array([elapsed]))[0][0]
+        base = self._robot.urdf.base_link
         stamp = self._runtime.node.get_clock().now().to_msg()
         fingers = self._ghost.fingers(self._monitor.joints.gripper or 0.0, stamp)
         root = transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)

@@ -32,8 +32,11 @@ Work = Callable[[Interrupt, Answer], Awaitable[None]]
 
 class MotionServers:
     def __init__(self, runtime: Runtime, parameters: PlannerParameters, motions: Motions) -> None:
-        node, group = runtime.node, runtime.waiting_group
-        self._runtime, self._parameters, self._motions = runtime, parameters, motions
+        node = runtime.node
+        group = runtime.waiting_group
+        self._runtime = runtime
+        self._parameters = parameters
+        self._motions = motions
         self._interrupts: dict[bytes, Interrupt] = {}
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
@@ -68,7 +71,8 @@ class MotionServers:
         return response
 
     async def _move(self, handle: Any) -> Any:
-        request, options = handle.request.request, handle.request.planning_options
+        request = handle.request.request
+        options = handle.request.planning_options
 
         def report(state: str) -> None:
             handle.publish_feedback(MoveGroup.Feedback(state=state))
@@ -120,7 +124,8 @@ class MotionServers:
         return code, answer
 
     async def _serve(self, work: Work, interrupt: Interrupt) -> tuple[Codes, Answer]:
-        answer, log = Answer(RobotState(), RobotTrajectory()), self._runtime.log
+        answer = Answer(RobotState(), RobotTrajectory())
+        log = self._runtime.log
         try:
             with self._motions.request(interrupt):
                 await work(interrupt, answer)

@@ -25,7 +25,7 @@ from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.execution import Execution, Interrupt, News
 from blaze_ros.ros.planner.parameters import PlannerParameters
-from blaze_ros.ros.planner.requests import Situation, check_request, problem_of, situation_of
+from blaze_ros.ros.planner.requests import RequestState, check_request, problem_of, request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
@@ -106,9 +106,9 @@ class Motions:
 
         def search() -> tuple[Trajectory, PlanResult]:
             snapshot = self._monitor.wait_for(version)
-            situation = situation_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
-            answer.start = state_message(situation.state, self._robot.joint_names, situation.start.position)
-            return planned(self._problem(request, situation), interrupt)
+            request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
+            answer.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
+            return planned(self._problem(request, request_state), interrupt)
 
         began = time.perf_counter()
         job = self._runtime.submit(self._workers, search)
@@ -132,8 +132,8 @@ class Motions:
             diff.message.robot_state = RobotState(is_diff=True)
 
         def pose_problem(start: Start) -> Problem:
-            situation = situation_of(self._monitor, self._monitor.snapshot(), None, diff)
-            return self._problem(request, replace(situation, start=start))
+            request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
+            return self._problem(request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
         task = Move(partial(self._basis, diff), pose_problem)
@@ -177,8 +177,8 @@ class Motions:
         snapshot = self._monitor.snapshot()
         return Basis(snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene())
 
-    def _problem(self, request: MotionPlanRequest, situation: Situation) -> Problem:
-        return problem_of(self._parameters.settings, self._parameters.cost, request, situation)
+    def _problem(self, request: MotionPlanRequest, request_state: RequestState) -> Problem:
+        return problem_of(self._parameters.settings, self._parameters.cost, request, request_state)
 
     def _hear(self, answer: Answer, report: Callable[[str], None], news: News) -> None:
         if isinstance(news, Plan):

@@ -21,7 +21,7 @@ from blaze_ros.planning.endpoints import position_fault, torque_fault
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.problem.problem import COSTS, Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.ros.convert.constraints import Demands, header_pose, mounted
+from blaze_ros.ros.convert.constraints import KinematicConstraintSet, header_pose, mounted
 from blaze_ros.ros.convert.messages import (
     point_message,
     pose_message,
@@ -36,7 +36,7 @@ from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.cartesian_requests import BUDGET, cartesian_problem, line_of, reach_along
 from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.planner.query_server import Query, QueryServer
-from blaze_ros.ros.planner.requests import PIPELINE, Situation, check_group, situation_of
+from blaze_ros.ros.planner.requests import PIPELINE, RequestState, check_group, request_state_of
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
@@ -72,7 +72,7 @@ class Queries:
 
     def _forward(self, query: Query, response: Any) -> None:
         request = query.request
-        frames = situation_of(self._monitor, query.snapshot, request.robot_state).frames
+        frames = request_state_of(self._monitor, query.snapshot, request.robot_state).frames
         header = Header(
             frame_id=request.header.frame_id or self._base, stamp=self._runtime.node.get_clock().now().to_msg()
         )
@@ -88,55 +88,61 @@ class Queries:
     def _inverse(self, query: Query, response: Any) -> None:
         asked = query.request.ik_request
         check_group(self._robot, asked.group_name)
-        situation = situation_of(self._monitor, query.snapshot, asked.robot_state)
-        robot = situation.robot
-        demands = Demands.of(asked.constraints, robot.urdf, situation.frames)
-        goal = Goal(np.full(len(robot.joint_names), np.nan), self._ik_target(asked, situation))
+        request_state = request_state_of(self._monitor, query.snapshot, asked.robot_state)
+        robot = request_state.robot
+        constraint_set = KinematicConstraintSet.of(asked.constraints, robot.urdf, request_state.frames)
+        goal = Goal(np.full(len(robot.joint_names), np.nan), self._ik_target(asked, request_state))
         unchecked = Scene().without_collisions(robot.urdf.links)
         # Kinematics alone: whether the arm can hold the pose is for a plan to say.
         unloaded = replace(self._settings, gravity=(0.0, 0.0, 0.0), time_budget=ik_time(seconds_of(asked.timeout)))
         problem = Problem(
-            robot, situation.start, (goal,), situation.state.scene() if asked.avoid_collisions else unchecked, unloaded
+            robot,
+            request_state.start,
+            (goal,),
+            request_state.state.scene() if asked.avoid_collisions else unchecked,
+            unloaded,
         )
-        solution = _solve(problem, demands, query.budget(unloaded.time_budget))
-        response.solution = state_message(situation.state, robot.joint_names, solution)
+        solution = _solve(problem, constraint_set, query.budget(unloaded.time_budget))
+        response.solution = state_message(request_state.state, robot.joint_names, solution)
 
-    def _ik_target(self, asked: Any, situation: Situation) -> LinkTarget:
+    def _ik_target(self, asked: Any, request_state: RequestState) -> LinkTarget:
         if len(asked.pose_stamped_vector) > 1 or len(asked.ik_link_names) > 1:
             raise Refusal(Reason.UNSUPPORTED, "one link can be posed at a time")
         (stamped,) = asked.pose_stamped_vector or [asked.pose_stamped]
         (name,) = asked.ik_link_names or [asked.ik_link_name or self._robot.tool_link]
-        link, mount = mounted(name, self._robot.urdf, situation.frames)
+        link, mount = mounted(name, self._robot.urdf, request_state.frames)
         pose = rotation_of(stamped.pose.orientation)
         pose[:3, 3] = xyz(stamped.pose.position)
         if not np.isfinite(pose).all():
             raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the position is not finite")
-        pose = header_pose(stamped.header, situation.frames, self._base) @ pose @ invert(mount)
+        pose = header_pose(stamped.header, request_state.frames, self._base) @ pose @ invert(mount)
         return LinkTarget(link, pose[:3, 3], pose[:3, :3])
 
     def _validity(self, query: Query, response: Any) -> None:
         request = query.request
         check_group(self._robot, request.group_name or self._robot.srdf.group)
-        situation = situation_of(self._monitor, query.snapshot, request.robot_state)
-        pose, demands = situation.start.position, Demands.of(request.constraints, self._robot.urdf, situation.frames)
+        request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
+        pose = request_state.start.position
+        constraint_set = KinematicConstraintSet.of(request.constraints, self._robot.urdf, request_state.frames)
         response.constraint_result = [
-            ConstraintEvalResult(result=met, distance=by) for met, by in demands.verdicts(pose)
+            ConstraintEvalResult(result=met, distance=by) for met, by in constraint_set.verdicts(pose)
         ]
-        world = World(situation.robot, situation.state.scene(), self._settings)
-        contacts = world.too_close(pose, world.things.clearances)
-        response.contacts = [self._contact(world, situation, pose, contact) for contact in contacts]
+        world = World(request_state.robot, request_state.state.scene(), self._settings)
+        contacts = world.too_close(pose, world.collision_data.clearances)
+        response.contacts = [self._contact(world, request_state, pose, contact) for contact in contacts]
         beyond = position_fault(world, world.limits, pose) or torque_fault(world, pose, 0 * pose, 0 * pose)
-        response.valid = not contacts and not beyond and demands.are_met(pose)
+        response.valid = not contacts and not beyond and constraint_set.are_met(pose)
 
-    def _contact(self, world: World, situation: Situation, pose: Floats, contact: Contact) -> ContactInformation:
-        kinds = dict.fromkeys(situation.state.objects, ContactInformation.WORLD_OBJECT)
-        kinds |= dict.fromkeys(situation.state.held, ContactInformation.ROBOT_ATTACHED)
-        (first, second), (point, normal) = world.names_in(contact), world.nearest_point(pose, contact)
+    def _contact(self, world: World, request_state: RequestState, pose: Floats, contact: Contact) -> ContactInformation:
+        kinds = dict.fromkeys(request_state.state.objects, ContactInformation.WORLD_OBJECT)
+        kinds |= dict.fromkeys(request_state.state.held, ContactInformation.ROBOT_ATTACHED)
+        first, second = world.names_in(contact)
+        point, normal = world.nearest_point(pose, contact)
         return ContactInformation(
             header=Header(frame_id=self._base),
             position=point_message(point),
             normal=vector_message(normal),
-            depth=float(world.things.clearances[contact.pair] - contact.gap),
+            depth=float(world.collision_data.clearances[contact.pair] - contact.gap),
             contact_body_1=first,
             body_type_1=kinds.get(first, ContactInformation.ROBOT_LINK),
             contact_body_2=second,
@@ -146,10 +152,11 @@ class Queries:
     def _cartesian_path(self, query: Query, response: Any) -> None:
         request = query.request
         check_group(self._robot, request.group_name)
-        situation = situation_of(self._monitor, query.snapshot, request.start_state)
-        problem, line = cartesian_problem(self._settings, request, situation), line_of(request, situation)
+        request_state = request_state_of(self._monitor, query.snapshot, request.start_state)
+        problem = cartesian_problem(self._settings, request, request_state)
+        line = line_of(request, request_state)
         reach = reach_along(problem, line, Budget(BUDGET, query.cancel))
-        response.start_state = state_message(situation.state, self._robot.joint_names, situation.start.position)
+        response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
         response.solution.joint_trajectory = trajectory_message(reach.trajectory, self._base, self._with_effort)
         response.fraction = reach.fraction
         if reach.cause:
@@ -174,14 +181,14 @@ def ik_time(timeout: float) -> float:
     return min(max(timeout, IK_TIME), LONGEST_IK)
 
 
-def _solve(problem: Problem, demands: Demands, budget: Budget) -> Floats:
+def _solve(problem: Problem, constraint_set: KinematicConstraintSet, budget: Budget) -> Floats:
     """The solution that is quickest to reach from the start, among those that meet the demands."""
     try:
         budget.check()
         finder = GoalFinder(problem, World(problem.robot, problem.scene, problem.settings), budget)
         solutions = finder.first()
         while True:
-            for solution in filter(demands.are_met, solutions):
+            for solution in filter(constraint_set.are_met, solutions):
                 return np.array(solution)
             solutions = finder.more()
             budget.check()

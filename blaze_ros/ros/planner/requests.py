@@ -21,7 +21,7 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.planning.ik.targets import speed_limit
 from blaze_ros.planning.problem.problem import COSTS, Goal, Problem, Start
 from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
-from blaze_ros.ros.convert.constraints import Demands, is_empty
+from blaze_ros.ros.convert.constraints import KinematicConstraintSet, is_empty
 from blaze_ros.ros.joint_monitor import STILL, named_values
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -36,7 +36,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class RequestState:
     """A scene, and the robot's state in it. The `robot` has its fingers where they are."""
 
     robot: Robot
@@ -45,9 +45,9 @@ class Situation:
     frames: Frames
 
 
-def situation_of(
+def request_state_of(
     monitor: SceneMonitor, snapshot: Snapshot, given: RobotState | None, diff: SceneDiff | None = None
-) -> Situation:
+) -> RequestState:
     """A snapshot and the present joint state, with a diff and then a state laid over them. Nothing persists.
 
     Any thread may call it. Reading a stamped frame, here or through the result, may wait briefly for /tf.
@@ -70,7 +70,7 @@ def situation_of(
     # Clients pass a measured state on as the start, and the noise in it is no motion.
     start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros_like(velocity))
     robot = monitor.robot(positions)
-    return Situation(robot, scene, start, monitor.frames(scene, position, robot))
+    return RequestState(robot, scene, start, monitor.frames(scene, position, robot))
 
 
 def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
@@ -122,35 +122,49 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
 
-def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, situation: Situation) -> Problem:
+def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, request_state: RequestState) -> Problem:
     """For a request that `check_request` has passed. `cost` applies unless planner_id names another."""
-    robot, start = situation.robot, situation.start
+    robot = request_state.robot
+    start = request_state.start
     budget = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
-    bare = path_problem(replace(settings, time_budget=min(budget, LONGEST_DURATION)), request, situation)
-    limits, kept = bare.settings.limits, bare.constraints
+    bare = path_problem(replace(settings, time_budget=min(budget, LONGEST_DURATION)), request, request_state)
+    limits = bare.settings.limits
+    kept = bare.constraints
     choices = [
-        Demands.of(entry, robot.urdf, situation.frames) for entry in request.goal_constraints if not is_empty(entry)
+        KinematicConstraintSet.of(entry, robot.urdf, request_state.frames)
+        for entry in request.goal_constraints
+        if not is_empty(entry)
     ]
-    goals = [goal for demands in choices for goal in demands.goals(robot.urdf, limits)]
-    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    goals = [goal for constraint_set in choices for goal in constraint_set.goals(robot.urdf, limits)]
+    along = KinematicConstraintSet.of(request.path_constraints, robot.urdf, request_state.frames)
     if not any(along.admits(goal) for goal in goals):
         raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
     within_limits = (limits.lower <= start.position).all() and (start.position <= limits.upper).all()
-    if within_limits and not start.velocity.any() and any(demands.are_met(start.position) for demands in choices):
+    if (
+        within_limits
+        and not start.velocity.any()
+        and any(constraint_set.are_met(start.position) for constraint_set in choices)
+    ):
         goals = [Goal(start.position)]
     if speed := speed_cap(robot, request):
         kept = (*kept, speed_limit(robot, *speed))
     return replace(bare, goals=tuple(goals), cost=_cost(request, cost), constraints=kept)
 
 
-def path_problem(settings: Settings, request: Any, situation: Situation) -> Problem:
+def path_problem(settings: Settings, request: Any, request_state: RequestState) -> Problem:
     """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
-    robot, start = situation.robot, situation.start
+    robot = request_state.robot
+    start = request_state.start
     speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
-    along = Demands.of(request.path_constraints, robot.urdf, situation.frames)
+    along = KinematicConstraintSet.of(request.path_constraints, robot.urdf, request_state.frames)
     limits = along.narrowing(scaled(settings.limits, speed, acceleration), start.position, robot.joint_names)
     return Problem(
-        robot, start, (), situation.state.scene(), replace(settings, limits=limits), constraints=along.along_path(robot)
+        robot,
+        start,
+        (),
+        request_state.state.scene(),
+        replace(settings, limits=limits),
+        constraints=along.along_path(robot),
     )
 
 

@@ -107,7 +107,7 @@ def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
         fallen = arm.until(lambda truth: truth["state"] == "in_fault")["position"][3] - HOME[3]
         assert 5 <= np.degrees(abs(fallen)) < 6
         cyclic.observe(0.5)
-        assert cyclic.feedback.fault_words() == "joint 4: following error; base: joint fault"
+        assert cyclic.feedback.describe_faults() == "joint 4: following error; base: joint fault"
         with pytest.raises(ArmError, match="robot in fault"):
             [cyclic.command(np.zeros(7)) for _ in range(50)]
 
@@ -125,9 +125,10 @@ def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
 
 
 def test_unknown_fault_bits_are_shown_too():
-    calm, hot = {"position": 1.0}, {"fault_bank_a": 0x20000 | 0x40000000, "fault_bank_b": 0x4}
-    assert Feedback(encode("Feedback", {"actuators": [calm]})).fault_words() == ""
-    words = Feedback(encode("Feedback", {"actuators": [calm, hot]})).fault_words()
+    calm = {"position": 1.0}
+    hot = {"fault_bank_a": 0x20000 | 0x40000000, "fault_bank_b": 0x4}
+    assert Feedback(encode("Feedback", {"actuators": [calm]})).describe_faults() == ""
+    words = Feedback(encode("Feedback", {"actuators": [calm, hot]})).describe_faults()
     assert words == "joint 2: maximum motor temperature, bank A 0x40000000, bank B 0x4"
 
 

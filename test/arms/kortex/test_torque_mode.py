@@ -24,11 +24,11 @@ def turn_from_here(bench, joint, angle, seconds):
     return turn(bench.plant, bench.loop.status().reference.position, joint, angle, seconds)
 
 
-def at_speed(bench, share):
-    angle, seconds = TURNS[share]
+def at_speed(bench, fraction):
+    angle, seconds = TURNS[fraction]
     bench.start_torque_mode().follow(turn_from_here(bench, LAST, angle, seconds))
     bench.run(seconds / 2)
-    assert bench.device.physics.velocity[LAST] == pytest.approx(share * 1.2218, rel=0.05)
+    assert bench.device.physics.velocity[LAST] == pytest.approx(fraction * 1.2218, rel=0.05)
 
 
 def park(bench):
@@ -85,7 +85,8 @@ def test_joints_in_position_mode_are_held_at_a_fixed_position_and_do_not_droop(b
 @pytest.mark.parametrize("refusals", [1, 5])
 def test_low_level_is_left_only_when_every_joint_is_in_position_mode(bench, refusals):
     bench.start_torque_mode()
-    bench.quirks.sticking, bench.quirks.sticks_left = 2, refusals
+    bench.quirks.sticking = 2
+    bench.quirks.sticks_left = refusals
     park(bench)
     bench.run(1.0)
     history = bench.device.history()
@@ -113,7 +114,7 @@ def test_a_reset_sets_position_mode_first_and_waits_until_the_arm_is_ready(bench
     modes_when_cleared = []
     bench.device.in_torque_mode[[0, 1, 3]] = True  # as a crash leaves them
     bench.device.before["ClearFaults"] = lambda *_: modes_when_cleared.append(bench.device.in_torque_mode.any())
-    bench.loop.obey(Reset())
+    bench.loop.handle(Reset())
     bench.run(0.1)
     assert modes_when_cleared == [False]
     assert not bench.fault
@@ -126,7 +127,7 @@ def test_a_fault_of_the_gripper_alone_stops_the_arm_and_is_cleared_by_a_reset(ne
     bench.run(0.7)
     assert "gripper: maximum motor temperature" in bench.fault
     assert is_in_position_mode(bench)
-    bench.loop.obey(Reset())
+    bench.loop.handle(Reset())
     bench.run(0.1)
     assert not bench.fault
 
@@ -157,10 +158,11 @@ def test_a_loop_that_is_too_slow_for_torque_mode_hands_the_arm_back(bench):
     ("stopper", "share", "degrees"),
     [("park", 0.25, 1), ("park", 1.0, 7.5), ("ended", 0.25, 1), ("ended", 1.0, 7.5), ("stalled", 0.25, 3)],
 )
-def test_an_arm_that_loses_its_law_or_its_loop_is_braked_and_does_not_spring_back(bench, stopper, share, degrees):
+def test_an_arm_that_loses_its_law_or_its_loop_is_braked_and_does_not_spring_back(bench, stopper, fraction, degrees):
     """From full speed, the joint needs 7° even at its command limit."""
-    at_speed(bench, share)
-    began, before = bench.now, bench.device.physics.position
+    at_speed(bench, fraction)
+    began = bench.now
+    before = bench.device.physics.position
     if stopper == "park":
         park(bench)
         bench.run(0.8)
@@ -214,7 +216,7 @@ def with_gripper():
 
 def test_the_grippers_force_reaches_the_arm(new_bench):
     bench = new_bench(plant=with_gripper()).start_torque_mode()
-    bench.loop.obey(Grip(0.4, force=0.3))
+    bench.loop.handle(Grip(0.4, force=0.3))
     bench.run(0.4)
     assert bench.device.grip_force == pytest.approx(0.3)
     assert bench.loop.state.gripper == pytest.approx(0.4, abs=0.01)

@@ -30,7 +30,7 @@ def test_a_stop_that_comes_before_the_motion_starts_is_not_lost(bench, stopper):
     begin(bench)
     until_sent(bench)
     if stopper == "cancel":
-        bench.loop.obey(Stop("asked", Ending.CANCELLED))
+        bench.loop.handle(Stop("asked", Ending.CANCELLED))
         assert bench.until_outcome().ending is Ending.CANCELLED
         assert len(bench.device.called("Stop")) > 1
     else:
@@ -43,7 +43,7 @@ def test_a_cancel_during_validation_sends_nothing(bench):
     bench.quirks.validation = 0.5
     begin(bench)
     bench.run(0.2)
-    bench.loop.obey(Stop("asked", Ending.CANCELLED))
+    bench.loop.handle(Stop("asked", Ending.CANCELLED))
     bench.run(1.0)
     assert bench.until_outcome().ending is Ending.CANCELLED
     assert not bench.device.called("ExecuteWaypointTrajectory")
@@ -107,7 +107,7 @@ def test_a_lease_that_is_not_renewed_stops_the_arm(bench):
     begin(bench, lease=0.2)
     for _ in range(10):
         bench.run(0.1)
-        bench.loop.obey(Renew(0.2))
+        bench.loop.handle(Renew(0.2))
     assert not bench.loop.outcomes
     assert bench.until_outcome().ending is Ending.LAPSED
     assert 0.02 < travel(bench) < 0.25
@@ -117,7 +117,7 @@ def test_an_arm_that_ignores_a_stop_is_a_fault_and_no_cancel(bench):
     begin(bench, 1.5, 8.0)
     bench.run(1.5)
     bench.device.functions["Stop"] = lambda *_: None
-    bench.loop.obey(Stop("asked", Ending.CANCELLED))
+    bench.loop.handle(Stop("asked", Ending.CANCELLED))
     outcome = bench.until_outcome()
     assert (outcome.ending, outcome.cause.kind) == (Ending.FAULT, Trouble.NO_REST)
 
@@ -128,7 +128,7 @@ def test_a_fault_stands_until_a_reset_which_waits_for_the_arm(bench):
     bench.run(1.0)
     bench.device.fault(3, JointSafety.MAXIMUM_MOTOR_CURRENT)
     assert "joint 3: maximum motor current" in bench.until_outcome().message
-    bench.loop.obey(Reset())
+    bench.loop.handle(Reset())
     bench.follow(turn(bench.plant, bench.loop.state.position, 0, -0.1, 1.0), 2)
     assert bench.until_outcome(2).ending is Ending.REACHED
 

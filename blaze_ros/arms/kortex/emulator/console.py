@@ -42,7 +42,7 @@ COMMANDS = {
 }
 
 
-def obey(service: Service, line: str) -> str:
+def handle(service: Service, line: str) -> str:
     """Returns the line to answer with."""
     name, *arguments = line.split()
     try:

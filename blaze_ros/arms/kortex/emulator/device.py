@@ -169,10 +169,10 @@ class Device:
         for event in (Event.START, Event.END):
             self.player.notify(event, action=Action.SEND_GRIPPER_COMMAND)
 
-    def _grip(self, share: float, force: float) -> None:
-        if not self._plant.gripper or not (0 <= share <= 1 and 0 <= force <= 1):
+    def _grip(self, fraction: float, force: float) -> None:
+        if not self._plant.gripper or not (0 <= fraction <= 1 and 0 <= force <= 1):
             raise RefusedError(Cause.INVALID_PARAM)
-        self.physics.fingers.target = GRIPPER_STROKE * share
+        self.physics.fingers.target = GRIPPER_STROKE * fraction
         self.grip_force = force
 
     def _refresh(self, command: Message, _: int) -> Message:

@@ -17,7 +17,8 @@ from blaze_ros.arms.kortex.wire.messages import BASE, FUNCTIONS
 
 TCP_PERIOD = 0.025  # s at which the arm serves TCP calls
 LONGEST_WAIT = 0.004  # s between two steps of the physics
-PROTOCOL_ERROR, DEVICE_ERROR = 1, 3
+PROTOCOL_ERROR = 1
+DEVICE_ERROR = 3
 _NAMES = {(function.service, function.number): name for name, function in FUNCTIONS.items()}
 
 

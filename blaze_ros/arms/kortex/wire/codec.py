@@ -10,7 +10,10 @@ from typing import Any
 
 from blaze_ros.arms.kortex.wire.messages import MESSAGES
 
-VARINT, FIXED64, DELIMITED, FIXED32 = 0, 1, 2, 5
+VARINT = 0
+FIXED64 = 1
+DELIMITED = 2
+FIXED32 = 5
 FORMATS = {"f": "f", "x": "I"}  # the struct module's, for the kinds of four bytes
 _SIZES = {FIXED32: 4, FIXED64: 8}
 _ZEROS = {"f": 0.0, "x": 0, "u": 0, "s": ""}

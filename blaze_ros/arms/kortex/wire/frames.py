@@ -8,7 +8,9 @@ from blaze_ros.arms.kortex.wire.codec import DELIMITED, FIXED32, delimited, key,
 from blaze_ros.arms.kortex.wire.layouts import FieldReader
 
 MAGIC = b"\x07xEtRoK\x07"  # begins each frame on TCP, before its length
-REQUEST, RESPONSE, NOTIFICATION = 1, 3, 5
+REQUEST = 1
+RESPONSE = 3
+NOTIFICATION = 5
 VERSION = 1 << 28  # of the header, and of every service
 HEADER, PAYLOAD = 1, 2  # the numbers of a frame's fields
 

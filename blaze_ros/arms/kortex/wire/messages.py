@@ -99,7 +99,11 @@ class Function(NamedTuple):
     reply: str = "Empty"
 
 
-SESSION, BASE, CYCLIC, ACTUATOR, CONTROL = 1, 2, 3, 10, 16
+SESSION = 1
+BASE = 2
+CYCLIC = 3
+ACTUATOR = 10
+CONTROL = 16
 FUNCTIONS = {
     "CreateSession": Function(SESSION, 1, "CreateSessionInfo"),
     "CloseSession": Function(SESSION, 2),

@@ -9,7 +9,7 @@ from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import kernel, routine
 from blaze_ros.kernels.linear import inner, room_for, solve_in_place
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.ik.kernels.pose_error import Aim, measure_aim
+from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
 
 ITERATIONS = 50
 CONVERGED = 1e-10
@@ -31,25 +31,27 @@ def new_work(joints: int) -> Work:
 
 
 @routine
-def linearise(chain: Chain, aim: Aim, q: Floats, work: Work) -> tuple[float, float]:
+def linearise(chain: Chain, task: PoseTask, q: Floats, work: Work) -> tuple[float, float]:
     """Fill what is to be made up, and its Jacobian. Returns how much that is in position [m] and orientation [rad]."""
     place_frames(chain, q, work.frames)
-    measure_aim(chain, aim, work.frames, work.error, work.jacobian)
+    measure_pose_error(chain, task, work.frames, work.error, work.jacobian)
     for row in range(6):
-        lowest, highest, error = aim.tolerances[0, row], aim.tolerances[1, row], work.error[row]
+        lowest = task.tolerances[0, row]
+        highest = task.tolerances[1, row]
+        error = work.error[row]
         weight = 0.0 if lowest + 1e-6 < error < highest - 1e-6 else 1.0 if row < 3 else LEVER
         work.error[row] = weight * (min(max(error, lowest), highest) - error)
         for j in range(len(q)):
             work.jacobian[row, j] *= weight
     for j in range(len(q)):
         downhill = inner(work.jacobian[:, j], work.error)
-        if (q[j] <= aim.lower[j] and downhill <= 0) or (q[j] >= aim.upper[j] and downhill >= 0):
+        if (q[j] <= task.lower[j] and downhill <= 0) or (q[j] >= task.upper[j] and downhill >= 0):
             work.jacobian[:, j] = 0.0
     return math.sqrt(inner(work.error[:3], work.error[:3])), math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER
 
 
 @routine
-def _step(aim: Aim, q: Floats, work: Work) -> None:
+def _step(task: PoseTask, q: Floats, work: Work) -> None:
     work.normal[:8] = 0.0
     damping = 0.05 * inner(work.error, work.error) + 1e-12
     for row in range(6):
@@ -62,25 +64,25 @@ def _step(aim: Aim, q: Floats, work: Work) -> None:
         work.move[j] = inner(work.jacobian[:, j], work.error)
         largest = max(largest, abs(work.move[j]))
     for j in range(len(q)):
-        q[j] = min(max(q[j] + work.move[j] * LARGEST_MOVE / largest, aim.lower[j]), aim.upper[j])
+        q[j] = min(max(q[j] + work.move[j] * LARGEST_MOVE / largest, task.lower[j]), task.upper[j])
 
 
 @routine
-def approach(chain: Chain, aim: Aim, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
+def approach(chain: Chain, task: PoseTask, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
     """Move a pose (n,), which is within the bounds, towards the aim. Returns what `linearise` last did."""
     iteration = 0
     while True:
-        offset, turn = linearise(chain, aim, q, work)
+        offset, turn = linearise(chain, task, q, work)
         if offset + turn < near_enough or iteration == ITERATIONS:
             return offset, turn
-        _step(aim, q, work)
+        _step(task, q, work)
         iteration += 1
 
 
 @kernel
-def solve_aim(chain: Chain, aim: Aim, guesses: Floats, work: Work) -> Floats:
+def solve_ik(chain: Chain, task: PoseTask, guesses: Floats, work: Work) -> Floats:
     """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
     errors = np.empty((len(guesses), 2))
     for g in range(len(guesses)):
-        errors[g, 0], errors[g, 1] = approach(chain, aim, guesses[g], work, CONVERGED)
+        errors[g, 0], errors[g, 1] = approach(chain, task, guesses[g], work, CONVERGED)
     return errors

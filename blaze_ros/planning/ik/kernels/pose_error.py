@@ -36,7 +36,7 @@ AXES = -1  # the kind of region that is judged along each of its axes
 TOOL, REGION, TARGET, ANGLE_AXES = range(4)
 
 
-class Aim(NamedTuple):
+class PoseTask(NamedTuple):
     """The position errors are the point's coordinates in the region, or its distance from a primitive and two zeros.
 
     The orientation errors are intrinsic XYZ angles about the target's axes, or else a rotation vector in other axes.
@@ -52,7 +52,7 @@ class Aim(NamedTuple):
     upper: Floats  # (n,)
 
 
-class Aims(NamedTuple):
+class PoseTasks(NamedTuple):
     """C aims, field by field, so that one compiled kernel serves any number. They share the joints' bounds."""
 
     frames: Ints  # (C,)
@@ -66,27 +66,30 @@ class Aims(NamedTuple):
 
 
 @inlined
-def aim_at(aims: Aims, c: int) -> Aim:
+def task_at(tasks: PoseTasks, c: int) -> PoseTask:
     """The one of that index."""
-    return Aim(
-        aims.frames[c],
-        aims.poses[c],
-        aims.regions[c],
-        aims.sizes[c],
-        aims.eulers[c],
-        aims.tolerances[c],
-        aims.lower,
-        aims.upper,
+    return PoseTask(
+        tasks.frames[c],
+        tasks.poses[c],
+        tasks.regions[c],
+        tasks.sizes[c],
+        tasks.eulers[c],
+        tasks.tolerances[c],
+        tasks.lower,
+        tasks.upper,
     )
 
 
 @inlined
 def _rotation_vector(turn: Frame) -> Vec:
     twice_sine = turn[1][2] - turn[2][1], turn[2][0] - turn[0][2], turn[0][1] - turn[1][0]
-    twice_cosine, axis = turn[0][0] + turn[1][1] + turn[2][2] - 1, twice_sine
+    twice_cosine = turn[0][0] + turn[1][1] + turn[2][2] - 1
+    axis = twice_sine
     if twice_cosine < 0 and norm(twice_sine) < 1e-7:
         # At a half turn the sine vanishes, and every column of R + I lies along the axis.
-        x, y, z = add(turn[0], (1.0, 0.0, 0.0)), add(turn[1], (0.0, 1.0, 0.0)), add(turn[2], (0.0, 0.0, 1.0))
+        x = add(turn[0], (1.0, 0.0, 0.0))
+        y = add(turn[1], (0.0, 1.0, 0.0))
+        z = add(turn[2], (0.0, 0.0, 1.0))
         axis = x if x[0] > 0.5 else y if y[1] > 0.5 else z
     return scale(unit(axis), math.atan2(norm(twice_sine), twice_cosine))
 
@@ -99,7 +102,8 @@ def _euler_angles(turn: Frame) -> Vec:
 
 @inlined
 def _euler_rates(angles: Vec, spin: Vec) -> Vec:
-    cos, sin = math.cos(angles[0]), math.sin(angles[0])
+    cos = math.cos(angles[0])
+    sin = math.sin(angles[0])
     last = (cos * spin[2] - sin * spin[1]) / max(math.cos(angles[1]), 1e-3)
     return spin[0] - math.sin(angles[1]) * last, cos * spin[1] + sin * spin[2], last
 
@@ -119,35 +123,40 @@ def _turned(axes: Frame, target: Frame, vector: Vec) -> Vec:
 
 
 @routine
-def measure_aim(chain: Chain, aim: Aim, frames: Floats, errors: Floats, jacobian: Floats) -> None:
+def measure_pose_error(chain: Chain, task: PoseTask, frames: Floats, errors: Floats, jacobian: Floats) -> None:
     """Fill the errors (6,) and their Jacobian (6, n), for placed frames."""
-    tool = compose(load_frame(frames, aim.frame), load_frame(aim.poses, TOOL))
-    region, target = load_frame(aim.poses, REGION), load_frame(aim.poses, TARGET)
-    axes = target if aim.euler else load_frame(aim.poses, ANGLE_AXES)
-    point, turn, outwards = into(region, tool[3]), relative(target, tool), ZERO
-    if aim.region != AXES:
-        outwards = primitive_normal(aim.region, load(aim.size, 0), point)
-        point = primitive_distance(aim.region, load(aim.size, 0), point), 0.0, 0.0
-    angles = _euler_angles(turn) if aim.euler else _turned(axes, target, _rotation_vector(turn))
+    tool = compose(load_frame(frames, task.frame), load_frame(task.poses, TOOL))
+    region = load_frame(task.poses, REGION)
+    target = load_frame(task.poses, TARGET)
+    axes = target if task.euler else load_frame(task.poses, ANGLE_AXES)
+    point = into(region, tool[3])
+    turn = relative(target, tool)
+    outwards = ZERO
+    if task.region != AXES:
+        outwards = primitive_normal(task.region, load(task.size, 0), point)
+        point = primitive_distance(task.region, load(task.size, 0), point), 0.0, 0.0
+    angles = _euler_angles(turn) if task.euler else _turned(axes, target, _rotation_vector(turn))
     errors[0], errors[1], errors[2] = point
     errors[3], errors[4], errors[5] = angles
     for j in range(len(chain.parents)):
-        moves = chain.moves[aim.frame, j]
+        moves = chain.moves[task.frame, j]
         linear = unrotate(region, point_velocity(chain, frames, j, tool[3])) if moves else ZERO
         spin = unrotate(axes, load_row(frames, j + 1, 2)) if moves and not chain.prismatic[j] else ZERO
         jacobian[0, j], jacobian[1, j], jacobian[2, j] = (
-            linear if aim.region == AXES else (dot(outwards, linear), 0.0, 0.0)
+            linear if task.region == AXES else (dot(outwards, linear), 0.0, 0.0)
         )
-        rates = _euler_rates(angles, spin) if aim.euler else _vector_rates(angles, spin)
+        rates = _euler_rates(angles, spin) if task.euler else _vector_rates(angles, spin)
         jacobian[3, j], jacobian[4, j], jacobian[5, j] = rates
 
 
 @kernel
-def aim_errors(chain: Chain, aim: Aim, poses: Floats) -> tuple[Floats, Floats]:
+def pose_errors(chain: Chain, task: PoseTask, poses: Floats) -> tuple[Floats, Floats]:
     """Errors (K, 6) and Jacobians (K, 6, n) for poses (K, n)."""
     points, joints = poses.shape
-    frames, errors, jacobians = np.empty((joints + 1, 4, 3)), np.empty((points, 6)), np.empty((points, 6, joints))
+    frames = np.empty((joints + 1, 4, 3))
+    errors = np.empty((points, 6))
+    jacobians = np.empty((points, 6, joints))
     for k in range(points):
         place_frames(chain, poses[k], frames)
-        measure_aim(chain, aim, frames, errors[k], jacobians[k])
+        measure_pose_error(chain, task, frames, errors[k], jacobians[k])
     return errors, jacobians

@@ -5,15 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.kernels.distances import DONE, Couple, Things, couple_frame, next_close_leaf, next_near
+from blaze_ros.collision.kernels.distances import (
+    DONE,
+    CollisionData,
+    GeometryPair,
+    geometry_pair_frame,
+    next_close_leaf,
+    next_near,
+)
 from blaze_ros.collision.kernels.margins import wanted_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.simd import WIDTH, any_of, get, lanes_of, put
+from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, put
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.ik.kernels.inverse_kinematics import Work, linearise
-from blaze_ros.planning.ik.kernels.pose_error import Aims, aim_at
+from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
 STRAYING = (0.015, 0.06)  # m and rad by which a move may leave the path constraint; the flow mends that
@@ -24,7 +31,7 @@ class Space(NamedTuple):
 
     chain: Chain
     masses: Masses
-    things: Things
+    collision_data: CollisionData
     ends: Floats  # (E, n + 1, 4, 3) the frames of the start and the goals
     margin: float
     holding: Floats  # (n,) the torques that may go to holding still; empty to ignore them
@@ -33,53 +40,56 @@ class Space(NamedTuple):
     table: Floats  # scratch for `newton_euler`
     rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
     lanes: Floats  # (1, WIDTH) from 1 to WIDTH
-    aims: Aims  # the path constraints
+    tasks: PoseTasks  # the path constraints
     work: Work  # scratch
 
 
 @inlined
-def _is_apart(space: Space, couple: Couple, full: float) -> bool:
-    things = space.things
-    placed, leaf = couple_frame(things, space.frames, couple), things.roots[couple[0]]
+def _is_apart(space: Space, geometry_pair: GeometryPair, full: float) -> bool:
+    collision_data = space.collision_data
+    placed = geometry_pair_frame(collision_data, space.frames, geometry_pair)
+    leaf = collision_data.roots[geometry_pair[0]]
     while True:
-        leaf, centre, gap = next_close_leaf(things, couple, placed, leaf, lanes_of(full - SHORTFALL))
+        leaf, centre, gap = next_close_leaf(collision_data, geometry_pair, placed, leaf, broadcast(full - SHORTFALL))
         if leaf == DONE:
             return True
-        if any_of(gap < wanted_gap(things, space.ends, couple, leaf, centre, full)[0] - SHORTFALL):
+        if any_of(gap < wanted_gap(collision_data, space.ends, geometry_pair, leaf, centre, full)[0] - SHORTFALL):
             return False
         leaf += 1
 
 
 @inlined
 def _is_clear(space: Space, pair: int) -> bool:
-    things, cursor = space.things, 0
-    full = things.clearances[pair] + space.margin
+    collision_data = space.collision_data
+    cursor = 0
+    full = collision_data.clearances[pair] + space.margin
     while True:
-        other, cursor = next_near(things, space.frames, pair, cursor, lanes_of(full))
+        other, cursor = next_near(collision_data, space.frames, pair, cursor, broadcast(full))
         if other == DONE:
             return True
-        if not _is_apart(space, (things.pairs[pair, 0], other), full):
+        if not _is_apart(space, (collision_data.pairs[pair, 0], other), full):
             return False
 
 
 @inlined
 def _can_hold(space: Space) -> bool:
-    still, torques = space.rows[0, :, 0:WIDTH], space.rows[2, :, 0:WIDTH]
+    still = space.rows[0, :, 0:WIDTH]
+    torques = space.rows[2, :, 0:WIDTH]
     newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
-    excess = lanes_of(0.0)
+    excess = broadcast(0.0)
     for j in range(len(torques)):
         excess = max(excess, abs(get(torques, (j,))) - space.holding[j])
     return not any_of(excess > 0)
 
 
 @inlined
-def _are_free(space: Space, a: Floats, b: Floats, shares: float) -> bool:
+def _are_free(space: Space, a: Floats, b: Floats, fractions: float) -> bool:
     """Whether the poses at a packet of shares of the way from a to b are all free."""
     poses = space.rows[1, :, 0:WIDTH]
     for j in range(len(a)):
-        put(poses, (j,), a[j] + shares * (b[j] - a[j]))
+        put(poses, (j,), a[j] + fractions * (b[j] - a[j]))
     place_frames(space.chain, poses, space.frames)
-    for pair in range(len(space.things.pairs) - 1, -1, -1):
+    for pair in range(len(space.collision_data.pairs) - 1, -1, -1):
         if not _is_clear(space, pair):
             return False
     return not len(space.holding) or _can_hold(space)
@@ -91,7 +101,7 @@ def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bo
     for quarter in range(1, 5):
         for j in range(len(a)):
             pose[j] = a[j] + quarter / 4 * (b[j] - a[j])
-        offset, turn = linearise(space.chain, aim_at(space.aims, constraint), pose, space.work)
+        offset, turn = linearise(space.chain, task_at(space.tasks, constraint), pose, space.work)
         if offset > STRAYING[0] or turn > STRAYING[1]:
             return False
     return True
@@ -100,16 +110,17 @@ def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bo
 @routine
 def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
     """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
-    for constraint in range(len(space.aims.frames)):
+    for constraint in range(len(space.tasks.frames)):
         if not _keeps_constraint(space, constraint, a, b):
             return False
     strides = 0.0
     for j in range(len(a)):
         strides += abs(b[j] - a[j]) / space.strides[j]
-    packets, packet = max(math.ceil(strides / WIDTH), 1), 0
-    while packet < packets and _are_free(space, a, b, (get(space.lanes, (0,)) - packet / packets) / WIDTH):
-        packet += 1
-    return packet == packets
+    batches = max(math.ceil(strides / WIDTH), 1)
+    batch = 0
+    while batch < batches and _are_free(space, a, b, (get(space.lanes, (0,)) - batch / batches) / WIDTH):
+        batch += 1
+    return batch == batches
 
 
 @kernel
@@ -126,9 +137,9 @@ def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int,
     """Straighten one joint, or all of them if `joint` is -1, between two waypoints, if that is free."""
     change = 0.0
     for waypoint in range(first, last + 1):
-        share = (waypoint - first) / (last - first)
+        fraction = (waypoint - first) / (last - first)
         for j in range(path.shape[1]):
-            straight = path[first, j] + share * (path[last, j] - path[first, j])
+            straight = path[first, j] + fraction * (path[last, j] - path[first, j])
             trial[waypoint, j] = straight if joint < 0 or j == joint else path[waypoint, j]
             change = max(change, abs(trial[waypoint, j] - path[waypoint, j]))
     if change < 0.02 or (joint < 0 and not is_free_move(space, trial[first], trial[last])):

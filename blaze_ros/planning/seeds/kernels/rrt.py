@@ -11,7 +11,7 @@ import numpy as np
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
-from blaze_ros.planning.ik.kernels.pose_error import aim_at
+from blaze_ros.planning.ik.kernels.pose_error import task_at
 from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_move
 
 REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
@@ -40,37 +40,43 @@ def _nearest(trees: Trees, tree: int, pose: Floats) -> tuple[int, float]:
     squares = trees.distances[: trees.counts[tree]]
     squares[:] = 0.0
     for j in range(len(pose)):
-        positions, target, weight, per_turn = trees.nodes[tree, j], pose[j], trees.weights[j], trees.turns[j]
+        positions = trees.nodes[tree, j]
+        target = pose[j]
+        weight = trees.weights[j]
+        per_turn = trees.turns[j]
         for node in range(len(squares)):
             squares[node] += (weight * _wrapped(target - positions[node], per_turn)) ** 2
-    nearest, least = 0, math.inf
+    nearest = 0
+    least = math.inf
     for node in range(len(squares)):
         if squares[node] < least:
-            nearest, least = node, squares[node]
+            nearest = node
+            least = squares[node]
     return nearest, math.sqrt(least)
 
 
 @inlined
 def _project(space: Space, q: Floats) -> None:
-    count = len(space.aims.frames)
+    count = len(space.tasks.frames)
     for turn in range(count * PROJECTION_ROUNDS if count > 1 else count):
-        approach(space.chain, aim_at(space.aims, turn % count), q, space.work, PROJECTED)
+        approach(space.chain, task_at(space.tasks, turn % count), q, space.work, PROJECTED)
 
 
 @routine
-def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, share: float, edge: Floats) -> int:
+def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> int:
     """Grow from a node by a share of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
-        edge[1, j] = edge[0, j] + share * _wrapped(target[j] - edge[0, j], trees.turns[j])
-    if share < 1:
+        edge[1, j] = edge[0, j] + fraction * _wrapped(target[j] - edge[0, j], trees.turns[j])
+    if fraction < 1:
         _project(space, edge[1])
     new = trees.counts[tree]
     if new == trees.parents.shape[1] or not is_free_move(space, edge[0], edge[1]):
         return -1
     for j in range(len(target)):
         trees.nodes[tree, j, new] = edge[1, j]
-    trees.parents[tree, new], trees.counts[tree] = node, new + 1
+    trees.parents[tree, new] = node
+    trees.counts[tree] = new + 1
     return int(new)
 
 
@@ -80,7 +86,8 @@ def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats
     node, distance = _nearest(trees, tree, target)
     edges = max(math.ceil(distance / REACHES[0]), 1)
     while edges and node >= 0:
-        node, edges = _extend(space, trees, tree, node, target, 1 / edges, edge), edges - 1
+        node = _extend(space, trees, tree, node, target, 1 / edges, edge)
+        edges = edges - 1
     return node
 
 
@@ -98,7 +105,8 @@ def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats
 @kernel
 def grow(space: Space, trees: Trees, samples: Floats) -> tuple[int, int]:
     """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
-    edge, other_edge = np.empty((2, samples.shape[1])), np.empty((2, samples.shape[1]))
+    edge = np.empty((2, samples.shape[1]))
+    other_edge = np.empty((2, samples.shape[1]))
     for s in range(len(samples)):
         # Some turns go to the larger tree, in case the smaller one is walled in.
         tree = int(trees.counts[1] < trees.counts[0]) ^ int(s % 8 == 7)

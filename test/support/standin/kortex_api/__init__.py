@@ -17,7 +17,9 @@ from blaze_ros.arms.kortex.wire.messages import FUNCTIONS, MESSAGES
 
 class TCPTransport:
     def __init__(self):
-        self.sock, self._closing, self.on_frame = socket.socket(), threading.Event(), None
+        self.sock = socket.socket()
+        self._closing = threading.Event()
+        self.on_frame = None
 
     def connect(self, ip, port):
         self.sock.connect((ip, port))
@@ -58,7 +60,10 @@ class RouterClientSendOptions:
 
 class RouterClient:
     def __init__(self, transport, on_error):
-        self._transport, self._on_error, self._number, self._session = transport, on_error, 0, 0
+        self._transport = transport
+        self._on_error = on_error
+        self._number = 0
+        self._session = 0
         self._lock = threading.Lock()
         self._promises = {}
         self.on_event = None
@@ -82,7 +87,8 @@ class RouterClient:
             self.on_event(_attributes(decode("ActionNotification", frame.payload)))
             return
         with self._lock:
-            self._session, future = frame.session, self._promises.pop(frame.number, None)
+            self._session = frame.session
+            future = self._promises.pop(frame.number, None)
         future.set_result(frame) if future else self._on_error("a reply that nobody waits for")
 
 
@@ -94,7 +100,8 @@ def _attributes(value):
 
 class Stub:
     def __init__(self, router, on_silence=None):
-        self._router, self.event = router, threading.Event()
+        self._router = router
+        self.event = threading.Event()
 
     def __getattr__(self, name):
         function = FUNCTIONS[name]
