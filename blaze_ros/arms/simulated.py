@@ -13,8 +13,9 @@ from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SensorErrors, Sensors
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Flags, Floats
-from blaze_ros.model.plant import ArmState, Plant, RigidBodies, joint_difference
+from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.control.protocols import Reference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import Dynamics, Plant, RigidBodies, joint_difference
+from blaze_ros.model.plant import Dynamics, Plant, RigidBodies
 
 FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
 ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay

@@ -9,8 +9,9 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import JOIN_POSITION, JOIN_VELOCITY
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.protocols import Reference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import ArmState, Plant, joint_difference
+from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.tracking_bound import TrackingBound
 
 OVERSPEED = 1.3  # of the velocity limit

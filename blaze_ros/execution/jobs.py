@@ -17,9 +17,9 @@ from blaze_ros.execution.monitor.events import Verdict
 from blaze_ros.execution.retiming import ways_on
 from blaze_ros.execution.splice import splice_point_for
 from blaze_ros.execution.tasks import at_rest, fault_of, led_in, planned, raising_if
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import between_points, joined

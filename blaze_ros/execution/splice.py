@@ -6,7 +6,8 @@ import numpy as np
 
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.motion import Path, stopping_place
-from blaze_ros.model.plant import Plant, RigidBodies, joint_difference, payload_of
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem

@@ -14,9 +14,10 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import Basis, Certified, Course
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory

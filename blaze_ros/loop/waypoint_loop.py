@@ -10,9 +10,9 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.watch import Watch
 from blaze_ros.loop.messages import Carry, Command, Grip, LoopStatus, Renew, Reset, Setup, Stop
 from blaze_ros.loop.torque_loop import fault_of
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import joint_difference
 
 STILL = 0.02  # rad/s
 STOPPING_TIME = 2.0  # s for the arm to come to rest, once it has ended its motion

@@ -68,13 +68,6 @@ def tool_load(robot: Robot, mass: float) -> Floats:
     return payload_of(robot.urdf, [AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)])
 
 
-def joint_difference(urdf: Urdf, first: Floats, second: Floats) -> Floats:
-    """first − second, the short way round for endless joints."""
-    difference = first - second
-    wrapped: Floats = difference - 2 * np.pi * np.rint(difference / (2 * np.pi)) * urdf.continuous
-    return wrapped
-
-
 class RigidBodies:
     """The links, `mass_scale` times as heavy as the URDF says, and a payload."""
 

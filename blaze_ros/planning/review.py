@@ -8,8 +8,8 @@ from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import joint_difference
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors

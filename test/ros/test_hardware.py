@@ -31,7 +31,7 @@ from blaze_ros import BlazeError
 from blaze_ros.bringup.options import overrides_of
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.bringup.system import Program, describe
-from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.ros.names import CONTROLLER, PLANNER
 
 NEAR = changed(A, joint_1=-0.7)

@@ -16,7 +16,8 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import Bounds
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
-from blaze_ros.model.plant import Plant, joint_difference, payload_of, tool_load
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.plant import Plant, payload_of, tool_load
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.scene import AttachedObject

@@ -17,8 +17,9 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.splice import shared_span
 from blaze_ros.execution.ticket import Ticket
 from blaze_ros.loop.messages import LoopStatus
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import Plant, joint_difference
+from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.model.settings import Settings, widen_limits_to_start

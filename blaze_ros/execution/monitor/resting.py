@@ -8,7 +8,7 @@ from blaze_ros.execution.monitor.context import ANSWER_TIME, LONGEST_HOLD, Conte
 from blaze_ros.execution.monitor.moving import Moving, Timetable
 from blaze_ros.execution.monitor.stopping import Arriving
 from blaze_ros.execution.monitor.watch import Watch
-from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
 

@@ -19,7 +19,7 @@ from blaze_ros.execution.monitor.context import (
 )
 from blaze_ros.execution.monitor.events import Ended, Reply
 from blaze_ros.execution.monitor.watch import Watch
-from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
 # The endings after which nobody else, and no fault, has stopped the arm.

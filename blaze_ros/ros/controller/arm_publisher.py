@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from blaze_ros.loop.messages import LoopStatus
-from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.ros.controller.parameters import ControllerParameters
 from blaze_ros.ros.convert.link_transforms import LinkTransforms

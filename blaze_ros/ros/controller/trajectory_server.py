@@ -17,8 +17,8 @@ from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.ticket import MARK, Ticket
 from blaze_ros.loop.messages import LoopStatus, Stop
 from blaze_ros.loop.process import LoopProcess
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.plant import joint_difference
 from blaze_ros.ros.controller.arm_publisher import tracking_points
 from blaze_ros.ros.controller.parameters import ControllerParameters
 from blaze_ros.ros.controller.requests import Result, goal_request, result_code, topic_request

@@ -11,7 +11,7 @@ from moveit_msgs.msg import MotionPlanRequest, RobotState
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
-from blaze_ros.model.plant import joint_difference
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.fitting import GROUP
 from blaze_ros.model.robot.robot import Robot
