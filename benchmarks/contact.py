@@ -17,8 +17,8 @@ from blaze_ros.cli.emulate import recorded_sensors
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Ending, Tolerances, TrajectoryCommand
-from blaze_ros.control.supervisor import Bounds, Mode
+from blaze_ros.control.supervisor import FaultThresholds, Mode
+from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.arrays import Floats
@@ -40,7 +40,9 @@ ARMS = ((0.0, 0.0), (UNDECLARED_MASS, 0.0), (UNDECLARED_MASS, 0.05), (0.0, -0.05
 def started(rate: float, **differences: object) -> tuple[TorqueLoop, SimulatedArm]:
     simulation = replace(Simulation(START, sensors=recorded_sensors(ROBOT)), **differences)
     arm = SimulatedArm(PLANT, simulation, rate, real_time=False)
-    return TorqueLoop(Setup(PLANT, lambda: arm, Gains(), Bounds(), tool_load(ROBOT, UNDECLARED_MASS)), arm), arm
+    return TorqueLoop(
+        Setup(PLANT, lambda: arm, Gains(), FaultThresholds(), tool_load(ROBOT, UNDECLARED_MASS)), arm
+    ), arm
 
 
 def meet_a_stop(joint: int, stiffness: float) -> tuple[float, float]:

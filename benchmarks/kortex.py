@@ -15,14 +15,14 @@ import time
 import numpy as np
 from tasks import yardstick
 
-from blaze_ros.arms.kortex.link import PASSWORD, Address
+from blaze_ros.arms.kortex.address import PASSWORD, Address
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.cli.arm_options import plant_and_payload
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Ending, Tolerances, TrajectoryCommand
-from blaze_ros.control.supervisor import Bounds
+from blaze_ros.control.supervisor import FaultThresholds
+from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, tool_load
@@ -64,7 +64,7 @@ def main() -> None:
             port, port_realtime = map(int, re.findall(r"port (\d+)", emulator.stdout.readline()))
             address = Address("127.0.0.1", port, port_realtime, "admin", os.environ[PASSWORD])
             with contextlib.closing(KortexArm(plant, address, rate=1000)) as arm:
-                setup = Setup(plant, lambda: arm, Gains(), Bounds(), tool_load(robot, UNDECLARED_MASS))
+                setup = Setup(plant, lambda: arm, Gains(), FaultThresholds(), tool_load(robot, UNDECLARED_MASS))
                 times = 1000 * np.array(cycle_times(TorqueLoop(setup, arm), plant))
         finally:
             emulator.terminate()

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from blaze_ros.arms.kortex.address import Address, read_password
 from blaze_ros.arms.kortex.doctor import Models, examine
-from blaze_ros.arms.kortex.link import Address, read_password
 from blaze_ros.cli.arm_options import arm_options, plant_and_payload
 from blaze_ros.model.plant import tool_load
 from blaze_ros.planning.problem.settings_keys import MOUNTINGS

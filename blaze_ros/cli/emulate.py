@@ -11,11 +11,11 @@ import click
 import numpy as np
 import yaml
 
+from blaze_ros.arms.kortex.address import PASSWORD
 from blaze_ros.arms.kortex.emulator.console import COMMANDS, handle
 from blaze_ros.arms.kortex.emulator.device import Device
 from blaze_ros.arms.kortex.emulator.server import LOOPBACK, Server
 from blaze_ros.arms.kortex.emulator.service import Network, Service
-from blaze_ros.arms.kortex.link import PASSWORD
 from blaze_ros.arms.sensors import SensorErrors, sensor_errors
 from blaze_ros.arms.simulated import Simulation, start_pose
 from blaze_ros.cli.arm_options import arm_options, plant_and_payload

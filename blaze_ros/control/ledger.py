@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
 from blaze_ros.model.faults import Fault
 
 KEPT_OUTCOMES = 8

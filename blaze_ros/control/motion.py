@@ -15,7 +15,7 @@ LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
 FORESIGHT_STEP = 0.02  # s
 
 
-class Path:
+class ReferencePath:
     """Quintics (pieces, n, 6) between knots [s]. It rests at its end."""
 
     def __init__(self, knots: list[float], quintics: Floats) -> None:
@@ -24,13 +24,13 @@ class Path:
         self.duration = knots[-1]
 
     @classmethod
-    def of(cls, trajectory: Trajectory) -> "Path":
+    def from_trajectory(cls, trajectory: Trajectory) -> "ReferencePath":
         """The very curve that the certificate checks."""
         states = trajectory.positions, trajectory.velocities, trajectory.accelerations
         return cls(trajectory.times.tolist(), spline_coefficients(trajectory.times, *states))
 
     @classmethod
-    def straight(cls, position: Floats, velocity: Floats | None = None) -> "Path":
+    def straight(cls, position: Floats, velocity: Floats | None = None) -> "ReferencePath":
         """Coasting at a velocity, or standing still."""
         quintics = np.zeros((1, len(position), 6))
         quintics[0, :, 0] = position
@@ -54,7 +54,7 @@ class Path:
 class Motion:
     """`progress` is the time on the path [s]. It runs at a `rate` of 1 until the motion brakes."""
 
-    def __init__(self, path: Path, plant: Plant, bodies: RigidBodies, progress: float = 0.0) -> None:
+    def __init__(self, path: ReferencePath, plant: Plant, bodies: RigidBodies, progress: float = 0.0) -> None:
         self.path = path
         self.progress = progress
         self.rate = 1.0
@@ -84,7 +84,7 @@ class Motion:
             self.reference = Reference(q, rate * v, rate**2 * a - self._slowing * v)
 
 
-def stopping_place(path: Path, progress: float, plant: Plant, bodies: RigidBodies) -> float:
+def stopping_place(path: ReferencePath, progress: float, plant: Plant, bodies: RigidBodies) -> float:
     """The time on a path [s] at which an arm that begins to brake at `progress` comes to rest."""
     motion = Motion(path, plant, bodies, progress)
     motion.brake()

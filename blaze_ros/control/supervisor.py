@@ -7,13 +7,13 @@ from enum import Enum
 import numpy as np
 
 from blaze_ros.control.contact import ContactDetector
+from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
-from blaze_ros.control.motion import Motion, Path
-from blaze_ros.control.orders import Ending, TrajectoryCommand
+from blaze_ros.control.motion import Motion, ReferencePath
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
-from blaze_ros.control.watch import Watch
+from blaze_ros.control.trajectory_command import Ending, TrajectoryCommand
 from blaze_ros.control.yielding import Yielding
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -37,7 +37,7 @@ class Mode(Enum):
 
 
 @dataclass(frozen=True)
-class Bounds:
+class FaultThresholds:
     """Past these, the supervisor faults: the error of any joint [rad], and the age of the state [s]."""
 
     tracking_error: float = 0.1
@@ -53,7 +53,7 @@ class Supervisor:
     """
 
     def __init__(
-        self, plant: Plant, law: ControlLaw, detector: ContactDetector, bounds: Bounds, state: ArmState
+        self, plant: Plant, law: ControlLaw, detector: ContactDetector, bounds: FaultThresholds, state: ArmState
     ) -> None:
         self._plant = plant
         self._bounds = bounds
@@ -70,8 +70,8 @@ class Supervisor:
         """Clear a fault, and hold the arm where it is. `torque_offset` is what the model is known to lack [N·m]."""
         self.ledger.fault = None
         self.mode = Mode.HOLDING
-        self.source: ReferenceSource = self._motion(Path.straight(state.position))
-        self._watch = Watch(self._plant)
+        self.source: ReferenceSource = self._motion(ReferencePath.straight(state.position))
+        self._checks = FaultChecks(self._plant)
         self._time = self._last_seen = state.time
         self._settled_at = math.inf
         self.law.restart(torque_offset)
@@ -125,7 +125,7 @@ class Supervisor:
         torque = self._feedback(state, step) if usable else self._feedforward()
         if not math.isfinite(torque.sum()):
             self.park(Fault(Trouble.BAD_TORQUE))
-        elif fault := self._watch.chatter(torque):
+        elif fault := self._checks.chatter(torque):
             self.park(fault)
         return None if self.parked else torque
 
@@ -160,14 +160,14 @@ class Supervisor:
 
     def _supervise(self, state: ArmState, dynamics: Dynamics) -> None:
         self.detector.observe(state, dynamics, self.reference.acceleration, resting=self.mode is Mode.HOLDING)
-        errors = self._watch.errors(state, self.reference)
+        errors = self._checks.errors(state, self.reference)
         self.error = float(errors[0].max())
         self.worst_error = max(self.worst_error, self.error)
         if self.mode in (Mode.FOLLOWING, Mode.BRAKING) and (fault := self.detector.contact()):
             self._yield(state, fault)
-        elif fault := self._watch.overspeed(state):
+        elif fault := self._checks.overspeed(state):
             self.park(fault)
-        elif fault := self._watch.beyond(errors, self._error_bounds) or self._nearing_limit(state):
+        elif fault := self._checks.beyond(errors, self._error_bounds) or self._nearing_limit(state):
             self._leave_path(state, fault)
         elif order := self.ledger.followed:
             self._check_order(order, errors)
@@ -180,15 +180,15 @@ class Supervisor:
 
     def _nearing_limit(self, state: ArmState) -> Fault | None:
         """A yielding arm is braking as hard as it can already."""
-        return None if self.mode is Mode.YIELDING else self._watch.nearing_limit(state, self.reference)
+        return None if self.mode is Mode.YIELDING else self._checks.nearing_limit(state, self.reference)
 
     def _check_order(self, order: TrajectoryCommand, errors: Floats) -> None:
         tolerances = order.tolerances
         if not self.source.at_rest:
-            fault = self._watch.beyond(errors, tolerances.path)
-            if fault := fault or self._watch.uncertified(errors, self.reference, tolerances.certified):
+            fault = self._checks.beyond(errors, tolerances.path)
+            if fault := fault or self._checks.uncertified(errors, self.reference, tolerances.certified):
                 self.stop(Ending.OFF_PATH, fault)
-        elif not (miss := self._watch.short_of_goal(errors, tolerances.goal)):
+        elif not (miss := self._checks.short_of_goal(errors, tolerances.goal)):
             self.ledger.reach_goal()
             self._hold()
         elif self.source.progress > order.path.duration + tolerances.goal_time:
@@ -206,7 +206,7 @@ class Supervisor:
         self._settled_at = self._time + SETTLING_TIME
 
     def _stop_pushing(self, state: ArmState) -> None:
-        self.source = self._motion(Path.straight(state.position))
+        self.source = self._motion(ReferencePath.straight(state.position))
         self.law.forget()
 
     def _yield(self, state: ArmState, fault: Fault) -> None:
@@ -222,7 +222,7 @@ class Supervisor:
             self.park(fault)
             return
         self.mode = Mode.OFF_PATH
-        self.source = self._motion(Path.straight(state.position, state.velocity))
+        self.source = self._motion(ReferencePath.straight(state.position, state.velocity))
         self.law.forget()
         self._fail(fault)
 
@@ -250,12 +250,12 @@ class Supervisor:
         origins = [state._replace(position=self.reference.position, velocity=self.reference.velocity)]
         if self.mode is Mode.HOLDING:
             origins.append(state)
-        misses = (self._watch.errors(origin, first).max(axis=1) for origin in origins)
+        misses = (self._checks.errors(origin, first).max(axis=1) for origin in origins)
         return any(position <= JOIN_POSITION and velocity <= JOIN_VELOCITY for position, velocity in misses)
 
     def _fail(self, fault: Fault) -> None:
         self.ledger.fail(fault)
         self.stop(Ending.FAULT, self.ledger.fault or fault)
 
-    def _motion(self, path: Path, progress: float = 0.0) -> Motion:
+    def _motion(self, path: ReferencePath, progress: float = 0.0) -> Motion:
         return Motion(path, self._plant, self.bodies, progress)

@@ -21,7 +21,7 @@ MOST_SAMPLES = 200_000
 NOISE = 0.002  # rad or m by which a sample may be further from the arm than the nearest, and count as just as near
 
 
-class Basis(NamedTuple):
+class SceneBasis(NamedTuple):
     """One version of the scene as a goal sees it, and the robot with its fingers where they then were."""
 
     version: int
@@ -45,7 +45,7 @@ class Course:
     original_times: Floats
 
     @classmethod
-    def of(cls, trajectory: Trajectory) -> "Course":
+    def from_trajectory(cls, trajectory: Trajectory) -> "Course":
         count = min(math.ceil(trajectory.duration / SPACING) + 1, MOST_SAMPLES)
         times = np.linspace(0.0, trajectory.duration, count)
         return cls(
@@ -66,7 +66,7 @@ class Certified(NamedTuple):
     """A course that is safe in a scene. `plan` is the search that found it, or its last part, if there was one."""
 
     course: Course
-    basis: Basis
+    basis: SceneBasis
     plan: PlanResult | None = None
 
 

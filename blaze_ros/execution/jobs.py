@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import SPACING, Basis, Certified, Course, Stretch, passed_time
+from blaze_ros.execution.course import SPACING, Certified, Course, SceneBasis, Stretch, passed_time
 from blaze_ros.execution.monitor.actions import Check, Job, Plan, Resume, Splice
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import Verdict
@@ -85,7 +85,7 @@ def _splice(job: Splice, cancel: threading.Event) -> Certified:
     if fault := _new_fault(problem, job.certified, job.first, point, cancel):
         raise invalidated(fault.cause)
     onward, result = planned(problem, cancel)
-    return Certified(Course.of(joined([between_points(running, 0, point), onward])), basis, result)
+    return Certified(Course.from_trajectory(joined([between_points(running, 0, point), onward])), basis, result)
 
 
 def _resume(job: Resume, cancel: threading.Event) -> Certified:
@@ -103,11 +103,13 @@ def _resume(job: Resume, cancel: threading.Event) -> Certified:
         if not (fault := fault_of(problem, trajectory, cancel)):
             lead_in = [stop] * (len(trajectory.times) - len(original_times))
             times = np.concatenate([lead_in, original_times])
-            return Certified(replace(Course.of(trajectory), original=course.original, original_times=times), basis)
+            return Certified(
+                replace(Course.from_trajectory(trajectory), original=course.original, original_times=times), basis
+            )
     raise invalidated(f"the arm has braked, and cannot go on from rest: {fault and fault.cause}")
 
 
-def _basis_after_change(job: Resume) -> Basis:
+def _basis_after_change(job: Resume) -> SceneBasis:
     """A scene that cannot be checked ends a paused motion as it would a running one."""
     try:
         return job.goal.task.basis()

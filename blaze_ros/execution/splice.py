@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.control.lead_in import Points
-from blaze_ros.control.motion import Path, stopping_place
+from blaze_ros.control.motion import ReferencePath, stopping_place
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.robot.urdf import Urdf
@@ -44,7 +44,11 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, now: float, block
     plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity)
     bodies = RigidBodies(plant)
     bodies.carry(payload_of(robot.urdf, problem.scene.attached))
-    stop = int(np.searchsorted(times, stopping_place(Path.of(trajectory), times[point] + REACTION, plant, bodies)))
+    stop = int(
+        np.searchsorted(
+            times, stopping_place(ReferencePath.from_trajectory(trajectory), times[point] + REACTION, plant, bodies)
+        )
+    )
     return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
 
 

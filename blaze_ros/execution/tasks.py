@@ -13,7 +13,7 @@ from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import Basis, Certified, Course
+from blaze_ros.execution.course import Certified, Course, SceneBasis
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -32,10 +32,10 @@ START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a clie
 class Task(Protocol):
     """What a goal asks for. Each method may raise BlazeError."""
 
-    def basis(self) -> Basis:
+    def basis(self) -> SceneBasis:
         """The newest scene."""
 
-    def problem(self, basis: Basis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: Start) -> Problem:
         """The goal's limits and constraints, and where it leads if it can be planned."""
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
@@ -48,13 +48,13 @@ class Move:
     `planning_time` is that of all its searches from rest [s].
     """
 
-    def __init__(self, basis: Callable[[], Basis], pose_problem: Callable[[Start], Problem]) -> None:
+    def __init__(self, basis: Callable[[], SceneBasis], pose_problem: Callable[[Start], Problem]) -> None:
         self.basis = basis
         self._pose_problem = pose_problem
         self._problem: Problem | None = None
         self.planning_time = 0.0
 
-    def problem(self, basis: Basis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: Start) -> Problem:
         self._problem = self._problem or self._pose_problem(start)
         return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
 
@@ -65,18 +65,18 @@ class Move:
             trajectory, result = planned(self.problem(basis, at_rest(q)), cancel)
         finally:
             self.planning_time += time.perf_counter() - began
-        return Certified(Course.of(trajectory), basis, result)
+        return Certified(Course.from_trajectory(trajectory), basis, result)
 
 
 class Replay:
     """Execute a client's points."""
 
-    def __init__(self, basis: Callable[[], Basis], settings: Settings, points: Points) -> None:
+    def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, points: Points) -> None:
         self.basis = basis
         self._settings = settings
         self._points = points
 
-    def problem(self, basis: Basis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: Start) -> Problem:
         return Problem(basis.robot, start, (), basis.scene, self._settings)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
@@ -89,7 +89,7 @@ class Replay:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
         if fault := fault_of(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
-        return Certified(Course.of(trajectory), basis)
+        return Certified(Course.from_trajectory(trajectory), basis)
 
 
 def at_rest(q: Floats) -> Start:

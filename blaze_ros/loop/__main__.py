@@ -16,7 +16,7 @@ import numpy as np
 
 from blaze_ros.arms.interface import Arm
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import Command, Setup, Stop
+from blaze_ros.loop.messages import LoopMessage, Setup, Stop
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 
@@ -33,7 +33,7 @@ class Parent:
     def __init__(self, commands: Connection, statuses: socket.socket) -> None:
         self._commands = commands
         self._statuses = statuses
-        self.inbox: queue.SimpleQueue[Command] = queue.SimpleQueue()
+        self.inbox: queue.SimpleQueue[LoopMessage] = queue.SimpleQueue()
         self.shutdown_reason: str | None = None
         self._news: tuple[object, ...] = ()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -48,7 +48,7 @@ class Parent:
 
     def report(self, loop: Loop) -> None:
         """At a steady rate, and at once when there is news."""
-        if (news := (time.monotonic() // STATUS_PERIOD, loop.commands, *loop.outcomes)) != self._news:
+        if (news := (time.monotonic() // STATUS_PERIOD, loop.handled, *loop.outcomes)) != self._news:
             self._news = news
             self.send(loop.status())
 

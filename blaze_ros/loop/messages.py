@@ -8,9 +8,9 @@ from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.law import Gains
-from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.supervisor import Bounds
+from blaze_ros.control.supervisor import FaultThresholds
+from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
@@ -27,7 +27,7 @@ class Setup:
     plant: Plant
     open_arm: Callable[[], Arm | WaypointArm]
     gains: Gains
-    bounds: Bounds
+    thresholds: FaultThresholds
     undeclared: Floats
     priority: int = 0
 
@@ -37,7 +37,7 @@ class Stop(NamedTuple):
     ending: Ending = Ending.STOPPED
 
 
-class Renew(NamedTuple):
+class RenewLease(NamedTuple):
     """The lease of the running order lasts this much longer [s]. It comes too often to be counted as a command."""
 
     seconds: float
@@ -65,7 +65,7 @@ class Reset(NamedTuple):
     pass
 
 
-Command = TrajectoryCommand | Stop | Renew | Sensitivity | Carry | Grip | SetObstacles | Reset
+LoopMessage = TrajectoryCommand | Stop | RenewLease | Sensitivity | Carry | Grip | SetObstacles | Reset
 
 
 class LoopStatus(NamedTuple):
@@ -78,9 +78,9 @@ class LoopStatus(NamedTuple):
 
     state: ArmState
     reference: Reference
-    command: Floats | None
-    commands: int
-    order: int | None
+    torque: Floats | None
+    handled: int
+    followed: int | None
     progress: float
     at_rest: bool
     fault: Fault | None

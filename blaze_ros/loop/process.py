@@ -11,7 +11,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import Command, LoopStatus, Renew, Setup
+from blaze_ros.loop.messages import LoopMessage, LoopStatus, RenewLease, Setup
 from blaze_ros.spawning import spawn_module
 
 LARGEST_STATUS = 1 << 17  # bytes
@@ -53,14 +53,14 @@ class LoopProcess:
         self._listener = threading.Thread(target=relay, daemon=True)
         self._listener.start()
 
-    def send(self, command: Command) -> None:
+    def send(self, command: LoopMessage) -> None:
         """Any thread may call this."""
         with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
-            if not isinstance(command, Renew):
+            if not isinstance(command, RenewLease):
                 self.sent += 1
             self._commands.send(command)
 
-    def trouble(self) -> str | None:
+    def describe_trouble(self) -> str | None:
         """Words for what has become of a loop that no longer reports."""
         if self.alive and time.monotonic() <= self._heard + STALLED:
             return None

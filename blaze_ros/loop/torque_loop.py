@@ -9,9 +9,9 @@ from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.control.contact import ContactDetector, Sensitivity
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.law import PassivityLaw
-from blaze_ros.control.orders import TrajectoryCommand
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.loop.messages import Carry, Command, Grip, LoopStatus, Renew, SetObstacles, Setup, Stop
+from blaze_ros.control.trajectory_command import TrajectoryCommand
+from blaze_ros.loop.messages import Carry, Grip, LoopMessage, LoopStatus, RenewLease, SetObstacles, Setup, Stop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 
@@ -31,7 +31,7 @@ class TorqueLoop:
         self.arm = arm
         law = PassivityLaw(setup.plant, setup.gains)
         detector = ContactDetector(setup.plant, setup.undeclared)
-        self.supervisor = Supervisor(setup.plant, law, detector, setup.bounds, arm.read())
+        self.supervisor = Supervisor(setup.plant, law, detector, setup.thresholds, arm.read())
         self.ledger = self.supervisor.ledger
         self.outcomes = self.ledger.outcomes
         arm.engage()
@@ -39,7 +39,7 @@ class TorqueLoop:
         self.torque: Floats | None = None
         self._payload = self.supervisor.payload.present
         self._stopped = False
-        self.commands = 0
+        self.handled = 0
         self._periods = list[float]()
         self._last_cycle = time.perf_counter()
 
@@ -47,11 +47,11 @@ class TorqueLoop:
     def at_rest(self) -> bool:
         return self.supervisor.at_rest
 
-    def handle(self, command: Command) -> None:
-        if isinstance(command, Renew):
+    def handle(self, command: LoopMessage) -> None:
+        if isinstance(command, RenewLease):
             self.ledger.renew(command.seconds, self.state.time)
             return
-        self.commands += 1
+        self.handled += 1
         if isinstance(command, TrajectoryCommand):
             self.ledger.submit(command, self.state.time)
         elif isinstance(command, Stop):
@@ -90,9 +90,9 @@ class TorqueLoop:
         return LoopStatus(
             state=self.state,
             reference=supervisor.reference,
-            command=self.torque,
-            commands=self.commands,
-            order=order.number if order else None,
+            torque=self.torque,
+            handled=self.handled,
+            followed=order.number if order else None,
             progress=supervisor.source.progress,
             at_rest=supervisor.at_rest,
             fault=self.ledger.fault,

@@ -3,12 +3,12 @@
 import numpy as np
 
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
+from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
-from blaze_ros.control.orders import Ending, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.watch import Watch
-from blaze_ros.loop.messages import Carry, Command, Grip, LoopStatus, Renew, Reset, Setup, Stop
+from blaze_ros.control.trajectory_command import Ending, TrajectoryCommand
+from blaze_ros.loop.messages import Carry, Grip, LoopMessage, LoopStatus, RenewLease, Reset, Setup, Stop
 from blaze_ros.loop.torque_loop import fault_of
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
@@ -26,9 +26,9 @@ class WaypointLoop:
     def __init__(self, setup: Setup, arm: WaypointArm) -> None:
         self._setup = setup
         self._arm = arm
-        self._watch = Watch(setup.plant)
+        self._checks = FaultChecks(setup.plant)
         self.state = arm.read()
-        self.commands = 0
+        self.handled = 0
         self.ledger = Ledger()
         self.outcomes = self.ledger.outcomes
         self._on_path = self.state.position
@@ -39,11 +39,11 @@ class WaypointLoop:
     def at_rest(self) -> bool:
         return self.ledger.is_idle
 
-    def handle(self, command: Command) -> None:
-        if isinstance(command, Renew):
+    def handle(self, command: LoopMessage) -> None:
+        if isinstance(command, RenewLease):
             self.ledger.renew(command.seconds, self.state.time)
             return
-        self.commands += 1
+        self.handled += 1
         try:
             if isinstance(command, TrajectoryCommand):
                 self._begin(command)
@@ -80,9 +80,9 @@ class WaypointLoop:
         return LoopStatus(
             state=state,
             reference=moving if self.ledger.order else Reference(state.position, still, still),
-            command=None,
-            commands=self.commands,
-            order=followed.number if followed else None,
+            torque=None,
+            handled=self.handled,
+            followed=followed.number if followed else None,
             progress=self._progress,
             at_rest=self.at_rest,
             fault=self.ledger.fault,
@@ -102,7 +102,7 @@ class WaypointLoop:
 
     def _state_fault(self) -> Fault | None:
         state = self.state
-        oldest = self._setup.bounds.state_age
+        oldest = self._setup.thresholds.state_age
         unseen = state.time - self._last_seen
         self._last_seen = max(self._last_seen, state.time - state.age)
         if state.trouble:
@@ -124,13 +124,13 @@ class WaypointLoop:
         arm = self._arm
         errors = self._errors_from_path(order)
         still = np.zeros_like(self._on_path)
-        from_goal = self._watch.errors(self.state, Reference(order.trajectory.positions[-1], still, still))
-        missed = self._watch.beyond(from_goal, order.tolerances.goal)
+        from_goal = self._checks.errors(self.state, Reference(order.trajectory.positions[-1], still, still))
+        missed = self._checks.beyond(from_goal, order.tolerances.goal)
         if arm.refusal:
             self._stop(Ending.REFUSED, arm.refusal)
-        elif fault := self._watch.beyond(errors, np.full_like(errors, self._setup.bounds.tracking_error)):
+        elif fault := self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error)):
             self._fail(fault)
-        elif fault := self._watch.beyond(errors, order.tolerances.path):
+        elif fault := self._checks.beyond(errors, order.tolerances.path):
             self._stop(Ending.OFF_PATH, fault)
         elif arm.has_ended and not missed:
             self.ledger.reach_goal()
@@ -146,7 +146,7 @@ class WaypointLoop:
         nearest = np.flatnonzero(distances <= distances.min() + 1e-9)[-1]  # the last, to get past a pause
         self._on_path = path[nearest]
         self._progress = min(self._progress + LOOK_AHEAD[nearest], order.trajectory.duration)
-        errors = self._watch.errors(state, Reference(self._on_path, state.velocity, 0 * state.velocity))
+        errors = self._checks.errors(state, Reference(self._on_path, state.velocity, 0 * state.velocity))
         self._error = float(errors[0].max())
         self._worst_error = max(self._worst_error, self._error)
         return errors
@@ -162,7 +162,7 @@ class WaypointLoop:
         state = self.state
         if self._arm.is_busy and not self.ledger.fault:
             self._rest_by = state.time + STOPPING_TIME
-        is_lost = state.time - self._last_seen > self._setup.bounds.state_age
+        is_lost = state.time - self._last_seen > self._setup.thresholds.state_age
         has_stopped = not self._arm.is_busy and np.abs(state.velocity).max() < STILL
         if not has_stopped and state.time > self._rest_by:
             self._fail(Fault(Trouble.NO_REST))

@@ -7,7 +7,7 @@ from support.rig import MOTIONS, A, B, Rig, load_of, planned, plant_of, recorded
 from blaze_ros.arms.sensors import Sensors
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending
+from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.loop.messages import Carry, Stop
 from blaze_ros.model.plant import ArmState
 

@@ -9,9 +9,9 @@ from blaze_ros.arms.simulated import SimulatedArm
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Ending
 from blaze_ros.control.protocols import Reference
-from blaze_ros.loop.messages import Renew, Reset, Stop
+from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.loop.messages import RenewLease, Reset, Stop
 from blaze_ros.model.plant import RigidBodies
 from blaze_ros.model.tracking_bound import TrackingBound
 
@@ -49,7 +49,7 @@ def test_it_begins_by_holding_the_arm_where_it_is():
     assert log.position[-1] == pytest.approx(A, abs=1e-4)
 
 
-@pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
+@pytest.mark.parametrize("fraction", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize("motion", list(MOTIONS)[:3])
 def test_a_stop_brakes_along_the_path_within_every_limit(motion, plant, fraction):
@@ -204,7 +204,7 @@ def test_a_leased_order_runs_while_it_is_renewed_and_brakes_along_its_path_when_
     rig.follow(trajectory, lease=0.2)
     for _ in range(8):
         rig.run(0.15)
-        rig.loop.handle(Renew(0.2))
+        rig.loop.handle(RenewLease(0.2))
     rig.run(0.19)
     assert rig.ledger.followed
     log = rig.run(0.3)

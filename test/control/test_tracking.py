@@ -8,9 +8,9 @@ from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
 
 from blaze_ros.certificate.world import World
 from blaze_ros.control.law import Gains, PassivityLaw
-from blaze_ros.control.motion import Path
-from blaze_ros.control.orders import Ending
+from blaze_ros.control.motion import ReferencePath
 from blaze_ros.control.protocols import Reference
+from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.model.plant import RigidBodies
 
 HARDWARE_CLEARANCE = 0.005  # m
@@ -18,7 +18,7 @@ HARDWARE_CLEARANCE = 0.005  # m
 
 def test_the_reference_is_the_certified_curve():
     _, trajectory = planned("around a wall", "rigid")
-    path = Path.of(trajectory)
+    path = ReferencePath.from_trajectory(trajectory)
     times = np.random.default_rng(0).uniform(0, trajectory.duration, 200)
     followed = np.array([path.at(time) for time in times]).transpose(1, 0, 2)
     assert followed == pytest.approx(np.array(trajectory.sample(times)), abs=1e-9)
@@ -78,7 +78,7 @@ def test_the_storage_function_falls():
     law = PassivityLaw(plant, gains)
     bodies = RigidBodies(plant)
     actuators = plant.actuators
-    path = Path.of(planned("around a wall", "heavy")[1])
+    path = ReferencePath.from_trajectory(planned("around a wall", "heavy")[1])
     rng = np.random.default_rng(0)
     q = A + rng.uniform(-0.05, 0.05, 7)
     v = rng.uniform(-0.3, 0.3, 7)

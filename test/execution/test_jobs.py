@@ -7,7 +7,7 @@ import pytest
 from support.problems import LEFT, RIGHT, make_problem
 
 from blaze_ros.control.supervisor import JOIN_POSITION
-from blaze_ros.execution.course import Basis, Certified, Stretch
+from blaze_ros.execution.course import Certified, SceneBasis, Stretch
 from blaze_ros.execution.jobs import work
 from blaze_ros.execution.monitor.actions import Check, Goal, Plan, Resume
 from blaze_ros.execution.tasks import Move
@@ -22,7 +22,7 @@ class Swing:
 
     def __init__(self, **settings):
         self.problem = make_problem(settings={"tracking_error": 0.02, "tracking_floor": 0.002} | settings)
-        self.basis = Basis(0, self.problem.robot, Scene())
+        self.basis = SceneBasis(0, self.problem.robot, Scene())
         self.goal = Goal(Move(lambda: self.basis, lambda start: self.problem))
         self.certified = run(Plan(self.goal, np.array(RIGHT, float)))
         self.trajectory = self.certified.course.trajectory
@@ -33,7 +33,7 @@ class Swing:
     def block_at(self, fraction):
         centre = self.problem.robot.urdf.link_pose("end_effector_link", self.at(fraction))[:3, 3]
         ball = Obstacle("ball", (Solid(Sphere(0.02), make_pose(centre)),))
-        self.basis = Basis(self.basis.version + 1, self.basis.robot, Scene((ball,)))
+        self.basis = SceneBasis(self.basis.version + 1, self.basis.robot, Scene((ball,)))
 
     def unchecked_since(self, fraction):
         first = self.certified.course.point_before(fraction * self.trajectory.duration)
@@ -45,7 +45,7 @@ def run(job):
 
 
 @pytest.mark.parametrize("settings", [{}, {"velocity_scale": 0.2}, {"actuators": True}], ids=str)
-@pytest.mark.parametrize("share", [0.01, 0.3, 0.6, 0.95, 1.0])
+@pytest.mark.parametrize("fraction", [0.01, 0.3, 0.6, 0.95, 1.0])
 def test_a_paused_motion_goes_on_along_its_path_and_loses_little_time(settings, fraction):
     swing = Swing(**settings)
     resumed = run(Resume(swing.goal, swing.at(fraction), swing.unchecked_since(0.0)))

@@ -9,7 +9,7 @@ from support.playhouse import RULES, Playhouse
 from blaze_ros.execution.monitor import actions
 from blaze_ros.execution.monitor.context import LONGEST_HOLD, TICK
 from blaze_ros.execution.monitor.monitor import MOST_DISPLACEMENTS
-from blaze_ros.execution.monitor.watch import Watch
+from blaze_ros.execution.monitor.scene_watch import SceneWatch
 from blaze_ros.model.refusal import Reason
 
 LONGEST_MESSAGE = 0.02  # s
@@ -203,5 +203,5 @@ def test_10000_interleavings_keep_every_promise():
     ],
 )
 def test_the_interleavings_fail_when_the_check_is_taken_out(monkeypatch, attribute, without, breach):
-    monkeypatch.setattr(Watch, attribute, without)
+    monkeypatch.setattr(SceneWatch, attribute, without)
     assert any(found.startswith(breach) for seed in range(300) for found in breaches(interleaving(seed)))

@@ -6,7 +6,7 @@ from support.desk import EPOCH, Desk, request
 from support.rig import A
 
 from blaze_ros import BlazeError
-from blaze_ros.control.orders import Ending
+from blaze_ros.control.trajectory_command import Ending
 
 FIRST = np.eye(7)[0]
 

@@ -8,7 +8,7 @@ from support.desk import Desk, request
 from support.rig import A
 
 from blaze_ros import BlazeError
-from blaze_ros.control.orders import Ending
+from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.execution.controller.admission import NotAtStartError
 from blaze_ros.execution.ticket import Ticket
 from blaze_ros.model.plant import payload_of

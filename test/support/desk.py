@@ -4,12 +4,12 @@ import numpy as np
 
 import blaze_ros
 from blaze_ros.control.lead_in import Points
-from blaze_ros.control.orders import Tolerances
+from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.execution.controller.admission import Admission, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.ticket import model_digests
-from blaze_ros.loop.messages import Renew
+from blaze_ros.loop.messages import RenewLease
 from support.rig import GEN3, PLANTS, A, Rig, plant_of
 
 EPOCH = 1000.0  # the ROS time of the arm's time 0
@@ -44,7 +44,7 @@ class Desk:
         return self.status.state.time
 
     def send(self, command):
-        self.sent += not isinstance(command, Renew)
+        self.sent += not isinstance(command, RenewLease)
         self._in_transit.append((self.now + self.latency, command))
 
     def submit(self, request):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from blaze_ros.arms.kortex.link import PASSWORD, Address
+from blaze_ros.arms.kortex.address import PASSWORD, Address
 
 BLAZE = [sys.executable, "-m", "blaze_ros.cli"]
 

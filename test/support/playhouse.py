@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from blaze_ros.certificate.faults import Breach
-from blaze_ros.execution.course import Basis, Certified, Course
+from blaze_ros.execution.course import Certified, Course, SceneBasis
 from blaze_ros.execution.monitor import actions
 from blaze_ros.execution.monitor.context import TICK, Rules
 from blaze_ros.execution.monitor.events import (
@@ -195,7 +195,7 @@ class Playhouse:
     def _certified(self, start, job, planned_in):
         course = course_between(start, self.goals[job.goal].target)
         self._planned_in[course] = planned_in
-        return Certified(course, Basis(self.applied, None, None))
+        return Certified(course, SceneBasis(self.applied, None, None))
 
     def _blocked(self, job, last=None):
         """The time on the job's course of a new obstacle in its part of that."""
@@ -216,7 +216,7 @@ class Playhouse:
         self._answer(job, "plan", self._certified(job.q[0], job, self.applied))
 
     def _on_check(self, job):
-        verdict = Verdict(Basis(self.applied, None, None))
+        verdict = Verdict(SceneBasis(self.applied, None, None))
         if (blocked := self._blocked(job, job.last)) is not None:
             verdict = verdict._replace(fault=Fault(Breach.CONTACT, pair=("arm", "post")))
             if job.elapsed is not None and blocked > job.elapsed + 0.45:

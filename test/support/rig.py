@@ -11,9 +11,9 @@ from blaze_ros.cli import emulate
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.lead_in import Points, join
-from blaze_ros.control.orders import Tolerances, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.supervisor import Bounds
+from blaze_ros.control.supervisor import FaultThresholds
+from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.angles import joint_difference
@@ -73,7 +73,7 @@ def turn(plant, start, joint, angle, seconds):
     return join(plant, Reference(start, 0 * start, 0 * start), points)
 
 
-def order_for(trajectory, number, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
+def trajectory_command(trajectory, number, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
     ones = np.ones(len(trajectory.joint_names))
     tolerances = Tolerances(np.outer([path, np.inf], ones), np.outer([goal, 0.02], ones), 0.5, certified)
     return TrajectoryCommand(number, trajectory, tolerances, start, lease)
@@ -108,12 +108,14 @@ class Rig:
         self.rate = rate
         self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
         undeclared = tool_load(GEN3, UNDECLARED_MASS)
-        self.loop = TorqueLoop(Setup(plant, lambda: self.arm, gains or Gains(), Bounds(), undeclared), self.arm)
+        self.loop = TorqueLoop(
+            Setup(plant, lambda: self.arm, gains or Gains(), FaultThresholds(), undeclared), self.arm
+        )
         self.supervisor = self.loop.supervisor
         self.ledger = self.loop.ledger
 
     def follow(self, trajectory, number=1, start=None, **options):
-        self.loop.handle(order_for(trajectory, number, start, **options))
+        self.loop.handle(trajectory_command(trajectory, number, start, **options))
 
     def run(self, seconds):
         rows = []

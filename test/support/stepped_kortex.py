@@ -8,28 +8,40 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.arms import pacing
-from blaze_ros.arms.kortex import actions, base, caller, connection, cyclic, datagrams, rescue, torque_arm, waypoint_arm
+from blaze_ros.arms.kortex import (
+    actions,
+    base,
+    caller,
+    connection,
+    cyclic,
+    rescue,
+    torque_arm,
+    udp_session,
+    waypoint_arm,
+)
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.emulator.device import Device
 from blaze_ros.arms.kortex.emulator.service import Peer, Service
-from blaze_ros.arms.kortex.link import CALL_TIME, Address, NoAnswerError, error_for
+from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
+from blaze_ros.arms.kortex.tcp_session import CALL_TIME
 from blaze_ros.arms.kortex.wire.codec import decode, encode
 from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, Frame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
 from blaze_ros.arms.simulated import Simulation
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.supervisor import Bounds
+from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.loop import torque_loop
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 from blaze_ros.model.plant import tool_load
-from support.rig import GEN3, A, order_for, plant_of
+from support.rig import GEN3, A, plant_of, trajectory_command
 from support.stepped_clock import SteppedClock, SteppedExecutor
 
 ADDRESS = Address("127.0.0.1", 1, 2, "admin", "secret")
 ROUND_TRIP = 0.0003  # s
 RATE = 500  # Hz
-TIMED_MODULES = (actions, base, caller, cyclic, datagrams, pacing, rescue, torque_arm, torque_loop, waypoint_arm)
+TIMED_MODULES = (actions, base, caller, cyclic, udp_session, pacing, rescue, torque_arm, torque_loop, waypoint_arm)
 
 
 class Moment(NamedTuple):
@@ -178,22 +190,22 @@ class Bench:
         for module in TIMED_MODULES:
             monkeypatch.setattr(module, "time", self.clock)
         monkeypatch.setattr(caller, "ThreadPoolExecutor", lambda *_: SteppedExecutor(self.clock))
-        monkeypatch.setattr(datagrams, "Port", partial(SteppedPort, self))
-        monkeypatch.setattr(base, "Link", partial(SteppedLink, self))
+        monkeypatch.setattr(udp_session, "Port", partial(SteppedPort, self))
+        monkeypatch.setattr(base, "TcpSession", partial(SteppedLink, self))
         monkeypatch.setattr(connection, "Guardian", partial(SteppedGuardian, self))
 
     def start_torque_mode(self):
         self.arm = torque_arm.KortexArm(self.plant, ADDRESS, RATE)
-        self.loop = torque_loop.TorqueLoop(self._setup(Bounds()), self.arm)
+        self.loop = torque_loop.TorqueLoop(self._setup(FaultThresholds()), self.arm)
         return self
 
     def start_waypoint_mode(self):
         self.arm = waypoint_arm.WaypointArm(self.plant, ADDRESS)
-        self.loop = WaypointLoop(self._setup(Bounds(state_age=0.15)), self.arm)
+        self.loop = WaypointLoop(self._setup(FaultThresholds(state_age=0.15)), self.arm)
         return self
 
     def follow(self, trajectory, number=1, **options):
-        self.loop.handle(order_for(trajectory, number, **options))
+        self.loop.handle(trajectory_command(trajectory, number, **options))
 
     def run(self, seconds):
         end = self.now + seconds

@@ -7,7 +7,7 @@ from typing import Any
 from blaze_ros.arms.kortex.base import Base, twice
 from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import Action, Cause, Event
-from blaze_ros.arms.kortex.link import RefusalError
+from blaze_ros.arms.kortex.errors import RefusalError
 
 PREPARING_TIME = 10.0  # s that the arm may take to validate waypoints, or to start on them
 ABORTING_TIME = 1.0  # s for which the end of a stopped motion is waited for; it may have been lost with a link
@@ -15,7 +15,7 @@ REPEAT_PERIOD = 0.1  # s between two Stops, at most
 LOOK_PERIOD = 0.005  # s
 
 
-class Phase(Enum):
+class ActionPhase(Enum):
     IDLE = auto()
     PENDING = auto()  # sent, and not yet started
     RUNNING = auto()
@@ -29,12 +29,12 @@ class Actions:
     def __init__(self, base: Base) -> None:
         self._base = base
         self._subscribed = 0
-        self.phase = Phase.IDLE
+        self.phase = ActionPhase.IDLE
         self.cause = 0
 
     @property
     def is_active(self) -> bool:
-        return self.phase in (Phase.PENDING, Phase.RUNNING)
+        return self.phase in (ActionPhase.PENDING, ActionPhase.RUNNING)
 
     def check(self) -> None:
         """That the link answers, and brings notifications."""
@@ -48,12 +48,12 @@ class Actions:
             with self._base.connected() as link:
                 link.call(link.base.ExecuteWaypointTrajectory, waypoints, timeout=PREPARING_TIME)
         except RefusalError:
-            self.phase = Phase.IDLE
+            self.phase = ActionPhase.IDLE
             raise
 
     def halt(self) -> None:
         """A Stop that comes before the start may be ignored, so it is repeated until the motion is over."""
-        patience = {Phase.PENDING: PREPARING_TIME, Phase.RUNNING: ABORTING_TIME}
+        patience = {ActionPhase.PENDING: PREPARING_TIME, ActionPhase.RUNNING: ABORTING_TIME}
         phase = self.phase
         since = time.monotonic()
         while True:
@@ -65,7 +65,7 @@ class Actions:
             if not self.is_active:
                 return
             if time.monotonic() > since + patience.get(phase, 0.0):
-                self.phase = Phase.IDLE
+                self.phase = ActionPhase.IDLE
                 return
 
     def _stop(self) -> None:
@@ -76,9 +76,9 @@ class Actions:
         except RefusalError as refusal:
             if refusal.cause != Cause.ROBOT_IN_FAULT:
                 raise
-            self.phase = Phase.IDLE
+            self.phase = ActionPhase.IDLE
 
-    def _await_other_than(self, phase: Phase) -> None:
+    def _await_other_than(self, phase: ActionPhase) -> None:
         deadline = time.monotonic() + REPEAT_PERIOD
         while self.is_active and self.phase is phase and time.monotonic() < deadline:
             time.sleep(LOOK_PERIOD)
@@ -94,9 +94,9 @@ class Actions:
         if event.handle.action_type != Action.EXECUTE_WAYPOINT_LIST:
             return
         if event.action_event == Event.START:
-            self.phase = Phase.RUNNING
+            self.phase = ActionPhase.RUNNING
         elif event.action_event in (Event.ABORT, Event.PREPROCESS_ABORT) and self.is_active:
             self.cause = event.abort_details
-            self.phase = Phase.ABORTED
-        elif event.action_event == Event.END and self.phase is Phase.RUNNING:
-            self.phase = Phase.ENDED
+            self.phase = ActionPhase.ABORTED
+        elif event.action_event == Event.END and self.phase is ActionPhase.RUNNING:
+            self.phase = ActionPhase.ENDED

@@ -7,9 +7,11 @@ from functools import partial
 from typing import TypeVar
 
 from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import Control, Servoing, State, word_for
-from blaze_ros.arms.kortex.link import Address, Link, NoAnswerError, RefusalError
+from blaze_ros.arms.kortex.codes import Control, Servoing, State, describe_code
+from blaze_ros.arms.kortex.errors import NoAnswerError, RefusalError
+from blaze_ros.arms.kortex.tcp_session import TcpSession
 
 RECOVERY_TIME = 5.0  # s for the arm to come out of a fault
 READY_TIME = 1.0  # s for it to report that it is ready, once it should be
@@ -26,7 +28,7 @@ class Base:
 
     def __init__(self, address: Address, joints: int) -> None:
         self._address = address
-        self._link: Link | None = None
+        self._link: TcpSession | None = None
         self.devices = range(1, joints + 1)
         self.in_position = [False] * joints
         self.connections = 0
@@ -36,14 +38,14 @@ class Base:
             raise ArmError(f"the arm has {count} joints, and the robot's model has {joints}")
 
     @property
-    def link(self) -> Link:
+    def link(self) -> TcpSession:
         if self._link is None:
-            self._link = Link(self._address)
+            self._link = TcpSession(self._address)
             self.connections += 1
         return self._link
 
     @contextlib.contextmanager
-    def connected(self) -> Iterator[Link]:
+    def connected(self) -> Iterator[TcpSession]:
         """A link that falls silent is dropped, so that the next use makes a new one. Its receiver would spin."""
         try:
             yield self.link
@@ -127,7 +129,7 @@ class Base:
         deadline = time.monotonic() + patience
         while (state := self.state()) not in wanted:
             if time.monotonic() > deadline:
-                raise ArmError(f"the arm is not ready: its state stays '{word_for(State, state)}'")
+                raise ArmError(f"the arm is not ready: its state stays '{describe_code(State, state)}'")
 
 
 def twice(step: Callable[[], Result]) -> Result:

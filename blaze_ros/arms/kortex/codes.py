@@ -76,9 +76,9 @@ class Flaw(IntEnum):
     INVALID_JOINT_POSITION = 11
 
 
-def word_for(kind: type[IntEnum], number: int) -> str:
-    return next((plain(member.name) for member in kind if member == number), f"code {number}")
+def describe_code(kind: type[IntEnum], number: int) -> str:
+    return next((describe_name(member.name) for member in kind if member == number), f"code {number}")
 
 
-def plain(name: str) -> str:
+def describe_name(name: str) -> str:
     return name.lower().replace("_", " ")

@@ -2,10 +2,10 @@
 
 from contextlib import ExitStack
 
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.base import Base
 from blaze_ros.arms.kortex.cyclic import Cyclic
 from blaze_ros.arms.kortex.guardian import Guardian
-from blaze_ros.arms.kortex.link import Address
 from blaze_ros.model.plant import Plant
 
 

@@ -6,9 +6,10 @@ import time
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.datagrams import Datagrams
+from blaze_ros.arms.kortex.address import Address
+from blaze_ros.arms.kortex.errors import NoAnswerError
 from blaze_ros.arms.kortex.feedback import Feedback
-from blaze_ros.arms.kortex.link import Address, NoAnswerError
+from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.units import GRIPPER_STROKE
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.model.arrays import Floats
@@ -29,7 +30,7 @@ class Cyclic:
     """
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
-        self._link = Datagrams(address)
+        self._link = UdpSession(address)
         self._continuous = urdf.continuous.tolist()
         self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()

@@ -12,13 +12,14 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex import torque_sensors
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.client import BACKEND, installed_version, kortex
-from blaze_ros.arms.kortex.codes import State, word_for
+from blaze_ros.arms.kortex.codes import State, describe_code
 from blaze_ros.arms.kortex.cyclic import FRAME_TIME, Cyclic
-from blaze_ros.arms.kortex.link import Address, Link
+from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.law import Gains, PassivityLaw
-from blaze_ros.control.supervisor import Bounds, Supervisor
+from blaze_ros.control.supervisor import FaultThresholds, Supervisor
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 
@@ -52,7 +53,7 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
         backend = ", pure Python" if os.environ.get(BACKEND) == "python" else ""
         yield Finding(subject, True, "kortex_api {}, protobuf {}".format(*versions) + backend)
         subject = "login"
-        with contextlib.closing(Link(address)) as link:
+        with contextlib.closing(TcpSession(address)) as link:
             yield Finding(subject, True, f"as {address.username} at {address.robot_ip}")
             count = link.call(link.base.GetActuatorCount).count
             state = link.call(link.base.GetArmState).active_state
@@ -84,14 +85,14 @@ def _faults(cyclic: Cyclic, state: int) -> Finding:
         return Finding("faults", False, f"none yet, but the arm warns: {words}")
     hottest = max(feedback.temperatures)
     return Finding(
-        "faults", True, f"none; the state is '{word_for(State, state)}', and no motor is above {hottest:.0f} °C"
+        "faults", True, f"none; the state is '{describe_code(State, state)}', and no motor is above {hottest:.0f} °C"
     )
 
 
 def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]:
     """The states, and how long each cycle took [s]. It is the torque loop's work, but the command is never sent."""
     detector = ContactDetector(plant, undeclared=np.zeros((len(plant.urdf.joint_names), 10)))
-    unbounded = Bounds(tracking_error=math.inf, state_age=math.inf)
+    unbounded = FaultThresholds(tracking_error=math.inf, state_age=math.inf)
     supervisor = Supervisor(plant, PassivityLaw(plant, Gains()), detector, unbounded, cyclic.observe())
     states = []
     times = [time.perf_counter()]

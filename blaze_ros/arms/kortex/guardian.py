@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.link import Address
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.model.plant import Plant
 from blaze_ros.spawning import spawn_module
 

@@ -14,13 +14,13 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.actions import Actions, Phase
+from blaze_ros.arms.kortex.actions import ActionPhase, Actions
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.base import Base
 from blaze_ros.arms.kortex.braking import Anchors, Brake
 from blaze_ros.arms.kortex.caller import Caller
 from blaze_ros.arms.kortex.cyclic import Cyclic
 from blaze_ros.arms.kortex.guardian import Activity, Beat
-from blaze_ros.arms.kortex.link import Address
 from blaze_ros.model.plant import Plant
 
 # The loop's silence that is borne [s]. At rest, any is.
@@ -77,7 +77,7 @@ class Rescuer:
             return
         self._base.in_position = [False] * len(self._base.devices)
         if beat.activity is Activity.STARTING_WAYPOINTS and not self._actions.is_active:
-            self._actions.phase = Phase.PENDING
+            self._actions.phase = ActionPhase.PENDING
         job = self._base.enter_position_mode if beat.activity is Activity.IN_TORQUE_MODE else self._actions.halt
         future = self._caller.submit(lambda: self._insist(job))
         if beat.activity is Activity.IN_TORQUE_MODE:

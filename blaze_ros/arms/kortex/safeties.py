@@ -2,7 +2,7 @@
 
 from enum import IntFlag
 
-from blaze_ros.arms.kortex.codes import plain
+from blaze_ros.arms.kortex.codes import describe_name
 
 
 class JointSafety(IntFlag):
@@ -86,4 +86,4 @@ def describe_bank(known: type[IntFlag], bank_a: int, bank_b: int) -> str:
     """Only bank A has names. Any other bit is given as a number."""
     named = {name: int(bit) for name, bit in known.__members__.items() if bank_a & bit}
     others = {"A": bank_a & ~sum(named.values()), "B": bank_b}
-    return ", ".join([*map(plain, named), *(f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits)])
+    return ", ".join([*map(describe_name, named), *(f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits)])

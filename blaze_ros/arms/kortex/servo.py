@@ -23,7 +23,7 @@ SLOWEST_RATE = 100.0  # Hz of answered frames
 RATE_WINDOW = 0.5  # s
 
 
-class Mode(Enum):
+class ServoMode(Enum):
     POSITION = auto()  # no frames
     SETTLING = auto()  # the base may still refuse frames, and no joint takes torque
     ENTERING = auto()
@@ -47,7 +47,7 @@ class Servo:
         self._limit = plant.limits.command_torque
         self.bodies = RigidBodies(plant)
         self.caller = Caller(arm.base.state)
-        self.mode = Mode.POSITION
+        self.mode = ServoMode.POSITION
         self.state = arm.cyclic.observe()
         self.offset = np.zeros_like(self.state.position)
         self.trouble = self.refusal = self.stuck = ""
@@ -62,7 +62,7 @@ class Servo:
 
     def hold(self) -> None:
         """Begin to send frames, which hold each joint where it is, in either mode."""
-        self.mode = Mode.SETTLING
+        self.mode = ServoMode.SETTLING
         self._hold_at = self.state.position
         self._brake = Brake(self._plant)
         self._anchors = Anchors(len(self.offset))
@@ -70,13 +70,13 @@ class Servo:
 
     def hand_over(self) -> None:
         """From now on, frames carry what is written."""
-        self.mode = Mode.TORQUE
+        self.mode = ServoMode.TORQUE
         self._hold_at = self._blend_end = None
         self._window_start = self.state.time
         self._answered = 0
 
     def write(self, torque: Floats) -> None:
-        if self.mode is not Mode.TORQUE:
+        if self.mode is not ServoMode.TORQUE:
             return
         if self._blend_end is None:
             self._blend_end = self.state.time + BLEND_TIME
@@ -88,8 +88,8 @@ class Servo:
 
     def leave(self) -> None:
         """Brake, and have the joints changed back to position mode meanwhile."""
-        if self.mode not in (Mode.POSITION, Mode.LEAVING):
-            self.mode = Mode.LEAVING
+        if self.mode not in (ServoMode.POSITION, ServoMode.LEAVING):
+            self.mode = ServoMode.LEAVING
             self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
 
     def clear_trouble(self) -> None:
@@ -104,9 +104,9 @@ class Servo:
         return feedback.is_faulty
 
     def cycle(self) -> None:
-        self._due += IDLE_PERIOD if self.mode is Mode.POSITION else self._period
+        self._due += IDLE_PERIOD if self.mode is ServoMode.POSITION else self._period
         self._due += self._pacer.wait_until(self._due) // self._period * self._period  # a missed cycle is not made up
-        if self.mode is Mode.POSITION:
+        if self.mode is ServoMode.POSITION:
             self.state = self._arm.cyclic.observe()
         else:
             self._send_frame()
@@ -119,9 +119,9 @@ class Servo:
 
     def _send_frame(self) -> None:
         position = self._hold_at
-        if self.mode is not Mode.TORQUE:
+        if self.mode is not ServoMode.TORQUE:
             self._torque = self._brake.torque(self._holding_torque(), self.state, self._hold_at)
-        if self.mode is Mode.LEAVING and position is None:
+        if self.mode is ServoMode.LEAVING and position is None:
             position = self._anchors.position(self.state, self._arm.base.in_position)
         try:
             self.state = self._arm.cyclic.command(self._torque, position)
@@ -129,7 +129,7 @@ class Servo:
         except ArmError as refusal:
             self.refusal = str(refusal)
             self.state = self._arm.cyclic.observe()
-            if self.mode in (Mode.ENTERING, Mode.TORQUE):  # at other times, the base may be out of low level
+            if self.mode in (ServoMode.ENTERING, ServoMode.TORQUE):  # at other times, the base may be out of low level
                 self.note_faults()
                 self.trouble = self.trouble or self.refusal
                 self.leave()
@@ -141,17 +141,17 @@ class Servo:
 
     def _look_around(self) -> None:
         """What need not be done in every cycle."""
-        if self.mode is Mode.LEAVING and self._leaving.done():
+        if self.mode is ServoMode.LEAVING and self._leaving.done():
             self._finish_leaving()
         lost_link = self.caller.check()  # without TCP, the arm could not be put back in position mode
-        if self.mode is Mode.TORQUE:
+        if self.mode is ServoMode.TORQUE:
             self.trouble = self.trouble or lost_link or self._slowness()
         self._beat()
 
     def _beat(self) -> None:
         cyclic = self._arm.cyclic
         beat = Beat(Activity.AT_REST)
-        if self.mode is not Mode.POSITION:
+        if self.mode is not ServoMode.POSITION:
             beat = Beat(
                 Activity.IN_TORQUE_MODE, tuple(self._holding_torque().tolist()), cyclic.frame, cyclic.gripper_part
             )
@@ -180,7 +180,7 @@ class Servo:
             self.trouble = self.trouble or f"could not leave torque mode: {error}"
         self.stuck = str(error) if error else ""
         if error is None or self._arm.cyclic.feedback.state == State.IN_FAULT:  # in fault, it takes no frames
-            self.mode = Mode.POSITION
+            self.mode = ServoMode.POSITION
             self._hold_at = None
         else:
             self.caller.submit(lambda: time.sleep(RETRY_PAUSE))

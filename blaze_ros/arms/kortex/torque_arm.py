@@ -10,11 +10,11 @@ import numpy as np
 
 from blaze_ros.arms.interface import Arm, ArmError
 from blaze_ros.arms.kortex import torque_sensors
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.braking import STILL
 from blaze_ros.arms.kortex.codes import Control, Servoing, State
 from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.link import Address
-from blaze_ros.arms.kortex.servo import Mode, Servo
+from blaze_ros.arms.kortex.servo import Servo, ServoMode
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
@@ -64,7 +64,7 @@ class KortexArm(Arm):
 
     def resume(self) -> None:
         self._leave()
-        if self._servo.mode is not Mode.POSITION:
+        if self._servo.mode is not ServoMode.POSITION:
             raise ArmError(self._servo.stuck or "the arm is not back in position mode")
         self._await(self._arm.base.clear_faults)
         self._servo.clear_trouble()
@@ -100,7 +100,7 @@ class KortexArm(Arm):
         try:
             self._take_torque_mode()
         except BaseException as error:
-            servo.mode = Mode.ENTERING  # the base may be in low level even if its answer was lost
+            servo.mode = ServoMode.ENTERING  # the base may be in low level even if its answer was lost
             self._leave()
             if isinstance(error, ArmError):
                 raise ArmError(f"could not enter torque mode: {error}") from None
@@ -123,7 +123,7 @@ class KortexArm(Arm):
         self._await(partial(base.set_servoing, Servoing.LOW_LEVEL))
         self._servo.hold()
         self._await_answered_frames()
-        self._servo.mode = Mode.ENTERING
+        self._servo.mode = ServoMode.ENTERING
         steps = [partial(base.set_control, device, Control.TORQUE) for device in base.devices]
         for step in [*steps, *(partial(base.confirm_torque_mode, device) for device in base.devices)]:
             self._await(step)
@@ -165,5 +165,5 @@ class KortexArm(Arm):
     def _leave(self) -> None:
         self._servo.leave()
         deadline = time.monotonic() + LEAVING_TIME
-        while self._servo.mode is Mode.LEAVING and time.monotonic() < deadline:
+        while self._servo.mode is ServoMode.LEAVING and time.monotonic() < deadline:
             self._servo.cycle()

@@ -8,14 +8,14 @@ from concurrent.futures import Future
 from functools import partial
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.actions import PREPARING_TIME, REPEAT_PERIOD, Actions, Phase
+from blaze_ros.arms.kortex.actions import PREPARING_TIME, REPEAT_PERIOD, ActionPhase, Actions
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.base import twice
 from blaze_ros.arms.kortex.caller import Caller
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, word_for
+from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, describe_code
 from blaze_ros.arms.kortex.connection import Connection
 from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
-from blaze_ros.arms.kortex.link import Address
 from blaze_ros.arms.kortex.units import GRIPPER_STROKE
 from blaze_ros.arms.kortex.waypoints import Waypoints, WaypointsRefusedError, validated
 from blaze_ros.model.faults import Fault
@@ -55,7 +55,7 @@ class WaypointArm:
     @property
     def has_ended(self) -> bool:
         """Whether the arm has reported the end of the motion that was begun."""
-        return self._sent is not None and self._actions.phase is Phase.ENDED
+        return self._sent is not None and self._actions.phase is ActionPhase.ENDED
 
     @property
     def is_busy(self) -> bool:
@@ -145,9 +145,9 @@ class WaypointArm:
         if self._sent is None:
             return self._stop_unordered(now)
         phase = self._actions.phase
-        if phase is Phase.ABORTED:
-            return f"the arm aborted the motion: {word_for(Cause, self._actions.cause)}"
-        if phase is Phase.PENDING:
+        if phase is ActionPhase.ABORTED:
+            return f"the arm aborted the motion: {describe_code(Cause, self._actions.cause)}"
+        if phase is ActionPhase.PENDING:
             return f"the arm has not started the motion after {PREPARING_TIME:g} s" if now > self._start_by else ""
         self.due = min(self.due, now + self._sent.duration)
         return ""
@@ -165,7 +165,7 @@ class WaypointArm:
             self._warning = f"the motion was slowed to {waypoints.duration:.1f} s, since {waypoints.objection}"
         self._sent = waypoints
         self._start_by = now + PREPARING_TIME
-        self._actions.phase = Phase.PENDING
+        self._actions.phase = ActionPhase.PENDING
         if trouble := self._beat():  # the guardian must know before the arm does
             return trouble
         self._calls.append(self._caller.submit(partial(self._actions.execute, waypoints.message)))
@@ -199,7 +199,7 @@ class WaypointArm:
         return trouble if self._sent is not None else ""
 
     def _beat(self) -> str:
-        if self._actions.phase is Phase.PENDING:
+        if self._actions.phase is ActionPhase.PENDING:
             activity = Activity.STARTING_WAYPOINTS
         else:
             activity = Activity.ON_WAYPOINTS if self.is_busy else Activity.AT_REST

@@ -10,8 +10,9 @@ import numpy as np
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.actions import PREPARING_TIME
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, Flaw, word_for
-from blaze_ros.arms.kortex.link import Link, RefusalError
+from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, Flaw, describe_code
+from blaze_ros.arms.kortex.errors import RefusalError
+from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.arms.kortex.units import to_degrees
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault, FaultKind
@@ -58,7 +59,7 @@ class Waypoints(NamedTuple):
     objection: Fault | None
 
 
-def validated(link: Link, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
+def validated(link: TcpSession, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
     """Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted."""
     count = min(max(math.floor(trajectory.duration / SPACING), 1), MOST_WAYPOINTS)
     positions = trajectory.sample(np.linspace(0, trajectory.duration, count + 1))[0]
@@ -77,7 +78,7 @@ def validated(link: Link, trajectory: Trajectory, is_wanted: Callable[[], bool])
     raise WaypointsRefusedError(finding or Fault(Objection.INVALID))
 
 
-def _soft_limits(link: Link, joints: int) -> Floats:
+def _soft_limits(link: TcpSession, joints: int) -> Floats:
     """(2, n): of speed [rad/s] and acceleration [rad/s²]. They are infinite if the arm does not tell them."""
     mode = kortex().control.ControlModeInformation(control_mode=ANGULAR_TRAJECTORY)
     unknown = np.full((2, joints), np.inf)
@@ -114,12 +115,12 @@ def _message(positions: Floats, leg: float) -> Any:
     return kortex().base.WaypointList(waypoints=waypoints)
 
 
-def _validate(link: Link, message: Any) -> Fault | None:
+def _validate(link: TcpSession, message: Any) -> Fault | None:
     report = link.call(link.base.ValidateWaypointList, message, timeout=PREPARING_TIME)
     flaws = list(report.trajectory_error_report.trajectory_error_elements)
     lasting = [flaw for flaw in flaws if flaw.error_type not in TOO_QUICK]
     detail = "; ".join(
-        f"{word_for(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}"
+        f"{describe_code(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}"
         for flaw in (lasting or flaws)[:3]
     )
     return Fault(Objection.INVALID if lasting else Objection.TOO_QUICK, detail=detail) if flaws else None

@@ -10,9 +10,9 @@ from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points, filled_in, join, on_turn_of
-from blaze_ros.control.orders import Tolerances, TrajectoryCommand
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
+from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.splice import shared_span
 from blaze_ros.execution.ticket import Ticket
@@ -68,7 +68,7 @@ class Admission:
         still = np.zeros((2, len(robot.joint_names)))
         self._refusal(Trajectory(robot.joint_names, np.arange(2.0), still, still, still, still))  # loads the kernels
 
-    def order(
+    def admit(
         self, number: int, request: Request, status: LoopStatus, last: TrajectoryCommand | None, now: float
     ) -> TrajectoryCommand:
         """`last` is the order that the loop follows or last followed, and `now` the ROS time of the status.
@@ -77,7 +77,7 @@ class Admission:
         """
         if status.fault:
             raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
-        running = last if last and last.number == status.order else None
+        running = last if last and last.number == status.followed else None
         ticket = request.ticket
         if branch := self._branch(request, status, last, now):
             trajectory, begins = branch
@@ -100,7 +100,7 @@ class Admission:
             return None
         if not (shared := shared_span(self._plant.urdf, last.trajectory, request.points)):
             return None
-        if last.number != status.order:
+        if last.number != status.followed:
             if request.ticket or now - request.stamp > IN_TRANSIT:
                 raise BlazeError("it carries on a motion that has been stopped")
             return None

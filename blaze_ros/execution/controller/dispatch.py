@@ -5,11 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, Request
 from blaze_ros.execution.ticket import Ticket
-from blaze_ros.loop.messages import Carry, Command, LoopStatus, Renew, Stop
+from blaze_ros.loop.messages import Carry, LoopMessage, LoopStatus, RenewLease, Stop
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.scene.scene import AttachedObject
@@ -24,7 +24,7 @@ class Loop(Protocol):
     status: LoopStatus
     sent: int
 
-    def send(self, command: Command) -> None: ...
+    def send(self, command: LoopMessage) -> None: ...
 
 
 class Dispatcher:
@@ -49,19 +49,19 @@ class Dispatcher:
     @property
     def is_current(self) -> bool:
         """Whether the loop has obeyed every command."""
-        return self._loop.status.commands == self._loop.sent
+        return self._loop.status.handled == self._loop.sent
 
     @property
     def is_halted(self) -> bool:
         status = self._loop.status
-        return status.commands == self._loop.sent and status.at_rest
+        return status.handled == self._loop.sent and status.at_rest
 
     def ready_status(self) -> LoopStatus | None:
         """The status, if the reference is known ahead of it: the loop rests, or follows an order with none waiting."""
         status = self._loop.status  # read once, since another thread replaces it
-        settled = {status.order, *(outcome.number for outcome in status.outcomes)}
-        following = status.order is not None and self._orders[-1].number in settled
-        return status if status.commands == self._loop.sent and (status.at_rest or following) else None
+        settled = {status.followed, *(outcome.number for outcome in status.outcomes)}
+        following = status.followed is not None and self._orders[-1].number in settled
+        return status if status.handled == self._loop.sent and (status.at_rest or following) else None
 
     def has_payload_of(self, ticket: Ticket) -> bool:
         planned = np.array(ticket.payload)
@@ -76,10 +76,10 @@ class Dispatcher:
         """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
         if request.ticket:
             self._check_ticket(request.ticket)
-        self._orders = [order for order in self._orders if order.number == status.order or order is self._orders[-1]]
+        self._orders = [order for order in self._orders if order.number == status.followed or order is self._orders[-1]]
         newest = self._orders[-1] if self._orders else None
-        last = next((order for order in self._orders if order.number == status.order), newest)
-        order = self._admission.order(newest.number + 1 if newest else 1, request, status, last, now)
+        last = next((order for order in self._orders if order.number == status.followed), newest)
+        order = self._admission.admit(newest.number + 1 if newest else 1, request, status, last, now)
         if request.ticket and request.ticket.lease != self._lease:
             self._lease = request.ticket.lease
             self._lease_began = order.number
@@ -100,7 +100,7 @@ class Dispatcher:
 
     def renew(self, lease: str, seconds: float) -> None:
         if lease == self._lease:
-            self._loop.send(Renew(seconds))
+            self._loop.send(RenewLease(seconds))
 
     def carry(self, carried: tuple[AttachedObject, ...]) -> None:
         """Put a payload in force, for the orders that follow too. Raises BlazeError if the arm could not hold it."""
@@ -123,7 +123,7 @@ class Dispatcher:
             if outcome.number == number:
                 return outcome
         # A status lists only the last few outcomes.
-        forgotten = status.commands == self._loop.sent and status.at_rest
+        forgotten = status.handled == self._loop.sent and status.at_rest
         return Outcome(number, Ending.REPLACED, Fault(Trouble.REPLACED)) if forgotten else None
 
     def _check_ticket(self, ticket: Ticket) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.loop.messages import LoopStatus

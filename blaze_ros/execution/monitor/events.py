@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from blaze_ros.execution.course import Basis, Certified
+from blaze_ros.execution.course import Certified, SceneBasis
 from blaze_ros.execution.monitor.actions import Goal, Job, Send
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 class Verdict(NamedTuple):
     """The result of a check in `basis`. `splice_point` is where a new plan could branch off before the fault."""
 
-    basis: Basis
+    basis: SceneBasis
     fault: Fault | None = None
     splice_point: SplicePoint | None = None
 

@@ -4,8 +4,8 @@ from blaze_ros.execution.course import Certified, Course, Progress
 from blaze_ros.execution.monitor.actions import Adopt, Log, Send, Splice
 from blaze_ros.execution.monitor.context import ANSWER_TIME, TICK, Context, Displaced, Pause, Phase, Result, invalidated
 from blaze_ros.execution.monitor.events import Ended, Reply
+from blaze_ros.execution.monitor.scene_watch import SceneWatch
 from blaze_ros.execution.monitor.stopping import Arriving, Braking, ended_by_controller
-from blaze_ros.execution.monitor.watch import Watch
 from blaze_ros.execution.splice import HANDING_OVER, SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
@@ -48,7 +48,7 @@ class Timetable:
 class Moving:
     """The arm follows a motion, on a lease that lasts as long as the certificate keeps up with the scene."""
 
-    def __init__(self, context: Context, watch: Watch, send: Send, timetable: Timetable) -> None:
+    def __init__(self, context: Context, watch: SceneWatch, send: Send, timetable: Timetable) -> None:
         self._context = context
         self._watch = watch
         self._send = send
@@ -105,7 +105,7 @@ class Splicing:
     def __init__(
         self,
         context: Context,
-        blocked: Watch,
+        blocked: SceneWatch,
         send: Send,
         timetable: Timetable,
         fault: Fault,
@@ -116,8 +116,8 @@ class Splicing:
         self._timetable = timetable
         self._fault = fault
         self._due = float(blocked.certified.course.trajectory.times[splice_point.point])
-        self._to_stop = Watch(context, blocked.certified, blocked.progress, last=splice_point.stop)
-        self._new: Watch | None = None
+        self._to_stop = SceneWatch(context, blocked.certified, blocked.progress, last=splice_point.stop)
+        self._new: SceneWatch | None = None
         self._needed = 0
         self._job = context.start(Splice(context.goal, blocked.certified, blocked.first_unchecked, splice_point))
 
@@ -144,7 +144,7 @@ class Splicing:
         return len(self._sends) > 1
 
     @property
-    def _followed(self) -> list[Watch]:
+    def _followed(self) -> list[SceneWatch]:
         """The motions that the arm may be on."""
         return [self._to_stop, self._new] if self._new and self._is_sent else [self._to_stop]
 
@@ -179,12 +179,12 @@ class Splicing:
             answer = context.take_answer(self._job)
             if not isinstance(answer, Certified):
                 return answer if isinstance(answer, Refusal) else None
-            self._new = Watch(context, answer, self._to_stop.progress)
+            self._new = SceneWatch(context, answer, self._to_stop.progress)
             self._needed = context.reading.arrived
         self._new.update()
         return None
 
-    def _hand_over(self, new: Watch) -> None:
+    def _hand_over(self, new: SceneWatch) -> None:
         """The new goal repeats the points from one that the arm has passed, so that any controller can join it."""
         course = new.certified.course
         first = course.point_before(new.progress.at(self._context.now))
@@ -198,7 +198,7 @@ class Splicing:
         self._sends.append(send)
         self._context.do(send)
 
-    def _go_on(self, new: Watch) -> Phase:
+    def _go_on(self, new: SceneWatch) -> Phase:
         context = self._context
         self._to_stop.close()
         context.replans -= 1

@@ -6,8 +6,8 @@ from blaze_ros.execution.course import Certified, Progress
 from blaze_ros.execution.monitor.actions import Adopt, Job, Plan, Report, Resume, Send, Stage
 from blaze_ros.execution.monitor.context import ANSWER_TIME, LONGEST_HOLD, Context, Displaced, Phase, Result, held_up
 from blaze_ros.execution.monitor.moving import Moving, Timetable
+from blaze_ros.execution.monitor.scene_watch import SceneWatch
 from blaze_ros.execution.monitor.stopping import Arriving
-from blaze_ros.execution.monitor.watch import Watch
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
@@ -83,7 +83,7 @@ class Starting(_AtRest):
 
     def __init__(self, context: Context, certified: Certified) -> None:
         super().__init__(context)
-        self._watch = Watch(context, certified, Progress(context.rules.urdf))
+        self._watch = SceneWatch(context, certified, Progress(context.rules.urdf))
         self._needed = context.reading.arrived
 
     def step(self) -> Phase | Result:

@@ -18,7 +18,7 @@ from blaze_ros.execution.monitor.context import (
     held_up,
 )
 from blaze_ros.execution.monitor.events import Ended, Reply
-from blaze_ros.execution.monitor.watch import Watch
+from blaze_ros.execution.monitor.scene_watch import SceneWatch
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
@@ -63,7 +63,7 @@ class Arriving:
     ros2_controllers reports success without a look at the position, unless it is configured to.
     """
 
-    def __init__(self, context: Context, watch: Watch) -> None:
+    def __init__(self, context: Context, watch: SceneWatch) -> None:
         self._context = context
         self._watch = watch
         self._entered = context.now

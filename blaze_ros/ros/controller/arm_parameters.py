@@ -10,7 +10,7 @@ from rclpy.node import Node
 from blaze_ros.arms.gazebo.arm import GazeboArm, GazeboOptions
 from blaze_ros.arms.gazebo.installation import find_gazebo
 from blaze_ros.arms.interface import Arm
-from blaze_ros.arms.kortex.link import Address, read_password
+from blaze_ros.arms.kortex.address import Address, read_password
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.arms.sensors import sensor_errors

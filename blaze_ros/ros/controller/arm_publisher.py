@@ -29,7 +29,7 @@ def tracking_points(urdf: Urdf, status: LoopStatus) -> tuple[JointTrajectoryPoin
     """The reference, the measured state, and the reference less the measured state."""
     q, v, a = status.reference
     state = status.state
-    point = partial(JointTrajectoryPoint, time_from_start=duration_message(status.progress if status.order else 0.0))
+    point = partial(JointTrajectoryPoint, time_from_start=duration_message(status.progress if status.followed else 0.0))
     return (
         point(positions=q.tolist(), velocities=v.tolist(), accelerations=a.tolist()),
         point(positions=state.position.tolist(), velocities=state.velocity.tolist()),
@@ -44,7 +44,7 @@ class ArmPublisher:
         self._node = node
         self._urdf = parameters.robot.urdf
         self._names = list(self._urdf.joint_names)
-        self._oldest = parameters.setup.bounds.state_age
+        self._oldest = parameters.setup.thresholds.state_age
         self._gripper = parameters.robot.gripper
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._tracking = node.create_publisher(JointTrajectoryControllerState, "~/controller_state", 10)
@@ -80,7 +80,7 @@ class ArmPublisher:
         self._joints.publish(joints)
         if self._tracking.get_subscription_count():
             reference, feedback, error = tracking_points(self._urdf, status)
-            output = JointTrajectoryPoint(effort=[] if status.command is None else status.command.tolist())
+            output = JointTrajectoryPoint(effort=[] if status.torque is None else status.torque.tolist())
             self._tracking.publish(
                 JointTrajectoryControllerState(
                     header=header,

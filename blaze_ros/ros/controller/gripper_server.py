@@ -75,7 +75,7 @@ class GripperServer:
     def _trouble(self) -> str | None:
         status = self._loop.status
         missing = "the arm reports no gripper" if math.isnan(status.state.gripper) else None
-        return self._runtime.ending or self._loop.trouble() or (status.fault and str(status.fault)) or missing
+        return self._runtime.ending or self._loop.describe_trouble() or (status.fault and str(status.fault)) or missing
 
     async def _serve(self, handle: Any) -> Any:
         goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)

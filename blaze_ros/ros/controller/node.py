@@ -80,7 +80,7 @@ class Controller:
         self._lease.poll()
         self._publisher.publish(status)
         self._diagnostics.record(status)
-        if (news := (status.commands, status.order, status.at_rest, status.outcomes, self._loop.alive)) != self._news:
+        if (news := (status.handled, status.followed, status.at_rest, status.outcomes, self._loop.alive)) != self._news:
             self._news = news
             self._runtime.wake()
 

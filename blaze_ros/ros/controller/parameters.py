@@ -10,8 +10,8 @@ from rclpy.node import Node
 
 from blaze_ros.control.contact import UNDECLARED_MASS, Sensitivity
 from blaze_ros.control.law import Gains
-from blaze_ros.control.orders import Tolerances
-from blaze_ros.control.supervisor import Bounds
+from blaze_ros.control.supervisor import FaultThresholds
+from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.loop.messages import Setup
@@ -51,12 +51,12 @@ def controller_parameters(node: Node) -> ControllerParameters:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {given['arm']}")
     settings = doc.validate(settings_schema(robot), {key: given[key] for key in SETTINGS if key in given})
     plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity, robot.gripper)
-    bounds = Bounds(given["max_tracking_error"], given["max_state_age"])
+    thresholds = FaultThresholds(given["max_tracking_error"], given["max_state_age"])
     setup = Setup(
         plant=plant,
         open_arm=ARMS[given["arm"]][1](robot, plant, given, node),
         gains=given["gains"],
-        bounds=bounds,
+        thresholds=thresholds,
         undeclared=tool_load(robot, UNDECLARED_MASS),
         priority=given["priority"],
     )

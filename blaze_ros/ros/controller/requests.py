@@ -9,7 +9,7 @@ from control_msgs.msg import JointTolerance
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Outcome, Tolerances
+from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket

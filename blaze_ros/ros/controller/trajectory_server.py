@@ -9,7 +9,7 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending, Outcome
+from blaze_ros.control.trajectory_command import Ending, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import NotAtStartError, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
@@ -186,7 +186,7 @@ class TrajectoryServer:
             return number
         if outcome := self._dispatcher.outcome(number):
             return outcome
-        trouble = self._loop.trouble()
+        trouble = self._loop.describe_trouble()
         return Outcome(number, Ending.FAULT, Fault(Trouble.STOP, detail=trouble)) if trouble else None
 
 

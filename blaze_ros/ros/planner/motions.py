@@ -12,7 +12,7 @@ from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, RobotState, Robo
 from moveit_msgs.msg import PlanningScene as SceneMessage
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import Basis
+from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
 from blaze_ros.execution.monitor.context import ANSWER_TIME
 from blaze_ros.execution.tasks import Move, Replay, planned
@@ -173,9 +173,11 @@ class Motions:
         task = Replay(partial(self._basis, None), self._parameters.settings, points)
         await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
 
-    def _basis(self, diff: SceneDiff | None) -> Basis:
+    def _basis(self, diff: SceneDiff | None) -> SceneBasis:
         snapshot = self._monitor.snapshot()
-        return Basis(snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene())
+        return SceneBasis(
+            snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene()
+        )
 
     def _problem(self, request: MotionPlanRequest, request_state: RequestState) -> Problem:
         return problem_of(self._parameters.settings, self._parameters.cost, request, request_state)

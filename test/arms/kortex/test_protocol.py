@@ -14,9 +14,9 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.base import Base
 from blaze_ros.arms.kortex.codes import Control, Servoing
 from blaze_ros.arms.kortex.cyclic import Cyclic
-from blaze_ros.arms.kortex.datagrams import Datagrams
 from blaze_ros.arms.kortex.feedback import Feedback
-from blaze_ros.arms.kortex.link import Link
+from blaze_ros.arms.kortex.tcp_session import TcpSession
+from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.wire.codec import decode, encode
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.arms.kortex.wire.frames import REQUEST, Frame
@@ -48,8 +48,8 @@ def test_the_codec_reads_and_writes_a_frame_of_the_real_client():
 
 
 def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
-    with closing(Datagrams(arm.address)) as datagrams:
-        payload = datagrams.call("RefreshFeedback", b"", 0.5)
+    with closing(UdpSession(arm.address)) as udp_session:
+        payload = udp_session.call("RefreshFeedback", b"", 0.5)
     assert len(payload) > 500  # as long as a real arm's, which matters for the time that it takes to read
     parts = decode("Feedback", payload)["actuators"]
     gravity = RigidBodies(PLANT).gravity_torque(np.array(HOME))
@@ -62,7 +62,7 @@ def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
 
 def test_refusals_come_as_words(arm):
     with pytest.raises(ArmError, match="invalid password") as refusal:
-        Link(replace(arm.address, password="a wrong one"))
+        TcpSession(replace(arm.address, password="a wrong one"))
     assert "a wrong one" not in str(refusal.value) + repr(replace(arm.address, password="a wrong one"))
     with pytest.raises(ArmError, match="7 joints, and the robot's model has 6"):
         Base(arm.address, 6)
@@ -79,9 +79,9 @@ def test_an_arm_that_is_absent_or_mute_is_an_error_and_no_hang(arm):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         address = replace(arm.address, port=mute.getsockname()[1])
         with pytest.raises(ArmError, match="did not answer CreateSession"):
-            Link(address)
+            TcpSession(address)
     with pytest.raises(ArmError, match=r"cannot reach the arm at 127\.0\.0\.1"):
-        Link(address)
+        TcpSession(address)
 
 
 def test_the_emulator_outlives_noise_and_bad_commands(arm):

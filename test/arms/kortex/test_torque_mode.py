@@ -10,7 +10,7 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.codes import Control, Servoing, State
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending
+from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.loop.messages import Grip, Reset
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot_file import load_robot
@@ -155,7 +155,7 @@ def test_a_loop_that_is_too_slow_for_torque_mode_hands_the_arm_back(bench):
 
 
 @pytest.mark.parametrize(
-    ("stopper", "share", "degrees"),
+    ("stopper", "fraction", "degrees"),
     [("park", 0.25, 1), ("park", 1.0, 7.5), ("ended", 0.25, 1), ("ended", 1.0, 7.5), ("stalled", 0.25, 3)],
 )
 def test_an_arm_that_loses_its_law_or_its_loop_is_braked_and_does_not_spring_back(bench, stopper, fraction, degrees):

@@ -8,8 +8,8 @@ from blaze_ros.arms.kortex.codes import Action, Cause, Event
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.arms.kortex.waypoints import Objection
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.orders import Ending
-from blaze_ros.loop.messages import Renew, Reset, Stop
+from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.loop.messages import RenewLease, Reset, Stop
 
 
 def begin(bench, angle=0.5, seconds=3.0, joint=0, **options):
@@ -107,7 +107,7 @@ def test_a_lease_that_is_not_renewed_stops_the_arm(bench):
     begin(bench, lease=0.2)
     for _ in range(10):
         bench.run(0.1)
-        bench.loop.handle(Renew(0.2))
+        bench.loop.handle(RenewLease(0.2))
     assert not bench.loop.outcomes
     assert bench.until_outcome().ending is Ending.LAPSED
     assert 0.02 < travel(bench) < 0.25

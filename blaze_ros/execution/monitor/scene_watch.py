@@ -9,7 +9,7 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 
 
-class Watch:
+class SceneWatch:
     """Has a motion checked against each newer scene, as far as its point `last` or its end.
 
     `certified` holds for the newest version that has passed. Once one fails, `refusal` says why, and `fault` and

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from blaze_ros.control.motion import Path
+from blaze_ros.control.motion import ReferencePath
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.tracking_bound import TrackingBound
@@ -36,10 +36,12 @@ class TrajectoryCommand:
     tolerances: Tolerances
     start: float | None = None
     lease: float | None = None
-    path: Path = field(init=False)
+    path: ReferencePath = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "path", Path.of(self.trajectory))  # here, and not within a cycle of the loop
+        object.__setattr__(
+            self, "path", ReferencePath.from_trajectory(self.trajectory)
+        )  # here, and not within a cycle of the loop
 
 
 class Ending(Enum):

@@ -19,7 +19,7 @@ CHATTER = 0.1  # of the command limit: the mean change of torque from one step t
 CHATTER_MEMORY = 0.04  # the weight of the newest step in that mean
 
 
-class Watch:
+class FaultChecks:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._names = plant.urdf.joint_names

@@ -9,8 +9,10 @@ import socket
 import time
 
 from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.codes import Cause
-from blaze_ros.arms.kortex.link import CALL_TIME, Address, NoAnswerError, error_for
+from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
+from blaze_ros.arms.kortex.tcp_session import CALL_TIME
 from blaze_ros.arms.kortex.wire.codec import encode
 from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, Frame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
@@ -44,7 +46,7 @@ class Port:
         self._socket.close()
 
 
-class Datagrams:
+class UdpSession:
     """It sends no KeepAlive, so it must be used often. A session that has expired is renewed without waiting."""
 
     def __init__(self, address: Address) -> None:

@@ -2,70 +2,21 @@
 
 import concurrent.futures
 import contextlib
-import os
 import select
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import Cause, word_for
-from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text
+from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
 
-PASSWORD = "KORTEX_PASSWORD"
 CALL_TIME = 0.5  # s; the arm serves TCP every 25 ms
 CONNECT_TIME = 2.0  # s
-SESSION_TIMEOUTS = {"session_inactivity_timeout": 10_000, "connection_inactivity_timeout": 2000}  # ms, as Kinova's
 
 
-@dataclass(frozen=True)
-class Address:
-    robot_ip: str
-    port: int
-    port_realtime: int
-    username: str
-    password: str = field(repr=False)
-
-    @property
-    def login(self) -> dict[str, Any]:
-        """The fields of a CreateSessionInfo."""
-        return {"username": self.username, "password": self.password, **SESSION_TIMEOUTS}
-
-
-class NoAnswerError(ArmError):
-    """A call timed out, or could not be sent."""
-
-
-class RefusalError(ArmError):
-    """The arm has answered a call with an error. `cause` is its sub error code."""
-
-    def __init__(self, words: str, cause: int) -> None:
-        super().__init__(words)
-        self.cause = cause
-
-
-def error_for(function: str, cause: int) -> ArmError:
-    """A session that the arm no longer knows, as after a cable was out, is as good as none."""
-    words = f"the arm refused {function}: {word_for(Cause, cause)}"
-    return NoAnswerError(words) if cause == Cause.INVALID_SESSION else RefusalError(words, cause)
-
-
-def read_password(file: str) -> str:
-    """From the file if one is named, and else from the environment."""
-    if file:
-        return read_text(Path(file).expanduser()).rstrip("\r\n")
-    if PASSWORD not in os.environ:
-        raise BlazeError(
-            f"the arm's password is not given: set {PASSWORD}, or name a file that holds it as password_file"
-        )
-    return os.environ[PASSWORD]
-
-
-class Link:
+class TcpSession:
     """`base`, `actuators` and `control` hold the functions to `call`."""
 
     def __init__(self, address: Address) -> None:

@@ -1,0 +1,25 @@
+"""How a call to the arm fails, over TCP or UDP."""
+
+from blaze_ros.arms.interface import ArmError
+from blaze_ros.arms.kortex.codes import Cause, describe_code
+
+
+class NoAnswerError(ArmError):
+    """A call timed out, or could not be sent."""
+
+
+class RefusalError(ArmError):
+    """The arm has answered a call with an error. `cause` is its sub error code."""
+
+    def __init__(self, message: str, cause: int) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+def error_for(function: str, cause: int) -> ArmError:
+    """The error to raise when the arm refuses a function with a sub error code.
+
+    A session that the arm no longer knows, as after a cable was out, is as good as no answer.
+    """
+    message = f"the arm refused {function}: {describe_code(Cause, cause)}"
+    return NoAnswerError(message) if cause == Cause.INVALID_SESSION else RefusalError(message, cause)
