@@ -5,23 +5,21 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
 
 from blaze_ros.kernels.cache import KernelCache, warn_once
+from blaze_ros.kernels.parts import FAST_MATH, register_part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A named tuple as a plain one. Numba reads every field's name at each call, which takes longer than a small kernel
 # does, so the kernels of the flow's every step take these, and name the fields again inside.
 Fields = tuple[Any, ...]
 
-# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning: the certificate relies on it.
-_ARITHMETIC = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
     """An entry point: called from Python, cached on disk, and run without the GIL."""
     _check_home(function)
-    dispatcher = numba.njit(nogil=True, **_ARITHMETIC)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, fastmath=FAST_MATH, error_model="numpy")(function)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
     return cast(Function, dispatcher)
@@ -30,13 +28,15 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small part of a kernel. It counts no references, so it can neither allocate nor return an array."""
     _check_home(function)
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
+    register_part(function, force_inline=True)
+    return function
 
 
 def routine(function: Function) -> Function:
     """Like `inlined`, for a part that is too large to copy into each of its callers."""
     _check_home(function)
-    return cast(Function, register_jitable(_nrt=False, **_ARITHMETIC)(function))
+    register_part(function, force_inline=False)
+    return function
 
 
 def _check_home(function: Callable[..., Any]) -> None:
