@@ -1,4 +1,4 @@
-"""Starting a module of this package as a process that must outlive its parent."""
+"""Starting a module of this package as a process."""
 
 import os
 import subprocess
@@ -6,13 +6,26 @@ import sys
 from pathlib import Path
 
 
-def spawn_module(module: str, descriptors: list[int]) -> "subprocess.Popen[bytes]":
-    """It gets the descriptors as arguments, and a session of its own: Ctrl-C must not end it before it has braked."""
+def module_command(module: str) -> list[str]:
+    """The command that runs a module on this interpreter."""
+    return [sys.executable, "-m", module]
+
+
+def module_variables() -> dict[str, str]:
+    """The environment in which that command finds this very copy of the package."""
     paths = [str(Path(__file__).resolve().parents[1]), os.environ.get("PYTHONPATH")]
+    return dict(os.environ, OPENBLAS_NUM_THREADS="1", PYTHONPATH=os.pathsep.join(filter(None, paths)))
+
+
+def spawn_module(module: str, descriptors: list[int]) -> "subprocess.Popen[bytes]":
+    """Start a process that must outlive its parent, with file descriptors as its arguments.
+
+    It has a session of its own, since Ctrl-C must not end it before it has braked.
+    """
     return subprocess.Popen(
-        [sys.executable, "-m", module, *map(str, descriptors)],
+        [*module_command(module), *map(str, descriptors)],
         pass_fds=descriptors,
-        env=dict(os.environ, OPENBLAS_NUM_THREADS="1", PYTHONPATH=os.pathsep.join(filter(None, paths))),
+        env=module_variables(),
         stdin=subprocess.DEVNULL,
         start_new_session=True,
     )

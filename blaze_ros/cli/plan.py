@@ -41,7 +41,7 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     if len(set(paths)) < len(paths):
         raise BlazeError("the problem, the output and the plot must be different files")
 
-    result = planner.plan(problem)
+    result = planner.plan_once(problem)
     if result.trajectory is None:
         click.echo(f"No plan: {result.message}", err=True)
         sys.exit(NO_PLAN)

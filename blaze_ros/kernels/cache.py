@@ -20,6 +20,7 @@ import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import cache_folder, write_whole
@@ -58,20 +59,21 @@ class KernelCache(NullCache):
 
     @property
     def cache_path(self) -> str:
+        """The folder of the entries."""
         return str(version_folder())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The compiled kernel for these argument types, or None."""
-        try:
-            content = self._entry(sig, target_context.codegen()).read_bytes()
-        except OSError:
+        payload = self._read(sig, target_context)
+        if payload is None:
             return None
-        checksum = content[:CHECKSUM_BYTES]
-        payload = content[CHECKSUM_BYTES:]
-        if hashlib.sha256(payload).digest() != checksum:
-            return None
-        target_context.refresh()
+        # Not numba's `refresh`, which takes half a second to import what only compiling needs.
+        rtsys.initialize(target_context)
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+    def has(self, signature: Any, target_context: Any) -> bool:
+        """Whether there is a sound entry for these argument types."""
+        return self._read(signature, target_context) is not None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Store a compiled kernel. A cache that cannot be written draws a warning."""
@@ -81,6 +83,15 @@ class KernelCache(NullCache):
             write_whole(self._entry(sig, cres.codegen), hashlib.sha256(payload).digest() + payload)
         except (OSError, BlazeError):
             warn_once(f"Kernels cannot be cached, so every run compiles them: {version_folder()} is not writable.")
+
+    def _read(self, signature: Any, target_context: Any) -> bytes | None:
+        try:
+            content = self._entry(signature, target_context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum = content[:CHECKSUM_BYTES]
+        payload = content[CHECKSUM_BYTES:]
+        return payload if hashlib.sha256(payload).digest() == checksum else None
 
     def _entry(self, signature: Any, codegen: Any) -> Path:
         cpu = codegen.magic_tuple()
@@ -92,6 +103,13 @@ class KernelCache(NullCache):
 def warn_once(message: str) -> None:
     """Log a warning, unless this process has logged it before."""
     logger.warning(message)
+
+
+def is_writable() -> bool:
+    """Whether kernels can be stored. It makes their folder."""
+    with contextlib.suppress(OSError):
+        _make_version_folder()
+    return os.access(version_folder(), os.W_OK)
 
 
 def _make_version_folder() -> None:

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""The decorators of compiled functions."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -8,20 +8,26 @@ from numba.core import event
 
 from blaze_ros.kernels.cache import KernelCache, warn_once
 from blaze_ros.kernels.parts import FAST_MATH, register_part
+from blaze_ros.kernels.signatures import argument_types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# A named tuple as a plain one. Numba reads every field's name at each call, which takes longer than a small kernel
-# does, so the kernels of the flow's every step take these, and name the fields again inside.
-Fields = tuple[Any, ...]
+Kernel = Any  # numba's dispatcher, which mypy is shown as the function that it was made from
 
+COMPILING = "Compiling the planner's kernels. This happens once, and takes under a minute."
+KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: called from Python, cached on disk, and run without the GIL."""
+    """An entry point: called from Python, cached on disk, and run without the GIL.
+
+    Its parameters are annotated with the types of `signatures.py`, or with named tuples of those.
+    """
     _check_home(function)
+    if numba.config.DISABLE_JIT:
+        return function
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, fastmath=FAST_MATH, error_model="numpy")(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
+    dispatcher._cache = KernelCache(kernel_name(function))
+    KERNELS.append(dispatcher)
     return cast(Function, dispatcher)
 
 
@@ -39,6 +45,27 @@ def routine(function: Function) -> Function:
     return function
 
 
+def kernel_name(kernel: Kernel) -> str:
+    """The dotted name by which a kernel can be imported."""
+    return f"{kernel.__module__}.{kernel.__name__}"
+
+
+def is_cached(kernel: Kernel) -> bool:
+    """Whether a kernel can be had without compiling it."""
+    signature = argument_types(kernel.py_func)
+    return signature in kernel.overloads or kernel._cache.has(signature, kernel.targetctx)
+
+
+def load_or_compile(kernel: Kernel) -> None:
+    """Make a kernel ready for the argument types that it is annotated with."""
+    kernel.compile(argument_types(kernel.py_func))
+
+
+def compilations() -> int:
+    """How many kernels this process has compiled itself."""
+    return sum(len(kernel.stats.cache_misses) for kernel in KERNELS)
+
+
 def _check_home(function: Callable[..., Any]) -> None:
     """The cache would not notice an edit to a function that lives anywhere else."""
     if function.__module__.split(".")[-2:-1] != ["kernels"]:
@@ -47,8 +74,8 @@ def _check_home(function: Callable[..., Any]) -> None:
 
 class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("blaze_ros."):
-            warn_once("Compiling the planner's kernels. This happens once, and takes a minute or two.")
+        if started.data["dispatcher"] in KERNELS:
+            warn_once(COMPILING)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -6,6 +6,7 @@ LAPACK is slower on them, and may start threads: see benchmarks/kernels.py.
 import math
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Floats1, Floats2
 from blaze_ros.kernels.simd import WIDTH, add_vector, broadcast, get, load_vector, padded, store_vector
 from blaze_ros.model.arrays import Floats
 
@@ -75,7 +76,7 @@ def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
 
 
 @kernel
-def implicit_step(gradient: Floats, hessian: Floats, metric: Floats, length: float, step: Floats) -> float:
+def implicit_step(gradient: Floats1, hessian: Floats2, metric: Floats1, length: float, step: Floats1) -> float:
     """Fill `step` with the δ of (diag(metric) / length + H) δ = −∇A, for the first len(metric) unknowns.
 
     The Hessian has `room_for` them, and is overwritten. Returns the slope ∇A·δ.

@@ -5,36 +5,26 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from blaze_ros.aghf.kernels.lagrangian import ORDERS, new_lagrangian
-from blaze_ros.aghf.kernels.penalties import add_penalty
-from blaze_ros.aghf.terms.constraints import TorqueLimit
-from blaze_ros.aghf.terms.interface import Samples
-from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
-from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.kernels.compiler import prepare_kernels
+from blaze_ros.kernels.jit import KERNELS, compilations
 from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.ik.kernels.pose_error import pose_errors
-from blaze_ros.planning.ik.targets import free_task
+from blaze_ros.planning.compilation import kernels_for
 from blaze_ros.planning.paper import Paper, check_paper_problem
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
-from blaze_ros.planning.seeds.kernels.free_space import is_free_path
-from blaze_ros.planning.seeds.path_search import PathSearch
 
 _EXERCISE = {
     "start": "home",
-    "goal": {"pose": {"position": [0.4, 0.2, 0.4]}},
+    "goal": "retract",
     "obstacles": [{"sphere": 0.1, "position": [5, 5, 5]}],
-    "cost": "effort",
     "settings": {"time_budget": 1e6},
 }
 
@@ -77,19 +67,24 @@ def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem
     return replace(problem, costs=problem.costs + costs, constraints=problem.constraints + constraints)
 
 
+def plan_once(problem: Problem) -> PlanResult:
+    """Like `plan`, for a process that plans nothing else. It compiles only the kernels that this problem needs."""
+    prepare_kernels(kernels_for(problem))
+    _exercise()
+    while True:
+        compiled = compilations()
+        result = search(problem)
+        if compilations() == compiled:  # or else its time budget has paid for the compiler
+            return result
+
+
 @cache
 def warm_up() -> None:
     """Load or compile every kernel, so that no time budget pays for it."""
-    problem = load_problem(_EXERCISE)
-    search(problem)
-    # The kernels that so plain a problem does not reach.
-    world = World(problem.robot, problem.scene, problem.settings)
-    start = problem.start.position
-    paths = PathSearch(world, start, start[None] + 0.1, 0, np.random.default_rng(0), Budget(np.inf))
-    paths.find()
-    is_free_path(paths.space, np.array([start, start]))
-    add_penalty(new_lagrangian(1, WIDTH), 1.0, np.zeros((2, WIDTH)), np.zeros((2, 2, WIDTH)), np.ones(2))
-    still = Samples(world.mechanism, np.zeros(WIDTH), np.zeros((ORDERS * len(start), WIDTH)), 1.0)
-    TorqueLimit("torque", *world.torque_limits["torque"]).add_to(new_lagrangian(len(start), WIDTH), still, 1.0)
-    world.near(start, 0, 0.0)
-    pose_errors(world.mechanism.chain, free_task(len(start)), np.array([start, start]))
+    prepare_kernels(KERNELS)
+    _exercise()
+
+
+def _exercise() -> None:
+    """Plan once, which fills the tables that all plans share."""
+    search(load_problem(_EXERCISE))

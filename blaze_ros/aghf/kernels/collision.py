@@ -1,13 +1,14 @@
 """The kernel of the collision penalty."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_square, felt_from, penalised
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, LagrangianFields, add_square, felt_from, penalised
 from blaze_ros.collision.kernels.distances import (
     DONE,
     CollisionData,
+    CollisionDataFields,
     GeometryPair,
     frame_of,
     geometry_pair_frame,
@@ -16,8 +17,9 @@ from blaze_ros.collision.kernels.distances import (
     normal_at,
 )
 from blaze_ros.collision.kernels.margins import wanted_gap
-from blaze_ros.dynamics.kernels.kinematics import Chain, point_velocity
-from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, point_velocity
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats4, Floats5
 from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, largest, load_vector, put
 from blaze_ros.kernels.vectors import Vec, dot, out_of, rotate, sub
 from blaze_ros.model.arrays import Floats
@@ -27,15 +29,18 @@ class Margins(NamedTuple):
     """Beyond its clearance, a pair should keep `band` [m], and its sway times the pace."""
 
     band: float
-    ends: Floats  # (2, n + 1, 4, 3) the frames of the start and the goal
-    sways: Floats  # (P,) [m]
-    speed_factors: Floats  # (1 + n, K) the pace, and its slopes by the velocities; or (0, 0) if nothing sways
+    ends: Floats4  # (2, n + 1, 4, 3) the frames of the start and the goal
+    sways: Floats1  # (P,) [m]
+    speed_factors: Floats2  # (1 + n, K) the pace, and its slopes by the velocities; or (0, 0) if nothing sways
+
+
+MarginsFields = Annotated[Fields, Margins]
 
 
 @inlined
 def _push_slopes(
     chain: Chain,
-    collision_data: CollisionData,
+    data: CollisionData,
     frames: Floats,
     geometry_pair: GeometryPair,
     point: Vec,
@@ -43,8 +48,8 @@ def _push_slopes(
     out: Floats,
 ) -> None:
     """The derivatives by q of how far a point of a couple's body moves along `push`, relative to the other thing."""
-    first = collision_data.frames[geometry_pair[0]]
-    second = collision_data.frames[geometry_pair[1]]
+    first = data.frames[geometry_pair[0]]
+    second = data.frames[geometry_pair[1]]
     for j in range(len(chain.parents)):
         sign = int(chain.moves[first, j]) - int(chain.moves[second, j])
         put(out, (j,), sign * dot(point_velocity(chain, frames, j, point), push) if sign else 0.0)
@@ -66,7 +71,7 @@ def _add_geometry_pair(
     weight: float,
     k: int,
     chain: Chain,
-    collision_data: CollisionData,
+    data: CollisionData,
     frames: Floats,
     margins: Margins,
     pair: int,
@@ -74,27 +79,27 @@ def _add_geometry_pair(
     slopes: Floats,
 ) -> float:
     """Returns the most that a sphere lacks [m]. `slopes` (n or 2n, WIDTH) is scratch."""
-    geometry_pair = (collision_data.pairs[pair, 0], other)
+    geometry_pair = (data.pairs[pair, 0], other)
     joints = len(chain.parents)
     worst = broadcast(0.0)
-    full = collision_data.clearances[pair] + margins.band
+    full = data.clearances[pair] + margins.band
     tracking_margin = _tracking_margin(margins, pair, k)
-    placed = geometry_pair_frame(collision_data, frames, geometry_pair)
+    placed = geometry_pair_frame(data, frames, geometry_pair)
     cutoff = full + tracking_margin - felt_from(lagrangian)
     for j in range(len(slopes) - joints):
         put(slopes, (joints + j,), margins.sways[pair] * load_vector(margins.speed_factors, (1 + j, k)))
-    leaf = collision_data.roots[geometry_pair[0]]
+    leaf = data.roots[geometry_pair[0]]
     while True:
-        leaf, centre, gap = next_close_leaf(collision_data, geometry_pair, placed, leaf, cutoff)
+        leaf, centre, gap = next_close_leaf(data, geometry_pair, placed, leaf, cutoff)
         if leaf == DONE:
             return float(largest(worst))
-        wanted, wanted_gradient = wanted_gap(collision_data, margins.ends, geometry_pair, leaf, centre, full)
+        wanted, wanted_gradient = wanted_gap(data, margins.ends, geometry_pair, leaf, centre, full)
         lack = wanted + tracking_margin - gap
         if any_of(lack > felt_from(lagrangian)):
-            other_frame = frame_of(collision_data, frames, other)
-            normal = normal_at(collision_data, other, centre, cutoff + collision_data.spheres[leaf, 3])
+            other_frame = frame_of(data, frames, other)
+            normal = normal_at(data, other, centre, cutoff + data.spheres[leaf, 3])
             push = rotate(other_frame, sub(wanted_gradient, normal))
-            _push_slopes(chain, collision_data, frames, geometry_pair, out_of(other_frame, centre), push, slopes)
+            _push_slopes(chain, data, frames, geometry_pair, out_of(other_frame, centre), push, slopes)
             residual, slope = penalised(lagrangian, lack, margins.band)
             add_square(lagrangian, k, weight, residual, slope, slopes)
             worst = max(worst, lack)
@@ -103,35 +108,33 @@ def _add_geometry_pair(
 
 @kernel
 def add_collision_penalty(
-    sums: Fields, weight: float, joints: Fields, shapes: Fields, frames: Floats, wanted: Fields
+    lagrangian_fields: LagrangianFields,
+    weight: float,
+    chain_fields: ChainFields,
+    collision_fields: CollisionDataFields,
+    frames: Floats5,
+    margin_fields: MarginsFields,
 ) -> float:
     """Penalise each covering sphere for what it lacks of its wanted gap. Returns the most, in bands.
 
     The frames are the packets' (K / WIDTH, n + 1, 4, 3, WIDTH).
     """
-    lagrangian = Lagrangian(*sums)
-    chain = Chain(*joints)
-    collision_data = CollisionData(*shapes)
-    margins = Margins(*wanted)
+    lagrangian = Lagrangian(*lagrangian_fields)
+    chain = Chain(*chain_fields)
+    data = CollisionData(*collision_fields)
+    margins = Margins(*margin_fields)
     worst = 0.0
     slopes = np.empty((len(chain.parents) * (2 if len(margins.speed_factors) else 1), WIDTH))
     for batch in range(len(frames)):
         k = batch * WIDTH
         placed = frames[batch]
-        for pair in range(len(collision_data.pairs)):
-            cutoff = (
-                collision_data.clearances[pair]
-                + margins.band
-                + _tracking_margin(margins, pair, k)
-                - felt_from(lagrangian)
-            )
+        for pair in range(len(data.pairs)):
+            cutoff = data.clearances[pair] + margins.band + _tracking_margin(margins, pair, k) - felt_from(lagrangian)
             other = 0
             cursor = 0
             while other != DONE:
-                other, cursor = next_near(collision_data, placed, pair, cursor, cutoff)
+                other, cursor = next_near(data, placed, pair, cursor, cutoff)
                 if other != DONE:
-                    lack = _add_geometry_pair(
-                        lagrangian, weight, k, chain, collision_data, placed, margins, pair, other, slopes
-                    )
+                    lack = _add_geometry_pair(lagrangian, weight, k, chain, data, placed, margins, pair, other, slopes)
                     worst = max(worst, lack)
     return worst / margins.band

@@ -5,13 +5,14 @@ paper's formulation has q̇ in the place of the jerk. The K points are a whole n
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Fields, Flags2, Floats1, Floats2, Floats3, Ints1
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector, where
-from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.model.arrays import Floats
 
 POSITION, VELOCITY, ACCELERATION, JERK = range(4)
 ORDERS = 4
@@ -21,12 +22,15 @@ SWITCHED_OFF = 10.0  # of −sharpness·g; beyond it, the paper's switch is belo
 class Lagrangian(NamedTuple):
     """Value, gradient and Gauss-Newton Hessian at K points. Only the upper triangle of the Hessian is kept."""
 
-    value: Floats  # (K,)
-    gradient: Floats  # (D, K)
-    hessian: Floats  # (D, D, K)
-    filled: Flags  # (D, D) which entries of the Hessian have been added to; the others hold no meaning
-    uniform: Floats  # (D,) a further diagonal of the Hessian, the same at all points and so much quicker to project
+    value: Floats1  # (K,)
+    gradient: Floats2  # (D, K)
+    hessian: Floats3  # (D, D, K)
+    filled: Flags2  # (D, D) which entries of the Hessian have been added to; the others hold no meaning
+    uniform: Floats1  # (D,) a further diagonal of the Hessian, the same at all points and so much quicker to project
     sharpness: float  # of the switch of every penalty: see `penalised`
+
+
+LagrangianFields = Annotated[Fields, Lagrangian]
 
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
@@ -98,9 +102,11 @@ def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, f
 
 
 @kernel
-def add_squares(sums: Fields, weight: float, residuals: Floats, slopes: Floats, variables: Ints) -> None:
+def add_squares(
+    lagrangian_fields: LagrangianFields, weight: float, residuals: Floats2, slopes: Floats3, variables: Ints1
+) -> None:
     """Add weight·Σ residual² for residuals (R, K), with their derivatives (R, V, K) by V variables in rising order."""
-    lagrangian = Lagrangian(*sums)
+    lagrangian = Lagrangian(*lagrangian_fields)
     for k in range(0, len(lagrangian.value), WIDTH):
         for r in range(len(residuals)):
             residual = load_vector(residuals, (r, k))

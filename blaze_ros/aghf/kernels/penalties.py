@@ -8,10 +8,18 @@ import math
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_lone_square, add_square, felt_from, penalised
-from blaze_ros.dynamics.kernels.kinematics import Chain
-from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler_derivatives, work_shape
-from blaze_ros.kernels.jit import Fields, inlined, kernel
+from blaze_ros.aghf.kernels.lagrangian import (
+    Lagrangian,
+    LagrangianFields,
+    add_lone_square,
+    add_square,
+    felt_from,
+    penalised,
+)
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields
+from blaze_ros.dynamics.kernels.rnea import Masses, MassesFields, newton_euler_derivatives, work_shape
+from blaze_ros.kernels.jit import inlined, kernel
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats5
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, largest, load_vector, put, where
 from blaze_ros.model.arrays import Floats
 
@@ -19,17 +27,17 @@ ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
 
 
 @kernel
-def add_log_duration(sums: Fields, weight: float, logarithm: float) -> None:
-    lagrangian = Lagrangian(*sums)
+def add_log_duration(lagrangian_fields: LagrangianFields, weight: float, logarithm: float) -> None:
+    lagrangian = Lagrangian(*lagrangian_fields)
     for k in range(len(lagrangian.value)):
         lagrangian.value[k] += weight * logarithm
         lagrangian.gradient[-1, k] += weight
 
 
 @kernel
-def add_rate_squares(sums: Fields, weight: float, states: Floats, weights: Floats) -> None:
+def add_rate_squares(lagrangian_fields: LagrangianFields, weight: float, states: Floats2, weights: Floats1) -> None:
     """Add weight·Σ weights·x² over states (4n, K), with weights (4n,)."""
-    lagrangian = Lagrangian(*sums)
+    lagrangian = Lagrangian(*lagrangian_fields)
     for row in range(len(weights)):
         factor = weight * weights[row]
         lagrangian.uniform[row] += 2 * factor
@@ -40,9 +48,11 @@ def add_rate_squares(sums: Fields, weight: float, states: Floats, weights: Float
 
 
 @kernel
-def add_bounds_penalty(sums: Fields, weight: float, states: Floats, first: int, onsets: Floats, bands: Floats) -> float:
+def add_bounds_penalty(
+    lagrangian_fields: LagrangianFields, weight: float, states: Floats2, first: int, onsets: Floats3, bands: Floats1
+) -> float:
     """Penalise n rows of the states, from row `first`, outside lower and upper onsets (2, n, K). Bands are (n,)."""
-    lagrangian = Lagrangian(*sums)
+    lagrangian = Lagrangian(*lagrangian_fields)
     worst = broadcast(0.0)
     for j in range(len(bands)):
         for k in range(0, states.shape[1], WIDTH):
@@ -64,19 +74,19 @@ def _add_to_slope(slopes: Floats, joint: int, variable: int, value: float) -> No
 
 @kernel
 def add_torque_penalty(
-    sums: Fields,
+    lagrangian_fields: LagrangianFields,
     weight: float,
-    joints: Fields,
-    bodies: Fields,
-    states: Floats,
-    frames: Floats,
-    torques: Floats,
-    figures: Floats,
+    chain_fields: ChainFields,
+    mass_fields: MassesFields,
+    states: Floats2,
+    frames: Floats5,
+    torques: Floats2,
+    figures: Floats2,
 ) -> float:
     """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such packets are derived."""
-    lagrangian = Lagrangian(*sums)
-    chain = Chain(*joints)
-    masses = Masses(*bodies)
+    lagrangian = Lagrangian(*lagrangian_fields)
+    chain = Chain(*chain_fields)
+    masses = Masses(*mass_fields)
     n = len(torques)
     worst = broadcast(0.0)
     work = np.empty(work_shape(chain))
@@ -105,7 +115,7 @@ def add_torque_penalty(
 
 
 @kernel
-def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats, slopes: Floats, bands: Floats) -> float:
+def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats2, slopes: Floats3, bands: Floats1) -> float:
     """Penalise any excesses (R, K), with their derivatives (R, V, K) by the first V variables, and bands (R,)."""
     worst = broadcast(0.0)
     batch = np.empty((slopes.shape[1], WIDTH))

@@ -5,13 +5,14 @@ free coefficients, and the others set the end conditions. The unknowns of the fl
 by joint, and then log T.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
-from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, LagrangianFields
+from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.linear import TILE, add_tile
+from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
 from blaze_ros.model.arrays import Floats
 
@@ -19,11 +20,14 @@ Entry = tuple[int, int, bool]  # a row and a column of the Hessian, and whether 
 
 
 class Quadrature(NamedTuple):
-    table: Floats  # (4, B, K)
-    rows: Floats  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
-    weights: Floats  # (K,)
-    products: Floats  # (4, m, M) the integrals of the products of two free functions, for each derivative
+    table: Floats3  # (4, B, K)
+    rows: Floats3  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
+    weights: Floats1  # (K,)
+    products: Floats3  # (4, m, M) the integrals of the products of two free functions, for each derivative
     free: int  # m
+
+
+QuadratureFields = Annotated[Fields, Quadrature]
 
 
 @routine
@@ -42,7 +46,7 @@ def _expand(table: Floats, first: int, coefficients: Floats, duration: float, st
 
 
 @kernel
-def sample_states(table: Floats, free: Floats, setters: Floats, duration: float, states: Floats) -> None:
+def sample_states(table: Floats3, free: Floats2, setters: Floats2, duration: float, states: Floats2) -> None:
     """Fill zeros (4n, K) with q, v, a and jerk of the curve with coefficients (n, m) and (n, B − m)."""
     _expand(table, 0, free, duration, states)
     _expand(table, free.shape[1], setters, duration, states)
@@ -190,13 +194,19 @@ def _fill_scales(duration: float, scales: Floats) -> None:
 
 
 @kernel
-def project(sums: Fields, grid: Fields, duration: float, gradient: Floats, hessian: Floats) -> None:
+def project(
+    lagrangian_fields: LagrangianFields,
+    quadrature_fields: QuadratureFields,
+    duration: float,
+    gradient: Floats1,
+    hessian: Floats2,
+) -> None:
     """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the coefficients.
 
     Both have `room_for` the n·m + 1 unknowns.
     """
-    lagrangian = Lagrangian(*sums)
-    quadrature = Quadrature(*grid)
+    lagrangian = Lagrangian(*lagrangian_fields)
+    quadrature = Quadrature(*quadrature_fields)
     joints = len(lagrangian.filled) // ORDERS
     scales = np.empty(ORDERS)
     sides = np.empty((2, ORDERS * len(quadrature.weights), quadrature.rows.shape[2]))
@@ -212,11 +222,17 @@ def project(sums: Fields, grid: Fields, duration: float, gradient: Floats, hessi
 
 @kernel
 def project_duration(
-    sums: Fields, grid: Fields, states: Floats, drift: Floats, duration: float, gradient: Floats, hessian: Floats
+    lagrangian_fields: LagrangianFields,
+    quadrature_fields: QuadratureFields,
+    states: Floats2,
+    drift: Floats2,
+    duration: float,
+    gradient: Floats1,
+    hessian: Floats2,
 ) -> None:
     """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T, or (n, 0) for zeros."""
-    lagrangian = Lagrangian(*sums)
-    quadrature = Quadrature(*grid)
+    lagrangian = Lagrangian(*lagrangian_fields)
+    quadrature = Quadrature(*quadrature_fields)
     by_time = np.zeros(lagrangian.gradient.shape)
     bent = np.zeros(lagrangian.gradient.shape)
     scales = np.empty(ORDERS)

@@ -12,7 +12,8 @@ from blaze_ros.certificate.kernels.splines import position_at
 from blaze_ros.collision.kernels.distances import CollisionData, pair_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1
+from blaze_ros.model.arrays import Flags, Floats
 
 DOUBTFUL = 0.001  # m; nearer than this, the spheres hand a pair over to the exact shapes
 FAR = 0.06  # m; no greater distance is measured
@@ -21,11 +22,11 @@ FAR = 0.06  # m; no greater distance is measured
 class Proof(NamedTuple):
     """For each pair: a lower bound on its present distance, the least distance measured [m], and to which thing."""
 
-    gaps: Floats
-    least: Floats
-    nearest: Ints
-    positions: Floats  # (n,) scratch
-    frames: Floats  # (n + 1, 4, 3) scratch
+    gaps: Floats1
+    least: Floats1
+    nearest: Ints1
+    positions: Floats1  # (n,) scratch
+    frames: Floats3  # (n + 1, 4, 3) scratch
 
 
 def new_proof(pairs: int, joints: int) -> Proof:
@@ -40,12 +41,12 @@ def _slack(proof: Proof, clearances: Floats, pair: int) -> float:
 
 
 @routine
-def _renew(collision_data: CollisionData, proof: Proof, clearances: Floats, unproved: Flags, least: float) -> float:
+def _renew(data: CollisionData, proof: Proof, clearances: Floats, unproved: Flags, least: float) -> float:
     """Measure the pairs whose slack is nearly spent, at the present frames. Returns the least distance so far."""
     for pair in range(len(unproved)):
         if _slack(proof, clearances, pair) < DOUBTFUL and not unproved[pair]:
             cutoff = max(least, clearances[pair] + FAR)
-            gap, other = pair_gap(collision_data, proof.frames, pair, cutoff)
+            gap, other = pair_gap(data, proof.frames, pair, cutoff)
             proof.gaps[pair] = gap
             if not _slack(proof, clearances, pair) >= DOUBTFUL:
                 proof.gaps[pair] = 0.0
@@ -72,11 +73,11 @@ def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, un
 @kernel
 def advance(
     chain: Chain,
-    collision_data: CollisionData,
-    quintics: Floats,
-    lengths: Floats,
-    rates: Floats,
-    clearances: Floats,
+    data: CollisionData,
+    quintics: Floats3,
+    lengths: Floats1,
+    rates: Floats2,
+    clearances: Floats2,
     proof: Proof,
 ) -> Flags:
     """Which pairs the spheres cannot prove on which piece (pieces, P).
@@ -93,7 +94,7 @@ def advance(
             for j in range(len(proof.positions)):
                 proof.positions[j] = position_at(quintics[piece, j], lengths[piece] - remaining)
             place_frames(chain, proof.positions, proof.frames)
-            least = _renew(collision_data, proof, clearances[piece], unproved[piece], least)
+            least = _renew(data, proof, clearances[piece], unproved[piece], least)
             remaining -= _spend(proof, rates[piece], clearances[piece], remaining, unproved[piece])
             if not remaining > 0:
                 break

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel
+from blaze_ros.kernels.signatures import Floats1, Floats3
 from blaze_ros.model.arrays import Floats
 
 PARTS, FINE_PARTS = 3, 96  # of a piece; a Bernstein bound tightens with the square of their number
@@ -25,7 +26,7 @@ def _state_at(c: Floats, t: float) -> tuple[float, float, float]:
 
 
 @kernel
-def sample_pieces(quintics: Floats, lengths: Floats, count: int) -> Floats:
+def sample_pieces(quintics: Floats3, lengths: Floats1, count: int) -> Floats:
     """q, v and a (3, n, pieces·count) at evenly spaced times in each piece, both of its ends included."""
     pieces, joints, _ = quintics.shape
     states = np.empty((3, joints, pieces * count))
@@ -59,7 +60,7 @@ def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
 
 
 @kernel
-def bound_pieces(quintics: Floats, lengths: Floats, parts: int) -> Floats:
+def bound_pieces(quintics: Floats3, lengths: Floats1, parts: int) -> Floats:
     """(pieces, n, 3, 2): a lower and an upper bound of q, v and a over each piece. The quintics must be finite."""
     pieces, joints, _ = quintics.shape
     extents = np.empty((pieces, joints, 3, 2))
@@ -80,7 +81,7 @@ def magnitudes(extents: Floats) -> Floats:
 
 
 @kernel
-def sampled_peaks(values: Floats, of_magnitude: bool) -> Floats:
+def sampled_peaks(values: Floats3, of_magnitude: bool) -> Floats:
     """(R, pieces): the most that values (R, pieces, count), or their sizes, are taken to reach between even samples.
 
     A parabola overshoots by an eighth of its second difference. Twice that is allowed for. A NaN makes its peak NaN.

@@ -6,12 +6,13 @@ Trees are stored depth first: the node after a branch is its first child, and it
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from blaze_ros.collision.kernels.primitives import offset_from_triangle, outside, primitive_distance, primitive_normal
 from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
 from blaze_ros.kernels.simd import all_of, any_of, get, where
 from blaze_ros.kernels.vectors import (
     Frame,
@@ -28,7 +29,7 @@ from blaze_ros.kernels.vectors import (
     sub,
     unit,
 )
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Floats
 
 TREE, GROUP, MESH = -1, -2, -3  # the kinds of thing that are no primitive
 DONE = -1
@@ -39,42 +40,41 @@ GeometryPair = tuple[int, int]  # a body, and a body or a primitive
 class CollisionData(NamedTuple):
     """T things, N spheres, M boxes and the P pairs that must stay apart: a body, and a body or a group."""
 
-    kinds: Ints  # (T,)
-    frames: Ints  # (T,) the chain's frame that each rides on
-    roots: Ints  # (T,) among the spheres or the boxes
-    poses: Floats  # (T, 4, 3) of primitives, in the base frame
-    sizes: Floats  # (T, 3) half extents of primitives
-    spheres: Floats  # (N, 4) centre, in the tree's frame, and radius
-    skips: Ints  # (N,)
-    boxes: Floats  # (M, 2, 3) centre and half extents
-    box_links: Ints  # (M, 2) the skip, and the thing or the triangle in a leaf
-    triangles: Floats  # (F, 3, 3) in their mesh's frame
-    pairs: Ints  # (P, 2)
-    clearances: Floats  # (P,) the distance that each pair must keep
+    kinds: Ints1  # (T,)
+    frames: Ints1  # (T,) the chain's frame that each rides on
+    roots: Ints1  # (T,) among the spheres or the boxes
+    poses: Floats3  # (T, 4, 3) of primitives, in the base frame
+    sizes: Floats2  # (T, 3) half extents of primitives
+    spheres: Floats2  # (N, 4) centre, in the tree's frame, and radius
+    skips: Ints1  # (N,)
+    boxes: Floats3  # (M, 2, 3) centre and half extents
+    box_links: Ints2  # (M, 2) the skip, and the thing or the triangle in a leaf
+    triangles: Floats3  # (F, 3, 3) in their mesh's frame
+    pairs: Ints2  # (P, 2)
+    clearances: Floats1  # (P,) the distance that each pair must keep
+
+
+CollisionDataFields = Annotated[Fields, CollisionData]
 
 
 @inlined
-def frame_of(collision_data: CollisionData, frames: Floats, thing: int) -> Frame:
-    if collision_data.kinds[thing] == TREE:
-        return load_frame(frames, collision_data.frames[thing])
-    return load_frame(collision_data.poses, thing)
+def frame_of(data: CollisionData, frames: Floats, geometry: int) -> Frame:
+    if data.kinds[geometry] == TREE:
+        return load_frame(frames, data.frames[geometry])
+    return load_frame(data.poses, geometry)
 
 
 @inlined
-def geometry_pair_frame(collision_data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> Frame:
+def geometry_pair_frame(data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> Frame:
     """The frame of a couple's body, as seen from its other thing."""
-    return relative(
-        frame_of(collision_data, frames, geometry_pair[1]), load_frame(frames, collision_data.frames[geometry_pair[0]])
-    )
+    return relative(frame_of(data, frames, geometry_pair[1]), load_frame(frames, data.frames[geometry_pair[0]]))
 
 
 @routine
-def _nearest_leaf(
-    collision_data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool
-) -> tuple[float, Vec]:
+def _nearest_leaf(data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
     """The distance to the nearest leaf within the cutoff, and the point's offset from its centre."""
-    spheres = collision_data.spheres
-    skips = collision_data.skips
+    spheres = data.spheres
+    skips = data.skips
     node = root
     end = skips[root]
     nearest = point
@@ -97,42 +97,36 @@ def _nearest_leaf(
 
 
 @inlined
-def _box_square(collision_data: CollisionData, node: int, point: Vec) -> float:
+def _box_square(data: CollisionData, node: int, point: Vec) -> float:
     """The square of the distance to a box of a tree."""
-    offset = sub(point, load_row(collision_data.boxes, node, 0))
-    half = load_row(collision_data.boxes, node, 1)
+    offset = sub(point, load_row(data.boxes, node, 0))
+    half = load_row(data.boxes, node, 1)
     beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
     return dot(beyond, beyond)
 
 
 @inlined
-def _likely_leaf(collision_data: CollisionData, node: int, point: Vec) -> int:
+def _likely_leaf(data: CollisionData, node: int, point: Vec) -> int:
     """Always down to the child that is nearer. Its triangle then prunes most of the others."""
-    while collision_data.box_links[node, 0] > node + 1:
-        second = collision_data.box_links[node + 1, 0]
-        node = (
-            second
-            if all_of(_box_square(collision_data, second, point) < _box_square(collision_data, node + 1, point))
-            else node + 1
-        )
+    while data.box_links[node, 0] > node + 1:
+        second = data.box_links[node + 1, 0]
+        node = second if all_of(_box_square(data, second, point) < _box_square(data, node + 1, point)) else node + 1
     return node
 
 
 @routine
-def _nearest_triangle(
-    collision_data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool
-) -> tuple[float, Vec]:
+def _nearest_triangle(data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
     """The distance to the nearest triangle within the cutoff, and the point's offset from it."""
-    node = _likely_leaf(collision_data, root, point)
-    end = collision_data.box_links[root, 0]
+    node = _likely_leaf(data, root, point)
+    end = data.box_links[root, 0]
     nearest = point
     first = True
     while node < end:
-        skip = collision_data.box_links[node, 0]
+        skip = data.box_links[node, 0]
         within = max(cutoff, 0.0)
-        missed = all_of(_box_square(collision_data, node, point) >= within * within)
+        missed = all_of(_box_square(data, node, point) >= within * within)
         if skip == node + 1 and not missed:
-            offset = offset_from_triangle(collision_data.triangles, collision_data.box_links[node, 1], point)
+            offset = offset_from_triangle(data.triangles, data.box_links[node, 1], point)
             distance = norm(offset)
             found = any_of(distance < cutoff)
             cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
@@ -144,93 +138,91 @@ def _nearest_triangle(
 
 
 @inlined
-def distance_to(collision_data: CollisionData, thing: int, point: Vec, cutoff: float, roughly: bool) -> float:
+def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, roughly: bool) -> float:
     """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise.
 
     `roughly`, it tells only whether any point of a packet is below the cutoff.
     """
-    if collision_data.kinds[thing] == TREE:
-        return _nearest_leaf(collision_data, collision_data.roots[thing], point, cutoff, roughly)[0]
-    if collision_data.kinds[thing] == MESH:
-        return _nearest_triangle(collision_data, collision_data.roots[thing], point, cutoff, roughly)[0]
-    return primitive_distance(collision_data.kinds[thing], load(collision_data.sizes, thing), point)
+    if data.kinds[geometry] == TREE:
+        return _nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[0]
+    if data.kinds[geometry] == MESH:
+        return _nearest_triangle(data, data.roots[geometry], point, cutoff, roughly)[0]
+    return primitive_distance(data.kinds[geometry], load(data.sizes, geometry), point)
 
 
 @inlined
-def normal_at(collision_data: CollisionData, thing: int, point: Vec, cutoff: float) -> Vec:
+def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> Vec:
     """The gradient of `distance_to`, where that is below the cutoff."""
-    roughly = collision_data.kinds[thing] == GROUP  # never; a constant would compile a second copy of each search
-    if collision_data.kinds[thing] == TREE:
-        return unit(_nearest_leaf(collision_data, collision_data.roots[thing], point, cutoff, roughly)[1])
-    if collision_data.kinds[thing] == MESH:
-        return unit(_nearest_triangle(collision_data, collision_data.roots[thing], point, cutoff, roughly)[1])
-    return primitive_normal(collision_data.kinds[thing], load(collision_data.sizes, thing), point)
+    roughly = data.kinds[geometry] == GROUP  # never; a constant would compile a second copy of each search
+    if data.kinds[geometry] == TREE:
+        return unit(_nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[1])
+    if data.kinds[geometry] == MESH:
+        return unit(_nearest_triangle(data, data.roots[geometry], point, cutoff, roughly)[1])
+    return primitive_normal(data.kinds[geometry], load(data.sizes, geometry), point)
 
 
 @inlined
-def sphere_gap(collision_data: CollisionData, node: int, other: int, centre: Vec, cutoff: float) -> float:
+def sphere_gap(data: CollisionData, node: int, other: int, centre: Vec, cutoff: float) -> float:
     """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame. A branch is rough."""
-    radius: float = get(collision_data.spheres, (node, 3))
+    radius: float = get(data.spheres, (node, 3))
     reach = cutoff + radius + 1e-12
-    distance = distance_to(collision_data, other, centre, reach, collision_data.skips[node] > node + 1)
+    distance = distance_to(data, other, centre, reach, data.skips[node] > node + 1)
     # A rough search may have ended within that 1e-12, which must still count as below the cutoff.
     gap: float = where(distance < reach, distance - 2e-12, distance) - radius
     return gap
 
 
 @inlined
-def _root_centre(collision_data: CollisionData, frames: Floats, body: int) -> Vec:
-    return out_of(
-        load_frame(frames, collision_data.frames[body]), load(collision_data.spheres, collision_data.roots[body])
-    )
+def _root_centre(data: CollisionData, frames: Floats, body: int) -> Vec:
+    return out_of(load_frame(frames, data.frames[body]), load(data.spheres, data.roots[body]))
 
 
 @inlined
-def next_near(collision_data: CollisionData, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
+def next_near(data: CollisionData, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
     """The next body or primitive of a pair's second thing that may be within `cutoff` of its body, or else DONE.
 
     The cursor begins at 0. Returns the thing, and the cursor to go on from.
     """
-    body = collision_data.pairs[pair, 0]
-    second = collision_data.pairs[pair, 1]
-    root = collision_data.roots[second]
-    centre = _root_centre(collision_data, frames, body)
-    reach = max(cutoff + collision_data.spheres[collision_data.roots[body], 3], 0.0)
-    if collision_data.kinds[second] == TREE:
-        offset = sub(centre, _root_centre(collision_data, frames, second))
-        reach = reach + collision_data.spheres[root, 3]
+    body = data.pairs[pair, 0]
+    second = data.pairs[pair, 1]
+    root = data.roots[second]
+    centre = _root_centre(data, frames, body)
+    reach = max(cutoff + data.spheres[data.roots[body], 3], 0.0)
+    if data.kinds[second] == TREE:
+        offset = sub(centre, _root_centre(data, frames, second))
+        reach = reach + data.spheres[root, 3]
         return DONE if cursor or all_of(dot(offset, offset) > reach * reach) else second, 1
     node = root + cursor
-    end = collision_data.box_links[root, 0]
+    end = data.box_links[root, 0]
     while node < end:
-        skip = collision_data.box_links[node, 0]
-        member = collision_data.box_links[node, 1]
-        if all_of(_box_square(collision_data, node, centre) > reach * reach):
+        skip = data.box_links[node, 0]
+        member = data.box_links[node, 1]
+        if all_of(_box_square(data, node, centre) > reach * reach):
             node = skip
             continue
         node += 1
         if skip == node:
-            local = into(load_frame(collision_data.poses, member), centre)
-            if not all_of(distance_to(collision_data, member, local, reach, skip == node) >= reach):
+            local = into(load_frame(data.poses, member), centre)
+            if not all_of(distance_to(data, member, local, reach, skip == node) >= reach):
                 return member, node - root
     return DONE, 0
 
 
 @inlined
 def next_close_leaf(
-    collision_data: CollisionData, geometry_pair: GeometryPair, placed: Frame, node: int, cutoff: float
+    data: CollisionData, geometry_pair: GeometryPair, placed: Frame, node: int, cutoff: float
 ) -> tuple[int, Vec, float]:
     """The body's first leaf from `node` on that is within `cutoff` of the other thing, its centre there and its gap.
 
     `placed` is the `geometry_pair_frame`. The leaf is DONE when there is none.
     """
-    end = collision_data.skips[collision_data.roots[geometry_pair[0]]]
+    end = data.skips[data.roots[geometry_pair[0]]]
     while node < end:
-        centre = out_of(placed, load(collision_data.spheres, node))
-        gap = sphere_gap(collision_data, node, geometry_pair[1], centre, cutoff)
+        centre = out_of(placed, load(data.spheres, node))
+        gap = sphere_gap(data, node, geometry_pair[1], centre, cutoff)
         if all_of(gap >= cutoff):
-            node = collision_data.skips[node]
-        elif collision_data.skips[node] == node + 1:
+            node = data.skips[node]
+        elif data.skips[node] == node + 1:
             return node, centre, gap
         else:
             node += 1
@@ -238,29 +230,27 @@ def next_close_leaf(
 
 
 @routine
-def geometry_pair_gap(
-    collision_data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float
-) -> float:
+def geometry_pair_gap(data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float) -> float:
     """The distance between a body's spheres and the other thing at one point, or `cutoff` if that is less."""
-    placed = geometry_pair_frame(collision_data, frames, geometry_pair)
-    node = collision_data.roots[geometry_pair[0]]
+    placed = geometry_pair_frame(data, frames, geometry_pair)
+    node = data.roots[geometry_pair[0]]
     while True:
-        node, _, cutoff = next_close_leaf(collision_data, geometry_pair, placed, node, cutoff)
+        node, _, cutoff = next_close_leaf(data, geometry_pair, placed, node, cutoff)
         if node == DONE:
             return cutoff
         node += 1
 
 
 @routine
-def pair_gap(collision_data: CollisionData, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
+def pair_gap(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
     """The least gap within a pair, and the body or primitive that has it; DONE if none is within the cutoff."""
     nearest = DONE
     cursor = 0
     while True:
-        other, cursor = next_near(collision_data, frames, pair, cursor, cutoff)
+        other, cursor = next_near(data, frames, pair, cursor, cutoff)
         if other == DONE:
             return cutoff, nearest
-        gap = geometry_pair_gap(collision_data, frames, (collision_data.pairs[pair, 0], other), cutoff)
+        gap = geometry_pair_gap(data, frames, (data.pairs[pair, 0], other), cutoff)
         if math.isnan(gap):
             return gap, other
         if gap < cutoff:
@@ -269,22 +259,22 @@ def pair_gap(collision_data: CollisionData, frames: Floats, pair: int, cutoff: f
 
 
 @kernel
-def pair_gaps(collision_data: CollisionData, frames: Floats, cutoff: float) -> Floats:
+def pair_gaps(data: CollisionData, frames: Floats4, cutoff: float) -> Floats:
     """`pair_gap` (K, P) for frames (K, n + 1, 4, 3)."""
-    gaps = np.empty((len(frames), len(collision_data.pairs)))
+    gaps = np.empty((len(frames), len(data.pairs)))
     for k in range(len(frames)):
-        for pair in range(len(collision_data.pairs)):
-            gaps[k, pair] = pair_gap(collision_data, frames[k], pair, cutoff)[0]
+        for pair in range(len(data.pairs)):
+            gaps[k, pair] = pair_gap(data, frames[k], pair, cutoff)[0]
     return gaps
 
 
 @kernel
-def member_gaps(collision_data: CollisionData, frames: Floats, pair: int, cutoff: float) -> Floats:
+def member_gaps(data: CollisionData, frames: Floats3, pair: int, cutoff: float) -> Floats:
     """`geometry_pair_gap` (T,) from a pair's body to each thing in its second, and `cutoff` for all other things."""
-    gaps = np.full(len(collision_data.kinds), cutoff)
+    gaps = np.full(len(data.kinds), cutoff)
     cursor = 0
     while True:
-        other, cursor = next_near(collision_data, frames, pair, cursor, cutoff)
+        other, cursor = next_near(data, frames, pair, cursor, cutoff)
         if other == DONE:
             return gaps
-        gaps[other] = geometry_pair_gap(collision_data, frames, (collision_data.pairs[pair, 0], other), cutoff)
+        gaps[other] = geometry_pair_gap(data, frames, (data.pairs[pair, 0], other), cutoff)

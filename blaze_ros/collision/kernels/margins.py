@@ -18,7 +18,7 @@ ROUNDING = 0.005  # m; keeps the wanted gap differentiable at an end
 
 @routine
 def wanted_gap(
-    collision_data: CollisionData, ends: Floats, geometry_pair: GeometryPair, leaf: int, centre: Vec, full: float
+    data: CollisionData, ends: Floats, geometry_pair: GeometryPair, leaf: int, centre: Vec, full: float
 ) -> tuple[float, Vec]:
     """The gap wanted of a leaf, at most `full`, and its gradient by the centre, in the other thing's frame.
 
@@ -27,10 +27,8 @@ def wanted_gap(
     wanted = broadcast(full)
     gradient = scale(centre, 0.0)
     for end in range(len(ends)):
-        there = out_of(
-            geometry_pair_frame(collision_data, ends[end], geometry_pair), load(collision_data.spheres, leaf)
-        )
-        gap = sphere_gap(collision_data, leaf, geometry_pair[1], there, full)
+        there = out_of(geometry_pair_frame(data, ends[end], geometry_pair), load(data.spheres, leaf))
+        gap = sphere_gap(data, leaf, geometry_pair[1], there, full)
         if gap < full:
             offset = sub(centre, there)
             moved = math.sqrt(dot(offset, offset) + ROUNDING**2)

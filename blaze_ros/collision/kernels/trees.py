@@ -3,6 +3,7 @@
 import numpy as np
 
 from blaze_ros.kernels.jit import kernel, routine
+from blaze_ros.kernels.signatures import Floats2, Floats3, Ints1
 from blaze_ros.kernels.vectors import Vec, add, load, norm, scale, sub
 from blaze_ros.model.arrays import Floats, Ints
 
@@ -51,7 +52,7 @@ def _sort_along_length(leaves: Floats) -> None:
 
 
 @kernel
-def build_tree(leaves: Floats) -> tuple[Floats, Ints]:
+def build_tree(leaves: Floats2) -> tuple[Floats, Ints]:
     """The spheres (2N − 1, 4) and skips of a balanced binary tree over leaves (N, 4), which are reordered."""
     nodes = 2 * len(leaves) - 1
     spheres = np.empty((nodes, 4))
@@ -112,7 +113,7 @@ def _split(leaves: Floats, members: Ints, axis: int, middle: float) -> int:
 
 
 @kernel
-def build_box_tree(leaves: Floats, members: Ints) -> tuple[Floats, Ints]:
+def build_box_tree(leaves: Floats3, members: Ints1) -> tuple[Floats, Ints]:
     """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered."""
     nodes = 2 * len(members) - 1
     boxes = np.empty((nodes, 2, 3))

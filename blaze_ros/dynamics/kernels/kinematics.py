@@ -4,11 +4,12 @@ Frame 0 is the base, and joint j moves frame j + 1 about or along that frame's z
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Fields, Flags1, Flags2, Floats2, Floats3, Ints1
 from blaze_ros.kernels.simd import WIDTH, get, rounded
 from blaze_ros.kernels.vectors import (
     IDENTITY,
@@ -22,7 +23,7 @@ from blaze_ros.kernels.vectors import (
     store_frame,
     sub,
 )
-from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.model.arrays import Floats
 
 # Taylor coefficients, from the highest power down; the first term left out is below rounding within a quarter turn.
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
@@ -32,10 +33,13 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 class Chain(NamedTuple):
     """A tree of n joints, each after its parent."""
 
-    parents: Ints  # (n,) the frame that each joint is mounted on
-    placements: Floats  # (n, 4, 3) each joint's frame at position zero, in its parent
-    prismatic: Flags  # (n,)
-    moves: Flags  # (n + 1, n) whether a joint moves a frame
+    parents: Ints1  # (n,) the frame that each joint is mounted on
+    placements: Floats3  # (n, 4, 3) each joint's frame at position zero, in its parent
+    prismatic: Flags1  # (n,)
+    moves: Flags2  # (n + 1, n) whether a joint moves a frame
+
+
+ChainFields = Annotated[Fields, Chain]
 
 
 @inlined
@@ -73,7 +77,7 @@ def point_velocity(chain: Chain, frames: Floats, joint: int, point: Vec) -> Vec:
 
 
 @kernel
-def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
+def forward_kinematics(chain: Chain, positions: Floats2) -> Floats:
     """Frames (K, n + 1, 4, 3) for positions (n, K)."""
     joints, points = positions.shape
     frames = np.empty((points, joints + 1, 4, 3))
@@ -86,9 +90,9 @@ def forward_kinematics(chain: Chain, positions: Floats) -> Floats:
 
 
 @kernel
-def batch_frames(joints: Fields, states: Floats) -> Floats:
+def batch_frames(chain_fields: ChainFields, states: Floats2) -> Floats:
     """Frames (K / WIDTH, n + 1, 4, 3, WIDTH) for positions in the first n rows of states (n or more, K)."""
-    chain = Chain(*joints)
+    chain = Chain(*chain_fields)
     frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
     for batch in range(len(frames)):
         place_frames(chain, states[:, batch * WIDTH : (batch + 1) * WIDTH], frames[batch])

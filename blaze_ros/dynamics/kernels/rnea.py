@@ -4,12 +4,13 @@ All is in the base frame, where the derivatives take the closed form of Singh, R
 analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on packets of points.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
-from blaze_ros.kernels.jit import Fields, inlined, kernel, routine
+from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3, Floats5
 from blaze_ros.kernels.simd import WIDTH, get, put
 from blaze_ros.kernels.spatial import (
     Spatial,
@@ -45,8 +46,11 @@ ROWS = 24
 class Masses(NamedTuple):
     """What each joint carries, in that joint's frame, stored as an inertia with the centre of mass for the moment."""
 
-    bodies: Floats  # (n, 5, 3)
-    gravity: Floats  # (3,) in the base frame [m/s²]
+    bodies: Floats3  # (n, 5, 3)
+    gravity: Floats1  # (3,) in the base frame [m/s²]
+
+
+MassesFields = Annotated[Fields, Masses]
 
 
 @inlined
@@ -167,10 +171,10 @@ def newton_euler_derivatives(
 
 
 @kernel
-def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Floats) -> Floats:
+def inverse_dynamics(chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5) -> Floats:
     """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `batch_frames`, or empty."""
-    chain = Chain(*joints)
-    masses = Masses(*bodies)
+    chain = Chain(*chain_fields)
+    masses = Masses(*mass_fields)
     work = np.empty(work_shape(chain))
     n = len(chain.parents)
     torques = np.empty((n, states.shape[1]))
@@ -185,10 +189,12 @@ def inverse_dynamics(joints: Fields, bodies: Fields, states: Floats, frames: Flo
 
 
 @kernel
-def torque_derivatives(joints: Fields, bodies: Fields, states: Floats, frames: Floats, out: Floats) -> None:
+def torque_derivatives(
+    chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5, out: Floats3
+) -> None:
     """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `batch_frames`."""
-    chain = Chain(*joints)
-    masses = Masses(*bodies)
+    chain = Chain(*chain_fields)
+    masses = Masses(*mass_fields)
     work = np.empty(work_shape(chain))
     n = len(out)
     for k in range(0, states.shape[1], WIDTH):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats4
 from blaze_ros.kernels.vectors import load_row, norm, sub
 from blaze_ros.model.arrays import Floats
 
@@ -18,7 +19,7 @@ def _leg_time(path: Floats, speeds: Floats, leg: int) -> float:
 
 
 @kernel
-def travel_time(path: Floats, speeds: Floats) -> float:
+def travel_time(path: Floats2, speeds: Floats1) -> float:
     """The time that a path takes at full speeds (n,)."""
     total = 0.0
     for leg in range(len(path) - 1):
@@ -27,7 +28,7 @@ def travel_time(path: Floats, speeds: Floats) -> float:
 
 
 @kernel
-def poses_along(path: Floats, speeds: Floats, times: Floats) -> Floats:
+def poses_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
     """Poses (K, n) at rising times (K,) on a path of two or more waypoints that is travelled at full speeds (n,)."""
     poses = np.empty((len(times), len(speeds)))
     leg = 0
@@ -44,7 +45,7 @@ def poses_along(path: Floats, speeds: Floats, times: Floats) -> Floats:
 
 
 @kernel
-def frame_travel(frames: Floats) -> float:
+def frame_travel(frames: Floats4) -> float:
     """The sum, over the steps between frames (K, n + 1, 4, 3), of the furthest that any origin moves [m]."""
     total = 0.0
     for k in range(1, len(frames)):
@@ -56,7 +57,7 @@ def frame_travel(frames: Floats) -> float:
 
 
 @kernel
-def ramped_fractions(times: Floats, ramp: float) -> Floats:
+def ramped_fractions(times: Floats1, ramp: float) -> Floats:
     """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
     fractions = np.empty((3, len(times)))
     for k in range(len(times)):

@@ -8,6 +8,7 @@ import numpy as np
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import kernel, routine
 from blaze_ros.kernels.linear import inner, room_for, solve_in_place
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
 
@@ -18,11 +19,11 @@ LEVER = 0.3  # m; what a radian of error counts for
 
 
 class Work(NamedTuple):
-    frames: Floats
-    jacobian: Floats  # (6, n)
-    normal: Floats  # with room for a system of 6
-    error: Floats  # (6,)
-    move: Floats  # (n,)
+    frames: Floats3
+    jacobian: Floats2  # (6, n)
+    normal: Floats2  # with room for a system of 6
+    error: Floats1  # (6,)
+    move: Floats1  # (n,)
 
 
 def new_work(joints: int) -> Work:
@@ -80,7 +81,7 @@ def approach(chain: Chain, task: PoseTask, q: Floats, work: Work, near_enough: f
 
 
 @kernel
-def solve_ik(chain: Chain, task: PoseTask, guesses: Floats, work: Work) -> Floats:
+def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, work: Work) -> Floats:
     """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
     errors = np.empty((len(guesses), 2))
     for g in range(len(guesses)):

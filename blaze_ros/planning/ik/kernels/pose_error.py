@@ -11,6 +11,7 @@ import numpy as np
 from blaze_ros.collision.kernels.primitives import primitive_distance, primitive_normal
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames, point_velocity
 from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1
 from blaze_ros.kernels.vectors import (
     ZERO,
     Frame,
@@ -30,7 +31,7 @@ from blaze_ros.kernels.vectors import (
     unit,
     unrotate,
 )
-from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.model.arrays import Floats
 
 AXES = -1  # the kind of region that is judged along each of its axes
 TOOL, REGION, TARGET, ANGLE_AXES = range(4)
@@ -43,26 +44,28 @@ class PoseTask(NamedTuple):
     """
 
     frame: int  # of the chain, which the tool rides on
-    poses: Floats  # (4, 4, 3) the tool in that frame; and in the base frame the region, the target and those other axes
+    poses: (
+        Floats3  # (4, 4, 3) the tool in that frame; and in the base frame the region, the target and those other axes
+    )
     region: int  # AXES, or a primitive's kind
-    size: Floats  # (1, 3) a primitive's half extents
+    size: Floats2  # (1, 3) a primitive's half extents
     euler: bool
-    tolerances: Floats  # (2, 6) the lowest and the highest of each error; infinite where it is free
-    lower: Floats  # (n,) of the joints
-    upper: Floats  # (n,)
+    tolerances: Floats2  # (2, 6) the lowest and the highest of each error; infinite where it is free
+    lower: Floats1  # (n,) of the joints
+    upper: Floats1  # (n,)
 
 
 class PoseTasks(NamedTuple):
     """C aims, field by field, so that one compiled kernel serves any number. They share the joints' bounds."""
 
-    frames: Ints  # (C,)
-    poses: Floats  # (C, 4, 4, 3)
-    regions: Ints  # (C,)
-    sizes: Floats  # (C, 1, 3)
-    eulers: Flags  # (C,)
-    tolerances: Floats  # (C, 2, 6)
-    lower: Floats  # (n,)
-    upper: Floats  # (n,)
+    frames: Ints1  # (C,)
+    poses: Floats4  # (C, 4, 4, 3)
+    regions: Ints1  # (C,)
+    sizes: Floats3  # (C, 1, 3)
+    eulers: Flags1  # (C,)
+    tolerances: Floats3  # (C, 2, 6)
+    lower: Floats1  # (n,)
+    upper: Floats1  # (n,)
 
 
 @inlined
@@ -150,7 +153,7 @@ def measure_pose_error(chain: Chain, task: PoseTask, frames: Floats, errors: Flo
 
 
 @kernel
-def pose_errors(chain: Chain, task: PoseTask, poses: Floats) -> tuple[Floats, Floats]:
+def pose_errors(chain: Chain, task: PoseTask, poses: Floats2) -> tuple[Floats, Floats]:
     """Errors (K, 6) and Jacobians (K, 6, n) for poses (K, n)."""
     points, joints = poses.shape
     frames = np.empty((joints + 1, 4, 3))

@@ -17,8 +17,9 @@ from blaze_ros.collision.kernels.margins import wanted_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.dynamics.kernels.rnea import Masses, newton_euler
 from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints2
 from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, put
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import Work, linearise
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 
@@ -32,14 +33,14 @@ class Space(NamedTuple):
     chain: Chain
     masses: Masses
     collision_data: CollisionData
-    ends: Floats  # (E, n + 1, 4, 3) the frames of the start and the goals
+    ends: Floats4  # (E, n + 1, 4, 3) the frames of the start and the goals
     margin: float
-    holding: Floats  # (n,) the torques that may go to holding still; empty to ignore them
-    strides: Floats  # (n,) how far each joint alone may move between two tests
-    frames: Floats  # (n + 1, 4, 3, WIDTH) scratch
-    table: Floats  # scratch for `newton_euler`
-    rows: Floats  # (3, n, WIDTH) scratch: zeros, poses and torques
-    lanes: Floats  # (1, WIDTH) from 1 to WIDTH
+    holding: Floats1  # (n,) the torques that may go to holding still; empty to ignore them
+    strides: Floats1  # (n,) how far each joint alone may move between two tests
+    frames: Floats4  # (n + 1, 4, 3, WIDTH) scratch
+    table: Floats4  # scratch for `newton_euler`
+    rows: Floats3  # (3, n, WIDTH) scratch: zeros, poses and torques
+    lanes: Floats2  # (1, WIDTH) from 1 to WIDTH
     tasks: PoseTasks  # the path constraints
     work: Work  # scratch
 
@@ -124,7 +125,7 @@ def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
 
 
 @kernel
-def is_free_path(space: Space, path: Floats) -> bool:
+def is_free_path(space: Space, path: Floats2) -> bool:
     """Whether the straight moves through waypoints (W, n) are free."""
     waypoint = 1
     while waypoint < len(path) and is_free_move(space, path[waypoint - 1], path[waypoint]):
@@ -153,7 +154,7 @@ def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int,
 
 
 @kernel
-def shorten(space: Space, path: Floats, shortcuts: Ints) -> None:
+def shorten(space: Space, path: Floats2, shortcuts: Ints2) -> None:
     """Try shortcuts (S, 3), each a first waypoint, a last one and a joint, on waypoints (W, n), in place."""
     trial = np.empty(path.shape)
     for s in range(len(shortcuts)):

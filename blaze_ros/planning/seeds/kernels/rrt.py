@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2
+from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
 from blaze_ros.planning.ik.kernels.pose_error import task_at
 from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_move
@@ -22,12 +23,12 @@ PROJECTION_ROUNDS = 4  # over several constraints, since each projection undoes 
 class Trees(NamedTuple):
     """Two trees of up to N nodes. An endless joint's position is continuous along each branch."""
 
-    nodes: Floats  # (2, n, N)
-    parents: Ints  # (2, N) -1 for a root
-    counts: Ints  # (2,)
-    weights: Floats  # (n,) of each joint in the metric
-    turns: Floats  # (n,) 1 / 2π where positions a turn apart count as one, and 0 elsewhere
-    distances: Floats  # (N,) scratch
+    nodes: Floats3  # (2, n, N)
+    parents: Ints2  # (2, N) -1 for a root
+    counts: Ints1  # (2,)
+    weights: Floats1  # (n,) of each joint in the metric
+    turns: Floats1  # (n,) 1 / 2π where positions a turn apart count as one, and 0 elsewhere
+    distances: Floats1  # (N,) scratch
 
 
 @inlined
@@ -103,7 +104,7 @@ def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats
 
 
 @kernel
-def grow(space: Space, trees: Trees, samples: Floats) -> tuple[int, int]:
+def grow(space: Space, trees: Trees, samples: Floats2) -> tuple[int, int]:
     """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
     edge = np.empty((2, samples.shape[1]))
     other_edge = np.empty((2, samples.shape[1]))

@@ -1,0 +1,29 @@
+"""Which kernels a problem needs."""
+
+from blaze_ros.aghf.kernels.lagrangian import add_squares
+from blaze_ros.aghf.kernels.penalties import add_penalty, add_torque_penalty
+from blaze_ros.collision.kernels.distances import member_gaps
+from blaze_ros.dynamics.kernels.rnea import torque_derivatives
+from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
+from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
+from blaze_ros.planning.ik.kernels.pose_error import pose_errors
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
+from blaze_ros.planning.seeds.kernels.rrt import grow
+
+# Only the search itself can tell whether it needs these, and few do.
+SELDOM_NEEDED: tuple[Kernel, ...] = (add_torque_penalty, is_free_path, member_gaps)
+
+
+def kernels_for(problem: Problem) -> list[Kernel]:
+    """The kernels that a problem's search is likely to call, and all others that need no compiling."""
+    unneeded = list(SELDOM_NEEDED)
+    if not problem.scene.obstacles:
+        unneeded += [grow, shorten]
+    if all(goal.target is None for goal in (*problem.goals, *problem.via)):
+        unneeded += [solve_ik]
+    if not problem.constraints:
+        unneeded += [add_penalty, pose_errors]
+    if problem.cost != "effort":
+        unneeded += [add_squares, torque_derivatives]
+    return [kernel for kernel in KERNELS if kernel not in unneeded or is_cached(kernel)]
