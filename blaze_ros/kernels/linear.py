@@ -22,6 +22,7 @@ def room_for(size: int) -> int:
 
 @inlined
 def inner(first: Floats, second: Floats) -> float:
+    """The scalar product of two vectors of one length."""
     total = 0.0
     for k in range(len(first)):
         total += first[k] * second[k]

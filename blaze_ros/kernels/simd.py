@@ -1,7 +1,7 @@
-"""Lanes: eight numbers that a kernel treats as one, so that it works on a packet of eight points at once.
+"""Lanes: eight numbers that a kernel treats as one, so that it works on a batch of eight points at once.
 
 Lanes take part in arithmetic and comparisons as floats do, and mix with floats, so the same source compiles for one
-point and for a packet. The compiler maps them to whatever vector instructions the processor has. It would not find
+point and for a batch. The compiler maps them to whatever vector instructions the processor has. It would not find
 them by itself in the recursions over a chain or a tree.
 """
 
@@ -120,11 +120,13 @@ def _count_test(condition: Any, sign: str, bits: int) -> Any:
 
 @_primitive
 def any_of(_: Any, condition: Any) -> Any:
+    """Whether a condition holds in any lane. A plain condition is its own answer."""
     return _count_test(condition, "!=", 0)
 
 
 @_primitive
 def all_of(_: Any, condition: Any) -> Any:
+    """Whether a condition holds in every lane."""
     return _count_test(condition, "==", -1)
 
 
@@ -158,7 +160,7 @@ def _access(array: Any, index: Any, kind: Any, value: Any = None) -> Any:
 
 @_primitive
 def get(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]`: a float, or lanes if the array has one more axis, which holds a packet's points."""
+    """`array[index]`: a float, or lanes if the array has one more axis, which holds a batch's points."""
     return _access(array, index, types.float64 if array.ndim == len(index) else _lanes)
 
 
@@ -176,6 +178,7 @@ def load_vector(_: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def store_vector(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """The store that matches `load_vector`."""
     return _access(array, index, _lanes, value)
 
 
@@ -186,5 +189,5 @@ def add_vector(array: Floats, index: tuple[int, ...], value: float) -> None:
 
 
 def padded(count: int) -> int:
-    """The least whole number of packets' worth that holds `count`."""
+    """The least multiple of WIDTH that holds `count`."""
     return -(-count // WIDTH) * WIDTH

@@ -14,10 +14,10 @@ from blaze_ros.kernels.vectors import (
     cross,
     dot,
     load_row,
-    out_of,
     rotate,
     scale,
     store_row,
+    to_parent,
 )
 from blaze_ros.model.arrays import Floats
 
@@ -28,31 +28,37 @@ Inertia = tuple[float, Vec, Rows]
 
 @inlined
 def plus(a: Spatial, b: Spatial) -> Spatial:
+    """The sum of two motions, or of two forces."""
     return add(a[0], b[0]), add(a[1], b[1])
 
 
 @inlined
 def times(a: Spatial, factor: float) -> Spatial:
+    """A motion or a force, scaled."""
     return scale(a[0], factor), scale(a[1], factor)
 
 
 @inlined
 def power(motion: Spatial, force: Spatial) -> float:
+    """The scalar product of a motion and a force."""
     return dot(motion[0], force[0]) + dot(motion[1], force[1])
 
 
 @inlined
 def cross_motion(a: Spatial, b: Spatial) -> Spatial:
+    """a × b: how fast the motion b changes when it is carried along by a."""
     return cross(a[0], b[0]), add(cross(a[0], b[1]), cross(a[1], b[0]))
 
 
 @inlined
 def cross_force(motion: Spatial, force: Spatial) -> Spatial:
+    """motion ×* force: how fast a force changes when it is carried along by the motion."""
     return add(cross(motion[0], force[0]), cross(motion[1], force[1])), cross(motion[0], force[1])
 
 
 @inlined
 def apply_inertia(inertia: Inertia, motion: Spatial) -> Spatial:
+    """I · motion: the momentum at a velocity, or the force for an acceleration."""
     mass, moment, rows = inertia
     angular, linear = motion
     return (
@@ -86,7 +92,7 @@ def _cross_product_rows(a: Vec, b: Vec) -> Rows:
 @inlined
 def placed_inertia(frame: Frame, mass: float, centre: Vec, rows: Rows) -> Inertia:
     """The inertia of a body whose centre of mass, and rotational inertia about it, are given in a frame."""
-    centre = out_of(frame, centre)
+    centre = to_parent(frame, centre)
     half_turned = _transpose((rotate(frame, rows[0]), rotate(frame, rows[1]), rotate(frame, rows[2])))
     turned = rotate(frame, half_turned[0]), rotate(frame, half_turned[1]), rotate(frame, half_turned[2])
     return mass, scale(centre, mass), _add_rows(turned, _cross_product_rows(scale(centre, mass / 2), centre))
@@ -104,23 +110,27 @@ def inertia_rate(inertia: Inertia, velocity: Spatial) -> Inertia:
 
 @inlined
 def load_spatial(table: Floats, index: int, row: int) -> Spatial:
+    """The motion or force in two rows of one block of a table (B, R, 3)."""
     return load_row(table, index, row), load_row(table, index, row + 1)
 
 
 @inlined
 def store_spatial(table: Floats, index: int, row: int, value: Spatial) -> None:
+    """The store that matches `load_spatial`."""
     store_row(table, index, row, value[0])
     store_row(table, index, row + 1, value[1])
 
 
 @inlined
 def load_inertia(table: Floats, index: int, row: int) -> Inertia:
+    """The inertia in five rows of one block of a table (B, R, 3)."""
     rows = load_row(table, index, row), load_row(table, index, row + 1), load_row(table, index, row + 2)
     return get(table, (index, row + 4, 0)), load_row(table, index, row + 3), rows
 
 
 @inlined
 def store_inertia(table: Floats, index: int, row: int, inertia: Inertia) -> None:
+    """The store that matches `load_inertia`."""
     mass, moment, rows = inertia
     store_spatial(table, index, row, (rows[0], rows[1]))
     store_spatial(table, index, row + 2, (rows[2], moment))

@@ -2,11 +2,16 @@
 
 import importlib
 
+import pytest
 from numba.core.dispatcher import Dispatcher
 from support.problems import CLUTTER, CRANE, make_problem
 
 import blaze_ros
 from blaze_ros.kernels.cache import PACKAGE, kernel_sources
+from blaze_ros.kernels.jit import KERNELS
+from blaze_ros.kernels.signatures import argument_types
+from blaze_ros.model.arrays import Floats
+from blaze_ros.planning import compilation, planner
 from blaze_ros.planning.planner import warm_up
 
 
@@ -18,6 +23,7 @@ def kernels():
 
 def test_every_kernel_releases_the_gil_and_is_cached():
     assert {"project", "advance", "grow"} <= kernels().keys()
+    assert set(kernels().values()) == set(KERNELS)
     for name, kernel in kernels().items():
         assert kernel.targetoptions["nogil"], name
         assert kernel.stats.cache_path, name
@@ -25,8 +31,8 @@ def test_every_kernel_releases_the_gil_and_is_cached():
 
 def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
     warm_up()
-    assert [name for name, kernel in kernels().items() if not kernel.signatures] == []
     before = {name: len(kernel.signatures) for name, kernel in kernels().items()}
+    assert min(before.values()) == 1
     settings = {"actuators": True, "tracking_error": 0.02}
     for problem in (
         make_problem(obstacles=CLUTTER, attached=[{"box": [0.04, 0.04, 0.1], "mass": 2}], settings=settings),
@@ -38,3 +44,44 @@ def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
         for formulation in (None, blaze_ros.Paper(metric="G", tolerance="1e-1", sharpness=100, s_max=10, k_d=10**6)):
             blaze_ros.plan(make_problem(**robot, cost="effort", duration=3), terms=terms, formulation=formulation)
     assert {name: len(kernel.signatures) for name, kernel in kernels().items()} == before
+
+
+def test_an_array_without_its_number_of_axes_is_refused_by_name():
+    def vague(values: Floats):
+        pass
+
+    with pytest.raises(TypeError, match="number of axes"):
+        argument_types(vague)
+
+
+@pytest.mark.parametrize(
+    ("keys", "needed"),
+    [
+        ({}, set()),
+        ({"obstacles": CLUTTER}, {"grow", "shorten"}),
+        ({"goal": {"pose": {"position": [0.4, 0.2, 0.4]}}}, {"solve_ik"}),
+        ({"cost": "effort"}, {"add_squares", "torque_derivatives"}),
+    ],
+)
+def test_an_empty_cache_is_filled_only_with_what_a_problem_needs(monkeypatch, keys, needed):
+    monkeypatch.setattr(compilation, "is_cached", lambda kernel: False)
+    names = {kernel.__name__ for kernel in compilation.kernels_for(make_problem(**keys))}
+    assert names & {"grow", "shorten", "solve_ik", "add_squares", "torque_derivatives", "add_penalty"} == needed
+    assert {"advance", "project"} <= names
+
+
+def test_a_search_that_had_to_wait_for_the_compiler_is_made_again(monkeypatch):
+    warm_up()
+    compiled = []
+    search = planner.search
+
+    def compiling_search(problem):
+        if problem is asked and not compiled:
+            compiled.append("a kernel")
+            return "timed out"
+        return search(problem)
+
+    asked = make_problem()
+    monkeypatch.setattr(planner, "search", compiling_search)
+    monkeypatch.setattr(planner, "compilations", lambda: len(compiled))
+    assert planner.plan_once(asked).success

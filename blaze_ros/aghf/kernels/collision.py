@@ -4,9 +4,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.kernels.lagrangian import Lagrangian, LagrangianFields, add_square, felt_from, penalised
+from blaze_ros.aghf.kernels.lagrangian import Lagrangian, LagrangianFields, add_square, penalised, penalty_cutoff
 from blaze_ros.collision.kernels.distances import (
     DONE,
+    RADIUS,
     CollisionData,
     CollisionDataFields,
     GeometryPair,
@@ -21,17 +22,17 @@ from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, point_velo
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats4, Floats5
 from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, largest, load_vector, put
-from blaze_ros.kernels.vectors import Vec, dot, out_of, rotate, sub
+from blaze_ros.kernels.vectors import Vec, dot, rotate, sub, to_parent
 from blaze_ros.model.arrays import Floats
 
 
 class Margins(NamedTuple):
-    """Beyond its clearance, a pair should keep `band` [m], and its sway times the pace."""
+    """Beyond its clearance, a pair should keep `band` [m], and its tracking margin times the speed factor."""
 
     band: float
     ends: Floats4  # (2, n + 1, 4, 3) the frames of the start and the goal
-    sways: Floats1  # (P,) [m]
-    speed_factors: Floats2  # (1 + n, K) the pace, and its slopes by the velocities; or (0, 0) if nothing sways
+    sways: Floats1  # (P,) the tracking margins at full speed [m]
+    speed_factors: Floats2  # (1 + n, K) with their slopes by the velocities; (0, 0) without tracking margins
 
 
 MarginsFields = Annotated[Fields, Margins]
@@ -47,7 +48,7 @@ def _push_slopes(
     push: Vec,
     out: Floats,
 ) -> None:
-    """The derivatives by q of how far a point of a couple's body moves along `push`, relative to the other thing."""
+    """The derivatives by q of how far a point of the body moves along `push`, relative to the other geometry."""
     first = data.frames[geometry_pair[0]]
     second = data.frames[geometry_pair[1]]
     for j in range(len(chain.parents)):
@@ -57,11 +58,9 @@ def _push_slopes(
 
 @inlined
 def _tracking_margin(margins: Margins, pair: int, k: int) -> float:
-    tracking_margin: float = (
-        margins.sways[pair] * load_vector(margins.speed_factors, (0, k))
-        if len(margins.speed_factors)
-        else broadcast(0.0)
-    )
+    tracking_margin: float = broadcast(0.0)
+    if len(margins.speed_factors):
+        tracking_margin = margins.sways[pair] * load_vector(margins.speed_factors, (0, k))
     return tracking_margin
 
 
@@ -78,28 +77,28 @@ def _add_geometry_pair(
     other: int,
     slopes: Floats,
 ) -> float:
-    """Returns the most that a sphere lacks [m]. `slopes` (n or 2n, WIDTH) is scratch."""
+    """Penalise a body near one other geometry. Returns the most that a sphere lacks [m]. `slopes` is scratch."""
     geometry_pair = (data.pairs[pair, 0], other)
     joints = len(chain.parents)
     worst = broadcast(0.0)
     full = data.clearances[pair] + margins.band
     tracking_margin = _tracking_margin(margins, pair, k)
-    placed = geometry_pair_frame(data, frames, geometry_pair)
-    cutoff = full + tracking_margin - felt_from(lagrangian)
+    other_from_body = geometry_pair_frame(data, frames, geometry_pair)
+    cutoff = full + tracking_margin - penalty_cutoff(lagrangian)
     for j in range(len(slopes) - joints):
         put(slopes, (joints + j,), margins.sways[pair] * load_vector(margins.speed_factors, (1 + j, k)))
     leaf = data.roots[geometry_pair[0]]
     while True:
-        leaf, centre, gap = next_close_leaf(data, geometry_pair, placed, leaf, cutoff)
+        leaf, centre, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)
         if leaf == DONE:
             return float(largest(worst))
         wanted, wanted_gradient = wanted_gap(data, margins.ends, geometry_pair, leaf, centre, full)
         lack = wanted + tracking_margin - gap
-        if any_of(lack > felt_from(lagrangian)):
+        if any_of(lack > penalty_cutoff(lagrangian)):
             other_frame = frame_of(data, frames, other)
-            normal = normal_at(data, other, centre, cutoff + data.spheres[leaf, 3])
+            normal = normal_at(data, other, centre, cutoff + data.spheres[leaf, RADIUS])
             push = rotate(other_frame, sub(wanted_gradient, normal))
-            _push_slopes(chain, data, frames, geometry_pair, out_of(other_frame, centre), push, slopes)
+            _push_slopes(chain, data, frames, geometry_pair, to_parent(other_frame, centre), push, slopes)
             residual, slope = penalised(lagrangian, lack, margins.band)
             add_square(lagrangian, k, weight, residual, slope, slopes)
             worst = max(worst, lack)
@@ -117,7 +116,7 @@ def add_collision_penalty(
 ) -> float:
     """Penalise each covering sphere for what it lacks of its wanted gap. Returns the most, in bands.
 
-    The frames are the packets' (K / WIDTH, n + 1, 4, 3, WIDTH).
+    The frames are the batches' (K / WIDTH, n + 1, 4, 3, WIDTH).
     """
     lagrangian = Lagrangian(*lagrangian_fields)
     chain = Chain(*chain_fields)
@@ -129,7 +128,9 @@ def add_collision_penalty(
         k = batch * WIDTH
         placed = frames[batch]
         for pair in range(len(data.pairs)):
-            cutoff = data.clearances[pair] + margins.band + _tracking_margin(margins, pair, k) - felt_from(lagrangian)
+            cutoff = (
+                data.clearances[pair] + margins.band + _tracking_margin(margins, pair, k) - penalty_cutoff(lagrangian)
+            )
             other = 0
             cursor = 0
             while other != DONE:

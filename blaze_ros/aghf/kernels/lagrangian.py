@@ -1,7 +1,7 @@
 """The Lagrangian at the quadrature points, as the terms add to it.
 
 At each point it is a function of D = 4n + 1 variables: q, v, a and jerk of each joint, in that order, and log T. The
-paper's formulation has q̇ in the place of the jerk. The K points are a whole number of packets.
+paper's formulation has q̇ in the place of the jerk. The K points are a whole number of batches.
 """
 
 import math
@@ -34,6 +34,7 @@ LagrangianFields = Annotated[Fields, Lagrangian]
 
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
+    """A Lagrangian of zero, for n joints at K points."""
     size = ORDERS * joints + 1
     hessian = np.empty((size, size, points))
     filled = np.zeros((size, size), bool)
@@ -41,6 +42,7 @@ def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lag
 
 
 def clear(lagrangian: Lagrangian) -> None:
+    """Set a Lagrangian back to zero."""
     lagrangian.value.fill(0.0)
     lagrangian.gradient.fill(0.0)
     lagrangian.filled.fill(False)
@@ -48,7 +50,7 @@ def clear(lagrangian: Lagrangian) -> None:
 
 
 @inlined
-def felt_from(lagrangian: Lagrangian) -> float:
+def penalty_cutoff(lagrangian: Lagrangian) -> float:
     """The excess below which a penalty is nothing."""
     return -SWITCHED_OFF / lagrangian.sharpness
 
@@ -63,15 +65,15 @@ def penalised(lagrangian: Lagrangian, excess: float, band: float) -> tuple[float
     if sharpness == math.inf:
         slope = where(excess > 0, 1 / band, 0.0)
         return slope * max(excess, 0.0), slope
-    switch = 1 / (1 + math.exp(-2 * sharpness * max(excess, felt_from(lagrangian))))
-    root = where(excess > felt_from(lagrangian), math.sqrt(switch), 0.0)
-    excess = max(excess, felt_from(lagrangian))
+    switch = 1 / (1 + math.exp(-2 * sharpness * max(excess, penalty_cutoff(lagrangian))))
+    root = where(excess > penalty_cutoff(lagrangian), math.sqrt(switch), 0.0)
+    excess = max(excess, penalty_cutoff(lagrangian))
     return excess * root, root * (1 + sharpness * excess * (1 - switch))
 
 
 @inlined
 def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: float) -> None:
-    """Add to an entry of the Hessian, at a packet. Most never are added to, which saves clearing and reading them."""
+    """Add to an entry of the Hessian, at a batch. Most never are added to, which saves clearing and reading them."""
     if not lagrangian.filled[row, column]:
         lagrangian.filled[row, column] = True
         for first in range(0, len(lagrangian.value), WIDTH):
@@ -81,7 +83,7 @@ def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: 
 
 @inlined
 def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, row: int, slope: float) -> None:
-    """Add weight·residual² at a packet, for a residual of one variable."""
+    """Add weight·residual² at a batch, for a residual of one variable."""
     add_vector(lagrangian.value, (k,), weight * residual * residual)
     add_vector(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
     add_curvature(lagrangian, row, row, k, 2 * weight * slope * slope)
@@ -89,7 +91,7 @@ def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: flo
 
 @routine
 def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, factor: float, slopes: Floats) -> None:
-    """Add weight·residual² at a packet. Its gradient by the first V variables is factor·slopes (V, WIDTH)."""
+    """Add weight·residual² at a batch. Its gradient by the first V variables is factor·slopes (V, WIDTH)."""
     add_vector(lagrangian.value, (k,), weight * residual * residual)
     for row in range(len(slopes)):
         slope = factor * get(slopes, (row,))

@@ -13,8 +13,8 @@ from blaze_ros.aghf.kernels.lagrangian import (
     LagrangianFields,
     add_lone_square,
     add_square,
-    felt_from,
     penalised,
+    penalty_cutoff,
 )
 from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields
 from blaze_ros.dynamics.kernels.rnea import Masses, MassesFields, newton_euler_derivatives, work_shape
@@ -28,6 +28,7 @@ ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
 
 @kernel
 def add_log_duration(lagrangian_fields: LagrangianFields, weight: float, logarithm: float) -> None:
+    """Add weight·log T at every point."""
     lagrangian = Lagrangian(*lagrangian_fields)
     for k in range(len(lagrangian.value)):
         lagrangian.value[k] += weight * logarithm
@@ -60,7 +61,7 @@ def add_bounds_penalty(
             below = load_vector(onsets, (0, j, k)) - state
             above = state - load_vector(onsets, (1, j, k))
             excess = max(below, above)
-            if any_of(excess > felt_from(lagrangian)):
+            if any_of(excess > penalty_cutoff(lagrangian)):
                 residual, slope = penalised(lagrangian, excess, bands[j])
                 add_lone_square(lagrangian, k, weight, residual, first + j, where(above > below, slope, -slope))
                 worst = max(worst, excess / bands[j])
@@ -83,7 +84,7 @@ def add_torque_penalty(
     torques: Floats2,
     figures: Floats2,
 ) -> float:
-    """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such packets are derived."""
+    """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such batches are derived."""
     lagrangian = Lagrangian(*lagrangian_fields)
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
@@ -102,7 +103,7 @@ def add_torque_penalty(
                 load_vector(torques, (j, k)) + figures[INERTIA, j] * get(a, (j,)) + figures[DAMPING, j] * get(v, (j,))
             )
             excess = abs(torque) - figures[ONSET, j]
-            if any_of(excess > felt_from(lagrangian)):
+            if any_of(excess > penalty_cutoff(lagrangian)):
                 if not derived:
                     newton_euler_derivatives(chain, masses, frames[k // WIDTH], v, a, work, out)
                 derived = True
@@ -122,7 +123,7 @@ def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats2, slopes
     for r in range(len(bands)):
         for k in range(0, excesses.shape[1], WIDTH):
             excess = load_vector(excesses, (r, k))
-            if any_of(excess > felt_from(lagrangian)):
+            if any_of(excess > penalty_cutoff(lagrangian)):
                 for variable in range(len(batch)):
                     put(batch, (variable,), load_vector(slopes, (r, variable, k)))
                 residual, slope = penalised(lagrangian, excess, bands[r])

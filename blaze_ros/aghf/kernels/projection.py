@@ -16,10 +16,18 @@ from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
 from blaze_ros.model.arrays import Floats
 
-Entry = tuple[int, int, bool]  # a row and a column of the Hessian, and whether it has been filled
+
+class Entry(NamedTuple):
+    """A place in the upper triangle of the Lagrangian's Hessian, and whether anything has been added to it."""
+
+    row: int
+    column: int
+    filled: bool
 
 
 class Quadrature(NamedTuple):
+    """The K points at which the action is integrated, with the basis functions there."""
+
     table: Floats3  # (4, B, K)
     rows: Floats3  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
     weights: Floats1  # (K,)
@@ -74,12 +82,12 @@ def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out:
 def _entry(lagrangian: Lagrangian, first: int, second: int) -> Entry:
     row = min(first, second)
     column = max(first, second)
-    return row, column, lagrangian.filled[row, column]
+    return Entry(row, column, lagrangian.filled[row, column])
 
 
 @inlined
 def _curvature(lagrangian: Lagrangian, entry: Entry, k: int) -> float:
-    return get(lagrangian.hessian, (entry[0], entry[1], k)) if entry[2] else 0.0
+    return get(lagrangian.hessian, (entry.row, entry.column, k)) if entry.filled else 0.0
 
 
 @inlined
@@ -124,8 +132,12 @@ def _gather(
         by_a = _entry(lagrangian, first, 2 * joints + j)
         by_jerk = _entry(lagrangian, first, 3 * joints + j)
         entries = by_q, by_v, by_a, by_jerk
-        for batch in range(0, len(lagrangian.value) if by_q[2] | by_v[2] | by_a[2] | by_jerk[2] else 0, WIDTH):
-            for k in range(batch, batch + WIDTH if _acts_in_batch(lagrangian, entries, batch) else 0):
+        if not (by_q.filled | by_v.filled | by_a.filled | by_jerk.filled):
+            continue
+        for batch in range(0, len(lagrangian.value), WIDTH):
+            if not _acts_in_batch(lagrangian, entries, batch):
+                continue
+            for k in range(batch, batch + WIDTH):
                 if _gather_point(lagrangian, rows, scales, entries, k, right, depth):
                     weight = scales[order] * get(quadrature.weights, (k,))
                     for b in range(0, rows.shape[2], WIDTH):

@@ -20,7 +20,7 @@ FAR = 0.06  # m; no greater distance is measured
 
 
 class Proof(NamedTuple):
-    """For each pair: a lower bound on its present distance, the least distance measured [m], and to which thing."""
+    """For each pair: a lower bound on its present distance, the least distance measured [m], and to which geometry."""
 
     gaps: Floats1
     least: Floats1
@@ -30,6 +30,7 @@ class Proof(NamedTuple):
 
 
 def new_proof(pairs: int, joints: int) -> Proof:
+    """A proof that knows nothing yet, for P pairs and n joints."""
     scratch = np.empty(joints), np.empty((joints + 1, 4, 3))
     return Proof(np.zeros(pairs), np.full(pairs, np.inf), np.zeros(pairs, np.int64), *scratch)
 

@@ -11,11 +11,13 @@ from blaze_ros.kernels.jit import inlined, kernel
 from blaze_ros.kernels.signatures import Floats1, Floats3
 from blaze_ros.model.arrays import Floats
 
-PARTS, FINE_PARTS = 3, 96  # of a piece; a Bernstein bound tightens with the square of their number
+PARTS = 3  # of a piece; a Bernstein bound tightens with the square of their number
+FINE_PARTS = 96
 
 
 @inlined
 def position_at(c: Floats, t: float) -> float:
+    """The value of a quintic with the coefficients c (6,), t seconds into its piece."""
     return float(c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5])))))
 
 
@@ -42,7 +44,8 @@ def sample_pieces(quintics: Floats3, lengths: Floats1, count: int) -> Floats:
 
 @inlined
 def _widen(extent: Floats, a: float, b: float, c: float, d: float) -> None:
-    extent[0], extent[1] = min(extent[0], a, b, c, d), max(extent[1], a, b, c, d)
+    extent[0] = min(extent[0], a, b, c, d)
+    extent[1] = max(extent[1], a, b, c, d)
 
 
 @inlined

@@ -1,7 +1,7 @@
-"""Signed distances between things [m], at one point or at a packet of points.
+"""Signed distances between geometries [m], at one point or at a batch of points.
 
-A thing is a moving body, which is a tree of spheres whose leaves cover it; or an obstacle's primitive; or a mesh,
-which is a tree of boxes over its triangles; or a group of obstacles, which is a tree of boxes along the base's axes.
+A geometry is one of four kinds. A moving body is a tree of spheres whose leaves cover it. An obstacle is a primitive,
+or a mesh, which is a tree of boxes over its triangles. A group of obstacles is a tree of boxes along the base's axes.
 Trees are stored depth first: the node after a branch is its first child, and its skip leads past its subtree.
 """
 
@@ -19,26 +19,33 @@ from blaze_ros.kernels.vectors import (
     Vec,
     choose,
     dot,
-    into,
     load,
     load_frame,
     load_row,
     norm,
-    out_of,
     relative,
     sub,
+    to_local,
+    to_parent,
     unit,
 )
 from blaze_ros.model.arrays import Floats
 
-TREE, GROUP, MESH = -1, -2, -3  # the kinds of thing that are no primitive
+# The kinds of geometry that are no primitive.
+TREE = -1
+GROUP = -2
+MESH = -3
+
 DONE = -1
+RADIUS = 3  # the column of a sphere
+SKIP, CONTENT = range(2)  # the columns of a box's links
+SLACK = 1e-12  # m by which a search reaches beyond its cutoff
 
 GeometryPair = tuple[int, int]  # a body, and a body or a primitive
 
 
 class CollisionData(NamedTuple):
-    """T things, N spheres, M boxes and the P pairs that must stay apart: a body, and a body or a group."""
+    """T geometries, N spheres, M boxes, and the P pairs that must stay apart: a body, and a body or a group."""
 
     kinds: Ints1  # (T,)
     frames: Ints1  # (T,) the chain's frame that each rides on
@@ -48,7 +55,7 @@ class CollisionData(NamedTuple):
     spheres: Floats2  # (N, 4) centre, in the tree's frame, and radius
     skips: Ints1  # (N,)
     boxes: Floats3  # (M, 2, 3) centre and half extents
-    box_links: Ints2  # (M, 2) the skip, and the thing or the triangle in a leaf
+    box_links: Ints2  # (M, 2) the skip, and the geometry or the triangle in a leaf
     triangles: Floats3  # (F, 3, 3) in their mesh's frame
     pairs: Ints2  # (P, 2)
     clearances: Floats1  # (P,) the distance that each pair must keep
@@ -59,6 +66,7 @@ CollisionDataFields = Annotated[Fields, CollisionData]
 
 @inlined
 def frame_of(data: CollisionData, frames: Floats, geometry: int) -> Frame:
+    """A geometry's frame in the base frame, given the chain's frames (n + 1, 4, 3)."""
     if data.kinds[geometry] == TREE:
         return load_frame(frames, data.frames[geometry])
     return load_frame(data.poses, geometry)
@@ -66,7 +74,7 @@ def frame_of(data: CollisionData, frames: Floats, geometry: int) -> Frame:
 
 @inlined
 def geometry_pair_frame(data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> Frame:
-    """The frame of a couple's body, as seen from its other thing."""
+    """The frame of a geometry pair's body, as seen from its other geometry."""
     return relative(frame_of(data, frames, geometry_pair[1]), load_frame(frames, data.frames[geometry_pair[0]]))
 
 
@@ -80,7 +88,7 @@ def _nearest_leaf(data: CollisionData, root: int, point: Vec, cutoff: float, rou
     nearest = point
     while node < end:
         offset = sub(point, load(spheres, node))
-        radius = get(spheres, (node, 3))
+        radius = get(spheres, (node, RADIUS))
         within = max(cutoff + radius, 0.0)
         skip = skips[node]
         if all_of(dot(offset, offset) >= within * within):
@@ -89,7 +97,8 @@ def _nearest_leaf(data: CollisionData, root: int, point: Vec, cutoff: float, rou
         if skip == node + 1:
             distance = norm(offset) - radius
             found = any_of(distance < cutoff)
-            cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
+            nearest = choose(distance < cutoff, offset, nearest)
+            cutoff = where(distance >= cutoff, cutoff, distance)
             if roughly and found:
                 break
         node += 1
@@ -108,8 +117,8 @@ def _box_square(data: CollisionData, node: int, point: Vec) -> float:
 @inlined
 def _likely_leaf(data: CollisionData, node: int, point: Vec) -> int:
     """Always down to the child that is nearer. Its triangle then prunes most of the others."""
-    while data.box_links[node, 0] > node + 1:
-        second = data.box_links[node + 1, 0]
+    while data.box_links[node, SKIP] > node + 1:
+        second = data.box_links[node + 1, SKIP]
         node = second if all_of(_box_square(data, second, point) < _box_square(data, node + 1, point)) else node + 1
     return node
 
@@ -118,30 +127,32 @@ def _likely_leaf(data: CollisionData, node: int, point: Vec) -> int:
 def _nearest_triangle(data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec]:
     """The distance to the nearest triangle within the cutoff, and the point's offset from it."""
     node = _likely_leaf(data, root, point)
-    end = data.box_links[root, 0]
+    end = data.box_links[root, SKIP]
     nearest = point
     first = True
     while node < end:
-        skip = data.box_links[node, 0]
+        skip = data.box_links[node, SKIP]
         within = max(cutoff, 0.0)
         missed = all_of(_box_square(data, node, point) >= within * within)
         if skip == node + 1 and not missed:
-            offset = offset_from_triangle(data.triangles, data.box_links[node, 1], point)
+            offset = offset_from_triangle(data.triangles, data.box_links[node, CONTENT], point)
             distance = norm(offset)
             found = any_of(distance < cutoff)
-            cutoff, nearest = where(distance >= cutoff, cutoff, distance), choose(distance < cutoff, offset, nearest)
+            nearest = choose(distance < cutoff, offset, nearest)
+            cutoff = where(distance >= cutoff, cutoff, distance)
             if roughly and found:
                 break
-        node = root if first else skip if missed else node + 1
+        following = skip if missed else node + 1
+        node = root if first else following
         first = False
     return cutoff, nearest
 
 
 @inlined
 def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, roughly: bool) -> float:
-    """From a point in a thing's frame to that thing. It is exact below `cutoff`, and at least `cutoff` otherwise.
+    """The distance to a geometry from a point in its frame. It is exact below `cutoff`, and else at least `cutoff`.
 
-    `roughly`, it tells only whether any point of a packet is below the cutoff.
+    `roughly`, it tells only whether any point of a batch is below the cutoff.
     """
     if data.kinds[geometry] == TREE:
         return _nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[0]
@@ -153,7 +164,7 @@ def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, r
 @inlined
 def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> Vec:
     """The gradient of `distance_to`, where that is below the cutoff."""
-    roughly = data.kinds[geometry] == GROUP  # never; a constant would compile a second copy of each search
+    roughly = False
     if data.kinds[geometry] == TREE:
         return unit(_nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[1])
     if data.kinds[geometry] == MESH:
@@ -163,62 +174,65 @@ def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> 
 
 @inlined
 def sphere_gap(data: CollisionData, node: int, other: int, centre: Vec, cutoff: float) -> float:
-    """Like `distance_to`, from a tree's sphere whose centre is given in the other thing's frame. A branch is rough."""
-    radius: float = get(data.spheres, (node, 3))
-    reach = cutoff + radius + 1e-12
+    """Like `distance_to`, from a tree's sphere with its centre in the other's frame. That of a branch is rough."""
+    radius: float = get(data.spheres, (node, RADIUS))
+    reach = cutoff + radius + SLACK
     distance = distance_to(data, other, centre, reach, data.skips[node] > node + 1)
-    # A rough search may have ended within that 1e-12, which must still count as below the cutoff.
-    gap: float = where(distance < reach, distance - 2e-12, distance) - radius
+    # A rough search may have ended within that slack, which must still count as below the cutoff.
+    gap: float = where(distance < reach, distance - 2 * SLACK, distance) - radius
     return gap
 
 
 @inlined
 def _root_centre(data: CollisionData, frames: Floats, body: int) -> Vec:
-    return out_of(load_frame(frames, data.frames[body]), load(data.spheres, data.roots[body]))
+    return to_parent(load_frame(frames, data.frames[body]), load(data.spheres, data.roots[body]))
 
 
 @inlined
 def next_near(data: CollisionData, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
-    """The next body or primitive of a pair's second thing that may be within `cutoff` of its body, or else DONE.
+    """The next body or primitive of a pair's second geometry that may be within `cutoff` of its body, or else DONE.
 
-    The cursor begins at 0. Returns the thing, and the cursor to go on from.
+    The cursor begins at 0. Returns the geometry, and the cursor to go on from.
     """
     body = data.pairs[pair, 0]
     second = data.pairs[pair, 1]
     root = data.roots[second]
     centre = _root_centre(data, frames, body)
-    reach = max(cutoff + data.spheres[data.roots[body], 3], 0.0)
+    reach = max(cutoff + data.spheres[data.roots[body], RADIUS], 0.0)
     if data.kinds[second] == TREE:
         offset = sub(centre, _root_centre(data, frames, second))
-        reach = reach + data.spheres[root, 3]
-        return DONE if cursor or all_of(dot(offset, offset) > reach * reach) else second, 1
+        reach = reach + data.spheres[root, RADIUS]
+        if cursor or all_of(dot(offset, offset) > reach * reach):
+            return DONE, 1
+        return second, 1
     node = root + cursor
-    end = data.box_links[root, 0]
+    end = data.box_links[root, SKIP]
     while node < end:
-        skip = data.box_links[node, 0]
-        member = data.box_links[node, 1]
+        skip = data.box_links[node, SKIP]
+        member = data.box_links[node, CONTENT]
         if all_of(_box_square(data, node, centre) > reach * reach):
             node = skip
             continue
         node += 1
         if skip == node:
-            local = into(load_frame(data.poses, member), centre)
-            if not all_of(distance_to(data, member, local, reach, skip == node) >= reach):
+            local = to_local(load_frame(data.poses, member), centre)
+            roughly = True
+            if not all_of(distance_to(data, member, local, reach, roughly) >= reach):
                 return member, node - root
     return DONE, 0
 
 
 @inlined
 def next_close_leaf(
-    data: CollisionData, geometry_pair: GeometryPair, placed: Frame, node: int, cutoff: float
+    data: CollisionData, geometry_pair: GeometryPair, other_from_body: Frame, node: int, cutoff: float
 ) -> tuple[int, Vec, float]:
-    """The body's first leaf from `node` on that is within `cutoff` of the other thing, its centre there and its gap.
+    """The body's first leaf from `node` on that is within `cutoff` of the other geometry, or else DONE.
 
-    `placed` is the `geometry_pair_frame`. The leaf is DONE when there is none.
+    Returns the leaf, its centre in the other's frame, and its gap. `other_from_body` is the `geometry_pair_frame`.
     """
     end = data.skips[data.roots[geometry_pair[0]]]
     while node < end:
-        centre = out_of(placed, load(data.spheres, node))
+        centre = to_parent(other_from_body, load(data.spheres, node))
         gap = sphere_gap(data, node, geometry_pair[1], centre, cutoff)
         if all_of(gap >= cutoff):
             node = data.skips[node]
@@ -226,16 +240,16 @@ def next_close_leaf(
             return node, centre, gap
         else:
             node += 1
-    return DONE, placed[3], cutoff
+    return DONE, other_from_body[3], cutoff
 
 
 @routine
 def geometry_pair_gap(data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float) -> float:
-    """The distance between a body's spheres and the other thing at one point, or `cutoff` if that is less."""
-    placed = geometry_pair_frame(data, frames, geometry_pair)
+    """The distance between a body's spheres and the other geometry at one point, or `cutoff` if that is less."""
+    other_from_body = geometry_pair_frame(data, frames, geometry_pair)
     node = data.roots[geometry_pair[0]]
     while True:
-        node, _, cutoff = next_close_leaf(data, geometry_pair, placed, node, cutoff)
+        node, _, cutoff = next_close_leaf(data, geometry_pair, other_from_body, node, cutoff)
         if node == DONE:
             return cutoff
         node += 1
@@ -270,7 +284,7 @@ def pair_gaps(data: CollisionData, frames: Floats4, cutoff: float) -> Floats:
 
 @kernel
 def member_gaps(data: CollisionData, frames: Floats3, pair: int, cutoff: float) -> Floats:
-    """`geometry_pair_gap` (T,) from a pair's body to each thing in its second, and `cutoff` for all other things."""
+    """The gaps (T,) from a pair's body to each member of its second geometry, and `cutoff` for all the others."""
     gaps = np.full(len(data.kinds), cutoff)
     cursor = 0
     while True:

@@ -24,11 +24,13 @@ def _beyond(kind: int, size: Vec, point: Vec) -> Vec:
 
 @inlined
 def outside(beyond: Vec) -> Vec:
+    """The parts of those distances that are above 0."""
     return max(beyond[0], 0.0), max(beyond[1], 0.0), max(beyond[2], 0.0)
 
 
 @inlined
 def primitive_distance(kind: int, size: Vec, point: Vec) -> float:
+    """The signed distance from a point to a box, a sphere or a cylinder [m]."""
     if kind == SPHERE:
         return norm(point) - size[0]
     beyond = _beyond(kind, size, point)
@@ -37,6 +39,7 @@ def primitive_distance(kind: int, size: Vec, point: Vec) -> float:
 
 @inlined
 def primitive_normal(kind: int, size: Vec, point: Vec) -> Vec:
+    """The gradient of `primitive_distance`: a unit vector that points outwards."""
     if kind == SPHERE:
         return unit(point)
     x, y, z = beyond = _beyond(kind, size, point)

@@ -57,7 +57,7 @@ def _cos_sin(angle: float) -> tuple[float, float]:
 
 @routine
 def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
-    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,); or both of them for a packet."""
+    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,); or both of them for a batch."""
     store_frame(frames, 0, IDENTITY)
     for j in range(len(chain.parents)):
         x, y, z, origin = compose(load_frame(frames, chain.parents[j]), load_frame(chain.placements, j))

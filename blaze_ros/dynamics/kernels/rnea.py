@@ -1,7 +1,7 @@
 """Control extraction: the recursive Newton-Euler algorithm and its analytic derivatives.
 
 All is in the base frame, where the derivatives take the closed form of Singh, Russell and Wensing, "Efficient
-analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on packets of points.
+analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on batches of points.
 """
 
 from typing import Annotated, NamedTuple
@@ -55,6 +55,7 @@ MassesFields = Annotated[Fields, Masses]
 
 @inlined
 def work_shape(chain: Chain) -> tuple[int, int, int, int]:
+    """The shape of the table that `newton_euler` and its derivatives work in."""
     return len(chain.parents) + 1, ROWS, 3, WIDTH
 
 
@@ -72,11 +73,12 @@ def _outward_pass(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Fl
     for j in range(len(chain.parents)):
         parent = chain.parents[j]
         axis = _joint_axis(chain, frames, j)
-        speed = get(v, (j,))
-        rate = get(a, (j,))
-        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, speed))
+        joint_velocity = get(v, (j,))
+        joint_acceleration = get(a, (j,))
+        velocity = plus(load_spatial(work, parent, VELOCITY), times(axis, joint_velocity))
         axis_rate = cross_motion(velocity, axis)
-        acceleration = plus(load_spatial(work, parent, ACCELERATION), plus(times(axis, rate), times(axis_rate, speed)))
+        by_joint = plus(times(axis, joint_acceleration), times(axis_rate, joint_velocity))
+        acceleration = plus(load_spatial(work, parent, ACCELERATION), by_joint)
         mass, centre, rows = load_inertia(masses.bodies, j, 0)
         inertia = placed_inertia(load_frame(frames, j + 1), mass, centre, rows)
         momentum = apply_inertia(inertia, velocity)

@@ -29,19 +29,20 @@ def travel_time(path: Floats2, speeds: Floats1) -> float:
 
 @kernel
 def poses_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
-    """Poses (K, n) at rising times (K,) on a path of two or more waypoints that is travelled at full speeds (n,)."""
-    poses = np.empty((len(times), len(speeds)))
+    """Joint positions (K, n) at rising times (K,), on a path of two or more waypoints at full speeds (n,)."""
+    q = np.empty((len(times), len(speeds)))
     leg = 0
     began = 0.0
     for k in range(len(times)):
         while leg < len(path) - 2 and times[k] > began + _leg_time(path, speeds, leg):
-            leg, began = leg + 1, began + _leg_time(path, speeds, leg)
+            began += _leg_time(path, speeds, leg)
+            leg += 1
         fraction = (times[k] - began) / _leg_time(path, speeds, leg)
         for j in range(len(speeds)):
-            poses[k, j] = (
+            q[k, j] = (
                 path[leg, j] + fraction * (path[leg + 1, j] - path[leg, j]) if fraction < 1 - 1e-9 else path[leg + 1, j]
             )
-    return poses
+    return q
 
 
 @kernel
@@ -58,7 +59,7 @@ def frame_travel(frames: Floats4) -> float:
 
 @kernel
 def ramped_fractions(times: Floats1, ramp: float) -> Floats:
-    """(3, K): a share from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
+    """(3, K): a fraction from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
     fractions = np.empty((3, len(times)))
     for k in range(len(times)):
         from_end = min(times[k], 1 - times[k])

@@ -20,7 +20,7 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start, constraint_fault, torque_fault, world_for
-from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER, new_work, solve_ik
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_work, solve_ik
 from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.paths.following import follow
 from blaze_ros.planning.problem.problem import LinkTarget, Problem
@@ -99,7 +99,7 @@ def _steps(here: Floats, line: Line) -> tuple[list[Floats], Floats, list[int]]:
     for waypoint in line.waypoints:
         turn = pin.log3(waypoint[:3, :3] @ here[:3, :3].T)
         offset = waypoint[:3, 3] - here[:3, 3]
-        if (length := float(np.linalg.norm(twist := np.append(offset, LEVER * turn)))) < ON_THE_LINE:
+        if (length := float(np.linalg.norm(twist := np.append(offset, LEVER_ARM * turn)))) < ON_THE_LINE:
             continue
         if len(targets) + length / step > MOST_STEPS:
             raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")

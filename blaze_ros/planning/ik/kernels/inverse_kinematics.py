@@ -9,17 +9,23 @@ from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import kernel, routine
 from blaze_ros.kernels.linear import inner, room_for, solve_in_place
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
+from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
 
 ITERATIONS = 50
 CONVERGED = 1e-10
 LARGEST_MOVE = 0.7  # rad in one iteration
-LEVER = 0.3  # m; what a radian of error counts for
+LEVER_ARM = 0.3  # m; what a radian of error counts for
+INSIDE = 1e-6  # m or rad by which an error must be within its tolerance, to be left alone
+DAMPING = 0.05  # times the squared error, so that it vanishes at a solution
+LEAST_DAMPING = 1e-12  # m²
 
 
 class Work(NamedTuple):
-    frames: Floats3
+    """The arrays that one solver works in."""
+
+    frames: Floats3  # (n + 1, 4, 3)
     jacobian: Floats2  # (6, n)
     normal: Floats2  # with room for a system of 6
     error: Floats1  # (6,)
@@ -27,8 +33,15 @@ class Work(NamedTuple):
 
 
 def new_work(joints: int) -> Work:
+    """Those of a solver for n joints."""
     normal = np.empty((room_for(6), room_for(6)))
-    return Work(np.empty((joints + 1, 4, 3)), np.empty((6, joints)), normal, np.empty(6), np.empty(joints))
+    return Work(
+        frames=np.empty((joints + 1, 4, 3)),
+        jacobian=np.empty((6, joints)),
+        normal=normal,
+        error=np.empty(6),
+        move=np.empty(joints),
+    )
 
 
 @routine
@@ -40,7 +53,9 @@ def linearise(chain: Chain, task: PoseTask, q: Floats, work: Work) -> tuple[floa
         lowest = task.tolerances[0, row]
         highest = task.tolerances[1, row]
         error = work.error[row]
-        weight = 0.0 if lowest + 1e-6 < error < highest - 1e-6 else 1.0 if row < 3 else LEVER
+        weight = 1.0 if row < 3 else LEVER_ARM
+        if lowest + INSIDE < error < highest - INSIDE:
+            weight = 0.0
         work.error[row] = weight * (min(max(error, lowest), highest) - error)
         for j in range(len(q)):
             work.jacobian[row, j] *= weight
@@ -48,13 +63,15 @@ def linearise(chain: Chain, task: PoseTask, q: Floats, work: Work) -> tuple[floa
         downhill = inner(work.jacobian[:, j], work.error)
         if (q[j] <= task.lower[j] and downhill <= 0) or (q[j] >= task.upper[j] and downhill >= 0):
             work.jacobian[:, j] = 0.0
-    return math.sqrt(inner(work.error[:3], work.error[:3])), math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER
+    distance = math.sqrt(inner(work.error[:3], work.error[:3]))
+    angle = math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER_ARM
+    return distance, angle
 
 
 @routine
 def _step(task: PoseTask, q: Floats, work: Work) -> None:
-    work.normal[:8] = 0.0
-    damping = 0.05 * inner(work.error, work.error) + 1e-12
+    work.normal[:WIDTH] = 0.0
+    damping = DAMPING * inner(work.error, work.error) + LEAST_DAMPING
     for row in range(6):
         for column in range(row, 6):
             work.normal[row, column] = inner(work.jacobian[row], work.jacobian[column]) + damping * (row == column)
@@ -70,12 +87,12 @@ def _step(task: PoseTask, q: Floats, work: Work) -> None:
 
 @routine
 def approach(chain: Chain, task: PoseTask, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
-    """Move a pose (n,), which is within the bounds, towards the aim. Returns what `linearise` last did."""
+    """Move q (n,), which is within the bounds, towards the task. Returns what `linearise` last did."""
     iteration = 0
     while True:
-        offset, turn = linearise(chain, task, q, work)
-        if offset + turn < near_enough or iteration == ITERATIONS:
-            return offset, turn
+        distance, angle = linearise(chain, task, q, work)
+        if distance + angle < near_enough or iteration == ITERATIONS:
+            return distance, angle
         _step(task, q, work)
         iteration += 1
 

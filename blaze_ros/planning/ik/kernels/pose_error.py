@@ -20,7 +20,6 @@ from blaze_ros.kernels.vectors import (
     compose,
     cross,
     dot,
-    into,
     load,
     load_frame,
     load_row,
@@ -28,25 +27,27 @@ from blaze_ros.kernels.vectors import (
     relative,
     scale,
     sub,
+    to_local,
     unit,
     unrotate,
 )
 from blaze_ros.model.arrays import Floats
 
 AXES = -1  # the kind of region that is judged along each of its axes
+LEAST_COSINE = 1e-3  # of the pitch; it keeps the rates of Euler angles finite at gimbal lock
+LEAST_ANGLE = 1e-4  # rad; it keeps the rate of a rotation vector from being 0 / 0
 TOOL, REGION, TARGET, ANGLE_AXES = range(4)
 
 
 class PoseTask(NamedTuple):
-    """The position errors are the point's coordinates in the region, or its distance from a primitive and two zeros.
+    """Where a point on a link, and the link's axes, should be.
 
+    The position errors are the point's coordinates in the region, or its distance from a primitive and two zeros.
     The orientation errors are intrinsic XYZ angles about the target's axes, or else a rotation vector in other axes.
     """
 
     frame: int  # of the chain, which the tool rides on
-    poses: (
-        Floats3  # (4, 4, 3) the tool in that frame; and in the base frame the region, the target and those other axes
-    )
+    poses: Floats3  # (4, 4, 3) the tool in that frame; the region, the target and the other axes in the base frame
     region: int  # AXES, or a primitive's kind
     size: Floats2  # (1, 3) a primitive's half extents
     euler: bool
@@ -56,7 +57,7 @@ class PoseTask(NamedTuple):
 
 
 class PoseTasks(NamedTuple):
-    """C aims, field by field, so that one compiled kernel serves any number. They share the joints' bounds."""
+    """C pose tasks, field by field, so that one kernel serves any number. They share the joints' bounds."""
 
     frames: Ints1  # (C,)
     poses: Floats4  # (C, 4, 4, 3)
@@ -70,7 +71,7 @@ class PoseTasks(NamedTuple):
 
 @inlined
 def task_at(tasks: PoseTasks, c: int) -> PoseTask:
-    """The one of that index."""
+    """The task at index c."""
     return PoseTask(
         tasks.frames[c],
         tasks.poses[c],
@@ -84,38 +85,39 @@ def task_at(tasks: PoseTasks, c: int) -> PoseTask:
 
 
 @inlined
-def _rotation_vector(turn: Frame) -> Vec:
-    twice_sine = turn[1][2] - turn[2][1], turn[2][0] - turn[0][2], turn[0][1] - turn[1][0]
-    twice_cosine = turn[0][0] + turn[1][1] + turn[2][2] - 1
+def _rotation_vector(rotation: Frame) -> Vec:
+    twice_sine = rotation[1][2] - rotation[2][1], rotation[2][0] - rotation[0][2], rotation[0][1] - rotation[1][0]
+    twice_cosine = rotation[0][0] + rotation[1][1] + rotation[2][2] - 1
     axis = twice_sine
     if twice_cosine < 0 and norm(twice_sine) < 1e-7:
         # At a half turn the sine vanishes, and every column of R + I lies along the axis.
-        x = add(turn[0], (1.0, 0.0, 0.0))
-        y = add(turn[1], (0.0, 1.0, 0.0))
-        z = add(turn[2], (0.0, 0.0, 1.0))
+        x = add(rotation[0], (1.0, 0.0, 0.0))
+        y = add(rotation[1], (0.0, 1.0, 0.0))
+        z = add(rotation[2], (0.0, 0.0, 1.0))
         axis = x if x[0] > 0.5 else y if y[1] > 0.5 else z
     return scale(unit(axis), math.atan2(norm(twice_sine), twice_cosine))
 
 
 @inlined
-def _euler_angles(turn: Frame) -> Vec:
-    pitch = math.asin(min(max(turn[2][0], -1.0), 1.0))
-    return math.atan2(-turn[2][1], turn[2][2]), pitch, math.atan2(-turn[1][0], turn[0][0])
+def _euler_angles(rotation: Frame) -> Vec:
+    pitch = math.asin(min(max(rotation[2][0], -1.0), 1.0))
+    return math.atan2(-rotation[2][1], rotation[2][2]), pitch, math.atan2(-rotation[1][0], rotation[0][0])
 
 
 @inlined
-def _euler_rates(angles: Vec, spin: Vec) -> Vec:
+def _euler_rates(angles: Vec, angular_velocity: Vec) -> Vec:
     cos = math.cos(angles[0])
     sin = math.sin(angles[0])
-    last = (cos * spin[2] - sin * spin[1]) / max(math.cos(angles[1]), 1e-3)
-    return spin[0] - math.sin(angles[1]) * last, cos * spin[1] + sin * spin[2], last
+    last = (cos * angular_velocity[2] - sin * angular_velocity[1]) / max(math.cos(angles[1]), LEAST_COSINE)
+    return angular_velocity[0] - math.sin(angles[1]) * last, cos * angular_velocity[1] + sin * angular_velocity[2], last
 
 
 @inlined
-def _vector_rates(vector: Vec, spin: Vec) -> Vec:
-    half = max(norm(vector), 1e-4) / 2
-    across = cross(vector, spin)
-    return add(sub(spin, scale(across, 0.5)), scale(cross(vector, across), (1 - half / math.tan(half)) / (4 * half**2)))
+def _vector_rates(vector: Vec, angular_velocity: Vec) -> Vec:
+    half = max(norm(vector), LEAST_ANGLE) / 2
+    across = cross(vector, angular_velocity)
+    second_order = (1 - half / math.tan(half)) / (4 * half**2)
+    return add(sub(angular_velocity, scale(across, 0.5)), scale(cross(vector, across), second_order))
 
 
 @inlined
@@ -128,38 +130,38 @@ def _turned(axes: Frame, target: Frame, vector: Vec) -> Vec:
 @routine
 def measure_pose_error(chain: Chain, task: PoseTask, frames: Floats, errors: Floats, jacobian: Floats) -> None:
     """Fill the errors (6,) and their Jacobian (6, n), for placed frames."""
-    tool = compose(load_frame(frames, task.frame), load_frame(task.poses, TOOL))
+    base_from_tool = compose(load_frame(frames, task.frame), load_frame(task.poses, TOOL))
     region = load_frame(task.poses, REGION)
     target = load_frame(task.poses, TARGET)
     axes = target if task.euler else load_frame(task.poses, ANGLE_AXES)
-    point = into(region, tool[3])
-    turn = relative(target, tool)
+    point = to_local(region, base_from_tool[3])
+    rotation = relative(target, base_from_tool)
     outwards = ZERO
     if task.region != AXES:
         outwards = primitive_normal(task.region, load(task.size, 0), point)
         point = primitive_distance(task.region, load(task.size, 0), point), 0.0, 0.0
-    angles = _euler_angles(turn) if task.euler else _turned(axes, target, _rotation_vector(turn))
+    angles = _euler_angles(rotation) if task.euler else _turned(axes, target, _rotation_vector(rotation))
     errors[0], errors[1], errors[2] = point
     errors[3], errors[4], errors[5] = angles
     for j in range(len(chain.parents)):
         moves = chain.moves[task.frame, j]
-        linear = unrotate(region, point_velocity(chain, frames, j, tool[3])) if moves else ZERO
-        spin = unrotate(axes, load_row(frames, j + 1, 2)) if moves and not chain.prismatic[j] else ZERO
+        linear = unrotate(region, point_velocity(chain, frames, j, base_from_tool[3])) if moves else ZERO
+        angular_velocity = unrotate(axes, load_row(frames, j + 1, 2)) if moves and not chain.prismatic[j] else ZERO
         jacobian[0, j], jacobian[1, j], jacobian[2, j] = (
             linear if task.region == AXES else (dot(outwards, linear), 0.0, 0.0)
         )
-        rates = _euler_rates(angles, spin) if task.euler else _vector_rates(angles, spin)
+        rates = _euler_rates(angles, angular_velocity) if task.euler else _vector_rates(angles, angular_velocity)
         jacobian[3, j], jacobian[4, j], jacobian[5, j] = rates
 
 
 @kernel
-def pose_errors(chain: Chain, task: PoseTask, poses: Floats2) -> tuple[Floats, Floats]:
-    """Errors (K, 6) and Jacobians (K, 6, n) for poses (K, n)."""
-    points, joints = poses.shape
+def pose_errors(chain: Chain, task: PoseTask, q: Floats2) -> tuple[Floats, Floats]:
+    """Errors (K, 6) and Jacobians (K, 6, n) at joint positions (K, n)."""
+    points, joints = q.shape
     frames = np.empty((joints + 1, 4, 3))
     errors = np.empty((points, 6))
     jacobians = np.empty((points, 6, joints))
     for k in range(points):
-        place_frames(chain, poses[k], frames)
+        place_frames(chain, q[k], frames)
         measure_pose_error(chain, task, frames, errors[k], jacobians[k])
     return errors, jacobians

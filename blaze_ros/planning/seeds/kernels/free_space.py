@@ -1,4 +1,4 @@
-"""Quick tests of poses and straight moves, for finding seeds. They sample, and prove nothing."""
+"""Quick tests of joint positions and straight moves, for finding seeds. They sample, and prove nothing."""
 
 import math
 from typing import NamedTuple
@@ -24,11 +24,14 @@ from blaze_ros.planning.ik.kernels.inverse_kinematics import Work, linearise
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
-STRAYING = (0.015, 0.06)  # m and rad by which a move may leave the path constraint; the flow mends that
+STRAY_DISTANCE = 0.015  # m by which a move may leave a path constraint; the flow mends that
+STRAY_ANGLE = 0.06  # rad, likewise
+LEAST_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, to be worth testing
+ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
 
 class Space(NamedTuple):
-    """Poses are free if they keep the margin [m], the arm can hold them, and they are near to each path constraint."""
+    """The free joint positions: they keep the margin [m], can be held, and are near to each path constraint."""
 
     chain: Chain
     masses: Masses
@@ -39,43 +42,46 @@ class Space(NamedTuple):
     strides: Floats1  # (n,) how far each joint alone may move between two tests
     frames: Floats4  # (n + 1, 4, 3, WIDTH) scratch
     table: Floats4  # scratch for `newton_euler`
-    rows: Floats3  # (3, n, WIDTH) scratch: zeros, poses and torques
+    rows: Floats3  # (3, n, WIDTH) scratch: zeros, joint positions and torques
     lanes: Floats2  # (1, WIDTH) from 1 to WIDTH
     tasks: PoseTasks  # the path constraints
     work: Work  # scratch
 
 
 @inlined
-def _is_apart(space: Space, geometry_pair: GeometryPair, full: float) -> bool:
-    collision_data = space.collision_data
-    placed = geometry_pair_frame(collision_data, space.frames, geometry_pair)
-    leaf = collision_data.roots[geometry_pair[0]]
+def _is_apart(space: Space, geometry_pair: GeometryPair, full_margin: float) -> bool:
+    data = space.collision_data
+    other_from_body = geometry_pair_frame(data, space.frames, geometry_pair)
+    leaf = data.roots[geometry_pair[0]]
     while True:
-        leaf, centre, gap = next_close_leaf(collision_data, geometry_pair, placed, leaf, broadcast(full - SHORTFALL))
+        leaf, centre, gap = next_close_leaf(
+            data, geometry_pair, other_from_body, leaf, broadcast(full_margin - SHORTFALL)
+        )
         if leaf == DONE:
             return True
-        if any_of(gap < wanted_gap(collision_data, space.ends, geometry_pair, leaf, centre, full)[0] - SHORTFALL):
+        wanted, _ = wanted_gap(data, space.ends, geometry_pair, leaf, centre, full_margin)
+        if any_of(gap < wanted - SHORTFALL):
             return False
         leaf += 1
 
 
 @inlined
 def _is_clear(space: Space, pair: int) -> bool:
-    collision_data = space.collision_data
+    data = space.collision_data
     cursor = 0
-    full = collision_data.clearances[pair] + space.margin
+    full_margin = data.clearances[pair] + space.margin
     while True:
-        other, cursor = next_near(collision_data, space.frames, pair, cursor, broadcast(full))
+        other, cursor = next_near(data, space.frames, pair, cursor, broadcast(full_margin))
         if other == DONE:
             return True
-        if not _is_apart(space, (collision_data.pairs[pair, 0], other), full):
+        if not _is_apart(space, (data.pairs[pair, 0], other), full_margin):
             return False
 
 
 @inlined
 def _can_hold(space: Space) -> bool:
-    still = space.rows[0, :, 0:WIDTH]
-    torques = space.rows[2, :, 0:WIDTH]
+    still = space.rows[ZEROS, :, 0:WIDTH]
+    torques = space.rows[TORQUES, :, 0:WIDTH]
     newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
     excess = broadcast(0.0)
     for j in range(len(torques)):
@@ -85,11 +91,11 @@ def _can_hold(space: Space) -> bool:
 
 @inlined
 def _are_free(space: Space, a: Floats, b: Floats, fractions: float) -> bool:
-    """Whether the poses at a packet of shares of the way from a to b are all free."""
-    poses = space.rows[1, :, 0:WIDTH]
+    """Whether the joint positions at a batch of fractions of the way from a to b are all free."""
+    q = space.rows[POSITIONS, :, 0:WIDTH]
     for j in range(len(a)):
-        put(poses, (j,), a[j] + fractions * (b[j] - a[j]))
-    place_frames(space.chain, poses, space.frames)
+        put(q, (j,), a[j] + fractions * (b[j] - a[j]))
+    place_frames(space.chain, q, space.frames)
     for pair in range(len(space.collision_data.pairs) - 1, -1, -1):
         if not _is_clear(space, pair):
             return False
@@ -98,19 +104,19 @@ def _are_free(space: Space, a: Floats, b: Floats, fractions: float) -> bool:
 
 @inlined
 def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bool:
-    pose = space.work.move
+    q = space.work.move
     for quarter in range(1, 5):
         for j in range(len(a)):
-            pose[j] = a[j] + quarter / 4 * (b[j] - a[j])
-        offset, turn = linearise(space.chain, task_at(space.tasks, constraint), pose, space.work)
-        if offset > STRAYING[0] or turn > STRAYING[1]:
+            q[j] = a[j] + quarter / 4 * (b[j] - a[j])
+        distance, angle = linearise(space.chain, task_at(space.tasks, constraint), q, space.work)
+        if distance > STRAY_DISTANCE or angle > STRAY_ANGLE:
             return False
     return True
 
 
 @routine
 def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
-    """Whether the straight move from a, which is free, to b is free. Each packet spans all of it, to fail early."""
+    """Whether the straight move from a, which is free, to b is free. Each batch spans all of it, to fail early."""
     for constraint in range(len(space.tasks.frames)):
         if not _keeps_constraint(space, constraint, a, b):
             return False
@@ -143,7 +149,7 @@ def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int,
             straight = path[first, j] + fraction * (path[last, j] - path[first, j])
             trial[waypoint, j] = straight if joint < 0 or j == joint else path[waypoint, j]
             change = max(change, abs(trial[waypoint, j] - path[waypoint, j]))
-    if change < 0.02 or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
+    if change < LEAST_SHORTCUT or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
         return
     for waypoint in range(first, last if joint >= 0 else first):
         if not is_free_move(space, trial[waypoint], trial[waypoint + 1]):
@@ -158,5 +164,8 @@ def shorten(space: Space, path: Floats2, shortcuts: Ints2) -> None:
     """Try shortcuts (S, 3), each a first waypoint, a last one and a joint, on waypoints (W, n), in place."""
     trial = np.empty(path.shape)
     for s in range(len(shortcuts)):
-        if shortcuts[s, 1] > shortcuts[s, 0] + 1:
-            _try_shortcut(space, path, shortcuts[s, 0], shortcuts[s, 1], shortcuts[s, 2], trial)
+        first = shortcuts[s, 0]
+        last = shortcuts[s, 1]
+        joint = shortcuts[s, 2]
+        if last > first + 1:
+            _try_shortcut(space, path, first, last, joint, trial)

@@ -18,10 +18,11 @@ from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_move
 REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
 PROJECTED = 1e-3  # m or rad from a path constraint
 PROJECTION_ROUNDS = 4  # over several constraints, since each projection undoes some of the last
+LARGER_TREE_EVERY = 8  # samples, in case the smaller one is walled in
 
 
 class Trees(NamedTuple):
-    """Two trees of up to N nodes. An endless joint's position is continuous along each branch."""
+    """Two trees of up to N nodes. A continuous joint's position is continuous along each branch."""
 
     nodes: Floats3  # (2, n, N)
     parents: Ints2  # (2, N) -1 for a root
@@ -37,12 +38,12 @@ def _wrapped(difference: float, per_turn: float) -> float:
 
 
 @routine
-def _nearest(trees: Trees, tree: int, pose: Floats) -> tuple[int, float]:
+def _nearest(trees: Trees, tree: int, q: Floats) -> tuple[int, float]:
     squares = trees.distances[: trees.counts[tree]]
     squares[:] = 0.0
-    for j in range(len(pose)):
+    for j in range(len(q)):
         positions = trees.nodes[tree, j]
-        target = pose[j]
+        target = q[j]
         weight = trees.weights[j]
         per_turn = trees.turns[j]
         for node in range(len(squares)):
@@ -65,7 +66,7 @@ def _project(space: Space, q: Floats) -> None:
 
 @routine
 def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> int:
-    """Grow from a node by a share of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
+    """Grow from a node by a fraction of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
         edge[1, j] = edge[0, j] + fraction * _wrapped(target[j] - edge[0, j], trees.turns[j])
@@ -88,7 +89,7 @@ def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats
     edges = max(math.ceil(distance / REACHES[0]), 1)
     while edges and node >= 0:
         node = _extend(space, trees, tree, node, target, 1 / edges, edge)
-        edges = edges - 1
+        edges -= 1
     return node
 
 
@@ -109,8 +110,8 @@ def grow(space: Space, trees: Trees, samples: Floats2) -> tuple[int, int]:
     edge = np.empty((2, samples.shape[1]))
     other_edge = np.empty((2, samples.shape[1]))
     for s in range(len(samples)):
-        # Some turns go to the larger tree, in case the smaller one is walled in.
-        tree = int(trees.counts[1] < trees.counts[0]) ^ int(s % 8 == 7)
+        smaller = int(trees.counts[1] < trees.counts[0])
+        tree = 1 - smaller if (s + 1) % LARGER_TREE_EVERY == 0 else smaller
         new = _explore(space, trees, tree, samples[s], edge)
         met = _connect(space, trees, 1 - tree, edge[1], other_edge) if new >= 0 else -1
         if met >= 0:
