@@ -15,9 +15,10 @@ from blaze_ros import Problem, load_problem, plan
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
 from blaze_ros.bringup.system import describe
 from blaze_ros.formats.files import package_file
-from blaze_ros.planning.problem.settings_keys import DEFAULTS
+from blaze_ros.formats.models import defaults_of, keys_of
+from blaze_ros.planning.problem.settings_keys import SettingsKeys
 from blaze_ros.ros.client import Client, request_for, whole_scene
-from blaze_ros.ros.parameter_files import defaults
+from blaze_ros.ros.parameter_keys.planner import PlannerKeys
 
 ROUNDS = 30
 BUSY_TIME = 10.0  # s
@@ -68,7 +69,7 @@ def cancel_time(client: Client, problem: Problem) -> None:
 
 def main() -> None:
     os.environ.update(LOCAL_DISCOVERY)
-    settings = {key: value for key, value in defaults("planner").items() if key in DEFAULTS}
+    settings = {key: value for key, value in defaults_of(PlannerKeys).items() if key in keys_of(SettingsKeys)}
     problem = load_problem(yaml.safe_load(package_file("examples/shelf.yaml").read_text()) | {"settings": settings})
     plan(problem)
     for priority in (50, 0):

@@ -1,70 +1,129 @@
-# The controller node's parameters, with their defaults. To change some, pass a file of your own with just those.
-# All but those of `contact` are read once, at the start. Units are SI.
+# Every parameter of the controller node, with its default. One that is commented out is unset, and shows an example.
+# To change some, pass a file of your own with just those. These must be the same for both nodes, so set them
+# under /**: robot, mounting, actuators, use_sim_time. A prismatic joint has m and N in place of rad and N·m.
+# scripts/list_parameters.py writes this file. The node does not read it unless it is passed as a parameter file.
 /**/joint_trajectory_controller:
   ros__parameters:
-    # These three must be the same for the planner, and are explained in planner.yaml.
+    # gen3, gen3_2f85, or the path of a URDF or of a robot description.
     robot: gen3
+
+    # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
     mounting: table
+
+    # What the actuators add to the commanded torque: false for nothing, true for the robot's own figures, or a map of
+    # inertia [kg·m²], damping [N·m·s/rad] and friction [N·m], each by joint.
     actuators: false
 
-    # Trajectories beyond these are rejected. Under /**, they are the planner's too.
+    # The fraction of the velocity limits that a trajectory may use, from 0.001 to 1.
     velocity_scale: 1.0
+
+    # The fraction of the acceleration limits that a trajectory may use, from 0.001 to 1.
     acceleration_scale: 1.0
+
+    # Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration [rad/s²],
+    # torque and command_torque [N·m]. The scales apply on top.
     # limits: {upper: {joint_7: 3.0}}
 
-    arm: sim  # the launch file, or `blaze up --arm`, sets it
-    start: home  # of a simulated arm: a named pose or a list
-    rate: 1000.0  # of the torque loop, from 250 to 4000 Hz
-    priority: 50  # real-time priority of the loop, if the system grants it; 0 asks for none
-    publish_tf: true  # false where robot_state_publisher runs
+    # sim for the built-in arm, gazebo or kortex. A launch file or `blaze up` sets it.
+    arm: sim
 
-    max_tracking_error: 0.1  # of any joint; beyond it the controller faults
-    max_state_age: 0.05  # of the arm's state; beyond it the controller faults
+    # Where a simulated arm begins: a named pose, or joint positions [rad].
+    start: home
 
-    # A contact stops the arm. Both may be set while the node runs, for a contact that is meant.
-    contact:
-      enabled: true
-      scale: 1.0  # of the thresholds, which are 3 N·m on a Gen3's large joints and 1 N·m on its small ones
+    # The rate of the torque loop [Hz], from 250 to 4000.
+    rate: 1000.0
 
-    # For goals that bring no tolerances.
+    # The loop's real-time priority, up to 99, if the system grants it. 0 asks for none.
+    priority: 50
+
+    # Whether to publish the links' frames. false where robot_state_publisher runs.
+    publish_tf: true
+
+    # The error of any joint beyond which the controller faults [rad], from 0.001 to 1.
+    max_tracking_error: 0.1
+
+    # The age of the arm's state beyond which the controller faults [s], from 0.005 to 1.
+    max_state_age: 0.05
+
+    # How near its last point each joint must end [rad], unless a goal brings its own tolerance.
     goal_tolerance: 0.01
+
+    # How slow each joint must be at the end [rad/s], unless a goal brings its own tolerance.
     stopped_velocity_tolerance: 0.02
-    goal_time: 1.0  # after the last point, to get within those two
+
+    # The time after the last point to get within the goal's tolerances [s], unless a goal brings its own.
+    goal_time: 1.0
+
+    # Stopping at a contact.
+    contact:
+      # Whether a contact stops the arm. It may be set while the node runs.
+      enabled: true
+      # A factor on the contact thresholds, which are 3 N·m on a Gen3's large joints and 1 N·m on its small ones. From
+      # 0.1 to 1000. It may be set while the node runs.
+      scale: 1.0
 
     # They scale with the arm's inertia, and need no tuning. docs/control.md has the law.
     gains:
-      convergence: 10.0  # 1/s at which a position error decays
-      damping: 100.0  # 1/s at which the sliding variable decays
-      actuator_damping: 60.0  # N·m·s/rad at most, on an actuator's own inertia
-      adaptation: 4.0  # 1/s at which an unknown load is learnt
-      uncertainty: 0.2  # the share of the model's torque that the robust term may add
+      # The rate at which a position error decays [1/s].
+      convergence: 10.0
+      # The rate at which the sliding variable decays [1/s].
+      damping: 100.0
+      # The most damping on an actuator's own inertia [N·m·s/rad].
+      actuator_damping: 60.0
+      # The rate at which an unknown load is learnt [1/s].
+      adaptation: 4.0
+      # The fraction of the model's torque that the robust term may add.
+      uncertainty: 0.2
 
     # How the built-in arm differs from the controller's model.
     simulator:
-      mass_error: 0.0  # 0.1 makes every link a tenth heavier
-      unknown_load: 0.0  # kg at the tool
-      position_noise: 0.0  # standard deviations
+      # The fraction by which every link is heavier than in the model, from -0.9 to 10.
+      mass_error: 0.0
+      # A mass at the tool that the controller is not told of [kg].
+      unknown_load: 0.0
+      # The standard deviation of measured positions [rad].
+      position_noise: 0.0
+      # The standard deviation of measured velocities [rad/s].
       velocity_noise: 0.0
-      delay: 0  # cycles from a command to its effect
-      wraps: false  # report endless joints within ±π, as ros2_kortex does
-      # actuators: true  # inertia, damping and friction, in the forms above; unset, they are the controller's
-      # gripper_stop: 0.4  # where the fingers meet an object
-      # upper_stops: {joint_1: 0.5}  # something in a joint's way; lower_stops likewise
-      # stop_stiffness: 5000.0  # of those, in N·m/rad; unset, they do not give at all
+      # From a command to its effect [cycles].
+      delay: 0
+      # Whether continuous joints are reported within ±π rad, as ros2_kortex does.
+      wraps: false
+      # The simulated actuators, written as the node's parameter actuators is. Unset, they are the same.
+      # actuators: true
+      # The position of the gripper's joint at which the fingers meet an object [rad].
+      # gripper_stop: 0.4
+      # Where something is in a joint's way from below, by joint [rad].
+      # lower_stops: {joint_1: -0.5}
+      # Where something is in a joint's way from above, by joint [rad].
+      # upper_stops: {joint_1: 0.5}
+      # The stiffness of those stops [N·m/rad]. Unset, they are rigid.
+      # stop_stiffness: 5000.0
 
-    # The errors of the built-in arm's or Gazebo's sensors, by joint. recorded_sensors.yaml has a real arm's.
-    # sensors: {torque_offset: [...], torque_rms: [...], torque_peak: [...], velocity_noise: [...]}
+    # The errors of a simulated arm's sensors, each by joint: torque_offset, torque_rms and torque_peak [N·m], and
+    # velocity_noise [rad/s]. config/recorded_sensors.yaml has a real arm's.
+    # sensors: {torque_offset: {joint_2: 2.7}}
 
+    # For the arm in Gazebo.
     gazebo:
-      python: ""  # an interpreter that has gz.sim8; empty to look for one
+      # A Python interpreter that has gz.sim8. Empty to look for one.
+      python: ""
+      # Whether to open Gazebo's window.
       window: false
-      real_time_factor: 1.0  # 0 runs as fast as the machine can
+      # Simulated seconds for each real second. 0 runs as fast as the machine can.
+      real_time_factor: 1.0
 
-    # The password is no parameter: it comes from KORTEX_PASSWORD, or from the file that is named here.
+    # For a real arm. Its password is no parameter.
     kortex:
-      robot_ip: ""  # it must be given
+      # The arm's address. It must be given.
+      robot_ip: ""
+      # The arm's TCP port.
       port: 10000
+      # The arm's UDP port.
       port_realtime: 10001
+      # The account for the arm's sessions.
       username: admin
+      # A file that holds the password. Empty to take it from KORTEX_PASSWORD.
       password_file: ""
-      mode: torque  # or waypoints
+      # torque for this node's control law, or waypoints for the arm's own controller.
+      mode: torque

@@ -1,31 +1,71 @@
-# The planner node's parameters, with their defaults. To change some, pass a file of your own with just those.
-# They are read once, at the start. Units are SI.
+# Every parameter of the planner node, with its default. One that is commented out is unset, and shows an example.
+# To change some, pass a file of your own with just those. These must be the same for both nodes, so set them
+# under /**: robot, mounting, actuators, use_sim_time. A prismatic joint has m and N in place of rad and N·m.
+# scripts/list_parameters.py writes this file. The node does not read it unless it is passed as a parameter file.
 /**/move_group:
   ros__parameters:
-    # These three must be the same for the controller, so set them under /** in your file.
-    robot: gen3  # or gen3_2f85, or the path of a URDF or of a robot description
-    mounting: table  # or wall, or ceiling, or {gravity: [x, y, z]} in the base frame
-    actuators: false  # true for the robot's own figures, or {inertia: [...], damping: [...], friction: [...]}
+    # gen3, gen3_2f85, or the path of a URDF or of a robot description.
+    robot: gen3
 
-    cost: smooth  # or effort, or time; a request's planner_id beats it
-    velocity_scale: 1.0  # from 0.001 to 1; a request's scaling factor multiplies it
+    # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
+    mounting: table
+
+    # What the actuators add to the commanded torque: false for nothing, true for the robot's own figures, or a map of
+    # inertia [kg·m²], damping [N·m·s/rad] and friction [N·m], each by joint.
+    actuators: false
+
+    # The fraction of the velocity limits that a trajectory may use, from 0.001 to 1.
+    velocity_scale: 1.0
+
+    # The fraction of the acceleration limits that a trajectory may use, from 0.001 to 1.
     acceleration_scale: 1.0
-    torque_reserve: 0.05  # the share of both torque limits that is left for feedback
-    # limits: {upper: {joint_7: 3.0}}  # narrower ones, as in a problem file's settings
 
-    clearance: 0.0  # from obstacles, at any speed
-    tracking_error: 0.02  # a joint error that a further clearance covers at speed; that one narrows as the arm slows
-    tracking_floor: 0.002  # the joint error that is still covered at rest; tracking_error is the most that counts
-    path_tolerance: 0.02  # the error of any joint at which the controller is told to stop; 0 leaves that to it
+    # Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration [rad/s²],
+    # torque and command_torque [N·m]. The scales apply on top.
+    # limits: {upper: {joint_7: 3.0}}
 
-    time_budget: 5.0  # for goals on the tool_goal topic; other requests bring their own
-    seed: 0  # the same request, scene and seed give the same plan
+    # The fraction of both torque limits that plans leave to the controller's feedback, from 0 to 0.99.
+    torque_reserve: 0.05
 
-    max_unchecked_time: 0.2  # a motion brakes when a change of the scene has come this long ago, and is still unchecked
-    replan: false  # true acts as if every move_action goal had set it; pymoveit2 cannot
-    replan_in_motion: true  # false always stops first, for a controller that cannot change trajectories on the way
+    # The distance to keep from obstacles at any speed [m].
+    clearance: 0.0
 
-    controller: joint_trajectory_controller  # serves <controller>/follow_joint_trajectory
-    duration_allowance: 1.1  # a motion times out after this many times its duration, and a second more
-    publish_effort: false  # put torques in trajectories; ros2_controllers rejects them on a position interface
+    # The norm of a joint error that a further clearance covers at speed [rad]. It shrinks as the arm slows.
+    tracking_error: 0.02
+
+    # The norm of a joint error that is still covered at rest [rad]. No more than tracking_error counts.
+    tracking_floor: 0.002
+
+    # How long to search, unless a request brings its own time [s].
+    time_budget: 5.0
+
+    # Seeds the random choices. The same request, scene and seed give the same plan.
+    seed: 0
+
+    # What plans minimise: smooth, effort or time. A request's planner_id overrides it.
+    cost: smooth
+
+    # The error of any joint at which the controller is told to stop [rad]. 0 leaves that to the controller.
+    path_tolerance: 0.02
+
+    # How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.
+    max_unchecked_time: 0.2
+
+    # Whether to act as if every move_action goal set replan; pymoveit2 cannot.
+    replan: false
+
+    # Whether a new plan may take over while the arm moves. false stops first, for a controller that cannot change
+    # trajectories on the way.
+    replan_in_motion: true
+
+    # The controller that executes motions. It serves <controller>/follow_joint_trajectory.
+    controller: joint_trajectory_controller
+
+    # A motion times out after this many times its duration, and 1 s more. From 1 to 100.
+    duration_allowance: 1.1
+
+    # Whether trajectories carry torques. ros2_controllers rejects them on a position interface.
+    publish_effort: false
+
+    # Whether to publish robot_description. false where another node does.
     publish_robot_description: true

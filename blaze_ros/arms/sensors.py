@@ -31,12 +31,8 @@ def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
     """From the parameter group `sensors`, or None if that is empty."""
     zeros = np.zeros(len(robot.joint_names))
     sizes = doc.per_joint(robot.joint_names, doc.number(0, 1000), zeros)
-    schema = doc.record(
-        torque_offset=doc.per_joint(robot.joint_names, doc.number(-1000, 1000), zeros),
-        torque_rms=sizes,
-        torque_peak=sizes,
-        velocity_noise=sizes,
-    )
+    offsets = doc.per_joint(robot.joint_names, doc.number(-1000, 1000), zeros)
+    schema = doc.record({"torque_offset": offsets, "torque_rms": sizes, "torque_peak": sizes, "velocity_noise": sizes})
     figures = doc.validate(schema, given, ["sensors"])
     unset = dict.fromkeys(("torque_offset", "torque_rms", "torque_peak", "velocity_noise"), zeros)
     return SensorErrors(**unset | figures) if figures else None

@@ -56,7 +56,7 @@ def start_pose(robot: Robot, start: Any) -> Floats:
     if start == "home" and "home" not in map(str.lower, robot.srdf.named_poses):
         return neutral
     check = (
-        doc.built(doc.name, robot.named_pose)
+        doc.converted(doc.name, robot.named_pose)
         if isinstance(start, str)
         else doc.per_joint(robot.joint_names, doc.FINITE)
     )

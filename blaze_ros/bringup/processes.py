@@ -20,12 +20,14 @@ from blaze_ros.errors import BlazeError
 NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs")
 LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "GZ_IP": "127.0.0.1"}
 EXECUTABLES = (sys.executable, "-m", "blaze_ros.ros.executables")
-STOP_TIME = 25.0  # s
+STOP_TIME = 25.0  # s for a node to brake and hand the arm back, before it is killed
 PR_SET_PDEATHSIG = 1
 
 
 def require_ros() -> None:
-    if missing := [name for name in NEEDED if importlib.util.find_spec(name) is None]:
+    """Raise BlazeError, with the remedy, unless Python finds the ROS packages that the nodes need."""
+    missing = [name for name in NEEDED if importlib.util.find_spec(name) is None]
+    if missing:
         raise BlazeError(
             f"this needs ROS 2, and Python finds no {', '.join(missing)}. Source a ROS 2 with those packages, "
             "or run the command through scripts/run in a checkout of blaze_ros, which sets one up."
@@ -33,7 +35,14 @@ def require_ros() -> None:
 
 
 class Processes:
-    """The nodes, by name. They end when the block does, or when this process dies."""
+    """The running `nodes`, by name. They end when the `with` block does, or when this process dies.
+
+    Args:
+        programs: the nodes to start.
+        namespace: theirs.
+        variables: added to their environment.
+        output: takes what they print; by default it goes where this process's does.
+    """
 
     def __init__(
         self,
@@ -69,8 +78,11 @@ class Processes:
         self._folder.cleanup()
 
     def ended(self) -> tuple[str, int] | None:
-        """The name and exit code of a node that has ended."""
-        return next(((name, node.returncode) for name, node in self.nodes.items() if node.poll() is not None), None)
+        """The name and exit code of a node that has ended, or None while all run."""
+        for name, process in self.nodes.items():
+            if process.poll() is not None:
+                return name, process.returncode
+        return None
 
     def _arguments(self, program: Program, namespace: str) -> list[str]:
         arguments = ["-r", f"__ns:=/{namespace.strip('/')}"]

@@ -1,57 +1,67 @@
 """The running system, described once for the launch files and for `blaze up`. It needs no ROS."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import defaults_of
 from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
-from blaze_ros.ros.parameter_files import PROFILES, SHARED, defaults, layered, profiles_of
+from blaze_ros.ros.parameter_files import MODELS, SHARED, Parameters, merge_parameters, profile_files
 
 FAKE = "use_fake_hardware"
 
 
 @dataclass(frozen=True)
 class Program:
-    """`parameters` are by dotted name, and only those that differ from the node's defaults."""
+    """One node to start. `parameters` are by dotted name, and only those that were set for it."""
 
     name: str
     executable: str
-    parameters: dict[str, Any]
+    parameters: Parameters
 
 
-def describe(arm: str, files: list[Path], overrides: Mapping[str, Any]) -> list[Program]:
+def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -> list[Program]:
     """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
-    fake = overrides.get(FAKE)
+    is_fake = bool(overrides.get(FAKE))
     overrides = {name: value for name, value in overrides.items() if name != FAKE}
-    mode = layered([PROFILES[arm]], files, overrides)[CONTROLLER].get("kortex.mode")
-    chosen = layered(profiles_of(arm, mode), files, overrides)
-    if fake:
+    mode = merge_parameters([*profile_files(arm), *files], overrides)[CONTROLLER].get("kortex.mode")
+    by_node = merge_parameters([*profile_files(arm, mode), *files], overrides)
+    controller = by_node.pop(CONTROLLER)
+    if is_fake:
         arm = "sim"
-        chosen[CONTROLLER] = {
-            name: value for name, value in chosen[CONTROLLER].items() if not name.startswith("kortex.")
-        }
-    if arm == "kortex" and not chosen[CONTROLLER].get("kortex.robot_ip"):
+        controller = {name: value for name, value in controller.items() if not name.startswith("kortex.")}
+    if arm == "kortex" and not controller.get("kortex.robot_ip"):
         raise BlazeError("robot_ip (--robot-ip) must be given: there is no default address")
-    chosen[CONTROLLER]["arm"] = arm
-    if arm == "none":
-        del chosen[CONTROLLER]
-    _check_shared(chosen)
-    return [Program(name, f"{PROGRAMS[name]}_node", parameters) for name, parameters in chosen.items()]
+    if arm != "none":
+        by_node[CONTROLLER] = controller | {"arm": arm}
+        _check_shared(by_node)
+        _check_scales(by_node)
+    return [Program(node, f"{PROGRAMS[node]}_node", parameters) for node, parameters in by_node.items()]
 
 
-def _check_shared(chosen: Mapping[str, Mapping[str, Any]]) -> None:
-    for key in SHARED:
-        unset = {key: defaults(PROGRAMS[PLANNER]).get(key, False)}
-        values = [
-            {name: value for name, value in node.items() if name.split(".")[0] == key} or unset
-            for node in chosen.values()
-        ]
-        if values[0] != values[-1]:
-            raise BlazeError(f"'{key}' differs between {PLANNER} and {CONTROLLER}; set it once, under /**")
-    for key in ("velocity_scale", "acceleration_scale") if CONTROLLER in chosen else ():
-        planned, allowed = (doc.validate(doc.number(0, 1), node.get(key, 1.0), [key]) for node in chosen.values())
+def _check_shared(by_node: Mapping[str, Parameters]) -> None:
+    for name in SHARED:
+        if _settled(by_node, PLANNER, name) != _settled(by_node, CONTROLLER, name):
+            raise BlazeError(f"'{name}' differs between {PLANNER} and {CONTROLLER}; set it once, under /**")
+
+
+def _check_scales(by_node: Mapping[str, Parameters]) -> None:
+    fraction = schema.number(0, 1)
+    for name in ("velocity_scale", "acceleration_scale"):
+        planned = schema.validate(fraction, by_node[PLANNER].get(name, _default(PLANNER, name)), [name])
+        allowed = schema.validate(fraction, by_node[CONTROLLER].get(name, _default(CONTROLLER, name)), [name])
         if planned > allowed:
-            raise BlazeError(f"'{key}' is higher for {PLANNER} than {CONTROLLER} allows; set it once, under /**")
+            raise BlazeError(f"'{name}' is higher for {PLANNER} than {CONTROLLER} allows; set it once, under /**")
+
+
+def _settled(by_node: Mapping[str, Parameters], node: str, name: str) -> Parameters:
+    """What a node has under a name: its value, the entries of its map, or else its default."""
+    given = {dotted: value for dotted, value in by_node[node].items() if dotted.partition(".")[0] == name}
+    return given or {name: _default(node, name)}
+
+
+def _default(node: str, name: str) -> object:
+    defaults = {"use_sim_time": False, **defaults_of(MODELS[node])}
+    return defaults[name]

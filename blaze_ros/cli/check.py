@@ -39,7 +39,7 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     """In the robot's joint order, and completed as the controller would complete it. Says what it completes."""
     joints = problem.robot.joint_names
     names, given = read_points(path)
-    names = tuple(doc.spelled(name, joints) for name in names)
+    names = tuple(doc.match_spelling(name, joints) for name in names)
     for name in set(names) - set(joints):
         raise BlazeError(f"{path}: unknown joint '{name}'; {suggest(name, joints)}")
     if len(set(names)) < len(names):

@@ -1,1 +1,1 @@
-"""Reading and writing files: schemas, quantities and size limits."""
+"""Reading and writing files: typed models, checks, quantities and size limits."""

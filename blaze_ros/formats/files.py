@@ -1,8 +1,11 @@
 """Where the package's files are, and how files are read and written."""
 
+import json
 import os
 import stat
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
@@ -23,7 +26,17 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
 
 
+@contextmanager
+def errors_naming(path: Path) -> Iterator[None]:
+    """Put a file's path in front of the message of any BlazeError within the block."""
+    try:
+        yield
+    except BlazeError as error:
+        raise BlazeError(f"{path}: {error}") from None
+
+
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
+    """A file's content. Raises BlazeError if it cannot be read, or as soon as it exceeds `largest` bytes."""
     try:
         with path.open("rb") as file:
             content = file.read(largest + 1)
@@ -34,13 +47,23 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
     return content
 
 
-def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
-    """The text of a UTF-8 or UTF-16 file, without its byte-order mark."""
-    content = read_bytes(path, largest)
+def read_text(path: Path) -> str:
+    """The text of a UTF-8 or UTF-16 file, without its byte-order mark. Raises BlazeError."""
+    content = read_bytes(path)
     try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return decode_text(content)
     except UnicodeDecodeError as error:
-        raise BlazeError(f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8") from None
+        raise BlazeError(describe_bad_text(path, error.start)) from None
+
+
+def decode_text(content: bytes, errors: str = "strict") -> str:
+    """Text from bytes in any of Unicode's encodings, which the json module tells apart for any text."""
+    return content.decode(json.detect_encoding(content), errors)
+
+
+def describe_bad_text(path: Path, offset: int) -> str:
+    """The message for a file that cannot be decoded at a byte."""
+    return f"{path} is not UTF-8 text (byte {offset}); save it as UTF-8"
 
 
 def check_writable(path: Path) -> None:

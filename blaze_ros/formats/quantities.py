@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import voluptuous as vol
 
-Units = Mapping[str, float]
+Units = Mapping[str, float]  # the size of each in the SI unit
 
 ANGLE_UNITS = dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180) | {"rad": 1.0, "radians": 1.0}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -18,18 +18,30 @@ _FORM = re.compile(
     rf"(?P<sign>[-+]?)(?P<factor>{_NUMERAL})? ?(?P<pi>\*? ?(?:pi|π))? ?"
     rf"(?:/ ?(?P<divisor>{_NUMERAL}))? ?(?P<unit>[a-z°]*)"
 )
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+.{0,9}")
 LONGEST = 64  # characters
 
 
-def quantity(text: str, units: Units) -> float:
-    """In SI units. Raises vol.Invalid."""
-    parts = _FORM.fullmatch(" ".join(text.lower().replace("−", "-").split())) if len(text) <= LONGEST else None
-    quoted = repr(text[:40])
-    if not parts or not (parts["factor"] or parts["pi"]) or not float(parts["divisor"] or 1):
-        hint = "; the decimal mark is a point" if re.fullmatch(r"[-+]?[0-9]+,[0-9]+.{0,9}", text[:LONGEST]) else ""
-        raise vol.Invalid(f"expected a number, got {quoted}{hint}")
+def parse_quantity(text: str, units: Units) -> float:
+    """The value in SI units of `[sign] [factor] [pi] [/ divisor] [unit]`. Raises `vol.Invalid`."""
+    complaint = f"expected a number, got {text[:40]!r}"
+    parts = _split_quantity(text)
+    if parts is None:
+        hint = "; the decimal mark is a point" if _DECIMAL_COMMA.fullmatch(text[:LONGEST]) else ""
+        raise vol.Invalid(complaint + hint)
     if parts["unit"] and parts["unit"] not in units:
         known = f"its units are {', '.join(units)}" if units else "it is in SI units, and takes no other"
-        raise vol.Invalid(f"expected a number, got {quoted}: {known}")
-    size = float(parts["factor"] or 1) * (math.pi if parts["pi"] else 1) / float(parts["divisor"] or 1)
-    return (-size if parts["sign"] == "-" else size) * units.get(parts["unit"], 1.0)
+        raise vol.Invalid(f"{complaint}: {known}")
+    sign = -1 if parts["sign"] == "-" else 1
+    numerator = float(parts["factor"] or 1) * (math.pi if parts["pi"] else 1)
+    return sign * numerator / float(parts["divisor"] or 1) * units.get(parts["unit"], 1.0)
+
+
+def _split_quantity(text: str) -> re.Match[str] | None:
+    if len(text) > LONGEST:
+        return None
+    words = text.lower().replace("−", "-").split()
+    parts = _FORM.fullmatch(" ".join(words))
+    if not parts or not (parts["factor"] or parts["pi"]):
+        return None
+    return parts if float(parts["divisor"] or 1) else None

@@ -1,102 +1,198 @@
-"""The checks that the schemas of documents share. Keys and choices may be in any letter case."""
+"""Checks of single values, lists and maps, as voluptuous validators. Keys and choices may be in any letter case.
+
+A check takes a value as it was written, and returns it converted or raises `vol.Invalid`. Its message names the value
+and what would be valid, and voluptuous adds the path of keys. `models` makes a check of a whole dataclass.
+"""
 
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import voluptuous as vol
+from numpy.typing import NDArray
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS, Units, quantity
+from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS, Units, parse_quantity
 
-Check = Callable[[Any], Any]
-LARGEST = 1e9
+T = TypeVar("T")
+U = TypeVar("U")
+Check = Callable[[object], T]
+
+LARGEST = 1e9  # of any number, unless its check says otherwise
+LONGEST_QUOTE = 40  # characters of a value in a message
+_UNIT_OR_PI = re.compile("[a-df-z°π]")  # any letter but an exponent's
 
 
-def validate(check: Check, document: Any, at: Sequence[str] = ()) -> Any:
-    """The checked document. Raises BlazeError with the key's path, as in `obstacles[2].box: ...`."""
+def validate(check: Check[T], document: object, at: Sequence[str] = ()) -> T:
+    """Run a check on a document, or on the part of one that is found under the keys `at`.
+
+    Raises:
+        BlazeError: with the path of the first bad value, as in `obstacles[2].box: ...`.
+    """
     try:
-        return vol.Schema(check)(document)
-    except vol.Invalid as error:
-        where = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in (*at, *error.path))
-        raise BlazeError(f"{where.lstrip('.')}: {error.msg}" if where else error.msg) from None
+        checked: T = vol.Schema(check)(document)
+    except vol.MultipleInvalid as errors:
+        first = errors.errors[0]
+        is_missing = isinstance(first, vol.RequiredFieldInvalid)
+        path = first.path[:-1] if is_missing else first.path
+        where = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in (*at, *path))
+        raise BlazeError(f"{where.lstrip('.')}: {first.msg}" if where else first.msg) from None
+    return checked
 
 
-def shown(value: Any) -> str:
+def describe_value(value: object) -> str:
     """A value as an error message quotes it."""
     if value is None:
         return "nothing"
-    if isinstance(value, Mapping | list | tuple):
-        return "a map" if isinstance(value, Mapping) else f"a list of {len(value)}"
+    if isinstance(value, Mapping):
+        return "a map"
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
     quoted = repr(value)
-    return quoted if len(quoted) <= 40 else f"{quoted[:37]}..."
+    return quoted if len(quoted) <= LONGEST_QUOTE else f"{quoted[: LONGEST_QUOTE - 3]}..."
 
 
-def spelled(given: Any, known: Collection[str]) -> Any:
-    """The known name that differs from the given one only in letter case or outer spaces, if there is just one."""
+def match_spelling(given: T, known: Collection[str]) -> T | str:
+    """The one known name that differs from `given` only in letter case or outer spaces, or else `given` itself."""
     if not isinstance(given, str) or given in known:
         return given
-    alike = [name for name in known if name.casefold() == given.strip().casefold()]
+    folded = given.strip().casefold()
+    alike = [name for name in known if name.casefold() == folded]
     return alike[0] if len(alike) == 1 else given
 
 
-def with_known_keys(value: Mapping[Any, Any], known: Collection[str]) -> dict[Any, Any]:
-    respelled: dict[Any, Any] = {}
-    for key, entry in value.items():
-        if (key := spelled(key, known)) in respelled:
+def is_word(value: object, word: str) -> bool:
+    """Whether a value is this word, in any letter case."""
+    return isinstance(value, str) and match_spelling(value, [word]) == word
+
+
+def respell_keys(value: Mapping[T, U], known: Collection[str]) -> dict[T | str, U]:
+    """The map with its keys spelled as the known ones are. Raises `vol.Invalid` if two become the same."""
+    respelled: dict[T | str, U] = {}
+    for written, entry in value.items():
+        key = match_spelling(written, known)
+        if key in respelled:
             raise vol.Invalid(f"the key '{key}' is repeated, in another letter case")
         respelled[key] = entry
     return respelled
 
 
-def record(required: Mapping[str, Check] | None = None, /, **optional: Check) -> Check:
-    """A map with known keys only."""
-    fields = {**(required or {}), **optional}
+def record(
+    checks: Mapping[str, Check[T]], required: Collection[str] = (), defaults: Mapping[str, object] | None = None
+) -> Check[dict[str, T]]:
+    """A check of a map with known keys only.
 
-    def check(value: Any) -> Any:
+    Args:
+        checks: of each key's value.
+        required: the keys that must be given.
+        defaults: of keys that are left out, as they would be written. They pass through the checks too.
+    """
+
+    def marker(key: str) -> vol.Marker:
+        if key in required:
+            return vol.Required(key, msg=f"the key '{key}' is missing")
+        return vol.Optional(key, default=(defaults or {}).get(key, vol.UNDEFINED))
+
+    check_values: Check[dict[str, T]] = vol.Schema({marker(key): check for key, check in checks.items()})
+
+    def check(value: object) -> dict[str, T]:
         if not isinstance(value, Mapping):
-            raise vol.Invalid(f"expected a map with keys such as {', '.join(list(fields)[:3])}, got {shown(value)}")
-        value = with_known_keys(value, fields)
-        if "version" in value and "version" in fields:  # first, since a newer format has unknown keys
-            _checked_at("version", fields["version"], value["version"])
-        for key in value:
-            if key not in fields:
-                raise vol.Invalid(f"unknown key {shown(key)}; {suggest(key, fields)}")
-        for key in required or ():
-            if key not in value:
-                raise vol.Invalid(f"the key '{key}' is missing")
-        return {key: _checked_at(key, fields[key], entry) for key, entry in value.items()}
+            some_keys = ", ".join(list(checks)[:3])
+            raise vol.Invalid(f"expected a map with keys such as {some_keys}, got {describe_value(value)}")
+        given = respell_keys(value, checks)
+        if "version" in given and "version" in checks:  # first, since a newer format has unknown keys
+            _check_at("version", checks["version"], given["version"])
+        for key in given:
+            if key not in checks:
+                raise vol.Invalid(f"unknown key {describe_value(key)}; {suggest(key, checks)}")
+        return check_values(given)
 
     return check
 
 
-def list_of(item: Check, length: int | None = None, most: float = math.inf) -> Check:
-    def check(value: Any) -> list[Any]:
-        value = value.tolist() if isinstance(value, np.ndarray) else value
-        if not isinstance(value, list | tuple) or length not in (None, len(value)):
-            raise vol.Invalid(f"expected a list{f' of {length}' if length else ''}, got {shown(value)}")
-        if len(value) > most:
-            raise vol.Invalid(f"there are {len(value):,} entries, and at most {most:,} are allowed")
-        return [_checked_at(index, item, entry) for index, entry in enumerate(value)]
+def list_of(item: Check[T], length: int | None = None, most: float = math.inf) -> Check[list[T]]:
+    """A check of a list with exactly `length` entries, or with up to `most`.
+
+    Unlike voluptuous's own, it stops at the first bad entry, so that a huge list is refused quickly.
+    """
+    expected = f"a list of {length}" if length else "a list"
+
+    def check(value: object) -> list[T]:
+        entries = value.tolist() if isinstance(value, np.ndarray) else value
+        if not isinstance(entries, list | tuple) or length not in (None, len(entries)):
+            raise vol.Invalid(f"expected {expected}, got {describe_value(entries)}")
+        if len(entries) > most:
+            raise vol.Invalid(f"there are {len(entries):,} entries, and at most {most:,} are allowed")
+        return [_check_at(index, item, entry) for index, entry in enumerate(entries)]
 
     return check
 
 
-def map_of(item: Check) -> Check:
-    """A map with any names as its keys."""
+def optional_list(item: Check[T], most: int) -> Check[list[T]]:
+    """As `list_of`, but nothing means an empty list: so reads a key whose entries are all commented out."""
+    check = list_of(item, most=most)
+    return lambda value: [] if value is None else check(value)
 
-    def check(value: Any) -> dict[str, Any]:
+
+def map_of(item: Check[T]) -> Check[dict[str, T]]:
+    """A check of a map with any names as its keys."""
+
+    def check(value: object) -> dict[str, T]:
         if not isinstance(value, Mapping):
-            raise vol.Invalid(f"expected a map, got {shown(value)}")
-        return {str(key): _checked_at(str(key), item, entry) for key, entry in value.items()}
+            raise vol.Invalid(f"expected a map, got {describe_value(value)}")
+        return {str(key): _check_at(str(key), item, entry) for key, entry in value.items()}
 
     return check
 
 
-def _checked_at(key: str | int, check: Check, value: Any) -> Any:
+def per_joint(
+    joints: Sequence[str],
+    item: Check[float] | Sequence[Check[float]],
+    default: NDArray[np.float64] | None = None,
+) -> Check[NDArray[np.float64]]:
+    """A check that makes an array (joints,) of a list in joint order, or of a map by joint name.
+
+    Args:
+        joints: their names.
+        item: the check of every value, or one for each joint.
+        default: (joints,), for those that a map leaves out. Without it, a map must have all.
+    """
+    items = [item] * len(joints) if callable(item) else item
+
+    def from_map(value: object) -> list[float]:
+        given = record(dict(zip(joints, items, strict=True)))(value)
+        if default is not None:
+            return [given.get(joint, unset) for joint, unset in zip(joints, default, strict=True)]
+        missing = [joint for joint in joints if joint not in given]
+        if missing:
+            raise vol.Invalid(f"no value for {', '.join(missing)}")
+        return [given[joint] for joint in joints]
+
+    def from_list(value: object) -> list[float]:
+        entries = list_of(unchecked)(value)
+        if len(entries) != len(joints):
+            raise vol.Invalid(f"expected {len(joints)} values, one for each joint, got {len(entries)}")
+        return [_check_at(j, items[j], entry) for j, entry in enumerate(entries)]
+
+    return lambda value: np.array(from_map(value) if isinstance(value, Mapping) else from_list(value), float)
+
+
+def converted(check: Check[T], convert: Callable[[T], U]) -> Check[U]:
+    """A check whose result goes on through `convert`. A BlazeError from that is reported at this key."""
+
+    def check_and_convert(value: object) -> U:
+        try:
+            return convert(check(value))
+        except BlazeError as error:
+            raise vol.Invalid(str(error)) from None
+
+    return check_and_convert
+
+
+def _check_at(key: str | int, check: Check[T], value: object) -> T:
     try:
         return check(value)
     except vol.Invalid as error:
@@ -104,105 +200,115 @@ def _checked_at(key: str | int, check: Check, value: Any) -> Any:
         raise
 
 
-def number(least: float = -LARGEST, most: float = LARGEST, *, above: bool = False, units: Units | None = None) -> Check:
-    """A finite number from `least` (or above it) to `most`. As text, it may hold pi and end in one of the `units`."""
+def number(
+    least: float = -LARGEST, most: float = LARGEST, *, above: bool = False, units: Units | None = None
+) -> Check[float]:
+    """A check of a finite number from `least` (or `above` it) to `most`.
 
-    def check(value: Any) -> float:
-        value = quantity(value, units or {}) if isinstance(value, str) else value
+    As text, it may hold pi and end in one of the `units`. The bounds and the result are in SI units.
+    """
+
+    def check(value: object) -> float:
+        if type(value) is float and least < value < most:  # a long trajectory has millions of these
+            return value
+        if isinstance(value, str):
+            value = parse_quantity(value, units or {})
         if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
-            raise vol.Invalid(f"expected a number, got {shown(value)}")
+            raise vol.Invalid(f"expected a number, got {describe_value(value)}")
         if isinstance(value, float | np.floating) and not math.isfinite(value):
             raise vol.Invalid(f"expected a finite number, got {value}")
         if value > most:
-            raise vol.Invalid(f"must be at most {most:g}, got {shown(value)}")
+            raise vol.Invalid(f"must be at most {most:g}, got {describe_value(value)}")
         if value < least or (above and value == least):
-            raise vol.Invalid(f"must be {'above' if above else 'at least'} {least:g}, got {shown(value)}")
+            raise vol.Invalid(f"must be {'above' if above else 'at least'} {least:g}, got {describe_value(value)}")
         return float(value)
 
     return check
 
 
-def unchecked(value: Any) -> Any:
-    """For a part whose schema depends on the rest, and that is checked afterwards."""
-    return value
-
-
-def whole_number(value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
-        raise vol.Invalid(f"expected a whole number from 0, got {shown(value)}")
-    return int(value)
-
-
-def name(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | Path) or value == "":
-        raise vol.Invalid(f"expected a name, got {shown(value)}")
-    return str(value)
-
-
-def one_of(choices: Sequence[str], what: str) -> Check:
-    def check(value: Any) -> str:
-        if (choice := spelled(name(value), choices)) not in choices:
-            raise vol.Invalid(f"unknown {what} '{value}'; {suggest(value, choices)}")
-        return str(choice)
-
-    return check
-
-
-def format_version(newest: int) -> Check:
-    def check(value: Any) -> int:
-        if not 1 <= whole_number(value) <= newest:
-            raise vol.Invalid(f"this blaze_ros reads format versions up to {newest}, not {value}; upgrade it")
-        return int(value)
-
-    return check
-
-
-def built(check: Check, build: Callable[[Any], Any]) -> Check:
-    """Check, then make an object whose own complaints are reported at this key."""
-
-    def check_and_build(value: Any) -> Any:
-        try:
-            return build(check(value))
-        except BlazeError as error:
-            raise vol.Invalid(str(error)) from None
-
-    return check_and_build
-
-
-def per_joint(joints: Sequence[str], item: Check | Sequence[Check], default: Any = None) -> Check:
-    """An array (joints,) from a list in joint order or a map by name. `item` checks each value, or one joint's.
-
-    With a `default` (joints,), a map may leave joints out.
-    """
-    items = [item] * len(joints) if callable(item) else item
-    by_name = record(**dict(zip(joints, items, strict=True)))
-
-    def check(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            given = by_name(value)
-            if default is None and (missing := [joint for joint in joints if joint not in given]):
-                raise vol.Invalid(f"no value for {', '.join(missing)}")
-            return np.array([given[joint] if joint in given else default[j] for j, joint in enumerate(joints)], float)
-        if len(values := list_of(unchecked)(value)) != len(joints):
-            raise vol.Invalid(f"expected {len(joints)} values, one for each joint, got {len(values)}")
-        return np.array([_checked_at(j, items[j], entry) for j, entry in enumerate(values)], float)
-
-    return check
-
-
-def angle(least: float, most: float, is_doubtful: Callable[[float], bool]) -> Check:
-    """Radians, unless a unit says otherwise. A bare number for which degrees are likelier is refused."""
+def angle(least: float, most: float, is_doubtful: Callable[[float], bool]) -> Check[float]:
+    """A check of an angle [rad]. A number without a unit is refused if it `is_doubtful`: likelier to be degrees."""
     within = number(least, most, units=ANGLE_UNITS)
 
-    def check(value: Any) -> float:
-        radians = float(within(value))
-        if is_doubtful(radians) and not (isinstance(value, str) and re.search("[a-df-z°π]", value.lower())):
+    def check(value: object) -> float:
+        radians = within(value)
+        is_bare = not (isinstance(value, str) and _UNIT_OR_PI.search(value.lower()))
+        if is_bare and is_doubtful(radians):
             raise vol.Invalid(
                 f"is {radians:g} in degrees? Angles are radians; write '{radians:g} deg' or '{radians:g} rad'"
             )
         return radians
 
     return check
+
+
+def whole_number(value: object) -> int:
+    """Check an integer from 0."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
+        raise vol.Invalid(f"expected a whole number from 0, got {describe_value(value)}")
+    return int(value)
+
+
+def whole_number_in(least: int, most: int) -> Check[int]:
+    """A check of an integer from `least`, which is 0 or more, to `most`."""
+    check: Check[int] = vol.All(whole_number, number(least, most), vol.Coerce(int))
+    return check
+
+
+def flag(value: object) -> bool:
+    """Check true or false."""
+    if not isinstance(value, bool):
+        raise vol.Invalid(f"expected true or false, got {describe_value(value)}")
+    return value
+
+
+def text(value: object) -> str:
+    """Check a string, which may be empty."""
+    if not isinstance(value, str):
+        raise vol.Invalid(f"expected text, got {describe_value(value)}")
+    return value
+
+
+def name(value: object) -> str:
+    """Check a name or a path. A whole number counts as one, since YAML reads `id: 7` so."""
+    if isinstance(value, bool) or not isinstance(value, str | int | Path) or value == "":
+        raise vol.Invalid(f"expected a name, got {describe_value(value)}")
+    return str(value)
+
+
+def name_pair(value: object) -> tuple[str, str]:
+    """Check a list of two names."""
+    first, second = list_of(name, 2)(value)
+    return first, second
+
+
+def one_of(choices: Collection[str], what: str) -> Check[str]:
+    """A check of a name among the choices. `what` is their kind, for the message."""
+
+    def check(value: object) -> str:
+        choice = match_spelling(name(value), choices)
+        if choice not in choices:
+            raise vol.Invalid(f"unknown {what} '{value}'; {suggest(value, choices)}")
+        return choice
+
+    return check
+
+
+def format_version(newest: int) -> Check[int]:
+    """A check of a file's version, from 1 to the newest that can be read."""
+
+    def check(value: object) -> int:
+        version = whole_number(value)
+        if not 1 <= version <= newest:
+            raise vol.Invalid(f"this blaze_ros reads format versions up to {newest}, not {value}; upgrade it")
+        return version
+
+    return check
+
+
+def unchecked(value: object) -> object:
+    """Pass a part whose check depends on the rest of its document, and is made afterwards."""
+    return value
 
 
 FINITE = number()

@@ -17,5 +17,6 @@ LONGEST_DURATION = 3600.0  # s
 
 
 def check_count(count: int, most: int, what: str) -> None:
+    """Raise BlazeError if there are more than `most`. `what` is the plural of what was counted."""
     if count > most:
         raise BlazeError(f"there are {count:,} {what}, and at most {most:,} are allowed")

@@ -1,6 +1,7 @@
 """Reading YAML and JSON documents."""
 
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import yaml
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text
+from blaze_ros.formats.files import decode_text, describe_bad_text, read_bytes
 from blaze_ros.formats.sizes import DEEPEST_NESTING, LARGEST_YAML, MOST_VALUES
 
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_STRAYS = {
+# What is often left in YAML that was pasted, and which the parser's own messages do not name.
+_REMEDIES = {
     "\t": "YAML is indented with spaces, not tabs",
     "\N{NO-BREAK SPACE}": "replace the no-break space there by a plain one",
     "```": "take out the ``` lines",
@@ -22,7 +24,8 @@ _STRAYS = {
 class _Loader(_SafeLoader):
     """YAML in which a repeated key is an error, and only decimal numerals are numbers."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[object, object]:
+        """Build a map, unless a key is repeated."""
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
@@ -32,7 +35,8 @@ class _Loader(_SafeLoader):
         return dict(super().construct_mapping(node, deep))
 
 
-# YAML 1.1 reads 010 as 8, 1:30 as 90, a name like "no" as false, and 1e-3 as text. These are the rules of YAML 1.2.
+# YAML 1.1 reads 010 as 8, 1:30 as 90, a name like "no" as false, and 1e-3 as text. These are the rules of YAML 1.2,
+# less its hexadecimal and octal numbers. Loaders of 1.2 also make dates of names, so none can take their place.
 _Loader.yaml_implicit_resolvers = {}
 for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",
@@ -46,23 +50,17 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value)
 
 
 def read_document(path: Path) -> Any:
-    """The content of a YAML or JSON file."""
+    """The content of a YAML or JSON file, or None if it is empty. Raises BlazeError."""
     is_json = path.suffix.lower() == ".json"  # JSON may be indented with tabs, which YAML forbids
-    text = read_text(path) if is_json else read_text(path, LARGEST_YAML)
+    content = read_bytes(path) if is_json else read_bytes(path, LARGEST_YAML)
     try:
-        if is_json:
-            return json.loads(text, object_pairs_hook=_without_repeats)
-        documents = _count_documents(text)
-        if documents > 1:
-            raise ValueError(f"it holds {documents} documents, between lines of ---; keep one")
-        return next((document for document in yaml.load_all(text, _Loader) if document is not None), None)
+        return json.loads(content, object_pairs_hook=_refuse_repeats) if is_json else _load_yaml(content)
+    except UnicodeDecodeError as error:
+        raise BlazeError(describe_bad_text(path, error.start)) from None
+    except yaml.reader.ReaderError as error:
+        raise BlazeError(f"{describe_bad_text(path, error.position)} ({error.reason})") from None
     except yaml.MarkedYAMLError as error:
-        if not error.problem_mark:
-            raise BlazeError(f"{path}: {error.problem}") from None
-        number = error.problem_mark.line
-        nearby = "".join(text.splitlines()[max(number - 1, 0) : number + 1])
-        hints = "".join(f"; {hint}" for character, hint in _STRAYS.items() if character in nearby)
-        raise BlazeError(f"{path}, line {number + 1}: {error.problem}{hints}") from None
+        raise BlazeError(_describe_syntax_error(path, content, error)) from None
     except (yaml.YAMLError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like
@@ -71,32 +69,50 @@ def read_document(path: Path) -> Any:
         raise BlazeError(f"{path}: nested too deeply") from None
 
 
-def _count_documents(text: str) -> int:
-    """Those that are not empty. It refuses what is too deep or too large before anything is built of it."""
-    opened: list[tuple[str | None, int]] = []
-    sizes: dict[str | None, float] = {}  # of what each anchor names; endless while that is still open
+def _load_yaml(content: bytes) -> object:
+    """The one document that is not empty. `ros2 topic echo` prints an empty one after each message."""
+    count = _count_documents(content)
+    if count > 1:
+        raise ValueError(f"it holds {count} documents, between lines of ---; keep one")
+    return next((document for document in yaml.load_all(content, _Loader) if document is not None), None)
+
+
+def _count_documents(content: bytes) -> int:
+    """Count those that are not empty, and refuse what is too deep or too large before anything is built of it."""
+    opened: list[tuple[str | None, float]] = []  # each open collection's anchor, and the count of values before it
+    sizes: dict[str | None, float] = {}  # of what each anchor names; infinite while that is still open
     values = 0.0
     documents = 0
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.parse(content, _Loader):
         if isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = values - before
+            anchor, values_before = opened.pop()
+            sizes[anchor] = values - values_before
         elif isinstance(event, yaml.NodeEvent):
-            documents += not opened and getattr(event, "value", None) != ""
+            if not opened and getattr(event, "value", None) != "":
+                documents += 1
             if isinstance(event, yaml.CollectionStartEvent):
-                opened.append((event.anchor, int(values)))
-                sizes[event.anchor] = float("inf")
+                opened.append((event.anchor, values))
+                sizes[event.anchor] = math.inf
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
-        if len(opened) > DEEPEST_NESTING or values > MOST_VALUES:
-            deep = f"it exceeds the nesting depth of {DEEPEST_NESTING}"
-            large = f"it has over {MOST_VALUES:,} values"
-            cause = deep if len(opened) > DEEPEST_NESTING else f"{large}, with its aliases written out"
-            raise ValueError(cause)
+        if len(opened) > DEEPEST_NESTING:
+            raise ValueError(f"it exceeds the nesting depth of {DEEPEST_NESTING}")
+        if values > MOST_VALUES:
+            raise ValueError(f"it has over {MOST_VALUES:,} values, with its aliases written out")
     return documents
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    mapping: dict[str, Any] = {}
+def _describe_syntax_error(path: Path, content: bytes, error: yaml.MarkedYAMLError) -> str:
+    if not error.problem_mark:
+        return f"{path}: {error.problem}"
+    index = error.problem_mark.line
+    lines = decode_text(content, errors="replace").splitlines()
+    nearby = "".join(lines[max(index - 1, 0) : index + 1])
+    remedies = "".join(f"; {remedy}" for stray, remedy in _REMEDIES.items() if stray in nearby)
+    return f"{path}, line {index + 1}: {error.problem}{remedies}"
+
+
+def _refuse_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    mapping: dict[str, object] = {}
     for key, value in pairs:
         if key in mapping:
             raise ValueError(f"the key '{key}' is repeated")

@@ -13,19 +13,26 @@ START_MARGIN = 0.01  # rad or m by which a measured start may be past a position
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`limits` are final, with scaling and reserves taken off. `gravity` is in the base frame [m/s²].
+    """The limits and margins of one problem.
 
-    `clearance` [m] is kept at any speed. `tracking_error` is the Euclidean norm of a joint error [rad] that a further
-    clearance covers at speed, and `tracking_floor` is the one that it covers however slow the arm is.
+    Attributes:
+        limits: the final ones, with scaling and reserves taken off.
+        actuators: the figures that count towards the commanded torque.
+        gravity: (3,) in the base frame [m/s²].
+        clearance: from obstacles, at any speed [m].
+        tracking_error: the Euclidean norm of a joint error that a further clearance covers at speed [rad].
+        time_budget: until the search gives up [s].
+        seed: of the planner's random choices.
+        tracking_floor: the norm that is covered however slow the arm is [rad].
     """
 
     limits: Limits
     actuators: Actuators
     gravity: tuple[float, ...]
-    clearance: float
-    tracking_error: float
-    time_budget: float
-    seed: int
+    clearance: float = 0.0
+    tracking_error: float = 0.0
+    time_budget: float = 10.0
+    seed: int = 0
     tracking_floor: float = 0.0
 
     @property
@@ -35,7 +42,7 @@ class Settings:
 
 
 def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
-    """With limits widened to a start that is barely past them, so that a motion may come back but go no further out."""
+    """Widen the limits to a start (n,) that is barely past them, so that a motion may come back but go no further."""
     limits = settings.limits
     if ((limits.lower <= start) & (start <= limits.upper)).all():
         return settings

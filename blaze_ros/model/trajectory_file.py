@@ -2,15 +2,19 @@
 
 import csv
 import io
+import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
-from blaze_ros.formats.files import read_text
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import errors_naming, read_text
+from blaze_ros.formats.models import Depends, key, optional_key, schema_of
+from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import LONGEST_DURATION
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
@@ -20,11 +24,14 @@ COLUMNS = ("positions", "velocities", "accelerations", "effort")
 TIME = "time_from_start"
 # A heading begins with one of these, so that a spreadsheet takes no joint's name for a formula.
 HEADINGS = dict(zip(("position", "velocity", "acceleration", "effort"), COLUMNS, strict=True))
-MOST_POINTS = 200_000
+DELIMITERS = ",;\t"  # spreadsheets save CSV with any of these
+MOST_FILE_POINTS = 200_000
+SHORTEST_STEP = 0.9e-9  # s between points: a nanosecond, less rounding
+HUGE_STAMP = 1e18  # of seconds or nanoseconds; far larger integers do not fit a float
 
 
 class FilePoints(NamedTuple):
-    """`times` (N,) rise [s]. The others are (N, joints), or None if the file has none."""
+    """A file's points. `times` (N,) rise [s]. The others are (N, joints) in SI units, or None if the file has none."""
 
     times: Floats
     positions: Floats
@@ -34,72 +41,143 @@ class FilePoints(NamedTuple):
 
 
 def as_csv(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    writer = csv.writer(text := io.StringIO(), lineterminator="\r\n")
+    """The text of a CSV file with a row for each of the `times` (N,). `columns` are (N, joints), as in COLUMNS."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\r\n")
     writer.writerow([TIME, *(f"{heading}:{joint}" for heading in HEADINGS for joint in joints)])
     writer.writerows(np.column_stack([times, *columns]).tolist())
     return text.getvalue()
 
 
+def as_json(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
+    """The text of a JSON file, from the same arguments as `as_csv`."""
+    rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
+    points = [dict(zip((TIME, *COLUMNS), row, strict=True)) for row in rows]
+    return json.dumps({"version": FORMAT_VERSION, "joint_names": joints, "points": points}) + "\n"
+
+
 def read_points(path: Path) -> tuple[tuple[str, ...], FilePoints]:
-    """The joints' names, and the points."""
-    is_csv = path.suffix.lower() == ".csv"
-    content = read_text(path) if is_csv else read_document(path)
-    try:
-        return _points(_from_csv(content) if is_csv else content)
-    except (BlazeError, csv.Error) as error:
-        raise BlazeError(f"{path}: {error}") from None
+    """Read the joints' names and the points. The suffix tells the format. Raises BlazeError."""
+    if path.suffix.lower() == ".csv":
+        text = read_text(path)
+        with errors_naming(path):
+            return _check_trajectory(_csv_as_document(text))
+    document = read_document(path)
+    with errors_naming(path):
+        return _check_trajectory(document)
 
 
-def _from_csv(text: str) -> dict[str, Any]:
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    rows = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter) if any(map(str.strip, row))]
-    headings = [heading.partition(":") for heading in (rows[0] if rows else [])]
-    keys = [doc.spelled(kind, [TIME, *HEADINGS]) for kind, _, _ in headings]
-    if keys.count(TIME) != 1 or set(keys) - {TIME, *HEADINGS}:
-        raise BlazeError(f"the first row must hold '{TIME}' and headings such as 'position:joint_1'")
-    where: dict[str, dict[str, int]] = {}
-    for index, (key, (_, _, joint)) in enumerate(zip(keys, headings, strict=True)):
-        if key != TIME and where.setdefault(HEADINGS[key], {}).setdefault(joint, index) != index:
-            raise BlazeError(f"the heading '{key}:{joint}' is repeated")
-    joints = list(where.get("positions", {}))
-    if any(column.keys() != set(joints) for column in where.values()):
+def _csv_as_document(text: str) -> dict[str, object]:
+    """The map that a JSON file of the same points would hold, but with the numbers still as text."""
+    rows = _split_rows(text)
+    headings = rows[0] if rows else []
+    time_cell, cells = _locate_cells(headings)
+    joints = list(cells.get("positions", {}))
+    if any(by_joint.keys() != set(joints) for by_joint in cells.values()):
         raise BlazeError("each kind of heading must name the same joints as the positions do")
-    if short := [number for number, row in enumerate(rows, 1) if len(row) != len(keys)]:
-        raise BlazeError(f"row {short[0]} does not have the {len(keys)} cells of the first")
-    points = [
-        {TIME: row[keys.index(TIME)], **{name: [row[column[j]] for j in joints] for name, column in where.items()}}
-        for row in rows[1:]
-    ]
+    points = []
+    for number, row in enumerate(rows[1:], start=2):
+        if len(row) != len(headings):
+            raise BlazeError(f"row {number} does not have the {len(headings)} cells of the first")
+        columns = {column: [row[by_joint[joint]] for joint in joints] for column, by_joint in cells.items()}
+        points.append({TIME: row[time_cell], **columns})
     return {"joint_names": joints, "points": points}
 
 
-def _seconds(value: Any) -> Any:
+def _split_rows(text: str) -> list[list[str]]:
+    first_line, _, _ = text.lstrip().partition("\n")
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(DELIMITERS, key=first_line.count))
+    try:
+        return [row for row in reader if any(map(str.strip, row))]
+    except csv.Error as error:
+        raise BlazeError(str(error)) from None
+
+
+def _locate_cells(headings: Sequence[str]) -> tuple[int, dict[str, dict[str, int]]]:
+    """The index in a row of the time, and those of the other cells by their name in COLUMNS and by joint."""
+    known = [TIME, *HEADINGS]
+    parts = [heading.partition(":") for heading in headings]
+    kinds = [schema.match_spelling(kind, known) for kind, _, _ in parts]
+    if kinds.count(TIME) != 1 or set(kinds) - set(known):
+        raise BlazeError(f"the first row must hold '{TIME}' and headings such as 'position:joint_1'")
+    cells: dict[str, dict[str, int]] = {}
+    for index, (_, _, joint) in enumerate(parts):
+        kind = kinds[index]
+        if kind == TIME:
+            continue
+        by_joint = cells.setdefault(HEADINGS[kind], {})
+        if joint in by_joint:
+            raise BlazeError(f"the heading '{kind}:{joint}' is repeated")
+        by_joint[joint] = index
+    return kinds.index(TIME), cells
+
+
+_STAMP = schema.record(dict.fromkeys(("sec", "nanosec"), schema.whole_number), required=("sec", "nanosec"))
+_SECONDS = schema.number(0, LONGEST_DURATION)
+
+
+def _check_time(value: object) -> float:
+    """Seconds, as a number or as a builtin_interfaces/Duration."""
     if isinstance(value, Mapping):
-        parts = doc.record({"sec": doc.whole_number, "nanosec": doc.whole_number})(value)
-        value = parts["sec"] + parts["nanosec"] / 1e9 if max(parts.values()) < 1e18 else 1e18
-    return doc.number(0, LONGEST_DURATION)(value)
+        stamp = _STAMP(value)
+        is_huge = max(stamp.values()) >= HUGE_STAMP
+        value = HUGE_STAMP if is_huge else stamp["sec"] + stamp["nanosec"] / 1e9
+    return _SECONDS(value)
 
 
-def _points(document: Any) -> tuple[tuple[str, ...], FilePoints]:
-    outline = {"joint_names": doc.list_of(doc.name), "points": doc.unchecked}
-    extras = {"version": doc.format_version(FORMAT_VERSION), "header": doc.unchecked}
-    fields = doc.validate(doc.record(outline, **extras), document)
-    names = tuple(fields["joint_names"])
+def _row_schema(joint_count: int) -> Check[list[float]]:
+    return schema.list_of(schema.FINITE, joint_count)
+
+
+def _optional_row_schema(joint_count: int) -> Check[list[float] | None]:
+    """A ROS message has an empty list for what it leaves out."""
+    row = _row_schema(joint_count)
+    return lambda value: None if value == [] else row(value)
+
+
+@dataclass(frozen=True)
+class _PointKeys:
+    """One point. Its context is the number of joints."""
+
+    time_from_start: float = key(_check_time)
+    positions: list[float] = key(Depends(_row_schema))
+    velocities: list[float] | None = optional_key(Depends(_optional_row_schema))
+    accelerations: list[float] | None = optional_key(Depends(_optional_row_schema))
+    effort: list[float] | None = optional_key(Depends(_optional_row_schema))
+
+
+@dataclass(frozen=True)
+class _TrajectoryKeys:
+    """A whole file. `points` are checked once the joints are known."""
+
+    joint_names: list[str] = key(schema.list_of(schema.name))
+    points: object = key(schema.unchecked)
+    version: int = key(schema.format_version(FORMAT_VERSION), default=FORMAT_VERSION)
+    header: object = optional_key(schema.unchecked)
+
+
+def _check_trajectory(document: object) -> tuple[tuple[str, ...], FilePoints]:
+    keys = schema.validate(schema_of(_TrajectoryKeys), document)
+    names = tuple(keys.joint_names)
     if not names or len(set(names)) < len(names):
         raise BlazeError("joint_names: each joint must be named once")
-    row = doc.list_of(doc.FINITE, len(names))
-    optional = dict.fromkeys(COLUMNS[1:], lambda value: None if value == [] else row(value))
-    point = doc.record({TIME: _seconds, "positions": row}, **optional)
-    points = doc.validate(doc.list_of(point, most=MOST_POINTS), fields["points"], ["points"])
-    times = np.array([point[TIME] for point in points])
-    if not points or (np.diff(times) < 0.9e-9).any():
+    points_schema = schema.list_of(schema_of(_PointKeys, len(names)), most=MOST_FILE_POINTS)
+    points = schema.validate(points_schema, keys.points, ["points"])
+    times = np.array([point.time_from_start for point in points])
+    if not points or (np.diff(times) < SHORTEST_STEP).any():
         raise BlazeError("points: their times must rise from 0, by a nanosecond or more")
-    positions = np.array([point["positions"] for point in points])
-    return names, FilePoints(times, positions, *(_column(points, name) for name in COLUMNS[1:]))
+    return names, FilePoints(
+        times=times,
+        positions=np.array([point.positions for point in points]),
+        velocities=_stack_rows([point.velocities for point in points], "velocities"),
+        accelerations=_stack_rows([point.accelerations for point in points], "accelerations"),
+        effort=_stack_rows([point.effort for point in points], "effort"),
+    )
 
 
-def _column(points: list[dict[str, Any]], name: str) -> Floats | None:
-    rows = [point.get(name) for point in points]
-    if None in rows and any(rows):
-        raise BlazeError(f"points[{rows.index(None)}]: it has no {name}, and other points have")
-    return None if None in rows else np.array(rows)
+def _stack_rows(rows: list[list[float] | None], column: str) -> Floats | None:
+    if None not in rows:
+        return np.array(rows)
+    if any(rows):
+        raise BlazeError(f"points[{rows.index(None)}]: it has no {column}, and other points have")
+    return None

@@ -52,9 +52,11 @@ class Paper:
         if doc.validate(doc.whole_number, self.degree, ["degree"]) not in DEGREES:
             raise BlazeError(f"degree: must be from {DEGREES[0]} to {DEGREES[-1]}, got {self.degree}")
         if not isinstance(self.phase_1, bool):
-            raise BlazeError(f"phase_1: expected True or False, got {doc.shown(self.phase_1)}")
+            raise BlazeError(f"phase_1: expected True or False, got {doc.describe_value(self.phase_1)}")
         if not callable(self.metric) and not (isinstance(self.metric, str) and self.metric in ("I", "G")):
-            raise BlazeError(f"metric: expected 'I', 'G' or a function of (q, v), got {doc.shown(self.metric)}")
+            raise BlazeError(
+                f"metric: expected 'I', 'G' or a function of (q, v), got {doc.describe_value(self.metric)}"
+            )
 
 
 def check_paper_problem(paper: Paper, problem: Problem) -> None:

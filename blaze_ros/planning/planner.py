@@ -49,7 +49,7 @@ def plan(
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")
     if formulation is not None:
         if not isinstance(formulation, Paper):
-            raise BlazeError(f"formulation: expected None or Paper(...), got {doc.shown(formulation)}")
+            raise BlazeError(f"formulation: expected None or Paper(...), got {doc.describe_value(formulation)}")
         check_paper_problem(formulation, problem)
     seed = None if guess is None else read_guess(guess, problem)
     warm_up()

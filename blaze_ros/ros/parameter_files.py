@@ -1,93 +1,111 @@
-"""ROS parameter files: the defaults in config/, the profile of each kind of arm, and the user's own over those."""
+"""ROS parameter files: the profile of each kind of arm, and the user's own over that. It needs no ROS."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats import schema as doc
-from blaze_ros.formats.files import package_file
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import errors_naming, package_file
+from blaze_ros.formats.models import keys_of
 from blaze_ros.formats.yaml_json import read_document
-from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
+from blaze_ros.ros.names import CONTROLLER, PLANNER
+from blaze_ros.ros.parameter_keys.controller import ControllerKeys
+from blaze_ros.ros.parameter_keys.planner import PlannerKeys
 
-# What a kind of arm changes of the nodes' defaults. With none, the planner sits beside someone's own ros2_control.
+Parameters = dict[str, object]  # by dotted name
+
+MODELS: dict[str, type] = {PLANNER: PlannerKeys, CONTROLLER: ControllerKeys}
+# The file in config/ that changes the defaults for a kind of arm. With none, the planner runs beside ros2_control.
 PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "planner_alone"}
 SIMULATED = ("sim", "gazebo")
 HARDWARE = ("kortex",)
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
 
-
-def defaults(program: str) -> dict[str, Any]:
-    """The parameters of config/<program>.yaml, as nested maps."""
-    return dict(_sections(package_file(f"config/{program}.yaml"))[0][1])
+_SECTION = schema.record({"ros__parameters": schema.map_of(schema.unchecked)}, required=["ros__parameters"])
 
 
-def hardware_profile(given: Mapping[str, Any]) -> dict[str, Any]:
-    """What a real arm changes of the controller's defaults. `given` are the node's parameters, by dotted name."""
-    arm = doc.spelled(given.get("arm"), HARDWARE)
-    return layered(profiles_of(arm, given.get("kortex.mode")), [], {})[CONTROLLER] if arm in HARDWARE else {}
+class _Section(NamedTuple):
+    """A part of a parameter file, as nested maps. `node` is None if it is for all nodes."""
+
+    node: str | None
+    parameters: Mapping[str, object]
 
 
-def profiles_of(arm: str, mode: object) -> list[str | None]:
-    return [PROFILES[arm], "waypoints" if doc.spelled(mode, ["waypoints"]) == "waypoints" else None]
+def profile_files(arm: str, mode: object = None) -> list[Path]:
+    """The files that change the defaults for a kind of arm in a `kortex.mode`, the weakest first."""
+    names = [PROFILES[arm], "waypoints" if schema.is_word(mode, "waypoints") else None]
+    return [package_file(f"config/{name}.yaml") for name in names if name]
 
 
-def layered(profiles: list[str | None], files: list[Path], overrides: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    chosen: dict[str, dict[str, Any]] = {PLANNER: {}, CONTROLLER: {}}
-    for path in (*(package_file(f"config/{profile}.yaml") for profile in profiles if profile), *files):
-        for selector, section in _sections(path):
-            _lay_over(chosen, selector, section)
-    _lay_over(chosen, None, overrides)
-    return chosen
+def hardware_profile(given: Parameters) -> Parameters:
+    """What a real arm changes of the defaults of a controller that was `given` these. Nothing for other arms."""
+    for arm in HARDWARE:
+        if schema.is_word(given.get("arm"), arm):
+            return merge_parameters(profile_files(arm, given.get("kortex.mode")), {})[CONTROLLER]
+    return {}
 
 
-def _sections(path: Path) -> list[tuple[str | None, Mapping[str, Any]]]:
-    """The node that each part of a ROS parameter file is for, or None for all, and its parameters."""
-    section = doc.record({"ros__parameters": doc.map_of(doc.unchecked)})
-    document = read_document(path)
-    try:
-        parts = doc.validate(doc.map_of(section), document)
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
-    sections = []
-    for selector, part in parts.items():
-        name = selector.rsplit("/", 1)[-1]
-        parameters = part["ros__parameters"]
-        if name not in (*PROGRAMS, "*", "**"):
-            raise BlazeError(f"{path}: unknown node '{name}'; {suggest(name, [*PROGRAMS, '/**'])}")
-        if isinstance(robot := parameters.get("robot"), str) and Path(robot).suffix:
-            parameters["robot"] = str(path.resolve().parent / Path(robot).expanduser())
-        sections.append((name if name in PROGRAMS else None, parameters))
-    return sorted(sections, key=lambda entry: entry[0] is not None)
+def merge_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> dict[str, Parameters]:
+    """Each node's parameters, by its name: each file over those before it, and `overrides` over all."""
+    by_node: dict[str, Parameters] = {node: {} for node in MODELS}
+    for path in files:
+        for section in _read_sections(path):
+            _lay_over(by_node, section)
+    _lay_over(by_node, _Section(None, overrides))
+    return by_node
 
 
-def _lay_over(chosen: dict[str, dict[str, Any]], selector: str | None, parameters: Mapping[str, Any]) -> None:
-    """A parameter for all nodes goes to those that have it."""
-    known = {name: {*defaults(program), *SHARED, "limits"} for name, program in PROGRAMS.items()}
-    known[CONTROLLER].add("sensors")
-    for key, value in flattened(parameters).items():
-        top = key.split(".")[0]
-        if not (nodes := [selector] if selector else [name for name in known if top in known[name]]):
-            raise BlazeError(f"unknown parameter '{top}'; {suggest(top, sorted(set().union(*known.values())))}")
-        for name in nodes:
-            kept = {
-                other: old
-                for other, old in chosen[name].items()
-                if not (other.startswith(f"{key}.") or key.startswith(f"{other}."))
-            }
-            chosen[name] = kept | {key: value}
-
-
-def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """ROS refuses a list that mixes whole numbers with others, so they are all made floats."""
-    flat: dict[str, Any] = {}
+def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
+    """Nested maps by dotted name. ROS refuses a list that mixes whole numbers with others, so all become floats."""
+    flat: Parameters = {}
     for key, value in tree.items():
+        name = f"{prefix}{key}"
         if isinstance(value, Mapping):
-            flat |= flattened(value, f"{prefix}{key}.")
+            flat |= flattened(value, f"{name}.")
         elif isinstance(value, list):
-            flat[prefix + key] = doc.validate(doc.list_of(doc.FINITE), value, [prefix + key])
+            flat[name] = schema.validate(schema.list_of(schema.FINITE), value, [name])
         elif value is None:
-            raise BlazeError(f"the parameter '{prefix}{key}' has no value")
+            raise BlazeError(f"the parameter '{name}' has no value")
         else:
-            flat[prefix + key] = value
+            flat[name] = value
     return flat
+
+
+def _read_sections(path: Path) -> list[_Section]:
+    """Those for all nodes come first, so that a node's own beat them."""
+    document = read_document(path)
+    sections = []
+    with errors_naming(path):
+        for selector, part in schema.validate(schema.map_of(_SECTION), document).items():
+            _, _, name = selector.rpartition("/")
+            if name not in (*MODELS, "*", "**"):
+                raise BlazeError(f"unknown node '{name}'; {suggest(name, [*MODELS, '/**'])}")
+            parameters = part["ros__parameters"]
+            robot = parameters.get("robot")
+            if isinstance(robot, str) and Path(robot).suffix:
+                parameters["robot"] = str(path.resolve().parent / Path(robot).expanduser())
+            sections.append(_Section(name if name in MODELS else None, parameters))
+    return sorted(sections, key=lambda section: section.node is not None)
+
+
+def _lay_over(by_node: dict[str, Parameters], section: _Section) -> None:
+    for name, value in flattened(section.parameters).items():
+        for node in [section.node] if section.node else _nodes_with(name):
+            # A plain value replaces a map of the same name, and the other way round.
+            kept = {other: old for other, old in by_node[node].items() if not _is_nested(name, other)}
+            by_node[node] = kept | {name: value}
+
+
+def _nodes_with(name: str) -> list[str]:
+    """The nodes that have a parameter. Raises BlazeError if none has."""
+    top, _, _ = name.partition(".")
+    known = {node: {*keys_of(model), *SHARED} for node, model in MODELS.items()}
+    nodes = [node for node in known if top in known[node]]
+    if not nodes:
+        raise BlazeError(f"unknown parameter '{top}'; {suggest(top, sorted(known[PLANNER] | known[CONTROLLER]))}")
+    return nodes
+
+
+def _is_nested(first: str, second: str) -> bool:
+    return first.startswith(f"{second}.") or second.startswith(f"{first}.")

@@ -1,15 +1,15 @@
-"""A robot's collision cover, and its file."""
+"""A robot's collision model, and the cover file that stores it."""
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import errors_naming, write_whole
+from blaze_ros.formats.models import key, schema_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Hull
@@ -28,52 +28,56 @@ class LinkCollisionModel:
 
 @dataclass(frozen=True, eq=False)
 class CollisionModel:
-    """`pairs` are the links that can meet; `source` credits the geometry that the cover was derived from."""
+    """The shapes of a robot's links, by name, and the `pairs` of links that can meet.
+
+    `source` credits the geometry that it was derived from.
+    """
 
     links: dict[str, LinkCollisionModel]
     pairs: tuple[tuple[str, str], ...]
     source: str = ""
 
     def save(self, path: Path) -> None:
-        links = ",\n".join(
-            f'  {json.dumps(name)}: {{\n   "spheres": {json.dumps(link.spheres.tolist())},\n'
-            f'   "hull": {json.dumps(link.hull.vertices.tolist())}\n  }}'
+        """Write a cover file. A failure leaves the path as it was."""
+        links = {
+            name: {"spheres": link.spheres.tolist(), "hull": link.hull.vertices.tolist()}
             for name, link in self.links.items()
-        )
-        write_whole(
-            path,
-            f'{{\n "version": {FORMAT_VERSION},\n "source": {json.dumps(self.source)},\n'
-            f' "pairs": {json.dumps(self.pairs)},\n "links": {{\n{links}\n }}\n}}\n',
-        )
+        }
+        document = {"version": FORMAT_VERSION, "source": self.source, "pairs": self.pairs, "links": links}
+        write_whole(path, json.dumps(document, indent=1) + "\n")
+
+
+@dataclass(frozen=True)
+class _LinkKeys:
+    spheres: list[list[float]] = key(schema.list_of(schema.list_of(schema.FINITE, 4)))
+    hull: list[list[float]] = key(schema.list_of(schema.POINT))
+
+    def build(self) -> LinkCollisionModel:
+        spheres = np.array(self.spheres)
+        vertices = np.array(self.hull)
+        if not len(spheres) or spheres[:, 3].min() <= 0:
+            raise BlazeError("needs at least one sphere, and radii above 0")
+        if len(vertices) < 4 or np.linalg.matrix_rank(vertices - vertices[0]) < 3:
+            raise BlazeError("needs a hull with a volume")
+        return LinkCollisionModel(spheres, Hull(vertices))
+
+
+@dataclass(frozen=True)
+class _CoverKeys:
+    version: int = key(schema.format_version(FORMAT_VERSION))
+    links: dict[str, LinkCollisionModel] = key(schema.map_of(schema.converted(schema_of(_LinkKeys), _LinkKeys.build)))
+    pairs: list[tuple[str, str]] = key(schema.list_of(schema.name_pair))
+    source: str = key(lambda value: str(value), default="")
+
+    def build(self) -> CollisionModel:
+        unknown = {name for pair in self.pairs for name in pair} - self.links.keys()
+        if unknown:
+            raise BlazeError(f"pairs: '{min(unknown)}' is not among the links")
+        return CollisionModel(self.links, tuple(self.pairs), self.source)
 
 
 def load_cover(path: Path) -> CollisionModel:
+    """Read a cover file, as `blaze cover` writes it. Raises BlazeError."""
     document = read_document(path)
-    try:
-        fields = doc.validate(_SCHEMA, document)
-        if unknown := {name for pair in fields["pairs"] for name in pair} - fields["links"].keys():
-            raise BlazeError(f"pairs: '{min(unknown)}' is not among the links")
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
-    return CollisionModel(fields["links"], tuple(map(tuple, fields["pairs"])), fields.get("source", ""))
-
-
-def _link_cover(fields: dict[str, Any]) -> LinkCollisionModel:
-    spheres = np.array(fields["spheres"])
-    vertices = np.array(fields["hull"])
-    if not len(spheres) or spheres[:, 3].min() <= 0:
-        raise BlazeError("needs at least one sphere, and radii above 0")
-    if len(vertices) < 4 or np.linalg.matrix_rank(vertices - vertices[0]) < 3:
-        raise BlazeError("needs a hull with a volume")
-    return LinkCollisionModel(spheres, Hull(vertices))
-
-
-_LINK = doc.record({"spheres": doc.list_of(doc.list_of(doc.FINITE, 4)), "hull": doc.list_of(doc.POINT)})
-_SCHEMA = doc.record(
-    {
-        "version": doc.format_version(FORMAT_VERSION),
-        "links": doc.map_of(doc.built(_LINK, _link_cover)),
-        "pairs": doc.list_of(doc.list_of(doc.name, 2)),
-    },
-    source=str,
-)
+    with errors_naming(path):
+        return schema.validate(schema_of(_CoverKeys), document).build()

@@ -2,75 +2,98 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
 import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import optional_key
 from blaze_ros.formats.quantities import LENGTH_UNITS
+from blaze_ros.formats.schema import Check
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.robot.urdf import Urdf
 
 FARTHEST = 1e4  # rad or m
-ROUND_DEGREES = 15  # from here on, a round number for an endless joint is likelier to be degrees than radians
 
-ANGLE = doc.angle(-FARTHEST, FARTHEST, lambda radians: abs(radians) > 6.3)
-_RPY = doc.built(doc.list_of(ANGLE, 3), lambda angles: pin.rpy.rpyToMatrix(*angles))
-_QUATERNION = doc.built(doc.list_of(doc.FINITE, 4), lambda parts: make_pose(orientation=parts)[:3, :3])
+# Where an angle without a unit is likelier to be degrees than radians:
+FULL_TURN = 6.3  # rad, rounded up; beyond it, for an orientation
+ROUND_DEGREES = (15, 720)  # between these, with up to one decimal, for a continuous joint
+FAR_PAST_LIMIT = 1.0  # rad; so far outside a joint's range, if it would be inside as degrees,
+FEWEST_DEGREES = 5  # and is at least this
 
-
-def _orientation(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        if [str(key).lower() for key in value] == ["rpy"]:
-            return doc.record(rpy=_RPY)(value)["rpy"]
-        return _QUATERNION(doc.per_joint("xyzw", doc.FINITE)(value))
-    if isinstance(value, list | tuple) and len(value) == 3:
-        raise vol.Invalid("expected a quaternion [x, y, z, w], got a list of 3; roll, pitch and yaw go under 'rpy'")
-    return _QUATERNION(value)
+_ANGLE = schema.angle(-FARTHEST, FARTHEST, lambda radians: abs(radians) > FULL_TURN)
+_COORDINATES = schema.per_joint("xyz", schema.number(units=LENGTH_UNITS))
 
 
-def _position(value: Any) -> Any:
-    return (
-        doc.per_joint("xyz", doc.number(units=LENGTH_UNITS))(value) if isinstance(value, Mapping) else doc.POINT(value)
-    )
+def _check_position(value: object) -> Floats:
+    return _COORDINATES(value) if isinstance(value, Mapping) else np.array(schema.POINT(value))
 
 
-ROTATION_KEYS = {"orientation": _orientation, "rpy": _RPY}
-POSE_KEYS = {"position": _position, **ROTATION_KEYS}
-
-
-def rotation_in(given: Mapping[str, Any]) -> Floats | None:
-    """(3, 3), from the checked ROTATION_KEYS."""
-    if "orientation" in given and "rpy" in given:
-        raise BlazeError("it has both 'orientation' and 'rpy'; keep one")
-    rotation: Floats | None = given.get("orientation", given.get("rpy"))
+def _check_rpy(value: object) -> Floats:
+    rotation: Floats = pin.rpy.rpyToMatrix(*schema.list_of(_ANGLE, 3)(value))
     return rotation
 
 
-def pose_in(given: Mapping[str, Any]) -> Floats:
-    """(4, 4), from the checked POSE_KEYS."""
-    pose = np.eye(4)
-    rotation = rotation_in(given)
-    pose[:3, :3] = pose[:3, :3] if rotation is None else rotation
-    pose[:3, 3] = given.get("position", 0)
-    return pose
+def _check_orientation(value: object) -> Floats:
+    if isinstance(value, Mapping):
+        if [str(key).lower() for key in value] == ["rpy"]:
+            return schema.record({"rpy": _check_rpy})(value)["rpy"]
+        value = schema.per_joint("xyzw", schema.FINITE)(value)
+    elif isinstance(value, list | tuple) and len(value) == 3:
+        raise vol.Invalid("expected a quaternion [x, y, z, w], got a list of 3; roll, pitch and yaw go under 'rpy'")
+    to_pose = schema.converted(schema.list_of(schema.FINITE, 4), lambda xyzw: make_pose(orientation=xyzw))
+    return to_pose(value)[:3, :3]
 
 
-def joint_positions(urdf: Urdf) -> list[doc.Check]:
-    """A check of each joint's position."""
+@dataclass(frozen=True)
+class RotationKeys:
+    """A rotation, written as a quaternion or as roll, pitch and yaw. Once checked, either is a matrix (3, 3)."""
 
-    def turning(lower: float, upper: float) -> doc.Check:
-        def is_doubtful(value: float) -> bool:
-            if math.isinf(upper):
-                return round(value, 1) == value and ROUND_DEGREES <= abs(value) <= 720
-            return not lower - 1 < value < upper + 1 and lower <= math.radians(value) <= upper and abs(value) >= 5
+    orientation: Floats | None = optional_key(_check_orientation)
+    rpy: Floats | None = optional_key(_check_rpy)
 
-        return doc.angle(-FARTHEST, FARTHEST, is_doubtful)
+    def rotation(self) -> Floats | None:
+        """The matrix (3, 3) of whichever was given. Raises BlazeError if both were."""
+        if self.orientation is not None and self.rpy is not None:
+            raise BlazeError("it has both 'orientation' and 'rpy'; keep one")
+        return self.rpy if self.orientation is None else self.orientation
 
-    sliding = doc.number(-FARTHEST, FARTHEST, units=LENGTH_UNITS)
-    ranges = zip(urdf.prismatic, *urdf.position_limits(), strict=True)
-    return [sliding if slides else turning(lower, upper) for slides, lower, upper in ranges]
+
+@dataclass(frozen=True)
+class PoseKeys(RotationKeys):
+    """A rotation and a `position` (3,) [m] in some parent frame."""
+
+    position: Floats | None = optional_key(_check_position)
+
+    def pose(self) -> Floats:
+        """The transform (4, 4) from the placed thing's frame to the parent's. What was left out is the identity."""
+        pose = np.eye(4)
+        rotation = self.rotation()
+        if rotation is not None:
+            pose[:3, :3] = rotation
+        if self.position is not None:
+            pose[:3, 3] = self.position
+        return pose
+
+
+def joint_position_checks(urdf: Urdf) -> list[Check[float]]:
+    """A check of each joint's position [rad or m], in joint order."""
+    sliding = schema.number(-FARTHEST, FARTHEST, units=LENGTH_UNITS)
+    joints = zip(urdf.prismatic, *urdf.position_limits(), strict=True)
+    return [sliding if is_prismatic else _joint_angle_check(lower, upper) for is_prismatic, lower, upper in joints]
+
+
+def _joint_angle_check(lower: float, upper: float) -> Check[float]:
+    def is_doubtful(value: float) -> bool:
+        if math.isinf(upper):
+            least, most = ROUND_DEGREES
+            return round(value, 1) == value and least <= abs(value) <= most
+        fits_as_radians = lower - FAR_PAST_LIMIT < value < upper + FAR_PAST_LIMIT
+        fits_as_degrees = lower <= math.radians(value) <= upper
+        return fits_as_degrees and not fits_as_radians and abs(value) >= FEWEST_DEGREES
+
+    return schema.angle(-FARTHEST, FARTHEST, is_doubtful)

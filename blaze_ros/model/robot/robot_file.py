@@ -1,194 +1,200 @@
-"""Loading a robot: a built-in one, a URDF, or a description."""
+"""Loading a robot: a built-in one, a URDF, or a description. docs/robots.md explains the keys."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
-from blaze_ros.formats.files import package_file
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import errors_naming, package_file
+from blaze_ros.formats.models import Depends, key, optional_key, schema_of
+from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
-from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.assembly import Arm, assemble
 from blaze_ros.model.robot.cover import CollisionModel, load_cover
 from blaze_ros.model.robot.fitting import with_gripper
-from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
 from blaze_ros.model.robot.pendulum import pendulum
-from blaze_ros.model.robot.placements import POSE_KEYS, joint_positions, pose_in
+from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.srdf import Srdf, load_srdf
 from blaze_ros.model.robot.urdf import Urdf, load_urdf
 
+DEFAULT_ROBOT = "gen3"
 PENDULUMS = {f"pendulum_{rods}": rods for rods in range(1, 6)}
 BUILT_IN = ("gen3", "gen3_2f85", "gen3_dual", "gen3_triple", *PENDULUMS)
 FORMAT_VERSION = 1
-RAMP_TIME = 0.25  # s to full speed, where no acceleration limit is given; a URDF has none
 UNLIMITED = 1000.0  # rad/s²; an acceleration limit that only a torque limit would let a joint near
 MOST_ARMS = 16
 USUAL_TOOL_LINKS = ("end_effector_link", "tool0")
 
+RobotSource = str | Mapping[str, object]
+_VERSION = schema.format_version(FORMAT_VERSION)
 
-def load_robot(source: str | Mapping[str, Any], folder: Path = Path(), *, alone: bool = False) -> Robot:
-    """A built-in robot by name, a URDF, a description file or a description. Paths are relative to `folder`.
 
-    With `alone`, a description may not be made of other robots; so none can hold itself.
+def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = False) -> Robot:
+    """Load a robot, or raise BlazeError.
+
+    Args:
+        source: a built-in robot's name, the path of a URDF or of a description file, or a description.
+        folder: what paths are relative to.
+        alone: whether to refuse a description that is made of other robots, so that none can hold itself.
     """
     if isinstance(source, Mapping):
-        return _described(source, folder, alone)
-    if (name := doc.spelled(source, BUILT_IN)) in BUILT_IN:
-        return _built_in(name)
+        return _load_description(source, folder, alone)
+    name = schema.match_spelling(source, BUILT_IN)
+    if name in BUILT_IN:
+        return _load_built_in(name)
     path = folder / os.path.expanduser(source)
     if not path.suffix and not os.path.isfile(path):
         raise BlazeError(f"unknown robot '{source}'; give a URDF's path or a built-in one: {', '.join(BUILT_IN)}")
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
-        srdf = path.with_suffix(".srdf")
-        return _described({"urdf": path} | ({"srdf": srdf} if os.path.exists(srdf) else {}), Path())
+        return _load_bare_urdf(path)
     description = read_document(path)
-    try:
-        return _described(description, path.parent, alone)
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
+    with errors_naming(path):
+        return _load_description(description, path.parent, alone)
+
+
+def robot_schema(folder: Path) -> Check[Robot]:
+    """A check that loads a robot from a name, from a path relative to `folder`, or from a description in place."""
+    return schema.converted(_check_source, lambda source: load_robot(source, folder))
+
+
+def _check_source(value: object) -> RobotSource:
+    return value if isinstance(value, Mapping) else schema.name(value)
 
 
 @cache
-def _built_in(name: str) -> Robot:
-    if name in PENDULUMS:
-        urdf, srdf = pendulum(PENDULUMS[name])
-        limits = _limits(urdf, {"acceleration": [UNLIMITED] * PENDULUMS[name]})
-        return Robot(urdf, srdf, CollisionModel({}, ()), limits, None, "tip")
-    return load_robot(str(package_file(f"config/{name}.yaml")))
+def _load_built_in(name: str) -> Robot:
+    if name not in PENDULUMS:
+        return load_robot(str(package_file(f"config/{name}.yaml")))
+    rods = PENDULUMS[name]
+    urdf, srdf = pendulum(rods)
+    limits = robot_limits(urdf, {"acceleration": [UNLIMITED] * rods})
+    return Robot(urdf=urdf, srdf=srdf, cover=CollisionModel({}, ()), limits=limits, actuators=None, tool_link="tip")
 
 
-def limits_schema(urdf: Urdf, defaults: Mapping[str, Floats]) -> doc.Check:
-    """Checks a map of limits, in which a map by joint name may leave joints at their `defaults`."""
-    positions = joint_positions(urdf)
-    return doc.record(
-        **{
-            key: doc.per_joint(urdf.joint_names, positions if key in ("lower", "upper") else doc.POSITIVE, default)
-            for key, default in defaults.items()
-        }
-    )
+def _load_bare_urdf(path: Path) -> Robot:
+    description = {"urdf": path}
+    srdf = path.with_suffix(".srdf")
+    if os.path.exists(srdf):
+        description["srdf"] = srdf
+    return _load_description(description, Path(), alone=True)
 
 
-def actuators_schema(joints: tuple[str, ...]) -> doc.Check:
-    zeros = np.zeros(len(joints))
-    keys = [field.name for field in fields(Actuators)]
-    figures = doc.record(**dict.fromkeys(keys, doc.per_joint(joints, doc.NOT_NEGATIVE, zeros)))
-    return doc.built(figures, lambda given: Actuators(**(dict.fromkeys(keys, zeros) | given)))
+def _load_description(description: object, folder: Path, alone: bool) -> Robot:
+    if isinstance(description, Mapping) and not alone:
+        names = {str(name).lower() for name in description}
+        if "arms" in names:
+            return schema.validate(schema_of(_AssemblyKeys, folder), description).load()
+        if "gripper" in names:
+            return schema.validate(schema_of(_FittedArmKeys), description).load(folder)
+    return schema.validate(schema_of(_SingleRobotKeys), description).load(folder)
 
 
-def check_limits(urdf: Urdf, limits: Limits) -> Limits:
-    for j, joint in enumerate(urdf.joint_names):
-        if not limits.lower[j] < limits.upper[j]:
-            raise BlazeError(f"{joint} has no room between its limits {limits.lower[j]:g} and {limits.upper[j]:g}")
-        for key in ("velocity", "torque"):
-            if not 0 < getattr(limits, key)[j] <= doc.LARGEST:
-                raise BlazeError(f"{joint} has no {key} limit; give it one in the URDF or under limits.{key}")
-    return limits
+@dataclass(frozen=True)
+class _SingleRobotKeys:
+    """A description of one URDF. `limits` and `actuators` are by joint, so they are checked once that is read."""
+
+    urdf: str = key(schema.name)
+    version: int = key(_VERSION, default=FORMAT_VERSION)
+    srdf: str | None = optional_key(schema.name)
+    cover: str | None = optional_key(schema.name)
+    tool_link: str | None = optional_key(schema.name)
+    limits: object = key(schema.unchecked, default={})
+    actuators: dict[str, object] | None = optional_key(schema.map_of(schema.unchecked))
+
+    def load(self, folder: Path) -> Robot:
+        urdf = load_urdf(folder / self.urdf)
+        srdf = load_srdf(folder / self.srdf) if self.srdf else Srdf()
+        limits = robot_limits(urdf, self.limits)
+        actuators = None
+        if self.actuators is not None:
+            actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
+        tool_link = self.tool_link or srdf.tip_link or _guess_tool_link(urdf)
+        urdf.link(tool_link)  # raises if there is none
+        cover = _load_stored_cover(urdf, folder / self.cover) if self.cover else _make_cover(urdf)
+        return Robot(urdf=urdf, srdf=srdf, cover=cover, limits=limits, actuators=actuators, tool_link=tool_link)
 
 
-def _described(description: Any, folder: Path, alone: bool = False) -> Robot:
-    keys = {str(key).lower() for key in description} if isinstance(description, Mapping) and not alone else ()
-    if "arms" in keys:
-        return _assembled(description, folder)
-    if "gripper" in keys:
-        return _gripping(description, folder)
-    given = doc.validate(_DESCRIPTION, description)
-    urdf = load_urdf(folder / given["urdf"])
-    srdf = load_srdf(folder / given["srdf"]) if "srdf" in given else Srdf()
-    limits = _limits(urdf, given.get("limits", {}))
-    actuators = None
-    if "actuators" in given:
-        actuators = doc.validate(actuators_schema(urdf.joint_names), given["actuators"], ["actuators"])
-    tool_link = given.get("tool_link") or srdf.tip_link or _likely_tool_link(urdf)
-    urdf.link(tool_link)
-    return Robot(
-        urdf, srdf, _cover(urdf, folder / given["cover"] if "cover" in given else None), limits, actuators, tool_link
-    )
+@dataclass(frozen=True)
+class _GripperKeys:
+    """A gripper's files, its driven `joint`, and that joint's `speed` [rad/s]."""
+
+    urdf: str = key(schema.name)
+    cover: str = key(schema.name)
+    joint: str = key(schema.name)
+    speed: float = key(schema.POSITIVE)
 
 
-def _gripping(description: Any, folder: Path) -> Robot:
-    gripper = doc.record(dict.fromkeys(("urdf", "cover", "joint"), doc.name) | {"speed": doc.POSITIVE})
-    schema = doc.record({"arm": doc.name, "gripper": gripper}, version=doc.format_version(FORMAT_VERSION))
-    given = doc.validate(schema, description)
-    arm = load_robot(given["arm"], folder, alone=True)
-    parts = given["gripper"]
-    return with_gripper(
-        arm, folder / parts["urdf"], load_cover(folder / parts["cover"]), parts["joint"], parts["speed"]
-    )
+@dataclass(frozen=True)
+class _FittedArmKeys:
+    """A description of an arm with a gripper on its tool link."""
+
+    arm: str = key(schema.name)
+    gripper: _GripperKeys = key(schema_of(_GripperKeys))
+    version: int = key(_VERSION, default=FORMAT_VERSION)
+
+    def load(self, folder: Path) -> Robot:
+        arm = load_robot(self.arm, folder, alone=True)
+        gripper = self.gripper
+        cover = load_cover(folder / gripper.cover)
+        return with_gripper(arm, folder / gripper.urdf, cover, joint=gripper.joint, speed=gripper.speed)
 
 
-def _assembled(description: Any, folder: Path) -> Robot:
-    def arm(given: dict[str, Any]) -> Arm:
-        robot = load_robot(
-            given["robot"] if isinstance(given["robot"], Mapping) else doc.name(given["robot"]), folder, alone=True
-        )
+@dataclass(frozen=True)
+class _ArmKeys(PoseKeys):
+    """One of several arms, and the pose of its base in the common one."""
+
+    name: str = key(schema.name)
+    robot: RobotSource = key(_check_source)
+
+    def load(self, folder: Path) -> Arm:
+        robot = load_robot(self.robot, folder, alone=True)
         if robot.gripper:
             raise BlazeError("an arm with a gripper cannot be one of several; attach the gripper's shape and mass")
-        return Arm(given["name"], robot, pose_in(given))
-
-    entry = doc.record({"name": doc.name, "robot": doc.unchecked}, **POSE_KEYS)
-    schema = doc.record(
-        {"arms": doc.list_of(doc.built(entry, arm), most=MOST_ARMS)},
-        version=doc.format_version(FORMAT_VERSION),
-        tool_link=doc.name,
-    )
-    given = doc.validate(schema, description)
-    if not given["arms"]:
-        raise BlazeError("arms: there are none")
-    robot = assemble(given["arms"], "_".join(arm.name for arm in given["arms"]))
-    robot.urdf.link(tool_link := given.get("tool_link", robot.tool_link))
-    return replace(robot, tool_link=tool_link)
+        return Arm(self.name, robot, self.pose())
 
 
-def _limits(urdf: Urdf, stated: Any) -> Limits:
-    lower, upper = urdf.position_limits()
-    unset = np.full(len(lower), np.nan)
-    values = {
-        "lower": lower,
-        "upper": upper,
-        "velocity": np.array(urdf.model.velocityLimit),
-        "acceleration": unset,
-        "torque": np.array(urdf.model.effortLimit),
-        "command_torque": unset,
-    }
-    values |= doc.validate(limits_schema(urdf, values), stated, ["limits"])
-    # The links that can meet were looked for within the URDF's ranges; beyond them, others might.
-    if (wider := (values["lower"] < lower) | (values["upper"] > upper)).any():
-        joint = urdf.joint_names[wider.argmax()]
-        raise BlazeError(f"limits: the range of {joint} is wider than in {urdf.path.name}; widen it there")
-    for key, fallback in (("acceleration", values["velocity"] / RAMP_TIME), ("command_torque", values["torque"])):
-        values[key] = np.where(np.isnan(values[key]), fallback, values[key])
-    return check_limits(urdf, Limits(**values))
+def _arms_schema(folder: Path) -> Check[list[Arm]]:
+    arm = schema.converted(schema_of(_ArmKeys), lambda keys: keys.load(folder))
+    return schema.list_of(arm, most=MOST_ARMS)
 
 
-def _likely_tool_link(urdf: Urdf) -> str:
-    return next((name for name in USUAL_TOOL_LINKS if name in urdf.links), list(urdf.links)[-1])
+@dataclass(frozen=True)
+class _AssemblyKeys:
+    """A description of several arms as one robot. Its context is the folder that paths are relative to."""
+
+    arms: list[Arm] = key(Depends(_arms_schema))
+    version: int = key(_VERSION, default=FORMAT_VERSION)
+    tool_link: str | None = optional_key(schema.name)
+
+    def load(self) -> Robot:
+        if not self.arms:
+            raise BlazeError("arms: there are none")
+        robot = assemble(self.arms, "_".join(arm.name for arm in self.arms))
+        tool_link = self.tool_link or robot.tool_link
+        robot.urdf.link(tool_link)  # raises if there is none
+        return replace(robot, tool_link=tool_link)
 
 
-def _cover(urdf: Urdf, path: Path | None) -> CollisionModel:
-    if path is None:
-        from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
+def _guess_tool_link(urdf: Urdf) -> str:
+    last_link = list(urdf.links)[-1]
+    return next((name for name in USUAL_TOOL_LINKS if name in urdf.links), last_link)
 
-        return cached_cover(urdf)
+
+def _make_cover(urdf: Urdf) -> CollisionModel:
+    from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
+
+    return cached_cover(urdf)
+
+
+def _load_stored_cover(urdf: Urdf, path: Path) -> CollisionModel:
     cover = load_cover(path)
     shaped = {name for name, link in urdf.links.items() if link.has_shape}
-    if differing := (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys()):
+    differing = (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys())
+    if differing:
         raise BlazeError(f"{path} and {urdf.path} differ in link '{min(differing)}'; run `blaze cover` again")
     return cover
-
-
-_DESCRIPTION = doc.record(
-    {"urdf": doc.name},
-    version=doc.format_version(FORMAT_VERSION),
-    srdf=doc.name,
-    cover=doc.name,
-    tool_link=doc.name,
-    limits=doc.unchecked,
-    actuators=doc.unchecked,
-)

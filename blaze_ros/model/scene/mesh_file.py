@@ -3,6 +3,7 @@
 The usual libraries pass over a line that they cannot read, and an obstacle would then have a hole.
 """
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,11 +20,13 @@ DOUBTFUL_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
 STL_HEADER = 80  # bytes, before the number of facets
 STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _SHAPELESS = {"vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib"}  # statements of OBJ
+_FEWEST_CORNERS = {"f": 3, "l": 2, "p": 1}  # of a face, a line and a point
 
 
 def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
-    """`scale` is along x, y and z."""
-    if not (parse := {".stl": _stl, ".obj": _obj}.get(path.suffix.lower())):
+    """Read a mesh, and multiply it by `scale` along x, y and z. Without one, it is in m. Raises BlazeError."""
+    parse = {".stl": _parse_stl, ".obj": _parse_obj}.get(path.suffix.lower())
+    if not parse:
         raise BlazeError(f"{path}: a mesh is .stl or .obj; convert it")
     content = read_bytes(path)
     try:
@@ -31,12 +34,13 @@ def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
         mesh = Mesh(vertices * (scale or 1.0), faces)
     except (BlazeError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
-    if scale is None and (size := np.ptp(mesh.vertices, axis=0).max()) > DOUBTFUL_SIZE:
+    size = np.ptp(mesh.vertices, axis=0).max()
+    if scale is None and size > DOUBTFUL_SIZE:
         raise BlazeError(f"{path} is {size:g} m across; give `scale: 0.001` if it is in millimetres, or `scale: 1`")
     return mesh
 
 
-def _stl(content: bytes) -> tuple[Floats, Ints]:
+def _parse_stl(content: bytes) -> tuple[Floats, Ints]:
     count = int.from_bytes(content[STL_HEADER : STL_HEADER + 4], "little")
     first = STL_HEADER + 4
     if len(content) == first + count * STL_FACET.itemsize:
@@ -50,7 +54,7 @@ def _stl(content: bytes) -> tuple[Floats, Ints]:
     return vertices, np.arange(len(vertices)).reshape(-1, 3)
 
 
-def _obj(content: bytes) -> tuple[Floats, Ints]:
+def _parse_obj(content: bytes) -> tuple[Floats, Ints]:
     vertices = list[list[float]]()
     faces = list[tuple[int, int, int]]()
     text = re.sub(r"\\\r?\n", " ", content.decode("utf-8-sig", "replace"))
@@ -59,7 +63,7 @@ def _obj(content: bytes) -> tuple[Floats, Ints]:
         try:
             if kind == "v" and len(words) >= 3:
                 vertices.append([float(word) for word in words[:3]])
-            elif len(words) >= {"f": 3, "l": 2, "p": 1}.get(kind, np.inf):
+            elif len(words) >= _FEWEST_CORNERS.get(kind, np.inf):
                 faces += _triangles(kind, [_index(word, len(vertices)) for word in words])
                 check_count(len(faces), MOST_TRIANGLES, "triangles")
             elif kind not in _SHAPELESS:
@@ -81,4 +85,6 @@ def _triangles(kind: str, corners: list[int]) -> list[tuple[int, int, int]]:
     """A polygon's fan covers it. Lines and points become triangles without an area."""
     if kind == "f":
         return [(corners[0], corners[i], corners[i + 1]) for i in range(1, len(corners) - 1)]
-    return [(a, b, b) for a, b in zip(corners, corners[kind == "l" :], strict=False)]
+    if kind == "l":
+        return [(first, second, second) for first, second in itertools.pairwise(corners)]
+    return [(corner, corner, corner) for corner in corners]

@@ -16,7 +16,10 @@ COSTS = ("smooth", "effort", "time")
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Arrays are (joints,). An acceleration of None is zero for the cost `smooth`, and free for the others."""
+    """The state that a motion begins in, as arrays (joints,) [rad, rad/s, rad/s²].
+
+    An acceleration of None is zero for the cost `smooth`, and free for the others.
+    """
 
     position: Floats
     velocity: Floats
@@ -25,12 +28,18 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class LinkTarget:
-    """Where a link should be, in the base frame: `position` (3,) of its point `offset`, and its `rotation` (3, 3).
+    """Where a link should be, in the base frame.
 
-    One of the two may be None, and is then free. A `region` takes the position's place. `angles` (3,) are tolerances
-    [rad] of intrinsic XYZ angles about the rotation's own axes, or of a rotation vector along `angle_axes` (3, 3).
-    The rotation is asked of the frame `turn` (3, 3) in the link's. A `tilt` bounds the angle between the z axes,
-    and `angles` are then a square within that circle.
+    Attributes:
+        link: its name.
+        position: (3,) of its point `offset` [m], or None if that is free.
+        rotation: (3, 3) of its frame `turn`, or None if that is free.
+        offset: (3,) in the link's frame [m].
+        region: where the point may be, in place of the position.
+        angles: (3,) tolerances of intrinsic XYZ angles about the rotation's own axes [rad].
+        angle_axes: (3, 3); with these, `angles` bound a rotation vector along them instead.
+        turn: (3, 3) of the frame that the rotation is asked of, in the link's.
+        tilt: the most between the two z axes [rad]. `angles` are then a square within that circle.
     """
 
     link: str
@@ -57,14 +66,26 @@ class Goal:
 
     @property
     def leaves_a_choice(self) -> bool:
+        """Whether a joint is free, or may end anywhere in a range."""
         return bool(np.isnan(self.joints).any() or (self.spread is not None and self.spread.any()))
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A checked request, as `load_problem` makes it. Any one of the goals will do. A duration of None is free.
+    """A checked request, as `load_problem` makes it.
 
-    Only a leg of a motion through `via` points has a `goal_velocity`.
+    Attributes:
+        robot: the arm, with its fingers where they stay.
+        start: the state that the motion begins in.
+        goals: any one of them will do.
+        scene: the obstacles, and what the arm carries.
+        settings: the limits and margins.
+        cost: one of COSTS.
+        duration: exactly so long [s], or None if the planner chooses.
+        costs: the user's own, which are added.
+        constraints: that hold all along the motion.
+        via: the points to pass on the way, in order.
+        goal_velocity: (joints,) [rad/s], only for a leg of a motion through via points.
     """
 
     robot: Robot

@@ -1,137 +1,164 @@
 """The keys of a problem file that make its scene."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Generic, TypeVar
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats import schema as doc
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
-from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES, MOST_TRIANGLES, check_count
-from blaze_ros.model.robot.placements import POSE_KEYS, pose_in
+from blaze_ros.formats.schema import Check
+from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.mesh_file import load_mesh
 from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, Scene, matches
 from blaze_ros.model.scene.scene_file import load_scene
-from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Solid, Sphere
-
-_ROUND = doc.record({"radius": doc.LENGTH, "height": doc.LENGTH})
-PRIMITIVES = {
-    "box": doc.built(doc.list_of(doc.LENGTH, 3), lambda lengths: Box(tuple(lengths))),
-    "sphere": doc.built(doc.LENGTH, Sphere),
-    "cylinder": doc.built(_ROUND, lambda size: Cylinder(**size)),
-}
-_SHAPES = PRIMITIVES | {
-    "cone": doc.built(_ROUND, lambda size: Cone(**size)),
-    "plane": doc.built(doc.list_of(doc.FINITE, 4), lambda coefficients: Plane(tuple(coefficients))),
-    "mesh": doc.name,
-}
+from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.planning.problem.goal_keys import link_schema
+from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
 
 
-def scene_keys(robot: Robot, folder: Path) -> dict[str, doc.Check]:
-    link = doc.one_of(list(robot.urdf.links), "link")
-    solids = _Solids(folder)
-    carried = solids.check(mass=doc.number(0, units=MASS_UNITS), link=link, touch_links=doc.list_of(link))
-    margin = doc.record({"between": doc.list_of(doc.name, 2), "margin": doc.number(0, 10, units=LENGTH_UNITS)})
-    return {
-        "scene": doc.built(doc.name, lambda name: load_scene(folder / name)),
-        "obstacles": optional_list(solids.check(), MOST_OBSTACLES),
-        "attached": optional_list(carried, MOST_CARRIED),
-        "allowed_contacts": optional_list(doc.list_of(doc.name, 2), MOST_OBSTACLES),
-        "margins": optional_list(margin, MOST_MARGINS),
-    }
+@dataclass(frozen=True)
+class SceneContext:
+    """What a scene's keys are checked against. Paths are relative to `folder`."""
+
+    robot: Robot
+    folder: Path
+    meshes: MeshLibrary
 
 
-def optional_list(item: doc.Check, most: int) -> doc.Check:
-    """A key whose entries are all commented out holds nothing, and means an empty list."""
-    return lambda value: [] if value is None else doc.list_of(item, most=most)(value)
+@dataclass(frozen=True)
+class _ObstacleKeys(SolidKeys):
+    """A solid in the base frame."""
+
+    id: str | None = optional_key(schema.name)
 
 
-def solid_in(given: Mapping[str, Any], shapes: Collection[str]) -> Solid:
-    named = [key for key in shapes if key in given]
-    if len(named) != 1:
-        raise BlazeError(f"needs exactly one of {', '.join(shapes)}; it has {' and '.join(named) or 'none'}")
-    return Solid(given[named[0]], pose_in(given))
+@dataclass(frozen=True)
+class _AttachedKeys(_ObstacleKeys):
+    """A solid of some `mass` [kg] in the frame of its `link`. The context is the robot."""
+
+    mass: float = key(schema.number(0, units=MASS_UNITS), default=0.0)
+    link: str | None = optional_key(Depends(link_schema))
+    touch_links: list[str] | None = optional_key(Depends(lambda robot: schema.list_of(link_schema(robot))))
 
 
-class _Solids:
-    """Reads each mesh once, and stops at the first that makes too many triangles."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._triangles = 0
-        self._meshes: dict[tuple[str, str], Mesh] = {}
-
-    def check(self, **extra: doc.Check) -> doc.Check:
-        def scale(value: Any) -> Any:
-            return doc.list_of(doc.POSITIVE, 3)(value) if isinstance(value, list | tuple) else [doc.POSITIVE(value)] * 3
-
-        return doc.built(doc.record(**_SHAPES, scale=scale, id=doc.name, **POSE_KEYS, **extra), self._with_solid)
-
-    def _with_solid(self, given: dict[str, Any]) -> dict[str, Any]:
-        if "mesh" in given:
-            if (key := (given["mesh"], str(given.get("scale")))) not in self._meshes:
-                self._meshes[key] = load_mesh(self._folder / given["mesh"], given.get("scale"))
-            given["mesh"] = self._meshes[key]
-            self._triangles = self._triangles + len(self._meshes[key].faces)
-            check_count(self._triangles, MOST_TRIANGLES, "triangles")
-        elif "scale" in given:
-            raise BlazeError("only a mesh has a scale")
-        return given | {"solid": solid_in(given, _SHAPES)}
+@dataclass(frozen=True)
+class _MarginKeys:
+    between: tuple[str, str] = key(schema.name_pair)
+    margin: float = key(schema.number(0, 10, units=LENGTH_UNITS))
 
 
-def scene_in(robot: Robot, given: Mapping[str, Any]) -> Scene:
-    listed = enumerate(given.get("obstacles", []))
-    fixed = (*given.get("scene", []), *(Obstacle(it.get("id", f"obstacles[{i}]"), (it["solid"],)) for i, it in listed))
-    carried = tuple(_attached(robot, item, f"attached[{i}]") for i, item in enumerate(given.get("attached", [])))
-    names = Counter([*robot.urdf.links, *(item.name for item in fixed), *(item.name for item in carried)])
-    if fixed and not carried and not any(robot.urdf.links[link].joint for link in robot.cover.links):
-        raise BlazeError(
-            f"obstacles: they cannot be avoided, since no moving link of {robot.urdf.path} has a <collision>"
-        )
-    repeated, count = names.most_common(1)[0]
-    if count > 1:
-        raise BlazeError(f"id: '{repeated}' names more than one thing among the obstacles, attached objects and links")
-    allowed = [
-        _known(pair, names, f"allowed_contacts[{i}]") for i, pair in enumerate(given.get("allowed_contacts", []))
-    ]
-    margins = {
-        _known(entry["between"], names, f"margins[{i}]", patterns=True): entry["margin"]
-        for i, entry in enumerate(given.get("margins", []))
-    }
-    scene = Scene(fixed, carried, ContactRules({frozenset(pair): True for pair in allowed}), margins=margins)
-    for first, second in margins:
-        if not _is_checked(robot, scene, first, second) and not _is_checked(robot, scene, second, first):
-            shaped = ", ".join(link for link in robot.cover.links if robot.urdf.links[link].joint)
+Keys = TypeVar("Keys", bound=SolidKeys)
+
+
+@dataclass(frozen=True)
+class _Entry(Generic[Keys]):
+    """An object's keys and its solid, which is made as the list is checked, so that a fault names the entry."""
+
+    keys: Keys
+    solid: Solid
+
+
+def _entries_schema(model: type[Keys], context: SceneContext, most: int) -> Check[list[_Entry[Keys]]]:
+    entry = schema.converted(schema_of(model, context.robot), lambda keys: _Entry(keys, keys.solid(context.meshes)))
+    return schema.optional_list(entry, most)
+
+
+def _obstacles_schema(context: SceneContext) -> Check[list[_Entry[_ObstacleKeys]]]:
+    return _entries_schema(_ObstacleKeys, context, MOST_OBSTACLES)
+
+
+def _attached_schema(context: SceneContext) -> Check[list[_Entry[_AttachedKeys]]]:
+    return _entries_schema(_AttachedKeys, context, MOST_CARRIED)
+
+
+def _scene_file_schema(context: SceneContext) -> Check[list[Obstacle]]:
+    return schema.converted(schema.name, lambda path: load_scene(context.folder / path))
+
+
+@dataclass(frozen=True)
+class SceneKeys:
+    """The objects of a problem, and the rules for pairs of them. The context is a SceneContext."""
+
+    scene: list[Obstacle] | None = optional_key(Depends(_scene_file_schema))
+    obstacles: list[_Entry[_ObstacleKeys]] = key(Depends(_obstacles_schema), default=[])
+    attached: list[_Entry[_AttachedKeys]] = key(Depends(_attached_schema), default=[])
+    allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MOST_OBSTACLES), default=[])
+    margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MOST_MARGINS), default=[])
+
+    def build(self, robot: Robot) -> Scene:
+        """The scene around a robot. Raises BlazeError if a name is repeated or unknown, or a rule has no effect."""
+        obstacles = list(self.scene or [])
+        for i, entry in enumerate(self.obstacles):
+            obstacles.append(Obstacle(entry.keys.id or f"obstacles[{i}]", (entry.solid,)))
+        attached = [_attach(robot, entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]
+        if obstacles and not attached and not _moving_links(robot):
             raise BlazeError(
-                f"margins: '{first}' and '{second}' are never checked; the moving links with a shape are {shaped}"
+                f"obstacles: they cannot be avoided, since no moving link of {robot.urdf.path} has a <collision>"
             )
-    return scene
+        names = _unique_names([*robot.urdf.links, *(it.name for it in obstacles), *(it.name for it in attached)])
+        allowed = [_match_pair(pair, names, f"allowed_contacts[{i}]") for i, pair in enumerate(self.allowed_contacts)]
+        margins = {
+            _match_pair(entry.between, names, f"margins[{i}]", takes_patterns=True): entry.margin
+            for i, entry in enumerate(self.margins)
+        }
+        contacts = ContactRules({frozenset(pair): True for pair in allowed})
+        scene = Scene(tuple(obstacles), tuple(attached), contacts, margins=margins)
+        _refuse_idle_margins(robot, scene)
+        return scene
 
 
-def _is_checked(robot: Robot, scene: Scene, first: str, second: str) -> bool:
-    moving = [
-        *(link for link in robot.cover.links if robot.urdf.links[link].joint),
-        *(it.name for it in scene.attached),
-    ]
-    own = [pair for pair in robot.cover.pairs if frozenset(pair) not in robot.srdf.disabled_pairs]
-    for item in scene.attached:
-        own += [(item.name, link) for link in robot.cover.links if link not in item.touch_links | {item.link}]
-        own += [(item.name, other.name) for other in scene.attached if other.link != item.link]
-    outer = any(matches(first, name) for name in moving) and any(matches(second, it.name) for it in scene.obstacles)
-    return outer or any(matches(first, one) and matches(second, other) for one, other in own)
+def _attach(robot: Robot, entry: _Entry[_AttachedKeys], default_name: str) -> AttachedObject:
+    keys = entry.keys
+    link = keys.link or robot.tool_link
+    touch_links = robot.links_near(link) if keys.touch_links is None else keys.touch_links
+    name = keys.id or default_name
+    return AttachedObject(name, (entry.solid,), link=link, touch_links=frozenset(touch_links), mass=keys.mass)
 
 
-def _known(pair: list[str], names: Collection[str], where: str, patterns: bool = False) -> tuple[str, str]:
-    first, second = (doc.spelled(name, names) for name in pair)
+def _moving_links(robot: Robot) -> list[str]:
+    """Those that have a shape, and that a joint moves."""
+    return [link for link in robot.cover.links if robot.urdf.links[link].joint]
+
+
+def _unique_names(names: list[str]) -> Collection[str]:
+    counts = Counter(names)
+    ((commonest, count),) = counts.most_common(1)
+    if count > 1:
+        raise BlazeError(f"id: '{commonest}' names more than one thing among the obstacles, attached objects and links")
+    return counts.keys()
+
+
+def _match_pair(
+    pair: tuple[str, str], names: Collection[str], where: str, *, takes_patterns: bool = False
+) -> tuple[str, str]:
+    first, second = (schema.match_spelling(name, names) for name in pair)
     for name in (first, second):
-        if name not in names and not (patterns and any(matches(name, known) for known in names)):
+        is_known = name in names or (takes_patterns and any(matches(name, known) for known in names))
+        if not is_known:
             raise BlazeError(f"{where}: unknown name '{name}'; {suggest(name, names)}")
     return first, second
 
 
-def _attached(robot: Robot, item: dict[str, Any], default_name: str) -> AttachedObject:
-    link = item.get("link", robot.tool_link)
-    touch_links = frozenset(item.get("touch_links", robot.links_near(link)))
-    return AttachedObject(item.get("id", default_name), (item["solid"],), link, touch_links, item.get("mass", 0.0))
+def _refuse_idle_margins(robot: Robot, scene: Scene) -> None:
+    for first, second in scene.margins:
+        if not _is_checked(robot, scene, first, second) and not _is_checked(robot, scene, second, first):
+            links = ", ".join(_moving_links(robot))
+            raise BlazeError(
+                f"margins: '{first}' and '{second}' are never checked; the moving links with a shape are {links}"
+            )
+
+
+def _is_checked(robot: Robot, scene: Scene, first: str, second: str) -> bool:
+    """Whether two patterns, in this order, match a pair whose distance is checked."""
+    moving = [*_moving_links(robot), *(item.name for item in scene.attached)]
+    if any(matches(first, name) for name in moving) and any(matches(second, it.name) for it in scene.obstacles):
+        return True
+    own_pairs = [pair for pair in robot.cover.pairs if frozenset(pair) not in robot.srdf.disabled_pairs]
+    for item in scene.attached:
+        own_pairs += [(item.name, link) for link in robot.cover.links if link not in item.touch_links | {item.link}]
+        own_pairs += [(item.name, other.name) for other in scene.attached if other.link != item.link]
+    return any(matches(first, one) and matches(second, other) for one, other in own_pairs)

@@ -1,59 +1,161 @@
-"""The settings of a problem file, which are also the planner node's parameters."""
+"""The keys under `settings` in a problem file, which are also parameters of the nodes."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
+from blaze_ros.formats.schema import Check
+from blaze_ros.model.robot.limit_keys import actuators_schema, check_limits, limits_schema
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.robot_file import actuators_schema, check_limits, limits_schema
 from blaze_ros.model.settings import Settings
 
 GRAVITY = 9.81  # m/s²
 MOUNTINGS = {"table": (0.0, 0.0, -GRAVITY), "wall": (GRAVITY, 0.0, 0.0), "ceiling": (0.0, 0.0, GRAVITY)}
 SLOWEST_SCALE = 0.001
-DEFAULTS: dict[str, Any] = {
-    "mounting": "table",
-    "velocity_scale": 1.0,
-    "acceleration_scale": 1.0,
-    "torque_reserve": 0.0,
-    "clearance": 0.0,
-    "tracking_error": 0.0,
-    "tracking_floor": 0.0,
-    "actuators": False,
-    "limits": {},
-    "time_budget": 10.0,
-    "seed": 0,
-}
+
+_SCALE = schema.number(SLOWEST_SCALE, 1)
+_JOINT_ERROR = schema.number(0, 0.5, units=ANGLE_UNITS)
 
 
-def settings_schema(robot: Robot) -> doc.Check:
-    """Checks a map of settings, and makes Settings of it."""
-    scale = doc.number(SLOWEST_SCALE, 1)
-    fields = doc.record(
-        mounting=_gravity,
-        velocity_scale=scale,
-        acceleration_scale=scale,
-        torque_reserve=doc.number(0, 0.99),
-        clearance=doc.number(0, 10, units=LENGTH_UNITS),
-        tracking_error=doc.number(0, 0.5, units=ANGLE_UNITS),
-        tracking_floor=doc.number(0, 0.5, units=ANGLE_UNITS),
-        actuators=lambda value: _actuators(robot, value),
-        limits=doc.built(limits_schema(robot.urdf, asdict(robot.limits)), lambda given: _limits(robot, given)),
-        time_budget=doc.number(0, above=True, units=TIME_UNITS),
-        seed=doc.whole_number,
+def _check_mounting(value: object) -> tuple[float, ...]:
+    if isinstance(value, Mapping):
+        given = schema.record({"gravity": schema.POINT}, required=["gravity"])(value)
+        return tuple(given["gravity"])
+    return MOUNTINGS[schema.one_of(MOUNTINGS, "mounting")(value)]
+
+
+def actuator_choice_schema(robot: Robot) -> Check[Actuators]:
+    """A check of false for ideal actuators, true for the robot's own figures, or a map of other figures."""
+
+    def check(value: object) -> Actuators:
+        if value is False:
+            return Actuators.ideal(len(robot.joint_names))
+        if isinstance(value, Mapping):
+            return actuators_schema(robot.joint_names)(value)
+        if value is not True:
+            got = schema.describe_value(value)
+            raise vol.Invalid(f"expected true, false or a map of inertia, damping and friction, got {got}")
+        if robot.actuators is None:
+            raise vol.Invalid("this robot has no actuator figures; give inertia, damping and friction here")
+        return robot.actuators
+
+    return check
+
+
+def _narrower_limits_schema(robot: Robot) -> Check[Limits]:
+    """A problem may narrow the robot's limits. Only the robot's own files may widen them."""
+
+    def refuse_wider(limits: Limits) -> Limits:
+        for kind, rated in asdict(robot.limits).items():
+            given = getattr(limits, kind)
+            is_wider = given < rated if kind == "lower" else given > rated
+            if is_wider.any():
+                j = is_wider.argmax()
+                joint = robot.joint_names[j]
+                raise BlazeError(f"{kind} of {joint} is {given[j]:g}, beyond the robot's own {rated[j]:g}")
+        return check_limits(robot.urdf, limits)
+
+    return schema.converted(limits_schema(robot.urdf, robot.limits), refuse_wider)
+
+
+@dataclass(frozen=True, eq=False)
+class ArmSettingsKeys:
+    """The settings that a controller has too. The context is the robot. Once checked, `mounting` is gravity (3,)."""
+
+    mounting: tuple[float, ...] = key(
+        _check_mounting,
+        default="table",
+        about="Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame "
+        "[m/s²].",
     )
-    return lambda given: _settings(
-        fields(DEFAULTS | doc.with_known_keys(given, DEFAULTS) if isinstance(given, Mapping) else given)
+    actuators: Actuators = key(
+        Depends(actuator_choice_schema),
+        default=False,
+        about="What the actuators add to the commanded torque: false for nothing, true for the robot's own figures, or "
+        "a map of inertia [kg·m²], damping [N·m·s/rad] and friction [N·m], each by joint.",
     )
+    velocity_scale: float = key(
+        _SCALE, default=1.0, about="The fraction of the velocity limits that a trajectory may use, from 0.001 to 1."
+    )
+    acceleration_scale: float = key(
+        _SCALE, default=1.0, about="The fraction of the acceleration limits that a trajectory may use, from 0.001 to 1."
+    )
+    limits: Limits | None = optional_key(
+        Depends(_narrower_limits_schema),
+        about="Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration "
+        "[rad/s²], torque and command_torque [N·m]. The scales apply on top.",
+        example="{upper: {joint_7: 3.0}}",
+    )
+
+    def settings(self, robot: Robot) -> Settings:
+        """What the keys amount to for the robot that they were checked against."""
+        limits = scaled(self.limits or robot.limits, self.velocity_scale, self.acceleration_scale)
+        return Settings(limits=limits, actuators=self.actuators, gravity=self.mounting)
+
+
+@dataclass(frozen=True, eq=False)
+class SettingsKeys(ArmSettingsKeys):
+    """All the settings of a problem. The context is the robot."""
+
+    torque_reserve: float = key(
+        schema.number(0, 0.99),
+        default=0.0,
+        about="The fraction of both torque limits that plans leave to the controller's feedback, from 0 to 0.99.",
+    )
+    clearance: float = key(
+        schema.number(0, 10, units=LENGTH_UNITS),
+        default=Settings.clearance,
+        about="The distance to keep from obstacles at any speed [m].",
+    )
+    tracking_error: float = key(
+        _JOINT_ERROR,
+        default=Settings.tracking_error,
+        about="The norm of a joint error that a further clearance covers at speed [rad]. It shrinks as the arm slows.",
+    )
+    tracking_floor: float = key(
+        _JOINT_ERROR,
+        default=Settings.tracking_floor,
+        about="The norm of a joint error that is still covered at rest [rad]. No more than tracking_error counts.",
+    )
+    time_budget: float = key(
+        schema.number(0, above=True, units=TIME_UNITS),
+        default=Settings.time_budget,
+        about="How long to search, unless a request brings its own time [s].",
+    )
+    seed: int = key(
+        schema.whole_number,
+        default=Settings.seed,
+        about="Seeds the random choices. The same request, scene and seed give the same plan.",
+    )
+
+    def settings(self, robot: Robot) -> Settings:
+        """What the keys amount to for the robot that they were checked against."""
+        shared = super().settings(robot)
+        return replace(
+            shared,
+            limits=scaled(shared.limits, velocity=1.0, acceleration=1.0, torque=1 - self.torque_reserve),
+            clearance=self.clearance,
+            tracking_error=self.tracking_error,
+            tracking_floor=self.tracking_floor,
+            time_budget=self.time_budget,
+            seed=self.seed,
+        )
+
+
+def settings_schema(robot: Robot) -> Check[Settings]:
+    """A check of a map of settings. Nothing means an empty one: so reads a key whose entries are all commented out."""
+    check = schema_of(SettingsKeys, robot)
+    return lambda value: check({} if value is None else value).settings(robot)
 
 
 def scaled(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:
+    """The limits, each multiplied by its fraction. `torque` applies to the link's and to the commanded one."""
     return replace(
         limits,
         velocity=velocity * limits.velocity,
@@ -61,36 +163,3 @@ def scaled(limits: Limits, velocity: float, acceleration: float, torque: float =
         torque=torque * limits.torque,
         command_torque=torque * limits.command_torque,
     )
-
-
-def _settings(given: dict[str, Any]) -> Settings:
-    limits = scaled(given["limits"], given["velocity_scale"], given["acceleration_scale"], 1 - given["torque_reserve"])
-    unchanged = ("actuators", "clearance", "tracking_error", "tracking_floor", "time_budget", "seed")
-    return Settings(limits=limits, gravity=given["mounting"], **{key: given[key] for key in unchanged})
-
-
-def _gravity(mounting: Any) -> tuple[float, ...]:
-    if isinstance(mounting, Mapping):
-        return tuple(doc.record({"gravity": doc.POINT})(mounting)["gravity"])
-    return MOUNTINGS[doc.one_of(list(MOUNTINGS), "mounting")(mounting)]
-
-
-def _actuators(robot: Robot, value: Any) -> Any:
-    if value is False:
-        return Actuators.ideal(len(robot.joint_names))
-    if value is True and robot.actuators is None:
-        raise vol.Invalid("this robot has no actuator figures; give inertia, damping and friction here")
-    if value is not True and not isinstance(value, Mapping):
-        raise vol.Invalid(f"expected true, false or a map of inertia, damping and friction, got {doc.shown(value)}")
-    return robot.actuators if value is True else actuators_schema(robot.joint_names)(value)
-
-
-def _limits(robot: Robot, given: dict[str, Any]) -> Limits:
-    """A problem may narrow the robot's limits. Only the robot's own files may widen them."""
-    for key, values in given.items():
-        rated = getattr(robot.limits, key)
-        wider = values < rated if key == "lower" else values > rated
-        if wider.any():
-            j = wider.argmax()
-            raise BlazeError(f"{key} of {robot.joint_names[j]} is {values[j]:g}, beyond the robot's own {rated[j]:g}")
-    return check_limits(robot.urdf, replace(robot.limits, **given))

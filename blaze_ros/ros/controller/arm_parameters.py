@@ -1,8 +1,8 @@
 """From the controller node's parameters to a way of opening each kind of arm."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -13,72 +13,81 @@ from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.address import Address, read_password
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
-from blaze_ros.arms.sensors import sensor_errors
+from blaze_ros.arms.sensors import SensorErrors, sensor_errors
 from blaze_ros.arms.simulated import SimulatedArm, Simulation, start_pose
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.planning.problem.settings_keys import settings_schema
-from blaze_ros.ros.parameters import flag, text
+from blaze_ros.ros.parameter_keys.controller import ControllerKeys
 
 
-def _simulated(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Callable[[], Arm]:
-    joints = robot.joint_names
-    unset = np.full(len(robot.joint_names), np.nan)
-    schema = doc.record(
-        {"mass_error": doc.number(-0.9, 10), "delay": doc.whole_number, "wraps": flag},
-        stop_stiffness=doc.POSITIVE,
-        **dict.fromkeys(("unknown_load", "position_noise", "velocity_noise", "gripper_stop"), doc.number(0, 1000)),
-        **dict.fromkeys(("lower_stops", "upper_stops"), doc.per_joint(joints, doc.FINITE, unset)),
-        actuators=lambda value: settings_schema(robot)({"actuators": value}).actuators,
+def arm_opener(keys: ControllerKeys, robot: Robot, plant: Plant, node: Node) -> Callable[[], Arm | WaypointArm]:
+    """What opens the chosen arm in the loop's process. Raises BlazeError if the parameters do not suit that arm."""
+    uses_sim_time = bool(node.get_parameter("use_sim_time").value)
+    if keys.arm == "gazebo":
+        if not plant.actuators.is_ideal:
+            raise BlazeError(
+                "actuators: Gazebo simulates the rigid bodies alone; the built-in arm has actuator figures"
+            )
+        if not uses_sim_time:
+            raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
+        return partial(GazeboArm, plant, _gazebo_options(keys, robot, node.get_namespace()))
+    if keys.arm == "kortex":
+        return _kortex_opener(keys, plant, uses_sim_time)
+    return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)
+
+
+def _simulation(keys: ControllerKeys, robot: Robot) -> Simulation:
+    simulator = keys.simulator
+    no_stops = np.full(len(robot.joint_names), np.nan)
+    stops = [no_stops if side is None else side for side in (simulator.lower_stops, simulator.upper_stops)]
+    return Simulation(
+        start=start_pose(robot, keys.start),
+        mass_error=simulator.mass_error,
+        unknown_payload=tool_load(robot, simulator.unknown_load),
+        actuators=simulator.actuators,
+        stops=np.array(stops),
+        position_noise=simulator.position_noise,
+        velocity_noise=simulator.velocity_noise,
+        delay=simulator.delay,
+        wraps=simulator.wraps,
+        gripper_stop=math.inf if simulator.gripper_stop is None else simulator.gripper_stop,
+        stop_stiffness=math.inf if simulator.stop_stiffness is None else simulator.stop_stiffness,
+        sensors=_sensor_errors(keys, robot),
     )
-    options = doc.validate(schema, given["simulator"], ["simulator"])
-    load = tool_load(robot, options.pop("unknown_load"))
-    stops = np.array([options.pop("lower_stops", unset), options.pop("upper_stops", unset)])
-    sensors = sensor_errors(robot, given.get("sensors", {}))
-    simulation = Simulation(
-        start_pose(robot, given["start"]), unknown_payload=load, stops=stops, sensors=sensors, **options
+
+
+def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str) -> GazeboOptions:
+    return GazeboOptions(
+        installation=find_gazebo(keys.gazebo.python),
+        world="blaze" + namespace.rstrip("/").replace("/", "_"),
+        start=start_pose(robot, keys.start),
+        rate=keys.rate,
+        real_time_factor=keys.gazebo.real_time_factor,
+        window=keys.gazebo.window,
+        sensors=_sensor_errors(keys, robot),
     )
-    return partial(SimulatedArm, plant, simulation, given["rate"])
 
 
-def _gazebo(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Callable[[], Arm]:
-    schema = doc.record({"python": text, "window": flag, "real_time_factor": doc.NOT_NEGATIVE})
-    options = doc.validate(schema, given["gazebo"], ["gazebo"])
-    if not plant.actuators.is_ideal:
-        raise BlazeError("actuators: Gazebo simulates the rigid bodies alone; the built-in arm has actuator figures")
-    if not node.get_parameter("use_sim_time").value:
-        raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
-    world = "blaze" + node.get_namespace().rstrip("/").replace("/", "_")
-    installation = find_gazebo(options.pop("python"))
-    start = start_pose(robot, given["start"])
-    options["sensors"] = sensor_errors(robot, given.get("sensors", {}))
-    return partial(GazeboArm, plant, GazeboOptions(installation, world, start, given["rate"], **options))
+def _sensor_errors(keys: ControllerKeys, robot: Robot) -> SensorErrors | None:
+    return None if keys.sensors is None else sensor_errors(robot, keys.sensors)
 
 
-def _kortex(robot: Robot, plant: Plant, given: dict[str, Any], node: Node) -> Callable[[], Arm | WaypointArm]:
-    def port(value: Any) -> int:
-        return int(doc.number(1, 65535)(doc.whole_number(value)))
-
-    fields = {"port": port, "port_realtime": port, "mode": doc.one_of(["torque", "waypoints"], "mode")}
-    schema = doc.record(fields, **dict.fromkeys(("robot_ip", "username", "password_file"), text))
-    options = doc.validate(schema, given["kortex"], ["kortex"])
-    if "sensors" in given:
+def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> Callable[[], Arm | WaypointArm]:
+    kortex = keys.kortex
+    if keys.sensors is not None:
         raise BlazeError("sensors: these errors are for a simulated arm, and the arm is kortex")
-    if not options["robot_ip"]:
+    if not kortex.robot_ip:
         raise BlazeError("kortex.robot_ip: the arm's address must be given; there is no default")
-    if node.get_parameter("use_sim_time").value:
+    if uses_sim_time:
         raise BlazeError("use_sim_time: it must be false with a real arm")
-    mode = options.pop("mode")
-    password = read_password(options.pop("password_file"))
-    address = Address(password=password, **options)
-    return (
-        partial(WaypointArm, plant, address)
-        if mode == "waypoints"
-        else partial(KortexArm, plant, address, given["rate"])
+    address = Address(
+        robot_ip=kortex.robot_ip,
+        port=kortex.port,
+        port_realtime=kortex.port_realtime,
+        username=kortex.username,
+        password=read_password(kortex.password_file),
     )
-
-
-# The group of parameters that each kind of arm has, and what reads them.
-ARMS = {"sim": ("simulator", _simulated), "gazebo": ("gazebo", _gazebo), "kortex": ("kortex", _kortex)}
+    if kortex.mode == "waypoints":
+        return partial(WaypointArm, plant, address)
+    return partial(KortexArm, plant, address, keys.rate)

@@ -1,9 +1,8 @@
-"""The controller node's parameters, checked."""
+"""From the controller node's parameters to what its parts are built of."""
 
 import logging
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from rclpy.node import Node
@@ -13,25 +12,37 @@ from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats import schema as doc
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import defaults_of, schema_of
 from blaze_ros.loop.messages import Setup
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.settings import Settings
-from blaze_ros.planning.problem.settings_keys import settings_schema
-from blaze_ros.ros.controller.arm_parameters import ARMS
-from blaze_ros.ros.parameter_files import defaults
-from blaze_ros.ros.parameters import flag, read_parameters
+from blaze_ros.ros.controller.arm_parameters import arm_opener
+from blaze_ros.ros.parameter_files import flattened, hardware_profile
+from blaze_ros.ros.parameter_keys.controller import ARM, ARM_GROUPS, ContactKeys, ControllerKeys
+from blaze_ros.ros.parameter_keys.shared import load_named_robot
+from blaze_ros.ros.parameters import declare_parameters, lay_over_defaults, take_given_parameters
 
-SETTINGS = ("mounting", "actuators", "velocity_scale", "acceleration_scale", "limits")
+LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set while the node runs
 
 logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True, eq=False)
 class ControllerParameters:
-    """`settings` hold the limits that trajectories must keep. The loop may brake at the robot's full ones."""
+    """The controller node's parameters, checked.
+
+    Attributes:
+        robot: the arm that it drives.
+        settings: the limits that trajectories must keep. The loop may brake at the robot's full ones.
+        setup: what the loop's process starts from.
+        tolerances: for goals that bring none.
+        arm: sim, gazebo or kortex.
+        follows_waypoints: whether a real arm's own controller moves it.
+        sensitivity: to contacts, at the start.
+        publish_tf: whether it publishes the links' frames.
+    """
 
     robot: Robot
     settings: Settings
@@ -44,70 +55,72 @@ class ControllerParameters:
 
 
 def controller_parameters(node: Node) -> ControllerParameters:
-    given = doc.validate(_SCHEMA, read_parameters(node, "controller"))
-    robot = given["robot"]
-    for arm, (group, _) in ARMS.items():
-        if arm != given["arm"] and given[group] != defaults("controller")[group]:
-            raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {given['arm']}")
-    settings = doc.validate(settings_schema(robot), {key: given[key] for key in SETTINGS if key in given})
-    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity, robot.gripper)
-    thresholds = FaultThresholds(given["max_tracking_error"], given["max_state_age"])
+    """Declare and check the node's parameters. Raises BlazeError.
+
+    A real arm's profile lies beneath what the node was given, however it was started.
+    """
+    given = take_given_parameters(node)
+    values = lay_over_defaults(ControllerKeys, hardware_profile(flattened(given)) | given)
+    declare_parameters(node, ControllerKeys, values, live=LIVE)
+    robot = load_named_robot(values)
+    keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
+    settings = keys.settings(robot)
+    plant = Plant(
+        robot.urdf, robot.limits, actuators=settings.actuators, gravity=settings.gravity, gripper=robot.gripper
+    )
     setup = Setup(
         plant=plant,
-        open_arm=ARMS[given["arm"]][1](robot, plant, given, node),
-        gains=given["gains"],
-        thresholds=thresholds,
+        open_arm=arm_opener(keys, robot, plant=plant, node=node),
+        gains=Gains(**asdict(keys.gains)),
+        thresholds=FaultThresholds(keys.max_tracking_error, keys.max_state_age),
         undeclared=tool_load(robot, UNDECLARED_MASS),
-        priority=given["priority"],
+        priority=keys.priority,
     )
-    follows_waypoints = doc.spelled(given["kortex"]["mode"], ["waypoints"]) == "waypoints"
-    if given["arm"] == "kortex" and not follows_waypoints and plant.actuators.is_ideal:
+    follows_waypoints = keys.kortex.mode == "waypoints"
+    if keys.arm == "kortex" and not follows_waypoints and plant.actuators.is_ideal:
         logger.warning("actuators is false, so the law lacks most of a real arm's inertia, and will track badly")
-    ones = np.ones(len(robot.joint_names))
-    goal = np.outer([given["goal_tolerance"], given["stopped_velocity_tolerance"]], ones)
-    tolerances = Tolerances(np.outer([np.inf, np.inf], ones), goal, given["goal_time"])
     return ControllerParameters(
         robot=robot,
         settings=settings,
         setup=setup,
-        tolerances=tolerances,
-        arm=given["arm"],
+        tolerances=_default_tolerances(keys, len(robot.joint_names)),
+        arm=keys.arm,
         follows_waypoints=follows_waypoints,
-        sensitivity=_sensitivity(given["contact"], follows_waypoints),
-        publish_tf=given["publish_tf"],
+        sensitivity=_sensitivity(keys.contact, follows_waypoints),
+        publish_tf=keys.publish_tf,
     )
 
 
 def changed_sensitivity(
-    parameters: ControllerParameters, present: Sensitivity, changes: Mapping[str, Any]
+    parameters: ControllerParameters, present: Sensitivity, changes: Mapping[str, object]
 ) -> Sensitivity:
-    """With those of the changes, by dotted name, that are of the group `contact`. Raises BlazeError."""
+    """The sensitivity after the changes, by dotted name. Only those of `contact` count. Raises BlazeError."""
     own = {name.removeprefix("contact."): value for name, value in changes.items() if name.startswith("contact.")}
-    return _sensitivity(asdict(present) | own, parameters.follows_waypoints)
+    contact = schema.validate(schema_of(ContactKeys), asdict(present) | own, ["contact"])
+    return _sensitivity(contact, parameters.follows_waypoints)
 
 
-def _sensitivity(given: Any, follows_waypoints: bool) -> Sensitivity:
-    schema = doc.record({"enabled": flag, "scale": doc.number(0.1, 1000)})
-    sensitivity = Sensitivity(**doc.validate(schema, given, ["contact"]))
-    if follows_waypoints and sensitivity.scale != Sensitivity().scale:
+def _without_other_arms(values: Mapping[str, object]) -> dict[str, object]:
+    """Drop the groups of the kinds of arm that were not chosen. Raises BlazeError if one is not at its defaults."""
+    chosen = schema.validate(ARM, values["arm"], ["arm"])
+    defaults = defaults_of(ControllerKeys)
+    kept = dict(values)
+    for arm, group in ARM_GROUPS.items():
+        if arm != chosen and kept.pop(group) != defaults[group]:
+            raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {chosen}")
+    return kept
+
+
+def _default_tolerances(keys: ControllerKeys, joint_count: int) -> Tolerances:
+    every_joint = np.ones(joint_count)
+    return Tolerances(
+        path=np.outer([np.inf, np.inf], every_joint),
+        goal=np.outer([keys.goal_tolerance, keys.stopped_velocity_tolerance], every_joint),
+        goal_time=keys.goal_time,
+    )
+
+
+def _sensitivity(contact: ContactKeys, follows_waypoints: bool) -> Sensitivity:
+    if follows_waypoints and contact.scale != Sensitivity.scale:
         raise BlazeError("contact.scale: waypoint mode detects no contact; that needs torque mode")
-    return sensitivity
-
-
-_GAINS = doc.record(
-    {entry.name: doc.number(0, 1e4) for entry in fields(Gains)} | {"convergence": doc.POSITIVE, "damping": doc.POSITIVE}
-)
-_SCHEMA = doc.record(
-    {
-        "robot": doc.built(doc.name, load_robot),
-        "arm": doc.one_of(list(ARMS), "arm"),
-        "rate": doc.number(250, 4000),
-        "priority": lambda value: int(doc.number(0, 99)(doc.whole_number(value))),
-        "gains": doc.built(_GAINS, lambda gains: Gains(**gains)),
-        "max_tracking_error": doc.number(0.001, 1),
-        "max_state_age": doc.number(0.005, 1),
-        "publish_tf": flag,
-        **dict.fromkeys(("goal_tolerance", "stopped_velocity_tolerance", "goal_time"), doc.POSITIVE),
-    },
-    **dict.fromkeys((*SETTINGS, "start", "contact", "sensors", *(group for group, _ in ARMS.values())), doc.unchecked),
-)
+    return Sensitivity(contact.enabled, contact.scale)

@@ -1,0 +1,150 @@
+"""The keys of a problem file that give a start, a goal or a via point."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import voluptuous as vol
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
+from blaze_ros.formats.quantities import LENGTH_UNITS
+from blaze_ros.formats.schema import Check
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, joint_position_checks
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.shapes import Box, Solid, Sphere
+from blaze_ros.planning.problem.problem import Goal, LinkTarget, Start
+
+UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
+THINNEST_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
+# As radians these leave an axis free, which nobody would write so. 6 may stand for a full turn.
+LIKELY_DEGREES = (4, 5)
+
+_DISTANCE = schema.number(0, UNBOUNDED, units=LENGTH_UNITS)
+_ANGLE = schema.angle(0, 1e3, lambda radians: radians > FULL_TURN or radians in LIKELY_DEGREES)
+
+
+def link_schema(robot: Robot) -> Check[str]:
+    """A check of the name of one of the robot's links."""
+    return schema.one_of(robot.urdf.links, "link")
+
+
+def check_angle_tolerances(value: object) -> Floats:
+    """Check one angle or three, and return (3,) [rad]. One that is `free` is infinite."""
+    one = _or_free(_ANGLE, math.inf)
+    return np.array(schema.list_of(one, 3)(value)) if _is_list(value) else np.full(3, one(value))
+
+
+def _check_position_tolerance(value: object) -> float | list[float]:
+    """A radius, or a distance to each side along each of the base's axes [m]."""
+    return schema.list_of(_or_free(_DISTANCE, UNBOUNDED), 3)(value) if _is_list(value) else _DISTANCE(value)
+
+
+def _or_free(check: Check[float], free: float) -> Check[float]:
+    return lambda value: free if schema.is_word(value, "free") else check(value)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[Floats]:
+    """A list, a map by joint name, or a named pose. With a `default` (joints,), joints may be left out."""
+    by_joint = schema.per_joint(robot.joint_names, joint_position_checks(robot.urdf), default)
+    by_name = schema.converted(schema.name, robot.named_pose)
+
+    def check(value: object) -> Floats:
+        if not isinstance(value, str):
+            return by_joint(value)
+        q = by_name(value)
+        if default is None and np.isnan(q).any():
+            raise vol.Invalid(f"the pose '{value}' has no value for {robot.joint_names[np.isnan(q).argmax()]}")
+        return q
+
+    return check
+
+
+def _derivative_schema(robot: Robot) -> Check[Floats]:
+    return schema.per_joint(robot.joint_names, schema.FINITE, np.zeros(len(robot.joint_names)))
+
+
+def _has_any_key(robot: Robot, value: object, keys: Collection[str]) -> bool:
+    """Whether a value is a map with one of these keys, and so is no map by joint name."""
+    if not isinstance(value, Mapping):
+        return False
+    given = schema.record(dict.fromkeys((*keys, *robot.joint_names), schema.unchecked))(value)
+    if not given:
+        raise vol.Invalid("is empty")
+    return any(name in given for name in keys)
+
+
+@dataclass(frozen=True)
+class _StateKeys:
+    """A start that may be moving, as arrays (joints,). The context is the robot."""
+
+    position: Floats = key(Depends(_configuration_schema))
+    velocity: Floats = key(Depends(_derivative_schema), default={})
+    acceleration: Floats | None = optional_key(Depends(_derivative_schema))
+
+
+def start_schema(robot: Robot) -> Check[Start]:
+    """A check of a start: joint positions at rest, or a map of position, velocity and acceleration."""
+
+    def check(value: object) -> Start:
+        if _has_any_key(robot, value, keys_of(_StateKeys)):
+            state = schema_of(_StateKeys, robot)(value)
+            return Start(state.position, state.velocity, state.acceleration)
+        q = _configuration_schema(robot)(value)
+        return Start(q, np.zeros_like(q))
+
+    return check
+
+
+@dataclass(frozen=True)
+class _TargetKeys(PoseKeys):
+    """A link's pose in the base frame, or a part of one. The context is the robot."""
+
+    position_tolerance: float | list[float] | None = optional_key(_check_position_tolerance)
+    orientation_tolerance: Floats | None = optional_key(check_angle_tolerances)
+    link: str | None = optional_key(Depends(link_schema))
+
+    def target(self, robot: Robot) -> LinkTarget:
+        rotation = self.rotation()
+        if self.position is None and rotation is None:
+            raise BlazeError("needs a position, an orientation or both")
+        if self.position is None and self.position_tolerance is not None:
+            raise BlazeError("it has a position_tolerance, and no position")
+        if rotation is None and self.orientation_tolerance is not None:
+            raise BlazeError("it has an orientation_tolerance, and no orientation")
+        angles = np.zeros(3) if self.orientation_tolerance is None else self.orientation_tolerance
+        return LinkTarget(self.link or robot.tool_link, self.position, rotation, region=self._region(), angles=angles)
+
+    def _region(self) -> Solid | None:
+        if self.position is None or not self.position_tolerance:
+            return None
+        base_from_region = np.eye(4)
+        base_from_region[:3, 3] = self.position
+        if not isinstance(self.position_tolerance, list):
+            return Solid(Sphere(self.position_tolerance), base_from_region)
+        x, y, z = (max(2 * half, THINNEST_REGION) for half in self.position_tolerance)
+        return Solid(Box((x, y, z)), base_from_region)
+
+
+def goal_schema(robot: Robot) -> Check[Goal]:
+    """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`."""
+    target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(robot))
+    under_pose = schema.record({"pose": target}, required=["pose"])
+    pose_keys = keys_of(PoseKeys)
+
+    def check(value: object) -> Goal:
+        free = np.full(len(robot.joint_names), np.nan)
+        if isinstance(value, Mapping) and schema.respell_keys(value, pose_keys).keys() & pose_keys.keys():
+            raise vol.Invalid("a tool pose goes under 'pose', as in {pose: {position: [...], orientation: [...]}}")
+        if _has_any_key(robot, value, ["pose"]):
+            return Goal(free, under_pose(value)["pose"])
+        return Goal(_configuration_schema(robot, free)(value))
+
+    return check

@@ -1,0 +1,4 @@
+"""The typed models of the nodes' parameters: each one's check, default and description. They need no ROS.
+
+After a change, `scripts/list_parameters.py` writes config/planner.yaml and config/controller.yaml again.
+"""

@@ -1,0 +1,64 @@
+"""The planner node's parameters."""
+
+from dataclasses import dataclass
+
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import inherited_key, key
+from blaze_ros.planning.problem.problem import COSTS, Problem
+from blaze_ros.planning.problem.settings_keys import SettingsKeys
+from blaze_ros.ros.names import CONTROLLER
+from blaze_ros.ros.parameter_keys.shared import RobotKey
+
+DEFAULT_PATH_TOLERANCE = 0.02  # rad
+
+
+@dataclass(frozen=True, eq=False)
+class PlannerKeys(SettingsKeys, RobotKey):
+    """A problem's settings, with margins for an arm that really moves, and the node's own. The context is the robot."""
+
+    torque_reserve: float = inherited_key(SettingsKeys, "torque_reserve", default=0.05)
+    tracking_error: float = inherited_key(SettingsKeys, "tracking_error", default=0.02)
+    tracking_floor: float = inherited_key(SettingsKeys, "tracking_floor", default=0.002)
+    time_budget: float = inherited_key(SettingsKeys, "time_budget", default=5.0)
+    cost: str = key(
+        schema.one_of(COSTS, "cost"),
+        default=Problem.cost,
+        about="What plans minimise: smooth, effort or time. A request's planner_id overrides it.",
+    )
+    path_tolerance: float = key(
+        schema.NOT_NEGATIVE,
+        default=DEFAULT_PATH_TOLERANCE,
+        about="The error of any joint at which the controller is told to stop [rad]. 0 leaves that to the controller.",
+    )
+    max_unchecked_time: float = key(
+        schema.number(0.1, 10),
+        default=0.2,
+        about="How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.",
+    )
+    replan: bool = key(
+        schema.flag, default=False, about="Whether to act as if every move_action goal set replan; pymoveit2 cannot."
+    )
+    replan_in_motion: bool = key(
+        schema.flag,
+        default=True,
+        about="Whether a new plan may take over while the arm moves. false stops first, for a controller that cannot "
+        "change trajectories on the way.",
+    )
+    controller: str = key(
+        schema.name,
+        default=CONTROLLER,
+        about="The controller that executes motions. It serves <controller>/follow_joint_trajectory.",
+    )
+    duration_allowance: float = key(
+        schema.number(1, 100),
+        default=1.1,
+        about="A motion times out after this many times its duration, and 1 s more. From 1 to 100.",
+    )
+    publish_effort: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether trajectories carry torques. ros2_controllers rejects them on a position interface.",
+    )
+    publish_robot_description: bool = key(
+        schema.flag, default=True, about="Whether to publish robot_description. false where another node does."
+    )
