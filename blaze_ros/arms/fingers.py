@@ -6,16 +6,19 @@ from blaze_ros.model.robot.gripper import Gripper
 
 
 class Fingers:
-    """They move to the `target`, and close no further than `stop` [rad]. Without a gripper, all is NaN."""
+    """Fingers that move to their `target`, and close no further than `stop` [rad]. Without a gripper, all is NaN."""
 
     def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:
         self._speed = gripper.speed if gripper else 0.0
         self.stop = stop
-        self.position = self.target = gripper.open if gripper else math.nan
+        self.position = gripper.open if gripper else math.nan
+        self.target = self.position
 
     def advance(self, duration: float) -> bool:
-        """Returns whether they have just come to rest."""
-        if not self._speed or self.position == (goal := min(self.target, max(self.stop, self.position))):
+        """Move for a duration [s]. Returns whether they have just come to rest."""
+        # Fingers that are already past the stop are not pushed back by it.
+        goal = min(self.target, max(self.stop, self.position))
+        if not self._speed or self.position == goal:
             return False
         stride = self._speed * duration
         self.position = min(max(goal, self.position - stride), self.position + stride)

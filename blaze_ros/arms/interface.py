@@ -14,7 +14,7 @@ class ArmError(BlazeError):
 
 
 class Arm(ABC):
-    """Only `stop` and `close` never raise ArmError."""
+    """An arm that takes a torque command in each cycle. Only `stop` and `close` never raise ArmError."""
 
     parks_after_fault = False  # whether its own hold is safer than ours, once we have braked
 
@@ -23,7 +23,7 @@ class Arm(ABC):
 
     @abstractmethod
     def read(self) -> ArmState:
-        """Wait for the next cycle, which is never long. A paused simulation gives the same time again."""
+        """Wait for the next cycle, which is never long, and return its state. A paused simulation repeats its time."""
 
     @abstractmethod
     def write(self, torque: Floats) -> None:
@@ -39,9 +39,10 @@ class Arm(ABC):
 
     @abstractmethod
     def grip(self, position: float, force: float) -> None:
-        """Send the gripper to a position [rad], with a share of its force. Only for an arm that has reported one."""
+        """Send the gripper to a position [rad], with a fraction of its force. Only if the arm has reported one."""
 
     def close(self) -> None:
+        """Stop, and let go of the arm for good."""
         self.stop()
 
     def torque_offset(self) -> Floats | float:
@@ -51,13 +52,13 @@ class Arm(ABC):
     # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
-        """The planning scene's obstacles."""
+        """Put the planning scene's obstacles into the world."""
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
-        """The planning scene's attached objects."""
+        """Give the arm the planning scene's attached objects."""
 
     def carry(self, payload: Floats) -> None:
-        """Their payload (n, 10), as far as the controller has blended it in."""
+        """Let it feel their payload (n, 10), as far as the controller has blended that in."""
 
     def notes(self) -> dict[str, str]:
         """What diagnostics should show of this arm. One called "warning" raises their level."""

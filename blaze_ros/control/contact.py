@@ -13,8 +13,10 @@ from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
 OBSERVER_GAIN = 60.0  # 1/s at which the estimate follows the external torque
 OBSERVER_SETTLING = 0.1  # s
 ZEROING_RATE = 10.0  # 1/s at which the zero follows the estimate of a resting arm
-THRESHOLD_SHARE = 1 / 13  # of a link's torque limit: 3 N·m of 39
+THRESHOLD_FRACTION = 1 / 13  # of a link's torque limit: 3 N·m of 39
 LEAST_THRESHOLD = 1.0  # N·m
+MUTING_CHANGE = 0.25  # of a threshold; a known change of torque that is larger mutes the detector
+TOUCHED = 0.5  # of its threshold, past which a joint takes a part in a contact
 MASS_ERROR = 0.1  # of the links, which is never taken for a contact
 UNDECLARED_MASS = 0.5  # kg at the tool, likewise
 
@@ -39,10 +41,10 @@ class MomentumObserver:
         self._momentum = dynamics.mass @ state.velocity
 
     def update(self, state: ArmState, dynamics: Dynamics, step: float) -> None:
-        """`step` is the time since the last state [s], and is above 0."""
+        """Move the `estimate` (n,) [N·m] on to a state that came `step` > 0 seconds after the last."""
         momentum = dynamics.mass @ state.velocity
-        expected_rate = state.torque + state.velocity @ dynamics.coriolis - dynamics.gravity
-        external = (momentum - self._momentum) / step - expected_rate
+        momentum_rate = state.torque + state.velocity @ dynamics.coriolis - dynamics.gravity
+        external = (momentum - self._momentum) / step - momentum_rate
         self.estimate = _lagged(self.estimate, external, OBSERVER_GAIN * step)
         self._momentum = momentum
 
@@ -50,52 +52,56 @@ class MomentumObserver:
 class ContactDetector:
     """Compares the observer's estimate with its value when the arm last rested: the zero.
 
-    The zero takes out the sensors' offsets. An undeclared load or a wrong mass weighs differently in each pose, so
-    the thresholds widen by as much as those could have changed since. `undeclared` is such a load, as a payload.
+    The zero takes out the sensors' offsets. An undeclared load or a wrong mass weighs differently as the arm moves, so
+    the thresholds widen by as much as those could have changed since. `undeclared` is such a load, as a payload (n, 10).
     """
 
     def __init__(self, plant: Plant, undeclared: Floats) -> None:
         self._names = plant.urdf.joint_names
-        self._thresholds = np.maximum(THRESHOLD_SHARE * plant.limits.torque, LEAST_THRESHOLD)
-        self._doubtful_bodies = RigidBodies(plant, MASS_ERROR)
-        self._doubtful_bodies.carry(undeclared)
+        self._thresholds = np.maximum(THRESHOLD_FRACTION * plant.limits.torque, LEAST_THRESHOLD)
+        self._model_error = RigidBodies(plant, MASS_ERROR)
+        self._model_error.carry(undeclared)
         self.sensitivity = Sensitivity()
         self._observer: MomentumObserver | None = None
-        self._time = self._muted_until = -math.inf
-        self._zero = self._doubt = self._doubt_at_zero = np.zeros(len(self._names))
+        self._time = -math.inf
+        self._muted_until = -math.inf
+        self._zero = np.zeros(len(self._names))
+        self._uncertainty = np.zeros(len(self._names))
+        self._uncertainty_at_zero = np.zeros(len(self._names))
 
     def restart(self) -> None:
         """Begin anew with the next state, in which the arm must be at rest."""
         self._observer = None
 
     def expect(self, change: Floats, until: float) -> None:
-        """The torque is about to change by this much, for a known reason, until a time on the arm's clock."""
-        if (np.abs(change) > self._thresholds / 4).any():
+        """Take a known change of torque (n,) [N·m] for no contact, until a time on the arm's clock [s]."""
+        if (np.abs(change) > MUTING_CHANGE * self._thresholds).any():
             self._muted_until = until + OBSERVER_SETTLING
 
-    def hurry(self, until: float) -> None:
-        """Any change that is expected will be over by then."""
+    def shorten_muting(self, until: float) -> None:
+        """Note that any expected change will be over by a time on the arm's clock [s]."""
         self._muted_until = min(self._muted_until, until + OBSERVER_SETTLING)
 
     def observe(self, state: ArmState, dynamics: Dynamics, acceleration: Floats, *, resting: bool) -> None:
-        """Take in a fresh state. `acceleration` is the reference's."""
-        doubt = self._doubtful_bodies.torque(state.position, state.velocity, acceleration)
+        """Take in a fresh state, its dynamics and the reference's acceleration. While `resting`, the zero follows."""
+        uncertainty = self._model_error.torque(state.position, state.velocity, acceleration)
         step = state.time - self._time
         self._time = state.time
         if self._observer is None:
             self._observer = MomentumObserver(state, dynamics)
             self._zero = self._observer.estimate
-            self._doubt = self._doubt_at_zero = doubt
+            self._uncertainty = uncertainty
+            self._uncertainty_at_zero = uncertainty
         elif step > 0:
             self._observer.update(state, dynamics, step)
-            self._doubt = _lagged(self._doubt, doubt, OBSERVER_GAIN * step)
+            self._uncertainty = _lagged(self._uncertainty, uncertainty, OBSERVER_GAIN * step)
             if state.time < self._muted_until:
                 self._move_zero(self._observer, math.inf)
             elif resting:
                 self._move_zero(self._observer, ZEROING_RATE * step)
 
     def contact(self) -> Fault | None:
-        """The joint that is furthest past its threshold, if any is."""
+        """A fault for the joint that is furthest past its threshold, if any is."""
         if not self.sensitivity.enabled:
             return None
         felt = self._felt()
@@ -105,22 +111,25 @@ class ContactDetector:
             return None
         return Fault(Trouble.CONTACT, joint=self._names[j], value=float(felt[j]), limit=float(allowed[j]))
 
-    def touched(self) -> Flags:
-        """The joints that take a part in a contact."""
-        return self._felt() > self._allowed() / 2
+    def touched_joints(self) -> Flags:
+        """Flags (n,) of the joints that take a part in a contact."""
+        return self._felt() > TOUCHED * self._allowed()
 
     def _felt(self) -> Floats:
         """Anything between the zero and no torque at all is a load coming off, as when the arm leaves a support."""
         estimate = self._observer.estimate if self._observer else self._zero
-        return np.maximum(estimate - np.maximum(self._zero, 0.0), np.minimum(self._zero, 0.0) - estimate)
+        above = estimate - np.maximum(self._zero, 0.0)
+        below = np.minimum(self._zero, 0.0) - estimate
+        return np.maximum(above, below)
 
     def _allowed(self) -> Floats:
-        allowed: Floats = self.sensitivity.scale * (self._thresholds + np.abs(self._doubt - self._doubt_at_zero))
+        widening = np.abs(self._uncertainty - self._uncertainty_at_zero)
+        allowed: Floats = self.sensitivity.scale * (self._thresholds + widening)
         return allowed
 
     def _move_zero(self, observer: MomentumObserver, time_constants: float) -> None:
         self._zero = _lagged(self._zero, observer.estimate, time_constants)
-        self._doubt_at_zero = _lagged(self._doubt_at_zero, self._doubt, time_constants)
+        self._uncertainty_at_zero = _lagged(self._uncertainty_at_zero, self._uncertainty, time_constants)
 
 
 def _lagged(value: Floats, target: Floats, time_constants: float) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.protocols import Reference
+from blaze_ros.control.trajectory_command import POSITION
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -14,12 +15,14 @@ from blaze_ros.model.tracking_bound import TrackingBound
 
 OVERSPEED = 1.3  # of the velocity limit
 LIMIT_ZONE = 0.02  # rad or m inside a position limit
-LIMIT_SLACK = 0.01  # by which the arm may be nearer to a limit than its reference is
+LIMIT_SLACK = 0.01  # rad or m by which the arm may be nearer to a limit than its reference is
 CHATTER = 0.1  # of the command limit: the mean change of torque from one step to the next
 CHATTER_MEMORY = 0.04  # the weight of the newest step in that mean
 
 
 class FaultChecks:
+    """Compares an arm's state with its reference and its limits. Only `chatter` keeps a history."""
+
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._names = plant.urdf.joint_names
@@ -29,22 +32,23 @@ class FaultChecks:
         self._last_torque: Floats | None = None
 
     def errors(self, state: ArmState, reference: Reference) -> Floats:
-        """(2, n): how far the position and the velocity are from the reference."""
+        """How far the position and the velocity are from the reference, as magnitudes (2, n)."""
         position = joint_difference(self._plant.urdf, reference.position, state.position)
         return np.abs([position, reference.velocity - state.velocity])
 
     def beyond(self, errors: Floats, tolerances: Floats) -> Fault | None:
-        """Both are (2, n), as `errors` gives them."""
+        """A fault for the error that is furthest past its tolerance on the path. Both are (2, n)."""
         return self._worst(errors, tolerances, (Trouble.POSITION_ERROR, Trouble.VELOCITY_ERROR))
 
     def short_of_goal(self, errors: Floats, tolerances: Floats) -> Fault | None:
+        """The same as `beyond`, worded for the end of a motion."""
         return self._worst(errors, tolerances, (Trouble.GOAL_POSITION, Trouble.GOAL_VELOCITY))
 
     def uncertified(self, errors: Floats, reference: Reference, bound: TrackingBound | None) -> Fault | None:
-        """Whether the arm is further from its reference than the certificate has kept clear."""
+        """A fault if the arm is further from its reference than the certificate has kept clear."""
         if bound is None:
             return None
-        gaps = errors[0]
+        gaps = errors[POSITION]
         norm = math.sqrt(gaps @ gaps)
         allowed = bound.at(reference.velocity, self._plant.limits.velocity)
         if norm <= allowed:
@@ -52,15 +56,15 @@ class FaultChecks:
         return Fault(Trouble.CERTIFIED_BOUND, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
 
     def overspeed(self, state: ArmState) -> Fault | None:
+        """A fault if a joint is far above its velocity limit."""
         fractions = np.abs(state.velocity) / self._plant.limits.velocity
         if fractions.max() <= OVERSPEED:
             return None
-        return Fault(
-            Trouble.OVERSPEED, joint=self._names[fractions.argmax()], value=float(fractions.max()), limit=OVERSPEED
-        )
+        j = fractions.argmax()
+        return Fault(Trouble.OVERSPEED, joint=self._names[j], value=float(fractions[j]), limit=OVERSPEED)
 
     def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
-        """Whether the earliest stop lies at a position limit, where the reference's does not."""
+        """A fault if a joint's earliest stop lies at a position limit, where the reference's does not."""
         limits = self._plant.limits
         stop = self._earliest_stop(state.position, state.velocity)
         high = stop > limits.upper - LIMIT_ZONE
@@ -68,13 +72,18 @@ class FaultChecks:
         if not (high | low).any():
             return None
         ahead = stop - self._earliest_stop(reference.position, reference.velocity)
-        for j in np.flatnonzero((high & (ahead > LIMIT_SLACK)) | (low & (ahead < -LIMIT_SLACK))):
-            limit = limits.upper[j] if high[j] else limits.lower[j]
-            return Fault(Trouble.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
-        return None
+        strayed = (high & (ahead > LIMIT_SLACK)) | (low & (ahead < -LIMIT_SLACK))
+        if not strayed.any():
+            return None
+        j = strayed.argmax()
+        limit = limits.upper[j] if high[j] else limits.lower[j]
+        return Fault(Trouble.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
 
     def chatter(self, torque: Floats) -> Fault | None:
-        """Too much gain for the real inertia shakes a joint too fast to show as a tracking error."""
+        """A fault if the torque commands (n,) shake. Call it with each one.
+
+        Too much gain for the real inertia shakes a joint too fast to show as a tracking error.
+        """
         if self._last_torque is not None:
             change = np.abs(torque - self._last_torque) / self._plant.limits.command_torque
             self._chatter += CHATTER_MEMORY * (change - self._chatter)

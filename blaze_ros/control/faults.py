@@ -1,4 +1,4 @@
-"""The kinds of fault that end an order, or stand until a reset."""
+"""The kinds of fault that end a trajectory command, or stand until a reset."""
 
 from enum import unique
 
@@ -7,7 +7,7 @@ from blaze_ros.model.faults import FaultKind
 
 @unique
 class Trouble(FaultKind):
-    """Angles are in rad, torques in N·m and times in s."""
+    """The controller's kinds of fault, with their messages. Angles are in rad, torques in N·m and times in s."""
 
     STOP = "{detail}"
     REPLACED = "a newer trajectory replaced it"

@@ -12,15 +12,19 @@ from blaze_ros.model.plant import Dynamics, Plant, RigidBodies
 FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
 ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay
 LARGEST_BIAS = 0.3  # of the link torque limit
-POSES = 64  # over which a joint's least inertia is looked for
+CONFIGURATIONS = 64  # over which a joint's least inertia is looked for
 
 
 @dataclass(frozen=True)
 class Gains:
-    """Rates are in 1/s. Damping grows with inertia, so the same gains suit any arm and payload.
+    """The law's gains. Damping grows with inertia, so the same gains suit any arm and payload.
 
-    On an actuator's own inertia it is capped at `actuator_damping` [N·m·s/rad]: a real gear is not rigid.
-    `uncertainty` is the share of the model's torque that the robust term may add.
+    Attributes:
+        convergence: λ, at which the position error decays once s = 0 [1/s].
+        damping: κ, the damping for a unit of inertia [1/s].
+        actuator_damping: The most damping on an actuator's own inertia, as a real gear is not rigid [N·m·s/rad].
+        adaptation: Γ over each joint's least damping [1/s].
+        uncertainty: The fraction of the model's torque that the robust term may add.
     """
 
     convergence: float = 10.0
@@ -45,21 +49,25 @@ class PassivityLaw:
         self.restart(np.zeros(len(plant.urdf.joint_names)))
 
     def restart(self, offset: Floats) -> None:
-        self.bias = self._calm_bias = _clamp(offset, self._largest_bias)
+        """Begin anew, with a bias of `offset` [N·m]."""
+        self.bias = _clamp(offset, self._largest_bias)
+        self._calm_bias = self.bias
 
     def remember(self) -> None:
+        """Keep the present bias for `forget`."""
         self._calm_bias = self.bias
 
     def forget(self) -> None:
+        """Go back to the bias that was last remembered."""
         self.bias = self._calm_bias
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The command, within both torque limits. `step` is the time since the last call [s]."""
+        """The torque command [N·m], within both torque limits. `step` is the time since the last call [s]."""
         actuators = self._plant.actuators
         limits = self._plant.limits
-        rate = self._gains.convergence
-        v_r = reference.velocity + rate * joint_difference(self._plant.urdf, reference.position, q)
-        a_r = reference.acceleration + rate * (reference.velocity - v)
+        convergence = self._gains.convergence
+        v_r = reference.velocity + convergence * joint_difference(self._plant.urdf, reference.position, q)
+        a_r = reference.acceleration + convergence * (reference.velocity - v)
         sliding = v_r - v
 
         model = dynamics.mass @ a_r + dynamics.coriolis @ v_r + dynamics.gravity
@@ -79,11 +87,11 @@ class PassivityLaw:
     def _least_inertias(self) -> Floats:
         """What each joint feels with the others free. Γ must be constant for the storage function to fall."""
         limits = self._plant.limits
-        low, high = np.where(self._plant.urdf.continuous, [[-np.pi], [np.pi]], [limits.lower, limits.upper])
+        low = np.where(self._plant.urdf.continuous, -np.pi, limits.lower)
+        high = np.where(self._plant.urdf.continuous, np.pi, limits.upper)
+        configurations = np.random.default_rng(0).uniform(low, high, (CONFIGURATIONS, len(low)))
         bodies = RigidBodies(self._plant)
-        masses = np.array(
-            [bodies.mass_matrix(q) for q in np.random.default_rng(0).uniform(low, high, (POSES, len(low)))]
-        )
+        masses = np.array([bodies.mass_matrix(q) for q in configurations])
         mobilities = np.linalg.inv(masses + 1e-9 * np.eye(len(low))).diagonal(axis1=1, axis2=2)
         return np.asarray(1 / mobilities.max(axis=0), float)
 

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import JOIN_POSITION, JOIN_VELOCITY
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.angles import joint_difference, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.urdf import Urdf
@@ -22,7 +22,10 @@ QUINTIC_PEAK = 5.8  # the acceleration of a rest-to-rest quintic over a unit dis
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`times` (N,) rise [s]. The others are (N, n), in the robot's joint order; None was not given."""
+    """A client's timed joint states, which may lack derivatives.
+
+    `times` (N,) rise [s]. The others are (N, n), in the robot's joint order, or None if they were not given.
+    """
 
     times: Floats
     positions: Floats
@@ -30,16 +33,25 @@ class Points:
     accelerations: Floats | None
 
     def shifted(self, delay: float) -> "Points":
+        """The same points, due later by `delay` [s]."""
         return replace(self, times=self.times + delay)
 
     def after(self, time: float) -> "Points":
+        """The points that are due after a time [s]."""
         kept = self.times > time
-        v, a = (None if rates is None else rates[kept] for rates in (self.velocities, self.accelerations))
-        return Points(self.times[kept], self.positions[kept], v, a)
+        return Points(
+            times=self.times[kept],
+            positions=self.positions[kept],
+            velocities=None if self.velocities is None else self.velocities[kept],
+            accelerations=None if self.accelerations is None else self.accelerations[kept],
+        )
 
 
 def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
-    """A trajectory from the start through the points, on the start's turn of each endless joint. Its effort is zero."""
+    """A trajectory from the start through the points, on the start's turn of each continuous joint, with no effort.
+
+    Raises BlazeError if the first point is due at once, and too far from the start.
+    """
     gap = joint_difference(plant.urdf, points.positions[0], start.position)
     points = on_turn_of(plant.urdf, start.position, points)
     if points.times[0] == 0:
@@ -50,22 +62,30 @@ def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
 
 
 def on_turn_of(urdf: Urdf, q: Floats, points: Points) -> Points:
-    """With each endless joint moved by whole turns, so that the first point is as near as can be to q (n,)."""
-    first = points.positions[0]
-    turns = np.rint((q + joint_difference(urdf, first, q) - first) / (2 * np.pi))
-    return replace(points, positions=points.positions + 2 * np.pi * turns)
+    """The points with each continuous joint moved by whole turns, so that the first is nearest to q (n,)."""
+    turns = whole_turns(q - points.positions[0]) * urdf.continuous
+    return replace(points, positions=points.positions + turns)
 
 
 def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -> Trajectory:
-    """With the derivatives that the points lack. Its effort is zero."""
+    """A trajectory through the points, with the derivatives that they lack and with no effort.
+
+    Points without velocities begin at `first_velocity` (n,), and end at rest.
+    """
     velocities = _velocities(points, first_velocity) if points.velocities is None else points.velocities
-    given = points.accelerations
-    accelerations = _accelerations(points, velocities) if given is None else given
-    states = points.positions, velocities, accelerations
-    return Trajectory(joints, points.times, *states, np.zeros_like(velocities))
+    accelerations = _accelerations(points, velocities) if points.accelerations is None else points.accelerations
+    return Trajectory(
+        joint_names=joints,
+        times=points.times,
+        positions=points.positions,
+        velocities=velocities,
+        accelerations=accelerations,
+        effort=np.zeros_like(velocities),
+    )
 
 
 def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Floats) -> float:
+    """How long a gentle approach over `gap` (n,) takes [s], to a first point that is due at once."""
     names = plant.urdf.joint_names
     jump = np.zeros_like(gap) if points.velocities is None else np.abs(points.velocities[0] - start.velocity)
     if jump.max() > JOIN_VELOCITY:
@@ -80,9 +100,12 @@ def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Fl
 
 
 def _prepended(start: Reference, points: Points) -> Points:
-    v = None if points.velocities is None else np.vstack([start.velocity, points.velocities])
-    a = None if points.accelerations is None else np.vstack([start.acceleration, points.accelerations])
-    return Points(np.append(0.0, points.times), np.vstack([start.position, points.positions]), v, a)
+    return Points(
+        times=np.append(0.0, points.times),
+        positions=np.vstack([start.position, points.positions]),
+        velocities=None if points.velocities is None else np.vstack([start.velocity, points.velocities]),
+        accelerations=None if points.accelerations is None else np.vstack([start.acceleration, points.accelerations]),
+    )
 
 
 def _velocities(points: Points, first: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The account of a loop's orders. Torque mode and waypoint mode keep the same one."""
+"""The account of a loop's trajectory commands. Torque mode and waypoint mode keep the same one."""
 
 import math
 from collections import deque
@@ -13,79 +13,92 @@ OVERRIDING = (Ending.CONTACT, Ending.FAULT)
 
 
 class Ledger:
-    """Each order that is submitted gets exactly one outcome. Times are on the arm's clock [s].
+    """Gives each trajectory command that is submitted exactly one outcome. Times are on the arm's clock [s].
 
-    `order` is the one that has the arm, and `waiting` one that is to take it over. `verdict` is the outcome that the
-    order gets once the arm has stopped. A `fault` stands until it is cleared, and ends every order meanwhile.
+    Attributes:
+        running: The command that has the arm.
+        waiting: One that is to take the arm over.
+        pending_outcome: What the running command gets once the arm has stopped.
+        fault: It stands until it is cleared, and ends every command meanwhile.
+        outcomes: The last few, oldest first.
     """
 
     def __init__(self) -> None:
-        self.order: TrajectoryCommand | None = None
+        self.running: TrajectoryCommand | None = None
         self.waiting: TrajectoryCommand | None = None
-        self.verdict: Outcome | None = None
+        self.pending_outcome: Outcome | None = None
         self.fault: Fault | None = None
         self.outcomes: deque[Outcome] = deque(maxlen=KEPT_OUTCOMES)
         self._lease_end = -math.inf
 
     @property
     def is_idle(self) -> bool:
-        return self.order is None and self.waiting is None
+        """Whether no command runs or waits."""
+        return self.running is None and self.waiting is None
 
     @property
     def followed(self) -> TrajectoryCommand | None:
-        """The order that is being followed as timed."""
-        return None if self.verdict else self.order
+        """The running command, unless the arm is being stopped."""
+        return None if self.pending_outcome else self.running
 
-    def submit(self, order: TrajectoryCommand, now: float) -> None:
+    def submit(self, command: TrajectoryCommand, now: float) -> None:
+        """Let a command wait for the arm, in place of any that did. Its lease begins now."""
         self.drop_waiting(Ending.REPLACED, Fault(Trouble.REPLACED))
-        self.waiting = order
-        if order.lease is not None:
-            self.renew(order.lease, now)
+        self.waiting = command
+        if command.lease is not None:
+            self.renew(command.lease, now)
         if self.fault:
             self.drop_waiting(Ending.FAULT, self.fault)
 
     def begin_waiting(self) -> None:
-        """Give the arm to the waiting order."""
+        """Give the arm to the waiting command. The running one ends as replaced."""
         self._decide(Ending.REPLACED, Fault(Trouble.REPLACED))
         self.finish()
-        self.order = self.waiting
+        self.running = self.waiting
         self.waiting = None
 
     def drop_waiting(self, ending: Ending, cause: Fault) -> None:
+        """End the waiting command, if there is one."""
         if self.waiting:
             self.outcomes.append(Outcome(self.waiting.number, ending, cause))
         self.waiting = None
 
     def stop(self, ending: Ending, cause: Fault) -> None:
-        """End the waiting order now, and the running one at `finish`."""
+        """End the waiting command now, and the running one at `finish`."""
         self.drop_waiting(ending, cause)
         self._decide(ending, cause)
 
     def fail(self, fault: Fault) -> None:
+        """Stop for a fault. The first one stands."""
         self.fault = self.fault or fault
         self.stop(Ending.FAULT, self.fault)
 
     def reach_goal(self) -> None:
+        """End the running command as a success."""
         self._decide(Ending.REACHED, None)
         self.finish()
 
     def finish(self) -> None:
-        """Publish the verdict, now that the arm has stopped."""
-        if self.verdict:
-            self.outcomes.append(self.verdict)
-            self.order = self.verdict = None
+        """Publish the pending outcome, now that the arm has stopped."""
+        if self.pending_outcome:
+            self.outcomes.append(self.pending_outcome)
+            self.running = None
+            self.pending_outcome = None
 
     def renew(self, seconds: float, now: float) -> None:
+        """Let the lease last for `seconds` from now."""
         self._lease_end = now + seconds
 
     def has_lapsed(self, now: float) -> bool:
-        """Whether the order that is being followed has outlived its lease."""
-        order = self.followed
-        return order is not None and order.lease is not None and now > self._lease_end
+        """Whether the command that is being followed has outlived its lease."""
+        command = self.followed
+        return command is not None and command.lease is not None and now > self._lease_end
 
     def _decide(self, ending: Ending, cause: Fault | None) -> None:
-        if self.order and (self.verdict is None or _weight(ending) > _weight(self.verdict.ending)):
-            self.verdict = Outcome(self.order.number, ending, cause)
+        if self.running is None:
+            return
+        if self.pending_outcome is None or _weight(ending) > _weight(self.pending_outcome.ending):
+            self.pending_outcome = Outcome(self.running.number, ending, cause)
 
 
 def _weight(ending: Ending) -> int:

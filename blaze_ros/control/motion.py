@@ -7,16 +7,17 @@ import numpy as np
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
-from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.model.trajectory import Trajectory, evaluate_quintics, spline_coefficients
 
-BRAKING_SHARE = 0.9  # of each limit; the rest is for feedback
-QUICKEST_STOP, SLOWEST_STOP = 0.05, 1.5  # s
+BRAKING_FRACTION = 0.9  # of each limit; the rest is for feedback
+QUICKEST_STOP = 0.05  # s
+SLOWEST_STOP = 1.5  # s, for an overloaded arm
 LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
 FORESIGHT_STEP = 0.02  # s
 
 
 class ReferencePath:
-    """Quintics (pieces, n, 6) between knots [s]. It rests at its end."""
+    """A curve in time that rests at its end: quintics (pieces, n, 6) between knots [s]."""
 
     def __init__(self, knots: list[float], quintics: Floats) -> None:
         self._knots = knots
@@ -31,33 +32,34 @@ class ReferencePath:
 
     @classmethod
     def straight(cls, position: Floats, velocity: Floats | None = None) -> "ReferencePath":
-        """Coasting at a velocity, or standing still."""
+        """The path that coasts from a position (n,) at a velocity, or without one stands still."""
         quintics = np.zeros((1, len(position), 6))
         quintics[0, :, 0] = position
-        quintics[0, :, 1] = 0.0 if velocity is None else velocity
-        return cls([0.0] if velocity is None else [0.0, LONGEST_COAST], quintics)
+        if velocity is None:
+            return cls([0.0], quintics)
+        quintics[0, :, 1] = velocity
+        return cls([0.0, LONGEST_COAST], quintics)
 
     def at(self, time: float) -> Reference:
+        """The reference at a time ≥ 0 on the path [s]."""
         piece = min(bisect.bisect_right(self._knots, time), len(self._quintics)) - 1
-        t = min(time, self.duration) - self._knots[piece]
-        powers = [
-            [1, t, t**2, t**3, t**4, t**5],
-            [0, 1, 2 * t, 3 * t**2, 4 * t**3, 5 * t**4],
-            [0, 0, 2, 6 * t, 12 * t**2, 20 * t**3],
-        ]
-        states = np.array(powers) @ self._quintics[piece].T
+        elapsed = min(time, self.duration) - self._knots[piece]
+        states = evaluate_quintics(self._quintics[piece], elapsed)
         if time >= self.duration:
             states[1:] = 0.0
         return Reference(*states)
 
 
 class Motion:
-    """`progress` is the time on the path [s]. It runs at a `rate` of 1 until the motion brakes."""
+    """A reference that travels along a path.
 
-    def __init__(self, path: ReferencePath, plant: Plant, bodies: RigidBodies, progress: float = 0.0) -> None:
+    `progress` is the time on the path [s]. It runs at a `time_scale` of 1 until the motion brakes.
+    """
+
+    def __init__(self, path: ReferencePath, plant: Plant, bodies: RigidBodies, *, progress: float = 0.0) -> None:
         self.path = path
         self.progress = progress
-        self.rate = 1.0
+        self.time_scale = 1.0
         self.reference = path.at(progress)
         self._plant = plant
         self._bodies = bodies
@@ -66,52 +68,60 @@ class Motion:
 
     @property
     def at_rest(self) -> bool:
-        return self.rate == 0 or self.progress >= self.path.duration
+        """Whether it has braked to a stop, or has reached the path's end."""
+        return self.time_scale == 0 or self.progress >= self.path.duration
 
     def brake(self) -> None:
+        """From now on, slow time down as hard as the limits allow."""
         self._braking = True
 
     def advance(self, step: float, state: ArmState | None = None) -> None:
+        """Move the reference on by `step` seconds, wherever the arm is."""
         was_at_rest = self.at_rest
-        rate = max(self.rate - self._slowing * step, 0.0)
-        self.progress = self.progress + step * (self.rate + rate) / 2
-        self.rate = rate
+        time_scale = max(self.time_scale - self._slowing * step, 0.0)
+        self.progress = self.progress + step * (self.time_scale + time_scale) / 2
+        self.time_scale = time_scale
         if was_at_rest:
             return
-        q, v, a = self.reference = self.path.at(self.progress)
+        self.reference = self.path.at(self.progress)
         if self._braking:
-            self._slowing = _hardest_slowing(self._plant, self._bodies, self.reference, rate) if rate else 0.0
-            self.reference = Reference(q, rate * v, rate**2 * a - self._slowing * v)
+            q, v, a = self.reference
+            self._slowing = self._hardest_slowing(self.reference) if time_scale else 0.0
+            self.reference = Reference(q, time_scale * v, time_scale**2 * a - self._slowing * v)
+
+    def _hardest_slowing(self, on_path: Reference) -> float:
+        """How fast the time scale may fall [1/s]. Accelerations and torques are linear in that, and allowed at 0."""
+        q, tangent, curvature = on_path
+        limits = self._plant.limits
+        actuators = self._plant.actuators
+        v = self.time_scale * tangent
+        a = self.time_scale**2 * curvature
+        link_torque = self._bodies.torque(q, v, a)
+        command_torque = link_torque + actuators.inertia * a + actuators.damping * v
+        link_relief = self._bodies.mass_matrix(q) @ tangent
+        command_relief = link_relief + actuators.inertia * tangent
+
+        # Each limited value falls by its relief times the slowing.
+        values = np.concatenate([a, link_torque, command_torque])
+        reliefs = np.concatenate([tangent, link_relief, command_relief])
+        whole_limits = np.concatenate([limits.acceleration, limits.torque, limits.command_torque - actuators.friction])
+        bounds = BRAKING_FRACTION * whole_limits
+        room = bounds + np.sign(reliefs) * values
+        # A load between that fraction and the limit itself must not keep the arm from stopping.
+        room_to_limit = room + bounds * (1 / BRAKING_FRACTION - 1)
+        room = np.maximum(room, room_to_limit / 2)
+        hardest = room / np.maximum(np.abs(reliefs), 1e-12)
+
+        by_acceleration = hardest[: len(q)].min()
+        # An overloaded arm must stop too. Its torque is clamped, and it parks if it then strays.
+        by_torque = max(hardest[len(q) :].min(), 1 / SLOWEST_STOP)
+        return float(np.clip(min(by_acceleration, by_torque), 0.0, 1 / QUICKEST_STOP))
 
 
-def stopping_place(path: ReferencePath, progress: float, plant: Plant, bodies: RigidBodies) -> float:
-    """The time on a path [s] at which an arm that begins to brake at `progress` comes to rest."""
-    motion = Motion(path, plant, bodies, progress)
+def stopping_place(path: ReferencePath, plant: Plant, bodies: RigidBodies, *, braking_from: float) -> float:
+    """The time on a path [s] at which an arm comes to rest, if it begins to brake at the time `braking_from`."""
+    motion = Motion(path, plant, bodies, progress=braking_from)
     motion.brake()
     while not motion.at_rest:
         motion.advance(FORESIGHT_STEP)
     return motion.progress
-
-
-def _hardest_slowing(plant: Plant, bodies: RigidBodies, on_path: Reference, rate: float) -> float:
-    """How fast the rate may fall [1/s]. Accelerations and torques are linear in that, and within limits at 0."""
-    q, direction, bend = on_path
-    limits = plant.limits
-    actuators = plant.actuators
-    v = rate * direction
-    a = rate**2 * bend
-    mass = bodies.mass_matrix(q)
-    links = bodies.torque(q, v, a)
-    link_relief = mass @ direction
-    values = np.concatenate([a, links, links + actuators.inertia * a + actuators.damping * v])
-    reliefs = np.concatenate([direction, link_relief, link_relief + actuators.inertia * direction])
-    bounds = BRAKING_SHARE * np.concatenate(
-        [limits.acceleration, limits.torque, limits.command_torque - actuators.friction]
-    )
-    # A load between that share and the limit itself must not keep the arm from stopping.
-    room = bounds + np.sign(reliefs) * values
-    room = np.maximum(room, (room + bounds * (1 / BRAKING_SHARE - 1)) / 2)
-    hardest = room / np.maximum(np.abs(reliefs), 1e-12)
-    # An overloaded arm must stop too. Its torque is clamped, and it parks if it then strays.
-    by_torque = max(hardest[len(q) :].min(), 1 / SLOWEST_STOP)
-    return float(np.clip(min(hardest[: len(q)].min(), by_torque), 0.0, 1 / QUICKEST_STOP))

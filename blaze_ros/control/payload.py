@@ -14,11 +14,12 @@ class PayloadBlend:
 
     def __init__(self, bodies: RigidBodies, joints: int) -> None:
         self._bodies = bodies
-        self.present = self._wanted = np.zeros((joints, 10))
+        self.present = np.zeros((joints, 10))
+        self._wanted = self.present
         self.remaining = 0.0
 
     def change(self, payload: Floats, q: Floats, *, resting: bool) -> Floats:
-        """Returns by how much that will change the holding torque (n,) at the joint positions q."""
+        """Begin to blend to a payload. Returns how much that will change the holding torque (n,) at q [N·m]."""
         self._wanted = payload
         self.remaining = BLEND_TIME if resting else LIFTING_TIME
         self._bodies.carry(payload)
@@ -26,11 +27,14 @@ class PayloadBlend:
         self._bodies.carry(self.present)
         return wanted_torque - self._bodies.gravity_torque(q)
 
-    def hurry(self) -> None:
+    def shorten_for_lifting(self) -> None:
+        """Finish within LIFTING_TIME, since the arm begins to move."""
         self.remaining = min(self.remaining, LIFTING_TIME)
 
     def advance(self, step: float) -> None:
+        """Blend on for `step` seconds. `present` is a new array if it has changed."""
         if self.remaining > 0:
-            self.present = self.present + min(step / self.remaining, 1.0) * (self._wanted - self.present)
+            fraction = min(step / self.remaining, 1.0)
+            self.present = self.present + fraction * (self._wanted - self.present)
             self.remaining = max(self.remaining - step, 0.0)
             self._bodies.carry(self.present)

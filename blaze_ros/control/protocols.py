@@ -15,8 +15,10 @@ class Reference(NamedTuple):
 
 
 class ControlLaw(Protocol):
+    """Turns a reference and a measured state into torque."""
+
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The command [N·m], within the limits. The law may learn from the last `step` seconds."""
+        """The torque command [N·m], within the limits. The law may learn from the last `step` seconds."""
 
     def restart(self, offset: Floats) -> None:
         """Begin anew, knowing only that the model's torque falls short by `offset` [N·m]."""
@@ -29,15 +31,19 @@ class ControlLaw(Protocol):
 
 
 class ReferenceSource(Protocol):
+    """Tells the law where to go, one cycle after another."""
+
     @property
-    def reference(self) -> Reference: ...
+    def reference(self) -> Reference:
+        """Where the arm should be now."""
 
     @property
     def progress(self) -> float:
         """How far it has come, as a time on its own course [s]."""
 
     @property
-    def at_rest(self) -> bool: ...
+    def at_rest(self) -> bool:
+        """Whether the reference has stopped for good."""
 
     def advance(self, step: float, state: ArmState | None) -> None:
         """Move on by `step` seconds. `state` is None in a cycle that brought no usable measurement."""

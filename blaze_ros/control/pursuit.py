@@ -1,12 +1,14 @@
 """Following a stream: a stop after a trajectory that ends in motion, and a way to a target that keeps moving."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators, Limits
-from blaze_ros.model.trajectory import spline_coefficients
+from blaze_ros.model.trajectory import evaluate_quintics, spline_coefficients
 
 STOP_PEAK = 1.5  # the acceleration of a smooth stop from a unit speed in a unit time
 SHORTEST = 0.01  # s, of a stop or a pursuit
@@ -15,17 +17,25 @@ DURATION_STEP = 1.08  # from one candidate duration to the next
 TURNING_BACK = 1e-5  # rad that count as much as missing the due time by a factor of e
 JOLT = 0.5  # the cost, on that scale, of dropping the acceleration that a joint has
 PHASES = np.linspace(0, 1, 33)  # at which a candidate is sampled
+LEAST_SPARE_TORQUE = 0.25  # of the command limit, which is taken to be left for an actuator's inertia in any case
+# (3, 6): the quintics to a rest in a unit time, for a unit distance, a unit first velocity and a unit first acceleration.
+UNIT_QUINTICS = spline_coefficients(
+    times=np.array([0.0, 1.0]),
+    q=np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0]]),
+    v=np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]]),
+    a=np.array([[0.0, 0.0, 1.0], [0.0, 0.0, 0.0]]),
+)[0]
 
 
 def usable_acceleration(limits: Limits, actuators: Actuators) -> Floats:
-    """(n,): what the actuators can add to their own inertia at full speed, beside a fully loaded link [rad/s²]."""
+    """The acceleration (n,) that the actuators can give at full speed, beside a fully loaded link [rad/s²]."""
     spare = limits.command_torque - limits.torque - actuators.friction - actuators.damping * limits.velocity
-    by_torque = np.maximum(spare, limits.command_torque / 4) / np.maximum(actuators.inertia, 1e-9)
+    by_torque = np.maximum(spare, LEAST_SPARE_TORQUE * limits.command_torque) / np.maximum(actuators.inertia, 1e-9)
     return RESERVE * np.minimum(limits.acceleration, by_torque)
 
 
 def with_stop(points: Points, acceleration: Floats) -> Points:
-    """With one more point, at which a smooth stop within an acceleration (n,) ends. Unchanged if they end at rest."""
+    """The points and one more, at which a smooth stop within an acceleration (n,) ends, unless they end at rest."""
     if points.velocities is None or not points.velocities[-1].any():
         return points
     speed = points.velocities[-1]
@@ -46,29 +56,63 @@ def pursuit(start: Reference, distance: Floats, due: float, latest: float, limit
     acceleration `limits` allow. A joint that would overshoot in that time ends earlier, and so never turns back.
     """
     due = max(due, SHORTEST)
-    steps = np.arange(
-        np.floor(np.log(SHORTEST / due) / np.log(DURATION_STEP)), np.log(latest / due) / np.log(DURATION_STEP)
-    )
-    durations = due * DURATION_STEP**steps
-    first_accelerations = np.array([start.acceleration, 0 * distance])
-    ends = distance, start.velocity, first_accelerations[:, None]
-    q, v, a = _states(*ends, durations[:, None], PHASES[:, None, None, None])  # each (phase, jolt, duration, joint)
+    durations = _candidate_durations(due, latest)
+    # A joint either keeps the acceleration that it has, or drops it with a jolt.
+    first_accelerations = np.array([start.acceleration, 0 * distance])[:, None]
+    candidates = _Approach(distance, start.velocity, first_accelerations, duration=durations[:, None])
+    q, v, a = candidates.states(PHASES[:, None, None, None])  # each (phase, jolt, duration, joint)
 
-    feasible = np.abs(v).max(axis=0) <= np.maximum(RESERVE * limits.velocity, np.abs(start.velocity) + 1e-9)
-    feasible &= np.abs(a).max(axis=0) <= np.maximum(limits.acceleration, np.abs(ends[2]) + 1e-9)
+    # What a joint has at the start is allowed, even beyond its limit.
+    allowed_velocity = np.maximum(RESERVE * limits.velocity, np.abs(start.velocity) + 1e-9)
+    allowed_acceleration = np.maximum(limits.acceleration, np.abs(first_accelerations) + 1e-9)
+    feasible = (np.abs(v).max(axis=0) <= allowed_velocity) & (np.abs(a).max(axis=0) <= allowed_acceleration)
     if not feasible.any(axis=(0, 1)).all():
         return None
-    together = max(due, float(durations[feasible.any(axis=0).argmax(axis=0)].max()))
-    costs = _turning_back(q, distance, start.velocity) / TURNING_BACK + np.abs(np.log(durations / together))[:, None]
+
+    quickest = durations[feasible.any(axis=0).argmax(axis=0)]
+    together = max(due, float(quickest.max()))
+    mistiming = np.abs(np.log(durations / together))
+    costs = _turning_back(q, distance, start.velocity) / TURNING_BACK + mistiming[:, None]
     costs[1] += JOLT
     best = np.where(feasible, costs, np.inf).reshape(-1, len(distance)).argmin(axis=0)
     jolts, chosen = np.divmod(best, len(durations))
+    first_acceleration = np.where(jolts, 0.0, start.acceleration)
+    return _Approach(distance, start.velocity, first_acceleration, duration=durations[chosen]).points(start.position)
 
-    own_durations = durations[chosen]
-    times = np.append(0.0, np.unique(own_durations))
-    phases = np.minimum(times[:, None] / own_durations, 1.0)
-    q, v, a = _states(distance, start.velocity, np.where(jolts, 0.0, start.acceleration), own_durations, phases)
-    return Points(times, start.position + q, v * (phases < 1), a * (phases < 1))
+
+class _Approach(NamedTuple):
+    """Quintics over a distance to a rest, from a first velocity and acceleration. The fields broadcast."""
+
+    distance: Floats
+    velocity: Floats
+    acceleration: Floats
+    duration: Floats
+
+    def states(self, phase: Floats) -> list[Floats]:
+        """The way covered, the velocity and the acceleration at fractions of the duration."""
+        units = evaluate_quintics(UNIT_QUINTICS, phase[..., None, None])
+        weights = (self.distance, self.velocity * self.duration, self.acceleration * self.duration**2)
+        states = []
+        for derivative in range(3):
+            by_phase = sum(weight * units[..., derivative, unit] for unit, weight in enumerate(weights))
+            states.append(by_phase / self.duration**derivative)
+        return states
+
+    def points(self, start: Floats) -> Points:
+        """A point at the start (n,), and one wherever a joint comes to rest. All fields must be (n,)."""
+        times = np.append(0.0, np.unique(self.duration))
+        phases = np.minimum(times[:, None] / self.duration, 1.0)
+        q, v, a = self.states(phases)
+        moving = phases < 1
+        return Points(times=times, positions=start + q, velocities=v * moving, accelerations=a * moving)
+
+
+def _candidate_durations(due: float, latest: float) -> Floats:
+    """A geometric series through `due`, from SHORTEST to before `latest` [s]."""
+    first = np.floor(np.log(SHORTEST / due) / np.log(DURATION_STEP))
+    last = np.log(latest / due) / np.log(DURATION_STEP)
+    durations: Floats = due * DURATION_STEP ** np.arange(first, last)
+    return durations
 
 
 def _turning_back(q: Floats, distance: Floats, velocity: Floats) -> Floats:
@@ -77,23 +121,3 @@ def _turning_back(q: Floats, distance: Floats, velocity: Floats) -> Floats:
     retreat = np.maximum(-np.diff(forward, axis=0), 0.0).sum(axis=0)
     overshoot = forward.max(axis=0) - np.abs(distance)
     return np.asarray(np.where(distance * velocity < 0, overshoot, retreat), float)
-
-
-def _states(distance: Floats, v: Floats, a: Floats, duration: Floats, phase: Floats) -> list[Floats]:
-    """Position, velocity and acceleration of quintics from 0 to a rest. The arguments broadcast."""
-    weights = distance, v * duration, a * duration**2
-    return [
-        sum(
-            weight * shape
-            for weight, shape in zip(weights, np.polynomial.polynomial.polyval(phase, shapes), strict=True)
-        )
-        / duration**order
-        for order, shapes in enumerate(_SHAPES)
-    ]
-
-
-# The unit quintics (6, 3) for a distance, a first velocity and a first acceleration; and their two derivatives.
-_UNIT = spline_coefficients(
-    np.arange(2.0), *np.array([[[0, 0, 0], [1, 0, 0]], [[0, 1, 0], [0] * 3], [[0, 0, 1], [0] * 3]], float)
-)
-_SHAPES = [np.polynomial.polynomial.polyder(_UNIT[0].T, order) for order in range(3)]

@@ -13,13 +13,13 @@ from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.motion import Motion, ReferencePath
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
-from blaze_ros.control.trajectory_command import Ending, TrajectoryCommand
+from blaze_ros.control.trajectory_command import POSITION, Ending, TrajectoryCommand
 from blaze_ros.control.yielding import Yielding
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
 
-JOIN_POSITION = 0.002  # rad by which an order may miss the reference where it begins
+JOIN_POSITION = 0.002  # rad by which a trajectory command may miss the reference where it begins
 JOIN_VELOCITY = 0.05  # rad/s, likewise
 BLOCKED = 0.01  # rad from its reference, for an arm that has been stopped
 STILL_BLOCKED = 0.002  # rad, SETTLING_TIME after any end
@@ -28,8 +28,10 @@ LONGEST_STEP = 0.01  # s; the law learns no more than this from one state
 
 
 class Mode(Enum):
+    """What the supervisor is doing with the arm."""
+
     HOLDING = "holding"
-    FOLLOWING = "following an order"
+    FOLLOWING = "following a trajectory command"
     BRAKING = "braking along the path"
     YIELDING = "yielding to a contact"
     OFF_PATH = "stopping in a straight line, until a reset"
@@ -38,32 +40,33 @@ class Mode(Enum):
 
 @dataclass(frozen=True)
 class FaultThresholds:
-    """Past these, the supervisor faults: the error of any joint [rad], and the age of the state [s]."""
+    """Where the supervisor faults: at an error of any joint [rad], and at an age of the state [s]."""
 
     tracking_error: float = 0.1
     state_age: float = 0.05
 
 
 class Supervisor:
-    """Holds the arm where it finds it, and follows the orders in its `ledger`.
+    """Holds the arm where it finds it, and follows the trajectory commands in its `ledger`.
 
     A fault stands until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
     parked, and the arm must stop by its own means. `error` is the largest of any joint [rad], and `worst_error` its
-    peak since the last order began.
+    peak since the last command began.
     """
 
     def __init__(
-        self, plant: Plant, law: ControlLaw, detector: ContactDetector, bounds: FaultThresholds, state: ArmState
+        self, plant: Plant, *, law: ControlLaw, detector: ContactDetector, thresholds: FaultThresholds, state: ArmState
     ) -> None:
         self._plant = plant
-        self._bounds = bounds
-        self._error_bounds = np.outer([bounds.tracking_error, np.inf], np.ones_like(state.position))
+        self._thresholds = thresholds
+        self._fault_errors = np.outer([thresholds.tracking_error, np.inf], np.ones_like(state.position))
         self.law = law
         self.detector = detector
         self.bodies = RigidBodies(plant)
         self.payload = PayloadBlend(self.bodies, len(state.position))
         self.ledger = Ledger()
-        self.error = self.worst_error = 0.0
+        self.error = 0.0
+        self.worst_error = 0.0
         self.restart(state, np.zeros_like(state.position))
 
     def restart(self, state: ArmState, torque_offset: Floats) -> None:
@@ -72,25 +75,29 @@ class Supervisor:
         self.mode = Mode.HOLDING
         self.source: ReferenceSource = self._motion(ReferencePath.straight(state.position))
         self._checks = FaultChecks(self._plant)
-        self._time = self._last_seen = state.time
+        self._time = state.time
+        self._last_seen = state.time
         self._settled_at = math.inf
         self.law.restart(torque_offset)
         self.detector.restart()
 
     @property
     def reference(self) -> Reference:
+        """Where the arm should be in this cycle."""
         return self.source.reference
 
     @property
     def parked(self) -> bool:
+        """Whether it has given up torque control."""
         return self.mode is Mode.PARKED
 
     @property
     def at_rest(self) -> bool:
+        """Whether it is parked, or its reference rests and no trajectory command runs or waits."""
         return self.parked or (self.source.at_rest and self.ledger.is_idle)
 
     def stop(self, ending: Ending, cause: Fault) -> None:
-        """Brake along the path. The order ends when the arm has stopped."""
+        """Brake along the path. The running command ends, in this way, when the arm has stopped."""
         self.ledger.stop(ending, cause)
         self.source.brake()
         if self.mode is Mode.FOLLOWING:
@@ -111,7 +118,7 @@ class Supervisor:
         self.detector.expect(change, until=self._time + self.payload.remaining)
 
     def step(self, state: ArmState) -> Floats | None:
-        """The torque to command, finite and within the limits, or None once parked."""
+        """Run one cycle. Returns the torque (n,) to command, finite and within the limits, or None once parked."""
         step = state.time - self._time
         self._time = state.time
         self.payload.advance(step)
@@ -141,8 +148,8 @@ class Supervisor:
         return self.law.torque(q, v, self.bodies.dynamics(q, v), self.reference, 0.0)
 
     def _check_health(self, state: ArmState, step: float) -> bool:
-        """Of the loop, the driver and the link. Returns whether the state is fit for feedback."""
-        oldest = self._bounds.state_age
+        """Check the loop, the driver and the connection. Returns whether the state is fit for feedback."""
+        oldest = self._thresholds.state_age
         if step > oldest:
             self.park(Fault(Trouble.STALLED, value=step, limit=oldest))
         if state.trouble:
@@ -153,45 +160,61 @@ class Supervisor:
         else:
             self._fail(Fault(Trouble.BAD_STATE))
         unseen = state.time - self._last_seen
-        if unseen > oldest:
-            react = self.park if unseen > 2 * oldest else self._fail
-            react(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
+        if unseen > 2 * oldest:
+            self.park(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
+        elif unseen > oldest:
+            self._fail(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
         return finite and state.age == 0
 
     def _supervise(self, state: ArmState, dynamics: Dynamics) -> None:
         self.detector.observe(state, dynamics, self.reference.acceleration, resting=self.mode is Mode.HOLDING)
         errors = self._checks.errors(state, self.reference)
-        self.error = float(errors[0].max())
+        self.error = float(errors[POSITION].max())
         self.worst_error = max(self.worst_error, self.error)
-        if self.mode in (Mode.FOLLOWING, Mode.BRAKING) and (fault := self.detector.contact()):
-            self._yield(state, fault)
-        elif fault := self._checks.overspeed(state):
-            self.park(fault)
-        elif fault := self._checks.beyond(errors, self._error_bounds) or self._nearing_limit(state):
-            self._leave_path(state, fault)
-        elif order := self.ledger.followed:
-            self._check_order(order, errors)
-        elif self.ledger.order and self.source.at_rest:
+        if self._react_to_danger(state, errors):
+            return
+        if command := self.ledger.followed:
+            self._check_tolerances(command, errors)
+        elif self.ledger.running and self.source.at_rest:
             self._finish_stopping(state)
         elif self.mode is Mode.HOLDING and state.time > self._settled_at:
             self._settled_at = math.inf  # once only: an arm that gave way every time would sink under a load
             if self.error > STILL_BLOCKED:
                 self._stop_pushing(state)
 
+    def _react_to_danger(self, state: ArmState, errors: Floats) -> bool:
+        """Returns whether there is any."""
+        is_on_path = self.mode in (Mode.FOLLOWING, Mode.BRAKING)
+        contact = self.detector.contact() if is_on_path else None
+        if contact:
+            self._yield(state, contact)
+            return True
+        overspeed = self._checks.overspeed(state)
+        if overspeed:
+            self.park(overspeed)
+            return True
+        straying = self._checks.beyond(errors, self._fault_errors) or self._nearing_limit(state)
+        if straying:
+            self._leave_path(state, straying)
+        return straying is not None
+
     def _nearing_limit(self, state: ArmState) -> Fault | None:
         """A yielding arm is braking as hard as it can already."""
         return None if self.mode is Mode.YIELDING else self._checks.nearing_limit(state, self.reference)
 
-    def _check_order(self, order: TrajectoryCommand, errors: Floats) -> None:
-        tolerances = order.tolerances
+    def _check_tolerances(self, command: TrajectoryCommand, errors: Floats) -> None:
+        tolerances = command.tolerances
         if not self.source.at_rest:
             fault = self._checks.beyond(errors, tolerances.path)
-            if fault := fault or self._checks.uncertified(errors, self.reference, tolerances.certified):
+            fault = fault or self._checks.uncertified(errors, self.reference, tolerances.certified)
+            if fault:
                 self.stop(Ending.OFF_PATH, fault)
-        elif not (miss := self._checks.short_of_goal(errors, tolerances.goal)):
+            return
+        miss = self._checks.short_of_goal(errors, tolerances.goal)
+        if miss is None:
             self.ledger.reach_goal()
             self._hold()
-        elif self.source.progress > order.path.duration + tolerances.goal_time:
+        elif self.source.progress > command.path.duration + tolerances.goal_time:
             self.stop(Ending.OFF_GOAL, replace(miss, time=tolerances.goal_time))
 
     def _finish_stopping(self, state: ArmState) -> None:
@@ -213,7 +236,7 @@ class Supervisor:
         """Braking along the path would push on into what was met."""
         self.ledger.stop(Ending.CONTACT, fault)
         self.mode = Mode.YIELDING
-        self.source = Yielding(self.reference, self.detector.touched(), state)
+        self.source = Yielding(self.reference, self.detector.touched_joints(), state)
         self.law.forget()
 
     def _leave_path(self, state: ArmState, fault: Fault) -> None:
@@ -227,10 +250,11 @@ class Supervisor:
         self._fail(fault)
 
     def _begin_waiting(self, state: ArmState) -> None:
-        order = self.ledger.waiting
-        if order is None or (order.start is not None and state.time < order.start):
+        command = self.ledger.waiting
+        if command is None or (command.start is not None and state.time < command.start):
             return
-        motion = self._motion(order.path, 0.0 if order.start is None else state.time - order.start)
+        progress = 0.0 if command.start is None else state.time - command.start
+        motion = self._motion(command.path, progress)
         if not self._can_join(motion.reference, state):
             self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NOT_AT_START))
             return
@@ -240,11 +264,11 @@ class Supervisor:
         self.mode = Mode.FOLLOWING
         self.source = motion
         self.worst_error = 0.0
-        self.payload.hurry()
-        self.detector.hurry(until=self._time + LIFTING_TIME)
+        self.payload.shorten_for_lifting()
+        self.detector.shorten_muting(until=self._time + LIFTING_TIME)
 
     def _can_join(self, first: Reference, state: ArmState) -> bool:
-        """An order carries on from the reference. From rest, it may instead begin where the arm is measured."""
+        """A command carries on from the reference. From rest, it may instead begin where the arm is measured."""
         if self.mode is Mode.YIELDING:
             return False
         origins = [state._replace(position=self.reference.position, velocity=self.reference.velocity)]
@@ -258,4 +282,4 @@ class Supervisor:
         self.stop(Ending.FAULT, self.ledger.fault or fault)
 
     def _motion(self, path: ReferencePath, progress: float = 0.0) -> Motion:
-        return Motion(path, self._plant, self.bodies, progress)
+        return Motion(path, self._plant, self.bodies, progress=progress)

@@ -1,4 +1,4 @@
-"""What a loop is asked to do, and how that ends."""
+"""The trajectory that a loop is asked to follow, and how that ends."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -10,12 +10,20 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.model.trajectory import Trajectory
 
+# The rows of an array (2, n) of errors or tolerances.
+POSITION = 0
+VELOCITY = 1
+
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
-    """`path` and `goal` are (2, n): position and velocity errors, infinite where unchecked. `goal_time` is in s.
+    """How far the arm may be from its reference.
 
-    `certified` is the error that the motion's certificate covers, if it has one.
+    Attributes:
+        path: (2, n): position and velocity errors during the motion, infinite where unchecked.
+        goal: (2, n): the same at its end.
+        goal_time: How long after the end the arm may take to meet `goal` [s].
+        certified: The error that the motion's certificate covers, if it has one.
     """
 
     path: Floats
@@ -26,9 +34,12 @@ class Tolerances:
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryCommand:
-    """A checked trajectory that begins at the reference: now, or at `start` on the arm's clock.
+    """A checked trajectory for a loop to follow. It begins at the reference.
 
-    With a `lease`, it may run for that long [s], and then only as the lease is renewed.
+    Attributes:
+        number: Names it in statuses and outcomes. Numbers rise from 1.
+        start: Its time 0 on the arm's clock [s], or None for now.
+        lease: How long it may run [s] unless that is renewed, or None if it needs no lease.
     """
 
     number: int
@@ -45,6 +56,8 @@ class TrajectoryCommand:
 
 
 class Ending(Enum):
+    """The ways in which a trajectory command ends."""
+
     REACHED = "reached"
     CANCELLED = "cancelled by its own client"
     STOPPED = "stopped"
@@ -58,7 +71,7 @@ class Ending(Enum):
 
 
 class Outcome(NamedTuple):
-    """How the order of that number ended. One that has reached its goal has no `cause`."""
+    """How the trajectory command of that number ended. One that has reached its goal has no `cause`."""
 
     number: int
     ending: Ending
@@ -66,4 +79,5 @@ class Outcome(NamedTuple):
 
     @property
     def message(self) -> str:
+        """The ending in words, for the client."""
         return "reached the goal" if self.cause is None else str(self.cause)

@@ -12,7 +12,7 @@ LONGEST = 1.5  # s
 
 
 class Yielding:
-    """It rests once the arm has come to rest by itself, or has had long enough.
+    """A reference that follows the arm, until that has come to rest by itself or has had long enough.
 
     `touched` (n,) are the joints that feel the contact. One that does not, and was to stand still, is held where it
     was: it pushes against nothing, and the impact should not throw it.
@@ -26,6 +26,7 @@ class Yielding:
         self.at_rest = False
 
     def advance(self, step: float, state: ArmState | None) -> None:
+        """Move the reference to where the arm is, `step` seconds later. Without a state, it stays."""
         self.progress += step
         if state is not None:
             self.reference = self._at(state)
@@ -33,7 +34,7 @@ class Yielding:
         self.at_rest |= self.progress > LONGEST
 
     def brake(self) -> None:
-        """It is braking already."""
+        """Do nothing: it is braking already."""
 
     def _at(self, state: ArmState) -> Reference:
         still = np.zeros_like(state.position)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
-SHARE = 0.2  # of the time, for each kind of such work
+DUTY = 0.2  # the fraction of the time that each kind of such work may take
 
 logger = logging.getLogger("blaze_ros")
 
@@ -27,19 +27,22 @@ class Background:
         return (self._job is None or self._job.done()) and time.monotonic() >= self._rested_at
 
     def start(self, work: Callable[[], None]) -> None:
+        """Run a job after those that were started before it. A failure is logged."""
         self._job = self._worker.submit(self._run, work)
 
     @contextmanager
     def paced(self) -> Iterator[None]:
-        """For the costly part of a job: finish the rest first, and earn the next."""
+        """A context for the costly part of a job: it finishes the rest first, and earns the next."""
         self._closing.wait(max(self._rested_at - time.monotonic(), 0.0))
         began = time.thread_time()
         try:
             yield
         finally:
-            self._rested_at = time.monotonic() + (time.thread_time() - began) * (1 / SHARE - 1)
+            worked = time.thread_time() - began
+            self._rested_at = time.monotonic() + worked * (1 / DUTY - 1)
 
     def close(self) -> None:
+        """Cut the rest short, drop the jobs that wait, and wait for the running one."""
         self._closing.set()
         self._worker.shutdown(cancel_futures=True)
 

@@ -31,10 +31,14 @@ class SceneBasis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A trajectory, with its `ends` (E, n) as the certificate takes them, and `samples` (S, n) at `sample_times` (S,).
+    """A trajectory, prepared for finding the arm on it.
 
-    One that goes on after a pause is a retimed part of its `original`. `original_times` (N,) are its points' times on
-    that one [s].
+    Attributes:
+        ends: (E, n): its ends, as the certificate takes them.
+        sample_times: (S,), evenly spaced [s].
+        samples: (S, n): the positions at those times.
+        original: The trajectory itself, or after a pause the one that it is a retimed part of.
+        original_times: (N,): the times of its points on the original [s].
     """
 
     trajectory: Trajectory
@@ -46,19 +50,21 @@ class Course:
 
     @classmethod
     def from_trajectory(cls, trajectory: Trajectory) -> "Course":
+        """The course of a trajectory that is its own original."""
         count = min(math.ceil(trajectory.duration / SPACING) + 1, MOST_SAMPLES)
         times = np.linspace(0.0, trajectory.duration, count)
+        samples, _, _ = trajectory.sample(times)
         return cls(
             trajectory=trajectory,
             ends=ends_of(trajectory),
             sample_times=times,
-            samples=trajectory.sample(times)[0],
+            samples=samples,
             original=trajectory,
             original_times=trajectory.times,
         )
 
     def point_before(self, time: float) -> int:
-        """The last point that is due by a time [s]."""
+        """The index of the last point that is due by a time [s]."""
         return int(np.searchsorted(self.trajectory.times, time, side="right")) - 1
 
 
@@ -91,6 +97,7 @@ class Progress:
         self._passed = [0.0]
 
     def at(self, moment: float) -> float:
+        """The time on the course that the arm had passed at a moment of the steady clock [s]."""
         return self._passed[bisect.bisect_right(self._moments, moment) - 1]
 
     def update(self, course: Course, q: Floats, *, now: float, elapsed: float) -> None:

@@ -16,7 +16,7 @@ from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import Verdict
 from blaze_ros.execution.retiming import ways_on
 from blaze_ros.execution.splice import splice_point_for
-from blaze_ros.execution.tasks import at_rest, fault_of, led_in, planned, raising_if
+from blaze_ros.execution.tasks import add_lead_in, at_rest, cancellation_check, certificate_fault, plan_or_refuse
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -31,13 +31,15 @@ logger = logging.getLogger("blaze_ros")
 
 
 def work(job: Job, cancel: threading.Event) -> Certified | Verdict | Refusal:
-    """A job's answer. It never raises. Setting `cancel` ends it early."""
+    """Do a job, and return its answer. It never raises. Setting `cancel` ends it early."""
     try:
         if isinstance(job, Plan):
             return _plan(job, cancel)
         if isinstance(job, Check):
             return _check(job, cancel)
-        return _resume(job, cancel) if isinstance(job, Resume) else _splice(job, cancel)
+        if isinstance(job, Resume):
+            return _resume(job, cancel)
+        return _splice(job, cancel)
     except Refusal as refusal:
         return refusal
     except BlazeError as error:
@@ -54,10 +56,13 @@ def _plan(job: Plan, cancel: threading.Event) -> Certified:
         touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
         course = stretch.certified.course
         seen_at = [job.q] if stretch.stopped_at is None else [job.q, stretch.stopped_at]
-        last = course.point_before(max(_passed(problem.robot.urdf, stretch, q) for q in seen_at))
+        furthest = max(_passed(problem.robot.urdf, stretch, q) for q in seen_at)
+        last = course.point_before(furthest)
         if last <= stretch.first:
             continue
-        fault = _new_fault(replace(problem, settings=touching), stretch.certified, stretch.first, last, cancel)
+        fault = _new_fault(
+            replace(problem, settings=touching), stretch.certified, first=stretch.first, last=last, cancel=cancel
+        )
         if fault and fault.kind is Breach.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
     return job.goal.task.from_rest(job.q, cancel)
@@ -68,12 +73,12 @@ def _check(job: Check, cancel: threading.Event) -> Verdict:
     trajectory = job.certified.course.trajectory
     basis = job.goal.task.basis()
     problem = job.goal.task.problem(basis, at_rest(trajectory.positions[0]))
-    fault = _new_fault(problem, job.certified, job.first, job.last, cancel)
+    fault = _new_fault(problem, job.certified, first=job.first, last=job.last, cancel=cancel)
     if fault is None or job.elapsed is None:
         return Verdict(basis, fault)
     elapsed = job.elapsed + time.monotonic() - began
     blocked = float(trajectory.times[job.first]) + fault.time
-    return Verdict(basis, fault, splice_point_for(problem, trajectory, elapsed, blocked))
+    return Verdict(basis, fault, splice_point_for(problem, trajectory, now=elapsed, blocked=blocked))
 
 
 def _splice(job: Splice, cancel: threading.Event) -> Certified:
@@ -82,30 +87,31 @@ def _splice(job: Splice, cancel: threading.Event) -> Certified:
     basis = job.goal.task.basis()
     start = Start(running.positions[point], running.velocities[point], running.accelerations[point])
     problem = job.goal.task.problem(basis, start)
-    if fault := _new_fault(problem, job.certified, job.first, point, cancel):
+    if fault := _new_fault(problem, job.certified, first=job.first, last=point, cancel=cancel):
         raise invalidated(fault.cause)
-    onward, result = planned(problem, cancel)
-    return Certified(Course.from_trajectory(joined([between_points(running, 0, point), onward])), basis, result)
+    onward, result = plan_or_refuse(problem, cancel)
+    spliced = joined([between_points(running, 0, point), onward])
+    return Certified(Course.from_trajectory(spliced), basis, result)
 
 
 def _resume(job: Resume, cancel: threading.Event) -> Certified:
     course = job.travelled.certified.course
     basis = _basis_after_change(job)
     problem = job.goal.task.problem(basis, at_rest(job.q))
-    if fault := _new_fault(problem, job.travelled.certified, job.travelled.first, None, cancel):
+    if fault := _new_fault(problem, job.travelled.certified, first=job.travelled.first, last=None, cancel=cancel):
         raise invalidated(fault.cause)
     stop = _stopping_time(basis.robot.urdf, job)
     for points, original_times in ways_on(course.original, stop, problem.settings.limits.acceleration):
         try:
-            trajectory = led_in(problem, points)
+            trajectory = add_lead_in(problem, points)
         except BlazeError as error:
             raise invalidated(f"the arm has braked, and left its path: {error}") from None
-        if not (fault := fault_of(problem, trajectory, cancel)):
+        fault = certificate_fault(problem, trajectory, cancel)
+        if fault is None:
             lead_in = [stop] * (len(trajectory.times) - len(original_times))
             times = np.concatenate([lead_in, original_times])
-            return Certified(
-                replace(Course.from_trajectory(trajectory), original=course.original, original_times=times), basis
-            )
+            onward = replace(Course.from_trajectory(trajectory), original=course.original, original_times=times)
+            return Certified(onward, basis)
     raise invalidated(f"the arm has braked, and cannot go on from rest: {fault and fault.cause}")
 
 
@@ -122,7 +128,8 @@ def _stopping_time(urdf: Urdf, job: Resume) -> float:
     course = job.travelled.certified.course
     passed = _passed(urdf, job.travelled, job.q)
     candidates = np.interp(passed + STOP_SEARCH, course.trajectory.times, course.original_times)
-    distances = np.linalg.norm(joint_difference(urdf, course.original.sample(candidates)[0], job.q), axis=1)
+    positions, _, _ = course.original.sample(candidates)
+    distances = np.linalg.norm(joint_difference(urdf, positions, job.q), axis=1)
     return float(candidates[distances.argmin()])
 
 
@@ -132,7 +139,7 @@ def _passed(urdf: Urdf, stretch: Stretch, q: Floats) -> float:
 
 
 def _new_fault(
-    problem: Problem, certified: Certified, first: int, last: int | None, cancel: threading.Event
+    problem: Problem, certified: Certified, *, first: int, last: int | None, cancel: threading.Event
 ) -> Fault | None:
     """What is wrong with a part of a certified motion in a problem's scene. Its time counts from the point `first`."""
     before = certified.basis
@@ -143,5 +150,5 @@ def _new_fault(
         between_points(certified.course.trajectory, first, last),
         since=before.scene if before.robot is problem.robot else None,
         ends=certified.course.ends,
-        check_budget=raising_if(cancel),
+        check_budget=cancellation_check(cancel),
     )

@@ -33,9 +33,10 @@ Change = Callable[[Snapshot], Snapshot]
 
 
 class SceneQueue:
-    """One thread submits changes, and any may read. Version 0 is the scene that it begins with.
+    """Applies changes of the scene in order. Version 0 is the scene that it begins with.
 
-    `on_change` is called on the worker with the old and the new snapshot, before anyone else sees the new one.
+    One thread submits changes, and any may read. `on_change` is called on the worker with the old and the new
+    snapshot, before anyone else sees the new one.
     """
 
     def __init__(self, state: PlanningScene, on_change: Callable[[Snapshot, Snapshot], None]) -> None:
@@ -58,6 +59,7 @@ class SceneQueue:
         return self.snapshot.version >= version
 
     def close(self) -> None:
+        """Drop the changes that wait, and wake whoever waits for them."""
         with self._advanced:
             self._is_closed = True
             self._advanced.notify_all()

@@ -12,11 +12,12 @@ from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem
 
-LEADS = (0.3, 1.0)  # s ahead of the arm, at least and at most
-LEAD_SHARE = 0.3  # of the time until the motion is blocked; the rest is room to turn away in
-HANDING_OVER = 0.12  # s before the junction by which the plan must be ready
-REACTION = 0.15  # s after the junction by which the arm is braking, if the controller has not taken the plan
-SAME = 1e-7  # in s, rad and their rates
+SHORTEST_LEAD = 0.3  # s from the arm to the splice point
+LONGEST_LEAD = 1.0  # s
+LEAD_FRACTION = 0.3  # of the time until the motion is blocked; the rest is room to turn away in
+HANDING_OVER = 0.12  # s before the splice point by which the plan must be ready
+REACTION = 0.15  # s after the splice point by which the arm is braking, if the controller has not taken the plan
+SAME = 1e-7  # in s, rad, rad/s and rad/s²
 
 
 class Span(NamedTuple):
@@ -27,28 +28,33 @@ class Span(NamedTuple):
 
 
 class SplicePoint(NamedTuple):
-    """Points of the running trajectory: where the new plan begins, and by which the arm would have stopped without."""
+    """Indices on the running trajectory: where the new plan begins, and by where the arm would stop without one."""
 
     point: int
     stop: int
 
 
-def splice_point_for(problem: Problem, trajectory: Trajectory, now: float, blocked: float) -> SplicePoint | None:
-    """`now` and `blocked` are times on the trajectory. None if the arm must brake at once."""
+def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, blocked: float) -> SplicePoint | None:
+    """Where a new plan may begin, or None if the arm must brake at once.
+
+    Args:
+        problem: It gives the robot, its settings and its payload.
+        trajectory: The running motion.
+        now: The time on it that is due [s].
+        blocked: The time on it at which it is no longer safe [s].
+    """
     robot = problem.robot
     settings = problem.settings
     times = trajectory.times
-    point = int(np.searchsorted(times, now + np.clip(LEAD_SHARE * (blocked - now), *LEADS)))
+    lead = np.clip(LEAD_FRACTION * (blocked - now), SHORTEST_LEAD, LONGEST_LEAD)
+    point = int(np.searchsorted(times, now + lead))
     if point >= len(times) - 1:
         return None
-    plant = Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity)
+    plant = Plant(urdf=robot.urdf, limits=robot.limits, actuators=settings.actuators, gravity=settings.gravity)
     bodies = RigidBodies(plant)
     bodies.carry(payload_of(robot.urdf, problem.scene.attached))
-    stop = int(
-        np.searchsorted(
-            times, stopping_place(ReferencePath.from_trajectory(trajectory), times[point] + REACTION, plant, bodies)
-        )
-    )
+    path = ReferencePath.from_trajectory(trajectory)
+    stop = int(np.searchsorted(times, stopping_place(path, plant, bodies, braking_from=times[point] + REACTION)))
     return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
 
 
@@ -70,5 +76,6 @@ def shared_span(urdf: Urdf, running: Trajectory, points: Points) -> Span | None:
         running.velocities[old] - points.velocities[new],
         running.accelerations[old] - points.accelerations[new],
     ]
-    shared = int(np.append(np.abs(np.column_stack(differences)).max(axis=1) < SAME, False).argmin())
+    repeats = np.abs(np.column_stack(differences)).max(axis=1) < SAME
+    shared = count if repeats.all() else int(repeats.argmin())
     return Span(float(running.times[first]), float(running.times[first + shared - 1])) if shared > 1 else None

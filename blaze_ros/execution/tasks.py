@@ -43,33 +43,35 @@ class Task(Protocol):
 
 
 class Move:
-    """Plan to a goal. `pose_problem` is called once, so that a goal relative to the tool stays where it was meant.
+    """The task of planning to a goal. `planning_time` is that of all its searches from rest [s].
 
-    `planning_time` is that of all its searches from rest [s].
+    `make_problem` is called once, so that a goal relative to the tool stays where it was meant.
     """
 
-    def __init__(self, basis: Callable[[], SceneBasis], pose_problem: Callable[[Start], Problem]) -> None:
+    def __init__(self, basis: Callable[[], SceneBasis], make_problem: Callable[[Start], Problem]) -> None:
         self.basis = basis
-        self._pose_problem = pose_problem
+        self._make_problem = make_problem
         self._problem: Problem | None = None
         self.planning_time = 0.0
 
     def problem(self, basis: SceneBasis, start: Start) -> Problem:
-        self._problem = self._problem or self._pose_problem(start)
+        """The goal's problem, in another scene and from another start."""
+        self._problem = self._problem or self._make_problem(start)
         return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+        """Plan from q (n,) in the newest scene. Raises Refusal if there is no plan."""
         basis = self.basis()
         began = time.perf_counter()
         try:
-            trajectory, result = planned(self.problem(basis, at_rest(q)), cancel)
+            trajectory, result = plan_or_refuse(self.problem(basis, at_rest(q)), cancel)
         finally:
             self.planning_time += time.perf_counter() - began
         return Certified(Course.from_trajectory(trajectory), basis, result)
 
 
 class Replay:
-    """Execute a client's points."""
+    """The task of executing a client's points."""
 
     def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, points: Points) -> None:
         self.basis = basis
@@ -77,17 +79,19 @@ class Replay:
         self._points = points
 
     def problem(self, basis: SceneBasis, start: Start) -> Problem:
-        return Problem(basis.robot, start, (), basis.scene, self._settings)
+        """A problem with no goal, which holds the scene and the limits."""
+        return Problem(robot=basis.robot, start=start, goals=(), scene=basis.scene, settings=self._settings)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+        """Certify the points with a lead-in from q (n,). Raises Refusal if they are too far from there, or unsafe."""
         basis = self.basis()
         problem = self.problem(basis, at_rest(q))
         try:
             _check_start(problem, self._points)
-            trajectory = led_in(problem, self._points)
+            trajectory = add_lead_in(problem, self._points)
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
-        if fault := fault_of(problem, trajectory, cancel):
+        if fault := certificate_fault(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
         return Certified(Course.from_trajectory(trajectory), basis)
 
@@ -97,7 +101,7 @@ def at_rest(q: Floats) -> Start:
     return Start(q, np.zeros_like(q))
 
 
-def planned(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
+def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
     """A problem's trajectory, and the result that it is in. Raises Refusal if there is none."""
     result = plan(problem, cancel=cancel)
     if result.trajectory is None:
@@ -105,26 +109,26 @@ def planned(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, Plan
     return result.trajectory, result
 
 
-def led_in(problem: Problem, points: Points) -> Trajectory:
+def add_lead_in(problem: Problem, points: Points) -> Trajectory:
     """The very curve that the controller will follow from rest at a problem's start, with its torques."""
     urdf = problem.robot.urdf
     settings = problem.settings
     q = problem.start.position
-    plant = Plant(urdf, settings.limits, settings.actuators, settings.gravity)
+    plant = Plant(urdf=urdf, limits=settings.limits, actuators=settings.actuators, gravity=settings.gravity)
     trajectory = join(plant, Reference(q, 0 * q, 0 * q), points)
     mechanism = Mechanism(urdf, settings.gravity, problem.scene.attached)
     torques = mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T)
     return replace(trajectory, effort=torques.T)
 
 
-def fault_of(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
+def certificate_fault(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
     """What the certificate finds wrong with a trajectory under a problem's scene, limits and constraints."""
     world = world_for(replace(problem, start=at_rest(trajectory.positions[0])))
-    verdict = certify(world, trajectory, raising_if(cancel))
+    verdict = certify(world, trajectory, cancellation_check(cancel))
     return verdict if isinstance(verdict, Fault) else None
 
 
-def raising_if(cancel: threading.Event) -> Callable[[], None]:
+def cancellation_check(cancel: threading.Event) -> Callable[[], None]:
     """A check of the budget, for work that has none but may be abandoned."""
 
     def check() -> None:

@@ -34,16 +34,18 @@ class Ticket:
     model: dict[str, str]
 
     def to_text(self) -> str:
+        """The text that travels in a goal's message."""
         return MARK + json.dumps(asdict(self))
 
     @classmethod
     def from_text(cls, text: str) -> "Ticket | None":
-        """None for any text that is not meant as a ticket. Raises BlazeError."""
+        """The ticket in a text, or None if that is not meant as one. Raises BlazeError if it cannot be read."""
         if not text.startswith(MARK):
             return None
         try:
             fields = json.loads(text.removeprefix(MARK))
-            return cls(**fields | {"bound": fields["bound"] and TrackingBound(**fields["bound"])})
+            bound = fields["bound"] and TrackingBound(**fields["bound"])
+            return cls(**fields | {"bound": bound})
         except (ValueError, TypeError, KeyError):
             raise BlazeError("its ticket cannot be read; run the planner and the controller of one release") from None
 
@@ -53,7 +55,7 @@ def model_digests(robot: Robot, settings: Settings) -> dict[str, str]:
     actuators = settings.actuators
     parts = {
         "robot": robot.urdf.text.encode(),
-        "mounting": (np.array(settings.gravity, float) + 0.0).tobytes(),
+        "mounting": (np.array(settings.gravity, float) + 0.0).tobytes(),  # the sum turns -0.0 into 0.0
         "actuators": np.array([actuators.inertia, actuators.damping, actuators.friction], float).tobytes(),
     }
     return {name: hashlib.sha256(content).hexdigest()[:12] for name, content in parts.items()}

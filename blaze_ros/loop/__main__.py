@@ -16,7 +16,7 @@ import numpy as np
 
 from blaze_ros.arms.interface import Arm
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopMessage, Setup, Stop
+from blaze_ros.loop.messages import LoopMessage, LoopStatus, Setup, Stop
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 
@@ -28,10 +28,13 @@ Loop = TorqueLoop | WaypointLoop
 
 
 class Parent:
-    """Neither direction can block the loop, whatever state the parent is in."""
+    """The loop's side of its two channels. Neither can block the loop, whatever state the parent is in.
 
-    def __init__(self, commands: Connection, statuses: socket.socket) -> None:
-        self._commands = commands
+    `shutdown_reason` is set when the parent has gone, or a signal has come.
+    """
+
+    def __init__(self, messages: Connection, statuses: socket.socket) -> None:
+        self._messages = messages
         self._statuses = statuses
         self.inbox: queue.SimpleQueue[LoopMessage] = queue.SimpleQueue()
         self.shutdown_reason: str | None = None
@@ -40,22 +43,26 @@ class Parent:
             signal.signal(number, self._on_signal)
 
     def listen(self) -> None:
+        """Begin to fill the `inbox`, on a thread of its own."""
         threading.Thread(target=self._receive, daemon=True).start()
 
-    def send(self, message: object) -> None:
+    def send(self, message: LoopStatus | str) -> None:
+        """Send a status or an error's text. It is dropped if the parent does not keep up."""
         with contextlib.suppress(OSError):
             self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
 
     def report(self, loop: Loop) -> None:
-        """At a steady rate, and at once when there is news."""
-        if (news := (time.monotonic() // STATUS_PERIOD, loop.handled, *loop.outcomes)) != self._news:
+        """Send the loop's status every STATUS_PERIOD, and at once when there is news."""
+        period = time.monotonic() // STATUS_PERIOD
+        news = (period, loop.handled, *loop.outcomes)
+        if news != self._news:
             self._news = news
             self.send(loop.status())
 
     def _receive(self) -> None:
         try:
             while True:
-                self.inbox.put(self._commands.recv())
+                self.inbox.put(self._messages.recv())
         except (EOFError, OSError):
             self.shutdown_reason = "the controller node has ended"
 
@@ -82,15 +89,18 @@ def serve(loop: Loop, parent: Parent) -> str:
 
 def set_realtime_priority(priority: int) -> None:
     """Take real-time priority if that is allowed. Every thread takes it, since any may hold the GIL."""
-    for thread in os.listdir("/proc/self/task") if priority else ():
+    if not priority:
+        return
+    for thread in os.listdir("/proc/self/task"):
         with contextlib.suppress(PermissionError, ProcessLookupError):  # diagnostics show what the loop got
             os.sched_setscheduler(int(thread), os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
 
 
 def main() -> None:
-    commands = Connection(int(sys.argv[1]))
-    parent = Parent(commands, socket.socket(fileno=int(sys.argv[2])))
-    setup: Setup = commands.recv()
+    """Open the arm that the parent's Setup names, serve it, and say where it was left."""
+    messages = Connection(int(sys.argv[1]))
+    parent = Parent(messages, socket.socket(fileno=int(sys.argv[2])))
+    setup: Setup = messages.recv()
     parent.listen()
     gc.freeze()  # a full collection of all that was imported would take tens of cycles
     set_realtime_priority(setup.priority)

@@ -19,9 +19,12 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`open_arm` is called in the loop's process. `priority` is for SCHED_FIFO; 0 leaves the scheduling alone.
+    """All that the loop's process needs to begin.
 
-    `undeclared` is the payload (n, 10) that the arm may carry unknown to us without seeming to be in contact.
+    Attributes:
+        open_arm: It is called in the loop's process.
+        undeclared: The payload (n, 10) that the arm may carry unknown to us without seeming to be in contact.
+        priority: For SCHED_FIFO. 0 leaves the scheduling alone.
     """
 
     plant: Plant
@@ -33,47 +36,59 @@ class Setup:
 
 
 class Stop(NamedTuple):
+    """Brake, and end the running trajectory command with this `ending`. `cause` is for its client to read."""
+
     cause: str
     ending: Ending = Ending.STOPPED
 
 
 class RenewLease(NamedTuple):
-    """The lease of the running order lasts this much longer [s]. It comes too often to be counted as a command."""
+    """Let the running trajectory command go on for this long [s]. It comes too often to be counted as handled."""
 
     seconds: float
 
 
 class Carry(NamedTuple):
-    """`payload` is that of `payload_of`, which for a mesh would take many cycles."""
+    """Take on attached objects. `payload` (n, 10) is that of `payload_of`, which for a mesh would take many cycles."""
 
     attached: tuple[AttachedObject, ...]
     payload: Floats
 
 
 class Grip(NamedTuple):
-    """`force` is a share of the most that the gripper has."""
+    """Send the gripper to a position [rad], with a fraction of its greatest force."""
 
     position: float
     force: float = 1.0
 
 
 class SetObstacles(NamedTuple):
+    """Put the planning scene's obstacles into a simulated world."""
+
     obstacles: tuple[Obstacle, ...]
 
 
 class Reset(NamedTuple):
-    pass
+    """Clear a fault, if the arm rests."""
 
 
 LoopMessage = TrajectoryCommand | Stop | RenewLease | Sensitivity | Carry | Grip | SetObstacles | Reset
 
 
 class LoopStatus(NamedTuple):
-    """Each holds all that the parent needs, so that one may be dropped.
+    """The loop's report. Each holds all that the parent needs, so that one may be dropped.
 
-    `commands` counts those that were handled. `order` is the number of the one being followed as timed, and
-    `progress` the time on it [s]. `error` is the largest of any joint, and `worst_error` its peak since the last
-    order began. `periods` are the wall-clock lengths of the cycles since the last status [s].
+    Attributes:
+        torque: The last torque command (n,) [N·m], or None if the arm takes none.
+        handled: How many messages the loop has handled, but for renewals of the lease.
+        followed: The number of the trajectory command that is being followed as timed.
+        progress: The time on its trajectory [s].
+        error: The largest position error of any joint [rad].
+        worst_error: The peak of that since the last trajectory command began.
+        payload_mass: What the arm is taken to carry [kg].
+        outcomes: Those of the last few trajectory commands.
+        periods: The wall-clock lengths of the cycles since the last status [s].
+        notes: What the arm has for diagnostics.
     """
 
     state: ArmState

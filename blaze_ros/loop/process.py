@@ -20,20 +20,24 @@ STALLED = 0.7  # s of wall time without a status
 
 
 class LoopProcess:
-    """Starts the loop, and waits until it holds the arm. `status` is the newest, and `sent` counts commands."""
+    """Starts the loop, and waits until it holds the arm. Raises BlazeError if it does not.
+
+    `status` is the newest. `sent` counts messages as that status's `handled` does.
+    """
 
     def __init__(self, setup: Setup) -> None:
-        commands, their_commands = socket.socketpair()
+        messages, their_messages = socket.socketpair()
         self._statuses, their_statuses = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        with their_commands, their_statuses:
-            self.process = spawn_module("blaze_ros.loop", [their_commands.fileno(), their_statuses.fileno()])
-        self._commands = Connection(commands.detach())
-        self._commands.send(setup)
+        with their_messages, their_statuses:
+            self.process = spawn_module("blaze_ros.loop", [their_messages.fileno(), their_statuses.fileno()])
+        self._messages = Connection(messages.detach())
+        self._messages.send(setup)
         self.sent = 0
         self.alive = True
         self._sending = threading.Lock()
         self._listener: threading.Thread | None = None
-        if not isinstance(first := self._receive(), LoopStatus):
+        first = self._receive()
+        if not isinstance(first, LoopStatus):
             self.close()
             raise BlazeError(first or "the torque loop ended before it had the arm")
         self.status: LoopStatus = first
@@ -53,29 +57,30 @@ class LoopProcess:
         self._listener = threading.Thread(target=relay, daemon=True)
         self._listener.start()
 
-    def send(self, command: LoopMessage) -> None:
-        """Any thread may call this."""
+    def send(self, message: LoopMessage) -> None:
+        """Send a message to the loop. Any thread may call this."""
         with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
-            if not isinstance(command, RenewLease):
+            if not isinstance(message, RenewLease):
                 self.sent += 1
-            self._commands.send(command)
+            self._messages.send(message)
 
     def describe_trouble(self) -> str | None:
-        """Words for what has become of a loop that no longer reports."""
+        """What has become of a loop that no longer reports, or None while it does."""
         if self.alive and time.monotonic() <= self._heard + STALLED:
             return None
         return f"the torque loop has {'stalled' if self.alive else 'ended'}"
 
     @property
     def is_real_time(self) -> bool:
+        """Whether the loop runs under SCHED_FIFO."""
         with contextlib.suppress(OSError):
             return os.sched_getscheduler(self.process.pid) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
         return False
 
     def close(self) -> None:
-        """The loop brakes, hands the arm back and exits."""
+        """Have the loop brake, hand the arm back and exit, and wait for that."""
         with self._sending:
-            self._commands.close()
+            self._messages.close()
         try:
             self.process.wait(LONGEST_EXIT)
         except subprocess.TimeoutExpired:

@@ -20,18 +20,26 @@ RETRY_PAUSE = 0.01  # s after a failed cycle
 logger = logging.getLogger("blaze_ros")
 
 
-def fault_of(error: Exception) -> Fault:
+def fault_from_error(error: Exception) -> Fault:
+    """The fault for an exception in a loop: the driver's, or else a crash."""
     if isinstance(error, ArmError):
         return Fault(Trouble.DRIVER, detail=str(error))
     return Fault(Trouble.CRASH, detail=repr(error))
 
 
 class TorqueLoop:
+    """Joins a supervisor and an arm that takes torque. Making one engages the arm.
+
+    `state` and `torque` are those of the last cycle, and `handled` counts messages.
+    """
+
     def __init__(self, setup: Setup, arm: Arm) -> None:
         self.arm = arm
         law = PassivityLaw(setup.plant, setup.gains)
         detector = ContactDetector(setup.plant, setup.undeclared)
-        self.supervisor = Supervisor(setup.plant, law, detector, setup.thresholds, arm.read())
+        self.supervisor = Supervisor(
+            setup.plant, law=law, detector=detector, thresholds=setup.thresholds, state=arm.read()
+        )
         self.ledger = self.supervisor.ledger
         self.outcomes = self.ledger.outcomes
         arm.engage()
@@ -45,37 +53,39 @@ class TorqueLoop:
 
     @property
     def at_rest(self) -> bool:
+        """Whether the arm is held still, with no trajectory command to follow."""
         return self.supervisor.at_rest
 
-    def handle(self, command: LoopMessage) -> None:
-        if isinstance(command, RenewLease):
-            self.ledger.renew(command.seconds, self.state.time)
+    def handle(self, message: LoopMessage) -> None:
+        """Act on a message from the parent, between two cycles."""
+        if isinstance(message, RenewLease):
+            self.ledger.renew(message.seconds, self.state.time)
             return
         self.handled += 1
-        if isinstance(command, TrajectoryCommand):
-            self.ledger.submit(command, self.state.time)
-        elif isinstance(command, Stop):
-            self.supervisor.stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
-        elif isinstance(command, Sensitivity):
-            self.supervisor.detector.sensitivity = command
-        elif isinstance(command, Carry):
-            self.supervisor.carry(command.payload)
-            self.arm.hold(command.attached)
-        elif isinstance(command, Grip):
-            self.arm.grip(command.position, command.force)
-        elif isinstance(command, SetObstacles):
-            self.arm.set_obstacles(command.obstacles)
+        if isinstance(message, TrajectoryCommand):
+            self.ledger.submit(message, self.state.time)
+        elif isinstance(message, Stop):
+            self.supervisor.stop(message.ending, Fault(Trouble.STOP, detail=message.cause))
+        elif isinstance(message, Sensitivity):
+            self.supervisor.detector.sensitivity = message
+        elif isinstance(message, Carry):
+            self.supervisor.carry(message.payload)
+            self.arm.hold(message.attached)
+        elif isinstance(message, Grip):
+            self.arm.grip(message.position, message.force)
+        elif isinstance(message, SetObstacles):
+            self.arm.set_obstacles(message.obstacles)
         elif self.ledger.fault and self.supervisor.at_rest:
             self._reset()
 
     def cycle(self) -> None:
-        """Whatever goes wrong in here ends with the arm stopped, and the cause as the fault."""
+        """Run one cycle. Whatever goes wrong in it ends with the arm stopped, and the cause as the fault."""
         try:
             self._control()
         except Exception as error:
             if not isinstance(error, ArmError) and not self.supervisor.parked:
                 logger.exception("The torque loop failed")
-            self.supervisor.park(fault_of(error))
+            self.supervisor.park(fault_from_error(error))
             self._stop_arm()
             time.sleep(RETRY_PAUSE)
         now = time.perf_counter()
@@ -83,16 +93,17 @@ class TorqueLoop:
         self._last_cycle = now
 
     def status(self) -> LoopStatus:
+        """A report of the last cycle, with the periods of all since the last report."""
         supervisor = self.supervisor
         periods = self._periods
         self._periods = []
-        order = self.ledger.followed
+        followed = self.ledger.followed
         return LoopStatus(
             state=self.state,
             reference=supervisor.reference,
             torque=self.torque,
             handled=self.handled,
-            followed=order.number if order else None,
+            followed=followed.number if followed else None,
             progress=supervisor.source.progress,
             at_rest=supervisor.at_rest,
             fault=self.ledger.fault,
@@ -130,10 +141,11 @@ class TorqueLoop:
                 self._stopped = False
             self._restart()
         except ArmError as error:
-            self.supervisor.park(fault_of(error))
-            self.ledger.fault = fault_of(error)
+            self.supervisor.park(fault_from_error(error))
+            self.ledger.fault = fault_from_error(error)
             self._stop_arm()
 
     def _restart(self) -> None:
         self.state = self.arm.read()
-        self.supervisor.restart(self.state, np.zeros_like(self.state.position) + self.arm.torque_offset())
+        offset = np.zeros_like(self.state.position) + self.arm.torque_offset()
+        self.supervisor.restart(self.state, offset)

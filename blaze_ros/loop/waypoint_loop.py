@@ -7,9 +7,9 @@ from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import Ending, TrajectoryCommand
+from blaze_ros.control.trajectory_command import POSITION, Ending, TrajectoryCommand
 from blaze_ros.loop.messages import Carry, Grip, LoopMessage, LoopStatus, RenewLease, Reset, Setup, Stop
-from blaze_ros.loop.torque_loop import fault_of
+from blaze_ros.loop.torque_loop import fault_from_error
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -21,7 +21,10 @@ SPARE_TIME = 2.0  # s that the arm may take beyond the waypoints' own durations
 
 
 class WaypointLoop:
-    """The arm keeps its own time, so its error is its distance from the path, wherever on it that is."""
+    """Hands trajectories to an arm as waypoints, and watches it. Its interface is that of a TorqueLoop.
+
+    The arm keeps its own time, so its error is its distance from the path, wherever on it that is.
+    """
 
     def __init__(self, setup: Setup, arm: WaypointArm) -> None:
         self._setup = setup
@@ -33,53 +36,61 @@ class WaypointLoop:
         self.outcomes = self.ledger.outcomes
         self._on_path = self.state.position
         self._last_seen = self.state.time - self.state.age
-        self._progress = self._rest_by = self._error = self._worst_error = self._mass = 0.0
+        self._progress = 0.0
+        self._rest_by = 0.0
+        self._error = 0.0
+        self._worst_error = 0.0
+        self._mass = 0.0
 
     @property
     def at_rest(self) -> bool:
+        """Whether no trajectory command runs or waits."""
         return self.ledger.is_idle
 
-    def handle(self, command: LoopMessage) -> None:
-        if isinstance(command, RenewLease):
-            self.ledger.renew(command.seconds, self.state.time)
+    def handle(self, message: LoopMessage) -> None:
+        """Act on a message from the parent. Those about contacts and simulated obstacles do nothing."""
+        if isinstance(message, RenewLease):
+            self.ledger.renew(message.seconds, self.state.time)
             return
         self.handled += 1
         try:
-            if isinstance(command, TrajectoryCommand):
-                self._begin(command)
-            elif isinstance(command, Stop):
-                self._stop(command.ending, Fault(Trouble.STOP, detail=command.cause))
-            elif isinstance(command, Carry):
-                self._mass = sum(item.mass for item in command.attached)
-            elif isinstance(command, Grip):
-                self._arm.grip(command.position, command.force)
-            elif isinstance(command, Reset) and self.ledger.fault and self.at_rest:
+            if isinstance(message, TrajectoryCommand):
+                self._begin(message)
+            elif isinstance(message, Stop):
+                self._stop(message.ending, Fault(Trouble.STOP, detail=message.cause))
+            elif isinstance(message, Carry):
+                self._mass = sum(item.mass for item in message.attached)
+            elif isinstance(message, Grip):
+                self._arm.grip(message.position, message.force)
+            elif isinstance(message, Reset) and self.ledger.fault and self.at_rest:
                 self._reset()
         except Exception as error:
-            self._fail(fault_of(error))
+            self._fail(fault_from_error(error))
 
     def cycle(self) -> None:
+        """Read the arm once, and stop it if anything is wrong."""
         try:
             self.state = self._arm.read()
             if fault := self._state_fault():
                 self._fail(fault)
             elif self.ledger.has_lapsed(self.state.time):
                 self._stop(Ending.LAPSED, Fault(Trouble.LEASE))
-            elif order := self.ledger.followed:
-                self._supervise(order)
+            elif command := self.ledger.followed:
+                self._supervise(command)
         except Exception as error:
-            self._fail(fault_of(error))
-        if self.ledger.verdict:
+            self._fail(fault_from_error(error))
+        if self.ledger.pending_outcome:
             self._finish_stopping()
 
     def status(self) -> LoopStatus:
+        """A report of the last cycle. Its reference is the point of the path that is nearest to the arm."""
         state = self.state
         still = np.zeros_like(state.position)
         followed = self.ledger.followed
         moving = Reference(self._on_path, state.velocity, still)
         return LoopStatus(
             state=state,
-            reference=moving if self.ledger.order else Reference(state.position, still, still),
+            reference=moving if self.ledger.running else Reference(state.position, still, still),
             torque=None,
             handled=self.handled,
             followed=followed.number if followed else None,
@@ -109,45 +120,48 @@ class WaypointLoop:
             return Fault(Trouble.DRIVER, detail=state.trouble)
         return Fault(Trouble.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
 
-    def _begin(self, order: TrajectoryCommand) -> None:
-        self.ledger.submit(order, self.state.time)
-        if self.ledger.order:
+    def _begin(self, command: TrajectoryCommand) -> None:
+        self.ledger.submit(command, self.state.time)
+        if self.ledger.running:
             self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NO_TAKEOVER))
         if not self.ledger.waiting:
             return
         self.ledger.begin_waiting()
         self._on_path = self.state.position
-        self._progress = self._worst_error = 0.0
-        self._arm.begin(order.trajectory)
+        self._progress = 0.0
+        self._worst_error = 0.0
+        self._arm.begin(command.trajectory)
 
-    def _supervise(self, order: TrajectoryCommand) -> None:
+    def _supervise(self, command: TrajectoryCommand) -> None:
         arm = self._arm
-        errors = self._errors_from_path(order)
+        errors = self._errors_from_path(command)
         still = np.zeros_like(self._on_path)
-        from_goal = self._checks.errors(self.state, Reference(order.trajectory.positions[-1], still, still))
-        missed = self._checks.beyond(from_goal, order.tolerances.goal)
+        from_goal = self._checks.errors(self.state, Reference(command.trajectory.positions[-1], still, still))
+        missed = self._checks.beyond(from_goal, command.tolerances.goal)
+        strayed = self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error))
+        off_path = self._checks.beyond(errors, command.tolerances.path)
         if arm.refusal:
             self._stop(Ending.REFUSED, arm.refusal)
-        elif fault := self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error)):
-            self._fail(fault)
-        elif fault := self._checks.beyond(errors, order.tolerances.path):
-            self._stop(Ending.OFF_PATH, fault)
+        elif strayed:
+            self._fail(strayed)
+        elif off_path:
+            self._stop(Ending.OFF_PATH, off_path)
         elif arm.has_ended and not missed:
             self.ledger.reach_goal()
             arm.release()
         elif self.state.time > arm.due + SPARE_TIME:
             self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
 
-    def _errors_from_path(self, order: TrajectoryCommand) -> Floats:
-        """(2, n). It moves the progress on, to the nearest point of the path."""
+    def _errors_from_path(self, command: TrajectoryCommand) -> Floats:
+        """The errors (2, n) from the nearest point of the path, to which it moves the progress on."""
         state = self.state
-        path = order.trajectory.sample(self._progress + LOOK_AHEAD)[0]
+        path, _, _ = command.trajectory.sample(self._progress + LOOK_AHEAD)
         distances = np.linalg.norm(joint_difference(self._setup.plant.urdf, path, state.position), axis=1)
         nearest = np.flatnonzero(distances <= distances.min() + 1e-9)[-1]  # the last, to get past a pause
         self._on_path = path[nearest]
-        self._progress = min(self._progress + LOOK_AHEAD[nearest], order.trajectory.duration)
+        self._progress = min(self._progress + LOOK_AHEAD[nearest], command.trajectory.duration)
         errors = self._checks.errors(state, Reference(self._on_path, state.velocity, 0 * state.velocity))
-        self._error = float(errors[0].max())
+        self._error = float(errors[POSITION].max())
         self._worst_error = max(self._worst_error, self._error)
         return errors
 
@@ -158,7 +172,7 @@ class WaypointLoop:
         self._arm.stop()
 
     def _finish_stopping(self) -> None:
-        """An arm that rests may yet start, so only a fault ends an order while the arm is busy."""
+        """An arm that rests may yet start, so only a fault ends a command while the arm is busy."""
         state = self.state
         if self._arm.is_busy and not self.ledger.fault:
             self._rest_by = state.time + STOPPING_TIME

@@ -19,10 +19,16 @@ LOAD_RADIUS = 0.04  # m
 
 
 class ArmState(NamedTuple):
-    """`time` is on the arm's own clock [s], and the rest was measured `age` seconds before it.
+    """What an arm reports in one cycle.
 
-    `torque` is what passes from each actuator to its link. `trouble` is a fault that the arm or its driver has found.
-    `gripper` is its position [rad], or NaN if none is reported.
+    Attributes:
+        time: The arm's own clock [s].
+        position: (n,) [rad or m].
+        velocity: (n,) [rad/s or m/s].
+        torque: (n,): what passes from each actuator to its link [N·m].
+        age: How long before `time` the rest was measured [s].
+        trouble: A fault that the arm or its driver has found, in words.
+        gripper: The gripper's position [rad], or NaN if none is reported.
     """
 
     time: float
@@ -35,7 +41,7 @@ class ArmState(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """The links' torque at one state is mass (n, n) · a + coriolis (n, n) · v + gravity (n,)."""
+    """The terms of the links' torque at one state: mass (n, n) · a + coriolis (n, n) · v + gravity (n,)."""
 
     mass: Floats
     coriolis: Floats
@@ -44,7 +50,7 @@ class Dynamics(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """`gravity` is in the base frame [m/s²]."""
+    """The model of an arm that a controller or a simulation needs. `gravity` is in the base frame [m/s²]."""
 
     urdf: Urdf
     limits: Limits
@@ -54,22 +60,27 @@ class Plant:
 
 
 def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
-    """(n, 10): pinocchio's dynamic parameters of what each joint carries. Payloads add and blend linearly."""
+    """The payload (n, 10) of attached objects: pinocchio's dynamic parameters of what each joint carries.
+
+    They are in that joint's frame. Payloads add and blend linearly.
+    """
     payload = np.zeros((len(urdf.joint_names), 10))
     for item in attached:
         link = urdf.link(item.link)
         if item.mass and link.joint:
-            payload[link.joint - 1] += pin.SE3(link.pose).act(item.inertia()).toDynamicParameters()
+            joint_from_link = pin.SE3(link.pose)
+            payload[link.joint - 1] += joint_from_link.act(item.inertia()).toDynamicParameters()
     return payload
 
 
 def tool_load(robot: Robot, mass: float) -> Floats:
-    """The payload (n, 10) of a ball at the tool."""
-    return payload_of(robot.urdf, [AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)])
+    """The payload (n, 10) of a ball of a mass [kg] at the tool."""
+    ball = AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)
+    return payload_of(robot.urdf, [ball])
 
 
 class RigidBodies:
-    """The links, `mass_scale` times as heavy as the URDF says, and a payload."""
+    """The dynamics of the links, `mass_scale` times as heavy as the URDF says, and of a payload."""
 
     def __init__(self, plant: Plant, mass_scale: float = 1.0) -> None:
         self._model = plant.urdf.model.copy()
@@ -80,21 +91,22 @@ class RigidBodies:
         self.carry(np.zeros_like(self._bare))
 
     def carry(self, payload: Floats) -> None:
+        """Replace the payload by another (n, 10), as `payload_of` gives it."""
         for joint, parameters in enumerate(self._bare + payload, 1):
-            massive = parameters[0] > 0
-            self._model.inertias[joint] = (
-                pin.Inertia.FromDynamicParameters(parameters) if massive else pin.Inertia.Zero()
-            )
+            has_mass = parameters[0] > 0
+            inertia = pin.Inertia.FromDynamicParameters(parameters) if has_mass else pin.Inertia.Zero()
+            self._model.inertias[joint] = inertia
 
     def torque(self, q: Floats, v: Floats, a: Floats) -> Floats:
-        """What the links carry, gravity included."""
+        """The link torque (n,) for a position, velocity and acceleration, gravity included [N·m]."""
         return np.array(pin.rnea(self._model, self._data, self._configuration(q), v, a))
 
     def mass_matrix(self, q: Floats) -> Floats:
+        """M(q), (n, n), without the actuators' inertia [kg·m²]."""
         return np.array(pin.crba(self._model, self._data, self._configuration(q)), ndmin=2)
 
     def dynamics(self, q: Floats, v: Floats) -> Dynamics:
-        """With the C for which Ṁ − 2C is skew-symmetric."""
+        """M, C and g at one state, with the C for which Ṁ − 2C is skew-symmetric."""
         configuration = self._configuration(q)
         return Dynamics(
             mass=np.array(pin.crba(self._model, self._data, configuration), ndmin=2),
@@ -103,6 +115,7 @@ class RigidBodies:
         )
 
     def gravity_torque(self, q: Floats) -> Floats:
+        """g(q), (n,): the link torque that holds the arm at rest [N·m]."""
         return np.array(pin.computeGeneralizedGravity(self._model, self._data, self._configuration(q)))
 
     def _configuration(self, q: Floats) -> Floats:

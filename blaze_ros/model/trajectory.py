@@ -13,10 +13,17 @@ from blaze_ros.formats.files import write_whole
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory_file import COLUMNS, FORMAT_VERSION, as_csv, read_points
 
+# The position, velocity and acceleration (3, 6) of the monomials 1, t, ..., t⁵ are _FACTORS · t ** _EXPONENTS.
+_FACTORS = np.array([[1, 1, 1, 1, 1, 1], [0, 1, 2, 3, 4, 5], [0, 0, 2, 6, 12, 20]], float)
+_EXPONENTS = np.array([[0, 1, 2, 3, 4, 5], [0, 0, 1, 2, 3, 4], [0, 0, 0, 1, 2, 3]], float)
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """`times` (N,) rise from 0 [s]. The other arrays are (N, joints), in SI units; `effort` is the link torque."""
+    """A motion as timed points, between which each joint follows a quintic.
+
+    `times` (N,) rise from 0 [s]. The other arrays are (N, joints), in SI units; `effort` is the link torque.
+    """
 
     joint_names: tuple[str, ...]
     times: Floats
@@ -27,6 +34,7 @@ class Trajectory:
 
     @property
     def duration(self) -> float:
+        """The time of the last point [s]."""
         return float(self.times[-1])
 
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
@@ -35,30 +43,25 @@ class Trajectory:
         knots = self.times
         quintics = spline_coefficients(self.times, self.positions, self.velocities, self.accelerations)
         piece = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(quintics) - 1)
-        terms = quintics[piece].transpose(2, 0, 1)
-        elapsed = (times - knots[piece])[:, None]
-        polynomial = np.polynomial.polynomial
-        q, v, a = np.array([polynomial.polyval(elapsed, polynomial.polyder(terms, n), tensor=False) for n in range(3)])
+        elapsed = times - knots[piece]
+        states = evaluate_quintics(quintics[piece], elapsed[:, None, None])
+        q, v, a = np.ascontiguousarray(states.swapaxes(0, 1))
         return q, v, a
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON shaped like trajectory_msgs/JointTrajectory, or CSV. A failure leaves the path as it was."""
-        if Path(path).suffix.lower() == ".csv":
-            write_whole(Path(path), as_csv(self.joint_names, self.times, [getattr(self, name) for name in COLUMNS]))
-            return
-        rows = zip(self.times.tolist(), *(getattr(self, column).tolist() for column in COLUMNS), strict=True)
-        points = ",\n  ".join(json.dumps(dict(zip(("time_from_start", *COLUMNS), row, strict=True))) for row in rows)
-        names = json.dumps(self.joint_names)
-        write_whole(
-            Path(path), f'{{"version": {FORMAT_VERSION}, "joint_names": {names}, "points": [\n  {points}\n]}}\n'
-        )
+        columns = [getattr(self, name) for name in COLUMNS]
+        is_csv = Path(path).suffix.lower() == ".csv"
+        as_text = as_csv if is_csv else _as_json
+        write_whole(Path(path), as_text(self.joint_names, self.times, columns))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trajectory":
         """Read a file that `save` wrote. Raises BlazeError."""
         names, points = read_points(Path(path))
         columns = [points.positions, points.velocities, points.accelerations, points.effort]
-        if missing := [name for name, column in zip(COLUMNS, columns, strict=True) if column is None]:
+        missing = [name for name, column in zip(COLUMNS, columns, strict=True) if column is None]
+        if missing:
             raise BlazeError(f"{path}: points: they have no {missing[0]}")
         if points.times[0]:
             raise BlazeError(f"{path}: points: their times must rise from 0")
@@ -66,17 +69,21 @@ class Trajectory:
 
 
 def joined(parts: Sequence[Trajectory]) -> Trajectory:
-    """One after another. Each must begin in the state that the one before it ends in."""
+    """The trajectory that runs the parts one after another. Each must begin in the state that the last ends in."""
     starts = np.cumsum([0.0, *(part.duration for part in parts)])
-    times = [parts[0].times[:1], *(start + part.times[1:] for start, part in zip(starts, parts, strict=False))]
-    columns = (
-        np.vstack([getattr(parts[0], name)[:1], *(getattr(part, name)[1:] for part in parts)]) for name in COLUMNS
-    )
-    return Trajectory(parts[0].joint_names, np.concatenate(times).round(9), *columns)
+    first = parts[0]
+    # Each part's first point repeats the last of the one before it.
+    later_times = [start + part.times[1:] for start, part in zip(starts, parts, strict=False)]
+    times = np.concatenate([first.times[:1], *later_times])
+    columns = []
+    for name in COLUMNS:
+        later_rows = [getattr(part, name)[1:] for part in parts]
+        columns.append(np.vstack([getattr(first, name)[:1], *later_rows]))
+    return Trajectory(first.joint_names, times.round(9), *columns)
 
 
 def between_points(trajectory: Trajectory, first: int, last: int | None = None) -> Trajectory:
-    """From one point to another, or to the end, timed from 0."""
+    """The part of a trajectory from its point `first` to its point `last` or its end, timed from 0."""
     kept = slice(first, None if last is None else last + 1)
     times = trajectory.times[kept]
     columns = (getattr(trajectory, name)[kept] for name in COLUMNS)
@@ -103,3 +110,26 @@ def spline_coefficients(times: Floats, q: Floats, v: Floats, a: Floats) -> Float
         quintics[..., 4] = (7 * dv - 15 * dq - da) / h**2
         quintics[..., 5] = (6 * dq - 3 * dv + da / 2) / h**3
     return quintics
+
+
+def evaluate_quintics(quintics: Floats, elapsed: float | Floats) -> Floats:
+    """The values of quintics, and their first two derivatives.
+
+    Args:
+        quintics: (..., joints, 6), as `spline_coefficients` gives them.
+        elapsed: The time since each began [s]: one for all, or (..., 1, 1).
+
+    Returns:
+        (..., 3, joints): position, velocity and acceleration.
+    """
+    monomials = _FACTORS * elapsed**_EXPONENTS
+    states: Floats = monomials @ quintics.swapaxes(-1, -2)
+    return states
+
+
+def _as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
+    """With a line for each point, which no indentation of `json.dumps` gives."""
+    keys = ("time_from_start", *COLUMNS)
+    rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
+    points = ",\n  ".join(json.dumps(dict(zip(keys, row, strict=True))) for row in rows)
+    return f'{{"version": {FORMAT_VERSION}, "joint_names": {json.dumps(joint_names)}, "points": [\n  {points}\n]}}\n'

@@ -93,7 +93,8 @@ def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]
     """The states, and how long each cycle took [s]. It is the torque loop's work, but the command is never sent."""
     detector = ContactDetector(plant, undeclared=np.zeros((len(plant.urdf.joint_names), 10)))
     unbounded = FaultThresholds(tracking_error=math.inf, state_age=math.inf)
-    supervisor = Supervisor(plant, PassivityLaw(plant, Gains()), detector, unbounded, cyclic.observe())
+    law = PassivityLaw(plant, Gains())
+    supervisor = Supervisor(plant, law=law, detector=detector, thresholds=unbounded, state=cyclic.observe())
     states = []
     times = [time.perf_counter()]
     for _ in range(EXCHANGES):

@@ -1,4 +1,4 @@
-"""The controller's side of the loop: which order may go to it now, and how each has ended."""
+"""The controller's side of the loop: which trajectory command may go to it now, and how each has ended."""
 
 from typing import Protocol
 
@@ -19,18 +19,20 @@ FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
 
 
 class Loop(Protocol):
-    """A running loop. `status` is its newest, and `sent` counts the commands that it was sent."""
+    """A running loop. `status` is its newest, and `sent` counts the messages that it was sent."""
 
     status: LoopStatus
     sent: int
 
-    def send(self, command: LoopMessage) -> None: ...
+    def send(self, message: LoopMessage) -> None:
+        """Send it a message, without waiting until that is handled."""
 
 
 class Dispatcher:
-    """Sends orders, stops and payloads to a loop. `model` has the digests that a ticket must match.
+    """Sends trajectory commands, stops and payloads to a loop. `model` has the digests that a ticket must match.
 
-    `turns` counts the stops and the orders, so that a request that has waited can tell if it has been overtaken.
+    `stops` counts the stops. `epoch` counts those and the trajectory commands, so that a request that has waited can
+    tell if it has been overtaken.
     """
 
     def __init__(self, loop: Loop, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
@@ -40,34 +42,38 @@ class Dispatcher:
         self._model = model
         self._bodies = RigidBodies(plant)
         self._payload = payload_of(plant.urdf, ())
-        self._orders: list[TrajectoryCommand] = []  # the newest, and the one that it was to replace
+        self._commands: list[TrajectoryCommand] = []  # the newest, and the one that it was to replace
         self._lease: str | None = None  # of the planner's newest motion
-        self._lease_began = 0  # the number of its first order
+        self._lease_began = 0  # the number of its first command
         self._revocation: str | None = None  # why that motion may not go on
-        self.stops = self.turns = 0
+        self.stops = 0
+        self.epoch = 0
 
     @property
     def is_current(self) -> bool:
-        """Whether the loop has obeyed every command."""
+        """Whether the loop has handled every message."""
         return self._loop.status.handled == self._loop.sent
 
     @property
     def is_halted(self) -> bool:
+        """Whether the loop has handled every message, and rests."""
         status = self._loop.status
         return status.handled == self._loop.sent and status.at_rest
 
     def ready_status(self) -> LoopStatus | None:
-        """The status, if the reference is known ahead of it: the loop rests, or follows an order with none waiting."""
+        """The status, if the reference is known ahead of it: the loop rests, or follows with nothing waiting."""
         status = self._loop.status  # read once, since another thread replaces it
         settled = {status.followed, *(outcome.number for outcome in status.outcomes)}
-        following = status.followed is not None and self._orders[-1].number in settled
+        following = status.followed is not None and self._commands[-1].number in settled
         return status if status.handled == self._loop.sent and (status.at_rest or following) else None
 
     def has_payload_of(self, ticket: Ticket) -> bool:
+        """Whether the payload that a ticket was planned with is in force."""
         planned = np.array(ticket.payload)
         return planned.shape == self._payload.shape and bool(np.abs(planned - self._payload).max() <= SAME_PAYLOAD)
 
     def check_model(self, ticket: Ticket) -> None:
+        """Raise BlazeError, naming the parameter, if a ticket was planned with another model."""
         for name, digest in self._model.items():
             if ticket.model.get(name) != digest:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
@@ -76,39 +82,42 @@ class Dispatcher:
         """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
         if request.ticket:
             self._check_ticket(request.ticket)
-        self._orders = [order for order in self._orders if order.number == status.followed or order is self._orders[-1]]
-        newest = self._orders[-1] if self._orders else None
-        last = next((order for order in self._orders if order.number == status.followed), newest)
-        order = self._admission.admit(newest.number + 1 if newest else 1, request, status, last, now)
+        newest = self._commands[-1] if self._commands else None
+        self._commands = [kept for kept in self._commands if kept.number == status.followed or kept is newest]
+        last = next((kept for kept in self._commands if kept.number == status.followed), newest)
+        number = newest.number + 1 if newest else 1
+        command = self._admission.admit(number, request, status, last=last, now=now)
         if request.ticket and request.ticket.lease != self._lease:
             self._lease = request.ticket.lease
-            self._lease_began = order.number
+            self._lease_began = command.number
             self._revocation = None
         elif not request.ticket:
             self._revoke(str(Fault(Trouble.REPLACED)))
-        self._orders.append(order)
-        self.turns += 1
-        self._loop.send(order)
-        return order
+        self._commands.append(command)
+        self.epoch += 1
+        self._loop.send(command)
+        return command
 
     def halt(self, cause: str) -> None:
         """Brake. The planner cannot take up the motion again, though it may have been pausing."""
         self.stops += 1
-        self.turns += 1
+        self.epoch += 1
         self._revoke(cause)
         self._loop.send(Stop(cause))
 
     def renew(self, lease: str, seconds: float) -> None:
+        """Let the planner's newest motion go on for `seconds`, if `lease` names it."""
         if lease == self._lease:
             self._loop.send(RenewLease(seconds))
 
     def carry(self, carried: tuple[AttachedObject, ...]) -> None:
-        """Put a payload in force, for the orders that follow too. Raises BlazeError if the arm could not hold it."""
+        """Put a payload in force, for later trajectories too. Raises BlazeError if the arm could not hold it."""
         urdf = self._plant.urdf
         payload = payload_of(urdf, carried)
         self._bodies.carry(payload)
         self._admission.carried = carried
-        needed = np.abs(self._bodies.gravity_torque(self._loop.status.state.position)) / self._plant.limits.torque
+        holding_torque = self._bodies.gravity_torque(self._loop.status.state.position)
+        needed = np.abs(holding_torque) / self._plant.limits.torque
         if needed.max() > 1:
             self.halt("the arm cannot hold its load")
             joint = urdf.joint_names[needed.argmax()]
@@ -118,6 +127,7 @@ class Dispatcher:
         self._loop.send(Carry(carried, payload))
 
     def outcome(self, number: int) -> Outcome | None:
+        """How the trajectory command of a number has ended, or None if it has not."""
         status = self._loop.status
         for outcome in status.outcomes:
             if outcome.number == number:
@@ -128,10 +138,11 @@ class Dispatcher:
 
     def _check_ticket(self, ticket: Ticket) -> None:
         self.check_model(ticket)
-        if ticket.lease == self._lease and self._revocation:
-            raise BlazeError(self._revocation)
-        if ticket.lease == self._lease and (outcome := self._final_outcome()):
-            raise BlazeError(outcome.message)
+        if ticket.lease == self._lease:
+            if self._revocation:
+                raise BlazeError(self._revocation)
+            if outcome := self._final_outcome():
+                raise BlazeError(outcome.message)
         if not self.has_payload_of(ticket):
             planned = np.array(ticket.payload)[:, 0].sum()
             held = self._payload[:, 0].sum()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
@@ -9,12 +10,17 @@ from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.loop.messages import LoopStatus
 
-FIRST_HANDOVER = 0.025  # s; it is doubled for an order that reached the loop too late
+FIRST_HANDOVER = 0.025  # s; it is doubled for a command that reached the loop too late
 LONGEST_HANDOVER = 0.4  # s
 
 
+class _Sent(NamedTuple):
+    request: Request
+    command: TrajectoryCommand
+
+
 class Stream:
-    """The newest request wins: it replaces any that still waits. A stop or a goal that comes after it drops it.
+    """Passes a topic's trajectories on. The newest replaces any that waits, and a later stop or goal drops it.
 
     `ros_time` gives the ROS time of a status [s].
     """
@@ -23,36 +29,43 @@ class Stream:
         self._dispatcher = dispatcher
         self._ros_time = ros_time
         self._waiting: Request | None = None
-        self._sent: tuple[Request, TrajectoryCommand] | None = None
-        self._turn = dispatcher.turns
-        self._contact = 0  # the number of the last order that is known to have ended in one
+        self._sent: _Sent | None = None
+        self._epoch = dispatcher.epoch
+        self._contact = 0  # the number of the last command that is known to have ended in one
 
     def offer(self, request: Request) -> None:
+        """Let a request wait for `advance`."""
         self._waiting = replace(request, streamed=True, handover=FIRST_HANDOVER)
-        self._turn = self._dispatcher.turns
+        self._epoch = self._dispatcher.epoch
         if status := self._dispatcher.ready_status():
             self._contact = max(self._contact, _last_contact(status))
 
     def advance(self) -> bool:
         """Send what waits, if the loop can take it. Returns whether all is done. Raises BlazeError for a refusal."""
-        if self._turn != self._dispatcher.turns:
-            self._waiting = self._sent = None
-        if not (status := self._dispatcher.ready_status()):
+        if self._epoch != self._dispatcher.epoch:
+            self._forget()
+        status = self._dispatcher.ready_status()
+        if status is None:
             return not (self._waiting or self._sent)
         request = self._waiting or self._missed()
-        self._waiting = self._sent = None
+        self._forget()
         # What was sent before the arm had yielded would only push again.
         if request and _last_contact(status) <= self._contact:
-            self._sent = request, self._dispatcher.submit(request, status, self._ros_time(status))
-            self._turn = self._dispatcher.turns
+            command = self._dispatcher.submit(request, status, self._ros_time(status))
+            self._sent = _Sent(request, command)
+            self._epoch = self._dispatcher.epoch
         return self._sent is None
 
+    def _forget(self) -> None:
+        self._waiting = None
+        self._sent = None
+
     def _missed(self) -> Request | None:
-        """The last request once more, if the arm had passed the place where its order was to take over."""
+        """The last request once more, if the arm had passed the place where its command was to take over."""
         if self._sent is None:
             return None
-        request, order = self._sent
-        if request.handover < LONGEST_HANDOVER and _came_too_late(self._dispatcher.outcome(order.number)):
+        request, command = self._sent
+        if request.handover < LONGEST_HANDOVER and _came_too_late(self._dispatcher.outcome(command.number)):
             return replace(request, handover=2 * request.handover)
         return None
 

@@ -39,7 +39,7 @@ class Plan:
 class Check:
     """Certify a motion, from its point `first` to its point `last` or its end, in the newest scene.
 
-    With `elapsed`, the time on it that is now due [s], a fault comes with a junction if there is one.
+    With `elapsed`, the time on it that is now due [s], a fault comes with a splice point if there is one.
     """
 
     goal: Goal
@@ -60,7 +60,7 @@ class Resume:
 
 @dataclass(frozen=True, eq=False)
 class Splice:
-    """Find a motion that is the running one up to a junction, certified from its point `first` on."""
+    """Find a motion that is the running one up to a splice point, certified from its point `first` on."""
 
     goal: Goal
     certified: Certified
@@ -116,7 +116,7 @@ class Adopt:
 
 
 class Stage(Enum):
-    """As MoveIt's feedback names them."""
+    """The stages of a goal, as MoveIt's feedback names them."""
 
     PLANNING = auto()
     MONITOR = auto()

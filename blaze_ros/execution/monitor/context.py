@@ -19,9 +19,13 @@ LONGEST_HOLD = 30.0  # s that a goal may wait for the scene to be checked, in on
 class Rules:
     """How motions are watched.
 
-    A motion brakes when a change of the scene has been unchecked for `max_unchecked_time` [s], and times out after
-    `duration_allowance` times its duration. It is sent only within `start_tolerance` of its first point [rad, as a
-    norm], and has arrived when each joint is within `goal_tolerance` of its last [rad]. `controller` is for messages.
+    Attributes:
+        controller: The controller's name, for messages.
+        max_unchecked_time: A motion brakes when a change of the scene has been unchecked for this long [s].
+        duration_allowance: It times out after this many times its duration.
+        start_tolerance: It is sent only if the arm is this near to its first point [rad, as a norm].
+        goal_tolerance: It has arrived when each joint is this near to its last point [rad].
+        replan_in_motion: Whether a blocked motion may join a new plan without a stop.
     """
 
     urdf: Urdf
@@ -59,12 +63,17 @@ class Phase(Protocol):
 
 
 class Context:
-    """`arrivals` has the time of each version of the scene that came while the goal had the arm.
+    """What is known of one goal, and its way to act.
 
-    `travelled` is what was unchecked of the last motion when that ended.
+    Attributes:
+        replans: How often it may still be planned again.
+        travelled: What was unchecked of its last motion when that ended.
+        arrivals: The time of each version of the scene that came while it had the arm [s].
+        accepted: The ROS time at which the controller was heard to accept each motion [s].
+        endings: How each motion has ended at the controller.
     """
 
-    def __init__(self, rules: Rules, goal: Goal, reading: Reading, actions: list[Action]) -> None:
+    def __init__(self, rules: Rules, goal: Goal, reading: Reading, *, actions: list[Action]) -> None:
         self.rules = rules
         self.goal = goal
         self.reading = reading
@@ -79,6 +88,7 @@ class Context:
 
     @property
     def now(self) -> float:
+        """The steady clock's time of the newest reading [s]."""
         return self.reading.now
 
     def note(self, event: Event) -> None:
@@ -93,9 +103,11 @@ class Context:
             self.endings[event.send] = event
 
     def do(self, action: Action) -> None:
+        """Add an action to those that the monitor will return."""
         self._actions.append(action)
 
     def start(self, job: Job) -> Job:
+        """Have a job done, and wait for its answer. Returns the job."""
         self._answers[job] = None
         self.do(job)
         return job
@@ -105,19 +117,23 @@ class Context:
         return None if self._answers[job] is None else self._answers.pop(job)
 
     def abandon(self, job: Job) -> None:
+        """Stop waiting for a job, and have it ended if it still runs."""
         if self._answers.pop(job) is None:
             self.do(Abandon(job))
 
     def abandon_all(self) -> None:
+        """Abandon every job whose answer has not been taken."""
         for job in list(self._answers):
             self.abandon(job)
 
     def note_stop(self) -> None:
         """Keep where the last motion has ended, unless that is known."""
-        if not isinstance(q := self.reading.q, Refusal):
-            self.travelled = tuple(
-                stretch._replace(stopped_at=q) if stretch.stopped_at is None else stretch for stretch in self.travelled
-            )
+        q = self.reading.q
+        if isinstance(q, Refusal):
+            return
+        self.travelled = tuple(
+            stretch._replace(stopped_at=q) if stretch.stopped_at is None else stretch for stretch in self.travelled
+        )
 
     def renew(self, seconds: float) -> None:
         """Renew the lease, unless that has just been done."""

@@ -13,10 +13,14 @@ from blaze_ros.model.refusal import Refusal
 
 
 class Reading(NamedTuple):
-    """What is known at one moment. All changes of the scene that had come by `now` are counted in `arrived`.
+    """What is known at one moment.
 
-    `applied` is the newest version that can be checked against. `q` (n,) is the measured position, or the reason why
-    there is none.
+    Attributes:
+        arrived: The newest version of the scene. It counts all changes that had come by `now`.
+        applied: The newest version that can be checked against.
+        q: The measured position (n,), or the reason why there is none.
+        has_heard_arm: Whether any joint state has ever come.
+        has_controller: Whether a controller serves the action.
     """
 
     now: float

@@ -28,7 +28,7 @@ MOST_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has
 
 
 class Monitor:
-    """One goal has the arm at a time. A newer one waits until the arm has stopped, and then takes it over."""
+    """Gives the arm to one goal at a time. A newer one waits until the arm has stopped, and then takes it over."""
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
@@ -38,7 +38,7 @@ class Monitor:
 
     @property
     def is_idle(self) -> bool:
-        """While it is not, it needs a reading every TICK, and to hear of each change of the scene."""
+        """Whether no goal is open. While one is, it needs a reading every TICK, and each change of the scene."""
         return self._run is None
 
     def handle(self, reading: Reading, *events: Event) -> list[Action]:
@@ -70,7 +70,7 @@ class Monitor:
         if self._run and self._run.advance():
             self._run = None
         if self._waiting and not self._run:
-            self._run = _Run(Context(self._rules, self._waiting, reading, self._actions))
+            self._run = _Run(Context(self._rules, self._waiting, reading, actions=self._actions))
             self._waiting = None
             self._advance(reading)
 

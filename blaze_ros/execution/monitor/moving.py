@@ -27,12 +27,14 @@ class Timetable:
 
     @property
     def elapsed(self) -> float:
+        """The time on the motion that is now due [s]."""
         return self._context.reading.ros_time - self.began
 
     def follow(self, course: Course, progress: Progress) -> Refusal | None:
         """Note how far the arm is. Returns why the motion must end, if it is lost from sight or overdue."""
         context = self._context
-        if isinstance(q := context.reading.q, Refusal):
+        q = context.reading.q
+        if isinstance(q, Refusal):
             return Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
         progress.update(course, q, now=context.now, elapsed=self.elapsed)
         if self._send not in context.accepted:
@@ -48,13 +50,14 @@ class Timetable:
 class Moving:
     """The arm follows a motion, on a lease that lasts as long as the certificate keeps up with the scene."""
 
-    def __init__(self, context: Context, watch: SceneWatch, send: Send, timetable: Timetable) -> None:
+    def __init__(self, context: Context, watch: SceneWatch, *, send: Send, timetable: Timetable) -> None:
         self._context = context
         self._watch = watch
         self._send = send
         self._timetable = timetable
 
     def step(self) -> Phase | Result:
+        """Renew the lease, or else splice, brake or arrive."""
         context = self._context
         watch = self._watch
         if ending := context.endings.get(self._send):
@@ -65,7 +68,14 @@ class Moving:
         watch.update(self._timetable.elapsed if may_splice else None)
         if may_splice and watch.fault:
             if watch.splice_point:
-                return Splicing(context, watch, self._send, self._timetable, watch.fault, watch.splice_point)
+                return Splicing(
+                    context,
+                    watch,
+                    send=self._send,
+                    timetable=self._timetable,
+                    fault=watch.fault,
+                    splice_point=watch.splice_point,
+                )
             return self.interrupt(_unspliced(watch.fault, TOO_NEAR))
         if watch.refusal:
             return self.interrupt(watch.refusal)
@@ -77,6 +87,7 @@ class Moving:
         return self
 
     def interrupt(self, refusal: Refusal | Pause) -> Phase:
+        """Brake, and then end with a refusal or pause."""
         self._note_travel()
         return Braking(self._context, [self._send], refusal)
 
@@ -96,9 +107,9 @@ class Moving:
 
 
 class Splicing:
-    """The way ahead is blocked. The arm goes on towards a junction, while a plan from there is made and handed over.
+    """The way ahead is blocked. The arm goes on to a splice point, while a plan from there is made and handed over.
 
-    Both the way to a stop behind the junction and the new motion are watched. If either fails, or the controller
+    Both the way to a stop behind that point and the new motion are watched. If either fails, or the controller
     has not taken the new one over in time, the arm brakes.
     """
 
@@ -106,6 +117,7 @@ class Splicing:
         self,
         context: Context,
         blocked: SceneWatch,
+        *,
         send: Send,
         timetable: Timetable,
         fault: Fault,
@@ -119,9 +131,11 @@ class Splicing:
         self._to_stop = SceneWatch(context, blocked.certified, blocked.progress, last=splice_point.stop)
         self._new: SceneWatch | None = None
         self._needed = 0
-        self._job = context.start(Splice(context.goal, blocked.certified, blocked.first_unchecked, splice_point))
+        splice = Splice(context.goal, blocked.certified, first=blocked.first_unchecked, splice_point=splice_point)
+        self._job = context.start(splice)
 
     def step(self) -> Phase | Result:
+        """Hand the new plan over once it is certified, and move on it once the controller has taken it."""
         context = self._context
         if self._new and self._is_taken_over():
             return self._go_on(self._new)
@@ -135,6 +149,7 @@ class Splicing:
         return self
 
     def interrupt(self, refusal: Refusal) -> Phase:
+        """Brake on whichever motion the arm follows, and then end with the refusal."""
         latest = self._timetable.elapsed + LONGEST_BRAKING
         self._context.travelled = tuple(watch.unchecked(latest) for watch in self._followed)
         return Braking(self._context, self._sends, refusal)
@@ -153,13 +168,16 @@ class Splicing:
 
     def _is_taken_over(self) -> bool:
         context = self._context
-        old, *new = self._sends
-        if not (new and new[0] in context.accepted and new[0] not in context.endings and old in context.endings):
+        if not self._is_sent:
+            return False
+        old, new = self._sends
+        is_new_running = new in context.accepted and new not in context.endings
+        if not (is_new_running and old in context.endings):
             return False
         return context.endings[old].reply is not Reply.LEASE_LAPSED
 
     def _reason_to_brake(self) -> str | None:
-        """Takes in the answers that have come."""
+        """Why the splice must be given up, if it must. It takes in the answers that have come."""
         self._to_stop.update()
         if self._to_stop.refusal:
             return TOO_NEAR
@@ -169,7 +187,8 @@ class Splicing:
             return f"a further change blocks the new plan: {self._new.fault or self._new.refusal}"
         if self._sends[-1] in self._context.endings:
             return "the controller did not take it over" if self._is_sent else LATE
-        if self._timetable.elapsed > self._due - (0.0 if self._is_sent else HANDING_OVER):
+        deadline = self._due if self._is_sent else self._due - HANDING_OVER
+        if self._timetable.elapsed > deadline:
             return LATE
         return "checking the new scene takes too long" if self._lease() < TICK else None
 
@@ -204,7 +223,7 @@ class Splicing:
         context.replans -= 1
         context.do(Adopt(context.goal, new.certified))
         context.do(Log(f"Replanned in motion, since {self._fault.cause}", is_warning=False))
-        return Moving(context, new, self._sends[-1], self._timetable)
+        return Moving(context, new, send=self._sends[-1], timetable=self._timetable)
 
 
 def _unspliced(fault: Fault, reason: str) -> Refusal:

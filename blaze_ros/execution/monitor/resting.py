@@ -31,6 +31,7 @@ class Settling(_AtRest):
         self._needed: int | None = None
 
     def step(self) -> Phase | Result:
+        """Once all is ready, ask for a plan, or for the rest of a paused motion."""
         context = self._context
         reading = context.reading
         if reading.ros_time < context.goal.due:
@@ -62,6 +63,7 @@ class Planning(_AtRest):
         self._job = context.start(job)
 
     def step(self) -> Phase | Result:
+        """Start the motion once the job has found it, or end with the job's refusal."""
         context = self._context
         answer = context.take_answer(self._job)
         if isinstance(answer, Refusal):
@@ -87,6 +89,7 @@ class Starting(_AtRest):
         self._needed = context.reading.arrived
 
     def step(self) -> Phase | Result:
+        """Send the motion if it may begin. One without a duration has arrived already."""
         context = self._context
         watch = self._watch
         trajectory = watch.certified.course.trajectory
@@ -99,7 +102,8 @@ class Starting(_AtRest):
             return self if waited < ANSWER_TIME else absent
         if not watch.lets_begin(self._needed):
             return self if waited < LONGEST_HOLD else held_up()
-        if isinstance(q := context.reading.q, Refusal):
+        q = context.reading.q
+        if isinstance(q, Refusal):
             return q
         gap = np.linalg.norm(joint_difference(context.rules.urdf, trajectory.positions[0], q))
         if not (gap <= context.rules.start_tolerance and context.reading.is_still):
@@ -108,4 +112,4 @@ class Starting(_AtRest):
             return Arriving(context, watch)
         send = Send(context.goal, watch.certified, watch.time_left)
         context.do(send)
-        return Moving(context, watch, send, Timetable(context, send))
+        return Moving(context, watch, send=send, timetable=Timetable(context, send))

@@ -16,7 +16,7 @@ class SceneWatch:
     `splice_point` are those of the verdict.
     """
 
-    def __init__(self, context: Context, certified: Certified, progress: Progress, last: int | None = None) -> None:
+    def __init__(self, context: Context, certified: Certified, progress: Progress, *, last: int | None = None) -> None:
         self.certified = certified
         self.progress = progress
         self.refusal: Refusal | None = None
@@ -28,6 +28,7 @@ class SceneWatch:
 
     @property
     def version(self) -> int:
+        """The newest version of the scene that the motion is certified for."""
         return self.certified.basis.version
 
     @property
@@ -41,7 +42,7 @@ class SceneWatch:
         return self.certified.course.point_before(self.progress.at(self._unchecked_since))
 
     def unchecked(self, latest: float) -> Stretch:
-        """For an arm that stops before a time on the motion [s]."""
+        """What the arm may travel unchecked, if it stops before a time on the motion [s]."""
         return Stretch(self.certified, self.first_unchecked, latest)
 
     def lets_begin(self, version: int) -> bool:
@@ -51,16 +52,19 @@ class SceneWatch:
     def update(self, elapsed: float | None = None) -> None:
         """Take a verdict, and ask for the next. `elapsed` is as in a Check."""
         context = self._context
-        if self._job and (answer := context.take_answer(self._job)):
+        answer = context.take_answer(self._job) if self._job else None
+        if answer:
             self._job = None
             if isinstance(answer, Refusal):
                 self.refusal = answer if answer.reason is Reason.CRASH else invalidated(str(answer))
             elif isinstance(answer, Verdict):
                 self._take(answer)
         if not (self._job or self.refusal) and context.reading.applied > self.version:
-            self._job = context.start(Check(context.goal, self.certified, self.first_unchecked, self._last, elapsed))
+            check = Check(context.goal, self.certified, first=self.first_unchecked, last=self._last, elapsed=elapsed)
+            self._job = context.start(check)
 
     def close(self) -> None:
+        """Abandon the check that is under way, if one is."""
         if self._job:
             self._context.abandon(self._job)
             self._job = None

@@ -41,24 +41,33 @@ class Braking:
         context.abandon_all()
 
     def step(self) -> Phase | Result:
+        """Wait for the stop. A goal may go on after it only if nothing else has stopped the arm."""
         context = self._context
         endings = [context.endings[send] for send in self._sends if send in context.endings]
         has_stopped = len(endings) == len(self._sends)
         if not (has_stopped or isinstance(context.reading.q, Refusal) or context.now > self._deadline):
             return self
-        may_go_on = isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED
-        if not may_go_on or (has_stopped and any(map(_is_own_stop, endings))):
+        if not self._may_go_on:
             return self._result
-        return ended_by_controller("; ".join(e.words for e in endings) if has_stopped else "it did not confirm a stop")
+        if not has_stopped:
+            return ended_by_controller("it did not confirm a stop")
+        if any(map(_is_own_stop, endings)):
+            return self._result
+        return ended_by_controller("; ".join(ending.words for ending in endings))
 
     def interrupt(self, refusal: Refusal) -> Phase:
-        if isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED:
+        """Keep braking, and let the refusal replace a result after which the goal would have gone on."""
+        if self._may_go_on:
             self._result = refusal
         return self
 
+    @property
+    def _may_go_on(self) -> bool:
+        return isinstance(self._result, Pause) or self._result.reason is Reason.SCENE_CHANGED
+
 
 class Arriving:
-    """A success needs the arm at the goal, and a certificate for every change that came until it was seen there.
+    """Waits for the arm at the goal, and for a certificate for every change that came until it was seen there.
 
     ros2_controllers reports success without a look at the position, unless it is configured to.
     """
@@ -70,6 +79,7 @@ class Arriving:
         self._needed: int | None = None
 
     def step(self) -> Phase | Result:
+        """Succeed once both hold, or refuse if either fails or takes too long."""
         waited = self._context.now - self._entered
         self._watch.update()
         self._context.travelled = (self._watch.unchecked(math.inf),)
@@ -84,13 +94,16 @@ class Arriving:
         return self if waited < LONGEST_HOLD else held_up()
 
     def interrupt(self, refusal: Refusal) -> Result:
+        """End at once, since the controller has finished."""
         return refusal
 
     def _miss(self) -> Refusal | None:
         rules = self._context.rules
-        if isinstance(q := self._context.reading.q, Refusal):
+        q = self._context.reading.q
+        if isinstance(q, Refusal):
             return q
-        gaps = np.abs(joint_difference(rules.urdf, self._watch.certified.course.trajectory.positions[-1], q))
+        goal = self._watch.certified.course.trajectory.positions[-1]
+        gaps = np.abs(joint_difference(rules.urdf, goal, q))
         if gaps.max() <= rules.goal_tolerance:
             return None
         words = f"{rules.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"

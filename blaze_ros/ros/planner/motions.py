@@ -15,7 +15,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
 from blaze_ros.execution.monitor.context import ANSWER_TIME
-from blaze_ros.execution.tasks import Move, Replay, planned
+from blaze_ros.execution.tasks import Move, Replay, plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem, Start
@@ -108,7 +108,7 @@ class Motions:
             snapshot = self._monitor.wait_for(version)
             request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
             answer.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-            return planned(self._problem(request, request_state), interrupt)
+            return plan_or_refuse(self._problem(request, request_state), interrupt)
 
         began = time.perf_counter()
         job = self._runtime.submit(self._workers, search)
