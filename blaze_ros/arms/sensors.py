@@ -16,9 +16,10 @@ MOST_WAVES = 50
 
 @dataclass(frozen=True, eq=False)
 class SensorErrors:
-    """Measured torque is off by `torque_offset`, and wanders about that by `torque_rms`, up to `torque_peak`.
+    """The errors of each joint's sensors.
 
-    `velocity_noise` is the standard deviation of white noise.
+    Measured torque is off by `torque_offset`, and wanders about that by `torque_rms`, up to `torque_peak` [N·m].
+    `velocity_noise` is the standard deviation of white noise [rad/s].
     """
 
     torque_offset: Floats
@@ -39,9 +40,10 @@ def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
 
 
 class Sensors:
-    """What is left of a real torque after the model is smooth and bounded, so it is drawn as a sum of slow waves.
+    """Sensors with given errors.
 
-    N equal waves peak at √(2N) times their rms. Each joint gets as many as reach its `torque_peak`.
+    What is left of a real torque after the model is smooth and bounded, so it is drawn as a sum of slow waves. N equal
+    waves peak at √(2N) times their rms. Each joint gets as many as reach its `torque_peak`.
     """
 
     def __init__(self, errors: SensorErrors, seed: int = 0) -> None:
@@ -49,13 +51,15 @@ class Sensors:
         self._rng = np.random.default_rng(seed)
         crest = errors.torque_peak / np.maximum(errors.torque_rms, 1e-9)
         waves = np.ceil(crest**2 / 2 - 1e-9).clip(1, MOST_WAVES)[:, None]
-        self._amplitudes = errors.torque_rms[:, None] * np.sqrt(2 / waves) * (np.arange(waves.max()) < waves)
+        is_used = np.arange(waves.max()) < waves
+        self._amplitudes = errors.torque_rms[:, None] * np.sqrt(2 / waves) * is_used
         slowest, fastest = np.log(RIPPLE_FREQUENCIES)
-        self._rates = 2 * np.pi * np.exp(self._rng.uniform(slowest, fastest, self._amplitudes.shape))
+        self._angular_frequencies = 2 * np.pi * np.exp(self._rng.uniform(slowest, fastest, self._amplitudes.shape))
         self._phases = self._rng.uniform(0, 2 * np.pi, self._amplitudes.shape)
 
     def measure(self, state: ArmState) -> ArmState:
-        ripple = (self._amplitudes * np.sin(self._rates * state.time + self._phases)).sum(axis=1)
+        """What the sensors report of a true state."""
+        ripple = (self._amplitudes * np.sin(self._angular_frequencies * state.time + self._phases)).sum(axis=1)
         noise = self._errors.velocity_noise * self._rng.standard_normal(len(ripple))
         torque = state.torque + self._errors.torque_offset + ripple
         return state._replace(velocity=state.velocity + noise, torque=torque)

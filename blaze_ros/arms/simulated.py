@@ -28,11 +28,21 @@ SERVO_BRAKING = 4.0  # times the acceleration limit, when the arm stops by itsel
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """How the simulated arm differs from the controller's model. Without `actuators`, it has the model's.
+    """How the simulated arm differs from the controller's model.
 
-    `unknown_payload` is (n, 10). `stops` (2, n) are where joints are obstructed, and NaN where they are not.
-    Noise is a standard deviation [rad, rad/s], and `delay` counts cycles from a command to its effect.
-    `stop_stiffness` is that of the obstructions [N·m/rad]. `gripper_stop` is where the fingers meet an object [rad].
+    Attributes:
+        start: Its first position (n,) [rad or m].
+        mass_error: The fraction by which its links are heavier.
+        unknown_payload: A payload (n, 10) that the controller is not told of.
+        actuators: Its true actuators, or None for the model's.
+        stops: The lowest and highest positions (2, n) that obstructions allow, and NaN where there is none.
+        position_noise: A standard deviation [rad].
+        velocity_noise: A standard deviation [rad/s].
+        delay: The cycles from a command to its effect.
+        wraps: Whether it reports continuous joints within ±π.
+        gripper_stop: Where the fingers meet an object [rad].
+        stop_stiffness: That of the obstructions [N·m/rad].
+        sensors: The errors of its torque and velocity sensors.
     """
 
     start: Floats
@@ -83,17 +93,20 @@ class Physics:
         self.velocity = np.zeros(len(simulation.start))
         self.fingers = Fingers(plant.gripper, simulation.gripper_stop)
         self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
-        self._stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
+        stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
         if simulation.stops is not None:
-            self._stops = np.where(np.isnan(simulation.stops), self._stops, simulation.stops)
+            stops = np.where(np.isnan(simulation.stops), stops, simulation.stops)
+        self._lower_stops, self._upper_stops = stops
         self._stop_stiffness = simulation.stop_stiffness
         self.carry(np.zeros((len(self.position), 10)))
         self.link_torque = self.holding_torque()
 
     def carry(self, payload: Floats) -> None:
+        """Replace the declared payload (n, 10). The unknown one stays."""
         self._bodies.carry(payload + self._unknown)
 
     def holding_torque(self) -> Floats:
+        """The link torque (n,) that would keep it at rest where it is [N·m]."""
         return self._bodies.gravity_torque(self.position)
 
     def advance(self, torque: Floats | None, duration: float, wanted: Floats | None = None) -> None:
@@ -134,25 +147,26 @@ class Physics:
             momentum = momentum + step * RIGID * np.nan_to_num(driven)
         velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
         push: Floats | float = 0.0
-        if ((q <= self._stops[0]) | (q >= self._stops[1])).any():
+        if ((q <= self._lower_stops) | (q >= self._upper_stops)).any():
             spring, stop_drag = self._resistance(velocity < 0, step)
             velocity = np.linalg.solve(mass + np.diag(step * (drag + stop_drag)), momentum + step * spring)
             push = spring - stop_drag * velocity
-        return np.asarray(velocity, float), link_mass @ (velocity - v) / step + unaccelerated - push
+        link_torque = link_mass @ (velocity - v) / step + unaccelerated - push
+        return np.asarray(velocity, float), link_torque
 
     def _resistance(self, falling: Flags, step: float) -> tuple[Floats, Floats]:
         """How the stops push back in this step: a torque [N·m], and a drag on the next velocity [N·m·s/rad]."""
         q = self.position
         if math.isinf(self._stop_stiffness):
-            return 0 * q, RIGID * np.where(falling, q <= self._stops[0], q >= self._stops[1])
-        depth = q - np.clip(q, *self._stops)
+            return 0 * q, RIGID * np.where(falling, q <= self._lower_stops, q >= self._upper_stops)
+        depth = q - np.clip(q, self._lower_stops, self._upper_stops)
         return -self._stop_stiffness * depth, self._stop_stiffness * step * (depth != 0)
 
 
 class SimulatedArm(Arm):
-    """Runs at `rate` [Hz] by the wall clock, or without `real_time` as fast as it is read."""
+    """An arm that is simulated at `rate` [Hz]: by the wall clock, or without `real_time` as fast as it is read."""
 
-    def __init__(self, plant: Plant, simulation: Simulation, rate: float, real_time: bool = True) -> None:
+    def __init__(self, plant: Plant, simulation: Simulation, rate: float, *, real_time: bool = True) -> None:
         self._plant = plant
         self._simulation = simulation
         self._period = 1 / rate
@@ -165,6 +179,7 @@ class SimulatedArm(Arm):
         self._pacer = Pacer()
 
     def read(self) -> ArmState:
+        """Simulate one cycle under the command that is due, and measure the state."""
         step = self._wait() if self._real_time else self._period
         torque = self._commands[0] if self._commands else None
         self.physics.advance(torque, step)
@@ -173,24 +188,27 @@ class SimulatedArm(Arm):
         if self._simulation.wraps:
             position = joint_difference(self._plant.urdf, position, 0 * position)
         velocity = self._noisy(self.physics.velocity, self._simulation.velocity_noise)
-        state = ArmState(
-            self._time, position, velocity, self.physics.link_torque, gripper=self.physics.fingers.position
-        )
+        physics = self.physics
+        state = ArmState(self._time, position, velocity, torque=physics.link_torque, gripper=physics.fingers.position)
         return self._sensors.measure(state) if self._sensors else state
 
     def write(self, torque: Floats) -> None:
+        """Queue a torque command, which acts after the simulation's delay."""
         self._commands.append(torque)
 
     def grip(self, position: float, force: float) -> None:
+        """Send the fingers to a position [rad]. They have no force."""
         self.physics.fingers.target = position
 
     def stop(self) -> None:
+        """Drop all commands, so that the arm's own servo stops it."""
         self._commands.clear()
 
     def resume(self) -> None:
-        """The next command is enough."""
+        """Do nothing: the next command is enough."""
 
     def carry(self, payload: Floats) -> None:
+        """Let the physics feel a payload (n, 10)."""
         self.physics.carry(payload)
 
     def _noisy(self, values: Floats, deviation: float) -> Floats:
@@ -199,4 +217,5 @@ class SimulatedArm(Arm):
     def _wait(self) -> float:
         """Sleep until the next cycle, and return its measured length. A long delay is made up over several cycles."""
         due = (math.floor(self._time / self._period + 0.5) + 1) * self._period
-        return min(due + self._pacer.wait_until(due) - self._time, 2 * self._period)
+        lateness = self._pacer.wait_until(due)
+        return min(due + lateness - self._time, 2 * self._period)

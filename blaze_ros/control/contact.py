@@ -53,7 +53,7 @@ class ContactDetector:
     """Compares the observer's estimate with its value when the arm last rested: the zero.
 
     The zero takes out the sensors' offsets. An undeclared load or a wrong mass weighs differently as the arm moves, so
-    the thresholds widen by as much as those could have changed since. `undeclared` is such a load, as a payload (n, 10).
+    the thresholds widen by as much as those could have changed since. `undeclared` is such a payload (n, 10).
     """
 
     def __init__(self, plant: Plant, undeclared: Floats) -> None:

@@ -18,7 +18,7 @@ TURNING_BACK = 1e-5  # rad that count as much as missing the due time by a facto
 JOLT = 0.5  # the cost, on that scale, of dropping the acceleration that a joint has
 PHASES = np.linspace(0, 1, 33)  # at which a candidate is sampled
 LEAST_SPARE_TORQUE = 0.25  # of the command limit, which is taken to be left for an actuator's inertia in any case
-# (3, 6): the quintics to a rest in a unit time, for a unit distance, a unit first velocity and a unit first acceleration.
+# (3, 6): the quintics to a rest in a unit time, for a unit of distance, of first velocity and of first acceleration.
 UNIT_QUINTICS = spline_coefficients(
     times=np.array([0.0, 1.0]),
     q=np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0]]),

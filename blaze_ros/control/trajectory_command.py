@@ -50,9 +50,8 @@ class TrajectoryCommand:
     path: ReferencePath = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "path", ReferencePath.from_trajectory(self.trajectory)
-        )  # here, and not within a cycle of the loop
+        # Here, and not within a cycle of the loop.
+        object.__setattr__(self, "path", ReferencePath.from_trajectory(self.trajectory))
 
 
 class Ending(Enum):

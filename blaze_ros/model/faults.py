@@ -8,6 +8,7 @@ class FaultKind(Enum):
     """The base of each layer's kinds of fault. A member's value is its words, with the fault's fields in braces."""
 
     def describe(self, fault: "Fault") -> str:
+        """A fault of this kind in words."""
         return str(self.value).format(**vars(fault))
 
     def cause(self, fault: "Fault") -> str:

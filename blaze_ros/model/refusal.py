@@ -6,6 +6,8 @@ from blaze_ros.errors import BlazeError
 
 
 class Reason(Enum):
+    """The kinds of refusal. The ROS nodes map each to one of MoveIt's error codes."""
+
     UNSUPPORTED = auto()
     CRASH = auto()
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 
-KNEE = 0.5  # of full speed; well below it the pace is proportional to the speed, and well above it the pace is 1
+KNEE = 0.5  # of full speed; the speed factor is proportional to the speed well below it, and 1 well above it
 
 
 @dataclass(frozen=True)
 class TrackingBound:
     """A bound on the norm of the joint error [rad], which narrows as the arm slows.
 
-        bound = max(floor, at_speed · pace),    pace = w / √(w² + KNEE²),    w = ‖v / v_max‖
+        bound = max(floor, at_speed · speed_factor),    speed_factor = w / √(w² + KNEE²),    w = ‖v / v_max‖
 
     The bound never exceeds `at_speed`: a higher floor is lowered to it.
     """
@@ -31,7 +31,7 @@ class TrackingBound:
 
     @property
     def least_speed_factor(self) -> float:
-        """The pace below which the floor is the bound."""
+        """The speed factor below which the floor is the bound."""
         return self.floor / self.at_speed if self.at_speed else 0.0
 
 

@@ -33,12 +33,22 @@ PAUSED_PERIOD = 0.002  # s
 LOADING_TIME = 120.0  # s
 CONTACT_MEMORY = 1.0  # s of wall time for which a contact is a warning
 MOST_CONTACTS = 20  # that diagnostics list
-LARGEST_MESSAGE = 1 << 16
+LARGEST_MESSAGE = 1 << 16  # bytes
+PROTOCOL = 4  # of pickle, which both interpreters read
+PLACING_STEPS = 10  # until the arm has been made and placed
 
 
 @dataclass(frozen=True, eq=False)
 class GazeboOptions:
-    """A `real_time_factor` of 0 runs as fast as the machine can."""
+    """How Gazebo is run.
+
+    Attributes:
+        world: The world's name.
+        start: The arm's first position (n,) [rad or m].
+        rate: Physics steps in a simulated second [Hz].
+        real_time_factor: Simulated time over wall time. 0 runs as fast as the machine can.
+        window: Whether Gazebo's window opens.
+    """
 
     installation: Installation
     world: str
@@ -50,11 +60,12 @@ class GazeboOptions:
 
     @property
     def contact_topic(self) -> str:
+        """The Gazebo topic on which the obstacles report their contacts."""
         return f"/world/{self.world}/contacts"
 
 
 class GazeboArm(Arm):
-    """Gazebo waits for each torque, so a slow machine slows the world and changes nothing in it."""
+    """An arm in Gazebo, which waits for each torque. A slow machine slows the world and changes nothing in it."""
 
     def __init__(self, plant: Plant, options: GazeboOptions) -> None:
         self._plant = plant
@@ -63,7 +74,7 @@ class GazeboArm(Arm):
         self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
         self._torque: Floats | None = None
         self._fingers = Fingers(plant.gripper)
-        self._state = ArmState(0.0, options.start, 0 * options.start, 0 * options.start)
+        self._state = ArmState(0.0, options.start, velocity=0 * options.start, torque=0 * options.start)
         self._parked_at: tuple[Floats, Floats] | None = None
         self._owes_reply = False
         self._failure = ""
@@ -76,7 +87,7 @@ class GazeboArm(Arm):
             self._server = self._launch(options, theirs)
         try:
             self._channel.settimeout(LOADING_TIME)
-            while self.read().time < 10 * self._step:  # until the arm has been made and placed
+            while self.read().time < PLACING_STEPS * self._step:
                 if not self._owes_reply:
                     raise ArmError(f"Gazebo did not start within {LOADING_TIME:g} s")
         except BaseException:
@@ -86,6 +97,7 @@ class GazeboArm(Arm):
         _share_a_core(os.getpid(), self._server.pid)
 
     def read(self) -> ArmState:
+        """Let Gazebo take a step, and measure the state."""
         state = self._exchange()
         return self._sensors.measure(state) if self._sensors else state
 
@@ -108,27 +120,32 @@ class GazeboArm(Arm):
         if self._fingers.advance(now - self._state.time) and self._plant.gripper:
             self._mirror.reshape(self._plant.gripper.held_at(self._fingers.position))
         self._state = ArmState(
-            now, np.array(position), np.array(velocity), self._state.torque, gripper=self._fingers.position
+            now, np.array(position), np.array(velocity), torque=self._state.torque, gripper=self._fingers.position
         )
         self._owes_reply = True
         for pair in contacts:
-            self._contacts[" and ".join(sorted(map(self._mirror.name_of, pair)))] = time.monotonic()
+            names = sorted(map(self._mirror.name_of, pair))
+            self._contacts[" and ".join(names)] = time.monotonic()
         return self._state
 
     def write(self, torque: Floats) -> None:
+        """Set the torque of the next step."""
         self._torque = torque
         self._parked_at = None
 
     def grip(self, position: float, force: float) -> None:
+        """Send the fingers to a position [rad]. They have no force."""
         self._fingers.target = position
 
     def stop(self) -> None:
+        """Have the arm's own servo stop it."""
         self._torque = None
 
     def resume(self) -> None:
-        """The next command is enough."""
+        """Do nothing: the next command is enough."""
 
     def close(self) -> None:
+        """End Gazebo, and all that it has started."""
         self._channel.close()
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self._server.pid, signal.SIGKILL)
@@ -136,20 +153,25 @@ class GazeboArm(Arm):
         self._folder.cleanup()
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
+        """Replace the world's obstacles at one of the next steps."""
         self._mirror.set_obstacles(obstacles)
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
+        """Build the attached objects into the arm's model."""
         self._mirror.hold(attached)
 
     def carry(self, payload: Floats) -> None:
+        """Let the arm bear this much (n, 10) of their weight."""
         self._mirror.carry(payload)
 
     def notes(self) -> dict[str, str]:
+        """The contacts so far, and a warning for those that last."""
         newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MOST_CONTACTS:]
         present = [pair for pair in newest if self._contacts[pair] > time.monotonic() - CONTACT_MEMORY]
-        return {"contacts so far": "; ".join(newest)} | (
-            {"warning": f"contact: {'; '.join(present)}"} if present else {}
-        )
+        notes = {"contacts so far": "; ".join(newest)}
+        if present:
+            notes["warning"] = f"contact: {'; '.join(present)}"
+        return notes
 
     def _reply(self) -> None:
         if self._real_time_factor:  # Gazebo's own pacing never makes up for a late step, and so runs slow
@@ -163,7 +185,8 @@ class GazeboArm(Arm):
         else:
             torque = self._torque + self._mirror.support(position)
             self._state = self._state._replace(torque=self._torque)
-        self._channel.send(pickle.dumps((torque.tolist(), placement, self._mirror.swaps(self._state.time)), 4))
+        swaps = self._mirror.swaps(self._state.time)
+        self._channel.send(pickle.dumps((torque.tolist(), placement, swaps), PROTOCOL))
         self._owes_reply = False
 
     def _servo(self) -> tuple[list[float], list[float]]:
@@ -198,7 +221,8 @@ class GazeboArm(Arm):
 def _share_a_core(*processes: int) -> None:
     """The two take turns a thousand times a second. Waking an idle core for each turn costs a third of the speed."""
     cores = sorted(os.sched_getaffinity(0))
+    core = cores[os.getpid() % len(cores)]
     for process in processes:
         for thread in os.listdir(f"/proc/{process}/task"):
             with contextlib.suppress(OSError):
-                os.sched_setaffinity(int(thread), {cores[os.getpid() % len(cores)]})
+                os.sched_setaffinity(int(thread), {core})

@@ -18,6 +18,8 @@ ACTIVATE = 'for script in "$CONDA_PREFIX"/etc/conda/activate.d/*.sh; do . "$scri
 
 
 class Installation(NamedTuple):
+    """An interpreter that has Gazebo's bindings, and the environment variables to run it with."""
+
     python: str
     variables: dict[str, str]
 
@@ -28,7 +30,10 @@ def own_prefix() -> Path:
 
 
 def find_gazebo(python: str = "") -> Installation:
-    """With `python`, or the environment variable, only that interpreter is tried. Raises BlazeError with the remedy."""
+    """The first usual interpreter that has Gazebo. Raises BlazeError with the remedy.
+
+    If `python` or the environment variable names one, only that is tried.
+    """
     named = python or os.environ.get(VARIABLE)
     usual = [str(own_prefix() / "bin" / "python"), sys.executable, shutil.which("python3"), "/usr/bin/python3"]
     candidates = [os.path.expanduser(named)] if named else list(dict.fromkeys(filter(None, usual)))
@@ -52,7 +57,6 @@ def _variables_for(python: str) -> dict[str, str]:
     if not (folder.parent / "conda-meta").is_dir():
         return variables
     variables["CONDA_PREFIX"] = str(folder.parent)
-    listing = subprocess.run(
-        ["bash", "-c", ACTIVATE], env=variables, capture_output=True, text=True, check=False
-    ).stdout
-    return dict(entry.split("=", 1) for entry in listing.split("\0") if "=" in entry) or variables
+    activation = subprocess.run(["bash", "-c", ACTIVATE], env=variables, capture_output=True, text=True, check=False)
+    entries = activation.stdout.split("\0")
+    return dict(entry.split("=", 1) for entry in entries if "=" in entry) or variables

@@ -16,13 +16,15 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 OBSTACLE_PERIOD = 0.2  # s of sim time between two changes of the obstacles; the world waits for each
 
+# For each role, the name and the file of its new model, or None to remove it.
 Swaps = dict[str, tuple[str, str] | None]
 
 
 class Mirror:
-    """A load's whole inertia is there while the controller blends it in or out, but its weight follows the blend.
+    """The models that Gazebo should have. `built` are the dynamics of its arm, with the loads that are built in.
 
-    So it is as if lifted off a table, and the controller never assumes more inertia than there is.
+    A load's whole inertia is there while the controller blends it in or out, but its weight follows the blend. So it is
+    as if lifted off a table, and the controller never assumes more inertia than there is.
     """
 
     def __init__(self, plant: Plant, folder: Path, contact_topic: str) -> None:
@@ -44,32 +46,36 @@ class Mirror:
         self._arm_text = plant.urdf.text
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
+        """Have the obstacles replaced at the next swap."""
         self._obstacles = obstacles
         self._stale.add("obstacles")
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
+        """Build in new attached objects at once. Those that have gone stay until they are blended out."""
         self._held = {item.name + arm_urdf(self._urdf, [item], self._folder): item for item in attached}
         self._build(self._loads | self._held)
         self.carry(self._payload)
 
     def carry(self, payload: Floats) -> None:
+        """Note the payload (n, 10) that the controller has blended in so far."""
         self._payload = payload
         self._blended.carry(payload)
-        self._blending = not np.allclose(payload, payload_of(self._urdf, list(self._held.values())), rtol=0, atol=1e-9)
+        held_payload = payload_of(self._urdf, list(self._held.values()))
+        self._blending = not np.allclose(payload, held_payload, rtol=0, atol=1e-9)
         if not self._blending:
             self._build(self._held)
 
     def reshape(self, text: str) -> None:
-        """The arm's URDF, with the fingers where they have come to rest."""
+        """Replace the arm's URDF by one with the fingers where they have come to rest."""
         self._arm_text = text
         self._stale.add("arm")
 
     def support(self, position: Floats) -> Floats | float:
-        """The torque with which the table still carries the loads."""
+        """The torque (n,) with which the table still carries the loads [N·m]."""
         return self.built.gravity_torque(position) - self._blended.gravity_torque(position) if self._blending else 0.0
 
     def swaps(self, time: float) -> Swaps:
-        """The models that are due to be replaced."""
+        """The models that are due to be replaced at a simulated time [s]."""
         if not self._stale or ("arm" not in self._stale and time < self._next_obstacles):
             return {}
         carried = {load.name for load in self._loads.values()}
@@ -80,7 +86,9 @@ class Mirror:
         self._stale.clear()
         swaps = {role: self._write(role, text) for role, text in texts.items() if text != self._texts[role]}
         if model := swaps.get("obstacles"):
-            self._names = dict(list(self._names.items())[-1:]) | {model[0]: [obstacle.name for obstacle in standing]}
+            name, _ = model
+            self._names = dict(list(self._names.items())[-1:])  # contacts with the last model may still come
+            self._names[name] = [obstacle.name for obstacle in standing]
             self._next_obstacles = time + OBSTACLE_PERIOD
         return swaps
 
@@ -88,7 +96,8 @@ class Mirror:
         """The obstacle or link that a scoped name of Gazebo's belongs to."""
         model, link, part = collision.split("::")[-3:]
         if model in self._names:
-            return self._names[model][int(part.partition("_")[0])]
+            obstacle_number, _, _ = part.partition("_")
+            return self._names[model][int(obstacle_number)]
         return f"the load on {link}" if "blaze_load" in part else link
 
     def _build(self, loads: dict[str, AttachedObject]) -> None:
@@ -99,7 +108,7 @@ class Mirror:
 
     def _write(self, role: str, text: str) -> tuple[str, str] | None:
         self._texts[role] = text
-        self._count = self._count + 1
+        self._count += 1
         if not text:
             return None
         path = self._folder / ("arm.urdf" if role == "arm" else "obstacles.sdf")

@@ -47,7 +47,8 @@ def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str, folder: Pat
     parts = []
     sensed = []
     for number, obstacle in enumerate(obstacles):
-        for index, (drawn, pose) in enumerate(solid.drawn() for solid in obstacle.solids):
+        for index, solid in enumerate(obstacle.solids):
+            drawn, pose = solid.drawn()
             kind, sizes = _geometry(drawn, folder)
             shape = "".join(f"<{key}>{value}</{key}>".replace("filename>", "uri>") for key, value in sizes.items())
             body = f"<pose>{' '.join(origin_of(pose).values())}</pose><geometry><{kind}>{shape}</{kind}></geometry>"
@@ -71,7 +72,8 @@ def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
     for foreign in (*root.findall("gazebo/plugin/.."), *root.findall("ros2_control")):
         root.remove(foreign)  # another controller would fight ours
     for mesh in root.iter("mesh"):
-        if "://" not in (name := mesh.get("filename", "")):
+        name = mesh.get("filename", "")
+        if "://" not in name:
             mesh.set("filename", (urdf.path.resolve().parent / name).as_uri())
     if urdf.base_link != "world":
         ET.SubElement(root, "link", name="world")
@@ -91,7 +93,8 @@ def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
         ET.SubElement(inertial, "origin", xyz=_numbers(inertia.lever))
         moments = {f"i{'xyz'[i]}{'xyz'[j]}": str(inertia.inertia[i, j]) for i in range(3) for j in range(i, 3)}
         ET.SubElement(inertial, "inertia", moments)
-    for shape, pose in (solid.drawn() for solid in load.solids):
+    for solid in load.solids:
+        shape, pose = solid.drawn()
         for role in ("collision", "visual"):
             part = ET.SubElement(link, role)
             ET.SubElement(part, "origin", origin_of(pose))
@@ -124,7 +127,8 @@ def _stl_file(mesh: Mesh, folder: Path) -> Path:
     facets["normal"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30)
     facets["corners"] = mesh.triangles
     content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()
-    if not (path := folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl").exists():
+    path = folder / f"{hashlib.sha256(content).hexdigest()[:16]}.stl"
+    if not path.exists():
         path.write_bytes(content)
     return path
 

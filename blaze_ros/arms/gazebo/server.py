@@ -13,55 +13,74 @@ import socket
 import subprocess
 import sys
 import threading
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from gz.sim8 import K_NULL_ENTITY, Joint, Model, TestFixture, World, world_entity
 
-LARGEST_MESSAGE = 1 << 16
+LARGEST_MESSAGE = 1 << 16  # bytes
 PROTOCOL = 4  # which both interpreters read
 SERVICE_TIME = "10000"  # ms
 ATTEMPTS = 3
 COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
 
 
+class Request(NamedTuple):
+    """A call of one of the world's services, with the type of its message and that message as text."""
+
+    service: str
+    kind: str
+    text: str
+
+
 class Server:
+    """Gazebo's hooks around each step. `info` and `ecm` are its UpdateInfo and EntityComponentManager."""
+
     def __init__(self, channel: socket.socket, setup: dict[str, Any]) -> None:
         self._channel = channel
         self._setup = setup
         self._models: dict[str, str] = {}  # the name of the present model in each role
         self._unborn: dict[str, tuple[str, str] | None] = {}
         self._joints: list[Any] = []
-        self._state: tuple[list[float], list[float]] = (setup["start"], [0.0] * len(setup["start"]))
+        self._positions: list[float] = setup["start"]
+        self._velocities = [0.0] * len(self._positions)
         self._contacts: set[tuple[str, ...]] = set()
         self._complaint = ""
 
     def after_step(self, info: Any, ecm: Any) -> None:
+        """Note the arm's state."""
         positions = [joint.position(ecm) for joint in self._joints]
         if positions and all(positions):
-            self._state = [q[0] for q in positions], [joint.velocity(ecm)[0] for joint in self._joints]
+            self._positions = [axes[0] for axes in positions]
+            self._velocities = [joint.velocity(ecm)[0] for joint in self._joints]
         elif not info.paused:  # between two models, the arm coasts
-            self._state = [q + v * info.dt.total_seconds() for q, v in zip(*self._state, strict=True)], self._state[1]
+            step = info.dt.total_seconds()
+            self._positions = [q + v * step for q, v in zip(self._positions, self._velocities, strict=True)]
 
     def before_step(self, info: Any, ecm: Any) -> None:
+        """Send the state, wait for the reply, and apply it."""
         contacts = self._contacts
         self._contacts = set()
         now = (info.sim_time - info.dt).total_seconds()
         try:
-            self._channel.send(pickle.dumps((now, *self._state, contacts, self._complaint), PROTOCOL))
+            self._channel.send(
+                pickle.dumps((now, self._positions, self._velocities, contacts, self._complaint), PROTOCOL)
+            )
             torques, placement, swaps = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
         except (EOFError, OSError):
             leave()
         if swaps or self._unborn:
             self._swap(swaps)
         if self._find_arm(ecm):
-            placement = placement or self._state
+            placement = placement or (self._positions, self._velocities)
         for j, joint in enumerate(self._joints):
             if placement:
-                joint.reset_position(ecm, [placement[0][j]])
-                joint.reset_velocity(ecm, [placement[1][j]])
+                positions, velocities = placement
+                joint.reset_position(ecm, [positions[j]])
+                joint.reset_velocity(ecm, [velocities[j]])
             joint.set_force(ecm, [torques[j]])
 
     def listen_for_contacts(self) -> None:
+        """Collect the pairs that touch, for as long as Gazebo runs."""
         command = ["gz", "topic", "-e", "--json-output", "-t", self._setup["contact_topic"]]
         for line in subprocess.Popen(command, stdout=subprocess.PIPE, text=True).stdout or ():
             names = COLLISION.findall(line)
@@ -85,7 +104,7 @@ class Server:
     def _swap(self, swaps: dict[str, tuple[str, str] | None]) -> None:
         """Replace the model in each role by a (name, file), or by nothing. The world waits for it."""
         old = [self._models.pop(role) for role in swaps if role in self._models]
-        requests = [("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
+        requests = [Request("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
         self._unborn |= swaps
         if "arm" in swaps:
             self._joints = []  # the torques are already for the new arm's load, and would fling the old one
@@ -93,28 +112,32 @@ class Server:
         if not (old and "arm" in swaps):
             for role, new in self._unborn.items():
                 if new:
-                    self._models[role] = new[0]
-                    file = json.dumps(new[1], ensure_ascii=False)
-                    requests.append(("create", "EntityFactory", f'name: "{new[0]}", sdf_filename: {file}'))
+                    name, path = new
+                    self._models[role] = name
+                    file = json.dumps(path, ensure_ascii=False)
+                    requests.append(Request("create", "EntityFactory", f'name: "{name}", sdf_filename: {file}'))
             self._unborn = {}
         for _ in range(ATTEMPTS):
-            calls = [(request, self._call(*request)) for request in requests]
+            calls = [(request, self._call(request)) for request in requests]
             requests = [request for request, call in calls if "true" not in call.communicate()[0]]
         if requests:
-            self._complaint = f"Gazebo did not answer a request to {requests[0][0]} a model"
+            self._complaint = f"Gazebo did not answer a request to {requests[0].service} a model"
 
-    def _call(self, service: str, kind: str, request: str) -> "subprocess.Popen[str]":
-        types = ["--reqtype", f"gz.msgs.{kind}", "--reptype", "gz.msgs.Boolean"]
-        command = ["gz", "service", "-s", f"/world/{self._setup['world']}/{service}", *types, "--timeout", SERVICE_TIME]
-        return subprocess.Popen([*command, "--req", request], stdout=subprocess.PIPE, text=True)
+    def _call(self, request: Request) -> "subprocess.Popen[str]":
+        service = f"/world/{self._setup['world']}/{request.service}"
+        types = ["--reqtype", f"gz.msgs.{request.kind}", "--reptype", "gz.msgs.Boolean"]
+        command = ["gz", "service", "-s", service, *types, "--timeout", SERVICE_TIME, "--req", request.text]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
 
-def leave() -> Any:
+def leave() -> NoReturn:
     """End this process and all that it started, which are its process group."""
     os.killpg(0, signal.SIGKILL)
+    raise SystemExit
 
 
 def main() -> None:
+    """Run the world that the arguments describe, until the torque loop has gone."""
     channel = socket.socket(fileno=int(sys.argv[1]))
     setup = json.loads(sys.argv[2])
     try:

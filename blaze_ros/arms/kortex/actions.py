@@ -16,6 +16,8 @@ LOOK_PERIOD = 0.005  # s
 
 
 class ActionPhase(Enum):
+    """How far the arm has come with a list of waypoints."""
+
     IDLE = auto()
     PENDING = auto()  # sent, and not yet started
     RUNNING = auto()
@@ -24,7 +26,10 @@ class ActionPhase(Enum):
 
 
 class Actions:
-    """`phase` follows the notifications, on the client's own thread. `cause` is the arm's reason for an abort."""
+    """Starts and stops waypoint motions.
+
+    `phase` follows the notifications, on the client's own thread. `cause` is the arm's reason for an abort.
+    """
 
     def __init__(self, base: Base) -> None:
         self._base = base
@@ -34,15 +39,16 @@ class Actions:
 
     @property
     def is_active(self) -> bool:
+        """Whether a motion runs, or may yet start."""
         return self.phase in (ActionPhase.PENDING, ActionPhase.RUNNING)
 
     def check(self) -> None:
-        """That the link answers, and brings notifications."""
+        """Raise ArmError unless the link answers, and brings notifications."""
         self._subscribe()
         self._base.state()
 
     def execute(self, waypoints: Any) -> None:
-        """The phase must be PENDING. It stays so if no answer comes, since the motion may yet start."""
+        """Send a WaypointList. The phase must be PENDING, and stays so without an answer: the motion may yet start."""
         try:
             self._subscribe()
             with self._base.connected() as link:
@@ -52,7 +58,7 @@ class Actions:
             raise
 
     def halt(self) -> None:
-        """A Stop that comes before the start may be ignored, so it is repeated until the motion is over."""
+        """Stop the motion. A Stop that comes before the start may be ignored, so it is repeated until the end."""
         patience = {ActionPhase.PENDING: PREPARING_TIME, ActionPhase.RUNNING: ABORTING_TIME}
         phase = self.phase
         since = time.monotonic()

@@ -21,9 +21,12 @@ Result = TypeVar("Result")
 
 
 class Base:
-    """Use it from one thread: the client's TCP buffer has no lock. Devices count from 1; 0 is no broadcast.
+    """The arm's base, which must have so many `joints`. Use it from one thread: the client's TCP buffer has no lock.
 
-    `connections` counts how often it has connected. `in_position` says which joints it last left in position mode.
+    Attributes:
+        devices: The joints' numbers. They count from 1, and 0 is no broadcast.
+        connections: How often it has connected.
+        in_position: Which joints it last left in position mode.
     """
 
     def __init__(self, address: Address, joints: int) -> None:
@@ -39,6 +42,7 @@ class Base:
 
     @property
     def link(self) -> TcpSession:
+        """The TCP session, which is made anew if it was dropped."""
         if self._link is None:
             self._link = TcpSession(self._address)
             self.connections += 1
@@ -46,7 +50,7 @@ class Base:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[TcpSession]:
-        """A link that falls silent is dropped, so that the next use makes a new one. Its receiver would spin."""
+        """The link, for some calls. One that falls silent is dropped, since its receiver would spin."""
         try:
             yield self.link
         except NoAnswerError:
@@ -54,19 +58,23 @@ class Base:
             raise
 
     def close(self, politely: bool = True) -> None:
+        """Drop the link, and if `politely` log out first."""
         if self._link:
             self._link.close(politely)
         self._link = None
 
     def state(self) -> int:
+        """The arm's state: one of `State`, or a number that is unknown to us."""
         with self.connected() as link:
             return int(link.call(link.base.GetArmState).active_state)
 
     def set_servoing(self, mode: Servoing) -> None:
+        """Switch between the arm's own controller and low level."""
         with self.connected() as link:
             link.call(link.base.SetServoingMode, kortex().base.ServoingModeInformation(servoing_mode=int(mode)))
 
     def set_control(self, device: int, mode: Control) -> None:
+        """Put one joint in position or torque mode."""
         self.in_position[device - 1] = False
         request = kortex().actuator.ControlModeInformation(control_mode=int(mode))
         with self.connected() as link:
@@ -74,32 +82,41 @@ class Base:
         self.in_position[device - 1] = mode == Control.POSITION
 
     def control(self, device: int) -> int:
+        """The control mode that a joint reports."""
         with self.connected() as link:
             return int(link.call(link.actuators.GetControlMode, device).control_mode)
 
     def confirm_torque_mode(self, device: int) -> None:
+        """Raise ArmError unless a joint reports torque mode."""
         if self.control(device) != Control.TORQUE:
             raise ArmError(f"joint {device} did not take torque mode")
 
     def ask_for_position_mode(self) -> None:
-        """Of every joint, whether or not another refuses."""
+        """Ask every joint for position mode, whether or not another refuses."""
         for device in self.devices:
             self._ask_for_position(device)
 
     def enter_position_mode(self) -> None:
-        """Low level is left only when every joint reads back as in position mode: no frame would reach the others."""
+        """Put every joint in position mode, and leave low level. Raises ArmError.
+
+        Low level is left only when every joint reads back as in position mode: no frame would reach the others.
+        """
         self.ask_for_position_mode()
-        if stuck := [str(device) for device in self.devices if not self._confirm_position(device)]:
+        stuck = [str(device) for device in self.devices if not self._confirm_position(device)]
+        if stuck:
             raise ArmError(f"joint {', '.join(stuck)} will not take position mode")
         twice(partial(self.set_servoing, Servoing.SINGLE_LEVEL))
 
     def make_ready(self) -> None:
-        """From whatever mode a crash has left it in."""
+        """Bring the arm to its ready state, from whatever mode a crash has left it in."""
         self.enter_position_mode()
         self._await_state({State.READY}, READY_TIME)
 
     def clear_faults(self) -> None:
-        """Only ever at the user's request. Position mode comes first, or joints in torque mode would come alive."""
+        """Clear the arm's faults, only ever at the user's request, and wait until it has recovered.
+
+        Position mode comes first, or joints in torque mode would come alive.
+        """
         self.ask_for_position_mode()
         with self.connected() as link:
             link.call(link.base.ClearFaults)
@@ -133,7 +150,7 @@ class Base:
 
 
 def twice(step: Callable[[], Result]) -> Result:
-    """A step that gets no answer is tried once more, on a new connection. If that is silent too, the arm is gone."""
+    """Run a step, and once more on a new connection if it gets no answer. If that is silent too, the arm is gone."""
     try:
         return step()
     except NoAnswerError:

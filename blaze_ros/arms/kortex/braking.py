@@ -11,7 +11,7 @@ from blaze_ros.model.plant import ArmState, Plant
 GENTLE_DAMPING = 20.0  # N·m·s/rad; stable on the lightest plant, whatever the model's figures
 BRAKING_RATE = 25.0  # 1/s on the actuators' inertia, which is about the control law's own
 STIFFNESS = 100.0  # N·m/rad towards a position that is to be held
-OLDEST_VELOCITY = 0.02  # s
+OLDEST_VELOCITY = 0.02  # s; an older one is not damped
 MEMORY = 12  # commands
 SHAKING = 0.05  # of the command limit: the mean change of a command that shakes
 STILL = 0.05  # rad/s
@@ -29,7 +29,7 @@ class Brake:
         self.recent: deque[Floats] = deque(maxlen=MEMORY)
 
     def torque(self, holding: Floats, state: ArmState, hold_at: Floats | None = None) -> Floats:
-        """`holding` is the torque that would keep the arm at rest. `hold_at` is a position to pull towards."""
+        """The next command [N·m]: `holding`, which would keep the arm at rest, damping, and a pull to `hold_at`."""
         if self._is_shaking():
             self._damping = GENTLE_DAMPING
         velocity = state.velocity if state.age <= OLDEST_VELOCITY else 0.0
@@ -60,7 +60,9 @@ class Anchors:
         self._measured = np.zeros(joints)
 
     def position(self, state: ArmState, in_position: Sequence[bool]) -> Floats:
+        """The position for the next frame [rad]. `in_position` flags the joints that are in position mode."""
         self._measured = np.where(np.isfinite(state.position), state.position, self._measured)
         comes_to_rest = np.isnan(self._fixed) & (np.abs(state.velocity) < STILL)
-        self._fixed = np.where(in_position, np.where(comes_to_rest, self._measured, self._fixed), np.nan)
+        fixed = np.where(comes_to_rest, self._measured, self._fixed)
+        self._fixed = np.where(in_position, fixed, np.nan)
         return np.where(np.isnan(self._fixed), self._measured, self._fixed)

@@ -23,12 +23,13 @@ class Caller:
         self.submit(lambda: None)  # starts the thread, so that it gets the loop's priority
 
     def submit(self, job: Callable[[], Result]) -> Future[Result]:
+        """Have a job run after those before it."""
         future = self._thread.submit(job)
         self._is_idle = future.done
         return future
 
     def check(self) -> str:
-        """Call it each cycle; it never waits. Returns why a check has just failed, if one has."""
+        """Probe the link if that is due, without waiting. Returns why a probe has just failed, if one has."""
         if self._check is not None and self._check.done():
             error = self._check.exception()
             self._check = None
@@ -40,9 +41,10 @@ class Caller:
         return ""
 
     def forget(self) -> None:
-        """What an earlier check finds no longer matters."""
+        """Drop what an earlier probe finds, and let the next be due at once."""
         self._check = None
         self._next_check = 0.0
 
     def close(self) -> None:
+        """End the thread, and drop the jobs that wait."""
         self._thread.shutdown(wait=False, cancel_futures=True)

@@ -27,7 +27,8 @@ BACKEND = "PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION"
 @cache
 def kortex() -> SimpleNamespace:
     """The client's modules, by the names in MODULES. Raises ArmError with the remedy."""
-    if int((installed_version("protobuf") or "0").split(".")[0]) >= 4:
+    major, _, _ = (installed_version("protobuf") or "0").partition(".")
+    if int(major) >= 4:
         os.environ[BACKEND] = "python"  # the only backend of a newer protobuf that reads the client's messages
     try:
         return SimpleNamespace(
@@ -42,6 +43,7 @@ def kortex() -> SimpleNamespace:
 
 
 def installed_version(package: str) -> str | None:
+    """A package's version, or None if it is not installed."""
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:

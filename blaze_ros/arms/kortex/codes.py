@@ -9,16 +9,22 @@ ANGULAR_TRAJECTORY = 4  # the control mode whose soft limits hold for waypoints
 
 
 class Servoing(IntEnum):
+    """Who commands the joints: the arm's own controller, or our frames."""
+
     SINGLE_LEVEL = 2
     LOW_LEVEL = 3
 
 
 class Control(IntEnum):
+    """The control mode of one joint."""
+
     POSITION = 1
     TORQUE = 3
 
 
 class State(IntEnum):
+    """The states of the whole arm."""
+
     BASE_INITIALIZATION = 1
     IDLE = 2
     INITIALIZATION = 3
@@ -31,6 +37,8 @@ class State(IntEnum):
 
 
 class Event(IntEnum):
+    """What a notification says of an action."""
+
     END = 1
     ABORT = 2
     START = 4
@@ -77,8 +85,10 @@ class Flaw(IntEnum):
 
 
 def describe_code(kind: type[IntEnum], number: int) -> str:
+    """A number of one of these kinds in words, or as it is if it is unknown."""
     return next((describe_name(member.name) for member in kind if member == number), f"code {number}")
 
 
 def describe_name(name: str) -> str:
+    """A constant's name as plain words."""
     return name.lower().replace("_", " ")

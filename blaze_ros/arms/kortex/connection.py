@@ -10,6 +10,8 @@ from blaze_ros.model.plant import Plant
 
 
 class Connection:
+    """The `base` over TCP, the `cyclic` channel over UDP, and the `guardian`. Either all three open, or none."""
+
     def __init__(self, address: Address, plant: Plant) -> None:
         with ExitStack() as opened:
             self.base = Base(address, len(plant.urdf.joint_names))
@@ -20,5 +22,6 @@ class Connection:
             self._sessions = opened.pop_all()
 
     def close(self) -> None:
+        """Close all three."""
         self._sessions.close()
         self.guardian.close()  # last, so that no session of ours is in its way if it must take over

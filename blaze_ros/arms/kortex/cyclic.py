@@ -17,16 +17,21 @@ from blaze_ros.model.plant import ArmState
 from blaze_ros.model.robot.urdf import Urdf
 
 FRAME_TIME = 0.006  # s after which a frame counts as lost
-FIRST_TRIES = 10
-FIRST_TIME = 0.1  # s
+FRAME_NUMBERS = 1 << 16
+FIRST_TRIES = 10  # for the first feedback
+FIRST_TIME = 0.1  # s for each
 # To rad, rad/s, and torque on the link: the arm reports the torque that the link puts on the actuator.
 SCALES = np.array([[math.pi / 180], [math.pi / 180], [-1.0]])
 
 
 class Cyclic:
-    """`feedback` is the newest. Endless joints begin within ±π, and never jump.
+    """The exchange of frames with the arm. Continuous joints begin within ±π, and never jump.
 
-    `frame` numbers the last command, and `gripper_part` goes into each one. `lost` counts the unanswered.
+    Attributes:
+        feedback: The newest that has come.
+        frame: The number of the last command.
+        gripper_part: What each command asks of the gripper, packed.
+        lost: How many exchanges got no answer.
     """
 
     def __init__(self, address: Address, urdf: Urdf) -> None:
@@ -37,30 +42,35 @@ class Cyclic:
         self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))
         self.feedback = Feedback(b"")
         self.gripper_part = b""
-        self.frame = self.lost = 0
+        self.frame = 0
+        self.lost = 0
         if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
             self.close()
             raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
 
     def observe(self, timeout: float = FRAME_TIME) -> ArmState:
-        """Works in any mode. If no answer comes, the state is the last one, with its age."""
+        """The arm's state, in any mode. If none comes within `timeout` [s], it is the last one, with its age."""
         return self._exchange("RefreshFeedback", b"", timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
-        """One low-level frame. Raises RefusalError in any other mode."""
+        """Send one low-level frame, and return the state. Raises RefusalError in any other mode."""
         return self._exchange("Refresh", self.pack(torque, position), FRAME_TIME)
 
     def pack(self, torque: Floats, position: Floats | None = None) -> bytes:
-        """The position is the measured one unless given: the arm faults when a joint strays 5° from it."""
+        """The next frame, for a torque (n,) [N·m] and a position (n,) [rad].
+
+        The position is the measured one unless given: the arm faults when a joint strays 5° from it.
+        """
         torques = torque.tolist()
         angles = self._angles if position is None else np.degrees(position).tolist()
         if not math.isfinite(sum(torques) + sum(angles)):
             raise ArmError("a command that is not finite was about to be sent")
-        self.frame = (self.frame + 1) % 65536
-        return pack_command(self.frame, [angle % 360 for angle in angles], torques, self.gripper_part)
+        self.frame = (self.frame + 1) % FRAME_NUMBERS
+        wrapped = [angle % 360 for angle in angles]
+        return pack_command(self.frame, wrapped, torques, gripper=self.gripper_part)
 
     def grip(self, position: float, force: float = 1.0) -> None:
-        """Have every frame ask for this position [rad], with a share of the gripper's force. NaN asks for nothing."""
+        """Have every frame ask for a position [rad], with a fraction of the gripper's force. NaN asks for nothing."""
         self.gripper_part = b"" if math.isnan(position) else pack_gripper(100 * position / GRIPPER_STROKE, 100 * force)
 
     def notes(self) -> dict[str, str]:
@@ -73,6 +83,7 @@ class Cyclic:
         return notes
 
     def close(self) -> None:
+        """End the session."""
         self._link.close()
 
     def _exchange(self, name: str, request: bytes, timeout: float) -> ArmState:
@@ -87,13 +98,14 @@ class Cyclic:
     def _take(self, feedback: Feedback) -> None:
         if len(feedback.angles) != len(self._continuous):
             raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._continuous)}")
+        # A continuous joint goes the short way from its last angle, and any other from 0.
         angles = [
             last * continuous + (angle - last * continuous + 180) % 360 - 180
             for angle, last, continuous in zip(feedback.angles, self._angles, self._continuous, strict=True)
         ]
         if math.isfinite(sum(angles)):
             self._angles = angles
-        measured = SCALES * (angles, feedback.speeds, feedback.torques)
+        position, velocity, torque = SCALES * (angles, feedback.speeds, feedback.torques)
         gripper = math.nan if feedback.gripper is None else GRIPPER_STROKE * feedback.gripper / 100
         self.feedback = feedback
-        self._state = ArmState(time.monotonic() - self._began, measured[0], measured[1], measured[2], gripper=gripper)
+        self._state = ArmState(time.monotonic() - self._began, position, velocity, torque=torque, gripper=gripper)

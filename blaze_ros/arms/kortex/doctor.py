@@ -25,12 +25,16 @@ from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 
 EXCHANGES = 500
 SLOWEST_MEDIAN = 0.002  # s, for 500 Hz
-MOST_LOST = 0.01
+MOST_LOST = 0.01  # of the exchanges
+PATIENCE = 4 * FRAME_TIME  # s for each, so that a late answer is timed too
+MASS_SLACK = 0.1  # kg by which a guessed payload may be negative
 TORQUE_MISMATCH = 0.07  # of a joint's limit; even a zeroed sensor has an offset
 STILL = 0.02  # rad/s
 
 
 class Finding(NamedTuple):
+    """The result of one check, with what was found in words."""
+
     subject: str
     passed: bool
     words: str
@@ -45,24 +49,21 @@ class Models(NamedTuple):
 
 
 def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]:
-    """Ends early at a finding that the later ones depend on."""
+    """The findings of all checks. They end early at a failure that the later ones depend on."""
     subject = "client"
     try:
         kortex()
-        versions = (installed_version(package) or "of unknown version" for package in ("kortex_api", "protobuf"))
-        backend = ", pure Python" if os.environ.get(BACKEND) == "python" else ""
-        yield Finding(subject, True, "kortex_api {}, protobuf {}".format(*versions) + backend)
+        yield Finding(subject, True, _describe_client())
         subject = "login"
         with contextlib.closing(TcpSession(address)) as link:
             yield Finding(subject, True, f"as {address.username} at {address.robot_ip}")
             count = link.call(link.base.GetActuatorCount).count
             state = link.call(link.base.GetArmState).active_state
         expected = len(plant.urdf.joint_names)
-        yield Finding(
-            "joints", count == expected, f"{count}" + ("" if count == expected else f", and the model has {expected}")
-        )
         if count != expected:
+            yield Finding("joints", False, f"{count}, and the model has {expected}")
             return
+        yield Finding("joints", True, str(count))
         subject = "feedback"
         with contextlib.closing(Cyclic(address, plant.urdf)) as cyclic:
             yield _faults(cyclic, state)
@@ -75,6 +76,14 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
         yield _gravity(fresh, plant, models)
     except ArmError as error:
         yield Finding(subject, False, str(error))
+
+
+def _describe_client() -> str:
+    packages = ("kortex_api", "protobuf")
+    parts = [f"{package} {installed_version(package) or 'of unknown version'}" for package in packages]
+    if os.environ.get(BACKEND) == "python":
+        parts.append("pure Python")
+    return ", ".join(parts)
 
 
 def _faults(cyclic: Cyclic, state: int) -> Finding:
@@ -98,8 +107,9 @@ def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]
     states = []
     times = [time.perf_counter()]
     for _ in range(EXCHANGES):
-        states.append(cyclic.observe(4 * FRAME_TIME))
-        if (torque := supervisor.step(states[-1])) is not None:
+        states.append(cyclic.observe(PATIENCE))
+        torque = supervisor.step(states[-1])
+        if torque is not None:
             cyclic.pack(torque)
         times.append(time.perf_counter())
     return states, np.diff(times)
@@ -138,7 +148,7 @@ def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
     guesses = [
         f"mounting {name}" for name, gravity in models.mountings.items() if fits(modelled(models.payload, gravity))
     ]
-    if fits(model + extra * per_kilogram) and models.payload[:, 0].sum() + extra > -0.1:
+    if fits(model + extra * per_kilogram) and models.payload[:, 0].sum() + extra > -MASS_SLACK:
         guesses.append(f"{abs(extra):.1f} kg {'more' if extra > 0 else 'less'} at the tool")
     if guesses:
         return Finding("gravity", False, f"{words}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}")

@@ -12,11 +12,12 @@ from blaze_ros.arms.kortex.wire.messages import BANKS, MESSAGES
 FAULTS = slice(0, 2)  # of a part's four banks
 WARNINGS = slice(2, 4)
 
-_BASE, _ACTUATORS, _INTERCONNECT = (MESSAGES["Feedback"][name][0] for name in ("base", "actuators", "interconnect"))
+_BASE = MESSAGES["Feedback"]["base"].number
+_ACTUATORS = MESSAGES["Feedback"]["actuators"].number
+_INTERCONNECT = MESSAGES["Feedback"]["interconnect"].number
+_ACTUATOR_FIELDS = (*BANKS, "position", "velocity", "torque", "status_flags", "temperature_motor")
 _READ_BASE = FieldReader("BaseFeedback", *BANKS, "active_state").read
-_READ_ACTUATOR = FieldReader(
-    "ActuatorFeedback", *BANKS, "position", "velocity", "torque", "status_flags", "temperature_motor"
-).read
+_READ_ACTUATOR = FieldReader("ActuatorFeedback", *_ACTUATOR_FIELDS).read
 _READ_INTERCONNECT = FieldReader(
     "InterconnectFeedback",
     *BANKS,
@@ -25,13 +26,15 @@ _READ_INTERCONNECT = FieldReader(
 
 
 class Feedback:
-    """`angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
+    """One feedback message. Raises ValueError for bytes that are none.
 
-    `gripper` is its position [%], or None. Raises ValueError for bytes that are no feedback.
+    `angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
+    `gripper` is its position [%], or None.
     """
 
     def __init__(self, payload: bytes) -> None:
-        base = interconnect = b""
+        base = b""
+        interconnect = b""
         self._joints = []
         for number, _, start, end in spans(payload):
             if number == _ACTUATORS:
@@ -40,24 +43,25 @@ class Feedback:
                 base = payload[start:end]
             elif number == _INTERCONNECT:
                 interconnect = payload[start:end]
-        columns = list(zip(*self._joints, strict=True)) or [()] * 9
-        self.angles, self.speeds, self.torques, self.flags, self.temperatures = columns[4:]
+        columns = list(zip(*self._joints, strict=True)) or [()] * len(_ACTUATOR_FIELDS)
+        self.angles, self.speeds, self.torques, self.flags, self.temperatures = columns[len(BANKS) :]
         *self._base, self.state = _READ_BASE(base)
         *wrist, position, has_motor = _READ_INTERCONNECT(interconnect)
-        self._interconnect = wrist[:4]
-        self._gripper = wrist[4:]
+        self._interconnect = wrist[: len(BANKS)]
+        self._gripper = wrist[len(BANKS) :]
         self.gripper: float | None = position if has_motor else None
         banks = (*columns[FAULTS], self._base[FAULTS], self._interconnect[FAULTS], self._gripper[FAULTS])
         self.is_faulty = self.state == State.IN_FAULT or any(map(any, banks))
 
     def describe_faults(self) -> str:
-        """Every fault; empty if there is none."""
-        return (self._words(FAULTS) or "it names no cause") if self.is_faulty else ""
+        """Every fault in words; empty if there is none."""
+        return (self._describe(FAULTS) or "it names no cause") if self.is_faulty else ""
 
     def describe_warnings(self) -> str:
-        return self._words(WARNINGS)
+        """Every warning in words; empty if there is none."""
+        return self._describe(WARNINGS)
 
-    def _words(self, which: slice) -> str:
+    def _describe(self, which: slice) -> str:
         return "; ".join(
             f"{name}: {describe_bank(known, *banks[which])}"
             for name, known, banks in self._parts()

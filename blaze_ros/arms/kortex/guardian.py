@@ -20,6 +20,8 @@ GUARDIAN_GONE = "the guardian has ended; start the system again"
 
 
 class Activity(Enum):
+    """What the loop is doing with the arm, which decides how the guardian would stop it."""
+
     AT_REST = auto()
     IN_TORQUE_MODE = auto()
     STARTING_WAYPOINTS = auto()
@@ -39,6 +41,8 @@ class Beat(NamedTuple):
 
 
 class Guardian:
+    """Starts the guardian's process, and waits until that is connected. Raises ArmError if it is not."""
+
     def __init__(self, address: Address, plant: Plant) -> None:
         ours, theirs = socket.socketpair()
         self._beats, their_beats = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -55,7 +59,7 @@ class Guardian:
             raise ArmError(f"the guardian cannot watch the arm: {failure}")
 
     def beat(self, beat: Beat) -> bool:
-        """Returns whether the guardian is listening."""
+        """Tell the guardian that the loop lives. Returns whether it is listening."""
         try:
             self._beats.send(pickle.dumps(beat), socket.MSG_DONTWAIT)
         except OSError:
@@ -63,6 +67,6 @@ class Guardian:
         return True
 
     def close(self) -> None:
-        """Unless the last beat was AT_REST, the guardian takes over."""
+        """Let the guardian end, and wait for that. Unless the last beat was AT_REST, it stops the arm first."""
         self._beats.close()
         self._process.wait()

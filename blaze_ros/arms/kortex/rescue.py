@@ -35,7 +35,7 @@ LARGEST_BEAT = 4096  # bytes
 
 
 class Rescuer:
-    """Has sessions of its own, and keeps them alive. `end_loop` kills a loop that has stalled."""
+    """Stops the arm in the loop's place, through sessions of its own. `end_loop` kills a loop that has stalled."""
 
     def __init__(self, address: Address, plant: Plant, end_loop: Callable[[], None]) -> None:
         self._plant = plant
@@ -47,7 +47,10 @@ class Rescuer:
         self._next_keep_alive = 0.0
 
     def watch(self, receive: Callable[[float], Beat | None]) -> None:
-        """Until the loop has ended. `receive` waits for a beat for so long [s], and raises EOFError after the last."""
+        """Guard the arm until the loop has ended.
+
+        `receive` waits for a beat for so long [s], and raises EOFError after the last.
+        """
         last = Beat(Activity.AT_REST)
         while True:
             self._keep_sessions()
@@ -61,6 +64,7 @@ class Rescuer:
             last = beat or Beat(Activity.AT_REST)
 
     def close(self) -> None:
+        """End its sessions."""
         self._caller.close()
         self._cyclic.close()
         self._base.close()
@@ -72,7 +76,7 @@ class Rescuer:
             with contextlib.suppress(ArmError):
                 self._cyclic.observe()
 
-    def _rescue(self, beat: Beat, what: str) -> None:
+    def _rescue(self, beat: Beat, fate: str) -> None:
         if beat.activity is Activity.AT_REST:
             return
         self._base.in_position = [False] * len(self._base.devices)
@@ -85,10 +89,11 @@ class Rescuer:
         while not future.done():
             time.sleep(FRAME_PERIOD)
         error = future.exception()
-        failure = error and f"THE ARM COULD NOT BE STOPPED, press the emergency stop: {error}"
-        outcome = failure or "the arm is stopped, and in position mode"
+        outcome = "the arm is stopped, and in position mode"
+        if error:
+            outcome = f"THE ARM COULD NOT BE STOPPED, press the emergency stop: {error}"
         with contextlib.suppress(OSError):
-            print(f"Guardian: the torque loop {what}; {outcome}", file=sys.stderr, flush=True)
+            print(f"Guardian: the torque loop {fate}; {outcome}", file=sys.stderr, flush=True)
 
     def _insist(self, job: Callable[[], None]) -> None:
         deadline = time.monotonic() + RESCUE_TIME
@@ -140,6 +145,7 @@ def _kill_parent(loop: int) -> None:
 
 
 def main() -> None:
+    """Connect to the arm, tell the loop whether that has worked, and watch."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # it ends with the loop, and not before
     with Connection(int(sys.argv[1])) as setup:

@@ -6,6 +6,8 @@ from blaze_ros.arms.kortex.codes import describe_name
 
 
 class JointSafety(IntFlag):
+    """The bits of an actuator's bank A."""
+
     FOLLOWING_ERROR = 0x1
     MAXIMUM_VELOCITY = 0x2
     JOINT_LIMIT_HIGH = 0x4
@@ -36,6 +38,8 @@ class JointSafety(IntFlag):
 
 
 class BaseSafety(IntFlag):
+    """The bits of the base's bank A."""
+
     FIRMWARE_UPDATE_FAILURE = 0x1
     EXTERNAL_COMMUNICATION_ERROR = 0x2
     MAXIMUM_AMBIENT_TEMPERATURE = 0x4
@@ -69,7 +73,7 @@ class BaseSafety(IntFlag):
 
 
 class WristSafety(IntFlag):
-    """Of the interconnect, and of the gripper."""
+    """The bits of bank A of the interconnect, and of the gripper."""
 
     MAXIMUM_MOTOR_CURRENT = 0x1
     MAXIMUM_VOLTAGE = 0x2
@@ -83,7 +87,8 @@ class WristSafety(IntFlag):
 
 
 def describe_bank(known: type[IntFlag], bank_a: int, bank_b: int) -> str:
-    """Only bank A has names. Any other bit is given as a number."""
+    """The bits of a part's two banks, in words. Only bank A has names; any other bit is given as a number."""
     named = {name: int(bit) for name, bit in known.__members__.items() if bank_a & bit}
     others = {"A": bank_a & ~sum(named.values()), "B": bank_b}
-    return ", ".join([*map(describe_name, named), *(f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits)])
+    unnamed = [f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits]
+    return ", ".join([*map(describe_name, named), *unnamed])

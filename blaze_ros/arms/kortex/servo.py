@@ -24,6 +24,8 @@ RATE_WINDOW = 0.5  # s
 
 
 class ServoMode(Enum):
+    """Where the driver is on its way into and out of torque mode."""
+
     POSITION = auto()  # no frames
     SETTLING = auto()  # the base may still refuse frames, and no joint takes torque
     ENTERING = auto()
@@ -32,10 +34,13 @@ class ServoMode(Enum):
 
 
 class Servo:
-    """`trouble` is the first thing that went wrong, and `refusal` the arm's answer to the last frame, if it was one.
+    """Sends a frame in each cycle, at `rate` [Hz].
 
-    `stuck` says why the arm could not be put back in position mode. `offset` is what it needs beyond the holding
-    torque of `bodies` [N·m].
+    Attributes:
+        trouble: The first thing that went wrong.
+        refusal: The arm's answer to the last frame, if it refused that.
+        stuck: Why the arm could not be put back in position mode.
+        offset: What it needs (n,) beyond the holding torque of `bodies` [N·m].
     """
 
     def __init__(self, plant: Plant, arm: Connection, rate: float) -> None:
@@ -43,16 +48,21 @@ class Servo:
         self._arm = arm
         self._period = 1 / rate
         self._pacer = Pacer()
-        self._due = self._next_beat = 0.0
+        self._due = 0.0
+        self._next_beat = 0.0
         self._limit = plant.limits.command_torque
         self.bodies = RigidBodies(plant)
         self.caller = Caller(arm.base.state)
         self.mode = ServoMode.POSITION
         self.state = arm.cyclic.observe()
         self.offset = np.zeros_like(self.state.position)
-        self.trouble = self.refusal = self.stuck = ""
+        self.trouble = ""
+        self.refusal = ""
+        self.stuck = ""
         self._leaving = self.caller.submit(lambda: None)
-        self._torque = self._holding = self._blend_gap = self.offset
+        self._torque = np.zeros_like(self.offset)
+        self._holding = np.zeros_like(self.offset)
+        self._blend_gap = np.zeros_like(self.offset)
         self._blend_end: float | None = None
         self._window_start = 0.0
         self._answered = 0
@@ -71,11 +81,13 @@ class Servo:
     def hand_over(self) -> None:
         """From now on, frames carry what is written."""
         self.mode = ServoMode.TORQUE
-        self._hold_at = self._blend_end = None
+        self._hold_at = None
+        self._blend_end = None
         self._window_start = self.state.time
         self._answered = 0
 
     def write(self, torque: Floats) -> None:
+        """Set the torque (n,) of the next frames [N·m]. At first it is blended in from the holding torque."""
         if self.mode is not ServoMode.TORQUE:
             return
         if self._blend_end is None:
@@ -93,19 +105,23 @@ class Servo:
             self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
 
     def clear_trouble(self) -> None:
+        """Forget what went wrong, once the arm's own faults are cleared."""
         self.trouble = ""
         self.caller.forget()
         self._arm.cyclic.observe()  # the last feedback may be from before the arm's faults were cleared
 
     def note_faults(self) -> bool:
+        """Take a fault in the last feedback as the trouble. Returns whether there is one."""
         feedback = self._arm.cyclic.feedback
         if feedback.is_faulty:
             self.trouble = self.trouble or f"the arm is in fault: {feedback.describe_faults()}"
         return feedback.is_faulty
 
     def cycle(self) -> None:
+        """Wait for the next cycle, exchange one frame, and update `state`."""
         self._due += IDLE_PERIOD if self.mode is ServoMode.POSITION else self._period
-        self._due += self._pacer.wait_until(self._due) // self._period * self._period  # a missed cycle is not made up
+        lateness = self._pacer.wait_until(self._due)
+        self._due += lateness // self._period * self._period  # a missed cycle is not made up
         if self.mode is ServoMode.POSITION:
             self.state = self._arm.cyclic.observe()
         else:
@@ -115,7 +131,7 @@ class Servo:
         self._answered += not self.state.age
         if self.state.time >= self._next_beat:
             self._next_beat = self.state.time + BEAT_PERIOD
-            self._look_around()
+            self._check_and_beat()
 
     def _send_frame(self) -> None:
         position = self._hold_at
@@ -139,7 +155,7 @@ class Servo:
             self._holding = self.bodies.gravity_torque(self.state.position) + self.offset
         return self._holding
 
-    def _look_around(self) -> None:
+    def _check_and_beat(self) -> None:
         """What need not be done in every cycle."""
         if self.mode is ServoMode.LEAVING and self._leaving.done():
             self._finish_leaving()
@@ -152,9 +168,8 @@ class Servo:
         cyclic = self._arm.cyclic
         beat = Beat(Activity.AT_REST)
         if self.mode is not ServoMode.POSITION:
-            beat = Beat(
-                Activity.IN_TORQUE_MODE, tuple(self._holding_torque().tolist()), cyclic.frame, cyclic.gripper_part
-            )
+            holding = tuple(self._holding_torque().tolist())
+            beat = Beat(Activity.IN_TORQUE_MODE, holding, frame=cyclic.frame, gripper_part=cyclic.gripper_part)
         if not self._arm.guardian.beat(beat):
             self.trouble = self.trouble or GUARDIAN_GONE
 

@@ -14,10 +14,11 @@ from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
 
 CALL_TIME = 0.5  # s; the arm serves TCP every 25 ms
 CONNECT_TIME = 2.0  # s
+LOGOUT_TIME = 0.1  # s
 
 
 class TcpSession:
-    """`base`, `actuators` and `control` hold the functions to `call`."""
+    """A logged-in connection. `base`, `actuators` and `control` are the client's services, with functions to `call`."""
 
     def __init__(self, address: Address) -> None:
         api = kortex()
@@ -41,6 +42,7 @@ class TcpSession:
         self.control = api.control_calls.ControlConfigClient(self._router)
 
     def call(self, function: Callable[..., Any], *arguments: Any, timeout: float = CALL_TIME) -> Any:
+        """The reply of one of the client's functions, within `timeout` [s]. Raises NoAnswerError or RefusalError."""
         if self._is_hung_up():
             raise NoAnswerError(f"the arm at {self._where} has closed the connection")
         api = kortex()
@@ -54,11 +56,11 @@ class TcpSession:
             raise NoAnswerError(f"the arm at {self._where} did not answer {function.__name__}") from None
 
     def close(self, politely: bool = True) -> None:
-        """Never raises, and waits for nothing but the arm's reply."""
+        """Disconnect, and if `politely` log out first. It never raises, and waits for nothing but that reply."""
         if self._sessions is not None:
             if politely:
                 with contextlib.suppress(Exception):
-                    self.call(self._sessions.CloseSession, timeout=CALL_TIME / 5)
+                    self.call(self._sessions.CloseSession, timeout=LOGOUT_TIME)
             self._sessions.event.set()  # ends the thread that keeps the session alive
         self._sessions = None
         threading.Thread(target=self._disconnect, daemon=True).start()

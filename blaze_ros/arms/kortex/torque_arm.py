@@ -27,7 +27,10 @@ LEAVING_TIME = 5.0  # s, before the guardian is left to it
 
 
 class KortexArm(Arm):
-    """The steps into and out of torque mode. Each is a TCP call, during which the `Servo` keeps frames flowing."""
+    """A Gen3 that takes torque at `rate` [Hz].
+
+    Each step into or out of torque mode is a TCP call, during which the `Servo` keeps frames flowing.
+    """
 
     parks_after_fault = True
 
@@ -38,7 +41,10 @@ class KortexArm(Arm):
         self._resting: deque[ArmState] = deque(maxlen=RESTING_STATES)
 
     def engage(self) -> None:
-        """A fault stands until the user resets it. So does a mismatch of torque, since a payload may be the cause."""
+        """Enter torque mode, unless the arm is in fault or its torques do not fit the model.
+
+        Either stands as trouble until the user resets it, since an undeclared payload may be the cause.
+        """
         if self._servo.note_faults():
             self._await(self._arm.base.ask_for_position_mode)
             return
@@ -49,20 +55,25 @@ class KortexArm(Arm):
             self._servo.trouble = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
 
     def read(self) -> ArmState:
+        """Exchange one frame, and return the state with any trouble."""
         servo = self._servo
         servo.cycle()
         return servo.state._replace(trouble=servo.trouble) if servo.trouble else servo.state
 
     def write(self, torque: Floats) -> None:
+        """Set the torque of the next frames."""
         self._servo.write(torque)
 
     def grip(self, position: float, force: float) -> None:
+        """Have the next frames command the gripper."""
         self._arm.cyclic.grip(position, force)
 
     def stop(self) -> None:
+        """Brake, and begin to leave torque mode."""
         self._servo.leave()
 
     def resume(self) -> None:
+        """Leave torque mode, clear the arm's faults, and enter it again."""
         self._leave()
         if self._servo.mode is not ServoMode.POSITION:
             raise ArmError(self._servo.stuck or "the arm is not back in position mode")
@@ -71,18 +82,22 @@ class KortexArm(Arm):
         self._enter()
 
     def close(self) -> None:
+        """Leave torque mode, and disconnect."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self._leave()
         self._servo.caller.close()
         self._arm.close()
 
     def carry(self, payload: Floats) -> None:
+        """Count a payload (n, 10) in the torque that holds the arm while it changes mode."""
         self._servo.bodies.carry(payload)
 
     def torque_offset(self) -> Floats:
+        """Measured less modelled torque (n,) when it last entered torque mode [N·m]."""
         return self._servo.offset
 
     def notes(self) -> dict[str, str]:
+        """The mode, the lost frames and the arm's health."""
         servo = self._servo
         notes = {"mode": servo.mode.name.lower(), "lost frames": str(self._arm.cyclic.lost)} | self._arm.cyclic.notes()
         if servo.stuck:
@@ -125,7 +140,8 @@ class KortexArm(Arm):
         self._await_answered_frames()
         self._servo.mode = ServoMode.ENTERING
         steps = [partial(base.set_control, device, Control.TORQUE) for device in base.devices]
-        for step in [*steps, *(partial(base.confirm_torque_mode, device) for device in base.devices)]:
+        steps += [partial(base.confirm_torque_mode, device) for device in base.devices]
+        for step in steps:
             self._await(step)
             self._require_frames()
         self._servo.hand_over()
@@ -145,7 +161,8 @@ class KortexArm(Arm):
                 )
             servo.cycle()
             is_answered = not servo.state.age and not servo.refusal
-            answered = answered + 1 if is_answered and self._arm.cyclic.feedback.state == State.LOW_LEVEL else 0
+            is_low_level = self._arm.cyclic.feedback.state == State.LOW_LEVEL
+            answered = answered + 1 if is_answered and is_low_level else 0
 
     def _require_frames(self) -> None:
         servo = self._servo

@@ -18,7 +18,10 @@ class TorqueSensorError(ArmError):
 
 
 def check_alive(plant: Plant, torques: Floats, flags: Sequence[int]) -> None:
-    """`torques` (N, n) are successive readings, and `flags` the joints' status flags. Raises TorqueSensorError."""
+    """Raise TorqueSensorError for a dead or uncalibrated sensor.
+
+    `torques` (N, n) are successive readings [N·m], and `flags` the joints' status flags.
+    """
     names = plant.urdf.joint_names
     for j in np.flatnonzero(np.ptp(torques, axis=0) == 0):
         raise TorqueSensorError(

@@ -17,6 +17,7 @@ from blaze_ros.arms.kortex.wire.codec import encode
 from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, Frame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
 
+MESSAGE_NUMBERS = 1 << 16
 LOGIN_TRIES = 3  # a datagram may be lost
 RENEWAL_PAUSE = 0.1  # s between two requests for a session in place of an expired one
 LARGEST_DATAGRAM = 4096  # bytes; a full feedback has about 700
@@ -37,22 +38,26 @@ class Port:
         self._poll.register(self._socket, select.POLLIN)
 
     def send(self, data: bytes) -> None:
+        """Send one datagram."""
         self._socket.send(data)
 
     def receive(self, timeout: float) -> bytes | None:
+        """The next datagram, or None if none comes within `timeout` [s]."""
         return self._socket.recv(LARGEST_DATAGRAM) if self._poll.poll(1000 * timeout) else None
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
 
 class UdpSession:
-    """It sends no KeepAlive, so it must be used often. A session that has expired is renewed without waiting."""
+    """A logged-in session. It sends no KeepAlive, so it must be used often. If it expires, it is renewed."""
 
     def __init__(self, address: Address) -> None:
         self._where = f"{address.robot_ip}:{address.port_realtime} (UDP)"
         self._login = encode("CreateSessionInfo", address.login)
-        self._number = self._session = 0
+        self._number = 0
+        self._session = 0
         self._next_renewal = 0.0
         try:
             self._port = Port(address)
@@ -65,7 +70,7 @@ class UdpSession:
             raise
 
     def call(self, name: str, request: bytes, timeout: float) -> bytes:
-        """The reply's payload. Raises NoAnswerError or RefusalError."""
+        """The payload of a function's reply, within `timeout` [s]. Raises NoAnswerError or RefusalError."""
         try:
             self._send(name, request)
             reply = self._receive(time.monotonic() + timeout)
@@ -80,6 +85,7 @@ class UdpSession:
         raise error_for(name, reply.cause)
 
     def close(self) -> None:
+        """Log out, without waiting for the reply."""
         with contextlib.suppress(OSError):
             self._send("CloseSession", b"")
         self._port.close()
@@ -100,8 +106,15 @@ class UdpSession:
 
     def _send(self, name: str, request: bytes) -> None:
         function = FUNCTIONS[name]
-        self._number = (self._number + 1) % 65536
-        frame = Frame(REQUEST, self._number, function.service, function.number, request, session=self._session)
+        self._number = (self._number + 1) % MESSAGE_NUMBERS
+        frame = Frame(
+            REQUEST,
+            self._number,
+            service=function.service,
+            function=function.number,
+            payload=request,
+            session=self._session,
+        )
         self._port.send(frame.pack())
 
     def _receive(self, deadline: float) -> Frame | None:

@@ -8,6 +8,6 @@ GRIPPER_STROKE = 0.81  # rad of the 2F-85's knuckle from 0 to 100 %, as ros2_kor
 
 
 def to_degrees(positions: Floats) -> list[float]:
-    """The arm's angles run from 0 to 360 on every joint."""
+    """Joint positions (n,) [rad] as the arm's angles, which run from 0 to 360° on every joint."""
     degrees: list[float] = (np.degrees(positions) % 360).tolist()
     return degrees

@@ -11,7 +11,7 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.actions import PREPARING_TIME, REPEAT_PERIOD, ActionPhase, Actions
 from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.base import twice
-from blaze_ros.arms.kortex.caller import Caller
+from blaze_ros.arms.kortex.caller import Caller, Result
 from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, describe_code
 from blaze_ros.arms.kortex.connection import Connection
@@ -28,9 +28,10 @@ CLOSING_TIME = 2.0  # s for a motion to be stopped, before the guardian is left 
 
 
 class WaypointArm:
-    """Only `resume` and `close` wait for the arm's calls. What goes wrong in the others shows as a state's trouble.
+    """An arm that follows waypoints by itself.
 
-    After `begin`, either `refusal` is set, or the motion starts and `due` is when it should end, on the states' clock.
+    Only `resume` and `close` wait for the arm's calls. What goes wrong in the others shows as a state's trouble. After
+    `begin`, either `refusal` is set, or the motion starts and `due` is when it should end, on the states' clock [s].
     """
 
     def __init__(self, plant: Plant, address: Address) -> None:
@@ -42,7 +43,8 @@ class WaypointArm:
         self._halting = self._caller.submit(lambda: None)
         self._wanted: Trajectory | None = None
         self._sent: Waypoints | None = None
-        self._start_by = self._next_halt = 0.0
+        self._start_by = 0.0
+        self._next_halt = 0.0
         self._warning = ""
         self.refusal: Fault | None = None
         self.due = math.inf
@@ -63,44 +65,51 @@ class WaypointArm:
         return self._actions.is_active or not self._halting.done()
 
     def read(self) -> ArmState:
+        """Wait for the next state, and take the motion a step further."""
         state = self._observe()
         troubles = [self._fault(), self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
         return state._replace(trouble=next(filter(None, troubles), ""))
 
     def begin(self, trajectory: Trajectory) -> None:
+        """Have a trajectory validated as waypoints. Later reads send them."""
         self._wanted = trajectory
         self._warning = ""
         self.refusal = None
         self.due = math.inf
-        self._validation = self._caller.submit(partial(twice, partial(self._validate, trajectory)))
+        self._validation = self._submit_with_retry(partial(self._validate, trajectory))
 
     def stop(self) -> None:
-        """It is over when the arm is no longer busy."""
+        """Begin to stop the motion. That is over when the arm is no longer busy."""
         if self._sent is not None:
             self._halt()
         self.release()
 
     def release(self) -> None:
         """Be done with the motion, without a Stop."""
-        self._wanted = self._validation = self._sent = None
+        self._wanted = None
+        self._validation = None
+        self._sent = None
 
     def grip(self, position: float, force: float) -> None:
-        """The arm takes a force only in low level."""
-        self._calls.append(self._caller.submit(partial(twice, partial(self._send_grip, position))))
+        """Send the gripper to a position [rad]. The arm takes a force only in low level."""
+        self._calls.append(self._submit_with_retry(partial(self._send_grip, position)))
 
     def resume(self) -> None:
+        """Clear the arm's faults, and wait until it is ready. Raises ArmError."""
         self._await(self._arm.base.clear_faults)
         self._await(self._arm.base.make_ready)
         self._caller.forget()
         self._calls.clear()
 
     def notes(self) -> dict[str, str]:
+        """What diagnostics should show of this arm."""
         notes = {"mode": "waypoints", "contact detection": "none; it needs torque mode"}
         if self._warning:
             notes["warning"] = self._warning
         return notes | self._arm.cyclic.notes()
 
     def close(self) -> None:
+        """Stop the arm, and let go of it for good."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self.stop()
             deadline = time.monotonic() + CLOSING_TIME
@@ -109,6 +118,9 @@ class WaypointArm:
             self._beat()
         self._caller.close()
         self._arm.close()
+
+    def _submit_with_retry(self, job: Callable[[], Result]) -> Future[Result]:
+        return self._caller.submit(partial(twice, job))
 
     def _take_over(self) -> None:
         """An earlier crash may have left joints in torque mode. A fault stands until the user resets it."""
@@ -143,7 +155,7 @@ class WaypointArm:
         if self._validation is not None and self._validation.done():
             return self._send(self._validation, now)
         if self._sent is None:
-            return self._stop_unordered(now)
+            return self._stop_unwanted(now)
         phase = self._actions.phase
         if phase is ActionPhase.ABORTED:
             return f"the arm aborted the motion: {describe_code(Cause, self._actions.cause)}"
@@ -171,13 +183,13 @@ class WaypointArm:
         self._calls.append(self._caller.submit(partial(self._actions.execute, waypoints.message)))
         return ""
 
-    def _stop_unordered(self, now: float) -> str:
+    def _stop_unwanted(self, now: float) -> str:
         """It may be another client's motion, or one of ours that could not be stopped so far."""
         if not self._actions.is_active or not self._halting.done() or now < self._next_halt:
             return ""
         self._next_halt = now + REPEAT_PERIOD
         self._halt()
-        return "the arm runs waypoints for which there is no order"
+        return "the arm runs waypoints that the controller has not asked for"
 
     def _halt(self) -> None:
         self._halting = self._caller.submit(self._actions.halt)

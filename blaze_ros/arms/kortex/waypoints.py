@@ -23,11 +23,14 @@ MOST_WAYPOINTS = 500
 RESERVE = 1.05  # on the soft limits, since the arm joins the waypoints in its own way
 FURTHER_STRETCHES = (1.0, 1.25, 1.6, 2.0)  # tried in turn, while the arm finds the waypoints too quick
 LONGEST_STRETCH = 4.0  # the planner's duration_allowance in config/waypoints.yaml must exceed it
+MOST_FLAWS = 3  # that a message lists
 TOO_QUICK = {Flaw.INVALID_DURATION, Flaw.INVALID_JOINT_SPEED, Flaw.INVALID_JOINT_ACCELERATION}
 
 
 @unique
 class Objection(FaultKind):
+    """The reasons for which waypoints are slowed or refused."""
+
     SOFT_SPEED = (
         "{joint} would move at {value:.2f} rad/s, above the arm's soft limit of {limit:.2f}: lower velocity_scale, or "
         "raise the soft limits in the arm's web app"
@@ -44,7 +47,7 @@ class Objection(FaultKind):
 
 
 class WaypointsRefusedError(ArmError):
-    """Nothing has moved."""
+    """The arm will not take the waypoints, for the reason in `fault`. Nothing has moved."""
 
     def __init__(self, fault: Fault) -> None:
         super().__init__(str(fault))
@@ -60,11 +63,15 @@ class Waypoints(NamedTuple):
 
 
 def validated(link: TcpSession, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
-    """Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted."""
+    """Waypoints along a trajectory that the arm has accepted, slowed as its soft limits need.
+
+    Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted.
+    """
     count = min(max(math.floor(trajectory.duration / SPACING), 1), MOST_WAYPOINTS)
-    positions = trajectory.sample(np.linspace(0, trajectory.duration, count + 1))[0]
+    positions, _, _ = trajectory.sample(np.linspace(0, trajectory.duration, count + 1))
     leg = max(trajectory.duration / count, SPACING)
-    least, objection = _least_stretch(trajectory.joint_names, positions, leg, _soft_limits(link, positions.shape[1]))
+    limits = _soft_limits(link, len(trajectory.joint_names))
+    least, objection = _least_stretch(trajectory.joint_names, positions, leg=leg, limits=limits)
     if objection and least > LONGEST_STRETCH:
         raise WaypointsRefusedError(objection)
     for stretch in sorted({min(least * further, LONGEST_STRETCH) for further in FURTHER_STRETCHES}):
@@ -92,25 +99,27 @@ def _soft_limits(link: TcpSession, joints: int) -> Floats:
     return np.where(np.greater(rows, 0), np.radians(rows), unknown)
 
 
-def _least_stretch(names: tuple[str, ...], positions: Floats, leg: float, limits: Floats) -> tuple[float, Fault | None]:
+def _least_stretch(
+    names: tuple[str, ...], positions: Floats, *, leg: float, limits: Floats
+) -> tuple[float, Fault | None]:
     """The factor on time that brings positions (N, n), `leg` seconds apart, within the limits, and what sets it."""
     speeds = np.diff(positions, axis=0) / leg
     # The arm is at rest at both ends, which mirrored speeds express.
     accelerations = np.diff(speeds, axis=0, prepend=-speeds[:1], append=-speeds[-1:]) / leg
     peaks = np.array([np.abs(speeds).max(axis=0), np.abs(accelerations).max(axis=0)])
     stretches = (peaks / limits) ** [[1.0], [0.5]]
-    order, j = np.unravel_index(stretches.argmax(), stretches.shape)
-    if stretches[order, j] <= 1:
+    row, j = np.unravel_index(stretches.argmax(), stretches.shape)
+    if stretches[row, j] <= 1:
         return 1.0, None
-    kind = (Objection.SOFT_SPEED, Objection.SOFT_ACCELERATION)[order]
-    fault = Fault(kind, joint=names[j], value=float(peaks[order, j]), limit=float(limits[order, j]))
-    return RESERVE * float(stretches[order, j]), fault
+    kind = (Objection.SOFT_SPEED, Objection.SOFT_ACCELERATION)[row]
+    fault = Fault(kind, joint=names[j], value=float(peaks[row, j]), limit=float(limits[row, j]))
+    return RESERVE * float(stretches[row, j]), fault
 
 
 def _message(positions: Floats, leg: float) -> Any:
     waypoints = [
-        {"name": str(number), "angular_waypoint": {"angles": to_degrees(pose), "duration": leg}}
-        for number, pose in enumerate(positions)
+        {"name": str(number), "angular_waypoint": {"angles": to_degrees(q), "duration": leg}}
+        for number, q in enumerate(positions)
     ]
     return kortex().base.WaypointList(waypoints=waypoints)
 
@@ -121,6 +130,6 @@ def _validate(link: TcpSession, message: Any) -> Fault | None:
     lasting = [flaw for flaw in flaws if flaw.error_type not in TOO_QUICK]
     detail = "; ".join(
         f"{describe_code(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}"
-        for flaw in (lasting or flaws)[:3]
+        for flaw in (lasting or flaws)[:MOST_FLAWS]
     )
     return Fault(Objection.INVALID if lasting else Objection.TOO_QUICK, detail=detail) if flaws else None

@@ -1,4 +1,4 @@
-"""From a trajectory that a client sends to an order for the loop, if it is valid and within every limit."""
+"""From a trajectory that a client sends to a command for the loop, if it is valid and within every limit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ IN_TRANSIT = 0.25  # s by which a stamped trajectory may be late, and still be r
 STREAM_WINDOW = 0.5  # s; a streamed trajectory that ends this soon only points the way to its last point
 STREAM_BEND = 0.02  # rad by which its other points may lie beside that way
 STREAM_LATENESS = 0.5  # s by which the limits may delay a streamed target
-EFFORTS = (1.0, 0.4)  # shares of the acceleration limit to pursue a target with, until the torque allows one
+EFFORTS = (1.0, 0.4)  # fractions of the acceleration limit to pursue a target with, until the torque allows one
 
 
 class NotAtStartError(BlazeError):
@@ -57,7 +57,7 @@ class Request:
 
 
 class Admission:
-    """Makes orders within the limits of `settings`, for an arm that holds the objects `carried`."""
+    """Makes trajectory commands within the limits of `settings`, for an arm that holds the objects `carried`."""
 
     def __init__(self, robot: Robot, settings: Settings, plant: Plant) -> None:
         self._robot = robot
@@ -69,17 +69,17 @@ class Admission:
         self._refusal(Trajectory(robot.joint_names, np.arange(2.0), still, still, still, still))  # loads the kernels
 
     def admit(
-        self, number: int, request: Request, status: LoopStatus, last: TrajectoryCommand | None, now: float
+        self, number: int, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> TrajectoryCommand:
-        """`last` is the order that the loop follows or last followed, and `now` the ROS time of the status.
+        """The trajectory command of a number for a request. Raises BlazeError.
 
-        Raises BlazeError.
+        `last` is the command that the loop follows or last followed, and `now` the ROS time of the status [s].
         """
         if status.fault:
             raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
         running = last if last and last.number == status.followed else None
         ticket = request.ticket
-        if branch := self._branch(request, status, last, now):
+        if branch := self._branch(request, status, last=last, now=now):
             trajectory, begins = branch
         elif ticket:
             trajectory = self._from_rest(request, ticket, status)
@@ -87,18 +87,21 @@ class Admission:
         else:
             ahead = request.handover if running else 0.0
             start = running.path.at(status.progress + ahead) if running else status.reference
-            trajectory = self._led_in(request, start, request.stamp - now - ahead if request.stamp else 0.0)
+            delay = request.stamp - now - ahead if request.stamp else 0.0
+            trajectory = self._led_in(request, start, delay)
             begins = status.state.time + ahead if running else None
         tolerances = replace(request.tolerances, certified=ticket.bound if ticket else None)
-        return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=ticket.seconds if ticket else None)
+        lease = ticket.seconds if ticket else None
+        return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
     def _branch(
-        self, request: Request, status: LoopStatus, last: TrajectoryCommand | None, now: float
+        self, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:
         """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
         if not (last and request.stamp and (request.ticket or request.stamp < now)):
             return None
-        if not (shared := shared_span(self._plant.urdf, last.trajectory, request.points)):
+        shared = shared_span(self._plant.urdf, last.trajectory, request.points)
+        if not shared:
             return None
         if last.number != status.followed:
             if request.ticket or now - request.stamp > IN_TRANSIT:
@@ -120,7 +123,8 @@ class Admission:
         gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
         if request.stamp or not status.at_rest or not gap <= ticket.start_tolerance:
             raise NotAtStartError
-        return self._checked(filled_in(urdf.joint_names, on_turn_of(urdf, here, request.points), 0 * here))
+        points = on_turn_of(urdf, here, request.points)
+        return self._checked(filled_in(urdf.joint_names, points, first_velocity=0 * here))
 
     def _led_in(self, request: Request, start: Reference, delay: float) -> Trajectory:
         """From the start through the points that are still ahead. Their time 0 is `delay` seconds from the start."""
@@ -129,7 +133,8 @@ class Admission:
             return self._checked(join(self._plant, start, _from_now(points, delay, start)))
         refusals = []
         for trajectory in self._ways_to_follow(request.points, start, delay):
-            if not (refusal := self._refusal(trajectory)):
+            refusal = self._refusal(trajectory)
+            if not refusal:
                 return trajectory
             refusals.append(refusal)
         too_far = f"within the limits, its last point cannot be reached until {STREAM_LATENESS:g} s after it is due"
@@ -156,7 +161,7 @@ class Admission:
         due = max(float(stopping.times[-1]) + delay, 0.0)
         for effort in EFFORTS:
             limits = replace(self._settings.limits, acceleration=effort * self._acceleration)
-            if way := pursuit(start, distance, due, due + STREAM_LATENESS, limits):
+            if way := pursuit(start, distance, due, latest=due + STREAM_LATENESS, limits=limits):
                 yield filled_in(self._robot.joint_names, way, start.velocity)
 
     def _checked(self, trajectory: Trajectory) -> Trajectory:

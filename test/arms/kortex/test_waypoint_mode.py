@@ -49,12 +49,12 @@ def test_a_cancel_during_validation_sends_nothing(bench):
     assert not bench.device.called("ExecuteWaypointTrajectory")
 
 
-def test_waypoints_for_which_there_is_no_order_are_stopped(bench):
+def test_waypoints_that_the_controller_has_not_asked_for_are_stopped(bench):
     bench.start_waypoint_mode().run(0.2)
     angles = np.degrees(np.add(A, [0.5, 0, 0, 0, 0, 0, 0])).tolist()
     bench.device.player.execute({"waypoints": [{"angular_waypoint": {"angles": angles, "duration": 4.0}}]})
     bench.run(1.5)
-    assert "no order" in bench.fault
+    assert "has not asked for" in bench.fault
     assert travel(bench) < 0.002
 
 

@@ -12,7 +12,7 @@ JOINT = 255.0  # as a command's largest number: it takes a joint
 
 
 class Command(NamedTuple):
-    """`largest` is None if it takes no number. Some only set the `quirk` of that name."""
+    """A command's help, and the `largest` number that it takes, if any. Some only set the `quirk` of that name."""
 
     words: str
     largest: float | None = None
@@ -20,8 +20,8 @@ class Command(NamedTuple):
 
 
 COMMANDS = {
-    "loss": Command("lose this share of the UDP exchanges", 1.0),
-    "duplicates": Command("send this share of the UDP replies twice", 1.0),
+    "loss": Command("lose this fraction of the UDP exchanges", 1.0),
+    "duplicates": Command("send this fraction of the UDP replies twice", 1.0),
     "delay": Command("delay UDP replies by this many seconds", 10.0),
     "silence": Command("answer nothing for this many seconds", 3600.0),
     "fault": Command("fault this joint", JOINT),
@@ -43,14 +43,15 @@ COMMANDS = {
 
 
 def handle(service: Service, line: str) -> str:
-    """Returns the line to answer with."""
+    """Carry out a command, and return the line to answer with."""
     name, *arguments = line.split()
     try:
         number = _argument(name, arguments)
     except BlazeError as error:
         return f"error: {error}"
     if COMMANDS[name].largest == JOINT:
-        if number not in range(name == "fault", len(service.device.in_torque_mode) + 1):
+        lowest = 1 if name == "fault" else 0
+        if number not in range(lowest, len(service.device.in_torque_mode) + 1):
             return f"error: there is no joint {number:g}"
         number = int(number)
     if name == "state":
@@ -80,7 +81,8 @@ def _apply(service: Service, name: str, number: float) -> None:
 def _argument(name: str, arguments: list[str]) -> float:
     if name not in COMMANDS:
         raise BlazeError(f"unknown command '{name}'; {suggest(name, COMMANDS)}")
-    if (largest := COMMANDS[name].largest) is None:
+    largest = COMMANDS[name].largest
+    if largest is None:
         if arguments:
             raise BlazeError(f"{name} takes no number")
         return 0.0

@@ -22,18 +22,23 @@ from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.arms.kortex.units import GRIPPER_STROKE
 from blaze_ros.arms.kortex.wire.codec import Message
 from blaze_ros.arms.simulated import Physics, Simulation
+from blaze_ros.model.angles import wrap
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
 
-FOLLOWING_ERROR = np.radians(5)
+FOLLOWING_ERROR = np.radians(5)  # rad from its commanded position, at which a joint faults
 SERVO_STIFFNESS = 40_000.0  # N·m/rad; a joint in position mode rests a little below its commanded position
 
 
 class Device:
-    """It adds no gravity to a torque, and keeps the last one when frames stop.
+    """The emulated arm. It adds no gravity to a torque, and keeps the last one when frames stop.
 
     Where the sources leave the firmware's behaviour open, it takes the worse: a fault changes the mode of one joint
-    only, and a joint that is in torque mode under single level gets no torque. `grip_force` is a share of the most.
+    only, and a joint that is in torque mode under single level gets no torque.
+
+    Attributes:
+        functions: By name. Each takes a request and a device's number, and returns the reply or raises RefusedError.
+        grip_force: The fraction of its greatest force that the gripper was last asked for.
     """
 
     def __init__(self, plant: Plant, simulation: Simulation) -> None:
@@ -50,7 +55,9 @@ class Device:
         self._offset = simulation.sensors.torque_offset if simulation.sensors else 0.0
         self._torque = np.zeros(joints)
         self._target = self.physics.position
-        self._time = self._ready_at = self._settled_at = 0.0
+        self._time = 0.0
+        self._ready_at = 0.0
+        self._settled_at = 0.0
         self.functions: dict[str, Callable[[Message, int], Message | None]] = {
             "GetActuatorCount": lambda *_: {"count": joints},
             "GetArmState": lambda *_: {"active_state": self.state},
@@ -70,6 +77,7 @@ class Device:
 
     @property
     def state(self) -> State:
+        """The state that it reports."""
         if any(self.instruments.faults):
             return State.IN_FAULT
         if self._time < self._ready_at:
@@ -79,6 +87,7 @@ class Device:
         return State.PLAYING_SEQUENCE if self.player.is_playing else State.READY
 
     def advance(self, duration: float) -> None:
+        """Move on by a duration [s], and fault any joint that has strayed from its commanded position."""
         self._time += duration
         physics = self.physics
         wanted = self.player.advance(duration)
@@ -90,14 +99,14 @@ class Device:
             self.fault(j + 1, JointSafety.FOLLOWING_ERROR)
 
     def fault(self, joint: int, bits: int) -> None:
-        """That joint then holds its position, and the base takes no more frames."""
+        """Set bits in the bank of a joint, from 1. That then holds its position, and the base takes no frames."""
         self.instruments.faults[joint - 1] |= int(bits)
         self.in_torque_mode[joint - 1] = False
         self.servoing = Servoing.SINGLE_LEVEL
         self.player.abort(Cause.ROBOT_IN_FAULT)
 
     def _following_error(self) -> Floats:
-        error: Floats = (self._target - self.physics.position + np.pi) % (2 * np.pi) - np.pi
+        error: Floats = wrap(self._target - self.physics.position)
         return error
 
     def _require(self, *states: State) -> None:

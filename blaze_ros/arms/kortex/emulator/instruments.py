@@ -14,12 +14,13 @@ from blaze_ros.model.plant import ArmState
 
 TORQUE_NOISE = 1e-4  # N·m; even without sensor errors, no live reading is constant
 STATUS = 0x2008C10  # of an actuator that is servoing, apart from CALIBRATED_TORQUE
-WARM, HOT = 35.0, 65.0  # °C
+WARM = 35.0  # °C
+HOT = 65.0  # °C
 
 
 def _filled(kind: str) -> Message:
     """What the emulator does not model reads 1."""
-    return {name: 1.0 for name, (_, type_) in MESSAGES[kind].items() if type_ == "f"}
+    return {name: 1.0 for name, field in MESSAGES[kind].items() if field.kind == "f"}
 
 
 _BASE = _filled("BaseFeedback") | {"active_state_connection_identifier": 1}
@@ -29,7 +30,7 @@ _MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
 
 
 class Instruments:
-    """`faults` holds each joint's bank A, and `gripper_faults` the gripper's."""
+    """The arm's sensors and fault banks. `faults` holds each joint's bank A, and `gripper_faults` the gripper's."""
 
     def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks) -> None:
         self._physics = physics
@@ -40,6 +41,7 @@ class Instruments:
         self.gripper_faults = 0
 
     def feedback(self, frame: int, state: State, time: float) -> Message:
+        """The Feedback that answers a frame's number at a time [s]."""
         measured = self._measure(time)
         readings = zip(
             to_degrees(measured.position), np.degrees(measured.velocity).tolist(), measured.torque.tolist(), strict=True
@@ -54,7 +56,7 @@ class Instruments:
     def _measure(self, time: float) -> ArmState:
         physics = self._physics
         torque = physics.link_torque + TORQUE_NOISE * self._rng.standard_normal(len(self.faults))
-        truth = ArmState(time, physics.position, physics.velocity, torque)
+        truth = ArmState(time, physics.position, physics.velocity, torque=torque)
         return self._sensors.measure(truth) if self._sensors else truth
 
     def _actuator(self, joint: int, frame: int, angle: float, speed: float, torque: float) -> Message:

@@ -1,7 +1,5 @@
 """The emulated arm's own controller, which validates waypoints and plays them."""
 
-from typing import Any
-
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -9,10 +7,12 @@ from blaze_ros.arms.kortex.codes import Action, Cause, Event, Flaw
 from blaze_ros.arms.kortex.emulator.quirks import Quirks, RefusedError
 from blaze_ros.arms.kortex.wire.codec import Message
 from blaze_ros.arms.simulated import Physics
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.robot.limits import Limits
 
 SERVO_RATE = 50.0  # 1/s at which a joint in position mode closes on its target
+SETTLING_TIME = 5 / SERVO_RATE  # s from the last waypoint to the reported end
+LIMIT_SLACK = 1e-5  # rad, since angles come as 32-bit floats
 MOST_WAYPOINTS = 1000
 SHORTEST_LEG = 0.05  # s
 LARGE_JOINTS = 4
@@ -20,7 +20,7 @@ SOFT_ACCELERATIONS = (0.84, 8.6)  # rad/s² of the large joints and of the small
 
 
 class Player:
-    """`events` are notifications that have yet to be sent. A Stop before the motion has started does nothing."""
+    """Plays waypoints along a cubic spline. `events` are the notifications that have yet to be sent."""
 
     def __init__(self, limits: Limits, physics: Physics, quirks: Quirks) -> None:
         self._limits = limits
@@ -28,15 +28,16 @@ class Player:
         self._quirks = quirks
         self.events: list[Message] = []
         self._accepted: Message | None = None
-        self._motion: Any = None
+        self._motion: CubicSpline | None = None
         self._elapsed = 0.0
 
     @property
     def is_playing(self) -> bool:
+        """Whether a motion has started, and not ended."""
         return self._motion is not None
 
     def soft_limits(self) -> tuple[Floats, Floats]:
-        """Of speed [rad/s] and acceleration [rad/s²]."""
+        """The soft limits (n,) of speed [rad/s] and of acceleration [rad/s²]."""
         is_large = np.arange(len(self._limits.velocity)) < LARGE_JOINTS
         return (
             np.minimum(self._limits.velocity, self._quirks.soft_speed),
@@ -44,6 +45,7 @@ class Player:
         )
 
     def execute(self, waypoints: Message) -> None:
+        """Accept a WaypointList, which starts after its preprocessing. Raises RefusedError if it has one."""
         if self._accepted or self.is_playing:
             raise RefusedError(Cause.ROBOT_MOVEMENT_IN_PROGRESS)
         self._accepted = waypoints
@@ -51,33 +53,37 @@ class Player:
         self.notify(Event.PREPROCESS_START)
 
     def advance(self, duration: float) -> Floats | float:
-        """The joint velocities that it then wants [rad/s]."""
+        """Move on by a duration [s]. Returns the joint velocities that it then wants [rad/s]."""
         self._elapsed += duration
         if self._accepted and self._elapsed >= 0:
             self._start(self._accepted)
-        if not self.is_playing:
+        if self._motion is None:
             return 0.0
         now = min(self._elapsed, self._motion.x[-1])
         wanted: Floats = self._motion(now, 1) + SERVO_RATE * (self._motion(now) - self._physics.position)
-        if self._elapsed > now + 5 / SERVO_RATE:
+        if self._elapsed > now + SETTLING_TIME:
             self._motion = None
             self.notify(Event.END)
         return wanted
 
     def stop(self) -> None:
+        """Abort a motion that has started. Before that, do nothing."""
         if self.is_playing:
             self.abort(Cause.CONTROL_MANUAL_STOP)
 
     def abort(self, cause: Cause) -> None:
-        """Whether or not the motion has started."""
+        """Drop the motion, whether or not it has started."""
         if self._accepted or self.is_playing:
-            self._accepted = self._motion = None
+            self._accepted = None
+            self._motion = None
             self.notify(Event.ABORT, cause)
 
     def notify(self, event: Event, cause: int = 0, action: Action = Action.EXECUTE_WAYPOINT_LIST) -> None:
+        """Queue an ActionNotification."""
         self.events.append({"action_event": event, "handle": {"action_type": action}, "abort_details": cause})
 
     def flaws(self, waypoints: Message) -> list[Message]:
+        """What validation finds in a WaypointList, as TrajectoryErrorElements."""
         legs = _legs(waypoints)
         joints = len(self._physics.position)
         if not 0 < len(legs) <= MOST_WAYPOINTS or any(len(leg["angles"]) != joints for leg in legs):
@@ -91,13 +97,14 @@ class Player:
             for index, j in np.argwhere(found).tolist()
         ]
 
-    def _beyond_limits(self, spline: Any) -> dict[Flaw, Any]:
+    def _beyond_limits(self, spline: CubicSpline) -> dict[Flaw, Flags]:
         times = spline.x[1:]
         positions = spline(times)
         speed, acceleration = self.soft_limits()
+        too_low = positions < self._limits.lower - LIMIT_SLACK
+        too_high = positions > self._limits.upper + LIMIT_SLACK
         return {
-            Flaw.INVALID_JOINT_POSITION: (positions < self._limits.lower - 1e-5)
-            | (positions > self._limits.upper + 1e-5),
+            Flaw.INVALID_JOINT_POSITION: too_low | too_high,
             Flaw.INVALID_JOINT_SPEED: np.abs(spline(times, 1)) > speed,
             Flaw.INVALID_JOINT_ACCELERATION: np.abs(spline(times, 2)) > acceleration,
         }
@@ -111,10 +118,11 @@ class Player:
         self.notify(Event.PREPROCESS_END)
         self.notify(Event.START)
 
-    def _spline(self, legs: list[Message]) -> Any:
+    def _spline(self, legs: list[Message]) -> CubicSpline:
         """Its own way through the waypoints, each the short way round from the last."""
         positions = np.unwrap([self._physics.position, *(np.radians(leg["angles"]) for leg in legs)], axis=0)
-        return CubicSpline(np.cumsum([0, *(leg["duration"] for leg in legs)]), positions, bc_type="clamped")
+        times = np.cumsum([0, *(leg["duration"] for leg in legs)])
+        return CubicSpline(times, positions, bc_type="clamped")
 
 
 def _legs(waypoints: Message) -> list[Message]:

@@ -9,13 +9,15 @@ SOFT_SPEED = 0.41  # rad/s, with which Kinova's ROS driver plans for an arm as i
 
 
 class RefusedError(Exception):
+    """The emulated arm refuses a call, with this sub error code."""
+
     def __init__(self, cause: Cause) -> None:
         self.cause = cause
 
 
 @dataclass
 class Quirks:
-    """Times are in s. Joints count from 1, and 0 is none."""
+    """The settings of the emulated arm's behaviour. Times are in s. Joints count from 1, and 0 is none."""
 
     settling: float = 0.02  # for which frames are still refused in low level
     recovery: float = 0.1  # from ClearFaults until the arm is ready

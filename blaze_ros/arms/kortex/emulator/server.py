@@ -6,13 +6,16 @@ import socket
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TextIO
 
 from blaze_ros.arms.kortex.emulator.service import Peer, Service
 from blaze_ros.arms.kortex.wire.frames import Frame, for_stream, from_stream
 from blaze_ros.errors import BlazeError
 
 LOOPBACK = "127.0.0.1"
+LARGEST_READ = 1 << 16  # bytes
+
+Source = socket.socket | TextIO | int
 
 
 class Server:
@@ -20,28 +23,32 @@ class Server:
 
     def __init__(self, service: Service, ports: tuple[int, int]) -> None:
         self.service = service
+        tcp_port, udp_port = ports
         self._udp = socket.socket(type=socket.SOCK_DGRAM)
         try:
-            self._listener = socket.create_server((LOOPBACK, ports[0]))
-            self._udp.bind((LOOPBACK, ports[1]))
+            self._listener = socket.create_server((LOOPBACK, tcp_port))
+            self._udp.bind((LOOPBACK, udp_port))
         except OSError as error:
             raise BlazeError(
-                f"cannot serve on ports {ports[0]} and {ports[1]} of {LOOPBACK}: {error.strerror}"
+                f"cannot serve on ports {tcp_port} and {udp_port} of {LOOPBACK}: {error.strerror}"
             ) from None
         self.ports = self._listener.getsockname()[1], self._udp.getsockname()[1]
         self._selector = selectors.SelectSelector()  # the only one that waits for less than a millisecond
         self.watch(self._listener, self._accept)
         self.watch(self._udp, self._on_datagram)
         self._streams: dict[socket.socket, Peer] = {}
-        self._senders: dict[Any, Peer] = {}
+        self._senders: dict[tuple[str, int], Peer] = {}
 
-    def watch(self, source: Any, on_readable: Callable[[], None]) -> None:
+    def watch(self, source: Source, on_readable: Callable[[], None]) -> None:
+        """Have a function called whenever a socket or a stream can be read."""
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
-    def forget(self, source: Any) -> None:
+    def forget(self, source: Source) -> None:
+        """Stop watching a source."""
         self._selector.unregister(source)
 
     def spin_once(self) -> None:
+        """Wait for input or for the service's next step, and serve both."""
         ready = self._selector.select(max(self.service.next_due - time.monotonic(), 0.0))
         now = time.monotonic()
         self.service.advance(now)
@@ -50,7 +57,7 @@ class Server:
         self.service.advance(now)  # sends what is due at once
 
     def _accept(self) -> None:
-        stream = self._listener.accept()[0]
+        stream, _ = self._listener.accept()
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         peer = Peer(send=lambda frame: stream.sendall(for_stream(frame)), hang_up=partial(self._close, stream))
         self._streams[stream] = peer
@@ -65,7 +72,8 @@ class Server:
 
     def _on_stream(self, stream: socket.socket, peer: Peer, buffer: bytearray) -> None:
         try:
-            if not (data := stream.recv(1 << 16)):
+            data = stream.recv(LARGEST_READ)
+            if not data:
                 raise ConnectionError
             buffer += data
             for request in map(Frame.unpack, from_stream(buffer)):
@@ -75,7 +83,7 @@ class Server:
 
     def _on_datagram(self) -> None:
         with contextlib.suppress(OSError, ValueError):
-            data, sender = self._udp.recvfrom(1 << 16)
+            data, sender = self._udp.recvfrom(LARGEST_READ)
             if sender not in self._senders:
                 self._senders[sender] = Peer(send=lambda frame: self._udp.sendto(frame, sender))
                 self.service.peers.append(self._senders[sender])

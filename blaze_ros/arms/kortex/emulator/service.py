@@ -7,6 +7,7 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from blaze_ros.arms.kortex.codes import Cause
 from blaze_ros.arms.kortex.emulator.device import Device
@@ -24,9 +25,10 @@ _NAMES = {(function.service, function.number): name for name, function in FUNCTI
 
 @dataclass
 class Network:
-    """`loss` and `duplicates` are shares of the UDP exchanges, and `delay` is of their replies [s].
+    """The faults of the network.
 
-    Until `silent_until`, on the service's clock, datagrams are lost and TCP calls wait.
+    `loss` and `duplicates` are fractions of the UDP exchanges, and `delay` is that of their replies [s]. Until
+    `silent_until`, on the service's clock [s], datagrams are lost and TCP calls wait.
     """
 
     loss: float = 0.0
@@ -37,12 +39,23 @@ class Network:
 
 @dataclass(eq=False)
 class Peer:
-    """`send` takes a packed frame to it, and `hang_up` closes its connection, if it has one."""
+    """A client. `send` takes a packed frame to it, and `hang_up` closes its connection, if it has one."""
 
     send: Callable[[bytes], object]
     hang_up: Callable[[], object] = lambda: None
     session: int = 0
     subscription: int = 0
+
+    def log_out(self) -> None:
+        """End its session, and with that its notifications."""
+        self.session = 0
+        self.subscription = 0
+
+
+class _Appointment(NamedTuple):
+    due: float
+    number: int  # keeps equal times in sequence
+    action: Callable[[], object]
 
 
 class Service:
@@ -54,38 +67,44 @@ class Service:
         self.peers: list[Peer] = []
         self.now = now
         self._login = login
-        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._agenda: list[_Appointment] = []
         self._numbers = itertools.count(1)
         self._random = random.Random(0)
 
     @property
     def next_due(self) -> float:
         """When it is to be advanced at the latest."""
-        return min([self.now + LONGEST_WAIT, *(entry[0] for entry in self._agenda[:1])])
+        latest = self.now + LONGEST_WAIT
+        return min(latest, self._agenda[0].due) if self._agenda else latest
 
     def advance(self, now: float) -> None:
+        """Move the arm on to a time [s], and send all that is due by then."""
         if now > self.now:
             self.device.advance(now - self.now)
             self.now = now
-        while self._agenda and self._agenda[0][0] <= now:
+        while self._agenda and self._agenda[0].due <= now:
             with contextlib.suppress(OSError):  # the peer has gone
-                heapq.heappop(self._agenda)[2]()
+                heapq.heappop(self._agenda).action()
         while events := self.device.player.events:
             self._notify(events.pop(0))
 
     def on_call(self, peer: Peer, request: Frame) -> None:
-        """A request over TCP."""
+        """Take a request over TCP. It is answered when the arm next serves those."""
         validates = _NAMES.get((request.service, request.function)) == "ValidateWaypointList"
         due = self._next_service() + validates * self.device.quirks.validation
         self._at(due, lambda: peer.send(self._answer(peer, request)))
 
     def on_datagram(self, peer: Peer, request: Frame) -> None:
+        """Take a request over UDP, and answer it as the network allows."""
         network = self.network
         chance = self._random.random()  # half of the losses are requests, and half are replies
         if chance < network.loss / 2 or self.now < network.silent_until:
             return
         reply = self._answer(peer, request)
-        for _ in range(0 if chance < network.loss else 1 + (self._random.random() < network.duplicates)):
+        if chance < network.loss:
+            return
+        copies = 2 if self._random.random() < network.duplicates else 1
+        for _ in range(copies):
             self._at(self.now + network.delay, partial(peer.send, reply))
 
     def drop_links(self) -> None:
@@ -94,11 +113,12 @@ class Service:
             peer.hang_up()
 
     def expire_sessions(self) -> None:
+        """End every session, as a long silence does."""
         for peer in self.peers:
-            peer.session = peer.subscription = 0
+            peer.log_out()
 
     def _at(self, due: float, action: Callable[[], object]) -> None:
-        heapq.heappush(self._agenda, (due, next(self._numbers), action))
+        heapq.heappush(self._agenda, _Appointment(due, next(self._numbers), action))
 
     def _next_service(self) -> float:
         periods = max(self.now, self.network.silent_until) / TCP_PERIOD
@@ -106,11 +126,13 @@ class Service:
 
     def _answer(self, peer: Peer, request: Frame) -> bytes:
         reply = request._replace(kind=RESPONSE, payload=b"")
-        if not (name := _NAMES.get((request.service, request.function))):
+        name = _NAMES.get((request.service, request.function))
+        if not name:
             return reply._replace(error=PROTOCOL_ERROR, cause=Cause.UNSUPPORTED_METHOD).pack()
         function = FUNCTIONS[name]
         try:
-            answer = self._call(peer, name, decode(function.request, request.payload), request.device)
+            asked = decode(function.request, request.payload)
+            answer = self._call(peer, name, asked, device=request.device)
         except RefusedError as refusal:
             return reply._replace(error=DEVICE_ERROR, cause=refusal.cause).pack()
         except ValueError:
@@ -125,7 +147,7 @@ class Service:
         elif not peer.session:
             raise RefusedError(Cause.INVALID_SESSION)
         elif name == "CloseSession":
-            peer.session = peer.subscription = 0
+            peer.log_out()
         elif name == "OnNotificationActionTopic":
             peer.subscription = peer.session
             return {"identifier": peer.subscription}
@@ -137,5 +159,7 @@ class Service:
         payload = encode("ActionNotification", event)
         for peer in self.peers:
             if peer.subscription:
-                frame = Frame(NOTIFICATION, peer.subscription, BASE, 0, payload, session=peer.session)
+                frame = Frame(
+                    NOTIFICATION, peer.subscription, service=BASE, function=0, payload=payload, session=peer.session
+                )
                 self._at(self._next_service(), partial(peer.send, frame.pack()))

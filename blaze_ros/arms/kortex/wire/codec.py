@@ -22,7 +22,7 @@ Message = dict[str, Any]
 
 
 def encode(kind: str, values: Mapping[str, Any]) -> bytes:
-    """Fields that are zero are left out, as proto3 does."""
+    """The bytes of a message. Fields that are zero are left out, as proto3 does."""
     return b"".join([write(value) for name, write in _writers(kind) if (value := values.get(name))])
 
 
@@ -57,14 +57,17 @@ def spans(data: bytes) -> Iterator[tuple[int, int, int, int]]:
     try:
         while end < len(data):
             tag, start = read_varint(data, end)
-            if tag & 7 == DELIMITED:
+            encoding = tag & 7
+            if encoding == DELIMITED:
                 size, start = read_varint(data, start)
                 end = start + size
+            elif encoding == VARINT:
+                _, end = read_varint(data, start)
             else:
-                end = read_varint(data, start)[1] if tag & 7 == VARINT else start + _SIZES[tag & 7]
+                end = start + _SIZES[encoding]
             if end > len(data):
                 raise ValueError("a field is cut short")
-            yield tag >> 3, tag & 7, start, end
+            yield tag >> 3, encoding, start, end
     except (IndexError, KeyError) as error:
         raise ValueError("not a protobuf message") from error
 
@@ -80,12 +83,16 @@ def delimited(prefix: bytes, data: bytes) -> bytes:
 
 
 def varint(number: int) -> bytes:
-    return bytes([number]) if number < 0x80 else bytes([number & 0x7F | 0x80]) + varint(number >> 7)
+    """A number ≥ 0 in groups of seven bits, the lowest first."""
+    if number < 0x80:
+        return bytes([number])
+    return bytes([number & 0x7F | 0x80]) + varint(number >> 7)
 
 
 def read_varint(data: bytes, at: int) -> tuple[int, int]:
-    """The number, and where it ends."""
-    number = shift = 0
+    """The varint that begins at an index, and where it ends."""
+    number = 0
+    shift = 0
     while (byte := data[at]) & 0x80:
         number |= (byte & 0x7F) << shift
         shift += 7

@@ -9,11 +9,11 @@ from blaze_ros.arms.kortex.wire.messages import MESSAGES
 
 _FRAME = struct.Struct("<cI")
 _ACTUATOR = struct.Struct("<2s cI cI cf cf")
-_FRAME_KEY = key(MESSAGES["Command"]["frame_id"][0], FIXED32)
-_ACTUATOR_HEAD = key(MESSAGES["Command"]["actuators"][0], DELIMITED) + bytes([_ACTUATOR.size - 2])
-_ID, _FLAGS, _POSITION, _TORQUE = (key(number, FIXED32) for number, _ in MESSAGES["ActuatorCommand"].values())
-_INTERCONNECT_KEY = key(MESSAGES["Command"]["interconnect"][0], DELIMITED)
-_IDENTIFIER_HEAD = encode("InterconnectCommand", {"command_id": {"identifier": 1}})[:-4]
+_FRAME_KEY = key(MESSAGES["Command"]["frame_id"].number, FIXED32)
+_ACTUATOR_HEAD = key(MESSAGES["Command"]["actuators"].number, DELIMITED) + bytes([_ACTUATOR.size - 2])
+_ID, _FLAGS, _POSITION, _TORQUE = (key(field.number, FIXED32) for field in MESSAGES["ActuatorCommand"].values())
+_INTERCONNECT_KEY = key(MESSAGES["Command"]["interconnect"].number, DELIMITED)
+_IDENTIFIER_HEAD = encode("InterconnectCommand", {"command_id": {"identifier": 1}})[:-4]  # without its value
 
 
 def pack_gripper(position: float, force: float) -> bytes:
@@ -23,7 +23,7 @@ def pack_gripper(position: float, force: float) -> bytes:
 
 
 def pack_command(frame: int, angles: Sequence[float], torques: Sequence[float], gripper: bytes) -> bytes:
-    """`angles` are in degrees and `torques` in N·m. `gripper` is from `pack_gripper`, or empty to leave it out."""
+    """A Command for angles [°] and torques [N·m]. `gripper` is from `pack_gripper`, or empty to leave it out."""
     parts = [_FRAME.pack(_FRAME_KEY, frame)]
     parts += [
         _ACTUATOR.pack(_ACTUATOR_HEAD, _ID, frame, _FLAGS, SERVO_ENABLE, _POSITION, angle, _TORQUE, torque)

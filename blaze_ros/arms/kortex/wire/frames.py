@@ -12,7 +12,9 @@ REQUEST = 1
 RESPONSE = 3
 NOTIFICATION = 5
 VERSION = 1 << 28  # of the header, and of every service
-HEADER, PAYLOAD = 1, 2  # the numbers of a frame's fields
+# The numbers of a frame's fields.
+HEADER = 1
+PAYLOAD = 2
 
 _HEADER_KEY = key(HEADER, DELIMITED)
 _PAYLOAD_KEY = key(PAYLOAD, DELIMITED)
@@ -22,7 +24,7 @@ _HEADER = FieldReader("Header", "frame_info", "message_info", "service_info")
 
 
 class Frame(NamedTuple):
-    """`number` pairs a reply with its request. A refusal has an `error`, and its `cause`."""
+    """A message with its header. `number` pairs a reply with its request. A refusal has an `error`, and its `cause`."""
 
     kind: int
     number: int
@@ -35,6 +37,7 @@ class Frame(NamedTuple):
     cause: int = 0
 
     def pack(self) -> bytes:
+        """Its bytes, as in one datagram."""
         words = [
             VERSION | self.kind << 24 | self.device << 16 | self.error << 12 | self.cause,
             self.session << 16 | self.number,
@@ -46,7 +49,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def unpack(cls, data: bytes) -> "Frame":
-        """Raises ValueError."""
+        """The frame in some bytes. Raises ValueError."""
         parts = {number: data[start:end] for number, _, start, end in spans(data)}
         info, message, service = _HEADER.read(parts.get(HEADER, b""))
         return cls(
@@ -63,6 +66,7 @@ class Frame(NamedTuple):
 
 
 def for_stream(frame: bytes) -> bytes:
+    """A packed frame as it is sent over TCP."""
     return MAGIC + len(frame).to_bytes(4, "big") + frame
 
 
@@ -72,7 +76,8 @@ def from_stream(buffer: bytearray) -> Iterator[bytes]:
     while len(buffer) >= start:
         if not buffer.startswith(MAGIC):
             raise ValueError("not a Kortex stream")
-        if len(buffer) < (end := start + int.from_bytes(buffer[len(MAGIC) : start], "big")):
+        end = start + int.from_bytes(buffer[len(MAGIC) : start], "big")
+        if len(buffer) < end:
             return
         yield bytes(buffer[start:end])
         del buffer[:end]

@@ -61,11 +61,12 @@ class FieldReader:
         constants = [field for field in fields if field.kind not in FORMATS and field.path in self._paths]
         places = {field.path: place for place, field in enumerate(unpacked + constants)}
         mask = _mask_without(numbers, len(data))
+        values = [read_varint(data, field.start)[0] if field.kind == "u" else 1 for field in constants]
         return _Layout(
             mask=mask,
             pattern=int.from_bytes(data, "little") & mask,
             unpack=_struct_of(unpacked).unpack_from,
-            constants=(*(read_varint(data, field.start)[0] if field.kind == "u" else 1 for field in constants), 0),
+            constants=(*values, 0),  # the last is for absent fields
             arrange=itemgetter(*(places.get(path, -1) for path in self._paths)),
         )
 
@@ -77,9 +78,9 @@ def _fields(kind: str, data: bytes, prefix: str = "", offset: int = 0) -> Iterat
         name, type_ = by_number(kind).get(number, ("", "x" if is_fixed else ""))
         if (type_ in FORMATS and not is_fixed) or (type_ == "u" and encoding != VARINT):
             raise ValueError(f"not a {kind}")
-        yield _Field(prefix + name, type_, offset + start, offset + end)
+        yield _Field(prefix + name, type_, start=offset + start, end=offset + end)
         if type_.lstrip("*") in MESSAGES:
-            yield from _fields(type_.lstrip("*"), data[start:end], f"{prefix}{name}.", offset + start)
+            yield from _fields(type_.lstrip("*"), data[start:end], prefix=f"{prefix}{name}.", offset=offset + start)
 
 
 def _mask_without(fields: list[_Field], size: int) -> int:

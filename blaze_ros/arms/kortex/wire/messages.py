@@ -2,12 +2,20 @@
 
 from typing import NamedTuple
 
-Fields = dict[str, tuple[int, str]]
+
+class Field(NamedTuple):
+    """A field of a message. Its kind is f for float, x fixed32, u unsigned, s string, or a message. A star repeats."""
+
+    number: int
+    kind: str
+
+
+Fields = dict[str, Field]
 
 
 def _run(first: int, kind: str, *names: str) -> Fields:
     """Fields of one kind, with consecutive numbers."""
-    return {name: (number, kind) for number, name in enumerate(names, first)}
+    return {name: Field(number, kind) for number, name in enumerate(names, first)}
 
 
 def _axes(*names: str) -> list[str]:
@@ -17,30 +25,38 @@ def _axes(*names: str) -> list[str]:
 BANKS = ("fault_bank_a", "fault_bank_b", "warning_bank_a", "warning_bank_b")
 _IMU = _axes("imu_acceleration", "imu_angular_velocity")
 
-# Field numbers and kinds: f float, x fixed32, u unsigned, s string, or a message. A star repeats.
 MESSAGES: dict[str, Fields] = {
     "Empty": {},
     "Header": _run(1, "x", "frame_info", "message_info", "service_info", "payload_info"),
     "CreateSessionInfo": {
-        "username": (1, "s"),
-        "session_inactivity_timeout": (2, "u"),
-        "password": (3, "s"),
-        "connection_inactivity_timeout": (4, "u"),
+        "username": Field(1, "s"),
+        "session_inactivity_timeout": Field(2, "u"),
+        "password": Field(3, "s"),
+        "connection_inactivity_timeout": Field(4, "u"),
     },
-    "Command": {"frame_id": (1, "x"), "actuators": (2, "*ActuatorCommand"), "interconnect": (3, "InterconnectCommand")},
-    "InterconnectCommand": {"command_id": (1, "MessageId"), "gripper_command": (3, "GripperCyclicCommand")},
-    "MessageId": {"identifier": (1, "x")},
-    "GripperCyclicCommand": {"motor_cmd": (3, "*MotorCommand")},
+    "Command": {
+        "frame_id": Field(1, "x"),
+        "actuators": Field(2, "*ActuatorCommand"),
+        "interconnect": Field(3, "InterconnectCommand"),
+    },
+    "InterconnectCommand": {"command_id": Field(1, "MessageId"), "gripper_command": Field(3, "GripperCyclicCommand")},
+    "MessageId": {"identifier": Field(1, "x")},
+    "GripperCyclicCommand": {"motor_cmd": Field(3, "*MotorCommand")},
     "MotorCommand": _run(3, "f", "position", "velocity", "force"),
-    "GripperCommand": {"mode": (1, "u"), "gripper": (2, "Gripper")},
-    "Gripper": {"finger": (1, "*Finger")},
-    "Finger": {"finger_identifier": (1, "u"), "value": (2, "f")},
-    "ActuatorCommand": {"command_id": (1, "x"), "flags": (2, "x"), "position": (3, "f"), "torque_joint": (5, "f")},
+    "GripperCommand": {"mode": Field(1, "u"), "gripper": Field(2, "Gripper")},
+    "Gripper": {"finger": Field(1, "*Finger")},
+    "Finger": {"finger_identifier": Field(1, "u"), "value": Field(2, "f")},
+    "ActuatorCommand": {
+        "command_id": Field(1, "x"),
+        "flags": Field(2, "x"),
+        "position": Field(3, "f"),
+        "torque_joint": Field(5, "f"),
+    },
     "Feedback": {
-        "frame_id": (1, "x"),
-        "base": (2, "BaseFeedback"),
-        "actuators": (3, "*ActuatorFeedback"),
-        "interconnect": (4, "InterconnectFeedback"),
+        "frame_id": Field(1, "x"),
+        "base": Field(2, "BaseFeedback"),
+        "actuators": Field(3, "*ActuatorFeedback"),
+        "interconnect": Field(4, "InterconnectFeedback"),
     },
     "BaseFeedback": {
         **_run(1, "u", "active_state_connection_identifier", "active_state"),
@@ -57,42 +73,51 @@ MESSAGES: dict[str, Fields] = {
         **_run(11, "x", *BANKS),
     },
     "InterconnectFeedback": {
-        "feedback_id": (1, "MessageId"),
+        "feedback_id": Field(1, "MessageId"),
         **_run(2, "x", "status_flags", "jitter_comm"),
         **_run(4, "f", *_IMU, "voltage", "temperature_core"),
         **_run(12, "x", *BANKS),
-        "gripper_feedback": (18, "GripperFeedback"),
+        "gripper_feedback": Field(18, "GripperFeedback"),
     },
     "GripperFeedback": {
-        "feedback_id": (1, "MessageId"),
+        "feedback_id": Field(1, "MessageId"),
         **_run(2, "x", "status_flags", *BANKS),
-        "motor": (7, "*MotorFeedback"),
+        "motor": Field(7, "*MotorFeedback"),
     },
     "MotorFeedback": {
-        "motor_id": (1, "x"),
+        "motor_id": Field(1, "x"),
         **_run(4, "f", "position", "velocity"),
         **_run(7, "f", "current_motor", "voltage"),
-        "temperature_motor": (10, "f"),
+        "temperature_motor": Field(10, "f"),
     },
-    "WaypointList": {"waypoints": (1, "*Waypoint")},
-    "Waypoint": {"name": (1, "s"), "angular_waypoint": (2, "AngularWaypoint")},
-    "AngularWaypoint": {"angles": (1, "*f"), "duration": (3, "f")},
-    "WaypointValidationReport": {"trajectory_error_report": (1, "TrajectoryErrorReport")},
-    "TrajectoryErrorReport": {"trajectory_error_elements": (1, "*TrajectoryErrorElement")},
-    "TrajectoryErrorElement": {"error_type": (1, "u"), "message": (7, "s"), "waypoint_index": (8, "u")},
-    "ActionNotification": {"action_event": (1, "u"), "handle": (2, "ActionHandle"), "abort_details": (5, "u")},
+    "WaypointList": {"waypoints": Field(1, "*Waypoint")},
+    "Waypoint": {"name": Field(1, "s"), "angular_waypoint": Field(2, "AngularWaypoint")},
+    "AngularWaypoint": {"angles": Field(1, "*f"), "duration": Field(3, "f")},
+    "WaypointValidationReport": {"trajectory_error_report": Field(1, "TrajectoryErrorReport")},
+    "TrajectoryErrorReport": {"trajectory_error_elements": Field(1, "*TrajectoryErrorElement")},
+    "TrajectoryErrorElement": {"error_type": Field(1, "u"), "message": Field(7, "s"), "waypoint_index": Field(8, "u")},
+    "ActionNotification": {
+        "action_event": Field(1, "u"),
+        "handle": Field(2, "ActionHandle"),
+        "abort_details": Field(5, "u"),
+    },
     "ActionHandle": _run(1, "u", "identifier", "action_type"),
-    "KinematicLimits": {"control_mode": (1, "u"), **_run(4, "*f", "joint_speed_limits", "joint_acceleration_limits")},
+    "KinematicLimits": {
+        "control_mode": Field(1, "u"),
+        **_run(4, "*f", "joint_speed_limits", "joint_acceleration_limits"),
+    },
     "NotificationOptions": {},
-    "NotificationHandle": {"identifier": (1, "u")},
-    "ServoingModeInformation": {"servoing_mode": (1, "u")},
-    "ControlModeInformation": {"control_mode": (1, "u")},
-    "ArmStateInformation": {"active_state": (1, "u")},
-    "ActuatorInformation": {"count": (1, "u")},
+    "NotificationHandle": {"identifier": Field(1, "u")},
+    "ServoingModeInformation": {"servoing_mode": Field(1, "u")},
+    "ControlModeInformation": {"control_mode": Field(1, "u")},
+    "ArmStateInformation": {"active_state": Field(1, "u")},
+    "ActuatorInformation": {"count": Field(1, "u")},
 }
 
 
 class Function(NamedTuple):
+    """A remote function: the numbers of its service and of itself, and the kinds of its two messages."""
+
     service: int
     number: int
     request: str = "Empty"
