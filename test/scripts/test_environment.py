@@ -1,0 +1,43 @@
+"""What `scripts/run` sets up for which command."""
+
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+spec = importlib.util.spec_from_file_location("environment", Path(__file__).parents[2] / "scripts" / "environment.py")
+environment = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(environment)
+Part = environment.Part
+
+
+@pytest.mark.parametrize(
+    ("command", "parts"),
+    [
+        ("blaze plan demo", Part.LIBRARY),
+        ("blaze --help", Part.LIBRARY),
+        ("blaze view examples/cup.yaml", Part.LIBRARY | Part.VIEWER),
+        ("blaze demo", Part.LIBRARY | Part.ROS),
+        ("blaze up --arm sim", Part.LIBRARY | Part.ROS),
+        ("planner_node", Part.WHOLE),
+        ("python -m blaze_ros.cli plan", Part.WHOLE),
+    ],
+)
+def test_a_command_waits_only_for_the_parts_that_it_needs(command, parts):
+    assert environment.parts_needed_by(command.split()) == parts
+
+
+def test_each_message_package_is_built_after_those_that_it_needs():
+    ours = {name for row in environment.INTERFACES for name in row}
+    assert ours == {path.parent.name for path in (environment.ROOT / "interfaces").glob("*/msg")}
+    for row in environment.INTERFACES:
+        for place, name in enumerate(row):
+            assert environment.packages_used_by(name) & ours <= set(row[:place])
+
+
+def test_a_failed_step_ends_the_run_with_its_output(tmp_path):
+    setup = environment.Environment()
+    setup.prefix = tmp_path / "env"
+    failing = [["sh", "-c", "echo no such wheel; exit 1"]]
+    with pytest.raises(SystemExit, match="no such wheel"):
+        environment.with_dots("Installing", [lambda: None, lambda: setup._run("packages", failing)])
