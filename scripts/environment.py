@@ -145,7 +145,9 @@ class Environment:
     def _build_interfaces(self) -> None:
         rows = [row for row in map(self._outdated_interfaces, INTERFACES) if row]
         if rows and not (shutil.which("c++") and shutil.which("make")):
-            sys.exit("Building ROS messages needs a C++ compiler and make: sudo apt install build-essential python3-dev")
+            sys.exit(
+                "Building ROS messages needs a C++ compiler and make: sudo apt install build-essential python3-dev"
+            )
         if rows:
             with_dots("Building ROS messages", [partial(self._build_row, row) for row in rows])
 
