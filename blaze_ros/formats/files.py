@@ -47,23 +47,13 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """The text of a UTF-8 or UTF-16 file, without its byte-order mark. Raises BlazeError."""
-    content = read_bytes(path)
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
+    """The text of a UTF-8 or UTF-16 file of up to `largest` bytes, without its byte-order mark. Raises BlazeError."""
+    content = read_bytes(path, largest)
     try:
-        return decode_text(content)
+        return content.decode(json.detect_encoding(content))  # it tells Unicode's encodings apart in any text
     except UnicodeDecodeError as error:
-        raise BlazeError(describe_bad_text(path, error.start)) from None
-
-
-def decode_text(content: bytes, errors: str = "strict") -> str:
-    """Text from bytes in any of Unicode's encodings, which the json module tells apart for any text."""
-    return content.decode(json.detect_encoding(content), errors)
-
-
-def describe_bad_text(path: Path, offset: int) -> str:
-    """The message for a file that cannot be decoded at a byte."""
-    return f"{path} is not UTF-8 text (byte {offset}); save it as UTF-8"
+        raise BlazeError(f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8") from None
 
 
 def check_writable(path: Path) -> None:

@@ -34,12 +34,9 @@ def validate(check: Check[T], document: object, at: Sequence[str] = ()) -> T:
     """
     try:
         checked: T = vol.Schema(check)(document)
-    except vol.MultipleInvalid as errors:
-        first = errors.errors[0]
-        is_missing = isinstance(first, vol.RequiredFieldInvalid)
-        path = first.path[:-1] if is_missing else first.path
-        where = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in (*at, *path))
-        raise BlazeError(f"{where.lstrip('.')}: {first.msg}" if where else first.msg) from None
+    except vol.Invalid as error:
+        where = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in (*at, *error.path))
+        raise BlazeError(f"{where.lstrip('.')}: {error.msg}" if where else error.msg) from None
     return checked
 
 
@@ -90,13 +87,8 @@ def record(
         required: the keys that must be given.
         defaults: of keys that are left out, as they would be written. They pass through the checks too.
     """
-
-    def marker(key: str) -> vol.Marker:
-        if key in required:
-            return vol.Required(key, msg=f"the key '{key}' is missing")
-        return vol.Optional(key, default=(defaults or {}).get(key, vol.UNDEFINED))
-
-    check_values: Check[dict[str, T]] = vol.Schema({marker(key): check for key, check in checks.items()})
+    markers = {key: vol.Optional(key, default=(defaults or {}).get(key, vol.UNDEFINED)) for key in checks}
+    check_values: Check[dict[str, T]] = vol.Schema({markers[key]: check for key, check in checks.items()})
 
     def check(value: object) -> dict[str, T]:
         if not isinstance(value, Mapping):
@@ -108,6 +100,9 @@ def record(
         for key in given:
             if key not in checks:
                 raise vol.Invalid(f"unknown key {describe_value(key)}; {suggest(key, checks)}")
+        for key in required:  # voluptuous would name any one of several, and another in the next run
+            if key not in given:
+                raise vol.Invalid(f"the key '{key}' is missing")
         return check_values(given)
 
     return check

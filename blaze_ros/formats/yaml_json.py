@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import decode_text, describe_bad_text, read_bytes
+from blaze_ros.formats.files import read_text
 from blaze_ros.formats.sizes import DEEPEST_NESTING, LARGEST_YAML, MOST_VALUES
 
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -52,15 +52,11 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value)
 def read_document(path: Path) -> Any:
     """The content of a YAML or JSON file, or None if it is empty. Raises BlazeError."""
     is_json = path.suffix.lower() == ".json"  # JSON may be indented with tabs, which YAML forbids
-    content = read_bytes(path) if is_json else read_bytes(path, LARGEST_YAML)
+    text = read_text(path) if is_json else read_text(path, LARGEST_YAML)
     try:
-        return json.loads(content, object_pairs_hook=_refuse_repeats) if is_json else _load_yaml(content)
-    except UnicodeDecodeError as error:
-        raise BlazeError(describe_bad_text(path, error.start)) from None
-    except yaml.reader.ReaderError as error:
-        raise BlazeError(f"{describe_bad_text(path, error.position)} ({error.reason})") from None
+        return json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else _load_yaml(text)
     except yaml.MarkedYAMLError as error:
-        raise BlazeError(_describe_syntax_error(path, content, error)) from None
+        raise BlazeError(_describe_syntax_error(path, text, error)) from None
     except (yaml.YAMLError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like
@@ -69,21 +65,21 @@ def read_document(path: Path) -> Any:
         raise BlazeError(f"{path}: nested too deeply") from None
 
 
-def _load_yaml(content: bytes) -> object:
+def _load_yaml(text: str) -> object:
     """The one document that is not empty. `ros2 topic echo` prints an empty one after each message."""
-    count = _count_documents(content)
+    count = _count_documents(text)
     if count > 1:
         raise ValueError(f"it holds {count} documents, between lines of ---; keep one")
-    return next((document for document in yaml.load_all(content, _Loader) if document is not None), None)
+    return next((document for document in yaml.load_all(text, _Loader) if document is not None), None)
 
 
-def _count_documents(content: bytes) -> int:
+def _count_documents(text: str) -> int:
     """Count those that are not empty, and refuse what is too deep or too large before anything is built of it."""
     opened: list[tuple[str | None, float]] = []  # each open collection's anchor, and the count of values before it
     sizes: dict[str | None, float] = {}  # of what each anchor names; infinite while that is still open
     values = 0.0
     documents = 0
-    for event in yaml.parse(content, _Loader):
+    for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, values_before = opened.pop()
             sizes[anchor] = values - values_before
@@ -101,11 +97,11 @@ def _count_documents(content: bytes) -> int:
     return documents
 
 
-def _describe_syntax_error(path: Path, content: bytes, error: yaml.MarkedYAMLError) -> str:
+def _describe_syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     if not error.problem_mark:
         return f"{path}: {error.problem}"
     index = error.problem_mark.line
-    lines = decode_text(content, errors="replace").splitlines()
+    lines = text.splitlines()
     nearby = "".join(lines[max(index - 1, 0) : index + 1])
     remedies = "".join(f"; {remedy}" for stray, remedy in _REMEDIES.items() if stray in nearby)
     return f"{path}, line {index + 1}: {error.problem}{remedies}"

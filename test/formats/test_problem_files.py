@@ -64,6 +64,7 @@ def test_another_encoding_gives_the_same_problem(tmp_path, name, text, encoding)
         ("cost: time", "cost: time\nattached:\nmargins:\npath:"),
         ("wall}\n", "wall}\n---\n"),
         ("robot: gen3", "---\nROBOT: Gen3"),
+        ("robot", "\ufeff\ufeffrobot"),
         ("0.001", "1e-3"),
         ("0.001", "'1E-3'"),
         ("1.5707963267948966", "90 deg"),
