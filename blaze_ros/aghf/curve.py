@@ -3,22 +3,41 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from blaze_ros.aghf.kernels.lagrangian import ORDERS
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, ORDERS, POSITION, VELOCITY
 from blaze_ros.aghf.kernels.projection import Quadrature, sample_states
 from blaze_ros.kernels.simd import WIDTH, padded
 from blaze_ros.model.arrays import Floats
 
 # The Sobolev metric of a change δ is ∫ δ'² + (SOBOLEV_LENGTH δ'')² dτ.
 SOBOLEV_LENGTH = 0.05
-# Of the points' spacing, the share that is even. The rest crowds them at the ends, where a polynomial bends fastest.
+# Of the points' spacing, the fraction that is even. The rest crowds them at the ends, where polynomials bend most.
 EVENNESS = 0.35
+SMOOTHING = 1e-5  # the weight of the Sobolev norm in a fit to positions
+START = 0  # τ
+GOAL = 1
 
 
-@dataclass(frozen=True, eq=False)
+class Condition(NamedTuple):
+    """A value that is fixed: the end of the curve, as its τ, and the order of the derivative."""
+
+    end: int
+    order: int
+
+
+_ALWAYS_FIXED = (
+    Condition(START, POSITION),
+    Condition(GOAL, POSITION),
+    Condition(START, VELOCITY),
+    Condition(GOAL, VELOCITY),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Ends:
     """The start state and the goal, each (n,). An acceleration of None is left free, and a velocity of None is zero."""
 
@@ -30,30 +49,39 @@ class Ends:
     goal_velocity: Floats | None = None
 
     @cached_property
-    def conditions(self) -> tuple[tuple[int, int], ...]:
-        """(τ, order of the derivative) for each fixed value."""
-        optional = {(0, 2): self.acceleration is not None, (1, 2): self.goal_acceleration_is_zero}
-        return (0, 0), (1, 0), (0, 1), (1, 1), *(condition for condition, fixed in optional.items() if fixed)
+    def conditions(self) -> tuple[Condition, ...]:
+        """What is fixed: both positions, both velocities, and then any accelerations."""
+        conditions = list(_ALWAYS_FIXED)
+        if self.acceleration is not None:
+            conditions.append(Condition(START, ACCELERATION))
+        if self.goal_acceleration_is_zero:
+            conditions.append(Condition(GOAL, ACCELERATION))
+        return tuple(conditions)
 
     @cached_property
     def values(self) -> Floats:
-        """(n, conditions), in real time."""
-        given = {(0, 0): self.position, (1, 0): self.goal, (0, 1): self.velocity}
-        optional = {(0, 2): self.acceleration, (1, 1): self.goal_velocity}
-        given |= {condition: value for condition, value in optional.items() if value is not None}
+        """The fixed values (n, conditions), in real time."""
         zeros = np.zeros(len(self.goal))
-        return np.array([given.get(condition, zeros) for condition in self.conditions]).T.copy()
+        goal_velocity = zeros if self.goal_velocity is None else self.goal_velocity
+        values = [self.position, self.goal, self.velocity, goal_velocity]
+        if self.acceleration is not None:
+            values.append(self.acceleration)
+        if self.goal_acceleration_is_zero:
+            values.append(zeros)
+        return np.array(values).T.copy()
 
     @cached_property
     def orders(self) -> Floats:
-        return np.array([order for _, order in self.conditions], float)
+        """The order of each condition's derivative (conditions,)."""
+        return np.array([condition.order for condition in self.conditions], float)
 
     @cached_property
     def at_rest(self) -> bool:
+        """Whether every fixed velocity and acceleration is zero, so that retiming keeps the ends."""
         return not self.values[:, 2:].any()
 
     def setters(self, duration: float) -> Floats:
-        """(n, conditions): the values in normalised time, where derivatives grow with the duration."""
+        """The fixed values (n, conditions) in normalised time, where derivatives grow with the duration."""
         return self.values if self.at_rest else self.values * duration**self.orders
 
     def drift(self, duration: float) -> Floats:
@@ -62,7 +90,7 @@ class Ends:
 
 
 def chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
-    """(K, degree + 1): a derivative by τ of each Chebyshev polynomial."""
+    """A derivative by τ of each Chebyshev polynomial (K, degree + 1), at normalised times (K,)."""
     derivative = chebyshev.chebder(np.eye(degree + 1), order, scl=2)
     values: Floats = chebyshev.chebvander(2 * times - 1, degree - order) @ derivative
     return values
@@ -74,23 +102,26 @@ class Basis:
     The free ones are orthonormal in the Sobolev metric, so that the metric of the flow is a diagonal matrix.
     """
 
-    def __init__(self, degree: int, conditions: tuple[tuple[int, int], ...]) -> None:
+    def __init__(self, degree: int, conditions: tuple[Condition, ...]) -> None:
         self.degree = degree
         self.free = degree + 1 - len(conditions)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        first, second = (chebyshev_values(degree, (nodes + 1) / 2, order) for order in (1, 2))
+        first = chebyshev_values(degree, (nodes + 1) / 2, order=1)
+        second = chebyshev_values(degree, (nodes + 1) / 2, order=2)
         metric = (first.T * weights) @ first / 2 + SOBOLEV_LENGTH**2 * (second.T * weights) @ second / 2
-        fixed = np.vstack([chebyshev_values(degree, np.array([float(at)]), order) for at, order in conditions])
-        free = np.linalg.svd(fixed / np.abs(fixed).max(axis=1, keepdims=True))[2][len(fixed) :].T
-        free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ metric @ free)).T
+        fixed = np.vstack([chebyshev_values(degree, np.array([float(end)]), order) for end, order in conditions])
+        _, _, right_vectors = np.linalg.svd(fixed / np.abs(fixed).max(axis=1, keepdims=True))
+        null_space = right_vectors[len(fixed) :].T
+        free = null_space @ np.linalg.inv(np.linalg.cholesky(null_space.T @ metric @ null_space)).T
         setters = np.zeros((degree + 1, len(fixed)))
         setters[: len(fixed)] = np.linalg.inv(fixed[:, : len(fixed)])
         functions = np.hstack([free, setters])
         self._derivatives = [chebyshev.chebder(functions, order, scl=2) for order in range(ORDERS)]
 
     def table(self, times: Floats) -> Floats:
-        """(4, degree + 1, K): the functions and their derivatives at normalised times."""
-        polynomials = np.cos(np.arange(self.degree + 1)[:, None] * np.arccos(np.clip(2 * times - 1, -1, 1)))
+        """The functions and their first three derivatives (4, degree + 1, K), at normalised times (K,)."""
+        angles = np.arccos(np.clip(2 * times - 1, -1, 1))
+        polynomials = np.cos(np.arange(self.degree + 1)[:, None] * angles)
         return np.array([terms.T @ polynomials[: len(terms)] for terms in self._derivatives])
 
 
@@ -99,7 +130,7 @@ class Grid:
 
     def __init__(self, basis: Basis, points: int) -> None:
         if points % WIDTH:
-            raise ValueError(f"a grid holds whole packets of {WIDTH} points, not {points} points")
+            raise ValueError(f"a grid holds whole batches of {WIDTH} points, not {points} points")
         self.basis = basis
         evenly = np.linspace(0, 1, points)
         self.times = EVENNESS * evenly + (1 - EVENNESS) * (1 - np.cos(np.pi * evenly)) / 2
@@ -108,27 +139,30 @@ class Grid:
 
     @cached_property
     def quadrature(self) -> Quadrature:
+        """The grid as the kernels that project onto its free functions take it."""
         free = self.basis.free
         rows = np.zeros((ORDERS, len(self.times), padded(free)))
         rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
         products = (self.table[:, :free] * self.weights) @ rows
-        return Quadrature(self.table, rows, self.weights, products, free)
+        return Quadrature(table=self.table, rows=rows, weights=self.weights, products=products, free=free)
 
     @cached_property
     def fitter(self) -> Floats:
-        """(K, free): takes positions to the free coefficients that are nearest to them, slightly smoothed."""
-        values = self.table[0, : self.basis.free]
-        normal = (values * self.weights) @ values.T + 1e-5 * np.eye(self.basis.free)
+        """The matrix (K, free) that takes positions to the nearest free coefficients, slightly smoothed."""
+        values = self.table[POSITION, : self.basis.free]
+        normal = (values * self.weights) @ values.T + SMOOTHING * np.eye(self.basis.free)
         return np.asarray(np.linalg.solve(normal, values * self.weights).T, float)
 
 
 @cache
-def basis_of(degree: int, conditions: tuple[tuple[int, int], ...]) -> Basis:
+def basis_of(degree: int, conditions: tuple[Condition, ...]) -> Basis:
+    """The one shared basis of a degree and some end conditions."""
     return Basis(degree, conditions)
 
 
 @lru_cache(maxsize=128)
 def grid_of(basis: Basis, points: int) -> Grid:
+    """A shared grid of a basis. `points` is a multiple of WIDTH."""
     return Grid(basis, points)
 
 
@@ -142,16 +176,17 @@ class Curve:
     duration: float
 
     @classmethod
-    def through(cls, ends: Ends, grid: Grid, positions: Floats, duration: float) -> "Curve":
+    def through(cls, ends: Ends, grid: Grid, positions: Floats, *, duration: float) -> "Curve":
         """The curve that is nearest to positions (n, K) at the points of a grid."""
-        fixed = ends.setters(duration) @ grid.table[0, grid.basis.free :]
-        return cls(ends, grid.basis, (positions - fixed) @ grid.fitter, duration)
+        fixed = ends.setters(duration) @ grid.table[POSITION, grid.basis.free :]
+        return cls(ends=ends, basis=grid.basis, free=(positions - fixed) @ grid.fitter, duration=duration)
 
     def states(self, table: Floats) -> Floats:
         """q, v, a and jerk (4n, K) at the times of a table of the basis."""
         points = table.shape[2]
         if points % WIDTH:
-            return self.states(np.pad(table, ((0, 0), (0, 0), (0, -points % WIDTH))))[:, :points]
+            whole_batches = np.pad(table, ((0, 0), (0, 0), (0, -points % WIDTH)))
+            return self.states(whole_batches)[:, :points]
         states = np.zeros((ORDERS * len(self.free), points))
         sample_states(table, self.free, self.ends.setters(self.duration), self.duration, states)
         return states
@@ -159,4 +194,4 @@ class Curve:
     def moved(self, step: Floats) -> "Curve":
         """The curve after a step in the unknowns of the flow: the free coefficients, and log T."""
         free = self.free + step[:-1].reshape(self.free.shape)
-        return Curve(self.ends, self.basis, free, self.duration * math.exp(step[-1]))
+        return Curve(ends=self.ends, basis=self.basis, free=free, duration=self.duration * math.exp(step[-1]))

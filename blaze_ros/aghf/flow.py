@@ -13,17 +13,29 @@ from blaze_ros.kernels.linear import implicit_step, room_for
 from blaze_ros.model.arrays import Floats
 
 GROWTH = 3.0  # of Δs, after a step that needed no shortening
-LONGEST_STEP = 1e9
+LONGEST_STEP = 1e9  # Δs
 LARGEST_STRETCH = 0.4  # of log T in one step
-SHORTENINGS = 6
+SHORTENINGS = 6  # of one step, before the curve counts as steady
+SHORTEST_FRACTION = 0.2  # of a step that one shortening leaves
+LEAST_SLOPE = 1e-12  # of the action along a step that is worth taking
 DURATION_METRIC = 10.0  # the entry of M for log T
 
 
 class Flow:
     """Deforms a curve so that the action of some weighted terms never rises.
 
-    `metric` is the diagonal of M by the free coefficients, (n, m) or (n, 1). `sharpness` is that of the penalties'
-    switch. `violations` are what the terms last returned.
+    Args:
+        mechanism: The robot and its load.
+        grid: The quadrature points, for the curve's basis.
+        curve: Where the flow begins.
+        metric: The diagonal of M by the free coefficients, (n, m) or (n, 1).
+        free_duration: Whether log T is an unknown too.
+        sharpness: That of the penalties' tanh switch. Infinity makes them one-sided squares.
+
+    Attributes:
+        curve, samples, action: The present curve, its states at the quadrature points, and its action.
+        violations: What each term last returned.
+        last_step: The Δs of the last step.
     """
 
     def __init__(
@@ -31,6 +43,7 @@ class Flow:
         mechanism: Mechanism,
         grid: Grid,
         curve: Curve,
+        *,
         metric: Floats,
         free_duration: bool,
         sharpness: float = np.inf,
@@ -65,42 +78,53 @@ class Flow:
         room = room_for(self.curve.free.size + 1)
         gradient = np.zeros(room)
         hessian = np.zeros((room, room))
-        sums = tuple(lagrangian)
-        grid = tuple(self.grid.quadrature)
-        project(sums, grid, curve.duration, gradient, hessian)
-        if len(self._metric) > curve.free.size:
+        lagrangian_fields = tuple(lagrangian)
+        quadrature = tuple(self.grid.quadrature)
+        project(lagrangian_fields, quadrature, curve.duration, gradient, hessian)
+        duration_is_free = len(self._metric) > curve.free.size
+        if duration_is_free:
             drift = curve.ends.drift(curve.duration)
-            project_duration(sums, grid, self.samples.states, drift, curve.duration, gradient, hessian)
+            states = self.samples.states
+            project_duration(lagrangian_fields, quadrature, states, drift, curve.duration, gradient, hessian)
         return gradient, hessian
 
     def advance(self) -> float:
         """Step by (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
         step = np.zeros(self.curve.free.size + 1)
-        slope = implicit_step(*self.derivatives(), self._metric, self._next_step, step)
-        if not slope < -1e-12:
+        gradient, hessian = self.derivatives()
+        slope = implicit_step(gradient, hessian, self._metric, self._next_step, step)
+        if not slope < -LEAST_SLOPE:
             return 0.0
         fraction = LARGEST_STRETCH / max(abs(float(step[-1])), LARGEST_STRETCH)
         for shortening in range(SHORTENINGS):
-            curve = self.curve.moved(step if fraction == 1 else fraction * step)
-            samples = self._sample(curve)
-            action, violations = self._evaluate(samples)
-            if (fall := self.action - action) > 0:
-                self.curve = curve
-                self.samples = samples
-                self.action = action
-                self.violations = violations
+            fall = self._try_step(step if fraction == 1 else fraction * step)
+            if fall > 0:
                 self.last_step = fraction * self._next_step
                 self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
                 return fall
             # The lowest point of the parabola with this slope and this rise.
-            fraction *= max(0.2, fraction * slope / (2 * (fraction * slope + fall)))
+            fraction *= max(SHORTEST_FRACTION, fraction * slope / (2 * (fraction * slope + fall)))
         self._evaluate(self.samples)
         return 0.0
+
+    def _try_step(self, step: Floats) -> float:
+        """Take a step if that lowers the action. Returns the fall. The Lagrangian is left at the curve that was tried."""
+        curve = self.curve.moved(step)
+        samples = self._sample(curve)
+        action, violations = self._evaluate(samples)
+        fall = self.action - action
+        if fall > 0:
+            self.curve = curve
+            self.samples = samples
+            self.action = action
+            self.violations = violations
+        return fall
 
     def _sample(self, curve: Curve) -> Samples:
         return Samples.of(self._mechanism, self.grid, curve)
 
     def _evaluate(self, samples: Samples) -> tuple[float, dict[Term, float]]:
+        """Fill the Lagrangian. Returns the action, and each term's violation."""
         clear(self._lagrangian)
         violations = {term: term.add_to(self._lagrangian, samples, weight) for term, weight in self._weights.items()}
         return float(self._lagrangian.value.dot(self.grid.weights)), violations

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from blaze_ros.aghf.curve import Basis, Curve, Ends, Grid, chebyshev_values
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, VELOCITY, Lagrangian, add_squares, new_lagrangian
+from blaze_ros.aghf.kernels.lagrangian import (
+    ACCELERATION,
+    JERK,
+    POSITION,
+    VELOCITY,
+    Lagrangian,
+    add_squares,
+    new_lagrangian,
+)
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.kernels.linear import implicit_step
@@ -18,7 +28,11 @@ from blaze_ros.model.arrays import Floats
 Metric = Callable[[Samples], Floats]  # (K, 2n, 2n), by q and then v
 
 FIRST_STEP = 1e-6  # of s_max
-STEP_CHANGE = (0.1, 4.0)  # the least and the most that Δs is multiplied by
+SHORTEST_STEP = 1e-200  # Δs
+LEAST_GROWTH = 0.1  # the factor on Δs from one step to the next
+MOST_GROWTH = 4.0
+RETRY_GROWTH = 0.5  # the most, after a step that was refused
+SAFETY = 0.9  # of the Δs that would just meet the tolerance
 SHORTENINGS = (0.25, 0.05)  # of a step within the tolerance that crosses a kink in a distance
 STEADY_STEPS = 5  # without a fall of the action
 
@@ -45,34 +59,39 @@ class PaperBasis(Basis):
 
 @cache
 def paper_basis(degree: int) -> PaperBasis:
+    """The one shared `PaperBasis` of a degree."""
     return PaperBasis(degree)
 
 
 def untied(curve: Curve, source: Grid, grid: Grid) -> Curve:
     """A curve in a `PaperBasis` with the same q and v. The two grids have the same points."""
-    ends = Ends(curve.ends.position, curve.ends.velocity, None, curve.ends.goal, False, curve.ends.goal_velocity)
-    q, v = curve.states(source.table).reshape(4, len(ends.goal), -1)[:2]
-    return _fitted(
-        ends, grid.basis, np.hstack(list(grid.table[:2])), np.hstack([q, v * curve.duration]), curve.duration
-    )
+    ends = replace(curve.ends, acceleration=None, goal_acceleration_is_zero=False)
+    q, v, _, _ = curve.states(source.table).reshape(4, len(ends.goal), -1)
+    functions = np.hstack([grid.table[POSITION], grid.table[VELOCITY]])
+    free = _fit_free(grid.basis, functions, np.hstack([q, v * curve.duration]))
+    return Curve(ends=ends, basis=grid.basis, free=free, duration=curve.duration)
 
 
-def tied(curve: Curve, source: Grid, ends: Ends, grid: Grid) -> Curve:
+def tied(curve: Curve, source: Grid, *, ends: Ends, grid: Grid) -> Curve:
     """A curve with v = q̇, from the q of one in a `PaperBasis`. The lowest polynomial that mends its ends is added."""
-    return _fitted(ends, grid.basis, grid.table[0], curve.states(source.table)[: len(ends.goal)], curve.duration)
+    q = curve.states(source.table)[: len(ends.goal)]
+    free = _fit_free(grid.basis, grid.table[POSITION], q)
+    return Curve(ends=ends, basis=grid.basis, free=free, duration=curve.duration)
 
 
-def _fitted(ends: Ends, basis: Basis, functions: Floats, values: Floats, duration: float) -> Curve:
-    coefficients = np.linalg.lstsq(functions.T, values.T, rcond=None)[0]
-    return Curve(ends, basis, np.array(coefficients[: basis.free].T, float, order="C"), duration)
+def _fit_free(basis: Basis, functions: Floats, values: Floats) -> Floats:
+    """The free coefficients (n, m) in the least-squares fit of a basis's functions (B, K) to values (n, K)."""
+    coefficients, *_ = np.linalg.lstsq(functions.T, values.T, rcond=None)
+    return np.array(coefficients[: basis.free].T, float, order="C")
 
 
 class Defect:
-    """‖q̇ − v‖², on a curve in a `PaperBasis`."""
+    """The cost ‖q̇ − v‖², on a curve in a `PaperBasis`."""
 
     name = "defect"
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the weighted square of each joint's defect, and return 0."""
         # The engine has divided dq/dτ by T³, as it would a jerk.
         joints, points = samples.u.shape
         scale = samples.duration**2
@@ -89,7 +108,7 @@ def dynamics_metric(k_d: float) -> Metric:
     def metric(samples: Samples) -> Floats:
         joints, points = samples.u.shape
         mass = samples.torque_derivatives()[:, ACCELERATION * joints :].T
-        matrices = np.zeros((points, *[2 * joints] * 2))
+        matrices = np.zeros((points, 2 * joints, 2 * joints))
         matrices[:, :joints, :joints] = k_d * np.eye(joints)
         matrices[:, joints:, joints:] = mass @ mass
         return matrices
@@ -97,12 +116,21 @@ def dynamics_metric(k_d: float) -> Metric:
     return metric
 
 
+class _Step(NamedTuple):
+    """A change of the unknowns, the Δs that it took, and the factor for the next Δs."""
+
+    change: Floats
+    length: float
+    growth: float
+
+
 class PaperFlow(Flow):
     """The flow of a curve in a `PaperBasis`, whose duration is fixed."""
 
-    def __init__(self, mechanism: Mechanism, grid: Grid, curve: Curve, sharpness: float) -> None:
+    def __init__(self, mechanism: Mechanism, grid: Grid, curve: Curve, *, sharpness: float) -> None:
         identity = np.repeat([1.0, curve.duration**-2], grid.basis.free // 2)
-        super().__init__(mechanism, grid, curve, np.tile(identity, (len(curve.free), 1)), False, sharpness)
+        metric = np.tile(identity, (len(curve.free), 1))
+        super().__init__(mechanism, grid, curve, metric=metric, free_duration=False, sharpness=sharpness)
 
     def follow(self, s_max: float, tolerance: float, metric: Metric | None = None) -> Iterator[float]:
         """Yield s after each step, up to s_max. The metric is I unless one is given.
@@ -111,53 +139,41 @@ class PaperFlow(Flow):
         """
         s = 0.0
         length = FIRST_STEP * s_max
-        rate = np.zeros(len(self._metric) + 1)
+        flow_velocity = np.zeros(len(self._metric) + 1)  # dz/ds
         idle = 0
         while s < s_max:
             before = self.action
-            step, length, change = self._step(min(length, s_max - s), rate, tolerance, self._mass(metric))
+            step = self._step(min(length, s_max - s), flow_velocity, tolerance=tolerance, mass=self._mass(metric))
             idle = 0 if self.action < before else idle + 1
-            s = s + length if idle < STEADY_STEPS else s_max
-            rate = step / length
-            length = length * change
+            s = s + step.length if idle < STEADY_STEPS else s_max
+            flow_velocity = step.change / step.length
+            length = step.length * step.growth
             yield s
 
-    def _step(self, length: float, rate: Floats, tolerance: float, mass: Floats | None) -> tuple[Floats, float, float]:
-        """Take one step. Returns it, the Δs that it took, and the factor for the next Δs."""
+    def _step(self, length: float, flow_velocity: Floats, *, tolerance: float, mass: Floats | None) -> _Step:
+        """Take one step, with a Δs of at most `length`."""
         gradient, hessian = self.derivatives()
-        step = np.zeros(len(rate))
-        while length > 1e-200:
+        change = np.zeros(len(flow_velocity))
+        while length > SHORTEST_STEP:
             if mass is None:
-                implicit_step(gradient, hessian.copy(), self._metric, length, step)
+                implicit_step(gradient, hessian.copy(), self._metric, length, change)
             else:
-                implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, step)
-            # Euler's error is half of what a step differs by from one at the rate before it.
-            error = self._size(step - length * rate) / 2
-            change = float(np.clip(0.9 * math.sqrt(tolerance / (error + 1e-300)), *STEP_CHANGE))
-            if error <= tolerance and self._take(step):
-                return step, length, change
-            if error <= tolerance and self._size(step) <= tolerance:
-                if not any(self._take(fraction * step) for fraction in SHORTENINGS):
+                implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, change)
+            # Euler's error is half of what a step differs by from one at the velocity before it.
+            error = self._size(change - length * flow_velocity) / 2
+            growth = float(np.clip(SAFETY * math.sqrt(tolerance / (error + 1e-300)), LEAST_GROWTH, MOST_GROWTH))
+            if error <= tolerance and self._try_step(change) > 0:
+                return _Step(change, length, growth)
+            if error <= tolerance and self._size(change) <= tolerance:
+                if not any(self._try_step(fraction * change) > 0 for fraction in SHORTENINGS):
                     self._evaluate(self.samples)
-                return 0 * step, length, change
-            length *= min(0.5, change)
+                return _Step(0 * change, length, growth)
+            length *= min(RETRY_GROWTH, growth)
         self._evaluate(self.samples)
-        return np.zeros(len(rate)), length, 1.0
+        return _Step(np.zeros(len(change)), length, growth=1.0)
 
-    def _size(self, step: Floats) -> float:
-        return math.sqrt(self._metric @ step[:-1] ** 2)
-
-    def _take(self, step: Floats) -> bool:
-        curve = self.curve.moved(step)
-        samples = self._sample(curve)
-        action, violations = self._evaluate(samples)
-        if not action < self.action:
-            return False
-        self.curve = curve
-        self.samples = samples
-        self.action = action
-        self.violations = violations
-        return True
+    def _size(self, change: Floats) -> float:
+        return math.sqrt(self._metric @ change[:-1] ** 2)
 
     def _mass(self, metric: Metric | None) -> Floats | None:
         """A pointwise metric by the unknowns. It is projected as a Hessian is."""
@@ -168,4 +184,5 @@ class PaperFlow(Flow):
         size = matrices.shape[1]
         holder.hessian[:size, :size] = matrices.transpose(1, 2, 0)
         holder.filled[:size, :size] = True
-        return self._projected(holder)[1]
+        _, mass = self._projected(holder)
+        return mass

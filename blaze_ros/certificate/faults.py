@@ -2,11 +2,11 @@
 
 from blaze_ros.model.faults import Fault, FaultKind
 
-TOUCHING = 1e-4  # m; things nearer than this count as in contact
+TOUCHING = 1e-4  # m; geometries nearer than this count as in contact
 
 
 class Breach(FaultKind):
-    """The kinds of fault of a trajectory. Each fills `time`, and its words end with it.
+    """The kinds of fault of a trajectory. Each fills `time`, and its description ends with it.
 
     One of a limit fills `joint`, `value`, `limit` and `unit`. One of distance fills `pair`, with the gap as `value` and
     the gap to keep as `limit`. One of a constraint has the constraint's name as `detail`, and its excess as `value`.
@@ -37,9 +37,11 @@ class Breach(FaultKind):
     WRONG_DURATION = "it does not take the problem's {limit:g} s"
 
     def describe(self, fault: Fault) -> str:
+        """The cause of a fault of this kind, and the time at which it occurs."""
         return f"{self.cause(fault)}, at {fault.time:.3f} s"
 
     def cause(self, fault: Fault) -> str:
+        """What is wrong, with distances in millimetres, and without the time."""
         apart = round(1000 * fault.value, 1)
         wanted = round(1000 * fault.limit, 1)
         return self.value.format(
@@ -73,7 +75,7 @@ class BreachError(Exception):
 
 
 def _describe_excess(fault: Fault) -> str:
-    """With as many digits as tell the value from the limit."""
+    """A value and its limit, with as many digits as tell them apart."""
     telling = (count for count in range(4, 12) if f"{abs(fault.value):.{count}g}" != f"{abs(fault.limit):.{count}g}")
     digits = next(telling, 4)
     return f"{fault.value:.{digits}g} {fault.unit}, beyond its limit of {fault.limit:.{max(digits, 5)}g} {fault.unit}"

@@ -1,6 +1,6 @@
 """Where the margin for the tracking bound's floor is waived, so that a motion may begin or end nearer, as at a grasp.
 
-A pair of named things is snug where it is within that margin, or barely outside it. It is waived for a motion if it is
+A pair of named geometries is snug where it is within that margin, or barely outside it. It is waived for a motion if it is
 snug at one of the motion's ends, or if it takes over from a waived pair: the next tile of a table does, as a held
 object slides along it, and so does the second finger as the first leaves a grasp. A waived pair keeps all else.
 """
@@ -50,11 +50,12 @@ def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
 
 def snug_pairs(world: World, q: Floats) -> dict[NamedPair, float]:
     """The pairs that are snug at joint positions (n,), each with its distance beyond its clearance [m]."""
-    reaches = np.where(world.floor_margins > 0, world.collision_data.clearances + world.floor_margins + LEEWAY, -np.inf)
+    clearances = world.collision_data.clearances
+    reaches = np.where(world.floor_margins > 0, clearances + world.floor_margins + LEEWAY, -np.inf)
     spare: dict[NamedPair, float] = {}
     for contact in world.within(q, reaches):
         names = world.names_in(contact)
-        spare[names] = min(contact.gap - world.collision_data.clearances[contact.pair], spare.get(names, math.inf))
+        spare[names] = min(contact.gap - clearances[contact.pair], spare.get(names, math.inf))
     return spare
 
 
@@ -65,7 +66,7 @@ class Waivers:
     """
 
     def __init__(
-        self, whole_world: Callable[[], World], pieces: Pieces, ends: Floats, check_budget: Callable[[], None]
+        self, whole_world: Callable[[], World], pieces: Pieces, *, ends: Floats, check_budget: Callable[[], None]
     ) -> None:
         self._whole_world = whole_world
         self._pieces = pieces
@@ -79,7 +80,7 @@ class Waivers:
         """Waive a pair that is snug some seconds into a piece, if it takes over from a waived one, or hands over."""
         if not self._waived:
             return False
-        return any(self._follow(names, self._walk(piece, elapsed, forwards)) for forwards in (False, True))
+        return any(self._follow(names, self._walk(piece, elapsed, forwards=forwards)) for forwards in (False, True))
 
     @cached_property
     def _world(self) -> World:
@@ -94,13 +95,13 @@ class Waivers:
         return snug_pairs(self._world, q)
 
     def _follow(self, names: NamedPair, way: Iterator[Floats]) -> bool:
-        """Follow the snug pairs that have a thing in common from step to step. If they reach a waived one, all are."""
+        """Follow the snug pairs that share a geometry from step to step. If they reach a waived one, waive them all."""
         linked = {names}
         chain = {names}
         for q in way:
-            things = {thing for pair in linked for thing in pair}
+            geometries = {name for pair in linked for name in pair}
             spare = self._snug(q)
-            linked = {pair for pair in spare if not things.isdisjoint(pair)}
+            linked = {pair for pair in spare if not geometries.isdisjoint(pair)}
             if not linked or min(spare.values()) <= TOUCHING:
                 return False
             chain |= linked
@@ -109,13 +110,16 @@ class Waivers:
                 return True
         return False
 
-    def _walk(self, first: int, elapsed: float, forwards: bool) -> Iterator[Floats]:
+    def _walk(self, first: int, elapsed: float, *, forwards: bool) -> Iterator[Floats]:
         """Joint positions (n,) at most a STRIDE apart, from some seconds into a piece to one end of the motion."""
         pieces = self._pieces
-        for piece in range(first, len(pieces)) if forwards else range(first, -1, -1):
-            begin, end = (0.0, pieces.lengths[piece]) if forwards else (pieces.lengths[piece], 0.0)
+        ahead = range(first, len(pieces)) if forwards else range(first, -1, -1)
+        for piece in ahead:
+            begin = 0.0 if forwards else pieces.lengths[piece]
+            end = pieces.lengths[piece] if forwards else 0.0
             if piece == first:
                 begin = elapsed
-            travel = (self._world.pair_lever_arms @ pieces.peaks[piece, :, 1]).max() * abs(end - begin)
+            closing_speed = (self._world.pair_lever_arms @ pieces.peak_speeds[piece]).max()
+            travel = closing_speed * abs(end - begin)
             for time in np.linspace(begin, end, math.ceil(travel / STRIDE) + 1):
                 yield pieces.position(piece, time)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measures:
-    """Of a certified motion.
+    """The figures of a certified motion.
 
-    `effort` is ∫‖u‖² dt [N²·m²·s]. `clearance` [m] is the least distance that the certificate saw, between the two
-    things `nearest`. `limit_use` is the largest share of each kind of limit, and the joint that uses it.
+    Attributes:
+        effort: ∫‖u‖² dt of the link torques [N²·m²·s].
+        clearance: The least distance that the certificate measured [m]; infinite if nothing can collide.
+        nearest: The names of the two geometries that were so near.
+        limit_use: For each kind of limit, the largest fraction of it that is used, and the joint that uses it.
     """
 
     effort: float

@@ -9,13 +9,18 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 
+LARGEST_COEFFICIENT = 1e100  # so that no bound overflows
+
 
 class Pieces:
     """The splines that a controller follows. Raises BreachError for a trajectory that has none.
 
-    `times` (pieces,) are when each begins and `lengths` (pieces,) how long it lasts [s]. `quintics` (pieces, n, 6) are
-    in rising powers of the time since then. `extents` (pieces, n, 3, 2) bound the position, velocity and acceleration
-    from below and above, and `peaks` (pieces, n, 3) bound their magnitudes.
+    Attributes:
+        times: When each piece begins (pieces,) [s].
+        lengths: How long each lasts (pieces,) [s].
+        quintics: Coefficients (pieces, n, 6), in rising powers of the time since the piece began.
+        lowest_positions, highest_positions: Bounds on q in each piece (pieces, n).
+        peak_positions, peak_speeds, peak_accelerations: Bounds on |q|, |v| and |a| in each piece (pieces, n).
     """
 
     def __init__(self, trajectory: Trajectory, limits: Limits) -> None:
@@ -25,34 +30,48 @@ class Pieces:
             self.quintics = spline_coefficients(
                 trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
             )
-        if not (np.abs(self.quintics).max() < 1e100 and self.lengths.min() >= 0):
+        if not (np.abs(self.quintics).max() < LARGEST_COEFFICIENT and self.lengths.min() >= 0):
             raise BreachError(Fault(Breach.MALFORMED))
-        self.extents = self._bound(limits)
-        self.peaks = magnitudes(self.extents)
+        extents = self._bound_states(limits)
+        self.lowest_positions = extents[:, :, 0, 0]
+        self.highest_positions = extents[:, :, 0, 1]
+        peaks = magnitudes(extents)
+        self.peak_positions = peaks[:, :, 0]
+        self.peak_speeds = peaks[:, :, 1]
+        self.peak_accelerations = peaks[:, :, 2]
 
     def __len__(self) -> int:
         return len(self.lengths)
+
+    @property
+    def start(self) -> Floats:
+        """The joint positions (n,) at which the motion begins."""
+        return self.quintics[0, :, 0]
 
     def middle(self, piece: int) -> float:
         """The time half way through a piece [s]."""
         return float(self.times[piece] + self.lengths[piece] / 2)
 
     def position(self, piece: int, elapsed: float) -> Floats:
-        """(n,), some seconds into a piece."""
+        """The joint positions (n,) some seconds into a piece."""
         position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
         return position
 
     def speeds_by_part(self, piece: int, parts: int) -> Floats:
-        """(parts, n): bounds on the joints' speeds in equal parts of a piece."""
+        """Bounds (parts, n) on the joints' speeds in equal parts of a piece."""
         length = self.lengths[[piece]]
-        peaks = self.peaks[piece]
-        speeds = np.abs(sample_pieces(self.quintics[[piece]], length, parts + 1)[1].T)
+        _, v, _ = sample_pieces(self.quintics[[piece]], length, parts + 1)
+        speeds = np.abs(v.T)
         # A speed can rise from each end of a part no faster than the peak acceleration.
-        bounds: Floats = np.minimum((speeds[1:] + speeds[:-1] + peaks[:, 2] * length / parts) / 2, peaks[:, 1])
+        rise = self.peak_accelerations[piece] * length / parts
+        bounds: Floats = np.minimum((speeds[1:] + speeds[:-1] + rise) / 2, self.peak_speeds[piece])
         return bounds
 
-    def _bound(self, limits: Limits) -> Floats:
-        """A coarse bound would refuse a piece that is within its limits, so those get a fine one."""
+    def _bound_states(self, limits: Limits) -> Floats:
+        """Lower and upper bounds (pieces, n, 3, 2) on q, v and a.
+
+        A coarse bound may refuse a piece that is within its limits, so a doubtful piece gets a fine one.
+        """
         extents = bound_pieces(self.quintics, self.lengths, PARTS)
         lowest = np.array([limits.lower, -limits.velocity, -limits.acceleration]).T
         highest = np.array([limits.upper, limits.velocity, limits.acceleration]).T

@@ -39,13 +39,19 @@ def recertify(
     if since is None or not _differ_only_in_obstacles(scene, since):
         verdict = certify(World(robot, scene, settings), trajectory, check_budget, ends=ends)
         return verdict if isinstance(verdict, Fault) else None
-    if not (new := _new_obstacles(scene, since)):
+    new = _new_obstacles(scene, since)
+    if not new:
         return None
     world = World(robot, replace(scene, obstacles=new), settings, self_collision=False)
     try:
         pieces = Pieces(trajectory, world.limits)
-        waivers = Waivers(lambda: World(robot, scene, settings), pieces, checked_ends(trajectory, ends), check_budget)
-        ClearanceProof(world, pieces, waivers, check_budget).run(measures=False)
+        waivers = Waivers(
+            lambda: World(robot, scene, settings),
+            pieces,
+            ends=checked_ends(trajectory, ends),
+            check_budget=check_budget,
+        )
+        ClearanceProof(world, pieces, waivers=waivers, check_budget=check_budget).run(measures=False)
     except BreachError as error:
         return error.fault
     return None

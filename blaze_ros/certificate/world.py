@@ -1,4 +1,4 @@
-"""One problem's robot and scene, ready to be asked about poses."""
+"""One problem's robot and scene, ready to be asked about joint positions."""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -20,8 +20,18 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, LinkConstraint
 
-FEW = 4  # things near a body, which are all measured
+FEW = 4  # solids near a body, which are all measured
+BEYOND_CLEARANCE = 10 * TOUCHING  # m within which a distance is measured, to tell whether the clearance is kept
+
+_TORQUE_UNITS = ("N·m", "N")  # of a joint that turns, and of one that slides
 _UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
+
+
+class TorqueBound(NamedTuple):
+    """A limit (n,) [N·m] on the link torque plus what these actuators need for themselves."""
+
+    limit: Floats
+    actuators: Actuators
 
 
 class Contact(NamedTuple):
@@ -34,7 +44,11 @@ class Contact(NamedTuple):
 
 
 class World:
-    """A robot in a scene. Without `self_collision`, its only pairs are those with obstacles."""
+    """A robot in a scene, with the limits and constraints that a motion must keep.
+
+    It has n joints, and P geometry pairs that must stay apart. Without `self_collision`, its only pairs are those with
+    obstacles.
+    """
 
     def __init__(
         self,
@@ -54,126 +68,139 @@ class World:
         self.collision_data = self.geometry.collision_data
 
     @cached_property
-    def torque_limits(self) -> dict[str, tuple[Floats, Actuators]]:
-        """The limit (n,) and the actuator figures of each kind of torque that can decide."""
+    def torque_limits(self) -> dict[str, TorqueBound]:
+        """The bound on each kind of torque that can decide, by its name in `LIMITS`."""
         limits = self.limits
         actuators = self.settings.actuators
-        kinds = {"torque": (limits.torque, Actuators.ideal(len(limits.torque)))}
+        kinds = {"torque": TorqueBound(limits.torque, Actuators.ideal(len(limits.torque)))}
         if not actuators.is_ideal or (limits.command_torque < limits.torque).any():
-            kinds["commanded torque"] = (limits.command_torque, actuators)
+            kinds["commanded torque"] = TorqueBound(limits.command_torque, actuators)
         return kinds
 
     @cached_property
     def holding_limit(self) -> Floats:
-        """The most that each joint may need to stand still (n,)."""
+        """The most torque (n,) that each joint may need to stand still [N·m]."""
         return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
 
     @cached_property
     def pair_lever_arms(self) -> Floats:
-        """(P, n): how fast a unit speed of each joint can close each pair. A joint that moves both, cannot."""
+        """How fast a unit speed of each joint can close each pair (P, n) [m/rad]. One that moves both, cannot."""
         first, second = self.collision_data.pairs.T
         unmoved = ~self.mechanism.chain.moves[self.collision_data.frames]
-        lever_arms: Floats = (
-            self.geometry.lever_arms[first] * unmoved[second] + self.geometry.lever_arms[second] * unmoved[first]
-        )
+        own = self.geometry.lever_arms
+        lever_arms: Floats = own[first] * unmoved[second] + own[second] * unmoved[first]
         return lever_arms
 
     @cached_property
     def tracking_margin(self) -> TrackingMargin:
-        lengths = self.settings.tracking_error * np.linalg.norm(self.pair_lever_arms, axis=1) * self.geometry.sways
+        """The distance beyond its clearance that each pair keeps, to cover the tracking error at speed."""
+        leverage = np.linalg.norm(self.pair_lever_arms, axis=1)
+        lengths = self.settings.tracking_error * leverage * self.geometry.has_tracking_margin
         return TrackingMargin(lengths, self.robot.limits.velocity)
 
     @cached_property
     def floor_margins(self) -> Floats:
-        """(P,): how far the floor of the tracking bound can close each pair [m]."""
+        """How far the floor of the tracking bound can close each pair (P,) [m]."""
         return self.settings.tracking_bound.least_speed_factor * self.tracking_margin.lengths
 
     @cached_property
     def collision_data_with_floor(self) -> CollisionData:
-        """The things, with the floor's margins added to their clearances."""
+        """The collision data, with the floor's margins added to the clearances."""
         return self.collision_data._replace(clearances=self.collision_data.clearances + self.floor_margins)
 
     def clearances_at(self, velocities: Floats) -> Floats:
-        """(K, P): the distance that each pair must keep at velocities (K, n), even if the floor is waived for it."""
+        """The distance (K, P) that each pair must keep at velocities (K, n), even if the floor is waived for it [m]."""
+        clearances = self.collision_data.clearances
         if not self.settings.tracking_error:
-            return self.collision_data.clearances[None].repeat(len(velocities), axis=0)
-        return (
-            self.collision_data.clearances
-            + self.tracking_margin.speed_factors(velocities.T)[:, None] * self.tracking_margin.lengths
-        )
+            return clearances[None].repeat(len(velocities), axis=0)
+        speed_factors = self.tracking_margin.speed_factors(velocities.T)
+        return clearances + speed_factors[:, None] * self.tracking_margin.lengths
 
-    def holding_torques(self, poses: Floats) -> Floats:
-        """(K, n) for poses (K, n)."""
-        still = np.zeros(poses.shape[::-1])
-        return self.mechanism.torques(poses.T, still, still).T
+    def holding_torques(self, q: Floats) -> Floats:
+        """The torques (K, n) that hold the arm still at joint positions (K, n) [N·m]."""
+        still = np.zeros(q.shape[::-1])
+        return self.mechanism.torques(q.T, still, still).T
 
-    def spare_gaps(self, poses: Floats, cutoff: float) -> Floats:
-        """(K, P): by how much the spheres of each pair exceed its clearance in poses (K, n); exact up to `cutoff`."""
-        cutoff += self.collision_data.clearances.max(initial=0.0)
-        return pair_gaps(self.collision_data, self.mechanism.frames(poses.T), cutoff) - self.collision_data.clearances
+    def spare_gaps(self, q: Floats, cutoff: float) -> Floats:
+        """By how much (K, P) the spheres of each pair exceed its clearance at q (K, n); exact up to `cutoff` [m]."""
+        clearances = self.collision_data.clearances
+        cutoff += clearances.max(initial=0.0)
+        return pair_gaps(self.collision_data, self.mechanism.frames(q.T), cutoff) - clearances
 
-    def contact(self, pose: Floats, velocity: Floats | None = None) -> str | None:
-        """Words for the worst pair that is too close in a pose (n,), if there is one."""
+    def contact(self, q: Floats, velocity: Floats | None = None) -> str | None:
+        """A description of the worst pair that is too close at q (n,), if any. A velocity adds the tracking margin."""
         clearances = self.collision_data.clearances if velocity is None else self.clearances_at(velocity[None])[0]
-        if not (contacts := self.too_close(pose, clearances)):
+        contacts = self.too_close(q, clearances)
+        if not contacts:
             return None
         worst = min(contacts, key=lambda contact: contact.gap - clearances[contact.pair])
         return self.contact_fault(worst, clearances[worst.pair]).cause
 
-    def too_close(self, pose: Floats, clearances: Floats) -> list[Contact]:
-        """What is within its pair's clearance (P,) in a pose (n,), or else what is inside a cone."""
-        return self.within(pose, clearances) or self.engulfed(pose)
+    def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
+        """What is within its pair's clearance (P,) at q (n,), or else what is inside a cone."""
+        return self.within(q, clearances) or self.engulfed(q)
 
-    def within(self, pose: Floats, clearances: Floats) -> list[Contact]:
-        """The surfaces that are within their pair's clearance (P,) in a pose (n,)."""
-        cutoff = clearances.max(initial=0.0) + 10 * TOUCHING
-        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(pose[:, None]), cutoff)[0]
-        close = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
-        near = [contact for pair in close for contact in self.near(pose, pair, clearances[pair] + 10 * TOUCHING)]
-        return [c for c in near if not c.gap - clearances[c.pair] > TOUCHING]
+    def within(self, q: Floats, clearances: Floats) -> list[Contact]:
+        """The surfaces that are within their pair's clearance (P,) at q (n,)."""
+        cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
+        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
+        doubtful = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
+        near = [contact for pair in doubtful for contact in self.near(q, pair, clearances[pair] + BEYOND_CLEARANCE)]
+        return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
-    def engulfed(self, pose: Floats) -> list[Contact]:
-        """What is inside a cone in a pose (n,)."""
-        inside = self.geometry.engulfed(self.mechanism.frames(pose[:, None])[0]) if self.geometry.has_cones else ()
-        return [Contact(pair, int(self.collision_data.pairs[pair, 0]), cone, 0.0) for pair, cone in inside]
-
-    def near(self, pose: Floats, pair: int, cutoff: float, *, exact_within: float = np.inf) -> list[Contact]:
-        """What the spheres of a pair's body are within `cutoff` of.
-
-        Each gap is from the convex shapes or the spheres, whichever is tighter. Of many things, those that are neither
-        the nearest nor within `exact_within` may be left out, but for the one with the least bound on its gap.
-        """
-        frames = self.mechanism.frames(pose[:, None])[0]
-        body = int(self.collision_data.pairs[pair, 0])
-        placed = self.placed(frames, body)
-        gaps = member_gaps(self.collision_data, frames, pair, cutoff)
-        others = np.flatnonzero(~(gaps >= cutoff))
-        if len(others) > FEW and exact_within < cutoff:
-            measured = nearest_gaps(
-                placed, self.collision_data, others, gaps[others], exact_within, partial(self.placed, frames)
-            )
-            return [Contact(pair, body, other, gap) for other, gap in measured]
+    def engulfed(self, q: Floats) -> list[Contact]:
+        """The bodies that are inside a cone at q (n,)."""
+        if not self.geometry.has_cones:
+            return []
         return [
-            Contact(pair, body, other, tighter(separation(placed, self.placed(frames, other))[0], gaps[other]))
-            for other in others.tolist()
+            Contact(pair=pair, body=int(self.collision_data.pairs[pair, 0]), other=cone, gap=0.0)
+            for pair, cone in self.geometry.engulfed(self._frames_at(q))
         ]
 
-    def nearest_point(self, pose: Floats, contact: Contact) -> tuple[Floats, Floats]:
-        """The point midway between a contact's convex shapes, and the direction from the body to the other."""
-        frames = self.mechanism.frames(pose[:, None])[0]
+    def near(self, q: Floats, pair: int, cutoff: float, *, exact_within: float = np.inf) -> list[Contact]:
+        """What the spheres of a pair's body are within `cutoff` [m] of, at q (n,).
+
+        Each gap is from the convex shapes or the spheres, whichever is tighter. Of many solids, those that are neither
+        the nearest nor within `exact_within` [m] may be left out, but for the one with the least bound on its gap.
+        """
+        frames = self._frames_at(q)
+        body = int(self.collision_data.pairs[pair, 0])
+        placed = self.placed(frames, body)
+        by_spheres = member_gaps(self.collision_data, frames, pair, cutoff)
+        others = np.flatnonzero(~(by_spheres >= cutoff))
+        if len(others) > FEW and exact_within < cutoff:
+            measured = nearest_gaps(
+                placed,
+                self.collision_data,
+                others,
+                bounds=by_spheres[others],
+                exact_within=exact_within,
+                place=partial(self.placed, frames),
+            )
+        else:
+            measured = []
+            for other in others.tolist():
+                by_shapes = separation(placed, self.placed(frames, other)).gap
+                measured.append((other, tighter(by_shapes, by_spheres[other])))
+        return [Contact(pair=pair, body=body, other=other, gap=gap) for other, gap in measured]
+
+    def nearest_point(self, q: Floats, contact: Contact) -> tuple[Floats, Floats]:
+        """The point midway between a contact's shapes, and the direction from body to other, in the base frame."""
+        frames = self._frames_at(q)
         return nearest_point(self.placed(frames, contact.body), self.placed(frames, contact.other))
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
+        """The names of a contact's body and of what it is near."""
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
-    def placed(self, frames: Floats, thing: int) -> Placed:
-        """A body's or a solid's shape in the base frame, at frames (n + 1, 4, 3)."""
-        frame = frames[self.collision_data.frames[thing]]
-        pose = self.collision_data.poses[thing] @ frame[:3]
-        return Placed(self.geometry.shapes[thing], pose[:3].T, pose[3] + frame[3])
+    def placed(self, frames: Floats, geometry: int) -> Placed:
+        """A body's or a solid's shape in the base frame, with the chain at frames (n + 1, 4, 3)."""
+        frame = frames[self.collision_data.frames[geometry]]
+        turned = self.collision_data.poses[geometry] @ frame[:3]
+        return Placed(self.geometry.shapes[geometry], rotation=turned[:3].T, centre=turned[3] + frame[3])
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
-        """Of a contact that is within a clearance [m]."""
+        """The fault of a contact that is within a clearance [m] at a time [s]."""
         return Fault(
             Breach.CLEARANCE if contact.gap > TOUCHING else Breach.CONTACT,
             pair=self.names_in(contact),
@@ -183,16 +210,21 @@ class World:
             unit="m",
         )
 
-    def limit_fault(self, kind: str, joint: int, value: float, limit: float, *, time: float = 0.0) -> Fault:
-        """Of a joint that is beyond a limit. `kind` is a key of LIMITS."""
+    def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
+        """The fault of a joint that is beyond a limit. `kind` is a key of `LIMITS`."""
+        turning_unit, sliding_unit = _UNITS.get(kind, _TORQUE_UNITS)
         return Fault(
             LIMITS[kind],
             joint=self.robot.joint_names[joint],
             value=float(value),
             limit=float(limit),
             time=time,
-            unit=_UNITS.get(kind, ("N·m", "N"))[int(self.robot.urdf.prismatic[joint])],
+            unit=sliding_unit if self.robot.urdf.prismatic[joint] else turning_unit,
         )
+
+    def _frames_at(self, q: Floats) -> Floats:
+        frames: Floats = self.mechanism.frames(q[:, None])[0]
+        return frames
 
 
 def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -> Fault:

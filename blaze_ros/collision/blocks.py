@@ -31,9 +31,13 @@ class Part(NamedTuple):
 class Block:
     """The S solids of O obstacles. It does not refer to the obstacles, so it lives only for as long as they do.
 
-    `serials` (O,) are the obstacles', and `owners` (S,) say which of them each solid belongs to. `names`, `shapes`,
-    `kinds`, `poses` and `sizes` are by solid, as in `CollisionData`. `mesh_roots` (S,) are nodes of `mesh_trees`,
-    whose leaves are among the `triangles`. `cones` (S, 2) are a radius and a height, or zeros; None without cones.
+    Attributes:
+        serials: The obstacles' serial numbers (O,).
+        anchors: What it took from the chain; it serves any robot with the same.
+        owners: Which obstacle each solid belongs to (S,).
+        names, shapes, kinds, poses, sizes: By solid, as in `CollisionData`.
+        mesh_roots: Each mesh's node (S,) in `mesh_trees`, whose leaves are among the `triangles`.
+        cones: Each cone's radius and height (S, 2) [m], and zeros for other solids. None without cones.
     """
 
     def __init__(self, obstacles: Sequence[Obstacle], serials: Ints, chain: Chain) -> None:
@@ -43,7 +47,7 @@ class Block:
         self.owners = np.repeat(np.arange(len(obstacles)), [len(obstacle.solids) for obstacle in obstacles])
         self.names = [obstacle.name for obstacle in obstacles for _ in obstacle.solids]
         solids = [solid for obstacle in obstacles for solid in obstacle.solids]
-        self.shapes, poses = _checked(solids, chain)
+        self.shapes, poses = _checked_shapes(solids, chain)
         self.kinds = np.array([KINDS[type(shape)] for shape in self.shapes], np.int64)
         self.poses = as_frames(poses)
         self.sizes = _half_extents(self.shapes)
@@ -56,13 +60,15 @@ class Block:
         """The solids, split so that each named obstacle is apart, and the rest by the patterns that they match."""
         if not (named or patterns) or len(self.serials) == 1:
             return [self._whole]
-        key = (self._name_set.intersection(named), patterns)
-        if not any(key):
+        named_here = self._name_set.intersection(named)
+        if not (named_here or patterns):
             return [self._whole]
+        key = (named_here, patterns)
         partitions = self._partitions
         if key not in partitions:
             # Replaced, not edited, since other threads may be reading it.
-            partitions = dict(list(partitions.items())[1 - KEPT_PARTITIONS :]) | {key: self._partition(*key)}
+            newest = dict(list(partitions.items())[1 - KEPT_PARTITIONS :])
+            partitions = newest | {key: self._partition(named_here, patterns)}
             self._partitions = partitions
         return partitions[key]
 
@@ -91,7 +97,8 @@ class Block:
         first_triangle = 0
         self.mesh_roots = np.zeros(len(self.shapes), np.int64)
         for solid in np.flatnonzero(self.kinds == MESH).tolist():
-            if isinstance(shape := self.shapes[solid], Mesh):
+            shape = self.shapes[solid]
+            if isinstance(shape, Mesh):
                 if shape not in roots:
                     roots[shape] = forest.add(mesh_tree(shape), first_triangle)
                     first_triangle += len(shape.faces)
@@ -100,7 +107,7 @@ class Block:
         self.triangles = stacked([mesh.triangles for mesh in roots], (3, 3))
 
     def _bounding_boxes(self) -> Floats:
-        """(S, 2, 3): centres and half extents along the base's axes."""
+        """Each solid's centre and half extents (S, 2, 3), along the base's axes."""
         leaves = np.empty((len(self.poses), 2, 3))
         leaves[:, 0] = self.poses[:, 3]
         halves = self.sizes.copy()
@@ -114,7 +121,7 @@ class Block:
         return leaves
 
 
-def _checked(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Mesh], Floats]:
+def _checked_shapes(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Mesh], Floats]:
     """`checked_shape` of each: the shapes, and their poses (S, 4, 4)."""
     # No tuple is kept for each solid, here or below: thousands of them set off the garbage collector.
     shapes = []
@@ -127,7 +134,7 @@ def _checked(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Me
 
 
 def _half_extents(shapes: Sequence[Primitive | Mesh]) -> Floats:
-    """(S, 3), with zeros for a mesh."""
+    """Each shape's half extents (S, 3) [m], with zeros for a mesh."""
     each = ((0.0, 0.0, 0.0) if isinstance(shape, Mesh) else shape.half_extents for shape in shapes)
     return np.fromiter(itertools.chain.from_iterable(each), float).reshape(-1, 3)
 

@@ -16,26 +16,37 @@ from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Cylinder, Hull, Mesh, Primitive, Sphere
 
 FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm
-MOST_CELLS = 300
+MOST_CELLS = 300  # over one shape
+CELL_GROWTH = 1.1  # of their size, until they are few enough
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A convex shape and the spheres that cover it, in the frame that it rides on. `link` is, or carries, the body."""
+    """A convex shape that moves with the arm, and the spheres that cover it.
+
+    Attributes:
+        name: The link's, or the attached object's.
+        link: The link that is, or carries, the body.
+        frame: The chain's frame that it rides on.
+        shape: The convex shape, in a frame of its own.
+        frame_from_shape: The shape's pose (4, 4) in the chain's frame.
+        spheres: A tree of centres and radii (N, 4) in the chain's frame, depth first.
+        skips: The first node (N,) after each node's subtree.
+    """
 
     name: str
     link: str
     frame: int
     shape: Primitive | Hull
-    pose: Floats
+    frame_from_shape: Floats
     spheres: Floats
     skips: Ints
 
     @cached_property
     def middle(self) -> Floats:
-        """A point (3,) inside the shape."""
+        """A point (3,) inside the shape, in the chain's frame."""
         centre = self.shape.vertices.mean(axis=0) if isinstance(self.shape, Hull) else np.zeros(3)
-        middle: Floats = move_points(self.pose, centre[None])[0]
+        middle: Floats = move_points(self.frame_from_shape, centre[None])[0]
         return middle
 
     @cached_property
@@ -44,31 +55,58 @@ class Body:
         leaves = self.spheres[self.skips == np.arange(1, len(self.skips) + 1)]
         reach = (np.linalg.norm(leaves[:, :3], axis=1) + leaves[:, 3]).max()
         if isinstance(self.shape, Hull):
-            reach = max(reach, np.linalg.norm(move_points(self.pose, self.shape.vertices), axis=1).max())
+            vertices = move_points(self.frame_from_shape, self.shape.vertices)
+            reach = max(reach, np.linalg.norm(vertices, axis=1).max())
         return float(reach)
 
 
 @lru_cache(maxsize=8)
 def link_bodies(robot: Robot) -> tuple[Body, ...]:
+    """A body for each link of the robot's collision model."""
     bodies = []
-    for name, cover in robot.cover.links.items():
-        frame, pose = skeleton_of(robot.urdf).mount(name)
-        bodies.append(Body(name, name, frame, cover.hull, pose, *_tree(pose, cover.spheres)))
+    for name, model in robot.cover.links.items():
+        frame, frame_from_link = skeleton_of(robot.urdf).locate_link(name)
+        spheres, skips = _sphere_tree(frame_from_link, model.spheres)
+        bodies.append(
+            Body(
+                name=name,
+                link=name,
+                frame=frame,
+                shape=model.hull,
+                frame_from_shape=frame_from_link,
+                spheres=spheres,
+                skips=skips,
+            )
+        )
     return tuple(bodies)
 
 
 @lru_cache(maxsize=MOST_CARRIED)
 def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> tuple[Body, ...]:
-    frame, link_pose = skeleton.mount(item.link)
+    """A body for each solid of an attached object. A mesh counts as its convex hull."""
+    frame, frame_from_link = skeleton.locate_link(item.link)
     bodies = []
-    for shape, pose in (solid.moved(link_pose).drawn() for solid in item.solids):
+    for solid in item.solids:
+        shape, frame_from_shape = solid.moved(frame_from_link).drawn()
         convex = shape.hull if isinstance(shape, Mesh) else shape
-        bodies.append(Body(item.name, item.link, frame, convex, pose, *_tree(pose, covering_spheres(convex))))
+        spheres, skips = _sphere_tree(frame_from_shape, covering_spheres(convex))
+        bodies.append(
+            Body(
+                name=item.name,
+                link=item.link,
+                frame=frame,
+                shape=convex,
+                frame_from_shape=frame_from_shape,
+                spheres=spheres,
+                skips=skips,
+            )
+        )
     return tuple(bodies)
 
 
-def _tree(pose: Floats, spheres: Floats) -> tuple[Floats, Ints]:
-    return build_tree(np.column_stack([move_points(pose, spheres[:, :3]), spheres[:, 3]]))
+def _sphere_tree(frame_from_shape: Floats, spheres: Floats) -> tuple[Floats, Ints]:
+    centres = move_points(frame_from_shape, spheres[:, :3])
+    return build_tree(np.column_stack([centres, spheres[:, 3]]))
 
 
 @lru_cache(maxsize=128)
@@ -79,10 +117,12 @@ def covering_spheres(shape: Primitive | Hull) -> Floats:
     corner = np.array([-shape.extent_along(-axis) for axis in np.eye(3)])
     lengths = np.array([shape.extent_along(axis) for axis in np.eye(3)]) - corner
     cell = FINEST_CELL
-    while (counts := np.ceil(lengths / cell)).prod() > MOST_CELLS:
-        cell *= 1.1
+    while np.ceil(lengths / cell).prod() > MOST_CELLS:
+        cell *= CELL_GROWTH
+    counts = np.ceil(lengths / cell)
     size = lengths / counts
-    low = np.array(list(itertools.product(*map(range, counts.astype(int))))) * size + corner
+    indices = np.array(list(itertools.product(*map(range, counts.astype(int)))))
+    low = indices * size + corner
     if isinstance(shape, Hull):
         low = low[_meet_hull(low + size / 2, size / 2, shape)]
     high = low + size
@@ -94,7 +134,9 @@ def covering_spheres(shape: Primitive | Hull) -> Floats:
 def _meet_hull(centres: Floats, half: Floats, hull: Hull) -> Flags:
     """False for the cells that lie beyond the hull in one of many directions."""
     directions = np.array([way for way in itertools.product(range(-2, 3), repeat=3) if any(way)], float).T
-    meets: Flags = (centres @ directions - half @ np.abs(directions) <= (hull.vertices @ directions).max(axis=0)).all(1)
+    cells_begin = centres @ directions - half @ np.abs(directions)
+    hull_ends = (hull.vertices @ directions).max(axis=0)
+    meets: Flags = (cells_begin <= hull_ends).all(axis=1)
     return meets
 
 

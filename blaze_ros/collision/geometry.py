@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.collision.blocks import Part
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
 from blaze_ros.collision.kernels.distances import GROUP, TREE, CollisionData
-from blaze_ros.collision.pooling import Share, shares_of
+from blaze_ros.collision.pooling import BlockUse, blocks_of
 from blaze_ros.collision.solids import Forest, stacked
 from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
 from blaze_ros.kernels.vectors import as_frames
@@ -25,21 +25,53 @@ from blaze_ros.model.scene.shapes import Hull, Mesh, Primitive
 Rules = frozenset[tuple[str, float | None]]
 
 
-class _Placed(NamedTuple):
-    """A part of a share's block, and the thing that the block's first solid is."""
+class _GroupPart(NamedTuple):
+    """A part of a block in this scene, and the number among the geometries of the block's first solid."""
 
     part: Part
-    share: Share
+    use: BlockUse
     first: int
 
 
-class Geometry:
-    """The things are the bodies, then the obstacles' solids, and then the groups of solids.
+class _Pair(NamedTuple):
+    """A body, and a body or a group. A margin of the pair's own replaces the usual clearance [m]."""
 
-    A group holds the solids that the same rules apply to, so there is mostly just one, however large the scene.
-    Solids that have left the scene may still be among the things, but are in no group.
-    `sways` (P,) are false for the pairs that have a margin of their own.
-    `lever_arms` (T, n) bound the speed of any point of a geometry or its spheres at a unit speed of each joint [m/rad].
+    body: int
+    other: int
+    usual_clearance: float
+    own_margin: float | None
+
+
+class _Cones(NamedTuple):
+    """The geometries (C,) of a group that are cones, and their radii and heights (C, 2) [m]."""
+
+    geometries: Ints
+    sizes: Floats
+
+
+class _PackedBodies(NamedTuple):
+    """The bodies' fields of `CollisionData`."""
+
+    roots: list[int]
+    spheres: Floats
+    skips: Ints
+    poses: Floats
+
+
+class Geometry:
+    """The T geometries of a robot in a scene, and the P pairs of them that must stay apart.
+
+    They are numbered: the bodies, then the obstacles' solids, and then the groups of solids. A group holds the solids
+    that the same rules apply to, so there is mostly just one, however large the scene. Solids that have left the scene
+    may still be among the geometries, but are in no group.
+
+    Attributes:
+        bodies: The links, and then what they carry.
+        names, shapes: Of the bodies and the solids.
+        lever_arms: Bounds (T, n) on the speed of any point of a geometry or its spheres, at a unit speed of each
+            joint [m/rad].
+        has_tracking_margin: False (P,) for the pairs that have a margin of their own.
+        collision_data: All of it, laid out for the kernels.
     """
 
     def __init__(
@@ -50,34 +82,27 @@ class Geometry:
         self.bodies = (*link_bodies(robot), *carried)
         self.names = [body.name for body in self.bodies]
         self.shapes: list[Primitive | Hull | Mesh] = [body.shape for body in self.bodies]
-        shares: dict[int, Share] = {}  # by the thing that the block's first solid is
-        for share in shares_of(scene, skeleton.chain):
-            shares[len(self.names)] = share
-            self.names += share.block.names
-            self.shapes += share.block.shapes
-        groups = self._groups(scene, shares)
-        self._cones = {
-            group: cones for group, parts in enumerate(groups.values(), len(self.names)) if (cones := _cones(parts))
-        }
+        uses: dict[int, BlockUse] = {}  # by the number of the block's first solid
+        for use in blocks_of(scene, skeleton.chain):
+            uses[len(self.names)] = use
+            self.names += use.block.names
+            self.shapes += use.block.shapes
+        groups = self._groups(scene, uses)
+        self._cones: dict[int, _Cones] = {}
+        for group, parts in enumerate(groups.values(), len(self.names)):
+            if cones := _cones_in(parts):
+                self._cones[group] = cones
         self.lever_arms = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
         self.lever_arms[: len(self.bodies)] = _lever_arms(skeleton, self.bodies, _strokes(skeleton, limits))
 
-        # Each is a pair, its usual clearance, and its own margin if it has one.
-        own_pairs = self._own_pairs(robot, scene) if self_collision else ()
-        rows = [((j, i), 0.0, scene.margin(self.names[j], self.names[i])) for j, i in own_pairs]
-        for group, rules in enumerate(map(dict, groups), len(self.names)):
-            rows += [
-                ((i, group), clearance + max(scene.padding.get(body.link, 0.0), 0.0), rules.get(body.name))
-                for i, body in enumerate(self.bodies)
-                if body.frame and rules.get(body.name, 0.0) is not None  # the base is bolted down, and may touch
-            ]
-        self.sways = np.array([margin is None for _, _, margin in rows], bool)
-        pairs = np.array([pair for pair, _, _ in rows], np.int64).reshape(-1, 2)
-        clearances = np.array([usual if margin is None else margin for _, usual, margin in rows], float)
-        self.collision_data = self._pack(shares, list(groups.values()), pairs, clearances)
+        pairs = list(self._self_collision_pairs(robot, scene)) if self_collision else []
+        pairs += self._obstacle_pairs(scene, groups, clearance)
+        self.has_tracking_margin = np.array([pair.own_margin is None for pair in pairs], bool)
+        self.collision_data = self._pack(uses, list(groups.values()), pairs)
 
     @property
     def has_cones(self) -> bool:
+        """Whether `engulfed` can find anything."""
         return bool(self._cones)
 
     def engulfed(self, frames: Floats) -> Iterator[tuple[int, int]]:
@@ -90,48 +115,59 @@ class Geometry:
                 cones, sizes = self._cones[group]
                 frame = frames[self.collision_data.frames[body]]
                 poses = self.collision_data.poses[cones]
-                offsets = self.bodies[body].middle @ frame[:3] + frame[3] - poses[:, 3]
-                x, y, z = np.einsum("cij,cj->ic", poses[:, :3], offsets)
+                middle = self.bodies[body].middle @ frame[:3] + frame[3]
+                x, y, z = np.einsum("cij,cj->ic", poses[:, :3], middle - poses[:, 3])  # in each cone's frame
                 radii, heights = sizes.T
                 inside = (z > -heights / 2) & (np.hypot(x, y) < radii * (0.5 - z / heights))
                 yield from ((pair, cone) for cone in cones[inside].tolist())
 
-    def _groups(self, scene: Scene, shares: dict[int, Share]) -> dict[Rules, list[_Placed]]:
+    def _groups(self, scene: Scene, uses: dict[int, BlockUse]) -> dict[Rules, list[_GroupPart]]:
         bodies = dict.fromkeys(body.name for body in self.bodies)
         patterns = frozenset(pattern for pair in scene.margins for pattern in pair)
         named = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()
-        groups: dict[Rules, list[_Placed]] = {}
-        for first, share in shares.items():
-            for part in share.block.parts(named, patterns):
-                if share.gone is None or not share.gone[part.members].all():
+        groups: dict[Rules, list[_GroupPart]] = {}
+        for first, use in uses.items():
+            for part in use.block.parts(named, patterns):
+                if use.gone is None or not use.gone[part.members].all():
                     rules = _rules(scene, part.name, bodies) if named or patterns else frozenset()
-                    groups.setdefault(rules, []).append(_Placed(part, share, first))
+                    groups.setdefault(rules, []).append(_GroupPart(part, use, first))
         return groups
 
-    def _own_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:
-        links = len(robot.cover.links)
-        contacts = scene.contacts
-        yield from _numbered(robot, checked_link_pairs(robot, contacts))
+    def _self_collision_pairs(self, robot: Robot, scene: Scene) -> Iterator[_Pair]:
+        link_pairs = _numbered(robot, checked_link_pairs(robot, scene.contacts))
+        for body, other in itertools.chain(link_pairs, self._carried_pairs(scene, links=len(robot.cover.links))):
+            yield _Pair(body, other, usual_clearance=0.0, own_margin=scene.margin(self.names[body], self.names[other]))
+
+    def _carried_pairs(self, scene: Scene, links: int) -> Iterator[tuple[int, int]]:
+        """Each carried body with the links that it may not touch, and with what other frames carry."""
         touch_links = {item.name: item.touch_links | {item.link} for item in scene.attached}
-        for j, second in enumerate(self.bodies[links:], links):
-            for i, first in enumerate(self.bodies[:j]):
-                apart = first.name not in touch_links[second.name] if i < links else first.frame != second.frame
-                if apart and not contacts.allows(first.name, second.name):
+        for j, carried in enumerate(self.bodies[links:], links):
+            for i, other in enumerate(self.bodies[:j]):
+                is_link = i < links
+                apart = other.name not in touch_links[carried.name] if is_link else other.frame != carried.frame
+                if apart and not scene.contacts.allows(other.name, carried.name):
                     yield j, i
 
-    def _pack(
-        self, shares: dict[int, Share], groups: list[list[_Placed]], pairs: Ints, clearances: Floats
-    ) -> CollisionData:
+    def _obstacle_pairs(self, scene: Scene, groups: Iterable[Rules], clearance: float) -> Iterator[_Pair]:
+        for group, rules in enumerate(map(dict, groups), len(self.names)):
+            for i, body in enumerate(self.bodies):
+                may_touch = rules.get(body.name, 0.0) is None
+                if body.frame and not may_touch:  # the base is bolted down, and may touch
+                    padding = max(scene.padding.get(body.link, 0.0), 0.0)
+                    yield _Pair(i, group, usual_clearance=clearance + padding, own_margin=rules.get(body.name))
+
+    def _pack(self, uses: dict[int, BlockUse], groups: list[list[_GroupPart]], pairs: list[_Pair]) -> CollisionData:
         bodies = len(self.bodies)
-        blocks = [share.block for share in shares.values()]
+        blocks = [use.block for use in uses.values()]
         kinds = np.concatenate([np.full(bodies, TREE), *(block.kinds for block in blocks), np.full(len(groups), GROUP)])
         frames = np.zeros(len(kinds), np.int64)
         frames[:bodies] = [body.frame for body in self.bodies]
         roots = np.zeros(len(kinds), np.int64)
-        roots[:bodies], spheres, skips, body_poses = _packed_bodies(self.bodies)
+        packed = _packed_bodies(self.bodies)
+        roots[:bodies] = packed.roots
         forest = Forest()
         triangles: list[Floats] = []
-        for first, (block, _) in shares.items():
+        for first, (block, _) in uses.items():
             if len(block.triangles):
                 root = forest.add(block.mesh_trees, sum(map(len, triangles)))
                 roots[first : first + len(block.kinds)] = root + block.mesh_roots
@@ -139,50 +175,53 @@ class Geometry:
         for group, parts in enumerate(groups, len(self.names)):
             roots[group] = forest.add_branch([placed.part.tree for placed in parts])
             for placed in parts:
-                forest.add(placed.part.tree, placed.first, placed.share.gone)
+                forest.add(placed.part.tree, placed.first, placed.use.gone)
         boxes, box_links = forest.packed()
+        clearances = [pair.usual_clearance if pair.own_margin is None else pair.own_margin for pair in pairs]
         return CollisionData(
             kinds=kinds,
             frames=frames,
             roots=roots,
-            poses=np.concatenate([body_poses, *(block.poses for block in blocks)]),
+            poses=np.concatenate([packed.poses, *(block.poses for block in blocks)]),
             sizes=np.concatenate([np.zeros((bodies, 3)), *(block.sizes for block in blocks)]),
-            spheres=spheres,
-            skips=skips,
+            spheres=packed.spheres,
+            skips=packed.skips,
             boxes=boxes,
             box_links=box_links,
             triangles=stacked(triangles, (3, 3)),
-            pairs=pairs,
-            clearances=clearances,
+            pairs=np.array([(pair.body, pair.other) for pair in pairs], np.int64).reshape(-1, 2),
+            clearances=np.array(clearances, float),
         )
 
 
-def _cones(parts: Sequence[_Placed]) -> tuple[Ints, Floats] | None:
-    """The things (C,) that are cones in the parts of a group, and their radii and heights (C, 2), if there are any."""
-    collision_data = []
+def _cones_in(parts: Sequence[_GroupPart]) -> _Cones | None:
+    geometries = []
     sizes = []
     for part, (block, gone), first in parts:
         if block.cones is not None:
             members = part.members if gone is None else part.members[~gone[part.members]]
             cones = members[block.cones[members, 0] > 0]
-            collision_data.append(first + cones)
+            geometries.append(first + cones)
             sizes.append(block.cones[cones])
-    return (np.concatenate(collision_data), np.concatenate(sizes)) if collision_data else None
+    return _Cones(np.concatenate(geometries), np.concatenate(sizes)) if geometries else None
 
 
 def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
     margins = {body: margin for body in bodies if (margin := scene.margin(name, body)) is not None}
-    return frozenset((margins | dict.fromkeys(scene.contacts.allowed_with(name, bodies))).items())
+    may_touch = dict.fromkeys(scene.contacts.allowed_with(name, bodies))
+    return frozenset((margins | may_touch).items())
 
 
 @lru_cache(maxsize=8)
-def _packed_bodies(bodies: tuple[Body, ...]) -> tuple[list[int], Floats, Ints, Floats]:
-    """The roots, the spheres, the skips and the poses, as in `CollisionData`."""
+def _packed_bodies(bodies: tuple[Body, ...]) -> _PackedBodies:
     roots = _starts(len(body.skips) for body in bodies)
     skips = [body.skips + root for body, root in zip(bodies, roots, strict=True)]
-    spheres = np.concatenate([np.empty((0, 4)), *(body.spheres for body in bodies)])
-    poses = as_frames(np.array([body.pose for body in bodies]).reshape(-1, 4, 4))
-    return roots, spheres, np.concatenate([np.empty(0, np.int64), *skips]), poses
+    return _PackedBodies(
+        roots=roots,
+        spheres=np.concatenate([np.empty((0, 4)), *(body.spheres for body in bodies)]),
+        skips=np.concatenate([np.empty(0, np.int64), *skips]),
+        poses=as_frames(np.array([body.frame_from_shape for body in bodies]).reshape(-1, 4, 4)),
+    )
 
 
 def _starts(lengths: Iterable[int]) -> list[int]:
@@ -204,7 +243,7 @@ def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:
 
 @lru_cache(maxsize=8)
 def _lever_arms(skeleton: Skeleton, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
-    """For each body and joint, a bound on the distance from the joint's axis to any point of the body, in any pose."""
+    """For each body and joint, a bound on the distance from the joint's axis to any point of the body, at any q."""
     chain = skeleton.chain
     parents = chain.parents.tolist()
     prismatic = chain.prismatic.tolist()

@@ -20,51 +20,58 @@ LARGE_TRIANGLES = 20_000  # likewise
 FEW_SOLIDS = 128  # up to so many small ones are not pooled
 MOST_POOLS = 5  # in a scene; each is one more tree to search
 PROBES = 8  # obstacles that are asked for their pool
+LEAST_PRESENT = 0.5  # the fraction of a pool's obstacles that must be in the scene for it to be used again
 
 
-class Share(NamedTuple):
+class BlockUse(NamedTuple):
     """A block, and which of its solids (S,) are not in the scene; None if all are."""
 
     block: Block
     gone: Flags | None = None
 
 
-def shares_of(scene: Scene, chain: Chain) -> list[Share]:
-    """Between them they have each solid of the scene's obstacles."""
+def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
+    """Blocks that between them have each solid of the scene's obstacles."""
     census = scene.census
     is_large = (census.solids >= LARGE_SOLIDS) | (census.triangles >= LARGE_TRIANGLES)
-    shares = [_own_share(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]
+    uses = [_own_block(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]
     left = np.flatnonzero(~is_large & (census.solids > 0))
     pools = 0
     while census.solids[left].sum() > FEW_SOLIDS:
         pools += 1
-        share, left = _pooled(scene, left, chain, is_last=pools == MOST_POOLS)
-        shares.append(share)
-    return [*shares, Share(_packed(scene, left, chain))] if len(left) else shares
+        use, left = _pooled(scene, left, chain, is_last=pools == MOST_POOLS)
+        uses.append(use)
+    if len(left):
+        uses.append(BlockUse(_packed(scene, left, chain)))
+    return uses
 
 
-def _own_share(scene: Scene, index: int, chain: Chain) -> Share:
-    return Share(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain))
+def _own_block(scene: Scene, index: int, chain: Chain) -> BlockUse:
+    return BlockUse(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain))
 
 
-def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[Share, Ints]:
+def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[BlockUse, Ints]:
     """A pool with some of the obstacles that are left, and those that are left after it. The last leaves only a few."""
     serials = scene.census.serials[left]
     probes = left[np.linspace(0, len(left) - 1, PROBES).astype(int)].tolist()
-    for block in filter(None, dict.fromkeys(_kept(scene, index, chain) for index in probes)):
+    candidates = dict.fromkeys(_kept(scene, index, chain) for index in probes)
+    for block in filter(None, candidates):
         present = np.isin(block.serials, serials)
         rest = left[~np.isin(serials, block.serials)]
-        if present.mean() >= 0.5 and not (is_last and scene.census.solids[rest].sum() > FEW_SOLIDS):
-            return Share(block, None if present.all() else ~present[block.owners]), rest
-    return Share(_keep(scene, left, chain)), left[:0]
+        if present.mean() >= LEAST_PRESENT and not (is_last and scene.census.solids[rest].sum() > FEW_SOLIDS):
+            gone = None if present.all() else ~present[block.owners]
+            return BlockUse(block, gone), rest
+    return BlockUse(_keep(scene, left, chain)), left[:0]
 
 
 def _kept(scene: Scene, index: int, chain: Chain) -> Block | None:
+    """The block that an obstacle holds on to, if it was packed for such a robot."""
     block: Block | None = scene.obstacles[index].derived.get(Block)
     return block if block and block.anchors == anchors_of(chain) else None
 
 
 def _keep(scene: Scene, indices: Ints, chain: Chain) -> Block:
+    """Pack some obstacles, and let each hold on to the block."""
     block = _packed(scene, indices, chain)
     for index in indices.tolist():
         scene.obstacles[index].derived[Block] = block

@@ -13,42 +13,53 @@ from blaze_ros.model.scene.shapes import Mesh, Plane, Primitive, Solid
 
 PLANE_WIDTH = 2000.0  # m
 THINNEST = 1e-6  # m
+ON_PLANE = 0.01  # m within which a first joint stands on a plane, so that the arm may be on either side
 NOWHERE = -1e9  # m; a box with such half extents is further from any point than any finite cutoff
 
 
 class BoxTree(NamedTuple):
-    """As in `CollisionData`, with skips and members that count from 0."""
+    """A tree of boxes (M, 2, 3) and their links (M, 2), as in `CollisionData`, but counted from 0."""
 
     boxes: Floats
     links: Ints
+
+
+class _Planted(NamedTuple):
+    tree: BoxTree
+    first_member: int
+    gone: Flags | None
 
 
 class Forest:
     """Trees of boxes, laid one after another."""
 
     def __init__(self) -> None:
-        self._trees: list[tuple[BoxTree, int, Flags | None]] = []
+        self._trees: list[_Planted] = []
         self._nodes = 0
 
     def add(self, tree: BoxTree, first_member: int, gone: Flags | None = None) -> int:
-        """Returns its root. Its members count on from `first_member`, and those that are `gone` are never found."""
-        self._trees.append((tree, first_member, gone))
+        """Add a tree, and return its root. Its members count on from `first_member`; those `gone` are never found."""
+        self._trees.append(_Planted(tree, first_member, gone))
         self._nodes += len(tree.boxes)
         return self._nodes - len(tree.boxes)
 
     def add_branch(self, trees: Sequence[BoxTree]) -> int:
-        """Returns a root for the trees, which must be added next."""
+        """Add a root over some trees, which must be added next, and return it."""
         if len(trees) == 1:
             return self._nodes
         centres, halves = np.array([tree.boxes[0] for tree in trees]).swapaxes(0, 1)
         low = (centres - halves).min(axis=0)
         high = (centres + halves).max(axis=0)
         skip = 1 + sum(len(tree.boxes) for tree in trees)
-        return self.add(BoxTree(np.array([[(high + low) / 2, (high - low) / 2 + ROUNDING]]), np.array([[skip, 0]])), 0)
+        box = [(high + low) / 2, (high - low) / 2 + ROUNDING]
+        return self.add(BoxTree(boxes=np.array([box]), links=np.array([[skip, 0]])), first_member=0)
 
     def packed(self) -> BoxTree:
-        if len(self._trees) == 1 and self._trees[0][1] == 0 and self._trees[0][2] is None:
-            return self._trees[0][0]
+        """All the trees in one pair of arrays. A single tree that needs no change is not copied."""
+        if len(self._trees) == 1:
+            (only,) = self._trees
+            if only.first_member == 0 and only.gone is None:
+                return only.tree
         boxes = np.empty((self._nodes, 2, 3))
         links = np.empty((self._nodes, 2), np.int64)
         root = 0
@@ -82,7 +93,7 @@ _trees: WeakKeyDictionary[Mesh, BoxTree] = WeakKeyDictionary()
 
 
 def mesh_tree(mesh: Mesh) -> BoxTree:
-    """Kept for as long as the mesh is, since a scene outlives many plans."""
+    """The tree over a mesh's triangles. It is kept for as long as the mesh is, since a scene outlives many plans."""
     if mesh not in _trees:
         a, b, c = mesh.triangles.swapaxes(0, 1)
         low = np.minimum(np.minimum(a, b), c)
@@ -92,6 +103,7 @@ def mesh_tree(mesh: Mesh) -> BoxTree:
 
 
 def box_tree(leaves: Floats, members: Ints) -> BoxTree:
+    """The tree over some members of boxes (B, 2, 3), each a centre and half extents. `members` is reordered."""
     return BoxTree(*build_box_tree(leaves, members))
 
 
@@ -101,14 +113,15 @@ def anchors_of(chain: Chain) -> bytes:
 
 
 def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh, Floats]:
-    """What is checked in a solid's place, and its pose.
+    """What is checked in a solid's place, and its pose (4, 4) in the base frame.
 
     A plane is filled in on the side that the arm cannot reach without crossing it, so the flow knows the way out.
     """
     if not isinstance(solid.shape, Plane):
         return solid.drawn()
-    sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, THINNEST)
-    heights = (chain.placements[chain.parents == 0, 3] - sheet[1][:3, 3]) @ sheet[1][:3, 2]
-    if heights.min() <= 0.01 and heights.max() >= -0.01:
-        return sheet
+    sheet, base_from_sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, THINNEST)
+    first_joints = chain.placements[chain.parents == 0, 3]
+    heights = (first_joints - base_from_sheet[:3, 3]) @ base_from_sheet[:3, 2]
+    if heights.min() <= ON_PLANE and heights.max() >= -ON_PLANE:
+        return sheet, base_from_sheet
     return solid.shape.patch(solid.pose, PLANE_WIDTH, -np.sign(heights[0]) * PLANE_WIDTH)

@@ -10,7 +10,7 @@ from blaze_ros.model.tracking_bound import KNEE, speed_factor
 
 @dataclass(frozen=True, eq=False)
 class TrackingMargin:
-    """A pair must keep its length times the pace, beyond its clearance.
+    """The distance that each pair keeps beyond its clearance: its length times the speed factor.
 
     `lengths` (P,) bound how far the whole tracking error can close each pair [m]. `full_speeds` (n,) are the robot's
     own velocity limits.
@@ -20,11 +20,11 @@ class TrackingMargin:
     full_speeds: Floats
 
     def speed_factors(self, velocities: Floats) -> Floats:
-        """(K,) from 0 to 1, for velocities (n, K). It rises with the speed of every joint."""
+        """The speed factor (K,) at velocities (n, K). It is 0 at rest, and rises towards 1 with any joint's speed."""
         return speed_factor(self._squares(velocities))
 
     def speed_factor_slopes(self, velocities: Floats) -> Floats:
-        """(n, K): the derivatives of the pace by the velocities."""
+        """The derivatives (n, K) of the speed factor by the velocities (n, K)."""
         squares = self._squares(velocities)
         factors = KNEE**2 / np.sqrt((squares + 1e-18) * (squares + KNEE**2) ** 3)
         slopes: Floats = factors * velocities / self.full_speeds[:, None] ** 2

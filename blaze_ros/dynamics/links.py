@@ -17,30 +17,32 @@ class Link:
     def __init__(self, robot: Robot, name: str | None = None, offset: Sequence[float] = (0, 0, 0)) -> None:
         if not isinstance(robot, Robot):
             raise BlazeError(f"a Link takes a problem's robot, not a {type(robot).__name__}")
-        self._mechanism = Mechanism(robot.urdf, (0, 0, 0))
-        self._frame, pose = self._mechanism.skeleton.mount(name or robot.tool_link)
-        self._rotation = pose[:3, :3]
-        self._point = pose[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
+        self._mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
+        self._frame, frame_from_link = self._mechanism.skeleton.locate_link(name or robot.tool_link)
+        self._rotation = frame_from_link[:3, :3]
+        self._point = frame_from_link[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
 
     def positions(self, q: Floats) -> Floats:
-        """(K, 3) [m]."""
+        """Where the point is (K, 3) [m]."""
         return self._positions(self._frames(q))
 
     def rotations(self, q: Floats) -> Floats:
-        """(K, 3, 3), whose columns are the link's axes."""
+        """The link's rotations (K, 3, 3), whose columns are its axes."""
         return self._frames(q)[:, self._frame, :3].swapaxes(1, 2) @ self._rotation
 
     def jacobians(self, q: Floats) -> Floats:
-        """(K, 6, n): the point's velocity, and then the link's angular velocity, at a unit speed of each joint."""
+        """The point's velocity, and then the link's angular velocity, at a unit speed of each joint (K, 6, n)."""
         chain = self._mechanism.chain
         frames = self._frames(q)
         axes = frames[:, 1:, 2] * chain.moves[self._frame, :, None]
         slides = chain.prismatic[:, None]
-        linear = np.where(slides, axes, np.cross(axes, self._positions(frames)[:, None] - frames[:, 1:, 3]))
-        return np.concatenate([linear, axes * ~slides], axis=2).swapaxes(1, 2)
+        lever_arms = self._positions(frames)[:, None] - frames[:, 1:, 3]
+        linear = np.where(slides, axes, np.cross(axes, lever_arms))
+        angular = axes * ~slides
+        return np.concatenate([linear, angular], axis=2).swapaxes(1, 2)
 
     def velocities(self, q: Floats, v: Floats) -> Floats:
-        """(K, 3) [m/s]."""
+        """How fast the point moves (K, 3) [m/s]."""
         velocities: Floats = np.einsum("kin,kn->ki", self.jacobians(q)[:, :3], v)
         return velocities
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -17,45 +17,62 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject
 
-NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))
+NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))  # makes `inverse_dynamics` compute them
+
+
+class LinkPlacement(NamedTuple):
+    """The chain's frame that a link rides on, and the link's pose (4, 4) in it."""
+
+    frame: int
+    frame_from_link: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """The kernels' frames are the URDF's joint frames, turned so that each joint's axis is z.
+    """A robot without a load. The chain's frames are the URDF's joint frames, turned so that each joint's axis is z.
 
-    `turns` (n + 1, 4, 4) are the poses of the URDF's joint frames in the kernels' frames.
+    Attributes:
+        urdf: What it was made from.
+        chain: The joints. Frame 0 is the base, and frame j + 1 moves with joint j.
+        frame_from_joint: The poses (n + 1, 4, 4) of the URDF's joint frames in the chain's frames.
+        bodies: What each joint carries (n, 5, 3), as in `Masses`.
     """
 
     urdf: Urdf
     chain: Chain
-    turns: Floats
+    frame_from_joint: Floats
     bodies: Floats
 
-    def mount(self, link: str) -> tuple[int, Floats]:
-        """The frame that a link rides on, and the link's pose (4, 4) in it."""
-        found = self.urdf.link(link)
-        return found.joint, self.turns[found.joint] @ found.pose
+    def locate_link(self, name: str) -> LinkPlacement:
+        """Where a link is on the chain. Raises BlazeError if the robot has none of that name."""
+        link = self.urdf.link(name)
+        return LinkPlacement(link.joint, self.frame_from_joint[link.joint] @ link.pose)
 
 
 @lru_cache(maxsize=8)
 def skeleton_of(urdf: Urdf) -> Skeleton:
+    """The skeleton of a URDF, which is built once and shared."""
     model = urdf.model
     data = urdf.model.createData()
     joints = len(urdf.joint_names)
     pin.computeJointJacobians(model, data, pin.neutral(model))
-    motions = [pin.getJointJacobian(model, data, j + 1, pin.LOCAL).reshape(6, -1)[:, j] for j in range(joints)]
-    turns = np.array([np.eye(4), *(_turn_to_z(motion[:3] + motion[3:]) for motion in motions)])
+    twists = [pin.getJointJacobian(model, data, j + 1, pin.LOCAL).reshape(6, -1)[:, j] for j in range(joints)]
+    axes = [twist[:3] + twist[3:] for twist in twists]  # a joint slides or turns, so one half is zero
+    frame_from_joint = np.array([np.eye(4), *map(_turn_to_z, axes)])
     parents = np.array(model.parents[1:], np.int64)
-    placements = [
-        turns[parents[j]] @ model.jointPlacements[j + 1].homogeneous @ invert(turns[j + 1]) for j in range(joints)
+    parent_from_frame = [
+        frame_from_joint[parents[j]] @ model.jointPlacements[j + 1].homogeneous @ invert(frame_from_joint[j + 1])
+        for j in range(joints)
     ]
     moves = np.array([[j + 1 in model.supports[frame] for j in range(joints)] for frame in range(joints + 1)])
-    chain = Chain(parents, as_frames(np.array(placements)), urdf.prismatic, moves)
-    return Skeleton(urdf, chain, turns, np.array([_packed(turns[j], model.inertias[j]) for j in range(1, joints + 1)]))
+    placements = as_frames(np.array(parent_from_frame))
+    chain = Chain(parents=parents, placements=placements, prismatic=urdf.prismatic, moves=moves)
+    bodies = np.array([_pack_inertia(frame_from_joint[j], model.inertias[j]) for j in range(1, joints + 1)])
+    return Skeleton(urdf=urdf, chain=chain, frame_from_joint=frame_from_joint, bodies=bodies)
 
 
 def _turn_to_z(axis: Floats) -> Floats:
+    """A transform (4, 4) that turns an axis (3,) onto z."""
     z = axis / np.linalg.norm(axis)
     y = np.cross(z, np.eye(3)[np.abs(z).argmin()])
     y /= np.linalg.norm(y)
@@ -64,33 +81,37 @@ def _turn_to_z(axis: Floats) -> Floats:
     return turn
 
 
-def _packed(turn: Floats, inertia: Any) -> Floats:
-    turned = pin.SE3(turn).act(inertia)
+def _pack_inertia(frame_from_joint: Floats, inertia: pin.Inertia) -> Floats:
+    """An inertia in a URDF's joint frame as a body (5, 3) of `Masses`."""
+    turned = pin.SE3(frame_from_joint).act(inertia)
     return np.vstack([turned.inertia, turned.lever, (turned.mass, 0, 0)])
 
 
 class Mechanism:
-    """Kinematics and dynamics at many points at once. Joint arrays are (n, K)."""
+    """Kinematics and dynamics of a loaded robot, at K points at once.
+
+    Joint arrays are (n, K). `gravity` (3,) is in the base frame [m/s²].
+    """
 
     def __init__(self, urdf: Urdf, gravity: Sequence[float], attached: Sequence[AttachedObject] = ()) -> None:
         self.skeleton = skeleton_of(urdf)
         self.chain = self.skeleton.chain
         self.masses = Masses(self.skeleton.bodies.copy(), np.array(gravity, float))
-        inertias: dict[int, Any] = {}
+        inertias: dict[int, pin.Inertia] = {}
         for item in attached:
             link = urdf.link(item.link)
             if item.mass and link.joint:
                 carried = inertias.get(link.joint, urdf.model.inertias[link.joint])
                 inertias[link.joint] = carried + pin.SE3(link.pose).act(item.inertia())
         for joint, inertia in inertias.items():
-            self.masses.bodies[joint - 1] = _packed(self.skeleton.turns[joint], inertia)
+            self.masses.bodies[joint - 1] = _pack_inertia(self.skeleton.frame_from_joint[joint], inertia)
 
     def frames(self, positions: Floats) -> Floats:
-        """(K, n + 1, 4, 3), in the base frame."""
+        """The chain's frames (K, n + 1, 4, 3) in the base frame. The rows of each are its three axes and its origin."""
         return forward_kinematics(self.chain, dense(positions))
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
-        """What the links carry, gravity included [N·m]."""
+        """The link torques (n, K) by inverse dynamics, with gravity and without the actuators [N·m]."""
         joints, points = positions.shape
         states = np.zeros((3, joints, padded(points)))
         states[0, :, :points] = positions

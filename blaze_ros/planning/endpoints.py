@@ -77,7 +77,7 @@ def position_fault(world: World, limits: Limits, position: Floats) -> str | None
     """NaN, which stands for a free joint, passes."""
     for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)).tolist():
         limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
-        return world.limit_fault("position", j, position[j], limit).cause
+        return world.limit_fault("position", j, value=position[j], limit=limit).cause
     return None
 
 
@@ -100,4 +100,4 @@ def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | Non
 
 def _magnitude_fault(world: World, kind: str, values: Floats, limit: Floats) -> str | None:
     j = int((np.abs(values) / limit).argmax())
-    return None if abs(values[j]) <= limit[j] else world.limit_fault(kind, j, values[j], limit[j]).cause
+    return None if abs(values[j]) <= limit[j] else world.limit_fault(kind, j, value=values[j], limit=limit[j]).cause

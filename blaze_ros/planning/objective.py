@@ -42,8 +42,8 @@ def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
     end_frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
     terms: list[Term] = [
         position_bounds(limits.lower, limits.upper, ends),
-        Bounds("velocity", VELOCITY, -top, top, VELOCITY_BAND * top, ends),
-        Bounds("acceleration", ACCELERATION, -rate, rate, ACCELERATION_BAND * rate, ends),
+        Bounds("velocity", VELOCITY, lower=-top, upper=top, bands=VELOCITY_BAND * top, ends=ends),
+        Bounds("acceleration", ACCELERATION, lower=-rate, upper=rate, bands=ACCELERATION_BAND * rate, ends=ends),
         Collision(world.collision_data, end_frames, world.tracking_margin),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
@@ -78,7 +78,7 @@ def with_floor(penalties: dict[Term, float], world: World) -> dict[Term, float]:
     """The same penalties, with the band for collisions beginning beyond the margins for the tracking bound's floor."""
     collision_data = world.collision_data_with_floor
     return {
-        term.among(collision_data) if isinstance(term, Collision) else term: weight
+        term.with_clearances(collision_data) if isinstance(term, Collision) else term: weight
         for term, weight in penalties.items()
     }
 

@@ -84,14 +84,19 @@ class PaperAttempt:
         start = problem.start
         goal = seed.path[-1]
         self._ends = Ends(
-            start.position, start.velocity, start.acceleration, goal, False, _end_velocity(paper, problem)
+            position=start.position,
+            velocity=start.velocity,
+            acceleration=start.acceleration,
+            goal=goal,
+            goal_acceleration_is_zero=False,
+            goal_velocity=_end_velocity(paper, problem),
         )
         # Nothing adds points after a fault, so it begins with twice as many.
         points = 2 * timing.points_for(world, seed.path, paper.degree)
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
         first = timing.first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
         grid = grid_of(paper_basis(paper.degree), points)
-        self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), paper.sharpness)
+        self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), sharpness=paper.sharpness)
 
     def run(self) -> tuple[Trajectory, Measures]:
         """Raises NoPlan unless the certificate passes what the flow ends at."""
@@ -104,7 +109,7 @@ class PaperAttempt:
         self._phase(2, feasibility | self._costs(), self._metric())
         self._report.solution = Solution(flow.curve, world.mechanism)
         with self._budget.spending("certificate"):
-            trajectory = timing.to_trajectory(world, tied(flow.curve, flow.grid, self._ends, self._tied_grid))
+            trajectory = timing.to_trajectory(world, tied(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid))
             verdict = certify(world, trajectory, self._budget.check)
         if isinstance(verdict, Fault):
             raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")

@@ -62,7 +62,12 @@ class Attempt:
         acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
         passes = problem.goal_velocity is not None
         self._ends = Ends(
-            start.position, start.velocity, acceleration, path[-1], smooth or passes, problem.goal_velocity
+            position=start.position,
+            velocity=start.velocity,
+            acceleration=acceleration,
+            goal=path[-1],
+            goal_acceleration_is_zero=smooth or passes,
+            goal_velocity=problem.goal_velocity,
         )
         self._retimes = self._free_duration and self._ends.at_rest
         self._may_slow = self._free_duration and problem.settings.tracking_error > 0
@@ -160,7 +165,13 @@ class Attempt:
 
     def _flow_on(self, points: int, curve: Curve) -> Flow:
         metric = (self._world.robot.limits.velocity.mean() / self._world.robot.limits.velocity) ** 2
-        return Flow(self._world.mechanism, grid_of(curve.basis, points), curve, metric[:, None], self._free_duration)
+        return Flow(
+            self._world.mechanism,
+            grid_of(curve.basis, points),
+            curve,
+            metric=metric[:, None],
+            free_duration=self._free_duration,
+        )
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""

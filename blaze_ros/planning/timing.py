@@ -69,7 +69,7 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
     if seed.duration:
         fractions = np.linspace(0, 1, len(path))
         return Curve.through(
-            ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration
+            ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration=duration
         )
     times = grid.times
     along = ramped_fractions(times, ramp)[0]
@@ -79,7 +79,7 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
             # An end's own motion dies away as fast as the arm can brake.
             fading = np.clip((np.abs(velocity) / limits.acceleration).max(), 0.1 * ramp * duration, 0.15 * duration)
             positions = positions + velocity[:, None] * elapsed * np.exp(-((elapsed / (2 * fading)) ** 2))
-    return Curve.through(ends, grid, positions, duration)
+    return Curve.through(ends, grid, positions, duration=duration)
 
 
 def _plainest(ends: Ends, grid: Grid, limits: Limits, duration: float | None, natural: float) -> Curve | None:

@@ -43,7 +43,13 @@ class Case:
         self.ones = np.ones(len(start))
         rng = np.random.default_rng(0)
         velocity, acceleration = moving * rng.uniform(-0.3, 0.3, (2, len(start)))
-        self.ends = Ends(start, velocity, acceleration if moving else None, goal, moving)
+        self.ends = Ends(
+            position=start,
+            velocity=velocity,
+            acceleration=acceleration if moving else None,
+            goal=goal,
+            goal_acceleration_is_zero=moving,
+        )
         self.grid = grid_of(basis_of(9, self.ends.conditions), 24)
         free = rng.normal(0, 0.2, (len(start), self.grid.basis.free))
         self.curve = Curve(self.ends, self.grid.basis, free, 1.7)
@@ -51,7 +57,7 @@ class Case:
 
     def flow(self, weights, step=None, free_duration=True):
         curve = self.curve if step is None else self.curve.moved(step)
-        flow = Flow(self.world.mechanism, self.grid, curve, self.ones[:, None], free_duration)
+        flow = Flow(self.world.mechanism, self.grid, curve, metric=self.ones[:, None], free_duration=free_duration)
         flow.weigh(weights, 0.3)
         return flow
 
@@ -63,8 +69,8 @@ class Case:
         collision = Collision(world.collision_data, frames, world.tracking_margin)
         return {
             "position": position_bounds(-0.5 * ones, 0.5 * ones, ends),
-            "velocity": Bounds("velocity", VELOCITY, -0.4 * ones, 0.4 * ones, 0.02 * ones, ends),
-            "acceleration": Bounds("acceleration", ACCELERATION, -ones, ones, 0.05 * ones, ends),
+            "velocity": Bounds("velocity", VELOCITY, lower=-0.4 * ones, upper=0.4 * ones, bands=0.02 * ones, ends=ends),
+            "acceleration": Bounds("acceleration", ACCELERATION, lower=-ones, upper=ones, bands=0.05 * ones, ends=ends),
             "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
             "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
             "collision": collision.without_tracking_margin(),

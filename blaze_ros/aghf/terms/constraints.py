@@ -12,17 +12,18 @@ from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators
 
-POSITION_BAND = 0.02  # rad or m, and at most a fiftieth of the joint's range
+POSITION_BAND = 0.02  # rad or m
+BANDS_IN_RANGE = 50  # the fewest; a joint with a short range has narrower ones
 TORQUE_BAND = 0.02  # of the limit
 COLLISION_BAND = 0.012  # m
-# An end may lie inside a band. The bound then starts from the end's value and gets to the band in this share of time.
+# An end may lie inside a band. The bound then starts from the end's value and gets to the band in this fraction of T.
 EASING = 0.1
 
 
 class Bounds:
-    """Position, velocity or acceleration between `lower` and `upper` (n,), with bands (n,) in the same unit."""
+    """Keeps the position, velocity or acceleration between `lower` and `upper` (n,), with bands (n,) in the same unit."""
 
-    def __init__(self, name: str, order: int, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
+    def __init__(self, name: str, order: int, *, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
         self.name = name
         self.order = order
         self._bands = bands
@@ -31,6 +32,7 @@ class Bounds:
         self._eased: dict[int, Floats] = {}
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the penalty of every joint, and return the largest violation in bands."""
         points = len(samples.times)
         if points not in self._eased:
             self._eased[points] = self._ease(samples.times)
@@ -38,39 +40,44 @@ class Bounds:
         return add_bounds_penalty(tuple(lagrangian), weight, samples.states, first, self._eased[points], self._bands)
 
     def _ease(self, times: Floats) -> Floats:
+        """Where the penalties begin (2, n, K), below and above, once the ends' excesses are forgiven."""
         lower, upper = self._onsets
         onsets = self._onsets[:, :, None].repeat(len(times), axis=2)
-        for (at, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
+        for (end, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
             if order == self.order and ((value < lower) | (value > upper)).any():
-                onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, at)
-                onsets[1] += np.maximum(value - upper, 0)[:, None] * easing(times, at)
+                onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, end)
+                onsets[1] += np.maximum(value - upper, 0)[:, None] * easing(times, end)
         return onsets
 
 
-def easing(times: Floats, at: float) -> Floats:
-    """(K,): how much of an end's excess is forgiven at each normalised time."""
-    return 1 - np.minimum(np.abs(times - at) / EASING, 1)
+def easing(times: Floats, end: float) -> Floats:
+    """The fraction (K,) of an end's excess that is forgiven at normalised times (K,). `end` is its τ."""
+    return 1 - np.minimum(np.abs(times - end) / EASING, 1)
 
 
 def position_bounds(lower: Floats, upper: Floats, ends: Ends) -> Bounds:
-    return Bounds("position", POSITION, lower, upper, np.minimum(POSITION_BAND, (upper - lower) / 50), ends)
+    """The term for position limits (n,), which may be infinite."""
+    bands = np.minimum(POSITION_BAND, (upper - lower) / BANDS_IN_RANGE)
+    return Bounds("position", POSITION, lower=lower, upper=upper, bands=bands, ends=ends)
 
 
 class TorqueLimit:
-    """|u + inertia·a + damping·v| + friction ≤ limit (n,). With ideal actuators, that is the link torque."""
+    """Keeps |u + inertia·a + damping·v| + friction ≤ limit (n,). With ideal actuators, that is the link torque."""
 
     def __init__(self, name: str, limit: Floats, actuators: Actuators) -> None:
         bands = TORQUE_BAND * limit
         self.name = name
-        self._figures = np.array([limit - actuators.friction - bands, bands, actuators.inertia, actuators.damping])
+        onsets = limit - actuators.friction - bands
+        self._figures = np.array([onsets, bands, actuators.inertia, actuators.damping])
 
     def load(self, samples: Samples) -> float:
-        """The largest torque, as a share of that at which the penalty begins."""
+        """The largest torque, as a fraction of that at which the penalty begins."""
         onset, _, inertia, damping = self._figures[:, :, None]
         torques = samples.u + inertia * samples.order(ACCELERATION) + damping * samples.order(VELOCITY)
         return float((np.abs(torques) / onset).max())
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the penalty of every joint's torque, and return the largest violation in bands."""
         chain = tuple(samples.mechanism.chain)
         masses = tuple(samples.mechanism.masses)
         return add_torque_penalty(
@@ -79,37 +86,33 @@ class TorqueLimit:
 
 
 class Collision:
-    """Every pair of things stays apart. `ends` (2, n + 1, 4, 3) are the frames of the start and the goal."""
+    """Keeps every geometry pair apart. `ends` (2, n + 1, 4, 3) are the frames of the start and the goal."""
 
     name = "collision"
 
     def __init__(self, collision_data: CollisionData, ends: Floats, tracking_margin: TrackingMargin) -> None:
         self._collision_data = collision_data
         self._tracking_margin = tracking_margin
-        self._sways = bool(tracking_margin.lengths.any())
-        self._margins = Margins(COLLISION_BAND, ends, tracking_margin.lengths, np.empty((0, 0)))
+        self._depends_on_speed = bool(tracking_margin.lengths.any())
+        self._margins = Margins(COLLISION_BAND, ends, tracking_margin.lengths, speed_factors=np.empty((0, 0)))
 
     def without_tracking_margin(self) -> "Collision":
         """The same term for an arm that creeps."""
-        return Collision(
-            self._collision_data,
-            self._margins.ends,
-            TrackingMargin(0 * self._tracking_margin.lengths, self._tracking_margin.full_speeds),
-        )
+        no_margin = TrackingMargin(0 * self._tracking_margin.lengths, self._tracking_margin.full_speeds)
+        return Collision(self._collision_data, self._margins.ends, no_margin)
 
-    def among(self, collision_data: CollisionData) -> "Collision":
-        """The same term for things with other clearances."""
+    def with_clearances(self, collision_data: CollisionData) -> "Collision":
+        """The same term for collision data that differs only in its clearances."""
         return Collision(collision_data, self._margins.ends, self._tracking_margin)
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the penalty of every pair, and return the largest violation in bands."""
         margins = self._margins
-        if self._sways:
+        if self._depends_on_speed:
             v = samples.order(VELOCITY)
-            margins = margins._replace(
-                speed_factors=np.vstack(
-                    [self._tracking_margin.speed_factors(v), self._tracking_margin.speed_factor_slopes(v)]
-                )
-            )
+            factors = self._tracking_margin.speed_factors(v)
+            slopes = self._tracking_margin.speed_factor_slopes(v)
+            margins = margins._replace(speed_factors=np.vstack([factors, slopes]))
         chain = tuple(samples.mechanism.chain)
         collision_data = tuple(self._collision_data)
         return add_collision_penalty(tuple(lagrangian), weight, chain, collision_data, samples.frames, tuple(margins))

@@ -11,7 +11,7 @@ from blaze_ros.model.arrays import Floats
 
 
 class Duration:
-    """log(T / reference)."""
+    """The cost log(T / reference), with both in seconds."""
 
     name = "duration"
 
@@ -19,6 +19,7 @@ class Duration:
         self._reference = reference
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the weighted logarithm at every point, and return 0."""
         add_log_duration(tuple(lagrangian), weight, math.log(samples.duration / self._reference))
         return 0.0
 
@@ -32,12 +33,13 @@ class Roughness:
         self._weights = np.concatenate([np.zeros_like(velocity), velocity, acceleration, jerk])
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the weighted squares at every point, and return 0."""
         add_rate_squares(tuple(lagrangian), weight, samples.states, self._weights)
         return 0.0
 
 
 class Effort:
-    """∫‖u‖² dt / reference, with gravity in u. The reference is in N²·m²·s."""
+    """The cost ∫‖u‖² dt / reference, with gravity in u. The reference is in N²·m²·s."""
 
     name = "effort"
 
@@ -45,10 +47,11 @@ class Effort:
         self._reference = reference
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the weighted squares of the torques at every point, and return 0."""
         # The residuals are √T·u, so their slope by log T is half of themselves.
         slopes = samples.torque_derivatives(spare=1)
         slopes[:, -1] = samples.u / 2
         variables = np.arange(slopes.shape[1])
-        variables[-1] = len(samples.states)
+        variables[-1] = len(samples.states)  # log T
         add_squares(tuple(lagrangian), weight * samples.duration / self._reference, samples.u, slopes, variables)
         return 0.0

@@ -16,7 +16,7 @@ from blaze_ros.model.arrays import Floats
 class Samples:
     """A curve at all K quadrature points, in SI units.
 
-    `times` (K,) are t / T, `states` are (4n, K), the torques `u` are (n, K), and `frames` are those of the packets.
+    `times` (K,) are t / T, `states` are (4n, K), the torques `u` are (n, K), and `frames` are those of the batches.
     """
 
     def __init__(self, mechanism: Mechanism, times: Floats, states: Floats, duration: float) -> None:
@@ -29,14 +29,16 @@ class Samples:
 
     @cached_property
     def u(self) -> Floats:
+        """The link torques (n, K) [N·m], which are computed only if a term asks."""
         return inverse_dynamics(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames)
 
     @classmethod
     def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "Samples":
-        return cls(mechanism, grid.times, curve.states(grid.table), curve.duration)
+        """A curve at the points of a grid of its basis."""
+        return cls(mechanism, times=grid.times, states=curve.states(grid.table), duration=curve.duration)
 
     def order(self, order: int) -> Floats:
-        """(n, K): the positions, or one of their rates."""
+        """The positions (n, K), or their derivative of some order by time."""
         return self.states[order * self.joints : (order + 1) * self.joints]
 
     def torque_derivatives(self, spare: int = 0) -> Floats:

@@ -44,7 +44,7 @@ def free_task(joints: int) -> PoseTask:
 
 def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
     """With the tolerances as they were given, and no bounds on the joints."""
-    frame, link_pose = skeleton.mount(target.link)
+    frame, link_pose = skeleton.locate_link(target.link)
     poses = np.array([link_pose, *[np.eye(4)] * 3])
     widths = np.full(6, np.inf)
     poses[TOOL, :3, 3] += link_pose[:3, :3] @ target.offset

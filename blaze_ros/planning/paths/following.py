@@ -22,7 +22,11 @@ def follow(world: World, poses: Floats, slowdown: float) -> Trajectory:
     still = 0 * poses[0]
     lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(poses, axis=0) / limits.velocity, axis=1) + 1e-12))
     spline = CubicSpline(lengths / lengths[-1], poses)
-    ramp = natural_duration(poses, Ends(poses[0], still, None, poses[-1], True), limits)[1]
+    ramp = natural_duration(
+        poses,
+        Ends(position=poses[0], velocity=still, acceleration=None, goal=poses[-1], goal_acceleration_is_zero=True),
+        limits,
+    )[1]
     fractions = np.linspace(0, 1, max(FEWEST_POINTS, math.ceil(lengths[-1] / STRIDE), math.ceil(8 / ramp)))
 
     def states(times: Floats) -> tuple[Floats, Floats, Floats]:
