@@ -8,8 +8,8 @@ import click
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.summary import measure_rows, table
 from blaze_ros.control.lead_in import Points, filled_in
-from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats import schema as doc
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_file import read_points
 from blaze_ros.planning.problem.problem import Problem
@@ -29,23 +29,21 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
     """
     problem = load_problem(problem_file)
     trajectory = trajectory_for(problem, trajectory_file)
-    if isinstance(verdict := review(problem, trajectory), Fault):
+    verdict = review(problem, trajectory)
+    if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
         sys.exit(NOT_SAFE)
     click.echo(f"Certified\n{table(measure_rows(trajectory.duration, verdict))}")
 
 
 def trajectory_for(problem: Problem, path: Path) -> Trajectory:
-    """In the robot's joint order, and completed as the controller would complete it. Says what it completes."""
+    """A file's trajectory in the robot's joint order, completed as the controller would. Prints what it adds."""
     joints = problem.robot.joint_names
     names, given = read_points(path)
-    names = tuple(doc.match_spelling(name, joints) for name in names)
-    for name in set(names) - set(joints):
-        raise BlazeError(f"{path}: unknown joint '{name}'; {suggest(name, joints)}")
-    if len(set(names)) < len(names):
-        raise BlazeError(f"{path}: it names a joint twice, in another letter case")
-    if missing := [joint for joint in joints if joint not in names]:
-        raise BlazeError(f"{path}: it leaves out {', '.join(missing)}")
+    try:
+        order = joint_order(names, joints, subject="it", any_case=True)
+    except BlazeError as error:
+        raise BlazeError(f"{path}: {error}") from None
     if given.times[0]:
         raise BlazeError(f"{path}: its first point is at {given.times[0]:g} s; put the start before it, at 0")
     if given.velocities is None and given.accelerations is not None:
@@ -53,6 +51,10 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     if given.accelerations is None:
         lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
         click.echo(f"It has no {lacking}. The verdict holds for those that this package's controller fills in.")
-    order = [names.index(joint) for joint in joints]
-    v, a = (None if column is None else column[:, order] for column in (given.velocities, given.accelerations))
-    return filled_in(joints, Points(given.times, given.positions[:, order], v, a), problem.start.velocity)
+    points = Points(
+        times=given.times,
+        positions=given.positions[:, order],
+        velocities=None if given.velocities is None else given.velocities[:, order],
+        accelerations=None if given.accelerations is None else given.accelerations[:, order],
+    )
+    return filled_in(joints, points, problem.start.velocity)

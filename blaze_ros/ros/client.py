@@ -2,22 +2,25 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import rclpy
 from control_msgs.msg import JointTrajectoryControllerState
 from moveit_msgs.action import MoveGroup
 from moveit_msgs.msg import (
-    AttachedCollisionObject,
     MotionPlanRequest,
     PlanningOptions,
     PlanningScene,
 )
 from moveit_msgs.srv import ApplyPlanningScene
 from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
+from rclpy.client import Client as ServiceClient
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
@@ -27,25 +30,39 @@ from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import pose_message
 from blaze_ros.ros.convert.objects import held_message, object_message
+from blaze_ros.ros.interface_types import ServiceType
 from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.runtime import LATCHED
 
 PATIENCE = 30.0  # s
-PLANNER_SIGN = (String, "robot_description_semantic", LATCHED)
-CONTROLLER_SIGN = (JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1)
+SPIN_TIME = 0.02  # s between two looks at a condition
+
+Message = TypeVar("Message")
+
+
+class Sign(NamedTuple):
+    """A topic on which a node answers any new subscriber, and so shows that it has discovered it."""
+
+    kind: type
+    topic: str
+    qos: QoSProfile | int
+
+
+PLANNER_SIGN = Sign(String, "robot_description_semantic", LATCHED)
+CONTROLLER_SIGN = Sign(JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1)
 
 
 def request_for(problem: Problem) -> MotionPlanRequest:
-    """A problem's goal, which is all joints or a whole pose, from wherever the arm is."""
+    """The request for a problem's one goal, which is all joints or a whole pose, from wherever the arm is."""
     robot = problem.robot
     (goal,) = problem.goals
     if goal.target is None:
         constraints = joint_goal(robot.joint_names, goal.joints.tolist())
     else:
-        pose = np.eye(4)
-        pose[:3, :3] = goal.target.rotation
-        pose[:3, 3] = goal.target.position
-        constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(pose))
+        base_from_link = np.eye(4)
+        base_from_link[:3, :3] = goal.target.rotation
+        base_from_link[:3, 3] = goal.target.position
+        constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(base_from_link))
     budget = problem.settings.time_budget
     return MotionPlanRequest(
         group_name=robot.srdf.group,
@@ -61,16 +78,19 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
     message.world.collision_objects = [
         object_message(SceneObject(entry.name, entry.solids), base) for entry in scene.obstacles
     ]
-    held: list[AttachedCollisionObject] = [
-        held_message(HeldObject(SceneObject(entry.name, entry.solids), entry.link, entry.touch_links, entry.mass))
-        for entry in scene.attached
-    ]
-    message.robot_state.attached_collision_objects = held
+    for entry in scene.attached:
+        body = SceneObject(entry.name, entry.solids)
+        held = HeldObject(body, entry.link, touch_links=entry.touch_links, mass=entry.mass)
+        message.robot_state.attached_collision_objects.append(held_message(held))
     return message
 
 
 class Client:
-    """`check` is called while it waits, and may raise to end the wait."""
+    """A node in a ROS context of its own, whose methods block. Use it in a `with` statement.
+
+    Args:
+        check: Is called while it waits, and may raise to end the wait.
+    """
 
     def __init__(self, namespace: str = "", check: Callable[[], None] = lambda: None) -> None:
         self._context = rclpy.Context()
@@ -80,7 +100,7 @@ class Client:
         self.executor = SingleThreadedExecutor(context=self._context)
         self.executor.add_node(self.node)
         self.move_action = ActionClient(self.node, MoveGroup, "move_action")
-        self._services: dict[str, Any] = {}
+        self._services: dict[str, ServiceClient] = {}
         self._introduced: set[str] = set()
 
     def __enter__(self) -> "Client":
@@ -92,18 +112,21 @@ class Client:
         self._context.try_shutdown()
 
     def until(self, condition: Callable[[], object], what: str = "an answer", patience: float = PATIENCE) -> None:
+        """Spin until a condition holds. After `patience` [s], raise BlazeError and name `what` was waited for."""
         deadline = time.monotonic() + patience
         while not condition():
             self._check()
             if time.monotonic() > deadline:
                 raise BlazeError(f"waited {patience:g} s for {what}")
-            self.executor.spin_once(timeout_sec=0.02)
+            self.executor.spin_once(timeout_sec=SPIN_TIME)
 
     def pause(self, seconds: float) -> None:
+        """Spin for a time [s]."""
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, patience=seconds + PATIENCE)
 
-    def wait(self, future: Any) -> Any:
+    def wait(self, future: Future) -> Any:
+        """Spin until a future is done, and give its result."""
         self.until(future.done)
         return future.result()
 
@@ -114,37 +137,40 @@ class Client:
         """
         self.until(is_ready, name)
         if name not in self._introduced:
-            heard: list[Any] = []
+            heard: list[object] = []
             kind, topic, qos = CONTROLLER_SIGN if name.startswith(CONTROLLER) else PLANNER_SIGN
             subscription = self.node.create_subscription(kind, topic, heard.append, qos)
             self.until(lambda: heard, topic)
             self.node.destroy_subscription(subscription)
             self._introduced.add(name)
 
-    def call(self, kind: Any, name: str, **fields: Any) -> Any:
+    def call(self, kind: ServiceType, name: str, **fields: object) -> Any:
+        """Call a service with these fields in the request, and give its response."""
         if name not in self._services:
             self._services[name] = self.node.create_client(kind, name)
         self.reach(name, self._services[name].service_is_ready)
         return self.wait(self._services[name].call_async(kind.Request(**fields)))
 
     def apply(self, scene: PlanningScene) -> bool:
+        """Call apply_planning_scene, and say whether it succeeded."""
         return bool(self.call(ApplyPlanningScene, "apply_planning_scene", scene=scene).success)
 
-    def send(self, request: MotionPlanRequest, **options: Any) -> Any:
-        """The handle of a move_action goal."""
+    def send(self, request: MotionPlanRequest, **options: object) -> ClientGoalHandle:
+        """Send a goal to move_action, and give its handle. The `options` are fields of PlanningOptions."""
         self.reach("move_action", self.move_action.server_is_ready)
         goal = MoveGroup.Goal(request=request, planning_options=PlanningOptions(**options))
         return self.wait(self.move_action.send_goal_async(goal))
 
-    def move(self, request: MotionPlanRequest, **options: Any) -> Any:
-        """The result of a move_action goal."""
+    def move(self, request: MotionPlanRequest, **options: object) -> MoveGroup.Result:
+        """Send a goal as `send` does, and wait for its result."""
         return self.wait(self.send(request, **options).get_result_async()).result
 
-    def record(self, kind: Any, topic: str, qos: Any = 1000) -> list[Any]:
+    def record(self, kind: type[Message], topic: str, qos: QoSProfile | int = 1000) -> list[Message]:
         """A list that grows by each message on a topic, while the client waits."""
-        messages: list[Any] = []
+        messages: list[Message] = []
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages
 
-    def record_tracking(self) -> list[Any]:
-        return self.record(*CONTROLLER_SIGN[:2])
+    def record_tracking(self) -> list[JointTrajectoryControllerState]:
+        """Record the controller's reference, measured state and error."""
+        return self.record(CONTROLLER_SIGN.kind, CONTROLLER_SIGN.topic)

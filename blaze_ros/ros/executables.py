@@ -6,6 +6,7 @@ import sys
 
 
 def planner_node() -> None:
+    """Run the planner, as the node move_group."""
     _leave_on_interrupt()
     from blaze_ros.ros.planner.node import build
     from blaze_ros.ros.runtime import run_node
@@ -14,6 +15,7 @@ def planner_node() -> None:
 
 
 def controller_node() -> None:
+    """Run the controller, as the node joint_trajectory_controller."""
     _leave_on_interrupt()
     from blaze_ros.ros.controller.node import Controller
     from blaze_ros.ros.runtime import run_node

@@ -50,20 +50,23 @@ class JointMonitor:
 
     @property
     def has_heard(self) -> bool:
+        """Whether every joint has been reported, however long ago."""
         self.update()
         return len(self._histories) == len(self._joints)
 
     @property
     def is_fresh(self) -> bool:
+        """Whether every joint has been reported within STALE."""
         return len(self._fresh()) == len(self._joints)
 
     @property
     def is_still(self) -> bool:
+        """Whether every fresh joint is slower than STILL."""
         return all(abs(velocity) < STILL for velocity in self.velocities().values())
 
     @property
     def gripper(self) -> float | None:
-        """Its last reported position, however old."""
+        """The gripper's last reported position [rad], however old, or None if there was none."""
         self.update()
         return self._gripper
 
@@ -76,24 +79,29 @@ class JointMonitor:
     def positions(
         self, given: Mapping[str, float] | None = None, fallback: Mapping[str, float] | None = None, stamp: float = 0.0
     ) -> Floats:
-        """(n,): the `given` ones, else the measured ones, else the `fallback` for joints that were never measured.
+        """The configuration (n,). Raises Refusal if a joint's position is not known.
 
-        Measured ones are those at a stamp [s], where 0 is the newest.
+        Args:
+            given: Positions that beat the measured ones.
+            fallback: Positions for joints that were never measured.
+            stamp: The time [s] of the measured ones, where 0 is the newest.
         """
         known = dict(given or {})
         with self._lock:
             fresh = self._fresh()
-            for joint in (joint for joint in self._joints if joint not in known):
+            for joint in self._joints:
+                if joint in known:
+                    continue
                 if joint in fresh:
                     known[joint] = fresh[joint].at(stamp)
                 elif fallback and joint in fallback and joint not in self._histories:
                     known[joint] = fallback[joint]
                 else:
-                    raise self._silence(joint)
+                    raise self._silence_refusal(joint)
         return np.array([known[joint] for joint in self._joints])
 
     def velocities(self) -> dict[str, float]:
-        """Of the joints that are fresh: as reported, or else as their positions show."""
+        """The velocities [rad/s or m/s] of the fresh joints: as reported, or else as their positions show."""
         with self._lock:
             fresh = self._fresh()
             reported = self._reported_velocities
@@ -114,7 +122,7 @@ class JointMonitor:
             oldest = time.monotonic() - STALE
             return {name: history for name, history in self._histories.items() if history.received > oldest}
 
-    def _silence(self, joint: str) -> Refusal:
+    def _silence_refusal(self, joint: str) -> Refusal:
         history = self._histories.get(joint)
         since = f"for {time.monotonic() - history.received:.1f} s" if history else "yet"
         return Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {joint} {since}")

@@ -4,24 +4,31 @@ rclpy's executor takes a millisecond for each message, and a driver may send a t
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.clock import Clock as NodeClock
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+
+from blaze_ros.ros.interface_types import MessageInfo
 
 RETRY = 0.002  # s between two looks at a topic that is waited for
 
 
 class _Unattended(ReentrantCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
+    """A callback group whose entities the executor never runs."""
+
+    def can_execute(self, entity: object) -> bool:
         return False
 
 
-def polled(node: Node, kind: Any, topic: str, qos: QoSProfile) -> Any:
+def polled(node: Node, kind: type, topic: str, qos: QoSProfile) -> Subscription:
     """A subscription that the executor leaves to `take_all`."""
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return node.create_subscription(
@@ -45,37 +52,38 @@ def poll_clock(node: Node) -> Callable[[], None]:
 
 
 def mute_publishers(node: Node) -> None:
-    """Each publisher's watch for a mismatched QoS lengthens every wait of the executor. The subscriber warns too."""
+    """Stop watching publishers for a mismatched QoS. It lengthens every wait, and the subscriber warns too."""
     for publisher in node.publishers:
         for handler in publisher.event_handlers:
             handler.callback_group = _Unattended()
 
 
-def take_all(subscription: Any) -> list[tuple[Any, dict[str, int]]]:
-    """The waiting messages, oldest first, each with its source_timestamp and received_timestamp [ns of wall time].
-
-    Those of a raw subscription are bytes.
-    """
-    messages: list[tuple[Any, dict[str, int]]] = []
+def take_all(subscription: Subscription) -> list[tuple[Any, MessageInfo]]:
+    """The waiting messages, oldest first, each with its timestamps. Those of a raw subscription are bytes."""
+    messages: list[tuple[Any, MessageInfo]] = []
     with subscription.handle:
         while len(messages) < subscription.qos_profile.depth:
-            if (taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)) is None:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
                 break
             messages.append(taken)
     return messages
 
 
-def arrival_time(info: Mapping[str, int]) -> float:
+def arrival_time(info: MessageInfo) -> float:
     """When a message arrived, by time.monotonic(). Not every middleware notes it, and then the sending counts."""
     wall_time = (info["received_timestamp"] or info["source_timestamp"]) / 1e9
     age = max(time.time() - wall_time, 0.0) if wall_time else 0.0
     return time.monotonic() - age
 
 
-def stamp_of(header: Any, received: float, clock: Any) -> float:
+def stamp_of(header: Header, received: float, clock: NodeClock) -> float:
     """A report's stamp [s]. If it has none, the time on the node's clock at which it was `received` [s, steady]."""
     stamp = (header.stamp.sec * 10**9 + header.stamp.nanosec) / 1e9
-    return float(stamp or clock.now().nanoseconds / 1e9 - (time.monotonic() - received))
+    if stamp:
+        return float(stamp)
+    age = time.monotonic() - received
+    return float(clock.now().nanoseconds / 1e9 - age)
 
 
 def wait_while(patience: Callable[[], float], since: float) -> None:

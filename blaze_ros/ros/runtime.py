@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Executor
 from concurrent.futures import Future as Job
-from typing import Any, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 import rclpy
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -16,7 +16,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
+from rclpy.task import Future, Task
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.polling import mute_publishers, poll_clock
@@ -26,11 +26,18 @@ TICK = 0.05  # s of wall time
 RESULT_LIFETIME = 10  # s that a finished goal is remembered; every status message lists them all
 LONGEST_SHUTDOWN = 10.0  # s
 
+Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 class Runtime:
-    """A node, and the means for its coroutines to wait without blocking it."""
+    """A node, and the means for its coroutines to wait without blocking it.
+
+    Attributes:
+        waiting_group: The callback group for callbacks that await.
+        on_tick: What is called on the executor every TICK.
+        ending: Why the node is ending, once it is. Setting it ends the node.
+    """
 
     def __init__(self, name: str) -> None:
         self.node = Node(name, automatically_declare_parameters_from_overrides=True)
@@ -42,7 +49,7 @@ class Runtime:
         self.on_tick = [self._update_clock]
         self.ending: str | None = None
         self.exit_code = 0
-        self._sleepers: list[Any] = []
+        self._sleepers: list[Future] = []
         self.node.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     @property
@@ -61,21 +68,31 @@ class Runtime:
         while not condition():
             if time.monotonic() > deadline:
                 return False
-            self._sleepers.append(Future(executor=self.executor))
-            await self._sleepers[-1]
+            sleeper = Future(executor=self.executor)
+            self._sleepers.append(sleeper)
+            await sleeper
         return True
 
-    def submit(self, workers: Executor, function: Callable[..., Result], *arguments: Any, **named: Any) -> Job[Result]:
+    def submit(
+        self,
+        workers: Executor,
+        function: Callable[Arguments, Result],
+        *arguments: Arguments.args,
+        **named: Arguments.kwargs,
+    ) -> Job[Result]:
+        """Start a function on a worker. Its end wakes the waiting coroutines."""
         job = workers.submit(function, *arguments, **named)
         job.add_done_callback(self.wake)
         return job
 
-    async def compute(self, workers: Executor, function: Callable[..., Result], *arguments: Any) -> Result:
+    async def compute(self, workers: Executor, function: Callable[..., Result], *arguments: object) -> Result:
+        """Run a function on a worker, and wait for its result."""
         job = self.submit(workers, function, *arguments)
         await self.until(job.done)
         return job.result()
 
-    def start(self, function: Callable[..., Coroutine[Any, Any, None]], *arguments: Any) -> Any:
+    def start(self, function: Callable[..., Coroutine[Any, Any, None]], *arguments: object) -> Task:
+        """Run a coroutine on the executor, beside the caller."""
         return self.executor.create_task(function, *arguments)
 
     def _tick(self) -> None:
@@ -93,10 +110,13 @@ class Runtime:
 
 
 class Service(Protocol):
+    """What `run_node` needs of a node's logic in order to end it."""
+
     async def shut_down(self) -> None:
         """End all goals, with `Runtime.ending` as their cause."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop all threads and processes. The executor no longer runs."""
 
 
 class _ToRosLog(logging.Handler):

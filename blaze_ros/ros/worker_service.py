@@ -5,33 +5,44 @@ rclpy does both on the executor's thread, and takes seconds over a large message
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import QoSProfile
+from rclpy.service import Service
 
+from blaze_ros.ros.interface_types import ServiceType
 from blaze_ros.ros.polling import arrival_time
 from blaze_ros.ros.runtime import Runtime
 
 BACKLOG = 1000  # requests, which wait in the middleware until a worker takes them
 
 
+Request = TypeVar("Request")
+Response = TypeVar("Response")
+
+
 @dataclass(frozen=True)
-class Call:
+class Call(Generic[Request, Response]):
     """A request that has been taken. It `arrived` by time.monotonic(), and `respond` sends its response."""
 
-    request: Any
+    request: Request
     arrived: float
-    respond: Callable[[Any], None]
+    respond: Callable[[Response], None]
 
 
 class WorkerService(CallbackGroup):
-    """`on_request` is called on the executor when a request waits, and must have some thread call `take` once.
+    """A service that leaves its requests in the middleware for a worker to take.
 
-    It is its service's callback group, which is the one place where rclpy asks before it takes a request.
+    It is its own callback group, which is the one place where rclpy asks before it takes a request.
+
+    Args:
+        on_request: Called on the executor when a request waits. It must have some thread call `take` once.
     """
 
-    def __init__(self, runtime: Runtime, kind: Any, name: str, on_request: Callable[["WorkerService"], None]) -> None:
+    def __init__(
+        self, runtime: Runtime, kind: ServiceType, name: str, on_request: Callable[["WorkerService"], None]
+    ) -> None:
         super().__init__()
         self.kind = kind
         self.name = name
@@ -42,7 +53,7 @@ class WorkerService(CallbackGroup):
             kind, name, lambda _, response: response, qos_profile=QoSProfile(depth=BACKLOG), callback_group=self
         )
 
-    def take(self) -> Call | None:
+    def take(self) -> Call[Any, Any] | None:
         """The oldest request, or None if the middleware's call was for nothing."""
         try:
             with self._service.handle:
@@ -55,13 +66,15 @@ class WorkerService(CallbackGroup):
         info = {"received_timestamp": header.received_timestamp, "source_timestamp": header.source_timestamp}
         return Call(request, arrival_time(info), lambda response: self._service.send_response(response, header))
 
-    def can_execute(self, entity: Any) -> bool:
+    def can_execute(self, entity: Service) -> bool:
+        """Hide the service from the executor until the last request has been taken."""
         return not self._is_handed_over
 
-    def beginning_execution(self, entity: Any) -> bool:
+    def beginning_execution(self, entity: Service) -> bool:
+        """Hand the waiting request over, and tell the executor not to take it."""
         self._is_handed_over = True
         self._on_request(self)
         return False
 
-    def ending_execution(self, entity: Any) -> None:
+    def ending_execution(self, entity: Service) -> None:
         """The executor never begins, so there is nothing to end."""

@@ -21,7 +21,7 @@ from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 BASE = "world"
 
 
-class Arm(NamedTuple):
+class PlacedArm(NamedTuple):
     """`pose` (4, 4) is that of the arm's base in the common one."""
 
     name: str
@@ -32,7 +32,7 @@ class Arm(NamedTuple):
         return f"{self.name}_{name}"
 
 
-def assemble(arms: Sequence[Arm], name: str) -> Robot:
+def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
     """The tool link is the first arm's. A named pose is offered if any arm has it."""
     links = [arm.prefixed(link) for arm in arms for link in arm.robot.urdf.links]
     joints = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
@@ -48,7 +48,7 @@ def assemble(arms: Sequence[Arm], name: str) -> Robot:
     return Robot(urdf, _srdf(arms), _cover(arms, urdf), limits, actuators, arms[0].prefixed(arms[0].robot.tool_link))
 
 
-def _urdf(arms: Sequence[Arm], name: str) -> Urdf:
+def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:
     root = ET.Element("robot", name=name)
     ET.SubElement(root, "link", name=BASE)
     for arm in arms:
@@ -63,14 +63,14 @@ def _urdf(arms: Sequence[Arm], name: str) -> Urdf:
     return parse_urdf(ET.tostring(root, encoding="unicode"), Path(name))
 
 
-def _rename(element: ET.Element, arm: Arm) -> None:
+def _rename(element: ET.Element, arm: PlacedArm) -> None:
     for key in element.attrib.keys() & {"name", "link"}:
         element.set(key, arm.prefixed(element.attrib[key]))
     if (file := element.get("filename")) and "://" not in file:
         element.set("filename", str(arm.robot.urdf.path.resolve().parent / file))
 
 
-def _joined(arms: Sequence[Arm], urdf: Urdf, figures: Sequence[Any]) -> Any:
+def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Any]) -> Any:
     """One dataclass of per-joint arrays from each arm's, in the order of the whole robot's joints."""
     names = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
     order = [names.index(joint) for joint in urdf.joint_names]
@@ -78,7 +78,7 @@ def _joined(arms: Sequence[Arm], urdf: Urdf, figures: Sequence[Any]) -> Any:
     return type(figures[0])(*(np.concatenate(column)[order] for column in columns))
 
 
-def _srdf(arms: Sequence[Arm]) -> Srdf:
+def _srdf(arms: Sequence[PlacedArm]) -> Srdf:
     poses: dict[str, dict[str, float]] = {}
     for arm in arms:
         for name, positions in arm.robot.srdf.named_poses.items():
@@ -87,7 +87,7 @@ def _srdf(arms: Sequence[Arm]) -> Srdf:
     return Srdf(named_poses=poses, disabled_pairs=frozenset(disabled))
 
 
-def _cover(arms: Sequence[Arm], urdf: Urdf) -> CollisionModel:
+def _cover(arms: Sequence[PlacedArm], urdf: Urdf) -> CollisionModel:
     """Every link of one arm is checked against every link of another, unless neither moves."""
     links = [_prefixed(arm, arm.robot.cover.links) for arm in arms]
     pairs = [(arm.prefixed(first), arm.prefixed(second)) for arm in arms for first, second in arm.robot.cover.pairs]
@@ -97,5 +97,5 @@ def _cover(arms: Sequence[Arm], urdf: Urdf) -> CollisionModel:
     return CollisionModel({name: cover for own in links for name, cover in own.items()}, tuple(pairs), sources)
 
 
-def _prefixed(arm: Arm, by_name: Mapping[str, Any]) -> dict[str, Any]:
+def _prefixed(arm: PlacedArm, by_name: Mapping[str, Any]) -> dict[str, Any]:
     return {arm.prefixed(name): value for name, value in by_name.items()}

@@ -12,7 +12,7 @@ from blaze_ros.formats.files import errors_naming, package_file
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
-from blaze_ros.model.robot.assembly import Arm, assemble
+from blaze_ros.model.robot.assembly import PlacedArm, assemble
 from blaze_ros.model.robot.cover import CollisionModel, load_cover
 from blaze_ros.model.robot.fitting import with_gripper
 from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
@@ -151,14 +151,14 @@ class _ArmKeys(PoseKeys):
     name: str = key(schema.name)
     robot: RobotSource = key(_check_source)
 
-    def load(self, folder: Path) -> Arm:
+    def load(self, folder: Path) -> PlacedArm:
         robot = load_robot(self.robot, folder, alone=True)
         if robot.gripper:
             raise BlazeError("an arm with a gripper cannot be one of several; attach the gripper's shape and mass")
-        return Arm(self.name, robot, self.pose())
+        return PlacedArm(self.name, robot, self.pose())
 
 
-def _arms_schema(folder: Path) -> Check[list[Arm]]:
+def _arms_schema(folder: Path) -> Check[list[PlacedArm]]:
     arm = schema.converted(schema_of(_ArmKeys), lambda keys: keys.load(folder))
     return schema.list_of(arm, most=MOST_ARMS)
 
@@ -167,7 +167,7 @@ def _arms_schema(folder: Path) -> Check[list[Arm]]:
 class _AssemblyKeys:
     """A description of several arms as one robot. Its context is the folder that paths are relative to."""
 
-    arms: list[Arm] = key(Depends(_arms_schema))
+    arms: list[PlacedArm] = key(Depends(_arms_schema))
     version: int = key(_VERSION, default=FORMAT_VERSION)
     tool_link: str | None = optional_key(schema.name)
 

@@ -28,7 +28,7 @@ _diverting = threading.Lock()  # the standard error stream belongs to the whole 
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class UrdfLink:
     """`joint` is pinocchio's number of the joint that moves the link (0: none); `pose` is in that joint's frame."""
 
     joint: int
@@ -42,7 +42,7 @@ class Urdf:
     path: Path
     text: str
     model: Any
-    links: dict[str, Link]
+    links: dict[str, UrdfLink]
     joint_names: tuple[str, ...]
     continuous: Flags
     prismatic: Flags
@@ -51,7 +51,7 @@ class Urdf:
     def base_link(self) -> str:
         return next(name for name, link in self.links.items() if link.parent is None)
 
-    def link(self, name: str) -> Link:
+    def link(self, name: str) -> UrdfLink:
         if name not in self.links:
             raise BlazeError(f"unknown link '{name}'; {suggest(name, self.links)}")
         return self.links[name]
@@ -138,7 +138,7 @@ def _check_figures(path: Path, root: ET.Element) -> None:
             raise BlazeError(f"{path}: link '{link.get('name')}' has a negative mass")
 
 
-def _links(root: ET.Element, model: Any) -> dict[str, Link]:
+def _links(root: ET.Element, model: Any) -> dict[str, UrdfLink]:
     parents = {
         child.get("link"): parent.get("link")
         for joint in root.findall("joint")
@@ -146,7 +146,9 @@ def _links(root: ET.Element, model: Any) -> dict[str, Link]:
     }
     shaped = {link.get("name") for link in root.findall("link") if link.find("collision") is not None}
     return {
-        frame.name: Link(frame.parentJoint, frame.placement.homogeneous, parents.get(frame.name), frame.name in shaped)
+        frame.name: UrdfLink(
+            frame.parentJoint, frame.placement.homogeneous, parents.get(frame.name), frame.name in shaped
+        )
         for frame in model.frames
         if frame.type == pin.FrameType.BODY
     }

@@ -68,6 +68,19 @@ class Frames:
             return self._base, self._scene.fixed_frames[frame]
         return self._through_transforms(frame, stamp)
 
+    def moving_anchor(self, frame: str) -> tuple[str, Floats]:
+        """As `anchor`, for a frame that a joint must move: a link, a held object or one of its subframes."""
+        try:
+            link, link_from_frame = self.anchor(frame)
+        except TimingRefusal:
+            raise
+        except Refusal:
+            words = f"unknown link '{frame}'; {suggest(frame, self._urdf.links)}"
+            raise Refusal(Reason.INVALID_LINK_NAME, words) from None
+        if not self._urdf.link(link).joint:
+            raise Refusal(Reason.INVALID_LINK_NAME, f"no joint moves '{frame}'")
+        return link, link_from_frame
+
     def _link_pose(self, name: str, stamp: float) -> Floats:
         link = self._urdf.link(name)
         return self._urdf.link_pose(name, self._positions(stamp)) if link.joint else link.pose

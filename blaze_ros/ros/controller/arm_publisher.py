@@ -3,6 +3,7 @@
 import math
 import time
 from functools import partial
+from typing import NamedTuple
 
 from builtin_interfaces.msg import Time
 from control_msgs.msg import JointTrajectoryControllerState
@@ -23,22 +24,32 @@ from blaze_ros.ros.parameter_files import SIMULATED
 from blaze_ros.ros.runtime import LATCHED
 
 TF_PERIOD = 0.04  # s
+ABSURD = 1e30  # a sum of positions and velocities beyond this, or NaN, is no measurement
 
 
-def tracking_points(urdf: Urdf, status: LoopStatus) -> tuple[JointTrajectoryPoint, ...]:
+class TrackingPoints(NamedTuple):
     """The reference, the measured state, and the reference less the measured state."""
+
+    reference: JointTrajectoryPoint
+    feedback: JointTrajectoryPoint
+    error: JointTrajectoryPoint
+
+
+def tracking_points(urdf: Urdf, status: LoopStatus) -> TrackingPoints:
+    """How the arm follows its reference in a status, as ros2_controllers reports that."""
     q, v, a = status.reference
     state = status.state
     point = partial(JointTrajectoryPoint, time_from_start=duration_message(status.progress if status.followed else 0.0))
-    return (
-        point(positions=q.tolist(), velocities=v.tolist(), accelerations=a.tolist()),
-        point(positions=state.position.tolist(), velocities=state.velocity.tolist()),
-        point(positions=joint_difference(urdf, q, state.position).tolist(), velocities=(v - state.velocity).tolist()),
+    error = joint_difference(urdf, q, state.position)
+    return TrackingPoints(
+        reference=point(positions=q.tolist(), velocities=v.tolist(), accelerations=a.tolist()),
+        feedback=point(positions=state.position.tolist(), velocities=state.velocity.tolist()),
+        error=point(positions=error.tolist(), velocities=(v - state.velocity).tolist()),
     )
 
 
 class ArmPublisher:
-    """Publishes straight from the thread that receives the loop's statuses, which spares the executor."""
+    """Publishes the arm's state, straight from the thread that receives the loop's statuses, to spare the executor."""
 
     def __init__(self, node: Node, parameters: ControllerParameters) -> None:
         self._node = node
@@ -59,40 +70,49 @@ class ArmPublisher:
             )
 
     def now(self, status: LoopStatus) -> float:
-        """ROS time [s]."""
+        """The ROS time [s]: that of the status if this node publishes /clock, or else the node's own."""
         return status.state.time if self._clock else float(self._node.get_clock().now().nanoseconds / 1e9)
 
     def publish(self, status: LoopStatus) -> None:
+        """Publish a status on each topic that is due. Of a stale or absurd state, only the time is published."""
         state = status.state
         header = Header(stamp=time_message(self.now(status)))
         if self._clock:
             self._clock.publish(Clock(clock=header.stamp))
-        if not (state.age <= self._oldest and abs(state.position.sum() + state.velocity.sum()) < 1e30):
+        is_measured = abs(state.position.sum() + state.velocity.sum()) < ABSURD
+        if not (state.age <= self._oldest and is_measured):
             return  # silence tells the truth, where an old state would not
-        q, v, u = (values.tolist() for values in (state.position, state.velocity, state.torque))
-        joints = JointState(header=header, name=self._names, position=q, velocity=v, effort=u)
-        fingers = state.gripper
-        if self._gripper and math.isfinite(fingers):
-            joints.name = [*self._names, self._gripper.joint]
-            joints.position = [*q, float(fingers)]
-            joints.velocity = [*v, 0.0]
-            joints.effort = [*u, 0.0]
-        self._joints.publish(joints)
+        self._joints.publish(self._joint_state(status, header))
         if self._tracking.get_subscription_count():
-            reference, feedback, error = tracking_points(self._urdf, status)
-            output = JointTrajectoryPoint(effort=[] if status.torque is None else status.torque.tolist())
-            self._tracking.publish(
-                JointTrajectoryControllerState(
-                    header=header,
-                    joint_names=self._names,
-                    reference=reference,
-                    feedback=feedback,
-                    error=error,
-                    output=output,
-                )
-            )
+            self._tracking.publish(self._controller_state(status, header))
         if self._tf and time.monotonic() - self._last_tf >= TF_PERIOD:
             self._last_tf = time.monotonic()
-            links = self._links.moving(state.position, header.stamp)
-            links += self._links.fingers(fingers, header.stamp) if math.isfinite(fingers) else []
-            self._tf.publish(TFMessage(transforms=links))
+            transforms = self._links.moving(state.position, header.stamp)
+            if math.isfinite(state.gripper):
+                transforms += self._links.fingers(state.gripper, header.stamp)
+            self._tf.publish(TFMessage(transforms=transforms))
+
+    def _joint_state(self, status: LoopStatus, header: Header) -> JointState:
+        state = status.state
+        names = self._names
+        positions = state.position.tolist()
+        velocities = state.velocity.tolist()
+        efforts = state.torque.tolist()
+        if self._gripper and math.isfinite(state.gripper):
+            names = [*names, self._gripper.joint]
+            positions.append(float(state.gripper))
+            velocities.append(0.0)
+            efforts.append(0.0)
+        return JointState(header=header, name=names, position=positions, velocity=velocities, effort=efforts)
+
+    def _controller_state(self, status: LoopStatus, header: Header) -> JointTrajectoryControllerState:
+        points = tracking_points(self._urdf, status)
+        torque = [] if status.torque is None else status.torque.tolist()
+        return JointTrajectoryControllerState(
+            header=header,
+            joint_names=self._names,
+            reference=points.reference,
+            feedback=points.feedback,
+            error=points.error,
+            output=JointTrajectoryPoint(effort=torque),
+        )

@@ -1,5 +1,6 @@
 """The controller's health on /diagnostics."""
 
+import math
 import time
 from collections import deque
 
@@ -13,10 +14,16 @@ from blaze_ros.ros.runtime import Runtime
 
 PERIOD = 0.5  # s
 CYCLES = 2000  # that the loop's figures are taken over
-SLOW = 400.0  # Hz
+SLOW = 400.0  # Hz; a loop below this gets a warning
 
 
 class Diagnostics:
+    """Publishes the loop's frequency, tracking error and fault, every PERIOD and at each change of fault.
+
+    Args:
+        hardware: The hardware_id of the reports.
+    """
+
     def __init__(self, runtime: Runtime, loop: LoopProcess, hardware: str) -> None:
         self._runtime = runtime
         self._loop = loop
@@ -30,10 +37,11 @@ class Diagnostics:
         runtime.on_tick.append(self._publish)
 
     def record(self, status: LoopStatus) -> None:
+        """Note the periods of the loop's cycles in a status. The loop's listening thread calls this."""
         self._periods.extend(status.periods)
 
     def report_refusal(self, words: str) -> None:
-        """Why a trajectory was rejected; an action's rejection cannot carry it."""
+        """Log why a trajectory was rejected, and keep it for the reports. An action's rejection cannot carry it."""
         self._refusal = words
         self._runtime.log.error(f"Rejected a trajectory: {words}")
 
@@ -43,15 +51,22 @@ class Diagnostics:
             return
         if status.fault and status.fault != self._last_fault:
             self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
-        if (warning := status.notes.get("warning")) and warning != self._last_warning:
+        warning = status.notes.get("warning")
+        if warning and warning != self._last_warning:
             self._runtime.log.warning(warning)
         self._last_time = time.monotonic()
         self._last_fault = status.fault
         self._last_warning = warning
+        header = Header(stamp=self._runtime.node.get_clock().now().to_msg())
+        self._publisher.publish(DiagnosticArray(header=header, status=[self._report(status)]))
+
+    def _report(self, status: LoopStatus) -> DiagnosticStatus:
         periods = np.array(self._periods.copy())
+        frequency = math.inf
         timing = {}
         if len(periods):  # there are none when the arm follows waypoints by itself
-            timing["loop rate [Hz]"] = f"{1 / periods.mean():.1f}"
+            frequency = round(float(1 / periods.mean()), 1)
+            timing["loop rate [Hz]"] = f"{frequency:.1f}"
             timing["period, 99th percentile [ms]"] = f"{1000 * np.percentile(periods, 99):.3f}"
         values = {
             **timing,
@@ -62,24 +77,21 @@ class Diagnostics:
             "fault": str(status.fault or ""),
             "last refusal": self._refusal,
         } | status.notes
-        level, message = _verdict(status, float(timing.get("loop rate [Hz]", "inf")))
-        report = DiagnosticStatus(
+        level, message = _level_and_message(status, frequency)
+        return DiagnosticStatus(
             level=level,
             name=self._runtime.node.get_fully_qualified_name().lstrip("/"),
             message=message,
             hardware_id=self._hardware,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
-        self._publisher.publish(
-            DiagnosticArray(header=Header(stamp=self._runtime.node.get_clock().now().to_msg()), status=[report])
-        )
 
 
-def _verdict(status: LoopStatus, rate: float) -> tuple[bytes, str]:
+def _level_and_message(status: LoopStatus, frequency: float) -> tuple[bytes, str]:
     if status.fault:
         return DiagnosticStatus.ERROR, str(status.fault)
     if warning := status.notes.get("warning"):
         return DiagnosticStatus.WARN, warning
-    if rate < SLOW:
-        return DiagnosticStatus.WARN, f"the loop runs at only {rate:.0f} Hz"
+    if frequency < SLOW:
+        return DiagnosticStatus.WARN, f"the loop runs at only {frequency:.0f} Hz"
     return DiagnosticStatus.OK, "holding" if status.at_rest else "moving"

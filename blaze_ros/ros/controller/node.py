@@ -1,7 +1,5 @@
 """The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
 
-from typing import Any
-
 import numpy as np
 from moveit_msgs.msg import PlanningScene, RobotState
 from rcl_interfaces.msg import SetParametersResult
@@ -28,11 +26,14 @@ from blaze_ros.ros.runtime import LATCHED, Runtime
 
 
 class Controller:
+    """The controller node's logic. It starts the loop's process, which takes the arm, and then serves its clients."""
+
     def __init__(self, runtime: Runtime) -> None:
         node = runtime.node
         group = runtime.waiting_group
         self._runtime = runtime
-        self._parameters = parameters = controller_parameters(node)
+        parameters = controller_parameters(node)
+        self._parameters = parameters
         robot = parameters.robot
         plant = parameters.setup.plant
         admission = Admission(robot, parameters.settings, plant)
@@ -59,16 +60,18 @@ class Controller:
             ros_time=self._publisher.now,
             report_refusal=self._diagnostics.report_refusal,
         )
-        self._server = TrajectoryServer(runtime, parameters, self._loop, self._dispatcher, hooks)
+        self._server = TrajectoryServer(runtime, parameters, loop=self._loop, dispatcher=self._dispatcher, hooks=hooks)
         takes_force = parameters.arm == "kortex" and not parameters.follows_waypoints
         self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, takes_force=takes_force)
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
+        """Stop the arm and the gripper, and wait for the trajectory goals to end."""
         self._halt(self._runtime.ending or "")
         await self._runtime.until(lambda: not self._server.has_goals, PATIENCE)
 
     def close(self) -> None:
+        """End the loop's process, which lets go of the arm."""
         self._loop.close()
 
     def _on_status(self, status: LoopStatus) -> None:
@@ -80,7 +83,8 @@ class Controller:
         self._lease.poll()
         self._publisher.publish(status)
         self._diagnostics.record(status)
-        if (news := (status.handled, status.followed, status.at_rest, status.outcomes, self._loop.alive)) != self._news:
+        news = (status.handled, status.followed, status.at_rest, status.outcomes, self._loop.alive)
+        if news != self._news:
             self._news = news
             self._runtime.wake()
 
@@ -93,20 +97,23 @@ class Controller:
         if self._gripper:
             self._gripper.halt(cause)
 
-    async def _stop(self, _: Any, response: Any) -> Any:
+    async def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._halt("stopped through the controller's stop service")
         response.success = await self._runtime.until(self._is_still, PATIENCE)
         response.message = "the arm is at rest" if response.success else "the arm has not been seen to stop"
         return response
 
-    async def _reset(self, _: Any, response: Any) -> Any:
+    async def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if fault := self._loop.status.fault:
             await self._runtime.until(lambda: self._dispatcher.is_halted, PATIENCE)
             self._loop.send(Reset())
             await self._runtime.until(lambda: self._dispatcher.is_current, 2 * PATIENCE)
         remaining = self._loop.status.fault
         response.success = remaining is None
-        response.message = str(remaining or (f"cleared: {fault}" if fault else "there was no fault"))
+        if remaining:
+            response.message = str(remaining)
+        else:
+            response.message = f"cleared: {fault}" if fault else "there was no fault"
         return response
 
     def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:

@@ -35,11 +35,15 @@ logger = logging.getLogger("blaze_ros")
 
 
 def ticket_of(goal: FollowJointTrajectory.Goal) -> Ticket | None:
-    """It travels in a field that other controllers pass over, so it can neither come late nor trouble them."""
+    """The planner's ticket in a goal, if it has one.
+
+    It travels in a field that other controllers pass over, so it can neither come late nor trouble them.
+    """
     return Ticket.from_text(goal.multi_dof_trajectory.header.frame_id)
 
 
 def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Request:
+    """An action's goal as a request, with its own tolerances. Raises BlazeError if it is malformed."""
     if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
         raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
     return Request(
@@ -51,6 +55,7 @@ def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParamet
 
 
 def topic_request(message: JointTrajectory, parameters: ControllerParameters) -> Request:
+    """A trajectory on the topic as a request. In torque mode it may end in motion, as part of a stream."""
     points = points_of(message, parameters.robot.joint_names, may_end_in_motion=True)
     if parameters.follows_waypoints and points.velocities is not None and points.velocities[-1].any():
         raise BlazeError("in waypoint mode, a trajectory must end at rest: a stream needs torque mode")
@@ -58,6 +63,7 @@ def topic_request(message: JointTrajectory, parameters: ControllerParameters) ->
 
 
 def result_code(outcome: Outcome, *, has_ticket: bool) -> int:
+    """The error_code of a goal's result. Only a goal with a ticket gets the codes that are this package's own."""
     if has_ticket and outcome.cause and outcome.cause.kind is Trouble.NOT_AT_START:
         return NOT_AT_START
     if outcome.ending is Ending.LAPSED and not has_ticket:  # it was waiting to take over from the planner's motion
@@ -80,6 +86,7 @@ def _tolerances(goal: FollowJointTrajectory.Goal, parameters: ControllerParamete
 
 
 def _overlaid(defaults: Floats, entries: Sequence[JointTolerance], joints: Sequence[str]) -> Floats:
+    """Tolerances (2, n) of position and of velocity, with a goal's entries laid over the defaults."""
     tolerances = defaults.copy()
     for entry in entries:
         if entry.name not in joints:
@@ -87,11 +94,14 @@ def _overlaid(defaults: Floats, entries: Sequence[JointTolerance], joints: Seque
         if entry.acceleration > 0:
             logger.warning("The acceleration tolerance of %s is not checked: no arm measures it", entry.name)
         j = joints.index(entry.name)
-        tolerances[:, j] = _tolerance(entry.position, defaults[0, j]), _tolerance(entry.velocity, defaults[1, j])
+        position, velocity = defaults[:, j]
+        tolerances[:, j] = _tolerance(entry.position, position), _tolerance(entry.velocity, velocity)
     return tolerances
 
 
 def _tolerance(given: float, default: float) -> float:
     if not (given >= 0 or given == -1):
         raise BlazeError(f"a tolerance must be above 0, 0 for the default or -1 for none, not {given}")
-    return np.inf if given == -1 else given or default
+    if given == -1:
+        return np.inf
+    return given or default

@@ -1,11 +1,12 @@
 """The controller's two ways in: the FollowJointTrajectory action, and the JointTrajectory topic."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.control.faults import Trouble
@@ -28,7 +29,7 @@ from blaze_ros.ros.runtime import RESULT_LIFETIME, TICK, Runtime
 PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
 PAYLOAD_TIME = 2.0  # s for the payload of a planned goal to arrive
 SETTLING_TIME = 1.0  # s for the arm to close on its reference, before a planned goal
-UNNUMBERED = 0  # in the outcome of a goal that never became an order
+UNNUMBERED = 0  # in the outcome of a goal that never reached the loop
 
 
 class Hooks(NamedTuple):
@@ -41,6 +42,8 @@ class Hooks(NamedTuple):
 
 
 class TrajectoryServer:
+    """Takes trajectories from the action and the topic, hands them to the dispatcher, and reports how goals end."""
+
     def __init__(
         self,
         runtime: Runtime,
@@ -57,7 +60,7 @@ class TrajectoryServer:
         self._stream = Stream(dispatcher, hooks.ros_time)
         self._is_streaming = False
         self._admitted: int | Outcome = UNNUMBERED
-        self._goals: dict[bytes, int | Outcome] = {}  # the number of each goal's order, or its refusal
+        self._goals: dict[bytes, int | Outcome] = {}  # the number of each goal's trajectory command, or its refusal
         self._topic = runtime.node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10)
         ActionServer(
             runtime.node,
@@ -73,6 +76,7 @@ class TrajectoryServer:
 
     @property
     def has_goals(self) -> bool:
+        """Whether any accepted goal is still without a result."""
         return bool(self._goals)
 
     def _on_trajectory(self, first: JointTrajectory) -> None:
@@ -130,7 +134,8 @@ class TrajectoryServer:
         def has_settled() -> bool:
             status = self._loop.status
             error = joint_difference(self._parameters.robot.urdf, status.reference.position, status.state.position)
-            return not status.at_rest or bool(status.fault) or bool(np.linalg.norm(error) < ticket.start_tolerance / 2)
+            is_close = bool(np.linalg.norm(error) < ticket.start_tolerance / 2)
+            return is_close or not status.at_rest or bool(status.fault)
 
         self._dispatcher.check_model(ticket)
         await self._runtime.until(lambda: self._dispatcher.has_payload_of(ticket), PAYLOAD_TIME)
@@ -141,18 +146,18 @@ class TrajectoryServer:
         self._hooks.report_refusal(words)
         return words
 
-    def _on_accepted(self, handle: Any) -> None:
+    def _on_accepted(self, handle: ServerGoalHandle) -> None:
         """Follows `_on_goal` with nothing between them."""
         self._goals[bytes(handle.goal_id.uuid)] = self._admitted
         handle.execute()
 
-    def _on_cancel(self, handle: Any) -> CancelResponse:
+    def _on_cancel(self, handle: ServerGoalHandle) -> CancelResponse:
         key = bytes(handle.goal_id.uuid)
         if key in self._goals and not self._outcome(key):
             self._loop.send(Stop("cancelled", Ending.CANCELLED))
         return CancelResponse.ACCEPT
 
-    async def _follow(self, handle: Any) -> FollowJointTrajectory.Result:
+    async def _follow(self, handle: ServerGoalHandle) -> FollowJointTrajectory.Result:
         key = bytes(handle.goal_id.uuid)
         has_ticket = _has_ticket(handle.request)
         while not (outcome := self._outcome(key)):
@@ -182,7 +187,8 @@ class TrajectoryServer:
         return feedback
 
     def _outcome(self, key: bytes) -> Outcome | None:
-        if isinstance(number := self._goals[key], Outcome):
+        number = self._goals[key]
+        if isinstance(number, Outcome):
             return number
         if outcome := self._dispatcher.outcome(number):
             return outcome

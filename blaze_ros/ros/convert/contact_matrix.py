@@ -11,6 +11,7 @@ from blaze_ros.model.scene.scene import ContactRules
 
 
 def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
+    """The contact rules of a matrix. Raises BlazeError unless it is square and symmetric."""
     names = matrix.entry_names
     rows = [entry.enabled for entry in matrix.entry_values]
     if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
@@ -26,9 +27,10 @@ def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
 
 
 def matrix_of(rules: ContactRules, robot: Robot) -> AllowedCollisionMatrix:
-    """With an entry for every two links, so that a client can change one and send the whole matrix back.
+    """The matrix of some rules, with an entry for every two links.
 
-    Two links are shown as allowed to touch unless they are checked.
+    A client can so change one entry and send the whole matrix back. Two links are shown as allowed to touch unless
+    they are checked.
     """
     names = sorted({*robot.cover.links, *(name for pair in rules.pairs for name in pair)})
     checked = checked_link_pairs(robot, rules)
@@ -44,11 +46,4 @@ def matrix_of(rules: ContactRules, robot: Robot) -> AllowedCollisionMatrix:
         entry_values=[AllowedCollisionEntry(enabled=[allowed(row, column) for column in names]) for row in names],
         default_entry_names=list(rules.defaults),
         default_entry_values=list(rules.defaults.values()),
-    )
-
-
-def without(rules: ContactRules, names: set[str]) -> ContactRules:
-    return ContactRules(
-        {pair: allowed for pair, allowed in rules.pairs.items() if names.isdisjoint(pair)},
-        {name: allowed for name, allowed in rules.defaults.items() if name not in names},
     )

@@ -1,6 +1,7 @@
 """Scenes and paths as markers for RViz's standard displays."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,8 +16,8 @@ from blaze_ros.ros.convert.messages import point_message, pose_message, vector_m
 from blaze_ros.ros.convert.scene_messages import colour_message
 
 _TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
-OBSTACLE = (0.3, 0.7, 0.4, 0.8)
-HELD = (0.6, 0.3, 0.8, 0.9)
+OBSTACLE_COLOUR = (0.3, 0.7, 0.4, 0.8)
+HELD_COLOUR = (0.6, 0.3, 0.8, 0.9)
 PATH_COLOURS = {
     "seed": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
     "phase 1": ColorRGBA(r=0.85, g=0.15, b=0.15, a=1.0),
@@ -24,20 +25,28 @@ PATH_COLOURS = {
 }
 LINE_WIDTH = 0.004  # m
 
-_drawn: WeakKeyDictionary[SceneObject, tuple[tuple[str, Colour], list[Marker]]] = WeakKeyDictionary()
+
+class _Drawing(NamedTuple):
+    frame: str
+    colour: Colour
+    markers: list[Marker]
+
+
+_drawings: WeakKeyDictionary[SceneObject, _Drawing] = WeakKeyDictionary()
 
 
 def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
+    """Markers that replace all earlier ones: the world's objects in the frame `base`, and held ones on their links."""
     markers = [Marker(action=Marker.DELETEALL)]
     for name, body in state.objects.items():
-        markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE))
+        markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE_COLOUR))
     for name, held in state.held.items():
-        markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD))
+        markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD_COLOUR))
     return MarkerArray(markers=markers)
 
 
 def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
-    """Paths are (N, 3), in the base frame."""
+    """A line for each path (N, 3) [m] in the frame `base`. The paths have the names in PATH_COLOURS."""
     lines = [
         Marker(
             header=Header(frame_id=base),
@@ -54,10 +63,11 @@ def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
 
 def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]:
     """They are made once, for as long as the object lives and looks the same."""
-    look = (frame, colour)
-    if body not in _drawn or _drawn[body][0] != look:
-        _drawn[body] = (look, list(_object_markers(body, frame, colour)))
-    return _drawn[body][1]
+    drawing = _drawings.get(body)
+    if drawing is None or drawing.frame != frame or drawing.colour != colour:
+        drawing = _Drawing(frame, colour, list(_object_markers(body, frame, colour)))
+        _drawings[body] = drawing
+    return drawing.markers
 
 
 def _object_markers(body: SceneObject, frame: str, colour: Colour) -> Iterator[Marker]:

@@ -2,9 +2,7 @@
 
 import logging
 import math
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
@@ -13,8 +11,9 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.control.lead_in import Points
-from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.trajectory import Trajectory
 
@@ -24,18 +23,24 @@ AT_REST = 1e-6  # rad/s at the last point of a trajectory
 logger = logging.getLogger("blaze_ros")
 
 
-def xyz(vector: Any) -> tuple[float, float, float]:
+def xyz(vector: Point | Vector3) -> tuple[float, float, float]:
+    """The three coordinates of a point or a vector."""
     return vector.x, vector.y, vector.z
+
+
+def xyzw(quaternion: Quaternion) -> tuple[float, float, float, float]:
+    """The four components of a quaternion, with the scalar last."""
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
 
 
 def rotation_of(quaternion: Quaternion) -> Floats:
     """A pose (4, 4) that only turns."""
-    return make_pose(orientation=(*xyz(quaternion), quaternion.w))
+    return make_pose(orientation=xyzw(quaternion))
 
 
 def pose_of(pose: Pose, owner: str) -> Floats:
-    """For things in the scene, where a quaternion of zeros is taken as one that was left unset."""
-    quaternion = (*xyz(pose.orientation), pose.orientation.w)
+    """The pose (4, 4) of something in the scene. A quaternion of zeros counts as unset; a warning names the `owner`."""
+    quaternion = xyzw(pose.orientation)
     if not any(quaternion):
         logger.warning("'%s' has a quaternion of zeros; taking it as no rotation", owner)
         quaternion = (0, 0, 0, 1)
@@ -43,43 +48,52 @@ def pose_of(pose: Pose, owner: str) -> Floats:
 
 
 def transform_of(transform: Transform) -> Floats:
-    return make_pose(xyz(transform.translation), (*xyz(transform.rotation), transform.rotation.w))
+    """A transform as a pose (4, 4), which takes coordinates in the child's frame to the parent's."""
+    return make_pose(xyz(transform.translation), xyzw(transform.rotation))
 
 
 def point_message(point: Sequence[float] | Floats) -> Point:
+    """Three coordinates [m] as a Point."""
     return Point(x=float(point[0]), y=float(point[1]), z=float(point[2]))
 
 
 def vector_message(vector: Sequence[float] | Floats) -> Vector3:
+    """Three coordinates as a Vector3."""
     return Vector3(x=float(vector[0]), y=float(vector[1]), z=float(vector[2]))
 
 
 def pose_message(pose: Floats) -> Pose:
+    """A pose (4, 4) as a Pose."""
     position, (x, y, z, w) = split_pose(pose)
     return Pose(position=point_message(position), orientation=Quaternion(x=x, y=y, z=z, w=w))
 
 
 def transform_message(pose: Floats, header: Header, child: str) -> TransformStamped:
+    """The pose (4, 4) of the frame `child` in the header's frame, as /tf carries it."""
     position, (x, y, z, w) = split_pose(pose)
     transform = Transform(translation=vector_message(position), rotation=Quaternion(x=x, y=y, z=z, w=w))
     return TransformStamped(header=header, child_frame_id=child, transform=transform)
 
 
 def seconds_of(time: Duration | Time) -> float:
+    """A duration or a time, in seconds."""
     return float((time.sec * 10**9 + time.nanosec) / 1e9)
 
 
 def duration_message(seconds: float) -> Duration:
+    """Seconds as a Duration, to the nearest nanosecond."""
     sec, nanosec = divmod(round(seconds * 1e9), 10**9)
     return Duration(sec=sec, nanosec=nanosec)
 
 
 def time_message(seconds: float) -> Time:
+    """Seconds as a Time, to the nearest nanosecond."""
     duration = duration_message(seconds)
     return Time(sec=duration.sec, nanosec=duration.nanosec)
 
 
 def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) -> JointTrajectory:
+    """A trajectory's points, without a stamp. Efforts are left out unless asked for: some controllers refuse them."""
     effort = trajectory.effort if with_effort else trajectory.effort[:, :0]
     columns = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations, effort
     points = [
@@ -90,8 +104,12 @@ def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) ->
 
 
 def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_motion: bool = False) -> Points:
-    """The checked points of a trajectory. Efforts are not needed: the model gives them."""
-    order = _order(message.joint_names, joints)
+    """The points of a trajectory, in the order of `joints`. Raises BlazeError if they make no trajectory.
+
+    Efforts are checked and then dropped, since the model gives them. The last point must be at rest, unless the
+    trajectory `may_end_in_motion`.
+    """
+    order = joint_order(message.joint_names, joints)
     if not message.points:
         raise BlazeError("the trajectory has no points")
     if len(message.points) > MOST_POINTS:
@@ -99,30 +117,25 @@ def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_mot
     times = np.array([seconds_of(point.time_from_start) for point in message.points])
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise BlazeError("the times of the points must rise strictly, from 0 or later")
-    q, v, a, _ = (_column(message, name, order) for name in ("positions", "velocities", "accelerations", "effort"))
-    if q is None or (v is None and a is not None):
-        raise BlazeError(
-            "the points have no positions" if q is None else "the points have accelerations but no velocities"
-        )
-    if v is not None and np.abs(v[-1]).max() <= AT_REST:
-        v[-1] = 0.0
-    elif v is not None and not may_end_in_motion:
-        raise BlazeError(f"the last point must be at rest, but {joints[np.abs(v[-1]).argmax()]} still moves")
-    return Points(times, q, v, a)
-
-
-def _order(names: Sequence[str], joints: Sequence[str]) -> list[int]:
-    for name, count in Counter(names).items():
-        if name not in joints:
-            raise BlazeError(f"unknown joint '{name}'; {suggest(name, joints)}")
-        if count > 1:
-            raise BlazeError(f"the trajectory names {name} twice")
-    if missing := [joint for joint in joints if joint not in names]:
-        raise BlazeError(f"the trajectory leaves out {', '.join(missing)}")
-    return [names.index(joint) for joint in joints]
+    q = _column(message, "positions", order)
+    v = _column(message, "velocities", order)
+    a = _column(message, "accelerations", order)
+    _column(message, "effort", order)
+    if q is None:
+        raise BlazeError("the points have no positions")
+    if v is None and a is not None:
+        raise BlazeError("the points have accelerations but no velocities")
+    if v is not None:
+        last_speeds = np.abs(v[-1])
+        if last_speeds.max() <= AT_REST:
+            v[-1] = 0.0
+        elif not may_end_in_motion:
+            raise BlazeError(f"the last point must be at rest, but {joints[last_speeds.argmax()]} still moves")
+    return Points(times=times, positions=q, velocities=v, accelerations=a)
 
 
 def _column(message: JointTrajectory, name: str, order: list[int]) -> Floats | None:
+    """One field of all points, as (points, n), or None if no point has it."""
     rows = [getattr(point, name) for point in message.points]
     if not any(rows):
         return None

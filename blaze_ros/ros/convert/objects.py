@@ -19,11 +19,12 @@ _messages: WeakKeyDictionary[SceneObject, CollisionObject] = WeakKeyDictionary()
 
 
 def has_shapes(message: CollisionObject) -> bool:
+    """Whether a message has any primitive, mesh or plane."""
     return bool(message.primitives or message.meshes or message.planes)
 
 
-def object_of(message: CollisionObject, frame: Floats) -> SceneObject:
-    """`frame` is the pose (4, 4) of the message's frame."""
+def object_of(message: CollisionObject, target_from_header: Floats) -> SceneObject:
+    """The object of a message, in the frame in which its header's frame has the pose `target_from_header` (4, 4)."""
     if len(message.subframe_names) != len(message.subframe_poses):
         raise BlazeError("its subframe_names and subframe_poses differ in number")
     pose = pose_of(message.pose, message.id)
@@ -36,21 +37,21 @@ def object_of(message: CollisionObject, frame: Floats) -> SceneObject:
         solids = (Solid(solids[0].shape),)
         subframes = {name: invert(pose) @ at for name, at in subframes.items()}
     kind = (message.type.key, message.type.db)
-    return SceneObject(message.id, solids, pose=frame @ pose, subframes=subframes, kind=kind)
+    return SceneObject(message.id, solids, pose=target_from_header @ pose, subframes=subframes, kind=kind)
 
 
 def held_of(message: AttachedCollisionObject) -> HeldObject:
-    """Of a message that gives its shapes in its link's frame, as `held_message` does."""
+    """The held object of a message that gives its shapes in its link's frame, as `held_message` does."""
     body = object_of(message.object, np.eye(4))
-    return HeldObject(body, message.link_name, frozenset(message.touch_links), message.weight)
+    return HeldObject(body, message.link_name, touch_links=frozenset(message.touch_links), mass=message.weight)
 
 
 def object_message(body: SceneObject, frame: str) -> CollisionObject:
-    """`frame` is the one that the object is given in. The message is kept for the next call, so do not change it."""
+    """An ADD of an object that is given in `frame`. The message is kept for the next call, so do not change it."""
     message = _messages.get(body)
     if message is None or message.header.frame_id != frame:
         key, database = body.kind
-        message = _messages[body] = CollisionObject(
+        message = CollisionObject(
             header=Header(frame_id=frame),
             id=body.name,
             type=ObjectType(key=key, db=database),
@@ -59,10 +60,12 @@ def object_message(body: SceneObject, frame: str) -> CollisionObject:
             subframe_names=list(body.subframes),
             subframe_poses=[pose_message(pose) for pose in body.subframes.values()],
         )
+        _messages[body] = message
     return message
 
 
 def held_message(held: HeldObject) -> AttachedCollisionObject:
+    """An attachment of a held object, with its shapes in its link's frame."""
     return AttachedCollisionObject(
         link_name=held.link,
         object=object_message(held.body, held.link),

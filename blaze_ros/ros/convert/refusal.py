@@ -34,10 +34,12 @@ CODES = {
 
 
 def error_code(code: int, message: str = "") -> Codes:
+    """One of MoveIt's codes with its cause in words, and this package as its source."""
     return Codes(val=code, message=message, source="blaze_ros")
 
 
 def code_of(error: Exception) -> Codes:
+    """The code of an exception: a refusal's own, FAILURE for other bad input, and CRASH for a fault of ours."""
     if isinstance(error, Refusal):
         return error_code(CODES[error.reason], str(error))
     if isinstance(error, BlazeError):

@@ -16,33 +16,39 @@ from blaze_ros.ros.convert.contact_matrix import matrix_of
 from blaze_ros.ros.convert.messages import transform_message
 from blaze_ros.ros.convert.objects import held_message, object_message
 
+ALL_PARTS = -1  # every bit
 PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
 
 
 def colour_message(colour: Colour) -> ColorRGBA:
+    """A colour as a ColorRGBA."""
     red, green, blue, opacity = colour
     return ColorRGBA(r=red, g=green, b=blue, a=opacity)
 
 
-def state_message(state: PlanningScene, joints: Sequence[str], positions: Floats | None) -> RobotState:
-    """Without positions it names no joints."""
-    joint_state = JointState() if positions is None else JointState(name=list(joints), position=positions.tolist())
+def state_message(state: PlanningScene, joints: Sequence[str], q: Floats | None) -> RobotState:
+    """A configuration (n,) and what the robot holds in a scene. With None for q, it names no joints."""
+    joint_state = JointState() if q is None else JointState(name=list(joints), position=q.tolist())
     return RobotState(
         joint_state=joint_state, attached_collision_objects=[held_message(held) for held in state.held.values()]
     )
 
 
-def scene_message(robot: Robot, state: PlanningScene, positions: Floats | None, parts: int = 0) -> SceneMessage:
-    """The `parts` are bits of PlanningSceneComponents; 0 is all."""
+def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: int = 0) -> SceneMessage:
+    """A scene, with the robot at the configuration q (n,) if that is known.
+
+    Args:
+        parts: Which fields to fill, as bits of PlanningSceneComponents. 0 stands for all.
+    """
     message = SceneMessage()
     base = robot.urdf.base_link
-    parts = parts or -1
+    parts = parts or ALL_PARTS
     if parts & Parts.SCENE_SETTINGS:
         message.name = state.name
         message.robot_model_name = robot.urdf.model.name
     if parts & (Parts.ROBOT_STATE | Parts.ROBOT_STATE_ATTACHED_OBJECTS):
         holder = state if parts & Parts.ROBOT_STATE_ATTACHED_OBJECTS else PlanningScene(robot.urdf)
-        message.robot_state = state_message(holder, robot.joint_names, positions)
+        message.robot_state = state_message(holder, robot.joint_names, q)
     if parts & Parts.WORLD_OBJECT_GEOMETRY:
         message.world.collision_objects = [object_message(body, base) for body in state.objects.values()]
     elif parts & Parts.WORLD_OBJECT_NAMES:  # with the refused ones, so that a client that clears the scene finds them

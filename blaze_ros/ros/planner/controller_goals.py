@@ -45,20 +45,22 @@ class ControllerGoals:
 
     @property
     def is_ready(self) -> bool:
+        """Whether the controller's action server has been found."""
         return bool(self._client.server_is_ready())
 
     def send(self, send: Send, tell: Callable[[Event], None]) -> None:
-        """`tell` hears, on the executor, that it is accepted and that it has ended."""
+        """Send a goal. `tell` hears, on the executor, that it is accepted and that it has ended."""
         self._client.send_goal_async(self._goal(send)).add_done_callback(partial(self._on_response, send, tell))
 
     def cancel(self, send: Send) -> None:
+        """Cancel a goal, now or as soon as the controller has accepted it."""
         if send in self._handles:
             self._handles[send].cancel_goal_async()
         else:
             self._unwanted.add(send)
 
     def renew(self, renewal: Renew, waited: float) -> None:
-        """`waited` is the time since the reading that it counts from [s]."""
+        """Renew a motion's lease, less the time [s] `waited` since the reading that it counts from."""
         self._lease.renew(renewal.goal.lease, renewal.seconds - waited)
 
     def _on_response(self, send: Send, tell: Callable[[Event], None], response: Future) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from moveit_msgs.msg import DisplayTrajectory, RobotState, RobotTrajectory
@@ -23,11 +24,18 @@ from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import LATCHED, Runtime
 
 PREVIEW = "preview/"  # the prefix of the frames of the animated robot
-PATH_POINTS = 60
+PATH_POINTS = 60  # of each line that shows the tool's path
 PREVIEW_PAUSE = 1.0  # s at the goal before the preview begins again
 
 
+class _Preview(NamedTuple):
+    trajectory: Trajectory
+    began: float  # s, steady
+
+
 class Display:
+    """Publishes the scene's markers, and the newest plan: its trajectory, its tool paths and an animated robot."""
+
     def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
         node = runtime.node
         self._runtime = runtime
@@ -38,22 +46,24 @@ class Display:
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
-        self._ghost = LinkTransforms(robot, PREVIEW)
+        self._preview_links = LinkTransforms(robot, PREVIEW)
         self._drawing = Background("scene_markers")
         self._drawn_scene: PlanningScene | None = None
         self._undrawn_report: Report | None = None
-        self._preview: tuple[Trajectory, float] | None = None
+        self._preview: _Preview | None = None
         runtime.on_tick.append(self._draw)
 
     def show_plan(self, trajectory: Trajectory, report: Report, start: RobotState, message: RobotTrajectory) -> None:
+        """Publish a plan, and begin its preview. `message` is the trajectory as its client gets it."""
         self._trajectories.publish(message.joint_trajectory)
         if self._planned_paths.get_subscription_count():
             name = self._robot.urdf.model.name
             self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
         self._undrawn_report = report
-        self._preview = (trajectory, time.monotonic())
+        self._preview = _Preview(trajectory, began=time.monotonic())
 
     def close(self) -> None:
+        """Stop the thread that draws the scene."""
         self._drawing.close()
 
     def _draw(self) -> None:
@@ -66,7 +76,7 @@ class Display:
             if self._undrawn_report:
                 self._paths.publish(path_markers(self._tool_paths(self._undrawn_report), base))
                 self._undrawn_report = None
-            self._animate(*self._preview)
+            self._animate(self._preview)
 
     def _draw_scene(self, state: PlanningScene) -> None:
         with self._drawing.paced():
@@ -76,17 +86,17 @@ class Display:
         urdf = self._robot.urdf
         paths = {}
         for name, curve in report.curves.items():
-            poses = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))[: len(urdf.joint_names)].T
-            paths[name] = np.array([urdf.link_pose(self._robot.tool_link, pose)[:3, 3] for pose in poses])
+            states = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))
+            configurations = states[: len(urdf.joint_names)].T
+            paths[name] = np.array([urdf.link_pose(self._robot.tool_link, q)[:3, 3] for q in configurations])
         return paths
 
-    def _animate(self, trajectory: Trajectory, began: float) -> None:
-        elapsed = (time.monotonic() - began) % (trajectory.duration + PREVIEW_PAUSE)
-        positions = trajectory.sample(np.array([elapsed]))[0][0]
+    def _animate(self, preview: _Preview) -> None:
+        elapsed = (time.monotonic() - preview.began) % (preview.trajectory.duration + PREVIEW_PAUSE)
+        positions, *_ = preview.trajectory.sample(np.array([elapsed]))
         base = self._robot.urdf.base_link
         stamp = self._runtime.node.get_clock().now().to_msg()
-        fingers = self._ghost.fingers(self._monitor.joints.gripper or 0.0, stamp)
+        fingers = self._preview_links.fingers(self._monitor.joints.gripper or 0.0, stamp)
         root = transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)
-        self._transforms.publish(
-            TFMessage(transforms=[root, *self._ghost.fixed(stamp), *self._ghost.moving(positions, stamp), *fingers])
-        )
+        arm = self._preview_links.fixed(stamp) + self._preview_links.moving(positions[0], stamp)
+        self._transforms.publish(TFMessage(transforms=[root, *arm, *fingers]))

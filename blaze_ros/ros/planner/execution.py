@@ -43,15 +43,17 @@ News = Plan | Adopt | Report
 
 
 class Interrupt(threading.Event):
-    """Set when a request is to end early."""
+    """An event that is set when a request is to end early, with the `cause` for its client."""
 
     cause = ""
 
     def raise_for(self, cause: str) -> None:
+        """Set the event. The first cause stands."""
         self.cause = self.cause or cause
         self.set()
 
     def check(self) -> None:
+        """Raise Refusal if the event is set."""
         if self.is_set():
             raise Refusal(Reason.PREEMPTED, self.cause)
 
@@ -63,7 +65,10 @@ class _Client:
 
 
 class Execution:
-    """All of it runs on the executor, but the jobs. Its workers serve nothing else, so no request can delay a stop."""
+    """Runs the monitor's state machine: feeds it readings and events, and carries out its actions.
+
+    All of it runs on the executor, but the jobs. Its workers serve nothing else, so no request can delay a stop.
+    """
 
     def __init__(
         self, runtime: Runtime, parameters: PlannerParameters, scene: SceneMonitor, controller: ControllerGoals
@@ -83,8 +88,14 @@ class Execution:
         scene.on_applied.append(self._step)
 
     async def run(self, goal: Goal, interrupt: Interrupt, hear: Callable[[News], None]) -> None:
-        """Returns once the arm rests at the goal, and raises Refusal once it has stopped elsewhere."""
-        client = self._clients[goal] = _Client(hear)
+        """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
+
+        Args:
+            interrupt: Stops the arm when it is set.
+            hear: Is told of each plan that begins, each motion that is adopted, and each change of stage.
+        """
+        client = _Client(hear)
+        self._clients[goal] = client
         self._tell(Requested(goal))
         await self._runtime.until(lambda: client.finish or interrupt.is_set())
         if not client.finish:
@@ -98,6 +109,7 @@ class Execution:
         self._tell(Interrupted(cause))
 
     def close(self) -> None:
+        """Abandon the jobs in progress, and wait for the workers to end."""
         for cancel in self._cancels.values():
             cancel.set()
         self._planners.shutdown(cancel_futures=True)
@@ -118,7 +130,7 @@ class Execution:
         events = self._events
         self._events = []
         for action in self._monitor.handle(reading, *events):
-            self._do(action, reading)
+            self._carry_out(action, reading)
         if self._monitor.is_idle:
             self._timer.cancel()
         elif self._timer.is_canceled():
@@ -144,11 +156,11 @@ class Execution:
             has_controller=self._controller.is_ready,
         )
 
-    def _do(self, action: Action, reading: Reading) -> None:
+    def _carry_out(self, action: Action, reading: Reading) -> None:
         if isinstance(action, News):
             self._clients[action.goal].hear(action)
         if isinstance(action, Job):
-            self._start(action)
+            self._start_job(action)
         elif isinstance(action, Abandon):
             self._cancels[action.job].set()
         elif isinstance(action, Send):
@@ -165,8 +177,9 @@ class Execution:
             self._clients.pop(action.goal).finish = action
             self._runtime.wake()
 
-    def _start(self, job: Job) -> None:
-        cancel = self._cancels[job] = threading.Event()
+    def _start_job(self, job: Job) -> None:
+        cancel = threading.Event()
+        self._cancels[job] = cancel
         workers = self._checkers if isinstance(job, Check) else self._planners
         future = workers.submit(work, job, cancel)
         future.add_done_callback(partial(self._runtime.executor.create_task, self._on_done, job))

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Awaitable, Callable
-from typing import Any
+from functools import partial
 
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import ExecuteTrajectory, MoveGroup
@@ -16,21 +16,25 @@ from moveit_msgs.msg import (
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetMotionPlan
 from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.convert.goal_messages import pose_goal
 from blaze_ros.ros.convert.refusal import code_of, error_code
+from blaze_ros.ros.interface_types import ActionType
 from blaze_ros.ros.planner.execution import Interrupt
-from blaze_ros.ros.planner.motions import Answer, Motions
+from blaze_ros.ros.planner.motions import Motions, PartialResult
 from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
-Work = Callable[[Interrupt, Answer], Awaitable[None]]
+Work = Callable[[Interrupt, PartialResult], Awaitable[None]]
 
 
 class MotionServers:
+    """Serves move_action, execute_trajectory, plan_kinematic_path, tool_goal and the stop event, by `Motions`."""
+
     def __init__(self, runtime: Runtime, parameters: PlannerParameters, motions: Motions) -> None:
         node = runtime.node
         group = runtime.waiting_group
@@ -56,63 +60,57 @@ class MotionServers:
                 result_timeout=RESULT_LIFETIME,
             )
 
-    async def _plan(self, request: Any, response: Any) -> Any:
+    async def _plan(self, request: GetMotionPlan.Request, response: GetMotionPlan.Response) -> GetMotionPlan.Response:
         asked = request.motion_plan_request
-        code, answer = await self._serve(
-            lambda interrupt, answer: self._motions.plan(asked, None, interrupt, answer), Interrupt()
-        )
+        code, result = await self._serve(partial(self._motions.plan, asked, None), Interrupt())
         response.motion_plan_response = MotionPlanResponse(
-            trajectory_start=answer.start,
+            trajectory_start=result.start,
             group_name=asked.group_name,
-            trajectory=answer.trajectory,
-            planning_time=answer.planning_time,
+            trajectory=result.trajectory,
+            planning_time=result.planning_time,
             error_code=code,
         )
         return response
 
-    async def _move(self, handle: Any) -> Any:
+    async def _move(self, handle: ServerGoalHandle) -> MoveGroup.Result:
         request = handle.request.request
         options = handle.request.planning_options
 
         def report(state: str) -> None:
             handle.publish_feedback(MoveGroup.Feedback(state=state))
 
-        async def work(interrupt: Interrupt, answer: Answer) -> None:
+        async def work(interrupt: Interrupt, result: PartialResult) -> None:
             if options.look_around:
                 raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
             if options.plan_only:
                 report("PLANNING")
-                await self._motions.plan(request, options.planning_scene_diff, interrupt, answer)
+                await self._motions.plan(request, options.planning_scene_diff, interrupt=interrupt, result=result)
             else:
-                await self._motions.move(request, options, interrupt, answer, report)
+                await self._motions.move(request, options, interrupt=interrupt, result=result, report=report)
 
-        code, answer = await self._serve_goal(handle, work, MoveGroup)
+        code, result = await self._serve_goal(handle, work, MoveGroup)
         return MoveGroup.Result(
             error_code=code,
-            trajectory_start=answer.start,
-            planned_trajectory=answer.trajectory,
-            executed_trajectory=answer.trajectory if answer.executed else RobotTrajectory(),
-            planning_time=answer.planning_time,
+            trajectory_start=result.start,
+            planned_trajectory=result.trajectory,
+            executed_trajectory=result.trajectory if result.executed else RobotTrajectory(),
+            planning_time=result.planning_time,
         )
 
-    async def _execute(self, handle: Any) -> Any:
+    async def _execute(self, handle: ServerGoalHandle) -> ExecuteTrajectory.Result:
         handle.publish_feedback(ExecuteTrajectory.Feedback(state="MONITOR"))
-        code, _ = await self._serve_goal(
-            handle, lambda *rest: self._motions.execute(handle.request, *rest), ExecuteTrajectory
-        )
+        code, _ = await self._serve_goal(handle, partial(self._motions.execute, handle.request), ExecuteTrajectory)
         return ExecuteTrajectory.Result(error_code=code)
 
     async def _move_tool(self, goal: PoseStamped) -> None:
-        request = self._tool_request(goal)
-        code, _ = await self._serve(
-            lambda interrupt, answer: self._motions.move(request, PlanningOptions(), interrupt, answer, lambda _: None),
-            Interrupt(),
-        )
-        self._tool_results.publish(String(data=f"{'done' if code.val == Codes.SUCCESS else 'failed'}: {code.message}"))
+        work = partial(self._motions.move, self._tool_request(goal), PlanningOptions(), report=lambda _: None)
+        code, _ = await self._serve(work, Interrupt())
+        outcome = "done" if code.val == Codes.SUCCESS else "failed"
+        self._tool_results.publish(String(data=f"{outcome}: {code.message}"))
 
-    async def _serve_goal(self, handle: Any, work: Work, kind: Any) -> tuple[Codes, Answer]:
+    async def _serve_goal(self, handle: ServerGoalHandle, work: Work, kind: ActionType) -> tuple[Codes, PartialResult]:
         key = bytes(handle.goal_id.uuid)
-        code, answer = await self._serve(work, self._interrupts.setdefault(key, Interrupt()))
+        code, result = await self._serve(work, self._interrupts.setdefault(key, Interrupt()))
         del self._interrupts[key]
         handle.publish_feedback(kind.Feedback(state="IDLE"))
         if code.val == Codes.SUCCESS:
@@ -121,20 +119,20 @@ class MotionServers:
             handle.canceled()
         else:
             handle.abort()
-        return code, answer
+        return code, result
 
-    async def _serve(self, work: Work, interrupt: Interrupt) -> tuple[Codes, Answer]:
-        answer = Answer(RobotState(), RobotTrajectory())
+    async def _serve(self, work: Work, interrupt: Interrupt) -> tuple[Codes, PartialResult]:
+        result = PartialResult(RobotState(), RobotTrajectory())
         log = self._runtime.log
         try:
             with self._motions.request(interrupt):
-                await work(interrupt, answer)
+                await work(interrupt, result)
         except Exception as error:  # no request may end the node
             log.error(str(error) if isinstance(error, BlazeError) else traceback.format_exc())
-            return code_of(error), answer
-        return error_code(Codes.SUCCESS, answer.words), answer
+            return code_of(error), result
+        return error_code(Codes.SUCCESS, result.words), result
 
-    def _cancel(self, handle: Any) -> Any:
+    def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
         self._interrupts.setdefault(bytes(handle.goal_id.uuid), Interrupt()).raise_for("cancelled")
         self._runtime.wake()
         return CancelResponse.ACCEPT

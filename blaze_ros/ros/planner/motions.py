@@ -30,13 +30,13 @@ from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
-WORKERS = 4
-REPLAN_ROUNDS = 5
+WORKERS = 4  # for requests that only plan
+REPLAN_ROUNDS = 5  # plans for one goal, the first included, unless it says otherwise
 
 
 @dataclass
-class Answer:
-    """Filled in as a request goes on, so that a failure still shows how far it got."""
+class PartialResult:
+    """What a client will be told. It is filled in as a request goes on, so that a failure shows how far it got."""
 
     start: RobotState
     trajectory: RobotTrajectory
@@ -46,7 +46,11 @@ class Answer:
 
 
 class Motions:
-    """Any number of requests may plan at once. One at a time has the arm, and a newer one takes it over."""
+    """Plans and executes for the node's clients.
+
+    Any number of requests may plan at once. One at a time has the arm, and a newer one takes it over. Each request's
+    method fills in its `result`, and raises Refusal if it fails or its `interrupt` is set.
+    """
 
     def __init__(
         self,
@@ -82,19 +86,21 @@ class Motions:
         self._execution.stop(cause)
 
     async def shut_down(self) -> None:
+        """Interrupt every open request, and wait until all have ended."""
         for interrupt in self._open:
             interrupt.raise_for(self._runtime.ending or "")
         self._runtime.wake()
         await self._runtime.until(lambda: not self._open)
 
     def close(self) -> None:
+        """Interrupt what is still open, and wait for the workers to end."""
         for interrupt in self._open:
             interrupt.set()
         self._workers.shutdown(cancel_futures=True)
         self._execution.close()
 
     async def plan(
-        self, request: MotionPlanRequest, diff: SceneMessage | None, interrupt: Interrupt, answer: Answer
+        self, request: MotionPlanRequest, diff: SceneMessage | None, interrupt: Interrupt, result: PartialResult
     ) -> None:
         """Plan from the request's start state, and move nothing."""
         check_request(self._robot, request)
@@ -107,50 +113,56 @@ class Motions:
         def search() -> tuple[Trajectory, PlanResult]:
             snapshot = self._monitor.wait_for(version)
             request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
-            answer.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
+            result.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
             return plan_or_refuse(self._problem(request, request_state), interrupt)
 
         began = time.perf_counter()
         job = self._runtime.submit(self._workers, search)
         await self._runtime.until(lambda: job.done() or interrupt.is_set())
-        answer.planning_time = time.perf_counter() - began
+        result.planning_time = time.perf_counter() - began
         interrupt.check()
-        self._show(*job.result(), answer)
+        trajectory, plan = job.result()
+        self._show(trajectory, plan, result)
 
     async def move(
         self,
         request: MotionPlanRequest,
         options: PlanningOptions,
         interrupt: Interrupt,
-        answer: Answer,
+        result: PartialResult,
         report: Callable[[str], None],
     ) -> None:
-        """Plan from where the arm rests, and execute. As in MoveIt, a start state is then of no account."""
+        """Plan from where the arm rests, and execute. As in MoveIt, a start state is then of no account.
+
+        Args:
+            report: Is told the name of each stage, for the action's feedback.
+        """
         check_request(self._robot, request)
         diff = SceneDiff.of(options.planning_scene_diff)
         if diff:
             diff.message.robot_state = RobotState(is_diff=True)
 
-        def pose_problem(start: Start) -> Problem:
+        def problem_from(start: Start) -> Problem:
             request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
             return self._problem(request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
-        task = Move(partial(self._basis, diff), pose_problem)
+        task = Move(partial(self._basis, diff), problem_from)
         goal = Goal(
             task=task,
             replans=rounds - 1 if options.replan or self._parameters.replan else 0,
             replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
         )
         try:
-            await self._execution.run(goal, interrupt, partial(self._hear, answer, report))
+            await self._execution.run(goal, interrupt, partial(self._hear, result, report))
         finally:
-            answer.planning_time = task.planning_time
-        answer.executed = True
+            result.planning_time = task.planning_time
+        result.executed = True
 
-    async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, answer: Answer) -> None:
+    async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, result: PartialResult) -> None:
         """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
-        if others := set(goal.controller_names) - {self._parameters.controller}:
+        others = set(goal.controller_names) - {self._parameters.controller}
+        if others:
             raise Refusal(
                 Reason.CONTROL_FAILED,
                 f"unknown controller '{min(others)}'; the only one is '{self._parameters.controller}'",
@@ -159,7 +171,7 @@ class Motions:
             raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
         message = goal.trajectory.joint_trajectory
         if not message.points:
-            answer.words = "the trajectory is empty"
+            result.words = "the trajectory is empty"
             return
         try:
             points = points_of(message, self._robot.joint_names)
@@ -168,7 +180,7 @@ class Motions:
 
         def hear(news: News) -> None:
             if isinstance(news, Adopt):
-                answer.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
+                result.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
 
         task = Replay(partial(self._basis, None), self._parameters.settings, points)
         await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
@@ -180,23 +192,24 @@ class Motions:
         )
 
     def _problem(self, request: MotionPlanRequest, request_state: RequestState) -> Problem:
-        return problem_of(self._parameters.settings, self._parameters.cost, request, request_state)
+        return problem_of(
+            self._parameters.settings, self._parameters.cost, request=request, request_state=request_state
+        )
 
-    def _hear(self, answer: Answer, report: Callable[[str], None], news: News) -> None:
+    def _hear(self, result: PartialResult, report: Callable[[str], None], news: News) -> None:
         if isinstance(news, Plan):
-            answer.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
+            result.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
         elif not isinstance(news, Adopt):
             report(news.stage.name)
         elif news.certified.plan:
-            self._show(news.certified.course.trajectory, news.certified.plan, answer)
+            self._show(news.certified.course.trajectory, news.certified.plan, result)
 
-    def _show(self, trajectory: Trajectory, result: PlanResult, answer: Answer) -> None:
-        """The trajectory ends with the result's."""
+    def _show(self, trajectory: Trajectory, plan: PlanResult, result: PartialResult) -> None:
+        """Put a trajectory in the result and on display. It is the plan's, or an earlier one that ends with it."""
         message = trajectory_message(trajectory, self._robot.urdf.base_link, self._parameters.publish_effort)
-        answer.trajectory = RobotTrajectory(joint_trajectory=message)
-        answer.words = (
-            result.message
-            if trajectory is result.trajectory
-            else f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
-        )
-        self._display.show_plan(trajectory, result.report, answer.start, answer.trajectory)
+        result.trajectory = RobotTrajectory(joint_trajectory=message)
+        if trajectory is plan.trajectory:
+            result.words = plan.message
+        else:
+            result.words = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
+        self._display.show_plan(trajectory, plan.report, start=result.start, message=result.trajectory)

@@ -31,15 +31,18 @@ class PlannerNode:
     closers: tuple[Callable[[], None], ...]
 
     async def shut_down(self) -> None:
+        """Interrupt every request, and wait until each has been answered."""
         await self.motions.shut_down()
 
     def close(self) -> None:
+        """Stop the node's threads."""
         self.motions.close()
         for close in self.closers:
             close()
 
 
 def build(runtime: Runtime) -> PlannerNode:
+    """Read the parameters, compile the kernels, and then advertise the planner's topics, services and actions."""
     parameters = planner_parameters(runtime.node)
     robot = parameters.robot
     warm_up()  # before anything is advertised, so that no client's first request waits for the compiler
@@ -53,9 +56,9 @@ def build(runtime: Runtime) -> PlannerNode:
     monitor = SceneMonitor(runtime, robot, parameters.controller)
     publisher = ScenePublisher(runtime, robot, monitor)
     display = Display(runtime, robot, monitor)
-    execution = Execution(runtime, parameters, monitor, controller)
-    motions = Motions(runtime, parameters, monitor, execution, display)
+    execution = Execution(runtime, parameters, scene=monitor, controller=controller)
+    motions = Motions(runtime, parameters, monitor=monitor, execution=execution, display=display)
     queries = Queries(runtime, parameters, monitor)
     MotionServers(runtime, parameters, motions)
     runtime.log.info(f"Ready to plan for group '{robot.srdf.group}'")
-    return PlannerNode(motions, (monitor.close, queries.close, publisher.close, display.close))
+    return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close))

@@ -3,10 +3,11 @@
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, RobotState
+from moveit_msgs.srv import GetCartesianPath
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.scene_queue import Snapshot
@@ -18,10 +19,11 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
+from blaze_ros.planning.constraint_set.constraint_set import goals_among
 from blaze_ros.planning.ik.targets import speed_limit
-from blaze_ros.planning.problem.problem import COSTS, Goal, Problem, Start
+from blaze_ros.planning.problem.problem import COSTS, Problem, Start
 from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
-from blaze_ros.ros.convert.constraints import KinematicConstraintSet, is_empty
+from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
 from blaze_ros.ros.joint_monitor import STILL, named_values
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -45,15 +47,29 @@ class RequestState:
     frames: Frames
 
 
+class SpeedCap(NamedTuple):
+    """A link, and the speed [m/s] that its origin must not exceed."""
+
+    link: str
+    speed: float
+
+
 def request_state_of(
     monitor: SceneMonitor, snapshot: Snapshot, given: RobotState | None, diff: SceneDiff | None = None
 ) -> RequestState:
-    """A snapshot and the present joint state, with a diff and then a state laid over them. Nothing persists.
+    """The state that a request is about: a snapshot and the measured joints, with its own changes laid over.
 
-    Any thread may call it. Reading a stamped frame, here or through the result, may wait briefly for /tf.
+    Nothing persists, and any thread may call it. Reading a stamped frame, here or through the result, may wait
+    briefly for /tf.
+
+    Args:
+        given: The request's robot state, which is laid over last.
+        diff: The request's planning_scene_diff.
     """
     robot = monitor.robot_in(snapshot)
-    states = [state for state in (diff.message.robot_state if diff else None, given) if state]
+    states = [diff.message.robot_state] if diff else []
+    if given:
+        states.append(given)
     positions, velocities = _named_motion(robot, states)
     if robot.gripper and snapshot.gripper is not None:
         positions.setdefault(robot.gripper.joint, snapshot.gripper)
@@ -61,16 +77,17 @@ def request_state_of(
     if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
         editor = monitor.editor(scene, positions)
         editor.apply_robot_state(given)
-        if not given.is_diff and (dropped := scene.held.keys() - editor.state.held.keys()):
+        dropped = scene.held.keys() - editor.state.held.keys()
+        if dropped and not given.is_diff:
             logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
         scene = editor.state
-    position = monitor.joints.positions(positions, scene.positions)
+    q = monitor.joints.positions(positions, scene.positions)
     velocities = monitor.joints.velocities() | velocities
-    velocity = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
+    v = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
-    start = Start(position, velocity if np.abs(velocity).max() >= STILL else np.zeros_like(velocity))
+    start = Start(q, v if np.abs(v).max() >= STILL else np.zeros_like(v))
     robot = monitor.robot(positions)
-    return RequestState(robot, scene, start, monitor.frames(scene, position, robot))
+    return RequestState(robot=robot, state=scene, start=start, frames=monitor.frames(scene, q, robot))
 
 
 def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
@@ -94,12 +111,14 @@ def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, flo
 def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:
     """pymoveit2 copies joint_states into a state that is no diff. It does not mean that the hand is empty."""
     joints = monitor.joints
-    return joints.is_fresh and bool(
-        np.abs(joint_difference(robot.urdf, joints.positions(positions), joints.positions())).max() <= SAME_STATE
-    )
+    if not joints.is_fresh:
+        return False
+    difference = joint_difference(robot.urdf, joints.positions(positions), joints.positions())
+    return bool(np.abs(difference).max() <= SAME_STATE)
 
 
 def check_group(robot: Robot, group: str) -> None:
+    """Raise Refusal unless this is the group that is planned for."""
     if robot.gripper and group == GROUP:
         raise Refusal(Reason.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
     if group != robot.srdf.group:
@@ -123,60 +142,55 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
 
 
 def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, request_state: RequestState) -> Problem:
-    """For a request that `check_request` has passed. `cost` applies unless planner_id names another."""
+    """The problem of a request that `check_request` has passed. `cost` applies unless planner_id names another."""
     robot = request_state.robot
-    start = request_state.start
-    budget = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
-    bare = path_problem(replace(settings, time_budget=min(budget, LONGEST_DURATION)), request, request_state)
-    limits = bare.settings.limits
-    kept = bare.constraints
-    choices = [
-        KinematicConstraintSet.of(entry, robot.urdf, request_state.frames)
-        for entry in request.goal_constraints
-        if not is_empty(entry)
-    ]
-    goals = [goal for constraint_set in choices for goal in constraint_set.goals(robot.urdf, limits)]
-    along = KinematicConstraintSet.of(request.path_constraints, robot.urdf, request_state.frames)
-    if not any(along.admits(goal) for goal in goals):
-        raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
-    within_limits = (limits.lower <= start.position).all() and (start.position <= limits.upper).all()
-    if (
-        within_limits
-        and not start.velocity.any()
-        and any(constraint_set.are_met(start.position) for constraint_set in choices)
-    ):
-        goals = [Goal(start.position)]
-    if speed := speed_cap(robot, request):
-        kept = (*kept, speed_limit(robot, *speed))
-    return replace(bare, goals=tuple(goals), cost=_cost(request, cost), constraints=kept)
+    frames = request_state.frames
+    seconds = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
+    problem = path_problem(replace(settings, time_budget=min(seconds, LONGEST_DURATION)), request, request_state)
+    goals = goals_among(
+        [constraint_set_of(entry, robot.urdf, frames) for entry in request.goal_constraints if not is_empty(entry)],
+        path=constraint_set_of(request.path_constraints, robot.urdf, frames),
+        urdf=robot.urdf,
+        limits=problem.settings.limits,
+        start=request_state.start,
+    )
+    constraints = problem.constraints
+    if cap := speed_cap(robot, request):
+        constraints += (speed_limit(robot, cap.link, cap.speed),)
+    return replace(problem, goals=goals, cost=_cost(request, cost), constraints=constraints)
 
 
-def path_problem(settings: Settings, request: Any, request_state: RequestState) -> Problem:
+def path_problem(
+    settings: Settings, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
+) -> Problem:
     """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
     robot = request_state.robot
     start = request_state.start
-    speed, acceleration = map(_scale, (request.max_velocity_scaling_factor, request.max_acceleration_scaling_factor))
-    along = KinematicConstraintSet.of(request.path_constraints, robot.urdf, request_state.frames)
-    limits = along.narrowing(scaled(settings.limits, speed, acceleration), start.position, robot.joint_names)
+    velocity_scale = _scale(request.max_velocity_scaling_factor)
+    acceleration_scale = _scale(request.max_acceleration_scaling_factor)
+    path = constraint_set_of(request.path_constraints, robot.urdf, request_state.frames)
+    limits = path.narrow_limits(scaled(settings.limits, velocity_scale, acceleration_scale), start.position)
     return Problem(
-        robot,
-        start,
-        (),
-        request_state.state.scene(),
-        replace(settings, limits=limits),
-        constraints=along.along_path(robot),
+        robot=robot,
+        start=start,
+        goals=(),
+        scene=request_state.state.scene(),
+        settings=replace(settings, limits=limits),
+        constraints=path.path_constraints(robot),
     )
 
 
-def speed_cap(robot: Robot, request: Any) -> tuple[str, float] | None:
-    """The link and its top speed [m/s], if either kind of request has them."""
-    if math.isnan(speed := request.max_cartesian_speed) or 0 < speed < SLOWEST_SCALE:
+def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Request) -> SpeedCap | None:
+    """The Cartesian speed cap of either kind of request, if it has one."""
+    speed = request.max_cartesian_speed
+    if math.isnan(speed) or 0 < speed < SLOWEST_SCALE:
         raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
     if not 0 < speed < math.inf:
         return None
-    if (link := request.cartesian_speed_limited_link or robot.tool_link) not in robot.urdf.links:
+    link = request.cartesian_speed_limited_link or robot.tool_link
+    if link not in robot.urdf.links:
         raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, robot.urdf.links)}")
-    return link, speed
+    return SpeedCap(link, speed)
 
 
 def _scale(factor: float) -> float:

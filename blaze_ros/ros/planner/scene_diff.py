@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from moveit_msgs.msg import PlanningScene as SceneMessage
 
@@ -10,27 +10,37 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import SceneObject
 
 
+class ObjectEdit(NamedTuple):
+    """The object that a CollisionObject message made, and the one that it was made from, if it depends on one."""
+
+    source: SceneObject | None
+    result: SceneObject
+
+
 @dataclass
 class Resolved:
     """What the parts of one message came to when it was first applied, by the id() of each part.
 
-    `objects` has the object that the part edited, if it depends on one, and the object that it made.
+    `frames` has the pose (4, 4) of each part's frame.
     """
 
     frames: dict[int, Floats] = field(default_factory=dict)
-    objects: dict[int, tuple[SceneObject | None, SceneObject]] = field(default_factory=dict)
+    objects: dict[int, ObjectEdit] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class SceneDiff:
-    """Its objects stay where they were first placed, and stay the same instances, however the arm and /tf move on."""
+    """A request's changes to the scene.
 
-    message: Any
+    Its objects stay where they were first placed, and stay the same instances, however the arm and /tf move on.
+    """
+
+    message: SceneMessage
     resolved: Resolved = field(default_factory=Resolved)
 
     @classmethod
     def of(cls, message: SceneMessage | None) -> "SceneDiff | None":
-        """None if it is empty. It is a diff whatever its flag says, which many clients leave unset."""
+        """The diff of a message, or None if that is empty. Its is_diff flag, which many leave unset, is ignored."""
         if message is None or message == SceneMessage():
             return None
         diff = copy.copy(message)

@@ -4,9 +4,9 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
 
@@ -25,7 +25,7 @@ from blaze_ros.ros.convert.objects import has_shapes, object_of
 from blaze_ros.ros.convert.scene_messages import PAIR_MARK
 from blaze_ros.ros.convert.shape_messages import placed_anew
 from blaze_ros.ros.joint_monitor import named_values
-from blaze_ros.ros.planner.scene_diff import Resolved
+from blaze_ros.ros.planner.scene_diff import ObjectEdit, Resolved
 
 logger = logging.getLogger("blaze_ros")
 
@@ -33,9 +33,13 @@ logger = logging.getLogger("blaze_ros")
 class SceneEditor:
     """Applies one message to `state`, which is a copy of the scene that it is given.
 
-    A part that cannot be honoured raises Refusal. With `blocking`, for topics, it is noted in `state.refused` instead.
-    `positions` gives the joint positions at a stamp, from those that the scene's messages named. `resolved` is what an
-    earlier editor made of the same message.
+    `is_complete` turns false if a removal fails.
+
+    Args:
+        positions: Gives the configuration (n,) at a stamp [s], from the joint positions that messages have named.
+        blocking: A part that cannot be honoured is noted in `state.refused`, as suits a topic. Otherwise it raises
+            Refusal.
+        resolved: What an earlier editor made of the same message.
     """
 
     def __init__(
@@ -51,19 +55,22 @@ class SceneEditor:
         self._urdf = urdf
         self._blocking = blocking
         self._resolved = resolved
-        self.state = edited = state.copy()
+        edited = state.copy()
+        self.state = edited
         self.is_complete = True
         self._frames = Frames(urdf, edited, transforms, lambda stamp: positions(edited.positions, stamp))
 
     def apply_scene(self, message: SceneMessage) -> None:
+        """Apply a diff, or replace the scene by a whole one."""
         state = self.state
         if not message.is_diff:
             state.clear()
         state.name = message.name or state.name
         for stamped in message.fixed_frame_transforms:
             with self._part(Part(Kind.FRAME, stamped.header.frame_id)):
-                pose = self._frame_of(stamped, stamped.child_frame_id) @ transform_of(stamped.transform)
-                state.fixed_frames[stamped.header.frame_id] = pose
+                # MoveIt reads these the other way round from /tf: the header names the new frame.
+                base_from_child = self._frame_of(stamped, stamped.child_frame_id)
+                state.fixed_frames[stamped.header.frame_id] = base_from_child @ transform_of(stamped.transform)
         self.apply_robot_state(message.robot_state, replacing=not message.is_diff)
         self._apply_link_settings(message)
         matrix = message.allowed_collision_matrix
@@ -76,10 +83,12 @@ class SceneEditor:
         self._warn_of_idle_margins(message)
 
     def replace_world(self, message: PlanningSceneWorld) -> None:
+        """Replace all objects of the world. Their colours, margins and contact rules stay."""
         self.state.clear_world()
         self.apply_world(message)
 
     def apply_world(self, message: PlanningSceneWorld) -> None:
+        """Apply each object's operation. An octomap is refused."""
         for entry in message.collision_objects:
             self.apply_object(entry)
         if len(message.octomap.octomap.data):
@@ -87,7 +96,10 @@ class SceneEditor:
                 raise BlazeError("octomaps are not supported; send boxes instead, and call clear_octomap")
 
     def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
-        """A whole state, which is one with joints that is no diff, replaces what the robot holds."""
+        """Note a state's joint positions, and apply its attachments.
+
+        A state that is no diff replaces what the robot holds, if it names joints or if `replacing` is set.
+        """
         if message.joint_state.name or message.joint_state.position or message.multi_dof_joint_state.joint_names:
             with self._part(Part(Kind.ROBOT_STATE), Reason.INVALID_ROBOT_STATE):
                 _check_base_stays(message)
@@ -98,6 +110,7 @@ class SceneEditor:
             self.apply_attachment(attachment)
 
     def apply_object(self, message: CollisionObject) -> None:
+        """Add, extend, move or remove an object of the world. Removing the empty id removes them all."""
         if message.operation == CollisionObject.REMOVE:
             with self._removal():
                 if message.id:
@@ -113,6 +126,7 @@ class SceneEditor:
                 self._edit_object_again(message, self._resolved)
 
     def apply_attachment(self, message: AttachedCollisionObject) -> None:
+        """Attach an object, or detach it into the world. Detaching the empty id detaches all on the link."""
         name = message.object.id
         if message.object.operation == CollisionObject.REMOVE:
             with self._removal():
@@ -128,15 +142,15 @@ class SceneEditor:
                 self.state.refused.pop(Part(Kind.OBJECT, name), None)
 
     def _edit_object(self, message: CollisionObject) -> None:
-        frame = self._frame_of(message, message.header.frame_id)
+        base_from_header = self._frame_of(message, message.header.frame_id)
         if message.operation == CollisionObject.ADD:
-            self.state.add(object_of(message, frame))
+            self.state.add(object_of(message, base_from_header))
         elif message.operation == CollisionObject.APPEND:
-            self.state.append(object_of(message, frame))
+            self.state.append(object_of(message, base_from_header))
         elif message.operation == CollisionObject.MOVE:
             body = self.state.objects.get(message.id)
             solids = placed_anew(body.solids, message) if body else None
-            self.state.move(message.id, frame @ pose_of(message.pose, message.id), solids)
+            self.state.move(message.id, base_from_header @ pose_of(message.pose, message.id), solids)
         else:
             operation = ord(message.operation)
             raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
@@ -144,12 +158,12 @@ class SceneEditor:
     def _edit_object_again(self, message: CollisionObject, resolved: Resolved) -> None:
         """With the very object that the message made before, unless that was made from one which has changed."""
         source = None if message.operation == CollisionObject.ADD else self.state.objects.get(message.id)
-        earlier_source, body = resolved.objects.get(id(message), (None, None))
-        if body and earlier_source is source:
-            self.state.add(body)
+        earlier = resolved.objects.get(id(message))
+        if earlier and earlier.source is source:
+            self.state.add(earlier.result)
         else:
             self._edit_object(message)
-            resolved.objects[id(message)] = (source, self.state.objects[message.id])
+            resolved.objects[id(message)] = ObjectEdit(source, result=self.state.objects[message.id])
 
     def _held(self, message: AttachedCollisionObject) -> HeldObject:
         given = message.object
@@ -159,15 +173,20 @@ class SceneEditor:
             raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
         if not has_shapes(given):
             body = self.state.seen_from(given.id, link, self._frames.pose)
-            return HeldObject(body, link, touch_links, message.weight)
+            return HeldObject(body, link, touch_links=touch_links, mass=message.weight)
         body = object_of(given, self._frame_of(given, given.header.frame_id, link))
-        if given.operation == CollisionObject.APPEND and (before := self.state.held.get(given.id)):
+        mass = message.weight
+        before = self.state.held.get(given.id)
+        if before and given.operation == CollisionObject.APPEND:
             body = self.state.seen_from(given.id, link, self._frames.pose).extended(body)
-            return HeldObject(body, link, touch_links | before.touch_links, message.weight or before.mass)
-        return HeldObject(body, link, touch_links, message.weight)
+            touch_links |= before.touch_links
+            mass = mass or before.mass
+        return HeldObject(body, link, touch_links=touch_links, mass=mass)
 
-    def _frame_of(self, message: Any, frame: str, seen_from: str | None = None) -> Floats:
-        """The pose of a frame at the stamp of a message's header."""
+    def _frame_of(
+        self, message: CollisionObject | TransformStamped, frame: str, seen_from: str | None = None
+    ) -> Floats:
+        """The pose (4, 4) of a frame at a message's stamp, in the base frame or else in the link `seen_from`."""
         known = self._resolved.frames if self._resolved else {}
         if id(message) not in known:
             known[id(message)] = self._frames.pose(frame, seen_from, seconds_of(message.header.stamp))
@@ -197,6 +216,7 @@ class SceneEditor:
 
     @contextmanager
     def _part(self, part: Part, reason: Reason = Reason.UNSUPPORTED, replaces: bool = True) -> Iterator[None]:
+        """Apply one part, and refuse it on an error. If it `replaces` an earlier one, that one's refusal ends."""
         try:
             yield
         except BlazeError as error:

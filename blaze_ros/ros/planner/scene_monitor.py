@@ -6,8 +6,9 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
@@ -23,6 +24,7 @@ from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.convert.scene_messages import state_message
+from blaze_ros.ros.interface_types import MessageInfo
 from blaze_ros.ros.joint_monitor import JointMonitor
 from blaze_ros.ros.planner.scene_diff import Resolved, SceneDiff
 from blaze_ros.ros.planner.scene_editor import SceneEditor
@@ -35,18 +37,26 @@ BACKLOG = 10_000  # messages on a scene topic; a dropped one would be a missing 
 FINGER_PLAY = 0.004  # rad, a step of the real gripper's encoder: a quarter of a millimetre at a finger
 
 
-class _Topic(NamedTuple):
+Message = TypeVar("Message")
+Request = TypeVar("Request")
+Response = TypeVar("Response")
+
+
+@dataclass(frozen=True)
+class _Topic(Generic[Message]):
+    """A topic that edits the scene, and the editor's method for its messages."""
+
     name: str
-    kind: Any
-    apply: Callable[[SceneEditor, Any], None]
+    kind: type[Message]
+    apply: Callable[[SceneEditor, Message], None]
 
 
 class _Packed(NamedTuple):
     """A message as it came, with the middleware's timestamps."""
 
-    topic: _Topic
+    topic: _Topic[Any]
     data: bytes
-    info: Mapping[str, int]
+    info: MessageInfo
 
 
 TOPICS = (
@@ -58,10 +68,13 @@ TOPICS = (
 
 
 class SceneMonitor:
-    """Notes each change of the scene as it arrives, and has a worker unpack and apply it.
+    """The planner's scene. It notes each change as it arrives, and has a worker unpack and apply it.
 
-    `on_arrival` and `on_applied` are called on the executor's thread, and only that may call `poll`, `newest_arrival`,
-    `current` and `edit`. Any thread may use the rest.
+    The listeners in `on_arrival` and `on_applied` are called on the executor's thread. Only that thread may call
+    `poll`, `newest_arrival`, `current` and `edit`. Any thread may use the rest.
+
+    Args:
+        controller: The name of the controller node, whose payload is taken over after a restart.
     """
 
     def __init__(self, runtime: Runtime, robot: Robot, controller: str) -> None:
@@ -83,8 +96,8 @@ class SceneMonitor:
         }
         self._carried = node.create_publisher(RobotState, "carried_objects", LATCHED)
         self._carried.publish(RobotState(is_diff=True))  # a controller that has outlived a planner keeps its payload
-        self._knows_hand = False
-        node.create_subscription(RobotState, f"{controller}/carried_objects", self._on_controllers_hand, LATCHED)
+        self._knows_payload = False
+        node.create_subscription(RobotState, f"{controller}/carried_objects", self._on_controller_payload, LATCHED)
         WorkerService(runtime, ApplyPlanningScene, "apply_planning_scene", partial(self._on_call, self._apply))
         WorkerService(runtime, Empty, "clear_octomap", partial(self._on_call, _clear_octomap))
         # Each tick, before the middleware's short queues lose what the histories need.
@@ -132,12 +145,14 @@ class SceneMonitor:
         return editor.state
 
     def robot(self, given: Mapping[str, float] | None = None) -> Robot:
-        """With its fingers where they are `given`, or else where they were last reported, or else open."""
+        """The robot with its fingers where they are `given`, or else where they were last reported, or else open."""
         gripper = self._robot.gripper
-        return self._opened((given or {}).get(gripper.joint, self.joints.gripper) if gripper else None)
+        if gripper is None:
+            return self._robot
+        return self._opened((given or {}).get(gripper.joint, self.joints.gripper))
 
     def robot_in(self, snapshot: Snapshot) -> Robot:
-        """With its fingers where a snapshot has them."""
+        """The robot with its fingers where a snapshot has them."""
         return self._opened(snapshot.gripper)
 
     def editor(
@@ -149,7 +164,14 @@ class SceneMonitor:
         resolved: Resolved | None = None,
         arrived: float | None = None,
     ) -> SceneEditor:
-        """`given` joint positions beat measured ones. The wait for a stamp counts from when the message `arrived`."""
+        """An editor of a copy of `state`, which places frames by the node's joint states and /tf.
+
+        Args:
+            given: Joint positions that beat the measured ones.
+            blocking: Whether a refused part blocks motion, instead of raising.
+            resolved: What an earlier editor made of the same message.
+            arrived: When the message came [s, steady]. The wait for a stamp counts from then.
+        """
         asked = arrived or time.monotonic()
 
         def positions(fallback: Mapping[str, float], stamp: float) -> Floats:
@@ -159,11 +181,13 @@ class SceneMonitor:
         transforms = AwaitedTransforms(self._transforms, asked)
         return SceneEditor(self.robot(given).urdf, state, transforms, positions, blocking=blocking, resolved=resolved)
 
-    def frames(self, state: PlanningScene, positions: Floats, robot: Robot) -> Frames:
-        """For a request: the robot's links are at these positions (n,), whatever a stamp says."""
-        return Frames(robot.urdf, state, AwaitedTransforms(self._transforms, time.monotonic()), lambda _: positions)
+    def frames(self, state: PlanningScene, q: Floats, robot: Robot) -> Frames:
+        """The frames for a request. The robot's links are at the configuration q (n,), whatever a stamp says."""
+        transforms = AwaitedTransforms(self._transforms, asked=time.monotonic())
+        return Frames(robot.urdf, state, transforms, positions=lambda _: q)
 
     def close(self) -> None:
+        """Stop the worker that applies the changes."""
         self._queue.close()
 
     def _opened(self, position: float | None) -> Robot:
@@ -172,7 +196,7 @@ class SceneMonitor:
         with self._opening:  # so that all threads get one instance for one position
             return self._robot.opened(position)
 
-    def _on_message(self, topic: _Topic, data: bytes, info: Mapping[str, int]) -> None:
+    def _on_message(self, topic: _Topic[Any], data: bytes, info: MessageInfo) -> None:
         self._take([_Packed(topic, data, info)])
 
     def _take(self, messages: list[_Packed]) -> None:
@@ -183,22 +207,28 @@ class SceneMonitor:
         while self._taken:  # a listener may poll meanwhile, and must not overtake them
             message = self._taken.popleft()
             arrived = arrival_time(message.info)
-            self._submit(message.topic.name, arrived, partial(self._edited, partial(_unpack, message), arrived))
+            edit = partial(_unpack_and_apply, message)
+            self._submit(message.topic.name, arrived, partial(self._edited, edit, arrived))
         self._note_fingers()
 
     def _note_fingers(self) -> None:
         position = self.joints.gripper if self._robot.gripper else None
-        if position is not None and (self._fingers is None or abs(position - self._fingers) > FINGER_PLAY):
+        if position is None:
+            return
+        if self._fingers is None or abs(position - self._fingers) > FINGER_PLAY:
             self._fingers = position
             self._submit("joint_states", time.monotonic(), lambda before: before._replace(gripper=position))
 
     def _on_call(
-        self, serve: Callable[[PlanningScene, Call], tuple[PlanningScene, Any]], service: WorkerService
+        self,
+        serve: Callable[[PlanningScene, Call[Request, Response]], tuple[PlanningScene, Response]],
+        service: WorkerService,
     ) -> None:
         responses: list[Callable[[], None]] = []
 
         def change(before: Snapshot) -> Snapshot:
-            if (call := service.take()) is None:
+            call = service.take()
+            if call is None:
                 return before
             state, response = serve(before.state, call)
             responses.append(partial(call.respond, response))
@@ -221,7 +251,8 @@ class SceneMonitor:
         return job
 
     def _announce(self) -> None:
-        if (version := self.snapshot().version) > self._announced:
+        version = self.snapshot().version
+        if version > self._announced:
             self._announced = version
             for listener in self.on_applied:
                 listener()
@@ -232,7 +263,9 @@ class SceneMonitor:
         change(editor)
         return before._replace(state=editor.state)
 
-    def _apply(self, state: PlanningScene, call: Call) -> tuple[PlanningScene, Any]:
+    def _apply(
+        self, state: PlanningScene, call: Call[ApplyPlanningScene.Request, ApplyPlanningScene.Response]
+    ) -> tuple[PlanningScene, ApplyPlanningScene.Response]:
         try:
             editor = self.editor(state, arrived=call.arrived)
             editor.apply_scene(call.request.scene)
@@ -242,28 +275,30 @@ class SceneMonitor:
             return state, ApplyPlanningScene.Response(success=False)
         return editor.state, ApplyPlanningScene.Response(success=editor.is_complete)
 
-    def _on_controllers_hand(self, message: RobotState) -> None:
+    def _on_controller_payload(self, message: RobotState) -> None:
         """After a restart, take over what the controller carries. What a client has attached since then stands."""
 
         def adopt(editor: SceneEditor) -> None:
-            if not self._knows_hand:
+            if not self._knows_payload:
                 for attachment in message.attached_collision_objects:
                     editor.apply_attachment(attachment)
 
-        if message.attached_collision_objects and not self._knows_hand:
+        if message.attached_collision_objects and not self._knows_payload:
             self.edit("carried_objects", adopt)
 
     def _publish_carried(self, before: Snapshot, after: Snapshot) -> None:
         if after.state.held != before.state.held:
-            self._knows_hand = True
+            self._knows_payload = True
             self._carried.publish(state_message(after.state, (), None))
 
 
-def _unpack(message: _Packed, editor: SceneEditor) -> None:
+def _unpack_and_apply(message: _Packed, editor: SceneEditor) -> None:
     message.topic.apply(editor, deserialize_message(message.data, message.topic.kind))
 
 
-def _clear_octomap(state: PlanningScene, _: Call) -> tuple[PlanningScene, Any]:
+def _clear_octomap(
+    state: PlanningScene, _: Call[Empty.Request, Empty.Response]
+) -> tuple[PlanningScene, Empty.Response]:
     cleared = state.copy()
     cleared.refused.pop(Part(Kind.OCTOMAP), None)
     return cleared, Empty.Response()

@@ -16,18 +16,21 @@ from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import LATCHED, Runtime
 from blaze_ros.ros.worker_service import WorkerService
 
-TICKS_PER_STATE = 4
+TICKS_PER_STATE = 4  # between two messages with the robot's state alone
 
 
 class ScenePublisher:
-    """Whole scenes are built and sent off the executor. A large one skips versions, and the newest always follows."""
+    """Publishes the scene, and answers requests for it.
+
+    Whole scenes are built and sent off the executor. A large one skips versions, and the newest always follows.
+    """
 
     def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
         self._robot = robot
         self._monitor = monitor
-        # Two publishers on one topic, so that a late subscriber gets the whole scene and not just the newest pose.
+        # Two publishers on one topic, so that a late subscriber gets the whole scene and not just the newest state.
         self._scenes = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
-        self._poses = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
+        self._states = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
         self._publishing = Background("monitored_planning_scene")
         self._answering = Background("get_planning_scene")
         self._published: PlanningScene | None = None
@@ -36,6 +39,7 @@ class ScenePublisher:
         WorkerService(runtime, GetPlanningScene, "get_planning_scene", self._on_call)
 
     def close(self) -> None:
+        """Stop the threads that build the messages."""
         self._publishing.close()
         self._answering.close()
 
@@ -48,24 +52,25 @@ class ScenePublisher:
             self._published = state
             self._publishing.start(partial(self._publish_whole, state))
         elif self._ticks % TICKS_PER_STATE == 0:
-            self._publish_pose(state)
+            self._publish_state(state)
 
     def _publish_whole(self, state: PlanningScene) -> None:
         with self._publishing.paced():
             self._scenes.publish(self._message(state))
 
-    def _publish_pose(self, state: PlanningScene) -> None:
+    def _publish_state(self, state: PlanningScene) -> None:
         message = self._message(state, Parts.ROBOT_STATE)
         if message.robot_state.joint_state.name:
             message.is_diff = True
             message.robot_state.is_diff = True
-            self._poses.publish(message)
+            self._states.publish(message)
 
     def _on_call(self, service: WorkerService) -> None:
         self._answering.start(partial(self._answer, service, self._monitor.newest_arrival()))
 
     def _answer(self, service: WorkerService, version: int) -> None:
-        if (call := service.take()) is None:
+        call = service.take()
+        if call is None:
             return
         parts = call.request.components.components
         is_costly = not parts or parts & (Parts.WORLD_OBJECT_GEOMETRY | Parts.WORLD_OBJECT_NAMES)
@@ -74,13 +79,14 @@ class ScenePublisher:
             call.respond(GetPlanningScene.Response(scene=self._message(state, parts)))
 
     def _message(self, state: PlanningScene, parts: int = 0) -> SceneMessage:
-        """With the joints and the fingers where they are, if that is known."""
-        positions = None
+        """The scene, with the joints and the fingers where they are, if that is known."""
+        q = None
         with contextlib.suppress(BlazeError):
-            positions = self._monitor.joints.positions(fallback=state.positions)
-        message = scene_message(self._robot, state, positions, parts)
+            q = self._monitor.joints.positions(fallback=state.positions)
+        message = scene_message(self._robot, state, q, parts)
         joints = message.robot_state.joint_state
-        if self._robot.gripper and joints.name and (fingers := self._monitor.joints.gripper) is not None:
+        fingers = self._monitor.joints.gripper if joints.name else None
+        if self._robot.gripper and fingers is not None:
             joints.name = [*joints.name, self._robot.gripper.joint]
             joints.position = [*joints.position, fingers]
         return message

@@ -10,7 +10,7 @@ from tf2_msgs.msg import TFMessage
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.transforms import Placement, TransformTree
-from blaze_ros.ros.convert.messages import xyz
+from blaze_ros.ros.convert.messages import xyz, xyzw
 from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
 
 
@@ -59,20 +59,22 @@ class AwaitedTransforms:
     _is_updated: bool = False
 
     def frames(self) -> list[str]:
+        """The frames that have a parent."""
         return self.monitor.tree.frames()
 
     def parent(self, frame: str) -> str | None:
+        """A frame's parent, or None for a root or an unknown frame."""
         if not self._is_updated:  # not before, since most messages need no transform
             self.monitor.update()
             self._is_updated = True
         return self.monitor.tree.parent(frame)
 
     def pose(self, frame: str, stamp: float) -> Floats:
+        """The pose (4, 4) of a frame in its parent at a stamp [s], where 0 is the newest."""
         return self.monitor.pose(frame, stamp, self.asked)
 
 
 def _edge_of(stamped: TransformStamped) -> tuple[str, str, Placement]:
     """The frame, its parent, and where it is in that."""
-    rotation = stamped.transform.rotation
-    placement = (*xyz(stamped.transform.translation), *xyz(rotation), rotation.w)
+    placement = (*xyz(stamped.transform.translation), *xyzw(stamped.transform.rotation))
     return stamped.child_frame_id.lstrip("/"), stamped.header.frame_id.lstrip("/"), placement

@@ -1,0 +1,118 @@
+"""Constraints that hold together, and the goals, path constraints and limits that a problem takes from them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.planning.constraint_set.parts import Evaluation, JointRange, OrientationRange, PositionRegion
+from blaze_ros.planning.ik.targets import PathConstraint
+from blaze_ros.planning.problem.problem import Goal, LinkTarget, Start
+
+
+@dataclass(frozen=True)
+class KinematicConstraintSet:
+    """Constraints on joints, positions and orientations, all of which must hold. Its methods raise Refusal."""
+
+    ranges: Sequence[JointRange] = ()
+    regions: Sequence[PositionRegion] = ()
+    orientations: Sequence[OrientationRange] = ()
+
+    def evaluate(self, q: Floats) -> Iterator[Evaluation]:
+        """Test a configuration (n,) against each constraint: the joints', the positions', then the orientations'."""
+        for parts in (self.ranges, self.regions, self.orientations):
+            for part in parts:
+                yield part.evaluate(q)
+
+    def are_met(self, q: Floats) -> bool:
+        """Whether a configuration (n,) meets them all."""
+        return all(evaluation.met for evaluation in self.evaluate(q))
+
+    def goals(self, urdf: Urdf, limits: Limits) -> list[Goal]:
+        """The set as goals, any one of which will do: there is one for each solid of the region."""
+        joints = np.full(len(urdf.joint_names), np.nan)
+        spread = np.zeros((2, len(urdf.joint_names)))
+        for entry in self.ranges:
+            if not np.isnan(joints[entry.joint]):
+                raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"{entry.name} is constrained twice")
+            joints[entry.joint] = entry.goal_position(limits)
+            spread[:, entry.joint] = entry.goal_spread(joints[entry.joint])
+        return [Goal(joints, target, spread) for target in self._goal_targets(urdf)]
+
+    def path_constraints(self, robot: Robot) -> tuple[PathConstraint, ...]:
+        """The orientations and the regions, to be kept all along a motion. Those that bound nothing are left out."""
+        choices = [[orientation.target(orientation.link)] for orientation in self.orientations]
+        choices += [[region.target(solid) for solid in region.solids] for region in self.regions]
+        try:
+            constraints = [PathConstraint(robot, targets) for targets in choices]
+        except BlazeError as error:
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, str(error)) from None
+        return tuple(constraint for constraint in constraints if constraint.binds)
+
+    def admits(self, goal: Goal) -> bool:
+        """Whether the joints' ranges leave a goal any position."""
+        below, above = np.zeros((2, len(goal.joints))) if goal.spread is None else goal.spread
+        goal_lowest = goal.joints - below
+        goal_highest = goal.joints + above
+        for entry in self.ranges:
+            lowest, highest = entry.bounds_near(np.nan_to_num(goal.joints))
+            if goal_highest[entry.joint] < lowest or goal_lowest[entry.joint] > highest:
+                return False
+        return True
+
+    def narrow_limits(self, limits: Limits, q_start: Floats) -> Limits:
+        """The limits, cut down to the joints' ranges. The start (n,) must be within those."""
+        lower = limits.lower.copy()
+        upper = limits.upper.copy()
+        for entry in self.ranges:
+            lowest, highest = entry.bounds_near(q_start)
+            j = entry.joint
+            if not lowest < highest:
+                raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "a path constraint needs tolerances above 0")
+            if not lowest <= q_start[j] <= highest:
+                words = f"at the start, {entry.name} is {q_start[j]:.4g}, outside its path constraint"
+                raise Refusal(Reason.START_BREAKS_CONSTRAINT, f"{words} of {lowest:.4g} to {highest:.4g}")
+            lower[j] = max(lower[j], lowest)
+            upper[j] = min(upper[j], highest)
+        return replace(limits, lower=lower, upper=upper)
+
+    def _goal_targets(self, urdf: Urdf) -> Sequence[LinkTarget | None]:
+        links = [region.link for region in self.regions] + [orientation.link for orientation in self.orientations]
+        carriers = {urdf.link(link).joint for link in links}
+        if len(self.regions) > 1 or len(self.orientations) > 1 or len(carriers) > 1:
+            message = "a goal may have one position and one orientation constraint, on links that move as one"
+            raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
+        if not links:
+            return [None]
+        link = links[0]
+        turned = self.orientations[0].target(link) if self.orientations else LinkTarget(link, None, None)
+        if not self.regions:
+            return [turned]
+        (region,) = self.regions
+        return [
+            replace(turned, position=solid.pose[:3, 3], offset=region.offset, region=solid) for solid in region.solids
+        ]
+
+
+def goals_among(
+    choices: Sequence[KinematicConstraintSet], *, path: KinematicConstraintSet, urdf: Urdf, limits: Limits, start: Start
+) -> tuple[Goal, ...]:
+    """The goals of a motion that may end in any one of some sets. An arm that rests in one stays where it is.
+
+    Args:
+        path: What must hold all along the motion. Refusal is raised if its joint ranges exclude every goal.
+    """
+    goals = tuple(goal for choice in choices for goal in choice.goals(urdf, limits))
+    if not any(path.admits(goal) for goal in goals):
+        raise Refusal(Reason.GOAL_BREAKS_CONSTRAINT, "the goal is outside the path's range for a joint")
+    q = start.position
+    rests_within_limits = (limits.lower <= q).all() and (q <= limits.upper).all() and not start.velocity.any()
+    if rests_within_limits and any(choice.are_met(q) for choice in choices):
+        return (Goal(q),)
+    return goals

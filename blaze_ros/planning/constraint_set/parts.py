@@ -1,0 +1,157 @@
+"""The three kinds of constraint: on a joint, on where a point of a link is, and on how a link is turned."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.dynamics.mechanism import skeleton_of
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.angles import TURN, whole_turns, wrap
+from blaze_ros.model.arrays import Floats, dense
+from blaze_ros.model.poses import invert, move_points
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.shapes import Primitive, Solid
+from blaze_ros.planning.ik.kernels.pose_error import PoseTask, pose_errors
+from blaze_ros.planning.ik.targets import TIGHT_ANGLE, USED, exact_task
+from blaze_ros.planning.problem.problem import LinkTarget
+
+SLACK = 1e-9  # rad or m by which rounding may take a value past its tolerance
+FARTHEST_POSITION = 1e4  # rad or m, of a joint
+WIDEST_SPREAD = 1e3  # rad or m; a joint's goal needs finite bounds
+
+
+class Evaluation(NamedTuple):
+    """Whether a configuration meets a constraint, and its distance [rad or m] from the constraint's centre."""
+
+    met: bool
+    distance: float
+
+
+class JointRange:
+    """A joint stays within tolerances `below` and `above` a `position` [rad or m]. `joint` is its index."""
+
+    def __init__(self, urdf: Urdf, name: str, position: float, *, below: float, above: float) -> None:
+        if name not in urdf.joint_names:
+            raise BlazeError(f"unknown joint '{name}'; {suggest(name, urdf.joint_names)}")
+        if not (abs(position) < FARTHEST_POSITION and below >= 0 and above >= 0):
+            raise BlazeError(f"the constraint on {name} needs a finite position, and tolerances of 0 or more")
+        self.name = name
+        self.joint = urdf.joint_names.index(name)
+        self.position = position
+        self.below = below
+        self.above = above
+        self._continuous = urdf.continuous[self.joint]
+
+    def evaluate(self, q: Floats) -> Evaluation:
+        """Test a configuration (n,). A continuous joint may be on any turn."""
+        error = q[self.joint] - self.position
+        if self._continuous:
+            error = wrap(error)
+        is_within = -self.below - SLACK <= error <= self.above + SLACK
+        return Evaluation(bool(is_within), float(abs(error)))
+
+    def goal_position(self, limits: Limits) -> float:
+        """The position, or the joint's limit if that is nearer and within the tolerance."""
+        clipped = float(np.clip(self.position, limits.lower[self.joint], limits.upper[self.joint]))
+        return clipped if -self.below <= clipped - self.position <= self.above else float(self.position)
+
+    def goal_spread(self, goal_position: float) -> Floats:
+        """How far (2,) below and above `goal_position` a plan may end. A tight tolerance is not used at all."""
+        sides = np.minimum([self.below, self.above], WIDEST_SPREAD)
+        usable = np.where(sides > TIGHT_ANGLE, USED * sides, 0.0)
+        if not usable.any():
+            return usable
+        shift = goal_position - self.position
+        return np.array([max(usable[0] + shift, 0.0), max(usable[1] - shift, 0.0)])
+
+    def bounds_near(self, q: Floats) -> tuple[float, float]:
+        """The lowest and the highest position. For a continuous joint they are on the turn nearest to q (n,)."""
+        position = self.position
+        if self._continuous:
+            if self.below + self.above >= TURN:
+                return -math.inf, math.inf
+            middle = position + (self.above - self.below) / 2
+            position += whole_turns(q[self.joint] - middle)
+        return position - self.below, position + self.above
+
+
+@dataclass(frozen=True, eq=False)
+class PositionRegion:
+    """The point `offset` (3,) [m] of a link lies in any one of some primitive `solids`, given in the base frame."""
+
+    urdf: Urdf
+    link: str
+    offset: Floats
+    solids: Sequence[Solid]
+
+    def target(self, solid: Solid) -> LinkTarget:
+        """The link's target for one of the solids."""
+        return LinkTarget(self.link, position=None, rotation=None, offset=self.offset, region=solid)
+
+    def evaluate(self, q: Floats) -> Evaluation:
+        """Test a configuration (n,). The distance [m] is to the nearest centre of a solid."""
+        point = move_points(self.urdf.link_pose(self.link, q), self.offset)
+        distances = [math.dist(point, solid.pose[:3, 3]) for solid in self.solids]
+        # A request may have thousands of solids, and most are too far away to be worth the exact test.
+        near = (solid for solid, distance in zip(self.solids, distances, strict=True) if distance <= _reach(solid))
+        return Evaluation(any(self._contains(solid, q) for solid in near), min(distances))
+
+    def _contains(self, solid: Solid, q: Floats) -> bool:
+        task = exact_task(skeleton_of(self.urdf), self.target(solid))
+        errors = _pose_error(self.urdf, task, q)
+        lowest, highest = task.tolerances
+        return bool(((lowest <= errors) & (errors <= highest)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class OrientationRange:
+    """A frame on a link is turned as a target is, within tolerances.
+
+    Attributes:
+        link_from_frame: The rotation (3, 3) of the constrained frame in the link's.
+        base_from_target: The rotation (3, 3) that is asked of it.
+        tolerances: Bounds (3,) [rad] on the intrinsic XYZ angles of the error, about the target's axes.
+        vector_axes: If given (3, 3), the bounds are on the error's rotation vector along these axes instead.
+    """
+
+    urdf: Urdf
+    link: str
+    link_from_frame: Floats
+    base_from_target: Floats
+    tolerances: Floats
+    vector_axes: Floats | None = None
+
+    def target(self, link: str) -> LinkTarget:
+        """The same demand as a target of `link`, which must move as one with the constrained link."""
+        own_from_other = invert(self.urdf.link(self.link).pose) @ self.urdf.link(link).pose
+        return LinkTarget(
+            link,
+            position=None,
+            rotation=self.base_from_target,
+            turn=own_from_other[:3, :3].T @ self.link_from_frame,
+            angles=self.tolerances,
+            angle_axes=self.vector_axes,
+        )
+
+    def evaluate(self, q: Floats) -> Evaluation:
+        """Test a configuration (n,). The distance [rad] is the sum of the three angles' magnitudes."""
+        task = exact_task(skeleton_of(self.urdf), self.target(self.link))
+        # A task without tolerances would measure a rotation vector, which suits IK but gives another distance.
+        task = task._replace(euler=self.vector_axes is None)
+        angles = np.abs(_pose_error(self.urdf, task, q)[3:])
+        return Evaluation(bool((angles <= self.tolerances + SLACK).all()), float(angles.sum()))
+
+
+def _pose_error(urdf: Urdf, task: PoseTask, q: Floats) -> Floats:
+    errors, _ = pose_errors(skeleton_of(urdf).chain, task, dense(q[None]))
+    return np.asarray(errors[0])
+
+
+def _reach(solid: Solid) -> float:
+    """The radius [m] of a ball around a primitive."""
+    assert isinstance(solid.shape, Primitive)
+    return math.hypot(*solid.shape.half_extents) + SLACK
