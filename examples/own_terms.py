@@ -27,13 +27,17 @@ def mechanical_power():
 
 
 def tool_speed(robot):
-    """Its derivatives are left to the planner, which takes differences."""
+    """The tool moves no faster than TOP_SPEED. Its derivatives are left to the planner, which takes differences."""
     tool = Link(robot)
-    return Constraint(lambda q, v, a, u: np.linalg.norm(tool.velocities(q, v), axis=1) - TOP_SPEED, name="tool speed")
+
+    def excess(q, v, a, u):
+        return np.linalg.norm(tool.velocities(q, v), axis=1) - TOP_SPEED
+
+    return Constraint(excess, name="tool speed")
 
 
 def away_from_person(robot, thickness=0.07):
-    """The elbow, the wrist and the tool stay on the robot's side of the table. Each is one part of the constraint."""
+    """The elbow, the wrist and the tool, each of this thickness [m], stay short of PERSON_FROM. Each is one part."""
     links = [Link(robot, name) for name in ("forearm_link", "spherical_wrist_2_link", "end_effector_link")]
 
     def reach(q, v, a, u):
@@ -51,10 +55,13 @@ def figures(problem, trajectory):
     tool = Link(problem.robot)
     squares = ((trajectory.effort * trajectory.velocities) ** 2).sum(axis=1)
     power = (squares[1:] + squares[:-1]) @ np.diff(trajectory.times) / 2
-    return power, np.linalg.norm(tool.velocities(q, v), axis=1).max(), tool.positions(q)[:, 0].max()
+    speed = np.linalg.norm(tool.velocities(q, v), axis=1).max()
+    reach = tool.positions(q)[:, 0].max()
+    return power, speed, reach
 
 
 def main():
+    """Plan without a term, and then with each in turn, and print a row for each."""
     problem = blaze_ros.load_problem(SWING)
     terms = [mechanical_power(), tool_speed(problem.robot), away_from_person(problem.robot)]
     print(f"{'':12}{'duration':>10}{'power²':>10}{'top speed':>11}{'reach':>8}")

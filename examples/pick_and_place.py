@@ -22,43 +22,49 @@ JOINTS = [f"joint_{number}" for number in range(1, 8)]
 GRASP = "grasp_link"  # between the fingers
 FINGERS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]
 
-CUP_RADIUS = 0.035
-CUP_HEIGHT = 0.13
-CUP_MASS = 0.35
+CUP_RADIUS = 0.035  # m
+CUP_HEIGHT = 0.13  # m
+CUP_MASS = 0.35  # kg
 HOLDING = 0.14  # rad; the fingers are then a cup's width apart. A real gripper is sent further, and stalls on it.
-SHELF_TOP, BIN_FLOOR, RESTING = 0.3, 0.0, 0.002  # the cup stands this far above either, so that it touches neither
-GRIP_HEIGHT = 0.11  # above the cup's foot
+RESTING = 0.002  # m that the cup stands above the shelf or the bin, so that it touches neither
+GRIP_HEIGHT = 0.11  # m above the cup's foot
+
+# Heights and places in base_link [m].
+SHELF_TOP = 0.3
+BIN_FLOOR = 0.0
 CUP_AT = (0.58, 0.35)
 BIN_AT = (0.3, -0.52)
 BOX_AT = (0.47, -0.27, 0.16)
 
 
 def level(place):
-    """The gripper level, and pointing from the base to a place. Its y axis is up."""
-    turn = math.atan2(place[1], place[0]) / 2
-    cos = math.cos(turn)
-    sin = math.sin(turn)
+    """The quaternion (x, y, z, w) of a level gripper that points from the base to a place. Its y axis is up."""
+    half_heading = math.atan2(place[1], place[0]) / 2
+    cos = math.cos(half_heading)
+    sin = math.sin(half_heading)
     return (cos - sin) / 2, (cos + sin) / 2, (cos + sin) / 2, (cos - sin) / 2
 
 
 def over(place, height, back=0.0):
-    """A position above a place, drawn back towards the base."""
+    """The position at a height [m] above a place, drawn `back` [m] towards the base."""
     fraction = 1 - back / math.hypot(*place)
     return fraction * place[0], fraction * place[1], height
 
 
 def open_bin(length=0.5, width=0.4, height=0.06):
-    """A floor and four walls, as one concave mesh."""
+    """A floor and four walls of these sizes [m], as one concave mesh."""
     box = trimesh.creation.box((length, width, height))
     box.update_faces(box.face_normals[:, 2] < 0.5)
     return box.apply_translation((0, 0, height / 2))
 
 
 class Task:
+    """The steps of the task. Each blocks until it is done, and a failure ends the program."""
+
     def __init__(self, node):
         self.node = node
         group = ReentrantCallbackGroup()
-        self.arm = MoveIt2(node, JOINTS, "base_link", GRASP, "manipulator", False, group, use_move_group_action=True)
+        self.arm = MoveIt2(node, joint_names=JOINTS, base_link_name="base_link", end_effector_name=GRASP, group_name="manipulator", callback_group=group, use_move_group_action=True)
         self.arm.allowed_planning_time = 10.0
         self.gripper = GripperCommand(
             node,
@@ -71,6 +77,7 @@ class Task:
         self.scenes = node.create_client(ApplyPlanningScene, "apply_planning_scene", callback_group=group)
 
     def run(self):
+        """Do the whole task."""
         self.furnish()
         gripped = SHELF_TOP + RESTING + GRIP_HEIGHT
         placed = BIN_FLOOR + RESTING + GRIP_HEIGHT
@@ -89,6 +96,7 @@ class Task:
         self.move("withdraw", over(BIN_AT, placed + 0.12), level(BIN_AT), straight=True)
 
     def furnish(self):
+        """Replace the scene by a table, two shelves, the bin and the cup."""
         node = self.node
         upright = (0, 0, 0, 1)
         self.wait_for(lambda: self.arm.joint_state and node.count_subscribers("collision_object"), "the nodes")
@@ -110,7 +118,7 @@ class Task:
         self.scenes.call(ApplyPlanningScene.Request(scene=scene))
 
     def carry(self, position, orientation):
-        """Upright to 0.06 rad about each level axis, and free about the vertical."""
+        """Move with the cup upright to 0.06 rad about each level axis, and put a box in the way once it moves."""
         self.arm.set_path_orientation_constraint(level((1, 0)), tolerance=(0.06, 0.06, math.pi), parameterization=1)
         self.arm.max_velocity = 0.1
         first = self.arm.joint_state.position[0]
@@ -123,25 +131,30 @@ class Task:
         self.arm.max_velocity = 1.0
 
     def move(self, what, position, orientation, straight=False):
+        """Move the grasp to a pose, along a straight line or by any way."""
         self.arm.move_to_pose(
             position=position, quat_xyzw=orientation, cartesian=straight, cartesian_fraction_threshold=1.0
         )
         self.finish(what, self.arm.wait_until_executed())
 
     def grip(self, what, command):
+        """Open or close the gripper."""
         command()
         self.finish(what, self.gripper.wait_until_executed())
 
     def scene(self):
+        """The planner's scene, as it is now."""
         self.arm.update_planning_scene()
         return self.arm.planning_scene
 
     def finish(self, what, succeeded):
+        """Report a step, and end the program if it has failed."""
         if not succeeded:
             raise SystemExit(f"Could not {what}: {self.arm.last_failure()}")
         print(what, flush=True)
 
     def wait_for(self, condition, what, patience=30):
+        """Wait until a condition holds, for at most `patience` [s]."""
         deadline = time.monotonic() + patience
         while not condition():
             if time.monotonic() > deadline:
@@ -150,6 +163,7 @@ class Task:
 
 
 def main():
+    """Run the task, while another thread spins the node."""
     rclpy.init()
     node = rclpy.create_node("pick_and_place")
     executor = SingleThreadedExecutor()

@@ -4,14 +4,14 @@ import atexit
 import gc
 import importlib
 import logging
-from typing import Any
 
 import click
 
+from blaze_ros.cli.exit_codes import BAD_INPUT
 from blaze_ros.errors import BlazeError
 
-BAD_INPUT = 2
 COMMANDS = ("plan", "check", "view", "bench", "cover", "up", "demo", "emulate", "doctor")
+COLLECTION_THRESHOLD = 200_000  # new objects between two garbage collections
 
 
 class _Commands(click.Group):
@@ -21,11 +21,14 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
-        return getattr(importlib.import_module(f"{__name__}.{name}"), name) if name in COMMANDS else None
+        if name not in COMMANDS:
+            return None
+        command: click.Command = getattr(importlib.import_module(f"{__name__}.{name}"), name)
+        return command
 
-    def invoke(self, context: click.Context) -> Any:
+    def invoke(self, context: click.Context) -> object:
         # Collecting among all that numba imports, and again on the way out, is a fifth of a short command's time.
-        gc.set_threshold(200_000)
+        gc.set_threshold(COLLECTION_THRESHOLD)
         atexit.register(gc.freeze)
         try:
             return super().invoke(context)

@@ -1,7 +1,7 @@
 """The options that describe a Kortex arm, real or emulated."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import click
 
@@ -13,6 +13,7 @@ from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.planning.problem.settings_keys import MOUNTINGS, settings_schema
 
 PORT = click.IntRange(0, 65535)
+HEAVIEST_PAYLOAD = 1000  # kg
 _OPTIONS = (
     click.option("--port", type=PORT, default=10000, show_default=True, help="The arm's TCP port."),
     click.option("--port-realtime", type=PORT, default=10001, show_default=True, help="The arm's UDP port."),
@@ -23,19 +24,31 @@ _OPTIONS = (
 )
 
 
-def arm_options(command: Callable[..., None]) -> Any:
+class ArmModel(NamedTuple):
+    """What the options describe. `payload` has the inertial parameters of the load at the tool."""
+
+    robot: Robot
+    plant: Plant
+    payload: Floats
+
+
+def arm_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of the connection, and those that `plant_and_payload` takes."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
-def plant_and_payload(robot: str, mounting: str, payload: float) -> tuple[Robot, Plant, Floats]:
-    """The plant has the robot's own actuator figures, if there are any."""
+def plant_and_payload(robot: str, mounting: str, payload: float) -> ArmModel:
+    """The model of a robot that carries a `payload` [kg]. It has the robot's own actuator figures, if there are any."""
     loaded = load_robot(robot)
     settings = doc.validate(settings_schema(loaded), {"mounting": mounting, "actuators": loaded.actuators is not None})
-    mass = doc.validate(doc.number(0, 1000), payload, ["--payload"])
-    return (
-        loaded,
-        Plant(loaded.urdf, settings.limits, settings.actuators, settings.gravity, loaded.gripper),
-        tool_load(loaded, mass),
+    mass = doc.validate(doc.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])
+    plant = Plant(
+        urdf=loaded.urdf,
+        limits=settings.limits,
+        actuators=settings.actuators,
+        gravity=settings.gravity,
+        gripper=loaded.gripper,
     )
+    return ArmModel(loaded, plant, tool_load(loaded, mass))

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.bench.plots import draw
 from blaze_ros.bench.solvers import PEERS, Peer
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
@@ -43,8 +42,11 @@ def bench(
     for name in dict.fromkeys(names or STUDIES):
         rows = list(STUDIES[name](studies))
         title = STUDIES[name].__doc__ or name
-        click.echo(text := f"## {title}\n\n{as_markdown(name, rows)}\n")
+        text = f"## {title}\n\n{as_markdown(name, rows)}\n"
+        click.echo(text)
         if output:
+            from blaze_ros.bench.plots import draw  # matplotlib is slow to import
+
             write_whole(output / f"{name}.csv", as_csv(rows))
             write_whole(output / f"{name}.md", text)
             write_whole(output / f"{name}.png", draw(name, title, rows))
@@ -54,7 +56,9 @@ def _checked_peer(option: str) -> Peer:
     name, _, python = option.partition("=")
     if name not in PEERS:
         raise BlazeError(f"--peer: unknown peer '{name}'; {suggest(name, PEERS)}")
-    peer = Peer(name, str(Path(python).absolute()) if "/" in python else python or sys.executable)
+    if "/" in python:
+        python = str(Path(python).absolute())  # not resolved, which would lead out of a virtual environment
+    peer = Peer(name, python or sys.executable)
     click.echo(f"{name} {peer.version()}")
     return peer
 

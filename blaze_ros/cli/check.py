@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from blaze_ros.certificate.certificate import Fault
+from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import measure_rows, table
 from blaze_ros.control.lead_in import Points, filled_in
 from blaze_ros.errors import BlazeError
@@ -15,8 +16,6 @@ from blaze_ros.model.trajectory_file import read_points
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.review import review
-
-NOT_SAFE = 1
 
 
 @click.command()
@@ -32,7 +31,7 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
     verdict = review(problem, trajectory)
     if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
-        sys.exit(NOT_SAFE)
+        sys.exit(FAILED)
     click.echo(f"Certified\n{table(measure_rows(trajectory.duration, verdict))}")
 
 

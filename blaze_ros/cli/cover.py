@@ -10,6 +10,9 @@ from blaze_ros.formats.files import check_writable
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE
 from blaze_ros.model.robot.urdf import load_urdf
 
+FINEST_TOLERANCE = 0.001  # m
+COARSEST_TOLERANCE = 1  # m
+
 
 @click.command()
 @click.argument("urdf", type=click.Path(path_type=Path))
@@ -26,11 +29,11 @@ def cover(urdf: Path, output: Path, tolerance: float, packages: tuple[Path, ...]
     """Derive a robot's collision cover: spheres and a hull that contain each link, and the links that can meet."""
     from blaze_ros.model.covering.build import build_cover  # slow to import
 
-    doc.validate(doc.number(0.001, 1), tolerance, ["--tolerance"])
+    doc.validate(doc.number(FINEST_TOLERANCE, COARSEST_TOLERANCE), tolerance, ["--tolerance"])
     check_writable(output)
     if output.resolve() == urdf.resolve():
         raise BlazeError("the URDF and the output must be different files")
-    made = build_cover(load_urdf(urdf), tolerance, packages, source)
+    made = build_cover(load_urdf(urdf), tolerance, package_folders=packages, source=source)
     made.save(output)
     for name, link in made.links.items():
         click.echo(f"{name}: {len(link.spheres)} spheres, {len(link.hull.vertices)} hull vertices")

@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import time
-from typing import Any
 
 import click
 import numpy as np
@@ -25,7 +24,8 @@ from blaze_ros.formats.files import package_file, read_text
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 
-SHARE = click.FloatRange(0, 1)
+FRACTION = click.FloatRange(0, 1)
+INPUT_CHUNK = 4096  # bytes
 _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n" + "\n".join(
     f"  {name + (' N' if command.largest else ''):15}{command.words}" for name, command in COMMANDS.items()
 )
@@ -35,46 +35,47 @@ _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n"
 @arm_options
 @click.option("--start", default="home", show_default=True, help="A named pose, or positions with commas between.")
 @click.option("--mass-error", type=click.FloatRange(-0.9, 10), default=0.0, help="0.1 makes each link a tenth heavier.")
-@click.option("--loss", type=SHARE, default=0.0, help="The share of UDP exchanges to lose.")
-@click.option("--duplicates", type=SHARE, default=0.0, help="The share of UDP replies to send twice.")
+@click.option("--loss", type=FRACTION, default=0.0, help="The fraction of UDP exchanges to lose.")
+@click.option("--duplicates", type=FRACTION, default=0.0, help="The fraction of UDP replies to send twice.")
 @click.option("--delay", type=click.FloatRange(0, 10), default=0.0, help="Of UDP replies [s].")
-@click.option("--recorded-sensors", is_flag=True, help="Give the sensors the offsets and noise of a real Gen3's.")
+@click.option("--recorded-sensors", "has_sensor_errors", is_flag=True, help="Give the sensors the offsets and noise of a real Gen3's.")
 @click.option("--upper-stop", multiple=True, metavar="JOINT=RAD", help="Something rigid in a joint's way.")
 @click.option("--lower-stop", multiple=True, metavar="JOINT=RAD", help="The same, on the joint's other side.")
-def emulate(port: int, port_realtime: int, username: str, **options: Any) -> None:
+def emulate(*, port: int, port_realtime: int, username: str, robot: str, mounting: str, payload: float, start: str, mass_error: float, loss: float, duplicates: float, delay: float, has_sensor_errors: bool, upper_stop: tuple[str, ...], lower_stop: tuple[str, ...]) -> None:
     """Serve Kinova's protocol on 127.0.0.1, with a simulated arm behind it, until Ctrl-C.
 
     Its password is KORTEX_PASSWORD, or admin if that is not set. A port of 0 takes a free one.
     """
-    robot, plant, payload = plant_and_payload(options["robot"], options["mounting"], options["payload"])
+    arm = plant_and_payload(robot, mounting, payload)
     simulation = Simulation(
-        start=start_pose(robot, _positions(options["start"])),
-        mass_error=options["mass_error"],
-        unknown_payload=payload,
-        stops=np.array([_stops(robot, f"--{side}-stop", options[f"{side}_stop"]) for side in ("lower", "upper")]),
-        sensors=recorded_sensors(robot) if options["recorded_sensors"] else None,
+        start=start_pose(arm.robot, _positions(start)),
+        mass_error=mass_error,
+        unknown_payload=arm.payload,
+        stops=np.array([_stops(arm.robot, "--lower-stop", lower_stop), _stops(arm.robot, "--upper-stop", upper_stop)]),
+        sensors=recorded_sensors(arm.robot) if has_sensor_errors else None,
     )
-    service = Service(Device(plant, simulation), (username, os.environ.get(PASSWORD, "admin")), time.monotonic())
-    service.network = Network(loss=options["loss"], delay=options["delay"], duplicates=options["duplicates"])
+    login = (username, os.environ.get(PASSWORD, "admin"))
+    service = Service(Device(arm.plant, simulation), login, time.monotonic())
+    service.network = Network(loss=loss, delay=delay, duplicates=duplicates)
     server = Server(service, (port, port_realtime))
     _take_commands(server)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    click.echo(
-        f"Emulating {robot.urdf.model.name} on {LOOPBACK}, TCP port {server.ports[0]}, UDP port {server.ports[1]}"
-    )
+    tcp_port, udp_port = server.ports
+    click.echo(f"Emulating {arm.robot.urdf.model.name} on {LOOPBACK}, TCP port {tcp_port}, UDP port {udp_port}")
     with contextlib.suppress(KeyboardInterrupt):
         while True:
             server.spin_once()
 
 
 def recorded_sensors(robot: Robot) -> SensorErrors | None:
+    """The offsets and the noise of a real Gen3's sensors."""
     (section,) = yaml.safe_load(read_text(package_file("config/recorded_sensors.yaml"))).values()
     return sensor_errors(robot, section["ros__parameters"]["sensors"])
 
 
 def _stops(robot: Robot, option: str, entries: tuple[str, ...]) -> Floats:
-    """(n,), with NaN for the joints that are not named."""
+    """The positions (n,) [rad] that an option gives, with NaN for the joints that it does not name."""
     stops = {}
     for entry in entries:
         joint, _, position = entry.partition("=")
@@ -95,17 +96,20 @@ def _positions(text: str) -> str | list[float]:
 
 
 def _take_commands(server: Server) -> None:
+    """Have the server carry out each line of the standard input, between its requests."""
     pending = bytearray()
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would suspend the arm
 
     def on_input() -> None:
         try:
-            data = os.read(sys.stdin.fileno(), 4096)
+            data = os.read(sys.stdin.fileno(), INPUT_CHUNK)
         except OSError:
             data = b""
         if not data:
             server.forget(sys.stdin)
-        *lines, pending[:] = (pending + (data or b"\n")).split(b"\n")
+            data = b"\n"  # the last line counts, even if nothing ends it
+        *lines, unfinished = (pending + data).split(b"\n")
+        pending[:] = unfinished
         for line in filter(bytearray.strip, lines):
             click.echo(handle(server.service, line.decode(errors="replace")))
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
+from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import summary
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning import planner
 from blaze_ros.planning.problem.problem_file import load_problem
 
-NO_PLAN = 1
 PLOT_FORMATS = (".png", ".svg", ".pdf")
-_BESIDE_OUTPUT = "\0"
+_BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
 
 
 @click.command()
@@ -44,11 +44,12 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     result = planner.plan_once(problem)
     if result.trajectory is None:
         click.echo(f"No plan: {result.message}", err=True)
-        sys.exit(NO_PLAN)
+        sys.exit(FAILED)
     if image:
         from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
 
-        write_whole(image, draw_plan(problem, result.trajectory, result.report, image.suffix[1:].lower()))
+        image_format = image.suffix.removeprefix(".").lower()
+        write_whole(image, draw_plan(problem, result.trajectory, result.report, image_format=image_format))
     if output:
         result.trajectory.save(output)
     click.echo(summary(result))

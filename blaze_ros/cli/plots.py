@@ -13,12 +13,12 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import Report
 
-SAMPLES = 600
+SAMPLES = 600  # instants of the motion
 PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
 
 
 def draw_plan(problem: Problem, trajectory: Trajectory, report: Report, image_format: str) -> bytes:
-    """Joint states and torques against their limits, and the action against s."""
+    """An image file of the joints' states and torques against their limits, and of the action against s."""
     settings = problem.settings
     limits = problem.settings.limits
     actuators = problem.settings.actuators
@@ -30,25 +30,25 @@ def draw_plan(problem: Problem, trajectory: Trajectory, report: Report, image_fo
     length, effort = ("rad or m", "N·m or N") if sliding else ("rad", "N·m")
 
     figure = Figure(figsize=(13, 7), layout="constrained")
-    axes = figure.subplots(2, 3).ravel()
-    _against_limits(axes[0], f"position [{length}]", times, q, limits.lower, limits.upper)
-    for panel, title, values, limit in (
-        (axes[1], f"velocity [{length} per s]", v, limits.velocity),
-        (axes[2], f"acceleration [{length} per s²]", a, limits.acceleration),
-        (axes[3], f"link torque [{effort}]", torque, limits.torque),
-        (axes[4], f"commanded torque [{effort}]", commanded, limits.command_torque),
-    ):
-        _against_limits(panel, title, times, values, -limit, limit)
-    _action(axes[5], report)
-    axes[0].legend(
-        axes[0].lines[: q.shape[1]], [name.replace("$", r"\$") for name in trajectory.joint_names], fontsize=7
+    position_axes, *other_axes, action_axes = figure.subplots(2, 3).ravel()
+    _against_limits(position_axes, times, q, title=f"position [{length}]", lower=limits.lower, upper=limits.upper)
+    panels = (
+        (f"velocity [{length} per s]", v, limits.velocity),
+        (f"acceleration [{length} per s²]", a, limits.acceleration),
+        (f"link torque [{effort}]", torque, limits.torque),
+        (f"commanded torque [{effort}]", commanded, limits.command_torque),
     )
+    for axes, (title, values, limit) in zip(other_axes, panels, strict=True):
+        _against_limits(axes, times, values, title=title, lower=-limit, upper=limit)
+    _action(action_axes, report)
+    labels = [name.replace("$", r"\$") for name in trajectory.joint_names]  # matplotlib would read $ as mathematics
+    position_axes.legend(position_axes.lines[: len(labels)], labels, fontsize=7)
     image = io.BytesIO()
     figure.savefig(image, format=image_format, dpi=100)
     return image.getvalue()
 
 
-def _against_limits(axes: Axes, title: str, times: Floats, values: Floats, lower: Floats, upper: Floats) -> None:
+def _against_limits(axes: Axes, times: Floats, values: Floats, *, title: str, lower: Floats, upper: Floats) -> None:
     lines = axes.plot(times, values, linewidth=1.3)
     for j, line in enumerate(lines):
         for limit in filter(np.isfinite, (lower[j], upper[j])):
@@ -58,7 +58,7 @@ def _against_limits(axes: Axes, title: str, times: Floats, values: Floats, lower
 
 
 def _action(axes: Axes, report: Report) -> None:
-    """The winning attempt. The action may jump between stages, where the weights change."""
+    """Plot the action of the winning attempt. It may jump between stages, where the weights change."""
     steps = [step for step in report.flow if step.attempt == report.attempts]
     labelled = set()
     for (phase, _), group in itertools.groupby(steps, lambda step: (step.phase, step.stage)):

@@ -5,6 +5,7 @@ from blaze_ros.planning.result import PlanResult, Report
 
 
 def summary(result: PlanResult) -> str:
+    """A plan's measures and how it was found, or else why there is none."""
     if result.trajectory is None or result.measures is None:
         return result.message
     rows = measure_rows(result.trajectory.duration, result.measures) | _search_rows(result.report)
@@ -12,29 +13,31 @@ def summary(result: PlanResult) -> str:
 
 
 def table(rows: dict[str, str]) -> str:
+    """Rows as indented lines, with their names in a column."""
     return "\n".join(f"  {name:<18}{text}" for name, text in rows.items())
 
 
 def measure_rows(duration: float, measures: Measures) -> dict[str, str]:
-    nearest = measures.nearest
-    return {
-        "duration": f"{duration:.3f} s",
-        "effort": f"{measures.effort:.1f} N²·m²·s",
-        "clearance": f"{1000 * measures.clearance:.1f} mm, {nearest[0]} to {nearest[1]}"
-        if nearest
-        else "nothing to hit",
-        **{kind: f"{fraction:.1%} of the limit, at {joint}" for kind, (fraction, joint) in measures.limit_use.items()},
-    }
+    """What the certificate has measured of a motion that takes `duration` [s], as rows for `table`."""
+    clearance = "nothing to hit"
+    if measures.nearest:
+        first, second = measures.nearest
+        clearance = f"{1000 * measures.clearance:.1f} mm, {first} to {second}"
+    rows = {"duration": f"{duration:.3f} s", "effort": f"{measures.effort:.1f} N²·m²·s", "clearance": clearance}
+    for kind, (fraction, joint) in measures.limit_use.items():
+        rows[kind] = f"{fraction:.1%} of the limit, at {joint}"
+    return rows
 
 
 def _search_rows(report: Report) -> dict[str, str]:
     def spent(activity: str) -> str:
         return f"{1000 * report.seconds.get(activity, 0.0):.1f} ms"
 
-    return {
-        "seed": report.seed + (f" (attempt {report.attempts})" if report.attempts else ""),
-        **{f"phase {phase}": f"{report.steps(phase)} steps, {spent(f'phase {phase}')}" for phase in (1, 2)},
-        "other time": ", ".join(
-            f"{activity} {spent(activity)}" for activity in ("scene", "goals", "seeds", "certificate")
-        ),
-    }
+    attempt = f" (attempt {report.attempts})" if report.attempts else ""
+    rows = {"seed": report.seed + attempt}
+    for phase in (1, 2):
+        name = f"phase {phase}"
+        rows[name] = f"{report.steps(phase)} steps, {spent(name)}"
+    others = ("scene", "goals", "seeds", "certificate")
+    rows["other time"] = ", ".join(f"{activity} {spent(activity)}" for activity in others)
+    return rows

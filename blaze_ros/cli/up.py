@@ -1,27 +1,32 @@
 """`blaze up`."""
 
+import os
 import re
 import signal
 import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
 from blaze_ros.bringup.system import describe
+from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.parameter_files import PROFILES
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+WATCH_PERIOD = 0.1  # s between two looks at the nodes
 
-def _launch_arguments(command: Callable[..., None]) -> Any:
+
+def _launch_arguments(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each argument of the launch files."""
     for option in reversed(OPTIONS):
-        command = click.option(f"--{option.name.replace('_', '-')}", help=option.help, hidden=not option.parameter)(
-            command
-        )
+        flag = "--" + option.name.replace("_", "-")
+        add_option = click.option(flag, help=option.help, hidden=not option.parameter)
+        command = add_option(command)
     return command
 
 
@@ -56,12 +61,26 @@ def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **opti
     programs = describe(arm, list(files), overrides_of(arm, options))
     require_ros()
     variables = LOCAL_DISCOVERY if discovery == "localhost" else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+    _compile_kernels()
     stopping = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stopping.set())
+    _on_stop_signal(stopping.set)
     with Processes(programs, namespace, variables) as processes:
-        while not (ended := processes.ended()) and not stopping.wait(0.1):
+        while not (ended := processes.ended()) and not stopping.wait(WATCH_PERIOD):
             pass
     if ended:
-        click.echo(f"Stopped, since {ended[0]} ended with code {ended[1]}.", err=True)
-        sys.exit(2 if ended[1] == 2 else 1)
+        name, code = ended
+        click.echo(f"Stopped, since {name} ended with code {code}.", err=True)
+        sys.exit(BAD_INPUT if code == BAD_INPUT else FAILED)
+
+
+def _compile_kernels() -> None:
+    # No node runs yet, so there is nothing to wait for. A compiled module would turn an exception into an ImportError.
+    _on_stop_signal(lambda: os._exit(0))
+    from blaze_ros.cli.kernel_cache import fill_kernel_cache  # numba is slow to import
+
+    fill_kernel_cache()
+
+
+def _on_stop_signal(react: Callable[[], None]) -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: react())

@@ -1,7 +1,7 @@
 """A small blocking client of the planner node, as the demo and the benchmarks need one."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from control_msgs.msg import JointTrajectoryControllerState
 from moveit_msgs.action import MoveGroup
 from moveit_msgs.msg import (
     MotionPlanRequest,
+    MoveItErrorCodes,
     PlanningOptions,
     PlanningScene,
 )
@@ -24,11 +25,12 @@ from rclpy.task import Future
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
-from blaze_ros.ros.convert.messages import pose_message
+from blaze_ros.ros.convert.messages import pose_message, seconds_of
 from blaze_ros.ros.convert.objects import held_message, object_message
 from blaze_ros.ros.interface_types import ServiceType
 from blaze_ros.ros.names import CONTROLLER
@@ -50,6 +52,46 @@ class Sign(NamedTuple):
 
 PLANNER_SIGN = Sign(String, "robot_description_semantic", LATCHED)
 CONTROLLER_SIGN = Sign(JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1)
+
+
+class TrackedMotion(NamedTuple):
+    """How a move_action goal went, without ROS's types.
+
+    Attributes:
+        code: A value of MoveItErrorCodes, which `message` explains.
+        planning_time: In seconds.
+        times: Those of the executed trajectory's points (K,) [s]. After a failure there are none.
+        positions: Its positions (K, n) [rad or m].
+        velocities: Its velocities (K, n) [rad/s or m/s].
+        worst_error: The largest tracking error of any joint [rad or m].
+    """
+
+    code: int
+    message: str
+    planning_time: float
+    times: Floats
+    positions: Floats
+    velocities: Floats
+    worst_error: float
+
+    @classmethod
+    def of(cls, result: MoveGroup.Result, states: Sequence[JointTrajectoryControllerState]) -> "TrackedMotion":
+        """Read a goal's result, and the states that the controller published meanwhile."""
+        points = result.executed_trajectory.joint_trajectory.points
+        return cls(
+            code=result.error_code.val,
+            message=result.error_code.message,
+            planning_time=result.planning_time,
+            times=np.array([seconds_of(point.time_from_start) for point in points]),
+            positions=np.array([point.positions for point in points]),
+            velocities=np.array([point.velocities for point in points]),
+            worst_error=float(np.abs([state.error.positions for state in states]).max()),
+        )
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the arm has reached the goal."""
+        return bool(self.code == MoveItErrorCodes.SUCCESS)
 
 
 def request_for(problem: Problem) -> MotionPlanRequest:
