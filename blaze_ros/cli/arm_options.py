@@ -25,7 +25,7 @@ _OPTIONS = (
 
 
 class ArmModel(NamedTuple):
-    """What the options describe. `payload` has the inertial parameters of the load at the tool."""
+    """What the options describe. `payload` (n, 10) has the dynamic parameters of the load at the tool."""
 
     robot: Robot
     plant: Plant

@@ -9,13 +9,15 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 
+SHORTEST_QUATERNION = 1e-9  # a norm below this gives no direction
+
 
 def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float] = (0, 0, 0, 1)) -> Floats:
-    """The pose at a position [m] and an orientation, which is normalised."""
+    """The pose (4, 4) at a position [m] and an orientation, which is normalised."""
     if not all(map(math.isfinite, (*position, *orientation))):
         raise BlazeError(f"a pose must be finite, not position {list(position)}, orientation {list(orientation)}")
     norm = math.hypot(*orientation)
-    if norm < 1e-9:
+    if norm < SHORTEST_QUATERNION:
         raise BlazeError("a quaternion of zeros is no orientation; no rotation is [0, 0, 0, 1]")
     x, y, z, w = (value / norm for value in orientation)
     pose = np.eye(4)
@@ -25,12 +27,13 @@ def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float
 
 
 def split_pose(pose: Floats) -> tuple[list[float], list[float]]:
-    """Position [m] and quaternion."""
+    """The position [m] and the quaternion of a pose (4, 4)."""
     values = pin.SE3ToXYZQUAT(pin.SE3(pose)).tolist()
     return values[:3], values[3:]
 
 
 def invert(pose: Floats) -> Floats:
+    """The inverse of a pose (4, 4): `b_from_a` for `a_from_b`."""
     inverse = np.eye(4)
     inverse[:3, :3] = pose[:3, :3].T
     inverse[:3, 3] = -pose[:3, :3].T @ pose[:3, 3]

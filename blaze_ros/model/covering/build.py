@@ -26,7 +26,7 @@ def build_cover(
     urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, package_folders: Sequence[Path] = (), source: str = ""
 ) -> CollisionModel:
     """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
-    return _cover(urdf, link_surfaces(urdf, package_folders), tolerance, source or urdf.path.name)
+    return _cover(urdf, link_surfaces(urdf, package_folders), tolerance=tolerance, source=source or urdf.path.name)
 
 
 def cached_cover(urdf: Urdf) -> CollisionModel:
@@ -41,7 +41,7 @@ def cached_cover(urdf: Urdf) -> CollisionModel:
     with contextlib.suppress(BlazeError):  # absent, or damaged
         return load_cover(path)
     logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
-    cover = _cover(urdf, surfaces, DEFAULT_TOLERANCE, urdf.path.name)
+    cover = _cover(urdf, surfaces, tolerance=DEFAULT_TOLERANCE, source=urdf.path.name)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         cover.save(path)
@@ -50,13 +50,11 @@ def cached_cover(urdf: Urdf) -> CollisionModel:
     return cover
 
 
-def _cover(urdf: Urdf, surfaces: dict[str, Floats], tolerance: float, source: str) -> CollisionModel:
-    links = {
-        name: LinkCollisionModel(
-            cover_with_spheres(triangles, tolerance), Hull(enclosing_hull(triangles.reshape(-1, 3)))
-        )
-        for name, triangles in tqdm(surfaces.items(), "Covering links", disable=None, leave=False)
-    }
+def _cover(urdf: Urdf, surfaces: dict[str, Floats], *, tolerance: float, source: str) -> CollisionModel:
+    links = {}
+    for name, triangles in tqdm(surfaces.items(), "Covering links", disable=None, leave=False):
+        hull = Hull(enclosing_hull(triangles.reshape(-1, 3)))
+        links[name] = LinkCollisionModel(cover_with_spheres(triangles, tolerance), hull)
     search = PairSearch(urdf, links, surfaces)
     pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
     return CollisionModel(links, tuple(filter(search.needs_checking, pairs)), source)

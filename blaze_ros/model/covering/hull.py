@@ -8,8 +8,8 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from blaze_ros.model.arrays import Floats
 
 TOLERANCE = 0.0004  # m
-DECIMALS = 5
-SKIN = 2 * 10.0**-DECIMALS  # outweighs the rounding of the vertices, and gives a flat link a volume
+DECIMALS = 5  # of a vertex in metres
+SKIN = 2 * 10.0**-DECIMALS  # m; it outweighs the rounding of the vertices, and gives a flat link a volume
 
 
 def enclosing_hull(points: Floats) -> Floats:

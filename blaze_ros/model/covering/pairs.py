@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import coal
 import numpy as np
@@ -13,8 +12,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.urdf import Urdf
 
-SAMPLES = 2000
-DESCENTS = 6
+SAMPLES = 2000  # configurations
+BEYOND_RANGE = 0.15  # of a joint's range; samples out there are clipped, so that many lie on the limits
+DESCENTS = 6  # from the nearest samples
+DESCENT_STEP = 1e-3  # rad or m, for finite differences
+ALWAYS_NEAR = SAMPLES // 10  # near misses, from which two links count as built side by side
 TOUCHING = 0.002  # m
 NEAR = 0.01  # m; the search is not trusted to tell a miss by less from a hit
 
@@ -34,7 +36,7 @@ def candidate_pairs(urdf: Urdf, links: Mapping[str, object]) -> list[tuple[str, 
 
 
 class PairSearch:
-    """Looks for a pose in which two links touch, by sampling and then by descending on their distance.
+    """Looks for a configuration in which two links touch, by sampling and then by descending on their distance.
 
     Sampling alone misses pairs that meet only in a corner of the joint ranges.
     """
@@ -47,48 +49,50 @@ class PairSearch:
         lower, upper = urdf.position_limits()
         self._lower = np.where(urdf.continuous, -np.pi, lower)
         self._upper = np.where(urdf.continuous, np.pi, upper)
-        fractions = np.random.default_rng(0).uniform(-0.15, 1.15, (SAMPLES, len(lower))).clip(0, 1)
+        fractions = np.random.default_rng(0).uniform(-BEYOND_RANGE, 1 + BEYOND_RANGE, (SAMPLES, len(lower))).clip(0, 1)
         self._samples = self._lower + fractions * (self._upper - self._lower)
 
     def needs_checking(self, pair: tuple[str, str]) -> bool:
-        """Whether the two touch in some poses, or nearly do. Links that are always together are built that way."""
+        """Whether the two touch in some configurations, or nearly do. Links that are always together are built that way."""
         seen = set()
         near_misses = 0
-        for positions, distance in self._poses(pair):
-            seen.add(distance < TOUCHING and self._touch(pair, positions))
+        for q, distance in self._trials(pair):
+            seen.add(distance < TOUCHING and self._touch(pair, q))
             near_misses += distance < NEAR
             if len(seen) == 2:
                 return True
-        return 0 < near_misses < SAMPLES // 10
+        return 0 < near_misses < ALWAYS_NEAR
 
-    def _poses(self, pair: tuple[str, str]) -> Iterator[tuple[Floats, float]]:
+    def _trials(self, pair: tuple[str, str]) -> Iterator[tuple[Floats, float]]:
+        """Configurations (n,) to try, each with the distance [m] of the two hulls in it."""
         distances = []
-        for positions in self._samples:
-            distances.append(self._hull_distance(positions, pair))
-            yield positions, distances[-1]
+        for q in self._samples:
+            distances.append(self._hull_distance(q, pair))
+            yield q, distances[-1]
         bounds = list(zip(self._lower, self._upper, strict=True))
         for start in self._samples[np.argsort(distances)[:DESCENTS]]:
-            nearest = minimize(self._hull_distance, start, (pair,), "SLSQP", bounds=bounds, options={"eps": 1e-3})
+            nearest = minimize(self._hull_distance, start, args=(pair,), method="SLSQP", bounds=bounds, options={"eps": DESCENT_STEP})
             yield nearest.x, nearest.fun
 
-    def _placed(self, shapes: Mapping[str, Any], pair: tuple[str, str], positions: Floats) -> Iterator[Any]:
-        pin.forwardKinematics(self._urdf.model, self._data, self._urdf.configuration(positions))
+    def _placed(self, shapes: Mapping[str, coal.CollisionGeometry], pair: tuple[str, str], q: Floats) -> Iterator[object]:
+        """Each link's shape and then its transform, as coal takes them."""
+        pin.forwardKinematics(self._urdf.model, self._data, self._urdf.configuration(q))
         for name in pair:
             link = self._urdf.links[name]
-            pose = self._data.oMi[link.joint].homogeneous @ link.pose
-            yield from (shapes[name], coal.Transform3s(pose[:3, :3], pose[:3, 3]))
+            base_from_link = self._data.oMi[link.joint].homogeneous @ link.pose
+            yield from (shapes[name], coal.Transform3s(base_from_link[:3, :3], base_from_link[:3, 3]))
 
-    def _hull_distance(self, positions: Floats, pair: tuple[str, str]) -> float:
-        placed = self._placed(self._hulls, pair, positions)
+    def _hull_distance(self, q: Floats, pair: tuple[str, str]) -> float:
+        placed = self._placed(self._hulls, pair, q)
         return float(coal.distance(*placed, coal.DistanceRequest(), coal.DistanceResult()))
 
-    def _touch(self, pair: tuple[str, str], positions: Floats) -> bool:
+    def _touch(self, pair: tuple[str, str], q: Floats) -> bool:
         request = coal.CollisionRequest()
         request.security_margin = TOUCHING
-        return bool(coal.collide(*self._placed(self._meshes, pair, positions), request, coal.CollisionResult()))
+        return bool(coal.collide(*self._placed(self._meshes, pair, q), request, coal.CollisionResult()))
 
 
-def _mesh(triangles: Floats) -> Any:
+def _mesh(triangles: Floats) -> coal.BVHModelOBBRSS:
     mesh = coal.BVHModelOBBRSS()
     mesh.beginModel(len(triangles), 3 * len(triangles))
     mesh.addVertices(triangles.reshape(-1, 3))

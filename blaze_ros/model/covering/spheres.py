@@ -7,10 +7,16 @@ from scipy.spatial.distance import cdist
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
 MOST_SPHERES = 48
-MOST_CANDIDATES = 5000
-MOST_TARGETS = 12000
+MOST_CANDIDATES = 5000  # inscribed balls to choose from
+MOST_TARGETS = 12000  # points that the chosen balls must reach
 FINEST_GRID = 120  # voxels along the link
-DECIMALS = 5
+VOXELS_PER_TOLERANCE = 4
+SURFACE_SPACING = 1.5  # voxels between two targets on the surface
+INNER_SPACING = 3  # voxels between two targets inside
+DEPTH_LEVELS = 10  # among which the candidates are spread evenly
+RELAXATION = 1.15  # by which the tolerance grows, until few enough spheres meet it
+IMPROVEMENTS = 8  # passes over the chosen spheres
+DECIMALS = 5  # of a centre and a radius in metres
 
 
 def cover_with_spheres(triangles: Floats, tolerance: float) -> Floats:
@@ -18,18 +24,17 @@ def cover_with_spheres(triangles: Floats, tolerance: float) -> Floats:
 
     On a link that would take more than MOST_SPHERES, they stick out further.
     """
-    pitch = max(tolerance / 4, float(np.ptp(triangles.reshape(-1, 3), axis=0).max()) / FINEST_GRID)
+    pitch = max(tolerance / VOXELS_PER_TOLERANCE, float(np.ptp(triangles.reshape(-1, 3), axis=0).max()) / FINEST_GRID)
     patches = _subdivide(triangles, pitch)
     voxels, depths = _solid_voxels(patches.reshape(-1, 3), pitch)
     inside = voxels[depths > pitch]
     rng = np.random.default_rng(0)
-    targets = _some(
-        np.vstack([_thin(patches.reshape(-1, 3), 1.5 * pitch), _thin(inside, 3 * pitch)]), MOST_TARGETS, rng
-    )
+    on_surface = _thin(patches.reshape(-1, 3), SURFACE_SPACING * pitch)
+    targets = _some(np.vstack([on_surface, _thin(inside, INNER_SPACING * pitch)]), MOST_TARGETS, rng)
     candidates = _candidates(np.column_stack([voxels, depths]), rng)
     reach = (cdist(candidates[:, :3], targets) - candidates[:, 3:]).astype(np.float32)
     while (chosen := _choose(reach <= tolerance)) is None:
-        tolerance *= 1.15
+        tolerance *= RELAXATION
     return _fit_radii(candidates[chosen], patches, inside)
 
 
@@ -63,7 +68,9 @@ def _solid_voxels(surface: Floats, pitch: float) -> tuple[Floats, Floats]:
 
 
 def _thin(points: Floats, spacing: float) -> Floats:
-    return points[np.unique(np.floor(points / spacing).astype(int), axis=0, return_index=True)[1]]
+    """One of the points (N, 3) from each cell of a grid with this spacing [m]."""
+    _, firsts = np.unique(np.floor(points / spacing).astype(int), axis=0, return_index=True)
+    return points[firsts]
 
 
 def _some(rows: Floats, most: int, rng: np.random.Generator) -> Floats:
@@ -72,7 +79,9 @@ def _some(rows: Floats, most: int, rng: np.random.Generator) -> Floats:
 
 def _candidates(balls: Floats, rng: np.random.Generator) -> Floats:
     """Inscribed balls to choose from, as many at each depth: the deep ones are few, and cover the most."""
-    _, level, counts = np.unique(np.rint(10 * balls[:, 3] / (balls[:, 3].max() or 1)), False, True, True)
+    radii = balls[:, 3]
+    depths = np.rint(DEPTH_LEVELS * radii / (radii.max() or 1))
+    _, level, counts = np.unique(depths, return_inverse=True, return_counts=True)
     chance = 1 / counts[level]
     return balls[rng.choice(len(balls), min(MOST_CANDIDATES, len(balls)), replace=False, p=chance / chance.sum())]
 
@@ -89,7 +98,7 @@ def _choose(covers: Flags) -> Ints | None:
         chosen.append(best)
         gain -= covers[:, missing & covers[best]].sum(axis=1)
         missing &= ~covers[best]
-    for _ in range(8):
+    for _ in range(IMPROVEMENTS):
         chosen = _improve(covers, chosen)
     return np.array(chosen) if len(chosen) <= MOST_SPHERES else None
 
@@ -100,7 +109,8 @@ def _improve(covers: Flags, chosen: list[int]) -> list[int]:
     kept = []
     for sphere in reversed(chosen):
         count -= covers[sphere]
-        if (own := count == 0).any():
+        own = count == 0
+        if own.any():
             able = np.flatnonzero(covers[:, own].all(axis=1))
             kept.append(int(able[covers[able][:, count == 1].sum(axis=1).argmax()]))
             count += covers[kept[-1]]
@@ -110,9 +120,8 @@ def _improve(covers: Flags, chosen: list[int]) -> list[int]:
 def _fit_radii(balls: Floats, patches: Floats, inside: Floats) -> Floats:
     """Give each patch and inner voxel to the ball that must grow least for it. Containment rests on this step alone."""
     centres = balls[:, :3].round(DECIMALS)
-    needed = np.vstack(
-        [np.max([cdist(patches[:, corner], centres) for corner in range(3)], axis=0), cdist(inside, centres)]
-    )
+    to_patches = np.max([cdist(patches[:, corner], centres) for corner in range(3)], axis=0)
+    needed = np.vstack([to_patches, cdist(inside, centres)])
     owner = (needed - balls[:, 3]).argmin(axis=1)
     radii = np.zeros(len(balls))
     np.maximum.at(radii, owner, needed[np.arange(len(needed)), owner])

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import coal
 import numpy as np
@@ -16,6 +15,7 @@ from blaze_ros.model.poses import invert, move_points
 from blaze_ros.model.robot.urdf import Urdf, parser_complaints_raised
 
 SIDES = 48  # of the prism that stands in for a cylinder
+BALL_POINTS = 400  # of the polytope that stands in for a sphere
 
 
 def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, Floats]:
@@ -26,12 +26,12 @@ def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str,
     surfaces: dict[str, list[Floats]] = {}
     for item in geometry.geometryObjects:
         link = urdf.model.frames[item.parentFrame].name
-        pose = invert(urdf.links[link].pose) @ item.placement.homogeneous
-        surfaces.setdefault(link, []).append(move_points(pose, _triangles(link, item.geometry)))
+        link_from_shape = invert(urdf.links[link].pose) @ item.placement.homogeneous
+        surfaces.setdefault(link, []).append(move_points(link_from_shape, _triangles(link, item.geometry)))
     return {link: np.vstack(parts) for link, parts in surfaces.items()}
 
 
-def _triangles(link: str, shape: Any) -> Floats:
+def _triangles(link: str, shape: coal.CollisionGeometry) -> Floats:
     if isinstance(shape, coal.BVHModelBase):
         corners = [[shape.tri_indices(t)[corner] for corner in range(3)] for t in range(shape.num_tris)]
         triangles: Floats = np.array(shape.vertices())[corners]
@@ -42,7 +42,7 @@ def _triangles(link: str, shape: Any) -> Floats:
     return np.array([points[face] for face in ConvexHull(points).simplices])
 
 
-def _enclosing_points(link: str, shape: Any) -> Floats:
+def _enclosing_points(link: str, shape: coal.CollisionGeometry) -> Floats:
     """Points whose convex hull contains a primitive."""
     if isinstance(shape, coal.Box):
         return np.array(list(itertools.product(*((-half, half) for half in shape.halfSide))))
@@ -59,9 +59,10 @@ def _enclosing_points(link: str, shape: Any) -> Floats:
     raise BlazeError(f"link '{link}' has a collision shape of an unsupported kind: {type(shape).__name__}")
 
 
-def _ball(radius: float, count: int = 400) -> Floats:
-    height = np.linspace(-1, 1, count)
-    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
+def _ball(radius: float) -> Floats:
+    """Points on a Fibonacci spiral, far enough out that their convex hull contains a sphere of this radius [m]."""
+    height = np.linspace(-1, 1, BALL_POINTS)
+    angle = np.arange(BALL_POINTS) * np.pi * (3 - np.sqrt(5))
     ring = np.sqrt(1 - height**2)
     points = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
     inradius = -ConvexHull(points).equations[:, 3].max()

@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,27 +13,31 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper import origin_of
-from blaze_ros.model.robot.limits import Actuators
+from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.srdf import Srdf
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
 BASE = "world"
 
+Figures = TypeVar("Figures", Limits, Actuators)
+Value = TypeVar("Value")
+
 
 class PlacedArm(NamedTuple):
-    """`pose` (4, 4) is that of the arm's base in the common one."""
+    """One of several arms. `pose` (4, 4) is that of its base in the common one."""
 
     name: str
     robot: Robot
     pose: Floats
 
     def prefixed(self, name: str) -> str:
+        """What the whole robot calls one of this arm's links or joints."""
         return f"{self.name}_{name}"
 
 
 def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
-    """The tool link is the first arm's. A named pose is offered if any arm has it."""
+    """One robot of all the arms. Its tool link is the first arm's, and it has every named pose of any arm."""
     links = [arm.prefixed(link) for arm in arms for link in arm.robot.urdf.links]
     joints = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
     for names in (links, joints):
@@ -45,7 +49,7 @@ def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
     if any(arm.robot.actuators for arm in arms):
         each = [arm.robot.actuators or Actuators.ideal(len(arm.robot.joint_names)) for arm in arms]
         actuators = _joined(arms, urdf, each)
-    return Robot(urdf, _srdf(arms), _cover(arms, urdf), limits, actuators, arms[0].prefixed(arms[0].robot.tool_link))
+    return Robot(urdf=urdf, srdf=_srdf(arms), cover=_cover(arms, urdf), limits=limits, actuators=actuators, tool_link=arms[0].prefixed(arms[0].robot.tool_link))
 
 
 def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:
@@ -66,11 +70,12 @@ def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:
 def _rename(element: ET.Element, arm: PlacedArm) -> None:
     for key in element.attrib.keys() & {"name", "link"}:
         element.set(key, arm.prefixed(element.attrib[key]))
-    if (file := element.get("filename")) and "://" not in file:
+    file = element.get("filename")
+    if file and "://" not in file:
         element.set("filename", str(arm.robot.urdf.path.resolve().parent / file))
 
 
-def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Any]) -> Any:
+def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Figures]) -> Figures:
     """One dataclass of per-joint arrays from each arm's, in the order of the whole robot's joints."""
     names = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
     order = [names.index(joint) for joint in urdf.joint_names]
@@ -97,5 +102,5 @@ def _cover(arms: Sequence[PlacedArm], urdf: Urdf) -> CollisionModel:
     return CollisionModel({name: cover for own in links for name, cover in own.items()}, tuple(pairs), sources)
 
 
-def _prefixed(arm: PlacedArm, by_name: Mapping[str, Any]) -> dict[str, Any]:
+def _prefixed(arm: PlacedArm, by_name: Mapping[str, Value]) -> dict[str, Value]:
     return {arm.prefixed(name): value for name, value in by_name.items()}

@@ -8,7 +8,7 @@ from blaze_ros.model.robot.robot import Robot
 
 
 def urdf_text(robot: Robot) -> str:
-    """A built-in robot is drawn with its maker's meshes, where their package is installed."""
+    """The URDF, with the fingers free to move. A built-in robot has its maker's meshes, if those are installed."""
     text = robot.gripper.text if robot.gripper else robot.urdf.text
     listing = read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
     if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
@@ -22,14 +22,13 @@ def urdf_text(robot: Robot) -> str:
         if file := files.get(link.get("name")):
             for visual in link.findall("visual"):
                 link.remove(visual)
-            ET.SubElement(
-                ET.SubElement(ET.SubElement(link, "visual"), "geometry"), "mesh", filename=f"package://{file}"
-            )
+            geometry = ET.SubElement(ET.SubElement(link, "visual"), "geometry")
+            ET.SubElement(geometry, "mesh", filename=f"package://{file}")
     return ET.tostring(root, encoding="unicode")
 
 
 def srdf_text(robot: Robot) -> str:
-    """A robot without an SRDF gets one group of all its joints."""
+    """The SRDF. A robot without one gets one group of all its joints."""
     if robot.srdf.text:
         return robot.srdf.text
     root = ET.Element("robot", name=robot.urdf.model.name)

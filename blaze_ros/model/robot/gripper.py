@@ -12,7 +12,10 @@ from blaze_ros.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Gripper:
-    """`text` is the whole robot's URDF, with the fingers free to move. Positions are the driven `joint`'s [rad]."""
+    """A gripper on an arm. Its positions [rad] are those of the driven `joint`, from `open` to `closed`.
+
+    `text` is the whole robot's URDF, with the fingers free to move.
+    """
 
     text: str
     joint: str
@@ -21,12 +24,12 @@ class Gripper:
     speed: float  # rad/s
 
     def finger_poses(self, position: float) -> dict[str, Floats]:
-        """Each link that a joint of the gripper turns, in its parent (4, 4)."""
+        """The pose (4, 4) in its parent of each link that the gripper turns, at a position [rad]."""
         joints = self._moving_joints(ET.fromstring(self.text))
         return {_attribute(joint, "child", "link", ""): _pose(joint, position) for joint in joints}
 
     def held_at(self, position: float) -> str:
-        """The URDF with the fingers fixed."""
+        """The URDF with the fingers fixed at a position [rad]."""
         root = ET.fromstring(self.text)
         for joint in self._moving_joints(root):
             pose = _pose(joint, position)
@@ -56,12 +59,12 @@ def _attribute(joint: ET.Element, tag: str, key: str, default: str) -> str:
 
 
 def _pose(joint: ET.Element, position: float) -> Floats:
+    """The pose (4, 4) of a joint's child in its parent, with the driven joint at a position [rad]."""
     def numbers(tag: str, key: str, default: str) -> Floats:
         return np.array(_attribute(joint, tag, key, default).split(), float)
 
     angle = numbers("mimic", "multiplier", "1") * position + numbers("mimic", "offset", "0")
-    rotation = pin.rpy.rpyToMatrix(numbers("origin", "rpy", "0 0 0")) @ pin.exp3(
-        angle * numbers("axis", "xyz", "1 0 0")
-    )
+    parent_from_origin = pin.rpy.rpyToMatrix(numbers("origin", "rpy", "0 0 0"))
+    rotation = parent_from_origin @ pin.exp3(angle * numbers("axis", "xyz", "1 0 0"))
     pose: Floats = pin.SE3(rotation, numbers("origin", "xyz", "0 0 0")).homogeneous
     return pose

@@ -10,9 +10,15 @@ from blaze_ros.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """`torque` is what the links may carry, `command_torque` what an actuator may be asked for.
+    """Bounds on each joint. All but those of the position bound a magnitude.
 
-    An endless joint has infinite `lower` and `upper`.
+    Attributes:
+        lower: The lowest position [rad]. It is infinite for a continuous joint, as `upper` is.
+        upper: The highest position [rad].
+        velocity: In rad/s.
+        acceleration: In rad/s².
+        torque: What the links may carry [N·m].
+        command_torque: What an actuator may be asked for [N·m].
     """
 
     lower: Floats
@@ -25,9 +31,9 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Actuators:
-    """Commanded torque = link torque + inertia·a + damping·v + friction·sign(v).
+    """What each joint's drive adds: commanded torque = link torque + inertia·a + damping·v + friction·sign(v).
 
-    Units: kg·m², N·m·s/rad and N·m.
+    `inertia` is in kg·m², `damping` in N·m·s/rad and `friction` in N·m.
     """
 
     inertia: Floats
@@ -36,8 +42,10 @@ class Actuators:
 
     @classmethod
     def ideal(cls, joints: int) -> "Actuators":
+        """Actuators that add nothing, for this many joints."""
         return cls(np.zeros(joints), np.zeros(joints), np.zeros(joints))
 
     @cached_property
     def is_ideal(self) -> bool:
+        """Whether the commanded torque is the link torque."""
         return not (self.inertia.any() or self.damping.any() or self.friction.any())

@@ -1,18 +1,25 @@
 """Planar pendulums of equal rods, whose motors are too weak to hold them out level."""
 
+import math
 from pathlib import Path
 
 from blaze_ros.model.robot.srdf import Srdf
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
-LENGTH, MASS, RADIUS = 0.5, 1.0, 0.02  # of each rod [m, kg, m]
-STRENGTH = 0.6  # each joint's torque limit, as a share of what holding the rods beyond it level would take
+LENGTH = 0.5  # m, of each rod
+RADIUS = 0.02  # m
+MASS = 1.0  # kg
+GRAVITY = 9.81  # m/s²
+STRENGTH = 0.6  # each joint's torque limit, as a fraction of what holding the rods beyond it level would take
 TOP_SPEED = 20.0  # rad/s
 RANGE = 6.2832  # rad to each side
 
 
 def pendulum(rods: int) -> tuple[Urdf, Srdf]:
-    """It hangs along −z from the base's origin, and swings about y. The rods pass each other, and have no collision."""
+    """A pendulum with the poses `down` and `up`. It hangs along −z from the base's origin, and swings about y.
+
+    The rods have no collision shapes, and so pass each other.
+    """
     parts = "".join(_rod(number, rods) for number in range(1, rods + 1))
     tip = f'<parent link="rod_{rods}"/><child link="tip"/><origin xyz="0 0 {-LENGTH}"/>'
     text = (
@@ -20,12 +27,12 @@ def pendulum(rods: int) -> tuple[Urdf, Srdf]:
         f'<joint name="tip_joint" type="fixed">{tip}</joint><link name="tip"/></robot>'
     )
     down = {f"joint_{number}": 0.0 for number in range(1, rods + 1)}
-    poses = {"down": down, "up": down | {"joint_1": 3.141592653589793}}
+    poses = {"down": down, "up": down | {"joint_1": math.pi}}
     return parse_urdf(text, Path(f"pendulum_{rods}")), Srdf(tip_link="tip", named_poses=poses)
 
 
 def _rod(number: int, rods: int) -> str:
-    torque = STRENGTH * 9.81 * MASS * LENGTH * (rods - number + 1) ** 2 / 2
+    torque = STRENGTH * GRAVITY * MASS * LENGTH * (rods - number + 1) ** 2 / 2
     across = MASS * (LENGTH**2 / 12 + RADIUS**2 / 4)
     along = MASS * RADIUS**2 / 2
     middle = f'<origin xyz="0 0 {-LENGTH / 2}"/>'

@@ -16,7 +16,14 @@ from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """`actuators` are the robot's own figures, if it has any; a problem's settings decide whether they apply."""
+    """All that is known of an arm. Its n moving joints are all planned, in the order of `joint_names`.
+
+    Attributes:
+        urdf: Its kinematics and inertias, with any fingers held still.
+        cover: The shapes that stand for its links in collision checks.
+        actuators: Its own figures, if it has any. A problem's settings decide whether they apply.
+        tool_link: The link that a pose goal is for, unless it names another.
+    """
 
     urdf: Urdf
     srdf: Srdf
@@ -28,19 +35,19 @@ class Robot:
 
     @property
     def joint_names(self) -> tuple[str, ...]:
+        """The moving joints, in the order of every configuration."""
         return self.urdf.joint_names
 
     def opened(self, position: float) -> "Robot":
-        """With the gripper's fingers at a position [rad], to the nearest thousandth."""
+        """The robot with its gripper's fingers at a position [rad], to the nearest thousandth."""
         gripper = self.gripper
-        return (
-            self
-            if gripper is None
-            else _opened(self, gripper, round(min(max(position, gripper.open), gripper.closed), 3))
-        )
+        if gripper is None:
+            return self
+        within_range = min(max(position, gripper.open), gripper.closed)
+        return _opened(self, gripper, round(within_range, 3))
 
     def named_pose(self, name: str) -> Floats:
-        """Joint positions of an SRDF pose, in any letter case, with NaN for the joints that it leaves out."""
+        """The configuration (n,) of an SRDF pose, named in any letter case, with NaN for the joints it leaves out."""
         poses = self.srdf.named_poses
         known = name if name in poses else next((pose for pose in poses if pose.lower() == name.lower()), None)
         if known is None:

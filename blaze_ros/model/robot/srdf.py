@@ -13,6 +13,13 @@ DEFAULT_GROUP = "manipulator"
 
 @dataclass(frozen=True)
 class Srdf:
+    """A robot's semantic description. `text` is empty if it has no file.
+
+    Attributes:
+        named_poses: Joint positions [rad or m], by the pose's name and then the joint's.
+        disabled_pairs: Links that are not checked against each other.
+    """
+
     text: str = ""
     group: str = DEFAULT_GROUP
     tip_link: str | None = None
@@ -21,18 +28,17 @@ class Srdf:
 
 
 def load_srdf(path: Path) -> Srdf:
-    """The first group is the one that is planned for."""
+    """Read an SRDF. Its first group is the one that is planned for."""
     text, root = read_xml(path)
     group = root.find("group")
     chain = root.find("group/chain")
+    disabled = root.findall("disable_collisions")
     return Srdf(
-        text,
-        DEFAULT_GROUP if group is None else group.get("name", DEFAULT_GROUP),
-        None if chain is None else chain.get("tip_link"),
-        {state.get("name", ""): _positions(path, state) for state in root.findall("group_state")},
-        frozenset(
-            frozenset((pair.get("link1", ""), pair.get("link2", ""))) for pair in root.findall("disable_collisions")
-        ),
+        text=text,
+        group=DEFAULT_GROUP if group is None else group.get("name", DEFAULT_GROUP),
+        tip_link=None if chain is None else chain.get("tip_link"),
+        named_poses={state.get("name", ""): _positions(path, state) for state in root.findall("group_state")},
+        disabled_pairs=frozenset(frozenset((pair.get("link1", ""), pair.get("link2", ""))) for pair in disabled),
     )
 
 

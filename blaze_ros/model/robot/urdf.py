@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -29,7 +28,14 @@ _diverting = threading.Lock()  # the standard error stream belongs to the whole 
 
 @dataclass(frozen=True, eq=False)
 class UrdfLink:
-    """`joint` is pinocchio's number of the joint that moves the link (0: none); `pose` is in that joint's frame."""
+    """Where a link is in the robot.
+
+    Attributes:
+        joint: Pinocchio's number of the joint that moves it: 1 for the first, and 0 if none does.
+        pose: Its pose (4, 4) in that joint's frame.
+        parent: The link that it hangs on, or None for the base.
+        has_shape: Whether it has a collision shape.
+    """
 
     joint: int
     pose: Floats
@@ -39,9 +45,11 @@ class UrdfLink:
 
 @dataclass(frozen=True, eq=False)
 class Urdf:
+    """A parsed URDF. `continuous` and `prismatic` (n,) say of which type each moving joint is."""
+
     path: Path
     text: str
-    model: Any
+    model: pin.Model
     links: dict[str, UrdfLink]
     joint_names: tuple[str, ...]
     continuous: Flags
@@ -49,9 +57,11 @@ class Urdf:
 
     @property
     def base_link(self) -> str:
+        """The root link, whose frame is the base frame."""
         return next(name for name, link in self.links.items() if link.parent is None)
 
     def link(self, name: str) -> UrdfLink:
+        """The link of this name. Raises BlazeError if there is none."""
         if name not in self.links:
             raise BlazeError(f"unknown link '{name}'; {suggest(name, self.links)}")
         return self.links[name]
@@ -61,21 +71,21 @@ class Urdf:
         prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
         return [*self.path.resolve().parents, *(Path(prefix, "share") for prefix in prefixes)]
 
-    def configuration(self, positions: Floats) -> Floats:
-        """Pinocchio's configuration vector, in which an endless joint takes two entries."""
-        configuration: Floats = pin.integrate(self.model, pin.neutral(self.model), np.asarray(positions, float))
+    def configuration(self, q: Floats) -> Floats:
+        """A configuration (n,) as pinocchio's vector, in which a continuous joint takes two entries."""
+        configuration: Floats = pin.integrate(self.model, pin.neutral(self.model), np.asarray(q, float))
         return configuration
 
-    def link_pose(self, name: str, positions: Floats) -> Floats:
-        """The pose (4, 4) of a link in the base frame."""
+    def link_pose(self, name: str, q: Floats) -> Floats:
+        """The pose (4, 4) of a link in the base frame, in a configuration (n,)."""
         link = self.link(name)
         data = self.model.createData()
-        pin.forwardKinematics(self.model, data, self.configuration(positions))
+        pin.forwardKinematics(self.model, data, self.configuration(q))
         pose: Floats = data.oMi[link.joint].homogeneous @ link.pose
         return pose
 
     def position_limits(self) -> tuple[Floats, Floats]:
-        """Lower and upper limits, infinite for an endless joint."""
+        """The lower and the upper limits (n,) [rad or m], which are infinite for a continuous joint."""
         at = [joint.idx_q for joint in self.model.joints[1:]]
         return (
             np.where(self.continuous, -np.inf, self.model.lowerPositionLimit[at]),
@@ -98,11 +108,13 @@ def read_xml(path: Path) -> tuple[str, ET.Element]:
 
 
 def load_urdf(path: Path) -> Urdf:
-    return parse_urdf(read_xml(path)[0], path)
+    """Read a URDF. Raises BlazeError if it is malformed, or has what the planner does not support."""
+    text, _ = read_xml(path)
+    return parse_urdf(text, path)
 
 
 def parse_urdf(text: str, path: Path) -> Urdf:
-    """From well-formed XML. `path` names it in messages, and is where its meshes are looked for."""
+    """The URDF of some well-formed XML. `path` names it in messages, and is where its meshes are looked for."""
     root = ET.fromstring(text)
     for joint in root.findall("joint"):
         _check_joint(path, joint)
@@ -113,8 +125,15 @@ def parse_urdf(text: str, path: Path) -> Urdf:
     if not joint_names:
         raise BlazeError(f"{path} has no moving joint")
     types = {joint.get("name"): joint.get("type") for joint in root.findall("joint")}
-    continuous, prismatic = (np.array([types[name] == kind for name in joint_names]) for kind in JOINT_TYPES[1:3])
-    return Urdf(path, text, model, _links(root, model), joint_names, continuous, prismatic)
+    return Urdf(
+        path=path,
+        text=text,
+        model=model,
+        links=_links(root, model),
+        joint_names=joint_names,
+        continuous=np.array([types[name] == "continuous" for name in joint_names]),
+        prismatic=np.array([types[name] == "prismatic" for name in joint_names]),
+    )
 
 
 def _check_joint(path: Path, joint: ET.Element) -> None:
@@ -138,7 +157,7 @@ def _check_figures(path: Path, root: ET.Element) -> None:
             raise BlazeError(f"{path}: link '{link.get('name')}' has a negative mass")
 
 
-def _links(root: ET.Element, model: Any) -> dict[str, UrdfLink]:
+def _links(root: ET.Element, model: pin.Model) -> dict[str, UrdfLink]:
     parents = {
         child.get("link"): parent.get("link")
         for joint in root.findall("joint")
@@ -147,7 +166,7 @@ def _links(root: ET.Element, model: Any) -> dict[str, UrdfLink]:
     shaped = {link.get("name") for link in root.findall("link") if link.find("collision") is not None}
     return {
         frame.name: UrdfLink(
-            frame.parentJoint, frame.placement.homogeneous, parents.get(frame.name), frame.name in shaped
+            joint=frame.parentJoint, pose=frame.placement.homogeneous, parent=parents.get(frame.name), has_shape=frame.name in shaped
         )
         for frame in model.frames
         if frame.type == pin.FrameType.BODY

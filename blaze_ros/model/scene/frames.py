@@ -19,11 +19,14 @@ WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base 
 class Transforms(Protocol):
     """What is read of a TransformTree."""
 
-    def frames(self) -> list[str]: ...
+    def frames(self) -> list[str]:
+        """The frames that have a parent."""
 
-    def parent(self, frame: str) -> str | None: ...
+    def parent(self, frame: str) -> str | None:
+        """A frame's parent, or None for a root or an unknown frame."""
 
-    def pose(self, frame: str, stamp: float) -> Floats: ...
+    def pose(self, frame: str, stamp: float) -> Floats:
+        """The pose (4, 4) of a frame in its parent at a stamp [s], where 0 is the newest."""
 
 
 class Frames:
@@ -49,10 +52,10 @@ class Frames:
         """
         viewer = seen_from or self._base
         try:
-            link, frame_in_link = self.anchor(frame, stamp)
+            link, link_from_frame = self.anchor(frame, stamp)
             if self._urdf.link(viewer).joint == self._urdf.link(link).joint:
-                return invert(self._urdf.link(viewer).pose) @ self._urdf.link(link).pose @ frame_in_link
-            return invert(self._link_pose(viewer, 0.0)) @ self._link_pose(link, stamp) @ frame_in_link
+                return invert(self._urdf.link(viewer).pose) @ self._urdf.link(link).pose @ link_from_frame
+            return invert(self._link_pose(viewer, 0.0)) @ self._link_pose(link, stamp) @ link_from_frame
         except TimingRefusal as refusal:
             raise TimingRefusal(f"frame '{frame}' cannot be placed: {refusal}") from None
 
@@ -90,7 +93,8 @@ class Frames:
         body = held.body if held else self._scene.objects.get(name)
         if body is None or (subframe and subframe not in body.subframes):
             return None
-        return held.link if held else self._base, body.pose @ body.subframes.get(subframe, np.eye(4))
+        link = held.link if held else self._base
+        return link, body.pose @ body.subframes.get(subframe, np.eye(4))
 
     def _through_transforms(self, frame: str, stamp: float) -> tuple[str, Floats]:
         lineage = self._lineage(frame)
@@ -99,8 +103,8 @@ class Frames:
             if ancestor in self._urdf.links:
                 return ancestor, self._along(lineage[:depth], stamp)
             if ancestor in of_base:
-                base_in_ancestor = self._along(of_base[: of_base.index(ancestor)], stamp)
-                return self._base, invert(base_in_ancestor) @ self._along(lineage[:depth], stamp)
+                ancestor_from_base = self._along(of_base[: of_base.index(ancestor)], stamp)
+                return self._base, invert(ancestor_from_base) @ self._along(lineage[:depth], stamp)
             if ancestor == WORLD and len(of_base) == 1:
                 return self._base, self._along(lineage[:depth], stamp)
         if not frame:

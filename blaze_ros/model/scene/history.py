@@ -51,14 +51,16 @@ class History(ABC, Generic[Value]):
 
     @property
     def newest(self) -> Value:
+        """The value that was reported last."""
         return self._values[-1]
 
     @property
     def received(self) -> float:
+        """When the last report came [s, steady]."""
         return self._receipts[-1]
 
     def add(self, value: Value, stamp: float, received: float) -> None:
-        """The last report always counts as the newest, so a clock that is set back discards what lies ahead of it."""
+        """Note a report. It counts as the newest, so a clock that is set back discards what lies ahead of it."""
         columns = (self._values, self._stamps, self._receipts)
         while self._stamps and self._stamps[-1] > stamp:
             for column in columns:
@@ -91,7 +93,8 @@ class History(ABC, Generic[Value]):
             return self._interpolated(stamp)
         ahead = stamp - self._stamps[-1]
         is_past = -OTHER_CLOCK < ahead < 0
-        if stamp >= self._move_stamp if is_past else self._is_resting:
+        is_unchanged = stamp >= self._move_stamp if is_past else self._is_resting
+        if is_unchanged:
             return self.newest
         kept = self._stamps[-1] - self._stamps[0]
         raise TimingRefusal(

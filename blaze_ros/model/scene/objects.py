@@ -35,6 +35,7 @@ class SceneObject:
 
     @cached_property
     def triangles(self) -> int:
+        """How many triangles its meshes and cones have."""
         return triangle_count(self.solids)
 
     def moved(self, pose: Floats) -> "SceneObject":
@@ -43,9 +44,9 @@ class SceneObject:
 
     def extended(self, other: "SceneObject") -> "SceneObject":
         """This object with the solids and subframes of another, which stay where they are."""
-        other_in_self = invert(self.pose) @ other.pose
-        solids = tuple(solid.moved(other_in_self) for solid in other.solids)
-        subframes = {name: other_in_self @ pose for name, pose in other.subframes.items()}
+        self_from_other = invert(self.pose) @ other.pose
+        solids = tuple(solid.moved(self_from_other) for solid in other.solids)
+        subframes = {name: self_from_other @ pose for name, pose in other.subframes.items()}
         whole = replace(self, solids=self.solids + solids, subframes={**self.subframes, **subframes})
         # Filled in from the two parts, so that adding to a large object does not place all its solids again.
         vars(whole).update(
@@ -66,7 +67,7 @@ class HeldObject:
 
     @cached_property
     def attached(self) -> AttachedObject:
-        """Raises BlazeError for a mass or a shape that cannot be carried."""
+        """The object as a plan takes it. Raises BlazeError for a mass or a shape that cannot be carried."""
         return AttachedObject(
             name=self.body.name,
             solids=self.body.obstacle.solids,

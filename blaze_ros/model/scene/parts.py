@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Kind(Enum):
-    """Each value is how a part of that kind is named to a user."""
+    """The kinds of part. Each value is how a part of that kind is named to a user."""
 
     OBJECT = "{}"
     OCTOMAP = "<octomap>"
@@ -19,6 +19,8 @@ class Kind(Enum):
 
 
 class Part(NamedTuple):
+    """One part of a scene: its kind, and the name of the object, link, frame or topic, if it needs one."""
+
     kind: Kind
     name: str = ""
 

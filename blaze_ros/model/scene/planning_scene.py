@@ -51,7 +51,7 @@ class PlanningScene:
         self._scene: Scene | None = None
 
     def copy(self) -> "PlanningScene":
-        """It shares the read-only maps, which an edit replaces whole."""
+        """A copy to edit. It shares the read-only maps, which an edit replaces whole."""
         twin = copy.copy(self)
         twin.objects = self.objects.copy()
         twin.colours = self.colours.copy()
@@ -157,7 +157,8 @@ class PlanningScene:
             if was_refused:
                 return
             raise Refusal(Reason.INVALID_OBJECT_NAME, f"cannot detach '{name}': the robot does not hold it")
-        if link not in ("", holder := self.held[name].link):
+        holder = self.held[name].link
+        if link not in ("", holder):
             raise Refusal(Reason.INVALID_LINK_NAME, f"cannot detach '{name}' from '{link}': it is on '{holder}'")
         in_hand = {other: held for other, held in self.held.items() if other != name}
         self.objects.put(self.seen_from(name, self._urdf.base_link, locate), _triangles(in_hand))
@@ -177,6 +178,7 @@ class PlanningScene:
         self._scene = None
 
     def set_contacts(self, contacts: ContactRules) -> None:
+        """Replace the rules of what may touch."""
         self.contacts = contacts
         self._scene = None
 
@@ -222,9 +224,12 @@ class PlanningScene:
             self.colours.pop(name, None)
         pairs = {pair: allowed for pair, allowed in self.contacts.pairs.items() if names.isdisjoint(pair)}
         defaults = {name: allowed for name, allowed in self.contacts.defaults.items() if name not in names}
-        if (contacts := ContactRules(pairs, defaults)) != self.contacts:
+        contacts = ContactRules(pairs, defaults)
+        margins = {pair: gap for pair, gap in self.margins.items() if names.isdisjoint(pair)}
+        # What has not changed must stay the same instance.
+        if contacts != self.contacts:
             self.contacts = contacts
-        if (margins := {pair: gap for pair, gap in self.margins.items() if names.isdisjoint(pair)}) != self.margins:
+        if margins != self.margins:
             self.margins = margins
         self._scene = None
 

@@ -51,6 +51,7 @@ class Census(NamedTuple):
 
     @classmethod
     def of(cls, obstacles: Sequence[Obstacle]) -> "Census":
+        """Count the obstacles."""
         # Joining bytes runs no Python for each obstacle, and there may be thousands.
         rows = b"".join(map(operator.attrgetter("_census_row"), obstacles))
         return cls(*np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy())
@@ -73,10 +74,10 @@ class AttachedObject:
             raise BlazeError(f"'{self.name}' has a plane, which cannot be carried")
         check_count(len(self.solids), MOST_CARRIED, "carried shapes")
 
-    def inertia(self) -> Any:
-        """A pinocchio Inertia, in the link's frame."""
+    def inertia(self) -> pin.Inertia:
+        """Its mass, centre of mass and rotational inertia, in the link's frame."""
         total = pin.Inertia.Zero()
-        shapes = [(solid.drawn()[0], solid.pose) for solid in self.solids if self.mass]
+        shapes = [(solid.drawn().shape, solid.pose) for solid in self.solids if self.mass]
         volume = sum(shape.volume for shape, _ in shapes)
         for shape, pose in shapes:
             fraction = shape.volume / volume if volume else 1 / len(shapes)
@@ -93,6 +94,7 @@ class ContactRules:
 
     @property
     def is_empty(self) -> bool:
+        """Whether there is no rule at all."""
         return not (self.pairs or self.defaults)
 
     def allows(self, first: str, second: str) -> bool | None:
@@ -110,9 +112,12 @@ class ContactRules:
 
 @dataclass(frozen=True)
 class Scene:
-    """`padding` is extra clearance [m] from obstacles, by link name; it holds for what the link carries too.
+    """The surroundings of one plan. It never changes.
 
-    `margins` [m] are by two names, in which * stands for any text. One replaces all that the pair would have to keep.
+    Attributes:
+        padding: Extra clearance [m] from obstacles, by link name. It holds for what the link carries too.
+        margins: Distances [m] by two names, in which * stands for any text. One replaces all that the pair would
+            otherwise have to keep.
     """
 
     obstacles: tuple[Obstacle, ...] = ()
@@ -134,12 +139,12 @@ class Scene:
         return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
-        """Everything may touch everything. What is carried still weighs."""
+        """A scene in which the robot's `links` may touch everything. What is carried still weighs."""
         names = [*links, *(item.name for item in self.attached)]
         return Scene(attached=self.attached, contacts=ContactRules(defaults=dict.fromkeys(names, True)))
 
     def margin(self, first: str, second: str) -> float | None:
-        """The last one that names the pair, if any does."""
+        """The margin [m] that was set last for a pair, or None if it has none."""
         for (one, other), margin in reversed(list(self.margins.items())):
             if (matches(one, first) and matches(other, second)) or (matches(one, second) and matches(other, first)):
                 return margin
@@ -147,5 +152,5 @@ class Scene:
 
 
 def matches(pattern: str, name: str) -> bool:
-    """Only * is special, since names may hold brackets."""
+    """Whether a name fits a pattern. Only * is special, since names may hold brackets."""
     return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else name == pattern

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import coal
 import numpy as np
@@ -15,9 +15,17 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats, Ints
 
+if TYPE_CHECKING:
+    from scipy.spatial import ConvexHull
+
 LONGEST = 1e6  # m; beyond this, rounding would reach the distances that the certificate relies on
 CONE_SIDES = 64  # of the pyramid around a cone
 SKIN = 1e-5  # m around the hull of a mesh, which gives a flat one a volume
+LEAST_AREA = 1e-15  # m², doubled; a triangle with less counts as having none
+WIDENING = 1e-7 * np.array([[0, 0, 0], [1, 0.3, 0.1], [-0.2, 0.7, 1]])  # m added to the corners of such a triangle
+SHORTEST_NORMAL = 1e-9  # of a plane
+SHEET_WIDTH = 10.0  # m, of the box that shows a plane
+SHEET_THICKNESS = 1e-4  # m
 
 
 def _check_lengths(what: str, *lengths: float) -> None:
@@ -27,7 +35,7 @@ def _check_lengths(what: str, *lengths: float) -> None:
 
 @dataclass(frozen=True)
 class Box:
-    """Full lengths along x, y and z."""
+    """A box with these full lengths along x, y and z."""
 
     lengths: tuple[float, float, float]
 
@@ -36,26 +44,32 @@ class Box:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
+        """Half the lengths of the box around it."""
         x, y, z = self.lengths
         return x / 2, y / 2, z / 2
 
     @property
     def volume(self) -> float:
+        """The volume [m³]."""
         return math.prod(self.lengths)
 
-    def inertia(self, mass: float) -> Any:
+    def inertia(self, mass: float) -> pin.Inertia:
+        """The inertia of a mass [kg] that fills it evenly."""
         return pin.Inertia.FromBox(mass, *self.lengths)
 
-    def to_coal(self) -> Any:
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The shape as coal takes it."""
         return coal.Box(*self.lengths)
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector."""
+        """How far the shape reaches along a unit vector (3,)."""
         return float(np.abs(direction) @ self.half_extents)
 
 
 @dataclass(frozen=True)
 class Sphere:
+    """A ball."""
+
     radius: float
 
     def __post_init__(self) -> None:
@@ -63,25 +77,30 @@ class Sphere:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
+        """Half the lengths of the box around it."""
         return self.radius, self.radius, self.radius
 
     @property
     def volume(self) -> float:
+        """The volume [m³]."""
         return 4 / 3 * math.pi * self.radius**3
 
-    def inertia(self, mass: float) -> Any:
+    def inertia(self, mass: float) -> pin.Inertia:
+        """The inertia of a mass [kg] that fills it evenly."""
         return pin.Inertia.FromSphere(mass, self.radius)
 
-    def to_coal(self) -> Any:
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The shape as coal takes it."""
         return coal.Sphere(self.radius)
 
     def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches along a unit vector (3,)."""
         return self.radius
 
 
 @dataclass(frozen=True)
 class Cylinder:
-    """Its axis is z."""
+    """A cylinder about the z axis."""
 
     radius: float
     height: float
@@ -91,19 +110,24 @@ class Cylinder:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
+        """Half the lengths of the box around it."""
         return self.radius, self.radius, self.height / 2
 
     @property
     def volume(self) -> float:
+        """The volume [m³]."""
         return math.pi * self.radius**2 * self.height
 
-    def inertia(self, mass: float) -> Any:
+    def inertia(self, mass: float) -> pin.Inertia:
+        """The inertia of a mass [kg] that fills it evenly."""
         return pin.Inertia.FromCylinder(mass, self.radius, self.height)
 
-    def to_coal(self) -> Any:
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The shape as coal takes it."""
         return coal.Cylinder(self.radius, self.height)
 
     def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches along a unit vector (3,)."""
         return self.radius * math.hypot(direction[0], direction[1]) + self.height / 2 * math.fabs(direction[2])
 
 
@@ -114,21 +138,23 @@ class Hull:
     vertices: Floats
 
     @cached_property
-    def _convex(self) -> Any:
+    def _convex(self) -> coal.CollisionGeometry:
         points = coal.StdVec_Vec3s()
         points.extend(list(self.vertices))
         return coal.Convex.convexHull(points, False, "Qt")
 
-    def to_coal(self) -> Any:
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The shape as coal takes it."""
         return self._convex
 
     def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches along a unit vector (3,)."""
         return float((self.vertices @ direction).max())
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`faces` (F, 3) index `vertices` (V, 3). As an obstacle it is its surface; carried, it is its convex hull."""
+    """Triangles: `faces` (F, 3) index `vertices` (V, 3). An obstacle is their surface, and a load their convex hull."""
 
     vertices: Floats
     faces: Ints
@@ -142,24 +168,26 @@ class Mesh:
         if not np.abs(self.vertices).max() <= LONGEST:
             raise BlazeError(f"the vertices of a mesh must be finite, and within {LONGEST:g} m")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Floats | Ints]:
         return {"vertices": self.vertices, "faces": self.faces}
 
     @cached_property
     def triangles(self) -> Floats:
-        """(F, 3, 3)."""
+        """The corners (F, 3, 3) of each face."""
         return self.vertices[self.faces]
 
     @cached_property
     def hull(self) -> Hull:
+        """The convex hull, which is SKIN larger on every side."""
         return Hull(self._solid.points[self._solid.vertices])
 
     @property
     def volume(self) -> float:
+        """The volume [m³] of its hull."""
         return float(self._solid.volume)
 
-    def inertia(self, mass: float) -> Any:
-        """Of its hull, from the tetrahedra between a point inside and each face."""
+    def inertia(self, mass: float) -> pin.Inertia:
+        """The inertia of a mass [kg] that fills its hull, from the tetrahedra between a point inside and each face."""
         inside = self.hull.vertices.mean(axis=0)
         corners = self._solid.points[self._solid.simplices] - inside
         fractions = np.abs(np.linalg.det(corners))
@@ -170,11 +198,12 @@ class Mesh:
         second -= np.outer(centre, centre)
         return pin.Inertia(mass, inside + centre, mass * (np.trace(second) * np.eye(3) - second))
 
-    def to_coal(self) -> Any:
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The surface, as coal takes it."""
         return self._surface
 
     @cached_property
-    def _solid(self) -> Any:
+    def _solid(self) -> "ConvexHull":
         from scipy.spatial import ConvexHull  # slow to import
 
         skin = SKIN * np.array(list(itertools.product((-1, 1), repeat=3)))
@@ -183,11 +212,11 @@ class Mesh:
         return ConvexHull((outer[:, None] + skin).reshape(-1, 3), qhull_options="QJ")
 
     @cached_property
-    def _surface(self) -> Any:
-        # coal divides by a triangle's area, so one without any is widened by a tenth of a micrometre.
+    def _surface(self) -> coal.BVHModelOBBRSS:
+        # coal divides by a triangle's area, so one without any is widened.
         a, b, c = self.triangles.swapaxes(0, 1)
-        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < 1e-15
-        widened = (self.triangles[flat] + 1e-7 * np.array([[0, 0, 0], [1, 0.3, 0.1], [-0.2, 0.7, 1]])).reshape(-1, 3)
+        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < LEAST_AREA
+        widened = (self.triangles[flat] + WIDENING).reshape(-1, 3)
         faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
         surface = coal.BVHModelOBBRSS()
         surface.beginModel(len(faces), len(self.vertices) + len(widened))
@@ -199,7 +228,7 @@ class Mesh:
 
 @dataclass(frozen=True)
 class Cone:
-    """Its axis is z, with the tip at +height / 2. It is checked as the `mesh` of a pyramid that contains it."""
+    """A cone about the z axis, with its tip at +height / 2. It is checked as its `mesh`."""
 
     radius: float
     height: float
@@ -209,6 +238,7 @@ class Cone:
 
     @property
     def mesh(self) -> Mesh:
+        """A pyramid that contains the cone."""
         return _pyramid(self.radius, self.height)
 
 
@@ -218,10 +248,12 @@ def _pyramid(radius: float, height: float) -> Mesh:
     reach = radius / math.cos(math.pi / CONE_SIDES)
     angles = 2 * np.pi * sides / CONE_SIDES
     top = height / 2
-    rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), 0 * angles - top])
+    rim = np.column_stack([reach * np.cos(angles), reach * np.sin(angles), np.full(CONE_SIDES, -top)])
+    vertices = np.vstack([rim, (0, 0, top), (0, 0, -top)])
     edges = np.column_stack([sides, np.roll(sides, -1)])
-    fans = [np.column_stack([fan, 0 * sides + hub]) for hub, fan in enumerate((edges, edges[:, ::-1]), CONE_SIDES)]
-    return Mesh(np.vstack([rim, (0, 0, top), (0, 0, -top)]), np.vstack(fans))
+    to_tip = np.column_stack([edges, np.full(CONE_SIDES, CONE_SIDES)])
+    to_centre = np.column_stack([edges[:, ::-1], np.full(CONE_SIDES, CONE_SIDES + 1)])
+    return Mesh(vertices, np.vstack([to_tip, to_centre]))
 
 
 @dataclass(frozen=True)
@@ -232,7 +264,7 @@ class Plane:
 
     def __post_init__(self) -> None:
         *normal, offset = self.coefficients
-        if not (1e-9 < math.hypot(*normal) < math.inf and abs(offset) <= LONGEST * math.hypot(*normal)):
+        if not (SHORTEST_NORMAL < math.hypot(*normal) < math.inf and abs(offset) <= LONGEST * math.hypot(*normal)):
             raise BlazeError(f"a plane needs a finite normal that is not zero, not {list(self.coefficients)}")
 
     def patch(self, pose: Floats, width: float, depth: float) -> tuple[Box, Floats]:
@@ -242,14 +274,21 @@ class Plane:
         """
         length = math.hypot(*self.coefficients[:3])
         normal = pose[:3, :3] @ self.coefficients[:3] / length
-        placed = np.eye(4)
-        placed[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
-        placed[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
-        return Box((width, width, abs(depth))), placed
+        box_pose = np.eye(4)
+        box_pose[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
+        box_pose[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
+        return Box((width, width, abs(depth))), box_pose
 
 
 Primitive = Box | Sphere | Cylinder
 Shape = Primitive | Cone | Mesh | Plane
+
+
+class DrawnSolid(NamedTuple):
+    """A shape that any viewer or simulator has, and its pose (4, 4)."""
+
+    shape: Primitive | Mesh
+    pose: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,13 +306,20 @@ class Solid:
         """This solid, given in the frame of `pose`, in the frame that `pose` is given in."""
         return Solid(self.shape, pose @ self.pose)
 
-    def drawn(self) -> tuple[Primitive | Mesh, Floats]:
-        """A shape that any viewer or simulator has, and its pose. A plane becomes a sheet of 10 m."""
+    def drawn(self) -> DrawnSolid:
+        """The solid as it is shown. A cone becomes a mesh, and a plane a thin box."""
         if isinstance(self.shape, Plane):
-            return self.shape.patch(self.pose, 10.0, 1e-4)
-        return self.shape.mesh if isinstance(self.shape, Cone) else self.shape, self.pose
+            return DrawnSolid(*self.shape.patch(self.pose, SHEET_WIDTH, SHEET_THICKNESS))
+        shape = self.shape.mesh if isinstance(self.shape, Cone) else self.shape
+        return DrawnSolid(shape, self.pose)
 
 
 def triangle_count(solids: Iterable[Solid]) -> int:
-    shapes = (solid.shape for solid in solids)
-    return sum(len(s.faces) if isinstance(s, Mesh) else 2 * CONE_SIDES * isinstance(s, Cone) for s in shapes)
+    """How many triangles the meshes and the cones among some solids have."""
+    count = 0
+    for solid in solids:
+        if isinstance(solid.shape, Mesh):
+            count += len(solid.shape.faces)
+        elif isinstance(solid.shape, Cone):
+            count += 2 * CONE_SIDES
+    return count

@@ -44,20 +44,24 @@ class TransformTree:
         self._edges: dict[str, _Edge] = {}
 
     def set_static(self, frame: str, parent: str, placement: Placement) -> None:
+        """Fix a frame in its parent."""
         self._edges[frame] = _Edge(parent, placement)
 
     def add(self, frame: str, parent: str, placement: Placement, *, stamp: float, received: float) -> None:
+        """Note where a frame was in its parent at a stamp [s]. It was `received` [s] by the tree's clock."""
         edge = self._edges.get(frame)
         if edge and edge.parent == parent and isinstance(edge.placement, History):
             edge.placement.add(placement, stamp, received)
         else:
-            self._edges[frame] = _Edge(parent, _PlacementHistory(_subject(frame, parent), placement, stamp, received))
+            history = _PlacementHistory(_subject(frame, parent), placement, stamp=stamp, received=received)
+            self._edges[frame] = _Edge(parent, history)
 
     def frames(self) -> list[str]:
-        """Those that have a parent."""
+        """The frames that have a parent."""
         return list(self._edges)
 
     def parent(self, frame: str) -> str | None:
+        """A frame's parent, or None for a root or an unknown frame."""
         edge = self._edges.get(frame)
         return edge.parent if edge else None
 
@@ -71,7 +75,8 @@ class TransformTree:
         parent, placement = self._edges[frame]
         if not isinstance(placement, History):
             return _pose(placement)
-        if (age := self._clock() - placement.received) > STALE:
+        age = self._clock() - placement.received
+        if age > STALE:
             raise TimingRefusal(
                 f"{_subject(frame, parent)} is stale: it last came {age:.1f} s ago, and holds for {STALE:g} s;"
                 " keep publishing it on /tf, or publish it on /tf_static if it never changes"

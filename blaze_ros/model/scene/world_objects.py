@@ -26,15 +26,19 @@ class WorldObjects(Mapping[str, SceneObject]):
         return len(self._objects)
 
     def values(self) -> ValuesView[SceneObject]:
+        """The objects, by the dictionary's own quick view."""
         return self._objects.values()
 
     def items(self) -> ItemsView[str, SceneObject]:
+        """The names and the objects, by the dictionary's own quick view."""
         return self._objects.items()
 
     def obstacles(self) -> tuple[Obstacle, ...]:
+        """The objects as a plan takes them."""
         return tuple(self._obstacles.values())
 
     def copy(self) -> "WorldObjects":
+        """A copy to edit, which shares the objects."""
         twin = WorldObjects()
         twin._objects = self._objects.copy()
         twin._obstacles = self._obstacles.copy()
@@ -57,6 +61,7 @@ class WorldObjects(Mapping[str, SceneObject]):
         self.triangles = triangles
 
     def discard(self, name: str) -> None:
+        """Remove an object, if there is one of this name."""
         if body := self._objects.pop(name, None):
             del self._obstacles[name]
             self.shapes -= len(body.solids)
