@@ -12,10 +12,11 @@ from blaze_ros.bench.scenes import Case
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Box, Hull, Sphere
 
-FAR_LIMIT = 12.0  # rad; stands in for the range of an endless joint
+FAR_LIMIT = 12.0  # rad; stands in for the range of a continuous joint
 
 
 def task_of(case: Case) -> dict[str, Any]:
+    """A case's robot, ends, limits and obstacles, in SI units and fit for JSON."""
     robot = case.problem.robot
     limits = case.problem.settings.limits
     solids = [solid for obstacle in case.problem.scene.obstacles for solid in obstacle.solids]
@@ -30,9 +31,13 @@ def task_of(case: Case) -> dict[str, Any]:
         "links": {name: _link(cover.hull) for name, cover in robot.cover.links.items()},
         "link_pairs": robot.cover.pairs,
         "obstacles": [
-            {"is_sphere": isinstance(s.shape, Sphere), "half": s.shape.half_extents, "position": s.pose[:3, 3].tolist()}
-            for s in solids
-            if isinstance(s.shape, Box | Sphere)  # as all are in these scenes
+            {
+                "is_sphere": isinstance(solid.shape, Sphere),
+                "half": solid.shape.half_extents,
+                "position": solid.pose[:3, 3].tolist(),
+            }
+            for solid in solids
+            if isinstance(solid.shape, Box | Sphere)  # as all are in these scenes
         ],
     }
 
@@ -54,23 +59,38 @@ def _bare_urdf(text: str) -> str:
 def _link(hull: Hull) -> dict[str, Any]:
     """Its hull as a mesh, and the capsule of least volume that a search finds around it."""
     vertices = hull.vertices
-
-    def distances(x: Floats) -> Floats:
-        first = x[:3]
-        axis = x[3:6] - x[:3]
-        along = np.clip((vertices - first) @ axis / (axis @ axis + 1e-12), 0, 1)
-        return np.asarray(np.linalg.norm(vertices - first - along[:, None] * axis, axis=1), float)
-
-    def litres(x: Floats) -> float:
-        return float(1000 * np.pi * x[6] ** 2 * (4 / 3 * x[6] + np.linalg.norm(x[3:6] - x[:3])))
-
-    longest = np.linalg.svd(vertices - vertices.mean(axis=0), full_matrices=False)[2][0]
-    tips = (vertices.mean(axis=0) + np.outer([-0.4, 0.4], longest) * np.ptp(vertices @ longest)).ravel()
-    inside = {"type": "ineq", "fun": lambda x: 100 * (x[6] - distances(x))}
-    ends = minimize(litres, np.append(tips, distances(tips).max()), method="SLSQP", constraints=inside).x[:6]
+    ends = _capsule_ends(vertices)
     triangles = vertices[ConvexHull(vertices).simplices]
     return {
-        "ends": ends.reshape(2, 3).tolist(),
-        "radius": float(distances(ends).max()),
+        "ends": ends.tolist(),
+        "radius": float(_axis_distances(vertices, ends).max()),
         "triangles": triangles.tolist(),
     }
+
+
+def _capsule_ends(vertices: Floats) -> Floats:
+    """The ends (2, 3) of a small capsule around vertices (N, 3). The unknowns x are the ends, and then the radius."""
+
+    def litres(x: Floats) -> float:
+        first, second, (radius,) = np.split(x, [3, 6])
+        return float(1000 * np.pi * radius**2 * (4 / 3 * radius + np.linalg.norm(second - first)))
+
+    def centimetres_inside(x: Floats) -> Floats:
+        ends, radius = np.split(x, [6])
+        return 100 * (radius - _axis_distances(vertices, ends.reshape(2, 3)))
+
+    centre = vertices.mean(axis=0)
+    _, _, principal_axes = np.linalg.svd(vertices - centre, full_matrices=False)
+    longest = principal_axes[0]
+    tips = centre + np.outer([-0.4, 0.4], longest) * np.ptp(vertices @ longest)
+    guess = np.append(tips, _axis_distances(vertices, tips).max())
+    found = minimize(litres, guess, method="SLSQP", constraints={"type": "ineq", "fun": centimetres_inside})
+    return np.reshape(found.x[:6], (2, 3))
+
+
+def _axis_distances(points: Floats, ends: Floats) -> Floats:
+    """The distances (N,) [m] of points (N, 3) from the segment between two ends (2, 3)."""
+    first, second = ends
+    axis = second - first
+    along = np.clip((points - first) @ axis / (axis @ axis + 1e-12), 0, 1)
+    return np.asarray(np.linalg.norm(points - first - along[:, None] * axis, axis=1), float)

@@ -12,32 +12,35 @@ from blaze_ros.bench.tables import grouped
 
 
 def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
+    """A PNG of a study's rows."""
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.subplots()
     axes.set(title=title, yscale="log")
-    {"scaling": _scaling, "action": _action, "defect": _defect, "obstacles": _obstacles}.get(study, _contest)(
-        axes, rows
-    )
+    painters = {"scaling": _scaling, "action": _action, "defect": _defect, "obstacles": _obstacles}
+    paint = painters.get(study, _contest)
+    paint(axes, rows)
     axes.legend(fontsize=8)
-    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
     return image.getvalue()
 
 
-def _marks(axes: Axes, solver: str, x: Sequence[float], y: Sequence[float], rows: Sequence[Row], line: str) -> None:
+def _marks(axes: Axes, rows: Sequence[Row], *, label: str, x: Sequence[float], y: Sequence[float], line: str) -> None:
+    """Plot a point for each row: a dot if it passes the paper's test, and a cross if not."""
     failed = np.array([bool(row["paper_fault"]) for row in rows])
-    (drawn,) = axes.plot(x, y, linestyle=line, marker="o", markevery=(~failed).tolist(), label=solver)
+    (drawn,) = axes.plot(x, y, linestyle=line, marker="o", markevery=(~failed).tolist(), label=label)
     axes.plot(np.array(x)[failed], np.array(y)[failed], "x", color=drawn.get_color())
 
 
 def _scaling(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        _marks(axes, solver, [int(row["case"]) for row in own], [row["seconds"] for row in own], own, "-")
+        _marks(axes, own, label=solver, x=[int(row["case"]) for row in own], y=[row["seconds"] for row in own], line="-")
     axes.set(xlabel="joints (a cross fails the paper's test)", ylabel="solve time [s]")
 
 
 def _contest(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        _marks(axes, solver, [row["seconds"] for row in own], [row["effort"] for row in own], own, "")
+        _marks(axes, own, label=solver, x=[row["seconds"] for row in own], y=[row["effort"] for row in own], line="")
     axes.set(xscale="log", xlabel="solve time [s] (a cross fails the paper's test)", ylabel="effort [N²·m²·s]")
 
 
@@ -51,11 +54,12 @@ def _action(axes: Axes, rows: Sequence[Row]) -> None:
 
 def _defect(axes: Axes, rows: Sequence[Row]) -> None:
     weights, errors = np.array([(float(row["solver"]), row["error"]) for row in rows]).T
-    _marks(axes, "measured", weights.tolist(), errors.tolist(), rows, "-")
+    _marks(axes, rows, label="measured", x=weights.tolist(), y=errors.tolist(), line="-")
     axes.plot(weights, errors[0] * np.sqrt(weights[0] / weights), "--", label="the slope of the bound, 1 / √k_d")
     axes.set(xscale="log", xlabel="k_d", ylabel="largest error in q or v")
 
 
 def _obstacles(axes: Axes, rows: Sequence[Row]) -> None:
-    _marks(axes, "fast", [int(row["solver"]) for row in rows], [row["seconds"] for row in rows], rows, "")
+    counts = [int(row["solver"]) for row in rows]
+    _marks(axes, rows, label="fast", x=counts, y=[row["seconds"] for row in rows], line="")
     axes.set(xscale="log", xlabel="obstacles", ylabel="solve time [s]")

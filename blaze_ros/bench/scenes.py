@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -19,21 +18,31 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
 
-DURATION, SWING_DURATION = 2.0, 3.0  # s
+DURATION = 2.0  # s
+SWING_DURATION = 3.0  # s, of a pendulum
+SELF_ROOM = 0.02  # m between the arm's own links at either end
 ROOM = 0.06  # m between a random obstacle and the arm at either end
 REACH = np.array([math.pi, 1.9, math.pi, 2.2, math.pi, 1.8, math.pi])  # of a random start or goal [rad]
 FARTHEST_MOVE = 1.6  # rad; at full speed it takes 1.3 of the 2 s
 SPHERE_RADIUS = 0.09  # m
 CORRIDOR = 0.14  # m from the joints to the nearest cube of a crowd; the links are about 0.05 m thick
+WRIST_SCATTER = 0.04  # m along each axis, between the wrist and the sphere that blocks it
+WORKSPACE = ([-0.8, -0.8, 0], [0.8, 0.8, 1.1])  # m; the lowest and the highest corner of where a sphere may be
+SHOULDER = np.array([0, 0, 0.28])  # m
+CROWD_RADIUS = 1.2  # m around the shoulder
+CUBE_SIDE = 0.02  # m
 
 
 @dataclass(frozen=True)
 class Case:
+    """One problem of a study, with a goal in joint space and a fixed duration."""
+
     name: str
     problem: Problem
 
     @property
     def ends(self) -> Floats:
+        """The start and the goal (2, n) [rad]."""
         return np.array([self.problem.start.position, self.problem.goals[0].joints])
 
     @property
@@ -44,10 +53,11 @@ class Case:
         return Trajectory(self.problem.robot.joint_names, times, self.ends, still, still, still)
 
     def world(self) -> World:
+        """The problem's robot and scene, ready to be checked."""
         return World(self.problem.robot, self.problem.scene, self.problem.settings)
 
 
-def _case(name: str, **keys: Any) -> Case:
+def _case(name: str, **keys: object) -> Case:
     problem = load_problem({"cost": "effort", "duration": DURATION} | keys)
     limits = replace(problem.settings.limits, acceleration=np.full(len(problem.start.position), UNLIMITED))
     return Case(name, replace(problem, settings=replace(problem.settings, limits=limits)))
@@ -71,7 +81,8 @@ def _random_motions(rng: np.random.Generator) -> Iterator[Case]:
     while True:
         start = rng.uniform(-REACH, REACH)
         goal = np.clip(start + rng.uniform(-FARTHEST_MOVE, FARTHEST_MOVE, len(start)), -REACH, REACH)
-        if _ends_have_room(case := _case("", start=start, goal=goal), 0.02):
+        case = _case("", start=start, goal=goal)
+        if _ends_have_room(case, SELF_ROOM):
             yield case
 
 
@@ -84,17 +95,19 @@ def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
     for motion in _random_motions(rng):
         keys = dict(zip(("start", "goal"), motion.ends, strict=True))
         wrist = Link(motion.problem.robot, "spherical_wrist_2_link").positions(motion.ends.mean(axis=0)[None])[0]
-        balls = [{"sphere": SPHERE_RADIUS, "position": wrist + rng.uniform(-0.04, 0.04, 3)}]
+        balls = [{"sphere": SPHERE_RADIUS, "position": wrist + rng.uniform(-WRIST_SCATTER, WRIST_SCATTER, 3)}]
         if _obstacle_room(_case(name, **keys, obstacles=balls)) < ROOM:
             continue
         while len(balls) < count:
-            ball = {"sphere": SPHERE_RADIUS, "position": rng.uniform([-0.8, -0.8, 0], [0.8, 0.8, 1.1])}
-            balls += [ball] if _obstacle_room(_case(name, **keys, obstacles=[ball])) >= ROOM else []
+            ball = {"sphere": SPHERE_RADIUS, "position": rng.uniform(*WORKSPACE)}
+            if _obstacle_room(_case(name, **keys, obstacles=[ball])) >= ROOM:
+                balls.append(ball)
         return _case(name, **keys, obstacles=balls)
     raise AssertionError("the motions never run out")
 
 
 def _obstacle_room(case: Case) -> float:
+    """The least gap [m] between the arm, at either end, and an obstacle."""
     world = case.world()
     outer = world.collision_data.pairs[:, 1] >= len(world.geometry.bodies)
     return float(world.spare_gaps(case.ends, 2 * ROOM)[:, outer].min())
@@ -113,22 +126,20 @@ def crowd(count: int, seed: int) -> Case:
     """
     case = _blocked("", np.random.default_rng(seed), 5)
     rng = np.random.default_rng([seed, 1])
-    poses = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(case.ends[0], case.ends[1], 9)])
-    swept = case.world().mechanism.frames(poses.T)[:, :, 3].reshape(-1, 3)
+    configurations = np.vstack([np.linspace(end, 0 * end, 9) for end in np.linspace(case.ends[0], case.ends[1], 9)])
+    swept = case.world().mechanism.frames(configurations.T)[:, :, 3].reshape(-1, 3)
     obstacles = [
         {"sphere": SPHERE_RADIUS, "position": item.solids[0].pose[:3, 3]} for item in case.problem.scene.obstacles
     ]
     while len(obstacles) < count:
-        place = rng.uniform(-1.2, 1.2, 3)
-        if (
-            np.linalg.norm(place) < 1.2
-            and np.linalg.norm(swept - (place := place + np.array([0, 0, 0.28])), axis=1).min() > CORRIDOR
-        ):
-            obstacles.append({"box": [0.02] * 3, "position": place})
+        offset = rng.uniform(-CROWD_RADIUS, CROWD_RADIUS, 3)
+        place = SHOULDER + offset
+        if np.linalg.norm(offset) < CROWD_RADIUS and np.linalg.norm(swept - place, axis=1).min() > CORRIDOR:
+            obstacles.append({"box": [CUBE_SIDE] * 3, "position": place})
     return _case(f"{count}/{seed}", start=case.ends[0], goal=case.ends[1], obstacles=obstacles)
 
 
-def _box(lengths: list[float], position: list[float]) -> dict[str, Any]:
+def _box(lengths: list[float], position: list[float]) -> dict[str, list[float]]:
     return {"box": lengths, "position": position}
 
 
@@ -142,7 +153,7 @@ _BIN = [
     *(_box([0.02, 0.4, 0.2], [x, -0.45, 0.08]) for x in (0.1, 0.5)),
     *(_box([0.4, 0.02, 0.2], [0.3, y, 0.08]) for y in (-0.65, -0.25)),
 ]
-_POSES = {
+_CONFIGURATIONS = {
     "lower shelf": [-0.04, 0.86, 0.0, 1.54, 0.0, -0.82, 1.57],
     "upper shelf": [0.11, 0.57, 0.0, 0.87, 0.0, 0.13, 1.57],
     "lower left": [-0.36, 0.85, 0.0, 1.55, 0.0, -0.83, 1.57],
@@ -163,6 +174,6 @@ _TASKS = (
 def boxes() -> list[Case]:
     """Six tasks at shelves and a bin."""
     return [
-        _case(f"{start} to {goal}", start=_POSES[start], goal=_POSES[goal], obstacles=_TABLE + furniture)
+        _case(f"{start} to {goal}", start=_CONFIGURATIONS[start], goal=_CONFIGURATIONS[goal], obstacles=_TABLE + furniture)
         for start, goal, furniture in _TASKS
     ]

@@ -1,7 +1,7 @@
 """Two verdicts on any solver's answer: the paper's own test, and our certificate."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import coal
 import numpy as np
@@ -12,6 +12,7 @@ from blaze_ros.bench.scenes import Case
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import COLLISIONS
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.shapes import Primitive, Solid
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.timing import with_effort
 
@@ -19,14 +20,18 @@ GAIN = 100.0  # kp and kv
 STEP = 0.001  # s
 FINAL_ERROR = 0.05  # rad and rad/s
 OVERSHOOT = 1.05  # of a limit
-OBSTACLE_STRIDE = 10  # steps
+OBSTACLE_STRIDE = 10  # steps between two looks at the obstacles
+DIVERGED = 1e3  # rad/s
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`states` are x* and u* (3, M, n) at the `step_times`, and `trajectory` is what a controller would be sent.
+    """What a solver gives for a case. If the states or the trajectory are missing, `note` says why.
 
-    Either may be missing, and `note` then says why.
+    Attributes:
+        seconds: How long it took.
+        states: Its q*, v* and u* (3, M, n) at the `step_times`.
+        trajectory: What a controller would be sent.
     """
 
     seconds: float
@@ -45,7 +50,12 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Score:
-    """A fault is empty if the test passed. `effort` is the simulation's, and `error` its largest in q or v."""
+    """The verdicts on an answer. A fault is empty if that test is passed.
+
+    Attributes:
+        effort: The integral of the squared torques in the simulation [N²·m²·s].
+        error: The simulation's largest error in q [rad] or v [rad/s].
+    """
 
     paper_fault: str
     certificate_fault: str
@@ -54,10 +64,12 @@ class Score:
 
 
 def step_times(case: Case) -> Floats:
+    """The instants (M,) [s] of the simulation's steps."""
     return np.linspace(0, case.guess.duration, round(case.guess.duration / STEP) + 1)
 
 
 def states_along(case: Case, trajectory: Trajectory) -> Floats:
+    """A trajectory's q, v and torques (3, M, n) at the `step_times`."""
     q, v, a = trajectory.sample(step_times(case))
     return np.array([q, v, case.world().mechanism.torques(q.T, v.T, a.T).T])
 
@@ -81,7 +93,7 @@ def simulate(case: Case, states: Floats) -> Run:
     for k in range(len(wanted_q) - 1):
         q = run.q[k]
         v = run.v[k]
-        middle = urdf.configuration(run.q[k] + STEP / 2 * run.v[k])
+        middle = urdf.configuration(q + STEP / 2 * v)
         upper = np.triu(pin.crba(model, data, middle))
         pull = (wanted_u[k] + wanted_u[k + 1]) / 2 + GAIN * (wanted_q[k + 1] - q - STEP * v + wanted_v[k + 1] - v)
         mass = upper + np.triu(upper, 1).T + STEP * stiffness * np.eye(len(q))
@@ -89,13 +101,14 @@ def simulate(case: Case, states: Floats) -> Run:
         run.q[k + 1] = q + STEP * (v + change / 2)
         run.v[k + 1] = v + change
         run.u[k + 1] = pull - stiffness * change
-        if not np.abs(run.v[k + 1]).max() < 1e3:
+        if not np.abs(run.v[k + 1]).max() < DIVERGED:
             run.v[k + 1 :] = np.inf
             break
     return run
 
 
 def paper_fault(case: Case, run: Run) -> str:
+    """Why a simulation fails the paper's test, or an empty text if it passes."""
     limits = case.problem.settings.limits
     if not max(np.abs(run.q[-1] - case.ends[1]).max(), np.abs(run.v[-1]).max()) < FINAL_ERROR:
         return "misses the goal"
@@ -111,7 +124,9 @@ def paper_fault(case: Case, run: Run) -> str:
     return "collision" if any(_holds_any(solid, origins) for solid in solids) else ""
 
 
-def _holds_any(solid: Any, points: Floats) -> bool:
+def _holds_any(solid: Solid, points: Floats) -> bool:
+    """Whether any of some points (N, 3) is in a primitive. It asks coal, so that no code of ours judges itself."""
+    assert isinstance(solid.shape, Primitive)
     local = (points - solid.pose[:3, 3]) @ solid.pose[:3, :3]
     shape = solid.shape.to_coal()
     dot = coal.Sphere(1e-9)
@@ -123,6 +138,7 @@ def _holds_any(solid: Any, points: Floats) -> bool:
 
 
 def certificate_fault(case: Case, trajectory: Trajectory) -> str:
+    """Why a trajectory is not certified, in a word or two, or an empty text if it is."""
     if np.abs(trajectory.positions[[0, -1]] - case.ends).max() > FINAL_ERROR:
         return "misses the goal"
     verdict = certify(case.world(), trajectory)
@@ -132,9 +148,15 @@ def certificate_fault(case: Case, trajectory: Trajectory) -> str:
 
 
 def score(case: Case, answer: Answer) -> Score:
+    """Judge an answer by both tests."""
     by_certificate = answer.note if answer.trajectory is None else certificate_fault(case, answer.trajectory)
     if answer.states is None:
         return Score(answer.note, by_certificate)
     run = simulate(case, answer.states)
-    error = float(np.abs(np.array(run[:2]) - answer.states[:2]).max())
-    return Score(paper_fault(case, run), by_certificate, STEP * float((run.u[1:] ** 2).sum()), error)
+    wanted_q, wanted_v, _ = answer.states
+    return Score(
+        paper_fault=paper_fault(case, run),
+        certificate_fault=by_certificate,
+        effort=STEP * float((run.u[1:] ** 2).sum()),
+        error=float(np.abs([run.q - wanted_q, run.v - wanted_v]).max()),
+    )

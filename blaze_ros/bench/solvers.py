@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from blaze_ros.bench.peers.task import median_seconds
 from blaze_ros.bench.scenes import Case
 from blaze_ros.bench.scoring import Answer, score, states_along, step_times, through_knots
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.paper import Paper
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.result import PlanResult
@@ -26,28 +27,38 @@ from blaze_ros.planning.timing import with_effort
 
 PEERS = ("aligator", "crocoddyl", "casadi", "roboplan")
 SETTING_UP = 120.0  # s that a peer gets beyond its budget, to build its problem
-FINER, QUICK = 4, 0.1  # times the knots, for a failed solve that took less than this share of its budget
+QUICK = 0.1  # of its budget; a solve that fails sooner is tried again
+FINER = 4  # times the knots, for that second try
 
 Solver = Callable[[Case, float], Answer]  # with a budget [s]
 
 
-def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
-    """The median seconds of whole `plan` calls, certificate included, and their result."""
+class TimedPlan(NamedTuple):
+    """The median time [s] of whole `plan` calls, certificate included, and their result."""
+
+    seconds: float
+    result: PlanResult
+
+
+def timed_plan(case: Case, budget: float, formulation: Paper | None) -> TimedPlan:
+    """Plan a case repeatedly from its guess, each time within a budget [s]."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
     guess = case.guess
     results: list[PlanResult] = []
     seconds = median_seconds(lambda: results.append(plan(problem, guess=guess, formulation=formulation)))
-    return seconds, results[-1]
+    return TimedPlan(seconds, results[-1])
 
 
 def ours(formulation: Paper | None) -> Solver:
+    """This package's planner as a solver: in the paper's formulation, or with None in the fast one."""
     def solve(case: Case, budget: float) -> Answer:
         seconds, result = timed_plan(case, budget, formulation)
         note = "" if result.success and result.report.attempts == 1 else _why(result)
         if result.report.solution:
-            return Answer(seconds, np.array(result.report.solution.sample(step_times(case))), result.trajectory, note)
-        states = None if result.trajectory is None else states_along(case, result.trajectory)
-        return Answer(seconds, states, result.trajectory, note)
+            states = np.array(result.report.solution.sample(step_times(case)))
+        else:
+            states = None if result.trajectory is None else states_along(case, result.trajectory)
+        return Answer(seconds, states=states, trajectory=result.trajectory, note=note)
 
     return solve
 
@@ -64,7 +75,7 @@ class Peer:
         self._python = python
 
     def version(self) -> str:
-        """Raises BlazeError if it cannot run."""
+        """The peer's version. Raises BlazeError if it cannot run."""
         return str(self._run({}, SETTING_UP)["version"])
 
     def __call__(self, case: Case, budget: float) -> Answer:
@@ -82,18 +93,7 @@ class Peer:
             given = {"seconds": budget, "note": "out of time"}
         except BlazeError as error:
             given = {"seconds": np.nan, "note": str(error)}
-        if "q" not in given or not np.isfinite(given["q"]).all():
-            return Answer(given["seconds"], note=given.get("note") or "diverged")
-        times, q, v = (np.array(given[key]) for key in ("times", "q", "v"))
-        if "a" in given:
-            trajectory = with_effort(case.world(), times, q.T, v.T, np.array(given["a"]).T)
-            return Answer(given["seconds"], states_along(case, trajectory), trajectory, given.get("note", ""))
-        dense = step_times(case)
-        u = np.array(given["u"])
-        held = u[np.minimum(np.searchsorted(times, dense, side="right") - 1, len(u) - 1)]
-        q_dense, v_dense = (np.column_stack([np.interp(dense, times, joint) for joint in x.T]) for x in (q, v))
-        states = np.array([q_dense, v_dense, held])
-        return Answer(given["seconds"], states, through_knots(case, times, q), given.get("note", ""))
+        return _answer_of(case, given)
 
     def _run(self, task: dict[str, Any], timeout: float) -> dict[str, Any]:
         with tempfile.TemporaryDirectory() as name:
@@ -111,5 +111,30 @@ class Peer:
                 raise BlazeError(f"{self.name}: cannot run {self._python}: {error.strerror}") from None
             with contextlib.suppress(FileNotFoundError):
                 return dict(json.loads((folder / "answer.json").read_text()))
-        last_line = ["", *done.stderr.decode(errors="replace").splitlines()][-1]
+        lines = done.stderr.decode(errors="replace").splitlines()
+        last_line = lines[-1] if lines else ""
         raise BlazeError(f"{self.name} failed under {self._python}: {last_line or f'exit {done.returncode}'}")
+
+
+def _answer_of(case: Case, given: dict[str, Any]) -> Answer:
+    """A peer's answer, which has either accelerations at its knots, or torques that are held between them."""
+    note = given.get("note", "")
+    if "q" not in given or not np.isfinite(given["q"]).all():
+        return Answer(given["seconds"], note=note or "diverged")
+    times = np.array(given["times"])
+    q = np.array(given["q"])
+    v = np.array(given["v"])
+    if "a" in given:
+        trajectory = with_effort(case.world(), times, q.T, v.T, np.array(given["a"]).T)
+        states = states_along(case, trajectory)
+    else:
+        trajectory = through_knots(case, times, q)
+        steps = step_times(case)
+        u = np.array(given["u"])
+        held = u[np.minimum(np.searchsorted(times, steps, side="right") - 1, len(u) - 1)]
+        states = np.array([_interpolated(steps, times, q), _interpolated(steps, times, v), held])
+    return Answer(given["seconds"], states=states, trajectory=trajectory, note=note)
+
+
+def _interpolated(steps: Floats, times: Floats, values: Floats) -> Floats:
+    return np.column_stack([np.interp(steps, times, joint) for joint in values.T])

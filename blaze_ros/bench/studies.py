@@ -15,17 +15,25 @@ from blaze_ros.planning.paper import Paper
 
 Row = dict[str, Any]
 
-FREE_BUDGET, SPHERE_BUDGET, BOX_BUDGET = 20.0, 60.0, 120.0  # s; the last two are the paper's
+FREE_BUDGET = 20.0  # s
+SPHERE_BUDGET = 60.0  # s, as in the paper
+BOX_BUDGET = 120.0  # s, as in the paper
 # The paper's own parameters for these scenes.
 FOR_SPHERES = Paper(k_d=1e4, degree=7, sharpness=100, k_obstacle=1e7, k_state=1e6, k_input=1e6, s_max=10)
 FOR_BOXES = Paper(k_d=1e4, degree=12, sharpness=200, k_obstacle=1e5, k_state=1e4, k_input=1e4, s_max=0.5)
 DEFECT_WEIGHTS = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7)
-CROWDS = (10, 100, 1000)
+CROWDS = (10, 100, 1000)  # obstacles
 CROWD_SCENES = 7
 
 
 class Studies:
-    """`peers` join the studies that suit them. `most_cases` shortens each study, and `budget` each solve."""
+    """The experiments, one to a method. Each method's docstring is the title of its table.
+
+    Args:
+        peers: Other planners by name, which join the studies that suit them.
+        most_cases: Shortens each study.
+        budget: The time [s] for each solve, in place of the study's own.
+    """
 
     def __init__(self, peers: Mapping[str, Solver], most_cases: int | None = None, budget: float | None = None) -> None:
         self._peers = peers
@@ -55,13 +63,14 @@ class Studies:
     def defect(self) -> Iterator[Row]:
         """The error of following the paper's solution against k_d, on the Gen3 without obstacles"""
         solvers = {f"{k_d:g}": ours(replace(FOR_SPHERES, k_d=k_d)) for k_d in DEFECT_WEIGHTS[: self._most_cases]}
-        return self._contest("defect", scenes.scaling()[5:6], solvers, FREE_BUDGET)
+        one_gen3 = [case for case in scenes.scaling() if case.name == "7"]
+        return self._contest("defect", one_gen3, solvers, FREE_BUDGET)
 
     def action(self) -> Iterator[Row]:
         """The action against s, on the first sphere scene"""
         earlier = replace(FOR_SPHERES, metric="G", s_max=1e4)
         for name, formulation in {"fast": None, "paper": FOR_SPHERES, "paper, M = G": earlier}.items():
-            report = timed_plan(scenes.spheres()[0], self._budget or SPHERE_BUDGET, formulation)[1].report
+            report = timed_plan(scenes.spheres()[0], self._budget or SPHERE_BUDGET, formulation).result.report
             yield from ({"solver": name, **step._asdict()} for step in report.flow if step.attempt == report.attempts)
 
     def obstacles(self) -> Iterator[Row]:
@@ -72,14 +81,16 @@ class Studies:
                 yield row | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
 
     def _solvers(self, paper: Paper, *peers: str) -> dict[str, Solver]:
-        return {"fast": ours(None), "paper": ours(paper), **{n: self._peers[n] for n in peers if n in self._peers}}
+        present = {name: self._peers[name] for name in peers if name in self._peers}
+        return {"fast": ours(None), "paper": ours(paper), **present}
 
     def _contest(
         self, study: str, cases: Sequence[Case], solvers: Mapping[str, Solver], budget: float
     ) -> Iterator[Row]:
         """The solvers take turns on each case, so that all meet the same load on the machine."""
         turns = [(case, name) for case in cases[: self._most_cases] for name in solvers]
-        for case, name in (progress := tqdm(turns, study, disable=None, leave=False)):
+        progress = tqdm(turns, study, disable=None, leave=False)
+        for case, name in progress:
             progress.set_postfix_str(f"{name} on {case.name}")
             yield self._row(case, name, solvers[name], budget)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,20 +12,25 @@ from blaze_ros.bench.studies import Row
 
 
 def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
+    """The rows by their value in one column, or by the tuple of their values in several."""
+    key_of = operator.itemgetter(*columns)
     groups: dict[Any, list[Row]] = {}
     for row in rows:
-        groups.setdefault(row[columns[0]] if len(columns) == 1 else tuple(row[c] for c in columns), []).append(row)
+        groups.setdefault(key_of(row), []).append(row)
     return groups
 
 
 def as_csv(rows: Sequence[Row]) -> str:
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
+    """Every row, under a line of column names."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
 
 
 def as_markdown(study: str, rows: Sequence[Row]) -> str:
+    """The tables that sum a study up."""
     tables = {"scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}.get(study, [_summary])
     return "\n\n".join(_markdown(table(rows)) for table in tables)
 
@@ -59,7 +65,9 @@ def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
             f"effort / {first}": _median([row["effort"] / other["effort"] for row, other in passed], ".3f"),
             "tracking error": _median([row["error"] for row in own], ".2g"),
         }
-        lines.append(line | ({"peak MB": f"{own[-1]['megabytes']:.0f}"} if "megabytes" in own[0] else {}))
+        if "megabytes" in own[-1]:
+            line["peak MB"] = f"{own[-1]['megabytes']:.0f}"
+        lines.append(line)
     return lines
 
 

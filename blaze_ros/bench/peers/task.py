@@ -4,17 +4,37 @@ import json
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
 
-REPEATS, REPEAT_TIME = 21, 0.5  # a solve is repeated at most so often, and for so many seconds
+REPEATS = 21  # of a solve, at most
+REPEAT_TIME = 0.5  # s after which a solve is not repeated again
+
+
+class Guess(NamedTuple):
+    """Positions, velocities, accelerations and torques, each (M, n)."""
+
+    q: Floats
+    v: Floats
+    a: Floats
+    u: Floats
+
+
+class Capsule(NamedTuple):
+    """What stands for a moving link: its `ends` (2, 3) are in the frame of pinocchio's `joint`. Lengths are in m."""
+
+    joint: int
+    ends: Floats
+    radius: float
 
 
 class Task:
+    """A case as `handover.task_of` gives it. A state (2n,) is the positions, and then the velocities."""
+
     def __init__(self, given: dict[str, Any]) -> None:
         self.given = given
         self.model = pin.buildModelFromXML(given["urdf"])
@@ -30,13 +50,14 @@ class Task:
         self.lowest_state = np.append(given["lower"], np.negative(given["velocity"]))
         self.highest_state = np.append(given["upper"], given["velocity"])
 
-    def guess(self, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """q, v, a and u (M, n) on the straight line, timed by a quintic."""
+    def guess(self, times: Floats) -> Guess:
+        """The straight line in joint space, timed by a quintic, at some instants (M,) [s]."""
         fraction = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
         q, v, a = (np.outer(fraction.deriv(order)(times), self.goal - self.start) for order in range(3))
         q = q + self.start
         data = self.model.createData()
-        return q, v, a, np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
+        u = np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
+        return Guess(q=q, v=v, a=a, u=u)
 
     def within_reach(self, joint: int, ends: Floats, radius: float) -> list[dict[str, Any]]:
         """The obstacles that a capsule could ever touch."""
@@ -47,17 +68,19 @@ class Task:
         pairs = zip(self.obstacles, offsets, strict=True)
         return [item for item, offset in pairs if np.linalg.norm(np.maximum(offset - item["half"], 0)) < reach]
 
-    def capsules(self) -> list[tuple[int, Floats, float]]:
-        """Of each moving link: its joint, the capsule's ends (2, 3) in that joint's frame, and its radius."""
+    def capsules(self) -> list[Capsule]:
+        """The capsule of each moving link."""
         capsules = []
         for name, link in self.given["links"].items():
             frame = self.model.frames[self.model.getFrameId(name, pin.FrameType.BODY)]
             ends = np.array([frame.placement.act(np.array(end)) for end in link["ends"]])
-            capsules += [(frame.parentJoint, ends, link["radius"])] if frame.parentJoint else []
+            if frame.parentJoint:
+                capsules.append(Capsule(frame.parentJoint, ends, link["radius"]))
         return capsules
 
 
-def median_seconds(solve: Callable[[], Any]) -> float:
+def median_seconds(solve: Callable[[], object]) -> float:
+    """The median time [s] of repeated solves."""
     times: list[float] = []
     while len(times) < REPEATS and sum(times) < REPEAT_TIME:
         began = time.perf_counter()
@@ -67,7 +90,10 @@ def median_seconds(solve: Callable[[], Any]) -> float:
 
 
 def serve(version: str, solve: Callable[[Task], dict[str, Any]]) -> None:
-    """An empty task asks for the version. An answer has `seconds`, and a `note` or times, q, v and a or u."""
+    """Solve task.json, and write answer.json. An empty task asks for the version.
+
+    An answer has `seconds`, and either a `note` alone or `times`, `q`, `v`, and `a` or `u`.
+    """
     given = json.loads(Path("task.json").read_text())
     answer = solve(Task(given)) if given else {"version": version}
     Path("answer.json").write_text(json.dumps(answer, default=np.ndarray.tolist))

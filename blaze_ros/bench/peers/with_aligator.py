@@ -12,7 +12,8 @@ import pinocchio as pin
 from blaze_ros.bench.peers.task import Task, serve
 
 STEP = 0.02  # s; twice the paper's, at which its budget would allow too few iterations
-EFFORT_WEIGHT, TOLERANCE = 1e-2, 1e-3  # the paper's
+EFFORT_WEIGHT = 1e-2  # the paper's
+TOLERANCE = 1e-3  # the paper's
 SPEED_WEIGHT = 1.0  # beside the effort; without it, the light wrist flails and the solver never settles
 FIRST_PENALTY = 1e-2  # did better here than the paper's 1e-7 and 1e-4
 MOST_ITERATIONS = 1000
@@ -33,7 +34,7 @@ class _Deadline(aligator.BaseCallback):
 def _distances(task: Task) -> Iterator[Any]:
     """Each has a geometry model of its own two shapes, since a residual places every shape in its model."""
     for joint, (first, second), radius in task.capsules():
-        turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
+        joint_from_capsule = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
         capsule = coal.Capsule(radius, float(np.linalg.norm(second - first)))
         for obstacle in task.within_reach(joint, np.array([first, second]), radius):
             half = np.array(obstacle["half"])
@@ -43,7 +44,7 @@ def _distances(task: Task) -> Iterator[Any]:
             frame = task.model.getFrameId(task.model.names[joint])
             geometry.addGeometryObject(pin.GeometryObject("obstacle", 0, 0, place, shape))
             geometry.addGeometryObject(
-                pin.GeometryObject("link", joint, frame, pin.SE3(turn, (first + second) / 2), capsule)
+                pin.GeometryObject("link", joint, frame, pin.SE3(joint_from_capsule, (first + second) / 2), capsule)
             )
             geometry.addCollisionPair(pin.CollisionPair(0, 1))
             yield aligator.FrameCollisionResidual(2 * task.model.nv, task.model.nv, task.model, geometry, 0)
@@ -73,6 +74,7 @@ def _problem(task: Task, steps: int) -> Any:
 
 
 def solve(task: Task) -> dict[str, Any]:
+    """The states at evenly spaced knots, and the torques that are held between them."""
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem = _problem(task, len(times) - 1)
     q, v, _, u = task.guess(times)

@@ -4,7 +4,7 @@ The acceleration is linear between knots. Torques and distances are held at the 
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,13 +16,21 @@ CLEARANCE = 0.005  # m; covers the motion between two points
 EFFORT_WEIGHT = 1e-2
 
 
+class _Bounded(NamedTuple):
+    """Symbolic values with a column for each point, and the bounds on a column."""
+
+    values: Any
+    lowest: Any
+    highest: Any
+
+
 def _placements(model: Any, q: Any) -> list[tuple[Any, Any]]:
     """The rotation and the origin of each joint's frame in its parent's. Joints are revolute."""
     placements = [(ca.SX.eye(3), ca.SX.zeros(3))]
     for j in range(model.nv):
-        spin = ca.skew(ca.DM(_axis(model, j)))
+        skew = ca.skew(ca.DM(_axis(model, j)))
         fixed = model.jointPlacements[j + 1]
-        turn = ca.DM.eye(3) + ca.sin(q[j]) * spin + (1 - ca.cos(q[j])) * spin @ spin
+        turn = ca.DM.eye(3) + ca.sin(q[j]) * skew + (1 - ca.cos(q[j])) * skew @ skew
         placements.append((ca.DM(fixed.rotation) @ ca.sparsify(turn), ca.DM(fixed.translation)))
     return placements
 
@@ -32,29 +40,35 @@ def _axis(model: Any, joint: int) -> Any:
 
 
 def _torques(model: Any, q: Any, v: Any, a: Any) -> Any:
-    """The recursive Newton-Euler algorithm, in the joints' own frames."""
+    """The recursive Newton-Euler algorithm, in the joints' own frames.
+
+    A link has the angular velocity `omega`, the angular acceleration `alpha`, and the `linear` one of its origin.
+    """
     placements = _placements(model, q)
     zero = ca.SX.zeros(3)
     motions = [(zero, zero, ca.SX(-model.gravity.linear))]
     loads = [[zero, zero]]
     for j in range(model.nv):
         rotation, origin = placements[j + 1]
-        spin, spin_up, push = motions[model.parents[j + 1]]
-        push = rotation.T @ (push + ca.cross(spin_up, origin) + ca.cross(spin, ca.cross(spin, origin)))
+        omega, alpha, linear = motions[model.parents[j + 1]]
+        linear = rotation.T @ (linear + ca.cross(alpha, origin) + ca.cross(omega, ca.cross(omega, origin)))
         axis = ca.DM(_axis(model, j))
-        spin = rotation.T @ spin
+        omega = rotation.T @ omega
         body = model.inertias[j + 1]
-        spin, spin_up = spin + axis * v[j], rotation.T @ spin_up + axis * a[j] + ca.cross(spin, axis * v[j])
+        alpha = rotation.T @ alpha + axis * a[j] + ca.cross(omega, axis * v[j])
+        omega = omega + axis * v[j]
         lever = ca.DM(body.lever)
         inertia = ca.DM(body.inertia)
-        force = body.mass * (push + ca.cross(spin_up, lever) + ca.cross(spin, ca.cross(spin, lever)))
-        motions.append((spin, spin_up, push))
-        loads.append([force, inertia @ spin_up + ca.cross(spin, inertia @ spin) + ca.cross(lever, force)])
+        force = body.mass * (linear + ca.cross(alpha, lever) + ca.cross(omega, ca.cross(omega, lever)))
+        motions.append((omega, alpha, linear))
+        loads.append([force, inertia @ alpha + ca.cross(omega, inertia @ omega) + ca.cross(lever, force)])
     for j in range(model.nv, 0, -1):
         rotation, origin = placements[j]
         force, moment = loads[j]
-        parent = loads[model.parents[j]]
-        parent[:] = parent[0] + rotation @ force, parent[1] + rotation @ moment + ca.cross(origin, rotation @ force)
+        parent_force, parent_moment = loads[model.parents[j]]
+        parent_force = parent_force + rotation @ force
+        parent_moment = parent_moment + rotation @ moment + ca.cross(origin, rotation @ force)
+        loads[model.parents[j]] = [parent_force, parent_moment]
     return ca.vertcat(*(ca.dot(ca.DM(_axis(model, j)), loads[j + 1][1]) for j in range(model.nv)))
 
 
@@ -67,9 +81,10 @@ def _gaps(task: Task, q: Any) -> Any:
         turn, offset = frames[j]
         frames[j] = rotation @ turn, origin + rotation @ offset
     for joint, ends, radius in task.capsules():
+        rotation, origin = frames[joint]
         length = float(np.linalg.norm(ends[1] - ends[0]))
         for obstacle in task.within_reach(joint, ends, radius):
-            first, second = (frames[joint][0] @ end + frames[joint][1] - ca.DM(obstacle["position"]) for end in ends)
+            first, second = (rotation @ end + origin - ca.DM(obstacle["position"]) for end in ends)
             if obstacle["is_sphere"]:
                 along = ca.fmin(ca.fmax(ca.dot(first, first - second) / length**2, 0), 1)
                 gaps.append(ca.norm_2(first + along * (second - first)) - radius - obstacle["half"][0])
@@ -94,22 +109,24 @@ def _program(task: Task, intervals: int) -> tuple[dict[str, Any], Any, Any]:
     u, gaps = point.map(2 * intervals + 1)(ca.horzcat(knots, middles))
     simpson = h / 6 * np.array([1, *[2] * (intervals - 1), 1, *[4] * intervals])
     top = np.array(task.given["velocity"])
-    rows: list[tuple[Any, Any, Any]] = [
-        (ca.vertcat(q + h * v + h**2 * (2 * a + a1) / 6 - q1, v + h * (a + a1) / 2 - v1), 0.0, 0.0),
-        (v + h * a / 2, -top, top),  # with the knots' own, these bound the velocity at every instant
-        (u, -task.torque, task.torque),
-        (gaps, CLEARANCE, np.inf),
+    rows = [
+        _Bounded(ca.vertcat(q + h * v + h**2 * (2 * a + a1) / 6 - q1, v + h * (a + a1) / 2 - v1), 0.0, 0.0),
+        _Bounded(v + h * a / 2, -top, top),  # with the knots' own, these bound the velocity at every instant
+        _Bounded(u, -task.torque, task.torque),
+        _Bounded(gaps, CLEARANCE, np.inf),
     ]
     program = {
         "x": ca.vec(knots),
         "f": EFFORT_WEIGHT * ca.sum1(u**2) @ simpson,
-        "g": ca.vvcat([row[0] for row in rows]),
+        "g": ca.vvcat([row.values for row in rows]),
     }
-    lowest, highest = (np.concatenate([np.resize(row[side], row[0].numel()) for row in rows]) for side in (1, 2))
+    lowest = np.concatenate([np.resize(row.lowest, row.values.numel()) for row in rows])
+    highest = np.concatenate([np.resize(row.highest, row.values.numel()) for row in rows])
     return program, lowest, highest
 
 
 def solve(task: Task) -> dict[str, Any]:
+    """Positions, velocities and accelerations at evenly spaced knots."""
     intervals = task.fineness * USUAL_INTERVALS
     program, lowest, highest = _program(task, intervals)
     options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}
@@ -119,7 +136,9 @@ def solve(task: Task) -> dict[str, Any]:
     found = {}
     bounds = np.tile([[np.append(task.lowest_state, -free)], [np.append(task.highest_state, free)]], (len(times), 1))
     bounds[:, [0, -1], : 2 * len(free)] = task.first_state, task.last_state
-    given = {"x0": np.hstack(task.guess(times)[:3]).ravel(), "lbx": bounds[0].ravel(), "ubx": bounds[1].ravel()}
+    lowest_knots, highest_knots = bounds
+    guess = task.guess(times)
+    given = {"x0": np.hstack([guess.q, guess.v, guess.a]).ravel(), "lbx": lowest_knots.ravel(), "ubx": highest_knots.ravel()}
     seconds = median_seconds(lambda: found.update(solver(**given, lbg=lowest, ubg=highest)))
     q, v, a = np.hsplit(np.array(found["x"]).reshape(len(times), -1), 3)
     note = f"{solver.stats()['return_status']} after {solver.stats()['iter_count']} iterations"

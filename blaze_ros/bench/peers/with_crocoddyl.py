@@ -33,13 +33,14 @@ def _check_dynamics(task: Task, state: Any) -> None:
     node = _node(task, state, {}, STEP).differential
     still = np.zeros(task.model.nv)
     data = node.createData()
-    pose = np.ones(task.model.nv)
-    node.calc(data, np.append(pose, still), still)
-    if not np.allclose(data.xout, pin.aba(task.model, task.model.createData(), pose, still, still)):
+    q = np.ones(task.model.nv)
+    node.calc(data, np.append(q, still), still)
+    if not np.allclose(data.xout, pin.aba(task.model, task.model.createData(), q, still, still)):
         raise SystemExit(f"its dynamics are wrong beside pinocchio {pin.__version__}; Crocoddyl 3.2 needs pin 4.0")
 
 
 def solve(task: Task) -> dict[str, Any]:
+    """The states at evenly spaced knots, and the torques that are held between them."""
     state = crocoddyl.StateMultibody(task.model)
     cost = crocoddyl.CostModelResidual
     _check_dynamics(task, state)

@@ -53,6 +53,7 @@ def _scene(task: Task) -> Any:
 
 
 def solve(task: Task) -> dict[str, Any]:
+    """Positions, velocities and accelerations along its motion, unless that is slower than the task allows."""
     scene = _scene(task)
     found = []
     ends = [core.JointConfiguration() for _ in range(2)]
@@ -72,15 +73,15 @@ def solve(task: Task) -> dict[str, Any]:
 
     seconds = median_seconds(plan)
     motion = found[-1]
-    if (stretch := task.duration / motion.times[-1]) < 1:
+    stretch = task.duration / motion.times[-1]
+    if stretch < 1:
         return {"seconds": seconds, "note": f"its motion takes {motion.times[-1]:.2f} s"}
-    q, v, a = (np.array(values) for values in (motion.positions, motion.velocities, motion.accelerations))
     return {
         "seconds": seconds,
         "times": stretch * np.array(motion.times),
-        "q": q,
-        "v": v / stretch,
-        "a": a / stretch**2,
+        "q": np.array(motion.positions),
+        "v": np.array(motion.velocities) / stretch,
+        "a": np.array(motion.accelerations) / stretch**2,
     }
 
 
