@@ -138,6 +138,7 @@ class Motions:
             report: Is told the name of each stage, for the action's feedback.
         """
         check_request(self._robot, request)
+        self._warn_of_ignored_objects(request.start_state, options.planning_scene_diff.robot_state)
         diff = SceneDiff.of(options.planning_scene_diff)
         if diff:
             diff.message.robot_state = RobotState(is_diff=True)
@@ -184,6 +185,16 @@ class Motions:
 
         task = Replay(partial(self._basis, None), self._parameters.settings, points)
         await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
+
+    def _warn_of_ignored_objects(self, *states: RobotState) -> None:
+        """A client that attaches an object in its request alone would think that the motion allows for it."""
+        named = {entry.object.id for state in states for entry in state.attached_collision_objects}
+        ignored = named - self._monitor.snapshot().state.held.keys()
+        if ignored:
+            self._runtime.log.warning(
+                f"A goal that is executed starts from the scene's state, so the request's attachment of"
+                f" {', '.join(sorted(ignored))} is ignored; attach it in the scene first"
+            )
 
     def _basis(self, diff: SceneDiff | None) -> SceneBasis:
         snapshot = self._monitor.snapshot()
