@@ -64,7 +64,15 @@ class Task:
     def __init__(self, node):
         self.node = node
         group = ReentrantCallbackGroup()
-        self.arm = MoveIt2(node, joint_names=JOINTS, base_link_name="base_link", end_effector_name=GRASP, group_name="manipulator", callback_group=group, use_move_group_action=True)
+        self.arm = MoveIt2(
+            node,
+            joint_names=JOINTS,
+            base_link_name="base_link",
+            end_effector_name=GRASP,
+            group_name="manipulator",
+            callback_group=group,
+            use_move_group_action=True,
+        )
         self.arm.allowed_planning_time = 10.0
         self.gripper = GripperCommand(
             node,

@@ -34,7 +34,9 @@ def _marks(axes: Axes, rows: Sequence[Row], *, label: str, x: Sequence[float], y
 
 def _scaling(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        _marks(axes, own, label=solver, x=[int(row["case"]) for row in own], y=[row["seconds"] for row in own], line="-")
+        _marks(
+            axes, own, label=solver, x=[int(row["case"]) for row in own], y=[row["seconds"] for row in own], line="-"
+        )
     axes.set(xlabel="joints (a cross fails the paper's test)", ylabel="solve time [s]")
 
 

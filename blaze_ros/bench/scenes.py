@@ -174,6 +174,8 @@ _TASKS = (
 def boxes() -> list[Case]:
     """Six tasks at shelves and a bin."""
     return [
-        _case(f"{start} to {goal}", start=_CONFIGURATIONS[start], goal=_CONFIGURATIONS[goal], obstacles=_TABLE + furniture)
+        _case(
+            f"{start} to {goal}", start=_CONFIGURATIONS[start], goal=_CONFIGURATIONS[goal], obstacles=_TABLE + furniture
+        )
         for start, goal, furniture in _TASKS
     ]

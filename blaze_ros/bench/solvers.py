@@ -51,13 +51,15 @@ def timed_plan(case: Case, budget: float, formulation: Paper | None) -> TimedPla
 
 def ours(formulation: Paper | None) -> Solver:
     """This package's planner as a solver: in the paper's formulation, or with None in the fast one."""
+
     def solve(case: Case, budget: float) -> Answer:
         seconds, result = timed_plan(case, budget, formulation)
         note = "" if result.success and result.report.attempts == 1 else _why(result)
+        states = None
         if result.report.solution:
             states = np.array(result.report.solution.sample(step_times(case)))
-        else:
-            states = None if result.trajectory is None else states_along(case, result.trajectory)
+        elif result.trajectory is not None:
+            states = states_along(case, result.trajectory)
         return Answer(seconds, states=states, trajectory=result.trajectory, note=note)
 
     return solve

@@ -38,10 +38,31 @@ _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n"
 @click.option("--loss", type=FRACTION, default=0.0, help="The fraction of UDP exchanges to lose.")
 @click.option("--duplicates", type=FRACTION, default=0.0, help="The fraction of UDP replies to send twice.")
 @click.option("--delay", type=click.FloatRange(0, 10), default=0.0, help="Of UDP replies [s].")
-@click.option("--recorded-sensors", "has_sensor_errors", is_flag=True, help="Give the sensors the offsets and noise of a real Gen3's.")
+@click.option(
+    "--recorded-sensors",
+    "has_sensor_errors",
+    is_flag=True,
+    help="Give the sensors the offsets and noise of a real Gen3's.",
+)
 @click.option("--upper-stop", multiple=True, metavar="JOINT=RAD", help="Something rigid in a joint's way.")
 @click.option("--lower-stop", multiple=True, metavar="JOINT=RAD", help="The same, on the joint's other side.")
-def emulate(*, port: int, port_realtime: int, username: str, robot: str, mounting: str, payload: float, start: str, mass_error: float, loss: float, duplicates: float, delay: float, has_sensor_errors: bool, upper_stop: tuple[str, ...], lower_stop: tuple[str, ...]) -> None:
+def emulate(
+    *,
+    port: int,
+    port_realtime: int,
+    username: str,
+    robot: str,
+    mounting: str,
+    payload: float,
+    start: str,
+    mass_error: float,
+    loss: float,
+    duplicates: float,
+    delay: float,
+    has_sensor_errors: bool,
+    upper_stop: tuple[str, ...],
+    lower_stop: tuple[str, ...],
+) -> None:
     """Serve Kinova's protocol on 127.0.0.1, with a simulated arm behind it, until Ctrl-C.
 
     Its password is KORTEX_PASSWORD, or admin if that is not set. A port of 0 takes a free one.

@@ -138,7 +138,11 @@ def solve(task: Task) -> dict[str, Any]:
     bounds[:, [0, -1], : 2 * len(free)] = task.first_state, task.last_state
     lowest_knots, highest_knots = bounds
     guess = task.guess(times)
-    given = {"x0": np.hstack([guess.q, guess.v, guess.a]).ravel(), "lbx": lowest_knots.ravel(), "ubx": highest_knots.ravel()}
+    given = {
+        "x0": np.hstack([guess.q, guess.v, guess.a]).ravel(),
+        "lbx": lowest_knots.ravel(),
+        "ubx": highest_knots.ravel(),
+    }
     seconds = median_seconds(lambda: found.update(solver(**given, lbg=lowest, ubg=highest)))
     q, v, a = np.hsplit(np.array(found["x"]).reshape(len(times), -1), 3)
     note = f"{solver.stats()['return_status']} after {solver.stats()['iter_count']} iterations"

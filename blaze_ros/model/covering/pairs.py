@@ -53,7 +53,7 @@ class PairSearch:
         self._samples = self._lower + fractions * (self._upper - self._lower)
 
     def needs_checking(self, pair: tuple[str, str]) -> bool:
-        """Whether the two touch in some configurations, or nearly do. Links that are always together are built that way."""
+        """Whether the two can touch, or nearly can. Links that are always together are built that way."""
         seen = set()
         near_misses = 0
         for q, distance in self._trials(pair):
@@ -71,10 +71,14 @@ class PairSearch:
             yield q, distances[-1]
         bounds = list(zip(self._lower, self._upper, strict=True))
         for start in self._samples[np.argsort(distances)[:DESCENTS]]:
-            nearest = minimize(self._hull_distance, start, args=(pair,), method="SLSQP", bounds=bounds, options={"eps": DESCENT_STEP})
+            nearest = minimize(
+                self._hull_distance, start, args=(pair,), method="SLSQP", bounds=bounds, options={"eps": DESCENT_STEP}
+            )
             yield nearest.x, nearest.fun
 
-    def _placed(self, shapes: Mapping[str, coal.CollisionGeometry], pair: tuple[str, str], q: Floats) -> Iterator[object]:
+    def _placed(
+        self, shapes: Mapping[str, coal.CollisionGeometry], pair: tuple[str, str], q: Floats
+    ) -> Iterator[object]:
         """Each link's shape and then its transform, as coal takes them."""
         pin.forwardKinematics(self._urdf.model, self._data, self._urdf.configuration(q))
         for name in pair:

@@ -49,7 +49,14 @@ def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
     if any(arm.robot.actuators for arm in arms):
         each = [arm.robot.actuators or Actuators.ideal(len(arm.robot.joint_names)) for arm in arms]
         actuators = _joined(arms, urdf, each)
-    return Robot(urdf=urdf, srdf=_srdf(arms), cover=_cover(arms, urdf), limits=limits, actuators=actuators, tool_link=arms[0].prefixed(arms[0].robot.tool_link))
+    return Robot(
+        urdf=urdf,
+        srdf=_srdf(arms),
+        cover=_cover(arms, urdf),
+        limits=limits,
+        actuators=actuators,
+        tool_link=arms[0].prefixed(arms[0].robot.tool_link),
+    )
 
 
 def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:

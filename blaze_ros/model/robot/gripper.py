@@ -60,6 +60,7 @@ def _attribute(joint: ET.Element, tag: str, key: str, default: str) -> str:
 
 def _pose(joint: ET.Element, position: float) -> Floats:
     """The pose (4, 4) of a joint's child in its parent, with the driven joint at a position [rad]."""
+
     def numbers(tag: str, key: str, default: str) -> Floats:
         return np.array(_attribute(joint, tag, key, default).split(), float)
 

@@ -166,7 +166,10 @@ def _links(root: ET.Element, model: pin.Model) -> dict[str, UrdfLink]:
     shaped = {link.get("name") for link in root.findall("link") if link.find("collision") is not None}
     return {
         frame.name: UrdfLink(
-            joint=frame.parentJoint, pose=frame.placement.homogeneous, parent=parents.get(frame.name), has_shape=frame.name in shaped
+            joint=frame.parentJoint,
+            pose=frame.placement.homogeneous,
+            parent=parents.get(frame.name),
+            has_shape=frame.name in shaped,
         )
         for frame in model.frames
         if frame.type == pin.FrameType.BODY
