@@ -3,6 +3,8 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
+
 # Discovery stays on loopback, and in a domain that a lab's own nodes are unlikely to use.
 os.environ.update(
     ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
@@ -22,6 +24,14 @@ os.environ["KORTEX_PASSWORD"] = "a password for the emulator"
 
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
 collect_ignore = [] if WITH_ROS else ["ros"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Real-time tests take turns on one worker: two loops at real-time priority would starve each other."""
+    for item in items:
+        if item.get_closest_marker("realtime"):
+            item.add_marker(pytest.mark.xdist_group("realtime"))
 
 
 def pytest_report_header():

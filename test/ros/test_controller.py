@@ -1,6 +1,5 @@
-"""The controller node, over DDS."""
+"""The controller node, in front of the simulated arm."""
 
-import time
 
 import numpy as np
 import pytest
@@ -9,9 +8,8 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, system, waypoints
-from support.threads import main_thread_held
-from trajectory_msgs.msg import JointTrajectory
+from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, waypoints
+from support.stepped_system import RATE, stepped_system
 
 from blaze_ros.ros.convert.messages import duration_message, time_message
 from blaze_ros.ros.names import CONTROLLER
@@ -77,17 +75,14 @@ def test_it_rejects_a_torque_that_the_load_would_need(sim):
 
 
 def test_a_load_that_was_sent_first_counts_though_a_busy_node_finds_both_waiting(sim):
-    sim.reach("the controller", sim.controller.server_is_ready)
-    with main_thread_held(sim.processes.nodes["joint_trajectory_controller"].pid):
+    with sim.holding(CONTROLLER):
         assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
         stretch = FollowJointTrajectory.Goal(trajectory=waypoints((5, [0, 1.57, 0, 0, 0, 0, 0])))
         answer = sim.controller.send_goal_async(stretch)
-        sim.pause(0.3)
     assert not sim.wait(answer).accepted
 
 
 def test_a_weight_in_grams_does_not_reach_the_law(sim):
-    sim.until(lambda: float(sim.diagnostics()["payload [kg]"]) == 0, "an earlier load to fade out")
     assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 500)]))
     sim.until(lambda: "is weight in kg?" in sim.output(), "the refusal", 5)
     assert sim.move(request(NEAR)).error_code.val == Codes.START_STATE_INVALID
@@ -115,7 +110,6 @@ def test_a_new_goal_replaces_the_running_one_without_a_stop(sim):
 
 @pytest.mark.parametrize("means", ["cancel", "service", "empty trajectory"])
 def test_a_stop_ends_the_goal_with_the_arm_at_rest(sim, means):
-    sim.publisher(TOPIC, JointTrajectory)
     handle = sim.follow(waypoints((6, B)))
     sim.until_moving()
     if means == "cancel":
@@ -130,25 +124,25 @@ def test_a_stop_ends_the_goal_with_the_arm_at_rest(sim, means):
     assert sim.position()[0] < 0
 
 
-def test_the_topic_moves_the_arm(sim):
+def test_the_topic_moves_the_arm_and_the_diagnostics_give_the_loops_rate(sim):
     sim.publish(TOPIC, waypoints((0.6, NEAR)))
     sim.until(lambda: abs(sim.position()[0] - NEAR[0]) < 1e-4, "the arm to arrive", 10)
     report = sim.diagnostics()
-    assert report["level"] != DiagnosticStatus.ERROR
-    assert float(report["loop rate [Hz]"]) > 0
+    assert report["level"] == DiagnosticStatus.OK
+    assert float(report["loop rate [Hz]"]) == pytest.approx(RATE, rel=0.01)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def obstructed():
     """With contact detection switched off while it runs, as for a contact that is meant."""
-    with system(actuators=True, simulator={"upper_stops": {"joint_1": -0.65}}) as user:
+    with stepped_system(actuators=True, simulator={"upper_stops": {"joint_1": -0.65}}) as user:
         assert "at least 0.1" in user.set_parameter(CONTROLLER, "contact.scale", 0.0).reason
         assert user.set_parameter(CONTROLLER, "contact.enabled", False).successful
         yield user
 
 
 @pytest.mark.parametrize(("goal_time", "words"), [(0.5, "0.5 s after the end"), (0, "1 s after the end")])
-def test_row_26_a_blocked_joint_misses_the_goal_and_stops_pushing(obstructed, goal_time, words):
+def test_a_blocked_joint_misses_the_goal_and_stops_pushing(obstructed, goal_time, words):
     tolerances = [JointTolerance(name=name, position=0.01) for name in JOINTS]
     handle = obstructed.follow(
         waypoints((1, NEAR)), goal_tolerance=tolerances, goal_time_tolerance=duration_message(goal_time)
@@ -182,7 +176,7 @@ def test_a_fault_stands_until_it_is_reset(obstructed):
 
 
 def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
-    with system(simulator={"upper_stops": {"joint_1": 0.3}}) as user:
+    with stepped_system(simulator={"upper_stops": {"joint_1": 0.3}}) as user:
         refusal = user.move(request(B, speed=0.25)).error_code
         assert refusal.val == Codes.CONTROL_FAILED
         assert "contact at joint_1" in refusal.message
@@ -192,15 +186,12 @@ def test_a_contact_names_its_joint_throws_no_other_and_needs_no_reset():
         user.go(D)
 
 
-@pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (100, 0.4)])
+@pytest.mark.parametrize(("rate", "due"), [(30, 0.05), (30, 0.4), (100, 0.05), (100, 0.4)])
 def test_a_stream_of_single_points_ends_at_the_last_and_never_turns_back(sim, rate, due):
-    publisher = sim.publisher(TOPIC, JointTrajectory)
-    sim.fresh_state()
-    sim.states.clear()
-    began = time.monotonic()
-    for number in range(1, 2 * rate + 1):
-        time.sleep(max(began + number / rate - time.monotonic(), 0))
-        publisher.publish(waypoints((due, changed(A, joint_1=A[0] + 0.2 * number / rate))))
+    points = [changed(A, joint_1=A[0] + 0.2 * number / rate) for number in range(1, 2 * rate + 1)]
+    timer = sim.node.create_timer(1 / rate, lambda: sim.publish(TOPIC, waypoints((due, points.pop(0)))))
+    sim.until(lambda: not points)
+    timer.cancel()
     sim.until(lambda: abs(sim.position()[0] - A[0] - 0.4) < 1e-4, "the arm to reach the last point", 10)
     sim.assert_holding()
     turns = np.array([state.position[0] for state in sim.states])

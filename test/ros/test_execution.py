@@ -1,6 +1,5 @@
-"""Planning and executing on the simulated arm, over DDS."""
+"""Planning and executing on the simulated arm."""
 
-import signal
 
 import numpy as np
 import pytest
@@ -8,11 +7,9 @@ from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.action import MoveGroup
-from moveit_msgs.msg import CollisionObject, RobotTrajectory
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from rclpy.action import ActionServer
-from rclpy.serialization import serialize_message
-from sensor_msgs.msg import JointState
+from moveit_msgs.msg import RobotTrajectory
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 from support.ros import (
     GEN3,
@@ -24,29 +21,26 @@ from support.ros import (
     changed,
     diff,
     held,
+    many_boxes,
     pose,
-    removal,
+    post,
     request,
     rod,
     state,
-    system,
     tool_position,
     trajectory_of,
     waypoints,
 )
+from support.stepped_system import stepped_system
 
 from blaze_ros.ros.convert.messages import seconds_of, time_message
 from blaze_ros.ros.names import PLANNER
+from blaze_ros.ros.planner import scene_monitor
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
 
-def post():
-    """In the way of the straight line from A to B, near its end."""
-    return box("post", (0.06, 0.06, 0.45), (*tool_position(changed(A, joint_1=0.45))[:2], 0.225))
-
-
-def test_row_13_a_held_object_clears_a_wall_when_executing(sim):
+def test_a_held_object_clears_a_wall_when_executing(sim):
     assert sim.apply(diff(box("wall", (1.0, 0.02, 0.3), (0.75, 0, 0.15)), attached=[rod()]))
     stages = []
     goal = MoveGroup.Goal(request=request(B))
@@ -65,7 +59,7 @@ def test_row_13_a_held_object_clears_a_wall_when_executing(sim):
     assert len(sim.scene().robot_state.attached_collision_objects) == 1
 
 
-def test_row_14_a_start_state_counts_only_when_planning_alone(sim):
+def test_a_start_state_counts_only_when_planning_alone(sim):
     assert sim.planned(B, D).positions[0] == pytest.approx(D)
     near = changed(A, joint_1=-0.7)
     assert sim.go(near, start=D).planned_trajectory.joint_trajectory.points[0].positions == pytest.approx(A, abs=1e-3)
@@ -77,7 +71,8 @@ def test_the_present_state_sent_as_a_whole_state_still_holds_its_object(sim):
     assert sim.plan(B, state(sim.position(), is_diff=False)).error_code.val == Codes.GOAL_IN_COLLISION
 
 
-def test_row_19_the_controller_carries_the_mass_too(sim):
+def test_the_controller_carries_the_mass_of_a_held_object(sim):
+    sim.pause(0.1)
     empty = sim.fresh_state().effort[1]
     assert sim.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
     sim.go(D)
@@ -87,7 +82,7 @@ def test_row_19_the_controller_carries_the_mass_too(sim):
     assert abs(sim.fresh_state().effort[1] - empty) == pytest.approx(2 * 9.81 * 0.544, rel=0.02)
 
 
-def test_row_21_a_goal_that_is_met_succeeds_without_motion(sim):
+def test_a_goal_that_is_met_succeeds_without_motion(sim):
     planned = sim.plan(A).planned_trajectory
     (point,) = planned.joint_trajectory.points
     assert list(point.velocities) == list(point.accelerations) == [0] * 7
@@ -99,14 +94,14 @@ def test_row_21_a_goal_that_is_met_succeeds_without_motion(sim):
 
 @pytest.mark.parametrize("action", ["move_action", "execute_trajectory"])
 @pytest.mark.parametrize("means", ["cancel", "event"])
-def test_row_25_a_stop_halts_the_arm_and_the_next_goal_works(sim, action, means):
-    sim.publish("trajectory_execution_event", String(data="stop"))
+def test_a_stop_halts_the_arm_and_the_next_goal_works(sim, action, means):
     planned = sim.plan(B, speed=0.3).planned_trajectory
     handle = sim.send(request(B, speed=0.3)) if action == "move_action" else sim.execute(planned)
     sim.until_moving(0.3)
-    sim.wait(handle.cancel_goal_async()) if means == "cancel" else sim.publish(
-        "trajectory_execution_event", String(data="stop")
-    )
+    if means == "cancel":
+        sim.wait(handle.cancel_goal_async())
+    else:
+        sim.publish("trajectory_execution_event", String(data="stop"))
     assert sim.result(handle).error_code.val == Codes.PREEMPTED
     assert sim.status(handle) == (GoalStatus.STATUS_CANCELED if means == "cancel" else GoalStatus.STATUS_ABORTED)
     sim.assert_holding()
@@ -152,25 +147,20 @@ def test_execute_trajectory_waits_for_its_stamp(sim):
     assert seconds_of(moved) > seconds_of(trajectory.header.stamp)
 
 
-def test_another_controllers_success_is_checked_against_the_arm():
+def test_another_controllers_success_is_checked_against_the_arm(planner):
     def claim_success(handle):
         handle.succeed()
         return FollowJointTrajectory.Result()
 
-    with system("none") as user:
-        ActionServer(
-            user.node, FollowJointTrajectory, "joint_trajectory_controller/follow_joint_trajectory", claim_success
-        )
-        stuck = user.node.create_publisher(JointState, "joint_states", 10)
-        user.node.create_timer(0.02, lambda: stuck.publish(state(A).joint_state))
-        refusal = user.move(request(B)).error_code
-        assert refusal.val == Codes.CONTROL_FAILED
-        assert "joint_1 is 1.6000 from its goal" in refusal.message
+    planner.stand_in_for_controller(claim_success)
+    planner.node.create_timer(0.02, lambda: planner.publish("joint_states", state(A).joint_state))
+    refusal = planner.move(request(B)).error_code
+    assert refusal.val == Codes.CONTROL_FAILED
+    assert "joint_1 is 1.6000 from its goal" in refusal.message
 
 
 @pytest.mark.parametrize("obstacle", [post(), box("lost", (1, 1, 1), frame="nowhere")], ids=["in the way", "refused"])
 def test_a_scene_change_that_blocks_the_rest_stops_the_arm(sim, obstacle):
-    sim.publish("collision_object", box("harmless", (0.1, 0.1, 0.1), (0, 0, -1)))
     handle = sim.send(request(B, speed=0.3))
     sim.until_moving()
     sim.publish("collision_object", obstacle)
@@ -181,35 +171,38 @@ def test_a_scene_change_that_blocks_the_rest_stops_the_arm(sim, obstacle):
     assert sim.position()[0] < 0.2
 
 
-def many_boxes():
-    """19,000 cubes of 1 cm. Most lie far below, and 2,500 form a wall at y = 0."""
-    heap = [(0.01 * x - 0.5, 0.01 * y - 0.8, -1.0) for x in range(100) for y in range(165)]
-    wall = [(0.3 + 0.01 * x, 0.0, 0.3 + 0.01 * z) for x in range(50) for z in range(50)]
-    boxes = box("boxes", (0.01, 0.01, 0.01))
-    boxes.primitives *= len(heap + wall)
-    boxes.primitive_poses = [pose(centre) for centre in heap + wall]
-    return serialize_message(boxes)
+def test_a_message_that_is_slow_to_read_stops_the_arm_short_of_what_it_brings(sim, monkeypatch):
+    def deserialize_slowly(data, kind):
+        sim.graph.clock.sleep(2.0)  # the arm would be through the wall by then
+        return deserialize_message(data, kind)
 
-
-def test_a_message_that_is_slow_to_read_stops_the_arm_short_of_what_it_brings(sim):
-    packed = many_boxes()
-    sim.publish("collision_object", removal(""))
+    monkeypatch.setattr(scene_monitor, "deserialize_message", deserialize_slowly)
     handle = sim.send(request(changed(A, joint_1=2.3), speed=0.2))
-    sim.until(lambda: sim.states and sim.states[-1].position[0] > -0.4)  # a second before the wrist meets the wall
-    sim.publisher("collision_object", CollisionObject).publish(packed)
+    sim.until_past(-0.4)  # a second before the wrist meets the wall
+    sim.publish("collision_object", many_boxes())
     refusal = sim.result(handle).error_code
     assert (refusal.val, "boxes" in refusal.message) == (INVALIDATED, True)
     sim.assert_holding()
     assert max(measured.position[0] for measured in sim.states) < -0.2
 
 
+def test_a_frozen_planners_motion_brakes_and_goes_on_when_it_wakes(sim):
+    handle = sim.send(request(B, speed=0.4))
+    sim.until_moving(0.3)
+    with sim.holding(PLANNER):
+        sim.assert_holding()
+        assert sim.position()[0] < 0
+    code = sim.result(handle).error_code
+    assert code.val == Codes.SUCCESS, code.message
+    assert sim.position() == pytest.approx(B, abs=1e-3)
+
+
 def test_harmless_edits_at_10_hz_do_not_slow_a_motion(sim):
-    sim.publish("collision_object", removal(""))
     tracking = sim.record_tracking()
     answer = sim.send(request(B, speed=0.4)).get_result_async()
     while not answer.done():
         sim.publish("collision_object", box("passer-by", (0.1, 0.1, 0.1), (-0.8, len(tracking) / 1000, 0.5)))
-        sim.pause(0.095)
+        sim.pause(0.09)
     result = answer.result().result
     assert result.error_code.val == Codes.SUCCESS
     moving = [seconds_of(state.header.stamp) for state in tracking if any(state.reference.velocities)]
@@ -217,32 +210,21 @@ def test_harmless_edits_at_10_hz_do_not_slow_a_motion(sim):
 
 
 def test_an_arm_that_is_moved_during_planning_is_planned_for_again(sim):
-    """The planner is held until the arm has been moved. The first plan would need a lead-in that nothing checked."""
+    """The first plan would need a lead-in that nothing checked."""
     moved = changed(A, joint_1=A[0] + 0.049, joint_2=A[1] + 0.049, joint_4=A[3] + 0.049)
-    planner = sim.processes.nodes[PLANNER]
-    slow = request(B, planner_id="effort")
-    assert sim.apply(diff(post()))
-
-    def freeze(message):
-        if message.feedback.state == "PLANNING" and not frozen:
-            planner.send_signal(signal.SIGSTOP)
-            frozen.append(True)
-
-    frozen = []
-    handle = sim.move_action.send_goal_async(MoveGroup.Goal(request=slow), freeze)
-    try:
-        sim.until(lambda: frozen)
-        assert sim.result(sim.follow(waypoints((0.5, moved)))).error_code == 0
-    finally:
-        planner.send_signal(signal.SIGCONT)
-    result = sim.result(sim.wait(handle))
+    sim.search_step = 2.0
+    handle = sim.send(request(changed(A, joint_1=-0.5)))
+    sim.pause(0.1)
+    sim.search_step = 0.0
+    assert sim.result(sim.follow(waypoints((0.5, moved)))).error_code == 0
+    result = sim.result(handle)
     assert result.error_code.val == Codes.SUCCESS, result.error_code.message
     assert trajectory_of(result.executed_trajectory).positions[0] == pytest.approx(moved, abs=0.002)
 
 
 def test_an_obstacle_behind_the_arm_does_not_stop_it(sim):
     handle = sim.send(request(B, speed=0.5))
-    sim.until(lambda: sim.states and sim.states[-1].position[0] > -0.1)
+    sim.until_past(-0.1)
     assert sim.apply(diff(box("late", (0.05, 0.05, 0.05), tool_position(A))))
     assert sim.result(handle).error_code.val == Codes.SUCCESS
 
@@ -264,9 +246,10 @@ def test_a_plain_pose_moves_the_tool(sim):
     assert tool_position(sim.position()) == pytest.approx([0.4, 0.3, 0.35], abs=1e-3)
 
 
-def test_row_5_readings_that_flip_at_the_seam_trouble_nothing():
+def test_readings_that_flip_at_the_seam_trouble_nothing():
     seam = changed(D, joint_3=np.pi, joint_4=-1.2)
-    with system(start=seam.tolist(), simulator={"wraps": True, "position_noise": 2e-4}, actuators=True) as user:
+    simulator = {"wraps": True, "position_noise": 2e-4}
+    with stepped_system(start=seam.tolist(), simulator=simulator, actuators=True) as user:
         user.pause(0.5)
         readings = np.array([measured.position[2] for measured in user.states])
         assert readings.min() < -3.14 < 3.14 < readings.max()

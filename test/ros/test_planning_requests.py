@@ -1,4 +1,4 @@
-"""The planner node alone, driven over DDS. "Row" is a situation from public bug reports of other planners."""
+"""Requests for a plan, to the planner node alone."""
 
 import numpy as np
 import pytest
@@ -69,6 +69,7 @@ def test_the_service_and_the_action_give_the_same_plan_and_publish_it(planner):
 
 def test_it_answers_while_it_searches_and_a_cancel_ends_the_search(planner):
     assert planner.apply(cage())
+    planner.search_step = 0.01
     handle = planner.send(request(B, A, allowed_planning_time=1e4), plan_only=True)
     result = handle.get_result_async()
     planner.pause(0.5)
@@ -82,11 +83,12 @@ def test_it_answers_while_it_searches_and_a_cancel_ends_the_search(planner):
 
 def test_a_search_without_end_times_out(planner):
     assert planner.apply(cage())
+    planner.search_step = 0.01
     assert_refused(planner.plan(B, A, allowed_planning_time=0.3), Codes.TIMED_OUT, "0.3 s")
 
 
 @pytest.mark.parametrize(("joint", "limit"), [("joint_6", 2.09), ("joint_2", -2.24)])
-def test_row_1_a_start_barely_past_a_limit_plans_without_going_further_out(planner, joint, limit):
+def test_a_start_barely_past_a_limit_plans_without_going_further_out(planner, joint, limit):
     base = changed(D, joint_4=0.3)
     j = JOINTS.index(joint)
     sign = np.sign(limit)
@@ -97,7 +99,7 @@ def test_row_1_a_start_barely_past_a_limit_plans_without_going_further_out(plann
     )
 
 
-def test_row_2_a_goal_past_a_limit_fails_unless_its_tolerance_reaches_inside(planner):
+def test_a_goal_past_a_limit_fails_unless_its_tolerance_reaches_inside(planner):
     assert_refused(planner.plan(changed(D, joint_4=2.8), D), Codes.GOAL_STATE_INVALID, "joint_4")
     assert planner.planned(joint_goal(["joint_6"], [2.1], 0.05), D).positions[-1, 5] == pytest.approx(2.06)
 
@@ -105,7 +107,7 @@ def test_row_2_a_goal_past_a_limit_fails_unless_its_tolerance_reaches_inside(pla
 @pytest.mark.parametrize(
     ("joint", "start", "goal", "end"), [("joint_1", 3.1, -3.1, 3.1832), ("joint_7", 7.0, 0.8, 7.0832)]
 )
-def test_rows_3_and_4_endless_joints_go_the_short_way_from_the_turn_they_are_on(planner, joint, start, goal, end):
+def test_continuous_joints_go_the_short_way_from_the_turn_they_are_on(planner, joint, start, goal, end):
     positions = planner.planned(changed(D, **{joint: goal}), changed(D, **{joint: start})).positions[
         :, JOINTS.index(joint)
     ]
@@ -113,12 +115,12 @@ def test_rows_3_and_4_endless_joints_go_the_short_way_from_the_turn_they_are_on(
     assert np.ptp(positions) < 0.09
 
 
-def test_row_6_joints_match_by_name(planner):
+def test_joints_match_by_name(planner):
     backwards = planner.planned(joint_goal(JOINTS[::-1], B[::-1]), state(A[::-1], names=JOINTS[::-1]))
     assert np.array_equal(backwards.positions, planner.planned(B, A).positions)
 
 
-def test_rows_4_and_7_the_start_is_measured_whatever_else_joint_states_holds(planner):
+def test_the_start_is_measured_whatever_else_joint_states_holds(planner):
     wound_up = changed(D, joint_7=7.0)
     planner.publish("joint_states", state([-0.25, *wound_up], names=["finger_joint", *JOINTS]).joint_state)
     timer = planner.node.create_timer(0.05, lambda: planner.publish("joint_states", state(wound_up).joint_state))
@@ -127,16 +129,16 @@ def test_rows_4_and_7_the_start_is_measured_whatever_else_joint_states_holds(pla
     assert planner.planned(B, state([0.3, 9.0], names=["joint_1", "finger_joint"])).positions[0] == pytest.approx(
         changed(wound_up, joint_1=0.3)
     )
-    planner.node.destroy_timer(timer)
+    timer.cancel()
     planner.pause(1.2)
     assert_refused(planner.plan(B), Codes.ROBOT_STATE_STALE, "joint_1")
 
 
-def test_row_8_joints_that_a_goal_leaves_out_stay(planner):
+def test_joints_that_a_goal_leaves_out_stay(planner):
     assert planner.planned(joint_goal(["joint_1"], [0.5]), D).positions[-1] == pytest.approx(changed(D, joint_1=0.5))
 
 
-def test_row_9_the_curve_between_points_goes_round_a_thin_plate(planner):
+def test_the_curve_between_points_goes_round_a_thin_plate(planner):
     assert planner.apply(diff(box("plate", (0.2, 0.002, 0.3), (0.55, 0, 0.35))))
     tool = np.array([tool_position(q) for q in dense(planner.planned(B, A))[0]])
     x, _, z = tool[np.abs(tool[:, 1]).argmin()]
@@ -144,13 +146,13 @@ def test_row_9_the_curve_between_points_goes_round_a_thin_plate(planner):
 
 
 @pytest.mark.parametrize("scale", [0.7071, 0.71, 3.0])
-def test_row_12_a_goal_quaternion_is_normalised(planner, scale):
+def test_a_goal_quaternion_is_normalised(planner, scale):
     end = planner.planned(tool_goal((0.5, 0.1, 0.3), (scale, scale, 0, 0)), A).positions[-1]
     expected = [[0, 1, 0, 0.5], [1, 0, 0, 0.1], [0, 0, -1, 0.3], [0, 0, 0, 1]]
     assert GEN3.urdf.link_pose(TOOL, end) == pytest.approx(np.array(expected), abs=1e-4)
 
 
-def test_row_18_a_moving_start_keeps_its_velocity_and_the_limits(planner):
+def test_a_moving_start_keeps_its_velocity_and_the_limits(planner):
     trajectory = planner.planned(B, state(A, velocity=[0.5, 0, 0, 0, 0, 0, 0]))
     assert trajectory.velocities[0, 0] == 0.5
     _, v, a = dense(trajectory)
@@ -158,7 +160,7 @@ def test_row_18_a_moving_start_keeps_its_velocity_and_the_limits(planner):
     assert (np.abs(a) <= GEN3.limits.acceleration).all()
 
 
-def test_row_19_a_load_that_the_goal_cannot_hold_is_refused(planner):
+def test_a_load_that_the_goal_cannot_hold_is_refused(planner):
     stretched = [0, 1.57, 0, 0, 0, 0, 0]
     assert planner.planned(stretched, D).duration > 0
     assert planner.apply(diff(attached=[held(box("load", (0.05, 0.05, 0.05), frame=TOOL), 2.0)]))
@@ -167,12 +169,12 @@ def test_row_19_a_load_that_the_goal_cannot_hold_is_refused(planner):
 
 
 @pytest.mark.parametrize("factor", [0.0, -1.0, 7.0])
-def test_row_22_a_scaling_factor_out_of_range_is_one(planner, factor):
+def test_a_scaling_factor_out_of_range_is_one(planner, factor):
     scaled = planner.planned(B, A, speed=factor, max_acceleration_scaling_factor=factor)
     assert scaled.duration == planner.planned(B, A).duration
 
 
-def test_row_23_scaling_holds_at_every_instant(planner):
+def test_scaling_holds_at_every_instant(planner):
     trajectory = planner.planned(B, A, speed=0.1, max_acceleration_scaling_factor=0.1)
     _, v, a = dense(trajectory)
     assert 11.4 < trajectory.duration < 14
@@ -211,7 +213,7 @@ FAILURES = {
 
 
 @pytest.mark.parametrize("case", FAILURES)
-def test_row_24_a_failure_has_its_own_code_and_names_its_cause(planner, case):
+def test_a_failure_has_its_own_code_and_names_its_cause(planner, case):
     asked, code, word = FAILURES[case]
     handle = planner.send(asked, plan_only=True)
     assert_refused(planner.result(handle), code, word)

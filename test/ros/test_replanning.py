@@ -16,7 +16,7 @@ def blocked(sim, obstacle, after=0.02, **options):
     """The result of a swing that meets an obstacle, and the controller's reference on the way."""
     tracking = sim.record_tracking()
     handle = sim.send(request(B, speed=0.35), replan=True, **options)
-    sim.until(lambda: sim.states and sim.states[-1].position[0] > A[0] + after)
+    sim.until_past(A[0] + after)
     assert sim.apply(diff(obstacle))
     result = sim.result(handle)
     references = [state.reference for state in tracking]
@@ -44,10 +44,9 @@ def test_the_arm_joins_a_new_plan_without_a_stop_or_a_jump_in_acceleration(sim):
 
 
 def test_an_obstacle_too_near_to_turn_from_is_planned_round_from_rest(sim):
-    printed = len(sim.output())
     result, tracking = blocked(sim, post_at(-0.22), after=0.2)
     assert result.error_code.val == Codes.SUCCESS, result.error_code.message
-    assert "too near to turn away from" in sim.output()[printed:]
+    assert "too near to turn away from" in sim.output()
     assert not all(any(state.reference.velocities) for state in tracking)
     assert result.trajectory_start.joint_state.position[0] > A[0] + 0.2
 
@@ -60,14 +59,14 @@ def walled_in(sim, **options):
         entry.tolerance_above = entry.tolerance_below = 0.05 if number else 1.0
     handle = sim.send(narrow, replan=True, **options)
     sim.until_moving()
+    sim.search_step = 0.05
     assert sim.apply(diff(box("wall", (1, 0.01, 3), (0.9, -0.15, 0.5))))
     return handle
 
 
 def test_the_arm_brakes_when_the_new_plan_is_late(sim):
-    printed = len(sim.output())
     assert sim.result(walled_in(sim, replan_attempts=2)).error_code.val == Codes.TIMED_OUT
-    assert "the new plan is late" in sim.output()[printed:]
+    assert "the new plan is late" in sim.output()
     sim.assert_holding()
     assert sim.position()[0] < 0.1
 
@@ -85,7 +84,7 @@ def test_the_controller_does_not_carry_on_a_stopped_motion(sim):
     whole = sim.plan(B, speed=0.3).planned_trajectory.joint_trajectory
     began = sim.fresh_state().header.stamp
     sim.follow(whole)
-    sim.until(lambda: sim.states[-1].position[0] > A[0] + 0.1)
+    sim.until_past(A[0] + 0.1)
     assert sim.trigger("stop").success
     whole.header.stamp = began
     assert not sim.follow(whole).accepted

@@ -63,7 +63,6 @@ def test_a_plan_shows_its_three_paths_and_a_moving_preview(sim):
     arrays = sim.record(MarkerArray, "path_markers", LATCHED)
     shown = sim.record(DisplayTrajectory, "display_planned_path")
     transforms = sim.record(TFMessage, "/tf")
-    sim.pause(0.5)
     planned = sim.plan(B).planned_trajectory
     sim.until(
         lambda: shown and arrays and len(arrays[-1].markers) == 4 and xyz(arrays[-1].markers[1].points[-1])[1] < 0

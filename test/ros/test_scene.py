@@ -1,4 +1,4 @@
-"""The planning scene and the queries, over DDS."""
+"""The planning scene and the queries about it."""
 
 import numpy as np
 import pytest
@@ -79,7 +79,7 @@ def allow(user, first, second):
     assert user.apply(diff(allowed_collision_matrix=matrix))
 
 
-def test_row_10_the_pose_of_an_object_and_of_its_shape_compose(planner):
+def test_the_pose_of_an_object_and_of_its_shape_compose(planner):
     where = (0.4, 0, 0.2)
     both = box("both", SIZE, where, primitive_poses=[pose(where)])
     assert planner.apply(diff(box("own", SIZE, where), box("shape", SIZE, primitive_poses=[pose(where)]), both))
@@ -87,7 +87,7 @@ def test_row_10_the_pose_of_an_object_and_of_its_shape_compose(planner):
     assert found == {"own": [[0.4, 0, 0.2]], "shape": [[0.4, 0, 0.2]], "both": [[0.8, 0, 0.4]]}
 
 
-def test_row_11_a_zero_or_unscaled_quaternion_neither_loses_nor_distorts_an_obstacle(planner):
+def test_a_zero_or_unscaled_quaternion_neither_loses_nor_distorts_an_obstacle(planner):
     assert planner.apply(diff(box("zero", SIZE, FAR, (0, 0, 0, 0)), box("long", SIZE, FAR, (0, 15, 0, 2))))
     found = objects(planner)
     assert pose_of(found["zero"].pose, "") == pytest.approx(make_pose(FAR))
@@ -196,7 +196,7 @@ def test_a_removal_that_has_nothing_to_remove_loses_no_other_part(planner):
     assert len(planner.scene().robot_state.attached_collision_objects) == 1
 
 
-def test_row_15_a_start_in_contact_is_refused_until_the_pair_is_allowed(planner):
+def test_a_start_in_contact_is_refused_until_the_pair_is_allowed(planner):
     x, y, z = tool_position(D)
     assert planner.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.2495)), attached=[rod()]))
     refusal = planner.plan(B, D).error_code
@@ -206,7 +206,7 @@ def test_row_15_a_start_in_contact_is_refused_until_the_pair_is_allowed(planner)
     assert planner.planned(B, D).positions[0] == pytest.approx(D)
 
 
-def test_rows_16_and_17_touch_links_and_the_matrix_allow_contacts(planner):
+def test_touch_links_and_the_matrix_allow_contacts(planner):
     sunk = box("rod", (0.04, 0.04, 0.2), (0, 0, 0.09), frame=TOOL)
     assert planner.apply(diff(attached=[held(sunk)]))
     assert planner.plan(B, A).error_code.val == Codes.SUCCESS
@@ -298,12 +298,11 @@ def test_state_validity_reports_contacts_limits_and_constraints(planner):
 
 
 def test_what_move_group_interface_and_the_rviz_panel_wait_for_is_there(planner):
-    urdf, srdf = (
-        planner.record(String, topic, LATCHED) for topic in ("robot_description", "robot_description_semantic")
-    )
+    srdf = planner.record(String, "robot_description_semantic", LATCHED)
     planner.until(lambda: srdf and planner.executions.server_is_ready())
     assert '<group name="manipulator">' in srdf[0].data
-    assert not urdf  # beside someone's ros2_control, their robot_state_publisher owns it
+    # Beside someone's ros2_control, their robot_state_publisher owns it.
+    assert planner.node.count_publishers("robot_description") == 0
     (interface,) = planner.call(srv.QueryPlannerInterfaces, "query_planner_interface").planner_interfaces
     assert interface.planner_ids == ["smooth", "effort", "time"]
     assert not planner.call(srv.GetPlannerParams, "get_planner_params").params.keys

@@ -64,7 +64,7 @@ def sheet(**fields):
 
 
 @pytest.mark.parametrize("parameterization", [0, 1])
-def test_row_20_an_orientation_holds_all_the_way_and_a_tilted_end_is_refused(planner, parameterization):
+def test_an_orientation_holds_all_the_way_and_a_tilted_end_is_refused(planner, parameterization):
     assert planner.apply(diff(WALL))
     kept = tool_down(parameterization)
     tilts = [
@@ -192,7 +192,8 @@ def mutate(message, chance):
         value[chance.randrange(len(value))] = odd if isinstance(value[0], float) else 9
 
 
-def test_mutated_messages_get_an_answer_and_crash_nothing(planner):
+def test_mutated_messages_get_a_plan_within_the_limits_or_a_cause_and_change_nothing(planner):
+    planner.search_step = 0.005
     chance = random.Random(0)
     goal = tool_goal(tool_position(B))
     asked = request(goal, state(A, np.zeros(7)), path_constraints=tool_down(), allowed_planning_time=0.3)
@@ -207,12 +208,16 @@ def test_mutated_messages_get_an_answer_and_crash_nothing(planner):
         mutate(line_now, chance)
         asked_now.allowed_planning_time = 0.3
         fields = {name: getattr(line_now, name) for name in line_now.get_fields_and_field_types()}
-        for answer in (
-            planner.move(asked_now, plan_only=True, planning_scene_diff=scene_now),
-            planner.call(GetCartesianPath, "compute_cartesian_path", **fields),
-        ):
+        moved = planner.move(asked_now, plan_only=True, planning_scene_diff=scene_now)
+        line_answer = planner.call(GetCartesianPath, "compute_cartesian_path", **fields)
+        for answer, motion in ((moved, moved.planned_trajectory), (line_answer, line_answer.solution)):
+            assert bool(motion.joint_trajectory.points) == (answer.error_code.val == Codes.SUCCESS)
+            for point in motion.joint_trajectory.points:
+                assert np.isfinite(point.positions).all()
+                assert (np.abs(point.velocities) <= GEN3.limits.velocity).all()
             assert answer.error_code.val != Codes.CRASH, planner.output()[-3000:]
             assert answer.error_code.val == Codes.SUCCESS or answer.error_code.message
             codes.add(answer.error_code.val)
     assert len(codes) > 4
+    assert not planner.scene().world.collision_objects
     assert planner.plan(B, A).error_code.val == Codes.SUCCESS

@@ -1,4 +1,4 @@
-"""`blaze emulate` in another process, on free ports of 127.0.0.1."""
+"""The Kortex emulator as a test drives it: in another process on free ports of 127.0.0.1, or on a stepped clock."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from blaze_ros.arms.kortex.address import PASSWORD, Address
+from blaze_ros.arms.kortex.emulator.console import handle
 
 BLAZE = [sys.executable, "-m", "blaze_ros.cli"]
 
@@ -39,13 +40,27 @@ class Emulated:
 
     def until_parked(self):
         """The arm's state once it rests in position mode."""
-        return self.until(
-            lambda truth: (
-                truth["state"] in ("ready", "in_fault")
-                and not truth["joints in torque mode"]
-                and np.abs(truth["velocity"]).max() < 1e-3
-            )
-        )
+        return self.until(is_parked)
+
+
+class SteppedEmulator:
+    """That of a `Bench`. Time passes for it while the test's user waits."""
+
+    def __init__(self, bench):
+        self._service = bench.service
+        self.clock = bench.clock
+
+    def tell(self, command):
+        assert handle(self._service, command) == "ok"
+
+    def truth(self):
+        return json.loads(handle(self._service, "state"))
+
+
+def is_parked(truth):
+    """Whether the arm rests in position mode."""
+    is_idle = truth["state"] in ("ready", "in_fault")
+    return is_idle and not truth["joints in torque mode"] and np.abs(truth["velocity"]).max() < 1e-3
 
 
 @contextmanager

@@ -1,13 +1,16 @@
-"""The running system in other processes, and a client of it."""
+"""Messages for the nodes, and a client of them."""
 
 import itertools
 import os
+import signal
+import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from control_msgs.action import FollowJointTrajectory
+from control_msgs.action import FollowJointTrajectory, GripperCommand
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, Pose, Quaternion
 from moveit_msgs.action import ExecuteTrajectory
@@ -22,8 +25,10 @@ from moveit_msgs.msg import (
 )
 from moveit_msgs.srv import GetPlanningScene
 from rcl_interfaces.srv import SetParameters
-from rclpy.action import ActionClient
+from rclpy.action import ActionClient, ActionServer
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
@@ -37,10 +42,12 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client import Client
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
-from blaze_ros.ros.convert.messages import duration_message, points_of
+from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_of
 from blaze_ros.ros.names import CONTROLLER
-from blaze_ros.ros.polling import take_all
+from blaze_ros.ros.polling import polled, take_all
+from support.emulator import BLAZE
 
+PATIENCE = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine
 GEN3 = load_robot("gen3")
 JOINTS = list(GEN3.joint_names)
 BASE = "base_link"
@@ -49,6 +56,7 @@ TOOL = "end_effector_link"
 D = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
 A, B = (np.array([turn, *D[1:]]) for turn in (-0.8, 0.8))
 _numbers = itertools.count()
+warm_up_once = cache(warm_up)
 
 
 def changed(positions, **joints):
@@ -125,10 +133,45 @@ def tool_position(positions):
     return GEN3.urdf.link_pose(TOOL, np.array(positions))[:3, 3]
 
 
-def children(pid):
-    return [
-        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
-    ]
+def post():
+    """In the way of the straight line from A to B, near its end."""
+    return box("post", (0.06, 0.06, 0.45), (*tool_position(changed(A, joint_1=0.45))[:2], 0.225))
+
+
+def many_boxes():
+    """19,000 cubes of 1 cm. Most lie far below, and 2,500 form a wall at y = 0."""
+    heap = [(0.01 * x - 0.5, 0.01 * y - 0.8, -1.0) for x in range(100) for y in range(165)]
+    wall = [(0.3 + 0.01 * x, 0.0, 0.3 + 0.01 * z) for x in range(50) for z in range(50)]
+    boxes = box("boxes", (0.01, 0.01, 0.01))
+    boxes.primitives *= len(heap + wall)
+    boxes.primitive_poses = [pose(centre) for centre in heap + wall]
+    return boxes
+
+
+def assert_passed_the_wall(states):
+    """Where the tool crossed y = 0, it was over WALL or short of it."""
+    tool = np.array([tool_position(measured.position[:7]) for measured in states])
+    x, _, z = tool[np.abs(tool[:, 1]).argmin()]
+    assert z > 0.45 or x < 0.4
+
+
+WALL = box("wall", (0.4, 0.02, 0.45), (0.6, 0, 0.225))
+
+
+def descendants(pid):
+    """The processes below one, each before its own children. Those that end meanwhile may be missing."""
+    children = []
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            children += map(int, listing.read_text().split())
+    return [member for child in children for member in (child, *descendants(child))]
+
+
+def command_line(pid):
+    try:
+        return Path(f"/proc/{pid}/cmdline").read_bytes()
+    except OSError:
+        return b""
 
 
 def is_running(pid):
@@ -146,39 +189,45 @@ class User(Client):
     """`processes` are the nodes, and `output()` is what they have printed."""
 
     def __init__(self, namespace, processes=None, log=None):
-        super().__init__(namespace, self._check_nodes)
+        super().__init__(namespace, self._keep_up)
         self.namespace = namespace
         self.processes = processes
         self._log = log
         self.expects_exits = False
         self.states = []
-        self._joint_states = self.node.create_subscription(JointState, "joint_states", self.states.append, 1000)
+        self._joint_states = polled(self.node, JointState, "joint_states", QoSProfile(depth=1000))
         self._diagnostics = self.record(DiagnosticArray, "/diagnostics")
         self.controller = ActionClient(self.node, FollowJointTrajectory, f"{CONTROLLER}/follow_joint_trajectory")
         self.executions = ActionClient(self.node, ExecuteTrajectory, "execute_trajectory")
+        self._gripper = ActionClient(self.node, GripperCommand, "robotiq_gripper_controller/gripper_cmd")
         self._publishers = {}
 
-    def _check_nodes(self):
+    def _keep_up(self):
+        self.states.extend(message for message, _ in take_all(self._joint_states))
         if self.processes and not self.expects_exits:
             assert self.processes.ended() is None, self.output()
+
+    def until(self, condition, what="an answer", patience=PATIENCE):
+        super().until(condition, what, patience)
 
     def output(self):
         return Path(self._log.name).read_text()
 
     def publisher(self, topic, kind, qos=1000):
-        """One that a subscriber has found."""
+        """One that has found a subscriber."""
         if topic not in self._publishers:
-            self._publishers[topic] = publisher = self.node.create_publisher(kind, topic, qos)
-            self.until(publisher.get_subscription_count, f"a subscriber to {topic}")
-            self.pause(0.2)  # for the subscriber to learn of the publisher in turn
+            self._publishers[topic] = self.node.create_publisher(kind, topic, qos)
+            self.until(self._publishers[topic].get_subscription_count, f"a subscriber to {topic}")
         return self._publishers[topic]
 
     def publish(self, topic, message, qos=1000):
-        self.publisher(topic, type(message), qos).publish(message)
-        self.pause(0.005)
+        """Return once it has been acknowledged. The first on a topic may be lost all the same, so make that harmless."""
+        publisher = self.publisher(topic, type(message), qos)
+        publisher.publish(message)
+        self.until(lambda: publisher.wait_for_all_acked(Duration()), f"a receipt on {topic}")
 
     def fresh_state(self):
-        self.states.extend(message for message, _ in take_all(self._joint_states))
+        self._keep_up()
         count = len(self.states)
         self.until(lambda: len(self.states) > count + 1, "joint_states")
         return self.states[-1]
@@ -190,24 +239,30 @@ class User(Client):
         self.fresh_state()
         self.until(lambda: np.abs(self.states[-1].velocity).max() > speed, "the arm to move")
 
+    def until_past(self, angle):
+        """Wait until joint_1 is above an angle [rad]."""
+        self.until(lambda: self.states and self.states[-1].position[0] > angle, f"joint_1 to pass {angle}")
+
+    def pass_time(self, seconds):
+        """Wait for a time on the arm's own clock."""
+        end = seconds_of(self.fresh_state().header.stamp) + seconds
+        self.until(lambda: seconds_of(self.states[-1].header.stamp) > end, "the arm's time to pass")
+
     def assert_holding(self):
-        self.until(lambda: np.abs(self.fresh_state().velocity).max() < 0.005, "the arm to rest", 10)
+        self.until(lambda: np.abs(self.fresh_state().velocity).max() < 0.005, "the arm to rest")
         before = self.position()
-        self.pause(0.3)
+        self.pass_time(0.3)
         assert np.abs(self.position() - before).max() < 1e-3
 
     def diagnostics(self):
-        self.pause(0.1)
-        self._diagnostics.clear()
+        """The values and the level of the controller's next report."""
+        asked = seconds_of(self.fresh_state().header.stamp)
 
         def ours():
-            return [
-                entry
-                for message in self._diagnostics
-                for entry in message.status
-                if entry.name.startswith(f"{self.namespace}/")
-            ]
+            newer = [message for message in self._diagnostics if seconds_of(message.header.stamp) >= asked]
+            return [entry for message in newer for entry in message.status if entry.name.startswith(f"{self.namespace}/")]
 
+        self._diagnostics.clear()
         self.until(ours, "diagnostics")
         return {value.key: value.value for value in ours()[-1].values} | {"level": ours()[-1].level}
 
@@ -236,6 +291,10 @@ class User(Client):
         assert result.error_code.val == 1, result.error_code.message
         return result
 
+    def start(self, motion_request):
+        """The future of a move_action goal's result. It is asked for now, so that a node that ends can still give it."""
+        return self.send(motion_request).get_result_async()
+
     def follow(self, trajectory, **fields):
         """The handle of a controller goal."""
         self.reach(CONTROLLER, self.controller.server_is_ready)
@@ -249,29 +308,19 @@ class User(Client):
         )
         return self.wait(self.executions.send_goal_async(ExecuteTrajectory.Goal(trajectory=trajectory, **fields)))
 
+    def grip(self, position):
+        """The handle of a gripper goal."""
+        self.reach(f"{CONTROLLER}'s gripper", self._gripper.server_is_ready)
+        goal = GripperCommand.Goal()
+        goal.command.position = float(position)
+        return self.wait(self._gripper.send_goal_async(goal))
+
+    def stand_in_for_controller(self, serve):
+        ActionServer(self.node, FollowJointTrajectory, f"{CONTROLLER}/follow_joint_trajectory", serve)
+
     def result(self, handle):
         assert handle.accepted
         return self.wait(handle.get_result_async()).result
 
     def status(self, handle):
         return self.wait(handle.get_result_async()).status
-
-
-@contextmanager
-def system(arm="sim", **parameters):
-    warm_up()  # so that the nodes find the kernels compiled
-    namespace = new_namespace()
-    if arm in ("sim", "gazebo"):
-        parameters = {"start": A.tolist()} | parameters
-    with (
-        tempfile.NamedTemporaryFile("a") as log,
-        Processes(describe(arm, [], parameters), namespace, output=log) as processes,
-        User(namespace, processes, log) as user,
-    ):
-        user.reach("move_action", user.move_action.server_is_ready)
-        if arm != "none":
-            user.reach(CONTROLLER, lambda: user.states and user.controller.server_is_ready())
-        try:
-            yield user
-        finally:
-            print(user.output())

@@ -1,18 +1,58 @@
 """An unmodified MoveIt client."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
 import rclpy
+from moveit_msgs.msg import CollisionObject
+from rclpy.action import ActionClient
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
-from support.ros import BASE, JOINTS, TOOL, A, B, tool_position
+from support.ros import BASE, JOINTS, TOOL, A, B, assert_passed_the_wall, box, removal, tool_position
+from support.running_system import running_system
 
 from blaze_ros.ros.client import PLANNER_SIGN
 
 # rosdep has no key for it, so `colcon test` may run without.
 MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2
+pytestmark = pytest.mark.realtime
+
+
+@pytest.fixture
+def sim():
+    with running_system() as user:
+        yield user
+
+
+def introduce(user, node):
+    """Wait until a node and the planner know all of each other.
+
+    Discovery tells of subscriptions in order, and of publishers too. So a new one that works vouches for the earlier.
+    """
+    actions = [waitable for waitable in node.waitables if isinstance(waitable, ActionClient)]
+    user.until(lambda: all(client.service_is_ready() for client in node.clients), "the services")
+    user.until(lambda: all(action.server_is_ready() for action in actions), "the actions")
+    heard = []
+    kind, topic, qos = PLANNER_SIGN
+    node.create_subscription(kind, topic, heard.append, qos)
+    publisher = node.create_publisher(CollisionObject, "collision_object", 1)
+
+    def has_arrived():
+        publisher.publish(box("greeting", (0.1, 0.1, 0.1), (0, 0, -2)))
+        return user.scene().world.collision_objects
+
+    user.until(lambda: heard and has_arrived(), "the planner to know the node")
+    publisher.publish(removal("greeting"))
+    user.until(lambda: not user.scene().world.collision_objects, "an empty scene")
+
+
+def answer_of(user, query):
+    """The client of a query is made at its first use, so the first answers may be lost."""
+    answers = [None]
+    user.until(lambda: answers.append(query(timeout_sec=2.0)) or answers[-1] is not None)
+    return answers[-1]
 
 
 @pytest.fixture(params=[False, True], ids=["plan, then execute", "move_action"])
@@ -30,14 +70,12 @@ def moveit(request, sim):
         use_move_group_action=request.param,
     )
     client.allowed_planning_time = 10.0
-    known = []  # see Client.reach
-    node.create_subscription(*PLANNER_SIGN[:2], known.append, PLANNER_SIGN[2])
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     spinner = threading.Thread(target=executor.spin, daemon=True)
     spinner.start()
-    sim.until(lambda: known and client.joint_state is not None and node.count_subscribers("collision_object"))
-    sim.pause(1.0)
+    introduce(sim, node)
+    sim.until(lambda: client.joint_state is not None, "joint_states")
     yield client
     executor.shutdown()
     spinner.join()
@@ -53,23 +91,20 @@ def test_it_adds_obstacles_moves_attaches_and_cancels(sim, moveit):
     moveit.move_to_configuration(B.tolist())
     assert moveit.wait_until_executed()
     assert sim.position() == pytest.approx(B, abs=1e-3)
-    tool = np.array([tool_position(state.position) for state in sim.states])
-    x, _, z = tool[np.abs(tool[:, 1]).argmin()]
-    assert z > 0.45 or x < 0.4
+    assert_passed_the_wall(sim.states)
 
     moveit.move_to_pose(position=(0.4, -0.3, 0.26), quat_xyzw=(1, 0, 0, 0))
     assert moveit.wait_until_executed()
     assert tool_position(sim.position()) == pytest.approx([0.4, -0.3, 0.26], abs=1e-3)
-    assert moveit.compute_fk().pose.position.z == pytest.approx(0.26, abs=1e-3)
-    assert tool_position(moveit.compute_ik((0.4, 0.3, 0.4), (1, 0, 0, 0)).position) == pytest.approx(
-        [0.4, 0.3, 0.4], abs=1e-4
-    )
+    assert answer_of(sim, moveit.compute_fk).pose.position.z == pytest.approx(0.26, abs=1e-3)
+    solution = answer_of(sim, partial(moveit.compute_ik, (0.4, 0.3, 0.4), (1, 0, 0, 0)))
+    assert tool_position(solution.position) == pytest.approx([0.4, 0.3, 0.4], abs=1e-4)
 
     moveit.attach_collision_object("can", touch_links=["bracelet_link"], weight=0.5)
     sim.until(lambda: float(sim.diagnostics()["payload [kg]"]) == 0.5)
-    moveit.max_velocity = 0.2
+    moveit.max_velocity = 0.05
     moveit.move_to_configuration(A.tolist())
-    sim.until_moving()
+    sim.until_moving(0.03)
     moveit.cancel_execution()
     assert not moveit.wait_until_executed()
     sim.assert_holding()

@@ -1,0 +1,15 @@
+import os
+
+import pytest
+
+from blaze_ros import BlazeError
+from blaze_ros.arms.gazebo.installation import find_gazebo
+
+
+@pytest.fixture(scope="session")
+def installation():
+    """Gazebo's. Without one the test is skipped, or fails in CI."""
+    try:
+        return find_gazebo()
+    except BlazeError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
