@@ -7,29 +7,20 @@ constraints, are sampled.
 import math
 from collections.abc import Callable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.certificate.clearance import ClearanceProof
-from blaze_ros.certificate.faults import Breach, BreachError
+from blaze_ros.certificate.faults import BreachError
 from blaze_ros.certificate.floor import Waivers, checked_ends
-from blaze_ros.certificate.kernels.splines import sample_pieces, sampled_peaks
+from blaze_ros.certificate.limit_checks import LimitChecks, check_joint_order
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.pieces import Pieces
-from blaze_ros.certificate.world import World, constraint_breach
-from blaze_ros.model.arrays import Floats, dense
+from blaze_ros.certificate.world import World
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 
 __all__ = ["Fault", "certify"]
-
-ROUNDING = 1e-9  # lets a start or a goal lie exactly on a limit
-TORQUE_SPACING = 0.005  # s
-FEWEST_TORQUE_INTERVALS = 4  # in one piece
-MOST_TORQUE_INTERVALS = 32  # in one piece, unless TORQUE_TURN asks for more
-TORQUE_TURN = 0.05  # rad that a joint may turn between two samples, however long the piece
-MOST_TORQUE_SAMPLES = 1_000_000
-FARTHEST = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
 def certify(
@@ -48,113 +39,24 @@ def certify(
         ends: The joint positions (E, n) at which a pair may be within the margin for the tracking bound's floor. They
             are `ends_of` the trajectory, unless it is a part of a longer motion, whose ends are then given.
     """
-    if tuple(trajectory.joint_names) != world.robot.joint_names:
-        return Fault(Breach.JOINT_ORDER, detail=", ".join(world.robot.joint_names))
     try:
-        certificate = _Certificate(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
-        return certificate.measure()
+        check_joint_order(world, trajectory)
+        return _measure(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
     except BreachError as error:
         return error.fault
 
 
-class _Certificate:
-    """The checks of one trajectory, the cheapest first. Each raises BreachError at a fault."""
-
-    def __init__(self, world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> None:
-        self._world = world
-        self._check_budget = check_budget
-        self._pieces = Pieces(trajectory, world.limits)
-        self._waivers = Waivers(lambda: world, self._pieces, ends=ends, check_budget=check_budget)
-        self._limit_use: dict[str, tuple[float, str]] = {}
-
-    def measure(self) -> Measures:
-        world = self._world
-        pieces = self._pieces
-        self._check_positions()
-        self._measure_range_use()
-        self._check_peaks("velocity", pieces.peak_speeds, world.limits.velocity)
-        self._check_peaks("acceleration", pieces.peak_accelerations, world.limits.acceleration)
-        effort = self._check_samples()
-        proof = ClearanceProof(world, pieces, waivers=self._waivers, check_budget=self._check_budget).run()
-        if not len(proof.least):
-            return Measures(effort=effort, clearance=math.inf, nearest=None, limit_use=self._limit_use)
-        pair = int(proof.least.argmin())
-        body = world.collision_data.pairs[pair, 0]
-        nearest = world.geometry.names[body], world.geometry.names[proof.nearest[pair]]
-        return Measures(effort=effort, clearance=float(proof.least[pair]), nearest=nearest, limit_use=self._limit_use)
-
-    def _check_positions(self) -> None:
-        limits = self._world.limits
-        pieces = self._pieces
-        if pieces.peak_positions.max() > FARTHEST:
-            raise BreachError(Fault(Breach.TOO_FAR, limit=FARTHEST))
-        sides = (-1, pieces.lowest_positions, limits.lower), (1, pieces.highest_positions, limits.upper)
-        for sign, positions, limit in sides:
-            excess = sign * (positions - limit)
-            if excess.max() > ROUNDING:
-                piece, joint = divmod(int(excess.argmax()), len(limit))
-                value = positions[piece, joint]
-                raise self._limit_breach("position", piece=piece, joint=joint, value=value, limit=limit[joint])
-
-    def _measure_range_use(self) -> None:
-        """Note how far a joint gets from the middle of its range, as a fraction of the way to a limit."""
-        limits = self._world.limits
-        bounded = np.flatnonzero(np.isfinite(limits.upper - limits.lower))
-        if not len(bounded):
-            return
-        lower = limits.lower[bounded]
-        upper = limits.upper[bounded]
-        lowest = self._pieces.lowest_positions.min(axis=0)[bounded]
-        highest = self._pieces.highest_positions.max(axis=0)[bounded]
-        fractions = np.maximum(lower + upper - 2 * lowest, 2 * highest - lower - upper) / (upper - lower)
-        joint = bounded[fractions.argmax()]
-        self._limit_use["position"] = (float(fractions.max()), self._world.robot.joint_names[joint])
-
-    def _check_peaks(self, kind: str, peaks: Floats, limit: Floats) -> None:
-        """Check upper bounds on a magnitude (pieces, n) against its limit (n,), and note how much of that is used."""
-        fractions = peaks / limit
-        piece, joint = divmod(int(fractions.argmax()), len(limit))
-        if not fractions[piece, joint] <= 1 + ROUNDING:
-            raise self._limit_breach(kind, piece=piece, joint=joint, value=peaks[piece, joint], limit=limit[joint])
-        self._limit_use[kind] = (float(fractions[piece, joint]), self._world.robot.joint_names[joint])
-
-    def _limit_breach(self, kind: str, *, piece: int, joint: int, value: float, limit: float) -> BreachError:
-        time = self._pieces.middle(piece)
-        return BreachError(self._world.limit_fault(kind, joint, value=value, limit=limit, time=time))
-
-    def _torque_intervals(self) -> int:
-        """Into how many equal intervals each piece is cut, at whose ends the torques are sampled."""
-        pieces = self._pieces
-        by_time = math.ceil(pieces.lengths.max() / TORQUE_SPACING)
-        by_time = min(max(by_time, FEWEST_TORQUE_INTERVALS), MOST_TORQUE_INTERVALS)
-        largest_turn = (pieces.peak_speeds.max(axis=1) * pieces.lengths).max()
-        by_turn = math.ceil(largest_turn / TORQUE_TURN)
-        if by_turn > by_time and by_turn * len(pieces) > MOST_TORQUE_SAMPLES:
-            raise BreachError(Fault(Breach.TOO_SPARSE))
-        return max(by_time, by_turn)
-
-    def _check_samples(self) -> float:
-        """Check the torques and the user's constraints. Returns the effort [N²·m²·s]."""
-        pieces = self._pieces
-        intervals = self._torque_intervals()
-        by_piece = (len(pieces), intervals + 1)
-        q, v, a = sample_pieces(pieces.quintics, pieces.lengths, intervals + 1)
-        u = self._world.mechanism.torques(q, v, a)
-
-        for kind, (limit, actuators) in self._world.torque_limits.items():
-            torques = u
-            if not actuators.is_ideal:
-                torques = torques + actuators.inertia[:, None] * a + actuators.damping[:, None] * v
-            peaks = sampled_peaks(dense(torques).reshape(len(q), *by_piece), True).T
-            self._check_peaks(kind, peaks + actuators.friction, limit)
-
-        for constraint in self._world.constraints:
-            values = constraint.values(np.array([q.T, v.T, a.T, u.T])).T.reshape(-1, *by_piece)
-            peaks = sampled_peaks(dense(values), False).max(axis=0)
-            piece = int(peaks.argmax())
-            if peaks[piece] > ROUNDING:
-                raise BreachError(constraint_breach(constraint, peaks[piece], pieces.middle(piece)))
-
-        squares = np.einsum("jk,jk->k", u, u).reshape(by_piece)
-        trapezoids = squares.sum(axis=1) - (squares[:, 0] + squares[:, -1]) / 2
-        return float(trapezoids @ pieces.lengths / intervals)
+def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> Measures:
+    """Raises BreachError at the first fault. The limits come first, since they are cheaper than the clearance."""
+    pieces = Pieces(trajectory, world.limits)
+    waivers = Waivers(lambda: world, pieces, ends=ends, check_budget=check_budget)
+    limit_checks = LimitChecks(world, pieces)
+    effort = limit_checks.run()
+    proof = ClearanceProof(world, pieces, waivers=waivers, check_budget=check_budget).run()
+    if not len(proof.least):
+        return Measures(effort=effort, clearance=math.inf, nearest=None, limit_use=limit_checks.limit_use)
+    pair = int(proof.least.argmin())
+    body = world.collision_data.pairs[pair, 0]
+    nearest = world.geometry.names[body], world.geometry.names[proof.nearest[pair]]
+    clearance = float(proof.least[pair])
+    return Measures(effort=effort, clearance=clearance, nearest=nearest, limit_use=limit_checks.limit_use)

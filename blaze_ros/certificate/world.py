@@ -6,32 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.faults import LIMITS, TOUCHING, Breach
+from blaze_ros.certificate.faults import TOUCHING, Breach
+from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.collision.geometry import Geometry
 from blaze_ros.collision.kernels.distances import CollisionData, member_gaps, pair_gaps
 from blaze_ros.collision.separation import Placed, nearest_gaps, nearest_point, separation, tighter
 from blaze_ros.collision.tracking_margin import TrackingMargin
-from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
-from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
-from blaze_ros.model.state_functions import Constraint, LinkConstraint
+from blaze_ros.model.state_functions import Constraint
 
 FEW = 4  # solids near a body, which are all measured
 BEYOND_CLEARANCE = 10 * TOUCHING  # m within which a distance is measured, to tell whether the clearance is kept
-
-_TORQUE_UNITS = ("N·m", "N")  # of a joint that turns, and of one that slides
-_UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
-
-
-class TorqueBound(NamedTuple):
-    """A limit (n,) [N·m] on the link torque plus what these actuators need for themselves."""
-
-    limit: Floats
-    actuators: Actuators
 
 
 class Contact(NamedTuple):
@@ -43,7 +32,7 @@ class Contact(NamedTuple):
     gap: float
 
 
-class World:
+class World(LoadedRobot):
     """A robot in a scene, with the limits and constraints that a motion must keep.
 
     It has n joints, and P geometry pairs that must stay apart. Without `self_collision`, its only pairs are those with
@@ -59,28 +48,9 @@ class World:
         *,
         self_collision: bool = True,
     ) -> None:
-        self.robot = robot
-        self.settings = settings
-        self.constraints = constraints
-        self.limits: Limits = settings.limits
-        self.mechanism = Mechanism(robot.urdf, settings.gravity, scene.attached)
+        super().__init__(robot, scene.attached, settings, constraints)
         self.geometry = Geometry(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
         self.collision_data = self.geometry.collision_data
-
-    @cached_property
-    def torque_limits(self) -> dict[str, TorqueBound]:
-        """The bound on each kind of torque that can decide, by its name in `LIMITS`."""
-        limits = self.limits
-        actuators = self.settings.actuators
-        kinds = {"torque": TorqueBound(limits.torque, Actuators.ideal(len(limits.torque)))}
-        if not actuators.is_ideal or (limits.command_torque < limits.torque).any():
-            kinds["commanded torque"] = TorqueBound(limits.command_torque, actuators)
-        return kinds
-
-    @cached_property
-    def holding_limit(self) -> Floats:
-        """The most torque (n,) that each joint may need to stand still [N·m]."""
-        return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
 
     @cached_property
     def pair_lever_arms(self) -> Floats:
@@ -115,11 +85,6 @@ class World:
             return clearances[None].repeat(len(velocities), axis=0)
         speed_factors = self.tracking_margin.speed_factors(velocities.T)
         return clearances + speed_factors[:, None] * self.tracking_margin.lengths
-
-    def holding_torques(self, q: Floats) -> Floats:
-        """The torques (K, n) that hold the arm still at joint positions (K, n) [N·m]."""
-        still = np.zeros(q.shape[::-1])
-        return self.mechanism.torques(q.T, still, still).T
 
     def spare_gaps(self, q: Floats, cutoff: float) -> Floats:
         """By how much (K, P) the spheres of each pair exceed its clearance at q (K, n); exact up to `cutoff` [m]."""
@@ -210,27 +175,6 @@ class World:
             unit="m",
         )
 
-    def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
-        """The fault of a joint that is beyond a limit. `kind` is a key of `LIMITS`."""
-        turning_unit, sliding_unit = _UNITS.get(kind, _TORQUE_UNITS)
-        return Fault(
-            LIMITS[kind],
-            joint=self.robot.joint_names[joint],
-            value=float(value),
-            limit=float(limit),
-            time=time,
-            unit=sliding_unit if self.robot.urdf.prismatic[joint] else turning_unit,
-        )
-
     def _frames_at(self, q: Floats) -> Floats:
         frames: Floats = self.mechanism.frames(q[:, None])[0]
         return frames
-
-
-def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
-    """The fault of a constraint whose value is above 0."""
-    if isinstance(constraint, LinkConstraint):
-        return Fault(
-            Breach.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
-        )
-    return Fault(Breach.CONSTRAINT, value=float(value), time=time, detail=constraint.name)

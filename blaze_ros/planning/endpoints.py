@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blaze_ros.certificate.world import World, constraint_breach
+from blaze_ros.certificate.loaded_robot import constraint_breach
+from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import widen_limits_to_start

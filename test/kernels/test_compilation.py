@@ -1,6 +1,9 @@
 """How the kernels are compiled."""
 
 import importlib
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from numba.core.dispatcher import Dispatcher
@@ -13,6 +16,8 @@ from blaze_ros.kernels.signatures import argument_types
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning import compilation, planner
 from blaze_ros.planning.planner import warm_up
+
+TESTS = Path(__file__).parents[1]
 
 
 def kernels():
@@ -85,3 +90,15 @@ def test_a_search_that_had_to_wait_for_the_compiler_is_made_again(monkeypatch):
     monkeypatch.setattr(planner, "search", compiling_search)
     monkeypatch.setattr(planner, "compilations", lambda: len(compiled))
     assert planner.plan_once(asked).success
+
+
+def test_the_controller_admits_trajectories_without_a_kernel_of_collision_or_of_the_flow():
+    program = """
+from support.desk import Desk, request
+from support.rig import A
+from blaze_ros.kernels.jit import KERNELS
+Desk().submit(request([2.0], [A + 0.1]))
+print(*(kernel.__module__ for kernel in KERNELS if kernel.signatures))
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=TESTS, capture_output=True, text=True, check=True)
+    assert set(done.stdout.split()) == {"blaze_ros.certificate.kernels.splines", "blaze_ros.dynamics.kernels.rnea"}

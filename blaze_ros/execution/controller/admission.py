@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.measures import Measures
-from blaze_ros.certificate.world import World
+from blaze_ros.certificate.limit_checks import find_broken_limit
+from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points, filled_in, join, on_turn_of
 from blaze_ros.control.protocols import Reference
@@ -21,7 +20,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import AttachedObject, Scene
+from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.trajectory import Trajectory
 
@@ -170,12 +169,10 @@ class Admission:
         return trajectory
 
     def _refusal(self, trajectory: Trajectory) -> str | None:
-        """Words for the limit that it breaks, by the planner's own certificate. Only the planner knows the scene."""
-        scene = Scene(attached=self.carried).without_collisions(self._robot.urdf.links)
-        verdict = certify(
-            World(self._robot, scene, widen_limits_to_start(self._settings, trajectory.positions[0])), trajectory
-        )
-        return None if isinstance(verdict, Measures) else str(verdict)
+        """Words for the limit that it breaks, by the planner's own checks. Only the planner knows the scene."""
+        settings = widen_limits_to_start(self._settings, trajectory.positions[0])
+        fault = find_broken_limit(LoadedRobot(self._robot, self.carried, settings), trajectory)
+        return str(fault) if fault else None
 
 
 def _from_now(points: Points, delay: float, start: Reference) -> Points:

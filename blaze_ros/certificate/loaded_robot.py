@@ -1,0 +1,85 @@
+"""A robot with its payload and its limits: all that a motion is judged by, but for collisions."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.certificate.faults import LIMITS, Breach
+from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import AttachedObject
+from blaze_ros.model.settings import Settings
+from blaze_ros.model.state_functions import Constraint, LinkConstraint
+
+_TORQUE_UNITS = ("N·m", "N")  # of a joint that turns, and of one that slides
+_UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
+
+
+class TorqueBound(NamedTuple):
+    """A limit (n,) [N·m] on the link torque plus what these actuators need for themselves."""
+
+    limit: Floats
+    actuators: Actuators
+
+
+class LoadedRobot:
+    """A robot of n joints that carries some objects, with the limits and constraints that its motions must keep."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        carried: Sequence[AttachedObject],
+        settings: Settings,
+        constraints: Sequence[Constraint] = (),
+    ) -> None:
+        self.robot = robot
+        self.settings = settings
+        self.constraints = constraints
+        self.limits: Limits = settings.limits
+        self.mechanism = Mechanism(robot.urdf, settings.gravity, carried)
+
+    @cached_property
+    def torque_limits(self) -> dict[str, TorqueBound]:
+        """The bound on each kind of torque that can decide, by its name in `LIMITS`."""
+        limits = self.limits
+        actuators = self.settings.actuators
+        kinds = {"torque": TorqueBound(limits.torque, Actuators.ideal(len(limits.torque)))}
+        if not actuators.is_ideal or (limits.command_torque < limits.torque).any():
+            kinds["commanded torque"] = TorqueBound(limits.command_torque, actuators)
+        return kinds
+
+    @cached_property
+    def holding_limit(self) -> Floats:
+        """The most torque (n,) that each joint may need to stand still [N·m]."""
+        return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
+
+    def holding_torques(self, q: Floats) -> Floats:
+        """The torques (K, n) that hold the arm still at joint positions (K, n) [N·m]."""
+        still = np.zeros(q.shape[::-1])
+        return self.mechanism.torques(q.T, still, still).T
+
+    def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
+        """The fault of a joint that is beyond a limit. `kind` is a key of `LIMITS`."""
+        turning_unit, sliding_unit = _UNITS.get(kind, _TORQUE_UNITS)
+        return Fault(
+            LIMITS[kind],
+            joint=self.robot.joint_names[joint],
+            value=float(value),
+            limit=float(limit),
+            time=time,
+            unit=sliding_unit if self.robot.urdf.prismatic[joint] else turning_unit,
+        )
+
+
+def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
+    """The fault of a constraint whose value is above 0."""
+    if isinstance(constraint, LinkConstraint):
+        return Fault(
+            Breach.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
+        )
+    return Fault(Breach.CONSTRAINT, value=float(value), time=time, detail=constraint.name)
