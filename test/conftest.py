@@ -1,7 +1,9 @@
 import importlib.util
+import itertools
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,6 +26,17 @@ os.environ["KORTEX_PASSWORD"] = "a password for the emulator"
 
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
 collect_ignore = [] if WITH_ROS else ["ros"]
+
+
+SEARCH_STEP = 0.001  # s
+
+
+@pytest.fixture
+def counted_steps(monkeypatch):
+    """A search's clock moves by SEARCH_STEP at each reading, so its budget is the same work on any machine."""
+    readings = itertools.count()
+    clock = SimpleNamespace(perf_counter=lambda: next(readings) * SEARCH_STEP)
+    monkeypatch.setattr("blaze_ros.planning.budget.time", clock)
 
 
 @pytest.hookimpl(tryfirst=True)

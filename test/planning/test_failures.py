@@ -70,7 +70,7 @@ def test_a_spent_budget_ends_the_search():
     assert "within 1e-09 s" in result.message
 
 
-def test_a_search_in_vain_names_what_was_in_the_way():
+def test_a_search_in_vain_names_what_was_in_the_way(counted_steps):
     result = blaze_ros.plan(make_problem(**SHUT_IN, settings={"time_budget": 1}))
     assert result.status is Status.TIMED_OUT
     assert re.search(r"in the best attempt, (\w+ touches screen|the \w+ of \w+ is)", result.message), result.message

@@ -72,7 +72,7 @@ def test_an_end_that_breaks_a_constraint_is_refused_by_name(sign, status):
     assert "'side' is 0.8" in result.message
 
 
-def test_a_constraint_that_cannot_be_kept_is_no_success():
+def test_a_constraint_that_cannot_be_kept_is_no_success(counted_steps):
     wall = Constraint(lambda q, v, a, u: 0.1 - np.abs(np.sin(q[:, 0])), name="wall")
     assert blaze_ros.plan(make_problem(settings={"time_budget": 0.5}), terms=[wall]).status is Status.TIMED_OUT
 

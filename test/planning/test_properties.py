@@ -77,7 +77,7 @@ def random_problem(rng, folder):
             return problem
 
 
-def test_every_success_passes_a_dense_check_by_coal_and_pinocchio(tmp_path):
+def test_every_success_passes_a_dense_check_by_coal_and_pinocchio(tmp_path, counted_steps):
     successes = 0
     for seed in range(16):
         problem = random_problem(np.random.default_rng(seed), tmp_path)
@@ -119,7 +119,7 @@ def outcome(path):
 
 
 @pytest.mark.parametrize("example", sorted(package_file("examples").glob("*.yaml")), ids=lambda path: path.name)
-def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, example):
+def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, example, counted_steps):
     chance = random.Random(example.name)
     path = tmp_path / "problem.yaml"
     outcomes = set()
