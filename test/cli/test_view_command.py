@@ -15,6 +15,8 @@ from support.problems import LEFT, RIGHT, WALL
 
 import blaze_ros
 
+pytestmark = pytest.mark.browser
+
 missing = pytest.fail if os.environ.get("CI") else pytest.skip
 HOSTILE = '<img src=x onerror="window.hacked=1"> **wall** {1+1}'
 PROBLEM = {"start": RIGHT, "goal": {"pose": {"position": [0.38, -0.4, 0.4]}}, "obstacles": [WALL | {"id": HOSTILE}]}

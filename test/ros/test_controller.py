@@ -1,6 +1,5 @@
 """The controller node, in front of the simulated arm."""
 
-
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus

@@ -1,6 +1,5 @@
 """Planning and executing on the simulated arm."""
 
-
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus

@@ -1,6 +1,5 @@
 """The gripper's action on each kind of arm, and what the planner makes of the fingers."""
 
-
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus

@@ -2,9 +2,6 @@
 
 import itertools
 import os
-import signal
-import subprocess
-import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -35,8 +32,6 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.bringup.processes import Processes
-from blaze_ros.bringup.system import describe
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.planner import warm_up
@@ -45,7 +40,6 @@ from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_of
 from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.polling import polled, take_all
-from support.emulator import BLAZE
 
 PATIENCE = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine
 GEN3 = load_robot("gen3")
@@ -260,7 +254,9 @@ class User(Client):
 
         def ours():
             newer = [message for message in self._diagnostics if seconds_of(message.header.stamp) >= asked]
-            return [entry for message in newer for entry in message.status if entry.name.startswith(f"{self.namespace}/")]
+            return [
+                entry for message in newer for entry in message.status if entry.name.startswith(f"{self.namespace}/")
+            ]
 
         self._diagnostics.clear()
         self.until(ours, "diagnostics")

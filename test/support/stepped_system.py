@@ -50,7 +50,6 @@ BUILDERS = {PLANNER: build_planner, CONTROLLER: Controller}
 TIMED_PACKAGES = ("ros", "execution", "loop", "arms", "model", "planning")
 
 
-
 class Workers:
     """A ThreadPoolExecutor on the stepped clock."""
 

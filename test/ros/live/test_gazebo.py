@@ -1,14 +1,11 @@
 """Real Gazebo. It runs in lockstep with the loop, so all but the command's tests have the nodes on a stepped clock."""
 
-import os
 import signal
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from click.testing import CliRunner
 from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes

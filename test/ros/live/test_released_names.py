@@ -1,6 +1,9 @@
 """The released ROS names and parameters of both nodes. More may be added; nothing here may go or change."""
 
-from contextlib import suppress
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
 
 import pytest
 import yaml
@@ -8,11 +11,7 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.action import get_action_server_names_and_types_by_node
 from rclpy.parameter import parameter_value_to_python
 from support.problems import DATA
-from support.running_system import blaze_up
-
-from blaze_ros import BlazeError
-
-pytestmark = pytest.mark.realtime
+from support.ros import User, new_namespace
 
 PLANNER = "move_group"
 CONTROLLER = "joint_trajectory_controller"
@@ -124,10 +123,25 @@ DEFAULTS = {
 }
 
 
+@contextmanager
+def blaze_up(*options):
+    """A client of the system as a user starts it."""
+    namespace = new_namespace()
+    process = subprocess.Popen([sys.executable, "-m", "blaze_ros.cli", "up", "--namespace", namespace, *options])
+    try:
+        with User(namespace) as user:
+            servers = (user.move_action, user.controller)
+            user.until(lambda: process.poll() is not None or all(s.server_is_ready() for s in servers), "nodes", 600)
+            assert process.poll() is None
+            yield user
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait(60)
+
+
 @pytest.fixture(scope="module")
 def by_default():
-    """The tests that share it only read."""
-    with blaze_up() as (_, user):
+    with blaze_up() as user:
         yield user
 
 
@@ -145,11 +159,13 @@ def names_of(user, node):
 
 
 def missing_names(user, node, wanted):
-    """Those that discovery does not bring."""
+    """Those that discovery does not bring within a few seconds."""
     user.until(lambda: (node, f"/{user.namespace}") in user.node.get_node_names_and_namespaces(), node)
-    with suppress(BlazeError):
-        user.until(lambda: wanted <= names_of(user, node))
-    return wanted - names_of(user, node)
+    for _ in range(100):
+        if not (missing := wanted - names_of(user, node)):
+            break
+        user.pause(0.1)
+    return missing
 
 
 def assert_parameters(user, node, wanted):
@@ -180,7 +196,7 @@ def test_the_parameters_keep_their_defaults(node, by_default):
 def test_a_stored_parameter_file_reaches_the_nodes_whole():
     path = DATA / "parameters_v1.yaml"
     stored = {name: dotted(part["ros__parameters"]) for name, part in yaml.safe_load(path.read_text()).items()}
-    with blaze_up("--params-file", str(path)) as (_, user):
+    with blaze_up("--params-file", str(path)) as user:
         for node in (PLANNER, CONTROLLER):
             assert_parameters(user, node, stored["/**"] | stored[f"/**/{node}"])
         assert missing_names(user, CONTROLLER, {GRIPPER}) == set()
