@@ -108,7 +108,7 @@ class Flow:
         return 0.0
 
     def _try_step(self, step: Floats) -> float:
-        """Take a step if that lowers the action. Returns the fall. The Lagrangian is left at the curve that was tried."""
+        """Take a step if that lowers the action. Returns the fall. The Lagrangian stays at the curve tried."""
         curve = self.curve.moved(step)
         samples = self._sample(curve)
         action, violations = self._evaluate(samples)

@@ -1,8 +1,8 @@
 """Where the margin for the tracking bound's floor is waived, so that a motion may begin or end nearer, as at a grasp.
 
-A pair of named geometries is snug where it is within that margin, or barely outside it. It is waived for a motion if it is
-snug at one of the motion's ends, or if it takes over from a waived pair: the next tile of a table does, as a held
-object slides along it, and so does the second finger as the first leaves a grasp. A waived pair keeps all else.
+A pair of named geometries is snug where it is within that margin, or barely outside it. It is waived for a motion if
+it is snug at one of the motion's ends, or if it takes over from a waived pair: the next tile of a table does, as a
+held object slides along it, and so does the second finger as the first leaves a grasp. A waived pair keeps all else.
 """
 
 import math

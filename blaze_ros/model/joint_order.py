@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.schema import spelled
+from blaze_ros.formats.schema import match_spelling
 
 
 def joint_order(
@@ -19,7 +19,7 @@ def joint_order(
     Raises:
         BlazeError: A name is unknown or repeated, or a joint is left out.
     """
-    matched = [spelled(name, joints) for name in names] if any_case else names
+    matched = [match_spelling(name, joints) for name in names] if any_case else names
     for name, count in Counter(matched).items():
         if name not in joints:
             raise BlazeError(f"unknown joint '{name}'; {suggest(name, joints)}")

@@ -9,7 +9,10 @@ from blaze_ros.planning.result import NoPlan, Status
 
 
 class Budget:
-    """The clock only ever ends a search. It steers nothing, so the same seed gives the same answer."""
+    """The `seconds` that a search may take from now. `spent` has the seconds that went to each activity.
+
+    The clock only ever ends a search. It steers nothing, so the same seed gives the same answer.
+    """
 
     def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
         self._allowed = seconds
@@ -19,6 +22,7 @@ class Budget:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the budget was made."""
         return time.perf_counter() - self._began
 
     def check(self) -> None:
@@ -30,6 +34,7 @@ class Budget:
 
     @contextmanager
     def spending(self, activity: str) -> Iterator[None]:
+        """Count the time within the block towards an activity."""
         began = time.perf_counter()
         try:
             yield

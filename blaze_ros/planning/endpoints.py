@@ -12,7 +12,7 @@ from blaze_ros.planning.result import NoPlan, Status
 
 
 def world_for(problem: Problem) -> World:
-    """With limits that admit the problem's start."""
+    """The problem's robot, scene and constraints, with limits that admit its start."""
     return World(
         problem.robot,
         problem.scene,
@@ -22,6 +22,7 @@ def world_for(problem: Problem) -> World:
 
 
 def check_start(world: World, start: Start) -> None:
+    """Raise NoPlan if the start breaks a limit or a constraint, cannot brake in time, or is in collision."""
     limits = world.limits
     acceleration = np.zeros_like(start.position) if start.acceleration is None else start.acceleration
     if fault := (
@@ -41,7 +42,10 @@ def check_start(world: World, start: Start) -> None:
 
 
 def check_goal(world: World, start: Start, goal: Floats, duration: float | None, *, called: str = "the goal") -> None:
-    """For a goal (n,) that is within the position limits. `called` is its name in a message."""
+    """Raise NoPlan unless the arm can rest at a goal (n,), and reach it within the `duration` [s].
+
+    The goal is within the position limits. `called` is its name in a message.
+    """
     still = np.zeros_like(goal)
     if contact := world.contact(goal):
         raise NoPlan(Status.GOAL_IN_COLLISION, f"at {called}, {contact}")
@@ -60,22 +64,22 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None,
 
 
 def least_times(limits: Limits, start: Start, goals: Floats) -> Floats:
-    """The time that each joint needs on its own, within its velocity and acceleration limits, for goals (..., n)."""
-    top = limits.velocity
-    rate = limits.acceleration
+    """The seconds (..., n) that each joint needs on its own to reach goals (..., n), within its rate limits."""
+    v_max = limits.velocity
+    a_max = limits.acceleration
     distance = goals - start.position
     # The last leg heads for the goal from where the joint could first stop.
-    direction = np.where(distance >= start.velocity * np.abs(start.velocity) / (2 * rate), 1.0, -1.0)
+    direction = np.where(distance >= start.velocity * np.abs(start.velocity) / (2 * a_max), 1.0, -1.0)
     distance = direction * distance
     speed = direction * start.velocity
-    peak = np.minimum(np.sqrt(np.maximum(rate * distance + speed**2 / 2, 0)), top)
-    cruise = (distance - (2 * peak**2 - speed**2) / (2 * rate)) / top
-    times: Floats = (2 * peak - speed) / rate + np.maximum(cruise, 0)
+    peak = np.minimum(np.sqrt(np.maximum(a_max * distance + speed**2 / 2, 0)), v_max)
+    cruise = (distance - (2 * peak**2 - speed**2) / (2 * a_max)) / v_max
+    times: Floats = (2 * peak - speed) / a_max + np.maximum(cruise, 0)
     return times
 
 
 def position_fault(world: World, limits: Limits, position: Floats) -> str | None:
-    """NaN, which stands for a free joint, passes."""
+    """Which limit the joint positions (n,) break, if any. NaN, which stands for a free joint, passes."""
     for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)).tolist():
         limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
         return world.limit_fault("position", j, value=position[j], limit=limit).cause
@@ -83,6 +87,7 @@ def position_fault(world: World, limits: Limits, position: Floats) -> str | None
 
 
 def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
+    """Which torque limit a state, each part (n,), breaks, if any."""
     torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
     for kind, (limit, actuators) in world.torque_limits.items():
         needed = np.abs(torque + actuators.inertia * a + actuators.damping * v) + actuators.friction
@@ -92,6 +97,7 @@ def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
 
 
 def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
+    """Which of the world's constraints a state, each part (n,), breaks, if any."""
     for constraint in world.constraints:
         torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
         if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:

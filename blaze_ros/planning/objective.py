@@ -17,11 +17,13 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Cost
 
-VELOCITY_BAND, ACCELERATION_BAND = 0.01, 0.05  # of the limit
+VELOCITY_BAND = 0.01  # of the limit
+ACCELERATION_BAND = 0.05  # of the limit
 # Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
 LIGHT_LOAD = 0.8  # of a torque limit
 LEAST_EFFORT = 1e-3  # N²·m²·s
+LEAST_EFFORT_SCALE = 0.3  # of full speed: to save effort, an arm may rightly rush and rest
 TIME_PRICE = 0.02  # an arm that gravity does not load would take for ever to save effort
 # Penalty weights begin low, where steps are long, and rise only if their limit does not hold.
 FIRST_WEIGHTS = {
@@ -36,14 +38,15 @@ OWN_WEIGHT = 0.01  # the same, for a user's constraint
 
 
 def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
+    """A penalty for each limit, for collisions and for each of the user's constraints, with its first weight."""
     limits = world.limits
-    top = limits.velocity
-    rate = limits.acceleration
+    v_max = limits.velocity
+    a_max = limits.acceleration
     end_frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
     terms: list[Term] = [
         position_bounds(limits.lower, limits.upper, ends),
-        Bounds("velocity", VELOCITY, lower=-top, upper=top, bands=VELOCITY_BAND * top, ends=ends),
-        Bounds("acceleration", ACCELERATION, lower=-rate, upper=rate, bands=ACCELERATION_BAND * rate, ends=ends),
+        Bounds("velocity", VELOCITY, lower=-v_max, upper=v_max, bands=VELOCITY_BAND * v_max, ends=ends),
+        Bounds("acceleration", ACCELERATION, lower=-a_max, upper=a_max, bands=ACCELERATION_BAND * a_max, ends=ends),
         Collision(world.collision_data, end_frames, world.tracking_margin),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
@@ -93,14 +96,15 @@ def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, flo
 
 
 def costs(cost: str, flow: Flow, limits: Limits, free_duration: bool, time_scale: float) -> dict[Term, float]:
-    """The cost terms, scaled to the curve as Phase 1 left it. `time_scale` is the share of full speed that it needs."""
+    """The cost terms, scaled to the curve as Phase 1 left it. `time_scale` is the fraction of full speed it needs."""
     velocity, acceleration, jerk = ROUGHNESS[cost]
-    time_scale = (
-        max(time_scale, 0.3) if cost == "effort" else time_scale
-    )  # to save effort, an arm may rightly rush and rest
-    top = time_scale * limits.velocity
-    rate = time_scale**2 * limits.acceleration
-    terms: dict[Term, float] = {Roughness(velocity / top**2, acceleration / rate**2, jerk * (top / rate**2) ** 2): 1.0}
+    if cost == "effort":
+        time_scale = max(time_scale, LEAST_EFFORT_SCALE)
+    v_max = time_scale * limits.velocity
+    a_max = time_scale**2 * limits.acceleration
+    terms: dict[Term, float] = {
+        Roughness(velocity / v_max**2, acceleration / a_max**2, jerk * (v_max / a_max**2) ** 2): 1.0
+    }
     duration = flow.curve.duration
     if cost == "effort":
         terms[Effort(max(duration * (flow.samples.u**2).sum(axis=0) @ flow.grid.weights, LEAST_EFFORT))] = 1.0

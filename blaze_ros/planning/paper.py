@@ -60,6 +60,7 @@ class Paper:
 
 
 def check_paper_problem(paper: Paper, problem: Problem) -> None:
+    """Raise BlazeError if the paper's formulation cannot express a problem."""
     if problem.duration is None:
         raise BlazeError("the paper's formulation needs a fixed duration")
     if problem.cost != "effort" and not (problem.cost == "smooth" and problem.costs):
@@ -73,6 +74,8 @@ def _end_velocity(paper: Paper, problem: Problem) -> Floats | None:
 
 
 class PaperAttempt:
+    """The paper's flow from one seed."""
+
     def __init__(
         self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report
     ) -> None:
@@ -99,7 +102,7 @@ class PaperAttempt:
         self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), sharpness=paper.sharpness)
 
     def run(self) -> tuple[Trajectory, Measures]:
-        """Raises NoPlan unless the certificate passes what the flow ends at."""
+        """The motion that the flow ends at, and its measures. Raises NoPlan unless the certificate passes it."""
         flow = self._flow
         world = self._world
         feasibility = {Defect(): self._paper.k_d} | self._penalties()

@@ -26,8 +26,12 @@ DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
 MARGIN_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
-PHASE_1_STEP, PHASE_2_STEP, RESTART_STEP = 8.0, 3.0, 30.0  # the first Δs of a stage
-STALL_STEPS, STALL_SHARE = 3, 0.6  # Phase 1 has stalled if so many steps leave such a share of the action
+# The first Δs of a stage.
+PHASE_1_STEP = 8.0
+PHASE_2_STEP = 3.0
+RESTART_STEP = 30.0
+STALL_STEPS = 3
+STALL_FRACTION = 0.6  # Phase 1 has stalled if STALL_STEPS steps leave this much of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
 LONGEST_SEED = 1000.0  # s
 SETTLED = 1e-3  # of the cost
@@ -35,12 +39,18 @@ HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
 MOST_RAISE = 20.0  # of a weight, between two stages
 SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
 NEAR_ENOUGH = 1.15  # the ratio of a slowdown that passes to one that does not
+FIRST_SLOWDOWNS = 3  # of that list, in the first stage
+LEAST_STRETCH = 0.98  # of the duration, by retiming
+SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints
+STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
+LEAST_ACTION = 0.01  # that SETTLED is a fraction of
+TIGHTENING = 4  # the factor on a weight whose limit the certificate found broken
 # Violations, in bands: 1 is the real limit.
-AIM = 0.6
-TOLERATED = 0.85
-FEASIBLE = 1.0
-HOPELESS = 1.5
-RETIMED = 2.0
+WANTED = 0.6  # what a raised weight should leave
+TOLERATED = 0.85  # without raising a weight
+FEASIBLE = 1.0  # ends Phase 1
+HOPELESS = 1.5  # after Phase 1, ends the attempt
+RETIMED = 2.0  # tolerated of a rate limit, where retiming mends it
 
 
 class Attempt:
@@ -81,18 +91,21 @@ class Attempt:
         if world.constraints and self._free_duration:
             self._slow_for_own_constraints(seed)
         self._penalties = objective.constraints(world, self._ends, self.flow.samples)
-        self._pace = min(timing.natural_duration(path, self._ends, world.limits)[0] / self.flow.curve.duration, 1.0)
+        natural = timing.natural_timing(path, self._ends, world.limits)
+        self._time_scale = min(natural.duration / self.flow.curve.duration, 1.0)
         self._s = 0.0
         self.violation = math.inf
         self.met_floor = False
 
     def run(self) -> tuple[Trajectory, Measures] | None:
-        curves = self._report.curves = {"seed": self.flow.curve}
+        """The certified motion and its measures, or None if this seed leads to none."""
+        curves = {"seed": self.flow.curve}
+        self._report.curves = curves
         with self._budget.spending("phase 1"):
             if not self._phase_1():
                 return None
         curves["phase 1"] = self.flow.curve
-        costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._pace)
+        costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._time_scale)
         costs |= objective.own_costs(self._own_costs, self.flow)
         for stage in range(MOST_STAGES):
             with self._budget.spending("phase 2"):
@@ -102,7 +115,7 @@ class Attempt:
             if raised and stage < (MARGIN_STAGES if self._may_slow else MOST_STAGES - 1):
                 continue
             with self._budget.spending("certificate"):
-                trajectory, verdict = self._certified(SLOWDOWNS[: stage + 3])
+                trajectory, verdict = self._certified(SLOWDOWNS[: stage + FIRST_SLOWDOWNS])
             if isinstance(verdict, Measures):
                 curves["phase 2"] = self.flow.curve
                 return trajectory, verdict
@@ -126,8 +139,11 @@ class Attempt:
             if best := self._passing(slowdown):
                 while slowdown > NEAR_ENOUGH * failed:
                     between = math.sqrt(failed * slowdown)
-                    passed = self._passing(between)
-                    best, failed, slowdown = (passed, failed, between) if passed else (best, between, slowdown)
+                    if passed := self._passing(between):
+                        best = passed
+                        slowdown = between
+                    else:
+                        failed = between
                 return best
         return None
 
@@ -142,11 +158,12 @@ class Attempt:
         return verdict
 
     def trajectory(self, slowdown: float = 1.0) -> Trajectory:
+        """The present curve, retimed where that is safe, and then made `slowdown` times as long."""
         curve = self.flow.curve
         if self._retimes:
             loaded = self._violation(TorqueLimit) > 0
             may_hurry = not (loaded or self._has_own_terms or self._cost == "effort")
-            curve = timing.retimed(curve, self._world.limits, 0.98 if may_hurry else 1.0)
+            curve = timing.retimed(curve, self._world.limits, LEAST_STRETCH if may_hurry else 1.0)
         return timing.to_trajectory(self._world, replace(curve, duration=slowdown * curve.duration))
 
     def _slow_for_own_constraints(self, seed: Seed) -> None:
@@ -158,8 +175,10 @@ class Attempt:
 
         grid = self.flow.grid
         while self.flow.curve.duration < LONGEST_SEED:
-            curve = timing.first_curve(seed, self._ends, grid, self._world.limits, 1.5 * self.flow.curve.duration)
-            if not excess(slower := self._flow_on(len(grid.times), curve)) < 0.8 * excess(self.flow):
+            duration = SEED_STRETCH * self.flow.curve.duration
+            curve = timing.first_curve(seed, self._ends, grid, self._world.limits, duration)
+            slower = self._flow_on(len(grid.times), curve)
+            if not excess(slower) < STRETCH_HELPS * excess(self.flow):
                 return
             self.flow = slower
 
@@ -182,7 +201,7 @@ class Attempt:
             actions.append(self.flow.action)
             if self.flow.curve.duration > longest and self._violation(Collision) > FEASIBLE:
                 return False  # it is buying time to jump an obstacle between two quadrature points
-            if len(actions) > STALL_STEPS and actions[-1] > STALL_SHARE * actions[-1 - STALL_STEPS]:
+            if len(actions) > STALL_STEPS and actions[-1] > STALL_FRACTION * actions[-1 - STALL_STEPS]:
                 break
         return self.violation <= HOPELESS
 
@@ -203,7 +222,7 @@ class Attempt:
         """The fall of the action in a step that ends a stage of Phase 2."""
         if self._cost == "effort" or self._own_costs:
             # These are scaled to 1 after Phase 1, and may fall far below that.
-            return SETTLED * min(max(self.flow.action, 0.01), 1.0)
+            return SETTLED * min(max(self.flow.action, LEAST_ACTION), 1.0)
         return SETTLED * (HASTE if self._too_weak() else 1.0)
 
     def _too_weak(self) -> list[Term]:
@@ -217,14 +236,14 @@ class Attempt:
         """Returns whether any was too weak."""
         weak = self._too_weak()
         for term in weak:
-            self._penalties[term] *= min((self.flow.violations[term] / AIM) ** 2, MOST_RAISE)
+            self._penalties[term] *= min((self.flow.violations[term] / WANTED) ** 2, MOST_RAISE)
         return bool(weak)
 
     def _tighten(self, fault: Fault) -> None:
         """The certificate saw what the quadrature did not: look closer, and press harder."""
         for term in self._penalties:
             if objective.guards_against(term, fault):
-                self._penalties[term] *= 4
+                self._penalties[term] *= TIGHTENING
         self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
 
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
@@ -238,5 +257,5 @@ class Attempt:
         if fall := self.flow.advance():
             self._s += self.flow.last_step
             self.violation = max(self.flow.violations.values())
-            self._report.note(FlowStep(*self._report.flow[-1][:3], self._s, self.flow.action), self.flow.curve)
+            self._report.note(self._report.flow[-1]._replace(s=self._s, action=self.flow.action), self.flow.curve)
         return fall

@@ -15,6 +15,8 @@ from blaze_ros.model.trajectory import Trajectory
 
 
 class Status(Enum):
+    """How a search ended."""
+
     SUCCESS = "success"
     START_IN_COLLISION = "start in collision"
     START_INVALID = "start beyond a limit"
@@ -93,6 +95,7 @@ class Report:
     history: list[Curve] = field(default_factory=list)
 
     def note(self, step: FlowStep, curve: Curve) -> None:
+        """Record a step of the flow, and the curve that it led to."""
         self.flow.append(step)
         self.history.append(curve)
 
@@ -104,7 +107,7 @@ class Report:
 
 @dataclass(frozen=True)
 class PlanResult:
-    """There is a trajectory, and there are measures, only on success. `planning_time` is in seconds."""
+    """The answer to a problem. It has a trajectory and measures only on success. `planning_time` is in seconds."""
 
     status: Status
     message: str
@@ -115,4 +118,5 @@ class PlanResult:
 
     @property
     def success(self) -> bool:
+        """Whether there is a certified trajectory."""
         return self.status is Status.SUCCESS

@@ -8,7 +8,7 @@ from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
-from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.angles import joint_difference, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
@@ -24,8 +24,8 @@ def review(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
     world = world_for(problem)
     first = trajectory.positions[0]
     # A controller runs it on the turn that the arm is on.
-    turns = np.rint((problem.start.position - first) / (2 * np.pi)) * problem.robot.urdf.continuous
-    trajectory = replace(trajectory, positions=trajectory.positions + 2 * np.pi * turns)
+    turns = whole_turns(problem.start.position - first) * problem.robot.urdf.continuous
+    trajectory = replace(trajectory, positions=trajectory.positions + turns)
     verdict = certify(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
@@ -35,23 +35,22 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
     v = trajectory.velocities
     end = trajectory.duration
     start = problem.start
-    if (
-        miss := max(
-            np.abs(joint_difference(world.robot.urdf, q[0], start.position)).max(), np.abs(v[0] - start.velocity).max()
-        )
-    ) > NEAR:
+    offset = joint_difference(world.robot.urdf, q[0], start.position)
+    miss = max(np.abs(offset).max(), np.abs(v[0] - start.velocity).max())
+    if miss > NEAR:
         return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="position or velocity")
-    if (
-        start.acceleration is not None
-        and (miss := np.abs(trajectory.accelerations[0] - start.acceleration).max()) > NEAR
-    ):
-        return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
+    if start.acceleration is not None:
+        miss = np.abs(trajectory.accelerations[0] - start.acceleration).max()
+        if miss > NEAR:
+            return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
     passed = 0
     for number, via in enumerate(problem.via):
-        if not len(near := np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)):
+        near = np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)
+        if not len(near):
             return Fault(Breach.MISSES_VIA, time=float(trajectory.times[passed]), detail=f"via[{number}]")
         passed += int(near[0])
-    if (miss := min(_misses(world, goal, q[-1:])[0] for goal in problem.goals)) > NEAR:
+    miss = min(_misses(world, goal, q[-1:]).item() for goal in problem.goals)
+    if miss > NEAR:
         return Fault(Breach.MISSES_GOAL, value=float(miss), limit=NEAR, time=end)
     if np.abs(v[-1]).max() > NEAR:
         return Fault(Breach.ENDS_MOVING, value=float(np.abs(v[-1]).max()), limit=NEAR, time=end)
@@ -60,11 +59,11 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
     return None
 
 
-def _misses(world: World, goal: Goal, poses: Floats) -> Floats:
-    """(K,): the most that each pose is beyond any tolerance of a goal [rad or m]."""
-    misses: Floats = np.abs(np.nan_to_num(joint_difference(world.robot.urdf, poses, goal.joints))).max(axis=1)
+def _misses(world: World, goal: Goal, q: Floats) -> Floats:
+    """(K,): the most that each row of joint positions (K, n) is beyond any tolerance of a goal [rad or m]."""
+    misses: Floats = np.abs(np.nan_to_num(joint_difference(world.robot.urdf, q, goal.joints))).max(axis=1)
     if goal.target is None:
         return misses
     task = exact_task(world.mechanism.skeleton, goal.target)
-    errors = pose_errors(world.mechanism.chain, task, np.array(poses, float, order="C"))[0]
+    errors, _jacobians = pose_errors(world.mechanism.chain, task, np.array(q, float, order="C"))
     return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*task.tolerances)).max(axis=1)), float)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,20 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.kernels.paths import frame_travel, poses_along, ramped_fractions, travel_time
+from blaze_ros.planning.kernels.paths import frame_travel, positions_along, ramped_fractions, travel_time
 
 SHORTEST = 0.02  # s
-HEADROOM = 1.0005
+HEADROOM = 1.0005  # on a duration that just keeps the limits
 POINT_SPACING = 0.06  # s, on average
 MOST_POINTS = 512
-HERMITE_TRIES, NEARLY = 64, 1.3  # durations, and a share of a limit
+POINTS_MULTIPLE = 16  # few different grids are then built, and each is whole batches
+HERMITE_TRIES = 64  # durations
+HERMITE_LOAD = 1.3  # of a rate limit, that a Hermite seed may need
+RAMP_TIME = 1.5  # times the least that a joint needs to reach full speed
+BRAKING_TIME = 2  # times the least that the start needs to stop
+CRUISE_TIME = 1.05  # times that at full speed
+SHORTEST_RAMP = 0.05  # of the duration
+LONGEST_RAMP = 0.5
 POINTS_PER_DEGREE = 3
 BODY_STRIDE = 0.03  # m that a seed moves the body between quadrature points, on average
 PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
@@ -37,34 +45,45 @@ class Seed:
 
 
 def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
-    """Poses (K, n) at rising shares (K,) of the travel time along waypoints (W, n)."""
+    """Joint positions (K, n) at rising fractions (K,) of the travel time along waypoints (W, n)."""
     path = dense(path)
     speeds = dense(limits.velocity)
-    return poses_along(path, speeds, fractions * travel_time(path, speeds))
+    return positions_along(path, speeds, fractions * travel_time(path, speeds))
 
 
-def natural_duration(path: Floats, ends: Ends, limits: Limits) -> tuple[float, float]:
-    """A duration in which a path is comfortably travelled, and the share of it that goes to each speed ramp."""
+class Timing(NamedTuple):
+    """A `duration` [s], and the fraction of it that goes to each of the two speed ramps."""
+
+    duration: float
+    ramp: float
+
+
+def natural_timing(path: Floats, ends: Ends, limits: Limits) -> Timing:
+    """The timing with which waypoints (W, n) are comfortably travelled."""
     cruise = travel_time(dense(path), dense(limits.velocity))
-    ramp = 1.5 * float((limits.velocity / limits.acceleration).max())
+    ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
-    braking = 2 * float((np.abs(ends.velocity) / limits.acceleration).max())
-    duration = max(1.05 * max(cruise, ramp) + ramp + braking, SHORTEST)
-    return duration, min(max(ramp / duration, 0.05), 0.5)
+    braking = BRAKING_TIME * float((np.abs(ends.velocity) / limits.acceleration).max())
+    duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, SHORTEST)
+    return Timing(duration, min(max(ramp / duration, SHORTEST_RAMP), LONGEST_RAMP))
+
+
+def _grid_size(wanted: float) -> int:
+    return min(POINTS_MULTIPLE * math.ceil(wanted / POINTS_MULTIPLE), MOST_POINTS)
 
 
 def points_for(world: World, path: Floats, degree: int) -> int:
     """How many quadrature points a curve near a path needs."""
     travel = frame_travel(world.mechanism.frames(resample(path, world.limits, PROBES).T))
-    return min(16 * math.ceil(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE) / 16), MOST_POINTS)
+    return _grid_size(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE))
 
 
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
-    """The curve nearest to a seed. A path without times is travelled at an even pace, between two ramps."""
+    """The curve nearest to a seed. A path without times is travelled at an even speed, between two ramps."""
     path = seed.path
-    natural, ramp = natural_duration(seed.path, ends, limits)
-    if len(path) == 2 and not ends.at_rest and (plain := _plainest(ends, grid, limits, duration, natural)):
-        return plain
+    natural, ramp = natural_timing(seed.path, ends, limits)
+    if len(path) == 2 and not ends.at_rest and (hermite := _hermite_curve(ends, grid, limits, duration, natural)):
+        return hermite
     duration = duration or seed.duration or natural
     if seed.duration:
         fractions = np.linspace(0, 1, len(path))
@@ -72,7 +91,7 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
             ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration=duration
         )
     times = grid.times
-    along = ramped_fractions(times, ramp)[0]
+    along, _, _ = ramped_fractions(times, ramp)
     positions = resample(path, limits, along).T
     for velocity, elapsed in ((ends.velocity, times * duration), (ends.goal_velocity, (times - 1) * duration)):
         if velocity is not None and velocity.any():
@@ -82,7 +101,7 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
     return Curve.through(ends, grid, positions, duration=duration)
 
 
-def _plainest(ends: Ends, grid: Grid, limits: Limits, duration: float | None, natural: float) -> Curve | None:
+def _hermite_curve(ends: Ends, grid: Grid, limits: Limits, duration: float | None, natural: float) -> Curve | None:
     """The lowest polynomial between moving ends, if some duration lets it nearly keep the limits.
 
     On a short way at speed, a seed with ramps would overshoot and come back, and the flow would keep that loop.
@@ -96,7 +115,7 @@ def _plainest(ends: Ends, grid: Grid, limits: Limits, duration: float | None, na
     )
     best = int(np.maximum(loads, 1).argmin())
     free = np.zeros((len(ends.goal), grid.basis.free))
-    return Curve(ends, grid.basis, free, float(durations[best])) if loads[best] < NEARLY else None
+    return Curve(ends, grid.basis, free, float(durations[best])) if loads[best] < HERMITE_LOAD else None
 
 
 def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
@@ -113,8 +132,8 @@ def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
     """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
     q, v, a = states[:3].transpose(0, 2, 1)
     extents = bound_pieces(spline_coefficients(times, q, v, a), times[1:] - times[:-1], PARTS)
-    _, speed, rate = magnitudes(extents).max(axis=0).T
-    return HEADROOM * max(float((speed / limits.velocity).max()), math.sqrt((rate / limits.acceleration).max()))
+    _, speed, acceleration = magnitudes(extents).max(axis=0).T
+    return HEADROOM * max(float((speed / limits.velocity).max()), math.sqrt((acceleration / limits.acceleration).max()))
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:
@@ -131,7 +150,7 @@ def to_trajectory(world: World, curve: Curve) -> Trajectory:
 def _points(curve: Curve) -> tuple[Floats, Floats]:
     """Times (N,) and states (4, n, N), close enough for quintics between them to follow the curve."""
     wanted = max(curve.duration / POINT_SPACING, 2 * curve.basis.degree)
-    grid = grid_of(curve.basis, min(16 * math.ceil(wanted / 16), MOST_POINTS))
+    grid = grid_of(curve.basis, _grid_size(wanted))
     return curve.duration * grid.times, curve.states(grid.table).reshape(4, -1, len(grid.times))
 
 

@@ -74,7 +74,7 @@ class Case:
             "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
             "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
             "collision": collision.without_tracking_margin(),
-            "collision with sway": collision,
+            "collision with tracking margin": collision,
             "duration": Duration(0.2),
             "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
             "effort": Effort(100.0),
@@ -84,7 +84,15 @@ class Case:
 
 
 TERMS = [
-    *("position", "velocity", "acceleration", "torque", "commanded torque", "collision", "collision with sway"),
+    *(
+        "position",
+        "velocity",
+        "acceleration",
+        "torque",
+        "commanded torque",
+        "collision",
+        "collision with tracking margin",
+    ),
     *("duration", "roughness", "effort", "own cost", "own constraint"),
 ]
 
@@ -107,7 +115,7 @@ def test_gradient_of_a_term_matches_finite_differences(case, name):
 
 def test_sway_adds_to_the_collision_penalty(case):
     terms = case.terms()
-    assert case.flow({terms["collision with sway"]: 1}).action > case.flow({terms["collision"]: 1}).action
+    assert case.flow({terms["collision with tracking margin"]: 1}).action > case.flow({terms["collision"]: 1}).action
 
 
 @pytest.mark.parametrize("name", ["roughness", "effort"])

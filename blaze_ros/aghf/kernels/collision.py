@@ -31,7 +31,7 @@ class Margins(NamedTuple):
 
     band: float
     ends: Floats4  # (2, n + 1, 4, 3) the frames of the start and the goal
-    sways: Floats1  # (P,) the tracking margins at full speed [m]
+    tracking_margins: Floats1  # (P,) the tracking margins at full speed [m]
     speed_factors: Floats2  # (1 + n, K) with their slopes by the velocities; (0, 0) without tracking margins
 
 
@@ -60,7 +60,7 @@ def _push_slopes(
 def _tracking_margin(margins: Margins, pair: int, k: int) -> float:
     tracking_margin: float = broadcast(0.0)
     if len(margins.speed_factors):
-        tracking_margin = margins.sways[pair] * load_vector(margins.speed_factors, (0, k))
+        tracking_margin = margins.tracking_margins[pair] * load_vector(margins.speed_factors, (0, k))
     return tracking_margin
 
 
@@ -86,7 +86,7 @@ def _add_geometry_pair(
     other_from_body = geometry_pair_frame(data, frames, geometry_pair)
     cutoff = full + tracking_margin - penalty_cutoff(lagrangian)
     for j in range(len(slopes) - joints):
-        put(slopes, (joints + j,), margins.sways[pair] * load_vector(margins.speed_factors, (1 + j, k)))
+        put(slopes, (joints + j,), margins.tracking_margins[pair] * load_vector(margins.speed_factors, (1 + j, k)))
     leaf = data.roots[geometry_pair[0]]
     while True:
         leaf, centre, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)

@@ -21,7 +21,7 @@ EASING = 0.1
 
 
 class Bounds:
-    """Keeps the position, velocity or acceleration between `lower` and `upper` (n,), with bands (n,) in the same unit."""
+    """Keeps position, velocity or acceleration between `lower` and `upper` (n,). Bands (n,) have the same unit."""
 
     def __init__(self, name: str, order: int, *, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
         self.name = name

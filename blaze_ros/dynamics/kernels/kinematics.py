@@ -65,7 +65,9 @@ def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
             origin = add(origin, scale(z, get(positions, (j,))))
         else:
             cos, sin = _cos_sin(get(positions, (j,)))
-            x, y = add(scale(x, cos), scale(y, sin)), sub(scale(y, cos), scale(x, sin))
+            turned_x = add(scale(x, cos), scale(y, sin))
+            y = sub(scale(y, cos), scale(x, sin))
+            x = turned_x
         store_frame(frames, j + 1, (x, y, z, origin))
 
 

@@ -1,17 +1,18 @@
 """From goals as they are asked for, to joint positions that are free and can be held."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.aghf.terms.constraints import COLLISION_BAND
 from blaze_ros.certificate.world import World
+from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_goal, least_times, position_fault
-from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work, solve_ik
+from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
@@ -19,10 +20,27 @@ from blaze_ros.planning.result import NoPlan, Status
 GUESSES = 48  # in one round
 ROUNDS = 60  # before a pose is called unreachable, or blocked
 MOST_SOLUTIONS = 6  # from one round
+LATER_ROUNDS = 3  # when a search asks for more
+MOST_FAILURES = 3  # among the best-ranked solutions of a round
 REACHED = (1e-5, 1e-4)  # m and rad
+STRAYING = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
 DISTINCT = 0.3  # rad between two solutions that are both kept
 ALTERNATIONS = 12  # between a goal's target and a path constraint
-CRAMPED = 0.5  # s that a solution's rank loses when it has no margin at all
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """What a solution's rank adds to the seconds that its slowest joint needs."""
+
+    mean_time: float = 0.1  # s for each second of the joints' mean
+    cramped: float = 0.5  # s, with no margin at all
+    usable_load: float = 0.97  # of a torque limit, to hold still
+    overload: float = 100.0  # s for each whole limit beyond that
+    contact: float = 100.0  # s
+    at_start: float = 1e-4  # s; a solution that is reached sooner comes first
+
+
+RANKING = Ranking()
 
 
 class GoalFinder:
@@ -44,7 +62,7 @@ class GoalFinder:
         return np.random.default_rng(self._problem.settings.seed)
 
     def first(self) -> Floats:
-        """Poses (G, n), the most promising first, with endless joints the short way round. Raises NoPlan if none."""
+        """Solutions (G, n), the best first, with continuous joints the short way round. Raises NoPlan if none."""
         found = []
         failures = []
         for goal in self._problem.goals:
@@ -59,22 +77,22 @@ class GoalFinder:
         return self._ranked(np.array(found))
 
     def more(self) -> Floats:
-        """Further poses (G, n), of the goals that leave a choice."""
+        """Further solutions (G, n), of the goals that leave a choice."""
         found = []
         for goal in self._open:
             with contextlib.suppress(NoPlan):
-                found += self._solve(goal, 3, near_start=False)
+                found += self._solve(goal, LATER_ROUNDS, near_start=False)
         return np.array(found).reshape(-1, len(self._start.position))
 
-    def near(self, pose: Floats) -> Floats:
-        """Valid poses (G, n) that meet a goal, found from a pose that almost does."""
+    def near(self, guess: Floats) -> Floats:
+        """Valid solutions (G, n), found from joint positions (n,) that almost meet a goal."""
         found = []
         for goal in self._problem.goals:
-            poses = np.clip(pose, *self._bounds(goal))[None]
+            q = np.clip(guess, *self._bounds(goal))[None]
             if goal.target is not None:
-                poses = poses[(self._aim_at(goal, poses) < REACHED).all(axis=1)]
-            found += list(filter(self._passes, self._short_way(poses)))
-        return np.array(found).reshape(-1, len(pose))
+                q = q[(self._reach_target(goal, q) < REACHED).all(axis=1)]
+            found += list(filter(self._passes, self._short_way(q)))
+        return np.array(found).reshape(-1, len(guess))
 
     def _solve(self, goal: Goal, rounds: int, near_start: bool = True) -> list[Floats]:
         limits = self._problem.settings.limits
@@ -94,15 +112,15 @@ class GoalFinder:
                 return least_bad
         for attempt in range(rounds):
             self._budget.check()
-            poses = self._guesses(goal, near_start and attempt == 0)
+            q = self._guesses(goal, near_start and attempt == 0)
             if self._target_of(goal) is not None:
-                errors = self._aim_at(goal, poses)
+                errors = self._reach_target(goal, q)
                 nearest = min(nearest, *errors, key=np.sum)
-                poses = poses[(errors < REACHED).all(axis=1)]
-            poses = self._ranked(self._short_way(poses))
-            if solutions := self._best(poses):
+                q = q[(errors < REACHED).all(axis=1)]
+            q = self._ranked(self._short_way(q))
+            if solutions := self._best(q):
                 return solutions
-            least_bad += list(poses[:1])
+            least_bad += list(q[:1])
         if not least_bad:
             raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
@@ -110,7 +128,7 @@ class GoalFinder:
         return [best]
 
     def _onto_range(self, joints: Floats) -> Floats:
-        """With each endless joint on the nearest turn that is within its limits, if it has been given any."""
+        """With each continuous joint on the nearest turn that is within its limits, if it has been given any."""
         limits = self._problem.settings.limits
         turned = self._short_way(joints)
         return np.where(
@@ -138,9 +156,9 @@ class GoalFinder:
                 mine = urdf.link(target.link)
                 other = urdf.link(kept.link)
                 if mine.joint == other.joint:
-                    turn = mine.pose[:3, :3].T @ other.pose[:3, :3] @ kept.turn
-                    attitude = replace(kept, link=target.link, turn=turn)
-                    return replace(attitude, position=target.position, offset=target.offset, region=target.region)
+                    link_from_kept = mine.pose[:3, :3].T @ other.pose[:3, :3] @ kept.turn
+                    oriented = replace(kept, link=target.link, turn=link_from_kept)
+                    return replace(oriented, position=target.position, offset=target.offset, region=target.region)
         return target
 
     def _guesses(self, goal: Goal, near_start: bool) -> Floats:
@@ -150,68 +168,73 @@ class GoalFinder:
         low = np.where(np.isinf(lower), start - np.pi, lower)
         high = np.where(np.isinf(upper), start + np.pi, upper)
         guesses = self.rng.uniform(low, high, (GUESSES, len(start)))
-        straying = np.linspace(0, 1.5, GUESSES).clip(max=1)[:, None] if near_start else np.ones((GUESSES, 1))
+        straying = np.linspace(0, STRAYING, GUESSES).clip(max=1)[:, None] if near_start else np.ones((GUESSES, 1))
         if goal.target is not None:
             straying = straying * self._world.mechanism.chain.moves[self._world.robot.urdf.link(goal.target.link).joint]
         return np.clip(start + straying * (guesses - start), lower, upper)
 
-    def _aim_at(self, goal: Goal, poses: Floats) -> Floats:
-        """Move poses (G, n) towards a goal's target. Returns their errors (G, 2) in m and rad."""
-        errors = self._approach(goal, self._target_of(goal), poses)
+    def _reach_target(self, goal: Goal, q: Floats) -> Floats:
+        """Move joint positions (G, n) towards a goal's target. Returns their errors (G, 2) in m and rad."""
+        errors = self._approach(goal, self._target_of(goal), q)
         for kept in self._kept if goal.leaves_a_choice else ():
             # Where both leave freedom, turn by turn from one to the other leads to where they overlap.
             for _ in range(ALTERNATIONS):
-                if not (astray := (kept.excesses(poses).max(axis=1) > 0) & (errors < REACHED).all(axis=1)).any():
+                astray = (kept.excesses(q).max(axis=1) > 0) & (errors < REACHED).all(axis=1)
+                if not astray.any():
                     break
-                moved = poses[astray]
+                moved = q[astray]
                 self._approach(goal, kept.target, moved)
                 errors[astray] = self._approach(goal, self._target_of(goal), moved)
-                poses[astray] = moved
+                q[astray] = moved
         return errors
 
-    def _approach(self, goal: Goal, target: LinkTarget | None, poses: Floats) -> Floats:
+    def _approach(self, goal: Goal, target: LinkTarget | None, q: Floats) -> Floats:
         mechanism = self._world.mechanism
         lower, upper = self._bounds(goal)
         task = goal_task(mechanism.skeleton, target) if target else free_task(len(lower))
-        return solve_ik(mechanism.chain, task._replace(lower=lower, upper=upper), poses, new_work(len(lower)))
+        return solve_ik(mechanism.chain, task._replace(lower=lower, upper=upper), q, new_scratch(len(lower)))
 
-    def _short_way(self, poses: Floats) -> Floats:
+    def _short_way(self, q: Floats) -> Floats:
         limits = self._world.limits
-        turns = np.rint((poses - self._start.position) / (2 * np.pi)) * self._world.robot.urdf.continuous
-        # An endless joint may have been given limits, as for a cable.
-        fewest = np.ceil((poses - limits.upper) / (2 * np.pi))
-        most = np.floor((poses - limits.lower) / (2 * np.pi))
-        shifted: Floats = poses - 2 * np.pi * np.clip(turns, fewest, most)
+        turns = np.rint((q - self._start.position) / TURN) * self._world.robot.urdf.continuous
+        # A continuous joint may have been given limits, as for a cable.
+        fewest = np.ceil((q - limits.upper) / TURN)
+        most = np.floor((q - limits.lower) / TURN)
+        shifted: Floats = q - TURN * np.clip(turns, fewest, most)
         return shifted
 
-    def _ranked(self, poses: Floats) -> Floats:
+    def _ranked(self, q: Floats) -> Floats:
         """The quickest to reach first, but those that are cramped, or too heavy, last."""
-        if len(poses) < 2:
-            return poses
+        if len(q) < 2:
+            return q
         world = self._world
-        times = least_times(world.limits, self._start, poses)
-        lacking = 1 - world.spare_gaps(poses, COLLISION_BAND).min(axis=1, initial=COLLISION_BAND) / COLLISION_BAND
-        overload = (np.abs(world.holding_torques(poses)) / world.holding_limit).max(axis=1) - 0.97
-        score = times.max(axis=1) + 0.1 * times.mean(axis=1) + CRAMPED * lacking**2 + 100 * np.maximum(overload, 0)
-        score += 100 * (lacking > 2)  # the spheres stick out by less than a band, so this one is in contact
-        return poses[np.argsort(np.where(times.max(axis=1) < 1e-4, -1, score), kind="stable")]
+        times = least_times(world.limits, self._start, q)
+        slowest = times.max(axis=1)
+        spare_gap = world.spare_gaps(q, COLLISION_BAND).min(axis=1, initial=COLLISION_BAND)
+        lacking = 1 - spare_gap / COLLISION_BAND
+        load = (np.abs(world.holding_torques(q)) / world.holding_limit).max(axis=1)
+        score = slowest + RANKING.mean_time * times.mean(axis=1)
+        score += RANKING.cramped * lacking**2
+        score += RANKING.overload * np.maximum(load - RANKING.usable_load, 0)
+        score += RANKING.contact * (lacking > 2)  # the spheres stick out by less than a band
+        return q[np.argsort(np.where(slowest < RANKING.at_start, -1, score), kind="stable")]
 
     def _best(self, ranked: Floats) -> list[Floats]:
         kept: list[Floats] = []
         failures = 0
-        for pose in ranked:
-            if len(kept) == MOST_SOLUTIONS or failures == 3:
+        for q in ranked:
+            if len(kept) == MOST_SOLUTIONS or failures == MOST_FAILURES:
                 break
-            if not kept or np.abs(np.array(kept) - pose).max(axis=1).min() > DISTINCT:
-                if self._passes(pose):
-                    kept.append(pose)
+            if not kept or np.abs(np.array(kept) - q).max(axis=1).min() > DISTINCT:
+                if self._passes(q):
+                    kept.append(q)
                 else:
                     failures += 1
         return kept
 
-    def _passes(self, pose: Floats) -> bool:
+    def _passes(self, q: Floats) -> bool:
         try:
-            check_goal(self._world, self._start, pose, self._duration)
+            check_goal(self._world, self._start, q, self._duration)
         except NoPlan:
             return False
         return True

@@ -29,21 +29,23 @@ from blaze_ros.planning.ik.kernels.pose_error import (
 )
 from blaze_ros.planning.problem.problem import LinkTarget
 
-# A goal's tolerance up to these is a client's way of saying "exactly", and its centre is aimed at.
-TIGHT_LENGTH, TIGHT_ANGLE = 0.002, 0.011  # m and rad
-USED = 0.8  # the share of a wider tolerance that a goal may use; the rest is for the controller
+# A goal's tolerance up to these is a client's way of saying "exactly", so the plan ends at its centre.
+TIGHT_LENGTH = 0.002  # m
+TIGHT_ANGLE = 0.011  # rad
+USED = 0.8  # the fraction of a wider tolerance that a goal may use; the rest is for the controller
 PATH_BAND = 0.1  # of a path constraint's tolerance
 WIDEST_BAND = 0.01  # m or rad
 
 
 def free_task(joints: int) -> PoseTask:
+    """The task that any joint positions meet."""
     unbounded = np.full(joints, np.inf)
     poses = as_frames(np.array([np.eye(4)] * 4))
     return PoseTask(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
 
 
 def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
-    """With the tolerances as they were given, and no bounds on the joints."""
+    """A target's task, with the tolerances as they were given, and no bounds on the joints."""
     frame, link_pose = skeleton.locate_link(target.link)
     poses = np.array([link_pose, *[np.eye(4)] * 3])
     widths = np.full(6, np.inf)
@@ -74,7 +76,7 @@ def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
 
 
 def goal_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
-    """With the part of each tolerance that a plan uses."""
+    """A target's task, with the part of each tolerance that a plan uses."""
     target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
     task = exact_task(skeleton, target)
     if task.region != AXES and task.size.max() <= TIGHT_LENGTH:
@@ -107,6 +109,7 @@ class PathConstraint(LinkConstraint):
 
     @property
     def binds(self) -> bool:
+        """Whether it rules out any pose."""
         return bool(np.isfinite(self._tasks[0].tolerances).any())
 
     def task_within(self, limits: Limits) -> PoseTask:
@@ -127,10 +130,13 @@ class PathConstraint(LinkConstraint):
         return "rad" if self.target.region is None else "m or rad"
 
     def excesses(self, q: Floats, *_: Floats) -> Floats:
-        return self._measured(q)[0]
+        """How far (K, R), in `unit`, the link is beyond each tolerance at joint positions (K, n)."""
+        excesses, _slopes = self._measured(q)
+        return excesses
 
     def _slopes(self, q: Floats, *_: Floats) -> tuple[Floats, None, None, None]:
-        return self._measured(q)[1], None, None, None
+        _excesses, slopes = self._measured(q)
+        return slopes, None, None, None
 
     def _measured(self, q: Floats) -> tuple[Floats, Floats]:
         """(K, R) and (K, R, n). With several regions, the one part is the worst excess in the best of them."""

@@ -28,7 +28,7 @@ def travel_time(path: Floats2, speeds: Floats1) -> float:
 
 
 @kernel
-def poses_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
+def positions_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
     """Joint positions (K, n) at rising times (K,), on a path of two or more waypoints at full speeds (n,)."""
     q = np.empty((len(times), len(speeds)))
     leg = 0
@@ -65,7 +65,9 @@ def ramped_fractions(times: Floats1, ramp: float) -> Floats:
         from_end = min(times[k], 1 - times[k])
         angle = math.pi * min(from_end / ramp, 1.0)
         fraction = (ramp * (angle - math.sin(angle)) / (2 * math.pi) + max(from_end - ramp, 0.0)) / (1 - ramp)
-        rate = math.pi * math.sin(angle) / (2 * ramp * (1 - ramp))
-        fractions[0, k], fractions[2, k] = (1 - fraction, -rate) if times[k] > 0.5 else (fraction, rate)
+        acceleration = math.pi * math.sin(angle) / (2 * ramp * (1 - ramp))
+        braking = times[k] > 0.5
+        fractions[0, k] = 1 - fraction if braking else fraction
+        fractions[2, k] = -acceleration if braking else acceleration
         fractions[1, k] = (1 - math.cos(angle)) / (2 * (1 - ramp))
     return fractions

@@ -16,41 +16,42 @@ from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.problem.problem import Goal, Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
 
-SAME = 1e-4  # rad or m between two poses that count as one
+SAME = 1e-4  # rad or m between two waypoints that count as one
 CRUISING = 0.95  # of the velocity limits, at a via point on a straight way
-SPARE = 0.35  # the share of the acceleration limits that is counted on, to change speed or direction within a leg
+SPARE = 0.35  # the fraction of the acceleration limits that is counted on, to change speed or direction within a leg
 RUNWAY = np.linspace(-1.5, 1.5, 7)  # braking distances before and after a via point, which must be clear
-SLOWINGS = 0.7 ** np.arange(14)
+SLOWINGS = 0.7 ** np.arange(14)  # factors on the speed at a via point, until there is room for it
+OVERSPEED = 1.05  # of that speed, at which the runway is checked
 
 PlanLeg = Callable[[Problem], Trajectory]
 
 
 def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
-    """A fixed duration is shared out as the legs of the quickest motion share theirs."""
-    poses = _poses(problem, world, budget)
+    """The joined legs. A fixed duration is shared out as the legs of the quickest motion share theirs."""
+    waypoints = _waypoints(problem, world, budget)
     duration = problem.duration
-    if len(poses) < 3:
-        return plan_leg(replace(problem, via=(), goals=(Goal(poses[-1]),)))
-    if duration is not None and (least := _leg_times(poses, world.limits).sum()) > duration:
+    if len(waypoints) < 3:
+        return plan_leg(replace(problem, via=(), goals=(Goal(waypoints[-1]),)))
+    if duration is not None and (least := _leg_times(waypoints, world.limits).sum()) > duration:
         words = f"a duration of {duration:g} s is too short: the via points need over {least:.3f} s"
         raise NoPlan(Status.DURATION_TOO_SHORT, words)
-    velocities = _passing_velocities(world, poses, problem.start.velocity)
+    velocities = _passing_velocities(world, waypoints, problem.start.velocity)
     first_cost = problem.cost if duration is None else "smooth"
-    legs = _legs(replace(problem, cost=first_cost), poses, velocities, [None] * (len(poses) - 1), plan_leg)
+    legs = _legs(replace(problem, cost=first_cost), waypoints, velocities, [None] * (len(waypoints) - 1), plan_leg)
     if duration is not None:
         times = np.cumsum([0, *(leg.duration for leg in legs)])
         durations = np.diff((times / times[-1] * duration).round(9)).round(9).tolist()
-        legs = _legs(problem, poses, velocities * min(times[-1] / duration, 1.0), durations, plan_leg)
+        legs = _legs(problem, waypoints, velocities * min(times[-1] / duration, 1.0), durations, plan_leg)
     return joined(legs)
 
 
 def _legs(
-    problem: Problem, poses: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
+    problem: Problem, waypoints: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
 ) -> list[Trajectory]:
     start = problem.start
     legs = list[Trajectory]()
-    for pose, velocity, duration in zip(poses[1:], [*velocities, None], durations, strict=True):
-        leg = replace(problem, start=start, via=(), goals=(Goal(pose),), goal_velocity=velocity, duration=duration)
+    for q, velocity, duration in zip(waypoints[1:], [*velocities, None], durations, strict=True):
+        leg = replace(problem, start=start, via=(), goals=(Goal(q),), goal_velocity=velocity, duration=duration)
         try:
             legs.append(plan_leg(leg))
         except NoPlan as failure:
@@ -59,38 +60,38 @@ def _legs(
     return legs
 
 
-def _poses(problem: Problem, world: World, budget: Budget) -> Floats:
-    """(W, n): the start, and for each via point and the goal the pose that is nearest to the one before."""
-    poses = [problem.start.position]
+def _waypoints(problem: Problem, world: World, budget: Budget) -> Floats:
+    """(W, n): the start, and for each via point and the goal the joint positions nearest to those before."""
+    waypoints = [problem.start.position]
     for number, goals in enumerate([*((via,) for via in problem.via), problem.goals]):
-        leg = replace(problem, start=Start(poses[-1], 0 * poses[-1]), goals=goals, duration=None)
+        leg = replace(problem, start=Start(waypoints[-1], 0 * waypoints[-1]), goals=goals, duration=None)
         is_via = number < len(problem.via)
         try:
-            pose = GoalFinder(leg, world, budget, called="that point" if is_via else "the goal").first()[0]
+            q = GoalFinder(leg, world, budget, called="that point" if is_via else "the goal").first()[0]
         except NoPlan as failure:
             raise NoPlan(failure.status, f"via[{number}]: {failure}" if is_via else str(failure)) from None
-        if np.abs(pose - poses[-1]).max() > SAME:
-            poses.append(pose)
-        elif len(poses) > 1:
-            poses[-1] = pose
-    return np.array(poses)
+        if np.abs(q - waypoints[-1]).max() > SAME:
+            waypoints.append(q)
+        elif len(waypoints) > 1:
+            waypoints[-1] = q
+    return np.array(waypoints)
 
 
-def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
+def _passing_velocities(world: World, waypoints: Floats, first: Floats) -> Floats:
     """(W − 2, n): half way between the directions of two legs, and as fast as there is room for."""
     limits = world.limits
-    lengths = _leg_times(poses, limits) / CRUISING  # in seconds of cruising
-    cruises = np.diff(poses, axis=0) / lengths[:, None]
+    lengths = _leg_times(waypoints, limits) / CRUISING  # in seconds of cruising
+    cruises = np.diff(waypoints, axis=0) / lengths[:, None]
     headings = (cruises[:-1] + cruises[1:]) / 2
-    rates = SPARE * limits.acceleration
-    turning = (np.abs(np.diff(cruises, axis=0)) / rates).max(axis=1)
+    a_spare = SPARE * limits.acceleration
+    turning = (np.abs(np.diff(cruises, axis=0)) / a_spare).max(axis=1)
     fractions = np.minimum(np.sqrt(np.minimum(lengths[:-1], lengths[1:]) / (turning + 1e-12)), 1.0)
     for i, velocity in enumerate(fractions[:, None] * headings):
         fractions[i] *= next(
-            (slowing for slowing in SLOWINGS if _has_room(world, poses[i + 1], slowing * velocity)), 0.0
+            (slowing for slowing in SLOWINGS if _has_room(world, waypoints[i + 1], slowing * velocity)), 0.0
         )
     # The square of the speed may change by only so much within a leg, from the start and towards the goal.
-    gains = 2 * lengths / (np.abs(cruises) / rates).max(axis=1)
+    gains = 2 * lengths / (np.abs(cruises) / a_spare).max(axis=1)
     squares = np.array([np.clip(first @ cruises[0] / (cruises[0] @ cruises[0]), 0, 1), *fractions, 0.0]) ** 2
     for i in range(1, len(squares) - 1):
         squares[i] = min(squares[i], squares[i - 1] + gains[i - 1])
@@ -100,19 +101,19 @@ def _passing_velocities(world: World, poses: Floats, first: Floats) -> Floats:
     return velocities
 
 
-def _has_room(world: World, pose: Floats, velocity: Floats) -> bool:
-    if world.floor_margins.any() and snug_pairs(world, pose):
+def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
+    if world.floor_margins.any() and snug_pairs(world, q):
         return False  # the floor is waived only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
         for fraction in RUNWAY:
-            check_start(world, Start(pose + fraction * braking * velocity, 1.05 * velocity))
+            check_start(world, Start(q + fraction * braking * velocity, OVERSPEED * velocity))
     except NoPlan:
         return False
     return True
 
 
-def _leg_times(poses: Floats, limits: Limits) -> Floats:
-    """The time that each leg between poses (W, n) takes at full speed."""
-    times: Floats = (np.abs(np.diff(poses, axis=0)) / limits.velocity).max(axis=1)
+def _leg_times(waypoints: Floats, limits: Limits) -> Floats:
+    """The time that each leg between waypoints (W, n) takes at full speed."""
+    times: Floats = (np.abs(np.diff(waypoints, axis=0)) / limits.velocity).max(axis=1)
     return times

@@ -1,10 +1,10 @@
 """A user's own initial guess, as a seed."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.model.angles import whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem.problem import Problem
@@ -12,16 +12,18 @@ from blaze_ros.planning.timing import Seed
 
 NEAR = 0.1  # rad or m by which an end of a guess may miss
 SAMPLES = 257  # of a trajectory
+STILL = 1e-4  # rad or m; a smaller move has no direction
 
 
-def read_guess(guess: Any, problem: Problem) -> Seed:
-    """From a Trajectory, or from waypoints (W, n) without times."""
+def read_guess(guess: Trajectory | ArrayLike, problem: Problem) -> Seed:
+    """The seed for a Trajectory, or for waypoints (W, n) without times."""
     names = problem.robot.joint_names
     duration = None
     if isinstance(guess, Trajectory):
         if guess.joint_names != names:
             raise BlazeError(f"guess: its joints must be {', '.join(names)}, in that order")
-        guess, duration = guess.sample(np.linspace(0, guess.duration, SAMPLES))[0], guess.duration
+        duration = guess.duration
+        guess, _, _ = guess.sample(np.linspace(0, duration, SAMPLES))
     try:
         path = np.array(guess, float)
     except (TypeError, ValueError):
@@ -36,7 +38,7 @@ def read_guess(guess: Any, problem: Problem) -> Seed:
 def _intricacy(path: Floats) -> int:
     """A guess that turns back needs a higher degree."""
     moves = np.diff(path, axis=0).T
-    reversals = max(np.count_nonzero(np.diff(np.sign(joint[np.abs(joint) > 1e-4]))) for joint in moves)
+    reversals = max(np.count_nonzero(np.diff(np.sign(joint[np.abs(joint) > STILL]))) for joint in moves)
     return int(reversals + 3) // 4
 
 
@@ -44,7 +46,7 @@ def ending_at(guess: Seed, problem: Problem, goals: Floats) -> Seed:
     """The guess, moved a little so that it joins the start to one of the goals (G, n), at any whole turn."""
     path = guess.path
     limits = problem.settings.limits
-    turned = goals + 2 * np.pi * np.rint((path[-1] - goals) / (2 * np.pi)) * problem.robot.urdf.continuous
+    turned = goals + whole_turns(path[-1] - goals) * problem.robot.urdf.continuous
     goals = np.where((turned >= limits.lower) & (turned <= limits.upper), turned, goals)
     misses = np.abs(goals - path[-1]).max(axis=1)
     if misses.min() > NEAR:

@@ -5,11 +5,12 @@ import numpy as np
 from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.kernels.rnea import work_shape
 from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.model.angles import TURN, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.ik.kernels.inverse_kinematics import new_work
+from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
-from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_path, shorten
+from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
 from blaze_ros.planning.timing import resample
 
@@ -17,16 +18,20 @@ MARGINS = (0.006, 0.003, 0.002)  # m, by attempt
 SHORT_WAY_ATTEMPTS = 3
 STRIDE = 0.1  # m that a bound on the motion of the body allows between two tests
 FIRST_SAMPLES = 6000
+SAMPLES_GROWTH = 1.6  # from one attempt to the next
 MOST_SAMPLES = 100_000
 BATCH = 128  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
+LEAST_LEVER_ARM = 0.05  # m
+HOLDING_LOAD = 0.97  # of a torque limit, that holding still may need
+SWINGING = 5  # one attempt in so many may pass where the arm cannot hold still
 
 
 class PathSearch:
     """One search for waypoints (W, n) from the start to any of the goals (G, n).
 
-    Each later attempt searches for longer and accepts a narrower passage. The first few hold endless joints to the
+    Each later attempt searches for longer and accepts a narrower passage. The first few hold continuous joints to the
     short way round; after that, every other one lets them choose. `keeps_floor` adds the margins for the tracking
     bound's floor.
     """
@@ -48,16 +53,17 @@ class PathSearch:
         self._goals = goals
         self._rng = rng
         self._budget = budget
-        self._samples = min(int(FIRST_SAMPLES * 1.6 ** min(attempt, 20)), MOST_SAMPLES)
+        self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MOST_SAMPLES)
         unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
         self._lever_arms = np.maximum(
-            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), 0.05
+            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), LEAST_LEVER_ARM
         )
-        # A weak arm may have to swing through poses that it cannot hold.
-        self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=attempt % 5 != 4)
+        # A weak arm may have to swing through positions that it cannot hold.
+        self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=(attempt + 1) % SWINGING != 0)
 
     def find(self) -> Floats | None:
+        """The waypoints, or None if the trees do not meet within this attempt's samples."""
         trees = self._plant()
         low, high = self._box()
         for _ in range(self._samples // BATCH):
@@ -66,31 +72,30 @@ class PathSearch:
             if from_start >= 0:
                 first = _branch(trees, 0, from_start)[::-1]
                 second = _branch(trees, 1, from_goal)
-                turns = np.rint((first[-1] - second[0]) / (2 * np.pi))
-                return self._tidy(np.vstack([first, second[1:] + 2 * np.pi * turns]))
+                return self._tidy(np.vstack([first, second[1:] + whole_turns(first[-1] - second[0])]))
         return None
 
-    def _free_space(self, margin: float, must_hold: bool) -> Space:
+    def _free_space(self, margin: float, must_hold: bool) -> FreeSpace:
         world = self._world
         joints = len(self._start)
         ends = np.vstack([self._start, self._goals])
-        holding = np.maximum(0.97 * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
+        holding = np.maximum(HOLDING_LOAD * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
         chain = world.mechanism.chain
         kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
-        return Space(
-            chain,
-            world.mechanism.masses,
-            self._collision_data,
-            world.mechanism.frames(ends.T),
-            margin,
-            holding if must_hold else np.empty(0),
-            STRIDE / self._lever_arms,
-            np.empty((joints + 1, 4, 3, WIDTH)),
-            np.empty(work_shape(chain)),
-            np.zeros((3, joints, WIDTH)),
-            np.arange(1.0, WIDTH + 1)[None],
-            seed_tasks(kept, world.limits),
-            new_work(joints),
+        return FreeSpace(
+            chain=chain,
+            masses=world.mechanism.masses,
+            collision_data=self._collision_data,
+            ends=world.mechanism.frames(ends.T),
+            margin=margin,
+            holding=holding if must_hold else np.empty(0),
+            strides=STRIDE / self._lever_arms,
+            frames=np.empty((joints + 1, 4, 3, WIDTH)),
+            table=np.empty(work_shape(chain)),
+            rows=np.zeros((3, joints, WIDTH)),
+            lanes=np.arange(1.0, WIDTH + 1)[None],
+            tasks=seed_tasks(kept, world.limits),
+            scratch=new_scratch(joints),
         )
 
     def _plant(self) -> Trees:
@@ -103,10 +108,10 @@ class PathSearch:
         weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
         parents = np.full((2, size), -1, np.int64)
         counts = np.array([1, goals], np.int64)
-        return Trees(nodes, parents, counts, weights, self._wraps / (2 * np.pi), np.empty(size))
+        return Trees(nodes, parents, counts, weights, self._wraps / TURN, np.empty(size))
 
     def _box(self) -> tuple[Floats, Floats]:
-        """Where samples are drawn: within the limits, and within half a turn of the motion for an endless joint."""
+        """Where samples are drawn: within the limits, and within half a turn of the motion for a continuous joint."""
         limits = self._world.limits
         ends = np.vstack([self._start, self._goals])
         reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
@@ -126,15 +131,15 @@ class PathSearch:
             shorten(self.space, path, np.column_stack([spans, which]))
         for joint in np.flatnonzero(self._wraps):
             unwound = path.copy()
-            turns = np.rint((path[-1, joint] - path[0, joint]) / (2 * np.pi))
-            unwound[:, joint] = path[0, joint] + along * (path[-1, joint] - 2 * np.pi * turns - path[0, joint])
+            turns = whole_turns(path[-1, joint] - path[0, joint])
+            unwound[:, joint] = path[0, joint] + along * (path[-1, joint] - turns - path[0, joint])
             if turns and is_free_path(self.space, unwound):
                 path = unwound
         return path
 
 
 def _branch(trees: Trees, tree: int, node: int) -> Floats:
-    """The poses from a node to its root."""
+    """The joint positions (W, n) from a node to its root."""
     nodes = [node]
     while (parent := int(trees.parents[tree, nodes[-1]])) >= 0:
         nodes.append(parent)

@@ -17,6 +17,7 @@ MOST_GOALS = 12
 
 
 def straight_lines(start: Floats, goals: Floats) -> list[Seed]:
+    """Lines in joint space from the start (n,) to the best of the goals (G, n)."""
     return [Seed("straight line", np.array([start, goal]), 0) for goal in goals[:STRAIGHT_LINES]]
 
 

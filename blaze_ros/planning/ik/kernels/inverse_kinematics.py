@@ -22,7 +22,7 @@ DAMPING = 0.05  # times the squared error, so that it vanishes at a solution
 LEAST_DAMPING = 1e-12  # m²
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     """The arrays that one solver works in."""
 
     frames: Floats3  # (n + 1, 4, 3)
@@ -32,10 +32,10 @@ class Work(NamedTuple):
     move: Floats1  # (n,)
 
 
-def new_work(joints: int) -> Work:
+def new_scratch(joints: int) -> Scratch:
     """Those of a solver for n joints."""
     normal = np.empty((room_for(6), room_for(6)))
-    return Work(
+    return Scratch(
         frames=np.empty((joints + 1, 4, 3)),
         jacobian=np.empty((6, joints)),
         normal=normal,
@@ -45,62 +45,65 @@ def new_work(joints: int) -> Work:
 
 
 @routine
-def linearise(chain: Chain, task: PoseTask, q: Floats, work: Work) -> tuple[float, float]:
+def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch) -> tuple[float, float]:
     """Fill what is to be made up, and its Jacobian. Returns how much that is in position [m] and orientation [rad]."""
-    place_frames(chain, q, work.frames)
-    measure_pose_error(chain, task, work.frames, work.error, work.jacobian)
+    place_frames(chain, q, scratch.frames)
+    measure_pose_error(chain, task, scratch.frames, scratch.error, scratch.jacobian)
     for row in range(6):
         lowest = task.tolerances[0, row]
         highest = task.tolerances[1, row]
-        error = work.error[row]
+        error = scratch.error[row]
         weight = 1.0 if row < 3 else LEVER_ARM
         if lowest + INSIDE < error < highest - INSIDE:
             weight = 0.0
-        work.error[row] = weight * (min(max(error, lowest), highest) - error)
+        scratch.error[row] = weight * (min(max(error, lowest), highest) - error)
         for j in range(len(q)):
-            work.jacobian[row, j] *= weight
+            scratch.jacobian[row, j] *= weight
     for j in range(len(q)):
-        downhill = inner(work.jacobian[:, j], work.error)
+        downhill = inner(scratch.jacobian[:, j], scratch.error)
         if (q[j] <= task.lower[j] and downhill <= 0) or (q[j] >= task.upper[j] and downhill >= 0):
-            work.jacobian[:, j] = 0.0
-    distance = math.sqrt(inner(work.error[:3], work.error[:3]))
-    angle = math.sqrt(inner(work.error[3:], work.error[3:])) / LEVER_ARM
+            scratch.jacobian[:, j] = 0.0
+    distance = math.sqrt(inner(scratch.error[:3], scratch.error[:3]))
+    angle = math.sqrt(inner(scratch.error[3:], scratch.error[3:])) / LEVER_ARM
     return distance, angle
 
 
 @routine
-def _step(task: PoseTask, q: Floats, work: Work) -> None:
-    work.normal[:WIDTH] = 0.0
-    damping = DAMPING * inner(work.error, work.error) + LEAST_DAMPING
+def _step(task: PoseTask, q: Floats, scratch: Scratch) -> None:
+    scratch.normal[:WIDTH] = 0.0
+    damping = DAMPING * inner(scratch.error, scratch.error) + LEAST_DAMPING
     for row in range(6):
         for column in range(row, 6):
-            work.normal[row, column] = inner(work.jacobian[row], work.jacobian[column]) + damping * (row == column)
-        work.normal[row, 6] = work.error[row]
-    solve_in_place(work.normal, len(work.error), work.error)
+            product = inner(scratch.jacobian[row], scratch.jacobian[column])
+            scratch.normal[row, column] = product + damping * (row == column)
+        scratch.normal[row, 6] = scratch.error[row]
+    solve_in_place(scratch.normal, len(scratch.error), scratch.error)
     largest = LARGEST_MOVE
     for j in range(len(q)):
-        work.move[j] = inner(work.jacobian[:, j], work.error)
-        largest = max(largest, abs(work.move[j]))
+        scratch.move[j] = inner(scratch.jacobian[:, j], scratch.error)
+        largest = max(largest, abs(scratch.move[j]))
     for j in range(len(q)):
-        q[j] = min(max(q[j] + work.move[j] * LARGEST_MOVE / largest, task.lower[j]), task.upper[j])
+        q[j] = min(max(q[j] + scratch.move[j] * LARGEST_MOVE / largest, task.lower[j]), task.upper[j])
 
 
 @routine
-def approach(chain: Chain, task: PoseTask, q: Floats, work: Work, near_enough: float) -> tuple[float, float]:
+def approach(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch, near_enough: float) -> tuple[float, float]:
     """Move q (n,), which is within the bounds, towards the task. Returns what `linearise` last did."""
     iteration = 0
     while True:
-        distance, angle = linearise(chain, task, q, work)
+        distance, angle = linearise(chain, task, q, scratch)
         if distance + angle < near_enough or iteration == ITERATIONS:
             return distance, angle
-        _step(task, q, work)
+        _step(task, q, scratch)
         iteration += 1
 
 
 @kernel
-def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, work: Work) -> Floats:
+def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, scratch: Scratch) -> Floats:
     """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
     errors = np.empty((len(guesses), 2))
     for g in range(len(guesses)):
-        errors[g, 0], errors[g, 1] = approach(chain, task, guesses[g], work, CONVERGED)
+        distance, angle = approach(chain, task, guesses[g], scratch, CONVERGED)
+        errors[g, 0] = distance
+        errors[g, 1] = angle
     return errors

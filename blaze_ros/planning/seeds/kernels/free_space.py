@@ -20,7 +20,7 @@ from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints2
 from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, put
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.ik.kernels.inverse_kinematics import Work, linearise
+from blaze_ros.planning.ik.kernels.inverse_kinematics import Scratch, linearise
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
@@ -30,7 +30,7 @@ LEAST_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, t
 ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
 
-class Space(NamedTuple):
+class FreeSpace(NamedTuple):
     """The free joint positions: they keep the margin [m], can be held, and are near to each path constraint."""
 
     chain: Chain
@@ -45,11 +45,11 @@ class Space(NamedTuple):
     rows: Floats3  # (3, n, WIDTH) scratch: zeros, joint positions and torques
     lanes: Floats2  # (1, WIDTH) from 1 to WIDTH
     tasks: PoseTasks  # the path constraints
-    work: Work  # scratch
+    scratch: Scratch
 
 
 @inlined
-def _is_apart(space: Space, geometry_pair: GeometryPair, full_margin: float) -> bool:
+def _is_apart(space: FreeSpace, geometry_pair: GeometryPair, full_margin: float) -> bool:
     data = space.collision_data
     other_from_body = geometry_pair_frame(data, space.frames, geometry_pair)
     leaf = data.roots[geometry_pair[0]]
@@ -66,7 +66,7 @@ def _is_apart(space: Space, geometry_pair: GeometryPair, full_margin: float) -> 
 
 
 @inlined
-def _is_clear(space: Space, pair: int) -> bool:
+def _is_clear(space: FreeSpace, pair: int) -> bool:
     data = space.collision_data
     cursor = 0
     full_margin = data.clearances[pair] + space.margin
@@ -79,7 +79,7 @@ def _is_clear(space: Space, pair: int) -> bool:
 
 
 @inlined
-def _can_hold(space: Space) -> bool:
+def _can_hold(space: FreeSpace) -> bool:
     still = space.rows[ZEROS, :, 0:WIDTH]
     torques = space.rows[TORQUES, :, 0:WIDTH]
     newton_euler(space.chain, space.masses, space.frames, still, still, space.table, torques)
@@ -90,7 +90,7 @@ def _can_hold(space: Space) -> bool:
 
 
 @inlined
-def _are_free(space: Space, a: Floats, b: Floats, fractions: float) -> bool:
+def _are_free(space: FreeSpace, a: Floats, b: Floats, fractions: float) -> bool:
     """Whether the joint positions at a batch of fractions of the way from a to b are all free."""
     q = space.rows[POSITIONS, :, 0:WIDTH]
     for j in range(len(a)):
@@ -103,19 +103,19 @@ def _are_free(space: Space, a: Floats, b: Floats, fractions: float) -> bool:
 
 
 @inlined
-def _keeps_constraint(space: Space, constraint: int, a: Floats, b: Floats) -> bool:
-    q = space.work.move
+def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -> bool:
+    q = space.scratch.move
     for quarter in range(1, 5):
         for j in range(len(a)):
             q[j] = a[j] + quarter / 4 * (b[j] - a[j])
-        distance, angle = linearise(space.chain, task_at(space.tasks, constraint), q, space.work)
+        distance, angle = linearise(space.chain, task_at(space.tasks, constraint), q, space.scratch)
         if distance > STRAY_DISTANCE or angle > STRAY_ANGLE:
             return False
     return True
 
 
 @routine
-def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
+def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
     """Whether the straight move from a, which is free, to b is free. Each batch spans all of it, to fail early."""
     for constraint in range(len(space.tasks.frames)):
         if not _keeps_constraint(space, constraint, a, b):
@@ -131,7 +131,7 @@ def is_free_move(space: Space, a: Floats, b: Floats) -> bool:
 
 
 @kernel
-def is_free_path(space: Space, path: Floats2) -> bool:
+def is_free_path(space: FreeSpace, path: Floats2) -> bool:
     """Whether the straight moves through waypoints (W, n) are free."""
     waypoint = 1
     while waypoint < len(path) and is_free_move(space, path[waypoint - 1], path[waypoint]):
@@ -140,7 +140,7 @@ def is_free_path(space: Space, path: Floats2) -> bool:
 
 
 @routine
-def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int, trial: Floats) -> None:
+def _try_shortcut(space: FreeSpace, path: Floats, first: int, last: int, joint: int, trial: Floats) -> None:
     """Straighten one joint, or all of them if `joint` is -1, between two waypoints, if that is free."""
     change = 0.0
     for waypoint in range(first, last + 1):
@@ -160,7 +160,7 @@ def _try_shortcut(space: Space, path: Floats, first: int, last: int, joint: int,
 
 
 @kernel
-def shorten(space: Space, path: Floats2, shortcuts: Ints2) -> None:
+def shorten(space: FreeSpace, path: Floats2, shortcuts: Ints2) -> None:
     """Try shortcuts (S, 3), each a first waypoint, a last one and a joint, on waypoints (W, n), in place."""
     trial = np.empty(path.shape)
     for s in range(len(shortcuts)):

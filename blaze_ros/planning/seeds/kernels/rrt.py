@@ -13,7 +13,7 @@ from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1, Ints2
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
 from blaze_ros.planning.ik.kernels.pose_error import task_at
-from blaze_ros.planning.seeds.kernels.free_space import Space, is_free_move
+from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_move
 
 REACHES = (0.5, 0.2, 0.08)  # of an edge, in the trees' metric; the shorter ones get a tree out of a narrow place
 PROJECTED = 1e-3  # m or rad from a path constraint
@@ -58,14 +58,14 @@ def _nearest(trees: Trees, tree: int, q: Floats) -> tuple[int, float]:
 
 
 @inlined
-def _project(space: Space, q: Floats) -> None:
+def _project(space: FreeSpace, q: Floats) -> None:
     count = len(space.tasks.frames)
     for turn in range(count * PROJECTION_ROUNDS if count > 1 else count):
-        approach(space.chain, task_at(space.tasks, turn % count), q, space.work, PROJECTED)
+        approach(space.chain, task_at(space.tasks, turn % count), q, space.scratch, PROJECTED)
 
 
 @routine
-def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> int:
+def _extend(space: FreeSpace, trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> int:
     """Grow from a node by a fraction of the way to a target, which edge[1] then holds. Returns the new node, or -1."""
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
@@ -83,7 +83,7 @@ def _extend(space: Space, trees: Trees, tree: int, node: int, target: Floats, fr
 
 
 @routine
-def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats) -> int:
+def _connect(space: FreeSpace, trees: Trees, tree: int, target: Floats, edge: Floats) -> int:
     """Grow straight towards a target. Returns the node that reaches it, or -1."""
     node, distance = _nearest(trees, tree, target)
     edges = max(math.ceil(distance / REACHES[0]), 1)
@@ -94,7 +94,7 @@ def _connect(space: Space, trees: Trees, tree: int, target: Floats, edge: Floats
 
 
 @routine
-def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats) -> int:
+def _explore(space: FreeSpace, trees: Trees, tree: int, sample: Floats, edge: Floats) -> int:
     """Grow by one edge towards a sample. Returns the new node, or -1."""
     near, distance = _nearest(trees, tree, sample)
     for reach in REACHES:
@@ -105,7 +105,7 @@ def _explore(space: Space, trees: Trees, tree: int, sample: Floats, edge: Floats
 
 
 @kernel
-def grow(space: Space, trees: Trees, samples: Floats2) -> tuple[int, int]:
+def grow(space: FreeSpace, trees: Trees, samples: Floats2) -> tuple[int, int]:
     """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
     edge = np.empty((2, samples.shape[1]))
     other_edge = np.empty((2, samples.shape[1]))
