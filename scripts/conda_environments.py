@@ -52,7 +52,7 @@ def provide_gazebo() -> None:
     try:
         find_gazebo()
     except BlazeError:
-        create(own_prefix(), PACKAGES, "the tests in test/ros/test_gazebo.py")
+        create(own_prefix(), PACKAGES, "the tests that need Gazebo")
 
 
 def test_on_jazzy_libraries() -> None:

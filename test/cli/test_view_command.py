@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from time import monotonic
 
 import pytest
 import yaml
@@ -61,9 +62,16 @@ def viewing(browser, folder, *files):
             viewer.kill()
 
 
-def scene_picture(page):
-    page.wait_for_timeout(1000)
-    return page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH // 2, "height": HEIGHT})
+def new_picture(page, seen):
+    """The scene, once it has settled on a picture that is not among those `seen`."""
+    deadline = monotonic() + PATIENCE
+    previous = None
+    while monotonic() < deadline:
+        picture = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH // 2, "height": HEIGHT})
+        if picture == previous and picture not in seen:
+            return picture
+        previous = picture
+    raise AssertionError("the scene did not change")
 
 
 def test_the_page_shows_the_plan_and_its_flow_and_a_dragged_goal_plans_again(browser, tmp_path):
@@ -74,12 +82,12 @@ def test_the_page_shows_the_plan_and_its_flow_and_a_dragged_goal_plans_again(bro
 
         page.get_by_text("Phase 2").wait_for()
         time, flow = page.get_by_role("slider").all()
-        before = scene_picture(page)
+        before = new_picture(page, [])
         flow.press("Home")
         page.get_by_text("Step 0: Phase 1").wait_for()
-        at_start = scene_picture(page)
+        at_start = new_picture(page, [before])
         time.press("End")
-        assert len({before, at_start, scene_picture(page)}) == 3
+        new_picture(page, [before, at_start])
 
         # The camera looks at the goal, whose blue arrow points up from the middle of the page.
         page.mouse.move(WIDTH / 2, HEIGHT / 2 - 35)

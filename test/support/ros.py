@@ -215,7 +215,7 @@ class User(Client):
         return self._publishers[topic]
 
     def publish(self, topic, message, qos=1000):
-        """Return once it has been acknowledged. The first on a topic may be lost all the same, so make that harmless."""
+        """Return once it is acknowledged. The first on a topic may be lost all the same, so make that harmless."""
         publisher = self.publisher(topic, type(message), qos)
         publisher.publish(message)
         self.until(lambda: publisher.wait_for_all_acked(Duration()), f"a receipt on {topic}")
@@ -288,7 +288,7 @@ class User(Client):
         return result
 
     def start(self, motion_request):
-        """The future of a move_action goal's result. It is asked for now, so that a node that ends can still give it."""
+        """The future of a move_action goal's result, asked for now, so that a node that ends can still give it."""
         return self.send(motion_request).get_result_async()
 
     def follow(self, trajectory, **fields):

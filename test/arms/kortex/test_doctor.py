@@ -4,6 +4,8 @@ import subprocess
 import pytest
 from support.emulator import BLAZE, emulator
 
+pytestmark = pytest.mark.realtime
+
 
 def doctor(arm, *options, **variables):
     kept = {name: value for name, value in (os.environ | variables).items() if value}
@@ -54,9 +56,9 @@ def test_it_finds_a_wrong_mounting_a_wrong_password_and_a_broken_client(tmp_path
         assert done.returncode == 2
         assert "set KORTEX_PASSWORD" in done.stderr
         (tmp_path / "kortex_api.py").write_text("raise TypeError('Descriptors cannot be created directly.')")
-        (finding,) = doctor(arm, PYTHONPATH=os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")]))[
-            1
-        ].values()
+        with_broken_client = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+        _, findings = doctor(arm, PYTHONPATH=with_broken_client)
+        (finding,) = findings.values()
         assert not finding[0]
         assert "Descriptors" in finding[1]
         assert "pip install --no-deps" in finding[1]

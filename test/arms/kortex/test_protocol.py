@@ -22,6 +22,8 @@ from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.arms.kortex.wire.frames import REQUEST, Frame
 from blaze_ros.model.plant import RigidBodies
 
+pytestmark = pytest.mark.realtime
+
 HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
 PLANT = plant_of("heavy")
 # What Kinova's client sends to log in as u, with the password pw.
@@ -119,7 +121,7 @@ def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
             assert all(cyclic.observe().age > 0 for _ in range(80 if command == "loss 1" else 5))
             arm.tell(f"{command.split()[0]} 0")
         arm.tell("duplicates 1")
-        time.sleep(0.2)
+        time.sleep(0.2)  # at least, so that the late replies are waiting
         assert all(cyclic.observe(0.5).age == 0 for _ in range(20))
         arm.tell("duplicates 0")
 
