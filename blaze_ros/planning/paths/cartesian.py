@@ -41,8 +41,8 @@ SPEED_HEADROOM = 1.002  # on a sampled top speed
 class Line:
     """Straight legs through `waypoints`: poses (4, 4) of the frame `mount` on a link, in the base frame.
 
-    A path ends where, over `step` [m], a joint would move by more than its entry of `jumps`, or all of them by more than
-    `jump_factor` times their mean. `top_speed` [m/s] is that of the link `capped`.
+    A path ends where, over `step` [m], a joint would move by more than its entry of `jumps`, or all of them by more
+    than `jump_factor` times their mean. `top_speed` [m/s] is that of the link `capped`.
     """
 
     link: str
