@@ -16,7 +16,7 @@ class Connection:
         with ExitStack() as opened:
             self.base = Base(address, len(plant.urdf.joint_names))
             opened.callback(self.base.close)
-            self.cyclic = Cyclic(address, plant.urdf)
+            self.cyclic = Cyclic(address, plant)
             opened.callback(self.cyclic.close)
             self.guardian = Guardian(address, plant)
             self._sessions = opened.pop_all()

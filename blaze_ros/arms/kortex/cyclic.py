@@ -10,11 +10,10 @@ from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.errors import NoAnswerError
 from blaze_ros.arms.kortex.feedback import Feedback
 from blaze_ros.arms.kortex.udp_session import UdpSession
-from blaze_ros.arms.kortex.units import GRIPPER_STROKE
+from blaze_ros.arms.kortex.units import GripperScale
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.plant import ArmState
-from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.plant import ArmState, Plant
 
 FRAME_TIME = 0.006  # s after which a frame counts as lost
 FRAME_NUMBERS = 1 << 16
@@ -34,9 +33,10 @@ class Cyclic:
         lost: How many exchanges got no answer.
     """
 
-    def __init__(self, address: Address, urdf: Urdf) -> None:
+    def __init__(self, address: Address, plant: Plant) -> None:
         self._link = UdpSession(address)
-        self._continuous = urdf.continuous.tolist()
+        self._continuous = plant.urdf.continuous.tolist()
+        self._gripper_scale = GripperScale.of(plant.gripper)
         self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()
         self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))
@@ -71,7 +71,8 @@ class Cyclic:
 
     def grip(self, position: float, force: float = 1.0) -> None:
         """Have every frame ask for a position [rad], with a fraction of the gripper's force. NaN asks for nothing."""
-        self.gripper_part = b"" if math.isnan(position) else pack_gripper(100 * position / GRIPPER_STROKE, 100 * force)
+        percent = 100 * self._gripper_scale.fraction(position)
+        self.gripper_part = b"" if math.isnan(position) else pack_gripper(percent, 100 * force)
 
     def notes(self) -> dict[str, str]:
         """The arm's health, for diagnostics."""
@@ -106,6 +107,6 @@ class Cyclic:
         if math.isfinite(sum(angles)):
             self._angles = angles
         position, velocity, torque = SCALES * (angles, feedback.speeds, feedback.torques)
-        gripper = math.nan if feedback.gripper is None else GRIPPER_STROKE * feedback.gripper / 100
+        gripper = math.nan if feedback.gripper is None else self._gripper_scale.position(feedback.gripper / 100)
         self.feedback = feedback
         self._state = ArmState(time.monotonic() - self._began, position, velocity, torque=torque, gripper=gripper)

@@ -65,7 +65,7 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
             return
         yield Finding("joints", True, str(count))
         subject = "feedback"
-        with contextlib.closing(Cyclic(address, plant.urdf)) as cyclic:
+        with contextlib.closing(Cyclic(address, plant)) as cyclic:
             yield _faults(cyclic, state)
             states, times = _timed_cycles(cyclic, plant)
         yield _timing(times)

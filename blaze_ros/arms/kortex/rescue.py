@@ -41,7 +41,7 @@ class Rescuer:
         self._plant = plant
         self._end_loop = end_loop
         self._base = Base(address, len(plant.urdf.joint_names))
-        self._cyclic = Cyclic(address, plant.urdf)
+        self._cyclic = Cyclic(address, plant)
         self._actions = Actions(self._base)
         self._caller = Caller(self._actions.check)
         self._next_keep_alive = 0.0

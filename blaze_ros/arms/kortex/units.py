@@ -1,10 +1,38 @@
 """From the robot's units to Kortex's."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper import Gripper
 
-GRIPPER_STROKE = 0.81  # rad of the 2F-85's knuckle from 0 to 100 %, as ros2_kortex maps it
+ROBOTIQ_85_RANGE = (0.0, 0.8)  # rad of the knuckle, as described
+ROBOTIQ_85_STROKE = 0.81  # rad, as ros2_kortex maps it
+LEAST_STROKE = 1e-6  # rad, for a description whose fingers cannot move
+
+
+@dataclass(frozen=True)
+class GripperScale:
+    """The arm counts a gripper's position as a fraction of its `stroke` [rad], from `open` [rad]."""
+
+    open: float = 0.0
+    stroke: float = ROBOTIQ_85_STROKE
+
+    @classmethod
+    def of(cls, gripper: Gripper | None) -> "GripperScale":
+        """The scale over a gripper's described range."""
+        if gripper is None or (gripper.open, gripper.closed) == ROBOTIQ_85_RANGE:
+            return cls()
+        return cls(gripper.open, max(gripper.closed - gripper.open, LEAST_STROKE))
+
+    def fraction(self, position: float) -> float:
+        """A position [rad] as the arm counts it: 0 is open, and 1 is closed."""
+        return (position - self.open) / self.stroke
+
+    def position(self, fraction: float) -> float:
+        """The position [rad] for a fraction of the stroke."""
+        return self.open + fraction * self.stroke
 
 
 def to_degrees(positions: Floats) -> list[float]:

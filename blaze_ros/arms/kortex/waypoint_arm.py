@@ -16,7 +16,7 @@ from blaze_ros.arms.kortex.client import kortex
 from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, describe_code
 from blaze_ros.arms.kortex.connection import Connection
 from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
-from blaze_ros.arms.kortex.units import GRIPPER_STROKE
+from blaze_ros.arms.kortex.units import GripperScale
 from blaze_ros.arms.kortex.waypoints import Waypoints, WaypointsRefusedError, validated
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
@@ -36,6 +36,7 @@ class WaypointArm:
 
     def __init__(self, plant: Plant, address: Address) -> None:
         self._arm = Connection(address, plant)
+        self._gripper_scale = GripperScale.of(plant.gripper)
         self._actions = Actions(self._arm.base)
         self._caller = Caller(self._actions.check)
         self._calls: list[Future[None]] = []
@@ -134,7 +135,7 @@ class WaypointArm:
             return validated(link, trajectory, is_wanted=lambda: self._wanted is trajectory)
 
     def _send_grip(self, position: float) -> None:
-        fingers = {"finger": [{"finger_identifier": 1, "value": position / GRIPPER_STROKE}]}
+        fingers = {"finger": [{"finger_identifier": 1, "value": self._gripper_scale.fraction(position)}]}
         command = kortex().base.GripperCommand(mode=GRIPPER_POSITION, gripper=fingers)
         with self._arm.base.connected() as link:
             link.call(link.base.SendGripperCommand, command)

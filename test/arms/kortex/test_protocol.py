@@ -57,7 +57,7 @@ def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
     gravity = RigidBodies(PLANT).gravity_torque(np.array(HOME))
     assert [part["position"] for part in parts][1:4] == pytest.approx([15, 180, 230], abs=0.2)
     assert [part["torque"] for part in parts] == pytest.approx(-gravity, abs=1e-3)
-    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+    with closing(Cyclic(arm.address, PLANT)) as cyclic:
         state = cyclic.observe(0.5)
     assert (state.position, state.torque) == (pytest.approx(HOME, abs=1e-4), pytest.approx(gravity, abs=1e-3))
 
@@ -70,7 +70,7 @@ def test_refusals_come_as_words(arm):
         Base(arm.address, 6)
     with closing(Base(arm.address, 7)) as base, pytest.raises(ArmError, match="invalid device"):
         base.set_control(0, Control.POSITION)
-    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+    with closing(Cyclic(arm.address, PLANT)) as cyclic:
         with pytest.raises(ArmError, match="wrong servoing mode"):
             [cyclic.command(np.zeros(7)) for _ in range(50)]
         with pytest.raises(ArmError, match="not finite"):
@@ -101,7 +101,7 @@ def test_the_emulator_outlives_noise_and_bad_commands(arm):
 
 
 def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
-    with emulator() as arm, closing(Base(arm.address, 7)) as base, closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+    with emulator() as arm, closing(Base(arm.address, 7)) as base, closing(Cyclic(arm.address, PLANT)) as cyclic:
         base.set_servoing(Servoing.LOW_LEVEL)
         arm.until(lambda truth: truth["state"] == "low_level")
         cyclic.command(np.zeros(7))
@@ -115,7 +115,7 @@ def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
 
 
 def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
-    with closing(Cyclic(arm.address, PLANT.urdf)) as cyclic:
+    with closing(Cyclic(arm.address, PLANT)) as cyclic:
         for command in ("loss 1", "delay 0.1"):
             arm.tell(command)
             assert all(cyclic.observe().age > 0 for _ in range(80 if command == "loss 1" else 5))

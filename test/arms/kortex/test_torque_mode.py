@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.rig import A, load_of, plant_of, recorded_sensors, stop_at, turn
+from support.stepped_kortex import Bench
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.codes import Control, Servoing, State
@@ -220,6 +221,17 @@ def test_the_grippers_force_reaches_the_arm(new_bench):
     bench.run(0.4)
     assert bench.device.grip_force == pytest.approx(0.3)
     assert bench.loop.state.gripper == pytest.approx(0.4, abs=0.01)
+
+
+@pytest.mark.parametrize("start", [Bench.start_torque_mode, Bench.start_waypoint_mode])
+@pytest.mark.parametrize(("lower", "upper", "percent"), [(0.0, 0.8, 100 * 0.4 / 0.81), (0.1, 0.5, 75.0)])
+def test_the_arms_percent_spans_the_described_grippers_range(new_bench, start, lower, upper, percent):
+    plant = with_gripper()
+    bench = start(new_bench(plant=replace(plant, gripper=replace(plant.gripper, open=lower, closed=upper))))
+    bench.loop.handle(Grip(0.4, force=1.0))
+    bench.run(0.5)
+    assert bench.arm._arm.cyclic.feedback.gripper == pytest.approx(percent, abs=0.01)
+    assert bench.loop.status().state.gripper == pytest.approx(0.4, abs=1e-4)
 
 
 def test_a_hot_motor_shows_before_it_is_a_fault(bench):

@@ -19,7 +19,7 @@ from blaze_ros.arms.kortex.emulator.instruments import Instruments
 from blaze_ros.arms.kortex.emulator.player import SERVO_RATE, Player
 from blaze_ros.arms.kortex.emulator.quirks import Quirks, RefusedError
 from blaze_ros.arms.kortex.safeties import JointSafety
-from blaze_ros.arms.kortex.units import GRIPPER_STROKE
+from blaze_ros.arms.kortex.units import GripperScale
 from blaze_ros.arms.kortex.wire.codec import Message
 from blaze_ros.arms.simulated import Physics, Simulation
 from blaze_ros.model.angles import wrap
@@ -47,7 +47,8 @@ class Device:
         self.physics = Physics(plant, simulation)
         self.quirks = Quirks()
         self.player = Player(plant.limits, self.physics, self.quirks)
-        self.instruments = Instruments(self.physics, simulation.sensors, self.quirks)
+        self._gripper_scale = GripperScale.of(plant.gripper)
+        self.instruments = Instruments(self.physics, simulation.sensors, self.quirks, self._gripper_scale)
         self.servoing = Servoing.SINGLE_LEVEL
         self.in_torque_mode = np.zeros(joints, bool)
         self.grip_force = 1.0
@@ -181,7 +182,7 @@ class Device:
     def _grip(self, fraction: float, force: float) -> None:
         if not self._plant.gripper or not (0 <= fraction <= 1 and 0 <= force <= 1):
             raise RefusedError(Cause.INVALID_PARAM)
-        self.physics.fingers.target = GRIPPER_STROKE * fraction
+        self.physics.fingers.target = self._gripper_scale.position(fraction)
         self.grip_force = force
 
     def _refresh(self, command: Message, _: int) -> Message:

@@ -5,7 +5,7 @@ import numpy as np
 from blaze_ros.arms.kortex.codes import CALIBRATED_TORQUE, State
 from blaze_ros.arms.kortex.emulator.quirks import Quirks
 from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety
-from blaze_ros.arms.kortex.units import GRIPPER_STROKE, to_degrees
+from blaze_ros.arms.kortex.units import GripperScale, to_degrees
 from blaze_ros.arms.kortex.wire.codec import Message
 from blaze_ros.arms.kortex.wire.messages import MESSAGES
 from blaze_ros.arms.sensors import SensorErrors, Sensors
@@ -32,7 +32,8 @@ _MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
 class Instruments:
     """The arm's sensors and fault banks. `faults` holds each joint's bank A, and `gripper_faults` the gripper's."""
 
-    def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks) -> None:
+    def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks, scale: GripperScale) -> None:
+        self._gripper_scale = scale
         self._physics = physics
         self._sensors = errors and Sensors(errors)
         self._quirks = quirks
@@ -78,4 +79,5 @@ class Instruments:
         position = self._physics.fingers.position
         if np.isnan(position):
             return {}
-        return {"fault_bank_a": self.gripper_faults, "motor": [_MOTOR | {"position": 100 * position / GRIPPER_STROKE}]}
+        percent = 100 * self._gripper_scale.fraction(position)
+        return {"fault_bank_a": self.gripper_faults, "motor": [_MOTOR | {"position": percent}]}
