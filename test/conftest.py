@@ -1,6 +1,7 @@
 import importlib.util
 import itertools
 import os
+import signal
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,6 +24,9 @@ if not REAL_CLIENT:
     sys.path.append(str(Path(__file__).parent / "support" / "standin"))
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), sys.path[-1]]))
 os.environ["KORTEX_PASSWORD"] = "a password for the emulator"
+
+# A shell starts a background job with SIGINT ignored. The programs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
 collect_ignore = [] if WITH_ROS else ["ros"]

@@ -9,6 +9,7 @@ from support.ros import A, box, changed, diff, removal, request
 
 GOALS = 120
 PERIOD = 60  # goals after which the pattern of cancels, edits and mere plans repeats
+HISTORY = 0.2  # s of joint states and transforms that are kept; short, so that the first period fills it
 
 
 def live_blocks(user):
@@ -18,7 +19,8 @@ def live_blocks(user):
     return sys.getallocatedblocks()
 
 
-def test_many_goals_among_cancels_and_scene_edits_all_end_and_leak_nothing(sim):
+def test_many_goals_among_cancels_and_scene_edits_all_end_and_leak_nothing(sim, monkeypatch):
+    monkeypatch.setattr("blaze_ros.model.scene.history.SPAN", HISTORY)
     rng = np.random.default_rng(0)
     blocks = []
     for number in range(1, GOALS + 1):
@@ -35,7 +37,6 @@ def test_many_goals_among_cancels_and_scene_edits_all_end_and_leak_nothing(sim):
         if number % PERIOD == 0:
             sim.assert_holding()
             blocks.append(live_blocks(sim))
-    print(blocks)
     # By the end of the first period, the caches and the histories have reached their size.
     assert blocks[-1] - blocks[0] < 10 * PERIOD
 

@@ -25,7 +25,8 @@ def holding_something(kind):
     """The fingers meet it at 0.5 rad."""
     if kind == "sim":
         return stepped_system(robot=ROBOT, simulator={"gripper_stop": 0.5})
-    plant = Plant(PROBLEM.robot.urdf, PROBLEM.robot.limits, PROBLEM.settings.actuators, PROBLEM.settings.gravity)
+    robot = PROBLEM.robot
+    plant = Plant(robot.urdf, robot.limits, PROBLEM.settings.actuators, PROBLEM.settings.gravity, gripper=robot.gripper)
     return stepped_hardware(kind, robot=ROBOT, emulated={"plant": plant}, prepare=lambda arm: arm.tell("object 0.5"))
 
 
@@ -91,7 +92,7 @@ def test_the_stop_service_stops_the_fingers_too(user):
 
 @pytest.mark.parametrize(("mode", "has_fault"), [("waypoints", False), ("torque", True)])
 def test_an_arm_without_the_gripper_says_so_and_takes_no_torque_for_its_weight(mode, has_fault):
-    with stepped_hardware(mode, robot=ROBOT) as user:
+    with stepped_hardware(mode, robot=ROBOT, emulated={"start": PROBLEM.robot.named_pose("home")}) as user:
         assert not user.grip(0.3).accepted
         assert "the arm reports no gripper" in user.output()
         assert ("no gripper" in user.diagnostics()["fault"]) == has_fault

@@ -21,6 +21,7 @@ from visualization_msgs.msg import MarkerArray
 
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Refusal
+from blaze_ros.planning.ik import query as ik_query
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.messages import duration_message, time_message, transform_message, xyz
 from blaze_ros.ros.planner import queries
@@ -250,8 +251,8 @@ def test_endless_ik_queries_hold_up_no_other_request_and_end_with_the_node(rig, 
 def test_the_time_of_an_ik_query_is_capped_and_its_wait_counts(rig, monkeypatch):
     monkeypatch.setattr(queries, "LONGEST_IK", 0.2)
     searched = []
-    finder = queries.GoalFinder
-    monkeypatch.setattr(queries, "GoalFinder", lambda *arguments: searched.append(1) or finder(*arguments))
+    finder = ik_query.GoalFinder
+    monkeypatch.setattr(ik_query, "GoalFinder", lambda *arguments: searched.append(1) or finder(*arguments))
     with rig.worker_held():  # so that all of them have arrived before the first two begin
         searches = [rig.ask(srv.GetPositionIK, "compute_ik", ik_request=hopeless_ik(1000)) for _ in range(6)]
         rig.until(lambda: True)
