@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import itertools
 import os
@@ -17,6 +18,8 @@ os.environ.update(
     GZ_PARTITION=f"blaze_tests_{os.getpid()}",
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
+# Every core has a test to run, and idle threads of the linear algebra would spin on it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The driver's tests run on Kinova's client wherever that is installed. Child processes choose as this one does.
 REAL_CLIENT = importlib.util.find_spec("kortex_api") is not None
@@ -49,6 +52,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("realtime"):
             item.add_marker(pytest.mark.xdist_group("realtime"))
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection the million objects that the imports have made."""
+    gc.freeze()
 
 
 def pytest_report_header():
