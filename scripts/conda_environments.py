@@ -19,9 +19,11 @@ LIBRARY = [
     f"test/{folder}"
     for folder in ("formats", "model", "kernels", "dynamics", "collision", "certificate", "aghf", "planning", "control")
 ]
-JAZZY_LIBRARIES = (
-    "python=3.12 numpy=1.26 pinocchio numba scipy click matplotlib-base pyyaml tqdm trimesh voluptuous pytest"
-)
+JAZZY_LIBRARIES = [
+    *("python=3.12", "numpy=1.26", "pinocchio", "numba", "scipy", "click", "matplotlib-base", "pyyaml", "tqdm"),
+    *("trimesh", "voluptuous", "pytest", "pytest-timeout", "pytest-xdist"),
+]
+WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
 
 
 def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:
@@ -57,12 +59,11 @@ def provide_gazebo() -> None:
 
 def test_on_jazzy_libraries() -> None:
     prefix = cache_folder() / "jazzy-libraries"
-    if create(prefix, JAZZY_LIBRARIES.split(), "the library's tests on Python 3.12 and numpy 1.26"):
-        sys.exit(
-            subprocess.run(
-                [prefix / "bin" / "python", "-m", "pytest", "-q", *LIBRARY], env=own_variables(), check=False
-            ).returncode
-        )
+    if not create(prefix, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
+        return
+    for arguments in (["-c", WARM_UP], ["-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY]):
+        if failed := subprocess.call([prefix / "bin" / "python", *arguments], env=own_variables()):
+            sys.exit(failed)
 
 
 if __name__ == "__main__":

@@ -118,6 +118,7 @@ def packed(monkeypatch):
     ],
     ids=["plain", "carrying", "margins and contacts"],
 )
+@pytest.mark.slow
 def test_the_check_of_an_edit_agrees_with_the_full_certificate(rules):
     rng = np.random.default_rng(1)
     scene = Scene((cubes("heap", far_centres(pooling.LARGE_SOLIDS, rng)), *far_cubes(200, rng)), **rules)

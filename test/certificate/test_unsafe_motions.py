@@ -20,6 +20,8 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle, Scene
 from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Solid, Sphere
 
+pytestmark = pytest.mark.slow
+
 ROBOTS = {"gen3": {}, "crane": {"robot": CRANE, "start": "parked", "goal": "parked"}}
 SLIVER = Mesh(np.array([[0.0, 0, 0], [0.02, 0.001, 0], [0.02, -0.001, 0]]), np.array([[0, 1, 2]]))
 # Each thin shape, and how far it reaches along -x.

@@ -20,7 +20,9 @@ def answer_along(case, trajectory):
     return Answer(0.0, states_along(case, trajectory), trajectory)
 
 
-def test_every_study_prints_a_table_and_writes_its_files(tmp_path):
+@pytest.mark.slow
+def test_every_study_prints_a_table_and_writes_its_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("blaze_ros.bench.peers.task.REPEATS", 2)
     done = CliRunner().invoke(main, ["bench", "--cases", "1", "-o", str(tmp_path / "new")], catch_exceptions=False)
     assert (done.exit_code, done.output.count("## ")) == (0, len(STUDIES))
     for study in STUDIES:

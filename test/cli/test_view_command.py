@@ -29,6 +29,7 @@ FLAGS = [
 ]
 WIDTH = 900
 HEIGHT = 600
+PIXEL_RATIO = 0.5  # a quarter of the pixels to render
 PATIENCE = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
 
 
@@ -51,7 +52,7 @@ def viewing(browser, folder, *files):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as viewer:
         try:
             address = re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", viewer.stdout.readline())[1]
-            page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
+            page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
             page.set_default_timeout(1000 * PATIENCE)
             page.goto(address)
             yield page

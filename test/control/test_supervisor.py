@@ -23,6 +23,9 @@ class FlakyArm(SimulatedArm):
         return self.spoil(super().read())
 
 
+pytestmark = pytest.mark.slow
+
+
 def under_way(motion="around a wall", plant="light", fraction=0.4, **options):
     _, trajectory = planned(motion, plant)
     rig = Rig(plant_of(plant), trajectory.positions[0], arm_type=FlakyArm, **options)

@@ -13,6 +13,8 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.model.plant import RigidBodies
 
+pytestmark = pytest.mark.slow
+
 HARDWARE_CLEARANCE = 0.005  # m
 
 

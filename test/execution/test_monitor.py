@@ -182,6 +182,7 @@ def breaches(house):
             yield "a success ended elsewhere"
 
 
+@pytest.mark.slow
 def test_10000_interleavings_keep_every_promise():
     seen = Counter()
     for seed in range(10_000):

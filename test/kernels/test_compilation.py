@@ -95,11 +95,13 @@ def test_a_search_that_had_to_wait_for_the_compiler_is_made_again(monkeypatch):
 def test_the_controller_admits_trajectories_without_a_kernel_of_collision_or_of_the_flow():
     program = """
 import numpy as np
+import sys
+sys.path.append("test")
 from support.desk import Desk, request
 from support.rig import A
 from blaze_ros.kernels.jit import KERNELS
 Desk().submit(request([2.0], [np.add(A, 0.1)]))
 print(*(kernel.__module__ for kernel in KERNELS if kernel.signatures))
 """
-    done = subprocess.run([sys.executable, "-c", program], cwd=TESTS, capture_output=True, text=True, check=True)
+    done = subprocess.run([sys.executable, "-c", program], cwd=TESTS.parent, capture_output=True, text=True, check=True)
     assert set(done.stdout.split()) == {"blaze_ros.certificate.kernels.splines", "blaze_ros.dynamics.kernels.rnea"}

@@ -11,6 +11,8 @@ import pytest
 from blaze_ros.kernels import jit
 from blaze_ros.kernels.cache import KEPT_VERSIONS, PACKAGE, kernel_sources
 
+pytestmark = pytest.mark.slow
+
 HELPER = f"from {jit.__name__} import inlined\n\n@inlined\ndef factor():\n    return 2\n"
 KERNEL = (
     f"from {jit.__name__} import kernel\nfrom blaze_ros.probe.kernels.helper import factor\n\n"

@@ -77,15 +77,14 @@ def random_problem(rng, folder):
             return problem
 
 
+@pytest.mark.slow
 def test_every_success_passes_a_dense_check_by_coal_and_pinocchio(tmp_path, counted_steps):
-    successes = 0
     for seed in range(16):
         problem = random_problem(np.random.default_rng(seed), tmp_path)
-        if (result := blaze_ros.plan(problem)).success:
-            assert reference.faults(problem, result.trajectory) == set(), seed
-            assert not isinstance(review(problem, result.trajectory), Fault), seed
-        successes += result.success
-    assert successes >= 13
+        result = blaze_ros.plan(problem)
+        assert result.success, seed
+        assert reference.faults(problem, result.trajectory) == set(), seed
+        assert not isinstance(review(problem, result.trajectory), Fault), seed
 
 
 def mutated(document, chance):
