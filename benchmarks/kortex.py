@@ -13,7 +13,7 @@ import sys
 import time
 
 import numpy as np
-from tasks import yardstick
+from tasks import rnea_call_time
 
 from blaze_ros.arms.kortex.address import PASSWORD, Address
 from blaze_ros.arms.kortex.torque_arm import KortexArm
@@ -70,7 +70,7 @@ def main() -> None:
             emulator.terminate()
     print(f"{len(times) / MOTION_TIME:.0f} cycles a second; CPU time of one: mean {times.mean():.3f} ms,", end=" ")
     print(f"median {np.median(times):.3f} ms, 99th percentile {np.percentile(times, 99):.3f} ms")
-    print(f"the mean is {times.mean() / 1000 / yardstick():.0f} yardsticks")
+    print(f"the mean is {times.mean() / 1000 / rnea_call_time():.0f} RNEA calls")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     scripts/run python benchmarks/tasks.py
 
-A yardstick is one call of pinocchio's RNEA derivatives for the Gen3, timed in the same run.
+Times are also given in RNEA calls: those of pinocchio's RNEA derivatives for the Gen3, timed in the same run.
 """
 
 import resource
@@ -29,7 +29,7 @@ CUP = {"link": "grasp_link", "cylinder": {"radius": 0.035, "height": 0.13}, "rpy
 WITH_CUP = {"robot": "gen3_2f85", "gripper": 0.14, "attached": [CUP], "path": {"upright": 0.1}}
 
 
-def yardstick() -> float:
+def rnea_call_time() -> float:
     urdf = blaze_ros.load_problem({"start": "home", "goal": "home"}).robot.urdf
     half = np.full(7, 0.5)
     data = urdf.model.createData()
@@ -86,11 +86,11 @@ def timed(problem: blaze_ros.Problem) -> tuple[float, bool]:
 def main() -> None:
     warm_up()
     for name, keys in (("replan", {}), ("replan, a cup upright in the gripper", WITH_CUP)):
-        seconds, successes, units = np.array([(*timed(problem), yardstick()) for problem in replans(keys)]).T
+        seconds, successes, units = np.array([(*timed(problem), rnea_call_time()) for problem in replans(keys)]).T
         median, late = np.percentile(seconds, [50, 95])
         print(
             f"{name}: {successes.sum():.0f} of {REPLANS}, median {1000 * median:.1f} ms = "
-            f"{median / np.median(units):,.0f} yardsticks, 95th percentile {1000 * late:.0f} ms"
+            f"{median / np.median(units):,.0f} RNEA calls, 95th percentile {1000 * late:.0f} ms"
         )
     for make in (boxes, mesh):
         with tempfile.TemporaryDirectory() as folder:
