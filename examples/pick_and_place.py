@@ -15,6 +15,7 @@ import trimesh
 from moveit_msgs.msg import LinkPadding, PlanningScene, RobotState
 from moveit_msgs.srv import ApplyPlanningScene
 from pymoveit2 import GripperCommand, MoveIt2
+from rclpy.action import ActionClient
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 
@@ -170,8 +171,27 @@ class Task:
             time.sleep(0.01)
 
 
+def guard_action_clients():
+    """Keep the spinning thread from taking an answer before its request is on record (ros2/rclpy#1123).
+
+    The rclpy of the ROS wheels would drop that answer, and the goal would never end.
+    """
+    lock = threading.RLock()
+
+    def locked(method):
+        def call(*arguments, **named):
+            with lock:
+                return method(*arguments, **named)
+
+        return call
+
+    for name in ("send_goal_async", "_cancel_goal_async", "take_data"):
+        setattr(ActionClient, name, locked(getattr(ActionClient, name)))
+
+
 def main():
     """Run the task, while another thread spins the node."""
+    guard_action_clients()
     rclpy.init()
     node = rclpy.create_node("pick_and_place")
     executor = SingleThreadedExecutor()

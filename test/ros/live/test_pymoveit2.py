@@ -1,5 +1,6 @@
 """An unmodified MoveIt client."""
 
+import runpy
 import threading
 from functools import partial
 
@@ -13,11 +14,18 @@ from rclpy.executors import SingleThreadedExecutor
 from support.ros import BASE, JOINTS, TOOL, A, B, assert_passed_the_wall, box, removal, tool_position
 from support.running_system import running_system
 
+from blaze_ros.formats.files import package_file
 from blaze_ros.ros.client import PLANNER_SIGN
 
 # rosdep has no key for it, so `colcon test` may run without.
 MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2
 pytestmark = pytest.mark.realtime
+
+
+@pytest.fixture(scope="module", autouse=True)
+def guarded_action_clients():
+    """As in the example, since these clients too send goals while another thread spins."""
+    runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
 
 
 @pytest.fixture
