@@ -32,7 +32,10 @@ from support.ros import (
 )
 from support.stepped_system import stepped_system
 
+from blaze_ros.execution.monitor.resting import Settling
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.convert.messages import seconds_of, time_message
+from blaze_ros.ros.joint_monitor import JointMonitor
 from blaze_ros.ros.names import PLANNER
 from blaze_ros.ros.planner import scene_monitor
 
@@ -257,3 +260,23 @@ def test_readings_that_flip_at_the_seam_trouble_nothing():
         assert user.result(user.execute(planned)).error_code.val == Codes.SUCCESS
         user.go(changed(seam, joint_3=3.0))
         assert min(abs(measured.position[2]) for measured in user.states) > 2.99
+
+
+def test_a_goal_waits_for_a_first_joint_state_that_arrives_during_a_reading(sim, monkeypatch):
+    """It arrives once the goal is waiting, just after a look at the positions has missed it."""
+    heard = []
+    settling = []
+    positions = JointMonitor.positions
+    begin = Settling.__init__
+
+    def just_missed(monitor, *arguments, **named):
+        if heard:
+            return positions(monitor, *arguments, **named)
+        heard.extend(settling)
+        raise Refusal(Reason.ROBOT_STATE_STALE, "joint_states has not reported joint_1 yet")
+
+    monkeypatch.setattr(Settling, "__init__", lambda *given, **named: settling.append(begin(*given, **named)))
+    monkeypatch.setattr(JointMonitor, "positions", just_missed)
+    monkeypatch.setattr(JointMonitor, "has_heard", property(lambda _: bool(heard)))
+    result = sim.move(request(changed(A, joint_1=A[0] + 0.05)))
+    assert result.error_code.val == Codes.SUCCESS, result.error_code.message

@@ -140,6 +140,7 @@ class Execution:
         joints = self._scene.joints
         now = time.monotonic()  # before the topics are polled, so that a lease never covers what was not seen
         arrived = self._scene.newest_arrival()
+        has_heard_arm = joints.has_heard  # before the positions, or a first state in between would look like silence
         q: Floats | Refusal
         try:
             q = joints.positions()
@@ -152,7 +153,7 @@ class Execution:
             applied=self._scene.snapshot().version,
             q=q,
             is_still=joints.is_still,
-            has_heard_arm=joints.has_heard,
+            has_heard_arm=has_heard_arm,
             has_controller=self._controller.is_ready,
         )
 
