@@ -10,6 +10,8 @@ from blaze_ros.model.settings import widen_limits_to_start
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
 
+HOLDING_LOAD = 0.97  # of a torque limit, that goals and seeds may need to hold still
+
 
 def world_for(problem: Problem) -> World:
     """The problem's robot, scene and constraints, with limits that admit its start."""

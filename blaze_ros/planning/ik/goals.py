@@ -11,7 +11,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_goal, least_times, position_fault
+from blaze_ros.planning.endpoints import HOLDING_LOAD, check_goal, least_times, position_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
@@ -34,8 +34,7 @@ class Ranking:
 
     mean_time: float = 0.1  # s for each second of the joints' mean
     cramped: float = 0.5  # s, with no margin at all
-    usable_load: float = 0.97  # of a torque limit, to hold still
-    overload: float = 100.0  # s for each whole limit beyond that
+    overload: float = 100.0  # s for each whole torque limit beyond `HOLDING_LOAD`
     contact: float = 100.0  # s
     at_start: float = 1e-4  # s; a solution that is reached sooner comes first
 
@@ -215,7 +214,7 @@ class GoalFinder:
         load = (np.abs(world.holding_torques(q)) / world.holding_limit).max(axis=1)
         score = slowest + RANKING.mean_time * times.mean(axis=1)
         score += RANKING.cramped * lacking**2
-        score += RANKING.overload * np.maximum(load - RANKING.usable_load, 0)
+        score += RANKING.overload * np.maximum(load - HOLDING_LOAD, 0)
         score += RANKING.contact * (lacking > 2)  # the spheres stick out by less than a band
         return q[np.argsort(np.where(slowest < RANKING.at_start, -1, score), kind="stable")]
 

@@ -8,6 +8,7 @@ from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.angles import TURN, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.endpoints import HOLDING_LOAD
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
@@ -24,7 +25,6 @@ BATCH = 128  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
 LEAST_LEVER_ARM = 0.05  # m
-HOLDING_LOAD = 0.97  # of a torque limit, that holding still may need
 SWINGING = 5  # one attempt in so many may pass where the arm cannot hold still
 
 

@@ -25,7 +25,12 @@ pytestmark = pytest.mark.realtime
 @pytest.fixture(scope="module", autouse=True)
 def guarded_action_clients():
     """As in the example, since these clients too send goals while another thread spins."""
+    unguarded = dict(vars(ActionClient))
     runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
+    yield
+    for name, method in unguarded.items():
+        if vars(ActionClient)[name] is not method:
+            setattr(ActionClient, name, method)
 
 
 @pytest.fixture
