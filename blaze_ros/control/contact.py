@@ -90,8 +90,9 @@ class ContactDetector:
         if self._observer is None:
             self._observer = MomentumObserver(state, dynamics)
             self._zero = self._observer.estimate
-            self._uncertainty = uncertainty
-            self._uncertainty_at_zero = uncertainty
+            # The arm is at rest, even if the reference already accelerates.
+            self._uncertainty = self._model_error.torque(state.position, state.velocity, np.zeros_like(acceleration))
+            self._uncertainty_at_zero = self._uncertainty
         elif step > 0:
             self._observer.update(state, dynamics, step)
             self._uncertainty = _lagged(self._uncertainty, uncertainty, OBSERVER_GAIN * step)
