@@ -26,7 +26,7 @@ COARSEST_TOLERANCE = 1  # m
 )
 @click.option("--source", default="", help="Credit for the geometry, to keep in the file.")
 def cover(urdf: Path, output: Path, tolerance: float, packages: tuple[Path, ...], source: str) -> None:
-    """Derive a robot's collision cover: spheres and a hull that contain each link, and the links that can meet."""
+    """Derive a robot's collision cover: spheres and hulls that contain each link, and the links that can meet."""
     from blaze_ros.model.covering.build import build_cover  # slow to import
 
     doc.validate(doc.number(FINEST_TOLERANCE, COARSEST_TOLERANCE), tolerance, ["--tolerance"])
@@ -36,7 +36,8 @@ def cover(urdf: Path, output: Path, tolerance: float, packages: tuple[Path, ...]
     made = build_cover(load_urdf(urdf), tolerance, package_folders=packages, source=source)
     made.save(output)
     for name, link in made.links.items():
-        click.echo(f"{name}: {len(link.spheres)} spheres, {len(link.hull.vertices)} hull vertices")
+        pieces = f", {len(link.pieces)} convex pieces" if link.pieces else ""
+        click.echo(f"{name}: {len(link.spheres)} spheres, {len(link.hull.vertices)} hull vertices{pieces}")
     for first, second in made.pairs:
         click.echo(f"can meet: {first} and {second}")
     click.echo(f"Wrote {output}")

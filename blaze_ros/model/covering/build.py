@@ -2,10 +2,13 @@
 
 import contextlib
 import hashlib
+import itertools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial import ConvexHull
 from tqdm import tqdm
 
 from blaze_ros.errors import BlazeError
@@ -13,11 +16,15 @@ from blaze_ros.formats.files import cache_folder
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
+from blaze_ros.model.covering.pieces import convex_pieces
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import link_surfaces
+from blaze_ros.model.covering.voxels import Voxels
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
+
+VOXELS_PER_TOLERANCE = 4
 
 logger = logging.getLogger("blaze_ros")
 
@@ -33,7 +40,7 @@ def cached_cover(urdf: Urdf) -> CollisionModel:
     """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code."""
     surfaces = link_surfaces(urdf)
     digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}".encode())
-    for triangles in surfaces.values():
+    for triangles in itertools.chain(*surfaces.values()):
         digest.update(triangles.tobytes())
     for module in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(module.read_bytes())
@@ -50,11 +57,19 @@ def cached_cover(urdf: Urdf) -> CollisionModel:
     return cover
 
 
-def _cover(urdf: Urdf, surfaces: dict[str, Floats], *, tolerance: float, source: str) -> CollisionModel:
-    links = {}
-    for name, triangles in tqdm(surfaces.items(), "Covering links", disable=None, leave=False):
-        hull = Hull(enclosing_hull(triangles.reshape(-1, 3)))
-        links[name] = LinkCollisionModel(cover_with_spheres(triangles, tolerance), hull)
-    search = PairSearch(urdf, links, surfaces)
+def _link_model(surfaces: list[Floats], tolerance: float) -> LinkCollisionModel:
+    voxels = Voxels(surfaces, finest=tolerance / VOXELS_PER_TOLERANCE)
+    vertices = enclosing_hull(np.vstack(surfaces).reshape(-1, 3))
+    return LinkCollisionModel(
+        spheres=cover_with_spheres(voxels, tolerance, hull_area=ConvexHull(vertices).area),
+        hull=Hull(vertices),
+        pieces=tuple(map(Hull, convex_pieces(surfaces, voxels))),
+    )
+
+
+def _cover(urdf: Urdf, surfaces: dict[str, list[Floats]], *, tolerance: float, source: str) -> CollisionModel:
+    names = tqdm(surfaces, "Covering links", disable=None, leave=False)
+    links = {name: _link_model(surfaces[name], tolerance) for name in names}
+    search = PairSearch(urdf, links, {name: np.vstack(parts) for name, parts in surfaces.items()})
     pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
     return CollisionModel(links, tuple(filter(search.needs_checking, pairs)), source)

@@ -8,6 +8,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from blaze_ros.model.arrays import Floats
 
 TOLERANCE = 0.0004  # m
+PLANES_PER_CUT = 6  # that the polytope has, for each that is added in one round
 DECIMALS = 5  # of a vertex in metres
 SKIN = 2 * 10.0**-DECIMALS  # m; it outweighs the rounding of the vertices, and gives a flat link a volume
 
@@ -15,7 +16,7 @@ SKIN = 2 * 10.0**-DECIMALS  # m; it outweighs the rounding of the vertices, and 
 def enclosing_hull(points: Floats) -> Floats:
     """Vertices (N, 3) of a polytope around points (M, 3), within TOLERANCE of each face of their convex hull.
 
-    It starts as a box, and is cut by one face of the exact hull at a time.
+    It starts as a box, and is cut by the faces of the exact hull that its vertices are furthest beyond.
     """
     corners = SKIN * np.array(list(itertools.product((-1, 1), repeat=3)))
     outer = points[ConvexHull(points, qhull_options="QJ").vertices]
@@ -24,8 +25,12 @@ def enclosing_hull(points: Floats) -> Floats:
     planes = [[*normal, -(outer @ normal).max()] for normal in np.vstack([np.eye(3), -np.eye(3)])]
     while True:
         vertices = HalfspaceIntersection(np.array(planes), outer.mean(axis=0)).intersections
-        excess = (vertices @ faces[:, :3].T + faces[:, 3]).max(axis=0)
-        if excess.max() <= TOLERANCE:
+        beyond = vertices @ faces[:, :3].T + faces[:, 3]
+        if beyond.max() <= TOLERANCE:
             rounded: Floats = np.unique(vertices.round(DECIMALS), axis=0)
             return rounded
-        planes.append(faces[excess.argmax()].tolist())
+        for _ in range(len(planes) // PLANES_PER_CUT + 1):
+            vertex, face = divmod(int(beyond.argmax()), len(faces))
+            if beyond[vertex, face] > TOLERANCE:
+                planes.append(faces[face].tolist())
+                beyond[beyond[:, face] > 0] = 0.0

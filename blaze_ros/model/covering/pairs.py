@@ -7,6 +7,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import LinkCollisionModel
@@ -51,6 +52,8 @@ class PairSearch:
         self._upper = np.where(urdf.continuous, np.pi, upper)
         fractions = np.random.default_rng(0).uniform(-BEYOND_RANGE, 1 + BEYOND_RANGE, (SAMPLES, len(lower))).clip(0, 1)
         self._samples = self._lower + fractions * (self._upper - self._lower)
+        self._spheres = {name: cover.spheres for name, cover in covers.items()}
+        self._joint_poses = np.array([self._poses_at(q) for q in self._samples])
 
     def needs_checking(self, pair: tuple[str, str]) -> bool:
         """Whether the two can touch, or nearly can. Links that are always together are built that way."""
@@ -64,17 +67,34 @@ class PairSearch:
         return 0 < near_misses < ALWAYS_NEAR
 
     def _trials(self, pair: tuple[str, str]) -> Iterator[tuple[Floats, float]]:
-        """Configurations (n,) to try, each with the distance [m] of the two hulls in it."""
-        distances = []
-        for q in self._samples:
-            distances.append(self._hull_distance(q, pair))
-            yield q, distances[-1]
+        """Configurations (n,) to try, each with the distance [m] of the hulls, or if far, of the spheres."""
+        distances = self._sphere_distances(pair)
+        for sample in np.flatnonzero(distances < NEAR):
+            distances[sample] = self._hull_distance(self._samples[sample], pair)
+            yield self._samples[sample], distances[sample]
+        if distances.max() >= NEAR:
+            yield self._samples[distances.argmax()], distances.max()
         bounds = list(zip(self._lower, self._upper, strict=True))
         for start in self._samples[np.argsort(distances)[:DESCENTS]]:
             nearest = minimize(
                 self._hull_distance, start, args=(pair,), method="SLSQP", bounds=bounds, options={"eps": DESCENT_STEP}
             )
             yield nearest.x, nearest.fun
+
+    def _poses_at(self, q: Floats) -> list[Floats]:
+        pin.forwardKinematics(self._urdf.model, self._data, self._urdf.configuration(q))
+        return [pose.homogeneous for pose in self._data.oMi]
+
+    def _sphere_distances(self, pair: tuple[str, str]) -> Floats:
+        """The distance [m] of the two links' spheres in each sample."""
+        links = [self._urdf.links[name] for name in pair]
+        first, second = (self._joint_poses[:, link.joint] @ link.pose for link in links)
+        second_from_first = np.linalg.inv(second) @ first
+        own, others = (self._spheres[name] for name in pair)
+        centres = second_from_first[:, :3, :3] @ own[:, :3].T + second_from_first[:, :3, 3:]
+        gaps = cdist(others[:, :3], centres.transpose(2, 0, 1).reshape(-1, 3)) - others[:, 3:]
+        distances: Floats = (gaps.min(axis=0).reshape(len(own), -1) - own[:, 3:]).min(axis=0)
+        return distances
 
     def _placed(
         self, shapes: Mapping[str, coal.CollisionGeometry], pair: tuple[str, str], q: Floats

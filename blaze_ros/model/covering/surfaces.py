@@ -18,8 +18,8 @@ SIDES = 48  # of the prism that stands in for a cylinder
 BALL_POINTS = 400  # of the polytope that stands in for a sphere
 
 
-def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, Floats]:
-    """For each link that has collision shapes, their triangles (N, 3, 3) in the link's frame [m]."""
+def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, list[Floats]]:
+    """For each link that has collision shapes, the triangles of each (N, 3, 3) in the link's frame [m]."""
     folders = [str(folder) for folder in (*package_folders, *urdf.mesh_folders())]
     with parser_complaints_raised(urdf.path):
         geometry = pin.buildGeomFromUrdfString(urdf.model, urdf.text, pin.COLLISION, package_dirs=folders)
@@ -28,7 +28,7 @@ def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str,
         link = urdf.model.frames[item.parentFrame].name
         link_from_shape = invert(urdf.links[link].pose) @ item.placement.homogeneous
         surfaces.setdefault(link, []).append(move_points(link_from_shape, _triangles(link, item.geometry)))
-    return {link: np.vstack(parts) for link, parts in surfaces.items()}
+    return surfaces
 
 
 def _triangles(link: str, shape: coal.CollisionGeometry) -> Floats:

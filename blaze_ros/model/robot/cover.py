@@ -14,16 +14,20 @@ from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Hull
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added the pieces
 DEFAULT_TOLERANCE = 0.009  # m by which a covering sphere may stick out
 
 
 @dataclass(frozen=True, eq=False)
 class LinkCollisionModel:
-    """Spheres (N, 4) as x, y, z, radius [m], and a hull. Each contains the link on its own, in the link's frame."""
+    """Spheres (N, 4) as x, y, z, radius [m], a hull, and for a concave link smaller hulls, in the link's frame.
+
+    Each of the three contains the link on its own.
+    """
 
     spheres: Floats
     hull: Hull
+    pieces: tuple[Hull, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,28 +42,37 @@ class CollisionModel:
     source: str = ""
 
     def save(self, path: Path) -> None:
-        """Write a cover file. A failure leaves the path as it was."""
-        links = {
-            name: {"spheres": link.spheres.tolist(), "hull": link.hull.vertices.tolist()}
-            for name, link in self.links.items()
-        }
-        document = {"version": FORMAT_VERSION, "source": self.source, "pairs": self.pairs, "links": links}
+        """Write a cover file, in the oldest version that holds it. A failure leaves the path as it was."""
+        links = {name: _link_document(link) for name, link in self.links.items()}
+        version = FORMAT_VERSION if any(link.pieces for link in self.links.values()) else 1
+        document = {"version": version, "source": self.source, "pairs": self.pairs, "links": links}
         write_whole(path, json.dumps(document, indent=1) + "\n")
+
+
+def _link_document(link: LinkCollisionModel) -> dict[str, object]:
+    document = {"spheres": link.spheres.tolist(), "hull": link.hull.vertices.tolist()}
+    return document | {"pieces": [piece.vertices.tolist() for piece in link.pieces]} if link.pieces else document
 
 
 @dataclass(frozen=True)
 class _LinkKeys:
     spheres: list[list[float]] = key(schema.list_of(schema.list_of(schema.FINITE, 4)))
     hull: list[list[float]] = key(schema.list_of(schema.POINT))
+    pieces: list[list[list[float]]] = key(schema.list_of(schema.list_of(schema.POINT)), default=[])
 
     def build(self) -> LinkCollisionModel:
         spheres = np.array(self.spheres)
-        vertices = np.array(self.hull)
         if not len(spheres) or spheres[:, 3].min() <= 0:
             raise BlazeError("needs at least one sphere, and radii above 0")
-        if len(vertices) < 4 or np.linalg.matrix_rank(vertices - vertices[0]) < 3:
-            raise BlazeError("needs a hull with a volume")
-        return LinkCollisionModel(spheres, Hull(vertices))
+        pieces = tuple(_hull(piece, "pieces that each have") for piece in self.pieces)
+        return LinkCollisionModel(spheres, _hull(self.hull, "a hull with"), pieces)
+
+
+def _hull(points: list[list[float]], needed: str) -> Hull:
+    vertices = np.array(points)
+    if len(vertices) < 4 or np.linalg.matrix_rank(vertices - vertices[0]) < 3:
+        raise BlazeError(f"needs {needed} a volume")
+    return Hull(vertices)
 
 
 @dataclass(frozen=True)
