@@ -1,9 +1,10 @@
 """Loading a robot: a built-in one, a URDF, or a description. docs/robots.md explains the keys."""
 
+import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import astuple, dataclass, field, replace
+from functools import cache, lru_cache
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
@@ -116,7 +117,30 @@ class _SingleRobotKeys:
         tool_link = self.tool_link or srdf.tip_link or _guess_tool_link(urdf)
         urdf.link(tool_link)  # raises if there is none
         cover = _load_stored_cover(urdf, folder / self.cover) if self.cover else _make_cover(urdf)
-        return Robot(urdf=urdf, srdf=srdf, cover=cover, limits=limits, actuators=actuators, tool_link=tool_link)
+        robot = Robot(urdf=urdf, srdf=srdf, cover=cover, limits=limits, actuators=actuators, tool_link=tool_link)
+        return _first_alike(_Alike(_digest(robot), robot))
+
+
+@dataclass(frozen=True)
+class _Alike:
+    digest: bytes
+    robot: Robot = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _first_alike(alike: _Alike) -> Robot:
+    """The robot that was first loaded with the same content. What the planner derives from a robot is kept for it."""
+    return alike.robot
+
+
+def _digest(robot: Robot) -> bytes:
+    cover = robot.cover
+    arrays = [*astuple(robot.limits), *(astuple(robot.actuators) if robot.actuators else ())]
+    for link in cover.links.values():
+        arrays += [link.spheres, link.hull.vertices, *(piece.vertices for piece in link.pieces)]
+    files = robot.urdf.path.resolve(), robot.urdf.text, robot.srdf.text
+    words = files, robot.tool_link, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
+    return hashlib.sha256(repr(words).encode() + b"".join(array.tobytes() for array in arrays)).digest()
 
 
 @dataclass(frozen=True)
