@@ -89,7 +89,7 @@ def distances(world: World, positions: Floats) -> Contest:
     request = coal.DistanceRequest()
 
     def placed(k: int, thing: int) -> tuple[Any, Any]:
-        shape, rotation, centre = world.placed(frames[k], thing)
+        ((shape, rotation, centre),) = world.placed(frames[k], thing)
         return shape.to_coal(), coal.Transform3s(rotation, centre)
 
     solids = range(len(geometry.bodies), len(geometry.names))

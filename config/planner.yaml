@@ -21,7 +21,8 @@
     acceleration_scale: 1.0
 
     # Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration [rad/s²],
-    # torque and command_torque [N·m]. The scales apply on top.
+    # jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Jerk binds only plans, and in the planner
+    # node it is 100 where none is given.
     # limits: {upper: {joint_7: 3.0}}
 
     # The fraction of both torque limits that plans leave to the controller's feedback, from 0 to 0.99.

@@ -80,6 +80,13 @@ class Ends:
         """Whether every fixed velocity and acceleration is zero, so that retiming keeps the ends."""
         return not self.values[:, 2:].any()
 
+    @cached_property
+    def moving(self) -> tuple[bool, bool]:
+        """Whether the start, and whether the goal, has a velocity or an acceleration."""
+        start_accelerates = self.acceleration is not None and self.acceleration.any()
+        goal_moves = self.goal_velocity is not None and self.goal_velocity.any()
+        return bool(self.velocity.any() or start_accelerates), bool(goal_moves)
+
     def setters(self, duration: float) -> Floats:
         """The fixed values (n, conditions) in normalised time, where derivatives grow with the duration."""
         return self.values if self.at_rest else self.values * duration**self.orders
@@ -125,6 +132,15 @@ class Basis:
         return np.array([terms.T @ polynomials[: len(terms)] for terms in self._derivatives])
 
 
+def crowded(evenly: Floats, order: int = 0) -> Floats:
+    """The normalised times of a grid's points, from their even fractions; or the first or second derivative of that."""
+    angles = np.pi * evenly
+    linear = (evenly, 1.0, 0.0)[order]
+    cosine = (1 - np.cos(angles), np.pi * np.sin(angles), np.pi**2 * np.cos(angles))[order]
+    times: Floats = EVENNESS * linear + (1 - EVENNESS) * cosine / 2
+    return times
+
+
 class Grid:
     """A basis at the points of a trapezoidal quadrature. Both ends are points: a free acceleration peaks there."""
 
@@ -132,8 +148,7 @@ class Grid:
         if points % WIDTH:
             raise ValueError(f"a grid holds whole batches of {WIDTH} points, not {points} points")
         self.basis = basis
-        evenly = np.linspace(0, 1, points)
-        self.times = EVENNESS * evenly + (1 - EVENNESS) * (1 - np.cos(np.pi * evenly)) / 2
+        self.times = crowded(np.linspace(0, 1, points))
         self.weights = np.convolve(np.diff(self.times), [0.5, 0.5])
         self.table = basis.table(self.times)
 

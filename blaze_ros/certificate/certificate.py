@@ -1,6 +1,6 @@
 """The certificate: a verdict on the quintic splines that a controller will follow. It takes nothing from the flow.
 
-Clearance, position, velocity and acceleration are proved at every instant. Torque, and a user's own
+Clearance, position, velocity, acceleration and jerk are proved at every instant. Torque, and a user's own
 constraints, are sampled.
 """
 

@@ -1,20 +1,20 @@
 """The proof that every pair keeps its distance at every instant: on the covering spheres, and else on the shapes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING, Breach, BreachError
-from blaze_ros.certificate.floor import LEEWAY, Waivers
+from blaze_ros.certificate.floor import Waivers
 from blaze_ros.certificate.kernels.advancement import Proof, advance, new_proof
+from blaze_ros.certificate.kernels.exact_advancement import PAUSED, PROVED, TOO_NEAR, Demands, Motion, advance_exactly
 from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.certificate.world import Contact, World
+from blaze_ros.model.arrays import Flags, dense
 
-MARGIN_PARTS = 8  # of a piece, each with the clearance of its own speed, where that of the whole piece is too wide
 BATCH = 128  # pieces between two checks for a cancel
-EXACT_RANGE = 0.01  # m beyond the clearance, within which the convex shapes are asked
 
 
 class ClearanceProof:
@@ -56,64 +56,55 @@ class ClearanceProof:
                 np.maximum(world.clearances_at(speeds), self._floors),
                 self._proof,
             )
-            for piece, pair in np.argwhere(unproved).tolist():
-                self._prove_exactly(first + piece, pair)
+            if unproved.any():
+                self._prove_exactly(batch, unproved)
         return self._proof
 
-    def _prove_exactly(self, piece: int, pair: int) -> None:
-        """Prove one pair over one piece, on the convex shapes."""
+    @cached_property
+    def _demands(self) -> Demands:
         world = self._world
-        parts = MARGIN_PARTS if world.tracking_margin.lengths[pair] else 1
-        speeds = self._pieces.speeds_by_part(piece, parts)
-        closing_speeds = speeds @ world.pair_lever_arms[pair]
-        clearances = world.clearances_at(speeds)[:, pair]
-        floor = self._floors[pair]
+        return Demands(
+            touching=TOUCHING,
+            floors=self._floors,
+            excused=np.zeros((len(world.geometry.bodies), len(world.geometry.names)), bool),
+            tracking_error=float(world.settings.tracking_error),
+            tracking_margins=world.tracking_margin.lengths,
+            knee_speeds=world.tracking_margin.knee_speeds,
+            lever_arms=world.pair_lever_arms,
+        )
+
+    def _prove_exactly(self, batch: slice, unproved: Flags) -> None:
+        """Prove on the shapes what the spheres have left `unproved` (pieces, P) in a batch of pieces."""
+        pieces = self._pieces
+        placement = self._world.placement(self._proof.frames)
+        motion = Motion(
+            quintics=pieces.quintics[batch],
+            lengths=pieces.lengths[batch],
+            peak_speeds=dense(pieces.peak_speeds[batch]),
+            peak_accelerations=dense(pieces.peak_accelerations[batch]),
+        )
         elapsed = 0.0
-        gap = -math.inf
-        floored_gap = -math.inf
-        for part, (closing_speed, clearance) in enumerate(zip(closing_speeds, clearances, strict=True)):
-            end = self._pieces.lengths[piece] * (part + 1) / parts
-            while True:
-                if not min(gap - clearance, floored_gap - floor) > TOUCHING:
-                    gap, floored_gap = self._measure(piece, elapsed, pair=pair, clearance=clearance)
-                slack = min(gap - clearance, floored_gap - floor) - TOUCHING / 2
-                needed = closing_speed * (end - elapsed)
-                gap -= min(slack, needed)
-                floored_gap -= min(slack, needed)
-                if needed <= slack:
-                    break
-                elapsed += slack / closing_speed
-            elapsed = end
+        while True:
+            outcome = advance_exactly(placement, motion, self._demands, self._proof, unproved, elapsed)
+            ending, elapsed, other, gap, wanted = outcome
+            if ending == PROVED:
+                return
+            self._check_budget()
+            if ending == PAUSED:
+                continue
+            piece, pair = divmod(int(unproved.argmax()), unproved.shape[1])
+            piece += batch.start
+            contact = Contact(pair=pair, body=int(placement.data.pairs[pair, 0]), other=other, gap=gap)
+            if ending == TOO_NEAR:
+                contact = self._world.with_depth(pieces.position(piece, elapsed), contact)
+                raise BreachError(self._world.contact_fault(contact, wanted, pieces.times[piece] + elapsed))
+            self._waive_floor(contact, piece, elapsed)
 
-    def _measure(self, piece: int, elapsed: float, *, pair: int, clearance: float) -> tuple[float, float]:
-        """Lower bounds on a pair's distance [m]: to all of its second geometry, and to what is not waived."""
-        self._check_budget()
-        time = self._pieces.times[piece] + elapsed
-        floor = self._floors[pair]
-        cutoff = float(max(clearance, floor) + EXACT_RANGE)
-        q = self._pieces.position(piece, elapsed)
-        contacts = self._world.near(q, pair, cutoff, exact_within=floor + LEEWAY)
-        if not contacts:
-            return cutoff, cutoff
-        contacts.sort(key=lambda contact: contact.gap)
-        nearest = contacts[0]
-        if not nearest.gap - clearance > TOUCHING:
-            raise BreachError(self._world.contact_fault(nearest, clearance, time))
-        if nearest.gap < self._proof.least[pair]:
-            self._proof.least[pair] = nearest.gap
-            self._proof.nearest[pair] = nearest.other
-        floored = next((contact for contact in contacts if not self._is_waived(contact, piece, elapsed)), None)
-        if floored is None:
-            return min(nearest.gap, cutoff), cutoff
-        if not floored.gap - floor > TOUCHING:
-            fault = self._world.contact_fault(floored, floor, time)
-            raise BreachError(replace(fault, kind=Breach.FLOOR))
-        return min(nearest.gap, cutoff), min(floored.gap, cutoff)
-
-    def _is_waived(self, contact: Contact, piece: int, elapsed: float) -> bool:
-        """Whether the floor is waived for a contact. False where that makes no difference yet: asking takes time."""
-        spare = contact.gap - self._floors[contact.pair]
-        if spare > LEEWAY or not self._world.floor_margins[contact.pair]:
-            return False
+    def _waive_floor(self, contact: Contact, piece: int, elapsed: float) -> None:
+        """Excuse a contact from the floor, or raise BreachError if it has no waiver."""
         names = self._world.names_in(contact)
-        return names in self._waivers or (spare <= TOUCHING and self._waivers.take_over(names, piece, elapsed))
+        if not (names in self._waivers or self._waivers.take_over(names, piece, elapsed)):
+            time = self._pieces.times[piece] + elapsed
+            fault = self._world.contact_fault(contact, self._floors[contact.pair], time)
+            raise BreachError(replace(fault, kind=Breach.FLOOR))
+        self._demands.excused[contact.body, contact.other] = True

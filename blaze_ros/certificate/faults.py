@@ -20,6 +20,7 @@ class Breach(FaultKind):
     POSITION = "the position of {joint} is {excess}"
     VELOCITY = "the velocity of {joint} is {excess}"
     ACCELERATION = "the acceleration of {joint} is {excess}"
+    JERK = "the jerk of {joint} is {excess}"
     TORQUE = "the torque of {joint} is {excess}"
     COMMANDED_TORQUE = "the commanded torque of {joint} is {excess}"
 
@@ -61,6 +62,7 @@ LIMITS = {
     "position": Breach.POSITION,
     "velocity": Breach.VELOCITY,
     "acceleration": Breach.ACCELERATION,
+    "jerk": Breach.JERK,
     "torque": Breach.TORQUE,
     "commanded torque": Breach.COMMANDED_TORQUE,
 }

@@ -1,4 +1,4 @@
-"""The half of the certificate that needs no geometry: position, velocity, acceleration, torque and constraints."""
+"""The half of the certificate that needs no geometry: the limits of the joints, and the constraints."""
 
 import math
 
@@ -52,6 +52,8 @@ class LimitChecks:
         self._measure_range_use()
         self._check_peaks("velocity", self._pieces.peak_speeds, limits.velocity)
         self._check_peaks("acceleration", self._pieces.peak_accelerations, limits.acceleration)
+        if limits.has_jerk:
+            self._check_peaks("jerk", self._pieces.peak_jerks, limits.jerk)
         return self._check_samples()
 
     def _check_positions(self) -> None:

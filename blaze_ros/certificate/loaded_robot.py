@@ -17,7 +17,12 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, LinkConstraint
 
 _TORQUE_UNITS = ("N·m", "N")  # of a joint that turns, and of one that slides
-_UNITS = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s"), "acceleration": ("rad/s²", "m/s²")}
+_UNITS = {
+    "position": ("rad", "m"),
+    "velocity": ("rad/s", "m/s"),
+    "acceleration": ("rad/s²", "m/s²"),
+    "jerk": ("rad/s³", "m/s³"),
+}
 
 
 class TorqueBound(NamedTuple):

@@ -1,9 +1,11 @@
 """The quintics between a trajectory's points, with bounds that hold at every instant of each."""
 
+from functools import cached_property
+
 import numpy as np
 
 from blaze_ros.certificate.faults import Breach, BreachError
-from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, sample_pieces
+from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, peak_jerks
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
@@ -48,6 +50,11 @@ class Pieces:
         """The joint positions (n,) at which the motion begins."""
         return self.quintics[0, :, 0]
 
+    @cached_property
+    def peak_jerks(self) -> Floats:
+        """The largest |jerk| in each piece (pieces, n)."""
+        return peak_jerks(self.quintics, self.lengths)
+
     def middle(self, piece: int) -> float:
         """The time half way through a piece [s]."""
         return float(self.times[piece] + self.lengths[piece] / 2)
@@ -56,16 +63,6 @@ class Pieces:
         """The joint positions (n,) some seconds into a piece."""
         position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
         return position
-
-    def speeds_by_part(self, piece: int, parts: int) -> Floats:
-        """Bounds (parts, n) on the joints' speeds in equal parts of a piece."""
-        length = self.lengths[[piece]]
-        _, v, _ = sample_pieces(self.quintics[[piece]], length, parts + 1)
-        speeds = np.abs(v.T)
-        # A speed can rise from each end of a part no faster than the peak acceleration.
-        rise = self.peak_accelerations[piece] * length / parts
-        bounds: Floats = np.minimum((speeds[1:] + speeds[:-1] + rise) / 2, self.peak_speeds[piece])
-        return bounds
 
     def _bound_states(self, limits: Limits) -> Floats:
         """Lower and upper bounds (pieces, n, 3, 2) on q, v and a.

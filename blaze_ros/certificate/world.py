@@ -1,7 +1,8 @@
 """One problem's robot and scene, ready to be asked about joint positions."""
 
+import itertools
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from blaze_ros.certificate.faults import TOUCHING, Breach
 from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.collision.geometry import Geometry
-from blaze_ros.collision.kernels.distances import CollisionData, member_gaps, pair_gaps
-from blaze_ros.collision.separation import Placed, nearest_gaps, nearest_point, separation, tighter
+from blaze_ros.collision.kernels.distances import pair_gaps
+from blaze_ros.collision.kernels.exact import Placement, member_gaps
+from blaze_ros.collision.separation import Placed, Separation, separation
 from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -19,7 +21,6 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
 
-FEW = 4  # solids near a body, which are all measured
 BEYOND_CLEARANCE = 10 * TOUCHING  # m within which a distance is measured, to tell whether the clearance is kept
 
 
@@ -66,20 +67,15 @@ class World(LoadedRobot):
         """The distance beyond its clearance that each pair keeps, to cover the tracking error at speed."""
         leverage = np.linalg.norm(self.pair_lever_arms, axis=1)
         lengths = self.settings.tracking_error * leverage * self.geometry.has_tracking_margin
-        return TrackingMargin(lengths, self.robot.limits.velocity)
+        return TrackingMargin(float(self.settings.tracking_error), lengths, self.robot.limits.velocity)
 
     @cached_property
     def floor_margins(self) -> Floats:
         """How far the floor of the tracking bound can close each pair (P,) [m]."""
         return self.settings.tracking_bound.least_speed_factor * self.tracking_margin.lengths
 
-    @cached_property
-    def collision_data_with_floor(self) -> CollisionData:
-        """The collision data, with the floor's margins added to the clearances."""
-        return self.collision_data._replace(clearances=self.collision_data.clearances + self.floor_margins)
-
     def clearances_at(self, velocities: Floats) -> Floats:
-        """The distance (K, P) that each pair must keep at velocities (K, n), even if the floor is waived for it [m]."""
+        """A distance (K, P) [m] that is enough at velocities (K, n), in any direction, but for the floor."""
         clearances = self.collision_data.clearances
         if not self.settings.tracking_error:
             return clearances[None].repeat(len(velocities), axis=0)
@@ -94,12 +90,11 @@ class World(LoadedRobot):
 
     def contact(self, q: Floats, velocity: Floats | None = None) -> str | None:
         """A description of the worst pair that is too close at q (n,), if any. A velocity adds the tracking margin."""
-        clearances = self.collision_data.clearances if velocity is None else self.clearances_at(velocity[None])[0]
-        contacts = self.too_close(q, clearances)
-        if not contacts:
-            return None
-        worst = min(contacts, key=lambda contact: contact.gap - clearances[contact.pair])
-        return self.contact_fault(worst, clearances[worst.pair]).cause
+        clearances = self.collision_data.clearances
+        faults = [self.contact_fault(contact, clearances[contact.pair]) for contact in self.too_close(q, clearances)]
+        if not faults and velocity is not None and self.settings.tracking_error and velocity.any():
+            faults = self._within_tracking_margin(q, velocity)
+        return min(faults, key=lambda fault: fault.value - fault.limit).cause if faults else None
 
     def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
         """What is within its pair's clearance (P,) at q (n,), or else what is inside a cone."""
@@ -107,9 +102,7 @@ class World(LoadedRobot):
 
     def within(self, q: Floats, clearances: Floats) -> list[Contact]:
         """The surfaces that are within their pair's clearance (P,) at q (n,)."""
-        cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
-        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
-        doubtful = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
+        doubtful = self._doubtful_pairs(q, clearances)
         near = [contact for pair in doubtful for contact in self.near(q, pair, clearances[pair] + BEYOND_CLEARANCE)]
         return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
@@ -122,47 +115,46 @@ class World(LoadedRobot):
             for pair, cone in self.geometry.engulfed(self._frames_at(q))
         ]
 
-    def near(self, q: Floats, pair: int, cutoff: float, *, exact_within: float = np.inf) -> list[Contact]:
-        """What the spheres of a pair's body are within `cutoff` [m] of, at q (n,).
+    def gap(self, q: Floats, pair: int, cutoff: float) -> float:
+        """The distance of a pair's shapes at q (n,), up to `cutoff` [m]. That of an overlap is 0 or less."""
+        return float(member_gaps(self.placement(self._frames_at(q)), pair, 0.0, 0.0, cutoff).min())
 
-        Each gap is from the convex shapes or the spheres, whichever is tighter. Of many solids, those that are neither
-        the nearest nor within `exact_within` [m] may be left out, but for the one with the least bound on its gap.
-        """
-        frames = self._frames_at(q)
+    def near(self, q: Floats, pair: int, cutoff: float) -> list[Contact]:
+        """What a pair's body is within `cutoff` [m] of, at q (n,)."""
         body = int(self.collision_data.pairs[pair, 0])
-        placed = self.placed(frames, body)
-        by_spheres = member_gaps(self.collision_data, frames, pair, cutoff)
-        others = np.flatnonzero(~(by_spheres >= cutoff))
-        if len(others) > FEW and exact_within < cutoff:
-            measured = nearest_gaps(
-                placed,
-                self.collision_data,
-                others,
-                bounds=by_spheres[others],
-                exact_within=exact_within,
-                place=partial(self.placed, frames),
-            )
-        else:
-            measured = []
-            for other in others.tolist():
-                by_shapes = separation(placed, self.placed(frames, other)).gap
-                measured.append((other, tighter(by_shapes, by_spheres[other])))
-        return [Contact(pair=pair, body=body, other=other, gap=gap) for other, gap in measured]
+        gaps = member_gaps(self.placement(self._frames_at(q)), pair, 0.0, 0.0, float(cutoff))
+        others = np.flatnonzero(~(gaps >= cutoff)).tolist()
+        return [self.with_depth(q, Contact(pair=pair, body=body, other=other, gap=gaps[other])) for other in others]
 
-    def nearest_point(self, q: Floats, contact: Contact) -> tuple[Floats, Floats]:
-        """The point midway between a contact's shapes, and the direction from body to other, in the base frame."""
+    def with_depth(self, q: Floats, contact: Contact) -> Contact:
+        """A contact at q (n,), with the depth of an overlap as its negative gap. The kernels only bound that."""
+        if contact.gap > 0:
+            return contact
+        return contact._replace(gap=float(np.fmax(contact.gap, min(self.separation(q, contact).gap, 0.0))))
+
+    def separation(self, q: Floats, contact: Contact) -> Separation:
+        """How the nearest convex parts of a contact's two geometries lie to each other, at q (n,)."""
         frames = self._frames_at(q)
-        return nearest_point(self.placed(frames, contact.body), self.placed(frames, contact.other))
+        parts = itertools.product(self.placed(frames, contact.body), self.placed(frames, contact.other))
+        return min(itertools.starmap(separation, parts), key=lambda found: found.gap)
+
+    def placement(self, frames: Floats) -> Placement:
+        """All the geometries as the kernels take them, with the chain at frames (n + 1, 4, 3)."""
+        at_rest = np.zeros(len(frames) - 1)
+        return Placement(self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest)
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
         """The names of a contact's body and of what it is near."""
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
-    def placed(self, frames: Floats, geometry: int) -> Placed:
-        """A body's or a solid's shape in the base frame, with the chain at frames (n + 1, 4, 3)."""
+    def placed(self, frames: Floats, geometry: int) -> list[Placed]:
+        """A body's pieces, or else a geometry's shape, in the base frame, with the chain at frames (n + 1, 4, 3)."""
         frame = frames[self.collision_data.frames[geometry]]
         turned = self.collision_data.poses[geometry] @ frame[:3]
-        return Placed(self.geometry.shapes[geometry], rotation=turned[:3].T, centre=turned[3] + frame[3])
+        bodies = self.geometry.bodies
+        pieces = bodies[geometry].pieces if geometry < len(bodies) else ()
+        shapes = pieces or [self.geometry.shapes[geometry]]
+        return [Placed(shape, rotation=turned[:3].T, centre=turned[3] + frame[3]) for shape in shapes]
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
         """The fault of a contact that is within a clearance [m] at a time [s]."""
@@ -174,6 +166,28 @@ class World(LoadedRobot):
             time=float(time),
             unit="m",
         )
+
+    def _doubtful_pairs(self, q: Floats, clearances: Floats) -> list[int]:
+        """The pairs whose spheres do not keep their clearances (P,) at q (n,)."""
+        cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
+        by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
+        doubtful: list[int] = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
+        return doubtful
+
+    def _within_tracking_margin(self, q: Floats, velocity: Floats) -> list[Fault]:
+        """The pairs that the joint error at a velocity (n,) can bring within their clearance, at q (n,)."""
+        placement = self.placement(self._frames_at(q))
+        factor = float(self.tracking_margin.speed_factors(velocity[:, None])[0])
+        faults = []
+        for pair in self._doubtful_pairs(q, self.clearances_at(velocity[None])[0]):
+            clearance = float(self.collision_data.clearances[pair])
+            error = factor * self.settings.tracking_error
+            margin = factor * float(self.tracking_margin.lengths[pair])
+            strayed = member_gaps(placement, pair, error, margin, clearance + BEYOND_CLEARANCE)
+            for contact in self.near(q, pair, clearance + margin + BEYOND_CLEARANCE):
+                if not strayed[contact.other] - clearance > TOUCHING:
+                    faults.append(self.contact_fault(contact, clearance + contact.gap - strayed[contact.other]))
+        return faults
 
     def _frames_at(self, q: Floats) -> Floats:
         frames: Floats = self.mechanism.frames(q[:, None])[0]

@@ -29,6 +29,7 @@ class Body:
         link: The link that is, or carries, the body.
         frame: The chain's frame that it rides on.
         shape: The convex shape, in a frame of its own.
+        pieces: For a concave link, smaller hulls in that frame that together contain it.
         frame_from_shape: The shape's pose (4, 4) in the chain's frame.
         spheres: A tree of centres and radii (N, 4) in the chain's frame, depth first.
         skips: The first node (N,) after each node's subtree.
@@ -41,6 +42,7 @@ class Body:
     frame_from_shape: Floats
     spheres: Floats
     skips: Ints
+    pieces: tuple[Hull, ...] = ()
 
     @cached_property
     def middle(self) -> Floats:
@@ -76,6 +78,7 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
                 frame_from_shape=frame_from_link,
                 spheres=spheres,
                 skips=skips,
+                pieces=model.pieces,
             )
         )
     return tuple(bodies)
@@ -121,7 +124,7 @@ def covering_spheres(shape: Primitive | Hull) -> Floats:
         cell *= CELL_GROWTH
     counts = np.ceil(lengths / cell)
     size = lengths / counts
-    indices = np.array(list(itertools.product(*map(range, counts.astype(int)))))
+    indices = np.indices(counts.astype(int).tolist()).reshape(3, -1).T
     low = indices * size + corner
     if isinstance(shape, Hull):
         low = low[_meet_hull(low + size / 2, size / 2, shape)]

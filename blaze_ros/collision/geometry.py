@@ -2,14 +2,16 @@
 
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.collision.blocks import Part
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
+from blaze_ros.collision.hulls import packed_hulls
 from blaze_ros.collision.kernels.distances import GROUP, TREE, CollisionData
+from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pooling import BlockUse, blocks_of
 from blaze_ros.collision.solids import Forest, stacked
 from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
@@ -38,8 +40,8 @@ class _Pair(NamedTuple):
 
     body: int
     other: int
-    usual_clearance: float
-    own_margin: float | None
+    usual_clearance: float = 0.0
+    own_margin: float | None = None
 
 
 class _Cones(NamedTuple):
@@ -95,10 +97,15 @@ class Geometry:
         self.lever_arms = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
         self.lever_arms[: len(self.bodies)] = _lever_arms(skeleton, self.bodies, _strokes(skeleton, limits))
 
-        pairs = list(self._self_collision_pairs(robot, scene)) if self_collision else []
+        pairs = self._self_collision_pairs(robot, scene) if self_collision else []
         pairs += self._obstacle_pairs(scene, groups, clearance)
         self.has_tracking_margin = np.array([pair.own_margin is None for pair in pairs], bool)
         self.collision_data = self._pack(uses, list(groups.values()), pairs)
+
+    @cached_property
+    def hulls(self) -> Hulls:
+        """The bodies' own shapes, laid out for the kernels. Only a doubtful pair needs them."""
+        return packed_hulls(self.bodies)._replace(lever_arms=self.lever_arms)
 
     @property
     def has_cones(self) -> bool:
@@ -133,10 +140,12 @@ class Geometry:
                     groups.setdefault(rules, []).append(_GroupPart(part, use, first))
         return groups
 
-    def _self_collision_pairs(self, robot: Robot, scene: Scene) -> Iterator[_Pair]:
-        link_pairs = _numbered(robot, checked_link_pairs(robot, scene.contacts))
-        for body, other in itertools.chain(link_pairs, self._carried_pairs(scene, links=len(robot.cover.links))):
-            yield _Pair(body, other, usual_clearance=0.0, own_margin=scene.margin(self.names[body], self.names[other]))
+    def _self_collision_pairs(self, robot: Robot, scene: Scene) -> list[_Pair]:
+        carried = self._carried_pairs(scene, links=len(robot.cover.links))
+        pairs = _link_pairs(robot, checked_link_pairs(robot, scene.contacts)) + [_Pair(*pair) for pair in carried]
+        if not scene.margins:
+            return pairs
+        return [pair._replace(own_margin=scene.margin(self.names[pair.body], self.names[pair.other])) for pair in pairs]
 
     def _carried_pairs(self, scene: Scene, links: int) -> Iterator[tuple[int, int]]:
         """Each carried body with the links that it may not touch, and with what other frames carry."""
@@ -229,10 +238,10 @@ def _starts(lengths: Iterable[int]) -> list[int]:
 
 
 @lru_cache(maxsize=8)
-def _numbered(robot: Robot, pairs: frozenset[frozenset[str]]) -> list[tuple[int, int]]:
+def _link_pairs(robot: Robot, pairs: frozenset[frozenset[str]]) -> list[_Pair]:
     """Pairs of links by their numbers among the bodies, the later one first."""
     number = {name: i for i, name in enumerate(robot.cover.links)}
-    return sorted((max(number[a], number[b]), min(number[a], number[b])) for a, b in pairs)
+    return sorted(_Pair(max(number[a], number[b]), min(number[a], number[b])) for a, b in pairs)
 
 
 def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:

@@ -122,8 +122,9 @@ def add_lead_in(problem: Problem, points: Points) -> Trajectory:
 
 
 def certificate_fault(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
-    """What the certificate finds wrong with a trajectory under a problem's scene, limits and constraints."""
-    world = world_for(replace(problem, start=at_rest(trajectory.positions[0])))
+    """What the certificate finds wrong with a trajectory under a problem's scene, constraints and limits but jerk."""
+    settings = problem.settings.without_jerk_limit()
+    world = world_for(replace(problem, start=at_rest(trajectory.positions[0]), settings=settings))
     verdict = certify(world, trajectory, cancellation_check(cancel))
     return verdict if isinstance(verdict, Fault) else None
 

@@ -140,6 +140,18 @@ def largest(_: Any, value: Any) -> Any:
     return types.float64(_lanes), build
 
 
+@_primitive
+def lane_sum(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total = _llvm(builder, "vector.reduce.fadd", ir.DoubleType(), ir.DoubleType()(0.0), *values)
+        total.fastmath.add("reassoc")
+        return total
+
+    return types.float64(_lanes), build
+
+
 def _access(array: Any, index: Any, kind: Any, value: Any = None) -> Any:
     """A load, or with a value a store, of a float or of lanes. Indices are neither checked nor wrapped."""
 

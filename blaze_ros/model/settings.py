@@ -40,6 +40,10 @@ class Settings:
         """The joint error that a certificate covers."""
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
+    def without_jerk_limit(self) -> "Settings":
+        """For judging a motion that is not a plan. The nodes plan within a jerk limit, but refuse nothing for it."""
+        return replace(self, limits=replace(self.limits, jerk=np.full(len(self.limits.jerk), np.inf)))
+
 
 def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
     """Widen the limits to a start (n,) that is barely past them, so that a motion may come back but go no further."""

@@ -2,7 +2,8 @@
 
 from blaze_ros.aghf.kernels.lagrangian import add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty, add_torque_penalty
-from blaze_ros.collision.kernels.distances import member_gaps
+from blaze_ros.certificate.kernels.splines import peak_jerks
+from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.dynamics.kernels.rnea import torque_derivatives
 from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
 from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
@@ -10,6 +11,10 @@ from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import grow
+from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
+from blaze_ros.planning.time_scaling.kernels.profile import timed_points
+from blaze_ros.planning.time_scaling.kernels.rows import limit_rows, speed_ceilings
+from blaze_ros.planning.time_scaling.kernels.survey import allowed_speed_factors
 
 # Only the search itself can tell whether it needs these, and few do.
 SELDOM_NEEDED: tuple[Kernel, ...] = (add_torque_penalty, is_free_path, member_gaps)
@@ -26,4 +31,10 @@ def kernels_for(problem: Problem) -> list[Kernel]:
         unneeded += [add_penalty, pose_errors]
     if problem.cost != "effort":
         unneeded += [add_squares, torque_derivatives]
+    if not problem.settings.tracking_error:
+        unneeded += [allowed_speed_factors]
+    if not problem.settings.limits.has_jerk:
+        unneeded += [peak_jerks]
+    if problem.duration is not None and not problem.via:
+        unneeded += [limit_rows, quickest_profile, speed_ceilings, timed_points]
     return [kernel for kernel in KERNELS if kernel not in unneeded or is_cached(kernel)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY
+from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, POSITION, VELOCITY
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm, states_of
@@ -16,9 +16,12 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Cost
+from blaze_ros.planning.guidance import Guidance
 
 VELOCITY_BAND = 0.01  # of the limit
 ACCELERATION_BAND = 0.05  # of the limit
+JERK_BAND = 0.1  # of the limit
+NO_JERK_LIMIT = 1e12  # rad/s³ for a joint that has none, where others have
 # Of velocity, acceleration and jerk against their limits. Without them, a joint with time to spare would wander.
 ROUGHNESS = {"smooth": (0.01, 0.01, 0.002), "time": (0.002, 0.001, 2e-5), "effort": (0.0, 1e-4, 1e-5)}
 LIGHT_LOAD = 0.8  # of a torque limit
@@ -30,6 +33,7 @@ FIRST_WEIGHTS = {
     "position": 0.005,
     "velocity": 0.0005,
     "acceleration": 0.004,
+    "jerk": 0.004,
     "torque": 0.01,
     "commanded torque": 0.01,
     "collision": 0.02,
@@ -37,7 +41,7 @@ FIRST_WEIGHTS = {
 OWN_WEIGHT = 0.01  # the same, for a user's constraint
 
 
-def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
+def constraints(world: World, ends: Ends, seed: Samples, guidance: Guidance) -> dict[Term, float]:
     """A penalty for each limit, for collisions and for each of the user's constraints, with its first weight."""
     limits = world.limits
     v_max = limits.velocity
@@ -47,9 +51,12 @@ def constraints(world: World, ends: Ends, seed: Samples) -> dict[Term, float]:
         position_bounds(limits.lower, limits.upper, ends),
         Bounds("velocity", VELOCITY, lower=-v_max, upper=v_max, bands=VELOCITY_BAND * v_max, ends=ends),
         Bounds("acceleration", ACCELERATION, lower=-a_max, upper=a_max, bands=ACCELERATION_BAND * a_max, ends=ends),
-        Collision(world.collision_data, end_frames, world.tracking_margin),
+        Collision(guidance.collision_data(world), end_frames, world.tracking_margin, band=guidance.band),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
+    if limits.has_jerk:
+        j_max = np.minimum(limits.jerk, NO_JERK_LIMIT)
+        terms.append(Bounds("jerk", JERK, lower=-j_max, upper=j_max, bands=JERK_BAND * j_max, ends=ends))
     weights = {term: FIRST_WEIGHTS[term.name] for term in terms}
     weights.update((ConstraintTerm(constraint, ends, seed), OWN_WEIGHT) for constraint in world.constraints)
     return weights
@@ -65,25 +72,8 @@ def guards_against(term: Term, fault: Fault) -> bool:
 
 
 def is_rate_limit(term: Term) -> bool:
-    """Whether a term bounds the velocity or the acceleration, which retiming mends."""
+    """Whether a term bounds the velocity, the acceleration or the jerk, which retiming mends."""
     return isinstance(term, Bounds) and term.order != POSITION
-
-
-def without_tracking_margin(penalties: dict[Term, float]) -> dict[Term, float]:
-    """The penalties of Phase 1, which finds a way through. How slowly to take it is for Phase 2, which prices time."""
-    return {
-        term.without_tracking_margin() if isinstance(term, Collision) else term: weight
-        for term, weight in penalties.items()
-    }
-
-
-def with_floor(penalties: dict[Term, float], world: World) -> dict[Term, float]:
-    """The same penalties, with the band for collisions beginning beyond the margins for the tracking bound's floor."""
-    collision_data = world.collision_data_with_floor
-    return {
-        term.with_clearances(collision_data) if isinstance(term, Collision) else term: weight
-        for term, weight in penalties.items()
-    }
 
 
 def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, float]:

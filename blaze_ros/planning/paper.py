@@ -22,6 +22,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.guidance import Guidance
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import FlowStep, NoPlan, Report, Solution, Status
 from blaze_ros.planning.timing import Seed
@@ -65,6 +66,8 @@ def check_paper_problem(paper: Paper, problem: Problem) -> None:
         raise BlazeError("the paper's formulation needs a fixed duration")
     if problem.cost != "effort" and not (problem.cost == "smooth" and problem.costs):
         raise BlazeError("the paper's formulation minimises `cost: effort`, Cost terms of your own, or their sum")
+    if problem.settings.limits.has_jerk:
+        raise BlazeError("the paper's formulation has no jerk among its states, so it cannot keep limits.jerk")
     _end_velocity(paper, problem)
 
 
@@ -121,7 +124,7 @@ class PaperAttempt:
     def _penalties(self) -> dict[Term, float]:
         paper = self._paper
         weights = {Collision: paper.k_obstacle, TorqueLimit: paper.k_input}
-        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples)
+        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples, Guidance())
         return {
             term: next((k for kind, k in weights.items() if isinstance(term, kind)), paper.k_state) for term in terms
         }

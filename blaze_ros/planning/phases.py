@@ -1,15 +1,10 @@
-"""One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, and the certificate decides."""
+"""One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, time scaling times it, the certificate decides."""
 
-import itertools
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
-from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.curve import Curve
 from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
-from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import COLLISIONS, Breach
@@ -18,14 +13,19 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.first_flow import Freedom, first_flow, flow_on
+from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.penalties import TOLERATED, Penalties
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import FlowStep, Report
+from blaze_ros.planning.time_scaling.curves import sampled
+from blaze_ros.planning.time_scaling.scaling import TimeScaling
 from blaze_ros.planning.timing import MOST_POINTS, Seed
 
-DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
-MARGIN_STAGES = 1  # in Phase 2, before a motion that may be slowed is first put to the certificate
+MOST_CONTACTS = 2  # that the certificate may find, in a curve that the flow cannot free
+MARGIN_STAGES = 1  # in Phase 2, before a motion through a tight place is first put to the certificate
 # The first Δs of a stage.
 PHASE_1_STEP = 8.0
 PHASE_2_STEP = 3.0
@@ -33,69 +33,59 @@ RESTART_STEP = 30.0
 STALL_STEPS = 3
 STALL_FRACTION = 0.6  # Phase 1 has stalled if STALL_STEPS steps leave this much of the action
 RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a collision
-LONGEST_SEED = 1000.0  # s
 SETTLED = 1e-3  # of the cost
+SETTLED_PATH = 3e-3  # the same, where time scaling will do the rest
 HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
-MOST_RAISE = 20.0  # of a weight, between two stages
-SLOWDOWNS = (1.05, 1.15, 1.3, 1.6, 2.0, 3.0, 5.0, 10.0)  # of a whole motion; each stage may go further down the list
-NEAR_ENOUGH = 1.15  # the ratio of a slowdown that passes to one that does not
-FIRST_SLOWDOWNS = 3  # of that list, in the first stage
-LEAST_STRETCH = 0.98  # of the duration, by retiming
-SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints
-STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
 LEAST_ACTION = 0.01  # that SETTLED is a fraction of
-TIGHTENING = 4  # the factor on a weight whose limit the certificate found broken
 # Violations, in bands: 1 is the real limit.
-WANTED = 0.6  # what a raised weight should leave
-TOLERATED = 0.85  # without raising a weight
 FEASIBLE = 1.0  # ends Phase 1
 HOPELESS = 1.5  # after Phase 1, ends the attempt
-RETIMED = 2.0  # tolerated of a rate limit, where retiming mends it
+STRETCHED = 2.0  # tolerated of a rate limit, where an even stretch mends it
+
+LEAST_STRETCH = 0.98  # of the duration, by an even stretch
+RISE_TIMES = {"smooth": 0.012, "time": 0.005, "effort": 0.02}  # s in which time scaling may reach full acceleration
+SLOWEST_NOMINAL = 1.2  # times the duration in which the seed could be travelled
+CRAWLING = 2.5  # the same, of an answer after which other seeds are tried
+QUICKEST = 3.0  # times as fast as the flow has it, that time scaling may take a part of a curve
+MORE_ROOM = 8  # the factor on the collision penalty once time has a price, and for each further stage that makes room
+MOST_ROOM_STAGES = 2
+CRAMPED = 1.15  # times the duration, to which the gaps must slow a curve to be worth such a stage
+
+Costs = dict[Term, float]
 
 
 class Attempt:
-    """The flow from one seed. `violation` is the largest of the present curve, in bands.
+    """The flow from one seed, with `fineness` times the usual quadrature points.
 
-    `met_floor` says whether a curve has failed at the tracking bound's floor. The flow knows of that only from then on,
-    since its band mostly keeps the floor unasked, and a wider one would slow motions that do not need it.
+    Attributes:
+        met_floor: Whether a curve has failed at the tracking bound's floor. The flow knows of that only from then on,
+            since its band mostly keeps the floor unasked, and a wider one would slow motions that do not need it.
+        has_jumped: Whether it ended since a curve passed through an obstacle between two quadrature points.
     """
 
-    def __init__(self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report) -> None:
+    def __init__(
+        self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report, *, fineness: int = 1
+    ) -> None:
+        self._problem = problem
         self._world = world
         self._budget = budget
         self._report = report
-        self._free_duration = problem.duration is None
-        self._cost = "smooth" if problem.cost == "time" and not self._free_duration else problem.cost
-        path = seed.path
-        start = problem.start
-        smooth = self._cost == "smooth"
-        acceleration = np.zeros_like(start.position) if start.acceleration is None and smooth else start.acceleration
-        passes = problem.goal_velocity is not None
-        self._ends = Ends(
-            position=start.position,
-            velocity=start.velocity,
-            acceleration=acceleration,
-            goal=path[-1],
-            goal_acceleration_is_zero=smooth or passes,
-            goal_velocity=problem.goal_velocity,
-        )
-        self._retimes = self._free_duration and self._ends.at_rest
-        self._may_slow = self._free_duration and problem.settings.tracking_error > 0
-        self._own_costs = problem.costs
-        self._has_own_terms = bool(problem.costs or world.constraints)
-        basis = basis_of(DEGREES[min(seed.intricacy, len(DEGREES) - 1)], self._ends.conditions)
-        grid = grid_of(basis, timing.points_for(world, path, basis.degree))
-        self.flow = self._flow_on(
-            len(grid.times), timing.first_curve(seed, self._ends, grid, world.limits, problem.duration)
-        )
-        if world.constraints and self._free_duration:
-            self._slow_for_own_constraints(seed)
-        self._penalties = objective.constraints(world, self._ends, self.flow.samples)
-        natural = timing.natural_timing(path, self._ends, world.limits)
-        self._time_scale = min(natural.duration / self.flow.curve.duration, 1.0)
+        self._freedom = Freedom.of(problem)
+        self.flow = first_flow(problem, world, self._freedom, seed, fineness)
+        self._ends = self.flow.curve.ends
+        self._natural_duration = timing.natural_timing(seed.path, self._ends, world.limits).duration
+        self._time_scale = min(self._natural_duration / self.flow.curve.duration, 1.0)
+        self._relies_on_scaling = self._freedom.has_free_duration
+        self._penalties = Penalties(world, self.flow, Guidance(seed.is_narrow), rate_tolerance=self._rate_tolerance())
         self._s = 0.0
-        self.violation = math.inf
+        self._room_stages = 0
         self.met_floor = False
+        self.has_jumped = False
+
+    @property
+    def violation(self) -> float:
+        """The largest of the present curve, in bands."""
+        return self._penalties.worst(self.flow.violations) if self.flow.violations else math.inf
 
     def run(self) -> tuple[Trajectory, Measures] | None:
         """The certified motion and its measures, or None if this seed leads to none."""
@@ -105,150 +95,153 @@ class Attempt:
             if not self._phase_1():
                 return None
         curves["phase 1"] = self.flow.curve
-        costs = objective.costs(self._cost, self.flow, self._world.limits, self._free_duration, self._time_scale)
-        costs |= objective.own_costs(self._own_costs, self.flow)
+        freedom = self._freedom
+        limits = self._world.limits
+        costs = objective.costs(freedom.cost, self.flow, limits, freedom.has_free_duration, self._time_scale)
+        costs |= objective.own_costs(self._problem.costs, self.flow)
+        if freedom.has_free_duration:
+            self._press_for_room()
+        contacts = 0
         for stage in range(MOST_STAGES):
-            with self._budget.spending("phase 2"):
-                self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
-                raised = self._raise_weights()
+            self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
+            raised = self._penalties.raise_weak(self.flow.violations)
             # In a passage narrower than the band, more weight would only slow the motion without end.
-            if raised and stage < (MARGIN_STAGES if self._may_slow else MOST_STAGES - 1):
+            is_tight = freedom.may_slow or (freedom.may_hurry and self._is_touching())
+            if raised and stage < (MARGIN_STAGES if is_tight else MOST_STAGES - 1):
                 continue
-            with self._budget.spending("certificate"):
-                trajectory, verdict = self._certified(SLOWDOWNS[: stage + FIRST_SLOWDOWNS])
+            trajectory, verdict = self._certified(self._roomiest_scaling(costs) if freedom.has_free_duration else None)
             if isinstance(verdict, Measures):
                 curves["phase 2"] = self.flow.curve
                 return trajectory, verdict
-            if not raised:
-                self._tighten(verdict)
-            if self.met_floor:
-                self._penalties = objective.with_floor(self._penalties, self._world)
+            if verdict.kind is Breach.FLOOR:
+                self.met_floor = True
+                self._penalties.keep_floor()
+            if not raised or verdict.kind in COLLISIONS:
+                self._look_closer(verdict)
+            contacts += verdict.kind in (Breach.CONTACT, Breach.CLEARANCE)
+            if self.has_jumped or (contacts >= MOST_CONTACTS and self._is_touching()):
+                break
         return None
 
-    def _certified(self, slowdowns: tuple[float, ...]) -> tuple[Trajectory, Measures | Fault]:
-        """The present curve and the verdict on it, or a slower one that passes: the clearance narrows with speed."""
-        trajectory = self.trajectory()
-        verdict = self._verdict_on(trajectory)
-        if self._may_slow and isinstance(verdict, Fault) and verdict.kind in COLLISIONS:
-            return self._slowed(slowdowns) or (trajectory, verdict)
-        return trajectory, verdict
+    def crawls(self, trajectory: Trajectory) -> bool:
+        """Whether its gaps have made an answer so slow that another seed may well give a better one."""
+        is_slow = trajectory.duration > CRAWLING * self._natural_duration
+        return is_slow and self._freedom.may_slow and self._freedom.may_hurry
 
-    def _slowed(self, slowdowns: tuple[float, ...]) -> tuple[Trajectory, Measures] | None:
-        """The present curve at nearly the least slowdown that passes, if one of these does."""
-        for failed, slowdown in itertools.pairwise((1.0, *slowdowns)):
-            if best := self._passing(slowdown):
-                while slowdown > NEAR_ENOUGH * failed:
-                    between = math.sqrt(failed * slowdown)
-                    if passed := self._passing(between):
-                        best = passed
-                        slowdown = between
-                    else:
-                        failed = between
-                return best
-        return None
-
-    def _passing(self, slowdown: float) -> tuple[Trajectory, Measures] | None:
-        trajectory = self.trajectory(slowdown)
-        verdict = self._verdict_on(trajectory)
-        return (trajectory, verdict) if isinstance(verdict, Measures) else None
-
-    def _verdict_on(self, trajectory: Trajectory) -> Measures | Fault:
-        verdict = certify(self._world, trajectory, self._budget.check)
-        self.met_floor |= isinstance(verdict, Fault) and verdict.kind is Breach.FLOOR
-        return verdict
-
-    def trajectory(self, slowdown: float = 1.0) -> Trajectory:
-        """The present curve, retimed where that is safe, and then made `slowdown` times as long."""
+    def trajectory(self) -> Trajectory:
+        """The present curve in its own time, stretched evenly to the rate limits where that keeps its ends."""
         curve = self.flow.curve
-        if self._retimes:
-            loaded = self._violation(TorqueLimit) > 0
-            may_hurry = not (loaded or self._has_own_terms or self._cost == "effort")
+        if self._freedom.has_free_duration and self._ends.at_rest:
+            may_hurry = self._freedom.may_hurry and not self._is_loaded()
             curve = timing.retimed(curve, self._world.limits, LEAST_STRETCH if may_hurry else 1.0)
-        return timing.to_trajectory(self._world, replace(curve, duration=slowdown * curve.duration))
+        return timing.to_trajectory(self._world, curve)
 
-    def _slow_for_own_constraints(self, seed: Seed) -> None:
-        """Stretch the seed for as long as that plainly helps, as it does with a cap on a speed."""
+    def _rate_tolerance(self) -> float:
+        if not (self._freedom.has_free_duration and self._ends.at_rest):
+            return TOLERATED
+        return math.inf if self._relies_on_scaling and self._freedom.may_hurry else STRETCHED
 
-        def excess(flow: Flow) -> float:
-            states = states_of(flow.samples)
-            return sum(float(constraint.values(states).max(initial=0.0)) for constraint in self._world.constraints)
+    def _is_loaded(self) -> bool:
+        """Whether a torque is near enough to its limit to be among the present stage's terms."""
+        return any(isinstance(term, TorqueLimit) for term in self.flow.violations)
 
-        grid = self.flow.grid
-        while self.flow.curve.duration < LONGEST_SEED:
-            duration = SEED_STRETCH * self.flow.curve.duration
-            curve = timing.first_curve(seed, self._ends, grid, self._world.limits, duration)
-            slower = self._flow_on(len(grid.times), curve)
-            if not excess(slower) < STRETCH_HELPS * excess(self.flow):
-                return
-            self.flow = slower
-
-    def _flow_on(self, points: int, curve: Curve) -> Flow:
-        metric = (self._world.robot.limits.velocity.mean() / self._world.robot.limits.velocity) ** 2
-        return Flow(
-            self._world.mechanism,
-            grid_of(curve.basis, points),
-            curve,
-            metric=metric[:, None],
-            free_duration=self._free_duration,
-        )
+    def _is_touching(self) -> bool:
+        """Whether the flow sees its spheres within a clearance."""
+        return any(isinstance(term, Collision) and found > FEASIBLE for term, found in self.flow.violations.items())
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
-        self._begin_stage(1, objective.without_tracking_margin(self._penalties), PHASE_1_STEP)
+        self._begin_stage(1, self._penalties.weights, PHASE_1_STEP)
         actions = [self.flow.action]
         longest = RUNAWAY * self.flow.curve.duration
         while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():
             actions.append(self.flow.action)
-            if self.flow.curve.duration > longest and self._violation(Collision) > FEASIBLE:
+            if self.flow.curve.duration > longest and self._is_touching():
                 return False  # it is buying time to jump an obstacle between two quadrature points
             if len(actions) > STALL_STEPS and actions[-1] > STALL_FRACTION * actions[-1 - STALL_STEPS]:
                 break
         return self.violation <= HOPELESS
 
-    def _violation(self, kind: type[Term]) -> float:
-        """The largest among the present stage's terms of a kind."""
-        return max((found for term, found in self.flow.violations.items() if isinstance(term, kind)), default=0.0)
+    def _phase_2(self, costs: Costs, first_step: float) -> None:
+        """One stage, with the present weights."""
+        with self._budget.spending("phase 2"):
+            self._penalties.make_room(is_binding=not self._relies_on_scaling)
+            self._begin_stage(2, costs | self._penalties.weights, first_step)
+            previous = math.inf
+            for _ in range(MOST_STEPS):
+                fall = self._advance()
+                if not fall or self._has_settled((fall + previous) / 2):
+                    break
+                previous = fall
 
-    def _phase_2(self, costs: dict[Term, float], first_step: float) -> None:
-        self._begin_stage(2, costs | self._penalties, first_step)
-        previous = math.inf
-        for _ in range(MOST_STEPS):
-            fall = self._advance()
-            if not fall or fall + previous < 2 * self._settled():
-                break
-            previous = fall
-
-    def _settled(self) -> float:
-        """The fall of the action in a step that ends a stage of Phase 2."""
-        if self._cost == "effort" or self._own_costs:
+    def _has_settled(self, fall: float) -> bool:
+        """Whether that fall of the action in a step ends a stage of Phase 2."""
+        if self._freedom.cost == "effort" or self._problem.costs:
             # These are scaled to 1 after Phase 1, and may fall far below that.
-            return SETTLED * min(max(self.flow.action, LEAST_ACTION), 1.0)
-        return SETTLED * (HASTE if self._too_weak() else 1.0)
+            return fall < SETTLED * min(max(self.flow.action, LEAST_ACTION), 1.0)
+        settled = SETTLED_PATH if self._relies_on_scaling and self._freedom.may_hurry else SETTLED
+        return fall < settled or (fall < HASTE * settled and bool(self._penalties.too_weak(self.flow.violations)))
 
-    def _too_weak(self) -> list[Term]:
-        """The penalties that do not hold their limits."""
-        return [term for term, violation in self.flow.violations.items() if violation > self._tolerated(term)]
+    def _press_for_room(self) -> None:
+        self._penalties.weights[self._penalties.collision] *= MORE_ROOM
 
-    def _tolerated(self, term: Term) -> float:
-        return RETIMED if self._retimes and objective.is_rate_limit(term) else TOLERATED
+    def _scaling(self) -> TimeScaling:
+        curve = self.flow.curve
+        if self._freedom.may_hurry and self._ends.at_rest:
+            # A flow that has slowed the whole curve for one tight place must not hold the rest back.
+            curve = replace(curve, duration=min(curve.duration, SLOWEST_NOMINAL * self._natural_duration))
+        with self._budget.spending("certificate"):
+            return TimeScaling(
+                self._world,
+                sampled(curve),
+                quickest=QUICKEST if self._freedom.may_hurry else 1.0,
+                rise_time=RISE_TIMES[self._freedom.cost],
+                held=self._ends.moving,
+                with_torque=self._is_loaded(),
+            )
 
-    def _raise_weights(self) -> bool:
-        """Returns whether any was too weak."""
-        weak = self._too_weak()
-        for term in weak:
-            self._penalties[term] *= min((self.flow.violations[term] / WANTED) ** 2, MOST_RAISE)
-        return bool(weak)
+    def _roomiest_scaling(self, costs: Costs) -> TimeScaling | None:
+        """The time scaling of the present curve, if it needs one. Where gaps slow it much, the flow makes more room."""
+        scaling = self._scaling()
+        while self._room_stages < MOST_ROOM_STAGES and not scaling.is_blocked and scaling.slowdown > CRAMPED:
+            self._room_stages += 1
+            cramped = self.flow
+            self._restart(cramped.curve, len(cramped.grid.times))
+            self._press_for_room()
+            self._phase_2(costs, RESTART_STEP)
+            roomier = self._scaling()
+            if not roomier.cruising_time < scaling.cruising_time:
+                self._room_stages = MOST_ROOM_STAGES
+                self.flow = cramped
+                break
+            scaling = roomier
+        return scaling if self._freedom.may_hurry or scaling.is_slowed_by_gaps else None
 
-    def _tighten(self, fault: Fault) -> None:
-        """The certificate saw what the quadrature did not: look closer, and press harder."""
-        for term in self._penalties:
-            if objective.guards_against(term, fault):
-                self._penalties[term] *= TIGHTENING
-        self.flow = self._flow_on(min(2 * len(self.flow.grid.times), MOST_POINTS), self.flow.curve)
+    def _certified(self, scaling: TimeScaling | None) -> tuple[Trajectory, Measures | Fault]:
+        """The present curve and the verdict on it: timed point by point if that can be done, or in its own time."""
+        with self._budget.spending("certificate"):
+            if scaling and not scaling.is_blocked:
+                if answer := scaling.certified(self._budget.check):
+                    return answer
+                # A moving end may leave no time to slow down, and a weak arm may need its swing.
+                self._relies_on_scaling = False
+                self._penalties.rate_tolerance = self._rate_tolerance()
+            trajectory = self.trajectory()
+            return trajectory, certify(self._world, trajectory, self._budget.check)
+
+    def _look_closer(self, fault: Fault) -> None:
+        """The certificate saw what the quadrature did not: double its points, and press harder."""
+        self._penalties.tighten_against(fault)
+        self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MOST_POINTS))
+        creeping = self._penalties.collision.without_tracking_margin()
+        self.flow.weigh({creeping: 1.0}, RESTART_STEP)
+        self.has_jumped = fault.kind is not Breach.FLOOR and self.flow.violations[creeping] > HOPELESS
+
+    def _restart(self, curve: Curve, points: int) -> None:
+        self.flow = flow_on(self._world, self._freedom, curve, points)
 
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
         self.flow.weigh(objective.within_reach(weights, self.flow.samples), first_step)
-        self.violation = max(self.flow.violations.values())
         stage = self._report.flow[-1].stage + 1 if self._report.flow else 0
         self._report.note(FlowStep(self._report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)
 
@@ -256,6 +249,6 @@ class Attempt:
         self._budget.check()
         if fall := self.flow.advance():
             self._s += self.flow.last_step
-            self.violation = max(self.flow.violations.values())
-            self._report.note(self._report.flow[-1]._replace(s=self._s, action=self.flow.action), self.flow.curve)
+            attempt, phase, stage, _, _ = self._report.flow[-1]
+            self._report.note(FlowStep(attempt, phase, stage, self._s, self.flow.action), self.flow.curve)
         return fall

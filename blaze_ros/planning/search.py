@@ -1,11 +1,13 @@
 """From a problem to a certified trajectory, or to the reason why there is none."""
 
 import itertools
+import math
 import threading
-from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
+from blaze_ros.aghf.curve import Curve
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
@@ -20,10 +22,18 @@ from blaze_ros.planning.phases import Attempt
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan, PlanResult, Report, Status
 from blaze_ros.planning.seeds.guess import ending_at
-from blaze_ros.planning.seeds.seeds import found_paths, straight_lines
+from blaze_ros.planning.seeds.seeds import FoundPaths, straight_lines
 from blaze_ros.planning.timing import Seed, with_effort
 
 ALREADY_THERE = 1e-7  # rad or m
+FURTHER_SEEDS = 2  # that are tried after an answer that crawls
+
+
+class _Answer(NamedTuple):
+    trajectory: Trajectory
+    measures: Measures
+    seed: str
+    curves: dict[str, Curve]
 
 
 def search(
@@ -62,7 +72,6 @@ class _Search:
         self._budget = budget
         self._report = report
         self._attempts: list[Attempt] = []
-        self._met_floor = False
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
         problem = self._problem
@@ -83,26 +92,40 @@ class _Search:
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
-        paths = found_paths(world, start, finder, goals, budget, met_floor=lambda: self._met_floor)
-        return self._try(itertools.chain(first, paths))
+        return self._try(first, FoundPaths(world, start, finder, goals, budget))
 
-    def _try(self, seeds: Iterable[Seed]) -> tuple[Trajectory, Measures]:
+    def _try(self, first: list[Seed], paths: FoundPaths) -> tuple[Trajectory, Measures]:
         problem = self._problem
+        fineness = 1
+        answers = []
+        last_attempt = math.inf
         try:
-            for seed in seeds:
+            for seed in itertools.chain(first, paths):
                 self._report.attempts += 1
                 self._report.seed = seed.name
                 with self._budget.spending("seeds"):
-                    self._attempts.append(Attempt(problem, self._world, seed, self._budget, self._report))
-                if answer := self._attempts[-1].run():
-                    return answer
-                self._met_floor |= self._attempts[-1].met_floor
-                self._attempts = [min(self._attempts, key=lambda attempt: attempt.violation)]
+                    attempt = Attempt(problem, self._world, seed, self._budget, self._report, fineness=fineness)
+                if paths.found == 1:
+                    self._attempts = []  # what stands in a straight line's way is not why there is no motion
+                self._attempts.append(attempt)
+                if answer := attempt.run():
+                    answers.append(_Answer(*answer, seed=seed.name, curves=self._report.curves))
+                    last_attempt = min(last_attempt, self._report.attempts + FURTHER_SEEDS)
+                if (answer and not attempt.crawls(answer[0])) or self._report.attempts == last_attempt:
+                    break
+                paths.met_floor |= attempt.met_floor
+                fineness += attempt.has_jumped
+                self._attempts = [min(self._attempts, key=lambda tried: tried.violation)]
         except NoPlan as failure:
-            if failure.status is Status.TIMED_OUT:
-                raise NoPlan(failure.status, f"{failure}{self._best_fault()}") from None
-            raise
-        raise AssertionError("the seeds never run out")
+            if failure.status is not Status.TIMED_OUT:
+                raise
+            if not answers:
+                cause = paths.obstruction() or self._best_fault()
+                raise NoPlan(failure.status, f"{failure}; {cause}" if cause else str(failure)) from None
+        best = min(answers, key=lambda found: found.trajectory.duration)
+        self._report.seed = best.seed
+        self._report.curves = best.curves
+        return best.trajectory, best.measures
 
     def _stay(self, goal: Floats) -> tuple[Trajectory, Measures] | None:
         """The motion of an arm that rests at its goal, and is asked for nothing more."""
@@ -117,8 +140,8 @@ class _Search:
         verdict = certify(self._world, trajectory, self._budget.check)
         return (trajectory, verdict) if isinstance(verdict, Measures) else None
 
-    def _best_fault(self) -> str:
+    def _best_fault(self) -> str | None:
         if not self._attempts:
-            return ""
+            return None
         verdict = certify(self._world, self._attempts[0].trajectory())
-        return f"; in the best attempt, {verdict}" if isinstance(verdict, Fault) else ""
+        return f"in the best attempt, {verdict}" if isinstance(verdict, Fault) else None

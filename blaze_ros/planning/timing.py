@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
-from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes
+from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes, peak_jerks
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
@@ -27,7 +27,8 @@ CRUISE_TIME = 1.05  # times that at full speed
 SHORTEST_RAMP = 0.05  # of the duration
 LONGEST_RAMP = 0.5
 POINTS_PER_DEGREE = 3
-BODY_STRIDE = 0.03  # m that a seed moves the body between quadrature points, on average
+BODY_STRIDE = 0.04  # m that a seed moves the body between quadrature points, on average
+CARRIED_CARE = 2.0  # on the reach of what the arm carries, which may be thin
 PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
 
 
@@ -35,13 +36,14 @@ PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
 class Seed:
     """Waypoints (W, n) from the start to a goal. With a `duration`, they are evenly spaced in time.
 
-    `intricacy` rises as earlier seeds fail, and picks the degree.
+    `intricacy` rises as earlier seeds fail, and picks the degree. `is_narrow` is that of its `Guidance`.
     """
 
     name: str
     path: Floats
     intricacy: int
     duration: float | None = None
+    is_narrow: bool = False
 
 
 def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
@@ -72,10 +74,13 @@ def _grid_size(wanted: float) -> int:
     return min(POINTS_MULTIPLE * math.ceil(wanted / POINTS_MULTIPLE), MOST_POINTS)
 
 
-def points_for(world: World, path: Floats, degree: int) -> int:
-    """How many quadrature points a curve near a path needs."""
-    travel = frame_travel(world.mechanism.frames(resample(path, world.limits, PROBES).T))
-    return _grid_size(max(POINTS_PER_DEGREE * degree, travel / BODY_STRIDE))
+def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> int:
+    """How many quadrature points a curve near a path needs, with `fineness` times the usual number for its length."""
+    frames = world.mechanism.frames(resample(path, world.limits, PROBES).T)
+    reaches = np.zeros(frames.shape[1])
+    for carried in world.geometry.bodies[len(world.robot.cover.links) :]:
+        reaches[carried.frame] = max(reaches[carried.frame], CARRIED_CARE * carried.reach)
+    return _grid_size(max(POINTS_PER_DEGREE * degree, fineness * frame_travel(frames, reaches) / BODY_STRIDE))
 
 
 def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
@@ -119,7 +124,7 @@ def _hermite_curve(ends: Ends, grid: Grid, limits: Limits, duration: float | Non
 
 
 def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
-    """A curve from rest, stretched in time until it just meets the velocity and acceleration limits.
+    """A curve from rest, stretched in time until it just meets the limits of velocity, acceleration and jerk.
 
     The duration is multiplied by no less than `quickest`.
     """
@@ -131,9 +136,13 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
     """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
     q, v, a = states[:3].transpose(0, 2, 1)
-    extents = bound_pieces(spline_coefficients(times, q, v, a), times[1:] - times[:-1], PARTS)
-    _, speed, acceleration = magnitudes(extents).max(axis=0).T
-    return HEADROOM * max(float((speed / limits.velocity).max()), math.sqrt((acceleration / limits.acceleration).max()))
+    quintics = spline_coefficients(times, q, v, a)
+    lengths = times[1:] - times[:-1]
+    _, speed, acceleration = magnitudes(bound_pieces(quintics, lengths, PARTS)).max(axis=0).T
+    stretch = max(float((speed / limits.velocity).max()), math.sqrt((acceleration / limits.acceleration).max()))
+    if limits.has_jerk:
+        stretch = max(stretch, math.cbrt((peak_jerks(quintics, lengths) / limits.jerk).max()))
+    return HEADROOM * stretch
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:

@@ -54,6 +54,6 @@ def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet)
 
 def _encroachment(world: World, q: Floats, contact: Contact) -> Encroachment:
     first, second = world.names_in(contact)
-    point, normal = world.nearest_point(q, contact)
+    _, point, normal = world.separation(q, contact)
     depth = float(world.collision_data.clearances[contact.pair] - contact.gap)
     return Encroachment(first=first, second=second, point=point, normal=normal, depth=depth)

@@ -1,5 +1,7 @@
 """Curves, the derivatives of every term and of the projection, and the flow's descent."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.derivatives import assert_derivative, differences
@@ -13,7 +15,6 @@ from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
-from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.kernels.linear import implicit_step, room_for
 from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.state_functions import Constraint, Cost
@@ -66,7 +67,8 @@ class Case:
         ends = self.ends
         world = self.world
         frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
-        collision = Collision(world.collision_data, frames, world.tracking_margin)
+        margin = world.tracking_margin
+        collision = Collision(world.collision_data, frames, margin)
         return {
             "position": position_bounds(-0.5 * ones, 0.5 * ones, ends),
             "velocity": Bounds("velocity", VELOCITY, lower=-0.4 * ones, upper=0.4 * ones, bands=0.02 * ones, ends=ends),
@@ -74,7 +76,8 @@ class Case:
             "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
             "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
             "collision": collision.without_tracking_margin(),
-            "collision with tracking margin": collision,
+            # With so large an error, each pair's margin is its whole length, which does not depend on q.
+            "collision with tracking margin": replace(collision, tracking_margin=replace(margin, error=1e6)),
             "duration": Duration(0.2),
             "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
             "effort": Effort(100.0),
@@ -132,14 +135,14 @@ def test_hessian_is_that_of_gauss_newton(case, name):
     np.testing.assert_allclose(hessian, expected, atol=1e-6 * np.abs(expected).max())
 
 
-def test_pace_slopes_match_finite_differences():
-    tracking_margin = TrackingMargin(np.ones(1), np.array([1.0, 2.0, 0.3]))
-    velocity = np.array([0.2, -0.5, 0.1])
-    assert_derivative(
-        tracking_margin.speed_factor_slopes(velocity[:, None])[:, 0],
-        lambda v: tracking_margin.speed_factors(v[:, None])[0],
-        velocity,
-    )
+def test_a_margin_that_does_not_bind_costs_but_is_no_violation(case):
+    terms = case.terms()
+    binding = terms["collision with tracking margin"]
+    costing = replace(binding, is_binding=False)
+    assert case.flow({costing: 1}).action == case.flow({binding: 1}).action
+    bare = case.flow({terms["collision"]: 1}).violations[terms["collision"]]
+    assert case.flow({costing: 1}).violations[costing] == pytest.approx(bare)
+    assert case.flow({binding: 1}).violations[binding] > bare
 
 
 def test_a_curve_keeps_its_ends_whatever_the_step(case):

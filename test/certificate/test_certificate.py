@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from support import reference
-from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, outer_pair, world_of
+from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, world_of
 
 from blaze_ros import Trajectory
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import LIMITS, Breach
-from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces
+from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, peak_jerks
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import Contact
 from blaze_ros.model.trajectory import spline_coefficients
@@ -138,15 +138,32 @@ def test_a_gap_just_above_the_clearance_is_not_said_to_be_within_it():
 
 def test_the_clearance_for_tracking_error_narrows_with_speed():
     problem = under_the_needle(0.01, tracking_error=0.02)
-    world = world_of(problem)
     passed = []
-    pair = outer_pair(world, "needle")
-    for duration in np.geomspace(3, 100, 25):
-        fastest = 1.875 * 1.6 / duration * np.eye(7)[:1]
-        passed.append(isinstance(verdict(problem, [RIGHT, LEFT], duration), Measures))
-        assert not passed[-1] or world.clearances_at(fastest)[0, pair] < 0.01
+    for duration in np.geomspace(2.2, 30, 12):
+        swing = motion(problem, [RIGHT, LEFT], duration)
+        passed.append(isinstance(certify(world_of(problem), swing), Measures))
+        spare = reference.least_spare(problem, swing, "needle", "floor")
+        assert spare > 0 if passed[-1] else spare < 0.002
     assert passed == sorted(passed)
     assert set(passed) == {False, True}
+
+
+def test_jerk_is_proved_between_the_points():
+    """Minimum jerk from rest to rest peaks at 60·distance / T³."""
+    peak = 60 * 1.6 / 3**3
+    roomy, tight = (make_problem(settings={"limits": {"jerk": [factor * peak] * 7}}) for factor in (1.001, 0.999))
+    assert verdict(roomy, [RIGHT, LEFT], 3).limit_use["jerk"] == (pytest.approx(1 / 1.001), "joint_1")
+    fault = verdict(tight, [RIGHT, LEFT], 3)
+    assert (fault.kind, fault.joint, fault.unit) == (Breach.JERK, "joint_1", "rad/s³")
+    assert "jerk" not in verdict(make_problem(), [RIGHT, LEFT], 3).limit_use
+
+
+def test_the_peak_of_jerk_is_found_inside_a_piece():
+    quintics = np.random.default_rng(0).normal(size=(200, 1, 6))
+    times = np.linspace(0, 1, 2001)
+    jerks = np.abs([np.polyval(np.polyder(quintic[0, ::-1], 3), times) for quintic in quintics])
+    assert (jerks.argmax(axis=1) % 2000 > 0).any()
+    np.testing.assert_allclose(peak_jerks(quintics, np.ones(200))[:, 0], jerks.max(axis=1), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("poses", "duration"), [([DOWN, [np.nan] * 7], 1), ([DOWN, LEFT], 0), ([DOWN, LEFT], -9)])

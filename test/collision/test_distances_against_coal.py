@@ -6,7 +6,8 @@ from support import reference
 from support.problems import CRANE, make_problem, world_of
 
 from blaze_ros.collision.bodies import covering_spheres
-from blaze_ros.collision.kernels.distances import member_gaps, pair_gaps
+from blaze_ros.collision.kernels.distances import pair_gaps
+from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.collision.kernels.trees import build_tree
 from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
 
@@ -31,17 +32,37 @@ def test_distances_are_those_of_coal(problem):
         shapes.place(pose)
         frames = world.mechanism.frames(pose[:, None])
         for pair, least in enumerate(pair_gaps(world.collision_data, frames, np.inf)[0]):
-            gaps = member_gaps(world.collision_data, frames[0], pair, np.inf)
-            assert least == pytest.approx(gaps.min())
-            for contact in world.near(pose, pair, np.inf):
-                names = world.names_in(contact)
-                by_spheres = shapes.sphere_gap(*names)
-                by_shapes = shapes.convex_gap(*names)
-                if min(by_spheres, by_shapes) > 0:
-                    assert gaps[contact.other] == pytest.approx(by_spheres, abs=1e-6)
-                    assert contact.gap == pytest.approx(max(by_spheres, by_shapes), abs=1e-4)
+            contacts = world.near(pose, pair, np.inf)
+            by_spheres = [shapes.sphere_gap(*world.names_in(contact)) for contact in contacts]
+            assert least == pytest.approx(min(by_spheres), abs=1e-6) or min(by_spheres) <= 0
+            for contact, of_spheres in zip(contacts, by_spheres, strict=True):
+                of_shapes = shapes.convex_gap(*world.names_in(contact))
+                if min(of_spheres, of_shapes) > 0:
+                    assert contact.gap == pytest.approx(max(of_spheres, of_shapes), abs=1e-5)
                     measured += 1
     assert measured > 50
+
+
+def test_the_gap_at_the_worst_joint_error_is_never_overstated_and_is_close(problem):
+    world = world_of(problem)
+    rng = np.random.default_rng(3)
+    joints = len(problem.robot.joint_names)
+    error = 0.02
+    slack = []
+    for pose in rng.uniform(-1.5, 1.5, (6, joints)).clip(problem.robot.limits.lower, problem.robot.limits.upper):
+        placement = world.placement(world.mechanism.frames(pose[:, None])[0])
+        for pair, lever_arms in enumerate(world.pair_lever_arms):
+            if not 0.03 < world.gap(pose, pair, 1.0) < 0.4:
+                continue
+            bound = member_gaps(placement, pair, error, error * np.linalg.norm(lever_arms), 1.0).min()
+            slopes = np.array([world.gap(pose + nudge, pair, 1.0) for nudge in 1e-5 * np.eye(joints)])
+            steepest = world.gap(pose, pair, 1.0) - slopes
+            ways = np.vstack([steepest + 1e-15, rng.normal(size=(10, joints))])
+            found = min(world.gap(pose + error * way / np.linalg.norm(way), pair, 1.0) for way in ways)
+            slack.append(found - bound)
+    assert len(slack) > 20
+    assert min(slack) > -1e-6
+    assert np.median(slack) < 0.002
 
 
 def test_a_cutoff_hides_no_nearer_pair(problem):

@@ -1,6 +1,8 @@
 """Files in format version 1 open whole, now and in every later version."""
 
 import json
+import re
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -44,11 +46,12 @@ def test_a_robot_description_opens_whole():
     robot = load_robot(CRANE)
     assert robot.joint_names == ("slew", "luff", "reach", "wrist", "tail")
     assert (robot.tool_link, robot.srdf.group) == ("tool0", "crane")
-    assert {key: values.tolist() for key, values in (vars(robot.limits) | vars(robot.actuators)).items()} == {
+    assert {key: values.tolist() for key, values in (asdict(robot.limits) | asdict(robot.actuators)).items()} == {
         "lower": [-np.inf, -1.2, 0, -2, -0.5],
         "upper": [np.inf, 1.5, 0.25, 1.9, 0.5],
         "velocity": [1.5, 1, 0.3, 2, 1],
         "acceleration": [3, 3, 1, 6, 2],
+        "jerk": [np.inf] * 5,
         "torque": [60, 40, 80, 10, 20],
         "command_torque": [50, 40, 80, 10, 20],
         "inertia": [0.5, 0.4, 2, 0.1, 0.1],
@@ -65,7 +68,7 @@ def test_a_trajectory_opens_whole():
     assert motion.effort.tolist() == [[2, 3], [4, 5]]
 
 
-READERS = {"trajectory_v1.json": Trajectory.load, "crane.cover.json": load_cover}
+READERS = {"trajectory_v1.json": Trajectory.load, "crane.cover.json": load_cover, "cover_v2.json": load_cover}
 
 
 @pytest.mark.parametrize("name", READERS)
@@ -78,9 +81,9 @@ def test_saving_what_was_opened_loses_nothing(name, tmp_path):
     ("name", "read"), [*READERS.items(), ("problem_v1.yaml", load_problem), ("crane.yaml", load_robot)]
 )
 def test_a_newer_format_asks_for_an_upgrade(name, read, tmp_path):
-    text = (DATA / name).read_text().replace('"version": 1', '"version": 2, "novelty": 0')
-    (tmp_path / name).write_text(text.replace("version: 1", "version: 2\nnovelty: 0"))
-    with pytest.raises(BlazeError, match="up to 1, not 2; upgrade"):
+    text = re.sub(r'"version": \d', '"version": 9, "novelty": 0', (DATA / name).read_text())
+    (tmp_path / name).write_text(text.replace("version: 1", "version: 9\nnovelty: 0"))
+    with pytest.raises(BlazeError, match=f"up to {2 if read is load_cover else 1}, not 9; upgrade"):
         read(tmp_path / name if name in READERS else str(tmp_path / name))
 
 

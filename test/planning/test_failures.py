@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from support.problems import CLUTTER, CRANE, DOWN, WALL, changed, make_problem
+from support.problems import CLUTTER, CRANE, DOWN, LEFT, WALL, changed, make_problem
 
 import blaze_ros
 from blaze_ros import Status
@@ -73,7 +73,34 @@ def test_a_spent_budget_ends_the_search():
 def test_a_search_in_vain_names_what_was_in_the_way(counted_steps):
     result = blaze_ros.plan(make_problem(**SHUT_IN, settings={"time_budget": 1}))
     assert result.status is Status.TIMED_OUT
-    assert re.search(r"in the best attempt, (\w+ touches screen|the \w+ of \w+ is)", result.message), result.message
+    assert re.search(r"no way (from the start|to the goal) was found: most often, \w+ meets screen", result.message)
+
+
+def test_a_time_out_names_what_walls_the_goal_in_and_not_what_the_straight_line_hits(counted_steps):
+    x, y, z = make_problem().robot.urdf.link_pose("end_effector_link", LEFT)[:3, 3]
+    ball = {"id": "ball", "sphere": 0.06, "position": [0, 0, 0.2]}
+    lid = [
+        {
+            "id": f"lid_{i}",
+            "box": [0.4, 0.16, 0.01] if i < 2 else [0.16, 0.4, 0.01],
+            "position": [x + a, y + b, z - 0.1],
+        }
+        for i, (a, b) in enumerate([(0, 0.12), (0, -0.12), (0.12, 0), (-0.12, 0)])
+    ]
+    walls = [
+        {"id": f"side_{i}", "box": size, "position": [x + a, y + b, z - 0.2 + c]}
+        for i, (size, a, b, c) in enumerate(
+            [([0.2, 0.2, 0.01], 0, 0, -0.1)]
+            + [([0.2, 0.01, 0.2], 0, side, 0) for side in (-0.1, 0.1)]
+            + [([0.01, 0.2, 0.2], side, 0, 0) for side in (-0.1, 0.1)]
+        )
+    ]
+    decoy = {"id": "decoy", "box": [0.2, 0.02, 0.2], "position": [0.55, -0.15, 0.3]}
+    problem = make_problem(obstacles=[decoy, *lid, *walls], attached=[ball], settings={"time_budget": 0.3})
+    result = blaze_ros.plan(problem)
+    assert result.status is Status.TIMED_OUT
+    assert re.search(r"ball (meets|touches) (lid|side)_", result.message), result.message
+    assert "decoy" not in result.message
 
 
 class CancelledLater(threading.Event):

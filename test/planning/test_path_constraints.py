@@ -10,14 +10,21 @@ from support.reference import checked_plan, link_poses
 
 import blaze_ros
 from blaze_ros import BlazeError, Status
+from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.guidance import Guidance
 from blaze_ros.planning.ik.targets import PathConstraint
 from blaze_ros.planning.problem.problem import LinkTarget
 from blaze_ros.planning.seeds.path_search import PathSearch
 
 TOOL_DOWN = {"orientation": [0.7071, 0.7071, 0, 0], "orientation_tolerance": [0.1, 0.1, "free"]}
 SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}
+
+
+def seed_path(world, seed):
+    rng = np.random.default_rng(seed)
+    return PathSearch(world, np.array(RIGHT), np.array([LEFT]), 0, rng, Budget(np.inf), Guidance()).find()
 
 
 def tilts(problem, motion):
@@ -62,11 +69,24 @@ def test_a_seed_keeps_to_every_constraint(order):
     constraints = [make_problem(path=path).constraints[0] for path in (TOOL_DOWN, slab)][::order]
     world = world_of(make_problem(obstacles=[WALL]), constraints)
     for seed in range(5):
-        search = PathSearch(world, np.array(RIGHT), np.array([LEFT]), 0, np.random.default_rng(seed), Budget(np.inf))
-        path = search.find()
+        path = seed_path(world, seed)
         orientation, region = (constraint.excesses(path).max() for constraint in constraints[::order])
         assert orientation < 0.06
         assert region < 0.015
+
+
+def test_a_seed_keeps_to_a_constraint_of_several_regions():
+    """Two shafts and a bridge between them, which the straight line passes under."""
+    problem = make_problem()
+    x, y, z = problem.robot.urdf.link_pose("end_effector_link", LEFT)[:3, 3]
+    boxes = [((0.2, 0.15, 0.4), [x, side, z + 0.15]) for side in (y, -y)] + [((0.2, 1, 0.15), [x, 0, z + 0.3])]
+    regions = [Solid(Box(size), make_pose(centre)) for size, centre in boxes]
+    kept = PathConstraint(problem.robot, [LinkTarget("end_effector_link", None, None, region=one) for one in regions])
+    assert kept.excesses(np.array([DOWN])).max() > 0.1
+    for seed in range(3):
+        assert kept.excesses(seed_path(world_of(problem, [kept]), seed)).max() < 0.02
+    motion = checked_plan(problem, terms=[kept]).trajectory
+    assert kept.excesses(reference.follow(motion)[1]).max() <= 0
 
 
 @pytest.mark.parametrize(

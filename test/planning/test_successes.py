@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support import reference
-from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem, outer_pair, world_of
-from support.reference import checked_plan
+from support.problems import CLUTTER, CRANE, DOWN, LEFT, RIGHT, TABLE, WALL, changed, make_problem, world_of
+from support.reference import checked_plan, least_spare
 
 import blaze_ros
 from blaze_ros.formats.files import package_file
@@ -18,19 +18,6 @@ PARCEL = {"id": "parcel", "box": [0.04, 0.04, 0.12], "position": [0, 0, 0.06], "
 
 def planned(**keys):
     return checked_plan(make_problem(**keys)).trajectory
-
-
-def least_spare(problem, motion, *names):
-    """The least by which coal's distance of a pair exceeds the clearance for the speed of that instant [m]."""
-    world = world_of(problem)
-    shapes = reference.Shapes(problem)
-    gaps = []
-    pair = outer_pair(world, names[0])
-    _, q, v, _ = reference.follow(motion)
-    for positions in q:
-        shapes.place(positions)
-        gaps.append(shapes.convex_gap(*names))
-    return (gaps - world.clearances_at(v)[:, pair]).min()
 
 
 @pytest.mark.parametrize("cost", ["smooth", "effort", "time"])

@@ -160,6 +160,13 @@ def test_a_moving_start_keeps_its_velocity_and_the_limits(planner):
     assert (np.abs(a) <= GEN3.limits.acceleration).all()
 
 
+def test_plans_keep_a_jerk_of_100_by_default(planner):
+    trajectory = planner.planned(B, A)
+    times = np.linspace(0, trajectory.duration, 5000)
+    jerks = np.diff(trajectory.sample(times)[2], axis=0) / times[1]
+    assert 50 < np.abs(jerks).max() <= 100
+
+
 def test_a_load_that_the_goal_cannot_hold_is_refused(planner):
     stretched = [0, 1.57, 0, 0, 0, 0, 0]
     assert planner.planned(stretched, D).duration > 0

@@ -112,6 +112,16 @@ class Shapes:
     def sphere_gap(self, first, second):
         return min(distance(*a, *b) for a, b in itertools.product(self._parts(first), self._parts(second)))
 
+    def strayed_gap(self, positions, error, *names):
+        """The distance after the joint error of a norm [rad] that closes it fastest."""
+
+        def gap(q):
+            self.place(q)
+            return self.convex_gap(*names)
+
+        slopes = np.array([gap(positions + nudge) - gap(positions - nudge) for nudge in 1e-3 * np.eye(len(positions))])
+        return gap(positions - error * slopes / np.linalg.norm(slopes))
+
     def _parts(self, name):
         parts = self._balls.get(name, [(self._convex[name][1], np.eye(4))])
         return [(shape, self._poses[name] @ pose) for shape, pose in parts]
@@ -134,7 +144,7 @@ def faults(problem, trajectory):
     """The kinds of limit that a motion breaks, and the pairs that come too close."""
     limits = problem.settings.limits
     actuators = problem.settings.actuators
-    _, q, v, a = follow(trajectory)
+    times, q, v, a = follow(trajectory)
     u = torques(loaded_model(problem), q, v, a)
     commanded = u + actuators.inertia * a + actuators.damping * v + actuators.friction * np.sign(v)
     lower = np.minimum(limits.lower, q[0])
@@ -143,11 +153,22 @@ def faults(problem, trajectory):
         "position": (q < lower - 1e-8) | (q > upper + 1e-8),
         "velocity": np.abs(v) > SLACK * limits.velocity,
         "acceleration": np.abs(a) > SLACK * limits.acceleration,
+        "jerk": np.abs(np.diff(a, axis=0)) > SLACK * limits.jerk * np.diff(times)[:, None],
         "torque": np.abs(u) > SLACK * limits.torque,
         "commanded torque": np.abs(commanded) > SLACK * limits.command_torque,
     }
     shapes = Shapes(problem)
     return {kind for kind, where in broken.items() if where.any()} | {p for x in q[::2] for p in shapes.too_close(x)}
+
+
+def least_spare(problem, motion, *names):
+    """The least by which a pair exceeds its clearance, at the joint error that the speed of each instant allows [m]."""
+    settings = problem.settings
+    shapes = Shapes(problem)
+    _, q, v, _ = follow(motion)
+    errors = [settings.tracking_bound.at(velocity, problem.robot.limits.velocity) for velocity in v[::4]]
+    gaps = [shapes.strayed_gap(positions, error, *names) for positions, error in zip(q[::4], errors, strict=True)]
+    return min(gaps) - settings.clearance
 
 
 def checked_plan(problem, **options):

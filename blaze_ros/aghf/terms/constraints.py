@@ -1,5 +1,8 @@
 """Constraints. Each penalty begins one band inside the real limit, so that a finite weight can hold the limit."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 
 from blaze_ros.aghf.curve import Ends
@@ -9,6 +12,7 @@ from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_pena
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.collision.kernels.distances import CollisionData
 from blaze_ros.collision.tracking_margin import TrackingMargin
+from blaze_ros.kernels.signatures import Fields
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators
 
@@ -16,6 +20,7 @@ POSITION_BAND = 0.02  # rad or m
 BANDS_IN_RANGE = 50  # the fewest; a joint with a short range has narrower ones
 TORQUE_BAND = 0.02  # of the limit
 COLLISION_BAND = 0.012  # m
+USUAL_LEVERAGE = 0.6  # of the bound from the lever arms; the tracking error seldom closes a gap by more
 # An end may lie inside a band. The bound then starts from the end's value and gets to the band in this fraction of T.
 EASING = 0.1
 
@@ -43,6 +48,8 @@ class Bounds:
         """Where the penalties begin (2, n, K), below and above, once the ends' excesses are forgiven."""
         lower, upper = self._onsets
         onsets = self._onsets[:, :, None].repeat(len(times), axis=2)
+        if self.order != POSITION and self._ends.at_rest:
+            return onsets
         for (end, order), value in zip(self._ends.conditions, self._ends.values.T, strict=True):
             if order == self.order and ((value < lower) | (value > upper)).any():
                 onsets[0] -= np.maximum(lower - value, 0)[:, None] * easing(times, end)
@@ -67,13 +74,16 @@ class TorqueLimit:
     def __init__(self, name: str, limit: Floats, actuators: Actuators) -> None:
         bands = TORQUE_BAND * limit
         self.name = name
+        self._is_ideal = actuators.is_ideal
         onsets = limit - actuators.friction - bands
         self._figures = np.array([onsets, bands, actuators.inertia, actuators.damping])
 
     def load(self, samples: Samples) -> float:
         """The largest torque, as a fraction of that at which the penalty begins."""
         onset, _, inertia, damping = self._figures[:, :, None]
-        torques = samples.u + inertia * samples.order(ACCELERATION) + damping * samples.order(VELOCITY)
+        torques = samples.u
+        if not self._is_ideal:
+            torques = torques + inertia * samples.order(ACCELERATION) + damping * samples.order(VELOCITY)
         return float((np.abs(torques) / onset).max())
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
@@ -85,34 +95,44 @@ class TorqueLimit:
         )
 
 
+@dataclass(frozen=True, eq=False)
 class Collision:
-    """Keeps every geometry pair apart. `ends` (2, n + 1, 4, 3) are the frames of the start and the goal."""
+    """Keeps every geometry pair apart.
 
-    name = "collision"
+    Attributes:
+        collision_data: The geometries and their clearances.
+        ends: The frames (2, n + 1, 4, 3) of the start and the goal.
+        tracking_margin: What a pair should keep besides, at speed.
+        is_binding: Whether a lack of that margin is a violation. Otherwise it only costs.
+        band: Where the penalty begins, beyond all that [m].
+    """
 
-    def __init__(self, collision_data: CollisionData, ends: Floats, tracking_margin: TrackingMargin) -> None:
-        self._collision_data = collision_data
-        self._tracking_margin = tracking_margin
-        self._depends_on_speed = bool(tracking_margin.lengths.any())
-        self._margins = Margins(COLLISION_BAND, ends, tracking_margin.lengths, speed_factors=np.empty((0, 0)))
+    collision_data: CollisionData
+    ends: Floats
+    tracking_margin: TrackingMargin
+    is_binding: bool = True
+    band: float = COLLISION_BAND
+    name: str = "collision"
 
     def without_tracking_margin(self) -> "Collision":
         """The same term for an arm that creeps."""
-        no_margin = TrackingMargin(0 * self._tracking_margin.lengths, self._tracking_margin.full_speeds)
-        return Collision(self._collision_data, self._margins.ends, no_margin)
+        return replace(self, tracking_margin=replace(self.tracking_margin, error=0.0))
 
-    def with_clearances(self, collision_data: CollisionData) -> "Collision":
-        """The same term for collision data that differs only in its clearances."""
-        return Collision(collision_data, self._margins.ends, self._tracking_margin)
+    @cached_property
+    def _fields(self) -> tuple[Fields, Fields]:
+        margin = self.tracking_margin
+        margins = Margins(
+            band=self.band,
+            ends=self.ends,
+            tracking_error=margin.error,
+            tracking_margins=USUAL_LEVERAGE * margin.lengths,
+            knee_speeds=margin.knee_speeds if margin.error else np.empty(0),
+            is_binding=self.is_binding,
+        )
+        return tuple(self.collision_data), tuple(margins)
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         """Add the penalty of every pair, and return the largest violation in bands."""
-        margins = self._margins
-        if self._depends_on_speed:
-            v = samples.order(VELOCITY)
-            factors = self._tracking_margin.speed_factors(v)
-            slopes = self._tracking_margin.speed_factor_slopes(v)
-            margins = margins._replace(speed_factors=np.vstack([factors, slopes]))
         chain = tuple(samples.mechanism.chain)
-        collision_data = tuple(self._collision_data)
-        return add_collision_penalty(tuple(lagrangian), weight, chain, collision_data, samples.frames, tuple(margins))
+        data, margins = self._fields
+        return add_collision_penalty(tuple(lagrangian), weight, chain, data, samples.states, samples.frames, margins)

@@ -52,7 +52,9 @@ class Samples:
 class Term(Protocol):
     """A cost, or the penalty of a constraint."""
 
-    name: str
+    @property
+    def name(self) -> str:
+        """What it is called in the weights and in messages."""
 
     def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
         """Add the term, times `weight`, at every point.

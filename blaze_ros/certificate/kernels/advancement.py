@@ -1,6 +1,7 @@
-"""Proving that a motion is clear at every instant, by conservative advancement on the covering spheres.
+"""Proving on the covering spheres that a motion is clear at every instant.
 
-A pair that is d further apart than it must be, and closes at no more than r, is proved for the next d / r seconds.
+A pair that is d further apart than it must be, and closes at no more than r, is proved for d / r seconds either way.
+Each piece is first measured at its middle, a batch of pieces at once, and then if need be at many times within it.
 """
 
 import math
@@ -9,20 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.kernels.splines import position_at
-from blaze_ros.collision.kernels.distances import CollisionData, pair_gap
+from blaze_ros.collision.kernels.distances import DONE, CollisionData, geometry_pair_frame, next_close_leaf, next_near
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1
+from blaze_ros.kernels.simd import WIDTH, all_of, any_of, broadcast, get, largest, put, where
 from blaze_ros.model.arrays import Flags, Floats
 
-DOUBTFUL = 0.001  # m; nearer than this, the spheres hand a pair over to the exact shapes
-FAR = 0.06  # m; no greater distance is measured
+UNSPENT = 0.0005  # m of each gap, so that a proved pair is strictly apart
+LONGEST_REACH = 0.015  # m that a pair may close from a time within a piece at which it is measured
+FAILED = -1e9  # m; as a cutoff, it ends the search in a lane
 
 
 class Proof(NamedTuple):
-    """For each pair: a lower bound on its present distance, the least distance measured [m], and to which geometry."""
+    """For each pair: the least distance measured [m], and to which geometry. Only the least of all is sought."""
 
-    gaps: Floats1
     least: Floats1
     nearest: Ints1
     positions: Floats1  # (n,) scratch
@@ -31,44 +33,73 @@ class Proof(NamedTuple):
 
 def new_proof(pairs: int, joints: int) -> Proof:
     """A proof that knows nothing yet, for P pairs and n joints."""
-    scratch = np.empty(joints), np.empty((joints + 1, 4, 3))
-    return Proof(np.zeros(pairs), np.full(pairs, np.inf), np.zeros(pairs, np.int64), *scratch)
+    return Proof(np.full(pairs, np.inf), np.zeros(pairs, np.int64), np.empty(joints), np.empty((joints + 1, 4, 3)))
+
+
+class _Batch(NamedTuple):
+    positions: Floats  # (n, WIDTH)
+    frames: Floats  # (n + 1, 4, 3, WIDTH)
+    wanted: Floats  # (1, WIDTH) the gap that proves each lane [m], and after a measurement FAILED where it is not kept
+    least: Floats  # (1,) of all pairs so far [m]
+
+
+@routine
+def _measure(data: CollisionData, proof: Proof, batch: _Batch, pair: int) -> bool:
+    """Whether a pair keeps the wanted gaps in all lanes."""
+    wanted = get(batch.wanted, (0,))
+    cutoff = max(wanted, batch.least[0])
+    gaps = broadcast(math.inf)
+    others = broadcast(0.0)
+    other, cursor = next_near(data, batch.frames, pair, 0, cutoff)
+    while other != DONE:
+        geometry_pair = data.pairs[pair, 0], other
+        other_from_body = geometry_pair_frame(data, batch.frames, geometry_pair)
+        leaf = data.roots[geometry_pair[0]]
+        while not all_of(cutoff <= FAILED):
+            leaf, _, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)
+            if leaf == DONE:
+                break
+            gaps = where(gap < cutoff, gap, gaps)
+            others = where(gap < cutoff, other, others)
+            cutoff = where(gap >= wanted, min(cutoff, gap), FAILED)
+            leaf += 1
+        other, cursor = next_near(data, batch.frames, pair, cursor, cutoff)
+    put(batch.wanted, (0,), where(cutoff > FAILED, wanted, FAILED))
+    gaps = where(cutoff > FAILED, gaps, math.inf)
+    if any_of(gaps < batch.least[0]):
+        batch.least[0] = proof.least[pair] = -largest(-gaps)
+        proof.nearest[pair] = int(largest(where(gaps <= batch.least[0], others, 0.0)))
+    return bool(all_of(cutoff > FAILED))
 
 
 @inlined
-def _slack(proof: Proof, clearances: Floats, pair: int) -> float:
-    """How much closing is proved harmless. Half of DOUBTFUL is never spent, so that a proved pair is strictly apart."""
-    return float(proof.gaps[pair] - clearances[pair] - DOUBTFUL / 2)
-
-
-@routine
-def _renew(data: CollisionData, proof: Proof, clearances: Floats, unproved: Flags, least: float) -> float:
-    """Measure the pairs whose slack is nearly spent, at the present frames. Returns the least distance so far."""
-    for pair in range(len(unproved)):
-        if _slack(proof, clearances, pair) < DOUBTFUL and not unproved[pair]:
-            cutoff = max(least, clearances[pair] + FAR)
-            gap, other = pair_gap(data, proof.frames, pair, cutoff)
-            proof.gaps[pair] = gap
-            if not _slack(proof, clearances, pair) >= DOUBTFUL:
-                proof.gaps[pair] = 0.0
-                unproved[pair] = True
-            elif gap < min(cutoff, proof.least[pair]):
-                proof.least[pair] = gap
-                proof.nearest[pair] = other
-                least = min(least, gap)
-    return least
-
-
-@routine
-def _spend(proof: Proof, rates: Floats, clearances: Floats, remaining: float, unproved: Flags) -> float:
-    """Advance as far as the slack of every pair allows. Returns the time advanced."""
-    step = remaining
+def _prove_within(
+    chain: Chain,
+    data: CollisionData,
+    proof: Proof,
+    batch: _Batch,
+    quintics: Floats,
+    length: float,
+    rates: Floats,
+    clearances: Floats,
+    doubtful: Flags,
+    unproved: Flags,
+) -> None:
+    """Measure the doubtful pairs (P,) of one piece at evenly spaced times, and mark those that are still `unproved`."""
+    fastest = -1.0
     for pair in range(len(rates)):
-        if _slack(proof, clearances, pair) < step * rates[pair] and not unproved[pair]:
-            step = _slack(proof, clearances, pair) / rates[pair]
-    for pair in range(len(rates)):
-        proof.gaps[pair] -= step * rates[pair]
-    return step
+        fastest = max(fastest, rates[pair] if doubtful[pair] else -1.0)
+    batches = max(math.ceil(fastest * length / (2 * WIDTH * LONGEST_REACH)), 1) if fastest >= 0 else 0
+    for number in range(batches):
+        spacing = length / (batches * WIDTH)
+        for lane in range(WIDTH):
+            for j in range(len(quintics)):
+                batch.positions[j, lane] = position_at(quintics[j], (number * WIDTH + lane + 0.5) * spacing)
+        place_frames(chain, batch.positions, batch.frames)
+        for pair in range(len(rates)):
+            if doubtful[pair] and not unproved[pair]:
+                put(batch.wanted, (0,), clearances[pair] + UNSPENT + rates[pair] * spacing / 2)
+                unproved[pair] = not _measure(data, proof, batch, pair)
 
 
 @kernel
@@ -85,18 +116,37 @@ def advance(
 
     `rates` (pieces, P) bound the closing speeds, and `clearances` (pieces, P) are the distances to keep.
     """
-    unproved = np.zeros(rates.shape, np.bool_)
-    least = math.inf
+    pieces, joints, _ = quintics.shape
+    batch = _Batch(np.empty((joints, WIDTH)), np.empty((joints + 1, 4, 3, WIDTH)), np.empty((1, WIDTH)), np.empty(1))
+    batch.least[0] = math.inf
     for gap in proof.least:
-        least = min(least, gap)
-    for piece in range(len(lengths)):
-        remaining = lengths[piece]
-        while True:
-            for j in range(len(proof.positions)):
-                proof.positions[j] = position_at(quintics[piece, j], lengths[piece] - remaining)
-            place_frames(chain, proof.positions, proof.frames)
-            least = _renew(data, proof, clearances[piece], unproved[piece], least)
-            remaining -= _spend(proof, rates[piece], clearances[piece], remaining, unproved[piece])
-            if not remaining > 0:
-                break
+        batch.least[0] = min(batch.least[0], gap)
+    doubtful = np.zeros(rates.shape, np.bool_)
+    unproved = np.zeros(rates.shape, np.bool_)
+    for first in range(0, pieces, WIDTH):
+        for lane in range(WIDTH):
+            piece = min(first + lane, pieces - 1)
+            for j in range(joints):
+                batch.positions[j, lane] = position_at(quintics[piece, j], lengths[piece] / 2)
+        place_frames(chain, batch.positions, batch.frames)
+        for pair in range(len(data.pairs)):
+            for lane in range(WIDTH):
+                piece = min(first + lane, pieces - 1)
+                batch.wanted[0, lane] = clearances[piece, pair] + UNSPENT + rates[piece, pair] * lengths[piece] / 2
+            _measure(data, proof, batch, pair)
+            for lane in range(min(WIDTH, pieces - first)):
+                doubtful[first + lane, pair] = batch.wanted[0, lane] == FAILED
+        for piece in range(first, min(first + WIDTH, pieces)):
+            _prove_within(
+                chain,
+                data,
+                proof,
+                batch,
+                quintics[piece],
+                lengths[piece],
+                rates[piece],
+                clearances[piece],
+                doubtful[piece],
+                unproved[piece],
+            )
     return unproved

@@ -22,9 +22,16 @@ def position_at(c: Floats, t: float) -> float:
 
 
 @inlined
-def _state_at(c: Floats, t: float) -> tuple[float, float, float]:
+def state_at(c: Floats, t: float) -> tuple[float, float, float]:
+    """The same with its first two derivatives."""
     velocity = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * 5 * c[5])))
     return position_at(c, t), velocity, 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
+
+
+@inlined
+def speed_bound(c: Floats, begin: float, end: float, peak_acceleration: float) -> float:
+    """A bound on |v| between two times in a piece. It rises from each no faster than the peak acceleration."""
+    return (abs(state_at(c, begin)[1]) + abs(state_at(c, end)[1]) + peak_acceleration * (end - begin)) / 2
 
 
 @kernel
@@ -36,7 +43,7 @@ def sample_pieces(quintics: Floats3, lengths: Floats1, count: int) -> Floats:
         for piece in range(pieces):
             for i in range(count):
                 k = piece * count + i
-                states[0, j, k], states[1, j, k], states[2, j, k] = _state_at(
+                states[0, j, k], states[1, j, k], states[2, j, k] = state_at(
                     quintics[piece, j], lengths[piece] * i / (count - 1)
                 )
     return states
@@ -51,10 +58,10 @@ def _widen(extent: Floats, a: float, b: float, c: float, d: float) -> None:
 @inlined
 def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
     """Widen extents (3, 2) by the Bernstein coefficients of q, v and a on a part: their range contains the curve's."""
-    q0, v0, a0 = _state_at(c, begin)
-    q1, v1, a1 = _state_at(c, begin + h)
-    jerk0 = 6 * c[3] + begin * (24 * c[4] + begin * 60 * c[5])
-    jerk1 = 6 * c[3] + (begin + h) * (24 * c[4] + (begin + h) * 60 * c[5])
+    q0, v0, a0 = state_at(c, begin)
+    q1, v1, a1 = state_at(c, begin + h)
+    jerk0 = _jerk_at(c, begin)
+    jerk1 = _jerk_at(c, begin + h)
     _widen(extents[0], q0, q0 + h * v0 / 5, q0 + 2 * h * v0 / 5 + h * h * a0 / 20, q0)
     _widen(extents[0], q1, q1 - h * v1 / 5, q1 - 2 * h * v1 / 5 + h * h * a1 / 20, q1)
     _widen(extents[1], v0, v0 + h * a0 / 4, v0 + h * a0 / 2 + h * h * jerk0 / 12, v0)
@@ -76,6 +83,24 @@ def bound_pieces(quintics: Floats3, lengths: Floats1, parts: int) -> Floats:
             for part in range(parts):
                 _bound_part(quintics[piece, j], part * h, h, extents[piece, j])
     return extents
+
+
+@inlined
+def _jerk_at(c: Floats, t: float) -> float:
+    return float(6 * c[3] + t * (24 * c[4] + t * 60 * c[5]))
+
+
+@kernel
+def peak_jerks(quintics: Floats3, lengths: Floats1) -> Floats:
+    """(pieces, n): the largest |jerk| in each piece. It is a parabola, so that is at an end or at its vertex."""
+    pieces, joints, _ = quintics.shape
+    peaks = np.empty((pieces, joints))
+    for piece in range(pieces):
+        for j in range(joints):
+            c = quintics[piece, j]
+            vertex = min(max(-c[4] / (5 * c[5]), 0.0), lengths[piece]) if c[5] else 0.0
+            peaks[piece, j] = max(abs(_jerk_at(c, 0.0)), abs(_jerk_at(c, vertex)), abs(_jerk_at(c, lengths[piece])))
+    return peaks
 
 
 def magnitudes(extents: Floats) -> Floats:

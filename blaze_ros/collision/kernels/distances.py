@@ -280,15 +280,3 @@ def pair_gaps(data: CollisionData, frames: Floats4, cutoff: float) -> Floats:
         for pair in range(len(data.pairs)):
             gaps[k, pair] = pair_gap(data, frames[k], pair, cutoff)[0]
     return gaps
-
-
-@kernel
-def member_gaps(data: CollisionData, frames: Floats3, pair: int, cutoff: float) -> Floats:
-    """The gaps (T,) from a pair's body to each member of its second geometry, and `cutoff` for all the others."""
-    gaps = np.full(len(data.kinds), cutoff)
-    cursor = 0
-    while True:
-        other, cursor = next_near(data, frames, pair, cursor, cutoff)
-        if other == DONE:
-            return gaps
-        gaps[other] = geometry_pair_gap(data, frames, (data.pairs[pair, 0], other), cutoff)

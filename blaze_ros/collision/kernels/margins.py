@@ -7,8 +7,9 @@ as it is at that end, and then further as it moves away.
 import math
 
 from blaze_ros.collision.kernels.distances import CollisionData, GeometryPair, geometry_pair_frame, sphere_gap
-from blaze_ros.kernels.jit import routine
-from blaze_ros.kernels.simd import broadcast
+from blaze_ros.dynamics.kernels.kinematics import Chain, point_velocity
+from blaze_ros.kernels.jit import inlined, routine
+from blaze_ros.kernels.simd import broadcast, put
 from blaze_ros.kernels.vectors import Vec, choose, dot, load, scale, sub, to_parent
 from blaze_ros.model.arrays import Floats
 
@@ -36,3 +37,15 @@ def wanted_gap(
             gradient = choose(eased < wanted, scale(offset, SLOPE / moved), gradient)
             wanted = min(wanted, eased)
     return wanted, gradient
+
+
+@inlined
+def push_slopes(
+    chain: Chain, data: CollisionData, frames: Floats, geometry_pair: GeometryPair, point: Vec, push: Vec, out: Floats
+) -> None:
+    """Fill the derivatives by q of how far a point of the body moves along `push`, relative to the other geometry."""
+    first = data.frames[geometry_pair[0]]
+    second = data.frames[geometry_pair[1]]
+    for j in range(len(chain.parents)):
+        sign = int(chain.moves[first, j]) - int(chain.moves[second, j])
+        put(out, (j,), sign * dot(point_velocity(chain, frames, j, point), push) if sign else 0.0)

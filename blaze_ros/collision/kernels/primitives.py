@@ -66,10 +66,16 @@ def _shorter(a: Vec, b: Vec) -> Vec:
 
 @inlined
 def offset_from_triangle(triangles: Floats, index: int, point: Vec) -> Vec:
-    """From the nearest point of one of some triangles (F, 3, 3). One without an area is its edges."""
+    """`offset_from_corners` for one of some triangles (F, 3, 3)."""
     a = load_row(triangles, index, 0)
     b = load_row(triangles, index, 1)
     c = load_row(triangles, index, 2)
+    return offset_from_corners(a, b, c, point)
+
+
+@inlined
+def offset_from_corners(a: Vec, b: Vec, c: Vec, point: Vec) -> Vec:
+    """A point's offset from the nearest point of the triangle with these corners. One without an area is its edges."""
     normal = cross(sub(b, a), sub(c, a))
     by_edges = _shorter(_offset_from_edge(a, b, point), _offset_from_edge(b, c, point))
     inside = min(dot(cross(normal, sub(b, a)), sub(point, a)), dot(cross(normal, sub(c, b)), sub(point, b)))

@@ -41,14 +41,17 @@ def _enclose(leaves: Floats, out: Floats) -> None:
 
 @routine
 def _sort_along_length(leaves: Floats) -> None:
-    """Sort the leaves by their distance from one end of the bunch."""
+    """Sort the leaves by their distance from one end of the bunch, by Shell's method."""
     end = load(leaves, _farthest(leaves, load(leaves, 0))[1])
-    for unsorted in range(1, len(leaves)):
-        leaf = unsorted
-        while leaf and norm(sub(load(leaves, leaf), end)) < norm(sub(load(leaves, leaf - 1), end)):
-            for column in range(4):
-                leaves[leaf, column], leaves[leaf - 1, column] = leaves[leaf - 1, column], leaves[leaf, column]
-            leaf -= 1
+    gap = len(leaves)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for unsorted in range(gap, len(leaves)):
+            leaf = unsorted
+            while leaf >= gap and norm(sub(load(leaves, leaf), end)) < norm(sub(load(leaves, leaf - gap), end)):
+                for column in range(4):
+                    leaves[leaf, column], leaves[leaf - gap, column] = leaves[leaf - gap, column], leaves[leaf, column]
+                leaf -= gap
 
 
 @kernel

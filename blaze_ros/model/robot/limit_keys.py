@@ -52,6 +52,7 @@ def robot_limits(urdf: Urdf, stated: object) -> Limits:
         upper=upper,
         velocity=np.array(urdf.model.velocityLimit),
         acceleration=unset,
+        jerk=np.full(len(lower), np.inf),
         torque=np.array(urdf.model.effortLimit),
         command_torque=unset,
     )

@@ -17,6 +17,7 @@ class Limits:
         upper: The highest position [rad].
         velocity: In rad/s.
         acceleration: In rad/s².
+        jerk: In rad/s³. It is infinite for a joint that has no such limit.
         torque: What the links may carry [N·m].
         command_torque: What an actuator may be asked for [N·m].
     """
@@ -25,8 +26,14 @@ class Limits:
     upper: Floats
     velocity: Floats
     acceleration: Floats
+    jerk: Floats
     torque: Floats
     command_torque: Floats
+
+    @cached_property
+    def has_jerk(self) -> bool:
+        """Whether any joint's jerk is limited."""
+        return bool(np.isfinite(self.jerk).any())
 
 
 @dataclass(frozen=True, eq=False)

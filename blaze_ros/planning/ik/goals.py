@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from blaze_ros.aghf.terms.constraints import COLLISION_BAND
+from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.world import World
 from blaze_ros.model.angles import TURN
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import HOLDING_LOAD, check_goal, least_times, position_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
@@ -17,10 +18,11 @@ from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
 
-GUESSES = 48  # in one round
-ROUNDS = 60  # before a pose is called unreachable, or blocked
+ROUNDS = (48, 96, 192, 320)  # guesses in each, before a pose is called unreachable, or blocked
+HURRYINGS = (0.9, 0.8, 0.7)  # of the time that the best needs
+CHECKED_AT_ONCE = 16  # of the best-ranked solutions
 MOST_SOLUTIONS = 6  # from one round
-LATER_ROUNDS = 3  # when a search asks for more
+LATER_ROUNDS = (48, 96)  # when a search asks for more
 MOST_FAILURES = 3  # among the best-ranked solutions of a round
 REACHED = (1e-5, 1e-4)  # m and rad
 STRAYING = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
@@ -35,7 +37,7 @@ class Ranking:
     mean_time: float = 0.1  # s for each second of the joints' mean
     cramped: float = 0.5  # s, with no margin at all
     overload: float = 100.0  # s for each whole torque limit beyond `HOLDING_LOAD`
-    contact: float = 100.0  # s
+    contact: float = 100.0  # s, and as much for breaking a constraint
     at_start: float = 1e-4  # s; a solution that is reached sooner comes first
 
 
@@ -93,7 +95,7 @@ class GoalFinder:
             found += list(filter(self._passes, self._short_way(q)))
         return np.array(found).reshape(-1, len(guess))
 
-    def _solve(self, goal: Goal, rounds: int, near_start: bool = True) -> list[Floats]:
+    def _solve(self, goal: Goal, rounds: tuple[int, ...], near_start: bool = True) -> list[Floats]:
         limits = self._problem.settings.limits
         goal = replace(goal, joints=self._onto_range(goal.joints))
         lowest, highest = self._range(goal)
@@ -109,22 +111,43 @@ class GoalFinder:
             if not goal.leaves_a_choice or self._passes(least_bad[0]):
                 check_goal(self._world, self._start, least_bad[0], self._duration, called=self._called)
                 return least_bad
-        for attempt in range(rounds):
+        for attempt, count in enumerate(rounds):
             self._budget.check()
-            q = self._guesses(goal, near_start and attempt == 0)
+            q = self._guesses(goal, count, near_start and attempt == 0)
             if self._target_of(goal) is not None:
                 errors = self._reach_target(goal, q)
-                nearest = min(nearest, *errors, key=np.sum)
+                nearest = min(nearest, errors[errors.sum(axis=1).argmin()], key=np.sum)
                 q = q[(errors < REACHED).all(axis=1)]
             q = self._ranked(self._short_way(q))
             if solutions := self._best(q):
-                return solutions
+                return self._with_quicker(goal, solutions) if near_start and goal.target else solutions
             least_bad += list(q[:1])
         if not least_bad:
             raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
         check_goal(self._world, self._start, best, self._duration, called=self._called)
         return [best]
+
+    def _with_quicker(self, goal: Goal, ranked: list[Floats]) -> list[Floats]:
+        """The best of some solutions, and of nearby ones in which a redundant arm spares its slowest joint some way."""
+        solutions = np.array(ranked)
+        start = self._start.position
+        speeds = self._world.limits.velocity
+        lower, upper = self._bounds(goal)
+        seconds = (np.abs(solutions[0] - start) / speeds).max()
+        found = [solutions]
+        for fraction in HURRYINGS:
+            reach = fraction * seconds * speeds
+            bounds = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
+            if (bounds[0] > bounds[1]).any():
+                break
+            q = np.clip(solutions, *bounds)
+            solutions = q[(self._reach_target(goal, q, bounds) < REACHED).all(axis=1)]
+            if not len(solutions):
+                break
+            found.append(solutions)
+        better = self._best(self._ranked(np.vstack(found))) if len(found) > 1 else []
+        return better or ranked
 
     def _onto_range(self, joints: Floats) -> Floats:
         """With each continuous joint on the nearest turn that is within its limits, if it has been given any."""
@@ -160,21 +183,22 @@ class GoalFinder:
                     return replace(oriented, position=target.position, offset=target.offset, region=target.region)
         return target
 
-    def _guesses(self, goal: Goal, near_start: bool) -> Floats:
-        """(GUESSES, n), anywhere, or else beginning at the start and straying ever further from it."""
+    def _guesses(self, goal: Goal, count: int, near_start: bool) -> Floats:
+        """(count, n), anywhere, or else beginning at the start and straying ever further from it."""
         start = self._start.position
         lower, upper = self._bounds(goal)
         low = np.where(np.isinf(lower), start - np.pi, lower)
         high = np.where(np.isinf(upper), start + np.pi, upper)
-        guesses = self.rng.uniform(low, high, (GUESSES, len(start)))
-        straying = np.linspace(0, STRAYING, GUESSES).clip(max=1)[:, None] if near_start else np.ones((GUESSES, 1))
+        guesses = self.rng.uniform(low, high, (count, len(start)))
+        straying = np.linspace(0, STRAYING, count).clip(max=1)[:, None] if near_start else np.ones((count, 1))
         if goal.target is not None:
             straying = straying * self._world.mechanism.chain.moves[self._world.robot.urdf.link(goal.target.link).joint]
         return np.clip(start + straying * (guesses - start), lower, upper)
 
-    def _reach_target(self, goal: Goal, q: Floats) -> Floats:
+    def _reach_target(self, goal: Goal, q: Floats, bounds: tuple[Floats, Floats] | None = None) -> Floats:
         """Move joint positions (G, n) towards a goal's target. Returns their errors (G, 2) in m and rad."""
-        errors = self._approach(goal, self._target_of(goal), q)
+        bounds = bounds or self._bounds(goal)
+        errors = self._approach(bounds, self._target_of(goal), q)
         for kept in self._kept if goal.leaves_a_choice else ():
             # Where both leave freedom, turn by turn from one to the other leads to where they overlap.
             for _ in range(ALTERNATIONS):
@@ -182,14 +206,14 @@ class GoalFinder:
                 if not astray.any():
                     break
                 moved = q[astray]
-                self._approach(goal, kept.target, moved)
-                errors[astray] = self._approach(goal, self._target_of(goal), moved)
+                self._approach(bounds, kept.target, moved)
+                errors[astray] = self._approach(bounds, self._target_of(goal), moved)
                 q[astray] = moved
         return errors
 
-    def _approach(self, goal: Goal, target: LinkTarget | None, q: Floats) -> Floats:
+    def _approach(self, bounds: tuple[Floats, Floats], target: LinkTarget | None, q: Floats) -> Floats:
         mechanism = self._world.mechanism
-        lower, upper = self._bounds(goal)
+        lower, upper = bounds
         task = goal_task(mechanism.skeleton, target) if target else free_task(len(lower))
         return solve_ik(mechanism.chain, task._replace(lower=lower, upper=upper), q, new_scratch(len(lower)))
 
@@ -211,25 +235,48 @@ class GoalFinder:
         slowest = times.max(axis=1)
         spare_gap = world.spare_gaps(q, COLLISION_BAND).min(axis=1, initial=COLLISION_BAND)
         lacking = 1 - spare_gap / COLLISION_BAND
-        load = (np.abs(world.holding_torques(q)) / world.holding_limit).max(axis=1)
+        torques = world.holding_torques(q)
+        load = (np.abs(torques) / world.holding_limit).max(axis=1)
         score = slowest + RANKING.mean_time * times.mean(axis=1)
         score += RANKING.cramped * lacking**2
         score += RANKING.overload * np.maximum(load - HOLDING_LOAD, 0)
         score += RANKING.contact * (lacking > 2)  # the spheres stick out by less than a band
+        score += RANKING.contact * ~self._keep_constraints(q, torques)
         return q[np.argsort(np.where(slowest < RANKING.at_start, -1, score), kind="stable")]
 
     def _best(self, ranked: Floats) -> list[Floats]:
+        """The first few solutions that are valid, and not alike."""
         kept: list[Floats] = []
         failures = 0
-        for q in ranked:
-            if len(kept) == MOST_SOLUTIONS or failures == MOST_FAILURES:
-                break
-            if not kept or np.abs(np.array(kept) - q).max(axis=1).min() > DISTINCT:
-                if self._passes(q):
-                    kept.append(q)
-                else:
-                    failures += 1
+        is_left = np.ones(len(ranked), bool)
+        is_sure = self._are_plainly_valid(ranked[:CHECKED_AT_ONCE])
+        while is_left.any() and len(kept) < MOST_SOLUTIONS and failures < MOST_FAILURES:
+            best = int(is_left.argmax())
+            if (best < len(is_sure) and is_sure[best]) or self._passes(ranked[best]):
+                kept.append(ranked[best])
+                is_left &= np.abs(ranked - ranked[best]).max(axis=1) > DISTINCT
+            else:
+                failures += 1
+                is_left[best] = False
         return kept
+
+    def _are_plainly_valid(self, q: Floats) -> Flags:
+        """True for those of some solutions (G, n) that the spheres alone show to pass, all at once."""
+        world = self._world
+        if not len(q) or world.geometry.has_cones or self._duration is not None:
+            return np.zeros(len(q), bool)
+        torques = world.holding_torques(q)
+        is_valid = np.ones(len(q), bool)
+        is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
+        is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
+        return is_valid & self._keep_constraints(q, torques)
+
+    def _keep_constraints(self, q: Floats, torques: Floats) -> Flags:
+        """Which of some solutions (G, n) keep the constraints at rest, with these holding torques (G, n)."""
+        are_kept = np.ones(len(q), bool)
+        for constraint in self._world.constraints:
+            are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
+        return are_kept
 
     def _passes(self, q: Floats) -> bool:
         try:

@@ -1,8 +1,10 @@
 """A link's target as the kernels take it: to be reached at a goal, or kept all along a motion."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pinocchio as pin
@@ -75,6 +77,7 @@ def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
     return task._replace(poses=as_frames(poses), tolerances=tolerances)
 
 
+@lru_cache(maxsize=8)
 def goal_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
     """A target's task, with the part of each tolerance that a plan uses."""
     target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
@@ -98,6 +101,7 @@ class PathConstraint(LinkConstraint):
         skeleton = skeleton_of(robot.urdf)
         self._chain = skeleton.chain
         self._tasks = [exact_task(skeleton, target) for target in targets]
+        self._last: tuple[Floats, list[tuple[Floats, Floats]]] = np.empty(0), []
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
         what = " and ".join(word for word, part in parts if part is not None)
         super().__init__(self.excesses, self._slopes, name=f"{what} of {self.target.link}")
@@ -112,15 +116,18 @@ class PathConstraint(LinkConstraint):
         """Whether it rules out any pose."""
         return bool(np.isfinite(self._tasks[0].tolerances).any())
 
-    def task_within(self, limits: Limits) -> PoseTask:
-        """What a seed keeps to. Of several regions it keeps to none."""
-        task = self._tasks[0]
-        tolerances = self._tasks[0].tolerances * USED
-        if self.target.tilt:
-            tolerances[:, 3:] *= self.target.tilt / self.target.angles[0]
-        if len(self._tasks) > 1:
-            tolerances[:, :3] = [[-np.inf], [np.inf]]
-        return task._replace(tolerances=tolerances, lower=np.array(limits.lower), upper=np.array(limits.upper))
+    @property
+    def seed_tasks(self) -> list[PoseTask]:
+        """What a seed keeps to: any one of these, which are narrower than the targets."""
+        narrowed = []
+        for task in self._tasks:
+            tolerances = task.tolerances * USED
+            if self.target.tilt:
+                tolerances[:, 3:] *= self.target.tilt / self.target.angles[0]
+            if len(self._tasks) > 1:
+                tolerances[:, :3] = task.tolerances[:, :3]  # or regions that just meet would part
+            narrowed.append(task._replace(tolerances=tolerances))
+        return narrowed
 
     @property
     def unit(self) -> str:
@@ -140,7 +147,11 @@ class PathConstraint(LinkConstraint):
 
     def _measured(self, q: Floats) -> tuple[Floats, Floats]:
         """(K, R) and (K, R, n). With several regions, the one part is the worst excess in the best of them."""
-        each = [self._beyond(task, np.array(q, float, order="C")) for task in self._tasks]
+        q = np.array(q, float, order="C")
+        last_q, each = self._last  # the flow asks for the slopes right after the values
+        if not np.array_equal(q, last_q):
+            each = [self._beyond(task, q) for task in self._tasks]
+            self._last = q, each
         if len(each) == 1:
             return each[0]
         points = np.arange(len(q))
@@ -166,8 +177,10 @@ class PathConstraint(LinkConstraint):
 
 def seed_tasks(constraints: Sequence[PathConstraint], limits: Limits) -> PoseTasks:
     """What a seed keeps to, for any number of constraints."""
-    tasks = [constraint.task_within(limits) for constraint in constraints]
+    by_constraint = [constraint.seed_tasks for constraint in constraints]
+    tasks = list(itertools.chain(*by_constraint))
     return PoseTasks(
+        firsts=np.cumsum([0, *map(len, by_constraint)]),
         frames=np.array([task.frame for task in tasks], np.int64),
         poses=np.array([task.poses for task in tasks], float).reshape(-1, 4, 4, 3),
         regions=np.array([task.region for task in tasks], np.int64),

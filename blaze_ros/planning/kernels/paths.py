@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats4
-from blaze_ros.kernels.vectors import load_row, norm, sub
+from blaze_ros.kernels.vectors import add, load_frame, norm, scale, sub
 from blaze_ros.model.arrays import Floats
 
 
@@ -46,13 +46,20 @@ def positions_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
 
 
 @kernel
-def frame_travel(frames: Floats4) -> float:
-    """The sum, over the steps between frames (K, n + 1, 4, 3), of the furthest that any origin moves [m]."""
+def frame_travel(frames: Floats4, reaches: Floats1) -> float:
+    """The sum, over the steps between frames (K, n + 1, 4, 3), of about the furthest that any point moves [m].
+
+    A frame has points within its reach (n + 1,) [m] of its origin.
+    """
     total = 0.0
     for k in range(1, len(frames)):
         furthest = 0.0
         for frame in range(frames.shape[1]):
-            furthest = max(furthest, norm(sub(load_row(frames[k], frame, 3), load_row(frames[k - 1], frame, 3))))
+            before = load_frame(frames[k - 1], frame)
+            after = load_frame(frames[k], frame)
+            for axis in range(3):
+                turn = scale(sub(after[axis], before[axis]), reaches[frame])
+                furthest = max(furthest, norm(add(sub(after[3], before[3]), turn)))
         total += furthest
     return total
 

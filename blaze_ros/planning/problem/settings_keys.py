@@ -89,7 +89,8 @@ class ArmSettingsKeys:
     limits: Limits | None = optional_key(
         Depends(_narrower_limits_schema),
         about="Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration "
-        "[rad/s²], torque and command_torque [N·m]. The scales apply on top.",
+        "[rad/s²], jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Jerk binds only plans, "
+        "and in the planner node it is 100 where none is given.",
         example="{upper: {joint_7: 3.0}}",
     )
 

@@ -1,39 +1,49 @@
 """Finding a free path by RRT-Connect, and tidying it. The path is only a seed: the flow makes the answer."""
 
+import math
+from collections import Counter
+
 import numpy as np
 
 from blaze_ros.certificate.world import World
+from blaze_ros.collision.kernels.distances import TREE
 from blaze_ros.dynamics.kernels.rnea import work_shape
 from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.angles import TURN, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import HOLDING_LOAD
+from blaze_ros.planning.guidance import Guidance
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
+from blaze_ros.planning.seeds.kernels.sliding import new_contacts
 from blaze_ros.planning.timing import resample
 
-MARGINS = (0.006, 0.003, 0.002)  # m, by attempt
+MARGINS = (0.006, 0.003)  # m, in turn
+NARROW_COST = 4  # of a sample in a search for a narrow passage
+NARROW_MARGIN = 0.0015  # m
 SHORT_WAY_ATTEMPTS = 3
 STRIDE = 0.1  # m that a bound on the motion of the body allows between two tests
-FIRST_SAMPLES = 6000
+THICKNESSES = 1.5  # the same, in those of the thinnest carried body and obstacle together, if that is less
+FIRST_SAMPLES = 1000
 SAMPLES_GROWTH = 1.6  # from one attempt to the next
 MOST_SAMPLES = 100_000
-BATCH = 128  # samples between two checks for a cancel
+BATCH = 64  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
 LEAST_LEVER_ARM = 0.05  # m
+WITNESSES = 64  # nodes of a tree, at which what walls it in is looked for
+WALL_DISTANCE = 0.02  # m
 SWINGING = 5  # one attempt in so many may pass where the arm cannot hold still
 
 
 class PathSearch:
     """One search for waypoints (W, n) from the start to any of the goals (G, n).
 
-    Each later attempt searches for longer and accepts a narrower passage. The first few hold continuous joints to the
-    short way round; after that, every other one lets them choose. `keeps_floor` adds the margins for the tracking
-    bound's floor.
+    Each later attempt searches for longer. The first few hold continuous joints to the short way round; after that,
+    every other one lets them choose.
     """
 
     def __init__(
@@ -44,27 +54,30 @@ class PathSearch:
         attempt: int,
         rng: np.random.Generator,
         budget: Budget,
-        *,
-        keeps_floor: bool = False,
+        guidance: Guidance,
     ) -> None:
-        self._collision_data = world.collision_data_with_floor if keeps_floor else world.collision_data
+        self._collision_data = guidance.collision_data(world)
         self._world = world
         self._start = start
         self._goals = goals
         self._rng = rng
         self._budget = budget
         self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MOST_SAMPLES)
+        if guidance.is_narrow:
+            self._samples //= NARROW_COST
         unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
         self._lever_arms = np.maximum(
             world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), LEAST_LEVER_ARM
         )
+        margin = NARROW_MARGIN if guidance.is_narrow else MARGINS[min(attempt % 3, 1)]
         # A weak arm may have to swing through positions that it cannot hold.
-        self.space = self._free_space(MARGINS[min(attempt, len(MARGINS) - 1)], must_hold=(attempt + 1) % SWINGING != 0)
+        self.space = self._free_space(margin, must_hold=(attempt + 1) % SWINGING != 0)
+        self._trees = self._plant()
 
     def find(self) -> Floats | None:
         """The waypoints, or None if the trees do not meet within this attempt's samples."""
-        trees = self._plant()
+        trees = self._trees
         low, high = self._box()
         for _ in range(self._samples // BATCH):
             self._budget.check()
@@ -74,6 +87,23 @@ class PathSearch:
                 second = _branch(trees, 1, from_goal)
                 return self._tidy(np.vstack([first, second[1:] + whole_turns(first[-1] - second[0])]))
         return None
+
+    def obstruction(self) -> str | None:
+        """Which end the search could not get away from, and the pairs that are most often near in its tree."""
+        world = self._world
+        tree = int(self._trees.counts.argmin())
+        nodes = self._trees.nodes[tree, :, : self._trees.counts[tree]].T
+        reaches = world.collision_data.clearances + WALL_DISTANCE
+        walls = Counter(
+            world.names_in(contact)
+            for q in nodes[:: math.ceil(len(nodes) / WITNESSES)]
+            for contact in world.within(q, reaches)
+            if contact.other >= len(world.robot.cover.links)
+        )
+        if not walls:
+            return None
+        pairs = ", and ".join(f"{body} meets {other}" for (body, other), _ in walls.most_common(2))
+        return f"no way {('from the start', 'to the goal')[tree]} was found: most often, {pairs}"
 
     def _free_space(self, margin: float, must_hold: bool) -> FreeSpace:
         world = self._world
@@ -89,7 +119,7 @@ class PathSearch:
             ends=world.mechanism.frames(ends.T),
             margin=margin,
             holding=holding if must_hold else np.empty(0),
-            strides=STRIDE / self._lever_arms,
+            strides=_stride(world) / self._lever_arms,
             frames=np.empty((joints + 1, 4, 3, WIDTH)),
             table=np.empty(work_shape(chain)),
             rows=np.zeros((3, joints, WIDTH)),
@@ -99,7 +129,7 @@ class PathSearch:
         )
 
     def _plant(self) -> Trees:
-        size = self._samples // 2
+        size = 2 * self._samples
         goals = len(self._goals)
         nodes = np.empty((2, len(self._start), size))
         nodes[0, :, 0] = self._start
@@ -108,7 +138,16 @@ class PathSearch:
         weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
         parents = np.full((2, size), -1, np.int64)
         counts = np.array([1, goals], np.int64)
-        return Trees(nodes, parents, counts, weights, self._wraps / TURN, np.empty(size))
+        return Trees(
+            nodes=nodes,
+            parents=parents,
+            counts=counts,
+            weights=weights,
+            turns=self._wraps / TURN,
+            box=np.array([self._world.limits.lower, self._world.limits.upper]),
+            distances=np.empty(size),
+            contacts=new_contacts(mobility=weights**-2),
+        )
 
     def _box(self) -> tuple[Floats, Floats]:
         """Where samples are drawn: within the limits, and within half a turn of the motion for a continuous joint."""
@@ -136,6 +175,18 @@ class PathSearch:
             if turns and is_free_path(self.space, unwound):
                 path = unwound
         return path
+
+
+def _stride(world: World) -> float:
+    """How far the bodies may move between two tests [m], so that a thin one does not jump a thin obstacle."""
+    carried = world.geometry.bodies[len(world.robot.cover.links) :]
+    data = world.collision_data
+    if not carried:
+        return STRIDE
+    thinnest_body = 2 * min(body.spheres[:, 3].min() for body in carried)
+    is_solid = (data.kinds[: len(data.sizes)] != TREE)[:, None]
+    thinnest_obstacle = 2 * data.sizes.min(where=is_solid, initial=STRIDE)
+    return float(np.clip(THICKNESSES * (thinnest_body + thinnest_obstacle), STRIDE / 4, STRIDE))
 
 
 def _branch(trees: Trees, tree: int, node: int) -> Floats:

@@ -1,13 +1,14 @@
 """The paths that the flow starts from, in the order in which they are tried."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.guidance import Guidance
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.seeds.path_search import PathSearch
 from blaze_ros.planning.timing import Seed
@@ -21,22 +22,44 @@ def straight_lines(start: Floats, goals: Floats) -> list[Seed]:
     return [Seed("straight line", np.array([start, goal]), 0) for goal in goals[:STRAIGHT_LINES]]
 
 
-def found_paths(
-    world: World, start: Floats, finder: GoalFinder, goals: Floats, budget: Budget, *, met_floor: Callable[[], bool]
-) -> Iterator[Seed]:
-    """RRT-Connect paths to the goals (G, n), until the budget raises NoPlan.
+class FoundPaths:
+    """RRT-Connect paths from the start (n,) to the goals (G, n), until the budget raises NoPlan.
 
-    Once `met_floor` says that a seed has failed at the tracking bound's floor, every other search keeps its margins.
-    The rest do not, since the spheres may be too coarse for the only passage.
+    One search in three looks for a narrow passage. Once `met_floor` is set, since a seed has
+    failed at the tracking bound's floor, every other search keeps its margins. The rest do not, since the spheres may
+    be too coarse for the only passage.
     """
-    found = 0
-    for attempt in itertools.count():
-        with budget.spending("seeds"):
-            if attempt:
-                goals = np.vstack([goals[: MOST_GOALS // 2], finder.more(), goals[MOST_GOALS // 2 :]])
-            goals = goals[:MOST_GOALS]
-            keeps_floor = met_floor() and attempt % 2 == 0
-            path = PathSearch(world, start, goals, attempt, finder.rng, budget, keeps_floor=keeps_floor).find()
-        if path is not None:
-            found += 1
-            yield Seed("RRT-Connect", path, found)
+
+    def __init__(self, world: World, start: Floats, finder: GoalFinder, goals: Floats, budget: Budget) -> None:
+        self._world = world
+        self._start = start
+        self._finder = finder
+        self._goals = goals
+        self._budget = budget
+        self._searches: list[PathSearch] = []
+        self.found = 0
+        self.met_floor = False
+
+    def __iter__(self) -> Iterator[Seed]:
+        for attempt in itertools.count():
+            guidance = Guidance(is_narrow=attempt % 3 == 2, keeps_floor=self.met_floor and attempt % 2 == 0)
+            with self._budget.spending("seeds"):
+                path = self._search(attempt, guidance)
+            if path is not None:
+                self.found += 1
+                yield Seed("RRT-Connect", path, self.found, is_narrow=guidance.is_narrow)
+
+    def obstruction(self) -> str | None:
+        """What has kept the searches from finding any path, if they have looked and found none."""
+        if self.found or not self._searches:
+            return None
+        return self._searches[0].obstruction()
+
+    def _search(self, attempt: int, guidance: Guidance) -> Floats | None:
+        goals = self._goals
+        if attempt:
+            goals = np.vstack([goals[: MOST_GOALS // 2], self._finder.more(), goals[MOST_GOALS // 2 :]])
+        self._goals = goals[:MOST_GOALS]
+        search = PathSearch(self._world, self._start, self._goals, attempt, self._finder.rng, self._budget, guidance)
+        self._searches = [*self._searches[-1:], search]  # the newest may hardly have begun
+        return search.find()

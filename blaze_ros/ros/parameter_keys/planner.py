@@ -1,15 +1,21 @@
 """The planner node's parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import inherited_key, key
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem.problem import COSTS, Problem
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
 from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.parameter_keys.shared import RobotKey
 
 DEFAULT_PATH_TOLERANCE = 0.02  # rad
+
+PLANNED_JERK = 100.0  # rad/s³ or m/s³
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +68,9 @@ class PlannerKeys(SettingsKeys, RobotKey):
     publish_robot_description: bool = key(
         schema.flag, default=True, about="Whether to publish robot_description. false where another node does."
     )
+
+    def settings(self, robot: Robot) -> Settings:
+        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit."""
+        settings = super().settings(robot)
+        jerk = np.where(np.isinf(settings.limits.jerk), PLANNED_JERK, settings.limits.jerk)
+        return replace(settings, limits=replace(settings.limits, jerk=jerk))

@@ -14,6 +14,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
 
 ITERATIONS = 50
+PATIENCE = 4  # iterations
+STALLED = 0.9  # of the error; a guess that has more left after that many is given up
 CONVERGED = 1e-10
 LARGEST_MOVE = 0.7  # rad in one iteration
 LEVER_ARM = 0.3  # m; what a radian of error counts for
@@ -90,10 +92,15 @@ def _step(task: PoseTask, q: Floats, scratch: Scratch) -> None:
 def approach(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch, near_enough: float) -> tuple[float, float]:
     """Move q (n,), which is within the bounds, towards the task. Returns what `linearise` last did."""
     iteration = 0
+    to_beat = math.inf
     while True:
         distance, angle = linearise(chain, task, q, scratch)
         if distance + angle < near_enough or iteration == ITERATIONS:
             return distance, angle
+        if iteration % PATIENCE == 0:
+            if distance + LEVER_ARM * angle > to_beat:
+                return distance, angle
+            to_beat = STALLED * (distance + LEVER_ARM * angle)
         _step(task, q, scratch)
         iteration += 1
 

@@ -57,8 +57,12 @@ class PoseTask(NamedTuple):
 
 
 class PoseTasks(NamedTuple):
-    """C pose tasks, field by field, so that one kernel serves any number. They share the joints' bounds."""
+    """C pose tasks, field by field, so that one kernel serves any number. They share the joints' bounds.
 
+    They belong to some constraints, each of which is met by any one of its own.
+    """
+
+    firsts: Ints1  # (constraints + 1,) where each constraint's tasks begin
     frames: Ints1  # (C,)
     poses: Floats4  # (C, 4, 4, 3)
     regions: Ints1  # (C,)

@@ -26,6 +26,8 @@ from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
 STRAY_DISTANCE = 0.015  # m by which a move may leave a path constraint; the flow mends that
 STRAY_ANGLE = 0.06  # rad, likewise
+CONSTRAINT_STRIDE = 0.05  # rad or m of any joint between two tests of a path constraint
+FEWEST_CONSTRAINT_TESTS = 4  # along a move
 LEAST_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, to be worth testing
 ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
@@ -102,14 +104,30 @@ def _are_free(space: FreeSpace, a: Floats, b: Floats, fractions: float) -> bool:
     return not len(space.holding) or _can_hold(space)
 
 
+@routine
+def nearest_task(space: FreeSpace, constraint: int, q: Floats) -> tuple[int, float]:
+    """Which of a path constraint's tasks q (n,) is nearest to, and how far it strays from it: 1 is the most allowed."""
+    nearest = 0
+    least = math.inf
+    for task in range(space.tasks.firsts[constraint], space.tasks.firsts[constraint + 1]):
+        distance, angle = linearise(space.chain, task_at(space.tasks, task), q, space.scratch)
+        straying = max(distance / STRAY_DISTANCE, angle / STRAY_ANGLE)
+        if straying < least:
+            nearest = task
+            least = straying
+    return nearest, least
+
+
 @inlined
 def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -> bool:
     q = space.scratch.move
-    for quarter in range(1, 5):
+    tests = FEWEST_CONSTRAINT_TESTS
+    for j in range(len(a)):
+        tests = max(tests, math.ceil(abs(b[j] - a[j]) / CONSTRAINT_STRIDE))
+    for test in range(1, tests + 1):
         for j in range(len(a)):
-            q[j] = a[j] + quarter / 4 * (b[j] - a[j])
-        distance, angle = linearise(space.chain, task_at(space.tasks, constraint), q, space.scratch)
-        if distance > STRAY_DISTANCE or angle > STRAY_ANGLE:
+            q[j] = a[j] + test / tests * (b[j] - a[j])
+        if nearest_task(space, constraint, q)[1] > 1:
             return False
     return True
 
@@ -117,7 +135,7 @@ def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -
 @routine
 def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
     """Whether the straight move from a, which is free, to b is free. Each batch spans all of it, to fail early."""
-    for constraint in range(len(space.tasks.frames)):
+    for constraint in range(len(space.tasks.firsts) - 1):
         if not _keeps_constraint(space, constraint, a, b):
             return False
     strides = 0.0

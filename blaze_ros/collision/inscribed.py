@@ -1,0 +1,45 @@
+"""Many small and large balls inside a body, which follow its shape closely. They guide a search, and prove nothing."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from blaze_ros.collision.bodies import Body
+from blaze_ros.collision.hulls import polytope_vertices
+from blaze_ros.collision.kernels.trees import build_tree
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.poses import move_points
+from blaze_ros.model.scene.shapes import Sphere
+
+TANGENT_POINTS = 1500  # on a body's surface
+CELLS = 120  # along a body; one ball is kept of those whose centres share a cell
+FINEST_CELL = 0.004  # m
+
+
+@lru_cache(maxsize=64)
+def inscribed_tree(body: Body) -> tuple[Floats, Ints]:
+    """A tree like the body's own `spheres` and `skips`, whose leaves touch its surface from within."""
+    if isinstance(body.shape, Sphere):
+        return body.spheres, body.skips
+    shapes = body.pieces or (body.shape,)
+    balls = np.vstack([_tangent_balls(polytope_vertices(shape), TANGENT_POINTS // len(shapes)) for shape in shapes])
+    cell = max(FINEST_CELL, np.ptp(balls[:, :3], axis=0).max() / CELLS)
+    _, kept = np.unique(np.rint(balls[:, :3] / cell), axis=0, return_index=True)
+    return build_tree(np.column_stack([move_points(body.frame_from_shape, balls[kept, :3]), balls[kept, 3]]))
+
+
+def _tangent_balls(vertices: Floats, count: int) -> Floats:
+    """(N, 4): a polytope's vertices, and at random points of its surface the largest ball in it that touches there."""
+    hull = ConvexHull(vertices)
+    corners = vertices[hull.simplices]
+    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+    rng = np.random.default_rng(0)
+    faces = rng.choice(len(areas), count, p=areas / areas.sum())
+    points = np.einsum("pc,pci->pi", rng.dirichlet(np.ones(3), count), corners[faces])
+    normals = hull.equations[:, :3]
+    depths = -(points @ normals.T + hull.equations[:, 3])
+    closing = 1 - normals[faces] @ normals.T
+    radii = ((depths + 1e-6) / (closing + 1e-9)).min(axis=1)
+    balls = np.column_stack([points - radii[:, None] * normals[faces], radii])
+    return np.vstack([np.column_stack([vertices, np.zeros(len(vertices))]), balls])

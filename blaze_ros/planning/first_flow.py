@@ -1,0 +1,105 @@
+"""What a problem leaves to the flow, and the curve that the flow begins with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
+from blaze_ros.aghf.flow import Flow
+from blaze_ros.aghf.terms.custom import states_of
+from blaze_ros.certificate.world import World
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.state_functions import LinkConstraint
+from blaze_ros.planning import timing
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.timing import Seed
+
+DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
+FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
+LONGEST_SEED = 1000.0  # s
+SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints
+STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How the timing of a problem's motion may change.
+
+    Attributes:
+        cost: The problem's, but that "time" has no meaning in a given duration.
+        has_free_duration: Whether no duration is given.
+        may_slow: Whether slowing down makes room, as it does with a tracking error.
+        may_hurry: Whether the quickest timing of a path is the best: no effort or term of the user's depends on it.
+    """
+
+    cost: str
+    has_free_duration: bool
+    may_slow: bool
+    may_hurry: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Freedom":
+        """That of a problem."""
+        is_free = problem.duration is None
+        by_path_alone = all(isinstance(constraint, LinkConstraint) for constraint in problem.constraints)
+        return cls(
+            cost="smooth" if problem.cost == "time" and not is_free else problem.cost,
+            has_free_duration=is_free,
+            may_slow=is_free and problem.settings.tracking_error > 0,
+            may_hurry=is_free and by_path_alone and not problem.costs and problem.cost != "effort",
+        )
+
+
+def first_flow(problem: Problem, world: World, freedom: Freedom, seed: Seed, fineness: int) -> Flow:
+    """A flow at the curve that is nearest to a seed, with `fineness` times the usual quadrature points."""
+    ends = _ends(problem, freedom, goal=seed.path[-1])
+    level = min(seed.intricacy, len(DEGREES) - 1)
+    degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if freedom.may_hurry else DEGREES[level]
+    grid = grid_of(basis_of(degree, ends.conditions), timing.points_for(world, seed.path, degree, fineness))
+
+    def lasting(duration: float | None) -> Flow:
+        return flow_on(world, freedom, timing.first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
+
+    flow = lasting(problem.duration)
+    # A seed is stretched for as long as that plainly helps, as it does with a cap on a speed.
+    while freedom.has_free_duration and _depends_on_timing(world) and flow.curve.duration < LONGEST_SEED:
+        slower = lasting(SEED_STRETCH * flow.curve.duration)
+        if not _excess(world, slower) < STRETCH_HELPS * _excess(world, flow):
+            break
+        flow = slower
+    return flow
+
+
+def flow_on(world: World, freedom: Freedom, curve: Curve, points: int) -> Flow:
+    """A flow from a curve, with so many quadrature points."""
+    speeds = world.robot.limits.velocity
+    return Flow(
+        world.mechanism,
+        grid_of(curve.basis, points),
+        curve,
+        metric=(speeds.sum() / len(speeds) / speeds[:, None]) ** 2,
+        free_duration=freedom.has_free_duration,
+    )
+
+
+def _ends(problem: Problem, freedom: Freedom, goal: Floats) -> Ends:
+    start = problem.start
+    # A step of the acceleration would be a jerk without bound.
+    is_smooth = freedom.cost == "smooth" or problem.settings.limits.has_jerk
+    return Ends(
+        position=start.position,
+        velocity=start.velocity,
+        acceleration=np.zeros(len(goal)) if start.acceleration is None and is_smooth else start.acceleration,
+        goal=goal,
+        goal_acceleration_is_zero=is_smooth or problem.goal_velocity is not None,
+        goal_velocity=problem.goal_velocity,
+    )
+
+
+def _depends_on_timing(world: World) -> bool:
+    return not all(isinstance(constraint, LinkConstraint) for constraint in world.constraints)
+
+
+def _excess(world: World, flow: Flow) -> float:
+    states = states_of(flow.samples)
+    return sum(float(constraint.values(states).max(initial=0.0)) for constraint in world.constraints)

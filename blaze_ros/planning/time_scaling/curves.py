@@ -1,0 +1,35 @@
+"""A curve of the flow as a path to be timed."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from blaze_ros.aghf.curve import Curve, crowded, grid_of
+from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.time_scaling.kernels.profile import GAUSS_NODES, SampledPath
+
+SPAN = 0.12  # s, on average
+SPANS_MULTIPLE = 4  # few different grids are then built
+MOST_SPANS = 64
+
+
+def sampled(curve: Curve) -> SampledPath:
+    """A curve at the points of a grid, with its own time as the nominal one."""
+    wanted = max(curve.duration / SPAN, curve.basis.degree)
+    samples = WIDTH * min(SPANS_MULTIPLE * math.ceil(wanted / SPANS_MULTIPLE), MOST_SPANS)
+    states = curve.states(grid_of(curve.basis, samples).table).reshape(4, -1, samples)
+    for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
+        states[order, :, -at] = value  # exact, where the sum over the basis has rounded
+    pace, pace_between = _unit_paces(samples)
+    return SampledPath(states, pace=curve.duration * pace, pace_between=curve.duration * pace_between)
+
+
+@cache
+def _unit_paces(samples: int) -> tuple[Floats, Floats]:
+    """The `pace` and `pace_between` of a grid over one second."""
+    evenly = np.linspace(0, 1, samples)
+    span = WIDTH / (samples - 1)
+    pace = np.array([span**order * crowded(evenly, order) for order in (1, 2)])
+    return pace, span * crowded(evenly + GAUSS_NODES[:, None] / (samples - 1), order=1)

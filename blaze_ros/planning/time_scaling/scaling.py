@@ -1,0 +1,232 @@
+"""The quickest timing of a given path, under the limits and the speed that each gap allows."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.faults import LIMITS, TOUCHING, Breach
+from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
+from blaze_ros.kernels.simd import WIDTH
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault, FaultKind
+from blaze_ros.model.tracking_bound import KNEE
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
+from blaze_ros.planning.time_scaling.kernels.profile import SUPPORT, SampledPath, timed_points
+from blaze_ros.planning.time_scaling.kernels.rows import (
+    BY_ROOT,
+    BY_X,
+    CONSTANT,
+    DWELL,
+    Bounds,
+    limit_rows,
+    speed_ceilings,
+)
+from blaze_ros.planning.time_scaling.kernels.survey import Tracking, allowed_speed_factors
+from blaze_ros.planning.timing import with_effort
+
+# The fraction of each limit that the samples may use. Between them, a motion needs a little more.
+FIRST_USE = {"velocity": 0.999, "acceleration": 0.995, "jerk": 0.97, "torque": 0.99, "commanded torque": 0.99}
+FURTHER_RESERVE = 0.997  # on a use that has been lowered by what its limit was exceeded by
+MOST_TIMINGS = 8  # of one path
+FIRST_PROFILE = 0.8  # of the ceilings
+HELD_SPANS = 2  # at a moving end, in which the profile is not wholly free
+HELD_LOAD = 0.999  # of a row, that the path's own timing may need there
+QUICK_STRIDE = 3.0  # of the first survey, which may miss a thin obstacle
+CAREFUL_STRIDE = 1.0
+SLOWING = 0.6  # of the speed, round a place that the certificate found too tight
+SLOWED_SAMPLES = 4  # to each side of it
+
+_LIMIT_NAMES: dict[FaultKind, str] = {kind: name for name, kind in LIMITS.items() if name in FIRST_USE}
+
+
+class TimeScaling:
+    """The timings of one path: a first, and a more careful one after each fault that the certificate finds.
+
+    Args:
+        world: The limits and the gaps.
+        path: It has a nominal timing, which should be near its limits.
+        quickest: How many times as fast as that any part may become.
+        rise_time: The least time from no acceleration to its limit [s], whatever the jerk limit allows.
+        held: Whether the start, and whether the goal, must keep its nominal velocity and acceleration.
+        with_torque: Whether torque is expected to matter. If it turns out to, a fault brings it in.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        path: SampledPath,
+        *,
+        quickest: float,
+        rise_time: float,
+        held: tuple[bool, bool],
+        with_torque: bool,
+    ) -> None:
+        self._world = world
+        self._path = path
+        self._quickest = quickest
+        self._rise_time = rise_time
+        self._held = held
+        self._with_torque = with_torque
+        self._use = dict(FIRST_USE)
+        self._passed = np.zeros(path.states.shape[2])
+        self._stride = QUICK_STRIDE
+        self._gap_ceilings = self._survey()
+
+    @property
+    def is_slowed_by_gaps(self) -> bool:
+        """Whether the nominal timing is too fast for some gap."""
+        return bool(self._gap_ceilings.min() < 1)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether some gap is too narrow at any speed."""
+        return not self._gap_ceilings.min() > 0
+
+    @property
+    def cruising_time(self) -> float:
+        """The seconds that the path takes if only the velocity limits and the gaps count."""
+        return math.inf if self.is_blocked else self._time_at(np.minimum(self._speed_ceilings(), self._gap_ceilings))
+
+    @property
+    def slowdown(self) -> float:
+        """The factor by which the gaps lengthen the cruising time."""
+        return self.cruising_time / self._time_at(self._speed_ceilings()) if self.is_slowed_by_gaps else 1.0
+
+    def _time_at(self, profile: Floats) -> float:
+        return float(profile**-0.5 @ self._path.pace[0] / WIDTH)
+
+    def certified(self, check_budget: Callable[[], None]) -> tuple[Trajectory, Measures | Fault] | None:
+        """A timing that passes, or one whose fault is the path's, with the verdict on it. None if neither is found."""
+        for _ in range(MOST_TIMINGS):
+            if not (points := self._points()):
+                return None
+            times, states = points
+            trajectory = with_effort(self._world, times, *states.transpose(0, 2, 1))
+            verdict = certify(self._world, trajectory, check_budget)
+            if isinstance(verdict, Measures) or not self._mend(verdict):
+                return trajectory, verdict
+        return None
+
+    def _points(self) -> tuple[Floats, Floats] | None:
+        """The times (N,) [s] and q, v and a (3, N, n); None if no timing keeps the limits and the gaps."""
+        if self.is_blocked:
+            return None
+        bounds = self._bounds()
+        rows = limit_rows(self._path, bounds)
+        coefficients = _first_coefficients(bounds.ceilings)
+        first = 0
+        end = len(coefficients)
+        if self._held[0]:
+            first = SUPPORT - 1
+            coefficients[:first] = 1.0
+            _admit_nominal_timing(rows[:HELD_SPANS])
+        if self._held[1]:
+            end -= SUPPORT
+            coefficients[end:] = 1.0
+            _admit_nominal_timing(rows[-HELD_SPANS - 1 :])
+        if not quickest_profile(rows, len(bounds.jerk), self._path.pace, coefficients, first, end):
+            return None
+        times, states = timed_points(self._path, coefficients, self._passed)
+        for end in (0, -1):
+            if self._held[end]:
+                states[:, end] = self._path.states[:3, :, end]  # exact, where the profile has rounded
+        return (times, states) if math.isfinite(times[-1]) else None
+
+    def _mend(self, fault: Fault) -> bool:
+        """Take more care where the last points had a fault. Returns False if no timing can avoid it."""
+        sample = min(int(np.searchsorted(self._passed, fault.time)), len(self._passed) - 1)
+        spans_from_ends = sample / WIDTH, (len(self._passed) - sample) / WIDTH - 1
+        if any(held and spans < HELD_SPANS for held, spans in zip(self._held, spans_from_ends, strict=True)):
+            return False
+        if name := _LIMIT_NAMES.get(fault.kind):
+            if name in self._world.torque_limits and not self._with_torque:
+                self._with_torque = True
+            else:
+                self._use[name] *= FURTHER_RESERVE * abs(fault.limit / fault.value)
+            return True
+        if fault.kind is Breach.CLEARANCE and self._world.settings.tracking_error:
+            self._slow_at(sample)
+            if self._stride > CAREFUL_STRIDE:
+                self._stride = CAREFUL_STRIDE
+                self._gap_ceilings = np.minimum(self._gap_ceilings, self._survey())
+            return not self.is_blocked
+        if fault.kind is Breach.CONSTRAINT and self._gap_ceilings.max() > self._gap_ceilings.min():
+            self._gap_ceilings[:] = self._gap_ceilings.min()  # so that it adds no acceleration
+            return True
+        return False
+
+    def _slow_at(self, sample: int) -> None:
+        near = slice(max(sample - SLOWED_SAMPLES, 0), sample + SLOWED_SAMPLES)
+        rates = self._path.pace[0, near] / WIDTH / np.gradient(self._passed)[near]
+        self._gap_ceilings[near] = np.minimum(self._gap_ceilings[near], (SLOWING * rates) ** 2)
+
+    def _survey(self) -> Floats:
+        """The x (K,) that the gaps allow."""
+        world = self._world
+        positions, velocities = self._path.states[:2]
+        if not world.settings.tracking_error:
+            return np.full(positions.shape[1], self._quickest**2)
+        margin = world.tracking_margin
+        tracking = Tracking(
+            error=margin.error,
+            margins=margin.lengths,
+            lever_arms=world.pair_lever_arms,
+            touching=2 * TOUCHING,
+            stride=self._stride,
+        )
+        placement = world.placement(np.empty((len(positions) + 1, 4, 3)))
+        squares = allowed_speed_factors(placement, tracking, positions) ** 2
+        nominal = margin.full_speeds**-2 @ velocities**2
+        ceilings: Floats = np.minimum(KNEE**2 * squares / ((1 - squares) * nominal + 1e-300), self._quickest**2)
+        return ceilings
+
+    def _speed_ceilings(self) -> Floats:
+        speeds = self._use["velocity"] * self._world.limits.velocity
+        return speed_ceilings(self._path.states, speeds, self._quickest**2)
+
+    def _bounds(self) -> Bounds:
+        limits = self._world.limits
+        use = self._use
+        return Bounds(
+            ceilings=np.minimum(self._speed_ceilings(), self._gap_ceilings),
+            acceleration=use["acceleration"] * limits.acceleration,
+            jerk=np.minimum(use["jerk"] * limits.jerk, limits.acceleration / self._rise_time),
+            torques=self._torque_fractions() if self._with_torque else np.empty((4, 0, 0)),
+        )
+
+    def _torque_fractions(self) -> Floats:
+        """The `torques` of `Bounds`."""
+        q, v, a = self._path.states[:3]
+        still = np.zeros_like(q)
+        torques = self._world.mechanism.torques
+        at_rest = torques(q, still, still)
+        by_x = torques(q, v, a) - at_rest
+        by_slope = torques(q, still, v / 2) - at_rest
+        kinds = []
+        for name, (limit, actuators) in self._world.torque_limits.items():
+            inertia = actuators.inertia[:, None]
+            parts = np.array([at_rest, actuators.damping[:, None] * v, by_x + inertia * a, by_slope + inertia * v / 2])
+            whole = (limit - actuators.friction)[:, None]
+            reserve = (1 - self._use[name]) * limit[:, None]
+            # Where holding still takes nearly all, the reserve must leave some for the motion.
+            kinds.append(parts / (whole - np.minimum(reserve, np.abs(whole - np.abs(at_rest)) / 2)))
+        return np.concatenate(kinds, axis=1)
+
+
+def _first_coefficients(ceilings: Floats) -> Floats:
+    """A profile that keeps below ceilings (K,), and below the nominal timing."""
+    by_span = ceilings.reshape(-1, WIDTH).min(axis=1)
+    padded = np.concatenate([by_span[:1], by_span[:1], by_span, by_span[-1:], by_span[-1:]])
+    coefficients: Floats = FIRST_PROFILE * np.minimum(np.minimum(padded[:-1], padded[1:]), 1.0)
+    return coefficients
+
+
+def _admit_nominal_timing(rows: Floats) -> None:
+    """Widen the rows of some spans to what x = 1 needs. A start may be faster than the fraction of a limit in use."""
+    loads = np.abs(rows[:, :, CONSTANT] + rows[:, :, BY_ROOT] + rows[:, :, BY_X])
+    loads[:, DWELL] = 0.0
+    rows /= np.maximum(loads / HELD_LOAD, 1.0)[:, :, None]
