@@ -27,6 +27,7 @@ def task_of(case: Case) -> dict[str, Any]:
         "lower": limits.lower.clip(-FAR_LIMIT).tolist(),
         "upper": limits.upper.clip(max=FAR_LIMIT).tolist(),
         "velocity": limits.velocity.tolist(),
+        "acceleration": limits.acceleration.tolist(),
         "torque": limits.torque.tolist(),
         "links": {name: _link(cover.hull) for name, cover in robot.cover.links.items()},
         "link_pairs": robot.cover.pairs,

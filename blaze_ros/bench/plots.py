@@ -16,7 +16,7 @@ def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.subplots()
     axes.set(title=title, yscale="log")
-    painters = {"scaling": _scaling, "action": _action, "defect": _defect, "obstacles": _obstacles}
+    painters = {"hard": _hard, "scaling": _scaling, "action": _action, "defect": _defect, "obstacles": _obstacles}
     paint = painters.get(study, _contest)
     paint(axes, rows)
     axes.legend(fontsize=8)
@@ -25,9 +25,18 @@ def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     return image.getvalue()
 
 
-def _marks(axes: Axes, rows: Sequence[Row], *, label: str, x: Sequence[float], y: Sequence[float], line: str) -> None:
-    """Plot a point for each row: a dot if it passes the paper's test, and a cross if not."""
-    failed = np.array([bool(row["paper_fault"]) for row in rows])
+def _marks(
+    axes: Axes,
+    rows: Sequence[Row],
+    *,
+    label: str,
+    x: Sequence[float],
+    y: Sequence[float],
+    line: str,
+    fault: str = "paper_fault",
+) -> None:
+    """Plot a point for each row: a cross if it has something in the column `fault`, and else a dot."""
+    failed = np.array([bool(row[fault]) for row in rows])
     (drawn,) = axes.plot(x, y, linestyle=line, marker="o", markevery=(~failed).tolist(), label=label)
     axes.plot(np.array(x)[failed], np.array(y)[failed], "x", color=drawn.get_color())
 
@@ -44,6 +53,14 @@ def _contest(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
         _marks(axes, own, label=solver, x=[row["seconds"] for row in own], y=[row["effort"] for row in own], line="")
     axes.set(xscale="log", xlabel="solve time [s] (a cross fails the paper's test)", ylabel="effort [N²·m²·s]")
+
+
+def _hard(axes: Axes, rows: Sequence[Row]) -> None:
+    for solver, own in grouped(rows, "solver").items():
+        seconds = [row["seconds"] for row in own]
+        durations = [row["duration"] for row in own]
+        _marks(axes, own, label=solver, x=seconds, y=durations, line="", fault="certificate_fault")
+    axes.set(xscale="log", xlabel="solve time [s] (a cross is not certified)", ylabel="duration of the motion [s]")
 
 
 def _action(axes: Axes, rows: Sequence[Row]) -> None:

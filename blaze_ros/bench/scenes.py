@@ -1,4 +1,4 @@
-"""The problems of the benchmarks. As in the paper, each asks for least effort in a fixed time.
+"""The problems of the paper's experiments. Each asks for least effort in a fixed time.
 
 No acceleration limit applies, since the paper has none. Whether a problem is kept never depends on who solves it.
 """
@@ -35,7 +35,7 @@ CUBE_SIDE = 0.02  # m
 
 @dataclass(frozen=True)
 class Case:
-    """One problem of a study, with a goal in joint space and a fixed duration."""
+    """One problem of a study, with a goal in joint space. Only one with a fixed duration has a guess."""
 
     name: str
     problem: Problem

@@ -41,9 +41,9 @@ class TimedPlan(NamedTuple):
 
 
 def timed_plan(case: Case, budget: float, formulation: Paper | None) -> TimedPlan:
-    """Plan a case repeatedly from its guess, each time within a budget [s]."""
+    """Plan a case repeatedly from its guess if it has one, each time within a budget [s]."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
-    guess = case.guess
+    guess = None if problem.duration is None else case.guess
     results: list[PlanResult] = []
     seconds = median_seconds(lambda: results.append(plan(problem, guess=guess, formulation=formulation)))
     return TimedPlan(seconds, results[-1])
@@ -58,7 +58,7 @@ def ours(formulation: Paper | None) -> Solver:
         states = None
         if result.report.solution:
             states = np.array(result.report.solution.sample(step_times(case)))
-        elif result.trajectory is not None:
+        elif result.trajectory is not None and case.problem.duration is not None:
             states = states_along(case, result.trajectory)
         return Answer(seconds, states=states, trajectory=result.trajectory, note=note)
 
@@ -128,7 +128,7 @@ def _answer_of(case: Case, given: dict[str, Any]) -> Answer:
     v = np.array(given["v"])
     if "a" in given:
         trajectory = with_effort(case.world(), times, q.T, v.T, np.array(given["a"]).T)
-        states = states_along(case, trajectory)
+        states = None if case.problem.duration is None else states_along(case, trajectory)
     else:
         trajectory = through_knots(case, times, q)
         steps = step_times(case)

@@ -1,5 +1,6 @@
 """The experiments. Each gives rows of a table, as maps from a column's name to its value."""
 
+import math
 import resource
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -7,14 +8,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from blaze_ros.bench import scenes
+from blaze_ros.bench import hard_scenes, scenes
 from blaze_ros.bench.scenes import Case
-from blaze_ros.bench.scoring import score
+from blaze_ros.bench.scoring import Answer, certificate_fault, score
 from blaze_ros.bench.solvers import Solver, ours, timed_plan
 from blaze_ros.planning.paper import Paper
 
 Row = dict[str, Any]
 
+HARD_BUDGET = 5.0  # s, as in the planner node
 FREE_BUDGET = 20.0  # s
 SPHERE_BUDGET = 60.0  # s, as in the paper
 BOX_BUDGET = 120.0  # s, as in the paper
@@ -39,6 +41,25 @@ class Studies:
         self._peers = peers
         self._most_cases = most_cases
         self._budget = budget
+
+    def hard(self) -> Iterator[Row]:
+        """Tight places, in free time and at the planner node's default margins"""
+        for case in tqdm(hard_scenes.hard()[: self._most_cases], "hard", disable=None, leave=False):
+            bare = hard_scenes.without_margins(case)
+            turns = [("node's margins", ours(None), case), ("no margins", ours(None), bare)]
+            if "roboplan" in self._peers:
+                turns.append(("roboplan", self._peers["roboplan"], bare))
+            for name, solver, asked in turns:
+                answer = solver(asked, self._budget or HARD_BUDGET)
+                yield {
+                    "case": case.name,
+                    "family": case.name.partition("/")[0],
+                    "solver": name,
+                    "seconds": answer.seconds,
+                    "duration": math.nan if answer.trajectory is None else answer.trajectory.duration,
+                    "certificate_fault": _fault_of(asked, answer),
+                    "note": answer.note,
+                }
 
     def scaling(self) -> Iterator[Row]:
         """Solve time against the number of joints, without obstacles"""
@@ -105,6 +126,11 @@ class Studies:
         }
 
 
+def _fault_of(case: Case, answer: Answer) -> str:
+    return answer.note if answer.trajectory is None else certificate_fault(case, answer.trajectory)
+
+
 STUDIES: dict[str, Callable[[Studies], Iterator[Row]]] = {
-    name: getattr(Studies, name) for name in ("scaling", "spheres", "boxes", "action", "defect", "phase1", "obstacles")
+    name: getattr(Studies, name)
+    for name in ("hard", "scaling", "spheres", "boxes", "action", "defect", "phase1", "obstacles")
 }

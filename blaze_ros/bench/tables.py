@@ -31,7 +31,8 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 def as_markdown(study: str, rows: Sequence[Row]) -> str:
     """The tables that sum a study up."""
-    tables = {"scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}.get(study, [_summary])
+    special = {"hard": [_by_family], "scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}
+    tables = special.get(study, [_summary])
     return "\n\n".join(_markdown(table(rows)) for table in tables)
 
 
@@ -69,6 +70,22 @@ def _summary(rows: Sequence[Row]) -> list[dict[str, str]]:
             line["peak MB"] = f"{own[-1]['megabytes']:.0f}"
         lines.append(line)
     return lines
+
+
+def _by_family(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """A line for each family and solver, and then for all families. Durations are medians of the answers given."""
+    everything = [row | {"family": "all"} for row in rows]
+    return [
+        {
+            "": f"{family}, {solver}",
+            "answered": f"{sum(np.isfinite(row['duration']) for row in own)} of {len(own)}",
+            "certified": str(sum(not row["certificate_fault"] for row in own)),
+            "ms": _median([1000 * row["seconds"] for row in own], ",.1f"),
+            "95th percentile": f"{1000 * np.nanpercentile([row['seconds'] for row in own], 95):,.0f}",
+            "motion [s]": _median([row["duration"] for row in own], ".2f"),
+        }
+        for (family, solver), own in grouped([*rows, *everything], "family", "solver").items()
+    ]
 
 
 def _by_case(rows: Sequence[Row]) -> list[dict[str, str]]:

@@ -25,13 +25,13 @@ from blaze_ros.planning.planner import warm_up
     help=f"Also run one of {', '.join(PEERS)}, with this Python or another that has it. May be repeated.",
 )
 @click.option("--cases", type=click.IntRange(1), help="Run only the first so many cases of each study.")
-@click.option("--budget", type=float, help="Seconds for each solve, in place of the paper's.")
+@click.option("--budget", type=float, help="Seconds for each solve, in place of the study's own.")
 def bench(
     names: tuple[str, ...], output: Path | None, peers: tuple[str, ...], cases: int | None, budget: float | None
 ) -> None:
-    """Run the experiments of the BLAZE paper, or the ones that are named.
+    """Time the planner in tight places and on the experiments of the BLAZE paper, or run the studies that are named.
 
-    Every answer is scored by the paper's forward simulation, and by the certificate.
+    Every answer is scored by the certificate, and in the paper's experiments by its forward simulation too.
     """
     if budget is not None and not 0 < budget < math.inf:
         raise BlazeError(f"--budget: expected seconds above 0, got {budget}")

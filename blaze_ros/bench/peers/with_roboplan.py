@@ -1,6 +1,6 @@
 """RoboPlan's RRT-Connect, shortcuts and TOPP-RA, on the links' hulls.
 
-It takes no guess, cost or duration. Its motion is slowed to the task's duration.
+It takes no guess, cost or duration. Its motion is slowed to the task's duration, if that has one.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from roboplan import core, rrt, toppra
 
 from blaze_ros.bench.peers.task import Task, median_seconds, serve
 
-RAMP_TIME = 0.1  # s to full speed; TOPP-RA needs an acceleration limit
+RAMP_TIME = 0.1  # s to full speed; TOPP-RA needs an acceleration limit, which the paper's problems lack
 STEP = 0.05  # rad between two collision checks, its default
 
 
@@ -32,8 +32,8 @@ def _urdf(task: Task) -> str:
 
 def _scene(task: Task) -> Any:
     scene = core.Scene("task", core.loadUrdfSceneDescriptionFromXml(_urdf(task)))
-    speeds = zip(task.model.names[1:], task.given["velocity"], strict=True)
-    limits = {joint: {"max_acceleration": [top / RAMP_TIME]} for joint, top in speeds}
+    tops = task.given["acceleration"] if task.duration is None else np.divide(task.given["velocity"], RAMP_TIME)
+    limits = {joint: {"max_acceleration": [top]} for joint, top in zip(task.model.names[1:], tops, strict=True)}
     Path("limits.yaml").write_text(json.dumps({"joint_limits": limits}))
     scene.importJointLimitsFromConfig(core.loadJointLimitsConfig("limits.yaml"))
     links = list(task.given["links"])
@@ -73,7 +73,7 @@ def solve(task: Task) -> dict[str, Any]:
 
     seconds = median_seconds(plan)
     motion = found[-1]
-    stretch = task.duration / motion.times[-1]
+    stretch = 1.0 if task.duration is None else task.duration / motion.times[-1]
     if stretch < 1:
         return {"seconds": seconds, "note": f"its motion takes {motion.times[-1]:.2f} s"}
     return {
