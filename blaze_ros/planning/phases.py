@@ -4,17 +4,20 @@ import math
 from dataclasses import replace
 
 from blaze_ros.aghf.curve import Curve
+from blaze_ros.aghf.kernels.lagrangian import POSITION
 from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import COLLISIONS, Breach
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
+from blaze_ros.model.arrays import dense
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective, timing
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.first_flow import Freedom, first_flow, flow_on
 from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.kernels.paths import travel_time
 from blaze_ros.planning.penalties import TOLERATED, Penalties
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import FlowStep, Report
@@ -36,6 +39,8 @@ RUNAWAY = 2.0  # the most that Phase 1 may stretch the duration while there is a
 SETTLED = 1e-3  # of the cost
 SETTLED_PATH = 3e-3  # the same, where time scaling will do the rest
 HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
+SETTLED_DIRECT = 0.03  # of the cost, for a path that cannot get much shorter
+DIRECT = 1.003  # times the straight line's travel time, within which it is such a path
 LEAST_ACTION = 0.01  # that SETTLED is a fraction of
 # Violations, in bands: 1 is the real limit.
 FEASIBLE = 1.0  # ends Phase 1
@@ -180,7 +185,17 @@ class Attempt:
             # These are scaled to 1 after Phase 1, and may fall far below that.
             return fall < SETTLED * min(max(self.flow.action, LEAST_ACTION), 1.0)
         settled = SETTLED_PATH if self._relies_on_scaling and self._freedom.may_hurry else SETTLED
-        return fall < settled or (fall < HASTE * settled and bool(self._penalties.too_weak(self.flow.violations)))
+        if fall < settled:
+            return True
+        if self._penalties.too_weak(self.flow.violations):
+            return fall < HASTE * settled
+        return fall < SETTLED_DIRECT and self._relies_on_scaling and self._freedom.may_hurry and self._is_direct()
+
+    def _is_direct(self) -> bool:
+        """Whether the present path takes no longer at the velocity limits than the straight line does."""
+        speeds = self._world.limits.velocity
+        path = dense(self.flow.samples.order(POSITION).T)
+        return travel_time(path, speeds) < DIRECT * travel_time(path[[0, -1]], speeds)
 
     def _press_for_room(self) -> None:
         self._penalties.weights[self._penalties.collision] *= MORE_ROOM
