@@ -125,7 +125,7 @@ def test_whole_turns_between_two_points_hide_no_torque():
 def test_the_clearance_is_kept_at_any_speed():
     assert isinstance(verdict(under_the_needle(0.005, clearance=0.004), [RIGHT, LEFT], 3.0), Measures)
     fault = verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0)
-    assert (fault.kind, fault.limit) == (Breach.CLEARANCE, 0.006)
+    assert (fault.kind, fault.limit) == (Breach.CLEARANCE, pytest.approx(0.006, abs=1e-15))
     assert 0.005 - 1e-6 < fault.value < 0.0061
     assert fault.cause.endswith("within the clearance of 6 mm")
 
