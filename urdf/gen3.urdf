@@ -177,4 +177,32 @@
     <origin xyz="0 0 -0.061525" rpy="3.14159265359 0 0"/>
   </joint>
   <link name="end_effector_link"/>
+
+  <!-- A nominal frame gives way to a transform of the same name on /tf, such as a calibration. -->
+  <joint name="tool_frame_joint" type="fixed">
+    <parent link="end_effector_link"/>
+    <child link="tool_frame"/>
+  </joint>
+  <link name="tool_frame" nominal="true"/>
+
+  <joint name="camera_module" type="fixed">
+    <parent link="end_effector_link"/>
+    <child link="camera_link"/>
+    <origin xyz="0 0.05639 -0.00305" rpy="3.14159265359 3.14159265359 0"/>
+  </joint>
+  <link name="camera_link" nominal="true"/>
+
+  <joint name="depth_module" type="fixed">
+    <parent link="end_effector_link"/>
+    <child link="camera_depth_frame"/>
+    <origin xyz="0.0275 0.066 -0.00305" rpy="3.14159265359 3.14159265359 0"/>
+  </joint>
+  <link name="camera_depth_frame" nominal="true"/>
+
+  <joint name="color_module" type="fixed">
+    <parent link="end_effector_link"/>
+    <child link="camera_color_frame"/>
+    <origin xyz="0 0.05639 -0.00305" rpy="3.14159265359 3.14159265359 0"/>
+  </joint>
+  <link name="camera_color_frame" nominal="true"/>
 </robot>

@@ -63,7 +63,7 @@ def start_pose(robot: Robot, start: Any) -> Floats:
     """A named pose, or positions. A robot without a pose called home starts as near to zero as its limits allow."""
     limits = robot.limits
     neutral: Floats = np.clip(0.0, limits.lower, limits.upper)
-    if start == "home" and "home" not in map(str.lower, robot.srdf.named_poses):
+    if start == "home" and all(pose.name.lower() != "home" for pose in robot.srdf.poses):
         return neutral
     check = (
         doc.converted(doc.name, robot.named_pose)

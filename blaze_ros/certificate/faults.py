@@ -17,12 +17,14 @@ class Breach(FaultKind):
     TOO_FAR = "its positions must be within {limit:g}"
     TOO_SPARSE = "its points are too far apart for its torques to be checked"
 
-    POSITION = "the position of {joint} is {excess}"
+    POSITION = "the position of {joint} is {excess}{detail}"
     VELOCITY = "the velocity of {joint} is {excess}"
     ACCELERATION = "the acceleration of {joint} is {excess}"
     JERK = "the jerk of {joint} is {excess}"
     TORQUE = "the torque of {joint} is {excess}"
     COMMANDED_TORQUE = "the commanded torque of {joint} is {excess}"
+
+    HELD = "it moves {joint} by {value:.3g}, which is not to be planned"
 
     CONSTRAINT = "the constraint '{detail}' is {value:.4g}, above 0"
     PATH_CONSTRAINT = "the {detail} is {value:.3g} {unit} outside its path constraint"

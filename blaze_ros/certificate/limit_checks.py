@@ -18,6 +18,7 @@ FEWEST_TORQUE_INTERVALS = 4  # in one piece
 MOST_TORQUE_INTERVALS = 32  # in one piece, unless TORQUE_TURN asks for more
 TORQUE_TURN = 0.05  # rad that a joint may turn between two samples, however long the piece
 MOST_TORQUE_SAMPLES = 1_000_000
+HELD_STILL = 1e-6  # rad or m, and the same per second
 FARTHEST = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
@@ -131,3 +132,14 @@ class LimitChecks:
         squares = np.einsum("jk,jk->k", u, u).reshape(by_piece)
         trapezoids = squares.sum(axis=1) - (squares[:, 0] + squares[:, -1]) / 2
         return float(trapezoids @ pieces.lengths / intervals)
+
+
+def check_held_joints(robot: LoadedRobot, trajectory: Trajectory) -> None:
+    """Raise BreachError if a joint outside the planned group moves."""
+    held = robot.robot.held
+    if not held.any():
+        return
+    strays = np.abs(trajectory.positions - trajectory.positions[0]) + np.abs(trajectory.velocities)
+    for point, j in np.argwhere(held & (strays > HELD_STILL)).tolist():
+        joint = robot.robot.joint_names[j]
+        raise BreachError(Fault(Breach.HELD, joint=joint, value=strays[:, j].max(), time=trajectory.times[point]))

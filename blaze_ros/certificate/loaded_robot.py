@@ -71,8 +71,10 @@ class LoadedRobot:
     def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
         """The fault of a joint that is beyond a limit. `kind` is a key of `LIMITS`."""
         turning_unit, sliding_unit = _UNITS.get(kind, _TORQUE_UNITS)
+        is_soft = kind == "position" and limit in self.robot.urdf.soft_limits[:, joint]
         return Fault(
             LIMITS[kind],
+            detail=", which is the soft limit of its <safety_controller>" if is_soft else "",
             joint=self.robot.joint_names[joint],
             value=float(value),
             limit=float(limit),

@@ -1,18 +1,23 @@
 """`blaze check`."""
 
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import click
+import numpy as np
 
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.exit_codes import FAILED
-from blaze_ros.cli.summary import measure_rows, table
+from blaze_ros.cli.summary import measure_rows, problem_rows, table
 from blaze_ros.control.lead_in import Points, filled_in
 from blaze_ros.errors import BlazeError
+from blaze_ros.formats.schema import match_spelling
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.model.trajectory_file import read_points
+from blaze_ros.model.trajectory_file import FilePoints, read_points
+from blaze_ros.planning.fingers import joint_columns
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.review import review
@@ -32,7 +37,7 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
     if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
         sys.exit(FAILED)
-    click.echo(f"Certified\n{table(measure_rows(trajectory.duration, verdict))}")
+    click.echo(f"Certified\n{table(problem_rows(problem) | measure_rows(trajectory.duration, verdict))}")
 
 
 def trajectory_for(problem: Problem, path: Path) -> Trajectory:
@@ -40,7 +45,7 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     joints = problem.robot.joint_names
     names, given = read_points(path)
     try:
-        order = joint_order(names, joints, subject="it", any_case=True)
+        given = _for_robot(problem, names, given)
     except BlazeError as error:
         raise BlazeError(f"{path}: {error}") from None
     if given.times[0]:
@@ -50,10 +55,31 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
     if given.accelerations is None:
         lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
         click.echo(f"It has no {lacking}. The verdict holds for those that this package's controller fills in.")
-    points = Points(
-        times=given.times,
-        positions=given.positions[:, order],
-        velocities=None if given.velocities is None else given.velocities[:, order],
-        accelerations=None if given.accelerations is None else given.accelerations[:, order],
-    )
+    points = Points(given.times, given.positions, velocities=given.velocities, accelerations=given.accelerations)
     return filled_in(joints, points, problem.start.velocity)
+
+
+def _for_robot(problem: Problem, names: Sequence[str], given: FilePoints) -> FilePoints:
+    """The points with a column for each of the robot's joints. A held joint that has none stays at the start."""
+    robot = problem.robot
+    linkage = problem.linkage
+    if linkage:  # the mimics follow, whatever the file has for them
+        named = [match_spelling(name, robot.joint_names) for name in names]
+        joint_order([name for name in named if name not in linkage.mimics], [linkage.joint], subject="it")
+        driven = named.index(linkage.joint)
+        return _each_column(
+            given, lambda rows, is_rate: joint_columns(robot, linkage, rows[:, driven], is_rate=is_rate)
+        )
+    named = [match_spelling(name, robot.joint_names) for name in names]
+    absent = [j for j, joint in enumerate(robot.joint_names) if robot.held[j] and joint not in named]
+    order = joint_order(
+        [*names, *(robot.joint_names[j] for j in absent)], robot.joint_names, subject="it", any_case=True
+    )
+    staying = np.tile(problem.start.position[absent], (len(given.times), 1))
+    return _each_column(given, lambda rows, is_rate: np.hstack([rows, staying * (not is_rate)])[:, order])
+
+
+def _each_column(given: FilePoints, change: Callable[[Floats, bool], Floats]) -> FilePoints:
+    """`change` is told whether its rows are rates, or else positions."""
+    rates = (None if rows is None else change(rows, True) for rows in given[2:])
+    return FilePoints(given.times, change(given.positions, False), *rates)

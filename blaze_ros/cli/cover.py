@@ -33,7 +33,7 @@ def cover(urdf: Path, output: Path, tolerance: float, packages: tuple[Path, ...]
     check_writable(output)
     if output.resolve() == urdf.resolve():
         raise BlazeError("the URDF and the output must be different files")
-    made = build_cover(load_urdf(urdf), tolerance, package_folders=packages, source=source)
+    made = build_cover(load_urdf(urdf, packages), tolerance, source=source)
     made.save(output)
     for name, link in made.links.items():
         pieces = f", {len(link.pieces)} convex pieces" if link.pieces else ""

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from blaze_ros.cli.exit_codes import FAILED
-from blaze_ros.cli.summary import summary
+from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning import planner
@@ -43,7 +43,7 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
 
     result = planner.plan_once(problem)
     if result.trajectory is None:
-        click.echo(f"No plan: {result.message}", err=True)
+        click.echo(f"No plan: {result.message}\n{table(problem_rows(problem))}".rstrip(), err=True)
         sys.exit(FAILED)
     if image:
         from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
@@ -52,7 +52,7 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
         write_whole(image, draw_plan(problem, result.trajectory, result.report, image_format=image_format))
     if output:
         result.trajectory.save(output)
-    click.echo(summary(result))
+    click.echo(summary(problem, result))
     for path in filter(None, (output, image)):
         click.echo(f"Wrote {path}")
 

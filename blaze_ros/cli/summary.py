@@ -1,20 +1,37 @@
 """A plan in a few lines."""
 
 from blaze_ros.certificate.measures import Measures
+from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import PlanResult, Report
 
 
-def summary(result: PlanResult) -> str:
+def summary(problem: Problem, result: PlanResult) -> str:
     """A plan's measures and how it was found, or else why there is none."""
     if result.trajectory is None or result.measures is None:
         return result.message
-    rows = measure_rows(result.trajectory.duration, result.measures) | _search_rows(result.report)
+    rows = (
+        problem_rows(problem) | measure_rows(result.trajectory.duration, result.measures) | _search_rows(result.report)
+    )
     return f"Planned and certified in {1000 * result.planning_time:.1f} ms\n{table(rows)}"
 
 
 def table(rows: dict[str, str]) -> str:
     """Rows as indented lines, with their names in a column."""
     return "\n".join(f"  {name:<18}{text}" for name, text in rows.items())
+
+
+def problem_rows(problem: Problem) -> dict[str, str]:
+    """What was taken for granted of the robot, as rows for `table`."""
+    robot = problem.robot
+    starts = zip(robot.joint_names, problem.start.position, robot.held, strict=True)
+    held = {joint: position for joint, position, is_held in starts if is_held}
+    held |= {linkage.joint: robot.position_of(linkage) for linkage in robot.linkages}
+    rows = {
+        "group": robot.planned.name if robot.planned else "",
+        "tool link": " or ".join(problem.posed_links),
+        "held": ", ".join(f"{joint} at {position:.4g}" for joint, position in held.items()),
+    }
+    return {name: text for name, text in rows.items() if text}
 
 
 def measure_rows(duration: float, measures: Measures) -> dict[str, str]:

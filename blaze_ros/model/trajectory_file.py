@@ -1,16 +1,20 @@
 """The points in a trajectory file, ours or anyone's: JSON or YAML shaped like a JointTrajectory, or CSV."""
 
 import csv
+import difflib
 import io
 import json
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import voluptuous as vol
 
-from blaze_ros.errors import BlazeError
+from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming, read_text
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
@@ -28,6 +32,19 @@ DELIMITERS = ",;\t"  # spreadsheets save CSV with any of these
 MOST_FILE_POINTS = 200_000
 SHORTEST_STEP = 0.9e-9  # s between points: a nanosecond, less rounding
 HUGE_STAMP = 1e18  # of seconds or nanoseconds; far larger integers do not fit a float
+# The fields under which a message, or an action's goal or result, has its JointTrajectory.
+WRAPPERS = (
+    "goal",
+    "result",
+    "motion_plan_response",
+    "planned_trajectory",
+    "solution",
+    "trajectory",
+    "joint_trajectory",
+)
+CUT_BY_ECHO = "..."
+
+logger = logging.getLogger("blaze_ros")
 
 
 class FilePoints(NamedTuple):
@@ -64,7 +81,24 @@ def read_points(path: Path) -> tuple[tuple[str, ...], FilePoints]:
             return _check_trajectory(_csv_as_document(text))
     document = read_document(path)
     with errors_naming(path):
-        return _check_trajectory(document)
+        return _check_trajectory(_unwrapped(document))
+
+
+def _unwrapped(document: object) -> object:
+    """The JointTrajectory within a message of MoveIt or of a controller."""
+    while isinstance(document, Mapping) and "points" not in document:
+        name = next((name for name in WRAPPERS if name in document), None)
+        if name is None:
+            break
+        base = document.get("multi_dof_joint_trajectory")
+        if isinstance(base, Mapping) and base.get("points"):
+            raise BlazeError("multi_dof_joint_trajectory: it moves the base, which is fixed")
+        document = document[name]
+        if isinstance(document, list):
+            if len(document) != 1:
+                raise BlazeError(f"{name}: it holds {len(document)} trajectories; keep one")
+            (document,) = document
+    return document
 
 
 def _csv_as_document(text: str) -> dict[str, object]:
@@ -72,12 +106,15 @@ def _csv_as_document(text: str) -> dict[str, object]:
     rows = _split_rows(text)
     headings = rows[0] if rows else []
     time_cell, cells = _locate_cells(headings)
+    used = {time_cell, *(cell for by_joint in cells.values() for cell in by_joint.values())}
+    for cell in (cell for cell in range(len(headings)) if cell not in used):
+        logger.warning("Column %d, '%s', is no time and no joint's, and is passed over.", cell + 1, headings[cell][:40])
     joints = list(cells.get("positions", {}))
     if any(by_joint.keys() != set(joints) for by_joint in cells.values()):
         raise BlazeError("each kind of heading must name the same joints as the positions do")
     points = []
     for number, row in enumerate(rows[1:], start=2):
-        if len(row) != len(headings):
+        if len(row) <= max(used) or any(map(str.strip, row[len(headings) :])):
             raise BlazeError(f"row {number} does not have the {len(headings)} cells of the first")
         columns = {column: [row[by_joint[joint]] for joint in joints] for column, by_joint in cells.items()}
         points.append({TIME: row[time_cell], **columns})
@@ -86,11 +123,23 @@ def _csv_as_document(text: str) -> dict[str, object]:
 
 def _split_rows(text: str) -> list[list[str]]:
     first_line, _, _ = text.lstrip().partition("\n")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(DELIMITERS, key=first_line.count))
+    delimiter = max(DELIMITERS, key=first_line.count)
     try:
-        return [row for row in reader if any(map(str.strip, row))]
+        rows = [
+            row for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter) if any(map(str.strip, row))
+        ]
     except csv.Error as error:
         raise BlazeError(str(error)) from None
+    return _with_decimal_points(rows) if "," in text and (delimiter != "," or '"' in text) else rows
+
+
+def _with_decimal_points(rows: list[list[str]]) -> list[list[str]]:
+    """A spreadsheet may write 0,5. Beside numbers with a point, a comma might part thousands, and is left to fail."""
+    has_comma = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*").fullmatch
+    has_point = re.compile(r"\s*[-+]?\d*\.\d.*").fullmatch
+    if any(has_point(cell) for row in rows for cell in row):
+        return rows
+    return [[cell.replace(",", ".") if has_comma(cell) else cell for cell in row] for row in rows]
 
 
 def _locate_cells(headings: Sequence[str]) -> tuple[int, dict[str, dict[str, int]]]:
@@ -98,12 +147,14 @@ def _locate_cells(headings: Sequence[str]) -> tuple[int, dict[str, dict[str, int
     known = [TIME, *HEADINGS]
     parts = [heading.partition(":") for heading in headings]
     kinds = [schema.match_spelling(kind, known) for kind, _, _ in parts]
-    if kinds.count(TIME) != 1 or set(kinds) - set(known):
+    if kinds.count(TIME) != 1 or not set(kinds) & HEADINGS.keys():
         raise BlazeError(f"the first row must hold '{TIME}' and headings such as 'position:joint_1'")
     cells: dict[str, dict[str, int]] = {}
     for index, (_, _, joint) in enumerate(parts):
         kind = kinds[index]
-        if kind == TIME:
+        if joint and kind not in known and difflib.get_close_matches(kind.lower(), HEADINGS):
+            raise BlazeError(f"the heading '{headings[index][:40]}' is unknown; {suggest(kind, HEADINGS)}")
+        if kind not in HEADINGS:
             continue
         by_joint = cells.setdefault(HEADINGS[kind], {})
         if joint in by_joint:
@@ -113,13 +164,14 @@ def _locate_cells(headings: Sequence[str]) -> tuple[int, dict[str, dict[str, int
 
 
 _STAMP = schema.record(dict.fromkeys(("sec", "nanosec"), schema.whole_number), required=("sec", "nanosec"))
+_ROS_1_STAMP = {"secs": "sec", "nsecs": "nanosec"}
 _SECONDS = schema.number(0, LONGEST_DURATION)
 
 
 def _check_time(value: object) -> float:
     """Seconds, as a number or as a builtin_interfaces/Duration."""
     if isinstance(value, Mapping):
-        stamp = _STAMP(value)
+        stamp = _STAMP({_ROS_1_STAMP.get(name, name): part for name, part in value.items()})
         is_huge = max(stamp.values()) >= HUGE_STAMP
         value = HUGE_STAMP if is_huge else stamp["sec"] + stamp["nanosec"] / 1e9
     return _SECONDS(value)
@@ -156,8 +208,15 @@ class _TrajectoryKeys:
     header: object = optional_key(schema.unchecked)
 
 
+def _check_whole(value: object) -> object:
+    if isinstance(value, list) and value and value[-1] == CUT_BY_ECHO:
+        raise vol.Invalid("`ros2 topic echo` has cut the list short; echo it again with --full-length")
+    return value
+
+
 def _check_trajectory(document: object) -> tuple[tuple[str, ...], FilePoints]:
     keys = schema.validate(schema_of(_TrajectoryKeys), document)
+    schema.validate(_check_whole, keys.points, ["points"])
     names = tuple(keys.joint_names)
     if not names or len(set(names)) < len(names):
         raise BlazeError("joint_names: each joint must be named once")

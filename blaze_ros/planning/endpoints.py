@@ -10,6 +10,7 @@ from blaze_ros.model.settings import widen_limits_to_start
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import NoPlan, Status
 
+AT_REST = 1e-6  # rad/s and rad/s², or their like in m
 HOLDING_LOAD = 0.97  # of a torque limit, that goals and seeds may need to hold still
 
 
@@ -34,6 +35,8 @@ def check_start(world: World, start: Start) -> None:
         or torque_fault(world, start.position, start.velocity, acceleration)
     ):
         raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
+    for j in np.flatnonzero(world.robot.held & (np.abs(start.velocity) + np.abs(acceleration) > AT_REST)):
+        raise NoPlan(Status.START_INVALID, f"at the start, {world.robot.joint_names[j]} moves, and is not planned")
     if fault := constraint_fault(world, start.position, start.velocity, acceleration):
         raise NoPlan(Status.START_BREAKS_CONSTRAINT, f"at the start, {fault}")
     stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)

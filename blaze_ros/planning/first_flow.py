@@ -16,6 +16,7 @@ from blaze_ros.planning.timing import Seed
 
 DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
+IMMOVABLE = 1e30  # the metric of a held joint, whose steps are then lost in rounding
 LONGEST_SEED = 1000.0  # s
 SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints
 STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
@@ -77,7 +78,7 @@ def flow_on(world: World, freedom: Freedom, curve: Curve, points: int) -> Flow:
         world.mechanism,
         grid_of(curve.basis, points),
         curve,
-        metric=(speeds.sum() / len(speeds) / speeds[:, None]) ** 2,
+        metric=np.where(world.robot.held, IMMOVABLE, (speeds.sum() / len(speeds) / speeds) ** 2)[:, None],
         free_duration=freedom.has_free_duration,
     )
 

@@ -47,7 +47,11 @@ def plan(
     problem = _with_terms(problem, terms)
     if problem.via and (guess is not None or formulation is not None):
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")
+    if problem.linkage and (guess is not None or problem.costs):
+        raise BlazeError("a gripper has one way to its goal, so its problem takes neither a guess nor a cost")
     if formulation is not None:
+        if problem.linkage or problem.robot.held.any():
+            raise BlazeError("the paper's formulation plans all of an arm's joints, and no smaller group")
         if not isinstance(formulation, Paper):
             raise BlazeError(f"formulation: expected None or Paper(...), got {doc.describe_value(formulation)}")
         check_paper_problem(formulation, problem)

@@ -61,7 +61,9 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
 
 def _misses(world: World, goal: Goal, q: Floats) -> Floats:
     """(K,): the most that each row of joint positions (K, n) is beyond any tolerance of a goal [rad or m]."""
-    misses: Floats = np.abs(np.nan_to_num(joint_difference(world.robot.urdf, q, goal.joints))).max(axis=1)
+    offsets = np.nan_to_num(joint_difference(world.robot.urdf, q, goal.joints))
+    below, above = (0.0, 0.0) if goal.spread is None else goal.spread
+    misses: Floats = np.abs(offsets - offsets.clip(-below, above)).max(axis=1)
     if goal.target is None:
         return misses
     task = exact_task(world.mechanism.skeleton, goal.target)

@@ -15,6 +15,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.fingers import close_or_open
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.paths.via import through_via_points
@@ -45,13 +46,17 @@ def search(
     try:
         with budget.spending("scene"):
             world = world_for(problem)
-        if problem.via:
+        if problem.linkage:
+            trajectory, measures = close_or_open(problem, world)
+        elif problem.via:
             trajectory, measures = _through_via_points(problem, world, budget, report)
         else:
             trajectory, measures = _Search(problem, world, budget, report).run(guess, paper)
     except NoPlan as failure:
         return PlanResult(failure.status, str(failure), None, None, budget.elapsed, report)
     message = f"a safe motion of {trajectory.duration:.3f} s"
+    if problem.posed_links:
+        message += f", which takes {' or '.join(problem.posed_links)} to the goal pose"
     return PlanResult(Status.SUCCESS, message, trajectory, measures, budget.elapsed, report)
 
 

@@ -107,7 +107,7 @@ def request_for(problem: Problem) -> MotionPlanRequest:
         constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(base_from_link))
     budget = problem.settings.time_budget
     return MotionPlanRequest(
-        group_name=robot.srdf.group,
+        group_name=robot.arm.name,
         goal_constraints=[constraints],
         planner_id=problem.cost,
         allowed_planning_time=budget,

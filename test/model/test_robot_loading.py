@@ -60,7 +60,12 @@ def test_the_gen3_checks_every_pair_that_can_meet_and_credits_kinova():
         ("crane.urdf", '<mass value="2"/>', '<mass value="heavy"/>', "heavy"),
         ("crane.urdf", '<mass value="2"/>', '<mass value="-2"/>', "'mast'.*mass"),
         ("crane.urdf", '<child link="jib"/>', '<child link="gib"/>', "gib"),
-        ("crane.urdf", "</robot>", '<x:include xmlns:x="http://www.ros.org/wiki/xacro"/></robot>', "expand it first"),
+        (
+            "crane.urdf",
+            "</robot>",
+            '<x:include xmlns:x="http://www.ros.org/wiki/xacro"/></robot>',
+            "cannot be expanded",
+        ),
         ("crane.urdf", "counterweight", "ballast", "differ in link 'ballast'"),
         ("crane.srdf", 'value="0.1"', 'value="up"', "'parked' has a value"),
         ("crane.yaml", "tool_link: tool0", "tool_link: tool", "did you mean 'tool0'"),

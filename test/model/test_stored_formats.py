@@ -45,7 +45,7 @@ def test_the_settings_of_a_problem_open_whole():
 def test_a_robot_description_opens_whole():
     robot = load_robot(CRANE)
     assert robot.joint_names == ("slew", "luff", "reach", "wrist", "tail")
-    assert (robot.tool_link, robot.srdf.group) == ("tool0", "crane")
+    assert (robot.tool_link, robot.arm.name) == ("tool0", "crane")
     assert {key: values.tolist() for key, values in (asdict(robot.limits) | asdict(robot.actuators)).items()} == {
         "lower": [-np.inf, -1.2, 0, -2, -0.5],
         "upper": [np.inf, 1.5, 0.25, 1.9, 0.5],

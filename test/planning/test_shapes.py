@@ -158,7 +158,7 @@ def test_a_scene_file_of_moveit_loads(tmp_path, text):
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 9\n", "a.obj"),
         ("a.obj", "v 0 0 0\nv 400 0 0\nv 0 300 0\nf 1 2 3\n", "millimetres"),
         ("a.obj", "v 0 0 nan\nv 1 0 0\nv 0 1 0\nf 1 2 3\n", "finite"),
-        ("a.dae", "", "convert it"),
+        ("a.step", "", "convert it"),
     ],
 )
 def test_a_bad_file_is_named(tmp_path, name, content, words):

@@ -1,7 +1,5 @@
 """What RViz is sent. The window itself cannot run in the tests."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import yaml
@@ -12,8 +10,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.formats.files import package_file
-from blaze_ros.model.robot.description import srdf_text, urdf_text
-from blaze_ros.model.robot.srdf import Srdf
+from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.parts import kinematics_of
 from blaze_ros.ros.convert.messages import transform_of, xyz
 from blaze_ros.ros.runtime import LATCHED
 
@@ -90,4 +88,4 @@ def test_kinovas_meshes_are_drawn_where_they_are_installed(tmp_path, monkeypatch
 
 
 def test_a_robot_without_an_srdf_gets_a_group():
-    assert srdf_text(replace(GEN3, srdf=Srdf())).count("<joint ") == 7
+    assert kinematics_of(GEN3.urdf).srdf.text.count("<joint ") == 7

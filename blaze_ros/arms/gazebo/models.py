@@ -1,5 +1,6 @@
 """The world, the arm and the obstacles, as the files that Gazebo reads."""
 
+import contextlib
 import hashlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Sequence
@@ -7,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from blaze_ros.model.robot.gripper import origin_of
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.scene.mesh_file import STL_FACET, STL_HEADER
+from blaze_ros.model.scene.mesh_formats import STL_FACET, STL_HEADER
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
 
@@ -72,9 +74,8 @@ def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
     for foreign in (*root.findall("gazebo/plugin/.."), *root.findall("ros2_control")):
         root.remove(foreign)  # another controller would fight ours
     for mesh in root.iter("mesh"):
-        name = mesh.get("filename", "")
-        if "://" not in name:
-            mesh.set("filename", (urdf.path.resolve().parent / name).as_uri())
+        with contextlib.suppress(BlazeError):  # Gazebo may have a path of its own to it
+            mesh.set("filename", urdf.mesh_path(mesh.get("filename", "")).absolute().as_uri())
     if urdf.base_link != "world":
         ET.SubElement(root, "link", name="world")
         _weld(root, "world", urdf.base_link)

@@ -24,7 +24,7 @@ class GripperScale:
         """The scale over a gripper's described range."""
         if gripper is None or (gripper.open, gripper.closed) == ROBOTIQ_85_RANGE:
             return cls()
-        return cls(gripper.open, max(gripper.closed - gripper.open, LEAST_STROKE))
+        return cls(gripper.open, gripper.closed - gripper.open or LEAST_STROKE)
 
     def fraction(self, position: float) -> float:
         """A position [rad] as the arm counts it: 0 is open, and 1 is closed."""

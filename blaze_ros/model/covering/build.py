@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
 from blaze_ros.model.covering.pieces import convex_pieces
 from blaze_ros.model.covering.spheres import cover_with_spheres
-from blaze_ros.model.covering.surfaces import link_surfaces
+from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
 from blaze_ros.model.covering.voxels import Voxels
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
 from blaze_ros.model.robot.urdf import Urdf
@@ -29,17 +29,20 @@ VOXELS_PER_TOLERANCE = 4
 logger = logging.getLogger("blaze_ros")
 
 
-def build_cover(
-    urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, package_folders: Sequence[Path] = (), source: str = ""
-) -> CollisionModel:
+def build_cover(urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, source: str = "") -> CollisionModel:
     """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
-    return _cover(urdf, link_surfaces(urdf, package_folders), tolerance=tolerance, source=source or urdf.path.name)
+    return _cover(urdf, link_surfaces(urdf), {}, tolerance=tolerance, source=source or urdf.path.name)
 
 
-def cached_cover(urdf: Urdf) -> CollisionModel:
-    """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code."""
-    surfaces = link_surfaces(urdf)
-    digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}".encode())
+def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
+    """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code.
+
+    The links that are `known` keep those shapes, and their own in the URDF are not read.
+    """
+    surfaces = link_surfaces(urdf, without=known)
+    digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}{list(known)}".encode())
+    for link in known.values():
+        digest.update(link.spheres.tobytes())
     for triangles in itertools.chain(*surfaces.values()):
         digest.update(triangles.tobytes())
     for module in sorted(Path(__file__).parent.glob("*.py")):
@@ -48,7 +51,7 @@ def cached_cover(urdf: Urdf) -> CollisionModel:
     with contextlib.suppress(BlazeError):  # absent, or damaged
         return load_cover(path)
     logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
-    cover = _cover(urdf, surfaces, tolerance=DEFAULT_TOLERANCE, source=urdf.path.name)
+    cover = _cover(urdf, surfaces, known, tolerance=DEFAULT_TOLERANCE, source=urdf.path.name)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         cover.save(path)
@@ -67,9 +70,19 @@ def _link_model(surfaces: list[Floats], tolerance: float) -> LinkCollisionModel:
     )
 
 
-def _cover(urdf: Urdf, surfaces: dict[str, list[Floats]], *, tolerance: float, source: str) -> CollisionModel:
+def _cover(
+    urdf: Urdf,
+    surfaces: dict[str, list[Floats]],
+    known: Mapping[str, LinkCollisionModel],
+    *,
+    tolerance: float,
+    source: str,
+) -> CollisionModel:
     names = tqdm(surfaces, "Covering links", disable=None, leave=False)
-    links = {name: _link_model(surfaces[name], tolerance) for name in names}
-    search = PairSearch(urdf, links, {name: np.vstack(parts) for name, parts in surfaces.items()})
+    made = {name: _link_model(surfaces[name], tolerance) for name in names} | dict(known)
+    links = {name: made[name] for name in urdf.links if name in made}
+    triangles = {name: np.vstack(parts) for name, parts in surfaces.items()}
+    triangles |= {name: hull_triangles(link.hull.vertices) for name, link in known.items()}
+    search = PairSearch(urdf, links, triangles)
     pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
     return CollisionModel(links, tuple(filter(search.needs_checking, pairs)), source)

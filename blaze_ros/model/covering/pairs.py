@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import LinkCollisionModel
+from blaze_ros.model.robot.find_linkages import mimics_in
 from blaze_ros.model.robot.urdf import Urdf
 
 SAMPLES = 2000  # configurations
@@ -23,7 +24,9 @@ NEAR = 0.01  # m; the search is not trusted to tell a miss by less from a hit
 
 
 def candidate_pairs(urdf: Urdf, links: Mapping[str, object]) -> list[tuple[str, str]]:
-    """Pairs that move relative to each other and are not neighbours."""
+    """Pairs that the arm's joints move relative to each other, and that are not neighbours."""
+    fingers = {joint for driven, mimics in mimics_in(urdf).items() for joint in (driven, *mimics)}
+    movers = {name: set(urdf.joints_before(name)) - fingers for name in links}
 
     def neighbour(name: str) -> str | None:
         parent = urdf.links[name].parent
@@ -32,14 +35,15 @@ def candidate_pairs(urdf: Urdf, links: Mapping[str, object]) -> list[tuple[str, 
     return [
         (a, b)
         for a, b in itertools.combinations(links, 2)
-        if urdf.links[a].joint != urdf.links[b].joint and neighbour(a) != b and neighbour(b) != a
+        if movers[a] != movers[b] and neighbour(a) != b and neighbour(b) != a
     ]
 
 
 class PairSearch:
     """Looks for a configuration in which two links touch, by sampling and then by descending on their distance.
 
-    Sampling alone misses pairs that meet only in a corner of the joint ranges.
+    Sampling alone misses pairs that meet only in a corner of the joint ranges. A gripper's joints each move on their
+    own here, so that every opening is among the samples.
     """
 
     def __init__(self, urdf: Urdf, covers: Mapping[str, LinkCollisionModel], triangles: Mapping[str, Floats]) -> None:

@@ -1,8 +1,8 @@
 """The collision shapes of a URDF's links, as triangles."""
 
 import itertools
-from collections.abc import Sequence
-from pathlib import Path
+import xml.etree.ElementTree as ET
+from collections.abc import Collection
 
 import coal
 import numpy as np
@@ -12,34 +12,69 @@ from scipy.spatial import ConvexHull
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert, move_points
+from blaze_ros.model.robot.linkage import pose_at_origin
 from blaze_ros.model.robot.urdf import Urdf, parser_complaints_raised
+from blaze_ros.model.robot.xml_files import xml_text
+from blaze_ros.model.scene.mesh_file import read_mesh
 
 SIDES = 48  # of the prism that stands in for a cylinder
 BALL_POINTS = 400  # of the polytope that stands in for a sphere
+LARGEST_MOVING = 10.0  # m across, of a shape that a joint moves; a larger one was drawn in another unit
+LARGEST_MESH = 30.0  # m across, of a mesh that stands still
 
 
-def link_surfaces(urdf: Urdf, package_folders: Sequence[Path] = ()) -> dict[str, list[Floats]]:
+def link_surfaces(urdf: Urdf, without: Collection[str] = ()) -> dict[str, list[Floats]]:
     """For each link that has collision shapes, the triangles of each (N, 3, 3) in the link's frame [m]."""
-    folders = [str(folder) for folder in (*package_folders, *urdf.mesh_folders())]
+    root = ET.fromstring(urdf.text)
+    surfaces: dict[str, list[Floats]] = {name: [] for name in urdf.links}
+    for link in root.findall("link"):
+        name = link.attrib["name"]
+        for collision in link.findall("collision"):
+            mesh = collision.find("geometry/mesh")
+            if mesh is not None and name not in without:
+                surfaces[name].append(move_points(pose_at_origin(collision), _mesh_triangles(urdf, name, mesh)))
+            if mesh is not None or name in without:
+                link.remove(collision)
     with parser_complaints_raised(urdf.path):
-        geometry = pin.buildGeomFromUrdfString(urdf.model, urdf.text, pin.COLLISION, package_dirs=folders)
-    surfaces: dict[str, list[Floats]] = {}
-    for item in geometry.geometryObjects:
-        link = urdf.model.frames[item.parentFrame].name
-        link_from_shape = invert(urdf.links[link].pose) @ item.placement.homogeneous
-        surfaces.setdefault(link, []).append(move_points(link_from_shape, _triangles(link, item.geometry)))
-    return surfaces
+        primitives = pin.buildGeomFromUrdfString(urdf.model, xml_text(root), pin.COLLISION)
+    for item in primitives.geometryObjects:
+        name = urdf.model.frames[item.parentFrame].name
+        link_from_shape = invert(urdf.links[name].pose) @ item.placement.homogeneous
+        triangles = _primitive_triangles(name, item.geometry)
+        _check_size(urdf, name, "shape", triangles, largest=LARGEST_MOVING if urdf.links[name].joint else np.inf)
+        surfaces[name].append(move_points(link_from_shape, triangles))
+    return {name: parts for name, parts in surfaces.items() if parts}
 
 
-def _triangles(link: str, shape: coal.CollisionGeometry) -> Floats:
-    if isinstance(shape, coal.BVHModelBase):
-        corners = [[shape.tri_indices(t)[corner] for corner in range(3)] for t in range(shape.num_tris)]
-        triangles: Floats = np.array(shape.vertices())[corners]
-        return triangles
+def hull_triangles(points: Floats) -> Floats:
+    """The triangles (N, 3, 3) of the convex hull of some points."""
+    triangles: Floats = points[ConvexHull(points).simplices]
+    return triangles
+
+
+def _mesh_triangles(urdf: Urdf, link: str, mesh: ET.Element) -> Floats:
+    address = mesh.get("filename", "")
+    try:
+        scale = np.array(mesh.get("scale", "1 1 1").split(), float).reshape(3)
+        triangles = read_mesh(urdf.mesh_path(address), scale.tolist()).triangles
+    except (BlazeError, ValueError) as error:
+        raise BlazeError(f"{urdf.path}: link '{link}': {error}") from None
+    _check_size(urdf, link, f"mesh {address}", triangles, LARGEST_MOVING if urdf.links[link].joint else LARGEST_MESH)
+    return triangles
+
+
+def _check_size(urdf: Urdf, link: str, what: str, triangles: Floats, largest: float) -> None:
+    size = np.ptp(triangles.reshape(-1, 3), axis=0).max()
+    if size > largest:
+        remedy = 'a mesh in millimetres needs scale="0.001 0.001 0.001"'
+        raise BlazeError(f"{urdf.path}: the {what} of link '{link}' is {size:g} m across; a URDF is in m, and {remedy}")
+
+
+def _primitive_triangles(link: str, shape: coal.CollisionGeometry) -> Floats:
     points = _enclosing_points(link, shape)
     if np.ptp(points, axis=0).min() <= 0:
         raise BlazeError(f"link '{link}' has a collision shape of zero size")
-    return np.array([points[face] for face in ConvexHull(points).simplices])
+    return hull_triangles(points)
 
 
 def _enclosing_points(link: str, shape: coal.CollisionGeometry) -> Floats:

@@ -12,10 +12,10 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import CollisionModel
-from blaze_ros.model.robot.gripper import origin_of
 from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import Srdf
+from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, Srdf, SrdfDraft
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
 BASE = "world"
@@ -51,7 +51,8 @@ def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
         actuators = _joined(arms, urdf, each)
     return Robot(
         urdf=urdf,
-        srdf=_srdf(arms),
+        whole=urdf,
+        srdf=_srdf(arms, urdf),
         cover=_cover(arms, urdf),
         limits=limits,
         actuators=actuators,
@@ -90,13 +91,24 @@ def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Figures]) -
     return type(figures[0])(*(np.concatenate(column)[order] for column in columns))
 
 
-def _srdf(arms: Sequence[PlacedArm]) -> Srdf:
-    poses: dict[str, dict[str, float]] = {}
+def _srdf(arms: Sequence[PlacedArm], urdf: Urdf) -> Srdf:
+    """A group of all the joints, and one for each arm by its name. Each has the arms' named poses."""
+    draft = SrdfDraft(urdf)
+    draft.add_group(DEFAULT_GROUP, urdf.joint_names)
+    together: dict[str, dict[str, float]] = {}
     for arm in arms:
-        for name, positions in arm.robot.srdf.named_poses.items():
-            poses.setdefault(name, {}).update(_prefixed(arm, positions))
-    disabled = (frozenset(map(arm.prefixed, pair)) for arm in arms for pair in arm.robot.srdf.disabled_pairs)
-    return Srdf(named_poses=poses, disabled_pairs=frozenset(disabled))
+        has_own_group = arm.name != DEFAULT_GROUP
+        to_tool = [urdf.links[link].parent_joint or "" for link in urdf.ancestors(arm.prefixed(arm.robot.tool_link))]
+        if has_own_group:
+            draft.add_group(arm.name, dict.fromkeys([*map(arm.prefixed, arm.robot.joint_names), *to_tool[:-1]]))
+        for pose in arm.robot.srdf.poses:
+            together.setdefault(pose.name, {}).update(_prefixed(arm, pose.positions))
+            if has_own_group:
+                draft.add_pose(NamedPose(pose.name, arm.name, _prefixed(arm, pose.positions)))
+        draft.disable([*map(arm.prefixed, pair)] for pair in arm.robot.srdf.disabled_pairs)
+    for name, positions in together.items():
+        draft.add_pose(NamedPose(name, DEFAULT_GROUP, positions))
+    return draft.finish()
 
 
 def _cover(arms: Sequence[PlacedArm], urdf: Urdf) -> CollisionModel:

@@ -7,50 +7,76 @@ from pathlib import Path
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot.cover import CollisionModel
+from blaze_ros.model.robot.find_linkages import mimics_in
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.linkage import with_joints_fixed
+from blaze_ros.model.robot.parts import GRIPPER_GROUP, add_gripper_group
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import Srdf
-from blaze_ros.model.robot.urdf import parse_urdf, read_xml
+from blaze_ros.model.robot.srdf import Srdf, SrdfDraft
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.robot.xml_files import read_xml, remove_links, xml_text
 
-GROUP = "gripper"
+FLANGE_FRAME = "tool_frame"  # which ros2_kortex has only on an arm without a gripper
 
 
-def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, speed: float) -> Robot:
+def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, speed: float, controller: str) -> Robot:
     """The arm with the gripper of a URDF on its tool link.
 
     Args:
         cover: That of the gripper's links.
         joint: The driven one. The gripper is open at its lower limit, and closed at the upper one.
-        speed: How fast that joint turns [rad/s].
+        speed: How fast that joint moves [rad/s].
+        controller: What serves the gripper's action.
     """
-    whole = ET.fromstring(arm.urdf.text)
-    _, parts = read_xml(path)
-    links = [link.get("name", "") for link in parts.findall("link")]
-    children = {child.get("link") for child in parts.findall("joint/child")}
-    bases = [link for link in links if link not in children]
-    limit = next((found.find("limit") for found in parts.findall("joint") if found.get("name") == joint), None)
-    if limit is None or not bases:
+    if arm.linkages:
+        raise BlazeError("the arm has a gripper already")
+    parts = ET.fromstring(read_xml(path))
+    whole = _mounted(arm, parts, path)
+    if joint not in whole.joint_names or whole.continuous[whole.joint_names.index(joint)]:
         raise BlazeError(f"{path} has no joint '{joint}' with limits")
-    if unknown := cover.links.keys() - set(links):
+    if unknown := cover.links.keys() - {link.get("name") for link in parts.findall("link")}:
         raise BlazeError(f"the gripper's cover has the link '{min(unknown)}', and {path} has not")
-    mount = ET.SubElement(whole, "joint", name=f"{bases[0].removesuffix('_link')}_joint", type="fixed")
-    ET.SubElement(mount, "parent", link=arm.tool_link)
-    ET.SubElement(mount, "child", link=bases[0])
-    whole.extend(parts)
-    try:
-        gripper = Gripper(
-            text=ET.tostring(whole, encoding="unicode"),
-            joint=joint,
-            open=float(limit.get("lower", 0)),
-            closed=float(limit.get("upper", 0)),
-            speed=speed,
-        )
-        urdf = parse_urdf(gripper.held_at(gripper.open), arm.urdf.path)
-    except ValueError as error:
-        raise BlazeError(f"{path}: {error}") from None
+    j = whole.joint_names.index(joint)
+    lower, upper = (float(side[j]) for side in whole.position_limits())
+    gripper = Gripper(
+        joint=joint,
+        mimics=mimics_in(whole).get(joint, {}),
+        lower=lower,
+        upper=upper,
+        rest=lower,
+        slides=bool(whole.prismatic[j]),
+        text=whole.text,
+        closed=upper,
+        speed=speed,
+        controller=controller,
+    )
+    urdf = whole.rewritten(with_joints_fixed(whole.text, gripper.joint_positions(gripper.open)))
     if urdf.joint_names != arm.joint_names:
         raise BlazeError(f"{path}: every moving joint must be '{joint}', or mimic it")
-    return replace(arm, urdf=urdf, srdf=_srdf(arm, gripper, cover), cover=_cover(arm, cover), gripper=gripper)
+    srdf = _srdf(arm, whole, gripper, cover)
+    return replace(arm, urdf=urdf, whole=whole, srdf=srdf, cover=_cover(arm, cover), linkages=(gripper,))
+
+
+def _mounted(arm: Robot, parts: ET.Element, path: Path) -> Urdf:
+    whole = ET.fromstring(arm.urdf.text)
+    remove_links(
+        whole, [FLANGE_FRAME] if FLANGE_FRAME in arm.urdf.links and arm.urdf.link(FLANGE_FRAME).is_nominal else []
+    )
+    children = {child.get("link") for child in parts.findall("joint/child")}
+    bases = [link.get("name", "") for link in parts.findall("link") if link.get("name") not in children]
+    if not bases:
+        raise BlazeError(f"{path} has no link to mount it by")
+    if bases[0] == arm.tool_link:  # the gripper's file has the flange, and so says itself how it sits on it
+        whole.extend(part for part in parts if (part.tag, part.get("name")) != ("link", arm.tool_link))
+    else:
+        mount = ET.SubElement(whole, "joint", name=f"{bases[0].removesuffix('_link')}_joint", type="fixed")
+        ET.SubElement(mount, "parent", link=arm.tool_link)
+        ET.SubElement(mount, "child", link=bases[0])
+        whole.extend(parts)
+    try:
+        return arm.urdf.rewritten(xml_text(whole))
+    except BlazeError as error:
+        raise BlazeError(f"{path}: {error}") from None
 
 
 def _cover(arm: Robot, of_gripper: CollisionModel) -> CollisionModel:
@@ -61,21 +87,13 @@ def _cover(arm: Robot, of_gripper: CollisionModel) -> CollisionModel:
     return CollisionModel(arm.cover.links | of_gripper.links, pairs, f"{arm.cover.source}; {of_gripper.source}")
 
 
-def _srdf(arm: Robot, gripper: Gripper, cover: CollisionModel) -> Srdf:
-    """The arm's SRDF, in which the gripper's links may touch each other and the links beside the tool."""
+def _srdf(arm: Robot, whole: Urdf, gripper: Gripper, cover: CollisionModel) -> Srdf:
+    """The arm's SRDF with the gripper's group, whose links may touch each other and the links beside the tool."""
     near = sorted(arm.links_near(arm.tool_link) & arm.cover.links.keys())
     pairs = itertools.combinations([*cover.links, *near], 2)
-    touching = [(first, second) for first, second in pairs if first in cover.links]
-    text = _srdf_text(arm.srdf.text, gripper, touching) if arm.srdf.text else ""
-    return replace(arm.srdf, text=text, disabled_pairs=arm.srdf.disabled_pairs | set(map(frozenset, touching)))
-
-
-def _srdf_text(arm_text: str, gripper: Gripper, touching: list[tuple[str, str]]) -> str:
-    root = ET.fromstring(arm_text)
-    ET.SubElement(ET.SubElement(root, "group", name=GROUP), "joint", name=gripper.joint)
-    for name, position in {"Open": gripper.open, "Close": gripper.closed}.items():
-        state = ET.SubElement(root, "group_state", name=name, group=GROUP)
-        ET.SubElement(state, "joint", name=gripper.joint, value=str(position))
-    for first, second in touching:
-        ET.SubElement(root, "disable_collisions", link1=first, link2=second, reason="Never")
-    return ET.tostring(root, encoding="unicode")
+    own_joints = [joint for joint, link in whole.children().items() if link not in arm.urdf.links]
+    draft = SrdfDraft(whole, arm.srdf.text)
+    add_gripper_group(draft, GRIPPER_GROUP, own_joints, gripper)
+    draft.add_end_effector(GRIPPER_GROUP, arm.tool_link, arm.arm.name, mimics=gripper.mimics)
+    draft.disable((first, second) for first, second in pairs if first in cover.links)
+    return draft.finish()

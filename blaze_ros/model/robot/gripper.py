@@ -1,71 +1,38 @@
-"""A gripper: one driven joint, and those that mimic it. It is not planned, so the arm's model has them held still."""
+"""A gripper: a linkage that opens and closes."""
 
-import xml.etree.ElementTree as ET
 from dataclasses import dataclass
 
-import numpy as np
-import pinocchio as pin
-
-from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.linkage import Linkage, child_poses, with_joints_fixed
+
+USUAL_CONTROLLER = "robotiq_gripper_controller"
 
 
 @dataclass(frozen=True, eq=False)
-class Gripper:
-    """A gripper on an arm. Its positions [rad] are those of the driven `joint`, from `open` to `closed`.
+class Gripper(Linkage):
+    """A gripper on an arm. It rests open.
 
-    `text` is the whole robot's URDF, with the fingers free to move.
+    Attributes:
+        text: The whole robot's URDF, with these fingers free to move.
+        closed: The position at which it is shut, which may be below or above the open one.
+        speed: That of the driven joint [rad/s or m/s].
+        controller: What serves its action, as <controller>/gripper_cmd.
     """
 
     text: str
-    joint: str
-    open: float
     closed: float
-    speed: float  # rad/s
+    speed: float
+    controller: str = USUAL_CONTROLLER
+
+    @property
+    def open(self) -> float:
+        """The position at which it is open."""
+        return self.rest
 
     def finger_poses(self, position: float) -> dict[str, Floats]:
-        """The pose (4, 4) in its parent of each link that the gripper turns, at a position [rad]."""
-        joints = self._moving_joints(ET.fromstring(self.text))
-        return {_attribute(joint, "child", "link", ""): _pose(joint, position) for joint in joints}
+        """The pose (4, 4) in its parent of each link that the gripper's joints move, at a position."""
+        return child_poses(self.text, self.joint_positions(position))
 
     def held_at(self, position: float) -> str:
-        """The URDF with the fingers fixed at a position [rad]."""
-        root = ET.fromstring(self.text)
-        for joint in self._moving_joints(root):
-            pose = _pose(joint, position)
-            for part in [part for part in joint if part.tag not in ("parent", "child")]:
-                joint.remove(part)
-            joint.set("type", "fixed")
-            ET.SubElement(joint, "origin", origin_of(pose))
-        return ET.tostring(root, encoding="unicode")
-
-    def _moving_joints(self, root: ET.Element) -> list[ET.Element]:
-        joints = root.findall("joint")
-        moving = [j for j in joints if self.joint in (j.get("name"), _attribute(j, "mimic", "joint", ""))]
-        if other := next((joint for joint in moving if joint.get("type") not in ("revolute", "continuous")), None):
-            raise BlazeError(f"the gripper's joint '{other.get('name')}' must be revolute")
-        return moving
-
-
-def origin_of(pose: Floats) -> dict[str, str]:
-    """A pose (4, 4) as the attributes of a URDF's <origin>."""
-    parts = {"xyz": pose[:3, 3], "rpy": pin.rpy.matrixToRpy(pose[:3, :3].copy())}
-    return {key: " ".join(map(repr, values.tolist())) for key, values in parts.items()}
-
-
-def _attribute(joint: ET.Element, tag: str, key: str, default: str) -> str:
-    element = joint.find(tag)
-    return default if element is None else element.get(key, default)
-
-
-def _pose(joint: ET.Element, position: float) -> Floats:
-    """The pose (4, 4) of a joint's child in its parent, with the driven joint at a position [rad]."""
-
-    def numbers(tag: str, key: str, default: str) -> Floats:
-        return np.array(_attribute(joint, tag, key, default).split(), float)
-
-    angle = numbers("mimic", "multiplier", "1") * position + numbers("mimic", "offset", "0")
-    parent_from_origin = pin.rpy.rpyToMatrix(numbers("origin", "rpy", "0 0 0"))
-    rotation = parent_from_origin @ pin.exp3(angle * numbers("axis", "xyz", "1 0 0"))
-    pose: Floats = pin.SE3(rotation, numbers("origin", "xyz", "0 0 0")).homogeneous
-    return pose
+        """The URDF with the fingers fixed at a position."""
+        return with_joints_fixed(self.text, self.joint_positions(position))

@@ -1,28 +1,72 @@
 """The keys `limits` and `actuators`, which robot descriptions, problem files and the nodes' parameters share."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.schema import Check
+from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.moveit_limits import is_moveit_form, moveit_limits
 from blaze_ros.model.robot.placements import joint_position_checks
 from blaze_ros.model.robot.urdf import Urdf
 
 RAMP_TIME = 0.25  # s to full speed, where no acceleration limit is given; a URDF has none
 
+logger = logging.getLogger("blaze_ros")
 
-def limits_schema(urdf: Urdf, defaults: Limits) -> Check[Limits]:
-    """A check of a map of limits. What it leaves out, a kind or a joint, stays as in `defaults`."""
+
+def limits_schema(urdf: Urdf, defaults: Limits, widest: Limits) -> Check[Limits]:
+    """A check of a map of limits, of MoveIt's joint limits, or of the path of a file with either.
+
+    What it leaves out, a kind or a joint, stays as in `defaults`. MoveIt's were written for another planner, and are
+    taken no wider than the `widest`.
+    """
     positions = joint_position_checks(urdf)
     checks = {
         kind: schema.per_joint(urdf.joint_names, positions if kind in ("lower", "upper") else schema.POSITIVE, default)
         for kind, default in asdict(defaults).items()
     }
-    return schema.converted(schema.record(checks), lambda given: replace(defaults, **given))
+    by_kind = schema.converted(schema.record(checks), lambda given: replace(defaults, **given))
+
+    def check(value: object) -> Limits:
+        if isinstance(value, str | Path):
+            value = schema.converted(schema.name, lambda path: read_document(Path(path)))(value)
+        if not is_moveit_form(value):
+            return by_kind(value)
+        return _no_wider(by_kind(moveit_limits(value, urdf.joint_names, others=urdf.children())), widest, urdf)
+
+    return check
+
+
+def tightest(first: Limits, second: Limits) -> Limits:
+    """The limits that keep both."""
+    others = asdict(second)
+    tighter = {kind: np.fmax if kind == "lower" else np.fmin for kind in others}
+    return Limits(**{kind: tighter[kind](limit, others[kind]) for kind, limit in asdict(first).items()})
+
+
+def _no_wider(limits: Limits, widest: Limits, urdf: Urdf) -> Limits:
+    kept = tightest(limits, widest)
+    for kind, limit in asdict(limits).items():
+        is_cut = ~np.isnan(limit) & ~np.isclose(limit, getattr(kept, kind), rtol=1e-3)
+        if is_cut.any():
+            joints = ", ".join(np.array(urdf.joint_names)[is_cut])
+            logger.warning("MoveIt's %s limit is beyond the robot's own, which is kept, for %s", kind, joints)
+    return kept
+
+
+def with_paths_from(folder: Path, settings: object) -> object:
+    """A map of settings whose `limits`, if that is a file's path, is taken from a folder."""
+    if not isinstance(settings, Mapping):
+        return settings
+    names_file = {name for name, value in settings.items() if schema.is_word(name, "limits") and isinstance(value, str)}
+    return {name: folder / value if name in names_file else value for name, value in settings.items()}
 
 
 def actuators_schema(joints: Sequence[str]) -> Check[Actuators]:
@@ -43,20 +87,23 @@ def check_limits(urdf: Urdf, limits: Limits) -> Limits:
     return limits
 
 
-def robot_limits(urdf: Urdf, stated: object) -> Limits:
-    """A URDF's limits, with the map that is `stated` in its description laid over them. Raises BlazeError."""
+def robot_limits(urdf: Urdf, *stated: object) -> Limits:
+    """A URDF's limits, the soft ones among them, with each map that is `stated` laid over them in turn."""
     lower, upper = urdf.position_limits()
     unset = np.full(len(lower), np.nan)
     in_urdf = Limits(
-        lower=lower,
-        upper=upper,
+        lower=np.maximum(lower, urdf.soft_limits[0]),
+        upper=np.minimum(upper, urdf.soft_limits[1]),
         velocity=np.array(urdf.model.velocityLimit),
         acceleration=unset,
         jerk=np.full(len(lower), np.inf),
         torque=np.array(urdf.model.effortLimit),
         command_torque=unset,
     )
-    limits = schema.validate(limits_schema(urdf, in_urdf), stated, ["limits"])
+    any_rate = replace(in_urdf, velocity=unset, torque=unset)
+    limits = in_urdf
+    for layer in stated:
+        limits = schema.validate(limits_schema(urdf, limits, widest=any_rate), layer, ["limits"])
     # The links that can meet were looked for within the URDF's ranges; beyond them, others might.
     is_wider = (limits.lower < lower) | (limits.upper > upper)
     if is_wider.any():

@@ -3,8 +3,9 @@
 import math
 from pathlib import Path
 
-from blaze_ros.model.robot.srdf import Srdf
-from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+from blaze_ros.model.robot.parts import Kinematics, kinematics_of
+from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, SrdfDraft
+from blaze_ros.model.robot.urdf import parse_urdf
 
 LENGTH = 0.5  # m, of each rod
 RADIUS = 0.02  # m
@@ -15,7 +16,7 @@ TOP_SPEED = 20.0  # rad/s
 RANGE = 6.2832  # rad to each side
 
 
-def pendulum(rods: int) -> tuple[Urdf, Srdf]:
+def pendulum(rods: int) -> Kinematics:
     """A pendulum with the poses `down` and `up`. It hangs along −z from the base's origin, and swings about y.
 
     The rods have no collision shapes, and so pass each other.
@@ -27,8 +28,12 @@ def pendulum(rods: int) -> tuple[Urdf, Srdf]:
         f'<joint name="tip_joint" type="fixed">{tip}</joint><link name="tip"/></robot>'
     )
     down = {f"joint_{number}": 0.0 for number in range(1, rods + 1)}
-    poses = {"down": down, "up": down | {"joint_1": math.pi}}
-    return parse_urdf(text, Path(f"pendulum_{rods}")), Srdf(tip_link="tip", named_poses=poses)
+    urdf = parse_urdf(text, Path(f"pendulum_{rods}"))
+    draft = SrdfDraft(urdf)
+    draft.add_group(DEFAULT_GROUP, down)
+    draft.add_pose(NamedPose("down", DEFAULT_GROUP, down))
+    draft.add_pose(NamedPose("up", DEFAULT_GROUP, down | {"joint_1": math.pi}))
+    return kinematics_of(urdf, draft.finish().text, tool_link="tip")
 
 
 def _rod(number: int, rods: int) -> str:

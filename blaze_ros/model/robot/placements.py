@@ -13,6 +13,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import optional_key
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
+from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.robot.urdf import Urdf
@@ -96,4 +97,14 @@ def _joint_angle_check(lower: float, upper: float) -> Check[float]:
         fits_as_degrees = lower <= math.radians(value) <= upper
         return fits_as_degrees and not fits_as_radians and abs(value) >= FEWEST_DEGREES
 
-    return schema.angle(-FARTHEST, FARTHEST, is_doubtful)
+    as_angle = schema.angle(-FARTHEST, FARTHEST, is_doubtful)
+
+    def check(value: object) -> float:
+        radians = as_angle(value)
+        is_in_degrees = isinstance(value, str) and any(unit in value.lower() for unit in ("deg", "°"))
+        if is_in_degrees and upper < radians <= TURN and lower <= radians - TURN:  # as Kinova's tools show angles
+            degrees = math.degrees(radians)
+            raise vol.Invalid(f"{degrees:g} deg is beyond the joint's range; was {degrees - 360:g} deg meant?")
+        return radians
+
+    return check

@@ -1,60 +1,140 @@
 """A robot: its URDF, SRDF, limits, actuators and collision cover."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.groups import Group, arm_group
 from blaze_ros.model.robot.limits import Actuators, Limits
-from blaze_ros.model.robot.srdf import Srdf
-from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
+from blaze_ros.model.robot.srdf import NamedPose, Srdf
+from blaze_ros.model.robot.urdf import Urdf
 
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """All that is known of an arm. Its n moving joints are all planned, in the order of `joint_names`.
+    """All that is known of an arm. A configuration has its n moving joints, in the order of `joint_names`.
 
     Attributes:
-        urdf: Its kinematics and inertias, with any fingers held still.
+        urdf: Its kinematics and inertias, with its linkages fixed.
+        whole: The same as it was described, with their joints free.
         cover: The shapes that stand for its links in collision checks.
         actuators: Its own figures, if it has any. A problem's settings decide whether they apply.
         tool_link: The link that a pose goal is for, unless it names another.
+        linkages: Its grippers, the tool's own first, and what else is no part of a configuration.
+        moved: By driven joint, where `urdf` has those of the linkages that do not rest.
+        planned: The group that plans are for. With None, they may move every joint that is not passive.
+        has_torque_mode: Whether the real arm can be driven by torques.
     """
 
     urdf: Urdf
+    whole: Urdf
     srdf: Srdf
     cover: CollisionModel
     limits: Limits
     actuators: Actuators | None
     tool_link: str
-    gripper: Gripper | None = None
+    linkages: tuple[Linkage, ...] = ()
+    moved: Mapping[str, float] = field(default_factory=dict)
+    planned: Group | None = None
+    has_torque_mode: bool = True
 
     @property
     def joint_names(self) -> tuple[str, ...]:
         """The moving joints, in the order of every configuration."""
         return self.urdf.joint_names
 
+    @property
+    def gripper(self) -> Gripper | None:
+        """The gripper at its tool, if it has one."""
+        return next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
+
+    @cached_property
+    def arm(self) -> Group:
+        """The group that is meant where none is named."""
+        group = arm_group(self.srdf.groups.values(), self.joint_names)
+        if group is None:
+            raise BlazeError(f"{self.urdf.path} has no group with a moving joint")
+        return group
+
+    def group(self, name: str) -> Group:
+        """The group of this name. Raises BlazeError if there is none, or if it has no joint to move."""
+        groups = self.srdf.groups
+        if name not in groups:
+            raise BlazeError(f"unknown group '{name}'; {suggest(name, groups)}")
+        if not groups[name].joints:
+            raise BlazeError(f"the group '{name}' has no joint to move; the arm's group is '{self.arm.name}'")
+        return groups[name]
+
+    def gripper_of(self, group: Group) -> Gripper | None:
+        """The gripper that a group moves, if it moves nothing else."""
+        grippers = (linkage for linkage in self.linkages if isinstance(linkage, Gripper))
+        return next((gripper for gripper in grippers if group.joints == (gripper.joint,)), None)
+
+    def for_group(self, name: str) -> "Robot":
+        """The robot whose plans move one group alone, and whose tool link is that group's. Raises as `group` does."""
+        group = self.group(name)
+        is_whole_arm = group is self.arm and set(self.joint_names) <= set(group.joints)
+        return self if is_whole_arm else _for_group(self, group)
+
+    @cached_property
+    def held(self) -> Flags:
+        """Which joints (n,) a plan must leave where they are."""
+        movable = self.planned.joints if self.planned else set(self.joint_names) - self.srdf.passive_joints
+        return np.array([joint not in movable for joint in self.joint_names])
+
+    def search_limits(self, limits: Limits, q: Floats) -> Limits:
+        """Limits that leave the held joints no room about a configuration (n,)."""
+        if not self.held.any():
+            return limits
+        return replace(limits, lower=np.where(self.held, q, limits.lower), upper=np.where(self.held, q, limits.upper))
+
+    def position_of(self, linkage: Linkage) -> float:
+        """Where this robot's model has a linkage [rad or m]."""
+        return self.moved.get(linkage.joint, linkage.rest)
+
+    def with_linkages(self, positions: Mapping[str, float]) -> "Robot":
+        """The robot with some linkages elsewhere. `positions` are by joint, and those of other joints do not count."""
+        moved = tuple(
+            (linkage.joint, linkage.nearest_position(positions.get(linkage.joint, self.position_of(linkage))))
+            for linkage in self.linkages
+        )
+        return _with_linkages(self, moved) if positions.keys() & dict(moved).keys() else self
+
     def opened(self, position: float) -> "Robot":
-        """The robot with its gripper's fingers at a position [rad], to the nearest thousandth."""
-        gripper = self.gripper
-        if gripper is None:
-            return self
-        within_range = min(max(position, gripper.open), gripper.closed)
-        return _opened(self, gripper, round(within_range, 3))
+        """The robot with its gripper's fingers at a position [rad or m]."""
+        return self.with_linkages({self.gripper.joint: position}) if self.gripper else self
+
+    def find_pose(self, name: str, group: Group | None = None) -> NamedPose:
+        """An SRDF pose, named in any letter case. Of several, it is that of a `group`, the planned one or the arm."""
+        poses = [pose for pose in self.srdf.poses if pose.name == name]
+        poses = poses or [pose for pose in self.srdf.poses if pose.name.lower() == name.lower()]
+        if not poses:
+            raise BlazeError(f"unknown pose '{name}'; {suggest(name, {pose.name: None for pose in self.srdf.poses})}")
+        own = [pose for pose in poses if pose.group == (group or self.planned or self.arm).name]
+        if not own and len(poses) > 1:
+            groups = " and ".join(pose.group for pose in poses)
+            raise BlazeError(f"the groups {groups} each have a pose '{name}'; say which under `group`")
+        return (own or poses)[-1]
 
     def named_pose(self, name: str) -> Floats:
-        """The configuration (n,) of an SRDF pose, named in any letter case, with NaN for the joints it leaves out."""
-        poses = self.srdf.named_poses
-        known = name if name in poses else next((pose for pose in poses if pose.lower() == name.lower()), None)
-        if known is None:
-            raise BlazeError(f"unknown pose '{name}'; {suggest(name, poses)}")
-        if strangers := poses[known].keys() - set(self.joint_names):
-            raise BlazeError(f"the pose '{known}' sets '{min(strangers)}', which is not a moving joint of the robot")
-        return np.array([poses[known].get(joint, np.nan) for joint in self.joint_names])
+        """The configuration (n,) of a pose that `find_pose` finds, with NaN for the joints that it leaves out."""
+        pose = self.find_pose(name)
+        if not pose.positions.keys() & set(self.joint_names):
+            raise BlazeError(f"the pose '{pose.name}' is of the group '{pose.group}', and sets no joint of the arm")
+        return np.array([pose.positions.get(joint, np.nan) for joint in self.joint_names])
+
+    def default_configuration(self) -> Floats:
+        """Where MoveIt has a joint that nothing has placed (n,): at 0, or else in the middle of its range."""
+        lower, upper = self.urdf.position_limits()
+        is_within = (lower <= 0) & (upper >= 0)
+        return np.where(is_within, 0.0, (np.where(is_within, 0, lower) + np.where(is_within, 0, upper)) / 2)
 
     def links_near(self, link: str) -> frozenset[str]:
         """The links on the same joint as this one, and on the joint before it."""
@@ -64,5 +144,18 @@ class Robot:
 
 
 @lru_cache(maxsize=8)
-def _opened(robot: Robot, gripper: Gripper, position: float) -> Robot:
-    return replace(robot, urdf=parse_urdf(gripper.held_at(position), robot.urdf.path))
+def _for_group(robot: Robot, group: Group) -> Robot:
+    links = robot.urdf.links
+    tool_link = robot.tool_link
+    if group is not robot.arm:
+        last = group.links[-1]
+        tool_link = group.tip_link or (tool_link if links[last].joint == links[tool_link].joint else last)
+    return replace(robot, planned=group, tool_link=tool_link)
+
+
+@lru_cache(maxsize=8)
+def _with_linkages(robot: Robot, moved: tuple[tuple[str, float], ...]) -> Robot:
+    positions: dict[str, float] = {}
+    for linkage, (_, position) in zip(robot.linkages, moved, strict=True):
+        positions |= linkage.joint_positions(position)
+    return replace(robot, urdf=robot.whole.rewritten(with_joints_fixed(robot.whole.text, positions)), moved=dict(moved))

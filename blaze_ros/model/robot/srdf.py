@@ -1,52 +1,140 @@
-"""What the planner takes from an SRDF: the group, its tip, named poses and pairs that are never checked."""
+"""What the planner takes from an SRDF: groups, named poses, passive joints, and pairs that are never checked."""
 
+import logging
 import math
 import xml.etree.ElementTree as ET
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from blaze_ros.errors import BlazeError
-from blaze_ros.model.robot.urdf import read_xml
+from blaze_ros.errors import LONGEST_LISTING, BlazeError
+from blaze_ros.formats.files import errors_naming
+from blaze_ros.model.robot.groups import Group, read_groups
+from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.robot.xml_files import robot_element, xml_text
 
 DEFAULT_GROUP = "manipulator"
+# The attributes that name a link or a joint, by element.
+LINK_NAMES = {
+    "link": ("name",),
+    "chain": ("base_link", "tip_link"),
+    "end_effector": ("parent_link",),
+    "virtual_joint": ("child_link",),
+    "disable_collisions": ("link1", "link2"),
+    "enable_collisions": ("link1", "link2"),
+    "disable_default_collisions": ("link",),
+}
+JOINT_NAMES = {"joint": ("name",), "passive_joint": ("name",)}
+
+logger = logging.getLogger("blaze_ros")
 
 
-@dataclass(frozen=True)
+class NamedPose(NamedTuple):
+    """Joint positions [rad or m] by the joint's name, and the group that they belong to."""
+
+    name: str
+    group: str
+    positions: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Srdf:
-    """A robot's semantic description. `text` is empty if it has no file.
+    """A robot's semantic description. `disabled_pairs` are the links that are not checked against each other."""
 
-    Attributes:
-        named_poses: Joint positions [rad or m], by the pose's name and then the joint's.
-        disabled_pairs: Links that are not checked against each other.
-    """
-
-    text: str = ""
-    group: str = DEFAULT_GROUP
-    tip_link: str | None = None
-    named_poses: dict[str, dict[str, float]] = field(default_factory=dict)
-    disabled_pairs: frozenset[frozenset[str]] = frozenset()
+    text: str
+    groups: Mapping[str, Group]
+    poses: tuple[NamedPose, ...]
+    passive_joints: frozenset[str]
+    disabled_pairs: frozenset[frozenset[str]]
 
 
-def load_srdf(path: Path) -> Srdf:
-    """Read an SRDF. Its first group is the one that is planned for."""
-    text, root = read_xml(path)
-    group = root.find("group")
-    chain = root.find("group/chain")
-    disabled = root.findall("disable_collisions")
-    return Srdf(
-        text=text,
-        group=DEFAULT_GROUP if group is None else group.get("name", DEFAULT_GROUP),
-        tip_link=None if chain is None else chain.get("tip_link"),
-        named_poses={state.get("name", ""): _positions(path, state) for state in root.findall("group_state")},
-        disabled_pairs=frozenset(frozenset((pair.get("link1", ""), pair.get("link2", ""))) for pair in disabled),
-    )
+def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
+    """The SRDF of a text, for a URDF with all its joints free. With a `source`, unknown names draw a warning."""
+    root = robot_element(text, source or urdf.path)
+    if source:
+        _warn_of_unknown_names(root, urdf, source)
+    passive = frozenset(joint.get("name", "") for joint in root.iter("passive_joint"))
+    mimics = {joint.get("name", "") for joint in ET.fromstring(urdf.text).findall("joint[mimic]")}
+    with errors_naming(source or urdf.path):
+        return Srdf(
+            text=text,
+            groups=read_groups(root, urdf, unplanned=passive | mimics),
+            poses=tuple(_pose(state, urdf) for state in root.findall("group_state")),
+            passive_joints=passive,
+            disabled_pairs=_disabled_pairs(root, urdf),
+        )
 
 
-def _positions(path: Path, state: ET.Element) -> dict[str, float]:
+class SrdfDraft:
+    """An SRDF that is being added to. Without a `text` it begins empty."""
+
+    def __init__(self, urdf: Urdf, text: str = "") -> None:
+        self._urdf = urdf
+        self._root = ET.fromstring(text.lstrip()) if text else ET.Element("robot", name=urdf.model.name)
+
+    def add_group(self, name: str, joints: Iterable[str]) -> None:
+        """Add a group of some joints, in place of one of that name."""
+        for other in [group for group in self._root.findall("group") if group.get("name") == name]:
+            self._root.remove(other)
+        group = ET.SubElement(self._root, "group", name=name)
+        for joint in joints:
+            ET.SubElement(group, "joint", name=joint)
+
+    def add_pose(self, pose: NamedPose) -> None:
+        """Add a named pose."""
+        state = ET.SubElement(self._root, "group_state", name=pose.name, group=pose.group)
+        for joint, position in pose.positions.items():
+            ET.SubElement(state, "joint", name=joint, value=str(position))
+
+    def add_end_effector(self, group: str, parent_link: str, parent_group: str, mimics: Iterable[str]) -> None:
+        """Call a group an end effector, whose mimics are passive."""
+        attributes = {"name": group, "parent_link": parent_link, "group": group, "parent_group": parent_group}
+        ET.SubElement(self._root, "end_effector", attributes)
+        for joint in mimics:
+            ET.SubElement(self._root, "passive_joint", name=joint)
+
+    def disable(self, pairs: Iterable[Collection[str]]) -> None:
+        """Have some pairs of links go unchecked."""
+        for first, second in sorted(sorted(pair) for pair in pairs if len(pair) == 2):
+            ET.SubElement(self._root, "disable_collisions", link1=first, link2=second, reason="Never")
+
+    def finish(self) -> Srdf:
+        """The SRDF as it now stands."""
+        return parse_srdf(xml_text(self._root), self._urdf)
+
+
+def _pose(state: ET.Element, urdf: Urdf) -> NamedPose:
+    name = state.get("name", "")
+    known = [joint for joint in state.findall("joint") if joint.get("name") in urdf.joint_names]
     try:
-        positions = {joint.get("name", ""): float(joint.get("value", "")) for joint in state.findall("joint")}
+        positions = {joint.attrib["name"]: float(joint.get("value", "")) for joint in known}
         if all(map(math.isfinite, positions.values())):
-            return positions
+            return NamedPose(name, state.get("group", ""), positions)
     except ValueError:
         pass
-    raise BlazeError(f"{path}: the pose '{state.get('name')}' has a value that is not a finite number")
+    raise BlazeError(f"the pose '{name}' has a value that is not a finite number")
+
+
+def _disabled_pairs(root: ET.Element, urdf: Urdf) -> frozenset[frozenset[str]]:
+    def pairs(tag: str) -> set[frozenset[str]]:
+        return {frozenset((pair.get("link1", ""), pair.get("link2", ""))) for pair in root.findall(tag)}
+
+    unchecked = [entry.get("link", "") for entry in root.findall("disable_default_collisions")]
+    by_default = {frozenset((link, other)) for link in unchecked for other in urdf.links if other != link}
+    return frozenset((by_default - pairs("enable_collisions")) | pairs("disable_collisions"))
+
+
+def _warn_of_unknown_names(root: ET.Element, urdf: Urdf, source: Path) -> None:
+    virtual = [joint.get("name") for joint in root.findall("virtual_joint")]
+    kinds = (
+        ("links", LINK_NAMES, urdf.links),
+        ("joints", JOINT_NAMES, [*urdf.children(), *virtual]),
+        ("groups", {"group": ("name",), "group_state": ("group",)}, [one.get("name") for one in root.findall("group")]),
+    )
+    for kind, attributes, known in kinds:
+        named = (element.get(key) for element in root.iter() for key in attributes.get(element.tag, ()))
+        unknown = list(dict.fromkeys(name for name in named if name and name not in known))
+        if unknown:
+            listing = ", ".join(unknown[:LONGEST_LISTING]) + ", ..." * (len(unknown) > LONGEST_LISTING)
+            logger.warning("%s names %s that the robot lacks, which are passed over: %s", source.name, kind, listing)

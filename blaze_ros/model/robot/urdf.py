@@ -6,7 +6,7 @@ import sys
 import tempfile
 import threading
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +15,9 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.files import read_text
+from blaze_ros.formats.packages import locate, search_folders
 from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.robot.xml_files import attribute_in, read_xml, robot_element
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
 
@@ -34,18 +35,29 @@ class UrdfLink:
         joint: Pinocchio's number of the joint that moves it: 1 for the first, and 0 if none does.
         pose: Its pose (4, 4) in that joint's frame.
         parent: The link that it hangs on, or None for the base.
+        parent_joint: The name of the joint between the two, fixed or not.
         has_shape: Whether it has a collision shape.
+        is_nominal: Whether it is only a frame whose place is the maker's figure, which a calibration on /tf beats.
     """
 
     joint: int
     pose: Floats
     parent: str | None
+    parent_joint: str | None
     has_shape: bool
+    is_nominal: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Urdf:
-    """A parsed URDF. `continuous` and `prismatic` (n,) say of which type each moving joint is."""
+    """A parsed URDF. Each of its n moving joints moves on its own, whatever it is said to mimic.
+
+    Attributes:
+        continuous: (n,), which joints turn without end.
+        prismatic: (n,), which joints slide.
+        soft_limits: (2, n), the lower and upper limits of each <safety_controller>, or infinite [rad or m].
+        packages: Further folders in which its meshes' packages are looked for.
+    """
 
     path: Path
     text: str
@@ -54,6 +66,8 @@ class Urdf:
     joint_names: tuple[str, ...]
     continuous: Flags
     prismatic: Flags
+    soft_limits: Floats
+    packages: tuple[Path, ...] = ()
 
     @property
     def base_link(self) -> str:
@@ -66,10 +80,32 @@ class Urdf:
             raise BlazeError(f"unknown link '{name}'; {suggest(name, self.links)}")
         return self.links[name]
 
+    def ancestors(self, link: str) -> list[str]:
+        """A link, its parent, and so on up to the base."""
+        parent = self.link(link).parent
+        return [link] if parent is None else [link, *self.ancestors(parent)]
+
+    def joints_before(self, link: str) -> list[str]:
+        """The moving joints between the base and a link, from the link inwards."""
+        joints = (self.links[name].parent_joint for name in self.ancestors(link))
+        return [joint for joint in joints if joint is not None and joint in self.joint_names]
+
+    def children(self) -> dict[str, str]:
+        """The link beyond each joint, fixed or not, by the joint's name."""
+        return {link.parent_joint: name for name, link in self.links.items() if link.parent_joint}
+
     def mesh_folders(self) -> list[Path]:
         """Where a relative or package:// mesh may be: beside the URDF, above it, or in a sourced ROS 2."""
-        prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-        return [*self.path.resolve().parents, *(Path(prefix, "share") for prefix in prefixes)]
+        return search_folders(self.path, self.packages)
+
+    def mesh_path(self, address: str) -> Path:
+        """The file that one of its meshes names. Raises BlazeError if a package's file is not found."""
+        nearby = () if "://" in address else (folder / address for folder in self.mesh_folders())
+        return next(filter(os.path.exists, nearby), None) or locate(address, self.path, self.packages)
+
+    def rewritten(self, text: str) -> "Urdf":
+        """The URDF of another text, whose files are where this one's are."""
+        return parse_urdf(text, self.path, self.packages)
 
     def configuration(self, q: Floats) -> Floats:
         """A configuration (n,) as pinocchio's vector, in which a continuous joint takes two entries."""
@@ -93,29 +129,15 @@ class Urdf:
         )
 
 
-def read_xml(path: Path) -> tuple[str, ET.Element]:
-    """The text and the <robot> element of a URDF or an SRDF."""
-    text = read_text(path)
-    try:
-        root = ET.fromstring(text)
-    except ET.ParseError as error:
-        raise BlazeError(f"{path} is not valid XML: {error}") from None
-    if root.tag != "robot":
-        raise BlazeError(f"{path} describes no robot: its root element is <{root.tag}>")
-    if any("xacro" in element.tag for element in root.iter()):
-        raise BlazeError(f"{path} is a xacro file; expand it first: xacro {path.name} > robot.urdf")
-    return text, root
+def load_urdf(path: Path, packages: Sequence[Path] = ()) -> Urdf:
+    """Read a URDF or a xacro. Raises BlazeError if it is malformed, or has what the planner does not support."""
+    return parse_urdf(read_xml(path, packages=packages), path, packages)
 
 
-def load_urdf(path: Path) -> Urdf:
-    """Read a URDF. Raises BlazeError if it is malformed, or has what the planner does not support."""
-    text, _ = read_xml(path)
-    return parse_urdf(text, path)
-
-
-def parse_urdf(text: str, path: Path) -> Urdf:
-    """The URDF of some well-formed XML. `path` names it in messages, and is where its meshes are looked for."""
-    root = ET.fromstring(text)
+def parse_urdf(text: str, path: Path, packages: Sequence[Path] = ()) -> Urdf:
+    """The URDF of a text. `path` names it in messages, and is where its meshes are looked for."""
+    text = text.lstrip()
+    root = robot_element(text, path)
     for joint in root.findall("joint"):
         _check_joint(path, joint)
     with parser_complaints_raised(path):
@@ -124,7 +146,8 @@ def parse_urdf(text: str, path: Path) -> Urdf:
     joint_names = tuple(model.names[1:])
     if not joint_names:
         raise BlazeError(f"{path} has no moving joint")
-    types = {joint.get("name"): joint.get("type") for joint in root.findall("joint")}
+    joints = {joint.get("name"): joint for joint in root.findall("joint")}
+    types = {name: joint.get("type") for name, joint in joints.items()}
     return Urdf(
         path=path,
         text=text,
@@ -133,7 +156,16 @@ def parse_urdf(text: str, path: Path) -> Urdf:
         joint_names=joint_names,
         continuous=np.array([types[name] == "continuous" for name in joint_names]),
         prismatic=np.array([types[name] == "prismatic" for name in joint_names]),
+        soft_limits=np.array([_soft_limits(joints[name]) for name in joint_names]).T,
+        packages=tuple(packages),
     )
+
+
+def _soft_limits(joint: ET.Element) -> tuple[float, float]:
+    lower = float(attribute_in(joint, "safety_controller", "soft_lower_limit", "-inf"))
+    upper = float(attribute_in(joint, "safety_controller", "soft_upper_limit", "inf"))
+    is_unset = lower == upper == 0 or joint.get("type") == "continuous"  # exporters write zeros for none
+    return (-np.inf, np.inf) if is_unset else (lower, upper)
 
 
 def _check_joint(path: Path, joint: ET.Element) -> None:
@@ -141,8 +173,6 @@ def _check_joint(path: Path, joint: ET.Element) -> None:
     kind = joint.get("type")
     if kind not in JOINT_TYPES:
         raise BlazeError(f"{path}: joint '{name}' is {kind}; only {', '.join(JOINT_TYPES)} joints are supported")
-    if kind != "fixed" and joint.find("mimic") is not None:
-        raise BlazeError(f"{path}: joint '{name}' mimics another, which is not supported; make it a fixed joint")
 
 
 def _check_figures(path: Path, root: ET.Element) -> None:
@@ -158,18 +188,16 @@ def _check_figures(path: Path, root: ET.Element) -> None:
 
 
 def _links(root: ET.Element, model: pin.Model) -> dict[str, UrdfLink]:
-    parents = {
-        child.get("link"): parent.get("link")
-        for joint in root.findall("joint")
-        for child, parent in zip(joint.findall("child"), joint.findall("parent"), strict=False)
-    }
-    shaped = {link.get("name") for link in root.findall("link") if link.find("collision") is not None}
+    joints = {attribute_in(joint, "child", "link"): joint for joint in root.findall("joint")}
+    elements = {link.get("name"): link for link in root.findall("link")}
     return {
         frame.name: UrdfLink(
             joint=frame.parentJoint,
             pose=frame.placement.homogeneous,
-            parent=parents.get(frame.name),
-            has_shape=frame.name in shaped,
+            parent=attribute_in(joints[frame.name], "parent", "link") if frame.name in joints else None,
+            parent_joint=joints[frame.name].get("name") if frame.name in joints else None,
+            has_shape=elements[frame.name].find("collision") is not None,
+            is_nominal=elements[frame.name].get("nominal") == "true",
         )
         for frame in model.frames
         if frame.type == pin.FrameType.BODY

@@ -1,90 +1,81 @@
-"""Reading a mesh from an STL or an OBJ file.
+"""Reading the mesh of a link or an obstacle, by assimp, which coal brings along."""
 
-The usual libraries pass over a line that they cannot read, and an obstacle would then have a hole.
-"""
-
-import itertools
-import re
+import logging
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+import coal
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import read_bytes
-from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.mesh_formats import CheckedFile, check_dae, check_obj, check_ply, check_stl
 from blaze_ros.model.scene.shapes import Mesh
 
+CHECKS = {".stl": check_stl, ".obj": check_obj, ".dae": check_dae, ".ply": check_ply}
 DOUBTFUL_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
-STL_HEADER = 80  # bytes, before the number of facets
-STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-_SHAPELESS = {"vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib"}  # statements of OBJ
-_FEWEST_CORNERS = {"f": 3, "l": 2, "p": 1}  # of a face, a line and a point
+SPECK = 0.002  # m; a mesh that its scale makes smaller was likely in metres already
+
+logger = logging.getLogger("blaze_ros")
 
 
 def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
-    """Read a mesh, and multiply it by `scale` along x, y and z. Without one, it is in m. Raises BlazeError."""
-    parse = {".stl": _parse_stl, ".obj": _parse_obj}.get(path.suffix.lower())
-    if not parse:
-        raise BlazeError(f"{path}: a mesh is .stl or .obj; convert it")
-    content = read_bytes(path)
-    try:
-        vertices, faces = parse(content)
-        mesh = Mesh(vertices * (scale or 1.0), faces)
-    except (BlazeError, ValueError) as error:
-        raise BlazeError(f"{path}: {error}") from None
-    size = np.ptp(mesh.vertices, axis=0).max()
+    """An obstacle's mesh, times `scale` along x, y and z. It is in m unless it declares a unit. Raises BlazeError."""
+    if path.suffix.lower() not in CHECKS:
+        raise BlazeError(f"{path}: a mesh is one of {', '.join(CHECKS)}; convert it")
+    mesh = read_mesh(path, scale or (1.0, 1.0, 1.0))
+    size = size_of(mesh)
     if scale is None and size > DOUBTFUL_SIZE:
         raise BlazeError(f"{path} is {size:g} m across; give `scale: 0.001` if it is in millimetres, or `scale: 1`")
     return mesh
 
 
-def _parse_stl(content: bytes) -> tuple[Floats, Ints]:
-    count = int.from_bytes(content[STL_HEADER : STL_HEADER + 4], "little")
-    first = STL_HEADER + 4
-    if len(content) == first + count * STL_FACET.itemsize:
-        vertices = np.frombuffer(content, STL_FACET, count, first)["corners"].astype(float).reshape(-1, 3)
-    else:
-        text = content.decode("utf-8-sig", "replace").lower()
-        corners = re.findall(r"^[ \t]*vertex\s+(\S+)\s+(\S+)\s+(\S+)[ \t\r]*$", text, re.MULTILINE)
-        if "endsolid" not in text.rpartition("endfacet")[2] or len(corners) != 3 * text.count("endloop"):
-            raise BlazeError("it is cut short, or is no STL of triangles")
-        vertices = np.array(corners, float).reshape(-1, 3)
-    return vertices, np.arange(len(vertices)).reshape(-1, 3)
+def read_mesh(path: Path, scale: Sequence[float]) -> Mesh:
+    """As `load_mesh`, of any size, and in any format that assimp knows."""
+    suffix = path.suffix.lower()
+    content = read_bytes(path)
+    try:
+        file = CHECKS.get(suffix, CheckedFile)(content)
+        corners = np.concatenate([_triangles(file.content, suffix), file.wires]).reshape(-1, 3)
+        if not len(corners):
+            raise BlazeError("it is empty, and a mesh needs at least one triangle")
+        mesh = Mesh(corners * _factors(path, file, np.array(scale)), np.arange(len(corners)).reshape(-1, 3))
+    except (BlazeError, ValueError) as error:
+        raise BlazeError(f"{path}: {error}") from None
+    if np.abs(scale).max() < 1 and size_of(mesh) < SPECK:
+        raise BlazeError(f"{path} is {1000 * size_of(mesh):g} mm across at its scale; if it is in metres, give none")
+    if file.up != "Z":
+        logger.warning("%s says that its %s axis is up. As in RViz and MoveIt, it is not turned.", path, file.up)
+    return mesh
 
 
-def _parse_obj(content: bytes) -> tuple[Floats, Ints]:
-    vertices = list[list[float]]()
-    faces = list[tuple[int, int, int]]()
-    text = re.sub(r"\\\r?\n", " ", content.decode("utf-8-sig", "replace"))
-    for number, line in enumerate(text.splitlines(), 1):
-        kind, *words = line.partition("#")[0].split() or ["g"]
+def size_of(mesh: Mesh) -> float:
+    """Its longest extent along an axis [m]."""
+    return float(np.ptp(mesh.vertices, axis=0).max())
+
+
+def _factors(path: Path, file: CheckedFile, scale: Floats) -> Floats:
+    """What makes metres of the file's coordinates (3,)."""
+    if file.unit != 1 and np.allclose(np.abs(scale), file.unit):  # written for a tool that ignores the unit
+        logger.warning("%s has a unit of %g m, and a scale that says the same. It is applied once.", path, file.unit)
+        return scale
+    return scale * file.unit
+
+
+def _triangles(content: bytes, suffix: str) -> Floats:
+    """The corners (F, 3, 3) of a file's faces, cut into triangles and placed by the file's own transforms."""
+    if not content:
+        return np.empty((0, 3, 3))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"mesh{suffix}")
+        copy.write_bytes(content)
         try:
-            if kind == "v" and len(words) >= 3:
-                vertices.append([float(word) for word in words[:3]])
-            elif len(words) >= _FEWEST_CORNERS.get(kind, np.inf):
-                faces += _triangles(kind, [_index(word, len(vertices)) for word in words])
-                check_count(len(faces), MOST_TRIANGLES, "triangles")
-            elif kind not in _SHAPELESS:
-                raise ValueError
-        except ValueError:
-            raise BlazeError(f"line {number} cannot be read: '{line.strip()[:40]}'") from None
-    return np.array(vertices).reshape(-1, 3), np.array(faces, np.int64).reshape(-1, 3)
-
-
-def _index(word: str, so_far: int) -> int:
-    """Indices count from 1, or back from the newest vertex."""
-    index = int(word.partition("/")[0])
-    if index == 0 or not -so_far <= index < 1 << 32:
-        raise ValueError
-    return index - 1 if index > 0 else so_far + index
-
-
-def _triangles(kind: str, corners: list[int]) -> list[tuple[int, int, int]]:
-    """A polygon's fan covers it. Lines and points become triangles without an area."""
-    if kind == "f":
-        return [(corners[0], corners[i], corners[i + 1]) for i in range(1, len(corners) - 1)]
-    if kind == "l":
-        return [(first, second, second) for first, second in itertools.pairwise(corners)]
-    return [(corner, corner, corner) for corner in corners]
+            model = coal.MeshLoader(coal.NODE_TYPE.BV_AABB).load(str(copy))
+        except (ValueError, RuntimeError) as error:
+            cause = str(error).partition(str(copy))[2].partition("Hint:")[0].strip() or str(error)
+            raise BlazeError(f"it cannot be read: {cause}") from None
+    faces = [(face[0], face[1], face[2]) for face in map(model.tri_indices, range(model.num_tris))]
+    triangles: Floats = np.array(model.vertices()).reshape(-1, 3)[np.array(faces, int).reshape(-1, 3)]
+    return triangles

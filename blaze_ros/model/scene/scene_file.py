@@ -1,61 +1,86 @@
-"""Reading MoveIt's .scene files, with object poses and from before those."""
+"""MoveIt's .scene files, with object poses and subframes, and from before those."""
 
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.files import read_text
+from blaze_ros.formats.files import read_text, write_whole
 from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.scene.scene import Obstacle
+from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.planning_scene import Colour
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 
 SHAPES = ("box", "sphere", "cylinder", "cone", "plane", "mesh")
+NO_COLOUR = (0.0, 0.0, 0.0, 0.0)
+END = "."
 
 
-class _Lines:
-    """The lines after the first, which names the scene. Empty ones are passed over.
+@dataclass
+class SceneFile:
+    """What a file holds: a name, objects in the base frame, and the colours of some, both by the objects' names."""
 
-    `number` is that of the last one that was taken, from 1.
+    name: str
+    objects: dict[str, SceneObject] = field(default_factory=dict)
+    colours: dict[str, Colour] = field(default_factory=dict)
+
+
+class _Words:
+    """The text after the first line. As in MoveIt, numbers may be spread over lines in any way.
+
+    `number` is that of the line that was last read from, counted from 1.
     """
 
-    def __init__(self, text: str) -> None:
-        self._lines = text.splitlines()
+    def __init__(self, lines: list[str]) -> None:
+        self._lines = lines
+        self._left: list[str] = []
         self.number = 1
 
     @property
     def are_spent(self) -> bool:
-        """Whether only empty ones are left."""
-        return not any(map(str.strip, self._lines[self.number :]))
+        """Whether nothing is left."""
+        return not self._left and not any(map(str.strip, self._lines[self.number :]))
 
-    def peek(self) -> str:
-        """The next line, which stays the next."""
-        while self.number < len(self._lines) and not self._lines[self.number].strip():
+    def peek(self) -> list[str]:
+        """What is left of the present line, or else the next one that is not empty."""
+        while not self._left:
+            if self.number >= len(self._lines):
+                raise BlazeError(f"the file ends before its last line, a single '{END}'")
+            self._left = self._lines[self.number].split()
             self.number += 1
-        if self.number >= len(self._lines):
-            raise BlazeError("the file ends before its last line, a single '.'")
-        return self._lines[self.number].strip()
+        return self._left
 
     def take(self) -> str:
-        """The next line."""
-        line = self.peek()
-        self.number += 1
-        return line
+        """The next word."""
+        return self.peek().pop(0)
+
+    def take_line(self) -> str:
+        """The words of `peek`, with the spaces that the line has between them."""
+        words = self.peek()
+        line = self._lines[self.number - 1].strip()
+        self._left = []
+        return line if words == line.split() else " ".join(words)
 
     def numbers(self, count: int) -> list[float]:
-        """Take a line of so many numbers."""
-        words = self.take().split()
+        """Take so many numbers. They may share their line with others, but not end in the middle of another."""
+        line = " ".join(self.peek())
+        first_line = self.number
         try:
-            if len(words) == count:
-                return [float(word) for word in words]
+            numbers = [float(self.take()) for _ in range(count)]
+            if self.number == first_line or not self._left:
+                return numbers
         except ValueError:
             pass
-        raise BlazeError(f"expected {count} numbers, got '{' '.join(words)[:40]}'")
+        self.number = first_line
+        raise BlazeError(f"expected {count} numbers, got '{line[:40]}'")
 
     def counts(self, count: int, most: int, what: str) -> list[int]:
-        """Take a line of so many whole numbers up to `most`. `what` they count is for the message."""
+        """Take so many whole numbers up to `most`. `what` they count is for the message."""
         numbers = self.numbers(count)
         if not all(number >= 0 and number.is_integer() for number in numbers):
             raise BlazeError(f"expected whole numbers for {what}, got {numbers}")
@@ -63,70 +88,117 @@ class _Lines:
         return [int(number) for number in numbers]
 
     def count(self, what: str) -> int:
-        """Take a line that says how many shapes or subframes follow."""
+        """Take the number of shapes or subframes that follow."""
         (count,) = self.counts(1, MOST_OBSTACLES, what)
         return count
 
     def pose(self) -> Floats:
-        """Take a position's line and a quaternion's, as a transform (4, 4)."""
+        """Take a position and a quaternion, as a transform (4, 4)."""
         return make_pose(self.numbers(3), self.numbers(4))
 
+    @property
+    def is_at_object_end(self) -> bool:
+        """Whether another object or the last line comes next."""
+        return self.peek()[0] == END or self.peek()[0].startswith("*")
 
-def load_scene(path: Path) -> list[Obstacle]:
-    """Read a .scene file's objects, in the base frame. Colours and subframes, which no plan needs, are dropped."""
-    lines = _Lines(read_text(path))
-    obstacles = list[Obstacle]()
+
+def load_scene(path: Path) -> SceneFile:
+    """Read a .scene file. Entries of the same name are one object. Raises BlazeError."""
+    lines = read_text(path).lstrip().splitlines() or [""]
+    is_nameless = lines[0].startswith("*")
+    words = _Words(lines)
+    words.number -= is_nameless
+    scene = SceneFile("" if is_nameless else lines[0].strip())
     try:
-        for line in iter(lines.take, "."):
+        for line in iter(words.take_line, END):
             if not line.startswith("*"):
-                raise BlazeError(f"expected '* name' or the last line '.', got '{line[:40]}'")
-            obstacles.append(Obstacle(line[1:].strip(), _take_solids(lines)))
-            check_count(len(obstacles), MOST_OBSTACLES, "objects")
-        if not lines.are_spent:
-            raise BlazeError("there is more after the last line, '.'")
+                raise BlazeError(f"expected '* name' or the last line '{END}', got '{line[:40]}'")
+            body = _take_object(words, line[1:].strip(), scene.colours)
+            scene.objects[body.name] = scene.objects[body.name].extended(body) if body.name in scene.objects else body
+            check_count(len(scene.objects), MOST_OBSTACLES, "objects")
+        if not words.are_spent:
+            raise BlazeError(f"there is more after the last line, '{END}'")
     except BlazeError as error:
-        raise BlazeError(f"{path}, line {lines.number}: {error}") from None
-    return obstacles
+        raise BlazeError(f"{path}, line {words.number}: {error}") from None
+    return scene
 
 
-def _take_solids(lines: _Lines) -> tuple[Solid, ...]:
-    has_pose = len(lines.peek().split()) > 1  # older files have neither an object's pose nor its subframes
-    base_from_object = lines.pose() if has_pose else np.eye(4)
+def _take_object(words: _Words, name: str, colours: dict[str, Colour]) -> SceneObject:
+    has_pose = len(words.peek()) > 1 and not words.peek()[1].isalpha()  # older files begin with the number of shapes
+    base_from_object = words.pose() if has_pose else np.eye(4)
     solids = []
-    for _ in range(lines.count("shapes")):
-        shape = _take_shape(lines)
-        object_from_shape = lines.pose()
-        solids.append(Solid(shape, base_from_object @ object_from_shape))
-        lines.numbers(4)  # its colour
-    subframes = lines.count("subframes") if has_pose else 0
-    for _ in range(subframes):
-        lines.take()
-        lines.pose()
-    return tuple(solids)
+    for _ in range(words.count("shapes")):
+        solids.append(Solid(_take_shape(words), words.pose()))
+        red, green, blue, opacity = words.numbers(4)
+        if (red, green, blue, opacity) != NO_COLOUR:
+            colours[name] = red, green, blue, opacity
+    count = 0 if words.is_at_object_end else words.count("subframes")
+    subframes = {words.take_line() if _is_name(words.peek()) else words.take(): words.pose() for _ in range(count)}
+    return SceneObject(name, tuple(solids), pose=base_from_object, subframes=subframes)
 
 
-def _take_shape(lines: _Lines) -> Shape:
-    kind = lines.take().lower()
+def _is_name(line: list[str]) -> bool:
+    """Whether a subframe's name has the line to itself."""
+    return len(line) < 4
+
+
+def _take_shape(words: _Words) -> Shape:
+    kind = words.take().lower()
     if kind == "box":
-        x, y, z = lines.numbers(3)
+        x, y, z = words.numbers(3)
         return Box((x, y, z))
     if kind == "sphere":
-        return Sphere(*lines.numbers(1))
+        return Sphere(*words.numbers(1))
     if kind == "cylinder":
-        return Cylinder(*lines.numbers(2))
+        return Cylinder(*words.numbers(2))
     if kind == "cone":
-        return Cone(*lines.numbers(2))
+        return Cone(*words.numbers(2))
     if kind == "plane":
-        a, b, c, d = lines.numbers(4)
+        a, b, c, d = words.numbers(4)
         return Plane((a, b, c, d))
     if kind == "mesh":
-        return _take_mesh(lines)
+        return _take_mesh(words)
     raise BlazeError(f"unknown shape '{kind[:40]}'; {suggest(kind, SHAPES)}")
 
 
-def _take_mesh(lines: _Lines) -> Mesh:
+def _take_mesh(words: _Words) -> Mesh:
     most_vertices = 3 * MOST_TRIANGLES
-    vertex_count, triangle_count = lines.counts(2, most_vertices, "vertices or triangles")
-    vertices = [lines.numbers(3) for _ in range(vertex_count)]
-    faces = [lines.counts(3, most_vertices, "vertices") for _ in range(triangle_count)]
+    vertex_count, triangle_count = words.counts(2, most_vertices, "vertices or triangles")
+    vertices = [words.numbers(3) for _ in range(vertex_count)]
+    faces = [words.counts(3, most_vertices, "vertices") for _ in range(triangle_count)]
     return Mesh(np.array(vertices).reshape(-1, 3), np.array(faces, np.int64).reshape(-1, 3))
+
+
+def save_scene(path: Path, name: str, objects: Iterable[SceneObject], colours: Mapping[str, Colour]) -> None:
+    """Write objects in the base frame as today's MoveIt does. A failure leaves the path as it was."""
+    lines = [" ".join(name.split()).lstrip("*") or "(noname)"]
+    for body in objects:
+        if body.name.splitlines() != [body.name.strip()] or any(len(sub.split()) != 1 for sub in body.subframes):
+            raise BlazeError(f"a .scene file cannot hold the name of {body.name!r}, or of one of its subframes")
+        lines += _object_lines(body, colours.get(body.name, NO_COLOUR))
+    write_whole(path, "\n".join([*lines, END, ""]))
+
+
+def _object_lines(body: SceneObject, colour: Colour) -> Iterator[str]:
+    yield from (f"* {body.name}", *_pose_lines(body.pose), str(len(body.solids)))
+    for solid in body.solids:
+        yield from (type(solid.shape).__name__.lower(), *_shape_lines(solid.shape))
+        yield from (*_pose_lines(solid.pose), _line(colour))
+    yield str(len(body.subframes))
+    for name, pose in body.subframes.items():
+        yield from (name, *_pose_lines(pose))
+
+
+def _shape_lines(shape: Shape) -> list[str]:
+    if isinstance(shape, Mesh):
+        rows = [[len(shape.vertices), len(shape.faces)], *shape.vertices.tolist(), *shape.faces.tolist()]
+        return [_line(row) for row in rows]
+    return [_line(np.hstack(astuple(shape)).tolist())]
+
+
+def _pose_lines(pose: Floats) -> list[str]:
+    return [_line(pose[:3, 3].tolist()), _line(pin.Quaternion(pose[:3, :3].copy()).coeffs().tolist())]
+
+
+def _line(numbers: Iterable[float]) -> str:
+    return " ".join(map(str, numbers))

@@ -27,6 +27,7 @@ MOST_FAILURES = 3  # among the best-ranked solutions of a round
 REACHED = (1e-5, 1e-4)  # m and rad
 STRAYING = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
 DISTINCT = 0.3  # rad between two solutions that are both kept
+HELD_PLAY = 1e-3  # rad or m by which a goal may differ from where a held joint is
 ALTERNATIONS = 12  # between a goal's target and a path constraint
 
 
@@ -97,7 +98,8 @@ class GoalFinder:
 
     def _solve(self, goal: Goal, rounds: tuple[int, ...], near_start: bool = True) -> list[Floats]:
         limits = self._problem.settings.limits
-        goal = replace(goal, joints=self._onto_range(goal.joints))
+        self._check_held(goal)
+        goal = replace(goal, joints=np.where(self._world.robot.held, np.nan, self._onto_range(goal.joints)))
         lowest, highest = self._range(goal)
         nearest_allowed = np.clip(np.clip(goal.joints, limits.lower, limits.upper), lowest, highest)
         if fault := position_fault(self._world, limits, nearest_allowed):
@@ -127,6 +129,16 @@ class GoalFinder:
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
         check_goal(self._world, self._start, best, self._duration, called=self._called)
         return [best]
+
+    def _check_held(self, goal: Goal) -> None:
+        robot = self._world.robot
+        if not robot.held.any():
+            return
+        lowest, highest = self._range(replace(goal, joints=self._short_way(goal.joints)))
+        q = self._start.position
+        for j in np.flatnonzero(robot.held & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))):
+            why = f"outside the group '{robot.planned.name}'" if robot.planned else "passive"
+            raise NoPlan(Status.GOAL_INVALID, f"{self._called} moves {robot.joint_names[j]}, which is {why}")
 
     def _with_quicker(self, goal: Goal, ranked: list[Floats]) -> list[Floats]:
         """The best of some solutions, and of nearby ones in which a redundant arm spares its slowest joint some way."""
@@ -165,7 +177,9 @@ class GoalFinder:
     def _bounds(self, goal: Goal) -> tuple[Floats, Floats]:
         limits = self._problem.settings.limits
         lowest, highest = self._range(goal)
-        return np.fmax(limits.lower, lowest), np.fmin(limits.upper, highest)
+        bounds = np.fmax(limits.lower, lowest), np.fmin(limits.upper, highest)
+        lower, upper = np.where(self._world.robot.held, self._start.position, bounds)
+        return lower, upper
 
     def _target_of(self, goal: Goal) -> LinkTarget | None:
         """The goal's own, with a path constraint's orientation where the goal leaves that free."""

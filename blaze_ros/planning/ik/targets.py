@@ -73,7 +73,7 @@ def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
             tolerances[:, :3] = np.outer([-1, 1], shape.half_extents)
         else:
             task = task._replace(region=KINDS[type(shape)])
-            tolerances[1, 0] = 0.0
+            tolerances[:, 0] = -np.inf, 0.0  # of the signed distance: anywhere inside will do
     return task._replace(poses=as_frames(poses), tolerances=tolerances)
 
 

@@ -139,7 +139,7 @@ def _solved(
 
 
 def _tracked(world: World, line: Line, targets: list[Floats], q: Floats) -> Iterator[tuple[Floats, str | None]]:
-    limits = world.limits
+    limits = world.robot.search_limits(world.limits, q)
     scratch = new_scratch(len(q))
     still = 0 * q
     mount_from_link = invert(line.mount)

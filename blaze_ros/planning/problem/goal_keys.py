@@ -1,7 +1,7 @@
 """The keys of a problem file that give a start, a goal or a via point."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,22 +53,53 @@ def _is_list(value: object) -> bool:
 
 def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[Floats]:
     """A list, a map by joint name, or a named pose. With a `default` (joints,), joints may be left out."""
-    by_joint = schema.per_joint(robot.joint_names, joint_position_checks(robot.urdf), default)
+    checks = joint_position_checks(robot.urdf)
+    if default is None and robot.held.any():
+        by_joint = _with_required(robot, _per_joint(robot, checks, np.full(len(checks), np.nan)))
+    else:
+        by_joint = (
+            schema.per_joint(robot.joint_names, checks) if default is None else _per_joint(robot, checks, default)
+        )
     by_name = schema.converted(schema.name, robot.named_pose)
 
     def check(value: object) -> Floats:
         if not isinstance(value, str):
             return by_joint(value)
-        q = by_name(value)
-        if default is None and np.isnan(q).any():
-            raise vol.Invalid(f"the pose '{value}' has no value for {robot.joint_names[np.isnan(q).argmax()]}")
-        return q
+        return (
+            by_name(value) if default is not None else _with_required(robot, by_name, f"the pose '{value}' has ")(value)
+        )
 
     return check
 
 
+def _per_joint(robot: Robot, checks: Sequence[Check[float]], default: Floats) -> Check[Floats]:
+    """As `schema.per_joint`, but a list may also be of the planned joints alone."""
+    of_all = schema.per_joint(robot.joint_names, checks, default)
+    planned = [joint for joint, is_held in zip(robot.joint_names, robot.held, strict=True) if not is_held]
+
+    def check(value: object) -> Floats:
+        if isinstance(value, list | tuple | np.ndarray) and len(value) == len(planned) < len(checks):
+            return of_all(dict(zip(planned, value, strict=True)))
+        return of_all(value)
+
+    return check
+
+
+def _with_required(robot: Robot, check: Check[Floats], subject: str = "") -> Check[Floats]:
+    """Each planned joint must have a position. A held one that has none is where MoveIt would have it."""
+
+    def completed(value: object) -> Floats:
+        q = check(value)
+        for j in np.flatnonzero(np.isnan(q) & ~robot.held):
+            raise vol.Invalid(f"{subject}no value for {robot.joint_names[j]}")
+        return np.where(np.isnan(q), robot.default_configuration(), q) if robot.held.any() else q
+
+    return completed
+
+
 def _derivative_schema(robot: Robot) -> Check[Floats]:
-    return schema.per_joint(robot.joint_names, schema.FINITE, np.zeros(len(robot.joint_names)))
+    joints = len(robot.joint_names)
+    return _per_joint(robot, [schema.FINITE] * joints, np.zeros(joints))
 
 
 def _has_any_key(robot: Robot, value: object, keys: Collection[str]) -> bool:

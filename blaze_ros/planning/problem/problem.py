@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Solid
@@ -86,6 +87,7 @@ class Problem:
         constraints: that hold all along the motion.
         via: the points to pass on the way, in order.
         goal_velocity: (joints,) [rad/s], only for a leg of a motion through via points.
+        linkage: only for a gripper's motion. The robot's joints are then those of this linkage, and move as one.
     """
 
     robot: Robot
@@ -99,3 +101,9 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     via: tuple[Goal, ...] = ()
     goal_velocity: Floats | None = None
+    linkage: Linkage | None = None
+
+    @property
+    def posed_links(self) -> list[str]:
+        """The links that the goals give a pose to."""
+        return list(dict.fromkeys(goal.target.link for goal in self.goals if goal.target))

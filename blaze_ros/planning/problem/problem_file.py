@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,10 +16,14 @@ from blaze_ros.formats.quantities import TIME_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_VIA_POINTS
 from blaze_ros.formats.yaml_json import read_document
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.limit_keys import with_paths_from
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, robot_schema
 from blaze_ros.model.settings import Settings
+from blaze_ros.planning.fingers import finger_problem
 from blaze_ros.planning.problem.goal_keys import goal_schema, start_schema
+from blaze_ros.planning.problem.group_keys import GroupKeys, for_start, position_schema
 from blaze_ros.planning.problem.path_keys import path_schema
 from blaze_ros.planning.problem.problem import COSTS, Goal, Problem, Start
 from blaze_ros.planning.problem.scene_keys import SceneContext, SceneKeys
@@ -60,33 +64,11 @@ def _via_schema(robot: Robot) -> Check[list[Goal]]:
     return schema.optional_list(goal_schema(robot), MOST_VIA_POINTS)
 
 
-def _gripper_schema(robot: Robot) -> Check[Robot]:
-    """A check of `open`, `closed` or the joint's position [rad], which makes the robot with its fingers there."""
-
-    def check(value: object) -> float:
-        if robot.gripper is None:
-            raise vol.Invalid("this robot has none; gen3_2f85 has")
-        ends = {"open": robot.gripper.open, "closed": robot.gripper.closed}
-        for word, position in ends.items():
-            if schema.is_word(value, word):
-                return position
-        return schema.angle(min(ends.values()), max(ends.values()), is_doubtful=lambda _: False)(value)
-
-    return schema.converted(check, robot.opened)
-
-
 @dataclass(frozen=True)
 class _RobotKeys:
     """The keys that all others depend on. The context is the folder that paths are relative to."""
 
     robot: Robot = key(Depends(robot_schema), default=DEFAULT_ROBOT)
-
-
-@dataclass(frozen=True)
-class _GripperKeys:
-    """The context is the robot. Once checked, `gripper` is that robot with its fingers in place."""
-
-    gripper: Robot | None = optional_key(Depends(_gripper_schema))
 
 
 @dataclass(frozen=True)
@@ -102,14 +84,37 @@ class _MotionKeys:
     settings: Settings = key(Depends(settings_schema), default={})
 
 
-_KEYS = [name for model in (_RobotKeys, _GripperKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
+_KEYS = [name for model in (_RobotKeys, GroupKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
 _OUTLINE = schema.record({"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys(_KEYS, schema.unchecked)})
 
 
 def _check_problem(document: object, folder: Path) -> Problem:
     outline = schema.validate(_OUTLINE, document)
     robot = _check_part(_RobotKeys, outline, folder).robot
-    robot = _check_part(_GripperKeys, outline, robot).gripper or robot
+    part = _check_part(GroupKeys, outline, robot)
+    robot = part.gripper or robot
+    if "settings" in outline:
+        outline["settings"] = with_paths_from(folder, outline["settings"])
+    if part.group and (gripper := robot.gripper_of(part.group)):
+        return _check_finger_problem(outline, robot, gripper, folder)
+    robot = robot.for_group(part.group.name) if part.group else for_start(robot, outline.get("start"))
+    return _check_motion(outline, robot, folder)
+
+
+def _check_finger_problem(outline: Mapping[str, object], robot: Robot, gripper: Gripper, folder: Path) -> Problem:
+    """The arm stands at `start`, and the fingers go from `gripper` to `goal`."""
+    for name in outline.keys() & {"via", "path", "cost"}:
+        raise BlazeError(f"{name}: a gripper has one way to its goal")
+    goal = schema.validate(position_schema(robot, gripper), outline.get("goal"), ["goal"])
+    robot = for_start(robot, outline.get("start"))
+    arm = _check_motion({**outline, "goal": [0.0] * len(robot.joint_names)}, robot, folder)
+    if arm.start.velocity.any():
+        raise BlazeError("start: the arm must rest while its gripper is planned")
+    problem = finger_problem(robot, arm.start.position, gripper, goal, arm.scene, arm.settings)
+    return replace(problem, duration=arm.duration)
+
+
+def _check_motion(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
     motion = _check_part(_MotionKeys, outline, robot)
     scene = _check_part(SceneKeys, outline, SceneContext(robot, folder, MeshLibrary(folder)))
     path = path_schema(robot, motion.start.position, motion.settings.gravity)

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
+from blaze_ros.formats.packages import locate
 from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES
@@ -76,7 +77,10 @@ def _attached_schema(context: SceneContext) -> Check[list[_Entry[_AttachedKeys]]
 
 
 def _scene_file_schema(context: SceneContext) -> Check[list[Obstacle]]:
-    return schema.converted(schema.name, lambda path: load_scene(context.folder / path))
+    def load(path: str) -> list[Obstacle]:
+        return [body.obstacle for body in load_scene(locate(path, context.folder / "problem")).objects.values()]
+
+    return schema.converted(schema.name, load)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def _narrower_limits_schema(robot: Robot) -> Check[Limits]:
                 raise BlazeError(f"{kind} of {joint} is {given[j]:g}, beyond the robot's own {rated[j]:g}")
         return check_limits(robot.urdf, limits)
 
-    return schema.converted(limits_schema(robot.urdf, robot.limits), refuse_wider)
+    return schema.converted(limits_schema(robot.urdf, robot.limits, widest=robot.limits), refuse_wider)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class ArmSettingsKeys:
         Depends(_narrower_limits_schema),
         about="Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration "
         "[rad/s²], jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Jerk binds only plans, "
-        "and in the planner node it is 100 where none is given.",
+        "and in the planner node it is 100 where none is given. Or the path of MoveIt's joint_limits.yaml.",
         example="{upper: {joint_7: 3.0}}",
     )
 

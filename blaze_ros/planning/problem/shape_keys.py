@@ -7,6 +7,7 @@ from pathlib import Path
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key, schema_of
+from blaze_ros.formats.packages import locate
 from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.scene.mesh_file import load_mesh
@@ -26,7 +27,7 @@ class MeshLibrary:
     def load(self, path: str, scale: Scale | None) -> Mesh:
         """The mesh for one more object. Raises BlazeError at the first that makes too many triangles in all."""
         if (path, scale) not in self._meshes:
-            self._meshes[path, scale] = load_mesh(self._folder / path, scale)
+            self._meshes[path, scale] = load_mesh(locate(path, self._folder / "problem"), scale)
         mesh = self._meshes[path, scale]
         self._triangles += len(mesh.faces)
         check_count(self._triangles, MOST_TRIANGLES, "triangles")

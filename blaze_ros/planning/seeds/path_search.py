@@ -65,7 +65,8 @@ class PathSearch:
         self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MOST_SAMPLES)
         if guidance.is_narrow:
             self._samples //= NARROW_COST
-        unlimited = np.isinf(world.limits.lower) & np.isinf(world.limits.upper)
+        self._limits = world.robot.search_limits(world.limits, start)
+        unlimited = np.isinf(self._limits.lower) & np.isinf(self._limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
         self._lever_arms = np.maximum(
             world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), LEAST_LEVER_ARM
@@ -124,7 +125,7 @@ class PathSearch:
             table=np.empty(work_shape(chain)),
             rows=np.zeros((3, joints, WIDTH)),
             lanes=np.arange(1.0, WIDTH + 1)[None],
-            tasks=seed_tasks(kept, world.limits),
+            tasks=seed_tasks(kept, self._limits),
             scratch=new_scratch(joints),
         )
 
@@ -144,14 +145,14 @@ class PathSearch:
             counts=counts,
             weights=weights,
             turns=self._wraps / TURN,
-            box=np.array([self._world.limits.lower, self._world.limits.upper]),
+            box=np.array([self._limits.lower, self._limits.upper]),
             distances=np.empty(size),
-            contacts=new_contacts(mobility=weights**-2),
+            contacts=new_contacts(mobility=np.where(self._world.robot.held, 0.0, weights**-2)),
         )
 
     def _box(self) -> tuple[Floats, Floats]:
         """Where samples are drawn: within the limits, and within half a turn of the motion for a continuous joint."""
-        limits = self._world.limits
+        limits = self._limits
         ends = np.vstack([self._start, self._goals])
         reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
         middle = (ends.min(axis=0) + ends.max(axis=0)) / 2

@@ -148,5 +148,5 @@ class MotionServers:
         constraints = pose_goal(robot.tool_link, goal.header.frame_id or robot.urdf.base_link, goal.pose)
         budget = self._parameters.settings.time_budget
         return MotionPlanRequest(
-            group_name=robot.srdf.group, goal_constraints=[constraints], allowed_planning_time=budget
+            group_name=robot.arm.name, goal_constraints=[constraints], allowed_planning_time=budget
         )

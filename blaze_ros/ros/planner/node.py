@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from std_msgs.msg import String
 
 from blaze_ros.execution.garbage import limit_pauses
-from blaze_ros.model.robot.description import srdf_text, urdf_text
+from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
 from blaze_ros.ros.planner.display import Display
@@ -48,7 +48,7 @@ def build(runtime: Runtime) -> PlannerNode:
     warm_up()  # before anything is advertised, so that no client's first request waits for the compiler
     limit_pauses()
     sys.setswitchinterval(SWITCH_INTERVAL)
-    runtime.node.create_publisher(String, "robot_description_semantic", LATCHED).publish(String(data=srdf_text(robot)))
+    runtime.node.create_publisher(String, "robot_description_semantic", LATCHED).publish(String(data=robot.srdf.text))
     if parameters.publish_robot_description:
         runtime.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=urdf_text(robot)))
     # Before the subscription to joint_states: a controller whose states arrive then knows where to send its answers.
@@ -60,5 +60,5 @@ def build(runtime: Runtime) -> PlannerNode:
     motions = Motions(runtime, parameters, monitor=monitor, execution=execution, display=display)
     queries = Queries(runtime, parameters, monitor)
     MotionServers(runtime, parameters, motions)
-    runtime.log.info(f"Ready to plan for group '{robot.srdf.group}'")
+    runtime.log.info(f"Ready to plan for group '{robot.arm.name}'")
     return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close))

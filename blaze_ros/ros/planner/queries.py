@@ -120,7 +120,7 @@ class Queries:
 
     def _validity(self, query: Query[srv.GetStateValidity.Request], response: srv.GetStateValidity.Response) -> None:
         request = query.request
-        check_group(self._robot, request.group_name or self._robot.srdf.group)
+        check_group(self._robot, request.group_name or self._robot.arm.name)
         request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
         constraints = constraint_set_of(request.constraints, self._robot.urdf, request_state.frames)
         world = World(request_state.robot, request_state.state.scene(), self._settings)

@@ -14,7 +14,7 @@ from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.fitting import GROUP
+from blaze_ros.model.robot.parts import GRIPPER_GROUP
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
@@ -119,10 +119,10 @@ def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, 
 
 def check_group(robot: Robot, group: str) -> None:
     """Raise Refusal unless this is the group that is planned for."""
-    if robot.gripper and group == GROUP:
+    if robot.gripper and group == GRIPPER_GROUP:
         raise Refusal(Reason.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
-    if group != robot.srdf.group:
-        raise Refusal(Reason.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.srdf.group])}")
+    if group != robot.arm.name:
+        raise Refusal(Reason.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.arm.name])}")
 
 
 def check_request(robot: Robot, request: MotionPlanRequest) -> None:

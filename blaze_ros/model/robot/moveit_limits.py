@@ -1,0 +1,70 @@
+"""MoveIt's joint_limits.yaml, as a map of our own `limits`."""
+
+import logging
+from collections.abc import Collection, Mapping
+
+import voluptuous as vol
+
+from blaze_ros.errors import suggest
+from blaze_ros.formats import schema
+
+LimitsByKind = dict[str, dict[str, float]]  # and then by joint
+
+# Each of MoveIt's keys, with our kind of limit and the flag that switches it off. The tighter of two counts.
+_LIMITS = {
+    "min_position": ("lower", "has_position_limits"),
+    "max_position": ("upper", "has_position_limits"),
+    "soft_lower_limit": ("lower", "has_soft_limits"),
+    "soft_upper_limit": ("upper", "has_soft_limits"),
+    "max_velocity": ("velocity", "has_velocity_limits"),
+    "max_acceleration": ("acceleration", "has_acceleration_limits"),
+    "max_deceleration": ("acceleration", "has_deceleration_limits"),
+    "max_jerk": ("jerk", "has_jerk_limits"),
+    "max_effort": ("torque", "has_effort_limits"),
+}
+_JOINT_KEYS = {
+    **dict.fromkeys((*_LIMITS, "k_position", "k_velocity"), schema.FINITE),
+    **dict.fromkeys((*(flag for _, flag in _LIMITS.values()), "angle_wraparound"), schema.flag),
+}
+_WRAPPERS = ("/**", "move_group", "ros__parameters", "robot_description_planning", "joint_limits")
+
+logger = logging.getLogger("blaze_ros")
+
+
+def is_moveit_form(value: object) -> bool:
+    """Whether limits are written as MoveIt's file has them, whole or from below its `joint_limits`."""
+    if not isinstance(value, Mapping):
+        return False
+    by_joint = (entry for entry in value.values() if isinstance(entry, Mapping))
+    return any(name in value for name in _WRAPPERS) or any(entry.keys() & _JOINT_KEYS.keys() for entry in by_joint)
+
+
+def moveit_limits(document: object, joints: Collection[str], others: Collection[str]) -> LimitsByKind:
+    """The limits of a model's `joints`. Those of the robot's `others` do not count, and unknown ones draw a warning.
+
+    Raises:
+        vol.Invalid: The document is malformed, or names none of the joints.
+    """
+    for wrapper in _WRAPPERS:
+        if isinstance(document, Mapping) and wrapper in document:
+            document = document[wrapper]
+    if isinstance(document, Mapping):  # the clients' default scalings stand beside the joints
+        document = {name: entry for name, entry in document.items() if not str(name).endswith("_scaling_factor")}
+    entries = schema.map_of(schema.record(_JOINT_KEYS))(document)
+    unknown = [joint for joint in entries if joint not in joints and joint not in others]
+    if unknown and not entries.keys() & set(joints):
+        raise vol.Invalid(f"unknown joint '{unknown[0]}'; {suggest(unknown[0], joints)}")
+    if unknown:
+        logger.warning("The joint limits name joints that the robot lacks: %s", ", ".join(unknown))
+    limits: LimitsByKind = {}
+    for joint in (joint for joint in entries if joint in joints):
+        for name, (kind, flag) in _LIMITS.items():
+            if name in entries[joint] and entries[joint].get(flag, True):
+                _tighten(limits.setdefault(kind, {}), joint, kind, value=float(entries[joint][name]))
+    return limits
+
+
+def _tighten(by_joint: dict[str, float], joint: str, kind: str, value: float) -> None:
+    value = value if kind in ("lower", "upper") else abs(value)
+    tighter = max if kind == "lower" else min
+    by_joint[joint] = tighter(value, by_joint.get(joint, value))

@@ -1,0 +1,107 @@
+"""Making a robot of a URDF and an SRDF, and completing what those leave unsaid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from blaze_ros.model.robot.cover import CollisionModel
+from blaze_ros.model.robot.find_linkages import find_linkages, resting_positions
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.groups import Group, arm_group
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, Srdf, SrdfDraft, parse_srdf
+from blaze_ros.model.robot.urdf import Urdf
+
+GRIPPER_GROUP = "gripper"
+USUAL_TOOL_LINKS = ("end_effector_link", "tool0")
+
+
+@dataclass(frozen=True, eq=False)
+class Kinematics:
+    """The parts of a robot that its URDF and SRDF decide. The attributes are those of `Robot`."""
+
+    urdf: Urdf
+    whole: Urdf
+    srdf: Srdf
+    tool_link: str
+    linkages: tuple[Linkage, ...]
+
+    def robot(self, cover: CollisionModel, limits: Limits, actuators: Actuators | None = None) -> Robot:
+        """The whole robot."""
+        return Robot(**vars(self), cover=cover, limits=limits, actuators=actuators)
+
+    def with_gripper(self, *, controller: str | None, speed: float | None = None) -> "Kinematics":
+        """With what is given of its gripper's attributes, if it has a gripper."""
+        gripper = next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
+        if gripper is None:
+            return self
+        changed = replace(gripper, controller=controller or gripper.controller, speed=speed or gripper.speed)
+        return replace(self, linkages=tuple(changed if one is gripper else one for one in self.linkages))
+
+
+def kinematics_of(
+    whole: Urdf,
+    srdf_text: str = "",
+    *,
+    srdf_source: Path | None = None,
+    tool_link: str | None = None,
+    has_own_limits: bool = False,
+) -> Kinematics:
+    """Sort a URDF's joints into the arm's and the linkages'. The arm and each gripper get a group, if they have none.
+
+    Args:
+        srdf_source: Names the SRDF in a warning of what it has and the URDF lacks. Without it there is none.
+        tool_link: Beats what the SRDF says.
+        has_own_limits: Whether the description gives limits that the URDF lacks.
+    """
+    srdf = parse_srdf(srdf_text, whole, srdf_source) if srdf_text else SrdfDraft(whole).finish()
+    linkages = find_linkages(whole, srdf, has_own_limits=has_own_limits)
+    urdf = whole.rewritten(with_joints_fixed(whole.text, resting_positions(linkages))) if linkages else whole
+    arm = arm_group(srdf.groups.values(), urdf.joint_names)
+    if arm is None:
+        draft = SrdfDraft(whole, srdf.text)
+        draft.add_group(DEFAULT_GROUP, [joint for joint in urdf.joint_names if joint not in srdf.passive_joints])
+        srdf = draft.finish()
+        arm = srdf.groups[DEFAULT_GROUP]
+    tool_link = tool_link or arm.tip_link or _guess_tool_link(whole, arm, linkages)
+    tool_joint = urdf.link(tool_link).joint
+    children = whole.children()
+    linkages = tuple(sorted(linkages, key=lambda linkage: urdf.links[children[linkage.joint]].joint != tool_joint))
+    for gripper in (linkage for linkage in linkages if isinstance(linkage, Gripper)):
+        if not any(group.joints == (gripper.joint,) for group in srdf.groups.values()):
+            srdf = _with_gripper_group(srdf, whole, gripper, arm)
+    return Kinematics(urdf=urdf, whole=whole, srdf=srdf, tool_link=tool_link, linkages=linkages)
+
+
+def add_gripper_group(draft: SrdfDraft, name: str, joints: Sequence[str], gripper: Gripper) -> None:
+    """Add a gripper's group to an SRDF, with the poses that ros2_kortex has for it."""
+    draft.add_group(name, joints)
+    for pose, position in {"Open": gripper.open, "Close": gripper.closed}.items():
+        draft.add_pose(NamedPose(pose, name, {gripper.joint: position}))
+
+
+def _with_gripper_group(srdf: Srdf, whole: Urdf, gripper: Gripper, arm: Group) -> Srdf:
+    """Its group has every link from the palm outwards, so that a client can take the touch links of a grasp from it."""
+    is_taken = GRIPPER_GROUP in srdf.groups and srdf.groups[GRIPPER_GROUP].joints
+    name = f"{gripper.joint}_{GRIPPER_GROUP}" if is_taken else GRIPPER_GROUP
+    palm = whole.ancestors(whole.children()[gripper.joint])[1]
+    is_palm_fixed = whole.links[palm].parent_joint not in (None, *whole.joint_names)
+    mount = whole.ancestors(palm)[is_palm_fixed]
+    beyond = [link for link in whole.links if palm in whole.ancestors(link) and link != mount]
+    own = gripper.joint_positions(0.0)
+    others = [joint for joint in whole.joint_names if joint not in own and joint not in whole.joints_before(palm)]
+    links = [link for link in beyond if not set(whole.joints_before(link)) & set(others)]
+    draft = SrdfDraft(whole, srdf.text)
+    add_gripper_group(draft, name, [whole.links[link].parent_joint or "" for link in links], gripper)
+    draft.add_end_effector(name, mount, arm.name, mimics=gripper.mimics)
+    return draft.finish()
+
+
+def _guess_tool_link(whole: Urdf, arm: Group, linkages: Sequence[Linkage]) -> str:
+    """A link with a usual name, or else the last one that the arm's joints move, and no finger does."""
+    fingers = resting_positions(linkages)
+    moved = {link: set(whole.joints_before(link)) for link in whole.links}
+    links = [link for link, joints in moved.items() if joints & set(arm.joints) and not joints & fingers.keys()]
+    return next((name for name in USUAL_TOOL_LINKS if name in links), links[-1])

@@ -1,0 +1,145 @@
+"""The description of a robot that is one URDF, with or without a MoveIt configuration."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import key, optional_key
+from blaze_ros.formats.packages import locate
+from blaze_ros.model.robot.cover import CollisionModel, LinkCollisionModel, load_cover
+from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
+from blaze_ros.model.robot.moveit_config import MoveItConfig, parse_xacro_args, read_moveit_config
+from blaze_ros.model.robot.parts import Kinematics, kinematics_of
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+from blaze_ros.model.robot.xml_files import XacroArguments, read_xml
+
+FORMAT_VERSION = 1
+LITE = "gen3_lite"  # how ros2_kortex begins the name of the one arm that has no torque mode
+VERSION = schema.format_version(FORMAT_VERSION)
+
+
+def _check_argument(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else schema.text("" if value is None else value)
+
+
+def _check_xacro_args(value: object) -> dict[str, str]:
+    """A map, or text as on xacro's command line."""
+    if isinstance(value, str):
+        return schema.converted(schema.text, parse_xacro_args)(value)
+    return schema.map_of(_check_argument)(value)
+
+
+def _check_folders(value: object) -> list[str]:
+    return [value] if isinstance(value, str) else schema.list_of(schema.name)(value)
+
+
+@dataclass(frozen=True)
+class SingleRobotKeys:
+    """`limits` and `actuators` are by joint, so they are checked once the URDF is read."""
+
+    urdf: str | None = optional_key(schema.name)
+    version: int = key(VERSION, default=FORMAT_VERSION)
+    srdf: str | None = optional_key(schema.name)
+    moveit_config: str | None = optional_key(schema.name)
+    xacro_args: dict[str, str] = key(_check_xacro_args, default={})
+    packages: list[str] = key(_check_folders, default=[])
+    cover: str | None = optional_key(schema.name)
+    tool_link: str | None = optional_key(schema.name)
+    limits: object = key(schema.unchecked, default={})
+    actuators: dict[str, object] | None = optional_key(schema.map_of(schema.unchecked))
+    gripper_controller: str | None = optional_key(schema.name)
+    torque_mode: bool | None = optional_key(schema.flag)
+
+    def load(self, folder: Path) -> Robot:
+        """The robot, with paths taken from a folder. Raises BlazeError."""
+        packages = [(folder / Path(entry).expanduser()).resolve() for entry in self.packages]
+        if missing := [entry for entry in packages if not entry.is_dir()]:
+            raise BlazeError(f"packages: {missing[0]} is no folder")
+        files = _Files(folder, packages)
+        config = read_moveit_config(files.path(self.moveit_config), packages) if self.moveit_config else None
+        own_limits = files.path(self.limits) if isinstance(self.limits, str) else self.limits
+        kinematics = self._kinematics(files, config)
+        urdf = kinematics.urdf
+        limits = robot_limits(urdf, config.joint_limits if config and config.joint_limits else {}, own_limits)
+        actuators = None
+        if self.actuators is not None:
+            actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
+        cover = _stored_cover(urdf, files.path(self.cover)) if self.cover else make_cover(kinematics.whole, {})
+        has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
+        robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
+        return _first_alike(_Alike(_digest(robot), robot))
+
+    def _kinematics(self, files: "_Files", config: MoveItConfig | None) -> Kinematics:
+        urdf_path = files.path(self.urdf) if self.urdf else config.urdf if config else None
+        srdf_path = files.path(self.srdf) if self.srdf else config.srdf if config else None
+        if urdf_path is None:
+            raise BlazeError("the key 'urdf' is missing")
+        arguments = XacroArguments({**(config.xacro_args if config else {}), **self.xacro_args})
+        whole = parse_urdf(read_xml(urdf_path, arguments, files.packages), urdf_path, files.packages)
+        srdf_text = read_xml(srdf_path, arguments, files.packages) if srdf_path else ""
+        arguments.check_wanted(list(self.xacro_args), urdf_path)
+        stated = {str(kind).lower() for kind in self.limits} if isinstance(self.limits, Mapping) else set()
+        kinematics = kinematics_of(
+            whole,
+            srdf_text,
+            srdf_source=srdf_path,
+            tool_link=self.tool_link,
+            has_own_limits=bool(stated & {"velocity", "torque"}),
+        )
+        configured = (config.controllers.get(linkage.joint) for linkage in kinematics.linkages) if config else iter(())
+        return kinematics.with_gripper(controller=self.gripper_controller or next(configured, None))
+
+
+@dataclass(frozen=True)
+class _Files:
+    folder: Path
+    packages: list[Path]
+
+    def path(self, address: str) -> Path:
+        return locate(address, self.folder / "description", self.packages)
+
+
+def make_cover(whole: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
+    """The cover of a URDF, from the cache if it has been made before. The `known` links keep those shapes."""
+    from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
+
+    return cached_cover(whole, known)
+
+
+def _stored_cover(urdf: Urdf, path: Path) -> CollisionModel:
+    cover = load_cover(path)
+    shaped = {name for name, link in urdf.links.items() if link.has_shape}
+    differing = (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys())
+    if differing:
+        raise BlazeError(f"{path} and {urdf.path} differ in link '{min(differing)}'; run `blaze cover` again")
+    return cover
+
+
+@dataclass(frozen=True)
+class _Alike:
+    digest: bytes
+    robot: Robot = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _first_alike(alike: _Alike) -> Robot:
+    """The robot that was first loaded with the same content. What the planner derives from a robot is kept for it."""
+    return alike.robot
+
+
+def _digest(robot: Robot) -> bytes:
+    cover = robot.cover
+    arrays = [*astuple(robot.limits), *(astuple(robot.actuators) if robot.actuators else ())]
+    for link in cover.links.values():
+        arrays += [link.spheres, link.hull.vertices, *(piece.vertices for piece in link.pieces)]
+    files = robot.urdf.path.resolve(), robot.urdf.packages, robot.whole.text, robot.srdf.text
+    choices = robot.tool_link, robot.joint_names, robot.has_torque_mode, robot.gripper and robot.gripper.controller
+    words = files, choices, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
+    return hashlib.sha256(repr(words).encode() + b"".join(array.tobytes() for array in arrays)).digest()

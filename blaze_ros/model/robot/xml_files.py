@@ -1,0 +1,92 @@
+"""The text of a URDF or an SRDF, from its file or its xacro."""
+
+import threading
+import xml.etree.ElementTree as ET
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.formats.files import read_text
+from blaze_ros.formats.packages import find_package
+
+_expanding = threading.Lock()  # xacro keeps its state in its module
+
+
+class XacroArguments(dict[str, str]):
+    """Arguments by name. It notes those that a xacro declares or uses, since xacro passes over any others."""
+
+    def __init__(self, given: Mapping[str, str]) -> None:
+        super().__init__(given)
+        self.wanted: set[str] = set()
+
+    def __contains__(self, name: object) -> bool:
+        self.wanted.add(str(name))
+        return super().__contains__(name)
+
+    def __getitem__(self, name: str) -> str:
+        self.wanted.add(name)
+        return super().__getitem__(name)
+
+    def check_wanted(self, names: Sequence[str], path: Path) -> None:
+        """Raise BlazeError if no file has asked for one of these."""
+        for name in names:
+            if name not in self.wanted:
+                raise BlazeError(
+                    f"xacro_args: {path.name} has no argument '{name}'; {suggest(name, sorted(self.wanted))}"
+                )
+
+
+def read_xml(path: Path, arguments: XacroArguments | None = None, packages: Sequence[Path] = ()) -> str:
+    """The text of a file whose root is <robot>, expanded if it is a xacro. `packages` are folders to search."""
+    text = read_text(path)
+    root = robot_element(text, path)
+    if path.suffix.lower() == ".xacro" or any("xacro" in element.tag for element in root.iter()):
+        return _expanded(path, XacroArguments({}) if arguments is None else arguments, packages)
+    return text
+
+
+def robot_element(text: str, source: Path) -> ET.Element:
+    """The root of a URDF or an SRDF. Raises BlazeError, which names the `source`, if the text has none."""
+    try:
+        root = ET.fromstring(text.lstrip())
+    except ET.ParseError as error:
+        raise BlazeError(f"{source} is not valid XML: {error}") from None
+    if root.tag != "robot":
+        raise BlazeError(f"{source} describes no robot: its root element is <{root.tag}>")
+    return root
+
+
+def xml_text(root: ET.Element) -> str:
+    """An element as text."""
+    return ET.tostring(root, encoding="unicode")
+
+
+def attribute_in(element: ET.Element, tag: str, key: str, default: str = "") -> str:
+    """An attribute of an element's child, or the default if either is absent."""
+    child = element.find(tag)
+    return default if child is None else child.get(key, default)
+
+
+def remove_links(root: ET.Element, links: Collection[str]) -> None:
+    """Take links that bear nothing out of a URDF, with the joints that they hang on."""
+    parts = [link for link in root.findall("link") if link.get("name") in links]
+    parts += [joint for joint in root.findall("joint") if attribute_in(joint, "child", "link") in links]
+    for part in parts:
+        root.remove(part)
+
+
+def _expanded(path: Path, arguments: XacroArguments, packages: Sequence[Path]) -> str:
+    from unittest.mock import patch  # both are slow to import
+
+    import xacro.substitution_args
+
+    def find(name: str) -> str:
+        return str(find_package(name, path, packages))
+
+    # xacro finds packages only in a sourced ROS, and has no hook for another way.
+    finders = xacro.substitution_args
+    with _expanding, patch.object(finders, "_eval_find", find), patch.dict(finders._eval_dict, find=find):
+        try:
+            return str(xacro.process_file(str(path.resolve()), mappings=arguments).toxml())
+        except Exception as error:  # a macro is a program, and may raise anything
+            raise BlazeError(f"{path} cannot be expanded: {error}") from None

@@ -1,0 +1,79 @@
+"""The keys of a problem file that say which part of the robot moves, and where its fingers are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import voluptuous as vol
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import Depends, optional_key
+from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS
+from blaze_ros.formats.schema import Check
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.groups import Group
+from blaze_ros.model.robot.linkage import Linkage
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.planning.problem.goal_keys import start_schema
+
+
+def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:
+    """A check of a linkage's position [rad or m]: a number, `open`, `closed`, or the name of a pose that sets it."""
+    as_number = schema.number(linkage.lower, linkage.upper, units=LENGTH_UNITS if linkage.slides else ANGLE_UNITS)
+    named = {"open": linkage.open, "closed": linkage.closed} if isinstance(linkage, Gripper) else {}
+    named |= {pose.name: pose.positions[linkage.joint] for pose in robot.srdf.poses if linkage.joint in pose.positions}
+    by_lower_case = {name.lower(): position for name, position in named.items()}
+
+    def check(value: object) -> float:
+        if isinstance(value, Mapping):
+            return schema.record({linkage.joint: check}, required=[linkage.joint])(value)[linkage.joint]
+        if isinstance(value, list | tuple):
+            return schema.list_of(as_number, 1)(value)[0]
+        is_named = isinstance(value, str) and value.strip().lower() in by_lower_case
+        return by_lower_case[str(value).strip().lower()] if is_named else as_number(value)
+
+    return check
+
+
+def _gripper_schema(robot: Robot) -> Check[Robot]:
+    """A check of the gripper's position, or of a map with that of each linkage. It makes the robot with them there."""
+    by_joint = schema.record({linkage.joint: position_schema(robot, linkage) for linkage in robot.linkages})
+
+    def check(value: object) -> Robot:
+        if isinstance(value, Mapping) and robot.linkages:
+            return robot.with_linkages(by_joint(value))
+        if robot.gripper is None:
+            raise vol.Invalid("this robot has none; gen3_2f85 has")
+        return robot.opened(position_schema(robot, robot.gripper)(value))
+
+    return check
+
+
+def _group_schema(robot: Robot) -> Check[Group]:
+    return schema.converted(schema.one_of(robot.srdf.groups, "group"), robot.group)
+
+
+@dataclass(frozen=True)
+class GroupKeys:
+    """The context is the robot. Once checked, `gripper` is that robot with its fingers in place."""
+
+    group: Group | None = optional_key(Depends(_group_schema))
+    gripper: Robot | None = optional_key(Depends(_gripper_schema))
+
+
+def for_start(robot: Robot, start: object) -> Robot:
+    """The robot that a problem without a `group` is for. A start that has only some group's joints names that group."""
+    groups = dict.fromkeys([robot.arm, *robot.srdf.groups.values()])
+    of_arm = [group for group in groups if set(group.joints) & set(robot.joint_names)]
+    if all(set(robot.joint_names) <= set(group.joints) for group in of_arm) or _takes(robot, start):
+        return robot
+    candidates = (robot.for_group(group.name) for group in of_arm)
+    return next((candidate for candidate in candidates if _takes(candidate, start)), robot)
+
+
+def _takes(robot: Robot, start: object) -> bool:
+    try:
+        schema.validate(start_schema(robot), start)
+    except BlazeError:
+        return False
+    return True
