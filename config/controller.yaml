@@ -4,8 +4,12 @@
 # scripts/list_parameters.py writes this file. The node does not read it unless it is passed as a parameter file.
 /**/joint_trajectory_controller:
   ros__parameters:
-    # gen3, gen3_2f85, or the path of a URDF or of a robot description.
+    # A built-in robot such as gen3, gen3_2f85 or gen3_lite, or the path of a URDF, a xacro, a MoveIt configuration
+    # folder or a robot description. Or that description's keys.
     robot: gen3
+
+    # What serves <gripper_controller>/gripper_cmd. Unset, it has the name that ros2_kortex gives it.
+    # gripper_controller: robotiq_gripper_controller
 
     # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
     mounting: table
@@ -54,6 +58,12 @@
 
     # The time after the last point to get within the goal's tolerances [s], unless a goal brings its own.
     goal_time: 1.0
+
+    # The gripper's action: GripperCommand, or ParallelGripperCommand as ros2_kortex has on Jazzy.
+    gripper_action_type: GripperCommand
+
+    # The most of its force that the gripper uses [%].
+    gripper_max_force: 100.0
 
     # Stopping at a contact.
     contact:

@@ -4,8 +4,12 @@
 # scripts/list_parameters.py writes this file. The node does not read it unless it is passed as a parameter file.
 /**/move_group:
   ros__parameters:
-    # gen3, gen3_2f85, or the path of a URDF or of a robot description.
+    # A built-in robot such as gen3, gen3_2f85 or gen3_lite, or the path of a URDF, a xacro, a MoveIt configuration
+    # folder or a robot description. Or that description's keys.
     robot: gen3
+
+    # What serves <gripper_controller>/gripper_cmd. Unset, it has the name that ros2_kortex gives it.
+    # gripper_controller: robotiq_gripper_controller
 
     # Where gravity points: table (-z), wall (+x), ceiling (+z), or {gravity: [x, y, z]} in the base frame [m/s²].
     mounting: table
@@ -70,3 +74,26 @@
 
     # Whether to publish robot_description. false where another node does.
     publish_robot_description: true
+
+    # A URDF to plan with in place of robot. Unset, one on the topic of that name is taken. It then reads as the URDF in
+    # use.
+    # robot_description: ""
+
+    # The SRDF that goes with it. It then reads as the SRDF in use.
+    # robot_description_semantic: ""
+
+    # MoveIt's joint limits, for the robot of robot_description.
+    # robot_description_planning: {joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}
+
+    # A .scene file to begin with.
+    # scene: lab.scene
+
+    # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].
+    # object_masses: {cup: 0.3}
+
+    # Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.
+    scales_are_caps: false
+
+    # Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in MoveIt.
+    # false has them all relative to the start.
+    chain_waypoints: false

@@ -21,7 +21,7 @@ LIBRARY = [
 ]
 JAZZY_LIBRARIES = [
     *("python=3.12", "numpy=1.26", "pinocchio", "numba", "scipy", "click", "matplotlib-base", "pyyaml", "tqdm"),
-    *("trimesh", "voluptuous", "pytest", "pytest-timeout", "pytest-xdist"),
+    *("trimesh", "voluptuous", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
 ]
 WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
 
@@ -61,7 +61,8 @@ def test_on_jazzy_libraries() -> None:
     prefix = cache_folder() / "jazzy-libraries"
     if not create(prefix, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
         return
-    for arguments in (["-c", WARM_UP], ["-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY]):
+    install = ["-m", "pip", "install", "-q", "--no-deps", "xacro"]  # conda-forge has none
+    for arguments in (install, ["-c", WARM_UP], ["-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY]):
         if failed := subprocess.call([prefix / "bin" / "python", *arguments], env=own_variables()):
             sys.exit(failed)
 

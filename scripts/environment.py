@@ -8,6 +8,7 @@ import fcntl
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -22,7 +23,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
 # Each package needs those before it in its row. The rows are built side by side.
-INTERFACES = (("object_recognition_msgs", "octomap_msgs", "moveit_msgs"), ("tf2_msgs", "control_msgs"))
+INTERFACES = (
+    ("object_recognition_msgs", "octomap_msgs", "moveit_msgs"),
+    ("tf2_msgs", "control_msgs", "example_interfaces"),
+)
 COMMANDS = {
     "blaze": ("blaze_ros.cli", "main"),
     "planner_node": ("blaze_ros.ros.executables", "planner_node"),
@@ -238,13 +242,24 @@ def packages_used_by(package: str) -> set[str]:
     return {used for path in definitions(package) for used in re.findall(r"^(\w+)/", path.read_text(), re.M)}
 
 
+def distribution_fault() -> str | None:
+    """Why the nodes cannot run on the sourced ROS 2, in the package's own words."""
+    fault: str | None = runpy.run_path(str(ROOT / "blaze_ros" / "ros" / "distribution.py"))["distribution_fault"]()
+    return fault
+
+
 def main(command: list[str]) -> None:
     """Become `command`, once the environment has what it needs."""
     if not command:
         sys.exit("usage: scripts/run COMMAND...    for example: scripts/run blaze demo")
     environment = Environment()
+    parts = parts_needed_by(command)
+    if Part.ROS in parts and environment.sourced and (too_old := distribution_fault()):
+        if command[0] in COMMANDS:
+            sys.exit(f"scripts/run {command[0]}: {too_old}")
+        parts &= ~Part.ROS  # another program may want only the library
     try:
-        environment.build(parts_needed_by(command))
+        environment.build(parts)
         os.execvpe(command[0], command, environment.variables())
     except KeyboardInterrupt:
         sys.exit("\nInterrupted. The next run carries on from the last finished step.")

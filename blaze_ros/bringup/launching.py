@@ -1,27 +1,38 @@
 """The system as a description for `ros2 launch`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from blaze_ros.bringup.options import OPTIONS, overrides_of
-from blaze_ros.bringup.system import Program, describe
+from blaze_ros.bringup.options import OPTIONS, overrides_of, parse_flag
+from blaze_ros.bringup.rviz import motion_planning_parameters
+from blaze_ros.bringup.system import Program, describe, robot_of
+from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
+from blaze_ros.ros.distribution import distribution_fault
 from launch import LaunchDescription
 
 DEFAULTS = {"gui": "true"}
+PANEL_PACKAGE = "moveit_ros_visualization"
 STOP_TIME = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
 
 
 def launch_description(arm: str) -> LaunchDescription:
     """The arguments and the nodes of the launch file for a kind of arm."""
+    if fault := distribution_fault():
+        raise BlazeError(fault)
     arguments = [
         DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes."),
         DeclareLaunchArgument("params_file", default_value="", description="A ROS parameter file."),
-        DeclareLaunchArgument("launch_rviz", default_value="true", choices=["true", "false"], description="Open RViz."),
+        DeclareLaunchArgument("launch_rviz", default_value="true", description="true to open RViz."),
+        DeclareLaunchArgument(
+            "motion_planning",
+            default_value="",
+            description="true for MoveIt's MotionPlanning panel in RViz, which is the default where it is installed.",
+        ),
     ]
     for option in OPTIONS:
         if arm in option.arms:
@@ -31,15 +42,26 @@ def launch_description(arm: str) -> LaunchDescription:
     return LaunchDescription([*arguments, nodes])
 
 
-def _actions(arm: str, arguments: Mapping[str, str]) -> list[Node | LogInfo]:
+def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | LogInfo]:
+    arguments = dict(configurations)
+    for option in OPTIONS:
+        if arguments.get(option.name) == "":  # our empty default would beat that of a file that is included later
+            del configurations[option.name]
     files = [Path(arguments["params_file"])] if arguments["params_file"] else []
     given = {option.name: arguments[option.name] for option in OPTIONS if arm in option.arms}
     programs = describe(arm, files, overrides_of(arm, given))
     namespace = arguments["namespace"]
     actions = [_node(program, namespace) for program in programs]
-    if arguments["launch_rviz"] != "false":
-        actions.append(_rviz(namespace, use_sim_time=programs[0].parameters.get("use_sim_time", False)))
+    if _flag(arguments, "launch_rviz"):
+        actions.append(_rviz(namespace, programs[0], wants_panel=_flag(arguments, "motion_planning")))
     return actions
+
+
+def _flag(arguments: Mapping[str, str], name: str) -> bool | None:
+    try:
+        return parse_flag(arguments[name]) if arguments[name] else None
+    except ValueError as error:
+        raise BlazeError(f"{name}: {error}") from None
 
 
 def _node(program: Program, namespace: str) -> Node:
@@ -54,13 +76,17 @@ def _node(program: Program, namespace: str) -> Node:
     )
 
 
-def _rviz(namespace: str, use_sim_time: object) -> Node | LogInfo:
-    if "rviz2" not in get_packages_with_prefixes():
+def _rviz(namespace: str, planner: Program, wants_panel: bool | None) -> Node | LogInfo:
+    packages = get_packages_with_prefixes()
+    if "rviz2" not in packages:
         return LogInfo(msg="rviz2 is not installed, so no window opens; launch_rviz:=false silences this")
+    if wants_panel and PANEL_PACKAGE not in packages:
+        raise BlazeError(f"motion_planning: the panel needs the package {PANEL_PACKAGE}, which is not installed")
+    has_panel = PANEL_PACKAGE in packages and wants_panel is not False
+    parameters = {"use_sim_time": planner.parameters.get("use_sim_time", False)}
+    if has_panel:
+        parameters |= motion_planning_parameters(robot_of(planner.parameters))
+    layout = package_file("config/motion_planning.rviz" if has_panel else "config/blaze.rviz")
     return Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace=namespace,
-        arguments=["-d", str(package_file("config/blaze.rviz"))],
-        parameters=[{"use_sim_time": use_sim_time}],
+        package="rviz2", executable="rviz2", namespace=namespace, arguments=["-d", str(layout)], parameters=[parameters]
     )

@@ -1,15 +1,22 @@
 """The arguments of the launch files, which are also the options of `blaze up`."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from blaze_ros.bringup.robot_options import robot_source
 from blaze_ros.bringup.system import FAKE
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.models import describe_key, keys_of
+from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.parameter_files import HARDWARE, PROFILES, Parameters
 from blaze_ros.ros.parameter_keys.arms import KortexKeys
 from blaze_ros.ros.parameter_keys.shared import RobotKey
+
+ROBOT = "robot"  # the parameter of the options that together choose the robot
+
+logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,8 @@ class Option:
     arms: tuple[str, ...] = tuple(PROFILES)
 
 
-def _parse_flag(text: str) -> bool:
+def parse_flag(text: str) -> bool:
+    """True or false, in any letter case. Raises ValueError."""
     if text.lower() not in ("true", "false"):
         raise ValueError("expected true or false")
     return text.lower() == "true"
@@ -41,13 +49,14 @@ def _resolve_path(text: str) -> str:
     return str(Path(text).expanduser().resolve())
 
 
-def _resolve_robot(text: str) -> str:
-    return _resolve_path(text) if Path(text).suffix else text
+def _without_effect(name: str, why: str, *usual: str) -> Option:
+    """One of ros2_kortex's that nothing here reads. Any value but a `usual` one draws a warning."""
 
+    def warn(text: str) -> None:
+        if text.lower() not in usual:
+            logger.warning("%s:=%s has no effect, since %s", name, text, why)
 
-def _robot_with_gripper(text: str) -> str:
-    _allow_only("robotiq_2f_85", "the one gripper is robotiq_2f_85; give a description of another as robot")(text)
-    return "gen3_2f85"
+    return Option(name, None, warn, help=f"No effect, since {why}.", arms=HARDWARE)
 
 
 def _allow_only(allowed: str, remedy: str) -> Callable[[str], None]:
@@ -58,6 +67,11 @@ def _allow_only(allowed: str, remedy: str) -> Callable[[str], None]:
     return check
 
 
+def _refused(name: str, usual: str, remedy: str) -> Option:
+    """One of ros2_kortex's that would make the model wrong if it were passed over."""
+    return Option(name, None, _allow_only(usual, remedy), help=f"Refused; {remedy}.", arms=HARDWARE)
+
+
 def _kortex_option(name: str, convert: Callable[[str], object]) -> Option:
     """The option for a parameter of the group `kortex`, with that one's description and default."""
     declared = keys_of(KortexKeys)[name]
@@ -66,25 +80,48 @@ def _kortex_option(name: str, convert: Callable[[str], object]) -> Option:
 
 
 OPTIONS = (
-    Option("robot", "robot", _resolve_robot, help=describe_key(RobotKey, ["robot"])),
+    Option("robot", ROBOT, str, help=describe_key(RobotKey, ["robot"]).removesuffix(" Or that description's keys.")),
+    Option(
+        "xacro_args", ROBOT, str, help="For a robot that is a xacro or a MoveIt configuration, as in 'dof:=7 a:=b'."
+    ),
+    Option("robot_type", ROBOT, str, help="gen3 or gen3_lite."),
+    Option("dof", ROBOT, int, help="The Gen3's joints: 7 or 6."),
+    Option("gripper", ROBOT, str, help="robotiq_2f_85 or robotiq_2f_140."),
+    Option("vision", ROBOT, parse_flag, help="false for a Gen3 without the vision module."),
+    Option("prefix", ROBOT, str, help="What the names of the links and the joints begin with."),
+    Option("use_external_cable", ROBOT, parse_flag, help="true to keep the endless joints within a turn to each side."),
+    Option("scene", "scene", _resolve_path, help="A .scene file to begin with."),
+    Option("robot_hand_controller", "gripper_controller", str, help="What serves the gripper's action, gripper_cmd."),
+    Option("robot_controller", "controller", str, help="Your own trajectory controller, for the planner alone."),
     Option("mounting", "mounting", str, help="table, wall or ceiling."),
     Option(
-        "use_sim_time", "use_sim_time", _parse_flag, help="true to run on /clock, which a simulated arm then publishes."
+        "use_sim_time", "use_sim_time", parse_flag, help="true to run on /clock, which a simulated arm then publishes."
     ),
     Option(
-        "replan", "replan", _parse_flag, help="true to plan again whenever a scene change blocks a move_action goal."
+        "replan", "replan", parse_flag, help="true to plan again whenever a scene change blocks a move_action goal."
     ),
-    Option("gui", "gazebo.window", _parse_flag, help="true to open Gazebo's window.", arms=("gazebo",)),
+    Option("gui", "gazebo.window", parse_flag, help="true to open Gazebo's window.", arms=("gazebo",)),
     _kortex_option("robot_ip", str),
     _kortex_option("mode", str),
     _kortex_option("username", str),
     _kortex_option("password_file", _resolve_path),
     _kortex_option("port", int),
     _kortex_option("port_realtime", int),
-    Option(FAKE, FAKE, _parse_flag, help="true for the built-in arm, with the hardware's settings.", arms=HARDWARE),
+    Option(FAKE, FAKE, parse_flag, help="true for the built-in arm, with the hardware's settings.", arms=HARDWARE),
+    Option("gripper_max_force", "gripper_max_force", float, help="Per cent of the gripper's force.", arms=HARDWARE),
     # ros2_kortex has these too. Undeclared, `ros2 launch` would pass over them in silence.
-    Option("dof", None, _allow_only("7", "give the other arm's description as robot"), help="Only 7.", arms=HARDWARE),
-    Option("gripper", "robot", _robot_with_gripper, help="robotiq_2f_85 is the same as robot gen3_2f85."),
+    _without_effect("gripper_max_velocity", "the gripper moves at its full speed", "100", "100.0"),
+    _without_effect("use_internal_bus_gripper_comm", "the gripper is always reached through the arm", "true"),
+    _without_effect("gripper_joint_name", "the gripper's joint is the one that the robot's description has"),
+    _without_effect("robot_pos_controller", "there is no twist controller", "twist_controller"),
+    _without_effect("fault_controller", "faults are reset under fault_controller", "fault_controller"),
+    _without_effect("controllers_file", "ros2_control is not used"),
+    _without_effect("robot_name", "nothing here is named after the robot"),
+    _without_effect("fake_sensor_commands", "ros2_control is not used", "false"),
+    _without_effect("session_inactivity_timeout_ms", "the driver sets its sessions' times itself"),
+    _without_effect("connection_inactivity_timeout_ms", "the driver sets its sessions' times itself"),
+    _refused("description_package", "kortex_description", "give your description as robot"),
+    _refused("description_file", "kinova.urdf.xacro", "give your description as robot"),
     Option(
         "password", None, _allow_only("", "set KORTEX_PASSWORD, or give password_file"), help="Refused.", arms=HARDWARE
     ),
@@ -93,9 +130,8 @@ OPTIONS = (
 
 def overrides_of(arm: str, given: Mapping[str, str | None]) -> Parameters:
     """The parameters that the options' texts set for a kind of arm. An empty one is not given. Raises BlazeError."""
-    if given.get("gripper") and given.get("robot") not in (None, "", "gen3", "gen3_2f85"):
-        raise BlazeError("gripper applies to the robot gen3; give your own robot its gripper in its description")
-    overrides = {}
+    overrides: Parameters = {}
+    of_robot = {}
     for option in OPTIONS:
         text = given.get(option.name)
         if not text:
@@ -106,6 +142,12 @@ def overrides_of(arm: str, given: Mapping[str, str | None]) -> Parameters:
             value = option.convert(text)
         except ValueError as error:
             raise BlazeError(f"{option.name}: {error}") from None
-        if option.parameter:
+        if option.parameter == ROBOT:
+            of_robot[option.name] = value
+        elif option.parameter:
             overrides[option.parameter] = value
-    return overrides
+    if arm != "none" and overrides.get("controller", CONTROLLER) != CONTROLLER:
+        logger.warning("robot_controller has no effect, since this package's own %s runs", CONTROLLER)
+        del overrides["controller"]
+    source = robot_source(of_robot)
+    return overrides if source is None else overrides | {ROBOT: source}

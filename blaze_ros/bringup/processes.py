@@ -16,8 +16,9 @@ import yaml
 
 from blaze_ros.bringup.system import Program
 from blaze_ros.errors import BlazeError
+from blaze_ros.ros.distribution import distribution_fault
 
-NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs")
+NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs", "example_interfaces")
 LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "GZ_IP": "127.0.0.1"}
 EXECUTABLES = (sys.executable, "-m", "blaze_ros.ros.executables")
 STOP_TIME = 25.0  # s for a node to brake and hand the arm back, before it is killed
@@ -26,6 +27,8 @@ PR_SET_PDEATHSIG = 1
 
 def require_ros() -> None:
     """Raise BlazeError, with the remedy, unless Python finds the ROS packages that the nodes need."""
+    if fault := distribution_fault():
+        raise BlazeError(fault)
     missing = [name for name in NEEDED if importlib.util.find_spec(name) is None]
     if missing:
         raise BlazeError(

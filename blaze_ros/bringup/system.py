@@ -7,8 +7,20 @@ from pathlib import Path
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
 from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
-from blaze_ros.ros.parameter_files import MODELS, SHARED, Parameters, merge_parameters, profile_files
+from blaze_ros.ros.parameter_files import (
+    HARDWARE,
+    MODELS,
+    SHARED,
+    Parameters,
+    merge_parameters,
+    nested,
+    profile_files,
+    read_parameters,
+)
+from blaze_ros.ros.parameter_keys.shared import load_named_robot
 
 FAKE = "use_fake_hardware"
 
@@ -26,8 +38,10 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
     """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
     is_fake = bool(overrides.get(FAKE))
     overrides = {name: value for name, value in overrides.items() if name != FAKE}
-    mode = merge_parameters([*profile_files(arm), *files], overrides)[CONTROLLER].get("kortex.mode")
-    by_node = merge_parameters([*profile_files(arm, mode), *files], overrides)
+    given = read_parameters(files, overrides)
+    asked = merge_parameters([], *given)[CONTROLLER]
+    robot = robot_of(asked) if arm in HARDWARE else None
+    by_node = merge_parameters(profile_files(arm, asked.get("kortex.mode"), robot), *given)
     controller = by_node.pop(CONTROLLER)
     if is_fake:
         arm = "sim"
@@ -39,6 +53,11 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
         _check_shared(by_node)
         _check_scales(by_node)
     return [Program(node, f"{PROGRAMS[node]}_node", parameters) for node, parameters in by_node.items()]
+
+
+def robot_of(parameters: Parameters) -> Robot:
+    """The robot that a node's parameters name. Raises BlazeError."""
+    return load_named_robot({"robot": DEFAULT_ROBOT} | nested(parameters))
 
 
 def _check_shared(by_node: Mapping[str, Parameters]) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from blaze_ros.certificate.clearance import ClearanceProof
 from blaze_ros.certificate.faults import BreachError
 from blaze_ros.certificate.floor import Waivers, checked_ends
-from blaze_ros.certificate.limit_checks import LimitChecks, check_held_joints, check_joint_order
+from blaze_ros.certificate.limit_checks import LimitChecks, check_joint_order
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.certificate.world import World
@@ -41,7 +41,6 @@ def certify(
     """
     try:
         check_joint_order(world, trajectory)
-        check_held_joints(world, trajectory)
         return _measure(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
     except BreachError as error:
         return error.fault

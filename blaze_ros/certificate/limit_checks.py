@@ -134,12 +134,12 @@ class LimitChecks:
         return float(trapezoids @ pieces.lengths / intervals)
 
 
-def check_held_joints(robot: LoadedRobot, trajectory: Trajectory) -> None:
-    """Raise BreachError if a joint outside the planned group moves."""
-    held = robot.robot.held
-    if not held.any():
-        return
+def find_moved_joint(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | None:
+    """The first joint that a trajectory moves though the robot has it held, if any."""
+    robot = loaded.robot
+    if not robot.held.any():
+        return None
     strays = np.abs(trajectory.positions - trajectory.positions[0]) + np.abs(trajectory.velocities)
-    for point, j in np.argwhere(held & (strays > HELD_STILL)).tolist():
-        joint = robot.robot.joint_names[j]
-        raise BreachError(Fault(Breach.HELD, joint=joint, value=strays[:, j].max(), time=trajectory.times[point]))
+    for point, j in np.argwhere(robot.held & (strays > HELD_STILL)).tolist():
+        return Fault(Breach.HELD, joint=robot.joint_names[j], value=strays[:, j].max(), time=trajectory.times[point])
+    return None

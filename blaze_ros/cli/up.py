@@ -58,8 +58,8 @@ def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **opti
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         raise BlazeError(f"--namespace {namespace}: use letters, digits and underscores, and begin with a letter")
-    programs = describe(arm, list(files), overrides_of(arm, options))
     require_ros()
+    programs = describe(arm, list(files), overrides_of(arm, options))
     variables = LOCAL_DISCOVERY if discovery == "localhost" else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
     _compile_kernels()
     stopping = threading.Event()

@@ -69,11 +69,16 @@ class Course:
 
 
 class Certified(NamedTuple):
-    """A course that is safe in a scene. `plan` is the search that found it, or its last part, if there was one."""
+    """A course that is safe in a scene.
+
+    `plan` is the search that found it, or its last part, if there was one. `slowdown` is how many times as long it
+    takes as its client asked.
+    """
 
     course: Course
     basis: SceneBasis
     plan: PlanResult | None = None
+    slowdown: float = 1.0
 
 
 class Stretch(NamedTuple):

@@ -3,7 +3,7 @@
 import logging
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -22,11 +22,11 @@ class Arrival(NamedTuple):
 
 
 class Snapshot(NamedTuple):
-    """The scene with all arrivals up to a version, and the gripper's position [rad] if one has been reported."""
+    """The scene with all arrivals up to a version, and where each linkage has been reported, by its driven joint."""
 
     version: int
     state: PlanningScene
-    gripper: float | None
+    linkages: Mapping[str, float]
 
 
 Change = Callable[[Snapshot], Snapshot]
@@ -40,7 +40,7 @@ class SceneQueue:
     """
 
     def __init__(self, state: PlanningScene, on_change: Callable[[Snapshot, Snapshot], None]) -> None:
-        self.snapshot = Snapshot(0, state, None)
+        self.snapshot = Snapshot(0, state, {})
         self.arrived = 0
         self._on_change = on_change
         self._worker = ThreadPoolExecutor(1, "scene")

@@ -2,23 +2,28 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.faults import BreachError
+from blaze_ros.certificate.limit_checks import ROUNDING
+from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.control.lead_in import Points, join
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import Certified, Course, SceneBasis
+from blaze_ros.formats.sizes import LONGEST_DURATION
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
@@ -26,6 +31,7 @@ from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import REASONS, PlanResult
 
+SLOWDOWN_RESERVE = 1.005  # the bounds on a rate are not tight, and the controller finds its own
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
 
 
@@ -71,29 +77,77 @@ class Move:
 
 
 class Replay:
-    """The task of executing a client's points."""
+    """The task of executing a client's points, which are of some `joints`. The robot's others stay where they are."""
 
-    def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, points: Points) -> None:
+    def __init__(
+        self, basis: Callable[[], SceneBasis], settings: Settings, points: Points, joints: Sequence[str]
+    ) -> None:
         self.basis = basis
         self._settings = settings
         self._points = points
+        self._joints = joints
 
     def problem(self, basis: SceneBasis, start: Start) -> Problem:
         """A problem with no goal, which holds the scene and the limits."""
         return Problem(robot=basis.robot, start=start, goals=(), scene=basis.scene, settings=self._settings)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
-        """Certify the points with a lead-in from q (n,). Raises Refusal if they are too far from there, or unsafe."""
+        """Certify the points with a lead-in from q (n,), slowed evenly if they are too fast.
+
+        Raises:
+            Refusal: They begin too far from there, or are unsafe.
+        """
         basis = self.basis()
         problem = self.problem(basis, at_rest(q))
+        points = _with_other_joints(self._points, [basis.robot.joint_names.index(name) for name in self._joints], q)
         try:
-            _check_start(problem, self._points)
-            trajectory = add_lead_in(problem, self._points)
+            _check_start(problem, points)
+            trajectory = add_lead_in(problem, points)
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
+        slowdown = _slowdown(trajectory, self._settings.limits)
+        if slowdown > 1:
+            trajectory = _with_torques(problem, _slowed(trajectory, slowdown))
         if fault := certificate_fault(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
-        return Certified(Course.from_trajectory(trajectory), basis)
+        return Certified(Course.from_trajectory(trajectory), basis, slowdown=slowdown)
+
+
+def _with_other_joints(points: Points, places: list[int], q: Floats) -> Points:
+    """Points of the joints at some places, as points of all, with the others resting at q (n,)."""
+
+    def widened(rows: Floats, others: Floats) -> Floats:
+        whole = np.tile(others, (len(rows), 1))
+        whole[:, places] = rows
+        return whole
+
+    velocities, accelerations = (
+        None if rows is None else widened(rows, 0 * q) for rows in (points.velocities, points.accelerations)
+    )
+    return Points(points.times, widened(points.positions, q), velocities, accelerations)
+
+
+def _slowdown(trajectory: Trajectory, limits: Limits) -> float:
+    """How many times as long a trajectory must take to keep the rate limits. It is 1 if that would not mend it."""
+    try:
+        pieces = Pieces(trajectory, limits)
+    except BreachError:
+        return 1.0
+    needed = max(
+        (pieces.peak_speeds / limits.velocity).max(), np.sqrt((pieces.peak_accelerations / limits.acceleration).max())
+    )
+    if needed <= 1 + ROUNDING or needed * trajectory.duration > LONGEST_DURATION:
+        return 1.0
+    return float(needed * SLOWDOWN_RESERVE)
+
+
+def _slowed(trajectory: Trajectory, factor: float) -> Trajectory:
+    return replace(
+        trajectory,
+        times=(trajectory.times * factor).round(9),  # as a message has them
+        velocities=trajectory.velocities / factor,
+        accelerations=trajectory.accelerations / factor**2,
+    )
 
 
 def at_rest(q: Floats) -> Start:
@@ -115,8 +169,11 @@ def add_lead_in(problem: Problem, points: Points) -> Trajectory:
     settings = problem.settings
     q = problem.start.position
     plant = Plant(urdf=urdf, limits=settings.limits, actuators=settings.actuators, gravity=settings.gravity)
-    trajectory = join(plant, Reference(q, 0 * q, 0 * q), points)
-    mechanism = Mechanism(urdf, settings.gravity, problem.scene.attached)
+    return _with_torques(problem, join(plant, Reference(q, 0 * q, 0 * q), points))
+
+
+def _with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:
+    mechanism = Mechanism(problem.robot.urdf, problem.settings.gravity, problem.scene.attached)
     torques = mechanism.torques(trajectory.positions.T, trajectory.velocities.T, trajectory.accelerations.T)
     return replace(trajectory, effort=torques.T)
 

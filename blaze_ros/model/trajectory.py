@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,6 +80,15 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
         later_rows = [getattr(part, name)[1:] for part in parts]
         columns.append(np.vstack([getattr(first, name)[:1], *later_rows]))
     return Trajectory(first.joint_names, times.round(9), *columns)
+
+
+def of_joints(trajectory: Trajectory, joints: Collection[str]) -> Trajectory:
+    """The trajectory of those of its joints that are among some."""
+    kept = [j for j, joint in enumerate(trajectory.joint_names) if joint in joints]
+    if len(kept) == len(trajectory.joint_names):
+        return trajectory
+    columns = trajectory.positions, trajectory.velocities, trajectory.accelerations, trajectory.effort
+    return Trajectory(tuple(trajectory.joint_names[j] for j in kept), trajectory.times, *(c[:, kept] for c in columns))
 
 
 def between_points(trajectory: Trajectory, first: int, last: int | None = None) -> Trajectory:

@@ -6,6 +6,7 @@ import numpy as np
 
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.angles import joint_difference, whole_turns
@@ -26,7 +27,7 @@ def review(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
     # A controller runs it on the turn that the arm is on.
     turns = whole_turns(problem.start.position - first) * problem.robot.urdf.continuous
     trajectory = replace(trajectory, positions=trajectory.positions + turns)
-    verdict = certify(world, trajectory)
+    verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
 

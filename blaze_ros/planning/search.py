@@ -9,6 +9,7 @@ import numpy as np
 
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
@@ -52,6 +53,8 @@ def search(
             trajectory, measures = _through_via_points(problem, world, budget, report)
         else:
             trajectory, measures = _Search(problem, world, budget, report).run(guess, paper)
+        if fault := find_moved_joint(world, trajectory):
+            raise NoPlan(Status.NOT_CERTIFIED, str(fault))
     except NoPlan as failure:
         return PlanResult(failure.status, str(failure), None, None, budget.elapsed, report)
     message = f"a safe motion of {trajectory.duration:.3f} s"

@@ -4,10 +4,12 @@ import os
 import signal
 import sys
 
+from blaze_ros.ros.distribution import distribution_fault
+
 
 def planner_node() -> None:
     """Run the planner, as the node move_group."""
-    _leave_on_interrupt()
+    _prepare()
     from blaze_ros.ros.planner.node import build
     from blaze_ros.ros.runtime import run_node
 
@@ -16,14 +18,17 @@ def planner_node() -> None:
 
 def controller_node() -> None:
     """Run the controller, as the node joint_trajectory_controller."""
-    _leave_on_interrupt()
+    _prepare()
     from blaze_ros.ros.controller.node import Controller
     from blaze_ros.ros.runtime import run_node
 
     run_node("joint_trajectory_controller", Controller)
 
 
-def _leave_on_interrupt() -> None:
+def _prepare() -> None:
+    if fault := distribution_fault():
+        print(f"Error: {fault}", file=sys.stderr)
+        sys.exit(2)
     # Not by an exception: a compiled module would turn it into an ImportError.
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))
 

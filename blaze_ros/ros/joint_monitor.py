@@ -1,9 +1,10 @@
 """The joint states: the newest, and those of the last seconds."""
 
+import logging
 import math
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from rclpy.node import Node
@@ -20,6 +21,8 @@ from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait
 STALE = 1.0  # s of wall time
 STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 
+logger = logging.getLogger("blaze_ros")
+
 
 def named_values(message: JointState, column: str, joints: Sequence[str]) -> dict[str, float]:
     """Positions or velocities of those joints that the message names. Others, such as a gripper's, are passed over."""
@@ -34,14 +37,13 @@ def named_values(message: JointState, column: str, joints: Sequence[str]) -> dic
 
 
 class JointMonitor:
-    """What joint_states says of a robot. Any thread may read it."""
+    """What joint_states says of the robot that `robot` gives. Any thread may read it."""
 
-    def __init__(self, node: Node, robot: Robot) -> None:
+    def __init__(self, node: Node, robot: Callable[[], Robot]) -> None:
         self._clock = node.get_clock()
-        self._joints = robot.joint_names
-        self._continuous = dict(zip(robot.joint_names, robot.urdf.continuous.tolist(), strict=True))
-        self._gripper_joint = robot.gripper.joint if robot.gripper else None
-        self._gripper: float | None = None
+        self._robot = robot
+        self._linkages: dict[str, float] = {}
+        self._strangers: set[str] = set()
         self._histories: dict[str, JointHistory] = {}
         self._reported_velocities: dict[str, float] = {}
         self._lock = threading.RLock()
@@ -52,12 +54,12 @@ class JointMonitor:
     def has_heard(self) -> bool:
         """Whether every joint has been reported, however long ago."""
         self.update()
-        return len(self._histories) == len(self._joints)
+        return self._are_all_in(self._histories)
 
     @property
     def is_fresh(self) -> bool:
         """Whether every joint has been reported within STALE."""
-        return len(self._fresh()) == len(self._joints)
+        return self._are_all_in(self._fresh())
 
     @property
     def is_still(self) -> bool:
@@ -65,10 +67,10 @@ class JointMonitor:
         return all(abs(velocity) < STILL for velocity in self.velocities().values())
 
     @property
-    def gripper(self) -> float | None:
-        """The gripper's last reported position [rad], however old, or None if there was none."""
+    def linkages(self) -> dict[str, float]:
+        """The last reported position [rad or m] of each linkage that has had one, however old, by its driven joint."""
         self.update()
-        return self._gripper
+        return dict(self._linkages)
 
     def update(self) -> None:
         """Take in what has arrived. Every reading does so too."""
@@ -87,18 +89,21 @@ class JointMonitor:
             stamp: The time [s] of the measured ones, where 0 is the newest.
         """
         known = dict(given or {})
+        robot = self._robot()
         with self._lock:
             fresh = self._fresh()
-            for joint in self._joints:
+            for j, joint in enumerate(robot.joint_names):
                 if joint in known:
                     continue
                 if joint in fresh:
                     known[joint] = fresh[joint].at(stamp)
                 elif fallback and joint in fallback and joint not in self._histories:
                     known[joint] = fallback[joint]
+                elif self._is_unmeasured(joint):
+                    known[joint] = robot.default_configuration()[j]
                 else:
                     raise self._silence_refusal(joint)
-        return np.array([known[joint] for joint in self._joints])
+        return np.array([known[joint] for joint in robot.joint_names])
 
     def velocities(self) -> dict[str, float]:
         """The velocities [rad/s or m/s] of the fresh joints: as reported, or else as their positions show."""
@@ -116,11 +121,19 @@ class JointMonitor:
 
         wait_while(patience, asked)
 
+    def _are_all_in(self, reported: Mapping[str, JointHistory]) -> bool:
+        return all(joint in reported or self._is_unmeasured(joint) for joint in self._robot().joint_names)
+
+    def _is_unmeasured(self, joint: str) -> bool:
+        """As in MoveIt, a passive joint need not be reported."""
+        return joint not in self._histories and joint in self._robot().srdf.passive_joints
+
     def _fresh(self) -> dict[str, JointHistory]:
         with self._lock:
             self.update()
             oldest = time.monotonic() - STALE
-            return {name: history for name, history in self._histories.items() if history.received > oldest}
+            histories = ((name, self._histories.get(name)) for name in self._robot().joint_names)
+            return {name: history for name, history in histories if history and history.received > oldest}
 
     def _silence_refusal(self, joint: str) -> Refusal:
         history = self._histories.get(joint)
@@ -130,14 +143,31 @@ class JointMonitor:
     def _note(self, message: JointState, received: float) -> None:
         stamp = stamp_of(message.header, received, self._clock)
         velocities = dict(zip(message.name, message.velocity, strict=False))
+        robot = self._robot()
+        joints = robot.joint_names
         for name, position in zip(message.name, message.position, strict=False):
-            if name == self._gripper_joint and math.isfinite(position):
-                self._gripper = position
-            if name not in self._continuous or not math.isfinite(position):
+            if not math.isfinite(position):
+                continue
+            if name not in joints:
+                self._note_other(robot, name, position)
                 continue
             # ros2_control sends NaN where there is no such interface.
             self._reported_velocities[name] = velocities.get(name, math.nan)
             if name in self._histories:
                 self._histories[name].add(position, stamp, received)
             else:
-                self._histories[name] = JointHistory(name, position, stamp, received, continuous=self._continuous[name])
+                is_continuous = bool(robot.urdf.continuous[joints.index(name)])
+                self._histories[name] = JointHistory(name, position, stamp, received, continuous=is_continuous)
+
+    def _note_other(self, robot: Robot, joint: str, position: float) -> None:
+        if any(linkage.joint == joint for linkage in robot.linkages):
+            self._linkages[joint] = position
+        elif joint not in self._strangers and joint not in robot.whole.joint_names:
+            self._strangers.add(joint)
+            if joint not in robot.whole.children():
+                logger.warning(
+                    "joint_states has '%s', which the robot '%s' lacks: plans do not allow for what that joint moves."
+                    " Publish robot_description, or set robot or gripper.",
+                    joint,
+                    robot.urdf.model.name,
+                )

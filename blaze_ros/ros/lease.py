@@ -21,6 +21,11 @@ class LeaseOutput:
     def __init__(self, node: Node, controller: str) -> None:
         self._publisher = node.create_publisher(String, f"{controller}/lease", NEWEST)
 
+    @property
+    def is_heard(self) -> bool:
+        """Whether anything listens, which only our own controller does."""
+        return bool(self._publisher.get_subscription_count())
+
     def renew(self, lease: str, seconds: float) -> None:
         """Let the motion with this lease go on for a time [s] from now."""
         self._publisher.publish(String(data=json.dumps({"lease": lease, "seconds": seconds})))

@@ -1,5 +1,7 @@
 """ROS parameter files: the profile of each kind of arm, and the user's own over that. It needs no ROS."""
 
+import difflib
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +11,10 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming, package_file
 from blaze_ros.formats.models import keys_of
 from blaze_ros.formats.yaml_json import read_document
-from blaze_ros.ros.names import CONTROLLER, PLANNER
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.robot_file import BUILT_IN
+from blaze_ros.ros.moveit_parameters import without_moveit_parameters
+from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
 from blaze_ros.ros.parameter_keys.controller import ControllerKeys
 from blaze_ros.ros.parameter_keys.planner import PlannerKeys
 
@@ -21,38 +26,69 @@ PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "plan
 SIMULATED = ("sim", "gazebo")
 HARDWARE = ("kortex",)
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
+PATHS = ("robot", "scene", "limits", "urdf", "srdf", "cover", "moveit_config", "packages")  # relative to their file
+NEARLY_THE_SAME = 0.88  # of another node's name to one of ours, from which it is taken for a slip
 
 _SECTION = schema.record({"ros__parameters": schema.map_of(schema.unchecked)}, required=["ros__parameters"])
 
+logger = logging.getLogger("blaze_ros")
 
-class _Section(NamedTuple):
+
+class Section(NamedTuple):
     """A part of a parameter file, as nested maps. `node` is None if it is for all nodes."""
 
     node: str | None
     parameters: Mapping[str, object]
 
 
-def profile_files(arm: str, mode: object = None) -> list[Path]:
-    """The files that change the defaults for a kind of arm in a `kortex.mode`, the weakest first."""
-    names = [PROFILES[arm], "waypoints" if schema.is_word(mode, "waypoints") else None]
+def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> list[Path]:
+    """The files that change the defaults for a kind of arm, and a real `robot` in a `kortex.mode`, weakest first."""
+    lacks_torque_mode = robot is not None and not robot.has_torque_mode
+    if lacks_torque_mode and schema.is_word(mode, "torque"):
+        raise BlazeError("kortex.mode: this arm has no torque sensors, and so no torque mode; use waypoints")
+    has_waypoints = lacks_torque_mode or schema.is_word(mode, "waypoints")
+    names = [
+        PROFILES[arm],
+        "waypoints" if has_waypoints else None,
+        "without_torque_mode" if lacks_torque_mode else None,
+    ]
     return [package_file(f"config/{name}.yaml") for name in names if name]
 
 
-def hardware_profile(given: Parameters) -> Parameters:
+def hardware_profile(given: Parameters, robot: Robot) -> Parameters:
     """What a real arm changes of the defaults of a controller that was `given` these. Nothing for other arms."""
     for arm in HARDWARE:
         if schema.is_word(given.get("arm"), arm):
-            return merge_parameters(profile_files(arm, given.get("kortex.mode")), {})[CONTROLLER]
+            return merge_parameters(profile_files(arm, given.get("kortex.mode"), robot))[CONTROLLER]
     return {}
 
 
-def merge_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> dict[str, Parameters]:
-    """Each node's parameters, by its name: each file over those before it, and `overrides` over all."""
+def nested(flat: Mapping[str, object]) -> dict[str, object]:
+    """Values by dotted name as nested maps. A map beats a plain value of the same name, from a file of defaults."""
+    tree: dict[str, object] = {}
+    for dotted, value in flat.items():
+        *path, name = dotted.split(".")
+        branch = tree
+        for part in path:
+            present = branch.get(part)
+            twig = present if isinstance(present, dict) else {}
+            branch[part] = twig
+            branch = twig
+        if not isinstance(branch.get(name), dict):
+            branch[name] = value
+    return tree
+
+
+def read_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> list[Section]:
+    """What some files and then some overrides set, the weakest first."""
+    return [*(section for path in files for section in _read_sections(path)), Section(None, overrides)]
+
+
+def merge_parameters(profiles: Sequence[Path], *given: Section) -> dict[str, Parameters]:
+    """Each node's parameters, by its name: each profile over those before it, and each of the `given` over those."""
     by_node: dict[str, Parameters] = {node: {} for node in MODELS}
-    for path in files:
-        for section in _read_sections(path):
-            _lay_over(by_node, section)
-    _lay_over(by_node, _Section(None, overrides))
+    for section in (*read_parameters(profiles, {}), *given):
+        _lay_over(by_node, section)
     return by_node
 
 
@@ -63,6 +99,8 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
         name = f"{prefix}{key}"
         if isinstance(value, Mapping):
             flat |= flattened(value, f"{name}.")
+        elif isinstance(value, list) and value and key == "packages":
+            flat[name] = schema.validate(schema.list_of(schema.name), value, [name])
         elif isinstance(value, list):
             flat[name] = schema.validate(schema.list_of(schema.FINITE), value, [name])
         elif value is None:
@@ -72,24 +110,54 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
     return flat
 
 
-def _read_sections(path: Path) -> list[_Section]:
+def _read_sections(path: Path) -> list[Section]:
     """Those for all nodes come first, so that a node's own beat them."""
     document = read_document(path)
     sections = []
     with errors_naming(path):
-        for selector, part in schema.validate(schema.map_of(_SECTION), document).items():
+        for selector, part in schema.validate(schema.map_of(schema.unchecked), document).items():
             _, _, name = selector.rpartition("/")
             if name not in (*MODELS, "*", "**"):
-                raise BlazeError(f"unknown node '{name}'; {suggest(name, [*MODELS, '/**'])}")
-            parameters = part["ros__parameters"]
-            robot = parameters.get("robot")
-            if isinstance(robot, str) and Path(robot).suffix:
-                parameters["robot"] = str(path.resolve().parent / Path(robot).expanduser())
-            sections.append(_Section(name if name in MODELS else None, parameters))
+                _pass_over(name, part, path)
+                continue
+            parameters = without_moveit_parameters(schema.validate(_SECTION, part, [selector])["ros__parameters"])
+            sections.append(
+                Section(name if name in MODELS else None, _with_paths_from(path.resolve().parent, parameters))
+            )
     return sorted(sections, key=lambda section: section.node is not None)
 
 
-def _lay_over(by_node: dict[str, Parameters], section: _Section) -> None:
+def _pass_over(node: str, section: object, path: Path) -> None:
+    """As ROS does with another node's section. But a slip in one of our names would lose that node's parameters."""
+    names_ours = isinstance(section, Mapping) and section.keys() & MODELS.keys()
+    is_slip = difflib.get_close_matches(node, MODELS, cutoff=NEARLY_THE_SAME)
+    if (
+        is_slip
+        or names_ours
+        or node == "ros__parameters"
+        or not isinstance(section, Mapping)
+        or node in PROGRAMS.values()
+    ):
+        raise BlazeError(f"unknown node '{node}'; {suggest(node, [*MODELS, '/**'])}")
+    logger.warning("%s: the parameters of '%s', which is no node of blaze_ros, are passed over", path, node)
+
+
+def _with_paths_from(folder: Path, parameters: Mapping[str, object]) -> dict[str, object]:
+    def resolved(name: str, value: object) -> object:
+        if name == "robot" and isinstance(value, Mapping):
+            return _with_paths_from(folder, value)
+        if name == "packages" and isinstance(value, list):
+            return [resolved(name, entry) for entry in value]
+        if name not in PATHS or not isinstance(value, str) or "://" in value:
+            return value
+        path = folder / Path(value).expanduser()
+        is_built_in = name == "robot" and (value.lower() in BUILT_IN or not (path.suffix or path.is_dir()))
+        return value if is_built_in else str(path)
+
+    return {name: resolved(name, value) for name, value in parameters.items()}
+
+
+def _lay_over(by_node: dict[str, Parameters], section: Section) -> None:
     for name, value in flattened(section.parameters).items():
         for node in [section.node] if section.node else _nodes_with(name):
             # A plain value replaces a map of the same name, and the other way round.

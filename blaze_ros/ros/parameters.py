@@ -1,12 +1,12 @@
 """Reading and declaring a node's parameters, by their model in `parameter_keys`."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from blaze_ros.formats.models import describe_key, keys_of
-from blaze_ros.ros.parameter_files import flattened
+from blaze_ros.ros.parameter_files import flattened, nested
 
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -15,11 +15,11 @@ def take_given_parameters(node: Node) -> dict[str, object]:
     """What the node was started with, as nested maps. It undeclares them, so that they can get descriptors."""
     given: dict[str, object] = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
-        path = name.split(".")
-        if path[0] not in ROS_OWN:
-            _put(given, path, parameter.value)
+        if name.partition(".")[0] not in ROS_OWN:
+            value = parameter.value
+            given[name] = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
             node.undeclare_parameter(name)
-    return given
+    return nested(given)
 
 
 def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, object]:
@@ -41,15 +41,3 @@ def declare_parameters(node: Node, model: type, values: Mapping[str, object], li
             description=describe_key(model, name.split(".")), read_only=name not in live, dynamic_typing=name in live
         )
         node.declare_parameter(name, value, descriptor, ignore_override=True)
-
-
-def _put(tree: dict[str, object], path: Sequence[str], value: object) -> None:
-    """A map beats a plain value of the same name, which comes from a file of defaults."""
-    name, *rest = path
-    present = tree.get(name)
-    if rest:
-        branch = present if isinstance(present, dict) else {}
-        tree[name] = branch
-        _put(branch, rest, value)
-    elif not isinstance(present, dict):
-        tree[name] = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value

@@ -1,6 +1,7 @@
 """What each launch file starts for its arguments. A recorder stands in for `launch`, which only ROS itself has."""
 
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -88,7 +89,7 @@ def test_the_hardware_starts_at_a_quarter_of_full_speed_with_its_actuators(recor
     [
         ("hardware", {}, "robot_ip .* must be given"),
         ("hardware", {"robot_ip": "127.0.0.1", "password": "admin"}, "password: .* KORTEX_PASSWORD"),
-        ("hardware", {"robot_ip": "127.0.0.1", "dof": "6"}, "dof: not supported"),
+        ("hardware", {"robot_ip": "127.0.0.1", "dof": "5"}, "dof: must be at least 6"),
         ("sim", {"replan": "yes"}, "replan: expected true or false"),
         ("sim", {"params_file": "absent.yaml"}, "absent.yaml"),
     ],
@@ -97,3 +98,90 @@ def test_a_bad_argument_is_named_and_starts_nothing(recorder, file, arguments, w
     with pytest.raises(BlazeError, match=words):
         launched(recorder, file, **arguments)
     recorder.Node.assert_not_called()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "robot"),
+    [
+        ({"gripper": "robotiq_2f_85"}, {"robot": "gen3_2f85"}),
+        ({"robot_type": "gen3", "dof": "6", "gripper": "robotiq_2f_140"}, {"robot": "gen3_6dof_2f140"}),
+        ({"robot": "gen3_2f85", "dof": "7", "vision": "True"}, {"robot": "gen3_2f85"}),
+        ({"robot_type": "gen3_lite", "dof": "6", "gripper": "gen3_lite_2f"}, {"robot": "gen3_lite"}),
+        (
+            {"prefix": "left_", "vision": "false"},
+            {"robot.robot_type": "gen3", "robot.prefix": "left_", "robot.vision": False},
+        ),
+        (
+            {"robot": "/lab/arm.urdf.xacro", "xacro_args": "a:=1"},
+            {"robot.urdf": "/lab/arm.urdf.xacro", "robot.xacro_args": "a:=1"},
+        ),
+    ],
+)
+def test_the_arguments_of_ros2_kortex_choose_the_robot_for_both_nodes(recorder, arguments, robot):
+    nodes = launched(recorder, "sim", launch_rviz="False", **arguments)
+    assert len(nodes) == 2
+    for node in nodes.values():
+        assert {name: value for name, value in parameters_of(node).items() if name.startswith("robot")} == robot
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"robot": "gen3_2f85", "gripper": "robotiq_2f_140"}, "give one of the two"),
+        ({"robot": "arm.urdf", "prefix": "left_"}, "prefix applies to Kinova's"),
+        ({"robot_type": "gen3_lite", "gripper": "robotiq_2f_85"}, "gen3_lite has 6 joints"),
+        ({"robot_type": "gen3_lite", "mode": "torque"}, "no torque mode"),
+        ({"description_file": "ours.xacro"}, "give your description as robot"),
+        ({"xacro_args": "dof:=7"}, "xacro_args applies to"),
+    ],
+)
+def test_an_argument_that_would_make_the_model_wrong_is_refused(recorder, arguments, words):
+    with pytest.raises(BlazeError, match=words):
+        launched(recorder, "hardware", robot_ip="127.0.0.1", **arguments)
+
+
+def test_an_argument_without_effect_draws_a_warning(recorder, caplog):
+    launched(recorder, "hardware", robot_ip="127.0.0.1", gripper_max_velocity="50", fault_controller="fault_controller")
+    assert [record.args[0] for record in caplog.records] == ["gripper_max_velocity"]
+
+
+def test_the_lite_follows_waypoints_unasked(recorder):
+    controller = launched(recorder, "hardware", robot_ip="127.0.0.1", robot_type="gen3_lite")["controller_node"]
+    assert (parameters_of(controller)["kortex.mode"], parameters_of(controller)["actuators"]) == ("waypoints", False)
+
+
+def test_a_file_shared_with_other_nodes_and_moveit_is_taken_with_a_warning(recorder, tmp_path, caplog):
+    (tmp_path / "lab.yaml").write_text(
+        "controller_manager: {ros__parameters: {update_rate: 1000}}\n"
+        "move_group: {ros__parameters: {planning_pipelines: [mine], mine: {plugins: [a]}, scene: lab.scene}}"
+    )
+    planner = launched(recorder, "planner", params_file=str(tmp_path / "lab.yaml"))["planner_node"]
+    assert parameters_of(planner)["scene"] == str(tmp_path / "lab.scene")
+    assert "'controller_manager'" in caplog.text
+    assert "no effect here: planning_pipelines, mine" in caplog.text
+
+
+def test_an_argument_that_was_not_given_is_left_to_later_launch_files(recorder):
+    runpy.run_path(str(LAUNCH / "sim.launch.py"))["generate_launch_description"]()
+    shared = {call.args[0]: call.kwargs["default_value"] for call in recorder.DeclareLaunchArgument.call_args_list}
+    recorder.OpaqueFunction.call_args.kwargs["function"](SimpleNamespace(launch_configurations=shared))
+    assert "use_sim_time" not in shared
+
+
+def test_moveits_panel_gets_its_layout_a_solver_and_limits_with_a_reserve(recorder):
+    recorder.get_packages_with_prefixes.return_value |= {"moveit_ros_visualization": "/opt/ros/jazzy"}
+    rviz = launched(recorder, "sim", gripper="robotiq_2f_85")["rviz2"]
+    assert "moveit_rviz_plugin/MotionPlanning" in Path(rviz["arguments"][1]).read_text()
+    parameters = parameters_of(rviz)
+    assert "KDL" in parameters["robot_description_kinematics.manipulator.kinematics_solver"]
+    assert "robot_description_kinematics.gripper.kinematics_solver" not in parameters
+    assert parameters["robot_description_planning.joint_limits.joint_1.max_acceleration"] == pytest.approx(0.9 * 5.2)
+
+
+def test_humble_is_refused_by_name(recorder, monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    with pytest.raises(BlazeError, match="Humble is sourced"):
+        launched(recorder, "sim")
+    for command in (["blaze_ros.ros.executables", "planner_node"], ["blaze_ros.cli", "up"]):
+        ended = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True, check=False)
+        assert (ended.returncode, "Humble is sourced" in ended.stderr) == (2, True)

@@ -24,7 +24,12 @@ def twitch():
 
 def test_the_planner_executes_a_clients_trajectory_that_it_would_not_have_planned():
     problem = blaze_ros.load_problem({"start": A, "goal": A, "settings": SETTINGS})
-    replay = Replay(lambda: SceneBasis(0, problem.robot, problem.scene), problem.settings, twitch().points)
+    replay = Replay(
+        lambda: SceneBasis(0, problem.robot, problem.scene),
+        problem.settings,
+        twitch().points,
+        problem.robot.joint_names,
+    )
     certified = replay.from_rest(np.array(A, float), threading.Event())
     assert certify(world_for(problem), certified.course.trajectory).kind is Breach.JERK
 

@@ -13,7 +13,10 @@ from support.problems import world_of
 import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.certificate.certificate import Fault
+from blaze_ros.cli.check import trajectory_for
 from blaze_ros.formats.files import package_file
+from blaze_ros.model.poses import split_pose
+from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.planning.review import review
 
 REACH = np.array([3, 1.8, 3, 2.2, 3, 1.8, 3])
@@ -85,6 +88,37 @@ def test_every_success_passes_a_dense_check_by_coal_and_pinocchio(tmp_path, coun
         assert result.success, seed
         assert reference.faults(problem, result.trajectory) == set(), seed
         assert not isinstance(review(problem, result.trajectory), Fault), seed
+
+
+def loose_problem(rng):
+    """One with a goal, and perhaps via points, that leave the planner a choice."""
+    robot = load_robot(name := str(rng.choice(["gen3", "gen3_6dof_2f140", "gen3_lite", "gen3_dual"])))
+    home = robot.named_pose("home")
+
+    def target():
+        q = home + rng.uniform(-0.3, 0.3, len(home))
+        position, orientation = split_pose(robot.urdf.link_pose(robot.tool_link, q))
+        reach = [0.0, 0.001, 0.01, 0.2, [0.02, "free", 0.0], [0.05, 0.05, 0.05]][rng.integers(6)]
+        turn = [0.0, 0.01, 0.3, [0.1, 0.1, "free"]][rng.integers(4)]
+        placed = {"position": position, "position_tolerance": reach}
+        turned = {"orientation": orientation, "orientation_tolerance": turn}
+        some_joints = dict(zip(robot.joint_names[:3], q, strict=False))
+        return [{"pose": placed}, {"pose": turned}, {"pose": placed | turned}, some_joints][rng.integers(4)]
+
+    keys = {"robot": name, "start": "home", "goal": target(), "via": [target() for _ in range(rng.integers(2))]}
+    keys |= {"group": "left"} if name == "gen3_dual" else {}
+    keys |= {"duration": 9} if rng.random() < 0.2 else {}
+    return blaze_ros.load_problem(keys | {"settings": {"tracking_error": rng.choice([0, 0.02])}})
+
+
+def test_check_passes_whatever_plan_returns(tmp_path, counted_steps):
+    for seed in range(80):
+        problem = loose_problem(np.random.default_rng(seed))
+        result = blaze_ros.plan(problem)
+        assert result.success, (seed, result.message)
+        result.trajectory.save(path := tmp_path / ("a.json", "a.csv")[seed % 2])
+        verdict = review(problem, trajectory_for(problem, path))
+        assert not isinstance(verdict, Fault), (seed, str(verdict))
 
 
 def mutated(document, chance):

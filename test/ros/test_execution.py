@@ -124,7 +124,7 @@ def test_execute_trajectory_certifies_against_the_present_scene(sim):
     assert sim.apply(diff(post()))
     for trajectory, word in (
         (planned, "post"),
-        (waypoints((0, A), (0.2, changed(A, joint_1=-1.8))), "velocity of joint_1"),
+        (waypoints((0, A), (3, changed(A, joint_6=2.2))), "position of joint_6"),
         (waypoints((0, D), (2, A)), "where joint_1 is"),
         (waypoints((0, A[:6]), names=planned.joint_trajectory.joint_names[:6]), "joint_7"),
     ):

@@ -228,6 +228,11 @@ def test_padding_keeps_a_link_further_away(planner):
     assert planner.plan(D, A).error_code.val == Codes.GOAL_IN_COLLISION
 
 
+def unstamped(scene):
+    scene.robot_state.joint_state.header = Header()
+    return scene
+
+
 def test_a_scene_that_was_read_back_can_be_applied_again(planner):
     assert planner.apply(
         at(A, box("a", SIZE, FAR, subframe_names=["top"], subframe_poses=[pose((0, 0, 1))]), attached=[rod()])
@@ -235,9 +240,9 @@ def test_a_scene_that_was_read_back_can_be_applied_again(planner):
     saved = planner.scene()
     assert planner.apply(PlanningScene())
     assert planner.apply(saved)
-    assert planner.scene() == saved
+    assert unstamped(planner.scene()) == unstamped(saved)
     followed = planner.record(PlanningScene, "monitored_planning_scene", LATCHED)
-    planner.until(lambda: saved in followed, "the monitored scene")
+    planner.until(lambda: saved in map(unstamped, followed), "the monitored scene")
 
 
 def test_frames_resolve_through_tf_links_and_objects(planner):

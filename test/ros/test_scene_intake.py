@@ -26,9 +26,9 @@ from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.messages import duration_message, time_message, transform_message, xyz
 from blaze_ros.ros.planner import queries
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.parameters import planner_parameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_diff import SceneDiff
-from blaze_ros.ros.planner.scene_monitor import FINGER_PLAY, SceneMonitor
+from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
 from blaze_ros.ros.runtime import LATCHED, Runtime
 
@@ -43,13 +43,15 @@ class Rig:
     def __init__(self):
         self.runtime = Runtime("move_group")
         self.node = self.runtime.node
-        parameters = planner_parameters(self.node)
-        self.monitor = SceneMonitor(self.runtime, parameters.robot, parameters.controller)
+        configuration = Configuration(self.node)
+        configuration.adopt(configuration.checked_for(None))
+        self.monitor = SceneMonitor(self.runtime, configuration)
+        display = Display(self.runtime, configuration, self.monitor)
         self.parts = [
             self.monitor,
-            queries.Queries(self.runtime, parameters, self.monitor),
-            ScenePublisher(self.runtime, parameters.robot, self.monitor),
-            Display(self.runtime, parameters.robot, self.monitor),
+            queries.Queries(self.runtime, configuration, self.monitor, display),
+            ScenePublisher(self.runtime, configuration, self.monitor),
+            display,
         ]
         self.arrivals = []
         self.applied = []
@@ -158,12 +160,12 @@ def test_a_message_that_cannot_be_read_blocks_motion_until_a_whole_scene_comes(r
 
 
 def test_a_move_of_the_fingers_is_a_version(rig):
-    for position in (0.2, 0.2 + FINGER_PLAY / 2, 0.3):
+    for position in (0.2, 0.202, 0.3):
         rig.report([position], names=[FINGER])
-        rig.until(lambda position=position: rig.monitor.joints.gripper == position)
+        rig.until(lambda position=position: rig.monitor.joints.linkages == {FINGER: position})
         rig.run(rig.monitor.current)
     assert len(rig.arrivals) == 2
-    assert rig.monitor.snapshot().gripper == 0.3
+    assert rig.monitor.snapshot().linkages == {FINGER: 0.3}
 
 
 def test_a_diff_keeps_its_obstacles_while_the_arm_and_the_scene_change(rig):

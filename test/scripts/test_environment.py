@@ -29,7 +29,7 @@ def test_a_command_waits_only_for_the_parts_that_it_needs(command, parts):
 
 def test_each_message_package_is_built_after_those_that_it_needs():
     ours = {name for row in environment.INTERFACES for name in row}
-    assert ours == {path.parent.name for path in (environment.ROOT / "interfaces").glob("*/msg")}
+    assert ours == {path.parent.name for path in (environment.ROOT / "interfaces").glob("*/[ms][sr][gv]")}
     for row in environment.INTERFACES:
         for place, name in enumerate(row):
             assert environment.packages_used_by(name) & ours <= set(row[:place])

@@ -74,6 +74,7 @@ class ServerGoal:
 class ActionServer:
     def __init__(self, node, kind, name, serve, **options):
         self.node = node
+        self.kind = kind
         self.serve = serve
         self.on_cancel = options.get("cancel_callback", lambda _: CancelResponse.REJECT)
         self.result_timeout = options.get("result_timeout", 900)
@@ -91,6 +92,11 @@ class ActionServer:
         goal = ServerGoal(self, request, hear_feedback)
         answer(goal)
         await called(self._on_accepted, goal)
+
+
+def served_action_type(node, action):
+    server = node.graph.servers.get(node.resolve_topic_name(action))
+    return server and server.kind.__name__
 
 
 class ClientGoal:

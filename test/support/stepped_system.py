@@ -35,6 +35,7 @@ from blaze_ros.loop.waypoint_loop import WaypointLoop
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.controller.node import Controller
+from blaze_ros.ros.graph import served_action_type
 from blaze_ros.ros.names import CONTROLLER, PLANNER
 from blaze_ros.ros.planner.node import build as build_planner
 from blaze_ros.ros.runtime import Runtime
@@ -257,6 +258,7 @@ def _step_the_package(patch, graph, parameters):
         (rclpy.executors.SingleThreadedExecutor, lambda **_: stepped_ros.Executor(graph)),
         (rclpy.action.ActionServer, stepped_actions.ActionServer),
         (rclpy.action.ActionClient, stepped_actions.ActionClient),
+        (served_action_type, stepped_actions.served_action_type),
         (LoopProcess, partial(LoopThread, clock)),
         (warm_up, lambda: None),
         (limit_pauses, lambda: None),

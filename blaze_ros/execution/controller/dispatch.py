@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.control.faults import Trouble
+from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, Request
@@ -125,6 +126,15 @@ class Dispatcher:
             raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
         self._payload = payload
         self._loop.send(Carry(carried, payload))
+
+    def reference_in(self, seconds: float) -> Reference:
+        """Where the reference will be in so many seconds, or was on the present trajectory, if nothing intervenes."""
+        status = self._loop.status
+        command = next((kept for kept in self._commands if kept.number == status.followed), None)
+        if command is None:
+            return status.reference
+        q, v, a = command.trajectory.sample(np.array([status.progress + seconds]))
+        return Reference(q[0], v[0], a[0])
 
     def outcome(self, number: int) -> Outcome | None:
         """How the trajectory command of a number has ended, or None if it has not."""

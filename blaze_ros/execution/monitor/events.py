@@ -21,6 +21,7 @@ class Reading(NamedTuple):
         q: The measured position (n,), or the reason why there is none.
         has_heard_arm: Whether any joint state has ever come.
         has_controller: Whether a controller serves the action.
+        is_own_controller: Whether that is this package's.
     """
 
     now: float
@@ -31,6 +32,7 @@ class Reading(NamedTuple):
     is_still: bool
     has_heard_arm: bool
     has_controller: bool
+    is_own_controller: bool = True
 
 
 class Verdict(NamedTuple):

@@ -17,10 +17,10 @@ LATE = "the new plan is late"
 
 
 class Timetable:
-    """The clock of a motion. It begins when the motion is sent, so the arm is never ahead of it."""
+    """The clock of a motion. It begins at its stamp, or else when it is sent, so the arm is never ahead of it."""
 
     def __init__(self, context: Context, send: Send) -> None:
-        self.began = context.reading.ros_time
+        self.began = send.stamp or context.reading.ros_time
         self._context = context
         self._send = send
         self._sent = context.now
@@ -28,7 +28,7 @@ class Timetable:
     @property
     def elapsed(self) -> float:
         """The time on the motion that is now due [s]."""
-        return self._context.reading.ros_time - self.began
+        return max(self._context.reading.ros_time - self.began, 0.0)
 
     def follow(self, course: Course, progress: Progress) -> Refusal | None:
         """Note how far the arm is. Returns why the motion must end, if it is lost from sight or overdue."""

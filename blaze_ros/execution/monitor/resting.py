@@ -11,6 +11,8 @@ from blaze_ros.execution.monitor.stopping import Arriving
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
+STAMP_LEAD = 0.05  # s for a goal to reach another controller
+
 
 class _AtRest:
     def __init__(self, context: Context) -> None:
@@ -110,6 +112,9 @@ class Starting(_AtRest):
             return Displaced()
         if not trajectory.duration:
             return Arriving(context, watch)
-        send = Send(context.goal, watch.certified, watch.time_left)
+        # Another controller would begin at a time of its own, and a motion that is spliced in would not join on.
+        needs_stamp = context.replans and context.rules.replan_in_motion and not context.reading.is_own_controller
+        stamp = context.reading.ros_time + STAMP_LEAD if needs_stamp else 0.0
+        send = Send(context.goal, watch.certified, watch.time_left, stamp=stamp)
         context.do(send)
         return Moving(context, watch, send=send, timetable=Timetable(context, send))

@@ -12,10 +12,11 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import CollisionModel
+from blaze_ros.model.robot.groups import DEFAULT_GROUP
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, Srdf, SrdfDraft
+from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfDraft
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
 BASE = "world"

@@ -1,10 +1,16 @@
-"""The robot's URDF, as clients and RViz get it."""
+"""The robot's URDF and frames, as clients and RViz get them."""
 
 import xml.etree.ElementTree as ET
 
+import numpy as np
+
 from blaze_ros.formats.files import package_file
 from blaze_ros.formats.yaml_json import read_document
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import WORLD, Urdf
 
 
 def urdf_text(robot: Robot) -> str:
@@ -27,3 +33,22 @@ def urdf_text(robot: Robot) -> str:
             geometry = ET.SubElement(ET.SubElement(link, "visual"), "geometry")
             ET.SubElement(geometry, "mesh", filename=f"package://{file}")
     return ET.tostring(root, encoding="unicode")
+
+
+def group_urdf(robot: Robot, group: Group) -> str:
+    """The part of the URDF that a group's links and joints are, with the links that they hang on."""
+    root = ET.fromstring(urdf_text(robot))
+    links = {*group.links, *(robot.whole.links[link].parent for link in group.links)}
+    joints = {robot.whole.links[link].parent_joint for link in group.links}
+    wanted = {"link": links, "joint": joints}
+    root[:] = [part for part in root if part.tag == "material" or part.get("name") in wanted.get(part.tag, ())]
+    return ET.tostring(root, encoding="unicode")
+
+
+def default_frames(urdf: Urdf) -> dict[str, tuple[str, Floats]]:
+    """The frames that are placed only while nobody else places them, each with its parent and its pose (4, 4) there."""
+    frames = {} if WORLD in urdf.links else {urdf.base_link: (WORLD, np.eye(4))}
+    for name, link in urdf.links.items():
+        if link.is_nominal and link.parent:
+            frames[name] = link.parent, invert(urdf.links[link.parent].pose) @ link.pose
+    return frames

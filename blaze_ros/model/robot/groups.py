@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot.urdf import Urdf
 
+DEFAULT_GROUP = "manipulator"
+
 
 @dataclass(frozen=True)
 class Group:
@@ -89,9 +91,13 @@ def _tip_link(group: ET.Element, links: tuple[str, ...], effectors: list[ET.Elem
 
 
 def arm_group(groups: Collection[Group], joints: Collection[str]) -> Group | None:
-    """The group that stands for the arm: the first that is no end effector, and has most of the model's `joints`."""
+    """The group that stands for the arm, among those that are no end effector and have many of the model's `joints`.
+
+    It is the one of the usual name, or else the first that says what its tip is, or else the first.
+    """
     sizes = {group.name: len(set(group.joints) & set(joints)) for group in groups}
     arms = [group for group in groups if sizes[group.name] and not group.is_end_effector]
     arms = arms or [group for group in groups if sizes[group.name]]
     most = max((sizes[group.name] for group in arms), default=0)
-    return next((group for group in arms if 2 * sizes[group.name] >= most), None)
+    large = [group for group in arms if 2 * sizes[group.name] >= most]
+    return min(large, key=lambda group: (group.name != DEFAULT_GROUP, not group.tip_link), default=None)

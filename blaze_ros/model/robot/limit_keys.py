@@ -27,21 +27,25 @@ def limits_schema(urdf: Urdf, defaults: Limits, widest: Limits) -> Check[Limits]
     What it leaves out, a kind or a joint, stays as in `defaults`. MoveIt's were written for another planner, and are
     taken no wider than the `widest`.
     """
-    positions = joint_position_checks(urdf)
-    checks = {
-        kind: schema.per_joint(urdf.joint_names, positions if kind in ("lower", "upper") else schema.POSITIVE, default)
-        for kind, default in asdict(defaults).items()
-    }
-    by_kind = schema.converted(schema.record(checks), lambda given: replace(defaults, **given))
+    by_kind = _by_kind_schema(urdf, defaults, joint_position_checks(urdf))
+    in_radians = _by_kind_schema(urdf, defaults, schema.FINITE)
 
     def check(value: object) -> Limits:
         if isinstance(value, str | Path):
             value = schema.converted(schema.name, lambda path: read_document(Path(path)))(value)
         if not is_moveit_form(value):
             return by_kind(value)
-        return _no_wider(by_kind(moveit_limits(value, urdf.joint_names, others=urdf.children())), widest, urdf)
+        return _no_wider(in_radians(moveit_limits(value, urdf.joint_names, others=urdf.children())), widest, urdf)
 
     return check
+
+
+def _by_kind_schema(urdf: Urdf, defaults: Limits, positions: Check[float] | Sequence[Check[float]]) -> Check[Limits]:
+    checks = {
+        kind: schema.per_joint(urdf.joint_names, positions if kind in ("lower", "upper") else schema.POSITIVE, default)
+        for kind, default in asdict(defaults).items()
+    }
+    return schema.converted(schema.record(checks), lambda given: replace(defaults, **given))
 
 
 def tightest(first: Limits, second: Limits) -> Limits:

@@ -7,11 +7,11 @@ from pathlib import Path
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.find_linkages import find_linkages, resting_positions
 from blaze_ros.model.robot.gripper import Gripper
-from blaze_ros.model.robot.groups import Group, arm_group
+from blaze_ros.model.robot.groups import DEFAULT_GROUP, Group, arm_group
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, Srdf, SrdfDraft, parse_srdf
+from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfDraft, parse_srdf
 from blaze_ros.model.robot.urdf import Urdf
 
 GRIPPER_GROUP = "gripper"
@@ -76,9 +76,10 @@ def kinematics_of(
 
 
 def add_gripper_group(draft: SrdfDraft, name: str, joints: Sequence[str], gripper: Gripper) -> None:
-    """Add a gripper's group to an SRDF, with the poses that ros2_kortex has for it."""
+    """Add a gripper's group to an SRDF, with its poses as ros2_kortex spells them, and as pymoveit2 looks for them."""
     draft.add_group(name, joints)
     for pose, position in {"Open": gripper.open, "Close": gripper.closed}.items():
+        draft.add_pose(NamedPose(pose.lower(), name, {gripper.joint: position}))
         draft.add_pose(NamedPose(pose, name, {gripper.joint: position}))
 
 

@@ -3,8 +3,9 @@
 import math
 from pathlib import Path
 
+from blaze_ros.model.robot.groups import DEFAULT_GROUP
 from blaze_ros.model.robot.parts import Kinematics, kinematics_of
-from blaze_ros.model.robot.srdf import DEFAULT_GROUP, NamedPose, SrdfDraft
+from blaze_ros.model.robot.srdf import NamedPose, SrdfDraft
 from blaze_ros.model.robot.urdf import parse_urdf
 
 LENGTH = 0.5  # m, of each rod

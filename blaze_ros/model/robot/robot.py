@@ -145,11 +145,10 @@ class Robot:
 
 @lru_cache(maxsize=8)
 def _for_group(robot: Robot, group: Group) -> Robot:
-    links = robot.urdf.links
     tool_link = robot.tool_link
     if group is not robot.arm:
-        last = group.links[-1]
-        tool_link = group.tip_link or (tool_link if links[last].joint == links[tool_link].joint else last)
+        bears_tool = bool(set(robot.urdf.joints_before(tool_link)[:1]) & set(group.joints))
+        tool_link = group.tip_link or (tool_link if bears_tool else group.links[-1])
     return replace(robot, planned=group, tool_link=tool_link)
 
 

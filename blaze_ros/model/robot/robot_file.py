@@ -78,18 +78,21 @@ def _load_built_in(name: str) -> Robot:
     return kinematics.robot(CollisionModel({}, ()), robot_limits(kinematics.urdf, {"acceleration": [UNLIMITED] * rods}))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _load_kinova(keys: KinovaKeys) -> Robot:
     return keys.load(_load_built_in)
 
 
+def srdf_beside(urdf: Path) -> Path | None:
+    """The SRDF of the same name as a URDF or a xacro, if there is one."""
+    stem = urdf.name.removesuffix(".xacro").removesuffix(".urdf")
+    paths = (urdf.with_suffix(".srdf"), urdf.with_name(f"{stem}.srdf"), urdf.with_name(f"{stem}.srdf.xacro"))
+    return next(filter(os.path.exists, paths), None)
+
+
 def _load_bare_urdf(path: Path) -> Robot:
-    description = {"urdf": path}
-    stem = Path(path.name.removesuffix(".xacro").removesuffix(".urdf"))
-    beside = (path.with_suffix(".srdf"), path.with_name(f"{stem}.srdf"), path.with_name(f"{stem}.srdf.xacro"))
-    if srdf := next(filter(os.path.exists, beside), None):
-        description["srdf"] = srdf
-    return _load_description(description, Path(), alone=True)
+    srdf = srdf_beside(path)
+    return _load_description({"urdf": path, "srdf": srdf} if srdf else {"urdf": path}, Path(), alone=True)
 
 
 def _load_description(description: object, folder: Path, alone: bool) -> Robot:

@@ -14,7 +14,6 @@ from blaze_ros.model.robot.groups import Group, read_groups
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.robot.xml_files import robot_element, xml_text
 
-DEFAULT_GROUP = "manipulator"
 # The attributes that name a link or a joint, by element.
 LINK_NAMES = {
     "link": ("name",),
@@ -60,7 +59,7 @@ def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
         return Srdf(
             text=text,
             groups=read_groups(root, urdf, unplanned=passive | mimics),
-            poses=tuple(_pose(state, urdf) for state in root.findall("group_state")),
+            poses=tuple(pose for state in root.findall("group_state") if (pose := _pose(state, urdf)).positions),
             passive_joints=passive,
             disabled_pairs=_disabled_pairs(root, urdf),
         )

@@ -19,6 +19,7 @@ from blaze_ros.formats.packages import locate, search_folders
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.robot.xml_files import attribute_in, read_xml, robot_element
 
+WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
 JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
 
 # urdfdom pads each level's name to nine columns, and follows each message with a line that says where it was raised.

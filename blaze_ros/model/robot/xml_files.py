@@ -40,9 +40,15 @@ def read_xml(path: Path, arguments: XacroArguments | None = None, packages: Sequ
     """The text of a file whose root is <robot>, expanded if it is a xacro. `packages` are folders to search."""
     text = read_text(path)
     root = robot_element(text, path)
-    if path.suffix.lower() == ".xacro" or any("xacro" in element.tag for element in root.iter()):
-        return _expanded(path, XacroArguments({}) if arguments is None else arguments, packages)
+    if path.suffix.lower() == ".xacro" or _has_macros(root):
+        text = _expanded(path, XacroArguments({}) if arguments is None else arguments, packages)
+        if _has_macros(robot_element(text, path)):
+            raise BlazeError(f"{path} cannot be expanded: the names of xacro's elements must begin with 'xacro:'")
     return text
+
+
+def _has_macros(root: ET.Element) -> bool:
+    return any("xacro" in element.tag for element in root.iter())
 
 
 def robot_element(text: str, source: Path) -> ET.Element:

@@ -9,11 +9,9 @@ from blaze_ros.errors import suggest
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.robot.urdf import WORLD, Urdf
 from blaze_ros.model.scene.history import TimingRefusal
 from blaze_ros.model.scene.planning_scene import PlanningScene
-
-WORLD = "world"  # ros2_kortex's name for where the base stands; it is the base unless /tf says otherwise
 
 
 class Transforms(Protocol):
@@ -62,14 +60,19 @@ class Frames:
     def anchor(self, frame: str, stamp: float = 0.0) -> tuple[str, Floats]:
         """The link that a frame is fixed to, and its pose (4, 4) in that link."""
         frame = frame.lstrip("/")
-        if frame in self._urdf.links:
+        if self._is_link(frame):
             return frame, np.eye(4)
         name, _, subframe = frame.rpartition("/")
         if found := self._on_object(frame, "") or self._on_object(name, subframe):
             return found
-        if frame in self._scene.fixed_frames:
-            return self._base, self._scene.fixed_frames[frame]
-        return self._through_transforms(frame, stamp)
+        fixed = self._scene.fixed_frames.get(frame)
+        try:
+            if fixed is None or self._transforms.parent(frame):  # a whole scene has a copy of each frame on /tf
+                return self._through_transforms(frame, stamp)
+        except Refusal as refusal:
+            if fixed is None or isinstance(refusal, TimingRefusal):
+                raise
+        return self._base, fixed
 
     def moving_anchor(self, frame: str) -> tuple[str, Floats]:
         """As `anchor`, for a frame that a joint must move: a link, a held object or one of its subframes."""
@@ -83,6 +86,11 @@ class Frames:
         if not self._urdf.link(link).joint:
             raise Refusal(Reason.INVALID_LINK_NAME, f"no joint moves '{frame}'")
         return link, link_from_frame
+
+    def _is_link(self, frame: str) -> bool:
+        """A nominal link is left to /tf, if that has it."""
+        link = self._urdf.links.get(frame)
+        return link is not None and not (link.is_nominal and self._transforms.parent(frame))
 
     def _link_pose(self, name: str, stamp: float) -> Floats:
         link = self._urdf.link(name)
@@ -100,7 +108,7 @@ class Frames:
         lineage = self._lineage(frame)
         of_base = self._lineage(self._base)
         for depth, ancestor in enumerate(lineage):
-            if ancestor in self._urdf.links:
+            if self._is_link(ancestor):
                 return ancestor, self._along(lineage[:depth], stamp)
             if ancestor in of_base:
                 ancestor_from_base = self._along(of_base[: of_base.index(ancestor)], stamp)

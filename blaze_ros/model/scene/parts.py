@@ -15,6 +15,7 @@ class Kind(Enum):
     SCALE = "<scale of {}>"
     CONTACTS = "<allowed_collision_matrix>"
     ROBOT_STATE = "<robot_state>"
+    DESCRIPTION = "robot_description"
     UNREAD = "<message on {}>"
 
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
@@ -33,7 +35,8 @@ class PlanningScene:
     edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed.
 
     `fixed_frames` (4, 4) are in the base frame. `positions` are the joint positions that came with edits, for joints
-    that nothing measures. `refused` has the parts that could not be taken in, with the causes.
+    that nothing measures. `masses` [kg] are those known of objects, by name, held or not. `refused` has the parts that
+    could not be taken in, with the causes.
     """
 
     def __init__(self, urdf: Urdf) -> None:
@@ -44,6 +47,7 @@ class PlanningScene:
         self.contacts = ContactRules()
         self.padding: Mapping[str, float] = {}
         self.margins: Mapping[tuple[str, str], float] = {}
+        self.masses: Mapping[str, float] = {}
         self.colours: dict[str, Colour] = {}
         self.fixed_frames: dict[str, Floats] = {}
         self.positions: dict[str, float] = {}
@@ -60,9 +64,26 @@ class PlanningScene:
         twin.refused = self.refused.copy()
         return twin
 
+    def for_robot(self, urdf: Urdf) -> "PlanningScene":
+        """A copy for another description of the robot. What cannot be placed in that blocks motion."""
+        twin = self.copy()
+        twin._urdf = urdf
+        twin._scene = None
+        twin.padding = {link: padding for link, padding in self.padding.items() if link in urdf.links}
+        twin.held = {name: held for name, held in self.held.items() if held.link in urdf.links}
+        for name in self.held.keys() - twin.held.keys():
+            twin.refused[Part(Kind.ATTACHMENT, name)] = f"robot_description has no link '{self.held[name].link}'"
+        base = urdf.links.get(self._urdf.base_link)
+        has_same_base = base is not None and not base.joint and np.allclose(base.pose, np.eye(4))
+        if not has_same_base and (self.objects or self.fixed_frames):
+            twin.refused[Part(Kind.UNREAD, "robot_description")] = "it has another base than the scene was placed by"
+        return twin
+
     def scene(self) -> Scene:
         """What a plan is made in. Raises Refusal while a refused part is missing from it."""
         for part, cause in self.refused.items():
+            if part.kind is Kind.DESCRIPTION:
+                raise Refusal(Reason.SCENE_INCOMPLETE, f"motion is blocked, since {part} is refused: {cause}")
             remedy = "a whole scene is sent" if part.kind is Kind.UNREAD else f"'{part}' is removed or replaced"
             subject = f"'{part}'" if part.kind is Kind.UNREAD else "it"
             words = f"motion is blocked until {remedy}, since {subject} was refused: {cause}"
@@ -98,16 +119,19 @@ class PlanningScene:
     def remove(self, name: str) -> None:
         """Take an object out of the world, refused or not, with its colour, its contact rules and its margins."""
         if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
+            self.refused.pop(Part(Kind.OBJECT, name), None)
             return
         if name not in self.objects and Part(Kind.OBJECT, name) not in self.refused:
             words = f"cannot remove unknown object '{name}'; {suggest(name, self.objects)}"
             raise Refusal(Reason.INVALID_OBJECT_NAME, words)
         self.objects.discard(name)
         self.refused.pop(Part(Kind.OBJECT, name), None)
+        self.masses = {other: mass for other, mass in self.masses.items() if other != name}
         self._forget({name})
 
     def remove_all(self) -> None:
         """Remove each object of the world."""
+        self.masses = {name: mass for name, mass in self.masses.items() if name not in self.objects}
         self._forget({*self.objects, *(part.name for part in self.refused if part.kind is Kind.OBJECT)})
         self.clear_world()
 
@@ -125,7 +149,7 @@ class PlanningScene:
         self.margins = {}
         self.colours.clear()
         self.fixed_frames.clear()
-        self._lift_refusals(set(Kind) - {Kind.ATTACHMENT})
+        self._lift_refusals(set(Kind) - {Kind.ATTACHMENT, Kind.DESCRIPTION})
 
     def attach(self, held: HeldObject) -> None:
         """Have the robot hold an object. It replaces one of the same name, whether held or in the world."""
@@ -139,6 +163,7 @@ class PlanningScene:
             logger.warning("'%s' is attached with a weight of 0 kg: torques will not allow for it", name)
         self.objects.discard(name)
         self.held = in_hand
+        self.masses = {**self.masses, name: held.mass}
         self._scene = None
 
     def seen_from(self, name: str, link: str, locate: Locate) -> SceneObject:
@@ -162,6 +187,7 @@ class PlanningScene:
             raise Refusal(Reason.INVALID_LINK_NAME, f"cannot detach '{name}' from '{link}': it is on '{holder}'")
         in_hand = {other: held for other, held in self.held.items() if other != name}
         self.objects.put(self.seen_from(name, self._urdf.base_link, locate), _triangles(in_hand))
+        self.refused.pop(Part(Kind.OBJECT, name), None)
         self.held = in_hand
         self._scene = None
 
@@ -185,6 +211,8 @@ class PlanningScene:
     def set_padding(self, link: str, padding: float) -> None:
         """Have a link keep this much further [m] from obstacles."""
         _check_distance(padding, least=0.0)
+        if not padding and link not in self._urdf.links:  # MoveIt lists every link of its own model
+            return
         self._urdf.link(link)
         self.padding = {**self.padding, link: padding}
         self._scene = None

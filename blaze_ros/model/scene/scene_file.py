@@ -13,7 +13,8 @@ from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.objects import SceneObject
-from blaze_ros.model.scene.planning_scene import Colour
+from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 
 SHAPES = ("box", "sphere", "cylinder", "cone", "plane", "mesh")
@@ -121,6 +122,20 @@ def load_scene(path: Path) -> SceneFile:
     except BlazeError as error:
         raise BlazeError(f"{path}, line {words.number}: {error}") from None
     return scene
+
+
+def with_file(state: PlanningScene, file: SceneFile) -> PlanningScene:
+    """A copy of a scene with a file's objects, which replace those of the same names. Raises BlazeError."""
+    loaded = state.copy()
+    loaded.name = file.name or loaded.name
+    loaded.colours |= file.colours
+    for body in file.objects.values():
+        try:
+            loaded.add(body)
+        except BlazeError as error:
+            raise BlazeError(f"the scene file's '{body.name}' is refused: {error}") from None
+        loaded.refused.pop(Part(Kind.OBJECT, body.name), None)
+    return loaded
 
 
 def _take_object(words: _Words, name: str, colours: dict[str, Colour]) -> SceneObject:

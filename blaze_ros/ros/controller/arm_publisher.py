@@ -5,7 +5,6 @@ import time
 from functools import partial
 from typing import NamedTuple
 
-from builtin_interfaces.msg import Time
 from control_msgs.msg import JointTrajectoryControllerState
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
@@ -21,7 +20,6 @@ from blaze_ros.ros.controller.parameters import ControllerParameters
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.messages import duration_message, time_message
 from blaze_ros.ros.parameter_files import SIMULATED
-from blaze_ros.ros.runtime import LATCHED
 
 TF_PERIOD = 0.04  # s
 ABSURD = 1e30  # a sum of positions and velocities beyond this, or NaN, is no measurement
@@ -64,10 +62,6 @@ class ArmPublisher:
         self._links = LinkTransforms(parameters.robot)
         self._last_tf = 0.0
         self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.publish_tf else None
-        if parameters.publish_tf:
-            node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
-                TFMessage(transforms=self._links.fixed(Time()))
-            )
 
     def now(self, status: LoopStatus) -> float:
         """The ROS time [s]: that of the status if this node publishes /clock, or else the node's own."""
@@ -115,4 +109,5 @@ class ArmPublisher:
             feedback=points.feedback,
             error=points.error,
             output=JointTrajectoryPoint(effort=torque),
+            speed_scaling_factor=1.0,
         )

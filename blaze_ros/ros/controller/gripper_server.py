@@ -1,22 +1,25 @@
 """The gripper's action, under ros2_kortex's name."""
 
 import math
+from typing import Any
 
-from control_msgs.action import GripperCommand
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Grip
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.ros.controller.parameters import GripperService
+from blaze_ros.ros.convert.gripper_messages import Grasp, GripperAction
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
-ACTION = "robotiq_gripper_controller/gripper_cmd"
-REACHED = 0.01  # rad
-CREEP = 0.004  # rad; fingers that move by less than this in STALL_TIME have met something
+# In steps of the gripper's resolution, which for a Robotiq are milliradians:
+REACHED = 10
+CREEP = 4  # fingers that move by less than this in STALL_TIME have met something
+BEYOND = 20  # by which a goal may be past the fingers' range
 STALL_TIME = 0.5  # s
 FEEDBACK_PERIOD = 0.01  # s at least
-BEYOND = 0.02  # rad by which a goal may be past the fingers' range
 FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
 
 
@@ -29,23 +32,21 @@ class GripperServer:
     """Serves the gripper's action. Each goal is one command, since the real gripper locks up under many.
 
     A newer goal replaces an older one.
-
-    Args:
-        takes_force: Whether the arm can limit the gripper's force.
     """
 
-    def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, *, takes_force: bool) -> None:
+    def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, service: GripperService) -> None:
         self._runtime = runtime
         self._loop = loop
         self._gripper = gripper
-        self._takes_force = takes_force
+        self._service = service
+        self._messages = GripperAction(gripper.joint, service.is_parallel)
         self._halted = ""
         self._force = 1.0
         self._newest: ServerGoalHandle | None = None
         ActionServer(
             runtime.node,
-            GripperCommand,
-            ACTION,
+            self._messages.kind,
+            service.action,
             self._serve,
             callback_group=runtime.waiting_group,
             goal_callback=self._on_goal,
@@ -62,21 +63,36 @@ class GripperServer:
     def _hold(self) -> None:
         position = self._loop.status.state.gripper
         if math.isfinite(position):
-            self._loop.send(Grip(min(position, self._gripper.closed), self._force))
+            self._loop.send(Grip(self._within_range(position), self._force))
 
-    def _on_goal(self, goal: GripperCommand.Goal) -> GoalResponse:
+    def _within_range(self, position: float) -> float:
+        return min(max(position, self._gripper.lower), self._gripper.upper)
+
+    def _on_goal(self, goal: object) -> GoalResponse:
+        log = self._runtime.log
+        try:
+            grasp = self._checked(goal)
+        except BlazeError as error:
+            log.error(f"Rejected a gripper goal: {error}")
+            return GoalResponse.REJECT
+        if self._force_for(grasp) < 1 and not self._service.takes_force:
+            log.warning("max_effort has no effect: only a real arm in torque mode takes it", once=True)
+        if grasp.speed > 0:
+            log.warning("A gripper goal's velocity has no effect: the fingers move at their full speed", once=True)
+        return GoalResponse.ACCEPT
+
+    def _checked(self, goal: object) -> Grasp:
         gripper = self._gripper
-        asked = goal.command
-        cause = self._trouble()
-        if not gripper.open - BEYOND <= asked.position <= gripper.closed + BEYOND:
-            cause = f"its position is {asked.position}, and must be from {gripper.open:g} to {gripper.closed:g} rad"
-        if math.isnan(asked.max_effort):
-            cause = "its max_effort is not a number"
-        if cause:
-            self._runtime.log.error(f"Rejected a gripper goal: {cause}")
-        elif force_of(asked.max_effort) < 1 and not self._takes_force:
-            self._runtime.log.warning("max_effort has no effect: only a real arm in torque mode takes it", once=True)
-        return GoalResponse.REJECT if cause else GoalResponse.ACCEPT
+        grasp = self._messages.grasp_of(goal)
+        if not abs(grasp.position - self._within_range(grasp.position)) <= BEYOND * gripper.resolution:
+            allowed = f"from {gripper.lower:g} to {gripper.upper:g} {gripper.unit}"
+            raise BlazeError(f"its position is {grasp.position}, and must be {allowed}")
+        if trouble := self._trouble():
+            raise BlazeError(trouble)
+        return grasp
+
+    def _force_for(self, grasp: Grasp) -> float:
+        return min(force_of(grasp.effort), self._service.most_force)
 
     def _trouble(self) -> str | None:
         status = self._loop.status
@@ -87,20 +103,21 @@ class GripperServer:
         replaced = None if self._newest is handle else "a newer goal replaced it"
         return self._trouble() or self._halted or replaced
 
-    async def _serve(self, handle: ServerGoalHandle) -> GripperCommand.Result:
-        goal = min(max(handle.request.command.position, self._gripper.open), self._gripper.closed)
+    async def _serve(self, handle: ServerGoalHandle) -> Any:
+        grasp = self._messages.grasp_of(handle.request)
+        goal = self._within_range(grasp.position)
+        resolution = self._gripper.resolution
         self._newest = handle
         self._halted = ""
         last_moved = self._loop.status.state
-        self._force = force_of(handle.request.command.max_effort)
+        self._force = self._force_for(grasp)
         self._loop.send(Grip(goal, self._force))
         while True:
             state = self._loop.status.state
-            if abs(state.gripper - last_moved.gripper) > CREEP:
+            if abs(state.gripper - last_moved.gripper) > CREEP * resolution:
                 last_moved = state
-            reached = abs(state.gripper - goal) <= REACHED
+            reached = abs(state.gripper - goal) <= REACHED * resolution
             stalled = not reached and state.time - last_moved.time > STALL_TIME
-            fields = {"position": float(state.gripper), "reached_goal": bool(reached), "stalled": bool(stalled)}
             if cause := self._abort_cause(handle):
                 self._runtime.log.warning(f"A gripper goal ended early: {cause}")
                 handle.abort()
@@ -110,7 +127,7 @@ class GripperServer:
             elif reached or stalled:
                 handle.succeed()
             else:
-                handle.publish_feedback(GripperCommand.Feedback(**fields))
+                handle.publish_feedback(self._messages.feedback(float(state.gripper)))
                 await self._runtime.until(lambda: False, FEEDBACK_PERIOD)
                 continue
-            return GripperCommand.Result(**fields)
+            return self._messages.result(float(state.gripper), reached=bool(reached), stalled=bool(stalled))

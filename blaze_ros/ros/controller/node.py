@@ -1,6 +1,8 @@
 """The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
 
 import numpy as np
+from control_msgs.srv import QueryTrajectoryState
+from example_interfaces.srv import Trigger as KortexTrigger
 from moveit_msgs.msg import PlanningScene, RobotState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
@@ -17,7 +19,9 @@ from blaze_ros.ros.controller.arm_publisher import ArmPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
 from blaze_ros.ros.controller.gripper_server import GripperServer
 from blaze_ros.ros.controller.parameters import changed_sensitivity, controller_parameters
+from blaze_ros.ros.controller.static_frames import StaticFrames
 from blaze_ros.ros.controller.trajectory_server import PATIENCE, Hooks, TrajectoryServer
+from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.convert.objects import held_of, object_of
 from blaze_ros.ros.joint_monitor import STILL
 from blaze_ros.ros.lease import LeaseInput
@@ -39,6 +43,8 @@ class Controller:
         admission = Admission(robot, parameters.settings, plant)
         self._held = node.create_publisher(RobotState, "~/carried_objects", LATCHED)
         self._publisher = ArmPublisher(node, parameters)
+        if parameters.publish_tf:
+            StaticFrames(runtime, robot)
         self._loop = LoopProcess(parameters.setup)
         self._dispatcher = Dispatcher(self._loop, admission, plant, model_digests(robot, parameters.settings))
         self._diagnostics = Diagnostics(runtime, self._loop, robot.urdf.model.name)
@@ -54,6 +60,8 @@ class Controller:
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
+        node.create_service(KortexTrigger, "fault_controller/reset_fault", self._reset, callback_group=group)
+        node.create_service(QueryTrajectoryState, "~/query_state", self._query_state)
         hooks = Hooks(
             halt=self._halt,
             take_payload=self._take_payload,
@@ -61,8 +69,7 @@ class Controller:
             report_refusal=self._diagnostics.report_refusal,
         )
         self._server = TrajectoryServer(runtime, parameters, loop=self._loop, dispatcher=self._dispatcher, hooks=hooks)
-        takes_force = parameters.arm == "kortex" and not parameters.follows_waypoints
-        self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, takes_force=takes_force)
+        self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, parameters.gripper)
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
@@ -114,6 +121,16 @@ class Controller:
             response.message = str(remaining)
         else:
             response.message = f"cleared: {fault}" if fault else "there was no fault"
+        return response
+
+    def _query_state(
+        self, request: QueryTrajectoryState.Request, response: QueryTrajectoryState.Response
+    ) -> QueryTrajectoryState.Response:
+        asked = seconds_of(request.time)
+        reference = self._dispatcher.reference_in(asked - self._publisher.now(self._loop.status) if asked else 0.0)
+        response.success = True
+        response.name = list(self._parameters.robot.joint_names)
+        response.position, response.velocity, response.acceleration = (part.tolist() for part in reference)
         return response
 
     def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:

@@ -19,7 +19,7 @@ from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
 from blaze_ros.ros.controller.arm_parameters import arm_opener
-from blaze_ros.ros.parameter_files import flattened, hardware_profile
+from blaze_ros.ros.parameter_files import flattened, hardware_profile, nested
 from blaze_ros.ros.parameter_keys.controller import ARM, ARM_GROUPS, ContactKeys, ControllerKeys
 from blaze_ros.ros.parameter_keys.shared import load_named_robot
 from blaze_ros.ros.parameters import declare_parameters, lay_over_defaults, take_given_parameters
@@ -27,6 +27,19 @@ from blaze_ros.ros.parameters import declare_parameters, lay_over_defaults, take
 LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set while the node runs
 
 logger = logging.getLogger("blaze_ros")
+
+
+@dataclass(frozen=True)
+class GripperService:
+    """The gripper's `action`, and whether its type is ParallelGripperCommand.
+
+    `most_force` is a fraction of the gripper's own, and `takes_force` says whether the arm can limit that.
+    """
+
+    action: str
+    is_parallel: bool
+    most_force: float
+    takes_force: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,7 @@ class ControllerParameters:
         follows_waypoints: whether a real arm's own controller moves it.
         sensitivity: to contacts, at the start.
         publish_tf: whether it publishes the links' frames.
+        gripper: how its gripper's action is served.
     """
 
     robot: Robot
@@ -52,6 +66,7 @@ class ControllerParameters:
     follows_waypoints: bool
     sensitivity: Sensitivity
     publish_tf: bool
+    gripper: GripperService
 
 
 def controller_parameters(node: Node) -> ControllerParameters:
@@ -60,9 +75,10 @@ def controller_parameters(node: Node) -> ControllerParameters:
     A real arm's profile lies beneath what the node was given, however it was started.
     """
     given = take_given_parameters(node)
-    values = lay_over_defaults(ControllerKeys, hardware_profile(flattened(given)) | given)
+    robot = load_named_robot(lay_over_defaults(ControllerKeys, given))
+    profile = hardware_profile(flattened(given), robot)
+    values = lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))
     declare_parameters(node, ControllerKeys, values, live=LIVE)
-    robot = load_named_robot(values)
     keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
     settings = keys.settings(robot)
     plant = Plant(
@@ -77,6 +93,8 @@ def controller_parameters(node: Node) -> ControllerParameters:
         priority=keys.priority,
     )
     follows_waypoints = keys.kortex.mode == "waypoints"
+    if keys.arm == "kortex" and not robot.has_torque_mode:
+        logger.warning("This arm has no torque mode. It follows waypoints, and does not stop at a contact.")
     if keys.arm == "kortex" and not follows_waypoints and plant.actuators.is_ideal:
         logger.warning("actuators is false, so the law lacks most of a real arm's inertia, and will track badly")
     return ControllerParameters(
@@ -88,6 +106,12 @@ def controller_parameters(node: Node) -> ControllerParameters:
         follows_waypoints=follows_waypoints,
         sensitivity=_sensitivity(keys.contact, follows_waypoints),
         publish_tf=keys.publish_tf,
+        gripper=GripperService(
+            action=keys.gripper_action(robot),
+            is_parallel=keys.gripper_action_type == "ParallelGripperCommand",
+            most_force=keys.gripper_max_force / 100,
+            takes_force=keys.arm == "kortex" and not follows_waypoints,
+        ),
     )
 
 

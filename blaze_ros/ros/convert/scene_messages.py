@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from moveit_msgs.msg import CollisionObject, LinkPadding, ObjectColor, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
 from moveit_msgs.msg import PlanningSceneComponents as Parts
+from object_recognition_msgs.msg import ObjectType
 from sensor_msgs.msg import JointState
 from std_msgs.msg import ColorRGBA, Header
 
@@ -34,6 +35,11 @@ def state_message(state: PlanningScene, joints: Sequence[str], q: Floats | None)
     )
 
 
+def _name_message(name: str, state: PlanningScene) -> CollisionObject:
+    key, database = state.objects[name].kind if name in state.objects else ("", "")
+    return CollisionObject(id=name, type=ObjectType(key=key, db=database))
+
+
 def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: int = 0) -> SceneMessage:
     """A scene, with the robot at the configuration q (n,) if that is known.
 
@@ -54,7 +60,7 @@ def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: i
     elif parts & Parts.WORLD_OBJECT_NAMES:  # with the refused ones, so that a client that clears the scene finds them
         refused = (part.name for part in state.refused if part.kind is Kind.OBJECT)
         names = dict.fromkeys([*state.objects, *refused])
-        message.world.collision_objects = [CollisionObject(id=name) for name in names]
+        message.world.collision_objects = [_name_message(name, state) for name in names]
     if parts & Parts.TRANSFORMS:
         frames = state.fixed_frames.items()
         message.fixed_frame_transforms = [transform_message(pose, Header(frame_id=name), base) for name, pose in frames]

@@ -13,6 +13,7 @@ from blaze_ros.ros.parameter_keys.shared import RobotKey
 
 ARM_GROUPS = {"sim": "simulator", "gazebo": "gazebo", "kortex": "kortex"}  # the parameters of each kind of arm
 ARM = schema.one_of(ARM_GROUPS, "arm")
+GRIPPER_ACTIONS = ("GripperCommand", "ParallelGripperCommand")
 
 _GAIN = schema.number(0, 1e4)
 
@@ -98,6 +99,14 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
         schema.POSITIVE,
         default=1.0,
         about="The time after the last point to get within the goal's tolerances [s], unless a goal brings its own.",
+    )
+    gripper_action_type: str = key(
+        schema.one_of(GRIPPER_ACTIONS, "action type"),
+        default=GRIPPER_ACTIONS[0],
+        about="The gripper's action: GripperCommand, or ParallelGripperCommand as ros2_kortex has on Jazzy.",
+    )
+    gripper_max_force: float = key(
+        schema.number(0, 100, above=True), default=100.0, about="The most of its force that the gripper uses [%]."
     )
     contact: ContactKeys = group_key(ContactKeys, about="Stopping at a contact.")
     gains: GainsKeys = group_key(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import inherited_key, key
+from blaze_ros.formats.models import inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem.problem import COSTS, Problem
@@ -67,6 +67,37 @@ class PlannerKeys(SettingsKeys, RobotKey):
     )
     publish_robot_description: bool = key(
         schema.flag, default=True, about="Whether to publish robot_description. false where another node does."
+    )
+    robot_description: str | None = optional_key(
+        schema.text,
+        about="A URDF to plan with in place of robot. Unset, one on the topic of that name is taken. It then reads "
+        "as the URDF in use.",
+        example='""',
+    )
+    robot_description_semantic: str | None = optional_key(
+        schema.text, about="The SRDF that goes with it. It then reads as the SRDF in use.", example='""'
+    )
+    robot_description_planning: object = optional_key(
+        schema.unchecked,
+        about="MoveIt's joint limits [rad], and the same per second. The robot's own bind too.",
+        example="{joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}",
+    )
+    scene: str | None = optional_key(schema.name, about="A .scene file to begin with.", example="lab.scene")
+    object_masses: dict[str, float] | None = optional_key(
+        schema.map_of(schema.NOT_NEGATIVE),
+        about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].",
+        example="{cup: 0.3}",
+    )
+    scales_are_caps: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.",
+    )
+    chain_waypoints: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in "
+        "MoveIt. false has them all relative to the start.",
     )
 
     def settings(self, robot: Robot) -> Settings:

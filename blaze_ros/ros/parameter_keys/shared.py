@@ -1,23 +1,37 @@
-"""The parameter that both nodes check first, since the others are by its joints."""
+"""The parameters that both nodes have for the robot. They load that first, since the others are by its joints."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import key
+from blaze_ros.formats.models import key, optional_key
+from blaze_ros.model.robot.gripper import USUAL_CONTROLLER
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, load_robot
+from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, RobotSource, check_source, load_robot
 
 
 @dataclass(frozen=True, eq=False)
 class RobotKey:
-    """The robot, as it was named."""
+    """The robot, as it was named or described, and what serves its gripper."""
 
-    robot: str = key(
-        schema.name, default=DEFAULT_ROBOT, about="gen3, gen3_2f85, or the path of a URDF or of a robot description."
+    robot: RobotSource = key(
+        check_source,
+        default=DEFAULT_ROBOT,
+        about="A built-in robot such as gen3, gen3_2f85 or gen3_lite, or the path of a URDF, a xacro, a MoveIt "
+        "configuration folder or a robot description. Or that description's keys.",
     )
+    gripper_controller: str | None = optional_key(
+        schema.name,
+        about="What serves <gripper_controller>/gripper_cmd. Unset, it has the name that ros2_kortex gives it.",
+        example="robotiq_gripper_controller",
+    )
+
+    def gripper_action(self, robot: Robot) -> str:
+        """The name of the action that moves a robot's gripper."""
+        own = robot.gripper.controller if robot.gripper else USUAL_CONTROLLER
+        return f"{self.gripper_controller or own}/gripper_cmd"
 
 
 def load_named_robot(values: Mapping[str, object]) -> Robot:
     """Load the robot that a node's parameters name. Raises BlazeError."""
-    return schema.validate(schema.converted(schema.name, load_robot), values["robot"], ["robot"])
+    return schema.validate(schema.converted(check_source, load_robot), values["robot"], ["robot"])

@@ -1,5 +1,6 @@
 """From a GetCartesianPath request to a problem and a line."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -10,38 +11,47 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MOST_WAYPOINTS, check_count
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.settings import Settings
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import Line, Reach, along_line
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
 from blaze_ros.ros.convert.messages import xyz, xyzw
+from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.planner.requests import RequestState, path_problem, speed_cap
 
 CARTESIAN_TIME = 30.0  # s for one path; the request has no field for it
 
 
-def cartesian_problem(settings: Settings, request: GetCartesianPath.Request, request_state: RequestState) -> Problem:
+def cartesian_problem(
+    parameters: PlannerParameters, request: GetCartesianPath.Request, request_state: RequestState
+) -> Problem:
     """The start, the scene, the limits and the path constraints of a request, as a problem without goals."""
-    problem = path_problem(settings, request, request_state)
+    problem = path_problem(parameters, request, request_state)
     if request.avoid_collisions:
         return problem
     return replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))
 
 
-def line_of(request: GetCartesianPath.Request, request_state: RequestState) -> Line:
-    """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap."""
+def line_of(request: GetCartesianPath.Request, request_state: RequestState, *, may_chain: bool) -> Line:
+    """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap.
+
+    Args:
+        may_chain: Whether waypoints in the link's own frame are each relative to the one before.
+    """
     robot = request_state.robot
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
         raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
     base_from_header = header_pose(request.header, request_state.frames, robot.urdf.base_link)
     try:
-        waypoints = [base_from_header @ make_pose(xyz(at.position), xyzw(at.orientation)) for at in request.waypoints]
+        waypoints = [make_pose(xyz(at.position), xyzw(at.orientation)) for at in request.waypoints]
     except BlazeError as error:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
-    link, link_from_frame = request_state.frames.moving_anchor(request.link_name or robot.tool_link)
+    frame = request.link_name or robot.tool_link
+    if may_chain and request.header.frame_id.lstrip("/") == frame:
+        waypoints = list(itertools.accumulate(waypoints, np.matmul))
+    link, link_from_frame = request_state.frames.moving_anchor(frame)
     jumps = np.where(
         robot.urdf.prismatic, _threshold(request.prismatic_jump_threshold), _threshold(request.revolute_jump_threshold)
     )
@@ -49,7 +59,7 @@ def line_of(request: GetCartesianPath.Request, request_state: RequestState) -> L
     return Line(
         link=link,
         mount=link_from_frame,
-        waypoints=waypoints,
+        waypoints=[base_from_header @ waypoint for waypoint in waypoints],
         step=request.max_step,
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),

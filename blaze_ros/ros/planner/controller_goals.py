@@ -1,9 +1,10 @@
 """The planner's goals at the controller: sending and cancelling them, and hearing how they end."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
+import numpy as np
 from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
@@ -11,15 +12,16 @@ from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
 
+from blaze_ros.certificate.limit_checks import HELD_STILL
 from blaze_ros.execution.monitor.actions import Renew, Send
 from blaze_ros.execution.monitor.context import GOAL_TIME
 from blaze_ros.execution.monitor.events import Accepted, Ended, Event, Reply
 from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket, model_digests
 from blaze_ros.model.plant import payload_of
-from blaze_ros.model.trajectory import between_points
+from blaze_ros.model.trajectory import Trajectory, between_points, of_joints
 from blaze_ros.ros.convert.messages import duration_message, time_message, trajectory_message
 from blaze_ros.ros.lease import LeaseOutput
-from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.runtime import Runtime
 
 REPLIES = {LEASE_LAPSED: Reply.LEASE_LAPSED, NOT_AT_START: Reply.NOT_AT_START}
@@ -30,9 +32,9 @@ logger = logging.getLogger("blaze_ros")
 class ControllerGoals:
     """A client of any FollowJointTrajectory server. Only our own controller reads the tickets and the lease."""
 
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters) -> None:
-        self._parameters = parameters
-        self._model = model_digests(parameters.robot, parameters.settings)
+    def __init__(self, runtime: Runtime, configuration: Configuration) -> None:
+        parameters = configuration.parameters
+        self._configuration = configuration
         # First, so that a controller that has found the client has found the lease too.
         self._lease = LeaseOutput(runtime.node, parameters.controller)
         self._client = ActionClient(
@@ -47,6 +49,11 @@ class ControllerGoals:
     def is_ready(self) -> bool:
         """Whether the controller's action server has been found."""
         return bool(self._client.server_is_ready())
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is this package's controller."""
+        return self._lease.is_heard
 
     def send(self, send: Send, tell: Callable[[Event], None]) -> None:
         """Send a goal. `tell` hears, on the executor, that it is accepted and that it has ended."""
@@ -83,13 +90,16 @@ class ControllerGoals:
         tell(Ended(send, _reply(answer.status, code), answer.result.error_string or f"error code {code}"))
 
     def _goal(self, send: Send) -> FollowJointTrajectory.Goal:
-        parameters = self._parameters
+        parameters = self._configuration.parameters
         urdf = parameters.robot.urdf
         trajectory = between_points(send.certified.course.trajectory, send.first)
+        if not self.is_own:
+            trajectory = of_joints(trajectory, self._joints_to_send(send.certified.course.trajectory))
         tolerance = parameters.path_tolerance
+        names = trajectory.joint_names
         goal = FollowJointTrajectory.Goal(
             trajectory=trajectory_message(trajectory, urdf.base_link, parameters.publish_effort),
-            path_tolerance=[JointTolerance(name=name, position=tolerance) for name in urdf.joint_names if tolerance],
+            path_tolerance=[JointTolerance(name=name, position=tolerance) for name in names if tolerance],
             goal_time_tolerance=duration_message(GOAL_TIME),
         )
         goal.trajectory.header.stamp = time_message(send.stamp)
@@ -99,10 +109,21 @@ class ControllerGoals:
             start_tolerance=parameters.start_tolerance,
             bound=parameters.enforced_bound,
             payload=payload_of(urdf, send.certified.basis.scene.attached).tolist(),
-            model=self._model,
+            model=model_digests(parameters.controlled, parameters.settings),
         )
         goal.multi_dof_trajectory.header.frame_id = ticket.to_text()
         return goal
+
+    def _joints_to_send(self, trajectory: Trajectory) -> Collection[str]:
+        """Those of the arm's group if no other moves, or else of the smallest group that will do.
+
+        Another's controller has one group's joints, and rejects a goal that names more.
+        """
+        robot = self._configuration.robot
+        travels = np.ptp(trajectory.positions, axis=0)
+        moving = {joint for joint, travel in zip(robot.joint_names, travels, strict=True) if travel > HELD_STILL}
+        groups = [robot.arm, *sorted(robot.srdf.groups.values(), key=lambda group: len(group.joints))]
+        return next((group.joints for group in groups if moving <= set(group.joints)), robot.joint_names)
 
 
 def _reply(status: int, code: int) -> Reply:

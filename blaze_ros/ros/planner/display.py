@@ -1,7 +1,8 @@
 """What the planner node publishes for people to look at. Markers are made only while something subscribes."""
 
+import contextlib
 import time
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.execution.background import Background
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
@@ -20,6 +22,7 @@ from blaze_ros.planning.result import Report
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.markers import path_markers, scene_markers
 from blaze_ros.ros.convert.messages import transform_message
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import LATCHED, Runtime
 
@@ -31,36 +34,48 @@ PREVIEW_PAUSE = 1.0  # s at the goal before the preview begins again
 class _Preview(NamedTuple):
     trajectory: Trajectory
     began: float  # s, steady
+    robot: Robot
 
 
 class Display:
     """Publishes the scene's markers, and the newest plan: its trajectory, its tool paths and an animated robot."""
 
-    def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
+    def __init__(self, runtime: Runtime, configuration: Configuration, monitor: SceneMonitor) -> None:
         node = runtime.node
         self._runtime = runtime
-        self._robot = robot
+        self._configuration = configuration
         self._monitor = monitor
         self._trajectories = node.create_publisher(JointTrajectory, "planned_trajectory", LATCHED)
         self._planned_paths = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
-        self._preview_links = LinkTransforms(robot, PREVIEW)
+        self._preview_links = lru_cache(maxsize=1)(partial(LinkTransforms, prefix=PREVIEW))
         self._drawing = Background("scene_markers")
         self._drawn_scene: PlanningScene | None = None
         self._undrawn_report: Report | None = None
         self._preview: _Preview | None = None
         runtime.on_tick.append(self._draw)
 
+    @property
+    def _robot(self) -> Robot:
+        return self._configuration.robot
+
     def show_plan(self, trajectory: Trajectory, report: Report, start: RobotState, message: RobotTrajectory) -> None:
         """Publish a plan, and begin its preview. `message` is the trajectory as its client gets it."""
-        self._trajectories.publish(message.joint_trajectory)
+        if trajectory.joint_names == self._robot.joint_names:
+            self._trajectories.publish(message.joint_trajectory)
+            self._undrawn_report = report
+        self.show_path(trajectory, start, message)
+
+    def show_path(self, trajectory: Trajectory, start: RobotState, message: RobotTrajectory) -> None:
+        """The same for a motion that the flow has not shaped. Any thread may call it."""
+        robot = self._robot
         if self._planned_paths.get_subscription_count():
-            name = self._robot.urdf.model.name
+            name = robot.urdf.model.name
             self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
-        self._undrawn_report = report
-        self._preview = _Preview(trajectory, began=time.monotonic())
+        if trajectory.joint_names == robot.joint_names:
+            self._preview = _Preview(trajectory, began=time.monotonic(), robot=robot)
 
     def close(self) -> None:
         """Stop the thread that draws the scene."""
@@ -72,11 +87,14 @@ class Display:
         if self._drawn_scene is not state and self._drawing.is_ready and self._scenes.get_subscription_count():
             self._drawn_scene = state
             self._drawing.start(partial(self._draw_scene, state))
-        if self._preview and self._paths.get_subscription_count():
+        if self._preview and self._preview.robot is not self._robot:
+            self._preview = None
+            self._undrawn_report = None
+        if self._paths.get_subscription_count():
             if self._undrawn_report:
                 self._paths.publish(path_markers(self._tool_paths(self._undrawn_report), base))
                 self._undrawn_report = None
-            self._animate(self._preview)
+            self._animate()
 
     def _draw_scene(self, state: PlanningScene) -> None:
         with self._drawing.paced():
@@ -91,12 +109,24 @@ class Display:
             paths[name] = np.array([urdf.link_pose(self._robot.tool_link, q)[:3, 3] for q in configurations])
         return paths
 
-    def _animate(self, preview: _Preview) -> None:
-        elapsed = (time.monotonic() - preview.began) % (preview.trajectory.duration + PREVIEW_PAUSE)
-        positions, *_ = preview.trajectory.sample(np.array([elapsed]))
-        base = self._robot.urdf.base_link
+    def _previewed(self) -> Floats:
+        """The configuration (n,) to draw. Before any plan it is the arm's own, since RViz wants every frame."""
+        preview = self._preview
+        if preview:
+            elapsed = (time.monotonic() - preview.began) % (preview.trajectory.duration + PREVIEW_PAUSE)
+            q: Floats = preview.trajectory.sample(np.array([elapsed]))[0][0]
+            return q
+        with contextlib.suppress(BlazeError):
+            return self._monitor.joints.positions()
+        return self._robot.default_configuration()
+
+    def _animate(self) -> None:
+        robot = self._robot
+        links = self._preview_links(robot)
+        base = robot.urdf.base_link
         stamp = self._runtime.node.get_clock().now().to_msg()
-        fingers = self._preview_links.fingers(self._monitor.joints.gripper or 0.0, stamp)
-        root = transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)
-        arm = self._preview_links.fixed(stamp) + self._preview_links.moving(positions[0], stamp)
-        self._transforms.publish(TFMessage(transforms=[root, *arm, *fingers]))
+        transforms = [transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)]
+        transforms += links.fixed(stamp) + links.moving(self._previewed(), stamp)
+        if gripper := robot.gripper:
+            transforms += links.fingers(self._monitor.joints.linkages.get(gripper.joint, gripper.open), stamp)
+        self._transforms.publish(TFMessage(transforms=transforms))

@@ -33,7 +33,7 @@ from blaze_ros.execution.scene_queue import Arrival
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
-from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
@@ -71,12 +71,14 @@ class Execution:
     """
 
     def __init__(
-        self, runtime: Runtime, parameters: PlannerParameters, scene: SceneMonitor, controller: ControllerGoals
+        self, runtime: Runtime, configuration: Configuration, scene: SceneMonitor, controller: ControllerGoals
     ) -> None:
         self._runtime = runtime
         self._scene = scene
         self._controller = controller
-        self._monitor = Monitor(parameters.rules)
+        self._configuration = configuration
+        self._parameters = configuration.parameters
+        self._monitor = Monitor(self._parameters.rules)
         self._planners = ThreadPoolExecutor(WORKERS, "motion")
         self._checkers = ThreadPoolExecutor(WORKERS, "checker")
         self._cancels: dict[Job, threading.Event] = {}
@@ -87,6 +89,11 @@ class Execution:
         scene.on_arrival.append(self._on_arrival)
         scene.on_applied.append(self._step)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether no goal has the arm."""
+        return self._monitor.is_idle
+
     async def run(self, goal: Goal, interrupt: Interrupt, hear: Callable[[News], None]) -> None:
         """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
 
@@ -94,6 +101,9 @@ class Execution:
             interrupt: Stops the arm when it is set.
             hear: Is told of each plan that begins, each motion that is adopted, and each change of stage.
         """
+        if self._parameters is not self._configuration.parameters:  # which changes only while no goal has the arm
+            self._parameters = self._configuration.parameters
+            self._monitor = Monitor(self._parameters.rules)
         client = _Client(hear)
         self._clients[goal] = client
         self._tell(Requested(goal))
@@ -155,6 +165,7 @@ class Execution:
             is_still=joints.is_still,
             has_heard_arm=has_heard_arm,
             has_controller=self._controller.is_ready,
+            is_own_controller=self._controller.is_own,
         )
 
     def _carry_out(self, action: Action, reading: Reading) -> None:

@@ -26,7 +26,7 @@ from blaze_ros.ros.convert.refusal import code_of, error_code
 from blaze_ros.ros.interface_types import ActionType
 from blaze_ros.ros.planner.execution import Interrupt
 from blaze_ros.ros.planner.motions import Motions, PartialResult
-from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
 Work = Callable[[Interrupt, PartialResult], Awaitable[None]]
@@ -35,11 +35,11 @@ Work = Callable[[Interrupt, PartialResult], Awaitable[None]]
 class MotionServers:
     """Serves move_action, execute_trajectory, plan_kinematic_path, tool_goal and the stop event, by `Motions`."""
 
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters, motions: Motions) -> None:
+    def __init__(self, runtime: Runtime, configuration: Configuration, motions: Motions) -> None:
         node = runtime.node
         group = runtime.waiting_group
         self._runtime = runtime
-        self._parameters = parameters
+        self._configuration = configuration
         self._motions = motions
         self._interrupts: dict[bytes, Interrupt] = {}
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
@@ -103,7 +103,9 @@ class MotionServers:
         return ExecuteTrajectory.Result(error_code=code)
 
     async def _move_tool(self, goal: PoseStamped) -> None:
-        work = partial(self._motions.move, self._tool_request(goal), PlanningOptions(), report=lambda _: None)
+        async def work(interrupt: Interrupt, result: PartialResult) -> None:
+            await self._motions.move(self._tool_request(goal), PlanningOptions(), interrupt, result, lambda _: None)
+
         code, _ = await self._serve(work, Interrupt())
         outcome = "done" if code.val == Codes.SUCCESS else "failed"
         self._tool_results.publish(String(data=f"{outcome}: {code.message}"))
@@ -126,6 +128,7 @@ class MotionServers:
         log = self._runtime.log
         try:
             with self._motions.request(interrupt):
+                await self._motions.wait_for_robot(interrupt)
                 await work(interrupt, result)
         except Exception as error:  # no request may end the node
             log.error(str(error) if isinstance(error, BlazeError) else traceback.format_exc())
@@ -144,9 +147,9 @@ class MotionServers:
             self._runtime.log.warning(f"Unknown trajectory_execution_event '{event.data}'; the only one is 'stop'")
 
     def _tool_request(self, goal: PoseStamped) -> MotionPlanRequest:
-        robot = self._parameters.robot
+        robot = self._configuration.robot
         constraints = pose_goal(robot.tool_link, goal.header.frame_id or robot.urdf.base_link, goal.pose)
-        budget = self._parameters.settings.time_budget
+        budget = self._configuration.parameters.settings.time_budget
         return MotionPlanRequest(
             group_name=robot.arm.name, goal_constraints=[constraints], allowed_planning_time=budget
         )

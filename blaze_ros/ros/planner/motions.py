@@ -1,7 +1,7 @@
 """What the planner node does for its clients: plan, execute, or both."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,15 +17,20 @@ from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
 from blaze_ros.execution.monitor.context import ANSWER_TIME
 from blaze_ros.execution.tasks import Move, Replay, plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.trajectory import Trajectory, of_joints
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import PlanResult
-from blaze_ros.ros.convert.messages import points_of, seconds_of, trajectory_message
+from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.execution import Execution, Interrupt, News
-from blaze_ros.ros.planner.parameters import PlannerParameters
-from blaze_ros.ros.planner.requests import RequestState, check_request, problem_of, request_state_of
+from blaze_ros.ros.planner.finger_motions import FingerMotions
+from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
+from blaze_ros.ros.planner.parameters import Configuration, PlannerParameters
+from blaze_ros.ros.planner.requests import check_request, group_of, problem_of, request_state_of
+from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
@@ -55,19 +60,34 @@ class Motions:
     def __init__(
         self,
         runtime: Runtime,
-        parameters: PlannerParameters,
+        configuration: Configuration,
         monitor: SceneMonitor,
         execution: Execution,
         display: Display,
+        changes: RobotChanges,
     ) -> None:
         self._runtime = runtime
-        self._parameters = parameters
-        self._robot = parameters.robot
+        self._configuration = configuration
+        self._changes = changes
         self._monitor = monitor
         self._execution = execution
         self._display = display
         self._workers = ThreadPoolExecutor(WORKERS, "planner")
+        self._fingers = FingerMotions(runtime, configuration, scene=monitor, arm=execution, workers=self._workers)
         self._open: list[Interrupt] = []
+
+    @property
+    def _parameters(self) -> PlannerParameters:
+        return self._configuration.parameters
+
+    @property
+    def _robot(self) -> Robot:
+        return self._configuration.robot
+
+    async def wait_for_robot(self, interrupt: Interrupt) -> None:
+        """Wait until the model has every description that has come. Raises Refusal if interrupted."""
+        await self._runtime.until(lambda: self._changes.is_settled() or interrupt.is_set())
+        interrupt.check()
 
     @contextmanager
     def request(self, interrupt: Interrupt) -> Iterator[None]:
@@ -82,8 +102,9 @@ class Motions:
             self._open.remove(interrupt)
 
     def stop(self, cause: str) -> None:
-        """End whatever moves the arm, or is about to."""
+        """End whatever moves the arm or the gripper, or is about to."""
         self._execution.stop(cause)
+        self._fingers.stop(cause)
 
     async def shut_down(self) -> None:
         """Interrupt every open request, and wait until all have ended."""
@@ -114,7 +135,7 @@ class Motions:
             snapshot = self._monitor.wait_for(version)
             request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
             result.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-            return plan_or_refuse(self._problem(request, request_state), interrupt)
+            return plan_or_refuse(problem_of(self._parameters, request, request_state), interrupt)
 
         began = time.perf_counter()
         job = self._runtime.submit(self._workers, search)
@@ -122,7 +143,7 @@ class Motions:
         result.planning_time = time.perf_counter() - began
         interrupt.check()
         trajectory, plan = job.result()
-        self._show(trajectory, plan, result)
+        self._show(group_of(self._robot, request.group_name).joints, result, trajectory, plan)
 
     async def move(
         self,
@@ -142,27 +163,35 @@ class Motions:
         diff = SceneDiff.of(options.planning_scene_diff)
         if diff:
             diff.message.robot_state = RobotState(is_diff=True)
+        group = group_of(self._robot, request.group_name)
+        if gripper := self._robot.gripper_of(group):
+            report("MONITOR")
+            await self._move_fingers(gripper, finger_goal(gripper, request), diff, interrupt, result)
+            return
 
         def problem_from(start: Start) -> Problem:
             request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
-            return self._problem(request, replace(request_state, start=start))
+            return problem_of(self._parameters, request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
-        task = Move(partial(self._basis, diff), problem_from)
+        task = Move(partial(self._basis, diff, group.name), problem_from)
         goal = Goal(
             task=task,
             replans=rounds - 1 if options.replan or self._parameters.replan else 0,
             replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
         )
         try:
-            await self._execution.run(goal, interrupt, partial(self._hear, result, report))
+            await self._execution.run(goal, interrupt, partial(self._hear, group.joints, result, report))
         finally:
             result.planning_time = task.planning_time
         result.executed = True
 
     async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, result: PartialResult) -> None:
         """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
-        others = set(goal.controller_names) - {self._parameters.controller}
+        others = set(goal.controller_names) - {
+            self._parameters.controller,
+            self._parameters.gripper_action.rpartition("/")[0],
+        }
         if others:
             raise Refusal(
                 Reason.CONTROL_FAILED,
@@ -175,16 +204,39 @@ class Motions:
             result.words = "the trajectory is empty"
             return
         try:
-            points = points_of(message, self._robot.joint_names)
+            fingers = gripper_in(message, self._robot)
+            arm = None if fingers else arm_points(message, self._monitor.robot())
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
+        if fingers:
+            await self._move_fingers(*fingers, diff=None, interrupt=interrupt, result=result)
+        elif arm:
+            task = Replay(partial(self._basis, None, None), self._parameters.settings, *arm)
+            await self._execution.run(
+                Goal(task, due=seconds_of(message.header.stamp)), interrupt, partial(self._hear_replay, result)
+            )
 
-        def hear(news: News) -> None:
-            if isinstance(news, Adopt):
-                result.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
+    async def _move_fingers(
+        self, gripper: Gripper, goal: float, diff: SceneDiff | None, interrupt: Interrupt, result: PartialResult
+    ) -> None:
+        def show(trajectory: Trajectory, plan: PlanResult) -> None:
+            result.planning_time = plan.planning_time
+            result.start = state_message(
+                self._monitor.snapshot().state, self._robot.joint_names, self._monitor.joints.positions()
+            )
+            self._show([gripper.joint], result, trajectory, plan)
 
-        task = Replay(partial(self._basis, None), self._parameters.settings, points)
-        await self._execution.run(Goal(task, due=seconds_of(message.header.stamp)), interrupt, hear)
+        result.words = await self._fingers.run(gripper, goal, diff, interrupt, show)
+        result.executed = True
+
+    def _hear_replay(self, result: PartialResult, news: News) -> None:
+        if not isinstance(news, Adopt):
+            return
+        result.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
+        if news.certified.slowdown > 1:
+            slowed = f"slowed to {1 / news.certified.slowdown:.1%} of its speed to keep the limits"
+            result.words += f", {slowed}"
+            self._runtime.log.warning(f"execute_trajectory: the trajectory is {slowed}")
 
     def _warn_of_ignored_objects(self, *states: RobotState) -> None:
         """A client that attaches an object in its request alone would think that the motion allows for it."""
@@ -196,28 +248,25 @@ class Motions:
                 f" {', '.join(sorted(ignored))} is ignored; attach it in the scene first"
             )
 
-    def _basis(self, diff: SceneDiff | None) -> SceneBasis:
+    def _basis(self, diff: SceneDiff | None, group: str | None) -> SceneBasis:
         snapshot = self._monitor.snapshot()
-        return SceneBasis(
-            snapshot.version, self._monitor.robot_in(snapshot), self._monitor.view(snapshot, diff).scene()
-        )
+        robot = self._monitor.robot_in(snapshot)
+        scene = self._monitor.view(snapshot, diff).scene()
+        return SceneBasis(snapshot.version, robot if group is None else robot.for_group(group), scene)
 
-    def _problem(self, request: MotionPlanRequest, request_state: RequestState) -> Problem:
-        return problem_of(
-            self._parameters.settings, self._parameters.cost, request=request, request_state=request_state
-        )
-
-    def _hear(self, result: PartialResult, report: Callable[[str], None], news: News) -> None:
+    def _hear(self, joints: Collection[str], result: PartialResult, report: Callable[[str], None], news: News) -> None:
         if isinstance(news, Plan):
             result.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
         elif not isinstance(news, Adopt):
             report(news.stage.name)
         elif news.certified.plan:
-            self._show(news.certified.course.trajectory, news.certified.plan, result)
+            self._show(joints, result, news.certified.course.trajectory, news.certified.plan)
 
-    def _show(self, trajectory: Trajectory, plan: PlanResult, result: PartialResult) -> None:
-        """Put a trajectory in the result and on display. It is the plan's, or an earlier one that ends with it."""
-        message = trajectory_message(trajectory, self._robot.urdf.base_link, self._parameters.publish_effort)
+    def _show(self, joints: Collection[str], result: PartialResult, trajectory: Trajectory, plan: PlanResult) -> None:
+        """Put a group's `joints` of a trajectory in the result and on display. It is the plan's, or ends with that."""
+        message = trajectory_message(
+            of_joints(trajectory, joints), self._robot.urdf.base_link, self._parameters.publish_effort
+        )
         result.trajectory = RobotTrajectory(joint_trajectory=message)
         if trajectory is plan.trajectory:
             result.words = plan.message

@@ -4,21 +4,22 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from std_msgs.msg import String
-
+from blaze_ros.errors import BlazeError
 from blaze_ros.execution.garbage import limit_pauses
-from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
+from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.execution import Execution
 from blaze_ros.ros.planner.motion_servers import MotionServers
 from blaze_ros.ros.planner.motions import Motions
-from blaze_ros.ros.planner.parameters import planner_parameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.queries import Queries
+from blaze_ros.ros.planner.robot_changes import RobotChanges
+from blaze_ros.ros.planner.scene_files import SceneFiles
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
-from blaze_ros.ros.runtime import LATCHED, Runtime, Service
+from blaze_ros.ros.runtime import Runtime, Service
 
 SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each time that wants the interpreter
 
@@ -42,23 +43,44 @@ class PlannerNode:
 
 
 def build(runtime: Runtime) -> PlannerNode:
-    """Read the parameters, compile the kernels, and then advertise the planner's topics, services and actions."""
-    parameters = planner_parameters(runtime.node)
-    robot = parameters.robot
-    warm_up()  # before anything is advertised, so that no client's first request waits for the compiler
+    """Publish the descriptions, compile the kernels, and then advertise the planner's topics, services and actions."""
+    configuration = Configuration(runtime.node)
+    descriptions = Descriptions(runtime, configuration)
+    refusal = _configure(configuration, descriptions)  # first, since MoveIt's clients wait only 10 s for descriptions
+    warm_up()  # before the rest is advertised, so that no client's first request waits for the compiler
     limit_pauses()
     sys.setswitchinterval(SWITCH_INTERVAL)
-    runtime.node.create_publisher(String, "robot_description_semantic", LATCHED).publish(String(data=robot.srdf.text))
-    if parameters.publish_robot_description:
-        runtime.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=urdf_text(robot)))
     # Before the subscription to joint_states: a controller whose states arrive then knows where to send its answers.
-    controller = ControllerGoals(runtime, parameters)
-    monitor = SceneMonitor(runtime, robot, parameters.controller)
-    publisher = ScenePublisher(runtime, robot, monitor)
-    display = Display(runtime, robot, monitor)
-    execution = Execution(runtime, parameters, scene=monitor, controller=controller)
-    motions = Motions(runtime, parameters, monitor=monitor, execution=execution, display=display)
-    queries = Queries(runtime, parameters, monitor)
-    MotionServers(runtime, parameters, motions)
-    runtime.log.info(f"Ready to plan for group '{robot.arm.name}'")
+    controller = ControllerGoals(runtime, configuration)
+    monitor = SceneMonitor(runtime, configuration)
+    SceneFiles(runtime, configuration, monitor)
+    publisher = ScenePublisher(runtime, configuration, monitor)
+    display = Display(runtime, configuration, monitor)
+    execution = Execution(runtime, configuration, scene=monitor, controller=controller)
+    changes = RobotChanges(runtime, configuration, descriptions, scene=monitor, execution=execution)
+    if refusal:
+        changes.refuse(refusal)
+    motions = Motions(runtime, configuration, monitor=monitor, execution=execution, display=display, changes=changes)
+    queries = Queries(runtime, configuration, monitor, display)
+    MotionServers(runtime, configuration, motions)
+    runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
     return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close))
+
+
+def _configure(configuration: Configuration, descriptions: Descriptions) -> BlazeError | None:
+    """Adopt the first description. If one from the topic is refused, `robot` stands in, and it returns why."""
+    text = descriptions.first()
+    try:
+        _adopt(configuration, descriptions, text)
+    except BlazeError as error:
+        if text == configuration.given_urdf:
+            raise
+        _adopt(configuration, descriptions, "")
+        return error
+    return None
+
+
+def _adopt(configuration: Configuration, descriptions: Descriptions, text: str) -> None:
+    described = configuration.read(text)
+    descriptions.announce(described)
+    configuration.adopt(configuration.checked_for(described))

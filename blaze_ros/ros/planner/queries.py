@@ -13,7 +13,12 @@ from std_msgs.msg import Header
 from blaze_ros.certificate.world import World
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.description import group_urdf
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.urdf import WORLD
 from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.settings import Settings
+from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.ik.query import find_configuration
 from blaze_ros.planning.problem.problem import COSTS, LinkTarget
@@ -31,9 +36,10 @@ from blaze_ros.ros.convert.messages import (
 from blaze_ros.ros.convert.refusal import error_code
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.cartesian_requests import CARTESIAN_TIME, cartesian_problem, line_of, reach_along
-from blaze_ros.ros.planner.parameters import PlannerParameters
+from blaze_ros.ros.planner.display import Display
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.query_server import Query, QueryServer
-from blaze_ros.ros.planner.requests import PIPELINE, RequestState, check_group, request_state_of
+from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, request_state_of
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
@@ -47,24 +53,35 @@ class Queries:
     Each has workers of its own, so that a flood of one kind delays neither the others nor a plan.
     """
 
-    def __init__(self, runtime: Runtime, parameters: PlannerParameters, monitor: SceneMonitor) -> None:
+    def __init__(self, runtime: Runtime, configuration: Configuration, monitor: SceneMonitor, display: Display) -> None:
         self._runtime = runtime
         self._monitor = monitor
-        self._robot = parameters.robot
-        self._settings = parameters.settings
-        self._base = parameters.robot.urdf.base_link
-        self._with_effort = parameters.publish_effort
+        self._configuration = configuration
+        self._display = display
         serve = partial(QueryServer, runtime, monitor)
         self._servers = [
             serve(srv.GetPositionFK, "compute_fk", self._forward),
             serve(srv.GetPositionIK, "compute_ik", self._inverse, workers=2),
             serve(srv.GetStateValidity, "check_state_validity", self._validity),
             serve(srv.GetCartesianPath, "compute_cartesian_path", self._cartesian_path, workers=2),
+            serve(srv.GetGroupUrdf, "get_urdf", self._group_urdf),
         ]
         runtime.node.create_service(srv.QueryPlannerInterfaces, "query_planner_interface", _list_planners)
         runtime.node.create_service(srv.SetPlannerParams, "set_planner_params", self._set_parameters)
         # RViz's panel waits for this answer for ever. There is nothing to tune.
         runtime.node.create_service(srv.GetPlannerParams, "get_planner_params", lambda _, response: response)
+
+    @property
+    def _robot(self) -> Robot:
+        return self._configuration.robot
+
+    @property
+    def _settings(self) -> Settings:
+        return self._configuration.parameters.settings
+
+    @property
+    def _base(self) -> str:
+        return self._robot.urdf.base_link
 
     def close(self) -> None:
         """Cancel the queries in progress, and wait for the workers to end."""
@@ -80,7 +97,7 @@ class Queries:
             raise Refusal(Reason.INVALID_LINK_NAME, "fk_link_names is empty")
         header_from_base = invert(header_pose(request.header, frames, self._base))
         for name in request.fk_link_names:
-            if name not in self._robot.urdf.links:
+            if name not in self._robot.urdf.links and name != WORLD:
                 frames.moving_anchor(name)  # refuses what the robot does not carry
             header_from_link = header_from_base @ frames.pose(name)
             response.pose_stamped.append(PoseStamped(header=header, pose=pose_message(header_from_link)))
@@ -88,8 +105,10 @@ class Queries:
 
     def _inverse(self, query: Query[srv.GetPositionIK.Request], response: srv.GetPositionIK.Response) -> None:
         request = query.request.ik_request
-        check_group(self._robot, request.group_name)
-        request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
+        group_of(self._robot, request.group_name)
+        request_state = request_state_of(self._monitor, query.snapshot, request.robot_state).for_group(
+            request.group_name
+        )
         robot = request_state.robot
         constraints = constraint_set_of(request.constraints, robot.urdf, request_state.frames)
         seconds = ik_time(seconds_of(request.timeout))
@@ -108,7 +127,7 @@ class Queries:
         if len(request.pose_stamped_vector) > 1 or len(request.ik_link_names) > 1:
             raise Refusal(Reason.UNSUPPORTED, "one link can be posed at a time")
         (stamped,) = request.pose_stamped_vector or [request.pose_stamped]
-        (name,) = request.ik_link_names or [request.ik_link_name or self._robot.tool_link]
+        (name,) = request.ik_link_names or [request.ik_link_name or request_state.robot.tool_link]
         link, link_from_frame = request_state.frames.moving_anchor(name)
         header_from_frame = rotation_of(stamped.pose.orientation)
         header_from_frame[:3, 3] = xyz(stamped.pose.position)
@@ -120,7 +139,8 @@ class Queries:
 
     def _validity(self, query: Query[srv.GetStateValidity.Request], response: srv.GetStateValidity.Response) -> None:
         request = query.request
-        check_group(self._robot, request.group_name or self._robot.arm.name)
+        if request.group_name and request.group_name not in self._robot.srdf.groups:
+            group_of(self._robot, request.group_name)  # raises; the whole robot is checked for any group that it has
         request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
         constraints = constraint_set_of(request.constraints, self._robot.urdf, request_state.frames)
         world = World(request_state.robot, request_state.state.scene(), self._settings)
@@ -147,18 +167,25 @@ class Queries:
         self, query: Query[srv.GetCartesianPath.Request], response: srv.GetCartesianPath.Response
     ) -> None:
         request = query.request
-        check_group(self._robot, request.group_name)
-        request_state = request_state_of(self._monitor, query.snapshot, request.start_state)
-        problem = cartesian_problem(self._settings, request, request_state)
-        line = line_of(request, request_state)
+        parameters = self._configuration.parameters
+        group = group_of(self._robot, request.group_name)
+        request_state = request_state_of(self._monitor, query.snapshot, request.start_state).for_group(group.name)
+        problem = cartesian_problem(parameters, request, request_state)
+        line = line_of(request, request_state, may_chain=parameters.chain_waypoints)
         reach = reach_along(problem, line, Budget(CARTESIAN_TIME, query.cancel))
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-        response.solution.joint_trajectory = trajectory_message(reach.trajectory, self._base, self._with_effort)
+        trajectory = of_joints(reach.trajectory, group.joints)
+        response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.publish_effort)
+        self._display.show_path(reach.trajectory, response.start_state, response.solution)
         response.fraction = reach.fraction
         if reach.cause:
             words = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}"
             self._runtime.log.warning(words)
             response.error_code = error_code(Codes.SUCCESS, words)
+
+    def _group_urdf(self, query: Query[srv.GetGroupUrdf.Request], response: srv.GetGroupUrdf.Response) -> None:
+        name = query.request.group_name
+        response.urdf_string = group_urdf(self._robot, self._robot.srdf.groups.get(name) or group_of(self._robot, name))
 
     def _set_parameters(
         self, request: srv.SetPlannerParams.Request, response: srv.SetPlannerParams.Response

@@ -14,17 +14,19 @@ from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.parts import GRIPPER_GROUP
+from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.settings import Settings
 from blaze_ros.planning.constraint_set.constraint_set import goals_among
+from blaze_ros.planning.fingers import finger_problem
 from blaze_ros.planning.ik.targets import speed_limit
 from blaze_ros.planning.problem.problem import COSTS, Problem, Start
 from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
 from blaze_ros.ros.joint_monitor import STILL, named_values
+from blaze_ros.ros.planner.finger_requests import finger_goal, without_fingers
+from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 
@@ -45,6 +47,15 @@ class RequestState:
     state: PlanningScene
     start: Start
     frames: Frames
+
+    def for_group(self, name: str) -> "RequestState":
+        """The state in which only a group's joints may move. Raises Refusal unless those are joints of the arm."""
+        if self.robot.gripper_of(group_of(self.robot, name)):
+            raise Refusal(Reason.INVALID_GROUP_NAME, f"the group '{name}' is a gripper, and puts no link at a pose")
+        robot = self.robot.for_group(name)
+        velocity = self.start.velocity
+        is_noise = robot.held & (np.abs(velocity) < STILL)
+        return replace(self, robot=robot, start=replace(self.start, velocity=np.where(is_noise, 0.0, velocity)))
 
 
 class SpeedCap(NamedTuple):
@@ -71,8 +82,7 @@ def request_state_of(
     if given:
         states.append(given)
     positions, velocities = _named_motion(robot, states)
-    if robot.gripper and snapshot.gripper is not None:
-        positions.setdefault(robot.gripper.joint, snapshot.gripper)
+    positions = {**snapshot.linkages, **positions}
     scene = monitor.view(snapshot, diff, positions)
     if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
         editor = monitor.editor(scene, positions)
@@ -93,15 +103,16 @@ def request_state_of(
 def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
     """The positions, the gripper's among them, and the velocities that states name. A later state wins."""
     joints = robot.joint_names
-    fingers = [robot.gripper.joint] if robot.gripper else []
+    fingers = [linkage.joint for linkage in robot.linkages]
     positions: dict[str, float] = {}
     velocities: dict[str, float] = {}
     try:
         for state in states:
             named = named_values(state.joint_state, "position", joints)
-            if state.joint_state.name and not named and not state.is_diff:
+            of_fingers = named_values(state.joint_state, "position", fingers)
+            if state.joint_state.name and not (named or of_fingers or state.is_diff):
                 raise BlazeError(f"the joint state names none of {', '.join(joints)}")
-            positions |= named | named_values(state.joint_state, "position", fingers)
+            positions |= named | of_fingers
             velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
     except BlazeError as error:
         raise Refusal(Reason.INVALID_ROBOT_STATE, str(error)) from None
@@ -117,17 +128,17 @@ def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, 
     return bool(np.abs(difference).max() <= SAME_STATE)
 
 
-def check_group(robot: Robot, group: str) -> None:
-    """Raise Refusal unless this is the group that is planned for."""
-    if robot.gripper and group == GRIPPER_GROUP:
-        raise Refusal(Reason.INVALID_GROUP_NAME, "the gripper is not planned; send it a goal of its action gripper_cmd")
-    if group != robot.arm.name:
-        raise Refusal(Reason.INVALID_GROUP_NAME, f"unknown group '{group}'; {suggest(group, [robot.arm.name])}")
+def group_of(robot: Robot, name: str) -> Group:
+    """The group of a name. Raises Refusal unless it has a joint to move."""
+    try:
+        return robot.group(name)
+    except BlazeError as error:
+        raise Refusal(Reason.INVALID_GROUP_NAME, str(error)) from None
 
 
 def check_request(robot: Robot, request: MotionPlanRequest) -> None:
     """Refuse what cannot be honoured in any scene."""
-    check_group(robot, request.group_name)
+    group_of(robot, request.group_name)
     unsupported = {
         "trajectory_constraints": request.trajectory_constraints.constraints,
         "reference_trajectories": request.reference_trajectories,
@@ -141,14 +152,21 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
 
-def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, request_state: RequestState) -> Problem:
-    """The problem of a request that `check_request` has passed. `cost` applies unless planner_id names another."""
+def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> Problem:
+    """The problem of a request that `check_request` has passed."""
+    robot = request_state.robot
+    if gripper := robot.gripper_of(group_of(robot, request.group_name)):
+        goal = finger_goal(gripper, request)
+        scene = request_state.state.scene()
+        return finger_problem(robot, request_state.start.position, gripper, goal, scene, parameters.settings)
+    request_state = request_state.for_group(request.group_name)
     robot = request_state.robot
     frames = request_state.frames
     seconds = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
-    problem = path_problem(replace(settings, time_budget=min(seconds, LONGEST_DURATION)), request, request_state)
+    problem = path_problem(parameters, request, request_state)
+    choices = [without_fingers(entry, robot) for entry in request.goal_constraints if not is_empty(entry)]
     goals = goals_among(
-        [constraint_set_of(entry, robot.urdf, frames) for entry in request.goal_constraints if not is_empty(entry)],
+        [constraint_set_of(entry, robot.urdf, frames) for entry in choices],
         path=constraint_set_of(request.path_constraints, robot.urdf, frames),
         urdf=robot.urdf,
         limits=problem.settings.limits,
@@ -157,17 +175,22 @@ def problem_of(settings: Settings, cost: str, request: MotionPlanRequest, reques
     constraints = problem.constraints
     if cap := speed_cap(robot, request):
         constraints += (speed_limit(robot, cap.link, cap.speed),)
-    return replace(problem, goals=goals, cost=_cost(request, cost), constraints=constraints)
+    settings = replace(problem.settings, time_budget=min(seconds, LONGEST_DURATION))
+    return replace(
+        problem, goals=goals, settings=settings, cost=_cost(request, parameters.cost), constraints=constraints
+    )
 
 
 def path_problem(
-    settings: Settings, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
+    parameters: PlannerParameters, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
 ) -> Problem:
     """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
     robot = request_state.robot
     start = request_state.start
-    velocity_scale = _scale(request.max_velocity_scaling_factor)
-    acceleration_scale = _scale(request.max_acceleration_scaling_factor)
+    settings = parameters.settings
+    velocity_cap, acceleration_cap = parameters.caps
+    velocity_scale = min(_scale(request.max_velocity_scaling_factor) / velocity_cap, 1.0)
+    acceleration_scale = min(_scale(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0)
     path = constraint_set_of(request.path_constraints, robot.urdf, request_state.frames)
     limits = path.narrow_limits(scaled(settings.limits, velocity_scale, acceleration_scale), start.position)
     return Problem(

@@ -37,6 +37,7 @@ class SceneEditor:
 
     Args:
         positions: Gives the configuration (n,) at a stamp [s], from the joint positions that messages have named.
+        masses: By its name, the mass [kg] of an object that is attached with none, and never had one.
         blocking: A part that cannot be honoured is noted in `state.refused`, as suits a topic. Otherwise it raises
             Refusal.
         resolved: What an earlier editor made of the same message.
@@ -49,10 +50,12 @@ class SceneEditor:
         transforms: Transforms,
         positions: Callable[[Mapping[str, float], float], Floats],
         *,
+        masses: Mapping[str, float],
         blocking: bool = False,
         resolved: Resolved | None = None,
     ) -> None:
         self._urdf = urdf
+        self._masses = masses
         self._blocking = blocking
         self._resolved = resolved
         edited = state.copy()
@@ -94,6 +97,8 @@ class SceneEditor:
         if len(message.octomap.octomap.data):
             with self._part(Part(Kind.OCTOMAP)):
                 raise BlazeError("octomaps are not supported; send boxes instead, and call clear_octomap")
+        elif message.octomap.octomap.id:  # which is how MoveIt says that the map is cleared
+            self.state.refused.pop(Part(Kind.OCTOMAP), None)
 
     def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
         """Note a state's joint positions, and apply its attachments.
@@ -117,6 +122,9 @@ class SceneEditor:
                     self.state.remove(message.id)
                 else:
                     self.state.remove_all()
+            return
+        if self._blocking and message.id in self.state.held:  # a detector goes on seeing what the hand has taken
+            logger.warning("The robot holds '%s', so a message that places it in the world is passed over", message.id)
             return
         with self._part(Part(Kind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
             self.state.check_free(message.id)
@@ -171,16 +179,16 @@ class SceneEditor:
         touch_links = frozenset(message.touch_links)
         if given.operation not in (CollisionObject.ADD, CollisionObject.APPEND):
             raise BlazeError("attaching takes ADD or APPEND; to move a held object, attach it again")
+        # MoveIt's attached bodies have no mass, so its clients send 0.
+        mass = message.weight or self.state.masses.get(given.id) or self._masses.get(given.id, 0.0)
         if not has_shapes(given):
             body = self.state.seen_from(given.id, link, self._frames.pose)
-            return HeldObject(body, link, touch_links=touch_links, mass=message.weight)
+            return HeldObject(body, link, touch_links=touch_links, mass=mass)
         body = object_of(given, self._frame_of(given, given.header.frame_id, link))
-        mass = message.weight
         before = self.state.held.get(given.id)
         if before and given.operation == CollisionObject.APPEND:
             body = self.state.seen_from(given.id, link, self._frames.pose).extended(body)
             touch_links |= before.touch_links
-            mass = mass or before.mass
         return HeldObject(body, link, touch_links=touch_links, mass=mass)
 
     def _frame_of(

@@ -1,5 +1,6 @@
 """The planner node's scene, and the topics and services that edit it."""
 
+import math
 import threading
 import time
 import traceback
@@ -24,8 +25,9 @@ from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.convert.scene_messages import state_message
-from blaze_ros.ros.interface_types import MessageInfo
+from blaze_ros.ros.interface_types import MessageInfo, ServiceType
 from blaze_ros.ros.joint_monitor import JointMonitor
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_diff import Resolved, SceneDiff
 from blaze_ros.ros.planner.scene_editor import SceneEditor
 from blaze_ros.ros.planner.transform_monitor import AwaitedTransforms, TransformMonitor
@@ -34,7 +36,7 @@ from blaze_ros.ros.runtime import LATCHED, Runtime
 from blaze_ros.ros.worker_service import Call, WorkerService
 
 BACKLOG = 10_000  # messages on a scene topic; a dropped one would be a missing obstacle
-FINGER_PLAY = 0.004  # rad, a step of the real gripper's encoder: a quarter of a millimetre at a finger
+FINGER_PLAY = 4  # steps of a linkage's resolution; one of the real gripper's encoder, and a quarter of a millimetre
 
 
 Message = TypeVar("Message")
@@ -71,23 +73,21 @@ class SceneMonitor:
     """The planner's scene. It notes each change as it arrives, and has a worker unpack and apply it.
 
     The listeners in `on_arrival` and `on_applied` are called on the executor's thread. Only that thread may call
-    `poll`, `newest_arrival`, `current` and `edit`. Any thread may use the rest.
-
-    Args:
-        controller: The name of the controller node, whose payload is taken over after a restart.
+    `poll`, `newest_arrival`, `current`, `edit` and `change`. Any thread may use the rest.
     """
 
-    def __init__(self, runtime: Runtime, robot: Robot, controller: str) -> None:
+    def __init__(self, runtime: Runtime, configuration: Configuration) -> None:
         node = runtime.node
+        controller = configuration.parameters.controller
         self._runtime = runtime
-        self._robot = robot
+        self._configuration = configuration
         self.on_arrival: list[Callable[[Arrival], None]] = []
         self.on_applied: list[Callable[[], None]] = []
-        self.joints = JointMonitor(node, robot)
-        self._transforms = TransformMonitor(node)
-        self._queue = SceneQueue(PlanningScene(robot.urdf), self._publish_carried)
+        self.joints = JointMonitor(node, lambda: configuration.robot)
+        self._transforms = TransformMonitor(node, lambda: configuration.robot.urdf)
+        self._queue = SceneQueue(PlanningScene(configuration.robot.urdf), self._publish_carried)
         self._taken: deque[_Packed] = deque()
-        self._fingers: float | None = None
+        self._fingers: dict[str, float] = {}
         self._announced = 0
         self._opening = threading.Lock()
         self._inputs = {
@@ -98,8 +98,8 @@ class SceneMonitor:
         self._carried.publish(RobotState(is_diff=True))  # a controller that has outlived a planner keeps its payload
         self._knows_payload = False
         node.create_subscription(RobotState, f"{controller}/carried_objects", self._on_controller_payload, LATCHED)
-        WorkerService(runtime, ApplyPlanningScene, "apply_planning_scene", partial(self._on_call, self._apply))
-        WorkerService(runtime, Empty, "clear_octomap", partial(self._on_call, _clear_octomap))
+        self.serve(ApplyPlanningScene, "apply_planning_scene", self._apply)
+        self.serve(Empty, "clear_octomap", _clear_octomap)
         # Each tick, before the middleware's short queues lose what the histories need.
         runtime.on_tick += [self._transforms.update, self.joints.update, self.poll]
 
@@ -134,6 +134,20 @@ class SceneMonitor:
         self._submit(source, arrival.time, partial(self._edited, change, arrival.time))
         return arrival
 
+    def change(self, source: str, change: Callable[[PlanningScene], PlanningScene]) -> None:
+        """Queue a change that makes a new scene of the old. If it raises, motion is blocked in the `source`'s name."""
+        self.poll()
+        self._submit(source, time.monotonic(), lambda before: before._replace(state=change(before.state)))
+
+    def serve(
+        self,
+        kind: ServiceType,
+        name: str,
+        serve: Callable[[PlanningScene, Call[Request, Response]], tuple[PlanningScene, Response]],
+    ) -> None:
+        """Offer a service whose calls take their turn among the changes. `serve` gives a scene and the response."""
+        WorkerService(self._runtime, kind, name, partial(self._on_call, serve))
+
     def view(
         self, snapshot: Snapshot, diff: SceneDiff | None, given: Mapping[str, float] | None = None
     ) -> PlanningScene:
@@ -146,14 +160,12 @@ class SceneMonitor:
 
     def robot(self, given: Mapping[str, float] | None = None) -> Robot:
         """The robot with its fingers where they are `given`, or else where they were last reported, or else open."""
-        gripper = self._robot.gripper
-        if gripper is None:
-            return self._robot
-        return self._opened((given or {}).get(gripper.joint, self.joints.gripper))
+        robot = self._configuration.robot
+        return self._opened({**self.joints.linkages, **(given or {})}) if robot.linkages else robot
 
     def robot_in(self, snapshot: Snapshot) -> Robot:
         """The robot with its fingers where a snapshot has them."""
-        return self._opened(snapshot.gripper)
+        return self._opened(snapshot.linkages)
 
     def editor(
         self,
@@ -179,7 +191,9 @@ class SceneMonitor:
             return self.joints.positions(given, fallback, stamp)
 
         transforms = AwaitedTransforms(self._transforms, asked)
-        return SceneEditor(self.robot(given).urdf, state, transforms, positions, blocking=blocking, resolved=resolved)
+        urdf = self.robot(given).urdf
+        masses = self._configuration.parameters.object_masses
+        return SceneEditor(urdf, state, transforms, positions, masses=masses, blocking=blocking, resolved=resolved)
 
     def frames(self, state: PlanningScene, q: Floats, robot: Robot) -> Frames:
         """The frames for a request. The robot's links are at the configuration q (n,), whatever a stamp says."""
@@ -190,11 +204,9 @@ class SceneMonitor:
         """Stop the worker that applies the changes."""
         self._queue.close()
 
-    def _opened(self, position: float | None) -> Robot:
-        if position is None:
-            return self._robot
+    def _opened(self, positions: Mapping[str, float]) -> Robot:
         with self._opening:  # so that all threads get one instance for one position
-            return self._robot.opened(position)
+            return self._configuration.robot.with_linkages(positions)
 
     def _on_message(self, topic: _Topic[Any], data: bytes, info: MessageInfo) -> None:
         self._take([_Packed(topic, data, info)])
@@ -212,12 +224,13 @@ class SceneMonitor:
         self._note_fingers()
 
     def _note_fingers(self) -> None:
-        position = self.joints.gripper if self._robot.gripper else None
-        if position is None:
-            return
-        if self._fingers is None or abs(position - self._fingers) > FINGER_PLAY:
-            self._fingers = position
-            self._submit("joint_states", time.monotonic(), lambda before: before._replace(gripper=position))
+        linkages = self._configuration.robot.linkages
+        reported = self.joints.linkages if linkages else {}
+        for linkage in (linkage for linkage in linkages if linkage.joint in reported):
+            moved = abs(reported[linkage.joint] - self._fingers.get(linkage.joint, math.inf))
+            if moved > FINGER_PLAY * linkage.resolution:
+                self._fingers = reported
+                self._submit("joint_states", time.monotonic(), lambda before: before._replace(linkages=reported))
 
     def _on_call(
         self,

@@ -9,9 +9,9 @@ from moveit_msgs.srv import GetPlanningScene
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.background import Background
-from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.convert.scene_messages import scene_message
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import LATCHED, Runtime
 from blaze_ros.ros.worker_service import WorkerService
@@ -25,8 +25,9 @@ class ScenePublisher:
     Whole scenes are built and sent off the executor. A large one skips versions, and the newest always follows.
     """
 
-    def __init__(self, runtime: Runtime, robot: Robot, monitor: SceneMonitor) -> None:
-        self._robot = robot
+    def __init__(self, runtime: Runtime, configuration: Configuration, monitor: SceneMonitor) -> None:
+        self._clock = runtime.node.get_clock()
+        self._configuration = configuration
         self._monitor = monitor
         # Two publishers on one topic, so that a late subscriber gets the whole scene and not just the newest state.
         self._scenes = runtime.node.create_publisher(SceneMessage, "monitored_planning_scene", LATCHED)
@@ -83,10 +84,13 @@ class ScenePublisher:
         q = None
         with contextlib.suppress(BlazeError):
             q = self._monitor.joints.positions(fallback=state.positions)
-        message = scene_message(self._robot, state, q, parts)
+        message = scene_message(self._configuration.robot, state, q, parts)
         joints = message.robot_state.joint_state
-        fingers = self._monitor.joints.gripper if joints.name else None
-        if self._robot.gripper and fingers is not None:
-            joints.name = [*joints.name, self._robot.gripper.joint]
-            joints.position = [*joints.position, fingers]
+        if joints.name:
+            linkages = self._monitor.joints.linkages
+            joints.header.stamp = (
+                self._clock.now().to_msg()
+            )  # MoveIt's panel waits for a state that is newer than its call
+            joints.name = [*joints.name, *linkages]
+            joints.position = [*joints.position, *linkages.values()]
         return message

@@ -1,41 +1,57 @@
 """The transforms on /tf and /tf_static."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.description import default_frames
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.transforms import Placement, TransformTree
-from blaze_ros.ros.convert.messages import xyz, xyzw
+from blaze_ros.ros.convert.messages import transform_of, xyz, xyzw
 from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
+from blaze_ros.ros.runtime import MOVING_TRANSFORMS, STATIC_TRANSFORMS
 
 
 class TransformMonitor:
     """Keeps a TransformTree up to date. Any thread may use it."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, urdf: Callable[[], Urdf]) -> None:
+        self._urdf = urdf
         self._clock = node.get_clock()
         self._lock = threading.Lock()
         self.tree = TransformTree()
-        latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._static = polled(node, TFMessage, "/tf_static", latched)
-        self._moving = polled(node, TFMessage, "/tf", QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT))
+        self._static = polled(node, TFMessage, "/tf_static", STATIC_TRANSFORMS)
+        self._moving = polled(node, TFMessage, "/tf", MOVING_TRANSFORMS)
 
     def update(self) -> None:
         """Take in what has arrived."""
         with self._lock:
             for message, _ in take_all(self._static):
-                for stamped in message.transforms:
+                for stamped in filter(self._is_news, message.transforms):
                     self.tree.set_static(*_edge_of(stamped))
             for message, info in take_all(self._moving):
                 received = arrival_time(info)
                 for stamped in message.transforms:
                     stamp = stamp_of(stamped.header, received, self._clock)
                     self.tree.add(*_edge_of(stamped), stamp=stamp, received=received)
+
+    def _is_news(self, stamped: TransformStamped) -> bool:
+        """A frame's default place, which our controller publishes, never takes the place of another."""
+        child, parent, _ = _edge_of(stamped)
+        default = default_frames(self._urdf()).get(child) if self.tree.parent(child) else None
+        if default is None or default[0] != parent:
+            return True
+        try:
+            return not np.allclose(default[1], transform_of(stamped.transform), atol=1e-9)
+        except BlazeError:
+            return True
 
     def pose(self, frame: str, stamp: float, asked: float) -> Floats:
         """As TransformTree.pose, after a wait for a stamp that is ahead. The wait counts from `asked` [s, steady]."""

@@ -1,6 +1,8 @@
 """An unmodified MoveIt client."""
 
 import runpy
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -11,6 +13,7 @@ from moveit_msgs.msg import CollisionObject
 from rclpy.action import ActionClient
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
+from support.problems import DATA
 from support.ros import BASE, JOINTS, TOOL, A, B, assert_passed_the_wall, box, removal, tool_position
 from support.running_system import running_system
 
@@ -125,3 +128,17 @@ def test_it_adds_obstacles_moves_attaches_and_cancels(sim, moveit):
 
     moveit.detach_collision_object("can")
     sim.until(lambda: len(sim.scene().world.collision_objects) == 2)
+
+
+def test_it_connects_by_the_descriptions_and_moves_the_arm_and_the_gripper_as_groups():
+    with running_system(robot="gen3_2f85", gripper_action_type="ParallelGripperCommand") as user:
+        ended = subprocess.run(
+            [sys.executable, str(DATA / "connect_client.py"), user.namespace],
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert ended.returncode == 0, ended.stdout + ended.stderr
+        assert user.position()[:7] == pytest.approx(np.zeros(7), abs=2e-3)
+        assert user.position()[-1] == pytest.approx(0, abs=0.011)
+        assert ended.stdout.split()[-2:] == ["closed", "open"]

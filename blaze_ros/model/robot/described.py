@@ -1,0 +1,180 @@
+"""The robot of a `robot_description`. What that cannot say is taken from a robot that is known to be the same arm."""
+
+import logging
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.cover import LinkCollisionModel
+from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.kinova import GRIPPERS
+from blaze_ros.model.robot.limit_keys import check_limits, limits_schema, robot_limits, tightest
+from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.parts import Kinematics, kinematics_of
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.model.robot.single_robot import LITE, make_cover
+from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+from blaze_ros.model.robot.xml_files import attribute_in, xml_text
+
+SOURCE = Path("robot_description")
+SEMANTIC_SOURCE = Path("robot_description_semantic")
+SAME_PLACE = 1e-3  # m, or of a rotation's entry, between two descriptions of one joint
+
+logger = logging.getLogger("blaze_ros")
+
+
+@dataclass(frozen=True, eq=False)
+class Described:
+    """A description that has been read, but for its shapes, which may take a while.
+
+    Attributes:
+        named: The robot that was asked for by name.
+        twin: That one, or else one of Kinova's, if it has the same arm.
+    """
+
+    kinematics: Kinematics
+    named: Robot
+    twin: Robot | None
+
+    def robot(self, moveit_limits: object) -> Robot:
+        """The whole robot, within MoveIt's joint limits and those of its twin. Raises BlazeError."""
+        urdf = self.kinematics.urdf
+        twin = self.twin
+        cover = make_cover(self.kinematics.whole, self._known_shapes())
+        if twin is None:
+            return self.kinematics.robot(cover, robot_limits(urdf, moveit_limits))
+        of_twin = {kind: _by_joint(twin, values) for kind, values in asdict(twin.limits).items()}
+        unsaid = {kind: of_twin[kind] for kind in ("acceleration", "command_torque")}
+        bounds = Limits(**{kind: _laid_out(urdf, by_joint, np.nan) for kind, by_joint in of_twin.items()})
+        limits = check_limits(urdf, tightest(robot_limits(urdf, unsaid, moveit_limits), bounds))
+        actuators = None
+        if twin.actuators:
+            actuators = Actuators(
+                *(_laid_out(urdf, _by_joint(twin, row), 0.0) for row in asdict(twin.actuators).values())
+            )
+        return self.kinematics.robot(cover, limits, actuators)
+
+    def _known_shapes(self) -> dict[str, LinkCollisionModel]:
+        """Those of links that are described as a known robot's are, or whose meshes are not on this machine."""
+        whole = self.kinematics.whole
+        shapes = _collisions(whole)
+        lost = [link for link, text in shapes.items() if not _has_its_meshes(whole, text)]
+        has_vision = not any("no_vision" in text for text in shapes.values())
+        known: dict[str, LinkCollisionModel] = {}
+        for robot in (self.named, *_kinova_arms(whole, has_vision=has_vision)):
+            own = _collisions(robot.whole)
+            is_same_arm = _is_same_arm(robot.urdf, whole)
+            for link in shapes.keys() & robot.cover.links.keys() - known.keys():
+                if shapes[link] == own.get(link) or (link in lost and is_same_arm):
+                    known[link] = robot.cover.links[link]
+        if borrowed := [link for link in lost if link in known]:
+            logger.warning("The meshes of %s were not found; planning with the known shapes.", ", ".join(borrowed))
+        return {link: known[link] for link in shapes if link in known}
+
+
+def read_description(text: str, semantic: str, named: Robot) -> Described | None:
+    """What a URDF and perhaps an SRDF describe, or None if that is the `named` robot. Raises BlazeError."""
+    if text in (named.whole.text, urdf_text(named)) and semantic in ("", named.srdf.text):
+        return None
+    whole = replace(parse_urdf(text, SOURCE), packages=tuple(named.urdf.mesh_folders()))
+    twin = next((robot for robot in (named, *_kinova_arms(whole)) if _is_same_arm(robot.urdf, whole)), None)
+    if twin:
+        _warn_of_missing_camera(whole)
+        whole = _with_parts_of(whole, twin)
+    inherits = twin is not None and not semantic
+    kinematics = kinematics_of(
+        whole,
+        twin.srdf.text if twin and inherits else semantic,
+        srdf_source=SEMANTIC_SOURCE if semantic else None,
+        tool_link=twin.tool_link if twin and inherits and twin.tool_link in whole.links else None,
+    )
+    if twin and twin.gripper and twin.gripper.joint in whole.joint_names:
+        kinematics = kinematics.with_gripper(controller=twin.gripper.controller)
+    return Described(kinematics, named, twin)
+
+
+def within_limits(robot: Robot, moveit_limits: object) -> Robot:
+    """A robot that also keeps MoveIt's joint limits, if there are any. Raises BlazeError."""
+    if not moveit_limits:
+        return robot
+    check = limits_schema(robot.urdf, robot.limits, widest=robot.limits)
+    return replace(robot, limits=check_limits(robot.urdf, schema.validate(check, moveit_limits, ["limits"])))
+
+
+def _kinova_arms(whole: Urdf, *, has_vision: bool = True) -> Iterator[Robot]:
+    """The family, with each prefix that the description's joints may have. Those without a gripper come first."""
+    for prefix in (joint.removesuffix("joint_1") for joint in whole.joint_names if joint.endswith("joint_1")):
+        for gripper in GRIPPERS:
+            for dof in (7, 6):
+                yield load_robot(
+                    {"robot_type": "gen3", "dof": dof, "gripper": gripper, "vision": has_vision, "prefix": prefix}
+                )
+        yield load_robot({"robot_type": LITE, "prefix": prefix})
+
+
+def _is_same_arm(arm: Urdf, whole: Urdf) -> bool:
+    """Whether a description has all of an arm's joints, each in the same place on the one before it."""
+    if not set(arm.joint_names) <= set(whole.joint_names):
+        return False
+    for number, joint in enumerate(arm.joint_names, 1):
+        own, other = (urdf.model.jointPlacements[urdf.model.getJointId(joint)].homogeneous for urdf in (arm, whole))
+        if arm.model.parents[number] and np.abs(own - other).max() > SAME_PLACE:
+            return False
+    return True
+
+
+def _with_parts_of(whole: Urdf, twin: Robot) -> Urdf:
+    """With the twin's links that the description leaves out. Its gripper is added only where there is no other."""
+    tool_joint = twin.urdf.link(twin.tool_link).joint
+    flange = [link for link, entry in twin.urdf.links.items() if entry.joint == tool_joint and link in whole.links]
+    strangers = (link for link, entry in whole.links.items() if entry.has_shape and link not in twin.whole.links)
+    has_other_tool = any(set(whole.ancestors(link)) & set(flange) for link in strangers)
+    present = set(whole.links)
+    for link, entry in twin.whole.links.items():
+        is_welcome = not has_other_tool or (entry.is_nominal and not link.endswith("tool_frame"))
+        if entry.parent in present and entry.parent_joint not in whole.children() and is_welcome:
+            present.add(link)
+    added = present - whole.links.keys()
+    if not added:
+        return whole
+    root = ET.fromstring(whole.text)
+    parts = ET.fromstring(twin.whole.text)
+    colours = {material.get("name") for material in root.findall("material")}
+    root.extend(material for material in parts.findall("material") if material.get("name") not in colours)
+    root.extend(link for link in parts.findall("link") if link.get("name") in added)
+    root.extend(joint for joint in parts.findall("joint") if attribute_in(joint, "child", "link") in added)
+    return whole.rewritten(xml_text(root))
+
+
+def _warn_of_missing_camera(whole: Urdf) -> None:
+    if any("no_vision" in text for text in _collisions(whole).values()):
+        logger.warning("robot_description has no vision module. If the arm has one, describe it with vision:=true.")
+
+
+def _collisions(urdf: Urdf) -> dict[str, str]:
+    """The <collision> elements of each link that has any, as text that does not depend on white space."""
+    links = (link for link in ET.fromstring(urdf.text).findall("link") if link.find("collision") is not None)
+    whole_texts = {link.attrib["name"]: "".join(map(xml_text, link.findall("collision"))) for link in links}
+    return {name: ET.canonicalize(f"<link>{text}</link>", strip_text=True) for name, text in whole_texts.items()}
+
+
+def _has_its_meshes(urdf: Urdf, collisions: str) -> bool:
+    try:
+        return all(urdf.mesh_path(mesh.get("filename", "")).exists() for mesh in ET.fromstring(collisions).iter("mesh"))
+    except BlazeError:
+        return False
+
+
+def _by_joint(robot: Robot, values: Floats) -> dict[str, float]:
+    return dict(zip(robot.joint_names, values.tolist(), strict=True))
+
+
+def _laid_out(urdf: Urdf, by_joint: Mapping[str, float], default: float) -> Floats:
+    return np.array([by_joint.get(joint, default) for joint in urdf.joint_names])

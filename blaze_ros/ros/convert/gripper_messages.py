@@ -1,0 +1,69 @@
+"""The two types of action that a gripper may have, as one."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from control_msgs.action import GripperCommand, ParallelGripperCommand
+from sensor_msgs.msg import JointState
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.ros.interface_types import ActionType
+
+
+class Grasp(NamedTuple):
+    """What a goal asks: a position [rad or m], and an effort and a speed that set no limit unless they are above 0."""
+
+    position: float
+    effort: float = 0.0
+    speed: float = 0.0
+
+
+@dataclass(frozen=True)
+class GripperAction:
+    """The messages of a gripper with a driven `joint`. They are ParallelGripperCommand's if it `is_parallel`."""
+
+    joint: str
+    is_parallel: bool
+
+    @property
+    def kind(self) -> ActionType:
+        """The action's class."""
+        kind: ActionType = ParallelGripperCommand if self.is_parallel else GripperCommand
+        return kind
+
+    def goal(self, position: float) -> Any:
+        """A goal with no limit on the effort."""
+        goal = self.kind.Goal()
+        if self.is_parallel:
+            goal.command = self._state(position)
+        else:
+            goal.command.position = position
+        return goal
+
+    def grasp_of(self, goal: Any) -> Grasp:
+        """What a goal asks. Raises BlazeError if it is malformed."""
+        command = goal.command
+        if not self.is_parallel:
+            grasp = Grasp(command.position, command.max_effort)
+        elif len(command.position) != 1 or list(command.name) not in ([], [self.joint]):
+            raise BlazeError(f"it must have one position, that of {self.joint}")
+        else:
+            grasp = Grasp(command.position[0], next(iter(command.effort), 0.0), next(iter(command.velocity), 0.0))
+        if math.isnan(grasp.effort):
+            raise BlazeError("its max_effort is not a number")
+        return grasp
+
+    def feedback(self, position: float) -> Any:
+        """The feedback of fingers that are still on their way."""
+        return self.kind.Feedback(**self._place(position))
+
+    def result(self, position: float, *, reached: bool, stalled: bool) -> Any:
+        """The result of fingers that have ended at a position."""
+        return self.kind.Result(**self._place(position), reached_goal=reached, stalled=stalled)
+
+    def _place(self, position: float) -> dict[str, object]:
+        return {"state": self._state(position)} if self.is_parallel else {"position": position}
+
+    def _state(self, position: float) -> JointState:
+        return JointState(name=[self.joint], position=[position])

@@ -1,0 +1,49 @@
+"""The parameters that a launch file gives MoveIt's move_group, when the planner is put in its place."""
+
+import logging
+from collections.abc import Mapping
+
+from blaze_ros.errors import BlazeError
+
+CONTROLLERS = "moveit_simple_controller_manager"
+JOINT_LIMITS = "robot_description_planning"
+# The beginnings of the names that have no meaning here.
+IDLE = (
+    *("robot_description_kinematics", "planning_pipelines", "default_planning_pipeline", "planning_plugin"),
+    *("ompl", "chomp", "stomp", "pilz", "request_adapters", "response_adapters", "planner_configs", "move_group"),
+    *("moveit_", "trajectory_execution", "allow_trajectory_execution", "capabilities", "disable_capabilities"),
+    *("publish_planning_scene", "publish_geometry_updates", "publish_state_updates", "publish_transforms_updates"),
+    *("publish_robot_description_semantic", "monitor_dynamics", "planning_scene_monitor", "warehouse_", "octomap_"),
+    *("start_state_max_bounds_error", "jiggle_fraction", "max_safe_path_cost", "default_workspace_bounds", "max_range"),
+)
+_KINDS = {"FollowJointTrajectory": "controller", "GripperCommand": "gripper_controller"}
+
+logger = logging.getLogger("blaze_ros")
+
+
+def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
+    """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers' names are taken."""
+    sensors = given.get("sensors")
+    listed = [given.get("planning_pipelines"), sensors]
+    named = {name for names in listed if isinstance(names, list) for name in names if isinstance(name, str)}
+    idle = [name for name in given if name.startswith(IDLE) or name in named]
+    idle += ["sensors"] if isinstance(sensors, list) else []  # the controller's parameter of that name is a map
+    if passed_over := [name for name in idle if name != CONTROLLERS]:
+        logger.warning("These parameters of MoveIt have no effect here: %s", ", ".join(passed_over))
+    if isinstance(sensors, list) and any(sensors):
+        logger.warning("MoveIt's 3D sensors are not read: motions do not avoid what a camera sees")
+    kept = {name: value for name, value in given.items() if name not in idle}
+    return _controller_names(given.get(CONTROLLERS), kept) | kept
+
+
+def _controller_names(manager: object, given: Mapping[str, object]) -> dict[str, object]:
+    entries = manager.items() if isinstance(manager, Mapping) else ()
+    controllers = {name: entry for name, entry in entries if isinstance(entry, Mapping)}
+    names: dict[str, object] = {}
+    for kind, parameter in _KINDS.items():
+        fitting = [name for name, entry in controllers.items() if str(entry.get("type")).endswith(kind)]
+        preferred = [name for name in fitting if controllers[name].get("default")] or fitting
+        if len(preferred) > 1 and parameter not in given:
+            raise BlazeError(f"{CONTROLLERS} has {' and '.join(preferred)}; name the one to use as '{parameter}'")
+        names |= {parameter: preferred[0]} if preferred else {}
+    return names

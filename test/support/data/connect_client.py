@@ -1,0 +1,35 @@
+"""A client that knows only the namespace. It prints where each gripper goal has left the fingers."""
+
+import runpy
+import sys
+import time
+
+import pymoveit2
+
+from blaze_ros.formats.files import package_file
+
+PATIENCE = 60.0  # s
+
+runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, robot.last_failure()
+        time.sleep(0.05)
+
+
+with pymoveit2.connect(namespace=sys.argv[1], description_node="move_group", timeout_sec=PATIENCE) as robot:
+    until(lambda: robot.arm.joint_state)
+    # A request may be lost while the two ends still discover each other.
+    until(lambda: robot.move_to_configuration(robot.joint_positions("Vertical"), timeout_sec=15.0))
+    gripper = robot.gripper
+    until(lambda: gripper.joint_state)
+    until(lambda: gripper.close() and gripper.wait_until_executed(15.0))
+    until(lambda: gripper.is_closed)
+    print("closed")
+    assert gripper.open()
+    assert gripper.wait_until_executed(PATIENCE)
+    until(lambda: gripper.is_open)
+    print("open")
