@@ -82,7 +82,7 @@
     # The SRDF that goes with it. It then reads as the SRDF in use.
     # robot_description_semantic: ""
 
-    # MoveIt's joint limits, for the robot of robot_description.
+    # MoveIt's joint limits [rad], and the same per second. The robot's own bind too.
     # robot_description_planning: {joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}
 
     # A .scene file to begin with.

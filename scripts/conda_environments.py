@@ -20,8 +20,9 @@ LIBRARY = [
     for folder in ("formats", "model", "kernels", "dynamics", "collision", "certificate", "aghf", "planning", "control")
 ]
 JAZZY_LIBRARIES = [
-    *("python=3.12", "numpy=1.26", "pinocchio", "numba", "scipy", "click", "matplotlib-base", "pyyaml", "tqdm"),
-    *("trimesh", "voluptuous", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
+    # Ubuntu 24.04's versions. Its matplotlib 3.6 has no build for this Python, and its numba comes from pip.
+    *("python=3.12", "numpy=1.26", "scipy=1.11", "click=8.1", "matplotlib-base=3.8", "voluptuous=0.14", "pyyaml=6.0"),
+    *("pinocchio", "numba", "tqdm", "trimesh", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
 ]
 WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
 

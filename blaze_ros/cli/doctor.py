@@ -36,7 +36,8 @@ def doctor(
         robot_ip, port=port, port_realtime=port_realtime, username=username, password=read_password(password_file)
     )
     is_well = True
-    for finding in examine(address, arm.plant, Models(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)):
+    models = Models(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
+    for finding in examine(address, arm.plant, models, has_torque_mode=arm.robot.has_torque_mode):
         click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.words}")
         is_well &= finding.passed
     sys.exit(0 if is_well else FAILED)

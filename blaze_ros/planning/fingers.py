@@ -60,6 +60,8 @@ def close_or_open(problem: Problem, world: World) -> tuple[Trajectory, Measures]
     hand = problem.robot
     start = problem.start.position
     goal = problem.goals[0].joints
+    if problem.goals[0].target:
+        raise NoPlan(Status.GOAL_INVALID, "a gripper takes a goal for its joint, and no pose")
     for j in np.flatnonzero((goal < hand.limits.lower) | (goal > hand.limits.upper)).tolist():
         limit = np.clip(goal, hand.limits.lower, hand.limits.upper)[j]
         raise NoPlan(

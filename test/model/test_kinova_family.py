@@ -6,6 +6,7 @@ import pytest
 from support.reference import checked_plan
 
 import blaze_ros
+from blaze_ros.formats.files import package_file
 from blaze_ros.model.robot.kinova import FAMILY
 from blaze_ros.model.robot.robot_file import load_robot
 
@@ -62,3 +63,12 @@ def test_the_camera_and_the_tool_frame_are_where_kinova_has_them():
     assert flange_from_camera[:3, :3] == pytest.approx(pin.rpy.rpyToMatrix(0, 0, np.pi), abs=1e-9)
     assert "tool_frame" in links
     assert "tool_frame" not in load_robot("gen3_2f85").urdf.links
+
+
+def test_the_joint_limits_for_moveit_leave_a_tenth_in_reserve():
+    settings = {"limits": str(package_file("config/joint_limits.yaml"))}
+    problem = blaze_ros.load_problem({"start": "home", "goal": "home", "settings": settings})
+    for kind in ("velocity", "acceleration"):
+        assert getattr(problem.settings.limits, kind) == pytest.approx(
+            0.9 * getattr(problem.robot.limits, kind), rel=1e-3
+        )

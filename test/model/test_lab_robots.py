@@ -69,6 +69,18 @@ def test_a_gripper_that_no_srdf_names_gets_a_group_and_wheels_are_left_out(tmp_p
     assert robot.find_pose("Open").positions == {"grip": 0.04}
 
 
+def test_two_grippers_are_each_held_where_a_problem_has_them(tmp_path):
+    other = HAND.replace('"tcp"', '"z_camera"')
+    for name in ("left", "right", "grip", "follower"):
+        other = other.replace(f'"{name}"', f'"other_{name}"')
+    keys = {"start": [0, 0, 0], "goal": [1, 0, 0], "gripper": {"other_grip": 0.01}}
+    robot = blaze_ros.load_problem({"robot": described(tmp_path, ARM + other + HAND, CHAIN)} | keys).robot
+    assert [robot.urdf.link_pose(link, np.zeros(3))[1, 3] for link in ("left", "other_left")] == pytest.approx(
+        [0.04, 0.01]
+    )
+    assert robot.gripper.joint == "grip"
+
+
 @pytest.mark.parametrize(
     ("urdf", "srdf", "words"),
     [

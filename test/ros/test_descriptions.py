@@ -42,6 +42,19 @@ def test_a_description_on_the_topic_brings_its_gripper_and_the_scene_stays(plann
     assert "robotiq" in parameter(planner, "robot_description")
 
 
+def test_a_request_waits_for_a_description_that_is_on_its_way(planner):
+    assert planner.apply(diff(IN_THE_PALM))
+    publisher = planner.publisher("robot_description", String, LATCHED)
+    planner.node.create_timer(3.0, lambda: publisher.publish(String(data=WITH_GRIPPER)))
+    assert "robotiq_85_base_link touches block" in planner.plan(B, A).error_code.message
+
+
+def test_a_publisher_that_sends_nothing_does_not_hold_requests_up_for_ever(planner):
+    planner.publisher("robot_description", String, LATCHED)
+    assert planner.plan(B, A).error_code.val == Codes.SUCCESS
+    assert "has sent nothing" in planner.output()
+
+
 def test_a_description_that_cannot_be_read_blocks_motion_until_another_comes(planner):
     unknown = lab.link("probe", geometry='<mesh filename="package://gone/probe.stl"/>')
     describe(planner, WITH_GRIPPER.replace("</robot>", unknown + lab.joint("m", "grasp_link", "probe") + "</robot>"))

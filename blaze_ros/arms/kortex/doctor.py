@@ -48,7 +48,7 @@ class Models(NamedTuple):
     mountings: dict[str, tuple[float, float, float]]
 
 
-def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]:
+def examine(address: Address, plant: Plant, models: Models, *, has_torque_mode: bool = True) -> Iterator[Finding]:
     """The findings of all checks. They end early at a failure that the later ones depend on."""
     subject = "client"
     try:
@@ -67,6 +67,9 @@ def examine(address: Address, plant: Plant, models: Models) -> Iterator[Finding]
         subject = "feedback"
         with contextlib.closing(Cyclic(address, plant)) as cyclic:
             yield _faults(cyclic, state)
+            if not has_torque_mode:
+                yield Finding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
+                return
             states, times = _timed_cycles(cyclic, plant)
         yield _timing(times)
         fresh = [state for state in states if not state.age]

@@ -48,6 +48,12 @@ class Described:
         urdf = self.kinematics.urdf
         twin = self.twin
         cover = make_cover(self.kinematics.whole, self._known_shapes())
+        if twin is self.named:  # its owner may have added pairs that the search misses
+            found = set(map(frozenset, cover.pairs))
+            kept = [
+                pair for pair in twin.cover.pairs if set(pair) <= cover.links.keys() and frozenset(pair) not in found
+            ]
+            cover = replace(cover, pairs=(*cover.pairs, *kept))
         if twin is None:
             return self.kinematics.robot(cover, robot_limits(urdf, moveit_limits))
         of_twin = {kind: _by_joint(twin, values) for kind, values in asdict(twin.limits).items()}

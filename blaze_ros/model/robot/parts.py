@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from blaze_ros.model.robot.cover import CollisionModel
@@ -66,13 +67,16 @@ def kinematics_of(
         srdf = draft.finish()
         arm = srdf.groups[DEFAULT_GROUP]
     tool_link = tool_link or arm.tip_link or _guess_tool_link(whole, arm, linkages)
-    tool_joint = urdf.link(tool_link).joint
-    children = whole.children()
-    linkages = tuple(sorted(linkages, key=lambda linkage: urdf.links[children[linkage.joint]].joint != tool_joint))
+    linkages = tuple(sorted(linkages, key=partial(_links_from_tool, whole, whole.ancestors(tool_link))))
     for gripper in (linkage for linkage in linkages if isinstance(linkage, Gripper)):
         if not any(group.joints == (gripper.joint,) for group in srdf.groups.values()):
             srdf = _with_gripper_group(srdf, whole, gripper, arm)
     return Kinematics(urdf=urdf, whole=whole, srdf=srdf, tool_link=tool_link, linkages=linkages)
+
+
+def _links_from_tool(whole: Urdf, to_tool: list[str], linkage: Linkage) -> int:
+    """How far before the tool link a linkage branches off the arm."""
+    return min(to_tool.index(link) for link in whole.ancestors(whole.children()[linkage.joint]) if link in to_tool)
 
 
 def add_gripper_group(draft: SrdfDraft, name: str, joints: Sequence[str], gripper: Gripper) -> None:

@@ -14,7 +14,8 @@ from blaze_ros.ros.planner.parameters import SRDF, URDF, Configuration
 from blaze_ros.ros.polling import polled, take_all, wait_while
 from blaze_ros.ros.runtime import LATCHED, Runtime
 
-DISCOVERY_TIME = 1.0  # s at the start for another node's description to arrive
+DISCOVERY_TIME = 1.0  # s at the start for another node's publisher to be found
+DELIVERY_TIME = 8.0  # s for a publisher that has been found to deliver; the middleware may take seconds
 
 
 class Descriptions:
@@ -26,6 +27,10 @@ class Descriptions:
         self._configuration = configuration
         self._texts = {URDF: "", SRDF: ""}
         self._own: set[str] = set()
+        self._unechoed: set[str] = set()  # what this node has published, and not yet heard itself
+        self._has_heard = bool(configuration.given_urdf)
+        self._log = runtime.log
+        self._awaited_since: float | None = None
         self._newest: str = configuration.given_urdf
         # As in MoveIt, the parameter beats the topic.
         self._input = None if configuration.given_urdf else polled(node, String, URDF, LATCHED)
@@ -37,14 +42,33 @@ class Descriptions:
 
     def first(self) -> str:
         """The URDF to begin with, or empty. Beside another publisher, it waits a moment for one."""
+
+        def patience() -> float:
+            self.take_new()
+            return 0.0 if self._newest else DELIVERY_TIME if self.is_awaited() else DISCOVERY_TIME
+
         if not self._configuration.publishes_urdf:
-            wait_while(lambda: 0.0 if self.take_new() or self._newest else DISCOVERY_TIME, time.monotonic())
+            wait_while(patience, time.monotonic())
         return self._newest
+
+    def is_awaited(self) -> bool:
+        """Whether another node publishes a description, and that is still on its way."""
+        if self._has_heard or self._node.count_publishers(URDF) <= (URDF in self._publishers):
+            return False
+        self._awaited_since = self._awaited_since or time.monotonic()
+        if time.monotonic() - self._awaited_since < DELIVERY_TIME:
+            return True
+        self._log.warning(f"A publisher of {URDF} has sent nothing, so plans are for the parameter robot")
+        self._has_heard = True
+        return False
 
     def take_new(self) -> str | None:
         """Another node's URDF, if one has come that differs from the last."""
         texts = [message.data for message, _ in take_all(self._input)] if self._input else []
         others = [text for text in texts if text not in self._own]
+        for text in texts:
+            self._has_heard |= text not in self._unechoed
+            self._unechoed.discard(text)
         if not others or others[-1] == self._newest:
             return None
         self._newest = str(others[-1])
@@ -60,6 +84,7 @@ class Descriptions:
         self._node.set_parameters([Parameter(name, value=text) for name, text in self._texts.items()])
         for name, publisher in self._publishers.items():
             self._own.add(self._texts[name])
+            self._unechoed.add(self._texts[name])
             publisher.publish(String(data=self._texts[name]))
 
     def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:

@@ -36,9 +36,9 @@ class RobotChanges:
         runtime.on_tick.append(self._poll)
 
     def is_settled(self) -> bool:
-        """Whether the model has every description that has come."""
+        """Whether the model has every description that has come, and none is on its way."""
         self._poll()
-        return not self._pending
+        return not (self._pending or self._descriptions.is_awaited())
 
     def refuse(self, error: BlazeError) -> None:
         """Block motion for a description that cannot be read."""

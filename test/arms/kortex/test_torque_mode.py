@@ -227,7 +227,7 @@ def test_the_grippers_force_reaches_the_arm(new_bench):
 @pytest.mark.parametrize(("lower", "upper", "percent"), [(0.0, 0.8, 100 * 0.4 / 0.81), (0.1, 0.5, 75.0)])
 def test_the_arms_percent_spans_the_described_grippers_range(new_bench, start, lower, upper, percent):
     plant = with_gripper()
-    bench = start(new_bench(plant=replace(plant, gripper=replace(plant.gripper, open=lower, closed=upper))))
+    bench = start(new_bench(plant=replace(plant, gripper=replace(plant.gripper, rest=lower, closed=upper))))
     bench.loop.handle(Grip(0.4, force=1.0))
     bench.run(0.5)
     assert bench.arm._arm.cyclic.feedback.gripper == pytest.approx(percent, abs=0.01)
