@@ -94,6 +94,10 @@
     # Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.
     scales_are_caps: false
 
+    # How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at every kink
+    # of over 0.1 rad.
+    cartesian_tolerance: 0.001
+
     # Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in MoveIt.
     # false has them all relative to the start.
     chain_waypoints: false

@@ -1,62 +1,67 @@
-"""Straight moves of a link, timed within every limit, and as far as they are safe."""
+"""Cartesian paths: a link's strokes, timed within every limit, and as far as they are safe."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
-from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.certificate import Fault
 from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
-from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_WAYPOINTS, check_count
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import invert
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start, constraint_fault, torque_fault, world_for
-from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
-from blaze_ros.planning.ik.targets import exact_task
-from blaze_ros.planning.paths.following import follow
-from blaze_ros.planning.problem.problem import LinkTarget, Problem
+from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.paths.following import ToolPace, follow
+from blaze_ros.planning.paths.strokes import LONGEST_STEP, USUAL_TOLERANCE, Legs, Stroke
+from blaze_ros.planning.paths.tracking import Tool, Track, Tracker
+from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.timing import with_effort
 
-SHORTEST_STEP = 0.0005  # m between two solved poses; a radian counts as LEVER_ARM
-LONGEST_STEP = 0.005  # m
-MOST_STEPS = 100_000
-ON_THE_LINE = 1e-6  # m or rad
-LARGEST_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
-CORNER = 0.1  # rad between the directions of two legs, at which the arm stops between them
-SLOWDOWNS = 1.25 ** np.arange(21)  # of a leg, until it passes
-SPEED_HEADROOM = 1.002  # on a sampled top speed
+NO_TIMING = "no timing keeps the limits and the gaps there"
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How fast a tool may go along its path. It keeps to its top speed wherever the joints and the gaps allow.
+
+    Attributes:
+        speed: In m/s.
+        acceleration: Along the path [m/s²].
+        metres_per_radian: What its turning counts as, where that is more than its travel.
+        link: The link whose origin it is for, if that is not the frame that follows the path.
+    """
+
+    speed: float = math.inf
+    acceleration: float = math.inf
+    metres_per_radian: float = 0.0
+    link: str | None = None
 
 
 @dataclass(frozen=True)
 class Line:
     """Straight legs through `waypoints`: poses (4, 4) of the frame `mount` on a link, in the base frame.
 
-    A path ends where, over `step` [m], a joint would move by more than its entry of `jumps`, or all of them by more
-    than `jump_factor` times their mean. `top_speed` [m/s] is that of the link `capped`.
+    They are followed as one curve within `tolerance` [m], but for real corners. A path ends where, over `step` [m], a
+    joint would move by more than its entry of `jumps`, or all of them by more than `jump_factor` times their mean.
     """
 
     link: str
     mount: Floats
     waypoints: Sequence[Floats]
+    tolerance: float = USUAL_TOLERANCE
     step: float = LONGEST_STEP
     jumps: Floats | float = math.inf
     jump_factor: float = math.inf
-    capped: str | None = None
-    top_speed: float = math.inf
+    pace: Pace = Pace()
 
 
 class Reach(NamedTuple):
-    """A certified motion along a `fraction` of a line's length. `cause` says why it ends there, if that is short."""
+    """A certified motion along a `fraction` of a path's length. If it is short, `cause` says where and why."""
 
     trajectory: Trajectory
     fraction: float
@@ -71,119 +76,83 @@ def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
     check_start(world, problem.start)
-    targets, lengths, corners = _steps(problem.robot.urdf.link_pose(line.link, start) @ line.mount, line)
-    path, cause = _solved(world, line, targets, lengths, start, budget)
-    parts = [with_effort(world, np.zeros(1), start[:, None], *np.zeros((2, len(start), 1)))]
-    reached = 0
-    for first, last in itertools.pairwise(
-        [0, *(corner for corner in corners if corner < len(path) - 1), len(path) - 1]
-    ):
-        part, count, trouble = _timed(world, line, path[first : last + 1], budget)
-        parts = parts + part
-        reached = first + count
-        if sum(done.duration for done in parts) > LONGEST_DURATION:
-            parts = parts[:-1]
-            reached = first
-            trouble = f"it would take over {LONGEST_DURATION:g} s"
-        if trouble:
-            cause = trouble
-            break
-    return Reach(joined(parts), 1.0 if reached == len(targets) else float(lengths[reached] / lengths[-1]), cause)
+    tool = Tool(line.link, line.mount)
+    legs = Legs([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
+    strokes = legs.strokes(line.tolerance, line.step)
+    parts = [standstill(world, start)]
+    for stroke, track in zip(strokes, _tracks(world, tool, strokes, start, line, budget), strict=False):
+        motion, reached = timed_part(world, stroke, track, line.pace, budget)
+        if motion and sum(part.duration for part in parts) + motion.duration > LONGEST_DURATION:
+            motion = None
+            reached = Track(track.path[:1], f"it would take over {LONGEST_DURATION:g} s")
+        parts += [motion] if motion else []
+        if reached.cause:
+            length = stroke.lengths[len(reached.path) - 1]
+            waypoint = legs.numbers[np.searchsorted(legs.lengths, length, side="right")] - 1
+            where = f"on the way to waypoint {waypoint}, {describe_end(stroke, reached)}"
+            return Reach(joined(parts), float(length / legs.lengths[-1]), where)
+    return Reach(joined(parts), 1.0, "")
 
 
-def _steps(here: Floats, line: Line) -> tuple[list[Floats], Floats, list[int]]:
-    """The poses after each step, the length so far at the start and after each, and the steps that end at corners."""
-    step = min(max(line.step, SHORTEST_STEP), LONGEST_STEP)
-    targets = list[Floats]()
-    lengths = [0.0]
-    corners = list[int]()
-    heading = None
-    for waypoint in line.waypoints:
-        turn = pin.log3(waypoint[:3, :3] @ here[:3, :3].T)
-        offset = waypoint[:3, 3] - here[:3, 3]
-        twist = np.append(offset, LEVER_ARM * turn)
-        length = float(np.linalg.norm(twist))
-        if length < ON_THE_LINE:
-            continue
-        if len(targets) + length / step > MOST_STEPS:
-            raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
-        if heading is not None and heading @ twist / length < math.cos(CORNER):
-            corners.append(len(targets))
-        fractions = np.linspace(0, 1, math.ceil(length / step) + 1)[1:]
-        targets += [pin.SE3(pin.exp3(s * turn) @ here[:3, :3], here[:3, 3] + s * offset).homogeneous for s in fractions]
-        lengths += (lengths[-1] + length * fractions).tolist()
-        here = waypoint
-        heading = twist / length
-    return targets, np.array(lengths), corners
+def standstill(world: World, q: Floats) -> Trajectory:
+    """The one point of an arm that stays at q (n,)."""
+    return with_effort(world, np.zeros(1), q[:, None], *np.zeros((2, len(q), 1)))
 
 
-def _solved(
-    world: World, line: Line, targets: list[Floats], lengths: Floats, start: Floats, budget: Budget
-) -> tuple[Floats, str]:
-    """Waypoints (W, n) from the start along the targets, as far as the arm can stand in them, and why no further."""
-    path = [start]
-    cause = ""
-    for q, trouble in _tracked(world, line, targets, start):
+def describe_end(stroke: Stroke, track: Track) -> str:
+    """Where a track falls short of its stroke, and why."""
+    x, y, z = stroke.poses[len(track.path) - 1, :3, 3].round(3) + 0.0
+    return f"with the tool at ({x:g}, {y:g}, {z:g}), {track.cause}"
+
+
+def timed_part(
+    world: World, stroke: Stroke, track: Track, pace: Pace, budget: Budget
+) -> tuple[Trajectory | None, Track]:
+    """A certified motion from rest to rest along the most of a track, if there is any, and that part of the track."""
+    way = _way(world, stroke, track.path, pace)
+    shortening = 1
+    while len(track.path) > 1:
+        path = track.path
         budget.check()
-        if trouble:
-            cause = trouble
-            break
-        path.append(q)
-    moves = np.abs(np.diff(path, axis=0)) / np.diff(lengths[: len(path)])[:, None] * line.step
-    jumping = (moves > line.jumps).any(axis=1) | (
-        moves.sum(axis=1) / line.jump_factor > moves.sum() / max(len(moves), 1)
-    )
-    if jumping.any():
-        return np.array(path[: jumping.argmax() + 1]), "a joint would move by more than the jump threshold"
-    return np.array(path), cause
-
-
-def _tracked(world: World, line: Line, targets: list[Floats], q: Floats) -> Iterator[tuple[Floats, str | None]]:
-    limits = world.robot.search_limits(world.limits, q)
-    scratch = new_scratch(len(q))
-    still = 0 * q
-    mount_from_link = invert(line.mount)
-    for target in (target @ mount_from_link for target in targets):
-        task = exact_task(world.mechanism.skeleton, LinkTarget(line.link, target[:3, 3], target[:3, :3]))
-        before = q
-        q = q.copy()
-        errors = solve_ik(
-            world.mechanism.chain, task._replace(lower=limits.lower, upper=limits.upper), q[None], scratch
-        )
-        if not errors.max() < ON_THE_LINE:
-            yield q, "the next pose is out of reach, within the joints' limits"
-        elif np.abs(q - before).max() > LARGEST_JUMP:
-            yield q, "the joints would jump, at a singularity"
+        if way[len(path) - 1] / pace.speed > LONGEST_DURATION:
+            return None, Track(path[:1], f"it would take over {LONGEST_DURATION:g} s")
+        answer = follow(world, path, budget.check, ToolPace(way[: len(path)], pace.speed, pace.acceleration))
+        if answer is None:
+            track = Track(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING)
+            shortening *= 2
+        elif isinstance(answer[1], Fault):
+            motion, fault = answer[0], answer[1]
+            at_fault = np.abs(path - motion.sample(np.array([fault.time]))[0]).max(axis=1).argmin()
+            track = Track(path[: max(min(at_fault, len(path) - 1), 1)], fault.cause)
         else:
-            yield (
-                q,
-                world.contact(q) or torque_fault(world, q, still, still) or constraint_fault(world, q, still, still),
-            )
+            return answer[0], track
+    return None, track
 
 
-def _timed(world: World, line: Line, path: Floats, budget: Budget) -> tuple[list[Trajectory], int, str]:
-    """A certified motion from rest to rest through the most of some waypoints, if any; its steps; and why no more."""
-    cause = ""
-    while len(path) > 1:
-        for slowdown in SLOWDOWNS * _speed_excess(world, line, path):
-            motion = follow(world, path, slowdown)
-            verdict = certify(world, motion, budget.check)
-            if not isinstance(verdict, Fault):
-                return [motion], len(path) - 1, cause
-            if verdict.kind in (Breach.POSITION, Breach.CONTACT, Breach.FLOOR):
-                break  # no slowness mends these
-        assert isinstance(verdict, Fault)
-        q_at_fault, _, _ = motion.sample(np.array([verdict.time]))
-        at_fault = np.abs(path - q_at_fault).max(axis=1).argmin()
-        path = path[: min(at_fault, len(path) - 1)]
-        cause = verdict.cause
-    return [], 0, cause
+def _way(world: World, stroke: Stroke, path: Floats, pace: Pace) -> Floats:
+    """The way [m] to each point of a path (W,), as a pace counts it."""
+    poses = stroke.poses[: len(path)]
+    positions = Link(world.robot, pace.link).positions(path) if pace.link else poses[:, :3, 3]
+    turns = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)) / math.sqrt(2)
+    steps = np.maximum(np.linalg.norm(np.diff(positions, axis=0), axis=1), pace.metres_per_radian * turns)
+    return np.append(0.0, np.cumsum(steps))
 
 
-def _speed_excess(world: World, line: Line, path: Floats) -> float:
-    if math.isinf(line.top_speed):
-        return 1.0
-    quickest = follow(world, path, 1.0)
-    q, v, _ = quickest.sample(np.linspace(0, quickest.duration, 8 * len(quickest.times)))
-    speeds = np.linalg.norm(Link(world.robot, line.capped or line.link).velocities(q, v), axis=1)
-    return max(SPEED_HEADROOM * float(speeds.max()) / line.top_speed, 1.0)
+def _tracks(world: World, tool: Tool, strokes: list[Stroke], start: Floats, line: Line, budget: Budget) -> list[Track]:
+    """One for each stroke, up to the first that falls short or breaks a jump threshold."""
+    tracks: list[Track] = []
+    for stroke in strokes:
+        tracks.append(Tracker(world, tool, stroke, tracks[-1].path[-1] if tracks else start, budget).best())
+        if tracks[-1].cause:
+            break
+    moves = [
+        np.abs(np.diff(track.path, axis=0)) / np.diff(stroke.lengths[: len(track.path)])[:, None] * line.step
+        for stroke, track in zip(strokes, tracks, strict=False)
+    ]
+    mean = sum(part.sum() for part in moves) / max(sum(map(len, moves)), 1)
+    for number, part in enumerate(moves):
+        jumping = (part > line.jumps).any(axis=1) | (part.sum(axis=1) / line.jump_factor > mean)
+        if jumping.any():
+            cause = "a joint would move by more than the jump threshold"
+            return [*tracks[:number], Track(tracks[number].path[: jumping.argmax() + 1], cause)]
+    return tracks

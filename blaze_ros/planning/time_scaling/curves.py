@@ -1,7 +1,8 @@
-"""A curve of the flow as a path to be timed."""
+"""A curve of the flow, or any other motion, as a path to be timed."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from blaze_ros.planning.time_scaling.kernels.profile import GAUSS_NODES, Sampled
 SPAN = 0.12  # s, on average
 SPANS_MULTIPLE = 4  # few different grids are then built
 MOST_SPANS = 64
+# For a path that must be kept to, and so cannot be as plain as a curve of the flow:
+FINE_SPAN = 0.08  # s
+FEWEST_FINE_SPANS = 8
+MOST_FINE_SPANS = 2000
 
 
 def sampled(curve: Curve) -> SampledPath:
@@ -26,7 +31,15 @@ def sampled(curve: Curve) -> SampledPath:
     return SampledPath(states, pace=curve.duration * pace, pace_between=curve.duration * pace_between)
 
 
-@cache
+def sampled_motion(states_at: Callable[[Floats], Floats], duration: float) -> SampledPath:
+    """A motion of a duration [s], whose q and three derivatives (4, n, K) at times (K,) a function gives."""
+    samples = WIDTH * min(max(math.ceil(duration / FINE_SPAN), FEWEST_FINE_SPANS), MOST_FINE_SPANS)
+    states = np.ascontiguousarray(states_at(duration * crowded(np.linspace(0, 1, samples))))
+    pace, pace_between = _unit_paces(samples)
+    return SampledPath(states, pace=duration * pace, pace_between=duration * pace_between)
+
+
+@lru_cache(maxsize=64)
 def _unit_paces(samples: int) -> tuple[Floats, Floats]:
     """The `pace` and `pace_between` of a grid over one second."""
     evenly = np.linspace(0, 1, samples)

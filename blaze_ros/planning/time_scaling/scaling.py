@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,10 +38,19 @@ HELD_SPANS = 2  # at a moving end, in which the profile is not wholly free
 HELD_LOAD = 0.999  # of a row, that the path's own timing may need there
 QUICK_STRIDE = 3.0  # of the first survey, which may miss a thin obstacle
 CAREFUL_STRIDE = 1.0
+FINE_STRIDE = 0.3
 SLOWING = 0.6  # of the speed, round a place that the certificate found too tight
 SLOWED_SAMPLES = 4  # to each side of it
 
 _LIMIT_NAMES: dict[FaultKind, str] = {kind: name for name, kind in LIMITS.items() if name in FIRST_USE}
+
+
+class Caps(NamedTuple):
+    """Bounds beside the world's: `ceilings` (K,) on x, and the `accelerations` (m,) of further `states` (4, m, K)."""
+
+    ceilings: Floats
+    states: Floats
+    accelerations: Floats
 
 
 class TimeScaling:
@@ -53,6 +63,8 @@ class TimeScaling:
         rise_time: The least time from no acceleration to its limit [s], whatever the jerk limit allows.
         held: Whether the start, and whether the goal, must keep its nominal velocity and acceleration.
         with_torque: Whether torque is expected to matter. If it turns out to, a fault brings it in.
+        caps: Further bounds, which the certificate does not know of.
+        stride: Times its gap, that a pair may close between two looks. A short one costs time, and slows the arm less.
     """
 
     def __init__(
@@ -64,6 +76,8 @@ class TimeScaling:
         rise_time: float,
         held: tuple[bool, bool],
         with_torque: bool,
+        caps: Caps | None = None,
+        stride: float = QUICK_STRIDE,
     ) -> None:
         self._world = world
         self._path = path
@@ -71,9 +85,10 @@ class TimeScaling:
         self._rise_time = rise_time
         self._held = held
         self._with_torque = with_torque
+        self._caps = caps
         self._use = dict(FIRST_USE)
         self._passed = np.zeros(path.states.shape[2])
-        self._stride = QUICK_STRIDE
+        self._stride = stride
         self._gap_ceilings = self._survey()
 
     @property
@@ -116,7 +131,7 @@ class TimeScaling:
         if self.is_blocked:
             return None
         bounds = self._bounds()
-        rows = limit_rows(self._path, bounds)
+        rows = self._rows(bounds)
         coefficients = _first_coefficients(bounds.ceilings)
         first = 0
         end = len(coefficients)
@@ -135,6 +150,14 @@ class TimeScaling:
             if self._held[end]:
                 states[:, end] = self._path.states[:3, :, end]  # exact, where the profile has rounded
         return (times, states) if math.isfinite(times[-1]) else None
+
+    def _rows(self, bounds: Bounds) -> Floats:
+        caps = self._caps
+        if caps is None or not np.isfinite(caps.accelerations).any():
+            return limit_rows(self._path, bounds)
+        path = self._path._replace(states=np.concatenate([self._path.states, caps.states], axis=1))
+        further = FIRST_USE["acceleration"] * caps.accelerations
+        return limit_rows(path, bounds._replace(acceleration=np.append(bounds.acceleration, further)))
 
     def _mend(self, fault: Fault) -> bool:
         """Take more care where the last points had a fault. Returns False if no timing can avoid it."""
@@ -186,7 +209,8 @@ class TimeScaling:
 
     def _speed_ceilings(self) -> Floats:
         speeds = self._use["velocity"] * self._world.limits.velocity
-        return speed_ceilings(self._path.states, speeds, self._quickest**2)
+        ceilings = speed_ceilings(self._path.states, speeds, self._quickest**2)
+        return ceilings if self._caps is None else np.minimum(ceilings, self._caps.ceilings)
 
     def _bounds(self) -> Bounds:
         limits = self._world.limits

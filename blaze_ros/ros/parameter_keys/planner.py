@@ -8,6 +8,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
+from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
 from blaze_ros.planning.problem.problem import COSTS, Problem
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
 from blaze_ros.ros.names import CONTROLLER
@@ -92,6 +93,12 @@ class PlannerKeys(SettingsKeys, RobotKey):
         schema.flag,
         default=False,
         about="Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.",
+    )
+    cartesian_tolerance: float = key(
+        TOLERANCE,
+        default=USUAL_TOLERANCE,
+        about="How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at "
+        "every kink of over 0.1 rad.",
     )
     chain_waypoints: bool = key(
         schema.flag,

@@ -12,7 +12,7 @@ from blaze_ros.formats.sizes import MOST_WAYPOINTS, check_count
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, Reach, along_line
+from blaze_ros.planning.paths.cartesian import Line, Pace, Reach, along_line
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
@@ -33,12 +33,8 @@ def cartesian_problem(
     return replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))
 
 
-def line_of(request: GetCartesianPath.Request, request_state: RequestState, *, may_chain: bool) -> Line:
-    """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap.
-
-    Args:
-        may_chain: Whether waypoints in the link's own frame are each relative to the one before.
-    """
+def line_of(request: GetCartesianPath.Request, request_state: RequestState, parameters: PlannerParameters) -> Line:
+    """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap."""
     robot = request_state.robot
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
@@ -49,7 +45,7 @@ def line_of(request: GetCartesianPath.Request, request_state: RequestState, *, m
     except BlazeError as error:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
     frame = request.link_name or robot.tool_link
-    if may_chain and request.header.frame_id.lstrip("/") == frame:
+    if parameters.chain_waypoints and request.header.frame_id.lstrip("/") == frame:
         waypoints = list(itertools.accumulate(waypoints, np.matmul))
     link, link_from_frame = request_state.frames.moving_anchor(frame)
     jumps = np.where(
@@ -63,8 +59,8 @@ def line_of(request: GetCartesianPath.Request, request_state: RequestState, *, m
         step=request.max_step,
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),
-        capped=capped_link,
-        top_speed=top_speed,
+        tolerance=parameters.cartesian_tolerance,
+        pace=Pace(top_speed, link=capped_link),
     )
 
 

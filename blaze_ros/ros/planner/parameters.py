@@ -50,6 +50,7 @@ class PlannerParameters:
     object_masses: Mapping[str, float]
     caps: tuple[float, float]
     chain_waypoints: bool
+    cartesian_tolerance: float
 
     @property
     def controller_action(self) -> str:
@@ -140,6 +141,7 @@ class Configuration:
             object_masses=keys.object_masses or {},
             caps=(keys.velocity_scale, keys.acceleration_scale) if keys.scales_are_caps else (1.0, 1.0),
             chain_waypoints=keys.chain_waypoints,
+            cartesian_tolerance=keys.cartesian_tolerance,
         )
         bound = parameters.enforced_bound
         if bound and not bound.floor:

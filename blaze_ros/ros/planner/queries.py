@@ -171,7 +171,7 @@ class Queries:
         group = group_of(self._robot, request.group_name)
         request_state = request_state_of(self._monitor, query.snapshot, request.start_state).for_group(group.name)
         problem = cartesian_problem(parameters, request, request_state)
-        line = line_of(request, request_state, may_chain=parameters.chain_waypoints)
+        line = line_of(request, request_state, parameters)
         reach = reach_along(problem, line, Budget(CARTESIAN_TIME, query.cancel))
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
         trajectory = of_joints(reach.trajectory, group.joints)

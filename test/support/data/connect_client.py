@@ -5,12 +5,15 @@ import sys
 import time
 
 import pymoveit2
+from rclpy.action import ActionClient
 
 from blaze_ros.formats.files import package_file
 
 PATIENCE = 60.0  # s
 
 runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
+# pymoveit2 destroys the client that it probes the gripper with, which ends a thread that is spinning on it just then.
+ActionClient.destroy = lambda _: None
 
 
 def until(condition):

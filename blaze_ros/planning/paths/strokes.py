@@ -1,0 +1,194 @@
+"""The ways that a tool may be asked to take, as close poses: straight legs, one curve through waypoints, and arcs."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.formats.quantities import LENGTH_UNITS
+from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM
+from blaze_ros.planning.paths.smoothing import smoothed
+
+USUAL_TOLERANCE = 0.001  # m by which a curve may leave its waypoints; a radian counts as LEVER_ARM
+SHORTEST_STEP = 0.0005  # m between two poses
+LONGEST_STEP = 0.005  # m
+FEWEST_STEPS = 8  # of a stroke
+MOST_STEPS = 100_000
+SAME_POSE = 1e-6  # m
+KINK = 0.1  # rad between two legs, at which the arm stops if there is no tolerance
+CORNER = 0.45  # rad, at which it stops though there is one
+CORNER_REACH = 10  # tolerances to each side, over which a corner must show; noise does not
+FLATTEST_ARC = 1e-4  # the sine of an angle, below which three points are in a line
+RADIUS_PLAY = 0.01  # m by which the two ends' distances from an arc's centre may differ, as in Pilz
+
+TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
+
+
+class Stroke(NamedTuple):
+    """Poses (M, 4, 4) in the base frame, to be passed from rest to rest. The first is where the stroke begins.
+
+    `lengths` (M,) is the way [m] to each pose, counted from the beginning of the whole path.
+    """
+
+    poses: Floats
+    lengths: Floats
+
+
+class Legs:
+    """Straight legs through some poses (4, 4). Each turns about one axis as it goes. Repeated poses are dropped.
+
+    Attributes:
+        lengths: (W,), the way to each pose that is kept [m].
+        numbers: (W,), the place of each among those that were given.
+    """
+
+    def __init__(self, poses: Sequence[Floats]) -> None:
+        given = np.array(poses)
+        is_new = np.append(True, np.linalg.norm(_twists(given), axis=1) >= SAME_POSE)
+        self.numbers: Ints = np.flatnonzero(is_new)
+        self._poses = given[is_new]
+        self._twists = _twists(self._poses)
+        self.lengths: Floats = np.append(0.0, np.cumsum(np.linalg.norm(self._twists, axis=1)))
+
+    def strokes(self, tolerance: float, step: float) -> list[Stroke]:
+        """The way from corner to corner, each as one curve within a tolerance [m], in steps of at most `step` [m]."""
+        step = min(max(step, SHORTEST_STEP), LONGEST_STEP)
+        if self.lengths[-1] / step > MOST_STEPS:
+            raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
+        stops = [0, *self._corners(tolerance), len(self.lengths) - 1] if len(self._twists) else []
+        return [self._stroke(first, last, tolerance, step) for first, last in itertools.pairwise(stops)]
+
+    def at(self, lengths: Floats) -> Floats:
+        """The poses (M, 4, 4) after some lengths (M,) of the way [m]."""
+        leg = np.clip(np.searchsorted(self.lengths, lengths, side="right") - 1, 0, len(self._twists) - 1)
+        fractions = (lengths - self.lengths[leg]) / (self.lengths[leg + 1] - self.lengths[leg])
+        twists = fractions[:, None] * self._twists[leg]
+        turns = Rotation.from_rotvec(twists[:, 3:] / LEVER_ARM).as_matrix()
+        return _poses(turns @ self._poses[leg, :3, :3], self._poses[leg, :3, 3] + twists[:, :3])
+
+    def _corners(self, tolerance: float) -> list[int]:
+        kinks = _angles(self._twists[:-1], self._twists[1:])
+        if not tolerance:
+            return [int(corner) + 1 for corner in np.flatnonzero(kinks > KINK)]
+        reach = CORNER_REACH * tolerance
+        places = self.lengths[1:-1]
+        ways = np.vstack([np.zeros(6), np.cumsum(self._twists, axis=0)])
+        before, after = (
+            np.column_stack([np.interp(places + offset, self.lengths, way) for way in ways.T])
+            for offset in (-reach, reach)
+        )
+        turns = _angles(ways[1:-1] - before, after - ways[1:-1])
+        corners: list[int] = []
+        for candidate in sorted(np.flatnonzero(np.minimum(kinks, turns) > CORNER), key=lambda at: -turns[at]):
+            is_own = kinks[candidate] > 2 * CORNER  # or else it is noise beside a corner that has been found
+            if is_own or all(abs(places[candidate] - places[corner]) > reach for corner in corners):
+                corners.append(int(candidate))
+        return sorted(corner + 1 for corner in corners)
+
+    def _stroke(self, first: int, last: int, tolerance: float, step: float) -> Stroke:
+        knots = self.lengths[first : last + 1]
+        is_curved = tolerance and last > first + 1
+        if not is_curved:
+            fewest = math.ceil(FEWEST_STEPS / (last - first))
+            lengths = _subdivided(knots, step, fewest)
+            return Stroke(self.at(lengths), lengths)
+        fitted = _subdivided(knots, min(step, 2 * tolerance + SHORTEST_STEP), fewest=1)
+        curve = smoothed(fitted, _coordinates(self.at(fitted)), tolerance)
+        lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + SHORTEST_STEP), FEWEST_STEPS)
+        points = curve(lengths)
+        poses = _poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
+        poses[[0, -1]] = self._poses[[first, last]]
+        return Stroke(poses, lengths)
+
+
+def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats | None = None) -> Stroke:
+    """The arc from a pose (4, 4) about a centre (3,) by a rotation vector (3,) [rad].
+
+    The tool turns with the arc, as a door's handle does, or else about one axis towards a `last_rotation` (3, 3).
+    """
+    spoke = here[:3, 3] - centre
+    own_turn = turn if last_rotation is None else Rotation.from_matrix(last_rotation @ here[:3, :3].T).as_rotvec()
+    length = math.hypot(np.linalg.norm(np.cross(turn, spoke)), LEVER_ARM * np.linalg.norm(own_turn))
+    if not SAME_POSE < length < MOST_STEPS * LONGEST_STEP:
+        raise BlazeError(f"the arc is {length:g} m long")
+    fractions = np.linspace(
+        0, 1, max(math.ceil(length / LONGEST_STEP), FEWEST_STEPS, math.ceil(np.linalg.norm(turn) / KINK)) + 1
+    )
+    positions = centre + Rotation.from_rotvec(fractions[:, None] * turn).apply(spoke)
+    rotations = Rotation.from_rotvec(fractions[:, None] * own_turn).as_matrix() @ here[:3, :3]
+    return Stroke(_poses(rotations, positions), length * fractions)
+
+
+def arc_through(here: Floats, via: Floats, goal: Floats) -> Stroke:
+    """The arc from one pose (4, 4) through a point (3,) to another. Raises BlazeError if they are in a line."""
+    to_via = via - here[:3, 3]
+    to_goal = goal[:3, 3] - here[:3, 3]
+    normal = _normal(to_via, to_goal)
+    offset = np.cross(to_via @ to_via * to_goal - to_goal @ to_goal * to_via, normal) / (2 * normal @ normal)
+    axis = normal / np.linalg.norm(normal)
+    angle = math.atan2(np.cross(-offset, to_goal - offset) @ axis, -offset @ (to_goal - offset)) % (2 * math.pi)
+    return arc_about(here, here[:3, 3] + offset, angle * axis, goal[:3, :3])
+
+
+def arc_round(here: Floats, centre: Floats, goal: Floats) -> Stroke:
+    """The shorter arc from one pose (4, 4) to another about a centre (3,), which may be a little off."""
+    first = here[:3, 3] - centre
+    last = goal[:3, 3] - centre
+    normal = _normal(first, last)
+    radii = np.linalg.norm([first, last], axis=1)
+    if np.ptp(radii) > RADIUS_PLAY:
+        raise BlazeError(f"the arc's start is {radii[0]:.3f} m from its centre, and its goal {radii[1]:.3f} m")
+    chord = last - first
+    shift = chord * (last @ last - first @ first) / (2 * chord @ chord)  # to where both are equally far
+    angle = _angles((first - shift)[None], (last - shift)[None])[0]
+    return arc_about(here, centre + shift, angle * normal / np.linalg.norm(normal), goal[:3, :3])
+
+
+def _normal(first: Floats, second: Floats) -> Floats:
+    normal: Floats = np.cross(first, second)
+    if not np.linalg.norm(normal) > FLATTEST_ARC * np.linalg.norm(first) * np.linalg.norm(second) + SAME_POSE**2:
+        raise BlazeError("the arc's three points are in a line, and so give no plane")
+    return normal
+
+
+def _twists(poses: Floats) -> Floats:
+    """From each pose (W, 4, 4) to the next (W − 1, 6): the offset, and the rotation vector times LEVER_ARM [m]."""
+    if len(poses) < 2:
+        return np.empty((0, 6))
+    turns = Rotation.from_matrix(poses[1:, :3, :3] @ poses[:-1, :3, :3].swapaxes(1, 2)).as_rotvec()
+    return np.hstack([np.diff(poses[:, :3, 3], axis=0), LEVER_ARM * turns])
+
+
+def _angles(first: Floats, second: Floats) -> Floats:
+    norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    angles: Floats = np.arccos(np.clip((first * second).sum(axis=1) / (norms + 1e-300), -1, 1))
+    return angles
+
+
+def _subdivided(knots: Floats, step: float, fewest: int) -> Floats:
+    """The knots, and between each two at least `fewest` even steps of at most `step`."""
+    counts = np.maximum(np.ceil(np.diff(knots) / step), fewest)
+    places = np.append(0, np.cumsum(counts))
+    lengths: Floats = np.interp(np.arange(places[-1] + 1), places, knots)
+    return lengths
+
+
+def _poses(rotations: Floats, positions: Floats) -> Floats:
+    poses = np.tile(np.eye(4), (len(positions), 1, 1))
+    poses[:, :3, :3] = rotations
+    poses[:, :3, 3] = positions
+    return poses
+
+
+def _coordinates(poses: Floats) -> Floats:
+    """(M, 7): positions, and quaternions that never flip and are scaled so that a radian counts as LEVER_ARM."""
+    quaternions = Rotation.from_matrix(poses[:, :3, :3]).as_quat()
+    flips = np.where((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0, -1.0, 1.0)
+    quaternions[1:] *= np.cumprod(flips)[:, None]
+    return np.hstack([poses[:, :3, 3], 2 * LEVER_ARM * quaternions])

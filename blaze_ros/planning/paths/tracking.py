@@ -1,0 +1,199 @@
+"""The joint positions that take a tool along a stroke. An arm with a joint to spare steers by it where that helps."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.world import World
+from blaze_ros.kernels.vectors import as_frames
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.endpoints import constraint_fault, torque_fault
+from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
+from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, pose_errors
+from blaze_ros.planning.ik.targets import exact_task
+from blaze_ros.planning.paths.strokes import Stroke
+from blaze_ros.planning.problem.problem import LinkTarget
+
+ON_THE_PATH = 1e-6  # m or rad
+LARGEST_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
+OUT_OF_REACH = "the next pose is out of reach, within the joints' limits"
+SINGULAR = "the joints would jump, at a singularity"
+# A plain track is improved on if it comes this near to a limit or an obstacle, or its joints race so.
+NEAR_LIMIT = 0.02  # rad or m
+NEAR_OBSTACLE = 0.01  # m, by the spheres, of a body that does not ride with the tool
+RACING = 12.0  # rad of a joint for each metre of the path
+SWIVELS = (0.25, 0.5, 0.9, 1.4, 2.0, 2.8)  # rad of self-motion along a stroke, to each side
+WORTHWHILE = 0.9  # of a plain track's cost, below which a steered one is taken
+CRAMPED_COST = 4.0  # times as long, with no room at all
+MOST_CHECKED = 6  # steered tracks
+
+
+class Tool(NamedTuple):
+    """The frame that follows a stroke: `mount` (4, 4) is its pose in a link."""
+
+    link: str
+    mount: Floats
+
+
+class Track(NamedTuple):
+    """Joint positions (W, n) at the first W poses of a stroke. `cause` says why there are no more, if there are none.
+
+    `is_hopeless` if what rides with the tool is in the way, which no other joint positions would change.
+    """
+
+    path: Floats
+    cause: str = ""
+    is_hopeless: bool = False
+
+
+class Tracker:
+    """Finds the tracks of one stroke from the joint positions `start` (n,), in each of which the arm could rest."""
+
+    def __init__(self, world: World, tool: Tool, stroke: Stroke, start: Floats, budget: Budget) -> None:
+        self._world = world
+        self._start = start
+        self._budget = budget
+        self._lengths = stroke.lengths - stroke.lengths[0]
+        self._targets = as_frames(stroke.poses @ invert(tool.mount))
+        self._limits = world.robot.search_limits(world.limits, start)
+        task = exact_task(world.mechanism.skeleton, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
+        self._task = task._replace(lower=self._limits.lower, upper=self._limits.upper)
+        self._movable = world.mechanism.chain.moves[task.frame] & ~world.robot.held
+        data = world.collision_data
+        frames = data.frames[data.pairs]
+        self._is_rigid = (frames.max(axis=1) == task.frame) & (frames.min(axis=1) == 0)  # the tool and what stands
+
+    def best(self, *, may_rescue: bool = True) -> Track:
+        """The track that gets furthest, and among those a roomy and quick one.
+
+        Args:
+            may_rescue: Whether to steer where the plain track falls short, which takes some tens of milliseconds.
+        """
+        plain = self._checked(self._solved(np.zeros((1, len(self._lengths), 0)))[0])
+        if plain.is_hopeless or (plain.cause and not may_rescue) or not (plain.cause or self._is_cramped(plain.path)):
+            return plain
+        best = plain
+        for track in self.steered():
+            if not plain.cause:
+                is_better = not track.cause and self._cost(track.path) < WORTHWHILE * self._cost(plain.path)
+                return track if is_better else plain
+            best = max(best, track, key=lambda found: len(found.path))
+            if not best.cause:
+                break
+        return best
+
+    def steered(self) -> Iterator[Track]:
+        """Tracks with some self-motion, the most promising first. An arm without a joint to spare has none."""
+        spare = self._self_motions(self._start[None])[0].shape[1]
+        if not spare:
+            return
+        along = self._lengths / self._lengths[-1]
+        shapes = along, 1 - (1 - along) ** 3, np.sin(np.pi * along)
+        amounts = itertools.product(np.eye(spare)[:2], SWIVELS, (-1, 1), shapes)
+        tracks = self._solved(
+            np.array([np.outer(side * swivel * shape, axis) for axis, swivel, side, shape in amounts])
+        )
+        longest = max(len(track.path) for track in tracks)
+        ranked = sorted(tracks, key=lambda track: (len(track.path) < longest, self._cost(track.path)))
+        yield from map(self._checked, ranked[:MOST_CHECKED])
+
+    def _solved(self, swivels: Floats) -> list[Track]:
+        """The tracks whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose. None is checked."""
+        chain = self._world.mechanism.chain
+        scratch = new_scratch(len(self._start))
+        paths = np.tile(self._start, (len(swivels), len(self._lengths), 1))
+        counts = np.full(len(swivels), len(self._lengths))
+        causes = [""] * len(swivels)
+        alive = np.arange(len(swivels))
+        directions = self._self_motions(paths[:, 0]) if swivels.shape[2] else None
+        for step in range(1, len(self._lengths)):
+            self._budget.check()
+            before = paths[alive, step - 1]
+            q = before.copy()
+            if directions is not None:
+                directions[alive] = self._carried(directions[alive], before)
+                q += np.einsum("gnd,gd->gn", directions[alive], swivels[alive, step] - swivels[alive, step - 1])
+                q = q.clip(self._limits.lower, self._limits.upper)
+            self._aim_at(step)
+            is_lost = ~(solve_ik(chain, self._task, q, scratch).max(axis=1) < ON_THE_PATH)
+            is_ended = is_lost | (np.abs(q - before).max(axis=1) > LARGEST_JUMP)
+            paths[alive, step] = q
+            for track, lost in zip(alive[is_ended], is_lost[is_ended], strict=True):
+                counts[track] = step
+                causes[track] = OUT_OF_REACH if lost else SINGULAR
+            alive = alive[~is_ended]
+            if not len(alive):
+                break
+        return [Track(path[:count], cause) for path, count, cause in zip(paths, counts, causes, strict=True)]
+
+    def _aim_at(self, step: int) -> None:
+        poses = self._task.poses
+        poses[REGION, 3] = self._targets[step, 3]
+        poses[TARGET, :3] = poses[ANGLE_AXES, :3] = self._targets[step, :3]
+
+    def _jacobians(self, q: Floats) -> Floats:
+        _, jacobians = pose_errors(self._world.mechanism.chain, self._task, np.ascontiguousarray(q))
+        jacobians[:, 3:] *= LEVER_ARM
+        movable: Floats = jacobians[:, :, self._movable]
+        return movable
+
+    def _self_motions(self, q: Floats) -> Floats:
+        """The directions (G, n, spare joints) in which the joints can move at q (G, n) while the tool stays."""
+        self._aim_at(0)
+        null = np.linalg.svd(self._jacobians(q))[2][:, 6:]
+        directions = np.zeros((len(q), q.shape[1], null.shape[1]))
+        directions[:, self._movable] = null.swapaxes(1, 2)
+        return directions
+
+    def _carried(self, directions: Floats, q: Floats) -> Floats:
+        """The directions of self-motion at q (G, n) that are nearest to those (G, n, d) of the step before."""
+        jacobians = self._jacobians(q)
+        own = directions[:, self._movable]
+        normal = jacobians @ jacobians.swapaxes(1, 2) + 1e-10 * np.eye(6)
+        own = own - jacobians.swapaxes(1, 2) @ np.linalg.solve(normal, jacobians @ own)
+        carried = np.zeros_like(directions)
+        carried[:, self._movable] = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-12)
+        return carried
+
+    def _checked(self, track: Track) -> Track:
+        """A track as far as the arm could rest in it."""
+        world = self._world
+        path = track.path
+        torques = world.holding_torques(path)
+        is_doubtful = np.full(len(path), world.geometry.has_cones)
+        is_doubtful |= (world.spare_gaps(path, 2 * TOUCHING) <= TOUCHING).any(axis=1)
+        is_doubtful |= (np.abs(torques) >= world.holding_limit).any(axis=1)
+        for constraint in world.constraints:
+            is_doubtful |= (constraint.values(np.array([path, 0 * path, 0 * path, torques])) > 0).any(axis=1)
+        still = np.zeros_like(self._start)
+        for step in np.flatnonzero(is_doubtful[1:]) + 1:
+            self._budget.check()
+            q = path[step]
+            if contact := world.contact(q):
+                contacts = world.too_close(q, world.collision_data.clearances)
+                return Track(path[:step], contact, is_hopeless=any(self._is_rigid[one.pair] for one in contacts))
+            if cause := torque_fault(world, q, still, still) or constraint_fault(world, q, still, still):
+                return Track(path[:step], cause)
+        return track
+
+    def _lack_of_room(self, path: Floats) -> Floats:
+        """(W,): 0 where the limits and the obstacles are far, and 1 at one of them. In an obstacle it is more."""
+        gaps = self._world.spare_gaps(path, NEAR_OBSTACLE)[:, ~self._is_rigid].min(axis=1, initial=NEAR_OBSTACLE)
+        to_limits = np.minimum(path - self._limits.lower, self._limits.upper - path)[:, self._movable].min(axis=1)
+        lacking: Floats = np.maximum(1 - gaps / NEAR_OBSTACLE, 1 - to_limits / NEAR_LIMIT).clip(0)
+        return lacking
+
+    def _is_cramped(self, path: Floats) -> bool:
+        rates = np.abs(np.diff(path, axis=0)).max(axis=1) / np.diff(self._lengths)
+        lacking = self._lack_of_room(path)
+        return bool(rates.max() > RACING or lacking.max() > lacking[0])
+
+    def _cost(self, path: Floats) -> float:
+        """About the seconds that a track takes, with more for each place that is cramped."""
+        seconds = (np.abs(np.diff(path, axis=0)) / self._world.limits.velocity).max(axis=1)
+        return float(seconds @ (1 + CRAMPED_COST * self._lack_of_room(path)[1:] ** 2))
