@@ -1,0 +1,2 @@
+MotionPlanRequest req
+float64 blend_radius

@@ -1,0 +1,1 @@
+MotionSequenceItem[] items

@@ -1,0 +1,4 @@
+MoveItErrorCodes error_code
+RobotState sequence_start
+RobotTrajectory[] planned_trajectories
+float64 planning_time
