@@ -16,7 +16,7 @@ class Budget:
 
     def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
         self._allowed = seconds
-        self._cancel = cancel
+        self.cancel = cancel
         self._began = time.perf_counter()
         self.spent: dict[str, float] = {}
 
@@ -25,12 +25,17 @@ class Budget:
         """Seconds since the budget was made."""
         return time.perf_counter() - self._began
 
+    @property
+    def left(self) -> float:
+        """Seconds until it is spent."""
+        return self._allowed - self.elapsed
+
     def check(self) -> None:
         """Raise NoPlan once the search is cancelled or out of time."""
-        if self._cancel is not None and self._cancel.is_set():
+        if self.cancel is not None and self.cancel.is_set():
             raise NoPlan(Status.CANCELLED, "cancelled")
         if self.elapsed > self._allowed:
-            raise NoPlan(Status.TIMED_OUT, f"found no safe motion within {self._allowed:g} s")
+            raise NoPlan(Status.TIMED_OUT, f"found no safe motion within {self._allowed:.3g} s")
 
     @contextmanager
     def spending(self, activity: str) -> Iterator[None]:

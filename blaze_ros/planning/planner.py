@@ -44,6 +44,8 @@ def plan(
     """
     if not isinstance(problem, Problem):
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
+    if problem.task:
+        raise BlazeError("this problem has a task, which plan_task plans")
     problem = _with_terms(problem, terms)
     if problem.via and (guess is not None or formulation is not None):
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")

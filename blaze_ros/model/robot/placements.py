@@ -15,10 +15,11 @@ from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose
+from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.robot.urdf import Urdf
 
 FARTHEST = 1e4  # rad or m
+SKEW = 1e-3  # that rounding may have left in a rotation's matrix
 
 # Where an angle without a unit is likelier to be degrees than radians:
 FULL_TURN = 6.3  # rad, rounded up; beyond it, for an orientation
@@ -79,6 +80,24 @@ class PoseKeys(RotationKeys):
         if self.position is not None:
             pose[:3, 3] = self.position
         return pose
+
+
+def as_pose_keys(value: object) -> object:
+    """A transform (4, 4) as the keys of its pose. Any other value stays as it is."""
+    if not is_transform(value):
+        return value
+    pose = np.asarray(value, float)
+    rotation = pose[:3, :3]
+    is_rigid = np.allclose(rotation.T @ rotation, np.eye(3), atol=SKEW) and np.allclose(pose[3], [0, 0, 0, 1])
+    if not (is_rigid and np.isfinite(pose).all() and np.linalg.det(rotation) > 0):
+        raise vol.Invalid("a pose's matrix needs a rotation at its upper left, and 0, 0, 0, 1 as its last row")
+    position, orientation = split_pose(pose)
+    return {"position": position, "orientation": orientation}
+
+
+def is_transform(value: object) -> bool:
+    """Whether a value is an array (4, 4)."""
+    return isinstance(value, np.ndarray) and value.shape == (4, 4)
 
 
 def joint_position_checks(urdf: Urdf) -> list[Check[float]]:

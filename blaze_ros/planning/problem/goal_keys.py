@@ -13,7 +13,7 @@ from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, joint_position_checks
+from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform, joint_position_checks
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Solid, Sphere
 from blaze_ros.planning.problem.problem import Goal, LinkTarget, Start
@@ -167,11 +167,13 @@ class _TargetKeys(PoseKeys):
 def goal_schema(robot: Robot) -> Check[Goal]:
     """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`."""
     target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(robot))
-    under_pose = schema.record({"pose": target}, required=["pose"])
+    under_pose = schema.record({"pose": lambda value: target(as_pose_keys(value))}, required=["pose"])
     pose_keys = keys_of(PoseKeys)
 
     def check(value: object) -> Goal:
         free = np.full(len(robot.joint_names), np.nan)
+        if is_transform(value):
+            return Goal(free, target(as_pose_keys(value)))
         if isinstance(value, Mapping) and schema.respell_keys(value, pose_keys).keys() & pose_keys.keys():
             raise vol.Invalid("a tool pose goes under 'pose', as in {pose: {position: [...], orientation: [...]}}")
         if _has_any_key(robot, value, ["pose"]):

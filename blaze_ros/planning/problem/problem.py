@@ -1,6 +1,8 @@
 """What the planner is asked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, Cost
+
+if TYPE_CHECKING:
+    from blaze_ros.planning.tasks.steps import Task
 
 COSTS = ("smooth", "effort", "time")
 
@@ -88,6 +93,8 @@ class Problem:
         via: the points to pass on the way, in order.
         goal_velocity: (joints,) [rad/s], only for a leg of a motion through via points.
         linkage: only for a gripper's motion. The robot's joints are then those of this linkage, and move as one.
+        task: the steps to do, in place of goals.
+        written_settings: the keys that `settings` were made of, so that one of them can be varied.
     """
 
     robot: Robot
@@ -102,6 +109,8 @@ class Problem:
     via: tuple[Goal, ...] = ()
     goal_velocity: Floats | None = None
     linkage: Linkage | None = None
+    task: "Task | None" = None
+    written_settings: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def posed_links(self) -> list[str]:

@@ -85,7 +85,9 @@ class _MotionKeys:
 
 
 _KEYS = [name for model in (_RobotKeys, GroupKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
-_OUTLINE = schema.record({"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys(_KEYS, schema.unchecked)})
+_OUTLINE = schema.record(
+    {"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys([*_KEYS, "task"], schema.unchecked)}
+)
 
 
 def _check_problem(document: object, folder: Path) -> Problem:
@@ -98,12 +100,21 @@ def _check_problem(document: object, folder: Path) -> Problem:
     if part.group and (gripper := robot.gripper_of(part.group)):
         return _check_finger_problem(outline, robot, gripper, folder)
     robot = robot.for_group(part.group.name) if part.group else for_start(robot, outline.get("start"))
-    return _check_motion(outline, robot, folder)
+    return _check_task(outline, robot, folder) if "task" in outline else _check_motion(outline, robot, folder)
+
+
+def _check_task(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
+    from blaze_ros.planning.problem.step_keys import task_of  # scipy's splines are slow to import
+
+    for name in sorted(outline.keys() & {"goal", "via", "duration"}):
+        raise BlazeError(f"{name}: a problem with a task has none")
+    problem = _check_motion({**outline, "goal": [0.0] * len(robot.joint_names)}, robot, folder)
+    return replace(problem, goals=(), task=task_of(outline["task"], robot, problem.scene, masses={}))
 
 
 def _check_finger_problem(outline: Mapping[str, object], robot: Robot, gripper: Gripper, folder: Path) -> Problem:
     """The arm stands at `start`, and the fingers go from `gripper` to `goal`."""
-    for name in outline.keys() & {"via", "path", "cost"}:
+    for name in outline.keys() & {"via", "path", "cost", "task"}:
         raise BlazeError(f"{name}: a gripper has one way to its goal")
     goal = schema.validate(position_schema(robot, gripper), outline.get("goal"), ["goal"])
     robot = for_start(robot, outline.get("start"))
@@ -128,6 +139,7 @@ def _check_motion(outline: Mapping[str, object], robot: Robot, folder: Path) -> 
         cost=motion.cost,
         duration=motion.duration,
         via=tuple(motion.via),
+        written_settings=given if isinstance(given := outline.get("settings"), Mapping) else {},
     )
 
 

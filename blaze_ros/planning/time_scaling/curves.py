@@ -31,9 +31,9 @@ def sampled(curve: Curve) -> SampledPath:
     return SampledPath(states, pace=curve.duration * pace, pace_between=curve.duration * pace_between)
 
 
-def sampled_motion(states_at: Callable[[Floats], Floats], duration: float) -> SampledPath:
-    """A motion of a duration [s], whose q and three derivatives (4, n, K) at times (K,) a function gives."""
-    samples = WIDTH * min(max(math.ceil(duration / FINE_SPAN), FEWEST_FINE_SPANS), MOST_FINE_SPANS)
+def sampled_motion(states_at: Callable[[Floats], Floats], duration: float, span: float = FINE_SPAN) -> SampledPath:
+    """A motion in spans [s], whose q and three derivatives (4, n, K) at times (K,) a function gives."""
+    samples = WIDTH * min(max(math.ceil(duration / span), FEWEST_FINE_SPANS), MOST_FINE_SPANS)
     states = np.ascontiguousarray(states_at(duration * crowded(np.linspace(0, 1, samples))))
     pace, pace_between = _unit_paces(samples)
     return SampledPath(states, pace=duration * pace, pace_between=duration * pace_between)

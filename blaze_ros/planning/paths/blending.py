@@ -1,0 +1,126 @@
+"""Joining motions without a stop: each begins while the last is still ending, and their sum is timed anew."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from blaze_ros.certificate.certificate import Fault
+from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.links import Link
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.planning.paths.following import SPEED_USE, quickest_along
+from blaze_ros.planning.time_scaling.curves import sampled_motion
+from blaze_ros.planning.time_scaling.scaling import FIRST_USE, Caps
+
+SPAN = 0.04  # s; the sum has the sharp changes of all its parts
+LOOKS = 200  # at each half of a motion, to find where its tool enters a sphere
+CORNER_LOOKS = 24
+SHORTENINGS = 0.6 ** np.arange(6)  # of an overlap, until it is clear
+SHORTEST_OVERLAP = 0.01  # s
+QUICKEST_CORNER = 1.5  # times as fast as the sum, where two motions overlap
+
+
+class Leg(NamedTuple):
+    """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it."""
+
+    trajectory: Trajectory
+    limits: Limits
+    point: Link
+    top_speed: float
+
+
+def overlap_of(worlds: Sequence[World], before: Leg, after: Leg, radius: float) -> float:
+    """For how long [s] two motions may overlap, or 0.
+
+    The first one's point stays within a radius [m] of the corner meanwhile, and the arm keeps each world's clearances
+    and constraints.
+    """
+    first = before.trajectory
+    second = after.trajectory
+    corner = before.point.positions(second.positions[:1])
+
+    def is_inside(q: Floats) -> Floats:
+        inside: Floats = np.linalg.norm(before.point.positions(q) - corner, axis=1) <= radius
+        return inside
+
+    times = np.linspace(0, min(first.duration, second.duration) / 2, LOOKS)
+    are_both_inside = is_inside(first.sample(first.duration - times)[0]) * is_inside(second.sample(times)[0])
+    longest = times[max(int(np.append(are_both_inside, False).argmin()) - 1, 0)]
+    for overlap in longest * SHORTENINGS:
+        if overlap < SHORTEST_OVERLAP:
+            break
+        times = np.linspace(0, overlap, CORNER_LOOKS)
+        q, v, a = np.add(first.sample(first.duration - overlap + times), second.sample(times))
+        q -= second.positions[0]
+        if is_inside(q).all() and all(_is_clear(world, q, v, a) for world in worlds):
+            return float(overlap)
+    return 0.0
+
+
+def _is_clear(world: World, q: Floats, v: Floats, a: Floats) -> bool:
+    states = np.array([q, v, a, world.mechanism.torques(q.T, v.T, a.T).T])
+    if any((constraint.values(states) > 0).any() for constraint in world.constraints):
+        return False
+    wanted = world.collision_data.clearances + world.floor_margins
+    is_doubtful = (world.spare_gaps(q, world.floor_margins.max(initial=0.0) + 0.001) <= world.floor_margins).any(axis=1)
+    is_within_limits = ((world.limits.lower <= q) & (q <= world.limits.upper)).all()
+    return bool(is_within_limits) and not any(world.too_close(one, wanted) for one in q[is_doubtful])
+
+
+def blended(world: World, legs: Sequence[Leg], overlaps: Floats, check_budget: Callable[[], None]) -> Trajectory | None:
+    """The certified motion of legs that overlap by some seconds (legs − 1,), or None.
+
+    The world's limits are the widest of the legs'. Each leg keeps its own, and an overlap the wider of its two.
+    """
+    durations = np.array([leg.trajectory.duration for leg in legs])
+    begins = np.append(0.0, np.cumsum(durations[:-1] - overlaps))
+    duration = float(begins[-1] + durations[-1])
+    are_active: list[Floats] = []
+
+    def states_at(times: Floats) -> Floats:
+        states = np.zeros((4, len(times), len(world.robot.joint_names)))
+        states[0] = legs[0].trajectory.positions[0]
+        for leg, begin in zip(legs, begins, strict=True):
+            states += _progress(leg.trajectory, times - begin)
+            are_active.append((times >= begin) & (times <= begin + leg.trajectory.duration + 1e-9))
+        states[:3, [0, -1]] = 0.0
+        states[0, [0, -1]] = legs[0].trajectory.positions[0], legs[-1].trajectory.positions[-1]
+        return states.swapaxes(1, 2)
+
+    nominal = sampled_motion(states_at, duration, SPAN)
+    answer = quickest_along(world, nominal, _caps(world, legs, np.array(are_active), nominal.states), check_budget)
+    return None if answer is None or isinstance(answer[1], Fault) else answer[0]
+
+
+def _progress(trajectory: Trajectory, times: Floats) -> Floats:
+    """(4, K, n): how far a motion has moved the joints at times (K,) [s], and three derivatives."""
+    quintics = spline_coefficients(
+        trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
+    )
+    curve = PPoly(quintics.transpose(2, 0, 1)[::-1], trajectory.times)
+    within = times.clip(0, trajectory.duration)
+    states = np.array([curve(within, order) for order in range(4)])
+    states[0] -= trajectory.positions[0]
+    states[1:, np.abs(times - within) > 1e-9] = 0.0
+    return states
+
+
+def _caps(world: World, legs: Sequence[Leg], are_active: Floats, states: Floats) -> Caps:
+    """Each leg's own bounds, at the samples (legs, K) at which it is active, for nominal states (4, n, K)."""
+    q, v = states[:2]
+    own = np.zeros(are_active.shape)
+    accelerations = np.zeros_like(q)
+    for leg, is_active, factors in zip(legs, are_active, own, strict=True):
+        load = (np.abs(v[:, is_active]).T / (FIRST_USE["velocity"] * leg.limits.velocity)).max(axis=1)
+        if np.isfinite(leg.top_speed):
+            speeds = np.linalg.norm(leg.point.velocities(q[:, is_active].T, v[:, is_active].T), axis=1)
+            load = np.maximum(load, speeds / (SPEED_USE * leg.top_speed))
+        factors[is_active] = 1 / (load + 1e-9)
+        accelerations[:, is_active] = np.maximum(accelerations[:, is_active], leg.limits.acceleration[:, None])
+    ceilings = np.minimum(own.max(axis=0), np.where(are_active.sum(axis=0) > 1, QUICKEST_CORNER, 1.0)) ** 2
+    is_narrower = (accelerations < world.limits.acceleration[:, None]).any()
+    return Caps(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))

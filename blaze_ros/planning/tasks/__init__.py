@@ -1,0 +1,1 @@
+"""Tasks: several steps, planned and certified as a whole."""

@@ -1,0 +1,114 @@
+"""From each step's own motions to those that the arm runs: where a step has a blend radius, two become one."""
+
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.dynamics.links import Link
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.limits import Limits
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.paths.blending import Leg, blended, overlap_of
+from blaze_ros.planning.tasks.actions import Action, Motion
+from blaze_ros.planning.tasks.resting import Resting
+from blaze_ros.planning.tasks.steps import Task
+
+RETRIES = (1.0, 0.5)  # of the overlaps, before a run is cut in two
+
+logger = logging.getLogger("blaze_ros")
+
+
+def joined_actions(task: Task, actions: Sequence[Action], budget: Budget) -> Iterator[Action]:
+    """The actions with their blends made. Raises Refusal for a radius that is too large."""
+    for is_motion, group in itertools.groupby(actions, key=lambda action: isinstance(action, Motion)):
+        if not is_motion:
+            yield from group
+            continue
+        motions = [action for action in group if isinstance(action, Motion)]
+        _check_radii(task, motions)
+        run = motions[:1]
+        overlaps: list[float] = []
+        for before, after in itertools.pairwise(motions):
+            if overlap := _overlap(before, after):
+                overlaps.append(overlap)
+                run.append(after)
+                continue
+            _note_stop(task, before)
+            yield from _joined(task, run, overlaps, budget)
+            run = [after]
+            overlaps = []
+        yield from _joined(task, run, overlaps, budget)
+
+
+def _check_radii(task: Task, motions: Sequence[Motion]) -> None:
+    """Some of each motion must lie outside the spheres at its ends."""
+    for before, motion in zip([None, *motions], motions, strict=False):
+        first, last = (one.blend if one and one.is_blend_asked else 0.0 for one in (before, motion))
+        if not first + last:
+            continue
+        culprit = motion if last or not before else before
+        way = _leg(culprit).point.positions(motion.trajectory.sample(np.linspace(0, motion.trajectory.duration))[0])
+        from_ends = np.linalg.norm(way - way[[0, -1], None], axis=2)
+        if from_ends[0, -1] <= first + last and not ((from_ends[0] > first) & (from_ends[1] > last)).any():
+            both = f"{first:g} and {last:g}" if first and last else f"{first + last:g}"
+            words = f"the blend radius is too large: a motion of {from_ends[0, -1]:.3f} m has no room for {both} m"
+            raise Refusal(Reason.INVALID_TRAJECTORY, task.named(culprit.steps[0], words))
+
+
+def _leg(motion: Motion) -> Leg:
+    point = Link(motion.problem.robot, motion.tool.link, motion.tool.mount[:3, 3].tolist())
+    return Leg(motion.trajectory, motion.problem.settings.limits, point, motion.top_speed)
+
+
+def _overlap(before: Motion, after: Motion) -> float:
+    if not before.blend:
+        return 0.0
+    worlds = [world_for(motion.problem) for motion in (before, after)]
+    return overlap_of(worlds, _leg(before), _leg(after), before.blend)
+
+
+def _joined(task: Task, run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) -> Iterator[Motion]:
+    """One motion if that can be certified, and else as few as can."""
+    if len(run) == 1:
+        yield from [replace(run[0], blend=0.0, is_blend_asked=False)] if run[0].trajectory.duration else []
+        return
+    if motion := _as_one(run, overlaps, budget):
+        yield motion
+        return
+    half = len(run) // 2
+    _note_stop(task, run[half - 1])
+    yield from _joined(task, run[:half], overlaps[: half - 1], budget)
+    yield from _joined(task, run[half:], overlaps[half:], budget)
+
+
+def _as_one(run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) -> Motion | None:
+    first = run[0].problem
+    shared = tuple(one for one in first.constraints if all(one in motion.problem.constraints for motion in run))
+    limits = _widest([motion.problem.settings.limits for motion in run])
+    problem = replace(first, settings=replace(first.settings, limits=limits), constraints=shared)
+    resting = Resting.of_all([motion.resting for motion in run])
+    world = world_for(replace(problem, scene=resting.eased(problem.scene)))
+    legs = [_leg(motion) for motion in run]
+    is_asked = any(motion.is_blend_asked for motion in run[:-1])
+    with_stops = sum(motion.trajectory.duration for motion in run)
+    for fraction in RETRIES:
+        trajectory = blended(world, legs, fraction * np.array(overlaps), budget.check)
+        if trajectory and (is_asked or trajectory.duration < with_stops) and not resting.scrape(problem, trajectory):
+            steps = tuple(dict.fromkeys(step for motion in run for step in motion.steps))
+            return Motion(steps, problem, trajectory, resting=resting, tool=run[-1].tool)
+    return None
+
+
+def _widest(limits: Sequence[Limits]) -> Limits:
+    kinds = ("upper", "velocity", "acceleration", "jerk", "torque", "command_torque")
+    most = {kind: np.max([getattr(one, kind) for one in limits], axis=0) for kind in kinds}
+    return Limits(lower=np.min([one.lower for one in limits], axis=0), **most)
+
+
+def _note_stop(task: Task, motion: Motion) -> None:
+    if motion.is_blend_asked:
+        logger.warning("%s", task.named(motion.steps[0], "no safe blend was found, so the arm stops there"))

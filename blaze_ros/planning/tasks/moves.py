@@ -1,0 +1,181 @@
+"""The ways to do the steps that only move the arm. Each function raises NoPlan where it finds none."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.certificate.certificate import Fault
+from blaze_ros.certificate.world import World
+from blaze_ros.dynamics.links import Link
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import make_pose
+from blaze_ros.model.trajectory import Trajectory, joined
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
+from blaze_ros.planning.paths.cartesian import NO_TIMING, Pace, describe_end, standstill, timed_part
+from blaze_ros.planning.paths.following import ToolPace, follow
+from blaze_ros.planning.paths.strokes import Stroke
+from blaze_ros.planning.paths.tracking import OUT_OF_REACH, SINGULAR, Tool, Track, Tracker
+from blaze_ros.planning.problem.problem import Goal, Problem
+from blaze_ros.planning.result import NoPlan, Status
+from blaze_ros.planning.search import ALREADY_THERE, search
+from blaze_ros.planning.tasks.actions import Motion
+from blaze_ros.planning.tasks.resting import End, Resting, resting_at, untouchable
+from blaze_ros.planning.tasks.stage import Depends, Failure, Stage, Stuck, Way
+from blaze_ros.planning.tasks.steps import Move, ToolPath
+
+MOST_SOLUTIONS = 12  # of one pose
+FURTHER_ROUNDS = 3  # of guesses for them
+SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
+STRAIGHT_POINTS = 25
+
+
+def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
+    """The planner's own choice first, and then the other joint positions that meet the goal."""
+    asked = step.ask(stage.at.problem)
+    goal = stage.at.chosen_by(stage.number)
+    if not all(map(_fixes_the_tool, asked.goals)):
+        goal = replace(goal, behind_tool=goal.behind_joints)
+    begin = stage.resting_end(stage.at)
+    let_go = stage.let_go_next
+    tried: list[Floats] = []
+
+    def way_to(q: Floats | None) -> Way | Failure:
+        resting = resting_at(asked, [begin] if q is None else [begin, End(q, let_go)])
+        problem = asked if q is None else replace(asked, goals=(Goal(q),))
+        try:
+            eased = replace(problem, scene=resting.eased(problem.scene))
+            trajectory = straight_move(eased, step.pace, stage.budget) if step.is_straight else free_move(stage, eased)
+            motion = checked_motion(stage, problem, trajectory, resting, _tool_of(asked))
+        except NoPlan as error:
+            return stage.failure(error, goal)
+        tried.append(trajectory.positions[-1])
+        return Way([with_blend(motion, step.blend)], goal.moved_to(tried[-1]))
+
+    if not (step.is_straight or let_go):
+        yield way_to(None)
+        if not tried:
+            return
+    try:
+        for q in solutions(replace(asked, scene=untouchable(asked.scene, let_go)), stage.budget):
+            if all(np.abs(q - other).max() > DISTINCT for other in tried):
+                yield way_to(q)
+    except NoPlan as error:
+        yield stage.failure(error, goal)
+
+
+def way_along(stage: Stage, step: ToolPath) -> Way:
+    """The tool's path from where the arm is. What it holds may slide along its support."""
+    asked = step.ask(stage.at.problem)
+    tool, strokes = step.lay_out(asked)
+    ends = [stage.resting_end(stage.at)]
+    if let_go := stage.let_go_next:
+        loose = replace(asked, scene=untouchable(resting_at(asked, ends).eased(asked.scene), let_go))
+        ends += [End(track.path[-1], let_go) for track in tracks_along(loose, tool, strokes, stage.budget)[-1:]]
+    resting = resting_at(asked, ends)
+    eased = replace(asked, scene=resting.eased(asked.scene))
+    tracks = tracks_along(eased, tool, strokes, stage.budget)
+    world = world_for(eased)
+    parts = [timed_whole(world, *part, step.pace, stage.budget) for part in zip(strokes, tracks, strict=True)]
+    trajectory = joined([standstill(world, stage.at.q), *parts])
+    motion = replace(checked_motion(stage, asked, trajectory, resting, tool), top_speed=step.pace.speed)
+    return Way([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
+
+
+def solutions(problem: Problem, budget: Budget) -> Iterator[Floats]:
+    """Distinct joint positions (n,) that meet a problem's goals, the best first."""
+    finder = GoalFinder(problem, world_for(problem), budget)
+    try:
+        first = finder.first()
+    except NoPlan as error:
+        raise Stuck(error.status, str(error), Depends.TOOL) from None
+    found: list[Floats] = []
+    for q in itertools.chain(first, (q for _ in range(FURTHER_ROUNDS) for q in finder.more())):
+        if all(np.abs(q - other).max() > DISTINCT for other in found):
+            found.append(q)
+            yield q
+            if len(found) == MOST_SOLUTIONS:
+                return
+
+
+def free_move(stage: Stage, problem: Problem) -> Trajectory:
+    """The planner's motion, in a part of the time that is left."""
+    is_only_hope = stage.number == 0 and isinstance(stage.task.steps[0], Move)
+    seconds = stage.budget.left * (1.0 if is_only_hope else SHARE)
+    stage.budget.check()
+    result = search(replace(problem, settings=replace(problem.settings, time_budget=seconds)), stage.budget.cancel)
+    if result.trajectory is not None:
+        return result.trajectory
+    if result.status in (Status.NO_IK_SOLUTION, Status.GOAL_IN_COLLISION, Status.GOAL_INVALID):
+        raise Stuck(result.status, result.message, Depends.TOOL)
+    raise NoPlan(result.status, result.message)
+
+
+def straight_move(problem: Problem, pace: Pace, budget: Budget) -> Trajectory:
+    """The quickest motion along the straight line of the joints to a problem's one joint goal."""
+    world = world_for(problem)
+    check_start(world, problem.start)
+    (goal,) = GoalFinder(problem, world, budget).first()
+    if np.abs(goal - problem.start.position).max() <= ALREADY_THERE:
+        return standstill(world, problem.start.position)
+    path = np.linspace(problem.start.position, goal, STRAIGHT_POINTS)
+    steps = np.linalg.norm(np.diff(Link(problem.robot, pace.link).positions(path), axis=0), axis=1)
+    answer = follow(world, path, budget.check, ToolPace(np.append(0.0, steps.cumsum()), pace.speed))
+    if answer and not isinstance(answer[1], Fault):
+        return answer[0]
+    fine = np.linspace(path[0], goal, 8 * STRAIGHT_POINTS)
+    cause = answer[1] if answer else next(filter(None, map(world.contact, fine)), NO_TIMING)
+    raise NoPlan(Status.NOT_CERTIFIED, f"on the joints' straight line, {cause}")
+
+
+def tracks_along(
+    problem: Problem, tool: Tool, strokes: Sequence[Stroke], budget: Budget, *, may_rescue: bool = True
+) -> list[Track]:
+    """A whole track for each of some strokes, which follow each other from the problem's start."""
+    world = world_for(problem)
+    check_start(world, problem.start)
+    tracks: list[Track] = []
+    for stroke in strokes:
+        start = tracks[-1].path[-1] if tracks else problem.start.position
+        tracks.append(Tracker(world, tool, stroke, start, budget).best(may_rescue=may_rescue))
+        _check_whole(stroke, tracks[-1])
+    return tracks
+
+
+def timed_whole(world: World, stroke: Stroke, track: Track, pace: Pace, budget: Budget) -> Trajectory:
+    """The certified motion along all of a stroke."""
+    trajectory, reached = timed_part(world, stroke, track, pace, budget)
+    _check_whole(stroke, reached)
+    assert trajectory
+    return trajectory
+
+
+def checked_motion(stage: Stage, problem: Problem, trajectory: Trajectory, resting: Resting, tool: Tool) -> Motion:
+    """The action of a trajectory that is certified in the eased scene, unless it scrapes in the true one."""
+    if fault := resting.scrape(problem, trajectory):
+        raise NoPlan(Status.NOT_CERTIFIED, fault.cause)
+    return Motion((stage.number,), replace(problem, goals=()), trajectory, resting=resting, tool=tool)
+
+
+def with_blend(motion: Motion, radius: float) -> Motion:
+    """The motion with the blend radius [m] that its step asks for."""
+    return replace(motion, blend=radius, is_blend_asked=radius > 0)
+
+
+def _check_whole(stroke: Stroke, track: Track) -> None:
+    if track.cause:
+        status = Status.NO_IK_SOLUTION if track.cause in (OUT_OF_REACH, SINGULAR) else Status.NOT_CERTIFIED
+        raise Stuck(status, describe_end(stroke, track), Depends.TOOL if track.is_hopeless else Depends.JOINTS)
+
+
+def _fixes_the_tool(goal: Goal) -> bool:
+    target = goal.target
+    return not goal.leaves_a_choice if target is None else target.position is not None and target.rotation is not None
+
+
+def _tool_of(problem: Problem) -> Tool:
+    target = problem.goals[0].target
+    return Tool(target.link, make_pose(target.offset.tolist())) if target else Tool(problem.robot.tool_link, np.eye(4))

@@ -1,0 +1,159 @@
+"""One step as the search sees it: where it begins, the ways to do it, and what a failure depends on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.result import NoPlan, Status
+from blaze_ros.planning.tasks.actions import Action, Gripping
+from blaze_ros.planning.tasks.resting import End
+from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task
+
+
+class Choice(NamedTuple):
+    """What a step may do in another way: take another of its poses, or other joint positions at that."""
+
+    step: int
+    is_of_joints: bool
+
+
+Choices = frozenset[Choice]
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The robot and the scene between two steps, and the choices that have led to each part of that.
+
+    Attributes:
+        problem: It has them, and the arm's joint positions as its start.
+        root: The robot as the task found it. Others are made from it, so that each opening is built once.
+        behind_objects: By the name of each object that the task has moved.
+    """
+
+    problem: Problem
+    root: Robot
+    behind_joints: Choices = frozenset()
+    behind_tool: Choices = frozenset()
+    behind_objects: Mapping[str, Choices] = field(default_factory=dict)
+
+    @property
+    def q(self) -> Floats:
+        """The arm's joint positions (n,)."""
+        return self.problem.start.position
+
+    @property
+    def held(self) -> list[str]:
+        """The names of what the arm holds."""
+        return [item.name for item in self.problem.scene.attached]
+
+    @property
+    def behind_scene(self) -> Choices:
+        """The choices that have put any object where it is."""
+        return frozenset[Choice]().union(*self.behind_objects.values())
+
+    def moved_to(self, q: Floats) -> "Situation":
+        """With the arm at rest at q (n,)."""
+        return replace(self, problem=starting_at(self.problem, q))
+
+    def chosen_by(self, step: int, also: Choices = frozenset()) -> "Situation":
+        """With the arm where a step's own choices, and `also` some others, have put it."""
+        tool = also | {Choice(step, is_of_joints=False)}
+        return replace(self, behind_tool=tool, behind_joints=tool | {Choice(step, is_of_joints=True)})
+
+    def after_gripping(self, gripping: Gripping) -> "Situation":
+        """With the fingers where that leaves them."""
+        robot = self.root.with_linkages({**self.problem.robot.moved, gripping.gripper.joint: gripping.position})
+        return replace(self, problem=replace(self.problem, robot=robot))
+
+    def with_scene(self, scene: Scene, moved: str, behind: Choices) -> "Situation":
+        """In another scene, in which some choices are behind the place of one object."""
+        objects = {**self.behind_objects, moved: behind}
+        return replace(self, problem=replace(self.problem, scene=scene), behind_objects=objects)
+
+
+class Way(NamedTuple):
+    """One way to do a step. `pose` is the number of the pose that it takes, if it is given some to choose from."""
+
+    actions: list[Action]
+    after: Situation
+    pose: int | None = None
+
+
+class Failure(NamedTuple):
+    """Why a way does not work, and the `culprits`: the choices that might change that."""
+
+    status: Status
+    words: str
+    culprits: Choices
+
+
+Ways = Iterator[Iterator[Way | Failure]]  # for each pose, those with other joint positions
+
+
+class Depends(Enum):
+    """What a failure depends on beside the scene: the tool's pose, the joint positions too, or the way there too."""
+
+    TOOL = auto()
+    JOINTS = auto()
+    ORIGIN = auto()
+
+
+class Stuck(NoPlan):
+    """A failure that `depends` on less than everything."""
+
+    def __init__(self, status: Status, message: str, depends: Depends) -> None:
+        super().__init__(status, message)
+        self.depends = depends
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The step of a `number` in a task, and the situation that it begins `at`."""
+
+    task: Task
+    number: int
+    at: Situation
+    budget: Budget
+
+    @property
+    def next_step(self) -> Step | None:
+        """The step after this one."""
+        return self.task.steps[self.number + 1] if self.number + 1 < len(self.task.steps) else None
+
+    @property
+    def let_go_next(self) -> list[str]:
+        """The objects that are detached before the arm moves again, and so may be set down by this step."""
+        names = []
+        for step in self.task.steps[self.number + 1 :] if self.task.allows_resting else ():
+            if isinstance(step, Detach):
+                names.append(step.name)
+            elif not isinstance(step, Grip):
+                break
+        return names
+
+    def resting_end(self, at: Situation) -> End:
+        """The end of a motion in a situation, where whatever the arm holds may rest."""
+        return End(at.q, at.held if self.task.allows_resting else ())
+
+    def failure(self, error: NoPlan, goal: Situation, subject: str = "") -> Failure:
+        """An error of a way to a `goal`, which has the choices behind its tool pose and its joint positions."""
+        depends = error.depends if isinstance(error, Stuck) else Depends.ORIGIN
+        culprits = goal.behind_tool if depends is Depends.TOOL else goal.behind_joints
+        if depends is Depends.ORIGIN:
+            culprits |= self.at.behind_joints
+        if error.status is not Status.NO_IK_SOLUTION:
+            culprits |= self.at.behind_scene
+        return Failure(error.status, f"{subject}{error}", culprits)
+
+
+def starting_at(problem: Problem, q: Floats) -> Problem:
+    """The problem with the arm at rest at q (n,)."""
+    return replace(problem, start=Start(q, np.zeros_like(q)))

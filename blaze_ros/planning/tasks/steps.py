@@ -1,0 +1,118 @@
+"""The steps of a task, checked. Poses are (4, 4) in the base frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.planning.paths.cartesian import Pace
+from blaze_ros.planning.paths.strokes import Stroke
+from blaze_ros.planning.paths.tracking import Tool
+from blaze_ros.planning.problem.problem import Problem
+
+# From the problem that a step begins in, to the one with the step's own goals, limits and constraints.
+Ask = Callable[[Problem], Problem]
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """To a goal, round obstacles, or else in a straight line of the joints, which keeps a link to a `pace`.
+
+    With a `blend` radius [m], the arm does not stop there, but rounds the corner into the next step.
+    """
+
+    ask: Ask
+    blend: float = 0.0
+    is_straight: bool = False
+    pace: Pace = field(default_factory=Pace)
+
+
+@dataclass(frozen=True, eq=False)
+class ToolPath:
+    """Along lines or an arc, which `lay_out` makes for the problem that was asked."""
+
+    ask: Ask
+    lay_out: Callable[[Problem], tuple[Tool, list[Stroke]]]
+    blend: float = 0.0
+    pace: Pace = field(default_factory=Pace)
+
+
+@dataclass(frozen=True, eq=False)
+class Grip:
+    """The fingers go towards a position [rad or m], and stop on the object that they close `around`, if any.
+
+    If they `may_let_go`, they may touch what they begin to open from.
+    """
+
+    gripper: Gripper
+    position: float
+    around: str | None = None
+    may_let_go: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Attach:
+    """An object of some mass [kg] begins to ride on a link, and may touch the `touch_links`."""
+
+    name: str
+    link: str
+    touch_links: frozenset[str]
+    mass: float
+
+
+@dataclass(frozen=True, eq=False)
+class Detach:
+    """A held object is left where it is."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """A free move, a straight approach to one of some poses, a change of the hand, and a straight retreat.
+
+    `approach` and `retreat` are each a length [m] in the usual direction, or the travel (3,) in the base frame.
+    `opening` is that of the gripper while it is empty [rad or m].
+    """
+
+    ask: Ask
+    poses: tuple[Floats, ...]
+    approach: float | Floats
+    retreat: float | Floats
+    gripper: Gripper
+    opening: float
+
+
+@dataclass(frozen=True, eq=False)
+class Pick(Visit):
+    """The poses are grasps: those of the link that the object is attached to."""
+
+    attach: Attach
+
+
+@dataclass(frozen=True, eq=False)
+class Place(Visit):
+    """The poses are those of the held object."""
+
+    name: str
+
+
+Step = Move | ToolPath | Grip | Attach | Detach | Pick | Place
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Steps in their order.
+
+    Attributes:
+        label: What a message calls a step, with {} for its number.
+        allows_resting: Whether a held object may be lifted off what it touches, and set down on something.
+    """
+
+    steps: tuple[Step, ...]
+    label: str = "task[{}]: "
+    allows_resting: bool = True
+
+    def named(self, step: int, words: object) -> str:
+        """A message about a step."""
+        return f"{self.label.format(step)}{words}"
