@@ -14,11 +14,11 @@ from scene_edits import BOXES, PROBLEM, floor, obstacles
 
 from blaze_ros import load_problem
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.bringup.system import describe
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Box, Solid
+from blaze_ros.parameters.system import describe
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client import Client, request_for, whole_scene
 from blaze_ros.ros.convert.messages import seconds_of

@@ -13,7 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.bringup.system import describe
+from blaze_ros.parameters.system import describe
 from blaze_ros.ros.client import Client, request_for, whole_scene
 from blaze_ros.ros.convert.messages import seconds_of
 

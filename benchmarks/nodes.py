@@ -13,12 +13,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem, plan
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
-from blaze_ros.bringup.system import describe
 from blaze_ros.formats.files import package_file
 from blaze_ros.formats.models import defaults_of, keys_of
+from blaze_ros.parameters.keys.planner import PlannerKeys
+from blaze_ros.parameters.system import describe
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
 from blaze_ros.ros.client import Client, request_for, whole_scene
-from blaze_ros.ros.parameter_keys.planner import PlannerKeys
 
 ROUNDS = 30
 BUSY_TIME = 10.0  # s

@@ -82,7 +82,8 @@
     # The SRDF that goes with it. It then reads as the SRDF in use.
     # robot_description_semantic: ""
 
-    # MoveIt's joint limits [rad], and the same per second. The robot's own bind too.
+    # MoveIt's joint_limits [rad], and the same per second; the robot's own bind too. And Pilz's cartesian_limits, which
+    # are Kinova's where none are given.
     # robot_description_planning: {joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}
 
     # A .scene file to begin with.

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from blaze_ros.formats.models import keys_of
-from blaze_ros.ros.names import PROGRAMS
-from blaze_ros.ros.parameter_files import MODELS, SHARED
+from blaze_ros.parameters.files import MODELS, SHARED
+from blaze_ros.parameters.names import PROGRAMS
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 WIDTH = 120  # columns

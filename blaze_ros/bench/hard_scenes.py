@@ -16,8 +16,8 @@ from blaze_ros.bench.scenes import Case
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.planning.problem.problem_file import load_problem
-from blaze_ros.ros.parameter_keys.planner import PlannerKeys
 
 PER_FAMILY = 12
 BOARD = 0.015  # m thick

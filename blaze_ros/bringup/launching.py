@@ -9,9 +9,9 @@ from launch_ros.actions import Node
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of, parse_flag
 from blaze_ros.bringup.rviz import motion_planning_parameters
-from blaze_ros.bringup.system import Program, describe, robot_of
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
+from blaze_ros.parameters.system import Program, describe, robot_of
 from blaze_ros.ros.distribution import distribution_fault
 from launch import LaunchDescription
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from blaze_ros.bringup.robot_options import robot_source
-from blaze_ros.bringup.system import FAKE
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.models import describe_key, keys_of
-from blaze_ros.ros.names import CONTROLLER
-from blaze_ros.ros.parameter_files import HARDWARE, PROFILES, Parameters
-from blaze_ros.ros.parameter_keys.arms import KortexKeys
-from blaze_ros.ros.parameter_keys.shared import RobotKey
+from blaze_ros.parameters.files import HARDWARE, PROFILES, Parameters
+from blaze_ros.parameters.keys.arms import KortexKeys
+from blaze_ros.parameters.keys.shared import RobotKey
+from blaze_ros.parameters.names import CONTROLLER
+from blaze_ros.parameters.system import FAKE
 
 ROBOT = "robot"  # the parameter of the options that together choose the robot
 

@@ -14,8 +14,8 @@ from typing import IO
 
 import yaml
 
-from blaze_ros.bringup.system import Program
 from blaze_ros.errors import BlazeError
+from blaze_ros.parameters.system import Program
 from blaze_ros.ros.distribution import distribution_fault
 
 NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs", "example_interfaces")

@@ -1,7 +1,7 @@
 """What MoveIt's MotionPlanning panel reads from RViz's own parameters."""
 
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.ros.parameter_files import Parameters, flattened
+from blaze_ros.parameters.files import Parameters, flattened
 
 USUAL_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
 SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}

@@ -11,12 +11,12 @@ import click
 import numpy as np
 
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
-from blaze_ros.bringup.system import describe
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.kernel_cache import fill_kernel_cache
 from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
+from blaze_ros.parameters.system import describe
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.problem.problem_file import load_problem
 

@@ -12,10 +12,10 @@ import click
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
-from blaze_ros.bringup.system import describe
 from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
 from blaze_ros.errors import BlazeError
-from blaze_ros.ros.parameter_files import PROFILES
+from blaze_ros.parameters.files import PROFILES
+from blaze_ros.parameters.system import describe
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 WATCH_PERIOD = 0.1  # s between two looks at the nodes

@@ -11,6 +11,8 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.planning_scene import PlanningScene
 
+FINGER_PLAY = 4  # steps of a linkage's resolution that make a new version; one of the real gripper's encoder
+
 logger = logging.getLogger("blaze_ros")
 
 

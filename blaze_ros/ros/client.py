@@ -28,12 +28,12 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.scene import Scene
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import pose_message, seconds_of
 from blaze_ros.ros.convert.objects import held_message, object_message
 from blaze_ros.ros.interface_types import ServiceType
-from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.runtime import LATCHED
 
 PATIENCE = 30.0  # s

@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
@@ -19,7 +20,6 @@ from blaze_ros.model.scene.joint_history import JointHistory
 from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
 
 STALE = 1.0  # s of wall time
-STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 
 logger = logging.getLogger("blaze_ros")
 

@@ -1,12 +1,12 @@
-"""Reading and declaring a node's parameters, by their model in `parameter_keys`."""
+"""Reading and declaring a node's parameters, by their model in `parameters.keys`."""
 
 from collections.abc import Collection, Iterable, Mapping
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from blaze_ros.formats.models import describe_key, keys_of
-from blaze_ros.ros.parameter_files import flattened, nested
+from blaze_ros.formats.models import describe_key
+from blaze_ros.parameters.files import flattened, nested
 
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -20,18 +20,6 @@ def take_given_parameters(node: Node) -> dict[str, object]:
             given[name] = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
             node.undeclare_parameter(name)
     return nested(given)
-
-
-def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, object]:
-    """Nested maps of what was given, and of the model's defaults for the rest. A group's keys count one by one."""
-    values: dict[str, object] = {}
-    for name, declared in keys_of(model).items():
-        value = given.get(name, declared.default)
-        if declared.group and isinstance(value, Mapping):
-            values[name] = lay_over_defaults(declared.group, value)
-        elif value is not None:
-            values[name] = value
-    return {**given, **values}
 
 
 def declare_parameters(node: Node, model: type, values: Mapping[str, object], live: Collection[str] = ()) -> None:

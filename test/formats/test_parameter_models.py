@@ -10,9 +10,9 @@ import yaml
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of, describe_key, keys_of, schema_of
 from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.parameters.files import MODELS, flattened
+from blaze_ros.parameters.names import CONTROLLER, PROGRAMS
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
-from blaze_ros.ros.names import CONTROLLER, PROGRAMS
-from blaze_ros.ros.parameter_files import MODELS, flattened
 
 ROOT = Path(__file__).parents[2]
 PURE_NUMBERS = {

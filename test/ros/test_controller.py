@@ -10,8 +10,8 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, waypoints
 from support.stepped_system import RATE, stepped_system
 
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.convert.messages import duration_message, time_message
-from blaze_ros.ros.names import CONTROLLER
 
 Result = FollowJointTrajectory.Result
 NEAR = changed(A, joint_1=-0.6)

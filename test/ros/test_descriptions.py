@@ -13,10 +13,10 @@ from support.ros import GEN3, JOINTS, A, B, box, changed, diff, request, state
 from support.stepped_system import stepped_nodes, stepped_system
 
 from blaze_ros import BlazeError
-from blaze_ros.bringup.system import Program
 from blaze_ros.model.robot.robot_file import load_robot
+from blaze_ros.parameters.names import PLANNER
+from blaze_ros.parameters.system import Program
 from blaze_ros.ros.convert.goal_messages import joint_goal
-from blaze_ros.ros.names import PLANNER
 from blaze_ros.ros.planner import node as planner_node
 from blaze_ros.ros.runtime import LATCHED
 

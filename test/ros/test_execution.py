@@ -34,9 +34,9 @@ from support.stepped_system import stepped_system
 
 from blaze_ros.execution.monitor.resting import Settling
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.parameters.names import PLANNER
 from blaze_ros.ros.convert.messages import seconds_of, time_message
 from blaze_ros.ros.joint_monitor import JointMonitor
-from blaze_ros.ros.names import PLANNER
 from blaze_ros.ros.planner import scene_monitor
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE

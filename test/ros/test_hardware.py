@@ -11,10 +11,10 @@ from support.stepped_system import stepped_hardware, stepped_nodes
 
 from blaze_ros import BlazeError
 from blaze_ros.bringup.options import overrides_of
-from blaze_ros.bringup.system import Program, describe
 from blaze_ros.control.law import PassivityLaw
 from blaze_ros.model.angles import joint_difference
-from blaze_ros.ros.names import CONTROLLER, PLANNER
+from blaze_ros.parameters.names import CONTROLLER, PLANNER
+from blaze_ros.parameters.system import Program, describe
 
 NEAR = changed(A, joint_1=-0.7)
 

@@ -32,8 +32,8 @@ from support.stepped_system import stepped_system
 from tf2_msgs.msg import TFMessage
 
 from blaze_ros import BlazeError
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.convert.messages import seconds_of, time_message, transform_message, xyz
-from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.runtime import LATCHED, STATIC_TRANSFORMS
 
 SIZE = (0.05, 0.05, 0.05)

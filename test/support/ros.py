@@ -34,11 +34,11 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client import Client
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_of
-from blaze_ros.ros.names import CONTROLLER
 from blaze_ros.ros.polling import polled, take_all
 
 PATIENCE = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine

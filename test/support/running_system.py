@@ -6,8 +6,8 @@ import tempfile
 from contextlib import contextmanager
 
 from blaze_ros.bringup.processes import Processes
-from blaze_ros.bringup.system import describe
-from blaze_ros.ros.names import CONTROLLER
+from blaze_ros.parameters.names import CONTROLLER
+from blaze_ros.parameters.system import describe
 from support.emulator import BLAZE
 from support.ros import A, User, new_namespace, warm_up_once
 

@@ -26,17 +26,17 @@ from rclpy.parameter import Parameter
 from blaze_ros.arms.gazebo import arm as gazebo_arm
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.address import PASSWORD
-from blaze_ros.bringup.system import describe
 from blaze_ros.execution.garbage import limit_pauses
 from blaze_ros.loop.messages import RenewLease
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
+from blaze_ros.parameters.names import CONTROLLER, PLANNER
+from blaze_ros.parameters.system import describe
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.controller.node import Controller
 from blaze_ros.ros.graph import served_action_type
-from blaze_ros.ros.names import CONTROLLER, PLANNER
 from blaze_ros.ros.planner.node import build as build_planner
 from blaze_ros.ros.runtime import Runtime
 from support import stepped_actions, stepped_clock, stepped_kortex, stepped_ros

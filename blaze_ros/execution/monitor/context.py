@@ -11,6 +11,7 @@ from blaze_ros.model.robot.urdf import Urdf
 
 TICK = 0.02  # s between two readings while a goal is open
 ANSWER_TIME = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
+STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 GOAL_TIME = 0.5  # s that the arm may take to settle
 LONGEST_HOLD = 30.0  # s that a goal may wait for the scene to be checked, in one wait or in all its pauses
 

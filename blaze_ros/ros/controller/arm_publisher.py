@@ -16,10 +16,10 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.ros.controller.parameters import ControllerParameters
+from blaze_ros.parameters.controller import ControllerParameters
+from blaze_ros.parameters.files import SIMULATED
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.messages import duration_message, time_message
-from blaze_ros.ros.parameter_files import SIMULATED
 
 TF_PERIOD = 0.04  # s
 ABSURD = 1e30  # a sum of positions and velocities beyond this, or NaN, is no measurement

@@ -10,7 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import Grip
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
-from blaze_ros.ros.controller.parameters import GripperService
+from blaze_ros.parameters.controller import GripperService
 from blaze_ros.ros.convert.gripper_messages import Grasp, GripperAction
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 

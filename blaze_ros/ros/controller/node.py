@@ -12,19 +12,21 @@ from std_srvs.srv import Trigger
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles
 from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
+from blaze_ros.parameters.keys.controller import ControllerKeys
 from blaze_ros.ros.controller.arm_publisher import ArmPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
 from blaze_ros.ros.controller.gripper_server import GripperServer
-from blaze_ros.ros.controller.parameters import changed_sensitivity, controller_parameters
 from blaze_ros.ros.controller.static_frames import StaticFrames
 from blaze_ros.ros.controller.trajectory_server import PATIENCE, Hooks, TrajectoryServer
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.convert.objects import held_of, object_of
-from blaze_ros.ros.joint_monitor import STILL
 from blaze_ros.ros.lease import LeaseInput
+from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
 from blaze_ros.ros.polling import take_all
 from blaze_ros.ros.runtime import LATCHED, Runtime
 
@@ -36,9 +38,11 @@ class Controller:
         node = runtime.node
         group = runtime.waiting_group
         self._runtime = runtime
-        parameters = controller_parameters(node)
+        robot, values = controller_values(take_given_parameters(node))
+        declare_parameters(node, ControllerKeys, values, live=LIVE)
+        uses_sim_time = bool(node.get_parameter("use_sim_time").value)
+        parameters = controller_parameters(robot, values, namespace=node.get_namespace(), uses_sim_time=uses_sim_time)
         self._parameters = parameters
-        robot = parameters.robot
         plant = parameters.setup.plant
         admission = Admission(robot, parameters.settings, plant)
         self._held = node.create_publisher(RobotState, "~/carried_objects", LATCHED)

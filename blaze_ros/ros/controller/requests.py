@@ -14,7 +14,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket
 from blaze_ros.model.arrays import Floats
-from blaze_ros.ros.controller.parameters import ControllerParameters
+from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.ros.convert.messages import points_of, seconds_of
 
 Result = FollowJointTrajectory.Result

@@ -20,8 +20,8 @@ from blaze_ros.loop.messages import LoopStatus, Stop
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
+from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.ros.controller.arm_publisher import tracking_points
-from blaze_ros.ros.controller.parameters import ControllerParameters
 from blaze_ros.ros.controller.requests import Result, goal_request, result_code, topic_request
 from blaze_ros.ros.polling import take_all
 from blaze_ros.ros.runtime import RESULT_LIFETIME, TICK, Runtime

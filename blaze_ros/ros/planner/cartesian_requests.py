@@ -11,13 +11,13 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MOST_WAYPOINTS, check_count
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import Line, Pace, Reach, along_line
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
 from blaze_ros.ros.convert.messages import xyz, xyzw
-from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.planner.requests import RequestState, path_problem, speed_cap
 
 CARTESIAN_TIME = 30.0  # s for one path; the request has no field for it

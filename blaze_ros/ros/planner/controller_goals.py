@@ -16,8 +16,7 @@ from blaze_ros.certificate.limit_checks import HELD_STILL
 from blaze_ros.execution.monitor.actions import Renew, Send
 from blaze_ros.execution.monitor.context import GOAL_TIME
 from blaze_ros.execution.monitor.events import Accepted, Ended, Event, Reply
-from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket, model_digests
-from blaze_ros.model.plant import payload_of
+from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START
 from blaze_ros.model.trajectory import Trajectory, between_points, of_joints
 from blaze_ros.ros.convert.messages import duration_message, time_message, trajectory_message
 from blaze_ros.ros.lease import LeaseOutput
@@ -103,15 +102,7 @@ class ControllerGoals:
             goal_time_tolerance=duration_message(GOAL_TIME),
         )
         goal.trajectory.header.stamp = time_message(send.stamp)
-        ticket = Ticket(
-            lease=send.goal.lease,
-            seconds=send.seconds,
-            start_tolerance=parameters.start_tolerance,
-            bound=parameters.enforced_bound,
-            payload=payload_of(urdf, send.certified.basis.scene.attached).tolist(),
-            model=model_digests(parameters.controlled, parameters.settings),
-        )
-        goal.multi_dof_trajectory.header.frame_id = ticket.to_text()
+        goal.multi_dof_trajectory.header.frame_id = parameters.ticket_for(send).to_text()
         return goal
 
     def _joints_to_send(self, trajectory: Trajectory) -> Collection[str]:

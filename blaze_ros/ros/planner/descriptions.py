@@ -9,7 +9,7 @@ from std_msgs.msg import String
 from blaze_ros.formats.models import describe_key
 from blaze_ros.model.robot.described import Described
 from blaze_ros.model.robot.description import urdf_text
-from blaze_ros.ros.parameter_keys.planner import PlannerKeys
+from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.ros.planner.parameters import SRDF, URDF, Configuration
 from blaze_ros.ros.polling import polled, take_all, wait_while
 from blaze_ros.ros.runtime import LATCHED, Runtime

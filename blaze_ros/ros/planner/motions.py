@@ -20,6 +20,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, of_joints
+from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
@@ -28,7 +29,7 @@ from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.execution import Execution, Interrupt, News
 from blaze_ros.ros.planner.finger_motions import FingerMotions
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
-from blaze_ros.ros.planner.parameters import Configuration, PlannerParameters
+from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.requests import check_request, group_of, problem_of, request_state_of
 from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_diff import SceneDiff

@@ -10,6 +10,7 @@ from moveit_msgs.msg import MotionPlanRequest, RobotState
 from moveit_msgs.srv import GetCartesianPath
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
 from blaze_ros.model.angles import joint_difference
@@ -18,15 +19,15 @@ from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.constraint_set.constraint_set import goals_among
 from blaze_ros.planning.fingers import finger_problem
 from blaze_ros.planning.ik.targets import speed_limit
 from blaze_ros.planning.problem.problem import COSTS, Problem, Start
 from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
-from blaze_ros.ros.joint_monitor import STILL, named_values
+from blaze_ros.ros.joint_monitor import named_values
 from blaze_ros.ros.planner.finger_requests import finger_goal, without_fingers
-from blaze_ros.ros.planner.parameters import PlannerParameters
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 

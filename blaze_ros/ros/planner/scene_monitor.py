@@ -18,7 +18,7 @@ from rclpy.serialization import deserialize_message
 from std_srvs.srv import Empty
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.scene_queue import Arrival, Change, SceneQueue, Snapshot
+from blaze_ros.execution.scene_queue import FINGER_PLAY, Arrival, Change, SceneQueue, Snapshot
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
@@ -36,7 +36,6 @@ from blaze_ros.ros.runtime import LATCHED, Runtime
 from blaze_ros.ros.worker_service import Call, WorkerService
 
 BACKLOG = 10_000  # messages on a scene topic; a dropped one would be a missing obstacle
-FINGER_PLAY = 4  # steps of a linkage's resolution; one of the real gripper's encoder, and a quarter of a millimetre
 
 
 Message = TypeVar("Message")

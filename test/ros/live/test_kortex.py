@@ -26,7 +26,7 @@ from support.ros import (
 )
 from support.running_system import RATE, running_system
 
-from blaze_ros.ros.names import CONTROLLER
+from blaze_ros.parameters.names import CONTROLLER
 
 pytestmark = pytest.mark.realtime
 

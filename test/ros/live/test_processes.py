@@ -10,8 +10,8 @@ from support.ros import A, B, D, User, changed, diff, many_boxes, removal, reque
 from support.running_system import running_system
 
 from blaze_ros.bringup.processes import Processes
-from blaze_ros.bringup.system import describe
-from blaze_ros.ros.names import PLANNER
+from blaze_ros.parameters.names import PLANNER
+from blaze_ros.parameters.system import describe
 
 pytestmark = pytest.mark.realtime
 

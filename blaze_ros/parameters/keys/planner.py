@@ -8,11 +8,11 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
+from blaze_ros.parameters.keys.shared import RobotKey
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
 from blaze_ros.planning.problem.problem import COSTS, Problem
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
-from blaze_ros.ros.names import CONTROLLER
-from blaze_ros.ros.parameter_keys.shared import RobotKey
 
 DEFAULT_PATH_TOLERANCE = 0.02  # rad
 
@@ -20,13 +20,25 @@ PLANNED_JERK = 100.0  # rad/s³ or m/s³
 
 
 @dataclass(frozen=True, eq=False)
-class PlannerKeys(SettingsKeys, RobotKey):
-    """A problem's settings, with margins for an arm that really moves, and the node's own. The context is the robot."""
+class MarginKeys(SettingsKeys):
+    """A problem's settings, with margins for an arm that really moves. The context is the robot."""
 
     torque_reserve: float = inherited_key(SettingsKeys, "torque_reserve", default=0.05)
     tracking_error: float = inherited_key(SettingsKeys, "tracking_error", default=0.02)
     tracking_floor: float = inherited_key(SettingsKeys, "tracking_floor", default=0.002)
     time_budget: float = inherited_key(SettingsKeys, "time_budget", default=5.0)
+
+    def settings(self, robot: Robot) -> Settings:
+        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit."""
+        settings = super().settings(robot)
+        jerk = np.where(np.isinf(settings.limits.jerk), PLANNED_JERK, settings.limits.jerk)
+        return replace(settings, limits=replace(settings.limits, jerk=jerk))
+
+
+@dataclass(frozen=True, eq=False)
+class PlannerKeys(MarginKeys, RobotKey):
+    """Those settings, and the node's own parameters. The context is the robot."""
+
     cost: str = key(
         schema.one_of(COSTS, "cost"),
         default=Problem.cost,
@@ -80,7 +92,8 @@ class PlannerKeys(SettingsKeys, RobotKey):
     )
     robot_description_planning: object = optional_key(
         schema.unchecked,
-        about="MoveIt's joint limits [rad], and the same per second. The robot's own bind too.",
+        about="MoveIt's joint_limits [rad], and the same per second; the robot's own bind too. And Pilz's "
+        "cartesian_limits, which are Kinova's where none are given.",
         example="{joint_limits: {joint_1: {has_velocity_limits: true, max_velocity: 0.5}}}",
     )
     scene: str | None = optional_key(schema.name, about="A .scene file to begin with.", example="lab.scene")
@@ -106,9 +119,3 @@ class PlannerKeys(SettingsKeys, RobotKey):
         about="Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in "
         "MoveIt. false has them all relative to the start.",
     )
-
-    def settings(self, robot: Robot) -> Settings:
-        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit."""
-        settings = super().settings(robot)
-        jerk = np.where(np.isinf(settings.limits.jerk), PLANNED_JERK, settings.limits.jerk)
-        return replace(settings, limits=replace(settings.limits, jerk=jerk))

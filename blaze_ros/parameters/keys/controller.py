@@ -7,9 +7,9 @@ from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import group_key, key, optional_key
+from blaze_ros.parameters.keys.arms import GazeboKeys, KortexKeys, SimulatorKeys
+from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.planning.problem.settings_keys import ArmSettingsKeys
-from blaze_ros.ros.parameter_keys.arms import GazeboKeys, KortexKeys, SimulatorKeys
-from blaze_ros.ros.parameter_keys.shared import RobotKey
 
 ARM_GROUPS = {"sim": "simulator", "gazebo": "gazebo", "kortex": "kortex"}  # the parameters of each kind of arm
 ARM = schema.one_of(ARM_GROUPS, "arm")

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from rclpy.node import Node
 
 from blaze_ros.control.contact import UNDECLARED_MASS, Sensitivity
 from blaze_ros.control.law import Gains
@@ -18,11 +17,10 @@ from blaze_ros.loop.messages import Setup
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
-from blaze_ros.ros.controller.arm_parameters import arm_opener
-from blaze_ros.ros.parameter_files import flattened, hardware_profile, nested
-from blaze_ros.ros.parameter_keys.controller import ARM, ARM_GROUPS, ContactKeys, ControllerKeys
-from blaze_ros.ros.parameter_keys.shared import load_named_robot
-from blaze_ros.ros.parameters import declare_parameters, lay_over_defaults, take_given_parameters
+from blaze_ros.parameters.arm_openers import arm_opener
+from blaze_ros.parameters.files import flattened, hardware_profile, lay_over_defaults, nested
+from blaze_ros.parameters.keys.controller import ARM, ARM_GROUPS, ContactKeys, ControllerKeys
+from blaze_ros.parameters.keys.shared import load_named_robot
 
 LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set while the node runs
 
@@ -69,16 +67,17 @@ class ControllerParameters:
     gripper: GripperService
 
 
-def controller_parameters(node: Node) -> ControllerParameters:
-    """Declare and check the node's parameters. Raises BlazeError.
-
-    A real arm's profile lies beneath what the node was given, however it was started.
-    """
-    given = take_given_parameters(node)
+def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, object]]:
+    """The robot, and nested maps of all parameters. A real arm's profile lies beneath what was `given`."""
     robot = load_named_robot(lay_over_defaults(ControllerKeys, given))
     profile = hardware_profile(flattened(given), robot)
-    values = lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))
-    declare_parameters(node, ControllerKeys, values, live=LIVE)
+    return robot, lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))
+
+
+def controller_parameters(
+    robot: Robot, values: Mapping[str, object], *, namespace: str = "/", uses_sim_time: bool = False
+) -> ControllerParameters:
+    """Check what `controller_values` gives. Raises BlazeError."""
     keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
     settings = keys.settings(robot)
     plant = Plant(
@@ -86,7 +85,7 @@ def controller_parameters(node: Node) -> ControllerParameters:
     )
     setup = Setup(
         plant=plant,
-        open_arm=arm_opener(keys, robot, plant=plant, node=node),
+        open_arm=arm_opener(keys, robot, plant, namespace=namespace, uses_sim_time=uses_sim_time),
         gains=Gains(**asdict(keys.gains)),
         thresholds=FaultThresholds(keys.max_tracking_error, keys.max_state_age),
         undeclared=tool_load(robot, UNDECLARED_MASS),

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from rclpy.node import Node
 
 from blaze_ros.arms.gazebo.arm import GazeboArm, GazeboOptions
 from blaze_ros.arms.gazebo.installation import find_gazebo
@@ -18,12 +17,13 @@ from blaze_ros.arms.simulated import SimulatedArm, Simulation, start_pose
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.ros.parameter_keys.controller import ControllerKeys
+from blaze_ros.parameters.keys.controller import ControllerKeys
 
 
-def arm_opener(keys: ControllerKeys, robot: Robot, plant: Plant, node: Node) -> Callable[[], Arm | WaypointArm]:
+def arm_opener(
+    keys: ControllerKeys, robot: Robot, plant: Plant, *, namespace: str, uses_sim_time: bool
+) -> Callable[[], Arm | WaypointArm]:
     """What opens the chosen arm in the loop's process. Raises BlazeError if the parameters do not suit that arm."""
-    uses_sim_time = bool(node.get_parameter("use_sim_time").value)
     if keys.arm == "gazebo":
         if not plant.actuators.is_ideal:
             raise BlazeError(
@@ -31,7 +31,7 @@ def arm_opener(keys: ControllerKeys, robot: Robot, plant: Plant, node: Node) -> 
             )
         if not uses_sim_time:
             raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
-        return partial(GazeboArm, plant, _gazebo_options(keys, robot, node.get_namespace()))
+        return partial(GazeboArm, plant, _gazebo_options(keys, robot, namespace))
     if keys.arm == "kortex":
         return _kortex_opener(keys, plant, uses_sim_time)
     return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)

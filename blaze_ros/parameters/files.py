@@ -1,4 +1,4 @@
-"""ROS parameter files: the profile of each kind of arm, and the user's own over that. It needs no ROS."""
+"""ROS parameter files: the profile of each kind of arm, and the user's own over that."""
 
 import difflib
 import logging
@@ -13,10 +13,10 @@ from blaze_ros.formats.models import keys_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import BUILT_IN
-from blaze_ros.ros.moveit_parameters import without_moveit_parameters
-from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
-from blaze_ros.ros.parameter_keys.controller import ControllerKeys
-from blaze_ros.ros.parameter_keys.planner import PlannerKeys
+from blaze_ros.parameters.keys.controller import ControllerKeys
+from blaze_ros.parameters.keys.planner import PlannerKeys
+from blaze_ros.parameters.moveit import without_moveit_parameters
+from blaze_ros.parameters.names import CONTROLLER, PLANNER, PROGRAMS
 
 Parameters = dict[str, object]  # by dotted name
 
@@ -77,6 +77,18 @@ def nested(flat: Mapping[str, object]) -> dict[str, object]:
         if not isinstance(branch.get(name), dict):
             branch[name] = value
     return tree
+
+
+def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, object]:
+    """Nested maps of what was given, and of the model's defaults for the rest. A group's keys count one by one."""
+    values: dict[str, object] = {}
+    for name, declared in keys_of(model).items():
+        value = given.get(name, declared.default)
+        if declared.group and isinstance(value, Mapping):
+            values[name] = lay_over_defaults(declared.group, value)
+        elif value is not None:
+            values[name] = value
+    return {**given, **values}
 
 
 def read_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> list[Section]:

@@ -1,4 +1,4 @@
-"""The running system, described once for the launch files and for `blaze up`. It needs no ROS."""
+"""The running system, described once for the launch files, for `blaze up` and for Python."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
-from blaze_ros.ros.names import CONTROLLER, PLANNER, PROGRAMS
-from blaze_ros.ros.parameter_files import (
+from blaze_ros.parameters.files import (
     HARDWARE,
     MODELS,
     SHARED,
@@ -20,7 +19,8 @@ from blaze_ros.ros.parameter_files import (
     profile_files,
     read_parameters,
 )
-from blaze_ros.ros.parameter_keys.shared import load_named_robot
+from blaze_ros.parameters.keys.shared import load_named_robot
+from blaze_ros.parameters.names import CONTROLLER, PLANNER, PROGRAMS
 
 FAKE = "use_fake_hardware"
 

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Mapping
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.planning.paths.cartesian import Pace
 
 CONTROLLERS = "moveit_simple_controller_manager"
 JOINT_LIMITS = "robot_description_planning"
@@ -15,6 +17,13 @@ IDLE = (
     *("publish_planning_scene", "publish_geometry_updates", "publish_state_updates", "publish_transforms_updates"),
     *("publish_robot_description_semantic", "monitor_dynamics", "planning_scene_monitor", "warehouse_", "octomap_"),
     *("start_state_max_bounds_error", "jiggle_fraction", "max_safe_path_cost", "default_workspace_bounds", "max_range"),
+)
+_KINOVAS_LIMITS = {"max_trans_vel": 1.0, "max_trans_acc": 2.25, "max_rot_vel": 1.57}  # m/s, m/s² and rad/s
+_CARTESIAN_LIMITS = schema.record(
+    # Pilz's own lines and arcs do without the last three.
+    dict.fromkeys(_KINOVAS_LIMITS, schema.POSITIVE)
+    | dict.fromkeys(("max_trans_dec", "max_rot_acc", "max_rot_dec"), schema.FINITE),
+    defaults=_KINOVAS_LIMITS,
 )
 _KINDS = {"FollowJointTrajectory": "controller", "GripperCommand": "gripper_controller"}
 
@@ -34,6 +43,14 @@ def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
         logger.warning("MoveIt's 3D sensors are not read: motions do not avoid what a camera sees")
     kept = {name: value for name, value in given.items() if name not in idle}
     return _controller_names(given.get(CONTROLLERS), kept) | kept
+
+
+def cartesian_pace(planning: object) -> Pace:
+    """The pace that Pilz's `cartesian_limits` give, among the parameters under JOINT_LIMITS. Raises BlazeError."""
+    given = planning.get("cartesian_limits", {}) if isinstance(planning, Mapping) else {}
+    limits = schema.validate(_CARTESIAN_LIMITS, given, [JOINT_LIMITS, "cartesian_limits"])
+    speed = limits["max_trans_vel"]
+    return Pace(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
 
 
 def _controller_names(manager: object, given: Mapping[str, object]) -> dict[str, object]:
