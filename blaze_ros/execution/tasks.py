@@ -25,11 +25,14 @@ from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import Settings
-from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.paths.cartesian import standstill
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem.problem import Problem, Start
-from blaze_ros.planning.result import REASONS, PlanResult
+from blaze_ros.planning.result import REASONS, PlanResult, Report
+from blaze_ros.planning.tasks.actions import Action, Motion
+from blaze_ros.planning.tasks.search import plan_task
 
 SLOWDOWN_RESERVE = 1.005  # the bounds on a rate are not tight, and the controller finds its own
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
@@ -157,10 +160,23 @@ def at_rest(q: Floats) -> Start:
 
 def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
     """A problem's trajectory, and the result that it is in. Raises Refusal if there is none."""
-    result = plan(problem, cancel=cancel)
+    result = _plan_one_motion(problem, cancel) if problem.task else plan(problem, cancel=cancel)
     if result.trajectory is None:
         raise Refusal(REASONS[result.status], result.message)
     return result.trajectory, result
+
+
+def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
+    """For a task of one step that moves the arm."""
+    result = plan_task(problem, cancel=cancel)
+    trajectory = arm_trajectory(problem, result.actions) if result.success else None
+    return PlanResult(result.status, result.message, trajectory, None, result.planning_time, Report())
+
+
+def arm_trajectory(problem: Problem, actions: Sequence[Action]) -> Trajectory:
+    """The arm's motions among some actions, one after another. With none, it rests at the problem's start."""
+    motions = [action.trajectory for action in actions if isinstance(action, Motion)]
+    return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
 
 
 def add_lead_in(problem: Problem, points: Points) -> Trajectory:

@@ -215,7 +215,6 @@ FAILURES = {
         "unknown joint",
     ),
     "tool speed": (request(B, A, max_cartesian_speed=1e-9), Codes.FAILURE, "max_cartesian_speed"),
-    "straight line": (request(B, A, planner_id="LIN"), Codes.FAILURE, "LIN"),
 }
 
 

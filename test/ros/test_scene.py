@@ -308,7 +308,8 @@ def test_what_move_group_interface_and_the_rviz_panel_wait_for_is_there(planner)
     assert '<group name="manipulator">' in srdf[0].data
     # Beside someone's ros2_control, their robot_state_publisher owns it.
     assert planner.node.count_publishers("robot_description") == 0
-    (interface,) = planner.call(srv.QueryPlannerInterfaces, "query_planner_interface").planner_interfaces
+    interface, pilz = planner.call(srv.QueryPlannerInterfaces, "query_planner_interface").planner_interfaces
     assert interface.planner_ids == ["smooth", "effort", "time"]
+    assert (pilz.pipeline_id, pilz.planner_ids) == ("pilz_industrial_motion_planner", ["PTP", "LIN", "CIRC"])
     assert not planner.call(srv.GetPlannerParams, "get_planner_params").params.keys
     planner.call(srv.SetPlannerParams, "set_planner_params")

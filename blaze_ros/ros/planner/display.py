@@ -68,12 +68,12 @@ class Display:
             self._undrawn_report = report
         self.show_path(trajectory, start, message)
 
-    def show_path(self, trajectory: Trajectory, start: RobotState, message: RobotTrajectory) -> None:
+    def show_path(self, trajectory: Trajectory, start: RobotState, *messages: RobotTrajectory) -> None:
         """The same for a motion that the flow has not shaped. Any thread may call it."""
         robot = self._robot
         if self._planned_paths.get_subscription_count():
             name = robot.urdf.model.name
-            self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=[message], trajectory_start=start))
+            self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=messages, trajectory_start=start))
         if trajectory.joint_names == robot.joint_names:
             self._preview = _Preview(trajectory, began=time.monotonic(), robot=robot)
 

@@ -58,7 +58,8 @@ class FingerMotions:
         Args:
             show: Is given the trajectory and the plan's result, before the fingers move.
         """
-        self.stop("a newer goal has taken the gripper")
+        if interrupt is not self._newest:  # a sequence has one for all its parts
+            self.stop("a newer goal has taken the gripper")
         self._newest = interrupt
         client, messages = await self._client(gripper, interrupt)
         await self._wait_for_rest(gripper, interrupt)

@@ -5,16 +5,17 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from geometry_msgs.msg import PoseStamped
-from moveit_msgs.action import ExecuteTrajectory, MoveGroup
+from moveit_msgs.action import ExecuteTrajectory, MoveGroup, MoveGroupSequence
 from moveit_msgs.msg import (
     MotionPlanRequest,
     MotionPlanResponse,
+    MotionSequenceResponse,
     PlanningOptions,
     RobotState,
     RobotTrajectory,
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from moveit_msgs.srv import GetMotionPlan
+from moveit_msgs.srv import GetMotionPlan, GetMotionSequence
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
@@ -27,13 +28,14 @@ from blaze_ros.ros.interface_types import ActionType
 from blaze_ros.ros.planner.execution import Interrupt
 from blaze_ros.ros.planner.motions import Motions, PartialResult
 from blaze_ros.ros.planner.parameters import Configuration
+from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
 Work = Callable[[Interrupt, PartialResult], Awaitable[None]]
 
 
 class MotionServers:
-    """Serves move_action, execute_trajectory, plan_kinematic_path, tool_goal and the stop event, by `Motions`."""
+    """Serves single motions, sequences, execute_trajectory, tool_goal and the stop event, by `Motions`."""
 
     def __init__(self, runtime: Runtime, configuration: Configuration, motions: Motions) -> None:
         node = runtime.node
@@ -46,7 +48,9 @@ class MotionServers:
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
         node.create_subscription(PoseStamped, "tool_goal", lambda goal: runtime.start(self._move_tool, goal), 10)
         node.create_service(GetMotionPlan, "plan_kinematic_path", self._plan, callback_group=group)
+        node.create_service(GetMotionSequence, "plan_sequence_path", self._plan_sequence, callback_group=group)
         for kind, name, serve in (
+            (MoveGroupSequence, "sequence_move_group", self._move_in_sequence),
             (ExecuteTrajectory, "execute_trajectory", self._execute),
             (MoveGroup, "move_action", self._move),
         ):
@@ -80,8 +84,7 @@ class MotionServers:
             handle.publish_feedback(MoveGroup.Feedback(state=state))
 
         async def work(interrupt: Interrupt, result: PartialResult) -> None:
-            if options.look_around:
-                raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
+            _check_options(options)
             if options.plan_only:
                 report("PLANNING")
                 await self._motions.plan(request, options.planning_scene_diff, interrupt=interrupt, result=result)
@@ -96,6 +99,40 @@ class MotionServers:
             executed_trajectory=result.trajectory if result.executed else RobotTrajectory(),
             planning_time=result.planning_time,
         )
+
+    async def _plan_sequence(
+        self, request: GetMotionSequence.Request, response: GetMotionSequence.Response
+    ) -> GetMotionSequence.Response:
+        async def work(interrupt: Interrupt, result: PartialResult) -> None:
+            result.words = await self._motions.sequences.plan(request.request.items, None, interrupt, response.response)
+
+        response.response.error_code, _ = await self._serve(work, Interrupt())
+        return response
+
+    async def _move_in_sequence(self, handle: ServerGoalHandle) -> MoveGroupSequence.Result:
+        items = handle.request.request.items
+        options = handle.request.planning_options
+        sequences = self._motions.sequences
+        response = MotionSequenceResponse()
+
+        def report(state: str) -> None:
+            handle.publish_feedback(MoveGroupSequence.Feedback(state=state))
+
+        async def work(interrupt: Interrupt, result: PartialResult) -> None:
+            _check_options(options)
+            if options.plan_only:
+                report("PLANNING")
+                result.words = await sequences.plan(
+                    items, SceneDiff.of(options.planning_scene_diff), interrupt, response
+                )
+                return
+            if options.replan:
+                self._runtime.log.warning("A sequence is not planned again: if the scene blocks it, it ends")
+            diff = self._motions.diff_to_execute(options, *(item.req.start_state for item in items))
+            result.words = await sequences.run(items, diff, interrupt, response, report)
+
+        response.error_code, _ = await self._serve_goal(handle, work, MoveGroupSequence)
+        return MoveGroupSequence.Result(response=response)
 
     async def _execute(self, handle: ServerGoalHandle) -> ExecuteTrajectory.Result:
         handle.publish_feedback(ExecuteTrajectory.Feedback(state="MONITOR"))
@@ -153,3 +190,8 @@ class MotionServers:
         return MotionPlanRequest(
             group_name=robot.arm.name, goal_constraints=[constraints], allowed_planning_time=budget
         )
+
+
+def _check_options(options: PlanningOptions) -> None:
+    if options.look_around:
+        raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")

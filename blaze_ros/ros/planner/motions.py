@@ -30,10 +30,12 @@ from blaze_ros.ros.planner.execution import Execution, Interrupt, News
 from blaze_ros.ros.planner.finger_motions import FingerMotions
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
 from blaze_ros.ros.planner.parameters import Configuration
-from blaze_ros.ros.planner.requests import check_request, group_of, problem_of, request_state_of
+from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
+from blaze_ros.ros.planner.requests import check_request, group_of, request_state_of
 from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.planner.sequences import TAKEN_OVER, Sequences
 from blaze_ros.ros.runtime import Runtime
 
 WORKERS = 4  # for requests that only plan
@@ -75,6 +77,15 @@ class Motions:
         self._display = display
         self._workers = ThreadPoolExecutor(WORKERS, "planner")
         self._fingers = FingerMotions(runtime, configuration, scene=monitor, arm=execution, workers=self._workers)
+        self.sequences = Sequences(
+            runtime,
+            configuration,
+            scene=monitor,
+            arm=execution,
+            fingers=self._fingers,
+            display=display,
+            workers=self._workers,
+        )
         self._open: list[Interrupt] = []
 
     @property
@@ -104,6 +115,7 @@ class Motions:
 
     def stop(self, cause: str) -> None:
         """End whatever moves the arm or the gripper, or is about to."""
+        self.sequences.stop(cause)
         self._execution.stop(cause)
         self._fingers.stop(cause)
 
@@ -136,7 +148,7 @@ class Motions:
             snapshot = self._monitor.wait_for(version)
             request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
             result.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-            return plan_or_refuse(problem_of(self._parameters, request, request_state), interrupt)
+            return plan_or_refuse(problem_or_task(self._parameters, request, request_state), interrupt)
 
         began = time.perf_counter()
         job = self._runtime.submit(self._workers, search)
@@ -160,10 +172,8 @@ class Motions:
             report: Is told the name of each stage, for the action's feedback.
         """
         check_request(self._robot, request)
-        self._warn_of_ignored_objects(request.start_state, options.planning_scene_diff.robot_state)
-        diff = SceneDiff.of(options.planning_scene_diff)
-        if diff:
-            diff.message.robot_state = RobotState(is_diff=True)
+        diff = self.diff_to_execute(options, request.start_state)
+        self.sequences.stop(TAKEN_OVER)
         group = group_of(self._robot, request.group_name)
         if gripper := self._robot.gripper_of(group):
             report("MONITOR")
@@ -172,13 +182,14 @@ class Motions:
 
         def problem_from(start: Start) -> Problem:
             request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
-            return problem_of(self._parameters, request, replace(request_state, start=start))
+            return problem_or_task(self._parameters, request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
+        may_replan = (options.replan or self._parameters.replan) and not is_shaped(request, request.pipeline_id)
         task = Move(partial(self._basis, diff, group.name), problem_from)
         goal = Goal(
             task=task,
-            replans=rounds - 1 if options.replan or self._parameters.replan else 0,
+            replans=rounds - 1 if may_replan else 0,
             replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
         )
         try:
@@ -209,6 +220,7 @@ class Motions:
             arm = None if fingers else arm_points(message, self._monitor.robot())
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
+        self.sequences.stop(TAKEN_OVER)
         if fingers:
             await self._move_fingers(*fingers, diff=None, interrupt=interrupt, result=result)
         elif arm:
@@ -216,6 +228,14 @@ class Motions:
             await self._execution.run(
                 Goal(task, due=seconds_of(message.header.stamp)), interrupt, partial(self._hear_replay, result)
             )
+
+    def diff_to_execute(self, options: PlanningOptions, *starts: RobotState) -> SceneDiff | None:
+        """The scene diff of a goal that is executed, which leaves the robot's state as the scene has it."""
+        self._warn_of_ignored_objects(*starts, options.planning_scene_diff.robot_state)
+        diff = SceneDiff.of(options.planning_scene_diff)
+        if diff:
+            diff.message.robot_state = RobotState(is_diff=True)
+        return diff
 
     async def _move_fingers(
         self, gripper: Gripper, goal: float, diff: SceneDiff | None, interrupt: Interrupt, result: PartialResult

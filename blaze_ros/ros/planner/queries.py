@@ -38,6 +38,7 @@ from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.cartesian_requests import CARTESIAN_TIME, cartesian_problem, line_of, reach_along
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.parameters import Configuration
+from blaze_ros.ros.planner.pilz_requests import PILZ, PILZ_PLANNERS
 from blaze_ros.ros.planner.query_server import Query, QueryServer
 from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, request_state_of
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -199,7 +200,8 @@ def _list_planners(
     _: srv.QueryPlannerInterfaces.Request, response: srv.QueryPlannerInterfaces.Response
 ) -> srv.QueryPlannerInterfaces.Response:
     response.planner_interfaces = [
-        PlannerInterfaceDescription(name="BLAZE", pipeline_id=PIPELINE, planner_ids=list(COSTS))
+        PlannerInterfaceDescription(name="BLAZE", pipeline_id=PIPELINE, planner_ids=list(COSTS)),
+        PlannerInterfaceDescription(name="PTP, LIN and CIRC", pipeline_id=PILZ, planner_ids=list(PILZ_PLANNERS)),
     ]
     return response
 

@@ -32,7 +32,6 @@ from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 
 PIPELINE = "blaze"
-SHAPED_PATHS = ("LIN", "CIRC")  # Pilz's planners, which promise the shape of the tool's path
 MOST_GOALS = 1000
 SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
 DEFAULT_BUDGET = 1.0  # s, as in MoveIt
@@ -143,7 +142,6 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
     unsupported = {
         "trajectory_constraints": request.trajectory_constraints.constraints,
         "reference_trajectories": request.reference_trajectories,
-        f"planner_id '{request.planner_id}'": request.planner_id in SHAPED_PATHS,
     }
     for name, asked in unsupported.items():
         if asked:
@@ -163,7 +161,6 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
     request_state = request_state.for_group(request.group_name)
     robot = request_state.robot
     frames = request_state.frames
-    seconds = request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET
     problem = path_problem(parameters, request, request_state)
     choices = [without_fingers(entry, robot) for entry in request.goal_constraints if not is_empty(entry)]
     goals = goals_among(
@@ -176,10 +173,15 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
     constraints = problem.constraints
     if cap := speed_cap(robot, request):
         constraints += (speed_limit(robot, cap.link, cap.speed),)
-    settings = replace(problem.settings, time_budget=min(seconds, LONGEST_DURATION))
+    settings = replace(problem.settings, time_budget=allowed_time(request))
     return replace(
         problem, goals=goals, settings=settings, cost=_cost(request, parameters.cost), constraints=constraints
     )
+
+
+def allowed_time(request: MotionPlanRequest) -> float:
+    """How long a request may be searched for [s]."""
+    return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, LONGEST_DURATION)
 
 
 def path_problem(
@@ -190,8 +192,8 @@ def path_problem(
     start = request_state.start
     settings = parameters.settings
     velocity_cap, acceleration_cap = parameters.caps
-    velocity_scale = min(_scale(request.max_velocity_scaling_factor) / velocity_cap, 1.0)
-    acceleration_scale = min(_scale(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0)
+    velocity_scale = min(scale_of(request.max_velocity_scaling_factor) / velocity_cap, 1.0)
+    acceleration_scale = min(scale_of(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0)
     path = constraint_set_of(request.path_constraints, robot.urdf, request_state.frames)
     limits = path.narrow_limits(scaled(settings.limits, velocity_scale, acceleration_scale), start.position)
     return Problem(
@@ -217,7 +219,8 @@ def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Reques
     return SpeedCap(link, speed)
 
 
-def _scale(factor: float) -> float:
+def scale_of(factor: float) -> float:
+    """The fraction of a limit that a scaling factor asks for. As in MoveIt, one that is out of range asks for all."""
     if math.isnan(factor) or 0 < factor < SLOWEST_SCALE:
         raise Refusal(
             Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}"

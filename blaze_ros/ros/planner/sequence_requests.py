@@ -1,0 +1,92 @@
+"""From a MotionSequenceRequest to a task, and from its actions to a trajectory for each run of one group."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from moveit_msgs.msg import MotionSequenceItem
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.tasks import arm_trajectory, at_rest
+from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_TASK_STEPS, check_count
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.trajectory import Trajectory, joined, of_joints
+from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.tasks.actions import Action, Gripping
+from blaze_ros.planning.tasks.steps import Task
+from blaze_ros.ros.planner.pilz_requests import StateAt, check_at_rest, step_of
+from blaze_ros.ros.planner.requests import RequestState, allowed_time, check_request, group_of
+
+LABEL = "items[{}]: "
+
+logger = logging.getLogger("blaze_ros")
+
+
+def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
+    """Refuse what cannot be honoured in any scene, and name its item."""
+    check_count(len(items), MOST_TASK_STEPS, "items")
+    groups = set()
+    for number, item in enumerate(items):
+        try:
+            check_request(robot, item.req)
+            if item.req.group_name in groups and item.req.start_state.joint_state.name:
+                raise Refusal(Reason.INVALID_ROBOT_STATE, "only the first item of a group may have a start state")
+            if not 0 <= item.blend_radius < math.inf:
+                raise Refusal(Reason.INVALID_TRAJECTORY, f"the blend radius must be 0 or more, not {item.blend_radius}")
+            if item.blend_radius and number == len(items) - 1:
+                raise Refusal(Reason.INVALID_TRAJECTORY, "the last item's blend radius must be 0")
+        except BlazeError as error:
+            raise _of_item(number, error) from None
+        groups.add(item.req.group_name)
+
+
+def sequence_problem(
+    parameters: PlannerParameters, items: Sequence[MotionSequenceItem], request_state: RequestState, state_at: StateAt
+) -> Problem:
+    """The problem of items that `check_items` has passed. The first one's pipeline plans them all."""
+    check_at_rest(request_state)
+    robot = request_state.robot
+    steps = []
+    for number, item in enumerate(items):
+        blend = item.blend_radius
+        if blend and (robot.gripper_of(group_of(robot, _group(item))) or _group(items[number + 1]) != _group(item)):
+            logger.warning("%sthe arm stops there: only motions of one arm are blended", LABEL.format(number))
+            blend = 0.0
+        try:
+            steps.append(step_of(parameters, item.req, robot, state_at, pipeline=items[0].req.pipeline_id, blend=blend))
+        except BlazeError as error:
+            raise _of_item(number, error) from None
+    seconds = min(sum(allowed_time(item.req) for item in items), LONGEST_DURATION)
+    return Problem(
+        robot=robot,
+        start=request_state.start,
+        goals=(),
+        scene=request_state.state.scene(),
+        settings=replace(parameters.settings, time_budget=seconds),
+        task=Task(tuple(steps), label=LABEL, allows_resting=False),
+    )
+
+
+def runs_of(problem: Problem, items: Sequence[MotionSequenceItem], actions: Sequence[Action]) -> Iterator[Trajectory]:
+    """A trajectory for each run of items of one group, with that group's joints."""
+    for name, run in itertools.groupby(range(len(items)), key=lambda number: _group(items[number])):
+        numbers = set(run)
+        own = [action for action in actions if action.steps[0] in numbers]
+        if grips := [action.trajectory for action in own if isinstance(action, Gripping)]:
+            trajectory = joined(grips)
+        else:
+            trajectory = arm_trajectory(problem, own)
+            problem = replace(problem, start=at_rest(trajectory.positions[-1]))
+        yield of_joints(trajectory, group_of(problem.robot, name).joints)
+
+
+def _group(item: MotionSequenceItem) -> str:
+    return str(item.req.group_name)
+
+
+def _of_item(number: int, error: BlazeError) -> Refusal:
+    return Refusal(error.reason if isinstance(error, Refusal) else Reason.UNSUPPORTED, f"{LABEL.format(number)}{error}")
