@@ -6,48 +6,80 @@ from typing import TYPE_CHECKING, Any
 from blaze_ros.errors import BlazeError
 
 if TYPE_CHECKING:
+    from blaze_ros.api import steps
+    from blaze_ros.api.arm import Arm, State
+    from blaze_ros.api.planner import Planner, Verdict
+    from blaze_ros.api.poses import pose
+    from blaze_ros.api.problems import vary
+    from blaze_ros.api.scene import Scene
     from blaze_ros.dynamics.links import Link
     from blaze_ros.model.state_functions import Constraint, Cost
     from blaze_ros.model.trajectory import Trajectory
     from blaze_ros.planning.derivative_check import check_derivatives
     from blaze_ros.planning.paper import Paper
+    from blaze_ros.planning.paths.cartesian import Reach
     from blaze_ros.planning.planner import plan
     from blaze_ros.planning.problem.problem import Problem
     from blaze_ros.planning.problem.problem_file import load_problem
     from blaze_ros.planning.result import PlanResult, Status
+    from blaze_ros.planning.tasks.actions import TaskResult
+    from blaze_ros.planning.tasks.search import plan_task
 
 __all__ = [
+    "Arm",
     "BlazeError",
     "Constraint",
     "Cost",
     "Link",
     "Paper",
     "PlanResult",
+    "Planner",
     "Problem",
+    "Reach",
+    "Scene",
+    "State",
     "Status",
+    "TaskResult",
     "Trajectory",
+    "Verdict",
     "check_derivatives",
     "load_problem",
     "plan",
+    "plan_task",
+    "pose",
+    "steps",
+    "vary",
 ]
 
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
 _HOMES = {
+    "Arm": "api.arm",
     "Constraint": "model.state_functions",
     "Cost": "model.state_functions",
     "Link": "dynamics.links",
     "Paper": "planning.paper",
     "PlanResult": "planning.result",
+    "Planner": "api.planner",
     "Problem": "planning.problem.problem",
+    "Reach": "planning.paths.cartesian",
+    "Scene": "api.scene",
+    "State": "api.arm",
     "Status": "planning.result",
+    "TaskResult": "planning.tasks.actions",
     "Trajectory": "model.trajectory",
+    "Verdict": "api.planner",
     "check_derivatives": "planning.derivative_check",
     "load_problem": "planning.problem.problem_file",
     "plan": "planning.planner",
+    "plan_task": "planning.tasks.search",
+    "pose": "api.poses",
+    "vary": "api.problems",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "steps":
+        return importlib.import_module("blaze_ros.api.steps")
     if name not in _HOMES:
         raise AttributeError(f"module 'blaze_ros' has no attribute '{name}'")
     return getattr(importlib.import_module(f"blaze_ros.{_HOMES[name]}"), name)

@@ -31,13 +31,21 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
 
     Exits 0 if it is safe and solves the problem, 1 if not, and 2 on bad input.
     """
-    problem = load_problem(problem_file)
+    problem = load_one_motion(problem_file)
     trajectory = trajectory_for(problem, trajectory_file)
     verdict = review(problem, trajectory)
     if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
         sys.exit(FAILED)
     click.echo(f"Certified\n{table(problem_rows(problem) | measure_rows(trajectory.duration, verdict))}")
+
+
+def load_one_motion(path: Path) -> Problem:
+    """A file's problem. Raises BlazeError if it has a task."""
+    problem = load_problem(path)
+    if problem.task:
+        raise BlazeError(f"{path}: this command takes the problem of one motion, and this has a task")
+    return problem
 
 
 def trajectory_for(problem: Problem, path: Path) -> Trajectory:

@@ -29,7 +29,7 @@ _BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
     help="Draw the motion against its limits, and the flow. Without a name: a PNG named after the output or PROBLEM.",
 )
 def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
-    """Plan the motion that a problem file asks for.
+    """Plan the motion or the task that a problem file asks for.
 
     Exits 0 with a plan, 1 with none, and 2 on bad input. Only a plan writes anything.
     """
@@ -41,6 +41,13 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     if len(set(paths)) < len(paths):
         raise BlazeError("the problem, the output and the plot must be different files")
 
+    if problem.task:
+        from blaze_ros.cli.task_plan import plan_whole_task  # scipy's splines are slow to import
+
+        if image:
+            raise BlazeError("--plot draws one motion, and this problem has a task")
+        plan_whole_task(problem, output)
+        return
     result = planner.plan_once(problem)
     if result.trajectory is None:
         click.echo(f"No plan: {result.message}\n{table(problem_rows(problem))}".rstrip(), err=True)

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.check import trajectory_for
+from blaze_ros.cli.check import load_one_motion, trajectory_for
 from blaze_ros.errors import BlazeError
-from blaze_ros.planning.problem.problem_file import load_problem
 
 LOOPBACK = "127.0.0.1"
 
@@ -23,7 +22,7 @@ def view(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
 
     Drag the goal to plan again. Ctrl-C ends it.
     """
-    problem = load_problem(problem_file)
+    problem = load_one_motion(problem_file)
     trajectory = trajectory_for(problem, trajectory_file) if trajectory_file else None
     if not importlib.util.find_spec("viser"):
         raise BlazeError("the viewer needs viser: pip install viser")

@@ -52,7 +52,7 @@ class Trajectory:
         """Write JSON shaped like trajectory_msgs/JointTrajectory, or CSV. A failure leaves the path as it was."""
         columns = [getattr(self, name) for name in COLUMNS]
         is_csv = Path(path).suffix.lower() == ".csv"
-        as_text = as_csv if is_csv else _as_json
+        as_text = as_csv if is_csv else as_json
         write_whole(Path(path), as_text(self.joint_names, self.times, columns))
 
     @classmethod
@@ -136,8 +136,8 @@ def evaluate_quintics(quintics: Floats, elapsed: float | Floats) -> Floats:
     return states
 
 
-def _as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    """With a line for each point, which no indentation of `json.dumps` gives."""
+def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
+    """A trajectory file's text, with a line for each point, which no indentation of `json.dumps` gives."""
     keys = ("time_from_start", *COLUMNS)
     rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
     points = ",\n  ".join(json.dumps(dict(zip(keys, row, strict=True))) for row in rows)

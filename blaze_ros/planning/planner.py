@@ -46,6 +46,8 @@ def plan(
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
     if problem.task:
         raise BlazeError("this problem has a task, which plan_task plans")
+    if not problem.goals:
+        raise BlazeError("this problem has no goal")
     problem = _with_terms(problem, terms)
     if problem.via and (guess is not None or formulation is not None):
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")

@@ -23,6 +23,7 @@ import rclpy.executors
 import rclpy.node
 from rclpy.parameter import Parameter
 
+from blaze_ros.api import arm as api_arm
 from blaze_ros.arms.gazebo import arm as gazebo_arm
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.address import PASSWORD
@@ -48,7 +49,7 @@ STATUS_PERIOD = 0.01  # s
 RATE = 500.0  # Hz of the torque loop
 LONGEST_TEST = 600.0  # s on the stepped clock
 BUILDERS = {PLANNER: build_planner, CONTROLLER: Controller}
-TIMED_PACKAGES = ("ros", "execution", "loop", "arms", "model", "planning")
+TIMED_PACKAGES = ("ros", "api", "execution", "loop", "arms", "model", "planning")
 
 
 class Workers:
@@ -229,6 +230,15 @@ def stepped_hardware(mode="torque", *, emulated=None, prepare=lambda emulator: N
     """A user of the nodes on the Kortex driver."""
     usual = {"kortex": {"robot_ip": "127.0.0.1", "mode": mode}, "rate": RATE}
     return stepped_nodes(describe("kortex", [], usual | parameters), emulated=emulated or {}, prepare=prepare)
+
+
+@contextmanager
+def stepped_arm(kind="sim", robot=None, *, emulated=None, **parameters):
+    """A `blaze_ros.Arm` at A and its clock. For the Kortex driver, `emulated` has the arguments of a `Bench`."""
+    usual = {"start": A.tolist()} if kind == "sim" else {"kortex": {"robot_ip": "127.0.0.1"}}
+    given = usual | {"rate": RATE} | parameters
+    with stepped_nodes([], emulated=emulated) as user, api_arm.Arm(kind, robot, parameters=given) as arm:
+        yield arm, user.graph.clock
 
 
 def _step_the_package(patch, graph, parameters):

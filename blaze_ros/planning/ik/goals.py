@@ -1,6 +1,7 @@
 """From goals as they are asked for, to joint positions that are free and can be held."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +28,8 @@ MOST_FAILURES = 3  # among the best-ranked solutions of a round
 REACHED = (1e-5, 1e-4)  # m and rad
 STRAYING = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
 DISTINCT = 0.3  # rad between two solutions that are both kept
+UNLIKE = (2.0, 1.0, 0.5, DISTINCT)  # rad, likewise
+UNLIKE_GUESSES = 192
 HELD_PLAY = 1e-3  # rad or m by which a goal may differ from where a held joint is
 ALTERNATIONS = 12  # between a goal's target and a path constraint
 
@@ -85,6 +88,23 @@ class GoalFinder:
             with contextlib.suppress(NoPlan):
                 found += self._solve(goal, LATER_ROUNDS, near_start=False)
         return np.array(found).reshape(-1, len(self._start.position))
+
+    def unlike(self, known: Floats) -> Iterator[Floats]:
+        """Valid solutions (n,) beside some known ones (G, n): those in other postures first, then ever more alike."""
+        found = []
+        for goal in self._open:
+            q = self._guesses(goal, UNLIKE_GUESSES, near_start=False)
+            found.append(q[(self._reach_target(goal, q) < REACHED).all(axis=1)] if self._target_of(goal) else q)
+        ranked = self._ranked(self._short_way(np.vstack([known[:0], *found])))
+        distances = np.abs(ranked[:, None] - known).max(axis=2).min(axis=1)
+        for apart in UNLIKE:
+            while (distances > apart).any():
+                self._budget.check()
+                best = int((distances > apart).argmax())
+                distances[best] = 0.0
+                if self._passes(ranked[best]):
+                    distances = np.minimum(distances, np.abs(ranked - ranked[best]).max(axis=1))
+                    yield ranked[best]
 
     def near(self, guess: Floats) -> Floats:
         """Valid solutions (G, n), found from joint positions (n,) that almost meet a goal."""

@@ -52,7 +52,8 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         return _check_problem(document, path.parent)
 
 
-def _check_duration(value: object) -> float | None:
+def check_duration(value: object) -> float | None:
+    """Check a number of seconds, or `auto`, which becomes None."""
     if schema.is_word(value, "auto"):
         return None
     if isinstance(value, str) and not any(map(str.isdigit, value)):
@@ -79,7 +80,7 @@ class _MotionKeys:
     via: list[Goal] = key(Depends(_via_schema), default=[])
     goal: Goal = key(Depends(goal_schema))
     path: object = optional_key(schema.unchecked)
-    duration: float | None = key(_check_duration, default="auto")
+    duration: float | None = key(check_duration, default="auto")
     cost: str = key(schema.one_of(COSTS, "cost"), default=Problem.cost)
     settings: Settings = key(Depends(settings_schema), default={})
 
@@ -129,6 +130,7 @@ def _check_motion(outline: Mapping[str, object], robot: Robot, folder: Path) -> 
     motion = _check_part(_MotionKeys, outline, robot)
     scene = _check_part(SceneKeys, outline, SceneContext(robot, folder, MeshLibrary(folder)))
     path = path_schema(robot, motion.start.position, motion.settings.gravity)
+    settings = outline.get("settings")
     return Problem(
         robot=robot,
         start=motion.start,
@@ -139,7 +141,7 @@ def _check_motion(outline: Mapping[str, object], robot: Robot, folder: Path) -> 
         cost=motion.cost,
         duration=motion.duration,
         via=tuple(motion.via),
-        written_settings=given if isinstance(given := outline.get("settings"), Mapping) else {},
+        written_settings=settings if isinstance(settings, Mapping) else {},
     )
 
 

@@ -18,7 +18,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
-from blaze_ros.planning.paths.cartesian import Pace
+from blaze_ros.planning.paths.cartesian import Line, Pace
 from blaze_ros.planning.paths.strokes import LONGEST_STEP, TOLERANCE, USUAL_TOLERANCE, Legs, Stroke
 from blaze_ros.planning.paths.tracking import Tool
 from blaze_ros.planning.problem.goal_keys import goal_schema, link_schema
@@ -135,7 +135,7 @@ class _HoldKeys:
     touch_links: list[str] | None = optional_key(Depends(lambda robot: schema.list_of(link_schema(robot))))
 
     def attaching(self, robot: Robot, name: str) -> Attach:
-        """A mass that is not given is NaN, until `task_of` looks it up."""
+        """A mass that is not given is NaN, until it is looked up."""
         between_pads = (link for link in robot.urdf.links if link.endswith(GRASP_LINK))
         link = self.link or next(between_pads, robot.tool_link)
         touch_links = robot.links_near(link) if self.touch_links is None else frozenset(self.touch_links)
@@ -216,9 +216,25 @@ def _step_schema(robot: Robot) -> Check[Step]:
     return check
 
 
-def line_of(written: Mapping[str, object], robot: Robot) -> _LineKeys:
-    """The checked keys of one line step. Raises BlazeError."""
-    return schema.validate(schema_of(_LineKeys, robot), written)
+def line_of(written: Mapping[str, object], robot: Robot, q: Floats) -> Line:
+    """The waypoints of a line step, for an arm at q (n,). Raises BlazeError."""
+    keys = schema.validate(schema_of(_LineKeys, robot), written)
+    link = keys.link or robot.tool_link
+    waypoints = poses_in_base(keys.line, keys.frame, robot.urdf.link_pose(link, q))
+    return Line(link, np.eye(4), waypoints, tolerance=keys.tolerance, pace=Pace(keys.speed or math.inf))
+
+
+def usual_hold(robot: Robot, name: str, written: Mapping[str, object], masses: Mapping[str, float]) -> Attach:
+    """How an object is held, by the keys of an attach step and the `masses` [kg] that are known. Raises BlazeError."""
+    return _weighed(schema.validate(schema_of(_HoldKeys, robot), written).attaching(robot, name), masses)
+
+
+def _weighed(attach: Attach, masses: Mapping[str, float]) -> Attach:
+    if not math.isnan(attach.mass):
+        return attach
+    if attach.name not in masses:
+        raise BlazeError(f"the mass of '{attach.name}' is not known; give it as `mass`, in kg")
+    return replace(attach, mass=masses[attach.name])
 
 
 def task_of(written: object, robot: Robot, scene: Scene, masses: Mapping[str, float]) -> Task:
@@ -267,11 +283,10 @@ class _Objects:
     def _take(self, attach: Attach) -> Attach:
         name = attach.name
         self._check(name, self._standing, "the robot holds it already")
-        if math.isnan(attach.mass) and name not in self._masses:
-            raise BlazeError(f"the mass of '{name}' is not known; give it as `mass`, in kg")
-        self._masses[name] = self._masses[name] if math.isnan(attach.mass) else attach.mass
+        attach = _weighed(attach, self._masses)
+        self._masses[name] = attach.mass
         self._held[name] = self._standing.pop(name)
-        return replace(attach, mass=self._masses[name])
+        return attach
 
     def _check(self, name: str, among: Mapping[str, None], why_not: str) -> None:
         known = self._standing | self._held

@@ -24,6 +24,7 @@ from blaze_ros.planning.tasks.stage import Depends, Failure, Situation, Stage, S
 from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, Place, Visit
 
 LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move
+FEWEST_SOLUTIONS = 8  # that are tried of each of many poses
 ALREADY_OPEN = 20  # steps of a gripper's resolution
 _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.START_INVALID: Status.GOAL_INVALID}
 
@@ -117,6 +118,7 @@ class _Visit:
         self._goal = goal
         self._change_hand = change_hand
         self._poses = "grasps" if isinstance(step, Pick) else "at"
+        self._most_solutions = max(moves.MOST_SOLUTIONS // len(step.poses), FEWEST_SOLUTIONS)
         self._let_go = [step.name] if isinstance(step, Place) else []
 
     def ways(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Way | Failure]:
@@ -126,7 +128,7 @@ class _Visit:
         target = Goal(np.full(len(stage.at.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
         loose = replace(self._asked, goals=(target,), scene=untouchable(self._asked.scene, self._let_go))
         try:
-            for q in moves.solutions(loose, stage.budget):
+            for q in moves.solutions(loose, stage.budget, self._most_solutions):
                 try:
                     yield self._way(q, approach, retreat)._replace(pose=choice)
                 except NoPlan as error:

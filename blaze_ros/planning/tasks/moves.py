@@ -27,8 +27,8 @@ from blaze_ros.planning.tasks.resting import End, Resting, resting_at, untouchab
 from blaze_ros.planning.tasks.stage import Depends, Failure, Stage, Stuck, Way
 from blaze_ros.planning.tasks.steps import Move, ToolPath
 
-MOST_SOLUTIONS = 12  # of one pose
-FURTHER_ROUNDS = 3  # of guesses for them
+BEST_SOLUTIONS = 3  # of one goal that are tried, before those that differ most
+MOST_SOLUTIONS = 24
 SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
 STRAIGHT_POINTS = 25
 
@@ -85,20 +85,15 @@ def way_along(stage: Stage, step: ToolPath) -> Way:
     return Way([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
 
 
-def solutions(problem: Problem, budget: Budget) -> Iterator[Floats]:
+def solutions(problem: Problem, budget: Budget, most: int = MOST_SOLUTIONS) -> Iterator[Floats]:
     """Distinct joint positions (n,) that meet a problem's goals, the best first."""
     finder = GoalFinder(problem, world_for(problem), budget)
     try:
         first = finder.first()
     except NoPlan as error:
         raise Stuck(error.status, str(error), Depends.TOOL) from None
-    found: list[Floats] = []
-    for q in itertools.chain(first, (q for _ in range(FURTHER_ROUNDS) for q in finder.more())):
-        if all(np.abs(q - other).max() > DISTINCT for other in found):
-            found.append(q)
-            yield q
-            if len(found) == MOST_SOLUTIONS:
-                return
+    best = first[:BEST_SOLUTIONS]
+    yield from itertools.islice(itertools.chain(best, finder.unlike(best)), most)
 
 
 def free_move(stage: Stage, problem: Problem) -> Trajectory:

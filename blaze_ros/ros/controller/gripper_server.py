@@ -7,6 +7,7 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.fingers import FingerWatch
 from blaze_ros.loop.messages import Grip
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
@@ -14,11 +15,7 @@ from blaze_ros.parameters.controller import GripperService
 from blaze_ros.ros.convert.gripper_messages import Grasp, GripperAction
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
-# In steps of the gripper's resolution, which for a Robotiq are milliradians:
-REACHED = 10
-CREEP = 4  # fingers that move by less than this in STALL_TIME have met something
-BEYOND = 20  # by which a goal may be past the fingers' range
-STALL_TIME = 0.5  # s
+BEYOND = 20  # steps of the gripper's resolution by which a goal may be past the fingers' range
 FEEDBACK_PERIOD = 0.01  # s at least
 FULL_EFFORT = 100.0  # max_effort is per cent, as in Kortex
 
@@ -106,18 +103,14 @@ class GripperServer:
     async def _serve(self, handle: ServerGoalHandle) -> Any:
         grasp = self._messages.grasp_of(handle.request)
         goal = self._within_range(grasp.position)
-        resolution = self._gripper.resolution
         self._newest = handle
         self._halted = ""
-        last_moved = self._loop.status.state
+        watch = FingerWatch(self._gripper, goal, self._loop.status.state)
         self._force = self._force_for(grasp)
         self._loop.send(Grip(goal, self._force))
         while True:
             state = self._loop.status.state
-            if abs(state.gripper - last_moved.gripper) > CREEP * resolution:
-                last_moved = state
-            reached = abs(state.gripper - goal) <= REACHED * resolution
-            stalled = not reached and state.time - last_moved.time > STALL_TIME
+            reached, stalled = watch.update(state)
             if cause := self._abort_cause(handle):
                 self._runtime.log.warning(f"A gripper goal ended early: {cause}")
                 handle.abort()
@@ -130,4 +123,4 @@ class GripperServer:
                 handle.publish_feedback(self._messages.feedback(float(state.gripper)))
                 await self._runtime.until(lambda: False, FEEDBACK_PERIOD)
                 continue
-            return self._messages.result(float(state.gripper), reached=bool(reached), stalled=bool(stalled))
+            return self._messages.result(float(state.gripper), reached=reached, stalled=stalled)

@@ -12,7 +12,7 @@ from moveit_msgs.srv import GetCartesianPath
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.scene_queue import Snapshot
-from blaze_ros.formats.sizes import LONGEST_DURATION, check_count
+from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_GOALS, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.groups import Group
@@ -32,7 +32,6 @@ from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 
 PIPELINE = "blaze"
-MOST_GOALS = 1000
 SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
 DEFAULT_BUDGET = 1.0  # s, as in MoveIt
 

@@ -1,0 +1,1 @@
+"""The Python API: what the nodes do, for a program without ROS."""

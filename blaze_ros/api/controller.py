@@ -1,0 +1,193 @@
+"""The controller node's work, in the program's own process: the torque loop, and the goals that it is sent."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.api.scene import Scene, snapshot_of
+from blaze_ros.control.faults import Trouble
+from blaze_ros.control.lead_in import Points
+from blaze_ros.control.trajectory_command import Ending, Outcome
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
+from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.monitor.actions import Send
+from blaze_ros.execution.monitor.context import GOAL_TIME, STILL
+from blaze_ros.execution.monitor.events import Accepted, Ended, Reply
+from blaze_ros.execution.scene_queue import FINGER_PLAY
+from blaze_ros.execution.ticket import model_digests
+from blaze_ros.loop.messages import Grip, LoopStatus, Reset, Stop
+from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.trajectory import between_points
+from blaze_ros.parameters.controller import ControllerParameters
+from blaze_ros.parameters.planner import PlannerParameters
+
+PATIENCE = 5.0  # s for the loop to obey, or the arm to stop
+SETTLING_TIME = 1.0  # s for the arm to close on its reference, before a motion
+REPLIES = {Ending.REACHED: Reply.SUCCEEDED, Ending.CANCELLED: Reply.CANCELLED, Ending.LAPSED: Reply.LEASE_LAPSED}
+
+logger = logging.getLogger("blaze_ros")
+
+
+class Controller:
+    """Starts the loop, and keeps it and a scene in step: the loop gets the payload, and the scene the fingers.
+
+    `news` is notified of each status, and guards the dispatcher. Any thread may call the methods.
+    """
+
+    def __init__(self, parameters: ControllerParameters, planner: PlannerParameters, scene: Scene) -> None:
+        robot = parameters.robot
+        plant = parameters.setup.plant
+        self._parameters = parameters
+        self._planner = planner
+        self._scene = scene
+        self._held = snapshot_of(scene).state.held
+        self._commands: dict[Send, int] = {}
+        self.news = threading.Condition()
+        admission = Admission(robot, parameters.settings, plant)
+        self._loop = LoopProcess(parameters.setup)
+        self._dispatcher = Dispatcher(self._loop, admission, plant, model_digests(robot, parameters.settings))
+        self._loop.send(parameters.sensitivity)
+        self._on_status(self._loop.status)
+        self._loop.listen(self._on_status)
+
+    @property
+    def status(self) -> LoopStatus:
+        """The loop's newest."""
+        return self._loop.status
+
+    @property
+    def silence(self) -> str | None:
+        """Why the arm's state is not known, if it is not."""
+        is_stale = self.status.state.age > STALLED or not np.isfinite(self.status.state.position).all()
+        return self._loop.describe_trouble() or (f"the arm is silent: {self.status.fault}" if is_stale else None)
+
+    @property
+    def is_still(self) -> bool:
+        """Whether the arm is measured to rest."""
+        return bool(np.abs(self.status.state.velocity).max() < STILL)
+
+    def until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
+        """Wait for a condition, which is looked at with each status. Returns whether it holds."""
+        with self.news:
+            return bool(self.news.wait_for(condition, timeout))
+
+    def wake(self, *_: object) -> None:
+        """Have all who wait look at their conditions."""
+        with self.news:
+            self.news.notify_all()
+
+    def send(self, send: Send, is_unwanted: Callable[[], bool]) -> Accepted | Ended:
+        """Give the loop a motion once it can take one, unless that has become unwanted."""
+        dispatcher = self._dispatcher
+        with self.news:
+            self.until(lambda: self._has_settled() or is_unwanted(), SETTLING_TIME)
+            self._take_payload()
+            self.until(lambda: dispatcher.ready_status() or is_unwanted(), PATIENCE)
+            status = dispatcher.ready_status()
+            if status is None or is_unwanted():
+                return Ended(send, Reply.FAILED, "the arm has not finished stopping")
+            try:
+                self._commands[send] = dispatcher.submit(self._request(send), status, time.monotonic()).number
+            except BlazeError as error:
+                return Ended(
+                    send, Reply.NOT_AT_START if isinstance(error, NotAtStartError) else Reply.FAILED, str(error)
+                )
+        return Accepted(send)
+
+    def endings(self) -> list[Ended]:
+        """Those of the motions that have ended since the last call."""
+        with self.news:
+            trouble = self._loop.describe_trouble()
+            ended = []
+            for send, number in list(self._commands.items()):
+                outcome = self._dispatcher.outcome(number)
+                if outcome or trouble:
+                    del self._commands[send]
+                    ended.append(Ended(send, _reply(outcome), outcome.message if outcome else trouble or ""))
+            if trouble and ended:
+                self._dispatcher.halt(trouble)  # a loop that wakes up must not carry on
+            return ended
+
+    def cancel(self, send: Send) -> None:
+        """Brake, if a motion still runs."""
+        with self.news:
+            if send in self._commands and not self._dispatcher.outcome(self._commands[send]):
+                self._loop.send(Stop("cancelled", Ending.CANCELLED))
+
+    def renew(self, lease: str, seconds: float) -> None:
+        """Let the motion with a lease go on for a time [s]."""
+        self._dispatcher.renew(lease, seconds)
+
+    def halt(self, cause: str) -> None:
+        """Brake, whatever runs."""
+        with self.news:
+            self._dispatcher.halt(cause)
+
+    def wait_for_rest(self) -> bool:
+        """Returns whether the arm has been seen to stop."""
+        return self.until(lambda: self._dispatcher.is_halted and self.is_still and not self.silence, PATIENCE)
+
+    def reset(self) -> None:
+        """Clear a fault. Raises BlazeError if it stays."""
+        if self.status.fault:
+            self.until(lambda: self._dispatcher.is_halted, PATIENCE)
+            self._loop.send(Reset())
+            self.until(lambda: self._dispatcher.is_current, 2 * PATIENCE)
+        if fault := self.status.fault:
+            raise BlazeError(str(fault))
+
+    def grip(self, position: float) -> None:
+        """Send the fingers towards a position [rad or m]."""
+        self._loop.send(Grip(position, self._parameters.gripper.most_force))
+
+    def close(self) -> None:
+        """End the loop's process, which brakes and lets go of the arm."""
+        self._loop.close()
+
+    def _on_status(self, status: LoopStatus) -> None:
+        gripper = self._parameters.robot.gripper
+        with self.news:
+            self._take_payload()
+            if gripper and math.isfinite(status.state.gripper):
+                measured = gripper.nearest_position(float(status.state.gripper))
+                if abs(measured - (self._scene.gripper or 0.0)) > FINGER_PLAY * gripper.resolution:
+                    self._scene.set_gripper(measured)
+            self.news.notify_all()
+
+    def _take_payload(self) -> None:
+        held = snapshot_of(self._scene).state.held
+        if held is not self._held:
+            self._held = held
+            try:
+                self._dispatcher.carry(tuple(entry.attached for entry in held.values()))
+            except BlazeError as error:
+                logger.error("Keeping the last payload: %s", error)
+
+    def _has_settled(self) -> bool:
+        status = self.status
+        error = joint_difference(self._parameters.robot.urdf, status.reference.position, status.state.position)
+        return bool(np.linalg.norm(error) < self._planner.start_tolerance / 2 or not status.at_rest or status.fault)
+
+    def _request(self, send: Send) -> Request:
+        trajectory = between_points(send.certified.course.trajectory, send.first)
+        path = self._parameters.tolerances.path.copy()
+        path[0] = self._planner.path_tolerance or math.inf
+        return Request(
+            points=Points(trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations),
+            stamp=send.stamp,
+            tolerances=replace(self._parameters.tolerances, path=path, goal_time=GOAL_TIME),
+            ticket=self._planner.ticket_for(send),
+        )
+
+
+def _reply(outcome: Outcome | None) -> Reply:
+    if outcome and outcome.cause and outcome.cause.kind is Trouble.NOT_AT_START:
+        return Reply.NOT_AT_START
+    return REPLIES.get(outcome.ending, Reply.FAILED) if outcome else Reply.FAILED

@@ -1,0 +1,43 @@
+"""Poses and goals as a program writes them. A pose is a transform (4, 4), and poses compose with `@`."""
+
+from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike
+
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import schema_of
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.placements import PoseKeys, as_pose_keys, is_transform
+
+Joints = str | Sequence[float] | Floats | Mapping[str, object]  # a named pose, a list in their order, or a map by name
+Goal = Joints  # or a pose (4, 4), or a problem file's map with the key `pose`
+
+
+def pose(
+    position: ArrayLike = (0, 0, 0), orientation: ArrayLike | None = None, *, rpy: ArrayLike | None = None
+) -> Floats:
+    """The transform (4, 4) of a position [m], and a quaternion x, y, z, w or else roll, pitch and yaw [rad]."""
+    keys = without_none(position=position, orientation=orientation, rpy=rpy)
+    return schema.validate(schema.converted(schema_of(PoseKeys), PoseKeys.pose), keys)
+
+
+def checked_pose(value: object, called: str = "pose") -> Floats:
+    """A transform (4, 4), or a position alone, as a transform. Raises BlazeError."""
+    check = schema.converted(schema_of(PoseKeys), PoseKeys.pose)
+    return schema.validate(
+        lambda given: check(as_pose_keys(given) if is_transform(given) else {"position": given}), value, [called]
+    )
+
+
+def of_link(goal: Goal, link: str | None) -> Goal:
+    """A goal as a problem file has it, in which a pose is that of a link."""
+    if link is None or not is_transform(goal):
+        return goal
+    keys = schema.validate(as_pose_keys, goal, ["goal"])
+    assert isinstance(keys, dict)
+    return {"pose": keys | {"link": link}}
+
+
+def without_none(**keys: object) -> dict[str, object]:
+    """The keys that have been given."""
+    return {name: value for name, value in keys.items() if value is not None}

@@ -1,0 +1,231 @@
+"""A scene that a program edits, also while the arm moves."""
+
+import os
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blaze_ros.api.poses import Joints, checked_pose, without_none
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.scene_queue import Snapshot
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import schema_of
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import invert
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
+from blaze_ros.model.scene.planning_scene import Locate, PlanningScene
+from blaze_ros.model.scene.scene import ContactRules, matches
+from blaze_ros.model.scene.scene_file import load_scene, save_scene, with_file
+from blaze_ros.model.scene.shapes import Mesh, Solid
+from blaze_ros.planning.problem.goal_keys import start_schema
+from blaze_ros.planning.problem.group_keys import position_schema
+from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
+from blaze_ros.planning.problem.step_keys import usual_hold
+
+
+class Scene:
+    """The objects around a robot and in its hand, and where its fingers are. Any thread may read and edit it.
+
+    Poses are in the base frame, and an object's is that of its first shape. An edit that raises has changed nothing.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self._lock = threading.RLock()
+        self._snapshot = Snapshot(0, PlanningScene(robot.urdf), {})
+
+    @property
+    def objects(self) -> list[str]:
+        """The names of those that stand in the world."""
+        return list(self._snapshot.state.objects)
+
+    @property
+    def held(self) -> list[str]:
+        """The names of those that the robot holds."""
+        return list(self._snapshot.state.held)
+
+    @property
+    def gripper(self) -> float | None:
+        """Where the fingers are [rad or m], or None without a gripper."""
+        gripper = self._robot.gripper
+        return self._snapshot.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
+
+    def pose(self, name: str) -> Floats:
+        """That (4, 4) of an object in the world."""
+        body = self._standing(name)
+        pose: Floats = body.pose @ body.solids[0].pose
+        return pose
+
+    def add(
+        self,
+        name: str,
+        pose: ArrayLike = (0, 0, 0),
+        *,
+        box: ArrayLike | None = None,
+        sphere: float | None = None,
+        cylinder: tuple[float, float] | None = None,
+        cone: tuple[float, float] | None = None,
+        plane: ArrayLike | None = None,
+        mesh: str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | None = None,
+        scale: ArrayLike | None = None,
+        mass: float | None = None,
+    ) -> None:
+        """Put in an object of one shape, at a pose (4, 4) or a position. It replaces one of the same name.
+
+        A `cylinder` and a `cone` are a radius and a height [m], and a `mesh` is a file, or vertices and faces.
+        Its `mass` [kg] counts once it is held.
+        """
+        keys = without_none(
+            box=box, sphere=sphere, cylinder=_round(cylinder), cone=_round(cone), plane=plane, scale=scale
+        )
+        with self._editing(name) as state:
+            state.add(SceneObject(schema.validate(schema.name, name), (_solid(keys, mesh),), checked_pose(pose)))
+            masses = {other: known for other, known in state.masses.items() if other != name}
+            state.masses = (
+                masses if mass is None else masses | {name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
+            )
+
+    def move(self, name: str, pose: ArrayLike) -> None:
+        """Give an object a new pose (4, 4), or a new position alone."""
+        with self._editing(name) as state:
+            new = checked_pose(pose)
+            if np.ndim(pose) == 1:
+                new[:3, :3] = self.pose(name)[:3, :3]
+            state.move(name, new @ invert(self._standing(name).solids[0].pose))
+
+    def remove(self, name: str) -> None:
+        """Take an object out of the world."""
+        with self._editing(name) as state:
+            self._standing(name)
+            state.remove(name)
+
+    def attach(
+        self,
+        name: str,
+        joints: Joints,
+        *,
+        mass: float | None = None,
+        link: str | None = None,
+        touch_links: Sequence[str] | None = None,
+    ) -> None:
+        """Have the arm, which is at some `joints`, take an object where it stands."""
+        with self._editing(name) as state:
+            self._standing(name)
+            hold = usual_hold(
+                self._robot, name, without_none(mass=mass, link=link, touch_links=touch_links), state.masses
+            )
+            body = state.seen_from(name, hold.link, self._locate(joints))
+            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass))
+
+    def detach(self, name: str, joints: Joints) -> None:
+        """Have the arm, which is at some `joints`, leave an object where it holds it."""
+        with self._editing(name) as state:
+            state.detach(name, self._locate(joints))
+
+    def set_gripper(self, position: float | str) -> None:
+        """Say where the fingers are: a position [rad or m], "open" or "closed". An `Arm` sees to that itself."""
+        gripper = self._robot.gripper
+        if gripper is None:
+            raise BlazeError("this robot has no gripper; gen3_2f85 has")
+        checked = schema.validate(position_schema(self._robot, gripper), position, ["gripper"])
+        with self._lock:
+            self._snapshot = self._snapshot._replace(
+                version=self._snapshot.version + 1, linkages={gripper.joint: checked}
+            )
+
+    def allow_contact(self, first: str, second: str, *, allowed: bool = True) -> None:
+        """Say whether two things, each an object or a link, may touch."""
+        with self._editing() as state:
+            self._check_names(first, second)
+            pairs = {**state.contacts.pairs, frozenset((first, second)): allowed}
+            state.set_contacts(ContactRules(pairs, state.contacts.defaults))
+
+    def set_margin(self, first: str, second: str, margin: float) -> None:
+        """Have two things keep a distance [m] of their own. In a name, * stands for any text."""
+        with self._editing() as state:
+            self._check_names(first, second, takes_patterns=True)
+            state.set_margin(first, second, schema.validate(schema.NOT_NEGATIVE, margin, ["margin"]))
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Add the objects of one of MoveIt's .scene files."""
+        file = load_scene(Path(path).expanduser())
+        with self._lock:
+            self._publish(with_file(self._snapshot.state, file))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the objects of the world as a .scene file."""
+        state = self._snapshot.state
+        save_scene(Path(path).expanduser(), state.name, state.objects.values(), state.colours)
+
+    @contextmanager
+    def _editing(self, name: str = "") -> Iterator[PlanningScene]:
+        with self._lock:
+            state = self._snapshot.state.copy()
+            try:
+                yield state
+                state.scene()  # raises for what cannot be carried
+            except BlazeError as error:
+                raise BlazeError(f"'{name}': {error}" if name else str(error)) from None
+            self._publish(state)
+
+    def _publish(self, state: PlanningScene) -> None:
+        self._snapshot = self._snapshot._replace(version=self._snapshot.version + 1, state=state)
+
+    def _standing(self, name: str) -> SceneObject:
+        state = self._snapshot.state
+        if name in state.held:
+            raise BlazeError("the robot holds that object; detach it first")
+        if name not in state.objects:
+            raise BlazeError(f"unknown object '{name}'; {suggest(name, state.objects)}")
+        return state.objects[name]
+
+    def _check_names(self, *names: str, takes_patterns: bool = False) -> None:
+        known = [*self._robot.urdf.links, *self.objects, *self.held]
+        for name in names:
+            if name not in known and not (takes_patterns and any(matches(name, other) for other in known)):
+                raise BlazeError(f"unknown name '{name}'; {suggest(name, known)}")
+
+    def _locate(self, joints: Joints) -> Locate:
+        q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
+        urdf = basis_of(self, self._robot).robot.urdf
+        return lambda link, frame: invert(urdf.link_pose(frame, q)) @ urdf.link_pose(link, q)
+
+
+def snapshot_of(scene: Scene) -> Snapshot:
+    """A scene's newest version."""
+    return scene._snapshot
+
+
+def basis_of(scene: Scene, robot: Robot) -> SceneBasis:
+    """A scene's newest version as a plan takes it, and a robot with its fingers where that has them."""
+    with scene._lock:  # so that all threads get one instance of each
+        version, state, linkages = scene._snapshot
+        return SceneBasis(version, robot.with_linkages(linkages), state.scene())
+
+
+def set_masses(scene: Scene, masses: Mapping[str, float]) -> None:
+    """Note the masses [kg] of objects, by name."""
+    with scene._editing() as state:
+        state.masses = {**state.masses, **masses}
+
+
+def _round(size: tuple[float, float] | None) -> object:
+    return (
+        dict(zip(("radius", "height"), size, strict=False)) if isinstance(size, Sequence) and len(size) == 2 else size
+    )
+
+
+def _solid(keys: Mapping[str, object], mesh: object) -> Solid:
+    if not isinstance(mesh, tuple):
+        file = {} if mesh is None else {"mesh": os.fspath(mesh) if isinstance(mesh, os.PathLike) else mesh}
+        return schema.validate(schema_of(SolidKeys), {**keys, **file}).solid(MeshLibrary(Path()))
+    vertices, faces = map(np.array, mesh)
+    if keys or vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
+        raise BlazeError("a mesh of arrays is vertices (V, 3) and whole numbers (F, 3), with no other shape or scale")
+    return Solid(Mesh(vertices.astype(float), faces.astype(np.int64)))

@@ -1,0 +1,67 @@
+"""`blaze plan` for a problem with a task: its actions in a few lines, and in a file."""
+
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.summary import table
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.files import write_whole
+from blaze_ros.model.trajectory import as_json
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion, TaskResult
+from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.tasks.steps import Pick
+
+FORMAT_VERSION = 1
+
+
+def plan_whole_task(problem: Problem, output: Path | None) -> None:
+    """Plan, report and write. Exits 1 without a plan."""
+    if output and output.suffix.lower() == ".csv":
+        raise BlazeError(f"{output}: a task's actions are written as JSON, since CSV holds one motion")
+    result = plan_task(problem)
+    if not result.success:
+        click.echo(f"No plan: {result.message}", err=True)
+        sys.exit(FAILED)
+    if output:
+        actions = ",\n".join(map(_as_json, result.actions))
+        write_whole(output, f'{{"version": {FORMAT_VERSION}, "actions": [\n{actions}\n]}}\n')
+    click.echo(f"Planned and certified in {1000 * result.planning_time:.1f} ms")
+    for action in result.actions:
+        click.echo(table({f"task[{', '.join(map(str, action.steps))}] ": _describe(action)}))
+    click.echo(table(_choice_rows(problem, result) | {"arm motion": f"{result.duration:.3f} s"}))
+    if output:
+        click.echo(f"Wrote {output}")
+
+
+def _describe(action: Action) -> str:
+    if isinstance(action, Motion):
+        return f"move for {action.trajectory.duration:.3f} s"
+    return f"grip to {action.position:g}" if isinstance(action, Gripping) else f"{action.kind} {action.name}"
+
+
+def _choice_rows(problem: Problem, result: TaskResult) -> dict[str, str]:
+    steps = problem.task.steps if problem.task else ()
+    return {
+        f"task[{step}] takes": f"{'grasps' if isinstance(steps[step], Pick) else 'at'}[{choice}]"
+        for step, choice in result.choices.items()
+    }
+
+
+def _as_json(action: Action) -> str:
+    fields: dict[str, object] = {"kind": action.kind, "steps": action.steps}
+    if isinstance(action, Motion):
+        motion = action.trajectory
+        columns = motion.positions, motion.velocities, motion.accelerations, motion.effort
+        fields["trajectory"] = json.loads(as_json(motion.joint_names, motion.times, columns))
+    elif isinstance(action, Gripping):
+        fields |= {"joint": action.gripper.joint, "position": action.position}
+    elif isinstance(action, Attaching):
+        fields |= {"name": action.name, "link": action.attach.link, "mass": action.attach.mass}
+    else:
+        fields["name"] = action.name
+    return json.dumps(fields)

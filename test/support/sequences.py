@@ -1,0 +1,30 @@
+"""Requests for Pilz's planners, and sequences of them."""
+
+from moveit_msgs.action import MoveGroupSequence
+from moveit_msgs.msg import MotionSequenceItem, MotionSequenceRequest
+
+from blaze_ros.model.poses import split_pose
+from support import ros
+
+PILZ = "pilz_industrial_motion_planner"
+
+
+def pilz(planner_id, *arguments, **fields):
+    return ros.request(*arguments, pipeline_id=PILZ, planner_id=planner_id, **fields)
+
+
+def beside(q, offset):
+    """The goal of the tool's pose at q, shifted."""
+    position, orientation = split_pose(ros.GEN3.urdf.link_pose(ros.TOOL, q))
+    return ros.tool_goal([at + by for at, by in zip(position, offset, strict=True)], orientation)
+
+
+def item(asked, radius=0.0):
+    return MotionSequenceItem(req=asked, blend_radius=float(radius))
+
+
+def send_sequence(user, items):
+    """The handle of a sequence_move_group goal."""
+    client = ros.ActionClient(user.node, MoveGroupSequence, "sequence_move_group")  # the stepped one, where time is
+    user.reach("sequence_move_group", client.server_is_ready)
+    return user.wait(client.send_goal_async(MoveGroupSequence.Goal(request=MotionSequenceRequest(items=items))))
