@@ -12,7 +12,7 @@ from blaze_ros.api import steps
 from blaze_ros.api.commands import Command, Commands
 from blaze_ros.api.controller import Controller
 from blaze_ros.api.performing import Performer
-from blaze_ros.api.planner import Planner, RobotSource, in_joint_order
+from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinished
 from blaze_ros.api.poses import Goal, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import set_masses
@@ -20,7 +20,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.refusal import Refusal
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.controller import controller_parameters, controller_values
 from blaze_ros.parameters.files import lay_over_defaults, nested
@@ -164,6 +164,8 @@ class Arm:
         assert motion is not None
         if isinstance(motion, Trajectory):
             trajectory = in_joint_order(motion, self.planner.robot)
+            if cause := unfinished(trajectory):
+                raise Refusal(Reason.INVALID_TRAJECTORY, cause)
             self._do(lambda performer, stop: performer.replay(trajectory, stop), wait=wait)
             return
 

@@ -77,6 +77,7 @@ class Commands:
                     self._failure = error
                     self._end_queued()
                     self.controller.halt(str(error))
+            self.controller.wait_for_rest()
             raise
 
     def _end_queued(self) -> None:

@@ -29,7 +29,7 @@ from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
-from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.endpoints import AT_REST, check_start, world_for
 from blaze_ros.planning.ik.query import find_configuration
 from blaze_ros.planning.paths.cartesian import Reach, along_line, standstill
 from blaze_ros.planning.planner import plan, warm_up
@@ -167,6 +167,8 @@ class Planner:
     def certify(self, trajectory: Trajectory) -> Verdict:
         """The certificate's verdict on anyone's trajectory in the scene. Like the nodes, it refuses none for jerk."""
         trajectory = in_joint_order(trajectory, self.robot)
+        if cause := unfinished(trajectory):
+            return Verdict(False, cause)
         problem = self.problem(self._blank.start.position)
         problem = replace(
             problem, start=at_rest(trajectory.positions[0]), settings=problem.settings.without_jerk_limit()
@@ -196,6 +198,16 @@ def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:
     if not len(times) or times.ndim != 1 or any(rows.shape != (len(times), len(order)) for rows in columns):
         raise BlazeError(f"a trajectory needs times (N,), and arrays (N, {len(order)})")
     return Trajectory(robot.joint_names, times, *(np.ascontiguousarray(rows[:, order]) for rows in columns))
+
+
+def unfinished(trajectory: Trajectory) -> str | None:
+    """Why a trajectory is no whole motion, if it is none."""
+    numbers = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
+    if not all(np.isfinite(values).all() for values in numbers):
+        return "the trajectory has a number that is not finite"
+    if trajectory.times[0] or (np.diff(trajectory.times) <= 0).any():
+        return "the trajectory's times must rise from 0"
+    return "the trajectory does not end at rest" if np.abs(trajectory.velocities[-1]).max() > AT_REST else None
 
 
 def _solution(problem: Problem, target: LinkTarget, *, avoid_collisions: bool) -> Floats | None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from support.rig import plant_of
 from support.ros import A, B, changed
 from support.stepped_system import stepped_arm
 from support.tasks import OTHER_SPOT, SPOT, add_table_and_cube, checked, from_above, motions
@@ -12,6 +13,7 @@ from support.tasks import OTHER_SPOT, SPOT, add_table_and_cube, checked, from_ab
 import blaze_ros
 from blaze_ros import BlazeError, pose, steps
 from blaze_ros.formats.files import package_file
+from blaze_ros.model.trajectory import between_points
 
 WALL = {"pose": (0.55, 0, 0.25), "box": (0.3, 0.02, 0.5)}
 FAR = changed(A, joint_1=2.3)
@@ -142,6 +144,22 @@ def test_a_stale_plan_is_refused_before_anything_moves(change):
             arm.run(plan)
         assert arm.state.joints == pytest.approx(here, abs=1e-3)
         assert arm.state.gripper == 0
+
+
+def test_a_trajectory_is_run_only_if_it_ends_at_rest():
+    with stepped_arm() as (arm, _):
+        plan = arm.planner.plan(A, B)
+        with pytest.raises(BlazeError, match="does not end at rest"):
+            arm.run(between_points(plan.trajectory, 0, 5))
+        arm.run(plan)
+        assert arm.state.joints == pytest.approx(B, abs=2e-3)
+
+
+def test_a_cube_is_carried_through_kortex_at_the_margins_of_hardware():
+    with stepped_arm("kortex", "gen3_2f85", emulated={"plant": plant_of("heavy", "gen3_2f85")}) as (arm, _):
+        add_table_and_cube(arm.scene)
+        arm.run([steps.pick("cube", from_above(SPOT, height=0.025), mass=0.01), CARRY[1]])
+        np.testing.assert_allclose(arm.scene.pose("cube"), pose(OTHER_SPOT), atol=1e-4)
 
 
 def test_a_plan_with_smaller_margins_than_the_arms_is_refused():

@@ -13,6 +13,7 @@ from support.tasks import SPOT, cube_planner, from_above
 
 import blaze_ros
 from blaze_ros import BlazeError, pose, vary
+from blaze_ros.model.trajectory import between_points
 
 WALL = {"pose": (0.55, 0, 0.25), "box": (0.3, 0.02, 0.5)}
 
@@ -50,6 +51,7 @@ def test_a_trajectory_is_certified_by_its_joints_names(planner):
     assert planner.certify(replace(motion, joint_names=motion.joint_names[::-1], **columns))
     assert "velocity" in planner.certify(replace(motion, times=motion.times / 2)).message
     assert not planner.certify(replace(motion, positions=motion.positions * np.nan))
+    assert "does not end at rest" in planner.certify(between_points(motion, 0, 5)).message
 
 
 def test_of_several_goals_the_one_that_can_be_reached_is_taken(planner):

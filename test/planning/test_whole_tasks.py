@@ -101,11 +101,15 @@ def test_each_step_of_a_blend_keeps_its_own_speed_and_scale(bare):
 
 
 def test_a_blend_does_not_cut_through_what_stands_in_the_corner(bare):
-    here = bare.fk(DOWN)[:3, 3]
-    bare.scene.add("tip", here + np.array([0, 0, -0.2]), sphere=0.005, mass=0)
+    bare.scene.add("tip", bare.fk(DOWN)[:3, 3] - (0, 0, 0.2), sphere=0.005, mass=0)
     bare.scene.attach("tip", DOWN)
-    bare.scene.add("post", here + np.array([0.02, 0.02, -0.2]) + (-0.15, 0, 0), sphere=0.004)
-    assert checked(bare.task(DOWN, [offset(-0.15, 0, 0, blend=0.1), offset(0, 0.15, 0)])).duration > 0
+    corner = [offset(-0.2, 0, 0, blend=0.1), offset(0, 0.2, 0)]
+    (wide,) = bare.task(DOWN, corner).actions
+    way = way_of(wide) - (0, 0, 0.2)
+    apex = way[np.linalg.norm(way - way[0] - (-0.2, 0, 0), axis=1).argmin()]
+    bare.scene.add("post", apex, sphere=0.002)
+    assert not bare.certify(wide.trajectory)
+    checked(bare.task(DOWN, corner))
 
 
 def test_an_early_choice_of_joints_does_not_doom_a_later_line(bare):

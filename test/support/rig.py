@@ -56,9 +56,10 @@ def planned(motion, plant, **settings):
 
 
 @cache
-def plant_of(name):
-    problem = blaze_ros.load_problem({"start": A, "goal": B, "settings": {"actuators": PLANTS[name]}})
-    return Plant(problem.robot.urdf, problem.robot.limits, problem.settings.actuators, problem.settings.gravity)
+def plant_of(name, robot="gen3"):
+    problem = blaze_ros.load_problem({"robot": robot, "start": A, "goal": B, "settings": {"actuators": PLANTS[name]}})
+    model = problem.robot
+    return Plant(model.urdf, model.limits, problem.settings.actuators, problem.settings.gravity, gripper=model.gripper)
 
 
 def load_of(plant, mass):

@@ -25,12 +25,16 @@ QUICKEST_CORNER = 1.5  # times as fast as the sum, where two motions overlap
 
 
 class Leg(NamedTuple):
-    """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it."""
+    """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it.
+
+    One that has constraints of its own is only known to keep them at its own speed, and so may not hurry.
+    """
 
     trajectory: Trajectory
     limits: Limits
     point: Link
     top_speed: float
+    may_hurry: bool = True
 
 
 def overlap_of(worlds: Sequence[World], before: Leg, after: Leg, radius: float) -> float:
@@ -121,6 +125,7 @@ def _caps(world: World, legs: Sequence[Leg], are_active: Floats, states: Floats)
             load = np.maximum(load, speeds / (SPEED_USE * leg.top_speed))
         factors[is_active] = 1 / (load + 1e-9)
         accelerations[:, is_active] = np.maximum(accelerations[:, is_active], leg.limits.acceleration[:, None])
-    ceilings = np.minimum(own.max(axis=0), np.where(are_active.sum(axis=0) > 1, QUICKEST_CORNER, 1.0)) ** 2
+    is_free_corner = are_active[[leg.may_hurry for leg in legs]].sum(axis=0) > 1
+    ceilings = np.minimum(own.max(axis=0), np.where(is_free_corner, QUICKEST_CORNER, 1.0)) ** 2
     is_narrower = (accelerations < world.limits.acceleration[:, None]).any()
     return Caps(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))

@@ -17,12 +17,13 @@ from blaze_ros.planning.paths.strokes import Stroke, arc_about, arc_round, arc_t
 FRAMES = ("base", "offset", "tool")
 MOST_TURNS = 100
 
+_POSE = schema_of(PoseKeys)
 _POINT = schema.converted(schema.POINT, np.array)
 
 
 def check_pose(value: object) -> PoseKeys:
     """Check a position, an orientation or both, or a transform (4, 4)."""
-    keys = schema_of(PoseKeys)(as_pose_keys(value))
+    keys = _POSE(as_pose_keys(value))
     if keys.position is None and keys.rotation() is None:
         raise vol.Invalid("needs a position, an orientation or both")
     return keys

@@ -34,7 +34,7 @@ def way_to_grip(number: int, at: Situation, step: Grip) -> Way:
     try:
         gripping = plan_grip(at.problem, number, step)
     except NoPlan as error:
-        raise Stuck(error.status, str(error), Depends.TOOL) from None
+        raise Stuck(error.status, str(error).replace("at the goal", "at the fingers' goal", 1), Depends.TOOL) from None
     return Way([gripping], at.after_gripping(gripping))
 
 
