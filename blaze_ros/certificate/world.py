@@ -12,12 +12,14 @@ from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.collision.geometry import Geometry
 from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.collision.kernels.exact import Placement, member_gaps
-from blaze_ros.collision.separation import Placed, Separation, separation
+from blaze_ros.collision.separation import Placed, Separation, nearest_boxes, separation
 from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.shapes import Box
+from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
 
@@ -135,7 +137,9 @@ class World(LoadedRobot):
     def separation(self, q: Floats, contact: Contact) -> Separation:
         """How the nearest convex parts of a contact's two geometries lie to each other, at q (n,)."""
         frames = self._frames_at(q)
-        parts = itertools.product(self.placed(frames, contact.body), self.placed(frames, contact.other))
+        parts = itertools.product(
+            self.placed(frames, contact.body), self.placed(frames, contact.other, near=contact.body)
+        )
         return min(itertools.starmap(separation, parts), key=lambda found: found.gap)
 
     def placement(self, frames: Floats) -> Placement:
@@ -147,14 +151,25 @@ class World(LoadedRobot):
         """The names of a contact's body and of what it is near."""
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
-    def placed(self, frames: Floats, geometry: int) -> list[Placed]:
-        """A body's pieces, or else a geometry's shape, in the base frame, with the chain at frames (n + 1, 4, 3)."""
+    def placed(self, frames: Floats, geometry: int, near: int = 0) -> list[Placed]:
+        """A body's pieces, or else a geometry's shape, in the base frame, with the chain at frames (n + 1, 4, 3).
+
+        Of voxels, it gives the boxes that are nearest to the body `near`.
+        """
         frame = frames[self.collision_data.frames[geometry]]
         turned = self.collision_data.poses[geometry] @ frame[:3]
         bodies = self.geometry.bodies
         pieces = bodies[geometry].pieces if geometry < len(bodies) else ()
-        shapes = pieces or [self.geometry.shapes[geometry]]
-        return [Placed(shape, rotation=turned[:3].T, centre=turned[3] + frame[3]) for shape in shapes]
+        shape = self.geometry.shapes[geometry]
+        rotation = turned[:3].T
+        centre = turned[3] + frame[3]
+        if not isinstance(shape, Voxels):
+            return [Placed(part, rotation, centre) for part in pieces or [shape]]
+        body = bodies[near]
+        spheres = body.spheres[body.skips == np.arange(1, len(body.skips) + 1)]
+        middles = (spheres[:, :3] @ frames[body.frame, :3] + frames[body.frame, 3] - centre) @ rotation
+        boxes = nearest_boxes(shape.boxes, middles, spheres[:, 3])
+        return [Placed(Box(tuple(2 * half)), rotation, centre + rotation @ middle) for middle, half in boxes]
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
         """The fault of a contact that is within a clearance [m] at a time [s]."""

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.collision.kernels import primitives
-from blaze_ros.collision.kernels.distances import MESH
+from blaze_ros.collision.kernels.distances import MESH, VOXELS
 from blaze_ros.collision.solids import BoxTree, Forest, anchors_of, box_tree, checked_shape, mesh_tree, stacked
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.scene import Obstacle, matches
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Primitive, Solid, Sphere
+from blaze_ros.model.scene.voxels import Voxels
 
-KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH}
+KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CYLINDER, Mesh: MESH, Voxels: VOXELS}
 KEPT_PARTITIONS = 4  # of a block; a scene's rules change seldom, and mostly back again
 
 
@@ -36,7 +37,7 @@ class Block:
         anchors: What it took from the chain; it serves any robot with the same.
         owners: Which obstacle each solid belongs to (S,).
         names, shapes, kinds, poses, sizes: By solid, as in `CollisionData`.
-        mesh_roots: Each mesh's node (S,) in `mesh_trees`, whose leaves are among the `triangles`.
+        mesh_roots: The node (S,) in `mesh_trees` of each mesh, whose leaves are among the `triangles`, and of voxels.
         cones: Each cone's radius and height (S, 2) [m], and zeros for other solids. None without cones.
     """
 
@@ -93,26 +94,26 @@ class Block:
 
     def _pack_meshes(self) -> None:
         forest = Forest()
-        roots: dict[Mesh, int] = {}
+        roots: dict[Mesh | Voxels, int] = {}
         first_triangle = 0
         self.mesh_roots = np.zeros(len(self.shapes), np.int64)
-        for solid in np.flatnonzero(self.kinds == MESH).tolist():
+        for solid in np.flatnonzero(self.kinds <= MESH).tolist():
             shape = self.shapes[solid]
-            if isinstance(shape, Mesh):
+            if isinstance(shape, Mesh | Voxels):
                 if shape not in roots:
                     roots[shape] = forest.add(mesh_tree(shape), first_triangle)
-                    first_triangle += len(shape.faces)
+                    first_triangle += len(shape.faces) if isinstance(shape, Mesh) else 0
                 self.mesh_roots[solid] = roots[shape]
         self.mesh_trees = forest.packed()
-        self.triangles = stacked([mesh.triangles for mesh in roots], (3, 3))
+        self.triangles = stacked([mesh.triangles for mesh in roots if isinstance(mesh, Mesh)], (3, 3))
 
     def _bounding_boxes(self) -> Floats:
         """Each solid's centre and half extents (S, 2, 3), along the base's axes."""
         leaves = np.empty((len(self.poses), 2, 3))
         leaves[:, 0] = self.poses[:, 3]
         halves = self.sizes.copy()
-        if len(self.triangles):
-            meshes = np.flatnonzero(self.kinds == MESH)
+        if len(self.mesh_trees.boxes):
+            meshes = np.flatnonzero(self.kinds <= MESH)
             bounds = self.mesh_trees.boxes[self.mesh_roots[meshes]]
             leaves[meshes, 0] += (bounds[:, :1] @ self.poses[meshes, :3])[:, 0]
             halves[meshes] = bounds[:, 1]
@@ -121,7 +122,7 @@ class Block:
         return leaves
 
 
-def _checked_shapes(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Mesh], Floats]:
+def _checked_shapes(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primitive | Mesh | Voxels], Floats]:
     """`checked_shape` of each: the shapes, and their poses (S, 4, 4)."""
     # No tuple is kept for each solid, here or below: thousands of them set off the garbage collector.
     shapes = []
@@ -133,9 +134,9 @@ def _checked_shapes(solids: Sequence[Solid], chain: Chain) -> tuple[list[Primiti
     return shapes, np.array(poses, float)
 
 
-def _half_extents(shapes: Sequence[Primitive | Mesh]) -> Floats:
-    """Each shape's half extents (S, 3) [m], with zeros for a mesh."""
-    each = ((0.0, 0.0, 0.0) if isinstance(shape, Mesh) else shape.half_extents for shape in shapes)
+def _half_extents(shapes: Sequence[Primitive | Mesh | Voxels]) -> Floats:
+    """Each shape's half extents (S, 3) [m], with zeros for a mesh or voxels."""
+    each = ((0.0, 0.0, 0.0) if isinstance(shape, Mesh | Voxels) else shape.half_extents for shape in shapes)
     return np.fromiter(itertools.chain.from_iterable(each), float).reshape(-1, 3)
 
 

@@ -22,6 +22,7 @@ from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Hull, Mesh, Primitive
+from blaze_ros.model.scene.voxels import Voxels
 
 # For each body that a rule speaks of: its margin [m] from some solids, or None if it may touch them.
 Rules = frozenset[tuple[str, float | None]]
@@ -83,7 +84,7 @@ class Geometry:
         carried = (body for item in scene.attached for body in carried_bodies(skeleton, item))
         self.bodies = (*link_bodies(robot), *carried)
         self.names = [body.name for body in self.bodies]
-        self.shapes: list[Primitive | Hull | Mesh] = [body.shape for body in self.bodies]
+        self.shapes: list[Primitive | Hull | Mesh | Voxels] = [body.shape for body in self.bodies]
         uses: dict[int, BlockUse] = {}  # by the number of the block's first solid
         for use in blocks_of(scene, skeleton.chain):
             uses[len(self.names)] = use
@@ -177,7 +178,7 @@ class Geometry:
         forest = Forest()
         triangles: list[Floats] = []
         for first, (block, _) in uses.items():
-            if len(block.triangles):
+            if len(block.mesh_trees.boxes):
                 root = forest.add(block.mesh_trees, sum(map(len, triangles)))
                 roots[first : first + len(block.kinds)] = root + block.mesh_roots
                 triangles.append(block.triangles)

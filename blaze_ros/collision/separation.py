@@ -9,6 +9,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Hull, Mesh, Primitive
 
 GJK_TOLERANCE = 1e-10  # at which coal ends its search
+CANDIDATE_BOXES = 200  # of some voxels, by their distance from a body's middle
+NEAREST_BOXES = 4  # of those, by their distance from its spheres
 
 
 class Placed(NamedTuple):
@@ -37,3 +39,16 @@ def separation(first: Placed, second: Placed) -> Separation:
     coal.distance(first.shape.to_coal(), base_from_first, second.shape.to_coal(), base_from_second, request, result)
     midway = (np.array(result.getNearestPoint1()) + result.getNearestPoint2()) / 2
     return Separation(gap=float(result.min_distance), point=midway, normal=np.array(result.normal))
+
+
+def nearest_boxes(boxes: Floats, centres: Floats, radii: Floats) -> Floats:
+    """The few of some boxes (B, 2, 3) that are nearest to spheres with centres (S, 3) and radii (S,)."""
+
+    def distances(among: Floats, points: Floats) -> Floats:
+        beyond = np.abs(points[:, None] - among[:, 0]) - among[:, 1]
+        return np.asarray(np.linalg.norm(beyond.clip(min=0), axis=2))
+
+    candidates = boxes[distances(boxes, centres.mean(axis=0, keepdims=True))[0].argsort()[:CANDIDATE_BOXES]]
+    gaps = (distances(candidates, centres) - radii[:, None]).min(axis=0)
+    nearest: Floats = candidates[gaps.argsort()[:NEAREST_BOXES]]
+    return nearest

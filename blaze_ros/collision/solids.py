@@ -10,6 +10,7 @@ from blaze_ros.collision.kernels.trees import ROUNDING, build_box_tree
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.scene.shapes import Mesh, Plane, Primitive, Solid
+from blaze_ros.model.scene.voxels import Voxels
 
 PLANE_WIDTH = 2000.0  # m
 THINNEST = 1e-6  # m
@@ -89,12 +90,14 @@ def stacked(arrays: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
     return arrays[0] if len(arrays) == 1 else np.concatenate([np.empty((0, *shape)), *arrays])
 
 
-_trees: WeakKeyDictionary[Mesh, BoxTree] = WeakKeyDictionary()
+_trees: WeakKeyDictionary[Mesh | Voxels, BoxTree] = WeakKeyDictionary()
 
 
-def mesh_tree(mesh: Mesh) -> BoxTree:
-    """The tree over a mesh's triangles. It is kept for as long as the mesh is, since a scene outlives many plans."""
-    if mesh not in _trees:
+def mesh_tree(mesh: Mesh | Voxels) -> BoxTree:
+    """The tree over triangles or voxels. It is kept for as long as they are, since a scene outlives many plans."""
+    if mesh not in _trees and isinstance(mesh, Voxels):
+        _trees[mesh] = box_tree(mesh.boxes, np.arange(len(mesh.spans)))
+    elif mesh not in _trees and isinstance(mesh, Mesh):
         a, b, c = mesh.triangles.swapaxes(0, 1)
         low = np.minimum(np.minimum(a, b), c)
         high = np.maximum(np.maximum(a, b), c)
@@ -112,11 +115,13 @@ def anchors_of(chain: Chain) -> bytes:
     return bytes(chain.placements[chain.parents == 0, 3].tobytes())
 
 
-def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh, Floats]:
+def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh | Voxels, Floats]:
     """What is checked in a solid's place, and its pose (4, 4) in the base frame.
 
     A plane is filled in on the side that the arm cannot reach without crossing it, so the flow knows the way out.
     """
+    if isinstance(solid.shape, Voxels):
+        return solid.shape, solid.pose
     if not isinstance(solid.shape, Plane):
         return solid.drawn()
     sheet, base_from_sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, THINNEST)

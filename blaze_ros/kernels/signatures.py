@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 from numba.core import types
 
-from blaze_ros.model.arrays import Flags, Floats, Ints
+from blaze_ros.model.arrays import Bytes, Flags, Floats, Ints
 
 # Writable arrays in C order. The digit is the number of axes.
 Floats1 = Annotated[Floats, types.Array(types.float64, 1, "C")]
@@ -15,6 +15,7 @@ Floats4 = Annotated[Floats, types.Array(types.float64, 4, "C")]
 Floats5 = Annotated[Floats, types.Array(types.float64, 5, "C")]
 Ints1 = Annotated[Ints, types.Array(types.int64, 1, "C")]
 Ints2 = Annotated[Ints, types.Array(types.int64, 2, "C")]
+Bytes1 = Annotated[Bytes, types.Array(types.uint8, 1, "C")]
 Flags1 = Annotated[Flags, types.Array(types.boolean, 1, "C")]
 Flags2 = Annotated[Flags, types.Array(types.boolean, 2, "C")]
 

@@ -6,6 +6,7 @@ from blaze_ros.certificate.kernels.splines import peak_jerks
 from blaze_ros.collision.kernels.exact import member_gaps
 from blaze_ros.dynamics.kernels.rnea import torque_derivatives
 from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
+from blaze_ros.perception.kernels.octree import occupied_leaves
 from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.problem.problem import Problem
@@ -17,7 +18,7 @@ from blaze_ros.planning.time_scaling.kernels.rows import limit_rows, speed_ceili
 from blaze_ros.planning.time_scaling.kernels.survey import allowed_speed_factors
 
 # Only the search itself can tell whether it needs these, and few do.
-SELDOM_NEEDED: tuple[Kernel, ...] = (add_torque_penalty, is_free_path, member_gaps)
+SELDOM_NEEDED: tuple[Kernel, ...] = (add_torque_penalty, is_free_path, member_gaps, occupied_leaves)
 
 
 def kernels_for(problem: Problem) -> list[Kernel]:

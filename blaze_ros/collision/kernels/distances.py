@@ -1,7 +1,8 @@
 """Signed distances between geometries [m], at one point or at a batch of points.
 
-A geometry is one of four kinds. A moving body is a tree of spheres whose leaves cover it. An obstacle is a primitive,
-or a mesh, which is a tree of boxes over its triangles. A group of obstacles is a tree of boxes along the base's axes.
+A geometry is one of five kinds. A moving body is a tree of spheres whose leaves cover it. An obstacle is a primitive,
+a mesh, which is a tree of boxes over its triangles, or voxels, a tree whose leaves are solid boxes.
+A group of obstacles is a tree of boxes along the base's axes.
 Trees are stored depth first: the node after a branch is its first child, and its skip leads past its subtree.
 """
 
@@ -10,7 +11,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.kernels.primitives import offset_from_triangle, outside, primitive_distance, primitive_normal
+from blaze_ros.collision.kernels.primitives import (
+    BOX,
+    offset_from_triangle,
+    outside,
+    primitive_distance,
+    primitive_normal,
+)
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
 from blaze_ros.kernels.simd import all_of, any_of, get, where
@@ -35,6 +42,7 @@ from blaze_ros.model.arrays import Floats
 TREE = -1
 GROUP = -2
 MESH = -3
+VOXELS = -4
 
 DONE = -1
 RADIUS = 3  # the column of a sphere
@@ -106,7 +114,7 @@ def _nearest_leaf(data: CollisionData, root: int, point: Vec, cutoff: float, rou
 
 
 @inlined
-def _box_square(data: CollisionData, node: int, point: Vec) -> float:
+def box_square(data: CollisionData, node: int, point: Vec) -> float:
     """The square of the distance to a box of a tree."""
     offset = sub(point, load_row(data.boxes, node, 0))
     half = load_row(data.boxes, node, 1)
@@ -119,7 +127,7 @@ def _likely_leaf(data: CollisionData, node: int, point: Vec) -> int:
     """Always down to the child that is nearer. Its triangle then prunes most of the others."""
     while data.box_links[node, SKIP] > node + 1:
         second = data.box_links[node + 1, SKIP]
-        node = second if all_of(_box_square(data, second, point) < _box_square(data, node + 1, point)) else node + 1
+        node = second if all_of(box_square(data, second, point) < box_square(data, node + 1, point)) else node + 1
     return node
 
 
@@ -133,7 +141,7 @@ def _nearest_triangle(data: CollisionData, root: int, point: Vec, cutoff: float,
     while node < end:
         skip = data.box_links[node, SKIP]
         within = max(cutoff, 0.0)
-        missed = all_of(_box_square(data, node, point) >= within * within)
+        missed = all_of(box_square(data, node, point) >= within * within)
         if skip == node + 1 and not missed:
             offset = offset_from_triangle(data.triangles, data.box_links[node, CONTENT], point)
             distance = norm(offset)
@@ -148,6 +156,33 @@ def _nearest_triangle(data: CollisionData, root: int, point: Vec, cutoff: float,
     return cutoff, nearest
 
 
+@routine
+def _nearest_voxel(data: CollisionData, root: int, point: Vec, cutoff: float, roughly: bool) -> tuple[float, Vec, Vec]:
+    """The signed distance to the nearest box within the cutoff, the point's offset from its centre, and its size."""
+    node = root
+    end = data.box_links[root, SKIP]
+    nearest = point
+    nearest_size = point
+    while node < end:
+        skip = data.box_links[node, SKIP]
+        within = max(cutoff, 0.0)
+        if all_of(box_square(data, node, point) > within * within):
+            node = skip
+            continue
+        if skip == node + 1:
+            offset = sub(point, load_row(data.boxes, node, 0))
+            size = load_row(data.boxes, node, 1)
+            distance = primitive_distance(BOX, size, offset)
+            found = any_of(distance < cutoff)
+            nearest = choose(distance < cutoff, offset, nearest)
+            nearest_size = choose(distance < cutoff, size, nearest_size)
+            cutoff = where(distance >= cutoff, cutoff, distance)
+            if roughly and found:
+                break
+        node += 1
+    return cutoff, nearest, nearest_size
+
+
 @inlined
 def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, roughly: bool) -> float:
     """The distance to a geometry from a point in its frame. It is exact below `cutoff`, and else at least `cutoff`.
@@ -158,6 +193,8 @@ def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, r
         return _nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[0]
     if data.kinds[geometry] == MESH:
         return _nearest_triangle(data, data.roots[geometry], point, cutoff, roughly)[0]
+    if data.kinds[geometry] == VOXELS:
+        return _nearest_voxel(data, data.roots[geometry], point, cutoff, roughly)[0]
     return primitive_distance(data.kinds[geometry], load(data.sizes, geometry), point)
 
 
@@ -169,6 +206,9 @@ def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> 
         return unit(_nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[1])
     if data.kinds[geometry] == MESH:
         return unit(_nearest_triangle(data, data.roots[geometry], point, cutoff, roughly)[1])
+    if data.kinds[geometry] == VOXELS:
+        _, offset, size = _nearest_voxel(data, data.roots[geometry], point, cutoff, roughly)
+        return primitive_normal(BOX, size, offset)
     return primitive_normal(data.kinds[geometry], load(data.sizes, geometry), point)
 
 
@@ -210,7 +250,7 @@ def next_near(data: CollisionData, frames: Floats, pair: int, cursor: int, cutof
     while node < end:
         skip = data.box_links[node, SKIP]
         member = data.box_links[node, CONTENT]
-        if all_of(_box_square(data, node, centre) > reach * reach):
+        if all_of(box_square(data, node, centre) > reach * reach):
             node = skip
             continue
         node += 1

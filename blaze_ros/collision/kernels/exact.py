@@ -14,6 +14,7 @@ from blaze_ros.collision.kernels.distances import (
     MESH,
     SKIP,
     TREE,
+    VOXELS,
     CollisionData,
     GeometryPair,
     geometry_pair_gap,
@@ -84,9 +85,9 @@ def _convex_gap(
 
 @inlined
 def _mesh_part(data: CollisionData, mesh: int, node: int) -> Convex:
-    """The triangle in a leaf of a mesh's tree, or the box of a branch."""
+    """The triangle in a leaf of a mesh's tree, or else the box of a node."""
     frame = load_frame(data.poses, mesh)
-    if data.box_links[node, SKIP] == node + 1:
+    if data.kinds[mesh] == MESH and data.box_links[node, SKIP] == node + 1:
         triangle = data.box_links[node, CONTENT]
         return TRIANGLE, triangle, triangle, ZERO, frame
     centre = to_parent(frame, load_row(data.boxes, node, 0))
@@ -135,7 +136,7 @@ def _hull_gap(placement: Placement, geometry_pair: GeometryPair, hull: int, stra
     first = _polytope(placement, body, hull)
     if data.kinds[other] == TREE:
         return _gap_to_body(placement, geometry_pair, first, stray, cutoff)
-    if data.kinds[other] == MESH:
+    if data.kinds[other] == MESH or data.kinds[other] == VOXELS:
         return _gap_to_mesh(placement, geometry_pair, first, stray, cutoff)
     second = data.kinds[other], other, other, load(data.sizes, other), load_frame(data.poses, other)
     return _convex_gap(placement, geometry_pair, first, second, stray, cutoff)

@@ -25,11 +25,11 @@ NOT_FINITE = "its vertices must be finite numbers"
 
 _SHAPELESS = {"vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib"}  # statements of OBJ
 _FEWEST_CORNERS = {"f": 3, "l": 2, "p": 1}  # of a face, a line and a point
-_PLY_TYPES = {
+PLY_TYPES = {
     **dict(zip(("char", "uchar", "short", "ushort", "int", "uint", "float", "double"), "bBhHiIfd", strict=True)),
     **dict(zip(("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"), "bBhHiIfd", strict=True)),
 }
-_PLY_BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
+PLY_BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ def _check_ply_body(header: list[list[str]], body: bytes) -> None:
     """Take every value that the header promises."""
     elements = _ply_elements(header)
     formats = [words[0] for kind, *words in header if kind == "format"]
-    values = _PlyValues(body, _PLY_BYTE_ORDERS[formats[0]])
+    values = _PlyValues(body, PLY_BYTE_ORDERS[formats[0]])
     vertex_count = sum(element.size for element in elements if element.name == "vertex")
     for element in elements:
         check_count(element.size, 3 * MOST_TRIANGLES, f"entries of '{element.name}'")
@@ -211,7 +211,7 @@ class _PlyValues:
     def take(self, kind: str, count: int) -> list[float]:
         if not self._byte_order:
             return [float(next(self._words)) for _ in range(count)]
-        layout = f"{self._byte_order}{count}{_PLY_TYPES[kind]}"
+        layout = f"{self._byte_order}{count}{PLY_TYPES[kind]}"
         values = struct.unpack_from(layout, self._body, self._offset)
         self._offset += struct.calcsize(layout)
         return list(values)

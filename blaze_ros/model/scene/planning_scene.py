@@ -18,6 +18,7 @@ from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.scene import ContactRules, Scene
 from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 from blaze_ros.model.scene.world_objects import WorldObjects
 
 LARGEST_PADDING = 10.0  # m
@@ -36,7 +37,7 @@ class PlanningScene:
 
     `fixed_frames` (4, 4) are in the base frame. `positions` are the joint positions that came with edits, for joints
     that nothing measures. `masses` [kg] are those known of objects, by name, held or not. `refused` has the parts that
-    could not be taken in, with the causes.
+    could not be taken in, with the causes. The `map` is kept empty in the `open_regions`.
     """
 
     def __init__(self, urdf: Urdf) -> None:
@@ -44,6 +45,8 @@ class PlanningScene:
         self.name = ""
         self.objects = WorldObjects()
         self.held: Mapping[str, HeldObject] = {}
+        self.map: VoxelMap | None = None
+        self.open_regions: Mapping[str, tuple[Solid, ...]] = {}
         self.contacts = ContactRules()
         self.padding: Mapping[str, float] = {}
         self.margins: Mapping[tuple[str, str], float] = {}
@@ -75,7 +78,7 @@ class PlanningScene:
             twin.refused[Part(Kind.ATTACHMENT, name)] = f"robot_description has no link '{self.held[name].link}'"
         base = urdf.links.get(self._urdf.base_link)
         has_same_base = base is not None and not base.joint and np.allclose(base.pose, np.eye(4))
-        if not has_same_base and (self.objects or self.fixed_frames):
+        if not has_same_base and (self.objects or self.fixed_frames or self.map):
             twin.refused[Part(Kind.UNREAD, "robot_description")] = "it has another base than the scene was placed by"
         return twin
 
@@ -90,7 +93,7 @@ class PlanningScene:
             raise Refusal(Reason.SCENE_INCOMPLETE, words)
         if self._scene is None:
             self._scene = Scene(
-                obstacles=self.objects.obstacles(),
+                obstacles=self.objects.obstacles() + (self.map.obstacles if self.map else ()),
                 attached=tuple(held.attached for held in self.held.values()),
                 contacts=self.contacts,
                 padding=self.padding,
@@ -144,6 +147,8 @@ class PlanningScene:
     def clear(self) -> None:
         """Forget everything but what the robot holds."""
         self.clear_world()
+        self.map = None
+        self.open_regions = {}
         self.contacts = ContactRules()
         self.padding = {}
         self.margins = {}
@@ -202,6 +207,31 @@ class PlanningScene:
         self.held = {}
         self._lift_refusals({Kind.ATTACHMENT})
         self._scene = None
+
+    def set_map(self, voxel_map: VoxelMap | None) -> None:
+        """Replace the map, or take it away."""
+        for region in self.open_regions.values() if voxel_map else ():
+            voxel_map = voxel_map and voxel_map.without(region)
+        self.keep_map(voxel_map)
+
+    def keep_map(self, voxel_map: VoxelMap | None) -> None:
+        """As `set_map`, for one that is known to have nothing in the open regions."""
+        self.map = voxel_map
+        self._scene = None
+
+    def open_region(self, region: tuple[Solid, ...], name: str = "") -> None:
+        """Empty a region of the map. One with a name stays empty until it is closed."""
+        check_region(region)
+        self.keep_map(self.map and self.map.without(region))
+        if name:
+            self.open_regions = {**self.open_regions, name: region}
+            check_count(len(self.open_regions), MOST_MARGINS, "open regions")
+
+    def close_region(self, name: str) -> None:
+        """Let the map have obstacles in a region again."""
+        if name not in self.open_regions:
+            raise Refusal(Reason.INVALID_OBJECT_NAME, f"unknown region '{name}'; {suggest(name, self.open_regions)}")
+        self.open_regions = {other: region for other, region in self.open_regions.items() if other != name}
 
     def set_contacts(self, contacts: ContactRules) -> None:
         """Replace the rules of what may touch."""

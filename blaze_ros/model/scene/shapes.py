@@ -14,6 +14,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.scene.voxels import Voxels
 
 if TYPE_CHECKING:
     from scipy.spatial import ConvexHull
@@ -281,7 +282,7 @@ class Plane:
 
 
 Primitive = Box | Sphere | Cylinder
-Shape = Primitive | Cone | Mesh | Plane
+Shape = Primitive | Cone | Mesh | Plane | Voxels
 
 
 class DrawnSolid(NamedTuple):
@@ -307,9 +308,12 @@ class Solid:
         return Solid(self.shape, pose @ self.pose)
 
     def drawn(self) -> DrawnSolid:
-        """The solid as it is shown. A cone becomes a mesh, and a plane a thin box."""
+        """The solid as it is shown. A cone and voxels become a mesh, and a plane a thin box."""
         if isinstance(self.shape, Plane):
             return DrawnSolid(*self.shape.patch(self.pose, SHEET_WIDTH, SHEET_THICKNESS))
+        if isinstance(self.shape, Voxels):
+            vertices, faces = self.shape.surface()
+            return DrawnSolid(Mesh(vertices, faces[:MOST_TRIANGLES]), self.pose)
         shape = self.shape.mesh if isinstance(self.shape, Cone) else self.shape
         return DrawnSolid(shape, self.pose)
 

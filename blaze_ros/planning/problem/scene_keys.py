@@ -17,7 +17,9 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, Scene, matches
 from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
+from blaze_ros.model.scene.voxel_map import VoxelMap
 from blaze_ros.planning.problem.goal_keys import link_schema
+from blaze_ros.planning.problem.map_keys import map_schema
 from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
 
 
@@ -88,6 +90,7 @@ class SceneKeys:
     """The objects of a problem, and the rules for pairs of them. The context is a SceneContext."""
 
     scene: list[Obstacle] | None = optional_key(Depends(_scene_file_schema))
+    map: VoxelMap | None = optional_key(Depends(lambda context: map_schema(context.folder)))
     obstacles: list[_Entry[_ObstacleKeys]] = key(Depends(_obstacles_schema), default=[])
     attached: list[_Entry[_AttachedKeys]] = key(Depends(_attached_schema), default=[])
     allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MOST_OBSTACLES), default=[])
@@ -95,7 +98,7 @@ class SceneKeys:
 
     def build(self, robot: Robot) -> Scene:
         """The scene around a robot. Raises BlazeError if a name is repeated or unknown, or a rule has no effect."""
-        obstacles = list(self.scene or [])
+        obstacles = [*(self.scene or []), *(self.map.obstacles if self.map else [])]
         for i, entry in enumerate(self.obstacles):
             obstacles.append(Obstacle(entry.keys.id or f"obstacles[{i}]", (entry.solid,)))
         attached = [_attach(robot, entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]

@@ -18,6 +18,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
 from blaze_ros.planning.paths.cartesian import Line, Pace
 from blaze_ros.planning.paths.strokes import LONGEST_STEP, TOLERANCE, USUAL_TOLERANCE, Legs, Stroke
 from blaze_ros.planning.paths.tracking import Tool
@@ -259,7 +260,7 @@ class _Objects:
     """Follows which objects stand and which are held, so that a step with a wrong one is refused before any search."""
 
     def __init__(self, scene: Scene, masses: Mapping[str, float]) -> None:
-        self._standing = dict.fromkeys(obstacle.name for obstacle in scene.obstacles)
+        self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
         self._held = dict.fromkeys(item.name for item in scene.attached)
         self._masses = {**masses, **{item.name: item.mass for item in scene.attached}}
 

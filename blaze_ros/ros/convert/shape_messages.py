@@ -118,5 +118,6 @@ def _message(shape: Shape) -> ShapeMessage:
         return SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(shape.lengths))
     if isinstance(shape, Sphere):
         return SolidPrimitive(type=SolidPrimitive.SPHERE, dimensions=[shape.radius])
+    assert isinstance(shape, Cone | Cylinder)  # voxels are in the map alone
     kind = SolidPrimitive.CONE if isinstance(shape, Cone) else SolidPrimitive.CYLINDER
     return SolidPrimitive(type=kind, dimensions=[shape.height, shape.radius])

@@ -1,0 +1,1 @@
+"""From depth data to a map."""

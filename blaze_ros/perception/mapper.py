@@ -1,0 +1,169 @@
+"""Keeping a scene's map up with what cameras see."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.collision.geometry import Geometry
+from blaze_ros.collision.kernels.distances import CollisionData
+from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.kernels.compiler import prepare_kernels
+from blaze_ros.kernels.vectors import as_frames
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.voxel_map import USUAL_RESOLUTION, VoxelMap
+from blaze_ros.perception.evidence import Evidence
+from blaze_ros.perception.kernels.rays import View, enter_marks, free_around_known, mark_points
+from blaze_ros.perception.kernels.tiles import tile_spans
+
+USUAL_PADDING = 0.015  # m
+USUAL_RANGE = 5.0  # m
+NEAREST = 1e-6  # m; a point at the camera itself has measured nothing
+STRAY_DISTANCE = 0.05  # m within which a point must have two others
+ROOM_FOR_LOADS = 0.5  # m that the map reaches beyond the bare robot
+FREE_AT_FIRST = 0.1  # m round the arm, where unknown space counts as occupied
+MANY_STRAYS = 100  # cells
+
+logger = logging.getLogger("blaze_ros")
+
+
+@dataclass(frozen=True)
+class MapSettings:
+    """A map's `resolution` [m], and how far it reaches from the base [m]; 0 for the robot's reach and a load's."""
+
+    resolution: float = USUAL_RESOLUTION
+    radius: float = 0.0
+    unknown_is_occupied: bool = False
+
+
+class Frame(NamedTuple):
+    """One cloud of `points` (N, 3) [m] in the frame of a `camera` (4, 4), with the arm at `q` (n,) if that is known.
+
+    Points nearer than `min_range` [m] are dropped, and those beyond `max_range` only clear space. Those within the
+    `padding` [m] of the robot, its load or a known object are theirs.
+    """
+
+    points: Floats
+    camera: Floats
+    q: Floats | None
+    min_range: float = 0.0
+    max_range: float = USUAL_RANGE
+    padding: float = USUAL_PADDING
+
+
+class Mapper:
+    """Enters frames into a grid round the robot. It follows what others do to the map. One thread may use it."""
+
+    def __init__(self, robot: Robot, settings: MapSettings) -> None:
+        self.radius = settings.radius or reach_of(robot, Scene()) + ROOM_FOR_LOADS
+        self._evidence = Evidence(settings.resolution, self.radius, keeps_unknown=settings.unknown_is_occupied)
+        self._needs_room = settings.unknown_is_occupied
+        self._map: VoxelMap | None = None
+        self._regions: object = {}
+        self._known: tuple[object, CollisionData] | None = None
+        self._reaching: object = None
+        self._frames = 0
+        self._has_warned = False
+        prepare_kernels([mark_points, enter_marks, free_around_known, tile_spans])
+
+    def with_frame(self, state: PlanningScene, robot: Robot, frame: Frame) -> PlanningScene:
+        """The scene with a frame in its map. It is the same scene if that changes nothing. Raises BlazeError."""
+        check_count(len(frame.points), MOST_CLOUD_POINTS, "points")
+        points = _finite(frame.points)
+        view = self._view(robot, frame, _known_things(state))
+        self._follow(state)
+        grid = self._evidence.grid
+        if self._needs_room and frame.q is not None:
+            self._make_room(robot, frame, state)
+        self._frames += 1
+        # A ray goes to the first point of each cell. From both ends in turn, rays reach every rim of the view.
+        places, count = mark_points(grid, view, points, self._frames % 2 == 0)
+        radius = math.ceil(STRAY_DISTANCE / grid.resolution)
+        strays = enter_marks(grid, frame.camera[:3, 3].copy(), places[:count], radius, self._frames % 255 + 1)
+        if strays > max(MANY_STRAYS, count / 2) and not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                "Most points of a cloud are over %g m apart. They are strays, and block nothing", STRAY_DISTANCE
+            )
+        self._map = self._evidence.as_map()
+        if self._map is state.map:
+            return state
+        edited = state.copy()
+        edited.keep_map(self._map)
+        return edited
+
+    def check_reach(self, robot: Robot, state: PlanningScene) -> None:
+        """Raise Refusal if the robot, with what it holds, can get out of the map."""
+        held = tuple(entry.attached for entry in state.held.values())
+        if (robot, held) != self._reaching:
+            if (reach := reach_of(robot, Scene(attached=held))) > self.radius:
+                words = f"the robot and its load reach {reach:.2f} m, and the cameras' map only {self.radius:.2f} m"
+                raise Refusal(Reason.SCENE_INCOMPLETE, f"{words}; raise the map's radius")
+            self._reaching = robot, held
+
+    def _follow(self, state: PlanningScene) -> None:
+        """Take over a map that was sent, cleared or cut, and the open regions."""
+        is_other_map = state.map is not self._map
+        if is_other_map:
+            kept = state.map if state.map and state.map.occupied else None
+            self._evidence.load(kept)
+            self._needs_room |= self._evidence.grid.keeps_unknown and kept is None
+        if is_other_map or state.open_regions != self._regions:
+            self._evidence.open(list(state.open_regions.values()))
+            self._regions = state.open_regions
+
+    def _make_room(self, robot: Robot, frame: Frame, state: PlanningScene) -> None:
+        """Only once, or else the arm could creep into what it has never seen."""
+        alone = Scene(attached=tuple(held.attached for held in state.held.values()))
+        view = self._view(robot, frame, alone)._replace(padding=FREE_AT_FIRST)
+        reach = reach_of(robot, alone) + FREE_AT_FIRST
+        free_around_known(self._evidence.grid, view, *self._evidence.cells_between(-reach, reach))
+        self._needs_room = False
+
+    def _view(self, robot: Robot, frame: Frame, known: Scene) -> View:
+        if not np.isfinite(frame.camera).all():
+            raise BlazeError("the camera's pose is not finite")
+        key = robot, known.census.serials.tobytes(), known.attached
+        if self._known is None or self._known[0] != key:
+            self._known = key, Geometry(robot, known, robot.limits, self_collision=False).collision_data
+        mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
+        frames = mechanism.frames((robot.default_configuration() if frame.q is None else frame.q)[:, None])[0]
+        if frame.q is None:
+            frames[1:, 3] = 1e6  # m; an arm whose place is not known hides nothing
+        return View(
+            camera=as_frames(frame.camera[None]),
+            nearest=max(frame.min_range, NEAREST),
+            furthest=float(frame.max_range),
+            known=self._known[1],
+            frames=frames,
+            padding=max(frame.padding, NEAREST),
+        )
+
+
+def reach_of(robot: Robot, scene: Scene) -> float:
+    """A bound [m] on how far any part of a robot, or of what it carries in a scene, gets from its base's origin."""
+    bodies = Geometry(robot, Scene(attached=scene.attached), robot.limits, self_collision=False).bodies
+    chain = Mechanism(robot.urdf, gravity=(0, 0, 0)).chain
+    strokes = np.where(chain.prismatic, np.maximum(np.abs(robot.limits.lower), np.abs(robot.limits.upper)), 0.0)
+    lengths = np.linalg.norm(chain.placements[:, 3], axis=1) + strokes
+    return max((float(lengths @ chain.moves[body.frame]) + body.reach for body in bodies), default=0.0)
+
+
+def _known_things(state: PlanningScene) -> Scene:
+    return Scene(state.objects.obstacles(), tuple(held.attached for held in state.held.values()))
+
+
+def _finite(points: Floats) -> Floats:
+    """The kernels are compiled to assume that."""
+    points = np.ascontiguousarray(points, float)
+    with np.errstate(invalid="ignore", over="ignore"):
+        is_finite = np.einsum("ij,ij->i", points, points) < np.inf
+    return np.require(points if is_finite.all() else points.compress(is_finite, axis=0), requirements="W")
