@@ -18,6 +18,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>moveit_msgs</exec_depend>
   <exec_depend>object_recognition_msgs</exec_depend>
+  <exec_depend>octomap_msgs</exec_depend>
   <exec_depend>pinocchio</exec_depend>
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

@@ -119,6 +119,12 @@
     gazebo:
       # A Python interpreter that has gz.sim8. Empty to look for one.
       python: ""
+      # Whether the wrist has a depth camera. The planner's camera turns it on.
+      camera: false
+      # Its frames in a simulated second [Hz].
+      camera_rate: 5.0
+      # A .scene file of obstacles that are in Gazebo, and that no planner is told of.
+      unknown_scene: ""
       # Whether to open Gazebo's window.
       window: false
       # Simulated seconds for each real second. 0 runs as fast as the machine can.

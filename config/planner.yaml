@@ -92,6 +92,29 @@
     # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].
     # object_masses: {cup: 0.3}
 
+    # Whether to plan round what the wrist's depth camera sees, on the topics of Kinova's vision driver.
+    camera: false
+
+    # Further cameras, by name: each with a point_cloud_topic or an image_topic, and perhaps camera_info_topic,
+    # max_range, min_range and padding_offset [m], point_subsample, max_update_rate [Hz] and delay [s]. MoveIt's sensors
+    # are read as these.
+    # cameras: {front: {point_cloud_topic: front/points}}
+
+    # After how long without a usable frame a camera counts as silent [s].
+    camera_timeout: 2.0
+
+    # Whether new motions are refused while a camera is silent. false only warns.
+    require_cameras: true
+
+    # The edge of a cell of the map that cameras keep [m].
+    octomap_resolution: 0.02
+
+    # How far that map reaches from the base [m]. 0 for the robot's reach, and 0.5 more for a load.
+    map_radius: 0.0
+
+    # Whether space that no camera has seen through counts as an obstacle.
+    unknown_is_occupied: false
+
     # Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.
     scales_are_caps: false
 

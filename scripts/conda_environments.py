@@ -18,7 +18,7 @@ from blaze_ros.formats.files import cache_folder
 LIBRARY = [
     f"test/{folder}"
     for folder in ("formats", "model", "kernels", "dynamics", "collision", "certificate", "aghf", "planning", "control")
-] + ["test/api/test_planner_api.py"]
+] + ["test/perception", "test/api/test_planner_api.py"]
 JAZZY_LIBRARIES = [
     # Ubuntu 24.04's versions. Its matplotlib 3.6 has no build for this Python, and its numba comes from pip.
     *("python=3.12", "numpy=1.26", "scipy=1.11", "click=8.1", "matplotlib-base=3.8", "voluptuous=0.14", "pyyaml=6.0"),

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -93,6 +93,9 @@ class Arm:
         self._parameters = planner_parameters(values, model, controlled=model)
         self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
         self.scene = self.planner.scene
+        if self._parameters.cameras:
+            raise BlazeError("cameras: only the node subscribes to them; give their frames to scene.map")
+        self.scene.map.configure(**asdict(self._parameters.map_settings))
         set_masses(self.scene, self._parameters.object_masses)
         if self._parameters.scene:
             self.scene.load(self._parameters.scene)

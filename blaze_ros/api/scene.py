@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.course import SceneBasis
@@ -23,6 +24,7 @@ from blaze_ros.model.scene.planning_scene import Locate, PlanningScene
 from blaze_ros.model.scene.scene import ContactRules, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_scene, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
+from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.planning.problem.goal_keys import start_schema
 from blaze_ros.planning.problem.group_keys import position_schema
 from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
@@ -33,12 +35,14 @@ class Scene:
     """The objects around a robot and in its hand, and where its fingers are. Any thread may read and edit it.
 
     Poses are in the base frame, and an object's is that of its first shape. An edit that raises has changed nothing.
+    `map` has what cameras have seen.
     """
 
     def __init__(self, robot: Robot) -> None:
         self._robot = robot
         self._lock = threading.RLock()
         self._snapshot = Snapshot(0, PlanningScene(robot.urdf), {})
+        self.map = Map(self._editing, lambda: self._snapshot.state, lambda: basis_of(self, robot).robot)
 
     @property
     def objects(self) -> list[str]:
@@ -186,7 +190,7 @@ class Scene:
         return state.objects[name]
 
     def _check_names(self, *names: str, takes_patterns: bool = False) -> None:
-        known = [*self._robot.urdf.links, *self.objects, *self.held]
+        known = [*self._robot.urdf.links, *self.objects, *self.held, MAP]
         for name in names:
             if name not in known and not (takes_patterns and any(matches(name, other) for other in known)):
                 raise BlazeError(f"unknown name '{name}'; {suggest(name, known)}")

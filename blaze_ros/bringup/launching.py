@@ -4,19 +4,21 @@ from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of, parse_flag
 from blaze_ros.bringup.rviz import motion_planning_parameters
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
+from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH
 from blaze_ros.parameters.system import Program, describe, robot_of
 from blaze_ros.ros.distribution import distribution_fault
 from launch import LaunchDescription
 
 DEFAULTS = {"gui": "true"}
 PANEL_PACKAGE = "moveit_ros_visualization"
+VISION_PACKAGE = "kinova_vision"
 STOP_TIME = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
 
 
@@ -42,7 +44,7 @@ def launch_description(arm: str) -> LaunchDescription:
     return LaunchDescription([*arguments, nodes])
 
 
-def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | LogInfo]:
+def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | ExecuteProcess | LogInfo]:
     arguments = dict(configurations)
     for option in OPTIONS:
         if arguments.get(option.name) == "":  # our empty default would beat that of a file that is included later
@@ -52,6 +54,8 @@ def _actions(arm: str, configurations: MutableMapping[str, str]) -> list[Node | 
     programs = describe(arm, files, overrides_of(arm, given))
     namespace = arguments["namespace"]
     actions = [_node(program, namespace) for program in programs]
+    if programs[0].parameters.get("camera") and (address := programs[-1].parameters.get("kortex.robot_ip")):
+        actions.append(_vision_driver(str(address), namespace))
     if _flag(arguments, "launch_rviz"):
         actions.append(_rviz(namespace, programs[0], wants_panel=_flag(arguments, "motion_planning")))
     return actions
@@ -73,6 +77,17 @@ def _node(program: Program, namespace: str) -> Node:
         output="screen",
         sigterm_timeout=STOP_TIME,
         on_exit=Shutdown(reason=f"{program.name} has ended"),
+    )
+
+
+def _vision_driver(address: str, namespace: str) -> ExecuteProcess | LogInfo:
+    """Kinova's own launch file, as a process, since it has arguments of the same names as ours."""
+    if VISION_PACKAGE not in get_packages_with_prefixes():
+        return LogInfo(msg=f"{VISION_PACKAGE} is not installed, so something else must publish {KINOVA_DEPTH}")
+    camera = "/".join(filter(None, [namespace.strip("/"), "camera"]))
+    arguments = [f"device:={address}", f"camera:={camera}", "launch_color:=false"]
+    return ExecuteProcess(
+        cmd=["ros2", "launch", VISION_PACKAGE, "kinova_vision.launch.py", *arguments], output="screen"
     )
 
 

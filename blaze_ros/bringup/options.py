@@ -100,6 +100,14 @@ OPTIONS = (
     Option(
         "replan", "replan", parse_flag, help="true to plan again whenever a scene change blocks a move_action goal."
     ),
+    Option("camera", "camera", parse_flag, help="true to plan round what the wrist's depth camera sees."),
+    Option(
+        "unknown_scene",
+        "gazebo.unknown_scene",
+        _resolve_path,
+        help="A .scene file for Gazebo alone, which only the camera can find.",
+        arms=("gazebo",),
+    ),
     Option("gui", "gazebo.window", parse_flag, help="true to open Gazebo's window.", arms=("gazebo",)),
     _kortex_option("robot_ip", str),
     _kortex_option("mode", str),

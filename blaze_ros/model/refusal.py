@@ -18,6 +18,7 @@ class Reason(Enum):
     SCENE_INCOMPLETE = auto()
     INVALID_ROBOT_STATE = auto()
     ROBOT_STATE_STALE = auto()
+    SENSOR_SILENT = auto()
 
     START_INVALID = auto()
     START_IN_COLLISION = auto()

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from blaze_ros.arms.gazebo.arm import GazeboArm, GazeboOptions
+from blaze_ros.arms.gazebo.camera import CameraOptions, depth_link
 from blaze_ros.arms.gazebo.installation import find_gazebo
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.address import Address, read_password
@@ -21,7 +22,7 @@ from blaze_ros.parameters.keys.controller import ControllerKeys
 
 
 def arm_opener(
-    keys: ControllerKeys, robot: Robot, plant: Plant, *, namespace: str, uses_sim_time: bool
+    keys: ControllerKeys, robot: Robot, plant: Plant, *, namespace: str, uses_sim_time: bool, camera_pipe: str
 ) -> Callable[[], Arm | WaypointArm]:
     """What opens the chosen arm in the loop's process. Raises BlazeError if the parameters do not suit that arm."""
     if keys.arm == "gazebo":
@@ -31,7 +32,7 @@ def arm_opener(
             )
         if not uses_sim_time:
             raise BlazeError("use_sim_time: it must be true with Gazebo, whose world can slow down and pause")
-        return partial(GazeboArm, plant, _gazebo_options(keys, robot, namespace))
+        return partial(GazeboArm, plant, _gazebo_options(keys, robot, namespace, camera_pipe))
     if keys.arm == "kortex":
         return _kortex_opener(keys, plant, uses_sim_time)
     return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)
@@ -57,7 +58,7 @@ def _simulation(keys: ControllerKeys, robot: Robot) -> Simulation:
     )
 
 
-def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str) -> GazeboOptions:
+def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str, camera_pipe: str) -> GazeboOptions:
     return GazeboOptions(
         installation=find_gazebo(keys.gazebo.python),
         world="blaze" + namespace.rstrip("/").replace("/", "_"),
@@ -65,6 +66,9 @@ def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str) -> Gazeb
         rate=keys.rate,
         real_time_factor=keys.gazebo.real_time_factor,
         window=keys.gazebo.window,
+        camera=CameraOptions(depth_link(robot.urdf), keys.gazebo.camera_rate, camera_pipe)
+        if keys.gazebo.camera
+        else None,
         sensors=_sensor_errors(keys, robot),
     )
 

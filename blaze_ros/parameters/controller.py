@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from blaze_ros.formats.models import defaults_of, schema_of
 from blaze_ros.loop.messages import Setup
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Obstacle
+from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.arm_openers import arm_opener
 from blaze_ros.parameters.files import flattened, hardware_profile, lay_over_defaults, nested
@@ -54,6 +57,7 @@ class ControllerParameters:
         sensitivity: to contacts, at the start.
         publish_tf: whether it publishes the links' frames.
         gripper: how its gripper's action is served.
+        unknown_obstacles: those that Gazebo has beside the planning scene's.
     """
 
     robot: Robot
@@ -65,6 +69,7 @@ class ControllerParameters:
     sensitivity: Sensitivity
     publish_tf: bool
     gripper: GripperService
+    unknown_obstacles: tuple[Obstacle, ...]
 
 
 def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, object]]:
@@ -75,9 +80,14 @@ def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, obj
 
 
 def controller_parameters(
-    robot: Robot, values: Mapping[str, object], *, namespace: str = "/", uses_sim_time: bool = False
+    robot: Robot,
+    values: Mapping[str, object],
+    *,
+    namespace: str = "/",
+    uses_sim_time: bool = False,
+    camera_pipe: str = "",
 ) -> ControllerParameters:
-    """Check what `controller_values` gives. Raises BlazeError."""
+    """Check what `controller_values` gives. Gazebo's camera writes to the pipe. Raises BlazeError."""
     keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
     settings = keys.settings(robot)
     plant = Plant(
@@ -85,7 +95,9 @@ def controller_parameters(
     )
     setup = Setup(
         plant=plant,
-        open_arm=arm_opener(keys, robot, plant, namespace=namespace, uses_sim_time=uses_sim_time),
+        open_arm=arm_opener(
+            keys, robot, plant, namespace=namespace, uses_sim_time=uses_sim_time, camera_pipe=camera_pipe
+        ),
         gains=Gains(**asdict(keys.gains)),
         thresholds=FaultThresholds(keys.max_tracking_error, keys.max_state_age),
         undeclared=tool_load(robot, UNDECLARED_MASS),
@@ -105,6 +117,7 @@ def controller_parameters(
         follows_waypoints=follows_waypoints,
         sensitivity=_sensitivity(keys.contact, follows_waypoints),
         publish_tf=keys.publish_tf,
+        unknown_obstacles=_obstacles_in(keys.gazebo.unknown_scene),
         gripper=GripperService(
             action=keys.gripper_action(robot),
             is_parallel=keys.gripper_action_type == "ParallelGripperCommand",
@@ -132,6 +145,10 @@ def _without_other_arms(values: Mapping[str, object]) -> dict[str, object]:
         if arm != chosen and kept.pop(group) != defaults[group]:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {chosen}")
     return kept
+
+
+def _obstacles_in(path: str) -> tuple[Obstacle, ...]:
+    return tuple(body.obstacle for body in load_scene(Path(path).expanduser()).objects.values()) if path else ()
 
 
 def _default_tolerances(keys: ControllerKeys, joint_count: int) -> Tolerances:

@@ -26,7 +26,17 @@ PROFILES = {"sim": None, "gazebo": "gazebo", "kortex": "hardware", "none": "plan
 SIMULATED = ("sim", "gazebo")
 HARDWARE = ("kortex",)
 SHARED = ("robot", "mounting", "actuators", "use_sim_time")  # a difference between the nodes would be a hazard
-PATHS = ("robot", "scene", "limits", "urdf", "srdf", "cover", "moveit_config", "packages")  # relative to their file
+PATHS = (
+    "robot",
+    "scene",
+    "unknown_scene",
+    "limits",
+    "urdf",
+    "srdf",
+    "cover",
+    "moveit_config",
+    "packages",
+)  # relative to their file
 NEARLY_THE_SAME = 0.88  # of another node's name to one of ours, from which it is taken for a slip
 
 _SECTION = schema.record({"ros__parameters": schema.map_of(schema.unchecked)}, required=["ros__parameters"])
@@ -93,7 +103,10 @@ def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, obj
 
 def read_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> list[Section]:
     """What some files and then some overrides set, the weakest first."""
-    return [*(section for path in files for section in _read_sections(path)), Section(None, overrides)]
+    return [
+        *(section for path in files for section in _read_sections(path)),
+        Section(None, without_moveit_parameters(overrides)),
+    ]
 
 
 def merge_parameters(profiles: Sequence[Path], *given: Section) -> dict[str, Parameters]:
@@ -156,7 +169,7 @@ def _pass_over(node: str, section: object, path: Path) -> None:
 
 def _with_paths_from(folder: Path, parameters: Mapping[str, object]) -> dict[str, object]:
     def resolved(name: str, value: object) -> object:
-        if name == "robot" and isinstance(value, Mapping):
+        if name in ("robot", "gazebo") and isinstance(value, Mapping):
             return _with_paths_from(folder, value)
         if name == "packages" and isinstance(value, list):
             return [resolved(name, entry) for entry in value]

@@ -15,9 +15,20 @@ IDLE = (
     *("ompl", "chomp", "stomp", "pilz", "request_adapters", "response_adapters", "planner_configs", "move_group"),
     *("moveit_", "trajectory_execution", "allow_trajectory_execution", "capabilities", "disable_capabilities"),
     *("publish_planning_scene", "publish_geometry_updates", "publish_state_updates", "publish_transforms_updates"),
-    *("publish_robot_description_semantic", "monitor_dynamics", "planning_scene_monitor", "warehouse_", "octomap_"),
+    *(
+        "publish_robot_description_semantic",
+        "monitor_dynamics",
+        "planning_scene_monitor",
+        "warehouse_",
+        "octomap_frame",
+    ),
     *("start_state_max_bounds_error", "jiggle_fraction", "max_safe_path_cost", "default_workspace_bounds", "max_range"),
 )
+_IDLE_FOR_SENSORS = (
+    *("filtered_cloud_topic", "ns", "padding_scale", "queue_size", "shadow_threshold"),
+    *("skip_vertical_pixels", "skip_horizontal_pixels"),
+)
+_RENAMED_FOR_SENSORS = {"near_clipping_plane_distance": "min_range", "far_clipping_plane_distance": "max_range"}
 _KINOVAS_LIMITS = {"max_trans_vel": 1.0, "max_trans_acc": 2.25, "max_rot_vel": 1.57}  # m/s, m/s² and rad/s
 _CARTESIAN_LIMITS = schema.record(
     # Pilz's own lines and arcs do without the last three.
@@ -31,18 +42,36 @@ logger = logging.getLogger("blaze_ros")
 
 
 def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
-    """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers' names are taken."""
-    sensors = given.get("sensors")
-    listed = [given.get("planning_pipelines"), sensors]
-    named = {name for names in listed if isinstance(names, list) for name in names if isinstance(name, str)}
-    idle = [name for name in given if name.startswith(IDLE) or name in named]
-    idle += ["sensors"] if isinstance(sensors, list) else []  # the controller's parameter of that name is a map
+    """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers and sensors count."""
+    given = _with_sensors_as_cameras(given)
+    pipelines = given.get("planning_pipelines")
+    idle = [name for name in given if name.startswith(IDLE) or (isinstance(pipelines, list) and name in pipelines)]
     if passed_over := [name for name in idle if name != CONTROLLERS]:
         logger.warning("These parameters of MoveIt have no effect here: %s", ", ".join(passed_over))
-    if isinstance(sensors, list) and any(sensors):
-        logger.warning("MoveIt's 3D sensors are not read: motions do not avoid what a camera sees")
     kept = {name: value for name, value in given.items() if name not in idle}
     return _controller_names(given.get(CONTROLLERS), kept) | kept
+
+
+def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]:
+    """MoveIt lists its sensors' names, and has the keys of each under its name."""
+    sensors = given.get("sensors")
+    if not isinstance(sensors, list):  # the controller's parameter of that name is a map
+        return given
+    rest = {name: value for name, value in given.items() if name != "sensors"}
+    cameras = {}
+    for sensor in filter(None, schema.validate(schema.list_of(schema.text), sensors, ["sensors"])):
+        keys = schema.validate(schema.map_of(schema.unchecked), rest.pop(sensor, {}), [sensor])
+        keys |= {
+            name.removeprefix(f"{sensor}."): rest.pop(name) for name in list(rest) if name.startswith(f"{sensor}.")
+        }
+        if not keys:
+            raise BlazeError(f"sensors: '{sensor}' is listed, and has no parameters; give {sensor}.point_cloud_topic")
+        if idle := [name for name, value in keys.items() if name in _IDLE_FOR_SENSORS and value not in ("", 1.0)]:
+            logger.warning("These parameters of the sensor '%s' have no effect here: %s", sensor, ", ".join(idle))
+        read = {name: value for name, value in keys.items() if name not in (*_IDLE_FOR_SENSORS, "sensor_plugin")}
+        cameras[sensor] = {_RENAMED_FOR_SENSORS.get(name, name): value for name, value in read.items()}
+    own = schema.validate(schema.map_of(schema.unchecked), rest.get("cameras", {}), ["cameras"])
+    return rest | {"cameras": own | cameras} if cameras else rest
 
 
 def cartesian_pace(planning: object) -> Pace:

@@ -15,8 +15,10 @@ from blaze_ros.model.plant import payload_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.tracking_bound import TrackingBound
+from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
 from blaze_ros.parameters.keys.planner import DEFAULT_PATH_TOLERANCE, PlannerKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
+from blaze_ros.perception.mapper import MapSettings
 from blaze_ros.planning.paths.cartesian import Pace
 
 ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
@@ -50,6 +52,10 @@ class PlannerParameters:
     chain_waypoints: bool
     cartesian_tolerance: float
     cartesian_pace: Pace
+    cameras: Mapping[str, CameraKeys]
+    camera_timeout: float
+    require_cameras: bool
+    map_settings: MapSettings
 
     @property
     def controller_action(self) -> str:
@@ -118,6 +124,10 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
         chain_waypoints=keys.chain_waypoints,
         cartesian_tolerance=keys.cartesian_tolerance,
         cartesian_pace=cartesian_pace(values.get(JOINT_LIMITS)),
+        cameras=({"wrist": check_camera({"image_topic": KINOVA_DEPTH})} if keys.camera else {}) | (keys.cameras or {}),
+        camera_timeout=keys.camera_timeout,
+        require_cameras=keys.require_cameras,
+        map_settings=MapSettings(keys.octomap_resolution, keys.map_radius, keys.unknown_is_occupied),
     )
     bound = parameters.enforced_bound
     if bound and not bound.floor:

@@ -48,6 +48,8 @@ def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -
         controller = {name: value for name, value in controller.items() if not name.startswith("kortex.")}
     if arm == "kortex" and not controller.get("kortex.robot_ip"):
         raise BlazeError("robot_ip (--robot-ip) must be given: there is no default address")
+    if arm == "gazebo" and by_node[PLANNER].get("camera") is True:
+        controller = {"gazebo.camera": True} | controller
     if arm != "none":
         by_node[CONTROLLER] = controller | {"arm": arm}
         _check_shared(by_node)

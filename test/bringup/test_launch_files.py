@@ -53,6 +53,18 @@ def test_an_argument_wins_over_the_parameter_file_and_reaches_both_nodes(recorde
     assert "replan" not in controller
 
 
+def test_the_camera_argument_starts_gazebos_camera_or_kinovas_driver(recorder):
+    nodes = launched(recorder, "gazebo", camera="true")
+    assert (
+        parameters_of(nodes["planner_node"])["camera"]
+        is parameters_of(nodes["controller_node"])["gazebo.camera"]
+        is True
+    )
+    recorder.get_packages_with_prefixes.return_value = {"kinova_vision": "/opt/ros/jazzy"}
+    launched(recorder, "hardware", camera="true", robot_ip="127.0.0.1")
+    assert "device:=127.0.0.1" in recorder.ExecuteProcess.call_args.kwargs["cmd"]
+
+
 def test_either_node_ends_the_launch_and_has_time_to_brake(recorder):
     nodes = launched(recorder, "sim", launch_rviz="false")
     assert nodes.keys() == {"planner_node", "controller_node"}

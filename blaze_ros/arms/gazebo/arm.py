@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.arms.fingers import Fingers
+from blaze_ros.arms.gazebo.camera import CameraOptions, with_camera
 from blaze_ros.arms.gazebo.installation import Installation
 from blaze_ros.arms.gazebo.mirror import Mirror
 from blaze_ros.arms.gazebo.models import world_sdf
@@ -57,6 +58,16 @@ class GazeboOptions:
     real_time_factor: float
     window: bool
     sensors: SensorErrors | None = None
+    camera: CameraOptions | None = None
+
+    @property
+    def camera_topic(self) -> str:
+        """The Gazebo topic of the depth images."""
+        return f"/world/{self.world}/depth"
+
+    def equipped(self, arm: str) -> str:
+        """An arm's URDF with its camera, if it has one."""
+        return with_camera(arm, self.camera, self.camera_topic) if self.camera else arm
 
     @property
     def contact_topic(self) -> str:
@@ -71,7 +82,7 @@ class GazeboArm(Arm):
         self._plant = plant
         self._step = 1 / options.rate
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
-        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
+        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic, options.equipped)
         self._torque: Floats | None = None
         self._fingers = Fingers(plant.gripper)
         self._state = ArmState(0.0, options.start, velocity=0 * options.start, torque=0 * options.start)
@@ -199,13 +210,14 @@ class GazeboArm(Arm):
     def _launch(self, options: GazeboOptions, channel: socket.socket) -> "subprocess.Popen[bytes]":
         file = Path(self._folder.name, "world.sdf")
         python, variables = options.installation
-        file.write_text(world_sdf(options.world, self._plant.gravity, self._step))
+        file.write_text(world_sdf(options.world, self._plant.gravity, self._step, renders=bool(options.camera)))
         setup = {
             "world": options.world,
             "file": str(file),
             "joints": self._plant.urdf.joint_names,
             "start": options.start.tolist(),
             "contact_topic": options.contact_topic,
+            "camera": options.camera and {"topic": options.camera_topic, "pipe": options.camera.pipe},
             "window": str(package_file("config/gazebo_window.config")) if options.window else "",
         }
         folders = [variables.get("GZ_SIM_RESOURCE_PATH", ""), *map(str, self._plant.urdf.mesh_folders())]

@@ -144,6 +144,9 @@ def main() -> None:
         server = Server(channel, setup)
         fixture = TestFixture(setup["file"])
         threading.Thread(target=server.listen_for_contacts, daemon=True).start()
+        if camera := setup["camera"]:
+            with open(camera["pipe"], "wb") as pipe:
+                subprocess.Popen(["gz", "topic", "-e", "--json-output", "-t", camera["topic"]], stdout=pipe)
         if setup["window"]:
             subprocess.Popen(["gz", "sim", "-g", "--gui-config", setup["window"]])
         fixture.on_pre_update(server.before_step)

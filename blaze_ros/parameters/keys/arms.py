@@ -72,6 +72,13 @@ class GazeboKeys:
     """The group `gazebo`."""
 
     python: str = key(schema.text, default="", about="A Python interpreter that has gz.sim8. Empty to look for one.")
+    camera: bool = key(
+        schema.flag, default=False, about="Whether the wrist has a depth camera. The planner's camera turns it on."
+    )
+    camera_rate: float = key(schema.number(0.5, 60), default=5.0, about="Its frames in a simulated second [Hz].")
+    unknown_scene: str = key(
+        schema.text, default="", about="A .scene file of obstacles that are in Gazebo, and that no planner is told of."
+    )
     window: bool = key(schema.flag, default=False, about="Whether to open Gazebo's window.")
     real_time_factor: float = key(
         schema.NOT_NEGATIVE,

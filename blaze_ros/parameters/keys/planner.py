@@ -7,7 +7,9 @@ import numpy as np
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.voxel_map import RESOLUTION, USUAL_RESOLUTION
 from blaze_ros.model.settings import Settings
+from blaze_ros.parameters.keys.cameras import CameraKeys, check_camera
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
@@ -101,6 +103,35 @@ class PlannerKeys(MarginKeys, RobotKey):
         schema.map_of(schema.NOT_NEGATIVE),
         about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].",
         example="{cup: 0.3}",
+    )
+    camera: bool = key(
+        schema.flag,
+        default=False,
+        about="Whether to plan round what the wrist's depth camera sees, on the topics of Kinova's vision driver.",
+    )
+    cameras: dict[str, CameraKeys] | None = optional_key(
+        schema.map_of(check_camera),
+        about="Further cameras, by name: each with a point_cloud_topic or an image_topic, and perhaps "
+        "camera_info_topic, max_range, min_range and padding_offset [m], point_subsample, max_update_rate [Hz] and "
+        "delay [s]. MoveIt's sensors are read as these.",
+        example="{front: {point_cloud_topic: front/points}}",
+    )
+    camera_timeout: float = key(
+        schema.POSITIVE, default=2.0, about="After how long without a usable frame a camera counts as silent [s]."
+    )
+    require_cameras: bool = key(
+        schema.flag, default=True, about="Whether new motions are refused while a camera is silent. false only warns."
+    )
+    octomap_resolution: float = key(
+        RESOLUTION, default=USUAL_RESOLUTION, about="The edge of a cell of the map that cameras keep [m]."
+    )
+    map_radius: float = key(
+        schema.NOT_NEGATIVE,
+        default=0.0,
+        about="How far that map reaches from the base [m]. 0 for the robot's reach, and 0.5 more for a load.",
+    )
+    unknown_is_occupied: bool = key(
+        schema.flag, default=False, about="Whether space that no camera has seen through counts as an obstacle."
     )
     scales_are_caps: bool = key(
         schema.flag,

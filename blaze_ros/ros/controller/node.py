@@ -17,8 +17,10 @@ from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles
 from blaze_ros.loop.process import STALLED, LoopProcess
 from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
+from blaze_ros.parameters.files import flattened
 from blaze_ros.parameters.keys.controller import ControllerKeys
 from blaze_ros.ros.controller.arm_publisher import ArmPublisher
+from blaze_ros.ros.controller.camera_publisher import CameraPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
 from blaze_ros.ros.controller.gripper_server import GripperServer
 from blaze_ros.ros.controller.static_frames import StaticFrames
@@ -41,7 +43,15 @@ class Controller:
         robot, values = controller_values(take_given_parameters(node))
         declare_parameters(node, ControllerKeys, values, live=LIVE)
         uses_sim_time = bool(node.get_parameter("use_sim_time").value)
-        parameters = controller_parameters(robot, values, namespace=node.get_namespace(), uses_sim_time=uses_sim_time)
+        has_camera = flattened(values).get("gazebo.camera") is True
+        self._camera = CameraPublisher(node, robot.urdf).stream if has_camera else None
+        parameters = controller_parameters(
+            robot,
+            values,
+            namespace=node.get_namespace(),
+            uses_sim_time=uses_sim_time,
+            camera_pipe=self._camera.pipe if self._camera else "",
+        )
         self._parameters = parameters
         plant = parameters.setup.plant
         admission = Admission(robot, parameters.settings, plant)
@@ -60,6 +70,7 @@ class Controller:
         self._loop.listen(self._on_status)
         self._carried = node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
         if parameters.arm == "gazebo":
+            self._loop.send(SetObstacles(parameters.unknown_obstacles))
             scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
@@ -84,6 +95,8 @@ class Controller:
     def close(self) -> None:
         """End the loop's process, which lets go of the arm."""
         self._loop.close()
+        if self._camera:
+            self._camera.close()
 
     def _on_status(self, status: LoopStatus) -> None:
         """On the loop's listening thread."""
@@ -164,6 +177,6 @@ class Controller:
         try:
             if not message.is_diff:
                 items = [object_of(entry, np.eye(4)) for entry in message.world.collision_objects]
-                self._loop.send(SetObstacles(tuple(item.obstacle for item in items)))
+                self._loop.send(SetObstacles((*self._parameters.unknown_obstacles, *(item.obstacle for item in items))))
         except BlazeError as error:
             self._runtime.log.error(f"Keeping Gazebo's obstacles, since monitored_planning_scene is refused: {error}")

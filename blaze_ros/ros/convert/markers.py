@@ -1,10 +1,12 @@
 """Scenes and paths as markers for RViz's standard displays."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -12,11 +14,15 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
 from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Sphere
+from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
+from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.ros.convert.messages import point_message, pose_message, vector_message
 from blaze_ros.ros.convert.scene_messages import colour_message
 
 _TYPES = {Box: Marker.CUBE, Sphere: Marker.SPHERE, Cylinder: Marker.CYLINDER, Mesh: Marker.TRIANGLE_LIST}
 OBSTACLE_COLOUR = (0.3, 0.7, 0.4, 0.8)
+MAP_COLOUR = (0.9, 0.6, 0.2, 1.0)
+MOST_DRAWN_CUBES = 200_000  # of one part of a map
 HELD_COLOUR = (0.6, 0.3, 0.8, 0.9)
 PATH_COLOURS = {
     "seed": ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0),
@@ -32,6 +38,7 @@ class _Drawing(NamedTuple):
     markers: list[Marker]
 
 
+_cube_lists: WeakKeyDictionary[Voxels, dict[int, list[Point]]] = WeakKeyDictionary()
 _drawings: WeakKeyDictionary[SceneObject, _Drawing] = WeakKeyDictionary()
 
 
@@ -42,6 +49,8 @@ def scene_markers(state: PlanningScene, base: str) -> MarkerArray:
         markers += _kept_markers(body, base, state.colours.get(name, OBSTACLE_COLOUR))
     for name, held in state.held.items():
         markers += _kept_markers(held.body, held.link, state.colours.get(name, HELD_COLOUR))
+    if state.map:
+        markers += _map_markers(state.map, base, state.colours.get(MAP, MAP_COLOUR))
     return MarkerArray(markers=markers)
 
 
@@ -59,6 +68,24 @@ def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
         for name, path in paths.items()
     ]
     return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *lines])
+
+
+def _map_markers(voxel_map: VoxelMap, base: str, colour: Colour) -> Iterator[Marker]:
+    """A list of cubes for each size in each part. A part's points are made once, for as long as it lives."""
+    numbers = itertools.count()
+    for shape in voxel_map.shapes:
+        if shape not in _cube_lists:
+            cubes = shape.cubes()[:MOST_DRAWN_CUBES]
+            middles = (cubes[:, :3] + cubes[:, 3:] / 2) * shape.resolution
+            edges = np.unique(cubes[:, 3]).tolist()
+            _cube_lists[shape] = {edge: list(map(point_message, middles[cubes[:, 3] == edge])) for edge in edges}
+        for edge, points in _cube_lists[shape].items():
+            marker = Marker(header=Header(frame_id=base), ns=MAP, id=next(numbers), type=Marker.CUBE_LIST)
+            marker.pose = pose_message(voxel_map.pose)
+            marker.scale = vector_message([edge * shape.resolution] * 3)
+            marker.color = colour_message(colour)
+            marker.points = points
+            yield marker
 
 
 def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]:

@@ -16,6 +16,7 @@ from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
 from blaze_ros.ros.convert.contact_matrix import matrix_of
 from blaze_ros.ros.convert.messages import transform_message
 from blaze_ros.ros.convert.objects import held_message, object_message
+from blaze_ros.ros.convert.octomaps import map_message
 
 ALL_PARTS = -1  # every bit
 PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
@@ -61,6 +62,8 @@ def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: i
         refused = (part.name for part in state.refused if part.kind is Kind.OBJECT)
         names = dict.fromkeys([*state.objects, *refused])
         message.world.collision_objects = [_name_message(name, state) for name in names]
+    if parts & Parts.OCTOMAP and state.map:
+        message.world.octomap = map_message(state.map, base)
     if parts & Parts.TRANSFORMS:
         frames = state.fixed_frames.items()
         message.fixed_frame_transforms = [transform_message(pose, Header(frame_id=name), base) for name, pose in frames]

@@ -25,6 +25,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.convert.goal_messages import pose_goal
 from blaze_ros.ros.convert.refusal import code_of, error_code
 from blaze_ros.ros.interface_types import ActionType
+from blaze_ros.ros.planner.cameras import Cameras
 from blaze_ros.ros.planner.execution import Interrupt
 from blaze_ros.ros.planner.motions import Motions, PartialResult
 from blaze_ros.ros.planner.parameters import Configuration
@@ -37,12 +38,13 @@ Work = Callable[[Interrupt, PartialResult], Awaitable[None]]
 class MotionServers:
     """Serves single motions, sequences, execute_trajectory, tool_goal and the stop event, by `Motions`."""
 
-    def __init__(self, runtime: Runtime, configuration: Configuration, motions: Motions) -> None:
+    def __init__(self, runtime: Runtime, configuration: Configuration, motions: Motions, cameras: Cameras) -> None:
         node = runtime.node
         group = runtime.waiting_group
         self._runtime = runtime
         self._configuration = configuration
         self._motions = motions
+        self._cameras = cameras
         self._interrupts: dict[bytes, Interrupt] = {}
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
@@ -166,6 +168,7 @@ class MotionServers:
         try:
             with self._motions.request(interrupt):
                 await self._motions.wait_for_robot(interrupt)
+                await self._cameras.check(interrupt)
                 await work(interrupt, result)
         except Exception as error:  # no request may end the node
             log.error(str(error) if isinstance(error, BlazeError) else traceback.format_exc())

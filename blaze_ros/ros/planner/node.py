@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.garbage import limit_pauses
 from blaze_ros.planning.planner import warm_up
+from blaze_ros.ros.planner.cameras import Cameras
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
 from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.display import Display
@@ -53,6 +54,7 @@ def build(runtime: Runtime) -> PlannerNode:
     # Before the subscription to joint_states: a controller whose states arrive then knows where to send its answers.
     controller = ControllerGoals(runtime, configuration)
     monitor = SceneMonitor(runtime, configuration)
+    cameras = Cameras(runtime, configuration, monitor)
     SceneFiles(runtime, configuration, monitor)
     publisher = ScenePublisher(runtime, configuration, monitor)
     display = Display(runtime, configuration, monitor)
@@ -62,7 +64,7 @@ def build(runtime: Runtime) -> PlannerNode:
         changes.refuse(refusal)
     motions = Motions(runtime, configuration, monitor=monitor, execution=execution, display=display, changes=changes)
     queries = Queries(runtime, configuration, monitor, display)
-    MotionServers(runtime, configuration, motions)
+    MotionServers(runtime, configuration, motions, cameras)
     runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
     return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close))
 

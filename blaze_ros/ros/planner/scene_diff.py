@@ -8,6 +8,7 @@ from moveit_msgs.msg import PlanningScene as SceneMessage
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.voxel_map import VoxelMap
 
 
 class ObjectEdit(NamedTuple):
@@ -25,6 +26,7 @@ class Resolved:
     """
 
     frames: dict[int, Floats] = field(default_factory=dict)
+    maps: dict[int, VoxelMap] = field(default_factory=dict)
     objects: dict[int, ObjectEdit] = field(default_factory=dict)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSceneWorld, RobotState
 from moveit_msgs.msg import PlanningScene as SceneMessage
+from octomap_msgs.msg import OctomapWithPose
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
@@ -19,9 +20,11 @@ from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.model.scene.parts import Kind, Part
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import matches
+from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
 from blaze_ros.ros.convert.contact_matrix import rules_of
 from blaze_ros.ros.convert.messages import pose_of, seconds_of, transform_of
 from blaze_ros.ros.convert.objects import has_shapes, object_of
+from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.convert.scene_messages import PAIR_MARK
 from blaze_ros.ros.convert.shape_messages import placed_anew
 from blaze_ros.ros.joint_monitor import named_values
@@ -33,7 +36,7 @@ logger = logging.getLogger("blaze_ros")
 class SceneEditor:
     """Applies one message to `state`, which is a copy of the scene that it is given.
 
-    `is_complete` turns false if a removal fails.
+    `is_complete` turns false if a removal fails. `positions_at` gives the configuration (n,) at a stamp [s].
 
     Args:
         positions: Gives the configuration (n,) at a stamp [s], from the joint positions that messages have named.
@@ -61,7 +64,12 @@ class SceneEditor:
         edited = state.copy()
         self.state = edited
         self.is_complete = True
-        self._frames = Frames(urdf, edited, transforms, lambda stamp: positions(edited.positions, stamp))
+        self.positions_at: Callable[[float], Floats] = lambda stamp: positions(edited.positions, stamp)
+        self._frames = Frames(urdf, edited, transforms, self.positions_at)
+
+    def pose_at(self, frame: str, stamp: float) -> Floats:
+        """The pose (4, 4) that a frame had at a stamp [s], in the base frame. Raises Refusal."""
+        return self._frames.pose(frame, stamp=stamp)
 
     def apply_scene(self, message: SceneMessage) -> None:
         """Apply a diff, or replace the scene by a whole one."""
@@ -88,17 +96,32 @@ class SceneEditor:
     def replace_world(self, message: PlanningSceneWorld) -> None:
         """Replace all objects of the world. Their colours, margins and contact rules stay."""
         self.state.clear_world()
+        self.state.set_map(None)
         self.apply_world(message)
 
     def apply_world(self, message: PlanningSceneWorld) -> None:
-        """Apply each object's operation. An octomap is refused."""
+        """Apply each object's operation. An octomap replaces the map."""
         for entry in message.collision_objects:
             self.apply_object(entry)
         if len(message.octomap.octomap.data):
             with self._part(Part(Kind.OCTOMAP)):
-                raise BlazeError("octomaps are not supported; send boxes instead, and call clear_octomap")
+                self.state.set_map(self._map_of(message.octomap))
         elif message.octomap.octomap.id:  # which is how MoveIt says that the map is cleared
+            self.state.set_map(None)
             self.state.refused.pop(Part(Kind.OCTOMAP), None)
+
+    def apply_region(self, message: CollisionObject) -> None:
+        """Empty the map within an object's shapes. With an id it stays empty there, until that id is removed."""
+        try:
+            if message.operation == CollisionObject.REMOVE:
+                self.state.close_region(message.id)
+            elif message.operation == CollisionObject.ADD:
+                region = object_of(message, self._frame_of(message, message.header.frame_id))
+                self.state.open_region(region.obstacle.solids, message.id)
+            else:
+                raise BlazeError("its operation must be ADD or REMOVE")
+        except BlazeError as error:  # the map then has more in it than its sender believes, so nothing is blocked
+            logger.error("The region '%s' of the map is refused: %s", message.id, error)
 
     def apply_robot_state(self, message: RobotState, replacing: bool = False) -> None:
         """Note a state's joint positions, and apply its attachments.
@@ -173,6 +196,13 @@ class SceneEditor:
             self._edit_object(message)
             resolved.objects[id(message)] = ObjectEdit(source, result=self.state.objects[message.id])
 
+    def _map_of(self, message: OctomapWithPose) -> VoxelMap:
+        known = self._resolved.maps if self._resolved else {}
+        if id(message) not in known:
+            frame = message.header.frame_id or message.octomap.header.frame_id
+            known[id(message)] = map_of(message, self._frame_of(message, frame))
+        return known[id(message)]
+
     def _held(self, message: AttachedCollisionObject) -> HeldObject:
         given = message.object
         link = message.link_name
@@ -192,7 +222,7 @@ class SceneEditor:
         return HeldObject(body, link, touch_links=touch_links, mass=mass)
 
     def _frame_of(
-        self, message: CollisionObject | TransformStamped, frame: str, seen_from: str | None = None
+        self, message: CollisionObject | TransformStamped | OctomapWithPose, frame: str, seen_from: str | None = None
     ) -> Floats:
         """The pose (4, 4) of a frame at a message's stamp, in the base frame or else in the link `seen_from`."""
         known = self._resolved.frames if self._resolved else {}
@@ -218,7 +248,7 @@ class SceneEditor:
         pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
         for name in itertools.chain.from_iterable(pair for pair in pairs if len(pair) == 2):
             shaped = (link for link, entry in self._urdf.links.items() if entry.has_shape)
-            known = [*shaped, *self.state.objects, *self.state.held]
+            known = [*shaped, *self.state.objects, *self.state.held, MAP]
             if name not in known and not any(matches(name, other) for other in known):
                 logger.warning("A margin names '%s', which is nothing with a shape; %s", name, suggest(name, known))
 

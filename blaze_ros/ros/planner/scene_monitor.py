@@ -65,6 +65,7 @@ TOPICS = (
     _Topic("attached_collision_object", AttachedCollisionObject, SceneEditor.apply_attachment),
     _Topic("planning_scene", SceneMessage, SceneEditor.apply_scene),
     _Topic("planning_scene_world", PlanningSceneWorld, SceneEditor.replace_world),
+    _Topic("octomap_region", CollisionObject, SceneEditor.apply_region),
 )
 
 
@@ -312,5 +313,6 @@ def _clear_octomap(
     state: PlanningScene, _: Call[Empty.Request, Empty.Response]
 ) -> tuple[PlanningScene, Empty.Response]:
     cleared = state.copy()
+    cleared.set_map(None)
     cleared.refused.pop(Part(Kind.OCTOMAP), None)
     return cleared, Empty.Response()

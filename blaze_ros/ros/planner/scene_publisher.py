@@ -74,7 +74,7 @@ class ScenePublisher:
         if call is None:
             return
         parts = call.request.components.components
-        is_costly = not parts or parts & (Parts.WORLD_OBJECT_GEOMETRY | Parts.WORLD_OBJECT_NAMES)
+        is_costly = not parts or parts & (Parts.WORLD_OBJECT_GEOMETRY | Parts.WORLD_OBJECT_NAMES | Parts.OCTOMAP)
         with self._answering.paced() if is_costly else contextlib.nullcontext():
             state = self._monitor.wait_for(version).state
             call.respond(GetPlanningScene.Response(scene=self._message(state, parts)))

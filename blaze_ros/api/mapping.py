@@ -1,0 +1,143 @@
+"""A scene's map, as a program fills it."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blaze_ros.api.poses import Joints, checked_pose, without_none
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import schema_of
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import split_pose
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.scene import Obstacle
+from blaze_ros.model.scene.shapes import LONGEST, Box, Solid
+from blaze_ros.model.scene.voxel_map import RESOLUTION, UNSEEN, USUAL_RESOLUTION, VoxelMap
+from blaze_ros.perception.depth import Lens, points_of_depth
+from blaze_ros.perception.mapper import USUAL_PADDING, USUAL_RANGE, Frame, Mapper, MapSettings
+from blaze_ros.planning.problem.goal_keys import start_schema
+from blaze_ros.planning.problem.map_keys import check_points, map_schema
+from blaze_ros.planning.problem.shape_keys import RegionKeys
+
+
+class Map:
+    """What is seen to be occupied: the obstacle `<octomap>` of a scene, which makes this object."""
+
+    def __init__(
+        self,
+        editing: Callable[[], AbstractContextManager[PlanningScene]],
+        newest: Callable[[], PlanningScene],
+        robot: Callable[[], Robot],
+    ) -> None:
+        self._editing = editing
+        self._newest = newest
+        self._robot = robot
+        self._settings = MapSettings()
+        self._mapper: Mapper | None = None
+
+    @property
+    def cells(self) -> Floats:
+        """The centres (N, 3) [m] of the occupied cells. A large, full cube of them has just one."""
+        voxel_map = self._newest().map
+        return voxel_map.centres(voxel_map.cubes()) if voxel_map else np.empty((0, 3))
+
+    def configure(
+        self, *, resolution: float = USUAL_RESOLUTION, radius: float = 0.0, unknown_is_occupied: bool = False
+    ) -> None:
+        """Say how frames are mapped from the next one on, as the planner node's parameters do."""
+        settings = MapSettings(
+            schema.validate(RESOLUTION, resolution, ["resolution"]),
+            schema.validate(schema.NOT_NEGATIVE, radius, ["radius"]),
+            schema.validate(schema.flag, unknown_is_occupied, ["unknown_is_occupied"]),
+        )
+        with self._editing() as state:
+            self._mapper = Mapper(self._robot(), settings) if self._mapper else None
+            self._settings = settings
+            state.keep_map(self._before_a_frame(state.map))
+
+    def add_cloud(
+        self,
+        points: ArrayLike,
+        camera: ArrayLike,
+        joints: Joints,
+        *,
+        max_range: float = USUAL_RANGE,
+        padding: float = USUAL_PADDING,
+    ) -> None:
+        """Enter points (..., 3) [m] in the frame of a camera at a pose (4, 4), seen with the arm at some joints."""
+        robot = self._robot()
+        frame = Frame(
+            points=schema.validate(check_points, points, ["points"]),
+            camera=checked_pose(camera, "camera"),
+            q=schema.validate(start_schema(robot), joints, ["joints"]).position,
+            max_range=schema.validate(schema.LENGTH, max_range, ["max_range"]),
+            padding=schema.validate(schema.number(0, 1), padding, ["padding"]),
+        )
+        with self._editing() as state:
+            self._mapper = self._mapper or Mapper(robot, self._settings)
+            self._mapper.check_reach(robot, state)
+            state.keep_map(self._mapper.with_frame(state, robot, frame).map)
+
+    def add_depth(
+        self,
+        image: ArrayLike,
+        intrinsics: ArrayLike,
+        camera: ArrayLike,
+        joints: Joints,
+        *,
+        max_range: float = USUAL_RANGE,
+        padding: float = USUAL_PADDING,
+    ) -> None:
+        """Enter a depth image (H, W): whole numbers in mm, or else m. `intrinsics` are fx, fy, cx and cy [pixels]."""
+        fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
+        self.add_cloud(
+            points_of_depth(image, Lens(fx, fy, cx, cy)), camera, joints, max_range=max_range, padding=padding
+        )
+
+    def replace(
+        self,
+        source: ArrayLike | str | os.PathLike[str],
+        pose: ArrayLike = (0, 0, 0),
+        *,
+        resolution: float | None = None,
+    ) -> None:
+        """Make it the map of some points (..., 3) or of a file, whose frame is at a pose. Nothing is filtered out."""
+        keys = {"file": os.fspath(source)} if isinstance(source, str | os.PathLike) else {"points": source}
+        position, orientation = split_pose(checked_pose(pose))
+        placed = without_none(position=position, orientation=orientation, resolution=resolution)
+        voxel_map: VoxelMap = schema.validate(map_schema(Path()), keys | placed, ["map"])
+        with self._editing() as state:
+            state.set_map(self._before_a_frame(voxel_map))
+
+    def clear(self) -> None:
+        """Forget all that was seen."""
+        with self._editing() as state:
+            state.set_map(self._before_a_frame(None))
+
+    def open_region(
+        self, pose: ArrayLike, *, box: ArrayLike | None = None, sphere: float | None = None, name: str = ""
+    ) -> None:
+        """Empty a box or a sphere at a pose, as for a grasp. With a name, it stays empty until that is closed."""
+        shape = schema.validate(
+            schema.converted(schema_of(RegionKeys), RegionKeys.solid), without_none(box=box, sphere=sphere)
+        )
+        with self._editing() as state:
+            state.open_region((Solid(shape.shape, checked_pose(pose)),), name)
+
+    def close_region(self, name: str) -> None:
+        """Let a region have obstacles again."""
+        with self._editing() as state:
+            state.close_region(name)
+
+    def _before_a_frame(self, voxel_map: VoxelMap | None) -> VoxelMap | None:
+        """Where unknown space counts as occupied, all of it is until a frame comes."""
+        if not self._settings.unknown_is_occupied:
+            return voxel_map and dataclasses.replace(voxel_map, unseen=())
+        everywhere = Obstacle(UNSEEN, (Solid(Box((LONGEST,) * 3)),))
+        return dataclasses.replace(voxel_map or VoxelMap(self._settings.resolution), unseen=(everywhere,))

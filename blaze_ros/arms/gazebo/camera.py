@@ -1,0 +1,83 @@
+"""The wrist's depth camera in Gazebo: its model, and its frames as Kinova's driver would give them."""
+
+import base64
+import contextlib
+import json
+import math
+import os
+import tempfile
+import threading
+import xml.etree.ElementTree as ET
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.robot.urdf import Urdf
+
+DEPTH_FRAME = "camera_depth_frame"
+COLUMNS, ROWS = 480, 270
+FOCAL_LENGTH = 360.01  # pixels
+NEAREST, FURTHEST = 0.1, 10.0  # m
+FORWARDS = (
+    "0 0 0 0 -1.5707963267948966 1.5707963267948966"  # Gazebo's camera looks along x, and an optical frame along z
+)
+
+
+class CameraOptions(NamedTuple):
+    """The optical frame's `link`, the frames in a simulated second, and the `pipe` that they are written to."""
+
+    link: str
+    rate: float
+    pipe: str = ""
+
+
+def depth_link(urdf: Urdf) -> str:
+    """The optical frame of a robot's depth camera. Raises BlazeError if it has none."""
+    for link in urdf.links:
+        if link.endswith(DEPTH_FRAME):
+            return link
+    raise BlazeError(f"gazebo.camera: this robot has no {DEPTH_FRAME}")
+
+
+def with_camera(arm: str, camera: CameraOptions, topic: str) -> str:
+    """An arm's URDF with the sensor."""
+    root = ET.fromstring(arm)
+    sensor = f"""<gazebo reference="{camera.link}"><sensor name="depth" type="depth_camera">
+<pose>{FORWARDS}</pose><update_rate>{camera.rate}</update_rate><topic>{topic}</topic>
+<camera><horizontal_fov>{2 * math.atan(COLUMNS / 2 / FOCAL_LENGTH)}</horizontal_fov>
+<image><width>{COLUMNS}</width><height>{ROWS}</height></image><clip><near>{NEAREST}</near><far>{FURTHEST}</far></clip>
+</camera></sensor></gazebo>"""
+    root.append(ET.fromstring(sensor))
+    return ET.tostring(root, encoding="unicode")
+
+
+class DepthStream:
+    """A `pipe` for Gazebo to write to. `on_frame` is called on a thread, with a stamp [s] and depths (H, W) [mm]."""
+
+    def __init__(self, on_frame: Callable[[float, NDArray[np.uint16]], None]) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="blaze_camera_")
+        self.pipe = str(Path(self._folder.name, "frames"))
+        os.mkfifo(self.pipe)
+        self._on_frame = on_frame
+        self._is_closed = False
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def close(self) -> None:
+        """Pass on no more frames."""
+        self._is_closed = True
+        self._folder.cleanup()
+
+    def _read(self) -> None:
+        with open(self.pipe, "rb") as lines:
+            for line in lines:
+                with contextlib.suppress(ValueError, KeyError):  # the last line is cut short when Gazebo ends
+                    message = json.loads(line)
+                    stamp = message["header"]["stamp"]
+                    metres = np.frombuffer(base64.b64decode(message["data"]), "<f4").reshape(ROWS, COLUMNS)
+                    millimetres = np.nan_to_num(metres * 1000, posinf=0, neginf=0).round().astype(np.uint16)
+                    if not self._is_closed:
+                        self._on_frame(int(stamp.get("sec", 0)) + stamp.get("nsec", 0) / 1e9, millimetres)

@@ -1,0 +1,49 @@
+"""The parameters of one camera, under MoveIt's names."""
+
+from dataclasses import dataclass
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.formats.models import key, optional_key, schema_of
+from blaze_ros.perception.mapper import USUAL_PADDING, USUAL_RANGE
+
+KINOVA_DEPTH = "camera/depth/image_raw"  # as kinova_vision has it
+
+
+@dataclass(frozen=True)
+class CameraKeys:
+    """Where a camera's frames come, and how they are read. Lengths are in m, and `delay` is in s."""
+
+    point_cloud_topic: str | None = optional_key(schema.name)
+    image_topic: str | None = optional_key(schema.name)
+    camera_info_topic: str | None = optional_key(schema.name)
+    max_range: float = key(schema.LENGTH, default=USUAL_RANGE)
+    min_range: float = key(schema.NOT_NEGATIVE, default=0.0)
+    point_subsample: int = key(schema.whole_number_in(1, 1000), default=1)
+    padding_offset: float = key(schema.number(0, 1), default=USUAL_PADDING)
+    max_update_rate: float = key(schema.NOT_NEGATIVE, default=0.0)
+    delay: float = key(schema.number(0, 1), default=0.0)
+
+    @property
+    def topic(self) -> str:
+        """That of its frames."""
+        return self.point_cloud_topic or self.image_topic or ""
+
+    @property
+    def info_topic(self) -> str:
+        """That of a depth image's calibration, which is beside the image unless it is named."""
+        folder, slash, _ = self.topic.rpartition("/")
+        return self.camera_info_topic or f"{folder}{slash}camera_info"
+
+    def checked(self) -> "CameraKeys":
+        """Itself. Raises BlazeError unless the keys make one camera."""
+        if bool(self.point_cloud_topic) == bool(self.image_topic):
+            raise BlazeError("needs either a point_cloud_topic or an image_topic")
+        if self.point_cloud_topic and self.camera_info_topic:
+            raise BlazeError("camera_info_topic is for an image_topic, and this camera sends clouds")
+        if self.min_range >= self.max_range:
+            raise BlazeError(f"its min_range of {self.min_range:g} leaves nothing below its max_range")
+        return self
+
+
+check_camera = schema.converted(schema_of(CameraKeys), CameraKeys.checked)

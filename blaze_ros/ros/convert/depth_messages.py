@@ -1,0 +1,57 @@
+"""Clouds and depth images as points in their own frames. Each function raises BlazeError for a malformed message."""
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.model.arrays import Floats
+from blaze_ros.perception.depth import Lens, points_of_depth
+
+COORDINATES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
+DEPTHS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
+DISTORTIONS = ("plumb_bob", "rational_polynomial")
+
+
+def points_of_cloud(message: PointCloud2, every: int = 1) -> Floats:
+    """The points (N, 3) [m] of `every` so many rows and columns. They may be NaN."""
+    fields = {field.name: field for field in message.fields}
+    if not all(axis in fields and fields[axis].datatype in COORDINATES for axis in "xyz"):
+        found = ", ".join(f"{name} (type {field.datatype})" for name, field in fields.items()) or "none"
+        raise BlazeError(f"a cloud needs the fields x, y and z as FLOAT32 or FLOAT64, and this has {found}")
+    check_count(message.height * message.width, MOST_CLOUD_POINTS, "points")
+    # Some publishers leave the row_step of a single row unset.
+    row_step = message.row_step if message.height > 1 else message.width * message.point_step
+    columns = [
+        _rows_of(message, COORDINATES[fields[axis].datatype], fields[axis].offset, (row_step, message.point_step))
+        for axis in "xyz"
+    ]
+    return np.stack([column[::every, ::every] for column in columns], axis=-1, dtype=float).reshape(-1, 3)
+
+
+def points_of_image(message: Image, info: CameraInfo, every: int = 1) -> Floats:
+    """The points (N, 3) [m] that `every` so many rows and columns have measured, in the optical frame."""
+    if message.encoding not in DEPTHS:
+        raise BlazeError(f"its encoding is '{message.encoding}'; a depth image has one of {', '.join(DEPTHS)}")
+    if (info.width, info.height) != (message.width, message.height):
+        sizes = f"{message.width} by {message.height}, and its camera_info is for {info.width} by {info.height}"
+        raise BlazeError(f"the image is {sizes}")
+    if any(info.d) and info.distortion_model not in DISTORTIONS:
+        raise BlazeError(f"the distortion model '{info.distortion_model}' is none of {', '.join(DISTORTIONS)}")
+    fx, _, cx, _, fy, cy, *_ = map(float, info.k)
+    code = DEPTHS[message.encoding]
+    depths = _rows_of(message, code, 0, (message.step, np.dtype(code).itemsize))
+    return points_of_depth(depths, Lens(fx, fy, cx, cy, tuple(info.d)), every)
+
+
+def _rows_of(message: Image | PointCloud2, code: str, offset: int, strides: tuple[int, int]) -> np.ndarray:
+    """A view (height, width) of one number of each pixel or point."""
+    kind = np.dtype(f"{'>' if message.is_bigendian else '<'}{code}")
+    row_step, step = strides
+    if not message.height * message.width:
+        return np.empty((0, 0), kind)
+    if offset + kind.itemsize > step or message.width * step > row_step:
+        raise BlazeError(f"its numbers do not fit its steps of {step} and {row_step} bytes")
+    if not (message.height - 1) * row_step + message.width * step <= len(message.data) <= message.height * row_step:
+        raise BlazeError(f"it has {len(message.data):,} bytes, where its size makes {message.height * row_step:,}")
+    return np.ndarray((message.height, message.width), kind, message.data, offset, strides)

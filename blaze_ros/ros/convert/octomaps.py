@@ -1,0 +1,26 @@
+"""A map as octomap_msgs has it."""
+
+import array
+
+from octomap_msgs.msg import Octomap, OctomapWithPose
+from std_msgs.msg import Header
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.scene.voxel_map import VoxelMap
+from blaze_ros.perception.octree import TREE_TYPE, decoded, fully_encoded
+from blaze_ros.ros.convert.messages import pose_message, pose_of
+
+
+def map_of(message: OctomapWithPose, base_from_header: Floats) -> VoxelMap:
+    """A message's map. Raises BlazeError."""
+    tree = message.octomap
+    pose = base_from_header @ pose_of(message.origin, "the octomap")
+    return decoded(tree.data.tobytes(), kind=tree.id, is_binary=tree.binary, resolution=tree.resolution, pose=pose)
+
+
+def map_message(voxel_map: VoxelMap, base: str) -> OctomapWithPose:
+    """In the full encoding, which is the one that MoveIt sends."""
+    header = Header(frame_id=base)
+    data = array.array("b", fully_encoded(voxel_map))
+    tree = Octomap(header=header, binary=False, id=TREE_TYPE, resolution=voxel_map.resolution, data=data)
+    return OctomapWithPose(header=header, origin=pose_message(voxel_map.pose), octomap=tree)

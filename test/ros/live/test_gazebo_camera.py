@@ -1,0 +1,42 @@
+"""Gazebo renders the wrist's camera, and the planner is never told of the shelf."""
+
+import numpy as np
+import pytest
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.msg import PlanningSceneComponents as Parts
+from support.ros import request
+from support.running_system import running_system
+
+import blaze_ros
+from blaze_ros import pose
+from blaze_ros.formats.files import package_file
+
+pytestmark = [pytest.mark.gazebo, pytest.mark.realtime, pytest.mark.usefixtures("installation")]
+
+SHELF = str(package_file("examples/shelf.scene"))
+FORWARDS = (np.pi / 2, 0, np.pi / 2)
+
+
+def stations():
+    """Where the arm looks from, and where it reaches into the upper and the lower compartment."""
+    planner = blaze_ros.Planner()
+    return [planner.ik(pose((x, 0, z), rpy=FORWARDS), "home") for x, z in ((0.1, 0.6), (0.68, 0.65), (0.68, 0.33))]
+
+
+def test_the_arm_looks_and_then_reaches_in_without_a_touch():
+    look, upper, lower = stations()
+    with running_system(
+        "gazebo", start=look.tolist(), camera=True, camera_timeout=60.0, replan=True, gazebo={"unknown_scene": SHELF}
+    ) as user:
+        user.until(lambda: len(user.scene(Parts.OCTOMAP).world.octomap.octomap.data), "the first frame with the shelf")
+        user.go(upper)
+        user.go(lower)
+        assert user.diagnostics()["contacts so far"] == ""
+
+
+def test_with_the_camera_off_the_same_goal_hits_the_shelf():
+    _, upper, lower = stations()
+    with running_system("gazebo", start=upper.tolist(), gazebo={"unknown_scene": SHELF}) as user:
+        user.pass_time(0.5)
+        assert user.move(request(lower)).error_code.val == Codes.CONTROL_FAILED
+        user.until(lambda: "middle board" in user.diagnostics()["contacts so far"], "Gazebo's report of the contact")

@@ -1,0 +1,154 @@
+"""Octomaps, clouds and depth images at the planner node."""
+
+import numpy as np
+import pytest
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from moveit_msgs.msg import PlanningScene
+from moveit_msgs.msg import PlanningSceneComponents as Parts
+from sensor_msgs.msg import PointField
+from std_srvs.srv import Empty
+from support import reference
+from support.cameras import FRONT, cloud, image_and_info, with_octomap
+from support.maps import WALL, WALL_CENTRE, WALL_SIZE, arm_points, box_surface, cells_of, depth_image, wall_points
+from support.problems import make_problem
+from support.ros import GEN3, A, B, D, box, changed, diff, pose, removal, request
+from support.stepped_system import stepped_system
+from visualization_msgs.msg import Marker, MarkerArray
+
+from blaze_ros.ros.convert.octomaps import map_of
+from blaze_ros.ros.runtime import LATCHED
+
+WALL_CELLS = cells_of(wall_points(), 0.02)
+HARMLESS = box_surface((-0.8, 0, 0.3), (0.1, 0.1, 0.1))
+
+
+def goes_round_the_wall(user):
+    return not reference.faults(make_problem(obstacles=[WALL]), user.planned(B, A))
+
+
+def mapped_cells(user):
+    message = user.scene(Parts.OCTOMAP).world.octomap
+    if not len(message.octomap.data):
+        return set()
+    voxel_map = map_of(message, np.eye(4))
+    return cells_of(voxel_map.centres(voxel_map.cubes()), 0.02)
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_a_wall_in_an_octomap_is_avoided_given_back_and_drawn(planner, binary):
+    assert not goes_round_the_wall(planner)
+    shifted = {(x - 10, y, z) for x, y, z in WALL_CELLS}
+    markers = planner.record(MarkerArray, "scene_markers", LATCHED)
+    assert planner.apply(with_octomap(shifted, binary=binary, origin=pose((0.2, 0, 0))))
+    assert goes_round_the_wall(planner)
+    assert mapped_cells(planner) == WALL_CELLS
+    planner.until(lambda: markers and markers[-1].markers[-1].type == Marker.CUBE_LIST)
+    assert len(markers[-1].markers[-1].points) == len(WALL_CELLS)
+
+
+def test_an_octomap_is_replaced_and_cleared_by_moveits_rules(planner):
+    only_an_id = diff()
+    only_an_id.world.octomap.octomap.id = "OcTree"
+    edits = [
+        (lambda: planner.apply(diff(removal(""))), {(20, 20, 20)}),
+        (lambda: planner.apply(with_octomap({(30, 30, 30)}, binary=False)), {(30, 30, 30)}),
+        (lambda: planner.apply(only_an_id), set()),
+        (lambda: planner.apply(PlanningScene()), set()),
+        (lambda: planner.call(Empty, "clear_octomap"), set()),
+    ]
+    for edit, left in edits:
+        assert planner.apply(with_octomap({(20, 20, 20)}, binary=True))
+        edit()
+        assert mapped_cells(planner) == left
+
+
+def test_a_wall_in_a_cloud_with_nan_and_the_arm_is_avoided_and_a_region_opens_it():
+    with stepped_system(**FRONT) as sim:
+        sim.publish("points", cloud(np.vstack([wall_points(), arm_points(GEN3, A), np.full((99, 3), np.nan)])))
+        assert goes_round_the_wall(sim)
+        sim.publish("octomap_region", box("gap", WALL_SIZE + 0.1, WALL_CENTRE))
+        sim.publish("points", cloud(wall_points()))
+        assert not mapped_cells(sim)
+
+
+def test_a_depth_image_is_placed_where_the_wrist_was_at_its_stamp():
+    with stepped_system(camera=True, require_cameras=False) as sim:
+        sim.pass_time(0.1)
+        camera = GEN3.urdf.link_pose("camera_depth_frame", A)
+        image, info = image_and_info(depth_image(camera, ((0, 0, -0.06), (4, 4, 0.1))), "camera_depth_frame")
+        image.header.stamp = sim.fresh_state().header.stamp
+        sim.go(changed(B, joint_6=0.5))
+        sim.publish("camera/depth/camera_info", info)
+        sim.publish("camera/depth/image_raw", image)
+        sim.pass_time(0.1)
+        floor = (np.array(sorted(mapped_cells(sim))) + 0.5) * 0.02
+        assert floor.mean(axis=0) == pytest.approx([*camera[:2, 3], -0.01], abs=0.01)
+        assert np.ptp(floor[:, 2]) == 0
+
+
+def stream(sim, future, frames):
+    """Publish at 30 Hz until a goal has ended. `frames` gives each frame's points."""
+    while not future.done():
+        sim.publish("points", cloud(frames()))
+        sim.pass_time(1 / 30)
+    return future.result().result
+
+
+@pytest.mark.parametrize("replan", [False, True])
+def test_a_frame_that_blocks_the_motion_brakes_or_replans_it(replan):
+    with stepped_system(**FRONT, replan=replan) as sim:
+        sim.publish("points", cloud(HARMLESS))
+        result = stream(
+            sim,
+            sim.start(request(B, speed=0.4)),
+            lambda: wall_points() if sim.states[-1].position[0] > -0.75 else HARMLESS,
+        )
+        assert result.error_code.val == (
+            Codes.SUCCESS if replan else Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
+        )
+        shapes = reference.Shapes(make_problem(obstacles=[WALL]))
+        assert not any(shapes.too_close(state.position) for state in sim.states[::3])
+
+
+def test_a_stream_of_harmless_frames_does_not_slow_a_motion():
+    rng = np.random.default_rng(0)
+    with stepped_system(**FRONT) as sim:
+        sim.publish("points", cloud(HARMLESS))
+        began = sim.graph.clock.now
+        result = stream(sim, sim.start(request(B)), lambda: HARMLESS + rng.uniform(-0.1, 0.1, 3))
+        end = result.executed_trajectory.joint_trajectory.points[-1].time_from_start
+        assert sim.graph.clock.now - began < end.sec + end.nanosec / 1e9 + 0.2
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (None, "nothing comes on points"),
+        (cloud(HARMLESS, names="uvw"), "needs the fields x, y and z"),
+        (cloud(HARMLESS, datatype=PointField.INT32), "FLOAT32"),
+        (cloud(HARMLESS, frame="kinect"), "unknown frame 'kinect'"),
+    ],
+    ids=range(4),
+)
+def test_a_camera_without_usable_frames_is_reported_and_refuses_motion_until_one_comes(frame, words):
+    with stepped_system(**FRONT) as sim:
+        sim.publish("points", cloud(HARMLESS))
+        for _ in range(5):
+            sim.pass_time(0.5)
+            if frame:
+                sim.publish("points", frame)
+        code = sim.move(request(D)).error_code
+        assert (code.val, words in code.message) == (Codes.SENSOR_INFO_STALE, True), code.message
+        assert "The map is not kept up" in sim.output()
+        sim.publish("points", cloud(HARMLESS))
+        sim.pass_time(0.05)
+        sim.go(D)
+
+
+def test_two_cameras_fill_one_map():
+    cameras = {"sensors": ["one", "other"], "one.point_cloud_topic": "one", "other.point_cloud_topic": "other"}
+    with stepped_system("none", **cameras) as planner:
+        planner.publish("one", cloud(wall_points() + 0.003))
+        planner.publish("other", cloud(HARMLESS + 0.003))
+        planner.pause(0.05)
+        assert mapped_cells(planner) == cells_of(np.vstack([wall_points(), HARMLESS]) + 0.003, 0.02)
