@@ -64,7 +64,7 @@ class Parent:
             while True:
                 self.inbox.put(self._messages.recv())
         except (EOFError, OSError):
-            self.shutdown_reason = "the controller node has ended"
+            self.shutdown_reason = "its controller has ended"
 
     def _on_signal(self, number: int, _: object) -> None:
         self.shutdown_reason = f"the torque loop got {signal.Signals(number).name}"

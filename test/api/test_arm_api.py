@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from support.maps import OVERHEAD, seen_from, wall_points
 from support.rig import plant_of
 from support.ros import A, B, changed
 from support.stepped_system import stepped_arm
@@ -82,6 +83,16 @@ def test_a_wall_that_appears_in_motion_brakes_the_arm_or_is_gone_round(replan):
                 arm.wait()
             assert arm.state.joints[0] < -0.3
         arm.wait()
+
+
+def test_a_frame_that_shows_a_wall_brakes_the_arm():
+    with stepped_arm(velocity_scale=0.4) as (arm, clock):
+        arm.move(B, wait=False)
+        until_moving(arm, clock)
+        arm.scene.map.add_cloud(seen_from(OVERHEAD, wall_points()), OVERHEAD, arm.state.joints)
+        with pytest.raises(BlazeError, match="<octomap>"):
+            arm.wait()
+        assert_rests_short_of(arm, B)
 
 
 def test_harmless_edits_do_not_slow_a_motion():

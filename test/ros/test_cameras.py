@@ -15,6 +15,7 @@ from support.ros import GEN3, A, B, D, box, changed, diff, pose, removal, reques
 from support.stepped_system import stepped_system
 from visualization_msgs.msg import Marker, MarkerArray
 
+from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.runtime import LATCHED
 
@@ -152,3 +153,12 @@ def test_two_cameras_fill_one_map():
         planner.publish("other", cloud(HARMLESS + 0.003))
         planner.pause(0.05)
         assert mapped_cells(planner) == cells_of(np.vstack([wall_points(), HARMLESS]) + 0.003, 0.02)
+
+
+def test_the_gripper_closes_under_a_stream_that_never_lets_the_scene_rest():
+    rng = np.random.default_rng(0)
+    with stepped_system(**FRONT, robot="gen3_2f85") as sim:
+        sim.search_step = 0.05  # so that a frame comes within each check
+        sim.publish("points", cloud(HARMLESS))
+        closing = sim.start(request(joint_goal(["robotiq_85_left_knuckle_joint"], [0.5]), group_name="gripper"))
+        assert stream(sim, closing, lambda: HARMLESS + rng.uniform(-0.2, 0.2, 3)).error_code.val == Codes.SUCCESS

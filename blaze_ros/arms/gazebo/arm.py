@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.arms.fingers import Fingers
-from blaze_ros.arms.gazebo.camera import CameraOptions, with_camera
+from blaze_ros.arms.gazebo.camera import CameraOptions, camera_sdf
 from blaze_ros.arms.gazebo.installation import Installation
 from blaze_ros.arms.gazebo.mirror import Mirror
 from blaze_ros.arms.gazebo.models import world_sdf
@@ -27,6 +27,7 @@ from blaze_ros.arms.simulated import servo_velocity
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
+from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 PATIENCE = 0.01  # s that a read waits for the next step
@@ -65,10 +66,6 @@ class GazeboOptions:
         """The Gazebo topic of the depth images."""
         return f"/world/{self.world}/depth"
 
-    def equipped(self, arm: str) -> str:
-        """An arm's URDF with its camera, if it has one."""
-        return with_camera(arm, self.camera, self.camera_topic) if self.camera else arm
-
     @property
     def contact_topic(self) -> str:
         """The Gazebo topic on which the obstacles report their contacts."""
@@ -82,7 +79,8 @@ class GazeboArm(Arm):
         self._plant = plant
         self._step = 1 / options.rate
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
-        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic, options.equipped)
+        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
+        self._camera = options.camera
         self._torque: Floats | None = None
         self._fingers = Fingers(plant.gripper)
         self._state = ArmState(0.0, options.start, velocity=0 * options.start, torque=0 * options.start)
@@ -197,7 +195,8 @@ class GazeboArm(Arm):
             torque = self._torque + self._mirror.support(position)
             self._state = self._state._replace(torque=self._torque)
         swaps = self._mirror.swaps(self._state.time)
-        self._channel.send(pickle.dumps((torque.tolist(), placement, swaps), PROTOCOL))
+        lens = self._camera and split_pose(self._plant.urdf.link_pose(self._camera.link, position))
+        self._channel.send(pickle.dumps((torque.tolist(), placement, swaps, lens), PROTOCOL))
         self._owes_reply = False
 
     def _servo(self) -> tuple[list[float], list[float]]:
@@ -210,7 +209,8 @@ class GazeboArm(Arm):
     def _launch(self, options: GazeboOptions, channel: socket.socket) -> "subprocess.Popen[bytes]":
         file = Path(self._folder.name, "world.sdf")
         python, variables = options.installation
-        file.write_text(world_sdf(options.world, self._plant.gravity, self._step, renders=bool(options.camera)))
+        camera = camera_sdf(options.camera, options.camera_topic) if options.camera else ""
+        file.write_text(world_sdf(options.world, self._plant.gravity, self._step, camera))
         setup = {
             "world": options.world,
             "file": str(file),

@@ -7,7 +7,6 @@ import math
 import os
 import tempfile
 import threading
-import xml.etree.ElementTree as ET
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -43,16 +42,15 @@ def depth_link(urdf: Urdf) -> str:
     raise BlazeError(f"gazebo.camera: this robot has no {DEPTH_FRAME}")
 
 
-def with_camera(arm: str, camera: CameraOptions, topic: str) -> str:
-    """An arm's URDF with the sensor."""
-    root = ET.fromstring(arm)
-    sensor = f"""<gazebo reference="{camera.link}"><sensor name="depth" type="depth_camera">
+def camera_sdf(camera: CameraOptions, topic: str) -> str:
+    """A model of its own, which is put on the wrist at each step. Gazebo dies if an arm with a camera is swapped."""
+    return f"""<plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
+<render_engine>ogre2</render_engine></plugin>
+<model name="camera"><link name="lens"><gravity>false</gravity><sensor name="depth" type="depth_camera">
 <pose>{FORWARDS}</pose><update_rate>{camera.rate}</update_rate><topic>{topic}</topic>
 <camera><horizontal_fov>{2 * math.atan(COLUMNS / 2 / FOCAL_LENGTH)}</horizontal_fov>
 <image><width>{COLUMNS}</width><height>{ROWS}</height></image><clip><near>{NEAREST}</near><far>{FURTHEST}</far></clip>
-</camera></sensor></gazebo>"""
-    root.append(ET.fromstring(sensor))
-    return ET.tostring(root, encoding="unicode")
+</camera></sensor></link></model>"""
 
 
 class DepthStream:

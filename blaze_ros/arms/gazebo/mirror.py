@@ -3,7 +3,7 @@
 Gazebo cannot change a link's mass while it runs, so the arm is swapped for one that has its loads built in.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,12 +24,10 @@ class Mirror:
     """The models that Gazebo should have. `built` are the dynamics of its arm, with the loads that are built in.
 
     A load's whole inertia is there while the controller blends it in or out, but its weight follows the blend. So it is
-    as if lifted off a table, and the controller never assumes more inertia than there is. `equip` adds sensors to the
-    arm's URDF.
+    as if lifted off a table, and the controller never assumes more inertia than there is.
     """
 
-    def __init__(self, plant: Plant, folder: Path, contact_topic: str, equip: Callable[[str], str] = str) -> None:
-        self._equip = equip
+    def __init__(self, plant: Plant, folder: Path, contact_topic: str) -> None:
         self._urdf = plant.urdf
         self._folder = folder
         self._topic = contact_topic
@@ -84,8 +82,7 @@ class Mirror:
         standing = [obstacle for obstacle in self._obstacles if obstacle.name not in carried]
         texts = {"obstacles": obstacles_sdf(standing, self._topic, self._folder) if standing else ""}
         if "arm" in self._stale:
-            urdf = replace(self._urdf, text=self._arm_text)
-            texts["arm"] = self._equip(arm_urdf(urdf, self._loads.values(), self._folder))
+            texts["arm"] = arm_urdf(replace(self._urdf, text=self._arm_text), self._loads.values(), self._folder)
         self._stale.clear()
         swaps = {role: self._write(role, text) for role, text in texts.items() if text != self._texts[role]}
         if model := swaps.get("obstacles"):

@@ -22,23 +22,20 @@ SYSTEMS = {
     "physics": "Physics",
     "scene-broadcaster": "SceneBroadcaster",
 }
-RENDERING = """<plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
-<render_engine>ogre2</render_engine></plugin>"""
 OBSTACLE_COLOUR = "0.3 0.7 0.4 1"
 LOAD_COLOUR = "0.6 0.3 0.8 1"
 
 
-def world_sdf(name: str, gravity: Sequence[float], step: float, *, renders: bool = False) -> str:
-    """An empty world in the base frame. It has no ground: the planning scene is all there is."""
+def world_sdf(name: str, gravity: Sequence[float], step: float, camera: str = "") -> str:
+    """A world in the base frame, with only a camera's SDF. It has no ground: the planning scene is all there is."""
     plugins = "".join(
         f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{kind}"/>' for file, kind in SYSTEMS.items()
     )
-    plugins += RENDERING if renders else ""
     return f"""<sdf version="1.9"><world name="{name}">
 <physics name="lockstep" type="dart">
   <max_step_size>{step}</max_step_size><real_time_factor>0</real_time_factor>
 </physics>
-{plugins}
+{plugins}{camera}
 <gravity>{_numbers(gravity)}</gravity>
 <scene><ambient>0.7 0.7 0.7 1</ambient><background>0.35 0.38 0.42 1</background></scene>
 <light type="directional" name="sun">

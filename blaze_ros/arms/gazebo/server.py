@@ -1,7 +1,7 @@
 """Gazebo's side of the lockstep. It runs under Gazebo's own Python, so it imports nothing of blaze_ros.
 
 Before each physics step it sends (time, positions, velocities, contacts, complaint), and waits for
-(torques, a state to place the arm in or None, models to swap or None).
+(torques, a state to place the arm in or None, models to swap or None, the camera's position and quaternion or None).
 """
 
 import json
@@ -15,6 +15,7 @@ import sys
 import threading
 from typing import Any, NamedTuple, NoReturn
 
+from gz.math7 import Pose3d
 from gz.sim8 import K_NULL_ENTITY, Joint, Model, TestFixture, World, world_entity
 
 LARGEST_MESSAGE = 1 << 16  # bytes
@@ -65,9 +66,13 @@ class Server:
             self._channel.send(
                 pickle.dumps((now, self._positions, self._velocities, contacts, self._complaint), PROTOCOL)
             )
-            torques, placement, swaps = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
+            torques, placement, swaps, lens = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
         except (EOFError, OSError):
             leave()
+        if lens:
+            position, (x, y, z, w) = lens
+            camera = Model(World(world_entity(ecm)).model_by_name(ecm, "camera"))
+            camera.set_world_pose_cmd(ecm, Pose3d(*position, w, x, y, z))
         if swaps or self._unborn:
             self._swap(swaps)
         if self._find_arm(ecm):

@@ -10,8 +10,9 @@ import viser
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import split_pose
+from blaze_ros.model.poses import move_points, split_pose
 from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
+from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.planning.problem.problem import Problem
 
 Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
@@ -77,7 +78,7 @@ class Drawing:
             solids = [solid for obstacle in obstacles for solid in obstacle.solids]
             self._add_solids("/obstacles", solids, OBSTACLE_COLOUR)
         for number, obstacle in enumerate(obstacles[:MOST_LABELS]):
-            scene.add_label(f"/labels/{number}", obstacle.name, position=obstacle.solids[0].pose[:3, 3])
+            scene.add_label(f"/labels/{number}", obstacle.name, position=_middle(obstacle.solids[0]))
 
     def place_arm(self, q: Floats) -> None:
         """Show the arm in a configuration (n,)."""
@@ -105,3 +106,10 @@ class Drawing:
         self._scene.add_mesh_simple(
             name, whole.vertices, whole.faces, color=colour, opacity=opacity, flat_shading=True, side="double"
         )
+
+
+def _middle(solid: Solid) -> Floats:
+    """A map's own origin is mostly the robot's."""
+    return move_points(
+        solid.pose, solid.shape.boxes[:, 0].mean(axis=0) if isinstance(solid.shape, Voxels) else np.zeros(3)
+    )

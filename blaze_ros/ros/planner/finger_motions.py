@@ -26,6 +26,7 @@ from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
 SPARE_TIME = 5.0  # s that a gripper may take beyond its plan, whose speed it does not follow
+CATCHING_UP = 2  # further checks before the fingers move; a camera changes the scene without end
 CHECK_PERIOD = 0.01  # s at least between two looks at the scene
 
 Planned = tuple[Trajectory, PlanResult]
@@ -65,7 +66,9 @@ class FingerMotions:
         await self._wait_for_rest(gripper, interrupt)
         checked = await self._scene.current()
         trajectory, plan = await self._certify(gripper, goal, diff, interrupt)
-        while (newest := await self._scene.current()) is not checked:
+        for _ in range(CATCHING_UP):
+            if (newest := await self._scene.current()) is checked:
+                break
             checked = newest
             trajectory, plan = await self._certify(gripper, goal, diff, interrupt)
         show(trajectory, plan)

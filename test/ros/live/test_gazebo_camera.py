@@ -1,5 +1,8 @@
 """Gazebo renders the wrist's camera, and the planner is never told of the shelf."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
@@ -10,11 +13,21 @@ from support.running_system import running_system
 import blaze_ros
 from blaze_ros import pose
 from blaze_ros.formats.files import package_file
+from blaze_ros.model.scene.scene_file import load_scene
+from blaze_ros.model.scene.voxel_map import within
+from blaze_ros.ros.convert.octomaps import map_of
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.realtime, pytest.mark.usefixtures("installation")]
 
 SHELF = str(package_file("examples/shelf.scene"))
+HAS_EGL = any(Path("/usr/share/glvnd/egl_vendor.d").glob("*.json"))
 FORWARDS = (np.pi / 2, 0, np.pi / 2)
+
+
+def assert_the_map_is_the_shelf(user):
+    seen = map_of(user.scene(Parts.OCTOMAP).world.octomap, np.eye(4))
+    boards = [solid for body in load_scene(Path(SHELF)).objects.values() for solid in body.obstacle.solids]
+    assert within(boards, seen.centres(seen.cubes()), reach=0.02).all()
 
 
 def stations():
@@ -23,6 +36,7 @@ def stations():
     return [planner.ik(pose((x, 0, z), rpy=FORWARDS), "home") for x, z in ((0.1, 0.6), (0.68, 0.65), (0.68, 0.33))]
 
 
+@pytest.mark.skipif(not (HAS_EGL or os.environ.get("CI")), reason="Gazebo cannot render without an EGL driver")
 def test_the_arm_looks_and_then_reaches_in_without_a_touch():
     look, upper, lower = stations()
     with running_system(
@@ -32,6 +46,7 @@ def test_the_arm_looks_and_then_reaches_in_without_a_touch():
         user.go(upper)
         user.go(lower)
         assert user.diagnostics()["contacts so far"] == ""
+        assert_the_map_is_the_shelf(user)
 
 
 def test_with_the_camera_off_the_same_goal_hits_the_shelf():
