@@ -180,7 +180,7 @@ class Controller:
         path = self._parameters.tolerances.path.copy()
         path[0] = self._planner.path_tolerance or math.inf
         return Request(
-            points=Points(trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations),
+            points=Points.of(trajectory),
             stamp=send.stamp,
             tolerances=replace(self._parameters.tolerances, path=path, goal_time=GOAL_TIME),
             ticket=self._planner.ticket_for(send),

@@ -48,7 +48,7 @@ class Performer:
 
     def replay(self, trajectory: Trajectory, stop: threading.Event) -> None:
         """Certify a trajectory, and follow it."""
-        points = Points(trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations)
+        points = Points.of(trajectory)
         self._watcher.run(Goal(Replay(self._basis, self._parameters.settings, points, trajectory.joint_names)), stop)
 
     def perform(self, actions: Sequence[Action], stop: threading.Event) -> None:

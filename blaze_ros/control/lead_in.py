@@ -32,6 +32,11 @@ class Points:
     velocities: Floats | None
     accelerations: Floats | None
 
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Points":
+        """Those of a whole trajectory."""
+        return cls(trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations)
+
     def shifted(self, delay: float) -> "Points":
         """The same points, due later by `delay` [s]."""
         return replace(self, times=self.times + delay)

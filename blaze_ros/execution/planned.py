@@ -15,7 +15,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
-from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion
 from blaze_ros.planning.tasks.carrying import standing, with_attached, with_detached
@@ -24,34 +24,26 @@ from blaze_ros.planning.tasks.gripping import check_gripping
 SAME_PLACE = 0.001  # m, and about as many rad, by which an object may have moved since its grasp was planned
 
 
-class Follow:
+class Follow(Replay):
     """The task of executing a planned motion as it is. Only an arm that has left its start gets a lead-in."""
 
     def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, motion: Motion) -> None:
-        self._true_basis = basis
-        self._settings = settings
-        self._motion = motion
+        def eased_basis() -> SceneBasis:
+            newest = basis()
+            return newest._replace(scene=motion.resting.eased(newest.scene))
 
-    def basis(self) -> SceneBasis:
-        """The newest scene, eased for what rests at the motion's ends."""
-        basis = self._true_basis()
-        return basis._replace(scene=self._motion.resting.eased(basis.scene))
-
-    def problem(self, basis: SceneBasis, start: Start) -> Problem:
-        """A problem with no goal, which holds the scene, the limits and the motion's constraints."""
-        constraints = self._motion.problem.constraints
-        return Problem(basis.robot, start, (), basis.scene, self._settings, constraints=constraints)
+        self._planned = motion.trajectory
+        points = Points.of(self._planned)
+        super().__init__(eased_basis, settings, points, self._planned.joint_names, motion.problem.constraints)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
         """Certify the motion for an arm at q (n,). Raises Refusal."""
         basis = self.basis()
-        planned = self._motion.trajectory
-        if np.linalg.norm(joint_difference(basis.robot.urdf, planned.positions[0], q)) > JOIN_POSITION:
-            points = Points(planned.times, planned.positions, planned.velocities, planned.accelerations)
-            return Replay(self.basis, self._settings, points, planned.joint_names).from_rest(q, cancel)
-        if fault := certificate_fault(self.problem(basis, at_rest(q)), planned, cancel):
+        if np.linalg.norm(joint_difference(basis.robot.urdf, self._planned.positions[0], q)) > JOIN_POSITION:
+            return super().from_rest(q, cancel)
+        if fault := certificate_fault(self.problem(basis, at_rest(q)), self._planned, cancel):
             raise Refusal(Reason.SCENE_CHANGED, f"the motion is not safe as things are now: {fault}")
-        return Certified(Course.from_trajectory(planned), basis)
+        return Certified(Course.from_trajectory(self._planned), basis)
 
 
 def rehearse(problem: Problem, actions: Sequence[Action], cancel: threading.Event) -> None:

@@ -25,6 +25,7 @@ from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import Settings
+from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.cartesian import standstill
@@ -83,16 +84,22 @@ class Replay:
     """The task of executing a client's points, which are of some `joints`. The robot's others stay where they are."""
 
     def __init__(
-        self, basis: Callable[[], SceneBasis], settings: Settings, points: Points, joints: Sequence[str]
+        self,
+        basis: Callable[[], SceneBasis],
+        settings: Settings,
+        points: Points,
+        joints: Sequence[str],
+        constraints: tuple[Constraint, ...] = (),
     ) -> None:
         self.basis = basis
+        self._constraints = constraints
         self._settings = settings
         self._points = points
         self._joints = joints
 
     def problem(self, basis: SceneBasis, start: Start) -> Problem:
-        """A problem with no goal, which holds the scene and the limits."""
-        return Problem(robot=basis.robot, start=start, goals=(), scene=basis.scene, settings=self._settings)
+        """A problem with no goal, which holds the scene, the limits and the constraints."""
+        return Problem(basis.robot, start, (), basis.scene, self._settings, constraints=self._constraints)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
         """Certify the points with a lead-in from q (n,), slowed evenly if they are too fast.
