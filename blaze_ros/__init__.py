@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from blaze_ros.api.problems import vary
     from blaze_ros.api.scene import Scene
     from blaze_ros.dynamics.links import Link
+    from blaze_ros.execution.servo.status import ServoCode
     from blaze_ros.model.state_functions import Constraint, Cost
     from blaze_ros.model.trajectory import Trajectory
     from blaze_ros.planning.derivative_check import check_derivatives
@@ -37,6 +38,7 @@ __all__ = [
     "Problem",
     "Reach",
     "Scene",
+    "ServoCode",
     "State",
     "Status",
     "TaskResult",
@@ -63,6 +65,7 @@ _HOMES = {
     "Problem": "planning.problem.problem",
     "Reach": "planning.paths.cartesian",
     "Scene": "api.scene",
+    "ServoCode": "execution.servo.status",
     "State": "api.arm",
     "Status": "planning.result",
     "TaskResult": "planning.tasks.actions",

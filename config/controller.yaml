@@ -65,6 +65,19 @@
     # The most of its force that the gripper uses [%].
     gripper_max_force: 100.0
 
+    # Whether the arm may be guided by hand. A real arm's profile turns it off.
+    hand_guiding: true
+
+    # What each torque sensor reads too much [N·m], as `blaze identify` finds it. Unset, they are measured in the arm's
+    # first seconds at rest.
+    # torque_offsets: {joint_2: 2.7}
+
+    # A CSV file for every cycle of the loop, at about 25 MB a minute. Empty for none.
+    log_file: ""
+
+    # Where the last seconds before each fault are saved. Empty for ~/.local/state/blaze_ros/faults.
+    fault_folder: ""
+
     # Stopping at a contact.
     contact:
       # Whether a contact stops the arm. It may be set while the node runs.

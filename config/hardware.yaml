@@ -6,3 +6,6 @@
     acceleration_scale: 0.25
     torque_reserve: 0.1
     clearance: 0.005
+/**/joint_trajectory_controller:
+  ros__parameters:
+    hand_guiding: false

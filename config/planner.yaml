@@ -125,3 +125,56 @@
     # Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in MoveIt.
     # false has them all relative to the start.
     chain_waypoints: false
+
+    # The servo's. The node servo_node has them too, where most may be set while it runs.
+    moveit_servo:
+      # The group that is moved. Empty for the arm.
+      move_group_name: ""
+      # unitless for commands from -1 to 1, or speed_units for m/s and rad/s.
+      command_in_type: unitless
+      # The speeds of commands.
+      scale:
+        # A unitless 1, and the most of any other command [m/s].
+        linear: 0.4
+        # The same for turning the tool [rad/s].
+        rotational: 0.8
+        # A unitless 1 of a joint [rad/s].
+        joint: 0.5
+      # Whether a twist turns the tool about itself, or about the command's frame.
+      apply_twist_commands_about_ee_frame: true
+      # Between two steps [s].
+      publish_period: 0.01
+      # The most that a step is sent ahead by [s].
+      max_expected_latency: 0.1
+      # For how long a command counts [s].
+      incoming_command_timeout: 0.1
+      # How far beyond its clearance an obstacle halts the arm [m].
+      scene_collision_proximity_threshold: 0.02
+      # The same for the arm's own links [m].
+      self_collision_proximity_threshold: 0.01
+      # It has no effect: every step is checked.
+      collision_check_rate: 10.0
+      # How far before its limit a joint halts [rad]: one for all, or one for each.
+      joint_limit_margins: [0.1]
+      # The condition number from which the tool is slowed.
+      lower_singularity_threshold: 17.0
+      # The one at which it halts.
+      hard_stop_singularity_threshold: 30.0
+      # Where twists come. ~ stands for servo_node.
+      cartesian_command_in_topic: "~/delta_twist_cmds"
+      # Where joint velocities come. ~ stands for servo_node.
+      joint_command_in_topic: "~/delta_joint_cmds"
+      # Where pose targets come. ~ stands for servo_node.
+      pose_command_in_topic: "~/pose_target_cmds"
+      # Where the status goes. ~ stands for servo_node.
+      status_topic: "~/status"
+      # Moving until the tool meets a force.
+      guarded_move:
+        # The tool's [m/s].
+        speed: 0.02
+        # How far it goes at most [m].
+        distance: 0.1
+        # The objects that the tool may touch, with commas between.
+        touch: ""
+      # The tool's on a guided path [m/s].
+      replay_speed: 0.25

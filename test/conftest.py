@@ -4,6 +4,7 @@ import itertools
 import os
 import signal
 import sys
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +19,9 @@ os.environ.update(
     GZ_PARTITION=f"blaze_tests_{os.getpid()}",
 )
 os.environ.pop("ROS_DISCOVERY_SERVER", None)
+# The faults that tests cause must not crowd out the logs of a user's own.
+_state_folder = tempfile.TemporaryDirectory(prefix="blaze_tests_")
+os.environ["XDG_STATE_HOME"] = _state_folder.name
 # Every core has a test to run, and idle threads of the linear algebra would spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -3,10 +3,13 @@
 import math
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
 from blaze_ros.api.commands import Command, Commands
@@ -16,11 +19,14 @@ from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinish
 from blaze_ros.api.poses import Goal, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import set_masses
+from blaze_ros.api.servoing import Guide, Servo, ServoThread, link_named, vector
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.servo.activities import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS, Felt, Probe
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.tool import Tool
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.controller import controller_parameters, controller_values
 from blaze_ros.parameters.files import lay_over_defaults, nested
@@ -46,6 +52,8 @@ class State:
         payload: What the controller carries [kg].
         is_moving: Whether the arm does.
         fault: What holds it until `reset`, or None.
+        external_torques: (n,): what it feels from outside [N·m], or None in waypoint mode.
+        wrench: (6,): that as a force [N] and a moment [N·m] at the tool, in the base's axes, or None.
     """
 
     joints: Floats
@@ -56,6 +64,8 @@ class State:
     payload: float
     is_moving: bool
     fault: str | None
+    external_torques: Floats | None = None
+    wrench: Floats | None = None
 
 
 class Arm:
@@ -100,6 +110,7 @@ class Arm:
         if self._parameters.scene:
             self.scene.load(self._parameters.scene)
         self._commands: Commands | None = None
+        self._has_servo = False
 
     def __enter__(self) -> "Arm":
         if self._commands:
@@ -121,15 +132,20 @@ class Arm:
         status = controller.status
         state = status.state
         fault = controller.silence or status.fault
+        robot = self.planner.robot
+        tool = Tool(robot.urdf, robot.tool_link)
+        external = None if status.torque is None else status.external
         return State(
             joints=state.position.copy(),
             velocities=state.velocity.copy(),
             torques=state.torque.copy(),
-            pose=self.planner.robot.urdf.link_pose(self.planner.robot.tool_link, state.position),
+            pose=tool.pose(state.position),
             gripper=None if math.isnan(state.gripper) else float(state.gripper),
             payload=status.payload_mass,
             is_moving=not (status.at_rest and controller.is_still),
             fault=str(fault) if fault else None,
+            external_torques=external,
+            wrench=None if external is None else tool.wrench(state.position, external),
         )
 
     def move(
@@ -179,6 +195,54 @@ class Arm:
 
         self._do(perform, wait=wait)
 
+    @contextmanager
+    def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
+        """Take a stream of commands for a `with` block, each for `timeout` seconds at most. Leaving it brakes."""
+        checked = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
+        with self._servo_thread() as thread:
+            yield Servo(thread, checked)
+
+    @contextmanager
+    def guide(self) -> Iterator[Guide]:
+        """Let a hand lead the arm for a `with` block. Raises BlazeError at its end if something else has ended that."""
+        with self._servo_thread() as thread:
+            guide = Guide(thread)
+            yield guide
+        if guide.failure:
+            raise BlazeError(f"the guiding ended early: {guide.failure}")
+
+    def guarded_move(
+        self,
+        direction: ArrayLike,
+        *,
+        force: float = GUARD_FORCES[1],
+        distance: float = GUARD_DISTANCES[1],
+        speed: float = GUARD_SPEEDS[1],
+        frame: str = "base",
+        touch: str | Sequence[str] = (),
+    ) -> Felt:
+        """Move the tool along a direction at a speed [m/s], until it meets a force [N] or has gone a distance [m].
+
+        It may `touch` the objects that are named. Raises BlazeError if anything else ends the move.
+        """
+        robot = self.planner.robot
+        link = link_named(robot, frame)
+        along = vector(direction, "direction")
+        sizes = schema.validate(schema.map_of(schema.FINITE), {"force": force, "distance": distance, "speed": speed})
+        with self._servo_thread() as thread:
+            axes = robot.urdf.link_pose(link, self.state.joints)[:3, :3]
+            probe = Probe(axes @ along, touch=[touch] if isinstance(touch, str) else touch, **sizes)
+            thread.begin(probe)
+            thread.wait_for(probe)
+        if probe.felt is None:
+            raise BlazeError(f"the guarded move ended early: {probe.failure}")
+        return probe.felt
+
+    def zero_sensors(self) -> None:
+        """Take what the torque sensors read in the next two seconds for no torque from outside."""
+        self.wait()
+        self._open.controller.zero_sensors()
+
     def wait(self) -> None:
         """Wait until every command is done. Raises what the first that failed has to say."""
         self._open.wait()
@@ -196,6 +260,21 @@ class Arm:
         if self._commands is None:
             raise BlazeError("an Arm moves only within its block: with blaze_ros.Arm(...) as arm")
         return self._commands
+
+    @contextmanager
+    def _servo_thread(self) -> Iterator[ServoThread]:
+        commands = self._open
+        if self._has_servo:
+            raise BlazeError("the arm is being servoed or guided already")
+        commands.wait()
+        commands.performer.at_rest()
+        self._has_servo = True
+        try:
+            thread = ServoThread(self._parameters, self.planner, commands.controller, lambda: commands.is_busy)
+            with closing(thread):
+                yield thread
+        finally:
+            self._has_servo = False
 
     def _planned(self, steps: Sequence[steps.Step], performer: Performer, cancel: threading.Event | None) -> TaskResult:
         problem = self.planner.problem(performer.at_rest())

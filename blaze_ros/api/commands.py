@@ -26,6 +26,11 @@ class Commands:
         self._last: Future[None] | None = None
         self._failure: Exception | None = None
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether a command runs or waits."""
+        return self._last is not None and not self._last.done()
+
     def submit(self, command: Command, *, wait: bool) -> None:
         """Queue a command, unless an earlier one has failed unseen."""
         with self.controller.news:

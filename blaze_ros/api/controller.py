@@ -4,7 +4,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -12,17 +13,21 @@ import numpy as np
 from blaze_ros.api.scene import Scene, snapshot_of
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points
+from blaze_ros.control.tare import TARE_TIME
 from blaze_ros.control.trajectory_command import Ending, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.controller.steps import Steps
+from blaze_ros.execution.exchange import Step
 from blaze_ros.execution.monitor.actions import Send
 from blaze_ros.execution.monitor.context import GOAL_TIME, STILL
 from blaze_ros.execution.monitor.events import Accepted, Ended, Reply
 from blaze_ros.execution.scene_queue import FINGER_PLAY
 from blaze_ros.execution.ticket import model_digests
-from blaze_ros.loop.messages import Grip, LoopStatus, Reset, Stop
+from blaze_ros.loop.messages import Grip, LoopStatus, Reset, Stop, ZeroSensors
 from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.loop.recorder import Recorder
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.trajectory import between_points
 from blaze_ros.parameters.controller import ControllerParameters
@@ -39,6 +44,7 @@ class Controller:
     """Starts the loop, and keeps it and a scene in step: the loop gets the payload, and the scene the fingers.
 
     `news` is notified of each status, and guards the dispatcher. Any thread may call the methods.
+    `report` is the newest for a servo, with the time at which it came [s, steady].
     """
 
     def __init__(self, parameters: ControllerParameters, planner: PlannerParameters, scene: Scene) -> None:
@@ -51,8 +57,10 @@ class Controller:
         self._commands: dict[Send, int] = {}
         self.news = threading.Condition()
         admission = Admission(robot, parameters.settings, plant)
+        self.recorder = Recorder(parameters.log, robot.joint_names)
         self._loop = LoopProcess(parameters.setup)
         self._dispatcher = Dispatcher(self._loop, admission, plant, model_digests(robot, parameters.settings))
+        self._steps = Steps(self._dispatcher, parameters.tolerances, allows_guiding=parameters.allows_guiding)
         self._loop.send(parameters.sensitivity)
         self._on_status(self._loop.status)
         self._loop.listen(self._on_status)
@@ -87,6 +95,7 @@ class Controller:
         """Give the loop a motion once it can take one, unless that has become unwanted."""
         dispatcher = self._dispatcher
         with self.news:
+            dispatcher.make_way()
             self.until(lambda: self._has_settled() or is_unwanted(), SETTLING_TIME)
             self._take_payload()
             self.until(lambda: dispatcher.ready_status() or is_unwanted(), PATIENCE)
@@ -100,6 +109,38 @@ class Controller:
                     send, Reply.NOT_AT_START if isinstance(error, NotAtStartError) else Reply.FAILED, str(error)
                 )
         return Accepted(send)
+
+    def take_step(self, step: Step) -> None:
+        """Pass on a servo's step."""
+        with self.news:
+            self._take_payload()
+            self._steps.take(step, self.status)
+
+    def wait_for_servo(self, lead: float) -> None:
+        """Wait until steps that were sent up to a `lead` [s] ahead have been run out."""
+        begun = self.status.state.time + lead
+        self.until(lambda: self.status.state.time > begun, PATIENCE)
+        self.wait_for_rest()
+
+    @contextmanager
+    def loosened(self, planner: PlannerParameters, undeclared_mass: float) -> Iterator[None]:
+        """For a `with` block, hold motions to another bound, and take an undeclared mass [kg] for no contact."""
+        usual = self._planner
+        self._planner = planner
+        self._loop.send(replace(self._parameters.sensitivity, undeclared_mass=undeclared_mass))
+        try:
+            yield
+        finally:
+            self._planner = usual
+            self._loop.send(self._parameters.sensitivity)
+
+    def zero_sensors(self) -> None:
+        """Take what the sensors read in the next seconds for no external torque. Raises BlazeError."""
+        if not self.wait_for_rest() or self.status.torque is None:
+            raise BlazeError("the arm must rest in torque mode")
+        end = self.status.state.time + TARE_TIME
+        self._loop.send(ZeroSensors())
+        self.until(lambda: self.status.state.time > end, TARE_TIME + PATIENCE)
 
     def endings(self) -> list[Ended]:
         """Those of the motions that have ended since the last call."""
@@ -150,10 +191,13 @@ class Controller:
     def close(self) -> None:
         """End the loop's process, which brakes and lets go of the arm."""
         self._loop.close()
+        self.recorder.close()
 
     def _on_status(self, status: LoopStatus) -> None:
         gripper = self._parameters.robot.gripper
         with self.news:
+            self.report = self._steps.report(status), time.monotonic()
+            self.recorder.record(status)
             self._take_payload()
             if gripper and math.isfinite(status.state.gripper):
                 measured = gripper.nearest_position(float(status.state.gripper))

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool import Tool
 
 LONGEST_SUBSTEP = 0.002  # s
 STICKING = 1e-4  # rad/s, below which friction holds a joint
@@ -83,7 +85,10 @@ def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats
 
 
 class Physics:
-    """The true state of a simulated arm. `link_torque` is what passed from actuators to links in the last step."""
+    """The true state of a simulated arm. `link_torque` is what passed from actuators to links in the last step.
+
+    `push` gives the force (3,) [N] on the tool from where that is (3,) [m], both in the base frame.
+    """
 
     def __init__(self, plant: Plant, simulation: Simulation) -> None:
         self._plant = plant
@@ -98,6 +103,8 @@ class Physics:
             stops = np.where(np.isnan(simulation.stops), stops, simulation.stops)
         self._lower_stops, self._upper_stops = stops
         self._stop_stiffness = simulation.stop_stiffness
+        self._tool = Tool(plant.urdf, plant.tool_link)
+        self.push: Callable[[Floats], Floats] | None = None
         self.carry(np.zeros((len(self.position), 10)))
         self.link_torque = self.holding_torque()
 
@@ -139,6 +146,8 @@ class Physics:
         actuators = self._actuators
         link_mass = self._bodies.mass_matrix(q)
         unaccelerated = self._bodies.torque(q, v, 0 * v)
+        if self.push:
+            unaccelerated -= self.push(self._tool.pose(q)[:3, 3]) @ self._tool.jacobian(q)[:3]
         mass = link_mass + np.diag(actuators.inertia)
         momentum = mass @ v + step * (torque - unaccelerated)
         drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)

@@ -8,13 +8,15 @@ from pathlib import Path
 from blaze_ros.bringup.robot_options import robot_source
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.models import describe_key, keys_of
-from blaze_ros.parameters.files import HARDWARE, PROFILES, Parameters
+from blaze_ros.parameters.files import HARDWARE, PROFILES, SIMULATED, Parameters
 from blaze_ros.parameters.keys.arms import KortexKeys
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.parameters.system import FAKE
 
 ROBOT = "robot"  # the parameter of the options that together choose the robot
+
+DRIVEN = (*SIMULATED, *HARDWARE)  # the kinds of arm that our controller drives
 
 logger = logging.getLogger("blaze_ros")
 
@@ -108,6 +110,8 @@ OPTIONS = (
         help="A .scene file for Gazebo alone, which only the camera can find.",
         arms=("gazebo",),
     ),
+    Option("log_file", "log_file", _resolve_path, help="A CSV file for every cycle of the loop.", arms=DRIVEN),
+    Option("hand_guiding", "hand_guiding", parse_flag, help="true to allow guiding a real arm by hand.", arms=DRIVEN),
     Option("gui", "gazebo.window", parse_flag, help="true to open Gazebo's window.", arms=("gazebo",)),
     _kortex_option("robot_ip", str),
     _kortex_option("mode", str),
@@ -121,7 +125,7 @@ OPTIONS = (
     _without_effect("gripper_max_velocity", "the gripper moves at its full speed", "100", "100.0"),
     _without_effect("use_internal_bus_gripper_comm", "the gripper is always reached through the arm", "true"),
     _without_effect("gripper_joint_name", "the gripper's joint is the one that the robot's description has"),
-    _without_effect("robot_pos_controller", "there is no twist controller", "twist_controller"),
+    _without_effect("robot_pos_controller", "twists are always taken under twist_controller", "twist_controller"),
     _without_effect("fault_controller", "faults are reset under fault_controller", "fault_controller"),
     _without_effect("controllers_file", "ros2_control is not used"),
     _without_effect("robot_name", "nothing here is named after the robot"),

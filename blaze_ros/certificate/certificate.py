@@ -20,7 +20,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 
-__all__ = ["Fault", "certify"]
+__all__ = ["Fault", "certify", "find_fault"]
 
 
 def certify(
@@ -44,6 +44,18 @@ def certify(
         return _measure(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
     except BreachError as error:
         return error.fault
+
+
+def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault | None:
+    """The verdict of `certify`, without the time that the measures take."""
+    try:
+        pieces = Pieces(trajectory, world.limits)
+        LimitChecks(world, pieces).run()
+        waivers = Waivers(lambda: world, pieces, ends=ends, check_budget=lambda: None)
+        ClearanceProof(world, pieces, waivers=waivers, check_budget=lambda: None).run(measures=False)
+    except BreachError as error:
+        return error.fault
+    return None
 
 
 def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> Measures:

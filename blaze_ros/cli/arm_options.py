@@ -50,5 +50,6 @@ def plant_and_payload(robot: str, mounting: str, payload: float) -> ArmModel:
         actuators=settings.actuators,
         gravity=settings.gravity,
         gripper=loaded.gripper,
+        tool_link=loaded.tool_link,
     )
     return ArmModel(loaded, plant, tool_load(loaded, mass))

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.control.faults import Trouble
+from blaze_ros.control.tare import Tare
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
+from blaze_ros.model.robot.limits import Limits
 
 OBSERVER_GAIN = 60.0  # 1/s at which the estimate follows the external torque
 OBSERVER_SETTLING = 0.1  # s
@@ -23,10 +25,16 @@ UNDECLARED_MASS = 0.5  # kg at the tool, likewise
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Whether a contact stops the arm, and by how much the thresholds are multiplied."""
+    """Whether a contact stops the arm, a factor on the thresholds, and the undeclared mass [kg] that is no contact."""
 
     enabled: bool = True
     scale: float = 1.0
+    undeclared_mass: float = UNDECLARED_MASS
+
+
+def contact_thresholds(limits: Limits) -> Floats:
+    """The external torque (n,) that the errors of a sound arm's sensors stay below [N·m]."""
+    return np.maximum(THRESHOLD_FRACTION * limits.torque, LEAST_THRESHOLD)
 
 
 class MomentumObserver:
@@ -56,18 +64,36 @@ class ContactDetector:
     the thresholds widen by as much as those could have changed since. `undeclared` is such a payload (n, 10).
     """
 
-    def __init__(self, plant: Plant, undeclared: Floats) -> None:
+    def __init__(self, plant: Plant, undeclared: Floats, offsets: Floats | None = None) -> None:
+        """`offsets` (n,) are the sensors' [N·m], if they are known."""
         self._names = plant.urdf.joint_names
-        self._thresholds = np.maximum(THRESHOLD_FRACTION * plant.limits.torque, LEAST_THRESHOLD)
+        self._thresholds = contact_thresholds(plant.limits)
         self._model_error = RigidBodies(plant, MASS_ERROR)
-        self._model_error.carry(undeclared)
-        self.sensitivity = Sensitivity()
+        self._undeclared = undeclared
+        self.tare = Tare(len(self._names), offsets)
         self._observer: MomentumObserver | None = None
         self._time = -math.inf
         self._muted_until = -math.inf
         self._zero = np.zeros(len(self._names))
         self._uncertainty = np.zeros(len(self._names))
         self._uncertainty_at_zero = np.zeros(len(self._names))
+        self.sensitivity = Sensitivity()
+        self._model_error.carry(undeclared)
+
+    @property
+    def external(self) -> Floats:
+        """The torque (n,) from outside, a load that is not declared included [N·m]."""
+        return self._observer.estimate - self.tare.value if self._observer else 0 * self._zero
+
+    @property
+    def change(self) -> Floats:
+        """How much that (n,) has changed since the arm last rested [N·m]."""
+        return self._observer.estimate - self._zero if self._observer else 0 * self._zero
+
+    def adjust(self, sensitivity: Sensitivity) -> None:
+        """Go on with another sensitivity."""
+        self.sensitivity = sensitivity
+        self._model_error.carry(self._undeclared * sensitivity.undeclared_mass / UNDECLARED_MASS)
 
     def restart(self) -> None:
         """Begin anew with the next state, in which the arm must be at rest."""
@@ -97,16 +123,18 @@ class ContactDetector:
             self._observer.update(state, dynamics, step)
             self._uncertainty = _lagged(self._uncertainty, uncertainty, OBSERVER_GAIN * step)
             if state.time < self._muted_until:
+                self.tare.note_new_load()
                 self._move_zero(self._observer, math.inf)
             elif resting:
                 self._move_zero(self._observer, ZEROING_RATE * step)
+            self.tare.update(self._observer.estimate, step, resting=resting)
 
-    def contact(self) -> Fault | None:
-        """A fault for the joint that is furthest past its threshold, if any is."""
+    def contact(self, meant: Floats | float = 0.0) -> Fault | None:
+        """A fault for the joint that is furthest past its threshold and a torque (n,) that is `meant`, if any is."""
         if not self.sensitivity.enabled:
             return None
         felt = self._felt()
-        allowed = self._allowed()
+        allowed = self._allowed() + meant
         j = int((felt / allowed).argmax())
         if not felt[j] > allowed[j]:
             return None

@@ -16,6 +16,7 @@ class Trouble(FaultKind):
     LEASE = "the planner no longer vouches for the motion: it is busy with the scene, frozen or gone"
 
     CONTACT = "contact at {joint}: it feels {value:.1f} N·m from outside, above {limit:.1f}"
+    TOUCHED = "the tool has met a force of {value:.1f} N"
     CERTIFIED_BOUND = (
         "the tracking error is {value:.4f}, mostly at {joint}, above the {limit:.4f} that the certificate covers at "
         "this speed; check the payload and the actuator figures, or raise tracking_error and tracking_floor"

@@ -30,6 +30,7 @@ class Ledger:
         self.fault: Fault | None = None
         self.outcomes: deque[Outcome] = deque(maxlen=KEPT_OUTCOMES)
         self._lease_end = -math.inf
+        self._last_stopped = 0
 
     @property
     def is_idle(self) -> bool:
@@ -57,6 +58,11 @@ class Ledger:
         self.running = self.waiting
         self.waiting = None
 
+    def may_extend(self, number: int) -> bool:
+        """Whether the servo's stream of a number may have the arm. Once it has been stopped, it never may again."""
+        is_free = not (self.fault or self.waiting or self.pending_outcome) and number > self._last_stopped
+        return is_free and (self.running is None or self.running.number == number)
+
     def drop_waiting(self, ending: Ending, cause: Fault) -> None:
         """End the waiting command, if there is one."""
         if self.waiting:
@@ -66,6 +72,8 @@ class Ledger:
     def stop(self, ending: Ending, cause: Fault) -> None:
         """End the waiting command now, and the running one at `finish`."""
         self.drop_waiting(ending, cause)
+        if self.running:
+            self._last_stopped = self.running.number
         self._decide(ending, cause)
 
     def fail(self, fault: Fault) -> None:

@@ -2,8 +2,13 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Dynamics
+
+SEAM_POSITION = 1e-4  # rad
+SEAM_VELOCITY = 0.02  # rad/s
 
 
 class Reference(NamedTuple):
@@ -12,6 +17,11 @@ class Reference(NamedTuple):
     position: Floats
     velocity: Floats
     acceleration: Floats
+
+    def runs_into(self, other: "Reference") -> bool:
+        """Whether the arm would not notice a change from this reference to the other."""
+        is_near = np.abs(self.position - other.position).max() <= SEAM_POSITION
+        return bool(is_near and np.abs(self.velocity - other.velocity).max() <= SEAM_VELOCITY)
 
 
 class ControlLaw(Protocol):

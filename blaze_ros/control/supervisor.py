@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.fault_checks import FaultChecks
 from blaze_ros.control.faults import Trouble
+from blaze_ros.control.guard import Touch
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.motion import Motion, ReferencePath
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
@@ -18,6 +19,7 @@ from blaze_ros.control.yielding import Yielding
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
+from blaze_ros.model.tool import Tool
 
 JOIN_POSITION = 0.002  # rad by which a trajectory command may miss the reference where it begins
 JOIN_VELOCITY = 0.05  # rad/s, likewise
@@ -51,7 +53,7 @@ class Supervisor:
 
     A fault stands until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
     parked, and the arm must stop by its own means. `error` is the largest of any joint [rad], and `worst_error` its
-    peak since the last command began.
+    peak since the last command began. `touch` is that of the last guarded move.
     """
 
     def __init__(
@@ -65,6 +67,8 @@ class Supervisor:
         self.bodies = RigidBodies(plant)
         self.payload = PayloadBlend(self.bodies, len(state.position))
         self.ledger = Ledger()
+        self._tool = Tool(plant.urdf, plant.tool_link)
+        self.touch: Touch | None = None
         self.error = 0.0
         self.worst_error = 0.0
         self.restart(state, np.zeros_like(state.position))
@@ -104,6 +108,19 @@ class Supervisor:
             self.mode = Mode.BRAKING
         elif self.mode is Mode.HOLDING and not self.ledger.fault:
             self._settled_at = self._time
+
+    def extend(self, command: TrajectoryCommand) -> bool:
+        """Take up a servo's step, which began earlier, unless the reference has left it since. Returns whether."""
+        if self.mode not in (Mode.HOLDING, Mode.FOLLOWING) or not self.ledger.may_extend(command.number):
+            return False
+        motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
+        if not self.reference.runs_into(motion.reference):
+            return False
+        self.ledger.running = command
+        if self.mode is Mode.HOLDING:
+            self._set_off(motion)
+        self.source = motion
+        return True
 
     def park(self, fault: Fault) -> None:
         """Give up torque control."""
@@ -185,7 +202,7 @@ class Supervisor:
     def _react_to_danger(self, state: ArmState, errors: Floats) -> bool:
         """Returns whether there is any."""
         is_on_path = self.mode in (Mode.FOLLOWING, Mode.BRAKING)
-        contact = self.detector.contact() if is_on_path else None
+        contact = self._contact(state) if is_on_path else None
         if contact:
             self._yield(state, contact)
             return True
@@ -197,6 +214,18 @@ class Supervisor:
         if straying:
             self._leave_path(state, straying)
         return straying is not None
+
+    def _contact(self, state: ArmState) -> Fault | None:
+        command = self.ledger.running
+        if command and command.tolerances.is_guided:
+            return None
+        if not (command and (guard := command.tolerances.guard)):
+            return self.detector.contact()
+        force = self._tool.force(state.position, self.detector.change)
+        if not guard.is_met(force):
+            return self.detector.contact(guard.meant_torque(self._tool, state.position))
+        self.touch = Touch(command.number, state.position, force)
+        return Fault(Trouble.TOUCHED, value=float(np.linalg.norm(force)))
 
     def _nearing_limit(self, state: ArmState) -> Fault | None:
         """A yielding arm is braking as hard as it can already."""
@@ -234,7 +263,7 @@ class Supervisor:
 
     def _yield(self, state: ArmState, fault: Fault) -> None:
         """Braking along the path would push on into what was met."""
-        self.ledger.stop(Ending.CONTACT, fault)
+        self.ledger.stop(Ending.TOUCHED if fault.kind is Trouble.TOUCHED else Ending.CONTACT, fault)
         self.mode = Mode.YIELDING
         self.source = Yielding(self.reference, self.detector.touched_joints(), state)
         self.law.forget()
@@ -258,9 +287,12 @@ class Supervisor:
         if not self._can_join(motion.reference, state):
             self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NOT_AT_START))
             return
+        self.ledger.begin_waiting()
+        self._set_off(motion)
+
+    def _set_off(self, motion: Motion) -> None:
         if self.mode is Mode.HOLDING:
             self.law.remember()
-        self.ledger.begin_waiting()
         self.mode = Mode.FOLLOWING
         self.source = motion
         self.worst_error = 0.0

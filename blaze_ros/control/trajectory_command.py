@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from blaze_ros.control.guard import Guard
 from blaze_ros.control.motion import ReferencePath
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -24,12 +25,16 @@ class Tolerances:
         goal: (2, n): the same at its end.
         goal_time: How long after the end the arm may take to meet `goal` [s].
         certified: The error that the motion's certificate covers, if it has one.
+        is_guided: Whether a hand leads the arm, so that no push is a contact.
+        guard: The force on the tool that ends the motion as it is meant to.
     """
 
     path: Floats
     goal: Floats
     goal_time: float
     certified: TrackingBound | None = None
+    is_guided: bool = False
+    guard: Guard | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,7 @@ class Ending(Enum):
     REPLACED = "replaced"
     REFUSED = "refused"
     CONTACT = "contact"
+    TOUCHED = "its guard's force was met"
     OFF_PATH = "path tolerance violated"
     OFF_GOAL = "goal tolerance violated"
     FAULT = "fault"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.control.contact import Sensitivity
+from blaze_ros.control.guard import Touch
 from blaze_ros.control.law import Gains
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import FaultThresholds
@@ -25,6 +26,7 @@ class Setup:
         open_arm: It is called in the loop's process.
         undeclared: The payload (n, 10) that the arm may carry unknown to us without seeming to be in contact.
         priority: For SCHED_FIFO. 0 leaves the scheduling alone.
+        torque_offsets: Those of the sensors (n,) [N·m], if they are known.
     """
 
     plant: Plant
@@ -33,6 +35,7 @@ class Setup:
     thresholds: FaultThresholds
     undeclared: Floats
     priority: int = 0
+    torque_offsets: Floats | None = None
 
 
 class Stop(NamedTuple):
@@ -46,6 +49,17 @@ class RenewLease(NamedTuple):
     """Let the running trajectory command go on for this long [s]. It comes too often to be counted as handled."""
 
     seconds: float
+
+
+class Extend(NamedTuple):
+    """A servo's step of a `serial`. All the steps of one stream have one command's number. They are not counted."""
+
+    serial: int
+    command: TrajectoryCommand
+
+
+class ZeroSensors(NamedTuple):
+    """Take what the torque sensors read in the next seconds of rest for no external torque."""
 
 
 class Carry(NamedTuple):
@@ -72,7 +86,8 @@ class Reset(NamedTuple):
     """Clear a fault, if the arm rests."""
 
 
-LoopMessage = TrajectoryCommand | Stop | RenewLease | Sensitivity | Carry | Grip | SetObstacles | Reset
+Uncounted = RenewLease | Extend
+LoopMessage = TrajectoryCommand | Stop | Uncounted | Sensitivity | ZeroSensors | Carry | Grip | SetObstacles | Reset
 
 
 class LoopStatus(NamedTuple):
@@ -80,7 +95,7 @@ class LoopStatus(NamedTuple):
 
     Attributes:
         torque: The last torque command (n,) [N·m], or None if the arm takes none.
-        handled: How many messages the loop has handled, but for renewals of the lease.
+        handled: How many messages the loop has handled, but for the `Uncounted`.
         followed: The number of the trajectory command that is being followed as timed.
         progress: The time on its trajectory [s].
         error: The largest position error of any joint [rad].
@@ -89,6 +104,10 @@ class LoopStatus(NamedTuple):
         outcomes: Those of the last few trajectory commands.
         periods: The wall-clock lengths of the cycles since the last status [s].
         notes: What the arm has for diagnostics.
+        cycles: A row for each cycle since the last status, as `Cycles` has it.
+        external: The estimated torque from outside (n,) [N·m], or None if the arm takes no torque.
+        step: The serial of the last servo's step that was taken up.
+        touch: That of the last guarded move.
     """
 
     state: ArmState
@@ -105,3 +124,7 @@ class LoopStatus(NamedTuple):
     outcomes: tuple[Outcome, ...]
     periods: list[float]
     notes: dict[str, str]
+    cycles: Floats
+    external: Floats | None = None
+    step: int = 0
+    touch: Touch | None = None

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopMessage, LoopStatus, RenewLease, Setup
+from blaze_ros.loop.messages import LoopMessage, LoopStatus, Setup, Uncounted
 from blaze_ros.spawning import spawn_module
 
 LARGEST_STATUS = 1 << 17  # bytes
@@ -60,7 +60,7 @@ class LoopProcess:
     def send(self, message: LoopMessage) -> None:
         """Send a message to the loop. Any thread may call this."""
         with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
-            if not isinstance(message, RenewLease):
+            if not isinstance(message, Uncounted):
                 self.sent += 1
             self._messages.send(message)
 

@@ -11,7 +11,19 @@ from blaze_ros.control.faults import Trouble
 from blaze_ros.control.law import PassivityLaw
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.control.trajectory_command import TrajectoryCommand
-from blaze_ros.loop.messages import Carry, Grip, LoopMessage, LoopStatus, RenewLease, SetObstacles, Setup, Stop
+from blaze_ros.loop.cycles import Cycles
+from blaze_ros.loop.messages import (
+    Carry,
+    Extend,
+    Grip,
+    LoopMessage,
+    LoopStatus,
+    RenewLease,
+    SetObstacles,
+    Setup,
+    Stop,
+    ZeroSensors,
+)
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 
@@ -36,7 +48,7 @@ class TorqueLoop:
     def __init__(self, setup: Setup, arm: Arm) -> None:
         self.arm = arm
         law = PassivityLaw(setup.plant, setup.gains)
-        detector = ContactDetector(setup.plant, setup.undeclared)
+        detector = ContactDetector(setup.plant, setup.undeclared, setup.torque_offsets)
         self.supervisor = Supervisor(
             setup.plant, law=law, detector=detector, thresholds=setup.thresholds, state=arm.read()
         )
@@ -48,6 +60,8 @@ class TorqueLoop:
         self._payload = self.supervisor.payload.present
         self._stopped = False
         self.handled = 0
+        self._step = 0
+        self._cycles = Cycles(len(self.state.position))
         self._periods = list[float]()
         self._last_cycle = time.perf_counter()
 
@@ -61,13 +75,18 @@ class TorqueLoop:
         if isinstance(message, RenewLease):
             self.ledger.renew(message.seconds, self.state.time)
             return
+        if isinstance(message, Extend):
+            self._step = message.serial if self.supervisor.extend(message.command) else self._step
+            return
         self.handled += 1
         if isinstance(message, TrajectoryCommand):
             self.ledger.submit(message, self.state.time)
         elif isinstance(message, Stop):
             self.supervisor.stop(message.ending, Fault(Trouble.STOP, detail=message.cause))
         elif isinstance(message, Sensitivity):
-            self.supervisor.detector.sensitivity = message
+            self.supervisor.detector.adjust(message)
+        elif isinstance(message, ZeroSensors):
+            self.supervisor.detector.tare.begin()
         elif isinstance(message, Carry):
             self.supervisor.carry(message.payload)
             self.arm.hold(message.attached)
@@ -113,6 +132,10 @@ class TorqueLoop:
             outcomes=tuple(self.outcomes),
             periods=periods,
             notes=self.arm.notes(),
+            cycles=self._cycles.take(),
+            external=supervisor.detector.external,
+            step=self._step,
+            touch=supervisor.touch,
         )
 
     def _control(self) -> None:
@@ -127,6 +150,7 @@ class TorqueLoop:
         if self.supervisor.payload.present is not self._payload:
             self._payload = self.supervisor.payload.present
             self.arm.carry(self._payload)
+        self._cycles.add(self.state, self.supervisor.reference, self.torque, self.supervisor.detector.external)
 
     def _stop_arm(self) -> None:
         if not self._stopped:

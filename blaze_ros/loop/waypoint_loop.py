@@ -8,7 +8,8 @@ from blaze_ros.control.faults import Trouble
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import POSITION, Ending, TrajectoryCommand
-from blaze_ros.loop.messages import Carry, Grip, LoopMessage, LoopStatus, RenewLease, Reset, Setup, Stop
+from blaze_ros.loop.cycles import Cycles
+from blaze_ros.loop.messages import Carry, Extend, Grip, LoopMessage, LoopStatus, RenewLease, Reset, Setup, Stop
 from blaze_ros.loop.torque_loop import fault_from_error
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
@@ -41,6 +42,7 @@ class WaypointLoop:
         self._error = 0.0
         self._worst_error = 0.0
         self._mass = 0.0
+        self._cycles = Cycles(len(self.state.position))
 
     @property
     def at_rest(self) -> bool:
@@ -48,9 +50,11 @@ class WaypointLoop:
         return self.ledger.is_idle
 
     def handle(self, message: LoopMessage) -> None:
-        """Act on a message from the parent. Those about contacts and simulated obstacles do nothing."""
+        """Act on a message from the parent. Those about contacts, the servo and simulated obstacles do nothing."""
         if isinstance(message, RenewLease):
             self.ledger.renew(message.seconds, self.state.time)
+            return
+        if isinstance(message, Extend):
             return
         self.handled += 1
         try:
@@ -81,16 +85,14 @@ class WaypointLoop:
             self._fail(fault_from_error(error))
         if self.ledger.pending_outcome:
             self._finish_stopping()
+        self._cycles.add(self.state, self._reference(), command=None, external=None)
 
     def status(self) -> LoopStatus:
         """A report of the last cycle. Its reference is the point of the path that is nearest to the arm."""
-        state = self.state
-        still = np.zeros_like(state.position)
         followed = self.ledger.followed
-        moving = Reference(self._on_path, state.velocity, still)
         return LoopStatus(
-            state=state,
-            reference=moving if self.ledger.running else Reference(state.position, still, still),
+            state=self.state,
+            reference=self._reference(),
             torque=None,
             handled=self.handled,
             followed=followed.number if followed else None,
@@ -103,7 +105,15 @@ class WaypointLoop:
             outcomes=tuple(self.outcomes),
             periods=[],
             notes=self._arm.notes(),
+            cycles=self._cycles.take(),
         )
+
+    def _reference(self) -> Reference:
+        state = self.state
+        still = np.zeros_like(state.position)
+        if self.ledger.running:
+            return Reference(self._on_path, state.velocity, still)
+        return Reference(state.position, still, still)
 
     def _reset(self) -> None:
         self.ledger.fault = None

@@ -57,6 +57,7 @@ class Plant:
     actuators: Actuators
     gravity: tuple[float, ...]
     gripper: Gripper | None = None
+    tool_link: str | None = None
 
 
 def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:

@@ -13,8 +13,10 @@ from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
+from blaze_ros.formats.files import check_writable
 from blaze_ros.formats.models import defaults_of, schema_of
 from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.recorder import LogPlaces, usual_fault_folder
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Obstacle
@@ -57,6 +59,8 @@ class ControllerParameters:
         sensitivity: to contacts, at the start.
         publish_tf: whether it publishes the links' frames.
         gripper: how its gripper's action is served.
+        allows_guiding: whether the arm may be guided by hand.
+        log: where the loop's cycles are written.
         unknown_obstacles: those that Gazebo has beside the planning scene's.
     """
 
@@ -69,6 +73,8 @@ class ControllerParameters:
     sensitivity: Sensitivity
     publish_tf: bool
     gripper: GripperService
+    allows_guiding: bool
+    log: LogPlaces
     unknown_obstacles: tuple[Obstacle, ...]
 
 
@@ -91,7 +97,12 @@ def controller_parameters(
     keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
     settings = keys.settings(robot)
     plant = Plant(
-        robot.urdf, robot.limits, actuators=settings.actuators, gravity=settings.gravity, gripper=robot.gripper
+        robot.urdf,
+        robot.limits,
+        actuators=settings.actuators,
+        gravity=settings.gravity,
+        gripper=robot.gripper,
+        tool_link=robot.tool_link,
     )
     setup = Setup(
         plant=plant,
@@ -102,6 +113,7 @@ def controller_parameters(
         thresholds=FaultThresholds(keys.max_tracking_error, keys.max_state_age),
         undeclared=tool_load(robot, UNDECLARED_MASS),
         priority=keys.priority,
+        torque_offsets=keys.torque_offsets,
     )
     follows_waypoints = keys.kortex.mode == "waypoints"
     if keys.arm == "kortex" and not robot.has_torque_mode:
@@ -117,6 +129,8 @@ def controller_parameters(
         follows_waypoints=follows_waypoints,
         sensitivity=_sensitivity(keys.contact, follows_waypoints),
         publish_tf=keys.publish_tf,
+        allows_guiding=keys.hand_guiding,
+        log=_log_places(keys),
         unknown_obstacles=_obstacles_in(keys.gazebo.unknown_scene),
         gripper=GripperService(
             action=keys.gripper_action(robot),
@@ -132,7 +146,9 @@ def changed_sensitivity(
 ) -> Sensitivity:
     """The sensitivity after the changes, by dotted name. Only those of `contact` count. Raises BlazeError."""
     own = {name.removeprefix("contact."): value for name, value in changes.items() if name.startswith("contact.")}
-    contact = schema.validate(schema_of(ContactKeys), asdict(present) | own, ["contact"])
+    contact = schema.validate(
+        schema_of(ContactKeys), {"enabled": present.enabled, "scale": present.scale} | own, ["contact"]
+    )
     return _sensitivity(contact, parameters.follows_waypoints)
 
 
@@ -145,6 +161,13 @@ def _without_other_arms(values: Mapping[str, object]) -> dict[str, object]:
         if arm != chosen and kept.pop(group) != defaults[group]:
             raise BlazeError(f"{group}: these parameters are for the arm {arm}, and the arm is {chosen}")
     return kept
+
+
+def _log_places(keys: ControllerKeys) -> LogPlaces:
+    file = Path(keys.log_file).expanduser() if keys.log_file else None
+    if file:
+        check_writable(file)
+    return LogPlaces(file, faults=Path(keys.fault_folder).expanduser() if keys.fault_folder else usual_fault_folder())
 
 
 def _obstacles_in(path: str) -> tuple[Obstacle, ...]:

@@ -15,8 +15,9 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import BUILT_IN
 from blaze_ros.parameters.keys.controller import ControllerKeys
 from blaze_ros.parameters.keys.planner import PlannerKeys
+from blaze_ros.parameters.keys.servo import GROUP as SERVO_GROUP
 from blaze_ros.parameters.moveit import without_moveit_parameters
-from blaze_ros.parameters.names import CONTROLLER, PLANNER, PROGRAMS
+from blaze_ros.parameters.names import CONTROLLER, PLANNER, PROGRAMS, SERVO
 
 Parameters = dict[str, object]  # by dotted name
 
@@ -30,6 +31,8 @@ PATHS = (
     "robot",
     "scene",
     "unknown_scene",
+    "log_file",
+    "fault_folder",
     "limits",
     "urdf",
     "srdf",
@@ -142,6 +145,9 @@ def _read_sections(path: Path) -> list[Section]:
     with errors_naming(path):
         for selector, part in schema.validate(schema.map_of(schema.unchecked), document).items():
             _, _, name = selector.rpartition("/")
+            if name == SERVO:
+                sections.append(_servo_section(schema.validate(_SECTION, part, [selector])["ros__parameters"], path))
+                continue
             if name not in (*MODELS, "*", "**"):
                 _pass_over(name, part, path)
                 continue
@@ -150,6 +156,14 @@ def _read_sections(path: Path) -> list[Section]:
                 Section(name if name in MODELS else None, _with_paths_from(path.resolve().parent, parameters))
             )
     return sorted(sections, key=lambda section: section.node is not None)
+
+
+def _servo_section(parameters: Mapping[str, object], path: Path) -> Section:
+    """The servo's node is in the planner's process, and shares all but its own group with the planner."""
+    own = {name: value for name, value in parameters.items() if name.partition(".")[0] == SERVO_GROUP}
+    if others := [name for name in parameters if name not in own]:
+        logger.warning("%s: these parameters of %s have no effect: %s", path, SERVO, ", ".join(others))
+    return Section(PLANNER, without_moveit_parameters(own))
 
 
 def _pass_over(node: str, section: object, path: Path) -> None:
@@ -173,7 +187,7 @@ def _with_paths_from(folder: Path, parameters: Mapping[str, object]) -> dict[str
             return _with_paths_from(folder, value)
         if name == "packages" and isinstance(value, list):
             return [resolved(name, entry) for entry in value]
-        if name not in PATHS or not isinstance(value, str) or "://" in value:
+        if name not in PATHS or not isinstance(value, str) or not value or "://" in value:
             return value
         path = folder / Path(value).expanduser()
         is_built_in = name == "robot" and (value.lower() in BUILT_IN or not (path.suffix or path.is_dir()))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
+from blaze_ros.formats.models import keys_of
+from blaze_ros.parameters.keys.servo import GROUP, ServoKeys
 from blaze_ros.planning.paths.cartesian import Pace
 
 CONTROLLERS = "moveit_simple_controller_manager"
@@ -43,13 +45,25 @@ logger = logging.getLogger("blaze_ros")
 
 def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
     """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers and sensors count."""
-    given = _with_sensors_as_cameras(given)
+    given = _with_known_servo_keys(_with_sensors_as_cameras(given))
     pipelines = given.get("planning_pipelines")
     idle = [name for name in given if name.startswith(IDLE) or (isinstance(pipelines, list) and name in pipelines)]
+    idle = [name for name in idle if name.partition(".")[0] != GROUP]
     if passed_over := [name for name in idle if name != CONTROLLERS]:
         logger.warning("These parameters of MoveIt have no effect here: %s", ", ".join(passed_over))
     kept = {name: value for name, value in given.items() if name not in idle}
     return _controller_names(given.get(CONTROLLERS), kept) | kept
+
+
+def _with_known_servo_keys(given: Mapping[str, object]) -> Mapping[str, object]:
+    """MoveIt Servo has many more, of which each release has others."""
+    group = given.get(GROUP)
+    if not isinstance(group, Mapping):
+        return given
+    known = {name: value for name, value in group.items() if name.partition(".")[0] in keys_of(ServoKeys)}
+    if idle := [name for name in group if name not in known]:
+        logger.warning("These parameters of MoveIt Servo have no effect here: %s", ", ".join(idle))
+    return {**given, GROUP: known}
 
 
 def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]:

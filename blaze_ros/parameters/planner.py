@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from blaze_ros.control.supervisor import JOIN_POSITION
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.monitor.actions import Send
 from blaze_ros.execution.monitor.context import Rules
+from blaze_ros.execution.servo.scenes import Terms
 from blaze_ros.execution.ticket import Ticket, model_digests
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.plant import payload_of
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
 from blaze_ros.parameters.keys.planner import DEFAULT_PATH_TOLERANCE, PlannerKeys
+from blaze_ros.parameters.keys.servo import ServoKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
 from blaze_ros.perception.mapper import MapSettings
 from blaze_ros.planning.paths.cartesian import Pace
@@ -56,6 +60,7 @@ class PlannerParameters:
     camera_timeout: float
     require_cameras: bool
     map_settings: MapSettings
+    servo: ServoKeys
 
     @property
     def controller_action(self) -> str:
@@ -90,14 +95,22 @@ class PlannerParameters:
             replan_in_motion=self.replan_in_motion,
         )
 
+    @property
+    def servo_terms(self) -> Terms:
+        """What the servo's steps are certified under. A step needs no lease, since it ends at rest."""
+        return Terms(self.settings, self.max_unchecked_time, partial(self._ticket, "", 0.0))
+
     def ticket_for(self, send: Send) -> Ticket:
         """What our own controller is told of a motion."""
+        return self._ticket(send.goal.lease, send.seconds, send.certified.basis.scene, self.settings)
+
+    def _ticket(self, lease: str, seconds: float, scene: Scene, settings: Settings) -> Ticket:
         return Ticket(
-            lease=send.goal.lease,
-            seconds=send.seconds,
+            lease=lease,
+            seconds=seconds,
             start_tolerance=self.start_tolerance,
-            bound=self.enforced_bound,
-            payload=payload_of(self.robot.urdf, send.certified.basis.scene.attached).tolist(),
+            bound=self.enforced_bound and settings.tracking_bound,
+            payload=payload_of(self.robot.urdf, scene.attached).tolist(),
             model=model_digests(self.controlled, self.settings),
         )
 
@@ -128,6 +141,7 @@ def planner_parameters(values: Mapping[str, object], robot: Robot, controlled: R
         camera_timeout=keys.camera_timeout,
         require_cameras=keys.require_cameras,
         map_settings=MapSettings(keys.octomap_resolution, keys.map_radius, keys.unknown_is_occupied),
+        servo=keys.moveit_servo.checked(robot),
     )
     bound = parameters.enforced_bound
     if bound and not bound.floor:

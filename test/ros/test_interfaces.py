@@ -16,6 +16,7 @@ HASHES = {
     "moveit_msgs/srv/GetStateValidity": "e9fcd24a",
     "moveit_msgs/srv/GetCartesianPath": "b19f501d",
     "moveit_msgs/msg/DisplayTrajectory": "dd351cbd",
+    "moveit_msgs/msg/ServoStatus": "882a75f7",
     "moveit_msgs/msg/PlanningScene": "0f58540a",
     "control_msgs/action/FollowJointTrajectory": "738ebcb7",
     "tf2_msgs/msg/TFMessage": "e369d0f0",

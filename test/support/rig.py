@@ -59,7 +59,14 @@ def planned(motion, plant, **settings):
 def plant_of(name, robot="gen3"):
     problem = blaze_ros.load_problem({"robot": robot, "start": A, "goal": B, "settings": {"actuators": PLANTS[name]}})
     model = problem.robot
-    return Plant(model.urdf, model.limits, problem.settings.actuators, problem.settings.gravity, gripper=model.gripper)
+    return Plant(
+        model.urdf,
+        model.limits,
+        problem.settings.actuators,
+        problem.settings.gravity,
+        gripper=model.gripper,
+        tool_link=model.tool_link,
+    )
 
 
 def load_of(plant, mass):

@@ -28,7 +28,7 @@ from blaze_ros.arms.gazebo import arm as gazebo_arm
 from blaze_ros.arms.interface import Arm
 from blaze_ros.arms.kortex.address import PASSWORD
 from blaze_ros.execution.garbage import limit_pauses
-from blaze_ros.loop.messages import RenewLease
+from blaze_ros.loop.messages import Uncounted
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
@@ -126,7 +126,7 @@ class LoopThread:
         self._clock.spawn(partial(self._serve, on_status))
 
     def send(self, command):
-        self.sent += not isinstance(command, RenewLease)
+        self.sent += not isinstance(command, Uncounted)
         self._commands.append(_piped(command))
 
     def describe_trouble(self):
@@ -246,7 +246,8 @@ def _step_the_package(patch, graph, parameters):
     clock = graph.clock
 
     def new_node(name, **options):
-        overrides = [Parameter(key, value=value) for key, value in parameters[name].items()]
+        overrides = [Parameter(key, value=value) for key, value in parameters.get(name, {}).items()]
+        options.pop("namespace", None)
         return stepped_ros.Node(graph, name, parameter_overrides=overrides, **options)
 
     stepped_time = SimpleNamespace(

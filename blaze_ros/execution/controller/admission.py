@@ -93,6 +93,16 @@ class Admission:
         lease = ticket.seconds if ticket else None
         return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
+    def within_limits(self, points: Points) -> Trajectory:
+        """The very curve of a servo's step. Raises BlazeError unless it keeps the limits, and ends at rest."""
+        names = self._robot.joint_names
+        shapes = {getattr(rows, "shape", ()) for rows in (points.positions, points.velocities, points.accelerations)}
+        if points.velocities is None or shapes != {(points.times.size, len(names))}:
+            raise BlazeError(f"a step needs the states of {len(names)} joints")
+        if points.velocities[-1].any():
+            raise BlazeError("a step must end at rest")
+        return self._checked(filled_in(names, points, first_velocity=points.velocities[0]))
+
     def _branch(
         self, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:

@@ -6,16 +6,18 @@ import numpy as np
 
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, Request
+from blaze_ros.execution.exchange import Step
 from blaze_ros.execution.ticket import Ticket
-from blaze_ros.loop.messages import Carry, LoopMessage, LoopStatus, RenewLease, Stop
+from blaze_ros.loop.messages import Carry, Extend, LoopMessage, LoopStatus, RenewLease, Stop
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.scene.scene import AttachedObject
 
 SAME_PAYLOAD = 1e-6  # in kg, kg·m and kg·m²
+TRAJECTORY_HAS_ARM = "a trajectory has taken the arm"
 FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
 
 
@@ -33,7 +35,8 @@ class Dispatcher:
     """Sends trajectory commands, stops and payloads to a loop. `model` has the digests that a ticket must match.
 
     `stops` counts the stops. `epoch` counts those and the trajectory commands, so that a request that has waited can
-    tell if it has been overtaken.
+    tell if it has been overtaken. `takeovers` counts what takes the arm from the servo, last for `takeover_cause`.
+    `stream_number` is the command number of the servo's newest stream.
     """
 
     def __init__(self, loop: Loop, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
@@ -49,11 +52,21 @@ class Dispatcher:
         self._revocation: str | None = None  # why that motion may not go on
         self.stops = 0
         self.epoch = 0
+        self.takeovers = 0
+        self.takeover_cause = ""
+        self.stream_number = 0
+        self._last_serial = 0
+        self._number = 0  # of the newest command, or of the servo's stream
+        self._is_servoing = False
 
     @property
     def is_current(self) -> bool:
         """Whether the loop has handled every message."""
-        return self._loop.status.handled == self._loop.sent
+        return self.has_handled(self._loop.status)
+
+    def has_handled(self, status: LoopStatus) -> bool:
+        """Whether it had by the time of a status."""
+        return status.handled == self._loop.sent
 
     @property
     def is_halted(self) -> bool:
@@ -64,6 +77,8 @@ class Dispatcher:
     def ready_status(self) -> LoopStatus | None:
         """The status, if the reference is known ahead of it: the loop rests, or follows with nothing waiting."""
         status = self._loop.status  # read once, since another thread replaces it
+        if self._is_servoing or (status.followed and all(kept.number != status.followed for kept in self._commands)):
+            return None
         settled = {status.followed, *(outcome.number for outcome in status.outcomes)}
         following = status.followed is not None and self._commands[-1].number in settled
         return status if status.handled == self._loop.sent and (status.at_rest or following) else None
@@ -86,8 +101,9 @@ class Dispatcher:
         newest = self._commands[-1] if self._commands else None
         self._commands = [kept for kept in self._commands if kept.number == status.followed or kept is newest]
         last = next((kept for kept in self._commands if kept.number == status.followed), newest)
-        number = newest.number + 1 if newest else 1
-        command = self._admission.admit(number, request, status, last=last, now=now)
+        command = self._admission.admit(self._number + 1, request, status, last=last, now=now)
+        self._number = command.number
+        self._take_over(TRAJECTORY_HAS_ARM)
         if request.ticket and request.ticket.lease != self._lease:
             self._lease = request.ticket.lease
             self._lease_began = command.number
@@ -99,11 +115,32 @@ class Dispatcher:
         self._loop.send(command)
         return command
 
+    def extend(self, step: Step, ticket: Ticket, tolerances: Tolerances, *, is_new: bool) -> None:
+        """Send a servo's step, which may begin a new stream. Raises BlazeError."""
+        self.check_model(ticket)
+        self._check_payload(ticket)
+        trajectory = self._admission.within_limits(step.points)
+        if is_new:
+            self._number += 1
+            self.stream_number = self._number
+            self.epoch += 1
+        self._is_servoing = True
+        self._last_serial = step.serial
+        self._loop.send(Extend(step.serial, TrajectoryCommand(self._number, trajectory, tolerances, start=step.start)))
+
+    def make_way(self) -> None:
+        """Brake the servo, if it has the arm, so that a trajectory can begin from rest."""
+        if self._is_servoing:
+            self._take_over(TRAJECTORY_HAS_ARM)
+            if not self._loop.status.at_rest or self._loop.status.step != self._last_serial:
+                self._loop.send(Stop(TRAJECTORY_HAS_ARM))
+
     def halt(self, cause: str) -> None:
         """Brake. The planner cannot take up the motion again, though it may have been pausing."""
         self.stops += 1
         self.epoch += 1
         self._revoke(cause)
+        self._take_over(cause)
         self._loop.send(Stop(cause))
 
     def renew(self, lease: str, seconds: float) -> None:
@@ -153,6 +190,14 @@ class Dispatcher:
                 raise BlazeError(self._revocation)
             if outcome := self._final_outcome():
                 raise BlazeError(outcome.message)
+        self._check_payload(ticket)
+
+    def _take_over(self, cause: str) -> None:
+        self._is_servoing = False
+        self.takeover_cause = cause
+        self.takeovers += 1
+
+    def _check_payload(self, ticket: Ticket) -> None:
         if not self.has_payload_of(ticket):
             planned = np.array(ticket.payload)[:, 0].sum()
             held = self._payload[:, 0].sum()

@@ -35,6 +35,7 @@ class Stream:
 
     def offer(self, request: Request) -> None:
         """Let a request wait for `advance`."""
+        self._dispatcher.make_way()
         self._waiting = replace(request, streamed=True, handover=FIRST_HANDOVER)
         self._epoch = self._dispatcher.epoch
         if status := self._dispatcher.ready_status():

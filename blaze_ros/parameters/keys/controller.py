@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import group_key, key, optional_key
+from blaze_ros.formats.models import Depends, group_key, key, optional_key
+from blaze_ros.model.arrays import Floats
 from blaze_ros.parameters.keys.arms import GazeboKeys, KortexKeys, SimulatorKeys
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.planning.problem.settings_keys import ArmSettingsKeys
@@ -107,6 +110,25 @@ class ControllerKeys(ArmSettingsKeys, RobotKey):
     )
     gripper_max_force: float = key(
         schema.number(0, 100, above=True), default=100.0, about="The most of its force that the gripper uses [%]."
+    )
+    hand_guiding: bool = key(
+        schema.flag, default=True, about="Whether the arm may be guided by hand. A real arm's profile turns it off."
+    )
+    torque_offsets: Floats | None = optional_key(
+        Depends(lambda robot: schema.per_joint(robot.joint_names, schema.FINITE, np.zeros(len(robot.joint_names)))),
+        about="What each torque sensor reads too much [N·m], as `blaze identify` finds it. Unset, they are measured "
+        "in the arm's first seconds at rest.",
+        example="{joint_2: 2.7}",
+    )
+    log_file: str = key(
+        schema.text,
+        default="",
+        about="A CSV file for every cycle of the loop, at about 25 MB a minute. Empty for none.",
+    )
+    fault_folder: str = key(
+        schema.text,
+        default="",
+        about="Where the last seconds before each fault are saved. Empty for ~/.local/state/blaze_ros/faults.",
     )
     contact: ContactKeys = group_key(ContactKeys, about="Stopping at a contact.")
     gains: GainsKeys = group_key(

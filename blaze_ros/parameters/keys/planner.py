@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import inherited_key, key, optional_key
+from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.voxel_map import RESOLUTION, USUAL_RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import CameraKeys, check_camera
+from blaze_ros.parameters.keys.servo import ServoKeys
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
@@ -149,4 +150,7 @@ class PlannerKeys(MarginKeys, RobotKey):
         default=False,
         about="Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in "
         "MoveIt. false has them all relative to the start.",
+    )
+    moveit_servo: ServoKeys = group_key(
+        ServoKeys, about="The servo's. The node servo_node has them too, where most may be set while it runs."
     )

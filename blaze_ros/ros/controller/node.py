@@ -7,15 +7,20 @@ from moveit_msgs.msg import PlanningScene, RobotState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from blaze_ros.control.tare import TARE_TIME
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.controller.steps import Steps
+from blaze_ros.execution.exchange import Step
 from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.ticket import model_digests
-from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles
+from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles, ZeroSensors
 from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.loop.recorder import Recorder
 from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
 from blaze_ros.parameters.files import flattened
 from blaze_ros.parameters.keys.controller import ControllerKeys
@@ -24,10 +29,11 @@ from blaze_ros.ros.controller.camera_publisher import CameraPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
 from blaze_ros.ros.controller.gripper_server import GripperServer
 from blaze_ros.ros.controller.static_frames import StaticFrames
+from blaze_ros.ros.controller.touch_publisher import TouchPublisher
 from blaze_ros.ros.controller.trajectory_server import PATIENCE, Hooks, TrajectoryServer
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.convert.objects import held_of, object_of
-from blaze_ros.ros.lease import LeaseInput
+from blaze_ros.ros.lease import NEWEST, LeaseInput
 from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
 from blaze_ros.ros.polling import take_all
 from blaze_ros.ros.runtime import LATCHED, Runtime
@@ -59,6 +65,8 @@ class Controller:
         self._publisher = ArmPublisher(node, parameters)
         if parameters.publish_tf:
             StaticFrames(runtime, robot)
+        self._touch = TouchPublisher(node, robot)
+        self._recorder = Recorder(parameters.log, robot.joint_names)
         self._loop = LoopProcess(parameters.setup)
         self._dispatcher = Dispatcher(self._loop, admission, plant, model_digests(robot, parameters.settings))
         self._diagnostics = Diagnostics(runtime, self._loop, robot.urdf.model.name)
@@ -66,6 +74,8 @@ class Controller:
         self._loop.send(self._sensitivity)
         node.add_on_set_parameters_callback(self._on_parameters)
         self._lease = LeaseInput(node, self._dispatcher.renew)
+        self._steps = Steps(self._dispatcher, parameters.tolerances, allows_guiding=parameters.allows_guiding)
+        self._reports = node.create_publisher(String, "~/servo_reports", NEWEST)
         self._news: tuple[object, ...] = ()
         self._loop.listen(self._on_status)
         self._carried = node.create_subscription(RobotState, "carried_objects", self._on_carried, LATCHED)
@@ -73,6 +83,8 @@ class Controller:
             self._loop.send(SetObstacles(parameters.unknown_obstacles))
             scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
+        node.create_subscription(String, "~/servo_steps", self._on_step, NEWEST)
+        node.create_service(Trigger, "~/zero_sensors", self._zero_sensors, callback_group=group)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
         node.create_service(KortexTrigger, "fault_controller/reset_fault", self._reset, callback_group=group)
@@ -95,6 +107,7 @@ class Controller:
     def close(self) -> None:
         """End the loop's process, which lets go of the arm."""
         self._loop.close()
+        self._recorder.close()
         if self._camera:
             self._camera.close()
 
@@ -105,12 +118,37 @@ class Controller:
             self._runtime.ending = "the torque loop has ended"
             self._runtime.exit_code = 1
         self._lease.poll()
+        self._reports.publish(String(data=self._steps.report(status).to_text()))
         self._publisher.publish(status)
+        self._touch.publish(status, self._publisher.now(status))
+        self._recorder.record(status, self._runtime.ending if self._runtime.exit_code else None)
         self._diagnostics.record(status)
         news = (status.handled, status.followed, status.at_rest, status.outcomes, self._loop.alive)
         if news != self._news:
             self._news = news
             self._runtime.wake()
+
+    def _on_step(self, message: String) -> None:
+        if self._runtime.ending:
+            return
+        self._take_payload()
+        try:
+            self._steps.take(Step.from_text(message.data), self._loop.status)
+        except BlazeError as error:
+            self._runtime.log.error(str(error), once=True)
+
+    async def _zero_sensors(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        def is_disturbed() -> bool:
+            status = self._loop.status
+            return not status.at_rest or status.torque is None
+
+        end = self._loop.status.state.time + TARE_TIME
+        if not is_disturbed():
+            self._loop.send(ZeroSensors())
+            await self._runtime.until(lambda: self._loop.status.state.time > end or is_disturbed(), 10 * TARE_TIME)
+        response.success = self._loop.status.state.time > end
+        response.message = "the sensors are zeroed" if response.success else "the arm must rest in torque mode"
+        return response
 
     def _is_still(self) -> bool:
         state = self._loop.status.state

@@ -118,15 +118,20 @@ class TrajectoryServer:
     async def _submit(self, request: Request) -> int:
         dispatcher = self._dispatcher
         stops = self._dispatcher.stops
+        dispatcher.make_way()
         self._hooks.take_payload()  # the executor would hand over a load that was sent first, after a goal
         if request.ticket:
             await self._meet_assumptions(request.ticket)
-        while not (status := dispatcher.ready_status()):
-            if not await self._runtime.until(dispatcher.ready_status, PATIENCE):
+        while not (status := self._status_without_servo()):
+            if not await self._runtime.until(self._status_without_servo, PATIENCE):
                 raise BlazeError("the arm has not finished stopping")
         if self._runtime.ending or dispatcher.stops != stops:
             raise BlazeError(self._runtime.ending or "a stop came after it")
         return dispatcher.submit(request, status, self._hooks.ros_time(status)).number
+
+    def _status_without_servo(self) -> LoopStatus | None:
+        self._dispatcher.make_way()
+        return self._dispatcher.ready_status()
 
     async def _meet_assumptions(self, ticket: Ticket) -> None:
         """Give those that may yet come true their time. DDS does not order a payload against a goal."""

@@ -23,6 +23,7 @@ from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.runtime import Runtime
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+ALL_UNKNOWN = "no frame has come since the map was replaced, so all space is unknown"
 EARLY = 0.9  # of the time between two updates, after which a frame is taken; frames do not come evenly
 
 
@@ -85,8 +86,23 @@ class Cameras:
         if parameters.map_settings.unknown_is_occupied and not await self._runtime.until(
             self._knows_unseen, self._timeout
         ):
-            raise Refusal(Reason.SENSOR_SILENT, "no frame has come since the map was replaced, so all space is unknown")
+            raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
         self._mapper.check_reach(parameters.robot, await self._monitor.current())
+
+    def objection(self) -> str:
+        """Why the map cannot be relied on for a servo's step, or empty."""
+        if not self._cameras:
+            return ""
+        parameters = self._configuration.parameters
+        if parameters.require_cameras and (silence := self._silence()):
+            return silence
+        if parameters.map_settings.unknown_is_occupied and not self._knows_unseen():
+            return ALL_UNKNOWN
+        try:
+            self._mapper.check_reach(parameters.robot, self._monitor.snapshot().state)
+        except BlazeError as error:
+            return str(error)
+        return ""
 
     def _knows_unseen(self) -> bool:
         voxel_map = self._monitor.snapshot().state.map

@@ -87,6 +87,7 @@ class Motions:
             workers=self._workers,
         )
         self._open: list[Interrupt] = []
+        self.on_stop: list[Callable[[str], None]] = []
 
     @property
     def _parameters(self) -> PlannerParameters:
@@ -118,6 +119,12 @@ class Motions:
         self.sequences.stop(cause)
         self._execution.stop(cause)
         self._fingers.stop(cause)
+        for listener in self.on_stop:
+            listener(cause)
+
+    def claim(self) -> str:
+        """Why the servo may not have the arm, or empty."""
+        return "" if self._execution.is_idle and self.sequences.is_idle else "a planned motion has the arm"
 
     async def shut_down(self) -> None:
         """Interrupt every open request, and wait until all have ended."""

@@ -21,6 +21,9 @@ from blaze_ros.ros.planner.scene_files import SceneFiles
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
 from blaze_ros.ros.runtime import Runtime, Service
+from blaze_ros.ros.servo.by_touch import ByTouch
+from blaze_ros.ros.servo.runner import Runner
+from blaze_ros.ros.servo.streams import Streams
 
 SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each time that wants the interpreter
 
@@ -64,9 +67,13 @@ def build(runtime: Runtime) -> PlannerNode:
         changes.refuse(refusal)
     motions = Motions(runtime, configuration, monitor=monitor, execution=execution, display=display, changes=changes)
     queries = Queries(runtime, configuration, monitor, display)
+    servo = Runner(runtime, configuration, monitor, claim=lambda: motions.claim() or cameras.objection())
+    motions.on_stop.append(servo.stop)
+    Streams(runtime, servo)
+    by_touch = ByTouch(runtime, configuration, servo)
     MotionServers(runtime, configuration, motions, cameras)
     runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
-    return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close))
+    return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close, by_touch.close))
 
 
 def _configure(configuration: Configuration, descriptions: Descriptions) -> BlazeError | None:

@@ -23,6 +23,7 @@ class Configuration:
 
     Attributes:
         named: The robot that the parameter `robot` names.
+        values: All of them, as nested maps.
         given_urdf: The parameter robot_description, or empty.
     """
 
@@ -33,7 +34,7 @@ class Configuration:
         self.given_urdf = schema.validate(schema.text, values.pop(URDF, ""), [URDF])
         self._semantic = schema.validate(schema.text, values.pop(SRDF, ""), [SRDF])
         declare_parameters(node, PlannerKeys, values)
-        self._values = values
+        self.values = values
         self.named = load_named_robot(values)
         self.publishes_urdf = schema.validate(schema.flag, values[f"publish_{URDF}"], [f"publish_{URDF}"])
 
@@ -48,10 +49,10 @@ class Configuration:
 
     def checked_for(self, described: Described | None) -> PlannerParameters:
         """The parameters for a description's robot, or for the named one. It may take seconds."""
-        moveit_limits = moveit_joint_limits(self._values)
+        moveit_limits = moveit_joint_limits(self.values)
         robot = described.robot(moveit_limits) if described else within_limits(self.named, moveit_limits)
         is_named_arm = described is None or described.twin is self.named
-        return planner_parameters(self._values, robot, controlled=self.named if is_named_arm else robot)
+        return planner_parameters(self.values, robot, controlled=self.named if is_named_arm else robot)
 
     def adopt(self, parameters: PlannerParameters) -> None:
         """Go on with these parameters."""

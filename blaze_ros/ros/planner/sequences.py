@@ -56,6 +56,12 @@ class Sequences:
         self._display = display
         self._workers = workers
         self._executing = Interrupt()
+        self._runs = 0
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no sequence has the arm."""
+        return not self._runs
 
     def stop(self, cause: str) -> None:
         """End the sequence that is executed, also while it is planned or between two of its parts."""
@@ -88,6 +94,20 @@ class Sequences:
         self._executing = interrupt
         self._arm.stop(TAKEN_OVER)
         self._fingers.stop(TAKEN_OVER)
+        self._runs += 1
+        try:
+            return await self._run(items, diff, interrupt, response, report)
+        finally:
+            self._runs -= 1
+
+    async def _run(
+        self,
+        items: Items,
+        diff: SceneDiff | None,
+        interrupt: Interrupt,
+        response: MotionSequenceResponse,
+        report: Callable[[str], None],
+    ) -> str:
         await self._wait_for_rest(interrupt)
         report("PLANNING")
         result = await self._planned(items, None, diff, interrupt, response)

@@ -1,13 +1,18 @@
 """Commands that make the emulator misbehave, one on each line of its standard input."""
 
+import contextlib
 import json
 from typing import NamedTuple
+
+import numpy as np
 
 from blaze_ros.arms.kortex.emulator.device import Device
 from blaze_ros.arms.kortex.emulator.service import Service
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.arrays import Floats
 
+HARDEST_PUSH = 1000.0  # N
 JOINT = 255.0  # as a command's largest number: it takes a joint
 
 
@@ -36,6 +41,7 @@ COMMANDS = {
     "preprocess": Command("take this many seconds to start on waypoints", 60.0, "preprocessing"),
     "soft": Command("set the soft limit of speed on waypoints, in rad/s", 10.0, "soft_speed"),
     "object": Command("stop the gripper's fingers at this position, in rad", 1.0),
+    "push": Command("push the tool with this force: X Y Z in the base frame, in N"),
     "drop": Command("close every TCP connection"),
     "expire": Command("end every session, as a long silence does"),
     "state": Command("print the arm's true state, as JSON"),
@@ -46,6 +52,10 @@ def handle(service: Service, line: str) -> str:
     """Carry out a command, and return the line to answer with."""
     name, *arguments = line.split()
     try:
+        if name == "push":
+            force = _force(arguments)
+            service.device.physics.push = lambda _: force
+            return "ok"
         number = _argument(name, arguments)
     except BlazeError as error:
         return f"error: {error}"
@@ -93,6 +103,14 @@ def _argument(name: str, arguments: list[str]) -> float:
     if not 0 <= number <= largest:
         raise BlazeError(f"{name} takes one number, from 0 to {largest:g}")
     return number
+
+
+def _force(arguments: list[str]) -> Floats:
+    with contextlib.suppress(ValueError):
+        force = np.array(arguments, float)
+        if force.shape == (3,) and np.abs(force).max() <= HARDEST_PUSH:
+            return force
+    raise BlazeError(f"push takes three numbers, each within ±{HARDEST_PUSH:g}")
 
 
 def _state(device: Device) -> str:

@@ -1,0 +1,88 @@
+"""The controller's side of the servo: it passes steps on to the loop, and says where the arm is and who has it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.dispatch import TRAJECTORY_HAS_ARM, Dispatcher
+from blaze_ros.execution.exchange import Report, Step, ticket_in
+from blaze_ros.loop.messages import LoopStatus
+
+NEEDS_TORQUE_MODE = "the servo needs torque mode, and the arm follows waypoints"
+GUIDING_IS_OFF = "hand-guiding is off; start with hand_guiding:=true, and read docs/servo.md first"
+
+
+class Steps:
+    """Admits a servo's steps. One thread calls `take`, and one `report`.
+
+    A turn ends with a stop, with anyone's trajectory, and with whatever makes the loop itself stop the stream.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, tolerances: Tolerances, *, allows_guiding: bool) -> None:
+        self._dispatcher = dispatcher
+        self._tolerances = tolerances
+        self._allows_guiding = allows_guiding
+        self._stream_turn: int | None = None
+        self._ending = Outcome(0, Ending.STOPPED)  # of the last stream that the loop has stopped
+        self._takeovers_at_ending = -1
+        self._refusal = ""
+
+    def take(self, step: Step, status: LoopStatus) -> None:
+        """Send a step to the loop, unless its turn is over. A refusal goes into the reports."""
+        if step.turn != self._turn or self._obstacle(status):
+            return
+        try:
+            if step.is_guided and not self._allows_guiding:
+                raise BlazeError(GUIDING_IS_OFF)
+            ticket = ticket_in(step.ticket)
+            tolerances = replace(self._tolerances, certified=ticket.bound, is_guided=step.is_guided, guard=step.guard)
+            is_new = step.turn != self._stream_turn
+            self._dispatcher.extend(step, ticket, tolerances, is_new=is_new)
+            self._stream_turn = step.turn
+            self._refusal = ""
+        except BlazeError as error:
+            self._refusal = str(error)
+
+    def report(self, status: LoopStatus) -> Report:
+        """A status as the servo needs it."""
+        dispatcher = self._dispatcher
+        self._note_ending(status)
+        is_own_ending = self._takeovers_at_ending == dispatcher.takeovers
+        is_touch = is_own_ending and self._ending.ending is Ending.TOUCHED
+        return Report(
+            time=status.state.time,
+            reference=status.reference,
+            external=np.zeros_like(status.state.position) if status.external is None else status.external,
+            step=status.step if status.followed == self._stream_number else 0,
+            at_rest=status.at_rest and dispatcher.has_handled(status),
+            turn=self._turn,
+            cause=self._ending.message if is_own_ending else dispatcher.takeover_cause,
+            obstacle=self._obstacle(status),
+            allows_guiding=self._allows_guiding,
+            refusal=self._refusal,
+            touch=status.touch if is_touch else None,
+        )
+
+    @property
+    def _stream_number(self) -> int:
+        return self._dispatcher.stream_number
+
+    @property
+    def _turn(self) -> int:
+        return self._dispatcher.takeovers + self._ending.number
+
+    def _note_ending(self, status: LoopStatus) -> None:
+        for outcome in status.outcomes:
+            is_news = outcome.number == self._stream_number and outcome.number > self._ending.number
+            if is_news and outcome.ending is not Ending.REACHED and self._stream_turn == self._turn:
+                self._takeovers_at_ending = self._dispatcher.takeovers
+                self._ending = outcome
+
+    def _obstacle(self, status: LoopStatus) -> str:
+        if status.fault:
+            return f"the controller is in fault until it is reset: {status.fault}"
+        if status.external is None:
+            return NEEDS_TORQUE_MODE
+        return TRAJECTORY_HAS_ARM if status.followed not in (None, self._stream_number) else ""

@@ -1,0 +1,167 @@
+"""Aims that run by themselves until they end: guiding by hand, and a guarded move."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from blaze_ros.control.contact import contact_thresholds
+from blaze_ros.control.guard import Guard, Touch
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.steps import GUIDING_IS_OFF
+from blaze_ros.execution.exchange import Report
+from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool import Tool
+
+MOBILITY = 0.1  # rad/s of a guided joint, for each contact threshold of torque beyond the first
+GUIDED_JOINT_SPEED = 0.5  # rad/s
+GUIDED_TOOL_SPEED = 0.25  # m/s
+PATH_SPACING = 0.02  # rad between the recorded points of a guided path
+AT_END = 2e-4  # m from the end of a guarded move
+# A guarded move, as (least, usual, most). A smaller force is within the sensors' errors.
+GUARD_FORCES = (5.0, 10.0, 40.0)  # N
+GUARD_SPEEDS = (0.001, 0.02, 0.1)  # m/s
+GUARD_DISTANCES = (0.001, 0.1, 2.0)  # m
+
+
+class Activity(Aim):
+    """It has the arm until it `is_done`, or is ended. `failure` then says why, if that was not as asked."""
+
+    is_done = False
+    failure = ""
+    needs_progress = False  # whether it fails once the arm is blocked
+
+    def check_start(self, robot: Robot, report: Report) -> None:
+        """Raise BlazeError if it may not begin."""
+
+    def end(self, failure: str = "", touch: Touch | None = None) -> None:
+        """Note that it is over."""
+        if not self.is_done:
+            self.failure = failure
+            self.is_done = True
+
+
+class Guiding(Activity):
+    """Each joint gives way to the torque on it beyond a dead band, as a damper would. `path` is where it has been."""
+
+    is_guided = True
+
+    def __init__(self) -> None:
+        self._path: list[Floats] = []
+        self._last: Floats | None = None
+
+    @property
+    def path(self) -> Floats:
+        """Joint positions (K, n), about PATH_SPACING apart."""
+        if self._last is None or self._last is self._path[-1]:
+            return np.array(self._path)
+        kept = self._path[:-1] if len(self._path) > 1 else self._path
+        return np.array([*kept, self._last])
+
+    def check_start(self, robot: Robot, report: Report) -> None:
+        """A torque that is there already would move the arm by itself."""
+        if not report.allows_guiding:
+            raise BlazeError(GUIDING_IS_OFF)
+        felt = np.abs(report.external) / contact_thresholds(robot.limits)
+        if felt.max() > 1:
+            joint = felt.argmax()
+            raise BlazeError(
+                f"{robot.joint_names[joint]} feels {report.external[joint]:.1f} N·m already, and would move by itself: "
+                "let go of the arm, declare what it holds, or zero its sensors"
+            )
+
+    def wish(self, moment: Moment) -> Wish:
+        """Follow the push, slowly."""
+        self._record(moment.q)
+        free = ~moment.robot.held
+        push = moment.external / contact_thresholds(moment.robot.limits)
+        velocity = MOBILITY * (push - push.clip(-1, 1)) * free
+        tool_speed = np.linalg.norm(moment.tool.jacobian(moment.q)[:3] @ velocity)
+        too_fast = max(float(np.abs(velocity).max()) / GUIDED_JOINT_SPEED, float(tool_speed) / GUIDED_TOOL_SPEED, 1.0)
+        return Wish(velocity / too_fast, free)
+
+    def _record(self, q: Floats) -> None:
+        if not self._path or np.abs(q - self._path[-1]).max() >= PATH_SPACING:
+            self._path.append(q)
+        if self._last is None or q is self._path[-1] or (q != self._last).any():
+            self._last = q
+
+
+@dataclass(frozen=True, eq=False)
+class Felt:
+    """How a guarded move ended, which is true if it `touched`.
+
+    Attributes:
+        pose: The tool's (4, 4), when it met the force or had gone the whole way.
+        force: That on the tool (3,) [N], in the base's axes. It is 0 without a touch.
+        distance: How far the tool had gone [m].
+    """
+
+    touched: bool
+    pose: Floats
+    force: Floats
+    distance: float
+
+    def __bool__(self) -> bool:
+        return self.touched
+
+
+class Probe(Activity):
+    """A guarded move: along a direction (3,) of the base frame at a speed [m/s], for a distance [m] or to a force [N].
+
+    `felt` is its result, unless it has failed.
+    """
+
+    may_slide = False
+    needs_progress = True
+
+    def __init__(self, direction: Floats, *, force: float, speed: float, distance: float, touch: Sequence[str]) -> None:
+        if not (np.isfinite(direction).all() and direction.any()):
+            raise BlazeError("the direction must be finite, and not 0")
+        for name, value, (least, _, most), unit in (
+            ("force", force, GUARD_FORCES, "N"),
+            ("speed", speed, GUARD_SPEEDS, "m/s"),
+            ("distance", distance, GUARD_DISTANCES, "m"),
+        ):
+            if not least <= value <= most:
+                raise BlazeError(
+                    f"the {name} of a guarded move must be from {least:g} to {most:g} {unit}, not {value:g}"
+                )
+        self._direction = direction / math.hypot(*direction)
+        self._speed = speed
+        self._distance = distance
+        self.guard = Guard(tuple(self._direction.tolist()), force)
+        self.touch = tuple(touch)
+        self.felt: Felt | None = None
+
+    def check_start(self, robot: Robot, report: Report) -> None:
+        """The force counts from the arm's last rest."""
+        if not report.at_rest:
+            raise BlazeError("a guarded move begins at rest")
+        self._tool = Tool(robot.urdf, robot.tool_link)
+        self._origin = self._tool.pose(report.reference.position)
+
+    def wish(self, moment: Moment) -> Wish:
+        """Go on along the line, and keep to it."""
+        pose = moment.tool.pose(moment.q)
+        gone = self._gone(pose)
+        if gone > self._distance - AT_END:
+            self.felt = Felt(touched=False, pose=pose, force=np.zeros(3), distance=gone)
+            self.end()
+            return tool_wish(moment, np.zeros(6))
+        twist = GAIN * pose_error(self._origin, pose)
+        twist[:3] += (GAIN * gone + min(self._speed, GAIN / 2 * (self._distance - gone))) * self._direction
+        return tool_wish(moment, twist)
+
+    def end(self, failure: str = "", touch: Touch | None = None) -> None:
+        """A touch is what it was meant to end with."""
+        if touch and not self.is_done:
+            pose = self._tool.pose(touch.position)
+            self.felt = Felt(touched=True, pose=pose, force=touch.force, distance=self._gone(pose))
+        super().end("" if touch else failure)
+
+    def _gone(self, pose: Floats) -> float:
+        return float((pose[:3, 3] - self._origin[:3, 3]) @ self._direction)

@@ -1,0 +1,243 @@
+"""What the servo may be asked for, and the joint velocity that each would have if nothing were in the way."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.control.guard import Guard
+from blaze_ros.execution.servo.rules import ServoRules
+from blaze_ros.execution.servo.timeline import RESPONSE_TIME
+from blaze_ros.model.angles import joint_difference, wrap
+from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool import Tool
+
+GAIN = 8.0  # 1/s at which a small error decays
+APPROACH_BRAKING = 0.35  # of the acceleration limit, with which a distant target is approached
+ARRIVED = 2e-5  # rad
+SAME_DIRECTION = 0.9999  # the cosine between two twists
+SLIDING_FRICTION = 0.05  # of its speed, with which a deflected tool is drawn back to its line
+QUICKEST_RIGHTING = 1.0  # rad/s
+DAMPING = 0.005  # of the Jacobian's inverse
+TARGET_DELAY = 0.02  # s at most by which moving targets are followed late, to pass smoothly from one to the next
+SLOWEST_TARGETS = 0.3  # s between two that are still taken for one motion
+
+
+class Moment(NamedTuple):
+    """The arm where the next step begins. Arrays are (n,).
+
+    Attributes:
+        now: The steady clock [s].
+        external: The torque from outside [N·m].
+        acceleration: What the joints can give [rad/s²].
+    """
+
+    now: float
+    robot: Robot
+    tool: Tool
+    q: Floats
+    v: Floats
+    external: Floats
+    acceleration: Floats
+    rules: ServoRules
+
+
+class Wish(NamedTuple):
+    """A joint `velocity` (n,), and the `joints` (n,) that may differ from it, to slide along something.
+
+    With a `jacobian` (6, n), it is the tool's velocity that is to be kept.
+    """
+
+    velocity: Floats
+    joints: Flags
+    jacobian: Floats | None = None
+
+
+class Aim(ABC):
+    """One command.
+
+    Attributes:
+        is_zero: Whether it asks for no motion, wherever the arm is.
+        may_slide: Whether it may be bent by what is in the way, or only slowed.
+        is_guided, guard: As in `Tolerances`.
+        touch: The obstacles that the tool may touch.
+    """
+
+    is_zero = False
+    may_slide = True
+    is_guided = False
+    guard: Guard | None = None
+    touch: tuple[str, ...] = ()
+
+    @abstractmethod
+    def wish(self, moment: Moment) -> Wish:
+        """How the joints should move."""
+
+    def succeed(self, earlier: "Aim", interval: float) -> None:
+        """Take over from the command that came an interval [s] before it."""
+
+    def note_deflection(self) -> None:
+        """Hear that something in the way has changed the wished velocity."""
+
+
+class JointVelocities(Aim):
+    """Velocities (n,) [rad/s]. A joint that is not to move is never moved to make way."""
+
+    def __init__(self, velocities: Floats) -> None:
+        self._velocities = velocities
+        self.is_zero = not velocities.any()
+
+    def wish(self, moment: Moment) -> Wish:
+        """Those velocities."""
+        return Wish(self._velocities, self._velocities != 0)
+
+
+class Twist(Aim):
+    """A linear and an angular velocity (6,) [m/s and rad/s], in the axes of a frame at a pose (4, 4) in a link.
+
+    The tool turns about its own origin, or with `about_frame` about the frame's.
+    """
+
+    def __init__(self, twist: Floats, link: str, link_from_frame: Floats, *, about_frame: bool = False) -> None:
+        self._twist = twist
+        self._link = link
+        self._link_from_frame = link_from_frame
+        self._about_frame = about_frame
+        self._kept_rotation: Floats | None = None
+        self._line: Floats | None = None  # a point (3,) of the straight line that the tool keeps to
+        self._excess = np.zeros(3)  # by how much further that is than a sliding tool may leave it
+        self.is_zero = not twist.any()
+
+    def succeed(self, earlier: Aim, interval: float) -> None:
+        """While no turn is asked for, the tool keeps its orientation, and while the direction stays, its line."""
+        if not isinstance(earlier, Twist) or self.is_zero or self._twist[3:].any():
+            return
+        self._kept_rotation = earlier._kept_rotation
+        lengths = np.linalg.norm(self._twist) * np.linalg.norm(earlier._twist)
+        if self._link == earlier._link and self._twist @ earlier._twist > SAME_DIRECTION * lengths:
+            self._line = earlier._line
+
+    def note_deflection(self) -> None:
+        """The line is dragged along, so that the tool goes on from wherever it has slid to."""
+        if self._line is not None:
+            self._line = self._line - self._excess
+            self._excess = 0 * self._excess
+
+    def wish(self, moment: Moment) -> Wish:
+        """The velocities that give the twist."""
+        ahead = moment.q + RESPONSE_TIME * moment.v
+        frame = moment.tool.pose(ahead, self._link) @ self._link_from_frame
+        linear, angular = self._twist.reshape(2, 3) @ frame[:3, :3].T
+        pose = moment.tool.pose(moment.q)
+        if self._about_frame:
+            linear = linear + np.cross(angular, pose[:3, 3] - frame[:3, 3])
+        if not self.is_zero and not angular.any():
+            linear, angular = self._kept_straight(moment, pose, linear)
+        return tool_wish(moment, np.append(linear, angular))
+
+    def _kept_straight(self, moment: Moment, pose: Floats, linear: Floats) -> tuple[Floats, Floats]:
+        """A linear and an angular velocity (3,) that take back what the tool has drifted by."""
+        if self._line is None or self._kept_rotation is None:
+            resting = moment.tool.pose(_resting_place(moment))
+            self._kept_rotation = resting[:3, :3] if self._kept_rotation is None else self._kept_rotation
+            self._line = resting[:3, 3] if self._line is None else self._line
+        offset = self._line - pose[:3, 3]
+        offset -= linear * (offset @ linear) / (linear @ linear)
+        speed = math.hypot(*linear)
+        self._excess = offset - _at_most(offset, SLIDING_FRICTION * speed / GAIN)
+        turn = pin.log3(self._kept_rotation @ pose[:3, :3].T)
+        return linear + _at_most(GAIN * offset, speed), _at_most(GAIN * turn, QUICKEST_RIGHTING)
+
+
+class _Target(Aim):
+    """A target, which moves on as its last three did if they agree. So one that jumps is never overshot."""
+
+    def __init__(self, target: Floats, given: float) -> None:
+        self.target = target
+        self._given = given
+        self._interval = 0.0
+        self._slope: Floats | None = None
+        self._velocity: Floats | float = 0.0
+
+    @abstractmethod
+    def _difference(self, earlier: Floats) -> Floats:
+        """The target less an earlier one."""
+
+    def succeed(self, earlier: Aim, interval: float) -> None:
+        """Estimate the target's velocity."""
+        if not (isinstance(earlier, type(self)) and 0 < interval < SLOWEST_TARGETS):
+            return
+        self._interval = interval
+        self._slope = self._difference(earlier.target) / interval
+        if earlier._slope is not None and self._slope.any():
+            agreement = float(earlier._slope @ self._slope / (self._slope @ self._slope))
+            self._velocity = min(max(agreement, 0.0), 1.0) * self._slope
+
+    def _motion(self, now: float) -> tuple[Floats | float, Floats | float]:
+        """How far the target has moved on by now, and its velocity."""
+        age = now - self._given
+        if age > 1.5 * self._interval + TARGET_DELAY:
+            return 0.0, 0.0
+        return self._velocity * (age - min(self._interval, TARGET_DELAY)), self._velocity
+
+
+class PoseTarget(_Target):
+    """A pose (4, 4) of the tool in the base frame, which was `given` at a time of the steady clock [s]."""
+
+    def wish(self, moment: Moment) -> Wish:
+        """The target's own velocity, and one that closes the distance to it."""
+        moved, velocity = self._motion(moment.now)
+        error = self._difference(moment.tool.pose(moment.q)) + moved
+        gain = closing_gain(moment, tool_wish(moment, error).velocity)
+        twist = gain * error + velocity
+        speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
+        return tool_wish(moment, twist / max((speeds / moment.rules.tool_speeds).max(), 1.0))
+
+    def _difference(self, earlier: Floats) -> Floats:
+        return pose_error(self.target, earlier)
+
+
+class JointTarget(_Target):
+    """Joint positions (n,), likewise."""
+
+    def wish(self, moment: Moment) -> Wish:
+        """The target's own velocity, and one that closes the distance to it."""
+        moved, velocity = self._motion(moment.now)
+        error = joint_difference(moment.robot.urdf, self.target, moment.q) + moved
+        return Wish(closing_gain(moment, error) * error + velocity, ~moment.robot.held)
+
+    def _difference(self, earlier: Floats) -> Floats:
+        return wrap(self.target - earlier)
+
+
+def pose_error(target: Floats, pose: Floats) -> Floats:
+    """The displacement [m] and the rotation vector [rad] (6,) from a pose (4, 4) to a target, in the base's axes."""
+    return np.append(target[:3, 3] - pose[:3, 3], pin.log3(target[:3, :3] @ pose[:3, :3].T))
+
+
+def closing_gain(moment: Moment, error: Floats) -> float:
+    """The rate [1/s] at which an error of the joints (n,) can be closed without overshooting. 0 once it is gone."""
+    if np.abs(error).max() < ARRIVED:
+        return 0.0
+    return min(GAIN, math.sqrt(2 * APPROACH_BRAKING / (np.abs(error) / moment.acceleration).max()))
+
+
+def tool_wish(moment: Moment, twist: Floats) -> Wish:
+    """The least joint velocity that gives the tool a twist (6,), where the arm will be once it has taken that up."""
+    joints = moment.tool.joints & ~moment.robot.held
+    jacobian = moment.tool.jacobian(moment.q + RESPONSE_TIME * moment.v) * joints
+    velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian
+    return Wish(velocity, joints, jacobian)
+
+
+def _at_most(vector: Floats, length: float) -> Floats:
+    return vector / max(math.hypot(*vector) / length, 1.0)
+
+
+def _resting_place(moment: Moment) -> Floats:
+    """Where the joints (n,) get to, if they are told to stop now."""
+    stopping_time = float((np.abs(moment.v) / moment.acceleration).max())
+    return moment.q + moment.v * (RESPONSE_TIME + stopping_time / 2)

@@ -1,0 +1,1 @@
+"""The servo's compiled parts."""

@@ -1,0 +1,95 @@
+"""The covering spheres that are near something, and how the joints close their gaps."""
+
+from typing import NamedTuple
+
+from blaze_ros.collision.kernels.distances import (
+    DONE,
+    RADIUS,
+    CollisionData,
+    frame_of,
+    geometry_pair_frame,
+    next_close_leaf,
+    next_near,
+    normal_at,
+)
+from blaze_ros.collision.kernels.margins import push_slopes
+from blaze_ros.dynamics.kernels.kinematics import Chain
+from blaze_ros.kernels.jit import inlined, kernel, routine
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints2
+from blaze_ros.kernels.vectors import rotate, scale, to_parent
+from blaze_ros.model.arrays import Floats
+
+NEAR = 0.01  # m beyond its stand-off, within which a sphere counts whichever way it moves
+URGENT = 0.3  # of its room, which a sphere that is further off must be about to use
+
+
+class Lookout(NamedTuple):
+    """What is looked for: the gap that each pair should keep (P,), and how far beyond it to look (P,) [m].
+
+    `travel` (n,) is the change of the joints that the arm is heading for.
+    """
+
+    stand_offs: Floats1
+    ranges: Floats1
+    travel: Floats1
+
+
+class Approaches(NamedTuple):
+    """Room for R spheres: how a unit of each joint closes the gap (R, n), the `rooms` (R,) [m], and the geometries."""
+
+    slopes: Floats2
+    rooms: Floats1
+    geometries: Ints2
+
+
+@inlined
+def _matters(slopes: Floats, room: float, travel: Floats) -> bool:
+    closing = 0.0
+    for j in range(len(travel)):
+        closing += slopes[j] * travel[j]
+    return room < NEAR or closing > URGENT * room
+
+
+@routine
+def _add_spheres(
+    chain: Chain,
+    data: CollisionData,
+    frames: Floats,
+    lookout: Lookout,
+    pair: int,
+    other: int,
+    out: Approaches,
+    row: int,
+) -> int:
+    """Fill the rows from `row` on with those of a pair's body near one geometry. Returns the next free row."""
+    geometry_pair = (data.pairs[pair, 0], other)
+    other_from_body = geometry_pair_frame(data, frames, geometry_pair)
+    other_frame = frame_of(data, frames, other)
+    cutoff = lookout.stand_offs[pair] + lookout.ranges[pair]
+    leaf = data.roots[geometry_pair[0]]
+    while row < len(out.rooms):
+        leaf, centre, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)
+        if leaf == DONE:
+            break
+        inwards = rotate(other_frame, scale(normal_at(data, other, centre, cutoff + data.spheres[leaf, RADIUS]), -1.0))
+        push_slopes(chain, data, frames, geometry_pair, to_parent(other_frame, centre), inwards, out.slopes[row])
+        out.rooms[row] = gap - lookout.stand_offs[pair]
+        out.geometries[row, 0] = geometry_pair[0]
+        out.geometries[row, 1] = other
+        if _matters(out.slopes[row], out.rooms[row], lookout.travel):
+            row += 1
+        leaf += 1
+    return row
+
+
+@kernel
+def find_approaches(chain: Chain, data: CollisionData, frames: Floats3, lookout: Lookout, out: Approaches) -> int:
+    """Fill `out` for the chain at some frames (n + 1, 4, 3). Returns how many rows that took."""
+    row = 0
+    for pair in range(len(data.pairs)):
+        cutoff = lookout.stand_offs[pair] + lookout.ranges[pair]
+        other, cursor = next_near(data, frames, pair, 0, cutoff)
+        while other != DONE:
+            row = _add_spheres(chain, data, frames, lookout, pair, other, out, row)
+            other, cursor = next_near(data, frames, pair, cursor, cutoff)
+    return row

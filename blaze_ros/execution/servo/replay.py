@@ -1,0 +1,31 @@
+"""From the path that an arm was guided along to a motion."""
+
+import math
+
+import numpy as np
+
+from blaze_ros.certificate.world import World
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.course import SceneBasis
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.settings import Settings, widen_limits_to_start
+from blaze_ros.model.tool import Tool
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.paths.following import ToolPace, follow
+
+USUAL_SPEED = 0.25  # m/s of the tool
+
+
+def timed(path: Floats, basis: SceneBasis, settings: Settings, speed: float = math.inf) -> Trajectory:
+    """The quickest certified motion along a path (K, n), with the tool below a speed [m/s]. Raises BlazeError."""
+    if len(path) < 2:
+        raise BlazeError("the arm has not been moved")
+    tool = Tool(basis.robot.urdf, basis.robot.tool_link)
+    places = np.array([tool.pose(q)[:3, 3] for q in path])
+    way = np.append(0.0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum())
+    world = World(basis.robot, basis.scene, widen_limits_to_start(settings, path[0]))
+    found = follow(world, path, lambda: None, ToolPace(way, speed=speed))
+    if found is None or isinstance(found[1], Fault):
+        raise BlazeError(f"the guided path is not safe as things are now: {found[1] if found else 'no timing fits it'}")
+    return found[0]

@@ -1,0 +1,29 @@
+"""What the servo says of itself."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class ServoCode(IntEnum):
+    """The codes of MoveIt Servo."""
+
+    INVALID = -1
+    NO_WARNING = 0
+    DECELERATE_FOR_APPROACHING_SINGULARITY = 1
+    HALT_FOR_SINGULARITY = 2
+    DECELERATE_FOR_LEAVING_SINGULARITY = 3
+    DECELERATE_FOR_COLLISION = 4
+    HALT_FOR_COLLISION = 5
+    JOINT_BOUND = 6
+
+
+class ServoStatus(NamedTuple):
+    """A `code`, and a `message` that names what is in the way, or why the arm does not follow."""
+
+    code: ServoCode = ServoCode.NO_WARNING
+    message: str = ""
+
+
+def invalid(message: str) -> ServoStatus:
+    """The status of a servo that does not follow its commands."""
+    return ServoStatus(ServoCode.INVALID, message)

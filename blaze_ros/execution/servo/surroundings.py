@@ -1,0 +1,90 @@
+"""One version of the scene, ready for the servo's steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blaze_ros.certificate.certificate import find_fault
+from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.floor import LEEWAY
+from blaze_ros.certificate.world import Contact, World
+from blaze_ros.control.pursuit import usable_acceleration
+from blaze_ros.execution.servo.barriers import Obstacles
+from blaze_ros.execution.servo.rules import ServoRules
+from blaze_ros.execution.servo.timeline import RESPONSE_TIME
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.settings import Settings
+from blaze_ros.model.trajectory import Trajectory
+
+ACCELERATION_USE = 0.92  # the rest is for the feedback, after a quick change of the acceleration
+TRAPPED = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
+ALL_BUT_TOUCHING = 5 * TOUCHING
+
+
+class Surroundings:
+    """A robot in a scene.
+
+    Attributes:
+        acceleration: What the joints can give (n,) [rad/s²].
+        approach_time: In which the arm may use up its room to anything, and still brake gently enough [s].
+        is_escaping: Whether something is too near, so that the arm may only crawl, and get no nearer to it.
+    """
+
+    def __init__(self, robot: Robot, scene: Scene, settings: Settings, rules: ServoRules) -> None:
+        self.world = World(robot, scene, settings)
+        self.obstacles = Obstacles(self.world, _stand_offs(self.world, rules))
+        self.acceleration = ACCELERATION_USE * usable_acceleration(settings.limits, settings.actuators)
+        self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
+        self._scene = scene
+        self._trapped: list[Contact] = []
+        self._eased = self.world
+
+    @property
+    def is_escaping(self) -> bool:
+        """Whether the arm is backing away from something that is within its clearance."""
+        return bool(self._trapped)
+
+    def look_for_traps(self, q: Floats) -> None:
+        """Note what is too near at q (n,) for any motion to be certified."""
+        world = self.world
+        before = [contact[:3] for contact in self._trapped]
+        self._trapped = world.too_close(q, world.collision_data.clearances + TRAPPED)
+        if [contact[:3] for contact in self._trapped] != before:
+            self._eased = World(world.robot, self._eased_scene(), world.settings) if self._trapped else world
+
+    def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
+        """The certificate's verdict. `rested_at` (n,) is where the stream began."""
+        if not self._trapped:
+            return find_fault(self.world, step, ends=rested_at[None])
+        before, after = self.world.spare_gaps(step.positions[[0, -1]], cutoff=10 * TRAPPED)
+        for contact in self._trapped:
+            if after[contact.pair] < before[contact.pair]:
+                return self.world.contact_fault(contact, self.world.collision_data.clearances[contact.pair])
+        return find_fault(self._eased, step, ends=np.array([rested_at, step.positions[0]]))
+
+    def _eased_scene(self) -> Scene:
+        """Trapped pairs need only stay apart. Those that touch already are excused from the certificate."""
+        scene = self._scene
+        named = {self.world.names_in(contact): contact.gap for contact in sorted(self._trapped, key=lambda c: -c.gap)}
+        touching = [names for names, gap in named.items() if gap < ALL_BUT_TOUCHING]
+        return replace(allowing(scene, touching), margins={**scene.margins, **dict.fromkeys(named, 0.0)})
+
+
+def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
+    """A scene in which some pairs may touch too."""
+    if not pairs:
+        return scene
+    allowed = {**scene.contacts.pairs, **dict.fromkeys(map(frozenset, pairs), True)}
+    return replace(scene, contacts=replace(scene.contacts, pairs=allowed))
+
+
+def _stand_offs(world: World, rules: ServoRules) -> Floats:
+    """The gap (P,) at which each pair's approach ends [m]. A pair with a margin of its own gets just that."""
+    data = world.collision_data
+    is_own_body = data.pairs[:, 1] < len(world.geometry.bodies)
+    asked = np.where(is_own_body, rules.self_distance, rules.scene_distance) * world.geometry.has_tracking_margin
+    stand_offs: Floats = data.clearances + np.maximum(asked, world.floor_margins + 2 * LEEWAY)
+    return stand_offs

@@ -1,0 +1,79 @@
+"""The servo's reference as cubics between whole milliseconds, and the shape of one step."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.control.lead_in import Points
+from blaze_ros.control.protocols import Reference
+from blaze_ros.model.arrays import Floats, Ints
+
+TICK = 0.001  # s; a quintic between nearer points would be all rounding
+RAMP = 20  # ticks in which the acceleration changes
+DRIVE = 40  # ticks at least until a step brakes, so that the next may be late without a jolt
+RESPONSE_TIME = (DRIVE + RAMP / 2) * TICK  # s by which the velocity follows the wanted one
+
+
+class Timeline(NamedTuple):
+    """Points at `ticks` (N,) of the arm's clock, with `states` (N, 3, n) of q, v and a. It rests after the last."""
+
+    ticks: Ints
+    states: Floats
+
+    @classmethod
+    def resting(cls, q: Floats, time: float) -> "Timeline":
+        """At q (n,), from before a time [s] on."""
+        return cls(np.array([math.floor(time / TICK)]), np.array([[q, 0 * q, 0 * q]]))
+
+    @property
+    def points(self) -> Points:
+        """Timed from its first tick."""
+        return Points((self.ticks - self.ticks[0]) * TICK, *np.ascontiguousarray(self.states.swapaxes(0, 1)))
+
+    def at(self, time: float) -> Reference:
+        """The reference at a time [s]."""
+        piece = max(int(self.ticks.searchsorted(time / TICK + 1e-6, side="right")) - 1, 0)
+        if piece == len(self.ticks) - 1:
+            return Reference(*self.states[-1])
+        length = (self.ticks[piece + 1] - self.ticks[piece]) * TICK
+        fraction = (time - self.ticks[piece] * TICK) / length
+        first, last = self.states[piece : piece + 2, 2]
+        return _ramped(Reference(*self.states[piece]), first + fraction * (last - first), fraction * length)
+
+    def branched(self, step: "Timeline", since: float) -> "Timeline":
+        """Its points from before a time [s] on, and then those of a step that leaves it."""
+        first = max(int(self.ticks.searchsorted(since / TICK, side="right")) - 1, 0)
+        kept = slice(first, int(self.ticks.searchsorted(step.ticks[0])))
+        return Timeline(np.append(self.ticks[kept], step.ticks), np.concatenate([self.states[kept], step.states]))
+
+
+def step_towards(
+    start: Reference, tick: int, wanted: Floats, *, drive: int, overload: Callable[[Floats], float]
+) -> Timeline:
+    """From a state at a tick, drive towards a velocity (n,) for some ticks, and then brake in a straight line.
+
+    `overload` says how many times too much an acceleration (n,) is.
+    """
+    coasting = start.velocity + start.acceleration * RAMP * TICK / 2
+    driving = (wanted - coasting) / (drive * TICK)
+    driving /= max(overload(driving), 1.0)
+    reached = coasting + driving * drive * TICK
+    stopping = max(math.ceil(overload(-reached) / TICK), RAMP + 1)
+    braking = -reached / (stopping * TICK)
+
+    lengths = RAMP, drive - RAMP, RAMP, stopping - RAMP, RAMP
+    states = [start]
+    for length, acceleration in zip(lengths, (driving, driving, braking, braking, 0 * braking), strict=True):
+        states.append(_ramped(states[-1], acceleration, length * TICK))
+    rows = np.array(states)
+    rows[-1, 1] = 0.0  # but for rounding, it is
+    return Timeline(tick + np.cumsum((0, *lengths)), rows)
+
+
+def _ramped(start: Reference, acceleration: Floats, duration: float) -> Reference:
+    """The state once the acceleration has changed evenly to another (n,), within a duration [s]."""
+    q, v, a = start
+    position = q + duration * (v + duration / 6 * (2 * a + acceleration))
+    return Reference(position, v + duration / 2 * (a + acceleration), acceleration)

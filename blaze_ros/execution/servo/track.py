@@ -1,0 +1,46 @@
+"""What the loop follows, as far as the servo can tell from its reports, and how far ahead a step must begin."""
+
+import math
+
+from blaze_ros.execution.exchange import Report
+from blaze_ros.execution.servo.timeline import TICK, Timeline
+
+SHORTEST_LEAD = 0.02  # s for a step to be made, and to reach the loop
+LEAD_RISE = 1.5  # after a step that came too late
+LEAD_FALL = 0.998  # with each that is sent
+KEPT_STEPS = 64
+
+
+class Track:
+    """Steps are sent without waiting for an answer. One that came too late shows as a reference that is elsewhere."""
+
+    def __init__(self) -> None:
+        self.timeline: Timeline | None = None
+        self.serial = 0
+        self._sent: dict[int, Timeline] = {}
+        self._lead = SHORTEST_LEAD
+
+    def follow(self, report: Report, longest_lead: float) -> Timeline | None:
+        """The timeline that the next step may leave, or None while something else moves the arm."""
+        if not report.step and not report.at_rest:
+            self.timeline = None
+        elif self.timeline is None or not self.timeline.at(report.time).runs_into(report.reference):
+            if self.timeline is not None and self.timeline.ticks[-1] * TICK > report.time:
+                self._lead = min(LEAD_RISE * self._lead, longest_lead)
+            self.timeline = self._sent.get(report.step)
+        has_ended = self.timeline is None or self.timeline.ticks[-1] * TICK <= report.time
+        if has_ended and report.at_rest:
+            self.timeline = Timeline.resting(report.reference.position, report.time)
+        return self.timeline
+
+    def next_tick(self, now: float) -> int:
+        """The tick at which a step may begin that is made at a time of the arm's clock [s]."""
+        return math.ceil((now + self._lead) / TICK)
+
+    def add(self, timeline: Timeline) -> int:
+        """Note what is being sent. Returns its serial."""
+        self.serial += 1
+        self.timeline = self._sent[self.serial] = timeline
+        self._sent.pop(self.serial - KEPT_STEPS, None)
+        self._lead = max(LEAD_FALL * self._lead, SHORTEST_LEAD)
+        return self.serial

@@ -1,0 +1,110 @@
+"""Writing the loop's cycles to files, in the loop's parent and on a thread of its own."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.files import write_whole
+from blaze_ros.loop.cycles import csv_header, csv_lines
+from blaze_ros.loop.messages import LoopStatus
+from blaze_ros.model.arrays import Floats
+
+BEFORE_FAULT = 5.0  # s that are saved
+MOST_BATCHES = 2000  # that are kept for that; a paused simulation repeats its time
+KEPT_FAULTS = 20
+FAULT_FILES = "fault-*.csv"
+
+logger = logging.getLogger("blaze_ros")
+
+
+class LogPlaces(NamedTuple):
+    """The `file` for all cycles, if there is one, and the folder for those before `faults`."""
+
+    file: Path | None
+    faults: Path
+
+
+def usual_fault_folder() -> Path:
+    """Where faults are saved unless a parameter says otherwise."""
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "blaze_ros" / "faults"
+
+
+class Recorder:
+    """Is given every status. Raises BlazeError if the file has something in it, since a log is never written over."""
+
+    def __init__(self, places: LogPlaces, joints: Sequence[str]) -> None:
+        self._places = places
+        self._header = csv_header(joints)
+        self._recent: deque[Floats] = deque(maxlen=MOST_BATCHES)
+        self._collected: list[Floats] | None = None
+        self._in_fault = False
+        self._has_failed = False
+        self._last: LoopStatus | None = None
+        self._writer = ThreadPoolExecutor(1, "log")
+        if places.file and places.file.is_file() and places.file.stat().st_size:
+            raise BlazeError(f"log_file: {places.file} is there already; move it, or name another")
+
+    def record(self, status: LoopStatus, trouble: str | None = None) -> None:
+        """Take in a status's cycles. A new fault has the last seconds saved, as has `trouble` with the loop itself."""
+        if status is not self._last and len(status.cycles):
+            self._keep(status.cycles)
+        self._last = status
+        cause = status.fault or trouble
+        if cause and not self._in_fault and self._recent:
+            self._writer.submit(self._guarded, self._save_fault, list(self._recent), str(cause))
+        self._in_fault = bool(cause)
+
+    @contextmanager
+    def collecting(self) -> Iterator[list[Floats]]:
+        """A list that grows by each status's rows, for the length of a `with` block."""
+        self._collected = []
+        try:
+            yield self._collected
+        finally:
+            self._collected = None
+
+    def close(self) -> None:
+        """Wait until all is written."""
+        self._writer.shutdown()
+
+    def _keep(self, rows: Floats) -> None:
+        self._recent.append(rows)
+        while self._recent[0][-1, 0] < rows[-1, 0] - BEFORE_FAULT:
+            self._recent.popleft()
+        if (collected := self._collected) is not None:
+            collected.append(rows)
+        if self._places.file:
+            self._writer.submit(self._guarded, self._append, self._places.file, rows)
+
+    def _guarded(self, write: Callable[..., None], *arguments: object) -> None:
+        """A full disk must not stop the arm."""
+        try:
+            write(*arguments)
+        except (OSError, BlazeError) as error:
+            if not self._has_failed:
+                logger.error("The loop's log cannot be written: %s", error)
+            self._has_failed = True
+
+    def _append(self, path: Path, rows: Floats) -> None:
+        with path.open("a", encoding="utf-8") as file:
+            file.write(("" if file.tell() else self._header) + csv_lines(rows))
+
+    def _save_fault(self, batches: list[Floats], cause: str) -> None:
+        folder = self._places.faults
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"fault-{datetime.now():%Y%m%d-%H%M%S-%f}.csv"
+        write_whole(path.with_suffix(".txt"), cause + "\n")
+        write_whole(path, self._header + csv_lines(np.vstack(batches)))
+        logger.warning("The seconds before the fault are saved. To see them: blaze plot %s", path)
+        for old in sorted(folder.glob(FAULT_FILES))[:-KEPT_FAULTS]:
+            old.unlink(missing_ok=True)
+            old.with_suffix(".txt").unlink(missing_ok=True)

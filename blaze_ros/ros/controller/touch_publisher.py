@@ -1,0 +1,37 @@
+"""What the arm feels from outside, as torques and as a wrench at the tool."""
+
+from geometry_msgs.msg import Wrench, WrenchStamped
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+
+from blaze_ros.loop.messages import LoopStatus
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.tool import Tool
+from blaze_ros.ros.convert.messages import time_message, vector_message
+
+
+class TouchPublisher:
+    """Publishes from the thread that receives the loop's statuses, and only while someone listens."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        self._robot = robot
+        self._tool = Tool(robot.urdf, robot.tool_link)
+        self._torques = node.create_publisher(JointState, "~/external_torque", 10)
+        self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
+
+    def publish(self, status: LoopStatus, now: float) -> None:
+        """Publish a status of a ROS time [s]. A parked arm estimates nothing."""
+        if status.external is None or status.torque is None:
+            return
+        if self._torques.get_subscription_count():
+            header = Header(stamp=time_message(now))
+            self._torques.publish(
+                JointState(header=header, name=self._robot.joint_names, effort=status.external.tolist())
+            )
+        if self._wrenches.get_subscription_count():
+            q = status.state.position
+            force, moment = self._tool.wrench(q, status.external).reshape(2, 3) @ self._tool.pose(q)[:3, :3]
+            header = Header(stamp=time_message(now), frame_id=self._robot.tool_link)
+            wrench = Wrench(force=vector_message(force), torque=vector_message(moment))
+            self._wrenches.publish(WrenchStamped(header=header, wrench=wrench))

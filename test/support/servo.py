@@ -1,0 +1,118 @@
+"""The servo, the controller's admission and the torque loop on the simulated arm, in simulated time."""
+
+import heapq
+import itertools
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.execution.controller.admission import Admission
+from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.controller.steps import Steps
+from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.exchange import Report, Step
+from blaze_ros.execution.servo.aims import Twist
+from blaze_ros.execution.servo.servo import Reading, Servo
+from blaze_ros.execution.ticket import model_digests
+from blaze_ros.loop.messages import Uncounted
+from blaze_ros.loop.torque_loop import TorqueLoop
+from blaze_ros.model.poses import make_pose
+from blaze_ros.model.scene.scene import Obstacle, Scene
+from blaze_ros.model.scene.shapes import Box, Solid
+from blaze_ros.parameters.controller import controller_parameters, controller_values
+from blaze_ros.parameters.files import lay_over_defaults
+from blaze_ros.parameters.keys.planner import PlannerKeys
+from blaze_ros.parameters.planner import planner_parameters
+
+D = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
+RATE = 500  # Hz
+CYCLES = 5  # in a period of the servo
+PERIOD = CYCLES / RATE
+
+
+def block(name, size, position):
+    return Obstacle(name, (Solid(Box(tuple(size)), make_pose(position)),))
+
+
+TABLE = block("table", (0.8, 1.2, 0.1), (0.65, 0, 0.15))  # its top is at 0.2 m
+
+
+def twist(*values, link="base_link"):
+    return Twist(np.pad(np.array(values, float), (0, 6 - len(values))), link, np.eye(4))
+
+
+@cache
+def _parameters(robot, actuators, clearance):
+    shared = {"robot": robot, "actuators": actuators}
+    controlled = controller_parameters(*controller_values(shared))
+    values = lay_over_defaults(PlannerKeys, shared | {"clearance": clearance})
+    return planner_parameters(values, controlled.robot, controlled.robot), controlled
+
+
+class ServoRig:
+    """`delay` gives the seconds that each step takes to reach the controller. `positions` are the true ones."""
+
+    def __init__(self, *obstacles, start=D, robot="gen3", actuators=False, clearance=0.0, **simulation):
+        self.planned, controlled = _parameters(robot, actuators, clearance)
+        self.robot = controlled.robot
+        plant = controlled.setup.plant
+        arm = SimulatedArm(plant, Simulation(np.array(start, float), **simulation), RATE, real_time=False)
+        self.physics = arm.physics
+        self.loop = TorqueLoop(controlled.setup, arm)
+        self.sent = 0
+        self.status = self.loop.status()
+        digests = model_digests(self.robot, controlled.settings)
+        self.dispatcher = Dispatcher(self, Admission(self.robot, controlled.settings, plant), plant, digests)
+        self.steps = Steps(self.dispatcher, controlled.tolerances, allows_guiding=True)
+        self.servo = Servo(self.planned.servo_terms, replace(self.planned.servo.rules, tool_speeds=(np.inf, np.inf)))
+        self.basis = SceneBasis(0, self.robot, Scene(obstacles))
+        self.unapplied = 0
+        self.delay = lambda: 0.004
+        self._in_transit = []
+        self._order = itertools.count()
+        self.positions = []
+        self.velocities = []
+        self.torques = []
+        self.statuses = []
+
+    @property
+    def now(self):
+        return self.loop.state.time
+
+    @property
+    def tool(self):
+        return self.robot.urdf.link_pose(self.robot.tool_link, self.physics.position)
+
+    def send(self, message):
+        self.sent += not isinstance(message, Uncounted)
+        self.loop.handle(message)
+
+    def edit(self, *obstacles, **fields):
+        self.basis = SceneBasis(self.basis.version + 1, self.robot, Scene(obstacles, **fields))
+
+    def reading(self):
+        report = Report.from_text(self.steps.report(self.status).to_text())
+        return Reading(self.now, report, 0.0, self.basis.version + self.unapplied, lambda: self.basis)
+
+    def run(self, seconds, aim=None):
+        """`aim` makes the command of each period, or None for none."""
+        for _ in range(round(seconds / PERIOD)):
+            if aim and (command := aim()):
+                self.servo.command(command, self.now)
+            if not self.servo.is_idle(self.now) and (step := self.servo.step(self.reading())):
+                heapq.heappush(self._in_transit, (self.now + self.delay(), next(self._order), step.to_text()))
+            self.statuses.append(self.servo.status)
+            self._cycle()
+        return self
+
+    def _cycle(self):
+        for _ in range(CYCLES):
+            while self._in_transit and self._in_transit[0][0] <= self.now:
+                self.steps.take(Step.from_text(heapq.heappop(self._in_transit)[-1]), self.status)
+            self.loop.cycle()
+            self.positions.append(self.physics.position)
+            self.velocities.append(self.physics.velocity)
+            self.torques.append(self.physics.link_torque)
+        self.status = self.loop.status()
