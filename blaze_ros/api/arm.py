@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from blaze_ros.api import steps
 from blaze_ros.api.commands import Command, Commands
 from blaze_ros.api.controller import Controller
+from blaze_ros.api.identifying import identify
 from blaze_ros.api.performing import Performer
 from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinished
 from blaze_ros.api.poses import Goal, without_none
@@ -21,6 +22,7 @@ from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import set_masses
 from blaze_ros.api.servoing import Guide, Servo, ServoThread, link_named, vector
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.identification.result import Identification
 from blaze_ros.execution.servo.activities import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS, Felt, Probe
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
@@ -237,6 +239,18 @@ class Arm:
         if probe.felt is None:
             raise BlazeError(f"the guarded move ended early: {probe.failure}")
         return probe.felt
+
+    def identify(self) -> Identification:
+        """Sway the arm about its pose for a minute, and find its load, its sensors' offsets and its actuators."""
+        found = []
+
+        def perform(performer: Performer, stop: threading.Event) -> None:
+            performer.at_rest()
+            plant = self._controlled.setup.plant
+            found.append(identify(self._parameters, plant, self.planner, self._open.controller, stop))
+
+        self._do(perform, wait=True)
+        return found[0]
 
     def zero_sensors(self) -> None:
         """Take what the torque sensors read in the next two seconds for no torque from outside."""

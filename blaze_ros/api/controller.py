@@ -13,6 +13,7 @@ import numpy as np
 from blaze_ros.api.scene import Scene, snapshot_of
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points
+from blaze_ros.control.payload import BLEND_TIME
 from blaze_ros.control.tare import TARE_TIME
 from blaze_ros.control.trajectory_command import Ending, Outcome
 from blaze_ros.errors import BlazeError
@@ -138,9 +139,17 @@ class Controller:
         """Take what the sensors read in the next seconds for no external torque. Raises BlazeError."""
         if not self.wait_for_rest() or self.status.torque is None:
             raise BlazeError("the arm must rest in torque mode")
-        end = self.status.state.time + TARE_TIME
         self._loop.send(ZeroSensors())
-        self.until(lambda: self.status.state.time > end, TARE_TIME + PATIENCE)
+        self.wait_until_zeroed()
+
+    def wait_until_zeroed(self) -> None:
+        """Wait until the sensors' offsets are known, if they are being measured."""
+
+        def is_over() -> bool:
+            status = self.status
+            return self._dispatcher.has_handled(status) and (status.is_zeroed or status.torque is None)
+
+        self.until(is_over, TARE_TIME + PATIENCE)
 
     def endings(self) -> list[Ended]:
         """Those of the motions that have ended since the last call."""
@@ -178,6 +187,7 @@ class Controller:
     def reset(self) -> None:
         """Clear a fault. Raises BlazeError if it stays."""
         if self.status.fault:
+            self._wait_for_payload()
             self.until(lambda: self._dispatcher.is_halted, PATIENCE)
             self._loop.send(Reset())
             self.until(lambda: self._dispatcher.is_current, 2 * PATIENCE)
@@ -204,6 +214,13 @@ class Controller:
                 if abs(measured - (self._scene.gripper or 0.0)) > FINGER_PLAY * gripper.resolution:
                     self._scene.set_gripper(measured)
             self.news.notify_all()
+
+    def _wait_for_payload(self) -> None:
+        """A real arm compares what it holds with the payload, before it takes torque again."""
+        with self.news:
+            self._take_payload()
+        mass = sum(entry.mass for entry in self._held.values())
+        self.until(lambda: abs(self.status.payload_mass - mass) < 1e-6, 2 * BLEND_TIME)
 
     def _take_payload(self) -> None:
         held = snapshot_of(self._scene).state.held

@@ -171,6 +171,7 @@ class Guide:
     def __init__(self, thread: ServoThread) -> None:
         self._thread = thread
         self._guiding = Guiding()
+        thread.controller.wait_until_zeroed()
         thread.begin(self._guiding)
 
     @property

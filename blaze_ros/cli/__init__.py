@@ -10,7 +10,7 @@ import click
 from blaze_ros.cli.exit_codes import BAD_INPUT
 from blaze_ros.errors import BlazeError
 
-COMMANDS = ("plan", "check", "view", "bench", "cover", "up", "demo", "emulate", "doctor")
+COMMANDS = ("plan", "check", "view", "bench", "cover", "up", "demo", "emulate", "doctor", "identify", "plot")
 COLLECTION_THRESHOLD = 200_000  # new objects between two garbage collections
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 
 from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.images import checked_image_path
 from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning import planner
 from blaze_ros.planning.problem.problem_file import load_problem
 
-PLOT_FORMATS = (".png", ".svg", ".pdf")
 _BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
 
 
@@ -66,7 +66,4 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
 
 def _image_path(option: str, namesake: Path) -> Path:
     image = namesake.with_suffix(".png") if option == _BESIDE_OUTPUT else Path(option)
-    if image.suffix.lower() not in PLOT_FORMATS:
-        raise BlazeError(f"--plot {image}: the name must end in {', '.join(PLOT_FORMATS)}")
-    check_writable(image)
-    return image
+    return checked_image_path(image, option="--plot")

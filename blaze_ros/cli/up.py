@@ -10,24 +10,16 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.bringup.options import OPTIONS, overrides_of
+from blaze_ros.bringup.options import overrides_of
 from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
 from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
+from blaze_ros.cli.launch_options import launch_arguments, parameter_files
 from blaze_ros.errors import BlazeError
 from blaze_ros.parameters.files import PROFILES
 from blaze_ros.parameters.system import describe
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 WATCH_PERIOD = 0.1  # s between two looks at the nodes
-
-
-def _launch_arguments(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each argument of the launch files."""
-    for option in reversed(OPTIONS):
-        flag = "--" + option.name.replace("_", "-")
-        add_option = click.option(flag, help=option.help, hidden=not option.parameter)
-        command = add_option(command)
-    return command
 
 
 @click.command()
@@ -38,13 +30,7 @@ def _launch_arguments(command: Callable[..., None]) -> Callable[..., None]:
     show_default=True,
     help="With none, only the planner starts.",
 )
-@click.option(
-    "--params-file",
-    "files",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    help="A ROS parameter file. May be repeated.",
-)
+@parameter_files
 @click.option("--namespace", default="", help="Namespace of the nodes.")
 @click.option(
     "--discovery",
@@ -53,7 +39,7 @@ def _launch_arguments(command: Callable[..., None]) -> Callable[..., None]:
     show_default=True,
     help="Who can reach the nodes.",
 )
-@_launch_arguments
+@launch_arguments
 def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | None) -> None:
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):

@@ -7,8 +7,8 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Dynamics
 
-SEAM_POSITION = 1e-4  # rad
-SEAM_VELOCITY = 0.02  # rad/s
+SEAM_POSITION = 1e-5  # rad
+SEAM_VELOCITY = 0.001  # rad/s
 
 
 class Reference(NamedTuple):

@@ -60,7 +60,7 @@ class Report(NamedTuple):
         at_rest: Whether the reference rests, and nothing else is about to move it.
         turn: It rises whenever the arm is stopped, or is given to something else, for that `cause`.
         obstacle: Why the controller takes no step now, or empty.
-        allows_guiding: Whether it takes guided ones.
+        guiding_obstacle: The same for guided ones alone.
         refusal: Why it refused the last step, or empty.
         touch: How a guarded move ended the last turn, if one did.
     """
@@ -73,7 +73,7 @@ class Report(NamedTuple):
     turn: int
     cause: str = ""
     obstacle: str = ""
-    allows_guiding: bool = True
+    guiding_obstacle: str = ""
     refusal: str = ""
     touch: Touch | None = None
 

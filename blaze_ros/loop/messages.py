@@ -106,6 +106,7 @@ class LoopStatus(NamedTuple):
         notes: What the arm has for diagnostics.
         cycles: A row for each cycle since the last status, as `Cycles` has it.
         external: The estimated torque from outside (n,) [N·m], or None if the arm takes no torque.
+        is_zeroed: Whether the sensors' offsets have been taken out of that.
         step: The serial of the last servo's step that was taken up.
         touch: That of the last guarded move.
     """
@@ -126,5 +127,6 @@ class LoopStatus(NamedTuple):
     notes: dict[str, str]
     cycles: Floats
     external: Floats | None = None
+    is_zeroed: bool = False
     step: int = 0
     touch: Touch | None = None

@@ -134,6 +134,7 @@ class TorqueLoop:
             notes=self.arm.notes(),
             cycles=self._cycles.take(),
             external=supervisor.detector.external,
+            is_zeroed=supervisor.detector.tare.is_known,
             step=self._step,
             touch=supervisor.touch,
         )

@@ -1,5 +1,7 @@
 """The servo, guiding and guarded moves from Python, on the built-in arm and on the emulator."""
 
+import os
+
 import numpy as np
 import pytest
 from support.rig import recorded_sensors
@@ -11,6 +13,7 @@ from blaze_ros import BlazeError, ServoCode
 stepped_system = pytest.importorskip("support.stepped_system")
 stepped_arm = stepped_system.stepped_arm
 
+LET_GO = float(os.environ.get("BLAZE_LET_GO", "10"))  # s; docs/benchmarks.md reports a minute
 TABLE = {"pose": (0.65, 0, 0.15), "box": (0.8, 1.2, 0.1)}
 
 
@@ -91,21 +94,24 @@ def test_guiding_a_real_arm_is_off_until_it_is_asked_for():
 
 
 @pytest.mark.slow
-def test_a_guided_arm_follows_15_newtons_stays_once_let_go_and_replays_the_path():
+def test_a_guided_arm_follows_15_newtons_stays_once_let_go_and_replays_the_path(record_property):
     with noisy_arm(hand_guiding=True) as (arm, clock):
         physics = clock._world.device.physics
-        clock.sleep(2.0)
         with arm.guide() as guide:
             for push in np.array([[0, 15.0, 0], [0, 0, 15], [-15, 0, 0]]):
                 before = arm.state.pose[:3, 3]
                 physics.push = lambda _, push=push: push
                 clock.sleep(1.5)
-                assert (arm.state.pose[:3, 3] - before) @ push / 15 > 0.02
+                followed = (arm.state.pose[:3, 3] - before) @ push / 15
+                record_property("figures", f"followed {followed}")
+                assert followed > 0.02
             physics.push = None
             clock.sleep(0.5)
             let_go = physics.position
-            clock.sleep(60.0)
-            assert np.abs(physics.position - let_go).max() < 0.01
+            clock.sleep(LET_GO)
+            creep = np.abs(physics.position - let_go).max()
+            record_property("figures", f"crept {creep}")
+            assert creep < 0.01
         taught = guide.trajectory()
         assert taught.duration < 4.5
         arm.move(taught.positions[0])

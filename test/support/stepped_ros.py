@@ -66,7 +66,10 @@ class Graph:
 
     def spin_once(self, timeout):
         """Wait until some node has work, at most for a timeout [s], and do it."""
-        executors = [node.stepped_executor for node in self.nodes.values() if not node.is_held]
+        held = [node.stepped_executor for node in self.nodes.values() if node.is_held]
+        executors = dict.fromkeys(
+            node.stepped_executor for node in self.nodes.values() if node.stepped_executor not in held
+        )
         due = min(executor.next_due for executor in executors)
         self.clock.wait(min(timeout, due - self.clock.now), lambda: any(executor.has_work for executor in executors))
         for executor in executors:

@@ -12,6 +12,7 @@ from blaze_ros.loop.messages import LoopStatus
 
 NEEDS_TORQUE_MODE = "the servo needs torque mode, and the arm follows waypoints"
 GUIDING_IS_OFF = "hand-guiding is off; start with hand_guiding:=true, and read docs/servo.md first"
+ZEROING = "the torque sensors are being zeroed; keep your hands off the arm for two seconds"
 
 
 class Steps:
@@ -34,8 +35,8 @@ class Steps:
         if step.turn != self._turn or self._obstacle(status):
             return
         try:
-            if step.is_guided and not self._allows_guiding:
-                raise BlazeError(GUIDING_IS_OFF)
+            if step.is_guided and (obstacle := self._guiding_obstacle(status)):
+                raise BlazeError(obstacle)
             ticket = ticket_in(step.ticket)
             tolerances = replace(self._tolerances, certified=ticket.bound, is_guided=step.is_guided, guard=step.guard)
             is_new = step.turn != self._stream_turn
@@ -60,7 +61,7 @@ class Steps:
             turn=self._turn,
             cause=self._ending.message if is_own_ending else dispatcher.takeover_cause,
             obstacle=self._obstacle(status),
-            allows_guiding=self._allows_guiding,
+            guiding_obstacle=self._guiding_obstacle(status),
             refusal=self._refusal,
             touch=status.touch if is_touch else None,
         )
@@ -86,3 +87,8 @@ class Steps:
         if status.external is None:
             return NEEDS_TORQUE_MODE
         return TRAJECTORY_HAS_ARM if status.followed not in (None, self._stream_number) else ""
+
+    def _guiding_obstacle(self, status: LoopStatus) -> str:
+        if not self._allows_guiding:
+            return GUIDING_IS_OFF
+        return "" if status.is_zeroed else ZEROING

@@ -9,7 +9,6 @@ import numpy as np
 from blaze_ros.control.contact import contact_thresholds
 from blaze_ros.control.guard import Guard, Touch
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.steps import GUIDING_IS_OFF
 from blaze_ros.execution.exchange import Report
 from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
 from blaze_ros.model.arrays import Floats
@@ -63,8 +62,8 @@ class Guiding(Activity):
 
     def check_start(self, robot: Robot, report: Report) -> None:
         """A torque that is there already would move the arm by itself."""
-        if not report.allows_guiding:
-            raise BlazeError(GUIDING_IS_OFF)
+        if report.guiding_obstacle:
+            raise BlazeError(report.guiding_obstacle)
         felt = np.abs(report.external) / contact_thresholds(robot.limits)
         if felt.max() > 1:
             joint = felt.argmax()

@@ -142,11 +142,13 @@ class Controller:
             status = self._loop.status
             return not status.at_rest or status.torque is None
 
-        end = self._loop.status.state.time + TARE_TIME
+        def is_zeroed() -> bool:
+            return self._dispatcher.is_current and self._loop.status.is_zeroed
+
         if not is_disturbed():
             self._loop.send(ZeroSensors())
-            await self._runtime.until(lambda: self._loop.status.state.time > end or is_disturbed(), 10 * TARE_TIME)
-        response.success = self._loop.status.state.time > end
+            await self._runtime.until(lambda: is_zeroed() or is_disturbed(), 10 * TARE_TIME)
+            response.success = is_zeroed()
         response.message = "the sensors are zeroed" if response.success else "the arm must rest in torque mode"
         return response
 

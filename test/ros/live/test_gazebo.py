@@ -16,6 +16,7 @@ from support.ros import (
     TOOL,
     A,
     B,
+    D,
     box,
     changed,
     command_line,
@@ -30,6 +31,7 @@ from support.ros import (
     waypoints,
 )
 from support.running_system import blaze_up
+from support.servo_messages import press_towards_the_table
 from support.stepped_system import stepped_gazebo
 
 import blaze_ros
@@ -164,3 +166,10 @@ def test_an_interrupt_ends_blaze_up_and_leaves_no_process_behind():
         up.send_signal(signal.SIGINT)
         assert up.wait() == 0
         user.until(lambda: not any(map(is_running, family)), "every process to end")
+
+
+def test_a_downward_twist_ends_just_above_the_table():
+    with stepped_gazebo(start=D.tolist()) as user:
+        last, least = press_towards_the_table(user)
+        assert 0 < least <= last < 0.05
+        assert "table" not in user.diagnostics()["contacts so far"]

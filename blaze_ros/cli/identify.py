@@ -1,0 +1,73 @@
+"""`blaze identify`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from blaze_ros.api.arm import KINDS, Arm
+from blaze_ros.bringup.options import overrides_of
+from blaze_ros.cli.arm_options import HEAVIEST_PAYLOAD
+from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.launch_options import launch_arguments, parameter_files
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.identification.excitation import DURATION, SWAY
+from blaze_ros.execution.identification.result import UNNAMED
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import check_writable
+from blaze_ros.model.poses import make_pose
+from blaze_ros.parameters.files import HARDWARE, nested
+
+LOAD_RADIUS = 0.05  # m of the ball that stands for a load of --payload
+
+
+@click.command()
+@click.option("--arm", "kind", type=click.Choice(KINDS), default="sim", show_default=True)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default="identified.yaml",
+    show_default=True,
+    help="The parameter file to write.",
+)
+@click.option("--payload", default=0.0, help="About what the tool carries [kg]. A real arm needs it above some 0.7.")
+@click.option("--yes", is_flag=True, help="Move a real arm without asking first.")
+@parameter_files
+@launch_arguments
+def identify(
+    kind: str, output: Path, payload: float, yes: bool, files: tuple[Path, ...], **options: str | None
+) -> None:
+    """Weigh the load, and measure the sensors' offsets and the actuators, by swaying the arm for a minute.
+
+    It takes the arm itself, so the nodes must not run. Give what is round the arm with --scene.
+    """
+    check_writable(output)
+    mass = schema.validate(schema.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])
+    arm = Arm("kortex" if kind in HARDWARE else "sim", parameters=nested(overrides_of(kind, options)), files=files)
+    plan = f"Each joint will sway by up to {2 * SWAY:g} rad from where it is, for {DURATION:g} s"
+    if kind in HARDWARE and not yes:
+        click.confirm(f"{plan}. It knows of {len(arm.scene.objects)} obstacles. Go on?", abort=True, err=True)
+    else:
+        click.echo(plan, err=True)
+    with arm:
+        try:
+            _declare(arm, mass)
+            found = arm.identify()
+        except BlazeError as error:
+            click.echo(f"Not identified: {error}", err=True)
+            sys.exit(FAILED)
+    click.echo(found)
+    found.save(output)
+    click.echo(f"\nWrote {output}. To use it: blaze up --params-file {output}")
+
+
+def _declare(arm: Arm, mass: float) -> None:
+    """A real arm refuses torque mode while it holds far more than it has been told of."""
+    if mass:
+        state = arm.state
+        arm.scene.add(UNNAMED, state.pose @ make_pose((0, 0, LOAD_RADIUS)), sphere=LOAD_RADIUS, mass=mass)
+        arm.scene.attach(UNNAMED, state.joints)
+        arm.reset()
+    if fault := arm.state.fault:
+        raise BlazeError(f"{fault}. If the tool carries something, give its rough mass with --payload")

@@ -1,0 +1,102 @@
+"""What an identification has found, in words and as a parameter file."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from blaze_ros.execution.identification.fitting import Estimate
+from blaze_ros.formats.files import write_whole
+from blaze_ros.model.arrays import Floats
+
+SURE = 3.0  # standard errors, beyond which a difference is real
+NOTABLE_MASS = 0.1  # kg from the declared one
+UNNAMED = "load"
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """Each estimate has a `value` and a standard error `sigma`.
+
+    Attributes:
+        mass: Of all that the tool carries beyond the robot's own model, declared or not [kg].
+        centre: That mass's (3,), in the tool's frame [m]. It means nothing without a load.
+        offsets: What each torque sensor reads too much (n,) [N·m].
+        inertia, damping, friction: The actuators' (n,) [kg·m², N·m·s/rad and N·m].
+        declared: The mass of each object that the scene had the arm hold [kg].
+    """
+
+    joint_names: tuple[str, ...]
+    mass: Estimate
+    centre: Estimate
+    offsets: Estimate
+    inertia: Estimate
+    damping: Estimate
+    friction: Estimate
+    declared: Mapping[str, float]
+
+    @property
+    def warning(self) -> str | None:
+        """Words for a load that is far from the declared one, or None."""
+        declared = sum(self.declared.values())
+        if abs(self.mass.value - declared) <= max(NOTABLE_MASS, SURE * float(self.mass.sigma)):
+            return None
+        return (
+            f"the load weighs {self.mass.value:.2f} kg, and {declared:g} kg is declared; until that is put right, "
+            "torques are certified for the wrong load"
+        )
+
+    def __str__(self) -> str:
+        lines = [f"load      {_with_error(*self.mass, digits=3)} kg"]
+        if self._has_load:
+            centre = ", ".join(_with_error(*pair, digits=3) for pair in zip(*self.centre, strict=True))
+            lines.append(f"centre    {centre} m, in the tool's frame")
+        columns = {
+            "offset [N·m]": self.offsets,
+            "inertia [kg·m²]": self.inertia,
+            "damping [N·m·s/rad]": self.damping,
+            "friction [N·m]": self.friction,
+        }
+        width = max(map(len, self.joint_names))
+        lines += ["", " " * width + "".join(f"{title:>21}" for title in columns)]
+        for j, name in enumerate(self.joint_names):
+            cells = (_with_error(value[j], sigma[j], digits=2) for value, sigma in columns.values())
+            lines.append(f"{name:{width}}" + "".join(f"{cell:>21}" for cell in cells))
+        return "\n".join(lines)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ROS parameter file for both nodes, with the standard errors in comments."""
+        lines = ["# Identified figures. Each ± is one standard error.", "/**:", "  ros__parameters:", "    actuators:"]
+        for name in ("inertia", "damping", "friction"):
+            value, sigma = getattr(self, name)
+            lines.append(f"      {name}: {_listed(value.clip(min=0.0))}  # ± {_listed(sigma)}")
+        lines.append(f"    torque_offsets: {_listed(self.offsets.value)}  # ± {_listed(self.offsets.sigma)}")
+        if self._has_load:
+            lines += [
+                f"    # For an object that is attached with no weight. Its centre is at {_listed(self.centre.value)} m",
+                f"    # in the tool's frame, ± {_listed(self.centre.sigma)}.",
+                "    object_masses:",
+                f"      {json.dumps(self._name)}: {self.mass.value:.3f}  # ± {self.mass.sigma:.3f}",
+            ]
+        write_whole(Path(path).expanduser(), "\n".join(lines) + "\n")
+
+    @property
+    def _has_load(self) -> bool:
+        return bool(self.mass.value > max(SURE * float(self.mass.sigma), 0.01))
+
+    @property
+    def _name(self) -> str:
+        """The held object's, if there is just one, and a parameter can have its name."""
+        names = list(self.declared)
+        return names[0] if len(names) == 1 and "." not in names[0] else UNNAMED
+
+
+def _with_error(value: Floats, sigma: Floats, digits: int) -> str:
+    return f"{value:.{digits}f} ± {sigma:.{digits}f}"
+
+
+def _listed(values: Floats) -> str:
+    return json.dumps((np.round(values, 3) + 0.0).tolist())

@@ -1,0 +1,71 @@
+"""A client's side of the servo."""
+
+import numpy as np
+from control_msgs.msg import JointJog
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from moveit_msgs.msg import ServoStatus
+from moveit_msgs.srv import ServoCommandType
+from std_msgs.msg import Header
+
+from support.contacts import Collider
+from support.ros import BASE, GEN3, box, diff
+from support.servo import TABLE
+
+TOPICS = {
+    "JointJog": "servo_node/delta_joint_cmds",
+    "TwistStamped": "servo_node/delta_twist_cmds",
+    "PoseStamped": "servo_node/pose_target_cmds",
+    "Twist": "twist_controller/commands",
+}
+JOINTS, TWISTS, POSES = range(3)
+PERIOD = 0.02  # s
+
+
+def vector(values):
+    return Vector3(**dict(zip("xyz", map(float, values), strict=True)))
+
+
+def plain_twist(linear=(0, 0, 0), angular=(0, 0, 0)):
+    return Twist(linear=vector(linear), angular=vector(angular))
+
+
+def twist(linear=(0, 0, 0), angular=(0, 0, 0), frame=BASE, **header):
+    return TwistStamped(header=Header(frame_id=frame, **header), twist=plain_twist(linear, angular))
+
+
+def jog(**speeds):
+    return JointJog(joint_names=list(speeds), velocities=list(map(float, speeds.values())))
+
+
+def choose(user, kind):
+    """Returns the list of the statuses from then on."""
+    statuses = user.record(ServoStatus, "servo_node/status")
+    assert user.call(ServoCommandType, "servo_node/switch_command_type", command_type=kind).success
+    return statuses
+
+
+def hold(user, message, seconds):
+    """Send a command again and again, for a time of the arm's clock."""
+    publisher = user.publisher(TOPICS[type(message).__name__], type(message), 1)
+    end = _arm_time(user.fresh_state()) + seconds
+    while _arm_time(user.states[-1]) < end:
+        publisher.publish(message)
+        user.pause(PERIOD)
+
+
+def press_towards_the_table(user):
+    """Hold a downward twist for 6 s. Returns the gap to the table at the end, and the least on the way [m]."""
+    (solid,) = TABLE.solids
+    assert user.apply(diff(box("table", solid.shape.lengths, solid.pose[:3, 3])))
+    statuses = choose(user, TWISTS)
+    user.pass_time(0.5)
+    hold(user, twist((0, 0, -1)), 6.0)
+    assert ServoStatus.HALT_FOR_COLLISION in {status.code for status in statuses}
+    collider = Collider(GEN3, [TABLE], with_itself=False)
+    gaps = [collider.gap(np.array(state.position)) for state in user.states]
+    print(f"It ends {gaps[-1]:.4f} m from the table, and came within {min(gaps):.4f} m")
+    return gaps[-1], min(gaps)
+
+
+def _arm_time(state):
+    return state.header.stamp.sec + state.header.stamp.nanosec / 1e9
