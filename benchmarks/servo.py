@@ -80,7 +80,7 @@ def lags(client: Client, states: list[JointState], rate: float) -> np.ndarray:
 
     def target(now: float) -> np.ndarray:
         angle = TURNING * (now - began)
-        return blaze_ros.pose((0, RADIUS * np.sin(angle), RADIUS * (1 - np.cos(angle)))) @ start
+        return blaze_ros.pose((0, RADIUS * np.sin(angle), RADIUS * (np.cos(angle) - 1))) @ start
 
     states.clear()
     for number in range(round(4 * np.pi / TURNING * rate)):
@@ -112,9 +112,7 @@ def main() -> None:
         client.until(lambda: states)
         for rate in (100, 50, 20, 10):
             median, high, worst = 1000 * np.percentile(lags(client, states, rate), [50, 95, 100])
-            print(
-                f"targets at {rate} Hz: the tool lags by {median:.0f} ms, {high:.0f} at the 95th percentile, worst {worst:.0f}"
-            )
+            print(f"targets at {rate} Hz: lag {median:.0f} ms, 95th percentile {high:.0f}, worst {worst:.0f}")
 
 
 if __name__ == "__main__":
