@@ -13,7 +13,8 @@ from rclpy.publisher import Publisher
 from scene_edits import BOXES, PROBLEM, floor, obstacles
 
 from blaze_ros import load_problem
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene import Scene

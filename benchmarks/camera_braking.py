@@ -16,7 +16,8 @@ from std_msgs.msg import Header
 from std_srvs.srv import Empty
 
 from blaze_ros import load_problem, pose
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.system import describe
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.client import Client, request_for

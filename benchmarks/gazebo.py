@@ -12,7 +12,8 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.system import describe
 from blaze_ros.ros.client import Client, request_for, whole_scene
 from blaze_ros.ros.convert.messages import seconds_of

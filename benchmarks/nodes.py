@@ -12,7 +12,8 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 
 from blaze_ros import Problem, load_problem, plan
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.formats.files import package_file
 from blaze_ros.formats.models import defaults_of, keys_of
 from blaze_ros.parameters.keys.planner import PlannerKeys

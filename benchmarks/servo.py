@@ -3,6 +3,7 @@
 scripts/run python benchmarks/servo.py
 """
 
+import gc
 import os
 import time
 
@@ -14,7 +15,8 @@ from std_msgs.msg import Header
 
 import blaze_ros
 from blaze_ros.api.scene import basis_of
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.execution.exchange import Report
 from blaze_ros.execution.servo.aims import Twist
 from blaze_ros.execution.servo.servo import Reading, Servo
@@ -103,6 +105,7 @@ def main() -> None:
     print(f"{len(times)} steps among {OBSTACLES} obstacles, of which {sum(deflected) / len(times):.0%} are deflected")
     print(f"  median {median:.2f} ms, 95th percentile {high:.2f}, worst {worst:.2f}; a plan there takes {plan:.1f}")
 
+    gc.freeze()  # or a collection would hold up the targets
     os.environ.update(LOCAL_DISCOVERY)
     namespace = f"benchmark_{os.getpid()}"
     parameters = {"start": START.tolist(), "moveit_servo": {"incoming_command_timeout": 0.25}}

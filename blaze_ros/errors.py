@@ -1,4 +1,4 @@
-"""The package's one exception, and help in wording it."""
+"""The package's exception, and help in wording it."""
 
 import difflib
 from collections.abc import Iterable
@@ -20,3 +20,7 @@ def suggest(name: object, known: Iterable[str]) -> str:
         return "there are none"
     more = ", ..." if len(choices) > LONGEST_LISTING else ""
     return f"expected one of {', '.join(choices[:LONGEST_LISTING])}{more}"
+
+
+class DeclinedError(BlazeError):
+    """What a command asked of the running system was sound, and the answer is no."""

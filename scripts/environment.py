@@ -62,7 +62,7 @@ REQUIREMENTS = {
     Part.TOOLS: ROOT / "scripts" / "requirements-dev.txt",
 }
 # What `blaze` commands need beside the library.
-EXTRA_PARTS = {"up": Part.ROS, "demo": Part.ROS, "view": Part.VIEWER}
+WITH_ROS = ("up", "demo", "status", "move", "stop", "reset", "gripper", "scene")
 
 
 def parts_needed_by(command: Sequence[str]) -> Part:
@@ -70,7 +70,10 @@ def parts_needed_by(command: Sequence[str]) -> Part:
     if command[0] != "blaze":
         return Part.WHOLE
     subcommand = next((word for word in command[1:] if not word.startswith("-")), "")
-    return Part.LIBRARY | EXTRA_PARTS.get(subcommand, Part.LIBRARY)
+    if subcommand == "view":
+        has_file = any(os.path.isfile(word) for word in command[1:])
+        return Part.LIBRARY | Part.VIEWER | (Part.LIBRARY if has_file else Part.ROS)
+    return Part.LIBRARY | (Part.ROS if subcommand in WITH_ROS else Part.LIBRARY)
 
 
 class Environment:

@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import importlib.util
 import os
 import signal
 import subprocess
@@ -14,27 +13,14 @@ from typing import IO
 
 import yaml
 
-from blaze_ros.errors import BlazeError
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
+from blaze_ros.formats.files import package_file
 from blaze_ros.parameters.system import Program
-from blaze_ros.ros.distribution import distribution_fault
 
-NEEDED = ("rclpy", "moveit_msgs", "control_msgs", "tf2_msgs", "example_interfaces")
-LOCAL_DISCOVERY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "", "GZ_IP": "127.0.0.1"}
 EXECUTABLES = (sys.executable, "-m", "blaze_ros.ros.executables")
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 STOP_TIME = 25.0  # s for a node to brake and hand the arm back, before it is killed
 PR_SET_PDEATHSIG = 1
-
-
-def require_ros() -> None:
-    """Raise BlazeError, with the remedy, unless Python finds the ROS packages that the nodes need."""
-    if fault := distribution_fault():
-        raise BlazeError(fault)
-    missing = [name for name in NEEDED if importlib.util.find_spec(name) is None]
-    if missing:
-        raise BlazeError(
-            f"this needs ROS 2, and Python finds no {', '.join(missing)}. Source a ROS 2 with those packages, "
-            "or run the command through scripts/run in a checkout of blaze_ros, which sets one up."
-        )
 
 
 class Processes:
@@ -59,7 +45,7 @@ class Processes:
         for program in programs:
             self.nodes[program.name] = subprocess.Popen(
                 [*EXECUTABLES, program.executable, "--ros-args", *self._arguments(program, namespace)],
-                env=os.environ | variables,
+                env=os.environ | variables | _quick_discovery(variables),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -94,6 +80,13 @@ class Processes:
             path.write_text(yaml.safe_dump({"/**": {"ros__parameters": program.parameters}}))
             arguments += ["--params-file", str(path)]
         return arguments
+
+
+def _quick_discovery(variables: Mapping[str, str]) -> dict[str, str]:
+    """On this machine alone, frequent announcements cost nobody anything. A user's own profile stands."""
+    if variables != LOCAL_DISCOVERY or os.environ.keys() & set(PROFILE_VARIABLES):
+        return {}
+    return {PROFILE_VARIABLES[0]: str(package_file("config/quick_discovery.xml"))}
 
 
 def _end_with_parent() -> None:

@@ -7,10 +7,14 @@ import logging
 
 import click
 
-from blaze_ros.cli.exit_codes import BAD_INPUT
-from blaze_ros.errors import BlazeError
+from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
+from blaze_ros.errors import BlazeError, DeclinedError
 
-COMMANDS = ("plan", "check", "view", "bench", "cover", "up", "demo", "emulate", "doctor", "identify", "plot")
+COMMANDS = (
+    *("plan", "check", "view", "up", "demo"),
+    *("status", "move", "stop", "reset", "gripper", "scene"),
+    *("identify", "plot", "doctor", "emulate", "cover", "bench"),
+)
 COLLECTION_THRESHOLD = 200_000  # new objects between two garbage collections
 
 
@@ -34,7 +38,7 @@ class _Commands(click.Group):
             return super().invoke(context)
         except BlazeError as error:
             click.echo(f"Error: {error}", err=True)
-            context.exit(BAD_INPUT)
+            context.exit(FAILED if isinstance(error, DeclinedError) else BAD_INPUT)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

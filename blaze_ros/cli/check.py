@@ -32,7 +32,9 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
     Exits 0 if it is safe and solves the problem, 1 if not, and 2 on bad input.
     """
     problem = load_one_motion(problem_file)
-    trajectory = trajectory_for(problem, trajectory_file)
+    trajectory, caveat = trajectory_for(problem, trajectory_file)
+    if caveat:
+        click.echo(caveat)
     verdict = review(problem, trajectory)
     if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
@@ -48,8 +50,8 @@ def load_one_motion(path: Path) -> Problem:
     return problem
 
 
-def trajectory_for(problem: Problem, path: Path) -> Trajectory:
-    """A file's trajectory in the robot's joint order, completed as the controller would. Prints what it adds."""
+def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
+    """A file's trajectory in the robot's joint order, completed as the controller would, and words for that."""
     joints = problem.robot.joint_names
     names, given = read_points(path)
     try:
@@ -60,11 +62,10 @@ def trajectory_for(problem: Problem, path: Path) -> Trajectory:
         raise BlazeError(f"{path}: its first point is at {given.times[0]:g} s; put the start before it, at 0")
     if given.velocities is None and given.accelerations is not None:
         raise BlazeError(f"{path}: it has accelerations but no velocities")
-    if given.accelerations is None:
-        lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
-        click.echo(f"It has no {lacking}. The verdict holds for those that this package's controller fills in.")
+    lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
+    caveat = f"It has no {lacking}. The verdict holds for those that this package's controller fills in."
     points = Points(given.times, given.positions, velocities=given.velocities, accelerations=given.accelerations)
-    return filled_in(joints, points, problem.start.velocity)
+    return filled_in(joints, points, problem.start.velocity), caveat if given.accelerations is None else ""
 
 
 def _for_robot(problem: Problem, names: Sequence[str], given: FilePoints) -> FilePoints:

@@ -10,7 +10,8 @@ from typing import IO, TYPE_CHECKING
 import click
 import numpy as np
 
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
+from blaze_ros.bringup.discovery import LOCAL_DISCOVERY, require_ros
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.kernel_cache import fill_kernel_cache
 from blaze_ros.cli.summary import table

@@ -1,7 +1,6 @@
 """`blaze up`."""
 
 import os
-import re
 import signal
 import sys
 import threading
@@ -10,15 +9,15 @@ from pathlib import Path
 
 import click
 
+from blaze_ros.bringup.discovery import DISCOVERY, check_namespace, require_ros
 from blaze_ros.bringup.options import overrides_of
-from blaze_ros.bringup.processes import LOCAL_DISCOVERY, Processes, require_ros
+from blaze_ros.bringup.processes import Processes
 from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
-from blaze_ros.errors import BlazeError
+from blaze_ros.cli.running import STOP_SIGNALS
 from blaze_ros.parameters.files import PROFILES
 from blaze_ros.parameters.system import describe
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 WATCH_PERIOD = 0.1  # s between two looks at the nodes
 
 
@@ -34,7 +33,7 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
 @click.option("--namespace", default="", help="Namespace of the nodes.")
 @click.option(
     "--discovery",
-    type=click.Choice(["localhost", "subnet"]),
+    type=click.Choice(list(DISCOVERY)),
     default="localhost",
     show_default=True,
     help="Who can reach the nodes.",
@@ -42,15 +41,13 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
 @launch_arguments
 def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | None) -> None:
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""
-    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
-        raise BlazeError(f"--namespace {namespace}: use letters, digits and underscores, and begin with a letter")
+    check_namespace(namespace)
     require_ros()
     programs = describe(arm, list(files), overrides_of(arm, options))
-    variables = LOCAL_DISCOVERY if discovery == "localhost" else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
     _compile_kernels()
     stopping = threading.Event()
     _on_stop_signal(stopping.set)
-    with Processes(programs, namespace, variables) as processes:
+    with Processes(programs, namespace, DISCOVERY[discovery]) as processes:
         while not (ended := processes.ended()) and not stopping.wait(WATCH_PERIOD):
             pass
     if ended:

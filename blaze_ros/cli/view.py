@@ -2,42 +2,69 @@
 
 import contextlib
 import importlib.util
-import io
 from pathlib import Path
 
 import click
 
-from blaze_ros.cli.check import load_one_motion, trajectory_for
+from blaze_ros.cli.running import Address, address_options
 from blaze_ros.errors import BlazeError
-
-LOOPBACK = "127.0.0.1"
 
 
 @click.command()
-@click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
+@click.argument("problem_file", metavar="[PROBLEM]", type=click.Path(path_type=Path), required=False)
 @click.argument("trajectory_file", metavar="[TRAJECTORY]", type=click.Path(path_type=Path), required=False)
 @click.option("--port", type=click.IntRange(1024, 65000), default=8080, show_default=True, help="Or the next free one.")
-def view(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
-    """Show a problem and its plan, or a given trajectory, on a page for this machine alone.
+@address_options
+def view(problem_file: Path | None, trajectory_file: Path | None, port: int, namespace: str, discovery: str) -> None:
+    """Show the running system, or a PROBLEM and its plan or a given TRAJECTORY, on a page for this machine alone.
 
     Drag the goal to plan again. Ctrl-C ends it.
     """
+    if problem_file and (namespace or discovery != "localhost"):
+        raise BlazeError("--namespace and --discovery are for the running system, which is shown when no file is given")
+    with contextlib.suppress(KeyboardInterrupt):
+        if problem_file:
+            _view_file(problem_file, trajectory_file, port)
+        else:
+            _view_system(Address(namespace, discovery), port)
+
+
+def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
+    from blaze_ros.cli.check import load_one_motion, trajectory_for
+
     problem = load_one_motion(problem_file)
-    trajectory = trajectory_for(problem, trajectory_file) if trajectory_file else None
-    if not importlib.util.find_spec("viser"):
-        raise BlazeError("the viewer needs viser: pip install viser")
+    given = trajectory_file and (trajectory_file.name, *trajectory_for(problem, trajectory_file))
+    _require_viser()
+    from blaze_ros.cli.viewer.draft import Draft
+    from blaze_ros.cli.viewer.file_page import FilePage, Given
+    from blaze_ros.cli.viewer.server import serving
+
+    with serving(port, title=problem_file.name) as (server, address):
+        page = FilePage(server, Draft.of(problem_file, problem), Given(*given) if given else None)
+        click.echo(f"Open {address}")
+        page.serve()
+
+
+def _view_system(where: Address, port: int) -> None:
+    namespace = where.prepared()
+    _require_viser()
+    from blaze_ros.cli.viewer.live_link import LiveLink
+    from blaze_ros.cli.viewer.live_page import LivePage
+    from blaze_ros.cli.viewer.server import serving
+
+    with (
+        contextlib.closing(LiveLink(namespace)) as link,
+        serving(port, title=f"live {namespace.rstrip('/')}".strip(), stop=link.stop) as (server, address),
+    ):
+        page = LivePage(server, link)
+        click.echo(f"Open {address}")
+        page.serve()
+
+
+def _require_viser() -> None:
+    if not (importlib.util.find_spec("viser") and importlib.util.find_spec("trimesh")):
+        raise BlazeError('the viewer needs two more packages: pip install "viser>=1.1" trimesh')
     import viser
 
-    from blaze_ros.cli.viewer.page import Page
-
-    with contextlib.redirect_stdout(io.StringIO()):  # its banner would come before the page is ready
-        server = viser.ViserServer(LOOPBACK, port, label="blaze_ros", verbose=False)
-    try:
-        server.gui.configure_theme(show_share_button=False, show_logo=False, control_width="large")
-        page = Page(server, problem, trajectory)
-        click.echo(f"Open http://{LOOPBACK}:{server.get_port()}")
-        page.serve()
-    except KeyboardInterrupt:
-        pass
-    finally:
-        server.stop()
+    if not hasattr(viser.GuiApi, "main_panel"):
+        raise BlazeError(f'viser {viser.__version__} is too old: pip install "viser>=1.1"')

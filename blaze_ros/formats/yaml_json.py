@@ -49,6 +49,22 @@ for _tag, _pattern in {
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
 
 
+class _Dumper(yaml.SafeDumper):
+    """Quotes whatever text `_Loader` would take for something else, and repeats a value in place of an alias."""
+
+    def ignore_aliases(self, data: object) -> bool:
+        """Always."""
+        return True
+
+
+_Dumper.yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
+
+
+def as_yaml(document: object) -> str:
+    """The text that `read_document` reads as the same document."""
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+
+
 def read_document(path: Path) -> Any:
     """The content of a YAML or JSON file, or None if it is empty. Raises BlazeError."""
     is_json = path.suffix.lower() == ".json"  # JSON may be indented with tabs, which YAML forbids

@@ -1,11 +1,9 @@
-"""A small blocking client of the planner node, as the demo and the benchmarks need one."""
+"""A small blocking client of the planner node, for the commands and the benchmarks."""
 
-import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-import rclpy
 from control_msgs.msg import JointTrajectoryControllerState
 from moveit_msgs.action import MoveGroup
 from moveit_msgs.msg import (
@@ -18,28 +16,20 @@ from moveit_msgs.srv import ApplyPlanningScene
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.client import Client as ServiceClient
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
-from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 from std_msgs.msg import String
 
-from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.ros.connection import Connection
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import pose_message, seconds_of
 from blaze_ros.ros.convert.objects import held_message, object_message
 from blaze_ros.ros.interface_types import ServiceType
 from blaze_ros.ros.runtime import LATCHED
-
-PATIENCE = 30.0  # s
-SPIN_TIME = 0.02  # s between two looks at a condition
-
-Message = TypeVar("Message")
 
 
 class Sign(NamedTuple):
@@ -127,50 +117,14 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
     return message
 
 
-class Client:
-    """A node in a ROS context of its own, whose methods block. Use it in a `with` statement.
-
-    Args:
-        check: Is called while it waits, and may raise to end the wait.
-    """
+class Client(Connection):
+    """A connection to the planner's action and its services."""
 
     def __init__(self, namespace: str = "", check: Callable[[], None] = lambda: None) -> None:
-        self._context = rclpy.Context()
-        self._check = check
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node("client", namespace=namespace, context=self._context)
-        self.executor = SingleThreadedExecutor(context=self._context)
-        self.executor.add_node(self.node)
+        super().__init__(namespace, check)
         self.move_action = ActionClient(self.node, MoveGroup, "move_action")
         self._services: dict[str, ServiceClient] = {}
         self._introduced: set[str] = set()
-
-    def __enter__(self) -> "Client":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.executor.shutdown()
-        self.node.destroy_node()
-        self._context.try_shutdown()
-
-    def until(self, condition: Callable[[], object], what: str = "an answer", patience: float = PATIENCE) -> None:
-        """Spin until a condition holds. After `patience` [s], raise BlazeError and name `what` was waited for."""
-        deadline = time.monotonic() + patience
-        while not condition():
-            self._check()
-            if time.monotonic() > deadline:
-                raise BlazeError(f"waited {patience:g} s for {what}")
-            self.executor.spin_once(timeout_sec=SPIN_TIME)
-
-    def pause(self, seconds: float) -> None:
-        """Spin for a time [s]."""
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, patience=seconds + PATIENCE)
-
-    def wait(self, future: Future) -> Any:
-        """Spin until a future is done, and give its result."""
-        self.until(future.done)
-        return future.result()
 
     def reach(self, name: str, is_ready: Callable[[], bool]) -> None:
         """Wait for the server of a service or an action, and for it to know this client, or its answer would be lost.
@@ -206,12 +160,6 @@ class Client:
     def move(self, request: MotionPlanRequest, **options: object) -> MoveGroup.Result:
         """Send a goal as `send` does, and wait for its result."""
         return self.wait(self.send(request, **options).get_result_async()).result
-
-    def record(self, kind: type[Message], topic: str, qos: QoSProfile | int = 1000) -> list[Message]:
-        """A list that grows by each message on a topic, while the client waits."""
-        messages: list[Message] = []
-        self.node.create_subscription(kind, topic, messages.append, qos)
-        return messages
 
     def record_tracking(self) -> list[JointTrajectoryControllerState]:
         """Record the controller's reference, measured state and error."""

@@ -17,13 +17,16 @@ Part = environment.Part
         ("blaze plan demo", Part.LIBRARY),
         ("blaze --help", Part.LIBRARY),
         ("blaze view examples/cup.yaml", Part.LIBRARY | Part.VIEWER),
+        ("blaze view --port 8081", Part.LIBRARY | Part.VIEWER | Part.ROS),
+        ("blaze stop", Part.LIBRARY | Part.ROS),
         ("blaze demo", Part.LIBRARY | Part.ROS),
         ("blaze up --arm sim", Part.LIBRARY | Part.ROS),
         ("planner_node", Part.WHOLE),
         ("python -m blaze_ros.cli plan", Part.WHOLE),
     ],
 )
-def test_a_command_waits_only_for_the_parts_that_it_needs(command, parts):
+def test_a_command_waits_only_for_the_parts_that_it_needs(command, parts, monkeypatch):
+    monkeypatch.chdir(environment.ROOT)
     assert environment.parts_needed_by(command.split()) == parts
 
 

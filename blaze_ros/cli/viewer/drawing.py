@@ -1,40 +1,37 @@
 """The arm, the scene and paths, in a viser scene. Nodes are numbered, so that no user's name becomes a path."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import itertools
+import textwrap
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import trimesh
 import viser
 
-from blaze_ros.aghf.curve import Curve
+from blaze_ros.cli.viewer.surfaces import ViserPose, link_surfaces, surface_of
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import move_points, split_pose
-from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
-from blaze_ros.model.scene.voxels import Voxels
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.model.poses import move_points
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import AttachedObject, Obstacle
+from blaze_ros.model.scene.shapes import Plane
+from blaze_ros.model.scene.voxel_map import MAP
 
 Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 
 ARM_COLOUR = (225, 225, 230)
+GHOST_COLOUR = (90, 150, 240)
 OBSTACLE_COLOUR = (80, 180, 105)
+MAP_COLOUR = (235, 170, 60)
 CARRIED_COLOUR = (155, 80, 205)
-PATH_POINTS = 80  # along each curve of the flow
+FAULT_COLOUR = (225, 35, 35)
 MOST_LABELS = 40  # of obstacles
+MOST_SEPARATE = 200  # obstacles that can be clicked or marked; the others are one mesh
+LABEL_WIDTH = 24  # characters in a line
+PLANE_LABEL = (0.0, -0.3, 0.0)  # m; a plane's label is at its nearest point to this, clear of the arm's base
 
-
-class ViserPose(NamedTuple):
-    """A pose as viser takes it: a position [m], and a quaternion with the scalar first."""
-
-    position: tuple[float, ...]
-    wxyz: tuple[float, ...]
-
-    @classmethod
-    def of(cls, pose: Floats) -> "ViserPose":
-        """Convert a pose (4, 4)."""
-        position, (x, y, z, w) = split_pose(pose)
-        return cls(tuple(position), (w, x, y, z))
+_numbers = itertools.count()
 
 
 class Trace(NamedTuple):
@@ -44,72 +41,118 @@ class Trace(NamedTuple):
     colour: Colour
 
 
-def path_of(curve: Curve) -> Floats:
-    """Evenly spaced configurations (PATH_POINTS, n) along a curve."""
-    states = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))
-    return states[: len(curve.free)].T
-
-
-def _surface(shape: Primitive | Mesh) -> trimesh.Trimesh:
-    if isinstance(shape, Mesh):
-        return trimesh.Trimesh(shape.vertices, shape.faces, process=False)
-    if isinstance(shape, Box):
-        return trimesh.creation.box(shape.lengths)
-    if isinstance(shape, Sphere):
-        return trimesh.creation.icosphere(2, shape.radius)
-    return trimesh.creation.cylinder(shape.radius, shape.height)
-
-
-class Drawing:
-    """A problem's arm and scene, and the paths of one `link`. Links are the hulls that the certificate checks."""
-
-    def __init__(self, scene: viser.SceneApi, problem: Problem, link: str) -> None:
-        self._scene = scene
-        self._urdf = problem.robot.urdf
-        self._point = Link(problem.robot, link)
-        self._links = {name: scene.add_frame(f"/arm/{i}", show_axes=False) for i, name in enumerate(self._urdf.links)}
-        for name, cover in problem.robot.cover.links.items():
-            hull = trimesh.convex.convex_hull(cover.hull.vertices)
-            self._add(f"{self._links[name].name}/hull", [hull], ARM_COLOUR)
-        for number, item in enumerate(problem.scene.attached):
-            self._add_solids(f"{self._links[item.link].name}/{number}", item.solids, CARRIED_COLOUR)
-        obstacles = [obstacle for obstacle in problem.scene.obstacles if obstacle.solids]
-        if obstacles:
-            solids = [solid for obstacle in obstacles for solid in obstacle.solids]
-            self._add_solids("/obstacles", solids, OBSTACLE_COLOUR)
-        for number, obstacle in enumerate(obstacles[:MOST_LABELS]):
-            scene.add_label(f"/labels/{number}", obstacle.name, position=_middle(obstacle.solids[0]))
-
-    def place_arm(self, q: Floats) -> None:
-        """Show the arm in a configuration (n,)."""
-        for name, frame in self._links.items():
-            pose = ViserPose.of(self._urdf.link_pose(name, q))
-            frame.position = pose.position
-            frame.wxyz = pose.wxyz
-
-    def trace(self, name: str, traces: list[Trace], width: float) -> None:
-        """Replace the lines of this name by those that the link traces along some paths. `width` is in pixels."""
-        points = [self._point.positions(trace.path) for trace in traces]
-        segments = [np.stack([line[:-1], line[1:]], axis=1) for line in points]
-        colours = [np.full(part.shape, trace.colour, np.uint8) for part, trace in zip(segments, traces, strict=True)]
-        empty = np.empty((0, 2, 3), np.uint8)
-        self._scene.add_line_segments(
-            name, np.vstack([empty, *segments]), np.vstack([empty, *colours]), line_width=width
-        )
-
-    def _add_solids(self, name: str, solids: Iterable[Solid], colour: Colour) -> None:
-        drawn = (solid.drawn() for solid in solids)
-        self._add(name, [_surface(shape).copy().apply_transform(pose) for shape, pose in drawn], colour, opacity=0.5)
-
-    def _add(self, name: str, surfaces: list[trimesh.Trimesh], colour: Colour, opacity: float | None = None) -> None:
-        whole = trimesh.util.concatenate(surfaces)
-        self._scene.add_mesh_simple(
-            name, whole.vertices, whole.faces, color=colour, opacity=opacity, flat_shading=True, side="double"
-        )
-
-
-def _middle(solid: Solid) -> Floats:
-    """A map's own origin is mostly the robot's."""
-    return move_points(
-        solid.pose, solid.shape.boxes[:, 0].mean(axis=0) if isinstance(solid.shape, Voxels) else np.zeros(3)
+def add_surface(
+    scene: viser.SceneApi, name: str, surface: trimesh.Trimesh, colour: Colour, opacity: float | None = None
+) -> Any:
+    """Draw a mesh, and give its handle."""
+    return scene.add_mesh_simple(
+        name, surface.vertices, surface.faces, color=colour, opacity=opacity, flat_shading=True, side="double"
     )
+
+
+def add_label(scene: viser.SceneApi, name: str, text: str, position: Floats) -> Any:
+    """Draw a user's text, in lines that fit on the screen."""
+    return scene.add_label(name, textwrap.fill(text, LABEL_WIDTH), position=position, anchor="bottom-center")
+
+
+class ArmDrawing:
+    """A robot and what it carries. A ghost is a faint one, for a preview."""
+
+    def __init__(self, scene: viser.SceneApi, robot: Robot, *, is_ghost: bool = False) -> None:
+        self._scene = scene
+        self._colour = GHOST_COLOUR if is_ghost else ARM_COLOUR
+        self._opacity = 0.35 if is_ghost else None
+        self.root = scene.add_frame(f"/arm{next(_numbers)}", show_axes=False)
+        links = enumerate(robot.urdf.links)
+        self._frames = {name: scene.add_frame(f"{self.root.name}/{i}", show_axes=False) for i, name in links}
+        self._links = {
+            name: add_surface(scene, f"{self._frames[name].name}/surface", surface, self._colour, self._opacity)
+            for name, surface in link_surfaces(robot, hulls_only=is_ghost).items()
+        }
+        self._carried: dict[str, Any] = {}
+
+    def place(self, robot: Robot, q: Floats) -> None:
+        """Show a configuration (n,), with the fingers where this form of the robot has them."""
+        for name, frame in self._frames.items():
+            frame.position, frame.wxyz = ViserPose.of(robot.urdf.link_pose(name, q))
+
+    def carry(self, attached: Sequence[AttachedObject]) -> None:
+        """Replace what it holds."""
+        for handle in self._carried.values():
+            handle.remove()
+        self._carried = {
+            item.name: add_surface(
+                self._scene, f"{self._frames[item.link].name}/{i}", surface_of(item.solids), CARRIED_COLOUR, 0.5
+            )
+            for i, item in enumerate(attached)
+            if item.solids and item.link in self._frames
+        }
+
+    def mark(self, names: Collection[str]) -> None:
+        """Colour some links or held objects as being at fault, and no others."""
+        _mark(self._links, names, self._colour)
+        _mark(self._carried, names, CARRIED_COLOUR)
+
+
+class SceneDrawing:
+    """Obstacles and their labels. `on_click` is told the name of one that is clicked."""
+
+    def __init__(self, scene: viser.SceneApi, on_click: Callable[[str], None] | None = None) -> None:
+        self._scene = scene
+        self._on_click = on_click
+        self._root: Any = None
+        self._separate: dict[str, Any] = {}
+        scene.add_grid("/floor", width=3.0, height=3.0, cell_size=0.1, section_size=0.5, position=(0, 0, -0.001))
+
+    def show(self, obstacles: Sequence[Obstacle]) -> str:
+        """Replace the obstacles. Returns words for what is left unlabelled, or nothing."""
+        scene = self._scene
+        earlier = self._root
+        self._root = scene.add_frame(f"/scene{next(_numbers)}", show_axes=False)
+        root = self._root.name
+        things = [obstacle for obstacle in obstacles if obstacle.solids and obstacle.name != MAP]
+        self._separate = {it.name: self._add(f"{root}/{i}", it) for i, it in enumerate(things[:MOST_SEPARATE])}
+        cells = [obstacle for obstacle in obstacles if obstacle.name == MAP]
+        for part, rest, colour in (("rest", things[MOST_SEPARATE:], OBSTACLE_COLOUR), ("map", cells, MAP_COLOUR)):
+            if solids := [solid for obstacle in rest for solid in obstacle.solids]:
+                add_surface(scene, f"{root}/{part}", surface_of(solids), colour, opacity=0.6)
+        for i, obstacle in enumerate(things[:MOST_LABELS]):
+            add_label(scene, f"{root}/label{i}", obstacle.name, _label_place(obstacle))
+        if earlier:
+            earlier.remove()
+        return f"on the first {MOST_LABELS} of {len(things)} obstacles" if len(things) > MOST_LABELS else ""
+
+    def mark(self, names: Collection[str]) -> None:
+        """Colour some obstacles as being at fault, and no others."""
+        _mark(self._separate, names, OBSTACLE_COLOUR)
+
+    def _add(self, name: str, obstacle: Obstacle) -> Any:
+        handle = add_surface(self._scene, name, surface_of(obstacle.solids), OBSTACLE_COLOUR, opacity=0.4)
+        if on_click := self._on_click:
+            handle.on_click(lambda _: on_click(obstacle.name))
+        return handle
+
+
+def draw_traces(scene: viser.SceneApi, name: str, point: Link, traces: Sequence[Trace], width: float) -> None:
+    """Replace the lines of a name by those that a link traces along some paths. `width` is in pixels."""
+    lines = [point.positions(trace.path) for trace in traces]
+    segments = [np.stack([line[:-1], line[1:]], axis=1) for line in lines]
+    colours = [np.full(part.shape, trace.colour, np.uint8) for part, trace in zip(segments, traces, strict=True)]
+    empty = np.empty((0, 2, 3), np.uint8)
+    points = np.vstack([empty, *segments])
+    scene.add_line_segments(name, points, np.vstack([empty, *colours]), thickness=width, thickness_units="screen")
+
+
+def _mark(handles: dict[str, Any], names: Collection[str], usual: Colour) -> None:
+    for name, handle in handles.items():
+        handle.color = FAULT_COLOUR if name in names else usual
+
+
+def _label_place(obstacle: Obstacle) -> Floats:
+    solid = obstacle.solids[0]
+    if isinstance(solid.shape, Plane):
+        _, sheet = solid.drawn()
+        normal = sheet[:3, 2]
+        return np.asarray(PLANE_LABEL - normal * ((PLANE_LABEL - sheet[:3, 3]) @ normal), float)
+    vertices = getattr(solid.shape, "vertices", np.zeros((1, 3)))  # a mesh's own origin may be anywhere
+    return move_points(solid.pose, vertices.mean(axis=0))

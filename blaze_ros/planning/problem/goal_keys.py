@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import voluptuous as vol
@@ -165,9 +166,15 @@ class _TargetKeys(PoseKeys):
 
 
 def goal_schema(robot: Robot) -> Check[Goal]:
-    """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`."""
+    """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`.
+
+    Beside a `pose`, `joints` places some of the joints, such as those of another arm.
+    """
     target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(robot))
-    under_pose = schema.record({"pose": lambda value: target(as_pose_keys(value))}, required=["pose"])
+    some_joints = _configuration_schema(robot, np.full(len(robot.joint_names), np.nan))
+    under_pose = schema.record(
+        {"pose": lambda value: target(as_pose_keys(value)), "joints": some_joints}, required=["pose"]
+    )
     pose_keys = keys_of(PoseKeys)
 
     def check(value: object) -> Goal:
@@ -176,8 +183,9 @@ def goal_schema(robot: Robot) -> Check[Goal]:
             return Goal(free, target(as_pose_keys(value)))
         if isinstance(value, Mapping) and schema.respell_keys(value, pose_keys).keys() & pose_keys.keys():
             raise vol.Invalid("a tool pose goes under 'pose', as in {pose: {position: [...], orientation: [...]}}")
-        if _has_any_key(robot, value, ["pose"]):
-            return Goal(free, under_pose(value)["pose"])
-        return Goal(_configuration_schema(robot, free)(value))
+        if _has_any_key(robot, value, ["pose", "joints"]):
+            parts: Mapping[str, Any] = under_pose(value)
+            return Goal(parts.get("joints", free), parts["pose"])
+        return Goal(some_joints(value))
 
     return check

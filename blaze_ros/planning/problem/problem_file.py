@@ -43,13 +43,13 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         BlazeError: the input is bad. The message names the key.
     """
     if isinstance(source, Mapping):
-        return _check_problem(source, Path())
+        return check_problem(source, Path())
     if not isinstance(source, str | os.PathLike):
         raise BlazeError(f"a problem is a path or a map, not {schema.describe_value(source)}")
     path = Path(source)
     document = read_document(path)
     with errors_naming(path):
-        return _check_problem(document, path.parent)
+        return check_problem(document, path.parent)
 
 
 def check_duration(value: object) -> float | None:
@@ -91,7 +91,8 @@ _OUTLINE = schema.record(
 )
 
 
-def _check_problem(document: object, folder: Path) -> Problem:
+def check_problem(document: object, folder: Path) -> Problem:
+    """The problem of a file's content, whose paths are relative to a folder. Raises BlazeError."""
     outline = schema.validate(_OUTLINE, document)
     robot = _check_part(_RobotKeys, outline, folder).robot
     part = _check_part(GroupKeys, outline, robot)

@@ -36,6 +36,12 @@ class Diagnostics:
         self._refusal = ""
         runtime.on_tick.append(self._publish)
 
+    @property
+    def frequency(self) -> float:
+        """The loop's over its last cycles [Hz]. It is infinite for an arm that follows waypoints by itself."""
+        periods = self._periods.copy()
+        return round(len(periods) / sum(periods), 1) if periods else math.inf
+
     def record(self, status: LoopStatus) -> None:
         """Note the periods of the loop's cycles in a status. The loop's listening thread calls this."""
         self._periods.extend(status.periods)
@@ -62,10 +68,9 @@ class Diagnostics:
 
     def _report(self, status: LoopStatus) -> DiagnosticStatus:
         periods = np.array(self._periods.copy())
-        frequency = math.inf
+        frequency = self.frequency
         timing = {}
         if len(periods):  # there are none when the arm follows waypoints by itself
-            frequency = round(float(1 / periods.mean()), 1)
             timing["loop rate [Hz]"] = f"{frequency:.1f}"
             timing["period, 99th percentile [ms]"] = f"{1000 * np.percentile(periods, 99):.3f}"
         values = {

@@ -1,5 +1,8 @@
 """The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
 
+import json
+import math
+
 import numpy as np
 from control_msgs.srv import QueryTrajectoryState
 from example_interfaces.srv import Trigger as KortexTrigger
@@ -16,6 +19,7 @@ from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.steps import Steps
 from blaze_ros.execution.exchange import Step
+from blaze_ros.execution.garbage import limit_pauses
 from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import LoopStatus, Reset, SetObstacles, ZeroSensors
@@ -24,6 +28,7 @@ from blaze_ros.loop.recorder import Recorder
 from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
 from blaze_ros.parameters.files import flattened
 from blaze_ros.parameters.keys.controller import ControllerKeys
+from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.controller.arm_publisher import ArmPublisher
 from blaze_ros.ros.controller.camera_publisher import CameraPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
@@ -37,6 +42,7 @@ from blaze_ros.ros.lease import NEWEST, LeaseInput
 from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
 from blaze_ros.ros.polling import take_all
 from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.stop_bell import StopBell
 
 
 class Controller:
@@ -85,6 +91,7 @@ class Controller:
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, scenes)
         node.create_subscription(String, "~/servo_steps", self._on_step, NEWEST)
         node.create_service(Trigger, "~/zero_sensors", self._zero_sensors, callback_group=group)
+        node.create_service(Trigger, "~/status", self._status)
         node.create_service(Trigger, "~/stop", self._stop, callback_group=group)
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
         node.create_service(KortexTrigger, "fault_controller/reset_fault", self._reset, callback_group=group)
@@ -97,6 +104,9 @@ class Controller:
         )
         self._server = TrajectoryServer(runtime, parameters, loop=self._loop, dispatcher=self._dispatcher, hooks=hooks)
         self._gripper = robot.gripper and GripperServer(runtime, self._loop, robot.gripper, parameters.gripper)
+        self._bell = StopBell(CONTROLLER, node.get_namespace(), self._halt)
+        runtime.on_tick.append(self._bell.poll)
+        limit_pauses()
         runtime.log.info("Holding the arm, and ready for trajectories")
 
     async def shut_down(self) -> None:
@@ -108,6 +118,7 @@ class Controller:
         """End the loop's process, which lets go of the arm."""
         self._loop.close()
         self._recorder.close()
+        self._bell.close()
         if self._camera:
             self._camera.close()
 
@@ -150,6 +161,22 @@ class Controller:
             await self._runtime.until(lambda: is_zeroed() or is_disturbed(), 10 * TARE_TIME)
             response.success = is_zeroed()
         response.message = "the sensors are zeroed" if response.success else "the arm must rest in torque mode"
+        return response
+
+    def _status(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        status = self._loop.status
+        fault = self._loop.describe_trouble() or status.fault
+        frequency = self._diagnostics.frequency
+        facts = {
+            "arm": self._parameters.arm,
+            "control": "waypoints" if self._parameters.follows_waypoints else "torque",
+            "is_moving": not status.at_rest,
+            "payload": status.payload_mass,
+            "loop_rate": frequency if math.isfinite(frequency) else None,
+            "fault": str(fault) if fault else None,
+        }
+        response.success = True
+        response.message = json.dumps(facts)
         return response
 
     def _is_still(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.garbage import limit_pauses
+from blaze_ros.parameters.names import PLANNER
 from blaze_ros.planning.planner import warm_up
 from blaze_ros.ros.planner.cameras import Cameras
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
@@ -20,10 +21,12 @@ from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_files import SceneFiles
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
+from blaze_ros.ros.planner.supervision import Supervision
 from blaze_ros.ros.runtime import Runtime, Service
 from blaze_ros.ros.servo.by_touch import ByTouch
 from blaze_ros.ros.servo.runner import Runner
 from blaze_ros.ros.servo.streams import Streams
+from blaze_ros.ros.stop_bell import StopBell
 
 SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each time that wants the interpreter
 
@@ -71,9 +74,13 @@ def build(runtime: Runtime) -> PlannerNode:
     motions.on_stop.append(servo.stop)
     Streams(runtime, servo)
     by_touch = ByTouch(runtime, configuration, servo)
+    Supervision(runtime, configuration, monitor, motions, servo)
+    bell = StopBell(PLANNER, runtime.node.get_namespace(), motions.stop)
+    runtime.on_tick.append(bell.poll)
     MotionServers(runtime, configuration, motions, cameras)
     runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
-    return PlannerNode(motions, closers=(monitor.close, queries.close, publisher.close, display.close, by_touch.close))
+    parts = monitor, queries, publisher, display, by_touch, bell
+    return PlannerNode(motions, closers=tuple(part.close for part in parts))
 
 
 def _configure(configuration: Configuration, descriptions: Descriptions) -> BlazeError | None:

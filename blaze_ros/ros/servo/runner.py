@@ -10,7 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import Activity
 from blaze_ros.execution.servo.aims import Aim
 from blaze_ros.execution.servo.servo import Servo
-from blaze_ros.execution.servo.status import ServoStatus
+from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.parameters.names import SERVO
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -62,6 +62,13 @@ class Runner:
         self._keep_up()
         self.servo.begin(activity, self.link.reading(self._claim()))
         self._start()
+
+    def activity(self) -> str | None:
+        """What the servo is doing, in a word or two."""
+        if self.servo.activity:
+            return "hand-guiding" if self.servo.activity.is_guided else "guarded move"
+        is_off = self.servo.is_idle(time.monotonic()) or self.servo.status.code is ServoCode.INVALID
+        return None if is_off else "servo"
 
     def stop(self, cause: str) -> None:
         """Brake, if the servo has the arm."""

@@ -1,0 +1,26 @@
+"""`blaze gripper`."""
+
+import click
+
+from blaze_ros.cli.running import Address, address_options, interruption, with_client
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats import schema
+from blaze_ros.planning.problem.group_keys import position_schema
+
+
+@click.command()
+@click.argument("position")
+@address_options
+def gripper(position: str, namespace: str, discovery: str) -> None:
+    """Move a running system's fingers: open, close, or to a POSITION of their joint in rad."""
+    with with_client(Address(namespace, discovery)) as (system, client):
+        from blaze_ros.ros.remote.motions import Mover, robot_of
+
+        robot = robot_of(system)
+        if robot.gripper is None:
+            raise BlazeError("the running robot has no gripper; start it with --gripper robotiq_2f_85")
+        named = "closed" if schema.is_word(position, "close") else position
+        checked = schema.validate(position_schema(robot, robot.gripper), named, ["POSITION"])
+        with interruption() as interrupted:
+            words = Mover(client, robot, interrupted.is_set).grip(checked).words
+    click.echo(f"Done: {words}")

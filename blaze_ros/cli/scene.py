@@ -1,0 +1,136 @@
+"""`blaze scene`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from blaze_ros.cli.pose_options import given_keys, pose_options
+from blaze_ros.cli.running import Address, address_options, with_client
+from blaze_ros.errors import BlazeError, DeclinedError, suggest
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import check_writable
+from blaze_ros.formats.models import schema_of
+from blaze_ros.model.scene.objects import SceneObject
+from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_scene
+from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
+from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
+
+FILE = click.Path(path_type=Path)
+
+
+@click.group()
+def scene() -> None:
+    """List, add, remove, load and save the obstacles of a running system."""
+
+
+@scene.command("list")
+@address_options
+def list_objects(namespace: str, discovery: str) -> None:
+    """Show each object's shape and place."""
+    with with_client(Address(namespace, discovery)) as (system, client):
+        from blaze_ros.ros.remote.scenes import contents
+
+        system.model()
+        found = contents(client)
+    lines = [f"{body.name}: {_in_words(body)}" for body in found.objects]
+    lines += [f"{it.body.name}: {_in_words(it.body)} in {it.link}, held, {it.mass:g} kg" for it in found.held]
+    click.echo("\n".join(lines) or "The scene is empty")
+
+
+@scene.command()
+@click.argument("name")
+@click.option("--box", nargs=3, metavar="X Y Z", help="Its lengths [m].")
+@click.option("--sphere", metavar="RADIUS")
+@click.option("--cylinder", nargs=2, metavar="RADIUS HEIGHT")
+@click.option("--mesh", metavar="FILE")
+@click.option("--scale", help="That of a mesh: 0.001 for one in mm.")
+@pose_options
+@address_options
+def add(
+    name: str, cylinder: Sequence[str] | None, namespace: str, discovery: str, **keys: Sequence[str] | None
+) -> None:
+    """Put in an object of one shape, with its middle at --position. It replaces one of the same NAME."""
+    given = given_keys(**keys) | ({"cylinder": {"radius": cylinder[0], "height": cylinder[1]}} if cylinder else {})
+    solid = schema.validate(schema_of(SolidKeys), given).solid(MeshLibrary(Path()))
+    if "position" not in given:
+        raise BlazeError("say where it is, with --position X Y Z")
+    body = SceneObject(schema.validate(schema.name, name, ["NAME"]), (Solid(solid.shape),), pose=solid.pose)
+    _add(Address(namespace, discovery), SceneFile("", {body.name: body}))
+    click.echo(f"Added {body.name}")
+
+
+@scene.command()
+@click.argument("names", metavar="NAME...", nargs=-1, required=True)
+@address_options
+def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
+    """Take objects out."""
+    with with_client(Address(namespace, discovery)) as (system, client):
+        from blaze_ros.ros.remote import scenes
+
+        system.model()
+        known = scenes.known_names(client)
+        for name in (name for name in names if name not in known):
+            if name in system.status()["scene"]["held"]:
+                raise DeclinedError(f"the arm holds '{name}'; detach it first")
+            raise BlazeError(f"unknown object '{name}'; {suggest(name, known)}")
+        scenes.remove(client, dict.fromkeys(names))
+    click.echo(f"Removed {', '.join(names)}")
+
+
+@scene.command()
+@click.argument("file", type=FILE)
+@address_options
+def load(file: Path, namespace: str, discovery: str) -> None:
+    """Add the objects of one of MoveIt's .scene files."""
+    loaded = load_scene(file)
+    _add(Address(namespace, discovery), loaded)
+    click.echo(f"Added {len(loaded.objects)} objects")
+
+
+@scene.command()
+@click.argument("file", type=FILE)
+@address_options
+def save(file: Path, namespace: str, discovery: str) -> None:
+    """Write the objects that stand in the world as a .scene file."""
+    check_writable(file)
+    with with_client(Address(namespace, discovery)) as (system, client):
+        from blaze_ros.ros.remote.scenes import contents
+
+        system.model()
+        if blocked := system.status()["scene"]["blocked"]:
+            raise DeclinedError(f"the file would lack an obstacle: {blocked}")
+        found = contents(client)
+    save_scene(file, found.name, found.objects, found.colours)
+    click.echo(f"Wrote {len(found.objects)} objects to {file}")
+
+
+def _add(address: Address, file: SceneFile) -> None:
+    with with_client(address) as (system, client):
+        from blaze_ros.ros.remote import scenes
+        from blaze_ros.ros.remote.motions import robot_of
+
+        urdf = robot_of(system).urdf
+        for name in sorted(file.objects.keys() & urdf.links.keys()):
+            raise BlazeError(f"'{name}' is the name of a link")
+        scenes.add(client, file.objects.values(), urdf.base_link, file.colours)
+
+
+def _in_words(body: SceneObject) -> str:
+    if not body.solids:
+        return "no shape"
+    place = ", ".join(f"{round(x, 4) + 0.0:g}" for x in (body.pose @ body.solids[0].pose)[:3, 3])
+    more = f" and {len(body.solids) - 1} more shapes" if len(body.solids) > 1 else ""
+    return f"{_shape_in_words(body.solids[0])}{more}, at {place} m"
+
+
+def _shape_in_words(solid: Solid) -> str:
+    shape = solid.shape
+    kind = type(shape).__name__.lower()
+    if isinstance(shape, Box):
+        return "box of {:g} × {:g} × {:g} m".format(*shape.lengths)
+    if isinstance(shape, Sphere):
+        return f"sphere of radius {shape.radius:g} m"
+    if isinstance(shape, Cylinder | Cone):
+        return f"{kind} of radius {shape.radius:g} and height {shape.height:g} m"
+    return f"mesh of {len(shape.faces)} triangles" if isinstance(shape, Mesh) else kind

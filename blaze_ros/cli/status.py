@@ -1,0 +1,62 @@
+"""`blaze status`."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+
+from blaze_ros.cli.running import Address, address_options, reached
+
+MOST_NAMES = 8  # of objects
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON, in SI units.")
+@address_options
+def status(as_json: bool, namespace: str, discovery: str) -> None:
+    """Show a running system's joints, tool pose, mode, payload, scene, loop rate and any fault."""
+    with reached(Address(namespace, discovery)) as system:
+        facts = system.status()
+    lines = (f"{name:<13}{text}" for name, text in status_rows(facts).items())
+    click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(lines))
+
+
+def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
+    """A system's status in words."""
+    rows = {"robot": facts["robot"] or "unknown, since no planner runs"}
+    rows["arm"] = f"{facts['arm']}, by {facts['control']}" if facts["arm"] else "under another package's controller"
+    rows["mode"] = facts["mode"]
+    if facts["fault"]:
+        rows["fault"] = f"{facts['fault']}. Once its cause is gone: blaze reset"
+    if tool := facts["tool"]:
+        rows["joints"] = f"{_numbers(facts['joints'].values())} rad"
+        rows["tool"] = f"{_numbers(tool['position'])} m, {tool['link']} in {tool['frame']}"
+        rows["orientation"] = f"{_numbers(tool['orientation'])} as x, y, z, w"
+    elif facts["robot"]:
+        rows["joints"] = "unknown, since joint_states is silent"
+    if facts["gripper"] is not None:
+        rows["gripper"] = f"{facts['gripper']:.3f} rad"
+    if facts["payload"] is not None:
+        rows["payload"] = f"{facts['payload']:.3f} kg"
+    if facts["scene"]:
+        rows |= _scene_rows(facts["scene"])
+    if facts["loop_rate"]:
+        rows["loop rate"] = f"{facts['loop_rate']:.0f} Hz"
+    return rows
+
+
+def _scene_rows(scene: Mapping[str, Any]) -> dict[str, str]:
+    names = scene["objects"]
+    more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""
+    rows = {
+        "scene": ", ".join(names[:MOST_NAMES]) + more or "empty",
+        "held": ", ".join(f"{name} ({mass:g} kg)" for name, mass in scene["held"].items()),
+        "map": f"{scene['map_cells']} occupied cells" if scene["map_cells"] else "",
+        "blocked": scene["blocked"],
+    }
+    return {name: text for name, text in rows.items() if text}
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(f"{round(value, 3) + 0.0:.3f}" for value in values)

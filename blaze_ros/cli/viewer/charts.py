@@ -1,0 +1,69 @@
+"""A motion's joints and torques against their limits, which are dashed."""
+
+import html
+from typing import Any
+
+import numpy as np
+import viser
+from matplotlib.colors import TABLEAU_COLORS
+
+from blaze_ros.cli.viewer.panel import TEXT
+from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.problem.problem import Problem
+
+SAMPLES = 200
+COLOURS = [str(colour) for colour in TABLEAU_COLORS.values()]
+
+
+class Charts:
+    """Three charts in a folder of the panel, which is hidden while there is no motion."""
+
+    def __init__(self, gui: viser.GuiApi) -> None:
+        self._gui = gui
+        self._folder = gui.add_folder("Against the limits", visible=False)
+        self._parts: list[Any] = []
+
+    def show(self, problem: Problem, motion: Trajectory | None) -> None:
+        """Replace the motion."""
+        for part in self._parts:
+            part.remove()
+        self._parts = []
+        self._folder.visible = bool(motion and motion.duration)
+        if not (motion and motion.duration):
+            return
+        limits = problem.settings.limits
+        times = np.linspace(0, motion.duration, SAMPLES)
+        q, v, a = motion.sample(times)
+        mechanism = Mechanism(problem.robot.urdf, problem.settings.gravity, problem.scene.attached)
+        torque = mechanism.torques(q.T, v.T, a.T).T
+        length, effort = ("rad or m", "N·m or N") if problem.robot.urdf.prismatic.any() else ("rad", "N·m")
+        with self._folder:
+            self._parts = [
+                self._gui.add_html(_legend(motion.joint_names)),
+                self._chart(f"position [{length}]", times, q, limits.lower, limits.upper),
+                self._chart(f"velocity [{length} per s]", times, v, -limits.velocity, limits.velocity),
+                self._chart(f"link torque [{effort}]", times, torque, -limits.torque, limits.torque),
+            ]
+
+    def _chart(self, title: str, times: Floats, values: Floats, lower: Floats, upper: Floats) -> Any:
+        rows = [times, *values.T]
+        series: list[dict[str, object]] = [{}, *({"stroke": _colour(j), "width": 1.5} for j in range(len(lower)))]
+        for j, bounds in enumerate(zip(lower, upper, strict=True)):
+            for limit in filter(np.isfinite, bounds):
+                rows.append(np.full(len(times), limit))
+                series.append({"stroke": _colour(j), "width": 1, "dash": (3, 9 + 2 * j)})  # so that equal ones all show
+        scales = {"x": {"time": False}}
+        return self._gui.add_uplot(
+            tuple(rows), tuple(series), title=title, scales=scales, legend={"show": False}, aspect=1.7
+        )
+
+
+def _colour(joint: int) -> str:
+    return COLOURS[joint % len(COLOURS)]
+
+
+def _legend(joints: tuple[str, ...]) -> str:
+    names = (f'<b style="color: {_colour(j)}">{html.escape(name)}</b>' for j, name in enumerate(joints))
+    return f'<div style="margin: 0 12px; {TEXT}">{" ".join(names)}</div>'

@@ -1,0 +1,111 @@
+"""A problem file as it is edited on the page. What is planned is always read from the document that would be saved."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blaze_ros.formats.yaml_json import as_yaml, read_document
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import split_pose
+from blaze_ros.model.scene.scene import Obstacle
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem.problem_file import check_problem
+
+DIGITS = 4  # of a position [m]; a quaternion gets two more
+POSE_KEYS = ("position", "orientation", "rpy")
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The `document` of a file at `path`, and its `problem`. Each edit gives a new draft, or raises BlazeError."""
+
+    path: Path
+    document: Mapping[str, Any]
+    problem: Problem
+
+    @classmethod
+    def of(cls, path: Path, problem: Problem) -> "Draft":
+        """That of a file, whose problem has been loaded."""
+        return cls(path, _plain_keys(read_document(path)), problem)
+
+    @property
+    def text(self) -> str:
+        """The document as YAML. Its paths are relative to the file's folder."""
+        return as_yaml(dict(self.document))
+
+    @property
+    def link(self) -> str:
+        """The link that the goal's handle stands for."""
+        target = self.problem.goals[0].target
+        return target.link if target else self.problem.robot.tool_link
+
+    @property
+    def obstacles(self) -> list[Obstacle]:
+        """Those that the document lists itself, in its order. They come last in the scene."""
+        every = self.problem.scene.obstacles
+        return list(every[len(every) - len(self._entries) :])
+
+    def with_goal(self, pose: Floats) -> "Draft":
+        """The goal at a pose (4, 4). It keeps its tolerances, what it leaves free, and the joints of other arms."""
+        goal = self.problem.goals[0]
+        robot = self.problem.robot
+        placed = _pose_keys(pose)
+        if goal.target is None:
+            carrying = robot.urdf.joints_before(self.link)
+            given = zip(robot.joint_names, goal.joints.tolist(), strict=True)
+            others = {joint: position for joint, position in given if joint not in carrying and np.isfinite(position)}
+            return self._with(goal={"pose": placed} | ({"joints": others} if others else {}))
+        if goal.target.position is None:
+            del placed["position"]
+        if goal.target.rotation is None:
+            del placed["orientation"]
+        written = _plain_keys(self.document["goal"])
+        return self._with(goal=written | {"pose": _without_pose(written.get("pose")) | placed})
+
+    def with_obstacle_at(self, index: int, pose: Floats) -> "Draft":
+        """One of its `obstacles` at another pose (4, 4)."""
+        entries = self._entries
+        entries[index] = _without_pose(entries[index]) | _pose_keys(pose)
+        return self._with(obstacles=entries)
+
+    def with_obstacle(self, kind: str, size: object, position: Floats) -> "Draft":
+        """With one more, of a kind of shape and a size as a file gives them."""
+        taken = {it.name for it in self.problem.scene.obstacles} | {it.name for it in self.problem.scene.attached}
+        name = next(name for number in itertools.count(1) if (name := f"{kind}_{number}") not in taken)
+        entry = {"id": name, kind: size, "position": position.round(DIGITS).tolist()}
+        return self._with(obstacles=[*self._entries, entry])
+
+    def without_obstacle(self, index: int) -> "Draft":
+        """Less one of its `obstacles`. The others keep their names, by which rules may know them."""
+        named = [{"id": it.name} | _plain_keys(entry) for it, entry in zip(self.obstacles, self._entries, strict=True)]
+        return self._with(obstacles=named[:index] + named[index + 1 :])
+
+    @property
+    def _entries(self) -> list[Any]:
+        return list(self.document.get("obstacles") or [])
+
+    def _with(self, **changes: object) -> "Draft":
+        document = {**self.document, **changes}
+        return replace(self, document=document, problem=check_problem(document, self.path.parent))
+
+
+def _plain_keys(written: object) -> dict[str, Any]:
+    """A map with its keys as the manual spells them. A file may have them in any letter case."""
+    entries = written.items() if isinstance(written, Mapping) else ()
+    return {str(key).strip().lower(): value for key, value in entries}
+
+
+def _without_pose(written: object) -> dict[str, Any]:
+    return {key: value for key, value in _plain_keys(written).items() if key not in POSE_KEYS}
+
+
+def _pose_keys(pose: Floats) -> dict[str, object]:
+    position, orientation = split_pose(pose)
+    return {
+        "position": (np.round(position, DIGITS) + 0.0).tolist(),
+        "orientation": (np.round(orientation, DIGITS + 2) + 0.0).tolist(),
+    }

@@ -1,0 +1,215 @@
+"""The page of a problem file."""
+
+import queue
+import threading
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+import viser
+
+from blaze_ros.cli.summary import measure_rows
+from blaze_ros.cli.viewer import camera, panel
+from blaze_ros.cli.viewer.charts import Charts
+from blaze_ros.cli.viewer.draft import Draft
+from blaze_ros.cli.viewer.flow import FlowView
+from blaze_ros.cli.viewer.handle import Handle
+from blaze_ros.cli.viewer.obstacle_editor import Edit, ObstacleEditor
+from blaze_ros.cli.viewer.panel import Banner, Tone
+from blaze_ros.cli.viewer.playback import Playback
+from blaze_ros.cli.viewer.saving import Saving
+from blaze_ros.cli.viewer.stage import Stage, draw_motion, goal_pose
+from blaze_ros.cli.viewer.touches import Touch, touch_of_fault, touch_of_refusal
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.planner import plan, warm_up
+from blaze_ros.planning.result import Report, Status
+from blaze_ros.planning.review import review
+
+FRAME_TIME = 0.03  # s
+FRAMED_POSES = 8  # of a motion, which the opening view takes in
+
+
+class Given(NamedTuple):
+    """A trajectory from the file of a `name`, with words for what it lacks."""
+
+    name: str
+    trajectory: Trajectory
+    caveat: str
+
+
+class Shown(NamedTuple):
+    """A verdict, and the motion that it is about. `at` is the time to show first [s]."""
+
+    headline: str
+    tone: Tone
+    note: str
+    motion: Trajectory | None = None
+    rows: dict[str, str] | None = None
+    report: Report | None = None
+    touch: Touch | None = None
+    at: float = 0.0
+
+
+class FilePage:
+    """It shows the `given` trajectory until the problem is edited, and otherwise a plan.
+
+    viser calls back on its own threads. Those only note edits, and `serve` does the planning.
+    """
+
+    def __init__(self, server: viser.ViserServer, draft: Draft, given: Given | None) -> None:
+        gui = server.gui
+        problem = draft.problem
+        self._server = server
+        self._original = self._draft = draft
+        self._given = given
+        self._edits: queue.SimpleQueue[Edit] = queue.SimpleQueue()
+        self._is_edited = threading.Event()
+        gui.add_html(panel.line(str(draft.path)))
+        self._banner = Banner(gui, lines=5)
+        self._stage = Stage(server, problem, draft.link, on_click=lambda name: self._editor.choose(name))
+        self._playback = Playback(gui, self._stage.place_arm)
+        self._flow = FlowView(server, self._stage.point)
+        self._goal = Handle(server, "/goal", "goal [m]", lambda pose: self._edit(lambda old: old.with_goal(pose)))
+        self._reset = gui.add_button("Reset to the files as they are", disabled=True)
+        self._reset.on_click(lambda _: self._edit(lambda _: self._original))
+        self._editor = ObstacleEditor(server, self._edit)
+        self._saving = Saving(gui, draft)
+        self._rows = gui.add_html("")
+        self._charts = Charts(gui)
+        self._unlabelled = ""
+        self._show_draft(scene_has_changed=True)
+        self._frame(None)
+
+    def serve(self) -> None:
+        """Plan and play until the process is interrupted."""
+        self.begin()
+        while True:
+            self.update()
+
+    def begin(self) -> None:
+        """Show the first verdict."""
+        self._show(Shown("Loading the planner", Tone.BUSY, "The very first time, that takes under a minute"))
+        warm_up()
+        self._answer()
+
+    def update(self) -> None:
+        """Answer the edits that have come, or else play a frame. A plan that an edit overtakes is given up."""
+        if not self._is_edited.wait(FRAME_TIME):
+            self._playback.advance()
+            return
+        self._is_edited.clear()
+        obstacles = self._draft.document.get("obstacles")
+        refusal = None
+        while not self._edits.empty():
+            try:
+                self._draft = self._edits.get()(self._draft)
+            except BlazeError as error:
+                refusal = error
+        self._show_draft(scene_has_changed=obstacles is not self._draft.document.get("obstacles"))
+        if refusal:
+            self._show(Shown(f"The edit is refused: {refusal}", Tone.BAD, "Shown: the problem without it"))
+            self._reset.disabled = False
+        else:
+            self._answer()
+
+    def _edit(self, edit: Edit) -> None:
+        self._edits.put(edit)
+        self._is_edited.set()
+
+    def _show_draft(self, *, scene_has_changed: bool) -> None:
+        is_original = self._draft is self._original
+        self._reset.disabled = is_original
+        if scene_has_changed:
+            self._unlabelled = self._stage.obstacles.show(self._draft.problem.scene.obstacles)
+        self._editor.show(self._draft, is_reset=is_original)
+        if is_original:
+            self._place_goal(None)
+
+    def _answer(self) -> None:
+        is_original = self._draft is self._original
+        self._show(Shown("Planning", Tone.BUSY, "Shown: the start"))
+        shown = self._reviewed(self._given) if self._given and is_original else self._planned()
+        if shown is None:
+            return
+        self._show(shown)
+        target = self._draft.problem.goals[0].target
+        if is_original or (target and target.position is None):
+            self._place_goal(shown.motion)
+        if is_original:
+            self._frame(shown.motion)
+
+    def _planned(self) -> Shown | None:
+        """None if an edit has come meanwhile."""
+        problem = self._draft.problem
+        result = plan(problem, cancel=self._is_edited)
+        if result.status is Status.CANCELLED:
+            return None
+        if not (result.trajectory and result.measures):
+            touch = touch_of_refusal(problem, result.status)
+            where = "where it touches" if touch else "the start"
+            return Shown(f"No plan: {result.message}", Tone.BAD, f"Shown: {where}", report=result.report, touch=touch)
+        note = "Shown: a plan for the file" if self._draft is self._original else "Shown: a new plan, for your edits"
+        note += f", and no longer {self._given.name}" if self._given else ""
+        headline = f"Planned and certified in {1000 * result.planning_time:.1f} ms"
+        rows = measure_rows(result.trajectory.duration, result.measures)
+        return Shown(headline, Tone.GOOD, note, result.trajectory, rows, result.report)
+
+    def _reviewed(self, given: Given) -> Shown:
+        problem = self._draft.problem
+        motion = given.trajectory
+        note = f"Shown: {given.name}. {given.caveat}"
+        verdict = review(problem, motion)
+        if isinstance(verdict, Fault):
+            touch = touch_of_fault(problem, motion, verdict)
+            return Shown(f"Not certified: {verdict}", Tone.BAD, note, motion, touch=touch, at=verdict.time)
+        return Shown("Certified", Tone.GOOD, note, motion, measure_rows(motion.duration, verdict))
+
+    def _show(self, shown: Shown) -> None:
+        problem = self._draft.problem
+        self._saving.offer(self._draft, shown.motion if shown.tone is Tone.GOOD else None)
+        self._playback.set_motion(shown.motion, at=shown.at)
+        if not shown.motion:
+            self._stage.place_arm(shown.touch.q if shown.touch else problem.start.position)
+        self._stage.mark(shown.touch)
+        draw_motion(self._server.scene, self._stage.point, shown.motion)
+        self._flow.show(shown.report)
+        self._charts.show(problem, shown.motion)
+        self._rows.content = panel.table(self._goal_rows() | (shown.rows or {}) | {"labels": self._unlabelled})
+        self._banner.say(shown.headline, shown.tone, shown.note)
+
+    def _place_goal(self, motion: Trajectory | None) -> None:
+        problem = self._draft.problem
+        if problem.linkage:  # the goal is the fingers'
+            return
+        goal = problem.goals[0]
+        pose = goal_pose(problem, goal, self._draft.link, motion.positions[-1] if motion else problem.start.position)
+        may_shift = goal.target is None or goal.target.position is not None
+        self._goal.show(pose, may_shift=may_shift, may_turn=goal.target is None or goal.target.rotation is not None)
+
+    def _goal_rows(self) -> dict[str, str]:
+        problem = self._draft.problem
+        goal = problem.goals[0]
+        joints = zip(problem.robot.joint_names, goal.joints, strict=True)
+        given = [f"{name} {position:.3f}" for name, position in joints if np.isfinite(position)]
+        rows = {"goal joints": f"{', '.join(given)} rad" if given else ""}
+        if target := goal.target:
+            place = "anywhere" if target.position is None else f"at {_numbers(target.position, 3)} m"
+            turn = "any" if target.rotation is None else _rpy_words(target.rotation)
+            rows = {"goal": f"{target.link} {place}", "orientation": turn} | rows
+        return rows
+
+    def _frame(self, motion: Trajectory | None) -> None:
+        problem = self._draft.problem
+        poses = motion.sample(np.linspace(0, motion.duration, FRAMED_POSES))[0] if motion else [problem.start.position]
+        camera.frame(self._server, problem.robot, list(poses), [self._goal.pose[:3, 3], *self._stage.via_places])
+
+
+def _numbers(values: Floats, digits: int) -> str:
+    return ", ".join(f"{round(value, digits) + 0.0:.{digits}f}" for value in values.tolist())
+
+
+def _rpy_words(rotation: Floats) -> str:
+    return f"roll, pitch and yaw of {_numbers(np.degrees(pin.rpy.matrixToRpy(rotation)), 1)}°"

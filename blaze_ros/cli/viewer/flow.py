@@ -1,0 +1,75 @@
+"""The steps by which the flow came to a plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+import viser
+
+from blaze_ros.aghf.curve import Curve
+from blaze_ros.cli.viewer import panel
+from blaze_ros.cli.viewer.drawing import Colour, Trace, draw_traces
+from blaze_ros.cli.viewer.playback import clamped
+from blaze_ros.dynamics.links import Link
+from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.result import FlowStep, Report
+
+PHASE_COLOURS: dict[int, Colour] = {1: (220, 40, 40), 2: (25, 115, 230)}
+FAINT_COLOURS: dict[int, Colour] = {1: (240, 170, 170), 2: (165, 200, 245)}
+PATH_POINTS = 80  # along each curve
+
+
+class ShownStep(NamedTuple):
+    """A step of the flow on a `leg`, from 1, and the configurations (K, n) along its curve."""
+
+    leg: int
+    flow: FlowStep
+    path: Floats
+
+
+def steps_of(report: Report) -> list[ShownStep]:
+    """Those of the last attempt at each leg. A leg is known by where it begins."""
+    attempts: dict[int, list[tuple[FlowStep, Floats]]] = {}
+    for flow, curve in zip(report.flow, report.history, strict=True):
+        attempts.setdefault(flow.attempt, []).append((flow, _path_of(curve)))
+    legs = {tuple(steps[0][1][0].round(4) + 0.0): steps for steps in attempts.values()}
+    return [ShownStep(leg, *step) for leg, steps in enumerate(legs.values(), 1) for step in steps]
+
+
+class FlowView:
+    """All steps as faint lines of one link, and a slider that picks one out."""
+
+    def __init__(self, server: viser.ViserServer, point: Link) -> None:
+        self._scene = server.scene
+        self._point = point
+        self._steps: list[ShownStep] = []
+        self._slider = server.gui.add_slider("flow step", min=0, max=1, step=1, initial_value=0, disabled=True)
+        self._words = server.gui.add_html(panel.line(""))
+        self._slider.on_update(lambda _: self._show_one())
+
+    def show(self, report: Report | None) -> None:
+        """Replace the steps."""
+        self._steps = steps = steps_of(report) if report else []
+        traces = [Trace(step.path, FAINT_COLOURS[step.flow.phase]) for step in steps]
+        draw_traces(self._scene, "/flow/all", self._point, traces, width=1.0)
+        self._slider.disabled = len(steps) < 2
+        self._slider.max = max(len(steps) - 1, 1)
+        self._slider.value = max(len(steps) - 1, 0)
+        self._show_one()
+
+    def _show_one(self) -> None:
+        steps = self._steps  # another thread may replace them
+        traces = []
+        words = ""
+        if steps:
+            number = min(round(clamped(self._slider)), len(steps) - 1)
+            leg, flow, path = steps[number]
+            traces.append(Trace(path, PHASE_COLOURS[flow.phase]))
+            of_leg = f"leg {leg} of {steps[-1].leg}, " if steps[-1].leg > 1 else ""
+            words = f"Step {number}: {of_leg}Phase {flow.phase}, s = {flow.s:.3g}, action {flow.action:.3g}"
+        draw_traces(self._scene, "/flow/shown", self._point, traces, width=5.0)
+        self._words.content = panel.line(words)
+
+
+def _path_of(curve: Curve) -> Floats:
+    states = curve.states(curve.basis.table(np.linspace(0, 1, PATH_POINTS)))
+    return states[: len(curve.free)].T

@@ -1,0 +1,85 @@
+"""The live page's threads to the running system. Each has a node of its own, so that nothing can hold up a stop."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import TypeVar
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.ros.client import Client
+from blaze_ros.ros.connection import Connection
+from blaze_ros.ros.remote.motions import Mover, robot_of
+from blaze_ros.ros.remote.system import Status, System
+from blaze_ros.ros.remote.watching import Watch
+from blaze_ros.ros.stop_bell import ring
+
+STATUS_PERIOD = 0.2  # s
+
+Result = TypeVar("Result")
+
+
+class LiveLink:
+    """Raises DeclinedError if no planner runs.
+
+    Attributes:
+        robot: The one that it plans for.
+        watch: What it publishes. One thread may read that.
+        status: The newest, or else why there is none.
+        stopping: The last stop, until the page has taken it.
+    """
+
+    def __init__(self, namespace: str) -> None:
+        self._namespace = namespace
+        self._is_closing = threading.Event()
+        self._is_unwanted = threading.Event()
+        self.stopping: Future[None] | None = None
+        with ExitStack() as opened:
+            watching = opened.enter_context(Connection(namespace, self._check_open))
+            self._stopper = System(opened.enter_context(Connection(namespace)))
+            client = opened.enter_context(Client(namespace))
+            self._reader = System(watching)
+            self.robot = robot_of(self._reader)
+            self.status: Status | str = self._reader.status()
+            self.watch = Watch(watching)
+            self._mover = Mover(client, self.robot, self._is_unwanted.is_set)
+            self._resetter = System(client)
+            self._commands, self._stops, statuses = (opened.enter_context(ThreadPoolExecutor(1)) for _ in range(3))
+            statuses.submit(self._read_statuses)
+            self._opened = opened.pop_all()
+
+    def command(self, job: Callable[[Mover], Result]) -> Future[Result]:
+        """Start a job with the mover. The last must have ended."""
+        self._is_unwanted.clear()
+        return self._commands.submit(job, self._mover)
+
+    def abandon(self) -> None:
+        """Cancel the goal of the job that runs."""
+        self._is_unwanted.set()
+
+    def reset(self) -> Future[str]:
+        """Start to clear a fault."""
+        return self._commands.submit(self._resetter.reset)
+
+    def stop(self) -> None:
+        """Start to end any motion, whoever's it is. Any thread may call this."""
+        self.abandon()
+        ring(self._namespace)
+        self.stopping = self._stops.submit(self._stopper.stop)
+
+    def close(self) -> None:
+        """End a motion that the page has begun, and then the threads."""
+        self.abandon()
+        self._is_closing.set()
+        self._opened.close()
+
+    def _read_statuses(self) -> None:
+        while not self._is_closing.wait(STATUS_PERIOD):
+            try:
+                self.status = self._reader.status()
+            except BlazeError as error:
+                self.status = str(error)
+
+    def _check_open(self) -> None:
+        if self._is_closing.is_set():
+            raise BlazeError("the viewer is ending")

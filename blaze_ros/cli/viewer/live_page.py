@@ -1,0 +1,237 @@
+"""The page of the running system."""
+
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+import numpy as np
+import viser
+
+from blaze_ros.cli.status import status_rows
+from blaze_ros.cli.viewer import camera, panel
+from blaze_ros.cli.viewer.handle import Handle
+from blaze_ros.cli.viewer.live_link import LiveLink
+from blaze_ros.cli.viewer.live_scene import LiveScene
+from blaze_ros.cli.viewer.panel import Banner, Tone
+from blaze_ros.cli.viewer.playback import Playback, clamped
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.tasks import START_TOLERANCE
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.parameters.files import SIMULATED
+from blaze_ros.ros.remote.motions import Answer
+
+FRAME_TIME = 0.04  # s
+SCENE_PERIOD = 0.5  # s at least between two drawings of the scene, which a camera changes with every frame
+REACH = 0.6  # m in front of the base, which the opening view takes in
+NO_PLAN = "No plan"
+NOT_ARRIVED = "Not arrived"
+
+
+class _Job(NamedTuple):
+    """What the page waits for, what is to hear its result, and how the words for its `failure` begin."""
+
+    future: Future[Any]
+    on_result: Callable[[Any], None]
+    failure: str
+
+
+class LivePage:
+    """Drag a goal, see its preview, and execute just that. viser's threads only queue what `serve` then does."""
+
+    def __init__(self, server: viser.ViserServer, link: LiveLink) -> None:
+        gui = server.gui
+        self._server = server
+        self._link = link
+        self._wishes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._job: _Job | None = None
+        self._wants_preview = False
+        self._preview: Trajectory | None = None
+        self._own_plan: Trajectory | None = None
+        self._follows_tool = True
+        self._scene_due = 0.0
+        self._scene = LiveScene(server, link.robot)
+        self._health = Banner(gui, lines=3)
+        self._news = Banner(gui, lines=3)
+        self._execute = self._button("Execute", self._ask_to_execute)
+        self._again = self._button("Preview again", self._want_preview)
+        self._reset = self._button("Reset the fault", self._reset_fault)
+        self._goal = Handle(server, "/goal", "goal [m]", lambda _: self._wishes.put(self._want_preview))
+        self._return = self._button("Put the goal back at the tool", self._put_goal_back)
+        self._speed = gui.add_slider("speed", min=0.05, max=1.0, step=0.05, initial_value=1.0)
+        self._speed.on_update(lambda _: self._wishes.put(self._on_speed))
+        self._playback = Playback(gui, self._scene.place_ghost)
+        self._rows = gui.add_html("")
+        self._scene.measure((link.status["joints"] or {}) if isinstance(link.status, dict) else {})
+        self._put_goal_back()
+        camera.frame(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])
+
+    def serve(self) -> None:
+        """Keep the page up with the system until the process is interrupted."""
+        while True:
+            self.update()
+            time.sleep(FRAME_TIME)
+
+    def update(self) -> None:
+        """Take in what the system and the user have done, and show it."""
+        self._watch()
+        while not self._wishes.empty():
+            self._wishes.get()()
+        self._finish_jobs()
+        if self._wants_preview and self._job is None:
+            self._start_preview()
+        self._show_status()
+        self._playback.advance()
+
+    @property
+    def _is_executing(self) -> bool:
+        return self._job is not None and self._job.failure == NOT_ARRIVED
+
+    def _button(self, label: str, act: Callable[[], None]) -> Any:
+        button = self._server.gui.add_button(label, disabled=True)
+        button.on_click(lambda _: self._wishes.put(act))
+        return button
+
+    def _watch(self) -> None:
+        watch = self._link.watch
+        self._scene.measure(watch.joints())
+        if self._follows_tool and np.abs(self._scene.tool - self._goal.pose).max() > 1e-3 and self._wishes.empty():
+            self._goal.show(self._scene.tool)
+        if time.monotonic() > self._scene_due and (scene := watch.scene()):
+            self._scene.show_scene(scene)
+            self._scene_due = time.monotonic() + SCENE_PERIOD
+        if self._job is None and (plan := watch.plan()) and not _is_same(plan, self._own_plan):
+            self._show_plan(self._scene.whole(plan), is_own=False)
+            self._news.say(f"Shown: another client's plan, of {plan.duration:.2f} s", Tone.PLAIN)
+        if self._preview and not self._is_executing and self._has_left(self._preview):
+            self._show_plan(None)
+            self._news.say("The arm has moved, so the preview no longer holds", Tone.PLAIN)
+
+    def _has_left(self, plan: Trajectory) -> bool:
+        gaps = joint_difference(self._link.robot.urdf, plan.positions[0], self._scene.q)
+        return bool(np.abs(gaps).max() > START_TOLERANCE)
+
+    def _show_status(self) -> None:
+        status = self._link.status
+        is_known = isinstance(status, dict)
+        fault = status["fault"] if isinstance(status, dict) else None
+        if isinstance(status, str):
+            self._health.say("Not connected", Tone.BAD, status)
+        elif fault:
+            self._health.say(f"Fault: {fault}", Tone.BAD)
+        elif blocked := status["scene"] and status["scene"]["blocked"]:
+            self._health.say("Blocked", Tone.BAD, blocked)
+        else:
+            kind = "simulated" if status["arm"] in SIMULATED else "real" if status["arm"] else "controlled"
+            tone = Tone.GOOD if status["mode"] == "holding" else Tone.BUSY
+            self._health.say(f"The {kind} arm: {status['mode']}", tone)
+        rows = status_rows(status) if isinstance(status, dict) else {}
+        self._rows.content = panel.table(rows | {"labels": self._scene.unlabelled})
+        is_free = is_known and self._job is None
+        self._execute.disabled = not (is_free and self._preview and not fault)
+        self._again.disabled = not is_free or self._follows_tool
+        self._return.disabled = self._follows_tool or self._is_executing
+        self._reset.disabled = not (is_free and fault)
+
+    def _show_plan(self, plan: Trajectory | None, *, is_own: bool = True) -> None:
+        self._preview = plan if is_own else None
+        self._scene.show_plan(plan)
+        self._playback.set_motion(plan, at=plan.duration if plan else 0.0)
+
+    def _put_goal_back(self) -> None:
+        self._follows_tool = True
+        self._wants_preview = False
+        self._goal.show(self._scene.tool)
+        self._show_plan(None)
+        self._news.say("Drag the goal to plan", Tone.PLAIN)
+
+    def _on_speed(self) -> None:
+        if not self._follows_tool:
+            self._want_preview()
+
+    def _want_preview(self) -> None:
+        """A motion that runs is left alone, and the preview follows it."""
+        self._follows_tool = False
+        self._wants_preview = True
+        if not self._is_executing:
+            self._link.abandon()
+            self._show_plan(None)
+            self._news.say("Planning", Tone.BUSY)
+
+    def _start_preview(self) -> None:
+        goal = self._goal.pose
+        speed = clamped(self._speed)
+        self._wants_preview = False
+        planning = self._link.command(lambda mover: mover.move(goal, speed=speed, plan_only=True))
+        self._job = _Job(planning, self._on_plan, NO_PLAN)
+
+    def _on_plan(self, answer: Answer) -> None:
+        self._own_plan = answer.trajectory
+        if answer.trajectory and not (self._wants_preview or self._follows_tool):
+            self._show_plan(self._scene.whole(answer.trajectory))
+            words = f"Planned and certified in {1000 * answer.planning_time:.0f} ms"
+            self._news.say(words, Tone.GOOD, f"Shown: a preview of {answer.trajectory.duration:.2f} s")
+
+    def _ask_to_execute(self) -> None:
+        """An arm that is not known to be simulated is taken to be real."""
+        plan = self._preview
+        status = self._link.status
+        if plan is None or isinstance(status, str):
+            return
+        if status["arm"] in SIMULATED:
+            self._start_executing(plan)
+            return
+        gui = self._server.gui
+        with gui.add_modal("Move the real arm?") as dialog:
+            gui.add_html(panel.line(f"It will follow the preview, for {plan.duration:.1f} s. Keep out of its reach."))
+            yes = gui.add_button("Move it", color="red")
+            no = gui.add_button("Cancel")
+
+        def answer(is_yes: bool) -> None:
+            dialog.close()
+            if is_yes:
+                self._start_executing(plan)
+
+        yes.on_click(lambda _: self._wishes.put(lambda: answer(is_yes=True)))
+        no.on_click(lambda _: self._wishes.put(lambda: answer(is_yes=False)))
+
+    def _start_executing(self, plan: Trajectory) -> None:
+        if plan is not self._preview or self._job or self._link.stopping:  # it has changed since it was asked for
+            return
+        self._preview = None
+        self._job = _Job(self._link.command(lambda mover: mover.execute(plan)), self._on_arrival, NOT_ARRIVED)
+        self._news.say("Executing", Tone.BUSY)
+
+    def _on_arrival(self, words: str) -> None:
+        if not self._wants_preview:
+            self._put_goal_back()
+        self._news.say("Arrived", Tone.GOOD, words)
+
+    def _reset_fault(self) -> None:
+        if self._job is None:
+            self._job = _Job(self._link.reset(), lambda words: self._news.say("Reset", Tone.GOOD, words), "Not reset")
+
+    def _finish_jobs(self) -> None:
+        if (job := self._job) and job.future.done():
+            self._job = None
+            try:
+                job.on_result(job.future.result())
+            except BlazeError as error:
+                is_outdated = job.failure == NO_PLAN and (self._wants_preview or self._follows_tool)
+                if not is_outdated:
+                    self._show_plan(None)
+                    self._news.say(f"{job.failure}: {error}", Tone.BAD)
+        if self._job is None and (stop := self._link.stopping) and stop.done():
+            self._link.stopping = None
+            self._wants_preview = False
+            self._show_plan(None)
+            if failure := stop.exception():
+                self._news.say(f"Not seen to stop: {failure}", Tone.BAD)
+            else:
+                self._news.say("Stopped: the arm is at rest", Tone.PLAIN)
+
+
+def _is_same(first: Trajectory, second: Trajectory | None) -> bool:
+    return second is not None and np.array_equal(first.positions, second.positions)

@@ -1,0 +1,50 @@
+"""Words in the panel. They hold users' names for things, which must stay text."""
+
+import html
+from collections.abc import Mapping
+from enum import Enum
+
+import viser
+
+TEXT = "font-size: 13px; overflow-wrap: anywhere"
+
+
+class Tone(Enum):
+    """A sign, and the colours of a banner's text and ground. The sign tells them apart without colour."""
+
+    GOOD = "✔", "#14532d", "#dcfce7"
+    BAD = "✘", "#ffffff", "#c92a2a"
+    BUSY = "…", "#713f12", "#fef9c3"
+    PLAIN = "", "#1f2937", "#f1f3f5"
+
+
+class Banner:
+    """A headline and a note. Its height is fixed, so that the controls below it stay where they are."""
+
+    def __init__(self, gui: viser.GuiApi, lines: int) -> None:
+        self._height = 19 * lines + 12
+        self._html = gui.add_html("")
+        self.say("", Tone.PLAIN)
+
+    def say(self, headline: str, tone: Tone, note: str = "") -> None:
+        """Replace what it says."""
+        sign, colour, ground = tone.value
+        box = f"height: {self._height}px; box-sizing: border-box; overflow: auto; margin: 0 10px 8px; padding: 6px 8px"
+        self._html.content = (
+            f'<div role="status" data-tone="{tone.name.lower()}" style="{box}; border-radius: 5px; line-height: 19px; '
+            f'{TEXT}; color: {colour}; background: {ground}"><b>{sign} {html.escape(headline)}</b>'
+            f"<div>{html.escape(note)}</div></div>"
+        )
+
+
+def table(rows: Mapping[str, str]) -> str:
+    """Named rows as HTML."""
+    grid = f"display: grid; grid-template-columns: 90px 1fr; gap: 2px 8px; margin: 4px 12px 8px; {TEXT}"
+    escaped = [(html.escape(name), html.escape(text)) for name, text in rows.items() if text]
+    cells = (f'<div style="color: #6b7280">{name}</div><div data-row="{name}">{text}</div>' for name, text in escaped)
+    return f'<div style="{grid}">{"".join(cells)}</div>'
+
+
+def line(text: str) -> str:
+    """One line as HTML, which takes its height also while it is empty."""
+    return f'<div style="margin: 0 12px 6px; min-height: 19px; {TEXT}">{html.escape(text)}</div>'

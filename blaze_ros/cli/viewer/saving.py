@@ -1,0 +1,55 @@
+"""Saving what the page shows, beside the problem's file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import viser
+
+from blaze_ros.cli.viewer import panel
+from blaze_ros.cli.viewer.draft import Draft
+from blaze_ros.errors import BlazeError
+from blaze_ros.formats.files import write_whole
+from blaze_ros.model.trajectory import Trajectory
+
+
+class Saving:
+    """A folder of the panel. It writes over no file but those that it has written itself."""
+
+    def __init__(self, gui: viser.GuiApi, draft: Draft) -> None:
+        self._draft = draft
+        self._motion: Trajectory | None = None
+        self._written: set[Path] = set()
+        with gui.add_folder("Save", expand_by_default=False):
+            self._name = gui.add_text("name", f"{draft.path.stem}_edited")
+            gui.add_button("Save the problem").on_click(lambda _: self._save_problem())
+            self._motion_button = gui.add_button("Save the trajectory", disabled=True)
+            self._words = gui.add_html(panel.line(""))
+        self._motion_button.on_click(lambda _: self._save_motion())
+
+    def offer(self, draft: Draft, certified: Trajectory | None) -> None:
+        """What the buttons are to save."""
+        self._draft = draft
+        self._motion = certified
+        self._motion_button.disabled = certified is None
+
+    def _save_problem(self) -> None:
+        self._save(".yaml", lambda path: write_whole(path, self._draft.text))
+
+    def _save_motion(self) -> None:
+        if motion := self._motion:
+            self._save(".json", motion.save)
+
+    def _save(self, suffix: str, write: Callable[[Path], None]) -> None:
+        name = self._name.value.strip().removesuffix(".yaml").removesuffix(".json")
+        try:
+            if not name or name.startswith(".") or set(name) & set("/\0"):
+                raise BlazeError("give a name without a folder: the problem's own paths count from where it lies")
+            path = self._draft.path.parent / f"{name}{suffix}"
+            if path.exists() and path not in self._written:
+                raise BlazeError(f"{path} is there already; give another name")
+            write(path)
+        except (BlazeError, OSError) as error:
+            self._words.content = panel.line(f"Not saved: {error}")
+            return
+        self._written.add(path)
+        self._words.content = panel.line(f"Wrote {path}")

@@ -1,0 +1,75 @@
+"""A problem in the scene: its arm, its obstacles, its via points, a motion, and where that fails."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import viser
+
+from blaze_ros.cli.viewer.drawing import FAULT_COLOUR, ArmDrawing, SceneDrawing, Trace, add_label, draw_traces
+from blaze_ros.cli.viewer.touches import Touch
+from blaze_ros.dynamics.links import Link
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.problem.problem import Goal, Problem
+
+MOTION_COLOUR = (20, 20, 20)
+VIA_COLOUR = (245, 140, 20)
+MOTION_POINTS = 300
+MARK_RADIUS = 0.015  # m
+
+
+def draw_motion(scene: viser.SceneApi, point: Link, motion: Trajectory | None) -> None:
+    """Replace the line that a link traces along a motion."""
+    paths = [motion.sample(np.linspace(0, motion.duration, MOTION_POINTS))[0]] if motion else []
+    draw_traces(scene, "/motion", point, [Trace(path, MOTION_COLOUR) for path in paths], width=2.5)
+
+
+def goal_pose(problem: Problem, goal: Goal, link: str, near: Floats) -> Floats:
+    """The pose (4, 4) of a link at a goal. What that leaves free is as in the configuration `near` (n,)."""
+    pose = problem.robot.urdf.link_pose(link, np.where(np.isnan(goal.joints), near, goal.joints))
+    if goal.target and goal.target.position is not None:
+        pose[:3, 3] = goal.target.position
+    if goal.target:
+        pose[:3, :3] = np.eye(3) if goal.target.rotation is None else goal.target.rotation
+    return pose
+
+
+class Stage:
+    """`point` is the link whose paths are drawn, and `via_places` (3,) are where the via points are marked."""
+
+    def __init__(self, server: viser.ViserServer, problem: Problem, link: str, on_click: Callable[[str], None]) -> None:
+        self._server = server
+        self._robot = problem.robot
+        self.point = Link(problem.robot, link)
+        self._arm = ArmDrawing(server.scene, problem.robot)
+        self._arm.carry(problem.scene.attached)
+        self.obstacles = SceneDrawing(server.scene, on_click)
+        self._marks: list[Any] = []
+        self.via_places = []
+        for number, via in enumerate(problem.via):
+            if via.target is None or via.target.position is not None:
+                place = goal_pose(problem, via, link, problem.start.position)[:3, 3]
+                server.scene.add_icosphere(f"/via/{number}", radius=MARK_RADIUS, color=VIA_COLOUR, position=place)
+                add_label(server.scene, f"/via/label{number}", f"via[{number}]", np.add(place, (0, 0, MARK_RADIUS)))
+                self.via_places.append(place)
+
+    def place_arm(self, q: Floats) -> None:
+        """Show a configuration (n,)."""
+        with self._server.atomic():
+            self._arm.place(self._robot, q)
+
+    def mark(self, touch: Touch | None) -> None:
+        """Colour the two things that meet, and mark the point between them. None takes that away."""
+        scene = self._server.scene
+        names = touch.names if touch else ()
+        self._arm.mark(names)
+        self.obstacles.mark(names)
+        for handle in self._marks:
+            handle.remove()
+        self._marks = []
+        if touch:
+            self._marks = [
+                scene.add_icosphere("/touch", radius=MARK_RADIUS, color=FAULT_COLOUR, position=touch.point),
+                add_label(scene, "/touch_label", "✘", touch.point),
+            ]

@@ -1,0 +1,76 @@
+"""Robots and solids as triangles, and poses as viser takes them."""
+
+import contextlib
+import xml.etree.ElementTree as ET
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+import trimesh
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import make_pose, split_pose
+from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.mesh_file import read_mesh
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
+
+
+class ViserPose(NamedTuple):
+    """A position [m], and a quaternion with the scalar first."""
+
+    position: tuple[float, ...]
+    wxyz: tuple[float, ...]
+
+    @classmethod
+    def of(cls, pose: Floats) -> "ViserPose":
+        """Convert a pose (4, 4)."""
+        position, (x, y, z, w) = split_pose(pose)
+        return cls(tuple(position), (w, x, y, z))
+
+    def matrix(self) -> Floats:
+        """The pose (4, 4). Raises BlazeError unless it is one."""
+        w, *xyz = self.wxyz
+        return make_pose(self.position, (*xyz, w))
+
+
+def surface_of(solids: Iterable[Solid]) -> trimesh.Trimesh:
+    """Some solids as one mesh."""
+    drawn = (solid.drawn() for solid in solids)
+    return trimesh.util.concatenate([_surface(shape).copy().apply_transform(pose) for shape, pose in drawn])
+
+
+def link_surfaces(robot: Robot, *, hulls_only: bool = False) -> dict[str, trimesh.Trimesh]:
+    """Each link in its own frame: its visual meshes if it has any that can be read, or else the certificate's hull."""
+    surfaces = {name: trimesh.convex.convex_hull(cover.hull.vertices) for name, cover in robot.cover.links.items()}
+    for link in [] if hulls_only else ET.fromstring(urdf_text(robot)).findall("link"):
+        visuals = link.findall("visual/geometry/mesh/../..")
+        with contextlib.suppress(BlazeError, ValueError):
+            if visuals and (name := link.get("name")) in robot.urdf.links:
+                surfaces[name] = trimesh.util.concatenate([_visual_mesh(robot, visual) for visual in visuals])
+    return surfaces
+
+
+def _visual_mesh(robot: Robot, visual: ET.Element) -> trimesh.Trimesh:
+    def numbers(path: str, attribute: str, default: str) -> list[float]:
+        part = visual.find(path)
+        return [float(word) for word in (default if part is None else part.get(attribute, default)).split()]
+
+    (mesh,) = visual.findall("geometry/mesh")
+    shape = read_mesh(robot.whole.mesh_path(mesh.get("filename", "")), numbers("geometry/mesh", "scale", "1 1 1"))
+    origin = pin.SE3(
+        pin.rpy.rpyToMatrix(*numbers("origin", "rpy", "0 0 0")), np.array(numbers("origin", "xyz", "0 0 0"))
+    )
+    return _surface(shape).copy().apply_transform(origin.homogeneous)
+
+
+def _surface(shape: Primitive | Mesh) -> trimesh.Trimesh:
+    if isinstance(shape, Mesh):
+        return trimesh.Trimesh(shape.vertices, shape.faces, process=False)
+    if isinstance(shape, Box):
+        return trimesh.creation.box(shape.lengths)
+    if isinstance(shape, Sphere):
+        return trimesh.creation.icosphere(2, shape.radius)
+    return trimesh.creation.cylinder(shape.radius, shape.height)

@@ -1,0 +1,76 @@
+"""Where a failure touches."""
+
+import contextlib
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.certificate.world import Contact, World
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.refusal import Refusal
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
+from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.ik.query import find_configuration
+from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.result import Status
+
+LOOK_BEYOND = 0.01  # m past the gap that a fault names
+IK_TIME = 0.5  # s
+
+
+class Touch(NamedTuple):
+    """The configuration (n,) of a failure, the two things that meet in it, and the point (3,) between them."""
+
+    q: Floats
+    names: tuple[str, str]
+    point: Floats
+
+
+def touch_of_fault(problem: Problem, motion: Trajectory, fault: Fault) -> Touch | None:
+    """That of a motion's fault, if it is one of distance."""
+    if not fault.pair:
+        return None
+    world = world_for(problem)
+    q = motion.sample(np.array([fault.time]))[0][0]
+    reach = np.full(len(world.collision_data.pairs), max(fault.value, 0.0) + LOOK_BEYOND)
+    return _worst(world, q, [near for near in world.too_close(q, reach) if world.names_in(near) == fault.pair])
+
+
+def touch_of_refusal(problem: Problem, status: Status) -> Touch | None:
+    """That of a start or a goal that is in collision."""
+    q = problem.start.position if status is Status.START_IN_COLLISION else None
+    if status is Status.GOAL_IN_COLLISION:
+        q = _at_goal(problem)
+    if q is None:
+        return None
+    world = world_for(problem)
+    return _worst(world, q, world.too_close(q, world.collision_data.clearances))
+
+
+def _at_goal(problem: Problem) -> Floats | None:
+    goal = problem.goals[0]
+    q = np.where(np.isnan(goal.joints), problem.start.position, goal.joints)
+    if goal.target is None:
+        return q
+    with contextlib.suppress(Refusal):
+        return find_configuration(
+            problem.robot,
+            goal.target,
+            start=replace(problem.start, position=q),
+            scene=None,
+            settings=problem.settings,
+            constraints=KinematicConstraintSet(),
+            budget=Budget(IK_TIME),
+        )
+    return None
+
+
+def _worst(world: World, q: Floats, contacts: list[Contact]) -> Touch | None:
+    if not contacts:
+        return None
+    contact = min(contacts, key=lambda contact: contact.gap)
+    return Touch(q, world.names_in(contact), world.separation(q, contact).point)

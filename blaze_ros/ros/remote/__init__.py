@@ -1,0 +1,1 @@
+"""A running system as the commands and the live view reach it."""

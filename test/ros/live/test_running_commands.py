@@ -1,0 +1,159 @@
+"""The commands for a running system, and its live view. docs/tutorial.md and docs/recipes.md run more of them."""
+
+import json
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import yaml
+from click.testing import CliRunner
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from support import browser
+from support.emulator import BLAZE
+from support.ros import B, D, changed, new_namespace, request, tool_position, waypoints
+from support.running_system import blaze_up
+
+from blaze_ros.cli import main
+from blaze_ros.ros.remote import system
+
+pytestmark = pytest.mark.realtime
+
+STOP_AT = 1.0  # rad, where something is in joint_1's way
+
+
+@pytest.fixture(scope="module")
+def user(tmp_path_factory):
+    parameters = {"start": D.tolist(), "rate": 500.0, "simulator": {"upper_stops": {"joint_1": STOP_AT}}}
+    file = tmp_path_factory.mktemp("system") / "parameters.yaml"
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters | {"contact": {"enabled": False}}}}))
+    with blaze_up("--arm", "sim", "--params-file", file) as (_, user):
+        user.go(D)
+        yield user
+
+
+def blaze(namespace, *arguments):
+    return CliRunner().invoke(main, [*arguments, "--namespace", namespace])
+
+
+def status(user):
+    return json.loads(blaze(user.namespace, "status", "--json").stdout)
+
+
+@contextmanager
+def process(user, *arguments):
+    with subprocess.Popen([*BLAZE, *arguments, "--namespace", user.namespace], stderr=subprocess.PIPE, text=True) as it:
+        try:
+            yield it
+        finally:
+            it.kill()
+
+
+def test_stop_ends_another_clients_motion_and_returns_at_rest(user):
+    result = user.start(request(B, speed=0.02))
+    user.until_moving(0.01)
+    assert status(user)["mode"] == "planned motion"
+    with process(user, "stop") as stop:
+        assert stop.wait(60) == 0
+    assert np.abs(user.fresh_state().velocity).max() < 0.02
+    assert user.wait(result).result.error_code.val in (Codes.PREEMPTED, Codes.CONTROL_FAILED)
+    assert status(user)["mode"] == "holding"
+
+
+def test_ctrl_c_stops_a_move(user):
+    with process(user, "move", "--joints", "joint_1=-2", "--speed", "0.03") as move:
+        user.until_moving(0.02)
+        move.send_signal(signal.SIGINT)
+        assert move.wait(60) == 1
+        assert "cancelled" in move.stderr.read()
+    user.assert_holding()
+    assert user.position()[0] > -1.5
+
+
+def test_move_arrives_at_a_named_pose_and_status_says_so(user):
+    assert blaze(user.namespace, "move", "Vertical").exit_code == 0
+    facts = status(user)
+    np.testing.assert_allclose(list(facts["joints"].values()), 0, atol=0.01)
+    np.testing.assert_allclose(facts["tool"]["position"], tool_position(user.position()), atol=1e-3)
+    assert (facts["arm"], facts["fault"], facts["payload"], facts["scene"]["objects"]) == ("sim", None, 0, [])
+    assert facts["loop_rate"] > 0
+    user.go(D)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("move", 2, "give one goal"),
+        ("move Vertical --by 0 0 1", 2, "give one goal"),
+        ("move Vertical --speed 2", 2, "--speed"),
+        ("move --position 1 2 x", 2, "position"),
+        ("move vertcal", 2, "did you mean 'Vertical'"),
+        ("move --joints 0,35,0,70,0,75,0", 2, "deg"),
+        ("move --position 2 0 0", 1, "misses it by"),
+        ("gripper open", 2, "no gripper"),
+        ("scene add box --position 0 0 0", 2, "exactly one of"),
+        ("scene add box --sphere 0.1", 2, "--position"),
+        ("scene remove nothing", 2, "unknown object 'nothing'"),
+        ("scene load nowhere.scene", 2, "nowhere.scene"),
+    ],
+)
+def test_a_refusal_exits_1_and_bad_input_2_with_the_cause(user, arguments, code, words):
+    result = blaze(user.namespace, *arguments.split())
+    assert (result.exit_code, words in result.output) == (code, True), result.output
+
+
+@pytest.mark.parametrize("command", ["status", "stop", "reset", "move Home", "gripper open", "scene list", "view"])
+def test_with_nothing_running_it_says_how_to_start(command, monkeypatch):
+    monkeypatch.setattr(system, "DISCOVERY_TIME", 0.05)
+    result = blaze(new_namespace(), *command.split())
+    assert result.exit_code == 1
+    assert "no system runs" in result.output
+    assert "blaze up" in result.output
+
+
+@pytest.mark.browser
+def test_the_live_view_drags_executes_stops_and_resets(user):
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def assert_agreeing(name):
+        (line,) = (line for line in blaze(user.namespace, "status").stdout.splitlines() if line.startswith(name))
+        browser.row(page, name).filter(has_text=line.removeprefix(name).strip()).wait_for()
+
+    user.go(D)
+    with browser.viewing("--namespace", user.namespace) as page:
+        page.get_by_text("The simulated arm: holding").wait_for()
+        assert (
+            blaze(user.namespace, "scene", "add", "<i>ball", "--sphere", "0.05", "--position", "0", "1", "0").exit_code
+            == 0
+        )
+        assert_agreeing("scene")
+        before = tool_position(user.position())
+        browser.drag_handle(page, 0, 15)
+        page.get_by_text("Planned and certified").wait_for()
+        assert page.get_by_role("checkbox").is_enabled()
+        press("Execute")
+        page.get_by_text("✔ Arrived").wait_for()
+        assert np.linalg.norm(tool_position(user.position()) - before) > 0.02
+        assert_agreeing("tool")
+
+        page.get_by_role("slider").first.press("Home")
+        y = page.locator("input[inputmode=decimal]").nth(1)
+        y.fill("0.45")
+        y.press("Enter")
+        page.get_by_text("Planned and certified").wait_for()
+        press("Execute")
+        user.until_moving(0.02)
+        press("Stop")
+        page.get_by_text("Stopped: the arm is at rest").wait_for()
+        user.assert_holding()
+        assert tool_position(user.position())[1] < 0.4
+        assert_agreeing("joints")
+
+        user.follow(waypoints((4.0, changed(user.position(), joint_1=STOP_AT + 0.5))))
+        page.get_by_text("Fault: the position error of joint_1").wait_for()
+        assert_agreeing("fault")
+        press("Reset the fault")
+        page.get_by_text("The simulated arm: holding").wait_for()
+        assert status(user)["fault"] is None

@@ -1,0 +1,110 @@
+"""`blaze view` in headless Chromium."""
+
+import io
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from time import monotonic
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+# Software rendering, and no name but this machine's resolves.
+FLAGS = [
+    "--use-angle=swiftshader",
+    "--enable-unsafe-swiftshader",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+WIDTH = 900
+HEIGHT = 600
+SCENE = {"x": 0, "y": 0, "width": 500, "height": HEIGHT}  # beside the panel
+PIXEL_RATIO = 0.5  # a quarter of the pixels to render
+PATIENCE = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
+
+missing = pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@contextmanager
+def chromium():
+    pytest.importorskip("viser")
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        missing("there is no chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=FLAGS)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def viewer(*arguments):
+    """The address of `blaze view`, which must end well at Ctrl-C."""
+    command = [sys.executable, "-m", "blaze_ros.cli", "view", *arguments, "--port", str(free_port())]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", process.stdout.readline())[1]
+            process.send_signal(signal.SIGINT)
+            assert process.wait(PATIENCE) == 0
+        finally:
+            process.kill()
+
+
+@contextmanager
+def viewing(*arguments):
+    with viewer(*arguments) as address, chromium() as browser:
+        page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
+        page.set_default_timeout(1000 * PATIENCE)
+        page.goto(address)
+        try:
+            yield page
+        finally:
+            print(page.locator("body").inner_text())
+
+
+def new_picture(page, seen):
+    """The scene, once it has settled on a picture that is not among those `seen`."""
+    deadline = monotonic() + PATIENCE
+    previous = None
+    while monotonic() < deadline:
+        picture = page.screenshot(clip=SCENE)
+        if picture == previous and picture not in seen:
+            return picture
+        previous = picture
+    raise AssertionError("the scene did not change")
+
+
+def point_at_handle(page):
+    """Put the mouse on the thickest pink part of the goal's handle, and say where that is."""
+    deadline = monotonic() + PATIENCE
+    while monotonic() < deadline:
+        red, green, blue = np.moveaxis(
+            np.array(Image.open(io.BytesIO(new_picture(page, []))).convert("RGB"), int), 2, 0
+        )
+        depth = ndimage.distance_transform_edt((red > 235) & (green < 110) & (blue > 85) & (blue < 160))
+        if depth.max() > 1:
+            row, column = np.unravel_index(depth.argmax(), depth.shape)
+            place = (column + 0.5) / PIXEL_RATIO, (row + 0.5) / PIXEL_RATIO
+            page.mouse.move(*place)
+            return place
+    raise AssertionError("there is no handle in sight")
+
+
+def drag_handle(page, right, down):
+    x, y = point_at_handle(page)
+    page.mouse.down()
+    page.mouse.move(x + right, y + down, steps=2)
+    page.mouse.up()
+
+
+def row(page, name):
+    return page.locator(f'[data-row="{name}"]')
