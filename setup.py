@@ -6,7 +6,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 MANIFEST = ET.parse("package.xml").getroot()
-SHARED = ("config", "examples", "examples/tasks", "launch", "urdf")
+SHARED = ("config", "examples", "launch", "urdf")
 
 setup(
     name="blaze_ros",

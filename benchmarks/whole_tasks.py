@@ -47,7 +47,8 @@ def main():
     report("a lift of 20 cm", partial(follow, pose((0, 0, 0.2))), whole)
     planner.scene.add("block", planner.fk(DOWN)[:3, 3] - (0, 0, 0.054), box=(0.1, 0.1, 0.1))
     report("the same from 4 mm over a block", partial(follow, pose((0, 0, 0.2))), whole)
-    for path in sorted(package_file("examples/tasks").glob("*.yaml")):
+    for name in ("08_stacking", "09_door", "10_drawer"):
+        path = package_file(f"examples/{name}.yaml")
         plan = partial(blaze_ros.plan_task, blaze_ros.load_problem(path))
         report(path.name, plan, lambda result: result.duration if result.success else np.nan)
 

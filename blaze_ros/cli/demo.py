@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def demo() -> None:
     """Start the nodes on a simulated Gen3, and have it carry a bottle to another shelf, as a MoveIt client would."""
     require_ros()
-    problem = load_problem(package_file("examples/shelf.yaml"))
+    problem = load_problem(package_file("examples/01_shelf.yaml"))
     fill_kernel_cache()
     os.environ.update(LOCAL_DISCOVERY)
     # In a namespace of its own, so that the demo can never reach a real arm's nodes.

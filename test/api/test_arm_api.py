@@ -231,7 +231,7 @@ def test_leaving_the_block_brakes_the_arm(error):
 
 
 def test_the_example_empties_its_bin():
-    example = runpy.run_path(str(package_file("examples/bin_picking.py")))
+    example = runpy.run_path(str(package_file("examples/11_bin_picking.py")))
     with stepped_arm(robot=example["ROBOT"]) as (arm, _):
         for plan in example["empty_bin"](arm):
             checked(plan, motions(plan)[0].trajectory.positions[0])

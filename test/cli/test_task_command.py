@@ -11,7 +11,7 @@ from blaze_ros.cli.plan import plan
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
 
-DRAWER = package_file("examples/tasks/drawer.yaml")
+DRAWER = package_file("examples/10_drawer.yaml")
 
 
 def test_the_actions_are_listed_and_written(tmp_path):

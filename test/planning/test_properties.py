@@ -151,7 +151,7 @@ def outcome(path):
     return "planned" if result.success else "no plan"
 
 
-@pytest.mark.parametrize("example", sorted(package_file("examples").glob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("example", sorted(package_file("examples").glob("0[1-5]_*")), ids=lambda path: path.name)
 def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, example, counted_steps):
     chance = random.Random(example.name)
     path = tmp_path / "problem.yaml"

@@ -194,6 +194,6 @@ def test_the_same_seed_gives_the_same_answer_in_any_thread():
     assert answer(3) != answer(4)
 
 
-@pytest.mark.parametrize("path", sorted(package_file("examples").glob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(package_file("examples").glob("0[1-5]_*")), ids=lambda path: path.name)
 def test_the_examples_plan(path):
     assert checked_plan(blaze_ros.load_problem(path)).trajectory.duration > 0

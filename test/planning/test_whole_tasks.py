@@ -20,7 +20,8 @@ TAKE = [steps.move(ABOVE, link="grasp_link"), DOWNWARDS, steps.grip("closed"), s
 
 
 def example(name):
-    problem = blaze_ros.load_problem(package_file(f"examples/tasks/{name}.yaml"))
+    (path,) = package_file("examples").glob(f"*_{name}.yaml")
+    problem = blaze_ros.load_problem(path)
     return checked(blaze_ros.plan_task(problem), problem.start.position)
 
 

@@ -85,6 +85,7 @@ def new_picture(page, seen):
 
 def point_at_handle(page):
     """Put the mouse on the thickest pink part of the goal's handle, and say where that is."""
+    page.mouse.move(0, 0)  # under the mouse, a handle has another colour
     deadline = monotonic() + PATIENCE
     while monotonic() < deadline:
         red, green, blue = np.moveaxis(

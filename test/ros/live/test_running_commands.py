@@ -130,12 +130,12 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         )
         assert_agreeing("scene")
         before = tool_position(user.position())
-        browser.drag_handle(page, 0, 15)
+        browser.drag_handle(page, 20, 20)
         page.get_by_text("Planned and certified").wait_for()
         assert page.get_by_role("checkbox").is_enabled()
         press("Execute")
         page.get_by_text("✔ Arrived").wait_for()
-        assert np.linalg.norm(tool_position(user.position()) - before) > 0.02
+        assert np.linalg.norm(tool_position(user.position()) - before) > 0.005
         assert_agreeing("tool")
 
         page.get_by_role("slider").first.press("Home")

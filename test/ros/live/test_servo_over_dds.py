@@ -25,7 +25,7 @@ def test_a_downward_twist_ends_just_above_the_table_and_the_keyboard_lifts_the_a
         keyboard, terminal = pty.openpty()
         command = [
             sys.executable,
-            package_file("examples/keyboard_jog.py"),
+            package_file("examples/13_keyboard_jog.py"),
             "--ros-args",
             "-r",
             f"__ns:=/{user.namespace}",

@@ -1,6 +1,6 @@
 """Empty a bin with the built-in arm and a Robotiq 2F-85, from candidate grasps. It needs no ROS.
 
-    scripts/run python examples/bin_picking.py
+    scripts/run python examples/11_bin_picking.py
 
 For a real arm, once docs/hardware.md's first run has gone well:
 

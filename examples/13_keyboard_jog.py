@@ -1,7 +1,7 @@
 """Jog the tool from the keyboard. The arm moves while a key is held, and halts by itself before what is in the way.
 
 scripts/run blaze up --scene examples/shelf.scene
-scripts/run python examples/keyboard_jog.py
+scripts/run python examples/13_keyboard_jog.py
 """
 
 import os
