@@ -19,6 +19,10 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.parameters.files import HARDWARE, nested
 
 LOAD_RADIUS = 0.05  # m of the ball that stands for a load of --payload
+FOR_NODES = (
+    *("robot_controller", "robot_hand_controller", "use_sim_time", "replan", "camera", "unknown_scene", "gui"),
+    *("hand_guiding", "mode", "use_fake_hardware", "gripper_max_force"),
+)
 
 
 @click.command()
@@ -34,7 +38,7 @@ LOAD_RADIUS = 0.05  # m of the ball that stands for a load of --payload
 @click.option("--payload", default=0.0, help="About what the tool carries [kg]. A real arm needs it above some 0.7.")
 @click.option("--yes", is_flag=True, help="Move a real arm without asking first.")
 @parameter_files
-@launch_arguments
+@launch_arguments(without=FOR_NODES)
 def identify(
     kind: str, output: Path, payload: float, yes: bool, files: tuple[Path, ...], **options: str | None
 ) -> None:

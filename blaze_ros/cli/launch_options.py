@@ -1,11 +1,13 @@
 """The options of the commands that take an arm themselves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import click
 
 from blaze_ros.bringup.options import OPTIONS
+
+Command = Callable[..., None]
 
 parameter_files = click.option(
     "--params-file",
@@ -16,10 +18,14 @@ parameter_files = click.option(
 )
 
 
-def launch_arguments(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each argument of the launch files."""
-    for option in reversed(OPTIONS):
-        flag = "--" + option.name.replace("_", "-")
-        add_option = click.option(flag, help=option.help, hidden=not option.parameter)
-        command = add_option(command)
-    return command
+def launch_arguments(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """A decorator that gives a command an option for each argument of the launch files, but for those named."""
+
+    def decorate(command: Command) -> Command:
+        for option in (option for option in reversed(OPTIONS) if option.name not in without):
+            flag = "--" + option.name.replace("_", "-")
+            add_option = click.option(flag, help=option.help, hidden=not option.parameter)
+            command = add_option(command)
+        return command
+
+    return decorate

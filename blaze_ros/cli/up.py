@@ -38,7 +38,7 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
     show_default=True,
     help="Who can reach the nodes.",
 )
-@launch_arguments
+@launch_arguments()
 def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | None) -> None:
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""
     check_namespace(namespace)

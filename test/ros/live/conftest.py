@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 
@@ -13,3 +14,9 @@ def installation():
         return find_gazebo()
     except BlazeError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+
+@pytest.fixture
+def egl():
+    if not (os.environ.get("CI") or any(Path("/usr/share/glvnd/egl_vendor.d").glob("*.json"))):
+        pytest.skip("Gazebo cannot render without an EGL driver")

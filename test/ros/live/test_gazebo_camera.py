@@ -1,6 +1,5 @@
 """Gazebo renders the wrist's camera, and the planner is never told of the shelf."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,6 @@ from blaze_ros.ros.convert.octomaps import map_of
 pytestmark = [pytest.mark.gazebo, pytest.mark.realtime, pytest.mark.usefixtures("installation")]
 
 SHELF = str(package_file("examples/shelf.scene"))
-HAS_EGL = any(Path("/usr/share/glvnd/egl_vendor.d").glob("*.json"))
 FORWARDS = (np.pi / 2, 0, np.pi / 2)
 
 
@@ -36,7 +34,7 @@ def stations():
     return [planner.ik(pose((x, 0, z), rpy=FORWARDS), "home") for x, z in ((0.1, 0.6), (0.68, 0.65), (0.68, 0.33))]
 
 
-@pytest.mark.skipif(not (HAS_EGL or os.environ.get("CI")), reason="Gazebo cannot render without an EGL driver")
+@pytest.mark.usefixtures("egl")
 def test_the_arm_looks_and_then_reaches_in_without_a_touch():
     look, upper, lower = stations()
     with running_system(
