@@ -21,7 +21,7 @@ from blaze_ros.formats.files import package_file
 from blaze_ros.ros.client import PLANNER_SIGN
 
 # rosdep has no key for it, so `colcon test` may run without.
-MoveIt2 = pytest.importorskip("pymoveit2").MoveIt2
+pymoveit2 = pytest.importorskip("pymoveit2")
 pytestmark = pytest.mark.realtime
 
 
@@ -29,7 +29,7 @@ pytestmark = pytest.mark.realtime
 def guarded_action_clients():
     """As in the example, since these clients too send goals while another thread spins."""
     unguarded = dict(vars(ActionClient))
-    runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
+    runpy.run_path(str(package_file("examples/07_pick_and_place.py")))["guard_action_clients"]()
     yield
     for name, method in unguarded.items():
         if vars(ActionClient)[name] is not method:
@@ -76,7 +76,7 @@ def moveit(request, sim):
     context = rclpy.Context()
     rclpy.init(args=[], context=context)
     node = rclpy.create_node("pymoveit2_user", namespace=sim.namespace, context=context)
-    client = MoveIt2(
+    client = pymoveit2.MoveIt2(
         node,
         JOINTS,
         BASE,
@@ -99,7 +99,7 @@ def moveit(request, sim):
     context.try_shutdown()
 
 
-def test_it_adds_obstacles_moves_attaches_and_cancels(sim, moveit):
+def test_it_adds_obstacles_moves_attaches_cancels_and_servos(sim, moveit):
     moveit.add_collision_box("wall", (0.4, 0.02, 0.45), position=(0.6, 0, 0.225), quat_xyzw=(0, 0, 0, 1))
     moveit.add_collision_cylinder("can", 0.1, 0.03, position=(0.4, -0.3, 0.2), quat_xyzw=(0, 0, 0, 1))
     sim.until(lambda: len(sim.scene().world.collision_objects) == 2)
@@ -128,6 +128,18 @@ def test_it_adds_obstacles_moves_attaches_and_cancels(sim, moveit):
 
     moveit.detach_collision_object("can")
     sim.until(lambda: len(sim.scene().world.collision_objects) == 2)
+
+    height = tool_position(sim.position())[2]
+    with pymoveit2.MoveIt2Servo(moveit._node, BASE) as servo:
+
+        def has_risen():
+            servo.servo(linear=(0.0, 0.0, 0.3))
+            sim.pause(0.02)
+            return tool_position(sim.states[-1].position)[2] > height + 0.02
+
+        sim.until(has_risen, "the servo to lift the tool")
+    sim.until(lambda: np.abs(sim.fresh_state().velocity).max() < 0.01, "the arm to rest")
+    sim.assert_holding()
 
 
 def test_it_connects_by_the_descriptions_and_moves_the_arm_and_the_gripper_as_groups():

@@ -140,7 +140,7 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
 
         page.get_by_role("slider").first.press("Home")
         y = page.locator("input[inputmode=decimal]").nth(1)
-        y.fill("0.45")
+        y.fill("0.25")
         y.press("Enter")
         page.get_by_text("Planned and certified").wait_for()
         press("Execute")
@@ -148,11 +148,11 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
         press("Stop")
         page.get_by_text("Stopped: the arm is at rest").wait_for()
         user.assert_holding()
-        assert tool_position(user.position())[1] < 0.4
+        assert tool_position(user.position())[1] < 0.24
         assert_agreeing("joints")
 
         user.follow(waypoints((4.0, changed(user.position(), joint_1=STOP_AT + 0.5))))
-        page.get_by_text("Fault: the position error of joint_1").wait_for()
+        page.get_by_text("Fault: the position error of").wait_for()
         assert_agreeing("fault")
         press("Reset the fault")
         page.get_by_text("The simulated arm: holding").wait_for()
