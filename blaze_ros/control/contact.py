@@ -70,7 +70,7 @@ class ContactDetector:
         self._thresholds = contact_thresholds(plant.limits)
         self._model_error = RigidBodies(plant, MASS_ERROR)
         self._undeclared = undeclared
-        self.tare = Tare(len(self._names), offsets)
+        self.tare = Tare(self._thresholds, offsets)
         self._observer: MomentumObserver | None = None
         self._time = -math.inf
         self._muted_until = -math.inf
@@ -123,9 +123,10 @@ class ContactDetector:
             self._observer.update(state, dynamics, step)
             self._uncertainty = _lagged(self._uncertainty, uncertainty, OBSERVER_GAIN * step)
             if state.time < self._muted_until:
-                self.tare.note_new_load()
+                self.tare.note_new_load(self._observer.estimate)
                 self._move_zero(self._observer, math.inf)
-            elif resting:
+                return
+            if resting:
                 self._move_zero(self._observer, ZEROING_RATE * step)
             self.tare.update(self._observer.estimate, step, resting=resting)
 

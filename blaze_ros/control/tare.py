@@ -10,10 +10,13 @@ TARE_TIME = 2.0  # s over which the sensors' wander is averaged
 class Tare:
     """The `value` (n,) [N·m]: that of known sensor `offsets`, or the mean estimate of the first seconds at rest."""
 
-    def __init__(self, joints: int, offsets: Floats | None) -> None:
-        self.value = np.zeros(joints) if offsets is None else -offsets
+    def __init__(self, thresholds: Floats, offsets: Floats | None) -> None:
+        """`thresholds` (n,) are what the sensors' errors stay below [N·m]."""
+        self.value = np.zeros_like(thresholds) if offsets is None else -offsets
+        self._thresholds = thresholds
         self._elapsed = 0.0 if offsets is None else TARE_TIME
         self._is_provisional = offsets is None
+        self._has_moved = False
 
     @property
     def is_known(self) -> bool:
@@ -23,16 +26,23 @@ class Tare:
     def begin(self) -> None:
         """Measure it anew, from now on."""
         self._elapsed = 0.0
+        self._has_moved = False
 
-    def note_new_load(self) -> None:
+    def note_new_load(self, estimate: Floats) -> None:
         """A load that is declared before the first motion was in the hand all along, and is no offset."""
         if self._is_provisional:
             self.begin()
+            self.value = estimate
 
     def update(self, estimate: Floats, step: float, *, resting: bool) -> None:
         """Take in an estimate that came `step` > 0 seconds after the last. Only those at rest count."""
         if not resting:
             self._is_provisional = False
-        elif not self.is_known:
+            self._has_moved = True
+        elif self.is_known:
+            return
+        elif self._has_moved and (np.abs(estimate - self.value) > self._thresholds).any():
+            self._elapsed = TARE_TIME  # the arm has come to press on something, which is no offset
+        else:
             self._elapsed += step
             self.value = self.value + step / self._elapsed * (estimate - self.value)

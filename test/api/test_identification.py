@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from support.rig import load_of, plant_of, recorded_sensors
 from support.servo import D
 
 from blaze_ros import Arm, BlazeError
+from blaze_ros.cli import main
 from blaze_ros.parameters.system import describe
 
-stepped_arm = pytest.importorskip("support.stepped_system").stepped_arm
+stepped_system = pytest.importorskip("support.stepped_system")
+stepped_arm = stepped_system.stepped_arm
 
 ARMS = int(os.environ.get("BLAZE_ARMS", "1"))
 HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
@@ -66,3 +69,19 @@ def test_an_arm_that_is_boxed_in_is_not_moved():
         with pytest.raises(BlazeError, match="no room to identify"):
             arm.identify()
         np.testing.assert_allclose(arm.state.joints, D, atol=1e-4)
+
+
+def test_the_command_asks_before_it_moves_a_real_arm_and_writes_what_it_finds(tmp_path, monkeypatch):
+    output = tmp_path / "found.yaml"
+    command = ["identify", "--arm", "kortex", "--robot-ip", "127.0.0.1", "--payload", "0.4", "-o", str(output)]
+    declined = CliRunner().invoke(main, command, input="n\n")
+    assert (declined.exit_code, output.exists()) == (1, False)
+    assert "Go on?" in declined.output
+
+    monkeypatch.setattr("blaze_ros.execution.identification.excitation.DURATION", 8.0)
+    with stepped_system.stepped_nodes([], emulated={"start": D}) as user:
+        user.graph.clock._world.device.physics.carry(load_of(plant_of("heavy"), 0.4))
+        done = CliRunner().invoke(main, command, input="y\n")
+    assert done.exit_code == 0, done.output
+    planner, _ = describe("sim", [output], {})
+    assert planner.parameters["object_masses.load"] == pytest.approx(0.4, abs=0.05)

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from support.rig import recorded_sensors
+from support.rig import load_of, plant_of, recorded_sensors
 from support.servo import D
 
 import blaze_ros
@@ -199,3 +199,25 @@ def test_waypoint_mode_has_no_servo():
             assert "needs torque mode" in stream(clock, 0.2, lambda: servo.twist((0, 0, 0.1))).message
         assert arm.state.wrench is None
         assert isinstance(arm.state, blaze_ros.State)
+
+
+def test_a_press_right_after_the_start_is_not_taken_for_the_sensors_zero():
+    with stepped_arm(start=D.tolist(), actuators=True) as (arm, clock):
+        arm.move({"joint_1": 0.1})
+        physics_of(arm).push = lambda _: np.array([0, 0, 20.0])
+        clock.sleep(3.0)
+        physics_of(arm).push = None
+        clock.sleep(0.5)
+        np.testing.assert_allclose(arm.state.wrench[:3], 0, atol=1.0)
+
+
+def test_a_load_that_is_declared_just_before_the_first_motion_is_not_felt_in_it():
+    with stepped_arm("kortex", emulated={"start": D}) as (arm, clock):
+        clock._world.device.physics.carry(load_of(plant_of("heavy"), 1.0))
+        clock.sleep(1.0)
+        arm.scene.add("load", arm.state.pose @ blaze_ros.pose((0, 0, 0.05)), sphere=0.03, mass=1.0)
+        arm.scene.attach("load", arm.state.joints)
+        arm.move({"joint_1": 0.6}, wait=False)
+        clock.sleep(1.0)
+        assert arm.state.is_moving
+        np.testing.assert_allclose(arm.state.wrench[:3], 0, atol=1.0)
