@@ -102,7 +102,7 @@ class SceneDrawing:
         self._on_click = on_click
         self._root: Any = None
         self._separate: dict[str, Any] = {}
-        scene.add_grid("/floor", width=3.0, height=3.0, cell_size=0.1, section_size=0.5, position=(0, 0, -0.001))
+        scene.add_grid("/floor", width=3.0, height=3.0, cell_size=0.1, section_size=0.5, position=(0, 0, -0.003))
 
     def show(self, obstacles: Sequence[Obstacle]) -> str:
         """Replace the obstacles. Returns words for what is left unlabelled, or nothing."""
