@@ -152,7 +152,7 @@
       scene_collision_proximity_threshold: 0.02
       # The same for the arm's own links [m].
       self_collision_proximity_threshold: 0.01
-      # It has no effect: every step is checked.
+      # No effect: each step is checked [Hz].
       collision_check_rate: 10.0
       # How far before its limit a joint halts [rad]: one for all, or one for each.
       joint_limit_margins: [0.1]

@@ -16,6 +16,7 @@ from blaze_ros.planning.problem.settings_keys import SettingsKeys
 
 ROOT = Path(__file__).parents[2]
 PURE_NUMBERS = {
+    *("moveit_servo.lower_singularity_threshold", "moveit_servo.hard_stop_singularity_threshold"),
     *("velocity_scale", "acceleration_scale", "torque_reserve", "seed", "duration_allowance", "priority"),
     *("contact.scale", "gains.uncertainty", "simulator.mass_error", "gazebo.real_time_factor"),
     *("kortex.port", "kortex.port_realtime"),

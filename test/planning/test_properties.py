@@ -117,7 +117,8 @@ def test_check_passes_whatever_plan_returns(tmp_path, counted_steps):
         result = blaze_ros.plan(problem)
         assert result.success, (seed, result.message)
         result.trajectory.save(path := tmp_path / ("a.json", "a.csv")[seed % 2])
-        verdict = review(problem, trajectory_for(problem, path))
+        saved, _ = trajectory_for(problem, path)
+        verdict = review(problem, saved)
         assert not isinstance(verdict, Fault), (seed, str(verdict))
 
 

@@ -357,6 +357,8 @@ def _profile(qos):
 
 @cache
 def _context():
+    """One node stays, or DDS would take its participant down after each test. That is slow, and can hang."""
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    context.keeper = rclpy.create_node("keeper", context=context, enable_rosout=False, start_parameter_services=False)
     return context

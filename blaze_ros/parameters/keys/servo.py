@@ -68,7 +68,7 @@ class ServoKeys:
     self_collision_proximity_threshold: float = key(
         _DISTANCE, default=ServoRules.self_distance, about="The same for the arm's own links [m]."
     )
-    collision_check_rate: float = key(schema.POSITIVE, default=10.0, about="It has no effect: every step is checked.")
+    collision_check_rate: float = key(schema.POSITIVE, default=10.0, about="No effect: each step is checked [Hz].")
     joint_limit_margins: list[float] = key(
         schema.list_of(schema.NOT_NEGATIVE),
         default=list(ServoRules.joint_margin),
