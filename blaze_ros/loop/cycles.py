@@ -1,6 +1,6 @@
 """The loop's cycles as rows of numbers, and the CSV files that hold them."""
 
-import io
+import csv
 from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import errors_naming, read_text
+from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 
@@ -63,8 +64,8 @@ class Cycles:
 
 
 def csv_header(joints: Sequence[str]) -> str:
-    """The first line of a log. PlotJuggler makes a tree of the slashes."""
-    return ",".join(["time", *(f"{quantity}/{joint}" for quantity in QUANTITIES for joint in joints)]) + "\n"
+    """The first line of a log."""
+    return ",".join(_headings(joints)) + "\n"
 
 
 def csv_lines(rows: Floats) -> str:
@@ -75,18 +76,39 @@ def csv_lines(rows: Floats) -> str:
 
 def read_log(path: Path) -> tuple[list[str], Signals]:
     """The joints' names and the cycles in a file. A last line that is still being written is left out."""
-    header, _, body = read_text(path, LARGEST_LOG).partition("\n")
-    columns = header.strip().split(",")
-    joints = [column.partition("/")[2] for column in columns if column.startswith("position/")]
+    text = read_text(path, LARGEST_LOG)
+    delimiter = delimiter_of(text)
+    if delimiter != "," and "." not in text:
+        text = text.replace(",", ".")  # a spreadsheet's decimal commas
+    header, *lines = [line for line in text.splitlines() if line.strip(delimiter + " ")] or [""]
+    if lines and not text.endswith(("\n", "\r")) and lines[-1].count(delimiter) < header.count(delimiter):
+        lines.pop()
     with errors_naming(path):
-        if not joints or header.strip() != csv_header(joints).strip():
-            raise BlazeError("it is no log of the loop, whose first line is time,position/<joint>,... with commas")
-        if body.rpartition("\n")[2].count(",") < len(columns) - 1:
-            body = body.rpartition("\n")[0]
-        if not body.strip():
+        joints, columns = _locate_columns(next(csv.reader([header], delimiter=delimiter, skipinitialspace=True)))
+        if not lines:
             raise BlazeError("it has no cycles")
         try:
-            rows = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, usecols=range(len(columns)))
+            rows = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2, usecols=columns)
         except ValueError as error:
             raise BlazeError(f"a line is not {len(columns)} numbers: {error}") from None
+        if not np.isfinite(rows[:, 0]).all():
+            raise BlazeError("a time is not finite")
     return joints, Signals.of(rows)
+
+
+def _headings(joints: Sequence[str]) -> list[str]:
+    """PlotJuggler makes a tree of the slashes."""
+    return ["time", *(f"{quantity}/{joint}" for quantity in QUANTITIES for joint in joints)]
+
+
+def _locate_columns(cells: Sequence[str]) -> tuple[list[str], list[int]]:
+    """The joints that a first line names, and where it has each of their headings."""
+    parts = (cell.strip().partition("/") for cell in cells)
+    headings = [quantity.lower() + slash + joint for quantity, slash, joint in parts]
+    joints = [heading.removeprefix("position/") for heading in headings if heading.startswith("position/")]
+    if not joints:
+        raise BlazeError("it is no log of the loop, whose first line is time,position/<joint>,...")
+    for heading in _headings(joints):
+        if headings.count(heading) != 1:
+            raise BlazeError(f"its first line must have the heading '{heading}' once")
+    return joints, [headings.index(heading) for heading in _headings(joints)]

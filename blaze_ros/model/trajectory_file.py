@@ -20,6 +20,7 @@ from blaze_ros.formats.files import errors_naming, read_text
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import LONGEST_DURATION
+from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 
@@ -28,7 +29,6 @@ COLUMNS = ("positions", "velocities", "accelerations", "effort")
 TIME = "time_from_start"
 # A heading begins with one of these, so that a spreadsheet takes no joint's name for a formula.
 HEADINGS = dict(zip(("position", "velocity", "acceleration", "effort"), COLUMNS, strict=True))
-DELIMITERS = ",;\t"  # spreadsheets save CSV with any of these
 MOST_FILE_POINTS = 200_000
 SHORTEST_STEP = 0.9e-9  # s between points: a nanosecond, less rounding
 HUGE_STAMP = 1e18  # of seconds or nanoseconds; far larger integers do not fit a float
@@ -122,8 +122,7 @@ def _csv_as_document(text: str) -> dict[str, object]:
 
 
 def _split_rows(text: str) -> list[list[str]]:
-    first_line, _, _ = text.lstrip().partition("\n")
-    delimiter = max(DELIMITERS, key=first_line.count)
+    delimiter = delimiter_of(text)
     try:
         rows = [
             row for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter) if any(map(str.strip, row))

@@ -57,7 +57,13 @@ HEADER = "time,position/a,velocity/a,torque/a,reference_position/a,reference_vel
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("a;b\n1;2\n", "no log of the loop"), (HEADER, "no cycles"), (HEADER + "0,1,2,x,4,5,6,7\n", "not 8 numbers")],
+    [
+        ("a;b\n1;2\n", "no log of the loop"),
+        (HEADER, "no cycles"),
+        (HEADER + "0,1,2,x,4,5,6,7\n", "not 8 numbers"),
+        (HEADER + "#N/A,1,2,3,4,5,6,7\n", "#N/A"),
+        ("time,position/a\n0,1\n", "'velocity/a'"),
+    ],
 )
 def test_a_file_that_is_no_log_is_refused(tmp_path, text, words):
     (tmp_path / "log.csv").write_text(text)
@@ -69,3 +75,10 @@ def test_a_file_that_is_no_log_is_refused(tmp_path, text, words):
 def test_a_log_that_is_still_being_written_is_read_to_its_last_whole_line(tmp_path):
     (tmp_path / "log.csv").write_text(HEADER + "0,1,2,3,4,5,nan,7\n0.1,1,2")
     assert len(read_log(tmp_path / "log.csv")[1].time) == 1
+
+
+def test_a_log_that_a_spreadsheet_has_saved_gives_the_same_cycles(tmp_path):
+    header = 'note;"Time";' + HEADER.removeprefix("time,").replace(",", ";")
+    (tmp_path / "log.csv").write_text(header + "first;0,5;1;2;3;4;5;6;7\n;;;\n", encoding="utf-8-sig", newline="\r\n")
+    joints, signals = read_log(tmp_path / "log.csv")
+    assert (joints, [values.item() for values in signals]) == (["a"], [0.5, 1, 2, 3, 4, 5, 6, 7])

@@ -27,13 +27,13 @@ def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged
         assert page.title() == "<b>wall.yaml - blaze_ros"
         time = page.get_by_role("slider").first
         assert float(time.get_attribute("aria-valuenow")) == pytest.approx(float(fault_time), abs=0.001)
-        place = time.bounding_box()["y"]
 
         browser.point_at_handle(page)
         page.mouse.down()
         page.mouse.up()
         at_fault = browser.new_picture(page, [])
         assert verdict.is_visible()
+        place = time.bounding_box()["y"]  # only now has the panel surely docked
         time.press("Home")
         browser.new_picture(page, [at_fault])
 
