@@ -43,6 +43,9 @@ def demo() -> None:
         sys.exit(FAILED)
     click.echo(f"Planned and certified in {1000 * motion.planning_time:.0f} ms, then executed")
     click.echo(table(_rows(problem, motion)))
+    click.echo(
+        "Next: `blaze up` keeps an arm running, for `blaze move` and `blaze view`. See docs/tutorial.md.", err=True
+    )
 
 
 def _check_running(processes: Processes, log: IO[str]) -> None:
