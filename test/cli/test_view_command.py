@@ -33,7 +33,7 @@ def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged
         page.mouse.up()
         at_fault = browser.new_picture(page, [])
         assert verdict.is_visible()
-        place = time.bounding_box()["y"]  # only now has the panel surely docked
+        place = time.bounding_box()["y"]
         time.press("Home")
         browser.new_picture(page, [at_fault])
 

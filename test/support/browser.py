@@ -101,9 +101,10 @@ def point_at_handle(page):
 
 
 def drag_handle(page, right, down):
+    """In one move, since each is planned for, and a disabled slider has no thumb meanwhile."""
     x, y = point_at_handle(page)
     page.mouse.down()
-    page.mouse.move(x + right, y + down, steps=2)
+    page.mouse.move(x + right, y + down)
     page.mouse.up()
 
 
