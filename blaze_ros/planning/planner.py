@@ -86,9 +86,14 @@ def plan_once(problem: Problem) -> PlanResult:
             return result
 
 
-@cache
 def warm_up() -> None:
-    """Load or compile every kernel, so that no time budget pays for it."""
+    """Load or compile every kernel that has been imported, so that no time budget pays for it."""
+    _warm_up(len(KERNELS))
+
+
+@cache
+def _warm_up(kernel_count: int) -> None:
+    """Once for each count, since the servo's kernels and the cameras' may be imported after the first plan."""
     prepare_kernels(KERNELS)
     _exercise()
 

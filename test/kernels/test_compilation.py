@@ -36,6 +36,8 @@ def test_every_kernel_releases_the_gil_and_is_cached():
 
 def test_warming_up_leaves_no_kernel_for_a_later_plan_to_compile():
     warm_up()
+    kernels()  # as when a program makes an Arm after its first plan
+    warm_up()
     before = {name: len(kernel.signatures) for name, kernel in kernels().items()}
     assert min(before.values()) == 1
     settings = {"actuators": True, "tracking_error": 0.02}
