@@ -26,14 +26,14 @@ class Playback:
         self._time.on_update(lambda _: self._show())
         self._playing.on_update(lambda _: self._play_on())
 
-    def set_motion(self, motion: Trajectory | None, *, at: float = 0.0, plays: bool = False) -> None:
+    def set_motion(self, motion: Trajectory | None, *, at: float = 0.0) -> None:
         """Show a motion at a time [s]. Without one, the controls are disabled."""
         self._motion = motion
         duration = motion.duration if motion else 0.0
         self._time.disabled = self._playing.disabled = not duration
         self._time.max = math.ceil(duration / RESOLUTION) * RESOLUTION or 1.0
         self._time.value = round(at, 3)
-        self._playing.value = plays
+        self._playing.value = False
         self._play_on()
         self._show()
 

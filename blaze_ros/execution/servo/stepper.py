@@ -103,5 +103,5 @@ def _within(velocity: Floats, top_speeds: Floats) -> Floats:
 
 
 def _trajectory(moment: Moment, step: Timeline) -> Trajectory:
-    q, v, a = np.ascontiguousarray(step.states.swapaxes(0, 1))
-    return Trajectory(moment.robot.joint_names, (step.ticks - step.ticks[0]) * TICK, q, v, a, effort=0 * q)
+    times, q, v, a = step.columns
+    return Trajectory(moment.robot.joint_names, times, q, v, a, effort=0 * q)

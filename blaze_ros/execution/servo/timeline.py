@@ -28,9 +28,15 @@ class Timeline(NamedTuple):
         return cls(np.array([math.floor(time / TICK)]), np.array([[q, 0 * q, 0 * q]]))
 
     @property
+    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The times (N,) from its first tick [s], and q, v and a (N, n)."""
+        q, v, a = np.ascontiguousarray(self.states.swapaxes(0, 1))
+        return (self.ticks - self.ticks[0]) * TICK, q, v, a
+
+    @property
     def points(self) -> Points:
-        """Timed from its first tick."""
-        return Points((self.ticks - self.ticks[0]) * TICK, *np.ascontiguousarray(self.states.swapaxes(0, 1)))
+        """Those columns, as the controller takes them."""
+        return Points(*self.columns)
 
     def at(self, time: float) -> Reference:
         """The reference at a time [s]."""

@@ -9,7 +9,6 @@ from std_srvs.srv import Trigger
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.scene.voxels import Voxels
 from blaze_ros.ros.planner.motions import Motions
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -78,8 +77,8 @@ def _answered(response: Trigger.Response, facts: object) -> Trigger.Response:
 
 
 def _scene_facts(state: PlanningScene) -> dict[str, object]:
-    shapes = [solid.shape for part in state.map.occupied for solid in part.solids] if state.map else []
-    cells = sum(int(np.ptp(shape.spans, axis=1).prod(axis=1).sum()) for shape in shapes if isinstance(shape, Voxels))
+    shapes = state.map.shapes if state.map else []
+    cells = sum(int(np.ptp(shape.spans, axis=1).prod(axis=1).sum()) for shape in shapes)
     blocked = None
     try:
         state.scene()
