@@ -20,6 +20,7 @@ from blaze_ros.planning.problem.problem_file import load_problem
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 _EXERCISE = {
     "start": "home",
@@ -61,7 +62,14 @@ def plan(
         check_paper_problem(formulation, problem)
     seed = None if guess is None else read_guess(guess, problem)
     warm_up()
-    return search(problem, cancel, seed, formulation)
+    return _with_warnings(problem, search(problem, cancel, seed, formulation))
+
+
+def _with_warnings(problem: Problem, result: PlanResult) -> PlanResult:
+    if not result.success or problem.linkage:
+        return result
+    warnings = warn_of_unknown_masses(problem.scene.attached)
+    return replace(result, message=result.message + warnings) if warnings else result
 
 
 def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem:
@@ -83,7 +91,7 @@ def plan_once(problem: Problem) -> PlanResult:
         compiled = compilations()
         result = search(problem)
         if compilations() == compiled:  # or else its time budget has paid for the compiler
-            return result
+            return _with_warnings(problem, result)
 
 
 def warm_up() -> None:

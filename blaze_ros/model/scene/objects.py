@@ -58,12 +58,16 @@ class SceneObject:
 
 @dataclass(frozen=True, eq=False)
 class HeldObject:
-    """An object that rides on a link and is given in its frame, with its mass [kg] and the links that it may touch."""
+    """An object that rides on a link and is given in its frame, with its mass [kg] and the links that it may touch.
+
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
+    """
 
     body: SceneObject
     link: str
     touch_links: frozenset[str] = frozenset()
     mass: float = 0.0
+    is_mass_stated: bool = False
 
     @cached_property
     def attached(self) -> AttachedObject:
@@ -74,4 +78,5 @@ class HeldObject:
             link=self.link,
             touch_links=self.touch_links,
             mass=self.mass,
+            is_mass_stated=self.is_mass_stated,
         )

@@ -59,13 +59,17 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class AttachedObject:
-    """Solids that ride on a link, in that link's frame, with their mass [kg] spread evenly through them."""
+    """Solids that ride on a link, in that link's frame, with their mass [kg] spread evenly through them.
+
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
+    """
 
     name: str
     solids: tuple[Solid, ...]
     link: str
     touch_links: frozenset[str] = frozenset()
     mass: float = 0.0
+    is_mass_stated: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.mass <= HEAVIEST:
@@ -73,6 +77,11 @@ class AttachedObject:
         if any(isinstance(solid.shape, Plane) for solid in self.solids):
             raise BlazeError(f"'{self.name}' has a plane, which cannot be carried")
         check_count(len(self.solids), MOST_CARRIED, "carried shapes")
+
+    @property
+    def is_mass_unknown(self) -> bool:
+        """Whether nobody has given or measured its mass, so that torques leave it out."""
+        return not (self.mass or self.is_mass_stated)
 
     def inertia(self) -> pin.Inertia:
         """Its mass, centre of mass and rotational inertia, in the link's frame."""

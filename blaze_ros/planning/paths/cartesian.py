@@ -21,6 +21,7 @@ from blaze_ros.planning.paths.tracking import Tool, Track, Tracker
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 NO_TIMING = "no timing keeps the limits and the gaps there"
 
@@ -76,6 +77,7 @@ def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
     check_start(world, problem.start)
+    warn_of_unknown_masses(problem.scene.attached)
     tool = Tool(line.link, line.mount)
     legs = Legs([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
     strokes = legs.strokes(line.tolerance, line.step)

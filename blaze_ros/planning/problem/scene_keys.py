@@ -43,7 +43,7 @@ class _ObstacleKeys(SolidKeys):
 class _AttachedKeys(_ObstacleKeys):
     """A solid of some `mass` [kg] in the frame of its `link`. The context is the robot."""
 
-    mass: float = key(schema.number(0, units=MASS_UNITS), default=0.0)
+    mass: float | None = optional_key(schema.number(0, units=MASS_UNITS))
     link: str | None = optional_key(Depends(link_schema))
     touch_links: list[str] | None = optional_key(Depends(lambda robot: schema.list_of(link_schema(robot))))
 
@@ -123,7 +123,14 @@ def _attach(robot: Robot, entry: _Entry[_AttachedKeys], default_name: str) -> At
     link = keys.link or robot.tool_link
     touch_links = robot.links_near(link) if keys.touch_links is None else keys.touch_links
     name = keys.id or default_name
-    return AttachedObject(name, (entry.solid,), link=link, touch_links=frozenset(touch_links), mass=keys.mass)
+    return AttachedObject(
+        name,
+        (entry.solid,),
+        link=link,
+        touch_links=frozenset(touch_links),
+        mass=keys.mass or 0.0,
+        is_mass_stated=keys.mass is not None,
+    )
 
 
 def _moving_links(robot: Robot) -> list[str]:

@@ -262,7 +262,9 @@ class _Objects:
     def __init__(self, scene: Scene, masses: Mapping[str, float]) -> None:
         self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
         self._held = dict.fromkeys(item.name for item in scene.attached)
+        self._scene_masses = masses
         self._masses = {**masses, **{item.name: item.mass for item in scene.attached}}
+        self._unweighed = {item.name for item in scene.attached if item.is_mass_unknown}
 
     def after(self, step: Step, neighbours: list[Step | None]) -> Step:
         """Note a step, and return it completed. Fingers that close next to an `attach` close around its object."""
@@ -284,7 +286,10 @@ class _Objects:
     def _take(self, attach: Attach) -> Attach:
         name = attach.name
         self._check(name, self._standing, "the robot holds it already")
+        if not math.isnan(attach.mass):
+            self._unweighed.discard(name)
         attach = _weighed(attach, self._masses)
+        attach = replace(attach, is_mass_stated=name not in self._unweighed, scene_mass=self._scene_masses.get(name))
         self._masses[name] = attach.mass
         self._held[name] = self._standing.pop(name)
         return attach

@@ -33,7 +33,14 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attach) -> Scene:
     taken = standing(scene, attach.name)
     link_from_base = invert(urdf.link_pose(attach.link, q))
     solids = tuple(solid.moved(link_from_base) for solid in taken.solids)
-    item = AttachedObject(attach.name, solids, link=attach.link, touch_links=attach.touch_links, mass=attach.mass)
+    item = AttachedObject(
+        attach.name,
+        solids,
+        link=attach.link,
+        touch_links=attach.touch_links,
+        mass=attach.mass,
+        is_mass_stated=attach.is_mass_stated,
+    )
     others = tuple(obstacle for obstacle in scene.obstacles if obstacle is not taken)
     return replace(scene, obstacles=others, attached=(*scene.attached, item))
 

@@ -11,10 +11,11 @@ from blaze_ros.planning.planner import warm_up
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import handling, moves
-from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.actions import Motion, TaskResult
 from blaze_ros.planning.tasks.joining import joined_actions
 from blaze_ros.planning.tasks.stage import Choice, Choices, Failure, Situation, Stage, Way, Ways
 from blaze_ros.planning.tasks.steps import Attach, Grip, Move, Pick, Place, Task, ToolPath, Visit
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 
 def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> TaskResult:
@@ -53,7 +54,8 @@ class _Search:
             return TaskResult(failure.status, str(failure), budget.elapsed)
         choices = {number: way.pose for number, way in enumerate(ways) if way.pose is not None}
         result = TaskResult(Status.SUCCESS, "", budget.elapsed, actions=actions, choices=choices)
-        return replace(result, message=f"a safe motion of {result.duration:.3f} s")
+        loads = (load for action in actions if isinstance(action, Motion) for load in action.problem.scene.attached)
+        return replace(result, message=f"a safe motion of {result.duration:.3f} s{warn_of_unknown_masses(loads)}")
 
     def _failed(self, remark: str = "") -> TaskResult:
         assert self._furthest

@@ -52,12 +52,18 @@ class Grip:
 
 @dataclass(frozen=True, eq=False)
 class Attach:
-    """An object of some mass [kg] begins to ride on a link, and may touch the `touch_links`."""
+    """An object of some mass [kg] begins to ride on a link, and may touch the `touch_links`.
+
+    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. `scene_mass` is what the scene said that the
+    object weighs [kg] when the step was checked, if it did.
+    """
 
     name: str
     link: str
     touch_links: frozenset[str]
     mass: float
+    is_mass_stated: bool = True
+    scene_mass: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
