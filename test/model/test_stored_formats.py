@@ -83,7 +83,7 @@ def test_saving_what_was_opened_loses_nothing(name, tmp_path):
 def test_a_newer_format_asks_for_an_upgrade(name, read, tmp_path):
     text = re.sub(r'"version": \d', '"version": 9, "novelty": 0', (DATA / name).read_text())
     (tmp_path / name).write_text(text.replace("version: 1", "version: 9\nnovelty: 0"))
-    with pytest.raises(BlazeError, match=f"up to {2 if read is load_cover else 1}, not 9; upgrade"):
+    with pytest.raises(BlazeError, match=f"up to {3 if read is load_cover else 1}, not 9; upgrade"):
         read(tmp_path / name if name in READERS else str(tmp_path / name))
 
 

@@ -4,7 +4,9 @@ import contextlib
 import hashlib
 import itertools
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -14,35 +16,64 @@ from tqdm import tqdm
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import cache_folder
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.covering.hull import enclosing_hull
-from blaze_ros.model.covering.pairs import PairSearch, candidate_pairs
+from blaze_ros.model.covering.hull import SKIN, TOLERANCE, enclosing_hull
+from blaze_ros.model.covering.pairs import PairFilter, candidate_pairs
 from blaze_ros.model.covering.pieces import convex_pieces
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
 from blaze_ros.model.covering.voxels import Voxels
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
+from blaze_ros.model.robot.link_meshes import has_its_meshes, urdf_digests
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
 
 VOXELS_PER_TOLERANCE = 4
+
+Surfaces = Mapping[str, list[Floats]]  # by link, the triangles (N, 3, 3) of each collision shape
 
 logger = logging.getLogger("blaze_ros")
 
 
 def build_cover(urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, source: str = "") -> CollisionModel:
     """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
-    return _cover(urdf, link_surfaces(urdf), {}, tolerance=tolerance, source=source or urdf.path.name)
+    cover = _cover(urdf, link_surfaces(urdf), {}, tolerance=tolerance, source=source or urdf.path.name)
+    return replace(cover, digests=urdf_digests(urdf))
 
 
 def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
-    """The default cover, kept in the user's cache under a digest of the URDF, its meshes and this code.
+    """The default cover, from the user's cache if it has been made before.
 
     The links that are `known` keep those shapes, and their own in the URDF are not read.
     """
     surfaces = link_surfaces(urdf, without=known)
-    digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}{list(known)}".encode())
+
+    def make() -> CollisionModel:
+        logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
+        return _cover(urdf, surfaces, known, tolerance=DEFAULT_TOLERANCE, source=urdf.path.name)
+
+    return _cached(make, urdf, surfaces, known)
+
+
+def updated_cover(urdf: Urdf, stored: CollisionModel) -> CollisionModel:
+    """A cover that may be older than its URDF, with the pairs that it lacks, and grown where a shape sticks out."""
+    surfaces = link_surfaces(urdf, without=[name for name in urdf.links if not has_its_meshes(urdf, name)])
+    return _cached(
+        lambda: _updated(urdf, stored, surfaces), urdf, surfaces, stored.links, (stored.pairs, stored.source)
+    )
+
+
+def _cached(
+    make: Callable[[], CollisionModel],
+    urdf: Urdf,
+    surfaces: Surfaces,
+    known: Mapping[str, LinkCollisionModel],
+    other_input: object = None,
+) -> CollisionModel:
+    """What `make` gives, kept under a digest of all that it is made from, and of this code."""
+    digest = hashlib.sha256(f"{urdf.text}{DEFAULT_TOLERANCE}{list(known)}{other_input}".encode())
     for link in known.values():
-        digest.update(link.spheres.tobytes())
+        for array in (link.spheres, link.hull.vertices, *(piece.vertices for piece in link.pieces)):
+            digest.update(array.tobytes())
     for triangles in itertools.chain(*surfaces.values()):
         digest.update(triangles.tobytes())
     for module in sorted(Path(__file__).parent.glob("*.py")):
@@ -50,8 +81,7 @@ def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> Collisi
     path = cache_folder() / "covers" / f"{digest.hexdigest()[:24]}.json"
     with contextlib.suppress(BlazeError):  # absent, or damaged
         return load_cover(path)
-    logger.warning("Making the collision cover of %s. This happens once.", urdf.path.name)
-    cover = _cover(urdf, surfaces, known, tolerance=DEFAULT_TOLERANCE, source=urdf.path.name)
+    cover = make()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         cover.save(path)
@@ -71,18 +101,49 @@ def _link_model(surfaces: list[Floats], tolerance: float) -> LinkCollisionModel:
 
 
 def _cover(
-    urdf: Urdf,
-    surfaces: dict[str, list[Floats]],
-    known: Mapping[str, LinkCollisionModel],
-    *,
-    tolerance: float,
-    source: str,
+    urdf: Urdf, surfaces: Surfaces, known: Mapping[str, LinkCollisionModel], *, tolerance: float, source: str
 ) -> CollisionModel:
     names = tqdm(surfaces, "Covering links", disable=None, leave=False)
     made = {name: _link_model(surfaces[name], tolerance) for name in names} | dict(known)
     links = {name: made[name] for name in urdf.links if name in made}
-    triangles = {name: np.vstack(parts) for name, parts in surfaces.items()}
-    triangles |= {name: hull_triangles(link.hull.vertices) for name, link in known.items()}
-    search = PairSearch(urdf, links, triangles)
-    pairs = tqdm(candidate_pairs(urdf, links), "Finding links that can meet", disable=None, leave=False)
-    return CollisionModel(links, tuple(filter(search.needs_checking, pairs)), source)
+    return _with_all_pairs(urdf, CollisionModel(links, (), source), surfaces)
+
+
+def _updated(urdf: Urdf, stored: CollisionModel, surfaces: Surfaces) -> CollisionModel:
+    links = dict(stored.links)
+    for name, own in surfaces.items():
+        if not _contains(links[name], np.vstack(own).reshape(-1, 3)):
+            logger.warning("The link '%s' sticks out of its stored cover, which is enlarged to contain it.", name)
+            # The stored shapes stay, since a URDF's may be a mere likeness of the link.
+            old = [hull_triangles(hull.vertices) for hull in links[name].pieces or [links[name].hull]]
+            links[name] = _link_model([*own, *old], DEFAULT_TOLERANCE)
+    real = {name: own for name, own in surfaces.items() if _fills(links[name].hull, np.vstack(own).reshape(-1, 3))}
+    return _with_all_pairs(urdf, CollisionModel(links, stored.pairs, stored.source), real)
+
+
+def _with_all_pairs(urdf: Urdf, cover: CollisionModel, surfaces: Surfaces) -> CollisionModel:
+    listed = set(map(frozenset, cover.pairs))
+    unlisted = [pair for pair in candidate_pairs(urdf, cover.links) if frozenset(pair) not in listed]
+    progress = tqdm(unlisted, "Finding links that can meet", disable=None, leave=False)
+    found = filter(PairFilter(urdf, cover.links, surfaces).needs_checking, progress)
+    return replace(cover, pairs=(*cover.pairs, *found))
+
+
+def _contains(link: LinkCollisionModel, points: Floats) -> bool:
+    """Whether the spheres, the hull and the pieces each contain all of some points (N, 3)."""
+    points = np.unique(points, axis=0)
+    spheres = (np.linalg.norm(points - sphere[:3], axis=1) - sphere[3] for sphere in link.spheres)
+    pieces = (_beyond(piece.vertices, points) for piece in link.pieces or [link.hull])
+    outside = reduce(np.minimum, spheres), reduce(np.minimum, pieces), _beyond(link.hull.vertices, points)
+    return bool(np.max(outside) <= SKIN)
+
+
+def _fills(hull: Hull, points: Floats) -> bool:
+    """Whether a hull is that of some points (N, 3), and not of a larger shape that they stand for."""
+    return bool(_beyond(enclosing_hull(points), hull.vertices).max() <= 2 * TOLERANCE)
+
+
+def _beyond(vertices: Floats, points: Floats) -> Floats:
+    """How far (N,) points (N, 3) lie beyond a face of the convex hull of some vertices [m]."""
+    beyond: Floats = reduce(np.maximum, (points @ face[:3] + face[3] for face in ConvexHull(vertices).equations))
+    return beyond

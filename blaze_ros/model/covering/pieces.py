@@ -66,7 +66,7 @@ class _Cutter:
         """For a point (3,) in a voxel of the solid. Near the surface the voxels cannot tell, and the winding does."""
         if self._surface.query(point)[0] > 2 * self._voxels.pitch:
             return True
-        return any(abs(_winding_number(triangles - point)) > INSIDE for triangles in self._surfaces)
+        return any(abs(winding_number(triangles - point)) > INSIDE for triangles in self._surfaces)
 
     def _part(self, cell: Floats, triangles: Floats, corners: Floats) -> _Part:
         points = np.vstack([triangles.reshape(-1, 3), corners])
@@ -98,7 +98,7 @@ def _normals(triangles: Floats) -> Floats:
     return normals
 
 
-def _winding_number(triangles: Floats) -> float:
+def winding_number(triangles: Floats) -> float:
     """How often a surface (N, 3, 3) winds round the origin: the sum of its solid angles, over 4π."""
     a, b, c = (triangles / (np.linalg.norm(triangles, axis=2, keepdims=True) + 1e-300)).transpose(1, 0, 2)
     sines = (a * np.cross(b, c)).sum(axis=1)

@@ -14,7 +14,7 @@ from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Hull
 
-FORMAT_VERSION = 2  # which added the pieces
+FORMAT_VERSION = 3  # 2 added the pieces, and 3 the digests
 DEFAULT_TOLERANCE = 0.009  # m by which a covering sphere may stick out
 
 
@@ -34,18 +34,21 @@ class LinkCollisionModel:
 class CollisionModel:
     """The shapes of a robot's links, by name, and the `pairs` of links that can meet.
 
-    `source` credits the geometry that it was derived from.
+    `source` credits the geometry that it was derived from. `digests` are the `urdf_digests` of the URDF for which its
+    pairs are known to be complete, if there is one.
     """
 
     links: dict[str, LinkCollisionModel]
     pairs: tuple[tuple[str, str], ...]
     source: str = ""
+    digests: tuple[str, ...] = ()
 
     def save(self, path: Path) -> None:
         """Write a cover file, in the oldest version that holds it. A failure leaves the path as it was."""
         links = {name: _link_document(link) for name, link in self.links.items()}
-        version = FORMAT_VERSION if any(link.pieces for link in self.links.values()) else 1
-        document = {"version": version, "source": self.source, "pairs": self.pairs, "links": links}
+        version = 2 if any(link.pieces for link in self.links.values()) else 1
+        header = {"version": FORMAT_VERSION, "digests": self.digests} if self.digests else {"version": version}
+        document = {**header, "source": self.source, "pairs": self.pairs, "links": links}
         write_whole(path, json.dumps(document, indent=1) + "\n")
 
 
@@ -81,12 +84,13 @@ class _CoverKeys:
     links: dict[str, LinkCollisionModel] = key(schema.map_of(schema.converted(schema_of(_LinkKeys), _LinkKeys.build)))
     pairs: list[tuple[str, str]] = key(schema.list_of(schema.name_pair))
     source: str = key(lambda value: str(value), default="")
+    digests: list[str] = key(schema.list_of(schema.name), default=[])
 
     def build(self) -> CollisionModel:
         unknown = {name for pair in self.pairs for name in pair} - self.links.keys()
         if unknown:
             raise BlazeError(f"pairs: '{min(unknown)}' is not among the links")
-        return CollisionModel(self.links, tuple(self.pairs), self.source)
+        return CollisionModel(self.links, tuple(self.pairs), self.source, tuple(self.digests))
 
 
 def load_cover(path: Path) -> CollisionModel:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import LinkCollisionModel
@@ -16,6 +15,7 @@ from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.kinova import GRIPPERS
 from blaze_ros.model.robot.limit_keys import check_limits, limits_schema, robot_limits, tightest
 from blaze_ros.model.robot.limits import Actuators, Limits
+from blaze_ros.model.robot.link_meshes import has_its_meshes
 from blaze_ros.model.robot.parts import Kinematics, kinematics_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import load_robot
@@ -48,7 +48,7 @@ class Described:
         urdf = self.kinematics.urdf
         twin = self.twin
         cover = make_cover(self.kinematics.whole, self._known_shapes())
-        if twin is self.named:  # its owner may have added pairs that the search misses
+        if twin is self.named:  # its owner may have added pairs
             found = set(map(frozenset, cover.pairs))
             kept = [
                 pair for pair in twin.cover.pairs if set(pair) <= cover.links.keys() and frozenset(pair) not in found
@@ -71,7 +71,7 @@ class Described:
         """Those of links that are described as a known robot's are, or whose meshes are not on this machine."""
         whole = self.kinematics.whole
         shapes = _collisions(whole)
-        lost = [link for link, text in shapes.items() if not _has_its_meshes(whole, text)]
+        lost = [link for link in shapes if not has_its_meshes(whole, link)]
         has_vision = not any("no_vision" in text for text in shapes.values())
         known: dict[str, LinkCollisionModel] = {}
         for robot in (self.named, *_kinova_arms(whole, has_vision=has_vision)):
@@ -169,13 +169,6 @@ def _collisions(urdf: Urdf) -> dict[str, str]:
     links = (link for link in ET.fromstring(urdf.text).findall("link") if link.find("collision") is not None)
     whole_texts = {link.attrib["name"]: "".join(map(xml_text, link.findall("collision"))) for link in links}
     return {name: ET.canonicalize(f"<link>{text}</link>", strip_text=True) for name, text in whole_texts.items()}
-
-
-def _has_its_meshes(urdf: Urdf, collisions: str) -> bool:
-    try:
-        return all(urdf.mesh_path(mesh.get("filename", "")).exists() for mesh in ET.fromstring(collisions).iter("mesh"))
-    except BlazeError:
-        return False
 
 
 def _by_joint(robot: Robot, values: Floats) -> dict[str, float]:

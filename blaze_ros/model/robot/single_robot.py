@@ -12,6 +12,7 @@ from blaze_ros.formats.models import key, optional_key
 from blaze_ros.formats.packages import locate
 from blaze_ros.model.robot.cover import CollisionModel, LinkCollisionModel, load_cover
 from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
+from blaze_ros.model.robot.link_meshes import urdf_digests
 from blaze_ros.model.robot.moveit_config import MoveItConfig, parse_xacro_args, read_moveit_config
 from blaze_ros.model.robot.parts import Kinematics, kinematics_of
 from blaze_ros.model.robot.robot import Robot
@@ -71,7 +72,9 @@ class SingleRobotKeys:
         actuators = None
         if self.actuators is not None:
             actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
-        cover = _stored_cover(urdf, files.path(self.cover)) if self.cover else make_cover(kinematics.whole, {})
+        cover = (
+            _stored_cover(kinematics.whole, files.path(self.cover)) if self.cover else make_cover(kinematics.whole, {})
+        )
         has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
         robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
         return _first_alike(_Alike(_digest(robot), robot))
@@ -119,7 +122,11 @@ def _stored_cover(urdf: Urdf, path: Path) -> CollisionModel:
     differing = (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys())
     if differing:
         raise BlazeError(f"{path} and {urdf.path} differ in link '{min(differing)}'; run `blaze cover` again")
-    return cover
+    if urdf_digests(urdf)[-1] in cover.digests:
+        return cover
+    from blaze_ros.model.covering.build import updated_cover  # slow to import
+
+    return updated_cover(urdf, cover)
 
 
 @dataclass(frozen=True)
