@@ -9,6 +9,7 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.address import Address
 from blaze_ros.arms.kortex.errors import NoAnswerError
 from blaze_ros.arms.kortex.feedback import Feedback
+from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
 from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.units import GripperScale
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
@@ -37,6 +38,7 @@ class Cyclic:
         self._link = UdpSession(address)
         self._continuous = plant.urdf.continuous.tolist()
         self._gripper_scale = GripperScale.of(plant.gripper)
+        self._models_gripper = models_gripper(plant)
         self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()
         self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))
@@ -73,6 +75,17 @@ class Cyclic:
         """Have every frame ask for a position [rad], with a fraction of the gripper's force. NaN asks for nothing."""
         percent = 100 * self._gripper_scale.fraction(position)
         self.gripper_part = b"" if math.isnan(position) else pack_gripper(percent, 100 * force)
+
+    @property
+    def gripper_mismatch(self) -> str:
+        """Why the arm must not move, if it reports a gripper that the model lacks; otherwise empty."""
+        return "" if self._models_gripper or self.feedback.gripper is None else UNMODELLED_GRIPPER
+
+    def describe_trouble(self) -> str:
+        """What in the newest feedback forbids any motion, in words; empty if nothing does."""
+        if self.feedback.is_faulty:
+            return f"the arm is in fault: {self.feedback.describe_faults()}"
+        return self.gripper_mismatch
 
     def notes(self) -> dict[str, str]:
         """The arm's health, for diagnostics."""

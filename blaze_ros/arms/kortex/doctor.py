@@ -67,6 +67,9 @@ def examine(address: Address, plant: Plant, models: Models, *, has_torque_mode: 
         subject = "feedback"
         with contextlib.closing(Cyclic(address, plant)) as cyclic:
             yield _faults(cyclic, state)
+            if cyclic.feedback.gripper is not None:
+                mismatch = cyclic.gripper_mismatch
+                yield Finding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
             if not has_torque_mode:
                 yield Finding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
                 return

@@ -111,11 +111,10 @@ class Servo:
         self._arm.cyclic.observe()  # the last feedback may be from before the arm's faults were cleared
 
     def note_faults(self) -> bool:
-        """Take a fault in the last feedback as the trouble. Returns whether there is one."""
-        feedback = self._arm.cyclic.feedback
-        if feedback.is_faulty:
-            self.trouble = self.trouble or f"the arm is in fault: {feedback.describe_faults()}"
-        return feedback.is_faulty
+        """Take a fault or an unmodelled gripper in the last feedback as the trouble. Returns whether there is one."""
+        trouble = self._arm.cyclic.describe_trouble()
+        self.trouble = self.trouble or trouble
+        return bool(trouble)
 
     def cycle(self) -> None:
         """Wait for the next cycle, exchange one frame, and update `state`."""

@@ -68,7 +68,10 @@ class WaypointArm:
     def read(self) -> ArmState:
         """Wait for the next state, and take the motion a step further."""
         state = self._observe()
-        troubles = [self._fault(), self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
+        reported = self._arm.cyclic.describe_trouble()
+        if reported:
+            self._validation = None  # so that no waypoints are sent
+        troubles = [reported, self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
         return state._replace(trouble=next(filter(None, troubles), ""))
 
     def begin(self, trajectory: Trajectory) -> None:
@@ -101,6 +104,8 @@ class WaypointArm:
         self._await(self._arm.base.make_ready)
         self._caller.forget()
         self._calls.clear()
+        if mismatch := self._arm.cyclic.gripper_mismatch:
+            raise ArmError(mismatch)
 
     def notes(self) -> dict[str, str]:
         """What diagnostics should show of this arm."""
@@ -195,10 +200,6 @@ class WaypointArm:
     def _halt(self) -> None:
         self._halting = self._caller.submit(self._actions.halt)
         self._calls.append(self._halting)
-
-    def _fault(self) -> str:
-        words = self._arm.cyclic.feedback.describe_faults()
-        return words and f"the arm is in fault: {words}"
 
     def _failed_call(self) -> str:
         while self._calls and self._calls[0].done():
