@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.running import Address, address_options
+from blaze_ros.cli.running import Address, address_options, interruption
 from blaze_ros.errors import BlazeError
 
 
@@ -52,13 +52,16 @@ def _view_system(where: Address, port: int) -> None:
     from blaze_ros.cli.viewer.live_page import LivePage
     from blaze_ros.cli.viewer.server import serving
 
+    link = LiveLink(namespace)
     with (
-        contextlib.closing(LiveLink(namespace)) as link,
+        interruption() as interrupted,
+        contextlib.closing(link),
         serving(port, title=f"live {namespace.rstrip('/')}".strip(), stop=link.stop) as (server, address),
     ):
         page = LivePage(server, link)
         click.echo(f"Open {address}")
-        page.serve()
+        page.serve(until=interrupted)
+        link.abandon()  # now, since the server takes a while to end
 
 
 def _require_viser() -> None:

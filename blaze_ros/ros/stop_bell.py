@@ -4,27 +4,42 @@ import contextlib
 import hashlib
 import os
 import socket
+import struct
 from collections.abc import Callable
 
 from blaze_ros.parameters.names import CONTROLLER, PLANNER
 
 CAUSE = "stopped by blaze stop"
+CREDENTIALS = struct.Struct("iII")  # the process, the user and the group of a sender, as the kernel gives them
+MOST_RINGS = 1024  # that are read in one poll
 
 
 class StopBell:
-    """A node's end: a datagram socket in Linux's abstract namespace, which no other machine can reach."""
+    """A node's end: a datagram socket in Linux's abstract namespace, which no other machine can reach.
+
+    Such a socket has no permissions, so each sender is checked: only the node's own user and root may ring.
+    """
 
     def __init__(self, node: str, namespace: str, stop: Callable[[str], None]) -> None:
         self._stop = stop
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
         with contextlib.suppress(OSError):  # a twin of this node has it; the stop service still reaches both
             self._socket.bind(_address(node, namespace))
 
     def poll(self) -> None:
         """Stop, if it has been rung."""
-        with contextlib.suppress(OSError):
-            self._socket.recv(1)
+        if self._senders() & {0, os.getuid()}:
             self._stop(CAUSE)
+
+    def _senders(self) -> set[int]:
+        """The users who have rung. All that waits is read, so that a stranger's rings hold up no other."""
+        users: set[int] = set()
+        with contextlib.suppress(OSError):
+            for _ in range(MOST_RINGS):
+                _, ancillary, _, _ = self._socket.recvmsg(1, socket.CMSG_SPACE(CREDENTIALS.size))
+                users |= {CREDENTIALS.unpack(data)[1] for _, kind, data in ancillary if kind == socket.SCM_CREDENTIALS}
+        return users
 
     def close(self) -> None:
         """Give up the address."""

@@ -11,6 +11,7 @@ import blaze_ros
 
 browser = pytest.importorskip("support.browser")
 
+FIRST_GOAL_BOX = 2  # after those of the time and the flow
 HOSTILE = '<img src=x onerror="window.hacked=1"> **wall** {1+1}'
 PROBLEM = {"start": RIGHT, "goal": LEFT, "obstacles": [WALL | {"id": HOSTILE}]}
 
@@ -46,6 +47,41 @@ def test_an_unsafe_motion_is_shown_at_its_fault_until_the_goal_is_really_dragged
 
         page.get_by_role("button", name="Reset to the files").click()
         verdict.wait_for()
+
+
+@pytest.mark.browser
+def test_a_box_takes_what_is_typed_key_by_key_and_saving_again_keeps_the_first_file(tmp_path):
+    def assert_goal(place):
+        browser.row(page, "goal").filter(has_text=f"at {place} m").wait_for()
+        assert [float(box.input_value()) for box in (x, y, z)] == [float(word) for word in place.split(",")]
+
+    problem = tmp_path / "reach.yaml"
+    problem.write_text(yaml.safe_dump({"start": RIGHT, "goal": {"pose": {"position": [0.4, 0.1, 0.5]}}}))
+    with browser.viewing(problem) as page:
+        page.get_by_text("Planned and certified").wait_for()
+        x, y, z = (page.locator("input[inputmode=decimal]").nth(FIRST_GOAL_BOX + axis) for axis in range(3))
+        browser.type_in(y, text="-0.25")
+        assert "0.400, 0.100, 0.500" in browser.row(page, "goal").inner_text()
+        y.press("Enter")
+        assert_goal("0.400, -0.250, 0.500")
+        browser.type_in(x, "End", "Backspace", "3", "Tab")
+        assert_goal("0.300, -0.250, 0.500")
+        browser.type_in(z, "Enter", text="0,4")
+        assert_goal("0.300, -0.250, 0.400")
+        browser.type_in(z, "Enter", "Tab", text="0.1.2")
+        browser.type_in(x, "Escape", text="7")
+        browser.type_in(y, "Enter", text="-.05")
+        assert_goal("0.300, -0.050, 0.400")
+
+        page.get_by_text("Save", exact=True).click()
+        page.get_by_role("button", name="Save the problem").click()
+        page.get_by_text("Wrote").wait_for()
+        saved = tmp_path / "reach_edited.yaml"
+        assert yaml.safe_load(saved.read_text())["goal"]["pose"]["position"] == [0.3, -0.05, 0.4]
+        saved.write_text("# mine")
+        page.get_by_role("button", name="Save the problem").click()
+        page.get_by_text("is there already").wait_for()
+        assert saved.read_text() == "# mine"
 
 
 def test_only_the_pages_own_origin_is_served():

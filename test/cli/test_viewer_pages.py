@@ -13,6 +13,7 @@ from click.testing import CliRunner
 from support.problems import LEFT, RIGHT, WALL
 
 import blaze_ros
+from blaze_ros.api.scene import basis_of
 from blaze_ros.cli import main
 from blaze_ros.cli.check import trajectory_for
 from blaze_ros.formats.files import package_file
@@ -242,3 +243,18 @@ def test_an_arm_that_may_be_real_is_moved_only_after_a_yes(server, monkeypatch, 
         clicks["Move it"](None)
         page.update()
     assert len(jobs) == 1
+
+
+def test_a_preview_outlasts_changes_of_the_map_that_are_far_from_it_and_no_others(server):
+    live_page = pytest.importorskip("blaze_ros.cli.viewer.live_page")
+    planner = blaze_ros.Planner()
+    plan = planner.plan(RIGHT, LEFT).trajectory
+    watch = SimpleNamespace(joints=lambda: dict(zip(plan.joint_names, RIGHT, strict=True)), edits=0)
+    page = live_page.LivePage(server, SimpleNamespace(robot=planner.robot, status="", watch=watch))
+    page._show_plan(plan)
+    on_the_way = planner.fk(plan.positions[len(plan.times) // 2])[:3, 3]
+    for cell, stays in (([-0.8, 0, 0.1], True), (on_the_way, False)):
+        planner.scene.map.replace([cell])
+        page._on_scene(basis_of(planner.scene, planner.robot).scene)
+        assert (page._preview is plan) == stays
+    assert "The scene has changed" in words(page._news._html)

@@ -47,21 +47,21 @@ def free_port():
 
 
 @contextmanager
-def viewer(*arguments):
-    """The address of `blaze view`, which must end well at Ctrl-C."""
+def viewer(*arguments, ending=signal.SIGINT):
+    """The address of `blaze view`, which must end well at a signal."""
     command = [sys.executable, "-m", "blaze_ros.cli", "view", *arguments, "--port", str(free_port())]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", process.stdout.readline())[1]
-            process.send_signal(signal.SIGINT)
+            process.send_signal(ending)
             assert process.wait(PATIENCE) == 0
         finally:
             process.kill()
 
 
 @contextmanager
-def viewing(*arguments):
-    with viewer(*arguments) as address, chromium() as browser:
+def viewing(*arguments, **options):
+    with viewer(*arguments, **options) as address, chromium() as browser:
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
         page.set_default_timeout(1000 * PATIENCE)
         page.goto(address)
@@ -110,3 +110,13 @@ def drag_handle(page, right, down):
 
 def row(page, name):
     return page.locator(f'[data-row="{name}"]')
+
+
+def type_in(box, *keys, text=None):
+    """Press keys in a box one by one, after a text has been typed over all of it."""
+    box.focus()
+    if text is not None:
+        box.press("Control+a")
+        box.press_sequentially(text, delay=30)
+    for key in keys:
+        box.press(key)

@@ -1,6 +1,7 @@
 """The live page's threads to the running system. Each has a node of its own, so that nothing can hold up a stop."""
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -9,12 +10,14 @@ from typing import TypeVar
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.client import Client
 from blaze_ros.ros.connection import Connection
-from blaze_ros.ros.remote.motions import Mover, robot_of
+from blaze_ros.ros.remote.motions import Mover, robot_in
 from blaze_ros.ros.remote.system import Status, System
 from blaze_ros.ros.remote.watching import Watch
 from blaze_ros.ros.stop_bell import ring
 
 STATUS_PERIOD = 0.2  # s
+OLDEST_STATUS = 3.0  # s
+SILENT = "the planner does not answer"
 
 Result = TypeVar("Result")
 
@@ -23,9 +26,8 @@ class LiveLink:
     """Raises DeclinedError if no planner runs.
 
     Attributes:
-        robot: The one that it plans for.
+        robot: The one that it plans for, which changes if it is started again with another.
         watch: What it publishes. One thread may read that.
-        status: The newest, or else why there is none.
         stopping: The last stop, until the page has taken it.
     """
 
@@ -39,8 +41,10 @@ class LiveLink:
             self._stopper = System(opened.enter_context(Connection(namespace)))
             client = opened.enter_context(Client(namespace))
             self._reader = System(watching)
-            self.robot = robot_of(self._reader)
-            self.status: Status | str = self._reader.status()
+            self._model = self._reader.model()
+            self.robot = robot_in(self._model)
+            self._status: Status | str = self._reader.status()
+            self._heard = time.monotonic()
             self.watch = Watch(watching)
             self._mover = Mover(client, self.robot, self._is_unwanted.is_set)
             self._resetter = System(client)
@@ -48,9 +52,17 @@ class LiveLink:
             statuses.submit(self._read_statuses)
             self._opened = opened.pop_all()
 
+    @property
+    def status(self) -> Status | str:
+        """The newest, or else why there is none that is fresh."""
+        status = self._status
+        is_stale = isinstance(status, dict) and time.monotonic() > self._heard + OLDEST_STATUS
+        return SILENT if is_stale else status
+
     def command(self, job: Callable[[Mover], Result]) -> Future[Result]:
         """Start a job with the mover. The last must have ended."""
         self._is_unwanted.clear()
+        self._mover.robot = self.robot
         return self._commands.submit(job, self._mover)
 
     def abandon(self) -> None:
@@ -76,9 +88,13 @@ class LiveLink:
     def _read_statuses(self) -> None:
         while not self._is_closing.wait(STATUS_PERIOD):
             try:
-                self.status = self._reader.status()
+                if (model := self._reader.model()) != self._model:
+                    self.robot = robot_in(model)
+                    self._model = model
+                self._status = self._reader.status()
+                self._heard = time.monotonic()
             except BlazeError as error:
-                self.status = str(error)
+                self._status = str(error)
 
     def _check_open(self) -> None:
         if self._is_closing.is_set():

@@ -1,6 +1,7 @@
 """The page of the running system."""
 
 import queue
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -14,11 +15,13 @@ from blaze_ros.cli.viewer import camera, panel
 from blaze_ros.cli.viewer.handle import Handle
 from blaze_ros.cli.viewer.live_link import LiveLink
 from blaze_ros.cli.viewer.live_scene import LiveScene
+from blaze_ros.cli.viewer.map_gaps import map_gaps
 from blaze_ros.cli.viewer.panel import Banner, Tone
 from blaze_ros.cli.viewer.playback import Playback, clamped
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.tasks import START_TOLERANCE
 from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.files import SIMULATED
 from blaze_ros.ros.remote.motions import Answer
@@ -26,6 +29,7 @@ from blaze_ros.ros.remote.motions import Answer
 FRAME_TIME = 0.04  # s
 SCENE_PERIOD = 0.5  # s at least between two drawings of the scene, which a camera changes with every frame
 REACH = 0.6  # m in front of the base, which the opening view takes in
+NEARER = 0.001  # m by which the map may have come nearer to a preview
 NO_PLAN = "No plan"
 NOT_ARRIVED = "Not arrived"
 
@@ -52,6 +56,9 @@ class LivePage:
         self._own_plan: Trajectory | None = None
         self._follows_tool = True
         self._scene_due = 0.0
+        self._edits = 0
+        self._map_gaps = np.zeros(0)
+        self._is_scene_newer = False  # than the last plan that was asked for
         self._scene = LiveScene(server, link.robot)
         self._health = Banner(gui, lines=3)
         self._news = Banner(gui, lines=3)
@@ -68,11 +75,10 @@ class LivePage:
         self._put_goal_back()
         camera.frame(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])
 
-    def serve(self) -> None:
-        """Keep the page up with the system until the process is interrupted."""
-        while True:
+    def serve(self, until: threading.Event) -> None:
+        """Keep the page up with the system until an event is set."""
+        while not until.wait(FRAME_TIME):
             self.update()
-            time.sleep(FRAME_TIME)
 
     def update(self) -> None:
         """Take in what the system and the user have done, and show it."""
@@ -96,21 +102,45 @@ class LivePage:
 
     def _watch(self) -> None:
         watch = self._link.watch
+        if self._link.robot is not self._scene.named:
+            self._scene.replace_robot(self._link.robot)
+            self._put_goal_back()
         self._scene.measure(watch.joints())
         if self._follows_tool and np.abs(self._scene.tool - self._goal.pose).max() > 1e-3 and self._wishes.empty():
             self._goal.show(self._scene.tool)
         if time.monotonic() > self._scene_due and (scene := watch.scene()):
-            self._scene.show_scene(scene)
+            self._on_scene(scene)
             self._scene_due = time.monotonic() + SCENE_PERIOD
-        if self._job is None and (plan := watch.plan()) and not _is_same(plan, self._own_plan):
+        if self._job is None and (plan := watch.plan()) and self._is_news(plan):
             self._show_plan(self._scene.whole(plan), is_own=False)
             self._news.say(f"Shown: another client's plan, of {plan.duration:.2f} s", Tone.PLAIN)
-        if self._preview and not self._is_executing and self._has_left(self._preview):
+        if isinstance(self._link.status, str):
+            self._withdraw("The planner does not answer")
+        if self._preview and self._has_left(self._preview):
+            self._withdraw("The arm has moved")
+
+    def _is_news(self, plan: Trajectory) -> bool:
+        """Whether it is another client's plan, for the robot that is shown."""
+        return set(plan.joint_names) <= set(self._scene.robot.joint_names) and not _is_same(plan, self._own_plan)
+
+    def _on_scene(self, scene: Scene) -> None:
+        self._scene.show_scene(scene)
+        is_edited = self._edits != self._link.watch.edits
+        self._edits = self._link.watch.edits
+        self._is_scene_newer |= is_edited
+        if is_edited or (self._preview and self._has_map_come_nearer(self._preview)):
+            self._withdraw("The scene has changed")
+
+    def _has_map_come_nearer(self, plan: Trajectory) -> bool:
+        return bool((map_gaps(self._scene.robot, self._scene.scene, plan) < self._map_gaps - NEARER).any())
+
+    def _withdraw(self, cause: str) -> None:
+        if self._preview:
             self._show_plan(None)
-            self._news.say("The arm has moved, so the preview no longer holds", Tone.PLAIN)
+            self._news.say(f"{cause}, so the preview no longer holds", Tone.PLAIN)
 
     def _has_left(self, plan: Trajectory) -> bool:
-        gaps = joint_difference(self._link.robot.urdf, plan.positions[0], self._scene.q)
+        gaps = joint_difference(self._scene.robot.urdf, plan.positions[0], self._scene.q)
         return bool(np.abs(gaps).max() > START_TOLERANCE)
 
     def _show_status(self) -> None:
@@ -137,6 +167,8 @@ class LivePage:
 
     def _show_plan(self, plan: Trajectory | None, *, is_own: bool = True) -> None:
         self._preview = plan if is_own else None
+        if self._preview:
+            self._map_gaps = map_gaps(self._scene.robot, self._scene.scene, self._preview)
         self._scene.show_plan(plan)
         self._playback.set_motion(plan, at=plan.duration if plan else 0.0)
 
@@ -163,12 +195,14 @@ class LivePage:
     def _start_preview(self) -> None:
         goal = self._goal.pose
         speed = clamped(self._speed)
-        self._wants_preview = False
+        self._wants_preview = self._is_scene_newer = False
         planning = self._link.command(lambda mover: mover.move(goal, speed=speed, plan_only=True))
         self._job = _Job(planning, self._on_plan, NO_PLAN)
 
     def _on_plan(self, answer: Answer) -> None:
         self._own_plan = answer.trajectory
+        if self._is_scene_newer and not self._follows_tool:
+            self._wants_preview = True
         if answer.trajectory and not (self._wants_preview or self._follows_tool):
             self._show_plan(self._scene.whole(answer.trajectory))
             words = f"Planned and certified in {1000 * answer.planning_time:.0f} ms"
@@ -222,7 +256,9 @@ class LivePage:
                 is_outdated = job.failure == NO_PLAN and (self._wants_preview or self._follows_tool)
                 if not is_outdated:
                     self._show_plan(None)
-                    self._news.say(f"{job.failure}: {error}", Tone.BAD)
+                    is_overtaken = job.failure == NOT_ARRIVED and self._is_scene_newer
+                    note = "The scene has changed since the preview" if is_overtaken else ""
+                    self._news.say(f"{job.failure}: {error}", Tone.BAD, note)
         if self._job is None and (stop := self._link.stopping) and stop.done():
             self._link.stopping = None
             self._wants_preview = False

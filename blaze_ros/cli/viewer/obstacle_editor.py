@@ -33,7 +33,7 @@ class ObstacleEditor:
             self._remove = gui.add_button("Remove it", disabled=True)
             self._kind = gui.add_dropdown("new shape", list(SIZES))
             hint = "Along x, y and z. A round one has x as its diameter."
-            self._size = gui.add_vector3("size [m]", (0.1, 0.1, 0.3), step=0.01, hint=hint)
+            self._size = gui.add_vector3("size [m]", (0.1, 0.1, 0.3), step=0.001, hint=hint)
             gui.add_button("Add one").on_click(lambda _: self._add())
         self._chosen.on_update(lambda _: self._show_chosen())
         self._remove.on_click(lambda _: self._take_out())

@@ -1,5 +1,6 @@
 """Saving what the page shows, beside the problem's file."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,12 +14,11 @@ from blaze_ros.model.trajectory import Trajectory
 
 
 class Saving:
-    """A folder of the panel. It writes over no file but those that it has written itself."""
+    """A folder of the panel. It writes over no file, not even its own, which may have been edited since."""
 
     def __init__(self, gui: viser.GuiApi, draft: Draft) -> None:
         self._draft = draft
         self._motion: Trajectory | None = None
-        self._written: set[Path] = set()
         with gui.add_folder("Save", expand_by_default=False):
             self._name = gui.add_text("name", f"{draft.path.stem}_edited")
             gui.add_button("Save the problem").on_click(lambda _: self._save_problem())
@@ -45,11 +45,10 @@ class Saving:
             if not name or name.startswith(".") or set(name) & set("/\0"):
                 raise BlazeError("give a name without a folder: the problem's own paths count from where it lies")
             path = self._draft.path.parent / f"{name}{suffix}"
-            if path.exists() and path not in self._written:
+            if os.path.lexists(path):
                 raise BlazeError(f"{path} is there already; give another name")
             write(path)
         except (BlazeError, OSError) as error:
             self._words.content = panel.line(f"Not saved: {error}")
             return
-        self._written.add(path)
         self._words.content = panel.line(f"Wrote {path}")

@@ -18,6 +18,7 @@ import websockets.asyncio.server
 from websockets.asyncio.server import ServerConnection
 from websockets.http11 import Request, Response
 
+from blaze_ros.cli.viewer import number_boxes
 from blaze_ros.errors import BlazeError
 
 LOOPBACK = "127.0.0.1"
@@ -99,7 +100,8 @@ class _Gate:
         title = f"<title>{html.escape(self._title)} - blaze_ros</title>"
         page = page.replace(b"<title>Viser</title>", title.encode(errors="replace"), 1)
         before, end, after = page.rpartition(b"</body>")
-        return before + STOP_BUTTON.encode() + end + after if self._stop else page
+        added = number_boxes.SCRIPT + (STOP_BUTTON if self._stop else "")
+        return before + added.encode() + end + after
 
 
 def _is_own(request: Request) -> bool:

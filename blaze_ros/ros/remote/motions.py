@@ -1,6 +1,6 @@
 """Planning and moving through a running planner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,11 @@ BAD_REQUESTS = (Codes.INVALID_GROUP_NAME, Codes.INVALID_GOAL_CONSTRAINTS, Codes.
 
 def robot_of(system: System) -> Robot:
     """The robot that the planner plans for."""
-    model = system.model()
+    return robot_in(system.model())
+
+
+def robot_in(model: Mapping[str, Any]) -> Robot:
+    """The robot of an answer of `System.model`."""
     named = load_named_robot(model)
     described = read_description(model["urdf"], model["srdf"], named)
     return described.robot({}) if described else named
@@ -53,13 +57,13 @@ class Mover:
 
     def __init__(self, client: Client, robot: Robot, is_unwanted: Callable[[], bool]) -> None:
         self._client = client
-        self._robot = robot
+        self.robot = robot
         self._is_unwanted = is_unwanted
         self._executions = ActionClient(client.node, ExecuteTrajectory, "execute_trajectory")
 
     def move(self, goal: Floats, *, speed: float = 1.0, is_straight: bool = False, plan_only: bool = False) -> Answer:
         """Go to a pose (4, 4) of the tool, or to joint positions (n,) of which NaN stay, at a fraction of the speed."""
-        robot = self._robot
+        robot = self.robot
         if goal.ndim == 2:
             constraints = pose_goal(robot.tool_link, robot.urdf.base_link, pose_message(goal))
             group = robot.arm.name
@@ -76,19 +80,19 @@ class Mover:
 
     def grip(self, position: float) -> Answer:
         """Move the fingers to a position [rad or m], if their way is clear."""
-        robot = self._robot
+        robot = self.robot
         assert robot.gripper
         group = self._group_with({robot.gripper.joint})
         return self._send(_request(group, joint_goal([robot.gripper.joint], [position])), plan_only=False)
 
     def execute(self, trajectory: Trajectory) -> str:
         """Have a trajectory certified as things are now, and followed. Returns the planner's words."""
-        message = trajectory_message(trajectory, self._robot.urdf.base_link, with_effort=False)
+        message = trajectory_message(trajectory, self.robot.urdf.base_link, with_effort=False)
         goal = ExecuteTrajectory.Goal(trajectory=RobotTrajectory(joint_trajectory=message))
         return str(self._result(self._executions, "execute_trajectory", goal).error_code.message)
 
     def _group_with(self, joints: set[str]) -> str:
-        robot = self._robot
+        robot = self.robot
         groups = [robot.arm, *sorted(robot.srdf.groups.values(), key=lambda group: len(group.joints))]
         for group in (group for group in groups if joints <= set(group.joints)):
             return group.name

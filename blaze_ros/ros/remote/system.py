@@ -12,7 +12,7 @@ from blaze_ros.ros.connection import Connection
 
 DISCOVERY_TIME = 5.0  # s for a node to be found; the middleware may take 3
 STRAGGLING_TIME = 3.0  # s for the second node, once the first has been found
-REPEAT_TIME = 0.3  # s after which a call is made again; the answer to a client that is new may be lost
+REPEAT_TIME = 0.3  # s until a call is first repeated; the answer to a client that is new may be lost
 ANSWER_TIME = 20.0  # s
 
 Status = dict[str, Any]
@@ -55,7 +55,12 @@ class System:
 
     def stop(self) -> None:
         """End any motion, and any goal that is about to be one. Returns once the arm rests."""
-        for answer in filter(None, self._ask(f"{CONTROLLER}/stop", f"{PLANNER}/stop")):
+        names = f"{CONTROLLER}/stop", f"{PLANNER}/stop"
+        answers = self._ask(*names)
+        if not all(answer.success for answer in filter(None, answers)):
+            # Each repeat is one more stop that a busy node waits to see through. It knows this client by now.
+            answers = self._ask(*names, may_repeat_after=ANSWER_TIME)
+        for answer in filter(None, answers):
             if not answer.success:
                 raise DeclinedError(answer.message)
 
@@ -77,7 +82,7 @@ class System:
         """The answer of each service, or None for one that is not there. Each is called the moment it is found."""
         began = time.monotonic()
         calls: dict[str, list[Any]] = {name: [] for name in names}
-        called = dict.fromkeys(names, -may_repeat_after)
+        due = dict.fromkeys(names, 0.0)
 
         def answer(name: str) -> Any:
             return next((call.result() for call in calls[name] if call.done()), None)
@@ -85,14 +90,10 @@ class System:
         def is_over() -> bool:
             now = time.monotonic() - began
             for name in names:
-                if (
-                    not answer(name)
-                    and now >= called[name] + may_repeat_after
-                    and self._clients[name].service_is_ready()
-                ):
+                if not answer(name) and now >= due[name] and self._clients[name].service_is_ready():
                     self._first_found = self._first_found or time.monotonic()
+                    due[name] = now + may_repeat_after * 2 ** len(calls[name])
                     calls[name].append(self._clients[name].call_async(Trigger.Request()))
-                    called[name] = now
             awaited = [name for name in names if not answer(name)]
             if any(calls[name] and self._clients[name].service_is_ready() for name in awaited):
                 return now > ANSWER_TIME

@@ -19,7 +19,10 @@ from blaze_ros.ros.runtime import LATCHED
 
 
 class Watch:
-    """Each method gives what has come since its last call, and waits for nothing."""
+    """Each method gives what has come since its last call, and waits for nothing.
+
+    `edits` counts the changes that `scene` has seen in anything that a plan depends on, other than the map.
+    """
 
     def __init__(self, connection: Connection) -> None:
         node = connection.node
@@ -28,6 +31,8 @@ class Watch:
         scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._scenes = polled(node, PlanningScene, "monitored_planning_scene", scenes)
         self._plans = polled(node, JointTrajectory, "planned_trajectory", LATCHED)
+        self._edited: tuple[object, ...] = ()
+        self.edits = 0
 
     def joints(self) -> dict[str, float]:
         """Measured positions by name [rad or m]."""
@@ -39,8 +44,13 @@ class Watch:
         whole = [message for message in _messages(self._scenes) if not message.is_diff]
         if not whole:
             return None
-        octomap = whole[-1].world.octomap
-        return Contents.of(whole[-1]).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
+        newest = whole[-1]
+        objects = newest.world.collision_objects, newest.robot_state.attached_collision_objects
+        edited = *objects, newest.allowed_collision_matrix, newest.link_padding
+        self.edits += edited != self._edited
+        self._edited = edited
+        octomap = newest.world.octomap
+        return Contents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
 
     def plan(self) -> Trajectory | None:
         """Anyone's newest."""

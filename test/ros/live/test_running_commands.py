@@ -140,8 +140,7 @@ def test_the_live_view_drags_executes_stops_and_resets(user):
 
         page.get_by_role("slider").first.press("Home")
         y = page.locator("input[inputmode=decimal]").nth(1)
-        y.fill("0.25")
-        y.press("Enter")
+        browser.type_in(y, "Enter", text="0.25")
         page.get_by_text("Planned and certified").wait_for()
         press("Execute")
         user.until_moving(0.02)

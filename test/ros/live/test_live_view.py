@@ -1,0 +1,60 @@
+"""The live view while the system changes under it, in headless Chromium."""
+
+import signal
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+from support import browser
+from support.emulator import BLAZE
+from support.ros import User, box, diff, new_namespace, tool_position, warm_up_once
+
+pytestmark = [pytest.mark.realtime, pytest.mark.browser]
+
+
+@contextmanager
+def system(namespace, *options):
+    command = [*BLAZE, "up", "--arm", "sim", "--namespace", namespace, *options]
+    with subprocess.Popen(command) as up, User(namespace) as user:
+        try:
+            user.reach("move_action", user.move_action.server_is_ready)
+            user.until(lambda: user.states, "the arm")
+            yield user
+        finally:
+            up.send_signal(signal.SIGINT)
+
+
+def test_a_preview_goes_with_its_scene_and_its_planner_and_a_hangup_stops_the_arm():
+    def preview(y):
+        browser.type_in(page.locator("input[inputmode=decimal]").nth(1), "Enter", text=y)
+        page.get_by_text("Planned and certified").wait_for()
+
+    def assert_withdrawn(cause):
+        page.get_by_text(f"{cause}, so the preview no longer holds").wait_for()
+        page.get_by_role("button", name="Execute", disabled=True).wait_for()
+
+    warm_up_once()
+    namespace = new_namespace()
+    with ExitStack() as systems:
+        user = systems.enter_context(system(namespace, "--dof", "6"))
+        with browser.viewing("--namespace", namespace, ending=signal.SIGHUP) as page:
+            page.get_by_text("The simulated arm: holding").wait_for()
+            preview("-0.2")
+            assert user.apply(diff(box("post", (0.02, 0.02, 0.3), (0.2, 0.6, 0.15))))
+            assert_withdrawn("The scene has changed")
+            preview("-0.21")
+            systems.close()
+            assert_withdrawn("The planner does not answer")
+
+            user = systems.enter_context(system(namespace))
+            page.get_by_text("Drag the goal to plan").wait_for()
+            page.get_by_text("The simulated arm: holding").wait_for()
+            page.get_by_role("slider").first.press("Home")
+            preview("-0.45")
+            start = user.position()
+            page.get_by_role("button", name="Execute").click()
+            user.until_moving(0.01)
+        user.assert_holding()
+        assert np.abs(user.position() - start).max() > 0.005
+        assert -0.4 < tool_position(user.position())[1] < 0

@@ -1,0 +1,86 @@
+"""The two ways of `blaze stop` to the nodes: their sockets on this machine, and their services."""
+
+import os
+from concurrent.futures import Future
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+from support.ros import new_namespace
+
+from blaze_ros.errors import DeclinedError
+from blaze_ros.parameters.names import PLANNER
+from blaze_ros.ros import stop_bell
+from blaze_ros.ros.remote import system
+
+NOBODY = 65534
+
+
+def ring_as_a_stranger(namespace, patch):
+    """Root can be another user for a moment. Anyone else has the node be one."""
+    if os.getuid():
+        patch.setattr(os, "getuid", lambda: NOBODY)
+        stop_bell.ring(namespace)
+        return
+    os.setresuid(NOBODY, 0, 0)
+    try:
+        stop_bell.ring(namespace)
+    finally:
+        os.setresuid(0, 0, 0)
+
+
+def test_the_socket_heeds_its_own_user_and_no_stranger():
+    namespace = new_namespace()
+    stops = []
+    with closing(stop_bell.StopBell(PLANNER, namespace, stops.append)) as bell:
+        with pytest.MonkeyPatch.context() as patch:
+            ring_as_a_stranger(namespace, patch)
+            bell.poll()
+        assert not stops
+        stop_bell.ring(namespace)
+        bell.poll()
+    assert stops == [stop_bell.CAUSE]
+
+
+class BusyNodes:
+    """Nodes on a clock of their own. Each sees the arm rest `lag` after its last call, and waits 3 s for that."""
+
+    def __init__(self, lag):
+        self.now = 1.0
+        self.node = SimpleNamespace(create_client=self._client)
+        self._lag = lag
+        self._open = []
+
+    def until(self, condition, patience):
+        while not condition():
+            self.now += 0.05
+            for future, began, calls in (entry for entry in self._open if not entry[0].done()):
+                rests = self.now > calls[-1] + self._lag
+                if rests or self.now > began + 3:
+                    future.set_result(SimpleNamespace(success=rests, message="not seen to stop"))
+
+    def _client(self, *_):
+        calls = []
+
+        def call(_):
+            calls.append(self.now)
+            self._open.append((Future(), self.now, calls))
+            return self._open[-1][0]
+
+        return SimpleNamespace(service_is_ready=lambda: True, call_async=call)
+
+
+def stop(lag, monkeypatch):
+    nodes = BusyNodes(lag)
+    monkeypatch.setattr(system, "time", SimpleNamespace(monotonic=lambda: nodes.now))
+    system.System(nodes).stop()
+
+
+@pytest.mark.parametrize("lag", [0.5, 2.5])
+def test_repeating_the_request_does_not_hide_that_the_arm_rests(lag, monkeypatch):
+    stop(lag, monkeypatch)
+
+
+def test_an_arm_that_does_not_rest_is_told_of(monkeypatch):
+    with pytest.raises(DeclinedError, match="not seen to stop"):
+        stop(100, monkeypatch)
