@@ -16,6 +16,7 @@ from blaze_ros.model.tracking_bound import TrackingBound
 OVERSPEED = 1.3  # of the velocity limit
 LIMIT_ZONE = 0.02  # rad or m inside a position limit
 LIMIT_SLACK = 0.01  # rad or m by which the arm may be nearer to a limit than its reference is
+STALLED = 0.5  # of the speed of its reference, below which a joint that is held back is blocked
 CHATTER = 0.1  # of the command limit: the mean change of torque from one step to the next
 CHATTER_MEMORY = 0.04  # the weight of the newest step in that mean
 
@@ -44,16 +45,27 @@ class FaultChecks:
         """The same as `beyond`, worded for the end of a motion."""
         return self._worst(errors, tolerances, (Trouble.GOAL_POSITION, Trouble.GOAL_VELOCITY))
 
-    def uncertified(self, errors: Floats, reference: Reference, bound: TrackingBound | None) -> Fault | None:
-        """A fault if the arm is further from its reference than the certificate has kept clear."""
+    def uncertified(self, errors: Floats, velocity: Floats, bound: TrackingBound | None) -> Fault | None:
+        """A fault if the arm is further from its reference than is kept clear where the plan has a velocity (n,)."""
         if bound is None:
             return None
-        gaps = errors[POSITION]
-        norm = math.sqrt(gaps @ gaps)
-        allowed = bound.at(reference.velocity, self._plant.limits.velocity)
-        if norm <= allowed:
-            return None
-        return Fault(Trouble.CERTIFIED_BOUND, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
+        return self._beyond_norm(errors, bound.at(velocity, self._plant.limits.velocity), Trouble.CERTIFIED_BOUND)
+
+    def not_held(self, errors: Floats, bound: TrackingBound | None) -> Fault | None:
+        """A fault if a resting arm is further from its reference than is kept clear anywhere on its last motion."""
+        return None if bound is None else self._beyond_norm(errors, bound.at_speed, Trouble.NOT_HELD)
+
+    def blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
+        """A fault if the joint that most feels an `external` torque (n,) [N·m] is held back by it, and stalls.
+
+        The law couples the joints, so a blocked one need not be the one with the largest error.
+        """
+        j = int((np.abs(external) / self._plant.limits.torque).argmax())
+        lag = joint_difference(self._plant.urdf, reference.position, state.position)[j]
+        wanted = reference.velocity[j]
+        if lag * wanted > 0 > external[j] * wanted and state.velocity[j] / wanted < STALLED:
+            return Fault(Trouble.BLOCKED, joint=self._names[j], value=abs(float(lag)), limit=abs(float(external[j])))
+        return None
 
     def overspeed(self, state: ArmState) -> Fault | None:
         """A fault if a joint is far above its velocity limit."""
@@ -91,6 +103,11 @@ class FaultChecks:
         if self._chatter.max() <= CHATTER:
             return None
         return Fault(Trouble.OSCILLATION, joint=self._names[self._chatter.argmax()])
+
+    def _beyond_norm(self, errors: Floats, allowed: float, kind: Trouble) -> Fault | None:
+        gaps = errors[POSITION]
+        norm = math.sqrt(gaps @ gaps)
+        return None if norm <= allowed else Fault(kind, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
 
     def _worst(self, errors: Floats, tolerances: Floats, kinds: tuple[Trouble, Trouble]) -> Fault | None:
         if (errors <= tolerances).all():

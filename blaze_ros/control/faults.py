@@ -16,12 +16,15 @@ class Trouble(FaultKind):
     LEASE = "the planner no longer vouches for the motion: it is busy with the scene, frozen or gone"
 
     CONTACT = "contact at {joint}: it feels {value:.1f} N·m from outside, above {limit:.1f}"
+    BLOCKED = "the position error of {joint} is {value:.4f}: it is blocked by a contact of {limit:.2f} N·m{detail}"
+    IMPACT = "contact at {joint}, and after the impact {detail}"
     TOUCHED = "the tool has met a force of {value:.1f} N"
     CERTIFIED_BOUND = (
         "the tracking error is {value:.4f}, mostly at {joint}, above the {limit:.4f} that the certificate covers at "
         "this speed; check the payload and the actuator figures, or raise tracking_error and tracking_floor"
     )
-    POSITION_ERROR = "the position error of {joint} is {value:.4f}, above {limit:g}"
+    NOT_HELD = "the arm has strayed by {value:.4f} from where it rests, mostly at {joint}, and {limit:g} is certified"
+    POSITION_ERROR = "the position error of {joint} is {value:.4f}, above {limit:g}{detail}"
     VELOCITY_ERROR = "the velocity error of {joint} is {value:.4f}, above {limit:g}"
     GOAL_POSITION = "{time:g} s after the end, the position error of {joint} is {value:.4f}, above {limit:g}"
     GOAL_VELOCITY = "{time:g} s after the end, the velocity error of {joint} is {value:.4f}, above {limit:g}"

@@ -12,6 +12,7 @@ from blaze_ros.model.plant import Dynamics, Plant, RigidBodies
 FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
 ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay
 LARGEST_BIAS = 0.3  # of the link torque limit
+LEAST_INERTIA = 1e-9  # kg·m², so that links without a mass leave the mass matrix invertible
 CONFIGURATIONS = 64  # over which a joint's least inertia is looked for
 
 
@@ -64,7 +65,6 @@ class PassivityLaw:
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
         """The torque command [N·m], within both torque limits. `step` is the time since the last call [s]."""
         actuators = self._plant.actuators
-        limits = self._plant.limits
         convergence = self._gains.convergence
         v_r = reference.velocity + convergence * joint_difference(self._plant.urdf, reference.position, q)
         a_r = reference.acceleration + convergence * (reference.velocity - v)
@@ -72,10 +72,35 @@ class PassivityLaw:
 
         model = dynamics.mass @ a_r + dynamics.coriolis @ v_r + dynamics.gravity
         damping = self._gains.damping * (dynamics.mass @ sliding) + self._actuator_damping * sliding
-        self.bias = _clamp(self.bias + step * self.adaptation * sliding, self._largest_bias)
-        links = _clamp(model + damping + self._robust(model, damping) + self.bias, limits.torque)
+        bias = _clamp(self.bias + step * self.adaptation * sliding, self._largest_bias)
+        links = model + damping + self._robust(model, damping) + bias
         own = actuators.inertia * a_r + actuators.damping * v_r + actuators.friction * np.tanh(v_r / FRICTION_SPEED)
-        return _clamp(links + own, limits.command_torque)
+        command, saturated = self._within_limits(links, own, dynamics.mass)
+        bias[saturated] = self.bias[saturated]  # it would wind up
+        self.bias = bias
+        return command
+
+    def _within_limits(self, links: Floats, own: Floats, mass: Floats) -> tuple[Floats, list[int]]:
+        """The command for the links' and the actuators' own torques, and the joints that it saturates.
+
+        Each joint's torque counts on the accelerations that are asked of the others. So what a saturated joint cannot
+        have is taken out of theirs too, or they would be pushed off their references. The worst is settled first.
+        """
+        limits = self._plant.limits
+        saturated: list[int] = []
+        shortfalls: list[float] = []
+        adjusted = links
+        while True:
+            command = _clamp(_clamp(adjusted, limits.torque) + own, limits.command_torque)
+            excess = np.abs(command - (adjusted + own)) / limits.torque
+            excess[saturated] = 0.0
+            worst = int(excess.argmax())
+            if not excess[worst] > 0:
+                return command, saturated
+            saturated.append(worst)
+            shortfalls.append(command[worst] - (links + own)[worst])
+            coupling = (mass + np.diag(self._plant.actuators.inertia + LEAST_INERTIA))[:, saturated]
+            adjusted = links + coupling @ np.linalg.solve(coupling[saturated], shortfalls)
 
     def _robust(self, model: Floats, damping: Floats) -> Floats:
         """A sliding-mode term as large as the model's uncertainty, with a boundary layer."""
@@ -92,7 +117,7 @@ class PassivityLaw:
         configurations = np.random.default_rng(0).uniform(low, high, (CONFIGURATIONS, len(low)))
         bodies = RigidBodies(self._plant)
         masses = np.array([bodies.mass_matrix(q) for q in configurations])
-        mobilities = np.linalg.inv(masses + 1e-9 * np.eye(len(low))).diagonal(axis1=1, axis2=2)
+        mobilities = np.linalg.inv(masses + LEAST_INERTIA * np.eye(len(low))).diagonal(axis1=1, axis2=2)
         return np.asarray(1 / mobilities.max(axis=0), float)
 
 

@@ -9,7 +9,7 @@ from blaze_ros.model.faults import Fault
 
 KEPT_OUTCOMES = 8
 # The first cause of a stop stands, unless one of these comes while the arm brakes. The later in the list wins.
-OVERRIDING = (Ending.CONTACT, Ending.FAULT)
+OVERRIDING = (Ending.OFF_PATH, Ending.CONTACT, Ending.FAULT)
 
 
 class Ledger:

@@ -20,6 +20,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
 from blaze_ros.model.tool import Tool
+from blaze_ros.model.tracking_bound import TrackingBound
 
 JOIN_POSITION = 0.002  # rad by which a trajectory command may miss the reference where it begins
 JOIN_VELOCITY = 0.05  # rad/s, likewise
@@ -82,6 +83,8 @@ class Supervisor:
         self._time = state.time
         self._last_seen = state.time
         self._settled_at = math.inf
+        self._held_within: TrackingBound | None = None
+        self._loaded_at = -math.inf
         self.law.restart(torque_offset)
         self.detector.restart()
 
@@ -133,6 +136,8 @@ class Supervisor:
         """Blend in a payload (n, 10)."""
         change = self.payload.change(payload, self.reference.position, resting=self.source.at_rest)
         self.detector.expect(change, until=self._time + self.payload.remaining)
+        if change.any():
+            self._loaded_at = self._time + self.payload.remaining + SETTLING_TIME
 
     def step(self, state: ArmState) -> Floats | None:
         """Run one cycle. Returns the torque (n,) to command, finite and within the limits, or None once parked."""
@@ -191,9 +196,11 @@ class Supervisor:
         if self._react_to_danger(state, errors):
             return
         if command := self.ledger.followed:
-            self._check_tolerances(command, errors)
+            self._check_tolerances(command, state, errors)
         elif self.ledger.running and self.source.at_rest:
             self._finish_stopping(state)
+        elif self.ledger.running and self.mode is Mode.BRAKING:
+            self._check_braking(self.ledger.running, state, errors)
         elif self.mode is Mode.HOLDING and state.time > self._settled_at:
             self._settled_at = math.inf  # once only: an arm that gave way every time would sink under a load
             if self.error > STILL_BLOCKED:
@@ -208,12 +215,32 @@ class Supervisor:
             return True
         overspeed = self._checks.overspeed(state)
         if overspeed:
-            self.park(overspeed)
+            self.park(self._with_cause(overspeed, state))
             return True
         straying = self._checks.beyond(errors, self._fault_errors) or self._nearing_limit(state)
+        straying = straying or self._slipping(errors)
         if straying:
-            self._leave_path(state, straying)
+            self._leave_path(state, self._with_cause(straying, state))
         return straying is not None
+
+    def _slipping(self, errors: Floats) -> Fault | None:
+        """A fault if the arm does not stay where a certified motion has left it. A new load may make it dip."""
+        is_watched = self.mode is Mode.HOLDING and self._time > self._loaded_at
+        return self._checks.not_held(errors, self._held_within) if is_watched else None
+
+    def _with_cause(self, symptom: Fault, state: ArmState) -> Fault:
+        """A fault that names the joint which has met something, if one has; otherwise the symptom itself."""
+        pending = self.ledger.pending_outcome
+        if pending and pending.cause and pending.cause.kind is Trouble.CONTACT:
+            return Fault(Trouble.IMPACT, joint=pending.cause.joint, detail=str(symptom))
+        blocked = self._checks.blocked(state, self.reference, self.detector.change)
+        if blocked and (symptom.kind, symptom.joint) == (Trouble.POSITION_ERROR, blocked.joint):
+            return replace(symptom, detail=": it is blocked by a contact")
+        if blocked and symptom.kind is Trouble.CERTIFIED_BOUND:
+            return replace(
+                blocked, detail=f", and the arm is beyond the {symptom.limit:.4f} that the certificate covers"
+            )
+        return blocked or symptom
 
     def _contact(self, state: ArmState) -> Fault | None:
         command = self.ledger.running
@@ -231,13 +258,22 @@ class Supervisor:
         """A yielding arm is braking as hard as it can already."""
         return None if self.mode is Mode.YIELDING else self._checks.nearing_limit(state, self.reference)
 
-    def _check_tolerances(self, command: TrajectoryCommand, errors: Floats) -> None:
+    def _check_braking(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
+        """What was kept clear at a place of the path goes by the planned speed there, however slow the arm now is."""
+        planned = command.path.at(self.source.progress).velocity
+        if fault := self._checks.uncertified(errors, planned, command.tolerances.certified):
+            self.stop(Ending.OFF_PATH, self._with_cause(fault, state))
+
+    def _check_tolerances(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
         tolerances = command.tolerances
         if not self.source.at_rest:
             fault = self._checks.beyond(errors, tolerances.path)
-            fault = fault or self._checks.uncertified(errors, self.reference, tolerances.certified)
+            fault = fault or self._checks.uncertified(errors, self.reference.velocity, tolerances.certified)
             if fault:
-                self.stop(Ending.OFF_PATH, fault)
+                self.stop(Ending.OFF_PATH, self._with_cause(fault, state))
+            return
+        if fault := self._checks.not_held(errors, tolerances.certified):
+            self.stop(Ending.OFF_PATH, fault)
             return
         miss = self._checks.short_of_goal(errors, tolerances.goal)
         if miss is None:
@@ -295,6 +331,8 @@ class Supervisor:
             self.law.remember()
         self.mode = Mode.FOLLOWING
         self.source = motion
+        command = self.ledger.running
+        self._held_within = command.tolerances.certified if command else None
         self.worst_error = 0.0
         self.payload.shorten_for_lifting()
         self.detector.shorten_muting(until=self._time + LIFTING_TIME)
