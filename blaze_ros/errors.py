@@ -2,11 +2,23 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 LONGEST_LISTING = 14
 
 
-class BlazeError(Exception):
+class PicklableError(Exception):
+    """An exception that crosses to another process whole, whatever its constructor takes."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unconstructed, (type(self), self.args), vars(self)
+
+
+def _unconstructed(kind: type[Exception], arguments: tuple[object, ...]) -> Exception:
+    return kind.__new__(kind, *arguments)
+
+
+class BlazeError(PicklableError):
     """Bad input. The message names the thing, its value and what would be valid."""
 
 

@@ -22,7 +22,7 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import Locate, PlanningScene
 from blaze_ros.model.scene.scene import ContactRules, matches
-from blaze_ros.model.scene.scene_file import load_scene, save_scene, with_file
+from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
 from blaze_ros.planning.problem.goal_keys import start_schema
@@ -163,9 +163,8 @@ class Scene:
             self._publish(with_file(self._snapshot.state, file))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the objects of the world as a .scene file."""
-        state = self._snapshot.state
-        save_scene(Path(path).expanduser(), state.name, state.objects.values(), state.colours)
+        """Write the objects of the world as a .scene file. What that format cannot hold is named in the log."""
+        save_state(Path(path).expanduser(), self._snapshot.state)
 
     @contextmanager
     def _editing(self, name: str = "") -> Iterator[PlanningScene]:

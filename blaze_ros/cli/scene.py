@@ -12,7 +12,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.scene.objects import SceneObject
-from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_scene
+from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_state
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
 from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
 
@@ -92,17 +92,18 @@ def load(file: Path, namespace: str, discovery: str) -> None:
 @click.argument("file", type=FILE)
 @address_options
 def save(file: Path, namespace: str, discovery: str) -> None:
-    """Write the objects that stand in the world as a .scene file."""
+    """Write the objects that stand in the world as a .scene file, and name what that format cannot hold."""
     check_writable(file)
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote.scenes import contents
+        from blaze_ros.ros.remote.motions import robot_of
+        from blaze_ros.ros.remote.scenes import planning_scene
 
-        system.model()
+        robot = robot_of(system)
         if blocked := system.status()["scene"]["blocked"]:
             raise DeclinedError(f"the file would lack an obstacle: {blocked}")
-        found = contents(client)
-    save_scene(file, found.name, found.objects, found.colours)
-    click.echo(f"Wrote {len(found.objects)} objects to {file}")
+        state = planning_scene(client, robot)
+    save_state(file, state)
+    click.echo(f"Wrote {len(state.objects)} objects to {file}")
 
 
 def _add(address: Address, file: SceneFile) -> None:

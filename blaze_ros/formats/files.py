@@ -5,11 +5,14 @@ import os
 import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import LARGEST_FILE, MEGABYTE
+
+USUAL_MODE = 0o666  # less the umask
+PRIVATE_MODE = 0o600
 
 
 def package_file(relative: str) -> Path:
@@ -78,23 +81,39 @@ def _why_unwritable(path: Path) -> str | None:
     return None if os.access(path, os.W_OK) else "permission denied"
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    """Replace a file in one step: a failure leaves the path as it was."""
+def write_whole(path: Path, content: str | bytes, *, mode: int = USUAL_MODE) -> None:
+    """Replace a file in one step: a failure leaves the path as it was.
+
+    A file that is there keeps its mode, and a symbolic link stays one. A new file gets `mode`, less the umask.
+    """
     check_writable(path)
     data = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(data)
         else:
-            _replace(path.resolve(), data)
+            _replace(path.resolve(), data, mode)
     except OSError as error:
         raise BlazeError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, data: bytes, mode: int) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    old = path.stat() if path.exists() else None
     try:
+        draft.touch(PRIVATE_MODE if old else mode, exist_ok=False)
         draft.write_bytes(data)
+        if old:
+            _inherit(draft, old)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    """Give a file the group, the owner and the mode of another, as far as this user and the file system allow."""
+    with suppress(OSError):
+        os.chown(path, -1, old.st_gid)
+        os.chown(path, old.st_uid, -1)
+    with suppress(PermissionError):
+        path.chmod(stat.S_IMODE(old.st_mode))

@@ -1,5 +1,7 @@
 """MoveIt's .scene files, with object poses and subframes, and from before those."""
 
+import contextlib
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
@@ -20,6 +22,8 @@ from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape
 SHAPES = ("box", "sphere", "cylinder", "cone", "plane", "mesh")
 NO_COLOUR = (0.0, 0.0, 0.0, 0.0)
 END = "."
+
+logger = logging.getLogger("blaze_ros")
 
 
 @dataclass
@@ -182,6 +186,39 @@ def _take_mesh(words: _Words) -> Mesh:
     vertices = [words.numbers(3) for _ in range(vertex_count)]
     faces = [words.counts(3, most_vertices, "vertices") for _ in range(triangle_count)]
     return Mesh(np.array(vertices).reshape(-1, 3), np.array(faces, np.int64).reshape(-1, 3))
+
+
+def save_state(path: Path, state: PlanningScene) -> None:
+    """Write a scene's standing objects, and log all else that it has, which the format cannot hold.
+
+    A held object that the file has already keeps its entry, so that saving in mid-task takes nothing from the file.
+    """
+    earlier = SceneFile("")
+    if state.held and path.is_file():
+        with contextlib.suppress(BlazeError):  # it is no scene
+            earlier = load_scene(path)
+    kept = [body for name, body in earlier.objects.items() if name in state.held]
+    colours = {body.name: earlier.colours[body.name] for body in kept if body.name in earlier.colours}
+    save_scene(path, state.name, [*state.objects.values(), *kept], colours | state.colours)
+    if lacking := _beyond_the_format(state):
+        stays = f". It keeps {', '.join(body.name for body in kept)} where it had that before" if kept else ""
+        logger.warning("%s lacks what a .scene file cannot hold: %s%s", path, "; ".join(lacking), stays)
+
+
+def _beyond_the_format(state: PlanningScene) -> list[str]:
+    contacts = [" and ".join(sorted(pair)) for pair in state.contacts.pairs]
+    named: dict[str, Iterable[str]] = {
+        "the held objects": state.held,
+        "the masses of": [name for name, mass in state.masses.items() if mass and name in state.objects],
+        "the rules on contact of": [*contacts, *state.contacts.defaults],
+        "the margins of": map(" and ".join, state.margins),
+        "the padding of": state.padding,
+        "the frames": state.fixed_frames,
+        "the map's open regions": state.open_regions,
+        "the types of": [body.name for body in state.objects.values() if any(body.kind)],
+    }
+    listed = {what: ", ".join(names) for what, names in named.items()}
+    return [f"{what} {names}" for what, names in listed.items() if names] + ["the map"] * (state.map is not None)
 
 
 def save_scene(path: Path, name: str, objects: Iterable[SceneObject], colours: Mapping[str, Colour]) -> None:

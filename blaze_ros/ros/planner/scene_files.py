@@ -8,7 +8,7 @@ from moveit_msgs.srv import SaveGeometryToFile as Save
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.scene.scene_file import load_scene, save_scene, with_file
+from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
@@ -42,9 +42,7 @@ class SceneFiles:
     ) -> tuple[PlanningScene, Save.Response]:
         try:
             state.scene()  # raises while an obstacle is missing from it
-            save_scene(
-                Path(call.request.file_path_and_name).expanduser(), state.name, state.objects.values(), state.colours
-            )
+            save_state(Path(call.request.file_path_and_name).expanduser(), state)
         except BlazeError as error:
             self._log.error(f"save_geometry_to_file wrote nothing: {error}")
             return state, Save.Response(success=False)

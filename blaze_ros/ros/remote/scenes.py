@@ -9,13 +9,18 @@ from moveit_msgs.msg import PlanningSceneComponents as Parts
 from moveit_msgs.srv import GetPlanningScene
 
 from blaze_ros.errors import DeclinedError
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import Colour
-from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.planning_scene import PlanningScene as PlanningSceneState
+from blaze_ros.model.scene.scene import ContactRules, Scene
 from blaze_ros.model.scene.voxel_map import VoxelMap
 from blaze_ros.ros.client import Client
+from blaze_ros.ros.convert.contact_matrix import matrix_of, rules_of
+from blaze_ros.ros.convert.messages import transform_of
 from blaze_ros.ros.convert.objects import held_of, object_message, object_of
-from blaze_ros.ros.convert.scene_messages import colour_message
+from blaze_ros.ros.convert.octomaps import map_of
+from blaze_ros.ros.convert.scene_messages import PAIR_MARK, colour_message
 
 OBJECTS = Parts.SCENE_SETTINGS | Parts.WORLD_OBJECT_GEOMETRY | Parts.ROBOT_STATE_ATTACHED_OBJECTS | Parts.OBJECT_COLORS
 
@@ -48,6 +53,33 @@ class Contents(NamedTuple):
 def contents(client: Client) -> Contents:
     """The planner's scene, less its map."""
     return Contents.of(client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene)
+
+
+def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
+    """The planner's whole scene, as far as its message has it. Its contact rules are those beyond the robot's own."""
+    message = client.call(GetPlanningScene, "get_planning_scene").scene
+    found = Contents.of(message)
+    state = PlanningSceneState(robot.urdf)
+    state.name = found.name
+    state.colours = found.colours
+    for body in found.objects:
+        state.add(body)
+    state.held = {entry.body.name: entry for entry in found.held}
+    state.map = map_of(message.world.octomap, np.eye(4)) if message.world.octomap.octomap.data else None
+    rules = rules_of(message.allowed_collision_matrix)
+    usual = rules_of(matrix_of(ContactRules(defaults=rules.defaults), robot)).pairs
+    pairs = {pair: allowed for pair, allowed in rules.pairs.items() if allowed != usual.get(pair, False)}
+    state.contacts = ContactRules(pairs, rules.defaults)
+    for entry in message.link_padding:
+        first, is_pair, second = entry.link_name.partition(PAIR_MARK)
+        if is_pair:
+            state.set_margin(first, second, entry.padding)
+        else:
+            state.set_padding(first, entry.padding)
+    state.fixed_frames = {
+        entry.header.frame_id: transform_of(entry.transform) for entry in message.fixed_frame_transforms
+    }
+    return state
 
 
 def known_names(client: Client) -> list[str]:

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
+from moveit_msgs.msg import LinkPadding, PlanningScene
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support import browser
 from support.emulator import BLAZE
-from support.ros import B, D, changed, new_namespace, request, tool_position, waypoints
+from support.ros import B, D, box, changed, diff, new_namespace, request, rod, tool_position, waypoints
 from support.running_system import blaze_up
 
 from blaze_ros.cli import main
@@ -79,6 +80,16 @@ def test_move_arrives_at_a_named_pose_and_status_says_so(user):
     assert (facts["arm"], facts["fault"], facts["payload"], facts["scene"]["objects"]) == ("sim", None, 0, [])
     assert facts["loop_rate"] > 0
     user.go(D)
+
+
+def test_saving_the_scene_names_what_the_file_cannot_hold(user, tmp_path):
+    margin = LinkPadding(link_name="crate|bracelet_link", padding=0.01)
+    assert user.apply(diff(box("crate", (0.1, 0.1, 0.1), (0, -1, 0)), attached=[rod()], link_padding=[margin]))
+    with process(user, "scene", "save", tmp_path / "lab.scene") as save:
+        said = save.stderr.read()
+    assert user.apply(PlanningScene())
+    assert "* crate" in (tmp_path / "lab.scene").read_text()
+    assert "held objects rod; the margins of" in said
 
 
 @pytest.mark.parametrize(
