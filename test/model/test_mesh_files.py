@@ -9,7 +9,7 @@ from support import lab
 
 from blaze_ros import BlazeError
 from blaze_ros.model.robot.robot_file import load_robot
-from blaze_ros.model.scene.mesh_file import load_mesh
+from blaze_ros.model.scene.mesh_file import load_mesh, read_mesh
 
 # An L in the plane z = 0.1, of 0.05 m². A fan from its first corner would cover 0.09 m².
 CORNERS = np.array([[3, 1, 1], [1, 1, 1], [1, 3, 1], [0, 3, 1], [0, 0, 1], [3, 0, 1]]) / 10
@@ -101,10 +101,17 @@ def test_a_face_that_names_no_vertex_is_refused(tmp_path):
         load_mesh(tmp_path / "a.ply", None)
 
 
-def test_another_up_axis_is_not_turned_and_draws_a_warning(tmp_path, caplog):
-    (tmp_path / "a.dae").write_bytes(dae(CORNERS, [range(6)], up="Y_UP"))
-    assert load_mesh(tmp_path / "a.dae", None).vertices[:, 2] == pytest.approx(0.1)
-    assert "Y axis is up" in caplog.text
+@pytest.mark.parametrize(
+    ("up", "axes"), [("Y", [[1, 0, 0], [0, 0, 1], [0, -1, 0]]), ("X", [[0, 0, 1], [-1, 0, 0], [0, -1, 0]])]
+)
+def test_an_obstacle_with_another_up_axis_is_both_as_written_and_upright(tmp_path, caplog, up, axes):
+    (tmp_path / "a.dae").write_bytes(dae(CORNERS, [range(6)], up=f"{up}_UP"))
+    written, upright = np.split(load_mesh(tmp_path / "a.dae", None).triangles, 2)
+    assert written[..., 2] == pytest.approx(0.1)
+    np.testing.assert_allclose(upright, written @ axes, atol=1e-12)
+    assert f"{up} axis is up" in caplog.text
+    assert "Z_UP" in caplog.text
+    np.testing.assert_array_equal(read_mesh(tmp_path / "a.dae", (1, 1, 1)).triangles, written)
 
 
 def robot_with_mesh(folder, name, content, scale=1):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import coal
 import numpy as np
+import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import read_bytes
@@ -17,23 +18,44 @@ from blaze_ros.model.scene.shapes import Mesh
 CHECKS = {".stl": check_stl, ".obj": check_obj, ".dae": check_dae, ".ply": check_ply}
 DOUBTFUL_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
 SPECK = 0.002  # m; a mesh that its scale makes smaller was likely in metres already
+UPRIGHT = {"Y": (90, 0, 0), "X": (0, -90, 90)}  # the roll, pitch and yaw [deg] that stand a DAE up, by its up axis
+BOTH_WAYS = (
+    "%s says that its %s axis is up, which RViz and MoveIt ignore, so it is avoided both as written and stood upright. "
+    "To settle it, set its <up_axis> to Z_UP; it is then as written, and an rpy of %s deg stands it up."
+)
 
 logger = logging.getLogger("blaze_ros")
 
 
 def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
-    """An obstacle's mesh, times `scale` along x, y and z. It is in m unless it declares a unit. Raises BlazeError."""
+    """An obstacle's mesh, times `scale` along x, y and z. It is in m unless it declares a unit. Raises BlazeError.
+
+    A DAE whose z is not up is shown as written by RViz, and upright by the tool that drew it. Nothing says which of the
+    two it was placed by, so the obstacle is both.
+    """
     if path.suffix.lower() not in CHECKS:
         raise BlazeError(f"{path}: a mesh is one of {', '.join(CHECKS)}; convert it")
-    mesh = read_mesh(path, scale or (1.0, 1.0, 1.0))
+    mesh, up = _read(path, scale or (1.0, 1.0, 1.0))
     size = size_of(mesh)
     if scale is None and size > DOUBTFUL_SIZE:
         raise BlazeError(f"{path} is {size:g} m across; give `scale: 0.001` if it is in millimetres, or `scale: 1`")
-    return mesh
+    if up not in UPRIGHT:
+        return mesh
+    logger.warning(BOTH_WAYS, path, up, list(UPRIGHT[up]))
+    upright = mesh.vertices @ pin.rpy.rpyToMatrix(*np.radians(UPRIGHT[up])).T
+    return Mesh(np.vstack([mesh.vertices, upright]), np.vstack([mesh.faces, mesh.faces + len(mesh.vertices)]))
 
 
 def read_mesh(path: Path, scale: Sequence[float]) -> Mesh:
-    """As `load_mesh`, of any size, and in any format that assimp knows."""
+    """A link's mesh, of any size, and in any format that assimp knows. As a URDF means it, it is never turned."""
+    mesh, up = _read(path, scale)
+    if up != "Z":
+        logger.warning("%s says that its %s axis is up. As in RViz and MoveIt, it is not turned.", path, up)
+    return mesh
+
+
+def _read(path: Path, scale: Sequence[float]) -> tuple[Mesh, str]:
+    """The mesh as it is written, and the axis that the file says is up."""
     suffix = path.suffix.lower()
     content = read_bytes(path)
     try:
@@ -46,9 +68,7 @@ def read_mesh(path: Path, scale: Sequence[float]) -> Mesh:
         raise BlazeError(f"{path}: {error}") from None
     if np.abs(scale).max() < 1 and size_of(mesh) < SPECK:
         raise BlazeError(f"{path} is {1000 * size_of(mesh):g} mm across at its scale; if it is in metres, give none")
-    if file.up != "Z":
-        logger.warning("%s says that its %s axis is up. As in RViz and MoveIt, it is not turned.", path, file.up)
-    return mesh
+    return mesh, file.up
 
 
 def size_of(mesh: Mesh) -> float:
