@@ -13,8 +13,9 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from enum import Flag, auto
 from functools import partial
 from importlib.util import find_spec
@@ -99,13 +100,20 @@ class Environment:
 
     def build(self, parts: Part) -> None:
         """Install or update those of these parts that are not up to date. Other processes wait meanwhile."""
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with open(f"{self.prefix}.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+        with self._locked():
             self._install_packages(parts)
             self._install_commands()
             if Part.ROS in parts:
                 self._build_interfaces()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """A cache that cannot be written needs no lock: it is either built already, or the first step fails."""
+        with ExitStack() as held:
+            with suppress(OSError):
+                CACHE.mkdir(parents=True, exist_ok=True)
+                fcntl.flock(held.enter_context(open(f"{self.prefix}.lock", "w")), fcntl.LOCK_EX)
+            yield
 
     def _packages_of(self, part: Part) -> list[str]:
         wanted = requirements(REQUIREMENTS[part])

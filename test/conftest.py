@@ -40,6 +40,7 @@ collect_ignore = [] if WITH_ROS else ["ros"]
 
 
 SEARCH_STEP = 0.001  # s
+PROVIDED_BY_ROS = "the ROS distribution provides this package"  # the one skip that is expected, beside a sourced ROS
 
 
 @pytest.fixture
@@ -56,6 +57,26 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("realtime"):
             item.add_marker(pytest.mark.xdist_group("realtime"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _with_skips_judged((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _with_skips_judged((yield))
+
+
+def _with_skips_judged(report):
+    """In CI, a test or a module that skips itself fails, unless this kind of machine is known to lack what it needs."""
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if not (os.environ.get("ROS_DISTRO") and PROVIDED_BY_ROS in reason):
+            report.outcome = "failed"
+            report.longrepr = f"In CI, a skip is a failure. {reason}"
+    return report
 
 
 def pytest_collection_finish():

@@ -1,5 +1,6 @@
 import json
-import os
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -25,8 +26,8 @@ HASHES = {
 
 @pytest.mark.parametrize("name", HASHES)
 def test_our_definitions_have_the_standard_type_hashes(name):
-    prefix = Path(os.environ.get("VIRTUAL_ENV", "."))
-    if not (prefix / f"{name.split('/')[0]}.stamp").exists():
+    prefix = Path(sys.prefix)
+    if not Path(find_spec(name.split("/")[0]).origin).is_relative_to(prefix):
         pytest.skip("the ROS distribution provides this package")
     hashes = json.loads((prefix / "share" / f"{name}.json").read_text())["type_hashes"]
     assert next(entry for entry in hashes if entry["type_name"] == name)["hash_string"].startswith(

@@ -1,5 +1,6 @@
 """What `scripts/run` sets up for which command."""
 
+import errno
 import importlib.util
 from pathlib import Path
 
@@ -44,3 +45,19 @@ def test_a_failed_step_ends_the_run_with_its_output(tmp_path):
     failing = [["sh", "-c", "echo no such wheel; exit 1"]]
     with pytest.raises(SystemExit, match="no such wheel"):
         environment.with_dots("Installing", [lambda: None, lambda: setup._run("packages", failing)])
+
+
+def test_a_built_environment_is_used_without_writing_anything(tmp_path, monkeypatch):
+    def read_only(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    setup = environment.Environment()
+    setup.prefix = tmp_path / "env"
+    (setup.prefix / "bin").mkdir(parents=True)
+    monkeypatch.setattr(setup, "_run", lambda *_: None)
+    setup.build(Part.LIBRARY)
+    monkeypatch.setattr(environment, "open", read_only, raising=False)
+    monkeypatch.setattr(Path, "write_text", read_only)
+    setup.build(Part.LIBRARY)
+    with pytest.raises(OSError, match="Read-only"):
+        setup.build(Part.LIBRARY | Part.VIEWER)
