@@ -10,10 +10,13 @@ from support.problems import make_problem
 from blaze_ros import Planner, plan
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.covering import build
+from blaze_ros.model.covering.pairs import PairFilter, candidate_pairs
+from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot.cover import load_cover
 from blaze_ros.model.robot.link_meshes import urdf_digests
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.robot.urdf import load_urdf
+from blaze_ros.model.scene.scene import ContactRules
 
 COARSE = 0.05  # m; few spheres are quick to find
 NODE_MARGINS = {"tracking_error": 0.02, "tracking_floor": 0.002}
@@ -146,6 +149,48 @@ def test_a_stored_cover_follows_a_change_of_its_urdf(tmp_path, before):
 def test_a_built_in_cover_is_known_to_be_complete_for_its_urdf(name):
     urdf = load_urdf(package_file(f"urdf/{name}.urdf"))
     assert load_cover(package_file(f"urdf/{name}.cover.json")).digests == urdf_digests(urdf)
+
+
+@pytest.mark.parametrize("has_cover", [False, True], ids=["bare", "with its earlier cover"])
+def test_a_copy_of_a_built_in_urdf_has_the_real_arms_shapes_and_not_its_likeness(tmp_path, has_cover):
+    real = load_robot("gen3").cover
+    replace(real, digests=()).save(tmp_path / "cover.json")
+    (tmp_path / "arm.urdf").write_text(package_file("urdf/gen3.urdf").read_text())
+    cover = load_robot({"urdf": "arm.urdf"} | ({"cover": "cover.json"} if has_cover else {}), tmp_path).cover
+    assert set(cover.pairs) >= set(real.pairs)
+    for name, shapes in real.links.items():
+        np.testing.assert_array_equal(cover.links[name].hull.vertices, shapes.hull.vertices)
+
+
+@pytest.mark.parametrize("name", ["gen3_2f85", "gen3_6dof_2f140"])
+def test_a_built_in_gripper_cannot_meet_the_links_that_it_is_not_checked_against(name):
+    fitted = load_robot(name)
+    fingers = fitted.cover.links.keys() - load_robot(name.rpartition("_")[0]).cover.links.keys()
+    pairs = set(candidate_pairs(fitted.whole, fitted.cover.links)) - set(fitted.cover.pairs)
+    left_out = [pair for pair in pairs if pair[1] in fingers]
+    assert left_out
+    assert not any(map(PairFilter(fitted.whole, fitted.cover.links, {}).needs_checking, left_out))
+
+
+def test_a_fitted_gripper_is_checked_against_the_wrist_and_gains_a_link_that_its_cover_lacks(tmp_path):
+    def hand(*more):
+        return robot(
+            link("mount"),
+            link("palm", ("0 0 0.02", "0.04 0.04 0.02")),
+            link("jaw", ("0 0 0.06", "0.01 0.01 0.04")),
+            joint("mount", "palm"),
+            joint("palm", "jaw", "prismatic", "1 0 0", (0, 0.02)),
+            *more,
+        )
+
+    keys = described(tmp_path, turntable())
+    files = {"urdf": str(tmp_path / "hand.urdf"), "cover": str(tmp_path / "hand.json")}
+    (tmp_path / "hand.urdf").write_text(hand())
+    build.build_cover(load_urdf(tmp_path / "hand.urdf"), COARSE).save(tmp_path / "hand.json")
+    (tmp_path / "hand.urdf").write_text(hand(link("hose", ("0.15 0 0.025", "0.01 0.01 0.01")), joint("palm", "hose")))
+    (tmp_path / "arm.json").write_text(json.dumps(keys))
+    fitted = load_robot({"arm": str(tmp_path / "arm.json"), "gripper": files | {"joint": "to_jaw", "speed": 0.1}})
+    assert frozenset(("deck", "hose")) in checked_link_pairs(fitted, ContactRules())
 
 
 @pytest.mark.parametrize("dof", [6, 7])

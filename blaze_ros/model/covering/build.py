@@ -23,6 +23,7 @@ from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
 from blaze_ros.model.covering.voxels import Voxels
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
+from blaze_ros.model.robot.likenesses import built_in_links
 from blaze_ros.model.robot.link_meshes import has_its_meshes, urdf_digests
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
@@ -36,7 +37,10 @@ logger = logging.getLogger("blaze_ros")
 
 def build_cover(urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, source: str = "") -> CollisionModel:
     """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
-    cover = _cover(urdf, link_surfaces(urdf), {}, tolerance=tolerance, source=source or urdf.path.name)
+    known = built_in_links(urdf.text)
+    cover = _cover(
+        urdf, link_surfaces(urdf, without=known), known, tolerance=tolerance, source=source or urdf.path.name
+    )
     return replace(cover, digests=urdf_digests(urdf))
 
 
@@ -45,6 +49,7 @@ def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> Collisi
 
     The links that are `known` keep those shapes, and their own in the URDF are not read.
     """
+    known = built_in_links(urdf.text) | dict(known)
     surfaces = link_surfaces(urdf, without=known)
 
     def make() -> CollisionModel:
@@ -55,8 +60,11 @@ def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> Collisi
 
 
 def updated_cover(urdf: Urdf, stored: CollisionModel) -> CollisionModel:
-    """A cover that may be older than its URDF, with the pairs that it lacks, and grown where a shape sticks out."""
-    surfaces = link_surfaces(urdf, without=[name for name in urdf.links if not has_its_meshes(urdf, name)])
+    """A cover that may be older than its URDF, with the links and pairs that it lacks, and grown where it must be."""
+    built_in = built_in_links(urdf.text)
+    stored = replace(stored, links=stored.links | built_in)
+    lost = [name for name in stored.links if not has_its_meshes(urdf, name)]
+    surfaces = link_surfaces(urdf, without=[*lost, *built_in])
     return _cached(
         lambda: _updated(urdf, stored, surfaces), urdf, surfaces, stored.links, (stored.pairs, stored.source)
     )
@@ -112,7 +120,9 @@ def _cover(
 def _updated(urdf: Urdf, stored: CollisionModel, surfaces: Surfaces) -> CollisionModel:
     links = dict(stored.links)
     for name, own in surfaces.items():
-        if not _contains(links[name], np.vstack(own).reshape(-1, 3)):
+        if name not in links:
+            links[name] = _link_model(own, DEFAULT_TOLERANCE)
+        elif not _contains(links[name], np.vstack(own).reshape(-1, 3)):
             logger.warning("The link '%s' sticks out of its stored cover, which is enlarged to contain it.", name)
             # The stored shapes stay, since a URDF's may be a mere likeness of the link.
             old = [hull_triangles(hull.vertices) for hull in links[name].pieces or [links[name].hull]]

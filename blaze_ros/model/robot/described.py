@@ -13,6 +13,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.kinova import GRIPPERS
+from blaze_ros.model.robot.likenesses import collision_texts
 from blaze_ros.model.robot.limit_keys import check_limits, limits_schema, robot_limits, tightest
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.link_meshes import has_its_meshes
@@ -70,12 +71,12 @@ class Described:
     def _known_shapes(self) -> dict[str, LinkCollisionModel]:
         """Those of links that are described as a known robot's are, or whose meshes are not on this machine."""
         whole = self.kinematics.whole
-        shapes = _collisions(whole)
+        shapes = collision_texts(whole.text)
         lost = [link for link in shapes if not has_its_meshes(whole, link)]
         has_vision = not any("no_vision" in text for text in shapes.values())
         known: dict[str, LinkCollisionModel] = {}
         for robot in (self.named, *_kinova_arms(whole, has_vision=has_vision)):
-            own = _collisions(robot.whole)
+            own = collision_texts(robot.whole.text)
             is_same_arm = _is_same_arm(robot.urdf, whole)
             for link in shapes.keys() & robot.cover.links.keys() - known.keys():
                 if shapes[link] == own.get(link) or (link in lost and is_same_arm):
@@ -160,15 +161,8 @@ def _with_parts_of(whole: Urdf, twin: Robot) -> Urdf:
 
 
 def _warn_of_missing_camera(whole: Urdf) -> None:
-    if any("no_vision" in text for text in _collisions(whole).values()):
+    if any("no_vision" in text for text in collision_texts(whole.text).values()):
         logger.warning("robot_description has no vision module. If the arm has one, describe it with vision:=true.")
-
-
-def _collisions(urdf: Urdf) -> dict[str, str]:
-    """The <collision> elements of each link that has any, as text that does not depend on white space."""
-    links = (link for link in ET.fromstring(urdf.text).findall("link") if link.find("collision") is not None)
-    whole_texts = {link.attrib["name"]: "".join(map(xml_text, link.findall("collision"))) for link in links}
-    return {name: ET.canonicalize(f"<link>{text}</link>", strip_text=True) for name, text in whole_texts.items()}
 
 
 def _by_joint(robot: Robot, values: Floats) -> dict[str, float]:

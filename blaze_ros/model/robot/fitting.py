@@ -12,6 +12,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.linkage import with_joints_fixed
 from blaze_ros.model.robot.parts import GRIPPER_GROUP, add_gripper_group
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.robot.single_robot import complete_cover
 from blaze_ros.model.robot.srdf import Srdf, SrdfDraft
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.robot.xml_files import read_xml, remove_links, xml_text
@@ -19,7 +20,9 @@ from blaze_ros.model.robot.xml_files import read_xml, remove_links, xml_text
 FLANGE_FRAME = "tool_frame"  # which ros2_kortex has only on an arm without a gripper
 
 
-def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, speed: float, controller: str) -> Robot:
+def with_gripper(
+    arm: Robot, path: Path, cover: CollisionModel, *, joint: str, speed: float, controller: str, is_built_in: bool
+) -> Robot:
     """The arm with the gripper of a URDF on its tool link.
 
     Args:
@@ -27,6 +30,7 @@ def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, spee
         joint: The driven one. The gripper is open at its lower limit, and closed at the upper one.
         speed: How fast that joint moves [rad/s].
         controller: What serves the gripper's action.
+        is_built_in: Whether it is one of the package's own, which are known to stay clear of the links beside the tool.
     """
     if arm.linkages:
         raise BlazeError("the arm has a gripper already")
@@ -53,8 +57,10 @@ def with_gripper(arm: Robot, path: Path, cover: CollisionModel, joint: str, spee
     urdf = whole.rewritten(with_joints_fixed(whole.text, gripper.joint_positions(gripper.open)))
     if urdf.joint_names != arm.joint_names:
         raise BlazeError(f"{path}: every moving joint must be '{joint}', or mimic it")
-    srdf = _srdf(arm, whole, gripper, cover)
-    return replace(arm, urdf=urdf, whole=whole, srdf=srdf, cover=_cover(arm, cover), linkages=(gripper,))
+    joined = _cover(arm, cover) if is_built_in else complete_cover(whole, _cover(arm, cover))
+    return replace(
+        arm, urdf=urdf, whole=whole, srdf=_srdf(arm, whole, gripper, joined), cover=joined, linkages=(gripper,)
+    )
 
 
 def _mounted(arm: Robot, parts: ET.Element, path: Path) -> Urdf:
@@ -88,12 +94,14 @@ def _cover(arm: Robot, of_gripper: CollisionModel) -> CollisionModel:
 
 
 def _srdf(arm: Robot, whole: Urdf, gripper: Gripper, cover: CollisionModel) -> Srdf:
-    """The arm's SRDF with the gripper's group, whose links may touch each other and the links beside the tool."""
+    """The arm's SRDF with the gripper's group. Its pairs that the whole robot's `cover` leaves out are disabled."""
     near = sorted(arm.links_near(arm.tool_link) & arm.cover.links.keys())
-    pairs = itertools.combinations([*cover.links, *near], 2)
+    own = [link for link in cover.links if link not in arm.cover.links]
+    checked = set(map(frozenset, cover.pairs))
+    pairs = (pair for pair in itertools.combinations([*own, *near], 2) if frozenset(pair) not in checked)
     own_joints = [joint for joint, link in whole.children().items() if link not in arm.urdf.links]
     draft = SrdfDraft(whole, arm.srdf.text)
     add_gripper_group(draft, GRIPPER_GROUP, own_joints, gripper)
     draft.add_end_effector(GRIPPER_GROUP, arm.tool_link, arm.arm.name, mimics=gripper.mimics)
-    draft.disable((first, second) for first, second in pairs if first in cover.links)
+    draft.disable((first, second) for first, second in pairs if first in own)
     return draft.finish()

@@ -130,7 +130,13 @@ class _FittedArmKeys:
         gripper = self.gripper
         cover = load_cover(folder / gripper.cover)
         return with_gripper(
-            arm, folder / gripper.urdf, cover, joint=gripper.joint, speed=gripper.speed, controller=gripper.controller
+            arm,
+            folder / gripper.urdf,
+            cover,
+            joint=gripper.joint,
+            speed=gripper.speed,
+            controller=gripper.controller,
+            is_built_in=folder == package_file("config"),
         )
 
 

@@ -122,6 +122,11 @@ def _stored_cover(urdf: Urdf, path: Path) -> CollisionModel:
     differing = (shaped - cover.links.keys()) | (cover.links.keys() - urdf.links.keys())
     if differing:
         raise BlazeError(f"{path} and {urdf.path} differ in link '{min(differing)}'; run `blaze cover` again")
+    return complete_cover(urdf, cover)
+
+
+def complete_cover(urdf: Urdf, cover: CollisionModel) -> CollisionModel:
+    """A cover that was made for this very URDF as it is, and any other brought up to date."""
     if urdf_digests(urdf)[-1] in cover.digests:
         return cover
     from blaze_ros.model.covering.build import updated_cover  # slow to import
