@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from blaze_ros.certificate.clearance import ClearanceProof
+from blaze_ros.certificate.clearance import prove_clearance
 from blaze_ros.certificate.faults import BreachError
-from blaze_ros.certificate.floor import Waivers, checked_ends
+from blaze_ros.certificate.floor import checked_ends
 from blaze_ros.certificate.limit_checks import LimitChecks, check_joint_order
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.pieces import Pieces
@@ -36,8 +36,9 @@ def certify(
         world: The robot, the scene and the limits that it is judged by.
         trajectory: Its joints must be in the robot's order.
         check_budget: Called often. What it raises ends the proof, and reaches the caller.
-        ends: The joint positions (E, n) at which a pair may be within the margin for the tracking bound's floor. They
-            are `ends_of` the trajectory, unless it is a part of a longer motion, whose ends are then given.
+        ends: The joint positions (E, n) at which a held object may rest, and a pair may be within the margin for the
+            tracking bound's floor. They are `ends_of` the trajectory, unless it is a part of a longer motion, whose
+            ends are then given.
     """
     try:
         check_joint_order(world, trajectory)
@@ -51,8 +52,7 @@ def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault |
     try:
         pieces = Pieces(trajectory, world.limits)
         LimitChecks(world, pieces).run()
-        waivers = Waivers(lambda: world, pieces, ends=ends, check_budget=lambda: None)
-        ClearanceProof(world, pieces, waivers=waivers, check_budget=lambda: None).run(measures=False)
+        prove_clearance(world, pieces, ends=ends, check_budget=lambda: None, measures=False)
     except BreachError as error:
         return error.fault
     return None
@@ -61,10 +61,9 @@ def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault |
 def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> Measures:
     """Raises BreachError at the first fault. The limits come first, since they are cheaper than the clearance."""
     pieces = Pieces(trajectory, world.limits)
-    waivers = Waivers(lambda: world, pieces, ends=ends, check_budget=check_budget)
     limit_checks = LimitChecks(world, pieces)
     effort = limit_checks.run()
-    proof = ClearanceProof(world, pieces, waivers=waivers, check_budget=check_budget).run()
+    proof = prove_clearance(world, pieces, ends=ends, check_budget=check_budget)
     if not len(proof.least):
         return Measures(effort=effort, clearance=math.inf, nearest=None, limit_use=limit_checks.limit_use)
     pair = int(proof.least.argmin())

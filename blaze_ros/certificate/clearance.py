@@ -1,48 +1,100 @@
 """The proof that every pair keeps its distance at every instant: on the covering spheres, and else on the shapes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING, Breach, BreachError
-from blaze_ros.certificate.floor import Waivers
+from blaze_ros.certificate.floor import floor_excuses
 from blaze_ros.certificate.kernels.advancement import Proof, advance, new_proof
 from blaze_ros.certificate.kernels.exact_advancement import PAUSED, PROVED, TOO_NEAR, Demands, Motion, advance_exactly
 from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.resting import resting_excuses
+from blaze_ros.certificate.stretches import stretches_of
 from blaze_ros.certificate.world import Contact, World
-from blaze_ros.model.arrays import Flags, dense
+from blaze_ros.collision.excuses import Excuse, packed_excuses
+from blaze_ros.model.arrays import Flags, Floats, dense
+from blaze_ros.model.faults import Fault
+from blaze_ros.model.scene.scene import Scene
 
 BATCH = 128  # pieces between two checks for a cancel
 
 
+def prove_clearance(
+    world: World, pieces: Pieces, *, ends: Floats, check_budget: Callable[[], None], measures: bool = True
+) -> Proof:
+    """Prove a motion, with the world's excuses and those that its `ends` (E, n) give it.
+
+    Without `measures`, no time goes to finding each pair's least distance.
+
+    Raises:
+        BreachError: A pair is too near.
+    """
+    if world.excuses:
+        return _prove_by_stretch(world, pieces, _all_excuses(world, ends, check_budget), check_budget, measures)
+    try:  # most motions need no excuse, and finding them takes time
+        return _prove_by_stretch(world, pieces, (), check_budget, measures)
+    except BreachError as error:
+        excuses = _all_excuses(world, ends, check_budget) if may_be_excused(world.scene, error.fault) else []
+        if not any(_is_of_body(error.fault, world.geometry.names[excuse.body]) for excuse in excuses):
+            raise
+    return _prove_by_stretch(world, pieces, excuses, check_budget, measures)
+
+
+def may_be_excused(scene: Scene, fault: Fault) -> bool:
+    """Whether a motion's ends can excuse a fault of its kind: one of the floor, or one of a held object."""
+    return fault.kind is Breach.FLOOR or any(_is_of_body(fault, item.name) for item in scene.attached)
+
+
+def _is_of_body(fault: Fault, name: str) -> bool:
+    return fault.pair is not None and fault.pair[0] == name
+
+
+def _all_excuses(world: World, ends: Floats, check_budget: Callable[[], None]) -> list[Excuse]:
+    excuses = list(world.excuses)
+    for q in np.unique(ends, axis=0):
+        check_budget()
+        excuses += [*resting_excuses(world, q), *floor_excuses(world, q)]
+    return list(dict.fromkeys(excuses))
+
+
+def _prove_by_stretch(
+    world: World, pieces: Pieces, excuses: Sequence[Excuse], check_budget: Callable[[], None], measures: bool
+) -> Proof:
+    proof = new_proof(len(world.collision_data.pairs), len(world.robot.joint_names))
+    if not measures:
+        proof.least[:] = 0.0
+    for number, stretch in enumerate(stretches_of(world, pieces, excuses, check_budget)):
+        excused = world.with_only(stretch.excuses)
+        for contact in () if number else excused.engulfed(pieces.start):  # later, it would have to cross the surface
+            raise BreachError(world.contact_fault(contact, 0.0))
+        ClearanceProof(excused, stretch.pieces, proof, check_budget).run()
+    for excuse in excuses:
+        if excuse.at_speed.allowance and excuse.gap < proof.least[excuse.pair]:  # it was measured as eased
+            proof.least[excuse.pair] = excuse.gap
+            proof.nearest[excuse.pair] = excuse.other
+    return proof
+
+
 class ClearanceProof:
-    """Conservative advancement of all the pairs of a world along one motion.
+    """Conservative advancement of all the pairs of a world along a stretch of a motion, in which its excuses hold.
 
     A pair that is d further apart than it must be, and closes at a speed of at most r, is proved for d / r seconds.
     """
 
-    def __init__(self, world: World, pieces: Pieces, *, waivers: Waivers, check_budget: Callable[[], None]) -> None:
+    def __init__(self, world: World, pieces: Pieces, proof: Proof, check_budget: Callable[[], None]) -> None:
         self._world = world
         self._pieces = pieces
-        self._waivers = waivers
+        self._proof = proof
         self._check_budget = check_budget
         self._floors = world.collision_data.clearances + world.floor_margins
-        self._proof = new_proof(len(world.collision_data.pairs), len(world.robot.joint_names))
 
-    def run(self, *, measures: bool = True) -> Proof:
-        """Prove the whole motion. Without `measures`, no time goes to finding each pair's least distance.
-
-        Raises:
-            BreachError: A pair is too near.
-        """
-        if not measures:
-            self._proof.least[:] = 0.0
+    def run(self) -> None:
+        """Prove the stretch, and note the least distances in the proof. Raises BreachError if a pair is too near."""
         world = self._world
         pieces = self._pieces
-        for contact in world.engulfed(pieces.start):  # later, it would have to cross the surface
-            raise BreachError(world.contact_fault(contact, 0.0))
         for first in range(0, len(pieces), BATCH):
             self._check_budget()
             batch = slice(first, first + BATCH)
@@ -58,7 +110,6 @@ class ClearanceProof:
             )
             if unproved.any():
                 self._prove_exactly(batch, unproved)
-        return self._proof
 
     @cached_property
     def _demands(self) -> Demands:
@@ -66,7 +117,7 @@ class ClearanceProof:
         return Demands(
             touching=TOUCHING,
             floors=self._floors,
-            excused=np.zeros((len(world.geometry.bodies), len(world.geometry.names)), bool),
+            floor_excuses=packed_excuses(world.excuses, "at_floor"),
             tracking_error=float(world.settings.tracking_error),
             tracking_margins=world.tracking_margin.lengths,
             knee_speeds=world.tracking_margin.knee_speeds,
@@ -95,16 +146,15 @@ class ClearanceProof:
             piece, pair = divmod(int(unproved.argmax()), unproved.shape[1])
             piece += batch.start
             contact = Contact(pair=pair, body=int(placement.data.pairs[pair, 0]), other=other, gap=gap)
-            if ending == TOO_NEAR:
-                contact = self._world.with_depth(pieces.position(piece, elapsed), contact)
-                raise BreachError(self._world.contact_fault(contact, wanted, pieces.times[piece] + elapsed))
-            self._waive_floor(contact, piece, elapsed)
+            raise BreachError(self._fault(contact, piece, elapsed, wanted=wanted, is_of_floor=ending != TOO_NEAR))
 
-    def _waive_floor(self, contact: Contact, piece: int, elapsed: float) -> None:
-        """Excuse a contact from the floor, or raise BreachError if it has no waiver."""
-        names = self._world.names_in(contact)
-        if not (names in self._waivers or self._waivers.take_over(names, piece, elapsed)):
-            time = self._pieces.times[piece] + elapsed
-            fault = self._world.contact_fault(contact, self._floors[contact.pair], time)
-            raise BreachError(replace(fault, kind=Breach.FLOOR))
-        self._demands.excused[contact.body, contact.other] = True
+    def _fault(self, contact: Contact, piece: int, elapsed: float, *, wanted: float, is_of_floor: bool) -> Fault:
+        """That of a contact some seconds into a piece, which should have had a `wanted` gap [m]."""
+        world = self._world.with_only(())
+        q = self._pieces.position(piece, elapsed)
+        if self._world.excuses:  # its gap was measured as eased
+            near = world.near(q, contact.pair, max(wanted, contact.gap) + TOUCHING)
+            contact = next((one for one in near if one.other == contact.other), contact)
+        fault = world.contact_fault(world.with_depth(q, contact), wanted, self._pieces.times[piece] + elapsed)
+        keeps_clearance = fault.value - world.collision_data.clearances[contact.pair] > TOUCHING
+        return replace(fault, kind=Breach.FLOOR) if is_of_floor and keeps_clearance else fault

@@ -1,12 +1,14 @@
 """The quintics between a trajectory's points, with bounds that hold at every instant of each."""
 
+import copy
+import math
 from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.certificate.faults import Breach, BreachError
 from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, peak_jerks
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
@@ -50,6 +52,11 @@ class Pieces:
         """The joint positions (n,) at which the motion begins."""
         return self.quintics[0, :, 0]
 
+    @property
+    def duration(self) -> float:
+        """How long all the pieces last [s]."""
+        return float(self.lengths.sum())
+
     @cached_property
     def peak_jerks(self) -> Floats:
         """The largest |jerk| in each piece (pieces, n)."""
@@ -64,6 +71,28 @@ class Pieces:
         position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
         return position
 
+    def sampled(self, counts: Ints) -> tuple[Floats, Floats]:
+        """Times (K,) [s] that cut each piece into its count (pieces,) of equal parts, and the positions (K, n) then."""
+        pieces = np.repeat(np.arange(len(self)), counts)
+        numbers = np.arange(len(pieces)) - (counts.cumsum() - counts)[pieces]
+        elapsed = np.append(self.lengths[pieces] * numbers / counts[pieces], self.lengths[-1])
+        pieces = np.append(pieces, len(self) - 1)
+        positions = (self.quintics[pieces] @ (elapsed[:, None] ** np.arange(6))[:, :, None])[:, :, 0]
+        return self.times[pieces] + elapsed, positions
+
+    def between(self, begin: float, end: float) -> "Pieces":
+        """The same curve between two times [s], which stay its times. A piece that is cut keeps its bounds."""
+        first = max(int(np.searchsorted(self.times, begin, side="right")) - 1, 0)
+        kept = slice(first, max(int(np.searchsorted(self.times, end)), first + 1))
+        part = copy.copy(self)
+        vars(part).update({name: rows[kept].copy() for name, rows in vars(self).items()})
+        part.lengths[-1] = end - part.times[-1]
+        skipped = begin - part.times[0]
+        part.quintics[0] = part.quintics[0] @ _time_shift(skipped)
+        part.times[0] = begin
+        part.lengths[0] -= skipped
+        return part
+
     def _bound_states(self, limits: Limits) -> Floats:
         """Lower and upper bounds (pieces, n, 3, 2) on q, v and a.
 
@@ -77,3 +106,8 @@ class Pieces:
             pieces = doubtful.any(axis=(1, 2))
             extents[pieces] = bound_pieces(self.quintics[pieces], self.lengths[pieces], FINE_PARTS)
         return extents
+
+
+def _time_shift(seconds: float) -> Floats:
+    """The matrix (6, 6) that takes a quintic's coefficients to those of the same curve, begun some seconds later."""
+    return np.array([[math.comb(old, new) * seconds ** max(old - new, 0) for new in range(6)] for old in range(6)])

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.clearance import ClearanceProof
+from blaze_ros.certificate.clearance import may_be_excused, prove_clearance
 from blaze_ros.certificate.faults import BreachError
-from blaze_ros.certificate.floor import Waivers, checked_ends
+from blaze_ros.certificate.floor import checked_ends
 from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.certificate.world import World
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Obstacle, Scene
@@ -33,7 +34,7 @@ def recertify(
 
     The robot and the settings must be those of that certificate. If only obstacles differ, just the new ones are
     checked, and an obstacle is new unless the very same object was there. Otherwise, or if `since` is None, all is.
-    Taking an obstacle away never makes a fault. `ends` are those of `certify`.
+    Taking an obstacle away makes no fault by itself. `ends` are those of `certify`.
     """
     settings = widen_limits_to_start(settings, trajectory.positions[0])
     if since is None or not _differ_only_in_obstacles(scene, since):
@@ -42,16 +43,19 @@ def recertify(
     new = _new_obstacles(scene, since)
     if not new:
         return None
-    world = World(robot, replace(scene, obstacles=new), settings, self_collision=False)
+    among_new = World(robot, replace(scene, obstacles=new), settings, self_collision=False)
+    whole_ends = checked_ends(trajectory, ends)
+    fault = _clearance_fault(among_new, trajectory, whole_ends[:0], check_budget)
+    if fault and may_be_excused(scene, fault):  # what rests, and what is flush, depends on all of the scene
+        return _clearance_fault(World(robot, scene, settings), trajectory, whole_ends, check_budget)
+    return fault
+
+
+def _clearance_fault(
+    world: World, trajectory: Trajectory, ends: Floats, check_budget: Callable[[], None]
+) -> Fault | None:
     try:
-        pieces = Pieces(trajectory, world.limits)
-        waivers = Waivers(
-            lambda: World(robot, scene, settings),
-            pieces,
-            ends=checked_ends(trajectory, ends),
-            check_budget=check_budget,
-        )
-        ClearanceProof(world, pieces, waivers=waivers, check_budget=check_budget).run(measures=False)
+        prove_clearance(world, Pieces(trajectory, world.limits), ends=ends, check_budget=check_budget, measures=False)
     except BreachError as error:
         return error.fault
     return None
@@ -61,6 +65,7 @@ def _differ_only_in_obstacles(scene: Scene, since: Scene) -> bool:
     return (
         scene.attached == since.attached
         and scene.contacts == since.contacts
+        and scene.resting == since.resting
         and scene.padding == since.padding
         and list(scene.margins.items()) == list(since.margins.items())  # the last that names a pair counts
     )

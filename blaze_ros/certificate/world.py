@@ -1,7 +1,8 @@
 """One problem's robot and scene, ready to be asked about joint positions."""
 
+import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING, Breach
 from blaze_ros.certificate.loaded_robot import LoadedRobot
+from blaze_ros.collision.excuses import Condition, Excuse, packed_excuses
 from blaze_ros.collision.geometry import Geometry
 from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.collision.kernels.exact import Placement, member_gaps
 from blaze_ros.collision.separation import Placed, Separation, nearest_boxes, separation
 from blaze_ros.collision.tracking_margin import TrackingMargin
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
@@ -40,6 +42,10 @@ class World(LoadedRobot):
 
     It has n joints, and P geometry pairs that must stay apart. Without `self_collision`, its only pairs are those with
     obstacles.
+
+    Attributes:
+        excuses: Its gaps are eased by these, wherever the arm is. The certificate holds each to its own stretch.
+        resting_cache: The excuses of what rests, by the bytes of the joint positions that have been asked about.
     """
 
     def __init__(
@@ -54,6 +60,28 @@ class World(LoadedRobot):
         super().__init__(robot, scene.attached, settings, constraints)
         self.geometry = Geometry(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
         self.collision_data = self.geometry.collision_data
+        self.scene = scene
+        self.excuses: tuple[Excuse, ...] = ()
+        self.resting_cache: dict[bytes, list[Excuse]] = {}
+
+    def excusing(self, excuses: Iterable[Excuse]) -> "World":
+        """This world with some further excuses."""
+        return self.with_only(tuple(dict.fromkeys((*self.excuses, *excuses))))
+
+    def with_only(self, excuses: Sequence[Excuse]) -> "World":
+        """This world with some excuses in place of its own."""
+        if tuple(excuses) == self.excuses:
+            return self
+        world = copy.copy(self)
+        world.excuses = tuple(excuses)
+        return world
+
+    @cached_property
+    def up(self) -> Floats:
+        """The unit vector (3,) against gravity, in the base frame. Without gravity it is zero."""
+        gravity = np.array(self.settings.gravity)
+        up: Floats = -gravity / (np.linalg.norm(gravity) or 1.0)
+        return up
 
     @cached_property
     def pair_lever_arms(self) -> Floats:
@@ -99,32 +127,41 @@ class World(LoadedRobot):
         return min(faults, key=lambda fault: fault.value - fault.limit).cause if faults else None
 
     def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
-        """What is within its pair's clearance (P,) at q (n,), or else what is inside a cone."""
+        """What is within its pair's clearance (P,) at q (n,), or else what is inside a closed mesh."""
         return self.within(q, clearances) or self.engulfed(q)
 
     def within(self, q: Floats, clearances: Floats) -> list[Contact]:
         """The surfaces that are within their pair's clearance (P,) at q (n,)."""
-        doubtful = self._doubtful_pairs(q, clearances)
+        doubtful = self.doubtful_pairs(q, clearances)
         near = [contact for pair in doubtful for contact in self.near(q, pair, clearances[pair] + BEYOND_CLEARANCE)]
         return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
     def engulfed(self, q: Floats) -> list[Contact]:
-        """The bodies that are inside a cone at q (n,)."""
-        if not self.geometry.has_cones:
+        """The bodies that are inside a closed mesh at q (n,), but for those that are excused for being in it."""
+        if not self.geometry.has_meshes:
             return []
+        excused = {(excuse.pair, excuse.other) for excuse in self.excuses}
         return [
-            Contact(pair=pair, body=int(self.collision_data.pairs[pair, 0]), other=cone, gap=0.0)
-            for pair, cone in self.geometry.engulfed(self._frames_at(q))
+            Contact(pair=pair, body=int(self.collision_data.pairs[pair, 0]), other=mesh, gap=0.0)
+            for _, pair, mesh in self.geometry.engulfed(self.frames_at(q)[None])
+            if (pair, mesh) not in excused
         ]
+
+    def are_engulfed(self, q: Floats) -> Flags:
+        """Whether some body has its middle in a closed mesh (K,), at each of some joint positions (K, n)."""
+        are_engulfed = np.zeros(len(q), bool)
+        if self.geometry.has_meshes:
+            are_engulfed[[k for k, _, _ in self.geometry.engulfed(self.mechanism.frames(q.T))]] = True
+        return are_engulfed
 
     def gap(self, q: Floats, pair: int, cutoff: float) -> float:
         """The distance of a pair's shapes at q (n,), up to `cutoff` [m]. That of an overlap is 0 or less."""
-        return float(member_gaps(self.placement(self._frames_at(q)), pair, 0.0, 0.0, cutoff).min())
+        return float(member_gaps(self.placement(self.frames_at(q)), pair, 0.0, 0.0, cutoff).min())
 
     def near(self, q: Floats, pair: int, cutoff: float) -> list[Contact]:
         """What a pair's body is within `cutoff` [m] of, at q (n,)."""
         body = int(self.collision_data.pairs[pair, 0])
-        gaps = member_gaps(self.placement(self._frames_at(q)), pair, 0.0, 0.0, float(cutoff))
+        gaps = member_gaps(self.placement(self.frames_at(q), "at_rest"), pair, 0.0, 0.0, float(cutoff))
         others = np.flatnonzero(~(gaps >= cutoff)).tolist()
         return [self.with_depth(q, Contact(pair=pair, body=body, other=other, gap=gaps[other])) for other in others]
 
@@ -136,16 +173,17 @@ class World(LoadedRobot):
 
     def separation(self, q: Floats, contact: Contact) -> Separation:
         """How the nearest convex parts of a contact's two geometries lie to each other, at q (n,)."""
-        frames = self._frames_at(q)
+        frames = self.frames_at(q)
         parts = itertools.product(
             self.placed(frames, contact.body), self.placed(frames, contact.other, near=contact.body)
         )
         return min(itertools.starmap(separation, parts), key=lambda found: found.gap)
 
-    def placement(self, frames: Floats) -> Placement:
+    def placement(self, frames: Floats, easing: Condition = "at_speed") -> Placement:
         """All the geometries as the kernels take them, with the chain at frames (n + 1, 4, 3)."""
         at_rest = np.zeros(len(frames) - 1)
-        return Placement(self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest)
+        excuses = packed_excuses(self.excuses, easing)
+        return Placement(self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest, excuses)
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
         """The names of a contact's body and of what it is near."""
@@ -182,7 +220,7 @@ class World(LoadedRobot):
             unit="m",
         )
 
-    def _doubtful_pairs(self, q: Floats, clearances: Floats) -> list[int]:
+    def doubtful_pairs(self, q: Floats, clearances: Floats) -> list[int]:
         """The pairs whose spheres do not keep their clearances (P,) at q (n,)."""
         cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
         by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
@@ -191,10 +229,10 @@ class World(LoadedRobot):
 
     def _within_tracking_margin(self, q: Floats, velocity: Floats) -> list[Fault]:
         """The pairs that the joint error at a velocity (n,) can bring within their clearance, at q (n,)."""
-        placement = self.placement(self._frames_at(q))
+        placement = self.placement(self.frames_at(q))
         factor = float(self.tracking_margin.speed_factors(velocity[:, None])[0])
         faults = []
-        for pair in self._doubtful_pairs(q, self.clearances_at(velocity[None])[0]):
+        for pair in self.doubtful_pairs(q, self.clearances_at(velocity[None])[0]):
             clearance = float(self.collision_data.clearances[pair])
             error = factor * self.settings.tracking_error
             margin = factor * float(self.tracking_margin.lengths[pair])
@@ -204,6 +242,7 @@ class World(LoadedRobot):
                     faults.append(self.contact_fault(contact, clearance + contact.gap - strayed[contact.other]))
         return faults
 
-    def _frames_at(self, q: Floats) -> Floats:
+    def frames_at(self, q: Floats) -> Floats:
+        """The chain's frames (n + 1, 4, 3) at q (n,)."""
         frames: Floats = self.mechanism.frames(q[:, None])[0]
         return frames

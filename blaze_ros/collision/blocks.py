@@ -38,7 +38,7 @@ class Block:
         owners: Which obstacle each solid belongs to (S,).
         names, shapes, kinds, poses, sizes: By solid, as in `CollisionData`.
         mesh_roots: The node (S,) in `mesh_trees` of each mesh, whose leaves are among the `triangles`, and of voxels.
-        cones: Each cone's radius and height (S, 2) [m], and zeros for other solids. None without cones.
+        cones: The solids that are cones. Their shapes are meshes.
     """
 
     def __init__(self, obstacles: Sequence[Obstacle], serials: Ints, chain: Chain) -> None:
@@ -52,7 +52,7 @@ class Block:
         self.kinds = np.array([KINDS[type(shape)] for shape in self.shapes], np.int64)
         self.poses = as_frames(poses)
         self.sizes = _half_extents(self.shapes)
-        self.cones = _cone_sizes([solid.shape for solid in solids])
+        self.cones = frozenset(number for number, solid in enumerate(solids) if isinstance(solid.shape, Cone))
         self._pack_meshes()
         self._leaves = self._bounding_boxes()
         self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[Part]] = {}
@@ -138,9 +138,3 @@ def _half_extents(shapes: Sequence[Primitive | Mesh | Voxels]) -> Floats:
     """Each shape's half extents (S, 3) [m], with zeros for a mesh or voxels."""
     each = ((0.0, 0.0, 0.0) if isinstance(shape, Mesh | Voxels) else shape.half_extents for shape in shapes)
     return np.fromiter(itertools.chain.from_iterable(each), float).reshape(-1, 3)
-
-
-def _cone_sizes(shapes: Sequence[object]) -> Floats | None:
-    if Cone not in map(type, shapes):
-        return None
-    return np.array([(shape.radius, shape.height) if isinstance(shape, Cone) else (0, 0) for shape in shapes], float)

@@ -47,7 +47,8 @@ class Body:
     @cached_property
     def middle(self) -> Floats:
         """A point (3,) inside the shape, in the chain's frame."""
-        centre = self.shape.vertices.mean(axis=0) if isinstance(self.shape, Hull) else np.zeros(3)
+        shape = self.pieces[0] if self.pieces else self.shape  # the middle of a concave link may be empty
+        centre = shape.vertices.mean(axis=0) if isinstance(shape, Hull) else np.zeros(3)
         middle: Floats = move_points(self.frame_from_shape, centre[None])[0]
         return middle
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from blaze_ros.collision.blocks import Part
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
+from blaze_ros.collision.enclosures import Enclosure
 from blaze_ros.collision.hulls import packed_hulls
-from blaze_ros.collision.kernels.distances import GROUP, TREE, CollisionData
+from blaze_ros.collision.kernels.distances import GROUP, MESH, TREE, CollisionData
 from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pooling import BlockUse, blocks_of
 from blaze_ros.collision.solids import Forest, stacked
@@ -43,13 +44,6 @@ class _Pair(NamedTuple):
     other: int
     usual_clearance: float = 0.0
     own_margin: float | None = None
-
-
-class _Cones(NamedTuple):
-    """The geometries (C,) of a group that are cones, and their radii and heights (C, 2) [m]."""
-
-    geometries: Ints
-    sizes: Floats
 
 
 class _PackedBodies(NamedTuple):
@@ -91,10 +85,13 @@ class Geometry:
             self.names += use.block.names
             self.shapes += use.block.shapes
         groups = self._groups(scene, uses)
-        self._cones: dict[int, _Cones] = {}
+        self._meshes: dict[int, Ints] = {}  # by group
         for group, parts in enumerate(groups.values(), len(self.names)):
-            if cones := _cones_in(parts):
-                self._cones[group] = cones
+            if meshes := _meshes_in(parts):
+                self._meshes[group] = np.concatenate(meshes)
+        self._cones = {first + cone for first, use in uses.items() for cone in use.block.cones}
+        self._enclosures: dict[int, Enclosure] = {}
+        self._chain = skeleton.chain
         self.lever_arms = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
         self.lever_arms[: len(self.bodies)] = _lever_arms(skeleton, self.bodies, _strokes(skeleton, limits))
 
@@ -109,25 +106,39 @@ class Geometry:
         return packed_hulls(self.bodies)._replace(lever_arms=self.lever_arms)
 
     @property
-    def has_cones(self) -> bool:
-        """Whether `engulfed` can find anything."""
-        return bool(self._cones)
+    def has_meshes(self) -> bool:
+        """Whether `engulfed` can find anything. A cone is a mesh too."""
+        return bool(self._meshes)
 
-    def engulfed(self, frames: Floats) -> Iterator[tuple[int, int]]:
-        """Each pair whose body has its middle in a cone, at frames (n + 1, 4, 3), and that cone.
+    def engulfed(self, frames: Floats) -> Iterator[tuple[int, int, int]]:
+        """Each body whose middle is in a closed mesh, at frames (K, n + 1, 4, 3): the k, its pair, and that mesh."""
+        data = self.collision_data
+        riding = frames[:, data.frames[: len(self.bodies)]]
+        middles = (_middles(self.bodies)[:, None] @ riding[:, :, :3])[:, :, 0] + riding[:, :, 3]
+        for group, meshes in self._meshes.items():
+            pairs = np.flatnonzero(data.pairs[:, 1] == group)
+            local = self._in_frames_of(meshes, middles[:, data.pairs[pairs, 0]].reshape(-1, 3))
+            bounds = data.boxes[data.roots[meshes]]
+            are_in_bounds = np.asarray((np.abs(local - bounds[:, :1]) <= bounds[:, 1:]).all(axis=2))
+            for number in np.flatnonzero(are_in_bounds.any(axis=1)).tolist():
+                mesh = int(meshes[number])
+                suspects = np.flatnonzero(are_in_bounds[number])
+                for point in suspects[self._enclosure(mesh).contains(local[number, suspects])].tolist():
+                    yield point // len(pairs), int(pairs[point % len(pairs)]), mesh
 
-        Distances are to a cone's surface, so they miss a body that is wholly inside it.
-        """
-        for pair, (body, group) in enumerate(self.collision_data.pairs.tolist()):
-            if group in self._cones:
-                cones, sizes = self._cones[group]
-                frame = frames[self.collision_data.frames[body]]
-                poses = self.collision_data.poses[cones]
-                middle = self.bodies[body].middle @ frame[:3] + frame[3]
-                x, y, z = np.einsum("cij,cj->ic", poses[:, :3], middle - poses[:, 3])  # in each cone's frame
-                radii, heights = sizes.T
-                inside = (z > -heights / 2) & (np.hypot(x, y) < radii * (0.5 - z / heights))
-                yield from ((pair, cone) for cone in cones[inside].tolist())
+    def _in_frames_of(self, solids: Ints, points: Floats) -> Floats:
+        """Points (K, 3) of the base frame, in the frame of each of some solids (S, K, 3)."""
+        poses = self.collision_data.poses[solids]
+        local: Floats = (points - poses[:, 3:]) @ poses[:, :3].swapaxes(1, 2)
+        return local
+
+    def _enclosure(self, solid: int) -> Enclosure:
+        if solid not in self._enclosures:
+            mesh = self.shapes[solid]
+            assert isinstance(mesh, Mesh)
+            (bases,) = self._in_frames_of(np.array([solid]), self._chain.placements[self._chain.parents == 0, 3])
+            self._enclosures[solid] = Enclosure(mesh, bases[:0] if solid in self._cones else bases)  # no cone is a room
+        return self._enclosures[solid]
 
     def _groups(self, scene: Scene, uses: dict[int, BlockUse]) -> dict[Rules, list[_GroupPart]]:
         bodies = dict.fromkeys(body.name for body in self.bodies)
@@ -204,16 +215,19 @@ class Geometry:
         )
 
 
-def _cones_in(parts: Sequence[_GroupPart]) -> _Cones | None:
-    geometries = []
-    sizes = []
+def _meshes_in(parts: Sequence[_GroupPart]) -> list[Ints]:
+    """The geometries of a group that are meshes, for each of its parts that has any."""
+    found = []
     for part, (block, gone), first in parts:
-        if block.cones is not None:
+        if len(block.triangles):
             members = part.members if gone is None else part.members[~gone[part.members]]
-            cones = members[block.cones[members, 0] > 0]
-            geometries.append(first + cones)
-            sizes.append(block.cones[cones])
-    return _Cones(np.concatenate(geometries), np.concatenate(sizes)) if geometries else None
+            found.append(first + members[block.kinds[members] == MESH])
+    return [meshes for meshes in found if len(meshes)]
+
+
+@lru_cache(maxsize=8)
+def _middles(bodies: tuple[Body, ...]) -> Floats:
+    return np.array([body.middle for body in bodies]).reshape(-1, 3)
 
 
 def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:

@@ -1,5 +1,6 @@
 """How deep two shapes overlap, and where they are nearest, from coal. It describes a contact, and proves nothing."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import coal
@@ -13,12 +14,36 @@ CANDIDATE_BOXES = 200  # of some voxels, by their distance from a body's middle
 NEAREST_BOXES = 4  # of those, by their distance from its spheres
 
 
+@dataclass(frozen=True, eq=False)
+class Triangle:
+    """One triangle of a mesh, by its corners (3, 3) [m]."""
+
+    corners: Floats
+
+    def to_coal(self) -> coal.CollisionGeometry:
+        """The shape as a flat polytope, since coal measures no distance to a triangle of its own."""
+        points = coal.StdVec_Vec3s()
+        points.extend(list(self.corners))
+        faces = coal.StdVec_Triangle()
+        faces.extend([coal.Triangle(0, 1, 2), coal.Triangle(2, 1, 0)])
+        return coal.Convex(points, faces)
+
+    def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches along a unit vector (3,)."""
+        return float((self.corners @ direction).max())
+
+
 class Placed(NamedTuple):
     """A shape, with its rotation (3, 3) and centre (3,) in the base frame."""
 
-    shape: Primitive | Hull | Mesh
+    shape: Primitive | Hull | Mesh | Triangle
     rotation: Floats
     centre: Floats
+
+    def extent_along(self, direction: Floats) -> float:
+        """How far the shape reaches from the base's origin along a unit vector (3,) [m]."""
+        convex = self.shape.hull if isinstance(self.shape, Mesh) else self.shape
+        return float(self.centre @ direction) + convex.extent_along(direction @ self.rotation)
 
 
 class Separation(NamedTuple):

@@ -4,6 +4,8 @@ from blaze_ros.aghf.kernels.lagrangian import add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty, add_torque_penalty
 from blaze_ros.certificate.kernels.splines import peak_jerks
 from blaze_ros.collision.kernels.exact import member_gaps
+from blaze_ros.collision.kernels.near_parts import list_near_parts
+from blaze_ros.collision.kernels.rays import next_surrounded
 from blaze_ros.dynamics.kernels.rnea import torque_derivatives
 from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
 from blaze_ros.perception.kernels.octree import occupied_leaves
@@ -18,7 +20,14 @@ from blaze_ros.planning.time_scaling.kernels.rows import limit_rows, speed_ceili
 from blaze_ros.planning.time_scaling.kernels.survey import allowed_speed_factors
 
 # Only the search itself can tell whether it needs these, and few do.
-SELDOM_NEEDED: tuple[Kernel, ...] = (add_torque_penalty, is_free_path, member_gaps, occupied_leaves)
+SELDOM_NEEDED: tuple[Kernel, ...] = (
+    add_torque_penalty,
+    is_free_path,
+    list_near_parts,
+    member_gaps,
+    next_surrounded,
+    occupied_leaves,
+)
 
 
 def kernels_for(problem: Problem) -> list[Kernel]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blaze_ros.certificate.loaded_robot import constraint_breach
+from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
@@ -22,6 +23,11 @@ def world_for(problem: Problem) -> World:
         widen_limits_to_start(problem.settings, problem.start.position),
         problem.constraints,
     )
+
+
+def check_departure(world: World, start: Start) -> None:
+    """`check_start` for a motion, which may lift a held object off what it rests on."""
+    check_start(with_resting(world, [start.position]), start)
 
 
 def check_start(world: World, start: Start) -> None:

@@ -15,7 +15,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.fingers import close_or_open
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
@@ -64,7 +64,7 @@ def search(
 
 
 def _through_via_points(problem: Problem, world: World, budget: Budget, report: Report) -> tuple[Trajectory, Measures]:
-    check_start(world, problem.start)
+    check_departure(world, problem.start)
     trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
     with budget.spending("certificate"):
         verdict = certify(world, trajectory, budget.check)
@@ -87,7 +87,7 @@ class _Search:
         world = self._world
         budget = self._budget
         with budget.spending("goals"):
-            check_start(world, problem.start)
+            check_departure(world, problem.start)
             finder = GoalFinder(problem, world, budget)
             goals = finder.first()
         if guess:

@@ -14,7 +14,7 @@ from support.problems import DOWN
 CUBE = (0.04, 0.04, 0.04)
 SPOT = (0.45, 0.2, 0.02)
 OTHER_SPOT = (0.45, -0.15, 0.02)
-SINKING = 0.0011  # m that a resting object may be planned into its support
+SINKING = 0.0003  # m that a resting object may be planned into its support
 
 
 def add_table_and_cube(scene, spot=SPOT):
@@ -49,7 +49,8 @@ def checked(result, start=DOWN):
     for action in result.actions:
         if action.kind == "grip":
             held = [item.name for item in action.problem.scene.attached]  # which stays on its support meanwhile
-            assert all(fault[0] in held for fault in reference.faults(action.problem, action.trajectory))
+            faults = reference.faults(action.problem, action.trajectory)
+            assert all(fault[0] in held or fault[1] in action.touched for fault in faults)
         if action.kind == "move":
             np.testing.assert_allclose(action.trajectory.positions[0], q, atol=1e-9)
             assert not action.trajectory.velocities[[0, -1]].any()

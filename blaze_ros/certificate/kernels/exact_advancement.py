@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from blaze_ros.certificate.kernels.advancement import Proof
 from blaze_ros.certificate.kernels.splines import speed_bound, state_at
-from blaze_ros.collision.kernels.distances import DONE, next_near
+from blaze_ros.collision.kernels.distances import DONE, GeometryPair, next_near
 from blaze_ros.collision.kernels.exact import STILL, Placement, Stray, exact_gap
+from blaze_ros.collision.kernels.excuses import Excuses
 from blaze_ros.dynamics.kernels.kinematics import place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Flags2, Floats1, Floats2, Floats3
@@ -36,7 +37,7 @@ class Demands(NamedTuple):
 
     touching: float  # [m] on top of all else
     floors: Floats1  # (P,) the clearances with the margins for the tracking bound's floor [m]
-    excused: Flags2  # (B, T) the bodies and members for which the floor is waived
+    floor_excuses: Excuses  # the placement's, with the easings that hold against the floors
     tracking_error: float  # [rad]
     tracking_margins: Floats1  # (P,) the most that the whole tracking error can close a pair [m]
     knee_speeds: Floats1  # (n,) the speed of each joint alone at the knee of the speed factor
@@ -65,6 +66,18 @@ def _rates(motion: Motion, demands: Demands, piece: int, pair: int, begin: float
     return closing_speed, math.sqrt(square / (square + 1))
 
 
+@inlined
+def _gap_against_floor(
+    placement: Placement, demands: Demands, geometry_pair: GeometryPair, stray: Stray, cutoff: float, gap: float
+) -> float:
+    """The `exact_gap` as it counts against the floor. Without excuses, that is the `gap` that has been measured."""
+    if not len(demands.floor_excuses.parts):
+        return gap
+    chain, data, hulls, frames, velocity, _ = placement
+    excused = Placement(chain, data, hulls, frames, velocity, demands.floor_excuses)
+    return exact_gap(excused, geometry_pair, stray, cutoff)
+
+
 @routine
 def _measure(placement: Placement, demands: Demands, proof: Proof, pair: int, stray: Stray) -> Outcome:
     """A pair at the present frames. If it is PROVED, the outcome has its slack [m] in the place of the time."""
@@ -88,11 +101,10 @@ def _measure(placement: Placement, demands: Demands, proof: Proof, pair: int, st
             strayed = max(strayed, exact_gap(placement, (body, other), stray, clearance + slack))
         if not strayed - clearance > demands.touching:
             return TOO_NEAR, 0.0, other, gap, clearance + gap - strayed
-        slack = min(slack, strayed - clearance)
-        if not demands.excused[body, other]:
-            if not gap - floor > demands.touching:
-                return WITHIN_FLOOR, 0.0, other, gap, floor
-            slack = min(slack, gap - floor)
+        gap = _gap_against_floor(placement, demands, (body, other), STILL, cutoff, gap)
+        if not gap - floor > demands.touching:
+            return WITHIN_FLOOR, 0.0, other, gap, floor
+        slack = min(slack, strayed - clearance, gap - floor)
 
 
 @inlined
@@ -131,7 +143,7 @@ def _is_swept_clear(
         if has_margin and not exact_gap(placement, (body, other), stray, wanted + demands.touching) > wanted:
             return False
         gap = exact_gap(placement, (body, other), sweep, measured)
-        if not gap > (wanted if demands.excused[body, other] else floor):
+        if not (gap > wanted and _gap_against_floor(placement, demands, (body, other), sweep, measured, gap) > floor):
             return False
         if _may_hide_less(gap, least):
             in_middle = exact_gap(placement, (body, other), STILL, least)

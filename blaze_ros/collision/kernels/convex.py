@@ -77,6 +77,12 @@ def _rounding(shape: Convex) -> float:
 
 
 @inlined
+def extent_along(vertices: Floats, triangles: Floats, shape: Convex, direction: Vec) -> float:
+    """How far a shape reaches from the base's origin along a unit vector [m]."""
+    return dot(support(vertices, triangles, shape, direction), direction) + _rounding(shape)
+
+
+@inlined
 def _nearest_face(newest: Vec, a: Vec, b: Vec, c: Vec) -> tuple[Vec, Vec, Vec]:
     """Of a tetrahedron's faces at `newest`, the nearest to the origin: the way from it, and its other corners."""
     way = ZERO

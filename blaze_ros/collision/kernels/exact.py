@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.kernels.convex import POLYTOPE, TRIANGLE, Convex, widest_slab
+from blaze_ros.collision.kernels.convex import POLYTOPE, TRIANGLE, Convex, extent_along, widest_slab
 from blaze_ros.collision.kernels.distances import (
     CONTENT,
     DONE,
@@ -20,12 +20,13 @@ from blaze_ros.collision.kernels.distances import (
     geometry_pair_gap,
     next_near,
 )
+from blaze_ros.collision.kernels.excuses import ALLOWANCE, CEILING, Excuses, covers, excuse_normal
 from blaze_ros.collision.kernels.primitives import BOX
 from blaze_ros.collision.kernels.straying import further_reach
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1
-from blaze_ros.kernels.vectors import ZERO, load, load_frame, load_row, scale, to_parent
+from blaze_ros.kernels.vectors import ZERO, Vec, load, load_frame, load_row, scale, to_parent
 from blaze_ros.model.arrays import Floats
 
 # The norm of a joint error [rad]; the most that it and the sweep can close a pair at any joint positions [m]; and the
@@ -45,20 +46,56 @@ class Hulls(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """All the geometries, with the chain at some frames (n + 1, 4, 3) and the joints at a velocity (n,)."""
+    """All the geometries, with the chain at some frames (n + 1, 4, 3) and the joints at a velocity (n,).
+
+    Every gap that is measured in it is eased by its `excuses`.
+    """
 
     chain: Chain
     data: CollisionData
     hulls: Hulls
     frames: Floats3
     velocity: Floats1
+    excuses: Excuses
 
 
 @inlined
-def _polytope(placement: Placement, body: int, hull: int) -> Convex:
+def polytope(placement: Placement, body: int, hull: int) -> Convex:
+    """One of a body's hulls."""
     hulls = placement.hulls
     frame = load_frame(placement.frames, placement.data.frames[body])
     return POLYTOPE, hulls.first_vertices[hull], hulls.first_vertices[hull + 1], (hulls.radii[body], 0.0, 0.0), frame
+
+
+@inlined
+def primitive(data: CollisionData, solid: int) -> Convex:
+    """An obstacle's box, sphere or cylinder."""
+    return data.kinds[solid], solid, solid, load(data.sizes, solid), load_frame(data.poses, solid)
+
+
+@routine
+def _eased_slab(
+    placement: Placement, geometry_pair: GeometryPair, first: Convex, second: Convex, slab: tuple[float, Vec]
+) -> tuple[float, Vec]:
+    """A slab between two convex parts, as wide as their excuses make it count.
+
+    Where they overlap, only the slab along an excuse's normal tells how deep.
+    """
+    _, data, hulls, frames, _, excuses = placement
+    eased, direction = slab
+    for excuse in range(len(excuses.parts)):
+        if covers(data, hulls.vertices, frames, excuses, excuse, geometry_pair, second):
+            normal = excuse_normal(data, frames, excuses, excuse)
+            across = scale(normal, -1.0)
+            width = -extent_along(hulls.vertices, data.triangles, first, across)
+            width -= extent_along(hulls.vertices, data.triangles, second, normal)
+            if slab[0] > width:
+                width, across = slab
+            width = min(width + excuses.easings[excuse, ALLOWANCE], excuses.easings[excuse, CEILING])
+            if width > eased:
+                eased = width
+                direction = across
+    return eased, direction
 
 
 @routine
@@ -66,10 +103,12 @@ def _convex_gap(
     placement: Placement, geometry_pair: GeometryPair, first: Convex, second: Convex, stray: Stray, cutoff: float
 ) -> float:
     """The gap between a convex part of each geometry, at the worst joint error."""
-    chain, data, hulls, frames, velocity = placement
+    chain, data, hulls, frames, velocity, excuses = placement
     error, margin, sweep = stray
     change = error, sweep, velocity
     width, across = widest_slab(hulls.vertices, data.triangles, first, second, cutoff + margin)
+    if len(excuses.parts) and width - margin < cutoff:
+        width, across = _eased_slab(placement, geometry_pair, first, second, (width, across))
     if not margin or width - margin >= cutoff:
         return width - margin
     body, other = geometry_pair
@@ -84,7 +123,7 @@ def _convex_gap(
 
 
 @inlined
-def _mesh_part(data: CollisionData, mesh: int, node: int) -> Convex:
+def mesh_part(data: CollisionData, mesh: int, node: int) -> Convex:
     """The triangle in a leaf of a mesh's tree, or else the box of a node."""
     frame = load_frame(data.poses, mesh)
     if data.kinds[mesh] == MESH and data.box_links[node, SKIP] == node + 1:
@@ -102,7 +141,7 @@ def _gap_to_mesh(
     node = data.roots[geometry_pair[1]]
     end = data.box_links[node, SKIP]
     while node < end:
-        gap = _convex_gap(placement, geometry_pair, first, _mesh_part(data, geometry_pair[1], node), stray, cutoff)
+        gap = _convex_gap(placement, geometry_pair, first, mesh_part(data, geometry_pair[1], node), stray, cutoff)
         skip = data.box_links[node, SKIP]
         if skip == node + 1:
             cutoff = min(cutoff, gap)
@@ -119,11 +158,11 @@ def _gap_to_body(
     other = geometry_pair[1]
     whole = placement.hulls.first_hulls[other]
     end = placement.hulls.first_hulls[other + 1]
-    by_whole = _convex_gap(placement, geometry_pair, first, _polytope(placement, other, whole), stray, cutoff)
+    by_whole = _convex_gap(placement, geometry_pair, first, polytope(placement, other, whole), stray, cutoff)
     if by_whole >= cutoff or end == whole + 1:
         return by_whole
     for piece in range(whole + 1, end):
-        second = _polytope(placement, other, piece)
+        second = polytope(placement, other, piece)
         cutoff = min(cutoff, _convex_gap(placement, geometry_pair, first, second, stray, cutoff))
     return max(by_whole, cutoff)
 
@@ -133,13 +172,12 @@ def _hull_gap(placement: Placement, geometry_pair: GeometryPair, hull: int, stra
     """The gap from one hull of the body to all of the other geometry."""
     data = placement.data
     body, other = geometry_pair
-    first = _polytope(placement, body, hull)
+    first = polytope(placement, body, hull)
     if data.kinds[other] == TREE:
         return _gap_to_body(placement, geometry_pair, first, stray, cutoff)
     if data.kinds[other] == MESH or data.kinds[other] == VOXELS:
         return _gap_to_mesh(placement, geometry_pair, first, stray, cutoff)
-    second = data.kinds[other], other, other, load(data.sizes, other), load_frame(data.poses, other)
-    return _convex_gap(placement, geometry_pair, first, second, stray, cutoff)
+    return _convex_gap(placement, geometry_pair, first, primitive(data, other), stray, cutoff)
 
 
 @routine

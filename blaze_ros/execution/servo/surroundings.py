@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.certificate.certificate import find_fault
-from blaze_ros.certificate.faults import TOUCHING
-from blaze_ros.certificate.floor import LEEWAY
+from blaze_ros.certificate.excusing import CONTACT_ROOM, LEEWAY, Flush, excuse_of, excuses_for
+from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
+from blaze_ros.collision.excuses import Easing, Excuse
 from blaze_ros.control.pursuit import usable_acceleration
 from blaze_ros.execution.servo.barriers import Obstacles
 from blaze_ros.execution.servo.rules import ServoRules
@@ -21,7 +22,6 @@ from blaze_ros.model.trajectory import Trajectory
 
 ACCELERATION_USE = 0.92  # the rest is for the feedback, after a quick change of the acceleration
 TRAPPED = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
-ALL_BUT_TOUCHING = 5 * TOUCHING
 
 
 class Surroundings:
@@ -38,9 +38,8 @@ class Surroundings:
         self.obstacles = Obstacles(self.world, _stand_offs(self.world, rules))
         self.acceleration = ACCELERATION_USE * usable_acceleration(settings.limits, settings.actuators)
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
-        self._scene = scene
         self._trapped: list[Contact] = []
-        self._eased = self.world
+        self._excuses: list[Excuse] = []
 
     @property
     def is_escaping(self) -> bool:
@@ -50,10 +49,14 @@ class Surroundings:
     def look_for_traps(self, q: Floats) -> None:
         """Note what is too near at q (n,) for any motion to be certified."""
         world = self.world
-        before = [contact[:3] for contact in self._trapped]
-        self._trapped = world.too_close(q, world.collision_data.clearances + TRAPPED)
-        if [contact[:3] for contact in self._trapped] != before:
-            self._eased = World(world.robot, self._eased_scene(), world.settings) if self._trapped else world
+        reaches = world.collision_data.clearances + TRAPPED
+        self._trapped = world.too_close(q, reaches)
+        # A part keeps its first excuse, or else each step could take the body a little deeper than the last.
+        known = {(one.body, one.other, one.part): one for one in self._excuses}
+        parts = near_parts(world, q, reaches)
+        near = dict.fromkeys((one.body, one.other, one.part) for one in parts)
+        new = [one.with_depth() for one in parts if (one.body, one.other, one.part) not in known]
+        self._excuses = [replace(known[key], end=q) for key in near if key in known] + excuses_for(new, _escape_excuse)
 
     def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
         """The certificate's verdict. `rested_at` (n,) is where the stream began."""
@@ -63,14 +66,14 @@ class Surroundings:
         for contact in self._trapped:
             if after[contact.pair] < before[contact.pair]:
                 return self.world.contact_fault(contact, self.world.collision_data.clearances[contact.pair])
-        return find_fault(self._eased, step, ends=np.array([rested_at, step.positions[0]]))
+        return find_fault(self.world.excusing(self._excuses), step, ends=np.array([rested_at, step.positions[0]]))
 
-    def _eased_scene(self) -> Scene:
-        """Trapped pairs need only stay apart. Those that touch already are excused from the certificate."""
-        scene = self._scene
-        named = {self.world.names_in(contact): contact.gap for contact in sorted(self._trapped, key=lambda c: -c.gap)}
-        touching = [names for names, gap in named.items() if gap < ALL_BUT_TOUCHING]
-        return replace(allowing(scene, touching), margins={**scene.margins, **dict.fromkeys(named, 0.0)})
+
+def _escape_excuse(near: NearPart) -> Excuse:
+    """A trapped body need only get no nearer to the very part that traps it."""
+    world = near.world
+    kept = world.collision_data.clearances[near.pair] + world.tracking_margin.lengths[near.pair]
+    return excuse_of(near, Flush.NONE, at_speed=Easing(float(kept) + CONTACT_ROOM - near.gap))
 
 
 def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:

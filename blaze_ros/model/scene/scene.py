@@ -119,6 +119,13 @@ class ContactRules:
         return [other for other in others if self.allows(name, other)]
 
 
+class RestingPlace(NamedTuple):
+    """A held object's name, and the joint positions at which the arm takes it or leaves it."""
+
+    name: str
+    q: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Scene:
     """The surroundings of one plan. It never changes.
@@ -127,6 +134,7 @@ class Scene:
         padding: Extra clearance [m] from obstacles, by link name. It holds for what the link carries too.
         margins: Distances [m] by two names, in which * stands for any text. One replaces all that the pair would
             otherwise have to keep.
+        resting: Where a held object may touch its surroundings from any side. Elsewhere it may only stand on them.
     """
 
     obstacles: tuple[Obstacle, ...] = ()
@@ -134,6 +142,7 @@ class Scene:
     contacts: ContactRules = field(default_factory=ContactRules)
     padding: Mapping[str, float] = field(default_factory=dict)
     margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    resting: tuple[RestingPlace, ...] = ()
     census: Census = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -145,7 +154,7 @@ class Scene:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy takes its census again, since copies of obstacles have other serials."""
-        return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins)
+        return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins, self.resting)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
         """A scene in which the robot's `links` may touch everything. What is carried still weighs."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from blaze_ros.aghf.terms.constraints import COLLISION_BAND
 from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Flags, Floats
@@ -131,7 +132,7 @@ class GoalFinder:
             staying = np.clip(self._start.position, *self._bounds(goal))
             least_bad = [self._short_way(np.where(np.isnan(goal.joints), self._start.position, staying))]
             if not goal.leaves_a_choice or self._passes(least_bad[0]):
-                check_goal(self._world, self._start, least_bad[0], self._duration, called=self._called)
+                self._check(least_bad[0], may_rest=True)
                 return least_bad
         for attempt, count in enumerate(rounds):
             self._budget.check()
@@ -147,7 +148,7 @@ class GoalFinder:
         if not least_bad:
             raise NoPlan(Status.NO_IK_SOLUTION, _describe_unreachable(goal.target, nearest, self._called))
         best = least_bad[0] if goal.target is None else self._ranked(np.array(least_bad))[0]
-        check_goal(self._world, self._start, best, self._duration, called=self._called)
+        self._check(best, may_rest=True)
         return [best]
 
     def _check_held(self, goal: Goal) -> None:
@@ -279,14 +280,18 @@ class GoalFinder:
         return q[np.argsort(np.where(slowest < RANKING.at_start, -1, score), kind="stable")]
 
     def _best(self, ranked: Floats) -> list[Floats]:
-        """The first few solutions that are valid, and not alike."""
+        """The first few solutions that are valid, and not alike. They set a load down only if none keeps it clear."""
+        clear = self._first_valid(ranked, may_rest=False)
+        return clear if clear or not self._world.scene.attached else self._first_valid(ranked, may_rest=True)
+
+    def _first_valid(self, ranked: Floats, *, may_rest: bool) -> list[Floats]:
         kept: list[Floats] = []
         failures = 0
         is_left = np.ones(len(ranked), bool)
         is_sure = self._are_plainly_valid(ranked[:CHECKED_AT_ONCE])
         while is_left.any() and len(kept) < MOST_SOLUTIONS and failures < MOST_FAILURES:
             best = int(is_left.argmax())
-            if (best < len(is_sure) and is_sure[best]) or self._passes(ranked[best]):
+            if (best < len(is_sure) and is_sure[best]) or self._passes(ranked[best], may_rest=may_rest):
                 kept.append(ranked[best])
                 is_left &= np.abs(ranked - ranked[best]).max(axis=1) > DISTINCT
             else:
@@ -297,10 +302,10 @@ class GoalFinder:
     def _are_plainly_valid(self, q: Floats) -> Flags:
         """True for those of some solutions (G, n) that the spheres alone show to pass, all at once."""
         world = self._world
-        if not len(q) or world.geometry.has_cones or self._duration is not None:
+        if not len(q) or self._duration is not None:
             return np.zeros(len(q), bool)
         torques = world.holding_torques(q)
-        is_valid = np.ones(len(q), bool)
+        is_valid = ~world.are_engulfed(q)
         is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
         is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
         return is_valid & self._keep_constraints(q, torques)
@@ -312,9 +317,13 @@ class GoalFinder:
             are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
         return are_kept
 
-    def _passes(self, q: Floats) -> bool:
+    def _check(self, q: Floats, *, may_rest: bool) -> None:
+        world = with_resting(self._world, [q]) if may_rest else self._world
+        check_goal(world, self._start, q, self._duration, called=self._called)
+
+    def _passes(self, q: Floats, *, may_rest: bool = True) -> bool:
         try:
-            check_goal(self._world, self._start, q, self._duration)
+            self._check(q, may_rest=may_rest)
         except NoPlan:
             return False
         return True

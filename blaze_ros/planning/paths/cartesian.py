@@ -14,7 +14,7 @@ from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_WAYPOINTS, check_coun
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.paths.following import ToolPace, follow
 from blaze_ros.planning.paths.strokes import LONGEST_STEP, USUAL_TOLERANCE, Legs, Stroke
 from blaze_ros.planning.paths.tracking import Tool, Track, Tracker
@@ -76,7 +76,7 @@ def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
     start = problem.start.position
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
-    check_start(world, problem.start)
+    check_departure(world, problem.start)
     warn_of_unknown_masses(problem.scene.attached)
     tool = Tool(line.link, line.mount)
     legs = Legs([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])

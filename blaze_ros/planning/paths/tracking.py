@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
@@ -162,10 +163,10 @@ class Tracker:
 
     def _checked(self, track: Track) -> Track:
         """A track as far as the arm could rest in it."""
-        world = self._world
         path = track.path
+        world = with_resting(self._world, path[:1] if track.cause else path[[0, -1]])
         torques = world.holding_torques(path)
-        is_doubtful = np.full(len(path), world.geometry.has_cones)
+        is_doubtful = world.are_engulfed(path)
         is_doubtful |= (world.spare_gaps(path, 2 * TOUCHING) <= TOUCHING).any(axis=1)
         is_doubtful |= (np.abs(torques) >= world.holding_limit).any(axis=1)
         for constraint in world.constraints:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.floor import snug_pairs
+from blaze_ros.certificate.floor import is_snug
+from blaze_ros.certificate.resting import resting_excuses
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
@@ -102,8 +103,8 @@ def _passing_velocities(world: World, waypoints: Floats, first: Floats) -> Float
 
 
 def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
-    if world.floor_margins.any() and snug_pairs(world, q):
-        return False  # the floor is waived only where a motion stops
+    if is_snug(world, q) or resting_excuses(world, q):
+        return False  # these are excused only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
         for fraction in RUNWAY:

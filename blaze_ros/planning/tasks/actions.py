@@ -38,7 +38,10 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Gripping:
-    """The fingers move to a `position` [rad or m], and may touch the objects `touched`. The arm rests at `q` (n,)."""
+    """The fingers move to a `position` [rad or m], and grasp or let go of the objects `touched`.
+
+    The arm rests at `q` (n,).
+    """
 
     kind: ClassVar[str] = "grip"
     steps: tuple[int, ...]

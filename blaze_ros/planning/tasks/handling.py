@@ -175,7 +175,7 @@ class _Visit:
             trajectory = moves.free_move(stage, replace(problem, scene=resting.eased(problem.scene)))
         except NoPlan as error:
             raise NoPlan(error.status, f"on the way there, {error}") from None
-        return moves.checked_motion(stage, problem, trajectory, resting, self._tool)
+        return moves.motion_of(stage, problem, trajectory, resting, self._tool)
 
 
 class _Spur:
@@ -222,4 +222,4 @@ class _Spur:
     def _timed(self, stroke: Stroke, track: Track) -> Motion:
         trajectory = moves.timed_whole(world_for(self._eased), stroke, track, Pace(), self._stage.budget)
         problem = starting_at(self._problem, track.path[0])
-        return moves.checked_motion(self._stage, problem, trajectory, self._resting, self._tool)
+        return moves.motion_of(self._stage, problem, trajectory, self._resting, self._tool)

@@ -97,7 +97,7 @@ def _as_one(run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) ->
     with_stops = sum(motion.trajectory.duration for motion in run)
     for fraction in RETRIES:
         trajectory = blended(world, legs, fraction * np.array(overlaps), budget.check)
-        if trajectory and (is_asked or trajectory.duration < with_stops) and not resting.scrape(problem, trajectory):
+        if trajectory and (is_asked or trajectory.duration < with_stops):
             steps = tuple(dict.fromkeys(step for motion in run for step in motion.steps))
             return Motion(steps, problem, trajectory, resting=resting, tool=run[-1].tool)
     return None

@@ -13,7 +13,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import check_start, world_for
+from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, Pace, describe_end, standstill, timed_part
 from blaze_ros.planning.paths.following import ToolPace, follow
@@ -49,7 +49,7 @@ def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
         try:
             eased = replace(problem, scene=resting.eased(problem.scene))
             trajectory = straight_move(eased, step.pace, stage.budget) if step.is_straight else free_move(stage, eased)
-            motion = checked_motion(stage, problem, trajectory, resting, _tool_of(asked))
+            motion = motion_of(stage, problem, trajectory, resting, _tool_of(asked))
         except NoPlan as error:
             return stage.failure(error, goal)
         tried.append(trajectory.positions[-1])
@@ -81,7 +81,7 @@ def way_along(stage: Stage, step: ToolPath) -> Way:
     world = world_for(eased)
     parts = [timed_whole(world, *part, step.pace, stage.budget) for part in zip(strokes, tracks, strict=True)]
     trajectory = joined([standstill(world, stage.at.q), *parts])
-    motion = replace(checked_motion(stage, asked, trajectory, resting, tool), top_speed=step.pace.speed)
+    motion = replace(motion_of(stage, asked, trajectory, resting, tool), top_speed=step.pace.speed)
     return Way([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
 
 
@@ -112,7 +112,7 @@ def free_move(stage: Stage, problem: Problem) -> Trajectory:
 def straight_move(problem: Problem, pace: Pace, budget: Budget) -> Trajectory:
     """The quickest motion along the straight line of the joints to a problem's one joint goal."""
     world = world_for(problem)
-    check_start(world, problem.start)
+    check_departure(world, problem.start)
     (goal,) = GoalFinder(problem, world, budget).first()
     if np.abs(goal - problem.start.position).max() <= ALREADY_THERE:
         return standstill(world, problem.start.position)
@@ -131,7 +131,7 @@ def tracks_along(
 ) -> list[Track]:
     """A whole track for each of some strokes, which follow each other from the problem's start."""
     world = world_for(problem)
-    check_start(world, problem.start)
+    check_departure(world, problem.start)
     tracks: list[Track] = []
     for stroke in strokes:
         start = tracks[-1].path[-1] if tracks else problem.start.position
@@ -148,10 +148,8 @@ def timed_whole(world: World, stroke: Stroke, track: Track, pace: Pace, budget: 
     return trajectory
 
 
-def checked_motion(stage: Stage, problem: Problem, trajectory: Trajectory, resting: Resting, tool: Tool) -> Motion:
-    """The action of a trajectory that is certified in the eased scene, unless it scrapes in the true one."""
-    if fault := resting.scrape(problem, trajectory):
-        raise NoPlan(Status.NOT_CERTIFIED, fault.cause)
+def motion_of(stage: Stage, problem: Problem, trajectory: Trajectory, resting: Resting, tool: Tool) -> Motion:
+    """The action of a trajectory that is certified in the eased scene."""
     return Motion((stage.number,), replace(problem, goals=()), trajectory, resting=resting, tool=tool)
 
 

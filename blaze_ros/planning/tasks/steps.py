@@ -112,7 +112,8 @@ class Task:
 
     Attributes:
         label: What a message calls a step, with {} for its number.
-        allows_resting: Whether a held object may be lifted off what it touches, and set down on something.
+        allows_resting: Whether a held object may touch things from any side where it is taken or left, and not only
+            stand on them.
     """
 
     steps: tuple[Step, ...]

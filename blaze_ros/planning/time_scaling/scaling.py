@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import certify
 from blaze_ros.certificate.faults import LIMITS, TOUCHING, Breach
 from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
@@ -79,7 +80,7 @@ class TimeScaling:
         caps: Caps | None = None,
         stride: float = QUICK_STRIDE,
     ) -> None:
-        self._world = world
+        self._world = with_resting(world, path.states[0].T[[0, -1]])
         self._path = path
         self._quickest = quickest
         self._rise_time = rise_time

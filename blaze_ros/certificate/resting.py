@@ -1,0 +1,63 @@
+"""A held object that rests on something at an end of its motion, so that it can be lifted off and set down."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from blaze_ros.certificate.excusing import CONTACT_ROOM, PLAY, contact_excuse, excuses_for
+from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.near_parts import NearPart, near_parts
+from blaze_ros.certificate.world import World
+from blaze_ros.collision.excuses import Excuse
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.arrays import Floats
+
+POSE_ERROR = 0.002 + TOUCHING  # m by which an object may be in its support, or above it, as measured poses are
+SUPPORTING = 0.5  # the least cosine between a support's normal and the vertical
+OPPOSED = -0.5  # the cosine between two normals, below which an object is wedged between them
+SAME_PLACE = 0.011  # rad or m by which an end may differ from a place where an object is said to rest
+
+
+def with_resting(world: World, ends: Iterable[Floats]) -> World:
+    """A world that excuses what rests at some joint positions, each (n,)."""
+    return world.excusing(excuse for q in ends for excuse in resting_excuses(world, q))
+
+
+def resting_excuses(world: World, q: Floats) -> Sequence[Excuse]:
+    """Those of the held objects that rest at joint positions (n,). One that is too deep does not, and so collides."""
+    if not world.scene.attached:
+        return ()
+    key = q.tobytes()
+    if key not in world.resting_cache:
+        world.resting_cache[key] = [excuse for item in world.scene.attached for excuse in _of_load(world, q, item.name)]
+    return world.resting_cache[key]
+
+
+def _of_load(world: World, q: Floats, name: str) -> list[Excuse]:
+    is_declared = _is_declared(world, q, name)
+    data = world.collision_data
+    names = world.geometry.names
+    is_own = [names[body] == name and other >= len(names) for body, other in data.pairs.tolist()]
+    reaches = np.where(is_own, data.clearances + (CONTACT_ROOM if is_declared else TOUCHING + PLAY), -np.inf)
+    excuses = excuses_for(map(NearPart.with_depth, near_parts(world, q, reaches)), contact_excuse)
+    if any(one.gap < -POSE_ERROR for one in excuses) or _is_wedged(excuses):
+        return []
+    return excuses if is_declared or _is_supported(world, excuses) else []
+
+
+def _is_declared(world: World, q: Floats, name: str) -> bool:
+    """Whether the scene says that an object is taken or left at q (n,)."""
+    places = (np.array(place.q) for place in world.scene.resting if place.name == name)
+    return any(np.abs(joint_difference(world.robot.urdf, q, place)).max() <= SAME_PLACE for place in places)
+
+
+def _is_wedged(excuses: Sequence[Excuse]) -> bool:
+    normals = [one.normal for one in excuses if one.gap < -TOUCHING]
+    return any(first @ second < OPPOSED for first, second in itertools.combinations(normals, 2))
+
+
+def _is_supported(world: World, excuses: Sequence[Excuse]) -> bool:
+    """Whether an object stands on something, and is in nothing else."""
+    supports = [one for one in excuses if one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR]
+    return bool(supports) and all(one in supports or one.gap > -PLAY for one in excuses)

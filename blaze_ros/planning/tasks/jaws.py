@@ -1,0 +1,142 @@
+"""What a gripper's jaws pinch, and which contacts belong to a grasp. Positions are the gripper's [rad or m]."""
+
+import itertools
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from blaze_ros.certificate.excusing import CONTACT_ROOM, Flush, contact_excuse, excuses_for
+from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.near_parts import NearPart, near_parts, unit
+from blaze_ros.certificate.world import World
+from blaze_ros.collision.excuses import Excuse
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.planning.fingers import joint_columns
+from blaze_ros.planning.problem.problem import Problem
+
+SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
+FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
+LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
+
+
+class Jaws:
+    """The moving links of a finger `problem`."""
+
+    def __init__(self, problem: Problem, gripper: Gripper) -> None:
+        self.problem = problem
+        self._gripper = gripper
+        links = [link for link in problem.robot.cover.links if problem.robot.urdf.links[link].joint]
+        travels = {link: self._middle(link, gripper.closed) - self._middle(link, gripper.open) for link in links}
+        opposed = [{one, other} for one, other in itertools.combinations(links, 2) if travels[one] @ travels[other] < 0]
+        self._jaws = opposed or [{link} for link in links]  # some grippers have a jaw that stands still
+        self._outwards = {link: _outwards(travel, travels.values()) for link, travel in travels.items()}
+        self._stroke = max((float(np.linalg.norm(travel)) for travel in travels.values()), default=0.0)
+
+    def joints(self, position: float) -> Floats:
+        """The problem's joint positions (m,)."""
+        return joint_columns(self.problem.robot, self._gripper, np.array(position))
+
+    def pinched(self, scene: Scene, position: float, reach: float) -> frozenset[str]:
+        """The obstacles that are within a reach [m] of both jaws."""
+        return self._pinched(self._world(scene), position, reach)
+
+    def squeezing(self, scene: Scene, here: float, furthest: float) -> float:
+        """Where the fingers squeeze a scene's one obstacle, which they pinch at the `furthest`."""
+        world = self._world(scene)
+        loose = here
+        tight = furthest
+        while abs(tight - loose) > self._gripper.resolution:
+            middle = (loose + tight) / 2
+            loose, tight = (loose, middle) if self._pinched(world, middle) else (middle, tight)
+        squeeze = min(SQUEEZE * self._gripper.resolution, abs(furthest - tight))
+        return self._gripper.nearest_position(tight + math.copysign(squeeze, furthest - here))
+
+    def letting_go(self, world: World, names: Collection[str], position: float) -> list[Excuse]:
+        """The excuses of fingers that open from a position, at which they may touch the objects of some names."""
+        touched = [self._as_held(near) for near in self._near(world, names, position, CONTACT_ROOM)]
+        return excuses_for(touched, self._excuse)
+
+    def closing(self, world: World, names: Collection[str], loose: float, tight: float) -> list[Excuse]:
+        """The excuses of fingers that close on the objects of some names, from one position to another.
+
+        They may press into what they meet with their inner sides. All else they may only come near.
+        """
+        end = self.joints(tight)
+        pressed = [near.at(end) for near in self._first_met(world, names, loose, tight) if self._faces(near)]
+        within_clearance = [near for near in self._near(world, names, tight, CONTACT_ROOM) if near.gap > TOUCHING]
+        return [
+            *self.letting_go(world, names, loose),
+            *excuses_for(pressed, contact_excuse),
+            *excuses_for(within_clearance, contact_excuse),
+        ]
+
+    def _first_met(self, world: World, names: Collection[str], loose: float, tight: float) -> list[NearPart]:
+        """Each part that a closing finger touches, as they lie to each other just before that."""
+        fraction = abs((tight - loose) / (self._gripper.closed - self._gripper.open))
+        looks = math.ceil(fraction * self._stroke / LOOK_STRIDE) + 1
+        met: dict[tuple[int, int, int], NearPart] = {}
+        touched = set()
+        for position in np.linspace(loose, tight, looks).tolist():
+            for near in self._near(world, names, position, 2 * LOOK_STRIDE):
+                key = near.hull, near.other, near.part
+                if near.gap <= TOUCHING:
+                    touched.add(key)
+                    met[key] = met.get(key) or self._as_held(near)
+                elif key not in touched:
+                    met[key] = near
+        return [near for key, near in met.items() if key in touched]
+
+    def _near(self, world: World, names: Collection[str], position: float, reach: float) -> list[NearPart]:
+        """The parts of some objects that a finger is within a reach [m] of, beyond its clearance."""
+        parts = near_parts(world, self.joints(position), world.collision_data.clearances + reach)
+        known = world.geometry.names
+        return [near for near in parts if known[near.other] in names and known[near.body] in self._outwards]
+
+    def _as_held(self, near: NearPart) -> NearPart:
+        """A part that a finger overlaps lies on its inner side, unless it stands out behind the finger's back."""
+        if near.gap > TOUCHING:
+            return near
+        outwards = self._outwards_of(near)
+        is_inner = near.placed_part.extent_along(outwards) < near.placed_hull.extent_along(outwards)
+        shallowest = near.with_depth()
+        return near.along(outwards) if is_inner and not self._faces(shallowest) else shallowest
+
+    def _excuse(self, near: NearPart) -> Excuse:
+        """A finger that is deep in a part from another side must not slide as deep into the next."""
+        may_slide = self._faces(near) or near.gap > -CONTACT_ROOM
+        return contact_excuse(near, Flush.SAME_SOLID if may_slide else Flush.NONE)
+
+    def _faces(self, near: NearPart) -> bool:
+        return bool(near.normal @ self._outwards_of(near) > FACING)
+
+    def _outwards_of(self, near: NearPart) -> Floats:
+        return self._outwards[near.world.geometry.names[near.body]]
+
+    def _world(self, scene: Scene) -> World:
+        return World(self.problem.robot, Scene(scene.obstacles), self.problem.settings, self_collision=False)
+
+    def _pinched(self, world: World, position: float, reach: float = 0.0) -> frozenset[str]:
+        near: dict[str, set[str]] = {}
+        for contact in world.within(self.joints(position), np.full_like(world.collision_data.clearances, reach)):
+            link, name = world.names_in(contact)
+            near.setdefault(name, set()).add(link)
+        return frozenset(name for name, links in near.items() if any(jaws <= links for jaws in self._jaws))
+
+    def _middle(self, link: str, position: float) -> Floats:
+        hand = self.problem.robot
+        centre = np.append(hand.cover.links[link].spheres[:, :3].mean(axis=0), 1.0)
+        middle: Floats = hand.urdf.link_pose(link, self.joints(position))[:3] @ centre
+        return middle
+
+
+def _outwards(travel: Floats, travels: Collection[Floats]) -> Floats:
+    """The direction (3,) in which a link opens, from how it and all links travel as they close, each (3,) [m].
+
+    What it shares with the link that is most opposed to it, such as a swing forwards, closes nothing.
+    """
+    opposite = max(travels, key=lambda other: float(np.linalg.norm(other - travel)))
+    is_opposed = any(one @ other < 0 for one, other in itertools.combinations(travels, 2))
+    return unit(opposite - travel if is_opposed else -travel)
