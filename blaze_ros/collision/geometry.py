@@ -15,6 +15,7 @@ from blaze_ros.collision.kernels.distances import GROUP, MESH, TREE, CollisionDa
 from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pooling import BlockUse, blocks_of
 from blaze_ros.collision.solids import Forest, stacked
+from blaze_ros.collision.touch_links import touchable_links
 from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, Ints
@@ -153,15 +154,16 @@ class Geometry:
         return groups
 
     def _self_collision_pairs(self, robot: Robot, scene: Scene) -> list[_Pair]:
-        carried = self._carried_pairs(scene, links=len(robot.cover.links))
+        carried = self._carried_pairs(robot, scene)
         pairs = _link_pairs(robot, checked_link_pairs(robot, scene.contacts)) + [_Pair(*pair) for pair in carried]
         if not scene.margins:
             return pairs
         return [pair._replace(own_margin=scene.margin(self.names[pair.body], self.names[pair.other])) for pair in pairs]
 
-    def _carried_pairs(self, scene: Scene, links: int) -> Iterator[tuple[int, int]]:
+    def _carried_pairs(self, robot: Robot, scene: Scene) -> Iterator[tuple[int, int]]:
         """Each carried body with the links that it may not touch, and with what other frames carry."""
-        touch_links = {item.name: item.touch_links | {item.link} for item in scene.attached}
+        links = len(robot.cover.links)
+        touch_links = {item.name: touchable_links(robot, item) for item in scene.attached}
         for j, carried in enumerate(self.bodies[links:], links):
             for i, other in enumerate(self.bodies[:j]):
                 is_link = i < links

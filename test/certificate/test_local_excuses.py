@@ -20,8 +20,9 @@ from blaze_ros.model.trajectory import between_points
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import Line, along_line
 from blaze_ros.planning.result import NoPlan
+from blaze_ros.planning.tasks.carrying import with_attached
 from blaze_ros.planning.tasks.gripping import check_gripping, plan_grip
-from blaze_ros.planning.tasks.steps import Grip
+from blaze_ros.planning.tasks.steps import Attach, Grip
 
 TOOL = "end_effector_link"
 NODES = {"tracking_error": 0.02, "tracking_floor": 0.002, "torque_reserve": 0.05}
@@ -213,6 +214,27 @@ def test_fingers_that_let_go_do_not_open_through_the_rest_of_the_object(kind):
         grip(walled, "open")
     with pytest.raises(NoPlan, match="touches thing"):
         check_gripping(walled, opening)
+
+
+def holding(problem):
+    hold = Attach("thing", TOOL, problem.robot.links_near(TOOL), mass=0.1)
+    return replace(problem, scene=with_attached(problem.scene, problem.robot.urdf, problem.start.position, hold))
+
+
+@pytest.mark.parametrize("kind", ["shapes", "mesh", "fine mesh"])
+def test_fingers_do_not_open_through_the_rest_of_what_they_hold(kind):
+    knob = block(0, 0.01, 0.0, 0.035)
+    closed = grip(holding(hand(kind, "open", knob)), "closed", around="thing")
+    grip(holding(hand(kind, closed.position, knob)), "open")
+    with pytest.raises(NoPlan, match="touches thing"):
+        grip(holding(hand(kind, closed.position, knob, block(0.042, 0.001, 0.0, 0.025))), "open")
+
+
+@pytest.mark.parametrize("kind", ["shapes", "mesh"])
+@pytest.mark.parametrize("opening", ["closed", 0.5])
+@pytest.mark.parametrize(("x", "half"), [(0, 0.02), (0.01, 0.04), (0.03, 0.09)])
+def test_fingers_open_inside_a_rough_box_round_what_they_hold(kind, opening, x, half):
+    grip(holding(hand(kind, opening, block(x, half, -0.02, 0.06))), "open")
 
 
 @every_kind

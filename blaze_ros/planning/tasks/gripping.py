@@ -52,12 +52,16 @@ def check_gripping(problem: Problem, gripping: Gripping) -> None:
 
 def _certified(hand: Problem, gripper: Gripper, touched: Collection[str], *, here: float, goal: float) -> Trajectory:
     """The motion of a finger problem between two positions [rad or m], which grasps or lets go of some objects."""
+    is_opening = _is_wider(gripper, goal, here)
+    held = [item.name for item in hand.scene.attached if is_opening or item.name in touched]
+    if not (touched or held):
+        return close_or_open(hand, world_for(hand))[0]
+    jaws = Jaws(hand, gripper)
+    hand = replace(hand, scene=jaws.with_standing(held, here))
     world = world_for(hand)
-    if touched and _is_wider(gripper, goal, here):
-        world = world.excusing(Jaws(hand, gripper).letting_go(world, touched, here))
-    elif touched:
-        world = world.excusing(Jaws(hand, gripper).closing(world, touched, here, goal))
-    return close_or_open(hand, world)[0]
+    names = {*touched, *held}
+    excuses = jaws.letting_go(world, names, here) if is_opening else jaws.closing(world, names, here, goal)
+    return close_or_open(hand, world.excusing(excuses))[0]
 
 
 def _is_wider(gripper: Gripper, position: float, than: float) -> bool:

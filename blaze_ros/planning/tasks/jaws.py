@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from blaze_ros.certificate.world import World
 from blaze_ros.collision.excuses import Excuse
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
-from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.scene import Obstacle, Scene
 from blaze_ros.planning.fingers import joint_columns
 from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.tasks.carrying import held, standing, with_detached
 
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
+ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
 LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
 
 
@@ -54,6 +57,23 @@ class Jaws:
         squeeze = min(SQUEEZE * self._gripper.resolution, abs(furthest - tight))
         return self._gripper.nearest_position(tight + math.copysign(squeeze, furthest - here))
 
+    def with_standing(self, names: Collection[str], position: float) -> Scene:
+        """The problem's scene, with some held objects as obstacles, so that `touch_links` excuse no finger.
+
+        A shape that envelops a finger at a position tells nothing of where the object is, and is left out.
+        """
+        urdf = self.problem.robot.urdf
+        scene = self.problem.scene
+        for name in names:
+            if urdf.links[held(scene, name).link].joint:
+                continue  # it rides on a finger
+            scene = with_detached(scene, urdf, self.joints(position), name)
+            whole = standing(scene, name)
+            solids = tuple(solid for solid in whole.solids if not self._envelops(Obstacle(name, (solid,)), position))
+            obstacles = (*(one for one in scene.obstacles if one is not whole), Obstacle(name, solids))
+            scene = replace(scene, obstacles=obstacles, margins={("*", name): 0.0, **scene.margins})
+        return scene
+
     def letting_go(self, world: World, names: Collection[str], position: float) -> list[Excuse]:
         """The excuses of fingers that open from a position, at which they may touch the objects of some names."""
         touched = [self._as_held(near) for near in self._near(world, names, position, CONTACT_ROOM)]
@@ -72,6 +92,12 @@ class Jaws:
             *excuses_for(pressed, contact_excuse),
             *excuses_for(within_clearance, contact_excuse),
         ]
+
+    def _envelops(self, obstacle: Obstacle, position: float) -> bool:
+        world = self._world(Scene((obstacle,)))
+        touched = [self._as_held(near) for near in self._near(world, [obstacle.name], position, 0.0)]
+        inside = {contact.body for contact in world.engulfed(self.joints(position))} - {near.body for near in touched}
+        return bool(inside) or any(near.gap < -ENVELOPING and not self._faces(near) for near in touched)
 
     def _first_met(self, world: World, names: Collection[str], loose: float, tight: float) -> list[NearPart]:
         """Each part that a closing finger touches, as they lie to each other just before that."""

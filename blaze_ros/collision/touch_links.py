@@ -1,0 +1,62 @@
+"""The links that a held object may touch."""
+
+from functools import lru_cache
+
+import numpy as np
+import pinocchio as pin
+
+from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
+from blaze_ros.collision.separation import Placed, separation
+from blaze_ros.dynamics.mechanism import skeleton_of
+from blaze_ros.formats.sizes import MOST_CARRIED
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.scene import AttachedObject
+
+LOOKS = 72  # along the range of the joint between an object and a link
+
+
+@lru_cache(maxsize=MOST_CARRIED)
+def touchable_links(robot: Robot, item: AttachedObject) -> frozenset[str]:
+    """An object's link and its `touch_links`.
+
+    The usual ones include the links before the object's joint, since a rough shape may overlap those. One that the
+    joint can turn the object into, and out of again, is left out: nobody has asked for that contact.
+    """
+    allowed = item.touch_links | {item.link}
+    loads = carried_bodies(skeleton_of(robot.urdf), item)
+    if not loads or item.touch_links != robot.links_near(item.link):
+        return allowed
+    before = (link for link in link_bodies(robot) if link.name in allowed and link.frame != loads[0].frame)
+    return allowed - {link.name for link in before if _can_be_struck(robot, link, loads)}
+
+
+def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
+    """Whether some bodies may meet a link of the frame before theirs, and are clear of it at other joint positions."""
+    chain = skeleton_of(robot.urdf).chain
+    joint = loads[0].frame - 1
+    axes = chain.placements[joint, :3].T
+    origin = chain.placements[joint, 3]
+    standing = _placed(link, np.eye(3), np.zeros(3))
+    slides = chain.prismatic[joint]
+    axis = axes[:, 2]
+    rear = min(-_placed(load, axes, origin).extent_along(-axis) for load in loads)
+    if not slides and rear > standing.extent_along(axis):
+        return False  # no turn brings them back along the axis
+
+    def gap(position: float) -> float:
+        turned = axes if slides else axes @ pin.exp3(np.array([0.0, 0.0, position]))
+        moved = origin + position * axis if slides else origin
+        return min(separation(_placed(load, turned, moved), standing).gap for load in loads)
+
+    lower, upper = robot.limits.lower[joint], robot.limits.upper[joint]
+    positions = np.linspace(lower, upper, LOOKS) if np.isfinite(upper - lower) else np.linspace(-np.pi, np.pi, LOOKS)
+    gaps = [gap(position) for position in positions.tolist()]
+    unseen = (positions[1] - positions[0]) / 2 * (1.0 if slides else max(load.reach for load in loads))
+    return bool(min(gaps) <= unseen and max(gaps) > 0)
+
+
+def _placed(body: Body, rotation: Floats, origin: Floats) -> Placed:
+    """A body's shape, with its frame at a rotation (3, 3) and an origin (3,)."""
+    pose = body.frame_from_shape
+    return Placed(body.shape, rotation @ pose[:3, :3], origin + rotation @ pose[:3, 3])
