@@ -1,7 +1,7 @@
 """Carrying out what a task has planned: it is certified again, in the scene and under the settings of the moment."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,8 @@ from blaze_ros.execution.tasks import Replay, at_rest, certificate_fault
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.scene import AttachedObject, Scene
+from blaze_ros.model.scene.shapes import Solid, is_same_shape
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.result import NoPlan
@@ -22,6 +23,7 @@ from blaze_ros.planning.tasks.carrying import standing, with_attached, with_deta
 from blaze_ros.planning.tasks.gripping import check_gripping
 
 SAME_PLACE = 0.001  # m, and about as many rad, by which an object may have moved since its grasp was planned
+SAME_MASS = 1e-6  # kg
 
 
 class Follow(Replay):
@@ -46,11 +48,22 @@ class Follow(Replay):
         return Certified(Course.from_trajectory(self._planned), basis)
 
 
-def rehearse(problem: Problem, actions: Sequence[Action], cancel: threading.Event) -> None:
-    """Raise Refusal, naming the step, unless all of some actions are safe from a problem's robot and scene on."""
+def rehearse(
+    problem: Problem, actions: Sequence[Action], cancel: threading.Event, masses: Mapping[str, float] | None = None
+) -> None:
+    """Raise Refusal, naming the step, unless all of some actions are safe from a problem's robot and scene on.
+
+    What they handle must be as it was when they were planned. `masses` are those that the scene now knows [kg].
+    """
     root = problem.robot
+    taken: set[str] = set()
     for action in actions:
         try:
+            if isinstance(action, Motion):
+                _check_loads(problem.scene, [it for it in action.problem.scene.attached if it.name not in taken])
+            elif isinstance(action, Attaching) and action.name not in taken:
+                check_in_place(problem.scene, action, masses)
+                taken.add(action.name)
             problem = _after(problem, action, cancel)
         except Refusal as refusal:
             raise of_step(action, refusal) from None
@@ -71,10 +84,40 @@ def check_fingers(problem: Problem, gripping: Gripping) -> None:
         raise Refusal(Reason.SCENE_CHANGED, f"the fingers' way is not safe as things are now: {failure}") from None
 
 
-def check_in_place(scene: Scene, attaching: Attaching) -> None:
-    """Raise Refusal unless an object still stands where it was to be taken."""
-    if np.abs(standing(scene, attaching.name).solids[0].pose - attaching.pose).max() > SAME_PLACE:
-        raise Refusal(Reason.SCENE_CHANGED, f"'{attaching.name}' has moved since its grasp was planned")
+def check_in_place(scene: Scene, attaching: Attaching, masses: Mapping[str, float] | None = None) -> None:
+    """Raise Refusal unless an object is still as it was to be taken: in its shapes, its place and its mass.
+
+    `masses` are those that the scene now knows [kg].
+    """
+    name = attaching.name
+    _check_solids(name, standing(scene, name).solids, planned=attaching.solids)
+    mass = (masses or {}).get(name)
+    if mass is not None and mass != attaching.attach.scene_mass:
+        _check_mass(name, mass, planned=attaching.attach.mass)
+
+
+def _check_loads(scene: Scene, planned: Sequence[AttachedObject]) -> None:
+    """Raise Refusal unless the arm holds some objects as a motion was planned for."""
+    present = {load.name: load for load in scene.attached}
+    for load in planned:
+        if load.name not in present or present[load.name].link != load.link:
+            raise Refusal(Reason.SCENE_CHANGED, f"'{load.name}' is no longer held by {load.link}")
+        _check_solids(load.name, present[load.name].solids, planned=load.solids)
+        if not load.is_mass_unknown:
+            _check_mass(load.name, present[load.name].mass, planned=load.mass)
+
+
+def _check_solids(name: str, solids: Sequence[Solid], *, planned: Sequence[Solid]) -> None:
+    pairs = list(zip(solids, planned, strict=False))
+    if len(solids) != len(planned) or not all(is_same_shape(now.shape, then.shape) for now, then in pairs):
+        raise Refusal(Reason.SCENE_CHANGED, f"'{name}' has changed its shape since the task was planned")
+    if any(np.abs(now.pose - then.pose).max() > SAME_PLACE for now, then in pairs):
+        raise Refusal(Reason.SCENE_CHANGED, f"'{name}' has moved since its grasp was planned")
+
+
+def _check_mass(name: str, mass: float, *, planned: float) -> None:
+    if abs(mass - planned) > SAME_MASS:
+        raise Refusal(Reason.SCENE_CHANGED, f"'{name}' weighs {mass:g} kg, and the task was planned for {planned:g} kg")
 
 
 def _after(problem: Problem, action: Action, cancel: threading.Event) -> Problem:
@@ -89,6 +132,5 @@ def _after(problem: Problem, action: Action, cancel: threading.Event) -> Problem
         check_fingers(problem, action)
         return problem
     if isinstance(action, Attaching):
-        check_in_place(problem.scene, action)
         return replace(problem, scene=with_attached(problem.scene, urdf, action.q, action.attach))
     return replace(problem, scene=with_detached(problem.scene, urdf, action.q, action.name))

@@ -318,6 +318,15 @@ class Solid:
         return DrawnSolid(shape, self.pose)
 
 
+def is_same_shape(first: Shape, second: Shape) -> bool:
+    """Whether two shapes are equal. Meshes and voxels are compared by their content."""
+    if isinstance(first, Mesh) and isinstance(second, Mesh):
+        return first is second or np.array_equal(first.triangles, second.triangles)
+    if isinstance(first, Voxels) and isinstance(second, Voxels):
+        return np.array_equal(first.boxes, second.boxes)
+    return first == second
+
+
 def triangle_count(solids: Iterable[Solid]) -> int:
     """How many triangles the meshes and the cones among some solids have."""
     count = 0

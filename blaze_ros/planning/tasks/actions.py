@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.paths.tracking import Tool
 from blaze_ros.planning.problem.problem import Problem
@@ -55,19 +56,24 @@ class Gripping:
 
 @dataclass(frozen=True, eq=False)
 class Attaching:
-    """The arm, which rests at `q` (n,), takes an object whose first shape stands at a `pose` (4, 4)."""
+    """The arm, which rests at `q` (n,), takes an object whose `solids` stand so in the base frame."""
 
     kind: ClassVar[str] = "attach"
     trajectory: ClassVar[None] = None
     steps: tuple[int, ...]
     q: Floats
     attach: Attach
-    pose: Floats
+    solids: tuple[Solid, ...]
 
     @property
     def name(self) -> str:
         """The object's."""
         return self.attach.name
+
+    @property
+    def pose(self) -> Floats:
+        """That (4, 4) of the object's first shape."""
+        return self.solids[0].pose
 
 
 @dataclass(frozen=True, eq=False)

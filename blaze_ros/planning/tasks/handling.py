@@ -41,7 +41,7 @@ def way_to_grip(number: int, at: Situation, step: Grip) -> Way:
 def way_to_attach(number: int, at: Situation, step: Attach) -> Way:
     """Take an object where it stands."""
     scene = at.problem.scene
-    attaching = Attaching((number,), at.q, step, pose=standing(scene, step.name).solids[0].pose)
+    attaching = Attaching((number,), at.q, step, solids=standing(scene, step.name).solids)
     behind = at.behind_tool | at.behind_objects.get(step.name, frozenset())
     return Way([attaching], at.with_scene(with_attached(scene, at.problem.robot.urdf, at.q, step), step.name, behind))
 
