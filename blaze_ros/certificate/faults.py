@@ -23,6 +23,7 @@ class Breach(FaultKind):
     JERK = "the jerk of {joint} is {excess}"
     TORQUE = "the torque of {joint} is {excess}"
     COMMANDED_TORQUE = "the commanded torque of {joint} is {excess}"
+    HOLDING_TORQUE = "the torque that holds {joint} still is {excess}"
 
     HELD = "it moves {joint} by {value:.3g}, which is not to be planned"
 
@@ -67,6 +68,7 @@ LIMITS = {
     "jerk": Breach.JERK,
     "torque": Breach.TORQUE,
     "commanded torque": Breach.COMMANDED_TORQUE,
+    "holding torque": Breach.HOLDING_TORQUE,
 }
 
 

@@ -1,6 +1,7 @@
 """The half of the certificate that needs no geometry: the limits of the joints, and the constraints."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from blaze_ros.certificate.loaded_robot import LoadedRobot, constraint_breach
 from blaze_ros.certificate.pieces import Pieces
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.faults import Fault
+from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory
 
 ROUNDING = 1e-9  # lets a start or a goal lie exactly on a limit
@@ -27,6 +29,17 @@ def find_broken_limit(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | No
     try:
         check_joint_order(loaded, trajectory)
         LimitChecks(loaded, Pieces(trajectory, loaded.limits)).run()
+    except BreachError as error:
+        return error.fault
+    return None
+
+
+def find_broken_constraint(
+    loaded: LoadedRobot, trajectory: Trajectory, constraints: Sequence[Constraint], span: tuple[float, float]
+) -> Fault | None:
+    """The first of some constraints that a trajectory breaks between two of its times [s], if any."""
+    try:
+        LimitChecks(loaded, Pieces(trajectory, loaded.limits).between(*span)).check_constraints(constraints)
     except BreachError as error:
         return error.fault
     return None
@@ -107,6 +120,22 @@ class LimitChecks:
             raise BreachError(Fault(Breach.TOO_SPARSE))
         return max(by_time, by_turn)
 
+    def check_constraints(self, constraints: Sequence[Constraint]) -> None:
+        """Raise BreachError unless some further constraints hold."""
+        q, v, a = sample_pieces(self._pieces.quintics, self._pieces.lengths, self._torque_intervals() + 1)
+        states = np.array([q.T, v.T, a.T, self._loaded.mechanism.torques(q, v, a).T])
+        for constraint in constraints:
+            self._check_constraint(constraint, states)
+
+    def _check_constraint(self, constraint: Constraint, states: Floats) -> None:
+        """Check it at q, v, a and u (4, K, n), which are as many even samples of each piece."""
+        pieces = self._pieces
+        values = constraint.values(states).T.reshape(-1, len(pieces), states.shape[1] // len(pieces))
+        peaks = sampled_peaks(dense(values), False).max(axis=0)
+        piece = int(peaks.argmax())
+        if peaks[piece] > ROUNDING:
+            raise BreachError(constraint_breach(constraint, peaks[piece], pieces.middle(piece)))
+
     def _check_samples(self) -> float:
         """Check the torques and the user's constraints. Returns the effort [N²·m²·s]."""
         pieces = self._pieces
@@ -122,12 +151,13 @@ class LimitChecks:
             peaks = sampled_peaks(dense(torques).reshape(len(q), *by_piece), True).T
             self._check_peaks(kind, peaks + actuators.friction, limit)
 
+        if self._loaded.settings.must_hold:
+            # At a steady fraction σ of its pace, a motion takes (1 − σ²) of this torque and σ² of its own.
+            holding = dense(self._loaded.holding_torques(q.T).T).reshape(len(q), *by_piece)
+            self._check_peaks("holding torque", sampled_peaks(holding, True).T, self._loaded.holding_limit)
+
         for constraint in self._loaded.constraints:
-            values = constraint.values(np.array([q.T, v.T, a.T, u.T])).T.reshape(-1, *by_piece)
-            peaks = sampled_peaks(dense(values), False).max(axis=0)
-            piece = int(peaks.argmax())
-            if peaks[piece] > ROUNDING:
-                raise BreachError(constraint_breach(constraint, peaks[piece], pieces.middle(piece)))
+            self._check_constraint(constraint, np.array([q.T, v.T, a.T, u.T]))
 
         squares = np.einsum("jk,jk->k", u, u).reshape(by_piece)
         trapezoids = squares.sum(axis=1) - (squares[:, 0] + squares[:, -1]) / 2
@@ -139,7 +169,13 @@ def find_moved_joint(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | Non
     robot = loaded.robot
     if not robot.held.any():
         return None
-    strays = np.abs(trajectory.positions - trajectory.positions[0]) + np.abs(trajectory.velocities)
-    for point, j in np.argwhere(robot.held & (strays > HELD_STILL)).tolist():
-        return Fault(Breach.HELD, joint=robot.joint_names[j], value=strays[:, j].max(), time=trajectory.times[point])
+    try:
+        pieces = Pieces(trajectory, loaded.limits)
+    except BreachError as error:
+        return error.fault
+    strays = np.maximum(pieces.highest_positions - pieces.start, pieces.start - pieces.lowest_positions)
+    strays = np.maximum(strays, pieces.peak_speeds)
+    for piece, j in np.argwhere(robot.held & (strays > HELD_STILL)).tolist():
+        moved = pieces.highest_positions[:, j].max() - pieces.lowest_positions[:, j].min()
+        return Fault(Breach.HELD, joint=robot.joint_names[j], value=moved or strays[piece, j], time=pieces.times[piece])
     return None

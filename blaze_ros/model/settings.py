@@ -24,6 +24,7 @@ class Settings:
         time_budget: until the search gives up [s].
         seed: of the planner's random choices.
         tracking_floor: the norm that is covered however slow the arm is [rad].
+        must_hold: whether the arm must be able to stand still at every point, as where a motion may be stopped.
     """
 
     limits: Limits
@@ -34,6 +35,7 @@ class Settings:
     time_budget: float = 10.0
     seed: int = 0
     tracking_floor: float = 0.0
+    must_hold: bool = False
 
     @property
     def tracking_bound(self) -> TrackingBound:

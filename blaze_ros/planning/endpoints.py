@@ -104,6 +104,8 @@ def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
         needed = np.abs(torque + actuators.inertia * a + actuators.damping * v) + actuators.friction
         if fault := _magnitude_fault(world, kind, needed, limit):
             return fault
+    if world.settings.must_hold and (v.any() or a.any()):
+        return _magnitude_fault(world, "holding torque", world.holding_torques(q[None])[0], world.holding_limit)
     return None
 
 

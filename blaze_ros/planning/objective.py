@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, POSITION, VELOCITY
-from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
+from blaze_ros.aghf.terms.constraints import Bounds, Collision, HoldingLimit, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm, states_of
 from blaze_ros.aghf.terms.interface import Samples, Term
@@ -36,6 +36,7 @@ FIRST_WEIGHTS = {
     "jerk": 0.004,
     "torque": 0.01,
     "commanded torque": 0.01,
+    "holding torque": 0.01,
     "collision": 0.02,
 }
 OWN_WEIGHT = 0.01  # the same, for a user's constraint
@@ -54,6 +55,8 @@ def constraints(world: World, ends: Ends, seed: Samples, guidance: Guidance) -> 
         Collision(guidance.collision_data(world), end_frames, world.tracking_margin, band=guidance.band),
         *(TorqueLimit(kind, *figures) for kind, figures in world.torque_limits.items()),
     ]
+    if world.settings.must_hold:
+        terms.append(HoldingLimit(world.holding_limit))
     if limits.has_jerk:
         j_max = np.minimum(limits.jerk, NO_JERK_LIMIT)
         terms.append(Bounds("jerk", JERK, lower=-j_max, upper=j_max, bands=JERK_BAND * j_max, ends=ends))
@@ -81,7 +84,7 @@ def within_reach(weights: dict[Term, float], samples: Samples) -> dict[Term, flo
     return {
         term: weight
         for term, weight in weights.items()
-        if not (isinstance(term, TorqueLimit) and term.load(samples) < LIGHT_LOAD)
+        if not (isinstance(term, TorqueLimit | HoldingLimit) and term.load(samples) < LIGHT_LOAD)
     }
 
 
@@ -109,5 +112,5 @@ def own_costs(costs: Sequence[Cost], flow: Flow) -> dict[Term, float]:
     terms: dict[Term, float] = {}
     for cost in costs:
         size = flow.curve.duration * flow.grid.weights @ np.abs(cost.values(states_of(flow.samples))).sum(axis=1)
-        terms[CostTerm(cost, size if size > 1e-9 else 1.0)] = cost.weight
+        terms[CostTerm(cost, size if size > 1e-9 else 1.0, usual_duration=flow.curve.duration)] = cost.weight
     return terms

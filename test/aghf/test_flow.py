@@ -12,7 +12,7 @@ from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, new_lagrangian
 from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
-from blaze_ros.aghf.terms.constraints import Bounds, Collision, TorqueLimit, position_bounds
+from blaze_ros.aghf.terms.constraints import Bounds, Collision, HoldingLimit, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
 from blaze_ros.kernels.linear import implicit_step, room_for
@@ -82,6 +82,8 @@ class Case:
             "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
             "effort": Effort(100.0),
             "own cost": CostTerm(Cost(lambda q, v, a, u: np.sin(q) * u * v + a), 10.0),
+            "own reward": CostTerm(Cost(lambda q, v, a, u: -1 - (np.sin(q) * v) ** 2), 10.0, usual_duration=1.5),
+            "holding torque": HoldingLimit(2 * ones),
             "own constraint": ConstraintTerm(Constraint(lambda q, v, a, u: u * v + a * q), ends, self.flow({}).samples),
         }
 
@@ -96,7 +98,7 @@ TERMS = [
         "collision",
         "collision with tracking margin",
     ),
-    *("duration", "roughness", "effort", "own cost", "own constraint"),
+    *("duration", "roughness", "effort", "own cost", "own reward", "own constraint", "holding torque"),
 ]
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from blaze_ros.aghf.curve import Ends
 from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
-from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_torque_penalty
+from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_penalty, add_torque_penalty
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.collision.kernels.distances import CollisionData
 from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.kernels.signatures import Fields
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Actuators
 
 POSITION_BAND = 0.02  # rad or m
@@ -93,6 +93,29 @@ class TorqueLimit:
         return add_torque_penalty(
             tuple(lagrangian), weight, chain, masses, samples.states, samples.frames, samples.u, self._figures
         )
+
+
+class HoldingLimit:
+    """Keeps the torque that would hold the arm still within a limit (n,) [N·m], at every point of the path."""
+
+    name = "holding torque"
+
+    def __init__(self, limit: Floats) -> None:
+        self._bands = TORQUE_BAND * limit
+        self._onsets = (limit - self._bands)[:, None]
+
+    def load(self, samples: Samples) -> float:
+        """The largest torque, as a fraction of that at which the penalty begins."""
+        return float((np.abs(samples.at_rest.u) / self._onsets).max())
+
+    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
+        """Add the penalty of every joint's torque, and return the largest violation in bands."""
+        resting = samples.at_rest
+        excesses = np.abs(resting.u) - self._onsets
+        if excesses.max() <= 0 and lagrangian.sharpness == np.inf:
+            return 0.0
+        by_position = resting.torque_derivatives()[:, : samples.joints]
+        return add_penalty(lagrangian, weight, excesses, dense(np.sign(resting.u)[:, None] * by_position), self._bands)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,9 +35,14 @@ def _total_slopes(function: StateFunction, samples: Samples, states: Floats, *, 
 
 
 class CostTerm:
-    """A user's cost, ∫ c dt / reference. Each part is given the curvature that it would have if it were a square."""
+    """A user's cost, ∫ c dt / reference. Each part is given the curvature that it would have if it were a square.
 
-    def __init__(self, cost: Cost, reference: float) -> None:
+    A negative part would pay for ever slower motions. So if a `usual_duration` [s] is given, it counts in full at that,
+    and its mean is worth the less the longer the motion takes.
+    """
+
+    def __init__(self, cost: Cost, reference: float, *, usual_duration: float | None = None) -> None:
+        self._usual_duration = usual_duration
         self.name = cost.name
         self._cost = cost
         self._reference = reference
@@ -47,9 +52,12 @@ class CostTerm:
         states = states_of(samples)
         weight = weight * samples.duration / self._reference
         values = np.array(self._cost.values(states).T, order="C")
+        is_reward = (values < 0) & (self._usual_duration is not None)
+        shares = np.where(is_reward, ((self._usual_duration or 0.0) / samples.duration) ** 2, 1.0)
+        values *= shares
         roots = np.sqrt(np.abs(values) + SOFTENING * (np.abs(values).mean() or 1.0))
-        slopes = _total_slopes(self._cost, samples, states, parts=len(values), spare=1)
-        slopes[:, -1] = values  # by log T
+        slopes = _total_slopes(self._cost, samples, states, parts=len(values), spare=1) * shares[:, None]
+        slopes[:, -1] = np.where(is_reward, -values, values)  # by log T
         variables = np.append(np.arange(slopes.shape[1] - 1), len(samples.states))
         add_squares(tuple(lagrangian), weight, roots, slopes / (2 * roots[:, None]), variables)
         lagrangian.value[:] += weight * (values - roots**2).sum(axis=0)

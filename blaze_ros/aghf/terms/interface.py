@@ -32,6 +32,13 @@ class Samples:
         """The link torques (n, K) [N·m], which are computed only if a term asks."""
         return inverse_dynamics(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames)
 
+    @cached_property
+    def at_rest(self) -> "Samples":
+        """The same positions, with the arm standing still at each."""
+        states = np.zeros_like(self.states)
+        states[: self.joints] = self.states[: self.joints]
+        return Samples(self.mechanism, self.times, states, self.duration)
+
     @classmethod
     def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "Samples":
         """A curve at the points of a grid of its basis."""

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from blaze_ros.certificate.certificate import Fault
+from blaze_ros.certificate.limit_checks import find_broken_constraint
 from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
+from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.paths.following import SPEED_USE, quickest_along
+from blaze_ros.planning.paths.following import SPEED_USE, scaling_along
 from blaze_ros.planning.time_scaling.curves import sampled_motion
 from blaze_ros.planning.time_scaling.scaling import FIRST_USE, Caps
 
@@ -27,14 +29,14 @@ QUICKEST_CORNER = 1.5  # times as fast as the sum, where two motions overlap
 class Leg(NamedTuple):
     """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it.
 
-    One that has constraints of its own is only known to keep them at its own speed, and so may not hurry.
+    One that has `constraints` beside the world's is only known to keep them at its own speed, and so may not hurry.
     """
 
     trajectory: Trajectory
     limits: Limits
     point: Link
     top_speed: float
-    may_hurry: bool = True
+    constraints: tuple[Constraint, ...] = ()
 
 
 def overlap_of(worlds: Sequence[World], before: Leg, after: Leg, radius: float) -> float:
@@ -79,13 +81,16 @@ def blended(world: World, legs: Sequence[Leg], overlaps: Floats, check_budget: C
     """The certified motion of legs that overlap by some seconds (legs − 1,), or None.
 
     The world's limits are the widest of the legs'. Each leg keeps its own, and an overlap the wider of its two.
+    A leg's constraints are certified from where it begins to where it ends, through both of its overlaps.
     """
     durations = np.array([leg.trajectory.duration for leg in legs])
     begins = np.append(0.0, np.cumsum(durations[:-1] - overlaps))
     duration = float(begins[-1] + durations[-1])
     are_active: list[Floats] = []
+    nominal_times: list[float] = []
 
     def states_at(times: Floats) -> Floats:
+        nominal_times.extend(times.tolist())
         states = np.zeros((4, len(times), len(world.robot.joint_names)))
         states[0] = legs[0].trajectory.positions[0]
         for leg, begin in zip(legs, begins, strict=True):
@@ -96,8 +101,15 @@ def blended(world: World, legs: Sequence[Leg], overlaps: Floats, check_budget: C
         return states.swapaxes(1, 2)
 
     nominal = sampled_motion(states_at, duration, SPAN)
-    answer = quickest_along(world, nominal, _caps(world, legs, np.array(are_active), nominal.states), check_budget)
-    return None if answer is None or isinstance(answer[1], Fault) else answer[0]
+    scaling = scaling_along(world, nominal, _caps(world, legs, np.array(are_active), nominal.states))
+    answer = scaling.certified(check_budget)
+    if answer is None or isinstance(answer[1], Fault):
+        return None
+    for leg, begin, end in zip(legs, begins, begins + durations, strict=True):
+        first, last = np.interp([begin, end], nominal_times, scaling.sample_times).clip(0, answer[0].duration).tolist()
+        if leg.constraints and find_broken_constraint(world, answer[0], leg.constraints, (first, last)):
+            return None
+    return answer[0]
 
 
 def _progress(trajectory: Trajectory, times: Floats) -> Floats:
@@ -125,7 +137,7 @@ def _caps(world: World, legs: Sequence[Leg], are_active: Floats, states: Floats)
             load = np.maximum(load, speeds / (SPEED_USE * leg.top_speed))
         factors[is_active] = 1 / (load + 1e-9)
         accelerations[:, is_active] = np.maximum(accelerations[:, is_active], leg.limits.acceleration[:, None])
-    is_free_corner = are_active[[leg.may_hurry for leg in legs]].sum(axis=0) > 1
+    is_free_corner = are_active[[not leg.constraints for leg in legs]].sum(axis=0) > 1
     ceilings = np.minimum(own.max(axis=0), np.where(is_free_corner, QUICKEST_CORNER, 1.0)) ** 2
     is_narrower = (accelerations < world.limits.acceleration[:, None]).any()
     return Caps(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))

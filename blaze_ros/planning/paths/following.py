@@ -63,14 +63,12 @@ def follow(
     of_tool = nominal.states[:, -1:]
     caps = Caps((SPEED_USE * pace.speed / (np.abs(of_tool[1, 0]) + 1e-12)) ** 2, of_tool, np.array([pace.acceleration]))
     of_arm = nominal._replace(states=np.ascontiguousarray(nominal.states[:, :-1]))
-    return quickest_along(world, of_arm, caps, check_budget)
+    return scaling_along(world, of_arm, caps).certified(check_budget)
 
 
-def quickest_along(
-    world: World, nominal: SampledPath, caps: Caps, check_budget: Callable[[], None]
-) -> tuple[Trajectory, Measures | Fault] | None:
-    """The quickest timing of a nominal motion from rest to rest, and the verdict on it. None if there is none."""
-    scaling = TimeScaling(
+def scaling_along(world: World, nominal: SampledPath, caps: Caps) -> TimeScaling:
+    """The search for the quickest timing of a nominal motion from rest to rest."""
+    return TimeScaling(
         world,
         nominal,
         quickest=QUICKEST,
@@ -80,7 +78,6 @@ def quickest_along(
         caps=caps,
         stride=FINE_STRIDE,
     )
-    return scaling.certified(check_budget)
 
 
 def _cruise(curve: BSpline, places: Floats, speeds: Floats, accelerations: Floats) -> tuple[BSpline, float]:

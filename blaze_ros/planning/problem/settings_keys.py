@@ -146,6 +146,7 @@ class SettingsKeys(ArmSettingsKeys):
             tracking_floor=self.tracking_floor,
             time_budget=self.time_budget,
             seed=self.seed,
+            must_hold=self.tracking_floor > 0,  # only an arm that really stops has an error at rest
         )
 
 

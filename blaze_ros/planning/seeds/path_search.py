@@ -73,7 +73,7 @@ class PathSearch:
         )
         margin = NARROW_MARGIN if guidance.is_narrow else MARGINS[min(attempt % 3, 1)]
         # A weak arm may have to swing through positions that it cannot hold.
-        self.space = self._free_space(margin, must_hold=(attempt + 1) % SWINGING != 0)
+        self.space = self._free_space(margin, must_hold=world.settings.must_hold or (attempt + 1) % SWINGING != 0)
         self._trees = self._plant()
 
     def find(self) -> Floats | None:

@@ -92,7 +92,10 @@ def _as_one(run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) ->
     problem = replace(first, settings=replace(first.settings, limits=limits), constraints=shared)
     resting = Resting.of_all([motion.resting for motion in run])
     world = world_for(replace(problem, scene=resting.eased(problem.scene)))
-    legs = [_leg(motion)._replace(may_hurry=motion.problem.constraints == shared) for motion in run]
+    legs = [
+        _leg(motion)._replace(constraints=tuple(one for one in motion.problem.constraints if one not in shared))
+        for motion in run
+    ]
     is_asked = any(motion.is_blend_asked for motion in run[:-1])
     with_stops = sum(motion.trajectory.duration for motion in run)
     for fraction in RETRIES:

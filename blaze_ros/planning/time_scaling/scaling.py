@@ -112,6 +112,11 @@ class TimeScaling:
         """The factor by which the gaps lengthen the cruising time."""
         return self.cruising_time / self._time_at(self._speed_ceilings()) if self.is_slowed_by_gaps else 1.0
 
+    @property
+    def sample_times(self) -> Floats:
+        """When the last timing passes each of the path's samples (K,) [s]."""
+        return self._passed
+
     def _time_at(self, profile: Floats) -> float:
         return float(profile**-0.5 @ self._path.pace[0] / WIDTH)
 
