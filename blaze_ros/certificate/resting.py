@@ -37,11 +37,11 @@ def resting_excuses(world: World, q: Floats) -> Sequence[Excuse]:
 def _of_load(world: World, q: Floats, name: str) -> list[Excuse]:
     is_declared = _is_declared(world, q, name)
     data = world.collision_data
-    names = world.geometry.names
-    is_own = [names[body] == name and other >= len(names) for body, other in data.pairs.tolist()]
+    are_named = np.array([body.name == name for body in world.geometry.bodies])
+    is_own = are_named[data.pairs[:, 0]] & (data.pairs[:, 1] >= len(world.geometry.names))
     reaches = np.where(is_own, data.clearances + (CONTACT_ROOM if is_declared else TOUCHING + PLAY), -np.inf)
     excuses = excuses_for(map(NearPart.with_depth, near_parts(world, q, reaches)), contact_excuse)
-    if any(one.gap < -POSE_ERROR for one in excuses) or _is_wedged(excuses):
+    if not excuses or any(one.gap < -POSE_ERROR for one in excuses) or _is_wedged(excuses):
         return []
     return excuses if is_declared or _is_supported(world, excuses) else []
 

@@ -40,9 +40,8 @@ def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
     standing = _placed(link, np.eye(3), np.zeros(3))
     slides = chain.prismatic[joint]
     axis = axes[:, 2]
-    rear = min(-_placed(load, axes, origin).extent_along(-axis) for load in loads)
-    if not slides and rear > standing.extent_along(axis):
-        return False  # no turn brings them back along the axis
+    if not slides and _are_apart_along(axis, standing, [_placed(load, axes, origin) for load in loads]):
+        return False  # no turn moves them along the axis
 
     def gap(position: float) -> float:
         turned = axes if slides else axes @ pin.exp3(np.array([0.0, 0.0, position]))
@@ -54,6 +53,11 @@ def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
     gaps = [gap(position) for position in positions.tolist()]
     unseen = (positions[1] - positions[0]) / 2 * (1.0 if slides else max(load.reach for load in loads))
     return bool(min(gaps) <= unseen and max(gaps) > 0)
+
+
+def _are_apart_along(axis: Floats, first: Placed, others: list[Placed]) -> bool:
+    """Whether some shapes are all beyond a first, one way or the other along a unit vector (3,)."""
+    return any(all(first.extent_along(way) < -other.extent_along(-way) for other in others) for way in (axis, -axis))
 
 
 def _placed(body: Body, rotation: Floats, origin: Floats) -> Placed:
