@@ -88,6 +88,15 @@ class NearPart:
         widest = max(option.gap for option in options)
         return next(option for option in options if option.gap >= widest - TIE)
 
+    def is_way_out(self, direction: Floats) -> bool:
+        """Whether the part is a triangle through which a unit vector (3,) leaves a closed mesh."""
+        shape, rotation, origin = self.placed_part
+        if not isinstance(shape, Triangle):
+            return False
+        middle = origin + rotation @ shape.corners.mean(axis=0)
+        before, beyond = self.world.geometry.encloses(self.other, middle + np.outer([-TOUCHING, TOUCHING], direction))
+        return bool(before and not beyond)
+
     def _placed_piece(self, body: int, hull: int) -> Placed:
         piece = max(hull - int(self.world.geometry.hulls.first_hulls[body]) - 1, 0)
         return self.world.placed(self.frames, body)[piece]

@@ -18,7 +18,7 @@ from blaze_ros.collision.solids import Forest, stacked
 from blaze_ros.collision.touch_links import touchable_links
 from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
 from blaze_ros.kernels.vectors import as_frames
-from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
@@ -126,6 +126,10 @@ class Geometry:
                 suspects = np.flatnonzero(are_in_bounds[number])
                 for point in suspects[self._enclosure(mesh).contains(local[number, suspects])].tolist():
                     yield point // len(pairs), int(pairs[point % len(pairs)]), mesh
+
+    def encloses(self, mesh: int, points: Floats) -> Flags:
+        """Which of some points (K, 3) of the base frame are inside the geometry of a mesh."""
+        return self._enclosure(mesh).contains(self._in_frames_of(np.array([mesh]), points)[0])
 
     def _in_frames_of(self, solids: Ints, points: Floats) -> Floats:
         """Points (K, 3) of the base frame, in the frame of each of some solids (S, K, 3)."""

@@ -204,6 +204,13 @@ def test_fingers_close_on_a_knob_and_let_go_of_it(kind, off_centre):
     assert grip(hand(kind, closed.position, *boxes), "open").touched == {"thing"}
 
 
+@pytest.mark.parametrize("kind", ["shapes", "mesh"])
+def test_a_finger_that_is_deep_in_an_object_off_the_centre_comes_out_of_it(kind):
+    wide = block(0.01, 0.028, 0.0, 0.025)
+    closed = grip(hand(kind, "open", wide), "closed", around="thing")
+    assert grip(hand(kind, closed.position, wide), "open").touched == {"thing"}
+
+
 @every_kind
 def test_fingers_that_let_go_do_not_open_through_the_rest_of_the_object(kind):
     knob = block(0, 0.01, 0.0, 0.035)

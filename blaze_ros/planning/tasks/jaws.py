@@ -122,11 +122,15 @@ class Jaws:
         return [near for near in parts if known[near.other] in names and known[near.body] in self._outwards]
 
     def _as_held(self, near: NearPart) -> NearPart:
-        """A part that a finger overlaps lies on its inner side, unless it stands out behind the finger's back."""
+        """A part that a finger overlaps lies on its inner side, unless it stands out behind the finger's back.
+
+        A finger that is deep in a closed mesh has the surface behind it, and leaves through that.
+        """
         if near.gap > TOUCHING:
             return near
         outwards = self._outwards_of(near)
-        is_inner = near.placed_part.extent_along(outwards) < near.placed_hull.extent_along(outwards)
+        back = max(piece.extent_along(outwards) for piece in near.world.placed(near.frames, near.body))
+        is_inner = near.placed_part.extent_along(outwards) < back or near.is_way_out(outwards)
         shallowest = near.with_depth()
         return near.along(outwards) if is_inner and not self._faces(shallowest) else shallowest
 
