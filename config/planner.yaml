@@ -50,7 +50,8 @@
     # What plans minimise: smooth, effort or time. A request's planner_id overrides it.
     cost: smooth
 
-    # The error of any joint at which the controller is told to stop [rad]. 0 leaves that to the controller.
+    # The error of any joint at which the controller is told to stop [rad], or 0 for none. The certified tracking_error
+    # is watched whatever this is.
     path_tolerance: 0.02
 
     # How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.
@@ -66,7 +67,7 @@
     # The controller that executes motions. It serves <controller>/follow_joint_trajectory.
     controller: joint_trajectory_controller
 
-    # A motion times out after this many times its duration, and 1 s more. From 1 to 100.
+    # A motion times out after this many times its duration, and 1 s more, or 8 s on our own controller. From 1 to 100.
     duration_allowance: 1.1
 
     # Whether trajectories carry torques. ros2_controllers rejects them on a position interface.
@@ -89,7 +90,8 @@
     # A .scene file to begin with.
     # scene: lab.scene
 
-    # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].
+    # The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. Our own
+    # controller weighs any other.
     # object_masses: {cup: 0.3}
 
     # Whether to plan round what the wrist's depth camera sees, on the topics of Kinova's vision driver.
@@ -124,7 +126,7 @@
 
     # Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in MoveIt.
     # false has them all relative to the start.
-    chain_waypoints: false
+    chain_waypoints: true
 
     # The servo's. The node servo_node has them too, where most may be set while it runs.
     moveit_servo:

@@ -12,7 +12,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
-from blaze_ros.api.commands import Command, Commands
+from blaze_ros.api.commands import Commands
 from blaze_ros.api.controller import Controller
 from blaze_ros.api.identifying import identify
 from blaze_ros.api.performing import Performer
@@ -20,6 +20,7 @@ from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinish
 from blaze_ros.api.poses import Goal, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import set_masses
+from blaze_ros.api.servo_fingers import ServoFingers
 from blaze_ros.api.servoing import Guide, Servo, ServoThread, link_named, vector
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.result import Identification
@@ -159,6 +160,7 @@ class Arm:
         wait: bool = True,
     ) -> None:
         """Go to any one of some goals. With `replan`, a way that the scene blocks meanwhile is planned again."""
+        stop = self._open.next_stop
 
         def problem_from(q: Floats) -> Problem:
             return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.cost)
@@ -166,7 +168,7 @@ class Arm:
         if not problem_from(self.state.joints).goals:
             raise BlazeError("move needs a goal")
         may_replan = replan or self._parameters.replan
-        self._do(lambda performer, stop: performer.move(problem_from, stop, replan=may_replan), wait=wait)
+        self._open.submit(lambda performer, _: performer.move(problem_from, stop, replan=may_replan), stop, wait=wait)
 
     def grip(self, position: float | str, *, around: str | None = None, wait: bool = True) -> None:
         """Move the fingers, as a grip step does."""
@@ -179,6 +181,7 @@ class Arm:
 
     def run(self, what: Sequence[steps.Step] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
         """Do some steps, or what has been planned. All of it is certified as things are now, before anything moves."""
+        stop = self._open.next_stop
         if isinstance(what, TaskResult | PlanResult):
             _check_success(what)
         motion = what.trajectory if isinstance(what, PlanResult) else what
@@ -187,7 +190,7 @@ class Arm:
             trajectory = in_joint_order(motion, self.planner.robot)
             if cause := unfinished(trajectory):
                 raise Refusal(Reason.INVALID_TRAJECTORY, cause)
-            self._do(lambda performer, stop: performer.replay(trajectory, stop), wait=wait)
+            self._open.submit(lambda performer, _: performer.replay(trajectory, stop), stop, wait=wait)
             return
 
         def perform(performer: Performer, stop: threading.Event) -> None:
@@ -195,14 +198,17 @@ class Arm:
             _check_success(result)
             performer.perform(result.actions, stop)
 
-        self._do(perform, wait=wait)
+        self._open.submit(perform, stop, wait=wait)
 
     @contextmanager
     def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
         """Take a stream of commands for a `with` block, each for `timeout` seconds at most. Leaving it brakes."""
         checked = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
-        with self._servo_thread() as thread:
-            yield Servo(thread, checked)
+        with (
+            self._servo_thread() as thread,
+            ServoFingers(self._parameters.settings, self.planner, self._open) as fingers,
+        ):
+            yield Servo(thread, fingers, checked)
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:
@@ -249,7 +255,7 @@ class Arm:
             plant = self._controlled.setup.plant
             found.append(identify(self._parameters, plant, self.planner, self._open.controller, stop))
 
-        self._do(perform, wait=True)
+        self._open.submit(perform, self._open.next_stop, wait=True)
         return found[0]
 
     def zero_sensors(self) -> None:
@@ -280,11 +286,12 @@ class Arm:
         commands = self._open
         if self._has_servo:
             raise BlazeError("the arm is being servoed or guided already")
+        stop = commands.next_stop
         commands.wait()
         commands.performer.at_rest()
         self._has_servo = True
         try:
-            thread = ServoThread(self._parameters, self.planner, commands.controller, lambda: commands.is_busy)
+            thread = ServoThread(self._parameters, self.planner, commands, stop)
             with closing(thread):
                 yield thread
         finally:
@@ -293,9 +300,6 @@ class Arm:
     def _planned(self, steps: Sequence[steps.Step], performer: Performer, cancel: threading.Event | None) -> TaskResult:
         problem = self.planner.problem(performer.at_rest())
         return plan_task(vary(problem, scene=self.scene, task=steps, cost=self._parameters.cost), cancel=cancel)
-
-    def _do(self, command: Command, *, wait: bool) -> None:
-        self._open.submit(command, wait=wait)
 
 
 def _check_success(result: TaskResult | PlanResult) -> None:

@@ -4,9 +4,8 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from blaze_ros.api.controller import Controller
+from blaze_ros.api.controller import STOPPED, Controller
 from blaze_ros.api.performing import Performer
-from blaze_ros.api.watching import STOPPED
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 
@@ -31,11 +30,15 @@ class Commands:
         """Whether a command runs or waits."""
         return self._last is not None and not self._last.done()
 
-    def submit(self, command: Command, *, wait: bool) -> None:
-        """Queue a command, unless an earlier one has failed unseen."""
+    @property
+    def next_stop(self) -> threading.Event:
+        """What the next stop sets. A request takes it before any work or wait, so that no stop passes it by."""
+        return self._stop
+
+    def submit(self, command: Command, stop: threading.Event, *, wait: bool) -> None:
+        """Queue a command with its `next_stop`, unless an earlier one has failed unseen."""
         with self.controller.news:
             self._raise_failure()
-            stop = self._stop
             job = self._last = self._worker.submit(self._run, command, stop)
         job.add_done_callback(self.controller.wake)
         if wait:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.api.scene import Scene, snapshot_of
+from blaze_ros.api.scene import Scene, set_weighed, snapshot_of
 from blaze_ros.control.faults import Trouble
 from blaze_ros.control.lead_in import Points
 from blaze_ros.control.payload import BLEND_TIME
@@ -19,6 +19,7 @@ from blaze_ros.control.trajectory_command import Ending, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
+from blaze_ros.execution.controller.fingers import FingerWatch, JammedError
 from blaze_ros.execution.controller.steps import Steps
 from blaze_ros.execution.exchange import Step
 from blaze_ros.execution.monitor.actions import Send
@@ -30,12 +31,14 @@ from blaze_ros.loop.messages import Grip, LoopStatus, Reset, Stop, ZeroSensors
 from blaze_ros.loop.process import STALLED, LoopProcess
 from blaze_ros.loop.recorder import Recorder
 from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import between_points
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.parameters.planner import PlannerParameters
 
 PATIENCE = 5.0  # s for the loop to obey, or the arm to stop
 SETTLING_TIME = 1.0  # s for the arm to close on its reference, before a motion
+STOPPED = "the arm was stopped"
 REPLIES = {Ending.REACHED: Reply.SUCCEEDED, Ending.CANCELLED: Reply.CANCELLED, Ending.LAPSED: Reply.LEASE_LAPSED}
 
 logger = logging.getLogger("blaze_ros")
@@ -56,6 +59,7 @@ class Controller:
         self._scene = scene
         self._held = snapshot_of(scene).state.held
         self._commands: dict[Send, int] = {}
+        self._fingers: FingerWatch | None = None  # while they are on their way
         self.news = threading.Condition()
         admission = Admission(robot, parameters.settings, plant)
         self.recorder = Recorder(parameters.log, robot.joint_names)
@@ -111,11 +115,12 @@ class Controller:
                 )
         return Accepted(send)
 
-    def take_step(self, step: Step) -> None:
-        """Pass on a servo's step."""
+    def take_step(self, step: Step, stop: threading.Event) -> None:
+        """Pass on a servo's step, unless `stop` is set."""
         with self.news:
             self._take_payload()
-            self._steps.take(step, self.status)
+            if not stop.is_set():
+                self._steps.take(step, self.status)
 
     def wait_for_servo(self, lead: float) -> None:
         """Wait until steps that were sent up to a `lead` [s] ahead have been run out."""
@@ -140,16 +145,17 @@ class Controller:
         if not self.wait_for_rest() or self.status.torque is None:
             raise BlazeError("the arm must rest in torque mode")
         self._loop.send(ZeroSensors())
-        self.wait_until_zeroed()
+        if not self.wait_until_zeroed() or not self.status.is_zeroed:
+            raise BlazeError("the sensors are not zeroed: the arm must rest in torque mode for two seconds")
 
-    def wait_until_zeroed(self) -> None:
-        """Wait until the sensors' offsets are known, if they are being measured."""
+    def wait_until_zeroed(self) -> bool:
+        """Wait until the sensors' offsets are known, if they are being measured. Returns whether that is over."""
 
         def is_over() -> bool:
             status = self.status
             return self._dispatcher.has_handled(status) and (status.is_zeroed or status.torque is None)
 
-        self.until(is_over, TARE_TIME + PATIENCE)
+        return self.until(is_over, TARE_TIME + PATIENCE)
 
     def endings(self) -> list[Ended]:
         """Those of the motions that have ended since the last call."""
@@ -176,9 +182,10 @@ class Controller:
         self._dispatcher.renew(lease, seconds)
 
     def halt(self, cause: str) -> None:
-        """Brake, whatever runs."""
+        """Brake, whatever runs, and stop fingers that are on their way."""
         with self.news:
             self._dispatcher.halt(cause)
+            self.abandon(self._fingers)
 
     def wait_for_rest(self) -> bool:
         """Returns whether the arm has been seen to stop."""
@@ -194,9 +201,41 @@ class Controller:
         if fault := self.status.fault:
             raise BlazeError(str(fault))
 
-    def grip(self, position: float) -> None:
-        """Send the fingers towards a position [rad or m]."""
-        self._loop.send(Grip(position, self._parameters.gripper.most_force))
+    def grip(self, position: float, stop: threading.Event) -> FingerWatch:
+        """Send the fingers towards a position [rad or m]. Raises Refusal if `stop` is set, or without a gripper."""
+        gripper = self._parameters.robot.gripper
+        if gripper is None or math.isnan(self.status.state.gripper):
+            raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")
+        with self.news:
+            if stop.is_set():
+                raise Refusal(Reason.PREEMPTED, STOPPED)
+            self._loop.send(Grip(position, self._parameters.gripper.most_force))
+            self._fingers = FingerWatch(gripper, position, self._loop.sent)
+            return self._fingers
+
+    @property
+    def feels_objects(self) -> bool:
+        """Whether the fingers stall on what they close on. Simulated ones go through it."""
+        return self._parameters.arm == "kortex"
+
+    def has_ended(self, grip: FingerWatch) -> bool:
+        """Whether the fingers are at a grip's goal, or have closed on something. Raises Refusal if they never will."""
+        with self.news:
+            if grip is not self._fingers:
+                raise Refusal(Reason.PREEMPTED, STOPPED)
+            try:
+                has_ended = any(grip.update(self.status))
+            except JammedError as error:
+                raise Refusal(Reason.CONTROL_FAILED, str(error)) from None
+            self._fingers = None if has_ended else grip
+            return has_ended
+
+    def abandon(self, grip: FingerWatch | None) -> None:
+        """Stop the fingers where they are, if they are still on their way for a grip."""
+        with self.news:
+            if grip and grip is self._fingers and math.isfinite(self.status.state.gripper):
+                self._loop.send(Grip(None, self._parameters.gripper.most_force))
+                self._fingers = None
 
     def close(self) -> None:
         """End the loop's process, which brakes and lets go of the arm."""
@@ -208,6 +247,8 @@ class Controller:
         with self.news:
             self.report = self._steps.report(status), time.monotonic()
             self.recorder.record(status)
+            if masses := self._dispatcher.take_weighed(status):
+                set_weighed(self._scene, masses)
             self._take_payload()
             if gripper and math.isfinite(status.state.gripper):
                 measured = gripper.nearest_position(float(status.state.gripper))

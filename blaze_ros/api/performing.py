@@ -1,16 +1,16 @@
 """What an arm is told to do, done on one thread. Each method raises Refusal once the arm has stopped short."""
 
-import math
+import itertools
 import threading
 from collections.abc import Callable, Sequence
 
-from blaze_ros.api.controller import Controller
+from blaze_ros.api.controller import STOPPED, Controller
 from blaze_ros.api.planner import Planner
 from blaze_ros.api.scene import basis_of, snapshot_of
-from blaze_ros.api.watching import STOPPED, Watcher
+from blaze_ros.api.watching import Watcher
 from blaze_ros.control.lead_in import Points
-from blaze_ros.execution.controller.fingers import FingerWatch
 from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.actions import Goal
 from blaze_ros.execution.monitor.context import TICK
 from blaze_ros.execution.planned import Follow, check_fingers, check_in_place, of_step, rehearse
@@ -44,7 +44,7 @@ class Performer:
     def move(self, problem_from: Callable[[Floats], Problem], stop: threading.Event, *, replan: bool) -> None:
         """Plan from where the arm rests, and go there."""
         task = Move(self._basis, lambda start: problem_from(start.position))
-        self._watcher.run(Goal(task, replans=REPLANS if replan else 0), stop)
+        self._watcher.run(Goal(task, replans=REPLANS if replan else 0, is_free=True), stop)
 
     def replay(self, trajectory: Trajectory, stop: threading.Event) -> None:
         """Certify a trajectory, and follow it."""
@@ -54,10 +54,10 @@ class Performer:
     def perform(self, actions: Sequence[Action], stop: threading.Event) -> None:
         """Certify all of some actions as things are now, and then do one after another."""
         rehearse(self._planner.problem(self.at_rest()), actions, stop)
-        for action in actions:
+        for action, following in itertools.zip_longest(actions, actions[1:]):
             try:
                 self._check_running(stop)
-                self._do(action, stop)
+                self._do(action, following, stop)
             except Refusal as refusal:
                 raise of_step(action, refusal) from None
 
@@ -68,11 +68,11 @@ class Performer:
     def _basis(self) -> SceneBasis:
         return basis_of(self._scene, self._planner.robot)
 
-    def _do(self, action: Action, stop: threading.Event) -> None:
+    def _do(self, action: Action, following: Action | None, stop: threading.Event) -> None:
         if isinstance(action, Motion):
             self._watcher.run(Goal(Follow(self._basis, self._parameters.settings, action)), stop)
         elif isinstance(action, Gripping):
-            self._grip(action, stop)
+            self._grip(action, stop, must_hold=isinstance(following, Attaching))
         elif isinstance(action, Attaching):
             check_in_place(self._basis().scene, action)
             hold = action.attach
@@ -82,30 +82,47 @@ class Performer:
         else:
             self._scene.detach(action.name, action.q)
 
-    def _grip(self, gripping: Gripping, stop: threading.Event) -> None:
-        controller = self._controller
-        if math.isnan(controller.status.state.gripper):
-            raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")
-        checked = self._checked_fingers(gripping)
-        watch = FingerWatch(gripping.gripper, gripping.position, controller.status.state)
-        controller.grip(gripping.position)
-        try:
-            while not any(watch.update(controller.status.state)):
-                self._check_running(stop)
-                if snapshot_of(self._scene).state is not checked:
-                    checked = self._checked_fingers(gripping)
-                controller.until(stop.is_set, TICK)
-        except Refusal:
-            if math.isfinite(here := float(controller.status.state.gripper)):
-                controller.grip(gripping.gripper.nearest_position(here))
-            raise
-        controller.until(stop.is_set, TICK)  # for the last of their way
+    def _grip(self, gripping: Gripping, stop: threading.Event, *, must_hold: bool) -> None:
+        def check() -> None:
+            check_fingers(self._planner.problem(gripping.q), gripping)
 
-    def _checked_fingers(self, gripping: Gripping) -> object:
-        """The state of the scene in which their way has been certified."""
-        state = snapshot_of(self._scene).state
-        check_fingers(self._planner.problem(gripping.q), gripping)
-        return state
+        has_stalled = self._move_fingers(gripping.position, check, stop)
+        if must_hold and gripping.touched and self._controller.feels_objects and not has_stalled:
+            self._close_further(gripping, stop)
+
+    def _close_further(self, gripping: Gripping, stop: threading.Event) -> None:
+        """An object may be thinner or softer than its shape. Raises Refusal if the fingers meet nothing at all."""
+        goals = SafeFingerGoals()
+
+        def target() -> float:
+            return goals.target(self._basis(), self._parameters.settings, gripping.q, gripping.gripper.closed)
+
+        def check() -> None:
+            if target() != furthest:
+                raise Refusal(Reason.SCENE_CHANGED, "the scene changed, and the fingers' way is not safe")
+
+        furthest = target()
+        if not self._move_fingers(furthest, check, stop):
+            missed = min(gripping.touched)
+            raise Refusal(Reason.CONTROL_FAILED, f"the fingers have closed on nothing where '{missed}' should be")
+
+    def _move_fingers(self, position: float, check: Callable[[], None], stop: threading.Event) -> bool:
+        """Whether they have stalled on their way to a position [rad or m], which is checked in each new scene."""
+        controller = self._controller
+        checked = snapshot_of(self._scene).state
+        check()
+        grip = controller.grip(position, stop)
+        try:
+            while not controller.has_ended(grip):
+                self._check_running(stop)
+                if (newest := snapshot_of(self._scene).state) is not checked:
+                    checked = newest
+                    check()
+                controller.until(stop.is_set, TICK)
+        finally:
+            controller.abandon(grip)
+        controller.until(stop.is_set, TICK)  # for the last of their way
+        return grip.has_stalled
 
     def _check_running(self, stop: threading.Event) -> None:
         if stop.is_set():

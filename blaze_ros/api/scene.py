@@ -118,14 +118,14 @@ class Scene:
         link: str | None = None,
         touch_links: Sequence[str] | None = None,
     ) -> None:
-        """Have the arm, which is at some `joints`, take an object where it stands."""
+        """Have the arm, which is at some `joints`, take an object where it stands. An `Arm` weighs one of no `mass`."""
         with self._editing(name) as state:
             self._standing(name)
-            hold = usual_hold(
-                self._robot, name, without_none(mass=mass, link=link, touch_links=touch_links), state.masses
-            )
+            keys = without_none(mass=mass, link=link, touch_links=touch_links)
+            hold = usual_hold(self._robot, name, keys, {name: 0.0, **state.masses})
             body = state.seen_from(name, hold.link, self._locate(joints))
-            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass))
+            is_stated = mass is not None or name in state.masses
+            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=is_stated))
 
     def detach(self, name: str, joints: Joints) -> None:
         """Have the arm, which is at some `joints`, leave an object where it holds it."""
@@ -216,6 +216,12 @@ def set_masses(scene: Scene, masses: Mapping[str, float]) -> None:
     """Note the masses [kg] of objects, by name."""
     with scene._editing() as state:
         state.masses = {**state.masses, **masses}
+
+
+def set_weighed(scene: Scene, masses: Mapping[str, float]) -> None:
+    """Give held objects that have no mass those [kg] that the controller has found, by name."""
+    with scene._editing() as state:
+        state.set_weighed(masses)
 
 
 def _round(size: tuple[float, float] | None) -> object:

@@ -5,7 +5,7 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from blaze_ros.api.controller import Controller
+from blaze_ros.api.controller import STOPPED, Controller
 from blaze_ros.api.scene import Scene, snapshot_of
 from blaze_ros.execution.course import Certified
 from blaze_ros.execution.jobs import work
@@ -16,7 +16,6 @@ from blaze_ros.execution.monitor.monitor import Monitor
 from blaze_ros.model.refusal import Reason, Refusal
 
 WORKERS = 2  # of each kind, since an abandoned job takes a moment to end
-STOPPED = "the arm was stopped"
 
 logger = logging.getLogger("blaze_ros")
 

@@ -36,7 +36,7 @@ class Course:
     Attributes:
         ends: (E, n): its ends, as the certificate takes them.
         sample_times: (S,), evenly spaced [s].
-        samples: (S, n): the positions at those times.
+        samples, sample_velocities: (S, n): the positions and the velocities at those times.
         original: The trajectory itself, or after a pause the one that it is a retimed part of.
         original_times: (N,): the times of its points on the original [s].
     """
@@ -45,6 +45,7 @@ class Course:
     ends: Floats
     sample_times: Floats
     samples: Floats
+    sample_velocities: Floats
     original: Trajectory
     original_times: Floats
 
@@ -53,12 +54,13 @@ class Course:
         """The course of a trajectory that is its own original."""
         count = min(math.ceil(trajectory.duration / SPACING) + 1, MOST_SAMPLES)
         times = np.linspace(0.0, trajectory.duration, count)
-        samples, _, _ = trajectory.sample(times)
+        samples, velocities, _ = trajectory.sample(times)
         return cls(
             trajectory=trajectory,
             ends=ends_of(trajectory),
             sample_times=times,
             samples=samples,
+            sample_velocities=velocities,
             original=trajectory,
             original_times=trajectory.times,
         )

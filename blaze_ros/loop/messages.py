@@ -63,17 +63,28 @@ class ZeroSensors(NamedTuple):
 
 
 class Carry(NamedTuple):
-    """Take on attached objects. `payload` (n, 10) is that of `payload_of`, which for a mesh would take many cycles."""
+    """Take on attached objects. `payload` (n, 10) is that of `payload_of`, which for a mesh would take many cycles.
+
+    Attributes:
+        unweighed: The payload (n, 10) for 1 kg of those whose mass is unknown, if they are to be weighed.
+        declared: `payload` without those that have been weighed, if any have. A simulated arm feels these already.
+    """
 
     attached: tuple[AttachedObject, ...]
     payload: Floats
+    unweighed: Floats | None = None
+    declared: Floats | None = None
 
 
 class Grip(NamedTuple):
-    """Send the gripper to a position [rad], with a fraction of its greatest force."""
+    """Send the gripper to a position [rad], with a fraction of its greatest force. With None it stops where it is."""
 
-    position: float
+    position: float | None
     force: float = 1.0
+
+    def target(self, state: ArmState) -> float:
+        """The position to send an arm in some state."""
+        return state.gripper if self.position is None else self.position
 
 
 class SetObstacles(NamedTuple):
@@ -109,6 +120,7 @@ class LoopStatus(NamedTuple):
         is_zeroed: Whether the sensors' offsets have been taken out of that.
         step: The serial of the last servo's step that was taken up.
         touch: That of the last guarded move.
+        weighed: The mass [kg] of the last payload's objects that had none, once they have been weighed.
     """
 
     state: ArmState
@@ -130,3 +142,4 @@ class LoopStatus(NamedTuple):
     is_zeroed: bool = False
     step: int = 0
     touch: Touch | None = None
+    weighed: float | None = None

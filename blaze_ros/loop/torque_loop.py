@@ -24,6 +24,7 @@ from blaze_ros.loop.messages import (
     Stop,
     ZeroSensors,
 )
+from blaze_ros.loop.payload import LoopPayload
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 
@@ -57,7 +58,7 @@ class TorqueLoop:
         arm.engage()
         self._restart()
         self.torque: Floats | None = None
-        self._payload = self.supervisor.payload.present
+        self._payload = LoopPayload(setup.plant, self.supervisor, law, arm)
         self._stopped = False
         self.handled = 0
         self._step = 0
@@ -88,10 +89,9 @@ class TorqueLoop:
         elif isinstance(message, ZeroSensors):
             self.supervisor.detector.tare.begin()
         elif isinstance(message, Carry):
-            self.supervisor.carry(message.payload)
-            self.arm.hold(message.attached)
+            self._payload.carry(message, self.state)
         elif isinstance(message, Grip):
-            self.arm.grip(message.position, message.force)
+            self.arm.grip(message.target(self.state), message.force)
         elif isinstance(message, SetObstacles):
             self.arm.set_obstacles(message.obstacles)
         elif self.ledger.fault and self.supervisor.at_rest:
@@ -137,6 +137,7 @@ class TorqueLoop:
             is_zeroed=supervisor.detector.tare.is_known,
             step=self._step,
             touch=supervisor.touch,
+            weighed=self._payload.weighed,
         )
 
     def _control(self) -> None:
@@ -148,9 +149,7 @@ class TorqueLoop:
             self._stop_arm()
         else:
             self.arm.write(self.torque)
-        if self.supervisor.payload.present is not self._payload:
-            self._payload = self.supervisor.payload.present
-            self.arm.carry(self._payload)
+        self._payload.update(self.state)
         self._cycles.add(self.state, self.supervisor.reference, self.torque, self.supervisor.detector.external)
 
     def _stop_arm(self) -> None:

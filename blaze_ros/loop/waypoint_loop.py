@@ -18,6 +18,7 @@ from blaze_ros.model.faults import Fault
 STILL = 0.02  # rad/s
 STOPPING_TIME = 2.0  # s for the arm to come to rest, once it has ended its motion
 LOOK_AHEAD = np.linspace(0, 1.0, 201)  # s of the path in which the arm is looked for
+AROUND = np.linspace(-0.5, 0.5, 51)  # s of the path, from where the arm is nearest to it
 SPARE_TIME = 2.0  # s that the arm may take beyond the waypoints' own durations
 
 
@@ -65,7 +66,7 @@ class WaypointLoop:
             elif isinstance(message, Carry):
                 self._mass = sum(item.mass for item in message.attached)
             elif isinstance(message, Grip):
-                self._arm.grip(message.position, message.force)
+                self._arm.grip(message.target(self.state), message.force)
             elif isinstance(message, Reset) and self.ledger.fault and self.at_rest:
                 self._reset()
         except Exception as error:
@@ -149,7 +150,7 @@ class WaypointLoop:
         from_goal = self._checks.errors(self.state, Reference(command.trajectory.positions[-1], still, still))
         missed = self._checks.beyond(from_goal, command.tolerances.goal)
         strayed = self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error))
-        off_path = self._checks.beyond(errors, command.tolerances.path)
+        off_path = self._checks.beyond(errors, command.tolerances.path) or self._uncertified(command, errors)
         if arm.refusal:
             self._stop(Ending.REFUSED, arm.refusal)
         elif strayed:
@@ -161,6 +162,21 @@ class WaypointLoop:
             arm.release()
         elif self.state.time > arm.due + SPARE_TIME:
             self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
+
+    def _uncertified(self, command: TrajectoryCommand, errors: Floats) -> Fault | None:
+        """A fault if the arm is further from all of the path around it than the certificate has kept clear."""
+        bound = command.tolerances.certified
+        if bound is None:
+            return None
+        plant = self._setup.plant
+        times = (self._progress + AROUND).clip(0.0, command.trajectory.duration)
+        path, velocities, _ = command.trajectory.sample(times)
+        offsets = joint_difference(plant.urdf, path, self.state.position)
+        error, allowed = bound.path_error(offsets, velocities, plant.limits.velocity)
+        if error <= allowed:
+            return None
+        joint = plant.urdf.joint_names[errors[POSITION].argmax()]
+        return Fault(Trouble.CERTIFIED_BOUND, joint=joint, value=error, limit=allowed)
 
     def _errors_from_path(self, command: TrajectoryCommand) -> Floats:
         """The errors (2, n) from the nearest point of the path, to which it moves the progress on."""

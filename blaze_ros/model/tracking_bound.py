@@ -29,6 +29,23 @@ class TrackingBound:
         fractions = velocity / full_speeds
         return max(self.floor, self.at_speed * float(speed_factor(fractions @ fractions)))
 
+    def path_error(self, offsets: Floats, velocities: Floats, full_speeds: Floats) -> tuple[float, float]:
+        """An arm's distance from a path and the bound on that [rad], where the one is least beyond the other.
+
+        Args:
+            offsets: (S, n): close samples of the path, less the arm's position. Straight lines join them.
+            velocities: (S, n): the path's own there.
+            full_speeds: As for `at`.
+        """
+        steps = np.diff(offsets, axis=0, append=offsets[-1:])
+        along = -(offsets * steps).sum(axis=1) / np.maximum((steps**2).sum(axis=1), 1e-18)
+        along = along.clip(0.0, 1.0)[:, None]
+        errors = np.linalg.norm(offsets + along * steps, axis=1)
+        fractions = (velocities + along * np.diff(velocities, axis=0, append=velocities[-1:])) / full_speeds
+        bounds = np.maximum(self.floor, self.at_speed * speed_factor((fractions**2).sum(axis=1)))
+        best = (errors - bounds).argmin()
+        return float(errors[best]), float(bounds[best])
+
     @property
     def least_speed_factor(self) -> float:
         """The speed factor below which the floor is the bound."""

@@ -19,13 +19,13 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.tracking_bound import TrackingBound
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
-from blaze_ros.parameters.keys.planner import DEFAULT_PATH_TOLERANCE, PlannerKeys
+from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.keys.servo import ServoKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
 from blaze_ros.perception.mapper import MapSettings
 from blaze_ros.planning.paths.cartesian import Pace
 
-ARRIVED = 0.01  # rad or m from the goal, or the tracking error if that is more
+ARRIVED = 0.01  # rad or m from the goal, or the tracking floor if that is more
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +74,8 @@ class PlannerParameters:
 
     @property
     def enforced_bound(self) -> TrackingBound | None:
-        """The certified joint error that the controller is to enforce.
-
-        None if no error is certified, or if a user has asked for a wider tolerance than the certificate covers.
-        """
-        certified = self.settings.tracking_error
-        is_overruled = self.path_tolerance > max(certified, DEFAULT_PATH_TOLERANCE)
-        return self.settings.tracking_bound if certified and not is_overruled else None
+        """The certified joint error, which a running motion is held to. None if no error is certified."""
+        return self.settings.tracking_bound if self.settings.tracking_error else None
 
     @property
     def rules(self) -> Rules:
@@ -91,7 +86,8 @@ class PlannerParameters:
             max_unchecked_time=self.max_unchecked_time,
             duration_allowance=self.duration_allowance,
             start_tolerance=self.start_tolerance,
-            goal_tolerance=max(self.settings.tracking_error, ARRIVED),
+            goal_tolerance=max(self.settings.tracking_bound.floor, ARRIVED),
+            bound=self.enforced_bound,
             replan_in_motion=self.replan_in_motion,
         )
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -20,6 +21,7 @@ from blaze_ros.model.scene.joint_history import JointHistory
 from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
 
 STALE = 1.0  # s of wall time
+FINGER_JOINT = re.compile("finger|gripper|knuckle|robotiq", re.IGNORECASE)
 
 logger = logging.getLogger("blaze_ros")
 
@@ -71,6 +73,13 @@ class JointMonitor:
         """The last reported position [rad or m] of each linkage that has had one, however old, by its driven joint."""
         self.update()
         return dict(self._linkages)
+
+    @property
+    def unknown_finger_joints(self) -> list[str]:
+        """The reported joints that the robot lacks, and that are a gripper's by their names."""
+        with self._lock:
+            fingers = sorted(filter(FINGER_JOINT.search, self._strangers))
+        return [joint for joint in fingers if joint not in self._robot().whole.children()]
 
     def update(self) -> None:
         """Take in what has arrived. Every reading does so too."""

@@ -21,11 +21,6 @@ class LeaseOutput:
     def __init__(self, node: Node, controller: str) -> None:
         self._publisher = node.create_publisher(String, f"{controller}/lease", NEWEST)
 
-    @property
-    def is_heard(self) -> bool:
-        """Whether anything listens, which only our own controller does."""
-        return bool(self._publisher.get_subscription_count())
-
     def renew(self, lease: str, seconds: float) -> None:
         """Let the motion with this lease go on for a time [s] from now."""
         self._publisher.publish(String(data=json.dumps({"lease": lease, "seconds": seconds})))
@@ -40,6 +35,7 @@ class LeaseInput:
     def __init__(self, node: Node, renew: Callable[[str, float], None]) -> None:
         self._subscription = polled(node, String, "~/lease", NEWEST)
         self._renew = renew
+        self._newest = "", 0.0  # a lease, and when it ends [s, steady]
 
     def poll(self) -> None:
         """Pass on the renewals that have arrived."""
@@ -47,7 +43,15 @@ class LeaseInput:
             waited = _time_in_queue(info)
             with contextlib.suppress(ValueError, TypeError, KeyError):  # what cannot be read renews nothing
                 renewal = json.loads(message.data)
-                self._renew(renewal["lease"], renewal["seconds"] - waited)
+                seconds = renewal["seconds"] - waited
+                self._newest = renewal["lease"], time.monotonic() + seconds
+                self._renew(renewal["lease"], seconds)
+
+    def time_left(self, lease: str) -> float | None:
+        """How long a lease still lasts [s] by its last renewal, or None if it has had none."""
+        self.poll()
+        renewed, end = self._newest
+        return end - time.monotonic() if renewed == lease else None
 
 
 def _time_in_queue(info: MessageInfo) -> float:

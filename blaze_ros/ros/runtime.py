@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future, Task
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.ros.instances import Instance
 from blaze_ros.ros.polling import mute_publishers, poll_clock
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -60,6 +61,10 @@ class Runtime:
         self._update_clock()
         return float(self.node.get_clock().now().nanoseconds / 1e9)
 
+    def claim_name(self) -> None:
+        """Raise BlazeError if a node of this name runs on this machine, and end if an older one is heard later."""
+        self._instance = Instance(self.node, self._refuse)
+
     def wake(self, _: object = None) -> None:
         """Have every waiting coroutine look at its condition again. Any thread may call this."""
         self.executor.create_task(self._wake_sleepers)
@@ -96,6 +101,12 @@ class Runtime:
     def start(self, function: Callable[..., Coroutine[Any, Any, None]], *arguments: object) -> Task:
         """Run a coroutine on the executor, beside the caller."""
         return self.executor.create_task(function, *arguments)
+
+    def _refuse(self, cause: str) -> None:
+        if self.ending is None:
+            self.log.fatal(cause)
+            self.ending = cause
+            self.exit_code = 2
 
     def _tick(self) -> None:
         for callback in self.on_tick:
@@ -137,6 +148,7 @@ def run_node(name: str, build: Callable[[Runtime], Service]) -> None:
     logging.getLogger("blaze_ros").addHandler(_ToRosLog(runtime))
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # from here on, there may be something to clean up
+        runtime.claim_name()
         service = build(runtime)
     except BlazeError as error:
         runtime.log.fatal(str(error))

@@ -167,7 +167,8 @@ def test_a_trajectory_is_run_only_if_it_ends_at_rest():
 
 
 def test_a_cube_is_carried_through_kortex_at_the_margins_of_hardware():
-    with stepped_arm("kortex", "gen3_2f85", emulated={"plant": plant_of("heavy", "gen3_2f85")}) as (arm, _):
+    with stepped_arm("kortex", "gen3_2f85", emulated={"plant": plant_of("heavy", "gen3_2f85")}) as (arm, clock):
+        clock._world.device.physics.fingers.stop = 0.45
         add_table_and_cube(arm.scene)
         arm.run([steps.pick("cube", from_above(SPOT, height=0.025), mass=0.01), CARRY[1]])
         np.testing.assert_allclose(arm.scene.pose("cube"), pose(OTHER_SPOT), atol=1e-4)

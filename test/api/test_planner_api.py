@@ -146,7 +146,6 @@ def test_a_varied_problem_keeps_all_that_was_not_varied(planner):
         (lambda planner: planner.scene.add("wall", box=(1, 1, -1)), "'wall': box[2]: must be above 0"),
         (lambda planner: planner.scene.add("wall", sphere=1, mass=-1), "mass: must be at least 0"),
         (lambda planner: planner.scene.move("wal", (0, 0, 0)), "did you mean 'wall'?"),
-        (lambda planner: planner.scene.attach("wall", DOWN), "the mass of 'wall' is not known"),
         (lambda planner: planner.scene.detach("wall", DOWN), "the robot does not hold it"),
         (lambda planner: planner.scene.set_margin("wall", "hand*", 0.1), "unknown name 'hand*'"),
         (lambda planner: planner.scene.set_gripper("open"), "no gripper"),

@@ -97,7 +97,7 @@ def test_a_pausing_motion_cannot_go_on_after_a_stop_or_another_clients_goal(desk
 
 
 def test_a_motion_that_has_left_its_bound_is_not_taken_up_again(desk):
-    desk.submit(planned(desk, bound=TrackingBound(1e-7, 1e-7)))
+    desk.submit(planned(desk, bound=TrackingBound(3e-5, 1e-7)))
     desk.run(0.2)
     assert desk.status.outcomes[-1].ending is Ending.OFF_PATH
     with pytest.raises(BlazeError, match="that the certificate covers"):

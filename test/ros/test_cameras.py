@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from moveit_msgs.msg import PlanningScene
+from moveit_msgs.msg import PlanningScene, PlanningSceneWorld
 from moveit_msgs.msg import PlanningSceneComponents as Parts
 from sensor_msgs.msg import PointField
 from std_srvs.srv import Empty
@@ -162,3 +162,16 @@ def test_the_gripper_closes_under_a_stream_that_never_lets_the_scene_rest():
         sim.publish("points", cloud(HARMLESS))
         closing = sim.start(request(joint_goal(["robotiq_85_left_knuckle_joint"], [0.5]), group_name="gripper"))
         assert stream(sim, closing, lambda: HARMLESS + rng.uniform(-0.2, 0.2, 3)).error_code.val == Codes.SUCCESS
+
+
+def test_unknown_space_without_a_camera_blocks_all_motion():
+    with stepped_system("none", unknown_is_occupied=True) as user:
+        assert user.plan(B, A).error_code.val == Codes.SENSOR_INFO_STALE
+
+
+def test_a_request_just_behind_a_message_that_replaces_the_map_finds_all_space_unknown():
+    with stepped_system("none", unknown_is_occupied=True, require_cameras=False, **FRONT) as user:
+        user.publish("points", cloud(HARMLESS), 1)
+        user.until(lambda: mapped_cells(user))
+        user.publish("planning_scene_world", PlanningSceneWorld())
+        assert "all space is unknown" in user.plan(B, A).error_code.message

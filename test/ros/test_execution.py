@@ -23,6 +23,7 @@ from support.ros import (
     many_boxes,
     pose,
     post,
+    removal,
     request,
     rod,
     state,
@@ -280,3 +281,21 @@ def test_a_goal_waits_for_a_first_joint_state_that_arrives_during_a_reading(sim,
     monkeypatch.setattr(JointMonitor, "has_heard", property(lambda _: bool(heard)))
     result = sim.move(request(changed(A, joint_1=A[0] + 0.05)))
     assert result.error_code.val == Codes.SUCCESS, result.error_code.message
+
+
+@pytest.mark.parametrize("where", ["start_state", "planning_scene_diff"])
+def test_an_executed_goal_is_refused_if_its_state_holds_anything_else_than_the_scene(sim, where):
+    def code_with(attachment):
+        holding = diff(attached=[attachment])
+        if where == "start_state":
+            return sim.move(request(A, start=holding.robot_state)).error_code
+        return sim.move(request(A), planning_scene_diff=holding).error_code
+
+    longer = held(box("rod", (0.04, 0.04, 0.3), (0, 0, 0.1), frame=TOOL))
+    code = code_with(rod())
+    assert (code.val, "attaches 'rod'" in code.message) == (Codes.INVALID_ROBOT_STATE, True)
+    assert sim.apply(diff(attached=[rod()]))
+    assert code_with(rod()).val == code_with(rod(weight=0)).val == Codes.SUCCESS
+    assert "gives 'rod' another shape" in code_with(longer).message
+    assert "gives 'rod' another weight" in code_with(rod(weight=2)).message
+    assert "detaches 'rod'" in code_with(held(removal("rod"))).message

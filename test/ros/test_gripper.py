@@ -78,7 +78,7 @@ def test_fingers_that_open_during_a_motion_meet_a_post_that_they_would_have_pass
     user.result(user.grip(0.5))
     handle = user.send(request(turned, speed=0.15))
     user.until_moving()
-    user.grip(0.0)
+    user.physics.fingers.target = 0.0  # as by another driver, which asks nobody
     assert user.result(handle).error_code.val == Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
 

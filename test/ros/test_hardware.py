@@ -160,3 +160,14 @@ def test_the_description_needs_an_address_takes_no_password_and_can_fake_the_arm
     }
     cautious = describe("kortex", [], {"kortex": {"robot_ip": "127.0.0.1", "mode": "waypoints"}})[0]
     assert cautious.parameters["clearance"] > planner.parameters["clearance"] > 0
+
+
+def test_an_arm_on_waypoints_that_leaves_its_certified_path_is_stopped():
+    with stepped_hardware("waypoints", emulated={"start": A}, path_tolerance=0.5) as user:
+        handle = user.send(request(B))
+        user.until_moving()
+        player = user.graph.clock._world.device.player
+        advance = player.advance
+        player.advance = lambda duration: advance(duration) + 2.0 * np.eye(7)[3]
+        code = user.result(handle).error_code
+        assert (code.val, "that the certificate covers" in code.message) == (Codes.CONTROL_FAILED, True)

@@ -80,7 +80,7 @@ def test_lin_keeps_the_line_and_its_share_of_the_cartesian_speed(planner, goal):
 
 
 def test_lin_slows_down_for_the_joints_and_takes_moveits_cartesian_limits():
-    with stepped_system("none") as planner:
+    with stepped_system("none", acceleration_scale=1.0) as planner:
         _, speeds = way_and_speeds(planned(planner, pilz("LIN", beside(D, (0, 0, 0.2)), D)))
         assert 0.3 < speeds.max() < 0.6
     limits = {

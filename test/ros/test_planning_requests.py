@@ -232,12 +232,10 @@ def test_a_failure_has_its_own_code_and_names_its_cause(planner, case):
     )
 
 
-def test_planner_id_picks_the_cost_and_another_planners_name_gets_the_default(planner):
-    smooth, quick, foreign = (
-        planner.planned(B, A, planner_id=name) for name in ("", "time", "RRTConnectkConfigDefault")
-    )
+def test_planner_id_picks_the_cost_and_another_planners_name_gets_the_default(sim):
+    smooth, quick, foreign = (sim.planned(B, A, planner_id=name) for name in ("", "time", "RRTConnectkConfigDefault"))
     assert quick.duration < smooth.duration == foreign.duration
-    assert "RRTConnectkConfigDefault" in planner.output()
+    assert "RRTConnectkConfigDefault" in sim.output()
 
 
 def test_any_one_of_several_goals_will_do(planner):

@@ -76,7 +76,7 @@ def test_a_stop_at_the_controller_during_a_replan_is_final(sim):
     assert sim.trigger("stop").success
     assert sim.apply(diff(removal("wall")))
     refusal = sim.result(handle).error_code
-    assert (refusal.val, "stop service" in refusal.message) == (Codes.CONTROL_FAILED, True)
+    assert (refusal.val, "stopped through" in refusal.message) == (Codes.PREEMPTED, True)
     sim.assert_holding()
 
 

@@ -136,9 +136,10 @@ BAD_OBJECTS = {
 
 
 @pytest.mark.parametrize("cause", BAD_OBJECTS)
-def test_a_refused_obstacle_changes_nothing_by_service_and_blocks_motion_by_topic(planner, cause):
+def test_a_refused_obstacle_loses_no_other_by_service_and_blocks_motion_by_topic(planner, cause):
     assert not planner.apply(diff(box("fine", SIZE, FAR), BAD_OBJECTS[cause]))
-    assert not objects(planner)
+    assert list(objects(planner)) == ["fine"]
+    assert cause in planner.output()
     for remedy in (removal("thing"), removal(""), box("thing", SIZE, FAR)):
         planner.publish("collision_object", BAD_OBJECTS[cause])
         refusal = planner.plan(B, A).error_code
@@ -147,6 +148,16 @@ def test_a_refused_obstacle_changes_nothing_by_service_and_blocks_motion_by_topi
         assert cause in refusal.message
         planner.publish("collision_object", remedy)
         assert planner.plan(B, A).error_code.val == Codes.SUCCESS
+
+
+def test_what_a_bad_part_of_a_message_was_to_replace_stays(planner):
+    assert planner.apply(diff(box("wall", SIZE, FAR), box("cup", SIZE, FAR), box("old", SIZE, FAR)))
+    assert not planner.apply(diff(removal("cup"), attached=[held(box("cup", SIZE, frame=TOOL), link="no_such_link")]))
+    assert sorted(objects(planner)) == ["cup", "old", "wall"]
+    whole = diff(box("new", SIZE, FAR), box("wall", SIZE, FAR, frame="kitchen"))
+    whole.is_diff = False
+    assert not planner.apply(whole)
+    assert sorted(objects(planner)) == ["new", "wall"]
 
 
 def test_an_octomap_a_link_scale_and_a_failed_attachment_block_motion_until_undone(planner):
@@ -182,7 +193,7 @@ def test_an_object_is_taken_where_it_stands_and_left_where_it_then_is(planner):
     assert planner.apply(at(A, box("cup", (0.05, 0.05, 0.05), tool_position(A) + below)))
     assert planner.apply(diff(attached=[held(CollisionObject(id="cup"), weight=0)]))
     assert not objects(planner)
-    assert "'cup' is attached with a weight of 0" in planner.output()
+    assert "'cup' is attached with no mass" in planner.output()
     assert not planner.apply(at(B, attached=[detachment("cup", "forearm_link")]))
     assert planner.apply(at(B, attached=[detachment("cup")]))
     assert places(objects(planner)["cup"])[0] == pytest.approx(tool_position(B) + below, abs=1e-3)
@@ -198,7 +209,7 @@ def test_a_removal_that_has_nothing_to_remove_loses_no_other_part(planner):
 
 def test_a_start_in_contact_is_refused_until_the_pair_is_allowed(planner):
     x, y, z = tool_position(D)
-    assert planner.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.2495)), attached=[rod()]))
+    assert planner.apply(diff(box("table", (0.3, 0.3, 0.1), (x, y, z - 0.245)), attached=[rod()]))
     refusal = planner.plan(B, D).error_code
     assert refusal.val == Codes.START_STATE_IN_COLLISION
     assert "rod touches table" in refusal.message

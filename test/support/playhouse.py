@@ -52,7 +52,7 @@ def course_between(start, goal):
     times = np.arange(0, duration + 0.0199, 0.02).clip(max=duration)
     q = start + math.copysign(1, goal - start) * times[:, None]
     trajectory = Trajectory(URDF.joint_names, times, q, q, q, q)
-    return Course(trajectory, q[[0, -1]], times, q, trajectory, times)
+    return Course(trajectory, q[[0, -1]], times, q, trajectory.velocities, trajectory, times)
 
 
 def parts_checked_by(job):

@@ -57,6 +57,7 @@ class Graph:
         self.publishers = defaultdict(list)
         self.subscriptions = defaultdict(list)
         self.servers = {}
+        self.loop = None
         self._last_stamp = 0
 
     def stamp(self):

@@ -163,6 +163,11 @@ class SteppedUser(User):
         self.emulator = emulator
         super().__init__(stepped_ros.NAMESPACE)
 
+    @property
+    def physics(self):
+        """That of the built-in arm."""
+        return self.graph.loop._arm.physics
+
     def output(self):
         return "\n".join(self.graph.log)
 
@@ -250,6 +255,10 @@ def _step_the_package(patch, graph, parameters):
         options.pop("namespace", None)
         return stepped_ros.Node(graph, name, parameter_overrides=overrides, **options)
 
+    def new_loop(setup):
+        graph.loop = LoopThread(clock, setup)
+        return graph.loop
+
     stepped_time = SimpleNamespace(
         monotonic=clock.monotonic,
         perf_counter=clock.monotonic,
@@ -270,7 +279,7 @@ def _step_the_package(patch, graph, parameters):
         (rclpy.action.ActionServer, stepped_actions.ActionServer),
         (rclpy.action.ActionClient, stepped_actions.ActionClient),
         (served_action_type, stepped_actions.served_action_type),
-        (LoopProcess, partial(LoopThread, clock)),
+        (LoopProcess, new_loop),
         (warm_up, lambda: None),
         (limit_pauses, lambda: None),
     ]

@@ -1,5 +1,6 @@
 """The controller's side of the loop: which trajectory command may go to it now, and how each has ended."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from blaze_ros.execution.ticket import Ticket
 from blaze_ros.loop.messages import Carry, Extend, LoopMessage, LoopStatus, RenewLease, Stop
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
+from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject
 
 SAME_PAYLOAD = 1e-6  # in kg, kg·m and kg·m²
@@ -46,6 +48,8 @@ class Dispatcher:
         self._model = model
         self._bodies = RigidBodies(plant)
         self._payload = payload_of(plant.urdf, ())
+        self._weighed: dict[str, float] = {}  # kg, by name
+        self._unweighed: tuple[list[str], int] = [], 0  # names, and the number of the message that gave them
         self._commands: list[TrajectoryCommand] = []  # the newest, and the one that it was to replace
         self._lease: str | None = None  # of the planner's newest motion
         self._lease_began = 0  # the number of its first command
@@ -162,7 +166,28 @@ class Dispatcher:
             mass = sum(entry.mass for entry in carried)
             raise BlazeError(f"{mass:g} kg would take {needed.max():.0%} of {joint}'s torque; is weight in kg?")
         self._payload = payload
-        self._loop.send(Carry(carried, payload))
+        self._weighed = {item.name: item.mass for item in carried if self._weighed.get(item.name) == item.mass}
+        declared = [item for item in carried if item.name not in self._weighed]
+        unit = _unit_loads(urdf, carried)
+        self._loop.send(
+            Carry(
+                carried,
+                payload,
+                unweighed=payload_of(urdf, unit) if unit else None,
+                declared=payload_of(urdf, declared) if self._weighed else None,
+            )
+        )
+        self._unweighed = [item.name for item in unit], self._loop.sent
+
+    def take_weighed(self, status: LoopStatus) -> dict[str, float]:
+        """The masses [kg] that the loop has just found for objects that had none, by name. Each is given once."""
+        names, carried_since = self._unweighed
+        if not names or status.weighed is None or status.handled < carried_since:
+            return {}
+        self._unweighed = [], 0
+        masses = dict.fromkeys(names, status.weighed / len(names))
+        self._weighed = self._weighed | masses
+        return masses
 
     def reference_in(self, seconds: float) -> Reference:
         """Where the reference will be in so many seconds, or was on the present trajectory, if nothing intervenes."""
@@ -213,3 +238,11 @@ class Dispatcher:
 
     def _revoke(self, cause: str) -> None:
         self._revocation = self._revocation or cause
+
+
+def _unit_loads(urdf: Urdf, carried: tuple[AttachedObject, ...]) -> list[AttachedObject]:
+    """The objects of unknown mass, sharing 1 kg. None if they ride on several joints, which one figure cannot tell."""
+    unknown = [item for item in carried if item.is_mass_unknown]
+    if len({urdf.link(item.link).joint for item in unknown}) > 1:
+        return []
+    return [replace(item, mass=1 / len(unknown)) for item in unknown]

@@ -1,25 +1,53 @@
 """Telling when a gripper's goal has ended."""
 
-from blaze_ros.model.plant import ArmState
+from blaze_ros.errors import BlazeError
+from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.robot.gripper import Gripper
 
 # In steps of the gripper's resolution, which for a Robotiq are milliradians:
 REACHED = 10
 CREEP = 4  # fingers that move by less than this in STALL_TIME have met something
 STALL_TIME = 0.5  # s
+STARTING_TIME = 2.0  # s that they may take to begin moving
+
+
+class JammedError(BlazeError):
+    """Fingers have stalled while opening, so they may still hold what they were to let go of."""
+
+
+def is_opening(gripper: Gripper, position: float, goal: float) -> bool:
+    """Whether fingers open on their way from a position to a goal [rad or m]."""
+    return abs(goal - gripper.open) < abs(position - gripper.open)
 
 
 class FingerWatch:
-    """Follows fingers from a state on, towards a `goal` [rad or m]."""
+    """Follows fingers towards a `goal` [rad or m], which the loop's message of some `number` has sent them to.
 
-    def __init__(self, gripper: Gripper, goal: float, state: ArmState) -> None:
-        self._resolution = gripper.resolution
+    It goes by the times of the arm's own measurements, from when the loop has had that message. So neither a late
+    command nor a late status looks like a stall.
+    """
+
+    def __init__(self, gripper: Gripper, goal: float, number: int) -> None:
+        self._gripper = gripper
         self._goal = goal
-        self._last_moved = state
+        self._number = number
+        self._position: float | None = None  # where they were when they last moved
+        self._deadline = 0.0
+        self.has_stalled = False
 
-    def update(self, state: ArmState) -> tuple[bool, bool]:
-        """Whether they have reached the goal, and whether they have stalled before it."""
-        if abs(state.gripper - self._last_moved.gripper) > CREEP * self._resolution:
-            self._last_moved = state
-        reached = bool(abs(state.gripper - self._goal) <= REACHED * self._resolution)
-        return reached, not reached and bool(state.time - self._last_moved.time > STALL_TIME)
+    def update(self, status: LoopStatus) -> tuple[bool, bool]:
+        """Whether they have reached the goal, and whether they have closed on something. Raises JammedError."""
+        if status.handled < self._number:
+            return False, False
+        gripper = self._gripper
+        position = float(status.state.gripper)
+        measured = status.state.time - status.state.age
+        if self._position is None or abs(position - self._position) > CREEP * gripper.resolution:
+            self._deadline = measured + (STARTING_TIME if self._position is None else STALL_TIME)
+            self._position = position
+        reached = abs(position - self._goal) <= REACHED * gripper.resolution
+        stalled = not reached and measured > self._deadline
+        if stalled and is_opening(gripper, position, self._goal):
+            raise JammedError(f"the gripper has jammed at {position:.3f} {gripper.unit} while opening")
+        self.has_stalled = stalled
+        return reached, stalled

@@ -15,7 +15,8 @@ from blaze_ros.model.refusal import Refusal
 class Goal:
     """A client's wish to move the arm, not before the ROS time `due` [s].
 
-    If the scene blocks it, it may be planned again `replans` times, each after `replan_delay` [s]. `lease` names it to
+    If the scene blocks it, it may be planned again `replans` times, each after `replan_delay` [s]. If it `is_free` to
+    take any way, it is also planned again when its load, once weighed, is too heavy for its motion. `lease` names it to
     the controller.
     """
 
@@ -23,6 +24,7 @@ class Goal:
     replans: int = 0
     replan_delay: float = 0.0
     due: float = 0.0
+    is_free: bool = False
     lease: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 

@@ -8,6 +8,7 @@ from blaze_ros.execution.monitor.actions import Abandon, Action, Goal, Job, Rene
 from blaze_ros.execution.monitor.events import Accepted, Answered, Ended, Event, Reading, SceneArrived, Verdict
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.tracking_bound import TrackingBound
 
 TICK = 0.02  # s between two readings while a goal is open
 ANSWER_TIME = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
@@ -26,6 +27,7 @@ class Rules:
         duration_allowance: It times out after this many times its duration.
         start_tolerance: It is sent only if the arm is this near to its first point [rad, as a norm].
         goal_tolerance: It has arrived when each joint is this near to its last point [rad].
+        bound: The certified joint error, if one is.
         replan_in_motion: Whether a blocked motion may join a new plan without a stop.
     """
 
@@ -36,6 +38,7 @@ class Rules:
     start_tolerance: float
     goal_tolerance: float
     replan_in_motion: bool
+    bound: TrackingBound | None = None
 
 
 class Success(NamedTuple):

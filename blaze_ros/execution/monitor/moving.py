@@ -1,6 +1,6 @@
 """The phases of a goal while the arm moves."""
 
-from blaze_ros.execution.course import Certified, Course, Progress
+from blaze_ros.execution.course import Certified
 from blaze_ros.execution.monitor.actions import Adopt, Log, Send, Splice
 from blaze_ros.execution.monitor.context import ANSWER_TIME, TICK, Context, Displaced, Pause, Phase, Result, invalidated
 from blaze_ros.execution.monitor.events import Ended, Reply
@@ -30,19 +30,23 @@ class Timetable:
         """The time on the motion that is now due [s]."""
         return max(self._context.reading.ros_time - self.began, 0.0)
 
-    def follow(self, course: Course, progress: Progress) -> Refusal | None:
+    def follow(self, watch: SceneWatch) -> Refusal | None:
         """Note how far the arm is. Returns why the motion must end, if it is lost from sight or overdue."""
         context = self._context
+        course = watch.certified.course
         q = context.reading.q
         if isinstance(q, Refusal):
             return Refusal(Reason.CONTROL_FAILED, "joint_states stopped during the motion")
-        progress.update(course, q, now=context.now, elapsed=self.elapsed)
+        watch.progress.update(course, q, now=context.now, elapsed=self.elapsed)
         if self._send not in context.accepted:
             is_late = context.now - self._sent > ANSWER_TIME
             return Refusal(Reason.CONTROL_FAILED, f"{context.rules.controller} did not answer") if is_late else None
         duration = course.trajectory.duration
         taken = context.reading.ros_time - context.accepted[self._send]
-        if taken > context.rules.duration_allowance * duration + SPARE_TIME:
+        # Our own controller ends a late motion itself, and an arm at its goal lacks only the controller's answer.
+        is_answer_due = context.reading.is_own_controller or watch.miss() is None
+        spare_time = ANSWER_TIME if is_answer_due else SPARE_TIME
+        if taken > context.rules.duration_allowance * duration + spare_time:
             return Refusal(Reason.TIMED_OUT, f"a motion of {duration:.2f} s had not ended after {taken:.2f} s")
         return None
 
@@ -62,7 +66,7 @@ class Moving:
         watch = self._watch
         if ending := context.endings.get(self._send):
             return self._after(ending)
-        if refusal := self._timetable.follow(watch.certified.course, watch.progress):
+        if refusal := self._timetable.follow(watch) or watch.straying():
             return self.interrupt(refusal)
         may_splice = context.replans and context.rules.replan_in_motion and self._send in context.accepted
         watch.update(self._timetable.elapsed if may_splice else None)
@@ -139,8 +143,11 @@ class Splicing:
         context = self._context
         if self._new and self._is_taken_over():
             return self._go_on(self._new)
-        if refusal := self._timetable.follow(self._to_stop.certified.course, self._to_stop.progress):
+        if refusal := self._timetable.follow(self._to_stop):
             return self.interrupt(refusal)
+        strayings = [watch.straying() for watch in self._followed]
+        if strayings[0] and all(strayings):
+            return self.interrupt(strayings[0])
         if reason := self._reason_to_brake():
             return self.interrupt(_unspliced(self._fault, reason))
         if self._new and not self._is_sent and self._new.lets_begin(self._needed):

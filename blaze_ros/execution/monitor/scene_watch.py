@@ -1,12 +1,16 @@
-"""Keeping a motion's certificate up with the scene."""
+"""Keeping a motion's certificate up with the scene, and the arm within it."""
 
-from blaze_ros.execution.course import Certified, Progress, Stretch
+import numpy as np
+
+from blaze_ros.execution.course import SPACING, Certified, Progress, Stretch
 from blaze_ros.execution.monitor.actions import Check, Job
 from blaze_ros.execution.monitor.context import Context, invalidated
 from blaze_ros.execution.monitor.events import Verdict
 from blaze_ros.execution.splice import SplicePoint
+from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.scene import Scene
 
 
 class SceneWatch:
@@ -63,6 +67,40 @@ class SceneWatch:
             check = Check(context.goal, self.certified, first=self.first_unchecked, last=self._last, elapsed=elapsed)
             self._job = context.start(check)
 
+    def straying(self) -> Refusal | None:
+        """Why the motion must end, if the arm is further from its path than the certificate covers.
+
+        Lagging along the path is harmless. Our own controller keeps the bound itself, in either mode.
+        """
+        reading = self._context.reading
+        bound = self._context.rules.bound
+        if reading.is_own_controller or bound is None or isinstance(reading.q, Refusal):
+            return None
+        course = self.certified.course
+        robot = self.certified.basis.robot
+        first = int(np.searchsorted(course.sample_times, self.progress.at(reading.now) - SPACING))
+        offsets = joint_difference(robot.urdf, course.samples[first:], reading.q)
+        error, allowed = bound.path_error(offsets, course.sample_velocities[first:], robot.limits.velocity)
+        if error <= allowed:
+            return None
+        return Refusal(
+            Reason.CONTROL_FAILED,
+            f"the arm has strayed {error:.4f} rad from its path, where {allowed:.4f} is certified; lower "
+            f"acceleration_scale, or raise {'tracking_error' if allowed > bound.floor else 'tracking_floor'}",
+        )
+
+    def miss(self) -> Refusal | None:
+        """Why the motion is no success if it ends now, unless the arm is at its goal."""
+        rules = self._context.rules
+        q = self._context.reading.q
+        if isinstance(q, Refusal):
+            return q
+        gaps = np.abs(joint_difference(rules.urdf, self.certified.course.trajectory.positions[-1], q))
+        if gaps.max() <= rules.goal_tolerance:
+            return None
+        words = f"{rules.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
+        return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
+
     def close(self) -> None:
         """Abandon the check that is under way, if one is."""
         if self._job:
@@ -76,8 +114,14 @@ class SceneWatch:
 
     def _take(self, verdict: Verdict) -> None:
         if verdict.fault:
+            if self._context.goal.is_free and not verdict.fault.pair and self._is_newly_weighed(verdict.basis.scene):
+                self._context.replans += 1
             self.refusal = invalidated(verdict.fault.cause)
             self.fault = verdict.fault
             self.splice_point = verdict.splice_point
         else:
             self.certified = self.certified._replace(basis=verdict.basis)
+
+    def _is_newly_weighed(self, scene: Scene) -> bool:
+        unknown = {load.name for load in self.certified.basis.scene.attached if load.is_mass_unknown}
+        return any(load.name in unknown and not load.is_mass_unknown for load in scene.attached)

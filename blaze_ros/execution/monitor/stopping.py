@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from blaze_ros.execution.monitor.actions import Cancel, Renew, Send
 from blaze_ros.execution.monitor.context import (
     ANSWER_TIME,
@@ -19,7 +17,6 @@ from blaze_ros.execution.monitor.context import (
 )
 from blaze_ros.execution.monitor.events import Ended, Reply
 from blaze_ros.execution.monitor.scene_watch import SceneWatch
-from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 
 # The endings after which nobody else, and no fault, has stopped the arm.
@@ -86,8 +83,11 @@ class Arriving:
         if self._watch.refusal:
             return self._watch.refusal
         if self._needed is None:
-            if miss := self._miss():
-                return self if waited <= GOAL_TIME else miss
+            if straying := self._watch.straying():
+                return straying
+            if miss := self._watch.miss():
+                timeout = GOAL_TIME if self._context.reading.is_still else ANSWER_TIME  # it may lag
+                return self if waited <= timeout else miss
             self._needed = self._context.reading.arrived
         if self._watch.version >= self._needed:
             return Success()
@@ -96,18 +96,6 @@ class Arriving:
     def interrupt(self, refusal: Refusal) -> Result:
         """End at once, since the controller has finished."""
         return refusal
-
-    def _miss(self) -> Refusal | None:
-        rules = self._context.rules
-        q = self._context.reading.q
-        if isinstance(q, Refusal):
-            return q
-        goal = self._watch.certified.course.trajectory.positions[-1]
-        gaps = np.abs(joint_difference(rules.urdf, goal, q))
-        if gaps.max() <= rules.goal_tolerance:
-            return None
-        words = f"{rules.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
-        return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
 
 
 def _is_own_stop(ending: Ended) -> bool:

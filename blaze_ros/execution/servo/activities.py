@@ -20,6 +20,8 @@ GUIDED_JOINT_SPEED = 0.5  # rad/s
 GUIDED_TOOL_SPEED = 0.25  # m/s
 PATH_SPACING = 0.02  # rad between the recorded points of a guided path
 AT_END = 2e-4  # m from the end of a guarded move
+LEAST_PROGRESS = 5e-5  # m that it must go within PROGRESS_TIMEOUT
+PROGRESS_TIMEOUT = 2.0  # s
 # A guarded move, as (least, usual, most). A smaller force is within the sensors' errors.
 GUARD_FORCES = (5.0, 10.0, 40.0)  # N
 GUARD_SPEEDS = (0.001, 0.02, 0.1)  # m/s
@@ -35,6 +37,10 @@ class Activity(Aim):
 
     def check_start(self, robot: Robot, report: Report) -> None:
         """Raise BlazeError if it may not begin."""
+
+    def is_stuck(self, q: Floats, now: float) -> bool:
+        """Whether it should have made progress by a time [s], at which the arm's reference is at q (n,)."""
+        return False
 
     def end(self, failure: str = "", touch: Touch | None = None) -> None:
         """Note that it is over."""
@@ -135,6 +141,7 @@ class Probe(Activity):
         self.guard = Guard(tuple(self._direction.tolist()), force)
         self.touch = tuple(touch)
         self.felt: Felt | None = None
+        self._progress = -math.inf, 0.0  # how far it had gone [m] when it last got on, and when that was [s]
 
     def check_start(self, robot: Robot, report: Report) -> None:
         """The force counts from the arm's last rest."""
@@ -154,6 +161,15 @@ class Probe(Activity):
         twist = GAIN * pose_error(self._origin, pose)
         twist[:3] += (GAIN * gone + min(self._speed, GAIN / 2 * (self._distance - gone))) * self._direction
         return tool_wish(moment, twist)
+
+    def is_stuck(self, q: Floats, now: float) -> bool:
+        """Whatever holds it up, it must end, or the arm would start by itself once that has passed."""
+        gone = self._gone(self._tool.pose(q))
+        before, since = self._progress
+        if gone > before + LEAST_PROGRESS:
+            self._progress = gone, now
+            return False
+        return now > since + PROGRESS_TIMEOUT
 
     def end(self, failure: str = "", touch: Touch | None = None) -> None:
         """A touch is what it was meant to end with."""

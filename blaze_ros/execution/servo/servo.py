@@ -65,6 +65,10 @@ class Servo:
         """Whether `step` has nothing to do until the next command."""
         return self.activity is None and now > self._heard + max(RELEASE_TIME, 2 * self.rules.timeout)
 
+    def has_lost_arm(self, now: float) -> bool:
+        """Whether a stream that still goes on has had the arm taken from it."""
+        return bool(self._lost) and not self.is_idle(now)
+
     def command(self, aim: Aim, given: float) -> None:
         """Follow an aim that was given at a time [s], in place of the last. During an activity it is passed over."""
         if self.activity is None and (aim.is_zero or self.is_idle(given)):
@@ -116,6 +120,8 @@ class Servo:
     def step(self, reading: Reading) -> Step | None:
         """The step to send in this period, if any. Without one, the last one's braking runs."""
         self._check_turn(reading)
+        if self.activity and self.activity.is_stuck(reading.report.reference.position, reading.now):
+            self.activity.end(f"the arm does not get on: {self.status.message or 'the controller takes no steps'}")
         if self.activity and self.activity.is_done:
             self._close_activity(reading.now)
         aim = self.activity or self._fresh_aim(reading.now)

@@ -22,6 +22,7 @@ from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 from blaze_ros.model.scene.world_objects import WorldObjects
 
 LARGEST_PADDING = 10.0  # m
+ALL_UNKNOWN = "unknown_is_occupied is set, and all space is unknown: no camera's frame has entered the map as it is now"
 
 Colour = tuple[float, float, float, float]  # red, green, blue and opacity, from 0 to 1
 Locate = Callable[[str, str], Floats]  # the present pose (4, 4) of one link in the frame of another
@@ -37,11 +38,13 @@ class PlanningScene:
 
     `fixed_frames` (4, 4) are in the base frame. `positions` are the joint positions that came with edits, for joints
     that nothing measures. `masses` [kg] are those known of objects, by name, held or not. `refused` has the parts that
-    could not be taken in, with the causes. The `map` is kept empty in the `open_regions`.
+    could not be taken in, with the causes. The `map` is kept empty in the `open_regions`. With
+    `unknown_is_occupied`, nothing may move until the map says which space is unknown.
     """
 
-    def __init__(self, urdf: Urdf) -> None:
+    def __init__(self, urdf: Urdf, *, unknown_is_occupied: bool = False) -> None:
         self._urdf = urdf
+        self._unknown_is_occupied = unknown_is_occupied
         self.name = ""
         self.objects = WorldObjects()
         self.held: Mapping[str, HeldObject] = {}
@@ -82,8 +85,15 @@ class PlanningScene:
             twin.refused[Part(Kind.UNREAD, "robot_description")] = "it has another base than the scene was placed by"
         return twin
 
+    @property
+    def is_all_unknown(self) -> bool:
+        """Whether unknown space counts as occupied, and no camera's frame has said where that is."""
+        return self._unknown_is_occupied and not (self.map and self.map.unseen)
+
     def scene(self) -> Scene:
-        """What a plan is made in. Raises Refusal while a refused part is missing from it."""
+        """What a plan is made in. Raises Refusal while a refused part is missing from it, or all space is unknown."""
+        if self.is_all_unknown:
+            raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
         for part, cause in self.refused.items():
             if part.kind is Kind.DESCRIPTION:
                 raise Refusal(Reason.SCENE_INCOMPLETE, f"motion is blocked, since {part} is refused: {cause}")
@@ -164,12 +174,24 @@ class PlanningScene:
         check_count(sum(len(entry.body.solids) for entry in in_hand.values()), MOST_CARRIED, "carried shapes")
         standing = self.objects.triangles - (self.objects[name].triangles if name in self.objects else 0)
         check_count(standing + _triangles(in_hand), MOST_TRIANGLES, "triangles")
-        if not held.attached.mass and name not in self.held:
-            logger.warning("'%s' is attached with a weight of 0 kg: torques will not allow for it", name)
+        if held.attached.is_mass_unknown and name not in self.held:
+            logger.warning("'%s' is attached with no mass: its torque is not covered until it has been weighed", name)
         self.objects.discard(name)
         self.held = in_hand
-        self.masses = {**self.masses, name: held.mass}
+        if not held.attached.is_mass_unknown:
+            self.masses = {**self.masses, name: held.mass}
         self._scene = None
+
+    def set_weighed(self, masses: Mapping[str, float]) -> None:
+        """Give held objects that have no mass those [kg] that the controller has found, by name.
+
+        They count only until an object is let go of, since it may be filled or emptied before it is taken again.
+        """
+        weighed = {name: mass for name, mass in masses.items() if name in self.held and not self.held[name].mass}
+        self.held = {**self.held, **{name: replace(self.held[name], mass=mass) for name, mass in weighed.items()}}
+        self._scene = None
+        for name, mass in weighed.items():
+            logger.warning("'%s' was attached with no mass, and has been weighed at %.2f kg", name, mass)
 
     def seen_from(self, name: str, link: str, locate: Locate) -> SceneObject:
         """An object, held or in the world, as it now stands in a link's frame."""

@@ -17,8 +17,6 @@ from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
 from blaze_ros.planning.problem.problem import COSTS, Problem
 from blaze_ros.planning.problem.settings_keys import SettingsKeys
 
-DEFAULT_PATH_TOLERANCE = 0.02  # rad
-
 PLANNED_JERK = 100.0  # rad/s³ or m/s³
 
 
@@ -49,8 +47,9 @@ class PlannerKeys(MarginKeys, RobotKey):
     )
     path_tolerance: float = key(
         schema.NOT_NEGATIVE,
-        default=DEFAULT_PATH_TOLERANCE,
-        about="The error of any joint at which the controller is told to stop [rad]. 0 leaves that to the controller.",
+        default=0.02,
+        about="The error of any joint at which the controller is told to stop [rad], or 0 for none. The certified "
+        "tracking_error is watched whatever this is.",
     )
     max_unchecked_time: float = key(
         schema.number(0.1, 10),
@@ -74,7 +73,8 @@ class PlannerKeys(MarginKeys, RobotKey):
     duration_allowance: float = key(
         schema.number(1, 100),
         default=1.1,
-        about="A motion times out after this many times its duration, and 1 s more. From 1 to 100.",
+        about="A motion times out after this many times its duration, and 1 s more, or 8 s on our own controller. "
+        "From 1 to 100.",
     )
     publish_effort: bool = key(
         schema.flag,
@@ -102,7 +102,8 @@ class PlannerKeys(MarginKeys, RobotKey):
     scene: str | None = optional_key(schema.name, about="A .scene file to begin with.", example="lab.scene")
     object_masses: dict[str, float] | None = optional_key(
         schema.map_of(schema.NOT_NEGATIVE),
-        about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg].",
+        about="The mass of an object that is attached with a weight of 0, as MoveIt's C++ clients do, by its id [kg]. "
+        "Our own controller weighs any other.",
         example="{cup: 0.3}",
     )
     camera: bool = key(
@@ -147,7 +148,7 @@ class PlannerKeys(MarginKeys, RobotKey):
     )
     chain_waypoints: bool = key(
         schema.flag,
-        default=False,
+        default=True,
         about="Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in "
         "MoveIt. false has them all relative to the start.",
     )

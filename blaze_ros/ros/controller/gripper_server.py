@@ -1,17 +1,19 @@
 """The gripper's action, under ros2_kortex's name."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from moveit_msgs.srv import GetMotionPlan
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.fingers import FingerWatch
+from blaze_ros.execution.controller.fingers import FingerWatch, JammedError
 from blaze_ros.loop.messages import Grip
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.parameters.controller import GripperService
+from blaze_ros.ros.controller.finger_checks import SERVICE, FingerCheck
 from blaze_ros.ros.convert.gripper_messages import Grasp, GripperAction
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
@@ -25,10 +27,19 @@ def force_of(max_effort: float) -> float:
     return min(max_effort / FULL_EFFORT, 1.0) if max_effort > 0 else 1.0
 
 
+class _Command(NamedTuple):
+    """Where a goal has sent the fingers [rad or m], with a fraction of their force."""
+
+    handle: ServerGoalHandle
+    target: float
+    force: float
+    watch: FingerWatch
+
+
 class GripperServer:
     """Serves the gripper's action. Each goal is one command, since the real gripper locks up under many.
 
-    A newer goal replaces an older one.
+    A newer goal replaces an older one. While a planner runs, the fingers go only as far as that finds safe.
     """
 
     def __init__(self, runtime: Runtime, loop: LoopProcess, gripper: Gripper, service: GripperService) -> None:
@@ -38,7 +49,8 @@ class GripperServer:
         self._service = service
         self._messages = GripperAction(gripper.joint, service.is_parallel)
         self._halted = ""
-        self._force = 1.0
+        self._command: _Command | None = None
+        self._planner = runtime.node.create_client(GetMotionPlan, SERVICE)
         self._newest: ServerGoalHandle | None = None
         ActionServer(
             runtime.node,
@@ -47,6 +59,7 @@ class GripperServer:
             self._serve,
             callback_group=runtime.waiting_group,
             goal_callback=self._on_goal,
+            handle_accepted_callback=self._on_accepted,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=RESULT_LIFETIME,
         )
@@ -58,9 +71,10 @@ class GripperServer:
             self._hold()
 
     def _hold(self) -> None:
-        position = self._loop.status.state.gripper
-        if math.isfinite(position):
-            self._loop.send(Grip(self._within_range(position), self._force))
+        """Stop fingers that are on their way."""
+        if self._command and math.isfinite(self._loop.status.state.gripper):
+            self._loop.send(Grip(None, self._command.force))
+        self._command = None
 
     def _within_range(self, position: float) -> float:
         return min(max(position, self._gripper.lower), self._gripper.upper)
@@ -96,31 +110,55 @@ class GripperServer:
         missing = "the arm reports no gripper" if math.isnan(status.state.gripper) else None
         return self._runtime.ending or self._loop.describe_trouble() or (status.fault and str(status.fault)) or missing
 
-    def _abort_cause(self, handle: ServerGoalHandle) -> str | None:
-        replaced = None if self._newest is handle else "a newer goal replaced it"
-        return self._trouble() or self._halted or replaced
-
-    async def _serve(self, handle: ServerGoalHandle) -> Any:
-        grasp = self._messages.grasp_of(handle.request)
-        goal = self._within_range(grasp.position)
+    def _on_accepted(self, handle: ServerGoalHandle) -> None:
+        """The executor may serve a stop before it begins the goal, so that counts as the newest from here."""
         self._newest = handle
         self._halted = ""
-        watch = FingerWatch(self._gripper, goal, self._loop.status.state)
-        self._force = self._force_for(grasp)
-        self._loop.send(Grip(goal, self._force))
-        while True:
-            state = self._loop.status.state
-            reached, stalled = watch.update(state)
-            if cause := self._abort_cause(handle):
-                self._runtime.log.warning(f"A gripper goal ended early: {cause}")
-                handle.abort()
-            elif handle.is_cancel_requested:
+        handle.execute()
+
+    async def _serve(self, handle: ServerGoalHandle) -> Any:
+        reached = stalled = False
+        try:
+            reached, stalled = await self._move(handle)
+        except BlazeError as error:
+            stalled = isinstance(error, JammedError)
+            self._runtime.log.warning(f"A gripper goal ended early: {error}")
+            if self._newest is handle:
                 self._hold()
+            handle.abort()
+        else:
+            if handle.is_cancel_requested:
                 handle.canceled()
-            elif reached or stalled:
-                handle.succeed()
             else:
-                handle.publish_feedback(self._messages.feedback(float(state.gripper)))
-                await self._runtime.until(lambda: False, FEEDBACK_PERIOD)
-                continue
-            return self._messages.result(float(state.gripper), reached=reached, stalled=stalled)
+                handle.succeed()
+        return self._messages.result(float(self._loop.status.state.gripper), reached=reached, stalled=stalled)
+
+    async def _move(self, handle: ServerGoalHandle) -> tuple[bool, bool]:
+        """Whether the fingers have reached the goal, and whether they have stalled. Raises BlazeError."""
+        grasp = self._messages.grasp_of(handle.request)
+        goal = self._within_range(grasp.position)
+        check = FingerCheck(self._runtime, self._planner, self._gripper.joint, goal)
+        while True:
+            replaced = None if self._newest is handle else "a newer goal replaced it"
+            if cause := self._trouble() or replaced or self._halted:
+                raise BlazeError(cause)
+            if handle.is_cancel_requested:
+                self._hold()
+                return False, False
+            target = check.target()
+            if target is None:
+                self._hold()
+            else:
+                reached, stalled = self._go(handle, target, self._force_for(grasp)).update(self._loop.status)
+                if reached or stalled:
+                    self._command = None
+                    return reached and target == goal, stalled
+            handle.publish_feedback(self._messages.feedback(float(self._loop.status.state.gripper)))
+            await self._runtime.until(lambda: False, FEEDBACK_PERIOD)
+
+    def _go(self, handle: ServerGoalHandle, target: float, force: float) -> FingerWatch:
+        """Send the fingers to a target [rad or m], unless this goal has done so."""
+        if self._command is None or self._command[:2] != (handle, target):
+            self._loop.send(Grip(target, force))
+            self._command = _Command(handle, target, force, FingerWatch(self._gripper, target, self._loop.sent))
+        return self._command.watch

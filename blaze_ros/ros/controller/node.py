@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 
 import numpy as np
 from control_msgs.srv import QueryTrajectoryState
@@ -28,7 +29,7 @@ from blaze_ros.loop.recorder import Recorder
 from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
 from blaze_ros.parameters.files import flattened
 from blaze_ros.parameters.keys.controller import ControllerKeys
-from blaze_ros.parameters.names import CONTROLLER
+from blaze_ros.parameters.names import CONTROLLER, PLANNER
 from blaze_ros.ros.controller.arm_publisher import ArmPublisher
 from blaze_ros.ros.controller.camera_publisher import CameraPublisher
 from blaze_ros.ros.controller.diagnostics import Diagnostics
@@ -43,6 +44,7 @@ from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
 from blaze_ros.ros.polling import take_all
 from blaze_ros.ros.runtime import LATCHED, Runtime
 from blaze_ros.ros.stop_bell import StopBell
+from blaze_ros.ros.stop_relay import StopRelay
 
 
 class Controller:
@@ -68,6 +70,7 @@ class Controller:
         plant = parameters.setup.plant
         admission = Admission(robot, parameters.settings, plant)
         self._held = node.create_publisher(RobotState, "~/carried_objects", LATCHED)
+        self._weighed = node.create_publisher(String, "~/weighed_objects", 10)
         self._publisher = ArmPublisher(node, parameters)
         if parameters.publish_tf:
             StaticFrames(runtime, robot)
@@ -96,8 +99,10 @@ class Controller:
         node.create_service(Trigger, "~/reset_fault", self._reset, callback_group=group)
         node.create_service(KortexTrigger, "fault_controller/reset_fault", self._reset, callback_group=group)
         node.create_service(QueryTrajectoryState, "~/query_state", self._query_state)
+        self._relay = StopRelay(runtime, PLANNER, self._halt, lambda: self._dispatcher.is_current)
         hooks = Hooks(
-            halt=self._halt,
+            halt=self._halt_with_planner,
+            lease_left=self._lease.time_left,
             take_payload=self._take_payload,
             ros_time=self._publisher.now,
             report_refusal=self._diagnostics.report_refusal,
@@ -129,6 +134,8 @@ class Controller:
             self._runtime.ending = "the torque loop has ended"
             self._runtime.exit_code = 1
         self._lease.poll()
+        if masses := self._dispatcher.take_weighed(status):
+            self._weighed.publish(String(data=json.dumps(masses)))
         self._reports.publish(String(data=self._steps.report(status).to_text()))
         self._publisher.publish(status)
         self._touch.publish(status, self._publisher.now(status))
@@ -179,18 +186,25 @@ class Controller:
         response.message = json.dumps(facts)
         return response
 
-    def _is_still(self) -> bool:
-        state = self._loop.status.state
-        return self._dispatcher.is_halted and state.age < STALLED and bool(np.abs(state.velocity).max() < STILL)
+    def _is_still(self, handled: int) -> bool:
+        """Whether the arm rests, once the loop has handled so many messages. Later stops need not be waited for."""
+        status = self._loop.status
+        is_halted = status.handled >= handled and status.at_rest
+        return is_halted and status.state.age < STALLED and bool(np.abs(status.state.velocity).max() < STILL)
 
     def _halt(self, cause: str) -> None:
         self._dispatcher.halt(cause)
         if self._gripper:
             self._gripper.halt(cause)
 
+    def _halt_with_planner(self, cause: str) -> None:
+        self._halt(cause)
+        self._relay.send()
+
     async def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._halt("stopped through the controller's stop service")
-        response.success = await self._runtime.until(self._is_still, PATIENCE)
+        self._halt_with_planner("stopped through the controller's stop service")
+        await self._runtime.until(self._relay.is_settled)
+        response.success = await self._runtime.until(partial(self._is_still, self._loop.sent), PATIENCE)
         response.message = "the arm is at rest" if response.success else "the arm has not been seen to stop"
         return response
 

@@ -1,6 +1,7 @@
 """The controller's two ways in: the FollowJointTrajectory action, and the JointTrajectory topic."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from blaze_ros.ros.runtime import RESULT_LIFETIME, TICK, Runtime
 PATIENCE = 5.0  # s of wall time for the loop to obey, or the arm to stop
 PAYLOAD_TIME = 2.0  # s for the payload of a planned goal to arrive
 SETTLING_TIME = 1.0  # s for the arm to close on its reference, before a planned goal
+RENEWAL_TIME = 0.1  # s for the lease of a paused motion to be renewed; DDS does not order that against its goal
 UNNUMBERED = 0  # in the outcome of a goal that never reached the loop
 
 
@@ -36,6 +38,7 @@ class Hooks(NamedTuple):
     """What the servers need of the rest of the node."""
 
     halt: Callable[[str], None]
+    lease_left: Callable[[str], float | None]
     take_payload: Callable[[], None]
     ros_time: Callable[[LoopStatus], float]
     report_refusal: Callable[[str], None]
@@ -115,7 +118,7 @@ class TrajectoryServer:
             self._admitted = Outcome(UNNUMBERED, ending, Fault(kind, detail=words))
         return GoalResponse.ACCEPT
 
-    async def _submit(self, request: Request) -> int:
+    async def _submit(self, request: Request) -> int | Outcome:
         dispatcher = self._dispatcher
         stops = self._dispatcher.stops
         dispatcher.make_way()
@@ -127,6 +130,11 @@ class TrajectoryServer:
                 raise BlazeError("the arm has not finished stopping")
         if self._runtime.ending or dispatcher.stops != stops:
             raise BlazeError(self._runtime.ending or "a stop came after it")
+        if request.ticket and (left := self._hooks.lease_left(request.ticket.lease)) is not None:
+            # The planner may have cancelled the goal, or fallen silent, while that waited here.
+            if left <= 0:
+                return Outcome(UNNUMBERED, Ending.LAPSED, Fault(Trouble.LEASE))
+            request = replace(request, ticket=replace(request.ticket, seconds=left))
         return dispatcher.submit(request, status, self._hooks.ros_time(status)).number
 
     def _status_without_servo(self) -> LoopStatus | None:
@@ -142,9 +150,14 @@ class TrajectoryServer:
             is_close = bool(np.linalg.norm(error) < ticket.start_tolerance / 2)
             return is_close or not status.at_rest or bool(status.fault)
 
+        def has_lease() -> bool:
+            left = self._hooks.lease_left(ticket.lease)
+            return left is None or left > 0
+
         self._dispatcher.check_model(ticket)
         await self._runtime.until(lambda: self._dispatcher.has_payload_of(ticket), PAYLOAD_TIME)
         await self._runtime.until(has_settled, SETTLING_TIME)
+        await self._runtime.until(has_lease, RENEWAL_TIME)
 
     def _refuse(self, error: Exception) -> str:
         words = str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"

@@ -11,19 +11,18 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.scene.planning_scene import ALL_UNKNOWN, PlanningScene
 from blaze_ros.parameters.keys.cameras import CameraKeys
 from blaze_ros.perception.mapper import Frame, Mapper
 from blaze_ros.ros.convert.depth_messages import points_of_cloud, points_of_image
 from blaze_ros.ros.convert.messages import seconds_of
-from blaze_ros.ros.planner.execution import Interrupt
+from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.runtime import Runtime
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-ALL_UNKNOWN = "no frame has come since the map was replaced, so all space is unknown"
 EARLY = 0.9  # of the time between two updates, after which a frame is taken; frames do not come evenly
 
 
@@ -83,10 +82,8 @@ class Cameras:
             interrupt.check()
             if silence := self._silence():
                 raise Refusal(Reason.SENSOR_SILENT, silence)
-        if parameters.map_settings.unknown_is_occupied and not await self._runtime.until(
-            self._knows_unseen, self._timeout
-        ):
-            raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
+        if (await self._monitor.current()).is_all_unknown:
+            await self._runtime.until(lambda: self._has_frame_in_map() or interrupt.is_set(), self._timeout)
         self._mapper.check_reach(parameters.robot, await self._monitor.current())
 
     def objection(self) -> str:
@@ -96,7 +93,7 @@ class Cameras:
         parameters = self._configuration.parameters
         if parameters.require_cameras and (silence := self._silence()):
             return silence
-        if parameters.map_settings.unknown_is_occupied and not self._knows_unseen():
+        if not self._has_frame_in_map():
             return ALL_UNKNOWN
         try:
             self._mapper.check_reach(parameters.robot, self._monitor.snapshot().state)
@@ -104,9 +101,8 @@ class Cameras:
             return str(error)
         return ""
 
-    def _knows_unseen(self) -> bool:
-        voxel_map = self._monitor.snapshot().state.map
-        return bool(voxel_map and voxel_map.unseen)
+    def _has_frame_in_map(self) -> bool:
+        return not self._monitor.snapshot().state.is_all_unknown
 
     def _silence(self) -> str | None:
         return next(filter(None, (camera.silence(self._timeout) for camera in self._cameras)), None)

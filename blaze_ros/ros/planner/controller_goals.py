@@ -1,6 +1,5 @@
 """The planner's goals at the controller: sending and cancelling them, and hearing how they end."""
 
-import logging
 from collections.abc import Callable, Collection
 from functools import partial
 
@@ -25,14 +24,13 @@ from blaze_ros.ros.runtime import Runtime
 
 REPLIES = {LEASE_LAPSED: Reply.LEASE_LAPSED, NOT_AT_START: Reply.NOT_AT_START}
 
-logger = logging.getLogger("blaze_ros")
-
 
 class ControllerGoals:
     """A client of any FollowJointTrajectory server. Only our own controller reads the tickets and the lease."""
 
     def __init__(self, runtime: Runtime, configuration: Configuration) -> None:
         parameters = configuration.parameters
+        self._node = runtime.node
         self._configuration = configuration
         # First, so that a controller that has found the client has found the lease too.
         self._lease = LeaseOutput(runtime.node, parameters.controller)
@@ -41,8 +39,6 @@ class ControllerGoals:
         )
         self._handles: dict[Send, ClientGoalHandle] = {}
         self._unwanted: set[Send] = set()
-        if parameters.settings.tracking_error and not parameters.enforced_bound:
-            logger.warning("path_tolerance allows more error than tracking_error covers, so that is not enforced")
 
     @property
     def is_ready(self) -> bool:
@@ -51,8 +47,8 @@ class ControllerGoals:
 
     @property
     def is_own(self) -> bool:
-        """Whether it is this package's controller."""
-        return self._lease.is_heard
+        """Whether it is this package's controller. Any recorder may listen to the lease, but only ours reports."""
+        return bool(self._node.count_publishers(f"{self._configuration.parameters.controller}/servo_reports"))
 
     def send(self, send: Send, tell: Callable[[Event], None]) -> None:
         """Send a goal. `tell` hears, on the executor, that it is accepted and that it has ended."""

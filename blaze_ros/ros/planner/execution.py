@@ -9,6 +9,7 @@ from functools import partial
 
 from rclpy.clock import Clock, ClockType
 
+from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
 from blaze_ros.execution.course import Certified
 from blaze_ros.execution.jobs import work
 from blaze_ros.execution.monitor.actions import (
@@ -31,8 +32,10 @@ from blaze_ros.execution.monitor.events import Answered, Event, Interrupted, Rea
 from blaze_ros.execution.monitor.monitor import Monitor
 from blaze_ros.execution.scene_queue import Arrival
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.planner.controller_goals import ControllerGoals
+from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
@@ -40,22 +43,6 @@ from blaze_ros.ros.runtime import Runtime
 WORKERS = 2  # of each kind, since an abandoned job takes a moment to end
 
 News = Plan | Adopt | Report
-
-
-class Interrupt(threading.Event):
-    """An event that is set when a request is to end early, with the `cause` for its client."""
-
-    cause = ""
-
-    def raise_for(self, cause: str) -> None:
-        """Set the event. The first cause stands."""
-        self.cause = self.cause or cause
-        self.set()
-
-    def check(self) -> None:
-        """Raise Refusal if the event is set."""
-        if self.is_set():
-            raise Refusal(Reason.PREEMPTED, self.cause)
 
 
 @dataclass
@@ -84,6 +71,7 @@ class Execution:
         self._cancels: dict[Job, threading.Event] = {}
         self._clients: dict[Goal, _Client] = {}
         self._events: list[Event] = []
+        self._sent: Certified | None = None
         self._timer = runtime.node.create_timer(TICK, self._step, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._timer.cancel()
         scene.on_arrival.append(self._on_arrival)
@@ -93,6 +81,11 @@ class Execution:
     def is_idle(self) -> bool:
         """Whether no goal has the arm."""
         return self._monitor.is_idle
+
+    @property
+    def running(self) -> Certified | None:
+        """The motion that the arm may be following."""
+        return self._sent
 
     async def run(self, goal: Goal, interrupt: Interrupt, hear: Callable[[News], None]) -> None:
         """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
@@ -142,6 +135,7 @@ class Execution:
         for action in self._monitor.handle(reading, *events):
             self._carry_out(action, reading)
         if self._monitor.is_idle:
+            self._sent = None
             self._timer.cancel()
         elif self._timer.is_canceled():
             self._timer.reset()
@@ -154,6 +148,7 @@ class Execution:
         q: Floats | Refusal
         try:
             q = joints.positions()
+            self._check_gripper()
         except Refusal as silence:
             q = silence
         return Reading(
@@ -168,6 +163,16 @@ class Execution:
             is_own_controller=self._controller.is_own,
         )
 
+    def _check_gripper(self) -> None:
+        """Raise Refusal if another driver reports a gripper that the model lacks. Our own driver sees to that."""
+        robot = self._configuration.robot
+        settings = self._configuration.parameters.settings
+        fingers = self._scene.joints.unknown_finger_joints
+        if fingers and not models_gripper(
+            Plant(robot.urdf, robot.limits, settings.actuators, settings.gravity, robot.gripper)
+        ):
+            raise Refusal(Reason.INVALID_ROBOT_STATE, f"joint_states has {fingers[0]}: {UNMODELLED_GRIPPER}")
+
     def _carry_out(self, action: Action, reading: Reading) -> None:
         if isinstance(action, News):
             self._clients[action.goal].hear(action)
@@ -176,6 +181,7 @@ class Execution:
         elif isinstance(action, Abandon):
             self._cancels[action.job].set()
         elif isinstance(action, Send):
+            self._sent = action.certified
             self._controller.send(action, self._tell)
         elif isinstance(action, Cancel):
             self._controller.cancel(action.send)

@@ -1,31 +1,36 @@
 """Moving a gripper through its action, once the fingers' way is certified."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
+from functools import partial
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
 
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.fingers import is_opening
 from blaze_ros.execution.monitor.context import ANSWER_TIME
 from blaze_ros.execution.tasks import plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.fingers import finger_problem
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.ros.convert.gripper_messages import GripperAction
 from blaze_ros.ros.graph import served_action_type
-from blaze_ros.ros.planner.execution import Execution, Interrupt
+from blaze_ros.ros.planner.execution import Execution
+from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.requests import request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
-SPARE_TIME = 5.0  # s that a gripper may take beyond its plan, whose speed it does not follow
+SPARE_TIME = 8.0  # s that a gripper may take beyond its plan, whose speed it does not follow
 CATCHING_UP = 2  # further checks before the fingers move; a camera changes the scene without end
 CHECK_PERIOD = 0.01  # s at least between two looks at the scene
 
@@ -45,6 +50,11 @@ class FingerMotions:
         self._workers = workers
         self._clients: dict[str, tuple[ActionClient, bool]] = {}  # and whether its type is ParallelGripperCommand
         self._newest = Interrupt()
+        self._sent: list[float] = []
+
+    def is_watching(self, position: float) -> bool:
+        """Whether this has sent the fingers to a position [rad or m], and keeps their way certified."""
+        return position in self._sent
 
     def stop(self, cause: str) -> None:
         """End the goal in progress."""
@@ -73,10 +83,28 @@ class FingerMotions:
             trajectory, plan = await self._certify(gripper, goal, diff, interrupt)
         show(trajectory, plan)
         end = float(trajectory.positions[-1, trajectory.joint_names.index(gripper.joint)])
-        handle = await self._send(client, messages.goal(end))
+        opens = is_opening(gripper, self._scene.joints.linkages[gripper.joint], end)
+        self._sent.append(end)
+        try:
+            handle = await self._send(client, messages.goal(end))
+            recertify = partial(self._certify_again, gripper, goal, diff, interrupt)
+            ending = await self._watch(handle, checked, recertify, interrupt, trajectory.duration + SPARE_TIME)
+        finally:
+            self._sent.remove(end)
+        return _outcome(ending, opens=opens)
+
+    async def _watch(
+        self,
+        handle: ClientGoalHandle,
+        checked: PlanningScene,
+        recertify: Callable[[], Awaitable[None]],
+        interrupt: Interrupt,
+        timeout: float,
+    ) -> Future:
+        """The goal's result, once it has ended within a timeout [s]. It is cancelled if it must not go on."""
         ending = handle.get_result_async()
         ending.add_done_callback(self._runtime.wake)
-        deadline = time.monotonic() + trajectory.duration + SPARE_TIME
+        deadline = time.monotonic() + timeout
         try:
             while not ending.done():
                 interrupt.check()
@@ -84,14 +112,16 @@ class FingerMotions:
                     raise Refusal(Reason.TIMED_OUT, "the gripper's goal has not ended in time")
                 if (newest := self._scene.snapshot().state) is not checked:
                     checked = newest
-                    await self._certify_again(gripper, goal, diff, interrupt)
+                    await recertify()
                 else:
                     await self._runtime.until(ending.done, CHECK_PERIOD)
-        except Refusal:
+        except BlazeError:
             handle.cancel_goal_async()
             await self._runtime.until(ending.done, ANSWER_TIME)
             raise
-        return _outcome(ending)
+        if ending.result().status != GoalStatus.STATUS_SUCCEEDED:
+            interrupt.check()  # a stop reaches our own controller too
+        return ending
 
     async def _client(self, gripper: Gripper, interrupt: Interrupt) -> tuple[ActionClient, GripperAction]:
         """A process can have only one type of client for a name, so it is made once the server's type is known."""
@@ -159,9 +189,11 @@ class FingerMotions:
         return response.result()
 
 
-def _outcome(ending: Future) -> str:
+def _outcome(ending: Future, *, opens: bool) -> str:
     answer = ending.result()
     has_stalled = answer.result.stalled and not answer.result.reached_goal
+    if has_stalled and opens:
+        raise Refusal(Reason.CONTROL_FAILED, "the gripper has jammed while opening")
     words = "the fingers have met something" if has_stalled else "the fingers are at their goal"
     if answer.status != GoalStatus.STATUS_SUCCEEDED:
         cause = f", since {words}" if has_stalled else "; its log says why"

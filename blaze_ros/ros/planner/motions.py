@@ -1,9 +1,8 @@
 """What the planner node does for its clients: plan, execute, or both."""
 
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -23,12 +22,15 @@ from blaze_ros.model.trajectory import Trajectory, of_joints
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.problem.problem import Problem, Start
 from blaze_ros.planning.result import PlanResult
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.execution import Execution, Interrupt, News
+from blaze_ros.ros.planner.execution import Execution, News
+from blaze_ros.ros.planner.finger_checks import FingerChecks
 from blaze_ros.ros.planner.finger_motions import FingerMotions
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
+from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
 from blaze_ros.ros.planner.requests import check_request, group_of, request_state_of
@@ -36,6 +38,7 @@ from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.sequences import TAKEN_OVER, Sequences
+from blaze_ros.ros.planner.start_states import check_held_objects
 from blaze_ros.ros.runtime import Runtime
 
 WORKERS = 4  # for requests that only plan
@@ -77,6 +80,9 @@ class Motions:
         self._display = display
         self._workers = ThreadPoolExecutor(WORKERS, "planner")
         self._fingers = FingerMotions(runtime, configuration, scene=monitor, arm=execution, workers=self._workers)
+        self.finger_checks = FingerChecks(
+            runtime, configuration, scene=monitor, arm=execution, fingers=self._fingers, workers=self._workers
+        )
         self.sequences = Sequences(
             runtime,
             configuration,
@@ -86,8 +92,6 @@ class Motions:
             display=display,
             workers=self._workers,
         )
-        self._open: list[Interrupt] = []
-        self.on_stop: list[Callable[[str], None]] = []
 
     @property
     def _parameters(self) -> PlannerParameters:
@@ -102,41 +106,12 @@ class Motions:
         await self._runtime.until(lambda: self._changes.is_settled() or interrupt.is_set())
         interrupt.check()
 
-    @contextmanager
-    def request(self, interrupt: Interrupt) -> Iterator[None]:
-        """Count a request as open, so that the node's end interrupts it and waits for it."""
-        self._open.append(interrupt)
-        try:
-            if self._runtime.ending:
-                interrupt.raise_for(self._runtime.ending)
-            interrupt.check()
-            yield
-        finally:
-            self._open.remove(interrupt)
-
-    def stop(self, cause: str) -> None:
-        """End whatever moves the arm or the gripper, or is about to."""
-        self.sequences.stop(cause)
-        self._execution.stop(cause)
-        self._fingers.stop(cause)
-        for listener in self.on_stop:
-            listener(cause)
-
     def claim(self) -> str:
         """Why the servo may not have the arm, or empty."""
         return "" if self._execution.is_idle and self.sequences.is_idle else "a planned motion has the arm"
 
-    async def shut_down(self) -> None:
-        """Interrupt every open request, and wait until all have ended."""
-        for interrupt in self._open:
-            interrupt.raise_for(self._runtime.ending or "")
-        self._runtime.wake()
-        await self._runtime.until(lambda: not self._open)
-
     def close(self) -> None:
-        """Interrupt what is still open, and wait for the workers to end."""
-        for interrupt in self._open:
-            interrupt.set()
+        """Wait for the workers to end."""
         self._workers.shutdown(cancel_futures=True)
         self._execution.close()
 
@@ -173,13 +148,14 @@ class Motions:
         result: PartialResult,
         report: Callable[[str], None],
     ) -> None:
-        """Plan from where the arm rests, and execute. As in MoveIt, a start state is then of no account.
+        """Plan from where the arm rests, and execute. As in MoveIt, a start state's joints are of no account.
 
         Args:
             report: Is told the name of each stage, for the action's feedback.
         """
         check_request(self._robot, request)
-        diff = self.diff_to_execute(options, request.start_state)
+        diff = await self.diff_to_execute(options, request.start_state)
+        interrupt.check()
         self.sequences.stop(TAKEN_OVER)
         group = group_of(self._robot, request.group_name)
         if gripper := self._robot.gripper_of(group):
@@ -192,12 +168,14 @@ class Motions:
             return problem_or_task(self._parameters, request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
-        may_replan = (options.replan or self._parameters.replan) and not is_shaped(request, request.pipeline_id)
+        is_free = not is_shaped(request, request.pipeline_id)
+        may_replan = (options.replan or self._parameters.replan) and is_free
         task = Move(partial(self._basis, diff, group.name), problem_from)
         goal = Goal(
             task=task,
             replans=rounds - 1 if may_replan else 0,
             replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
+            is_free=is_free,
         )
         try:
             await self._execution.run(goal, interrupt, partial(self._hear, group.joints, result, report))
@@ -236,9 +214,15 @@ class Motions:
                 Goal(task, due=seconds_of(message.header.stamp)), interrupt, partial(self._hear_replay, result)
             )
 
-    def diff_to_execute(self, options: PlanningOptions, *starts: RobotState) -> SceneDiff | None:
-        """The scene diff of a goal that is executed, which leaves the robot's state as the scene has it."""
-        self._warn_of_ignored_objects(*starts, options.planning_scene_diff.robot_state)
+    async def diff_to_execute(self, options: PlanningOptions, *starts: RobotState) -> SceneDiff | None:
+        """The scene diff of a goal that is executed, which leaves the robot's state as the scene has it.
+
+        Raises Refusal if the goal has the arm hold anything else than the scene does.
+        """
+        for start in (*starts, options.planning_scene_diff.robot_state):
+            if start.attached_collision_objects:
+                editor = self._monitor.editor(await self._monitor.current())
+                await self._runtime.compute(self._workers, check_held_objects, editor, start)
         diff = SceneDiff.of(options.planning_scene_diff)
         if diff:
             diff.message.robot_state = RobotState(is_diff=True)
@@ -265,16 +249,7 @@ class Motions:
             slowed = f"slowed to {1 / news.certified.slowdown:.1%} of its speed to keep the limits"
             result.words += f", {slowed}"
             self._runtime.log.warning(f"execute_trajectory: the trajectory is {slowed}")
-
-    def _warn_of_ignored_objects(self, *states: RobotState) -> None:
-        """A client that attaches an object in its request alone would think that the motion allows for it."""
-        named = {entry.object.id for state in states for entry in state.attached_collision_objects}
-        ignored = named - self._monitor.snapshot().state.held.keys()
-        if ignored:
-            self._runtime.log.warning(
-                f"A goal that is executed starts from the scene's state, so the request's attachment of"
-                f" {', '.join(sorted(ignored))} is ignored; attach it in the scene first"
-            )
+        result.words += warn_of_unknown_masses(news.certified.basis.scene.attached)
 
     def _basis(self, diff: SceneDiff | None, group: str | None) -> SceneBasis:
         snapshot = self._monitor.snapshot()
@@ -300,4 +275,7 @@ class Motions:
             result.words = plan.message
         else:
             result.words = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
+            result.words += warn_of_unknown_masses(
+                held.attached for held in self._monitor.snapshot().state.held.values()
+            )
         self._display.show_plan(trajectory, plan.report, start=result.start, message=result.trajectory)

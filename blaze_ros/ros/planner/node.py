@@ -13,6 +13,7 @@ from blaze_ros.ros.planner.controller_goals import ControllerGoals
 from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.execution import Execution
+from blaze_ros.ros.planner.gate import Gate
 from blaze_ros.ros.planner.motion_servers import MotionServers
 from blaze_ros.ros.planner.motions import Motions
 from blaze_ros.ros.planner.parameters import Configuration
@@ -22,7 +23,7 @@ from blaze_ros.ros.planner.scene_files import SceneFiles
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
 from blaze_ros.ros.planner.supervision import Supervision
-from blaze_ros.ros.runtime import Runtime, Service
+from blaze_ros.ros.runtime import Runtime
 from blaze_ros.ros.servo.by_touch import ByTouch
 from blaze_ros.ros.servo.runner import Runner
 from blaze_ros.ros.servo.streams import Streams
@@ -33,18 +34,18 @@ SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each t
 
 @dataclass(frozen=True)
 class PlannerNode:
-    """What must end with the node: its motions, and then the threads that the `closers` stop, in that order."""
+    """What must end with the node: its requests, and then the threads that the `closers` stop, in that order."""
 
-    motions: Service
+    gate: Gate
     closers: tuple[Callable[[], None], ...]
 
     async def shut_down(self) -> None:
         """Interrupt every request, and wait until each has been answered."""
-        await self.motions.shut_down()
+        await self.gate.shut_down()
 
     def close(self) -> None:
         """Stop the node's threads."""
-        self.motions.close()
+        self.gate.interrupt_all("the planner is ending")
         for close in self.closers:
             close()
 
@@ -59,6 +60,7 @@ def build(runtime: Runtime) -> PlannerNode:
     sys.setswitchinterval(SWITCH_INTERVAL)
     # Before the subscription to joint_states: a controller whose states arrive then knows where to send its answers.
     controller = ControllerGoals(runtime, configuration)
+    gate = Gate(runtime, configuration.parameters.controller)
     monitor = SceneMonitor(runtime, configuration)
     cameras = Cameras(runtime, configuration, monitor)
     SceneFiles(runtime, configuration, monitor)
@@ -71,16 +73,16 @@ def build(runtime: Runtime) -> PlannerNode:
     motions = Motions(runtime, configuration, monitor=monitor, execution=execution, display=display, changes=changes)
     queries = Queries(runtime, configuration, monitor, display)
     servo = Runner(runtime, configuration, monitor, claim=lambda: motions.claim() or cameras.objection())
-    motions.on_stop.append(servo.stop)
+    gate.on_stop += [execution.stop, servo.stop]
     Streams(runtime, servo)
     by_touch = ByTouch(runtime, configuration, servo)
-    Supervision(runtime, configuration, monitor, motions, servo)
-    bell = StopBell(PLANNER, runtime.node.get_namespace(), motions.stop)
+    Supervision(runtime, configuration, gate, scene=monitor, motions=motions, servo=servo)
+    bell = StopBell(PLANNER, runtime.node.get_namespace(), gate.stop)
     runtime.on_tick.append(bell.poll)
-    MotionServers(runtime, configuration, motions, cameras)
+    MotionServers(runtime, configuration, gate, motions, cameras)
     runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
-    parts = monitor, queries, publisher, display, by_touch, bell
-    return PlannerNode(motions, closers=tuple(part.close for part in parts))
+    parts = motions, monitor, queries, publisher, display, by_touch, bell
+    return PlannerNode(gate, closers=tuple(part.close for part in parts))
 
 
 def _configure(configuration: Configuration, descriptions: Descriptions) -> BlazeError | None:

@@ -22,6 +22,7 @@ from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.ik.query import find_configuration
 from blaze_ros.planning.problem.problem import COSTS, LinkTarget
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 from blaze_ros.planning.validity import Encroachment, check_validity
 from blaze_ros.ros.convert.constraints import constraint_set_of, header_pose
 from blaze_ros.ros.convert.messages import (
@@ -179,10 +180,11 @@ class Queries:
         response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.publish_effort)
         self._display.show_path(reach.trajectory, response.start_state, response.solution)
         response.fraction = reach.fraction
-        if reach.cause:
-            words = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}"
+        words = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}" if reach.cause else ""
+        if words:
             self._runtime.log.warning(words)
-            response.error_code = error_code(Codes.SUCCESS, words)
+        words += warn_of_unknown_masses(problem.scene.attached)
+        response.error_code = error_code(Codes.SUCCESS, words.removeprefix("; "))
 
     def _group_urdf(self, query: Query[srv.GetGroupUrdf.Request], response: srv.GetGroupUrdf.Response) -> None:
         name = query.request.group_name

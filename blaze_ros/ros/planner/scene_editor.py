@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from enum import Enum, auto
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -33,16 +34,22 @@ from blaze_ros.ros.planner.scene_diff import ObjectEdit, Resolved
 logger = logging.getLogger("blaze_ros")
 
 
+class OnRefusal(Enum):
+    """What follows when a part of a message cannot be honoured."""
+
+    RAISE = auto()  # for a request's own changes, which fails with them
+    SKIP = auto()  # for a service, whose client hears of it
+    BLOCK = auto()  # for a topic, which has no reply: the part is noted in the scene, and blocks motion
+
+
 class SceneEditor:
     """Applies one message to `state`, which is a copy of the scene that it is given.
 
-    `is_complete` turns false if a removal fails. `positions_at` gives the configuration (n,) at a stamp [s].
+    `is_complete` turns false if a part is skipped. `positions_at` gives the configuration (n,) at a stamp [s].
 
     Args:
         positions: Gives the configuration (n,) at a stamp [s], from the joint positions that messages have named.
         masses: By its name, the mass [kg] of an object that is attached with none, and never had one.
-        blocking: A part that cannot be honoured is noted in `state.refused`, as suits a topic. Otherwise it raises
-            Refusal.
         resolved: What an earlier editor made of the same message.
     """
 
@@ -54,12 +61,14 @@ class SceneEditor:
         positions: Callable[[Mapping[str, float], float], Floats],
         *,
         masses: Mapping[str, float],
-        blocking: bool = False,
+        on_refusal: OnRefusal = OnRefusal.RAISE,
         resolved: Resolved | None = None,
     ) -> None:
         self._urdf = urdf
         self._masses = masses
-        self._blocking = blocking
+        self._on_refusal = on_refusal
+        self._before = state
+        self._skipped: list[Part] = []
         self._resolved = resolved
         edited = state.copy()
         self.state = edited
@@ -91,6 +100,7 @@ class SceneEditor:
         for entry in message.object_colors:
             state.colours[entry.id] = (entry.color.r, entry.color.g, entry.color.b, entry.color.a)
         self.apply_world(message.world)
+        self._keep_what_was_not_replaced()
         self._warn_of_idle_margins(message)
 
     def replace_world(self, message: PlanningSceneWorld) -> None:
@@ -146,7 +156,8 @@ class SceneEditor:
                 else:
                     self.state.remove_all()
             return
-        if self._blocking and message.id in self.state.held:  # a detector goes on seeing what the hand has taken
+        # A detector goes on seeing what the hand has taken.
+        if self._on_refusal is OnRefusal.BLOCK and message.id in self.state.held:
             logger.warning("The robot holds '%s', so a message that places it in the world is passed over", message.id)
             return
         with self._part(Part(Kind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
@@ -243,6 +254,19 @@ class SceneEditor:
                 if entry.scale != 1:
                     raise BlazeError("link_scale is not supported; use link_padding")
 
+    def _keep_what_was_not_replaced(self) -> None:
+        """A message may clear the old before it gives the new. If the new is skipped, the old must not be lost."""
+        before = self._before
+        state = self.state
+        for part in self._skipped:
+            is_gone = part.name not in state.objects and part.name not in state.held
+            if part.kind is Kind.OCTOMAP and state.map is None:
+                state.set_map(before.map)
+            elif part.kind in (Kind.OBJECT, Kind.ATTACHMENT) and is_gone and part.name in before.held:
+                state.attach(before.held[part.name])
+            elif part.kind in (Kind.OBJECT, Kind.ATTACHMENT) and is_gone and part.name in before.objects:
+                state.add(before.objects[part.name])
+
     def _warn_of_idle_margins(self, message: SceneMessage) -> None:
         """Its object may yet come, so such a margin is kept."""
         pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
@@ -258,8 +282,13 @@ class SceneEditor:
         try:
             yield
         except BlazeError as error:
-            if not self._blocking:
+            if self._on_refusal is OnRefusal.RAISE:
                 raise Refusal(getattr(error, "reason", reason), f"'{part}' is refused: {error}") from None
+            if self._on_refusal is OnRefusal.SKIP:
+                logger.error("'%s' is refused, and the rest of its message is applied: %s", part, error)
+                self._skipped.append(part)
+                self.is_complete = False
+                return
             logger.warning("'%s' is refused, and blocks motion until it is removed or replaced: %s", part, error)
             if replaces or part not in self.state.refused:
                 self.state.refused[part] = str(error)

@@ -1,5 +1,6 @@
 """The planner node's scene, and the topics and services that edit it."""
 
+import json
 import math
 import threading
 import time
@@ -15,6 +16,7 @@ from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, PlanningSc
 from moveit_msgs.msg import PlanningScene as SceneMessage
 from moveit_msgs.srv import ApplyPlanningScene
 from rclpy.serialization import deserialize_message
+from std_msgs.msg import String
 from std_srvs.srv import Empty
 
 from blaze_ros.errors import BlazeError
@@ -29,7 +31,7 @@ from blaze_ros.ros.interface_types import MessageInfo, ServiceType
 from blaze_ros.ros.joint_monitor import JointMonitor
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_diff import Resolved, SceneDiff
-from blaze_ros.ros.planner.scene_editor import SceneEditor
+from blaze_ros.ros.planner.scene_editor import OnRefusal, SceneEditor
 from blaze_ros.ros.planner.transform_monitor import AwaitedTransforms, TransformMonitor
 from blaze_ros.ros.polling import arrival_time, take_all
 from blaze_ros.ros.runtime import LATCHED, Runtime
@@ -85,7 +87,9 @@ class SceneMonitor:
         self.on_applied: list[Callable[[], None]] = []
         self.joints = JointMonitor(node, lambda: configuration.robot)
         self._transforms = TransformMonitor(node, lambda: configuration.robot.urdf)
-        self._queue = SceneQueue(PlanningScene(configuration.robot.urdf), self._publish_carried)
+        unknown_is_occupied = configuration.parameters.map_settings.unknown_is_occupied
+        empty = PlanningScene(configuration.robot.urdf, unknown_is_occupied=unknown_is_occupied)
+        self._queue = SceneQueue(empty, self._publish_carried)
         self._taken: deque[_Packed] = deque()
         self._fingers: dict[str, float] = {}
         self._announced = 0
@@ -98,6 +102,7 @@ class SceneMonitor:
         self._carried.publish(RobotState(is_diff=True))  # a controller that has outlived a planner keeps its payload
         self._knows_payload = False
         node.create_subscription(RobotState, f"{controller}/carried_objects", self._on_controller_payload, LATCHED)
+        node.create_subscription(String, f"{controller}/weighed_objects", self._on_weighed, 10)
         self.serve(ApplyPlanningScene, "apply_planning_scene", self._apply)
         self.serve(Empty, "clear_octomap", _clear_octomap)
         # Each tick, before the middleware's short queues lose what the histories need.
@@ -172,7 +177,7 @@ class SceneMonitor:
         state: PlanningScene,
         given: Mapping[str, float] | None = None,
         *,
-        blocking: bool = False,
+        on_refusal: OnRefusal = OnRefusal.RAISE,
         resolved: Resolved | None = None,
         arrived: float | None = None,
     ) -> SceneEditor:
@@ -180,7 +185,6 @@ class SceneMonitor:
 
         Args:
             given: Joint positions that beat the measured ones.
-            blocking: Whether a refused part blocks motion, instead of raising.
             resolved: What an earlier editor made of the same message.
             arrived: When the message came [s, steady]. The wait for a stamp counts from then.
         """
@@ -193,7 +197,7 @@ class SceneMonitor:
         transforms = AwaitedTransforms(self._transforms, asked)
         urdf = self.robot(given).urdf
         masses = self._configuration.parameters.object_masses
-        return SceneEditor(urdf, state, transforms, positions, masses=masses, blocking=blocking, resolved=resolved)
+        return SceneEditor(urdf, state, transforms, positions, masses=masses, on_refusal=on_refusal, resolved=resolved)
 
     def frames(self, state: PlanningScene, q: Floats, robot: Robot) -> Frames:
         """The frames for a request. The robot's links are at the configuration q (n,), whatever a stamp says."""
@@ -272,7 +276,7 @@ class SceneMonitor:
             self._runtime.wake()
 
     def _edited(self, change: Callable[[SceneEditor], None], arrived: float, before: Snapshot) -> Snapshot:
-        editor = self.editor(before.state, blocking=True, arrived=arrived)
+        editor = self.editor(before.state, on_refusal=OnRefusal.BLOCK, arrived=arrived)
         change(editor)
         return before._replace(state=editor.state)
 
@@ -280,7 +284,7 @@ class SceneMonitor:
         self, state: PlanningScene, call: Call[ApplyPlanningScene.Request, ApplyPlanningScene.Response]
     ) -> tuple[PlanningScene, ApplyPlanningScene.Response]:
         try:
-            editor = self.editor(state, arrived=call.arrived)
+            editor = self.editor(state, on_refusal=OnRefusal.SKIP, arrived=call.arrived)
             editor.apply_scene(call.request.scene)
         except Exception as error:  # its client hears of it, so nothing need be blocked
             cause = error if isinstance(error, BlazeError) else traceback.format_exc()
@@ -298,6 +302,9 @@ class SceneMonitor:
 
         if message.attached_collision_objects and not self._knows_payload:
             self.edit("carried_objects", adopt)
+
+    def _on_weighed(self, message: String) -> None:
+        self.edit("weighed_objects", lambda editor: editor.state.set_weighed(json.loads(message.data)))
 
     def _publish_carried(self, before: Snapshot, after: Snapshot) -> None:
         if after.state.held != before.state.held:

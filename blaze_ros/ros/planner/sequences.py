@@ -20,8 +20,9 @@ from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.ros.convert.messages import trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.execution import Execution, Interrupt
+from blaze_ros.ros.planner.execution import Execution
 from blaze_ros.ros.planner.finger_motions import FingerMotions
+from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.requests import RequestState, request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff

@@ -9,6 +9,7 @@ from std_srvs.srv import Trigger
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.ros.planner.gate import Gate
 from blaze_ros.ros.planner.motions import Motions
 from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
@@ -23,10 +24,18 @@ class Supervision:
     """Serves ~/status, ~/model and ~/stop."""
 
     def __init__(
-        self, runtime: Runtime, configuration: Configuration, scene: SceneMonitor, motions: Motions, servo: Runner
+        self,
+        runtime: Runtime,
+        configuration: Configuration,
+        gate: Gate,
+        *,
+        scene: SceneMonitor,
+        motions: Motions,
+        servo: Runner,
     ) -> None:
         self._runtime = runtime
         self._configuration = configuration
+        self._gate = gate
         self._scene = scene
         self._motions = motions
         self._servo = servo
@@ -61,7 +70,8 @@ class Supervision:
 
     async def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         joints = self._scene.joints
-        self._motions.stop(STOPPED)
+        self._gate.stop(STOPPED)
+        await self._runtime.until(self._gate.is_settled)
         response.success = await self._runtime.until(
             lambda: not self._motions.claim() and joints.is_fresh and joints.is_still, STOPPING_TIME
         )

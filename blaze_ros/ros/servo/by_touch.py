@@ -8,7 +8,7 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.servo.activities import Felt, Guiding
+from blaze_ros.execution.servo.activities import Felt, Guiding, Probe
 from blaze_ros.execution.servo.replay import timed
 from blaze_ros.parameters.names import SERVO
 from blaze_ros.ros.convert.messages import pose_message, time_message, trajectory_message, vector_message
@@ -35,7 +35,7 @@ class ByTouch:
         self._poses = node.create_publisher(PoseStamped, f"{SERVO}/contact_pose", 10)
         self._forces = node.create_publisher(WrenchStamped, f"{SERVO}/contact_force", 10)
         node.create_service(SetBool, f"{SERVO}/hand_guiding", self._guide, callback_group=runtime.waiting_group)
-        node.create_subscription(WrenchStamped, f"{SERVO}/guarded_move", lambda go: runtime.start(self._probe, go), 1)
+        node.create_subscription(WrenchStamped, f"{SERVO}/guarded_move", self._on_guarded_move, 1)
 
     def close(self) -> None:
         """Wait for the worker to end."""
@@ -76,13 +76,17 @@ class ByTouch:
         self._paths.publish(trajectory_message(motion, basis.robot.urdf.base_link, with_effort=False))
         return f"{held}; {SERVO}/guided_path has its path, which takes {motion.duration:.2f} s"
 
-    async def _probe(self, message: WrenchStamped) -> None:
+    def _on_guarded_move(self, message: WrenchStamped) -> None:
+        """It begins in this callback, so that a stop which is served next finds it."""
         try:
             probe = probe_of(message, self._runner.parameters.keys, self._runner.link.frames())
             self._runner.begin(probe)
         except BlazeError as error:
             self._results.publish(String(data=f"failed: {error}"))
-            return
+        else:
+            self._runtime.start(self._report, probe)
+
+    async def _report(self, probe: Probe) -> None:
         await self._runtime.until(lambda: probe.is_done)
         await self._wait_for_rest()
         self._results.publish(String(data=f"failed: {probe.failure}" if probe.felt is None else self._told(probe.felt)))

@@ -1,0 +1,120 @@
+"""Weighing a load of unknown mass as the arm lifts it. Joint arrays are (n,), in SI units."""
+
+import math
+
+import numpy as np
+
+from blaze_ros.control.contact import OBSERVER_GAIN, contact_thresholds
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Plant, RigidBodies
+
+LIGHTEST = 0.001  # kg, since a mass of 0 stands for an unknown one
+HEAVIEST = 6.0  # kg; a harder pull is a contact, as with a part that is bolted down
+CORRECTION = 0.15  # kg by which the model must be off to be corrected before the weighing is over
+LEAST_LEVERAGE = 0.5  # contact thresholds of torque for each kg, below which a pose says too little
+LIFTED = 0.02  # m above its lowest, at which a moving load is clear of its support
+LIFTED_AT_REST = 0.005  # m, likewise where a motion ends
+SETTLING_TIME = 0.05  # s for the observer to follow a change
+AVERAGING_TIME = 0.1  # s
+SAME_FIT = 0.1  # contact thresholds
+
+
+class LoadEstimator:
+    """Fits the external torque with the weight of a load, whose payload for 1 kg is `unit` (n, 10).
+
+    Attributes:
+        mass: What the controller's model is to carry meanwhile [kg], so that lifting the load is no contact.
+        is_weighed: Whether that is final.
+    """
+
+    def __init__(self, plant: Plant, unit: Floats, state: ArmState, *, estimate: Floats, tare: Floats) -> None:
+        """`estimate` is the observer's, and `tare` what that is taken to read with nothing touching [N·m]."""
+        self.unit = unit
+        self.mass = 0.0
+        self.is_weighed = False
+        self._urdf = plant.urdf
+        self._gravity = math.hypot(*plant.gravity) or math.inf
+        self._thresholds = contact_thresholds(plant.limits)
+        self._load = RigidBodies(plant, mass_scale=0.0)
+        self._load.carry(unit)
+        self._offset = tare if self._is_offset(tare, estimate, state.position) else np.zeros_like(tare)
+        self._last = state
+        self._height = 0.0  # m above the lowest so far
+        self._observed = 0.0  # kg of the model, as far as the observer has caught up with it
+        self._resting_mass = 0.0
+        self._average = 0.0
+        self._steady_time = -SETTLING_TIME  # s for which the average has run
+
+    def set_off(self, q: Floats, estimate: Floats, bias: Floats) -> Floats:
+        """Take on what hangs from the resting arm at q already. Returns the law's `bias` (n,) without that [N·m]."""
+        per_kg = self._load.gravity_torque(q)
+        missing, residual = self._fit(per_kg, estimate - self._offset)
+        if residual <= 1 and missing > CORRECTION:
+            learned, _ = self._fit(per_kg, -bias)
+            bias = bias - min(max(learned, 0.0), missing) * per_kg
+            self.mass += missing
+        self._resting_mass = self.mass
+        return bias
+
+    def update(self, state: ArmState, acceleration: Floats, estimate: Floats, modelled: float) -> None:
+        """Take in a cycle, with the reference's acceleration and the load's mass [kg] in the model."""
+        step = self._advance(state)
+        self._observed += (1 - math.exp(-OBSERVER_GAIN * step)) * (modelled - self._observed)
+        per_kg = self._load.torque(state.position, state.velocity, acceleration)
+        missing, residual = self._fit(per_kg, estimate - self._offset)
+        if residual > 1:
+            self._steady_time = -SETTLING_TIME
+            return
+        measured = min(max(self._observed + missing, 0.0), HEAVIEST)
+        if abs(measured - self.mass) > CORRECTION:
+            self.mass = measured
+            self._steady_time = -SETTLING_TIME
+        self._steady_time += step
+        if self._steady_time > 0:
+            self._average += min(step / min(self._steady_time, AVERAGING_TIME), 1.0) * (measured - self._average)
+        if self._height >= LIFTED:
+            self.finish_if_steady()
+
+    @property
+    def is_lifted(self) -> bool:
+        """Whether the load is far enough above its lowest for a resting arm to be holding all of it."""
+        return self._height >= LIFTED_AT_REST
+
+    def finish_if_steady(self) -> None:
+        """Take the average for the load's mass, if that has run for long enough."""
+        if self._steady_time >= AVERAGING_TIME:
+            self.mass = max(round(self._average, 3), LIGHTEST)
+            self.is_weighed = True
+
+    def skip(self, state: ArmState) -> None:
+        """Take in a cycle in which the torque says nothing of the load."""
+        self._advance(state)
+        self._steady_time = -SETTLING_TIME
+        if not self.is_lifted:
+            self.mass = self._resting_mass  # or the arm would go on pulling at what has not come loose
+
+    def _advance(self, state: ArmState) -> float:
+        """Follow the load's height to a state. Returns the time since the last [s]."""
+        moved = joint_difference(self._urdf, state.position, self._last.position)
+        rise = float(self._load.gravity_torque(state.position) @ moved) / self._gravity
+        self._height = max(self._height + rise, 0.0)
+        step = state.time - self._last.time
+        self._last = state
+        return step
+
+    def _fit(self, per_kg: Floats, external: Floats) -> tuple[float, float]:
+        """The mass [kg] that explains an external torque best, and the most that is left, in contact thresholds."""
+        leverage = per_kg / self._thresholds
+        felt = external / self._thresholds
+        if np.linalg.norm(leverage) < LEAST_LEVERAGE:
+            return 0.0, math.inf
+        mass = -float(leverage @ felt / (leverage @ leverage))
+        return mass, float(np.abs(felt + mass * leverage).max())
+
+    def _is_offset(self, tare: Floats, estimate: Floats, q: Floats) -> bool:
+        """A load that was in the hand when the sensors were zeroed has gone into their tare."""
+        per_kg = self._load.gravity_torque(q)
+        _, with_tare = self._fit(per_kg, estimate - tare)
+        _, without = self._fit(per_kg, estimate)
+        return bool((np.abs(tare) < self._thresholds).all() and not without < with_tare + SAME_FIT)

@@ -1,0 +1,165 @@
+"""How far the fingers may go for a command that says nothing but a position [rad or m]."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.certificate.faults import TOUCHING
+from blaze_ros.certificate.recertify import recertify
+from blaze_ros.execution.controller.fingers import is_opening
+from blaze_ros.execution.course import Certified, SceneBasis, passed_time
+from blaze_ros.model.angles import joint_difference
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.settings import Settings
+from blaze_ros.model.trajectory import between_points
+from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.fingers import close_or_open, finger_problem
+from blaze_ros.planning.problem.problem import Goal
+from blaze_ros.planning.result import NoPlan
+from blaze_ros.planning.tasks.jaws import Jaws
+
+SAME_POSE = 2e-4  # rad, as a norm, by which the arm may have moved since a check that still counts
+BISECTIONS = 4
+SWEEP_SAMPLES = 9
+
+
+class _Checked(NamedTuple):
+    """The way from a `start` to a `target`, which is safe in a scene with the arm at q (n,)."""
+
+    scene: Scene
+    q: Floats
+    goal: float
+    start: float
+    target: float
+
+    def holds_for(self, basis: SceneBasis, q: Floats) -> bool:
+        moved = np.linalg.norm(joint_difference(basis.robot.urdf, q, self.q))
+        return self.scene is basis.scene and bool(moved <= SAME_POSE)
+
+
+class SafeFingerGoals:
+    """Checks a goal again and again while the fingers move, and at no cost while nothing else does."""
+
+    def __init__(self) -> None:
+        self._last: _Checked | None = None
+
+    def target(self, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> float:
+        """Where the fingers may be sent for a goal, with the arm at q (n,). Raises Refusal if the way is not safe.
+
+        They may close on what lies between them, and let go of it. The target is short of the goal only if they would
+        meet something else after they have closed on that.
+        """
+        gripper = _gripper_of(basis)
+        start = basis.robot.position_of(gripper)
+        if gripper.nearest_position(goal) == gripper.nearest_position(start):
+            return goal
+        last = self._last
+        earlier = last.target if last and last.goal == goal and _is_between(start, last.start, last.target) else None
+        if last and earlier is not None and last.holds_for(basis, q):
+            return earlier
+        target = _Stroke(basis, settings, q, goal).target(earlier)
+        self._last = _Checked(basis.scene, q, goal=goal, start=start, target=target)
+        return target
+
+
+def is_clear_of_motion(basis: SceneBasis, settings: Settings, motion: Certified, q: Floats, goal: float) -> bool:
+    """Whether the rest of a motion, on which the arm is at q (n,), is safe with the fingers anywhere up to a goal."""
+    course = motion.course
+    passed = passed_time(basis.robot.urdf, course, q, earliest=0.0, latest=math.inf)
+    rest = between_points(course.trajectory, course.point_before(passed))
+    travels = _Stroke(basis, settings, q, goal).travels()
+    for scene in {id(scene): scene for scene in (basis.scene, motion.basis.scene)}.values():
+        padding = {link: scene.padding.get(link, 0.0) + travel for link, travel in travels.items()}
+        # A pair's own margin would replace the padding. The monitor keeps to it, as the fingers move.
+        padded = replace(scene, padding={**scene.padding, **padding}, margins={})
+        if recertify(basis.robot, padded, settings.without_jerk_limit(), rest, since=None, ends=course.ends):
+            return False
+    return True
+
+
+class _Stroke:
+    """The fingers' way from where a basis has them towards a goal, with the arm at q (n,)."""
+
+    def __init__(self, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> None:
+        self._gripper = _gripper_of(basis)
+        self._scene = basis.scene
+        self._start = basis.robot.position_of(self._gripper)
+        self._goal = goal
+        self._jaws = Jaws(finger_problem(basis.robot, q, self._gripper, goal, basis.scene, settings), self._gripper)
+
+    def target(self, earlier: float | None) -> float:
+        """As `SafeFingerGoals.target`. An `earlier` one stands while it is safe, so that no new command is needed."""
+        if self._fault(self._goal, frozenset()) is None:
+            return self._goal
+        between = self._between()
+        fault = self._fault(self._goal, between)
+        if fault is None:
+            return self._goal
+        if earlier is not None and self._fault(earlier, between) is None:
+            return earlier
+        if not is_opening(self._gripper, self._start, self._goal) and (target := self._furthest_in_grasp()) is not None:
+            return target
+        raise Refusal(Reason.INVALID_TRAJECTORY, f"the fingers' way is not safe: {fault}")
+
+    def travels(self) -> dict[str, float]:
+        """How far any point of each moving link gets from where it is [m]."""
+        hand = self._jaws.problem.robot
+        configurations = [self._jaws.joints(x) for x in np.linspace(self._start, self._goal, SWEEP_SAMPLES).tolist()]
+        travels = {}
+        for link in (link for link in hand.cover.links if hand.urdf.links[link].joint):
+            vertices = hand.cover.links[link].hull.vertices
+            poses = [hand.urdf.link_pose(link, joints) for joints in configurations]
+            points = np.array([vertices @ pose[:3, :3].T + pose[:3, 3] for pose in poses])
+            travels[link] = float(np.linalg.norm(np.diff(points, axis=0), axis=2).sum(axis=0).max())
+        return travels
+
+    def _between(self) -> frozenset[str]:
+        """What closing fingers touch, or meet with their inner sides. Opening ones may leave whatever they touch."""
+        names = {obstacle.name for obstacle in self._scene.obstacles}
+        if is_opening(self._gripper, self._start, self._goal):
+            return frozenset(names)
+        world = world_for(self._jaws.problem)
+        excuses = self._jaws.closing(world, names, self._start, self._gripper.closed)
+        return frozenset(world.geometry.names[excuse.other] for excuse in excuses if excuse.gap <= TOUCHING)
+
+    def _furthest_in_grasp(self) -> float | None:
+        """As far as is safe beyond where they squeeze something, which may be thinner than its shape. Or None."""
+        if not self._jaws.pinched(self._scene, self._goal, reach=0.0):
+            return None
+        safe = self._jaws.squeezing(self._scene, self._start, self._goal)
+        grasped = self._jaws.pinched(self._scene, safe, reach=0.0)
+        if self._fault(safe, grasped):
+            return None
+        unsafe = self._goal
+        for _ in range(BISECTIONS):
+            middle = self._gripper.nearest_position((safe + unsafe) / 2)
+            safe, unsafe = (safe, middle) if self._fault(middle, grasped) else (middle, unsafe)
+        return safe
+
+    def _fault(self, end: float, grasped: frozenset[str]) -> str | None:
+        """What is wrong with the way to an end, on which the fingers grasp or let go of some objects."""
+        hand = replace(self._jaws.problem, goals=(Goal(self._jaws.joints(end)),))
+        world = world_for(hand)
+        if grasped and is_opening(self._gripper, self._start, end):
+            world = world.excusing(self._jaws.letting_go(world, grasped, self._start))
+        elif grasped:
+            world = world.excusing(self._jaws.closing(world, grasped, self._start, end))
+        try:
+            close_or_open(hand, world)
+        except NoPlan as failure:
+            return str(failure)
+        return None
+
+
+def _gripper_of(basis: SceneBasis) -> Gripper:
+    assert basis.robot.gripper
+    return basis.robot.gripper
+
+
+def _is_between(position: float, one: float, other: float) -> bool:
+    return min(one, other) <= position <= max(one, other)

@@ -1,0 +1,91 @@
+"""The torque loop's payload: the one that it is told of, and a load that it weighs."""
+
+import math
+
+from blaze_ros.arms.interface import Arm
+from blaze_ros.control.law import PassivityLaw
+from blaze_ros.control.supervisor import Supervisor
+from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.control.weighing import LoadEstimator
+from blaze_ros.loop.messages import Carry
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.plant import ArmState, Plant
+
+
+class LoopPayload:
+    """Keeps a supervisor's model and a simulated arm up with what is carried."""
+
+    def __init__(self, plant: Plant, supervisor: Supervisor, law: PassivityLaw, arm: Arm) -> None:
+        self._plant = plant
+        self._supervisor = supervisor
+        self._law = law
+        self._arm = arm
+        self._carry = Carry((), supervisor.payload.present)
+        self._felt = self._carry.payload
+        self._estimator: LoadEstimator | None = None
+        self._was_following = False
+
+    @property
+    def weighed(self) -> float | None:
+        """The mass [kg] of the objects that were given with none, once it is known."""
+        return self._estimator.mass if self._estimator and self._estimator.is_weighed else None
+
+    def carry(self, carry: Carry, state: ArmState) -> None:
+        """Take on a payload, in place of the last."""
+        self._carry = carry
+        self._estimator = None
+        if carry.unweighed is not None:
+            tare = self._supervisor.detector.tare.value
+            self._estimator = LoadEstimator(self._plant, carry.unweighed, state, estimate=self._estimate(), tare=tare)
+        self._supervisor.carry(carry.payload)
+        self._arm.hold(carry.attached)
+
+    def update(self, state: ArmState) -> None:
+        """Go on after a cycle of the supervisor."""
+        estimator = self._estimator
+        if estimator and not estimator.is_weighed and state.age == 0 and not self._supervisor.parked:
+            self._weigh(estimator, state)
+        felt = self._carry.declared
+        if felt is None:
+            felt = self._carry.payload if estimator else self._supervisor.payload.present
+        if felt is not self._felt:
+            self._felt = felt
+            self._arm.carry(felt)
+
+    def _weigh(self, estimator: LoadEstimator, state: ArmState) -> None:
+        supervisor = self._supervisor
+        command = supervisor.ledger.followed
+        # A hand that guides the arm, or what a guarded move presses on, is no weight.
+        is_following = command is not None and not (command.tolerances.is_guided or command.tolerances.guard)
+        is_hanging = supervisor.at_rest and estimator.is_lifted
+        before = estimator.mass
+        if is_following and not self._was_following:
+            self._set_off(estimator, state)
+        elif is_following or is_hanging:
+            modelled = float((supervisor.payload.present - self._carry.payload)[:, 0].sum())
+            estimator.update(state, supervisor.reference.acceleration, self._estimate(), modelled)
+        if is_hanging or (estimator.mass and self._has_just_arrived()):
+            estimator.finish_if_steady()
+        if not (is_following or is_hanging or estimator.is_weighed):
+            estimator.skip(state)
+        self._was_following = is_following
+        if estimator.mass != before:
+            supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
+
+    def _set_off(self, estimator: LoadEstimator, state: ArmState) -> None:
+        """The law has learnt to hold a load that hangs already. The model takes that over in one cycle."""
+        before = estimator.mass
+        bias = estimator.set_off(state.position, self._estimate(), self._law.bias)
+        if estimator.mass != before:
+            self._law.restart(bias)
+            self._supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
+            self._supervisor.payload.advance(math.inf)
+
+    def _estimate(self) -> Floats:
+        """The observer's (n,), with the sensors' offsets in it [N·m]."""
+        return self._supervisor.detector.external + self._supervisor.detector.tare.value
+
+    def _has_just_arrived(self) -> bool:
+        """A load that has weighed on the arm up to a goal hangs from it, however low that is."""
+        supervisor = self._supervisor
+        return self._was_following and supervisor.at_rest and supervisor.ledger.outcomes[-1].ending is Ending.REACHED

@@ -1,0 +1,107 @@
+"""From Python, the fingers go only where they may, and a stop ends whatever was asked before it."""
+
+import numpy as np
+import pytest
+from support.grippers import ROBOT, hand_pose
+from support.rig import plant_of
+from support.servo import D
+
+from blaze_ros import BlazeError, ServoCode, pose, steps
+
+stepped_arm = pytest.importorskip("support.stepped_system").stepped_arm
+
+
+def physics_of(arm):
+    return arm._open.controller._loop._arm.physics
+
+
+@pytest.fixture
+def system():
+    with stepped_arm("sim", ROBOT, start=D.tolist()) as system:
+        yield system
+
+
+def test_the_servos_fingers_stay_out_of_a_wall_and_say_so(system):
+    arm, clock = system
+    arm.grip("closed")
+    arm.scene.add("wall", hand_pose(D, (0.05, 0, 0.01)), box=(0.01, 0.1, 0.02))
+    with arm.servo() as servo:
+        status = servo.grip("open")
+        assert (status.code, "touches wall" in status.message) == (ServoCode.HALT_FOR_COLLISION, True)
+        clock.sleep(0.3)
+        assert (servo.status, arm.state.gripper) == (status, pytest.approx(0.8, abs=1e-3))
+        assert servo.grip(0.5).code == ServoCode.NO_WARNING
+    assert arm.state.gripper == pytest.approx(0.5, abs=0.011)
+
+
+def test_the_servos_fingers_grasp_and_let_go(system):
+    arm, clock = system
+    arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3)
+    with arm.servo() as servo:
+        for position in (0.8, 0.0):
+            assert servo.grip(position).code == ServoCode.NO_WARNING
+            clock.sleep(0.7)
+            assert arm.state.gripper == pytest.approx(position, abs=1e-3)
+
+
+def test_a_stop_ends_a_stream_that_has_yet_to_move_and_its_fingers(system):
+    arm, clock = system
+    with arm.servo(timeout=5) as servo:
+        servo.twist((0, 0, 0.1))
+        servo.grip("closed")
+        arm.stop()
+        fingers = arm.state.gripper
+        for _ in range(10):
+            assert servo.twist((0, 0, 0.1)).code == servo.grip("closed").code == ServoCode.INVALID
+            clock.sleep(0.05)
+    assert np.append(arm.state.joints, arm.state.gripper) == pytest.approx([*D, fingers], abs=1e-4)
+    assert fingers < 0.02
+
+
+def test_a_stop_ends_guiding_that_waits_for_the_sensors(system):
+    arm, clock = system
+    clock.spawn(lambda: (clock.sleep(0.5), arm.stop()))
+    with pytest.raises(BlazeError, match="stopped"), arm.guide():
+        pass
+
+
+def test_a_guarded_move_whose_steps_are_refused_ends(system):
+    arm, _ = system
+    arm._open.controller._dispatcher._model["robot"] = "another"
+    with pytest.raises(BlazeError, match="does not get on: the controller refuses the steps"):
+        arm.guarded_move((0, 0, -1))
+
+
+def test_a_place_whose_gripper_jams_fails_and_keeps_the_load(system):
+    arm, _ = system
+    arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3, mass=0.2)
+    arm.run([steps.grip("closed"), steps.attach("cube")])
+    physics_of(arm).fingers.advance = lambda _: False
+    with pytest.raises(BlazeError, match="has jammed"):
+        arm.run([steps.grip("open"), steps.detach("cube")])
+    assert (arm.scene.held, arm.state.payload) == (["cube"], pytest.approx(0.2))
+
+
+@pytest.mark.parametrize(("met_at", "is_held"), [(0.43, True), (0.6, True), (None, False)])
+def test_a_real_gripper_closes_until_it_holds_and_a_grasp_of_nothing_fails(met_at, is_held):
+    with stepped_arm("kortex", ROBOT, emulated={"start": D, "plant": plant_of("heavy", ROBOT)}) as (arm, clock):
+        clock._world.device.physics.fingers.stop = met_at or np.inf
+        arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3, mass=0.1)
+        grasp = [steps.grip("closed"), steps.attach("cube")]
+        if is_held:
+            arm.run(grasp)
+            assert arm.state.gripper == pytest.approx(met_at, abs=0.005)
+        else:
+            with pytest.raises(BlazeError, match="closed on nothing where 'cube' should be"):
+                arm.run(grasp)
+        assert bool(arm.scene.held) == is_held
+
+
+def test_a_load_that_is_attached_with_no_mass_is_weighed(caplog):
+    with stepped_arm("sim", ROBOT, start=D.tolist(), actuators=True, simulator={"unknown_load": 1.0}) as (arm, clock):
+        clock.sleep(2.2)
+        arm.scene.add("cube", arm.state.pose @ pose((0, 0, 0.001)), box=(0.01,) * 3)
+        arm.scene.attach("cube", arm.state.joints)
+        arm.move({"joint_2": 0.45})
+        assert "the mass of 'cube' is unknown" in caplog.text
+        assert arm.planner.problem(D).scene.attached[0].mass == pytest.approx(1.0, abs=0.05)
