@@ -1,0 +1,265 @@
+"""A user of the system in Python, and one over ROS, who can do the same things.
+
+A request returns None if it has succeeded, and else why not. It calls `under_way` once the system has it.
+"""
+
+from contextlib import contextmanager
+
+import numpy as np
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import Wrench, WrenchStamped
+from moveit_msgs.action import MoveGroupSequence
+from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
+from moveit_msgs.srv import ApplyPlanningScene, GetCartesianPath
+from std_msgs.msg import Header, String
+from std_srvs.srv import Trigger
+
+import blaze_ros
+from blaze_ros import steps
+from support import ros, sequences, servo_messages
+from support.stepped_system import stepped_arm, stepped_system
+from support.trials.judge import HAND, PART, ROBOT, is_finger, robot
+from support.trials.things import pose_message, transform
+
+PERIOD = 0.02  # s between two commands of a stream
+TOP_SPEED = 0.4  # m/s, which a twist of 1 stands for over ROS
+LIFT = 0.05  # m
+MASS = 0.1  # kg
+
+
+def lifted(pose, height=LIFT):
+    return transform((0, 0, height)) @ pose
+
+
+class PythonUser:
+    def __init__(self, arm, clock, judge):
+        self.clock = clock
+        self.under_way = lambda: None
+        self._arm = arm
+        self._judge = judge
+
+    def holds_part(self):
+        return PART in self._arm.scene.held
+
+    def pause(self, seconds):
+        self.clock.sleep(seconds)
+
+    def after(self, delay, act):
+        self.clock.spawn(lambda: (self.clock.sleep(delay), act()))
+
+    def stop(self, rng, answered):
+        self._arm.stop()
+        answered()
+
+    def put(self, thing, *, wait=True):
+        mass = MASS if thing.name == PART else None
+        self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, mass=mass)
+
+    def remove(self, name):
+        self._arm.scene.remove(name)
+
+    def move(self, goal, *, replan):
+        return self._asked(self._arm.move, goal, link=HAND if np.ndim(goal) == 2 else None, replan=replan)
+
+    def line(self, goal):
+        return self._asked(self._arm.run, [steps.line(goal, link=HAND)])
+
+    def grip(self, position):
+        return self._asked(self._arm.grip, position)
+
+    def grip_directly(self, position):
+        with self._arm.servo() as servo:
+            self.under_way()
+            servo.grip(position)
+        return servo.status.message or None
+
+    def sequence(self, first, second, position):
+        task = [steps.move(first, link=HAND, blend=0.01), steps.line(second, link=HAND), steps.grip(position)]
+        return self._asked(self._arm.run, task)
+
+    def pick(self, grasp):
+        return self._asked(self._arm.run, [steps.pick(PART, grasp, link=HAND)])
+
+    def place(self, hand):
+        return self._asked(self._arm.run, [steps.place(PART, hand @ self._judge.load.pose)])
+
+    def servo(self, velocity, seconds, position):
+        with self._arm.servo() as servo:
+            for count in range(round(seconds / PERIOD)):
+                status = servo.twist(velocity)
+                if position is not None:
+                    servo.grip(position)
+                if not count:
+                    self.under_way()
+                self.pause(PERIOD)
+        return status.message if status.code < 0 else None
+
+    def guarded_move(self, direction):
+        return self._asked(self._arm.guarded_move, direction, distance=0.03, speed=0.08)
+
+    def _asked(self, request, *arguments, **named):
+        self.under_way()
+        try:
+            request(*arguments, **named)
+        except blaze_ros.BlazeError as error:
+            return str(error)
+        return None
+
+
+class RosUser:
+    def __init__(self, user, judge):
+        self.clock = user.graph.clock
+        self.under_way = lambda: None
+        self.pause = user.pause
+        self._user = user
+        self._judge = judge
+        self._is_holding = False
+        self._stops = 0
+        self._touches = user.record(String, "servo_node/guarded_move_result")
+
+    def holds_part(self):
+        return self._is_holding
+
+    def after(self, delay, act):
+        def once():
+            timer.cancel()
+            act()
+
+        timer = self._user.node.create_timer(delay, once)
+
+    def stop(self, rng, answered):
+        self._stops += 1
+        node = rng.choice(["move_group", "joint_trajectory_controller"])
+        answer = self._user.node.create_client(Trigger, f"{node}/stop").call_async(Trigger.Request())
+        answer.add_done_callback(lambda _: answered())
+
+    def put(self, thing, *, wait=True):
+        scene = ros.diff(thing.to_message())
+        if wait:
+            assert self._user.apply(scene)
+        else:
+            client = self._user.node.create_client(ApplyPlanningScene, "apply_planning_scene")
+            client.call_async(ApplyPlanningScene.Request(scene=scene))
+
+    def remove(self, name):
+        assert self._user.apply(ros.diff(ros.removal(name)))
+
+    def move(self, goal, *, replan=False):
+        return self._outcome(self._user.send(ros.request(_goal(goal), allowed_planning_time=5.0), replan=replan))
+
+    def line(self, goal):
+        stops = self._stops
+        path = self._user.call(
+            GetCartesianPath,
+            "compute_cartesian_path",
+            header=Header(frame_id=ros.BASE),
+            start_state=ros.state([], names=[]),
+            group_name="manipulator",
+            link_name=HAND,
+            waypoints=[pose_message(goal)],
+            max_step=0.01,
+            avoid_collisions=True,
+        )
+        if path.fraction < 1:
+            return path.error_code.message
+        return "stopped" if self._stops > stops else self._outcome(self._user.execute(path.solution))
+
+    def grip(self, position):
+        return self._outcome(self._user.send(_finger_request(position)))
+
+    def grip_directly(self, position):
+        handle = self._user.grip(position)
+        self.under_way()
+        has_succeeded = handle.accepted and self._user.status(handle) == GoalStatus.STATUS_SUCCEEDED
+        return None if has_succeeded else self._user.graph.log[-1]
+
+    def sequence(self, first, second, position):
+        items = [
+            sequences.item(ros.request(_goal(first)), radius=0.01),
+            sequences.item(sequences.pilz("LIN", _goal(second))),
+            sequences.item(_finger_request(position)),
+        ]
+        return self._outcome(sequences.send_sequence(self._user, items))
+
+    def pick(self, grasp):
+        return self._in_turn(
+            lambda: self.grip_directly(0.0),
+            lambda: self.move(lifted(grasp)),
+            lambda: self.line(grasp),
+            lambda: self.grip_directly(robot().gripper.closed),
+            lambda: self._attach(CollisionObject.ADD),
+            lambda: self.line(lifted(grasp)),
+        )
+
+    def place(self, hand):
+        return self._in_turn(
+            lambda: self.move(hand),
+            lambda: self.grip_directly(0.0),
+            lambda: self._attach(CollisionObject.REMOVE),
+            lambda: self.line(lifted(hand)),
+        )
+
+    def servo(self, velocity, seconds, position):
+        statuses = servo_messages.choose(self._user, servo_messages.TWISTS)
+        message = servo_messages.twist(velocity / TOP_SPEED)
+        servo_messages.hold(self._user, message, PERIOD)
+        handle = None if position is None else self._user.grip(position)
+        self.under_way()
+        servo_messages.hold(self._user, message, seconds)
+        status = statuses[-1]
+        servo_messages.hold(self._user, servo_messages.twist(), PERIOD)
+        if handle and handle.accepted:
+            self._user.result(handle)
+        self._user.until(lambda: np.abs(self._user.fresh_state().velocity).max() < 0.005, "the arm to rest")
+        return status.message if status.code < 0 else None
+
+    def guarded_move(self, direction):
+        self._touches.clear()
+        force = Wrench(force=servo_messages.vector(10 * direction))
+        self._user.publish("servo_node/guarded_move", WrenchStamped(header=Header(frame_id=ros.BASE), wrench=force), 1)
+        self.pause(PERIOD)
+        self.under_way()
+        self._user.until(lambda: self._touches, "the guarded move to end")
+        return self._touches[0].data if self._touches[0].data.startswith("failed") else None
+
+    def _attach(self, operation):
+        """As MoveIt's C++ clients do, with no weight."""
+        hand = [link for link in robot().cover.links if is_finger(link)]
+        part = CollisionObject(id=PART, operation=operation)
+        attachment = AttachedCollisionObject(link_name=HAND, object=part, touch_links=hand)
+        assert self._user.apply(ros.diff(attached=[attachment]))
+        self._is_holding = operation == CollisionObject.ADD
+
+    def _in_turn(self, *requests):
+        stops = self._stops
+        for request in requests:
+            if failure := "stopped" if self._stops > stops else request():
+                return failure
+        return None
+
+    def _outcome(self, handle):
+        self.under_way()
+        result = self._user.result(handle)
+        code = result.response.error_code if isinstance(result, MoveGroupSequence.Result) else result.error_code
+        return None if code.val == 1 else code.message
+
+
+def _goal(goal):
+    return ros.pose_goal(HAND, ros.BASE, pose_message(goal)) if np.ndim(goal) == 2 else goal
+
+
+def _finger_request(position):
+    return ros.request(ros.joint_goal([robot().gripper.joint], [position]), group_name="gripper")
+
+
+@contextmanager
+def python_user(judge):
+    with stepped_arm("sim", ROBOT, start=judge.joints.tolist()) as (arm, clock):
+        yield PythonUser(arm, clock, judge)
+
+
+@contextmanager
+def ros_user(judge):
+    guarded_move = {"distance": 0.03, "speed": 0.08}
+    with stepped_system(robot=ROBOT, start=judge.joints.tolist(), moveit_servo={"guarded_move": guarded_move}) as user:
+        yield RosUser(user, judge)
