@@ -19,6 +19,7 @@ from blaze_ros.model.arrays import Flags, Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.scene.scene import Scene
 
+STILL = 1e-6  # rad or m, and the same per second
 BATCH = 128  # pieces between two checks for a cancel
 
 
@@ -33,11 +34,11 @@ def prove_clearance(
         BreachError: A pair is too near.
     """
     if world.excuses:
-        return _prove_by_stretch(world, pieces, _all_excuses(world, ends, check_budget), check_budget, measures)
+        return _prove_by_stretch(world, pieces, _all_excuses(world, pieces, ends, check_budget), check_budget, measures)
     try:  # most motions need no excuse, and finding them takes time
         return _prove_by_stretch(world, pieces, (), check_budget, measures)
     except BreachError as error:
-        excuses = _all_excuses(world, ends, check_budget) if may_be_excused(world.scene, error.fault) else []
+        excuses = _all_excuses(world, pieces, ends, check_budget) if may_be_excused(world.scene, error.fault) else []
         if not any(_is_of_body(error.fault, world.geometry.names[excuse.body]) for excuse in excuses):
             raise
     return _prove_by_stretch(world, pieces, excuses, check_budget, measures)
@@ -52,12 +53,20 @@ def _is_of_body(fault: Fault, name: str) -> bool:
     return fault.pair is not None and fault.pair[0] == name
 
 
-def _all_excuses(world: World, ends: Floats, check_budget: Callable[[], None]) -> list[Excuse]:
+def _all_excuses(world: World, pieces: Pieces, ends: Floats, check_budget: Callable[[], None]) -> list[Excuse]:
     excuses = list(world.excuses)
     for q in np.unique(ends, axis=0):
         check_budget()
-        excuses += [*resting_excuses(world, q), *floor_excuses(world, q)]
+        excuses += floor_excuses(world, q)
+        if not _is_moving_end(pieces, q):
+            excuses += resting_excuses(world, q)
     return list(dict.fromkeys(excuses))
+
+
+def _is_moving_end(pieces: Pieces, q: Floats) -> bool:
+    """Whether a motion begins or ends at q (n,) with some speed, so that nothing rests there."""
+    states = pieces.state(0, 0.0), pieces.state(-1, pieces.lengths[-1])
+    return any(np.abs(at - q).max() <= STILL < np.abs(velocity).max() for at, velocity in states)
 
 
 def _prove_by_stretch(

@@ -71,6 +71,11 @@ class Pieces:
         position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
         return position
 
+    def state(self, piece: int, elapsed: float) -> tuple[Floats, Floats]:
+        """The joint positions and velocities (n,) some seconds into a piece."""
+        shifted = self.quintics[piece] @ _time_shift(elapsed)
+        return shifted[:, 0], shifted[:, 1]
+
     def sampled(self, counts: Ints) -> tuple[Floats, Floats]:
         """Times (K,) [s] that cut each piece into its count (pieces,) of equal parts, and the positions (K, n) then."""
         pieces = np.repeat(np.arange(len(self)), counts)

@@ -15,6 +15,7 @@ from blaze_ros.model.arrays import Floats
 
 POSE_ERROR = 0.002 + TOUCHING  # m by which an object may be in its support, or above it, as measured poses are
 SUPPORTING = 0.5  # the least cosine between a support's normal and the vertical
+LEVEL = 0.98  # the same, for a support that the object may be in
 OPPOSED = -0.5  # the cosine between two normals, below which an object is wedged between them
 SAME_PLACE = 0.011  # rad or m by which an end may differ from a place where an object is said to rest
 
@@ -58,6 +59,6 @@ def _is_wedged(excuses: Sequence[Excuse]) -> bool:
 
 
 def _is_supported(world: World, excuses: Sequence[Excuse]) -> bool:
-    """Whether an object stands on something, and is in nothing else."""
-    supports = [one for one in excuses if one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR]
-    return bool(supports) and all(one in supports or one.gap > -PLAY for one in excuses)
+    """Whether an object stands on something, and is in nothing but a level support."""
+    is_borne = any(one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR for one in excuses)
+    return is_borne and all(one.normal @ world.up > LEVEL or one.gap > -PLAY for one in excuses)

@@ -26,8 +26,9 @@ def world_for(problem: Problem) -> World:
 
 
 def check_departure(world: World, start: Start) -> None:
-    """`check_start` for a motion, which may lift a held object off what it rests on."""
-    check_start(with_resting(world, [start.position]), start)
+    """`check_start` for a motion. One from rest may lift a held object off what it stands on."""
+    is_moving = np.abs(start.velocity).max() > AT_REST
+    check_start(world if is_moving else with_resting(world, [start.position]), start)
 
 
 def check_start(world: World, start: Start) -> None:

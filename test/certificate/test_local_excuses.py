@@ -169,6 +169,20 @@ def test_a_load_that_does_not_just_stand_on_something_collides(y, height, boxes)
     assert blaze_ros.plan(with_cube("shapes", q, DOWN, *boxes)).status is Status.START_IN_COLLISION
 
 
+@pytest.mark.parametrize(("depth", "rests"), [(0.0, True), (0.0015, False)])
+def test_a_load_may_lie_on_a_slope_but_not_be_in_it(depth, rests):
+    boulder = ball_at(LEFT) - (0.05 + RADIUS - depth) * np.array([0.6, 0, 0.8])
+    problem = make_problem(attached=[BALL], obstacles=[{"sphere": 0.05, "position": boulder}])
+    assert blaze_ros.plan(problem).status is (Status.SUCCESS if rests else Status.GOAL_IN_COLLISION)
+
+
+def test_nothing_rests_at_an_end_that_moves():
+    motion = creep(RIGHT, DOWN)
+    assert isinstance(verdict("shapes", motion, pad(DOWN, -0.001)), Measures)
+    arriving = replace(motion, velocities=np.outer([0, 1e-4], np.eye(7)[0]))
+    assert verdict("shapes", arriving, pad(DOWN, -0.001)).pair == ("ball", "thing")
+
+
 def test_a_task_does_not_wedge_a_load_between_two_walls():
     def placed(width):
         walls = [box((0.35, side * width / 2, 0.1), (0.6, side * 0.05, 0.13)) for side in (-1, 1)]
@@ -204,9 +218,9 @@ def test_fingers_close_on_a_knob_and_let_go_of_it(kind, off_centre):
     assert grip(hand(kind, closed.position, *boxes), "open").touched == {"thing"}
 
 
-@pytest.mark.parametrize("kind", ["shapes", "mesh"])
+@pytest.mark.parametrize("kind", ["mesh", "fine mesh"])
 def test_a_finger_that_is_deep_in_an_object_off_the_centre_comes_out_of_it(kind):
-    wide = block(0.01, 0.028, 0.0, 0.025)
+    wide = block(0.004, 0.03, 0.0, 0.06)
     closed = grip(hand(kind, "open", wide), "closed", around="thing")
     assert grip(hand(kind, closed.position, wide), "open").touched == {"thing"}
 

@@ -80,7 +80,8 @@ class TimeScaling:
         caps: Caps | None = None,
         stride: float = QUICK_STRIDE,
     ) -> None:
-        self._world = with_resting(world, path.states[0].T[[0, -1]])
+        stops = [path.states[0, :, end] for end in (0, -1) if not path.states[1, :, end].any()]
+        self._world = with_resting(world, stops)
         self._path = path
         self._quickest = quickest
         self._rise_time = rise_time
