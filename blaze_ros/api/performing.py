@@ -53,7 +53,7 @@ class Performer:
 
     def perform(self, actions: Sequence[Action], stop: threading.Event) -> None:
         """Certify all of some actions as things are now, and then do one after another."""
-        rehearse(self._planner.problem(self.at_rest()), actions, stop)
+        rehearse(self._planner.problem(self.at_rest()), actions, stop, snapshot_of(self._scene).state.masses)
         for action, following in itertools.zip_longest(actions, actions[1:]):
             try:
                 self._check_running(stop)
@@ -74,7 +74,7 @@ class Performer:
         elif isinstance(action, Gripping):
             self._grip(action, stop, must_hold=isinstance(following, Attaching))
         elif isinstance(action, Attaching):
-            check_in_place(self._basis().scene, action)
+            check_in_place(self._basis().scene, action, snapshot_of(self._scene).state.masses)
             hold = action.attach
             self._scene.attach(
                 hold.name, action.q, mass=hold.mass, link=hold.link, touch_links=sorted(hold.touch_links)

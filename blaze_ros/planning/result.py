@@ -9,6 +9,7 @@ import numpy as np
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.dynamics.mechanism import Mechanism
+from blaze_ros.errors import PicklableError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason
 from blaze_ros.model.trajectory import Trajectory
@@ -46,7 +47,7 @@ REASONS = {
 }
 
 
-class NoPlan(Exception):  # noqa: N818 (an outcome, not an error)
+class NoPlan(PicklableError):  # noqa: N818 (an outcome, not an error)
     """Ends a search from wherever it is. `plan` turns it into a result."""
 
     def __init__(self, status: Status, message: str) -> None:

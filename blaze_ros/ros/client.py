@@ -112,7 +112,9 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
     ]
     for entry in scene.attached:
         body = SceneObject(entry.name, entry.solids)
-        held = HeldObject(body, entry.link, touch_links=entry.touch_links, mass=entry.mass)
+        held = HeldObject(
+            body, entry.link, touch_links=entry.touch_links, mass=entry.mass, is_mass_stated=entry.is_mass_stated
+        )
         message.robot_state.attached_collision_objects.append(held_message(held))
     return message
 

@@ -105,3 +105,14 @@ def test_a_load_that_is_attached_with_no_mass_is_weighed(caplog):
         arm.move({"joint_2": 0.45})
         assert "the mass of 'cube' is unknown" in caplog.text
         assert arm.planner.problem(D).scene.attached[0].mass == pytest.approx(1.0, abs=0.05)
+
+
+def test_a_planned_task_is_refused_if_only_the_mass_of_its_object_has_changed(system):
+    arm, _ = system
+    cube = {"pose": hand_pose(D, (0, 0, 0.005)), "box": (0.04,) * 3}
+    arm.scene.add("cube", **cube, mass=0.1)
+    task = arm.plan([steps.grip("closed"), steps.attach("cube")])
+    arm.scene.add("cube", **cube, mass=1.5)
+    with pytest.raises(BlazeError, match=r"'cube' weighs 1\.5 kg"):
+        arm.run(task)
+    assert arm.state.gripper == 0

@@ -14,7 +14,6 @@ import blaze_ros
 from blaze_ros.formats.files import write_whole
 from blaze_ros.loop.recorder import LogPlaces, Recorder
 from blaze_ros.model.scene.scene_file import load_scene
-from blaze_ros.planning.result import NoPlan
 
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
 
@@ -78,12 +77,7 @@ def error_classes():
     return [kind for kind in dict.fromkeys(found) if kind.__module__.startswith("blaze_ros")]
 
 
-AWAITING_BASE = pytest.mark.xfail(reason="NoPlan is no PicklableError yet", strict=True)
-
-
-@pytest.mark.parametrize(
-    "kind", [pytest.param(kind, marks=[AWAITING_BASE] * issubclass(kind, NoPlan)) for kind in error_classes()]
-)
+@pytest.mark.parametrize("kind", error_classes())
 def test_an_error_survives_pickling(kind):
     has_constructor = inspect.isfunction(kind.__init__)
     error = kind(*(inspect.signature(kind).parameters if has_constructor else ["the cause"]))

@@ -30,10 +30,10 @@ class MarginKeys(SettingsKeys):
     time_budget: float = inherited_key(SettingsKeys, "time_budget", default=5.0)
 
     def settings(self, robot: Robot) -> Settings:
-        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit."""
+        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit. Motions may be stopped."""
         settings = super().settings(robot)
         jerk = np.where(np.isinf(settings.limits.jerk), PLANNED_JERK, settings.limits.jerk)
-        return replace(settings, limits=replace(settings.limits, jerk=jerk))
+        return replace(settings, limits=replace(settings.limits, jerk=jerk), must_hold=True)
 
 
 @dataclass(frozen=True, eq=False)

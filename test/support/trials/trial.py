@@ -131,9 +131,11 @@ class _Trial:
         """Within a millimetre of it."""
         wanted = self._rng.uniform(0.0002, 0.001)
         direction = self._direction()
-        thing = random_thing(self._rng, name).at(self._judge.pose()[:3, 3] + 0.4 * direction)
+        thing = random_thing(self._rng, name)
+        distance = 0.4
         for _ in range(40):
-            thing = thing.at(thing.pose[:3, 3] - direction * (self._judge.distance(thing) - wanted))
+            thing = thing.at(self._judge.pose()[:3, 3] + distance * direction)
+            distance = np.clip(distance - self._judge.distance(thing) + wanted, 0.0, 0.4)
         return thing
 
     def _direction(self):
