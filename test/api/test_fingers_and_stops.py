@@ -116,3 +116,11 @@ def test_a_planned_task_is_refused_if_only_the_mass_of_its_object_has_changed(sy
     with pytest.raises(BlazeError, match=r"'cube' weighs 1\.5 kg"):
         arm.run(task)
     assert arm.state.gripper == 0
+
+
+def test_fingers_let_go_of_an_object_that_is_modelled_off_centre(system):
+    arm, _ = system
+    arm.grip(0.43)
+    arm.scene.add("cube", hand_pose(D, (0.006, 0, 0.005)), box=(0.04,) * 3)
+    arm.grip("open")
+    assert arm.state.gripper == pytest.approx(0, abs=0.011)

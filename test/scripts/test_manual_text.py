@@ -6,7 +6,7 @@ import re
 import pytest
 from support.manual import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 OTHERS_MESSAGES = {"Ignoring unexpected goal response"}
 
 

@@ -27,7 +27,8 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> Gripping:
     position = grip.position
     touched = frozenset[str]()
     if _is_wider(gripper, position, here):
-        touched = jaws.pinched(problem.scene, here, HOLDING) if grip.may_let_go else touched
+        if grip.may_let_go:
+            touched = jaws.pinched(problem.scene, here, HOLDING) | jaws.pressed(problem.scene, here)
     elif grip.around:
         is_held = any(item.name == grip.around for item in problem.scene.attached)
         scene = with_detached(problem.scene, problem.robot.urdf, q, grip.around) if is_held else problem.scene

@@ -46,6 +46,12 @@ class Jaws:
         """The obstacles that are within a reach [m] of both jaws."""
         return self._pinched(self._world(scene), position, reach)
 
+    def pressed(self, scene: Scene, position: float) -> frozenset[str]:
+        """The obstacles that any finger touches with its inner side, as one that is modelled off centre."""
+        world = self._world(scene)
+        touched = self._near(world, {obstacle.name for obstacle in scene.obstacles}, position, 0.0)
+        return frozenset(world.geometry.names[near.other] for near in touched if self._faces(self._as_held(near)))
+
     def squeezing(self, scene: Scene, here: float, furthest: float) -> float:
         """Where the fingers squeeze a scene's one obstacle, which they pinch at the `furthest`."""
         world = self._world(scene)

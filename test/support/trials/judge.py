@@ -13,11 +13,12 @@ import blaze_ros
 ROBOT = "gen3_2f85"
 HAND = "grasp_link"
 PART = "part"
+TIP = "robotiq_85_left_finger_tip_link"
+TIP_LENGTH = 0.0005  # m
 ARM_JOINTS = 7
 STEP = 0.0005  # rad that any joint may move between two states that are judged
 SETTLING = 0.002  # rad
 RESTING_DEPTH = 0.0005  # m by which a load may sink into what it stands on
-BETWEEN_PADS = (0.084, 0.026, 0.056), (0, 0, -0.01)  # the lengths and the middle of that room, in the hand's frame
 
 
 @cache
@@ -47,6 +48,7 @@ class Judge:
         things: Those that stand in the world, by name.
         load: The part while it is held, with its pose in the hand's frame.
         may_grasp: Whether the user has asked to close the fingers on what lies between them.
+        may_escape: Whether the servo may draw them out of that, no deeper than they are.
         grasped: The names of what they have so closed on. They may touch that until they have left it.
         travel: How far the joints and the fingers have moved in all [rad].
     """
@@ -57,6 +59,8 @@ class Judge:
         self.things = {}
         self.load = None
         self.may_grasp = False
+        self.may_escape = False
+        self._depths = {}
         self.grasped = set()
         self.contacts = {}
         self.travel = 0.0
@@ -158,8 +162,15 @@ class Judge:
         if pin.computeCollisions(self._shapes, self._placed, False):
             results = zip(self._shapes.collisionPairs, self._placed.collisionResults, strict=True)
             touching = [(pair.first, pair.second) for pair, result in results if result.isCollision()]
-        for first, second in touching:
-            self._note(first, second)
+        self._depths = {pair: depth for pair, depth in self._depths.items() if pair in map(self._names, touching)}
+        for pair in touching:
+            self._note(pair)
+
+    def _names(self, pair):
+        return tuple(self._shapes.geometryObjects[index].name for index in pair)
+
+    def _placed_shape(self, index):
+        return self._shapes.geometryObjects[index].geometry, self._placed.oMg[index].homogeneous
 
     def _is_grasp(self, link, name):
         """Fingers may touch what lies between them, if they were asked to close. The arm must not drag them over it."""
@@ -168,17 +179,30 @@ class Judge:
         if name in self.grasped and np.abs(self.joints - self._grasp_joints).max() <= SETTLING:
             return True
         thing = self.things[name]
-        lengths, middle = BETWEEN_PADS
-        room = coal.Box(*lengths), self.pose() @ pin.SE3(np.eye(3), np.array(middle)).homogeneous
-        if not (self.may_grasp and gap(*room, thing.to_coal(), thing.pose) <= 0):
+        if not (self.may_grasp and gap(*self._between_pads(), thing.to_coal(), thing.pose) <= 0):
             return False
         self.grasped.add(name)
         self._grasp_joints = self.joints
         return True
 
-    def _note(self, first, second):
-        names = tuple(self._shapes.geometryObjects[index].name for index in (first, second))
-        if names in self.contacts or self._is_grasp(*names):
+    def _between_pads(self):
+        """That room as a box and its pose. It ends short of the tips, so what they only stand on is not in it."""
+        tip = np.linalg.inv(self.pose()) @ self.pose(TIP)
+        points = robot().cover.links[TIP].hull.vertices @ tip[:3, :3].T + tip[:3, 3]
+        (inner, side, root), (_, other_side, end) = points.min(axis=0), points.max(axis=0) - (0, 0, TIP_LENGTH)
+        middle = np.array([0, 0, (root + end) / 2])
+        room = coal.Box(2 * max(inner, 0.001), other_side - side, end - root)
+        return room, self.pose() @ pin.SE3(np.eye(3), middle).homogeneous
+
+    def _note(self, pair):
+        first, second = pair
+        names = self._names(pair)
+        depth = -gap(*self._placed_shape(first), *self._placed_shape(second))
+        if self._is_grasp(*names):
+            self._depths[names] = depth
+            return
+        is_escape = self.may_escape and depth <= self._depths.get(names, -np.inf) + RESTING_DEPTH
+        if is_escape or names in self.contacts:
             return
         if any(gap(*a, *b) <= 0 for a, b in itertools.product(self._spheres(first), self._spheres(second))):
             self.contacts[names] = self.state

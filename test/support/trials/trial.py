@@ -158,6 +158,7 @@ class _Trial:
         act = {None: None, "stop": events.stop, "edit": lambda: self._put_if_clear(intruder, wait=False)}[disturbance]
         intruder = self._somewhere(INTRUDER)
         user.under_way = lambda: events.schedule(act)
+        judge.may_escape = request in ("servo", "guarded_move")
         began = user.clock.now
         failure, is_done = getattr(self, f"_{request}")()
         events.end()
