@@ -55,6 +55,8 @@ class ServoFingers:
                 self._is_closed = True
                 self._end(self.status)
             self._worker.shutdown()
+        if self._watching.done():
+            self._watching.result()
 
     def command(self, goal: float) -> None:
         """Send the fingers towards a goal [rad or m]. A policy may repeat that at any rate."""

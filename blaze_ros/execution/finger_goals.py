@@ -8,8 +8,9 @@ import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.recertify import recertify
+from blaze_ros.certificate.world import World
 from blaze_ros.execution.controller.fingers import is_opening
-from blaze_ros.execution.course import Certified, SceneBasis, passed_time
+from blaze_ros.execution.course import Certified, Course, SceneBasis, passed_time
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -47,6 +48,9 @@ class SafeFingerGoals:
 
     def __init__(self) -> None:
         self._last: _Checked | None = None
+        self._last_beside: tuple[Course, _Checked] | None = None
+        self._travels: tuple[Gripper, dict[str, float]] | None = None
+        self._world: World | None = None
 
     def target(self, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> float:
         """Where the fingers may be sent for a goal, with the arm at q (n,). Raises Refusal if the way is not safe.
@@ -62,24 +66,54 @@ class SafeFingerGoals:
         earlier = last.target if last and last.goal == goal and _is_between(start, last.start, last.target) else None
         if last and earlier is not None and last.holds_for(basis, q):
             return earlier
-        target = _Stroke(basis, settings, q, goal).target(earlier)
+        is_free = self._is_in_the_open(basis, settings, q)
+        target = goal if is_free else _Stroke(basis, settings, q, goal).target(earlier)
         self._last = _Checked(basis.scene, q, goal=goal, start=start, target=target)
         return target
 
+    def is_clear_of(self, motion: Certified, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> bool:
+        """Whether the rest of a motion, with the arm now at q (n,), is safe with the fingers anywhere up to a goal."""
+        start = basis.robot.position_of(_gripper_of(basis))
+        course, last = self._last_beside or (None, None)
+        is_known = last and last.scene is basis.scene and last.goal == goal and _is_between(start, last.start, goal)
+        if is_known and course is motion.course:
+            return True
+        travels = _Stroke(basis, settings, q, goal).travels(start, goal)
+        scenes = {id(scene): scene for scene in (basis.scene, motion.basis.scene)}.values()
+        if any(_is_blocked(motion.course, basis._replace(scene=_padded(one, travels)), settings, q) for one in scenes):
+            return False
+        self._last_beside = motion.course, _Checked(basis.scene, q, goal=goal, start=start, target=goal)
+        return True
 
-def is_clear_of_motion(basis: SceneBasis, settings: Settings, motion: Certified, q: Floats, goal: float) -> bool:
-    """Whether the rest of a motion, on which the arm is at q (n,), is safe with the fingers anywhere up to a goal."""
-    course = motion.course
+    def _is_in_the_open(self, basis: SceneBasis, settings: Settings, q: Floats) -> bool:
+        """Whether nothing is within the fingers' whole stroke. That is quick to tell, as a moving arm needs it."""
+        gripper = _gripper_of(basis)
+        if self._travels is None or self._travels[0] is not gripper:
+            stroke = _Stroke(basis, settings, q, gripper.closed)
+            self._travels = gripper, stroke.travels(gripper.open, gripper.closed)
+            self._world = None
+        travels = self._travels[1]
+        if any(travels.keys() - load.touch_links for load in basis.scene.attached):
+            return False
+        if self._world is None or self._world.scene is not basis.scene:
+            self._world = World(basis.robot, basis.scene, settings)
+        world = self._world
+        names = world.geometry.names
+        pairs = world.collision_data.pairs.tolist()
+        reaches = np.array([sum(travels.get(names[one], 0.0) for one in pair if one < len(names)) for pair in pairs])
+        return not world.too_close(q, np.where(reaches > 0, world.collision_data.clearances + reaches, -np.inf))
+
+
+def _padded(scene: Scene, travels: dict[str, float]) -> Scene:
+    """A pair's own margin would replace the padding [m]. The monitor keeps to that, as the fingers move."""
+    padding = {link: scene.padding.get(link, 0.0) + travel for link, travel in travels.items()}
+    return replace(scene, padding={**scene.padding, **padding}, margins={})
+
+
+def _is_blocked(course: Course, basis: SceneBasis, settings: Settings, q: Floats) -> bool:
     passed = passed_time(basis.robot.urdf, course, q, earliest=0.0, latest=math.inf)
     rest = between_points(course.trajectory, course.point_before(passed))
-    travels = _Stroke(basis, settings, q, goal).travels()
-    for scene in {id(scene): scene for scene in (basis.scene, motion.basis.scene)}.values():
-        padding = {link: scene.padding.get(link, 0.0) + travel for link, travel in travels.items()}
-        # A pair's own margin would replace the padding. The monitor keeps to it, as the fingers move.
-        padded = replace(scene, padding={**scene.padding, **padding}, margins={})
-        if recertify(basis.robot, padded, settings.without_jerk_limit(), rest, since=None, ends=course.ends):
-            return False
-    return True
+    return bool(recertify(basis.robot, basis.scene, settings.without_jerk_limit(), rest, since=None, ends=course.ends))
 
 
 class _Stroke:
@@ -106,10 +140,10 @@ class _Stroke:
             return target
         raise Refusal(Reason.INVALID_TRAJECTORY, f"the fingers' way is not safe: {fault}")
 
-    def travels(self) -> dict[str, float]:
-        """How far any point of each moving link gets from where it is [m]."""
+    def travels(self, start: float, end: float) -> dict[str, float]:
+        """How far any point of each moving link goes between two positions [m]."""
         hand = self._jaws.problem.robot
-        configurations = [self._jaws.joints(x) for x in np.linspace(self._start, self._goal, SWEEP_SAMPLES).tolist()]
+        configurations = [self._jaws.joints(x) for x in np.linspace(start, end, SWEEP_SAMPLES).tolist()]
         travels = {}
         for link in (link for link in hand.cover.links if hand.urdf.links[link].joint):
             vertices = hand.cover.links[link].hull.vertices

@@ -130,3 +130,13 @@ def test_a_gripper_that_starts_late_has_not_stalled(user):
     del fingers.advance
     result = user.result(handle)
     assert (result.reached_goal, result.stalled) == (True, False)
+
+
+def test_a_stream_of_goals_makes_one_command_each_and_no_stop_between_them(user):
+    user.grip(0.6)
+    user.until(lambda: user.position()[-1] > 0.05)
+    sent = user.graph.loop.sent
+    for step in range(8):
+        user.grip(0.6 + 0.01 * step)
+        user.pause(0.03)
+    assert user.graph.loop.sent - sent == 8

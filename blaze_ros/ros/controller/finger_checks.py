@@ -34,6 +34,7 @@ class FingerCheck:
         self._answered = time.monotonic()
         self._target: float | None = None
         self._has_planner = False
+        self.is_answered = False
 
     def target(self) -> float | None:
         """Where the fingers may go now, or None if they must wait. Raises BlazeError if they must not go on."""
@@ -51,6 +52,10 @@ class FingerCheck:
             self._question.add_done_callback(self._runtime.wake)
         return self._target if now <= self._answered + VALID_TIME else None
 
+    def has_news(self) -> bool:
+        """Whether an answer has come that `target` has yet to take."""
+        return self._question is not None and self._question.done()
+
     def _is_planner_running(self) -> bool:
         return bool(self._client.service_is_ready() or self._runtime.node.count_publishers(f"{PLANNER}/{TOPIC}"))
 
@@ -60,6 +65,7 @@ class FingerCheck:
         answer = self._question.result().motion_plan_response
         self._question = None
         self._answered = time.monotonic()
+        self.is_answered = True
         if answer.error_code.val != MoveItErrorCodes.SUCCESS:
             raise BlazeError(answer.error_code.message)
         points = answer.trajectory.joint_trajectory.points

@@ -1,6 +1,7 @@
 """The gripper's action, under ros2_kortex's name."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 from moveit_msgs.srv import GetMotionPlan
@@ -13,7 +14,7 @@ from blaze_ros.loop.messages import Grip
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.parameters.controller import GripperService
-from blaze_ros.ros.controller.finger_checks import SERVICE, FingerCheck
+from blaze_ros.ros.controller.finger_checks import SERVICE, VALID_TIME, FingerCheck
 from blaze_ros.ros.convert.gripper_messages import Grasp, GripperAction
 from blaze_ros.ros.runtime import RESULT_LIFETIME, Runtime
 
@@ -50,6 +51,7 @@ class GripperServer:
         self._messages = GripperAction(gripper.joint, service.is_parallel)
         self._halted = ""
         self._command: _Command | None = None
+        self._found_safe = -math.inf  # when the command last was [s, steady]
         self._planner = runtime.node.create_client(GetMotionPlan, SERVICE)
         self._newest: ServerGoalHandle | None = None
         ActionServer(
@@ -146,15 +148,16 @@ class GripperServer:
                 self._hold()
                 return False, False
             target = check.target()
-            if target is None:
-                self._hold()
-            else:
+            if target is not None:
+                self._found_safe = time.monotonic()
                 reached, stalled = self._go(handle, target, self._force_for(grasp)).update(self._loop.status)
                 if reached or stalled:
                     self._command = None
                     return reached and target == goal, stalled
+            elif check.is_answered or time.monotonic() > self._found_safe + VALID_TIME:
+                self._hold()  # until then the last goal's command stands, so that a stream of goals does not stutter
             handle.publish_feedback(self._messages.feedback(float(self._loop.status.state.gripper)))
-            await self._runtime.until(lambda: False, FEEDBACK_PERIOD)
+            await self._runtime.until(check.has_news, FEEDBACK_PERIOD)
 
     def _go(self, handle: ServerGoalHandle, target: float, force: float) -> FingerWatch:
         """Send the fingers to a target [rad or m], unless this goal has done so."""

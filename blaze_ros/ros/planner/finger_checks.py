@@ -6,7 +6,7 @@ from moveit_msgs.msg import MotionPlanRequest, RobotTrajectory
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.finger_goals import SafeFingerGoals, is_clear_of_motion
+from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.context import ANSWER_TIME
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.ros.planner.execution import Execution
@@ -56,6 +56,8 @@ class FingerChecks:
         q = joints.positions()
         settings = self._configuration.parameters.settings
         if running := self._arm.running:
-            is_clear = await self._runtime.compute(self._workers, is_clear_of_motion, basis, settings, running, q, goal)
+            is_clear = await self._runtime.compute(
+                self._workers, self._goals.is_clear_of, running, basis, settings, q, goal
+            )
             return goal if is_clear else None
         return await self._runtime.compute(self._workers, self._goals.target, basis, settings, q, goal)

@@ -246,7 +246,7 @@ class _Trial:
         """Mostly at something, with the fingers perhaps moving too."""
         things = list(self._judge.things.values())
         towards = self._rng.choice(things).pose[:3, 3] - self._judge.pose()[:3, 3] if things else self._direction()
-        velocity = self._rng.uniform(0.1, 0.35) * towards / np.linalg.norm(towards)
+        velocity = self._rng.uniform(0.1, 0.35) * towards / max(np.linalg.norm(towards), 1e-9)
         position = self._finger_goal() if self._rng.random() < 0.4 else None
         self._judge.may_grasp = position is not None and position > self._judge.fingers
         failure = self._user.servo(velocity, float(self._rng.uniform(0.4, 0.8)), position)
