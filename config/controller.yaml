@@ -103,7 +103,7 @@
     simulator:
       # The fraction by which every link is heavier than in the model, from -0.9 to 10.
       mass_error: 0.0
-      # A mass at the tool that the controller is not told of [kg].
+      # A mass at the tool link that the controller is not told of, from the start [kg].
       unknown_load: 0.0
       # The standard deviation of measured positions [rad].
       position_noise: 0.0

@@ -67,7 +67,8 @@
     # The controller that executes motions. It serves <controller>/follow_joint_trajectory.
     controller: joint_trajectory_controller
 
-    # A motion times out after this many times its duration, and 1 s more, or 8 s on our own controller. From 1 to 100.
+    # A motion times out after this many times its duration, and 1 s more. Our own controller, and an arm that is at its
+    # goal, get 8 s more. From 1 to 100.
     duration_allowance: 1.1
 
     # Whether trajectories carry torques. ros2_controllers rejects them on a position interface.

@@ -1,7 +1,6 @@
 # What changes further when the arm follows waypoints: it joins them in its own way, and may be given more time.
 /**:
   ros__parameters:
-    clearance: 0.02
     replan_in_motion: false
     tracking_error: 0.04
     path_tolerance: 0.04

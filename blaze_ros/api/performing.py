@@ -22,6 +22,7 @@ from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.problem.problem import Problem
 from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion
 
+TOO_EARLY = 250  # steps of its resolution, about 2 cm, before an object at which a gripper holds something else
 REPLANS = 4  # of one goal, as the node allows
 
 
@@ -54,9 +55,10 @@ class Performer:
     def perform(self, actions: Sequence[Action], stop: threading.Event) -> None:
         """Certify all of some actions as things are now, and then do one after another."""
         rehearse(self._planner.problem(self.at_rest()), actions, stop, snapshot_of(self._scene).state.masses)
-        for action, following in itertools.zip_longest(actions, actions[1:]):
+        for number, (action, following) in enumerate(itertools.zip_longest(actions, actions[1:])):
             try:
                 self._check_running(stop)
+                self._check_next_object(actions[number:])
                 self._do(action, following, stop)
             except Refusal as refusal:
                 raise of_step(action, refusal) from None
@@ -68,13 +70,18 @@ class Performer:
     def _basis(self) -> SceneBasis:
         return basis_of(self._scene, self._planner.robot)
 
+    def _check_next_object(self, actions: Sequence[Action]) -> None:
+        """Raise Refusal if the hand is on its way to an object that is no longer as it was planned for."""
+        handling = next((action for action in actions if not isinstance(action, Motion | Gripping)), None)
+        if isinstance(handling, Attaching):
+            check_in_place(self._basis().scene, handling, snapshot_of(self._scene).state.masses)
+
     def _do(self, action: Action, following: Action | None, stop: threading.Event) -> None:
         if isinstance(action, Motion):
             self._watcher.run(Goal(Follow(self._basis, self._parameters.settings, action)), stop)
         elif isinstance(action, Gripping):
             self._grip(action, stop, must_hold=isinstance(following, Attaching))
         elif isinstance(action, Attaching):
-            check_in_place(self._basis().scene, action, snapshot_of(self._scene).state.masses)
             hold = action.attach
             self._scene.attach(
                 hold.name, action.q, mass=hold.mass, link=hold.link, touch_links=sorted(hold.touch_links)
@@ -87,7 +94,16 @@ class Performer:
             check_fingers(self._planner.problem(gripping.q), gripping)
 
         has_stalled = self._move_fingers(gripping.position, check, stop)
-        if must_hold and gripping.touched and self._controller.feels_objects and not has_stalled:
+        if not (must_hold and gripping.touched):
+            return
+        position = float(self._controller.status.state.gripper)
+        if abs(position - gripping.position) > TOO_EARLY * gripping.gripper.resolution:
+            raise Refusal(
+                Reason.CONTROL_FAILED,
+                f"the fingers have met something at {position:.3f} {gripping.gripper.unit}, and were to close on "
+                f"'{min(gripping.touched)}' at {gripping.position:.3f}",
+            )
+        if self._controller.feels_objects and not has_stalled:
             self._close_further(gripping, stop)
 
     def _close_further(self, gripping: Gripping, stop: threading.Event) -> None:

@@ -1,16 +1,20 @@
 """The gripper while the arm is servoed: its way is checked before it moves, and for as long as it does."""
 
+import math
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from blaze_ros.api.commands import Commands
+from blaze_ros.api.controller import STOPPED
 from blaze_ros.api.planner import Planner
 from blaze_ros.api.scene import basis_of
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.fingers import FingerWatch
+from blaze_ros.execution.controller.fingers import REACHED, FingerWatch
 from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.servo.servo import RELEASE_TIME
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus, invalid
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.settings import Settings
@@ -39,6 +43,8 @@ class ServoFingers:
         self._goals = SafeFingerGoals()
         self._lock = threading.RLock()
         self._request: _Request | None = None
+        self._heard = -math.inf  # when the last goal came [s, steady]
+        self._stream_stop = commands.next_stop
         self._is_closed = False
         self._worker = ThreadPoolExecutor(1, "fingers")
         self._watching = self._worker.submit(self._watch)
@@ -58,14 +64,29 @@ class ServoFingers:
         if self._watching.done():
             self._watching.result()
 
-    def command(self, goal: float) -> None:
-        """Send the fingers towards a goal [rad or m]. A policy may repeat that at any rate."""
+    def command(self, goal: float, *, has_lost_arm: bool) -> None:
+        """Send the fingers towards a goal [rad or m], unless the servo has lost the arm. A policy may repeat that."""
         stop = self._commands.next_stop
         with self._lock:
-            if self._request is None or self._request[:2] != (goal, stop):
+            if self._goes_on_after_a_stop(goal, stop):
+                self._end(
+                    invalid(f"{STOPPED}; to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' own position")
+                )
+            elif not has_lost_arm and (self._request is None or self._request[:2] != (goal, stop)):
                 self.status = ServoStatus()
                 self._request = _Request(goal, stop, grip=self._request.grip if self._request else None)
                 self._advance(self._request)
+
+    def _goes_on_after_a_stop(self, goal: float, stop: threading.Event) -> bool:
+        """Whether a goal belongs to a stream that began before a stop. `stop` is the next one."""
+        now = time.monotonic()
+        gripper = self._planner.robot.gripper
+        assert gripper
+        stays = abs(goal - self._controller.status.state.gripper) <= REACHED * gripper.resolution
+        if stays or now > self._heard + RELEASE_TIME:
+            self._stream_stop = stop
+        self._heard = now
+        return self._stream_stop.is_set()
 
     def _is_done(self) -> bool:
         return self._request is None or self._watching.done()

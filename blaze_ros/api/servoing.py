@@ -191,9 +191,9 @@ class Servo:
         if gripper is None:
             raise BlazeError("this robot has no gripper; gen3_2f85 has")
         goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
-        if not self._thread.has_lost_arm():
-            self._fingers.command(goal)
-        return self._thread.servo.status if self._thread.has_lost_arm() else self._fingers.status
+        has_lost_arm = self._thread.has_lost_arm()
+        self._fingers.command(goal, has_lost_arm=has_lost_arm)
+        return self._thread.servo.status if has_lost_arm else self._fingers.status
 
     def _command(self, make: Callable[[], Aim]) -> ServoStatus:
         self._thread.command(make)

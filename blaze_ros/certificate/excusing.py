@@ -50,10 +50,10 @@ def excuse_of(near: NearPart, flush: Flush, *, at_speed: Easing, play: float = P
     )
 
 
-def contact_excuse(near: NearPart, flush: Flush = Flush.SAME_SOLID) -> Excuse:
+def contact_excuse(near: NearPart, flush: Flush = Flush.SAME_SOLID, play: float = PLAY) -> Excuse:
     """Leave for a body to touch a part as it does, or to be as far within its clearance."""
     counted = float(near.world.collision_data.clearances[near.pair]) + CONTACT_ROOM
-    return excuse_of(near, flush, at_speed=Easing(counted - near.gap, ceiling=_reach(near)))
+    return excuse_of(near, flush, at_speed=Easing(counted - near.gap, ceiling=_reach(near)), play=play)
 
 
 def _reach(near: NearPart) -> float:

@@ -14,6 +14,8 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 
 POSE_ERROR = 0.002 + TOUCHING  # m by which an object may be in its support, or above it, as measured poses are
+SETTLING = 1e-4  # m by which an arm may end deeper than its plan
+LEAST_PLAY = 1e-5  # m
 SUPPORTING = 0.5  # the least cosine between a support's normal and the vertical
 LEVEL = 0.98  # the same, for a support that the object may be in
 OPPOSED = -0.5  # the cosine between two normals, below which an object is wedged between them
@@ -41,10 +43,15 @@ def _of_load(world: World, q: Floats, name: str) -> list[Excuse]:
     are_named = np.array([body.name == name for body in world.geometry.bodies])
     is_own = are_named[data.pairs[:, 0]] & (data.pairs[:, 1] >= len(world.geometry.names))
     reaches = np.where(is_own, data.clearances + (CONTACT_ROOM if is_declared else TOUCHING + PLAY), -np.inf)
-    excuses = excuses_for(map(NearPart.with_depth, near_parts(world, q, reaches)), contact_excuse)
+    excuses = excuses_for(map(NearPart.with_depth, near_parts(world, q, reaches)), _resting_excuse)
     if not excuses or any(one.gap < -POSE_ERROR for one in excuses) or _is_wedged(excuses):
         return []
     return excuses if is_declared or _is_supported(world, excuses) else []
+
+
+def _resting_excuse(near: NearPart) -> Excuse:
+    """Its play ends short of the depth that counts as resting, so that small steps cannot press on past that."""
+    return contact_excuse(near, play=min(PLAY, max(near.gap + POSE_ERROR - SETTLING, LEAST_PLAY)))
 
 
 def _is_declared(world: World, q: Floats, name: str) -> bool:

@@ -17,6 +17,7 @@ from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.scene.shapes import Mesh
 
 WELDING = 1e-6  # m to which vertices are rounded, to tell which are one
+FLAP_DEPTH = 8  # triangles by which a stray piece may stand out from a solid
 USUAL_CROSSINGS = 64  # of a ray, for which room is made at first
 
 
@@ -92,16 +93,44 @@ def shells_of(mesh: Mesh) -> Shells:
 
 
 def _find_shells(mesh: Mesh) -> Shells:
+    """Exported meshes have faces twice, or stray ones on an edge. Those are set apart, and hide no solid."""
+    corners = _welded(mesh.vertices)[mesh.faces]
+    is_whole = (corners != np.roll(corners, -1, axis=1)).all(axis=1)  # a collapsed triangle has no edges
+    shells = _shells_among(corners, is_whole)
+    _, firsts, kinds, counts = np.unique(
+        np.sort(corners, axis=1), axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    is_single = counts[kinds.ravel()] == 1
+    is_tidy = shells.are_closed & np.isin(np.arange(len(shells.are_closed)), shells.numbers[is_single])
+    if is_tidy.all():
+        return shells
+    is_kept = is_tidy[shells.numbers]  # two solids that share a face have it twice, and rightly so
+    is_kept[firsts] = is_whole[firsts]
+    edges = np.unique(_edge_keys(corners), return_inverse=True)[1].reshape(-1, 3)
+    for _ in range(FLAP_DEPTH):
+        uses = np.bincount(edges[is_kept].ravel(), minlength=edges.max() + 1)
+        is_kept &= ~(uses[edges] == 1).any(axis=1)
+    return _shells_among(corners, is_kept)
+
+
+def _edge_keys(corners: Ints) -> Ints:
+    """A number (3F,) for each edge of triangles with some corners (F, 3), which is the same in both directions."""
+    tails = corners.ravel()
+    heads = np.roll(corners, -1, axis=1).ravel()
+    keys: Ints = np.minimum(tails, heads) * (corners.max() + 1) + np.maximum(tails, heads)
+    return keys
+
+
+def _shells_among(corners: Ints, is_kept: Flags) -> Shells:
+    """The shells of triangles with some corners (F, 3). Each that is not kept (F,) is an open one of its own."""
     from scipy.sparse import coo_matrix  # slow to import
     from scipy.sparse.csgraph import connected_components
 
-    corners = _welded(mesh.vertices)[mesh.faces]
     tails = corners.ravel()
     heads = np.roll(corners, -1, axis=1).ravel()
-    is_edge = np.repeat((corners != np.roll(corners, -1, axis=1)).all(axis=1), 3)  # a collapsed triangle has none
+    is_edge = np.repeat(is_kept, 3)
     owners = np.repeat(np.arange(len(corners)), 3)[is_edge]
-    keys = np.minimum(tails, heads) * len(mesh.vertices) + np.maximum(tails, heads)
-    _, firsts, edges = np.unique(keys[is_edge], return_index=True, return_inverse=True)
+    _, firsts, edges = np.unique(_edge_keys(corners)[is_edge], return_index=True, return_inverse=True)
     edge_owners = owners[firsts]
     joins = coo_matrix((np.ones(len(owners), bool), (owners, edge_owners[edges])), shape=(len(corners),) * 2)
     count, numbers = connected_components(joins, directed=False)
@@ -109,7 +138,7 @@ def _find_shells(mesh: Mesh) -> Shells:
     is_unbalanced = np.bincount(edges, np.sign(heads - tails)[is_edge]) != 0
     return Shells(
         numbers=numbers,
-        are_closed=~np.isin(np.arange(count), numbers[edge_owners[is_open]]),
+        are_closed=~np.isin(np.arange(count), np.append(numbers[edge_owners[is_open]], numbers[~is_kept])),
         are_oriented=~np.isin(np.arange(count), numbers[edge_owners[is_unbalanced]]),
     )
 

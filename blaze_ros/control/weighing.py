@@ -17,6 +17,7 @@ LIFTED = 0.02  # m above its lowest, at which a moving load is clear of its supp
 LIFTED_AT_REST = 0.005  # m, likewise where a motion ends
 SETTLING_TIME = 0.05  # s for the observer to follow a change
 AVERAGING_TIME = 0.1  # s
+UNEXPLAINED = 0.5  # of a torque that is a load's weight, with its centre of mass off its shape's
 SAME_FIT = 0.1  # contact thresholds
 
 
@@ -41,28 +42,29 @@ class LoadEstimator:
         self._offset = tare if self._is_offset(tare, estimate, state.position) else np.zeros_like(tare)
         self._last = state
         self._height = 0.0  # m above the lowest so far
-        self._observed = 0.0  # kg of the model, as far as the observer has caught up with it
+        # The mass in the model [kg], and the torque of each kg [N·m], as far as the observer has followed them.
+        self._observed = 0.0
+        self._per_kg = self._load.gravity_torque(state.position)
         self._resting_mass = 0.0
         self._average = 0.0
         self._steady_time = -SETTLING_TIME  # s for which the average has run
 
-    def set_off(self, q: Floats, estimate: Floats, bias: Floats) -> Floats:
-        """Take on what hangs from the resting arm at q already. Returns the law's `bias` (n,) without that [N·m]."""
-        per_kg = self._load.gravity_torque(q)
-        missing, residual = self._fit(per_kg, estimate - self._offset)
+    def set_off(self, q: Floats, estimate: Floats) -> None:
+        """Take on what already hangs from the arm, which has rested at q until now."""
+        self._observed = self.mass
+        self._per_kg = self._load.gravity_torque(q)
+        missing, residual = self._fit(self._per_kg, estimate - self._offset)
         if residual <= 1 and missing > CORRECTION:
-            learned, _ = self._fit(per_kg, -bias)
-            bias = bias - min(max(learned, 0.0), missing) * per_kg
             self.mass += missing
         self._resting_mass = self.mass
-        return bias
 
     def update(self, state: ArmState, acceleration: Floats, estimate: Floats, modelled: float) -> None:
         """Take in a cycle, with the reference's acceleration and the load's mass [kg] in the model."""
         step = self._advance(state)
-        self._observed += (1 - math.exp(-OBSERVER_GAIN * step)) * (modelled - self._observed)
-        per_kg = self._load.torque(state.position, state.velocity, acceleration)
-        missing, residual = self._fit(per_kg, estimate - self._offset)
+        follows = 1 - math.exp(-OBSERVER_GAIN * step)
+        self._observed += follows * (modelled - self._observed)
+        self._per_kg += follows * (self._load.torque(state.position, state.velocity, acceleration) - self._per_kg)
+        missing, residual = self._fit(self._per_kg, estimate - self._offset)
         if residual > 1:
             self._steady_time = -SETTLING_TIME
             return
@@ -117,4 +119,7 @@ class LoadEstimator:
         per_kg = self._load.gravity_torque(q)
         _, with_tare = self._fit(per_kg, estimate - tare)
         _, without = self._fit(per_kg, estimate)
-        return bool((np.abs(tare) < self._thresholds).all() and not without < with_tare + SAME_FIT)
+        mass, _ = self._fit(per_kg, tare)
+        is_weight = mass > CORRECTION and np.linalg.norm(tare + mass * per_kg) < UNEXPLAINED * np.linalg.norm(tare)
+        is_too_large = (np.abs(tare) >= self._thresholds).any()
+        return not (is_weight or is_too_large or without < with_tare + SAME_FIT)

@@ -125,6 +125,8 @@ class _Stroke:
         self._start = basis.robot.position_of(self._gripper)
         self._goal = goal
         self._jaws = Jaws(finger_problem(basis.robot, q, self._gripper, goal, basis.scene, settings), self._gripper)
+        if is_opening(self._gripper, self._start, goal):
+            self._let_go()
 
     def target(self, earlier: float | None) -> float:
         """As `SafeFingerGoals.target`. An `earlier` one stands while it is safe, so that no new command is needed."""
@@ -152,14 +154,25 @@ class _Stroke:
             travels[link] = float(np.linalg.norm(np.diff(points, axis=0), axis=2).sum(axis=0).max())
         return travels
 
+    def _let_go(self) -> None:
+        """A held object whose `touch_links` lack the fingers must not trap them, so it counts as standing."""
+        hand = self._jaws.problem
+        fingers = {link for link in hand.robot.cover.links if hand.robot.urdf.links[link].joint}
+        if names := [load.name for load in self._scene.attached if fingers - load.touch_links]:
+            self._scene = self._jaws.with_standing(names, self._start)
+            self._jaws = Jaws(replace(hand, scene=self._scene), self._gripper)
+
     def _between(self) -> frozenset[str]:
-        """What closing fingers touch, or meet with their inner sides. Opening ones may leave whatever they touch."""
+        """What a closing pad meets with its inner side, or both jaws do. Opening ones may leave what they touch."""
         names = {obstacle.name for obstacle in self._scene.obstacles}
         if is_opening(self._gripper, self._start, self._goal):
             return frozenset(names)
         world = world_for(self._jaws.problem)
         excuses = self._jaws.closing(world, names, self._start, self._gripper.closed)
-        return frozenset(world.geometry.names[excuse.other] for excuse in excuses if excuse.gap <= TOUCHING)
+        known = world.geometry.names
+        met = {(known[excuse.body], known[excuse.other]) for excuse in excuses if excuse.gap <= TOUCHING}
+        pinched = self._jaws.pinched(self._scene, self._gripper.closed, reach=0.0)
+        return frozenset(name for link, name in met if link in self._jaws.pads or name in pinched)
 
     def _furthest_in_grasp(self) -> float | None:
         """As far as is safe beyond where they squeeze something, which may be thinner than its shape. Or None."""

@@ -3,7 +3,6 @@
 import math
 
 from blaze_ros.arms.interface import Arm
-from blaze_ros.control.law import PassivityLaw
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.control.weighing import LoadEstimator
@@ -11,19 +10,21 @@ from blaze_ros.loop.messages import Carry
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
+SMOOTHING = 0.1  # the weight of the newest command in their mean
+
 
 class LoopPayload:
     """Keeps a supervisor's model and a simulated arm up with what is carried."""
 
-    def __init__(self, plant: Plant, supervisor: Supervisor, law: PassivityLaw, arm: Arm) -> None:
+    def __init__(self, plant: Plant, supervisor: Supervisor, arm: Arm) -> None:
         self._plant = plant
         self._supervisor = supervisor
-        self._law = law
         self._arm = arm
         self._carry = Carry((), supervisor.payload.present)
         self._felt = self._carry.payload
         self._estimator: LoadEstimator | None = None
         self._was_following = False
+        self._holding_torque: Floats | None = None  # the mean command (n,) of the last cycles at rest [N·m]
 
     @property
     def weighed(self) -> float | None:
@@ -34,17 +35,20 @@ class LoopPayload:
         """Take on a payload, in place of the last."""
         self._carry = carry
         self._estimator = None
+        self._holding_torque = None
         if carry.unweighed is not None:
             tare = self._supervisor.detector.tare.value
             self._estimator = LoadEstimator(self._plant, carry.unweighed, state, estimate=self._estimate(), tare=tare)
         self._supervisor.carry(carry.payload)
         self._arm.hold(carry.attached)
 
-    def update(self, state: ArmState) -> None:
-        """Go on after a cycle of the supervisor."""
+    def update(self, state: ArmState, torque: Floats | None) -> None:
+        """Go on after a cycle of the supervisor, which has commanded a torque (n,) [N·m] unless it is parked."""
         estimator = self._estimator
-        if estimator and not estimator.is_weighed and state.age == 0 and not self._supervisor.parked:
+        if estimator and not estimator.is_weighed and state.age == 0 and torque is not None:
             self._weigh(estimator, state)
+            mean = torque if self._holding_torque is None else self._holding_torque
+            self._holding_torque = mean + SMOOTHING * (torque - mean) if self._supervisor.at_rest else None
         felt = self._carry.declared
         if felt is None:
             felt = self._carry.payload if estimator else self._supervisor.payload.present
@@ -73,13 +77,14 @@ class LoopPayload:
             supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
 
     def _set_off(self, estimator: LoadEstimator, state: ArmState) -> None:
-        """The law has learnt to hold a load that hangs already. The model takes that over in one cycle."""
+        """Feedback holds a load that hangs already. The model takes that over in one cycle, with no jump in torque."""
         before = estimator.mass
-        bias = estimator.set_off(state.position, self._estimate(), self._law.bias)
-        if estimator.mass != before:
-            self._law.restart(bias)
-            self._supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
-            self._supervisor.payload.advance(math.inf)
+        estimator.set_off(state.position, self._estimate())
+        if estimator.mass != before and self._holding_torque is not None:
+            supervisor = self._supervisor
+            supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
+            supervisor.payload.advance(math.inf)
+            supervisor.law.restart(self._holding_torque - supervisor.bodies.gravity_torque(state.position))
 
     def _estimate(self) -> Floats:
         """The observer's (n,), with the sensors' offsets in it [N·m]."""

@@ -58,7 +58,7 @@ class TorqueLoop:
         arm.engage()
         self._restart()
         self.torque: Floats | None = None
-        self._payload = LoopPayload(setup.plant, self.supervisor, law, arm)
+        self._payload = LoopPayload(setup.plant, self.supervisor, arm)
         self._stopped = False
         self.handled = 0
         self._step = 0
@@ -149,7 +149,7 @@ class TorqueLoop:
             self._stop_arm()
         else:
             self.arm.write(self.torque)
-        self._payload.update(self.state)
+        self._payload.update(self.state, self.torque)
         self._cycles.add(self.state, self.supervisor.reference, self.torque, self.supervisor.detector.external)
 
     def _stop_arm(self) -> None:

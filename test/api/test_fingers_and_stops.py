@@ -124,3 +124,50 @@ def test_fingers_let_go_of_an_object_that_is_modelled_off_centre(system):
     arm.scene.add("cube", hand_pose(D, (0.006, 0, 0.005)), box=(0.04,) * 3)
     arm.grip("open")
     assert arm.state.gripper == pytest.approx(0, abs=0.011)
+
+
+@pytest.mark.parametrize("with_zero_twist", [False, True])
+def test_a_stream_of_grips_moves_nothing_after_a_stop_until_it_pauses(system, with_zero_twist):
+    arm, clock = system
+    with arm.servo() as servo:
+        for count in range(30):
+            if with_zero_twist:
+                servo.twist()
+            status = servo.grip(0.8)
+            if count == 3:
+                arm.stop()
+            clock.sleep(0.02)
+        assert (status.code, arm.state.gripper < 0.15) == (ServoCode.INVALID, True)
+        clock.sleep(0.6)
+        servo.grip(0.3)
+    assert arm.state.gripper == pytest.approx(0.3, abs=0.011)
+
+
+def test_a_grasp_that_stalls_far_short_of_its_object_fails(system):
+    arm, _ = system
+    physics_of(arm).fingers.stop = 0.1
+    arm.scene.add("cube", hand_pose(D, (0, 0, 0.005)), box=(0.04,) * 3, mass=0.1)
+    with pytest.raises(BlazeError, match="were to close on 'cube'"):
+        arm.run([steps.grip("closed"), steps.attach("cube")])
+
+
+def test_a_task_does_not_close_the_fingers_for_an_object_that_has_gone(system):
+    arm, clock = system
+    grasp = pose((0, 0, -0.05)) @ hand_pose(D, (0, 0, 0))
+    arm.scene.add("cube", grasp, box=(0.04,) * 3, mass=0.1)
+    arm.run([steps.line(grasp, link="grasp_link"), steps.grip("closed"), steps.attach("cube")], wait=False)
+    clock.sleep(0.1)
+    arm.scene.remove("cube")
+    with pytest.raises(BlazeError, match="no object 'cube'"):
+        arm.wait()
+    assert arm.state.gripper == 0
+
+
+@pytest.mark.parametrize("waited", [0.5, 2.5])
+def test_a_soft_wrist_that_holds_an_unknown_load_sets_off_without_a_jump(waited):
+    with stepped_arm(start="home", simulator={"unknown_load": 0.3}) as (arm, clock):
+        clock.sleep(waited)
+        arm.scene.add("cube", arm.state.pose, box=(0.04,) * 3)
+        arm.scene.attach("cube", arm.state.joints)
+        arm.move(pose((0, 0, 0.05)) @ arm.state.pose)
+        assert arm.state.payload == pytest.approx(0.3, abs=0.02)

@@ -269,3 +269,15 @@ def test_fingers_that_close_on_a_knob_do_not_dig_into_its_plate(kind):
 def test_a_grasp_keeps_no_clearance_from_its_object():
     problem = hand("shapes", "open", block(0, 0.02, 0.0, 0.035))
     assert grip(replace(problem, settings=replace(problem.settings, clearance=0.005)), "closed", around="thing").touched
+
+
+def test_small_steps_do_not_press_a_load_to_where_it_cannot_be_lifted():
+    planner = blaze_ros.Planner()
+    tool = planner.fk(DOWN)
+    planner.scene.add("table", tool[:3, 3] - (0, 0, 0.12), box=(0.3, 0.3, 0.04))
+    planner.scene.add("rod", tool[:3, 3] - (0, 0, 0.06), box=(0.04, 0.04, 0.08), mass=0.1)
+    planner.scene.attach("rod", DOWN)
+    q = DOWN
+    while (step := planner.cartesian(q, [blaze_ros.pose((0, 0, -0.0002)) @ planner.fk(q)])).fraction == 1:
+        q = step.trajectory.positions[-1]
+    assert planner.cartesian(q, [blaze_ros.pose((0, 0, 0.05)) @ tool]).fraction == 1

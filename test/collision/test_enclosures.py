@@ -37,12 +37,24 @@ def flipped(mesh, faces):
     return Mesh(mesh.vertices, turned)
 
 
+def with_faces(mesh, faces):
+    return Mesh(mesh.vertices, np.vstack([mesh.faces, faces]))
+
+
+def with_flap(mesh):
+    vertices = np.vstack([mesh.vertices, mesh.vertices.min(axis=0) - 0.01])
+    return Mesh(vertices, np.vstack([mesh.faces, [*mesh.faces[0, :2], len(mesh.vertices)]]))
+
+
 MESHES = {
     "a box": lambda crate: surface([crate]),
     "inside out": lambda crate: flipped(surface([crate]), slice(None)),
     "with faces either way": lambda crate: flipped(surface([crate], 0.03), slice(None, None, 3)),
     "two that overlap": lambda crate: surface([crate, crate + 0.01]),
     "twice over": lambda crate: surface([crate, crate]),
+    "double-sided": lambda crate: with_faces(surface([crate]), surface([crate]).faces[:, ::-1]),
+    "with one face twice": lambda crate: with_faces(surface([crate]), surface([crate]).faces[:1]),
+    "with a flap": lambda crate: with_flap(surface([crate])),
     "in a room of the same mesh": lambda crate: flipped(surface([ROOM, crate]), slice(12)),
 }
 

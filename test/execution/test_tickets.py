@@ -103,3 +103,14 @@ def test_a_motion_that_has_left_its_bound_is_not_taken_up_again(desk):
     with pytest.raises(BlazeError, match="that the certificate covers"):
         desk.submit(planned(desk))
     desk.submit(planned(desk, lease="second"))
+
+
+def test_a_motion_that_was_planned_just_before_its_load_was_weighed_is_to_be_planned_again(desk):
+    load = AttachedObject("load", (Solid(Sphere(0.03)),), "end_effector_link")
+    desk.dispatcher.carry((load,))
+    desk.run(0.05)
+    assert desk.dispatcher.take_weighed(desk.status._replace(weighed=0.5)) == {"load": 0.5}
+    desk.dispatcher.carry((replace(load, mass=0.5),))
+    desk.run(0.4)
+    with pytest.raises(NotAtStartError):
+        desk.submit(planned(desk))

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
+from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_srvs.srv import Trigger
 from support.grippers import FINGER, ROBOT, beside_the_pads
-from support.ros import A, box, changed, diff, request
+from support.ros import A, box, changed, diff, held, request
 from support.stepped_system import stepped_system
 
 from blaze_ros.parameters.names import PLANNER
@@ -140,3 +141,11 @@ def test_a_stream_of_goals_makes_one_command_each_and_no_stop_between_them(user)
         user.grip(0.6 + 0.01 * step)
         user.pause(0.03)
     assert user.graph.loop.sent - sent == 8
+
+
+def test_fingers_let_go_of_an_object_that_was_attached_without_touch_links():
+    with stepped_system(robot=ROBOT, simulator={"gripper_stop": 0.45}) as user:
+        assert user.apply(diff(at_hand("cube", (0.04,) * 3, (0, 0, 0.005))))
+        assert user.result(user.grip(CLOSED)).stalled
+        assert user.apply(diff(attached=[held(CollisionObject(id="cube"), touch_links=())]))
+        assert user.result(user.grip(0.0)).reached_goal

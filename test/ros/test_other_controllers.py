@@ -66,7 +66,8 @@ def test_a_lag_of_150_ms_is_harmless(planner, replan):
     assert planner.apply(diff(WALL))
     code = planner.move(request(B), replan=replan).error_code
     assert code.val == Codes.SUCCESS, code.message
-    assert planner.position() == pytest.approx(B, abs=0.01)
+    assert np.abs(planner.states[-1].velocity).max() < 0.025
+    assert planner.position() == pytest.approx(B, abs=0.004)
     assert_passed_the_wall(planner.states)
 
 

@@ -9,10 +9,11 @@ from blaze_ros.control.faults import Trouble
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.admission import Admission, Request
+from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
 from blaze_ros.execution.exchange import Step
 from blaze_ros.execution.ticket import Ticket
 from blaze_ros.loop.messages import Carry, Extend, LoopMessage, LoopStatus, RenewLease, Stop
+from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.robot.urdf import Urdf
@@ -50,6 +51,7 @@ class Dispatcher:
         self._payload = payload_of(plant.urdf, ())
         self._weighed: dict[str, float] = {}  # kg, by name
         self._unweighed: tuple[list[str], int] = [], 0  # names, and the number of the message that gave them
+        self._declared: Floats | None = None  # the payload without what has been weighed, if anything has
         self._commands: list[TrajectoryCommand] = []  # the newest, and the one that it was to replace
         self._lease: str | None = None  # of the planner's newest motion
         self._lease_began = 0  # the number of its first command
@@ -89,8 +91,11 @@ class Dispatcher:
 
     def has_payload_of(self, ticket: Ticket) -> bool:
         """Whether the payload that a ticket was planned with is in force."""
-        planned = np.array(ticket.payload)
-        return planned.shape == self._payload.shape and bool(np.abs(planned - self._payload).max() <= SAME_PAYLOAD)
+        return _is_planned_with(ticket, self._payload)
+
+    def predates_weighing(self, ticket: Ticket) -> bool:
+        """Whether a ticket was planned just before a load was weighed, so that its motion must be planned again."""
+        return self._declared is not None and _is_planned_with(ticket, self._declared)
 
     def check_model(self, ticket: Ticket) -> None:
         """Raise BlazeError, naming the parameter, if a ticket was planned with another model."""
@@ -168,13 +173,14 @@ class Dispatcher:
         self._payload = payload
         self._weighed = {item.name: item.mass for item in carried if self._weighed.get(item.name) == item.mass}
         declared = [item for item in carried if item.name not in self._weighed]
+        self._declared = payload_of(urdf, declared) if self._weighed else None
         unit = _unit_loads(urdf, carried)
         self._loop.send(
             Carry(
                 carried,
                 payload,
                 unweighed=payload_of(urdf, unit) if unit else None,
-                declared=payload_of(urdf, declared) if self._weighed else None,
+                declared=self._declared,
             )
         )
         self._unweighed = [item.name for item in unit], self._loop.sent
@@ -215,6 +221,8 @@ class Dispatcher:
                 raise BlazeError(self._revocation)
             if outcome := self._final_outcome():
                 raise BlazeError(outcome.message)
+        if self.predates_weighing(ticket):
+            raise NotAtStartError
         self._check_payload(ticket)
 
     def _take_over(self, cause: str) -> None:
@@ -238,6 +246,11 @@ class Dispatcher:
 
     def _revoke(self, cause: str) -> None:
         self._revocation = self._revocation or cause
+
+
+def _is_planned_with(ticket: Ticket, payload: Floats) -> bool:
+    planned = np.array(ticket.payload)
+    return planned.shape == payload.shape and bool(np.abs(planned - payload).max() <= SAME_PAYLOAD)
 
 
 def _unit_loads(urdf: Urdf, carried: tuple[AttachedObject, ...]) -> list[AttachedObject]:

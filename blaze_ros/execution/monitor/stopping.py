@@ -19,6 +19,7 @@ from blaze_ros.execution.monitor.events import Ended, Reply
 from blaze_ros.execution.monitor.scene_watch import SceneWatch
 from blaze_ros.model.refusal import Reason, Refusal
 
+LAG_TIME = 2.0  # s for an arm at its goal to come to rest
 # The endings after which nobody else, and no fault, has stopped the arm.
 OWN_STOPS = (Reply.CANCELLED, Reply.LEASE_LAPSED, Reply.SUCCEEDED)
 
@@ -85,9 +86,11 @@ class Arriving:
         if self._needed is None:
             if straying := self._watch.straying():
                 return straying
+            reading = self._context.reading
             if miss := self._watch.miss():
-                timeout = GOAL_TIME if self._context.reading.is_still else ANSWER_TIME  # it may lag
-                return self if waited <= timeout else miss
+                return self if waited <= (GOAL_TIME if reading.is_still else ANSWER_TIME) else miss
+            if not (reading.is_still or reading.is_own_controller or waited > LAG_TIME):
+                return self  # a lagging arm still creeps, and the next request is to find it at rest
             self._needed = self._context.reading.arrived
         if self._watch.version >= self._needed:
             return Success()

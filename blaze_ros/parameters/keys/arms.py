@@ -31,7 +31,9 @@ class SimulatorKeys:
         default=Simulation.mass_error,
         about="The fraction by which every link is heavier than in the model, from -0.9 to 10.",
     )
-    unknown_load: float = key(_AMOUNT, default=0.0, about="A mass at the tool that the controller is not told of [kg].")
+    unknown_load: float = key(
+        _AMOUNT, default=0.0, about="A mass at the tool link that the controller is not told of, from the start [kg]."
+    )
     position_noise: float = key(
         _AMOUNT, default=Simulation.position_noise, about="The standard deviation of measured positions [rad]."
     )

@@ -73,8 +73,8 @@ class PlannerKeys(MarginKeys, RobotKey):
     duration_allowance: float = key(
         schema.number(1, 100),
         default=1.1,
-        about="A motion times out after this many times its duration, and 1 s more, or 8 s on our own controller. "
-        "From 1 to 100.",
+        about="A motion times out after this many times its duration, and 1 s more. Our own controller, and an arm "
+        "that is at its goal, get 8 s more. From 1 to 100.",
     )
     publish_effort: bool = key(
         schema.flag,

@@ -22,11 +22,12 @@ from blaze_ros.planning.tasks.carrying import held, standing, with_detached
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
 ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
+PAD_TRAVEL = 0.8  # of the furthest that any link travels; knuckles travel less
 LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
 
 
 class Jaws:
-    """The moving links of a finger `problem`."""
+    """The moving links of a finger `problem`. `pads` are those at the ends of the fingers."""
 
     def __init__(self, problem: Problem, gripper: Gripper) -> None:
         self.problem = problem
@@ -37,6 +38,7 @@ class Jaws:
         self._jaws = opposed or [{link} for link in links]  # some grippers have a jaw that stands still
         self._outwards = {link: _outwards(travel, travels.values()) for link, travel in travels.items()}
         self._stroke = max((float(np.linalg.norm(travel)) for travel in travels.values()), default=0.0)
+        self.pads = {link for link, travel in travels.items() if np.linalg.norm(travel) >= PAD_TRAVEL * self._stroke}
 
     def joints(self, position: float) -> Floats:
         """The problem's joint positions (m,)."""

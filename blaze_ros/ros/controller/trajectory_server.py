@@ -150,12 +150,15 @@ class TrajectoryServer:
             is_close = bool(np.linalg.norm(error) < ticket.start_tolerance / 2)
             return is_close or not status.at_rest or bool(status.fault)
 
+        def knows_payload() -> bool:
+            return self._dispatcher.has_payload_of(ticket) or self._dispatcher.predates_weighing(ticket)
+
         def has_lease() -> bool:
             left = self._hooks.lease_left(ticket.lease)
             return left is None or left > 0
 
         self._dispatcher.check_model(ticket)
-        await self._runtime.until(lambda: self._dispatcher.has_payload_of(ticket), PAYLOAD_TIME)
+        await self._runtime.until(knows_payload, PAYLOAD_TIME)
         await self._runtime.until(has_settled, SETTLING_TIME)
         await self._runtime.until(has_lease, RENEWAL_TIME)
 

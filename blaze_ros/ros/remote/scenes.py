@@ -104,4 +104,4 @@ def _apply(client: Client, edits: list[CollisionObject], colours: list[ObjectCol
     world = PlanningSceneWorld(collision_objects=edits)
     diff = PlanningScene(is_diff=True, robot_state=RobotState(is_diff=True), world=world, object_colors=colours)
     if not client.apply(diff):
-        raise DeclinedError("the planner has refused the change; its log says why")
+        raise DeclinedError("the planner has refused a part of the change, and made the rest; its log says why")
