@@ -45,6 +45,7 @@ def test_the_logs_of_a_fault_are_private(tmp_path):
 def test_a_saved_scene_keeps_a_held_objects_entry_and_names_all_that_the_format_lacks(tmp_path, caplog):
     file = tmp_path / "bench.scene"
     scene = blaze_ros.Planner().scene
+    caplog.clear()  # a first planner may say that it compiles
     scene.add("shelf", (0, 0.7, 0.2), box=(0.3, 0.3, 0.02))
     scene.add("tin", (0.5, 0, 0.43), sphere=0.02)
     scene.save(file)

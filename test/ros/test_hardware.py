@@ -159,7 +159,8 @@ def test_the_description_needs_an_address_takes_no_password_and_can_fake_the_arm
         "hand_guiding": False,
     }
     cautious = describe("kortex", [], {"kortex": {"robot_ip": "127.0.0.1", "mode": "waypoints"}})[0]
-    assert cautious.parameters["clearance"] > planner.parameters["clearance"] > 0
+    assert cautious.parameters["clearance"] == planner.parameters["clearance"] > 0
+    assert cautious.parameters["tracking_error"] > planner.parameters.get("tracking_error", 0.02)
 
 
 def test_an_arm_on_waypoints_that_leaves_its_certified_path_is_stopped():

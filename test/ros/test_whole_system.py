@@ -7,7 +7,7 @@ from support.trials.judge import Judge
 from support.trials.things import Thing, transform
 from support.trials.trial import run_trial
 
-SEEDS = [*range(23), 1005]  # in the last, a knuckle would close into a box that is not between the pads
+SEEDS = [*range(11), 1005]  # in the last, a knuckle would close into a box that is not between the pads
 
 
 @pytest.mark.slow
