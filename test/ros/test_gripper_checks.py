@@ -149,3 +149,13 @@ def test_fingers_let_go_of_an_object_that_was_attached_without_touch_links():
         assert user.result(user.grip(CLOSED)).stalled
         assert user.apply(diff(attached=[held(CollisionObject(id="cube"), touch_links=())]))
         assert user.result(user.grip(0.0)).reached_goal
+
+
+def test_a_fingertip_that_would_land_on_top_of_an_object_is_no_grasp(user):
+    def block(edge):
+        return at_hand("block", (0.04, 0.03, 0.044), (edge - 0.02, 0, 0.05))
+
+    assert user.apply(diff(block(edge=0.03)))
+    assert user.status(user.grip(CLOSED)) == GoalStatus.STATUS_ABORTED
+    assert user.apply(diff(block(edge=0.025)))  # the pad is down beside it by the time that it gets there
+    assert user.status(user.grip(CLOSED)) == GoalStatus.STATUS_SUCCEEDED

@@ -61,6 +61,8 @@ def _slid(wish: Wish, slopes: Floats, excess: Floats) -> tuple[Floats, float] | 
         residual = rows @ nnls(rows, target)[0] - target
     except RuntimeError:  # its iterations ran out
         return None
+    if not residual[-1]:  # no velocity keeps all the rooms
+        return None
     change = -residual[:-1] / residual[-1] * size
     velocity = wish.velocity.copy()
     velocity[free] += change @ inverse

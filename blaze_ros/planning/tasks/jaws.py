@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +23,7 @@ SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contac
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
 ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
 PAD_TRAVEL = 0.8  # of the furthest that any link travels; knuckles travel less
+SHORT_STEPS = 10  # in the stride in which a finger meets something
 LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
 
 
@@ -109,12 +110,10 @@ class Jaws:
 
     def _first_met(self, world: World, names: Collection[str], loose: float, tight: float) -> list[NearPart]:
         """Each part that a closing finger touches, as they lie to each other just before that."""
-        fraction = abs((tight - loose) / (self._gripper.closed - self._gripper.open))
-        looks = math.ceil(fraction * self._stroke / LOOK_STRIDE) + 1
         met: dict[tuple[int, int, int], NearPart] = {}
         touched = set()
-        for position in np.linspace(loose, tight, looks).tolist():
-            for near in self._near(world, names, position, 2 * LOOK_STRIDE):
+        for parts in self._looks(world, names, loose, tight):
+            for near in parts:
                 key = near.hull, near.other, near.part
                 if near.gap <= TOUCHING:
                     touched.add(key)
@@ -122,6 +121,24 @@ class Jaws:
                 elif key not in touched:
                     met[key] = near
         return [near for key, near in met.items() if key in touched]
+
+    def _looks(self, world: World, names: Collection[str], loose: float, tight: float) -> Iterator[list[NearPart]]:
+        """What is near the fingers as they close, in short steps before one first touches a solid.
+
+        From further off, an edge that a fingertip is about to land on seems to face its pad.
+        """
+        fraction = abs((tight - loose) / (self._gripper.closed - self._gripper.open))
+        touched: set[tuple[int, int]] = set()
+        before = loose
+        for position in np.linspace(loose, tight, math.ceil(fraction * self._stroke / LOOK_STRIDE) + 1).tolist():
+            parts = self._near(world, names, position, 2 * LOOK_STRIDE)
+            touching = {(near.hull, near.other) for near in parts if near.gap <= TOUCHING}
+            if position != before and not touching <= touched:
+                for between in np.linspace(before, position, SHORT_STEPS + 1)[1:-1].tolist():
+                    yield self._near(world, names, between, 2 * LOOK_STRIDE)
+            touched |= touching
+            before = position
+            yield parts
 
     def _near(self, world: World, names: Collection[str], position: float, reach: float) -> list[NearPart]:
         """The parts of some objects that a finger is within a reach [m] of, beyond its clearance."""

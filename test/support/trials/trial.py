@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import blaze_ros
 from blaze_ros.arms.simulated import SimulatedArm
 from support.ros import D
-from support.trials.judge import HAND, PART, ROBOT, Judge, robot
+from support.trials.judge import HAND, PART, ROBOT, Judge, gap, robot
 from support.trials.things import Thing, random_table, random_thing, transform
 from support.trials.users import python_user, ros_user
 
@@ -143,7 +143,9 @@ class _Trial:
         return direction / np.linalg.norm(direction)
 
     def _put_if_clear(self, thing, *, wait=True):
-        if self._judge.distance(thing) > 0.0001:
+        part = self._judge.things.get(PART)
+        is_in_part = part and gap(thing.to_coal(), thing.pose, part.to_coal(), part.pose) <= 0.0001
+        if self._judge.distance(thing) > 0.0001 and not is_in_part:
             self._judge.put(thing)
             self._user.put(thing, wait=wait)
 
