@@ -16,7 +16,7 @@ from blaze_ros.arms.simulated import SimulatedArm, Simulation
 from blaze_ros.cli.emulate import recorded_sensors
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.lead_in import join
 from blaze_ros.control.supervisor import FaultThresholds, Mode
 from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.loop.messages import Setup
@@ -24,6 +24,7 @@ from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 START = np.array([-0.8, 0.6, 0, 1.2, 0, 1.34, 0])
 SETTINGS = {"actuators": True, "torque_reserve": 0.1, "tracking_error": 0.02, "tracking_floor": 0.002}
@@ -51,7 +52,7 @@ def meet_a_stop(joint: int, stiffness: float) -> tuple[float, float]:
     stops[1, joint] = START[joint] + 0.1
     loop, arm = started(1000, stops=stops, stop_stiffness=stiffness)
     seconds = QUINTIC_PEAK * 0.2 / (ROBOT.limits.velocity[joint] / 4)
-    points = Points(np.array([seconds]), START + 0.2 * np.eye(7)[[joint]], None, None)
+    points = TrajectoryPoints(np.array([seconds]), START + 0.2 * np.eye(7)[[joint]], None, None)
     loop.handle(TrajectoryCommand(1, join(PLANT, loop.supervisor.reference, points), TOLERANCES))
     met = noticed = np.inf
     deepest = 0.0

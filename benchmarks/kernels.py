@@ -123,7 +123,7 @@ def best_times(contest: Contest) -> Floats:
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    shelf = load_problem(package_file("examples/shelf.yaml"))
+    shelf = load_problem(package_file("examples/01_shelf.yaml"))
     bare = load_problem({"start": "home", "goal": "home"})
     states = rng.uniform(-1.5, 1.5, (4, len(shelf.robot.joint_names), POINTS))
     contests = [

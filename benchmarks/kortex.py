@@ -20,13 +20,14 @@ from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.cli.arm_options import plant_and_payload
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.lead_in import join
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
 from blaze_ros.loop.messages import Setup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.tracking_bound import TrackingBound
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 ROBOT = "gen3_2f85"
 MOTION_TIME = 10.0  # s
@@ -41,7 +42,7 @@ TOLERANCES = Tolerances(
 def cycle_times(loop: TorqueLoop, plant: Plant) -> list[float]:
     """Of this thread, system calls included, while every joint moves [s]."""
     start = loop.supervisor.reference
-    points = Points(np.array([MOTION_TIME]), start.position[None] + 0.5, None, None)
+    points = TrajectoryPoints(np.array([MOTION_TIME]), start.position[None] + 0.5, None, None)
     loop.handle(TrajectoryCommand(1, join(plant, start, points), TOLERANCES))
     times = []
     while not loop.outcomes:

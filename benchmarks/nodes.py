@@ -18,7 +18,7 @@ from blaze_ros.formats.files import package_file
 from blaze_ros.formats.models import defaults_of, keys_of
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.system import describe
-from blaze_ros.planning.problem.settings_keys import SettingsKeys
+from blaze_ros.problem_files.settings_keys import SettingsKeys
 from blaze_ros.ros.client import Client, request_for, whole_scene
 
 ROUNDS = 30
@@ -71,7 +71,7 @@ def cancel_time(client: Client, problem: Problem) -> None:
 def main() -> None:
     os.environ.update(LOCAL_DISCOVERY)
     settings = {key: value for key, value in defaults_of(PlannerKeys).items() if key in keys_of(SettingsKeys)}
-    problem = load_problem(yaml.safe_load(package_file("examples/shelf.yaml").read_text()) | {"settings": settings})
+    problem = load_problem(yaml.safe_load(package_file("examples/01_shelf.yaml").read_text()) | {"settings": settings})
     plan(problem)
     for priority in (50, 0):
         namespace = f"benchmark_{os.getpid()}_{priority}"

@@ -18,17 +18,18 @@ if TYPE_CHECKING:
     from blaze_ros.model.trajectory import Trajectory
     from blaze_ros.planning.derivative_check import check_derivatives
     from blaze_ros.planning.paper import Paper
-    from blaze_ros.planning.paths.cartesian import Reach
+    from blaze_ros.planning.paths.cartesian import CartesianPathResult
     from blaze_ros.planning.planner import plan
-    from blaze_ros.planning.problem.problem import Problem
-    from blaze_ros.planning.problem.problem_file import load_problem
+    from blaze_ros.planning.problem import Problem
     from blaze_ros.planning.result import PlanResult, Status
     from blaze_ros.planning.tasks.actions import TaskResult
     from blaze_ros.planning.tasks.search import plan_task
+    from blaze_ros.problem_files.loading import load_problem
 
 __all__ = [
     "Arm",
     "BlazeError",
+    "CartesianPathResult",
     "Constraint",
     "Cost",
     "Link",
@@ -36,7 +37,6 @@ __all__ = [
     "PlanResult",
     "Planner",
     "Problem",
-    "Reach",
     "Scene",
     "ServoCode",
     "State",
@@ -62,8 +62,8 @@ _HOMES = {
     "Paper": "planning.paper",
     "PlanResult": "planning.result",
     "Planner": "api.planner",
-    "Problem": "planning.problem.problem",
-    "Reach": "planning.paths.cartesian",
+    "Problem": "planning.problem",
+    "CartesianPathResult": "planning.paths.cartesian",
     "Scene": "api.scene",
     "ServoCode": "execution.servo.status",
     "State": "api.arm",
@@ -72,7 +72,7 @@ _HOMES = {
     "Trajectory": "model.trajectory",
     "Verdict": "api.planner",
     "check_derivatives": "planning.derivative_check",
-    "load_problem": "planning.problem.problem_file",
+    "load_problem": "problem_files.loading",
     "plan": "planning.planner",
     "plan_task": "planning.tasks.search",
     "pose": "api.poses",

@@ -38,7 +38,7 @@ _ALWAYS_FIXED = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ends:
+class BoundaryConditions:
     """The start state and the goal, each (n,). An acceleration of None is left free, and a velocity of None is zero."""
 
     position: Floats
@@ -185,13 +185,13 @@ def grid_of(basis: Basis, points: int) -> Grid:
 class Curve:
     """A motion from the start state to the goal, with free coefficients (n, basis.free) and a duration [s]."""
 
-    ends: Ends
+    ends: BoundaryConditions
     basis: Basis
     free: Floats
     duration: float
 
     @classmethod
-    def through(cls, ends: Ends, grid: Grid, positions: Floats, *, duration: float) -> "Curve":
+    def through(cls, ends: BoundaryConditions, grid: Grid, positions: Floats, *, duration: float) -> "Curve":
         """The curve that is nearest to positions (n, K) at the points of a grid."""
         fixed = ends.setters(duration) @ grid.table[POSITION, grid.basis.free :]
         return cls(ends=ends, basis=grid.basis, free=(positions - fixed) @ grid.fitter, duration=duration)

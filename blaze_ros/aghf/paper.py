@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from blaze_ros.aghf.curve import Basis, Curve, Ends, Grid, chebyshev_values
+from blaze_ros.aghf.curve import Basis, BoundaryConditions, Curve, Grid, chebyshev_values
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import (
     ACCELERATION,
@@ -72,7 +72,7 @@ def untied(curve: Curve, source: Grid, grid: Grid) -> Curve:
     return Curve(ends=ends, basis=grid.basis, free=free, duration=curve.duration)
 
 
-def tied(curve: Curve, source: Grid, *, ends: Ends, grid: Grid) -> Curve:
+def tied(curve: Curve, source: Grid, *, ends: BoundaryConditions, grid: Grid) -> Curve:
     """A curve with v = q̇, from the q of one in a `PaperBasis`. The lowest polynomial that mends its ends is added."""
     q = curve.states(source.table)[: len(ends.goal)]
     free = _fit_free(grid.basis, grid.table[POSITION], q)

@@ -36,7 +36,7 @@ from blaze_ros.parameters.files import lay_over_defaults, nested
 from blaze_ros.parameters.keys.planner import MarginKeys, PlannerKeys
 from blaze_ros.parameters.planner import planner_parameters
 from blaze_ros.parameters.system import describe
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task

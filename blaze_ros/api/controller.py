@@ -12,7 +12,6 @@ import numpy as np
 
 from blaze_ros.api.scene import Scene, set_weighed, snapshot_of
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.payload import BLEND_TIME
 from blaze_ros.control.tare import TARE_TIME
 from blaze_ros.control.trajectory_command import Ending, Outcome
@@ -282,7 +281,7 @@ class Controller:
         path = self._parameters.tolerances.path.copy()
         path[0] = self._planner.path_tolerance or math.inf
         return Request(
-            points=Points.of(trajectory),
+            points=trajectory.points,
             stamp=send.stamp,
             tolerances=replace(self._parameters.tolerances, path=path, goal_time=GOAL_TIME),
             ticket=self._planner.ticket_for(send),

@@ -20,7 +20,7 @@ from blaze_ros.model.plant import Plant
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Solid, Sphere
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 
 GUESSING_ERROR = 0.7  # kg by which one resting pose can miss the load, with the sensors' offsets unknown
 UNKNOWN_LOAD = "<unknown load>"

@@ -21,9 +21,9 @@ from blaze_ros.model.scene.shapes import LONGEST, Box, Solid
 from blaze_ros.model.scene.voxel_map import RESOLUTION, UNSEEN, USUAL_RESOLUTION, VoxelMap
 from blaze_ros.perception.depth import Lens, points_of_depth
 from blaze_ros.perception.mapper import USUAL_PADDING, USUAL_RANGE, Frame, Mapper, MapSettings
-from blaze_ros.planning.problem.goal_keys import start_schema
-from blaze_ros.planning.problem.map_keys import check_points, map_schema
-from blaze_ros.planning.problem.shape_keys import RegionKeys
+from blaze_ros.problem_files.goal_keys import start_schema
+from blaze_ros.problem_files.map_keys import check_points, map_schema
+from blaze_ros.problem_files.shape_keys import RegionKeys
 
 
 class Map:

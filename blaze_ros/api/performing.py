@@ -8,19 +8,18 @@ from blaze_ros.api.controller import STOPPED, Controller
 from blaze_ros.api.planner import Planner
 from blaze_ros.api.scene import basis_of, snapshot_of
 from blaze_ros.api.watching import Watcher
-from blaze_ros.control.lead_in import Points
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.finger_goals import SafeFingerGoals
 from blaze_ros.execution.monitor.actions import Goal
 from blaze_ros.execution.monitor.context import TICK
-from blaze_ros.execution.planned import Follow, check_fingers, check_in_place, of_step, rehearse
-from blaze_ros.execution.tasks import Move, Replay
+from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion
+from blaze_ros.execution.task_validation import TaskMotion, check_fingers, check_in_place, of_step, validate_task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction
 
 TOO_EARLY = 250  # steps of its resolution, about 2 cm, before an object at which a gripper holds something else
 REPLANS = 4  # of one goal, as the node allows
@@ -44,17 +43,19 @@ class Performer:
 
     def move(self, problem_from: Callable[[Floats], Problem], stop: threading.Event, *, replan: bool) -> None:
         """Plan from where the arm rests, and go there."""
-        task = Move(self._basis, lambda start: problem_from(start.position))
+        task = PlannedMotion(self._basis, lambda start: problem_from(start.position))
         self._watcher.run(Goal(task, replans=REPLANS if replan else 0, is_free=True), stop)
 
     def replay(self, trajectory: Trajectory, stop: threading.Event) -> None:
         """Certify a trajectory, and follow it."""
-        points = Points.of(trajectory)
-        self._watcher.run(Goal(Replay(self._basis, self._parameters.settings, points, trajectory.joint_names)), stop)
+        points = trajectory.points
+        self._watcher.run(
+            Goal(GivenMotion(self._basis, self._parameters.settings, points, trajectory.joint_names)), stop
+        )
 
-    def perform(self, actions: Sequence[Action], stop: threading.Event) -> None:
+    def perform(self, actions: Sequence[TaskAction], stop: threading.Event) -> None:
         """Certify all of some actions as things are now, and then do one after another."""
-        rehearse(self._planner.problem(self.at_rest()), actions, stop, snapshot_of(self._scene).state.masses)
+        validate_task(self._planner.problem(self.at_rest()), actions, stop, snapshot_of(self._scene).state.masses)
         for number, (action, following) in enumerate(itertools.zip_longest(actions, actions[1:])):
             try:
                 self._check_running(stop)
@@ -70,18 +71,18 @@ class Performer:
     def _basis(self) -> SceneBasis:
         return basis_of(self._scene, self._planner.robot)
 
-    def _check_next_object(self, actions: Sequence[Action]) -> None:
+    def _check_next_object(self, actions: Sequence[TaskAction]) -> None:
         """Raise Refusal if the hand is on its way to an object that is no longer as it was planned for."""
-        handling = next((action for action in actions if not isinstance(action, Motion | Gripping)), None)
-        if isinstance(handling, Attaching):
+        handling = next((action for action in actions if not isinstance(action, MoveAction | GripAction)), None)
+        if isinstance(handling, AttachAction):
             check_in_place(self._basis().scene, handling, snapshot_of(self._scene).state.masses)
 
-    def _do(self, action: Action, following: Action | None, stop: threading.Event) -> None:
-        if isinstance(action, Motion):
-            self._watcher.run(Goal(Follow(self._basis, self._parameters.settings, action)), stop)
-        elif isinstance(action, Gripping):
-            self._grip(action, stop, must_hold=isinstance(following, Attaching))
-        elif isinstance(action, Attaching):
+    def _do(self, action: TaskAction, following: TaskAction | None, stop: threading.Event) -> None:
+        if isinstance(action, MoveAction):
+            self._watcher.run(Goal(TaskMotion(self._basis, self._parameters.settings, action)), stop)
+        elif isinstance(action, GripAction):
+            self._grip(action, stop, must_hold=isinstance(following, AttachAction))
+        elif isinstance(action, AttachAction):
             hold = action.attach
             self._scene.attach(
                 hold.name, action.q, mass=hold.mass, link=hold.link, touch_links=sorted(hold.touch_links)
@@ -89,7 +90,7 @@ class Performer:
         else:
             self._scene.detach(action.name, action.q)
 
-    def _grip(self, gripping: Gripping, stop: threading.Event, *, must_hold: bool) -> None:
+    def _grip(self, gripping: GripAction, stop: threading.Event, *, must_hold: bool) -> None:
         def check() -> None:
             check_fingers(self._planner.problem(gripping.q), gripping)
 
@@ -106,7 +107,7 @@ class Performer:
         if self._controller.feels_objects and not has_stalled:
             self._close_further(gripping, stop)
 
-    def _close_further(self, gripping: Gripping, stop: threading.Event) -> None:
+    def _close_further(self, gripping: GripAction, stop: threading.Event) -> None:
         """An object may be thinner or softer than its shape. Raises Refusal if the fingers meet nothing at all."""
         goals = SafeFingerGoals()
 

@@ -15,7 +15,6 @@ from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.tasks import at_rest
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import defaults_of, schema_of
 from blaze_ros.model.arrays import Floats
@@ -30,15 +29,16 @@ from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.endpoints import AT_REST, check_start, world_for
-from blaze_ros.planning.ik.query import find_configuration
-from blaze_ros.planning.paths.cartesian import Reach, along_line, standstill
+from blaze_ros.planning.ik_query import find_configuration
+from blaze_ros.planning.paths.cartesian import CartesianPathResult, plan_cartesian_path
 from blaze_ros.planning.planner import plan, warm_up
-from blaze_ros.planning.problem.goal_keys import link_schema
-from blaze_ros.planning.problem.problem import LinkTarget, Problem
-from blaze_ros.planning.problem.step_keys import line_of
+from blaze_ros.planning.problem import LinkTarget, Problem, at_rest
 from blaze_ros.planning.result import NoPlan, PlanResult
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.time_scaling.uniform import standstill
+from blaze_ros.problem_files.goal_keys import link_schema
+from blaze_ros.problem_files.step_keys import line_of
 
 RobotSource = str | os.PathLike[str] | Mapping[str, object]
 
@@ -120,15 +120,15 @@ class Planner:
         link: str | None = None,
         speed: float | None = None,
         tolerance: float | None = None,
-    ) -> Reach:
+    ) -> CartesianPathResult:
         """Follow the poses of a line step as far as is safe."""
         problem = self.problem(start)
         step = steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance)
         line = line_of(step, problem.robot, problem.start.position)
         try:
-            return along_line(problem, line, Budget(problem.settings.time_budget))
+            return plan_cartesian_path(problem, line, Budget(problem.settings.time_budget))
         except NoPlan as failure:
-            return Reach(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
+            return CartesianPathResult(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
 
     def fk(self, joints: Joints, link: str | None = None) -> Floats:
         """The pose (4, 4) of a link, by default the tool."""

@@ -12,12 +12,12 @@ from blaze_ros.api.steps import Path, Step
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.sizes import MOST_GOALS, MOST_VIA_POINTS
-from blaze_ros.planning.problem.goal_keys import goal_schema, start_schema
-from blaze_ros.planning.problem.path_keys import path_schema
-from blaze_ros.planning.problem.problem import COSTS, Problem
-from blaze_ros.planning.problem.problem_file import check_duration
-from blaze_ros.planning.problem.settings_keys import settings_schema
-from blaze_ros.planning.problem.step_keys import task_of
+from blaze_ros.planning.problem import COSTS, Problem
+from blaze_ros.problem_files.goal_keys import goal_schema, start_schema
+from blaze_ros.problem_files.loading import check_duration
+from blaze_ros.problem_files.path_keys import path_schema
+from blaze_ros.problem_files.settings_keys import settings_schema
+from blaze_ros.problem_files.step_keys import task_of
 
 
 def vary(

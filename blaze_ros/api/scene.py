@@ -25,10 +25,10 @@ from blaze_ros.model.scene.scene import ContactRules, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
-from blaze_ros.planning.problem.goal_keys import start_schema
-from blaze_ros.planning.problem.group_keys import position_schema
-from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
-from blaze_ros.planning.problem.step_keys import usual_hold
+from blaze_ros.problem_files.goal_keys import start_schema
+from blaze_ros.problem_files.group_keys import position_schema
+from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
+from blaze_ros.problem_files.step_keys import check_attach
 
 
 class Scene:
@@ -122,7 +122,7 @@ class Scene:
         with self._editing(name) as state:
             self._standing(name)
             keys = without_none(mass=mass, link=link, touch_links=touch_links)
-            hold = usual_hold(self._robot, name, keys, {name: 0.0, **state.masses})
+            hold = check_attach(self._robot, name, keys, {name: 0.0, **state.masses})
             body = state.seen_from(name, hold.link, self._locate(joints))
             is_stated = mass is not None or name in state.masses
             state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=is_stated))

@@ -29,7 +29,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem.group_keys import position_schema
+from blaze_ros.problem_files.group_keys import position_schema
 
 _VECTOR = schema.list_of(schema.FINITE, 3)
 

@@ -17,7 +17,7 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.planning.problem.problem_file import load_problem
+from blaze_ros.problem_files.loading import load_problem
 
 PER_FAMILY = 12
 BOARD = 0.015  # m thick

@@ -15,8 +15,8 @@ from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import UNLIMITED
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.problem.problem_file import load_problem
+from blaze_ros.planning.problem import Problem
+from blaze_ros.problem_files.loading import load_problem
 
 DURATION = 2.0  # s
 SWING_DURATION = 3.0  # s, of a pendulum

@@ -14,7 +14,7 @@ from blaze_ros.certificate.faults import COLLISIONS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Primitive, Solid
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.time_scaling.uniform import with_effort
 
 GAIN = 100.0  # kp and kv
 STEP = 0.001  # s

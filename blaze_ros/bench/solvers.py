@@ -23,7 +23,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.paper import Paper
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.result import PlanResult
-from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.time_scaling.uniform import with_effort
 
 PEERS = ("aligator", "crocoddyl", "casadi", "roboplan")
 SETTING_UP = 120.0  # s that a peer gets beyond its budget, to build its problem

@@ -10,7 +10,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import load_robot
-from blaze_ros.planning.problem.settings_keys import MOUNTINGS, settings_schema
+from blaze_ros.problem_files.settings_keys import MOUNTINGS, settings_schema
 
 PORT = click.IntRange(0, 65535)
 HEAVIEST_PAYLOAD = 1000  # kg

@@ -1,7 +1,7 @@
 """`blaze check`."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -10,17 +10,17 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import measure_rows, problem_rows, table
-from blaze_ros.control.lead_in import Points, filled_in
+from blaze_ros.control.lead_in import filled_in
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.schema import match_spelling
-from blaze_ros.model.arrays import Floats
 from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.model.trajectory_file import FilePoints, read_points
-from blaze_ros.planning.fingers import joint_columns
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.problem.problem_file import load_problem
-from blaze_ros.planning.review import review
+from blaze_ros.model.trajectory_file import read_points
+from blaze_ros.model.trajectory_points import TrajectoryPoints
+from blaze_ros.planning.gripper_moves import joint_columns
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.solution_check import check_solution
+from blaze_ros.problem_files.loading import load_problem
 
 
 @click.command()
@@ -35,7 +35,7 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
     trajectory, caveat = trajectory_for(problem, trajectory_file)
     if caveat:
         click.echo(caveat)
-    verdict = review(problem, trajectory)
+    verdict = check_solution(problem, trajectory)
     if isinstance(verdict, Fault):
         click.echo(f"Not certified: {verdict}", err=True)
         sys.exit(FAILED)
@@ -64,31 +64,25 @@ def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
         raise BlazeError(f"{path}: it has accelerations but no velocities")
     lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
     caveat = f"It has no {lacking}. The verdict holds for those that this package's controller fills in."
-    points = Points(given.times, given.positions, velocities=given.velocities, accelerations=given.accelerations)
-    return filled_in(joints, points, problem.start.velocity), caveat if given.accelerations is None else ""
+    return filled_in(joints, given, problem.start.velocity), caveat if given.accelerations is None else ""
 
 
-def _for_robot(problem: Problem, names: Sequence[str], given: FilePoints) -> FilePoints:
+def _for_robot(problem: Problem, names: Sequence[str], given: TrajectoryPoints) -> TrajectoryPoints:
     """The points with a column for each of the robot's joints. A held joint that has none stays at the start."""
     robot = problem.robot
-    linkage = problem.linkage
-    if linkage:  # the mimics follow, whatever the file has for them
-        named = [match_spelling(name, robot.joint_names) for name in names]
+    named = [match_spelling(name, robot.joint_names) for name in names]
+    if linkage := problem.linkage:  # the mimics follow, whatever the file has for them
         joint_order([name for name in named if name not in linkage.mimics], [linkage.joint], subject="it")
         driven = named.index(linkage.joint)
-        return _each_column(
-            given, lambda rows, is_rate: joint_columns(robot, linkage, rows[:, driven], is_rate=is_rate)
+        return given.mapped(
+            lambda rows: joint_columns(robot, linkage, rows[:, driven]),
+            lambda rows: joint_columns(robot, linkage, rows[:, driven], is_rate=True),
         )
-    named = [match_spelling(name, robot.joint_names) for name in names]
     absent = [j for j, joint in enumerate(robot.joint_names) if robot.held[j] and joint not in named]
     order = joint_order(
         [*names, *(robot.joint_names[j] for j in absent)], robot.joint_names, subject="it", any_case=True
     )
     staying = np.tile(problem.start.position[absent], (len(given.times), 1))
-    return _each_column(given, lambda rows, is_rate: np.hstack([rows, staying * (not is_rate)])[:, order])
-
-
-def _each_column(given: FilePoints, change: Callable[[Floats, bool], Floats]) -> FilePoints:
-    """`change` is told whether its rows are rates, or else positions."""
-    rates = (None if rows is None else change(rows, True) for rows in given[2:])
-    return FilePoints(given.times, change(given.positions, False), *rates)
+    return given.mapped(
+        lambda rows: np.hstack([rows, staying])[:, order], lambda rows: np.hstack([rows, 0 * staying])[:, order]
+    )

@@ -18,8 +18,8 @@ from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
 from blaze_ros.parameters.system import describe
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.problem.problem_file import load_problem
+from blaze_ros.planning.problem import Problem
+from blaze_ros.problem_files.loading import load_problem
 
 if TYPE_CHECKING:
     from blaze_ros.ros.client import TrackedMotion

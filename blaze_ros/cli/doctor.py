@@ -9,7 +9,7 @@ from blaze_ros.arms.kortex.doctor import Models, examine
 from blaze_ros.cli.arm_options import arm_options, plant_and_payload
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.model.plant import tool_load
-from blaze_ros.planning.problem.settings_keys import MOUNTINGS
+from blaze_ros.problem_files.settings_keys import MOUNTINGS
 
 
 @click.command()

@@ -5,7 +5,7 @@ import click
 from blaze_ros.cli.running import Address, address_options, interruption, with_client
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.planning.problem.group_keys import position_schema
+from blaze_ros.problem_files.group_keys import position_schema
 
 
 @click.command()

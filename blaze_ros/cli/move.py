@@ -15,7 +15,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.planning.problem.goal_keys import goal_schema
+from blaze_ros.problem_files.goal_keys import goal_schema
 
 EXAMPLES = """\b
 blaze move Vertical

@@ -11,7 +11,7 @@ from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable, write_whole
 from blaze_ros.planning import planner
-from blaze_ros.planning.problem.problem_file import load_problem
+from blaze_ros.problem_files.loading import load_problem
 
 _BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
 

@@ -11,14 +11,14 @@ from blaze_ros.cli.images import plain
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.result import Report
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import SearchReport
 
 SAMPLES = 600  # instants of the motion
 PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
 
 
-def draw_plan(problem: Problem, trajectory: Trajectory, report: Report, image_format: str) -> bytes:
+def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport, image_format: str) -> bytes:
     """An image file of the joints' states and torques against their limits, and of the action against s."""
     settings = problem.settings
     limits = problem.settings.limits
@@ -58,7 +58,7 @@ def _against_limits(axes: Axes, times: Floats, values: Floats, *, title: str, lo
     axes.set(title=title, xlabel="time [s]")
 
 
-def _action(axes: Axes, report: Report) -> None:
+def _action(axes: Axes, report: SearchReport) -> None:
     """Plot the action of the winning attempt. It may jump between stages, where the weights change."""
     steps = [step for step in report.flow if step.attempt == report.attempts]
     labelled = set()

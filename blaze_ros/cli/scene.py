@@ -14,7 +14,7 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_state
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
-from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
+from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 
 FILE = click.Path(path_type=Path)
 

@@ -1,8 +1,8 @@
 """A plan in a few lines."""
 
 from blaze_ros.certificate.measures import Measures
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.result import PlanResult, Report
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import PlanResult, SearchReport
 
 
 def summary(problem: Problem, result: PlanResult) -> str:
@@ -46,7 +46,7 @@ def measure_rows(duration: float, measures: Measures) -> dict[str, str]:
     return rows
 
 
-def _search_rows(report: Report) -> dict[str, str]:
+def _search_rows(report: SearchReport) -> dict[str, str]:
     def spent(activity: str) -> str:
         return f"{1000 * report.seconds.get(activity, 0.0):.1f} ms"
 

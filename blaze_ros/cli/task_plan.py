@@ -10,9 +10,9 @@ from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_whole
-from blaze_ros.model.trajectory import as_json
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion, TaskResult
+from blaze_ros.model.trajectory_file import as_json
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Pick
 
@@ -38,10 +38,10 @@ def plan_whole_task(problem: Problem, output: Path | None) -> None:
         click.echo(f"Wrote {output}")
 
 
-def _describe(action: Action) -> str:
-    if isinstance(action, Motion):
+def _describe(action: TaskAction) -> str:
+    if isinstance(action, MoveAction):
         return f"move for {action.trajectory.duration:.3f} s"
-    return f"grip to {action.position:g}" if isinstance(action, Gripping) else f"{action.kind} {action.name}"
+    return f"grip to {action.position:g}" if isinstance(action, GripAction) else f"{action.kind} {action.name}"
 
 
 def _choice_rows(problem: Problem, result: TaskResult) -> dict[str, str]:
@@ -52,15 +52,15 @@ def _choice_rows(problem: Problem, result: TaskResult) -> dict[str, str]:
     }
 
 
-def _as_json(action: Action) -> str:
+def _as_json(action: TaskAction) -> str:
     fields: dict[str, object] = {"kind": action.kind, "steps": action.steps}
-    if isinstance(action, Motion):
+    if isinstance(action, MoveAction):
         motion = action.trajectory
         columns = motion.positions, motion.velocities, motion.accelerations, motion.effort
         fields["trajectory"] = json.loads(as_json(motion.joint_names, motion.times, columns))
-    elif isinstance(action, Gripping):
+    elif isinstance(action, GripAction):
         fields |= {"joint": action.gripper.joint, "position": action.position}
-    elif isinstance(action, Attaching):
+    elif isinstance(action, AttachAction):
         fields |= {"name": action.name, "link": action.attach.link, "mass": action.attach.mass}
     else:
         fields["name"] = action.name

@@ -1,7 +1,7 @@
 """From the points that a client sends to a whole trajectory that begins where the arm is."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
@@ -14,45 +14,14 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 NEAR_START = 0.05  # rad; a first point that is due at once, and this near, is approached gently first
 GENTLE = 0.1  # of the acceleration limit
 QUINTIC_PEAK = 5.8  # the acceleration of a rest-to-rest quintic over a unit distance in a unit time
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """A client's timed joint states, which may lack derivatives.
-
-    `times` (N,) rise [s]. The others are (N, n), in the robot's joint order, or None if they were not given.
-    """
-
-    times: Floats
-    positions: Floats
-    velocities: Floats | None
-    accelerations: Floats | None
-
-    @classmethod
-    def of(cls, trajectory: Trajectory) -> "Points":
-        """Those of a whole trajectory."""
-        return cls(trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations)
-
-    def shifted(self, delay: float) -> "Points":
-        """The same points, due later by `delay` [s]."""
-        return replace(self, times=self.times + delay)
-
-    def after(self, time: float) -> "Points":
-        """The points that are due after a time [s]."""
-        kept = self.times > time
-        return Points(
-            times=self.times[kept],
-            positions=self.positions[kept],
-            velocities=None if self.velocities is None else self.velocities[kept],
-            accelerations=None if self.accelerations is None else self.accelerations[kept],
-        )
-
-
-def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
+def join(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory:
     """A trajectory from the start through the points, on the start's turn of each continuous joint, with no effort.
 
     Raises BlazeError if the first point is due at once, and too far from the start.
@@ -66,13 +35,13 @@ def join(plant: Plant, start: Reference, points: Points) -> Trajectory:
     return filled_in(plant.urdf.joint_names, points, start.velocity)
 
 
-def on_turn_of(urdf: Urdf, q: Floats, points: Points) -> Points:
+def on_turn_of(urdf: Urdf, q: Floats, points: TrajectoryPoints) -> TrajectoryPoints:
     """The points with each continuous joint moved by whole turns, so that the first is nearest to q (n,)."""
     turns = whole_turns(q - points.positions[0]) * urdf.continuous
     return replace(points, positions=points.positions + turns)
 
 
-def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -> Trajectory:
+def filled_in(joints: tuple[str, ...], points: TrajectoryPoints, first_velocity: Floats) -> Trajectory:
     """A trajectory through the points, with the derivatives that they lack and with no effort.
 
     Points without velocities begin at `first_velocity` (n,), and end at rest.
@@ -89,7 +58,7 @@ def filled_in(joints: tuple[str, ...], points: Points, first_velocity: Floats) -
     )
 
 
-def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Floats) -> float:
+def _time_to_first_point(plant: Plant, start: Reference, points: TrajectoryPoints, gap: Floats) -> float:
     """How long a gentle approach over `gap` (n,) takes [s], to a first point that is due at once."""
     names = plant.urdf.joint_names
     jump = np.zeros_like(gap) if points.velocities is None else np.abs(points.velocities[0] - start.velocity)
@@ -104,8 +73,8 @@ def _time_to_first_point(plant: Plant, start: Reference, points: Points, gap: Fl
     return math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
 
 
-def _prepended(start: Reference, points: Points) -> Points:
-    return Points(
+def _prepended(start: Reference, points: TrajectoryPoints) -> TrajectoryPoints:
+    return TrajectoryPoints(
         times=np.append(0.0, points.times),
         positions=np.vstack([start.position, points.positions]),
         velocities=None if points.velocities is None else np.vstack([start.velocity, points.velocities]),
@@ -113,7 +82,7 @@ def _prepended(start: Reference, points: Points) -> Points:
     )
 
 
-def _velocities(points: Points, first: Floats) -> Floats:
+def _velocities(points: TrajectoryPoints, first: Floats) -> Floats:
     """Straight lines would need infinite accelerations. These slopes round them without overshooting a point."""
     velocities = np.zeros_like(points.positions)
     if len(points.times) > 1:
@@ -122,7 +91,7 @@ def _velocities(points: Points, first: Floats) -> Floats:
     return velocities
 
 
-def _accelerations(points: Points, velocities: Floats) -> Floats:
+def _accelerations(points: TrajectoryPoints, velocities: Floats) -> Floats:
     """At each inner point, the milder of what the cubics on its two sides have: a joint that is to stay, stays.
 
     The ends have none. An acceleration that was carried into a long piece would swing it far out.

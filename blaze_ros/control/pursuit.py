@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.trajectory import evaluate_quintics, spline_coefficients
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 STOP_PEAK = 1.5  # the acceleration of a smooth stop from a unit speed in a unit time
 SHORTEST = 0.01  # s, of a stop or a pursuit
@@ -34,14 +34,14 @@ def usable_acceleration(limits: Limits, actuators: Actuators) -> Floats:
     return RESERVE * np.minimum(limits.acceleration, by_torque)
 
 
-def with_stop(points: Points, acceleration: Floats) -> Points:
+def with_stop(points: TrajectoryPoints, acceleration: Floats) -> TrajectoryPoints:
     """The points and one more, at which a smooth stop within an acceleration (n,) ends, unless they end at rest."""
     if points.velocities is None or not points.velocities[-1].any():
         return points
     speed = points.velocities[-1]
     duration = max(STOP_PEAK * float(np.abs(speed / acceleration).max()), SHORTEST)
     given = points.accelerations
-    return Points(
+    return TrajectoryPoints(
         times=np.append(points.times, points.times[-1] + duration),
         positions=np.vstack([points.positions, points.positions[-1] + speed * duration / 2]),
         velocities=np.vstack([points.velocities, 0 * speed]),
@@ -49,7 +49,7 @@ def with_stop(points: Points, acceleration: Floats) -> Points:
     )
 
 
-def pursuit(start: Reference, distance: Floats, due: float, latest: float, limits: Limits) -> Points | None:
+def pursuit(start: Reference, distance: Floats, due: float, latest: float, limits: Limits) -> TrajectoryPoints | None:
     """The way to a rest that is `distance` (n,) from the start, or None if it would take longer than `latest` [s].
 
     Each joint takes one quintic. They end together when that is `due`, or as soon after as the velocity and
@@ -98,13 +98,13 @@ class _Approach(NamedTuple):
             states.append(by_phase / self.duration**derivative)
         return states
 
-    def points(self, start: Floats) -> Points:
+    def points(self, start: Floats) -> TrajectoryPoints:
         """A point at the start (n,), and one wherever a joint comes to rest. All fields must be (n,)."""
         times = np.append(0.0, np.unique(self.duration))
         phases = np.minimum(times[:, None] / self.duration, 1.0)
         q, v, a = self.states(phases)
         moving = phases < 1
-        return Points(times=times, positions=start + q, velocities=v * moving, accelerations=a * moving)
+        return TrajectoryPoints(times=times, positions=start + q, velocities=v * moving, accelerations=a * moving)
 
 
 def _candidate_durations(due: float, latest: float) -> Floats:

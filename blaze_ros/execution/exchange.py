@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.control.guard import Guard, Touch
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.ticket import Ticket
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 UNREADABLE = "a message between the servo and the controller cannot be read; run both nodes of one release"
 
@@ -30,7 +30,7 @@ class Step(NamedTuple):
     serial: int
     turn: int
     start: float
-    points: Points
+    points: TrajectoryPoints
     ticket: str
     is_guided: bool = False
     guard: Guard | None = None
@@ -45,7 +45,7 @@ class Step(NamedTuple):
         """Raises BlazeError if it is none."""
         try:
             serial, turn, start, columns, ticket, is_guided, guard = json.loads(text)
-            points = Points(*(np.array(column, float) for column in columns))
+            points = TrajectoryPoints(*(np.array(column, float) for column in columns))
             return cls(int(serial), int(turn), float(start), points, str(ticket), is_guided, guard and Guard(*guard))
         except (ValueError, TypeError):
             raise BlazeError(UNREADABLE) from None

@@ -19,8 +19,8 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import between_points
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.fingers import close_or_open, finger_problem
-from blaze_ros.planning.problem.problem import Goal
+from blaze_ros.planning.gripper_moves import gripper_move, plan_gripper_move
+from blaze_ros.planning.problem import Goal
 from blaze_ros.planning.result import NoPlan
 from blaze_ros.planning.tasks.jaws import Jaws
 
@@ -124,7 +124,7 @@ class _Stroke:
         self._scene = basis.scene
         self._start = basis.robot.position_of(self._gripper)
         self._goal = goal
-        self._jaws = Jaws(finger_problem(basis.robot, q, self._gripper, goal, basis.scene, settings), self._gripper)
+        self._jaws = Jaws(gripper_move(basis.robot, q, self._gripper, goal, basis.scene, settings), self._gripper)
         if is_opening(self._gripper, self._start, goal):
             self._let_go()
 
@@ -197,7 +197,7 @@ class _Stroke:
         elif grasped:
             world = world.excusing(self._jaws.closing(world, grasped, self._start, end))
         try:
-            close_or_open(hand, world)
+            plan_gripper_move(hand, world)
         except NoPlan as failure:
             return str(failure)
         return None

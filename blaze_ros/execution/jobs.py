@@ -14,16 +14,16 @@ from blaze_ros.execution.course import SPACING, Certified, Course, SceneBasis, S
 from blaze_ros.execution.monitor.actions import Check, Job, Plan, Resume, Splice
 from blaze_ros.execution.monitor.context import invalidated
 from blaze_ros.execution.monitor.events import Verdict
-from blaze_ros.execution.retiming import ways_on
+from blaze_ros.execution.motion_sources import add_lead_in, cancellation_check, certificate_fault, plan_or_refuse
 from blaze_ros.execution.splice import splice_point_for
-from blaze_ros.execution.tasks import add_lead_in, at_rest, cancellation_check, certificate_fault, plan_or_refuse
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import between_points, joined
-from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.problem import Problem, StartState, at_rest
+from blaze_ros.planning.time_scaling.resuming import resumptions
 
 STOP_SEARCH = np.linspace(0.0, 5 * SPACING, 1001)  # s after the last sample that the arm has surely passed
 
@@ -85,7 +85,7 @@ def _splice(job: Splice, cancel: threading.Event) -> Certified:
     running = job.certified.course.trajectory
     point = job.splice_point.point
     basis = job.goal.task.basis()
-    start = Start(running.positions[point], running.velocities[point], running.accelerations[point])
+    start = StartState(running.positions[point], running.velocities[point], running.accelerations[point])
     problem = job.goal.task.problem(basis, start)
     if fault := _new_fault(problem, job.certified, first=job.first, last=point, cancel=cancel):
         raise invalidated(fault.cause)
@@ -101,7 +101,7 @@ def _resume(job: Resume, cancel: threading.Event) -> Certified:
     if fault := _new_fault(problem, job.travelled.certified, first=job.travelled.first, last=None, cancel=cancel):
         raise invalidated(fault.cause)
     stop = _stopping_time(basis.robot.urdf, job)
-    for points, original_times in ways_on(course.original, stop, problem.settings.limits.acceleration):
+    for points, original_times in resumptions(course.original, stop, problem.settings.limits.acceleration):
         try:
             trajectory = add_lead_in(problem, points)
         except BlazeError as error:

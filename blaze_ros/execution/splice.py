@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.motion import ReferencePath, stopping_place
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.model.trajectory_points import TrajectoryPoints
+from blaze_ros.planning.problem import Problem
 
 SHORTEST_LEAD = 0.3  # s from the arm to the splice point
 LONGEST_LEAD = 1.0  # s
@@ -58,7 +58,7 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
     return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
 
 
-def shared_span(urdf: Urdf, running: Trajectory, points: Points) -> Span | None:
+def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> Span | None:
     """Where the first points repeat those of a running trajectory, if two or more do."""
     if points.velocities is None or points.accelerations is None or points.times[0]:
         return None

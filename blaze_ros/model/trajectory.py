@@ -1,6 +1,5 @@
 """Timed joint states, joined by quintic splines as a ROS controller joins them."""
 
-import json
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_whole
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.trajectory_file import COLUMNS, FORMAT_VERSION, as_csv, read_points
+from blaze_ros.model.trajectory_file import COLUMNS, as_csv, as_json, read_points
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 # The position, velocity and acceleration (3, 6) of the monomials 1, t, ..., t⁵ are _FACTORS · t ** _EXPONENTS.
 _FACTORS = np.array([[1, 1, 1, 1, 1, 1], [0, 1, 2, 3, 4, 5], [0, 0, 2, 6, 12, 20]], float)
@@ -36,6 +36,11 @@ class Trajectory:
     def duration(self) -> float:
         """The time of the last point [s]."""
         return float(self.times[-1])
+
+    @property
+    def points(self) -> TrajectoryPoints:
+        """The times and joint states without the joints' names, as a controller is sent them."""
+        return TrajectoryPoints(self.times, self.positions, self.velocities, self.accelerations)
 
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Positions, velocities and accelerations (M, joints) at times (M,), which are clipped to the motion."""
@@ -134,11 +139,3 @@ def evaluate_quintics(quintics: Floats, elapsed: float | Floats) -> Floats:
     monomials = _FACTORS * elapsed**_EXPONENTS
     states: Floats = monomials @ quintics.swapaxes(-1, -2)
     return states
-
-
-def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    """A trajectory file's text, with a line for each point, which no indentation of `json.dumps` gives."""
-    keys = ("time_from_start", *COLUMNS)
-    rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
-    points = ",\n  ".join(json.dumps(dict(zip(keys, row, strict=True))) for row in rows)
-    return f'{{"version": {FORMAT_VERSION}, "joint_names": {json.dumps(joint_names)}, "points": [\n  {points}\n]}}\n'

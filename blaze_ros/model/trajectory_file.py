@@ -9,7 +9,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import voluptuous as vol
@@ -23,13 +22,14 @@ from blaze_ros.formats.sizes import LONGEST_DURATION
 from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 FORMAT_VERSION = 1
 COLUMNS = ("positions", "velocities", "accelerations", "effort")
 TIME = "time_from_start"
 # A heading begins with one of these, so that a spreadsheet takes no joint's name for a formula.
 HEADINGS = dict(zip(("position", "velocity", "acceleration", "effort"), COLUMNS, strict=True))
-MOST_FILE_POINTS = 200_000
+MAX_FILE_POINTS = 200_000
 SHORTEST_STEP = 0.9e-9  # s between points: a nanosecond, less rounding
 HUGE_STAMP = 1e18  # of seconds or nanoseconds; far larger integers do not fit a float
 # The fields under which a message, or an action's goal or result, has its JointTrajectory.
@@ -47,16 +47,6 @@ CUT_BY_ECHO = "..."
 logger = logging.getLogger("blaze_ros")
 
 
-class FilePoints(NamedTuple):
-    """A file's points. `times` (N,) rise [s]. The others are (N, joints) in SI units, or None if the file has none."""
-
-    times: Floats
-    positions: Floats
-    velocities: Floats | None
-    accelerations: Floats | None
-    effort: Floats | None
-
-
 def as_csv(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
     """The text of a CSV file with a row for each of the `times` (N,). `columns` are (N, joints), as in COLUMNS."""
     text = io.StringIO()
@@ -66,14 +56,15 @@ def as_csv(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> s
     return text.getvalue()
 
 
-def as_json(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    """The text of a JSON file, from the same arguments as `as_csv`."""
+def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
+    """A trajectory file's text, with a line for each point, which no indentation of `json.dumps` gives."""
+    keys = (TIME, *COLUMNS)
     rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
-    points = [dict(zip((TIME, *COLUMNS), row, strict=True)) for row in rows]
-    return json.dumps({"version": FORMAT_VERSION, "joint_names": joints, "points": points}) + "\n"
+    points = ",\n  ".join(json.dumps(dict(zip(keys, row, strict=True))) for row in rows)
+    return f'{{"version": {FORMAT_VERSION}, "joint_names": {json.dumps(joint_names)}, "points": [\n  {points}\n]}}\n'
 
 
-def read_points(path: Path) -> tuple[tuple[str, ...], FilePoints]:
+def read_points(path: Path) -> tuple[tuple[str, ...], TrajectoryPoints]:
     """Read the joints' names and the points. The suffix tells the format. Raises BlazeError."""
     if path.suffix.lower() == ".csv":
         text = read_text(path)
@@ -213,18 +204,18 @@ def _check_whole(value: object) -> object:
     return value
 
 
-def _check_trajectory(document: object) -> tuple[tuple[str, ...], FilePoints]:
+def _check_trajectory(document: object) -> tuple[tuple[str, ...], TrajectoryPoints]:
     keys = schema.validate(schema_of(_TrajectoryKeys), document)
     schema.validate(_check_whole, keys.points, ["points"])
     names = tuple(keys.joint_names)
     if not names or len(set(names)) < len(names):
         raise BlazeError("joint_names: each joint must be named once")
-    points_schema = schema.list_of(schema_of(_PointKeys, len(names)), most=MOST_FILE_POINTS)
+    points_schema = schema.list_of(schema_of(_PointKeys, len(names)), most=MAX_FILE_POINTS)
     points = schema.validate(points_schema, keys.points, ["points"])
     times = np.array([point.time_from_start for point in points])
     if not points or (np.diff(times) < SHORTEST_STEP).any():
         raise BlazeError("points: their times must rise from 0, by a nanosecond or more")
-    return names, FilePoints(
+    return names, TrajectoryPoints(
         times=times,
         positions=np.array([point.positions for point in points]),
         velocities=_stack_rows([point.velocities for point in points], "velocities"),

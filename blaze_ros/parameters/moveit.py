@@ -7,7 +7,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
 from blaze_ros.parameters.keys.servo import GROUP, ServoKeys
-from blaze_ros.planning.paths.cartesian import Pace
+from blaze_ros.planning.paths.cartesian import CartesianLimits
 
 CONTROLLERS = "moveit_simple_controller_manager"
 JOINT_LIMITS = "robot_description_planning"
@@ -88,12 +88,12 @@ def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object
     return rest | {"cameras": own | cameras} if cameras else rest
 
 
-def cartesian_pace(planning: object) -> Pace:
+def cartesian_pace(planning: object) -> CartesianLimits:
     """The pace that Pilz's `cartesian_limits` give, among the parameters under JOINT_LIMITS. Raises BlazeError."""
     given = planning.get("cartesian_limits", {}) if isinstance(planning, Mapping) else {}
     limits = schema.validate(_CARTESIAN_LIMITS, given, [JOINT_LIMITS, "cartesian_limits"])
     speed = limits["max_trans_vel"]
-    return Pace(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
+    return CartesianLimits(speed, limits["max_trans_acc"], metres_per_radian=speed / limits["max_rot_vel"])
 
 
 def _controller_names(manager: object, given: Mapping[str, object]) -> dict[str, object]:

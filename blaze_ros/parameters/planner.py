@@ -23,7 +23,7 @@ from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.keys.servo import ServoKeys
 from blaze_ros.parameters.moveit import JOINT_LIMITS, cartesian_pace
 from blaze_ros.perception.mapper import MapSettings
-from blaze_ros.planning.paths.cartesian import Pace
+from blaze_ros.planning.paths.cartesian import CartesianLimits
 
 ARRIVED = 0.01  # rad or m from the goal, or the tracking floor if that is more
 
@@ -55,7 +55,7 @@ class PlannerParameters:
     caps: tuple[float, float]
     chain_waypoints: bool
     cartesian_tolerance: float
-    cartesian_pace: Pace
+    cartesian_pace: CartesianLimits
     cameras: Mapping[str, CameraKeys]
     camera_timeout: float
     require_cameras: bool

@@ -11,7 +11,7 @@ from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
 from blaze_ros.perception.kernels.octree import occupied_leaves
 from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import grow
 from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile

@@ -4,7 +4,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.state_functions import ARGUMENTS, Constraint, Cost
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 
 POINTS = 64
 

@@ -8,7 +8,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import widen_limits_to_start
-from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
 
 AT_REST = 1e-6  # rad/s and rad/s², or their like in m
@@ -25,13 +25,13 @@ def world_for(problem: Problem) -> World:
     )
 
 
-def check_departure(world: World, start: Start) -> None:
+def check_departure(world: World, start: StartState) -> None:
     """`check_start` for a motion. One from rest may lift a held object off what it stands on."""
     is_moving = np.abs(start.velocity).max() > AT_REST
     check_start(world if is_moving else with_resting(world, [start.position]), start)
 
 
-def check_start(world: World, start: Start) -> None:
+def check_start(world: World, start: StartState) -> None:
     """Raise NoPlan if the start breaks a limit or a constraint, cannot brake in time, or is in collision."""
     limits = world.limits
     acceleration = np.zeros_like(start.position) if start.acceleration is None else start.acceleration
@@ -53,7 +53,9 @@ def check_start(world: World, start: Start) -> None:
         raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
 
 
-def check_goal(world: World, start: Start, goal: Floats, duration: float | None, *, called: str = "the goal") -> None:
+def check_goal(
+    world: World, start: StartState, goal: Floats, duration: float | None, *, called: str = "the goal"
+) -> None:
     """Raise NoPlan unless the arm can rest at a goal (n,), and reach it within the `duration` [s].
 
     The goal is within the position limits. `called` is its name in a message.
@@ -75,7 +77,7 @@ def check_goal(world: World, start: Start, goal: Floats, duration: float | None,
         )
 
 
-def least_times(limits: Limits, start: Start, goals: Floats) -> Floats:
+def least_times(limits: Limits, start: StartState, goals: Floats) -> Floats:
     """The seconds (..., n) that each joint needs on its own to reach goals (..., n), within its rate limits."""
     v_max = limits.velocity
     a_max = limits.acceleration

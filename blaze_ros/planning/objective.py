@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Ends
+from blaze_ros.aghf.curve import BoundaryConditions
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, JERK, POSITION, VELOCITY
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, HoldingLimit, TorqueLimit, position_bounds
@@ -16,7 +16,7 @@ from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Cost
-from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.collision_approximation import CollisionApproximation
 
 VELOCITY_BAND = 0.01  # of the limit
 ACCELERATION_BAND = 0.05  # of the limit
@@ -42,7 +42,9 @@ FIRST_WEIGHTS = {
 OWN_WEIGHT = 0.01  # the same, for a user's constraint
 
 
-def constraints(world: World, ends: Ends, seed: Samples, guidance: Guidance) -> dict[Term, float]:
+def constraints(
+    world: World, ends: BoundaryConditions, seed: Samples, guidance: CollisionApproximation
+) -> dict[Term, float]:
     """A penalty for each limit, for collisions and for each of the user's constraints, with its first weight."""
     limits = world.limits
     v_max = limits.velocity

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Ends, basis_of, grid_of
+from blaze_ros.aghf.curve import BoundaryConditions, basis_of, grid_of
 from blaze_ros.aghf.paper import Defect, Metric, PaperFlow, dynamics_metric, paper_basis, tied, untied
 from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.costs import Effort
@@ -20,12 +20,13 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning import objective, timing
+from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.guidance import Guidance
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.result import FlowStep, NoPlan, Report, Solution, Status
-from blaze_ros.planning.timing import Seed
+from blaze_ros.planning.collision_approximation import CollisionApproximation
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import FlowStep, NoPlan, PaperSolution, SearchReport, Status
+from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
+from blaze_ros.planning.time_scaling.uniform import to_trajectory
 
 DEGREES = range(5, 65)
 
@@ -80,7 +81,7 @@ class PaperAttempt:
     """The paper's flow from one seed."""
 
     def __init__(
-        self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report
+        self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: SearchReport
     ) -> None:
         self._paper = paper
         self._problem = problem
@@ -89,7 +90,7 @@ class PaperAttempt:
         self._report = report
         start = problem.start
         goal = seed.path[-1]
-        self._ends = Ends(
+        self._ends = BoundaryConditions(
             position=start.position,
             velocity=start.velocity,
             acceleration=start.acceleration,
@@ -98,9 +99,9 @@ class PaperAttempt:
             goal_velocity=_end_velocity(paper, problem),
         )
         # Nothing adds points after a fault, so it begins with twice as many.
-        points = 2 * timing.points_for(world, seed.path, paper.degree)
+        points = 2 * points_for(world, seed.path, paper.degree)
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
-        first = timing.first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
+        first = first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
         grid = grid_of(paper_basis(paper.degree), points)
         self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), sharpness=paper.sharpness)
 
@@ -113,9 +114,9 @@ class PaperAttempt:
         if self._paper.phase_1:
             self._phase(1, feasibility, None)
         self._phase(2, feasibility | self._costs(), self._metric())
-        self._report.solution = Solution(flow.curve, world.mechanism)
+        self._report.solution = PaperSolution(flow.curve, world.mechanism)
         with self._budget.spending("certificate"):
-            trajectory = timing.to_trajectory(world, tied(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid))
+            trajectory = to_trajectory(world, tied(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid))
             verdict = certify(world, trajectory, self._budget.check)
         if isinstance(verdict, Fault):
             raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")
@@ -124,7 +125,7 @@ class PaperAttempt:
     def _penalties(self) -> dict[Term, float]:
         paper = self._paper
         weights = {Collision: paper.k_obstacle, TorqueLimit: paper.k_input}
-        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples, Guidance())
+        terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples, CollisionApproximation())
         return {
             term: next((k for kind, k in weights.items() if isinstance(term, kind)), paper.k_state) for term in terms
         }

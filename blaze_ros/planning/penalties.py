@@ -10,7 +10,7 @@ from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
 from blaze_ros.planning import objective
-from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.collision_approximation import CollisionApproximation
 
 WANTED = 0.6  # what a raised weight should leave
 TOLERATED = 0.85  # without raising a weight
@@ -27,7 +27,7 @@ class Penalties:
     of a velocity, acceleration or jerk that a later change of the timing mends.
     """
 
-    def __init__(self, world: World, flow: Flow, guidance: Guidance, *, rate_tolerance: float) -> None:
+    def __init__(self, world: World, flow: Flow, guidance: CollisionApproximation, *, rate_tolerance: float) -> None:
         self._world = world
         self._guidance = guidance
         self.weights = objective.constraints(world, flow.curve.ends, flow.samples, guidance)

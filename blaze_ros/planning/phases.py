@@ -13,17 +13,18 @@ from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import dense
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning import objective, timing
+from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.first_flow import Freedom, first_flow, flow_on
-from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.collision_approximation import CollisionApproximation
+from blaze_ros.planning.initial_flow import TimingOptions, flow_on, initial_flow
 from blaze_ros.planning.kernels.paths import travel_time
 from blaze_ros.planning.penalties import TOLERATED, Penalties
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.result import FlowStep, Report
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import FlowStep, SearchReport
+from blaze_ros.planning.seeds.initial_curve import Seed, natural_timing
 from blaze_ros.planning.time_scaling.curves import sampled
 from blaze_ros.planning.time_scaling.scaling import TimeScaling
-from blaze_ros.planning.timing import MOST_POINTS, Seed
+from blaze_ros.planning.time_scaling.uniform import MAX_POINTS, retimed, to_trajectory
 
 MOST_STEPS = 40  # in a stage
 MOST_STAGES = 8  # in Phase 2
@@ -69,19 +70,21 @@ class Attempt:
     """
 
     def __init__(
-        self, problem: Problem, world: World, seed: Seed, budget: Budget, report: Report, *, fineness: int = 1
+        self, problem: Problem, world: World, seed: Seed, budget: Budget, report: SearchReport, *, fineness: int = 1
     ) -> None:
         self._problem = problem
         self._world = world
         self._budget = budget
         self._report = report
-        self._freedom = Freedom.of(problem)
-        self.flow = first_flow(problem, world, self._freedom, seed, fineness)
+        self._freedom = TimingOptions.of(problem)
+        self.flow = initial_flow(problem, world, self._freedom, seed, fineness)
         self._ends = self.flow.curve.ends
-        self._natural_duration = timing.natural_timing(seed.path, self._ends, world.limits).duration
+        self._natural_duration = natural_timing(seed.path, self._ends, world.limits).duration
         self._time_scale = min(self._natural_duration / self.flow.curve.duration, 1.0)
         self._relies_on_scaling = self._freedom.has_free_duration
-        self._penalties = Penalties(world, self.flow, Guidance(seed.is_narrow), rate_tolerance=self._rate_tolerance())
+        self._penalties = Penalties(
+            world, self.flow, CollisionApproximation(seed.is_narrow), rate_tolerance=self._rate_tolerance()
+        )
         self._s = 0.0
         self._room_stages = 0
         self.met_floor = False
@@ -138,8 +141,8 @@ class Attempt:
         curve = self.flow.curve
         if self._freedom.has_free_duration and self._ends.at_rest:
             may_hurry = self._freedom.may_hurry and not self._is_loaded()
-            curve = timing.retimed(curve, self._world.limits, LEAST_STRETCH if may_hurry else 1.0)
-        return timing.to_trajectory(self._world, curve)
+            curve = retimed(curve, self._world.limits, LEAST_STRETCH if may_hurry else 1.0)
+        return to_trajectory(self._world, curve)
 
     def _rate_tolerance(self) -> float:
         if not (self._freedom.has_free_duration and self._ends.at_rest):
@@ -247,7 +250,7 @@ class Attempt:
     def _look_closer(self, fault: Fault) -> None:
         """The certificate saw what the quadrature did not: double its points, and press harder."""
         self._penalties.tighten_against(fault)
-        self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MOST_POINTS))
+        self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MAX_POINTS))
         creeping = self._penalties.collision.without_tracking_margin()
         self.flow.weigh({creeping: 1.0}, RESTART_STEP)
         self.has_jumped = fault.kind is not Breach.FLOOR and self.flow.violations[creeping] > HOPELESS

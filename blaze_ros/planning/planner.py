@@ -1,5 +1,6 @@
 """The planner's entry point."""
 
+import math
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,23 +12,21 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.kernels.compiler import prepare_kernels
 from blaze_ros.kernels.jit import KERNELS, compilations
+from blaze_ros.model.poses import make_pose
+from blaze_ros.model.robot.limits import Actuators
+from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, load_robot
+from blaze_ros.model.scene.scene import Obstacle, Scene
+from blaze_ros.model.scene.shapes import Solid, Sphere
+from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.compilation import kernels_for
 from blaze_ros.planning.paper import Paper, check_paper_problem
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.problem.problem_file import load_problem
+from blaze_ros.planning.problem import Goal, Problem, at_rest
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
-
-_EXERCISE = {
-    "start": "home",
-    "goal": "retract",
-    "obstacles": [{"sphere": 0.1, "position": [5, 5, 5]}],
-    "settings": {"time_budget": 1e6},
-}
 
 
 def plan(
@@ -108,4 +107,13 @@ def _warm_up(kernel_count: int) -> None:
 
 def _exercise() -> None:
     """Plan once, which fills the tables that all plans share."""
-    search(load_problem(_EXERCISE))
+    robot = load_robot(DEFAULT_ROBOT)
+    ball = Obstacle("ball", (Solid(Sphere(0.1), make_pose([5.0, 5.0, 5.0])),))
+    actuators = Actuators.ideal(len(robot.joint_names))
+    settings = Settings(robot.limits, actuators, gravity=(0.0, 0.0, -9.81), time_budget=math.inf)
+    goals = (Goal(robot.named_pose("retract")),)
+    search(
+        Problem(
+            robot=robot, start=at_rest(robot.named_pose("home")), goals=goals, scene=Scene((ball,)), settings=settings
+        )
+    )

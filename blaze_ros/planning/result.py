@@ -65,7 +65,7 @@ class FlowStep(NamedTuple):
     action: float
 
 
-class Solution:
+class PaperSolution:
     """What the paper's flow ended at, whether or not it is safe. Its v is not quite the rate of its q."""
 
     def __init__(self, curve: Curve, mechanism: Mechanism) -> None:
@@ -80,7 +80,7 @@ class Solution:
 
 
 @dataclass
-class Report:
+class SearchReport:
     """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried.
 
     `curves` are that attempt's, as "seed", "phase 1" and "phase 2". Only the paper's formulation has a `solution`.
@@ -92,7 +92,7 @@ class Report:
     flow: list[FlowStep] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Curve] = field(default_factory=dict)
-    solution: Solution | None = None
+    solution: PaperSolution | None = None
     history: list[Curve] = field(default_factory=list)
 
     def note(self, step: FlowStep, curve: Curve) -> None:
@@ -115,7 +115,7 @@ class PlanResult:
     trajectory: Trajectory | None
     measures: Measures | None
     planning_time: float
-    report: Report
+    report: SearchReport
 
     @property
     def success(self) -> bool:

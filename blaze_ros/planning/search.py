@@ -16,16 +16,17 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
-from blaze_ros.planning.fingers import close_or_open
+from blaze_ros.planning.gripper_moves import plan_gripper_move
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.paths.via import through_via_points
 from blaze_ros.planning.phases import Attempt
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.result import NoPlan, PlanResult, Report, Status
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.result import NoPlan, PlanResult, SearchReport, Status
 from blaze_ros.planning.seeds.guess import ending_at
+from blaze_ros.planning.seeds.initial_curve import Seed
 from blaze_ros.planning.seeds.seeds import FoundPaths, straight_lines
-from blaze_ros.planning.timing import Seed, with_effort
+from blaze_ros.planning.time_scaling.uniform import with_effort
 
 ALREADY_THERE = 1e-7  # rad or m
 FURTHER_SEEDS = 2  # that are tried after an answer that crawls
@@ -43,12 +44,12 @@ def search(
 ) -> PlanResult:
     """Plan, with whatever kernels are not yet loaded counted against the time budget."""
     budget = Budget(problem.settings.time_budget, cancel)
-    report = Report(seconds=budget.spent)
+    report = SearchReport(seconds=budget.spent)
     try:
         with budget.spending("scene"):
             world = world_for(problem)
         if problem.linkage:
-            trajectory, measures = close_or_open(problem, world)
+            trajectory, measures = plan_gripper_move(problem, world)
         elif problem.via:
             trajectory, measures = _through_via_points(problem, world, budget, report)
         else:
@@ -63,7 +64,9 @@ def search(
     return PlanResult(Status.SUCCESS, message, trajectory, measures, budget.elapsed, report)
 
 
-def _through_via_points(problem: Problem, world: World, budget: Budget, report: Report) -> tuple[Trajectory, Measures]:
+def _through_via_points(
+    problem: Problem, world: World, budget: Budget, report: SearchReport
+) -> tuple[Trajectory, Measures]:
     check_departure(world, problem.start)
     trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
     with budget.spending("certificate"):
@@ -74,7 +77,7 @@ def _through_via_points(problem: Problem, world: World, budget: Budget, report: 
 
 
 class _Search:
-    def __init__(self, problem: Problem, world: World, budget: Budget, report: Report) -> None:
+    def __init__(self, problem: Problem, world: World, budget: Budget, report: SearchReport) -> None:
         self._problem = problem
         self._world = world
         self._budget = budget

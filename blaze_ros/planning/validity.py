@@ -7,12 +7,12 @@ import numpy as np
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
-from blaze_ros.planning.constraint_set.parts import Evaluation
+from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation
 from blaze_ros.planning.endpoints import position_fault, torque_fault
 
 
 @dataclass(frozen=True, eq=False)
-class Encroachment:
+class ClearanceViolation:
     """Two named bodies that are nearer than their clearance, by `depth` [m].
 
     `point` (3,) [m] is midway between them, and `normal` (3,) leads from the first to the second, in the base frame.
@@ -26,11 +26,11 @@ class Encroachment:
 
 
 @dataclass(frozen=True)
-class Validity:
+class StateValidity:
     """What is wrong with a configuration, if anything. The limits are those of position, and of torque at rest."""
 
-    encroachments: list[Encroachment]
-    evaluations: list[Evaluation]
+    encroachments: list[ClearanceViolation]
+    evaluations: list[ConstraintEvaluation]
     is_within_limits: bool
 
     @property
@@ -40,20 +40,20 @@ class Validity:
         return not self.encroachments and self.is_within_limits and meets_constraints
 
 
-def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet) -> Validity:
+def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet) -> StateValidity:
     """Check a configuration (n,) for clearance, for the limits, and against constraints."""
     at_rest = np.zeros_like(q)
     contacts = world.too_close(q, world.collision_data.clearances)
     fault = position_fault(world, world.limits, q) or torque_fault(world, q, at_rest, at_rest)
-    return Validity(
+    return StateValidity(
         encroachments=[_encroachment(world, q, contact) for contact in contacts],
         evaluations=list(constraints.evaluate(q)),
         is_within_limits=not fault,
     )
 
 
-def _encroachment(world: World, q: Floats, contact: Contact) -> Encroachment:
+def _encroachment(world: World, q: Floats, contact: Contact) -> ClearanceViolation:
     first, second = world.names_in(contact)
     _, point, normal = world.separation(q, contact)
     depth = float(world.collision_data.clearances[contact.pair] - contact.gap)
-    return Encroachment(first=first, second=second, point=point, normal=normal, depth=depth)
+    return ClearanceViolation(first=first, second=second, point=point, normal=normal, depth=depth)

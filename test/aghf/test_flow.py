@@ -7,7 +7,7 @@ import pytest
 from support.derivatives import assert_derivative, differences
 from support.problems import CLUTTER, CRANE, LEFT, RIGHT, make_problem, world_of
 
-from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
+from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, new_lagrangian
 from blaze_ros.aghf.kernels.penalties import add_penalty
@@ -44,7 +44,7 @@ class Case:
         self.ones = np.ones(len(start))
         rng = np.random.default_rng(0)
         velocity, acceleration = moving * rng.uniform(-0.3, 0.3, (2, len(start)))
-        self.ends = Ends(
+        self.ends = BoundaryConditions(
             position=start,
             velocity=velocity,
             acceleration=acceleration if moving else None,

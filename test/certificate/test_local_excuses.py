@@ -18,9 +18,9 @@ from blaze_ros.execution.servo.rules import ServoRules
 from blaze_ros.execution.servo.surroundings import Surroundings
 from blaze_ros.model.trajectory import between_points
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, along_line
+from blaze_ros.planning.paths.cartesian import CartesianPath, plan_cartesian_path
 from blaze_ros.planning.result import NoPlan
-from blaze_ros.planning.tasks.carrying import with_attached
+from blaze_ros.planning.tasks.attachments import with_attached
 from blaze_ros.planning.tasks.gripping import check_gripping, plan_grip
 from blaze_ros.planning.tasks.steps import Attach, Grip
 
@@ -138,7 +138,9 @@ def test_a_line_lifts_and_sets_down_and_slides_only_as_far_as_the_wall(kind):
     here = problem.robot.urdf.link_pose(TOOL, problem.start.position)
 
     def reach(*offsets):
-        return along_line(problem, Line(TOOL, np.eye(4), [pose(offset) @ here for offset in offsets]), Budget(60))
+        return plan_cartesian_path(
+            problem, CartesianPath(TOOL, np.eye(4), [pose(offset) @ here for offset in offsets]), Budget(60)
+        )
 
     assert reach((0, 0, 0.06), (0, 0.2, 0.06), (0, 0.2, 0)).fraction == 1
     assert reach((0, 0, -0.005)).fraction == 0

@@ -15,8 +15,8 @@ from blaze_ros.certificate.faults import Breach
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, along_line
-from blaze_ros.planning.review import review
+from blaze_ros.planning.paths.cartesian import CartesianPath, plan_cartesian_path
+from blaze_ros.planning.solution_check import check_solution
 
 TOOL = "end_effector_link"
 FLOOR = {"tracking_error": 0.02, "tracking_floor": 0.002}
@@ -51,7 +51,9 @@ def floor_margin():
 
 def slide(problem, *offsets):
     here = problem.robot.urdf.link_pose(TOOL, problem.start.position)
-    return along_line(problem, Line(TOOL, np.eye(4), [make_pose(offset) @ here for offset in offsets]), Budget(30))
+    return plan_cartesian_path(
+        problem, CartesianPath(TOOL, np.eye(4), [make_pose(offset) @ here for offset in offsets]), Budget(30)
+    )
 
 
 def test_the_floor_is_kept_however_slow_the_arm_is():
@@ -134,7 +136,7 @@ def test_the_arm_stops_at_a_snug_via_point():
     problem = carrying(tile("tile", ball_at(DOWN), 0.002), via=[DOWN])
     motion = checked_plan(problem).trajectory
     assert not motion.velocities[np.abs(motion.positions - DOWN).max(axis=1).argmin()].any()
-    assert isinstance(review(problem, motion), Measures)
+    assert isinstance(check_solution(problem, motion), Measures)
 
 
 def test_the_flow_makes_room_for_a_floor_that_is_wider_than_its_band():

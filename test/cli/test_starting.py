@@ -11,7 +11,7 @@ from blaze_ros.cli import kernel_cache, main, up
 from blaze_ros.errors import BlazeError
 from blaze_ros.kernels.jit import KERNELS
 
-SHELF = Path(__file__).resolve().parents[2] / "examples" / "shelf.yaml"
+SHELF = Path(__file__).resolve().parents[2] / "examples" / "01_shelf.yaml"
 
 
 def modules_loaded_by(*arguments):

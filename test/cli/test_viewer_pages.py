@@ -165,7 +165,7 @@ def test_a_goal_in_collision_is_shown_where_it_touches(opened):
 
 
 def test_the_flow_has_every_leg_and_its_box_takes_no_step_that_is_not_there(opened):
-    page = opened(package_file("examples/cup.yaml").read_text())
+    page = opened(package_file("examples/03_cup.yaml").read_text())
     assert {step.leg for step in page._flow._steps} == {1, 2}
     np.testing.assert_allclose(page._stage.via_places, [[0.6, 0, 0.6]])
     page._flow._slider.value = -20

@@ -8,12 +8,13 @@ from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.simulated import SimulatedArm
 from blaze_ros.control.contact import Sensitivity
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.lead_in import join
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import Ending
 from blaze_ros.loop.messages import RenewLease, Reset, Stop
 from blaze_ros.model.plant import RigidBodies
 from blaze_ros.model.tracking_bound import TrackingBound
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 
 class FlakyArm(SimulatedArm):
@@ -161,7 +162,9 @@ def test_an_overloaded_arm_stops_too():
     start = np.array(A, float)
     rig = Rig(plant, start)
     goal = start + 3 * np.eye(7)[0]
-    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([8.0]), goal[None], None, None)))
+    rig.follow(
+        join(plant, Reference(start, 0 * start, 0 * start), TrajectoryPoints(np.array([8.0]), goal[None], None, None))
+    )
     rig.run(1)
     rig.supervisor.bodies.carry(load_of(plant, 4.7))
     rig.arm.physics.carry(load_of(plant, 4.5))
@@ -188,7 +191,9 @@ def test_a_trajectory_may_run_right_up_to_a_limit():
     start = np.array(A, float)
     goal = np.where(np.arange(7) == 5, 2.09, start)
     rig = Rig(plant, start, mass_error=0.1)
-    rig.follow(join(plant, Reference(start, 0 * start, 0 * start), Points(np.array([1.2]), goal[None], None, None)))
+    rig.follow(
+        join(plant, Reference(start, 0 * start, 0 * start), TrajectoryPoints(np.array([1.2]), goal[None], None, None))
+    )
     rig.run(1.5)
     assert rig.outcome.ending is Ending.REACHED
 
@@ -235,7 +240,7 @@ def test_the_certified_bound_is_a_norm_that_narrows_with_speed(duration, stops):
 def test_bare_positions_are_joined_without_overshoot():
     plant = plant_of("rigid")
     start = np.zeros(7)
-    points = Points(np.array([1.0, 1.5, 3.0, 4.0]), np.outer([0.1, 0.6, 0.6, 0.2], np.ones(7)), None, None)
+    points = TrajectoryPoints(np.array([1.0, 1.5, 3.0, 4.0]), np.outer([0.1, 0.6, 0.6, 0.2], np.ones(7)), None, None)
     trajectory = join(plant, Reference(start, start, start), points)
     assert trajectory.sample(points.times)[0] == pytest.approx(points.positions)
     positions = trajectory.sample(np.linspace(0, 4, 1000))[0]

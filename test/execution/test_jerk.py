@@ -10,7 +10,7 @@ import blaze_ros
 from blaze_ros.certificate.certificate import certify
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.tasks import Replay
+from blaze_ros.execution.motion_sources import GivenMotion
 from blaze_ros.planning.endpoints import world_for
 
 SETTINGS = {"limits": {"jerk": [10] * 7}}
@@ -24,7 +24,7 @@ def twitch():
 
 def test_the_planner_executes_a_clients_trajectory_that_it_would_not_have_planned():
     problem = blaze_ros.load_problem({"start": A, "goal": A, "settings": SETTINGS})
-    replay = Replay(
+    replay = GivenMotion(
         lambda: SceneBasis(0, problem.robot, problem.scene),
         problem.settings,
         twitch().points,

@@ -10,7 +10,7 @@ from blaze_ros.control.supervisor import JOIN_POSITION
 from blaze_ros.execution.course import Certified, SceneBasis, Stretch
 from blaze_ros.execution.jobs import work
 from blaze_ros.execution.monitor.actions import Check, Goal, Plan, Resume
-from blaze_ros.execution.tasks import Move
+from blaze_ros.execution.motion_sources import PlannedMotion
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason
 from blaze_ros.model.scene.scene import Obstacle, Scene
@@ -23,7 +23,7 @@ class Swing:
     def __init__(self, **settings):
         self.problem = make_problem(settings={"tracking_error": 0.02, "tracking_floor": 0.002} | settings)
         self.basis = SceneBasis(0, self.problem.robot, Scene())
-        self.goal = Goal(Move(lambda: self.basis, lambda start: self.problem))
+        self.goal = Goal(PlannedMotion(lambda: self.basis, lambda start: self.problem))
         self.certified = run(Plan(self.goal, np.array(RIGHT, float)))
         self.trajectory = self.certified.course.trajectory
 

@@ -9,7 +9,7 @@ from support.solids import box, surface
 from support.tasks import CUBE, OTHER_SPOT, SPOT, cube_planner, from_above
 
 from blaze_ros import pose, steps
-from blaze_ros.execution.planned import rehearse
+from blaze_ros.execution.task_validation import validate_task
 from blaze_ros.model.refusal import Refusal
 
 PLACE = steps.place("cube", pose(OTHER_SPOT))
@@ -17,7 +17,7 @@ PLACE = steps.place("cube", pose(OTHER_SPOT))
 
 def rehearsed(planner, task, masses, start=DOWN):
     assert task.success, task.message
-    rehearse(planner.problem(start), task.actions, threading.Event(), masses)
+    validate_task(planner.problem(start), task.actions, threading.Event(), masses)
 
 
 @pytest.mark.parametrize(

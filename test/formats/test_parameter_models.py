@@ -12,7 +12,7 @@ from blaze_ros.formats.models import defaults_of, describe_key, keys_of, schema_
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.parameters.files import MODELS, flattened
 from blaze_ros.parameters.names import CONTROLLER, PROGRAMS
-from blaze_ros.planning.problem.settings_keys import SettingsKeys
+from blaze_ros.problem_files.settings_keys import SettingsKeys
 
 ROOT = Path(__file__).parents[2]
 PURE_NUMBERS = {

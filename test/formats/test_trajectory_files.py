@@ -5,7 +5,7 @@ import json
 import pytest
 
 from blaze_ros import BlazeError
-from blaze_ros.model.trajectory_file import MOST_FILE_POINTS, read_points
+from blaze_ros.model.trajectory_file import MAX_FILE_POINTS, read_points
 
 CSV = "time_from_start,position:a,position:b,velocity:b,velocity:a\n0,0.1,0.2,0,0\n1.5,0.3,0.4,0.6,0.5\n"
 
@@ -42,7 +42,7 @@ def test_the_longest_trajectory_opens_and_a_longer_one_is_refused(tmp_path):
     path = tmp_path / "long.json"
     points = [{"time_from_start": i / 1000, "positions": [0.5]} for i in range(200_001)]
     path.write_text(json.dumps({"joint_names": ["a"], "points": points}))
-    with pytest.raises(BlazeError, match=f"200,001 entries, and at most {MOST_FILE_POINTS:,}"):
+    with pytest.raises(BlazeError, match=f"200,001 entries, and at most {MAX_FILE_POINTS:,}"):
         read_points(path)
     path.write_text(json.dumps({"joint_names": ["a"], "points": points[:-1]}))
     _, opened = read_points(path)

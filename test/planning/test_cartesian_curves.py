@@ -9,7 +9,7 @@ from support.problems import DOWN, make_problem
 from blaze_ros import Link
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, Pace, along_line
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, plan_cartesian_path
 
 TOOL = "end_effector_link"
 MARGINS = {"tracking_error": 0.02, "tracking_floor": 0.002, "torque_reserve": 0.05, "limits": {"jerk": [100] * 7}}
@@ -19,7 +19,9 @@ HERE = make_problem().robot.urdf.link_pose(TOOL, np.array(DOWN))
 def followed(offsets, obstacles=(), **keys):
     """The problem, the reach, and how far the tool is from the legs at the most [m]."""
     problem = make_problem(start=DOWN, settings=MARGINS, obstacles=list(obstacles))
-    reach = along_line(problem, Line(TOOL, np.eye(4), [make_pose(at) @ HERE for at in offsets], **keys), Budget(30))
+    reach = plan_cartesian_path(
+        problem, CartesianPath(TOOL, np.eye(4), [make_pose(at) @ HERE for at in offsets], **keys), Budget(30)
+    )
     assert not reference.faults(problem, reach.trajectory)
     corners = HERE[:3, 3] + np.vstack([np.zeros(3), offsets])
     legs = np.vstack(np.linspace(corners[:-1], corners[1:], 20_000 // len(offsets)))
@@ -67,7 +69,7 @@ def test_a_block_under_the_start_slows_only_the_start():
 
 
 def test_the_tool_keeps_a_steady_speed():
-    problem, reach, _ = followed(circle(100), pace=Pace(0.1))
+    problem, reach, _ = followed(circle(100), pace=CartesianLimits(0.1))
     _, q, v, _ = reference.follow(reach.trajectory)
     speeds = np.linalg.norm(Link(problem.robot).velocities(q, v), axis=1)
     assert speeds.max() <= 0.1

@@ -13,7 +13,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet, goals_among
 from blaze_ros.planning.constraint_set.parts import JointRange, OrientationRange, PositionRegion
-from blaze_ros.planning.problem.problem import Start
+from blaze_ros.planning.problem import StartState
 
 ROBOT = make_problem().robot
 URDF = ROBOT.urdf
@@ -168,7 +168,7 @@ def test_a_start_or_a_goal_outside_a_paths_range_is_refused():
     path = ranges(joint_range("joint_2", 1.0))
     assert refusal_of(lambda: path.narrow_limits(ROBOT.limits, Q)).reason is Reason.START_BREAKS_CONSTRAINT
     goal = ranges(joint_range("joint_2", 0.0))
-    start = Start(Q, np.zeros(7))
+    start = StartState(Q, np.zeros(7))
     refusal = refusal_of(lambda: goals_among([goal], path=path, urdf=URDF, limits=ROBOT.limits, start=start))
     assert refusal.reason is Reason.GOAL_BREAKS_CONSTRAINT
 
@@ -176,7 +176,7 @@ def test_a_start_or_a_goal_outside_a_paths_range_is_refused():
 @pytest.mark.parametrize(("speed", "expected"), [(0.0, Q[1]), (0.1, Q[1] + 0.05)], ids=["resting", "moving"])
 def test_only_an_arm_that_rests_in_its_goal_stays_where_it_is(speed, expected):
     choices = [ranges(joint_range("joint_2", Q[1] + 0.05))]
-    start = Start(Q, np.full(7, speed))
+    start = StartState(Q, np.full(7, speed))
     (goal,) = goals_among(choices, path=ranges(), urdf=URDF, limits=ROBOT.limits, start=start)
     assert goal.joints[1] == pytest.approx(expected)
 

@@ -11,7 +11,7 @@ import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, Pace, along_line
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, plan_cartesian_path
 
 TOOL = "end_effector_link"
 TIPS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]
@@ -20,7 +20,7 @@ TIPS = [f"robotiq_85_{side}_finger_tip_link" for side in ("left", "right")]
 def straight(problem, *offsets, link=TOOL, **keys):
     here = problem.robot.urdf.link_pose(link, problem.start.position)
     waypoints = [make_pose(offset) @ here for offset in offsets]
-    reach = along_line(problem, Line(link, np.eye(4), waypoints, **keys), Budget(30))
+    reach = plan_cartesian_path(problem, CartesianPath(link, np.eye(4), waypoints, **keys), Budget(30))
     assert reference.faults(problem, reach.trajectory) == set()
     assert not reach.trajectory.velocities[[0, -1]].any()
     return reach, link_poses(problem, reach.trajectory, link) - here
@@ -84,7 +84,7 @@ def test_a_heavy_load_and_a_cap_on_speed_each_slow_a_straight_move():
     load = {"attached": [{"sphere": 0.02, "mass": 3.8}]}
     heavy = straight(make_problem(start=DOWN, **load), (0, 0, 0.15))[0]
     assert (heavy.fraction, reference.faults(make_problem(**load), free)) == (1.0, {"torque"})
-    capped, moves = straight(make_problem(start=DOWN), (0, 0, 0.15), pace=Pace(0.05))
+    capped, moves = straight(make_problem(start=DOWN), (0, 0, 0.15), pace=CartesianLimits(0.05))
     assert 0.048 < np.gradient(moves[:, 2, 3], reference.follow(capped.trajectory)[0]).max() <= 0.05
 
 

@@ -7,7 +7,7 @@ from support.reference import checked_plan
 
 from blaze_ros.planning import endpoints
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.ik import goals
 from blaze_ros.planning.seeds.path_search import PathSearch
 
@@ -30,7 +30,10 @@ def test_the_search_slides_out_of_a_deep_cubby_within_a_few_batches():
     for seed in range(5):
         budget = CountedBudget(np.inf)
         ends = np.array([2.0, *DOWN[1:]]), np.array([REACHING])
-        assert PathSearch(world, *ends, 0, np.random.default_rng(seed), budget, Guidance()).find() is not None
+        assert (
+            PathSearch(world, *ends, 0, np.random.default_rng(seed), budget, CollisionApproximation()).find()
+            is not None
+        )
         assert budget.checks < 8
 
 
@@ -54,7 +57,7 @@ def test_inscribed_balls_follow_the_shapes_closely():
     world = world_of(make_problem(obstacles=[{"box": [0.2, 0.3, 0.1], "position": [0.55, 0.1, 0.2]}]))
     poses = np.linspace(RIGHT, LEFT, 15) + np.random.default_rng(0).normal(0, 0.05, (15, 7))
     by_shapes = np.array([[world.gap(q, pair, 0.2) for pair in range(len(world.collision_data.pairs))] for q in poses])
-    world.collision_data = Guidance(is_narrow=True).collision_data(world)
+    world.collision_data = CollisionApproximation(is_narrow=True).collision_data(world)
     errors = np.abs(world.spare_gaps(poses, 0.2) - by_shapes)[(by_shapes > 0) & (by_shapes < 0.2)]
     assert np.median(errors) < 0.0003
 

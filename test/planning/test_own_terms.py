@@ -15,7 +15,7 @@ from blaze_ros.certificate.certificate import certify
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.formats.files import package_file
 
-EXAMPLE = runpy.run_path(str(package_file("examples/own_terms.py")))
+EXAMPLE = runpy.run_path(str(package_file("examples/12_own_terms.py")))
 
 
 def tool_states(problem, motion):

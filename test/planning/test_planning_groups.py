@@ -12,7 +12,7 @@ from blaze_ros import BlazeError, Status
 from blaze_ros.certificate.faults import Breach
 from blaze_ros.cli import main
 from blaze_ros.model.trajectory import of_joints
-from blaze_ros.planning.review import review
+from blaze_ros.planning.solution_check import check_solution
 
 LEANING = {"shoulder": 0.9, "elbow": 0.3}
 
@@ -66,7 +66,7 @@ def test_moving_a_joint_outside_the_group_is_refused_and_not_certified(urdf):
     )
     whole = problem_for(urdf, start=[0, 0, 0, 0], goal={"swing": 1, "yaw": 1})
     in_group = problem_for(urdf, group="arm", start=[0, 0, 0], goal={"yaw": 1})
-    assert review(in_group, checked_plan(whole).trajectory).kind is Breach.HELD
+    assert check_solution(in_group, checked_plan(whole).trajectory).kind is Breach.HELD
 
 
 def test_a_held_joints_torque_limit_binds(tmp_path):

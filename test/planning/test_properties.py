@@ -17,7 +17,7 @@ from blaze_ros.cli.check import trajectory_for
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.robot.robot_file import load_robot
-from blaze_ros.planning.review import review
+from blaze_ros.planning.solution_check import check_solution
 
 REACH = np.array([3, 1.8, 3, 2.2, 3, 1.8, 3])
 ODD = [
@@ -87,7 +87,7 @@ def test_every_success_passes_a_dense_check_by_coal_and_pinocchio(tmp_path, coun
         result = blaze_ros.plan(problem)
         assert result.success, seed
         assert reference.faults(problem, result.trajectory) == set(), seed
-        assert not isinstance(review(problem, result.trajectory), Fault), seed
+        assert not isinstance(check_solution(problem, result.trajectory), Fault), seed
 
 
 def loose_problem(rng):
@@ -118,7 +118,7 @@ def test_check_passes_whatever_plan_returns(tmp_path, counted_steps):
         assert result.success, (seed, result.message)
         result.trajectory.save(path := tmp_path / ("a.json", "a.csv")[seed % 2])
         saved, _ = trajectory_for(problem, path)
-        verdict = review(problem, saved)
+        verdict = check_solution(problem, saved)
         assert not isinstance(verdict, Fault), (seed, str(verdict))
 
 

@@ -11,8 +11,8 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.constraint_set.parts import JointRange
-from blaze_ros.planning.ik.query import find_configuration
-from blaze_ros.planning.problem.problem import LinkTarget
+from blaze_ros.planning.ik_query import find_configuration
+from blaze_ros.planning.problem import LinkTarget
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.validity import check_validity
 

@@ -21,7 +21,7 @@ from visualization_msgs.msg import MarkerArray
 
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Refusal
-from blaze_ros.planning.ik import query as ik_query
+from blaze_ros.planning import ik_query
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.messages import duration_message, time_message, transform_message, xyz
 from blaze_ros.ros.planner import queries

@@ -17,7 +17,7 @@ Part = environment.Part
     [
         ("blaze plan demo", Part.LIBRARY),
         ("blaze --help", Part.LIBRARY),
-        ("blaze view examples/cup.yaml", Part.LIBRARY | Part.VIEWER),
+        ("blaze view examples/03_cup.yaml", Part.LIBRARY | Part.VIEWER),
         ("blaze view --port 8081", Part.LIBRARY | Part.VIEWER | Part.ROS),
         ("blaze stop", Part.LIBRARY | Part.ROS),
         ("blaze demo", Part.LIBRARY | Part.ROS),

@@ -3,13 +3,13 @@
 import numpy as np
 
 import blaze_ros
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.execution.controller.admission import Admission, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import RenewLease
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 from support.rig import GEN3, PLANTS, A, Rig, plant_of
 
 EPOCH = 1000.0  # the ROS time of the arm's time 0
@@ -20,7 +20,7 @@ def request(times, positions, velocities=None, accelerations=None, stamp=0.0, **
     columns = (
         None if rows is None else np.array(rows, float) for rows in (times, positions, velocities, accelerations)
     )
-    return Request(Points(*columns), stamp, TOLERANCES, **fields)
+    return Request(TrajectoryPoints(*columns), stamp, TOLERANCES, **fields)
 
 
 class Desk:

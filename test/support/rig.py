@@ -10,7 +10,7 @@ from blaze_ros.arms.simulated import SimulatedArm, Simulation
 from blaze_ros.cli import emulate
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.lead_in import join
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
@@ -22,6 +22,7 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Solid, Sphere
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 # The ROAHM lab's other figures for torque mode, which may be those of another arm.
 OTHER_ACTUATORS = {
@@ -77,7 +78,7 @@ def load_of(plant, mass):
 def turn(plant, start, joint, angle, seconds):
     """One joint's motion from rest to rest."""
     start = np.array(start, float)
-    points = Points(np.array([seconds]), start + angle * np.eye(len(start))[[joint]], None, None)
+    points = TrajectoryPoints(np.array([seconds]), start + angle * np.eye(len(start))[[joint]], None, None)
     return join(plant, Reference(start, 0 * start, 0 * start), points)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Ends
+from blaze_ros.aghf.curve import BoundaryConditions
 from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
 from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_penalty, add_torque_penalty
@@ -28,7 +28,9 @@ EASING = 0.1
 class Bounds:
     """Keeps position, velocity or acceleration between `lower` and `upper` (n,). Bands (n,) have the same unit."""
 
-    def __init__(self, name: str, order: int, *, lower: Floats, upper: Floats, bands: Floats, ends: Ends) -> None:
+    def __init__(
+        self, name: str, order: int, *, lower: Floats, upper: Floats, bands: Floats, ends: BoundaryConditions
+    ) -> None:
         self.name = name
         self.order = order
         self._bands = bands
@@ -62,7 +64,7 @@ def easing(times: Floats, end: float) -> Floats:
     return 1 - np.minimum(np.abs(times - end) / EASING, 1)
 
 
-def position_bounds(lower: Floats, upper: Floats, ends: Ends) -> Bounds:
+def position_bounds(lower: Floats, upper: Floats, ends: BoundaryConditions) -> Bounds:
     """The term for position limits (n,), which may be infinite."""
     bands = np.minimum(POSITION_BAND, (upper - lower) / BANDS_IN_RANGE)
     return Bounds("position", POSITION, lower=lower, upper=upper, bands=bands, ends=ends)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blaze_ros.aghf.curve import GOAL, START, Ends
+from blaze_ros.aghf.curve import GOAL, START, BoundaryConditions
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian, add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.aghf.terms.constraints import easing
@@ -67,7 +67,7 @@ class CostTerm:
 class ConstraintTerm:
     """The penalty of g ≤ 0. `seed` is a first curve, whose values give a scale to a part that the ends leave none."""
 
-    def __init__(self, constraint: Constraint, ends: Ends, seed: Samples) -> None:
+    def __init__(self, constraint: Constraint, ends: BoundaryConditions, seed: Samples) -> None:
         self.name = constraint.name
         self._constraint = constraint
         at_ends = constraint.values(_end_states(seed.mechanism, ends))
@@ -93,7 +93,7 @@ class ConstraintTerm:
         return add_penalty(lagrangian, weight, excesses, slopes, self._bands)
 
 
-def _end_states(mechanism: Mechanism, ends: Ends) -> Floats:
+def _end_states(mechanism: Mechanism, ends: BoundaryConditions) -> Floats:
     """q, v, a and u (4, 2, n) at the start and the goal, with zero for a free acceleration."""
     states = np.zeros((3, len(ends.goal), 2))
     for (end, order), value in zip(ends.conditions, ends.values.T, strict=True):

@@ -11,7 +11,7 @@ from blaze_ros.cli.viewer.panel import TEXT
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 
 SAMPLES = 200
 COLOURS = [str(colour) for colour in TABLEAU_COLORS.values()]

@@ -12,8 +12,8 @@ from blaze_ros.formats.yaml_json import as_yaml, read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.scene import Obstacle
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.problem.problem_file import check_problem
+from blaze_ros.planning.problem import Problem
+from blaze_ros.problem_files.loading import check_problem
 
 DIGITS = 4  # of a position [m]; a quaternion gets two more
 POSE_KEYS = ("position", "orientation", "rpy")

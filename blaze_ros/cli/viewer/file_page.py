@@ -25,8 +25,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.planner import plan, warm_up
-from blaze_ros.planning.result import Report, Status
-from blaze_ros.planning.review import review
+from blaze_ros.planning.result import SearchReport, Status
+from blaze_ros.planning.solution_check import check_solution
 
 FRAME_TIME = 0.03  # s
 FRAMED_POSES = 8  # of a motion, which the opening view takes in
@@ -48,7 +48,7 @@ class Shown(NamedTuple):
     note: str
     motion: Trajectory | None = None
     rows: dict[str, str] | None = None
-    report: Report | None = None
+    report: SearchReport | None = None
     touch: Touch | None = None
     at: float = 0.0
 
@@ -161,7 +161,7 @@ class FilePage:
         problem = self._draft.problem
         motion = given.trajectory
         note = f"Shown: {given.name}. {given.caveat}"
-        verdict = review(problem, motion)
+        verdict = check_solution(problem, motion)
         if isinstance(verdict, Fault):
             touch = touch_of_fault(problem, motion, verdict)
             return Shown(f"Not certified: {verdict}", Tone.BAD, note, motion, touch=touch, at=verdict.time)

@@ -11,7 +11,7 @@ from blaze_ros.cli.viewer.drawing import Colour, Trace, draw_traces
 from blaze_ros.cli.viewer.playback import clamped
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.result import FlowStep, Report
+from blaze_ros.planning.result import FlowStep, SearchReport
 
 PHASE_COLOURS: dict[int, Colour] = {1: (220, 40, 40), 2: (25, 115, 230)}
 FAINT_COLOURS: dict[int, Colour] = {1: (240, 170, 170), 2: (165, 200, 245)}
@@ -26,7 +26,7 @@ class ShownStep(NamedTuple):
     path: Floats
 
 
-def steps_of(report: Report) -> list[ShownStep]:
+def steps_of(report: SearchReport) -> list[ShownStep]:
     """Those of the last attempt at each leg. A leg is known by where it begins."""
     attempts: dict[int, list[tuple[FlowStep, Floats]]] = {}
     for flow, curve in zip(report.flow, report.history, strict=True):
@@ -46,7 +46,7 @@ class FlowView:
         self._words = server.gui.add_html(panel.line(""))
         self._slider.on_update(lambda _: self._show_one())
 
-    def show(self, report: Report | None) -> None:
+    def show(self, report: SearchReport | None) -> None:
         """Replace the steps."""
         self._steps = steps = steps_of(report) if report else []
         traces = [Trace(step.path, FAINT_COLOURS[step.flow.phase]) for step in steps]

@@ -19,7 +19,7 @@ from blaze_ros.cli.viewer.map_gaps import map_gaps
 from blaze_ros.cli.viewer.panel import Banner, Tone
 from blaze_ros.cli.viewer.playback import Playback, clamped
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.tasks import START_TOLERANCE
+from blaze_ros.execution.motion_sources import START_TOLERANCE
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory

@@ -11,7 +11,7 @@ from blaze_ros.cli.viewer.touches import Touch
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Goal, Problem
+from blaze_ros.planning.problem import Goal, Problem
 
 MOTION_COLOUR = (20, 20, 20)
 VIA_COLOUR = (245, 140, 20)

@@ -14,8 +14,8 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.ik.query import find_configuration
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.ik_query import find_configuration
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import Status
 
 LOOK_BEYOND = 0.01  # m past the gap that a fault names

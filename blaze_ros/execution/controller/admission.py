@@ -8,7 +8,7 @@ import numpy as np
 from blaze_ros.certificate.limit_checks import find_broken_limit
 from blaze_ros.certificate.loaded_robot import LoadedRobot
 from blaze_ros.control.faults import Trouble
-from blaze_ros.control.lead_in import Points, filled_in, join, on_turn_of
+from blaze_ros.control.lead_in import filled_in, join, on_turn_of
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
 from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
@@ -23,6 +23,7 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 HANDOVER = 0.05  # s ahead at which a trajectory takes over from a running one; checking it must fit in
 IN_TRANSIT = 0.25  # s by which a stamped trajectory may be late, and still be run whole from rest
@@ -47,7 +48,7 @@ class Request:
     `handover` is how far ahead it takes over from a running one [s].
     """
 
-    points: Points
+    points: TrajectoryPoints
     stamp: float
     tolerances: Tolerances
     ticket: Ticket | None = None
@@ -93,7 +94,7 @@ class Admission:
         lease = ticket.seconds if ticket else None
         return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
-    def within_limits(self, points: Points) -> Trajectory:
+    def within_limits(self, points: TrajectoryPoints) -> Trajectory:
         """The very curve of a servo's step. Raises BlazeError unless it keeps the limits, and ends at rest."""
         names = self._robot.joint_names
         shapes = {getattr(rows, "shape", ()) for rows in (points.positions, points.velocities, points.accelerations)}
@@ -149,7 +150,7 @@ class Admission:
         too_far = f"within the limits, its last point cannot be reached until {STREAM_LATENESS:g} s after it is due"
         raise BlazeError(refusals[0] if refusals else too_far)
 
-    def _points_the_way(self, points: Points, start: Reference, delay: float) -> bool:
+    def _points_the_way(self, points: TrajectoryPoints, start: Reference, delay: float) -> bool:
         """Whether streamed points only give a target: there is one, or they lie on a short, straight way."""
         due = points.times[-1] + delay
         if due < -IN_TRANSIT or (len(points.times) > 1 and due > STREAM_WINDOW):
@@ -159,7 +160,7 @@ class Admission:
         along = np.outer(offsets @ to_last / max(to_last @ to_last, 1e-12), to_last)
         return bool(np.linalg.norm(offsets - along, axis=1).max() <= STREAM_BEND)
 
-    def _ways_to_follow(self, points: Points, start: Reference, delay: float) -> Iterator[Trajectory]:
+    def _ways_to_follow(self, points: TrajectoryPoints, start: Reference, delay: float) -> Iterator[Trajectory]:
         """The best first: through the points as they are timed, and then to their end as the limits allow."""
         stopping = with_stop(points, self._acceleration)
         ahead = stopping.shifted(delay).after(0.0)
@@ -185,7 +186,7 @@ class Admission:
         return str(fault) if fault else None
 
 
-def _from_now(points: Points, delay: float, start: Reference) -> Points:
+def _from_now(points: TrajectoryPoints, delay: float, start: Reference) -> TrajectoryPoints:
     """The points that are still ahead, when the trajectory's time 0 is `delay` seconds from now."""
     moving = bool(start.velocity.any())
     if points.times[-1] + delay < 0:

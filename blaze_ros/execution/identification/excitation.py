@@ -8,10 +8,10 @@ from scipy.interpolate import CubicSpline
 
 from blaze_ros.control.pursuit import usable_acceleration
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.tasks import at_rest, certificate_fault
+from blaze_ros.execution.motion_sources import certificate_fault
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem, at_rest
 
 # The sensors' errors wander at 0.1 Hz and faster. So the load is weighed by sways that are slower than that, and
 # the actuators are found from a quick ripple on top, whose torque is far above those errors.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from blaze_ros.execution.course import Certified, Stretch
+from blaze_ros.execution.motion_sources import MotionSource
 from blaze_ros.execution.splice import SplicePoint
-from blaze_ros.execution.tasks import Task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Refusal
 
@@ -20,7 +20,7 @@ class Goal:
     the controller.
     """
 
-    task: Task
+    task: MotionSource
     replans: int = 0
     replan_delay: float = 0.0
     due: float = 0.0

@@ -12,7 +12,7 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.tool import Tool
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.paths.following import ToolPace, follow
+from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
 USUAL_SPEED = 0.25  # m/s of the tool
 
@@ -25,7 +25,7 @@ def timed(path: Floats, basis: SceneBasis, settings: Settings, speed: float = ma
     places = np.array([tool.pose(q)[:3, 3] for q in path])
     way = np.append(0.0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum())
     world = World(basis.robot, basis.scene, widen_limits_to_start(settings, path[0]))
-    found = follow(world, path, lambda: None, ToolPace(way, speed=speed))
+    found = time_waypoints(world, path, lambda: None, ToolTravel(way, speed=speed))
     if found is None or isinstance(found[1], Fault):
         raise BlazeError(f"the guided path is not safe as things are now: {found[1] if found else 'no timing fits it'}")
     return found[0]

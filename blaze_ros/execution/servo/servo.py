@@ -13,7 +13,7 @@ from blaze_ros.execution.servo.rules import ServoRules
 from blaze_ros.execution.servo.scenes import Scenes, Terms
 from blaze_ros.execution.servo.status import ServoStatus, invalid
 from blaze_ros.execution.servo.stepper import Stepper
-from blaze_ros.execution.servo.timeline import TICK
+from blaze_ros.execution.servo.timeline import MILLISECOND
 from blaze_ros.execution.servo.track import Track
 
 RELEASE_TIME = 0.5  # s without a command, after which a servo that has lost the arm may have it again
@@ -174,7 +174,7 @@ class Servo:
             return None
         around, tool, ticket = self._scenes.prepared(basis, aim, self.rules, report.reference.position)
         tick = self._track.next_tick(report.time + reading.age)
-        start = timeline.at(tick * TICK)
+        start = timeline.at(tick * MILLISECOND)
         robot = around.world.robot
         moment = Moment(reading.now, robot, tool, *start[:2], report.external, around.acceleration, self.rules)
         step, self.status, is_blocked = self._stepper.attempt(aim, moment, start, tick, around)
@@ -186,7 +186,7 @@ class Servo:
             self.status = invalid(f"the controller refuses the steps: {report.refusal}")
         whole = timeline.branched(step, since=report.time)
         serial = self._track.add(whole)
-        return Step(serial, report.turn, whole.ticks[0] * TICK, whole.points, ticket, aim.is_guided, aim.guard)
+        return Step(serial, report.turn, whole.ticks[0] * MILLISECOND, whole.points, ticket, aim.is_guided, aim.guard)
 
 
 def _obstacle(reading: Reading) -> str:

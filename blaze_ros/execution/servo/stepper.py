@@ -12,7 +12,7 @@ from blaze_ros.execution.servo.barriers import Loads, joint_barrier, singularity
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.execution.servo.steering import steer
 from blaze_ros.execution.servo.surroundings import Surroundings
-from blaze_ros.execution.servo.timeline import DRIVE, TICK, Timeline, step_towards
+from blaze_ros.execution.servo.timeline import DRIVE, MILLISECOND, Timeline, step_towards
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
@@ -60,7 +60,7 @@ class Stepper:
             by_rate = float((np.abs(acceleration) / around.acceleration).max())
             return max(by_rate, loads.overload(acceleration, around.world.limits.torque)) / self._effort
 
-        drive = max(DRIVE, math.ceil(2 * moment.rules.period / TICK))
+        drive = max(DRIVE, math.ceil(2 * moment.rules.period / MILLISECOND))
         step = step_towards(start, tick, self._pace * wanted, drive=drive, overload=overload)
         if fault := around.fault_in(_trajectory(moment, step), rested_at=self._rested_at):
             return self._failed(fault, around, resting_at=start.position if is_resting else None)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
-TICK = 0.001  # s; a quintic between nearer points would be all rounding
+MILLISECOND = 0.001  # s; a quintic between nearer points would be all rounding
 RAMP = 20  # ticks in which the acceleration changes
 DRIVE = 40  # ticks at least until a step brakes, so that the next may be late without a jolt
-RESPONSE_TIME = (DRIVE + RAMP / 2) * TICK  # s by which the velocity follows the wanted one
+RESPONSE_TIME = (DRIVE + RAMP / 2) * MILLISECOND  # s by which the velocity follows the wanted one
 
 
 class Timeline(NamedTuple):
@@ -25,32 +25,32 @@ class Timeline(NamedTuple):
     @classmethod
     def resting(cls, q: Floats, time: float) -> "Timeline":
         """At q (n,), from before a time [s] on."""
-        return cls(np.array([math.floor(time / TICK)]), np.array([[q, 0 * q, 0 * q]]))
+        return cls(np.array([math.floor(time / MILLISECOND)]), np.array([[q, 0 * q, 0 * q]]))
 
     @property
     def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The times (N,) from its first tick [s], and q, v and a (N, n)."""
         q, v, a = np.ascontiguousarray(self.states.swapaxes(0, 1))
-        return (self.ticks - self.ticks[0]) * TICK, q, v, a
+        return (self.ticks - self.ticks[0]) * MILLISECOND, q, v, a
 
     @property
-    def points(self) -> Points:
+    def points(self) -> TrajectoryPoints:
         """Those columns, as the controller takes them."""
-        return Points(*self.columns)
+        return TrajectoryPoints(*self.columns)
 
     def at(self, time: float) -> Reference:
         """The reference at a time [s]."""
-        piece = max(int(self.ticks.searchsorted(time / TICK + 1e-6, side="right")) - 1, 0)
+        piece = max(int(self.ticks.searchsorted(time / MILLISECOND + 1e-6, side="right")) - 1, 0)
         if piece == len(self.ticks) - 1:
             return Reference(*self.states[-1])
-        length = (self.ticks[piece + 1] - self.ticks[piece]) * TICK
-        fraction = (time - self.ticks[piece] * TICK) / length
+        length = (self.ticks[piece + 1] - self.ticks[piece]) * MILLISECOND
+        fraction = (time - self.ticks[piece] * MILLISECOND) / length
         first, last = self.states[piece : piece + 2, 2]
         return _ramped(Reference(*self.states[piece]), first + fraction * (last - first), fraction * length)
 
     def branched(self, step: "Timeline", since: float) -> "Timeline":
         """Its points from before a time [s] on, and then those of a step that leaves it."""
-        first = max(int(self.ticks.searchsorted(since / TICK, side="right")) - 1, 0)
+        first = max(int(self.ticks.searchsorted(since / MILLISECOND, side="right")) - 1, 0)
         kept = slice(first, int(self.ticks.searchsorted(step.ticks[0])))
         return Timeline(np.append(self.ticks[kept], step.ticks), np.concatenate([self.states[kept], step.states]))
 
@@ -62,17 +62,17 @@ def step_towards(
 
     `overload` says how many times too much an acceleration (n,) is.
     """
-    coasting = start.velocity + start.acceleration * RAMP * TICK / 2
-    driving = (wanted - coasting) / (drive * TICK)
+    coasting = start.velocity + start.acceleration * RAMP * MILLISECOND / 2
+    driving = (wanted - coasting) / (drive * MILLISECOND)
     driving /= max(overload(driving), 1.0)
-    reached = coasting + driving * drive * TICK
-    stopping = max(math.ceil(overload(-reached) / TICK), RAMP + 1)
-    braking = -reached / (stopping * TICK)
+    reached = coasting + driving * drive * MILLISECOND
+    stopping = max(math.ceil(overload(-reached) / MILLISECOND), RAMP + 1)
+    braking = -reached / (stopping * MILLISECOND)
 
     lengths = RAMP, drive - RAMP, RAMP, stopping - RAMP, RAMP
     states = [start]
     for length, acceleration in zip(lengths, (driving, driving, braking, braking, 0 * braking), strict=True):
-        states.append(_ramped(states[-1], acceleration, length * TICK))
+        states.append(_ramped(states[-1], acceleration, length * MILLISECOND))
     rows = np.array(states)
     rows[-1, 1] = 0.0  # but for rounding, it is
     return Timeline(tick + np.cumsum((0, *lengths)), rows)

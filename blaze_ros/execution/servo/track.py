@@ -3,7 +3,7 @@
 import math
 
 from blaze_ros.execution.exchange import Report
-from blaze_ros.execution.servo.timeline import TICK, Timeline
+from blaze_ros.execution.servo.timeline import MILLISECOND, Timeline
 
 SHORTEST_LEAD = 0.02  # s for a step to be made, and to reach the loop
 LEAD_RISE = 1.5  # after a step that came too late
@@ -25,17 +25,17 @@ class Track:
         if not report.step and not report.at_rest:
             self.timeline = None
         elif self.timeline is None or not self.timeline.at(report.time).runs_into(report.reference):
-            if self.timeline is not None and self.timeline.ticks[-1] * TICK > report.time:
+            if self.timeline is not None and self.timeline.ticks[-1] * MILLISECOND > report.time:
                 self._lead = min(LEAD_RISE * self._lead, longest_lead)
             self.timeline = self._sent.get(report.step)
-        has_ended = self.timeline is None or self.timeline.ticks[-1] * TICK <= report.time
+        has_ended = self.timeline is None or self.timeline.ticks[-1] * MILLISECOND <= report.time
         if has_ended and report.at_rest:
             self.timeline = Timeline.resting(report.reference.position, report.time)
         return self.timeline
 
     def next_tick(self, now: float) -> int:
         """The tick at which a step may begin that is made at a time of the arm's clock [s]."""
-        return math.ceil((now + self._lead) / TICK)
+        return math.ceil((now + self._lead) / MILLISECOND)
 
     def add(self, timeline: Timeline) -> int:
         """Note what is being sent. Returns its serial."""

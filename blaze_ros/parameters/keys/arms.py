@@ -11,7 +11,7 @@ from blaze_ros.formats.schema import Check
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.planning.problem.settings_keys import actuator_choice_schema
+from blaze_ros.problem_files.settings_keys import actuator_choice_schema
 
 _AMOUNT = schema.number(0, 1000)
 _PORT = schema.whole_number_in(1, 65535)

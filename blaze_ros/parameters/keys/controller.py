@@ -12,7 +12,7 @@ from blaze_ros.formats.models import Depends, group_key, key, optional_key
 from blaze_ros.model.arrays import Floats
 from blaze_ros.parameters.keys.arms import GazeboKeys, KortexKeys, SimulatorKeys
 from blaze_ros.parameters.keys.shared import RobotKey
-from blaze_ros.planning.problem.settings_keys import ArmSettingsKeys
+from blaze_ros.problem_files.settings_keys import ArmSettingsKeys
 
 ARM_GROUPS = {"sim": "simulator", "gazebo": "gazebo", "kortex": "kortex"}  # the parameters of each kind of arm
 ARM = schema.one_of(ARM_GROUPS, "arm")

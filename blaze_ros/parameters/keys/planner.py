@@ -13,9 +13,9 @@ from blaze_ros.parameters.keys.cameras import CameraKeys, check_camera
 from blaze_ros.parameters.keys.servo import ServoKeys
 from blaze_ros.parameters.keys.shared import RobotKey
 from blaze_ros.parameters.names import CONTROLLER
-from blaze_ros.planning.paths.strokes import TOLERANCE, USUAL_TOLERANCE
-from blaze_ros.planning.problem.problem import COSTS, Problem
-from blaze_ros.planning.problem.settings_keys import SettingsKeys
+from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, TOLERANCE
+from blaze_ros.planning.problem import COSTS, Problem
+from blaze_ros.problem_files.settings_keys import SettingsKeys
 
 PLANNED_JERK = 100.0  # rad/s³ or m/s³
 
@@ -142,7 +142,7 @@ class PlannerKeys(MarginKeys, RobotKey):
     )
     cartesian_tolerance: float = key(
         TOLERANCE,
-        default=USUAL_TOLERANCE,
+        default=DEFAULT_TOLERANCE,
         about="How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at "
         "every kink of over 0.1 rad.",
     )

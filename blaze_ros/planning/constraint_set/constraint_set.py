@@ -11,9 +11,9 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.planning.constraint_set.parts import Evaluation, JointRange, OrientationRange, PositionRegion
+from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation, JointRange, OrientationRange, PositionRegion
 from blaze_ros.planning.ik.targets import PathConstraint
-from blaze_ros.planning.problem.problem import Goal, LinkTarget, Start
+from blaze_ros.planning.problem import Goal, LinkTarget, StartState
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class KinematicConstraintSet:
     regions: Sequence[PositionRegion] = ()
     orientations: Sequence[OrientationRange] = ()
 
-    def evaluate(self, q: Floats) -> Iterator[Evaluation]:
+    def evaluate(self, q: Floats) -> Iterator[ConstraintEvaluation]:
         """Test a configuration (n,) against each constraint: the joints', the positions', then the orientations'."""
         for parts in (self.ranges, self.regions, self.orientations):
             for part in parts:
@@ -101,7 +101,12 @@ class KinematicConstraintSet:
 
 
 def goals_among(
-    choices: Sequence[KinematicConstraintSet], *, path: KinematicConstraintSet, urdf: Urdf, limits: Limits, start: Start
+    choices: Sequence[KinematicConstraintSet],
+    *,
+    path: KinematicConstraintSet,
+    urdf: Urdf,
+    limits: Limits,
+    start: StartState,
 ) -> tuple[Goal, ...]:
     """The goals of a motion that may end in any one of some sets. An arm that rests in one stays where it is.
 

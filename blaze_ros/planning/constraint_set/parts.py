@@ -17,14 +17,14 @@ from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Primitive, Solid
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask, pose_errors
 from blaze_ros.planning.ik.targets import TIGHT_ANGLE, USED, exact_task
-from blaze_ros.planning.problem.problem import LinkTarget
+from blaze_ros.planning.problem import LinkTarget
 
 SLACK = 1e-9  # rad or m by which rounding may take a value past its tolerance
 FARTHEST_POSITION = 1e4  # rad or m, of a joint
 WIDEST_SPREAD = 1e3  # rad or m; a joint's goal needs finite bounds
 
 
-class Evaluation(NamedTuple):
+class ConstraintEvaluation(NamedTuple):
     """Whether a configuration meets a constraint, and its distance [rad or m] from the constraint's centre."""
 
     met: bool
@@ -46,13 +46,13 @@ class JointRange:
         self.above = above
         self._continuous = urdf.continuous[self.joint]
 
-    def evaluate(self, q: Floats) -> Evaluation:
+    def evaluate(self, q: Floats) -> ConstraintEvaluation:
         """Test a configuration (n,). A continuous joint may be on any turn."""
         error = q[self.joint] - self.position
         if self._continuous:
             error = wrap(error)
         is_within = -self.below - SLACK <= error <= self.above + SLACK
-        return Evaluation(bool(is_within), float(abs(error)))
+        return ConstraintEvaluation(bool(is_within), float(abs(error)))
 
     def goal_position(self, limits: Limits) -> float:
         """The position, or the joint's limit if that is nearer and within the tolerance."""
@@ -92,13 +92,13 @@ class PositionRegion:
         """The link's target for one of the solids."""
         return LinkTarget(self.link, position=None, rotation=None, offset=self.offset, region=solid)
 
-    def evaluate(self, q: Floats) -> Evaluation:
+    def evaluate(self, q: Floats) -> ConstraintEvaluation:
         """Test a configuration (n,). The distance [m] is to the nearest centre of a solid."""
         point = move_points(self.urdf.link_pose(self.link, q), self.offset)
         distances = [math.dist(point, solid.pose[:3, 3]) for solid in self.solids]
         # A request may have thousands of solids, and most are too far away to be worth the exact test.
         near = (solid for solid, distance in zip(self.solids, distances, strict=True) if distance <= _reach(solid))
-        return Evaluation(any(self._contains(solid, q) for solid in near), min(distances))
+        return ConstraintEvaluation(any(self._contains(solid, q) for solid in near), min(distances))
 
     def _contains(self, solid: Solid, q: Floats) -> bool:
         task = exact_task(skeleton_of(self.urdf), self.target(solid))
@@ -137,13 +137,13 @@ class OrientationRange:
             angle_axes=self.vector_axes,
         )
 
-    def evaluate(self, q: Floats) -> Evaluation:
+    def evaluate(self, q: Floats) -> ConstraintEvaluation:
         """Test a configuration (n,). The distance [rad] is the sum of the three angles' magnitudes."""
         task = exact_task(skeleton_of(self.urdf), self.target(self.link))
         # A task without tolerances would measure a rotation vector, which suits IK but gives another distance.
         task = task._replace(euler=self.vector_axes is None)
         angles = np.abs(_pose_error(self.urdf, task, q)[3:])
-        return Evaluation(bool((angles <= self.tolerances + SLACK).all()), float(angles.sum()))
+        return ConstraintEvaluation(bool((angles <= self.tolerances + SLACK).all()), float(angles.sum()))
 
 
 def _pose_error(urdf: Urdf, task: PoseTask, q: Floats) -> Floats:

@@ -17,7 +17,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import HOLDING_LOAD, check_goal, least_times, position_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
-from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem
+from blaze_ros.planning.problem import Goal, LinkTarget, Problem
 from blaze_ros.planning.result import NoPlan, Status
 
 ROUNDS = (48, 96, 192, 320)  # guesses in each, before a pose is called unreachable, or blocked

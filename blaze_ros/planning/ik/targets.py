@@ -29,7 +29,7 @@ from blaze_ros.planning.ik.kernels.pose_error import (
     PoseTasks,
     pose_errors,
 )
-from blaze_ros.planning.problem.problem import LinkTarget
+from blaze_ros.planning.problem import LinkTarget
 
 # A goal's tolerance up to these is a client's way of saying "exactly", so the plan ends at its centre.
 TIGHT_LENGTH = 0.002  # m

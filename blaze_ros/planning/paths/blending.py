@@ -14,9 +14,9 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
-from blaze_ros.planning.paths.following import SPEED_USE, scaling_along
 from blaze_ros.planning.time_scaling.curves import sampled_motion
 from blaze_ros.planning.time_scaling.scaling import FIRST_USE, Caps
+from blaze_ros.planning.time_scaling.waypoints import SPEED_USE, scaling_along
 
 SPAN = 0.04  # s; the sum has the sharp changes of all its parts
 LOOKS = 200  # at each half of a motion, to find where its tool enters a sphere
@@ -26,7 +26,7 @@ SHORTEST_OVERLAP = 0.01  # s
 QUICKEST_CORNER = 1.5  # times as fast as the sum, where two motions overlap
 
 
-class Leg(NamedTuple):
+class BlendPart(NamedTuple):
     """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it.
 
     One that has `constraints` beside the world's is only known to keep them at its own speed, and so may not hurry.
@@ -39,7 +39,7 @@ class Leg(NamedTuple):
     constraints: tuple[Constraint, ...] = ()
 
 
-def overlap_of(worlds: Sequence[World], before: Leg, after: Leg, radius: float) -> float:
+def overlap_of(worlds: Sequence[World], before: BlendPart, after: BlendPart, radius: float) -> float:
     """For how long [s] two motions may overlap, or 0.
 
     The first one's point stays within a radius [m] of the corner meanwhile, and the arm keeps each world's clearances
@@ -77,7 +77,9 @@ def _is_clear(world: World, q: Floats, v: Floats, a: Floats) -> bool:
     return bool(is_within_limits) and not any(world.too_close(one, wanted) for one in q[is_doubtful])
 
 
-def blended(world: World, legs: Sequence[Leg], overlaps: Floats, check_budget: Callable[[], None]) -> Trajectory | None:
+def blended(
+    world: World, legs: Sequence[BlendPart], overlaps: Floats, check_budget: Callable[[], None]
+) -> Trajectory | None:
     """The certified motion of legs that overlap by some seconds (legs − 1,), or None.
 
     The world's limits are the widest of the legs'. Each leg keeps its own, and an overlap the wider of its two.
@@ -125,7 +127,7 @@ def _progress(trajectory: Trajectory, times: Floats) -> Floats:
     return states
 
 
-def _caps(world: World, legs: Sequence[Leg], are_active: Floats, states: Floats) -> Caps:
+def _caps(world: World, legs: Sequence[BlendPart], are_active: Floats, states: Floats) -> Caps:
     """Each leg's own bounds, at the samples (legs, K) at which it is active, for nominal states (4, n, K)."""
     q, v = states[:2]
     own = np.zeros(are_active.shape)

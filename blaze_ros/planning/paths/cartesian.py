@@ -15,19 +15,19 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
-from blaze_ros.planning.paths.following import ToolPace, follow
-from blaze_ros.planning.paths.strokes import LONGEST_STEP, USUAL_TOLERANCE, Legs, Stroke
-from blaze_ros.planning.paths.tracking import Tool, Track, Tracker
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame
+from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, LONGEST_STEP, CartesianSegment, Polyline
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.time_scaling.uniform import standstill
+from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 NO_TIMING = "no timing keeps the limits and the gaps there"
 
 
 @dataclass(frozen=True)
-class Pace:
+class CartesianLimits:
     """How fast a tool may go along its path. It keeps to its top speed wherever the joints and the gaps allow.
 
     Attributes:
@@ -44,7 +44,7 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class Line:
+class CartesianPath:
     """Straight legs through `waypoints`: poses (4, 4) of the frame `mount` on a link, in the base frame.
 
     They are followed as one curve within `tolerance` [m], but for real corners. A path ends where, over `step` [m], a
@@ -54,14 +54,14 @@ class Line:
     link: str
     mount: Floats
     waypoints: Sequence[Floats]
-    tolerance: float = USUAL_TOLERANCE
+    tolerance: float = DEFAULT_TOLERANCE
     step: float = LONGEST_STEP
     jumps: Floats | float = math.inf
     jump_factor: float = math.inf
-    pace: Pace = Pace()
+    pace: CartesianLimits = CartesianLimits()
 
 
-class Reach(NamedTuple):
+class CartesianPathResult(NamedTuple):
     """A certified motion along a `fraction` of a path's length. If it is short, `cause` says where and why."""
 
     trajectory: Trajectory
@@ -69,7 +69,7 @@ class Reach(NamedTuple):
     cause: str
 
 
-def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
+def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
     """The motion along a line from the problem's start, at rest. Its goals play no part. A bad start raises NoPlan."""
     check_count(len(line.waypoints), MOST_WAYPOINTS, "waypoints")
     world = world_for(problem)
@@ -78,38 +78,33 @@ def along_line(problem: Problem, line: Line, budget: Budget) -> Reach:
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
     check_departure(world, problem.start)
     warn_of_unknown_masses(problem.scene.attached)
-    tool = Tool(line.link, line.mount)
-    legs = Legs([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
+    tool = ToolFrame(line.link, line.mount)
+    legs = Polyline([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
     strokes = legs.strokes(line.tolerance, line.step)
     parts = [standstill(world, start)]
     for stroke, track in zip(strokes, _tracks(world, tool, strokes, start, line, budget), strict=False):
         motion, reached = timed_part(world, stroke, track, line.pace, budget)
         if motion and sum(part.duration for part in parts) + motion.duration > LONGEST_DURATION:
             motion = None
-            reached = Track(track.path[:1], f"it would take over {LONGEST_DURATION:g} s")
+            reached = JointPath(track.path[:1], f"it would take over {LONGEST_DURATION:g} s")
         parts += [motion] if motion else []
         if reached.cause:
             length = stroke.lengths[len(reached.path) - 1]
             waypoint = legs.numbers[np.searchsorted(legs.lengths, length, side="right")] - 1
             where = f"on the way to waypoint {waypoint}, {describe_end(stroke, reached)}"
-            return Reach(joined(parts), float(length / legs.lengths[-1]), where)
-    return Reach(joined(parts), 1.0, "")
+            return CartesianPathResult(joined(parts), float(length / legs.lengths[-1]), where)
+    return CartesianPathResult(joined(parts), 1.0, "")
 
 
-def standstill(world: World, q: Floats) -> Trajectory:
-    """The one point of an arm that stays at q (n,)."""
-    return with_effort(world, np.zeros(1), q[:, None], *np.zeros((2, len(q), 1)))
-
-
-def describe_end(stroke: Stroke, track: Track) -> str:
+def describe_end(stroke: CartesianSegment, track: JointPath) -> str:
     """Where a track falls short of its stroke, and why."""
     x, y, z = stroke.poses[len(track.path) - 1, :3, 3].round(3) + 0.0
     return f"with the tool at ({x:g}, {y:g}, {z:g}), {track.cause}"
 
 
 def timed_part(
-    world: World, stroke: Stroke, track: Track, pace: Pace, budget: Budget
-) -> tuple[Trajectory | None, Track]:
+    world: World, stroke: CartesianSegment, track: JointPath, pace: CartesianLimits, budget: Budget
+) -> tuple[Trajectory | None, JointPath]:
     """A certified motion from rest to rest along the most of a track, if there is any, and that part of the track."""
     way = _way(world, stroke, track.path, pace)
     shortening = 1
@@ -117,21 +112,21 @@ def timed_part(
         path = track.path
         budget.check()
         if way[len(path) - 1] / pace.speed > LONGEST_DURATION:
-            return None, Track(path[:1], f"it would take over {LONGEST_DURATION:g} s")
-        answer = follow(world, path, budget.check, ToolPace(way[: len(path)], pace.speed, pace.acceleration))
+            return None, JointPath(path[:1], f"it would take over {LONGEST_DURATION:g} s")
+        answer = time_waypoints(world, path, budget.check, ToolTravel(way[: len(path)], pace.speed, pace.acceleration))
         if answer is None:
-            track = Track(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING)
+            track = JointPath(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING)
             shortening *= 2
         elif isinstance(answer[1], Fault):
             motion, fault = answer[0], answer[1]
             at_fault = np.abs(path - motion.sample(np.array([fault.time]))[0]).max(axis=1).argmin()
-            track = Track(path[: max(min(at_fault, len(path) - 1), 1)], fault.cause)
+            track = JointPath(path[: max(min(at_fault, len(path) - 1), 1)], fault.cause)
         else:
             return answer[0], track
     return None, track
 
 
-def _way(world: World, stroke: Stroke, path: Floats, pace: Pace) -> Floats:
+def _way(world: World, stroke: CartesianSegment, path: Floats, pace: CartesianLimits) -> Floats:
     """The way [m] to each point of a path (W,), as a pace counts it."""
     poses = stroke.poses[: len(path)]
     positions = Link(world.robot, pace.link).positions(path) if pace.link else poses[:, :3, 3]
@@ -140,11 +135,15 @@ def _way(world: World, stroke: Stroke, path: Floats, pace: Pace) -> Floats:
     return np.append(0.0, np.cumsum(steps))
 
 
-def _tracks(world: World, tool: Tool, strokes: list[Stroke], start: Floats, line: Line, budget: Budget) -> list[Track]:
+def _tracks(
+    world: World, tool: ToolFrame, strokes: list[CartesianSegment], start: Floats, line: CartesianPath, budget: Budget
+) -> list[JointPath]:
     """One for each stroke, up to the first that falls short or breaks a jump threshold."""
-    tracks: list[Track] = []
+    tracks: list[JointPath] = []
     for stroke in strokes:
-        tracks.append(Tracker(world, tool, stroke, tracks[-1].path[-1] if tracks else start, budget).best())
+        tracks.append(
+            CartesianInterpolator(world, tool, stroke, tracks[-1].path[-1] if tracks else start, budget).best()
+        )
         if tracks[-1].cause:
             break
     moves = [
@@ -156,5 +155,5 @@ def _tracks(world: World, tool: Tool, strokes: list[Stroke], start: Floats, line
         jumping = (part > line.jumps).any(axis=1) | (part.sum(axis=1) / line.jump_factor > mean)
         if jumping.any():
             cause = "a joint would move by more than the jump threshold"
-            return [*tracks[:number], Track(tracks[number].path[: jumping.argmax() + 1], cause)]
+            return [*tracks[:number], JointPath(tracks[number].path[: jumping.argmax() + 1], cause)]
     return tracks

@@ -14,7 +14,7 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start
 from blaze_ros.planning.ik.goals import GoalFinder
-from blaze_ros.planning.problem.problem import Goal, Problem, Start
+from blaze_ros.planning.problem import Goal, Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
 
 SAME = 1e-4  # rad or m between two waypoints that count as one
@@ -57,7 +57,7 @@ def _legs(
             legs.append(plan_leg(leg))
         except NoPlan as failure:
             raise NoPlan(failure.status, f"on leg {len(legs) + 1} of {len(durations)}, {failure}") from None
-        start = Start(legs[-1].positions[-1], legs[-1].velocities[-1], legs[-1].accelerations[-1])
+        start = StartState(legs[-1].positions[-1], legs[-1].velocities[-1], legs[-1].accelerations[-1])
     return legs
 
 
@@ -65,7 +65,7 @@ def _waypoints(problem: Problem, world: World, budget: Budget) -> Floats:
     """(W, n): the start, and for each via point and the goal the joint positions nearest to those before."""
     waypoints = [problem.start.position]
     for number, goals in enumerate([*((via,) for via in problem.via), problem.goals]):
-        leg = replace(problem, start=Start(waypoints[-1], 0 * waypoints[-1]), goals=goals, duration=None)
+        leg = replace(problem, start=StartState(waypoints[-1], 0 * waypoints[-1]), goals=goals, duration=None)
         is_via = number < len(problem.via)
         try:
             q = GoalFinder(leg, world, budget, called="that point" if is_via else "the goal").first()[0]
@@ -108,7 +108,7 @@ def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
         for fraction in RUNWAY:
-            check_start(world, Start(q + fraction * braking * velocity, OVERSPEED * velocity))
+            check_start(world, StartState(q + fraction * braking * velocity, OVERSPEED * velocity))
     except NoPlan:
         return False
     return True

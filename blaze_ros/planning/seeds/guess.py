@@ -7,8 +7,8 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.timing import Seed
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.seeds.initial_curve import Seed
 
 NEAR = 0.1  # rad or m by which an end of a guess may miss
 SAMPLES = 257  # of a trajectory

@@ -12,14 +12,14 @@ from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.angles import TURN, whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.endpoints import HOLDING_LOAD
-from blaze_ros.planning.guidance import Guidance
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
+from blaze_ros.planning.seeds.initial_curve import resample
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
 from blaze_ros.planning.seeds.kernels.sliding import new_contacts
-from blaze_ros.planning.timing import resample
 
 MARGINS = (0.006, 0.003)  # m, in turn
 NARROW_COST = 4  # of a sample in a search for a narrow passage
@@ -54,7 +54,7 @@ class PathSearch:
         attempt: int,
         rng: np.random.Generator,
         budget: Budget,
-        guidance: Guidance,
+        guidance: CollisionApproximation,
     ) -> None:
         self._collision_data = guidance.collision_data(world)
         self._world = world

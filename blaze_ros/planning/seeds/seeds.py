@@ -8,10 +8,10 @@ import numpy as np
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.guidance import Guidance
+from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.ik.goals import GoalFinder
+from blaze_ros.planning.seeds.initial_curve import Seed
 from blaze_ros.planning.seeds.path_search import PathSearch
-from blaze_ros.planning.timing import Seed
 
 STRAIGHT_LINES = 2
 MOST_GOALS = 12
@@ -42,7 +42,9 @@ class FoundPaths:
 
     def __iter__(self) -> Iterator[Seed]:
         for attempt in itertools.count():
-            guidance = Guidance(is_narrow=attempt % 3 == 2, keeps_floor=self.met_floor and attempt % 2 == 0)
+            guidance = CollisionApproximation(
+                is_narrow=attempt % 3 == 2, keeps_floor=self.met_floor and attempt % 2 == 0
+            )
             with self._budget.spending("seeds"):
                 path = self._search(attempt, guidance)
             if path is not None:
@@ -55,7 +57,7 @@ class FoundPaths:
             return None
         return self._searches[0].obstruction()
 
-    def _search(self, attempt: int, guidance: Guidance) -> Floats | None:
+    def _search(self, attempt: int, guidance: CollisionApproximation) -> Floats | None:
         goals = self._goals
         if attempt:
             goals = np.vstack([goals[: MOST_GOALS // 2], self._finder.more(), goals[MOST_GOALS // 2 :]])

@@ -8,15 +8,15 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.paths.tracking import Tool
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import Status
-from blaze_ros.planning.tasks.resting import Resting
+from blaze_ros.planning.tasks.resting import RestingContacts
 from blaze_ros.planning.tasks.steps import Attach
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class MoveAction:
     """The arm moves from rest to rest. It is certified under the `problem`, with the scene that `resting` eases.
 
     Attributes:
@@ -30,15 +30,15 @@ class Motion:
     steps: tuple[int, ...]
     problem: Problem
     trajectory: Trajectory
-    resting: Resting
-    tool: Tool
+    resting: RestingContacts
+    tool: ToolFrame
     top_speed: float = math.inf
     blend: float = 0.0
     is_blend_asked: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Gripping:
+class GripAction:
     """The fingers move to a `position` [rad or m], and grasp or let go of the objects `touched`.
 
     The arm rests at `q` (n,).
@@ -55,7 +55,7 @@ class Gripping:
 
 
 @dataclass(frozen=True, eq=False)
-class Attaching:
+class AttachAction:
     """The arm, which rests at `q` (n,), takes an object whose `solids` stand so in the base frame."""
 
     kind: ClassVar[str] = "attach"
@@ -77,7 +77,7 @@ class Attaching:
 
 
 @dataclass(frozen=True, eq=False)
-class Detaching:
+class DetachAction:
     """The arm, which rests at `q` (n,), leaves the object of a `name`."""
 
     kind: ClassVar[str] = "detach"
@@ -87,7 +87,7 @@ class Detaching:
     name: str
 
 
-Action = Motion | Gripping | Attaching | Detaching
+TaskAction = MoveAction | GripAction | AttachAction | DetachAction
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class TaskResult:
     status: Status
     message: str
     planning_time: float
-    actions: tuple[Action, ...] = ()
+    actions: tuple[TaskAction, ...] = ()
     choices: dict[int, int] = field(default_factory=dict)
     failed_step: int | None = None
 
@@ -112,4 +112,4 @@ class TaskResult:
     @property
     def duration(self) -> float:
         """The seconds for which the arm moves, without those of the gripper."""
-        return sum(action.trajectory.duration for action in self.actions if isinstance(action, Motion))
+        return sum(action.trajectory.duration for action in self.actions if isinstance(action, MoveAction))

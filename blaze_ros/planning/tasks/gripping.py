@@ -7,22 +7,22 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.fingers import close_or_open, finger_problem
-from blaze_ros.planning.problem.problem import Goal, Problem
+from blaze_ros.planning.gripper_moves import gripper_move, plan_gripper_move
+from blaze_ros.planning.problem import Goal, Problem
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.tasks.actions import Gripping
-from blaze_ros.planning.tasks.carrying import standing, with_detached
+from blaze_ros.planning.tasks.actions import GripAction
+from blaze_ros.planning.tasks.attachments import obstacle_named, with_detached
 from blaze_ros.planning.tasks.jaws import Jaws
 from blaze_ros.planning.tasks.steps import Grip
 
 HOLDING = 0.002  # m within which both fingers are of an object that they are letting go of
 
 
-def plan_grip(problem: Problem, step: int, grip: Grip) -> Gripping:
+def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     """The certified motion of the fingers, with the arm at the problem's start. Raises NoPlan."""
     gripper = grip.gripper
     q = problem.start.position
-    jaws = Jaws(finger_problem(problem.robot, q, gripper, grip.position, problem.scene, problem.settings), gripper)
+    jaws = Jaws(gripper_move(problem.robot, q, gripper, grip.position, problem.scene, problem.settings), gripper)
     here = problem.robot.position_of(gripper)
     position = grip.position
     touched = frozenset[str]()
@@ -32,7 +32,7 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> Gripping:
     elif grip.around:
         is_held = any(item.name == grip.around for item in problem.scene.attached)
         scene = with_detached(problem.scene, problem.robot.urdf, q, grip.around) if is_held else problem.scene
-        alone = Scene((standing(scene, grip.around),))
+        alone = Scene((obstacle_named(scene, grip.around),))
         touched = jaws.pinched(alone, position, reach=0.0)
         if touched:
             position = jaws.squeezing(alone, here, position)
@@ -41,13 +41,13 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> Gripping:
     hand = replace(jaws.problem, goals=(Goal(jaws.joints(position)),))
     trajectory = _certified(hand, gripper, touched, here=here, goal=position)
     end = gripper.nearest_position(position)
-    return Gripping((step,), hand, trajectory, q=q, gripper=gripper, position=end, touched=touched)
+    return GripAction((step,), hand, trajectory, q=q, gripper=gripper, position=end, touched=touched)
 
 
-def check_gripping(problem: Problem, gripping: Gripping) -> None:
+def check_gripping(problem: Problem, gripping: GripAction) -> None:
     """Raise NoPlan unless a planned motion of the fingers is safe for the problem's robot and scene too."""
     gripper = gripping.gripper
-    hand = finger_problem(problem.robot, gripping.q, gripper, gripping.position, problem.scene, problem.settings)
+    hand = gripper_move(problem.robot, gripping.q, gripper, gripping.position, problem.scene, problem.settings)
     _certified(hand, gripper, gripping.touched, here=problem.robot.position_of(gripper), goal=gripping.position)
 
 
@@ -56,13 +56,13 @@ def _certified(hand: Problem, gripper: Gripper, touched: Collection[str], *, her
     is_opening = _is_wider(gripper, goal, here)
     held = [item.name for item in hand.scene.attached if is_opening or item.name in touched]
     if not (touched or held):
-        return close_or_open(hand, world_for(hand))[0]
+        return plan_gripper_move(hand, world_for(hand))[0]
     jaws = Jaws(hand, gripper)
     hand = replace(hand, scene=jaws.with_standing(held, here))
     world = world_for(hand)
     names = {*touched, *held}
     excuses = jaws.letting_go(world, names, here) if is_opening else jaws.closing(world, names, here, goal)
-    return close_or_open(hand, world.excusing(excuses))[0]
+    return plan_gripper_move(hand, world.excusing(excuses))[0]
 
 
 def _is_wider(gripper: Gripper, position: float, than: float) -> bool:

@@ -15,9 +15,9 @@ from blaze_ros.collision.excuses import Excuse
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.scene import Obstacle, Scene
-from blaze_ros.planning.fingers import joint_columns
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.tasks.carrying import held, standing, with_detached
+from blaze_ros.planning.gripper_moves import joint_columns
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named, with_detached
 
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
 FACING = 0.5  # the least cosine between a grasped surface's normal and the way in which its finger opens
@@ -74,10 +74,10 @@ class Jaws:
         urdf = self.problem.robot.urdf
         scene = self.problem.scene
         for name in names:
-            if urdf.links[held(scene, name).link].joint:
+            if urdf.links[attached_named(scene, name).link].joint:
                 continue  # it rides on a finger
             scene = with_detached(scene, urdf, self.joints(position), name)
-            whole = standing(scene, name)
+            whole = obstacle_named(scene, name)
             solids = tuple(solid for solid in whole.solids if not self._envelops(Obstacle(name, (solid,)), position))
             obstacles = (*(one for one in scene.obstacles if one is not whole), Obstacle(name, solids))
             scene = replace(scene, obstacles=obstacles, margins={("*", name): 0.0, **scene.margins})

@@ -12,9 +12,9 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.paths.blending import Leg, blended, overlap_of
-from blaze_ros.planning.tasks.actions import Action, Motion
-from blaze_ros.planning.tasks.resting import Resting
+from blaze_ros.planning.paths.blending import BlendPart, blended, overlap_of
+from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
+from blaze_ros.planning.tasks.resting import RestingContacts
 from blaze_ros.planning.tasks.steps import Task
 
 RETRIES = (1.0, 0.5)  # of the overlaps, before a run is cut in two
@@ -22,13 +22,13 @@ RETRIES = (1.0, 0.5)  # of the overlaps, before a run is cut in two
 logger = logging.getLogger("blaze_ros")
 
 
-def joined_actions(task: Task, actions: Sequence[Action], budget: Budget) -> Iterator[Action]:
+def joined_actions(task: Task, actions: Sequence[TaskAction], budget: Budget) -> Iterator[TaskAction]:
     """The actions with their blends made. Raises Refusal for a radius that is too large."""
-    for is_motion, group in itertools.groupby(actions, key=lambda action: isinstance(action, Motion)):
+    for is_motion, group in itertools.groupby(actions, key=lambda action: isinstance(action, MoveAction)):
         if not is_motion:
             yield from group
             continue
-        motions = [action for action in group if isinstance(action, Motion)]
+        motions = [action for action in group if isinstance(action, MoveAction)]
         _check_radii(task, motions)
         run = motions[:1]
         overlaps: list[float] = []
@@ -44,7 +44,7 @@ def joined_actions(task: Task, actions: Sequence[Action], budget: Budget) -> Ite
         yield from _joined(task, run, overlaps, budget)
 
 
-def _check_radii(task: Task, motions: Sequence[Motion]) -> None:
+def _check_radii(task: Task, motions: Sequence[MoveAction]) -> None:
     """Some of each motion must lie outside the spheres at its ends."""
     for before, motion in zip([None, *motions], motions, strict=False):
         first, last = (one.blend if one and one.is_blend_asked else 0.0 for one in (before, motion))
@@ -59,19 +59,19 @@ def _check_radii(task: Task, motions: Sequence[Motion]) -> None:
             raise Refusal(Reason.INVALID_TRAJECTORY, task.named(culprit.steps[0], words))
 
 
-def _leg(motion: Motion) -> Leg:
+def _leg(motion: MoveAction) -> BlendPart:
     point = Link(motion.problem.robot, motion.tool.link, motion.tool.mount[:3, 3].tolist())
-    return Leg(motion.trajectory, motion.problem.settings.limits, point, motion.top_speed)
+    return BlendPart(motion.trajectory, motion.problem.settings.limits, point, motion.top_speed)
 
 
-def _overlap(before: Motion, after: Motion) -> float:
+def _overlap(before: MoveAction, after: MoveAction) -> float:
     if not before.blend:
         return 0.0
     worlds = [world_for(motion.problem) for motion in (before, after)]
     return overlap_of(worlds, _leg(before), _leg(after), before.blend)
 
 
-def _joined(task: Task, run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) -> Iterator[Motion]:
+def _joined(task: Task, run: Sequence[MoveAction], overlaps: Sequence[float], budget: Budget) -> Iterator[MoveAction]:
     """One motion if that can be certified, and else as few as can."""
     if len(run) == 1:
         yield from [replace(run[0], blend=0.0, is_blend_asked=False)] if run[0].trajectory.duration else []
@@ -85,12 +85,12 @@ def _joined(task: Task, run: Sequence[Motion], overlaps: Sequence[float], budget
     yield from _joined(task, run[half:], overlaps[half:], budget)
 
 
-def _as_one(run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) -> Motion | None:
+def _as_one(run: Sequence[MoveAction], overlaps: Sequence[float], budget: Budget) -> MoveAction | None:
     first = run[0].problem
     shared = tuple(one for one in first.constraints if all(one in motion.problem.constraints for motion in run))
     limits = _widest([motion.problem.settings.limits for motion in run])
     problem = replace(first, settings=replace(first.settings, limits=limits), constraints=shared)
-    resting = Resting.of_all([motion.resting for motion in run])
+    resting = RestingContacts.of_all([motion.resting for motion in run])
     world = world_for(replace(problem, scene=resting.eased(problem.scene)))
     legs = [
         _leg(motion)._replace(constraints=tuple(one for one in motion.problem.constraints if one not in shared))
@@ -102,7 +102,7 @@ def _as_one(run: Sequence[Motion], overlaps: Sequence[float], budget: Budget) ->
         trajectory = blended(world, legs, fraction * np.array(overlaps), budget.check)
         if trajectory and (is_asked or trajectory.duration < with_stops):
             steps = tuple(dict.fromkeys(step for motion in run for step in motion.steps))
-            return Motion(steps, problem, trajectory, resting=resting, tool=run[-1].tool)
+            return MoveAction(steps, problem, trajectory, resting=resting, tool=run[-1].tool)
     return None
 
 
@@ -112,6 +112,6 @@ def _widest(limits: Sequence[Limits]) -> Limits:
     return Limits(lower=np.min([one.lower for one in limits], axis=0), **most)
 
 
-def _note_stop(task: Task, motion: Motion) -> None:
+def _note_stop(task: Task, motion: MoveAction) -> None:
     if motion.is_blend_asked:
         logger.warning("%s", task.named(motion.steps[0], "no safe blend was found, so the arm stops there"))

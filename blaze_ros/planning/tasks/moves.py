@@ -15,17 +15,18 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
-from blaze_ros.planning.paths.cartesian import NO_TIMING, Pace, describe_end, standstill, timed_part
-from blaze_ros.planning.paths.following import ToolPace, follow
-from blaze_ros.planning.paths.strokes import Stroke
-from blaze_ros.planning.paths.tracking import OUT_OF_REACH, SINGULAR, Tool, Track, Tracker
-from blaze_ros.planning.problem.problem import Goal, Problem
+from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, timed_part
+from blaze_ros.planning.paths.interpolation import OUT_OF_REACH, SINGULAR, CartesianInterpolator, JointPath, ToolFrame
+from blaze_ros.planning.paths.segments import CartesianSegment
+from blaze_ros.planning.problem import Goal, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
-from blaze_ros.planning.tasks.actions import Motion
-from blaze_ros.planning.tasks.resting import End, Resting, resting_at, untouchable
-from blaze_ros.planning.tasks.stage import Depends, Failure, Stage, Stuck, Way
+from blaze_ros.planning.tasks.actions import MoveAction
+from blaze_ros.planning.tasks.candidates import Candidate, DeadEnd, Dependency, StepContext, StepFailure
+from blaze_ros.planning.tasks.resting import RestingContacts, RestingEnd, resting_at, untouchable
 from blaze_ros.planning.tasks.steps import Move, ToolPath
+from blaze_ros.planning.time_scaling.uniform import standstill
+from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
 BEST_SOLUTIONS = 3  # of one goal that are tried, before those that differ most
 MOST_SOLUTIONS = 24
@@ -33,7 +34,7 @@ SHARE = 0.5  # of the time that is left, for a free move that other choices migh
 STRAIGHT_POINTS = 25
 
 
-def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
+def ways_to_move(stage: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
     """The planner's own choice first, and then the other joint positions that meet the goal."""
     asked = step.ask(stage.at.problem)
     goal = stage.at.chosen_by(stage.number)
@@ -43,8 +44,8 @@ def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
     let_go = stage.let_go_next
     tried: list[Floats] = []
 
-    def way_to(q: Floats | None) -> Way | Failure:
-        resting = resting_at(asked, [begin] if q is None else [begin, End(q, let_go)])
+    def way_to(q: Floats | None) -> Candidate | DeadEnd:
+        resting = resting_at(asked, [begin] if q is None else [begin, RestingEnd(q, let_go)])
         problem = asked if q is None else replace(asked, goals=(Goal(q),))
         try:
             eased = replace(problem, scene=resting.eased(problem.scene))
@@ -53,7 +54,7 @@ def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
         except NoPlan as error:
             return stage.failure(error, goal)
         tried.append(trajectory.positions[-1])
-        return Way([with_blend(motion, step.blend)], goal.moved_to(tried[-1]))
+        return Candidate([with_blend(motion, step.blend)], goal.moved_to(tried[-1]))
 
     if not (step.is_straight or let_go):
         yield way_to(None)
@@ -67,14 +68,14 @@ def ways_to_move(stage: Stage, step: Move) -> Iterator[Way | Failure]:
         yield stage.failure(error, goal)
 
 
-def way_along(stage: Stage, step: ToolPath) -> Way:
+def way_along(stage: StepContext, step: ToolPath) -> Candidate:
     """The tool's path from where the arm is. What it holds may slide along its support."""
     asked = step.ask(stage.at.problem)
     tool, strokes = step.lay_out(asked)
     ends = [stage.resting_end(stage.at)]
     if let_go := stage.let_go_next:
         loose = replace(asked, scene=untouchable(resting_at(asked, ends).eased(asked.scene), let_go))
-        ends += [End(track.path[-1], let_go) for track in tracks_along(loose, tool, strokes, stage.budget)[-1:]]
+        ends += [RestingEnd(track.path[-1], let_go) for track in tracks_along(loose, tool, strokes, stage.budget)[-1:]]
     resting = resting_at(asked, ends)
     eased = replace(asked, scene=resting.eased(asked.scene))
     tracks = tracks_along(eased, tool, strokes, stage.budget)
@@ -82,7 +83,7 @@ def way_along(stage: Stage, step: ToolPath) -> Way:
     parts = [timed_whole(world, *part, step.pace, stage.budget) for part in zip(strokes, tracks, strict=True)]
     trajectory = joined([standstill(world, stage.at.q), *parts])
     motion = replace(motion_of(stage, asked, trajectory, resting, tool), top_speed=step.pace.speed)
-    return Way([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
+    return Candidate([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
 
 
 def solutions(problem: Problem, budget: Budget, most: int = MOST_SOLUTIONS) -> Iterator[Floats]:
@@ -91,12 +92,12 @@ def solutions(problem: Problem, budget: Budget, most: int = MOST_SOLUTIONS) -> I
     try:
         first = finder.first()
     except NoPlan as error:
-        raise Stuck(error.status, str(error), Depends.TOOL) from None
+        raise StepFailure(error.status, str(error), Dependency.TOOL) from None
     best = first[:BEST_SOLUTIONS]
     yield from itertools.islice(itertools.chain(best, finder.unlike(best)), most)
 
 
-def free_move(stage: Stage, problem: Problem) -> Trajectory:
+def free_move(stage: StepContext, problem: Problem) -> Trajectory:
     """The planner's motion, in a part of the time that is left."""
     is_only_hope = stage.number == 0 and isinstance(stage.task.steps[0], Move)
     seconds = stage.budget.left * (1.0 if is_only_hope else SHARE)
@@ -105,11 +106,11 @@ def free_move(stage: Stage, problem: Problem) -> Trajectory:
     if result.trajectory is not None:
         return result.trajectory
     if result.status in (Status.NO_IK_SOLUTION, Status.GOAL_IN_COLLISION, Status.GOAL_INVALID):
-        raise Stuck(result.status, result.message, Depends.TOOL)
+        raise StepFailure(result.status, result.message, Dependency.TOOL)
     raise NoPlan(result.status, result.message)
 
 
-def straight_move(problem: Problem, pace: Pace, budget: Budget) -> Trajectory:
+def straight_move(problem: Problem, pace: CartesianLimits, budget: Budget) -> Trajectory:
     """The quickest motion along the straight line of the joints to a problem's one joint goal."""
     world = world_for(problem)
     check_departure(world, problem.start)
@@ -118,7 +119,7 @@ def straight_move(problem: Problem, pace: Pace, budget: Budget) -> Trajectory:
         return standstill(world, problem.start.position)
     path = np.linspace(problem.start.position, goal, STRAIGHT_POINTS)
     steps = np.linalg.norm(np.diff(Link(problem.robot, pace.link).positions(path), axis=0), axis=1)
-    answer = follow(world, path, budget.check, ToolPace(np.append(0.0, steps.cumsum()), pace.speed))
+    answer = time_waypoints(world, path, budget.check, ToolTravel(np.append(0.0, steps.cumsum()), pace.speed))
     if answer and not isinstance(answer[1], Fault):
         return answer[0]
     fine = np.linspace(path[0], goal, 8 * STRAIGHT_POINTS)
@@ -127,20 +128,22 @@ def straight_move(problem: Problem, pace: Pace, budget: Budget) -> Trajectory:
 
 
 def tracks_along(
-    problem: Problem, tool: Tool, strokes: Sequence[Stroke], budget: Budget, *, may_rescue: bool = True
-) -> list[Track]:
+    problem: Problem, tool: ToolFrame, strokes: Sequence[CartesianSegment], budget: Budget, *, may_rescue: bool = True
+) -> list[JointPath]:
     """A whole track for each of some strokes, which follow each other from the problem's start."""
     world = world_for(problem)
     check_departure(world, problem.start)
-    tracks: list[Track] = []
+    tracks: list[JointPath] = []
     for stroke in strokes:
         start = tracks[-1].path[-1] if tracks else problem.start.position
-        tracks.append(Tracker(world, tool, stroke, start, budget).best(may_rescue=may_rescue))
+        tracks.append(CartesianInterpolator(world, tool, stroke, start, budget).best(may_rescue=may_rescue))
         _check_whole(stroke, tracks[-1])
     return tracks
 
 
-def timed_whole(world: World, stroke: Stroke, track: Track, pace: Pace, budget: Budget) -> Trajectory:
+def timed_whole(
+    world: World, stroke: CartesianSegment, track: JointPath, pace: CartesianLimits, budget: Budget
+) -> Trajectory:
     """The certified motion along all of a stroke."""
     trajectory, reached = timed_part(world, stroke, track, pace, budget)
     _check_whole(stroke, reached)
@@ -148,20 +151,24 @@ def timed_whole(world: World, stroke: Stroke, track: Track, pace: Pace, budget: 
     return trajectory
 
 
-def motion_of(stage: Stage, problem: Problem, trajectory: Trajectory, resting: Resting, tool: Tool) -> Motion:
+def motion_of(
+    stage: StepContext, problem: Problem, trajectory: Trajectory, resting: RestingContacts, tool: ToolFrame
+) -> MoveAction:
     """The action of a trajectory that is certified in the eased scene."""
-    return Motion((stage.number,), replace(problem, goals=()), trajectory, resting=resting, tool=tool)
+    return MoveAction((stage.number,), replace(problem, goals=()), trajectory, resting=resting, tool=tool)
 
 
-def with_blend(motion: Motion, radius: float) -> Motion:
+def with_blend(motion: MoveAction, radius: float) -> MoveAction:
     """The motion with the blend radius [m] that its step asks for."""
     return replace(motion, blend=radius, is_blend_asked=radius > 0)
 
 
-def _check_whole(stroke: Stroke, track: Track) -> None:
+def _check_whole(stroke: CartesianSegment, track: JointPath) -> None:
     if track.cause:
         status = Status.NO_IK_SOLUTION if track.cause in (OUT_OF_REACH, SINGULAR) else Status.NOT_CERTIFIED
-        raise Stuck(status, describe_end(stroke, track), Depends.TOOL if track.is_hopeless else Depends.JOINTS)
+        raise StepFailure(
+            status, describe_end(stroke, track), Dependency.TOOL if track.is_hopeless else Dependency.JOINTS
+        )
 
 
 def _fixes_the_tool(goal: Goal) -> bool:
@@ -169,6 +176,10 @@ def _fixes_the_tool(goal: Goal) -> bool:
     return not goal.leaves_a_choice if target is None else target.position is not None and target.rotation is not None
 
 
-def _tool_of(problem: Problem) -> Tool:
+def _tool_of(problem: Problem) -> ToolFrame:
     target = problem.goals[0].target
-    return Tool(target.link, make_pose(target.offset.tolist())) if target else Tool(problem.robot.tool_link, np.eye(4))
+    return (
+        ToolFrame(target.link, make_pose(target.offset.tolist()))
+        if target
+        else ToolFrame(problem.robot.tool_link, np.eye(4))
+    )

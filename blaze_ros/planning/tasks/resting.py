@@ -8,10 +8,10 @@ from blaze_ros.certificate.resting import resting_excuses
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.scene import ContactRules, RestingPlace, Scene
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 
 
-class End(NamedTuple):
+class RestingEnd(NamedTuple):
     """Joint positions (n,) at which a motion begins or ends, and the held objects that may rest there."""
 
     q: Floats
@@ -19,14 +19,14 @@ class End(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Resting:
+class RestingContacts:
     """The `places` of a motion at which held objects rest, and the `pairs` of such an object and its support."""
 
     pairs: frozenset[tuple[str, str]] = frozenset()
     places: tuple[RestingPlace, ...] = ()
 
     @classmethod
-    def of_all(cls, parts: Sequence["Resting"]) -> "Resting":
+    def of_all(cls, parts: Sequence["RestingContacts"]) -> "RestingContacts":
         """That of a motion that is joined from parts."""
         places = tuple(place for part in parts for place in part.places)
         return cls(frozenset[tuple[str, str]]().union(*(part.pairs for part in parts)), places)
@@ -36,15 +36,15 @@ class Resting:
         return replace(scene, resting=self.places) if self.places else scene
 
 
-def resting_at(problem: Problem, ends: Sequence[End]) -> Resting:
+def resting_at(problem: Problem, ends: Sequence[RestingEnd]) -> RestingContacts:
     """What rests at the ends of a motion."""
     places = tuple(RestingPlace(name, tuple(end.q.tolist())) for end in ends for name in end.names)
     if not places:
-        return Resting()
+        return RestingContacts()
     world = World(problem.robot, replace(problem.scene, resting=places), problem.settings, self_collision=False)
     names = world.geometry.names
     excuses = [excuse for end in ends for excuse in resting_excuses(world, end.q)]
-    return Resting(frozenset((names[excuse.body], names[excuse.other]) for excuse in excuses), places)
+    return RestingContacts(frozenset((names[excuse.body], names[excuse.other]) for excuse in excuses), places)
 
 
 def untouchable(scene: Scene, names: Collection[str]) -> Scene:

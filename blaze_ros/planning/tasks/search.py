@@ -8,13 +8,21 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.tasks import handling, moves
-from blaze_ros.planning.tasks.actions import Motion, TaskResult
+from blaze_ros.planning.tasks import moves, pick_place
+from blaze_ros.planning.tasks.actions import MoveAction, TaskResult
+from blaze_ros.planning.tasks.candidates import (
+    Candidate,
+    CandidatesByPose,
+    Choice,
+    Choices,
+    DeadEnd,
+    StepContext,
+    TaskState,
+)
 from blaze_ros.planning.tasks.joining import joined_actions
-from blaze_ros.planning.tasks.stage import Choice, Choices, Failure, Situation, Stage, Way, Ways
-from blaze_ros.planning.tasks.steps import Attach, Grip, Move, Pick, Place, Task, ToolPath, Visit
+from blaze_ros.planning.tasks.steps import Attach, Grip, Move, Pick, PickOrPlace, Place, Task, ToolPath
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 
@@ -31,10 +39,10 @@ def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> Tas
 
 class _Search:
     def __init__(self, problem: Problem, task: Task, budget: Budget) -> None:
-        self._start = Situation(replace(problem, task=None), root=problem.robot)
+        self._start = TaskState(replace(problem, task=None), root=problem.robot)
         self._task = task
         self._budget = budget
-        self._furthest: tuple[int, Failure] | None = None  # the first failure of the last step that was reached
+        self._furthest: tuple[int, DeadEnd] | None = None  # the first failure of the last step that was reached
 
     def result(self) -> TaskResult:
         budget = self._budget
@@ -54,7 +62,7 @@ class _Search:
             return TaskResult(failure.status, str(failure), budget.elapsed)
         choices = {number: way.pose for number, way in enumerate(ways) if way.pose is not None}
         result = TaskResult(Status.SUCCESS, "", budget.elapsed, actions=actions, choices=choices)
-        loads = (load for action in actions if isinstance(action, Motion) for load in action.problem.scene.attached)
+        loads = (load for action in actions if isinstance(action, MoveAction) for load in action.problem.scene.attached)
         return replace(result, message=f"a safe motion of {result.duration:.3f} s{warn_of_unknown_masses(loads)}")
 
     def _failed(self, remark: str = "") -> TaskResult:
@@ -62,15 +70,15 @@ class _Search:
         number, failure = self._furthest
         step = self._task.steps[number]
         words = failure.words if failure.status is Status.TIMED_OUT else failure.words + remark
-        if isinstance(step, Visit) and len(step.poses) > 1:
+        if isinstance(step, PickOrPlace) and len(step.poses) > 1:
             words = f"none of {len(step.poses)} poses was found to work; {words}"
         return TaskResult(failure.status, self._task.named(number, words), self._budget.elapsed, failed_step=number)
 
-    def _find_ways(self) -> list[Way] | None:
+    def _find_ways(self) -> list[Candidate] | None:
         """One for each step. The stack has the tries of each step so far, which hear why their last way failed."""
         if not self._task.steps:
             return []
-        ways: list[Way] = []
+        ways: list[Candidate] = []
         stack = [self._tries(0, self._start)]
         culprits: Choices | None = None
         while stack:
@@ -91,14 +99,14 @@ class _Search:
             culprits = None
         return None
 
-    def _tries(self, number: int, at: Situation) -> Generator[Way, Choices, Choices]:
+    def _tries(self, number: int, at: TaskState) -> Generator[Candidate, Choices, Choices]:
         """Yields a step's ways while its own choices are to blame, and returns the earlier choices that are."""
         pose = Choice(number, is_of_joints=False)
         joints = Choice(number, is_of_joints=True)
         blamed: Choices = frozenset()
-        for of_one_pose in _ways(Stage(self._task, number, at, self._budget)):
+        for of_one_pose in _ways(StepContext(self._task, number, at, self._budget)):
             for way in of_one_pose:
-                culprits = self._note(number, way) if isinstance(way, Failure) else (yield way)
+                culprits = self._note(number, way) if isinstance(way, DeadEnd) else (yield way)
                 if culprits.isdisjoint({pose, joints}):
                     return culprits
                 blamed |= culprits
@@ -106,30 +114,30 @@ class _Search:
                     break
         return blamed - {pose, joints}
 
-    def _note(self, number: int, failure: Failure) -> Choices:
+    def _note(self, number: int, failure: DeadEnd) -> Choices:
         if self._furthest is None or number > self._furthest[0]:
             self._furthest = number, failure
         self._budget.check()
         return failure.culprits
 
 
-def _ways(stage: Stage) -> Ways:
+def _ways(stage: StepContext) -> CandidatesByPose:
     number = stage.number
     step = stage.task.steps[number]
     try:
         if isinstance(step, Move):
             yield moves.ways_to_move(stage, step)
         elif isinstance(step, Pick):
-            yield from handling.ways_to_pick(stage, step)
+            yield from pick_place.ways_to_pick(stage, step)
         elif isinstance(step, Place):
-            yield from handling.ways_to_place(stage, step)
+            yield from pick_place.ways_to_place(stage, step)
         elif isinstance(step, ToolPath):
             yield iter([moves.way_along(stage, step)])
         elif isinstance(step, Grip):
-            yield iter([handling.way_to_grip(number, stage.at, step)])
+            yield iter([pick_place.way_to_grip(number, stage.at, step)])
         elif isinstance(step, Attach):
-            yield iter([handling.way_to_attach(number, stage.at, step)])
+            yield iter([pick_place.way_to_attach(number, stage.at, step)])
         else:
-            yield iter([handling.way_to_detach(number, stage.at, step)])
+            yield iter([pick_place.way_to_detach(number, stage.at, step)])
     except NoPlan as error:
         yield iter([stage.failure(error, stage.at)])

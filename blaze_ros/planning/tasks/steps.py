@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
-from blaze_ros.planning.paths.cartesian import Pace
-from blaze_ros.planning.paths.strokes import Stroke
-from blaze_ros.planning.paths.tracking import Tool
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.paths.cartesian import CartesianLimits
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.paths.segments import CartesianSegment
+from blaze_ros.planning.problem import Problem
 
 # From the problem that a step begins in, to the one with the step's own goals, limits and constraints.
 Ask = Callable[[Problem], Problem]
@@ -24,7 +24,7 @@ class Move:
     ask: Ask
     blend: float = 0.0
     is_straight: bool = False
-    pace: Pace = field(default_factory=Pace)
+    pace: CartesianLimits = field(default_factory=CartesianLimits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,9 @@ class ToolPath:
     """Along lines or an arc, which `lay_out` makes for the problem that was asked."""
 
     ask: Ask
-    lay_out: Callable[[Problem], tuple[Tool, list[Stroke]]]
+    lay_out: Callable[[Problem], tuple[ToolFrame, list[CartesianSegment]]]
     blend: float = 0.0
-    pace: Pace = field(default_factory=Pace)
+    pace: CartesianLimits = field(default_factory=CartesianLimits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Detach:
 
 
 @dataclass(frozen=True, eq=False)
-class Visit:
+class PickOrPlace:
     """A free move, a straight approach to one of some poses, a change of the hand, and a straight retreat.
 
     `approach` and `retreat` are each a length [m] in the usual direction, or the travel (3,) in the base frame.
@@ -90,14 +90,14 @@ class Visit:
 
 
 @dataclass(frozen=True, eq=False)
-class Pick(Visit):
+class Pick(PickOrPlace):
     """The poses are grasps: those of the link that the object is attached to."""
 
     attach: Attach
 
 
 @dataclass(frozen=True, eq=False)
-class Place(Visit):
+class Place(PickOrPlace):
     """The poses are those of the held object."""
 
     name: str

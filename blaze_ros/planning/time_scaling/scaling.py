@@ -28,7 +28,7 @@ from blaze_ros.planning.time_scaling.kernels.rows import (
     speed_ceilings,
 )
 from blaze_ros.planning.time_scaling.kernels.survey import Tracking, allowed_speed_factors
-from blaze_ros.planning.timing import with_effort
+from blaze_ros.planning.time_scaling.uniform import with_effort
 
 # The fraction of each limit that the samples may use. Between them, a motion needs a little more.
 FIRST_USE = {"velocity": 0.999, "acceleration": 0.995, "jerk": 0.97, "torque": 0.99, "commanded torque": 0.99}

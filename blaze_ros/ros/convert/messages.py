@@ -10,12 +10,12 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamp
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 MOST_POINTS = 20_000  # checking more would keep a node from answering a stop
 AT_REST = 1e-6  # rad/s at the last point of a trajectory
@@ -103,7 +103,7 @@ def trajectory_message(trajectory: Trajectory, frame: str, with_effort: bool) ->
     return JointTrajectory(header=Header(frame_id=frame), joint_names=list(trajectory.joint_names), points=points)
 
 
-def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_motion: bool = False) -> Points:
+def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_motion: bool = False) -> TrajectoryPoints:
     """The points of a trajectory, in the order of `joints`. Raises BlazeError if they make no trajectory.
 
     Efforts are checked and then dropped, since the model gives them. The last point must be at rest, unless the
@@ -131,7 +131,7 @@ def points_of(message: JointTrajectory, joints: Sequence[str], *, may_end_in_mot
             v[-1] = 0.0
         elif not may_end_in_motion:
             raise BlazeError(f"the last point must be at rest, but {joints[last_speeds.argmax()]} still moves")
-    return Points(times=times, positions=q, velocities=v, accelerations=a)
+    return TrajectoryPoints(times=times, positions=q, velocities=v, accelerations=a)
 
 
 def _column(message: JointTrajectory, name: str, order: list[int]) -> Floats | None:

@@ -13,8 +13,8 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.paths.cartesian import Line, Pace, Reach, along_line
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
 from blaze_ros.ros.convert.messages import xyz, xyzw
@@ -33,7 +33,9 @@ def cartesian_problem(
     return replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))
 
 
-def line_of(request: GetCartesianPath.Request, request_state: RequestState, parameters: PlannerParameters) -> Line:
+def line_of(
+    request: GetCartesianPath.Request, request_state: RequestState, parameters: PlannerParameters
+) -> CartesianPath:
     """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap."""
     robot = request_state.robot
     check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
@@ -52,7 +54,7 @@ def line_of(request: GetCartesianPath.Request, request_state: RequestState, para
         robot.urdf.prismatic, _threshold(request.prismatic_jump_threshold), _threshold(request.revolute_jump_threshold)
     )
     capped_link, top_speed = speed_cap(robot, request) or (None, math.inf)
-    return Line(
+    return CartesianPath(
         link=link,
         mount=link_from_frame,
         waypoints=[base_from_header @ waypoint for waypoint in waypoints],
@@ -60,14 +62,14 @@ def line_of(request: GetCartesianPath.Request, request_state: RequestState, para
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),
         tolerance=parameters.cartesian_tolerance,
-        pace=Pace(top_speed, link=capped_link),
+        pace=CartesianLimits(top_speed, link=capped_link),
     )
 
 
-def reach_along(problem: Problem, line: Line, budget: Budget) -> Reach:
+def reach_along(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
     """Follow a line as far as is safe. Raises Refusal where the planner raises NoPlan."""
     try:
-        return along_line(problem, line, budget)
+        return plan_cartesian_path(problem, line, budget)
     except NoPlan as failure:
         raise Refusal(REASONS[failure.status], str(failure)) from None
 

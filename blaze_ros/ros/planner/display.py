@@ -18,7 +18,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.result import Report
+from blaze_ros.planning.result import SearchReport
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.markers import path_markers, scene_markers
 from blaze_ros.ros.convert.messages import transform_message
@@ -53,7 +53,7 @@ class Display:
         self._preview_links = lru_cache(maxsize=1)(partial(LinkTransforms, prefix=PREVIEW))
         self._drawing = Background("scene_markers")
         self._drawn_scene: PlanningScene | None = None
-        self._undrawn_report: Report | None = None
+        self._undrawn_report: SearchReport | None = None
         self._preview: _Preview | None = None
         runtime.on_tick.append(self._draw)
 
@@ -61,7 +61,9 @@ class Display:
     def _robot(self) -> Robot:
         return self._configuration.robot
 
-    def show_plan(self, trajectory: Trajectory, report: Report, start: RobotState, message: RobotTrajectory) -> None:
+    def show_plan(
+        self, trajectory: Trajectory, report: SearchReport, start: RobotState, message: RobotTrajectory
+    ) -> None:
         """Publish a plan, and begin its preview. `message` is the trajectory as its client gets it."""
         if trajectory.joint_names == self._robot.joint_names:
             self._trajectories.publish(message.joint_trajectory)
@@ -100,7 +102,7 @@ class Display:
         with self._drawing.paced():
             self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
 
-    def _tool_paths(self, report: Report) -> dict[str, Floats]:
+    def _tool_paths(self, report: SearchReport) -> dict[str, Floats]:
         urdf = self._robot.urdf
         paths = {}
         for name, curve in report.curves.items():

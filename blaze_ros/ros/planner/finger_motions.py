@@ -13,12 +13,12 @@ from rclpy.task import Future
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.fingers import is_opening
 from blaze_ros.execution.monitor.context import ANSWER_TIME
-from blaze_ros.execution.tasks import plan_or_refuse
+from blaze_ros.execution.motion_sources import plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.fingers import finger_problem
+from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.ros.convert.gripper_messages import GripperAction
 from blaze_ros.ros.graph import served_action_type
@@ -162,7 +162,7 @@ class FingerMotions:
         def plan() -> Planned:
             now = request_state_of(self._scene, self._scene.snapshot(), None, diff)
             settings = self._configuration.parameters.settings
-            problem = finger_problem(now.robot, now.start.position, gripper, goal, now.state.scene(), settings)
+            problem = gripper_move(now.robot, now.start.position, gripper, goal, now.state.scene(), settings)
             return plan_or_refuse(problem, interrupt)
 
         planned = await self._runtime.compute(self._workers, plan)

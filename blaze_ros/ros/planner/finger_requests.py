@@ -8,12 +8,12 @@ import numpy as np
 from moveit_msgs.msg import Constraints, MotionPlanRequest
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.ros.convert.constraints import is_empty
 from blaze_ros.ros.convert.messages import points_of
 
@@ -54,7 +54,7 @@ def gripper_in(message: JointTrajectory, robot: Robot) -> tuple[Gripper, float] 
     return None
 
 
-def arm_points(message: JointTrajectory, robot: Robot) -> tuple[Points, list[str]]:
+def arm_points(message: JointTrajectory, robot: Robot) -> tuple[TrajectoryPoints, list[str]]:
     """The points of a trajectory for all of the arm's joints or a group's, and those joints. Raises BlazeError."""
     staying = _linkage_positions(robot)
     fingers = [name for name in dict.fromkeys(message.joint_names) if name in staying]
@@ -66,8 +66,7 @@ def arm_points(message: JointTrajectory, robot: Robot) -> tuple[Points, list[str
         position, play = staying[name]
         if np.abs(positions - position).max() > play:
             raise BlazeError(_not_together(name))
-    rates = (None if rows is None else rows[:, : len(joints)] for rows in (points.velocities, points.accelerations))
-    return Points(points.times, points.positions[:, : len(joints)], *rates), joints
+    return points.mapped(lambda rows: rows[:, : len(joints)]), joints
 
 
 def _driven_position(gripper: Linkage, positions: Mapping[str, float]) -> float:

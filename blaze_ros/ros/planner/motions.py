@@ -14,13 +14,13 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
 from blaze_ros.execution.monitor.context import ANSWER_TIME
-from blaze_ros.execution.tasks import Move, Replay, plan_or_refuse
+from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion, plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, of_joints
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
@@ -163,14 +163,14 @@ class Motions:
             await self._move_fingers(gripper, finger_goal(gripper, request), diff, interrupt, result)
             return
 
-        def problem_from(start: Start) -> Problem:
+        def problem_from(start: StartState) -> Problem:
             request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
             return problem_or_task(self._parameters, request, replace(request_state, start=start))
 
         rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
         is_free = not is_shaped(request, request.pipeline_id)
         may_replan = (options.replan or self._parameters.replan) and is_free
-        task = Move(partial(self._basis, diff, group.name), problem_from)
+        task = PlannedMotion(partial(self._basis, diff, group.name), problem_from)
         goal = Goal(
             task=task,
             replans=rounds - 1 if may_replan else 0,
@@ -209,7 +209,7 @@ class Motions:
         if fingers:
             await self._move_fingers(*fingers, diff=None, interrupt=interrupt, result=result)
         elif arm:
-            task = Replay(partial(self._basis, None, None), self._parameters.settings, *arm)
+            task = GivenMotion(partial(self._basis, None, None), self._parameters.settings, *arm)
             await self._execution.run(
                 Goal(task, due=seconds_of(message.header.stamp)), interrupt, partial(self._hear_replay, result)
             )

@@ -12,10 +12,10 @@ from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.paths.cartesian import Pace
-from blaze_ros.planning.paths.strokes import LONGEST_STEP, Legs, Stroke, arc_round, arc_through
-from blaze_ros.planning.paths.tracking import Tool
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.paths.cartesian import CartesianLimits
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.paths.segments import LONGEST_STEP, CartesianSegment, Polyline, arc_round, arc_through
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.tasks.steps import Grip, Move, Step, Task, ToolPath
 from blaze_ros.ros.convert.constraints import header_pose, is_empty
 from blaze_ros.ros.convert.messages import xyz
@@ -77,7 +77,9 @@ def step_of(
         return problem_of(parameters, plain, state_at(problem))
 
     if request.planner_id == "PTP":
-        return Move(ask, blend, is_straight=True, pace=Pace(cap.speed, link=cap.link) if cap else Pace())
+        return Move(
+            ask, blend, is_straight=True, pace=CartesianLimits(cap.speed, link=cap.link) if cap else CartesianLimits()
+        )
     pace = _scaled_pace(parameters, request)
     if cap:
         pace = replace(pace, speed=min(pace.speed, cap.speed), link=cap.link)
@@ -95,7 +97,7 @@ def _plain(request: MotionPlanRequest) -> MotionPlanRequest:
     return plain
 
 
-def _scaled_pace(parameters: PlannerParameters, request: MotionPlanRequest) -> Pace:
+def _scaled_pace(parameters: PlannerParameters, request: MotionPlanRequest) -> CartesianLimits:
     full = parameters.cartesian_pace
     return replace(
         full,
@@ -115,11 +117,13 @@ def _check_arc_point(message: Constraints) -> None:
         raise Refusal(Reason.INVALID_TRAJECTORY, words)
 
 
-def _lay_out(request: MotionPlanRequest, problem: Problem, request_state: RequestState) -> tuple[Tool, list[Stroke]]:
+def _lay_out(
+    request: MotionPlanRequest, problem: Problem, request_state: RequestState
+) -> tuple[ToolFrame, list[CartesianSegment]]:
     tool, goal = _goal_pose(request, problem, request_state)
     here = problem.robot.urdf.link_pose(tool.link, problem.start.position) @ tool.mount
     if request.planner_id == "LIN":
-        return tool, Legs([here, goal]).strokes(tolerance=0.0, step=LONGEST_STEP)
+        return tool, Polyline([here, goal]).strokes(tolerance=0.0, step=LONGEST_STEP)
     (constraint,) = request.path_constraints.position_constraints
     base_from_header = header_pose(constraint.header, request_state.frames, problem.robot.urdf.base_link)
     point = move_points(base_from_header, np.array(xyz(constraint.constraint_region.primitive_poses[0].position)))
@@ -128,19 +132,19 @@ def _lay_out(request: MotionPlanRequest, problem: Problem, request_state: Reques
     return tool, [ARCS[request.path_constraints.name](here, point, goal)]
 
 
-def _goal_pose(request: MotionPlanRequest, problem: Problem, request_state: RequestState) -> tuple[Tool, Floats]:
+def _goal_pose(request: MotionPlanRequest, problem: Problem, request_state: RequestState) -> tuple[ToolFrame, Floats]:
     """The frame that follows the path, and its last pose (4, 4)."""
     goal = problem.goals[0]
     target = goal.target
     if target is None:
         named = request.path_constraints.position_constraints if request.planner_id == "CIRC" else []
-        tool = Tool(*request_state.frames.moving_anchor((named and named[0].link_name) or problem.robot.tool_link))
+        tool = ToolFrame(*request_state.frames.moving_anchor((named and named[0].link_name) or problem.robot.tool_link))
         q = np.where(np.isnan(goal.joints), problem.start.position, goal.joints)
         return tool, problem.robot.urdf.link_pose(tool.link, q) @ tool.mount
     if target.position is None or target.rotation is None or not np.isnan(goal.joints).all():
         words = f"{request.planner_id} takes a goal of joints, or else of one position and one orientation"
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, words)
-    return Tool(target.link, _pose(target.turn, target.offset)), _pose(target.rotation, target.position)
+    return ToolFrame(target.link, _pose(target.turn, target.offset)), _pose(target.rotation, target.position)
 
 
 def _pose(rotation: Floats, position: Floats) -> Floats:

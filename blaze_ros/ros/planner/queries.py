@@ -20,10 +20,10 @@ from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.ik.query import find_configuration
-from blaze_ros.planning.problem.problem import COSTS, LinkTarget
+from blaze_ros.planning.ik_query import find_configuration
+from blaze_ros.planning.problem import COSTS, LinkTarget
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
-from blaze_ros.planning.validity import Encroachment, check_validity
+from blaze_ros.planning.validity import ClearanceViolation, check_validity
 from blaze_ros.ros.convert.constraints import constraint_set_of, header_pose
 from blaze_ros.ros.convert.messages import (
     point_message,
@@ -153,7 +153,7 @@ class Queries:
             ConstraintEvalResult(result=entry.met, distance=entry.distance) for entry in validity.evaluations
         ]
 
-    def _contact_message(self, encroachment: Encroachment, state: PlanningScene) -> ContactInformation:
+    def _contact_message(self, encroachment: ClearanceViolation, state: PlanningScene) -> ContactInformation:
         return ContactInformation(
             header=Header(frame_id=self._base),
             position=point_message(encroachment.point),

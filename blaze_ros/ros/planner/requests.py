@@ -21,10 +21,9 @@ from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.constraint_set.constraint_set import goals_among
-from blaze_ros.planning.fingers import finger_problem
+from blaze_ros.planning.gripper_moves import gripper_move
 from blaze_ros.planning.ik.targets import speed_limit
-from blaze_ros.planning.problem.problem import COSTS, Problem, Start
-from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
+from blaze_ros.planning.problem import COSTS, MIN_SCALE, Problem, StartState, scaled_limits
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
 from blaze_ros.ros.joint_monitor import named_values
 from blaze_ros.ros.planner.finger_requests import finger_goal, without_fingers
@@ -44,7 +43,7 @@ class RequestState:
 
     robot: Robot
     state: PlanningScene
-    start: Start
+    start: StartState
     frames: Frames
 
     def for_group(self, name: str) -> "RequestState":
@@ -94,7 +93,7 @@ def request_state_of(
     velocities = monitor.joints.velocities() | velocities
     v = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
-    start = Start(q, v if np.abs(v).max() >= STILL else np.zeros_like(v))
+    start = StartState(q, v if np.abs(v).max() >= STILL else np.zeros_like(v))
     robot = monitor.robot(positions)
     return RequestState(robot=robot, state=scene, start=start, frames=monitor.frames(scene, q, robot))
 
@@ -156,7 +155,7 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
     if gripper := robot.gripper_of(group_of(robot, request.group_name)):
         goal = finger_goal(gripper, request)
         scene = request_state.state.scene()
-        return finger_problem(robot, request_state.start.position, gripper, goal, scene, parameters.settings)
+        return gripper_move(robot, request_state.start.position, gripper, goal, scene, parameters.settings)
     request_state = request_state.for_group(request.group_name)
     robot = request_state.robot
     frames = request_state.frames
@@ -194,7 +193,7 @@ def path_problem(
     velocity_scale = min(scale_of(request.max_velocity_scaling_factor) / velocity_cap, 1.0)
     acceleration_scale = min(scale_of(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0)
     path = constraint_set_of(request.path_constraints, robot.urdf, request_state.frames)
-    limits = path.narrow_limits(scaled(settings.limits, velocity_scale, acceleration_scale), start.position)
+    limits = path.narrow_limits(scaled_limits(settings.limits, velocity_scale, acceleration_scale), start.position)
     return Problem(
         robot=robot,
         start=start,
@@ -208,8 +207,8 @@ def path_problem(
 def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Request) -> SpeedCap | None:
     """The Cartesian speed cap of either kind of request, if it has one."""
     speed = request.max_cartesian_speed
-    if math.isnan(speed) or 0 < speed < SLOWEST_SCALE:
-        raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {SLOWEST_SCALE:g} m/s")
+    if math.isnan(speed) or 0 < speed < MIN_SCALE:
+        raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {MIN_SCALE:g} m/s")
     if not 0 < speed < math.inf:
         return None
     link = request.cartesian_speed_limited_link or robot.tool_link
@@ -220,9 +219,9 @@ def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Reques
 
 def scale_of(factor: float) -> float:
     """The fraction of a limit that a scaling factor asks for. As in MoveIt, one that is out of range asks for all."""
-    if math.isnan(factor) or 0 < factor < SLOWEST_SCALE:
+    if math.isnan(factor) or 0 < factor < MIN_SCALE:
         raise Refusal(
-            Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {SLOWEST_SCALE:g}, not {factor}"
+            Reason.UNSUPPORTED, f"a scaling factor must be a number, and at least {MIN_SCALE:g}, not {factor}"
         )
     return factor if 0 < factor <= 1 else 1.0
 

@@ -9,14 +9,14 @@ from dataclasses import replace
 from moveit_msgs.msg import MotionSequenceItem
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.tasks import arm_trajectory, at_rest
+from blaze_ros.execution.motion_sources import arm_trajectory
 from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_TASK_STEPS, check_count
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.tasks.actions import Action, Gripping
+from blaze_ros.planning.problem import Problem, at_rest
+from blaze_ros.planning.tasks.actions import GripAction, TaskAction
 from blaze_ros.planning.tasks.steps import Task
 from blaze_ros.ros.planner.pilz_requests import StateAt, check_at_rest, step_of
 from blaze_ros.ros.planner.requests import RequestState, allowed_time, check_request, group_of
@@ -71,12 +71,14 @@ def sequence_problem(
     )
 
 
-def runs_of(problem: Problem, items: Sequence[MotionSequenceItem], actions: Sequence[Action]) -> Iterator[Trajectory]:
+def runs_of(
+    problem: Problem, items: Sequence[MotionSequenceItem], actions: Sequence[TaskAction]
+) -> Iterator[Trajectory]:
     """A trajectory for each run of items of one group, with that group's joints."""
     for name, run in itertools.groupby(range(len(items)), key=lambda number: _group(items[number])):
         numbers = set(run)
         own = [action for action in actions if action.steps[0] in numbers]
-        if grips := [action.trajectory for action in own if isinstance(action, Gripping)]:
+        if grips := [action.trajectory for action in own if isinstance(action, GripAction)]:
             trajectory = joined(grips)
         else:
             trajectory = arm_trajectory(problem, own)

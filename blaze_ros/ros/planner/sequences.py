@@ -10,12 +10,12 @@ from moveit_msgs.msg import MotionSequenceItem, MotionSequenceResponse, RobotSta
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.monitor.actions import Goal
 from blaze_ros.execution.monitor.context import ANSWER_TIME
-from blaze_ros.execution.planned import Follow, of_step
-from blaze_ros.execution.tasks import arm_trajectory
+from blaze_ros.execution.motion_sources import arm_trajectory
+from blaze_ros.execution.task_validation import TaskMotion, of_step
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS
-from blaze_ros.planning.tasks.actions import Action, Gripping, Motion, TaskResult
+from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskAction, TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.ros.convert.messages import trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
@@ -170,17 +170,17 @@ class Sequences:
             raise Refusal(REASONS[result.status], result.message)
         return result
 
-    async def _carry_out(self, action: Action, diff: SceneDiff | None, interrupt: Interrupt) -> None:
+    async def _carry_out(self, action: TaskAction, diff: SceneDiff | None, interrupt: Interrupt) -> None:
         def basis() -> SceneBasis:
             snapshot = self._scene.snapshot()
             return SceneBasis(
                 snapshot.version, self._scene.robot_in(snapshot), self._scene.view(snapshot, diff).scene()
             )
 
-        if isinstance(action, Motion):
-            follow = Follow(basis, self._configuration.parameters.settings, action)
+        if isinstance(action, MoveAction):
+            follow = TaskMotion(basis, self._configuration.parameters.settings, action)
             await self._arm.run(Goal(follow), interrupt, hear=lambda _: None)
-        elif isinstance(action, Gripping):
+        elif isinstance(action, GripAction):
             await self._fingers.run(action.gripper, action.position, diff, interrupt, show=lambda *_: None)
 
 

@@ -76,7 +76,7 @@ def assert_runs_without_contact_and_within_10_mrad(user, problem):
     assert np.abs([state.output.effort / GEN3.limits.torque for state in tracking]).max() < 1
 
 
-@pytest.mark.parametrize("name", ["bin", "heavy_load"])
+@pytest.mark.parametrize("name", ["02_bin", "04_heavy_load"])
 def test_a_plan_runs_without_contact_and_within_10_mrad(name):
     problem = example(name)
     with stepped_gazebo(start=problem.start.position.tolist()) as user:
@@ -84,7 +84,7 @@ def test_a_plan_runs_without_contact_and_within_10_mrad(name):
 
 
 def test_with_a_real_arms_sensors_a_plan_past_the_shelf_is_no_contact_and_a_line_through_it_is():
-    problem = example("shelf")
+    problem = example("01_shelf")
     (recorded,) = yaml.safe_load(package_file("config/recorded_sensors.yaml").read_text()).values()
     with stepped_gazebo(start=problem.start.position.tolist(), **recorded["ros__parameters"]) as user:
         assert_runs_without_contact_and_within_10_mrad(user, problem)

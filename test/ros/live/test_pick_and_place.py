@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.realtime, pytest.mark.gazebo]
 pytest.importorskip("pymoveit2")  # rosdep has no key for it, so `colcon test` may run without
 
 ROBOT = "gen3_2f85"
-EXAMPLE = package_file("examples/pick_and_place.py")
+EXAMPLE = package_file("examples/07_pick_and_place.py")
 HOLDING = 0.14  # rad of the fingers round the cup
 PATIENCE = 400.0  # s
 

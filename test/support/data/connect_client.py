@@ -11,7 +11,7 @@ from blaze_ros.formats.files import package_file
 
 PATIENCE = 60.0  # s
 
-runpy.run_path(str(package_file("examples/pick_and_place.py")))["guard_action_clients"]()
+runpy.run_path(str(package_file("examples/07_pick_and_place.py")))["guard_action_clients"]()
 # pymoveit2 destroys the client that it probes the gripper with, which ends a thread that is spinning on it just then.
 ActionClient.destroy = lambda _: None
 

@@ -15,7 +15,7 @@ from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM
 from blaze_ros.planning.paths.smoothing import smoothed
 
-USUAL_TOLERANCE = 0.001  # m by which a curve may leave its waypoints; a radian counts as LEVER_ARM
+DEFAULT_TOLERANCE = 0.001  # m by which a curve may leave its waypoints; a radian counts as LEVER_ARM
 SHORTEST_STEP = 0.0005  # m between two poses
 LONGEST_STEP = 0.005  # m
 FEWEST_STEPS = 8  # of a stroke
@@ -30,7 +30,7 @@ RADIUS_PLAY = 0.01  # m by which the two ends' distances from an arc's centre ma
 TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
 
 
-class Stroke(NamedTuple):
+class CartesianSegment(NamedTuple):
     """Poses (M, 4, 4) in the base frame, to be passed from rest to rest. The first is where the stroke begins.
 
     `lengths` (M,) is the way [m] to each pose, counted from the beginning of the whole path.
@@ -40,7 +40,7 @@ class Stroke(NamedTuple):
     lengths: Floats
 
 
-class Legs:
+class Polyline:
     """Straight legs through some poses (4, 4). Each turns about one axis as it goes. Repeated poses are dropped.
 
     Attributes:
@@ -56,7 +56,7 @@ class Legs:
         self._twists = _twists(self._poses)
         self.lengths: Floats = np.append(0.0, np.cumsum(np.linalg.norm(self._twists, axis=1)))
 
-    def strokes(self, tolerance: float, step: float) -> list[Stroke]:
+    def strokes(self, tolerance: float, step: float) -> list[CartesianSegment]:
         """The way from corner to corner, each as one curve within a tolerance [m], in steps of at most `step` [m]."""
         step = min(max(step, SHORTEST_STEP), LONGEST_STEP)
         if self.lengths[-1] / step > MOST_STEPS:
@@ -91,23 +91,23 @@ class Legs:
                 corners.append(int(candidate))
         return sorted(corner + 1 for corner in corners)
 
-    def _stroke(self, first: int, last: int, tolerance: float, step: float) -> Stroke:
+    def _stroke(self, first: int, last: int, tolerance: float, step: float) -> CartesianSegment:
         knots = self.lengths[first : last + 1]
         is_curved = tolerance and last > first + 1
         if not is_curved:
             fewest = math.ceil(FEWEST_STEPS / (last - first))
             lengths = _subdivided(knots, step, fewest)
-            return Stroke(self.at(lengths), lengths)
+            return CartesianSegment(self.at(lengths), lengths)
         fitted = _subdivided(knots, min(step, 2 * tolerance + SHORTEST_STEP), fewest=1)
         curve = smoothed(fitted, _coordinates(self.at(fitted)), tolerance)
         lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + SHORTEST_STEP), FEWEST_STEPS)
         points = curve(lengths)
         poses = _poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
         poses[[0, -1]] = self._poses[[first, last]]
-        return Stroke(poses, lengths)
+        return CartesianSegment(poses, lengths)
 
 
-def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats | None = None) -> Stroke:
+def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats | None = None) -> CartesianSegment:
     """The arc from a pose (4, 4) about a centre (3,) by a rotation vector (3,) [rad].
 
     The tool turns with the arc, as a door's handle does, or else about one axis towards a `last_rotation` (3, 3).
@@ -122,10 +122,10 @@ def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats 
     )
     positions = centre + Rotation.from_rotvec(fractions[:, None] * turn).apply(spoke)
     rotations = Rotation.from_rotvec(fractions[:, None] * own_turn).as_matrix() @ here[:3, :3]
-    return Stroke(_poses(rotations, positions), length * fractions)
+    return CartesianSegment(_poses(rotations, positions), length * fractions)
 
 
-def arc_through(here: Floats, via: Floats, goal: Floats) -> Stroke:
+def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
     """The arc from one pose (4, 4) through a point (3,) to another. Raises BlazeError if they are in a line."""
     to_via = via - here[:3, 3]
     to_goal = goal[:3, 3] - here[:3, 3]
@@ -136,7 +136,7 @@ def arc_through(here: Floats, via: Floats, goal: Floats) -> Stroke:
     return arc_about(here, here[:3, 3] + offset, angle * axis, goal[:3, :3])
 
 
-def arc_round(here: Floats, centre: Floats, goal: Floats) -> Stroke:
+def arc_round(here: Floats, centre: Floats, goal: Floats) -> CartesianSegment:
     """The shorter arc from one pose (4, 4) to another about a centre (3,), which may be a little off."""
     first = here[:3, 3] - centre
     last = goal[:3, 3] - centre

@@ -26,7 +26,7 @@ USUAL_GAP = 0.8  # of the median between the shapes themselves
 MEASURED = 0.05  # m
 
 
-class Guidance(NamedTuple):
+class CollisionApproximation(NamedTuple):
     """How closely a seed and its flow look.
 
     Attributes:

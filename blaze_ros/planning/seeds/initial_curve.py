@@ -1,24 +1,18 @@
-"""From a path to a first curve, and from a finished curve to the points of a trajectory."""
+"""Seeds, and the curve that the flow begins with for a seed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Curve, Ends, Grid, grid_of
-from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes, peak_jerks
+from blaze_ros.aghf.curve import BoundaryConditions, Curve, Grid
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Limits
-from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.kernels.paths import frame_travel, positions_along, ramped_fractions, travel_time
+from blaze_ros.planning.time_scaling.uniform import MIN_DURATION, grid_size
 
-SHORTEST = 0.02  # s
-HEADROOM = 1.0005  # on a duration that just keeps the limits
-POINT_SPACING = 0.06  # s, on average
-MOST_POINTS = 512
-POINTS_MULTIPLE = 16  # few different grids are then built, and each is whole batches
 HERMITE_TRIES = 64  # durations
 HERMITE_LOAD = 1.3  # of a rate limit, that a Hermite seed may need
 RAMP_TIME = 1.5  # times the least that a joint needs to reach full speed
@@ -60,18 +54,14 @@ class Timing(NamedTuple):
     ramp: float
 
 
-def natural_timing(path: Floats, ends: Ends, limits: Limits) -> Timing:
+def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> Timing:
     """The timing with which waypoints (W, n) are comfortably travelled."""
     cruise = travel_time(dense(path), dense(limits.velocity))
     ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
     braking = BRAKING_TIME * float((np.abs(ends.velocity) / limits.acceleration).max())
-    duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, SHORTEST)
+    duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, MIN_DURATION)
     return Timing(duration, min(max(ramp / duration, SHORTEST_RAMP), LONGEST_RAMP))
-
-
-def _grid_size(wanted: float) -> int:
-    return min(POINTS_MULTIPLE * math.ceil(wanted / POINTS_MULTIPLE), MOST_POINTS)
 
 
 def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> int:
@@ -80,10 +70,10 @@ def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> in
     reaches = np.zeros(frames.shape[1])
     for carried in world.geometry.bodies[len(world.robot.cover.links) :]:
         reaches[carried.frame] = max(reaches[carried.frame], CARRIED_CARE * carried.reach)
-    return _grid_size(max(POINTS_PER_DEGREE * degree, fineness * frame_travel(frames, reaches) / BODY_STRIDE))
+    return grid_size(max(POINTS_PER_DEGREE * degree, fineness * frame_travel(frames, reaches) / BODY_STRIDE))
 
 
-def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: float | None) -> Curve:
+def first_curve(seed: Seed, ends: BoundaryConditions, grid: Grid, limits: Limits, duration: float | None) -> Curve:
     """The curve nearest to a seed. A path without times is travelled at an even speed, between two ramps."""
     path = seed.path
     natural, ramp = natural_timing(seed.path, ends, limits)
@@ -106,7 +96,9 @@ def first_curve(seed: Seed, ends: Ends, grid: Grid, limits: Limits, duration: fl
     return Curve.through(ends, grid, positions, duration=duration)
 
 
-def _hermite_curve(ends: Ends, grid: Grid, limits: Limits, duration: float | None, natural: float) -> Curve | None:
+def _hermite_curve(
+    ends: BoundaryConditions, grid: Grid, limits: Limits, duration: float | None, natural: float
+) -> Curve | None:
     """The lowest polynomial between moving ends, if some duration lets it nearly keep the limits.
 
     On a short way at speed, a seed with ramps would overshoot and come back, and the flow would keep that loop.
@@ -121,49 +113,3 @@ def _hermite_curve(ends: Ends, grid: Grid, limits: Limits, duration: float | Non
     best = int(np.maximum(loads, 1).argmin())
     free = np.zeros((len(ends.goal), grid.basis.free))
     return Curve(ends, grid.basis, free, float(durations[best])) if loads[best] < HERMITE_LOAD else None
-
-
-def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
-    """A curve from rest, stretched in time until it just meets the limits of velocity, acceleration and jerk.
-
-    The duration is multiplied by no less than `quickest`.
-    """
-    return replace(
-        curve, duration=max(curve.duration * max(least_stretch(*_points(curve), limits), quickest), SHORTEST)
-    )
-
-
-def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
-    """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
-    q, v, a = states[:3].transpose(0, 2, 1)
-    quintics = spline_coefficients(times, q, v, a)
-    lengths = times[1:] - times[:-1]
-    _, speed, acceleration = magnitudes(bound_pieces(quintics, lengths, PARTS)).max(axis=0).T
-    stretch = max(float((speed / limits.velocity).max()), math.sqrt((acceleration / limits.acceleration).max()))
-    if limits.has_jerk:
-        stretch = max(stretch, math.cbrt((peak_jerks(quintics, lengths) / limits.jerk).max()))
-    return HEADROOM * stretch
-
-
-def to_trajectory(world: World, curve: Curve) -> Trajectory:
-    """Points on a curve. Their times are whole nanoseconds, so that a ROS message holds exactly what was certified."""
-    curve = replace(curve, duration=round(curve.duration, 9))
-    exact_times, states = _points(curve)
-    times = exact_times.round(9)
-    states[:3] += (times - exact_times) * states[1:]
-    for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
-        states[order, :, -at] = value  # exact, where the sum over the basis has rounded
-    return with_effort(world, times, *states[:3])
-
-
-def _points(curve: Curve) -> tuple[Floats, Floats]:
-    """Times (N,) and states (4, n, N), close enough for quintics between them to follow the curve."""
-    wanted = max(curve.duration / POINT_SPACING, 2 * curve.basis.degree)
-    grid = grid_of(curve.basis, _grid_size(wanted))
-    return curve.duration * grid.times, curve.states(grid.table).reshape(4, -1, len(grid.times))
-
-
-def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) -> Trajectory:
-    """A trajectory from states (n, N)."""
-    columns = (np.ascontiguousarray(values.T) for values in (q, v, a, world.mechanism.torques(q, v, a)))
-    return Trajectory(world.robot.joint_names, times, *columns)

@@ -12,7 +12,7 @@ from blaze_ros.formats.models import optional_key, schema_of
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
-from blaze_ros.planning.paths.strokes import Stroke, arc_about, arc_round, arc_through
+from blaze_ros.planning.paths.segments import CartesianSegment, arc_about, arc_round, arc_through
 
 FRAMES = ("base", "offset", "tool")
 MOST_TURNS = 100
@@ -88,7 +88,7 @@ class ArcKeys:
             raise BlazeError("its axis has no direction")
         return self
 
-    def stroke(self, frame: str, here: Floats) -> Stroke:
+    def stroke(self, frame: str, here: Floats) -> CartesianSegment:
         """The arc of a link that starts `here` (4, 4). Raises BlazeError if the points give none."""
         base_from_frame = _base_from(frame, here)
         point = base_from_frame[:3] @ np.append(self.center if self.via is None else self.via, 1.0)  # type: ignore[arg-type]

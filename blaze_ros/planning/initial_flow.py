@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Curve, Ends, basis_of, grid_of
+from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.state_functions import LinkConstraint
-from blaze_ros.planning import timing
-from blaze_ros.planning.problem.problem import Problem
-from blaze_ros.planning.timing import Seed
+from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
 
 DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
 FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
@@ -23,7 +22,7 @@ STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
 
 
 @dataclass(frozen=True)
-class Freedom:
+class TimingOptions:
     """How the timing of a problem's motion may change.
 
     Attributes:
@@ -39,7 +38,7 @@ class Freedom:
     may_hurry: bool
 
     @classmethod
-    def of(cls, problem: Problem) -> "Freedom":
+    def of(cls, problem: Problem) -> "TimingOptions":
         """That of a problem."""
         is_free = problem.duration is None
         by_path_alone = all(isinstance(constraint, LinkConstraint) for constraint in problem.constraints)
@@ -51,15 +50,15 @@ class Freedom:
         )
 
 
-def first_flow(problem: Problem, world: World, freedom: Freedom, seed: Seed, fineness: int) -> Flow:
+def initial_flow(problem: Problem, world: World, freedom: TimingOptions, seed: Seed, fineness: int) -> Flow:
     """A flow at the curve that is nearest to a seed, with `fineness` times the usual quadrature points."""
     ends = _ends(problem, freedom, goal=seed.path[-1])
     level = min(seed.intricacy, len(DEGREES) - 1)
     degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if freedom.may_hurry else DEGREES[level]
-    grid = grid_of(basis_of(degree, ends.conditions), timing.points_for(world, seed.path, degree, fineness))
+    grid = grid_of(basis_of(degree, ends.conditions), points_for(world, seed.path, degree, fineness))
 
     def lasting(duration: float | None) -> Flow:
-        return flow_on(world, freedom, timing.first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
+        return flow_on(world, freedom, first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
 
     flow = lasting(problem.duration)
     # A seed is stretched for as long as that plainly helps, as it does with a cap on a speed.
@@ -71,7 +70,7 @@ def first_flow(problem: Problem, world: World, freedom: Freedom, seed: Seed, fin
     return flow
 
 
-def flow_on(world: World, freedom: Freedom, curve: Curve, points: int) -> Flow:
+def flow_on(world: World, freedom: TimingOptions, curve: Curve, points: int) -> Flow:
     """A flow from a curve, with so many quadrature points."""
     speeds = world.robot.limits.velocity
     return Flow(
@@ -83,11 +82,11 @@ def flow_on(world: World, freedom: Freedom, curve: Curve, points: int) -> Flow:
     )
 
 
-def _ends(problem: Problem, freedom: Freedom, goal: Floats) -> Ends:
+def _ends(problem: Problem, freedom: TimingOptions, goal: Floats) -> BoundaryConditions:
     start = problem.start
     # A step of the acceleration would be a jerk without bound.
     is_smooth = freedom.cost == "smooth" or problem.settings.limits.has_jerk
-    return Ends(
+    return BoundaryConditions(
         position=start.position,
         velocity=start.velocity,
         acceleration=np.zeros(len(goal)) if start.acceleration is None and is_smooth else start.acceleration,

@@ -1,12 +1,13 @@
 """What the planner is asked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
     from blaze_ros.planning.tasks.steps import Task
 
 COSTS = ("smooth", "effort", "time")
+MIN_SCALE = 0.001  # of a velocity or acceleration limit
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class StartState:
     """The state that a motion begins in, as arrays (joints,) [rad, rad/s, rad/s²].
 
     An acceleration of None is zero for the cost `smooth`, and free for the others.
@@ -30,6 +32,11 @@ class Start:
     position: Floats
     velocity: Floats
     acceleration: Floats | None = None
+
+
+def at_rest(q: Floats) -> StartState:
+    """The start state of an arm that stands still at the joint positions q (n,)."""
+    return StartState(q, np.zeros_like(q))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +105,7 @@ class Problem:
     """
 
     robot: Robot
-    start: Start
+    start: StartState
     goals: tuple[Goal, ...]
     scene: Scene
     settings: Settings
@@ -116,3 +123,14 @@ class Problem:
     def posed_links(self) -> list[str]:
         """The links that the goals give a pose to."""
         return list(dict.fromkeys(goal.target.link for goal in self.goals if goal.target))
+
+
+def scaled_limits(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:
+    """The limits, each multiplied by its fraction. `torque` applies to the link's and to the commanded one."""
+    return replace(
+        limits,
+        velocity=velocity * limits.velocity,
+        acceleration=acceleration * limits.acceleration,
+        torque=torque * limits.torque,
+        command_torque=torque * limits.command_torque,
+    )

@@ -27,7 +27,7 @@ MOST_PACE_STEPS = 20_000
 SPEED_USE = 0.998  # of a tool's top speed, at the samples
 
 
-class ToolPace(NamedTuple):
+class ToolTravel(NamedTuple):
     """A tool's way [m] to each point of a path (W,), and its top `speed` [m/s] and `acceleration` [m/s²] along it."""
 
     way: Floats
@@ -35,14 +35,14 @@ class ToolPace(NamedTuple):
     acceleration: float = math.inf
 
 
-def follow(
-    world: World, path: Floats, check_budget: Callable[[], None], pace: ToolPace | None = None
+def time_waypoints(
+    world: World, path: Floats, check_budget: Callable[[], None], pace: ToolTravel | None = None
 ) -> tuple[Trajectory, Measures | Fault] | None:
     """The quickest motion along a spline through close waypoints (W, n), and the verdict on it.
 
     It is None if no timing keeps the limits and the gaps. Under a `pace`, the tool holds its top speed where it can.
     """
-    pace = pace or ToolPace(np.zeros(len(path)))
+    pace = pace or ToolTravel(np.zeros(len(path)))
     limits = world.limits
     chords = np.linalg.norm(np.diff(path, axis=0) / limits.velocity, axis=1) + 1e-12
     places = np.append(0.0, np.cumsum(chords))

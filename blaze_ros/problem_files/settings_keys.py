@@ -14,12 +14,12 @@ from blaze_ros.model.robot.limit_keys import actuators_schema, check_limits, lim
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
+from blaze_ros.planning.problem import MIN_SCALE, scaled_limits
 
 GRAVITY = 9.81  # m/s²
 MOUNTINGS = {"table": (0.0, 0.0, -GRAVITY), "wall": (GRAVITY, 0.0, 0.0), "ceiling": (0.0, 0.0, GRAVITY)}
-SLOWEST_SCALE = 0.001
 
-_SCALE = schema.number(SLOWEST_SCALE, 1)
+_SCALE = schema.number(MIN_SCALE, 1)
 _JOINT_ERROR = schema.number(0, 0.5, units=ANGLE_UNITS)
 
 
@@ -96,7 +96,7 @@ class ArmSettingsKeys:
 
     def settings(self, robot: Robot) -> Settings:
         """What the keys amount to for the robot that they were checked against."""
-        limits = scaled(self.limits or robot.limits, self.velocity_scale, self.acceleration_scale)
+        limits = scaled_limits(self.limits or robot.limits, self.velocity_scale, self.acceleration_scale)
         return Settings(limits=limits, actuators=self.actuators, gravity=self.mounting)
 
 
@@ -140,7 +140,7 @@ class SettingsKeys(ArmSettingsKeys):
         shared = super().settings(robot)
         return replace(
             shared,
-            limits=scaled(shared.limits, velocity=1.0, acceleration=1.0, torque=1 - self.torque_reserve),
+            limits=scaled_limits(shared.limits, velocity=1.0, acceleration=1.0, torque=1 - self.torque_reserve),
             clearance=self.clearance,
             tracking_error=self.tracking_error,
             tracking_floor=self.tracking_floor,
@@ -154,14 +154,3 @@ def settings_schema(robot: Robot) -> Check[Settings]:
     """A check of a map of settings. Nothing means an empty one: so reads a key whose entries are all commented out."""
     check = schema_of(SettingsKeys, robot)
     return lambda value: check({} if value is None else value).settings(robot)
-
-
-def scaled(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:
-    """The limits, each multiplied by its fraction. `torque` applies to the link's and to the commanded one."""
-    return replace(
-        limits,
-        velocity=velocity * limits.velocity,
-        acceleration=acceleration * limits.acceleration,
-        torque=torque * limits.torque,
-        command_torque=torque * limits.command_torque,
-    )

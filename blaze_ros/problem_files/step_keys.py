@@ -19,16 +19,15 @@ from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
-from blaze_ros.planning.paths.cartesian import Line, Pace
-from blaze_ros.planning.paths.strokes import LONGEST_STEP, TOLERANCE, USUAL_TOLERANCE, Legs, Stroke
-from blaze_ros.planning.paths.tracking import Tool
-from blaze_ros.planning.problem.goal_keys import goal_schema, link_schema
-from blaze_ros.planning.problem.group_keys import position_schema
-from blaze_ros.planning.problem.path_keys import path_schema
-from blaze_ros.planning.problem.problem import Goal, Problem
-from blaze_ros.planning.problem.settings_keys import SLOWEST_SCALE, scaled
-from blaze_ros.planning.problem.tool_path_keys import FRAMES, ArcKeys, poses_in_base, poses_schema
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, LONGEST_STEP, TOLERANCE, CartesianSegment, Polyline
+from blaze_ros.planning.problem import MIN_SCALE, Goal, Problem, scaled_limits
 from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, Place, Step, Task, ToolPath
+from blaze_ros.problem_files.goal_keys import goal_schema, link_schema
+from blaze_ros.problem_files.group_keys import position_schema
+from blaze_ros.problem_files.path_keys import path_schema
+from blaze_ros.problem_files.tool_path_keys import FRAMES, ArcKeys, poses_in_base, poses_schema
 
 GRASP_LINK = "grasp_link"  # midway between the pads of a built-in gripper
 USUAL_TRAVEL = 0.08  # m of an approach or a retreat
@@ -64,13 +63,13 @@ def _path_as_written(robot: Robot) -> Check[object]:
 class _MotionKeys:
     """What any step that moves the arm has. The context of all these models is the robot."""
 
-    scale: float = key(schema.number(SLOWEST_SCALE, 1), default=1.0)
+    scale: float = key(schema.number(MIN_SCALE, 1), default=1.0)
     path: object = optional_key(Depends(_path_as_written))
 
     def ask(self, problem: Problem) -> Problem:
         settings = problem.settings
         own = schema.validate(path_schema(problem.robot, problem.start.position, settings.gravity), self.path, ["path"])
-        limits = scaled(settings.limits, self.scale, self.scale)
+        limits = scaled_limits(settings.limits, self.scale, self.scale)
         return replace(problem, settings=replace(settings, limits=limits), constraints=problem.constraints + own)
 
 
@@ -88,25 +87,25 @@ class _MoveKeys(_MotionKeys):
 class _ToolPathKeys(_MotionKeys):
     link: str | None = optional_key(Depends(link_schema))
     frame: str = key(schema.one_of(FRAMES, "frame"), default="base")
-    speed: float | None = optional_key(schema.number(SLOWEST_SCALE))
+    speed: float | None = optional_key(schema.number(MIN_SCALE))
     blend: float = key(_DISTANCE, default=0.0)
 
-    def along(self, robot: Robot, strokes_from: Callable[[Floats], list[Stroke]]) -> Step:
-        tool = Tool(self.link or robot.tool_link, np.eye(4))
+    def along(self, robot: Robot, strokes_from: Callable[[Floats], list[CartesianSegment]]) -> Step:
+        tool = ToolFrame(self.link or robot.tool_link, np.eye(4))
 
-        def lay_out(problem: Problem) -> tuple[Tool, list[Stroke]]:
+        def lay_out(problem: Problem) -> tuple[ToolFrame, list[CartesianSegment]]:
             return tool, strokes_from(problem.robot.urdf.link_pose(tool.link, problem.start.position))
 
-        return ToolPath(self.ask, lay_out, self.blend, Pace(self.speed or math.inf))
+        return ToolPath(self.ask, lay_out, self.blend, CartesianLimits(self.speed or math.inf))
 
 
 @dataclass(frozen=True)
 class _LineKeys(_ToolPathKeys):
     line: list[PoseKeys] = key(poses_schema(MOST_WAYPOINTS))
-    tolerance: float = key(TOLERANCE, default=USUAL_TOLERANCE)
+    tolerance: float = key(TOLERANCE, default=DEFAULT_TOLERANCE)
 
-    def legs(self, here: Floats) -> Legs:
-        return Legs([here, *poses_in_base(self.line, self.frame, here)])
+    def legs(self, here: Floats) -> Polyline:
+        return Polyline([here, *poses_in_base(self.line, self.frame, here)])
 
     def step(self, robot: Robot) -> Step:
         return self.along(robot, lambda here: self.legs(here).strokes(self.tolerance, LONGEST_STEP))
@@ -217,15 +216,17 @@ def _step_schema(robot: Robot) -> Check[Step]:
     return check
 
 
-def line_of(written: Mapping[str, object], robot: Robot, q: Floats) -> Line:
+def line_of(written: Mapping[str, object], robot: Robot, q: Floats) -> CartesianPath:
     """The waypoints of a line step, for an arm at q (n,). Raises BlazeError."""
     keys = schema.validate(schema_of(_LineKeys, robot), written)
     link = keys.link or robot.tool_link
     waypoints = poses_in_base(keys.line, keys.frame, robot.urdf.link_pose(link, q))
-    return Line(link, np.eye(4), waypoints, tolerance=keys.tolerance, pace=Pace(keys.speed or math.inf))
+    return CartesianPath(
+        link, np.eye(4), waypoints, tolerance=keys.tolerance, pace=CartesianLimits(keys.speed or math.inf)
+    )
 
 
-def usual_hold(robot: Robot, name: str, written: Mapping[str, object], masses: Mapping[str, float]) -> Attach:
+def check_attach(robot: Robot, name: str, written: Mapping[str, object], masses: Mapping[str, float]) -> Attach:
     """How an object is held, by the keys of an attach step and the `masses` [kg] that are known. Raises BlazeError."""
     return _weighed(schema.validate(schema_of(_HoldKeys, robot), written).attaching(robot, name), masses)
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 RAMP_POINTS = 25
 SHORTEST_RAMP = 0.2  # s
@@ -43,15 +43,17 @@ TRIES = (
 class Retimed(NamedTuple):
     """Points, and their times (N,) on the trajectory that they were taken from [s]."""
 
-    points: Points
+    points: TrajectoryPoints
     original_times: Floats
 
 
-def ways_on(original: Trajectory, stop: float, acceleration_limit: Floats) -> Iterator[Retimed]:
+def resumptions(original: Trajectory, stop: float, acceleration_limit: Floats) -> Iterator[Retimed]:
     """The rest of a trajectory from rest at its time `stop` [s], the quickest first. None is certified."""
     if stop > original.duration - NEAREST_POINTS:
         still = np.zeros_like(original.positions[-1:])
-        end = Points(times=np.zeros(1), positions=original.positions[-1:], velocities=still, accelerations=still)
+        end = TrajectoryPoints(
+            times=np.zeros(1), positions=original.positions[-1:], velocities=still, accelerations=still
+        )
         yield Retimed(end, original.times[-1:])
         return
     _, velocities, _ = original.sample(stop + np.linspace(0.0, SHORTEST_RAMP, 5))
@@ -74,7 +76,7 @@ def _ramped(original: Trajectory, stop: float, ramp: _Ramp) -> Retimed:
     r_dot = ramp.top * 6 * fraction * (1 - fraction) / ramp.duration
     q, v, a = original.sample(original_times)
     v[-1] = 0.0
-    points = Points(times=times, positions=q, velocities=r * v, accelerations=r**2 * a + r_dot * v)
+    points = TrajectoryPoints(times=times, positions=q, velocities=r * v, accelerations=r**2 * a + r_dot * v)
     return Retimed(points, original_times)
 
 

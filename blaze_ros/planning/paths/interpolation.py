@@ -17,8 +17,8 @@ from blaze_ros.planning.endpoints import constraint_fault, torque_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, pose_errors
 from blaze_ros.planning.ik.targets import exact_task
-from blaze_ros.planning.paths.strokes import Stroke
-from blaze_ros.planning.problem.problem import LinkTarget
+from blaze_ros.planning.paths.segments import CartesianSegment
+from blaze_ros.planning.problem import LinkTarget
 
 ON_THE_PATH = 1e-6  # m or rad
 LARGEST_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
@@ -34,14 +34,14 @@ CRAMPED_COST = 4.0  # times as long, with no room at all
 MOST_CHECKED = 6  # steered tracks
 
 
-class Tool(NamedTuple):
+class ToolFrame(NamedTuple):
     """The frame that follows a stroke: `mount` (4, 4) is its pose in a link."""
 
     link: str
     mount: Floats
 
 
-class Track(NamedTuple):
+class JointPath(NamedTuple):
     """Joint positions (W, n) at the first W poses of a stroke. `cause` says why there are no more, if there are none.
 
     `is_hopeless` if what rides with the tool is in the way, which no other joint positions would change.
@@ -52,10 +52,10 @@ class Track(NamedTuple):
     is_hopeless: bool = False
 
 
-class Tracker:
+class CartesianInterpolator:
     """Finds the tracks of one stroke from the joint positions `start` (n,), in each of which the arm could rest."""
 
-    def __init__(self, world: World, tool: Tool, stroke: Stroke, start: Floats, budget: Budget) -> None:
+    def __init__(self, world: World, tool: ToolFrame, stroke: CartesianSegment, start: Floats, budget: Budget) -> None:
         self._world = world
         self._start = start
         self._budget = budget
@@ -69,7 +69,7 @@ class Tracker:
         frames = data.frames[data.pairs]
         self._is_rigid = (frames.max(axis=1) == task.frame) & (frames.min(axis=1) == 0)  # the tool and what stands
 
-    def best(self, *, may_rescue: bool = True) -> Track:
+    def best(self, *, may_rescue: bool = True) -> JointPath:
         """The track that gets furthest, and among those a roomy and quick one.
 
         Args:
@@ -88,7 +88,7 @@ class Tracker:
                 break
         return best
 
-    def steered(self) -> Iterator[Track]:
+    def steered(self) -> Iterator[JointPath]:
         """Tracks with some self-motion, the most promising first. An arm without a joint to spare has none."""
         spare = self._self_motions(self._start[None])[0].shape[1]
         if not spare:
@@ -103,7 +103,7 @@ class Tracker:
         ranked = sorted(tracks, key=lambda track: (len(track.path) < longest, self._cost(track.path)))
         yield from map(self._checked, ranked[:MOST_CHECKED])
 
-    def _solved(self, swivels: Floats) -> list[Track]:
+    def _solved(self, swivels: Floats) -> list[JointPath]:
         """The tracks whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose. None is checked."""
         chain = self._world.mechanism.chain
         scratch = new_scratch(len(self._start))
@@ -130,7 +130,7 @@ class Tracker:
             alive = alive[~is_ended]
             if not len(alive):
                 break
-        return [Track(path[:count], cause) for path, count, cause in zip(paths, counts, causes, strict=True)]
+        return [JointPath(path[:count], cause) for path, count, cause in zip(paths, counts, causes, strict=True)]
 
     def _aim_at(self, step: int) -> None:
         poses = self._task.poses
@@ -161,7 +161,7 @@ class Tracker:
         carried[:, self._movable] = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-12)
         return carried
 
-    def _checked(self, track: Track) -> Track:
+    def _checked(self, track: JointPath) -> JointPath:
         """A track as far as the arm could rest in it."""
         path = track.path
         world = with_resting(self._world, path[:1] if track.cause else path[[0, -1]])
@@ -177,9 +177,9 @@ class Tracker:
             q = path[step]
             if contact := world.contact(q):
                 contacts = world.too_close(q, world.collision_data.clearances)
-                return Track(path[:step], contact, is_hopeless=any(self._is_rigid[one.pair] for one in contacts))
+                return JointPath(path[:step], contact, is_hopeless=any(self._is_rigid[one.pair] for one in contacts))
             if cause := torque_fault(world, q, still, still) or constraint_fault(world, q, still, still):
-                return Track(path[:step], cause)
+                return JointPath(path[:step], cause)
         return track
 
     def _lack_of_room(self, path: Floats) -> Floats:

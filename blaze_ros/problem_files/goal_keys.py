@@ -17,7 +17,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform, joint_position_checks
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Solid, Sphere
-from blaze_ros.planning.problem.problem import Goal, LinkTarget, Start
+from blaze_ros.planning.problem import Goal, LinkTarget, StartState
 
 UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
 THINNEST_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
@@ -122,15 +122,15 @@ class _StateKeys:
     acceleration: Floats | None = optional_key(Depends(_derivative_schema))
 
 
-def start_schema(robot: Robot) -> Check[Start]:
+def start_schema(robot: Robot) -> Check[StartState]:
     """A check of a start: joint positions at rest, or a map of position, velocity and acceleration."""
 
-    def check(value: object) -> Start:
+    def check(value: object) -> StartState:
         if _has_any_key(robot, value, keys_of(_StateKeys)):
             state = schema_of(_StateKeys, robot)(value)
-            return Start(state.position, state.velocity, state.acceleration)
+            return StartState(state.position, state.velocity, state.acceleration)
         q = _configuration_schema(robot)(value)
-        return Start(q, np.zeros_like(q))
+        return StartState(q, np.zeros_like(q))
 
     return check
 

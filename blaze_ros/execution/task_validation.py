@@ -6,36 +6,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.control.lead_in import Points
 from blaze_ros.control.supervisor import JOIN_POSITION
 from blaze_ros.execution.course import Certified, Course, SceneBasis
-from blaze_ros.execution.tasks import Replay, at_rest, certificate_fault
+from blaze_ros.execution.motion_sources import GivenMotion, certificate_fault
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.scene import AttachedObject, Scene
 from blaze_ros.model.scene.shapes import Solid, is_same_shape
 from blaze_ros.model.settings import Settings
-from blaze_ros.planning.problem.problem import Problem
+from blaze_ros.planning.problem import Problem, at_rest
 from blaze_ros.planning.result import NoPlan
-from blaze_ros.planning.tasks.actions import Action, Attaching, Gripping, Motion
-from blaze_ros.planning.tasks.carrying import standing, with_attached, with_detached
+from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction
+from blaze_ros.planning.tasks.attachments import obstacle_named, with_attached, with_detached
 from blaze_ros.planning.tasks.gripping import check_gripping
 
 SAME_PLACE = 0.001  # m, and about as many rad, by which an object may have moved since its grasp was planned
 SAME_MASS = 1e-6  # kg
 
 
-class Follow(Replay):
+class TaskMotion(GivenMotion):
     """The task of executing a planned motion as it is. Only an arm that has left its start gets a lead-in."""
 
-    def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, motion: Motion) -> None:
+    def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, motion: MoveAction) -> None:
         def eased_basis() -> SceneBasis:
             newest = basis()
             return newest._replace(scene=motion.resting.eased(newest.scene))
 
         self._planned = motion.trajectory
-        points = Points.of(self._planned)
+        points = self._planned.points
         super().__init__(eased_basis, settings, points, self._planned.joint_names, motion.problem.constraints)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
@@ -48,8 +47,8 @@ class Follow(Replay):
         return Certified(Course.from_trajectory(self._planned), basis)
 
 
-def rehearse(
-    problem: Problem, actions: Sequence[Action], cancel: threading.Event, masses: Mapping[str, float] | None = None
+def validate_task(
+    problem: Problem, actions: Sequence[TaskAction], cancel: threading.Event, masses: Mapping[str, float] | None = None
 ) -> None:
     """Raise Refusal, naming the step, unless all of some actions are safe from a problem's robot and scene on.
 
@@ -59,24 +58,24 @@ def rehearse(
     taken: set[str] = set()
     for action in actions:
         try:
-            if isinstance(action, Motion):
+            if isinstance(action, MoveAction):
                 _check_loads(problem.scene, [it for it in action.problem.scene.attached if it.name not in taken])
-            elif isinstance(action, Attaching) and action.name not in taken:
+            elif isinstance(action, AttachAction) and action.name not in taken:
                 check_in_place(problem.scene, action, masses)
                 taken.add(action.name)
             problem = _after(problem, action, cancel)
         except Refusal as refusal:
             raise of_step(action, refusal) from None
-        if isinstance(action, Gripping):
+        if isinstance(action, GripAction):
             problem = replace(problem, robot=root.with_linkages({action.gripper.joint: action.position}))
 
 
-def of_step(action: Action, refusal: Refusal, label: str = "task[{}]: ") -> Refusal:
+def of_step(action: TaskAction, refusal: Refusal, label: str = "task[{}]: ") -> Refusal:
     """A refusal that names the first step of an action."""
     return Refusal(refusal.reason, f"{label.format(action.steps[0])}{refusal}")
 
 
-def check_fingers(problem: Problem, gripping: Gripping) -> None:
+def check_fingers(problem: Problem, gripping: GripAction) -> None:
     """Raise Refusal unless the fingers' way is safe for a problem's robot and scene."""
     try:
         check_gripping(problem, gripping)
@@ -84,13 +83,13 @@ def check_fingers(problem: Problem, gripping: Gripping) -> None:
         raise Refusal(Reason.SCENE_CHANGED, f"the fingers' way is not safe as things are now: {failure}") from None
 
 
-def check_in_place(scene: Scene, attaching: Attaching, masses: Mapping[str, float] | None = None) -> None:
+def check_in_place(scene: Scene, attaching: AttachAction, masses: Mapping[str, float] | None = None) -> None:
     """Raise Refusal unless an object is still as it was to be taken: in its shapes, its place and its mass.
 
     `masses` are those that the scene now knows [kg].
     """
     name = attaching.name
-    _check_solids(name, standing(scene, name).solids, planned=attaching.solids)
+    _check_solids(name, obstacle_named(scene, name).solids, planned=attaching.solids)
     mass = (masses or {}).get(name)
     if mass is not None and mass != attaching.attach.scene_mass:
         _check_mass(name, mass, planned=attaching.attach.mass)
@@ -120,17 +119,17 @@ def _check_mass(name: str, mass: float, *, planned: float) -> None:
         raise Refusal(Reason.SCENE_CHANGED, f"'{name}' weighs {mass:g} kg, and the task was planned for {planned:g} kg")
 
 
-def _after(problem: Problem, action: Action, cancel: threading.Event) -> Problem:
+def _after(problem: Problem, action: TaskAction, cancel: threading.Event) -> Problem:
     urdf = problem.robot.urdf
-    if isinstance(action, Motion):
-        follow = Follow(lambda: SceneBasis(0, problem.robot, problem.scene), problem.settings, action)
+    if isinstance(action, MoveAction):
+        follow = TaskMotion(lambda: SceneBasis(0, problem.robot, problem.scene), problem.settings, action)
         follow.from_rest(problem.start.position, cancel)
         return replace(problem, start=at_rest(action.trajectory.positions[-1]))
     if np.linalg.norm(joint_difference(urdf, action.q, problem.start.position)) > JOIN_POSITION:
         raise Refusal(Reason.START_INVALID, "the arm is not where this was planned")
-    if isinstance(action, Gripping):
+    if isinstance(action, GripAction):
         check_fingers(problem, action)
         return problem
-    if isinstance(action, Attaching):
+    if isinstance(action, AttachAction):
         return replace(problem, scene=with_attached(problem.scene, urdf, action.q, action.attach))
     return replace(problem, scene=with_detached(problem.scene, urdf, action.q, action.name))

@@ -21,14 +21,14 @@ from blaze_ros.model.robot.limit_keys import with_paths_from
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, robot_schema
 from blaze_ros.model.settings import Settings
-from blaze_ros.planning.fingers import finger_problem
-from blaze_ros.planning.problem.goal_keys import goal_schema, start_schema
-from blaze_ros.planning.problem.group_keys import GroupKeys, for_start, position_schema
-from blaze_ros.planning.problem.path_keys import path_schema
-from blaze_ros.planning.problem.problem import COSTS, Goal, Problem, Start
-from blaze_ros.planning.problem.scene_keys import SceneContext, SceneKeys
-from blaze_ros.planning.problem.settings_keys import settings_schema
-from blaze_ros.planning.problem.shape_keys import MeshLibrary
+from blaze_ros.planning.gripper_moves import gripper_move
+from blaze_ros.planning.problem import COSTS, Goal, Problem, StartState
+from blaze_ros.problem_files.goal_keys import goal_schema, start_schema
+from blaze_ros.problem_files.group_keys import GroupKeys, for_start, position_schema
+from blaze_ros.problem_files.path_keys import path_schema
+from blaze_ros.problem_files.scene_keys import SceneContext, SceneKeys
+from blaze_ros.problem_files.settings_keys import settings_schema
+from blaze_ros.problem_files.shape_keys import MeshLibrary
 
 FORMAT_VERSION = 1
 SHORTEST_DURATION = 0.001  # s
@@ -76,7 +76,7 @@ class _RobotKeys:
 class _MotionKeys:
     """What is asked of the robot, which is the context. `path` is checked once the start and gravity are known."""
 
-    start: Start = key(Depends(start_schema))
+    start: StartState = key(Depends(start_schema))
     via: list[Goal] = key(Depends(_via_schema), default=[])
     goal: Goal = key(Depends(goal_schema))
     path: object = optional_key(schema.unchecked)
@@ -106,7 +106,7 @@ def check_problem(document: object, folder: Path) -> Problem:
 
 
 def _check_task(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
-    from blaze_ros.planning.problem.step_keys import task_of  # scipy's splines are slow to import
+    from blaze_ros.problem_files.step_keys import task_of  # scipy's splines are slow to import
 
     for name in sorted(outline.keys() & {"goal", "via", "duration"}):
         raise BlazeError(f"{name}: a problem with a task has none")
@@ -123,7 +123,7 @@ def _check_finger_problem(outline: Mapping[str, object], robot: Robot, gripper: 
     arm = _check_motion({**outline, "goal": [0.0] * len(robot.joint_names)}, robot, folder)
     if arm.start.velocity.any():
         raise BlazeError("start: the arm must rest while its gripper is planned")
-    problem = finger_problem(robot, arm.start.position, gripper, goal, arm.scene, arm.settings)
+    problem = gripper_move(robot, arm.start.position, gripper, goal, arm.scene, arm.settings)
     return replace(problem, duration=arm.duration)
 
 

@@ -11,10 +11,10 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.problem.problem import Problem, Start
+from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
-from blaze_ros.planning.tasks.actions import Action, Gripping
-from blaze_ros.planning.tasks.resting import End
+from blaze_ros.planning.tasks.actions import GripAction, TaskAction
+from blaze_ros.planning.tasks.resting import RestingEnd
 from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task
 
 
@@ -29,7 +29,7 @@ Choices = frozenset[Choice]
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class TaskState:
     """The robot and the scene between two steps, and the choices that have led to each part of that.
 
     Attributes:
@@ -59,35 +59,35 @@ class Situation:
         """The choices that have put any object where it is."""
         return frozenset[Choice]().union(*self.behind_objects.values())
 
-    def moved_to(self, q: Floats) -> "Situation":
+    def moved_to(self, q: Floats) -> "TaskState":
         """With the arm at rest at q (n,)."""
         return replace(self, problem=starting_at(self.problem, q))
 
-    def chosen_by(self, step: int, also: Choices = frozenset()) -> "Situation":
+    def chosen_by(self, step: int, also: Choices = frozenset()) -> "TaskState":
         """With the arm where a step's own choices, and `also` some others, have put it."""
         tool = also | {Choice(step, is_of_joints=False)}
         return replace(self, behind_tool=tool, behind_joints=tool | {Choice(step, is_of_joints=True)})
 
-    def after_gripping(self, gripping: Gripping) -> "Situation":
+    def after_gripping(self, gripping: GripAction) -> "TaskState":
         """With the fingers where that leaves them."""
         robot = self.root.with_linkages({**self.problem.robot.moved, gripping.gripper.joint: gripping.position})
         return replace(self, problem=replace(self.problem, robot=robot))
 
-    def with_scene(self, scene: Scene, moved: str, behind: Choices) -> "Situation":
+    def with_scene(self, scene: Scene, moved: str, behind: Choices) -> "TaskState":
         """In another scene, in which some choices are behind the place of one object."""
         objects = {**self.behind_objects, moved: behind}
         return replace(self, problem=replace(self.problem, scene=scene), behind_objects=objects)
 
 
-class Way(NamedTuple):
+class Candidate(NamedTuple):
     """One way to do a step. `pose` is the number of the pose that it takes, if it is given some to choose from."""
 
-    actions: list[Action]
-    after: Situation
+    actions: list[TaskAction]
+    after: TaskState
     pose: int | None = None
 
 
-class Failure(NamedTuple):
+class DeadEnd(NamedTuple):
     """Why a way does not work, and the `culprits`: the choices that might change that."""
 
     status: Status
@@ -95,10 +95,10 @@ class Failure(NamedTuple):
     culprits: Choices
 
 
-Ways = Iterator[Iterator[Way | Failure]]  # for each pose, those with other joint positions
+CandidatesByPose = Iterator[Iterator[Candidate | DeadEnd]]  # for each pose, those with other joint positions
 
 
-class Depends(Enum):
+class Dependency(Enum):
     """What a failure depends on beside the scene: the tool's pose, the joint positions too, or the way there too."""
 
     TOOL = auto()
@@ -106,21 +106,21 @@ class Depends(Enum):
     ORIGIN = auto()
 
 
-class Stuck(NoPlan):
+class StepFailure(NoPlan):
     """A failure that `depends` on less than everything."""
 
-    def __init__(self, status: Status, message: str, depends: Depends) -> None:
+    def __init__(self, status: Status, message: str, depends: Dependency) -> None:
         super().__init__(status, message)
         self.depends = depends
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class StepContext:
     """The step of a `number` in a task, and the situation that it begins `at`."""
 
     task: Task
     number: int
-    at: Situation
+    at: TaskState
     budget: Budget
 
     @property
@@ -139,21 +139,21 @@ class Stage:
                 break
         return names
 
-    def resting_end(self, at: Situation) -> End:
+    def resting_end(self, at: TaskState) -> RestingEnd:
         """The end of a motion in a situation, where whatever the arm holds may rest."""
-        return End(at.q, at.held if self.task.allows_resting else ())
+        return RestingEnd(at.q, at.held if self.task.allows_resting else ())
 
-    def failure(self, error: NoPlan, goal: Situation, subject: str = "") -> Failure:
+    def failure(self, error: NoPlan, goal: TaskState, subject: str = "") -> DeadEnd:
         """An error of a way to a `goal`, which has the choices behind its tool pose and its joint positions."""
-        depends = error.depends if isinstance(error, Stuck) else Depends.ORIGIN
-        culprits = goal.behind_tool if depends is Depends.TOOL else goal.behind_joints
-        if depends is Depends.ORIGIN:
+        depends = error.depends if isinstance(error, StepFailure) else Dependency.ORIGIN
+        culprits = goal.behind_tool if depends is Dependency.TOOL else goal.behind_joints
+        if depends is Dependency.ORIGIN:
             culprits |= self.at.behind_joints
         if error.status is not Status.NO_IK_SOLUTION:
             culprits |= self.at.behind_scene
-        return Failure(error.status, f"{subject}{error}", culprits)
+        return DeadEnd(error.status, f"{subject}{error}", culprits)
 
 
 def starting_at(problem: Problem, q: Floats) -> Problem:
     """The problem with the arm at rest at q (n,)."""
-    return replace(problem, start=Start(q, np.zeros_like(q)))
+    return replace(problem, start=StartState(q, np.zeros_like(q)))

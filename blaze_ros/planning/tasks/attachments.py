@@ -11,7 +11,7 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle, Scene
 from blaze_ros.planning.tasks.steps import Attach
 
 
-def standing(scene: Scene, name: str) -> Obstacle:
+def obstacle_named(scene: Scene, name: str) -> Obstacle:
     """The obstacle of a name. Raises Refusal if there is none."""
     for obstacle in scene.obstacles:
         if obstacle.name == name:
@@ -20,7 +20,7 @@ def standing(scene: Scene, name: str) -> Obstacle:
     raise Refusal(Reason.INVALID_OBJECT_NAME, f"no object '{name}' stands in the scene; {known}")
 
 
-def held(scene: Scene, name: str) -> AttachedObject:
+def attached_named(scene: Scene, name: str) -> AttachedObject:
     """The attached object of a name. Raises Refusal if there is none."""
     for item in scene.attached:
         if item.name == name:
@@ -30,7 +30,7 @@ def held(scene: Scene, name: str) -> AttachedObject:
 
 def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attach) -> Scene:
     """The scene after an arm at q (n,) has taken an object where it stands."""
-    taken = standing(scene, attach.name)
+    taken = obstacle_named(scene, attach.name)
     link_from_base = invert(urdf.link_pose(attach.link, q))
     solids = tuple(solid.moved(link_from_base) for solid in taken.solids)
     item = AttachedObject(
@@ -47,7 +47,7 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attach) -> Scene:
 
 def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
     """The scene after an arm at q (n,) has left an object where it holds it."""
-    item = held(scene, name)
+    item = attached_named(scene, name)
     base_from_link = urdf.link_pose(item.link, q)
     left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids))
     others = tuple(other for other in scene.attached if other is not item)

@@ -14,7 +14,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.planning.problem.goal_keys import start_schema
+from blaze_ros.problem_files.goal_keys import start_schema
 
 
 def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:

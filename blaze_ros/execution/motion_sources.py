@@ -9,62 +9,57 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import BreachError
-from blaze_ros.certificate.limit_checks import ROUNDING
-from blaze_ros.certificate.pieces import Pieces
-from blaze_ros.control.lead_in import Points, join
+from blaze_ros.control.lead_in import join
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import Certified, Course, SceneBasis
-from blaze_ros.formats.sizes import LONGEST_DURATION
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory, joined
+from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.endpoints import world_for
-from blaze_ros.planning.paths.cartesian import standstill
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem.problem import Problem, Start
-from blaze_ros.planning.result import REASONS, PlanResult, Report
-from blaze_ros.planning.tasks.actions import Action, Motion
+from blaze_ros.planning.problem import Problem, StartState, at_rest
+from blaze_ros.planning.result import REASONS, PlanResult, SearchReport
+from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed, standstill
 
-SLOWDOWN_RESERVE = 1.005  # the bounds on a rate are not tight, and the controller finds its own
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
 
 
-class Task(Protocol):
+class MotionSource(Protocol):
     """What a goal asks for. Each method may raise BlazeError."""
 
     def basis(self) -> SceneBasis:
         """The newest scene."""
 
-    def problem(self, basis: SceneBasis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
         """The goal's limits and constraints, and where it leads if it can be planned."""
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
         """A motion from q (n,) in the newest scene."""
 
 
-class Move:
+class PlannedMotion:
     """The task of planning to a goal. `planning_time` is that of all its searches from rest [s].
 
     `make_problem` is called once, so that a goal relative to the tool stays where it was meant.
     """
 
-    def __init__(self, basis: Callable[[], SceneBasis], make_problem: Callable[[Start], Problem]) -> None:
+    def __init__(self, basis: Callable[[], SceneBasis], make_problem: Callable[[StartState], Problem]) -> None:
         self.basis = basis
         self._make_problem = make_problem
         self._problem: Problem | None = None
         self.planning_time = 0.0
 
-    def problem(self, basis: SceneBasis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
         """The goal's problem, in another scene and from another start."""
         self._problem = self._problem or self._make_problem(start)
         return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
@@ -80,14 +75,14 @@ class Move:
         return Certified(Course.from_trajectory(trajectory), basis, result)
 
 
-class Replay:
+class GivenMotion:
     """The task of executing a client's points, which are of some `joints`. The robot's others stay where they are."""
 
     def __init__(
         self,
         basis: Callable[[], SceneBasis],
         settings: Settings,
-        points: Points,
+        points: TrajectoryPoints,
         joints: Sequence[str],
         constraints: tuple[Constraint, ...] = (),
     ) -> None:
@@ -97,7 +92,7 @@ class Replay:
         self._points = points
         self._joints = joints
 
-    def problem(self, basis: SceneBasis, start: Start) -> Problem:
+    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
         """A problem with no goal, which holds the scene, the limits and the constraints."""
         return Problem(basis.robot, start, (), basis.scene, self._settings, constraints=self._constraints)
 
@@ -115,15 +110,15 @@ class Replay:
             trajectory = add_lead_in(problem, points)
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
-        slowdown = _slowdown(trajectory, self._settings.limits)
+        slowdown = needed_slowdown(trajectory, self._settings.limits)
         if slowdown > 1:
-            trajectory = _with_torques(problem, _slowed(trajectory, slowdown))
+            trajectory = _with_torques(problem, slowed(trajectory, slowdown))
         if fault := certificate_fault(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
         return Certified(Course.from_trajectory(trajectory), basis, slowdown=slowdown)
 
 
-def _with_other_joints(points: Points, places: list[int], q: Floats) -> Points:
+def _with_other_joints(points: TrajectoryPoints, places: list[int], q: Floats) -> TrajectoryPoints:
     """Points of the joints at some places, as points of all, with the others resting at q (n,)."""
 
     def widened(rows: Floats, others: Floats) -> Floats:
@@ -131,38 +126,7 @@ def _with_other_joints(points: Points, places: list[int], q: Floats) -> Points:
         whole[:, places] = rows
         return whole
 
-    velocities, accelerations = (
-        None if rows is None else widened(rows, 0 * q) for rows in (points.velocities, points.accelerations)
-    )
-    return Points(points.times, widened(points.positions, q), velocities, accelerations)
-
-
-def _slowdown(trajectory: Trajectory, limits: Limits) -> float:
-    """How many times as long a trajectory must take to keep the rate limits. It is 1 if that would not mend it."""
-    try:
-        pieces = Pieces(trajectory, limits)
-    except BreachError:
-        return 1.0
-    needed = max(
-        (pieces.peak_speeds / limits.velocity).max(), np.sqrt((pieces.peak_accelerations / limits.acceleration).max())
-    )
-    if needed <= 1 + ROUNDING or needed * trajectory.duration > LONGEST_DURATION:
-        return 1.0
-    return float(needed * SLOWDOWN_RESERVE)
-
-
-def _slowed(trajectory: Trajectory, factor: float) -> Trajectory:
-    return replace(
-        trajectory,
-        times=(trajectory.times * factor).round(9),  # as a message has them
-        velocities=trajectory.velocities / factor,
-        accelerations=trajectory.accelerations / factor**2,
-    )
-
-
-def at_rest(q: Floats) -> Start:
-    """The start of an arm that rests at q (n,)."""
-    return Start(q, np.zeros_like(q))
+    return points.mapped(lambda rows: widened(rows, q), lambda rows: widened(rows, 0 * q))
 
 
 def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
@@ -177,16 +141,16 @@ def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
     """For a task of one step that moves the arm."""
     result = plan_task(problem, cancel=cancel)
     trajectory = arm_trajectory(problem, result.actions) if result.success else None
-    return PlanResult(result.status, result.message, trajectory, None, result.planning_time, Report())
+    return PlanResult(result.status, result.message, trajectory, None, result.planning_time, SearchReport())
 
 
-def arm_trajectory(problem: Problem, actions: Sequence[Action]) -> Trajectory:
+def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
     """The arm's motions among some actions, one after another. With none, it rests at the problem's start."""
-    motions = [action.trajectory for action in actions if isinstance(action, Motion)]
+    motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]
     return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
 
 
-def add_lead_in(problem: Problem, points: Points) -> Trajectory:
+def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:
     """The very curve that the controller will follow from rest at a problem's start, with its torques."""
     urdf = problem.robot.urdf
     settings = problem.settings
@@ -219,7 +183,7 @@ def cancellation_check(cancel: threading.Event) -> Callable[[], None]:
     return check
 
 
-def _check_start(problem: Problem, points: Points) -> None:
+def _check_start(problem: Problem, points: TrajectoryPoints) -> None:
     urdf = problem.robot.urdf
     gaps = np.abs(joint_difference(urdf, points.positions[0], problem.start.position))
     if gaps.max() > START_TOLERANCE:

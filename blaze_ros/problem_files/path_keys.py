@@ -13,9 +13,9 @@ from blaze_ros.model.robot.placements import RotationKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.planning.ik.targets import PathConstraint, upright
-from blaze_ros.planning.problem.goal_keys import check_angle_tolerances, link_schema
-from blaze_ros.planning.problem.problem import LinkTarget
-from blaze_ros.planning.problem.shape_keys import RegionKeys
+from blaze_ros.planning.problem import LinkTarget
+from blaze_ros.problem_files.goal_keys import check_angle_tolerances, link_schema
+from blaze_ros.problem_files.shape_keys import RegionKeys
 
 QUARTER_TURN = 1.6  # rad, rounded up; a larger tilt without a unit is likelier to be degrees
 

@@ -18,9 +18,9 @@ from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, 
 from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap
-from blaze_ros.planning.problem.goal_keys import link_schema
-from blaze_ros.planning.problem.map_keys import map_schema
-from blaze_ros.planning.problem.shape_keys import MeshLibrary, SolidKeys
+from blaze_ros.problem_files.goal_keys import link_schema
+from blaze_ros.problem_files.map_keys import map_schema
+from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 
 
 @dataclass(frozen=True)

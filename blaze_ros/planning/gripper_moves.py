@@ -16,7 +16,7 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import ContactRules, Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem.problem import Goal, Problem, Start
+from blaze_ros.planning.problem import Goal, Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
 
 POINTS = 11
@@ -26,7 +26,7 @@ UNLIMITED = 1e9  # for the limits that the gripper's own controller sees to
 BEYOND = 20  # steps of its resolution by which a goal may be past the gripper's range
 
 
-def finger_problem(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: Scene, settings: Settings) -> Problem:
+def gripper_move(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: Scene, settings: Settings) -> Problem:
     """The problem of moving a gripper from where the robot has it to a goal [rad or m], with the arm at q (n,).
 
     Its robot has the arm's joints fixed, and the fingers' free. The arm does not move, so its tracking error is none.
@@ -39,7 +39,7 @@ def finger_problem(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene
     may_touch = dict.fromkeys(map(frozenset, itertools.combinations(fingers, 2)), True)
     return Problem(
         robot=hand,
-        start=Start(start, np.zeros_like(start)),
+        start=StartState(start, np.zeros_like(start)),
         goals=(Goal(joint_columns(hand, gripper, np.array(goal))),),
         scene=replace(scene, contacts=ContactRules({**scene.contacts.pairs, **may_touch}, scene.contacts.defaults)),
         settings=replace(settings, limits=hand.limits, actuators=Actuators.ideal(len(start)), tracking_error=0.0),
@@ -55,7 +55,7 @@ def joint_columns(hand: Robot, linkage: Linkage, driven: Floats, *, is_rate: boo
     return np.stack(columns, axis=-1)
 
 
-def close_or_open(problem: Problem, world: World) -> tuple[Trajectory, Measures]:
+def plan_gripper_move(problem: Problem, world: World) -> tuple[Trajectory, Measures]:
     """The certified motion of a finger problem. Raises NoPlan if the fingers would meet something."""
     hand = problem.robot
     start = problem.start.position

@@ -13,7 +13,7 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik.goals import GoalFinder
-from blaze_ros.planning.problem.problem import Goal, LinkTarget, Problem, Start
+from blaze_ros.planning.problem import Goal, LinkTarget, Problem, StartState
 from blaze_ros.planning.result import NoPlan, Status
 
 
@@ -21,7 +21,7 @@ def find_configuration(
     robot: Robot,
     target: LinkTarget,
     *,
-    start: Start,
+    start: StartState,
     scene: Scene | None,
     settings: Settings,
     constraints: KinematicConstraintSet,

@@ -1,1 +1,0 @@
-"""Problems, and the files that state them."""

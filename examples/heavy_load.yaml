@@ -1,1 +1,0 @@
-04_heavy_load.yaml

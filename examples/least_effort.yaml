@@ -1,1 +1,0 @@
-05_least_effort.yaml

@@ -1,1 +1,0 @@
-12_own_terms.py

@@ -1,1 +1,0 @@
-07_pick_and_place.py

@@ -1,1 +1,0 @@
-01_shelf.yaml
