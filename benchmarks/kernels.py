@@ -21,7 +21,7 @@ from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.formats.files import package_file
-from blaze_ros.kernels.linear import implicit_step, room_for
+from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.arrays import Floats
 
 POINTS = 64
@@ -50,7 +50,7 @@ def linear_system(size: int, rng: np.random.Generator) -> Contest:
         return scipy.linalg.lapack.dposv(hessian + np.diag(damping), -gradient)[1]
 
     def ours() -> Any:
-        room = np.zeros((room_for(size),) * 2)
+        room = np.zeros((padded_matrix_size(size),) * 2)
         step = np.zeros(size)
         room[:size, :size] = hessian
         implicit_step(gradient, room, damping, 1.0, step)

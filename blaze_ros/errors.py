@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
-LONGEST_LISTING = 14
+MAX_LISTED_NAMES = 14
 
 
 class PicklableError(Exception):
@@ -30,8 +30,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     if not choices:
         return "there are none"
-    more = ", ..." if len(choices) > LONGEST_LISTING else ""
-    return f"expected one of {', '.join(choices[:LONGEST_LISTING])}{more}"
+    more = ", ..." if len(choices) > MAX_LISTED_NAMES else ""
+    return f"expected one of {', '.join(choices[:MAX_LISTED_NAMES])}{more}"
 
 
 class DeclinedError(BlazeError):

@@ -2,7 +2,7 @@
 
 An ordinary MoveIt client, through pymoveit2. Start the nodes, and then this:
 
-    scripts/run blaze up --arm sim --robot gen3_2f85 --replan true
+    scripts/run blaze up --arm sim --robot gen3_2f85 --replan
     scripts/run python examples/07_pick_and_place.py
 """
 

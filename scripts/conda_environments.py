@@ -20,10 +20,12 @@ LIBRARY = [
     for folder in ("formats", "model", "kernels", "dynamics", "collision", "certificate", "aghf", "planning", "control")
 ] + ["test/perception", "test/api/test_planner_api.py"]
 JAZZY_LIBRARIES = [
-    # Ubuntu 24.04's versions. Its matplotlib 3.6 has no build for this Python, and its numba comes from pip.
-    *("python=3.12", "numpy=1.26", "scipy=1.11", "click=8.1", "matplotlib-base=3.8", "voluptuous=0.14", "pyyaml=6.0"),
-    *("pinocchio", "numba", "tqdm", "trimesh", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
+    # These are the lower bounds of requirements.txt. The first row has Ubuntu 24.04's versions.
+    *("python=3.12", "numpy=1.26", "scipy=1.11", "click=8.1", "voluptuous=0.14", "pyyaml=6.0", "tqdm=4.66"),
+    "matplotlib-base=3.8",  # Ubuntu's 3.6 has no build for this Python
+    *("pinocchio=3.8", "coal=3.0.1", "numba=0.68", "trimesh", "pytest", "pytest-timeout", "pytest-xdist", "pip"),
 ]
+FROM_PIP = ["xacro==2.1.1", "python-neo-lzf==0.3.5"]
 WARM_UP = "from blaze_ros.planning.planner import warm_up; warm_up()"
 
 
@@ -62,7 +64,7 @@ def test_on_jazzy_libraries() -> None:
     prefix = cache_folder() / "jazzy-libraries"
     if not create(prefix, JAZZY_LIBRARIES, "the library's tests on Python 3.12 and numpy 1.26"):
         return
-    install = ["-m", "pip", "install", "-q", "--no-deps", "xacro"]  # conda-forge has none
+    install = ["-m", "pip", "install", "-q", "--no-deps", *FROM_PIP]
     for arguments in (install, ["-c", WARM_UP], ["-m", "pytest", "-q", "-n", "auto", "-m", "not slow", *LIBRARY]):
         if failed := subprocess.call([prefix / "bin" / "python", *arguments], env=own_variables()):
             sys.exit(failed)

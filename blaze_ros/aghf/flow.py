@@ -9,7 +9,7 @@ from blaze_ros.aghf.kernels.lagrangian import Lagrangian, clear, new_lagrangian
 from blaze_ros.aghf.kernels.projection import project, project_duration
 from blaze_ros.aghf.terms.interface import Samples, Term
 from blaze_ros.dynamics.mechanism import Mechanism
-from blaze_ros.kernels.linear import implicit_step, room_for
+from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.arrays import Floats
 
 GROWTH = 3.0  # of Δs, after a step that needed no shortening
@@ -69,13 +69,13 @@ class Flow:
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`.
 
-        Both have `room_for` the unknowns.
+        Both have `padded_matrix_size` the unknowns.
         """
         return self._projected(self._lagrangian)
 
     def _projected(self, lagrangian: Lagrangian) -> tuple[Floats, Floats]:
         curve = self.curve
-        room = room_for(self.curve.free.size + 1)
+        room = padded_matrix_size(self.curve.free.size + 1)
         gradient = np.zeros(room)
         hessian = np.zeros((room, room))
         lagrangian_fields = tuple(lagrangian)

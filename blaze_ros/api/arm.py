@@ -29,7 +29,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.controller import controller_parameters, controller_values
 from blaze_ros.parameters.files import lay_over_defaults, nested
@@ -136,7 +136,7 @@ class Arm:
         state = status.state
         fault = controller.silence or status.fault
         robot = self.planner.robot
-        tool = Tool(robot.urdf, robot.tool_link)
+        tool = ToolKinematics(robot.urdf, robot.tool_link)
         external = None if status.torque is None else status.external
         return State(
             joints=state.position.copy(),

@@ -17,10 +17,10 @@ from blaze_ros.model.poses import split_pose
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import Obstacle
-from blaze_ros.model.scene.shapes import LONGEST, Box, Solid
-from blaze_ros.model.scene.voxel_map import RESOLUTION, UNSEEN, USUAL_RESOLUTION, VoxelMap
-from blaze_ros.perception.depth import Lens, points_of_depth
-from blaze_ros.perception.mapper import USUAL_PADDING, USUAL_RANGE, Frame, Mapper, MapSettings
+from blaze_ros.model.scene.shapes import MAX_LENGTH, Box, Solid
+from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, UNSEEN, VoxelMap
+from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
+from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE, CloudFrame, Mapper, MapSettings
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.map_keys import check_points, map_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys
@@ -48,7 +48,7 @@ class Map:
         return voxel_map.centres(voxel_map.cubes()) if voxel_map else np.empty((0, 3))
 
     def configure(
-        self, *, resolution: float = USUAL_RESOLUTION, radius: float = 0.0, unknown_is_occupied: bool = False
+        self, *, resolution: float = DEFAULT_RESOLUTION, radius: float = 0.0, unknown_is_occupied: bool = False
     ) -> None:
         """Say how frames are mapped from the next one on, as the planner node's parameters do."""
         settings = MapSettings(
@@ -67,12 +67,12 @@ class Map:
         camera: ArrayLike,
         joints: Joints,
         *,
-        max_range: float = USUAL_RANGE,
-        padding: float = USUAL_PADDING,
+        max_range: float = DEFAULT_RANGE,
+        padding: float = DEFAULT_PADDING,
     ) -> None:
         """Enter points (..., 3) [m] in the frame of a camera at a pose (4, 4), seen with the arm at some joints."""
         robot = self._robot()
-        frame = Frame(
+        frame = CloudFrame(
             points=schema.validate(check_points, points, ["points"]),
             camera=checked_pose(camera, "camera"),
             q=schema.validate(start_schema(robot), joints, ["joints"]).position,
@@ -91,13 +91,17 @@ class Map:
         camera: ArrayLike,
         joints: Joints,
         *,
-        max_range: float = USUAL_RANGE,
-        padding: float = USUAL_PADDING,
+        max_range: float = DEFAULT_RANGE,
+        padding: float = DEFAULT_PADDING,
     ) -> None:
         """Enter a depth image (H, W): whole numbers in mm, or else m. `intrinsics` are fx, fy, cx and cy [pixels]."""
         fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
         self.add_cloud(
-            points_of_depth(image, Lens(fx, fy, cx, cy)), camera, joints, max_range=max_range, padding=padding
+            points_of_depth(image, CameraIntrinsics(fx, fy, cx, cy)),
+            camera,
+            joints,
+            max_range=max_range,
+            padding=padding,
         )
 
     def replace(
@@ -139,5 +143,5 @@ class Map:
         """Where unknown space counts as occupied, all of it is until a frame comes."""
         if not self._settings.unknown_is_occupied:
             return voxel_map and dataclasses.replace(voxel_map, unseen=())
-        everywhere = Obstacle(UNSEEN, (Solid(Box((LONGEST,) * 3)),))
+        everywhere = Obstacle(UNSEEN, (Solid(Box((MAX_LENGTH,) * 3)),))
         return dataclasses.replace(voxel_map or VoxelMap(self._settings.resolution), unseen=(everywhere,))

@@ -11,7 +11,7 @@ from blaze_ros.api.scene import Scene, basis_of, snapshot_of
 from blaze_ros.api.steps import Path, Step
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.sizes import MOST_GOALS, MOST_VIA_POINTS
+from blaze_ros.formats.sizes import MAX_GOALS, MAX_VIA_POINTS
 from blaze_ros.planning.problem import COSTS, Problem
 from blaze_ros.problem_files.goal_keys import goal_schema, start_schema
 from blaze_ros.problem_files.loading import check_duration
@@ -55,14 +55,14 @@ def vary(
         problem = replace(problem, goals=(schema.validate(goal_schema(robot), goal, ["goal"]),), task=None)
     if goals is not None:
         listed = list(goals) if isinstance(goals, np.ndarray) else goals
-        checked = schema.validate(schema.list_of(goal_schema(robot), most=MOST_GOALS), listed, ["goals"])
+        checked = schema.validate(schema.list_of(goal_schema(robot), most=MAX_GOALS), listed, ["goals"])
         problem = replace(problem, goals=tuple(checked), task=None)
     if task is not None:
         masses = {} if scene is None else snapshot_of(scene).state.masses
         problem = replace(problem, goals=(), task=task_of(task, robot, problem.scene, masses))
     if via is not None:
         problem = replace(
-            problem, via=tuple(schema.validate(schema.list_of(goal_schema(robot), most=MOST_VIA_POINTS), via, ["via"]))
+            problem, via=tuple(schema.validate(schema.list_of(goal_schema(robot), most=MAX_VIA_POINTS), via, ["via"]))
         )
     if path is not None:
         check = path_schema(robot, problem.start.position, problem.settings.gravity)

@@ -20,8 +20,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
-from blaze_ros.model.scene.planning_scene import Locate, PlanningScene
-from blaze_ros.model.scene.scene import ContactRules, matches
+from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene
+from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
@@ -148,7 +148,7 @@ class Scene:
         with self._editing() as state:
             self._check_names(first, second)
             pairs = {**state.contacts.pairs, frozenset((first, second)): allowed}
-            state.set_contacts(ContactRules(pairs, state.contacts.defaults))
+            state.set_contacts(AllowedCollisions(pairs, state.contacts.defaults))
 
     def set_margin(self, first: str, second: str, margin: float) -> None:
         """Have two things keep a distance [m] of their own. In a name, * stands for any text."""
@@ -194,7 +194,7 @@ class Scene:
             if name not in known and not (takes_patterns and any(matches(name, other) for other in known)):
                 raise BlazeError(f"unknown name '{name}'; {suggest(name, known)}")
 
-    def _locate(self, joints: Joints) -> Locate:
+    def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
         urdf = basis_of(self, self._robot).robot.urdf
         return lambda link, frame: invert(urdf.link_pose(frame, q)) @ urdf.link_pose(link, q)

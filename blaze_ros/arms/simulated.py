@@ -19,7 +19,7 @@ from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 
 LONGEST_SUBSTEP = 0.002  # s
 STICKING = 1e-4  # rad/s, below which friction holds a joint
@@ -103,7 +103,7 @@ class Physics:
             stops = np.where(np.isnan(simulation.stops), stops, simulation.stops)
         self._lower_stops, self._upper_stops = stops
         self._stop_stiffness = simulation.stop_stiffness
-        self._tool = Tool(plant.urdf, plant.tool_link)
+        self._tool = ToolKinematics(plant.urdf, plant.tool_link)
         self.push: Callable[[Floats], Floats] | None = None
         self.carry(np.zeros((len(self.position), 10)))
         self.link_torque = self.holding_torque()

@@ -19,7 +19,7 @@ from launch import LaunchDescription
 DEFAULTS = {"gui": "true"}
 PANEL_PACKAGE = "moveit_ros_visualization"
 VISION_PACKAGE = "kinova_vision"
-STOP_TIME = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
+STOP_TIMEOUT = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
 
 
 def launch_description(arm: str) -> LaunchDescription:
@@ -75,7 +75,7 @@ def _node(program: Program, namespace: str) -> Node:
         namespace=namespace,
         parameters=[program.parameters] if program.parameters else None,
         output="screen",
-        sigterm_timeout=STOP_TIME,
+        sigterm_timeout=STOP_TIMEOUT,
         on_exit=Shutdown(reason=f"{program.name} has ended"),
     )
 

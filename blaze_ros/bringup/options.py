@@ -39,6 +39,11 @@ class Option:
     help: str
     arms: tuple[str, ...] = tuple(PROFILES)
 
+    @property
+    def is_flag(self) -> bool:
+        """Whether the launch argument takes true or false, so that `blaze up` has --name and --no-name for it."""
+        return self.convert is parse_flag
+
 
 def parse_flag(text: str) -> bool:
     """True or false, in any letter case. Raises ValueError."""
@@ -89,20 +94,16 @@ OPTIONS = (
     Option("robot_type", ROBOT, str, help="gen3 or gen3_lite."),
     Option("dof", ROBOT, int, help="The Gen3's joints: 7 or 6."),
     Option("gripper", ROBOT, str, help="robotiq_2f_85 or robotiq_2f_140."),
-    Option("vision", ROBOT, parse_flag, help="false for a Gen3 without the vision module."),
+    Option("vision", ROBOT, parse_flag, help="Whether the Gen3 has the vision module. By default it has."),
     Option("prefix", ROBOT, str, help="What the names of the links and the joints begin with."),
-    Option("use_external_cable", ROBOT, parse_flag, help="true to keep the endless joints within a turn to each side."),
+    Option("use_external_cable", ROBOT, parse_flag, help="Keep the endless joints within a turn to each side."),
     Option("scene", "scene", _resolve_path, help="A .scene file to begin with."),
     Option("robot_hand_controller", "gripper_controller", str, help="What serves the gripper's action, gripper_cmd."),
     Option("robot_controller", "controller", str, help="Your own trajectory controller, for the planner alone."),
     Option("mounting", "mounting", str, help="table, wall or ceiling."),
-    Option(
-        "use_sim_time", "use_sim_time", parse_flag, help="true to run on /clock, which a simulated arm then publishes."
-    ),
-    Option(
-        "replan", "replan", parse_flag, help="true to plan again whenever a scene change blocks a move_action goal."
-    ),
-    Option("camera", "camera", parse_flag, help="true to plan round what the wrist's depth camera sees."),
+    Option("use_sim_time", "use_sim_time", parse_flag, help="Run on /clock, which a simulated arm then publishes."),
+    Option("replan", "replan", parse_flag, help="Plan again whenever a scene change blocks a move_action goal."),
+    Option("camera", "camera", parse_flag, help="Plan round what the wrist's depth camera sees."),
     Option(
         "unknown_scene",
         "gazebo.unknown_scene",
@@ -111,15 +112,15 @@ OPTIONS = (
         arms=("gazebo",),
     ),
     Option("log_file", "log_file", _resolve_path, help="A CSV file for every cycle of the loop.", arms=DRIVEN),
-    Option("hand_guiding", "hand_guiding", parse_flag, help="true to allow guiding a real arm by hand.", arms=DRIVEN),
-    Option("gui", "gazebo.window", parse_flag, help="true to open Gazebo's window.", arms=("gazebo",)),
+    Option("hand_guiding", "hand_guiding", parse_flag, help="Allow guiding a real arm by hand.", arms=DRIVEN),
+    Option("gui", "gazebo.window", parse_flag, help="Open Gazebo's window.", arms=("gazebo",)),
     _kortex_option("robot_ip", str),
     _kortex_option("mode", str),
     _kortex_option("username", str),
     _kortex_option("password_file", _resolve_path),
     _kortex_option("port", int),
     _kortex_option("port_realtime", int),
-    Option(FAKE, FAKE, parse_flag, help="true for the built-in arm, with the hardware's settings.", arms=HARDWARE),
+    Option(FAKE, FAKE, parse_flag, help="Use the built-in arm, with the hardware's settings.", arms=HARDWARE),
     Option("gripper_max_force", "gripper_max_force", float, help="Per cent of the gripper's force.", arms=HARDWARE),
     # ros2_kortex has these too. Undeclared, `ros2 launch` would pass over them in silence.
     _without_effect("gripper_max_velocity", "the gripper moves at its full speed", "100", "100.0"),
@@ -140,18 +141,18 @@ OPTIONS = (
 )
 
 
-def overrides_of(arm: str, given: Mapping[str, str | None]) -> Parameters:
+def overrides_of(arm: str, given: Mapping[str, str | bool | None]) -> Parameters:
     """The parameters that the options' texts set for a kind of arm. An empty one is not given. Raises BlazeError."""
     overrides: Parameters = {}
     of_robot = {}
     for option in OPTIONS:
-        text = given.get(option.name)
-        if not text:
+        written = given.get(option.name)
+        if written in (None, ""):
             continue
         if arm not in option.arms:
             raise BlazeError(f"{option.name} applies to the arm {' or '.join(option.arms)}, not to {arm}")
         try:
-            value = option.convert(text)
+            value = option.convert(str(written))
         except ValueError as error:
             raise BlazeError(f"{option.name}: {error}") from None
         if option.parameter == ROBOT:

@@ -19,7 +19,7 @@ from blaze_ros.parameters.system import Program
 
 EXECUTABLES = (sys.executable, "-m", "blaze_ros.ros.executables")
 PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-STOP_TIME = 25.0  # s for a node to brake and hand the arm back, before it is killed
+STOP_TIMEOUT = 25.0  # s for a node to brake and hand the arm back, before it is killed
 PR_SET_PDEATHSIG = 1
 
 
@@ -61,7 +61,7 @@ class Processes:
             process.send_signal(signal.SIGINT)
         for process in self.nodes.values():
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(STOP_TIME)
+                process.wait(STOP_TIMEOUT)
             process.kill()
             process.wait()
         self._folder.cleanup()

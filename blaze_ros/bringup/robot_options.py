@@ -27,12 +27,12 @@ def robot_source(given: Mapping[str, object]) -> RobotSource | None:
     robot = str(given.get("robot", ""))
     chosen = {name: given[name] for name in FAMILY_ARGUMENTS if name in given}
     if robot and robot not in _FAMILY:
-        if others := [name for name in chosen if (name, chosen[name]) != ("dof", 7)]:
-            raise BlazeError(f"{others[0]} applies to Kinova's built-in arms; give your own robot's as xacro_args")
+        if chosen:
+            raise BlazeError(f"{min(chosen)} applies to Kinova's built-in arms; give your own robot's as xacro_args")
         return _own_robot(robot, str(given.get("xacro_args", "")))
     if "xacro_args" in given:
         raise BlazeError("xacro_args applies to a robot that is a xacro or a MoveIt configuration folder")
-    if not chosen or (not robot and chosen == {"dof": 7}):
+    if not chosen:
         return robot or None
     named = {name: value for name, value in _FAMILY[robot].items() if value} if robot not in ("", "gen3") else {}
     for name in named.keys() & chosen.keys():

@@ -3,7 +3,7 @@
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.files import Parameters, flattened
 
-USUAL_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
+DEFAULT_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
 SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}
 RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and overshoots them between its points
 
@@ -23,7 +23,7 @@ def motion_planning_parameters(robot: Robot) -> Parameters:
     }
     return flattened(
         {
-            "robot_description_kinematics": dict.fromkeys([*arms, *USUAL_GROUPS], SOLVER),
+            "robot_description_kinematics": dict.fromkeys([*arms, *DEFAULT_GROUPS], SOLVER),
             "robot_description_planning": {"joint_limits": limits},
         }
     )

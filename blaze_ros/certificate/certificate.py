@@ -10,11 +10,11 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from blaze_ros.certificate.clearance import prove_clearance
-from blaze_ros.certificate.faults import BreachError
-from blaze_ros.certificate.floor import checked_ends
+from blaze_ros.certificate.faults import ViolationError
 from blaze_ros.certificate.limit_checks import LimitChecks, check_joint_order
 from blaze_ros.certificate.measures import Measures
-from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.pieces import PiecewiseQuintic
+from blaze_ros.certificate.tracking_floor import checked_ends
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -43,24 +43,24 @@ def certify(
     try:
         check_joint_order(world, trajectory)
         return _measure(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
-    except BreachError as error:
+    except ViolationError as error:
         return error.fault
 
 
 def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault | None:
     """The verdict of `certify`, without the time that the measures take."""
     try:
-        pieces = Pieces(trajectory, world.limits)
+        pieces = PiecewiseQuintic(trajectory, world.limits)
         LimitChecks(world, pieces).run()
         prove_clearance(world, pieces, ends=ends, check_budget=lambda: None, measures=False)
-    except BreachError as error:
+    except ViolationError as error:
         return error.fault
     return None
 
 
 def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> Measures:
-    """Raises BreachError at the first fault. The limits come first, since they are cheaper than the clearance."""
-    pieces = Pieces(trajectory, world.limits)
+    """Raises ViolationError at the first fault. The limits come first, since they are cheaper than the clearance."""
+    pieces = PiecewiseQuintic(trajectory, world.limits)
     limit_checks = LimitChecks(world, pieces)
     effort = limit_checks.run()
     proof = prove_clearance(world, pieces, ends=ends, check_budget=check_budget)

@@ -6,15 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from blaze_ros.certificate.faults import TOUCHING, Breach, BreachError
-from blaze_ros.certificate.floor import floor_excuses
-from blaze_ros.certificate.kernels.advancement import Proof, advance, new_proof
-from blaze_ros.certificate.kernels.exact_advancement import PAUSED, PROVED, TOO_NEAR, Demands, Motion, advance_exactly
-from blaze_ros.certificate.pieces import Pieces
-from blaze_ros.certificate.resting import resting_excuses
-from blaze_ros.certificate.stretches import stretches_of
+from blaze_ros.certificate.exemption_intervals import exemption_intervals
+from blaze_ros.certificate.faults import TOUCHING, Violation, ViolationError
+from blaze_ros.certificate.kernels.advancement import ProofState, advance, new_proof_state
+from blaze_ros.certificate.kernels.exact_advancement import (
+    PAUSED,
+    PROVED,
+    TOO_NEAR,
+    BoundedSpline,
+    PairMargins,
+    advance_exactly,
+)
+from blaze_ros.certificate.pieces import PiecewiseQuintic
+from blaze_ros.certificate.resting import resting_exemptions
+from blaze_ros.certificate.tracking_floor import floor_exemptions
 from blaze_ros.certificate.world import Contact, World
-from blaze_ros.collision.excuses import Excuse, packed_excuses
+from blaze_ros.collision.exemptions import Exemption, packed_exemptions
 from blaze_ros.model.arrays import Flags, Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.scene.scene import Scene
@@ -24,76 +31,90 @@ BATCH = 128  # pieces between two checks for a cancel
 
 
 def prove_clearance(
-    world: World, pieces: Pieces, *, ends: Floats, check_budget: Callable[[], None], measures: bool = True
-) -> Proof:
-    """Prove a motion, with the world's excuses and those that its `ends` (E, n) give it.
+    world: World, pieces: PiecewiseQuintic, *, ends: Floats, check_budget: Callable[[], None], measures: bool = True
+) -> ProofState:
+    """Prove a motion, with the world's exemptions and those that its `ends` (E, n) give it.
 
     Without `measures`, no time goes to finding each pair's least distance.
 
     Raises:
-        BreachError: A pair is too near.
+        ViolationError: A pair is too near.
     """
-    if world.excuses:
-        return _prove_by_stretch(world, pieces, _all_excuses(world, pieces, ends, check_budget), check_budget, measures)
-    try:  # most motions need no excuse, and finding them takes time
-        return _prove_by_stretch(world, pieces, (), check_budget, measures)
-    except BreachError as error:
-        excuses = _all_excuses(world, pieces, ends, check_budget) if may_be_excused(world.scene, error.fault) else []
-        if not any(_is_of_body(error.fault, world.geometry.names[excuse.body]) for excuse in excuses):
+    if world.exemptions:
+        return _prove_by_interval(
+            world, pieces, _all_exemptions(world, pieces, ends, check_budget), check_budget, measures
+        )
+    try:  # most motions need no exemption, and finding them takes time
+        return _prove_by_interval(world, pieces, (), check_budget, measures)
+    except ViolationError as error:
+        exemptions = (
+            _all_exemptions(world, pieces, ends, check_budget) if may_be_exempt(world.scene, error.fault) else []
+        )
+        if not any(_is_of_body(error.fault, world.geometry.names[exemption.body]) for exemption in exemptions):
             raise
-    return _prove_by_stretch(world, pieces, excuses, check_budget, measures)
+    return _prove_by_interval(world, pieces, exemptions, check_budget, measures)
 
 
-def may_be_excused(scene: Scene, fault: Fault) -> bool:
-    """Whether a motion's ends can excuse a fault of its kind: one of the floor, or one of a held object."""
-    return fault.kind is Breach.FLOOR or any(_is_of_body(fault, item.name) for item in scene.attached)
+def may_be_exempt(scene: Scene, fault: Fault) -> bool:
+    """Whether a motion's ends can exemption a fault of its kind: one of the floor, or one of a held object."""
+    return fault.kind is Violation.FLOOR or any(_is_of_body(fault, item.name) for item in scene.attached)
 
 
 def _is_of_body(fault: Fault, name: str) -> bool:
     return fault.pair is not None and fault.pair[0] == name
 
 
-def _all_excuses(world: World, pieces: Pieces, ends: Floats, check_budget: Callable[[], None]) -> list[Excuse]:
-    excuses = list(world.excuses)
+def _all_exemptions(
+    world: World, pieces: PiecewiseQuintic, ends: Floats, check_budget: Callable[[], None]
+) -> list[Exemption]:
+    exemptions = list(world.exemptions)
     for q in np.unique(ends, axis=0):
         check_budget()
-        excuses += floor_excuses(world, q)
+        exemptions += floor_exemptions(world, q)
         if not _is_moving_end(pieces, q):
-            excuses += resting_excuses(world, q)
-    return list(dict.fromkeys(excuses))
+            exemptions += resting_exemptions(world, q)
+    return list(dict.fromkeys(exemptions))
 
 
-def _is_moving_end(pieces: Pieces, q: Floats) -> bool:
+def _is_moving_end(pieces: PiecewiseQuintic, q: Floats) -> bool:
     """Whether a motion begins or ends at q (n,) with some speed, so that nothing rests there."""
     states = pieces.state(0, 0.0), pieces.state(-1, pieces.lengths[-1])
     return any(np.abs(at - q).max() <= STILL < np.abs(velocity).max() for at, velocity in states)
 
 
-def _prove_by_stretch(
-    world: World, pieces: Pieces, excuses: Sequence[Excuse], check_budget: Callable[[], None], measures: bool
-) -> Proof:
-    proof = new_proof(len(world.collision_data.pairs), len(world.robot.joint_names))
+def _prove_by_interval(
+    world: World,
+    pieces: PiecewiseQuintic,
+    exemptions: Sequence[Exemption],
+    check_budget: Callable[[], None],
+    measures: bool,
+) -> ProofState:
+    proof = new_proof_state(len(world.collision_data.pairs), len(world.robot.joint_names))
     if not measures:
         proof.least[:] = 0.0
-    for number, stretch in enumerate(stretches_of(world, pieces, excuses, check_budget)):
-        excused = world.with_only(stretch.excuses)
-        for contact in () if number else excused.engulfed(pieces.start):  # later, it would have to cross the surface
-            raise BreachError(world.contact_fault(contact, 0.0))
-        ClearanceProof(excused, stretch.pieces, proof, check_budget).run()
-    for excuse in excuses:
-        if excuse.at_speed.allowance and excuse.gap < proof.least[excuse.pair]:  # it was measured as eased
-            proof.least[excuse.pair] = excuse.gap
-            proof.nearest[excuse.pair] = excuse.other
+    for number, interval in enumerate(exemption_intervals(world, pieces, exemptions, check_budget)):
+        exempt = world.with_only_exemptions(interval.exemptions)
+        for contact in (
+            () if number else exempt.enclosed_bodies(pieces.start)
+        ):  # later, it would have to cross the surface
+            raise ViolationError(world.contact_fault(contact, 0.0))
+        ClearanceProof(exempt, interval.pieces, proof, check_budget).run()
+    for exemption in exemptions:
+        if exemption.at_speed.allowance and exemption.gap < proof.least[exemption.pair]:  # it was measured as eased
+            proof.least[exemption.pair] = exemption.gap
+            proof.nearest[exemption.pair] = exemption.other
     return proof
 
 
 class ClearanceProof:
-    """Conservative advancement of all the pairs of a world along a stretch of a motion, in which its excuses hold.
+    """Conservative advancement of all the pairs of a world along a stretch of a motion, in which its exemptions hold.
 
     A pair that is d further apart than it must be, and closes at a speed of at most r, is proved for d / r seconds.
     """
 
-    def __init__(self, world: World, pieces: Pieces, proof: Proof, check_budget: Callable[[], None]) -> None:
+    def __init__(
+        self, world: World, pieces: PiecewiseQuintic, proof: ProofState, check_budget: Callable[[], None]
+    ) -> None:
         self._world = world
         self._pieces = pieces
         self._proof = proof
@@ -101,7 +122,7 @@ class ClearanceProof:
         self._floors = world.collision_data.clearances + world.floor_margins
 
     def run(self) -> None:
-        """Prove the stretch, and note the least distances in the proof. Raises BreachError if a pair is too near."""
+        """Prove the stretch, and note the least distances in the proof. Raises ViolationError if a pair is too near."""
         world = self._world
         pieces = self._pieces
         for first in range(0, len(pieces), BATCH):
@@ -121,12 +142,12 @@ class ClearanceProof:
                 self._prove_exactly(batch, unproved)
 
     @cached_property
-    def _demands(self) -> Demands:
+    def _margins(self) -> PairMargins:
         world = self._world
-        return Demands(
+        return PairMargins(
             touching=TOUCHING,
             floors=self._floors,
-            floor_excuses=packed_excuses(world.excuses, "at_floor"),
+            floor_exemptions=packed_exemptions(world.exemptions, "at_floor"),
             tracking_error=float(world.settings.tracking_error),
             tracking_margins=world.tracking_margin.lengths,
             knee_speeds=world.tracking_margin.knee_speeds,
@@ -137,7 +158,7 @@ class ClearanceProof:
         """Prove on the shapes what the spheres have left `unproved` (pieces, P) in a batch of pieces."""
         pieces = self._pieces
         placement = self._world.placement(self._proof.frames)
-        motion = Motion(
+        motion = BoundedSpline(
             quintics=pieces.quintics[batch],
             lengths=pieces.lengths[batch],
             peak_speeds=dense(pieces.peak_speeds[batch]),
@@ -145,7 +166,7 @@ class ClearanceProof:
         )
         elapsed = 0.0
         while True:
-            outcome = advance_exactly(placement, motion, self._demands, self._proof, unproved, elapsed)
+            outcome = advance_exactly(placement, motion, self._margins, self._proof, unproved, elapsed)
             ending, elapsed, other, gap, wanted = outcome
             if ending == PROVED:
                 return
@@ -155,15 +176,15 @@ class ClearanceProof:
             piece, pair = divmod(int(unproved.argmax()), unproved.shape[1])
             piece += batch.start
             contact = Contact(pair=pair, body=int(placement.data.pairs[pair, 0]), other=other, gap=gap)
-            raise BreachError(self._fault(contact, piece, elapsed, wanted=wanted, is_of_floor=ending != TOO_NEAR))
+            raise ViolationError(self._fault(contact, piece, elapsed, wanted=wanted, is_of_floor=ending != TOO_NEAR))
 
     def _fault(self, contact: Contact, piece: int, elapsed: float, *, wanted: float, is_of_floor: bool) -> Fault:
         """That of a contact some seconds into a piece, which should have had a `wanted` gap [m]."""
-        world = self._world.with_only(())
+        world = self._world.with_only_exemptions(())
         q = self._pieces.position(piece, elapsed)
-        if self._world.excuses:  # its gap was measured as eased
+        if self._world.exemptions:  # its gap was measured as eased
             near = world.near(q, contact.pair, max(wanted, contact.gap) + TOUCHING)
             contact = next((one for one in near if one.other == contact.other), contact)
         fault = world.contact_fault(world.with_depth(q, contact), wanted, self._pieces.times[piece] + elapsed)
         keeps_clearance = fault.value - world.collision_data.clearances[contact.pair] > TOUCHING
-        return replace(fault, kind=Breach.FLOOR) if is_of_floor and keeps_clearance else fault
+        return replace(fault, kind=Violation.FLOOR) if is_of_floor and keeps_clearance else fault

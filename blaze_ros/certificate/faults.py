@@ -5,7 +5,7 @@ from blaze_ros.model.faults import Fault, FaultKind
 TOUCHING = 1e-4  # m; geometries nearer than this count as in contact
 
 
-class Breach(FaultKind):
+class Violation(FaultKind):
     """The kinds of fault of a trajectory. Each fills `time`, and its description ends with it.
 
     One of a limit fills `joint`, `value`, `limit` and `unit`. One of distance fills `pair`, with the gap as `value` and
@@ -25,7 +25,7 @@ class Breach(FaultKind):
     COMMANDED_TORQUE = "the commanded torque of {joint} is {excess}"
     HOLDING_TORQUE = "the torque that holds {joint} still is {excess}"
 
-    HELD = "it moves {joint} by {value:.3g}, which is not to be planned"
+    LOCKED_JOINT = "it moves {joint} by {value:.3g}, which is not to be planned"
 
     CONSTRAINT = "the constraint '{detail}' is {value:.4g}, above 0"
     PATH_CONSTRAINT = "the {detail} is {value:.3g} {unit} outside its path constraint"
@@ -58,21 +58,21 @@ class Breach(FaultKind):
         )
 
 
-COLLISIONS = frozenset({Breach.CONTACT, Breach.CLEARANCE, Breach.FLOOR})
-CONSTRAINTS = frozenset({Breach.CONSTRAINT, Breach.PATH_CONSTRAINT})
+COLLISIONS = frozenset({Violation.CONTACT, Violation.CLEARANCE, Violation.FLOOR})
+CONSTRAINTS = frozenset({Violation.CONSTRAINT, Violation.PATH_CONSTRAINT})
 # By the names that the limits have in `Measures.limit_use` and among the flow's terms.
 LIMITS = {
-    "position": Breach.POSITION,
-    "velocity": Breach.VELOCITY,
-    "acceleration": Breach.ACCELERATION,
-    "jerk": Breach.JERK,
-    "torque": Breach.TORQUE,
-    "commanded torque": Breach.COMMANDED_TORQUE,
-    "holding torque": Breach.HOLDING_TORQUE,
+    "position": Violation.POSITION,
+    "velocity": Violation.VELOCITY,
+    "acceleration": Violation.ACCELERATION,
+    "jerk": Violation.JERK,
+    "torque": Violation.TORQUE,
+    "commanded torque": Violation.COMMANDED_TORQUE,
+    "holding torque": Violation.HOLDING_TORQUE,
 }
 
 
-class BreachError(Exception):
+class ViolationError(Exception):
     """Ends a proof from wherever it is. The certificate's entry points return its fault."""
 
     def __init__(self, fault: Fault) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blaze_ros.certificate.faults import Breach, BreachError
+from blaze_ros.certificate.faults import Violation, ViolationError
 from blaze_ros.certificate.kernels.splines import sample_pieces, sampled_peaks
-from blaze_ros.certificate.loaded_robot import LoadedRobot, constraint_breach
-from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.loaded_robot import LoadedRobot, constraint_violation
+from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.state_functions import Constraint
@@ -16,20 +16,20 @@ from blaze_ros.model.trajectory import Trajectory
 
 ROUNDING = 1e-9  # lets a start or a goal lie exactly on a limit
 TORQUE_SPACING = 0.005  # s
-FEWEST_TORQUE_INTERVALS = 4  # in one piece
-MOST_TORQUE_INTERVALS = 32  # in one piece, unless TORQUE_TURN asks for more
+MIN_TORQUE_INTERVALS = 4  # in one piece
+MAX_TORQUE_INTERVALS = 32  # in one piece, unless TORQUE_TURN asks for more
 TORQUE_TURN = 0.05  # rad that a joint may turn between two samples, however long the piece
-MOST_TORQUE_SAMPLES = 1_000_000
-HELD_STILL = 1e-6  # rad or m, and the same per second
-FARTHEST = 1e6  # rad or m; beyond it, rounding would reach the distances
+MAX_TORQUE_SAMPLES = 1_000_000
+LOCKED_TOLERANCE = 1e-6  # rad or m, and the same per second
+MAX_POSITION = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
 def find_broken_limit(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | None:
     """The first limit or constraint that a trajectory breaks, if any. Its joints must be in the robot's order."""
     try:
         check_joint_order(loaded, trajectory)
-        LimitChecks(loaded, Pieces(trajectory, loaded.limits)).run()
-    except BreachError as error:
+        LimitChecks(loaded, PiecewiseQuintic(trajectory, loaded.limits)).run()
+    except ViolationError as error:
         return error.fault
     return None
 
@@ -39,28 +39,28 @@ def find_broken_constraint(
 ) -> Fault | None:
     """The first of some constraints that a trajectory breaks between two of its times [s], if any."""
     try:
-        LimitChecks(loaded, Pieces(trajectory, loaded.limits).between(*span)).check_constraints(constraints)
-    except BreachError as error:
+        LimitChecks(loaded, PiecewiseQuintic(trajectory, loaded.limits).between(*span)).check_constraints(constraints)
+    except ViolationError as error:
         return error.fault
     return None
 
 
 def check_joint_order(loaded: LoadedRobot, trajectory: Trajectory) -> None:
-    """Raise BreachError unless a trajectory's joints are the robot's, in its order."""
+    """Raise ViolationError unless a trajectory's joints are the robot's, in its order."""
     if tuple(trajectory.joint_names) != loaded.robot.joint_names:
-        raise BreachError(Fault(Breach.JOINT_ORDER, detail=", ".join(loaded.robot.joint_names)))
+        raise ViolationError(Fault(Violation.JOINT_ORDER, detail=", ".join(loaded.robot.joint_names)))
 
 
 class LimitChecks:
     """The checks of one trajectory's pieces. `limit_use` has each limit's largest fraction used, and by which joint."""
 
-    def __init__(self, loaded: LoadedRobot, pieces: Pieces) -> None:
+    def __init__(self, loaded: LoadedRobot, pieces: PiecewiseQuintic) -> None:
         self._loaded = loaded
         self._pieces = pieces
         self.limit_use: dict[str, tuple[float, str]] = {}
 
     def run(self) -> float:
-        """Check all, the cheapest first. Returns the effort [N²·m²·s], or raises BreachError."""
+        """Check all, the cheapest first. Returns the effort [N²·m²·s], or raises ViolationError."""
         limits = self._loaded.limits
         self._check_positions()
         self._measure_range_use()
@@ -73,15 +73,15 @@ class LimitChecks:
     def _check_positions(self) -> None:
         limits = self._loaded.limits
         pieces = self._pieces
-        if pieces.peak_positions.max() > FARTHEST:
-            raise BreachError(Fault(Breach.TOO_FAR, limit=FARTHEST))
+        if pieces.peak_positions.max() > MAX_POSITION:
+            raise ViolationError(Fault(Violation.TOO_FAR, limit=MAX_POSITION))
         sides = (-1, pieces.lowest_positions, limits.lower), (1, pieces.highest_positions, limits.upper)
         for sign, positions, limit in sides:
             excess = sign * (positions - limit)
             if excess.max() > ROUNDING:
                 piece, joint = divmod(int(excess.argmax()), len(limit))
                 value = positions[piece, joint]
-                raise self._limit_breach("position", piece=piece, joint=joint, value=value, limit=limit[joint])
+                raise self._limit_error("position", piece=piece, joint=joint, value=value, limit=limit[joint])
 
     def _measure_range_use(self) -> None:
         """Note how far a joint gets from the middle of its range, as a fraction of the way to a limit."""
@@ -102,26 +102,26 @@ class LimitChecks:
         fractions = peaks / limit
         piece, joint = divmod(int(fractions.argmax()), len(limit))
         if not fractions[piece, joint] <= 1 + ROUNDING:
-            raise self._limit_breach(kind, piece=piece, joint=joint, value=peaks[piece, joint], limit=limit[joint])
+            raise self._limit_error(kind, piece=piece, joint=joint, value=peaks[piece, joint], limit=limit[joint])
         self.limit_use[kind] = (float(fractions[piece, joint]), self._loaded.robot.joint_names[joint])
 
-    def _limit_breach(self, kind: str, *, piece: int, joint: int, value: float, limit: float) -> BreachError:
+    def _limit_error(self, kind: str, *, piece: int, joint: int, value: float, limit: float) -> ViolationError:
         time = self._pieces.middle(piece)
-        return BreachError(self._loaded.limit_fault(kind, joint, value=value, limit=limit, time=time))
+        return ViolationError(self._loaded.limit_fault(kind, joint, value=value, limit=limit, time=time))
 
     def _torque_intervals(self) -> int:
         """Into how many equal intervals each piece is cut, at whose ends the torques are sampled."""
         pieces = self._pieces
         by_time = math.ceil(pieces.lengths.max() / TORQUE_SPACING)
-        by_time = min(max(by_time, FEWEST_TORQUE_INTERVALS), MOST_TORQUE_INTERVALS)
+        by_time = min(max(by_time, MIN_TORQUE_INTERVALS), MAX_TORQUE_INTERVALS)
         largest_turn = (pieces.peak_speeds.max(axis=1) * pieces.lengths).max()
         by_turn = math.ceil(largest_turn / TORQUE_TURN)
-        if by_turn > by_time and by_turn * len(pieces) > MOST_TORQUE_SAMPLES:
-            raise BreachError(Fault(Breach.TOO_SPARSE))
+        if by_turn > by_time and by_turn * len(pieces) > MAX_TORQUE_SAMPLES:
+            raise ViolationError(Fault(Violation.TOO_SPARSE))
         return max(by_time, by_turn)
 
     def check_constraints(self, constraints: Sequence[Constraint]) -> None:
-        """Raise BreachError unless some further constraints hold."""
+        """Raise ViolationError unless some further constraints hold."""
         q, v, a = sample_pieces(self._pieces.quintics, self._pieces.lengths, self._torque_intervals() + 1)
         states = np.array([q.T, v.T, a.T, self._loaded.mechanism.torques(q, v, a).T])
         for constraint in constraints:
@@ -134,7 +134,7 @@ class LimitChecks:
         peaks = sampled_peaks(dense(values), False).max(axis=0)
         piece = int(peaks.argmax())
         if peaks[piece] > ROUNDING:
-            raise BreachError(constraint_breach(constraint, peaks[piece], pieces.middle(piece)))
+            raise ViolationError(constraint_violation(constraint, peaks[piece], pieces.middle(piece)))
 
     def _check_samples(self) -> float:
         """Check the torques and the user's constraints. Returns the effort [N²·m²·s]."""
@@ -167,15 +167,20 @@ class LimitChecks:
 def find_moved_joint(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | None:
     """The first joint that a trajectory moves though the robot has it held, if any."""
     robot = loaded.robot
-    if not robot.held.any():
+    if not robot.locked_joints.any():
         return None
     try:
-        pieces = Pieces(trajectory, loaded.limits)
-    except BreachError as error:
+        pieces = PiecewiseQuintic(trajectory, loaded.limits)
+    except ViolationError as error:
         return error.fault
-    strays = np.maximum(pieces.highest_positions - pieces.start, pieces.start - pieces.lowest_positions)
-    strays = np.maximum(strays, pieces.peak_speeds)
-    for piece, j in np.argwhere(robot.held & (strays > HELD_STILL)).tolist():
+    deviations = np.maximum(pieces.highest_positions - pieces.start, pieces.start - pieces.lowest_positions)
+    deviations = np.maximum(deviations, pieces.peak_speeds)
+    for piece, j in np.argwhere(robot.locked_joints & (deviations > LOCKED_TOLERANCE)).tolist():
         moved = pieces.highest_positions[:, j].max() - pieces.lowest_positions[:, j].min()
-        return Fault(Breach.HELD, joint=robot.joint_names[j], value=moved or strays[piece, j], time=pieces.times[piece])
+        return Fault(
+            Violation.LOCKED_JOINT,
+            joint=robot.joint_names[j],
+            value=moved or deviations[piece, j],
+            time=pieces.times[piece],
+        )
     return None

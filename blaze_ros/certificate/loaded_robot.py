@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.faults import LIMITS, Breach
+from blaze_ros.certificate.faults import LIMITS, Violation
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -83,10 +83,10 @@ class LoadedRobot:
         )
 
 
-def constraint_breach(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
+def constraint_violation(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
     """The fault of a constraint whose value is above 0."""
     if isinstance(constraint, LinkConstraint):
         return Fault(
-            Breach.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
+            Violation.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name
         )
-    return Fault(Breach.CONSTRAINT, value=float(value), time=time, detail=constraint.name)
+    return Fault(Violation.CONSTRAINT, value=float(value), time=time, detail=constraint.name)

@@ -8,14 +8,14 @@ import numpy as np
 
 from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.world import World
-from blaze_ros.collision.excuses import Excuse, packed_excuses
+from blaze_ros.collision.exemptions import Exemption, packed_exemptions
 from blaze_ros.collision.kernels.distances import MESH, TREE, VOXELS
-from blaze_ros.collision.kernels.near_parts import Listing, list_near_parts
-from blaze_ros.collision.separation import Placed, Triangle, separation
+from blaze_ros.collision.kernels.near_parts import NearPartTable, list_near_parts
+from blaze_ros.collision.separation import PlacedShape, Triangle, separation
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Box
 
-USUAL_PARTS = 64  # near one body, for which room is made at first
+INITIAL_CAPACITY = 64  # near one body, for which room is made at first
 TIE = 1e-6  # m within which two directions part two shapes equally well
 
 
@@ -46,12 +46,12 @@ class NearPart:
         return self.world.frames_at(self.q)
 
     @cached_property
-    def placed_hull(self) -> Placed:
+    def placed_hull(self) -> PlacedShape:
         """The body's hull in the base frame."""
         return self._placed_piece(self.body, self.hull)
 
     @cached_property
-    def placed_part(self) -> Placed:
+    def placed_part(self) -> PlacedShape:
         """The part in the base frame."""
         data = self.world.collision_data
         kind = data.kinds[self.other]
@@ -61,10 +61,10 @@ class NearPart:
         rotation = data.poses[self.other, :3].T
         origin = data.poses[self.other, 3]
         if kind == MESH:
-            return Placed(Triangle(data.triangles[self.part]), rotation, origin)
+            return PlacedShape(Triangle(data.triangles[self.part]), rotation, origin)
         if kind == VOXELS:
             middle, half = data.boxes[self.part]
-            return Placed(Box(tuple(2 * half)), rotation, origin + rotation @ middle)
+            return PlacedShape(Box(tuple(2 * half)), rotation, origin + rotation @ middle)
         return self.world.placed(self.frames, self.other)[0]
 
     def along(self, normal: Floats) -> "NearPart":
@@ -97,7 +97,7 @@ class NearPart:
         before, beyond = self.world.geometry.encloses(self.other, middle + np.outer([-TOUCHING, TOUCHING], direction))
         return bool(before and not beyond)
 
-    def _placed_piece(self, body: int, hull: int) -> Placed:
+    def _placed_piece(self, body: int, hull: int) -> PlacedShape:
         piece = max(hull - int(self.world.geometry.hulls.first_hulls[body]) - 1, 0)
         return self.world.placed(self.frames, body)[piece]
 
@@ -105,22 +105,24 @@ class NearPart:
 def near_parts(world: World, q: Floats, reaches: Floats) -> list[NearPart]:
     """The parts that are within each pair's reach (P,) [m] of its body at q (n,). The gap of an overlap is rough."""
     found = []
-    for pair in world.doubtful_pairs(q, reaches):
-        parts, slabs, _ = listing_of(world, q, pair, reaches[pair])
+    for pair in world.broadphase_pairs(q, reaches):
+        parts, slabs, _ = near_part_table(world, q, pair, reaches[pair])
         for (hull, other, part), slab in zip(parts.tolist(), slabs, strict=True):
             found.append(NearPart(world, q, pair, hull, other, part, normal=slab[:3], gap=float(slab[3])))
     return found
 
 
-def listing_of(world: World, q: Floats, pair: int, reach: float, excuses: Sequence[Excuse] = ()) -> Listing:
-    """The N parts that are within a reach [m] of a pair's body at q (n,), and which of some excuses cover each."""
-    placement = world.placement(world.frames_at(q))._replace(excuses=packed_excuses(excuses))
-    room = USUAL_PARTS
+def near_part_table(
+    world: World, q: Floats, pair: int, reach: float, exemptions: Sequence[Exemption] = ()
+) -> NearPartTable:
+    """The N parts that are within a reach [m] of a pair's body at q (n,), and which of some exemptions cover each."""
+    placement = world.placement(world.frames_at(q))._replace(exemptions=packed_exemptions(exemptions))
+    room = INITIAL_CAPACITY
     while True:
-        out = Listing(np.empty((room, 3), np.int64), np.empty((room, 4)), np.empty((room, len(excuses)), bool))
+        out = NearPartTable(np.empty((room, 3), np.int64), np.empty((room, 4)), np.empty((room, len(exemptions)), bool))
         count = list_near_parts(placement, pair, float(reach), out)
         if count <= room:
-            return Listing(out.parts[:count], out.slabs[:count], out.covered[:count])
+            return NearPartTable(out.parts[:count], out.slabs[:count], out.covered[:count])
         room = count
 
 

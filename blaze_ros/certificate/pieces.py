@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from blaze_ros.certificate.faults import Breach, BreachError
+from blaze_ros.certificate.faults import Violation, ViolationError
 from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, magnitudes, peak_jerks
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 
-LARGEST_COEFFICIENT = 1e100  # so that no bound overflows
+MAX_COEFFICIENT = 1e100  # so that no bound overflows
 
 
-class Pieces:
-    """The splines that a controller follows. Raises BreachError for a trajectory that has none.
+class PiecewiseQuintic:
+    """The splines that a controller follows. Raises ViolationError for a trajectory that has none.
 
     Attributes:
         times: When each piece begins (pieces,) [s].
@@ -34,8 +34,8 @@ class Pieces:
             self.quintics = spline_coefficients(
                 trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
             )
-        if not (np.abs(self.quintics).max() < LARGEST_COEFFICIENT and self.lengths.min() >= 0):
-            raise BreachError(Fault(Breach.MALFORMED))
+        if not (np.abs(self.quintics).max() < MAX_COEFFICIENT and self.lengths.min() >= 0):
+            raise ViolationError(Fault(Violation.MALFORMED))
         extents = self._bound_states(limits)
         self.lowest_positions = extents[:, :, 0, 0]
         self.highest_positions = extents[:, :, 0, 1]
@@ -85,7 +85,7 @@ class Pieces:
         positions = (self.quintics[pieces] @ (elapsed[:, None] ** np.arange(6))[:, :, None])[:, :, 0]
         return self.times[pieces] + elapsed, positions
 
-    def between(self, begin: float, end: float) -> "Pieces":
+    def between(self, begin: float, end: float) -> "PiecewiseQuintic":
         """The same curve between two times [s], which stay its times. A piece that is cut keeps its bounds."""
         first = max(int(np.searchsorted(self.times, begin, side="right")) - 1, 0)
         kept = slice(first, max(int(np.searchsorted(self.times, end)), first + 1))

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.clearance import may_be_excused, prove_clearance
-from blaze_ros.certificate.faults import BreachError
-from blaze_ros.certificate.floor import checked_ends
-from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.clearance import may_be_exempt, prove_clearance
+from blaze_ros.certificate.faults import ViolationError
+from blaze_ros.certificate.pieces import PiecewiseQuintic
+from blaze_ros.certificate.tracking_floor import checked_ends
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -46,7 +46,7 @@ def recertify(
     among_new = World(robot, replace(scene, obstacles=new), settings, self_collision=False)
     whole_ends = checked_ends(trajectory, ends)
     fault = _clearance_fault(among_new, trajectory, whole_ends[:0], check_budget)
-    if fault and may_be_excused(scene, fault):  # what rests, and what is flush, depends on all of the scene
+    if fault and may_be_exempt(scene, fault):  # what rests, and what is flush, depends on all of the scene
         return _clearance_fault(World(robot, scene, settings), trajectory, whole_ends, check_budget)
     return fault
 
@@ -55,8 +55,10 @@ def _clearance_fault(
     world: World, trajectory: Trajectory, ends: Floats, check_budget: Callable[[], None]
 ) -> Fault | None:
     try:
-        prove_clearance(world, Pieces(trajectory, world.limits), ends=ends, check_budget=check_budget, measures=False)
-    except BreachError as error:
+        prove_clearance(
+            world, PiecewiseQuintic(trajectory, world.limits), ends=ends, check_budget=check_budget, measures=False
+        )
+    except ViolationError as error:
         return error.fault
     return None
 
@@ -72,5 +74,5 @@ def _differ_only_in_obstacles(scene: Scene, since: Scene) -> bool:
 
 
 def _new_obstacles(scene: Scene, since: Scene) -> tuple[Obstacle, ...]:
-    is_new = ~np.isin(scene.census.serials, since.census.serials)
+    is_new = ~np.isin(scene.obstacle_stats.serials, since.obstacle_stats.serials)
     return tuple(scene.obstacles[index] for index in np.flatnonzero(is_new).tolist())

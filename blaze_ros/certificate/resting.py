@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from blaze_ros.certificate.excusing import CONTACT_ROOM, PLAY, contact_excuse, excuses_for
+from blaze_ros.certificate.exemptions import CONTACT_ROOM, PLAY, contact_exemption, exemptions_for
 from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import World
-from blaze_ros.collision.excuses import Excuse
+from blaze_ros.collision.exemptions import Exemption
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 
 POSE_ERROR = 0.002 + TOUCHING  # m by which an object may be in its support, or above it, as measured poses are
 SETTLING = 1e-4  # m by which an arm may end deeper than its plan
-LEAST_PLAY = 1e-5  # m
+MIN_PLAY = 1e-5  # m
 SUPPORTING = 0.5  # the least cosine between a support's normal and the vertical
 LEVEL = 0.98  # the same, for a support that the object may be in
 OPPOSED = -0.5  # the cosine between two normals, below which an object is wedged between them
@@ -23,35 +23,37 @@ SAME_PLACE = 0.011  # rad or m by which an end may differ from a place where an 
 
 
 def with_resting(world: World, ends: Iterable[Floats]) -> World:
-    """A world that excuses what rests at some joint positions, each (n,)."""
-    return world.excusing(excuse for q in ends for excuse in resting_excuses(world, q))
+    """A world that exemptions what rests at some joint positions, each (n,)."""
+    return world.with_exemptions(exemption for q in ends for exemption in resting_exemptions(world, q))
 
 
-def resting_excuses(world: World, q: Floats) -> Sequence[Excuse]:
+def resting_exemptions(world: World, q: Floats) -> Sequence[Exemption]:
     """Those of the held objects that rest at joint positions (n,). One that is too deep does not, and so collides."""
     if not world.scene.attached:
         return ()
     key = q.tobytes()
     if key not in world.resting_cache:
-        world.resting_cache[key] = [excuse for item in world.scene.attached for excuse in _of_load(world, q, item.name)]
+        world.resting_cache[key] = [
+            exemption for item in world.scene.attached for exemption in _of_load(world, q, item.name)
+        ]
     return world.resting_cache[key]
 
 
-def _of_load(world: World, q: Floats, name: str) -> list[Excuse]:
+def _of_load(world: World, q: Floats, name: str) -> list[Exemption]:
     is_declared = _is_declared(world, q, name)
     data = world.collision_data
     are_named = np.array([body.name == name for body in world.geometry.bodies])
     is_own = are_named[data.pairs[:, 0]] & (data.pairs[:, 1] >= len(world.geometry.names))
     reaches = np.where(is_own, data.clearances + (CONTACT_ROOM if is_declared else TOUCHING + PLAY), -np.inf)
-    excuses = excuses_for(map(NearPart.with_depth, near_parts(world, q, reaches)), _resting_excuse)
-    if not excuses or any(one.gap < -POSE_ERROR for one in excuses) or _is_wedged(excuses):
+    exemptions = exemptions_for(map(NearPart.with_depth, near_parts(world, q, reaches)), _resting_exemption)
+    if not exemptions or any(one.gap < -POSE_ERROR for one in exemptions) or _is_wedged(exemptions):
         return []
-    return excuses if is_declared or _is_supported(world, excuses) else []
+    return exemptions if is_declared or _is_supported(world, exemptions) else []
 
 
-def _resting_excuse(near: NearPart) -> Excuse:
+def _resting_exemption(near: NearPart) -> Exemption:
     """Its play ends short of the depth that counts as resting, so that small steps cannot press on past that."""
-    return contact_excuse(near, play=min(PLAY, max(near.gap + POSE_ERROR - SETTLING, LEAST_PLAY)))
+    return contact_exemption(near, play=min(PLAY, max(near.gap + POSE_ERROR - SETTLING, MIN_PLAY)))
 
 
 def _is_declared(world: World, q: Floats, name: str) -> bool:
@@ -60,12 +62,12 @@ def _is_declared(world: World, q: Floats, name: str) -> bool:
     return any(np.abs(joint_difference(world.robot.urdf, q, place)).max() <= SAME_PLACE for place in places)
 
 
-def _is_wedged(excuses: Sequence[Excuse]) -> bool:
-    normals = [one.normal for one in excuses if one.gap < -TOUCHING]
+def _is_wedged(exemptions: Sequence[Exemption]) -> bool:
+    normals = [one.normal for one in exemptions if one.gap < -TOUCHING]
     return any(first @ second < OPPOSED for first, second in itertools.combinations(normals, 2))
 
 
-def _is_supported(world: World, excuses: Sequence[Excuse]) -> bool:
+def _is_supported(world: World, exemptions: Sequence[Exemption]) -> bool:
     """Whether an object stands on something, and is in nothing but a level support."""
-    is_borne = any(one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR for one in excuses)
-    return is_borne and all(one.normal @ world.up > LEVEL or one.gap > -PLAY for one in excuses)
+    is_borne = any(one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR for one in exemptions)
+    return is_borne and all(one.normal @ world.up > LEVEL or one.gap > -PLAY for one in exemptions)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.faults import TOUCHING, Breach
+from blaze_ros.certificate.faults import TOUCHING, Violation
 from blaze_ros.certificate.loaded_robot import LoadedRobot
-from blaze_ros.collision.excuses import Condition, Excuse, packed_excuses
-from blaze_ros.collision.geometry import Geometry
+from blaze_ros.collision.exemptions import AllowanceCase, Exemption, packed_exemptions
+from blaze_ros.collision.geometry import GeometryModel
 from blaze_ros.collision.kernels.distances import pair_gaps
-from blaze_ros.collision.kernels.exact import Placement, member_gaps
-from blaze_ros.collision.separation import Placed, Separation, nearest_boxes, separation
+from blaze_ros.collision.kernels.exact import PlacedGeometry, member_gaps
+from blaze_ros.collision.separation import PlacedShape, Separation, nearest_boxes, separation
 from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.faults import Fault
@@ -44,8 +44,8 @@ class World(LoadedRobot):
     obstacles.
 
     Attributes:
-        excuses: Its gaps are eased by these, wherever the arm is. The certificate holds each to its own stretch.
-        resting_cache: The excuses of what rests, by the bytes of the joint positions that have been asked about.
+        exemptions: Its gaps are eased by these, wherever the arm is. The certificate holds each to its own stretch.
+        resting_cache: The exemptions of what rests, by the bytes of the joint positions that have been asked about.
     """
 
     def __init__(
@@ -58,22 +58,22 @@ class World(LoadedRobot):
         self_collision: bool = True,
     ) -> None:
         super().__init__(robot, scene.attached, settings, constraints)
-        self.geometry = Geometry(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
+        self.geometry = GeometryModel(robot, scene, self.limits, settings.clearance, self_collision=self_collision)
         self.collision_data = self.geometry.collision_data
         self.scene = scene
-        self.excuses: tuple[Excuse, ...] = ()
-        self.resting_cache: dict[bytes, list[Excuse]] = {}
+        self.exemptions: tuple[Exemption, ...] = ()
+        self.resting_cache: dict[bytes, list[Exemption]] = {}
 
-    def excusing(self, excuses: Iterable[Excuse]) -> "World":
-        """This world with some further excuses."""
-        return self.with_only(tuple(dict.fromkeys((*self.excuses, *excuses))))
+    def with_exemptions(self, exemptions: Iterable[Exemption]) -> "World":
+        """This world with some further exemptions."""
+        return self.with_only_exemptions(tuple(dict.fromkeys((*self.exemptions, *exemptions))))
 
-    def with_only(self, excuses: Sequence[Excuse]) -> "World":
-        """This world with some excuses in place of its own."""
-        if tuple(excuses) == self.excuses:
+    def with_only_exemptions(self, exemptions: Sequence[Exemption]) -> "World":
+        """This world with some exemptions in place of its own."""
+        if tuple(exemptions) == self.exemptions:
             return self
         world = copy.copy(self)
-        world.excuses = tuple(excuses)
+        world.exemptions = tuple(exemptions)
         return world
 
     @cached_property
@@ -128,31 +128,31 @@ class World(LoadedRobot):
 
     def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
         """What is within its pair's clearance (P,) at q (n,), or else what is inside a closed mesh."""
-        return self.within(q, clearances) or self.engulfed(q)
+        return self.within(q, clearances) or self.enclosed_bodies(q)
 
     def within(self, q: Floats, clearances: Floats) -> list[Contact]:
         """The surfaces that are within their pair's clearance (P,) at q (n,)."""
-        doubtful = self.doubtful_pairs(q, clearances)
+        doubtful = self.broadphase_pairs(q, clearances)
         near = [contact for pair in doubtful for contact in self.near(q, pair, clearances[pair] + BEYOND_CLEARANCE)]
         return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
-    def engulfed(self, q: Floats) -> list[Contact]:
-        """The bodies that are inside a closed mesh at q (n,), but for those that are excused for being in it."""
+    def enclosed_bodies(self, q: Floats) -> list[Contact]:
+        """The bodies that are inside a closed mesh at q (n,), but for those that are exempt for being in it."""
         if not self.geometry.has_meshes:
             return []
-        excused = {(excuse.pair, excuse.other) for excuse in self.excuses}
+        exempt = {(exemption.pair, exemption.other) for exemption in self.exemptions}
         return [
             Contact(pair=pair, body=int(self.collision_data.pairs[pair, 0]), other=mesh, gap=0.0)
-            for _, pair, mesh in self.geometry.engulfed(self.frames_at(q)[None])
-            if (pair, mesh) not in excused
+            for _, pair, mesh in self.geometry.enclosed_bodies(self.frames_at(q)[None])
+            if (pair, mesh) not in exempt
         ]
 
-    def are_engulfed(self, q: Floats) -> Flags:
+    def are_enclosed(self, q: Floats) -> Flags:
         """Whether some body has its middle in a closed mesh (K,), at each of some joint positions (K, n)."""
-        are_engulfed = np.zeros(len(q), bool)
+        are_enclosed = np.zeros(len(q), bool)
         if self.geometry.has_meshes:
-            are_engulfed[[k for k, _, _ in self.geometry.engulfed(self.mechanism.frames(q.T))]] = True
-        return are_engulfed
+            are_enclosed[[k for k, _, _ in self.geometry.enclosed_bodies(self.mechanism.frames(q.T))]] = True
+        return are_enclosed
 
     def gap(self, q: Floats, pair: int, cutoff: float) -> float:
         """The distance of a pair's shapes at q (n,), up to `cutoff` [m]. That of an overlap is 0 or less."""
@@ -179,17 +179,19 @@ class World(LoadedRobot):
         )
         return min(itertools.starmap(separation, parts), key=lambda found: found.gap)
 
-    def placement(self, frames: Floats, easing: Condition = "at_speed") -> Placement:
+    def placement(self, frames: Floats, case: AllowanceCase = "at_speed") -> PlacedGeometry:
         """All the geometries as the kernels take them, with the chain at frames (n + 1, 4, 3)."""
         at_rest = np.zeros(len(frames) - 1)
-        excuses = packed_excuses(self.excuses, easing)
-        return Placement(self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest, excuses)
+        exemptions = packed_exemptions(self.exemptions, case)
+        return PlacedGeometry(
+            self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest, exemptions
+        )
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
         """The names of a contact's body and of what it is near."""
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
-    def placed(self, frames: Floats, geometry: int, near: int = 0) -> list[Placed]:
+    def placed(self, frames: Floats, geometry: int, near: int = 0) -> list[PlacedShape]:
         """A body's pieces, or else a geometry's shape, in the base frame, with the chain at frames (n + 1, 4, 3).
 
         Of voxels, it gives the boxes that are nearest to the body `near`.
@@ -202,17 +204,17 @@ class World(LoadedRobot):
         rotation = turned[:3].T
         centre = turned[3] + frame[3]
         if not isinstance(shape, Voxels):
-            return [Placed(part, rotation, centre) for part in pieces or [shape]]
+            return [PlacedShape(part, rotation, centre) for part in pieces or [shape]]
         body = bodies[near]
         spheres = body.spheres[body.skips == np.arange(1, len(body.skips) + 1)]
         middles = (spheres[:, :3] @ frames[body.frame, :3] + frames[body.frame, 3] - centre) @ rotation
         boxes = nearest_boxes(shape.boxes, middles, spheres[:, 3])
-        return [Placed(Box(tuple(2 * half)), rotation, centre + rotation @ middle) for middle, half in boxes]
+        return [PlacedShape(Box(tuple(2 * half)), rotation, centre + rotation @ middle) for middle, half in boxes]
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
         """The fault of a contact that is within a clearance [m] at a time [s]."""
         return Fault(
-            Breach.CLEARANCE if contact.gap > TOUCHING else Breach.CONTACT,
+            Violation.CLEARANCE if contact.gap > TOUCHING else Violation.CONTACT,
             pair=self.names_in(contact),
             value=contact.gap,
             limit=float(clearance),
@@ -220,7 +222,7 @@ class World(LoadedRobot):
             unit="m",
         )
 
-    def doubtful_pairs(self, q: Floats, clearances: Floats) -> list[int]:
+    def broadphase_pairs(self, q: Floats, clearances: Floats) -> list[int]:
         """The pairs whose spheres do not keep their clearances (P,) at q (n,)."""
         cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
         by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
@@ -232,14 +234,14 @@ class World(LoadedRobot):
         placement = self.placement(self.frames_at(q))
         factor = float(self.tracking_margin.speed_factors(velocity[:, None])[0])
         faults = []
-        for pair in self.doubtful_pairs(q, self.clearances_at(velocity[None])[0]):
+        for pair in self.broadphase_pairs(q, self.clearances_at(velocity[None])[0]):
             clearance = float(self.collision_data.clearances[pair])
             error = factor * self.settings.tracking_error
             margin = factor * float(self.tracking_margin.lengths[pair])
-            strayed = member_gaps(placement, pair, error, margin, clearance + BEYOND_CLEARANCE)
+            worst_gap = member_gaps(placement, pair, error, margin, clearance + BEYOND_CLEARANCE)
             for contact in self.near(q, pair, clearance + margin + BEYOND_CLEARANCE):
-                if not strayed[contact.other] - clearance > TOUCHING:
-                    faults.append(self.contact_fault(contact, clearance + contact.gap - strayed[contact.other]))
+                if not worst_gap[contact.other] - clearance > TOUCHING:
+                    faults.append(self.contact_fault(contact, clearance + contact.gap - worst_gap[contact.other]))
         return faults
 
     def frames_at(self, q: Floats) -> Floats:

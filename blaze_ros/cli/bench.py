@@ -10,7 +10,7 @@ from blaze_ros.bench.solvers import PEERS, Peer
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.files import check_writable, write_whole
+from blaze_ros.formats.files import check_writable, write_atomically
 from blaze_ros.planning.planner import warm_up
 
 
@@ -47,9 +47,9 @@ def bench(
         if output:
             from blaze_ros.bench.plots import draw  # matplotlib is slow to import
 
-            write_whole(output / f"{name}.csv", as_csv(rows))
-            write_whole(output / f"{name}.md", text)
-            write_whole(output / f"{name}.png", draw(name, title, rows))
+            write_atomically(output / f"{name}.csv", as_csv(rows))
+            write_atomically(output / f"{name}.md", text)
+            write_atomically(output / f"{name}.png", draw(name, title, rows))
 
 
 def _checked_peer(option: str) -> Peer:

@@ -78,7 +78,7 @@ def _for_robot(problem: Problem, names: Sequence[str], given: TrajectoryPoints) 
             lambda rows: joint_columns(robot, linkage, rows[:, driven]),
             lambda rows: joint_columns(robot, linkage, rows[:, driven], is_rate=True),
         )
-    absent = [j for j, joint in enumerate(robot.joint_names) if robot.held[j] and joint not in named]
+    absent = [j for j, joint in enumerate(robot.joint_names) if robot.locked_joints[j] and joint not in named]
     order = joint_order(
         [*names, *(robot.joint_names[j] for j in absent)], robot.joint_names, subject="it", any_case=True
     )

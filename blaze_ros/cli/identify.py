@@ -40,7 +40,7 @@ FOR_NODES = (
 @parameter_files
 @launch_arguments(without=FOR_NODES)
 def identify(
-    kind: str, output: Path, payload: float, yes: bool, files: tuple[Path, ...], **options: str | None
+    kind: str, output: Path, payload: float, yes: bool, files: tuple[Path, ...], **options: str | bool | None
 ) -> None:
     """Weigh the load, and measure the sensors' offsets and the actuators, by swaying the arm for a minute.
 

@@ -22,10 +22,11 @@ def launch_arguments(*, without: Collection[str] = ()) -> Callable[[Command], Co
     """A decorator that gives a command an option for each argument of the launch files, but for those named."""
 
     def decorate(command: Command) -> Command:
-        for option in (option for option in reversed(OPTIONS) if option.name not in without):
-            flag = "--" + option.name.replace("_", "-")
-            add_option = click.option(flag, help=option.help, hidden=not option.parameter)
-            command = add_option(command)
+        for option in reversed(OPTIONS):
+            if option.name not in without:
+                name = option.name.replace("_", "-")
+                flag = f"--{name}/--no-{name}" if option.is_flag else f"--{name}"
+                command = click.option(flag, default=None, help=option.help, hidden=not option.parameter)(command)
         return command
 
     return decorate

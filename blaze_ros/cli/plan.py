@@ -9,7 +9,7 @@ from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.images import checked_image_path
 from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import check_writable, write_whole
+from blaze_ros.formats.files import check_writable, write_atomically
 from blaze_ros.planning import planner
 from blaze_ros.problem_files.loading import load_problem
 
@@ -56,7 +56,7 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
         from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
 
         image_format = image.suffix.removeprefix(".").lower()
-        write_whole(image, draw_plan(problem, result.trajectory, result.report, image_format=image_format))
+        write_atomically(image, draw_plan(problem, result.trajectory, result.report, image_format=image_format))
     if output:
         result.trajectory.save(output)
     click.echo(summary(problem, result))

@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.cli.images import checked_image_path
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text, write_whole
+from blaze_ros.formats.files import read_text, write_atomically
 from blaze_ros.loop.cycles import read_log
 from blaze_ros.loop.recorder import FAULT_FILES, usual_fault_folder
 
@@ -34,7 +34,7 @@ def plot(log: Path | None, output: Path | None) -> None:
     image = io.BytesIO()
     figure = log_figure(joints, signals, title=cause or log.name)
     figure.savefig(image, format=output.suffix[1:].lower(), dpi=100)
-    write_whole(output, image.getvalue())
+    write_atomically(output, image.getvalue())
     click.echo(f"{len(signals.time)} cycles over {np.ptp(signals.time):.2f} s" + (f", until: {cause}" if cause else ""))
     click.echo(f"Wrote {output}")
 

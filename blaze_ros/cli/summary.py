@@ -23,11 +23,11 @@ def table(rows: dict[str, str]) -> str:
 def problem_rows(problem: Problem) -> dict[str, str]:
     """What was taken for granted of the robot, as rows for `table`."""
     robot = problem.robot
-    starts = zip(robot.joint_names, problem.start.position, robot.held, strict=True)
+    starts = zip(robot.joint_names, problem.start.position, robot.locked_joints, strict=True)
     held = {joint: position for joint, position, is_held in starts if is_held}
     held |= {linkage.joint: robot.position_of(linkage) for linkage in robot.linkages}
     rows = {
-        "group": robot.planned.name if robot.planned else "",
+        "group": robot.planning_group.name if robot.planning_group else "",
         "tool link": " or ".join(problem.posed_links),
         "held": ", ".join(f"{joint} at {position:.4g}" for joint, position in held.items()),
     }

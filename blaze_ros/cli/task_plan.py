@@ -9,7 +9,7 @@ import click
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.trajectory_file import as_json
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, TaskResult
@@ -29,7 +29,7 @@ def plan_whole_task(problem: Problem, output: Path | None) -> None:
         sys.exit(FAILED)
     if output:
         actions = ",\n".join(map(_as_json, result.actions))
-        write_whole(output, f'{{"version": {FORMAT_VERSION}, "actions": [\n{actions}\n]}}\n')
+        write_atomically(output, f'{{"version": {FORMAT_VERSION}, "actions": [\n{actions}\n]}}\n')
     click.echo(f"Planned and certified in {1000 * result.planning_time:.1f} ms")
     for action in result.actions:
         click.echo(table({f"task[{', '.join(map(str, action.steps))}] ": _describe(action)}))

@@ -39,7 +39,7 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
     help="Who can reach the nodes.",
 )
 @launch_arguments()
-def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | None) -> None:
+def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | bool | None) -> None:
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""
     check_namespace(namespace)
     require_ros()

@@ -9,7 +9,7 @@ import numpy as np
 
 from blaze_ros.collision.kernels import primitives
 from blaze_ros.collision.kernels.distances import MESH, VOXELS
-from blaze_ros.collision.solids import BoxTree, Forest, anchors_of, box_tree, checked_shape, mesh_tree, stacked
+from blaze_ros.collision.solids import BoxTree, Forest, box_tree, checked_shape, mesh_tree, root_joint_key, stacked
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, Ints
@@ -21,7 +21,7 @@ KINDS = {Box: primitives.BOX, Sphere: primitives.SPHERE, Cylinder: primitives.CY
 KEPT_PARTITIONS = 4  # of a block; a scene's rules change seldom, and mostly back again
 
 
-class Part(NamedTuple):
+class SolidGroup(NamedTuple):
     """Solids of a block that the same rules apply to, and the name of one of them."""
 
     name: str
@@ -29,7 +29,7 @@ class Part(NamedTuple):
     tree: BoxTree
 
 
-class Block:
+class ObstacleBlock:
     """The S solids of O obstacles. It does not refer to the obstacles, so it lives only for as long as they do.
 
     Attributes:
@@ -43,7 +43,7 @@ class Block:
 
     def __init__(self, obstacles: Sequence[Obstacle], serials: Ints, chain: Chain) -> None:
         self.serials = serials
-        self.anchors = anchors_of(chain)
+        self.root_key = root_joint_key(chain)
         self._obstacle_names = [obstacle.name for obstacle in obstacles]
         self.owners = np.repeat(np.arange(len(obstacles)), [len(obstacle.solids) for obstacle in obstacles])
         self.names = [obstacle.name for obstacle in obstacles for _ in obstacle.solids]
@@ -55,9 +55,9 @@ class Block:
         self.cones = frozenset(number for number, solid in enumerate(solids) if isinstance(solid.shape, Cone))
         self._pack_meshes()
         self._leaves = self._bounding_boxes()
-        self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[Part]] = {}
+        self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[SolidGroup]] = {}
 
-    def parts(self, named: Set[str], patterns: frozenset[str]) -> list[Part]:
+    def parts(self, named: Set[str], patterns: frozenset[str]) -> list[SolidGroup]:
         """The solids, split so that each named obstacle is apart, and the rest by the patterns that they match."""
         if not (named or patterns) or len(self.serials) == 1:
             return [self._whole]
@@ -74,14 +74,14 @@ class Block:
         return partitions[key]
 
     @cached_property
-    def _whole(self) -> Part:
+    def _whole(self) -> SolidGroup:
         return self._part(np.arange(len(self.kinds)))
 
     @cached_property
     def _name_set(self) -> frozenset[str]:
         return frozenset(self._obstacle_names)
 
-    def _partition(self, named: frozenset[str], patterns: frozenset[str]) -> list[Part]:
+    def _partition(self, named: frozenset[str], patterns: frozenset[str]) -> list[SolidGroup]:
         numbers: dict[str | tuple[str, ...], int] = {}
         keys = (
             name if name in named else tuple(p for p in patterns if matches(p, name)) for name in self._obstacle_names
@@ -89,8 +89,8 @@ class Block:
         classes = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[self.owners]
         return [self._part(np.flatnonzero(classes == number)) for number in range(len(numbers))]
 
-    def _part(self, members: Ints) -> Part:
-        return Part(self.names[members[0]], members, box_tree(self._leaves, members.copy()))
+    def _part(self, members: Ints) -> SolidGroup:
+        return SolidGroup(self.names[members[0]], members, box_tree(self._leaves, members.copy()))
 
     def _pack_meshes(self) -> None:
         forest = Forest()

@@ -7,16 +7,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from blaze_ros.collision.kernels.trees import build_tree
-from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
-from blaze_ros.formats.sizes import MOST_CARRIED
+from blaze_ros.dynamics.mechanism import KinematicTree, kinematic_tree_of
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES
 from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Cylinder, Hull, Mesh, Primitive, Sphere
 
-FINEST_CELL = 0.02  # m; spheres around such cells stick out by 7 mm
-MOST_CELLS = 300  # over one shape
+MIN_CELL_SIZE = 0.02  # m; spheres around such cells stick out by 7 mm
+MAX_CELLS = 300  # over one shape
 CELL_GROWTH = 1.1  # of their size, until they are few enough
 
 
@@ -68,7 +68,7 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
     """A body for each link of the robot's collision model."""
     bodies = []
     for name, model in robot.cover.links.items():
-        frame, frame_from_link = skeleton_of(robot.urdf).locate_link(name)
+        frame, frame_from_link = kinematic_tree_of(robot.urdf).locate_link(name)
         spheres, skips = _sphere_tree(frame_from_link, model.spheres)
         bodies.append(
             Body(
@@ -85,10 +85,10 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
     return tuple(bodies)
 
 
-@lru_cache(maxsize=MOST_CARRIED)
-def carried_bodies(skeleton: Skeleton, item: AttachedObject) -> tuple[Body, ...]:
+@lru_cache(maxsize=MAX_ATTACHED_SHAPES)
+def carried_bodies(tree: KinematicTree, item: AttachedObject) -> tuple[Body, ...]:
     """A body for each solid of an attached object. A mesh counts as its convex hull."""
-    frame, frame_from_link = skeleton.locate_link(item.link)
+    frame, frame_from_link = tree.locate_link(item.link)
     bodies = []
     for solid in item.solids:
         shape, frame_from_shape = solid.moved(frame_from_link).drawn()
@@ -120,8 +120,8 @@ def covering_spheres(shape: Primitive | Hull) -> Floats:
         return np.array([[0.0, 0.0, 0.0, shape.radius]])
     corner = np.array([-shape.extent_along(-axis) for axis in np.eye(3)])
     lengths = np.array([shape.extent_along(axis) for axis in np.eye(3)]) - corner
-    cell = FINEST_CELL
-    while np.ceil(lengths / cell).prod() > MOST_CELLS:
+    cell = MIN_CELL_SIZE
+    while np.ceil(lengths / cell).prod() > MAX_CELLS:
         cell *= CELL_GROWTH
     counts = np.ceil(lengths / cell)
     size = lengths / counts

@@ -18,7 +18,7 @@ from blaze_ros.model.scene.shapes import Mesh
 
 WELDING = 1e-6  # m to which vertices are rounded, to tell which are one
 FLAP_DEPTH = 8  # triangles by which a stray piece may stand out from a solid
-USUAL_CROSSINGS = 64  # of a ray, for which room is made at first
+INITIAL_CAPACITY = 64  # of a ray, for which room is made at first
 
 
 class Shells(NamedTuple):
@@ -56,7 +56,7 @@ class Enclosure:
     def _shells_round(self, points: Floats) -> Iterator[tuple[int, Flags]]:
         """The number of each point (K, 3) that the mesh surrounds, and the shells (S,) that it is in if they close."""
         boxes, links = mesh_tree(self._mesh)
-        crossings = np.empty((USUAL_CROSSINGS, 2), np.int64)
+        crossings = np.empty((INITIAL_CAPACITY, 2), np.int64)
         points = np.ascontiguousarray(points)
         point = 0
         while True:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.blocks import Part
+from blaze_ros.collision.blocks import SolidGroup
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
 from blaze_ros.collision.enclosures import Enclosure
 from blaze_ros.collision.hulls import packed_hulls
@@ -16,7 +16,7 @@ from blaze_ros.collision.kernels.exact import Hulls
 from blaze_ros.collision.pooling import BlockUse, blocks_of
 from blaze_ros.collision.solids import Forest, stacked
 from blaze_ros.collision.touch_links import touchable_links
-from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
+from blaze_ros.dynamics.mechanism import KinematicTree, kinematic_tree_of
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.link_pairs import checked_link_pairs
@@ -27,13 +27,13 @@ from blaze_ros.model.scene.shapes import Hull, Mesh, Primitive
 from blaze_ros.model.scene.voxels import Voxels
 
 # For each body that a rule speaks of: its margin [m] from some solids, or None if it may touch them.
-Rules = frozenset[tuple[str, float | None]]
+_PairRules = frozenset[tuple[str, float | None]]
 
 
 class _GroupPart(NamedTuple):
     """A part of a block in this scene, and the number among the geometries of the block's first solid."""
 
-    part: Part
+    part: SolidGroup
     use: BlockUse
     first: int
 
@@ -56,7 +56,7 @@ class _PackedBodies(NamedTuple):
     poses: Floats
 
 
-class Geometry:
+class GeometryModel:
     """The T geometries of a robot in a scene, and the P pairs of them that must stay apart.
 
     They are numbered: the bodies, then the obstacles' solids, and then the groups of solids. A group holds the solids
@@ -75,13 +75,13 @@ class Geometry:
     def __init__(
         self, robot: Robot, scene: Scene, limits: Limits, clearance: float = 0.0, *, self_collision: bool = True
     ) -> None:
-        skeleton = skeleton_of(robot.urdf)
-        carried = (body for item in scene.attached for body in carried_bodies(skeleton, item))
+        tree = kinematic_tree_of(robot.urdf)
+        carried = (body for item in scene.attached for body in carried_bodies(tree, item))
         self.bodies = (*link_bodies(robot), *carried)
         self.names = [body.name for body in self.bodies]
         self.shapes: list[Primitive | Hull | Mesh | Voxels] = [body.shape for body in self.bodies]
         uses: dict[int, BlockUse] = {}  # by the number of the block's first solid
-        for use in blocks_of(scene, skeleton.chain):
+        for use in blocks_of(scene, tree.chain):
             uses[len(self.names)] = use
             self.names += use.block.names
             self.shapes += use.block.shapes
@@ -92,9 +92,9 @@ class Geometry:
                 self._meshes[group] = np.concatenate(meshes)
         self._cones = {first + cone for first, use in uses.items() for cone in use.block.cones}
         self._enclosures: dict[int, Enclosure] = {}
-        self._chain = skeleton.chain
+        self._chain = tree.chain
         self.lever_arms = np.zeros((len(self.names) + len(groups), len(robot.joint_names)))
-        self.lever_arms[: len(self.bodies)] = _lever_arms(skeleton, self.bodies, _strokes(skeleton, limits))
+        self.lever_arms[: len(self.bodies)] = _lever_arms(tree, self.bodies, _strokes(tree, limits))
 
         pairs = self._self_collision_pairs(robot, scene) if self_collision else []
         pairs += self._obstacle_pairs(scene, groups, clearance)
@@ -108,10 +108,10 @@ class Geometry:
 
     @property
     def has_meshes(self) -> bool:
-        """Whether `engulfed` can find anything. A cone is a mesh too."""
+        """Whether `enclosed_bodies` can find anything. A cone is a mesh too."""
         return bool(self._meshes)
 
-    def engulfed(self, frames: Floats) -> Iterator[tuple[int, int, int]]:
+    def enclosed_bodies(self, frames: Floats) -> Iterator[tuple[int, int, int]]:
         """Each body whose middle is in a closed mesh, at frames (K, n + 1, 4, 3): the k, its pair, and that mesh."""
         data = self.collision_data
         riding = frames[:, data.frames[: len(self.bodies)]]
@@ -145,11 +145,11 @@ class Geometry:
             self._enclosures[solid] = Enclosure(mesh, bases[:0] if solid in self._cones else bases)  # no cone is a room
         return self._enclosures[solid]
 
-    def _groups(self, scene: Scene, uses: dict[int, BlockUse]) -> dict[Rules, list[_GroupPart]]:
+    def _groups(self, scene: Scene, uses: dict[int, BlockUse]) -> dict[_PairRules, list[_GroupPart]]:
         bodies = dict.fromkeys(body.name for body in self.bodies)
         patterns = frozenset(pattern for pair in scene.margins for pattern in pair)
         named = {name for pair in scene.contacts.pairs for name in pair} | scene.contacts.defaults.keys()
-        groups: dict[Rules, list[_GroupPart]] = {}
+        groups: dict[_PairRules, list[_GroupPart]] = {}
         for first, use in uses.items():
             for part in use.block.parts(named, patterns):
                 if use.gone is None or not use.gone[part.members].all():
@@ -175,7 +175,7 @@ class Geometry:
                 if apart and not scene.contacts.allows(other.name, carried.name):
                     yield j, i
 
-    def _obstacle_pairs(self, scene: Scene, groups: Iterable[Rules], clearance: float) -> Iterator[_Pair]:
+    def _obstacle_pairs(self, scene: Scene, groups: Iterable[_PairRules], clearance: float) -> Iterator[_Pair]:
         for group, rules in enumerate(map(dict, groups), len(self.names)):
             for i, body in enumerate(self.bodies):
                 may_touch = rules.get(body.name, 0.0) is None
@@ -236,7 +236,7 @@ def _middles(bodies: tuple[Body, ...]) -> Floats:
     return np.array([body.middle for body in bodies]).reshape(-1, 3)
 
 
-def _rules(scene: Scene, name: str, bodies: Collection[str]) -> Rules:
+def _rules(scene: Scene, name: str, bodies: Collection[str]) -> _PairRules:
     margins = {body: margin for body in bodies if (margin := scene.margin(name, body)) is not None}
     may_touch = dict.fromkeys(scene.contacts.allowed_with(name, bodies))
     return frozenset((margins | may_touch).items())
@@ -265,16 +265,16 @@ def _link_pairs(robot: Robot, pairs: frozenset[frozenset[str]]) -> list[_Pair]:
     return sorted(_Pair(max(number[a], number[b]), min(number[a], number[b])) for a, b in pairs)
 
 
-def _strokes(skeleton: Skeleton, limits: Limits) -> tuple[float, ...]:
+def _strokes(tree: KinematicTree, limits: Limits) -> tuple[float, ...]:
     """How far each joint can slide from its zero [m]."""
-    ranges = zip(skeleton.chain.prismatic.tolist(), limits.lower.tolist(), limits.upper.tolist(), strict=True)
+    ranges = zip(tree.chain.prismatic.tolist(), limits.lower.tolist(), limits.upper.tolist(), strict=True)
     return tuple(max(abs(lower), abs(upper)) if slides else 0.0 for slides, lower, upper in ranges)
 
 
 @lru_cache(maxsize=8)
-def _lever_arms(skeleton: Skeleton, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
+def _lever_arms(tree: KinematicTree, bodies: tuple[Body, ...], strokes: tuple[float, ...]) -> Floats:
     """For each body and joint, a bound on the distance from the joint's axis to any point of the body, at any q."""
-    chain = skeleton.chain
+    chain = tree.chain
     parents = chain.parents.tolist()
     prismatic = chain.prismatic.tolist()
     lengths = (strokes + np.sqrt((chain.placements[:, 3] ** 2).sum(axis=1))).tolist()

@@ -14,7 +14,7 @@ from blaze_ros.model.poses import move_points
 from blaze_ros.model.scene.shapes import Box, Cylinder, Hull, Primitive, Sphere
 
 PRISM_EXCESS = 5e-6  # m by which the prism around a carried cylinder sticks out
-MOST_SIDES = 2048  # of that prism
+MAX_SIDES = 2048  # of that prism
 
 
 @lru_cache(maxsize=8)
@@ -49,7 +49,7 @@ def polytope_vertices(shape: Primitive | Hull) -> Floats:
 
 def _prism(cylinder: Cylinder) -> Floats:
     sides = math.ceil(math.pi / math.acos(cylinder.radius / (cylinder.radius + PRISM_EXCESS)))
-    sides = min(max(sides, 4), MOST_SIDES)
+    sides = min(max(sides, 4), MAX_SIDES)
     reach = cylinder.radius / math.cos(math.pi / sides)
     angles = np.arange(2 * sides) * 2 * math.pi / sides
     heights = np.repeat([-cylinder.height / 2, cylinder.height / 2], sides)

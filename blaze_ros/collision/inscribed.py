@@ -14,7 +14,7 @@ from blaze_ros.model.scene.shapes import Sphere
 
 TANGENT_POINTS = 1500  # on a body's surface
 CELLS = 120  # along a body; one ball is kept of those whose centres share a cell
-FINEST_CELL = 0.004  # m
+MIN_CELL_SIZE = 0.004  # m
 
 
 @lru_cache(maxsize=64)
@@ -24,7 +24,7 @@ def inscribed_tree(body: Body) -> tuple[Floats, Ints]:
         return body.spheres, body.skips
     shapes = body.pieces or (body.shape,)
     balls = np.vstack([_tangent_balls(polytope_vertices(shape), TANGENT_POINTS // len(shapes)) for shape in shapes])
-    cell = max(FINEST_CELL, np.ptp(balls[:, :3], axis=0).max() / CELLS)
+    cell = max(MIN_CELL_SIZE, np.ptp(balls[:, :3], axis=0).max() / CELLS)
     _, kept = np.unique(np.rint(balls[:, :3] / cell), axis=0, return_index=True)
     return build_tree(np.column_stack([move_points(body.frame_from_shape, balls[kept, :3]), balls[kept, 3]]))
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.blocks import Block
-from blaze_ros.collision.solids import anchors_of
+from blaze_ros.collision.blocks import ObstacleBlock
+from blaze_ros.collision.solids import root_joint_key
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.model.arrays import Flags, Ints
 from blaze_ros.model.scene.scene import Scene
@@ -18,28 +18,28 @@ from blaze_ros.model.scene.scene import Scene
 LARGE_SOLIDS = 512  # an obstacle with so many is large
 LARGE_TRIANGLES = 20_000  # likewise
 FEW_SOLIDS = 128  # up to so many small ones are not pooled
-MOST_POOLS = 5  # in a scene; each is one more tree to search
+MAX_POOLS = 5  # in a scene; each is one more tree to search
 PROBES = 8  # obstacles that are asked for their pool
-LEAST_PRESENT = 0.5  # the fraction of a pool's obstacles that must be in the scene for it to be used again
+MIN_PRESENT = 0.5  # the fraction of a pool's obstacles that must be in the scene for it to be used again
 
 
 class BlockUse(NamedTuple):
     """A block, and which of its solids (S,) are not in the scene; None if all are."""
 
-    block: Block
+    block: ObstacleBlock
     gone: Flags | None = None
 
 
 def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
     """Blocks that between them have each solid of the scene's obstacles."""
-    census = scene.census
-    is_large = (census.solids >= LARGE_SOLIDS) | (census.triangles >= LARGE_TRIANGLES)
+    stats = scene.obstacle_stats
+    is_large = (stats.solids >= LARGE_SOLIDS) | (stats.triangles >= LARGE_TRIANGLES)
     uses = [_own_block(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]
-    left = np.flatnonzero(~is_large & (census.solids > 0))
+    left = np.flatnonzero(~is_large & (stats.solids > 0))
     pools = 0
-    while census.solids[left].sum() > FEW_SOLIDS:
+    while stats.solids[left].sum() > FEW_SOLIDS:
         pools += 1
-        use, left = _pooled(scene, left, chain, is_last=pools == MOST_POOLS)
+        use, left = _pooled(scene, left, chain, is_last=pools == MAX_POOLS)
         uses.append(use)
     if len(left):
         uses.append(BlockUse(_packed(scene, left, chain)))
@@ -52,31 +52,33 @@ def _own_block(scene: Scene, index: int, chain: Chain) -> BlockUse:
 
 def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[BlockUse, Ints]:
     """A pool with some of the obstacles that are left, and those that are left after it. The last leaves only a few."""
-    serials = scene.census.serials[left]
+    serials = scene.obstacle_stats.serials[left]
     probes = left[np.linspace(0, len(left) - 1, PROBES).astype(int)].tolist()
     candidates = dict.fromkeys(_kept(scene, index, chain) for index in probes)
     for block in filter(None, candidates):
         present = np.isin(block.serials, serials)
         rest = left[~np.isin(serials, block.serials)]
-        if present.mean() >= LEAST_PRESENT and not (is_last and scene.census.solids[rest].sum() > FEW_SOLIDS):
+        if present.mean() >= MIN_PRESENT and not (is_last and scene.obstacle_stats.solids[rest].sum() > FEW_SOLIDS):
             gone = None if present.all() else ~present[block.owners]
             return BlockUse(block, gone), rest
     return BlockUse(_keep(scene, left, chain)), left[:0]
 
 
-def _kept(scene: Scene, index: int, chain: Chain) -> Block | None:
+def _kept(scene: Scene, index: int, chain: Chain) -> ObstacleBlock | None:
     """The block that an obstacle holds on to, if it was packed for such a robot."""
-    block: Block | None = scene.obstacles[index].derived.get(Block)
-    return block if block and block.anchors == anchors_of(chain) else None
+    block: ObstacleBlock | None = scene.obstacles[index].derived.get(ObstacleBlock)
+    return block if block and block.root_key == root_joint_key(chain) else None
 
 
-def _keep(scene: Scene, indices: Ints, chain: Chain) -> Block:
+def _keep(scene: Scene, indices: Ints, chain: Chain) -> ObstacleBlock:
     """Pack some obstacles, and let each hold on to the block."""
     block = _packed(scene, indices, chain)
     for index in indices.tolist():
-        scene.obstacles[index].derived[Block] = block
+        scene.obstacles[index].derived[ObstacleBlock] = block
     return block
 
 
-def _packed(scene: Scene, indices: Ints, chain: Chain) -> Block:
-    return Block([scene.obstacles[index] for index in indices.tolist()], scene.census.serials[indices], chain)
+def _packed(scene: Scene, indices: Ints, chain: Chain) -> ObstacleBlock:
+    return ObstacleBlock(
+        [scene.obstacles[index] for index in indices.tolist()], scene.obstacle_stats.serials[indices], chain
+    )

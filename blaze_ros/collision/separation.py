@@ -33,7 +33,7 @@ class Triangle:
         return float((self.corners @ direction).max())
 
 
-class Placed(NamedTuple):
+class PlacedShape(NamedTuple):
     """A shape, with its rotation (3, 3) and centre (3,) in the base frame."""
 
     shape: Primitive | Hull | Mesh | Triangle
@@ -54,7 +54,7 @@ class Separation(NamedTuple):
     normal: Floats
 
 
-def separation(first: Placed, second: Placed) -> Separation:
+def separation(first: PlacedShape, second: PlacedShape) -> Separation:
     """How two shapes lie to each other, in the base frame."""
     request = coal.DistanceRequest()
     request.gjk_tolerance = GJK_TOLERANCE

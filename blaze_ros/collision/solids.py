@@ -13,7 +13,7 @@ from blaze_ros.model.scene.shapes import Mesh, Plane, Primitive, Solid
 from blaze_ros.model.scene.voxels import Voxels
 
 PLANE_WIDTH = 2000.0  # m
-THINNEST = 1e-6  # m
+MIN_THICKNESS = 1e-6  # m
 ON_PLANE = 0.01  # m within which a first joint stands on a plane, so that the arm may be on either side
 NOWHERE = -1e9  # m; a box with such half extents is further from any point than any finite cutoff
 
@@ -25,7 +25,7 @@ class BoxTree(NamedTuple):
     links: Ints
 
 
-class _Planted(NamedTuple):
+class _ForestEntry(NamedTuple):
     tree: BoxTree
     first_member: int
     gone: Flags | None
@@ -35,12 +35,12 @@ class Forest:
     """Trees of boxes, laid one after another."""
 
     def __init__(self) -> None:
-        self._trees: list[_Planted] = []
+        self._trees: list[_ForestEntry] = []
         self._nodes = 0
 
     def add(self, tree: BoxTree, first_member: int, gone: Flags | None = None) -> int:
         """Add a tree, and return its root. Its members count on from `first_member`; those `gone` are never found."""
-        self._trees.append(_Planted(tree, first_member, gone))
+        self._trees.append(_ForestEntry(tree, first_member, gone))
         self._nodes += len(tree.boxes)
         return self._nodes - len(tree.boxes)
 
@@ -110,7 +110,7 @@ def box_tree(leaves: Floats, members: Ints) -> BoxTree:
     return BoxTree(*build_box_tree(leaves, members))
 
 
-def anchors_of(chain: Chain) -> bytes:
+def root_joint_key(chain: Chain) -> bytes:
     """All that `checked_shape` takes from a chain: where its first joints stand."""
     return bytes(chain.placements[chain.parents == 0, 3].tobytes())
 
@@ -124,7 +124,7 @@ def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh | Voxels
         return solid.shape, solid.pose
     if not isinstance(solid.shape, Plane):
         return solid.drawn()
-    sheet, base_from_sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, THINNEST)
+    sheet, base_from_sheet = solid.shape.patch(solid.pose, PLANE_WIDTH, MIN_THICKNESS)
     first_joints = chain.placements[chain.parents == 0, 3]
     heights = (first_joints - base_from_sheet[:3, 3]) @ base_from_sheet[:3, 2]
     if heights.min() <= ON_PLANE and heights.max() >= -ON_PLANE:

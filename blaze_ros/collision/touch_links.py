@@ -6,17 +6,17 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.collision.bodies import Body, carried_bodies, link_bodies
-from blaze_ros.collision.separation import Placed, separation
-from blaze_ros.dynamics.mechanism import skeleton_of
-from blaze_ros.formats.sizes import MOST_CARRIED
+from blaze_ros.collision.separation import PlacedShape, separation
+from blaze_ros.dynamics.mechanism import kinematic_tree_of
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AttachedObject
 
-LOOKS = 72  # along the range of the joint between an object and a link
+SAMPLES = 72  # along the range of the joint between an object and a link
 
 
-@lru_cache(maxsize=MOST_CARRIED)
+@lru_cache(maxsize=MAX_ATTACHED_SHAPES)
 def touchable_links(robot: Robot, item: AttachedObject) -> frozenset[str]:
     """An object's link and its `touch_links`.
 
@@ -24,7 +24,7 @@ def touchable_links(robot: Robot, item: AttachedObject) -> frozenset[str]:
     joint can turn the object into, and out of again, is left out: nobody has asked for that contact.
     """
     allowed = item.touch_links | {item.link}
-    loads = carried_bodies(skeleton_of(robot.urdf), item)
+    loads = carried_bodies(kinematic_tree_of(robot.urdf), item)
     if not loads or item.touch_links != robot.links_near(item.link):
         return allowed
     before = (link for link in link_bodies(robot) if link.name in allowed and link.frame != loads[0].frame)
@@ -33,7 +33,7 @@ def touchable_links(robot: Robot, item: AttachedObject) -> frozenset[str]:
 
 def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
     """Whether some bodies may meet a link of the frame before theirs, and are clear of it at other joint positions."""
-    chain = skeleton_of(robot.urdf).chain
+    chain = kinematic_tree_of(robot.urdf).chain
     joint = loads[0].frame - 1
     axes = chain.placements[joint, :3].T
     origin = chain.placements[joint, 3]
@@ -49,18 +49,20 @@ def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
         return min(separation(_placed(load, turned, moved), standing).gap for load in loads)
 
     lower, upper = robot.limits.lower[joint], robot.limits.upper[joint]
-    positions = np.linspace(lower, upper, LOOKS) if np.isfinite(upper - lower) else np.linspace(-np.pi, np.pi, LOOKS)
+    positions = (
+        np.linspace(lower, upper, SAMPLES) if np.isfinite(upper - lower) else np.linspace(-np.pi, np.pi, SAMPLES)
+    )
     gaps = [gap(position) for position in positions.tolist()]
     unseen = (positions[1] - positions[0]) / 2 * (1.0 if slides else max(load.reach for load in loads))
     return bool(min(gaps) <= unseen and max(gaps) > 0)
 
 
-def _are_apart_along(axis: Floats, first: Placed, others: list[Placed]) -> bool:
+def _are_apart_along(axis: Floats, first: PlacedShape, others: list[PlacedShape]) -> bool:
     """Whether some shapes are all beyond a first, one way or the other along a unit vector (3,)."""
     return any(all(first.extent_along(way) < -other.extent_along(-way) for other in others) for way in (axis, -axis))
 
 
-def _placed(body: Body, rotation: Floats, origin: Floats) -> Placed:
+def _placed(body: Body, rotation: Floats, origin: Floats) -> PlacedShape:
     """A body's shape, with its frame at a rotation (3, 3) and an origin (3,)."""
     pose = body.frame_from_shape
-    return Placed(body.shape, rotation @ pose[:3, :3], origin + rotation @ pose[:3, 3])
+    return PlacedShape(body.shape, rotation @ pose[:3, :3], origin + rotation @ pose[:3, 3])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 
 FRICTION_ALLOWANCE = 1.5  # times the guard's force, up to which what the joints feel is no other contact
 
@@ -16,7 +16,7 @@ class Guard(NamedTuple):
     direction: tuple[float, ...]
     force: float
 
-    def meant_torque(self, tool: Tool, q: Floats) -> Floats:
+    def meant_torque(self, tool: ToolKinematics, q: Floats) -> Floats:
         """The most torque (n,) that the awaited contact can give each joint at q (n,) [N·m]."""
         lever_arms = np.linalg.norm(tool.jacobian(q)[:3], axis=0)
         return np.asarray(FRICTION_ALLOWANCE * self.force * lever_arms, float)

@@ -19,7 +19,7 @@ from blaze_ros.control.yielding import Yielding
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.tracking_bound import TrackingBound
 
 JOIN_POSITION = 0.002  # rad by which a trajectory command may miss the reference where it begins
@@ -68,7 +68,7 @@ class Supervisor:
         self.bodies = RigidBodies(plant)
         self.payload = PayloadBlend(self.bodies, len(state.position))
         self.ledger = Ledger()
-        self._tool = Tool(plant.urdf, plant.tool_link)
+        self._tool = ToolKinematics(plant.urdf, plant.tool_link)
         self.touch: Touch | None = None
         self.error = 0.0
         self.worst_error = 0.0

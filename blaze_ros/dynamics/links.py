@@ -18,7 +18,7 @@ class Link:
         if not isinstance(robot, Robot):
             raise BlazeError(f"a Link takes a problem's robot, not a {type(robot).__name__}")
         self._mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
-        self._frame, frame_from_link = self._mechanism.skeleton.locate_link(name or robot.tool_link)
+        self._frame, frame_from_link = self._mechanism.tree.locate_link(name or robot.tool_link)
         self._rotation = frame_from_link[:3, :3]
         self._point = frame_from_link[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
 

@@ -28,7 +28,7 @@ class LinkPlacement(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Skeleton:
+class KinematicTree:
     """A robot without a load. The chain's frames are the URDF's joint frames, turned so that each joint's axis is z.
 
     Attributes:
@@ -50,8 +50,8 @@ class Skeleton:
 
 
 @lru_cache(maxsize=8)
-def skeleton_of(urdf: Urdf) -> Skeleton:
-    """The skeleton of a URDF, which is built once and shared."""
+def kinematic_tree_of(urdf: Urdf) -> KinematicTree:
+    """The tree of a URDF, which is built once and shared."""
     model = urdf.model
     data = urdf.model.createData()
     joints = len(urdf.joint_names)
@@ -68,7 +68,7 @@ def skeleton_of(urdf: Urdf) -> Skeleton:
     placements = as_frames(np.array(parent_from_frame))
     chain = Chain(parents=parents, placements=placements, prismatic=urdf.prismatic, moves=moves)
     bodies = np.array([_pack_inertia(frame_from_joint[j], model.inertias[j]) for j in range(1, joints + 1)])
-    return Skeleton(urdf=urdf, chain=chain, frame_from_joint=frame_from_joint, bodies=bodies)
+    return KinematicTree(urdf=urdf, chain=chain, frame_from_joint=frame_from_joint, bodies=bodies)
 
 
 def _turn_to_z(axis: Floats) -> Floats:
@@ -94,9 +94,9 @@ class Mechanism:
     """
 
     def __init__(self, urdf: Urdf, gravity: Sequence[float], attached: Sequence[AttachedObject] = ()) -> None:
-        self.skeleton = skeleton_of(urdf)
-        self.chain = self.skeleton.chain
-        self.masses = Masses(self.skeleton.bodies.copy(), np.array(gravity, float))
+        self.tree = kinematic_tree_of(urdf)
+        self.chain = self.tree.chain
+        self.masses = Masses(self.tree.bodies.copy(), np.array(gravity, float))
         inertias: dict[int, pin.Inertia] = {}
         for item in attached:
             link = urdf.link(item.link)
@@ -104,7 +104,7 @@ class Mechanism:
                 carried = inertias.get(link.joint, urdf.model.inertias[link.joint])
                 inertias[link.joint] = carried + pin.SE3(link.pose).act(item.inertia())
         for joint, inertia in inertias.items():
-            self.masses.bodies[joint - 1] = _pack_inertia(self.skeleton.frame_from_joint[joint], inertia)
+            self.masses.bodies[joint - 1] = _pack_inertia(self.tree.frame_from_joint[joint], inertia)
 
     def frames(self, positions: Floats) -> Floats:
         """The chain's frames (K, n + 1, 4, 3) in the base frame. The rows of each are its three axes and its origin."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.floor import ends_of
+from blaze_ros.certificate.tracking_floor import ends_of
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot

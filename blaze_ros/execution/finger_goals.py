@@ -168,9 +168,9 @@ class _Stroke:
         if is_opening(self._gripper, self._start, self._goal):
             return frozenset(names)
         world = world_for(self._jaws.problem)
-        excuses = self._jaws.closing(world, names, self._start, self._gripper.closed)
+        exemptions = self._jaws.closing(world, names, self._start, self._gripper.closed)
         known = world.geometry.names
-        met = {(known[excuse.body], known[excuse.other]) for excuse in excuses if excuse.gap <= TOUCHING}
+        met = {(known[exemption.body], known[exemption.other]) for exemption in exemptions if exemption.gap <= TOUCHING}
         pinched = self._jaws.pinched(self._scene, self._gripper.closed, reach=0.0)
         return frozenset(name for link, name in met if link in self._jaws.pads or name in pinched)
 
@@ -193,9 +193,9 @@ class _Stroke:
         hand = replace(self._jaws.problem, goals=(Goal(self._jaws.joints(end)),))
         world = world_for(hand)
         if grasped and is_opening(self._gripper, self._start, end):
-            world = world.excusing(self._jaws.letting_go(world, grasped, self._start))
+            world = world.with_exemptions(self._jaws.letting_go(world, grasped, self._start))
         elif grasped:
-            world = world.excusing(self._jaws.closing(world, grasped, self._start, end))
+            world = world.with_exemptions(self._jaws.closing(world, grasped, self._start, end))
         try:
             plan_gripper_move(hand, world)
         except NoPlan as failure:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.course import SPACING, Certified, Course, SceneBasis, Stretch, passed_time
@@ -63,7 +63,7 @@ def _plan(job: Plan, cancel: threading.Event) -> Certified:
         fault = _new_fault(
             replace(problem, settings=touching), stretch.certified, first=stretch.first, last=last, cancel=cancel
         )
-        if fault and fault.kind is Breach.CONTACT:
+        if fault and fault.kind is Violation.CONTACT:
             raise Refusal(Reason.SCENE_CHANGED, f"the scene changed too late for the arm to stop: {fault.cause}")
     return job.goal.task.from_rest(job.q, cancel)
 

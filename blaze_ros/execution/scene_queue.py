@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
 
 FINGER_PLAY = 4  # steps of a linkage's resolution that make a new version; one of the real gripper's encoder
@@ -76,7 +76,7 @@ class SceneQueue:
             cause = str(error) if isinstance(error, BlazeError) else traceback.format_exc()
             logger.error("A message on %s is refused, and blocks motion until a whole scene is sent: %s", source, cause)
             after = before._replace(state=before.state.copy())
-            after.state.refused[Part(Kind.UNREAD, source)] = f"it could not be read: {error}"
+            after.state.refused[ScenePart(ScenePartKind.UNREAD, source)] = f"it could not be read: {error}"
         with self._advanced:
             self.snapshot = after._replace(version=version)
             self._advanced.notify_all()

@@ -1,6 +1,5 @@
 """Where the package's files are, and how files are read and written."""
 
-import json
 import os
 import stat
 import uuid
@@ -9,9 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import LARGEST_FILE, MEGABYTE
+from blaze_ros.formats.sizes import MAX_FILE_SIZE, MEGABYTE
 
-USUAL_MODE = 0o666  # less the umask
+DEFAULT_MODE = 0o666  # less the umask
 PRIVATE_MODE = 0o600
 
 
@@ -38,29 +37,33 @@ def errors_naming(path: Path) -> Iterator[None]:
         raise BlazeError(f"{path}: {error}") from None
 
 
-def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
-    """A file's content. Raises BlazeError if it cannot be read, or as soon as it exceeds `largest` bytes."""
+def read_bytes(path: Path, max_size: int = MAX_FILE_SIZE) -> bytes:
+    """A file's content. Raises BlazeError if it cannot be read, or as soon as it exceeds `max_size` bytes."""
     try:
         with path.open("rb") as file:
-            content = file.read(largest + 1)
+            content = file.read(max_size + 1)
     except (OSError, ValueError) as error:
         raise BlazeError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(content) > largest:
-        raise BlazeError(f"{path} is larger than the {largest // MEGABYTE} MB that such a file may be")
+    if len(content) > max_size:
+        raise BlazeError(f"{path} is larger than the {max_size // MEGABYTE} MB that such a file may be")
     return content
 
 
-def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
-    """The text of a UTF-8 or UTF-16 file of up to `largest` bytes, without its byte-order mark. Raises BlazeError."""
-    content = read_bytes(path, largest)
+def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
+    """The text of a UTF-8 file of up to `max_size` bytes, without any byte-order mark. Raises BlazeError."""
     try:
-        return content.decode(json.detect_encoding(content))  # it tells Unicode's encodings apart in any text
+        return read_bytes(path, max_size).decode("utf-8-sig")
     except UnicodeDecodeError as error:
-        raise BlazeError(f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8") from None
+        raise encoding_error(path, error.start) from None
+
+
+def encoding_error(path: Path, position: int) -> BlazeError:
+    """The error for a file whose byte at `position` cannot be decoded as text."""
+    return BlazeError(f"{path} is not UTF-8 text (byte {position}); save it as UTF-8")
 
 
 def check_writable(path: Path) -> None:
-    """Raise if `write_whole` plainly cannot succeed, so that a command can say so before it works."""
+    """Raise if `write_atomically` plainly cannot succeed, so that a command can say so before it works."""
     try:
         reason = _why_unwritable(path)
     except (OSError, ValueError) as error:
@@ -81,7 +84,7 @@ def _why_unwritable(path: Path) -> str | None:
     return None if os.access(path, os.W_OK) else "permission denied"
 
 
-def write_whole(path: Path, content: str | bytes, *, mode: int = USUAL_MODE) -> None:
+def write_atomically(path: Path, content: str | bytes, *, mode: int = DEFAULT_MODE) -> None:
     """Replace a file in one step: a failure leaves the path as it was.
 
     A file that is there keeps its mode, and a symbolic link stays one. A new file gets `mode`, less the umask.

@@ -19,7 +19,7 @@ _FORM = re.compile(
     rf"(?:/ ?(?P<divisor>{_NUMERAL}))? ?(?P<unit>[a-z°]*)"
 )
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+.{0,9}")
-LONGEST = 64  # characters
+MAX_LENGTH = 64  # characters
 
 
 def parse_quantity(text: str, units: Units) -> float:
@@ -27,7 +27,7 @@ def parse_quantity(text: str, units: Units) -> float:
     complaint = f"expected a number, got {text[:40]!r}"
     parts = _split_quantity(text)
     if parts is None:
-        hint = "; the decimal mark is a point" if _DECIMAL_COMMA.fullmatch(text[:LONGEST]) else ""
+        hint = "; the decimal mark is a point" if _DECIMAL_COMMA.fullmatch(text[:MAX_LENGTH]) else ""
         raise vol.Invalid(complaint + hint)
     if parts["unit"] and parts["unit"] not in units:
         known = f"its units are {', '.join(units)}" if units else "it is in SI units, and takes no other"
@@ -38,7 +38,7 @@ def parse_quantity(text: str, units: Units) -> float:
 
 
 def _split_quantity(text: str) -> re.Match[str] | None:
-    if len(text) > LONGEST:
+    if len(text) > MAX_LENGTH:
         return None
     words = text.lower().replace("−", "-").split()
     parts = _FORM.fullmatch(" ".join(words))

@@ -21,8 +21,8 @@ T = TypeVar("T")
 U = TypeVar("U")
 Check = Callable[[object], T]
 
-LARGEST = 1e9  # of any number, unless its check says otherwise
-LONGEST_QUOTE = 40  # characters of a value in a message
+MAX_NUMBER = 1e9  # of any number, unless its check says otherwise
+MAX_QUOTE_LENGTH = 40  # characters of a value in a message
 _UNIT_OR_PI = re.compile("[a-df-z°π]")  # any letter but an exponent's
 
 
@@ -49,7 +49,7 @@ def describe_value(value: object) -> str:
     if isinstance(value, list | tuple):
         return f"a list of {len(value)}"
     quoted = repr(value)
-    return quoted if len(quoted) <= LONGEST_QUOTE else f"{quoted[: LONGEST_QUOTE - 3]}..."
+    return quoted if len(quoted) <= MAX_QUOTE_LENGTH else f"{quoted[: MAX_QUOTE_LENGTH - 3]}..."
 
 
 def match_spelling(given: T, known: Collection[str]) -> T | str:
@@ -196,7 +196,7 @@ def _check_at(key: str | int, check: Check[T], value: object) -> T:
 
 
 def number(
-    least: float = -LARGEST, most: float = LARGEST, *, above: bool = False, units: Units | None = None
+    least: float = -MAX_NUMBER, most: float = MAX_NUMBER, *, above: bool = False, units: Units | None = None
 ) -> Check[float]:
     """A check of a finite number from `least` (or `above` it) to `most`.
 

@@ -3,23 +3,23 @@
 from blaze_ros.errors import BlazeError
 
 MEGABYTE = 1 << 20
-LARGEST_FILE = 128 * MEGABYTE
-LARGEST_YAML = 16 * MEGABYTE
-DEEPEST_NESTING = 32
-MOST_VALUES = 1_000_000  # in a document, with every alias written out
-MOST_OBSTACLES = 20_000  # shapes
-MOST_CARRIED = 100  # shapes
-MOST_TRIANGLES = 1_000_000  # in a scene
-MOST_CELLS = 2_000_000  # that are occupied, in a map that is sent or read
-MOST_GRID_CELLS = 200_000_000  # of any kind, in the map that cameras keep
-MOST_CLOUD_POINTS = 10_000_000
-MOST_MARGINS = 100
-MOST_GOALS = 1000
-MOST_VIA_POINTS = 200
-MOST_TASK_STEPS = 1000
-MOST_GRASPS = 10_000  # of one step
-MOST_WAYPOINTS = 10_000  # of a Cartesian path
-LONGEST_DURATION = 3600.0  # s
+MAX_FILE_SIZE = 128 * MEGABYTE
+MAX_YAML_SIZE = 16 * MEGABYTE
+MAX_NESTING = 32
+MAX_VALUES = 1_000_000  # in a document, with every alias written out
+MAX_OBSTACLES = 20_000  # shapes
+MAX_ATTACHED_SHAPES = 100  # shapes
+MAX_TRIANGLES = 1_000_000  # in a scene
+MAX_OCCUPIED_CELLS = 2_000_000  # that are occupied, in a map that is sent or read
+MAX_GRID_CELLS = 200_000_000  # of any kind, in the map that cameras keep
+MAX_CLOUD_POINTS = 10_000_000
+MAX_MARGINS = 100
+MAX_GOALS = 1000
+MAX_VIA_POINTS = 200
+MAX_TASK_STEPS = 1000
+MAX_GRASPS = 10_000  # of one step
+MAX_WAYPOINTS = 10_000  # of a Cartesian path
+MAX_DURATION = 3600.0  # s
 
 
 def check_count(count: int, most: int, what: str) -> None:

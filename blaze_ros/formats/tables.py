@@ -1,9 +1,12 @@
 """CSV as spreadsheets save it."""
 
-DELIMITERS = ",;\t"
+import csv
 
 
 def delimiter_of(text: str) -> str:
-    """What parts the cells of a table's first line."""
-    first_line, _, _ = text.lstrip().partition("\n")
-    return max(DELIMITERS, key=first_line.count)
+    """The character between the cells of a CSV text: a comma, a semicolon or a tab."""
+    headings, _, _ = text.lstrip().partition("\n")  # later rows may have decimal commas
+    try:
+        return csv.Sniffer().sniff(headings, delimiters=",;\t").delimiter
+    except csv.Error:  # there is only one column
+        return ","

@@ -1,5 +1,6 @@
 """Reading YAML and JSON documents."""
 
+import codecs
 import json
 import math
 import re
@@ -9,8 +10,8 @@ from typing import Any
 import yaml
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text
-from blaze_ros.formats.sizes import DEEPEST_NESTING, LARGEST_YAML, MOST_VALUES
+from blaze_ros.formats.files import encoding_error, read_bytes
+from blaze_ros.formats.sizes import MAX_NESTING, MAX_VALUES, MAX_YAML_SIZE
 
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 # What is often left in YAML that was pasted, and which the parser's own messages do not name.
@@ -68,11 +69,15 @@ def as_yaml(document: object) -> str:
 def read_document(path: Path) -> Any:
     """The content of a YAML or JSON file, or None if it is empty. Raises BlazeError."""
     is_json = path.suffix.lower() == ".json"  # JSON may be indented with tabs, which YAML forbids
-    text = read_text(path) if is_json else read_text(path, LARGEST_YAML)
+    content = read_bytes(path) if is_json else read_bytes(path, MAX_YAML_SIZE)
     try:
-        return json.loads(text, object_pairs_hook=_refuse_repeats) if is_json else _load_yaml(text)
+        return json.loads(content, object_pairs_hook=_refuse_repeats) if is_json else _load_yaml(content)
     except yaml.MarkedYAMLError as error:
-        raise BlazeError(_describe_syntax_error(path, text, error)) from None
+        raise BlazeError(_describe_syntax_error(path, content, error)) from None
+    except yaml.reader.ReaderError as error:
+        raise encoding_error(path, error.position) from None
+    except UnicodeDecodeError as error:
+        raise encoding_error(path, error.start) from None
     except (yaml.YAMLError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe` and the like
@@ -81,21 +86,22 @@ def read_document(path: Path) -> Any:
         raise BlazeError(f"{path}: nested too deeply") from None
 
 
-def _load_yaml(text: str) -> object:
+def _load_yaml(content: bytes) -> object:
     """The one document that is not empty. `ros2 topic echo` prints an empty one after each message."""
-    count = _count_documents(text)
+    content = content.removeprefix(codecs.BOM_UTF8)  # the loader skips one mark, and some editors add a second
+    count = _count_documents(content)
     if count > 1:
         raise ValueError(f"it holds {count} documents, between lines of ---; keep one")
-    return next((document for document in yaml.load_all(text, _Loader) if document is not None), None)
+    return next((document for document in yaml.load_all(content, _Loader) if document is not None), None)
 
 
-def _count_documents(text: str) -> int:
+def _count_documents(content: bytes) -> int:
     """Count those that are not empty, and refuse what is too deep or too large before anything is built of it."""
     opened: list[tuple[str | None, float]] = []  # each open collection's anchor, and the count of values before it
     sizes: dict[str | None, float] = {}  # of what each anchor names; infinite while that is still open
     values = 0.0
     documents = 0
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.parse(content, _Loader):
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, values_before = opened.pop()
             sizes[anchor] = values - values_before
@@ -106,20 +112,20 @@ def _count_documents(text: str) -> int:
                 opened.append((event.anchor, values))
                 sizes[event.anchor] = math.inf
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
-        if len(opened) > DEEPEST_NESTING:
-            raise ValueError(f"it exceeds the nesting depth of {DEEPEST_NESTING}")
-        if values > MOST_VALUES:
-            raise ValueError(f"it has over {MOST_VALUES:,} values, with its aliases written out")
+        if len(opened) > MAX_NESTING:
+            raise ValueError(f"it exceeds the nesting depth of {MAX_NESTING}")
+        if values > MAX_VALUES:
+            raise ValueError(f"it has over {MAX_VALUES:,} values, with its aliases written out")
     return documents
 
 
-def _describe_syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
+def _describe_syntax_error(path: Path, content: bytes, error: yaml.MarkedYAMLError) -> str:
     if not error.problem_mark:
         return f"{path}: {error.problem}"
     index = error.problem_mark.line
-    lines = text.splitlines()
-    nearby = "".join(lines[max(index - 1, 0) : index + 1])
-    remedies = "".join(f"; {remedy}" for stray, remedy in _REMEDIES.items() if stray in nearby)
+    lines = content.splitlines()
+    nearby = b"".join(lines[max(index - 1, 0) : index + 1])
+    remedies = "".join(f"; {remedy}" for stray, remedy in _REMEDIES.items() if stray.encode() in nearby)
     return f"{path}, line {index + 1}: {error.problem}{remedies}"
 
 

@@ -23,7 +23,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import cache_folder, write_whole
+from blaze_ros.formats.files import cache_folder, write_atomically
 
 PACKAGE = Path(__file__).parents[1]
 KEPT_VERSIONS = 4  # of the sources, so that a few checkouts and branches do not evict each other
@@ -33,13 +33,13 @@ logger = logging.getLogger("blaze_ros")
 
 
 def kernel_sources() -> list[Path]:
-    """Every file that compiled code can come from: those in a folder named `kernels`."""
+    """The source files of all numba-compiled code: those in a folder named `kernels`."""
     return sorted(PACKAGE.glob("**/kernels/*.py"))
 
 
 @cache
 def version_folder() -> Path:
-    """The folder of the kernels as they are now written, for this compiler. It need not exist yet."""
+    """The cache folder for the kernels' present source, numba and Python. It need not exist yet."""
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {sys.version_info[:2]}".encode())
     for source in kernel_sources():
         digest.update(source.relative_to(PACKAGE).as_posix().encode())
@@ -52,18 +52,18 @@ def version_folder() -> Path:
 
 
 class KernelCache(NullCache):
-    """One kernel's entries: a file for each signature and kind of CPU. Processes may share it without a lock."""
+    """The disk cache of one numba function, with a file for each signature and CPU. It needs no lock."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     @property
     def cache_path(self) -> str:
-        """The folder of the entries."""
+        """The folder in which the compiled kernels are stored."""
         return str(version_folder())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """The compiled kernel for these argument types, or None."""
+        """The cached machine code for the argument types `sig`, or None if there is none."""
         payload = self._read(sig, target_context)
         if payload is None:
             return None
@@ -72,7 +72,7 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def has(self, signature: Any, target_context: Any) -> bool:
-        """Whether there is a sound entry for these argument types."""
+        """Whether the cache has an entry with a valid checksum for these argument types."""
         return self._read(signature, target_context) is not None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -80,7 +80,7 @@ class KernelCache(NullCache):
         payload = serialize.dumps(cres._reduce())
         try:
             _make_version_folder()
-            write_whole(self._entry(sig, cres.codegen), hashlib.sha256(payload).digest() + payload)
+            write_atomically(self._entry(sig, cres.codegen), hashlib.sha256(payload).digest() + payload)
         except (OSError, BlazeError):
             warn_once(f"Kernels cannot be cached, so every run compiles them: {version_folder()} is not writable.")
 
@@ -106,7 +106,7 @@ def warn_once(message: str) -> None:
 
 
 def is_writable() -> bool:
-    """Whether kernels can be stored. It makes their folder."""
+    """Whether compiled kernels can be stored in the disk cache. It creates the cache's folder."""
     with contextlib.suppress(OSError):
         _make_version_folder()
     return os.access(version_folder(), os.W_OK)

@@ -16,15 +16,15 @@ from blaze_ros.kernels.cache import is_writable, warn_once
 from blaze_ros.kernels.jit import COMPILING, Kernel, is_cached, kernel_name, load_or_compile
 from blaze_ros.spawning import module_command, module_variables
 
-MOST_WORKERS = 8  # each takes 300 MB, and with more the slowest kernel alone sets the time
+MAX_WORKERS = 8  # each takes 300 MB, and with more the slowest kernel alone sets the time
 LOG_INTERVAL = 10.0  # s between two reports of progress, where they do not go to a terminal
 
 
 def prepare_kernels(kernels: Iterable[Kernel]) -> None:
-    """Load the kernels into this process. Those that the cache lacks are compiled first, with a progress display."""
+    """Load numba kernels into this process. Those not yet cached are compiled first, with a progress bar."""
     wanted = list(kernels)
     missing = sorted(kernel_name(kernel) for kernel in wanted if not is_cached(kernel))
-    workers = min(len(os.sched_getaffinity(0)), len(missing), MOST_WORKERS)
+    workers = min(len(os.sched_getaffinity(0)), len(missing), MAX_WORKERS)
     if missing and is_writable():
         _fill_cache(missing, workers)
     for kernel in wanted:

@@ -7,8 +7,8 @@ import numba
 from numba.core import event
 
 from blaze_ros.kernels.cache import KernelCache, warn_once
-from blaze_ros.kernels.parts import FAST_MATH, register_part
 from blaze_ros.kernels.signatures import argument_types
+from blaze_ros.kernels.subroutines import FAST_MATH, register_subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kernel = Any  # numba's dispatcher, which mypy is shown as the function that it was made from
@@ -18,9 +18,9 @@ KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: called from Python, cached on disk, and run without the GIL.
+    """A decorator that compiles a function with numba: callable from Python, cached on disk, and free of the GIL.
 
-    Its parameters are annotated with the types of `signatures.py`, or with named tuples of those.
+    Its parameters must be annotated with the types of `signatures.py`, or with named tuples of those.
     """
     _check_home(function)
     if numba.config.DISABLE_JIT:
@@ -32,16 +32,16 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A small part of a kernel. It counts no references, so it can neither allocate nor return an array."""
+    """A decorator for a small function that numba kernels call and inline. It cannot allocate or return an array."""
     _check_home(function)
-    register_part(function, force_inline=True)
+    register_subroutine(function, force_inline=True)
     return function
 
 
 def routine(function: Function) -> Function:
-    """Like `inlined`, for a part that is too large to copy into each of its callers."""
+    """A decorator for a function that numba kernels call without inlining. It cannot allocate or return an array."""
     _check_home(function)
-    register_part(function, force_inline=False)
+    register_subroutine(function, force_inline=False)
     return function
 
 
@@ -51,18 +51,18 @@ def kernel_name(kernel: Kernel) -> str:
 
 
 def is_cached(kernel: Kernel) -> bool:
-    """Whether a kernel can be had without compiling it."""
+    """Whether a numba kernel is already loaded or in the disk cache, so that it needs no compiling."""
     signature = argument_types(kernel.py_func)
     return signature in kernel.overloads or kernel._cache.has(signature, kernel.targetctx)
 
 
 def load_or_compile(kernel: Kernel) -> None:
-    """Make a kernel ready for the argument types that it is annotated with."""
+    """Load a numba kernel from the disk cache, or else compile it, for its annotated argument types."""
     kernel.compile(argument_types(kernel.py_func))
 
 
 def compilations() -> int:
-    """How many kernels this process has compiled itself."""
+    """The number of numba kernels that this process has compiled, and not loaded from the cache."""
     return sum(len(kernel.stats.cache_misses) for kernel in KERNELS)
 
 

@@ -15,8 +15,8 @@ TILE = 4  # rows; a tile is WIDTH columns wide
 Corner = tuple[int, int]
 
 
-def room_for(size: int) -> int:
-    """The side of a matrix in which tiles from anywhere in a system of that size, and its right-hand side, fit."""
+def padded_matrix_size(size: int) -> int:
+    """The side of a square array that holds a linear system of `size` unknowns, padded for SIMD access."""
     return padded(size) + WIDTH
 
 
@@ -31,7 +31,10 @@ def inner(first: Floats, second: Floats) -> float:
 
 @inlined
 def add_tile(out: Floats, at: Corner, factor: float, first: Floats, second: Floats, source: Corner, depth: int) -> None:
-    """Add factor times a tile of first[:depth]ᵀ second[:depth], whose corner is `source`, to the tile `at` of out."""
+    """Add `factor` times one 4 × 8 tile of the product first[:depth]ᵀ · second[:depth] to a tile of `out`.
+
+    `source` is the tile's top left corner (row, column) in the product, and `at` its corner in `out`.
+    """
     a = b = c = d = broadcast(0.0)
     row, column = source
     for k in range(depth):
@@ -63,9 +66,10 @@ def _finish_row(matrix: Floats, size: int, top: int, row: int) -> None:
 
 @routine
 def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
-    """Fill `out` with the x of A x = b, by Cholesky's method. A is matrix[:size, :size], and b the column after it.
+    """Solve A x = b by Cholesky's method, into `out`. A is matrix[:size, :size], and b the column after it.
 
-    Only the upper triangle is read. The matrix has `room_for` the size. An A that is not positive definite gives NaN.
+    Only the upper triangle is read, and it is overwritten. The matrix's side is `padded_matrix_size(size)`.
+    An A that is not positive definite gives NaN.
     """
     for top in range(0, size, TILE):
         for column in range(top - top % WIDTH, size + 1, WIDTH):
@@ -78,9 +82,10 @@ def solve_in_place(matrix: Floats, size: int, out: Floats) -> None:
 
 @kernel
 def implicit_step(gradient: Floats1, hessian: Floats2, metric: Floats1, length: float, step: Floats1) -> float:
-    """Fill `step` with the δ of (diag(metric) / length + H) δ = −∇A, for the first len(metric) unknowns.
+    """One implicit Euler step of a gradient flow: fill `step` with δ from (diag(metric) / length + H) δ = −g.
 
-    The Hessian has `room_for` them, and is overwritten. Returns the slope ∇A·δ.
+    g is the `gradient` and H the `hessian`, which has `padded_matrix_size` and is overwritten.
+    Only the first len(metric) unknowns are solved for. Returns the slope g·δ.
     """
     size = len(metric)
     for row in range(size):

@@ -22,13 +22,13 @@ Flags2 = Annotated[Flags, types.Array(types.boolean, 2, "C")]
 # A named tuple as a plain one, written `Annotated[Fields, TheNamedTuple]`. Numba reads every field's name at each call,
 # which takes longer than a small kernel does. So the kernels of the flow's every step take these, and name the fields
 # again inside.
-Fields = tuple[Any, ...]
+PlainTuple = tuple[Any, ...]
 
 _SCALARS = {float: types.float64, int: types.int64, bool: types.boolean}
 
 
 def argument_types(annotated: Callable[..., Any]) -> tuple[Any, ...]:
-    """Numba's types of a function's parameters, or of a named tuple's fields."""
+    """Numba's types of a function's parameters or a named tuple's fields, read from their annotations."""
     annotations = get_type_hints(annotated, include_extras=True)
     return tuple(_numba_type(annotation) for name, annotation in annotations.items() if name != "return")
 

@@ -86,13 +86,13 @@ def _primitive(typer: Callable[..., Any]) -> Callable[..., Any]:
 
 @_primitive
 def broadcast(_: Any, value: Any) -> Any:
-    """A float in every lane."""
+    """A SIMD vector with the same float in every lane."""
     return _lanes(_lanes), lambda context, builder, signature, values: values[0]
 
 
 @_primitive
 def rounded(_: Any, value: Any) -> Any:
-    """To the nearest whole number."""
+    """The nearest whole number to a float, or to each lane of a SIMD vector."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if value == _lanes:
@@ -104,7 +104,7 @@ def rounded(_: Any, value: Any) -> Any:
 
 @_primitive
 def where(_: Any, condition: Any, first: Any, second: Any) -> Any:
-    """`first if condition else second`, lane by lane."""
+    """The selection `first if condition else second`, for floats or lane by lane for SIMD vectors."""
     kind = _lanes if condition == _mask or _lanes in (first, second) else types.float64
     return kind(condition, kind, kind), lambda context, builder, signature, values: builder.select(*values)
 
@@ -120,19 +120,19 @@ def _count_test(condition: Any, sign: str, bits: int) -> Any:
 
 @_primitive
 def any_of(_: Any, condition: Any) -> Any:
-    """Whether a condition holds in any lane. A plain condition is its own answer."""
+    """Whether a SIMD comparison holds in any lane. A plain bool is returned as it is."""
     return _count_test(condition, "!=", 0)
 
 
 @_primitive
 def all_of(_: Any, condition: Any) -> Any:
-    """Whether a condition holds in every lane."""
+    """Whether a SIMD comparison holds in every lane. A plain bool is returned as it is."""
     return _count_test(condition, "==", -1)
 
 
 @_primitive
 def largest(_: Any, value: Any) -> Any:
-    """The largest lane."""
+    """The maximum over the lanes of a SIMD vector."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _llvm(builder, "vector.reduce.fmax", ir.DoubleType(), *values)
@@ -142,7 +142,7 @@ def largest(_: Any, value: Any) -> Any:
 
 @_primitive
 def lane_sum(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+    """The sum over the lanes of a SIMD vector."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = _llvm(builder, "vector.reduce.fadd", ir.DoubleType(), ir.DoubleType()(0.0), *values)
@@ -172,34 +172,34 @@ def _access(array: Any, index: Any, kind: Any, value: Any = None) -> Any:
 
 @_primitive
 def get(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]`: a float, or lanes if the array has one more axis, which holds a batch's points."""
+    """The element `array[index]`, unchecked: a float, or a SIMD vector if the array has one axis more."""
     return _access(array, index, types.float64 if array.ndim == len(index) else _lanes)
 
 
 @_primitive
 def put(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """The store that matches `get`."""
+    """Set `array[index]`, unchecked: to a float, or to a SIMD vector if the array has one more axis than the index."""
     return _access(array, index, types.float64 if array.ndim == len(index) else _lanes, value)
 
 
 @_primitive
 def load_vector(_: Any, array: Any, index: Any) -> Any:
-    """The WIDTH numbers from `index` on, along the last axis. They must exist, side by side in memory."""
+    """A SIMD vector of the eight numbers from `index` on, along an array's last axis. Bounds are not checked."""
     return _access(array, index, _lanes)
 
 
 @_primitive
 def store_vector(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """The store that matches `load_vector`."""
+    """Write a SIMD vector to the eight numbers from `index` on, along an array's last axis, without checks."""
     return _access(array, index, _lanes, value)
 
 
 @inlined
 def add_vector(array: Floats, index: tuple[int, ...], value: float) -> None:
-    """Add to the WIDTH numbers from `index` on."""
+    """Add a SIMD vector to the eight numbers from `index` on, along an array's last axis."""
     store_vector(array, index, load_vector(array, index) + value)
 
 
 def padded(count: int) -> int:
-    """The least multiple of WIDTH that holds `count`."""
+    """The smallest multiple of the SIMD width that is at least `count`."""
     return -(-count // WIDTH) * WIDTH

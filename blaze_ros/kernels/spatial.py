@@ -7,7 +7,7 @@ three rows of its rotational inertia; it is stored as (5, 3), with the mass firs
 from blaze_ros.kernels.jit import inlined
 from blaze_ros.kernels.simd import get
 from blaze_ros.kernels.vectors import (
-    Frame,
+    FrameRows,
     Vec,
     add,
     combine,
@@ -28,37 +28,37 @@ Inertia = tuple[float, Vec, Rows]
 
 @inlined
 def plus(a: Spatial, b: Spatial) -> Spatial:
-    """The sum of two motions, or of two forces."""
+    """The sum of two spatial motion vectors, or of two spatial forces."""
     return add(a[0], b[0]), add(a[1], b[1])
 
 
 @inlined
 def times(a: Spatial, factor: float) -> Spatial:
-    """A motion or a force, scaled."""
+    """A spatial motion or force vector, multiplied by a scalar."""
     return scale(a[0], factor), scale(a[1], factor)
 
 
 @inlined
 def power(motion: Spatial, force: Spatial) -> float:
-    """The scalar product of a motion and a force."""
+    """The scalar product of a spatial motion vector and a spatial force."""
     return dot(motion[0], force[0]) + dot(motion[1], force[1])
 
 
 @inlined
 def cross_motion(a: Spatial, b: Spatial) -> Spatial:
-    """a × b: how fast the motion b changes when it is carried along by a."""
+    """The spatial cross product a × b of two motion vectors: the rate of change of b in a frame that moves with a."""
     return cross(a[0], b[0]), add(cross(a[0], b[1]), cross(a[1], b[0]))
 
 
 @inlined
 def cross_force(motion: Spatial, force: Spatial) -> Spatial:
-    """motion ×* force: how fast a force changes when it is carried along by the motion."""
+    """The spatial cross product motion ×* force: the rate of change of a force that moves with the motion."""
     return add(cross(motion[0], force[0]), cross(motion[1], force[1])), cross(motion[0], force[1])
 
 
 @inlined
 def apply_inertia(inertia: Inertia, motion: Spatial) -> Spatial:
-    """I · motion: the momentum at a velocity, or the force for an acceleration."""
+    """The product of a spatial inertia and a motion vector: a momentum for a velocity, a force for an acceleration."""
     mass, moment, rows = inertia
     angular, linear = motion
     return (
@@ -90,8 +90,11 @@ def _cross_product_rows(a: Vec, b: Vec) -> Rows:
 
 
 @inlined
-def placed_inertia(frame: Frame, mass: float, centre: Vec, rows: Rows) -> Inertia:
-    """The inertia of a body whose centre of mass, and rotational inertia about it, are given in a frame."""
+def placed_inertia(frame: FrameRows, mass: float, centre: Vec, rows: Rows) -> Inertia:
+    """The spatial inertia, about the base's origin, of a body that is fixed to `frame`.
+
+    `centre` is its centre of mass [m] and `rows` its rotational inertia about that [kg·m²], both in that frame.
+    """
     centre = to_parent(frame, centre)
     half_turned = _transpose((rotate(frame, rows[0]), rotate(frame, rows[1]), rotate(frame, rows[2])))
     turned = rotate(frame, half_turned[0]), rotate(frame, half_turned[1]), rotate(frame, half_turned[2])
@@ -100,7 +103,7 @@ def placed_inertia(frame: Frame, mass: float, centre: Vec, rows: Rows) -> Inerti
 
 @inlined
 def inertia_rate(inertia: Inertia, velocity: Spatial) -> Inertia:
-    """The time derivative of a moving body's inertia, v×* I − I v×."""
+    """The time derivative v×* I − I v× of the spatial inertia I of a body that moves at the spatial velocity v."""
     mass, moment, rows = inertia
     angular, linear = velocity
     turning = cross(angular, rows[0]), cross(angular, rows[1]), cross(angular, rows[2])
@@ -110,27 +113,27 @@ def inertia_rate(inertia: Inertia, velocity: Spatial) -> Inertia:
 
 @inlined
 def load_spatial(table: Floats, index: int, row: int) -> Spatial:
-    """The motion or force in two rows of one block of a table (B, R, 3)."""
+    """The spatial vector that is stored in table[index, row : row + 2] of an array (B, R, 3)."""
     return load_row(table, index, row), load_row(table, index, row + 1)
 
 
 @inlined
 def store_spatial(table: Floats, index: int, row: int, value: Spatial) -> None:
-    """The store that matches `load_spatial`."""
+    """Write a spatial vector to table[index, row : row + 2] of an array (B, R, 3)."""
     store_row(table, index, row, value[0])
     store_row(table, index, row + 1, value[1])
 
 
 @inlined
 def load_inertia(table: Floats, index: int, row: int) -> Inertia:
-    """The inertia in five rows of one block of a table (B, R, 3)."""
+    """The spatial inertia that is stored in table[index, row : row + 5] of an array (B, R, 3)."""
     rows = load_row(table, index, row), load_row(table, index, row + 1), load_row(table, index, row + 2)
     return get(table, (index, row + 4, 0)), load_row(table, index, row + 3), rows
 
 
 @inlined
 def store_inertia(table: Floats, index: int, row: int, inertia: Inertia) -> None:
-    """The store that matches `load_inertia`."""
+    """Write a spatial inertia to table[index, row : row + 5] of an array (B, R, 3)."""
     mass, moment, rows = inertia
     store_spatial(table, index, row, (rows[0], rows[1]))
     store_spatial(table, index, row + 2, (rows[2], moment))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import PRIVATE_MODE, write_whole
+from blaze_ros.formats.files import PRIVATE_MODE, write_atomically
 from blaze_ros.loop.cycles import csv_header, csv_lines
 from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.arrays import Floats
@@ -102,8 +102,8 @@ class Recorder:
         folder = self._places.faults
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"fault-{datetime.now():%Y%m%d-%H%M%S-%f}.csv"
-        write_whole(path.with_suffix(".txt"), cause + "\n", mode=PRIVATE_MODE)
-        write_whole(path, self._header + csv_lines(np.vstack(batches)), mode=PRIVATE_MODE)
+        write_atomically(path.with_suffix(".txt"), cause + "\n", mode=PRIVATE_MODE)
+        write_atomically(path, self._header + csv_lines(np.vstack(batches)), mode=PRIVATE_MODE)
         logger.warning("The seconds before the fault are saved. To see them: blaze plot %s", path)
         for old in sorted(folder.glob(FAULT_FILES))[:-KEPT_FAULTS]:
             old.unlink(missing_ok=True)

@@ -3,10 +3,10 @@
 from functools import lru_cache
 
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import ContactRules
+from blaze_ros.model.scene.scene import AllowedCollisions
 
 
-def checked_link_pairs(robot: Robot, rules: ContactRules) -> frozenset[frozenset[str]]:
+def checked_link_pairs(robot: Robot, rules: AllowedCollisions) -> frozenset[frozenset[str]]:
     """The cover's pairs that the rules, or else the SRDF, do not let touch, and any that an entry of its own forbids.
 
     Links that ride on the same joint cannot be switched on, since no motion changes their distance.
@@ -27,7 +27,7 @@ def _cover_pairs(robot: Robot) -> frozenset[frozenset[str]]:
     return frozenset(frozenset(pair) for pair in robot.cover.pairs if len(set(pair)) == 2)
 
 
-def _may_touch(robot: Robot, rules: ContactRules, pair: frozenset[str]) -> bool:
+def _may_touch(robot: Robot, rules: AllowedCollisions, pair: frozenset[str]) -> bool:
     rule = rules.allows(*pair)
     return pair in robot.srdf.disabled_pairs if rule is None else rule
 

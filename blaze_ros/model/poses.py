@@ -9,7 +9,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 
-SHORTEST_QUATERNION = 1e-9  # a norm below this gives no direction
+MIN_QUATERNION_NORM = 1e-9  # a norm below this gives no direction
 
 
 def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float] = (0, 0, 0, 1)) -> Floats:
@@ -17,7 +17,7 @@ def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float
     if not all(map(math.isfinite, (*position, *orientation))):
         raise BlazeError(f"a pose must be finite, not position {list(position)}, orientation {list(orientation)}")
     norm = math.hypot(*orientation)
-    if norm < SHORTEST_QUATERNION:
+    if norm < MIN_QUATERNION_NORM:
         raise BlazeError("a quaternion of zeros is no orientation; no rotation is [0, 0, 0, 1]")
     x, y, z, w = (value / norm for value in orientation)
     pose = np.eye(4)

@@ -12,14 +12,14 @@ from blaze_ros.model.arrays import Floats
 ARGUMENTS = ("q", "v", "a", "u")
 STEP = 1e-6  # of a central difference
 
-Function = Callable[[Floats, Floats, Floats, Floats], Any]
+StateCallable = Callable[[Floats, Floats, Floats, Floats], Any]
 Derivatives = Callable[[Floats, Floats, Floats, Floats], Sequence[Any]]
 
 
 class StateFunction:
     """A function with R parts at each of K points. `states` are q, v, a and u, as (4, K, n)."""
 
-    def __init__(self, function: Function, derivatives: Derivatives | None, name: str | None) -> None:
+    def __init__(self, function: StateCallable, derivatives: Derivatives | None, name: str | None) -> None:
         if not callable(function) or not (derivatives is None or callable(derivatives)):
             raise BlazeError(f"a {type(self).__name__} takes a function of (q, v, a, u), and perhaps its derivatives")
         self.function = function
@@ -81,7 +81,7 @@ class Cost(StateFunction):
 
     def __init__(
         self,
-        function: Function,
+        function: StateCallable,
         derivatives: Derivatives | None = None,
         *,
         weight: float = 1.0,
@@ -99,7 +99,7 @@ class Constraint(StateFunction):
 
     def __init__(
         self,
-        function: Function,
+        function: StateCallable,
         derivatives: Derivatives | None = None,
         *,
         band: float | None = None,

@@ -9,7 +9,7 @@ from blaze_ros.model.robot.urdf import Urdf
 WRENCH_DAMPING = 0.01  # keeps a wrench finite at a singularity, where the joints cannot feel all of it
 
 
-class Tool:
+class ToolKinematics:
     """One link of a robot, by default the last joint's frame. Results are in the base's axes. One thread may use it.
 
     `joints` (n,) flags those that move the link.
@@ -42,13 +42,13 @@ class Tool:
 
     def wrench(self, q: Floats, external: Floats) -> Floats:
         """The force [N] and the moment about the origin [N·m] (6,) that best explain an external torque (n,)."""
-        return _explaining(self.jacobian(q), external)
+        return _damped_least_squares(self.jacobian(q), external)
 
     def force(self, q: Floats, external: Floats) -> Floats:
         """The same (3,) for a force alone, which the sensors' errors disturb less."""
-        return _explaining(self.jacobian(q)[:3], external)
+        return _damped_least_squares(self.jacobian(q)[:3], external)
 
 
-def _explaining(jacobian: Floats, torque: Floats) -> Floats:
+def _damped_least_squares(jacobian: Floats, torque: Floats) -> Floats:
     damping = WRENCH_DAMPING**2 * np.eye(len(jacobian))
     return np.asarray(np.linalg.solve(jacobian @ jacobian.T + damping, jacobian @ torque), float)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory_file import COLUMNS, as_csv, as_json, read_points
 from blaze_ros.model.trajectory_points import TrajectoryPoints
@@ -58,7 +58,7 @@ class Trajectory:
         columns = [getattr(self, name) for name in COLUMNS]
         is_csv = Path(path).suffix.lower() == ".csv"
         as_text = as_csv if is_csv else as_json
-        write_whole(Path(path), as_text(self.joint_names, self.times, columns))
+        write_atomically(Path(path), as_text(self.joint_names, self.times, columns))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trajectory":

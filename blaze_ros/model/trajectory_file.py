@@ -18,7 +18,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming, read_text
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import LONGEST_DURATION
+from blaze_ros.formats.sizes import MAX_DURATION
 from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
@@ -155,7 +155,7 @@ def _locate_cells(headings: Sequence[str]) -> tuple[int, dict[str, dict[str, int
 
 _STAMP = schema.record(dict.fromkeys(("sec", "nanosec"), schema.whole_number), required=("sec", "nanosec"))
 _ROS_1_STAMP = {"secs": "sec", "nsecs": "nanosec"}
-_SECONDS = schema.number(0, LONGEST_DURATION)
+_SECONDS = schema.number(0, MAX_DURATION)
 
 
 def _check_time(value: object) -> float:

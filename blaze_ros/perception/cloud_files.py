@@ -2,18 +2,15 @@
 
 import io
 import re
-import struct
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import LARGEST_FILE, MOST_CLOUD_POINTS, check_count
+from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, MAX_FILE_SIZE, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.mesh_formats import CUT_SHORT, PLY_BYTE_ORDERS, PLY_TYPES
 
-Fields = list[tuple[str, str, int]]  # the name of each, numpy's code of its type, and how many values it has
-
-LONGEST_RUN = 32  # of bytes that LZF copies as they are
+PointFields = list[tuple[str, str, int]]  # the name of each, numpy's code of its type, and how many values it has
 
 
 def ply_points(content: bytes) -> Floats:
@@ -61,20 +58,20 @@ def _split(content: bytes, last_line: bytes, kind: str) -> tuple[list[list[str]]
     return [line.split() for line in lines if line.strip()], content[end.end() :]
 
 
-def _places_of_coordinates(fields: Fields, count: int) -> list[int]:
-    check_count(count, MOST_CLOUD_POINTS, "points")
+def _places_of_coordinates(fields: PointFields, count: int) -> list[int]:
+    check_count(count, MAX_CLOUD_POINTS, "points")
     names = [name for name, _, _ in fields]
-    if count < 0 or not {"x", "y", "z"} <= set(names) or any(not 0 < values < LARGEST_FILE for _, _, values in fields):
+    if count < 0 or not {"x", "y", "z"} <= set(names) or any(not 0 < values < MAX_FILE_SIZE for _, _, values in fields):
         raise BlazeError(f"it needs points with x, y and z, and has {count} with {', '.join(names) or 'nothing'}")
     return [names.index(axis) for axis in "xyz"]
 
 
-def _offsets(fields: Fields) -> list[int]:
+def _offsets(fields: PointFields) -> list[int]:
     """Of each field in a point's record [bytes], and then the record's size."""
     return [0, *np.cumsum([np.dtype(code).itemsize * values for _, code, values in fields]).tolist()]
 
 
-def _text_points(body: bytes, fields: Fields, count: int) -> Floats:
+def _text_points(body: bytes, fields: PointFields, count: int) -> Floats:
     places = _places_of_coordinates(fields, count)
     columns = np.cumsum([0, *(values for _, _, values in fields)])[places].tolist()
     if not count or not body.strip():
@@ -89,7 +86,7 @@ def _text_points(body: bytes, fields: Fields, count: int) -> Floats:
     return points
 
 
-def _binary_points(body: bytes, fields: Fields, count: int) -> Floats:
+def _binary_points(body: bytes, fields: PointFields, count: int) -> Floats:
     places = _places_of_coordinates(fields, count)
     offsets = _offsets(fields)
     if len(body) < count * offsets[-1]:
@@ -100,39 +97,20 @@ def _binary_points(body: bytes, fields: Fields, count: int) -> Floats:
     return np.column_stack(columns).astype(float)
 
 
-def _compressed_points(body: bytes, fields: Fields, count: int) -> Floats:
-    """Such a file has all points' values of one field, and then those of the next."""
+def _compressed_points(body: bytes, fields: PointFields, count: int) -> Floats:
+    """Once decompressed, the body has all points' values of one field, and then those of the next."""
+    import lzf  # only this encoding needs it
+
     places = _places_of_coordinates(fields, count)
     offsets = _offsets(fields)
-    check_count(count * offsets[-1], LARGEST_FILE, "bytes of points")
+    size = count * offsets[-1]
+    check_count(size, MAX_FILE_SIZE, "bytes of points")
+    compressed_size = int.from_bytes(body[:4], "little")
     try:
-        (packed_size,) = struct.unpack_from("<I", body)
-        plain = _unpacked(body[8 : 8 + packed_size], count * offsets[-1])
-    except (struct.error, IndexError):
-        raise BlazeError(CUT_SHORT) from None
+        plain = lzf.decompress(body[8 : 8 + compressed_size], size) or b""
+    except ValueError:
+        plain = b""
+    if len(plain) != size:
+        raise BlazeError(f"{CUT_SHORT}, or its compressed data is damaged")
     columns = [np.frombuffer(plain, fields[place][1], count, count * offsets[place]) for place in places]
     return np.column_stack(columns).astype(float)
-
-
-def _unpacked(packed: bytes, size: int) -> bytes:
-    """LZF: runs of bytes as they are, and repeats of what has come before. Raises IndexError if it is damaged."""
-    plain = bytearray()
-    at = 0
-    while len(plain) < size:
-        control = packed[at]
-        at += 1
-        if control < LONGEST_RUN:
-            plain += packed[at : at + control + 1]
-            at += control + 1
-            continue
-        length = (control >> 5) + 2
-        if control >> 5 == 7:
-            length += packed[at]
-            at += 1
-        back = ((control & 31) << 8) + packed[at] + 1
-        at += 1
-        if back > len(plain):
-            raise IndexError
-        repeated = plain[len(plain) - back : len(plain) - back + length]
-        plain += (repeated * (length // back + 1))[:length]
-    return bytes(plain)

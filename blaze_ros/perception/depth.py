@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.model.arrays import Floats
 
 MILLIMETRE = 0.001  # m
@@ -15,7 +15,7 @@ BEYOND_RANGE = 1e4  # m, for a pixel that reports +inf: there is nothing as far 
 UNDISTORTING_ROUNDS = 8
 
 
-class Lens(NamedTuple):
+class CameraIntrinsics(NamedTuple):
     """A pinhole's focal lengths and centre [pixels], and the `distortion` k1, k2, p1, p2, k3 and on, as in OpenCV."""
 
     fx: float
@@ -25,7 +25,7 @@ class Lens(NamedTuple):
     distortion: tuple[float, ...] = ()
 
 
-def points_of_depth(image: ArrayLike, lens: Lens, every: int = 1) -> Floats:
+def points_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) -> Floats:
     """The points (N, 3) [m] in the optical frame of `every` so many rows and columns. Raises BlazeError.
 
     An image (H, W) of whole numbers is in mm, and any other in m. A pixel of 0 or NaN has measured nothing.
@@ -33,7 +33,7 @@ def points_of_depth(image: ArrayLike, lens: Lens, every: int = 1) -> Floats:
     depths = np.asarray(image)
     if depths.ndim != 2 or depths.dtype.kind not in "uif":
         raise BlazeError(f"a depth image is an array (rows, columns) of numbers, not {depths.dtype} {depths.shape}")
-    check_count(depths.size, MOST_CLOUD_POINTS, "pixels")
+    check_count(depths.size, MAX_CLOUD_POINTS, "pixels")
     if not (np.isfinite([*lens[:4], *lens.distortion]).all() and lens.fx > 0 and lens.fy > 0):
         raise BlazeError(f"the camera is not calibrated: its focal lengths are {lens.fx:g} and {lens.fy:g}")
     rays = _rays(lens, *depths.shape, every)
@@ -45,7 +45,7 @@ def points_of_depth(image: ArrayLike, lens: Lens, every: int = 1) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _rays(lens: Lens, rows: int, columns: int, every: int) -> Floats:
+def _rays(lens: CameraIntrinsics, rows: int, columns: int, every: int) -> Floats:
     """Each pixel's point (N, 3) at a depth of 1."""
     v, u = np.mgrid[:rows:every, :columns:every].reshape(2, -1)
     seen_x = x = (u - lens.cx) / lens.fx

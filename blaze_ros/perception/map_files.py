@@ -8,9 +8,9 @@ from blaze_ros.formats.files import errors_naming, read_bytes
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.scene.mesh_formats import CUT_SHORT
-from blaze_ros.model.scene.voxel_map import USUAL_RESOLUTION, VoxelMap
+from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, VoxelMap
 from blaze_ros.perception.cloud_files import pcd_points, ply_points
-from blaze_ros.perception.octree import decoded
+from blaze_ros.perception.octree import decode_octree
 
 CLOUDS = {".ply": ply_points, ".pcd": pcd_points}
 OCTREES = {".bt": b"# Octomap OcTree binary file", ".ot": b"# Octomap OcTree file"}  # and their first lines
@@ -27,7 +27,7 @@ def load_map(path: Path, pose: Floats, resolution: float | None = None, scale: f
     with errors_naming(path):
         if suffix in CLOUDS:
             points = move_points(pose, CLOUDS[suffix](content) * (scale or 1.0))
-            voxel_map = VoxelMap.of_points(points, resolution or USUAL_RESOLUTION)
+            voxel_map = VoxelMap.of_points(points, resolution or DEFAULT_RESOLUTION)
         elif suffix not in OCTREES:
             raise BlazeError(f"a map's name must end in {', '.join([*CLOUDS, *OCTREES])}")
         elif resolution or scale:
@@ -48,4 +48,6 @@ def _octree(content: bytes, pose: Floats) -> VoxelMap:
     if len(entries) < 2:
         raise BlazeError("its header lacks its id or its res")
     is_binary = content.startswith(OCTREES[".bt"])
-    return decoded(content[end.end() :], kind=entries["id"], is_binary=is_binary, resolution=entries["res"], pose=pose)
+    return decode_octree(
+        content[end.end() :], kind=entries["id"], is_binary=is_binary, resolution=entries["res"], pose=pose
+    )

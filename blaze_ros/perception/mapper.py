@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.geometry import Geometry
+from blaze_ros.collision.geometry import GeometryModel
 from blaze_ros.collision.kernels.distances import CollisionData
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.kernels.compiler import prepare_kernels
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
@@ -19,18 +19,18 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import Scene
-from blaze_ros.model.scene.voxel_map import USUAL_RESOLUTION, VoxelMap
-from blaze_ros.perception.evidence import Evidence
-from blaze_ros.perception.kernels.rays import View, enter_marks, free_around_known, mark_points
+from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, VoxelMap
+from blaze_ros.perception.kernels.rays import CameraView, enter_marks, free_around_known, mark_points
 from blaze_ros.perception.kernels.tiles import tile_spans
+from blaze_ros.perception.occupancy_grid import OccupancyGrid
 
-USUAL_PADDING = 0.015  # m
-USUAL_RANGE = 5.0  # m
-NEAREST = 1e-6  # m; a point at the camera itself has measured nothing
-STRAY_DISTANCE = 0.05  # m within which a point must have two others
+DEFAULT_PADDING = 0.015  # m
+DEFAULT_RANGE = 5.0  # m
+MIN_RANGE = 1e-6  # m; a point at the camera itself has measured nothing
+OUTLIER_DISTANCE = 0.05  # m within which a point must have two others
 ROOM_FOR_LOADS = 0.5  # m that the map reaches beyond the bare robot
 FREE_AT_FIRST = 0.1  # m round the arm, where unknown space counts as occupied
-MANY_STRAYS = 100  # cells
+MANY_OUTLIERS = 100  # cells
 
 logger = logging.getLogger("blaze_ros")
 
@@ -39,12 +39,12 @@ logger = logging.getLogger("blaze_ros")
 class MapSettings:
     """A map's `resolution` [m], and how far it reaches from the base [m]; 0 for the robot's reach and a load's."""
 
-    resolution: float = USUAL_RESOLUTION
+    resolution: float = DEFAULT_RESOLUTION
     radius: float = 0.0
     unknown_is_occupied: bool = False
 
 
-class Frame(NamedTuple):
+class CloudFrame(NamedTuple):
     """One cloud of `points` (N, 3) [m] in the frame of a `camera` (4, 4), with the arm at `q` (n,) if that is known.
 
     Points nearer than `min_range` [m] are dropped, and those beyond `max_range` only clear space. Those within the
@@ -55,8 +55,8 @@ class Frame(NamedTuple):
     camera: Floats
     q: Floats | None
     min_range: float = 0.0
-    max_range: float = USUAL_RANGE
-    padding: float = USUAL_PADDING
+    max_range: float = DEFAULT_RANGE
+    padding: float = DEFAULT_PADDING
 
 
 class Mapper:
@@ -64,7 +64,7 @@ class Mapper:
 
     def __init__(self, robot: Robot, settings: MapSettings) -> None:
         self.radius = settings.radius or reach_of(robot, Scene()) + ROOM_FOR_LOADS
-        self._evidence = Evidence(settings.resolution, self.radius, keeps_unknown=settings.unknown_is_occupied)
+        self._evidence = OccupancyGrid(settings.resolution, self.radius, keeps_unknown=settings.unknown_is_occupied)
         self._needs_room = settings.unknown_is_occupied
         self._map: VoxelMap | None = None
         self._regions: object = {}
@@ -74,11 +74,11 @@ class Mapper:
         self._has_warned = False
         prepare_kernels([mark_points, enter_marks, free_around_known, tile_spans])
 
-    def with_frame(self, state: PlanningScene, robot: Robot, frame: Frame) -> PlanningScene:
+    def with_frame(self, state: PlanningScene, robot: Robot, frame: CloudFrame) -> PlanningScene:
         """The scene with a frame in its map. It is the same scene if that changes nothing. Raises BlazeError."""
-        check_count(len(frame.points), MOST_CLOUD_POINTS, "points")
+        check_count(len(frame.points), MAX_CLOUD_POINTS, "points")
         points = _finite(frame.points)
-        view = self._view(robot, frame, _known_things(state))
+        view = self._view(robot, frame, _self_filter_geometry(state))
         self._follow(state)
         grid = self._evidence.grid
         if self._needs_room and frame.q is not None:
@@ -86,12 +86,12 @@ class Mapper:
         self._frames += 1
         # A ray goes to the first point of each cell. From both ends in turn, rays reach every rim of the view.
         places, count = mark_points(grid, view, points, self._frames % 2 == 0)
-        radius = math.ceil(STRAY_DISTANCE / grid.resolution)
-        strays = enter_marks(grid, frame.camera[:3, 3].copy(), places[:count], radius, self._frames % 255 + 1)
-        if strays > max(MANY_STRAYS, count / 2) and not self._has_warned:
+        radius = math.ceil(OUTLIER_DISTANCE / grid.resolution)
+        outliers = enter_marks(grid, frame.camera[:3, 3].copy(), places[:count], radius, self._frames % 255 + 1)
+        if outliers > max(MANY_OUTLIERS, count / 2) and not self._has_warned:
             self._has_warned = True
             logger.warning(
-                "Most points of a cloud are over %g m apart. They are strays, and block nothing", STRAY_DISTANCE
+                "Most points of a cloud are over %g m apart. They are strays, and block nothing", OUTLIER_DISTANCE
             )
         self._map = self._evidence.as_map()
         if self._map is state.map:
@@ -105,8 +105,8 @@ class Mapper:
         held = tuple(entry.attached for entry in state.held.values())
         if (robot, held) != self._reaching:
             if (reach := reach_of(robot, Scene(attached=held))) > self.radius:
-                words = f"the robot and its load reach {reach:.2f} m, and the cameras' map only {self.radius:.2f} m"
-                raise Refusal(Reason.SCENE_INCOMPLETE, f"{words}; raise the map's radius")
+                message = f"the robot and its load reach {reach:.2f} m, and the cameras' map only {self.radius:.2f} m"
+                raise Refusal(Reason.SCENE_INCOMPLETE, f"{message}; raise the map's radius")
             self._reaching = robot, held
 
     def _follow(self, state: PlanningScene) -> None:
@@ -120,7 +120,7 @@ class Mapper:
             self._evidence.open(list(state.open_regions.values()))
             self._regions = state.open_regions
 
-    def _make_room(self, robot: Robot, frame: Frame, state: PlanningScene) -> None:
+    def _make_room(self, robot: Robot, frame: CloudFrame, state: PlanningScene) -> None:
         """Only once, or else the arm could creep into what it has never seen."""
         alone = Scene(attached=tuple(held.attached for held in state.held.values()))
         view = self._view(robot, frame, alone)._replace(padding=FREE_AT_FIRST)
@@ -128,36 +128,36 @@ class Mapper:
         free_around_known(self._evidence.grid, view, *self._evidence.cells_between(-reach, reach))
         self._needs_room = False
 
-    def _view(self, robot: Robot, frame: Frame, known: Scene) -> View:
+    def _view(self, robot: Robot, frame: CloudFrame, known: Scene) -> CameraView:
         if not np.isfinite(frame.camera).all():
             raise BlazeError("the camera's pose is not finite")
-        key = robot, known.census.serials.tobytes(), known.attached
+        key = robot, known.obstacle_stats.serials.tobytes(), known.attached
         if self._known is None or self._known[0] != key:
-            self._known = key, Geometry(robot, known, robot.limits, self_collision=False).collision_data
+            self._known = key, GeometryModel(robot, known, robot.limits, self_collision=False).collision_data
         mechanism = Mechanism(robot.urdf, gravity=(0, 0, 0))
         frames = mechanism.frames((robot.default_configuration() if frame.q is None else frame.q)[:, None])[0]
         if frame.q is None:
             frames[1:, 3] = 1e6  # m; an arm whose place is not known hides nothing
-        return View(
+        return CameraView(
             camera=as_frames(frame.camera[None]),
-            nearest=max(frame.min_range, NEAREST),
+            nearest=max(frame.min_range, MIN_RANGE),
             furthest=float(frame.max_range),
             known=self._known[1],
             frames=frames,
-            padding=max(frame.padding, NEAREST),
+            padding=max(frame.padding, MIN_RANGE),
         )
 
 
 def reach_of(robot: Robot, scene: Scene) -> float:
     """A bound [m] on how far any part of a robot, or of what it carries in a scene, gets from its base's origin."""
-    bodies = Geometry(robot, Scene(attached=scene.attached), robot.limits, self_collision=False).bodies
+    bodies = GeometryModel(robot, Scene(attached=scene.attached), robot.limits, self_collision=False).bodies
     chain = Mechanism(robot.urdf, gravity=(0, 0, 0)).chain
     strokes = np.where(chain.prismatic, np.maximum(np.abs(robot.limits.lower), np.abs(robot.limits.upper)), 0.0)
     lengths = np.linalg.norm(chain.placements[:, 3], axis=1) + strokes
     return max((float(lengths @ chain.moves[body.frame]) + body.reach for body in bodies), default=0.0)
 
 
-def _known_things(state: PlanningScene) -> Scene:
+def _self_filter_geometry(state: PlanningScene) -> Scene:
     return Scene(state.objects.obstacles(), tuple(held.attached for held in state.held.values()))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.sizes import MOST_CELLS, check_count
+from blaze_ros.formats.sizes import MAX_OCCUPIED_CELLS, check_count
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.voxel_map import HALF_WIDTH, RESOLUTION, VoxelMap
 from blaze_ros.perception.kernels import octree
@@ -22,7 +22,7 @@ FAULTS = {
 }
 
 
-def decoded(data: bytes, *, kind: str, is_binary: bool, resolution: float | str, pose: Floats) -> VoxelMap:
+def decode_octree(data: bytes, *, kind: str, is_binary: bool, resolution: float | str, pose: Floats) -> VoxelMap:
     """The map of a tree of a `kind`, whose origin is at a pose (4, 4) in the base frame. Raises BlazeError."""
     if kind != TREE_TYPE:
         raise BlazeError(f"its id is '{kind}', and only an {TREE_TYPE} can be read")
@@ -31,13 +31,13 @@ def decoded(data: bytes, *, kind: str, is_binary: bool, resolution: float | str,
     count = octree.occupied_leaves(encoded, is_binary, np.empty((0, 4), np.int64)) if data else 0
     if count < 0:
         raise BlazeError(f"{FAULTS[count]}, if it is in the {'binary' if is_binary else 'full'} encoding as it says")
-    check_count(count, MOST_CELLS, "occupied leaves")
+    check_count(count, MAX_OCCUPIED_CELLS, "occupied leaves")
     cubes = np.empty((count, 4), np.int64)
     octree.occupied_leaves(encoded, is_binary, cubes)
     return replace(VoxelMap.of_cubes(cubes, edge, pose), octree=b"" if is_binary else data)
 
 
-def fully_encoded(voxel_map: VoxelMap) -> bytes:
+def encode_octree(voxel_map: VoxelMap) -> bytes:
     """A map in the full encoding. Unless it came so, only what is occupied is in that."""
     if voxel_map.octree or not voxel_map.occupied:
         return voxel_map.octree

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blaze_ros.certificate.loaded_robot import constraint_breach
+from blaze_ros.certificate.loaded_robot import constraint_violation
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
@@ -42,7 +42,7 @@ def check_start(world: World, start: StartState) -> None:
         or torque_fault(world, start.position, start.velocity, acceleration)
     ):
         raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
-    for j in np.flatnonzero(world.robot.held & (np.abs(start.velocity) + np.abs(acceleration) > AT_REST)):
+    for j in np.flatnonzero(world.robot.locked_joints & (np.abs(start.velocity) + np.abs(acceleration) > AT_REST)):
         raise NoPlan(Status.START_INVALID, f"at the start, {world.robot.joint_names[j]} moves, and is not planned")
     if fault := constraint_fault(world, start.position, start.velocity, acceleration):
         raise NoPlan(Status.START_BREAKS_CONSTRAINT, f"at the start, {fault}")
@@ -117,7 +117,7 @@ def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | Non
     for constraint in world.constraints:
         torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
         if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:
-            return constraint_breach(constraint, value).cause
+            return constraint_violation(constraint, value).cause
     return None
 
 

@@ -13,7 +13,7 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import ContactRules, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Goal, Problem, StartState
@@ -41,7 +41,9 @@ def gripper_move(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: 
         robot=hand,
         start=StartState(start, np.zeros_like(start)),
         goals=(Goal(joint_columns(hand, gripper, np.array(goal))),),
-        scene=replace(scene, contacts=ContactRules({**scene.contacts.pairs, **may_touch}, scene.contacts.defaults)),
+        scene=replace(
+            scene, contacts=AllowedCollisions({**scene.contacts.pairs, **may_touch}, scene.contacts.defaults)
+        ),
         settings=replace(settings, limits=hand.limits, actuators=Actuators.ideal(len(start)), tracking_error=0.0),
         linkage=gripper,
     )
@@ -86,7 +88,7 @@ def _hand(robot: Robot, q: Floats, gripper: Gripper) -> Robot:
     fixed = dict(zip(robot.joint_names, q.tolist(), strict=True))
     for linkage in robot.linkages:
         fixed |= {} if linkage.joint == gripper.joint else linkage.joint_positions(robot.position_of(linkage))
-    urdf = robot.whole.rewritten(with_joints_fixed(robot.whole.text, fixed))
+    urdf = robot.full_urdf.rewritten(with_joints_fixed(robot.full_urdf.text, fixed))
     links = urdf.links
     pairs = tuple((first, second) for first, second in robot.cover.pairs if links[first].joint != links[second].joint)
     is_driven = np.array([joint == gripper.joint for joint in urdf.joint_names])

@@ -77,7 +77,7 @@ def flow_on(world: World, freedom: TimingOptions, curve: Curve, points: int) -> 
         world.mechanism,
         grid_of(curve.basis, points),
         curve,
-        metric=np.where(world.robot.held, IMMOVABLE, (speeds.sum() / len(speeds) / speeds) ** 2)[:, None],
+        metric=np.where(world.robot.locked_joints, IMMOVABLE, (speeds.sum() / len(speeds) / speeds) ** 2)[:, None],
         free_duration=freedom.has_free_duration,
     )
 

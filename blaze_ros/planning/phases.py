@@ -8,7 +8,7 @@ from blaze_ros.aghf.kernels.lagrangian import POSITION
 from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.faults import COLLISIONS, Breach
+from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import dense
@@ -121,12 +121,12 @@ class Attempt:
             if isinstance(verdict, Measures):
                 curves["phase 2"] = self.flow.curve
                 return trajectory, verdict
-            if verdict.kind is Breach.FLOOR:
+            if verdict.kind is Violation.FLOOR:
                 self.met_floor = True
                 self._penalties.keep_floor()
             if not raised or verdict.kind in COLLISIONS:
                 self._look_closer(verdict)
-            contacts += verdict.kind in (Breach.CONTACT, Breach.CLEARANCE)
+            contacts += verdict.kind in (Violation.CONTACT, Violation.CLEARANCE)
             if self.has_jumped or (contacts >= MOST_CONTACTS and self._is_touching()):
                 break
         return None
@@ -253,7 +253,7 @@ class Attempt:
         self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MAX_POINTS))
         creeping = self._penalties.collision.without_tracking_margin()
         self.flow.weigh({creeping: 1.0}, RESTART_STEP)
-        self.has_jumped = fault.kind is not Breach.FLOOR and self.flow.violations[creeping] > HOPELESS
+        self.has_jumped = fault.kind is not Violation.FLOOR and self.flow.violations[creeping] > HOPELESS
 
     def _restart(self, curve: Curve, points: int) -> None:
         self.flow = flow_on(self._world, self._freedom, curve, points)

@@ -54,7 +54,7 @@ def plan(
     if problem.linkage and (guess is not None or problem.costs):
         raise BlazeError("a gripper has one way to its goal, so its problem takes neither a guess nor a cost")
     if formulation is not None:
-        if problem.linkage or problem.robot.held.any():
+        if problem.linkage or problem.robot.locked_joints.any():
             raise BlazeError("the paper's formulation plans all of an arm's joints, and no smaller group")
         if not isinstance(formulation, Paper):
             raise BlazeError(f"formulation: expected None or Paper(...), got {doc.describe_value(formulation)}")

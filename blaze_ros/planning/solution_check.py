@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
@@ -39,24 +39,24 @@ def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | No
     offset = joint_difference(world.robot.urdf, q[0], start.position)
     miss = max(np.abs(offset).max(), np.abs(v[0] - start.velocity).max())
     if miss > NEAR:
-        return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="position or velocity")
+        return Fault(Violation.MISSES_START, value=float(miss), limit=NEAR, detail="position or velocity")
     if start.acceleration is not None:
         miss = np.abs(trajectory.accelerations[0] - start.acceleration).max()
         if miss > NEAR:
-            return Fault(Breach.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
+            return Fault(Violation.MISSES_START, value=float(miss), limit=NEAR, detail="acceleration")
     passed = 0
     for number, via in enumerate(problem.via):
         near = np.flatnonzero(_misses(world, via, q[passed:]) <= NEAR)
         if not len(near):
-            return Fault(Breach.MISSES_VIA, time=float(trajectory.times[passed]), detail=f"via[{number}]")
+            return Fault(Violation.MISSES_VIA, time=float(trajectory.times[passed]), detail=f"via[{number}]")
         passed += int(near[0])
     miss = min(_misses(world, goal, q[-1:]).item() for goal in problem.goals)
     if miss > NEAR:
-        return Fault(Breach.MISSES_GOAL, value=float(miss), limit=NEAR, time=end)
+        return Fault(Violation.MISSES_GOAL, value=float(miss), limit=NEAR, time=end)
     if np.abs(v[-1]).max() > NEAR:
-        return Fault(Breach.ENDS_MOVING, value=float(np.abs(v[-1]).max()), limit=NEAR, time=end)
+        return Fault(Violation.ENDS_MOVING, value=float(np.abs(v[-1]).max()), limit=NEAR, time=end)
     if problem.duration is not None and abs(end - problem.duration) > NEAR:
-        return Fault(Breach.WRONG_DURATION, value=end, limit=problem.duration, time=end)
+        return Fault(Violation.WRONG_DURATION, value=end, limit=problem.duration, time=end)
     return None
 
 
@@ -67,6 +67,6 @@ def _misses(world: World, goal: Goal, q: Floats) -> Floats:
     misses: Floats = np.abs(offsets - offsets.clip(-below, above)).max(axis=1)
     if goal.target is None:
         return misses
-    task = exact_task(world.mechanism.skeleton, goal.target)
+    task = exact_task(world.mechanism.tree, goal.target)
     errors, _jacobians = pose_errors(world.mechanism.chain, task, np.array(q, float, order="C"))
     return np.asarray(np.maximum(misses, np.abs(errors - errors.clip(*task.tolerances)).max(axis=1)), float)

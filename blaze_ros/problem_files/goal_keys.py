@@ -55,7 +55,7 @@ def _is_list(value: object) -> bool:
 def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[Floats]:
     """A list, a map by joint name, or a named pose. With a `default` (joints,), joints may be left out."""
     checks = joint_position_checks(robot.urdf)
-    if default is None and robot.held.any():
+    if default is None and robot.locked_joints.any():
         by_joint = _with_required(robot, _per_joint(robot, checks, np.full(len(checks), np.nan)))
     else:
         by_joint = (
@@ -76,7 +76,7 @@ def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[
 def _per_joint(robot: Robot, checks: Sequence[Check[float]], default: Floats) -> Check[Floats]:
     """As `schema.per_joint`, but a list may also be of the planned joints alone."""
     of_all = schema.per_joint(robot.joint_names, checks, default)
-    planned = [joint for joint, is_held in zip(robot.joint_names, robot.held, strict=True) if not is_held]
+    planned = [joint for joint, is_held in zip(robot.joint_names, robot.locked_joints, strict=True) if not is_held]
 
     def check(value: object) -> Floats:
         if isinstance(value, list | tuple | np.ndarray) and len(value) == len(planned) < len(checks):
@@ -91,9 +91,9 @@ def _with_required(robot: Robot, check: Check[Floats], subject: str = "") -> Che
 
     def completed(value: object) -> Floats:
         q = check(value)
-        for j in np.flatnonzero(np.isnan(q) & ~robot.held):
+        for j in np.flatnonzero(np.isnan(q) & ~robot.locked_joints):
             raise vol.Invalid(f"{subject}no value for {robot.joint_names[j]}")
-        return np.where(np.isnan(q), robot.default_configuration(), q) if robot.held.any() else q
+        return np.where(np.isnan(q), robot.default_configuration(), q) if robot.locked_joints.any() else q
 
     return completed
 

@@ -44,7 +44,7 @@ def _gripper_schema(robot: Robot) -> Check[Robot]:
             return robot.with_linkages(by_joint(value))
         if robot.gripper is None:
             raise vol.Invalid("this robot has none; gen3_2f85 has")
-        return robot.opened(position_schema(robot, robot.gripper)(value))
+        return robot.with_gripper_position(position_schema(robot, robot.gripper)(value))
 
     return check
 

@@ -14,7 +14,7 @@ from blaze_ros.formats.files import errors_naming
 from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import TIME_UNITS
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_VIA_POINTS
+from blaze_ros.formats.sizes import MAX_DURATION, MAX_VIA_POINTS
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limit_keys import with_paths_from
@@ -58,11 +58,11 @@ def check_duration(value: object) -> float | None:
         return None
     if isinstance(value, str) and not any(map(str.isdigit, value)):
         raise vol.Invalid(f"expected 'auto' or a number of seconds, got {schema.describe_value(value)}")
-    return schema.number(SHORTEST_DURATION, LONGEST_DURATION, units=TIME_UNITS)(value)
+    return schema.number(SHORTEST_DURATION, MAX_DURATION, units=TIME_UNITS)(value)
 
 
 def _via_schema(robot: Robot) -> Check[list[Goal]]:
-    return schema.optional_list(goal_schema(robot), MOST_VIA_POINTS)
+    return schema.optional_list(goal_schema(robot), MAX_VIA_POINTS)
 
 
 @dataclass(frozen=True)

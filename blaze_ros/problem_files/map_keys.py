@@ -11,11 +11,11 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import optional_key, schema_of
 from blaze_ros.formats.packages import locate
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.robot.placements import PoseKeys
-from blaze_ros.model.scene.voxel_map import RESOLUTION, USUAL_RESOLUTION, VoxelMap
+from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, VoxelMap
 from blaze_ros.perception.map_files import load_map
 
 
@@ -44,9 +44,9 @@ class _MapKeys(PoseKeys):
             return load_map(locate(self.file, folder / "problem"), self.pose(), self.resolution, self.scale)
         if self.file or self.points is None:
             raise BlazeError("needs either a file or points")
-        check_count(len(self.points), MOST_CLOUD_POINTS, "points")
+        check_count(len(self.points), MAX_CLOUD_POINTS, "points")
         points = move_points(self.pose(), self.points * (self.scale or 1.0))
-        return VoxelMap.of_points(points, self.resolution or USUAL_RESOLUTION)
+        return VoxelMap.of_points(points, self.resolution or DEFAULT_RESOLUTION)
 
 
 def map_schema(folder: Path) -> Check[VoxelMap]:

@@ -12,9 +12,9 @@ from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.packages import locate
 from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_OBSTACLES
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_MARGINS, MAX_OBSTACLES
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, Scene, matches
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene, matches
 from blaze_ros.model.scene.scene_file import load_scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap
@@ -71,11 +71,11 @@ def _entries_schema(model: type[Keys], context: SceneContext, most: int) -> Chec
 
 
 def _obstacles_schema(context: SceneContext) -> Check[list[_Entry[_ObstacleKeys]]]:
-    return _entries_schema(_ObstacleKeys, context, MOST_OBSTACLES)
+    return _entries_schema(_ObstacleKeys, context, MAX_OBSTACLES)
 
 
 def _attached_schema(context: SceneContext) -> Check[list[_Entry[_AttachedKeys]]]:
-    return _entries_schema(_AttachedKeys, context, MOST_CARRIED)
+    return _entries_schema(_AttachedKeys, context, MAX_ATTACHED_SHAPES)
 
 
 def _scene_file_schema(context: SceneContext) -> Check[list[Obstacle]]:
@@ -93,8 +93,8 @@ class SceneKeys:
     map: VoxelMap | None = optional_key(Depends(lambda context: map_schema(context.folder)))
     obstacles: list[_Entry[_ObstacleKeys]] = key(Depends(_obstacles_schema), default=[])
     attached: list[_Entry[_AttachedKeys]] = key(Depends(_attached_schema), default=[])
-    allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MOST_OBSTACLES), default=[])
-    margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MOST_MARGINS), default=[])
+    allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MAX_OBSTACLES), default=[])
+    margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MAX_MARGINS), default=[])
 
     def build(self, robot: Robot) -> Scene:
         """The scene around a robot. Raises BlazeError if a name is repeated or unknown, or a rule has no effect."""
@@ -112,7 +112,7 @@ class SceneKeys:
             _match_pair(entry.between, names, f"margins[{i}]", takes_patterns=True): entry.margin
             for i, entry in enumerate(self.margins)
         }
-        contacts = ContactRules({frozenset(pair): True for pair in allowed})
+        contacts = AllowedCollisions({frozenset(pair): True for pair in allowed})
         scene = Scene(tuple(obstacles), tuple(attached), contacts, margins=margins)
         _refuse_idle_margins(robot, scene)
         return scene

@@ -8,7 +8,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key, schema_of
 from blaze_ros.formats.packages import locate
-from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_TRIANGLES, check_count
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.scene.mesh_file import load_mesh
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
@@ -30,7 +30,7 @@ class MeshLibrary:
             self._meshes[path, scale] = load_mesh(locate(path, self._folder / "problem"), scale)
         mesh = self._meshes[path, scale]
         self._triangles += len(mesh.faces)
-        check_count(self._triangles, MOST_TRIANGLES, "triangles")
+        check_count(self._triangles, MAX_TRIANGLES, "triangles")
         return mesh
 
 

@@ -12,7 +12,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import MOST_GRASPS, MOST_TASK_STEPS, MOST_WAYPOINTS
+from blaze_ros.formats.sizes import MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.placements import PoseKeys
@@ -101,7 +101,7 @@ class _ToolPathKeys(_MotionKeys):
 
 @dataclass(frozen=True)
 class _LineKeys(_ToolPathKeys):
-    line: list[PoseKeys] = key(poses_schema(MOST_WAYPOINTS))
+    line: list[PoseKeys] = key(poses_schema(MAX_WAYPOINTS))
     tolerance: float = key(TOLERANCE, default=DEFAULT_TOLERANCE)
 
     def legs(self, here: Floats) -> Polyline:
@@ -166,7 +166,7 @@ class _VisitKeys(_MotionKeys):
 
 
 def _whole_poses(value: object) -> tuple[Floats, ...]:
-    return tuple(keys.pose() for keys in poses_schema(MOST_GRASPS)(value))
+    return tuple(keys.pose() for keys in poses_schema(MAX_GRASPS)(value))
 
 
 @dataclass(frozen=True)
@@ -241,7 +241,7 @@ def _weighed(attach: Attach, masses: Mapping[str, float]) -> Attach:
 
 def task_of(written: object, robot: Robot, scene: Scene, masses: Mapping[str, float]) -> Task:
     """Check a list of steps for a robot in a scene, with the `masses` [kg] known of objects. Raises BlazeError."""
-    steps = schema.validate(schema.list_of(_step_schema(robot), most=MOST_TASK_STEPS), written, ["task"])
+    steps = schema.validate(schema.list_of(_step_schema(robot), most=MAX_TASK_STEPS), written, ["task"])
     if not steps:
         raise BlazeError("task: it has no step")
     task = Task(tuple(steps))

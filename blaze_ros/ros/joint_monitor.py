@@ -79,7 +79,7 @@ class JointMonitor:
         """The reported joints that the robot lacks, and that are a gripper's by their names."""
         with self._lock:
             fingers = sorted(filter(FINGER_JOINT.search, self._strangers))
-        return [joint for joint in fingers if joint not in self._robot().whole.children()]
+        return [joint for joint in fingers if joint not in self._robot().full_urdf.children()]
 
     def update(self) -> None:
         """Take in what has arrived. Every reading does so too."""
@@ -126,7 +126,7 @@ class JointMonitor:
 
         def patience() -> float:
             with self._lock:
-                return max((history.patience(stamp) for history in self._fresh().values()), default=0.0)
+                return max((history.wait_timeout(stamp) for history in self._fresh().values()), default=0.0)
 
         wait_while(patience, asked)
 
@@ -171,9 +171,9 @@ class JointMonitor:
     def _note_other(self, robot: Robot, joint: str, position: float) -> None:
         if any(linkage.joint == joint for linkage in robot.linkages):
             self._linkages[joint] = position
-        elif joint not in self._strangers and joint not in robot.whole.joint_names:
+        elif joint not in self._strangers and joint not in robot.full_urdf.joint_names:
             self._strangers.add(joint)
-            if joint not in robot.whole.children():
+            if joint not in robot.full_urdf.children():
                 logger.warning(
                     "joint_states has '%s', which the robot '%s' lacks: plans do not allow for what that joint moves."
                     " Publish robot_description, or set robot or gripper.",

@@ -15,7 +15,7 @@ from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
 from blaze_ros.aghf.terms.constraints import Bounds, Collision, HoldingLimit, TorqueLimit, position_bounds
 from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
-from blaze_ros.kernels.linear import implicit_step, room_for
+from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.state_functions import Constraint, Cost
 
@@ -201,7 +201,7 @@ def test_the_papers_penalty_is_a_square_behind_a_tanh():
 @pytest.mark.parametrize("size", [1, 6, 31])
 def test_the_implicit_step_solves_its_system(size):
     rng = np.random.default_rng(0)
-    room = room_for(size)
+    room = padded_matrix_size(size)
     root = rng.normal(size=(room, room))
     gradient = rng.normal(size=room)
     metric = rng.uniform(1, 2, size)

@@ -140,6 +140,7 @@ def test_the_arguments_of_ros2_kortex_choose_the_robot_for_both_nodes(recorder, 
     ("arguments", "words"),
     [
         ({"robot": "gen3_2f85", "gripper": "robotiq_2f_140"}, "give one of the two"),
+        ({"robot": "arm.urdf", "dof": "7"}, "dof applies to Kinova's"),
         ({"robot": "arm.urdf", "prefix": "left_"}, "prefix applies to Kinova's"),
         ({"robot_type": "gen3_lite", "gripper": "robotiq_2f_85"}, "gen3_lite has 6 joints"),
         ({"robot_type": "gen3_lite", "mode": "torque"}, "no torque mode"),

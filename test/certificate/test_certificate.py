@@ -7,7 +7,7 @@ from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, wo
 
 from blaze_ros import Trajectory
 from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.faults import LIMITS, Breach
+from blaze_ros.certificate.faults import LIMITS, Violation
 from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, peak_jerks
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import Contact
@@ -52,7 +52,7 @@ def test_a_plate_of_one_millimetre_between_two_points_is_caught(y):
     problem = make_problem(obstacles=[plate], attached=[NEEDLE])
     assert [world_of(problem).contact(np.array(pose)) for pose in (RIGHT, LEFT)] == [None, None]
     fault = verdict(problem, [RIGHT, LEFT], 3.0)
-    assert (fault.kind, fault.pair) == (Breach.CONTACT, ("needle", "plate"))
+    assert (fault.kind, fault.pair) == (Violation.CONTACT, ("needle", "plate"))
     assert str(fault) == f"needle touches plate, at {fault.time:.3f} s"
     at_fault = motion(problem, [RIGHT, LEFT], 3.0).sample(fault.time)[0][0]
     tip = problem.robot.urdf.link_pose("end_effector_link", at_fault) @ [*NEEDLE["position"], 1]
@@ -125,7 +125,7 @@ def test_whole_turns_between_two_points_hide_no_torque():
 def test_the_clearance_is_kept_at_any_speed():
     assert isinstance(verdict(under_the_needle(0.005, clearance=0.004), [RIGHT, LEFT], 3.0), Measures)
     fault = verdict(under_the_needle(0.005, clearance=0.006), [RIGHT, LEFT], 3.0)
-    assert (fault.kind, fault.limit) == (Breach.CLEARANCE, pytest.approx(0.006, abs=1e-15))
+    assert (fault.kind, fault.limit) == (Violation.CLEARANCE, pytest.approx(0.006, abs=1e-15))
     assert 0.005 - 1e-6 < fault.value < 0.0061
     assert fault.cause.endswith("within the clearance of 6 mm")
 
@@ -154,7 +154,7 @@ def test_jerk_is_proved_between_the_points():
     roomy, tight = (make_problem(settings={"limits": {"jerk": [factor * peak] * 7}}) for factor in (1.001, 0.999))
     assert verdict(roomy, [RIGHT, LEFT], 3).limit_use["jerk"] == (pytest.approx(1 / 1.001), "joint_1")
     fault = verdict(tight, [RIGHT, LEFT], 3)
-    assert (fault.kind, fault.joint, fault.unit) == (Breach.JERK, "joint_1", "rad/s³")
+    assert (fault.kind, fault.joint, fault.unit) == (Violation.JERK, "joint_1", "rad/s³")
     assert "jerk" not in verdict(make_problem(), [RIGHT, LEFT], 3).limit_use
 
 
@@ -168,7 +168,7 @@ def test_the_peak_of_jerk_is_found_inside_a_piece():
 
 @pytest.mark.parametrize(("poses", "duration"), [([DOWN, [np.nan] * 7], 1), ([DOWN, LEFT], 0), ([DOWN, LEFT], -9)])
 def test_a_malformed_trajectory_is_a_fault(poses, duration):
-    assert verdict(make_problem(), poses, duration).kind is Breach.MALFORMED
+    assert verdict(make_problem(), poses, duration).kind is Violation.MALFORMED
 
 
 def test_joints_in_another_order_are_a_fault():
@@ -182,7 +182,7 @@ def test_one_long_piece_that_is_just_within_a_limit_passes_and_one_just_beyond_d
     goal = np.array(DOWN) + 0.1 * np.eye(7)[0]
     quickest = np.sqrt(10 / np.sqrt(3) * 0.1 / 5.2)  # for a rest-to-rest quintic, within the acceleration limit
     assert verdict(make_problem(), [DOWN, goal], 1.001 * quickest).limit_use["acceleration"][0] > 0.99
-    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind is Breach.ACCELERATION
+    assert verdict(make_problem(), [DOWN, goal], 0.999 * quickest).kind is Violation.ACCELERATION
 
 
 @pytest.mark.parametrize("parts", [PARTS, FINE_PARTS])

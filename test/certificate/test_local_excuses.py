@@ -11,7 +11,7 @@ from support.solids import KINDS, among, box, load_gaps, obstacle
 import blaze_ros
 from blaze_ros import Status, Trajectory, pose
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.execution.servo.rules import ServoRules
@@ -60,7 +60,7 @@ def verdict(kind, motion, *boxes):
 @every_kind
 @pytest.mark.parametrize("gap", [0.0015, 0.0, -0.0015], ids=["snug", "resting", "sunk"])
 @pytest.mark.parametrize("way", [1, -1], ids=["start", "goal"])
-def test_an_excuse_ends_where_the_body_has_left(kind, gap, way):
+def test_an_exemption_ends_where_the_body_has_left(kind, gap, way):
     motion = creep(*[RIGHT, LEFT][::way])
     assert isinstance(verdict(kind, motion, pad(RIGHT, gap)), Measures)
     assert verdict(kind, motion, pad(RIGHT, gap), pad(DOWN, gap)).pair == ("ball", "thing")
@@ -76,15 +76,15 @@ def test_a_body_may_slide_on_what_is_flush_but_gets_no_deeper(kind, gap):
 
 
 @every_kind
-def test_a_part_that_arrives_as_a_change_is_not_excused_by_its_name(kind):
+def test_a_part_that_arrives_as_a_change_is_not_exempt_by_its_name(kind):
     before = with_ball(kind, pad(RIGHT, 0.0015))
     after = among(before, *before.scene.obstacles, obstacle("thing", kind, [pad(DOWN, 0.0015)]))
     fault = recertify(after.robot, after.scene, after.settings, creep(RIGHT, LEFT), since=before.scene)
-    assert fault.kind is Breach.FLOOR
+    assert fault.kind is Violation.FLOOR
 
 
 @every_kind
-def test_an_escaping_servo_is_excused_from_just_the_part_that_traps_it(kind):
+def test_an_escaping_servo_is_exempt_from_just_the_part_that_traps_it(kind):
     centre = ball_at(DOWN)
     behind = box(centre + np.array([-0.01, RADIUS - 0.008, -0.01]), centre + np.array([0.01, 0.05, 0.01]))
     ahead = box(centre - (0.01, 0.05, 0.01), centre - (-0.01, RADIUS + 0.003, -0.01))

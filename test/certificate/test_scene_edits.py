@@ -14,14 +14,14 @@ from support.problems import DOWN, LEFT, RIGHT, make_problem
 import blaze_ros
 from blaze_ros import Trajectory
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import COLLISIONS, Breach
+from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.certificate.world import World
 from blaze_ros.collision import pooling
-from blaze_ros.collision.blocks import Block
+from blaze_ros.collision.blocks import ObstacleBlock
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.scene.scene import AttachedObject, ContactRules, Obstacle, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, Scene
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
 
 TOOL = "end_effector_link"
@@ -96,13 +96,13 @@ def edited(scene, step, rng):
 def packed(monkeypatch):
     """The number of solids in each block that is packed."""
     sizes = []
-    pack = Block.__init__
+    pack = ObstacleBlock.__init__
 
     def counted(block, *arguments):
         pack(block, *arguments)
         sizes.append(len(block.kinds))
 
-    monkeypatch.setattr(Block, "__init__", counted)
+    monkeypatch.setattr(ObstacleBlock, "__init__", counted)
     return sizes
 
 
@@ -113,7 +113,7 @@ def packed(monkeypatch):
         {"attached": (BALL,), "padding": {"bracelet_link": 0.01}},
         {
             "margins": {("cube 1*", "*"): 0.03},
-            "contacts": ContactRules(defaults={f"cube {i}": True for i in range(40)}),
+            "contacts": AllowedCollisions(defaults={f"cube {i}": True for i in range(40)}),
         },
     ],
     ids=["plain", "carrying", "margins and contacts"],
@@ -141,7 +141,7 @@ def test_distances_after_many_edits_are_those_of_a_fresh_scene():
     rng = np.random.default_rng(2)
     scene = Scene(tuple(about_the_swing(f"thing {i}", rng) for i in range(300)))
     q = rng.uniform(-1, 1, (20, 7))
-    for step in range(2 * pooling.MOST_POOLS):
+    for step in range(2 * pooling.MAX_POOLS):
         kept = [obstacle for obstacle in scene.obstacles if rng.random() > 0.1]
         scene = Scene((*kept, *(about_the_swing(f"thing {step}.{i}", rng) for i in range(150))))
         for cutoff in (0.05, np.inf):
@@ -176,7 +176,7 @@ def test_the_nearest_of_many_cubes_decides(gap):
 @pytest.mark.parametrize(
     ("before", "after"),
     [
-        ({"contacts": ContactRules(defaults={"tile": True}), "attached": (BALL,)}, {"attached": (BALL,)}),
+        ({"contacts": AllowedCollisions(defaults={"tile": True}), "attached": (BALL,)}, {"attached": (BALL,)}),
         ({}, {"attached": (BALL,)}),
         ({}, {"padding": {"bracelet_link": 0.2}}),
         ({}, {"margins": {("tile", "bracelet_link"): 0.2}}),
@@ -191,13 +191,13 @@ def test_a_change_of_the_rules_checks_the_old_obstacles_again(before, after):
 
 def test_a_heavier_load_checks_the_torques_again():
     heavier = Scene(attached=(replace(BALL, mass=8.0),))
-    assert edit_fault(heavier, Scene(attached=(BALL,))).kind is Breach.TORQUE
+    assert edit_fault(heavier, Scene(attached=(BALL,))).kind is Violation.TORQUE
 
 
 def test_a_new_obstacle_is_waived_only_by_the_ends_of_the_motion():
     scene = Scene(attached=(BALL,))
     after = adding(scene, cubes("tile", [tool_at(DOWN, 0.166)]))
-    assert edit_fault(after, scene, swing(400.0)).kind is Breach.FLOOR
+    assert edit_fault(after, scene, swing(400.0)).kind is Violation.FLOOR
     assert edit_fault(after, scene, swing(400.0), ends=[DOWN, LEFT]) is None
 
 
@@ -228,7 +228,7 @@ def test_a_large_scene_is_packed_once(as_one, packed):
 def test_what_was_packed_goes_with_its_obstacle():
     scene = Scene((cubes("heap", far_centres(pooling.LARGE_SOLIDS, np.random.default_rng(5))),))
     assert edit_fault(scene, None) is None
-    block = weakref.ref(scene.obstacles[0].derived[Block])
+    block = weakref.ref(scene.obstacles[0].derived[ObstacleBlock])
     del scene
     gc.collect()
     assert block() is None

@@ -11,7 +11,7 @@ from support.reference import checked_plan
 import blaze_ros
 from blaze_ros import BlazeError, Trajectory
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
@@ -64,7 +64,7 @@ def test_the_floor_is_kept_however_slow_the_arm_is():
 
     margin = floor_margin()
     fault = verdict(margin - 0.0003)
-    assert (fault.kind, fault.pair, fault.limit) == (Breach.FLOOR, ("ball", "tile"), margin)
+    assert (fault.kind, fault.pair, fault.limit) == (Violation.FLOOR, ("ball", "tile"), margin)
     assert "tracking_floor" in str(fault)
     assert isinstance(verdict(margin + 0.0003), Measures)
     assert isinstance(verdict(0.001, tracking_floor=0), Measures)
@@ -82,20 +82,20 @@ def test_a_snug_end_waives_its_own_pair_and_no_other(end):
     under_end = tile("pad", ball_at(end), 0.001)
     assert isinstance(certify(world_of(carrying(under_end)), creep(RIGHT, LEFT)), Measures)
     fault = certify(world_of(carrying(under_end, tile("tile", ball_at(DOWN), 0.001))), creep(RIGHT, LEFT))
-    assert (fault.kind, fault.pair) == (Breach.FLOOR, ("ball", "tile"))
+    assert (fault.kind, fault.pair) == (Violation.FLOOR, ("ball", "tile"))
 
 
 def test_a_waived_pair_keeps_the_margin_for_its_speed():
     hurried = replace(creep(RIGHT, LEFT), times=np.array([0, 4.0]))
-    assert certify(world_of(carrying(tile("pad", ball_at(RIGHT), 0.001))), hurried).kind is Breach.CLEARANCE
+    assert certify(world_of(carrying(tile("pad", ball_at(RIGHT), 0.001))), hurried).kind is Violation.CLEARANCE
 
 
 def test_a_part_of_a_motion_is_judged_by_the_ends_that_are_given():
     world = world_of(carrying(tile("table", ball_at(DOWN), 0.001, (0.06, 1.0)), tile("pad", ball_at(LEFT), 0.05)))
-    assert certify(world, creep(RIGHT, LEFT)).kind is Breach.FLOOR
+    assert certify(world, creep(RIGHT, LEFT)).kind is Violation.FLOOR
     assert isinstance(certify(world, creep(RIGHT, LEFT), ends=[DOWN, LEFT]), Measures)
     assert isinstance(certify(world, creep(DOWN, LEFT)), Measures)
-    assert certify(world, creep(DOWN, LEFT), ends=[RIGHT, LEFT]).kind is Breach.FLOOR
+    assert certify(world, creep(DOWN, LEFT), ends=[RIGHT, LEFT]).kind is Violation.FLOOR
     with pytest.raises(BlazeError, match="ends: expected vectors of 7"):
         certify(world, creep(DOWN, LEFT), ends=DOWN)
 
@@ -108,7 +108,7 @@ def test_the_next_tile_takes_over_from_the_last(way):
     ]
     motion = creep(*[RIGHT, LEFT][::way])
     assert isinstance(certify(world_of(carrying(*tiles)), motion), Measures)
-    assert certify(world_of(carrying(tiles[0], *tiles[3:])), motion).kind is Breach.FLOOR
+    assert certify(world_of(carrying(tiles[0], *tiles[3:])), motion).kind is Violation.FLOOR
 
 
 def test_a_cartesian_path_may_come_down_to_tiles_slide_along_them_and_leave():

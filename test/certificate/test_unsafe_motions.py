@@ -13,7 +13,7 @@ from support.problems import CRANE, make_problem, world_of
 
 from blaze_ros import Trajectory
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import COLLISIONS, LIMITS, Breach
+from blaze_ros.certificate.faults import COLLISIONS, LIMITS, Violation
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.poses import make_pose
@@ -197,4 +197,4 @@ def test_no_motion_passes_that_barely_leaves_a_joints_range(robot):
         for field, ends in (("lower", q.min(axis=0) + excess), ("upper", q.max(axis=0) - excess)):
             for joint, end in enumerate(ends):
                 narrowed = with_entry(getattr(problem.settings.limits, field), joint, end)
-                assert is_fault(verdict(limited(problem, **{field: narrowed}), motion), {Breach.POSITION})
+                assert is_fault(verdict(limited(problem, **{field: narrowed}), motion), {Violation.POSITION})

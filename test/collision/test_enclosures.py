@@ -10,7 +10,7 @@ from support.solids import among, box, surface
 import blaze_ros
 from blaze_ros import Status, Trajectory, pose
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.collision.enclosures import Enclosure
 from blaze_ros.model.scene.scene import Obstacle
@@ -81,7 +81,7 @@ def test_a_mesh_that_is_added_round_a_moving_load_ends_its_motion():
     motion = Trajectory(problem.robot.joint_names, np.array([0, 1.0]), q, 0 * q, 0 * q, 0 * q)
     before = replace(problem.scene, obstacles=())
     assert recertify(problem.robot, before, problem.settings, motion, since=None) is None
-    assert recertify(problem.robot, problem.scene, problem.settings, motion, since=before).kind is Breach.CONTACT
+    assert recertify(problem.robot, problem.scene, problem.settings, motion, since=before).kind is Violation.CONTACT
     assert certify(world_of(problem), motion).pair == ("ball", "crate")
 
 
@@ -90,7 +90,7 @@ def test_links_are_found_inside_a_turned_mesh():
     tool = problem.robot.urdf.link_pose("end_effector_link", np.array(DOWN))
     crate = Solid(surface([box((-0.12, -0.12, -0.03), (0.12, 0.12, 0.25))]), tool @ pose(rpy=(0, 0, 0.4)))
     world = world_of(among(problem, Obstacle("crate", (crate,))))
-    inside = {world.names_in(contact)[0] for contact in world.engulfed(np.array(DOWN))}
+    inside = {world.names_in(contact)[0] for contact in world.enclosed_bodies(np.array(DOWN))}
     assert "robotiq_85_left_finger_tip_link" in inside
     assert "forearm_link" not in inside
 

@@ -39,7 +39,7 @@ def test_every_link_is_where_pinocchio_puts_it(problem):
     q = random_states(problem)[0]
     for positions, frames in zip(q.T, mechanism.frames(q), strict=True):
         for link in urdf.links:
-            frame, pose = mechanism.skeleton.locate_link(link)
+            frame, pose = mechanism.tree.locate_link(link)
             np.testing.assert_allclose(frames[frame].T @ pose, urdf.link_pose(link, positions)[:3], atol=1e-12)
 
 

@@ -8,7 +8,7 @@ from support.rig import A
 
 import blaze_ros
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.motion_sources import GivenMotion
 from blaze_ros.planning.endpoints import world_for
@@ -31,7 +31,7 @@ def test_the_planner_executes_a_clients_trajectory_that_it_would_not_have_planne
         problem.robot.joint_names,
     )
     certified = replay.from_rest(np.array(A, float), threading.Event())
-    assert certify(world_for(problem), certified.course.trajectory).kind is Breach.JERK
+    assert certify(world_for(problem), certified.course.trajectory).kind is Violation.JERK
 
 
 def test_the_controller_follows_it_too():

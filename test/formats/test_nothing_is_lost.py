@@ -11,7 +11,7 @@ import pytest
 from support.rig import A, Rig, plant_of
 
 import blaze_ros
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats.files import write_atomically
 from blaze_ros.loop.recorder import LogPlaces, Recorder
 from blaze_ros.model.scene.scene_file import load_scene
 
@@ -28,7 +28,7 @@ def test_a_replaced_file_keeps_its_mode_and_a_link_to_it_stays_one(tmp_path, mod
     file.write_text("old")
     file.chmod(mode)
     link.symlink_to(file)
-    write_whole(link, "new")
+    write_atomically(link, "new")
     assert (file.read_text(), mode_of(file), link.is_symlink()) == ("new", mode, True)
     assert set(tmp_path.iterdir()) == {file, link}
 

@@ -8,7 +8,7 @@ from support.problems import make_problem
 
 import blaze_ros
 from blaze_ros.model.covering.pieces import convex_pieces
-from blaze_ros.model.covering.voxels import Voxels
+from blaze_ros.model.covering.voxels import LinkVoxelGrid
 
 # An open bin, as the sizes and the centres of its boards.
 BOARDS = [
@@ -30,7 +30,7 @@ def depth_in(pieces, points):
 
 
 def pieces_of(surfaces):
-    return convex_pieces(surfaces, Voxels(surfaces, finest=0.002))
+    return convex_pieces(surfaces, LinkVoxelGrid(surfaces, finest=0.002))
 
 
 @pytest.mark.parametrize("as_one_mesh", [False, True])

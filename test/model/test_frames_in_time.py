@@ -9,7 +9,7 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.frames import Frames
-from blaze_ros.model.scene.history import LONG_WAIT, SHORT_WAIT, STALE
+from blaze_ros.model.scene.history import MOVING_TIMEOUT, RESTING_TIMEOUT, STALE
 from blaze_ros.model.scene.joint_history import JointHistory
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.transforms import TransformTree
@@ -117,8 +117,8 @@ def test_only_a_stamp_that_further_reports_could_answer_is_waited_for():
     moving = joint_history(lambda time: time, 1)
     resting = joint_history(lambda _: 0.0, 1)
     stamps = (0.0, EPOCH + 0.5, EPOCH + 1.01, WALL_CLOCK)
-    assert [moving.patience(stamp) for stamp in stamps] == [0, 0, LONG_WAIT, LONG_WAIT]
-    assert [resting.patience(stamp) for stamp in stamps] == [0, 0, SHORT_WAIT, 0]
+    assert [moving.wait_timeout(stamp) for stamp in stamps] == [0, 0, MOVING_TIMEOUT, MOVING_TIMEOUT]
+    assert [resting.wait_timeout(stamp) for stamp in stamps] == [0, 0, RESTING_TIMEOUT, 0]
 
 
 def test_a_move_during_a_long_silence_is_not_guessed_at():

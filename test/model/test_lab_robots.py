@@ -50,7 +50,7 @@ def test_each_group_has_its_own_joints_and_poses(tmp_path):
     assert robot.find_pose("home").group == "arm"
     assert robot.for_group("side").find_pose("Home").positions == {"swing": 1}
     assert (robot.gripper.open, robot.gripper.closed) == (0.035, 0)
-    assert robot.opened(0.01).urdf.link_pose("right", np.zeros(4))[1, 3] == pytest.approx(-0.01)
+    assert robot.with_gripper_position(0.01).urdf.link_pose("right", np.zeros(4))[1, 3] == pytest.approx(-0.01)
 
 
 def test_names_that_the_urdf_lacks_draw_a_warning(tmp_path, caplog):

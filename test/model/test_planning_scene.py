@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
-from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
-from blaze_ros.model.scene.scene import ContactRules
+from blaze_ros.model.scene.scene import AllowedCollisions
 from blaze_ros.model.scene.shapes import Box, Mesh, Solid
 from blaze_ros.model.scene.transforms import TransformTree
 
@@ -44,7 +44,7 @@ def scene():
     scene.add(cubes("table", (1, 0, 0), subframes={"top": make_pose((0, 0, 0.05))}))
     scene.add(cubes("cup", (0, 1, 0)))
     scene.attach(HeldObject(cubes("rod", (0, 0, 0.1)), TOOL, mass=0.1))
-    scene.set_contacts(ContactRules({frozenset(("rod", "cup")): True}))
+    scene.set_contacts(AllowedCollisions({frozenset(("rod", "cup")): True}))
     scene.set_padding("bracelet_link", 0.01)
     scene.set_margin("rod", "cup", 0.0)
     return scene
@@ -73,7 +73,7 @@ EDITS = {
     "attach": lambda scene: scene.attach(HeldObject(cubes("cup"), TOOL, mass=1.0)),
     "detach": lambda scene: scene.detach("rod", frames_at(scene, LEFT).pose),
     "clear_held": PlanningScene.clear_held,
-    "contacts": lambda scene: scene.set_contacts(ContactRules()),
+    "contacts": lambda scene: scene.set_contacts(AllowedCollisions()),
     "padding": lambda scene: scene.set_padding("bracelet_link", 0.02),
     "margin": lambda scene: scene.set_margin("cup", "rod", -1.0),
 }
@@ -134,7 +134,7 @@ def test_an_object_is_taken_where_it_stands_and_left_where_it_then_is(scene):
         (lambda scene: scene.remove("cub"), "did you mean 'cup'"),
         (lambda scene: scene.attach(HeldObject(cubes("cup"), "hand")), "unknown link 'hand'"),
         (lambda scene: scene.attach(HeldObject(cubes("cup"), TOOL, mass=-1.0)), "mass"),
-        (lambda scene: scene.attach(HeldObject(cubes("cup", count=MOST_CARRIED), TOOL)), "carried shapes"),
+        (lambda scene: scene.attach(HeldObject(cubes("cup", count=MAX_ATTACHED_SHAPES), TOOL)), "carried shapes"),
         (lambda scene: scene.detach("cup", frames_at(scene, LEFT).pose), "does not hold it"),
         (lambda scene: scene.detach("rod", frames_at(scene, LEFT).pose, "forearm_link"), f"it is on '{TOOL}'"),
         (lambda scene: scene.set_padding("bracelet_link", -0.1), "from 0 to 10"),
@@ -150,7 +150,7 @@ def test_a_bad_edit_names_its_cause_and_changes_nothing(scene, edit, cause):
 
 
 def test_the_limit_on_shapes_follows_every_edit(scene):
-    scene.add(SceneObject("crowd", (CUBE,) * (MOST_OBSTACLES - 2)))
+    scene.add(SceneObject("crowd", (CUBE,) * (MAX_OBSTACLES - 2)))
     for edit in ("add", "append", "detach"):
         with pytest.raises(BlazeError, match="20,001 shapes"):
             EDITS[edit](scene)
@@ -162,7 +162,7 @@ def test_the_limit_on_shapes_follows_every_edit(scene):
 
 
 def test_the_limit_on_triangles_counts_what_is_held_too(scene):
-    half = (Solid(Mesh(np.eye(3), np.tile([0, 1, 2], (MOST_TRIANGLES // 2 + 1, 1)))),)
+    half = (Solid(Mesh(np.eye(3), np.tile([0, 1, 2], (MAX_TRIANGLES // 2 + 1, 1)))),)
     scene.add(SceneObject("statue", half))
     scene.attach(HeldObject(SceneObject("statue", half), TOOL, mass=1.0))
     with pytest.raises(BlazeError, match="triangles"):
@@ -171,7 +171,7 @@ def test_the_limit_on_triangles_counts_what_is_held_too(scene):
 
 def test_a_refused_object_blocks_the_scene_until_it_is_removed(scene):
     scene.scene()
-    scene.refused[Part(Kind.OBJECT, "prism")] = "it is a prism"
+    scene.refused[ScenePart(ScenePartKind.OBJECT, "prism")] = "it is a prism"
     with pytest.raises(Refusal, match=r"until 'prism' is removed.*it is a prism") as refusal:
         scene.scene()
     assert refusal.value.reason is Reason.SCENE_INCOMPLETE

@@ -16,7 +16,7 @@ from blaze_ros.model.robot.cover import load_cover
 from blaze_ros.model.robot.link_meshes import urdf_digests
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.robot.urdf import load_urdf
-from blaze_ros.model.scene.scene import ContactRules
+from blaze_ros.model.scene.scene import AllowedCollisions
 
 COARSE = 0.05  # m; few spheres are quick to find
 NODE_MARGINS = {"tracking_error": 0.02, "tracking_floor": 0.002}
@@ -166,10 +166,10 @@ def test_a_copy_of_a_built_in_urdf_has_the_real_arms_shapes_and_not_its_likeness
 def test_a_built_in_gripper_cannot_meet_the_links_that_it_is_not_checked_against(name):
     fitted = load_robot(name)
     fingers = fitted.cover.links.keys() - load_robot(name.rpartition("_")[0]).cover.links.keys()
-    pairs = set(candidate_pairs(fitted.whole, fitted.cover.links)) - set(fitted.cover.pairs)
+    pairs = set(candidate_pairs(fitted.full_urdf, fitted.cover.links)) - set(fitted.cover.pairs)
     left_out = [pair for pair in pairs if pair[1] in fingers]
     assert left_out
-    assert not any(map(PairFilter(fitted.whole, fitted.cover.links, {}).needs_checking, left_out))
+    assert not any(map(PairFilter(fitted.full_urdf, fitted.cover.links, {}).needs_checking, left_out))
 
 
 def test_a_fitted_gripper_is_checked_against_the_wrist_and_gains_a_link_that_its_cover_lacks(tmp_path):
@@ -190,7 +190,7 @@ def test_a_fitted_gripper_is_checked_against_the_wrist_and_gains_a_link_that_its
     (tmp_path / "hand.urdf").write_text(hand(link("hose", ("0.15 0 0.025", "0.01 0.01 0.01")), joint("palm", "hose")))
     (tmp_path / "arm.json").write_text(json.dumps(keys))
     fitted = load_robot({"arm": str(tmp_path / "arm.json"), "gripper": files | {"joint": "to_jaw", "speed": 0.1}})
-    assert frozenset(("deck", "hose")) in checked_link_pairs(fitted, ContactRules())
+    assert frozenset(("deck", "hose")) in checked_link_pairs(fitted, AllowedCollisions())
 
 
 @pytest.mark.parametrize("dof", [6, 7])

@@ -74,7 +74,8 @@ READERS = {"trajectory_v1.json": Trajectory.load, "crane.cover.json": load_cover
 @pytest.mark.parametrize("name", READERS)
 def test_saving_what_was_opened_loses_nothing(name, tmp_path):
     READERS[name](DATA / name).save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((DATA / name).read_text())
+    newest = {"version": 3, "digests": []} if "cover" in name else {}
+    assert json.loads((tmp_path / name).read_text()) == json.loads((DATA / name).read_text()) | newest
 
 
 @pytest.mark.parametrize(

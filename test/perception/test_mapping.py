@@ -18,7 +18,7 @@ from support.problems import DOWN, LEFT, RIGHT, make_problem
 
 import blaze_ros
 from blaze_ros import BlazeError, pose
-from blaze_ros.perception.depth import Lens, points_of_depth
+from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
 
 FLOOR = ((0.5, 0, -0.15), (4, 4, 0.1))
 CRATE = ((0.7, 0.3, 0.205), (0.2, 0.2, 0.2))
@@ -137,7 +137,7 @@ def test_a_load_that_reaches_out_of_the_map_and_a_map_past_the_size_are_refused(
 
 
 def test_depths_are_millimetres_or_metres_and_a_lens_is_undistorted():
-    lens = Lens(100.0, 100.0, 0.0, 0.0, (0.1, 0.0, 0.0, 0.0, 0.0))
+    lens = CameraIntrinsics(100.0, 100.0, 0.0, 0.0, (0.1, 0.0, 0.0, 0.0, 0.0))
     image = np.zeros((1, 60), np.uint16)
     image[0, 41] = 2000
     for depths in (image, np.where(image, 2.0, np.nan)):

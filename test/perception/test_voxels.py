@@ -14,7 +14,7 @@ import blaze_ros
 from blaze_ros import BlazeError, pose
 from blaze_ros.model.scene.voxel_map import VoxelMap
 from blaze_ros.perception.map_files import load_map
-from blaze_ros.perception.octree import decoded, fully_encoded
+from blaze_ros.perception.octree import decode_octree, encode_octree
 from blaze_ros.planning.endpoints import world_for
 
 BLOCK = set(itertools.product(range(-8, 0), range(8, 16), range(8)))  # one leaf
@@ -49,7 +49,7 @@ def cells_in(voxel_map):
 
 
 def read(data, *, binary, **keys):
-    return decoded(data, **{"kind": "OcTree", "is_binary": binary, "resolution": 0.02, "pose": np.eye(4)} | keys)
+    return decode_octree(data, **{"kind": "OcTree", "is_binary": binary, "resolution": 0.02, "pose": np.eye(4)} | keys)
 
 
 @pytest.mark.parametrize("binary", [True, False])
@@ -58,7 +58,7 @@ def test_an_octree_gives_its_occupied_leaves_and_is_encoded_again(binary):
     voxel_map = read(octree(occupied, binary=binary, free=[(20, 20, 20)]), binary=binary)
     assert cells_in(voxel_map) == occupied
     assert len(voxel_map.shapes[0].spans) < len(SCATTERED)
-    again = fully_encoded(VoxelMap(0.02, occupied=voxel_map.occupied))
+    again = encode_octree(VoxelMap(0.02, occupied=voxel_map.occupied))
     assert cells_in(read(again, binary=False)) == occupied
 
 

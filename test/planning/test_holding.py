@@ -11,7 +11,7 @@ from support.reference import checked_plan
 import blaze_ros
 from blaze_ros import Status
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 
 PLANNED_ONLY = {"tracking_error": 0.02, "torque_reserve": 0.05}
 EXECUTED = PLANNED_ONLY | {"tracking_floor": 0.002}
@@ -36,7 +36,7 @@ def test_an_executed_motion_goes_round_what_the_arm_can_only_swing_through(mass)
     problem = unfolding(EXECUTED, mass)
     assert holding_use(problem, swinging) > 1
     fault = certify(world_of(problem), swinging)
-    assert (fault.kind, fault.joint) == (Breach.HOLDING_TORQUE, "joint_2")
+    assert (fault.kind, fault.joint) == (Violation.HOLDING_TORQUE, "joint_2")
     held = checked_plan(problem).trajectory
     assert holding_use(problem, held) <= 1
     assert held.duration < 1.3 * swinging.duration

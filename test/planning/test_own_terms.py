@@ -12,7 +12,7 @@ from support.reference import checked_plan
 import blaze_ros
 from blaze_ros import BlazeError, Constraint, Cost, Link, Status, check_derivatives
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.formats.files import package_file
 
 EXAMPLE = runpy.run_path(str(package_file("examples/12_own_terms.py")))
@@ -62,7 +62,11 @@ def test_a_constraint_that_is_broken_only_between_points_is_caught():
     still = np.zeros((2, 7))
     motion = blaze_ros.Trajectory(problem.robot.joint_names, np.array([0, 3.0]), np.array([RIGHT, LEFT]), *[still] * 3)
     fault = certify(world_of(problem, [Constraint(lambda q, v, a, u: v[:, 0] - 0.99, name="slow")]), motion)
-    assert (fault.kind, fault.detail, str(fault)[:29]) == (Breach.CONSTRAINT, "slow", "the constraint 'slow' is 0.01")
+    assert (fault.kind, fault.detail, str(fault)[:29]) == (
+        Violation.CONSTRAINT,
+        "slow",
+        "the constraint 'slow' is 0.01",
+    )
 
 
 @pytest.mark.parametrize(("sign", "status"), [(-1, Status.START_BREAKS_CONSTRAINT), (1, Status.GOAL_BREAKS_CONSTRAINT)])

@@ -9,7 +9,7 @@ from support.reference import checked_plan
 
 import blaze_ros
 from blaze_ros import BlazeError, Status
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.cli import main
 from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.solution_check import check_solution
@@ -54,7 +54,7 @@ def test_one_of_two_arms_is_planned_past_a_wall(goal, seed):
 @pytest.mark.parametrize("start", ["home", [0, 0.2, 0.4], {"yaw": 0, "shoulder": 0.2, "elbow": 0.4}])
 def test_a_start_of_the_arms_joints_alone_holds_the_others(urdf, start):
     problem = problem_for(urdf, start=start, goal={"yaw": 1})
-    assert problem.robot.planned.name == "arm"
+    assert problem.robot.planning_group.name == "arm"
     assert dict(zip(problem.robot.joint_names, problem.start.position, strict=True))["swing"] == 0
 
 
@@ -66,7 +66,7 @@ def test_moving_a_joint_outside_the_group_is_refused_and_not_certified(urdf):
     )
     whole = problem_for(urdf, start=[0, 0, 0, 0], goal={"swing": 1, "yaw": 1})
     in_group = problem_for(urdf, group="arm", start=[0, 0, 0], goal={"yaw": 1})
-    assert check_solution(in_group, checked_plan(whole).trajectory).kind is Breach.HELD
+    assert check_solution(in_group, checked_plan(whole).trajectory).kind is Violation.LOCKED_JOINT
 
 
 def test_a_held_joints_torque_limit_binds(tmp_path):

@@ -10,7 +10,7 @@ from support.reference import checked_plan
 import blaze_ros
 from blaze_ros import BlazeError
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.collision.bodies import covering_spheres
 from blaze_ros.model.scene.shapes import Box, Cone, Mesh, Plane
 
@@ -114,7 +114,7 @@ def test_a_cone_is_solid():
     still = np.zeros((1, 7))
     assert blaze_ros.plan(problem).status is blaze_ros.Status.START_IN_COLLISION
     inside = blaze_ros.Trajectory(problem.robot.joint_names, np.zeros(1), np.array([DOWN]), still, still, still)
-    assert certify(world_of(problem), inside).kind is Breach.CONTACT
+    assert certify(world_of(problem), inside).kind is Violation.CONTACT
 
 
 OLD_SCENE = "kitchen\n* a box\n1\nbox\n0.1 0.2 0.3\n1 0 1\n0 0 0 1\n0 0 0 0\n.\n"

@@ -190,7 +190,7 @@ def test_single_steps_lift_and_set_down_too(carry):
     ],
     ids=["pressed in", "set down too deep", "too deep, and never let go"],
 )
-def test_resting_excuses_nothing_more(last):
+def test_resting_exemptions_nothing_more(last):
     result = cube_planner().task(DOWN, [*TAKE, *last])
     assert not result.success
     assert "cube" in result.message

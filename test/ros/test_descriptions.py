@@ -20,7 +20,7 @@ from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.planner import node as planner_node
 from blaze_ros.ros.runtime import LATCHED
 
-WITH_GRIPPER = load_robot("gen3_2f85").whole.text
+WITH_GRIPPER = load_robot("gen3_2f85").full_urdf.text
 IN_THE_PALM = box("block", (0.02, 0.02, 0.02), (GEN3.urdf.link_pose("end_effector_link", A) @ [0, 0, 0.05, 1])[:3])
 LAB_JOINTS = ["yaw", "shoulder", "elbow"]
 
@@ -67,7 +67,7 @@ def test_a_description_that_cannot_be_read_blocks_motion_until_another_comes(pla
 
 def test_a_gripper_that_was_asked_for_stays_though_the_description_lacks_it():
     with stepped_system("none", robot="gen3_2f85") as user:
-        describe(user, GEN3.whole.text.replace('lower="-2.24"', 'lower="-1"'))
+        describe(user, GEN3.full_urdf.text.replace('lower="-2.24"', 'lower="-1"'))
         assert user.apply(diff(IN_THE_PALM))
         assert "robotiq_85_base_link touches block" in user.plan(B, A).error_code.message
         assert "limit of -1" in user.plan(changed(B, joint_2=-1.5), B).error_code.message
@@ -75,7 +75,7 @@ def test_a_gripper_that_was_asked_for_stays_though_the_description_lacks_it():
 
 def test_kinovas_arm_is_known_by_its_joints_though_its_meshes_are_elsewhere(planner):
     robot = load_robot({"robot_type": "gen3", "dof": 6, "prefix": "right_"})
-    text = robot.whole.text.replace(
+    text = robot.full_urdf.text.replace(
         "<collision>",
         '<collision><geometry><mesh filename="package://gone/a.stl"/></geometry></collision><collision>',
         1,
@@ -91,7 +91,7 @@ def test_kinovas_arm_is_known_by_its_joints_though_its_meshes_are_elsewhere(plan
 def test_a_scene_that_another_base_would_misplace_blocks_motion(planner):
     assert planner.apply(diff(IN_THE_PALM))
     mounted = lab.link("world") + lab.joint("bolts", "world", "base_link", "0 0 0.7")
-    describe(planner, GEN3.whole.text.replace("</robot>", mounted + "</robot>"))
+    describe(planner, GEN3.full_urdf.text.replace("</robot>", mounted + "</robot>"))
     assert "until a whole scene is sent" in planner.plan(B, A).error_code.message
 
 
@@ -100,7 +100,7 @@ def test_a_new_description_stops_the_arm_and_our_controller_takes_the_next_plan(
         moving = user.start(request(B, speed=0.2))
         user.until_moving()
         lamp = lab.link("lamp", "0.1 0.1 0.1") + lab.joint("post", "base_link", "lamp", "-0.5 0 0")
-        describe(user, GEN3.whole.text.replace("</robot>", lamp + "</robot>"))
+        describe(user, GEN3.full_urdf.text.replace("</robot>", lamp + "</robot>"))
         assert "a new robot_description" in user.wait(moving).result.error_code.message
         user.go(B)
 

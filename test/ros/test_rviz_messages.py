@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.robot.description import urdf_text
-from blaze_ros.model.robot.parts import kinematics_of
+from blaze_ros.model.robot.kinematics import kinematics_of
 from blaze_ros.ros.convert.messages import transform_of, xyz
 from blaze_ros.ros.runtime import LATCHED
 

@@ -206,7 +206,7 @@ def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
 
 def test_a_stamp_that_is_ahead_waits_for_its_joint_state(rig, monkeypatch):
     monkeypatch.setattr("blaze_ros.ros.joint_monitor.STALE", PATIENCE)
-    monkeypatch.setattr("blaze_ros.model.scene.history.LONG_WAIT", PATIENCE)
+    monkeypatch.setattr("blaze_ros.model.scene.history.MOVING_TIMEOUT", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.history.SETTLING", PATIENCE)
     rig.report_arm(D, 99.0)
     rig.report_arm(A, 100.0)

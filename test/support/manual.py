@@ -12,7 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"(?:<!-- (?P<remark>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<code>.*?)```", re.DOTALL)
-EXCUSES = ("needs hardware", "needs a ROS distribution")
+EXEMPTIONS = ("needs hardware", "needs a ROS distribution")
 PATIENCE = 180  # s
 
 
@@ -27,7 +27,7 @@ def sections(page):
     found = {}
     for section in (ROOT / "docs" / page).read_text().split("\n## "):
         blocks = [Block(**match.groupdict()) for match in BLOCK.finditer(section)]
-        found[section.partition("\n")[0]] = [block for block in blocks if block.remark not in EXCUSES]
+        found[section.partition("\n")[0]] = [block for block in blocks if block.remark not in EXEMPTIONS]
     return found
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blaze_ros.certificate.faults import Breach
+from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.course import Certified, Course, SceneBasis
 from blaze_ros.execution.monitor import actions
 from blaze_ros.execution.monitor.context import TICK, Rules
@@ -218,7 +218,7 @@ class Playhouse:
     def _on_check(self, job):
         verdict = Verdict(SceneBasis(self.applied, None, None))
         if (blocked := self._blocked(job, job.last)) is not None:
-            verdict = verdict._replace(fault=Fault(Breach.CONTACT, pair=("arm", "post")))
+            verdict = verdict._replace(fault=Fault(Violation.CONTACT, pair=("arm", "post")))
             if job.elapsed is not None and blocked > job.elapsed + 0.45:
                 point = job.certified.course.point_before(job.elapsed + 0.3)
                 verdict = verdict._replace(splice_point=SplicePoint(point, point + 6))

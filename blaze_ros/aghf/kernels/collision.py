@@ -20,7 +20,7 @@ from blaze_ros.collision.kernels.distances import (
 from blaze_ros.collision.kernels.margins import push_slopes, wanted_gap
 from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats4, Floats5
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats4, Floats5, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, largest, load_vector, put
 from blaze_ros.kernels.vectors import rotate, sub, to_parent
 from blaze_ros.model.arrays import Floats
@@ -37,7 +37,7 @@ class Margins(NamedTuple):
     is_binding: bool  # whether a lack of the tracking margin counts as a violation, or only costs
 
 
-MarginsFields = Annotated[Fields, Margins]
+MarginsFields = Annotated[PlainTuple, Margins]
 
 
 class _Sums(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Fields, Flags2, Floats1, Floats2, Floats3, Ints1
+from blaze_ros.kernels.signatures import Flags2, Floats1, Floats2, Floats3, Ints1, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector, where
 from blaze_ros.model.arrays import Floats
 
@@ -30,7 +30,7 @@ class Lagrangian(NamedTuple):
     sharpness: float  # of the switch of every penalty: see `penalised`
 
 
-LagrangianFields = Annotated[Fields, Lagrangian]
+LagrangianFields = Annotated[PlainTuple, Lagrangian]
 
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:

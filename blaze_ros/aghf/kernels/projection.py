@@ -12,7 +12,7 @@ import numpy as np
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian, LagrangianFields
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.linear import TILE, add_tile
-from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, load_vector, store_vector
 from blaze_ros.model.arrays import Floats
 
@@ -35,7 +35,7 @@ class Quadrature(NamedTuple):
     free: int  # m
 
 
-QuadratureFields = Annotated[Fields, Quadrature]
+QuadratureFields = Annotated[PlainTuple, Quadrature]
 
 
 @routine

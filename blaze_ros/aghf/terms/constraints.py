@@ -12,7 +12,7 @@ from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_penalty, ad
 from blaze_ros.aghf.terms.interface import Samples
 from blaze_ros.collision.kernels.distances import CollisionData
 from blaze_ros.collision.tracking_margin import TrackingMargin
-from blaze_ros.kernels.signatures import Fields
+from blaze_ros.kernels.signatures import PlainTuple
 from blaze_ros.model.arrays import Floats, dense
 from blaze_ros.model.robot.limits import Actuators
 
@@ -144,7 +144,7 @@ class Collision:
         return replace(self, tracking_margin=replace(self.tracking_margin, error=0.0))
 
     @cached_property
-    def _fields(self) -> tuple[Fields, Fields]:
+    def _fields(self) -> tuple[PlainTuple, PlainTuple]:
         margin = self.tracking_margin
         margins = Margins(
             band=self.band,

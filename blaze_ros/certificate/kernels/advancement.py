@@ -1,7 +1,7 @@
-"""Proving on the covering spheres that a motion is clear at every instant.
+"""Proving on the covering spheres that a motion is collision-free at every instant, by conservative advancement.
 
-A pair that is d further apart than it must be, and closes at no more than r, is proved for d / r seconds either way.
-Each piece is first measured at its middle, a batch of pieces at once, and then if need be at many times within it.
+A pair that is d further apart than it must be, and closes at a speed of at most r, is clear for d / r seconds either
+way. Each spline piece is first measured at its middle, and then, if need be, at many times within it.
 """
 
 import math
@@ -17,13 +17,17 @@ from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Ints1
 from blaze_ros.kernels.simd import WIDTH, all_of, any_of, broadcast, get, largest, put, where
 from blaze_ros.model.arrays import Flags, Floats
 
-UNSPENT = 0.0005  # m of each gap, so that a proved pair is strictly apart
-LONGEST_REACH = 0.015  # m that a pair may close from a time within a piece at which it is measured
+GAP_RESERVE = 0.0005  # m of each gap, so that a proved pair is strictly apart
+MAX_CLOSING = 0.015  # m that a pair may close from a time within a piece at which it is measured
 FAILED = -1e9  # m; as a cutoff, it ends the search in a lane
 
 
-class Proof(NamedTuple):
-    """For each pair: the least distance measured [m], and to which geometry. Only the least of all is sought."""
+class ProofState(NamedTuple):
+    """The running result of a clearance proof over P collision pairs, with scratch arrays for its kernels.
+
+    `least` (P,) is each pair's least measured distance [m], and `nearest` (P,) the geometry at that distance. Only the
+    smallest entry of `least` is sure to be the true minimum.
+    """
 
     least: Floats1
     nearest: Ints1
@@ -31,9 +35,9 @@ class Proof(NamedTuple):
     frames: Floats3  # (n + 1, 4, 3) scratch
 
 
-def new_proof(pairs: int, joints: int) -> Proof:
-    """A proof that knows nothing yet, for P pairs and n joints."""
-    return Proof(np.full(pairs, np.inf), np.zeros(pairs, np.int64), np.empty(joints), np.empty((joints + 1, 4, 3)))
+def new_proof_state(pairs: int, joints: int) -> ProofState:
+    """The state of a clearance proof that has measured nothing yet, for so many collision pairs and joints."""
+    return ProofState(np.full(pairs, np.inf), np.zeros(pairs, np.int64), np.empty(joints), np.empty((joints + 1, 4, 3)))
 
 
 class _Batch(NamedTuple):
@@ -44,7 +48,7 @@ class _Batch(NamedTuple):
 
 
 @routine
-def _measure(data: CollisionData, proof: Proof, batch: _Batch, pair: int) -> bool:
+def _measure(data: CollisionData, proof: ProofState, batch: _Batch, pair: int) -> bool:
     """Whether a pair keeps the wanted gaps in all lanes."""
     wanted = get(batch.wanted, (0,))
     cutoff = max(wanted, batch.least[0])
@@ -76,7 +80,7 @@ def _measure(data: CollisionData, proof: Proof, batch: _Batch, pair: int) -> boo
 def _prove_within(
     chain: Chain,
     data: CollisionData,
-    proof: Proof,
+    proof: ProofState,
     batch: _Batch,
     quintics: Floats,
     length: float,
@@ -89,7 +93,7 @@ def _prove_within(
     fastest = -1.0
     for pair in range(len(rates)):
         fastest = max(fastest, rates[pair] if doubtful[pair] else -1.0)
-    batches = max(math.ceil(fastest * length / (2 * WIDTH * LONGEST_REACH)), 1) if fastest >= 0 else 0
+    batches = max(math.ceil(fastest * length / (2 * WIDTH * MAX_CLOSING)), 1) if fastest >= 0 else 0
     for number in range(batches):
         spacing = length / (batches * WIDTH)
         for lane in range(WIDTH):
@@ -98,7 +102,7 @@ def _prove_within(
         place_frames(chain, batch.positions, batch.frames)
         for pair in range(len(rates)):
             if doubtful[pair] and not unproved[pair]:
-                put(batch.wanted, (0,), clearances[pair] + UNSPENT + rates[pair] * spacing / 2)
+                put(batch.wanted, (0,), clearances[pair] + GAP_RESERVE + rates[pair] * spacing / 2)
                 unproved[pair] = not _measure(data, proof, batch, pair)
 
 
@@ -110,11 +114,16 @@ def advance(
     lengths: Floats1,
     rates: Floats2,
     clearances: Floats2,
-    proof: Proof,
+    proof: ProofState,
 ) -> Flags:
-    """Which pairs the spheres cannot prove on which piece (pieces, P).
+    """Flags (pieces, P) of the collision pairs that the covering spheres cannot prove clear on each spline piece.
 
-    `rates` (pieces, P) bound the closing speeds, and `clearances` (pieces, P) are the distances to keep.
+    Args:
+        quintics: The pieces' coefficients (pieces, n, 6), in rising powers of time.
+        lengths: The pieces' durations (pieces,) [s].
+        rates: Upper bounds on each pair's closing speed (pieces, P) [m/s].
+        clearances: The distances that the pairs must keep (pieces, P) [m].
+        proof: Receives the least distances that are measured.
     """
     pieces, joints, _ = quintics.shape
     batch = _Batch(np.empty((joints, WIDTH)), np.empty((joints + 1, 4, 3, WIDTH)), np.empty((1, WIDTH)), np.empty(1))
@@ -132,7 +141,7 @@ def advance(
         for pair in range(len(data.pairs)):
             for lane in range(WIDTH):
                 piece = min(first + lane, pieces - 1)
-                batch.wanted[0, lane] = clearances[piece, pair] + UNSPENT + rates[piece, pair] * lengths[piece] / 2
+                batch.wanted[0, lane] = clearances[piece, pair] + GAP_RESERVE + rates[piece, pair] * lengths[piece] / 2
             _measure(data, proof, batch, pair)
             for lane in range(min(WIDTH, pieces - first)):
                 doubtful[first + lane, pair] = batch.wanted[0, lane] == FAILED

@@ -17,26 +17,29 @@ FINE_PARTS = 96
 
 @inlined
 def position_at(c: Floats, t: float) -> float:
-    """The value of a quintic with the coefficients c (6,), t seconds into its piece."""
+    """The value at time t [s] of the quintic c[0] + c[1]·t + … + c[5]·t⁵."""
     return float(c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5])))))
 
 
 @inlined
 def state_at(c: Floats, t: float) -> tuple[float, float, float]:
-    """The same with its first two derivatives."""
+    """The value and the first two derivatives, at time t [s], of the quintic c[0] + c[1]·t + … + c[5]·t⁵."""
     velocity = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * (4 * c[4] + t * 5 * c[5])))
     return position_at(c, t), velocity, 2 * c[2] + t * (6 * c[3] + t * (12 * c[4] + t * 20 * c[5]))
 
 
 @inlined
 def speed_bound(c: Floats, begin: float, end: float, peak_acceleration: float) -> float:
-    """A bound on |v| between two times in a piece. It rises from each no faster than the peak acceleration."""
+    """An upper bound on |v| between two times [s], for a quintic c (6,) with |a| ≤ `peak_acceleration`."""
     return (abs(state_at(c, begin)[1]) + abs(state_at(c, end)[1]) + peak_acceleration * (end - begin)) / 2
 
 
 @kernel
 def sample_pieces(quintics: Floats3, lengths: Floats1, count: int) -> Floats:
-    """q, v and a (3, n, pieces·count) at evenly spaced times in each piece, both of its ends included."""
+    """The positions, velocities and accelerations (3, n, pieces·count) of a quintic spline for n joints.
+
+    Each piece is sampled at `count` evenly spaced times, both of its ends included.
+    """
     pieces, joints, _ = quintics.shape
     states = np.empty((3, joints, pieces * count))
     for j in range(joints):
@@ -71,7 +74,10 @@ def _bound_part(c: Floats, begin: float, h: float, extents: Floats) -> None:
 
 @kernel
 def bound_pieces(quintics: Floats3, lengths: Floats1, parts: int) -> Floats:
-    """(pieces, n, 3, 2): a lower and an upper bound of q, v and a over each piece. The quintics must be finite."""
+    """Lower and upper bounds (pieces, n, 3, 2) on position, velocity and acceleration in each spline piece.
+
+    Each piece is cut into `parts`, and more parts give tighter bounds. The coefficients must be finite.
+    """
     pieces, joints, _ = quintics.shape
     extents = np.empty((pieces, joints, 3, 2))
     for piece in range(pieces):
@@ -92,7 +98,7 @@ def _jerk_at(c: Floats, t: float) -> float:
 
 @kernel
 def peak_jerks(quintics: Floats3, lengths: Floats1) -> Floats:
-    """(pieces, n): the largest |jerk| in each piece. It is a parabola, so that is at an end or at its vertex."""
+    """The largest |jerk| (pieces, n) of each joint in each piece of a quintic spline."""
     pieces, joints, _ = quintics.shape
     peaks = np.empty((pieces, joints))
     for piece in range(pieces):
@@ -104,15 +110,16 @@ def peak_jerks(quintics: Floats3, lengths: Floats1) -> Floats:
 
 
 def magnitudes(extents: Floats) -> Floats:
-    """(pieces, n, 3): upper bounds on |q|, |v| and |a|, from those of `bound_pieces`."""
+    """Upper bounds on absolute values (...), from lower and upper bounds (..., 2) on the signed values."""
     return np.maximum(-extents[..., 0], extents[..., 1])
 
 
 @kernel
 def sampled_peaks(values: Floats3, of_magnitude: bool) -> Floats:
-    """(R, pieces): the most that values (R, pieces, count), or their sizes, are taken to reach between even samples.
+    """Estimated maxima (R, pieces) of R signals, from `count` even samples of each piece (R, pieces, count).
 
-    A parabola overshoots by an eighth of its second difference. Twice that is allowed for. A NaN makes its peak NaN.
+    With `of_magnitude`, they are maxima of the absolute values. Between samples, a parabola overshoots by an eighth of
+    its second difference, and twice that is added. A NaN makes its peak NaN.
     """
     peaks = np.empty(values.shape[:2])
     for row in range(values.shape[0]):

@@ -9,7 +9,7 @@ import viser
 from blaze_ros.cli.viewer import panel
 from blaze_ros.cli.viewer.draft import Draft
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.trajectory import Trajectory
 
 
@@ -33,7 +33,7 @@ class Saving:
         self._motion_button.disabled = certified is None
 
     def _save_problem(self) -> None:
-        self._save(".yaml", lambda path: write_whole(path, self._draft.text))
+        self._save(".yaml", lambda path: write_atomically(path, self._draft.text))
 
     def _save_motion(self) -> None:
         if motion := self._motion:

@@ -59,7 +59,7 @@ def _visual_mesh(robot: Robot, visual: ET.Element) -> trimesh.Trimesh:
         return [float(word) for word in (default if part is None else part.get(attribute, default)).split()]
 
     (mesh,) = visual.findall("geometry/mesh")
-    shape = read_mesh(robot.whole.mesh_path(mesh.get("filename", "")), numbers("geometry/mesh", "scale", "1 1 1"))
+    shape = read_mesh(robot.full_urdf.mesh_path(mesh.get("filename", "")), numbers("geometry/mesh", "scale", "1 1 1"))
     origin = pin.SE3(
         pin.rpy.rpyToMatrix(*numbers("origin", "rpy", "0 0 0")), np.array(numbers("origin", "xyz", "0 0 0"))
     )

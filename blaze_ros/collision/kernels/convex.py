@@ -1,4 +1,4 @@
-"""The slab between two convex shapes, by the algorithm of Gilbert, Johnson and Keerthi.
+"""The separating slab between two convex shapes, by the algorithm of Gilbert, Johnson and Keerthi (GJK).
 
 The width of a slab that neither shape enters is a lower bound on their distance, whether or not the search for the
 widest has converged.
@@ -9,7 +9,7 @@ import math
 from blaze_ros.collision.kernels.primitives import BOX, CYLINDER, SPHERE, offset_from_corners
 from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.simd import WIDTH, broadcast, largest, load_vector, where
-from blaze_ros.kernels.vectors import ZERO, Frame, Vec, dot, load_row, norm, scale, sub, to_parent, unit, unrotate
+from blaze_ros.kernels.vectors import ZERO, FrameRows, Vec, dot, load_row, norm, scale, sub, to_parent, unit, unrotate
 from blaze_ros.model.arrays import Floats
 
 # Kinds of convex shape, besides the primitives.
@@ -18,16 +18,16 @@ TRIANGLE = 4
 
 NUMBER = 3  # the row of the vertices that counts them
 TOLERANCE = 1e-7  # m between the two bounds on a distance, at which the search ends
-MOST_STEPS = 96
+MAX_STEPS = 96
 
 # A kind, the span of a polytope's vertices or the number of a triangle twice, half extents, and a frame in the base
 # frame. The first half extent of a polytope is the radius by which it is rounded.
-Convex = tuple[int, int, int, Vec, Frame]
+Convex = tuple[int, int, int, Vec, FrameRows]
 
 
 @inlined
 def vertex_batch(vertices: Floats, first: int) -> Vec:
-    """WIDTH of the vertices (4, V), from `first` on."""
+    """The x, y and z of eight consecutive vertices as SIMD vectors, from column `first` of an array (4, V)."""
     return load_vector(vertices, (0, first)), load_vector(vertices, (1, first)), load_vector(vertices, (2, first))
 
 
@@ -55,7 +55,10 @@ def _farthest_corner(triangles: Floats, triangle: int, direction: Vec) -> Vec:
 
 @routine
 def support(vertices: Floats, triangles: Floats, shape: Convex, direction: Vec) -> Vec:
-    """The point of a shape, without its rounding, that is farthest along a direction. Both are in the base frame."""
+    """The support point of a convex shape: its farthest point along a direction, both in the base frame.
+
+    The radius of a sphere or of a rounded polytope is left out.
+    """
     kind, first, end, size, frame = shape
     x, y, z = local = unrotate(frame, direction)
     point = ZERO
@@ -78,7 +81,10 @@ def _rounding(shape: Convex) -> float:
 
 @inlined
 def extent_along(vertices: Floats, triangles: Floats, shape: Convex, direction: Vec) -> float:
-    """How far a shape reaches from the base's origin along a unit vector [m]."""
+    """The support function of a convex shape [m]: the maximum of x·direction over its points x.
+
+    The points and the unit vector `direction` are in the base frame.
+    """
     return dot(support(vertices, triangles, shape, direction), direction) + _rounding(shape)
 
 
@@ -100,16 +106,17 @@ def _nearest_face(newest: Vec, a: Vec, b: Vec, c: Vec) -> tuple[Vec, Vec, Vec]:
 
 @routine
 def widest_slab(vertices: Floats, triangles: Floats, first: Convex, second: Convex, enough: float) -> tuple[float, Vec]:
-    """The width [m] of a slab between two shapes, and the direction across it from the first to the second.
+    """The width [m] of the widest empty slab between two convex shapes, and its normal from first to second.
 
-    The search ends early at a width of `enough`. For shapes that overlap, the width is negative and rough.
+    The width is a lower bound on their distance. The search ends early at a width of `enough` [m]. For shapes that
+    overlap, the width is negative and only approximate.
     """
     rounding = _rounding(first) + _rounding(second)
     direction = across = unit(sub(second[4][3], first[4][3]))
     width = -math.inf
     distance = math.inf
     a = b = c = ZERO
-    for step in range(MOST_STEPS):
+    for step in range(MAX_STEPS):
         # The search walks on the set of all differences between the shapes' points, towards the origin.
         ahead = support(vertices, triangles, first, direction)
         newest = sub(ahead, support(vertices, triangles, second, scale(direction, -1.0)))

@@ -19,10 +19,10 @@ from blaze_ros.collision.kernels.primitives import (
     primitive_normal,
 )
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints1, Ints2, PlainTuple
 from blaze_ros.kernels.simd import all_of, any_of, get, where
 from blaze_ros.kernels.vectors import (
-    Frame,
+    FrameRows,
     Vec,
     choose,
     dot,
@@ -53,7 +53,11 @@ GeometryPair = tuple[int, int]  # a body, and a body or a primitive
 
 
 class CollisionData(NamedTuple):
-    """T geometries, N spheres, M boxes, and the P pairs that must stay apart: a body, and a body or a group."""
+    """A robot's and a scene's collision geometry, as flat arrays for the compiled distance queries.
+
+    It has T geometries, N spheres, M boxes, F triangles, and P pairs that must stay apart. A pair is a moving body, and
+    either another body or a group of obstacles.
+    """
 
     kinds: Ints1  # (T,)
     frames: Ints1  # (T,) the chain's frame that each rides on
@@ -69,20 +73,20 @@ class CollisionData(NamedTuple):
     clearances: Floats1  # (P,) the distance that each pair must keep
 
 
-CollisionDataFields = Annotated[Fields, CollisionData]
+CollisionDataFields = Annotated[PlainTuple, CollisionData]
 
 
 @inlined
-def frame_of(data: CollisionData, frames: Floats, geometry: int) -> Frame:
-    """A geometry's frame in the base frame, given the chain's frames (n + 1, 4, 3)."""
+def frame_of(data: CollisionData, frames: Floats, geometry: int) -> FrameRows:
+    """The pose of a collision geometry in the base frame, given the joints' frames (n + 1, 4, 3)."""
     if data.kinds[geometry] == TREE:
         return load_frame(frames, data.frames[geometry])
     return load_frame(data.poses, geometry)
 
 
 @inlined
-def geometry_pair_frame(data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> Frame:
-    """The frame of a geometry pair's body, as seen from its other geometry."""
+def geometry_pair_frame(data: CollisionData, frames: Floats, geometry_pair: GeometryPair) -> FrameRows:
+    """The pose of a pair's moving body in the frame of the pair's other geometry."""
     return relative(frame_of(data, frames, geometry_pair[1]), load_frame(frames, data.frames[geometry_pair[0]]))
 
 
@@ -115,7 +119,7 @@ def _nearest_leaf(data: CollisionData, root: int, point: Vec, cutoff: float, rou
 
 @inlined
 def box_square(data: CollisionData, node: int, point: Vec) -> float:
-    """The square of the distance to a box of a tree."""
+    """The squared distance [m²] from a point to the box at a node of a bounding-box tree; 0 inside the box."""
     offset = sub(point, load_row(data.boxes, node, 0))
     half = load_row(data.boxes, node, 1)
     beyond = outside(sub((abs(offset[0]), abs(offset[1]), abs(offset[2])), half))
@@ -185,9 +189,11 @@ def _nearest_voxel(data: CollisionData, root: int, point: Vec, cutoff: float, ro
 
 @inlined
 def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, roughly: bool) -> float:
-    """The distance to a geometry from a point in its frame. It is exact below `cutoff`, and else at least `cutoff`.
+    """The signed distance [m] to a collision geometry, from a point in that geometry's frame.
 
-    `roughly`, it tells only whether any point of a batch is below the cutoff.
+    Args:
+        cutoff: The result is exact below this distance [m], and otherwise at least this.
+        roughly: Stop as soon as any point of a SIMD batch is found to be below the cutoff.
     """
     if data.kinds[geometry] == TREE:
         return _nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[0]
@@ -200,7 +206,7 @@ def distance_to(data: CollisionData, geometry: int, point: Vec, cutoff: float, r
 
 @inlined
 def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> Vec:
-    """The gradient of `distance_to`, where that is below the cutoff."""
+    """The unit gradient of the distance to a geometry, at a point in its frame that is within `cutoff` [m] of it."""
     roughly = False
     if data.kinds[geometry] == TREE:
         return unit(_nearest_leaf(data, data.roots[geometry], point, cutoff, roughly)[1])
@@ -214,7 +220,11 @@ def normal_at(data: CollisionData, geometry: int, point: Vec, cutoff: float) -> 
 
 @inlined
 def sphere_gap(data: CollisionData, node: int, other: int, centre: Vec, cutoff: float) -> float:
-    """Like `distance_to`, from a tree's sphere with its centre in the other's frame. That of a branch is rough."""
+    """The signed distance [m] from the sphere at a node of a sphere tree to the geometry `other`.
+
+    `centre` is the sphere's centre in that geometry's frame. For a leaf, the result is exact below `cutoff` [m]. For an
+    inner node, it tells only whether the distance is below the cutoff.
+    """
     radius: float = get(data.spheres, (node, RADIUS))
     reach = cutoff + radius + SLACK
     distance = distance_to(data, other, centre, reach, data.skips[node] > node + 1)
@@ -230,9 +240,9 @@ def _root_centre(data: CollisionData, frames: Floats, body: int) -> Vec:
 
 @inlined
 def next_near(data: CollisionData, frames: Floats, pair: int, cursor: int, cutoff: float) -> tuple[int, int]:
-    """The next body or primitive of a pair's second geometry that may be within `cutoff` of its body, or else DONE.
+    """One broad-phase step: the next geometry that may be within `cutoff` [m] of a collision pair's moving body.
 
-    The cursor begins at 0. Returns the geometry, and the cursor to go on from.
+    The cursor begins at 0. Returns the geometry's index, or DONE if none is left, and the cursor for the next call.
     """
     body = data.pairs[pair, 0]
     second = data.pairs[pair, 1]
@@ -264,11 +274,11 @@ def next_near(data: CollisionData, frames: Floats, pair: int, cursor: int, cutof
 
 @inlined
 def next_close_leaf(
-    data: CollisionData, geometry_pair: GeometryPair, other_from_body: Frame, node: int, cutoff: float
+    data: CollisionData, geometry_pair: GeometryPair, other_from_body: FrameRows, node: int, cutoff: float
 ) -> tuple[int, Vec, float]:
-    """The body's first leaf from `node` on that is within `cutoff` of the other geometry, or else DONE.
+    """The first leaf sphere of a pair's body, from `node` on, within `cutoff` [m] of the other geometry.
 
-    Returns the leaf, its centre in the other's frame, and its gap. `other_from_body` is the `geometry_pair_frame`.
+    Returns the leaf's index or DONE, its centre in the other geometry's frame, and its signed distance [m].
     """
     end = data.skips[data.roots[geometry_pair[0]]]
     while node < end:
@@ -285,7 +295,7 @@ def next_close_leaf(
 
 @routine
 def geometry_pair_gap(data: CollisionData, frames: Floats, geometry_pair: GeometryPair, cutoff: float) -> float:
-    """The distance between a body's spheres and the other geometry at one point, or `cutoff` if that is less."""
+    """The signed distance [m] from a body's covering spheres to another geometry, capped at `cutoff`."""
     other_from_body = geometry_pair_frame(data, frames, geometry_pair)
     node = data.roots[geometry_pair[0]]
     while True:
@@ -297,7 +307,10 @@ def geometry_pair_gap(data: CollisionData, frames: Floats, geometry_pair: Geomet
 
 @routine
 def pair_gap(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> tuple[float, int]:
-    """The least gap within a pair, and the body or primitive that has it; DONE if none is within the cutoff."""
+    """The least distance [m] from a collision pair's body, as covering spheres, to the pair's other side.
+
+    Also returns the index of the nearest geometry. With none within `cutoff` [m], it returns the cutoff and DONE.
+    """
     nearest = DONE
     cursor = 0
     while True:
@@ -314,7 +327,10 @@ def pair_gap(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> t
 
 @kernel
 def pair_gaps(data: CollisionData, frames: Floats4, cutoff: float) -> Floats:
-    """`pair_gap` (K, P) for frames (K, n + 1, 4, 3)."""
+    """The signed distances (K, P) [m] of P collision pairs by their covering spheres, capped at `cutoff`.
+
+    `frames` (K, n + 1, 4, 3) are the joints' frames in K configurations.
+    """
     gaps = np.empty((len(frames), len(data.pairs)))
     for k in range(len(frames)):
         for pair in range(len(data.pairs)):

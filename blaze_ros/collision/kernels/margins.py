@@ -21,9 +21,14 @@ SMOOTHING = 0.005  # m; keeps the wanted gap differentiable at an end
 def wanted_gap(
     data: CollisionData, ends: Floats, geometry_pair: GeometryPair, leaf: int, centre: Vec, full_margin: float
 ) -> tuple[float, Vec]:
-    """The gap wanted of a leaf, at most `full_margin` [m], and its gradient by the centre, in the other's frame.
+    """The distance [m] that the optimiser wants between a body's leaf sphere and another geometry, with gradient.
 
-    The centre is a batch's. `ends` (E, n + 1, 4, 3) are the frames of the start and the goals.
+    It is min(full_margin, gap at an end + SLOPE · distance moved from that end), so that a motion may begin or end near
+    an obstacle. The gradient is with respect to `centre`.
+
+    Args:
+        ends: The joints' frames (E, n + 1, 4, 3) at the start and at the goals.
+        centre: The sphere's centre in the other geometry's frame, for a SIMD batch of points.
     """
     wanted = broadcast(full_margin)
     gradient = scale(centre, 0.0)
@@ -43,7 +48,10 @@ def wanted_gap(
 def push_slopes(
     chain: Chain, data: CollisionData, frames: Floats, geometry_pair: GeometryPair, point: Vec, push: Vec, out: Floats
 ) -> None:
-    """Fill the derivatives by q of how far a point of the body moves along `push`, relative to the other geometry."""
+    """Fill `out` (n,) with pushᵀJ, for the Jacobian J of a point on a pair's body relative to the other geometry.
+
+    `point` and the direction `push` are in the base frame.
+    """
     first = data.frames[geometry_pair[0]]
     second = data.frames[geometry_pair[1]]
     for j in range(len(chain.parents)):

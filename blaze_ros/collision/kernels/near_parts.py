@@ -13,23 +13,23 @@ from blaze_ros.collision.kernels.distances import (
     geometry_pair_gap,
     next_near,
 )
-from blaze_ros.collision.kernels.exact import Placement, mesh_part, polytope, primitive
-from blaze_ros.collision.kernels.excuses import covers
+from blaze_ros.collision.kernels.exact import PlacedGeometry, mesh_part, polytope, primitive
+from blaze_ros.collision.kernels.exemptions import covers
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Flags2, Floats2, Ints2
 from blaze_ros.kernels.vectors import Vec
 
 
-class Listing(NamedTuple):
-    """Room for N parts."""
+class NearPartTable(NamedTuple):
+    """Output arrays with a row for each of up to N convex parts that are close to a moving body."""
 
     parts: Ints2  # (N, 3) the body's hull, the other geometry, and the part's number
     slabs: Floats2  # (N, 4) the direction from the part to the hull in the base frame, and a lower bound on the gap [m]
-    covered: Flags2  # (N, E) by which of the placement's excuses
+    covered: Flags2  # (N, E) by which of the placement's exemptions
 
 
 @inlined
-def _finest_hulls(placement: Placement, body: int) -> tuple[int, int]:
+def _finest_hulls(placement: PlacedGeometry, body: int) -> tuple[int, int]:
     """The range of a body's pieces, or else of its one hull."""
     whole = placement.hulls.first_hulls[body]
     end = placement.hulls.first_hulls[body + 1]
@@ -37,17 +37,23 @@ def _finest_hulls(placement: Placement, body: int) -> tuple[int, int]:
 
 
 @inlined
-def _slab(placement: Placement, body: int, hull: int, part: Convex, cutoff: float) -> tuple[float, Vec]:
+def _slab(placement: PlacedGeometry, body: int, hull: int, part: Convex, cutoff: float) -> tuple[float, Vec]:
     first = polytope(placement, body, hull)
     return widest_slab(placement.hulls.vertices, placement.data.triangles, first, part, cutoff)
 
 
 @routine
 def _list_part(
-    placement: Placement, geometry_pair: GeometryPair, hull: int, part: Convex, cutoff: float, out: Listing, count: int
+    placement: PlacedGeometry,
+    geometry_pair: GeometryPair,
+    hull: int,
+    part: Convex,
+    cutoff: float,
+    out: NearPartTable,
+    count: int,
 ) -> int:
     """List a part after `count` others if it is within the cutoff, and there is room. Returns the new count."""
-    _, data, hulls, frames, _, excuses = placement
+    _, data, hulls, frames, _, exemptions = placement
     width, across = _slab(placement, geometry_pair[0], hull, part, cutoff)
     if width >= cutoff:
         return count
@@ -58,14 +64,16 @@ def _list_part(
         for axis in range(3):
             out.slabs[count, axis] = -across[axis]
         out.slabs[count, 3] = width
-        for excuse in range(len(excuses.parts)):
-            out.covered[count, excuse] = covers(data, hulls.vertices, frames, excuses, excuse, geometry_pair, part)
+        for exemption in range(len(exemptions.parts)):
+            out.covered[count, exemption] = covers(
+                data, hulls.vertices, frames, exemptions, exemption, geometry_pair, part
+            )
     return count + 1
 
 
 @routine
 def _list_parts(
-    placement: Placement, geometry_pair: GeometryPair, hull: int, cutoff: float, out: Listing, count: int
+    placement: PlacedGeometry, geometry_pair: GeometryPair, hull: int, cutoff: float, out: NearPartTable, count: int
 ) -> int:
     """`_list_part` for all of the other geometry."""
     data = placement.data
@@ -91,8 +99,11 @@ def _list_parts(
 
 
 @kernel
-def list_near_parts(placement: Placement, pair: int, cutoff: float, out: Listing) -> int:
-    """List the parts that a pair's body is truly within `cutoff` [m] of. Returns how many, even beyond the room."""
+def list_near_parts(placement: PlacedGeometry, pair: int, cutoff: float, out: NearPartTable) -> int:
+    """Fill `out` with the convex parts that are within `cutoff` [m] of a collision pair's moving body.
+
+    Returns their number, which may exceed the rows that `out` has.
+    """
     data = placement.data
     body = data.pairs[pair, 0]
     first, end = _finest_hulls(placement, body)

@@ -24,13 +24,13 @@ def _beyond(kind: int, size: Vec, point: Vec) -> Vec:
 
 @inlined
 def outside(beyond: Vec) -> Vec:
-    """The parts of those distances that are above 0."""
+    """The positive part of a vector: max(x, 0) of each component."""
     return max(beyond[0], 0.0), max(beyond[1], 0.0), max(beyond[2], 0.0)
 
 
 @inlined
 def primitive_distance(kind: int, size: Vec, point: Vec) -> float:
-    """The signed distance from a point to a box, a sphere or a cylinder [m]."""
+    """The signed distance [m] from a point to a box, sphere or cylinder with the half extents `size`."""
     if kind == SPHERE:
         return norm(point) - size[0]
     beyond = _beyond(kind, size, point)
@@ -39,7 +39,7 @@ def primitive_distance(kind: int, size: Vec, point: Vec) -> float:
 
 @inlined
 def primitive_normal(kind: int, size: Vec, point: Vec) -> Vec:
-    """The gradient of `primitive_distance`: a unit vector that points outwards."""
+    """The outward unit gradient of the signed distance to a box, sphere or cylinder, at a point in its frame."""
     if kind == SPHERE:
         return unit(point)
     x, y, z = beyond = _beyond(kind, size, point)
@@ -66,7 +66,7 @@ def _shorter(a: Vec, b: Vec) -> Vec:
 
 @inlined
 def offset_from_triangle(triangles: Floats, index: int, point: Vec) -> Vec:
-    """`offset_from_corners` for one of some triangles (F, 3, 3)."""
+    """The vector to a point from the nearest point of one triangle in an array of corners (F, 3, 3)."""
     a = load_row(triangles, index, 0)
     b = load_row(triangles, index, 1)
     c = load_row(triangles, index, 2)
@@ -75,7 +75,7 @@ def offset_from_triangle(triangles: Floats, index: int, point: Vec) -> Vec:
 
 @inlined
 def offset_from_corners(a: Vec, b: Vec, c: Vec, point: Vec) -> Vec:
-    """A point's offset from the nearest point of the triangle with these corners. One without an area is its edges."""
+    """The vector to a point from the nearest point of the triangle abc, which may be degenerate."""
     normal = cross(sub(b, a), sub(c, a))
     by_edges = _shorter(_offset_from_edge(a, b, point), _offset_from_edge(b, c, point))
     inside = min(dot(cross(normal, sub(b, a)), sub(point, a)), dot(cross(normal, sub(c, b)), sub(point, b)))

@@ -55,9 +55,10 @@ def _cast(boxes: Floats, links: Ints, triangles: Floats, point: Vec, axis: int, 
 def next_surrounded(
     boxes: Floats3, links: Ints2, triangles: Floats3, points: Floats2, first: int, out: Ints2
 ) -> tuple[int, int]:
-    """The next of some points (K, 3), from `first` on, that a mesh surrounds along all its axes, or else K.
+    """The index of the next point, from `first` on, whose six rays along ±x, ±y and ±z all cross a mesh.
 
-    Also returns how many triangles one ray from that point crosses. `out` (N, 2) takes the first N, with their sides.
+    Only such a point can be inside the mesh. The index is K if none of the points (K, 3) is left. Also returns how many
+    triangles its last ray crosses. `out` (N, 2) receives the first N of them, each with its side, ±1.
     """
     for number in range(first, len(points)):
         point = add(load(points, number), NUDGE)

@@ -56,7 +56,10 @@ def _sort_along_length(leaves: Floats) -> None:
 
 @kernel
 def build_tree(leaves: Floats2) -> tuple[Floats, Ints]:
-    """The spheres (2N − 1, 4) and skips of a balanced binary tree over leaves (N, 4), which are reordered."""
+    """A balanced bounding-sphere tree over N leaf spheres (N, 4), each x, y, z and radius. It reorders the leaves.
+
+    Returns the spheres (2N − 1, 4) in depth-first order, and for each the index of the first node after its subtree.
+    """
     nodes = 2 * len(leaves) - 1
     spheres = np.empty((nodes, 4))
     skips = np.empty(nodes, np.int64)
@@ -117,7 +120,11 @@ def _split(leaves: Floats, members: Ints, axis: int, middle: float) -> int:
 
 @kernel
 def build_box_tree(leaves: Floats3, members: Ints1) -> tuple[Floats, Ints]:
-    """The boxes (2N − 1, 2, 3) and links of a tree over N members of the leaves (L, 2, 3). Members are reordered."""
+    """An axis-aligned bounding-box tree over N `members` of boxes (L, 2, 3), each a centre and half extents.
+
+    Returns the boxes (2N − 1, 2, 3) in depth-first order, and for each (2N − 1, 2) the first node after its subtree and
+    its first member. `members` is reordered.
+    """
     nodes = 2 * len(members) - 1
     boxes = np.empty((nodes, 2, 3))
     links = np.empty((nodes, 2), np.int64)

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Fields, Flags1, Flags2, Floats2, Floats3, Ints1
+from blaze_ros.kernels.signatures import Flags1, Flags2, Floats2, Floats3, Ints1, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, get, rounded
 from blaze_ros.kernels.vectors import (
     IDENTITY,
@@ -31,7 +31,7 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
 class Chain(NamedTuple):
-    """A tree of n joints, each after its parent."""
+    """The kinematic tree of n joints as flat arrays, each joint after its parent."""
 
     parents: Ints1  # (n,) the frame that each joint is mounted on
     placements: Floats3  # (n, 4, 3) each joint's frame at position zero, in its parent
@@ -39,7 +39,7 @@ class Chain(NamedTuple):
     moves: Flags2  # (n + 1, n) whether a joint moves a frame
 
 
-ChainFields = Annotated[Fields, Chain]
+ChainFields = Annotated[PlainTuple, Chain]
 
 
 @inlined
@@ -57,7 +57,10 @@ def _cos_sin(angle: float) -> tuple[float, float]:
 
 @routine
 def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
-    """Fill frames (n + 1, 4, 3), in the base frame, for joint positions (n,); or both of them for a batch."""
+    """Forward kinematics: fill `frames` (n + 1, 4, 3) with the joints' poses in the base frame.
+
+    `positions` is (n,). For a SIMD batch of configurations, both arrays have a further last axis.
+    """
     store_frame(frames, 0, IDENTITY)
     for j in range(len(chain.parents)):
         x, y, z, origin = compose(load_frame(frames, chain.parents[j]), load_frame(chain.placements, j))
@@ -73,14 +76,14 @@ def place_frames(chain: Chain, positions: Floats, frames: Floats) -> None:
 
 @inlined
 def point_velocity(chain: Chain, frames: Floats, joint: int, point: Vec) -> Vec:
-    """The velocity that a unit speed of one joint gives a point, both in the base frame."""
+    """One column of a point's linear Jacobian: its velocity at a unit speed of one joint, in the base frame."""
     axis = load_row(frames, joint + 1, 2)
     return axis if chain.prismatic[joint] else cross(axis, sub(point, load_row(frames, joint + 1, 3)))
 
 
 @kernel
 def forward_kinematics(chain: Chain, positions: Floats2) -> Floats:
-    """Frames (K, n + 1, 4, 3) for positions (n, K)."""
+    """The poses (K, n + 1, 4, 3) of the base and the joints in the base frame, for K configurations (n, K)."""
     joints, points = positions.shape
     frames = np.empty((points, joints + 1, 4, 3))
     column = np.empty(joints)
@@ -93,7 +96,10 @@ def forward_kinematics(chain: Chain, positions: Floats2) -> Floats:
 
 @kernel
 def batch_frames(chain_fields: ChainFields, states: Floats2) -> Floats:
-    """Frames (K / WIDTH, n + 1, 4, 3, WIDTH) for positions in the first n rows of states (n or more, K)."""
+    """The joints' poses in the base frame for K configurations, in SIMD batches (K / WIDTH, n + 1, 4, 3, WIDTH).
+
+    The configurations are the first n rows of `states` (n or more, K).
+    """
     chain = Chain(*chain_fields)
     frames = np.empty((states.shape[1] // WIDTH, len(chain.parents) + 1, 4, 3, WIDTH))
     for batch in range(len(frames)):

@@ -1,4 +1,4 @@
-"""Control extraction: the recursive Newton-Euler algorithm and its analytic derivatives.
+"""Inverse dynamics by the recursive Newton-Euler algorithm (RNEA), and its analytic derivatives.
 
 All is in the base frame, where the derivatives take the closed form of Singh, Russell and Wensing, "Efficient
 analytical derivatives of rigid-body dynamics using spatial vector algebra". All works on batches of points.
@@ -10,7 +10,7 @@ import numpy as np
 
 from blaze_ros.dynamics.kernels.kinematics import Chain, ChainFields, place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
-from blaze_ros.kernels.signatures import Fields, Floats1, Floats2, Floats3, Floats5
+from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats5, PlainTuple
 from blaze_ros.kernels.simd import WIDTH, get, put
 from blaze_ros.kernels.spatial import (
     Spatial,
@@ -44,18 +44,21 @@ ROWS = 24
 
 
 class Masses(NamedTuple):
-    """What each joint carries, in that joint's frame, stored as an inertia with the centre of mass for the moment."""
+    """The inertia of the rigid body that each of n joints moves, in that joint's frame, and gravity.
+
+    A body's five rows are its rotational inertia (3, 3) about the centre of mass, that centre, and (mass, 0, 0).
+    """
 
     bodies: Floats3  # (n, 5, 3)
     gravity: Floats1  # (3,) in the base frame [m/s²]
 
 
-MassesFields = Annotated[Fields, Masses]
+MassesFields = Annotated[PlainTuple, Masses]
 
 
 @inlined
 def work_shape(chain: Chain) -> tuple[int, int, int, int]:
-    """The shape of the table that `newton_euler` and its derivatives work in."""
+    """The shape of the scratch array that the Newton-Euler algorithm and its derivatives need for a robot."""
     return len(chain.parents) + 1, ROWS, 3, WIDTH
 
 
@@ -103,7 +106,10 @@ def _sum_subtrees(chain: Chain, work: Floats, rows_end: int) -> None:
 
 @routine
 def newton_euler(chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats) -> None:
-    """Fill `out` (n, WIDTH) with the joint torques."""
+    """Inverse dynamics: fill `out` (n, WIDTH) with the joint torques [N·m] of a SIMD batch of states.
+
+    `frames` are the joints' poses, v and a their velocities and accelerations, and `work` is scratch of `work_shape`.
+    """
     _outward_pass(chain, masses, frames, v, a, work)
     _sum_subtrees(chain, work, MOMENTUM)
     for j in range(len(chain.parents)):
@@ -164,7 +170,10 @@ def _joint_derivatives(chain: Chain, work: Floats, i: int, out: Floats) -> None:
 def newton_euler_derivatives(
     chain: Chain, masses: Masses, frames: Floats, v: Floats, a: Floats, work: Floats, out: Floats
 ) -> None:
-    """Fill `out` (n, 3n, WIDTH) with ∂u/∂(q, v, a). Entries between separate branches are left as they are."""
+    """Fill `out` (n, 3n, WIDTH) with the torques' derivatives ∂u/∂(q, v, a), for a SIMD batch.
+
+    Entries that couple separate branches of the tree are left as they are.
+    """
     _outward_pass(chain, masses, frames, v, a, work)
     _add_rates(chain, work)
     _sum_subtrees(chain, work, ROWS)
@@ -174,7 +183,10 @@ def newton_euler_derivatives(
 
 @kernel
 def inverse_dynamics(chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5) -> Floats:
-    """Torques (n, K) for q, v and a (3n or more, K). `frames` are their `batch_frames`, or empty."""
+    """The joint torques (n, K) [N·m] for K states, whose rows are q, v and a (3n or more, K).
+
+    `frames` are the states' `batch_frames`. If that array is empty, they are computed here.
+    """
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
     work = np.empty(work_shape(chain))
@@ -194,7 +206,10 @@ def inverse_dynamics(chain_fields: ChainFields, mass_fields: MassesFields, state
 def torque_derivatives(
     chain_fields: ChainFields, mass_fields: MassesFields, states: Floats2, frames: Floats5, out: Floats3
 ) -> None:
-    """Fill zeros (n, 3n or more, K) with ∂u/∂(q, v, a), for states and their `batch_frames`."""
+    """Fill `out` (n, 3n or more, K), which must be zeros, with the torques' derivatives ∂u/∂(q, v, a).
+
+    The rows of `states` (3n or more, K) are q, v and a, and `frames` are their `batch_frames`.
+    """
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
     work = np.empty(work_shape(chain))

@@ -67,7 +67,9 @@ def _swaying(problem: Problem, size: float, leaning: Floats) -> Trajectory:
 
     fraction = np.minimum(np.minimum(times, DURATION - times) / FADE, 1.0)[:, None]
     fade = fraction**3 * (10 - 15 * fraction + 6 * fraction**2)
-    curve = CubicSpline(times, start + fade * (swayed + rippled - start) * ~problem.robot.held, bc_type="clamped")
+    curve = CubicSpline(
+        times, start + fade * (swayed + rippled - start) * ~problem.robot.locked_joints, bc_type="clamped"
+    )
     q, v, a = (curve(times, order) for order in range(3))
     v[[0, -1]] = a[[0, -1]] = 0.0
     return Trajectory(problem.robot.joint_names, times, q, v, a, effort=0 * q)

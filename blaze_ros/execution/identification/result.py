@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from blaze_ros.execution.identification.fitting import Estimate
-from blaze_ros.formats.files import write_whole
+from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.arrays import Floats
 
 SURE = 3.0  # standard errors, beyond which a difference is real
@@ -81,7 +81,7 @@ class Identification:
                 "    object_masses:",
                 f"      {json.dumps(self._name)}: {self.mass.value:.3f}  # ± {self.mass.sigma:.3f}",
             ]
-        write_whole(Path(path).expanduser(), "\n".join(lines) + "\n")
+        write_atomically(Path(path).expanduser(), "\n".join(lines) + "\n")
 
     @property
     def _has_load(self) -> bool:

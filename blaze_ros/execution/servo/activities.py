@@ -13,7 +13,7 @@ from blaze_ros.execution.exchange import Report
 from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 
 MOBILITY = 0.1  # rad/s of a guided joint, for each contact threshold of torque beyond the first
 GUIDED_JOINT_SPEED = 0.5  # rad/s
@@ -81,7 +81,7 @@ class Guiding(Activity):
     def wish(self, moment: Moment) -> Wish:
         """Follow the push, slowly."""
         self._record(moment.q)
-        free = ~moment.robot.held
+        free = ~moment.robot.locked_joints
         push = moment.external / contact_thresholds(moment.robot.limits)
         velocity = MOBILITY * (push - push.clip(-1, 1)) * free
         tool_speed = np.linalg.norm(moment.tool.jacobian(moment.q)[:3] @ velocity)
@@ -147,7 +147,7 @@ class Probe(Activity):
         """The force counts from the arm's last rest."""
         if not report.at_rest:
             raise BlazeError("a guarded move begins at rest")
-        self._tool = Tool(robot.urdf, robot.tool_link)
+        self._tool = ToolKinematics(robot.urdf, robot.tool_link)
         self._origin = self._tool.pose(report.reference.position)
 
     def wish(self, moment: Moment) -> Wish:

@@ -13,7 +13,7 @@ from blaze_ros.execution.servo.timeline import RESPONSE_TIME
 from blaze_ros.model.angles import joint_difference, wrap
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 
 GAIN = 8.0  # 1/s at which a small error decays
 APPROACH_BRAKING = 0.35  # of the acceleration limit, with which a distant target is approached
@@ -37,7 +37,7 @@ class Moment(NamedTuple):
 
     now: float
     robot: Robot
-    tool: Tool
+    tool: ToolKinematics
     q: Floats
     v: Floats
     external: Floats
@@ -207,7 +207,7 @@ class JointTarget(_Target):
         """The target's own velocity, and one that closes the distance to it."""
         moved, velocity = self._motion(moment.now)
         error = joint_difference(moment.robot.urdf, self.target, moment.q) + moved
-        return Wish(closing_gain(moment, error) * error + velocity, ~moment.robot.held)
+        return Wish(closing_gain(moment, error) * error + velocity, ~moment.robot.locked_joints)
 
     def _difference(self, earlier: Floats) -> Floats:
         return wrap(self.target - earlier)
@@ -227,7 +227,7 @@ def closing_gain(moment: Moment, error: Floats) -> float:
 
 def tool_wish(moment: Moment, twist: Floats) -> Wish:
     """The least joint velocity that gives the tool a twist (6,), where the arm will be once it has taken that up."""
-    joints = moment.tool.joints & ~moment.robot.held
+    joints = moment.tool.joints & ~moment.robot.locked_joints
     jacobian = moment.tool.jacobian(moment.q + RESPONSE_TIME * moment.v) * joints
     velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian
     return Wish(velocity, joints, jacobian)

@@ -10,7 +10,7 @@ from blaze_ros.execution.course import SceneBasis
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.settings import Settings, widen_limits_to_start
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
@@ -21,7 +21,7 @@ def timed(path: Floats, basis: SceneBasis, settings: Settings, speed: float = ma
     """The quickest certified motion along a path (K, n), with the tool below a speed [m/s]. Raises BlazeError."""
     if len(path) < 2:
         raise BlazeError("the arm has not been moved")
-    tool = Tool(basis.robot.urdf, basis.robot.tool_link)
+    tool = ToolKinematics(basis.robot.urdf, basis.robot.tool_link)
     places = np.array([tool.pose(q)[:3, 3] for q in path])
     way = np.append(0.0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum())
     world = World(basis.robot, basis.scene, widen_limits_to_start(settings, path[0]))

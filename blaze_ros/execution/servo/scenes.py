@@ -13,7 +13,7 @@ from blaze_ros.execution.ticket import Ticket
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.settings import Settings, widen_limits_to_start
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 
 
 class Terms(NamedTuple):
@@ -28,7 +28,7 @@ class Prepared(NamedTuple):
     """All that steps need of one version of the scene. `ticket` is text."""
 
     around: Surroundings
-    tool: Tool
+    tool: ToolKinematics
     ticket: str
 
 
@@ -64,7 +64,7 @@ class Scenes:
         if last and last.around.is_escaping:
             around.look_for_traps(q)
         ticket = self._terms.ticket_for(basis.scene, settings).to_text()
-        self._prepared = Prepared(around, Tool(basis.robot.urdf, basis.robot.tool_link), ticket)
+        self._prepared = Prepared(around, ToolKinematics(basis.robot.urdf, basis.robot.tool_link), ticket)
         self._made_of = made_of
         return self._prepared
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.faults import COLLISIONS, Breach
+from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.control.protocols import Reference
 from blaze_ros.execution.servo.aims import Aim, Moment, Wish
 from blaze_ros.execution.servo.barriers import Loads, joint_barrier, singularity_barrier
@@ -22,7 +22,7 @@ CRAWL = 0.05  # of it, while something is within its clearance
 # A step that fails halves the next one's speed, or for a torque its acceleration. Each that passes wins some back.
 LEAST_DARING = 1 / 64
 RECOVERY = 1.1
-TORQUES = (Breach.TORQUE, Breach.COMMANDED_TORQUE)
+TORQUES = (Violation.TORQUE, Violation.COMMANDED_TORQUE)
 
 
 class Attempt(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.certificate.certificate import find_fault
-from blaze_ros.certificate.excusing import CONTACT_ROOM, LEEWAY, Flush, excuse_of, excuses_for
+from blaze_ros.certificate.exemptions import CONTACT_ROOM, LEEWAY, Flush, exemption_of, exemptions_for
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
-from blaze_ros.collision.excuses import Easing, Excuse
+from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.control.pursuit import usable_acceleration
 from blaze_ros.execution.servo.barriers import Obstacles
 from blaze_ros.execution.servo.rules import ServoRules
@@ -39,7 +39,7 @@ class Surroundings:
         self.acceleration = ACCELERATION_USE * usable_acceleration(settings.limits, settings.actuators)
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
         self._trapped: list[Contact] = []
-        self._excuses: list[Excuse] = []
+        self._exemptions: list[Exemption] = []
 
     @property
     def is_escaping(self) -> bool:
@@ -52,11 +52,13 @@ class Surroundings:
         reaches = world.collision_data.clearances + TRAPPED
         self._trapped = world.too_close(q, reaches)
         # A part keeps its first excuse, or else each step could take the body a little deeper than the last.
-        known = {(one.body, one.other, one.part): one for one in self._excuses}
+        known = {(one.body, one.other, one.part): one for one in self._exemptions}
         parts = near_parts(world, q, reaches)
         near = dict.fromkeys((one.body, one.other, one.part) for one in parts)
         new = [one.with_depth() for one in parts if (one.body, one.other, one.part) not in known]
-        self._excuses = [replace(known[key], end=q) for key in near if key in known] + excuses_for(new, _escape_excuse)
+        self._exemptions = [replace(known[key], end=q) for key in near if key in known] + exemptions_for(
+            new, _escape_exemption
+        )
 
     def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
         """The certificate's verdict. `rested_at` (n,) is where the stream began."""
@@ -66,14 +68,16 @@ class Surroundings:
         for contact in self._trapped:
             if after[contact.pair] < before[contact.pair]:
                 return self.world.contact_fault(contact, self.world.collision_data.clearances[contact.pair])
-        return find_fault(self.world.excusing(self._excuses), step, ends=np.array([rested_at, step.positions[0]]))
+        return find_fault(
+            self.world.with_exemptions(self._exemptions), step, ends=np.array([rested_at, step.positions[0]])
+        )
 
 
-def _escape_excuse(near: NearPart) -> Excuse:
+def _escape_exemption(near: NearPart) -> Exemption:
     """A trapped body need only get no nearer to the very part that traps it."""
     world = near.world
     kept = world.collision_data.clearances[near.pair] + world.tracking_margin.lengths[near.pair]
-    return excuse_of(near, Flush.NONE, at_speed=Easing(float(kept) + CONTACT_ROOM - near.gap))
+    return exemption_of(near, Flush.NONE, at_speed=GapAllowance(float(kept) + CONTACT_ROOM - near.gap))
 
 
 def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:

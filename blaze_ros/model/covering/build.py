@@ -21,9 +21,9 @@ from blaze_ros.model.covering.pairs import PairFilter, candidate_pairs
 from blaze_ros.model.covering.pieces import convex_pieces
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
-from blaze_ros.model.covering.voxels import Voxels
+from blaze_ros.model.covering.voxels import LinkVoxelGrid
+from blaze_ros.model.robot.built_in_shapes import built_in_links
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
-from blaze_ros.model.robot.likenesses import built_in_links
 from blaze_ros.model.robot.link_meshes import has_its_meshes, urdf_digests
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
@@ -99,7 +99,7 @@ def _cached(
 
 
 def _link_model(surfaces: list[Floats], tolerance: float) -> LinkCollisionModel:
-    voxels = Voxels(surfaces, finest=tolerance / VOXELS_PER_TOLERANCE)
+    voxels = LinkVoxelGrid(surfaces, finest=tolerance / VOXELS_PER_TOLERANCE)
     vertices = enclosing_hull(np.vstack(surfaces).reshape(-1, 3))
     return LinkCollisionModel(
         spheres=cover_with_spheres(voxels, tolerance, hull_area=ConvexHull(vertices).area),

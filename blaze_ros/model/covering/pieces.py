@@ -9,10 +9,10 @@ from scipy.spatial import ConvexHull, KDTree
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.covering.hull import enclosing_hull
-from blaze_ros.model.covering.voxels import Voxels, thinned
+from blaze_ros.model.covering.voxels import LinkVoxelGrid, voxel_downsample
 
-HOLLOW = 0.004  # m that a piece's hull may stand off the link
-MOST_CUTS = 15  # in one link
+MAX_CONCAVITY = 0.004  # m that a piece's hull may stand off the link
+MAX_CUTS = 15  # in one link
 FRACTIONS = (0.25, 0.5, 0.75)  # of a part's extent, at which cuts are tried
 FLAT_FACES = 2  # across each axis, the largest, beside which cuts are tried
 FACE_DECIMALS = 4  # of a flat face's place in metres
@@ -30,14 +30,14 @@ class _Part:
     cell: Floats
     triangles: Floats
     points: Floats
-    hollow: float
+    concavity: float
 
 
 class _Cutter:
-    def __init__(self, surfaces: Sequence[Floats], voxels: Voxels) -> None:
+    def __init__(self, surfaces: Sequence[Floats], voxels: LinkVoxelGrid) -> None:
         self._surfaces = surfaces
         self._voxels = voxels
-        self._surface = KDTree(thinned(voxels.patches[:, 0], voxels.pitch / 2))
+        self._surface = KDTree(voxel_downsample(voxels.patches[:, 0], voxels.pitch / 2))
         self._rng = np.random.default_rng(0)
 
     def whole(self, triangles: Floats) -> _Part:
@@ -73,19 +73,19 @@ class _Cutter:
         hull = ConvexHull(np.vstack([points] * (1 if len(points) > 4 else 4)), qhull_options="QJ")
         probes = _scattered(hull.points[hull.simplices], self._rng)
         outside = probes[~self._voxels.contains(probes)]
-        hollow = self._surface.query(outside)[0].max(initial=0.0) if len(triangles) else 0.0
-        return _Part(cell=cell, triangles=triangles, points=hull.points[hull.vertices], hollow=float(hollow))
+        concavity = self._surface.query(outside)[0].max(initial=0.0) if len(triangles) else 0.0
+        return _Part(cell=cell, triangles=triangles, points=hull.points[hull.vertices], concavity=float(concavity))
 
 
-def convex_pieces(surfaces: Sequence[Floats], voxels: Voxels) -> list[Floats]:
+def convex_pieces(surfaces: Sequence[Floats], voxels: LinkVoxelGrid) -> list[Floats]:
     """The vertices (N, 3) of hulls that together contain a link's surfaces; none if one hull fits well enough."""
     cutter = _Cutter(surfaces, voxels)
-    if len(surfaces) > 1 and cutter.whole(np.vstack(surfaces)).hollow <= HOLLOW:
+    if len(surfaces) > 1 and cutter.whole(np.vstack(surfaces)).concavity <= MAX_CONCAVITY:
         return []
     parts = [cutter.whole(triangles) for triangles in surfaces]
-    for _ in range(MOST_CUTS):
-        worst = max(parts, key=lambda part: part.hollow)
-        if worst.hollow <= max(HOLLOW, voxels.pitch):
+    for _ in range(MAX_CUTS):
+        worst = max(parts, key=lambda part: part.concavity)
+        if worst.concavity <= max(MAX_CONCAVITY, voxels.pitch):
             break
         parts.remove(worst)
         parts += cutter.halves(worst)
@@ -119,7 +119,7 @@ def _outline(triangles: Floats) -> Floats:
     points = np.vstack([_scattered(triangles, np.random.default_rng(0)), triangles.reshape(-1, 3)])
     low = points.min(axis=0)
     extents = np.ptp(points, axis=0) + 1e-9
-    outline: Floats = low + extents * thinned((points - low) / extents, 1 / OUTLINE_GRID)
+    outline: Floats = low + extents * voxel_downsample((points - low) / extents, 1 / OUTLINE_GRID)
     return outline
 
 

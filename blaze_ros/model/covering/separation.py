@@ -15,16 +15,16 @@ from blaze_ros.model.covering.link_pair import LinkPair
 
 APART = 1e-5  # m; it outweighs the error of a measured distance
 CLOSE = 0.005  # m between the hulls, below which the meshes are measured
-MOST_WORK = 3000  # measurements of hulls. A pair that needs more is simply checked in every plan.
+MAX_WORK = 3000  # measurements of hulls. A pair that needs more is simply checked in every plan.
 TRIANGLES_PER_WORK = 500  # of two meshes, that take about as long to measure as two hulls
 
 
-def never_meet(pair: LinkPair, lower: Floats, upper: Floats, most_work: int = MOST_WORK) -> bool:
+def never_meet(pair: LinkPair, lower: Floats, upper: Floats, max_work: int = MAX_WORK) -> bool:
     """Whether a pair is proved to stay apart in all configurations between two (n,). False proves nothing."""
     order = itertools.count()
     boxes = [(0.0, next(order), (lower + upper) / 2, (upper - lower) / 2)]
     work = 0
-    while boxes and work < most_work:
+    while boxes and work < max_work:
         *_, middle, half_widths = heapq.heappop(boxes)  # the nearest first, so that a contact ends the search soon
         pair.place(middle)
         moves = _moves(pair.lever_arms() * half_widths[pair.joints])

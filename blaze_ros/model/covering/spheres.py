@@ -4,13 +4,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from blaze_ros.model.arrays import Flags, Floats, Ints
-from blaze_ros.model.covering.voxels import Voxels, thinned
+from blaze_ros.model.covering.voxels import LinkVoxelGrid, voxel_downsample
 
-USUAL_SPHERES = 48  # at most, on a link of an arm's size
+DEFAULT_MAX_SPHERES = 48  # at most, on a link of an arm's size
 AREA_PER_SPHERE = 0.005  # m² of a larger link's hull, for each sphere that it may have
-MOST_SPHERES = 192
-MOST_CANDIDATES = 3000  # inscribed balls to choose from
-MOST_TARGETS = 6000  # points that the chosen balls must reach
+MAX_SPHERES = 192
+MAX_CANDIDATES = 3000  # inscribed balls to choose from
+MAX_TARGETS = 6000  # points that the chosen balls must reach
 PATCH_BATCH = 4096
 SURFACE_SPACING = 1.5  # voxels between two targets on the surface
 INNER_SPACING = 3  # voxels between two targets inside
@@ -21,17 +21,17 @@ IMPROVEMENTS = 5  # passes over the chosen spheres
 DECIMALS = 5  # of a centre and a radius in metres
 
 
-def cover_with_spheres(voxels: Voxels, tolerance: float, hull_area: float) -> Floats:
+def cover_with_spheres(voxels: LinkVoxelGrid, tolerance: float, hull_area: float) -> Floats:
     """Spheres (N, 4) as x, y, z, radius that stick out by about `tolerance` [m].
 
     On a link that would take too many for the area of its hull [m²], they stick out further.
     """
-    most = min(max(round(hull_area / AREA_PER_SPHERE), USUAL_SPHERES), MOST_SPHERES)
+    most = min(max(round(hull_area / AREA_PER_SPHERE), DEFAULT_MAX_SPHERES), MAX_SPHERES)
     balls = voxels.inscribed_balls()
     inside = balls[balls[:, 3] > voxels.pitch, :3]
     rng = np.random.default_rng(0)
-    on_surface = thinned(voxels.patches[:, 0], SURFACE_SPACING * voxels.pitch)
-    targets = _some(np.vstack([on_surface, thinned(inside, INNER_SPACING * voxels.pitch)]), MOST_TARGETS, rng)
+    on_surface = voxel_downsample(voxels.patches[:, 0], SURFACE_SPACING * voxels.pitch)
+    targets = _some(np.vstack([on_surface, voxel_downsample(inside, INNER_SPACING * voxels.pitch)]), MAX_TARGETS, rng)
     candidates = _candidates(balls, rng)
     distances = cdist(targets, candidates[:, :3])
     while True:
@@ -52,7 +52,7 @@ def _candidates(balls: Floats, rng: np.random.Generator) -> Floats:
     depths = np.rint(DEPTH_LEVELS * radii / (radii.max() or 1))
     _, level, counts = np.unique(depths, return_inverse=True, return_counts=True)
     chance = 1 / counts[level]
-    return balls[rng.choice(len(balls), min(MOST_CANDIDATES, len(balls)), replace=False, p=chance / chance.sum())]
+    return balls[rng.choice(len(balls), min(MAX_CANDIDATES, len(balls)), replace=False, p=chance / chance.sum())]
 
 
 def _count(covers: Flags) -> Ints:

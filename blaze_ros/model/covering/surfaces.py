@@ -19,8 +19,8 @@ from blaze_ros.model.scene.mesh_file import read_mesh
 
 SIDES = 48  # of the prism that stands in for a cylinder
 BALL_POINTS = 400  # of the polytope that stands in for a sphere
-LARGEST_MOVING = 10.0  # m across, of a shape that a joint moves; a larger one was drawn in another unit
-LARGEST_MESH = 30.0  # m across, of a mesh that stands still
+MAX_MOVING_SIZE = 10.0  # m across, of a shape that a joint moves; a larger one was drawn in another unit
+MAX_FIXED_SIZE = 30.0  # m across, of a mesh that stands still
 
 
 def link_surfaces(urdf: Urdf, without: Collection[str] = ()) -> dict[str, list[Floats]]:
@@ -41,7 +41,7 @@ def link_surfaces(urdf: Urdf, without: Collection[str] = ()) -> dict[str, list[F
         name = urdf.model.frames[item.parentFrame].name
         link_from_shape = invert(urdf.links[name].pose) @ item.placement.homogeneous
         triangles = _primitive_triangles(name, item.geometry)
-        _check_size(urdf, name, "shape", triangles, largest=LARGEST_MOVING if urdf.links[name].joint else np.inf)
+        _check_size(urdf, name, "shape", triangles, largest=MAX_MOVING_SIZE if urdf.links[name].joint else np.inf)
         surfaces[name].append(move_points(link_from_shape, triangles))
     return {name: parts for name, parts in surfaces.items() if parts}
 
@@ -59,7 +59,7 @@ def _mesh_triangles(urdf: Urdf, link: str, mesh: ET.Element) -> Floats:
         triangles = read_mesh(urdf.mesh_path(address), scale.tolist()).triangles
     except (BlazeError, ValueError) as error:
         raise BlazeError(f"{urdf.path}: link '{link}': {error}") from None
-    _check_size(urdf, link, f"mesh {address}", triangles, LARGEST_MOVING if urdf.links[link].joint else LARGEST_MESH)
+    _check_size(urdf, link, f"mesh {address}", triangles, MAX_MOVING_SIZE if urdf.links[link].joint else MAX_FIXED_SIZE)
     return triangles
 
 

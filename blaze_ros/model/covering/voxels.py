@@ -7,11 +7,11 @@ from scipy import ndimage
 
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
-FINEST_GRID = 120  # voxels along the link
+MAX_GRID_WIDTH = 120  # voxels along the link
 WELD_DECIMALS = 6  # of the vertices in metres, to tell whether a surface is closed
 
 
-class Voxels:
+class LinkVoxelGrid:
     """The union of some surfaces (N, 3, 3) [m], and of what is inside them.
 
     Attributes:
@@ -21,7 +21,7 @@ class Voxels:
 
     def __init__(self, surfaces: Sequence[Floats], finest: float) -> None:
         vertices = np.vstack(surfaces).reshape(-1, 3)
-        self.pitch = max(finest, float(np.ptp(vertices, axis=0).max()) / FINEST_GRID)
+        self.pitch = max(finest, float(np.ptp(vertices, axis=0).max()) / MAX_GRID_WIDTH)
         self._origin = vertices.min(axis=0) - self.pitch
         self._solid = np.zeros(self._cells(vertices).max(axis=0) + 2, bool)
         patches = [_subdivide(triangles, self.pitch) for triangles in surfaces]
@@ -47,7 +47,7 @@ class Voxels:
         return cells
 
 
-def thinned(points: Floats, spacing: float) -> Floats:
+def voxel_downsample(points: Floats, spacing: float) -> Floats:
     """One of the points (N, 3) from each cell of a grid with this spacing [m]."""
     if not len(points):
         return points

@@ -16,7 +16,7 @@ from blaze_ros.model.robot.groups import DEFAULT_GROUP
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfDraft
+from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfBuilder
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 
 BASE = "world"
@@ -52,7 +52,7 @@ def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
         actuators = _joined(arms, urdf, each)
     return Robot(
         urdf=urdf,
-        whole=urdf,
+        full_urdf=urdf,
         srdf=_srdf(arms, urdf),
         cover=_cover(arms, urdf),
         limits=limits,
@@ -94,22 +94,22 @@ def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Figures]) -
 
 def _srdf(arms: Sequence[PlacedArm], urdf: Urdf) -> Srdf:
     """A group of all the joints, and one for each arm by its name. Each has the arms' named poses."""
-    draft = SrdfDraft(urdf)
-    draft.add_group(DEFAULT_GROUP, urdf.joint_names)
+    builder = SrdfBuilder(urdf)
+    builder.add_group(DEFAULT_GROUP, urdf.joint_names)
     together: dict[str, dict[str, float]] = {}
     for arm in arms:
         has_own_group = arm.name != DEFAULT_GROUP
         to_tool = [urdf.links[link].parent_joint or "" for link in urdf.ancestors(arm.prefixed(arm.robot.tool_link))]
         if has_own_group:
-            draft.add_group(arm.name, dict.fromkeys([*map(arm.prefixed, arm.robot.joint_names), *to_tool[:-1]]))
+            builder.add_group(arm.name, dict.fromkeys([*map(arm.prefixed, arm.robot.joint_names), *to_tool[:-1]]))
         for pose in arm.robot.srdf.poses:
             together.setdefault(pose.name, {}).update(_prefixed(arm, pose.positions))
             if has_own_group:
-                draft.add_pose(NamedPose(pose.name, arm.name, _prefixed(arm, pose.positions)))
-        draft.disable([*map(arm.prefixed, pair)] for pair in arm.robot.srdf.disabled_pairs)
+                builder.add_pose(NamedPose(pose.name, arm.name, _prefixed(arm, pose.positions)))
+        builder.disable([*map(arm.prefixed, pair)] for pair in arm.robot.srdf.disabled_pairs)
     for name, positions in together.items():
-        draft.add_pose(NamedPose(name, DEFAULT_GROUP, positions))
-    return draft.finish()
+        builder.add_pose(NamedPose(name, DEFAULT_GROUP, positions))
+    return builder.finish()
 
 
 def _cover(arms: Sequence[PlacedArm], urdf: Urdf) -> CollisionModel:

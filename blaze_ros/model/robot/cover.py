@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.files import errors_naming, write_whole
+from blaze_ros.formats.files import errors_naming, write_atomically
 from blaze_ros.formats.models import key, schema_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
@@ -44,12 +44,15 @@ class CollisionModel:
     digests: tuple[str, ...] = ()
 
     def save(self, path: Path) -> None:
-        """Write a cover file, in the oldest version that holds it. A failure leaves the path as it was."""
-        links = {name: _link_document(link) for name, link in self.links.items()}
-        version = 2 if any(link.pieces for link in self.links.values()) else 1
-        header = {"version": FORMAT_VERSION, "digests": self.digests} if self.digests else {"version": version}
-        document = {**header, "source": self.source, "pairs": self.pairs, "links": links}
-        write_whole(path, json.dumps(document, indent=1) + "\n")
+        """Write this collision model as a JSON cover file. A failure leaves the path as it was."""
+        document = {
+            "version": FORMAT_VERSION,
+            "digests": self.digests,
+            "source": self.source,
+            "pairs": self.pairs,
+            "links": {name: _link_document(link) for name, link in self.links.items()},
+        }
+        write_atomically(path, json.dumps(document, indent=1) + "\n")
 
 
 def _link_document(link: LinkCollisionModel) -> dict[str, object]:

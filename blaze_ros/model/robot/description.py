@@ -15,7 +15,7 @@ from blaze_ros.model.robot.urdf import WORLD, Urdf
 
 def urdf_text(robot: Robot) -> str:
     """The URDF, with the fingers free to move. A built-in robot has its maker's meshes, if those are installed."""
-    text = robot.whole.text
+    text = robot.full_urdf.text
     listing = read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
     if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
         return text
@@ -38,8 +38,8 @@ def urdf_text(robot: Robot) -> str:
 def group_urdf(robot: Robot, group: Group) -> str:
     """The part of the URDF that a group's links and joints are, with the links that they hang on."""
     root = ET.fromstring(urdf_text(robot))
-    links = {*group.links, *(robot.whole.links[link].parent for link in group.links)}
-    joints = {robot.whole.links[link].parent_joint for link in group.links}
+    links = {*group.links, *(robot.full_urdf.links[link].parent for link in group.links)}
+    joints = {robot.full_urdf.links[link].parent_joint for link in group.links}
     wanted = {"link": links, "joint": joints}
     root[:] = [part for part in root if part.tag == "material" or part.get("name") in wanted.get(part.tag, ())]
     return ET.tostring(root, encoding="unicode")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.linkage import Linkage, child_poses, with_joints_fixed
 
-USUAL_CONTROLLER = "robotiq_gripper_controller"
+DEFAULT_CONTROLLER = "robotiq_gripper_controller"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Gripper(Linkage):
     text: str
     closed: float
     speed: float
-    controller: str = USUAL_CONTROLLER
+    controller: str = DEFAULT_CONTROLLER
 
     @property
     def open(self) -> float:

@@ -12,7 +12,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.files import package_file
 from blaze_ros.formats.models import key, optional_key
 from blaze_ros.model.robot.cover import CollisionModel, load_cover
-from blaze_ros.model.robot.parts import kinematics_of
+from blaze_ros.model.robot.kinematics import kinematics_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.single_robot import FORMAT_VERSION, LITE, VERSION
 from blaze_ros.model.robot.srdf import JOINT_NAMES, LINK_NAMES
@@ -69,7 +69,7 @@ class KinovaKeys:
 
 
 def _without_vision(robot: Robot) -> Robot:
-    root = ET.fromstring(robot.whole.text)
+    root = ET.fromstring(robot.full_urdf.text)
     remove_links(root, CAMERA_FRAMES)
     (bare,) = ET.fromstring(read_xml(package_file("urdf/gen3_no_vision.urdf"))).findall("link")
     (bracelet,) = (link for link in root.findall("link") if link.get("name") == bare.get("name"))
@@ -79,7 +79,7 @@ def _without_vision(robot: Robot) -> Robot:
 
 
 def _with_cable(robot: Robot) -> Robot:
-    root = ET.fromstring(robot.whole.text)
+    root = ET.fromstring(robot.full_urdf.text)
     for joint in root.findall("joint[@type='continuous'][limit]"):
         if joint.get("name") in robot.joint_names:
             joint.set("type", "revolute")
@@ -94,7 +94,7 @@ def _with_cable(robot: Robot) -> Robot:
 
 def _with_prefix(robot: Robot, prefix: str) -> Robot:
     """The groups and the poses keep their names."""
-    urdf = ET.fromstring(robot.whole.text)
+    urdf = ET.fromstring(robot.full_urdf.text)
     srdf = ET.fromstring(robot.srdf.text)
     for root, attributes in ((urdf, _URDF_NAMES), (srdf, LINK_NAMES | JOINT_NAMES)):
         for element in root.iter():
@@ -109,7 +109,7 @@ def _with_prefix(robot: Robot, prefix: str) -> Robot:
 
 
 def _rebuilt(robot: Robot, urdf: ET.Element, srdf_text: str, cover: CollisionModel) -> Robot:
-    kinematics = kinematics_of(robot.whole.rewritten(xml_text(urdf)), srdf_text, tool_link=robot.tool_link)
+    kinematics = kinematics_of(robot.full_urdf.rewritten(xml_text(urdf)), srdf_text, tool_link=robot.tool_link)
     if robot.gripper:
         kinematics = kinematics.with_gripper(controller=robot.gripper.controller, speed=robot.gripper.speed)
     return replace(robot, **vars(kinematics), cover=cover)

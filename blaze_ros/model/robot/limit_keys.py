@@ -86,7 +86,7 @@ def check_limits(urdf: Urdf, limits: Limits) -> Limits:
         if not limits.lower[j] < limits.upper[j]:
             raise BlazeError(f"{joint} has no room between its limits {limits.lower[j]:g} and {limits.upper[j]:g}")
         for kind, limit in (("velocity", limits.velocity[j]), ("torque", limits.torque[j])):
-            if not 0 < limit <= schema.LARGEST:
+            if not 0 < limit <= schema.MAX_NUMBER:
                 raise BlazeError(f"{joint} has no {kind} limit; give it one in the URDF or under limits.{kind}")
     return limits
 

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text
+from blaze_ros.formats.files import read_bytes
 from blaze_ros.formats.packages import locate
 
 ASSISTANT_FILE = ".setup_assistant"
@@ -62,7 +62,7 @@ def parse_xacro_args(text: str) -> dict[str, str]:
 def _read_loosely(path: Path) -> object:
     """As MoveIt reads it, which lets a key be repeated. A file that is absent has nothing."""
     try:
-        return yaml.safe_load(read_text(path)) if path.exists() else None
+        return yaml.safe_load(read_bytes(path)) if path.exists() else None
     except yaml.YAMLError as error:
         raise BlazeError(f"{path}: {error}") from None
 

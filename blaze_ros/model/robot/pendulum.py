@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from blaze_ros.model.robot.groups import DEFAULT_GROUP
-from blaze_ros.model.robot.parts import Kinematics, kinematics_of
-from blaze_ros.model.robot.srdf import NamedPose, SrdfDraft
+from blaze_ros.model.robot.kinematics import Kinematics, kinematics_of
+from blaze_ros.model.robot.srdf import NamedPose, SrdfBuilder
 from blaze_ros.model.robot.urdf import parse_urdf
 
 LENGTH = 0.5  # m, of each rod
@@ -30,11 +30,11 @@ def pendulum(rods: int) -> Kinematics:
     )
     down = {f"joint_{number}": 0.0 for number in range(1, rods + 1)}
     urdf = parse_urdf(text, Path(f"pendulum_{rods}"))
-    draft = SrdfDraft(urdf)
-    draft.add_group(DEFAULT_GROUP, down)
-    draft.add_pose(NamedPose("down", DEFAULT_GROUP, down))
-    draft.add_pose(NamedPose("up", DEFAULT_GROUP, down | {"joint_1": math.pi}))
-    return kinematics_of(urdf, draft.finish().text, tool_link="tip")
+    builder = SrdfBuilder(urdf)
+    builder.add_group(DEFAULT_GROUP, down)
+    builder.add_pose(NamedPose("down", DEFAULT_GROUP, down))
+    builder.add_pose(NamedPose("up", DEFAULT_GROUP, down | {"joint_1": math.pi}))
+    return kinematics_of(urdf, builder.finish().text, tool_link="tip")
 
 
 def _rod(number: int, rods: int) -> str:

@@ -18,16 +18,16 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.robot.urdf import Urdf
 
-FARTHEST = 1e4  # rad or m
+MAX_POSITION = 1e4  # rad or m
 SKEW = 1e-3  # that rounding may have left in a rotation's matrix
 
 # Where an angle without a unit is likelier to be degrees than radians:
 FULL_TURN = 6.3  # rad, rounded up; beyond it, for an orientation
 ROUND_DEGREES = (15, 720)  # between these, with up to one decimal, for a continuous joint
 FAR_PAST_LIMIT = 1.0  # rad; so far outside a joint's range, if it would be inside as degrees,
-FEWEST_DEGREES = 5  # and is at least this
+MIN_DEGREES = 5  # and is at least this
 
-_ANGLE = schema.angle(-FARTHEST, FARTHEST, lambda radians: abs(radians) > FULL_TURN)
+_ANGLE = schema.angle(-MAX_POSITION, MAX_POSITION, lambda radians: abs(radians) > FULL_TURN)
 _COORDINATES = schema.per_joint("xyz", schema.number(units=LENGTH_UNITS))
 
 
@@ -102,7 +102,7 @@ def is_transform(value: object) -> bool:
 
 def joint_position_checks(urdf: Urdf) -> list[Check[float]]:
     """A check of each joint's position [rad or m], in joint order."""
-    sliding = schema.number(-FARTHEST, FARTHEST, units=LENGTH_UNITS)
+    sliding = schema.number(-MAX_POSITION, MAX_POSITION, units=LENGTH_UNITS)
     joints = zip(urdf.prismatic, *urdf.position_limits(), strict=True)
     return [sliding if is_prismatic else _joint_angle_check(lower, upper) for is_prismatic, lower, upper in joints]
 
@@ -114,9 +114,9 @@ def _joint_angle_check(lower: float, upper: float) -> Check[float]:
             return round(value, 1) == value and least <= abs(value) <= most
         fits_as_radians = lower - FAR_PAST_LIMIT < value < upper + FAR_PAST_LIMIT
         fits_as_degrees = lower <= math.radians(value) <= upper
-        return fits_as_degrees and not fits_as_radians and abs(value) >= FEWEST_DEGREES
+        return fits_as_degrees and not fits_as_radians and abs(value) >= MIN_DEGREES
 
-    as_angle = schema.angle(-FARTHEST, FARTHEST, is_doubtful)
+    as_angle = schema.angle(-MAX_POSITION, MAX_POSITION, is_doubtful)
 
     def check(value: object) -> float:
         radians = as_angle(value)

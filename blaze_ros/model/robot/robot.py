@@ -23,26 +23,26 @@ class Robot:
 
     Attributes:
         urdf: Its kinematics and inertias, with its linkages fixed.
-        whole: The same as it was described, with their joints free.
+        full_urdf: The same as it was described, with their joints free.
         cover: The shapes that stand for its links in collision checks.
         actuators: Its own figures, if it has any. A problem's settings decide whether they apply.
         tool_link: The link that a pose goal is for, unless it names another.
         linkages: Its grippers, the tool's own first, and what else is no part of a configuration.
-        moved: By driven joint, where `urdf` has those of the linkages that do not rest.
-        planned: The group that plans are for. With None, they may move every joint that is not passive.
+        linkage_positions: By driven joint, where `urdf` has those of the linkages that do not rest.
+        planning_group: The group that plans are for. With None, they may move every joint that is not passive.
         has_torque_mode: Whether the real arm can be driven by torques.
     """
 
     urdf: Urdf
-    whole: Urdf
+    full_urdf: Urdf
     srdf: Srdf
     cover: CollisionModel
     limits: Limits
     actuators: Actuators | None
     tool_link: str
     linkages: tuple[Linkage, ...] = ()
-    moved: Mapping[str, float] = field(default_factory=dict)
-    planned: Group | None = None
+    linkage_positions: Mapping[str, float] = field(default_factory=dict)
+    planning_group: Group | None = None
     has_torque_mode: bool = True
 
     @property
@@ -84,20 +84,26 @@ class Robot:
         return self if is_whole_arm else _for_group(self, group)
 
     @cached_property
-    def held(self) -> Flags:
+    def locked_joints(self) -> Flags:
         """Which joints (n,) a plan must leave where they are."""
-        movable = self.planned.joints if self.planned else set(self.joint_names) - self.srdf.passive_joints
+        movable = (
+            self.planning_group.joints if self.planning_group else set(self.joint_names) - self.srdf.passive_joints
+        )
         return np.array([joint not in movable for joint in self.joint_names])
 
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
         """Limits that leave the held joints no room about a configuration (n,)."""
-        if not self.held.any():
+        if not self.locked_joints.any():
             return limits
-        return replace(limits, lower=np.where(self.held, q, limits.lower), upper=np.where(self.held, q, limits.upper))
+        return replace(
+            limits,
+            lower=np.where(self.locked_joints, q, limits.lower),
+            upper=np.where(self.locked_joints, q, limits.upper),
+        )
 
     def position_of(self, linkage: Linkage) -> float:
         """Where this robot's model has a linkage [rad or m]."""
-        return self.moved.get(linkage.joint, linkage.rest)
+        return self.linkage_positions.get(linkage.joint, linkage.rest)
 
     def with_linkages(self, positions: Mapping[str, float]) -> "Robot":
         """The robot with some linkages elsewhere. `positions` are by joint, and those of other joints do not count."""
@@ -107,7 +113,7 @@ class Robot:
         )
         return _with_linkages(self, moved) if positions.keys() & dict(moved).keys() else self
 
-    def opened(self, position: float) -> "Robot":
+    def with_gripper_position(self, position: float) -> "Robot":
         """The robot with its gripper's fingers at a position [rad or m]."""
         return self.with_linkages({self.gripper.joint: position}) if self.gripper else self
 
@@ -117,7 +123,7 @@ class Robot:
         poses = poses or [pose for pose in self.srdf.poses if pose.name.lower() == name.lower()]
         if not poses:
             raise BlazeError(f"unknown pose '{name}'; {suggest(name, {pose.name: None for pose in self.srdf.poses})}")
-        own = [pose for pose in poses if pose.group == (group or self.planned or self.arm).name]
+        own = [pose for pose in poses if pose.group == (group or self.planning_group or self.arm).name]
         if not own and len(poses) > 1:
             groups = " and ".join(pose.group for pose in poses)
             raise BlazeError(f"the groups {groups} each have a pose '{name}'; say which under `group`")
@@ -149,7 +155,7 @@ def _for_group(robot: Robot, group: Group) -> Robot:
     if group is not robot.arm:
         bears_tool = bool(set(robot.urdf.joints_before(tool_link)[:1]) & set(group.joints))
         tool_link = group.tip_link or (tool_link if bears_tool else group.links[-1])
-    return replace(robot, planned=group, tool_link=tool_link)
+    return replace(robot, planning_group=group, tool_link=tool_link)
 
 
 @lru_cache(maxsize=8)
@@ -157,4 +163,8 @@ def _with_linkages(robot: Robot, moved: tuple[tuple[str, float], ...]) -> Robot:
     positions: dict[str, float] = {}
     for linkage, (_, position) in zip(robot.linkages, moved, strict=True):
         positions |= linkage.joint_positions(position)
-    return replace(robot, urdf=robot.whole.rewritten(with_joints_fixed(robot.whole.text, positions)), moved=dict(moved))
+    return replace(
+        robot,
+        urdf=robot.full_urdf.rewritten(with_joints_fixed(robot.full_urdf.text, positions)),
+        linkage_positions=dict(moved),
+    )

@@ -15,8 +15,8 @@ from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.assembly import PlacedArm, assemble
 from blaze_ros.model.robot.cover import CollisionModel, load_cover
-from blaze_ros.model.robot.fitting import with_gripper
-from blaze_ros.model.robot.gripper import USUAL_CONTROLLER
+from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER
+from blaze_ros.model.robot.gripper_mounting import with_gripper
 from blaze_ros.model.robot.kinova import FAMILY, KinovaKeys
 from blaze_ros.model.robot.limit_keys import robot_limits
 from blaze_ros.model.robot.pendulum import pendulum
@@ -28,7 +28,7 @@ DEFAULT_ROBOT = "gen3"
 PENDULUMS = {f"pendulum_{rods}": rods for rods in range(1, 6)}
 BUILT_IN = (*FAMILY, "gen3_dual", "gen3_triple", *PENDULUMS)
 UNLIMITED = 1000.0  # rad/s²; an acceleration limit that only a torque limit would let a joint near
-MOST_ARMS = 16
+MAX_ARMS = 16
 
 RobotSource = str | Mapping[str, object]
 
@@ -114,7 +114,7 @@ class _GripperKeys:
     cover: str = key(schema.name)
     joint: str = key(schema.name)
     speed: float = key(schema.POSITIVE)
-    controller: str = key(schema.name, default=USUAL_CONTROLLER)
+    controller: str = key(schema.name, default=DEFAULT_CONTROLLER)
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class _ArmKeys(PoseKeys):
 
 def _arms_schema(folder: Path) -> Check[list[PlacedArm]]:
     arm = schema.converted(schema_of(_ArmKeys), lambda keys: keys.load(folder))
-    return schema.list_of(arm, most=MOST_ARMS)
+    return schema.list_of(arm, most=MAX_ARMS)
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key
 from blaze_ros.formats.packages import locate
 from blaze_ros.model.robot.cover import CollisionModel, LinkCollisionModel, load_cover
+from blaze_ros.model.robot.kinematics import Kinematics, kinematics_of
 from blaze_ros.model.robot.limit_keys import actuators_schema, robot_limits
 from blaze_ros.model.robot.link_meshes import urdf_digests
 from blaze_ros.model.robot.moveit_config import MoveItConfig, parse_xacro_args, read_moveit_config
-from blaze_ros.model.robot.parts import Kinematics, kinematics_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
 from blaze_ros.model.robot.xml_files import XacroArguments, read_xml
@@ -73,11 +73,13 @@ class SingleRobotKeys:
         if self.actuators is not None:
             actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
         cover = (
-            _stored_cover(kinematics.whole, files.path(self.cover)) if self.cover else make_cover(kinematics.whole, {})
+            _stored_cover(kinematics.full_urdf, files.path(self.cover))
+            if self.cover
+            else make_cover(kinematics.full_urdf, {})
         )
         has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
         robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
-        return _first_alike(_Alike(_digest(robot), robot))
+        return _interned(_RobotByDigest(_digest(robot), robot))
 
     def _kinematics(self, files: "_Files", config: MoveItConfig | None) -> Kinematics:
         urdf_path = files.path(self.urdf) if self.urdf else config.urdf if config else None
@@ -135,15 +137,15 @@ def complete_cover(urdf: Urdf, cover: CollisionModel) -> CollisionModel:
 
 
 @dataclass(frozen=True)
-class _Alike:
+class _RobotByDigest:
     digest: bytes
     robot: Robot = field(compare=False)
 
 
 @lru_cache(maxsize=8)
-def _first_alike(alike: _Alike) -> Robot:
+def _interned(entry: _RobotByDigest) -> Robot:
     """The robot that was first loaded with the same content. What the planner derives from a robot is kept for it."""
-    return alike.robot
+    return entry.robot
 
 
 def _digest(robot: Robot) -> bytes:
@@ -151,7 +153,7 @@ def _digest(robot: Robot) -> bytes:
     arrays = [*astuple(robot.limits), *(astuple(robot.actuators) if robot.actuators else ())]
     for link in cover.links.values():
         arrays += [link.spheres, link.hull.vertices, *(piece.vertices for piece in link.pieces)]
-    files = robot.urdf.path.resolve(), robot.urdf.packages, robot.whole.text, robot.srdf.text
+    files = robot.urdf.path.resolve(), robot.urdf.packages, robot.full_urdf.text, robot.srdf.text
     choices = robot.tool_link, robot.joint_names, robot.has_torque_mode, robot.gripper and robot.gripper.controller
-    words = files, choices, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
-    return hashlib.sha256(repr(words).encode() + b"".join(array.tobytes() for array in arrays)).digest()
+    content = files, choices, list(cover.links), cover.pairs, cover.source, [array.shape for array in arrays]
+    return hashlib.sha256(repr(content).encode() + b"".join(array.tobytes() for array in arrays)).digest()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from blaze_ros.errors import LONGEST_LISTING, BlazeError
+from blaze_ros.errors import MAX_LISTED_NAMES, BlazeError
 from blaze_ros.formats.files import errors_naming
 from blaze_ros.model.robot.groups import Group, read_groups
 from blaze_ros.model.robot.urdf import Urdf
@@ -65,7 +65,7 @@ def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
         )
 
 
-class SrdfDraft:
+class SrdfBuilder:
     """An SRDF that is being added to. Without a `text` it begins empty."""
 
     def __init__(self, urdf: Urdf, text: str = "") -> None:
@@ -135,5 +135,5 @@ def _warn_of_unknown_names(root: ET.Element, urdf: Urdf, source: Path) -> None:
         named = (element.get(key) for element in root.iter() for key in attributes.get(element.tag, ()))
         unknown = list(dict.fromkeys(name for name in named if name and name not in known))
         if unknown:
-            listing = ", ".join(unknown[:LONGEST_LISTING]) + ", ..." * (len(unknown) > LONGEST_LISTING)
+            listing = ", ".join(unknown[:MAX_LISTED_NAMES]) + ", ..." * (len(unknown) > MAX_LISTED_NAMES)
             logger.warning("%s names %s that the robot lacks, which are passed over: %s", source.name, kind, listing)

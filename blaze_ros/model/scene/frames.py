@@ -10,7 +10,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import WORLD, Urdf
-from blaze_ros.model.scene.history import TimingRefusal
+from blaze_ros.model.scene.history import ExtrapolationRefusal
 from blaze_ros.model.scene.planning_scene import PlanningScene
 
 
@@ -54,8 +54,8 @@ class Frames:
             if self._urdf.link(viewer).joint == self._urdf.link(link).joint:
                 return invert(self._urdf.link(viewer).pose) @ self._urdf.link(link).pose @ link_from_frame
             return invert(self._link_pose(viewer, 0.0)) @ self._link_pose(link, stamp) @ link_from_frame
-        except TimingRefusal as refusal:
-            raise TimingRefusal(f"frame '{frame}' cannot be placed: {refusal}") from None
+        except ExtrapolationRefusal as refusal:
+            raise ExtrapolationRefusal(f"frame '{frame}' cannot be placed: {refusal}") from None
 
     def anchor(self, frame: str, stamp: float = 0.0) -> tuple[str, Floats]:
         """The link that a frame is fixed to, and its pose (4, 4) in that link."""
@@ -70,7 +70,7 @@ class Frames:
             if fixed is None or self._transforms.parent(frame):  # a whole scene has a copy of each frame on /tf
                 return self._through_transforms(frame, stamp)
         except Refusal as refusal:
-            if fixed is None or isinstance(refusal, TimingRefusal):
+            if fixed is None or isinstance(refusal, ExtrapolationRefusal):
                 raise
         return self._base, fixed
 
@@ -78,11 +78,11 @@ class Frames:
         """As `anchor`, for a frame that a joint must move: a link, a held object or one of its subframes."""
         try:
             link, link_from_frame = self.anchor(frame)
-        except TimingRefusal:
+        except ExtrapolationRefusal:
             raise
         except Refusal:
-            words = f"unknown link '{frame}'; {suggest(frame, self._urdf.links)}"
-            raise Refusal(Reason.INVALID_LINK_NAME, words) from None
+            message = f"unknown link '{frame}'; {suggest(frame, self._urdf.links)}"
+            raise Refusal(Reason.INVALID_LINK_NAME, message) from None
         if not self._urdf.link(link).joint:
             raise Refusal(Reason.INVALID_LINK_NAME, f"no joint moves '{frame}'")
         return link, link_from_frame

@@ -14,14 +14,14 @@ from blaze_ros.model.refusal import Reason, Refusal
 SPAN = 10.0  # s for which a value is kept
 STALE = 2.0  # s without a report, after which a value that may change is no longer known
 SETTLING = 0.15  # s without a move that count as rest
-LONG_WAIT = 0.5  # s that a stamp may wait for the reports of something that moves
-SHORT_WAIT = 0.05  # s, for something at rest
+MOVING_TIMEOUT = 0.5  # s that a stamp may wait for the reports of something that moves
+RESTING_TIMEOUT = 0.05  # s, for something at rest
 OTHER_CLOCK = 86_400.0  # s; a stamp this much older is not late, but from another clock
 
 Value = TypeVar("Value")
 
 
-class TimingRefusal(Refusal):
+class ExtrapolationRefusal(Refusal):
     """A frame is known, but not at the time that was asked for."""
 
     def __init__(self, message: str) -> None:
@@ -76,14 +76,14 @@ class History(ABC, Generic[Value]):
             self._move_stamp = stamp
             self._move_receipt = received
 
-    def patience(self, stamp: float) -> float:
+    def wait_timeout(self, stamp: float) -> float:
         """How long [s] it is worth waiting for further reports before asking for the value at a stamp."""
         ahead = stamp - self._stamps[-1]
         if not stamp or -OTHER_CLOCK < ahead <= 0:
             return 0.0
         if not self._is_resting:
-            return LONG_WAIT
-        return SHORT_WAIT if 0 < ahead < LONG_WAIT else 0.0
+            return MOVING_TIMEOUT
+        return RESTING_TIMEOUT if 0 < ahead < MOVING_TIMEOUT else 0.0
 
     def at(self, stamp: float) -> Value:
         """The value at a stamp. One outside the history is refused, unless the value cannot have been another."""
@@ -97,7 +97,7 @@ class History(ABC, Generic[Value]):
         if is_unchanged:
             return self.newest
         kept = self._stamps[-1] - self._stamps[0]
-        raise TimingRefusal(
+        raise ExtrapolationRefusal(
             f"the stamp is {abs(ahead):.3f} s {'ahead of' if ahead > 0 else 'older than'} the newest report of"
             f" {self._subject}, which has moved and is known for {kept:.1f} s back; stamp the message by the same"
             " clock and send it promptly, or leave the stamp 0 for the newest"
@@ -114,7 +114,7 @@ class History(ABC, Generic[Value]):
         elapsed = stamp - self._stamps[after - 1]
         gap = self._stamps[after] - self._stamps[after - 1]
         if elapsed and gap > STALE and not self._is_same(first, second):
-            raise TimingRefusal(
+            raise ExtrapolationRefusal(
                 f"{self._subject} moved during {gap:.1f} s without a report, and the stamp lies within them;"
                 " publish it more often, or leave the stamp 0 for the newest"
             )

@@ -16,8 +16,8 @@ from blaze_ros.model.scene.mesh_formats import CheckedFile, check_dae, check_obj
 from blaze_ros.model.scene.shapes import Mesh
 
 CHECKS = {".stl": check_stl, ".obj": check_obj, ".dae": check_dae, ".ply": check_ply}
-DOUBTFUL_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
-SPECK = 0.002  # m; a mesh that its scale makes smaller was likely in metres already
+MAX_UNSCALED_SIZE = 20.0  # m; a larger mesh was likely drawn in millimetres
+MIN_SCALED_SIZE = 0.002  # m; a mesh that its scale makes smaller was likely in metres already
 UPRIGHT = {"Y": (90, 0, 0), "X": (0, -90, 90)}  # the roll, pitch and yaw [deg] that stand a DAE up, by its up axis
 BOTH_WAYS = (
     "%s says that its %s axis is up, which RViz and MoveIt ignore, so it is avoided both as written and stood upright. "
@@ -37,7 +37,7 @@ def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
         raise BlazeError(f"{path}: a mesh is one of {', '.join(CHECKS)}; convert it")
     mesh, up = _read(path, scale or (1.0, 1.0, 1.0))
     size = size_of(mesh)
-    if scale is None and size > DOUBTFUL_SIZE:
+    if scale is None and size > MAX_UNSCALED_SIZE:
         raise BlazeError(f"{path} is {size:g} m across; give `scale: 0.001` if it is in millimetres, or `scale: 1`")
     if up not in UPRIGHT:
         return mesh
@@ -66,7 +66,7 @@ def _read(path: Path, scale: Sequence[float]) -> tuple[Mesh, str]:
         mesh = Mesh(corners * _factors(path, file, np.array(scale)), np.arange(len(corners)).reshape(-1, 3))
     except (BlazeError, ValueError) as error:
         raise BlazeError(f"{path}: {error}") from None
-    if np.abs(scale).max() < 1 and size_of(mesh) < SPECK:
+    if np.abs(scale).max() < 1 and size_of(mesh) < MIN_SCALED_SIZE:
         raise BlazeError(f"{path} is {1000 * size_of(mesh):g} mm across at its scale; if it is in metres, give none")
     return mesh, file.up
 

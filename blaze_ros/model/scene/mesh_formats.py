@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 
 STL_HEADER = 80  # bytes, before the number of facets
@@ -24,7 +24,7 @@ CUT_SHORT = "it is cut short"
 NOT_FINITE = "its vertices must be finite numbers"
 
 _SHAPELESS = {"vt", "vn", "vp", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib"}  # statements of OBJ
-_FEWEST_CORNERS = {"f": 3, "l": 2, "p": 1}  # of a face, a line and a point
+_MIN_CORNERS = {"f": 3, "l": 2, "p": 1}  # of a face, a line and a point
 PLY_TYPES = {
     **dict(zip(("char", "uchar", "short", "ushort", "int", "uint", "float", "double"), "bBhHiIfd", strict=True)),
     **dict(zip(("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64"), "bBhHiIfd", strict=True)),
@@ -60,7 +60,7 @@ def check_stl(content: bytes) -> CheckedFile:
         facets = np.frombuffer(content, STL_FACET, count, first)
     else:
         facets = _facets_in_text(content.decode("utf-8-sig", "replace").lower())
-    check_count(len(facets), MOST_TRIANGLES, "triangles")
+    check_count(len(facets), MAX_TRIANGLES, "triangles")
     if not np.isfinite(facets["corners"]).all():
         raise BlazeError(NOT_FINITE)
     return CheckedFile(bytes(STL_HEADER) + struct.pack("<I", len(facets)) + facets.tobytes() if len(facets) else b"")
@@ -86,11 +86,11 @@ def check_obj(content: bytes) -> CheckedFile:
         try:
             if kind == "v" and len(words) >= 3:
                 vertices.append([float(word) for word in words[:3]])
-            elif len(words) >= _FEWEST_CORNERS.get(kind, np.inf):
+            elif len(words) >= _MIN_CORNERS.get(kind, np.inf):
                 corners = [_obj_index(word, len(vertices)) for word in words]
                 faces += [corners] if kind == "f" else []
                 wires += _wires(kind, corners)
-                check_count(len(faces) + len(wires), MOST_TRIANGLES, "triangles")
+                check_count(len(faces) + len(wires), MAX_TRIANGLES, "triangles")
             elif kind not in _SHAPELESS:
                 raise ValueError
         except ValueError:
@@ -190,7 +190,7 @@ def _check_ply_body(header: list[list[str]], body: bytes) -> None:
     values = _PlyValues(body, PLY_BYTE_ORDERS[formats[0]])
     vertex_count = sum(element.size for element in elements if element.name == "vertex")
     for element in elements:
-        check_count(element.size, 3 * MOST_TRIANGLES, f"entries of '{element.name}'")
+        check_count(element.size, 3 * MAX_TRIANGLES, f"entries of '{element.name}'")
         for _ in range(element.size):
             for *types, name in element.properties:
                 count = int(values.take(types[1], 1)[0]) if types[0] == "list" else 1

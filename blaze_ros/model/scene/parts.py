@@ -4,7 +4,7 @@ from enum import Enum
 from typing import NamedTuple
 
 
-class Kind(Enum):
+class ScenePartKind(Enum):
     """The kinds of part. Each value is how a part of that kind is named to a user."""
 
     OBJECT = "{}"
@@ -19,10 +19,10 @@ class Kind(Enum):
     UNREAD = "<message on {}>"
 
 
-class Part(NamedTuple):
+class ScenePart(NamedTuple):
     """One part of a scene: its kind, and the name of the object, link, frame or topic, if it needs one."""
 
-    kind: Kind
+    kind: ScenePartKind
     name: str = ""
 
     def __str__(self) -> str:

@@ -9,23 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.sizes import MOST_CARRIED, MOST_MARGINS, MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_MARGINS, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
-from blaze_ros.model.scene.parts import Kind, Part
-from blaze_ros.model.scene.scene import ContactRules, Scene
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
+from blaze_ros.model.scene.scene import AllowedCollisions, Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 from blaze_ros.model.scene.world_objects import WorldObjects
 
-LARGEST_PADDING = 10.0  # m
+MAX_PADDING = 10.0  # m
 ALL_UNKNOWN = "unknown_is_occupied is set, and all space is unknown: no camera's frame has entered the map as it is now"
 
-Colour = tuple[float, float, float, float]  # red, green, blue and opacity, from 0 to 1
-Locate = Callable[[str, str], Floats]  # the present pose (4, 4) of one link in the frame of another
+Rgba = tuple[float, float, float, float]  # red, green, blue and opacity, from 0 to 1
+LinkPoseLookup = Callable[[str, str], Floats]  # the present pose (4, 4) of one link in the frame of another
 
 logger = logging.getLogger("blaze_ros")
 
@@ -50,40 +50,44 @@ class PlanningScene:
         self.held: Mapping[str, HeldObject] = {}
         self.map: VoxelMap | None = None
         self.open_regions: Mapping[str, tuple[Solid, ...]] = {}
-        self.contacts = ContactRules()
+        self.contacts = AllowedCollisions()
         self.padding: Mapping[str, float] = {}
         self.margins: Mapping[tuple[str, str], float] = {}
         self.masses: Mapping[str, float] = {}
-        self.colours: dict[str, Colour] = {}
+        self.colours: dict[str, Rgba] = {}
         self.fixed_frames: dict[str, Floats] = {}
         self.positions: dict[str, float] = {}
-        self.refused: dict[Part, str] = {}
+        self.refused: dict[ScenePart, str] = {}
         self._scene: Scene | None = None
 
     def copy(self) -> "PlanningScene":
         """A copy to edit. It shares the read-only maps, which an edit replaces whole."""
-        twin = copy.copy(self)
-        twin.objects = self.objects.copy()
-        twin.colours = self.colours.copy()
-        twin.fixed_frames = self.fixed_frames.copy()
-        twin.positions = self.positions.copy()
-        twin.refused = self.refused.copy()
-        return twin
+        copied = copy.copy(self)
+        copied.objects = self.objects.copy()
+        copied.colours = self.colours.copy()
+        copied.fixed_frames = self.fixed_frames.copy()
+        copied.positions = self.positions.copy()
+        copied.refused = self.refused.copy()
+        return copied
 
     def for_robot(self, urdf: Urdf) -> "PlanningScene":
         """A copy for another description of the robot. What cannot be placed in that blocks motion."""
-        twin = self.copy()
-        twin._urdf = urdf
-        twin._scene = None
-        twin.padding = {link: padding for link, padding in self.padding.items() if link in urdf.links}
-        twin.held = {name: held for name, held in self.held.items() if held.link in urdf.links}
-        for name in self.held.keys() - twin.held.keys():
-            twin.refused[Part(Kind.ATTACHMENT, name)] = f"robot_description has no link '{self.held[name].link}'"
+        copied = self.copy()
+        copied._urdf = urdf
+        copied._scene = None
+        copied.padding = {link: padding for link, padding in self.padding.items() if link in urdf.links}
+        copied.held = {name: held for name, held in self.held.items() if held.link in urdf.links}
+        for name in self.held.keys() - copied.held.keys():
+            copied.refused[ScenePart(ScenePartKind.ATTACHMENT, name)] = (
+                f"robot_description has no link '{self.held[name].link}'"
+            )
         base = urdf.links.get(self._urdf.base_link)
         has_same_base = base is not None and not base.joint and np.allclose(base.pose, np.eye(4))
         if not has_same_base and (self.objects or self.fixed_frames or self.map):
-            twin.refused[Part(Kind.UNREAD, "robot_description")] = "it has another base than the scene was placed by"
-        return twin
+            copied.refused[ScenePart(ScenePartKind.UNREAD, "robot_description")] = (
+                "it has another base than the scene was placed by"
+            )
+        return copied
 
     @property
     def is_all_unknown(self) -> bool:
@@ -95,12 +99,14 @@ class PlanningScene:
         if self.is_all_unknown:
             raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
         for part, cause in self.refused.items():
-            if part.kind is Kind.DESCRIPTION:
+            if part.kind is ScenePartKind.DESCRIPTION:
                 raise Refusal(Reason.SCENE_INCOMPLETE, f"motion is blocked, since {part} is refused: {cause}")
-            remedy = "a whole scene is sent" if part.kind is Kind.UNREAD else f"'{part}' is removed or replaced"
-            subject = f"'{part}'" if part.kind is Kind.UNREAD else "it"
-            words = f"motion is blocked until {remedy}, since {subject} was refused: {cause}"
-            raise Refusal(Reason.SCENE_INCOMPLETE, words)
+            remedy = (
+                "a whole scene is sent" if part.kind is ScenePartKind.UNREAD else f"'{part}' is removed or replaced"
+            )
+            subject = f"'{part}'" if part.kind is ScenePartKind.UNREAD else "it"
+            message = f"motion is blocked until {remedy}, since {subject} was refused: {cause}"
+            raise Refusal(Reason.SCENE_INCOMPLETE, message)
         if self._scene is None:
             self._scene = Scene(
                 obstacles=self.objects.obstacles() + (self.map.obstacles if self.map else ()),
@@ -132,26 +138,26 @@ class PlanningScene:
     def remove(self, name: str) -> None:
         """Take an object out of the world, refused or not, with its colour, its contact rules and its margins."""
         if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
-            self.refused.pop(Part(Kind.OBJECT, name), None)
+            self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
             return
-        if name not in self.objects and Part(Kind.OBJECT, name) not in self.refused:
-            words = f"cannot remove unknown object '{name}'; {suggest(name, self.objects)}"
-            raise Refusal(Reason.INVALID_OBJECT_NAME, words)
+        if name not in self.objects and ScenePart(ScenePartKind.OBJECT, name) not in self.refused:
+            message = f"cannot remove unknown object '{name}'; {suggest(name, self.objects)}"
+            raise Refusal(Reason.INVALID_OBJECT_NAME, message)
         self.objects.discard(name)
-        self.refused.pop(Part(Kind.OBJECT, name), None)
+        self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
         self.masses = {other: mass for other, mass in self.masses.items() if other != name}
         self._forget({name})
 
     def remove_all(self) -> None:
         """Remove each object of the world."""
         self.masses = {name: mass for name, mass in self.masses.items() if name not in self.objects}
-        self._forget({*self.objects, *(part.name for part in self.refused if part.kind is Kind.OBJECT)})
+        self._forget({*self.objects, *(part.name for part in self.refused if part.kind is ScenePartKind.OBJECT)})
         self.clear_world()
 
     def clear_world(self) -> None:
         """Empty the world, and keep what was said of its objects for those that come back."""
         self.objects = WorldObjects()
-        self._lift_refusals({Kind.OBJECT, Kind.OCTOMAP})
+        self._lift_refusals({ScenePartKind.OBJECT, ScenePartKind.OCTOMAP})
         self._scene = None
 
     def clear(self) -> None:
@@ -159,21 +165,21 @@ class PlanningScene:
         self.clear_world()
         self.map = None
         self.open_regions = {}
-        self.contacts = ContactRules()
+        self.contacts = AllowedCollisions()
         self.padding = {}
         self.margins = {}
         self.colours.clear()
         self.fixed_frames.clear()
-        self._lift_refusals(set(Kind) - {Kind.ATTACHMENT, Kind.DESCRIPTION})
+        self._lift_refusals(set(ScenePartKind) - {ScenePartKind.ATTACHMENT, ScenePartKind.DESCRIPTION})
 
     def attach(self, held: HeldObject) -> None:
         """Have the robot hold an object. It replaces one of the same name, whether held or in the world."""
         name = held.body.name
         self.check_attachable(name, held.link)
         in_hand = {**self.held, name: held}
-        check_count(sum(len(entry.body.solids) for entry in in_hand.values()), MOST_CARRIED, "carried shapes")
+        check_count(sum(len(entry.body.solids) for entry in in_hand.values()), MAX_ATTACHED_SHAPES, "carried shapes")
         standing = self.objects.triangles - (self.objects[name].triangles if name in self.objects else 0)
-        check_count(standing + _triangles(in_hand), MOST_TRIANGLES, "triangles")
+        check_count(standing + _triangles(in_hand), MAX_TRIANGLES, "triangles")
         if held.attached.is_mass_unknown and name not in self.held:
             logger.warning("'%s' is attached with no mass: its torque is not covered until it has been weighed", name)
         self.objects.discard(name)
@@ -193,18 +199,18 @@ class PlanningScene:
         for name, mass in weighed.items():
             logger.warning("'%s' was attached with no mass, and has been weighed at %.2f kg", name, mass)
 
-    def seen_from(self, name: str, link: str, locate: Locate) -> SceneObject:
+    def seen_from(self, name: str, link: str, locate: LinkPoseLookup) -> SceneObject:
         """An object, held or in the world, as it now stands in a link's frame."""
         if name in self.held:
             return self.held[name].body.moved(locate(self.held[name].link, link))
         if name in self.objects:
             return self.objects[name].moved(invert(locate(link, self._urdf.base_link)))
-        words = f"it has no shapes, and is not in the world; {suggest(name, self.objects)}"
-        raise Refusal(Reason.INVALID_OBJECT_NAME, words)
+        message = f"it has no shapes, and is not in the world; {suggest(name, self.objects)}"
+        raise Refusal(Reason.INVALID_OBJECT_NAME, message)
 
-    def detach(self, name: str, locate: Locate, link: str = "") -> None:
+    def detach(self, name: str, locate: LinkPoseLookup, link: str = "") -> None:
         """Leave a held object in the world where it is. `link`, if given, must be the one that holds it."""
-        was_refused = self.refused.pop(Part(Kind.ATTACHMENT, name), None) is not None
+        was_refused = self.refused.pop(ScenePart(ScenePartKind.ATTACHMENT, name), None) is not None
         if name not in self.held:
             if was_refused:
                 return
@@ -214,20 +220,20 @@ class PlanningScene:
             raise Refusal(Reason.INVALID_LINK_NAME, f"cannot detach '{name}' from '{link}': it is on '{holder}'")
         in_hand = {other: held for other, held in self.held.items() if other != name}
         self.objects.put(self.seen_from(name, self._urdf.base_link, locate), _triangles(in_hand))
-        self.refused.pop(Part(Kind.OBJECT, name), None)
+        self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
         self.held = in_hand
         self._scene = None
 
-    def detach_all(self, locate: Locate, link: str = "") -> None:
+    def detach_all(self, locate: LinkPoseLookup, link: str = "") -> None:
         """Detach, one by one, what a link holds, or what any link does."""
-        self._lift_refusals({Kind.ATTACHMENT})
+        self._lift_refusals({ScenePartKind.ATTACHMENT})
         for name in [name for name, held in self.held.items() if link in ("", held.link)]:
             self.detach(name, locate)
 
     def clear_held(self) -> None:
         """Empty the hand, and leave nothing in the world."""
         self.held = {}
-        self._lift_refusals({Kind.ATTACHMENT})
+        self._lift_refusals({ScenePartKind.ATTACHMENT})
         self._scene = None
 
     def set_map(self, voxel_map: VoxelMap | None) -> None:
@@ -247,7 +253,7 @@ class PlanningScene:
         self.keep_map(self.map and self.map.without(region))
         if name:
             self.open_regions = {**self.open_regions, name: region}
-            check_count(len(self.open_regions), MOST_MARGINS, "open regions")
+            check_count(len(self.open_regions), MAX_MARGINS, "open regions")
 
     def close_region(self, name: str) -> None:
         """Let the map have obstacles in a region again."""
@@ -255,7 +261,7 @@ class PlanningScene:
             raise Refusal(Reason.INVALID_OBJECT_NAME, f"unknown region '{name}'; {suggest(name, self.open_regions)}")
         self.open_regions = {other: region for other, region in self.open_regions.items() if other != name}
 
-    def set_contacts(self, contacts: ContactRules) -> None:
+    def set_contacts(self, contacts: AllowedCollisions) -> None:
         """Replace the rules of what may touch."""
         self.contacts = contacts
         self._scene = None
@@ -275,7 +281,7 @@ class PlanningScene:
         pair = (min(first, second), max(first, second))
         margins = {other: value for other, value in self.margins.items() if other != pair}
         if margin >= 0:
-            check_count(len(margins) + 1, MOST_MARGINS, "margins")
+            check_count(len(margins) + 1, MAX_MARGINS, "margins")
             margins[pair] = margin
         elif pair not in self.margins:
             logger.warning("There is no margin of '%s|%s' to take away", first, second)
@@ -304,7 +310,7 @@ class PlanningScene:
             self.colours.pop(name, None)
         pairs = {pair: allowed for pair, allowed in self.contacts.pairs.items() if names.isdisjoint(pair)}
         defaults = {name: allowed for name, allowed in self.contacts.defaults.items() if name not in names}
-        contacts = ContactRules(pairs, defaults)
+        contacts = AllowedCollisions(pairs, defaults)
         margins = {pair: gap for pair, gap in self.margins.items() if names.isdisjoint(pair)}
         # What has not changed must stay the same instance.
         if contacts != self.contacts:
@@ -313,7 +319,7 @@ class PlanningScene:
             self.margins = margins
         self._scene = None
 
-    def _lift_refusals(self, kinds: Collection[Kind]) -> None:
+    def _lift_refusals(self, kinds: Collection[ScenePartKind]) -> None:
         self.refused = {part: cause for part, cause in self.refused.items() if part.kind not in kinds}
 
 
@@ -322,5 +328,5 @@ def _triangles(held: Mapping[str, HeldObject]) -> int:
 
 
 def _check_distance(distance: float, least: float) -> None:
-    if not least <= distance <= LARGEST_PADDING:
-        raise BlazeError(f"it must be from 0 to {LARGEST_PADDING:g} m, not {distance}")
+    if not least <= distance <= MAX_PADDING:
+        raise BlazeError(f"it must be from 0 to {MAX_PADDING:g} m, not {distance}")

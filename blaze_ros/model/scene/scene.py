@@ -12,11 +12,11 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_CARRIED, MOST_OBSTACLES, MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_ATTACHED_SHAPES, MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Ints
 from blaze_ros.model.scene.shapes import Plane, Solid, triangle_count
 
-HEAVIEST = 1e6  # kg
+MAX_MASS = 1e6  # kg
 
 _serials = itertools.count()
 
@@ -31,18 +31,18 @@ class Obstacle:
     name: str
     solids: tuple[Solid, ...]
     derived: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
-    _census_row: bytes = field(init=False, repr=False, compare=False)
+    _stats_row: bytes = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         row = struct.pack("3q", next(_serials), len(self.solids), triangle_count(self.solids))
-        object.__setattr__(self, "_census_row", row)
+        object.__setattr__(self, "_stats_row", row)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is another obstacle, and has nothing derived yet."""
         return Obstacle, (self.name, self.solids)
 
 
-class Census(NamedTuple):
+class ObstacleStats(NamedTuple):
     """For each of O obstacles: a serial number that no other has, and how many solids and triangles it has (O,)."""
 
     serials: Ints
@@ -50,10 +50,10 @@ class Census(NamedTuple):
     triangles: Ints
 
     @classmethod
-    def of(cls, obstacles: Sequence[Obstacle]) -> "Census":
+    def of(cls, obstacles: Sequence[Obstacle]) -> "ObstacleStats":
         """Count the obstacles."""
         # Joining bytes runs no Python for each obstacle, and there may be thousands.
-        rows = b"".join(map(operator.attrgetter("_census_row"), obstacles))
+        rows = b"".join(map(operator.attrgetter("_stats_row"), obstacles))
         return cls(*np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy())
 
 
@@ -72,11 +72,11 @@ class AttachedObject:
     is_mass_stated: bool = False
 
     def __post_init__(self) -> None:
-        if not 0 <= self.mass <= HEAVIEST:
-            raise BlazeError(f"the mass of '{self.name}' must be from 0 to {HEAVIEST:g} kg, not {self.mass}")
+        if not 0 <= self.mass <= MAX_MASS:
+            raise BlazeError(f"the mass of '{self.name}' must be from 0 to {MAX_MASS:g} kg, not {self.mass}")
         if any(isinstance(solid.shape, Plane) for solid in self.solids):
             raise BlazeError(f"'{self.name}' has a plane, which cannot be carried")
-        check_count(len(self.solids), MOST_CARRIED, "carried shapes")
+        check_count(len(self.solids), MAX_ATTACHED_SHAPES, "carried shapes")
 
     @property
     def is_mass_unknown(self) -> bool:
@@ -95,7 +95,7 @@ class AttachedObject:
 
 
 @dataclass(frozen=True)
-class ContactRules:
+class AllowedCollisions:
     """Which named things may touch, as in MoveIt: a pair's entry beats the defaults of its two names."""
 
     pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
@@ -139,18 +139,18 @@ class Scene:
 
     obstacles: tuple[Obstacle, ...] = ()
     attached: tuple[AttachedObject, ...] = ()
-    contacts: ContactRules = field(default_factory=ContactRules)
+    contacts: AllowedCollisions = field(default_factory=AllowedCollisions)
     padding: Mapping[str, float] = field(default_factory=dict)
     margins: Mapping[tuple[str, str], float] = field(default_factory=dict)
     resting: tuple[RestingPlace, ...] = ()
-    census: Census = field(init=False, repr=False, compare=False)
+    obstacle_stats: ObstacleStats = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "census", Census.of(self.obstacles))
+        object.__setattr__(self, "obstacle_stats", ObstacleStats.of(self.obstacles))
         carried = [solid for item in self.attached for solid in item.solids]
-        check_count(int(self.census.solids.sum()), MOST_OBSTACLES, "shapes of obstacles")
-        check_count(len(carried), MOST_CARRIED, "carried shapes")
-        check_count(int(self.census.triangles.sum()) + triangle_count(carried), MOST_TRIANGLES, "triangles")
+        check_count(int(self.obstacle_stats.solids.sum()), MAX_OBSTACLES, "shapes of obstacles")
+        check_count(len(carried), MAX_ATTACHED_SHAPES, "carried shapes")
+        check_count(int(self.obstacle_stats.triangles.sum()) + triangle_count(carried), MAX_TRIANGLES, "triangles")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy takes its census again, since copies of obstacles have other serials."""
@@ -159,7 +159,7 @@ class Scene:
     def without_collisions(self, links: Iterable[str]) -> "Scene":
         """A scene in which the robot's `links` may touch everything. What is carried still weighs."""
         names = [*links, *(item.name for item in self.attached)]
-        return Scene(attached=self.attached, contacts=ContactRules(defaults=dict.fromkeys(names, True)))
+        return Scene(attached=self.attached, contacts=AllowedCollisions(defaults=dict.fromkeys(names, True)))
 
     def margin(self, first: str, second: str) -> float | None:
         """The margin [m] that was set last for a pair, or None if it has none."""

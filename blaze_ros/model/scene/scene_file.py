@@ -10,13 +10,13 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.files import read_text, write_whole
-from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
+from blaze_ros.formats.files import read_text, write_atomically
+from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.objects import SceneObject
-from blaze_ros.model.scene.parts import Kind, Part
-from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
+from blaze_ros.model.scene.planning_scene import PlanningScene, Rgba
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 
 SHAPES = ("box", "sphere", "cylinder", "cone", "plane", "mesh")
@@ -32,10 +32,10 @@ class SceneFile:
 
     name: str
     objects: dict[str, SceneObject] = field(default_factory=dict)
-    colours: dict[str, Colour] = field(default_factory=dict)
+    colours: dict[str, Rgba] = field(default_factory=dict)
 
 
-class _Words:
+class _Tokens:
     """The text after the first line. As in MoveIt, numbers may be spread over lines in any way.
 
     `number` is that of the line that was last read from, counted from 1.
@@ -47,7 +47,7 @@ class _Words:
         self.number = 1
 
     @property
-    def are_spent(self) -> bool:
+    def is_exhausted(self) -> bool:
         """Whether nothing is left."""
         return not self._left and not any(map(str.strip, self._lines[self.number :]))
 
@@ -66,10 +66,10 @@ class _Words:
 
     def take_line(self) -> str:
         """The words of `peek`, with the spaces that the line has between them."""
-        words = self.peek()
+        tokens = self.peek()
         line = self._lines[self.number - 1].strip()
         self._left = []
-        return line if words == line.split() else " ".join(words)
+        return line if tokens == line.split() else " ".join(tokens)
 
     def numbers(self, count: int) -> list[float]:
         """Take so many numbers. They may share their line with others, but not end in the middle of another."""
@@ -94,7 +94,7 @@ class _Words:
 
     def count(self, what: str) -> int:
         """Take the number of shapes or subframes that follow."""
-        (count,) = self.counts(1, MOST_OBSTACLES, what)
+        (count,) = self.counts(1, MAX_OBSTACLES, what)
         return count
 
     def pose(self) -> Floats:
@@ -111,20 +111,20 @@ def load_scene(path: Path) -> SceneFile:
     """Read a .scene file. Entries of the same name are one object. Raises BlazeError."""
     lines = read_text(path).lstrip().splitlines() or [""]
     is_nameless = lines[0].startswith("*")
-    words = _Words(lines)
-    words.number -= is_nameless
+    tokens = _Tokens(lines)
+    tokens.number -= is_nameless
     scene = SceneFile("" if is_nameless else lines[0].strip())
     try:
-        for line in iter(words.take_line, END):
+        for line in iter(tokens.take_line, END):
             if not line.startswith("*"):
                 raise BlazeError(f"expected '* name' or the last line '{END}', got '{line[:40]}'")
-            body = _take_object(words, line[1:].strip(), scene.colours)
+            body = _take_object(tokens, line[1:].strip(), scene.colours)
             scene.objects[body.name] = scene.objects[body.name].extended(body) if body.name in scene.objects else body
-            check_count(len(scene.objects), MOST_OBSTACLES, "objects")
-        if not words.are_spent:
+            check_count(len(scene.objects), MAX_OBSTACLES, "objects")
+        if not tokens.is_exhausted:
             raise BlazeError(f"there is more after the last line, '{END}'")
     except BlazeError as error:
-        raise BlazeError(f"{path}, line {words.number}: {error}") from None
+        raise BlazeError(f"{path}, line {tokens.number}: {error}") from None
     return scene
 
 
@@ -138,21 +138,21 @@ def with_file(state: PlanningScene, file: SceneFile) -> PlanningScene:
             loaded.add(body)
         except BlazeError as error:
             raise BlazeError(f"the scene file's '{body.name}' is refused: {error}") from None
-        loaded.refused.pop(Part(Kind.OBJECT, body.name), None)
+        loaded.refused.pop(ScenePart(ScenePartKind.OBJECT, body.name), None)
     return loaded
 
 
-def _take_object(words: _Words, name: str, colours: dict[str, Colour]) -> SceneObject:
-    has_pose = len(words.peek()) > 1 and not words.peek()[1].isalpha()  # older files begin with the number of shapes
-    base_from_object = words.pose() if has_pose else np.eye(4)
+def _take_object(tokens: _Tokens, name: str, colours: dict[str, Rgba]) -> SceneObject:
+    has_pose = len(tokens.peek()) > 1 and not tokens.peek()[1].isalpha()  # older files begin with the number of shapes
+    base_from_object = tokens.pose() if has_pose else np.eye(4)
     solids = []
-    for _ in range(words.count("shapes")):
-        solids.append(Solid(_take_shape(words), words.pose()))
-        red, green, blue, opacity = words.numbers(4)
+    for _ in range(tokens.count("shapes")):
+        solids.append(Solid(_take_shape(tokens), tokens.pose()))
+        red, green, blue, opacity = tokens.numbers(4)
         if (red, green, blue, opacity) != NO_COLOUR:
             colours[name] = red, green, blue, opacity
-    count = 0 if words.is_at_object_end else words.count("subframes")
-    subframes = {words.take_line() if _is_name(words.peek()) else words.take(): words.pose() for _ in range(count)}
+    count = 0 if tokens.is_at_object_end else tokens.count("subframes")
+    subframes = {tokens.take_line() if _is_name(tokens.peek()) else tokens.take(): tokens.pose() for _ in range(count)}
     return SceneObject(name, tuple(solids), pose=base_from_object, subframes=subframes)
 
 
@@ -161,30 +161,30 @@ def _is_name(line: list[str]) -> bool:
     return len(line) < 4
 
 
-def _take_shape(words: _Words) -> Shape:
-    kind = words.take().lower()
+def _take_shape(tokens: _Tokens) -> Shape:
+    kind = tokens.take().lower()
     if kind == "box":
-        x, y, z = words.numbers(3)
+        x, y, z = tokens.numbers(3)
         return Box((x, y, z))
     if kind == "sphere":
-        return Sphere(*words.numbers(1))
+        return Sphere(*tokens.numbers(1))
     if kind == "cylinder":
-        return Cylinder(*words.numbers(2))
+        return Cylinder(*tokens.numbers(2))
     if kind == "cone":
-        return Cone(*words.numbers(2))
+        return Cone(*tokens.numbers(2))
     if kind == "plane":
-        a, b, c, d = words.numbers(4)
+        a, b, c, d = tokens.numbers(4)
         return Plane((a, b, c, d))
     if kind == "mesh":
-        return _take_mesh(words)
+        return _take_mesh(tokens)
     raise BlazeError(f"unknown shape '{kind[:40]}'; {suggest(kind, SHAPES)}")
 
 
-def _take_mesh(words: _Words) -> Mesh:
-    most_vertices = 3 * MOST_TRIANGLES
-    vertex_count, triangle_count = words.counts(2, most_vertices, "vertices or triangles")
-    vertices = [words.numbers(3) for _ in range(vertex_count)]
-    faces = [words.counts(3, most_vertices, "vertices") for _ in range(triangle_count)]
+def _take_mesh(tokens: _Tokens) -> Mesh:
+    most_vertices = 3 * MAX_TRIANGLES
+    vertex_count, triangle_count = tokens.counts(2, most_vertices, "vertices or triangles")
+    vertices = [tokens.numbers(3) for _ in range(vertex_count)]
+    faces = [tokens.counts(3, most_vertices, "vertices") for _ in range(triangle_count)]
     return Mesh(np.array(vertices).reshape(-1, 3), np.array(faces, np.int64).reshape(-1, 3))
 
 
@@ -221,17 +221,17 @@ def _beyond_the_format(state: PlanningScene) -> list[str]:
     return [f"{what} {names}" for what, names in listed.items() if names] + ["the map"] * (state.map is not None)
 
 
-def save_scene(path: Path, name: str, objects: Iterable[SceneObject], colours: Mapping[str, Colour]) -> None:
+def save_scene(path: Path, name: str, objects: Iterable[SceneObject], colours: Mapping[str, Rgba]) -> None:
     """Write objects in the base frame as today's MoveIt does. A failure leaves the path as it was."""
     lines = [" ".join(name.split()).lstrip("*") or "(noname)"]
     for body in objects:
         if body.name.splitlines() != [body.name.strip()] or any(len(sub.split()) != 1 for sub in body.subframes):
             raise BlazeError(f"a .scene file cannot hold the name of {body.name!r}, or of one of its subframes")
         lines += _object_lines(body, colours.get(body.name, NO_COLOUR))
-    write_whole(path, "\n".join([*lines, END, ""]))
+    write_atomically(path, "\n".join([*lines, END, ""]))
 
 
-def _object_lines(body: SceneObject, colour: Colour) -> Iterator[str]:
+def _object_lines(body: SceneObject, colour: Rgba) -> Iterator[str]:
     yield from (f"* {body.name}", *_pose_lines(body.pose), str(len(body.solids)))
     for solid in body.solids:
         yield from (type(solid.shape).__name__.lower(), *_shape_lines(solid.shape))

@@ -12,26 +12,26 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.voxels import Voxels
 
 if TYPE_CHECKING:
     from scipy.spatial import ConvexHull
 
-LONGEST = 1e6  # m; beyond this, rounding would reach the distances that the certificate relies on
+MAX_LENGTH = 1e6  # m; beyond this, rounding would reach the distances that the certificate relies on
 CONE_SIDES = 64  # of the pyramid around a cone
 SKIN = 1e-5  # m around the hull of a mesh, which gives a flat one a volume
-LEAST_AREA = 1e-15  # m², doubled; a triangle with less counts as having none
+MIN_AREA = 1e-15  # m², doubled; a triangle with less counts as having none
 WIDENING = 1e-7 * np.array([[0, 0, 0], [1, 0.3, 0.1], [-0.2, 0.7, 1]])  # m added to the corners of such a triangle
-SHORTEST_NORMAL = 1e-9  # of a plane
+MIN_NORMAL_LENGTH = 1e-9  # of a plane
 SHEET_WIDTH = 10.0  # m, of the box that shows a plane
 SHEET_THICKNESS = 1e-4  # m
 
 
 def _check_lengths(what: str, *lengths: float) -> None:
-    if not all(0 < length <= LONGEST for length in lengths):
-        raise BlazeError(f"{what} must be above 0 and at most {LONGEST:g} m, not {', '.join(map(str, lengths))}")
+    if not all(0 < length <= MAX_LENGTH for length in lengths):
+        raise BlazeError(f"{what} must be above 0 and at most {MAX_LENGTH:g} m, not {', '.join(map(str, lengths))}")
 
 
 @dataclass(frozen=True)
@@ -161,13 +161,13 @@ class Mesh:
     faces: Ints
 
     def __post_init__(self) -> None:
-        check_count(len(self.faces), MOST_TRIANGLES, "triangles")
+        check_count(len(self.faces), MAX_TRIANGLES, "triangles")
         if not len(self.faces):
             raise BlazeError("a mesh needs at least one triangle")
         if self.faces.min() < 0 or self.faces.max() >= len(self.vertices):
             raise BlazeError(f"a triangle names vertex {self.faces.max()}, and there are {len(self.vertices)}")
-        if not np.abs(self.vertices).max() <= LONGEST:
-            raise BlazeError(f"the vertices of a mesh must be finite, and within {LONGEST:g} m")
+        if not np.abs(self.vertices).max() <= MAX_LENGTH:
+            raise BlazeError(f"the vertices of a mesh must be finite, and within {MAX_LENGTH:g} m")
 
     def __getstate__(self) -> dict[str, Floats | Ints]:
         return {"vertices": self.vertices, "faces": self.faces}
@@ -216,7 +216,7 @@ class Mesh:
     def _surface(self) -> coal.BVHModelOBBRSS:
         # coal divides by a triangle's area, so one without any is widened.
         a, b, c = self.triangles.swapaxes(0, 1)
-        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < LEAST_AREA
+        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < MIN_AREA
         widened = (self.triangles[flat] + WIDENING).reshape(-1, 3)
         faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
         surface = coal.BVHModelOBBRSS()
@@ -265,7 +265,7 @@ class Plane:
 
     def __post_init__(self) -> None:
         *normal, offset = self.coefficients
-        if not (SHORTEST_NORMAL < math.hypot(*normal) < math.inf and abs(offset) <= LONGEST * math.hypot(*normal)):
+        if not (MIN_NORMAL_LENGTH < math.hypot(*normal) < math.inf and abs(offset) <= MAX_LENGTH * math.hypot(*normal)):
             raise BlazeError(f"a plane needs a finite normal that is not zero, not {list(self.coefficients)}")
 
     def patch(self, pose: Floats, width: float, depth: float) -> tuple[Box, Floats]:
@@ -300,8 +300,8 @@ class Solid:
     pose: Floats = field(default_factory=lambda: np.eye(4))
 
     def __post_init__(self) -> None:
-        if not np.abs(self.pose).max() <= LONGEST:
-            raise BlazeError(f"a position must be within {LONGEST:g} m, not {self.pose[:3, 3].tolist()}")
+        if not np.abs(self.pose).max() <= MAX_LENGTH:
+            raise BlazeError(f"a position must be within {MAX_LENGTH:g} m, not {self.pose[:3, 3].tolist()}")
 
     def moved(self, pose: Floats) -> "Solid":
         """This solid, given in the frame of `pose`, in the frame that `pose` is given in."""
@@ -313,7 +313,7 @@ class Solid:
             return DrawnSolid(*self.shape.patch(self.pose, SHEET_WIDTH, SHEET_THICKNESS))
         if isinstance(self.shape, Voxels):
             vertices, faces = self.shape.surface()
-            return DrawnSolid(Mesh(vertices, faces[:MOST_TRIANGLES]), self.pose)
+            return DrawnSolid(Mesh(vertices, faces[:MAX_TRIANGLES]), self.pose)
         shape = self.shape.mesh if isinstance(self.shape, Cone) else self.shape
         return DrawnSolid(shape, self.pose)
 

@@ -9,18 +9,18 @@ import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose, split_pose
-from blaze_ros.model.scene.history import STALE, History, TimingRefusal
+from blaze_ros.model.scene.history import STALE, ExtrapolationRefusal, History
 
 NOISE = 0.001  # m, or of a quaternion's component, which is 0.002 rad
 
-Placement = tuple[float, ...]  # a position [m] and a quaternion: x, y, z, then x, y, z, w
+PoseTuple = tuple[float, ...]  # a position [m] and a quaternion: x, y, z, then x, y, z, w
 
 
-class _PlacementHistory(History[Placement]):
-    def _is_same(self, first: Placement, second: Placement) -> bool:
+class _PoseHistory(History[PoseTuple]):
+    def _is_same(self, first: PoseTuple, second: PoseTuple) -> bool:
         return first == second or all(abs(one - other) <= NOISE for one, other in zip(first, second, strict=True))
 
-    def _between(self, first: Placement, second: Placement, fraction: float) -> Placement:
+    def _between(self, first: PoseTuple, second: PoseTuple, fraction: float) -> PoseTuple:
         """Along a straight line, and about one axis."""
         start = _pose(first)
         end = _pose(second)
@@ -31,9 +31,9 @@ class _PlacementHistory(History[Placement]):
         return (*position, *orientation)
 
 
-class _Edge(NamedTuple):
+class _TransformEdge(NamedTuple):
     parent: str
-    placement: Placement | _PlacementHistory
+    placement: PoseTuple | _PoseHistory
 
 
 class TransformTree:
@@ -41,20 +41,20 @@ class TransformTree:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._edges: dict[str, _Edge] = {}
+        self._edges: dict[str, _TransformEdge] = {}
 
-    def set_static(self, frame: str, parent: str, placement: Placement) -> None:
+    def set_static(self, frame: str, parent: str, placement: PoseTuple) -> None:
         """Fix a frame in its parent."""
-        self._edges[frame] = _Edge(parent, placement)
+        self._edges[frame] = _TransformEdge(parent, placement)
 
-    def add(self, frame: str, parent: str, placement: Placement, *, stamp: float, received: float) -> None:
+    def add(self, frame: str, parent: str, placement: PoseTuple, *, stamp: float, received: float) -> None:
         """Note where a frame was in its parent at a stamp [s]. It was `received` [s] by the tree's clock."""
         edge = self._edges.get(frame)
         if edge and edge.parent == parent and isinstance(edge.placement, History):
             edge.placement.add(placement, stamp, received)
         else:
-            history = _PlacementHistory(_subject(frame, parent), placement, stamp=stamp, received=received)
-            self._edges[frame] = _Edge(parent, history)
+            history = _PoseHistory(_subject(frame, parent), placement, stamp=stamp, received=received)
+            self._edges[frame] = _TransformEdge(parent, history)
 
     def frames(self) -> list[str]:
         """The frames that have a parent."""
@@ -65,10 +65,10 @@ class TransformTree:
         edge = self._edges.get(frame)
         return edge.parent if edge else None
 
-    def patience(self, frame: str, stamp: float) -> float:
+    def wait_timeout(self, frame: str, stamp: float) -> float:
         """How long [s] it is worth waiting for further transforms before asking for `pose`."""
         placement = self._edges[frame].placement
-        return placement.patience(stamp) if isinstance(placement, History) else 0.0
+        return placement.wait_timeout(stamp) if isinstance(placement, History) else 0.0
 
     def pose(self, frame: str, stamp: float) -> Floats:
         """The pose (4, 4) of a frame in its parent at a stamp [s], where 0 is the newest."""
@@ -77,7 +77,7 @@ class TransformTree:
             return _pose(placement)
         age = self._clock() - placement.received
         if age > STALE:
-            raise TimingRefusal(
+            raise ExtrapolationRefusal(
                 f"{_subject(frame, parent)} is stale: it last came {age:.1f} s ago, and holds for {STALE:g} s;"
                 " keep publishing it on /tf, or publish it on /tf_static if it never changes"
             )
@@ -88,5 +88,5 @@ def _subject(frame: str, parent: str) -> str:
     return f"the transform of '{frame}' in '{parent}'"
 
 
-def _pose(placement: Placement) -> Floats:
+def _pose(placement: PoseTuple) -> Floats:
     return make_pose(placement[:3], placement[3:])

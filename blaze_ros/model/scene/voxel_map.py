@@ -8,7 +8,7 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.quantities import LENGTH_UNITS
-from blaze_ros.formats.sizes import MOST_CELLS, check_count
+from blaze_ros.formats.sizes import MAX_OCCUPIED_CELLS, check_count
 from blaze_ros.model.arrays import Flags, Floats, Ints
 from blaze_ros.model.poses import invert, move_points
 from blaze_ros.model.scene.scene import Obstacle
@@ -17,7 +17,7 @@ from blaze_ros.model.scene.voxels import CORNERS, LARGE_CUBE, Voxels
 
 MAP = "<octomap>"  # its name among the obstacles, as in MoveIt
 UNSEEN = "<unknown space>"
-USUAL_RESOLUTION = 0.02  # m
+DEFAULT_RESOLUTION = 0.02  # m
 HALF_WIDTH = 1 << 15  # cells from a map's origin to its end, as in an octree
 
 RESOLUTION = schema.number(0.001, 10, units=LENGTH_UNITS)
@@ -43,7 +43,7 @@ class VoxelMap:
     def of_cubes(cls, cubes: Ints, resolution: float, pose: Floats) -> "VoxelMap":
         """The map of disjoint cubes (N, 4), each its first cell and its edge in cells. Raises BlazeError."""
         edges = cubes[:, 3]
-        check_count(int((np.where(edges < LARGE_CUBE, edges, 1) ** 3).sum()), MOST_CELLS, "occupied cells")
+        check_count(int((np.where(edges < LARGE_CUBE, edges, 1) ** 3).sum()), MAX_OCCUPIED_CELLS, "occupied cells")
         parts = (Obstacle(MAP, (Solid(Voxels.of_cubes(cubes, resolution), pose),)),) if len(cubes) else ()
         return cls(resolution, pose, parts)
 
@@ -87,12 +87,12 @@ class VoxelMap:
         kept: list[Ints] = []
         while len(cubes):
             reach = (cubes[:, 3] - 1) * self.resolution * np.sqrt(3) / 2  # of a cube's cells' centres
-            is_near = within(region, self.centres(cubes), reach)
+            is_near = points_in_region(region, self.centres(cubes), reach)
             if not (kept or is_near.any()):
                 return self
             kept.append(cubes[~is_near])
             cubes = _halved(cubes[is_near & (cubes[:, 3] > 1)])
-            check_count(len(cubes), MOST_CELLS, "cells in the region")
+            check_count(len(cubes), MAX_OCCUPIED_CELLS, "cells in the region")
         if not kept:
             return self
         rest = VoxelMap.of_cubes(np.concatenate(kept), self.resolution, self.pose)
@@ -105,7 +105,7 @@ def check_region(region: Sequence[Solid]) -> None:
         raise BlazeError("a region of the map is made of boxes, spheres and cylinders")
 
 
-def within(region: Sequence[Solid], points: Floats, reach: Floats | float = 0.0) -> Flags:
+def points_in_region(region: Sequence[Solid], points: Floats, reach: Floats | float = 0.0) -> Flags:
     """Which of some points (N, 3) are in a region that is grown by a reach (N,) [m] along each of its axes."""
     check_region(region)
     is_inside = np.zeros(len(points), bool)

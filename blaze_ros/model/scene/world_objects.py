@@ -2,7 +2,7 @@
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 
-from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene import Obstacle
 
@@ -39,12 +39,12 @@ class WorldObjects(Mapping[str, SceneObject]):
 
     def copy(self) -> "WorldObjects":
         """A copy to edit, which shares the objects."""
-        twin = WorldObjects()
-        twin._objects = self._objects.copy()
-        twin._obstacles = self._obstacles.copy()
-        twin.shapes = self.shapes
-        twin.triangles = self.triangles
-        return twin
+        copied = WorldObjects()
+        copied._objects = self._objects.copy()
+        copied._obstacles = self._obstacles.copy()
+        copied.shapes = self.shapes
+        copied.triangles = self.triangles
+        return copied
 
     def put(self, body: SceneObject, held_triangles: int) -> None:
         """Add or replace an object, if there is room for it beside the triangles that the robot holds."""
@@ -53,8 +53,8 @@ class WorldObjects(Mapping[str, SceneObject]):
         if before := self._objects.get(body.name):
             shapes -= len(before.solids)
             triangles -= before.triangles
-        check_count(shapes, MOST_OBSTACLES, "shapes of obstacles")
-        check_count(triangles + held_triangles, MOST_TRIANGLES, "triangles")
+        check_count(shapes, MAX_OBSTACLES, "shapes of obstacles")
+        check_count(triangles + held_triangles, MAX_TRIANGLES, "triangles")
         self._obstacles[body.name] = body.obstacle
         self._objects[body.name] = body
         self.shapes = shapes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key, schema_of
-from blaze_ros.perception.mapper import USUAL_PADDING, USUAL_RANGE
+from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE
 
 KINOVA_DEPTH = "camera/depth/image_raw"  # as kinova_vision has it
 
@@ -17,10 +17,10 @@ class CameraKeys:
     point_cloud_topic: str | None = optional_key(schema.name)
     image_topic: str | None = optional_key(schema.name)
     camera_info_topic: str | None = optional_key(schema.name)
-    max_range: float = key(schema.LENGTH, default=USUAL_RANGE)
+    max_range: float = key(schema.LENGTH, default=DEFAULT_RANGE)
     min_range: float = key(schema.NOT_NEGATIVE, default=0.0)
     point_subsample: int = key(schema.whole_number_in(1, 1000), default=1)
-    padding_offset: float = key(schema.number(0, 1), default=USUAL_PADDING)
+    padding_offset: float = key(schema.number(0, 1), default=DEFAULT_PADDING)
     max_update_rate: float = key(schema.NOT_NEGATIVE, default=0.0)
     delay: float = key(schema.number(0, 1), default=0.0)
 

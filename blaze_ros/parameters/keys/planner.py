@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.voxel_map import RESOLUTION, USUAL_RESOLUTION
+from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.keys.cameras import CameraKeys, check_camera
 from blaze_ros.parameters.keys.servo import ServoKeys
@@ -125,7 +125,7 @@ class PlannerKeys(MarginKeys, RobotKey):
         schema.flag, default=True, about="Whether new motions are refused while a camera is silent. false only warns."
     )
     octomap_resolution: float = key(
-        RESOLUTION, default=USUAL_RESOLUTION, about="The edge of a cell of the map that cameras keep [m]."
+        RESOLUTION, default=DEFAULT_RESOLUTION, about="The edge of a cell of the map that cameras keep [m]."
     )
     map_radius: float = key(
         schema.NOT_NEGATIVE,

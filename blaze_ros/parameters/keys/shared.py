@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import key, optional_key
-from blaze_ros.model.robot.gripper import USUAL_CONTROLLER
+from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, RobotSource, check_source, load_robot
 
@@ -28,7 +28,7 @@ class RobotKey:
 
     def gripper_action(self, robot: Robot) -> str:
         """The name of the action that moves a robot's gripper."""
-        own = robot.gripper.controller if robot.gripper else USUAL_CONTROLLER
+        own = robot.gripper.controller if robot.gripper else DEFAULT_CONTROLLER
         return f"{self.gripper_controller or own}/gripper_cmd"
 
 

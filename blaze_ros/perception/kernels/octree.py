@@ -39,7 +39,10 @@ def _child_code(data: Bytes, at: int, child: int, is_binary: bool) -> int:
 
 @kernel
 def occupied_leaves(data: Bytes1, is_binary: bool, cubes: Ints2) -> int:
-    """How many leaves are occupied, or else what is wrong. As many as fit go to `cubes` (N, 4): first cell and edge."""
+    """The number of occupied leaves in a serialised OctoMap tree, or a negative code if it is malformed.
+
+    As many as fit are written to `cubes` (N, 4), each as its lowest cell's x, y and z and its edge length in cells.
+    """
     size = BINARY_NODE if is_binary else FULL_NODE
     waiting = np.empty((8 * DEPTH, 4), np.int64)
     waiting[0, :3] = -(1 << DEPTH - 1)

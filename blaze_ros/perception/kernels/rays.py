@@ -1,4 +1,4 @@
-"""Entering one frame of points into a grid of evidence. Positions are in cells, from the grid's first corner."""
+"""Inserting one point cloud into an occupancy grid. Positions are in cells, from the grid's lowest corner."""
 
 import math
 from typing import NamedTuple
@@ -23,18 +23,18 @@ from blaze_ros.model.arrays import Floats
 # A cell's evidence. Each value above UNKNOWN is occupied, for as many more frames as it is seen through.
 OPEN, FREE, UNKNOWN = range(3)
 ONE_HIT = 2
-SUREST = UNKNOWN + 4
+MAX_EVIDENCE = UNKNOWN + 4
 
 # A cell's marks, within one frame. The lowest two bits count its points.
-ENOUGH_POINTS = 3  # in a cell and around it, to be no strays
+ENOUGH_POINTS = 3  # in a cell and around it, not to be outliers
 LISTED, OF_KNOWN, NEAR_KNOWN, SEEN_THROUGH, HIT = 4, 8, 16, 32, 64
 GOLDEN_RATIO = 1.618034
 HALF_DIAGONAL = 0.8661
 TILE = 32  # cells along the edge of a part of the map
 
 
-class Grid(NamedTuple):
-    """A cube of `width` cells along each edge, a multiple of TILE. Its arrays have z as their last axis."""
+class GridData(NamedTuple):
+    """The arrays of a cubic occupancy grid with `width` cells along each edge, flattened with z as the last axis."""
 
     evidence: Bytes1
     marks: Bytes1  # all 0 between frames
@@ -46,8 +46,8 @@ class Grid(NamedTuple):
     keeps_unknown: bool  # whether it matters that a cell is unknown
 
 
-class View(NamedTuple):
-    """How a frame was taken."""
+class CameraView(NamedTuple):
+    """The camera's pose and range for one point cloud, and the known geometry whose points are filtered out."""
 
     camera: Floats3  # (1, 4, 3) the points' frame, in the base frame
     nearest: float  # [m]
@@ -75,8 +75,8 @@ def _gap_to_group(data: CollisionData, group: int, point: Vec, cutoff: float) ->
 
 
 @routine
-def gap_to_known(view: View, point: Vec, cutoff: float) -> float:
-    """The distance [m] from a point in the base frame to the robot and the known objects, up to a cutoff."""
+def gap_to_known(view: CameraView, point: Vec, cutoff: float) -> float:
+    """The distance [m] from a point in the base frame to the robot and the known objects, capped at `cutoff`."""
     data = view.known
     body = 0
     while body < len(data.kinds) and data.kinds[body] == TREE:
@@ -88,28 +88,28 @@ def gap_to_known(view: View, point: Vec, cutoff: float) -> float:
 
 
 @inlined
-def _in_cells(grid: Grid, point: Vec) -> Vec:
+def _in_cells(grid: GridData, point: Vec) -> Vec:
     return scale(sub(point, (grid.corner[0], grid.corner[1], grid.corner[2])), 1 / grid.resolution)
 
 
 @inlined
-def _centre_of(grid: Grid, place: Vec) -> Vec:
+def _centre_of(grid: GridData, place: Vec) -> Vec:
     middle = math.floor(place[0]) + 0.5, math.floor(place[1]) + 0.5, math.floor(place[2]) + 0.5
     return add(scale(middle, grid.resolution), (grid.corner[0], grid.corner[1], grid.corner[2]))
 
 
 @inlined
-def _cell_at(grid: Grid, place: Vec) -> int:
+def _cell_at(grid: GridData, place: Vec) -> int:
     return (int(place[0]) * grid.width + int(place[1])) * grid.width + int(place[2])
 
 
 @inlined
-def _is_inside(grid: Grid, place: Vec) -> bool:
+def _is_inside(grid: GridData, place: Vec) -> bool:
     return min(place[0], place[1], place[2]) >= 0 and max(place[0], place[1], place[2]) < grid.width
 
 
 @inlined
-def _clipped(grid: Grid, origin: Vec, way: Vec) -> tuple[float, float]:
+def _clipped(grid: GridData, origin: Vec, way: Vec) -> tuple[float, float]:
     """The fractions of a way between which it is inside the grid."""
     enters = 0.0
     leaves = 1.0
@@ -123,10 +123,11 @@ def _clipped(grid: Grid, origin: Vec, way: Vec) -> tuple[float, float]:
 
 
 @kernel
-def mark_points(grid: Grid, view: View, points: Floats2, backwards: bool) -> tuple[Floats, int]:
-    """Mark the cells of finite points (N, 3) in the camera's frame.
+def mark_points(grid: GridData, view: CameraView, points: Floats2, backwards: bool) -> tuple[Floats, int]:
+    """The first pass of inserting a cloud: mark the grid cells in which its points (N, 3), or their rays, end.
 
-    Returns the first place (M, 3) that is found in each such cell, and M.
+    The points must be finite, in the camera's frame [m]. Returns an array whose first M rows are one position in each
+    marked cell, and M. With `backwards`, the points are visited from the last to the first.
     """
     camera = load_frame(view.camera, 0)
     origin = _in_cells(grid, camera[3])
@@ -167,7 +168,7 @@ def mark_points(grid: Grid, view: View, points: Floats2, backwards: bool) -> tup
 
 
 @routine
-def _has_company(grid: Grid, place: Vec, radius: int) -> bool:
+def _has_neighbours(grid: GridData, place: Vec, radius: int) -> bool:
     """Whether there are enough points within a radius of cells."""
     points = 0
     for reach in (1, radius):
@@ -182,7 +183,7 @@ def _has_company(grid: Grid, place: Vec, radius: int) -> bool:
 
 
 @inlined
-def _set_evidence(grid: Grid, place: Vec, evidence: int) -> None:
+def _set_evidence(grid: GridData, place: Vec, evidence: int) -> None:
     cell = _cell_at(grid, place)
     before = grid.evidence[cell]
     grid.evidence[cell] = evidence
@@ -192,7 +193,7 @@ def _set_evidence(grid: Grid, place: Vec, evidence: int) -> None:
 
 
 @routine
-def _see_through(grid: Grid, origin: Vec, end: Vec, frame: int) -> None:
+def _see_through(grid: GridData, origin: Vec, end: Vec, frame: int) -> None:
     """Count against each cell on a ray, once in a frame, unless the frame has points in it."""
     way = sub(end, origin)
     enters = _clipped(grid, origin, way)[0]
@@ -210,37 +211,47 @@ def _see_through(grid: Grid, origin: Vec, end: Vec, frame: int) -> None:
 
 
 @kernel
-def enter_marks(grid: Grid, camera: Floats1, places: Floats2, stray_radius: int, frame: int) -> int:
-    """Turn a frame's marks into evidence, and wipe them. Returns how many cells had only stray points.
+def enter_marks(grid: GridData, camera: Floats1, places: Floats2, outlier_radius: int, frame: int) -> int:
+    """The second pass of inserting a cloud: occupy the marked cells, and clear space along the rays to them.
 
-    `camera` (3,) is in the base frame [m], and `frame` is a number from 1 to 255.
+    Args:
+        camera: The camera's position (3,) in the base frame [m].
+        places: A position (M, 3) in each marked cell, in cells. The marks are wiped.
+        outlier_radius: The distance, in cells, within which a point needs two neighbours to count.
+        frame: A counter of the clouds, from 1 to 255.
+
+    Returns:
+        The number of cells that had only outliers.
     """
     origin = _in_cells(grid, (camera[0], camera[1], camera[2]))
-    strays = 0
+    outliers = 0
     for number in range(len(places)):
         place = load(places, number)
         cell = _cell_at(grid, place)
         points = grid.marks[cell] & ENOUGH_POINTS
         evidence = grid.evidence[cell]
-        if points == ENOUGH_POINTS or (points and _has_company(grid, place, stray_radius)):
+        if points == ENOUGH_POINTS or (points and _has_neighbours(grid, place, outlier_radius)):
             grid.marks[cell] |= HIT
             if evidence != OPEN:
-                _set_evidence(grid, place, min(max(evidence, UNKNOWN) + ONE_HIT, SUREST))
+                _set_evidence(grid, place, min(max(evidence, UNKNOWN) + ONE_HIT, MAX_EVIDENCE))
         elif grid.marks[cell] & OF_KNOWN and evidence > FREE:
             _set_evidence(grid, place, FREE)
         elif points:
-            strays += 1
+            outliers += 1
     for number in range(len(places)):
         if grid.marks[_cell_at(grid, load(places, number))] & (HIT | OF_KNOWN | SEEN_THROUGH):
             _see_through(grid, origin, load(places, number), frame)
     for number in range(len(places)):
         grid.marks[_cell_at(grid, load(places, number))] = 0
-    return strays
+    return outliers
 
 
 @kernel
-def free_around_known(grid: Grid, view: View, first: Ints1, past: Ints1) -> None:
-    """Take the unknown cells within the view's padding of what is known to be free, among those of a box."""
+def free_around_known(grid: GridData, view: CameraView, first: Ints1, past: Ints1) -> None:
+    """Mark as free the unknown grid cells within `view.padding` [m] of the robot or of a known object.
+
+    Only the cells from the index `first` (3,) up to, but without, `past` (3,) are visited.
+    """
     for x in range(first[0], past[0]):
         for y in range(first[1], past[1]):
             for z in range(first[2], past[2]):

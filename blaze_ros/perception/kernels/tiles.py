@@ -7,11 +7,11 @@ from blaze_ros.kernels.signatures import Bytes1, Ints1
 from blaze_ros.model.arrays import Flags, Ints
 from blaze_ros.perception.kernels.rays import TILE
 
-Run = tuple[int, int]  # a first cell along an axis, and the one past the last
+CellRange = tuple[int, int]  # a first cell along an axis, and the one past the last
 
 
 @inlined
-def _is_full(left: Flags, x: int, ys: Run, zs: Run) -> bool:
+def _is_full(left: Flags, x: int, ys: CellRange, zs: CellRange) -> bool:
     for y in range(ys[0], ys[1]):
         for z in range(zs[0], zs[1]):
             if not left[x, y, z]:
@@ -36,7 +36,10 @@ def _grown(left: Flags, x: int, y: int, z: int) -> tuple[int, int, int]:
 
 @kernel
 def tile_spans(evidence: Bytes1, width: int, first: Ints1, least: int, most: int) -> Ints:
-    """Boxes (B, 2, 3), from a tile's `first` cell (3,), of the cells whose evidence is from `least` to `most`."""
+    """A few boxes (B, 2, 3) that cover the cells with least ≤ evidence ≤ most in one tile of an occupancy grid.
+
+    `first` (3,) is the tile's lowest cell. A box is its lowest cell and the one past its highest, counted from there.
+    """
     left = np.empty((TILE, TILE, TILE), np.bool_)
     for x in range(TILE):
         for y in range(TILE):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.dynamics.mechanism import skeleton_of
+from blaze_ros.dynamics.mechanism import kinematic_tree_of
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.angles import TURN, whole_turns, wrap
 from blaze_ros.model.arrays import Floats, dense
@@ -101,7 +101,7 @@ class PositionRegion:
         return ConstraintEvaluation(any(self._contains(solid, q) for solid in near), min(distances))
 
     def _contains(self, solid: Solid, q: Floats) -> bool:
-        task = exact_task(skeleton_of(self.urdf), self.target(solid))
+        task = exact_task(kinematic_tree_of(self.urdf), self.target(solid))
         errors = _pose_error(self.urdf, task, q)
         lowest, highest = task.tolerances
         return bool(((lowest <= errors) & (errors <= highest)).all())
@@ -139,7 +139,7 @@ class OrientationRange:
 
     def evaluate(self, q: Floats) -> ConstraintEvaluation:
         """Test a configuration (n,). The distance [rad] is the sum of the three angles' magnitudes."""
-        task = exact_task(skeleton_of(self.urdf), self.target(self.link))
+        task = exact_task(kinematic_tree_of(self.urdf), self.target(self.link))
         # A task without tolerances would measure a rotation vector, which suits IK but gives another distance.
         task = task._replace(euler=self.vector_axes is None)
         angles = np.abs(_pose_error(self.urdf, task, q)[3:])
@@ -147,7 +147,7 @@ class OrientationRange:
 
 
 def _pose_error(urdf: Urdf, task: PoseTask, q: Floats) -> Floats:
-    errors, _ = pose_errors(skeleton_of(urdf).chain, task, dense(q[None]))
+    errors, _ = pose_errors(kinematic_tree_of(urdf).chain, task, dense(q[None]))
     return np.asarray(errors[0])
 
 

@@ -120,7 +120,7 @@ class GoalFinder:
     def _solve(self, goal: Goal, rounds: tuple[int, ...], near_start: bool = True) -> list[Floats]:
         limits = self._problem.settings.limits
         self._check_held(goal)
-        goal = replace(goal, joints=np.where(self._world.robot.held, np.nan, self._onto_range(goal.joints)))
+        goal = replace(goal, joints=np.where(self._world.robot.locked_joints, np.nan, self._onto_range(goal.joints)))
         lowest, highest = self._range(goal)
         nearest_allowed = np.clip(np.clip(goal.joints, limits.lower, limits.upper), lowest, highest)
         if fault := position_fault(self._world, limits, nearest_allowed):
@@ -153,12 +153,12 @@ class GoalFinder:
 
     def _check_held(self, goal: Goal) -> None:
         robot = self._world.robot
-        if not robot.held.any():
+        if not robot.locked_joints.any():
             return
         lowest, highest = self._range(replace(goal, joints=self._short_way(goal.joints)))
         q = self._start.position
-        for j in np.flatnonzero(robot.held & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))):
-            why = f"outside the group '{robot.planned.name}'" if robot.planned else "passive"
+        for j in np.flatnonzero(robot.locked_joints & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))):
+            why = f"outside the group '{robot.planning_group.name}'" if robot.planning_group else "passive"
             raise NoPlan(Status.GOAL_INVALID, f"{self._called} moves {robot.joint_names[j]}, which is {why}")
 
     def _with_quicker(self, goal: Goal, ranked: list[Floats]) -> list[Floats]:
@@ -199,7 +199,7 @@ class GoalFinder:
         limits = self._problem.settings.limits
         lowest, highest = self._range(goal)
         bounds = np.fmax(limits.lower, lowest), np.fmin(limits.upper, highest)
-        lower, upper = np.where(self._world.robot.held, self._start.position, bounds)
+        lower, upper = np.where(self._world.robot.locked_joints, self._start.position, bounds)
         return lower, upper
 
     def _target_of(self, goal: Goal) -> LinkTarget | None:
@@ -249,7 +249,7 @@ class GoalFinder:
     def _approach(self, bounds: tuple[Floats, Floats], target: LinkTarget | None, q: Floats) -> Floats:
         mechanism = self._world.mechanism
         lower, upper = bounds
-        task = goal_task(mechanism.skeleton, target) if target else free_task(len(lower))
+        task = goal_task(mechanism.tree, target) if target else free_task(len(lower))
         return solve_ik(mechanism.chain, task._replace(lower=lower, upper=upper), q, new_scratch(len(lower)))
 
     def _short_way(self, q: Floats) -> Floats:
@@ -305,7 +305,7 @@ class GoalFinder:
         if not len(q) or self._duration is not None:
             return np.zeros(len(q), bool)
         torques = world.holding_torques(q)
-        is_valid = ~world.are_engulfed(q)
+        is_valid = ~world.are_enclosed(q)
         is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
         is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
         return is_valid & self._keep_constraints(q, torques)

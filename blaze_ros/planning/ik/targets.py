@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from blaze_ros.collision.blocks import KINDS
 from blaze_ros.dynamics.links import Link
-from blaze_ros.dynamics.mechanism import Skeleton, skeleton_of
+from blaze_ros.dynamics.mechanism import KinematicTree, kinematic_tree_of
 from blaze_ros.errors import BlazeError
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
@@ -46,7 +46,7 @@ def free_task(joints: int) -> PoseTask:
     return PoseTask(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
 
 
-def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
+def exact_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
     """A target's task, with the tolerances as they were given, and no bounds on the joints."""
     frame, link_pose = skeleton.locate_link(target.link)
     poses = np.array([link_pose, *[np.eye(4)] * 3])
@@ -78,7 +78,7 @@ def exact_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
 
 
 @lru_cache(maxsize=8)
-def goal_task(skeleton: Skeleton, target: LinkTarget) -> PoseTask:
+def goal_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
     """A target's task, with the part of each tolerance that a plan uses."""
     target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
     task = exact_task(skeleton, target)
@@ -98,7 +98,7 @@ class PathConstraint(LinkConstraint):
 
     def __init__(self, robot: Robot, targets: Sequence[LinkTarget]) -> None:
         self.target = targets[0]
-        skeleton = skeleton_of(robot.urdf)
+        skeleton = kinematic_tree_of(robot.urdf)
         self._chain = skeleton.chain
         self._tasks = [exact_task(skeleton, target) for target in targets]
         self._last: tuple[Floats, list[tuple[Floats, Floats]]] = np.empty(0), []

@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.certificate.world import World
 from blaze_ros.dynamics.links import Link
-from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_WAYPOINTS, check_count
+from blaze_ros.formats.sizes import MAX_DURATION, MAX_WAYPOINTS, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
@@ -71,7 +71,7 @@ class CartesianPathResult(NamedTuple):
 
 def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
     """The motion along a line from the problem's start, at rest. Its goals play no part. A bad start raises NoPlan."""
-    check_count(len(line.waypoints), MOST_WAYPOINTS, "waypoints")
+    check_count(len(line.waypoints), MAX_WAYPOINTS, "waypoints")
     world = world_for(problem)
     start = problem.start.position
     if problem.start.velocity.any():
@@ -84,9 +84,9 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
     parts = [standstill(world, start)]
     for stroke, track in zip(strokes, _tracks(world, tool, strokes, start, line, budget), strict=False):
         motion, reached = timed_part(world, stroke, track, line.pace, budget)
-        if motion and sum(part.duration for part in parts) + motion.duration > LONGEST_DURATION:
+        if motion and sum(part.duration for part in parts) + motion.duration > MAX_DURATION:
             motion = None
-            reached = JointPath(track.path[:1], f"it would take over {LONGEST_DURATION:g} s")
+            reached = JointPath(track.path[:1], f"it would take over {MAX_DURATION:g} s")
         parts += [motion] if motion else []
         if reached.cause:
             length = stroke.lengths[len(reached.path) - 1]
@@ -111,8 +111,8 @@ def timed_part(
     while len(track.path) > 1:
         path = track.path
         budget.check()
-        if way[len(path) - 1] / pace.speed > LONGEST_DURATION:
-            return None, JointPath(path[:1], f"it would take over {LONGEST_DURATION:g} s")
+        if way[len(path) - 1] / pace.speed > MAX_DURATION:
+            return None, JointPath(path[:1], f"it would take over {MAX_DURATION:g} s")
         answer = time_waypoints(world, path, budget.check, ToolTravel(way[: len(path)], pace.speed, pace.acceleration))
         if answer is None:
             track = JointPath(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING)

@@ -62,9 +62,9 @@ class CartesianInterpolator:
         self._lengths = stroke.lengths - stroke.lengths[0]
         self._targets = as_frames(stroke.poses @ invert(tool.mount))
         self._limits = world.robot.search_limits(world.limits, start)
-        task = exact_task(world.mechanism.skeleton, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
+        task = exact_task(world.mechanism.tree, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
         self._task = task._replace(lower=self._limits.lower, upper=self._limits.upper)
-        self._movable = world.mechanism.chain.moves[task.frame] & ~world.robot.held
+        self._movable = world.mechanism.chain.moves[task.frame] & ~world.robot.locked_joints
         data = world.collision_data
         frames = data.frames[data.pairs]
         self._is_rigid = (frames.max(axis=1) == task.frame) & (frames.min(axis=1) == 0)  # the tool and what stands
@@ -166,7 +166,7 @@ class CartesianInterpolator:
         path = track.path
         world = with_resting(self._world, path[:1] if track.cause else path[[0, -1]])
         torques = world.holding_torques(path)
-        is_doubtful = world.are_engulfed(path)
+        is_doubtful = world.are_enclosed(path)
         is_doubtful |= (world.spare_gaps(path, 2 * TOUCHING) <= TOUCHING).any(axis=1)
         is_doubtful |= (np.abs(torques) >= world.holding_limit).any(axis=1)
         for constraint in world.constraints:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.floor import is_snug
-from blaze_ros.certificate.resting import resting_excuses
+from blaze_ros.certificate.resting import resting_exemptions
+from blaze_ros.certificate.tracking_floor import is_near_contact
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
@@ -103,7 +103,7 @@ def _passing_velocities(world: World, waypoints: Floats, first: Floats) -> Float
 
 
 def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
-    if is_snug(world, q) or resting_excuses(world, q):
+    if is_near_contact(world, q) or resting_exemptions(world, q):
         return False  # these are excused only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:

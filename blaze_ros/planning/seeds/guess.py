@@ -32,7 +32,7 @@ def read_guess(guess: Trajectory | ArrayLike, problem: Problem) -> Seed:
         raise BlazeError(f"guess: expected two or more rows of {len(names)} finite positions, got shape {path.shape}")
     if (miss := np.abs(path[0] - problem.start.position)).max() > NEAR:
         raise BlazeError(f"guess: it begins {miss.max():.3g} from the start, in {names[miss.argmax()]}")
-    path = np.where(problem.robot.held, problem.start.position, path)
+    path = np.where(problem.robot.locked_joints, problem.start.position, path)
     return Seed("your guess", path, _intricacy(path), duration)
 
 

@@ -147,7 +147,7 @@ class PathSearch:
             turns=self._wraps / TURN,
             box=np.array([self._limits.lower, self._limits.upper]),
             distances=np.empty(size),
-            contacts=new_contacts(mobility=np.where(self._world.robot.held, 0.0, weights**-2)),
+            contacts=new_contacts(mobility=np.where(self._world.robot.locked_joints, 0.0, weights**-2)),
         )
 
     def _box(self) -> tuple[Floats, Floats]:

@@ -70,7 +70,9 @@ class TaskState:
 
     def after_gripping(self, gripping: GripAction) -> "TaskState":
         """With the fingers where that leaves them."""
-        robot = self.root.with_linkages({**self.problem.robot.moved, gripping.gripper.joint: gripping.position})
+        robot = self.root.with_linkages(
+            {**self.problem.robot.linkage_positions, gripping.gripper.joint: gripping.position}
+        )
         return replace(self, problem=replace(self.problem, robot=robot))
 
     def with_scene(self, scene: Scene, moved: str, behind: Choices) -> "TaskState":

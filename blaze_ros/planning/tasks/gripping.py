@@ -61,8 +61,8 @@ def _certified(hand: Problem, gripper: Gripper, touched: Collection[str], *, her
     hand = replace(hand, scene=jaws.with_standing(held, here))
     world = world_for(hand)
     names = {*touched, *held}
-    excuses = jaws.letting_go(world, names, here) if is_opening else jaws.closing(world, names, here, goal)
-    return plan_gripper_move(hand, world.excusing(excuses))[0]
+    exemptions = jaws.letting_go(world, names, here) if is_opening else jaws.closing(world, names, here, goal)
+    return plan_gripper_move(hand, world.with_exemptions(exemptions))[0]
 
 
 def _is_wider(gripper: Gripper, position: float, than: float) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.excusing import CONTACT_ROOM, Flush, contact_excuse, excuses_for
+from blaze_ros.certificate.exemptions import CONTACT_ROOM, Flush, contact_exemption, exemptions_for
 from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.near_parts import NearPart, near_parts, unit
 from blaze_ros.certificate.world import World
-from blaze_ros.collision.excuses import Excuse
+from blaze_ros.collision.exemptions import Exemption
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.scene import Obstacle, Scene
@@ -83,12 +83,12 @@ class Jaws:
             scene = replace(scene, obstacles=obstacles, margins={("*", name): 0.0, **scene.margins})
         return scene
 
-    def letting_go(self, world: World, names: Collection[str], position: float) -> list[Excuse]:
+    def letting_go(self, world: World, names: Collection[str], position: float) -> list[Exemption]:
         """The excuses of fingers that open from a position, at which they may touch the objects of some names."""
         touched = [self._as_held(near) for near in self._near(world, names, position, CONTACT_ROOM)]
-        return excuses_for(touched, self._excuse)
+        return exemptions_for(touched, self._exemption)
 
-    def closing(self, world: World, names: Collection[str], loose: float, tight: float) -> list[Excuse]:
+    def closing(self, world: World, names: Collection[str], loose: float, tight: float) -> list[Exemption]:
         """The excuses of fingers that close on the objects of some names, from one position to another.
 
         They may press into what they meet with their inner sides. All else they may only come near.
@@ -98,14 +98,16 @@ class Jaws:
         within_clearance = [near for near in self._near(world, names, tight, CONTACT_ROOM) if near.gap > TOUCHING]
         return [
             *self.letting_go(world, names, loose),
-            *excuses_for(pressed, contact_excuse),
-            *excuses_for(within_clearance, contact_excuse),
+            *exemptions_for(pressed, contact_exemption),
+            *exemptions_for(within_clearance, contact_exemption),
         ]
 
     def _envelops(self, obstacle: Obstacle, position: float) -> bool:
         world = self._world(Scene((obstacle,)))
         touched = [self._as_held(near) for near in self._near(world, [obstacle.name], position, 0.0)]
-        inside = {contact.body for contact in world.engulfed(self.joints(position))} - {near.body for near in touched}
+        inside = {contact.body for contact in world.enclosed_bodies(self.joints(position))} - {
+            near.body for near in touched
+        }
         return bool(inside) or any(near.gap < -ENVELOPING and not self._faces(near) for near in touched)
 
     def _first_met(self, world: World, names: Collection[str], loose: float, tight: float) -> list[NearPart]:
@@ -159,10 +161,10 @@ class Jaws:
         shallowest = near.with_depth()
         return near.along(outwards) if is_inner and not self._faces(shallowest) else shallowest
 
-    def _excuse(self, near: NearPart) -> Excuse:
+    def _exemption(self, near: NearPart) -> Exemption:
         """A finger that is deep in a part from another side must not slide as deep into the next."""
         may_slide = self._faces(near) or near.gap > -CONTACT_ROOM
-        return contact_excuse(near, Flush.SAME_SOLID if may_slide else Flush.NONE)
+        return contact_exemption(near, Flush.SAME_SOLID if may_slide else Flush.NONE)
 
     def _faces(self, near: NearPart) -> bool:
         return bool(near.normal @ self._outwards_of(near) > FACING)

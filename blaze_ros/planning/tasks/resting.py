@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from blaze_ros.certificate.resting import resting_excuses
+from blaze_ros.certificate.resting import resting_exemptions
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.scene.scene import ContactRules, RestingPlace, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, RestingPlace, Scene
 from blaze_ros.planning.problem import Problem
 
 
@@ -43,11 +43,13 @@ def resting_at(problem: Problem, ends: Sequence[RestingEnd]) -> RestingContacts:
         return RestingContacts()
     world = World(problem.robot, replace(problem.scene, resting=places), problem.settings, self_collision=False)
     names = world.geometry.names
-    excuses = [excuse for end in ends for excuse in resting_excuses(world, end.q)]
-    return RestingContacts(frozenset((names[excuse.body], names[excuse.other]) for excuse in excuses), places)
+    exemptions = [exemption for end in ends for exemption in resting_exemptions(world, end.q)]
+    return RestingContacts(
+        frozenset((names[exemption.body], names[exemption.other]) for exemption in exemptions), places
+    )
 
 
 def untouchable(scene: Scene, names: Collection[str]) -> Scene:
     """A scene in which some objects meet nothing, to find out where a motion that sets them down would end."""
     pairs = {pair: allowed for pair, allowed in scene.contacts.pairs.items() if pair.isdisjoint(names)}
-    return replace(scene, contacts=ContactRules(pairs, {**scene.contacts.defaults, **dict.fromkeys(names, True)}))
+    return replace(scene, contacts=AllowedCollisions(pairs, {**scene.contacts.defaults, **dict.fromkeys(names, True)}))

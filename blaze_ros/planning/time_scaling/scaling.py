@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.faults import LIMITS, TOUCHING, Breach
+from blaze_ros.certificate.faults import LIMITS, TOUCHING, Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
@@ -178,13 +178,13 @@ class TimeScaling:
             else:
                 self._use[name] *= FURTHER_RESERVE * abs(fault.limit / fault.value)
             return True
-        if fault.kind is Breach.CLEARANCE and self._world.settings.tracking_error:
+        if fault.kind is Violation.CLEARANCE and self._world.settings.tracking_error:
             self._slow_at(sample)
             if self._stride > CAREFUL_STRIDE:
                 self._stride = CAREFUL_STRIDE
                 self._gap_ceilings = np.minimum(self._gap_ceilings, self._survey())
             return not self.is_blocked
-        if fault.kind is Breach.CONSTRAINT and self._gap_ceilings.max() > self._gap_ceilings.min():
+        if fault.kind is Violation.CONSTRAINT and self._gap_ceilings.max() > self._gap_ceilings.min():
             self._gap_ceilings[:] = self._gap_ceilings.min()  # so that it adds no acceleration
             return True
         return False

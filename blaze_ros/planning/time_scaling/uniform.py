@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve, grid_of
-from blaze_ros.certificate.faults import BreachError
+from blaze_ros.certificate.faults import ViolationError
 from blaze_ros.certificate.kernels.splines import PARTS, bound_pieces, magnitudes, peak_jerks
 from blaze_ros.certificate.limit_checks import ROUNDING
-from blaze_ros.certificate.pieces import Pieces
+from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.world import World
-from blaze_ros.formats.sizes import LONGEST_DURATION
+from blaze_ros.formats.sizes import MAX_DURATION
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
@@ -78,13 +78,13 @@ def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) ->
 def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
     """How many times as long a trajectory must take to keep the rate limits. It is 1 if that would not mend it."""
     try:
-        pieces = Pieces(trajectory, limits)
-    except BreachError:
+        pieces = PiecewiseQuintic(trajectory, limits)
+    except ViolationError:
         return 1.0
     needed = max(
         (pieces.peak_speeds / limits.velocity).max(), np.sqrt((pieces.peak_accelerations / limits.acceleration).max())
     )
-    if needed <= 1 + ROUNDING or needed * trajectory.duration > LONGEST_DURATION:
+    if needed <= 1 + ROUNDING or needed * trajectory.duration > MAX_DURATION:
         return 1.0
     return float(needed * SLOWDOWN_RESERVE)
 

@@ -7,7 +7,7 @@ from std_msgs.msg import Header
 
 from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.tool import Tool
+from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.ros.convert.messages import time_message, vector_message
 
 
@@ -16,7 +16,7 @@ class TouchPublisher:
 
     def __init__(self, node: Node, robot: Robot) -> None:
         self._robot = robot
-        self._tool = Tool(robot.urdf, robot.tool_link)
+        self._tool = ToolKinematics(robot.urdf, robot.tool_link)
         self._torques = node.create_publisher(JointState, "~/external_torque", 10)
         self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
 

@@ -7,10 +7,10 @@ from moveit_msgs.msg import AllowedCollisionEntry, AllowedCollisionMatrix
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.link_pairs import checked_link_pairs
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.scene import ContactRules
+from blaze_ros.model.scene.scene import AllowedCollisions
 
 
-def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
+def rules_of(matrix: AllowedCollisionMatrix) -> AllowedCollisions:
     """The contact rules of a matrix. Raises BlazeError unless it is square and symmetric."""
     names = matrix.entry_names
     rows = [entry.enabled for entry in matrix.entry_values]
@@ -23,10 +23,10 @@ def rules_of(matrix: AllowedCollisionMatrix) -> ContactRules:
         if rows[i][j] != rows[j][i]:
             raise BlazeError(f"it must be symmetric, but is not for '{names[i]}' and '{names[j]}'")
         pairs[frozenset((names[i], names[j]))] = bool(rows[i][j])
-    return ContactRules(pairs, dict(zip(matrix.default_entry_names, matrix.default_entry_values, strict=True)))
+    return AllowedCollisions(pairs, dict(zip(matrix.default_entry_names, matrix.default_entry_values, strict=True)))
 
 
-def matrix_of(rules: ContactRules, robot: Robot) -> AllowedCollisionMatrix:
+def matrix_of(rules: AllowedCollisions, robot: Robot) -> AllowedCollisionMatrix:
     """The matrix of some rules, with an entry for every two links.
 
     A client can so change one entry and send the whole matrix back. Two links are shown as allowed to touch unless

@@ -4,9 +4,9 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_CLOUD_POINTS, check_count
+from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, check_count
 from blaze_ros.model.arrays import Floats
-from blaze_ros.perception.depth import Lens, points_of_depth
+from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
 
 COORDINATES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
 DEPTHS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
@@ -19,7 +19,7 @@ def points_of_cloud(message: PointCloud2, every: int = 1) -> Floats:
     if not all(axis in fields and fields[axis].datatype in COORDINATES for axis in "xyz"):
         found = ", ".join(f"{name} (type {field.datatype})" for name, field in fields.items()) or "none"
         raise BlazeError(f"a cloud needs the fields x, y and z as FLOAT32 or FLOAT64, and this has {found}")
-    check_count(message.height * message.width, MOST_CLOUD_POINTS, "points")
+    check_count(message.height * message.width, MAX_CLOUD_POINTS, "points")
     # Some publishers leave the row_step of a single row unset.
     row_step = message.row_step if message.height > 1 else message.width * message.point_step
     columns = [
@@ -41,7 +41,7 @@ def points_of_image(message: Image, info: CameraInfo, every: int = 1) -> Floats:
     fx, _, cx, _, fy, cy, *_ = map(float, info.k)
     code = DEPTHS[message.encoding]
     depths = _rows_of(message, code, 0, (message.step, np.dtype(code).itemsize))
-    return points_of_depth(depths, Lens(fx, fy, cx, cy, tuple(info.d)), every)
+    return points_of_depth(depths, CameraIntrinsics(fx, fy, cx, cy, tuple(info.d)), every)
 
 
 def _rows_of(message: Image | PointCloud2, code: str, offset: int, strides: tuple[int, int]) -> np.ndarray:

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import SceneObject
-from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
+from blaze_ros.model.scene.planning_scene import PlanningScene, Rgba
 from blaze_ros.model.scene.shapes import Box, Cylinder, Mesh, Sphere
 from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
 from blaze_ros.model.scene.voxels import Voxels
@@ -34,7 +34,7 @@ LINE_WIDTH = 0.004  # m
 
 class _Drawing(NamedTuple):
     frame: str
-    colour: Colour
+    colour: Rgba
     markers: list[Marker]
 
 
@@ -70,7 +70,7 @@ def path_markers(paths: Mapping[str, Floats], base: str) -> MarkerArray:
     return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *lines])
 
 
-def _map_markers(voxel_map: VoxelMap, base: str, colour: Colour) -> Iterator[Marker]:
+def _map_markers(voxel_map: VoxelMap, base: str, colour: Rgba) -> Iterator[Marker]:
     """A list of cubes for each size in each part. A part's points are made once, for as long as it lives."""
     numbers = itertools.count()
     for shape in voxel_map.shapes:
@@ -88,7 +88,7 @@ def _map_markers(voxel_map: VoxelMap, base: str, colour: Colour) -> Iterator[Mar
             yield marker
 
 
-def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]:
+def _kept_markers(body: SceneObject, frame: str, colour: Rgba) -> list[Marker]:
     """They are made once, for as long as the object lives and looks the same."""
     drawing = _drawings.get(body)
     if drawing is None or drawing.frame != frame or drawing.colour != colour:
@@ -97,7 +97,7 @@ def _kept_markers(body: SceneObject, frame: str, colour: Colour) -> list[Marker]
     return drawing.markers
 
 
-def _object_markers(body: SceneObject, frame: str, colour: Colour) -> Iterator[Marker]:
+def _object_markers(body: SceneObject, frame: str, colour: Rgba) -> Iterator[Marker]:
     header = Header(frame_id=frame)
     paint = colour_message(colour)
     for number, (shape, pose) in enumerate(solid.drawn() for solid in body.obstacle.solids):

@@ -7,7 +7,7 @@ from std_msgs.msg import Header
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.voxel_map import VoxelMap
-from blaze_ros.perception.octree import TREE_TYPE, decoded, fully_encoded
+from blaze_ros.perception.octree import TREE_TYPE, decode_octree, encode_octree
 from blaze_ros.ros.convert.messages import pose_message, pose_of
 
 
@@ -15,12 +15,14 @@ def map_of(message: OctomapWithPose, base_from_header: Floats) -> VoxelMap:
     """A message's map. Raises BlazeError."""
     tree = message.octomap
     pose = base_from_header @ pose_of(message.origin, "the octomap")
-    return decoded(tree.data.tobytes(), kind=tree.id, is_binary=tree.binary, resolution=tree.resolution, pose=pose)
+    return decode_octree(
+        tree.data.tobytes(), kind=tree.id, is_binary=tree.binary, resolution=tree.resolution, pose=pose
+    )
 
 
 def map_message(voxel_map: VoxelMap, base: str) -> OctomapWithPose:
     """In the full encoding, which is the one that MoveIt sends."""
     header = Header(frame_id=base)
-    data = array.array("b", fully_encoded(voxel_map))
+    data = array.array("b", encode_octree(voxel_map))
     tree = Octomap(header=header, binary=False, id=TREE_TYPE, resolution=voxel_map.resolution, data=data)
     return OctomapWithPose(header=header, origin=pose_message(voxel_map.pose), octomap=tree)

@@ -11,8 +11,8 @@ from std_msgs.msg import ColorRGBA, Header
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.parts import Kind
-from blaze_ros.model.scene.planning_scene import Colour, PlanningScene
+from blaze_ros.model.scene.parts import ScenePartKind
+from blaze_ros.model.scene.planning_scene import PlanningScene, Rgba
 from blaze_ros.ros.convert.contact_matrix import matrix_of
 from blaze_ros.ros.convert.messages import transform_message
 from blaze_ros.ros.convert.objects import held_message, object_message
@@ -22,7 +22,7 @@ ALL_PARTS = -1  # every bit
 PAIR_MARK = "|"  # between two names in a LinkPadding, which then gives that pair its margin
 
 
-def colour_message(colour: Colour) -> ColorRGBA:
+def colour_message(colour: Rgba) -> ColorRGBA:
     """A colour as a ColorRGBA."""
     red, green, blue, opacity = colour
     return ColorRGBA(r=red, g=green, b=blue, a=opacity)
@@ -59,7 +59,7 @@ def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: i
     if parts & Parts.WORLD_OBJECT_GEOMETRY:
         message.world.collision_objects = [object_message(body, base) for body in state.objects.values()]
     elif parts & Parts.WORLD_OBJECT_NAMES:  # with the refused ones, so that a client that clears the scene finds them
-        refused = (part.name for part in state.refused if part.kind is Kind.OBJECT)
+        refused = (part.name for part in state.refused if part.kind is ScenePartKind.OBJECT)
         names = dict.fromkeys([*state.objects, *refused])
         message.world.collision_objects = [_name_message(name, state) for name in names]
     if parts & Parts.OCTOMAP and state.map:

@@ -11,7 +11,7 @@ from shape_msgs import msg
 from shape_msgs.msg import SolidPrimitive
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_OBSTACLES, MOST_TRIANGLES, check_count
+from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 from blaze_ros.ros.convert.messages import point_message, pose_message, pose_of, xyz
 
@@ -39,8 +39,8 @@ def solids_of(message: CollisionObject | BoundingVolume, owner: str) -> tuple[So
     given = {field: getattr(message, field, ()) for field in FIELDS}
     if not any(given.values()):
         raise BlazeError("it has no shapes")
-    check_count(sum(map(len, given.values())), MOST_OBSTACLES, "shapes")
-    check_count(sum(len(mesh.triangles) for mesh in given["meshes"]), MOST_TRIANGLES, "triangles")
+    check_count(sum(map(len, given.values())), MAX_OBSTACLES, "shapes")
+    check_count(sum(len(mesh.triangles) for mesh in given["meshes"]), MAX_TRIANGLES, "triangles")
     solids: list[Solid] = []
     for field, shapes in given.items():
         poses = getattr(message, FIELDS[field], ())

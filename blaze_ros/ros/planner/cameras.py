@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.planning_scene import ALL_UNKNOWN, PlanningScene
 from blaze_ros.parameters.keys.cameras import CameraKeys
-from blaze_ros.perception.mapper import Frame, Mapper
+from blaze_ros.perception.mapper import CloudFrame, Mapper
 from blaze_ros.ros.convert.depth_messages import points_of_cloud, points_of_image
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.planner.gate import Interrupt
@@ -147,7 +147,7 @@ class Cameras:
         camera.entered = arrived
         return mapped
 
-    def _frame(self, camera: _Camera, data: bytes, state: PlanningScene, arrived: float) -> Frame:
+    def _frame(self, camera: _Camera, data: bytes, state: PlanningScene, arrived: float) -> CloudFrame:
         keys = camera.keys
         message = deserialize_message(data, Image if keys.image_topic else PointCloud2)
         if keys.image_topic:
@@ -158,7 +158,7 @@ class Cameras:
         stamp = stamp and max(stamp - keys.delay, 1e-9)
         editor = self._monitor.editor(state, arrived=arrived)
         is_placed = self._monitor.joints.has_heard or state.positions
-        return Frame(
+        return CloudFrame(
             points,
             camera=editor.pose_at(message.header.frame_id, stamp),
             q=editor.positions_at(stamp) if is_placed else None,

@@ -8,7 +8,7 @@ import numpy as np
 from moveit_msgs.srv import GetCartesianPath
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_WAYPOINTS, check_count
+from blaze_ros.formats.sizes import MAX_WAYPOINTS, check_count
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.parameters.planner import PlannerParameters
@@ -38,7 +38,7 @@ def line_of(
 ) -> CartesianPath:
     """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap."""
     robot = request_state.robot
-    check_count(len(request.waypoints), MOST_WAYPOINTS, "waypoints")
+    check_count(len(request.waypoints), MAX_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
         raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
     base_from_header = header_pose(request.header, request_state.frames, robot.urdf.base_link)

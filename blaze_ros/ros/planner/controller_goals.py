@@ -11,7 +11,7 @@ from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
 
-from blaze_ros.certificate.limit_checks import HELD_STILL
+from blaze_ros.certificate.limit_checks import LOCKED_TOLERANCE
 from blaze_ros.execution.monitor.actions import Renew, Send
 from blaze_ros.execution.monitor.context import GOAL_TIME
 from blaze_ros.execution.monitor.events import Accepted, Ended, Event, Reply
@@ -108,7 +108,7 @@ class ControllerGoals:
         """
         robot = self._configuration.robot
         travels = np.ptp(trajectory.positions, axis=0)
-        moving = {joint for joint, travel in zip(robot.joint_names, travels, strict=True) if travel > HELD_STILL}
+        moving = {joint for joint, travel in zip(robot.joint_names, travels, strict=True) if travel > LOCKED_TOLERANCE}
         groups = [robot.arm, *sorted(robot.srdf.groups.values(), key=lambda group: len(group.joints))]
         return next((group.joints for group in groups if moving <= set(group.joints)), robot.joint_names)
 

@@ -7,8 +7,8 @@ from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from blaze_ros.formats.models import describe_key
-from blaze_ros.model.robot.described import Described
 from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.received_description import ReceivedDescription
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.ros.planner.parameters import SRDF, URDF, Configuration
 from blaze_ros.ros.polling import polled, take_all, wait_while
@@ -74,11 +74,11 @@ class Descriptions:
         self._newest = str(others[-1])
         return self._newest
 
-    def announce(self, described: Described | None) -> None:
+    def announce(self, described: ReceivedDescription | None) -> None:
         """Publish the descriptions of a robot that has been read, or else of the named one."""
         named = self._configuration.named
         self._texts = {
-            URDF: described.kinematics.whole.text if described else urdf_text(named),
+            URDF: described.kinematics.full_urdf.text if described else urdf_text(named),
             SRDF: (described.kinematics if described else named).srdf.text,
         }
         self._node.set_parameters([Parameter(name, value=text) for name, text in self._texts.items()])

@@ -3,7 +3,7 @@
 from rclpy.node import Node
 
 from blaze_ros.formats import schema
-from blaze_ros.model.robot.described import Described, read_description, within_limits
+from blaze_ros.model.robot.received_description import ReceivedDescription, read_description, within_limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.files import lay_over_defaults
 from blaze_ros.parameters.keys.planner import PlannerKeys
@@ -43,15 +43,15 @@ class Configuration:
         """The robot that is planned for, with its linkages at rest."""
         return self.parameters.robot
 
-    def read(self, urdf: str) -> Described | None:
+    def read(self, urdf: str) -> ReceivedDescription | None:
         """What a robot_description says, or None if the named robot stands. An empty one stands for that robot's."""
-        return read_description(urdf or self.named.whole.text, self._semantic, self.named)
+        return read_description(urdf or self.named.full_urdf.text, self._semantic, self.named)
 
-    def checked_for(self, described: Described | None) -> PlannerParameters:
+    def checked_for(self, described: ReceivedDescription | None) -> PlannerParameters:
         """The parameters for a description's robot, or for the named one. It may take seconds."""
         moveit_limits = moveit_joint_limits(self.values)
         robot = described.robot(moveit_limits) if described else within_limits(self.named, moveit_limits)
-        is_named_arm = described is None or described.twin is self.named
+        is_named_arm = described is None or described.reference is self.named
         return planner_parameters(self.values, robot, controlled=self.named if is_named_arm else robot)
 
     def adopt(self, parameters: PlannerParameters) -> None:

@@ -12,7 +12,7 @@ from moveit_msgs.srv import GetCartesianPath
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.scene_queue import Snapshot
-from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_GOALS, check_count
+from blaze_ros.formats.sizes import MAX_DURATION, MAX_GOALS, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.groups import Group
@@ -52,7 +52,7 @@ class RequestState:
             raise Refusal(Reason.INVALID_GROUP_NAME, f"the group '{name}' is a gripper, and puts no link at a pose")
         robot = self.robot.for_group(name)
         velocity = self.start.velocity
-        is_noise = robot.held & (np.abs(velocity) < STILL)
+        is_noise = robot.locked_joints & (np.abs(velocity) < STILL)
         return replace(self, robot=robot, start=replace(self.start, velocity=np.where(is_noise, 0.0, velocity)))
 
 
@@ -144,7 +144,7 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
     for name, asked in unsupported.items():
         if asked:
             raise Refusal(Reason.UNSUPPORTED, f"{name} is not supported, and no motion is planned without it")
-    check_count(len(request.goal_constraints), MOST_GOALS, "goal constraints")
+    check_count(len(request.goal_constraints), MAX_GOALS, "goal constraints")
     if all(map(is_empty, request.goal_constraints)):
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
@@ -179,7 +179,7 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
 
 def allowed_time(request: MotionPlanRequest) -> float:
     """How long a request may be searched for [s]."""
-    return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, LONGEST_DURATION)
+    return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, MAX_DURATION)
 
 
 def path_problem(

@@ -1,8 +1,8 @@
 """Taking up a robot_description that arrives while the node runs."""
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.robot.described import Described
-from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.robot.received_description import ReceivedDescription
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.execution import Execution
@@ -10,7 +10,7 @@ from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.runtime import Runtime
 
-DESCRIPTION = Part(Kind.DESCRIPTION)
+DESCRIPTION = ScenePart(ScenePartKind.DESCRIPTION)
 
 
 class RobotChanges:
@@ -50,7 +50,7 @@ class RobotChanges:
             self._runtime.start(self._take_up, text)
 
     async def _take_up(self, text: str) -> None:
-        read: list[Described | None] = []
+        read: list[ReceivedDescription | None] = []
 
         def change(state: PlanningScene) -> PlanningScene:
             try:

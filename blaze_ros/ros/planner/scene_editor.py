@@ -18,7 +18,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.frames import Frames, Transforms
 from blaze_ros.model.scene.objects import HeldObject
-from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import matches
 from blaze_ros.model.scene.voxel_map import MAP, VoxelMap
@@ -68,7 +68,7 @@ class SceneEditor:
         self._masses = masses
         self._on_refusal = on_refusal
         self._before = state
-        self._skipped: list[Part] = []
+        self._skipped: list[ScenePart] = []
         self._resolved = resolved
         edited = state.copy()
         self.state = edited
@@ -87,7 +87,7 @@ class SceneEditor:
             state.clear()
         state.name = message.name or state.name
         for stamped in message.fixed_frame_transforms:
-            with self._part(Part(Kind.FRAME, stamped.header.frame_id)):
+            with self._part(ScenePart(ScenePartKind.FRAME, stamped.header.frame_id)):
                 # MoveIt reads these the other way round from /tf: the header names the new frame.
                 base_from_child = self._frame_of(stamped, stamped.child_frame_id)
                 state.fixed_frames[stamped.header.frame_id] = base_from_child @ transform_of(stamped.transform)
@@ -95,7 +95,7 @@ class SceneEditor:
         self._apply_link_settings(message)
         matrix = message.allowed_collision_matrix
         if matrix.entry_names or matrix.entry_values or matrix.default_entry_names:
-            with self._part(Part(Kind.CONTACTS)):
+            with self._part(ScenePart(ScenePartKind.CONTACTS)):
                 state.set_contacts(rules_of(matrix))
         for entry in message.object_colors:
             state.colours[entry.id] = (entry.color.r, entry.color.g, entry.color.b, entry.color.a)
@@ -114,11 +114,11 @@ class SceneEditor:
         for entry in message.collision_objects:
             self.apply_object(entry)
         if len(message.octomap.octomap.data):
-            with self._part(Part(Kind.OCTOMAP)):
+            with self._part(ScenePart(ScenePartKind.OCTOMAP)):
                 self.state.set_map(self._map_of(message.octomap))
         elif message.octomap.octomap.id:  # which is how MoveIt says that the map is cleared
             self.state.set_map(None)
-            self.state.refused.pop(Part(Kind.OCTOMAP), None)
+            self.state.refused.pop(ScenePart(ScenePartKind.OCTOMAP), None)
 
     def apply_region(self, message: CollisionObject) -> None:
         """Empty the map within an object's shapes. With an id it stays empty there, until that id is removed."""
@@ -139,7 +139,7 @@ class SceneEditor:
         A state that is no diff replaces what the robot holds, if it names joints or if `replacing` is set.
         """
         if message.joint_state.name or message.joint_state.position or message.multi_dof_joint_state.joint_names:
-            with self._part(Part(Kind.ROBOT_STATE), Reason.INVALID_ROBOT_STATE):
+            with self._part(ScenePart(ScenePartKind.ROBOT_STATE), Reason.INVALID_ROBOT_STATE):
                 _check_base_stays(message)
                 self.state.positions.update(named_values(message.joint_state, "position", self._urdf.joint_names))
         if not message.is_diff and (replacing or message.joint_state.name):
@@ -160,7 +160,7 @@ class SceneEditor:
         if self._on_refusal is OnRefusal.BLOCK and message.id in self.state.held:
             logger.warning("The robot holds '%s', so a message that places it in the world is passed over", message.id)
             return
-        with self._part(Part(Kind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
+        with self._part(ScenePart(ScenePartKind.OBJECT, message.id), replaces=message.operation == CollisionObject.ADD):
             self.state.check_free(message.id)
             if self._resolved is None:
                 self._edit_object(message)
@@ -177,11 +177,13 @@ class SceneEditor:
                 else:
                     self.state.detach_all(self._frames.pose, message.link_name)
             return
-        with self._part(Part(Kind.ATTACHMENT, name), replaces=message.object.operation == CollisionObject.ADD):
+        with self._part(
+            ScenePart(ScenePartKind.ATTACHMENT, name), replaces=message.object.operation == CollisionObject.ADD
+        ):
             self.state.check_attachable(name, message.link_name)
             self.state.attach(self._held(message))
             if has_shapes(message.object):
-                self.state.refused.pop(Part(Kind.OBJECT, name), None)
+                self.state.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
 
     def _edit_object(self, message: CollisionObject) -> None:
         base_from_header = self._frame_of(message, message.header.frame_id)
@@ -243,14 +245,14 @@ class SceneEditor:
 
     def _apply_link_settings(self, message: SceneMessage) -> None:
         for entry in message.link_padding:
-            with self._part(Part(Kind.PADDING, entry.link_name)):
+            with self._part(ScenePart(ScenePartKind.PADDING, entry.link_name)):
                 first, mark, second = entry.link_name.partition(PAIR_MARK)
                 if mark:
                     self.state.set_margin(first, second, entry.padding)
                 else:
                     self.state.set_padding(entry.link_name, entry.padding)
         for entry in message.link_scale:
-            with self._part(Part(Kind.SCALE, entry.link_name)):
+            with self._part(ScenePart(ScenePartKind.SCALE, entry.link_name)):
                 if entry.scale != 1:
                     raise BlazeError("link_scale is not supported; use link_padding")
 
@@ -260,11 +262,15 @@ class SceneEditor:
         state = self.state
         for part in self._skipped:
             is_gone = part.name not in state.objects and part.name not in state.held
-            if part.kind is Kind.OCTOMAP and state.map is None:
+            if part.kind is ScenePartKind.OCTOMAP and state.map is None:
                 state.set_map(before.map)
-            elif part.kind in (Kind.OBJECT, Kind.ATTACHMENT) and is_gone and part.name in before.held:
+            elif part.kind in (ScenePartKind.OBJECT, ScenePartKind.ATTACHMENT) and is_gone and part.name in before.held:
                 state.attach(before.held[part.name])
-            elif part.kind in (Kind.OBJECT, Kind.ATTACHMENT) and is_gone and part.name in before.objects:
+            elif (
+                part.kind in (ScenePartKind.OBJECT, ScenePartKind.ATTACHMENT)
+                and is_gone
+                and part.name in before.objects
+            ):
                 state.add(before.objects[part.name])
 
     def _warn_of_idle_margins(self, message: SceneMessage) -> None:
@@ -277,7 +283,7 @@ class SceneEditor:
                 logger.warning("A margin names '%s', which is nothing with a shape; %s", name, suggest(name, known))
 
     @contextmanager
-    def _part(self, part: Part, reason: Reason = Reason.UNSUPPORTED, replaces: bool = True) -> Iterator[None]:
+    def _part(self, part: ScenePart, reason: Reason = Reason.UNSUPPORTED, replaces: bool = True) -> Iterator[None]:
         """Apply one part, and refuse it on an error. If it `replaces` an earlier one, that one's refusal ends."""
         try:
             yield

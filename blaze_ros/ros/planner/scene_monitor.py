@@ -24,7 +24,7 @@ from blaze_ros.execution.scene_queue import FINGER_PLAY, Arrival, Change, SceneQ
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
-from blaze_ros.model.scene.parts import Kind, Part
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.interface_types import MessageInfo, ServiceType
@@ -321,5 +321,5 @@ def _clear_octomap(
 ) -> tuple[PlanningScene, Empty.Response]:
     cleared = state.copy()
     cleared.set_map(None)
-    cleared.refused.pop(Part(Kind.OCTOMAP), None)
+    cleared.refused.pop(ScenePart(ScenePartKind.OCTOMAP), None)
     return cleared, Empty.Response()

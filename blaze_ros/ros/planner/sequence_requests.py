@@ -10,7 +10,7 @@ from moveit_msgs.msg import MotionSequenceItem
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.motion_sources import arm_trajectory
-from blaze_ros.formats.sizes import LONGEST_DURATION, MOST_TASK_STEPS, check_count
+from blaze_ros.formats.sizes import MAX_DURATION, MAX_TASK_STEPS, check_count
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
@@ -28,7 +28,7 @@ logger = logging.getLogger("blaze_ros")
 
 def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
     """Refuse what cannot be honoured in any scene, and name its item."""
-    check_count(len(items), MOST_TASK_STEPS, "items")
+    check_count(len(items), MAX_TASK_STEPS, "items")
     groups = set()
     for number, item in enumerate(items):
         try:
@@ -60,7 +60,7 @@ def sequence_problem(
             steps.append(step_of(parameters, item.req, robot, state_at, pipeline=items[0].req.pipeline_id, blend=blend))
         except BlazeError as error:
             raise _of_item(number, error) from None
-    seconds = min(sum(allowed_time(item.req) for item in items), LONGEST_DURATION)
+    seconds = min(sum(allowed_time(item.req) for item in items), MAX_DURATION)
     return Problem(
         robot=robot,
         start=request_state.start,

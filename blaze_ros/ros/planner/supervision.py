@@ -66,7 +66,7 @@ class Supervision:
     def _model(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         robot = self._configuration.robot
         named = self._configuration.values["robot"]
-        return _answered(response, {"robot": named, "urdf": robot.whole.text, "srdf": robot.srdf.text})
+        return _answered(response, {"robot": named, "urdf": robot.full_urdf.text, "srdf": robot.srdf.text})
 
     async def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         joints = self._scene.joints

@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.description import default_frames
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.scene.transforms import Placement, TransformTree
+from blaze_ros.model.scene.transforms import PoseTuple, TransformTree
 from blaze_ros.ros.convert.messages import transform_of, xyz, xyzw
 from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
 from blaze_ros.ros.runtime import MOVING_TRANSFORMS, STATIC_TRANSFORMS
@@ -59,7 +59,7 @@ class TransformMonitor:
         def patience() -> float:
             self.update()
             with self._lock:
-                return self.tree.patience(frame, stamp)
+                return self.tree.wait_timeout(frame, stamp)
 
         wait_while(patience, asked)
         with self._lock:
@@ -90,7 +90,7 @@ class AwaitedTransforms:
         return self.monitor.pose(frame, stamp, self.asked)
 
 
-def _edge_of(stamped: TransformStamped) -> tuple[str, str, Placement]:
+def _edge_of(stamped: TransformStamped) -> tuple[str, str, PoseTuple]:
     """The frame, its parent, and where it is in that."""
     placement = (*xyz(stamped.transform.translation), *xyzw(stamped.transform.rotation))
     return stamped.child_frame_id.lstrip("/"), stamped.header.frame_id.lstrip("/"), placement

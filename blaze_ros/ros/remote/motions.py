@@ -14,7 +14,7 @@ from trajectory_msgs.msg import JointTrajectory
 from blaze_ros.control.lead_in import filled_in
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.described import read_description
+from blaze_ros.model.robot.received_description import read_description
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.shared import load_named_robot

@@ -11,9 +11,9 @@ from moveit_msgs.srv import GetPlanningScene
 from blaze_ros.errors import DeclinedError
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
-from blaze_ros.model.scene.planning_scene import Colour
 from blaze_ros.model.scene.planning_scene import PlanningScene as PlanningSceneState
-from blaze_ros.model.scene.scene import ContactRules, Scene
+from blaze_ros.model.scene.planning_scene import Rgba
+from blaze_ros.model.scene.scene import AllowedCollisions, Scene
 from blaze_ros.model.scene.voxel_map import VoxelMap
 from blaze_ros.ros.client import Client
 from blaze_ros.ros.convert.contact_matrix import matrix_of, rules_of
@@ -31,7 +31,7 @@ class Contents(NamedTuple):
     name: str
     objects: list[SceneObject]
     held: list[HeldObject]
-    colours: dict[str, Colour]
+    colours: dict[str, Rgba]
 
     @classmethod
     def of(cls, message: PlanningScene) -> "Contents":
@@ -67,9 +67,9 @@ def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
     state.held = {entry.body.name: entry for entry in found.held}
     state.map = map_of(message.world.octomap, np.eye(4)) if message.world.octomap.octomap.data else None
     rules = rules_of(message.allowed_collision_matrix)
-    usual = rules_of(matrix_of(ContactRules(defaults=rules.defaults), robot)).pairs
+    usual = rules_of(matrix_of(AllowedCollisions(defaults=rules.defaults), robot)).pairs
     pairs = {pair: allowed for pair, allowed in rules.pairs.items() if allowed != usual.get(pair, False)}
-    state.contacts = ContactRules(pairs, rules.defaults)
+    state.contacts = AllowedCollisions(pairs, rules.defaults)
     for entry in message.link_padding:
         first, is_pair, second = entry.link_name.partition(PAIR_MARK)
         if is_pair:
@@ -89,7 +89,7 @@ def known_names(client: Client) -> list[str]:
     return [entry.id for entry in scene.world.collision_objects]
 
 
-def add(client: Client, objects: Iterable[SceneObject], base: str, colours: Mapping[str, Colour]) -> None:
+def add(client: Client, objects: Iterable[SceneObject], base: str, colours: Mapping[str, Rgba]) -> None:
     """Add objects that are given in the base frame, all or none. Raises DeclinedError."""
     tints = [ObjectColor(id=name, color=colour_message(colour)) for name, colour in colours.items()]
     _apply(client, [object_message(body, base) for body in objects], tints)

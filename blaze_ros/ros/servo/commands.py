@@ -7,7 +7,7 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, WrenchStamped
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.servo import aims
 from blaze_ros.execution.servo.activities import Probe
-from blaze_ros.formats.schema import LARGEST
+from blaze_ros.formats.schema import MAX_NUMBER
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
@@ -42,7 +42,7 @@ def jog_aim(message: JointJog, keys: ServoKeys, robot: Robot) -> aims.Aim:
         raise BlazeError("displacements are not supported; send velocities")
     if len(names) != len(message.velocities) or len(set(names)) != len(names):
         raise BlazeError(f"it names {len(set(names))} different joints, and has {len(message.velocities)} velocities")
-    movable = [name for name, is_held in zip(robot.joint_names, robot.held, strict=True) if not is_held]
+    movable = [name for name, is_held in zip(robot.joint_names, robot.locked_joints, strict=True) if not is_held]
     for name in (name for name in names if name not in movable):
         raise BlazeError(f"unknown joint '{name}'; {suggest(name, movable)}")
     given = dict(zip(names, message.velocities, strict=True))
@@ -69,7 +69,7 @@ def probe_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> Probe:
 
 
 def _finite(values: Floats) -> Floats:
-    if not (np.abs(values) < LARGEST).all():
+    if not (np.abs(values) < MAX_NUMBER).all():
         raise BlazeError("it has a number that is not finite, or absurdly large")
     return values
 

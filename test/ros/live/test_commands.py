@@ -29,7 +29,7 @@ def test_the_demo_plans_executes_and_reports_the_tracking_error():
 def test_blaze_up_runs_with_a_users_parameters_on_sim_time_and_leaves_nothing_behind_when_it_is_killed(tmp_path):
     settings = tmp_path / "lab.yaml"
     settings.write_text("/**:\n  ros__parameters: {velocity_scale: 0.5}\n")
-    with blaze_up("--arm", "sim", "--params-file", settings, "--use-sim-time", "true") as (up, user):
+    with blaze_up("--arm", "sim", "--params-file", settings, "--use-sim-time") as (up, user):
         home = GEN3.named_pose("home")
         assert user.position() == pytest.approx(home, abs=1e-3)
         points = user.go(changed(home, joint_1=-0.8)).executed_trajectory.joint_trajectory.points

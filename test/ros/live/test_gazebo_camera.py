@@ -13,7 +13,7 @@ import blaze_ros
 from blaze_ros import pose
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.scene.scene_file import load_scene
-from blaze_ros.model.scene.voxel_map import within
+from blaze_ros.model.scene.voxel_map import points_in_region
 from blaze_ros.ros.convert.octomaps import map_of
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.realtime, pytest.mark.usefixtures("installation")]
@@ -25,7 +25,7 @@ FORWARDS = (np.pi / 2, 0, np.pi / 2)
 def assert_the_map_is_the_shelf(user):
     seen = map_of(user.scene(Parts.OCTOMAP).world.octomap, np.eye(4))
     boards = [solid for body in load_scene(Path(SHELF)).objects.values() for solid in body.obstacle.solids]
-    assert within(boards, seen.centres(seen.cubes()), reach=0.02).all()
+    assert points_in_region(boards, seen.centres(seen.cubes()), reach=0.02).all()
 
 
 def stations():

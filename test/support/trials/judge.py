@@ -54,7 +54,7 @@ class Judge:
     """
 
     def __init__(self, start):
-        self._model = pin.buildModelFromXML(robot().whole.text)
+        self._model = pin.buildModelFromXML(robot().full_urdf.text)
         self._data = self._model.createData()
         self.things = {}
         self.load = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from blaze_ros.dynamics.kernels.kinematics import Chain, place_frames
 from blaze_ros.kernels.jit import kernel, routine
-from blaze_ros.kernels.linear import inner, room_for, solve_in_place
+from blaze_ros.kernels.linear import inner, padded_matrix_size, solve_in_place
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
 from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
@@ -36,7 +36,7 @@ class Scratch(NamedTuple):
 
 def new_scratch(joints: int) -> Scratch:
     """Those of a solver for n joints."""
-    normal = np.empty((room_for(6), room_for(6)))
+    normal = np.empty((padded_matrix_size(6), padded_matrix_size(6)))
     return Scratch(
         frames=np.empty((joints + 1, 4, 3)),
         jacobian=np.empty((6, joints)),

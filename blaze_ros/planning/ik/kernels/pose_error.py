@@ -14,7 +14,7 @@ from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1
 from blaze_ros.kernels.vectors import (
     ZERO,
-    Frame,
+    FrameRows,
     Vec,
     add,
     compose,
@@ -89,7 +89,7 @@ def task_at(tasks: PoseTasks, c: int) -> PoseTask:
 
 
 @inlined
-def _rotation_vector(rotation: Frame) -> Vec:
+def _rotation_vector(rotation: FrameRows) -> Vec:
     twice_sine = rotation[1][2] - rotation[2][1], rotation[2][0] - rotation[0][2], rotation[0][1] - rotation[1][0]
     twice_cosine = rotation[0][0] + rotation[1][1] + rotation[2][2] - 1
     axis = twice_sine
@@ -103,7 +103,7 @@ def _rotation_vector(rotation: Frame) -> Vec:
 
 
 @inlined
-def _euler_angles(rotation: Frame) -> Vec:
+def _euler_angles(rotation: FrameRows) -> Vec:
     pitch = math.asin(min(max(rotation[2][0], -1.0), 1.0))
     return math.atan2(-rotation[2][1], rotation[2][2]), pitch, math.atan2(-rotation[1][0], rotation[0][0])
 
@@ -125,7 +125,7 @@ def _vector_rates(vector: Vec, angular_velocity: Vec) -> Vec:
 
 
 @inlined
-def _turned(axes: Frame, target: Frame, vector: Vec) -> Vec:
+def _turned(axes: FrameRows, target: FrameRows, vector: Vec) -> Vec:
     """A vector that is given along the target's axes, along others."""
     seen = relative(axes, target)
     return add(add(scale(seen[0], vector[0]), scale(seen[1], vector[1])), scale(seen[2], vector[2]))

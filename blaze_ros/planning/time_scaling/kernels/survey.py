@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.collision.kernels.distances import DONE, CollisionData, geometry_pair_frame, next_close_leaf, next_near
-from blaze_ros.collision.kernels.exact import STILL, Placement, exact_gap
+from blaze_ros.collision.kernels.exact import NO_UNCERTAINTY, PlacedGeometry, exact_gap
 from blaze_ros.dynamics.kernels.kinematics import place_frames
 from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2
@@ -41,7 +41,7 @@ def _is_near(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> b
 
 
 @routine
-def _measure(placement: Placement, tracking: Tracking, pair: int) -> tuple[float, float]:
+def _measure(placement: PlacedGeometry, tracking: Tracking, pair: int) -> tuple[float, float]:
     """The speed factor that a pair allows at the present frames, and a distance [m] that it has to spare at rest."""
     data = placement.data
     body = data.pairs[pair, 0]
@@ -54,7 +54,7 @@ def _measure(placement: Placement, tracking: Tracking, pair: int) -> tuple[float
         other, cursor = next_near(data, placement.frames, pair, cursor, kept + stray[1])
         if other == DONE:
             return factor, spare
-        gap = exact_gap(placement, (body, other), STILL, kept + stray[1])
+        gap = exact_gap(placement, (body, other), NO_UNCERTAINTY, kept + stray[1])
         if not gap > kept:
             return 0.0, 0.0
         spare = min(spare, gap - kept)
@@ -74,7 +74,7 @@ def _closing(tracking: Tracking, positions: Floats, pair: int, k: int) -> float:
 
 @routine
 def _walk(
-    placement: Placement, tracking: Tracking, positions: Floats, pair: int, first: int, q: Floats, factors: Floats
+    placement: PlacedGeometry, tracking: Tracking, positions: Floats, pair: int, first: int, q: Floats, factors: Floats
 ) -> bool:
     """Lower the factors to what a pair allows, from a sample to the next span. Returns False if it blocks the path.
 
@@ -102,7 +102,7 @@ def _walk(
 
 
 @kernel
-def allowed_speed_factors(placement: Placement, tracking: Tracking, positions: Floats2) -> Floats:
+def allowed_speed_factors(placement: PlacedGeometry, tracking: Tracking, positions: Floats2) -> Floats:
     """The speed factor (K,), up to 1, that all pairs allow along positions (n, K). A 0 means that it is blocked."""
     data = placement.data
     factors = np.ones(positions.shape[1])

@@ -1,7 +1,7 @@
-"""Compiling the functions that only kernels call.
+"""Compiling the subroutines: functions that only kernels call.
 
 Numba optimises every function and emits machine code for it, and then does both again in each caller, at each level.
-A part is here only translated to LLVM's language, and the kernel that uses it optimises the whole once.
+Here a subroutine is only translated to LLVM IR, and the kernel that uses it optimises the whole once.
 """
 
 from collections.abc import Callable
@@ -31,8 +31,8 @@ class _Unoptimised(JITCodeLibrary):
         self._finalized = True
 
 
-def register_part(function: Callable[..., Any], *, force_inline: bool) -> None:
-    """Let kernels call a function, with positional arguments. It is translated once for each tuple of their types."""
+def register_subroutine(function: Callable[..., Any], *, force_inline: bool) -> None:
+    """Let numba kernels call a function, with positional arguments. It is translated once per signature."""
 
     @cache
     def translated(argument_types: tuple[Any, ...]) -> Any:

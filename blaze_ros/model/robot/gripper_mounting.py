@@ -9,11 +9,11 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot.cover import CollisionModel
 from blaze_ros.model.robot.find_linkages import mimics_in
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.kinematics import GRIPPER_GROUP, add_gripper_group
 from blaze_ros.model.robot.linkage import with_joints_fixed
-from blaze_ros.model.robot.parts import GRIPPER_GROUP, add_gripper_group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.single_robot import complete_cover
-from blaze_ros.model.robot.srdf import Srdf, SrdfDraft
+from blaze_ros.model.robot.srdf import Srdf, SrdfBuilder
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.robot.xml_files import read_xml, remove_links, xml_text
 
@@ -59,7 +59,7 @@ def with_gripper(
         raise BlazeError(f"{path}: every moving joint must be '{joint}', or mimic it")
     joined = _cover(arm, cover) if is_built_in else complete_cover(whole, _cover(arm, cover))
     return replace(
-        arm, urdf=urdf, whole=whole, srdf=_srdf(arm, whole, gripper, joined), cover=joined, linkages=(gripper,)
+        arm, urdf=urdf, full_urdf=whole, srdf=_srdf(arm, whole, gripper, joined), cover=joined, linkages=(gripper,)
     )
 
 
@@ -100,8 +100,8 @@ def _srdf(arm: Robot, whole: Urdf, gripper: Gripper, cover: CollisionModel) -> S
     checked = set(map(frozenset, cover.pairs))
     pairs = (pair for pair in itertools.combinations([*own, *near], 2) if frozenset(pair) not in checked)
     own_joints = [joint for joint, link in whole.children().items() if link not in arm.urdf.links]
-    draft = SrdfDraft(whole, arm.srdf.text)
-    add_gripper_group(draft, GRIPPER_GROUP, own_joints, gripper)
-    draft.add_end_effector(GRIPPER_GROUP, arm.tool_link, arm.arm.name, mimics=gripper.mimics)
-    draft.disable((first, second) for first, second in pairs if first in own)
-    return draft.finish()
+    builder = SrdfBuilder(whole, arm.srdf.text)
+    add_gripper_group(builder, GRIPPER_GROUP, own_joints, gripper)
+    builder.add_end_effector(GRIPPER_GROUP, arm.tool_link, arm.arm.name, mimics=gripper.mimics)
+    builder.disable((first, second) for first, second in pairs if first in own)
+    return builder.finish()

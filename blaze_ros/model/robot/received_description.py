@@ -10,14 +10,14 @@ import numpy as np
 
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.built_in_shapes import collision_texts
 from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.kinematics import Kinematics, kinematics_of
 from blaze_ros.model.robot.kinova import GRIPPERS
-from blaze_ros.model.robot.likenesses import collision_texts
 from blaze_ros.model.robot.limit_keys import check_limits, limits_schema, robot_limits, tightest
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.link_meshes import has_its_meshes
-from blaze_ros.model.robot.parts import Kinematics, kinematics_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.robot.single_robot import LITE, make_cover
@@ -32,7 +32,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 @dataclass(frozen=True, eq=False)
-class Described:
+class ReceivedDescription:
     """A description that has been read, but for its shapes, which may take a while.
 
     Attributes:
@@ -42,41 +42,43 @@ class Described:
 
     kinematics: Kinematics
     named: Robot
-    twin: Robot | None
+    reference: Robot | None
 
     def robot(self, moveit_limits: object) -> Robot:
         """The whole robot, within MoveIt's joint limits and those of its twin. Raises BlazeError."""
         urdf = self.kinematics.urdf
-        twin = self.twin
-        cover = make_cover(self.kinematics.whole, self._known_shapes())
-        if twin is self.named:  # its owner may have added pairs
+        reference = self.reference
+        cover = make_cover(self.kinematics.full_urdf, self._known_shapes())
+        if reference is self.named:  # its owner may have added pairs
             found = set(map(frozenset, cover.pairs))
             kept = [
-                pair for pair in twin.cover.pairs if set(pair) <= cover.links.keys() and frozenset(pair) not in found
+                pair
+                for pair in reference.cover.pairs
+                if set(pair) <= cover.links.keys() and frozenset(pair) not in found
             ]
             cover = replace(cover, pairs=(*cover.pairs, *kept))
-        if twin is None:
+        if reference is None:
             return self.kinematics.robot(cover, robot_limits(urdf, moveit_limits))
-        of_twin = {kind: _by_joint(twin, values) for kind, values in asdict(twin.limits).items()}
-        unsaid = {kind: of_twin[kind] for kind in ("acceleration", "command_torque")}
-        bounds = Limits(**{kind: _laid_out(urdf, by_joint, np.nan) for kind, by_joint in of_twin.items()})
-        limits = check_limits(urdf, tightest(robot_limits(urdf, unsaid, moveit_limits), bounds))
+        of_reference = {kind: _by_joint(reference, values) for kind, values in asdict(reference.limits).items()}
+        unstated = {kind: of_reference[kind] for kind in ("acceleration", "command_torque")}
+        bounds = Limits(**{kind: _laid_out(urdf, by_joint, np.nan) for kind, by_joint in of_reference.items()})
+        limits = check_limits(urdf, tightest(robot_limits(urdf, unstated, moveit_limits), bounds))
         actuators = None
-        if twin.actuators:
+        if reference.actuators:
             actuators = Actuators(
-                *(_laid_out(urdf, _by_joint(twin, row), 0.0) for row in asdict(twin.actuators).values())
+                *(_laid_out(urdf, _by_joint(reference, row), 0.0) for row in asdict(reference.actuators).values())
             )
         return self.kinematics.robot(cover, limits, actuators)
 
     def _known_shapes(self) -> dict[str, LinkCollisionModel]:
         """Those of links that are described as a known robot's are, or whose meshes are not on this machine."""
-        whole = self.kinematics.whole
+        whole = self.kinematics.full_urdf
         shapes = collision_texts(whole.text)
         lost = [link for link in shapes if not has_its_meshes(whole, link)]
         has_vision = not any("no_vision" in text for text in shapes.values())
         known: dict[str, LinkCollisionModel] = {}
         for robot in (self.named, *_kinova_arms(whole, has_vision=has_vision)):
-            own = collision_texts(robot.whole.text)
+            own = collision_texts(robot.full_urdf.text)
             is_same_arm = _is_same_arm(robot.urdf, whole)
             for link in shapes.keys() & robot.cover.links.keys() - known.keys():
                 if shapes[link] == own.get(link) or (link in lost and is_same_arm):
@@ -86,25 +88,25 @@ class Described:
         return {link: known[link] for link in shapes if link in known}
 
 
-def read_description(text: str, semantic: str, named: Robot) -> Described | None:
+def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescription | None:
     """What a URDF and perhaps an SRDF describe, or None if that is the `named` robot. Raises BlazeError."""
-    if text in (named.whole.text, urdf_text(named)) and semantic in ("", named.srdf.text):
+    if text in (named.full_urdf.text, urdf_text(named)) and semantic in ("", named.srdf.text):
         return None
     whole = replace(parse_urdf(text, SOURCE), packages=tuple(named.urdf.mesh_folders()))
-    twin = next((robot for robot in (named, *_kinova_arms(whole)) if _is_same_arm(robot.urdf, whole)), None)
-    if twin:
+    reference = next((robot for robot in (named, *_kinova_arms(whole)) if _is_same_arm(robot.urdf, whole)), None)
+    if reference:
         _warn_of_missing_camera(whole)
-        whole = _with_parts_of(whole, twin)
-    inherits = twin is not None and not semantic
+        whole = _with_parts_of(whole, reference)
+    inherits = reference is not None and not semantic
     kinematics = kinematics_of(
         whole,
-        twin.srdf.text if twin and inherits else semantic,
+        reference.srdf.text if reference and inherits else semantic,
         srdf_source=SEMANTIC_SOURCE if semantic else None,
-        tool_link=twin.tool_link if twin and inherits and twin.tool_link in whole.links else None,
+        tool_link=reference.tool_link if reference and inherits and reference.tool_link in whole.links else None,
     )
-    if twin and twin.gripper and twin.gripper.joint in whole.joint_names:
-        kinematics = kinematics.with_gripper(controller=twin.gripper.controller)
-    return Described(kinematics, named, twin)
+    if reference and reference.gripper and reference.gripper.joint in whole.joint_names:
+        kinematics = kinematics.with_gripper(controller=reference.gripper.controller)
+    return ReceivedDescription(kinematics, named, reference)
 
 
 def within_limits(robot: Robot, moveit_limits: object) -> Robot:
@@ -137,22 +139,24 @@ def _is_same_arm(arm: Urdf, whole: Urdf) -> bool:
     return True
 
 
-def _with_parts_of(whole: Urdf, twin: Robot) -> Urdf:
+def _with_parts_of(whole: Urdf, reference: Robot) -> Urdf:
     """With the twin's links that the description leaves out. Its gripper is added only where there is no other."""
-    tool_joint = twin.urdf.link(twin.tool_link).joint
-    flange = [link for link, entry in twin.urdf.links.items() if entry.joint == tool_joint and link in whole.links]
-    strangers = (link for link, entry in whole.links.items() if entry.has_shape and link not in twin.whole.links)
-    has_other_tool = any(set(whole.ancestors(link)) & set(flange) for link in strangers)
+    tool_joint = reference.urdf.link(reference.tool_link).joint
+    flange = [link for link, entry in reference.urdf.links.items() if entry.joint == tool_joint and link in whole.links]
+    foreign_links = (
+        link for link, entry in whole.links.items() if entry.has_shape and link not in reference.full_urdf.links
+    )
+    has_other_tool = any(set(whole.ancestors(link)) & set(flange) for link in foreign_links)
     present = set(whole.links)
-    for link, entry in twin.whole.links.items():
-        is_welcome = not has_other_tool or (entry.is_nominal and not link.endswith("tool_frame"))
-        if entry.parent in present and entry.parent_joint not in whole.children() and is_welcome:
+    for link, entry in reference.full_urdf.links.items():
+        is_wanted = not has_other_tool or (entry.is_nominal and not link.endswith("tool_frame"))
+        if entry.parent in present and entry.parent_joint not in whole.children() and is_wanted:
             present.add(link)
     added = present - whole.links.keys()
     if not added:
         return whole
     root = ET.fromstring(whole.text)
-    parts = ET.fromstring(twin.whole.text)
+    parts = ET.fromstring(reference.full_urdf.text)
     colours = {material.get("name") for material in root.findall("material")}
     root.extend(material for material in parts.findall("material") if material.get("name") not in colours)
     root.extend(link for link in parts.findall("link") if link.get("name") in added)

@@ -8,10 +8,10 @@ part, such as the next tile of a table. It keeps its clearance, and the margin f
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blaze_ros.certificate.excusing import LEEWAY, PLAY, Flush, excuse_of, excuses_for
+from blaze_ros.certificate.exemptions import LEEWAY, PLAY, Flush, exemption_of, exemptions_for
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import World
-from blaze_ros.collision.excuses import Easing, Excuse
+from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
@@ -42,24 +42,24 @@ def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
     return given.reshape(-1, joints)
 
 
-def is_snug(world: World, q: Floats) -> bool:
+def is_near_contact(world: World, q: Floats) -> bool:
     """Whether some body is snug at joint positions (n,)."""
-    return bool(world.floor_margins.any() and world.within(q, _snug_gaps(world)))
+    return bool(world.floor_margins.any() and world.within(q, _near_contact_gaps(world)))
 
 
-def floor_excuses(world: World, q: Floats) -> list[Excuse]:
+def floor_exemptions(world: World, q: Floats) -> list[Exemption]:
     """Those of a motion that has an end at joint positions (n,)."""
     if not world.floor_margins.any():
         return []
-    return excuses_for(map(NearPart.with_depth, near_parts(world, q, _snug_gaps(world))), _floor_excuse)
+    return exemptions_for(map(NearPart.with_depth, near_parts(world, q, _near_contact_gaps(world))), _floor_exemption)
 
 
-def _snug_gaps(world: World) -> Floats:
+def _near_contact_gaps(world: World) -> Floats:
     """(P,) [m]."""
     return np.where(world.floor_margins > 0, world.collision_data.clearances + world.floor_margins + LEEWAY, -np.inf)
 
 
-def _floor_excuse(near: NearPart) -> Excuse:
+def _floor_exemption(near: NearPart) -> Exemption:
     spare = near.gap - near.world.collision_data.clearances[near.pair]
     play = float(np.clip(TURNING_ROOM * spare, PLAY, LEEWAY))
-    return excuse_of(near, Flush.ANY_OBSTACLE, at_speed=Easing(), play=play)
+    return exemption_of(near, Flush.ANY_OBSTACLE, at_speed=GapAllowance(), play=play)

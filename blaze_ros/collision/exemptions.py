@@ -1,4 +1,4 @@
-"""An excused contact as data, and as the kernels take it."""
+"""An exempt contact as data, and as the kernels take it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from blaze_ros.collision.kernels.excuses import Excuses
+from blaze_ros.collision.kernels.exemptions import Exemptions
 from blaze_ros.model.arrays import Floats
 
-Condition = Literal["at_speed", "at_rest", "at_floor"]  # which of an excuse's easings counts
+AllowanceCase = Literal["at_speed", "at_rest", "at_floor"]  # which of an exemption's easings counts
 
 
-class Easing(NamedTuple):
+class GapAllowance(NamedTuple):
     """A gap counts as wider by `allowance` [m], but for that as no wider than `ceiling` [m]."""
 
     allowance: float = 0.0
@@ -20,7 +20,7 @@ class Easing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Excuse:
+class Exemption:
     """Leave for one body to be too near one convex part, for as long as it has stayed near since an end of its motion.
 
     Attributes:
@@ -46,20 +46,20 @@ class Excuse:
     flush: int
     top: float
     reach: float
-    at_speed: Easing
-    at_rest: Easing
-    at_floor: Easing
+    at_speed: GapAllowance
+    at_rest: GapAllowance
+    at_floor: GapAllowance
 
 
-NO_EXCUSES = Excuses(np.empty((0, 4), np.int64), np.empty((0, 4)), np.empty((0, 2)))
+NO_EXEMPTIONS = Exemptions(np.empty((0, 4), np.int64), np.empty((0, 4)), np.empty((0, 2)))
 
 
-def packed_excuses(excuses: Sequence[Excuse], easing: Condition = "at_speed") -> Excuses:
-    """Some excuses for the kernels, each with one of its easings."""
-    if not excuses:
-        return NO_EXCUSES
-    return Excuses(
-        parts=np.array([(one.body, one.other, one.part, one.flush) for one in excuses], np.int64),
-        planes=np.array([(*one.normal, one.top) for one in excuses], float),
-        easings=np.array([getattr(one, easing) for one in excuses], float),
+def packed_exemptions(exemptions: Sequence[Exemption], case: AllowanceCase = "at_speed") -> Exemptions:
+    """Some exemptions for the kernels, each with one of its easings."""
+    if not exemptions:
+        return NO_EXEMPTIONS
+    return Exemptions(
+        parts=np.array([(one.body, one.other, one.part, one.flush) for one in exemptions], np.int64),
+        planes=np.array([(*one.normal, one.top) for one in exemptions], float),
+        allowances=np.array([getattr(one, case) for one in exemptions], float),
     )

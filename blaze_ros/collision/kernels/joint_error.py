@@ -1,4 +1,4 @@
-"""How much further a body can reach in one direction when the joints stray, or move on for a moment.
+"""How much further a body can extend in one direction under a joint error, or as the joints move on for a moment.
 
 A change d of the joints moves a point x along n by nᵀJ(x)·d, and by a remainder of at most ½‖d‖²·‖M‖. The entry of M
 for two joints is the lever arm of the outer one, which bounds that second derivative of x at any joint positions. Here
@@ -12,16 +12,16 @@ from blaze_ros.collision.kernels.convex import Convex, vertex_batch
 from blaze_ros.dynamics.kernels.kinematics import Chain
 from blaze_ros.kernels.jit import inlined, routine
 from blaze_ros.kernels.simd import WIDTH, broadcast, largest
-from blaze_ros.kernels.vectors import ZERO, Frame, Vec, add, cross, dot, load_row, scale, sub, unrotate
+from blaze_ros.kernels.vectors import ZERO, FrameRows, Vec, add, cross, dot, load_row, scale, sub, unrotate
 from blaze_ros.model.arrays import Floats
 
-Change = tuple[float, float, Floats]  # ‖e‖ [rad], h [s] and v (n,)
+JointChange = tuple[float, float, Floats]  # ‖e‖ [rad], h [s] and v (n,)
 # The square of ‖J(x)ᵀn‖ is xᵀA x + 2 b·x + c. These are the three rows of A, b and c.
 Quadric = tuple[Vec, Vec, Vec, Vec, float]
 
 
 @inlined
-def _joint_row(chain: Chain, frames: Floats, joint: int, frame: Frame, direction: Vec) -> tuple[Vec, float]:
+def _joint_row(chain: Chain, frames: Floats, joint: int, frame: FrameRows, direction: Vec) -> tuple[Vec, float]:
     """One joint's entry of J(x)ᵀn as slope·x + offset, for a point x that is given in `frame`."""
     axis = load_row(frames, joint + 1, 2)
     if chain.prismatic[joint]:
@@ -49,7 +49,7 @@ def _value(quadric: Quadric, point: Vec) -> float:
 
 
 @routine
-def further_reach(
+def extent_growth(
     chain: Chain,
     frames: Floats,
     vertices: Floats,
@@ -57,12 +57,14 @@ def further_reach(
     shape: Convex,
     between: tuple[int, int],
     direction: Vec,
-    change: Change,
+    change: JointChange,
 ) -> float:
-    """The most that a change of the joints adds to a polytope's reach along a unit vector [m].
+    """An upper bound [m] on how far a small change of the joints extends a polytope along a unit vector.
 
-    `between` are the chain's frames of the polytope and of what it nears. A joint that moves both changes nothing.
-    `lever_arms` (n,) are the polytope's.
+    Args:
+        lever_arms: Bounds (n,) on how far the polytope moves for a unit of each joint [m/rad].
+        between: The joint frames of the polytope and of what it approaches. A joint that moves both is left out.
+        change: ‖e‖ [rad], h [s] and v (n,), for all changes e + t·v with |t| ≤ h.
     """
     _, first, end, _, frame = shape
     error, sweep, velocity = change
@@ -85,12 +87,12 @@ def further_reach(
     if not joints:
         return 0.0
     local = unrotate(frame, direction)
-    reach = strayed_reach = broadcast(-math.inf)
+    reach = grown_reach = broadcast(-math.inf)
     for batch in range(first, end, WIDTH):
         points = vertex_batch(vertices, batch)
         height = dot(points, local)
         reach = max(reach, height)
         swept = abs(dot(points, swept_slope) + swept_offset)
-        strayed_reach = max(strayed_reach, height + swept + error * math.sqrt(abs(_value(quadric, points))))
+        grown_reach = max(grown_reach, height + swept + error * math.sqrt(abs(_value(quadric, points))))
     remainder = (error + math.sqrt(swept_square)) ** 2 * math.sqrt(curvature_square) / 2
-    return float(largest(strayed_reach) - largest(reach) + remainder)
+    return float(largest(grown_reach) - largest(reach) + remainder)

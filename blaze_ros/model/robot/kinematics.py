@@ -12,11 +12,11 @@ from blaze_ros.model.robot.groups import DEFAULT_GROUP, Group, arm_group
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfDraft, parse_srdf
+from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfBuilder, parse_srdf
 from blaze_ros.model.robot.urdf import Urdf
 
 GRIPPER_GROUP = "gripper"
-USUAL_TOOL_LINKS = ("end_effector_link", "tool0")
+DEFAULT_TOOL_LINKS = ("end_effector_link", "tool0")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Kinematics:
     """The parts of a robot that its URDF and SRDF decide. The attributes are those of `Robot`."""
 
     urdf: Urdf
-    whole: Urdf
+    full_urdf: Urdf
     srdf: Srdf
     tool_link: str
     linkages: tuple[Linkage, ...]
@@ -57,21 +57,21 @@ def kinematics_of(
         tool_link: Beats what the SRDF says.
         has_own_limits: Whether the description gives limits that the URDF lacks.
     """
-    srdf = parse_srdf(srdf_text, whole, srdf_source) if srdf_text else SrdfDraft(whole).finish()
+    srdf = parse_srdf(srdf_text, whole, srdf_source) if srdf_text else SrdfBuilder(whole).finish()
     linkages = find_linkages(whole, srdf, has_own_limits=has_own_limits)
     urdf = whole.rewritten(with_joints_fixed(whole.text, resting_positions(linkages))) if linkages else whole
     arm = arm_group(srdf.groups.values(), urdf.joint_names)
     if arm is None:
-        draft = SrdfDraft(whole, srdf.text)
-        draft.add_group(DEFAULT_GROUP, [joint for joint in urdf.joint_names if joint not in srdf.passive_joints])
-        srdf = draft.finish()
+        builder = SrdfBuilder(whole, srdf.text)
+        builder.add_group(DEFAULT_GROUP, [joint for joint in urdf.joint_names if joint not in srdf.passive_joints])
+        srdf = builder.finish()
         arm = srdf.groups[DEFAULT_GROUP]
     tool_link = tool_link or arm.tip_link or _guess_tool_link(whole, arm, linkages)
     linkages = tuple(sorted(linkages, key=partial(_links_from_tool, whole, whole.ancestors(tool_link))))
     for gripper in (linkage for linkage in linkages if isinstance(linkage, Gripper)):
         if not any(group.joints == (gripper.joint,) for group in srdf.groups.values()):
             srdf = _with_gripper_group(srdf, whole, gripper, arm)
-    return Kinematics(urdf=urdf, whole=whole, srdf=srdf, tool_link=tool_link, linkages=linkages)
+    return Kinematics(urdf=urdf, full_urdf=whole, srdf=srdf, tool_link=tool_link, linkages=linkages)
 
 
 def _links_from_tool(whole: Urdf, to_tool: list[str], linkage: Linkage) -> int:
@@ -79,12 +79,12 @@ def _links_from_tool(whole: Urdf, to_tool: list[str], linkage: Linkage) -> int:
     return min(to_tool.index(link) for link in whole.ancestors(whole.children()[linkage.joint]) if link in to_tool)
 
 
-def add_gripper_group(draft: SrdfDraft, name: str, joints: Sequence[str], gripper: Gripper) -> None:
+def add_gripper_group(builder: SrdfBuilder, name: str, joints: Sequence[str], gripper: Gripper) -> None:
     """Add a gripper's group to an SRDF, with its poses as ros2_kortex spells them, and as pymoveit2 looks for them."""
-    draft.add_group(name, joints)
+    builder.add_group(name, joints)
     for pose, position in {"Open": gripper.open, "Close": gripper.closed}.items():
-        draft.add_pose(NamedPose(pose.lower(), name, {gripper.joint: position}))
-        draft.add_pose(NamedPose(pose, name, {gripper.joint: position}))
+        builder.add_pose(NamedPose(pose.lower(), name, {gripper.joint: position}))
+        builder.add_pose(NamedPose(pose, name, {gripper.joint: position}))
 
 
 def _with_gripper_group(srdf: Srdf, whole: Urdf, gripper: Gripper, arm: Group) -> Srdf:
@@ -98,10 +98,10 @@ def _with_gripper_group(srdf: Srdf, whole: Urdf, gripper: Gripper, arm: Group) -
     own = gripper.joint_positions(0.0)
     others = [joint for joint in whole.joint_names if joint not in own and joint not in whole.joints_before(palm)]
     links = [link for link in beyond if not set(whole.joints_before(link)) & set(others)]
-    draft = SrdfDraft(whole, srdf.text)
-    add_gripper_group(draft, name, [whole.links[link].parent_joint or "" for link in links], gripper)
-    draft.add_end_effector(name, mount, arm.name, mimics=gripper.mimics)
-    return draft.finish()
+    builder = SrdfBuilder(whole, srdf.text)
+    add_gripper_group(builder, name, [whole.links[link].parent_joint or "" for link in links], gripper)
+    builder.add_end_effector(name, mount, arm.name, mimics=gripper.mimics)
+    return builder.finish()
 
 
 def _guess_tool_link(whole: Urdf, arm: Group, linkages: Sequence[Linkage]) -> str:
@@ -109,4 +109,4 @@ def _guess_tool_link(whole: Urdf, arm: Group, linkages: Sequence[Linkage]) -> st
     fingers = resting_positions(linkages)
     moved = {link: set(whole.joints_before(link)) for link in whole.links}
     links = [link for link, joints in moved.items() if joints & set(arm.joints) and not joints & fingers.keys()]
-    return next((name for name in USUAL_TOOL_LINKS if name in links), links[-1])
+    return next((name for name in DEFAULT_TOOL_LINKS if name in links), links[-1])

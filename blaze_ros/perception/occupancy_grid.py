@@ -6,29 +6,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.sizes import MOST_GRID_CELLS
+from blaze_ros.formats.sizes import MAX_GRID_CELLS
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.shapes import Solid
-from blaze_ros.model.scene.voxel_map import MAP, UNSEEN, VoxelMap, within
+from blaze_ros.model.scene.voxel_map import MAP, UNSEEN, VoxelMap, points_in_region
 from blaze_ros.model.scene.voxels import Voxels
-from blaze_ros.perception.kernels.rays import FREE, ONE_HIT, OPEN, SUREST, TILE, UNKNOWN, Grid
+from blaze_ros.perception.kernels.rays import FREE, MAX_EVIDENCE, ONE_HIT, OPEN, TILE, UNKNOWN, GridData
 from blaze_ros.perception.kernels.tiles import tile_spans
 
 ROUNDING = 1e-6  # of a cell
 
 
-class Evidence:
+class OccupancyGrid:
     """A cube of cells of a resolution [m] that reaches at least a radius [m] from the base. Raises BlazeError."""
 
     def __init__(self, resolution: float, radius: float, *, keeps_unknown: bool) -> None:
         self._tiles = math.ceil(2 * radius / resolution / TILE)
         width = self._tiles * TILE
-        if width**3 > MOST_GRID_CELLS:
+        if width**3 > MAX_GRID_CELLS:
             size = f"a map of {resolution:g} m cells that reaches {radius:.2f} m has {width**3:,} cells"
-            raise BlazeError(f"{size}, and at most {MOST_GRID_CELLS:,} are allowed; make it coarser or smaller")
+            raise BlazeError(f"{size}, and at most {MAX_GRID_CELLS:,} are allowed; make it coarser or smaller")
         self._first = -(width // 2)  # the map's number of the grid's first cell, along each axis
-        self.grid = Grid(
+        self.grid = GridData(
             evidence=np.full(width**3, UNKNOWN, np.uint8),
             marks=np.zeros(width**3, np.uint8),
             missed=np.zeros(width**3, np.uint8),
@@ -76,14 +76,14 @@ class Evidence:
             reach = np.abs(solid.pose[:3, :3]) @ getattr(solid.shape, "half_extents", np.zeros(3))
             first, past = self.cells_between(solid.pose[:3, 3] - reach, solid.pose[:3, 3] + reach)
             cells = np.mgrid[tuple(map(slice, first, past))].reshape(3, -1).T
-            is_open = within([solid], self.grid.corner + (cells + 0.5) * self.grid.resolution)
+            is_open = points_in_region([solid], self.grid.corner + (cells + 0.5) * self.grid.resolution)
             self._cells[tuple(cells[is_open].T)] = OPEN
 
     def as_map(self) -> VoxelMap:
         """The very same map as before, unless a cell has changed sides."""
         changed = np.flatnonzero(self.grid.changed).tolist()
         self.grid.changed[:] = 0
-        are_new = [self._renew(tile, MAP, UNKNOWN + 1, SUREST) for tile in changed]
+        are_new = [self._renew(tile, MAP, UNKNOWN + 1, MAX_EVIDENCE) for tile in changed]
         are_new += [self._renew(tile, UNSEEN, UNKNOWN, UNKNOWN) for tile in changed if self.grid.keeps_unknown]
         if any(are_new):
             occupied, unseen = (tuple(parts.values()) for parts in self._parts.values())
