@@ -20,10 +20,11 @@ if TYPE_CHECKING:
     from blaze_ros.planning.paper import Paper
     from blaze_ros.planning.paths.cartesian import CartesianPathResult
     from blaze_ros.planning.planner import plan
-    from blaze_ros.planning.problem import Problem
+    from blaze_ros.planning.problem import GripperMove, MotionProblem, Problem
     from blaze_ros.planning.result import PlanResult, Status
     from blaze_ros.planning.tasks.actions import TaskResult
     from blaze_ros.planning.tasks.search import plan_task
+    from blaze_ros.planning.tasks.steps import Task
     from blaze_ros.problem_files.loading import load_problem
 
 __all__ = [
@@ -32,7 +33,9 @@ __all__ = [
     "CartesianPathResult",
     "Constraint",
     "Cost",
+    "GripperMove",
     "Link",
+    "MotionProblem",
     "Paper",
     "PlanResult",
     "Planner",
@@ -41,6 +44,7 @@ __all__ = [
     "ServoCode",
     "State",
     "Status",
+    "Task",
     "TaskResult",
     "Trajectory",
     "Verdict",
@@ -56,18 +60,21 @@ __all__ = [
 # Imported on first use, so that the torque loop's process does not load the planner and its compiler.
 _HOMES = {
     "Arm": "api.arm",
+    "CartesianPathResult": "planning.paths.cartesian",
     "Constraint": "model.state_functions",
     "Cost": "model.state_functions",
+    "GripperMove": "planning.problem",
     "Link": "dynamics.links",
+    "MotionProblem": "planning.problem",
     "Paper": "planning.paper",
     "PlanResult": "planning.result",
     "Planner": "api.planner",
     "Problem": "planning.problem",
-    "CartesianPathResult": "planning.paths.cartesian",
     "Scene": "api.scene",
     "ServoCode": "execution.servo.status",
     "State": "api.arm",
     "Status": "planning.result",
+    "Task": "planning.tasks.steps",
     "TaskResult": "planning.tasks.actions",
     "Trajectory": "model.trajectory",
     "Verdict": "api.planner",

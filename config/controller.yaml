@@ -25,8 +25,8 @@
     acceleration_scale: 1.0
 
     # Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration [rad/s²],
-    # jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Jerk binds only plans, and in the planner
-    # node it is 100 where none is given. Or the path of MoveIt's joint_limits.yaml.
+    # jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Where no jerk is given, the planner
+    # node's plans keep 100. Or the path of MoveIt's joint_limits.yaml.
     # limits: {upper: {joint_7: 3.0}}
 
     # sim for the built-in arm, gazebo or kortex. A launch file or `blaze up` sets it.

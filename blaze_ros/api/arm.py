@@ -165,8 +165,9 @@ class Arm:
         def problem_from(q: Floats) -> Problem:
             return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.cost)
 
-        if not problem_from(self.state.joints).goals:
+        if not goals:
             raise BlazeError("move needs a goal")
+        problem_from(self.state.joints)  # raises for bad input
         may_replan = replan or self._parameters.replan
         self._open.submit(lambda performer, _: performer.move(problem_from, stop, replan=may_replan), stop, wait=wait)
 

@@ -3,42 +3,43 @@
 import os
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from blaze_ros.api import steps
-from blaze_ros.api.poses import Goal, Joints, checked_pose, of_link
+from blaze_ros.api.poses import Goal, Joints, checked_pose
 from blaze_ros.api.problems import vary
-from blaze_ros.api.scene import Scene
+from blaze_ros.api.scene import Scene, basis_of
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import defaults_of, schema_of
+from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
-from blaze_ros.model.scene.scene import Scene as Surroundings
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
-from blaze_ros.planning.endpoints import AT_REST, check_start, world_for
+from blaze_ros.planning.endpoints import AT_REST, world_for
 from blaze_ros.planning.ik_query import find_configuration
-from blaze_ros.planning.paths.cartesian import CartesianPathResult, plan_cartesian_path
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
+from blaze_ros.planning.paths.relative import poses_in_base
 from blaze_ros.planning.planner import plan, warm_up
-from blaze_ros.planning.problem import LinkTarget, Problem, at_rest
+from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, PlanResult
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
-from blaze_ros.problem_files.goal_keys import link_schema
-from blaze_ros.problem_files.step_keys import line_of
+from blaze_ros.planning.validity import check_validity
+from blaze_ros.problem_files.goal_keys import check_goals, goal_schema, link_schema, start_schema
+from blaze_ros.problem_files.step_keys import check_step
 
 RobotSource = str | os.PathLike[str] | Mapping[str, object]
 
@@ -78,15 +79,7 @@ class Planner:
         self.robot = robot.for_group(group) if group else robot
         self.scene = Scene(self.robot)
         given = {} if settings is None else settings
-        checked = schema.validate(schema_of(MarginKeys, robot), given, ["settings"]).settings(robot)
-        self._blank = Problem(
-            robot=self.robot,
-            start=at_rest(robot.default_configuration()),
-            goals=(),
-            scene=Surroundings(),
-            settings=checked,
-            written_settings=defaults_of(MarginKeys) | dict(given),
-        )
+        self._settings = schema.validate(schema_of(MarginKeys, robot), given, ["settings"]).settings(robot)
         warm_up()
 
     @property
@@ -94,12 +87,15 @@ class Planner:
         """The arm's joints, in the order of every array."""
         return self.robot.joint_names
 
-    def problem(self, start: Joints, *goals: Goal, link: str | None = None) -> Problem:
+    def problem(self, start: Joints, *goals: Goal, link: str | None = None) -> MotionProblem:
         """The problem of reaching any one of some goals in the scene as it is now. Poses are those of a `link`."""
-        problem = vary(self._blank, scene=self.scene, start=start)
+        basis = basis_of(self.scene, self.robot)
+        robot = basis.robot
+        state = schema.validate(start_schema(robot), start, ["start"])
+        problem = Problem(robot=robot, start=state, scene=basis.scene, settings=self._settings)
         if len(goals) == 1:
-            return vary(problem, goal=of_link(goals[0], link))
-        return vary(problem, goals=[of_link(goal, link) for goal in goals]) if goals else problem
+            return problem.towards(schema.validate(goal_schema(robot, self._link(link)), goals[0], ["goal"]))
+        return problem.towards(*check_goals(goals, robot, self._link(link))) if goals else problem.towards()
 
     def plan(
         self, start: Joints, *goals: Goal, link: str | None = None, cancel: threading.Event | None = None
@@ -109,7 +105,7 @@ class Planner:
 
     def task(self, start: Joints, steps: Sequence[steps.Step], *, cancel: threading.Event | None = None) -> TaskResult:
         """Plan some steps as a whole. The scene stays as it is."""
-        return plan_task(vary(self._blank, scene=self.scene, start=start, task=steps), cancel=cancel)
+        return plan_task(vary(self.problem(start), scene=self.scene, task=steps), cancel=cancel)
 
     def cartesian(
         self,
@@ -123,10 +119,12 @@ class Planner:
     ) -> CartesianPathResult:
         """Follow the poses of a line step as far as is safe."""
         problem = self.problem(start)
-        step = steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance)
-        line = line_of(step, problem.robot, problem.start.position)
+        line = check_step(steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance), problem.robot)
+        link = self._link(line.link)
+        waypoints = poses_in_base(line.poses, line.frame, problem.robot.urdf.link_pose(link, problem.start.position))
+        path = CartesianPath(link, np.eye(4), waypoints, tolerance=line.tolerance, pace=CartesianLimits(line.speed))
         try:
-            return plan_cartesian_path(problem, line, Budget(problem.settings.time_budget))
+            return plan_cartesian_path(problem, path, Budget(problem.settings.time_budget))
         except NoPlan as failure:
             return CartesianPathResult(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
 
@@ -150,29 +148,22 @@ class Planner:
         avoid_collisions: bool = True,
     ) -> list[Floats | None]:
         """What `ik` gives for each of some poses (K, 4, 4)."""
-        problem = self.problem(self._blank.start.position if near is None else near)
+        problem = self.problem(self.robot.default_configuration() if near is None else near)
         targets = [self._target(pose, f"poses[{number}]", link) for number, pose in enumerate(poses)]
         return [_solution(problem, target, avoid_collisions=avoid_collisions) for target in targets]
 
     def check(self, joints: Joints) -> Verdict:
         """Whether the arm may rest at some joint positions: within its limits, able to hold itself, and clear."""
         problem = self.problem(joints)
-        exact = replace(problem, start=self._blank.start)  # so that the limits are not widened to admit it
-        try:
-            check_start(world_for(exact), problem.start)
-        except NoPlan as failure:
-            return Verdict(False, str(failure).removeprefix("at the start, "))
-        return Verdict(True)
+        fault = check_validity(World(problem.robot, problem.scene, problem.settings), problem.start.position).fault
+        return Verdict(not fault, fault or "")
 
     def certify(self, trajectory: Trajectory) -> Verdict:
-        """The certificate's verdict on anyone's trajectory in the scene. Like the nodes, it refuses none for jerk."""
+        """The certificate's verdict on anyone's trajectory in the scene."""
         trajectory = in_joint_order(trajectory, self.robot)
         if cause := unfinished(trajectory):
             return Verdict(False, cause)
-        problem = self.problem(self._blank.start.position)
-        problem = replace(
-            problem, start=at_rest(trajectory.positions[0]), settings=problem.settings.without_jerk_limit()
-        )
+        problem = starting_at(self.problem(self.robot.default_configuration()), trajectory.positions[0])
         world = world_for(problem)
         verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
         return Verdict(False, str(verdict)) if isinstance(verdict, Fault) else Verdict(True, measures=verdict)
@@ -213,13 +204,7 @@ def unfinished(trajectory: Trajectory) -> str | None:
 def _solution(problem: Problem, target: LinkTarget, *, avoid_collisions: bool) -> Floats | None:
     try:
         return find_configuration(
-            problem.robot,
-            target,
-            start=problem.start,
-            scene=problem.scene if avoid_collisions else None,
-            settings=problem.settings,
-            constraints=KinematicConstraintSet(),
-            budget=Budget(problem.settings.time_budget),
+            problem, target, Budget(problem.settings.time_budget), avoid_collisions=avoid_collisions
         )
     except Refusal:
         return None

@@ -43,15 +43,6 @@ def checked_pose(value: object, called: str = "pose") -> Floats:
     )
 
 
-def of_link(goal: Goal, link: str | None) -> Goal:
-    """A goal as a problem file has it, in which a pose is that of a link."""
-    if link is None or not is_transform(goal):
-        return goal
-    keys = schema.validate(as_pose_keys, goal, ["goal"])
-    assert isinstance(keys, dict)
-    return {"pose": keys | {"link": link}}
-
-
 def without_none(**keys: object) -> dict[str, object]:
     """The keys that have been given."""
     return {name: value for name, value in keys.items() if value is not None}

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blaze_ros.api import steps
 from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
 from blaze_ros.errors import BlazeError, suggest
@@ -25,10 +26,11 @@ from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
 from blaze_ros.model.scene.voxel_map import MAP
+from blaze_ros.planning.tasks.checking import with_mass
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
-from blaze_ros.problem_files.step_keys import check_attach
+from blaze_ros.problem_files.step_keys import check_step
 
 
 class Scene:
@@ -121,8 +123,8 @@ class Scene:
         """Have the arm, which is at some `joints`, take an object where it stands. An `Arm` weighs one of no `mass`."""
         with self._editing(name) as state:
             self._standing(name)
-            keys = without_none(mass=mass, link=link, touch_links=touch_links)
-            hold = check_attach(self._robot, name, keys, {name: 0.0, **state.masses})
+            step = steps.attach(name, mass=mass, link=link, touch_links=touch_links)
+            hold = with_mass(check_step(step, self._robot), {name: 0.0, **state.masses})
             body = state.seen_from(name, hold.link, self._locate(joints))
             is_stated = mass is not None or name in state.masses
             state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=is_stated))

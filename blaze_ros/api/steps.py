@@ -1,20 +1,29 @@
-"""The steps of a task. Each function makes the map that a problem file has for the step; see docs/tasks.md."""
+"""The steps of a task; see docs/tasks.md. Their values are validated once they are given to a planner or an arm."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
-from blaze_ros.api.poses import Goal, of_link, without_none
+from blaze_ros.api.poses import Goal
 from blaze_ros.model.arrays import Floats
+from blaze_ros.planning.paths.relative import ArcShape
+from blaze_ros.planning.tasks import steps
 
 __all__ = ["arc", "attach", "detach", "grip", "line", "move", "pick", "place"]
 
-Step = Mapping[str, object]
+Step = steps.Step | Mapping[str, object]  # a map is a step as a problem file has it
 Pose = Floats | Mapping[str, object]  # a transform (4, 4), or a map with a position, an orientation or both
 Poses = Pose | Sequence[Pose]
 Frame = Literal["base", "offset", "tool"]
 Path = Mapping[str, object]  # as `path` in a problem file
+
+AnyStep = TypeVar("AnyStep")
+
+
+def _unchecked(kind: Callable[..., AnyStep], *main: object, **fields: object) -> AnyStep:
+    """A dataclass with values as a program gave them, such as "open" for a number, or None for a default."""
+    return kind(*main, **fields)
 
 
 def move(
@@ -25,9 +34,9 @@ def move(
     blend: float = 0.0,
     scale: float = 1.0,
     path: Path | None = None,
-) -> Step:
+) -> steps.Move:
     """To a goal, round obstacles, or else `straight` in the joints. `blend` is a radius [m]."""
-    return {"move": of_link(goal, link)} | without_none(straight=straight, blend=blend, scale=scale, path=path)
+    return _unchecked(steps.Move, goal, link=link, straight=straight, blend=blend, scale=scale, path=path)
 
 
 def line(
@@ -40,10 +49,11 @@ def line(
     blend: float = 0.0,
     scale: float = 1.0,
     path: Path | None = None,
-) -> Step:
+) -> steps.Line:
     """A link goes straight to a pose, or through several within a `tolerance` [m], at up to a `speed` [m/s]."""
-    keys = without_none(frame=frame, link=link, speed=speed, tolerance=tolerance, blend=blend, scale=scale, path=path)
-    return {"line": poses} | keys
+    return _unchecked(
+        steps.Line, poses, frame=frame, link=link, speed=speed, tolerance=tolerance, blend=blend, scale=scale, path=path
+    )
 
 
 def arc(
@@ -59,27 +69,27 @@ def arc(
     blend: float = 0.0,
     scale: float = 1.0,
     path: Path | None = None,
-) -> Step:
+) -> steps.Arc:
     """A link goes `to` a pose `via` a point or round a `center`; or turns by an `angle` [rad] about a hinge."""
-    shape = without_none(to=to, via=via, center=center, axis=axis, angle=angle)
-    return {"arc": shape} | without_none(frame=frame, link=link, speed=speed, blend=blend, scale=scale, path=path)
+    shape = _unchecked(ArcShape, to=to, via=via, center=center, axis=axis, angle=angle)
+    return _unchecked(steps.Arc, shape, frame=frame, link=link, speed=speed, blend=blend, scale=scale, path=path)
 
 
-def grip(position: float | str, *, around: str | None = None) -> Step:
+def grip(position: float | str, *, around: str | None = None) -> steps.Grip:
     """The fingers go to a position, "open" or "closed", and stop on the object that they close `around`."""
-    return {"grip": position} | without_none(around=around)
+    return _unchecked(steps.Grip, position, around=around)
 
 
 def attach(
     name: str, *, mass: float | None = None, link: str | None = None, touch_links: Sequence[str] | None = None
-) -> Step:
+) -> steps.Attach:
     """An object of a `mass` [kg] begins to ride on a link."""
-    return {"attach": name} | without_none(mass=mass, link=link, touch_links=touch_links)
+    return _unchecked(steps.Attach, name, mass=mass, link=link, touch_links=touch_links)
 
 
-def detach(name: str) -> Step:
+def detach(name: str) -> steps.Detach:
     """A held object is left where it is."""
-    return {"detach": name}
+    return steps.Detach(name)
 
 
 def pick(
@@ -94,13 +104,20 @@ def pick(
     touch_links: Sequence[str] | None = None,
     scale: float = 1.0,
     path: Path | None = None,
-) -> Step:
+) -> steps.Pick:
     """Take an object by the first of some grasps, which are poses of a link, with which the whole task works."""
-    hand = without_none(opening=opening, mass=mass, link=link, touch_links=touch_links)
-    return (
-        {"pick": name, "grasps": grasps}
-        | hand
-        | without_none(approach=approach, retreat=retreat, scale=scale, path=path)
+    return _unchecked(
+        steps.Pick,
+        name,
+        grasps=grasps,
+        approach=approach,
+        retreat=retreat,
+        opening=opening,
+        mass=mass,
+        link=link,
+        touch_links=touch_links,
+        scale=scale,
+        path=path,
     )
 
 
@@ -113,8 +130,8 @@ def place(
     opening: float | str = "open",
     scale: float = 1.0,
     path: Path | None = None,
-) -> Step:
+) -> steps.Place:
     """Set a held object down at the first of some poses of its own with which the whole task works."""
-    return {"place": name, "at": at} | without_none(
-        approach=approach, retreat=retreat, opening=opening, scale=scale, path=path
+    return _unchecked(
+        steps.Place, name, at=at, approach=approach, retreat=retreat, opening=opening, scale=scale, path=path
     )

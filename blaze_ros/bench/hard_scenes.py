@@ -17,7 +17,7 @@ from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.problem_files.loading import load_problem
+from blaze_ros.problem_files.loading import load_motion_problem
 
 PER_FAMILY = 12
 BOARD = 0.015  # m thick
@@ -113,7 +113,7 @@ def hard() -> list[Case]:
 
 def without_margins(case: Case) -> Case:
     """The same case as a problem file that says nothing has it."""
-    settings = load_problem({"start": "home", "goal": "home"}).settings
+    settings = load_motion_problem({"start": "home", "goal": "home"}).settings
     return replace(case, problem=replace(case.problem, settings=settings))
 
 
@@ -124,7 +124,7 @@ def _family(name: str) -> Iterator[Case]:
     kept = 0
     while True:
         start, goal, boxes = FAMILIES[name](rng)
-        problem = load_problem({"start": start, "goal": goal, "obstacles": [TABLE, *boxes]})
+        problem = load_motion_problem({"start": start, "goal": goal, "obstacles": [TABLE, *boxes]})
         case = Case(f"{name}/{kept}", replace(problem, settings=settings))
         if case.world().spare_gaps(case.ends, 2 * END_ROOM).min() > END_ROOM:
             kept += 1

@@ -15,8 +15,8 @@ from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import UNLIMITED
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem import Problem
-from blaze_ros.problem_files.loading import load_problem
+from blaze_ros.planning.problem import MotionProblem
+from blaze_ros.problem_files.loading import load_motion_problem
 
 DURATION = 2.0  # s
 SWING_DURATION = 3.0  # s, of a pendulum
@@ -38,7 +38,7 @@ class Case:
     """One problem of a study, with a goal in joint space. Only one with a fixed duration has a guess."""
 
     name: str
-    problem: Problem
+    problem: MotionProblem
 
     @property
     def ends(self) -> Floats:
@@ -58,7 +58,7 @@ class Case:
 
 
 def _case(name: str, **keys: object) -> Case:
-    problem = load_problem({"cost": "effort", "duration": DURATION} | keys)
+    problem = load_motion_problem({"cost": "effort", "duration": DURATION} | keys)
     limits = replace(problem.settings.limits, acceleration=np.full(len(problem.start.position), UNLIMITED))
     return Case(name, replace(problem, settings=replace(problem.settings, limits=limits)))
 

@@ -18,9 +18,9 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_file import read_points
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.gripper_moves import joint_columns
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import GripperMove, Problem
 from blaze_ros.planning.solution_check import check_solution
-from blaze_ros.problem_files.loading import load_problem
+from blaze_ros.problem_files.loading import load_motion_problem
 
 
 @click.command()
@@ -31,7 +31,7 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
 
     Exits 0 if it is safe and solves the problem, 1 if not, and 2 on bad input.
     """
-    problem = load_one_motion(problem_file)
+    problem = load_motion_problem(problem_file)
     trajectory, caveat = trajectory_for(problem, trajectory_file)
     if caveat:
         click.echo(caveat)
@@ -40,14 +40,6 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
         click.echo(f"Not certified: {verdict}", err=True)
         sys.exit(FAILED)
     click.echo(f"Certified\n{table(problem_rows(problem) | measure_rows(trajectory.duration, verdict))}")
-
-
-def load_one_motion(path: Path) -> Problem:
-    """A file's problem. Raises BlazeError if it has a task."""
-    problem = load_problem(path)
-    if problem.task:
-        raise BlazeError(f"{path}: this command takes the problem of one motion, and this has a task")
-    return problem
 
 
 def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
@@ -71,7 +63,8 @@ def _for_robot(problem: Problem, names: Sequence[str], given: TrajectoryPoints) 
     """The points with a column for each of the robot's joints. A held joint that has none stays at the start."""
     robot = problem.robot
     named = [match_spelling(name, robot.joint_names) for name in names]
-    if linkage := problem.linkage:  # the mimics follow, whatever the file has for them
+    if isinstance(problem, GripperMove):  # the mimics follow, whatever the file has for them
+        linkage = problem.gripper
         joint_order([name for name in named if name not in linkage.mimics], [linkage.joint], subject="it")
         driven = named.index(linkage.joint)
         return given.mapped(

@@ -18,8 +18,8 @@ from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
 from blaze_ros.parameters.system import describe
-from blaze_ros.planning.problem import Problem
-from blaze_ros.problem_files.loading import load_problem
+from blaze_ros.planning.problem import MotionProblem
+from blaze_ros.problem_files.loading import load_motion_problem
 
 if TYPE_CHECKING:
     from blaze_ros.ros.client import TrackedMotion
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def demo() -> None:
     """Start the nodes on a simulated Gen3, and have it carry a bottle to another shelf, as a MoveIt client would."""
     require_ros()
-    problem = load_problem(package_file("examples/01_shelf.yaml"))
+    problem = load_motion_problem(package_file("examples/01_shelf.yaml"))
     fill_kernel_cache()
     os.environ.update(LOCAL_DISCOVERY)
     # In a namespace of its own, so that the demo can never reach a real arm's nodes.
@@ -55,7 +55,7 @@ def _check_running(processes: Processes, log: IO[str]) -> None:
         raise BlazeError(f"{name} ended with code {code}:\n{log.read()}")
 
 
-def _carry_out(problem: Problem, namespace: str, check: Callable[[], None]) -> "TrackedMotion":
+def _carry_out(problem: MotionProblem, namespace: str, check: Callable[[], None]) -> "TrackedMotion":
     from blaze_ros.ros.client import Client, TrackedMotion, request_for, whole_scene  # needs ROS
 
     with Client(namespace, check) as client:
@@ -71,7 +71,7 @@ def _carry_out(problem: Problem, namespace: str, check: Callable[[], None]) -> "
         return TrackedMotion.of(client.move(request_for(problem)), states)
 
 
-def _rows(problem: Problem, motion: "TrackedMotion") -> dict[str, str]:
+def _rows(problem: MotionProblem, motion: "TrackedMotion") -> dict[str, str]:
     robot = problem.robot
     start, end = (robot.urdf.link_pose(robot.tool_link, q)[:3, 3] for q in motion.positions[[0, -1]])
     velocity_use = (np.abs(motion.velocities) / robot.limits.velocity).max()

@@ -11,6 +11,7 @@ from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable, write_atomically
 from blaze_ros.planning import planner
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.problem_files.loading import load_problem
 
 _BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
@@ -41,7 +42,7 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     if len(set(paths)) < len(paths):
         raise BlazeError("the problem, the output and the plot must be different files")
 
-    if problem.task:
+    if not isinstance(problem, MotionProblem):
         from blaze_ros.cli.task_plan import plan_whole_task  # scipy's splines are slow to import
 
         if image:

@@ -1,11 +1,11 @@
 """A plan in a few lines."""
 
 from blaze_ros.certificate.measures import Measures
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.result import PlanResult, SearchReport
 
 
-def summary(problem: Problem, result: PlanResult) -> str:
+def summary(problem: MotionProblem, result: PlanResult) -> str:
     """A plan's measures and how it was found, or else why there is none."""
     if result.trajectory is None or result.measures is None:
         return result.message
@@ -20,7 +20,7 @@ def table(rows: dict[str, str]) -> str:
     return "\n".join(f"  {name:<18}{text}" for name, text in rows.items())
 
 
-def problem_rows(problem: Problem) -> dict[str, str]:
+def problem_rows(problem: MotionProblem) -> dict[str, str]:
     """What was taken for granted of the robot, as rows for `table`."""
     robot = problem.robot
     starts = zip(robot.joint_names, problem.start.position, robot.locked_joints, strict=True)

@@ -11,15 +11,14 @@ from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.trajectory_file import as_json
-from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.tasks.actions import AttachAction, GripAction, MoveAction, TaskAction, TaskResult
 from blaze_ros.planning.tasks.search import plan_task
-from blaze_ros.planning.tasks.steps import Pick
+from blaze_ros.planning.tasks.steps import Pick, Task
 
 FORMAT_VERSION = 1
 
 
-def plan_whole_task(problem: Problem, output: Path | None) -> None:
+def plan_whole_task(problem: Task, output: Path | None) -> None:
     """Plan, report and write. Exits 1 without a plan."""
     if output and output.suffix.lower() == ".csv":
         raise BlazeError(f"{output}: a task's actions are written as JSON, since CSV holds one motion")
@@ -44,10 +43,9 @@ def _describe(action: TaskAction) -> str:
     return f"grip to {action.position:g}" if isinstance(action, GripAction) else f"{action.kind} {action.name}"
 
 
-def _choice_rows(problem: Problem, result: TaskResult) -> dict[str, str]:
-    steps = problem.task.steps if problem.task else ()
+def _choice_rows(problem: Task, result: TaskResult) -> dict[str, str]:
     return {
-        f"task[{step}] takes": f"{'grasps' if isinstance(steps[step], Pick) else 'at'}[{choice}]"
+        f"task[{step}] takes": f"{'grasps' if isinstance(problem.steps[step], Pick) else 'at'}[{choice}]"
         for step, choice in result.choices.items()
     }
 

@@ -30,9 +30,10 @@ def view(problem_file: Path | None, trajectory_file: Path | None, port: int, nam
 
 
 def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
-    from blaze_ros.cli.check import load_one_motion, trajectory_for
+    from blaze_ros.cli.check import trajectory_for
+    from blaze_ros.problem_files.loading import load_motion_problem
 
-    problem = load_one_motion(problem_file)
+    problem = load_motion_problem(problem_file)
     given = trajectory_file and (trajectory_file.name, *trajectory_for(problem, trajectory_file))
     _require_viser()
     from blaze_ros.cli.viewer.draft import Draft

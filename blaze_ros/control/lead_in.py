@@ -19,6 +19,7 @@ from blaze_ros.model.trajectory_points import TrajectoryPoints
 NEAR_START = 0.05  # rad; a first point that is due at once, and this near, is approached gently first
 GENTLE = 0.1  # of the acceleration limit
 QUINTIC_PEAK = 5.8  # the acceleration of a rest-to-rest quintic over a unit distance in a unit time
+QUINTIC_JERK = 60.0  # its jerk
 
 
 def join(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory:
@@ -70,7 +71,8 @@ def _time_to_first_point(plant: Plant, start: Reference, points: TrajectoryPoint
         raise BlazeError(f"the first point is due at once, but {names[gap.argmax()]} is {gap.max():.3f} away from it")
     if np.linalg.norm(gap) <= JOIN_POSITION / 2:
         return 0.0
-    return math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
+    by_acceleration = math.sqrt(QUINTIC_PEAK * (gap / (GENTLE * plant.limits.acceleration)).max())
+    return max(by_acceleration, float(np.cbrt(QUINTIC_JERK * (gap / (GENTLE * plant.limits.jerk)).max())))
 
 
 def _prepended(start: Reference, points: TrajectoryPoints) -> TrajectoryPoints:

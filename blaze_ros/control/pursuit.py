@@ -13,6 +13,7 @@ from blaze_ros.model.trajectory_points import TrajectoryPoints
 STOP_PEAK = 1.5  # the acceleration of a smooth stop from a unit speed in a unit time
 SHORTEST = 0.01  # s, of a stop or a pursuit
 RESERVE = 0.97  # of each limit, since candidates are only sampled
+JERK_RESERVE = 0.85  # a difference between two samples understates the peak
 DURATION_STEP = 1.08  # from one candidate duration to the next
 TURNING_BACK = 1e-5  # rad that count as much as missing the due time by a factor of e
 JOLT = 0.5  # the cost, on that scale, of dropping the acceleration that a joint has
@@ -66,6 +67,7 @@ def pursuit(start: Reference, distance: Floats, due: float, latest: float, limit
     allowed_velocity = np.maximum(RESERVE * limits.velocity, np.abs(start.velocity) + 1e-9)
     allowed_acceleration = np.maximum(limits.acceleration, np.abs(first_accelerations) + 1e-9)
     feasible = (np.abs(v).max(axis=0) <= allowed_velocity) & (np.abs(a).max(axis=0) <= allowed_acceleration)
+    feasible &= np.abs(np.diff(a, axis=0)).max(axis=0) <= JERK_RESERVE * limits.jerk * PHASES[1] * durations[:, None]
     if not feasible.any(axis=(0, 1)).all():
         return None
 

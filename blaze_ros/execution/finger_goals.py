@@ -113,7 +113,7 @@ def _padded(scene: Scene, travels: dict[str, float]) -> Scene:
 def _is_blocked(course: Course, basis: SceneBasis, settings: Settings, q: Floats) -> bool:
     passed = passed_time(basis.robot.urdf, course, q, earliest=0.0, latest=math.inf)
     rest = between_points(course.trajectory, course.point_before(passed))
-    return bool(recertify(basis.robot, basis.scene, settings.without_jerk_limit(), rest, since=None, ends=course.ends))
+    return bool(recertify(basis.robot, basis.scene, settings, rest, since=None, ends=course.ends))
 
 
 class _Stroke:
@@ -124,7 +124,7 @@ class _Stroke:
         self._scene = basis.scene
         self._start = basis.robot.position_of(self._gripper)
         self._goal = goal
-        self._jaws = Jaws(gripper_move(basis.robot, q, self._gripper, goal, basis.scene, settings), self._gripper)
+        self._jaws = Jaws(gripper_move(basis.robot, q, self._gripper, goal, basis.scene, settings))
         if is_opening(self._gripper, self._start, goal):
             self._let_go()
 
@@ -160,7 +160,7 @@ class _Stroke:
         fingers = {link for link in hand.robot.cover.links if hand.robot.urdf.links[link].joint}
         if names := [load.name for load in self._scene.attached if fingers - load.touch_links]:
             self._scene = self._jaws.with_standing(names, self._start)
-            self._jaws = Jaws(replace(hand, scene=self._scene), self._gripper)
+            self._jaws = Jaws(replace(hand, scene=self._scene))
 
     def _between(self) -> frozenset[str]:
         """What a closing pad meets with its inner side, or both jaws do. Opening ones may leave what they touch."""

@@ -146,7 +146,7 @@ def _new_fault(
     return recertify(
         problem.robot,
         problem.scene,
-        problem.settings.without_jerk_limit(),
+        problem.settings,
         between_points(certified.course.trajectory, first, last),
         since=before.scene if before.robot is problem.robot else None,
         ends=certified.course.ends,

@@ -25,10 +25,11 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.planner import plan
-from blaze_ros.planning.problem import Problem, StartState, at_rest
+from blaze_ros.planning.problem import Problem, StartState, at_rest, starting_at
 from blaze_ros.planning.result import REASONS, PlanResult, SearchReport
 from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.planning.tasks.steps import Task
 from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed, standstill
 
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
@@ -94,7 +95,9 @@ class GivenMotion:
 
     def problem(self, basis: SceneBasis, start: StartState) -> Problem:
         """A problem with no goal, which holds the scene, the limits and the constraints."""
-        return Problem(basis.robot, start, (), basis.scene, self._settings, constraints=self._constraints)
+        return Problem(
+            robot=basis.robot, start=start, scene=basis.scene, settings=self._settings, constraints=self._constraints
+        )
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
         """Certify the points with a lead-in from q (n,), slowed evenly if they are too fast.
@@ -131,7 +134,7 @@ def _with_other_joints(points: TrajectoryPoints, places: list[int], q: Floats) -
 
 def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
     """A problem's trajectory, and the result that it is in. Raises Refusal if there is none."""
-    result = _plan_one_motion(problem, cancel) if problem.task else plan(problem, cancel=cancel)
+    result = _plan_one_motion(problem, cancel) if isinstance(problem, Task) else plan(problem, cancel=cancel)
     if result.trajectory is None:
         raise Refusal(REASONS[result.status], result.message)
     return result.trajectory, result
@@ -166,9 +169,8 @@ def _with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:
 
 
 def certificate_fault(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
-    """What the certificate finds wrong with a trajectory under a problem's scene, constraints and limits but jerk."""
-    settings = problem.settings.without_jerk_limit()
-    world = world_for(replace(problem, start=at_rest(trajectory.positions[0]), settings=settings))
+    """What the certificate finds wrong with a trajectory under a problem's scene, constraints and limits."""
+    world = world_for(starting_at(problem, trajectory.positions[0]))
     verdict = certify(world, trajectory, cancellation_check(cancel))
     return verdict if isinstance(verdict, Fault) else None
 

@@ -25,6 +25,8 @@ class Settings:
         seed: of the planner's random choices.
         tracking_floor: the norm that is covered however slow the arm is [rad].
         must_hold: whether the arm must be able to stand still at every point, as where a motion may be stopped.
+        default_jerk: the jerk that plans keep in a joint without a jerk limit [rad/s³]. Nothing is refused for it.
+        velocity_scale, acceleration_scale, torque_reserve: the factors and the reserve that `limits` already include.
     """
 
     limits: Limits
@@ -36,15 +38,20 @@ class Settings:
     seed: int = 0
     tracking_floor: float = 0.0
     must_hold: bool = False
+    default_jerk: float = np.inf
+    velocity_scale: float = 1.0
+    acceleration_scale: float = 1.0
+    torque_reserve: float = 0.0
 
     @property
     def tracking_bound(self) -> TrackingBound:
         """The joint error that a certificate covers."""
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
-    def without_jerk_limit(self) -> "Settings":
-        """For judging a motion that is not a plan. The nodes plan within a jerk limit, but refuse nothing for it."""
-        return replace(self, limits=replace(self.limits, jerk=np.full(len(self.limits.jerk), np.inf)))
+    def for_planning(self) -> "Settings":
+        """The settings that a new motion is planned under: each joint without a jerk limit has `default_jerk`."""
+        jerk = np.where(np.isinf(self.limits.jerk), self.default_jerk, self.limits.jerk)
+        return replace(self, limits=replace(self.limits, jerk=jerk))
 
 
 def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:

@@ -11,7 +11,7 @@ from blaze_ros.kernels.jit import KERNELS, Kernel, is_cached
 from blaze_ros.perception.kernels.octree import occupied_leaves
 from blaze_ros.planning.ik.kernels.inverse_kinematics import solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import grow
 from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
@@ -30,7 +30,7 @@ SELDOM_NEEDED: tuple[Kernel, ...] = (
 )
 
 
-def kernels_for(problem: Problem) -> list[Kernel]:
+def kernels_for(problem: MotionProblem) -> list[Kernel]:
     """The kernels that a problem's search is likely to call, and all others that need no compiling."""
     unneeded = list(SELDOM_NEEDED)
     if not problem.scene.obstacles:
@@ -43,7 +43,7 @@ def kernels_for(problem: Problem) -> list[Kernel]:
         unneeded += [add_squares, torque_derivatives]
     if not problem.settings.tracking_error:
         unneeded += [allowed_speed_factors]
-    if not problem.settings.limits.has_jerk:
+    if not problem.settings.for_planning().limits.has_jerk:
         unneeded += [peak_jerks]
     if problem.duration is not None and not problem.via:
         unneeded += [limit_rows, quickest_profile, speed_ceilings, timed_points]

@@ -25,32 +25,34 @@ def world_for(problem: Problem) -> World:
     )
 
 
-def check_departure(world: World, start: StartState) -> None:
-    """`check_start` for a motion. One from rest may lift a held object off what it stands on."""
+def check_departure(world: World, start: StartState, *, called: str = "the start") -> None:
+    """Raise NoPlan unless a motion may begin in a state. From rest, a held object may stand on its support."""
     is_moving = np.abs(start.velocity).max() > AT_REST
-    check_start(world if is_moving else with_resting(world, [start.position]), start)
+    check_start(world if is_moving else with_resting(world, [start.position]), start, called=called)
 
 
-def check_start(world: World, start: StartState) -> None:
-    """Raise NoPlan if the start breaks a limit or a constraint, cannot brake in time, or is in collision."""
+def check_start(world: World, start: StartState, *, called: str = "the start") -> None:
+    """Raise NoPlan if a joint state breaks a limit or a constraint, cannot brake in time, or is in collision.
+
+    `called` is the state's name in the message.
+    """
     limits = world.limits
-    acceleration = np.zeros_like(start.position) if start.acceleration is None else start.acceleration
-    if fault := (
-        position_fault(world, limits, start.position)
-        or _magnitude_fault(world, "velocity", start.velocity, limits.velocity)
-        or _magnitude_fault(world, "acceleration", acceleration, limits.acceleration)
-        or torque_fault(world, start.position, start.velocity, acceleration)
-    ):
-        raise NoPlan(Status.START_INVALID, f"at the start, {fault}")
-    for j in np.flatnonzero(world.robot.locked_joints & (np.abs(start.velocity) + np.abs(acceleration) > AT_REST)):
-        raise NoPlan(Status.START_INVALID, f"at the start, {world.robot.joint_names[j]} moves, and is not planned")
-    if fault := constraint_fault(world, start.position, start.velocity, acceleration):
-        raise NoPlan(Status.START_BREAKS_CONSTRAINT, f"at the start, {fault}")
-    stop = start.position + start.velocity * np.abs(start.velocity) / (2 * limits.acceleration)
+    q = start.position
+    v = start.velocity
+    a = np.zeros_like(q) if start.acceleration is None else start.acceleration
+    if fault := limit_fault(world, q, v, a):
+        raise NoPlan(Status.START_INVALID, f"at {called}, {fault}")
+    moves = world.robot.locked_joints & (np.abs(v) + np.abs(a) > AT_REST)
+    if moves.any():
+        joint = world.robot.joint_names[moves.argmax()]
+        raise NoPlan(Status.START_INVALID, f"at {called}, {joint} moves, and is not planned")
+    if fault := constraint_fault(world, q, v, a):
+        raise NoPlan(Status.START_BREAKS_CONSTRAINT, f"at {called}, {fault}")
+    stop = q + v * np.abs(v) / (2 * limits.acceleration)
     if fault := position_fault(world, limits, stop):
-        raise NoPlan(Status.START_INVALID, f"the start is too fast to brake in time: at the earliest stop, {fault}")
-    if contact := world.contact(start.position, start.velocity):
-        raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
+        raise NoPlan(Status.START_INVALID, f"{called} is too fast to brake in time: at the earliest stop, {fault}")
+    if contact := world.contact(q, v):
+        raise NoPlan(Status.START_IN_COLLISION, f"at {called}, {contact}")
 
 
 def check_goal(
@@ -92,12 +94,25 @@ def least_times(limits: Limits, start: StartState, goals: Floats) -> Floats:
     return times
 
 
+def limit_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
+    """A sentence on the first joint limit that positions, velocities and accelerations (n,) break, or None."""
+    limits = world.limits
+    return (
+        position_fault(world, limits, q)
+        or _magnitude_fault(world, "velocity", v, limits.velocity)
+        or _magnitude_fault(world, "acceleration", a, limits.acceleration)
+        or torque_fault(world, q, v, a)
+    )
+
+
 def position_fault(world: World, limits: Limits, position: Floats) -> str | None:
     """Which limit the joint positions (n,) break, if any. NaN, which stands for a free joint, passes."""
-    for j in np.flatnonzero((position < limits.lower) | (position > limits.upper)).tolist():
-        limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
-        return world.limit_fault("position", j, value=position[j], limit=limit).cause
-    return None
+    is_beyond = (position < limits.lower) | (position > limits.upper)
+    if not is_beyond.any():
+        return None
+    j = int(is_beyond.argmax())
+    limit = limits.lower[j] if position[j] < limits.lower[j] else limits.upper[j]
+    return world.limit_fault("position", j, value=position[j], limit=limit).cause
 
 
 def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:

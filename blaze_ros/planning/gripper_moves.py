@@ -1,6 +1,8 @@
 """Opening and closing a gripper while the arm stands still. There is one way to do so, which is safe or not."""
 
 import itertools
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,9 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.linkage import Linkage, with_joints_fixed
@@ -16,7 +20,8 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import AllowedCollisions, Scene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem import Goal, Problem, StartState
+from blaze_ros.planning.endpoints import position_fault
+from blaze_ros.planning.problem import Goal, GripperMove, at_rest
 from blaze_ros.planning.result import NoPlan, Status
 
 POINTS = 11
@@ -24,9 +29,12 @@ PEAK_SPEED = 1.88  # of a quintic from rest to rest, over its mean speed, rounde
 SHORTEST = 0.01  # s
 UNLIMITED = 1e9  # for the limits that the gripper's own controller sees to
 BEYOND = 20  # steps of its resolution by which a goal may be past the gripper's range
+STAYING = 20  # steps of a linkage's resolution within which it counts as left where it is
 
 
-def gripper_move(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: Scene, settings: Settings) -> Problem:
+def gripper_move(
+    robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: Scene, settings: Settings
+) -> GripperMove:
     """The problem of moving a gripper from where the robot has it to a goal [rad or m], with the arm at q (n,).
 
     Its robot has the arm's joints fixed, and the fingers' free. The arm does not move, so its tracking error is none.
@@ -37,15 +45,17 @@ def gripper_move(robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: 
         goal = min(max(goal, gripper.lower), gripper.upper)
     fingers = [name for name, link in hand.urdf.links.items() if link.joint]
     may_touch = dict.fromkeys(map(frozenset, itertools.combinations(fingers, 2)), True)
-    return Problem(
+    return GripperMove(
         robot=hand,
-        start=StartState(start, np.zeros_like(start)),
+        start=at_rest(start),
         goals=(Goal(joint_columns(hand, gripper, np.array(goal))),),
         scene=replace(
             scene, contacts=AllowedCollisions({**scene.contacts.pairs, **may_touch}, scene.contacts.defaults)
         ),
-        settings=replace(settings, limits=hand.limits, actuators=Actuators.ideal(len(start)), tracking_error=0.0),
-        linkage=gripper,
+        settings=replace(
+            settings, limits=hand.limits, actuators=Actuators.ideal(len(start)), tracking_error=0.0, default_jerk=np.inf
+        ),
+        gripper=gripper,
     )
 
 
@@ -57,22 +67,17 @@ def joint_columns(hand: Robot, linkage: Linkage, driven: Floats, *, is_rate: boo
     return np.stack(columns, axis=-1)
 
 
-def plan_gripper_move(problem: Problem, world: World) -> tuple[Trajectory, Measures]:
+def plan_gripper_move(problem: GripperMove, world: World, *, called: str = "the goal") -> tuple[Trajectory, Measures]:
     """The certified motion of a finger problem. Raises NoPlan if the fingers would meet something."""
     hand = problem.robot
     start = problem.start.position
     goal = problem.goals[0].joints
-    if problem.goals[0].target:
-        raise NoPlan(Status.GOAL_INVALID, "a gripper takes a goal for its joint, and no pose")
-    for j in np.flatnonzero((goal < hand.limits.lower) | (goal > hand.limits.upper)).tolist():
-        limit = np.clip(goal, hand.limits.lower, hand.limits.upper)[j]
-        raise NoPlan(
-            Status.GOAL_INVALID, f"at the goal, {world.limit_fault('position', j, value=goal[j], limit=limit).cause}"
-        )
+    if fault := position_fault(world, hand.limits, goal):
+        raise NoPlan(Status.GOAL_INVALID, f"at {called}, {fault}")
     if contact := world.contact(start):
         raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
     if contact := world.contact(goal):
-        raise NoPlan(Status.GOAL_IN_COLLISION, f"at the goal, {contact}")
+        raise NoPlan(Status.GOAL_IN_COLLISION, f"at {called}, {contact}")
     duration = problem.duration or max(PEAK_SPEED * (np.abs(goal - start) / hand.limits.velocity).max(), SHORTEST)
     times = np.linspace(0, duration, POINTS).round(9)
     still = np.zeros((2, len(start)))
@@ -82,6 +87,36 @@ def plan_gripper_move(problem: Problem, world: World) -> tuple[Trajectory, Measu
     if isinstance(verdict, Fault):
         raise NoPlan(Status.NOT_CERTIFIED, f"on the fingers' way, {verdict}")
     return trajectory, verdict
+
+
+def driven_position(gripper: Linkage, positions: Mapping[str, float]) -> float:
+    """The position of a gripper's driven joint [rad or m], from positions by name of that joint or of its mimics."""
+    for name, position in positions.items():
+        if name != gripper.joint and name not in gripper.mimics:
+            raise BlazeError(f"'{name}' is no joint of the gripper, whose driven one is {gripper.joint}")
+        if not math.isfinite(position):
+            raise BlazeError(f"the position of {name} is {position}")
+    if gripper.joint in positions:
+        return positions[gripper.joint]
+    for name, position in positions.items():
+        if gripper.mimics[name].multiplier:
+            return (position - gripper.mimics[name].offset) / gripper.mimics[name].multiplier
+    raise BlazeError(f"it has no position for {gripper.joint}")
+
+
+def finger_joints(robot: Robot) -> dict[str, Linkage]:
+    """The linkage, such as a gripper, of each driven joint and mimic joint of a robot, by the joint's name."""
+    return {joint: linkage for linkage in robot.linkages for joint in (linkage.joint, *linkage.mimics)}
+
+
+def check_finger_stays(robot: Robot, joint: str, lowest: float, highest: float) -> None:
+    """Raise Refusal unless a finger joint is already within a range [rad or m] that a motion of the arm asks of it."""
+    linkage = finger_joints(robot)[joint]
+    position = linkage.joint_positions(robot.position_of(linkage))[joint]
+    play = STAYING * linkage.resolution
+    if not lowest - play <= position <= highest + play:
+        message = f"it moves {joint} along with the arm; move the gripper by a goal of its own group, before or after"
+        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
 
 
 def _hand(robot: Robot, q: Floats, gripper: Gripper) -> Robot:

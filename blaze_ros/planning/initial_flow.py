@@ -10,7 +10,7 @@ from blaze_ros.aghf.terms.custom import states_of
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.state_functions import LinkConstraint
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
 
 DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
@@ -38,7 +38,7 @@ class TimingOptions:
     may_hurry: bool
 
     @classmethod
-    def of(cls, problem: Problem) -> "TimingOptions":
+    def of(cls, problem: MotionProblem) -> "TimingOptions":
         """That of a problem."""
         is_free = problem.duration is None
         by_path_alone = all(isinstance(constraint, LinkConstraint) for constraint in problem.constraints)
@@ -50,7 +50,7 @@ class TimingOptions:
         )
 
 
-def initial_flow(problem: Problem, world: World, freedom: TimingOptions, seed: Seed, fineness: int) -> Flow:
+def initial_flow(problem: MotionProblem, world: World, freedom: TimingOptions, seed: Seed, fineness: int) -> Flow:
     """A flow at the curve that is nearest to a seed, with `fineness` times the usual quadrature points."""
     ends = _ends(problem, freedom, goal=seed.path[-1])
     level = min(seed.intricacy, len(DEGREES) - 1)
@@ -82,7 +82,7 @@ def flow_on(world: World, freedom: TimingOptions, curve: Curve, points: int) -> 
     )
 
 
-def _ends(problem: Problem, freedom: TimingOptions, goal: Floats) -> BoundaryConditions:
+def _ends(problem: MotionProblem, freedom: TimingOptions, goal: Floats) -> BoundaryConditions:
     start = problem.start
     # A step of the acceleration would be a jerk without bound.
     is_smooth = freedom.cost == "smooth" or problem.settings.limits.has_jerk

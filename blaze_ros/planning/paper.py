@@ -23,7 +23,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.collision_approximation import CollisionApproximation
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.result import FlowStep, NoPlan, PaperSolution, SearchReport, Status
 from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
 from blaze_ros.planning.time_scaling.uniform import to_trajectory
@@ -61,18 +61,18 @@ class Paper:
             )
 
 
-def check_paper_problem(paper: Paper, problem: Problem) -> None:
+def check_paper_problem(paper: Paper, problem: MotionProblem) -> None:
     """Raise BlazeError if the paper's formulation cannot express a problem."""
     if problem.duration is None:
         raise BlazeError("the paper's formulation needs a fixed duration")
     if problem.cost != "effort" and not (problem.cost == "smooth" and problem.costs):
         raise BlazeError("the paper's formulation minimises `cost: effort`, Cost terms of your own, or their sum")
-    if problem.settings.limits.has_jerk:
+    if problem.settings.for_planning().limits.has_jerk:
         raise BlazeError("the paper's formulation has no jerk among its states, so it cannot keep limits.jerk")
     _end_velocity(paper, problem)
 
 
-def _end_velocity(paper: Paper, problem: Problem) -> Floats | None:
+def _end_velocity(paper: Paper, problem: MotionProblem) -> Floats | None:
     check = doc.per_joint(problem.robot.joint_names, doc.FINITE, np.zeros(len(problem.robot.joint_names)))
     return None if paper.end_velocity is None else doc.validate(check, paper.end_velocity, ["end_velocity"])
 
@@ -81,7 +81,7 @@ class PaperAttempt:
     """The paper's flow from one seed."""
 
     def __init__(
-        self, paper: Paper, problem: Problem, world: World, seed: Seed, budget: Budget, report: SearchReport
+        self, paper: Paper, problem: MotionProblem, world: World, seed: Seed, budget: Budget, report: SearchReport
     ) -> None:
         self._paper = paper
         self._problem = problem

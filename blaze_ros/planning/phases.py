@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.aghf.kernels.lagrangian import POSITION
@@ -12,6 +13,7 @@ from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import dense
+from blaze_ros.model.faults import FaultKind
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning import objective
 from blaze_ros.planning.budget import Budget
@@ -19,7 +21,7 @@ from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.initial_flow import TimingOptions, flow_on, initial_flow
 from blaze_ros.planning.kernels.paths import travel_time
 from blaze_ros.planning.penalties import TOLERATED, Penalties
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.result import FlowStep, SearchReport
 from blaze_ros.planning.seeds.initial_curve import Seed, natural_timing
 from blaze_ros.planning.time_scaling.curves import sampled
@@ -60,17 +62,33 @@ CRAMPED = 1.15  # times the duration, to which the gaps must slow a curve to be 
 Costs = dict[Term, float]
 
 
-class Attempt:
-    """The flow from one seed, with `fineness` times the usual quadrature points.
+class AttemptResult(NamedTuple):
+    """How the optimisation from one seed ended.
 
     Attributes:
-        met_floor: Whether a curve has failed at the tracking bound's floor. The flow knows of that only from then on,
-            since its band mostly keeps the floor unasked, and a wider one would slow motions that do not need it.
-        has_jumped: Whether it ended since a curve passed through an obstacle between two quadrature points.
+        answer: The certified trajectory and its measures, or None.
+        met_floor: Whether a curve lacked the margin for the tracking error at rest. The flow is told of that margin
+            only then, since its band mostly keeps it unasked, and a wider one would slow motions that do not need it.
+        has_jumped: Whether the curve passed through an obstacle between two quadrature points.
     """
 
+    answer: tuple[Trajectory, Measures] | None = None
+    met_floor: bool = False
+    has_jumped: bool = False
+
+
+class Attempt:
+    """The optimisation of a problem's motion from one seed, with `fineness` times the default quadrature points."""
+
     def __init__(
-        self, problem: Problem, world: World, seed: Seed, budget: Budget, report: SearchReport, *, fineness: int = 1
+        self,
+        problem: MotionProblem,
+        world: World,
+        seed: Seed,
+        budget: Budget,
+        report: SearchReport,
+        *,
+        fineness: int = 1,
     ) -> None:
         self._problem = problem
         self._world = world
@@ -86,50 +104,56 @@ class Attempt:
             world, self.flow, CollisionApproximation(seed.is_narrow), rate_tolerance=self._rate_tolerance()
         )
         self._s = 0.0
-        self._room_stages = 0
-        self.met_floor = False
-        self.has_jumped = False
+        self._room_stages_left = MOST_ROOM_STAGES
 
     @property
     def violation(self) -> float:
         """The largest of the present curve, in bands."""
         return self._penalties.worst(self.flow.violations) if self.flow.violations else math.inf
 
-    def run(self) -> tuple[Trajectory, Measures] | None:
-        """The certified motion and its measures, or None if this seed leads to none."""
-        curves = {"seed": self.flow.curve}
-        self._report.curves = curves
+    def run(self) -> AttemptResult:
+        """Make the seed feasible (Phase 1), and then lower its cost (Phase 2) until the certificate passes it."""
+        self._report.curves = {"seed": self.flow.curve}
         with self._budget.spending("phase 1"):
             if not self._phase_1():
-                return None
-        curves["phase 1"] = self.flow.curve
+                return AttemptResult()
+        self._report.curves["phase 1"] = self.flow.curve
         freedom = self._freedom
         limits = self._world.limits
         costs = objective.costs(freedom.cost, self.flow, limits, freedom.has_free_duration, self._time_scale)
         costs |= objective.own_costs(self._problem.costs, self.flow)
         if freedom.has_free_duration:
             self._press_for_room()
-        contacts = 0
+        return self._optimise(costs)
+
+    def _optimise(self, costs: Costs) -> AttemptResult:
+        """Run stages of Phase 2, and put the curve to the certificate whenever the penalties hold."""
+        faults: list[FaultKind] = []
         for stage in range(MOST_STAGES):
             self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
             raised = self._penalties.raise_weak(self.flow.violations)
-            # In a passage narrower than the band, more weight would only slow the motion without end.
-            is_tight = freedom.may_slow or (freedom.may_hurry and self._is_touching())
-            if raised and stage < (MARGIN_STAGES if is_tight else MOST_STAGES - 1):
+            if raised and stage < self._stages_for_weights():
                 continue
-            trajectory, verdict = self._certified(self._roomiest_scaling(costs) if freedom.has_free_duration else None)
+            trajectory, verdict = self._certified(self._roomiest_scaling(costs))
             if isinstance(verdict, Measures):
-                curves["phase 2"] = self.flow.curve
-                return trajectory, verdict
+                self._report.curves["phase 2"] = self.flow.curve
+                return AttemptResult((trajectory, verdict), met_floor=Violation.FLOOR in faults)
+            faults.append(verdict.kind)
             if verdict.kind is Violation.FLOOR:
-                self.met_floor = True
                 self._penalties.keep_floor()
             if not raised or verdict.kind in COLLISIONS:
-                self._look_closer(verdict)
-            contacts += verdict.kind in (Violation.CONTACT, Violation.CLEARANCE)
-            if self.has_jumped or (contacts >= MOST_CONTACTS and self._is_touching()):
+                collision = self._look_closer(verdict)
+                if collision > HOPELESS and verdict.kind is not Violation.FLOOR:
+                    return AttemptResult(met_floor=Violation.FLOOR in faults, has_jumped=True)
+            contacts = faults.count(Violation.CONTACT) + faults.count(Violation.CLEARANCE)
+            if contacts >= MOST_CONTACTS and self._is_touching():
                 break
-        return None
+        return AttemptResult(met_floor=Violation.FLOOR in faults)
+
+    def _stages_for_weights(self) -> int:
+        """How many stages may go to raising weights. In a tight passage, more would slow the motion without end."""
+        is_tight = self._freedom.may_slow or (self._freedom.may_hurry and self._is_touching())
+        return MARGIN_STAGES if is_tight else MOST_STAGES - 1
 
     def crawls(self, trajectory: Trajectory) -> bool:
         """Whether its gaps have made an answer so slow that another seed may well give a better one."""
@@ -220,16 +244,18 @@ class Attempt:
 
     def _roomiest_scaling(self, costs: Costs) -> TimeScaling | None:
         """The time scaling of the present curve, if it needs one. Where gaps slow it much, the flow makes more room."""
+        if not self._freedom.has_free_duration:
+            return None
         scaling = self._scaling()
-        while self._room_stages < MOST_ROOM_STAGES and not scaling.is_blocked and scaling.slowdown > CRAMPED:
-            self._room_stages += 1
+        while self._room_stages_left and not scaling.is_blocked and scaling.slowdown > CRAMPED:
+            self._room_stages_left -= 1
             cramped = self.flow
             self._restart(cramped.curve, len(cramped.grid.times))
             self._press_for_room()
             self._phase_2(costs, RESTART_STEP)
             roomier = self._scaling()
             if not roomier.cruising_time < scaling.cruising_time:
-                self._room_stages = MOST_ROOM_STAGES
+                self._room_stages_left = 0
                 self.flow = cramped
                 break
             scaling = roomier
@@ -247,13 +273,13 @@ class Attempt:
             trajectory = self.trajectory()
             return trajectory, certify(self._world, trajectory, self._budget.check)
 
-    def _look_closer(self, fault: Fault) -> None:
-        """The certificate saw what the quadrature did not: double its points, and press harder."""
+    def _look_closer(self, fault: Fault) -> float:
+        """Double the points and raise the weight against a fault. Returns the collision violation that then shows."""
         self._penalties.tighten_against(fault)
         self._restart(self.flow.curve, min(2 * len(self.flow.grid.times), MAX_POINTS))
         creeping = self._penalties.collision.without_tracking_margin()
         self.flow.weigh({creeping: 1.0}, RESTART_STEP)
-        self.has_jumped = fault.kind is not Violation.FLOOR and self.flow.violations[creeping] > HOPELESS
+        return self.flow.violations[creeping]
 
     def _restart(self, curve: Curve, points: int) -> None:
         self.flow = flow_on(self._world, self._freedom, curve, points)

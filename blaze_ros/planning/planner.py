@@ -22,7 +22,7 @@ from blaze_ros.model.state_functions import Constraint, Cost
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.compilation import kernels_for
 from blaze_ros.planning.paper import Paper, check_paper_problem
-from blaze_ros.planning.problem import Goal, Problem, at_rest
+from blaze_ros.planning.problem import Goal, GripperMove, MotionProblem, Problem, at_rest
 from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.search import search
 from blaze_ros.planning.seeds.guess import read_guess
@@ -44,17 +44,17 @@ def plan(
     """
     if not isinstance(problem, Problem):
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
-    if problem.task:
+    if not isinstance(problem, MotionProblem):
         raise BlazeError("this problem has a task, which plan_task plans")
     if not problem.goals:
         raise BlazeError("this problem has no goal")
     problem = _with_terms(problem, terms)
     if problem.via and (guess is not None or formulation is not None):
         raise BlazeError("a problem with via points takes neither a guess nor the paper's formulation")
-    if problem.linkage and (guess is not None or problem.costs):
+    if isinstance(problem, GripperMove) and (guess is not None or problem.costs):
         raise BlazeError("a gripper has one way to its goal, so its problem takes neither a guess nor a cost")
     if formulation is not None:
-        if problem.linkage or problem.robot.locked_joints.any():
+        if isinstance(problem, GripperMove) or problem.robot.locked_joints.any():
             raise BlazeError("the paper's formulation plans all of an arm's joints, and no smaller group")
         if not isinstance(formulation, Paper):
             raise BlazeError(f"formulation: expected None or Paper(...), got {doc.describe_value(formulation)}")
@@ -65,13 +65,13 @@ def plan(
 
 
 def _with_warnings(problem: Problem, result: PlanResult) -> PlanResult:
-    if not result.success or problem.linkage:
+    if not result.success or isinstance(problem, GripperMove):
         return result
     warnings = warn_of_unknown_masses(problem.scene.attached)
     return replace(result, message=result.message + warnings) if warnings else result
 
 
-def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem:
+def _with_terms(problem: MotionProblem, terms: Iterable[Cost | Constraint]) -> MotionProblem:
     listed = list(terms) if isinstance(terms, Iterable) else [None]
     if not listed:
         return problem
@@ -82,7 +82,7 @@ def _with_terms(problem: Problem, terms: Iterable[Cost | Constraint]) -> Problem
     return replace(problem, costs=problem.costs + costs, constraints=problem.constraints + constraints)
 
 
-def plan_once(problem: Problem) -> PlanResult:
+def plan_once(problem: MotionProblem) -> PlanResult:
     """Like `plan`, for a process that plans nothing else. It compiles only the kernels that this problem needs."""
     prepare_kernels(kernels_for(problem))
     _exercise()
@@ -113,7 +113,7 @@ def _exercise() -> None:
     settings = Settings(robot.limits, actuators, gravity=(0.0, 0.0, -9.81), time_budget=math.inf)
     goals = (Goal(robot.named_pose("retract")),)
     search(
-        Problem(
+        MotionProblem(
             robot=robot, start=at_rest(robot.named_pose("home")), goals=goals, scene=Scene((ball,)), settings=settings
         )
     )

@@ -1,25 +1,23 @@
 """What the planner is asked."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Limits
-from blaze_ros.model.robot.linkage import Linkage
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint, Cost
 
-if TYPE_CHECKING:
-    from blaze_ros.planning.tasks.steps import Task
-
 COSTS = ("smooth", "effort", "time")
 MIN_SCALE = 0.001  # of a velocity or acceleration limit
+
+AnyProblem = TypeVar("AnyProblem", bound="Problem")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +30,11 @@ class StartState:
     position: Floats
     velocity: Floats
     acceleration: Floats | None = None
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether any joint has a velocity or an acceleration."""
+        return bool(self.velocity.any() or (self.acceleration is not None and self.acceleration.any()))
 
 
 def at_rest(q: Floats) -> StartState:
@@ -83,50 +86,84 @@ class Goal:
         return bool(np.isnan(self.joints).any() or (self.spread is not None and self.spread.any()))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """A checked request, as `load_problem` makes it.
+    """What every planning problem has: a robot at its start in a scene, and the limits that its motion must keep.
+
+    A `MotionProblem` adds goals, and a `Task` adds steps.
 
     Attributes:
-        robot: the arm, with its fingers where they stay.
-        start: the state that the motion begins in.
-        goals: any one of them will do.
-        scene: the obstacles, and what the arm carries.
-        settings: the limits and margins.
-        cost: one of COSTS.
-        duration: exactly so long [s], or None if the planner chooses.
-        costs: the user's own, which are added.
-        constraints: that hold all along the motion.
-        via: the points to pass on the way, in order.
-        goal_velocity: (joints,) [rad/s], only for a leg of a motion through via points.
-        linkage: only for a gripper's motion. The robot's joints are then those of this linkage, and move as one.
-        task: the steps to do, in place of goals.
-        written_settings: the keys that `settings` were made of, so that one of them can be varied.
+        robot: The arm, with its gripper's fingers fixed where they are.
+        start: The joint state in which the motion begins.
+        scene: The obstacles, and the objects attached to the robot.
+        settings: The joint limits, the safety margins and the time budget.
+        constraints: The path constraints, which hold all along the motion.
+        cost: What the planner minimises: "smooth", "effort" or "time".
     """
 
     robot: Robot
     start: StartState
-    goals: tuple[Goal, ...]
     scene: Scene
     settings: Settings
+    constraints: tuple[Constraint, ...] = ()
     cost: str = "smooth"
+
+    @property
+    def common_fields(self) -> dict[str, Any]:
+        """The fields that all kinds of problem share, by name, for making one kind from another."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(Problem)}
+
+    def towards(self, *goals: Goal) -> "MotionProblem":
+        """The problem of moving from this problem's start to any one of some goals."""
+        return MotionProblem(**self.common_fields, goals=goals)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MotionProblem(Problem):
+    """The problem of one motion from a start to a goal.
+
+    Attributes:
+        goals: The goals, any one of which will do.
+        via: The points to pass on the way, in order.
+        duration: The time that the motion must take [s], or None if the planner chooses it.
+        costs: The user's own costs, which are added to `cost`.
+        goal_velocity: The joint velocities (n,) at the goal [rad/s], if it is a via point. None means rest.
+    """
+
+    goals: tuple[Goal, ...]
+    via: tuple[Goal, ...] = ()
     duration: float | None = None
     costs: tuple[Cost, ...] = ()
-    constraints: tuple[Constraint, ...] = ()
-    via: tuple[Goal, ...] = ()
     goal_velocity: Floats | None = None
-    linkage: Linkage | None = None
-    task: "Task | None" = None
-    written_settings: Mapping[str, object] = field(default_factory=dict)
 
     @property
     def posed_links(self) -> list[str]:
-        """The links that the goals give a pose to."""
+        """The names of the links whose pose a goal prescribes."""
         return list(dict.fromkeys(goal.target.link for goal in self.goals if goal.target))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GripperMove(MotionProblem):
+    """The problem of opening or closing a `gripper` while the arm stands still.
+
+    The joints of its `robot` are those of the fingers, which move together. The arm's joints are fixed.
+    """
+
+    gripper: Gripper
+
+
+def starting_at(problem: AnyProblem, q: Floats) -> AnyProblem:
+    """A copy of a problem that starts at rest at the joint positions q (n,)."""
+    return replace(problem, start=at_rest(q))
+
+
+def with_default_jerk(problem: AnyProblem) -> AnyProblem:
+    """A copy of a problem in which each joint without a jerk limit has the default one, which only plans keep."""
+    return replace(problem, settings=problem.settings.for_planning())
+
+
 def scaled_limits(limits: Limits, velocity: float, acceleration: float, torque: float = 1.0) -> Limits:
-    """The limits, each multiplied by its fraction. `torque` applies to the link's and to the commanded one."""
+    """Joint limits multiplied by factors. `torque` applies to both the link torque and the commanded torque."""
     return replace(
         limits,
         velocity=velocity * limits.velocity,

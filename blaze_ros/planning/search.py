@@ -21,7 +21,7 @@ from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.paths.via import through_via_points
 from blaze_ros.planning.phases import Attempt
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import GripperMove, MotionProblem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, PlanResult, SearchReport, Status
 from blaze_ros.planning.seeds.guess import ending_at
 from blaze_ros.planning.seeds.initial_curve import Seed
@@ -40,15 +40,16 @@ class _Answer(NamedTuple):
 
 
 def search(
-    problem: Problem, cancel: threading.Event | None = None, guess: Seed | None = None, paper: Paper | None = None
+    problem: MotionProblem, cancel: threading.Event | None = None, guess: Seed | None = None, paper: Paper | None = None
 ) -> PlanResult:
     """Plan, with whatever kernels are not yet loaded counted against the time budget."""
     budget = Budget(problem.settings.time_budget, cancel)
     report = SearchReport(seconds=budget.spent)
     try:
         with budget.spending("scene"):
+            problem = with_default_jerk(problem)
             world = world_for(problem)
-        if problem.linkage:
+        if isinstance(problem, GripperMove):
             trajectory, measures = plan_gripper_move(problem, world)
         elif problem.via:
             trajectory, measures = _through_via_points(problem, world, budget, report)
@@ -65,7 +66,7 @@ def search(
 
 
 def _through_via_points(
-    problem: Problem, world: World, budget: Budget, report: SearchReport
+    problem: MotionProblem, world: World, budget: Budget, report: SearchReport
 ) -> tuple[Trajectory, Measures]:
     check_departure(world, problem.start)
     trajectory = through_via_points(problem, world, budget, lambda leg: _Search(leg, world, budget, report).run()[0])
@@ -77,7 +78,7 @@ def _through_via_points(
 
 
 class _Search:
-    def __init__(self, problem: Problem, world: World, budget: Budget, report: SearchReport) -> None:
+    def __init__(self, problem: MotionProblem, world: World, budget: Budget, report: SearchReport) -> None:
         self._problem = problem
         self._world = world
         self._budget = budget
@@ -119,13 +120,14 @@ class _Search:
                 if paths.found == 1:
                     self._attempts = []  # what stands in a straight line's way is not why there is no motion
                 self._attempts.append(attempt)
-                if answer := attempt.run():
+                answer, met_floor, has_jumped = attempt.run()
+                if answer:
                     answers.append(_Answer(*answer, seed=seed.name, curves=self._report.curves))
                     last_attempt = min(last_attempt, self._report.attempts + FURTHER_SEEDS)
                 if (answer and not attempt.crawls(answer[0])) or self._report.attempts == last_attempt:
                     break
-                paths.met_floor |= attempt.met_floor
-                fineness += attempt.has_jumped
+                paths.met_floor |= met_floor
+                fineness += has_jumped
                 self._attempts = [min(self._attempts, key=lambda tried: tried.violation)]
         except NoPlan as failure:
             if failure.status is not Status.TIMED_OUT:
@@ -142,8 +144,7 @@ class _Search:
         """The motion of an arm that rests at its goal, and is asked for nothing more."""
         start = self._problem.start
         duration = self._problem.duration
-        moving = start.velocity.any() or (start.acceleration is not None and start.acceleration.any())
-        if moving or np.abs(goal - start.position).max() > ALREADY_THERE:
+        if start.is_moving or np.abs(goal - start.position).max() > ALREADY_THERE:
             return None
         times = np.array([0.0] if duration is None else [0.0, round(duration, 9)])
         still = np.zeros((len(goal), len(times)))

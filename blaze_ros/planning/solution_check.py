@@ -15,12 +15,12 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.ik.targets import exact_task
-from blaze_ros.planning.problem import Goal, Problem
+from blaze_ros.planning.problem import Goal, MotionProblem
 
 NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration may be missed
 
 
-def check_solution(problem: Problem, trajectory: Trajectory) -> Measures | Fault:
+def check_solution(problem: MotionProblem, trajectory: Trajectory) -> Measures | Fault:
     """The certificate's verdict, once the trajectory joins the problem's start to its goal."""
     world = world_for(problem)
     first = trajectory.positions[0]
@@ -31,7 +31,7 @@ def check_solution(problem: Problem, trajectory: Trajectory) -> Measures | Fault
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
 
 
-def _unmet(problem: Problem, world: World, trajectory: Trajectory) -> Fault | None:
+def _unmet(problem: MotionProblem, world: World, trajectory: Trajectory) -> Fault | None:
     q = trajectory.positions
     v = trajectory.velocities
     end = trajectory.duration

@@ -8,7 +8,7 @@ from blaze_ros.certificate.world import Contact, World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation
-from blaze_ros.planning.endpoints import position_fault, torque_fault
+from blaze_ros.planning.endpoints import limit_fault
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,32 +27,34 @@ class ClearanceViolation:
 
 @dataclass(frozen=True)
 class StateValidity:
-    """What is wrong with a configuration, if anything. The limits are those of position, and of torque at rest."""
+    """Whether a robot may rest at some joint positions.
 
-    encroachments: list[ClearanceViolation]
+    Attributes:
+        fault: The first limit that is broken or else the worst collision, as a sentence. None if there is neither.
+        violations: Every pair of bodies that is nearer than its clearance.
+        evaluations: The result of each further constraint that was checked.
+    """
+
+    fault: str | None
+    violations: list[ClearanceViolation]
     evaluations: list[ConstraintEvaluation]
-    is_within_limits: bool
 
     @property
     def is_valid(self) -> bool:
-        """Whether it is clear, within the limits, and meets every constraint."""
-        meets_constraints = all(evaluation.met for evaluation in self.evaluations)
-        return not self.encroachments and self.is_within_limits and meets_constraints
+        """Whether the state is free of collisions, within the limits, and meets every constraint."""
+        return not self.fault and all(evaluation.met for evaluation in self.evaluations)
 
 
-def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet) -> StateValidity:
-    """Check a configuration (n,) for clearance, for the limits, and against constraints."""
-    at_rest = np.zeros_like(q)
+def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet | None = None) -> StateValidity:
+    """Check joint positions (n,) at rest against the position and torque limits, the clearances and any constraints."""
+    still = np.zeros_like(q)
     contacts = world.too_close(q, world.collision_data.clearances)
-    fault = position_fault(world, world.limits, q) or torque_fault(world, q, at_rest, at_rest)
-    return StateValidity(
-        encroachments=[_encroachment(world, q, contact) for contact in contacts],
-        evaluations=list(constraints.evaluate(q)),
-        is_within_limits=not fault,
-    )
+    fault = limit_fault(world, q, still, still) or world.contact(q)
+    evaluations = list(constraints.evaluate(q)) if constraints else []
+    return StateValidity(fault, [_violation(world, q, contact) for contact in contacts], evaluations)
 
 
-def _encroachment(world: World, q: Floats, contact: Contact) -> ClearanceViolation:
+def _violation(world: World, q: Floats, contact: Contact) -> ClearanceViolation:
     first, second = world.names_in(contact)
     _, point, normal = world.separation(q, contact)
     depth = float(world.collision_data.clearances[contact.pair] - contact.gap)

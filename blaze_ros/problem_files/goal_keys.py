@@ -13,11 +13,12 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
+from blaze_ros.formats.sizes import MAX_GOALS, MAX_VIA_POINTS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform, joint_position_checks
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Solid, Sphere
-from blaze_ros.planning.problem import Goal, LinkTarget, StartState
+from blaze_ros.planning.problem import Goal, LinkTarget, StartState, at_rest
 
 UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
 THINNEST_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
@@ -91,8 +92,9 @@ def _with_required(robot: Robot, check: Check[Floats], subject: str = "") -> Che
 
     def completed(value: object) -> Floats:
         q = check(value)
-        for j in np.flatnonzero(np.isnan(q) & ~robot.locked_joints):
-            raise vol.Invalid(f"{subject}no value for {robot.joint_names[j]}")
+        is_missing = np.isnan(q) & ~robot.locked_joints
+        if is_missing.any():
+            raise vol.Invalid(f"{subject}no value for {robot.joint_names[is_missing.argmax()]}")
         return np.where(np.isnan(q), robot.default_configuration(), q) if robot.locked_joints.any() else q
 
     return completed
@@ -129,8 +131,7 @@ def start_schema(robot: Robot) -> Check[StartState]:
         if _has_any_key(robot, value, keys_of(_StateKeys)):
             state = schema_of(_StateKeys, robot)(value)
             return StartState(state.position, state.velocity, state.acceleration)
-        q = _configuration_schema(robot)(value)
-        return StartState(q, np.zeros_like(q))
+        return at_rest(_configuration_schema(robot)(value))
 
     return check
 
@@ -143,7 +144,7 @@ class _TargetKeys(PoseKeys):
     orientation_tolerance: Floats | None = optional_key(check_angle_tolerances)
     link: str | None = optional_key(Depends(link_schema))
 
-    def target(self, robot: Robot) -> LinkTarget:
+    def target(self, default_link: str) -> LinkTarget:
         rotation = self.rotation()
         if self.position is None and rotation is None:
             raise BlazeError("needs a position, an orientation or both")
@@ -152,7 +153,7 @@ class _TargetKeys(PoseKeys):
         if rotation is None and self.orientation_tolerance is not None:
             raise BlazeError("it has an orientation_tolerance, and no orientation")
         angles = np.zeros(3) if self.orientation_tolerance is None else self.orientation_tolerance
-        return LinkTarget(self.link or robot.tool_link, self.position, rotation, region=self._region(), angles=angles)
+        return LinkTarget(self.link or default_link, self.position, rotation, region=self._region(), angles=angles)
 
     def _region(self) -> Solid | None:
         if self.position is None or not self.position_tolerance:
@@ -165,12 +166,12 @@ class _TargetKeys(PoseKeys):
         return Solid(Box((x, y, z)), base_from_region)
 
 
-def goal_schema(robot: Robot) -> Check[Goal]:
+def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
     """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`.
 
     Beside a `pose`, `joints` places some of the joints, such as those of another arm.
     """
-    target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(robot))
+    target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(link or robot.tool_link))
     some_joints = _configuration_schema(robot, np.full(len(robot.joint_names), np.nan))
     under_pose = schema.record(
         {"pose": lambda value: target(as_pose_keys(value)), "joints": some_joints}, required=["pose"]
@@ -189,3 +190,17 @@ def goal_schema(robot: Robot) -> Check[Goal]:
         return Goal(some_joints(value))
 
     return check
+
+
+def via_schema(robot: Robot) -> Check[list[Goal]]:
+    """The validator of a robot's list of via points, each of which is written as a goal is."""
+    return schema.optional_list(goal_schema(robot), MAX_VIA_POINTS)
+
+
+def check_goals(goals: object, robot: Robot, link: str | None = None) -> tuple[Goal, ...]:
+    """Validate a list of one or more goals, whose poses are those of `link` or else of the tool. Raises BlazeError."""
+    listed = list(goals) if isinstance(goals, np.ndarray) else goals
+    checked = schema.validate(schema.list_of(goal_schema(robot, link), most=MAX_GOALS), listed, ["goals"])
+    if not checked:
+        raise BlazeError("goals: there are none")
+    return tuple(checked)

@@ -1,10 +1,10 @@
 """Reading a problem from a file, or from the map that a file would hold. docs/problem-files.md explains the keys."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import voluptuous as vol
 
@@ -13,8 +13,7 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming
 from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import TIME_UNITS
-from blaze_ros.formats.schema import Check
-from blaze_ros.formats.sizes import MAX_DURATION, MAX_VIA_POINTS
+from blaze_ros.formats.sizes import MAX_DURATION
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limit_keys import with_paths_from
@@ -22,13 +21,16 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, robot_schema
 from blaze_ros.model.settings import Settings
 from blaze_ros.planning.gripper_moves import gripper_move
-from blaze_ros.planning.problem import COSTS, Goal, Problem, StartState
-from blaze_ros.problem_files.goal_keys import goal_schema, start_schema
+from blaze_ros.planning.problem import COSTS, Goal, GripperMove, MotionProblem, Problem, StartState
+from blaze_ros.problem_files.goal_keys import goal_schema, start_schema, via_schema
 from blaze_ros.problem_files.group_keys import GroupKeys, for_start, position_schema
-from blaze_ros.problem_files.path_keys import path_schema
+from blaze_ros.problem_files.path_keys import with_path
 from blaze_ros.problem_files.scene_keys import SceneContext, SceneKeys
 from blaze_ros.problem_files.settings_keys import settings_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary
+
+if TYPE_CHECKING:
+    from blaze_ros.planning.tasks.steps import Task
 
 FORMAT_VERSION = 1
 SHORTEST_DURATION = 0.001  # s
@@ -36,7 +38,7 @@ SHORTEST_DURATION = 0.001  # s
 Model = TypeVar("Model")
 
 
-def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
+def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> "MotionProblem | Task":
     """Read and check a problem: a YAML or JSON file, or a map with the same keys.
 
     Raises:
@@ -52,6 +54,14 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Problem:
         return check_problem(document, path.parent)
 
 
+def load_motion_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> MotionProblem:
+    """Read and check a problem as `load_problem` does, but raise BlazeError if it is a task."""
+    problem = load_problem(source)
+    if not isinstance(problem, MotionProblem):
+        raise BlazeError(f"{source}: this command takes the problem of one motion, and this has a task")
+    return problem
+
+
 def check_duration(value: object) -> float | None:
     """Check a number of seconds, or `auto`, which becomes None."""
     if schema.is_word(value, "auto"):
@@ -59,10 +69,6 @@ def check_duration(value: object) -> float | None:
     if isinstance(value, str) and not any(map(str.isdigit, value)):
         raise vol.Invalid(f"expected 'auto' or a number of seconds, got {schema.describe_value(value)}")
     return schema.number(SHORTEST_DURATION, MAX_DURATION, units=TIME_UNITS)(value)
-
-
-def _via_schema(robot: Robot) -> Check[list[Goal]]:
-    return schema.optional_list(goal_schema(robot), MAX_VIA_POINTS)
 
 
 @dataclass(frozen=True)
@@ -73,25 +79,31 @@ class _RobotKeys:
 
 
 @dataclass(frozen=True)
-class _MotionKeys:
-    """What is asked of the robot, which is the context. `path` is checked once the start and gravity are known."""
+class _CommonKeys:
+    """The keys of any kind of problem. The context is the robot. `path` is checked once the start is known."""
 
     start: StartState = key(Depends(start_schema))
-    via: list[Goal] = key(Depends(_via_schema), default=[])
-    goal: Goal = key(Depends(goal_schema))
     path: object = optional_key(schema.unchecked)
-    duration: float | None = key(check_duration, default="auto")
     cost: str = key(schema.one_of(COSTS, "cost"), default=Problem.cost)
     settings: Settings = key(Depends(settings_schema), default={})
 
 
-_KEYS = [name for model in (_RobotKeys, GroupKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
+@dataclass(frozen=True)
+class _MotionKeys:
+    """The keys of one motion of the arm. The context is the robot."""
+
+    via: list[Goal] = key(Depends(via_schema), default=[])
+    goal: Goal = key(Depends(goal_schema))
+    duration: float | None = key(check_duration, default="auto")
+
+
+_KEYS = [name for model in (_RobotKeys, GroupKeys, _CommonKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
 _OUTLINE = schema.record(
     {"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys([*_KEYS, "task"], schema.unchecked)}
 )
 
 
-def check_problem(document: object, folder: Path) -> Problem:
+def check_problem(document: object, folder: Path) -> "MotionProblem | Task":
     """The problem of a file's content, whose paths are relative to a folder. Raises BlazeError."""
     outline = schema.validate(_OUTLINE, document)
     robot = _check_part(_RobotKeys, outline, folder).robot
@@ -100,50 +112,40 @@ def check_problem(document: object, folder: Path) -> Problem:
     if "settings" in outline:
         outline["settings"] = with_paths_from(folder, outline["settings"])
     if part.group and (gripper := robot.gripper_of(part.group)):
-        return _check_finger_problem(outline, robot, gripper, folder)
+        return _check_gripper_move(outline, robot, gripper, folder)
     robot = robot.for_group(part.group.name) if part.group else for_start(robot, outline.get("start"))
-    return _check_task(outline, robot, folder) if "task" in outline else _check_motion(outline, robot, folder)
+    if "task" in outline:
+        from blaze_ros.problem_files.step_keys import task_of  # scipy's splines are slow to import
+
+        _refuse_keys(outline, ("duration", "goal", "via"), "a problem with a task has none")
+        return task_of(_check_common(outline, robot, folder), outline["task"], masses={})
+    common = _check_common(outline, robot, folder)
+    motion = _check_part(_MotionKeys, outline, robot)
+    return replace(common.towards(motion.goal), via=tuple(motion.via), duration=motion.duration)
 
 
-def _check_task(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
-    from blaze_ros.problem_files.step_keys import task_of  # scipy's splines are slow to import
-
-    for name in sorted(outline.keys() & {"goal", "via", "duration"}):
-        raise BlazeError(f"{name}: a problem with a task has none")
-    problem = _check_motion({**outline, "goal": [0.0] * len(robot.joint_names)}, robot, folder)
-    return replace(problem, goals=(), task=task_of(outline["task"], robot, problem.scene, masses={}))
-
-
-def _check_finger_problem(outline: Mapping[str, object], robot: Robot, gripper: Gripper, folder: Path) -> Problem:
+def _check_gripper_move(outline: Mapping[str, object], robot: Robot, gripper: Gripper, folder: Path) -> GripperMove:
     """The arm stands at `start`, and the fingers go from `gripper` to `goal`."""
-    for name in outline.keys() & {"via", "path", "cost", "task"}:
-        raise BlazeError(f"{name}: a gripper has one way to its goal")
+    _refuse_keys(outline, ("via", "path", "cost", "task"), "a gripper has one way to its goal")
     goal = schema.validate(position_schema(robot, gripper), outline.get("goal"), ["goal"])
-    robot = for_start(robot, outline.get("start"))
-    arm = _check_motion({**outline, "goal": [0.0] * len(robot.joint_names)}, robot, folder)
+    duration = schema.validate(check_duration, outline.get("duration", "auto"), ["duration"])
+    arm = _check_common(outline, for_start(robot, outline.get("start")), folder)
     if arm.start.velocity.any():
         raise BlazeError("start: the arm must rest while its gripper is planned")
-    problem = gripper_move(robot, arm.start.position, gripper, goal, arm.scene, arm.settings)
-    return replace(problem, duration=arm.duration)
+    move = gripper_move(arm.robot, arm.start.position, gripper, goal, arm.scene, arm.settings)
+    return replace(move, duration=duration)
 
 
-def _check_motion(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
-    motion = _check_part(_MotionKeys, outline, robot)
-    scene = _check_part(SceneKeys, outline, SceneContext(robot, folder, MeshLibrary(folder)))
-    path = path_schema(robot, motion.start.position, motion.settings.gravity)
-    settings = outline.get("settings")
-    return Problem(
-        robot=robot,
-        start=motion.start,
-        goals=(motion.goal,),
-        constraints=schema.validate(path, motion.path, ["path"]),
-        scene=scene.build(robot),
-        settings=motion.settings,
-        cost=motion.cost,
-        duration=motion.duration,
-        via=tuple(motion.via),
-        written_settings=settings if isinstance(settings, Mapping) else {},
-    )
+def _refuse_keys(outline: Mapping[str, object], names: Sequence[str], reason: str) -> None:
+    if given := [name for name in names if name in outline]:
+        raise BlazeError(f"{given[0]}: {reason}")
+
+
+def _check_common(outline: Mapping[str, object], robot: Robot, folder: Path) -> Problem:
+    keys = _check_part(_CommonKeys, outline, robot)
+    scene = _check_part(SceneKeys, outline, SceneContext(robot, folder, MeshLibrary(folder))).build(robot)
+    problem = Problem(robot=robot, start=keys.start, scene=scene, settings=keys.settings, cost=keys.cost)
+    return with_path(problem, keys.path)
 
 
 def _check_part(model: type[Model], outline: Mapping[str, object], context: object) -> Model:

@@ -1,6 +1,6 @@
 """The keys under `path` in a problem file: what a link keeps to all along the motion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import RotationKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Solid
-from blaze_ros.planning.ik.targets import PathConstraint, upright
-from blaze_ros.planning.problem import LinkTarget
+from blaze_ros.planning.path_spec import PathSpec
+from blaze_ros.planning.problem import AnyProblem
 from blaze_ros.problem_files.goal_keys import check_angle_tolerances, link_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys
 
@@ -29,24 +29,27 @@ class _PathKeys(RotationKeys):
     region: Solid | None = optional_key(schema.converted(schema_of(RegionKeys), RegionKeys.solid))
     link: str | None = optional_key(Depends(link_schema))
 
-    def constraints(self, robot: Robot, q_start: Floats, gravity: tuple[float, ...]) -> tuple[PathConstraint, ...]:
-        link = self.link or robot.tool_link
+    def spec(self, robot: Robot) -> PathSpec:
         rotation = self.rotation()
         tolerances = [given for given in (self.orientation_tolerance, self.upright) if given is not None]
         is_only_region = not tolerances and rotation is None and self.region is not None
         if len(tolerances) != 1 and not is_only_region:
             raise BlazeError("needs either upright or an orientation_tolerance, or else only a region")
-        if tolerances and rotation is None:
-            rotation = robot.urdf.link_pose(link, q_start)[:3, :3]
-        angles = np.zeros(3) if self.orientation_tolerance is None else self.orientation_tolerance
-        target = LinkTarget(link, position=None, rotation=rotation, region=self.region, angles=angles)
-        if self.upright is not None:
-            target = upright(target, self.upright, gravity)
-        constraint = PathConstraint(robot, [target])
-        return (constraint,) if constraint.binds else ()
+        if not all(np.all(tolerance) for tolerance in tolerances):
+            raise BlazeError("a path constraint needs tolerances above 0")
+        link = self.link or robot.tool_link
+        return PathSpec(
+            link=link, rotation=rotation, tolerances=self.orientation_tolerance, tilt=self.upright, region=self.region
+        )
 
 
-def path_schema(robot: Robot, q_start: Floats, gravity: tuple[float, ...]) -> Check[tuple[PathConstraint, ...]]:
-    """A check that makes the constraints, if any, of a motion from `q_start` (joints,) under `gravity` (3,) [m/s²]."""
-    check = schema.converted(schema_of(_PathKeys, robot), lambda keys: keys.constraints(robot, q_start, gravity))
-    return lambda value: () if value is None else check(value)
+def path_schema(robot: Robot) -> Check[PathSpec | None]:
+    """The validator of a robot's path constraint, as it is written under `path`. None passes."""
+    check = schema.converted(schema_of(_PathKeys, robot), lambda keys: keys.spec(robot))
+    return lambda value: None if value is None else check(value)
+
+
+def with_path(problem: AnyProblem, path: object) -> AnyProblem:
+    """A copy of a problem whose constraints are those written under `path`, or none for None. Raises BlazeError."""
+    check = schema.converted(path_schema(problem.robot), lambda spec: spec.constraints(problem) if spec else ())
+    return replace(problem, constraints=schema.validate(check, path, ["path"]))

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import Depends, key, optional_key, schema_of
+from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import ANGLE_UNITS, LENGTH_UNITS, TIME_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.robot.limit_keys import actuators_schema, check_limits, limits_schema
@@ -89,15 +90,21 @@ class ArmSettingsKeys:
     limits: Limits | None = optional_key(
         Depends(_narrower_limits_schema),
         about="Narrower limits than the robot's, each by joint: lower and upper [rad], velocity [rad/s], acceleration "
-        "[rad/s²], jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Jerk binds only plans, "
-        "and in the planner node it is 100 where none is given. Or the path of MoveIt's joint_limits.yaml.",
+        "[rad/s²], jerk [rad/s³], torque and command_torque [N·m]. The scales apply on top. Where no jerk is given, "
+        "the planner node's plans keep 100. Or the path of MoveIt's joint_limits.yaml.",
         example="{upper: {joint_7: 3.0}}",
     )
 
     def settings(self, robot: Robot) -> Settings:
         """What the keys amount to for the robot that they were checked against."""
         limits = scaled_limits(self.limits or robot.limits, self.velocity_scale, self.acceleration_scale)
-        return Settings(limits=limits, actuators=self.actuators, gravity=self.mounting)
+        return Settings(
+            limits=limits,
+            actuators=self.actuators,
+            gravity=self.mounting,
+            velocity_scale=self.velocity_scale,
+            acceleration_scale=self.acceleration_scale,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +148,7 @@ class SettingsKeys(ArmSettingsKeys):
         return replace(
             shared,
             limits=scaled_limits(shared.limits, velocity=1.0, acceleration=1.0, torque=1 - self.torque_reserve),
+            torque_reserve=self.torque_reserve,
             clearance=self.clearance,
             tracking_error=self.tracking_error,
             tracking_floor=self.tracking_floor,
@@ -154,3 +162,16 @@ def settings_schema(robot: Robot) -> Check[Settings]:
     """A check of a map of settings. Nothing means an empty one: so reads a key whose entries are all commented out."""
     check = schema_of(SettingsKeys, robot)
     return lambda value: check({} if value is None else value).settings(robot)
+
+
+def changed_settings(settings: Settings, robot: Robot, changes: Mapping[str, object]) -> Settings:
+    """A copy of a robot's settings with new values for some keys of a file's `settings`. Raises BlazeError."""
+    checked = schema.validate(schema_of(SettingsKeys, robot), changes, ["settings"])
+    names = keys_of(SettingsKeys).keys()
+    changed = schema.respell_keys(changes, names).keys()
+    factors = settings.velocity_scale, settings.acceleration_scale, 1 - settings.torque_reserve
+    unscaled = scaled_limits(settings.limits, *(1 / factor for factor in factors))
+    present: dict[str, Any] = vars(settings) | {"mounting": settings.gravity, "limits": unscaled}
+    new = replace(checked, **{name: present[name] for name in names - changed}).settings(robot)
+    must_hold = new.must_hold if "tracking_floor" in changed else settings.must_hold
+    return replace(new, must_hold=must_hold, default_jerk=settings.default_jerk)

@@ -23,7 +23,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.parameters.names import CONTROLLER
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.ros.connection import Connection
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import pose_message, seconds_of
@@ -84,7 +84,7 @@ class TrackedMotion(NamedTuple):
         return bool(self.code == MoveItErrorCodes.SUCCESS)
 
 
-def request_for(problem: Problem) -> MotionPlanRequest:
+def request_for(problem: MotionProblem) -> MotionPlanRequest:
     """The request for a problem's one goal, which is all joints or a whole pose, from wherever the arm is."""
     robot = problem.robot
     (goal,) = problem.goals

@@ -34,7 +34,7 @@ def test_a_plan_has_the_nodes_margins_and_the_scene_of_its_moment(planner):
     straight = planner.plan(LEFT, RIGHT).trajectory
     planner.scene.add("wall", **WALL)
     problem = planner.problem(LEFT, RIGHT)
-    assert (problem.settings.tracking_error, problem.settings.limits.jerk[0]) == (0.02, 100)
+    assert (problem.settings.tracking_error, problem.settings.default_jerk) == (0.02, 100)
     around = reference.checked_plan(problem).trajectory
     assert planner.certify(around).measures.nearest[1] == "wall"
     verdict = planner.certify(straight)
@@ -125,7 +125,7 @@ def test_a_varied_problem_keeps_all_that_was_not_varied(planner):
     assert vary(loaded, settings={"seed": 3}).settings.clearance == 0.01
     problem = planner.problem(LEFT, RIGHT)
     slow = vary(vary(problem, settings={"velocity_scale": 0.25}), goal=DOWN, settings={"velocity_scale": 0.5})
-    assert (slow.settings.tracking_error, slow.settings.limits.jerk[0]) == (0.02, 100)
+    assert (slow.settings.tracking_error, slow.settings.default_jerk) == (0.02, 100)
     np.testing.assert_allclose(slow.settings.limits.velocity, problem.settings.limits.velocity / 2)
     assert reference.checked_plan(vary(slow, duration=3.0, cost="effort")).trajectory.duration == 3.0
     assert vary(vary(problem, path={"upright": 0.1}), path={}).constraints == ()

@@ -207,7 +207,7 @@ def block(x, half, bottom, top):
 
 def grip(problem, position, around=None):
     gripper = problem.robot.gripper
-    return plan_grip(problem, 0, Grip(gripper, getattr(gripper, position), around=around))
+    return plan_grip(problem, 0, Grip(getattr(gripper, position), around=around))
 
 
 @every_kind
@@ -240,7 +240,7 @@ def test_fingers_that_let_go_do_not_open_through_the_rest_of_the_object(kind):
 
 
 def holding(problem):
-    hold = Attach("thing", TOOL, problem.robot.links_near(TOOL), mass=0.1)
+    hold = Attach("thing", link=TOOL, touch_links=problem.robot.links_near(TOOL), mass=0.1)
     return replace(problem, scene=with_attached(problem.scene, problem.robot.urdf, problem.start.position, hold))
 
 

@@ -15,7 +15,6 @@ from blaze_ros.certificate.recertify import recertify
 from blaze_ros.collision.enclosures import Enclosure
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.shapes import Mesh, Solid
-from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.validity import check_validity
 
 BALL = {"id": "ball", "sphere": 0.01, "position": [0, 0, 0.2], "mass": 0.1}
@@ -64,7 +63,7 @@ def test_a_load_in_a_closed_mesh_collides(shape):
     mesh = MESHES[shape](round_ball(LEFT))
     assert blaze_ros.plan(carrying(mesh)).status is Status.GOAL_IN_COLLISION
     assert blaze_ros.plan(carrying(mesh, start=LEFT, goal=RIGHT)).status is Status.START_IN_COLLISION
-    (found,) = check_validity(world_of(carrying(mesh)), np.array(LEFT), KinematicConstraintSet()).encroachments
+    (found,) = check_validity(world_of(carrying(mesh)), np.array(LEFT)).violations
     assert (found.first, found.second) == ("ball", "crate")
 
 

@@ -43,13 +43,11 @@ def joint_within(name, position, tolerance):
 
 def solve(problem, *, position=TOOL_AT, avoids_collisions=True, constraints=UNCONSTRAINED, steps=2000):
     return find_configuration(
-        problem.robot,
+        problem,
         LinkTarget(ROBOT.tool_link, np.array(position), BASE_FROM_TOOL[:3, :3]),
-        start=problem.start,
-        scene=problem.scene if avoids_collisions else None,
-        settings=problem.settings,
+        CountedBudget(steps),
+        avoid_collisions=avoids_collisions,
         constraints=constraints,
-        budget=CountedBudget(steps),
     )
 
 
@@ -101,7 +99,7 @@ def test_constraints_that_cannot_be_met_end_with_the_budget():
 def test_a_free_configuration_is_valid():
     validity = validity_of(DOWN, joint_within("joint_2", DOWN[1], 0.1))
     assert validity.is_valid
-    assert (validity.encroachments, validity.evaluations) == ([], [(True, 0.0)])
+    assert (validity.violations, validity.evaluations) == ([], [(True, 0.0)])
 
 
 def test_a_body_within_its_clearance_is_named_with_the_depth_and_the_direction():
@@ -109,11 +107,11 @@ def test_a_body_within_its_clearance_is_named_with_the_depth_and_the_direction()
     assert validity_of(DOWN, obstacles=[floor]).is_valid
     validity = validity_of(DOWN, obstacles=[floor], settings={"clearance": 0.03})
     assert not validity.is_valid
-    (encroachment,) = (entry for entry in validity.encroachments if entry.second == "floor")
-    assert encroachment.first == "bracelet_link"
-    assert encroachment.depth == pytest.approx(0.01, abs=0.006)
-    assert encroachment.normal == pytest.approx([0, 0, -1], abs=1e-3)
-    assert encroachment.point[2] == pytest.approx(TOOL_AT[2] - 0.01, abs=0.003)
+    (violation,) = (entry for entry in validity.violations if entry.second == "floor")
+    assert violation.first == "bracelet_link"
+    assert violation.depth == pytest.approx(0.01, abs=0.006)
+    assert violation.normal == pytest.approx([0, 0, -1], abs=1e-3)
+    assert violation.point[2] == pytest.approx(TOOL_AT[2] - 0.01, abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -121,10 +119,11 @@ def test_a_body_within_its_clearance_is_named_with_the_depth_and_the_direction()
 )
 def test_a_configuration_past_a_limit_is_not_valid(q, keys):
     validity = validity_of(q, **keys)
-    assert (validity.is_valid, validity.is_within_limits) == (False, False)
+    assert not validity.is_valid
+    assert "limit" in validity.fault
 
 
 def test_a_broken_constraint_alone_makes_a_configuration_invalid():
     validity = validity_of(DOWN, joint_within("joint_2", DOWN[1] + 0.3, 0.1))
-    assert (validity.is_valid, validity.is_within_limits, validity.encroachments) == (False, True, [])
+    assert (validity.is_valid, validity.fault, validity.violations) == (False, None, [])
     assert validity.evaluations == [(False, pytest.approx(0.3))]

@@ -1,7 +1,6 @@
 """Scenes for tasks, and the dense check of what a task has planned."""
 
 import itertools
-from dataclasses import replace
 from math import pi
 
 import numpy as np
@@ -62,7 +61,7 @@ def checked(result, start=DOWN):
 def _check_motion(action):
     """Only a resting object may be near its support, and never in it by more than it is promised."""
     assert reference.faults(action.problem, action.trajectory) <= action.resting.pairs
-    shapes = reference.Shapes(replace(action.problem, goals=()))
+    shapes = reference.Shapes(action.problem)
     for pair in action.resting.pairs:
         gaps = []
         for q in reference.follow(action.trajectory)[1]:

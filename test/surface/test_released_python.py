@@ -23,10 +23,6 @@ SIGNATURES = {
         lambda *, k_d=1e6, degree=12, sharpness=100.0, k_obstacle=1e7, k_state=1e6, k_input=1e6, s_max=10.0,
         tolerance=1e-3, phase_1=True, metric="I", end_velocity=None: None
     ),
-    "Problem": (
-        lambda robot, start, goals, scene, settings, cost="smooth", duration=None, costs=(), constraints=(), via=(),
-        goal_velocity=None: None
-    ),
     "PlanResult": lambda status, message, trajectory, measures, planning_time, report: None,
     "Trajectory": lambda joint_names, times, positions, velocities, accelerations, effort: None,
     "Trajectory.sample": lambda self, times: None,
@@ -78,7 +74,9 @@ def result(problem):
 
 
 def test_the_public_names_remain():
-    assert {"BlazeError", "Status", *(name for name in SIGNATURES if "." not in name)} <= set(blaze_ros.__all__)
+    assert {"BlazeError", "Problem", "Status", *(name for name in SIGNATURES if "." not in name)} <= set(
+        blaze_ros.__all__
+    )
     assert all(hasattr(blaze_ros, name) for name in blaze_ros.__all__)
 
 

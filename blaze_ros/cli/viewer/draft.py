@@ -12,7 +12,7 @@ from blaze_ros.formats.yaml_json import as_yaml, read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.scene import Obstacle
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.problem_files.loading import check_problem
 
 DIGITS = 4  # of a position [m]; a quaternion gets two more
@@ -25,10 +25,10 @@ class Draft:
 
     path: Path
     document: Mapping[str, Any]
-    problem: Problem
+    problem: MotionProblem
 
     @classmethod
-    def of(cls, path: Path, problem: Problem) -> "Draft":
+    def of(cls, path: Path, problem: MotionProblem) -> "Draft":
         """That of a file, whose problem has been loaded."""
         return cls(path, _plain_keys(read_document(path)), problem)
 
@@ -90,7 +90,9 @@ class Draft:
 
     def _with(self, **changes: object) -> "Draft":
         document = {**self.document, **changes}
-        return replace(self, document=document, problem=check_problem(document, self.path.parent))
+        problem = check_problem(document, self.path.parent)
+        assert isinstance(problem, MotionProblem)
+        return replace(self, document=document, problem=problem)
 
 
 def _plain_keys(written: object) -> dict[str, Any]:

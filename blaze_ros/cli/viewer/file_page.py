@@ -25,6 +25,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.planner import plan, warm_up
+from blaze_ros.planning.problem import GripperMove
 from blaze_ros.planning.result import SearchReport, Status
 from blaze_ros.planning.solution_check import check_solution
 
@@ -182,7 +183,7 @@ class FilePage:
 
     def _place_goal(self, motion: Trajectory | None) -> None:
         problem = self._draft.problem
-        if problem.linkage:  # the goal is the fingers'
+        if isinstance(problem, GripperMove):  # the goal is the fingers'
             return
         goal = problem.goals[0]
         pose = goal_pose(problem, goal, self._draft.link, motion.positions[-1] if motion else problem.start.position)

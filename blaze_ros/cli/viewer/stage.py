@@ -11,7 +11,7 @@ from blaze_ros.cli.viewer.touches import Touch
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem import Goal, Problem
+from blaze_ros.planning.problem import Goal, MotionProblem
 
 MOTION_COLOUR = (20, 20, 20)
 VIA_COLOUR = (245, 140, 20)
@@ -25,7 +25,7 @@ def draw_motion(scene: viser.SceneApi, point: Link, motion: Trajectory | None) -
     draw_traces(scene, "/motion", point, [Trace(path, MOTION_COLOUR) for path in paths], width=2.5)
 
 
-def goal_pose(problem: Problem, goal: Goal, link: str, near: Floats) -> Floats:
+def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Floats:
     """The pose (4, 4) of a link at a goal. What that leaves free is as in the configuration `near` (n,)."""
     pose = problem.robot.urdf.link_pose(link, np.where(np.isnan(goal.joints), near, goal.joints))
     if goal.target and goal.target.position is not None:
@@ -38,7 +38,9 @@ def goal_pose(problem: Problem, goal: Goal, link: str, near: Floats) -> Floats:
 class Stage:
     """`point` is the link whose paths are drawn, and `via_places` (3,) are where the via points are marked."""
 
-    def __init__(self, server: viser.ViserServer, problem: Problem, link: str, on_click: Callable[[str], None]) -> None:
+    def __init__(
+        self, server: viser.ViserServer, problem: MotionProblem, link: str, on_click: Callable[[str], None]
+    ) -> None:
         self._server = server
         self._robot = problem.robot
         self.point = Link(problem.robot, link)

@@ -1,7 +1,6 @@
 """Where a failure touches."""
 
 import contextlib
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,9 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik_query import find_configuration
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem, starting_at
 from blaze_ros.planning.result import Status
 
 LOOK_BEYOND = 0.01  # m past the gap that a fault names
@@ -30,7 +28,7 @@ class Touch(NamedTuple):
     point: Floats
 
 
-def touch_of_fault(problem: Problem, motion: Trajectory, fault: Fault) -> Touch | None:
+def touch_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> Touch | None:
     """That of a motion's fault, if it is one of distance."""
     if not fault.pair:
         return None
@@ -40,7 +38,7 @@ def touch_of_fault(problem: Problem, motion: Trajectory, fault: Fault) -> Touch 
     return _worst(world, q, [near for near in world.too_close(q, reach) if world.names_in(near) == fault.pair])
 
 
-def touch_of_refusal(problem: Problem, status: Status) -> Touch | None:
+def touch_of_refusal(problem: MotionProblem, status: Status) -> Touch | None:
     """That of a start or a goal that is in collision."""
     q = problem.start.position if status is Status.START_IN_COLLISION else None
     if status is Status.GOAL_IN_COLLISION:
@@ -51,21 +49,13 @@ def touch_of_refusal(problem: Problem, status: Status) -> Touch | None:
     return _worst(world, q, world.too_close(q, world.collision_data.clearances))
 
 
-def _at_goal(problem: Problem) -> Floats | None:
+def _at_goal(problem: MotionProblem) -> Floats | None:
     goal = problem.goals[0]
     q = np.where(np.isnan(goal.joints), problem.start.position, goal.joints)
     if goal.target is None:
         return q
     with contextlib.suppress(Refusal):
-        return find_configuration(
-            problem.robot,
-            goal.target,
-            start=replace(problem.start, position=q),
-            scene=None,
-            settings=problem.settings,
-            constraints=KinematicConstraintSet(),
-            budget=Budget(IK_TIME),
-        )
+        return find_configuration(starting_at(problem, q), goal.target, Budget(IK_TIME), avoid_collisions=False)
     return None
 
 

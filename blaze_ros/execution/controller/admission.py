@@ -182,7 +182,7 @@ class Admission:
     def _refusal(self, trajectory: Trajectory) -> str | None:
         """Words for the limit that it breaks, by the planner's own checks. Only the planner knows the scene."""
         settings = widen_limits_to_start(self._settings, trajectory.positions[0])
-        fault = find_broken_limit(LoadedRobot(self._robot, self.carried, settings.without_jerk_limit()), trajectory)
+        fault = find_broken_limit(LoadedRobot(self._robot, self.carried, settings), trajectory)
         return str(fault) if fault else None
 
 

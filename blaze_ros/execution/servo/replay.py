@@ -24,7 +24,7 @@ def timed(path: Floats, basis: SceneBasis, settings: Settings, speed: float = ma
     tool = ToolKinematics(basis.robot.urdf, basis.robot.tool_link)
     places = np.array([tool.pose(q)[:3, 3] for q in path])
     way = np.append(0.0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum())
-    world = World(basis.robot, basis.scene, widen_limits_to_start(settings, path[0]))
+    world = World(basis.robot, basis.scene, widen_limits_to_start(settings.for_planning(), path[0]))
     found = time_waypoints(world, path, lambda: None, ToolTravel(way, speed=speed))
     if found is None or isinstance(found[1], Fault):
         raise BlazeError(f"the guided path is not safe as things are now: {found[1] if found else 'no timing fits it'}")

@@ -56,7 +56,7 @@ class Scenes:
         last = self._prepared
         if last and made_of == self._made_of and _admits(last.around.world.settings, q):
             return last
-        settings = widen_limits_to_start(self._terms.settings.without_jerk_limit(), q)
+        settings = widen_limits_to_start(self._terms.settings, q)
         if is_pushed:  # a push bends the arm off its reference, however slow that is
             settings = replace(settings, tracking_floor=settings.tracking_error)
         scene = allowing(basis.scene, [(body, name) for name in aim.touch for body in _tool_bodies(basis)])

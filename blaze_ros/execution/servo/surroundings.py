@@ -12,7 +12,7 @@ from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.control.pursuit import usable_acceleration
 from blaze_ros.execution.servo.barriers import Obstacles
 from blaze_ros.execution.servo.rules import ServoRules
-from blaze_ros.execution.servo.timeline import RESPONSE_TIME
+from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot import Robot
@@ -36,7 +36,10 @@ class Surroundings:
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, rules: ServoRules) -> None:
         self.world = World(robot, scene, settings)
         self.obstacles = Obstacles(self.world, _stand_offs(self.world, rules))
-        self.acceleration = ACCELERATION_USE * usable_acceleration(settings.limits, settings.actuators)
+        by_jerk = settings.limits.jerk * RAMP * MILLISECOND / 2  # a step may reverse the acceleration within one ramp
+        self.acceleration = ACCELERATION_USE * np.minimum(
+            usable_acceleration(settings.limits, settings.actuators), by_jerk
+        )
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
         self._trapped: list[Contact] = []
         self._exemptions: list[Exemption] = []

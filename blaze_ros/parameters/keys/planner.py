@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
@@ -31,9 +29,7 @@ class MarginKeys(SettingsKeys):
 
     def settings(self, robot: Robot) -> Settings:
         """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit. Motions may be stopped."""
-        settings = super().settings(robot)
-        jerk = np.where(np.isinf(settings.limits.jerk), PLANNED_JERK, settings.limits.jerk)
-        return replace(settings, limits=replace(settings.limits, jerk=jerk), must_hold=True)
+        return replace(super().settings(robot), default_jerk=PLANNED_JERK, must_hold=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,11 @@ class KinematicConstraintSet:
     regions: Sequence[PositionRegion] = ()
     orientations: Sequence[OrientationRange] = ()
 
+    def in_base(self, urdf: Urdf, q: Floats) -> "KinematicConstraintSet":
+        """A copy in which what is given in a link's frame is fixed where that link is at the joint positions q (n,)."""
+        regions = [region.in_base(urdf, q) for region in self.regions]
+        return KinematicConstraintSet(self.ranges, regions, [part.in_base(urdf, q) for part in self.orientations])
+
     def evaluate(self, q: Floats) -> Iterator[ConstraintEvaluation]:
         """Test a configuration (n,) against each constraint: the joints', the positions', then the orientations'."""
         for parts in (self.ranges, self.regions, self.orientations):

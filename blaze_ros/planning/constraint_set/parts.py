@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,12 +81,21 @@ class JointRange:
 
 @dataclass(frozen=True, eq=False)
 class PositionRegion:
-    """The point `offset` (3,) [m] of a link lies in any one of some primitive `solids`, given in the base frame."""
+    """A position constraint: the point `offset` (3,) [m] of a link lies in any one of some primitive `solids`.
+
+    The solids are posed in the base frame, or in the link `parent` until `in_base` is called.
+    """
 
     urdf: Urdf
     link: str
     offset: Floats
     solids: Sequence[Solid]
+    parent: str | None = None
+
+    def in_base(self, urdf: Urdf, q: Floats) -> "PositionRegion":
+        """A copy whose solids are in the base frame, for a robot at the joint positions q (n,)."""
+        base_from_parent = urdf.link_pose(self.parent or urdf.base_link, q)
+        return PositionRegion(urdf, self.link, self.offset, [solid.moved(base_from_parent) for solid in self.solids])
 
     def target(self, solid: Solid) -> LinkTarget:
         """The link's target for one of the solids."""
@@ -116,6 +125,7 @@ class OrientationRange:
         base_from_target: The rotation (3, 3) that is asked of it.
         tolerances: Bounds (3,) [rad] on the intrinsic XYZ angles of the error, about the target's axes.
         vector_axes: If given (3, 3), the bounds are on the error's rotation vector along these axes instead.
+        parent: The link whose frame stands in for the base frame, until `in_base` is called.
     """
 
     urdf: Urdf
@@ -124,6 +134,15 @@ class OrientationRange:
     base_from_target: Floats
     tolerances: Floats
     vector_axes: Floats | None = None
+    parent: str | None = None
+
+    def in_base(self, urdf: Urdf, q: Floats) -> "OrientationRange":
+        """A copy whose target and axes are in the base frame, for a robot at the joint positions q (n,)."""
+        rotation = urdf.link_pose(self.parent or urdf.base_link, q)[:3, :3]
+        axes = None if self.vector_axes is None else rotation @ self.vector_axes
+        return replace(
+            self, urdf=urdf, base_from_target=rotation @ self.base_from_target, vector_axes=axes, parent=None
+        )
 
     def target(self, link: str) -> LinkTarget:
         """The same demand as a target of `link`, which must move as one with the constrained link."""

@@ -17,7 +17,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import HOLDING_LOAD, check_goal, least_times, position_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
-from blaze_ros.planning.problem import Goal, LinkTarget, Problem
+from blaze_ros.planning.problem import Goal, LinkTarget, MotionProblem
 from blaze_ros.planning.result import NoPlan, Status
 
 ROUNDS = (48, 96, 192, 320)  # guesses in each, before a pose is called unreachable, or blocked
@@ -52,7 +52,7 @@ RANKING = Ranking()
 class GoalFinder:
     """The joint positions that meet a problem's goals. `called` is what a message names the goal."""
 
-    def __init__(self, problem: Problem, world: World, budget: Budget, *, called: str = "the goal") -> None:
+    def __init__(self, problem: MotionProblem, world: World, budget: Budget, *, called: str = "the goal") -> None:
         self._called = called
         self._problem = problem
         self._world = world
@@ -157,7 +157,9 @@ class GoalFinder:
             return
         lowest, highest = self._range(replace(goal, joints=self._short_way(goal.joints)))
         q = self._start.position
-        for j in np.flatnonzero(robot.locked_joints & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))):
+        would_move = robot.locked_joints & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))
+        if would_move.any():
+            j = would_move.argmax()
             why = f"outside the group '{robot.planning_group.name}'" if robot.planning_group else "passive"
             raise NoPlan(Status.GOAL_INVALID, f"{self._called} moves {robot.joint_names[j]}, which is {why}")
 

@@ -1,4 +1,4 @@
-"""Cartesian paths: a link's strokes, timed within every limit, and as far as they are safe."""
+"""Cartesian paths: a link's segments, timed within every limit, and as far as they are safe."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame
 from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, LONGEST_STEP, CartesianSegment, Polyline
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
@@ -72,7 +72,7 @@ class CartesianPathResult(NamedTuple):
 def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
     """The motion along a line from the problem's start, at rest. Its goals play no part. A bad start raises NoPlan."""
     check_count(len(line.waypoints), MAX_WAYPOINTS, "waypoints")
-    world = world_for(problem)
+    world = world_for(with_default_jerk(problem))
     start = problem.start.position
     if problem.start.velocity.any():
         raise NoPlan(Status.START_INVALID, "a Cartesian path begins at rest")
@@ -80,33 +80,33 @@ def plan_cartesian_path(problem: Problem, line: CartesianPath, budget: Budget) -
     warn_of_unknown_masses(problem.scene.attached)
     tool = ToolFrame(line.link, line.mount)
     legs = Polyline([problem.robot.urdf.link_pose(line.link, start) @ line.mount, *line.waypoints])
-    strokes = legs.strokes(line.tolerance, line.step)
+    segments = legs.segments(line.tolerance, line.step)
     parts = [standstill(world, start)]
-    for stroke, track in zip(strokes, _tracks(world, tool, strokes, start, line, budget), strict=False):
-        motion, reached = timed_part(world, stroke, track, line.pace, budget)
+    for segment, track in zip(segments, _tracks(world, tool, segments, start, line, budget), strict=False):
+        motion, reached = timed_part(world, segment, track, line.pace, budget)
         if motion and sum(part.duration for part in parts) + motion.duration > MAX_DURATION:
             motion = None
             reached = JointPath(track.path[:1], f"it would take over {MAX_DURATION:g} s")
         parts += [motion] if motion else []
         if reached.cause:
-            length = stroke.lengths[len(reached.path) - 1]
+            length = segment.lengths[len(reached.path) - 1]
             waypoint = legs.numbers[np.searchsorted(legs.lengths, length, side="right")] - 1
-            where = f"on the way to waypoint {waypoint}, {describe_end(stroke, reached)}"
+            where = f"on the way to waypoint {waypoint}, {describe_end(segment, reached)}"
             return CartesianPathResult(joined(parts), float(length / legs.lengths[-1]), where)
     return CartesianPathResult(joined(parts), 1.0, "")
 
 
-def describe_end(stroke: CartesianSegment, track: JointPath) -> str:
-    """Where a track falls short of its stroke, and why."""
-    x, y, z = stroke.poses[len(track.path) - 1, :3, 3].round(3) + 0.0
+def describe_end(segment: CartesianSegment, track: JointPath) -> str:
+    """Where a track falls short of its segment, and why."""
+    x, y, z = segment.poses[len(track.path) - 1, :3, 3].round(3) + 0.0
     return f"with the tool at ({x:g}, {y:g}, {z:g}), {track.cause}"
 
 
 def timed_part(
-    world: World, stroke: CartesianSegment, track: JointPath, pace: CartesianLimits, budget: Budget
+    world: World, segment: CartesianSegment, track: JointPath, pace: CartesianLimits, budget: Budget
 ) -> tuple[Trajectory | None, JointPath]:
     """A certified motion from rest to rest along the most of a track, if there is any, and that part of the track."""
-    way = _way(world, stroke, track.path, pace)
+    way = _way(world, segment, track.path, pace)
     shortening = 1
     while len(track.path) > 1:
         path = track.path
@@ -115,7 +115,7 @@ def timed_part(
             return None, JointPath(path[:1], f"it would take over {MAX_DURATION:g} s")
         answer = time_waypoints(world, path, budget.check, ToolTravel(way[: len(path)], pace.speed, pace.acceleration))
         if answer is None:
-            track = JointPath(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING)
+            track = JointPath(path[: max(len(path) - shortening, 1)], track.cause or NO_TIMING, track.is_unreachable)
             shortening *= 2
         elif isinstance(answer[1], Fault):
             motion, fault = answer[0], answer[1]
@@ -126,9 +126,9 @@ def timed_part(
     return None, track
 
 
-def _way(world: World, stroke: CartesianSegment, path: Floats, pace: CartesianLimits) -> Floats:
+def _way(world: World, segment: CartesianSegment, path: Floats, pace: CartesianLimits) -> Floats:
     """The way [m] to each point of a path (W,), as a pace counts it."""
-    poses = stroke.poses[: len(path)]
+    poses = segment.poses[: len(path)]
     positions = Link(world.robot, pace.link).positions(path) if pace.link else poses[:, :3, 3]
     turns = np.linalg.norm(np.diff(poses[:, :3, :3], axis=0), axis=(1, 2)) / math.sqrt(2)
     steps = np.maximum(np.linalg.norm(np.diff(positions, axis=0), axis=1), pace.metres_per_radian * turns)
@@ -136,19 +136,19 @@ def _way(world: World, stroke: CartesianSegment, path: Floats, pace: CartesianLi
 
 
 def _tracks(
-    world: World, tool: ToolFrame, strokes: list[CartesianSegment], start: Floats, line: CartesianPath, budget: Budget
+    world: World, tool: ToolFrame, segments: list[CartesianSegment], start: Floats, line: CartesianPath, budget: Budget
 ) -> list[JointPath]:
-    """One for each stroke, up to the first that falls short or breaks a jump threshold."""
+    """One for each segment, up to the first that falls short or breaks a jump threshold."""
     tracks: list[JointPath] = []
-    for stroke in strokes:
+    for segment in segments:
         tracks.append(
-            CartesianInterpolator(world, tool, stroke, tracks[-1].path[-1] if tracks else start, budget).best()
+            CartesianInterpolator(world, tool, segment, tracks[-1].path[-1] if tracks else start, budget).best()
         )
         if tracks[-1].cause:
             break
     moves = [
-        np.abs(np.diff(track.path, axis=0)) / np.diff(stroke.lengths[: len(track.path)])[:, None] * line.step
-        for stroke, track in zip(strokes, tracks, strict=False)
+        np.abs(np.diff(track.path, axis=0)) / np.diff(segment.lengths[: len(track.path)])[:, None] * line.step
+        for segment, track in zip(segments, tracks, strict=False)
     ]
     mean = sum(part.sum() for part in moves) / max(sum(map(len, moves)), 1)
     for number, part in enumerate(moves):

@@ -1,4 +1,4 @@
-"""The joint positions that take a tool along a stroke. An arm with a joint to spare steers by it where that helps."""
+"""The joint positions that take a tool along a segment. An arm with a joint to spare steers by it where that helps."""
 
 import itertools
 from collections.abc import Iterator
@@ -28,39 +28,40 @@ SINGULAR = "the joints would jump, at a singularity"
 NEAR_LIMIT = 0.02  # rad or m
 NEAR_OBSTACLE = 0.01  # m, by the spheres, of a body that does not ride with the tool
 RACING = 12.0  # rad of a joint for each metre of the path
-SWIVELS = (0.25, 0.5, 0.9, 1.4, 2.0, 2.8)  # rad of self-motion along a stroke, to each side
+SWIVELS = (0.25, 0.5, 0.9, 1.4, 2.0, 2.8)  # rad of self-motion along a segment, to each side
 WORTHWHILE = 0.9  # of a plain track's cost, below which a steered one is taken
 CRAMPED_COST = 4.0  # times as long, with no room at all
 MOST_CHECKED = 6  # steered tracks
 
 
 class ToolFrame(NamedTuple):
-    """The frame that follows a stroke: `mount` (4, 4) is its pose in a link."""
+    """The frame that follows a segment: `mount` (4, 4) is its pose in a link."""
 
     link: str
     mount: Floats
 
 
 class JointPath(NamedTuple):
-    """Joint positions (W, n) at the first W poses of a stroke. `cause` says why there are no more, if there are none.
+    """Joint positions (W, n) at the first W poses of a segment. `cause` says why there are no more, if there are none.
 
-    `is_hopeless` if what rides with the tool is in the way, which no other joint positions would change.
+    `is_tool_blocked` if what rides with the tool is in the way, which no other joint positions would change.
     """
 
     path: Floats
     cause: str = ""
-    is_hopeless: bool = False
+    is_unreachable: bool = False
+    is_tool_blocked: bool = False
 
 
 class CartesianInterpolator:
-    """Finds the tracks of one stroke from the joint positions `start` (n,), in each of which the arm could rest."""
+    """Finds the tracks of one segment from the joint positions `start` (n,), in each of which the arm could rest."""
 
-    def __init__(self, world: World, tool: ToolFrame, stroke: CartesianSegment, start: Floats, budget: Budget) -> None:
+    def __init__(self, world: World, tool: ToolFrame, segment: CartesianSegment, start: Floats, budget: Budget) -> None:
         self._world = world
         self._start = start
         self._budget = budget
-        self._lengths = stroke.lengths - stroke.lengths[0]
-        self._targets = as_frames(stroke.poses @ invert(tool.mount))
+        self._lengths = segment.lengths - segment.lengths[0]
+        self._targets = as_frames(segment.poses @ invert(tool.mount))
         self._limits = world.robot.search_limits(world.limits, start)
         task = exact_task(world.mechanism.tree, LinkTarget(tool.link, np.zeros(3), np.eye(3)))
         self._task = task._replace(lower=self._limits.lower, upper=self._limits.upper)
@@ -76,7 +77,11 @@ class CartesianInterpolator:
             may_rescue: Whether to steer where the plain track falls short, which takes some tens of milliseconds.
         """
         plain = self._checked(self._solved(np.zeros((1, len(self._lengths), 0)))[0])
-        if plain.is_hopeless or (plain.cause and not may_rescue) or not (plain.cause or self._is_cramped(plain.path)):
+        if (
+            plain.is_tool_blocked
+            or (plain.cause and not may_rescue)
+            or not (plain.cause or self._is_cramped(plain.path))
+        ):
             return plain
         best = plain
         for track in self.steered():
@@ -130,7 +135,10 @@ class CartesianInterpolator:
             alive = alive[~is_ended]
             if not len(alive):
                 break
-        return [JointPath(path[:count], cause) for path, count, cause in zip(paths, counts, causes, strict=True)]
+        return [
+            JointPath(path[:count], cause, is_unreachable=bool(cause))
+            for path, count, cause in zip(paths, counts, causes, strict=True)
+        ]
 
     def _aim_at(self, step: int) -> None:
         poses = self._task.poses
@@ -177,7 +185,9 @@ class CartesianInterpolator:
             q = path[step]
             if contact := world.contact(q):
                 contacts = world.too_close(q, world.collision_data.clearances)
-                return JointPath(path[:step], contact, is_hopeless=any(self._is_rigid[one.pair] for one in contacts))
+                return JointPath(
+                    path[:step], contact, is_tool_blocked=any(self._is_rigid[one.pair] for one in contacts)
+                )
             if cause := torque_fault(world, q, still, still) or constraint_fault(world, q, still, still):
                 return JointPath(path[:step], cause)
         return track

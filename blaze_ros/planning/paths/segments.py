@@ -18,7 +18,7 @@ from blaze_ros.planning.paths.smoothing import smoothed
 DEFAULT_TOLERANCE = 0.001  # m by which a curve may leave its waypoints; a radian counts as LEVER_ARM
 SHORTEST_STEP = 0.0005  # m between two poses
 LONGEST_STEP = 0.005  # m
-FEWEST_STEPS = 8  # of a stroke
+FEWEST_STEPS = 8  # of a segment
 MOST_STEPS = 100_000
 SAME_POSE = 1e-6  # m
 KINK = 0.1  # rad between two legs, at which the arm stops if there is no tolerance
@@ -31,7 +31,7 @@ TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
 
 
 class CartesianSegment(NamedTuple):
-    """Poses (M, 4, 4) in the base frame, to be passed from rest to rest. The first is where the stroke begins.
+    """Poses (M, 4, 4) in the base frame, to be passed from rest to rest. The first is where the segment begins.
 
     `lengths` (M,) is the way [m] to each pose, counted from the beginning of the whole path.
     """
@@ -56,13 +56,13 @@ class Polyline:
         self._twists = _twists(self._poses)
         self.lengths: Floats = np.append(0.0, np.cumsum(np.linalg.norm(self._twists, axis=1)))
 
-    def strokes(self, tolerance: float, step: float) -> list[CartesianSegment]:
+    def segments(self, tolerance: float, step: float) -> list[CartesianSegment]:
         """The way from corner to corner, each as one curve within a tolerance [m], in steps of at most `step` [m]."""
         step = min(max(step, SHORTEST_STEP), LONGEST_STEP)
         if self.lengths[-1] / step > MOST_STEPS:
             raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
         stops = [0, *self._corners(tolerance), len(self.lengths) - 1] if len(self._twists) else []
-        return [self._stroke(first, last, tolerance, step) for first, last in itertools.pairwise(stops)]
+        return [self._segment(first, last, tolerance, step) for first, last in itertools.pairwise(stops)]
 
     def at(self, lengths: Floats) -> Floats:
         """The poses (M, 4, 4) after some lengths (M,) of the way [m]."""
@@ -70,7 +70,7 @@ class Polyline:
         fractions = (lengths - self.lengths[leg]) / (self.lengths[leg + 1] - self.lengths[leg])
         twists = fractions[:, None] * self._twists[leg]
         turns = Rotation.from_rotvec(twists[:, 3:] / LEVER_ARM).as_matrix()
-        return _poses(turns @ self._poses[leg, :3, :3], self._poses[leg, :3, 3] + twists[:, :3])
+        return stack_poses(turns @ self._poses[leg, :3, :3], self._poses[leg, :3, 3] + twists[:, :3])
 
     def _corners(self, tolerance: float) -> list[int]:
         kinks = _angles(self._twists[:-1], self._twists[1:])
@@ -91,7 +91,7 @@ class Polyline:
                 corners.append(int(candidate))
         return sorted(corner + 1 for corner in corners)
 
-    def _stroke(self, first: int, last: int, tolerance: float, step: float) -> CartesianSegment:
+    def _segment(self, first: int, last: int, tolerance: float, step: float) -> CartesianSegment:
         knots = self.lengths[first : last + 1]
         is_curved = tolerance and last > first + 1
         if not is_curved:
@@ -102,7 +102,7 @@ class Polyline:
         curve = smoothed(fitted, _coordinates(self.at(fitted)), tolerance)
         lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + SHORTEST_STEP), FEWEST_STEPS)
         points = curve(lengths)
-        poses = _poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
+        poses = stack_poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
         poses[[0, -1]] = self._poses[[first, last]]
         return CartesianSegment(poses, lengths)
 
@@ -122,7 +122,7 @@ def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats 
     )
     positions = centre + Rotation.from_rotvec(fractions[:, None] * turn).apply(spoke)
     rotations = Rotation.from_rotvec(fractions[:, None] * own_turn).as_matrix() @ here[:3, :3]
-    return CartesianSegment(_poses(rotations, positions), length * fractions)
+    return CartesianSegment(stack_poses(rotations, positions), length * fractions)
 
 
 def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
@@ -179,7 +179,8 @@ def _subdivided(knots: Floats, step: float, fewest: int) -> Floats:
     return lengths
 
 
-def _poses(rotations: Floats, positions: Floats) -> Floats:
+def stack_poses(rotations: Floats, positions: Floats) -> Floats:
+    """Transforms (M, 4, 4) from rotations (M, 3, 3) and positions (M, 3)."""
     poses = np.tile(np.eye(4), (len(positions), 1, 1))
     poses[:, :3, :3] = rotations
     poses[:, :3, 3] = positions

@@ -14,7 +14,7 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_start
 from blaze_ros.planning.ik.goals import GoalFinder
-from blaze_ros.planning.problem import Goal, Problem, StartState
+from blaze_ros.planning.problem import Goal, MotionProblem, StartState, at_rest
 from blaze_ros.planning.result import NoPlan, Status
 
 SAME = 1e-4  # rad or m between two waypoints that count as one
@@ -24,10 +24,10 @@ RUNWAY = np.linspace(-1.5, 1.5, 7)  # braking distances before and after a via p
 SLOWINGS = 0.7 ** np.arange(14)  # factors on the speed at a via point, until there is room for it
 OVERSPEED = 1.05  # of that speed, at which the runway is checked
 
-PlanLeg = Callable[[Problem], Trajectory]
+PlanLeg = Callable[[MotionProblem], Trajectory]
 
 
-def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
+def through_via_points(problem: MotionProblem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
     """The joined legs. A fixed duration is shared out as the legs of the quickest motion share theirs."""
     waypoints = _waypoints(problem, world, budget)
     duration = problem.duration
@@ -47,7 +47,7 @@ def through_via_points(problem: Problem, world: World, budget: Budget, plan_leg:
 
 
 def _legs(
-    problem: Problem, waypoints: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
+    problem: MotionProblem, waypoints: Floats, velocities: Floats, durations: Sequence[float | None], plan_leg: PlanLeg
 ) -> list[Trajectory]:
     start = problem.start
     legs = list[Trajectory]()
@@ -61,11 +61,11 @@ def _legs(
     return legs
 
 
-def _waypoints(problem: Problem, world: World, budget: Budget) -> Floats:
+def _waypoints(problem: MotionProblem, world: World, budget: Budget) -> Floats:
     """(W, n): the start, and for each via point and the goal the joint positions nearest to those before."""
     waypoints = [problem.start.position]
     for number, goals in enumerate([*((via,) for via in problem.via), problem.goals]):
-        leg = replace(problem, start=StartState(waypoints[-1], 0 * waypoints[-1]), goals=goals, duration=None)
+        leg = replace(problem, start=at_rest(waypoints[-1]), goals=goals, duration=None)
         is_via = number < len(problem.via)
         try:
             q = GoalFinder(leg, world, budget, called="that point" if is_via else "the goal").first()[0]

@@ -7,7 +7,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import whole_turns
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.initial_curve import Seed
 
 NEAR = 0.1  # rad or m by which an end of a guess may miss
@@ -15,7 +15,7 @@ SAMPLES = 257  # of a trajectory
 STILL = 1e-4  # rad or m; a smaller move has no direction
 
 
-def read_guess(guess: Trajectory | ArrayLike, problem: Problem) -> Seed:
+def read_guess(guess: Trajectory | ArrayLike, problem: MotionProblem) -> Seed:
     """The seed for a Trajectory, or for waypoints (W, n) without times."""
     names = problem.robot.joint_names
     duration = None
@@ -43,7 +43,7 @@ def _intricacy(path: Floats) -> int:
     return int(reversals + 3) // 4
 
 
-def ending_at(guess: Seed, problem: Problem, goals: Floats) -> Seed:
+def ending_at(guess: Seed, problem: MotionProblem, goals: Floats) -> Seed:
     """The guess, moved a little so that it joins the start to one of the goals (G, n), at any whole turn."""
     path = guess.path
     limits = problem.settings.limits

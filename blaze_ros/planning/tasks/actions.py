@@ -9,10 +9,10 @@ from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.paths.interpolation import ToolFrame
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import GripperMove, Problem
 from blaze_ros.planning.result import Status
 from blaze_ros.planning.tasks.resting import RestingContacts
-from blaze_ros.planning.tasks.steps import Attach
+from blaze_ros.planning.tasks.steps import Attachment
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class GripAction:
 
     kind: ClassVar[str] = "grip"
     steps: tuple[int, ...]
-    problem: Problem
+    problem: GripperMove
     trajectory: Trajectory
     q: Floats
     gripper: Gripper
@@ -62,7 +62,7 @@ class AttachAction:
     trajectory: ClassVar[None] = None
     steps: tuple[int, ...]
     q: Floats
-    attach: Attach
+    attach: Attachment
     solids: tuple[Solid, ...]
 
     @property

@@ -8,7 +8,7 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle, Scene
-from blaze_ros.planning.tasks.steps import Attach
+from blaze_ros.planning.tasks.steps import Attachment
 
 
 def obstacle_named(scene: Scene, name: str) -> Obstacle:
@@ -28,7 +28,7 @@ def attached_named(scene: Scene, name: str) -> AttachedObject:
     raise Refusal(Reason.INVALID_OBJECT_NAME, f"the robot does not hold '{name}'")
 
 
-def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attach) -> Scene:
+def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Scene:
     """The scene after an arm at q (n,) has taken an object where it stands."""
     taken = obstacle_named(scene, attach.name)
     link_from_base = invert(urdf.link_pose(attach.link, q))

@@ -5,13 +5,11 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
-import numpy as np
-
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.problem import Problem, StartState
+from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction, TaskAction
 from blaze_ros.planning.tasks.resting import RestingEnd
@@ -35,14 +33,14 @@ class TaskState:
     Attributes:
         problem: It has them, and the arm's joint positions as its start.
         root: The robot as the task found it. Others are made from it, so that each opening is built once.
-        behind_objects: By the name of each object that the task has moved.
+        object_dependencies: By the name of each object that the task has moved.
     """
 
     problem: Problem
     root: Robot
-    behind_joints: Choices = frozenset()
-    behind_tool: Choices = frozenset()
-    behind_objects: Mapping[str, Choices] = field(default_factory=dict)
+    joint_dependencies: Choices = frozenset()
+    tool_dependencies: Choices = frozenset()
+    object_dependencies: Mapping[str, Choices] = field(default_factory=dict)
 
     @property
     def q(self) -> Floats:
@@ -55,9 +53,9 @@ class TaskState:
         return [item.name for item in self.problem.scene.attached]
 
     @property
-    def behind_scene(self) -> Choices:
+    def scene_dependencies(self) -> Choices:
         """The choices that have put any object where it is."""
-        return frozenset[Choice]().union(*self.behind_objects.values())
+        return frozenset[Choice]().union(*self.object_dependencies.values())
 
     def moved_to(self, q: Floats) -> "TaskState":
         """With the arm at rest at q (n,)."""
@@ -66,7 +64,7 @@ class TaskState:
     def chosen_by(self, step: int, also: Choices = frozenset()) -> "TaskState":
         """With the arm where a step's own choices, and `also` some others, have put it."""
         tool = also | {Choice(step, is_of_joints=False)}
-        return replace(self, behind_tool=tool, behind_joints=tool | {Choice(step, is_of_joints=True)})
+        return replace(self, tool_dependencies=tool, joint_dependencies=tool | {Choice(step, is_of_joints=True)})
 
     def after_gripping(self, gripping: GripAction) -> "TaskState":
         """With the fingers where that leaves them."""
@@ -75,10 +73,10 @@ class TaskState:
         )
         return replace(self, problem=replace(self.problem, robot=robot))
 
-    def with_scene(self, scene: Scene, moved: str, behind: Choices) -> "TaskState":
+    def with_scene(self, scene: Scene, moved: str, dependencies: Choices) -> "TaskState":
         """In another scene, in which some choices are behind the place of one object."""
-        objects = {**self.behind_objects, moved: behind}
-        return replace(self, problem=replace(self.problem, scene=scene), behind_objects=objects)
+        objects = {**self.object_dependencies, moved: dependencies}
+        return replace(self, problem=replace(self.problem, scene=scene), object_dependencies=objects)
 
 
 class Candidate(NamedTuple):
@@ -93,7 +91,7 @@ class DeadEnd(NamedTuple):
     """Why a way does not work, and the `culprits`: the choices that might change that."""
 
     status: Status
-    words: str
+    message: str
     culprits: Choices
 
 
@@ -122,7 +120,7 @@ class StepContext:
 
     task: Task
     number: int
-    at: TaskState
+    state: TaskState
     budget: Budget
 
     @property
@@ -141,21 +139,16 @@ class StepContext:
                 break
         return names
 
-    def resting_end(self, at: TaskState) -> RestingEnd:
+    def resting_end(self, state: TaskState) -> RestingEnd:
         """The end of a motion in a situation, where whatever the arm holds may rest."""
-        return RestingEnd(at.q, at.held if self.task.allows_resting else ())
+        return RestingEnd(state.q, state.held if self.task.allows_resting else ())
 
     def failure(self, error: NoPlan, goal: TaskState, subject: str = "") -> DeadEnd:
         """An error of a way to a `goal`, which has the choices behind its tool pose and its joint positions."""
         depends = error.depends if isinstance(error, StepFailure) else Dependency.ORIGIN
-        culprits = goal.behind_tool if depends is Dependency.TOOL else goal.behind_joints
+        culprits = goal.tool_dependencies if depends is Dependency.TOOL else goal.joint_dependencies
         if depends is Dependency.ORIGIN:
-            culprits |= self.at.behind_joints
+            culprits |= self.state.joint_dependencies
         if error.status is not Status.NO_IK_SOLUTION:
-            culprits |= self.at.behind_scene
+            culprits |= self.state.scene_dependencies
         return DeadEnd(error.status, f"{subject}{error}", culprits)
-
-
-def starting_at(problem: Problem, q: Floats) -> Problem:
-    """The problem with the arm at rest at q (n,)."""
-    return replace(problem, start=StartState(q, np.zeros_like(q)))

@@ -8,7 +8,7 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.gripper_moves import gripper_move, plan_gripper_move
-from blaze_ros.planning.problem import Goal, Problem
+from blaze_ros.planning.problem import Goal, GripperMove, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction
 from blaze_ros.planning.tasks.attachments import obstacle_named, with_detached
@@ -16,13 +16,15 @@ from blaze_ros.planning.tasks.jaws import Jaws
 from blaze_ros.planning.tasks.steps import Grip
 
 HOLDING = 0.002  # m within which both fingers are of an object that they are letting go of
+GOAL_NAME = "the fingers' goal"
 
 
 def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
     """The certified motion of the fingers, with the arm at the problem's start. Raises NoPlan."""
-    gripper = grip.gripper
+    gripper = grip.gripper or problem.robot.gripper
+    assert gripper
     q = problem.start.position
-    jaws = Jaws(gripper_move(problem.robot, q, gripper, grip.position, problem.scene, problem.settings), gripper)
+    jaws = Jaws(gripper_move(problem.robot, q, gripper, grip.position, problem.scene, problem.settings))
     here = problem.robot.position_of(gripper)
     position = grip.position
     touched = frozenset[str]()
@@ -39,7 +41,7 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
         elif position == gripper.closed:
             raise NoPlan(Status.GOAL_INVALID, f"the fingers would not close on '{grip.around}'")
     hand = replace(jaws.problem, goals=(Goal(jaws.joints(position)),))
-    trajectory = _certified(hand, gripper, touched, here=here, goal=position)
+    trajectory = _certified(hand, touched, here=here, goal=position)
     end = gripper.nearest_position(position)
     return GripAction((step,), hand, trajectory, q=q, gripper=gripper, position=end, touched=touched)
 
@@ -48,21 +50,21 @@ def check_gripping(problem: Problem, gripping: GripAction) -> None:
     """Raise NoPlan unless a planned motion of the fingers is safe for the problem's robot and scene too."""
     gripper = gripping.gripper
     hand = gripper_move(problem.robot, gripping.q, gripper, gripping.position, problem.scene, problem.settings)
-    _certified(hand, gripper, gripping.touched, here=problem.robot.position_of(gripper), goal=gripping.position)
+    _certified(hand, gripping.touched, here=problem.robot.position_of(gripper), goal=gripping.position)
 
 
-def _certified(hand: Problem, gripper: Gripper, touched: Collection[str], *, here: float, goal: float) -> Trajectory:
+def _certified(hand: GripperMove, touched: Collection[str], *, here: float, goal: float) -> Trajectory:
     """The motion of a finger problem between two positions [rad or m], which grasps or lets go of some objects."""
-    is_opening = _is_wider(gripper, goal, here)
+    is_opening = _is_wider(hand.gripper, goal, here)
     held = [item.name for item in hand.scene.attached if is_opening or item.name in touched]
     if not (touched or held):
-        return plan_gripper_move(hand, world_for(hand))[0]
-    jaws = Jaws(hand, gripper)
+        return plan_gripper_move(hand, world_for(hand), called=GOAL_NAME)[0]
+    jaws = Jaws(hand)
     hand = replace(hand, scene=jaws.with_standing(held, here))
     world = world_for(hand)
     names = {*touched, *held}
     exemptions = jaws.letting_go(world, names, here) if is_opening else jaws.closing(world, names, here, goal)
-    return plan_gripper_move(hand, world.with_exemptions(exemptions))[0]
+    return plan_gripper_move(hand, world.with_exemptions(exemptions), called=GOAL_NAME)[0]
 
 
 def _is_wider(gripper: Gripper, position: float, than: float) -> bool:

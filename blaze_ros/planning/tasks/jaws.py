@@ -13,10 +13,9 @@ from blaze_ros.certificate.near_parts import NearPart, near_parts, unit
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.exemptions import Exemption
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.scene import Obstacle, Scene
 from blaze_ros.planning.gripper_moves import joint_columns
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import GripperMove
 from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named, with_detached
 
 SQUEEZE = 40  # steps of its resolution that a gripper is sent beyond the contact, so that it holds with force
@@ -30,9 +29,9 @@ LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what i
 class Jaws:
     """The moving links of a finger `problem`. `pads` are those at the ends of the fingers."""
 
-    def __init__(self, problem: Problem, gripper: Gripper) -> None:
+    def __init__(self, problem: GripperMove) -> None:
         self.problem = problem
-        self._gripper = gripper
+        self._gripper = gripper = problem.gripper
         links = [link for link in problem.robot.cover.links if problem.robot.urdf.links[link].joint]
         travels = {link: self._middle(link, gripper.closed) - self._middle(link, gripper.open) for link in links}
         opposed = [{one, other} for one, other in itertools.combinations(links, 2) if travels[one] @ travels[other] < 0]

@@ -16,15 +16,16 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
 from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, timed_part
-from blaze_ros.planning.paths.interpolation import OUT_OF_REACH, SINGULAR, CartesianInterpolator, JointPath, ToolFrame
+from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame
 from blaze_ros.planning.paths.segments import CartesianSegment
-from blaze_ros.planning.problem import Goal, Problem
+from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
 from blaze_ros.planning.tasks.actions import MoveAction
 from blaze_ros.planning.tasks.candidates import Candidate, DeadEnd, Dependency, StepContext, StepFailure
+from blaze_ros.planning.tasks.layout import lay_out
 from blaze_ros.planning.tasks.resting import RestingContacts, RestingEnd, resting_at, untouchable
-from blaze_ros.planning.tasks.steps import Move, ToolPath
+from blaze_ros.planning.tasks.steps import Arc, Line, Move, PathToGoal
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
@@ -34,59 +35,64 @@ SHARE = 0.5  # of the time that is left, for a free move that other choices migh
 STRAIGHT_POINTS = 25
 
 
-def ways_to_move(stage: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
+def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
     """The planner's own choice first, and then the other joint positions that meet the goal."""
-    asked = step.ask(stage.at.problem)
-    goal = stage.at.chosen_by(stage.number)
+    problem = step.constrain(context.state.problem)
+    asked = problem.towards(step.goal) if isinstance(step.goal, Goal) else step.goal.motion_from(problem)
+    goal = context.state.chosen_by(context.number)
     if not all(map(_fixes_the_tool, asked.goals)):
-        goal = replace(goal, behind_tool=goal.behind_joints)
-    begin = stage.resting_end(stage.at)
-    let_go = stage.let_go_next
+        goal = replace(goal, tool_dependencies=goal.joint_dependencies)
+    begin = context.resting_end(context.state)
+    let_go = context.let_go_next
     tried: list[Floats] = []
 
-    def way_to(q: Floats | None) -> Candidate | DeadEnd:
+    def candidate_to(q: Floats | None) -> Candidate | DeadEnd:
         resting = resting_at(asked, [begin] if q is None else [begin, RestingEnd(q, let_go)])
         problem = asked if q is None else replace(asked, goals=(Goal(q),))
         try:
             eased = replace(problem, scene=resting.eased(problem.scene))
-            trajectory = straight_move(eased, step.pace, stage.budget) if step.is_straight else free_move(stage, eased)
-            motion = motion_of(stage, problem, trajectory, resting, _tool_of(asked))
+            trajectory = (
+                straight_move(eased, step.limits, context.budget) if step.straight else free_move(context, eased)
+            )
+            motion = motion_of(context, problem, trajectory, resting, _tool_of(asked))
         except NoPlan as error:
-            return stage.failure(error, goal)
+            return context.failure(error, goal)
         tried.append(trajectory.positions[-1])
         return Candidate([with_blend(motion, step.blend)], goal.moved_to(tried[-1]))
 
-    if not (step.is_straight or let_go):
-        yield way_to(None)
+    if not (step.straight or let_go):
+        yield candidate_to(None)
         if not tried:
             return
     try:
-        for q in solutions(replace(asked, scene=untouchable(asked.scene, let_go)), stage.budget):
+        for q in solutions(replace(asked, scene=untouchable(asked.scene, let_go)), context.budget):
             if all(np.abs(q - other).max() > DISTINCT for other in tried):
-                yield way_to(q)
+                yield candidate_to(q)
     except NoPlan as error:
-        yield stage.failure(error, goal)
+        yield context.failure(error, goal)
 
 
-def way_along(stage: StepContext, step: ToolPath) -> Candidate:
+def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candidate:
     """The tool's path from where the arm is. What it holds may slide along its support."""
-    asked = step.ask(stage.at.problem)
-    tool, strokes = step.lay_out(asked)
-    ends = [stage.resting_end(stage.at)]
-    if let_go := stage.let_go_next:
+    asked, tool, segments, limits = lay_out(step, context.state.problem)
+    ends = [context.resting_end(context.state)]
+    if let_go := context.let_go_next:
         loose = replace(asked, scene=untouchable(resting_at(asked, ends).eased(asked.scene), let_go))
-        ends += [RestingEnd(track.path[-1], let_go) for track in tracks_along(loose, tool, strokes, stage.budget)[-1:]]
+        ends += [
+            RestingEnd(joint_path.path[-1], let_go)
+            for joint_path in joint_paths_along(loose, tool, segments, context.budget)[-1:]
+        ]
     resting = resting_at(asked, ends)
     eased = replace(asked, scene=resting.eased(asked.scene))
-    tracks = tracks_along(eased, tool, strokes, stage.budget)
+    joint_paths = joint_paths_along(eased, tool, segments, context.budget)
     world = world_for(eased)
-    parts = [timed_whole(world, *part, step.pace, stage.budget) for part in zip(strokes, tracks, strict=True)]
-    trajectory = joined([standstill(world, stage.at.q), *parts])
-    motion = replace(motion_of(stage, asked, trajectory, resting, tool), top_speed=step.pace.speed)
-    return Candidate([with_blend(motion, step.blend)], stage.at.moved_to(trajectory.positions[-1]))
+    parts = [timed_whole(world, *part, limits, context.budget) for part in zip(segments, joint_paths, strict=True)]
+    trajectory = joined([standstill(world, context.state.q), *parts])
+    motion = replace(motion_of(context, asked, trajectory, resting, tool), top_speed=limits.speed)
+    return Candidate([with_blend(motion, step.blend)], context.state.moved_to(trajectory.positions[-1]))
 
 
-def solutions(problem: Problem, budget: Budget, most: int = MOST_SOLUTIONS) -> Iterator[Floats]:
+def solutions(problem: MotionProblem, budget: Budget, most: int = MOST_SOLUTIONS) -> Iterator[Floats]:
     """Distinct joint positions (n,) that meet a problem's goals, the best first."""
     finder = GoalFinder(problem, world_for(problem), budget)
     try:
@@ -97,12 +103,12 @@ def solutions(problem: Problem, budget: Budget, most: int = MOST_SOLUTIONS) -> I
     yield from itertools.islice(itertools.chain(best, finder.unlike(best)), most)
 
 
-def free_move(stage: StepContext, problem: Problem) -> Trajectory:
+def free_move(context: StepContext, problem: MotionProblem) -> Trajectory:
     """The planner's motion, in a part of the time that is left."""
-    is_only_hope = stage.number == 0 and isinstance(stage.task.steps[0], Move)
-    seconds = stage.budget.left * (1.0 if is_only_hope else SHARE)
-    stage.budget.check()
-    result = search(replace(problem, settings=replace(problem.settings, time_budget=seconds)), stage.budget.cancel)
+    is_only_hope = context.number == 0 and isinstance(context.task.steps[0], Move)
+    seconds = context.budget.left * (1.0 if is_only_hope else SHARE)
+    context.budget.check()
+    result = search(replace(problem, settings=replace(problem.settings, time_budget=seconds)), context.budget.cancel)
     if result.trajectory is not None:
         return result.trajectory
     if result.status in (Status.NO_IK_SOLUTION, Status.GOAL_IN_COLLISION, Status.GOAL_INVALID):
@@ -110,7 +116,7 @@ def free_move(stage: StepContext, problem: Problem) -> Trajectory:
     raise NoPlan(result.status, result.message)
 
 
-def straight_move(problem: Problem, pace: CartesianLimits, budget: Budget) -> Trajectory:
+def straight_move(problem: MotionProblem, limits: CartesianLimits, budget: Budget) -> Trajectory:
     """The quickest motion along the straight line of the joints to a problem's one joint goal."""
     world = world_for(problem)
     check_departure(world, problem.start)
@@ -118,8 +124,8 @@ def straight_move(problem: Problem, pace: CartesianLimits, budget: Budget) -> Tr
     if np.abs(goal - problem.start.position).max() <= ALREADY_THERE:
         return standstill(world, problem.start.position)
     path = np.linspace(problem.start.position, goal, STRAIGHT_POINTS)
-    steps = np.linalg.norm(np.diff(Link(problem.robot, pace.link).positions(path), axis=0), axis=1)
-    answer = time_waypoints(world, path, budget.check, ToolTravel(np.append(0.0, steps.cumsum()), pace.speed))
+    steps = np.linalg.norm(np.diff(Link(problem.robot, limits.link).positions(path), axis=0), axis=1)
+    answer = time_waypoints(world, path, budget.check, ToolTravel(np.append(0.0, steps.cumsum()), limits.speed))
     if answer and not isinstance(answer[1], Fault):
         return answer[0]
     fine = np.linspace(path[0], goal, 8 * STRAIGHT_POINTS)
@@ -127,35 +133,41 @@ def straight_move(problem: Problem, pace: CartesianLimits, budget: Budget) -> Tr
     raise NoPlan(Status.NOT_CERTIFIED, f"on the joints' straight line, {cause}")
 
 
-def tracks_along(
-    problem: Problem, tool: ToolFrame, strokes: Sequence[CartesianSegment], budget: Budget, *, may_rescue: bool = True
+def joint_paths_along(
+    problem: Problem,
+    tool: ToolFrame,
+    segments: Sequence[CartesianSegment],
+    budget: Budget,
+    *,
+    may_rescue: bool = True,
+    called: str = "the start",
 ) -> list[JointPath]:
-    """A whole track for each of some strokes, which follow each other from the problem's start."""
+    """A whole joint_path for each of some segments, which follow each other from the problem's start."""
     world = world_for(problem)
-    check_departure(world, problem.start)
-    tracks: list[JointPath] = []
-    for stroke in strokes:
-        start = tracks[-1].path[-1] if tracks else problem.start.position
-        tracks.append(CartesianInterpolator(world, tool, stroke, start, budget).best(may_rescue=may_rescue))
-        _check_whole(stroke, tracks[-1])
-    return tracks
+    check_departure(world, problem.start, called=called)
+    joint_paths: list[JointPath] = []
+    for segment in segments:
+        start = joint_paths[-1].path[-1] if joint_paths else problem.start.position
+        joint_paths.append(CartesianInterpolator(world, tool, segment, start, budget).best(may_rescue=may_rescue))
+        _check_whole(segment, joint_paths[-1])
+    return joint_paths
 
 
 def timed_whole(
-    world: World, stroke: CartesianSegment, track: JointPath, pace: CartesianLimits, budget: Budget
+    world: World, segment: CartesianSegment, joint_path: JointPath, limits: CartesianLimits, budget: Budget
 ) -> Trajectory:
-    """The certified motion along all of a stroke."""
-    trajectory, reached = timed_part(world, stroke, track, pace, budget)
-    _check_whole(stroke, reached)
+    """The certified motion along all of a segment."""
+    trajectory, reached = timed_part(world, segment, joint_path, limits, budget)
+    _check_whole(segment, reached)
     assert trajectory
     return trajectory
 
 
 def motion_of(
-    stage: StepContext, problem: Problem, trajectory: Trajectory, resting: RestingContacts, tool: ToolFrame
+    context: StepContext, problem: Problem, trajectory: Trajectory, resting: RestingContacts, tool: ToolFrame
 ) -> MoveAction:
     """The action of a trajectory that is certified in the eased scene."""
-    return MoveAction((stage.number,), replace(problem, goals=()), trajectory, resting=resting, tool=tool)
+    return MoveAction((context.number,), Problem(**problem.common_fields), trajectory, resting=resting, tool=tool)
 
 
 def with_blend(motion: MoveAction, radius: float) -> MoveAction:
@@ -163,11 +175,13 @@ def with_blend(motion: MoveAction, radius: float) -> MoveAction:
     return replace(motion, blend=radius, is_blend_asked=radius > 0)
 
 
-def _check_whole(stroke: CartesianSegment, track: JointPath) -> None:
-    if track.cause:
-        status = Status.NO_IK_SOLUTION if track.cause in (OUT_OF_REACH, SINGULAR) else Status.NOT_CERTIFIED
+def _check_whole(segment: CartesianSegment, joint_path: JointPath) -> None:
+    if joint_path.cause:
+        status = Status.NO_IK_SOLUTION if joint_path.is_unreachable else Status.NOT_CERTIFIED
         raise StepFailure(
-            status, describe_end(stroke, track), Dependency.TOOL if track.is_hopeless else Dependency.JOINTS
+            status,
+            describe_end(segment, joint_path),
+            Dependency.TOOL if joint_path.is_tool_blocked else Dependency.JOINTS,
         )
 
 
@@ -176,7 +190,7 @@ def _fixes_the_tool(goal: Goal) -> bool:
     return not goal.leaves_a_choice if target is None else target.position is not None and target.rotation is not None
 
 
-def _tool_of(problem: Problem) -> ToolFrame:
+def _tool_of(problem: MotionProblem) -> ToolFrame:
     target = problem.goals[0].target
     return (
         ToolFrame(target.link, make_pose(target.offset.tolist()))

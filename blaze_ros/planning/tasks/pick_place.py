@@ -13,7 +13,7 @@ from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame
 from blaze_ros.planning.paths.segments import LONGEST_STEP, CartesianSegment, Polyline
-from blaze_ros.planning.problem import Goal, LinkTarget, Problem
+from blaze_ros.planning.problem import Goal, LinkTarget, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves
 from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, MoveAction
@@ -26,11 +26,10 @@ from blaze_ros.planning.tasks.candidates import (
     StepContext,
     StepFailure,
     TaskState,
-    starting_at,
 )
 from blaze_ros.planning.tasks.gripping import plan_grip
 from blaze_ros.planning.tasks.resting import resting_at, untouchable
-from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, PickOrPlace, Place
+from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place
 
 LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move
 FEWEST_SOLUTIONS = 8  # that are tried of each of many poses
@@ -38,73 +37,80 @@ ALREADY_OPEN = 20  # steps of a gripper's resolution
 _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.START_INVALID: Status.GOAL_INVALID}
 
 
-def way_to_grip(number: int, at: TaskState, step: Grip) -> Candidate:
-    """The fingers' one way."""
+def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
+    """The fingers' one candidate."""
     try:
-        gripping = plan_grip(at.problem, number, step)
+        gripping = plan_grip(state.problem, number, step)
     except NoPlan as error:
-        raise StepFailure(
-            error.status, str(error).replace("at the goal", "at the fingers' goal", 1), Dependency.TOOL
-        ) from None
-    return Candidate([gripping], at.after_gripping(gripping))
+        raise StepFailure(error.status, str(error), Dependency.TOOL) from None
+    return Candidate([gripping], state.after_gripping(gripping))
 
 
-def way_to_attach(number: int, at: TaskState, step: Attach) -> Candidate:
+def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candidate:
     """Take an object where it stands."""
-    scene = at.problem.scene
-    attaching = AttachAction((number,), at.q, step, solids=obstacle_named(scene, step.name).solids)
-    behind = at.behind_tool | at.behind_objects.get(step.name, frozenset())
+    scene = state.problem.scene
+    attaching = AttachAction((number,), state.q, step, solids=obstacle_named(scene, step.name).solids)
+    dependencies = state.tool_dependencies | state.object_dependencies.get(step.name, frozenset())
     return Candidate(
-        [attaching], at.with_scene(with_attached(scene, at.problem.robot.urdf, at.q, step), step.name, behind)
+        [attaching],
+        state.with_scene(with_attached(scene, state.problem.robot.urdf, state.q, step), step.name, dependencies),
     )
 
 
-def way_to_detach(number: int, at: TaskState, step: Detach) -> Candidate:
+def detach_candidate(number: int, state: TaskState, step: Detach) -> Candidate:
     """Leave an object where it is."""
-    scene = with_detached(at.problem.scene, at.problem.robot.urdf, at.q, step.name)
-    behind = at.behind_tool | at.behind_objects.get(step.name, frozenset())
-    return Candidate([DetachAction((number,), at.q, step.name)], at.with_scene(scene, step.name, behind))
+    scene = with_detached(state.problem.scene, state.problem.robot.urdf, state.q, step.name)
+    dependencies = state.tool_dependencies | state.object_dependencies.get(step.name, frozenset())
+    return Candidate([DetachAction((number,), state.q, step.name)], state.with_scene(scene, step.name, dependencies))
 
 
-def ways_to_pick(stage: StepContext, step: Pick) -> CandidatesByPose:
+def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
     """Open the fingers, go to a grasp, close them on the object, and lift it."""
-    number = stage.number
-    gripper = step.gripper
-    opened = Candidate([], stage.at)
-    if abs(stage.at.problem.robot.position_of(gripper) - step.opening) > ALREADY_OPEN * gripper.resolution:
-        opened = way_to_grip(number, stage.at, Grip(gripper, step.opening))
+    number = context.number
+    gripper = context.state.problem.robot.gripper
+    assert gripper
+    opened = Candidate([], context.state)
+    if abs(context.state.problem.robot.position_of(gripper) - step.opening) > ALREADY_OPEN * gripper.resolution:
+        opened = grip_candidate(number, context.state, Grip(step.opening))
 
-    def take(at: TaskState) -> Candidate:
-        closed = way_to_grip(number, at, Grip(gripper, gripper.closed, around=step.attach.name))
-        attached = way_to_attach(number, closed.after, step.attach)
+    def take(state: TaskState) -> Candidate:
+        closed = grip_candidate(number, state, Grip(gripper.closed, around=step.name))
+        attached = attach_candidate(number, closed.after, step)
         return Candidate(closed.actions + attached.actions, attached.after)
 
     goal = opened.after.chosen_by(number)
-    visit = _Visit(replace(stage, at=opened.after), step, link=step.attach.link, goal=goal, change_hand=take)
-    for choice, grasp in enumerate(step.poses):
-        ways = visit.ways(choice, grasp, _travel(step.approach, grasp[:3, 2]), _travel(step.retreat, _up(stage)))
+    search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, goal=goal, use_gripper=take)
+    for choice, grasp in enumerate(step.grasps):
+        candidates = search.candidates(
+            choice, grasp, _travel(step.approach, grasp[:3, 2]), _travel(step.retreat, _up(context))
+        )
         yield (
-            way._replace(actions=opened.actions + way.actions) if isinstance(way, Candidate) else way for way in ways
+            candidate._replace(actions=opened.actions + candidate.actions)
+            if isinstance(candidate, Candidate)
+            else candidate
+            for candidate in candidates
         )
 
 
-def ways_to_place(stage: StepContext, step: Place) -> CandidatesByPose:
+def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     """Lower the object to one of its poses, open the fingers, and draw them back."""
-    number = stage.number
-    item = attached_named(stage.at.problem.scene, step.name)
-    own = stage.at.chosen_by(number).behind_tool
+    number = context.number
+    item = attached_named(context.state.problem.scene, step.name)
+    own = context.state.chosen_by(number).tool_dependencies
 
-    def let_go(at: TaskState) -> Candidate:
-        opened = way_to_grip(number, at, Grip(step.gripper, step.opening))
-        detached = way_to_detach(number, opened.after, Detach(step.name))
+    def let_go(state: TaskState) -> Candidate:
+        opened = grip_candidate(number, state, Grip(step.opening))
+        detached = detach_candidate(number, opened.after, Detach(step.name))
         after = detached.after.with_scene(detached.after.problem.scene, step.name, own)  # however it was grasped
         return Candidate(opened.actions + detached.actions, after)
 
-    goal = stage.at.chosen_by(number, also=stage.at.behind_objects.get(step.name, frozenset()))
-    visit = _Visit(stage, step, link=item.link, goal=goal, change_hand=let_go)
-    for choice, place in enumerate(step.poses):
+    goal = context.state.chosen_by(number, also=context.state.object_dependencies.get(step.name, frozenset()))
+    search = _PoseSearch(context, step, link=item.link, goal=goal, use_gripper=let_go)
+    for choice, place in enumerate(step.at):
         pose = place @ invert(item.solids[0].pose)
-        yield visit.ways(choice, pose, _travel(step.approach, -_up(stage)), _travel(step.retreat, -pose[:3, 2]))
+        yield search.candidates(
+            choice, pose, _travel(step.approach, -_up(context)), _travel(step.retreat, -pose[:3, 2])
+        )
 
 
 def _travel(given: float | Floats, direction: Floats) -> Floats:
@@ -115,112 +121,114 @@ def _travel(given: float | Floats, direction: Floats) -> Floats:
     return given * direction
 
 
-def _up(stage: StepContext) -> Floats:
-    gravity = np.array(stage.at.problem.settings.gravity)
+def _up(context: StepContext) -> Floats:
+    gravity = np.array(context.state.problem.settings.gravity)
     up: Floats = -gravity / (np.linalg.norm(gravity) or 1.0)
     return up
 
 
-class _Visit:
-    """The ways of a pick or a place. `goal` has the choices behind them, and `change_hand` is done at the pose."""
+class _PoseSearch:
+    """The ways of a pick or a place. `goal` has the choices behind them, and `use_gripper` is done at the pose."""
 
     def __init__(
         self,
-        stage: StepContext,
-        step: PickOrPlace,
+        context: StepContext,
+        step: Pick | Place,
         *,
         link: str,
         goal: TaskState,
-        change_hand: Callable[[TaskState], Candidate],
+        use_gripper: Callable[[TaskState], Candidate],
     ) -> None:
-        self._stage = stage
-        self._asked = step.ask(stage.at.problem)
+        self._context = context
+        self._asked = step.constrain(context.state.problem)
         self._tool = ToolFrame(link, np.eye(4))
         self._goal = goal
-        self._change_hand = change_hand
+        self._use_gripper = use_gripper
         self._poses = "grasps" if isinstance(step, Pick) else "at"
-        self._most_solutions = max(moves.MOST_SOLUTIONS // len(step.poses), FEWEST_SOLUTIONS)
-        self._let_go = [step.name] if isinstance(step, Place) else []
+        self._most_solutions = max(
+            moves.MOST_SOLUTIONS // len(step.grasps if isinstance(step, Pick) else step.at), FEWEST_SOLUTIONS
+        )
+        released = [step.name] if isinstance(step, Place) else []
+        self._loose = replace(self._asked, scene=untouchable(self._asked.scene, released))
 
-    def ways(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Candidate | DeadEnd]:
+    def candidates(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Candidate | DeadEnd]:
         """Those with the link at a pose (4, 4), and with these travels (3,) [m]."""
-        stage = self._stage
+        context = self._context
         subject = f"{self._poses}[{choice}]: "
-        target = Goal(np.full(len(stage.at.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
-        loose = replace(self._asked, goals=(target,), scene=untouchable(self._asked.scene, self._let_go))
+        target = Goal(np.full(len(context.state.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
+        loose = self._loose.towards(target)
         try:
-            for q in moves.solutions(loose, stage.budget, self._most_solutions):
+            for q in moves.solutions(loose, context.budget, self._most_solutions):
                 try:
-                    yield self._way(q, approach, retreat)._replace(pose=choice)
+                    yield self._candidate(q, approach, retreat)._replace(pose=choice)
                 except NoPlan as error:
-                    yield stage.failure(error, self._goal, subject)
+                    yield context.failure(error, self._goal, subject)
         except NoPlan as error:
-            yield stage.failure(error, self._goal, subject)
+            yield context.failure(error, self._goal, subject)
 
-    def _way(self, q: Floats, approach: Floats, retreat: Floats) -> Candidate:
+    def _candidate(self, q: Floats, approach: Floats, retreat: Floats) -> Candidate:
         """What is cheap and likely to fail comes first, and the free move last."""
-        arriving = self._spur("the approach", self._goal.moved_to(q), -approach, may_lead=True)
+        arriving = self._straight_line("the approach", self._goal.moved_to(q), -approach, may_lead=True)
         outer = arriving.outer_end
         turned = self._as_planned(outer)
         if np.abs(turned - outer).max() > np.pi:  # the free move takes each continuous joint the short way
             q = q + (turned - outer)
-            arriving = self._spur("the approach", self._goal.moved_to(q), -approach, may_lead=True)
-        changed = self._change_hand(self._goal.moved_to(q))
-        following = self._stage.next_step
-        goes_on_freely = isinstance(following, PickOrPlace) or (
-            isinstance(following, Move) and not following.is_straight
-        )
-        leaving = self._spur("the retreat", changed.after, retreat, may_lead=goes_on_freely)
+            arriving = self._straight_line("the approach", self._goal.moved_to(q), -approach, may_lead=True)
+        changed = self._use_gripper(self._goal.moved_to(q))
+        following = self._context.next_step
+        goes_on_freely = isinstance(following, PickOrPlace) or (isinstance(following, Move) and not following.straight)
+        leaving = self._straight_line("the retreat", changed.after, retreat, may_lead=goes_on_freely)
         transit = replace(self._transit(arriving.outer_end), blend=arriving.lead)
         actions = [transit, *arriving.inwards(), *changed.actions, *leaving.outwards()]
         return Candidate(actions, changed.after.moved_to(leaving.outer_end))
 
-    def _spur(self, called: str, at: TaskState, travel: Floats, *, may_lead: bool) -> "_Spur":
-        problem = replace(self._asked, robot=at.problem.robot, scene=at.problem.scene, start=at.problem.start)
+    def _straight_line(self, called: str, state: TaskState, travel: Floats, *, may_lead: bool) -> "_StraightLine":
+        problem = replace(self._asked, robot=state.problem.robot, scene=state.problem.scene, start=state.problem.start)
         try:
-            return _Spur(replace(self._stage, at=at), problem, self._tool, travel, may_lead=may_lead)
+            return _StraightLine(replace(self._context, state=state), problem, self._tool, travel, may_lead=may_lead)
         except StepFailure as error:
             raise StepFailure(error.status, f"on {called}, {error}", error.depends) from None
         except NoPlan as error:
-            words = str(error).replace("at the start", "at that pose", 1)
-            raise StepFailure(_AT_THE_POSE.get(error.status, error.status), words, Dependency.JOINTS) from None
+            raise StepFailure(_AT_THE_POSE.get(error.status, error.status), str(error), Dependency.JOINTS) from None
 
     def _as_planned(self, q: Floats) -> Floats:
-        problem = replace(self._asked, goals=(Goal(q),), scene=untouchable(self._asked.scene, self._let_go))
-        planned: Floats = GoalFinder(problem, world_for(problem), self._stage.budget).first()[0]
+        problem = self._loose.towards(Goal(q))
+        planned: Floats = GoalFinder(problem, world_for(problem), self._context.budget).first()[0]
         return planned
 
     def _transit(self, q: Floats) -> MoveAction:
-        stage = self._stage
-        problem = replace(self._asked, goals=(Goal(q),))
-        resting = resting_at(problem, [stage.resting_end(stage.at), stage.resting_end(stage.at.moved_to(q))])
+        context = self._context
+        problem = self._asked.towards(Goal(q))
+        resting = resting_at(
+            problem, [context.resting_end(context.state), context.resting_end(context.state.moved_to(q))]
+        )
         try:
-            trajectory = moves.free_move(stage, replace(problem, scene=resting.eased(problem.scene)))
+            trajectory = moves.free_move(context, replace(problem, scene=resting.eased(problem.scene)))
         except NoPlan as error:
             raise NoPlan(error.status, f"on the way there, {error}") from None
-        return moves.motion_of(stage, problem, trajectory, resting, self._tool)
+        return moves.motion_of(context, problem, trajectory, resting, self._tool)
 
 
-class _Spur:
+class _StraightLine:
     """A straight line of a tool, by a `travel` (3,) [m] from a problem's start. It is longer by `lead` [m]."""
 
     def __init__(
-        self, stage: StepContext, problem: Problem, tool: ToolFrame, travel: Floats, *, may_lead: bool
+        self, context: StepContext, problem: Problem, tool: ToolFrame, travel: Floats, *, may_lead: bool
     ) -> None:
-        self._stage = stage
+        self._context = context
         self._problem = problem
         self._tool = tool
-        self._resting = resting_at(problem, [stage.resting_end(stage.at)])
+        self._resting = resting_at(problem, [context.resting_end(context.state)])
         self._eased = replace(problem, scene=self._resting.eased(problem.scene))
         length = float(np.linalg.norm(travel))
         self.lead = LEAD if may_lead and length else 0.0
         try:
-            self._parts = self._tracked(travel * (1 + self.lead / length) if self.lead else travel)
+            self._parts = self._interpolated(travel * (1 + self.lead / length) if self.lead else travel)
         except StepFailure:
             if not self.lead:
                 raise
             self.lead = 0.0
-            self._parts = self._tracked(travel)
+            self._parts = self._interpolated(travel)
 
     @property
     def outer_end(self) -> Floats:
@@ -229,25 +237,29 @@ class _Spur:
 
     def outwards(self) -> list[MoveAction]:
         """Its motion, if it has a length."""
-        return [replace(self._timed(stroke, track), blend=self.lead) for stroke, track in self._parts]
+        return [replace(self._timed(segment, joint_path), blend=self.lead) for segment, joint_path in self._parts]
 
     def inwards(self) -> list[MoveAction]:
         """The motion from its far end, if it has a length."""
         return [
             self._timed(
-                CartesianSegment(stroke.poses[::-1], stroke.lengths[-1] - stroke.lengths[::-1]),
-                JointPath(track.path[::-1]),
+                CartesianSegment(segment.poses[::-1], segment.lengths[-1] - segment.lengths[::-1]),
+                JointPath(joint_path.path[::-1]),
             )
-            for stroke, track in self._parts
+            for segment, joint_path in self._parts
         ]
 
-    def _tracked(self, travel: Floats) -> list[tuple[CartesianSegment, JointPath]]:
+    def _interpolated(self, travel: Floats) -> list[tuple[CartesianSegment, JointPath]]:
         here = self._problem.robot.urdf.link_pose(self._tool.link, self._problem.start.position)
-        strokes = Polyline([here, make_pose(travel.tolist()) @ here]).strokes(tolerance=0.0, step=LONGEST_STEP)
-        tracks = moves.tracks_along(self._eased, self._tool, strokes, self._stage.budget, may_rescue=False)
-        return list(zip(strokes, tracks, strict=True))
+        segments = Polyline([here, make_pose(travel.tolist()) @ here]).segments(tolerance=0.0, step=LONGEST_STEP)
+        joint_paths = moves.joint_paths_along(
+            self._eased, self._tool, segments, self._context.budget, may_rescue=False, called="that pose"
+        )
+        return list(zip(segments, joint_paths, strict=True))
 
-    def _timed(self, stroke: CartesianSegment, track: JointPath) -> MoveAction:
-        trajectory = moves.timed_whole(world_for(self._eased), stroke, track, CartesianLimits(), self._stage.budget)
-        problem = starting_at(self._problem, track.path[0])
-        return moves.motion_of(self._stage, problem, trajectory, self._resting, self._tool)
+    def _timed(self, segment: CartesianSegment, joint_path: JointPath) -> MoveAction:
+        trajectory = moves.timed_whole(
+            world_for(self._eased), segment, joint_path, CartesianLimits(), self._context.budget
+        )
+        problem = starting_at(self._problem, joint_path.path[0])
+        return moves.motion_of(self._context, problem, trajectory, self._resting, self._tool)

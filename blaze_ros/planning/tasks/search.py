@@ -1,14 +1,14 @@
 """From a task to certified actions: a search through its steps' choices, which goes back to the one to blame."""
 
 import threading
-from collections.abc import Generator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.problem import Problem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves, pick_place
 from blaze_ros.planning.tasks.actions import MoveAction, TaskResult
@@ -22,45 +22,48 @@ from blaze_ros.planning.tasks.candidates import (
     TaskState,
 )
 from blaze_ros.planning.tasks.joining import joined_actions
-from blaze_ros.planning.tasks.steps import Attach, Grip, Move, Pick, PickOrPlace, Place, Task, ToolPath
+from blaze_ros.planning.tasks.steps import Attach, Detach, Grip, Move, Pick, Place, Task
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 
 def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> TaskResult:
-    """Plan all the steps of a problem's task. It is a success only if the certificate passes every motion.
+    """Plan all the steps of a task. It is a success only if the certificate passes every motion.
 
-    Setting `cancel` from another thread ends the search. Bad input raises BlazeError, which names the step.
+    Args:
+        problem: The task, as `load_problem` or `vary` makes it.
+        cancel: An event that another thread may set, to end the search.
+
+    Raises:
+        BlazeError: A step is bad input. The message names it.
     """
-    if not isinstance(problem, Problem) or problem.task is None:
+    if not isinstance(problem, Task):
         raise BlazeError("plan_task takes a Problem with a task")
     warm_up()
-    return _Search(problem, problem.task, Budget(problem.settings.time_budget, cancel)).result()
+    return _TaskSearch(with_default_jerk(problem), Budget(problem.settings.time_budget, cancel)).result()
 
 
-class _Search:
-    def __init__(self, problem: Problem, task: Task, budget: Budget) -> None:
-        self._start = TaskState(replace(problem, task=None), root=problem.robot)
+class _TaskSearch:
+    def __init__(self, task: Task, budget: Budget) -> None:
         self._task = task
         self._budget = budget
         self._furthest: tuple[int, DeadEnd] | None = None  # the first failure of the last step that was reached
 
     def result(self) -> TaskResult:
         budget = self._budget
-        start = self._start.problem.start
         try:
-            if start.velocity.any() or (start.acceleration is not None and start.acceleration.any()):
+            if self._task.start.is_moving:
                 raise NoPlan(Status.START_INVALID, "a task begins at rest")
-            ways = self._find_ways()
-            if ways is None:
+            chosen = self._choose_candidates()
+            if chosen is None:
                 return self._failed()
             # The steps are found, and joining them takes a bounded time.
             unhurried = Budget(float("inf"), budget.cancel)
-            actions = tuple(joined_actions(self._task, [action for way in ways for action in way.actions], unhurried))
+            actions = tuple(joined_actions(self._task, [action for one in chosen for action in one.actions], unhurried))
         except NoPlan as failure:
             if failure.status is Status.TIMED_OUT and self._furthest:
                 return self._failed(", and the time ran out before all else was tried")
             return TaskResult(failure.status, str(failure), budget.elapsed)
-        choices = {number: way.pose for number, way in enumerate(ways) if way.pose is not None}
+        choices = {number: candidate.pose for number, candidate in enumerate(chosen) if candidate.pose is not None}
         result = TaskResult(Status.SUCCESS, "", budget.elapsed, actions=actions, choices=choices)
         loads = (load for action in actions if isinstance(action, MoveAction) for load in action.problem.scene.attached)
         return replace(result, message=f"a safe motion of {result.duration:.3f} s{warn_of_unknown_masses(loads)}")
@@ -69,75 +72,95 @@ class _Search:
         assert self._furthest
         number, failure = self._furthest
         step = self._task.steps[number]
-        words = failure.words if failure.status is Status.TIMED_OUT else failure.words + remark
-        if isinstance(step, PickOrPlace) and len(step.poses) > 1:
-            words = f"none of {len(step.poses)} poses was found to work; {words}"
-        return TaskResult(failure.status, self._task.named(number, words), self._budget.elapsed, failed_step=number)
+        message = failure.message if failure.status is Status.TIMED_OUT else failure.message + remark
+        poses = step.grasps if isinstance(step, Pick) else step.at if isinstance(step, Place) else ()
+        if len(poses) > 1:
+            message = f"none of {len(poses)} poses was found to work; {message}"
+        return TaskResult(failure.status, self._task.named(number, message), self._budget.elapsed, failed_step=number)
 
-    def _find_ways(self) -> list[Candidate] | None:
-        """One for each step. The stack has the tries of each step so far, which hear why their last way failed."""
-        if not self._task.steps:
-            return []
-        ways: list[Candidate] = []
-        stack = [self._tries(0, self._start)]
-        culprits: Choices | None = None
-        while stack:
-            number = len(stack) - 1
-            try:
-                way = next(stack[-1]) if culprits is None else stack[-1].send(culprits)
-            except StopIteration as end:
-                culprits = end.value
-                stack.pop()
-                continue
-            except BlazeError as error:
-                reason = error.reason if isinstance(error, Refusal) else Reason.INVALID_TRAJECTORY
-                raise Refusal(reason, self._task.named(number, error)) from None
-            ways[number:] = [way]
-            if len(ways) == len(self._task.steps):
-                return ways
-            stack.append(self._tries(number + 1, way.after))
-            culprits = None
-        return None
+    def _choose_candidates(self) -> list[Candidate] | None:
+        """One candidate for each step, by conflict-directed backjumping. None if no combination works."""
+        task = self._task
+        start = TaskState(Problem(**task.common_fields), root=task.robot)
+        chosen: list[Candidate] = []
+        stack: list[_StepSearch] = []
+        while len(chosen) < len(task.steps):
+            number = len(chosen)
+            if len(stack) == number:
+                stack.append(
+                    _StepSearch(StepContext(task, number, chosen[-1].after if chosen else start, self._budget))
+                )
+            found = stack[-1].next_candidate()
+            if isinstance(found, Candidate):
+                chosen.append(found)
+            elif found is not None:
+                self._note(number, found)
+                stack[-1].reject(found.culprits)
+            elif chosen:
+                exhausted = stack.pop()
+                chosen.pop()
+                stack[-1].reject(exhausted.culprits)
+            else:
+                return None
+        return chosen
 
-    def _tries(self, number: int, at: TaskState) -> Generator[Candidate, Choices, Choices]:
-        """Yields a step's ways while its own choices are to blame, and returns the earlier choices that are."""
-        pose = Choice(number, is_of_joints=False)
-        joints = Choice(number, is_of_joints=True)
-        blamed: Choices = frozenset()
-        for of_one_pose in _ways(StepContext(self._task, number, at, self._budget)):
-            for way in of_one_pose:
-                culprits = self._note(number, way) if isinstance(way, DeadEnd) else (yield way)
-                if culprits.isdisjoint({pose, joints}):
-                    return culprits
-                blamed |= culprits
-                if joints not in culprits:
-                    break
-        return blamed - {pose, joints}
-
-    def _note(self, number: int, failure: DeadEnd) -> Choices:
+    def _note(self, number: int, failure: DeadEnd) -> None:
         if self._furthest is None or number > self._furthest[0]:
             self._furthest = number, failure
         self._budget.check()
-        return failure.culprits
 
 
-def _ways(stage: StepContext) -> CandidatesByPose:
-    number = stage.number
-    step = stage.task.steps[number]
+class _StepSearch:
+    """The candidates of one step that are left. `culprits` are the earlier choices to blame for those that failed."""
+
+    def __init__(self, context: StepContext) -> None:
+        self._context = context
+        self._poses = _candidates(context)
+        self._of_pose: Iterator[Candidate | DeadEnd] = iter(())
+        self.culprits: Choices = frozenset()
+
+    def next_candidate(self) -> Candidate | DeadEnd | None:
+        """The next one, or why it does not work. None if there are no more."""
+        try:
+            found = next(self._of_pose, None)
+            while found is None and (of_pose := next(self._poses, None)):
+                self._of_pose = of_pose
+                found = next(of_pose, None)
+        except BlazeError as error:
+            reason = error.reason if isinstance(error, Refusal) else Reason.INVALID_TRAJECTORY
+            raise Refusal(reason, self._context.task.named(self._context.number, error)) from None
+        return found
+
+    def reject(self, culprits: Choices) -> None:
+        """Drop the candidates that would fail as the last one did, for which some choices are to blame."""
+        pose = Choice(self._context.number, is_of_joints=False)
+        joints = Choice(self._context.number, is_of_joints=True)
+        if joints not in culprits:
+            self._of_pose = iter(())
+        if culprits.isdisjoint({pose, joints}):
+            self._poses = iter(())
+            self.culprits = culprits
+        else:
+            self.culprits |= culprits - {pose, joints}
+
+
+def _candidates(context: StepContext) -> CandidatesByPose:
+    number = context.number
+    step = context.task.steps[number]
     try:
         if isinstance(step, Move):
-            yield moves.ways_to_move(stage, step)
+            yield moves.move_candidates(context, step)
         elif isinstance(step, Pick):
-            yield from pick_place.ways_to_pick(stage, step)
+            yield from pick_place.pick_candidates(context, step)
         elif isinstance(step, Place):
-            yield from pick_place.ways_to_place(stage, step)
-        elif isinstance(step, ToolPath):
-            yield iter([moves.way_along(stage, step)])
+            yield from pick_place.place_candidates(context, step)
         elif isinstance(step, Grip):
-            yield iter([pick_place.way_to_grip(number, stage.at, step)])
+            yield iter([pick_place.grip_candidate(number, context.state, step)])
         elif isinstance(step, Attach):
-            yield iter([pick_place.way_to_attach(number, stage.at, step)])
+            yield iter([pick_place.attach_candidate(number, context.state, step)])
+        elif isinstance(step, Detach):
+            yield iter([pick_place.detach_candidate(number, context.state, step)])
         else:
-            yield iter([pick_place.way_to_detach(number, stage.at, step)])
+            yield iter([moves.path_candidate(context, step)])
     except NoPlan as error:
-        yield iter([stage.failure(error, stage.at)])
+        yield iter([context.failure(error, context.state)])

@@ -1,125 +1,203 @@
-"""The steps of a task, checked. Poses are (4, 4) in the base frame."""
+"""A task, and a dataclass for each kind of step. Fields have the names of a problem file's keys."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import math
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.planning.motion_request import MotionRequest
+from blaze_ros.planning.path_spec import PathSpec
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
-from blaze_ros.planning.paths.segments import CartesianSegment
-from blaze_ros.planning.problem import Problem
+from blaze_ros.planning.paths.relative import ArcShape, PartialPose
+from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE
+from blaze_ros.planning.problem import Goal, Problem, scaled_limits
 
-# From the problem that a step begins in, to the one with the step's own goals, limits and constraints.
-Ask = Callable[[Problem], Problem]
+DEFAULT_TRAVEL = 0.08  # m of an approach or a retreat
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArmStep:
+    """A step that moves the arm, at a `scale` of its velocity and acceleration limits and within its `path`."""
+
+    scale: float = 1.0
+    path: PathSpec | None = None
+
+    def constrain(self, problem: Problem) -> Problem:
+        """A copy of the problem in which this step begins, with the step's own limits and path constraint."""
+        settings = replace(problem.settings, limits=scaled_limits(problem.settings.limits, self.scale, self.scale))
+        own = self.path.constraints(problem) if self.path else ()
+        return replace(problem, settings=settings, constraints=problem.constraints + own)
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
-    """To a goal, round obstacles, or else in a straight line of the joints, which keeps a link to a `pace`.
+class Move(ArmStep):
+    """A step to a goal, round obstacles.
 
-    With a `blend` radius [m], the arm does not stop there, but rounds the corner into the next step.
+    Attributes:
+        link: The link that a pose goal is for, if that is not the tool.
+        blend: The radius [m] within which the arm may round the corner into the next step, instead of stopping.
+        straight: Whether the motion must be a straight line in joint space.
+        limits: Limits on a link's speed along such a line.
     """
 
-    ask: Ask
+    goal: Goal | MotionRequest
+    _: KW_ONLY
+    link: str | None = None
     blend: float = 0.0
-    is_straight: bool = False
-    pace: CartesianLimits = field(default_factory=CartesianLimits)
+    straight: bool = False
+    limits: CartesianLimits = field(default_factory=CartesianLimits)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CartesianStep(ArmStep):
+    """A step that takes a link along a given path.
+
+    Attributes:
+        link: The link's name, if it is not the tool.
+        frame: What the path is given in: "base", "offset" or "tool".
+        speed: The link's top speed [m/s].
+        blend: The radius [m] within which the arm may round the corner into the next step, instead of stopping.
+    """
+
+    link: str | None = None
+    frame: str = "base"
+    speed: float = math.inf
+    blend: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class ToolPath:
-    """Along lines or an arc, which `lay_out` makes for the problem that was asked."""
+class Line(CartesianStep):
+    """A step along straight lines through some `poses`, which the link may miss by a `tolerance` [m]."""
 
-    ask: Ask
-    lay_out: Callable[[Problem], tuple[ToolFrame, list[CartesianSegment]]]
+    poses: tuple[PartialPose, ...]
+    _: KW_ONLY
+    tolerance: float = DEFAULT_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Arc(CartesianStep):
+    """A step along a circular arc."""
+
+    shape: ArcShape
+
+
+@dataclass(frozen=True, eq=False)
+class PathToGoal:
+    """A step along a line or an arc to the one goal of a request, as Pilz's LIN and CIRC are.
+
+    Attributes:
+        limits: Limits on the tool's speed and acceleration.
+        blend: The radius [m] within which the arm may round the corner into the next step, instead of stopping.
+        tool: The frame that follows the path to a joint goal, if that is not the tool link.
+        arc_point: For an arc, a link's name and a point (3,) [m] in its frame as that is when the step begins.
+        is_center: Whether that point is the arc's centre. Otherwise the arc passes through it.
+    """
+
+    goal: MotionRequest
+    _: KW_ONLY
+    limits: CartesianLimits
     blend: float = 0.0
-    pace: CartesianLimits = field(default_factory=CartesianLimits)
+    tool: ToolFrame | None = None
+    arc_point: tuple[str, Floats] | None = None
+    is_center: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Grip:
-    """The fingers go towards a position [rad or m], and stop on the object that they close `around`, if any.
+    """A step that moves the fingers towards a `position` [rad or m].
 
-    If they `may_let_go`, they may touch what they begin to open from.
+    Attributes:
+        around: The name of the object that the fingers close on, and stop at.
+        gripper: The gripper that moves, if that is not the robot's main one.
+        may_let_go: Whether fingers that open may touch what they have been gripping.
     """
 
-    gripper: Gripper
     position: float
+    _: KW_ONLY
     around: str | None = None
+    gripper: Gripper | None = None
     may_let_go: bool = True
 
 
 @dataclass(frozen=True, eq=False)
-class Attach:
-    """An object of some mass [kg] begins to ride on a link, and may touch the `touch_links`.
+class Attachment:
+    """How the object of a `name` is attached to the robot: it moves with a `link`, and may touch the `touch_links`.
 
-    A mass of 0 stands for an unknown one, unless it `is_mass_stated`. `scene_mass` is what the scene said that the
-    object weighs [kg] when the step was checked, if it did.
+    Attributes:
+        mass: Its mass [kg]. NaN means that it is yet to be looked up.
+        is_mass_stated: False if nobody knows the mass, which is then taken as 0.
+        scene_mass: The mass that the scene had for it when the task was checked [kg], if any.
     """
 
     name: str
+    _: KW_ONLY
     link: str
     touch_links: frozenset[str]
-    mass: float
+    mass: float = math.nan
     is_mass_stated: bool = True
     scene_mass: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
+class Attach(Attachment):
+    """A step that attaches an object to a link, where the object stands."""
+
+
+@dataclass(frozen=True, eq=False)
 class Detach:
-    """A held object is left where it is."""
+    """A step that leaves the attached object of a `name` in the world, where it is."""
 
     name: str
 
 
-@dataclass(frozen=True, eq=False)
-class PickOrPlace:
-    """A free move, a straight approach to one of some poses, a change of the hand, and a straight retreat.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PickOrPlace(ArmStep):
+    """A step of a free move, a straight approach, a grasp or a release, and a straight retreat.
 
-    `approach` and `retreat` are each a length [m] in the usual direction, or the travel (3,) in the base frame.
-    `opening` is that of the gripper while it is empty [rad or m].
+    Attributes:
+        opening: The gripper's position while it is empty [rad or m].
+        approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
     """
 
-    ask: Ask
-    poses: tuple[Floats, ...]
-    approach: float | Floats
-    retreat: float | Floats
-    gripper: Gripper
     opening: float
+    approach: float | Floats = DEFAULT_TRAVEL
+    retreat: float | Floats = DEFAULT_TRAVEL
 
 
-@dataclass(frozen=True, eq=False)
-class Pick(PickOrPlace):
-    """The poses are grasps: those of the link that the object is attached to."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pick(PickOrPlace, Attachment):
+    """A step that picks an object up by one of some `grasps`, which are poses (4, 4) of `link` in the base frame."""
 
-    attach: Attach
+    grasps: tuple[Floats, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Place(PickOrPlace):
-    """The poses are those of the held object."""
+    """A step that sets the attached object of a `name` down `at` one of some poses (4, 4) of it in the base frame."""
 
     name: str
+    _: KW_ONLY
+    at: tuple[Floats, ...]
 
 
-Step = Move | ToolPath | Grip | Attach | Detach | Pick | Place
+Step = Move | Line | Arc | PathToGoal | Grip | Attach | Detach | Pick | Place
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """Steps in their order.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(Problem):
+    """The problem of doing some `steps` in order, which are planned and certified as a whole.
 
     Attributes:
-        label: What a message calls a step, with {} for its number.
-        allows_resting: Whether a held object may touch things from any side where it is taken or left, and not only
-            stand on them.
+        label: How a message names a step, with {} for its index.
+        allows_resting: Whether an attached object may touch things from any side where it is taken or left.
+            Otherwise it may only stand on them.
     """
 
     steps: tuple[Step, ...]
     label: str = "task[{}]: "
     allows_resting: bool = True
 
-    def named(self, step: int, words: object) -> str:
-        """A message about a step."""
-        return f"{self.label.format(step)}{words}"
+    def named(self, step: int, message: object) -> str:
+        """A message, prefixed with the label of the step at an index."""
+        return f"{self.label.format(step)}{message}"

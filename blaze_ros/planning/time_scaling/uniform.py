@@ -84,6 +84,8 @@ def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
     needed = max(
         (pieces.peak_speeds / limits.velocity).max(), np.sqrt((pieces.peak_accelerations / limits.acceleration).max())
     )
+    if limits.has_jerk:
+        needed = max(needed, np.cbrt((pieces.peak_jerks / limits.jerk).max()))
     if needed <= 1 + ROUNDING or needed * trajectory.duration > MAX_DURATION:
         return 1.0
     return float(needed * SLOWDOWN_RESERVE)

@@ -21,7 +21,7 @@ MOST_PARTS = 100  # constraints in a message, and shapes in a region
 
 
 def constraint_set_of(message: Constraints, urdf: Urdf, frames: Frames) -> KinematicConstraintSet:
-    """The constraints of a message, in the base frame. Raises Refusal for one that cannot be honoured."""
+    """The constraints of a message, each relative to the link that its header's frame is fixed to. Raises Refusal."""
     if message.visibility_constraints:
         raise Refusal(Reason.UNKNOWN_GOAL_TYPE, "visibility constraints are not supported")
     try:
@@ -45,6 +45,12 @@ def header_pose(header: Header, frames: Frames, default: str = "") -> Floats:
     return frames.pose(header.frame_id or default, stamp=seconds_of(header.stamp))
 
 
+def header_anchor(header: Header, frames: Frames, default: str = "") -> tuple[str, Floats]:
+    """The link that a header's frame, or else the default one, is fixed to, and its pose (4, 4) in that link."""
+    header_pose(header, frames, default)  # raises with the frame's name
+    return frames.anchor(header.frame_id or default, seconds_of(header.stamp))
+
+
 def _count(message: Constraints) -> int:
     return len(message.joint_constraints) + len(message.position_constraints) + len(message.orientation_constraints)
 
@@ -56,24 +62,24 @@ def _joint_range(message: JointConstraint, urdf: Urdf) -> JointRange:
 
 
 def _region(message: PositionConstraint, urdf: Urdf, frames: Frames) -> PositionRegion:
-    base_from_header = header_pose(message.header, frames)
+    parent, parent_from_header = header_anchor(message.header, frames)
     link, link_from_frame = frames.moving_anchor(message.link_name)
     offset = move_points(link_from_frame, np.array(xyz(message.target_point_offset)))
     if not np.isfinite(offset).all():
         raise BlazeError("a position constraint needs a finite offset")
     try:
-        solids = [solid.moved(base_from_header) for solid in solids_of(message.constraint_region, "the region")]
+        solids = [solid.moved(parent_from_header) for solid in solids_of(message.constraint_region, "the region")]
         check_count(len(solids), MOST_PARTS, "shapes")
         if not all(isinstance(solid.shape, Primitive) for solid in solids):
             raise BlazeError("it may hold boxes, spheres and cylinders, and no meshes or cones")
     except BlazeError as error:
         raise BlazeError(f"constraint_region: {error}") from None
-    return PositionRegion(urdf, link, offset=offset, solids=solids)
+    return PositionRegion(urdf, link, offset=offset, solids=solids, parent=parent)
 
 
 def _orientation(message: OrientationConstraint, urdf: Urdf, frames: Frames) -> OrientationRange:
     link, link_from_frame = frames.moving_anchor(message.link_name)
-    base_from_header = header_pose(message.header, frames)[:3, :3]
+    parent, parent_from_header = header_anchor(message.header, frames)
     header_from_target = rotation_of(message.orientation)[:3, :3]
     tolerances = np.abs(
         [message.absolute_x_axis_tolerance, message.absolute_y_axis_tolerance, message.absolute_z_axis_tolerance]
@@ -85,7 +91,8 @@ def _orientation(message: OrientationConstraint, urdf: Urdf, frames: Frames) -> 
         urdf,
         link,
         link_from_frame=link_from_frame[:3, :3],
-        base_from_target=base_from_header @ header_from_target,
+        base_from_target=parent_from_header[:3, :3] @ header_from_target,
         tolerances=tolerances,
-        vector_axes=base_from_header if is_vector else None,
+        vector_axes=parent_from_header[:3, :3] if is_vector else None,
+        parent=parent,
     )

@@ -18,7 +18,7 @@ from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
 from blaze_ros.ros.convert.messages import xyz, xyzw
-from blaze_ros.ros.planner.requests import RequestState, path_problem, speed_cap
+from blaze_ros.ros.planner.requests import RequestState, path_request, speed_cap
 
 CARTESIAN_TIME = 30.0  # s for one path; the request has no field for it
 
@@ -27,7 +27,7 @@ def cartesian_problem(
     parameters: PlannerParameters, request: GetCartesianPath.Request, request_state: RequestState
 ) -> Problem:
     """The start, the scene, the limits and the path constraints of a request, as a problem without goals."""
-    problem = path_problem(parameters, request, request_state)
+    problem = path_request(parameters, request, request_state).constrain(request_state.problem(parameters.settings))
     if request.avoid_collisions:
         return problem
     return replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))

@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs import srv
-from moveit_msgs.msg import ConstraintEvalResult, ContactInformation, PlannerInterfaceDescription, PositionIKRequest
+from moveit_msgs.msg import (
+    ConstraintEvalResult,
+    Constraints,
+    ContactInformation,
+    PlannerInterfaceDescription,
+    PositionIKRequest,
+)
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_msgs.msg import Header
 
@@ -20,6 +26,7 @@ from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
 from blaze_ros.planning.budget import Budget
+from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik_query import find_configuration
 from blaze_ros.planning.problem import COSTS, LinkTarget
 from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
@@ -112,16 +119,14 @@ class Queries:
             request.group_name
         )
         robot = request_state.robot
-        constraints = constraint_set_of(request.constraints, robot.urdf, request_state.frames)
+        constraints = _constraints(request.constraints, request_state)
         seconds = ik_time(seconds_of(request.timeout))
         q = find_configuration(
-            robot,
+            request_state.problem(replace(self._settings, time_budget=seconds)),
             self._ik_target(request, request_state),
-            start=request_state.start,
-            scene=request_state.state.scene() if request.avoid_collisions else None,
-            settings=replace(self._settings, time_budget=seconds),
+            query.budget(seconds),
+            avoid_collisions=request.avoid_collisions,
             constraints=constraints,
-            budget=query.budget(seconds),
         )
         response.solution = state_message(request_state.state, robot.joint_names, q)
 
@@ -144,25 +149,24 @@ class Queries:
         if request.group_name and request.group_name not in self._robot.srdf.groups:
             group_of(self._robot, request.group_name)  # raises; the whole robot is checked for any group that it has
         request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
-        constraints = constraint_set_of(request.constraints, self._robot.urdf, request_state.frames)
         world = World(request_state.robot, request_state.state.scene(), self._settings)
-        validity = check_validity(world, request_state.start.position, constraints)
+        validity = check_validity(world, request_state.start.position, _constraints(request.constraints, request_state))
         response.valid = validity.is_valid
-        response.contacts = [self._contact_message(entry, request_state.state) for entry in validity.encroachments]
+        response.contacts = [self._contact_message(entry, request_state.state) for entry in validity.violations]
         response.constraint_result = [
             ConstraintEvalResult(result=entry.met, distance=entry.distance) for entry in validity.evaluations
         ]
 
-    def _contact_message(self, encroachment: ClearanceViolation, state: PlanningScene) -> ContactInformation:
+    def _contact_message(self, violation: ClearanceViolation, state: PlanningScene) -> ContactInformation:
         return ContactInformation(
             header=Header(frame_id=self._base),
-            position=point_message(encroachment.point),
-            normal=vector_message(encroachment.normal),
-            depth=encroachment.depth,
-            contact_body_1=encroachment.first,
-            body_type_1=_body_type(encroachment.first, state),
-            contact_body_2=encroachment.second,
-            body_type_2=_body_type(encroachment.second, state),
+            position=point_message(violation.point),
+            normal=vector_message(violation.normal),
+            depth=violation.depth,
+            contact_body_1=violation.first,
+            body_type_1=_body_type(violation.first, state),
+            contact_body_2=violation.second,
+            body_type_2=_body_type(violation.second, state),
         )
 
     def _cartesian_path(
@@ -211,6 +215,11 @@ def _list_planners(
 def ik_time(timeout: float) -> float:
     """The time [s] that a request with this timeout gets, less its wait for a worker."""
     return min(max(timeout, IK_TIME), LONGEST_IK)
+
+
+def _constraints(message: Constraints, request_state: RequestState) -> KinematicConstraintSet:
+    urdf = request_state.robot.urdf
+    return constraint_set_of(message, urdf, request_state.frames).in_base(urdf, request_state.start.position)
 
 
 def _body_type(name: str, state: PlanningScene) -> int:

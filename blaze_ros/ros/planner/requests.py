@@ -1,9 +1,9 @@
 """From a MotionPlanRequest to a problem."""
 
+import copy
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from moveit_msgs.msg import MotionPlanRequest, RobotState
@@ -19,14 +19,14 @@ from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.model.settings import Settings
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.constraint_set.constraint_set import goals_among
-from blaze_ros.planning.gripper_moves import gripper_move
-from blaze_ros.planning.ik.targets import speed_limit
-from blaze_ros.planning.problem import COSTS, MIN_SCALE, Problem, StartState, scaled_limits
+from blaze_ros.planning.gripper_moves import finger_joints, gripper_move
+from blaze_ros.planning.motion_request import MotionRequest, SpeedCap
+from blaze_ros.planning.problem import COSTS, MIN_SCALE, MotionProblem, Problem, StartState
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
 from blaze_ros.ros.joint_monitor import named_values
-from blaze_ros.ros.planner.finger_requests import finger_goal, without_fingers
+from blaze_ros.ros.planner.finger_requests import finger_goal
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 
@@ -46,6 +46,10 @@ class RequestState:
     start: StartState
     frames: Frames
 
+    def problem(self, settings: Settings) -> Problem:
+        """A problem with this robot, start and scene, and with no goal yet."""
+        return Problem(robot=self.robot, start=self.start, scene=self.state.scene(), settings=settings)
+
     def for_group(self, name: str) -> "RequestState":
         """The state in which only a group's joints may move. Raises Refusal unless those are joints of the arm."""
         if self.robot.gripper_of(group_of(self.robot, name)):
@@ -54,13 +58,6 @@ class RequestState:
         velocity = self.start.velocity
         is_noise = robot.locked_joints & (np.abs(velocity) < STILL)
         return replace(self, robot=robot, start=replace(self.start, velocity=np.where(is_noise, 0.0, velocity)))
-
-
-class SpeedCap(NamedTuple):
-    """A link, and the speed [m/s] that its origin must not exceed."""
-
-    link: str
-    speed: float
 
 
 def request_state_of(
@@ -149,31 +146,39 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "the request has no goal constraints")
 
 
-def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> Problem:
+def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> MotionProblem:
     """The problem of a request that `check_request` has passed."""
     robot = request_state.robot
     if gripper := robot.gripper_of(group_of(robot, request.group_name)):
         goal = finger_goal(gripper, request)
         scene = request_state.state.scene()
         return gripper_move(robot, request_state.start.position, gripper, goal, scene, parameters.settings)
-    request_state = request_state.for_group(request.group_name)
-    robot = request_state.robot
-    frames = request_state.frames
-    problem = path_problem(parameters, request, request_state)
-    choices = [without_fingers(entry, robot) for entry in request.goal_constraints if not is_empty(entry)]
-    goals = goals_among(
-        [constraint_set_of(entry, robot.urdf, frames) for entry in choices],
-        path=constraint_set_of(request.path_constraints, robot.urdf, frames),
-        urdf=robot.urdf,
-        limits=problem.settings.limits,
-        start=request_state.start,
-    )
-    constraints = problem.constraints
-    if cap := speed_cap(robot, request):
-        constraints += (speed_limit(robot, cap.link, cap.speed),)
-    settings = replace(problem.settings, time_budget=allowed_time(request))
+    settings = replace(parameters.settings, time_budget=allowed_time(request))
+    problem = request_state.for_group(request.group_name).problem(settings)
+    return motion_request(parameters, request, request_state).motion_from(problem)
+
+
+def motion_request(
+    parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState
+) -> MotionRequest:
+    """A MotionPlanRequest for the arm as the planner's own type. Raises Refusal."""
+    robot = request_state.robot.for_group(request.group_name)
+    without_goals = path_request(parameters, request, request_state)
+    fingers = finger_joints(robot)
+    goals = []
+    finger_ranges = []
+    for goal in (copy.copy(entry) for entry in request.goal_constraints if not is_empty(entry)):
+        for joint in (entry for entry in goal.joint_constraints if entry.joint_name in fingers):
+            lowest = joint.position - joint.tolerance_below
+            finger_ranges.append((joint.joint_name, lowest, joint.position + joint.tolerance_above))
+        goal.joint_constraints = [entry for entry in goal.joint_constraints if entry.joint_name not in fingers]
+        goals.append(constraint_set_of(goal, robot.urdf, request_state.frames))
     return replace(
-        problem, goals=goals, settings=settings, cost=_cost(request, parameters.cost), constraints=constraints
+        without_goals,
+        goals=tuple(goals),
+        finger_ranges=tuple(finger_ranges),
+        speed_cap=speed_cap(robot, request),
+        cost=_cost(request, parameters.cost),
     )
 
 
@@ -182,25 +187,16 @@ def allowed_time(request: MotionPlanRequest) -> float:
     return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, MAX_DURATION)
 
 
-def path_problem(
+def path_request(
     parameters: PlannerParameters, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
-) -> Problem:
-    """A problem without goals, with the scaling factors and the path constraints of either kind of request."""
-    robot = request_state.robot
-    start = request_state.start
-    settings = parameters.settings
+) -> MotionRequest:
+    """The group, the scaling factors and the path constraints of a plan's or a Cartesian path's request."""
     velocity_cap, acceleration_cap = parameters.caps
-    velocity_scale = min(scale_of(request.max_velocity_scaling_factor) / velocity_cap, 1.0)
-    acceleration_scale = min(scale_of(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0)
-    path = constraint_set_of(request.path_constraints, robot.urdf, request_state.frames)
-    limits = path.narrow_limits(scaled_limits(settings.limits, velocity_scale, acceleration_scale), start.position)
-    return Problem(
-        robot=robot,
-        start=start,
-        goals=(),
-        scene=request_state.state.scene(),
-        settings=replace(settings, limits=limits),
-        constraints=path.path_constraints(robot),
+    return MotionRequest(
+        group=request.group_name,
+        velocity_scale=min(scale_of(request.max_velocity_scaling_factor) / velocity_cap, 1.0),
+        acceleration_scale=min(scale_of(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0),
+        path=constraint_set_of(request.path_constraints, request_state.robot.urdf, request_state.frames),
     )
 
 

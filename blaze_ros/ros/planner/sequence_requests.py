@@ -15,10 +15,10 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, joined, of_joints
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem import Problem, at_rest
+from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.tasks.actions import GripAction, TaskAction
 from blaze_ros.planning.tasks.steps import Task
-from blaze_ros.ros.planner.pilz_requests import StateAt, check_at_rest, step_of
+from blaze_ros.ros.planner.pilz_requests import check_at_rest, step_of
 from blaze_ros.ros.planner.requests import RequestState, allowed_time, check_request, group_of
 
 LABEL = "items[{}]: "
@@ -45,8 +45,8 @@ def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
 
 
 def sequence_problem(
-    parameters: PlannerParameters, items: Sequence[MotionSequenceItem], request_state: RequestState, state_at: StateAt
-) -> Problem:
+    parameters: PlannerParameters, items: Sequence[MotionSequenceItem], request_state: RequestState
+) -> Task:
     """The problem of items that `check_items` has passed. The first one's pipeline plans them all."""
     check_at_rest(request_state)
     robot = request_state.robot
@@ -57,18 +57,12 @@ def sequence_problem(
             logger.warning("%sthe arm stops there: only motions of one arm are blended", LABEL.format(number))
             blend = 0.0
         try:
-            steps.append(step_of(parameters, item.req, robot, state_at, pipeline=items[0].req.pipeline_id, blend=blend))
+            steps.append(step_of(parameters, item.req, request_state, pipeline=items[0].req.pipeline_id, blend=blend))
         except BlazeError as error:
             raise _of_item(number, error) from None
     seconds = min(sum(allowed_time(item.req) for item in items), MAX_DURATION)
-    return Problem(
-        robot=robot,
-        start=request_state.start,
-        goals=(),
-        scene=request_state.state.scene(),
-        settings=replace(parameters.settings, time_budget=seconds),
-        task=Task(tuple(steps), label=LABEL, allows_resting=False),
-    )
+    problem = request_state.problem(replace(parameters.settings, time_budget=seconds))
+    return Task(**problem.common_fields, steps=tuple(steps), label=LABEL, allows_resting=False)
 
 
 def runs_of(
@@ -82,7 +76,7 @@ def runs_of(
             trajectory = joined(grips)
         else:
             trajectory = arm_trajectory(problem, own)
-            problem = replace(problem, start=at_rest(trajectory.positions[-1]))
+            problem = starting_at(problem, trajectory.positions[-1])
         yield of_joints(trajectory, group_of(problem.robot, name).joints)
 
 

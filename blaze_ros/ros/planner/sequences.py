@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 
 from moveit_msgs.msg import MotionSequenceItem, MotionSequenceResponse, RobotState, RobotTrajectory
 
@@ -13,7 +12,6 @@ from blaze_ros.execution.monitor.context import ANSWER_TIME
 from blaze_ros.execution.motion_sources import arm_trajectory
 from blaze_ros.execution.task_validation import TaskMotion, of_step
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS
 from blaze_ros.planning.tasks.actions import GripAction, MoveAction, TaskAction, TaskResult
 from blaze_ros.planning.tasks.search import plan_task
@@ -24,7 +22,7 @@ from blaze_ros.ros.planner.execution import Execution
 from blaze_ros.ros.planner.finger_motions import FingerMotions
 from blaze_ros.ros.planner.gate import Interrupt
 from blaze_ros.ros.planner.parameters import Configuration
-from blaze_ros.ros.planner.requests import RequestState, request_state_of
+from blaze_ros.ros.planner.requests import request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, runs_of, sequence_problem
@@ -146,12 +144,7 @@ class Sequences:
         def search() -> TaskResult:
             first = request_state_of(self._scene, self._scene.wait_for(version), start, diff)
             response.sequence_start = state_message(first.state, first.robot.joint_names, first.start.position)
-
-            def state_at(problem: Problem) -> RequestState:
-                frames = self._scene.frames(first.state, problem.start.position, problem.robot)
-                return replace(first, robot=problem.robot, start=problem.start, frames=frames)
-
-            problem = sequence_problem(parameters, items, first, state_at)
+            problem = sequence_problem(parameters, items, first)
             result = plan_task(problem, cancel=interrupt)
             response.planning_time = result.planning_time
             if result.success:

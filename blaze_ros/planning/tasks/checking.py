@@ -1,0 +1,90 @@
+"""Checking a task's steps against each other and against the scene, before any search."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.voxel_map import MAP, UNSEEN
+from blaze_ros.planning.tasks.steps import ArmStep, Attach, Attachment, Detach, Grip, Pick, Place, Step, Task
+
+AnyAttachment = TypeVar("AnyAttachment", bound=Attachment)
+
+
+def completed(task: Task, masses: Mapping[str, float]) -> Task:
+    """A copy of a task in which each attached object has its mass, and each grip knows the object that it is for.
+
+    Args:
+        masses: The masses that the scene knows [kg], by the object's name.
+
+    Raises:
+        BlazeError: A step cannot be done where it is in the task. The message names it.
+    """
+    steps = list(task.steps)
+    objects = _Objects(task.scene, masses)
+    for number, step in enumerate(steps):
+        following = steps[number + 1] if number + 1 < len(steps) else None
+        try:
+            if getattr(step, "blend", 0) and not isinstance(following, ArmStep):
+                raise BlazeError("blend: no motion follows that it could blend into")
+            steps[number] = objects.after(step, neighbours=[following, *steps[max(number - 1, 0) : number]])
+        except BlazeError as error:
+            raise BlazeError(task.named(number, error)) from None
+    return replace(task, steps=tuple(steps))
+
+
+def with_mass(attachment: AnyAttachment, masses: Mapping[str, float]) -> AnyAttachment:
+    """An attachment with its mass, which is looked up in `masses` [kg] if it has none. Raises BlazeError."""
+    if not math.isnan(attachment.mass):
+        return attachment
+    if attachment.name not in masses:
+        raise BlazeError(f"the mass of '{attachment.name}' is not known; give it as `mass`, in kg")
+    return replace(attachment, mass=masses[attachment.name])
+
+
+class _Objects:
+    """Follows which objects stand and which are held, so that a step with a wrong one is refused before any search."""
+
+    def __init__(self, scene: Scene, masses: Mapping[str, float]) -> None:
+        self._standing = dict.fromkeys(one.name for one in scene.obstacles if one.name not in (MAP, UNSEEN))
+        self._held = dict.fromkeys(item.name for item in scene.attached)
+        self._scene_masses = masses
+        self._masses = {**masses, **{item.name: item.mass for item in scene.attached}}
+        self._unweighed = {item.name for item in scene.attached if item.is_mass_unknown}
+
+    def after(self, step: Step, neighbours: list[Step | None]) -> Step:
+        """Note a step, and return it completed. Fingers that close next to an `attach` close around its object."""
+        if isinstance(step, Attach):
+            return self._take(step)
+        if isinstance(step, Pick):
+            if self._held:
+                raise BlazeError(f"the robot still holds '{next(iter(self._held))}'")
+            return self._take(step)
+        if isinstance(step, Detach | Place):
+            self._check(step.name, self._held, "the robot does not hold it then")
+            self._standing[step.name] = self._held.pop(step.name)
+        if isinstance(step, Grip) and step.around:
+            self._check(step.around, self._standing | self._held, "")
+        elif isinstance(step, Grip):
+            return replace(step, around=next((one.name for one in neighbours if isinstance(one, Attach)), None))
+        return step
+
+    def _take(self, attach: AnyAttachment) -> AnyAttachment:
+        name = attach.name
+        self._check(name, self._standing, "the robot holds it already")
+        if not math.isnan(attach.mass):
+            self._unweighed.discard(name)
+        attach = with_mass(attach, self._masses)
+        attach = replace(attach, is_mass_stated=name not in self._unweighed, scene_mass=self._scene_masses.get(name))
+        self._masses[name] = attach.mass
+        self._held[name] = self._standing.pop(name)
+        return attach
+
+    def _check(self, name: str, among: Mapping[str, None], why_not: str) -> None:
+        known = self._standing | self._held
+        if name not in known:
+            raise BlazeError(f"unknown object '{name}'; {suggest(name, known)}")
+        if name not in among:
+            raise BlazeError(f"'{name}': {why_not}")

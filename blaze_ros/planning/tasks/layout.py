@@ -1,0 +1,73 @@
+"""The path that a Cartesian step takes from where the arm is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import move_points
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.planning.paths.cartesian import CartesianLimits
+from blaze_ros.planning.paths.interpolation import ToolFrame
+from blaze_ros.planning.paths.relative import poses_in_base
+from blaze_ros.planning.paths.segments import (
+    LONGEST_STEP,
+    CartesianSegment,
+    Polyline,
+    arc_round,
+    arc_through,
+    stack_poses,
+)
+from blaze_ros.planning.problem import MotionProblem, Problem
+from blaze_ros.planning.tasks.steps import Arc, Line, PathToGoal
+
+
+class Layout(NamedTuple):
+    """A Cartesian step's `segments`, the frame that follows them, its `limits`, and the problem to plan them in."""
+
+    problem: Problem
+    tool: ToolFrame
+    segments: list[CartesianSegment]
+    limits: CartesianLimits
+
+
+def lay_out(step: Line | Arc | PathToGoal, problem: Problem) -> Layout:
+    """The path of a step that begins at a problem's start. Raises BlazeError if its points make none."""
+    if isinstance(step, PathToGoal):
+        return _to_goal(step, step.goal.motion_from(problem))
+    tool = ToolFrame(step.link or problem.robot.tool_link, np.eye(4))
+    start = problem.robot.urdf.link_pose(tool.link, problem.start.position)
+    if isinstance(step, Arc):
+        segments = [step.shape.segment(step.frame, start)]
+    else:
+        polyline = Polyline([start, *poses_in_base(step.poses, step.frame, start)])
+        segments = polyline.segments(step.tolerance, LONGEST_STEP)
+    return Layout(step.constrain(problem), tool, segments, CartesianLimits(step.speed))
+
+
+def _to_goal(step: PathToGoal, problem: MotionProblem) -> Layout:
+    urdf = problem.robot.urdf
+    tool, goal = _goal_pose(step, problem)
+    start = urdf.link_pose(tool.link, problem.start.position) @ tool.mount
+    if step.arc_point is None:
+        return Layout(problem, tool, Polyline([start, goal]).segments(tolerance=0.0, step=LONGEST_STEP), step.limits)
+    link, point = step.arc_point
+    point = move_points(urdf.link_pose(link, problem.start.position), point)
+    arc = arc_round(start, point, goal) if step.is_center else arc_through(start, point, goal)
+    return Layout(problem, tool, [arc], step.limits)
+
+
+def _goal_pose(step: PathToGoal, problem: MotionProblem) -> tuple[ToolFrame, Floats]:
+    """The frame that follows the path, and its last pose (4, 4)."""
+    goal = problem.goals[0]
+    target = goal.target
+    if target is None:
+        tool = step.tool or ToolFrame(problem.robot.tool_link, np.eye(4))
+        q = np.where(np.isnan(goal.joints), problem.start.position, goal.joints)
+        return tool, problem.robot.urdf.link_pose(tool.link, q) @ tool.mount
+    if target.position is None or target.rotation is None or not np.isnan(goal.joints).all():
+        planner = "CIRC" if step.arc_point else "LIN"
+        message = f"{planner} takes a goal of joints, or else of one position and one orientation"
+        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
+    mount, pose = stack_poses(np.array([target.turn, target.rotation]), np.array([target.offset, target.position]))
+    return ToolFrame(target.link, mount), pose
