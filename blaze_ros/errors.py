@@ -1,14 +1,14 @@
 """The package's exception, and help in wording it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 MAX_LISTED_NAMES = 14
 
 
 class PicklableError(Exception):
-    """An exception that crosses to another process whole, whatever its constructor takes."""
+    """An exception that can be pickled with its attributes, whatever arguments its constructor takes."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unconstructed, (type(self), self.args), vars(self)
@@ -19,20 +19,23 @@ def _unconstructed(kind: type[Exception], arguments: tuple[object, ...]) -> Exce
 
 
 class BlazeError(PicklableError):
-    """Bad input. The message names the thing, its value and what would be valid."""
+    """The package's exception for bad input. Its message names the thing, its value and what would be valid."""
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    """A hint for an error about an unknown name: "did you mean" the closest known one, or else a list of them."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
     if nearest := difflib.get_close_matches(str(name).lower(), by_lower_case, n=1):
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
-    if not choices:
-        return "there are none"
-    more = ", ..." if len(choices) > MAX_LISTED_NAMES else ""
-    return f"expected one of {', '.join(choices[:MAX_LISTED_NAMES])}{more}"
+    return f"expected one of {listed(choices)}" if choices else "there are none"
+
+
+def listed(names: Sequence[str]) -> str:
+    """Some names joined by commas for a message, with "..." in place of the rest of a long list."""
+    more = ", ..." if len(names) > MAX_LISTED_NAMES else ""
+    return ", ".join(names[:MAX_LISTED_NAMES]) + more
 
 
 class DeclinedError(BlazeError):
-    """What a command asked of the running system was sound, and the answer is no."""
+    """The error for a well-formed command that the running system has refused."""

@@ -1,4 +1,4 @@
-"""Whether ROS is there, and who is to find whom. It imports little, so that `blaze stop` starts quickly."""
+"""Checking that ROS 2 is installed, and setting the range of DDS discovery. It imports little, to start quickly."""
 
 import importlib.util
 import re
@@ -12,7 +12,7 @@ DISCOVERY = {"localhost": LOCAL_DISCOVERY, "subnet": {"ROS_AUTOMATIC_DISCOVERY_R
 
 
 def check_namespace(namespace: str) -> None:
-    """Raise BlazeError unless ROS takes it."""
+    """Raise BlazeError unless a text is a valid ROS namespace."""
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         raise BlazeError(f"--namespace {namespace}: use letters, digits and underscores, and begin with a letter")
 

@@ -23,7 +23,7 @@ STOP_TIMEOUT = "20"  # s for a node to brake and hand the arm back, before launc
 
 
 def launch_description(arm: str) -> LaunchDescription:
-    """The arguments and the nodes of the launch file for a kind of arm."""
+    """The ROS 2 launch description, with its arguments and nodes, for an arm: sim, gazebo, kortex or none."""
     if fault := distribution_fault():
         raise BlazeError(fault)
     arguments = [

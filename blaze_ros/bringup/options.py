@@ -23,7 +23,7 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass(frozen=True)
 class Option:
-    """One argument.
+    """One argument of the launch files, which is also an option of the `blaze up` command.
 
     Attributes:
         name: as `ros2 launch` spells it.
@@ -46,7 +46,7 @@ class Option:
 
 
 def parse_flag(text: str) -> bool:
-    """True or false, in any letter case. Raises ValueError."""
+    """The bool that the text "true" or "false" means, in any letter case. Raises ValueError otherwise."""
     if text.lower() not in ("true", "false"):
         raise ValueError("expected true or false")
     return text.lower() == "true"
@@ -142,7 +142,12 @@ OPTIONS = (
 
 
 def overrides_of(arm: str, given: Mapping[str, str | bool | None]) -> Parameters:
-    """The parameters that the options' texts set for a kind of arm. An empty one is not given. Raises BlazeError."""
+    """The ROS parameters that launch arguments set, by dotted name. Raises BlazeError for a bad argument.
+
+    Args:
+        arm: The kind of arm: sim, gazebo, kortex or none.
+        given: The arguments' values by name. None and "" count as not given.
+    """
     overrides: Parameters = {}
     of_robot = {}
     for option in OPTIONS:

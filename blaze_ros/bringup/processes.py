@@ -24,13 +24,13 @@ PR_SET_PDEATHSIG = 1
 
 
 class Processes:
-    """The running `nodes`, by name. They end when the `with` block does, or when this process dies.
+    """A context manager that runs ROS nodes as child processes, until its block ends or this process dies.
 
     Args:
-        programs: the nodes to start.
-        namespace: theirs.
-        variables: added to their environment.
-        output: takes what they print; by default it goes where this process's does.
+        programs: The nodes to start.
+        namespace: The nodes' ROS namespace.
+        variables: Added to their environment.
+        output: Takes what they print. By default that goes where this process's output does.
     """
 
     def __init__(

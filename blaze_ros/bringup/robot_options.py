@@ -23,7 +23,11 @@ _FAMILY: dict[str, dict[str, object]] = {
 
 
 def robot_source(given: Mapping[str, object]) -> RobotSource | None:
-    """What `robot`, `xacro_args` and the FAMILY_ARGUMENTS come to, or None if they say nothing. Raises BlazeError."""
+    """The value of the `robot` parameter that launch arguments choose, or None if they choose none.
+
+    `given` may have `robot`, `xacro_args`, and ros2_kortex's arguments such as `dof` and `gripper`. Raises BlazeError
+    if they contradict each other.
+    """
     robot = str(given.get("robot", ""))
     chosen = {name: given[name] for name in FAMILY_ARGUMENTS if name in given}
     if robot and robot not in _FAMILY:

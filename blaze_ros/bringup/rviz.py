@@ -9,7 +9,7 @@ RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and overshoo
 
 
 def motion_planning_parameters(robot: Robot) -> Parameters:
-    """A solver for each arm, without which the panel has no marker to drag, and the limits that it times paths by."""
+    """The RViz parameters that MoveIt's MotionPlanning panel needs: IK solvers and joint limits."""
     arms = [name for name, group in robot.srdf.groups.items() if group.joints and not robot.gripper_of(group)]
     rates = zip(robot.joint_names, robot.limits.velocity.tolist(), robot.limits.acceleration.tolist(), strict=True)
     limits = {

@@ -1,1 +1,1 @@
-"""The verdict on a trajectory. It imports nothing of the flow."""
+"""Checking that a trajectory is collision-free and within its limits, independently of the optimiser."""

@@ -1,4 +1,4 @@
-"""The certificate: a verdict on the quintic splines that a controller will follow. It takes nothing from the flow.
+"""The certificate: a check of the quintic splines that a controller will follow, independent of the optimiser.
 
 Clearance, position, velocity, acceleration and jerk are proved at every instant. Torque, and a user's own
 constraints, are sampled.
@@ -30,40 +30,24 @@ def certify(
     *,
     ends: ArrayLike | None = None,
 ) -> Measures | Fault:
-    """The measures of a safe trajectory, or the first fault that is found in it.
+    """The figures of a trajectory that is collision-free and within all limits, or else the first fault found.
 
     Args:
         world: The robot, the scene and the limits that it is judged by.
         trajectory: Its joints must be in the robot's order.
         check_budget: Called often. What it raises ends the proof, and reaches the caller.
-        ends: The joint positions (E, n) at which a held object may rest, and a pair may be within the margin for the
-            tracking bound's floor. They are `ends_of` the trajectory, unless it is a part of a longer motion, whose
-            ends are then given.
+        ends: The configurations (E, n) at which near contact is allowed, as when a held object stands on a table.
+            By default they are the trajectory's start, end and stops. For a part of a longer motion, give that one's.
     """
     try:
         check_joint_order(world, trajectory)
-        return _measure(world, trajectory, ends=checked_ends(trajectory, ends), check_budget=check_budget)
-    except ViolationError as error:
-        return error.fault
-
-
-def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault | None:
-    """The verdict of `certify`, without the time that the measures take."""
-    try:
+        ends = checked_ends(trajectory, ends)
         pieces = PiecewiseQuintic(trajectory, world.limits)
-        LimitChecks(world, pieces).run()
-        prove_clearance(world, pieces, ends=ends, check_budget=lambda: None, measures=False)
+        limit_checks = LimitChecks(world, pieces)
+        effort = limit_checks.run()  # first, since the limits are cheaper than the clearance
+        proof = prove_clearance(world, pieces, ends=ends, check_budget=check_budget)
     except ViolationError as error:
         return error.fault
-    return None
-
-
-def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget: Callable[[], None]) -> Measures:
-    """Raises ViolationError at the first fault. The limits come first, since they are cheaper than the clearance."""
-    pieces = PiecewiseQuintic(trajectory, world.limits)
-    limit_checks = LimitChecks(world, pieces)
-    effort = limit_checks.run()
-    proof = prove_clearance(world, pieces, ends=ends, check_budget=check_budget)
     if not len(proof.least):
         return Measures(effort=effort, clearance=math.inf, nearest=None, limit_use=limit_checks.limit_use)
     pair = int(proof.least.argmin())
@@ -71,3 +55,17 @@ def _measure(world: World, trajectory: Trajectory, *, ends: Floats, check_budget
     nearest = world.geometry.names[body], world.geometry.names[proof.nearest[pair]]
     clearance = float(proof.least[pair])
     return Measures(effort=effort, clearance=clearance, nearest=nearest, limit_use=limit_checks.limit_use)
+
+
+def find_fault(world: World, trajectory: Trajectory, *, ends: Floats) -> Fault | None:
+    """The first collision or broken limit of a trajectory, or None. It is quicker for not measuring clearance.
+
+    `ends` (E, n) are the configurations at which near contact is allowed, as when a held object stands on a table.
+    """
+    try:
+        pieces = PiecewiseQuintic(trajectory, world.limits)
+        LimitChecks(world, pieces).run()
+        prove_clearance(world, pieces, ends=ends, check_budget=lambda: None, measures=False)
+    except ViolationError as error:
+        return error.fault
+    return None

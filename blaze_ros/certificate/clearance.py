@@ -33,9 +33,12 @@ BATCH = 128  # pieces between two checks for a cancel
 def prove_clearance(
     world: World, pieces: PiecewiseQuintic, *, ends: Floats, check_budget: Callable[[], None], measures: bool = True
 ) -> ProofState:
-    """Prove a motion, with the world's exemptions and those that its `ends` (E, n) give it.
+    """Prove that all collision pairs keep their distance along a spline, and return their least distances.
 
-    Without `measures`, no time goes to finding each pair's least distance.
+    Args:
+        ends: The configurations (E, n) at which contacts may be exempt, beside the world's own exemptions.
+        check_budget: Called often. What it raises ends the proof.
+        measures: Whether to spend time on finding the least distances.
 
     Raises:
         ViolationError: A pair is too near.
@@ -56,7 +59,10 @@ def prove_clearance(
 
 
 def may_be_exempt(scene: Scene, fault: Fault) -> bool:
-    """Whether a motion's ends can exemption a fault of its kind: one of the floor, or one of a held object."""
+    """Whether a collision fault is of a kind that can be allowed at the start or the end of a motion.
+
+    Those are the faults of an attached object, and those that break only the margin for tracking error at rest.
+    """
     return fault.kind is Violation.FLOOR or any(_is_of_body(fault, item.name) for item in scene.attached)
 
 
@@ -100,14 +106,14 @@ def _prove_by_interval(
             raise ViolationError(world.contact_fault(contact, 0.0))
         ClearanceProof(exempt, interval.pieces, proof, check_budget).run()
     for exemption in exemptions:
-        if exemption.at_speed.allowance and exemption.gap < proof.least[exemption.pair]:  # it was measured as eased
+        if exemption.at_speed.allowance and exemption.gap < proof.least[exemption.pair]:  # measured with allowance
             proof.least[exemption.pair] = exemption.gap
             proof.nearest[exemption.pair] = exemption.other
     return proof
 
 
 class ClearanceProof:
-    """Conservative advancement of all the pairs of a world along a stretch of a motion, in which its exemptions hold.
+    """The proof that a spline is collision-free, by conservative advancement of all a world's collision pairs.
 
     A pair that is d further apart than it must be, and closes at a speed of at most r, is proved for d / r seconds.
     """
@@ -122,7 +128,7 @@ class ClearanceProof:
         self._floors = world.collision_data.clearances + world.floor_margins
 
     def run(self) -> None:
-        """Prove the stretch, and note the least distances in the proof. Raises ViolationError if a pair is too near."""
+        """Prove the spline collision-free, and record the least distances. Raises ViolationError if not."""
         world = self._world
         pieces = self._pieces
         for first in range(0, len(pieces), BATCH):
@@ -179,10 +185,10 @@ class ClearanceProof:
             raise ViolationError(self._fault(contact, piece, elapsed, wanted=wanted, is_of_floor=ending != TOO_NEAR))
 
     def _fault(self, contact: Contact, piece: int, elapsed: float, *, wanted: float, is_of_floor: bool) -> Fault:
-        """That of a contact some seconds into a piece, which should have had a `wanted` gap [m]."""
+        """The fault of a contact at `elapsed` seconds into a piece, where the gap should be `wanted` [m]."""
         world = self._world.with_only_exemptions(())
         q = self._pieces.position(piece, elapsed)
-        if self._world.exemptions:  # its gap was measured as eased
+        if self._world.exemptions:  # its gap was measured with their allowance
             near = world.near(q, contact.pair, max(wanted, contact.gap) + TOUCHING)
             contact = next((one for one in near if one.other == contact.other), contact)
         fault = world.contact_fault(world.with_depth(q, contact), wanted, self._pieces.times[piece] + elapsed)

@@ -19,7 +19,7 @@ SAME_POINT = 1e-6  # m by the lever arms, within which a motion is at an end
 
 
 class ExemptionInterval(NamedTuple):
-    """A part of a motion, and the exemptions that hold all through it."""
+    """A time interval of a spline, and the contact exemptions that hold throughout it."""
 
     pieces: PiecewiseQuintic
     exemptions: Sequence[Exemption]
@@ -28,7 +28,7 @@ class ExemptionInterval(NamedTuple):
 def exemption_intervals(
     world: World, pieces: PiecewiseQuintic, exemptions: Sequence[Exemption], check_budget: Callable[[], None]
 ) -> Iterator[ExemptionInterval]:
-    """A whole motion, cut wherever an exemption begins or ends."""
+    """The intervals into which a spline falls when it is cut wherever a contact exemption begins or ends."""
     if not exemptions or not pieces.duration:
         yield ExemptionInterval(pieces, exemptions)
         return
@@ -45,7 +45,7 @@ def exemption_intervals(
 
 
 class _SampledMotion:
-    """Looks at a motion at `times` (K,) [s], between which no exempt body moves by more than a STRIDE."""
+    """Samples of a motion at `times` (K,) [s], between which no exempt body moves by more than a STRIDE."""
 
     def __init__(
         self, world: World, pieces: PiecewiseQuintic, exemptions: Sequence[Exemption], check_budget: Callable[[], None]
@@ -66,7 +66,7 @@ class _SampledMotion:
         return holds
 
     def _anchors(self, end: Floats) -> list[int]:
-        """The looks at which the motion is at an end. If it never is, it is a part of one, whose stretch may go on."""
+        """The samples at which the motion is at an end. If it never is, both of its own ends count."""
         distances = np.abs(self._positions - end) @ self._lever_arms
         if distances.min() > STRIDE:
             return [0, len(distances) - 1]

@@ -18,7 +18,7 @@ CONTACT_ROOM = 0.001  # m beyond the clearance that an exempt contact counts as,
 
 
 class Flush(Enum):
-    """Which parts an exemption covers beside its own, if they are flush with it."""
+    """Which coplanar neighbours of a contacted part, such as the next tile of a table, share its contact exemption."""
 
     NONE = auto()
     SAME_SOLID = auto()
@@ -26,7 +26,10 @@ class Flush(Enum):
 
 
 def exemption_of(near: NearPart, flush: Flush, *, at_speed: GapAllowance, play: float = PLAY) -> Exemption:
-    """Leave for a body to be as near a part as it is, and `play` [m] nearer."""
+    """A contact exemption that lets a body stay as near a convex part as it now is, and `play` [m] nearer.
+
+    `flush` says which coplanar neighbours it covers too, and `at_speed` is what is added to their gap while moving.
+    """
     data = near.world.collision_data
     clearance = float(data.clearances[near.pair])
     floor = clearance + float(near.world.floor_margins[near.pair])
@@ -51,7 +54,7 @@ def exemption_of(near: NearPart, flush: Flush, *, at_speed: GapAllowance, play: 
 
 
 def contact_exemption(near: NearPart, flush: Flush = Flush.SAME_SOLID, play: float = PLAY) -> Exemption:
-    """Leave for a body to touch a part as it does, or to be as far within its clearance."""
+    """A contact exemption that lets a body go on touching a convex part, at most `play` [m] deeper than now."""
     counted = float(near.world.collision_data.clearances[near.pair]) + CONTACT_ROOM
     return exemption_of(near, flush, at_speed=GapAllowance(counted - near.gap, ceiling=_reach(near)), play=play)
 
@@ -62,7 +65,10 @@ def _reach(near: NearPart) -> float:
 
 
 def exemptions_for(parts: Iterable[NearPart], exemption: Callable[[NearPart], Exemption]) -> list[Exemption]:
-    """As few exemptions as cover some parts, which are near at the same joint positions. The nearest come first."""
+    """A few contact exemptions that together cover some close parts, all found in one configuration.
+
+    The function `exemption` makes one for the nearest part that is not yet covered, until none is left.
+    """
     exemptions = []
     covered: set[tuple[int, int, int]] = set()
     for near in sorted(parts, key=lambda near: near.gap):

@@ -1,4 +1,4 @@
-"""What the certificate, and the review of an answer, can find wrong with a trajectory."""
+"""The kinds of fault that a trajectory can have."""
 
 from blaze_ros.model.faults import Fault, FaultKind
 
@@ -6,7 +6,7 @@ TOUCHING = 1e-4  # m; geometries nearer than this count as in contact
 
 
 class Violation(FaultKind):
-    """The kinds of fault of a trajectory. Each fills `time`, and its description ends with it.
+    """The ways in which a trajectory can be invalid. Each value is the template of a message.
 
     One of a limit fills `joint`, `value`, `limit` and `unit`. One of distance fills `pair`, with the gap as `value` and
     the gap to keep as `limit`. One of a constraint has the constraint's name as `detail`, and its excess as `value`.
@@ -41,11 +41,11 @@ class Violation(FaultKind):
     WRONG_DURATION = "it does not take the problem's {limit:g} s"
 
     def describe(self, fault: Fault) -> str:
-        """The cause of a fault of this kind, and the time at which it occurs."""
+        """The message for a trajectory's fault: what is wrong, and at what time."""
         return f"{self.cause(fault)}, at {fault.time:.3f} s"
 
     def cause(self, fault: Fault) -> str:
-        """What is wrong, with distances in millimetres, and without the time."""
+        """The message for a trajectory's fault, with distances in millimetres and without the time."""
         apart = round(1000 * fault.value, 1)
         wanted = round(1000 * fault.limit, 1)
         return self.value.format(
@@ -73,7 +73,7 @@ LIMITS = {
 
 
 class ViolationError(Exception):
-    """Ends a proof from wherever it is. The certificate's entry points return its fault."""
+    """The exception that ends the check of a trajectory at the first `fault` that is found."""
 
     def __init__(self, fault: Fault) -> None:
         super().__init__(fault)

@@ -25,7 +25,7 @@ MAX_POSITION = 1e6  # rad or m; beyond it, rounding would reach the distances
 
 
 def find_broken_limit(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | None:
-    """The first limit or constraint that a trajectory breaks, if any. Its joints must be in the robot's order."""
+    """The first joint limit or constraint that a trajectory breaks, or None. Collisions are not checked."""
     try:
         check_joint_order(loaded, trajectory)
         LimitChecks(loaded, PiecewiseQuintic(trajectory, loaded.limits)).run()
@@ -37,7 +37,7 @@ def find_broken_limit(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | No
 def find_broken_constraint(
     loaded: LoadedRobot, trajectory: Trajectory, constraints: Sequence[Constraint], span: tuple[float, float]
 ) -> Fault | None:
-    """The first of some constraints that a trajectory breaks between two of its times [s], if any."""
+    """The first of `constraints` that a trajectory breaks within the time `span` [s], or None."""
     try:
         LimitChecks(loaded, PiecewiseQuintic(trajectory, loaded.limits).between(*span)).check_constraints(constraints)
     except ViolationError as error:
@@ -52,7 +52,10 @@ def check_joint_order(loaded: LoadedRobot, trajectory: Trajectory) -> None:
 
 
 class LimitChecks:
-    """The checks of one trajectory's pieces. `limit_use` has each limit's largest fraction used, and by which joint."""
+    """The checks of one spline against joint limits, torque limits and constraints.
+
+    Once they have run, `limit_use` has, for each kind of limit, the largest fraction used and the joint that uses it.
+    """
 
     def __init__(self, loaded: LoadedRobot, pieces: PiecewiseQuintic) -> None:
         self._loaded = loaded
@@ -60,7 +63,7 @@ class LimitChecks:
         self.limit_use: dict[str, tuple[float, str]] = {}
 
     def run(self) -> float:
-        """Check all, the cheapest first. Returns the effort [N²·m²·s], or raises ViolationError."""
+        """Check every limit and constraint, and return the effort ∫‖torque‖² dt. Raises ViolationError."""
         limits = self._loaded.limits
         self._check_positions()
         self._measure_range_use()
@@ -121,7 +124,7 @@ class LimitChecks:
         return max(by_time, by_turn)
 
     def check_constraints(self, constraints: Sequence[Constraint]) -> None:
-        """Raise ViolationError unless some further constraints hold."""
+        """Raise ViolationError unless g(q, v, a, u) ≤ 0 along the spline, for each constraint g."""
         q, v, a = sample_pieces(self._pieces.quintics, self._pieces.lengths, self._torque_intervals() + 1)
         states = np.array([q.T, v.T, a.T, self._loaded.mechanism.torques(q, v, a).T])
         for constraint in constraints:
@@ -165,7 +168,7 @@ class LimitChecks:
 
 
 def find_moved_joint(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | None:
-    """The first joint that a trajectory moves though the robot has it held, if any."""
+    """The fault of a trajectory that moves a locked joint (passive, or outside the group), or None."""
     robot = loaded.robot
     if not robot.locked_joints.any():
         return None
@@ -175,12 +178,10 @@ def find_moved_joint(loaded: LoadedRobot, trajectory: Trajectory) -> Fault | Non
         return error.fault
     deviations = np.maximum(pieces.highest_positions - pieces.start, pieces.start - pieces.lowest_positions)
     deviations = np.maximum(deviations, pieces.peak_speeds)
-    for piece, j in np.argwhere(robot.locked_joints & (deviations > LOCKED_TOLERANCE)).tolist():
-        moved = pieces.highest_positions[:, j].max() - pieces.lowest_positions[:, j].min()
-        return Fault(
-            Violation.LOCKED_JOINT,
-            joint=robot.joint_names[j],
-            value=moved or deviations[piece, j],
-            time=pieces.times[piece],
-        )
-    return None
+    offences = np.argwhere(robot.locked_joints & (deviations > LOCKED_TOLERANCE))
+    if not len(offences):
+        return None
+    piece, j = offences[0].tolist()
+    moved = pieces.highest_positions[:, j].max() - pieces.lowest_positions[:, j].min()
+    value = moved or deviations[piece, j]
+    return Fault(Violation.LOCKED_JOINT, joint=robot.joint_names[j], value=value, time=pieces.times[piece])

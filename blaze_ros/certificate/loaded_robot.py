@@ -26,14 +26,14 @@ _UNITS = {
 
 
 class TorqueBound(NamedTuple):
-    """A limit (n,) [N·m] on the link torque plus what these actuators need for themselves."""
+    """A torque limit (n,) [N·m]: |link torque + the actuators' inertia, damping and friction torques| ≤ limit."""
 
     limit: Floats
     actuators: Actuators
 
 
 class LoadedRobot:
-    """A robot of n joints that carries some objects, with the limits and constraints that its motions must keep."""
+    """A robot with its attached objects, limits and constraints: all that a motion must obey but collisions."""
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class LoadedRobot:
 
     @cached_property
     def torque_limits(self) -> dict[str, TorqueBound]:
-        """The bound on each kind of torque that can decide, by its name in `LIMITS`."""
+        """The torque limits to check, by name: "torque", and "commanded torque" if that can be tighter."""
         limits = self.limits
         actuators = self.settings.actuators
         kinds = {"torque": TorqueBound(limits.torque, Actuators.ideal(len(limits.torque)))}
@@ -60,7 +60,7 @@ class LoadedRobot:
 
     @cached_property
     def holding_limit(self) -> Floats:
-        """The most torque (n,) that each joint may need to stand still [N·m]."""
+        """The largest gravity torque (n,) [N·m] that each joint can hold, after allowing for friction."""
         return np.minimum(self.limits.torque, self.limits.command_torque - self.settings.actuators.friction)
 
     def holding_torques(self, q: Floats) -> Floats:
@@ -69,7 +69,7 @@ class LoadedRobot:
         return self.mechanism.torques(q.T, still, still).T
 
     def limit_fault(self, kind: str, joint: int, *, value: float, limit: float, time: float = 0.0) -> Fault:
-        """The fault of a joint that is beyond a limit. `kind` is a key of `LIMITS`."""
+        """The fault for a joint, by index, whose `value` is beyond a `limit` of a kind such as "velocity"."""
         turning_unit, sliding_unit = _UNITS.get(kind, _TORQUE_UNITS)
         is_soft = kind == "position" and limit in self.robot.urdf.soft_limits[:, joint]
         return Fault(
@@ -84,7 +84,7 @@ class LoadedRobot:
 
 
 def constraint_violation(constraint: Constraint, value: float, time: float = 0.0) -> Fault:
-    """The fault of a constraint whose value is above 0."""
+    """The fault for a constraint g ≤ 0 that is broken with g = `value`, at a time [s] on the trajectory."""
     if isinstance(constraint, LinkConstraint):
         return Fault(
             Violation.PATH_CONSTRAINT, value=float(value), time=time, unit=constraint.unit, detail=constraint.name

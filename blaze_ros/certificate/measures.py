@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Measures:
-    """The figures of a certified motion.
+    """The effort, the clearance and the use of the limits of a trajectory that has passed its safety check.
 
     Attributes:
         effort: ∫‖u‖² dt of the link torques [N²·m²·s].

@@ -1,7 +1,7 @@
 """The convex parts that a body is near at some joint positions, and how the two lie to each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,9 +21,9 @@ TIE = 1e-6  # m within which two directions part two shapes equally well
 
 @dataclass(frozen=True, eq=False)
 class NearPart:
-    """A hull of a pair's body and a convex part of another geometry, with the arm at `q` (n,).
+    """One convex hull of a moving body and one convex part of another geometry, close together at `q` (n,).
 
-    `normal` (3,) leads from the part to the hull, in the base frame, and `gap` [m] is how far apart they are along it.
+    `normal` (3,) points from the part to the hull, in the base frame. `gap` [m] is their signed distance along it.
     """
 
     world: World
@@ -37,22 +37,22 @@ class NearPart:
 
     @property
     def body(self) -> int:
-        """The number of the pair's body."""
+        """The index of the moving body, a link or an attached object, among the collision geometries."""
         return int(self.world.collision_data.pairs[self.pair, 0])
 
     @cached_property
     def frames(self) -> Floats:
-        """The chain's (n + 1, 4, 3)."""
+        """The poses (n + 1, 4, 3) of the base and the joints, in the configuration of this near contact."""
         return self.world.frames_at(self.q)
 
     @cached_property
     def placed_hull(self) -> PlacedShape:
-        """The body's hull in the base frame."""
+        """The moving body's convex hull, posed in the base frame."""
         return self._placed_piece(self.body, self.hull)
 
     @cached_property
     def placed_part(self) -> PlacedShape:
-        """The part in the base frame."""
+        """The convex part that the body is close to, such as a box or a triangle, posed in the base frame."""
         data = self.world.collision_data
         kind = data.kinds[self.other]
         if kind == TREE:
@@ -68,17 +68,16 @@ class NearPart:
         return self.world.placed(self.frames, self.other)[0]
 
     def along(self, normal: Floats) -> "NearPart":
-        """The same two, with their gap measured along another unit vector (3,)."""
+        """A copy of this near contact whose gap is measured along another unit normal (3,)."""
         gap = -self.placed_hull.extent_along(-normal) - self.placed_part.extent_along(normal)
-        return NearPart(self.world, self.q, self.pair, self.hull, self.other, self.part, normal, gap)
+        return replace(self, normal=normal, gap=gap)
 
     def at(self, q: Floats) -> "NearPart":
-        """The same two with the arm at other joint positions (n,), and their gap along the same normal."""
-        moved = NearPart(self.world, q, self.pair, self.hull, self.other, self.part, self.normal, self.gap)
-        return moved.along(self.normal)
+        """A copy of this near contact in another configuration q (n,), with its gap along the same normal."""
+        return replace(self, q=q).along(self.normal)
 
     def with_depth(self) -> "NearPart":
-        """With the normal along which the two overlap least, if they touch. The kernels only bound that."""
+        """This near contact with its exact penetration depth as a negative gap, if the two shapes overlap."""
         if self.gap > TOUCHING:
             return self
         found = -separation(self.placed_hull, self.placed_part).normal
@@ -89,7 +88,7 @@ class NearPart:
         return next(option for option in options if option.gap >= widest - TIE)
 
     def is_way_out(self, direction: Floats) -> bool:
-        """Whether the part is a triangle through which a unit vector (3,) leaves a closed mesh."""
+        """Whether the nearby part is a triangle of a closed mesh, which `direction` (3,) crosses outwards."""
         shape, rotation, origin = self.placed_part
         if not isinstance(shape, Triangle):
             return False
@@ -103,7 +102,10 @@ class NearPart:
 
 
 def near_parts(world: World, q: Floats, reaches: Floats) -> list[NearPart]:
-    """The parts that are within each pair's reach (P,) [m] of its body at q (n,). The gap of an overlap is rough."""
+    """The convex parts within `reaches` (P,) [m] of each collision pair's moving body, in the configuration q.
+
+    The gap of shapes that overlap is only approximate.
+    """
     found = []
     for pair in world.broadphase_pairs(q, reaches):
         parts, slabs, _ = near_part_table(world, q, pair, reaches[pair])
@@ -115,7 +117,10 @@ def near_parts(world: World, q: Floats, reaches: Floats) -> list[NearPart]:
 def near_part_table(
     world: World, q: Floats, pair: int, reach: float, exemptions: Sequence[Exemption] = ()
 ) -> NearPartTable:
-    """The N parts that are within a reach [m] of a pair's body at q (n,), and which of some exemptions cover each."""
+    """The convex parts within `reach` [m] of one collision pair's moving body at q (n,), as arrays.
+
+    Its `covered` says which of the given contact exemptions apply to each part.
+    """
     placement = world.placement(world.frames_at(q))._replace(exemptions=packed_exemptions(exemptions))
     room = INITIAL_CAPACITY
     while True:
@@ -127,6 +132,6 @@ def near_part_table(
 
 
 def unit(vector: Floats) -> Floats:
-    """A vector (3,) scaled to a length of 1. One of zeros stays so."""
+    """The unit vector along a vector (3,), or zeros if that is zero."""
     length = np.linalg.norm(vector)
     return vector / length if length > 0 else np.zeros(3)

@@ -17,7 +17,7 @@ MAX_COEFFICIENT = 1e100  # so that no bound overflows
 
 
 class PiecewiseQuintic:
-    """The splines that a controller follows. Raises ViolationError for a trajectory that has none.
+    """The quintic spline through a trajectory's points, with bounds. Raises ViolationError if malformed.
 
     Attributes:
         times: When each piece begins (pieces,) [s].
@@ -54,30 +54,30 @@ class PiecewiseQuintic:
 
     @property
     def duration(self) -> float:
-        """How long all the pieces last [s]."""
+        """The duration of the whole spline [s]."""
         return float(self.lengths.sum())
 
     @cached_property
     def peak_jerks(self) -> Floats:
-        """The largest |jerk| in each piece (pieces, n)."""
+        """The largest |jerk| (pieces, n) of each joint in each piece of the spline [rad/s³]."""
         return peak_jerks(self.quintics, self.lengths)
 
     def middle(self, piece: int) -> float:
-        """The time half way through a piece [s]."""
+        """The time [s] at the middle of one piece of the spline."""
         return float(self.times[piece] + self.lengths[piece] / 2)
 
     def position(self, piece: int, elapsed: float) -> Floats:
-        """The joint positions (n,) some seconds into a piece."""
+        """The joint positions (n,) at `elapsed` seconds into one piece of the spline."""
         position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
         return position
 
     def state(self, piece: int, elapsed: float) -> tuple[Floats, Floats]:
-        """The joint positions and velocities (n,) some seconds into a piece."""
+        """The joint positions and velocities (n,) at `elapsed` seconds into one piece of the spline."""
         shifted = self.quintics[piece] @ _time_shift(elapsed)
         return shifted[:, 0], shifted[:, 1]
 
     def sampled(self, counts: Ints) -> tuple[Floats, Floats]:
-        """Times (K,) [s] that cut each piece into its count (pieces,) of equal parts, and the positions (K, n) then."""
+        """Sample times (K,) [s] and joint positions (K, n), with `counts[i]` even steps in piece i."""
         pieces = np.repeat(np.arange(len(self)), counts)
         numbers = np.arange(len(pieces)) - (counts.cumsum() - counts)[pieces]
         elapsed = np.append(self.lengths[pieces] * numbers / counts[pieces], self.lengths[-1])
@@ -86,7 +86,7 @@ class PiecewiseQuintic:
         return self.times[pieces] + elapsed, positions
 
     def between(self, begin: float, end: float) -> "PiecewiseQuintic":
-        """The same curve between two times [s], which stay its times. A piece that is cut keeps its bounds."""
+        """The part of the spline between two times [s], not shifted. A cut piece keeps its bounds."""
         first = max(int(np.searchsorted(self.times, begin, side="right")) - 1, 0)
         kept = slice(first, max(int(np.searchsorted(self.times, end)), first + 1))
         part = copy.copy(self)

@@ -30,11 +30,11 @@ def recertify(
     ends: ArrayLike | None = None,
     check_budget: Callable[[], None] = lambda: None,
 ) -> Fault | None:
-    """What is wrong in a scene with a trajectory that was certified in the scene `since`, or a part of such a one.
+    """The first fault in `scene` of a trajectory that was found safe in the earlier scene `since`, or None.
 
-    The robot and the settings must be those of that certificate. If only obstacles differ, just the new ones are
-    checked, and an obstacle is new unless the very same object was there. Otherwise, or if `since` is None, all is.
-    Taking an obstacle away makes no fault by itself. `ends` are those of `certify`.
+    The robot and the settings must be those of the earlier check. If only obstacles differ, just the new ones are
+    checked, and an obstacle is new unless the very same object was there. Otherwise, or if `since` is None, everything
+    is. `ends` (E, n) are the configurations at which near contact is allowed; by default the trajectory's own ends.
     """
     settings = widen_limits_to_start(settings, trajectory.positions[0])
     if since is None or not _differ_only_in_obstacles(scene, since):

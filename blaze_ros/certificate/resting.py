@@ -23,12 +23,15 @@ SAME_PLACE = 0.011  # rad or m by which an end may differ from a place where an 
 
 
 def with_resting(world: World, ends: Iterable[Floats]) -> World:
-    """A world that exemptions what rests at some joint positions, each (n,)."""
+    """A copy of a world in which attached objects may touch what they stand on in the configurations `ends`."""
     return world.with_exemptions(exemption for q in ends for exemption in resting_exemptions(world, q))
 
 
 def resting_exemptions(world: World, q: Floats) -> Sequence[Exemption]:
-    """Those of the held objects that rest at joint positions (n,). One that is too deep does not, and so collides."""
+    """The contact exemptions between attached objects and what they stand on, in the configuration q.
+
+    An object that is over 2 mm deep in its support, or wedged between two, gets none, and so counts as colliding.
+    """
     if not world.scene.attached:
         return ()
     key = q.tobytes()

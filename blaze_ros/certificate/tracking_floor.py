@@ -1,8 +1,8 @@
-"""Where the margin for the tracking bound's floor is waived, so that a motion may begin or end nearer, as at a grasp.
+"""Where the margin for tracking error at rest is waived, so that a motion may begin or end nearer, as at a grasp.
 
-A body is snug to a part where it is within that margin, or barely outside it. One that is snug at an end of its motion
-need only stay about as far from that part as it is there, until it has left. So it need from what is flush with the
-part, such as the next tile of a table. It keeps its clearance, and the margin for its speed.
+A body is in near contact with a part if it is within that margin, or barely outside it. If that is so at an end of its
+motion, it need only stay about as far from the part, and from coplanar neighbours, until it has left. It still keeps
+its clearance, and the margin for its speed.
 """
 
 import numpy as np
@@ -16,12 +16,12 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 
-TURNING_ROOM = 0.25  # of what a snug end has beyond its clearance, which the motion may use up
+TURNING_ROOM = 0.25  # of the gap beyond the clearance at an end, which the motion may use up
 AT_REST = 1e-9  # rad/s or m/s
 
 
 def ends_of(trajectory: Trajectory) -> Floats:
-    """(E, n): the joint positions of the first point, the last, and each at which the arm stops.
+    """The configurations (E, n) at a trajectory's first point, at its last, and at each where the arm stops.
 
     A motion that stops on the way, as a Cartesian path does at a corner, is as safe as its parts one after another.
     """
@@ -32,7 +32,10 @@ def ends_of(trajectory: Trajectory) -> Floats:
 
 
 def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
-    """The given joint vectors as (E, n), or else the trajectory's own ends."""
+    """The configurations `ends` as an array (E, n), or for None those where the trajectory starts, stops or ends.
+
+    Raises BlazeError unless they are finite, with a position for each of the trajectory's joints.
+    """
     if ends is None:
         return ends_of(trajectory)
     given = np.asarray(ends, float)
@@ -43,19 +46,19 @@ def checked_ends(trajectory: Trajectory, ends: ArrayLike | None) -> Floats:
 
 
 def is_near_contact(world: World, q: Floats) -> bool:
-    """Whether some body is snug at joint positions (n,)."""
+    """Whether, at q (n,), a body is within about 1 mm of the margin that covers tracking error at rest."""
     return bool(world.floor_margins.any() and world.within(q, _near_contact_gaps(world)))
 
 
 def floor_exemptions(world: World, q: Floats) -> list[Exemption]:
-    """Those of a motion that has an end at joint positions (n,)."""
+    """The contact exemptions that let a motion begin or end at q (n,), inside the tracking margin at rest."""
     if not world.floor_margins.any():
         return []
     return exemptions_for(map(NearPart.with_depth, near_parts(world, q, _near_contact_gaps(world))), _floor_exemption)
 
 
 def _near_contact_gaps(world: World) -> Floats:
-    """(P,) [m]."""
+    """The distance (P,) [m] within which each pair is in near contact."""
     return np.where(world.floor_margins > 0, world.collision_data.clearances + world.floor_margins + LEEWAY, -np.inf)
 
 

@@ -1,4 +1,4 @@
-"""One problem's robot and scene, ready to be asked about joint positions."""
+"""A robot in a scene, with collision queries at any configuration."""
 
 import copy
 import itertools
@@ -29,7 +29,10 @@ BEYOND_CLEARANCE = 10 * TOUCHING  # m within which a distance is measured, to te
 
 
 class Contact(NamedTuple):
-    """A pair's body, the body or solid of that pair that is near it, and a lower bound on their distance [m]."""
+    """Two geometries that are close: the indices of their collision pair and of each, and their distance [m].
+
+    `gap` is a lower bound, and negative if they overlap.
+    """
 
     pair: int
     body: int
@@ -38,14 +41,13 @@ class Contact(NamedTuple):
 
 
 class World(LoadedRobot):
-    """A robot in a scene, with the limits and constraints that a motion must keep.
+    """A robot of n joints in a scene, with its limits and constraints, and P collision pairs that must stay apart.
 
-    It has n joints, and P geometry pairs that must stay apart. Without `self_collision`, its only pairs are those with
-    obstacles.
+    Without `self_collision`, its only pairs are those with obstacles.
 
     Attributes:
-        exemptions: Its gaps are eased by these, wherever the arm is. The certificate holds each to its own stretch.
-        resting_cache: The exemptions of what rests, by the bytes of the joint positions that have been asked about.
+        exemptions: Allowed contacts, which its queries apply in any configuration.
+        resting_cache: The exemptions of attached objects that stand on something, by the configuration's bytes.
     """
 
     def __init__(
@@ -65,11 +67,11 @@ class World(LoadedRobot):
         self.resting_cache: dict[bytes, list[Exemption]] = {}
 
     def with_exemptions(self, exemptions: Iterable[Exemption]) -> "World":
-        """This world with some further exemptions."""
+        """A copy of this world that also allows the contacts of some further exemptions."""
         return self.with_only_exemptions(tuple(dict.fromkeys((*self.exemptions, *exemptions))))
 
     def with_only_exemptions(self, exemptions: Sequence[Exemption]) -> "World":
-        """This world with some exemptions in place of its own."""
+        """A copy of this world whose allowed contacts are just those of the given exemptions."""
         if tuple(exemptions) == self.exemptions:
             return self
         world = copy.copy(self)
@@ -85,7 +87,7 @@ class World(LoadedRobot):
 
     @cached_property
     def pair_lever_arms(self) -> Floats:
-        """How fast a unit speed of each joint can close each pair (P, n) [m/rad]. One that moves both, cannot."""
+        """Upper bounds (P, n) [m/rad] on how fast each collision pair closes at a unit speed of each joint."""
         first, second = self.collision_data.pairs.T
         unmoved = ~self.mechanism.chain.moves[self.collision_data.frames]
         own = self.geometry.lever_arms
@@ -94,18 +96,21 @@ class World(LoadedRobot):
 
     @cached_property
     def tracking_margin(self) -> TrackingMargin:
-        """The distance beyond its clearance that each pair keeps, to cover the tracking error at speed."""
+        """The extra distance that each collision pair keeps to cover the controller's tracking error."""
         leverage = np.linalg.norm(self.pair_lever_arms, axis=1)
         lengths = self.settings.tracking_error * leverage * self.geometry.has_tracking_margin
         return TrackingMargin(float(self.settings.tracking_error), lengths, self.robot.limits.velocity)
 
     @cached_property
     def floor_margins(self) -> Floats:
-        """How far the floor of the tracking bound can close each pair (P,) [m]."""
+        """The extra distance (P,) [m] that each collision pair keeps to cover the tracking error at rest."""
         return self.settings.tracking_bound.least_speed_factor * self.tracking_margin.lengths
 
     def clearances_at(self, velocities: Floats) -> Floats:
-        """A distance (K, P) [m] that is enough at velocities (K, n), in any direction, but for the floor."""
+        """The distance (K, P) [m] that each collision pair must keep at K joint velocities (K, n).
+
+        It is the clearance plus the margin for tracking error at that speed, which is 0 at rest.
+        """
         clearances = self.collision_data.clearances
         if not self.settings.tracking_error:
             return clearances[None].repeat(len(velocities), axis=0)
@@ -113,13 +118,19 @@ class World(LoadedRobot):
         return clearances + speed_factors[:, None] * self.tracking_margin.lengths
 
     def spare_gaps(self, q: Floats, cutoff: float) -> Floats:
-        """By how much (K, P) the spheres of each pair exceed its clearance at q (K, n); exact up to `cutoff` [m]."""
+        """Each collision pair's distance less its clearance (K, P) [m], in K configurations q (K, n).
+
+        The distances are those of the covering spheres, and are exact up to `cutoff` [m].
+        """
         clearances = self.collision_data.clearances
         cutoff += clearances.max(initial=0.0)
         return pair_gaps(self.collision_data, self.mechanism.frames(q.T), cutoff) - clearances
 
     def contact(self, q: Floats, velocity: Floats | None = None) -> str | None:
-        """A description of the worst pair that is too close at q (n,), if any. A velocity adds the tracking margin."""
+        """A message that names the worst collision or lack of clearance at q (n,), or None if there is none.
+
+        With a joint `velocity` (n,), each pair must also keep its margin for tracking error.
+        """
         clearances = self.collision_data.clearances
         faults = [self.contact_fault(contact, clearances[contact.pair]) for contact in self.too_close(q, clearances)]
         if not faults and velocity is not None and self.settings.tracking_error and velocity.any():
@@ -127,17 +138,17 @@ class World(LoadedRobot):
         return min(faults, key=lambda fault: fault.value - fault.limit).cause if faults else None
 
     def too_close(self, q: Floats, clearances: Floats) -> list[Contact]:
-        """What is within its pair's clearance (P,) at q (n,), or else what is inside a closed mesh."""
+        """The contacts within their pair's `clearances` (P,) [m] at q (n,), or else any bodies inside a mesh."""
         return self.within(q, clearances) or self.enclosed_bodies(q)
 
     def within(self, q: Floats, clearances: Floats) -> list[Contact]:
-        """The surfaces that are within their pair's clearance (P,) at q (n,)."""
+        """The contacts between surfaces that are within their collision pair's `clearances` (P,) [m] at q (n,)."""
         doubtful = self.broadphase_pairs(q, clearances)
         near = [contact for pair in doubtful for contact in self.near(q, pair, clearances[pair] + BEYOND_CLEARANCE)]
         return [contact for contact in near if not contact.gap - clearances[contact.pair] > TOUCHING]
 
     def enclosed_bodies(self, q: Floats) -> list[Contact]:
-        """The bodies that are inside a closed mesh at q (n,), but for those that are exempt for being in it."""
+        """A contact for each moving body that is inside a closed mesh at q (n,), unless that is exempt."""
         if not self.geometry.has_meshes:
             return []
         exempt = {(exemption.pair, exemption.other) for exemption in self.exemptions}
@@ -148,31 +159,31 @@ class World(LoadedRobot):
         ]
 
     def are_enclosed(self, q: Floats) -> Flags:
-        """Whether some body has its middle in a closed mesh (K,), at each of some joint positions (K, n)."""
+        """Whether (K,) the centre of any moving body is inside a closed mesh, in each configuration (K, n)."""
         are_enclosed = np.zeros(len(q), bool)
         if self.geometry.has_meshes:
             are_enclosed[[k for k, _, _ in self.geometry.enclosed_bodies(self.mechanism.frames(q.T))]] = True
         return are_enclosed
 
     def gap(self, q: Floats, pair: int, cutoff: float) -> float:
-        """The distance of a pair's shapes at q (n,), up to `cutoff` [m]. That of an overlap is 0 or less."""
+        """The exact distance [m] of one collision pair at q (n,), capped at `cutoff`. It is ≤ 0 if they overlap."""
         return float(member_gaps(self.placement(self.frames_at(q)), pair, 0.0, 0.0, cutoff).min())
 
     def near(self, q: Floats, pair: int, cutoff: float) -> list[Contact]:
-        """What a pair's body is within `cutoff` [m] of, at q (n,)."""
+        """A contact for each geometry within `cutoff` [m] of one collision pair's moving body, at q (n,)."""
         body = int(self.collision_data.pairs[pair, 0])
         gaps = member_gaps(self.placement(self.frames_at(q), "at_rest"), pair, 0.0, 0.0, float(cutoff))
         others = np.flatnonzero(~(gaps >= cutoff)).tolist()
         return [self.with_depth(q, Contact(pair=pair, body=body, other=other, gap=gaps[other])) for other in others]
 
     def with_depth(self, q: Floats, contact: Contact) -> Contact:
-        """A contact at q (n,), with the depth of an overlap as its negative gap. The kernels only bound that."""
+        """A contact at q (n,) with its exact penetration depth as a negative gap, if its shapes overlap."""
         if contact.gap > 0:
             return contact
         return contact._replace(gap=float(np.fmax(contact.gap, min(self.separation(q, contact).gap, 0.0))))
 
     def separation(self, q: Floats, contact: Contact) -> Separation:
-        """How the nearest convex parts of a contact's two geometries lie to each other, at q (n,)."""
+        """The signed distance, the point and the normal between a contact's two geometries, at q (n,)."""
         frames = self.frames_at(q)
         parts = itertools.product(
             self.placed(frames, contact.body), self.placed(frames, contact.other, near=contact.body)
@@ -180,7 +191,10 @@ class World(LoadedRobot):
         return min(itertools.starmap(separation, parts), key=lambda found: found.gap)
 
     def placement(self, frames: Floats, case: AllowanceCase = "at_speed") -> PlacedGeometry:
-        """All the geometries as the kernels take them, with the chain at frames (n + 1, 4, 3)."""
+        """All collision geometry as the compiled queries take it, given the joints' frames (n + 1, 4, 3).
+
+        `case` selects which allowance of each contact exemption applies.
+        """
         at_rest = np.zeros(len(frames) - 1)
         exemptions = packed_exemptions(self.exemptions, case)
         return PlacedGeometry(
@@ -188,13 +202,13 @@ class World(LoadedRobot):
         )
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
-        """The names of a contact's body and of what it is near."""
+        """The names of the two links or objects of a contact, the moving one first."""
         return self.geometry.names[contact.body], self.geometry.names[contact.other]
 
     def placed(self, frames: Floats, geometry: int, near: int = 0) -> list[PlacedShape]:
-        """A body's pieces, or else a geometry's shape, in the base frame, with the chain at frames (n + 1, 4, 3).
+        """The shapes that make up one collision geometry, posed in the base frame by the joints' `frames`.
 
-        Of voxels, it gives the boxes that are nearest to the body `near`.
+        Of a voxel map, they are only the few boxes nearest to the body with the index `near`.
         """
         frame = frames[self.collision_data.frames[geometry]]
         turned = self.collision_data.poses[geometry] @ frame[:3]
@@ -212,7 +226,7 @@ class World(LoadedRobot):
         return [PlacedShape(Box(tuple(2 * half)), rotation, centre + rotation @ middle) for middle, half in boxes]
 
     def contact_fault(self, contact: Contact, clearance: float, time: float = 0.0) -> Fault:
-        """The fault of a contact that is within a clearance [m] at a time [s]."""
+        """The fault for a contact that is closer than the required `clearance` [m], at a time [s]."""
         return Fault(
             Violation.CLEARANCE if contact.gap > TOUCHING else Violation.CONTACT,
             pair=self.names_in(contact),
@@ -223,7 +237,7 @@ class World(LoadedRobot):
         )
 
     def broadphase_pairs(self, q: Floats, clearances: Floats) -> list[int]:
-        """The pairs whose spheres do not keep their clearances (P,) at q (n,)."""
+        """The collision pairs whose covering spheres are within their `clearances` (P,) [m] at q (n,)."""
         cutoff = clearances.max(initial=0.0) + BEYOND_CLEARANCE
         by_spheres = pair_gaps(self.collision_data, self.mechanism.frames(q[:, None]), cutoff)[0]
         doubtful: list[int] = np.flatnonzero(~(by_spheres - clearances > TOUCHING)).tolist()
@@ -245,6 +259,6 @@ class World(LoadedRobot):
         return faults
 
     def frames_at(self, q: Floats) -> Floats:
-        """The chain's frames (n + 1, 4, 3) at q (n,)."""
+        """The poses (n + 1, 4, 3) of the base and the joints at q (n,), each as its axes and its origin."""
         frames: Floats = self.mechanism.frames(q[:, None])[0]
         return frames

@@ -1,4 +1,4 @@
-"""Obstacles packed for the kernels, once, for all the scenes that they are in."""
+"""Obstacles packed into arrays for the kernels, once for all the scenes that they are in."""
 
 import itertools
 from collections.abc import Sequence, Set
@@ -22,7 +22,7 @@ KEPT_PARTITIONS = 4  # of a block; a scene's rules change seldom, and mostly bac
 
 
 class SolidGroup(NamedTuple):
-    """Solids of a block that the same rules apply to, and the name of one of them."""
+    """Obstacle shapes that share their collision rules: one's `name`, their indices, and their bounding-box tree."""
 
     name: str
     members: Ints
@@ -30,14 +30,16 @@ class SolidGroup(NamedTuple):
 
 
 class ObstacleBlock:
-    """The S solids of O obstacles. It does not refer to the obstacles, so it lives only for as long as they do.
+    """The S solids of O obstacles as arrays for collision checks, shared by all scenes that have them.
+
+    It holds no reference to the obstacles, so it lives only for as long as they do.
 
     Attributes:
         serials: The obstacles' serial numbers (O,).
-        anchors: What it took from the chain; it serves any robot with the same.
+        root_key: Identifies where the robot's first joints stand. The block serves any robot with the same key.
         owners: Which obstacle each solid belongs to (S,).
         names, shapes, kinds, poses, sizes: By solid, as in `CollisionData`.
-        mesh_roots: The node (S,) in `mesh_trees` of each mesh, whose leaves are among the `triangles`, and of voxels.
+        mesh_roots: The root node (S,) in `mesh_trees` of each mesh or set of voxels.
         cones: The solids that are cones. Their shapes are meshes.
     """
 
@@ -58,7 +60,7 @@ class ObstacleBlock:
         self._partitions: dict[tuple[frozenset[str], frozenset[str]], list[SolidGroup]] = {}
 
     def parts(self, named: Set[str], patterns: frozenset[str]) -> list[SolidGroup]:
-        """The solids, split so that each named obstacle is apart, and the rest by the patterns that they match."""
+        """The solids in groups: one for each `named` obstacle, and one for each set of matched `patterns`."""
         if not (named or patterns) or len(self.serials) == 1:
             return [self._whole]
         named_here = self._name_set.intersection(named)

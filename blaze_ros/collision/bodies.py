@@ -22,7 +22,7 @@ CELL_GROWTH = 1.1  # of their size, until they are few enough
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A convex shape that moves with the arm, and the spheres that cover it.
+    """A robot link or an attached shape as a collision body: its convex shape, and the spheres that cover it.
 
     Attributes:
         name: The link's, or the attached object's.
@@ -46,7 +46,7 @@ class Body:
 
     @cached_property
     def middle(self) -> Floats:
-        """A point (3,) inside the shape, in the chain's frame."""
+        """A point (3,) inside the body's shape, in the frame of the joint that moves it [m]."""
         shape = self.pieces[0] if self.pieces else self.shape  # the middle of a concave link may be empty
         centre = shape.vertices.mean(axis=0) if isinstance(shape, Hull) else np.zeros(3)
         middle: Floats = move_points(self.frame_from_shape, centre[None])[0]
@@ -54,7 +54,7 @@ class Body:
 
     @cached_property
     def reach(self) -> float:
-        """How far the shape and its covering spheres reach from the origin of their frame [m]."""
+        """The largest distance [m] of the body's shape and covering spheres from the origin of its joint's frame."""
         leaves = self.spheres[self.skips == np.arange(1, len(self.skips) + 1)]
         reach = (np.linalg.norm(leaves[:, :3], axis=1) + leaves[:, 3]).max()
         if isinstance(self.shape, Hull):
@@ -65,7 +65,7 @@ class Body:
 
 @lru_cache(maxsize=8)
 def link_bodies(robot: Robot) -> tuple[Body, ...]:
-    """A body for each link of the robot's collision model."""
+    """A collision body for each link of a robot that has a collision shape."""
     bodies = []
     for name, model in robot.cover.links.items():
         frame, frame_from_link = kinematic_tree_of(robot.urdf).locate_link(name)
@@ -87,7 +87,7 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
 
 @lru_cache(maxsize=MAX_ATTACHED_SHAPES)
 def carried_bodies(tree: KinematicTree, item: AttachedObject) -> tuple[Body, ...]:
-    """A body for each solid of an attached object. A mesh counts as its convex hull."""
+    """A collision body for each solid of an attached object. A mesh counts as its convex hull."""
     frame, frame_from_link = tree.locate_link(item.link)
     bodies = []
     for solid in item.solids:
@@ -115,7 +115,7 @@ def _sphere_tree(frame_from_shape: Floats, spheres: Floats) -> tuple[Floats, Int
 
 @lru_cache(maxsize=128)
 def covering_spheres(shape: Primitive | Hull) -> Floats:
-    """Spheres (N, 4) that contain a convex shape: one around each cell of a grid over it."""
+    """Spheres (N, 4), as x, y, z and radius [m], that together contain a convex shape."""
     if isinstance(shape, Sphere):
         return np.array([[0.0, 0.0, 0.0, shape.radius]])
     corner = np.array([-shape.extent_along(-axis) for axis in np.eye(3)])

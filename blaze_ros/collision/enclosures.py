@@ -22,7 +22,7 @@ INITIAL_CAPACITY = 64  # of a ray, for which room is made at first
 
 
 class Shells(NamedTuple):
-    """The S shells of a mesh with F triangles."""
+    """The S shells of a mesh with F triangles. A shell is a set of triangles that are connected by edges."""
 
     numbers: Ints  # (F,) of each triangle's shell
     are_closed: Flags  # (S,) whether each edge is shared by an even number of triangles
@@ -30,14 +30,17 @@ class Shells(NamedTuple):
 
 
 class Enclosure:
-    """A mesh as a solid. `bases` (J, 3) are where the robot's first joints stand, in the mesh's frame."""
+    """A point-in-mesh test. Each closed shell is solid, unless it is a room that contains the robot's base.
+
+    `bases` (J, 3) are the positions of the robot's first joints, in the mesh's frame.
+    """
 
     def __init__(self, mesh: Mesh, bases: Floats) -> None:
         self._mesh = mesh
         self._bases = bases
 
     def contains(self, points: Floats) -> Flags:
-        """Which of some points (K, 3), in the mesh's frame, are inside a solid shell."""
+        """Whether (K,) each of some points (K, 3), in the mesh's frame, is inside a solid part of the mesh."""
         inside = np.zeros(len(points), bool)
         for point, shells in self._shells_round(points):
             if not self._are_solid.any():
@@ -47,7 +50,7 @@ class Enclosure:
 
     @cached_property
     def _are_solid(self) -> Flags:
-        """(S,)."""
+        """Whether (S,) each shell is closed, and is no room round the robot."""
         are_solid = shells_of(self._mesh).are_closed
         for _, rooms in self._shells_round(self._bases):
             are_solid = are_solid & ~rooms
@@ -86,7 +89,7 @@ _shells: WeakKeyDictionary[Mesh, Shells] = WeakKeyDictionary()
 
 
 def shells_of(mesh: Mesh) -> Shells:
-    """Those of a mesh. They are kept for as long as it is, since a scene outlives many plans."""
+    """The connected shells of a mesh's triangles, cached for as long as the mesh lives."""
     if mesh not in _shells:
         _shells[mesh] = _find_shells(mesh)
     return _shells[mesh]

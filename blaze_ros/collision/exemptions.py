@@ -1,4 +1,4 @@
-"""An exempt contact as data, and as the kernels take it."""
+"""Contact exemptions as data, and as arrays for the kernels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ AllowanceCase = Literal["at_speed", "at_rest", "at_floor"]  # which of an exempt
 
 
 class GapAllowance(NamedTuple):
-    """A gap counts as wider by `allowance` [m], but for that as no wider than `ceiling` [m]."""
+    """A credit on a measured distance: the gap counts as max(gap, min(gap + allowance, ceiling)), all in m."""
 
     allowance: float = 0.0
     ceiling: float = np.inf
@@ -21,19 +21,21 @@ class GapAllowance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Exemption:
-    """Leave for one body to be too near one convex part, for as long as it has stayed near since an end of its motion.
+    """Permission for one body to be too near one convex part, around the start or the end of a motion.
+
+    It holds for as long as the body has stayed near the part since that end.
 
     Attributes:
         end: The joint positions (n,) of that end.
-        pair, body, other, part: The numbers of the pair, its body, the geometry that has the part, and the part.
+        pair, body, other, part: The indices of the collision pair, its body, the other geometry, and its part.
         gap: Their signed distance at the end [m].
-        normal: (3,) from the part to the body, in the chain's frame that the part rides on.
-        flush: The geometry whose parts are covered too if they are flush with this one, or NO_SOLID or ANY_SOLID.
+        normal: (3,) from the part to the body, in the joint frame that the part is fixed to.
+        flush: The geometry whose coplanar parts are covered too, or NO_SOLID or ANY_SOLID.
         top: How far such a part may reach along the normal [m].
         reach: The gap [m] beyond which the body has left.
-        at_speed: How the gap counts against the clearance and the margin for the tracking error.
-        at_rest: How it counts against the clearance alone. That bounds how deep the body goes.
-        at_floor: The same, against the clearance and the margin for the floor.
+        at_speed: The allowance against the clearance plus the margin for tracking error.
+        at_rest: The allowance against the clearance alone, which bounds how deep the body goes.
+        at_floor: The allowance against the clearance plus the margin for tracking error at rest.
     """
 
     end: Floats
@@ -55,7 +57,7 @@ NO_EXEMPTIONS = Exemptions(np.empty((0, 4), np.int64), np.empty((0, 4)), np.empt
 
 
 def packed_exemptions(exemptions: Sequence[Exemption], case: AllowanceCase = "at_speed") -> Exemptions:
-    """Some exemptions for the kernels, each with one of its easings."""
+    """Contact exemptions as arrays for the compiled queries, each with the allowance that `case` names."""
     if not exemptions:
         return NO_EXEMPTIONS
     return Exemptions(

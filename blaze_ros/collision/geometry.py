@@ -57,7 +57,7 @@ class _PackedBodies(NamedTuple):
 
 
 class GeometryModel:
-    """The T geometries of a robot in a scene, and the P pairs of them that must stay apart.
+    """The T collision geometries of a robot in a scene, and the P pairs of them that must stay apart.
 
     They are numbered: the bodies, then the obstacles' solids, and then the groups of solids. A group holds the solids
     that the same rules apply to, so there is mostly just one, however large the scene. Solids that have left the scene
@@ -103,16 +103,19 @@ class GeometryModel:
 
     @cached_property
     def hulls(self) -> Hulls:
-        """The bodies' own shapes, laid out for the kernels. Only a doubtful pair needs them."""
+        """The convex hulls of the links and attached objects, as arrays for the exact distance queries."""
         return packed_hulls(self.bodies)._replace(lever_arms=self.lever_arms)
 
     @property
     def has_meshes(self) -> bool:
-        """Whether `enclosed_bodies` can find anything. A cone is a mesh too."""
+        """Whether any obstacle is a mesh or a cone, which a body could be inside without touching it."""
         return bool(self._meshes)
 
     def enclosed_bodies(self, frames: Floats) -> Iterator[tuple[int, int, int]]:
-        """Each body whose middle is in a closed mesh, at frames (K, n + 1, 4, 3): the k, its pair, and that mesh."""
+        """The moving bodies whose centre is inside a closed mesh, in any of K configurations.
+
+        `frames` (K, n + 1, 4, 3) are the joints' poses. Yields the indices of the configuration, the pair and the mesh.
+        """
         data = self.collision_data
         riding = frames[:, data.frames[: len(self.bodies)]]
         middles = (_middles(self.bodies)[:, None] @ riding[:, :, :3])[:, :, 0] + riding[:, :, 3]
@@ -128,7 +131,7 @@ class GeometryModel:
                     yield point // len(pairs), int(pairs[point % len(pairs)]), mesh
 
     def encloses(self, mesh: int, points: Floats) -> Flags:
-        """Which of some points (K, 3) of the base frame are inside the geometry of a mesh."""
+        """Whether (K,) each point (K, 3) in the base frame is inside the mesh obstacle of this index."""
         return self._enclosure(mesh).contains(self._in_frames_of(np.array([mesh]), points)[0])
 
     def _in_frames_of(self, solids: Ints, points: Floats) -> Floats:
@@ -244,7 +247,7 @@ def _rules(scene: Scene, name: str, bodies: Collection[str]) -> _PairRules:
 
 @lru_cache(maxsize=8)
 def _packed_bodies(bodies: tuple[Body, ...]) -> _PackedBodies:
-    roots = _starts(len(body.skips) for body in bodies)
+    *roots, _ = itertools.accumulate((len(body.skips) for body in bodies), initial=0)
     skips = [body.skips + root for body, root in zip(bodies, roots, strict=True)]
     return _PackedBodies(
         roots=roots,
@@ -252,10 +255,6 @@ def _packed_bodies(bodies: tuple[Body, ...]) -> _PackedBodies:
         skips=np.concatenate([np.empty(0, np.int64), *skips]),
         poses=as_frames(np.array([body.frame_from_shape for body in bodies]).reshape(-1, 4, 4)),
     )
-
-
-def _starts(lengths: Iterable[int]) -> list[int]:
-    return [0, *itertools.accumulate(lengths)][:-1]
 
 
 @lru_cache(maxsize=8)

@@ -19,7 +19,7 @@ MAX_SIDES = 2048  # of that prism
 
 @lru_cache(maxsize=8)
 def packed_hulls(bodies: tuple[Body, ...]) -> Hulls:
-    """The hulls of some bodies, still without their lever arms, which depend on a problem's limits."""
+    """The convex hulls of collision bodies as flat arrays. Their `lever_arms` are left empty, to be filled in."""
     by_body = [[polytope_vertices(shape) for shape in (body.shape, *body.pieces)] for body in bodies]
     hulls = [
         np.resize(move_points(body.frame_from_shape, vertices), (padded(len(vertices)), 3))
@@ -37,7 +37,7 @@ def packed_hulls(bodies: tuple[Body, ...]) -> Hulls:
 
 
 def polytope_vertices(shape: Primitive | Hull) -> Floats:
-    """Points (V, 3) whose hull contains a shape. For a sphere, its centre."""
+    """The vertices (V, 3) of a polytope that contains a convex shape. For a sphere, only its centre."""
     if isinstance(shape, Hull):
         return shape.vertices
     if isinstance(shape, Box):

@@ -19,7 +19,10 @@ MIN_CELL_SIZE = 0.004  # m
 
 @lru_cache(maxsize=64)
 def inscribed_tree(body: Body) -> tuple[Floats, Ints]:
-    """A tree like the body's own `spheres` and `skips`, whose leaves touch its surface from within."""
+    """A bounding-sphere tree whose leaves lie inside a collision body and touch its surface.
+
+    Returns the spheres (N, 4) in depth-first order, and for each the index of the first node after its subtree.
+    """
     if isinstance(body.shape, Sphere):
         return body.spheres, body.skips
     shapes = body.pieces or (body.shape,)

@@ -24,14 +24,14 @@ MIN_PRESENT = 0.5  # the fraction of a pool's obstacles that must be in the scen
 
 
 class BlockUse(NamedTuple):
-    """A block, and which of its solids (S,) are not in the scene; None if all are."""
+    """A scene's use of cached obstacle arrays: the `block`, and flags (S,) of its solids that are `gone`, if any."""
 
     block: ObstacleBlock
     gone: Flags | None = None
 
 
 def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
-    """Blocks that between them have each solid of the scene's obstacles."""
+    """The blocks of obstacle arrays that together hold a scene's obstacles, reused from earlier scenes if possible."""
     stats = scene.obstacle_stats
     is_large = (stats.solids >= LARGE_SOLIDS) | (stats.triangles >= LARGE_TRIANGLES)
     uses = [_own_block(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]

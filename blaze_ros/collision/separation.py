@@ -21,7 +21,7 @@ class Triangle:
     corners: Floats
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The shape as a flat polytope, since coal measures no distance to a triangle of its own."""
+        """The triangle as a flat coal polytope, since coal measures no distance to a bare triangle."""
         points = coal.StdVec_Vec3s()
         points.extend(list(self.corners))
         faces = coal.StdVec_Triangle()
@@ -29,7 +29,7 @@ class Triangle:
         return coal.Convex(points, faces)
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector (3,)."""
+        """The support function [m]: the maximum of x·direction over the triangle, for a unit vector (3,)."""
         return float((self.corners @ direction).max())
 
 
@@ -41,13 +41,13 @@ class PlacedShape(NamedTuple):
     centre: Floats
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches from the base's origin along a unit vector (3,) [m]."""
+        """The support function [m]: the maximum of x·direction over the shape, in the base frame."""
         convex = self.shape.hull if isinstance(self.shape, Mesh) else self.shape
         return float(self.centre @ direction) + convex.extent_along(direction @ self.rotation)
 
 
 class Separation(NamedTuple):
-    """A signed distance [m], the point (3,) midway, and the direction (3,) from the first shape to the second."""
+    """The signed distance of two shapes [m], the point (3,) midway, and the normal (3,) from first to second."""
 
     gap: float
     point: Floats
@@ -55,7 +55,7 @@ class Separation(NamedTuple):
 
 
 def separation(first: PlacedShape, second: PlacedShape) -> Separation:
-    """How two shapes lie to each other, in the base frame."""
+    """The signed distance, the midway point and the normal between two posed shapes, in the base frame."""
     request = coal.DistanceRequest()
     request.gjk_tolerance = GJK_TOLERANCE
     result = coal.DistanceResult()
@@ -67,7 +67,7 @@ def separation(first: PlacedShape, second: PlacedShape) -> Separation:
 
 
 def nearest_boxes(boxes: Floats, centres: Floats, radii: Floats) -> Floats:
-    """The few of some boxes (B, 2, 3) that are nearest to spheres with centres (S, 3) and radii (S,)."""
+    """The few boxes (B, 2, 3), each a centre and half extents, nearest to spheres of `centres` and `radii`."""
 
     def distances(among: Floats, points: Floats) -> Floats:
         beyond = np.abs(points[:, None] - among[:, 0]) - among[:, 1]

@@ -19,7 +19,10 @@ NOWHERE = -1e9  # m; a box with such half extents is further from any point than
 
 
 class BoxTree(NamedTuple):
-    """A tree of boxes (M, 2, 3) and their links (M, 2), as in `CollisionData`, but counted from 0."""
+    """A bounding-box tree in depth-first order. `boxes` (M, 2, 3) are each node's centre and half extents [m].
+
+    `links` (M, 2) has the first node after each node's subtree, and the index of what a leaf contains.
+    """
 
     boxes: Floats
     links: Ints
@@ -32,20 +35,23 @@ class _ForestEntry(NamedTuple):
 
 
 class Forest:
-    """Trees of boxes, laid one after another."""
+    """A builder that concatenates bounding-box trees into one pair of arrays."""
 
     def __init__(self) -> None:
         self._trees: list[_ForestEntry] = []
         self._nodes = 0
 
     def add(self, tree: BoxTree, first_member: int, gone: Flags | None = None) -> int:
-        """Add a tree, and return its root. Its members count on from `first_member`; those `gone` are never found."""
+        """Append a bounding-box tree, and return the index of its root.
+
+        `first_member` is added to the indices in its leaves. The members that are flagged in `gone` are never found.
+        """
         self._trees.append(_ForestEntry(tree, first_member, gone))
         self._nodes += len(tree.boxes)
         return self._nodes - len(tree.boxes)
 
     def add_branch(self, trees: Sequence[BoxTree]) -> int:
-        """Add a root over some trees, which must be added next, and return it."""
+        """Append a common root above some bounding-box trees, and return its index. Add those trees next."""
         if len(trees) == 1:
             return self._nodes
         centres, halves = np.array([tree.boxes[0] for tree in trees]).swapaxes(0, 1)
@@ -56,7 +62,7 @@ class Forest:
         return self.add(BoxTree(boxes=np.array([box]), links=np.array([[skip, 0]])), first_member=0)
 
     def packed(self) -> BoxTree:
-        """All the trees in one pair of arrays. A single tree that needs no change is not copied."""
+        """All the added bounding-box trees as one pair of arrays. A single unchanged tree is not copied."""
         if len(self._trees) == 1:
             (only,) = self._trees
             if only.first_member == 0 and only.gone is None:
@@ -86,7 +92,7 @@ def _hide(copy: BoxTree, tree: BoxTree, gone: Flags) -> None:
 
 
 def stacked(arrays: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
-    """Arrays (any, *shape) as one. A single one is not copied, since a mesh's may be large."""
+    """The concatenation of arrays (any, *shape) along their first axis. A single array is not copied."""
     return arrays[0] if len(arrays) == 1 else np.concatenate([np.empty((0, *shape)), *arrays])
 
 
@@ -94,31 +100,34 @@ _trees: WeakKeyDictionary[Mesh | Voxels, BoxTree] = WeakKeyDictionary()
 
 
 def mesh_tree(mesh: Mesh | Voxels) -> BoxTree:
-    """The tree over triangles or voxels. It is kept for as long as they are, since a scene outlives many plans."""
-    if mesh not in _trees and isinstance(mesh, Voxels):
-        _trees[mesh] = box_tree(mesh.boxes, np.arange(len(mesh.spans)))
-    elif mesh not in _trees and isinstance(mesh, Mesh):
-        a, b, c = mesh.triangles.swapaxes(0, 1)
-        low = np.minimum(np.minimum(a, b), c)
-        high = np.maximum(np.maximum(a, b), c)
-        _trees[mesh] = box_tree(np.stack([high + low, high - low], axis=1) / 2, np.arange(len(low)))
+    """The bounding-box tree over a mesh's triangles or over voxels, cached for as long as they live."""
+    if mesh not in _trees:
+        leaves = mesh.boxes if isinstance(mesh, Voxels) else _triangle_boxes(mesh)
+        _trees[mesh] = box_tree(leaves, np.arange(len(leaves)))
     return _trees[mesh]
 
 
+def _triangle_boxes(mesh: Mesh) -> Floats:
+    a, b, c = mesh.triangles.swapaxes(0, 1)
+    low = np.minimum(np.minimum(a, b), c)
+    high = np.maximum(np.maximum(a, b), c)
+    return np.stack([high + low, high - low], axis=1) / 2
+
+
 def box_tree(leaves: Floats, members: Ints) -> BoxTree:
-    """The tree over some members of boxes (B, 2, 3), each a centre and half extents. `members` is reordered."""
+    """A bounding-box tree over the `members` of boxes (B, 2, 3), each a centre and half extents. It reorders them."""
     return BoxTree(*build_box_tree(leaves, members))
 
 
 def root_joint_key(chain: Chain) -> bytes:
-    """All that `checked_shape` takes from a chain: where its first joints stand."""
+    """A cache key made of the positions of a robot's first joints, which decide a plane obstacle's solid side."""
     return bytes(chain.placements[chain.parents == 0, 3].tobytes())
 
 
 def checked_shape(solid: Solid, chain: Chain) -> tuple[Primitive | Mesh | Voxels, Floats]:
-    """What is checked in a solid's place, and its pose (4, 4) in the base frame.
+    """The shape that stands for an obstacle's solid in collision checks, and its pose (4, 4) in the base frame.
 
-    A plane is filled in on the side that the arm cannot reach without crossing it, so the flow knows the way out.
+    A cone becomes a mesh. A plane becomes a large box on the side away from the robot, so the way out is known.
     """
     if isinstance(solid.shape, Voxels):
         return solid.shape, solid.pose

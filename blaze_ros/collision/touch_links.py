@@ -18,7 +18,7 @@ SAMPLES = 72  # along the range of the joint between an object and a link
 
 @lru_cache(maxsize=MAX_ATTACHED_SHAPES)
 def touchable_links(robot: Robot, item: AttachedObject) -> frozenset[str]:
-    """An object's link and its `touch_links`.
+    """The robot's links that an attached object may touch: its own link and its `touch_links`.
 
     The usual ones include the links before the object's joint, since a rough shape may overlap those. One that the
     joint can turn the object into, and out of again, is left out: nobody has asked for that contact.

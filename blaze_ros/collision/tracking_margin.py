@@ -8,7 +8,7 @@ from blaze_ros.model.tracking_bound import KNEE, speed_factor
 
 @dataclass(frozen=True, eq=False)
 class TrackingMargin:
-    """The distance that each pair keeps beyond its clearance: its length times the speed factor.
+    """The extra distance that each collision pair keeps for tracking error: `lengths` times a speed factor.
 
     `lengths` (P,) bound how far the whole tracking `error` [rad] can close each pair [m]. `full_speeds` (n,) are the
     robot's own velocity limits.
@@ -20,9 +20,12 @@ class TrackingMargin:
 
     @property
     def knee_speeds(self) -> Floats:
-        """The speed (n,) at which each joint alone is at the knee of the speed factor."""
+        """The speed (n,) of each joint at which, moving alone, it needs 1/√2 of the full tracking margin."""
         return KNEE * self.full_speeds
 
     def speed_factors(self, velocities: Floats) -> Floats:
-        """The speed factor (K,) at velocities (n, K). It is 0 at rest, and rises towards 1 with any joint's speed."""
+        """The fraction (K,) of the full tracking margin that is needed at joint velocities (n, K).
+
+        It is w / √(w² + 0.25) with w = ‖v / v_max‖: 0 at rest, and towards 1 at speed.
+        """
         return speed_factor(self.full_speeds**-2 @ velocities**2)

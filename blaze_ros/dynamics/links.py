@@ -12,7 +12,12 @@ from blaze_ros.model.robot.robot import Robot
 
 
 class Link:
-    """The point `offset` [m] of a link, by default the tool. Joint arrays are (K, n); results are in the base frame."""
+    """The forward kinematics of a point on a robot's link, for K configurations (K, n) at once, in the base frame.
+
+    Args:
+        name: The link; by default the tool link.
+        offset: The point, in the link's frame [m].
+    """
 
     def __init__(self, robot: Robot, name: str | None = None, offset: Sequence[float] = (0, 0, 0)) -> None:
         if not isinstance(robot, Robot):
@@ -23,15 +28,15 @@ class Link:
         self._point = frame_from_link[:3] @ [*doc.validate(doc.POINT, offset, ["offset"]), 1]
 
     def positions(self, q: Floats) -> Floats:
-        """Where the point is (K, 3) [m]."""
+        """The positions (K, 3) [m] of the link's point in the base frame, for joint positions q (K, n)."""
         return self._positions(self._frames(q))
 
     def rotations(self, q: Floats) -> Floats:
-        """The link's rotations (K, 3, 3), whose columns are its axes."""
+        """The rotation matrices (K, 3, 3) of the link in the base frame, for joint positions q (K, n)."""
         return self._frames(q)[:, self._frame, :3].swapaxes(1, 2) @ self._rotation
 
     def jacobians(self, q: Floats) -> Floats:
-        """The point's velocity, and then the link's angular velocity, at a unit speed of each joint (K, 6, n)."""
+        """The geometric Jacobians (K, 6, n) of the link's point in the base's axes, linear rows first, at q (K, n)."""
         chain = self._mechanism.chain
         frames = self._frames(q)
         axes = frames[:, 1:, 2] * chain.moves[self._frame, :, None]
@@ -42,7 +47,7 @@ class Link:
         return np.concatenate([linear, angular], axis=2).swapaxes(1, 2)
 
     def velocities(self, q: Floats, v: Floats) -> Floats:
-        """How fast the point moves (K, 3) [m/s]."""
+        """The velocities (K, 3) [m/s] of the link's point in the base frame, for joint states q and v (K, n)."""
         velocities: Floats = np.einsum("kin,kn->ki", self.jacobians(q)[:, :3], v)
         return velocities
 

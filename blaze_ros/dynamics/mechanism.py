@@ -21,7 +21,7 @@ NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))  # makes `inverse_dynamics` compute th
 
 
 class LinkPlacement(NamedTuple):
-    """The chain's frame that a link rides on, and the link's pose (4, 4) in it."""
+    """The index of the joint frame that a link is fixed to, and the link's pose (4, 4) in that frame."""
 
     frame: int
     frame_from_link: Floats
@@ -29,7 +29,7 @@ class LinkPlacement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KinematicTree:
-    """A robot without a load. The chain's frames are the URDF's joint frames, turned so that each joint's axis is z.
+    """A robot's joints and inertias as arrays, with each joint's frame turned so that its axis is z.
 
     Attributes:
         urdf: What it was made from.
@@ -44,14 +44,14 @@ class KinematicTree:
     bodies: Floats
 
     def locate_link(self, name: str) -> LinkPlacement:
-        """Where a link is on the chain. Raises BlazeError if the robot has none of that name."""
+        """The joint frame that a link is fixed to, and its pose there. Raises BlazeError if unknown."""
         link = self.urdf.link(name)
         return LinkPlacement(link.joint, self.frame_from_joint[link.joint] @ link.pose)
 
 
 @lru_cache(maxsize=8)
 def kinematic_tree_of(urdf: Urdf) -> KinematicTree:
-    """The tree of a URDF, which is built once and shared."""
+    """The joints and inertias of a URDF as arrays for the compiled dynamics. The result is cached."""
     model = urdf.model
     data = urdf.model.createData()
     joints = len(urdf.joint_names)
@@ -88,7 +88,7 @@ def _pack_inertia(frame_from_joint: Floats, inertia: pin.Inertia) -> Floats:
 
 
 class Mechanism:
-    """Kinematics and dynamics of a loaded robot, at K points at once.
+    """The forward kinematics and inverse dynamics of a robot with its attached objects, at K states at once.
 
     Joint arrays are (n, K). `gravity` (3,) is in the base frame [m/s²].
     """
@@ -107,7 +107,10 @@ class Mechanism:
             self.masses.bodies[joint - 1] = _pack_inertia(self.tree.frame_from_joint[joint], inertia)
 
     def frames(self, positions: Floats) -> Floats:
-        """The chain's frames (K, n + 1, 4, 3) in the base frame. The rows of each are its three axes and its origin."""
+        """The poses (K, n + 1, 4, 3) of the base and the joints, for joint positions (n, K).
+
+        The rows of a pose are its x, y and z axes and its origin, in the base frame.
+        """
         return forward_kinematics(self.chain, dense(positions))
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:

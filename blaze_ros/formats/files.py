@@ -15,7 +15,7 @@ PRIVATE_MODE = 0o600
 
 
 def package_file(relative: str) -> Path:
-    """A file under urdf/, config/ or examples/, in a checkout or in the share folder of an installation."""
+    """The path of a file that ships with the package, such as "urdf/gen3.urdf", in a checkout or installation."""
     package = Path(__file__).resolve().parents[1]
     for folder in (package.parent, *(parent / "share" / "blaze_ros" for parent in package.parents)):
         if (folder / "package.xml").exists() and (folder / relative).exists():
@@ -30,7 +30,7 @@ def cache_folder() -> Path:
 
 @contextmanager
 def errors_naming(path: Path) -> Iterator[None]:
-    """Put a file's path in front of the message of any BlazeError within the block."""
+    """A context manager that puts a file's path in front of the message of any BlazeError raised in it."""
     try:
         yield
     except BlazeError as error:
@@ -63,7 +63,7 @@ def encoding_error(path: Path, position: int) -> BlazeError:
 
 
 def check_writable(path: Path) -> None:
-    """Raise if `write_atomically` plainly cannot succeed, so that a command can say so before it works."""
+    """Raise BlazeError if a file plainly cannot be written at a path, so that a command can fail early."""
     try:
         reason = _why_unwritable(path)
     except (OSError, ValueError) as error:
@@ -85,7 +85,7 @@ def _why_unwritable(path: Path) -> str | None:
 
 
 def write_atomically(path: Path, content: str | bytes, *, mode: int = DEFAULT_MODE) -> None:
-    """Replace a file in one step: a failure leaves the path as it was.
+    """Write a file in one step, so that a failure leaves the path as it was. Raises BlazeError.
 
     A file that is there keeps its mode, and a symbolic link stays one. A new file gets `mode`, less the umask.
     """

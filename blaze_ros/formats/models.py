@@ -10,7 +10,7 @@
 mypy holds each field's type to what its check returns.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, TypeVar, cast
 
@@ -23,22 +23,22 @@ T_co = TypeVar("T_co", covariant=True)
 
 @dataclass(frozen=True)
 class Depends(Generic[T_co]):
-    """A check that can only be made from the context that `schema_of` is given, such as the robot."""
+    """A validator of a file's key that is built later, from a context such as the robot or the file's folder."""
 
     make_check: Callable[[Any], Check[T_co]]
 
 
 @dataclass(frozen=True)
 class Key:
-    """What a model declares of one key.
+    """The declaration of one key of a YAML map, kept in the metadata of a dataclass's field.
 
     Attributes:
-        check: converts its value.
-        is_required: whether it must be given.
-        default: as it would be written, or None if it has none.
-        about: its meaning, with units, for users.
-        example: a value as YAML, for a key without a default.
-        group: the model of its own keys, if it has one.
+        check: Validates and converts its value.
+        is_required: Whether it must be given.
+        default: Its default as a user would write it, or None if it has none.
+        about: Its meaning, with units, for users.
+        example: A value as YAML, for a key without a default.
+        group: The dataclass that declares its own keys, if its value is a map.
     """
 
     check: Check[object] | Depends[object]
@@ -50,23 +50,26 @@ class Key:
 
 
 def key(check: Check[T] | Depends[T], *, default: object = None, about: str = "") -> T:
-    """A field for a key that is required, or that has a `default`, which is given as it would be written."""
+    """A dataclass field for a YAML key whose value `check` validates. It is required unless it has a `default`.
+
+    The default is given as a user would write it, and is validated too. `about` is the key's description for users.
+    """
     return cast(T, _field(Key(check, is_required=default is None, default=default, about=about)))
 
 
 def optional_key(check: Check[T] | Depends[T], *, about: str = "", example: str = "") -> T | None:
-    """A field that is None when its key is left out."""
+    """A dataclass field for a YAML key whose value `check` validates, and which is None if it is left out."""
     return cast(T, _field(Key(check, about=about, example=example)))
 
 
 def group_key(model: type[T], *, about: str) -> T:
-    """A field for a map with a model of its own, none of whose keys is required."""
+    """A dataclass field for a nested YAML map, whose keys the dataclass `model` declares. None may be required."""
     check = Depends(lambda context: schema_of(model, context))
     return cast(T, _field(Key(check, default=defaults_of(model), about=about, group=model)))
 
 
 def inherited_key(model: type, name: str, *, default: T) -> T:
-    """A field that is declared as in another model, but for its default."""
+    """A dataclass field that copies the YAML key `name` of the dataclass `model`, with another default."""
     return cast(T, _field(replace(keys_of(model)[name], default=default)))
 
 
@@ -75,17 +78,17 @@ def _field(declared: Key) -> object:
 
 
 def keys_of(model: type) -> dict[str, Key]:
-    """What a model declares, by name, in the order of its fields."""
+    """The YAML keys that a dataclass declares, by name, in the order of its fields."""
     return {entry.name: entry.metadata["key"] for entry in fields(model)}
 
 
 def defaults_of(model: type) -> dict[str, object]:
-    """The defaults as they would be written, of the keys that have one."""
+    """The defaults of the YAML keys that a dataclass declares, by name, as a user would write them."""
     return {name: declared.default for name, declared in keys_of(model).items() if declared.default is not None}
 
 
 def describe_key(model: type, path: Sequence[str]) -> str:
-    """The meaning of the key at a path through groups, or of the key whose value holds it. Empty if it is unknown."""
+    """The description for users of the YAML key at `path` in nested dataclasses, or "" if it is unknown."""
     keys = keys_of(model)
     name, *rest = path
     declared = keys.get(schema.match_spelling(name, keys))
@@ -95,14 +98,15 @@ def describe_key(model: type, path: Sequence[str]) -> str:
 
 
 def schema_of(model: type[T], context: object = None) -> Check[T]:
-    """A check that makes an instance of the model of a map. `context` goes to each of its `Depends`."""
+    """A validator that turns a YAML map into an instance of the dataclass `model`, by the keys that it declares.
+
+    `context`, such as the robot, is passed to each field's validator that `Depends` on it.
+    """
     keys = keys_of(model)
-    checks = {name: _make_check(declared, context) for name, declared in keys.items()}
+    checks = {
+        name: declared.check.make_check(context) if isinstance(declared.check, Depends) else declared.check
+        for name, declared in keys.items()
+    }
     required = [name for name, declared in keys.items() if declared.is_required]
-    left_out: Mapping[str, object] = dict.fromkeys(keys)
     record = schema.record(checks, required, defaults_of(model))
-    return schema.converted(record, lambda given: model(**{**left_out, **given}))
-
-
-def _make_check(declared: Key, context: object) -> Check[object]:
-    return declared.check.make_check(context) if isinstance(declared.check, Depends) else declared.check
+    return schema.converted(record, lambda given: model(**{name: given.get(name) for name in keys}))

@@ -14,7 +14,7 @@ _REMEDY = "source its workspace, or name the folder that holds it under `package
 
 
 def search_folders(near: Path, given: Sequence[Path] = ()) -> list[Path]:
-    """Where a package's folder may be: in those `given`, above the file `near`, or in a sourced ROS."""
+    """The folders that may hold a ROS package: those `given`, the parents of the file `near`, and ROS's own."""
     prefixes = _listed_in("AMENT_PREFIX_PATH")
     return [
         *given,
@@ -25,7 +25,7 @@ def search_folders(near: Path, given: Sequence[Path] = ()) -> list[Path]:
 
 
 def find_package(name: str, near: Path, given: Sequence[Path] = ()) -> Path:
-    """The folder of a package that the file `near` names. Raises BlazeError if there is none."""
+    """The folder of the ROS package `name`, which the file `near` refers to. Raises BlazeError if not found."""
     unmarked = None
     for folder in _candidates(name, near, given):
         if (folder / "package.xml").is_file():
@@ -37,7 +37,10 @@ def find_package(name: str, near: Path, given: Sequence[Path] = ()) -> Path:
 
 
 def locate(address: str, near: Path, given: Sequence[Path] = ()) -> Path:
-    """The path that a file `near` means by a package:// or file:// address, or by a path from its own folder."""
+    """The path that an address in the file `near` means: package://, file://, or relative to that file.
+
+    `given` are further folders to search for packages. Raises BlazeError if a package's file is not found.
+    """
     in_package = _IN_PACKAGE.fullmatch(address)
     if in_package:
         found = _file_in_package(in_package, near, given)

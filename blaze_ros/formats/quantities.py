@@ -23,7 +23,10 @@ MAX_LENGTH = 64  # characters
 
 
 def parse_quantity(text: str, units: Units) -> float:
-    """The value in SI units of `[sign] [factor] [pi] [/ divisor] [unit]`. Raises `vol.Invalid`."""
+    """The value in SI units of a text such as "90 deg", "-3*pi/4" or "5 cm". Raises `vol.Invalid`.
+
+    `units` maps each suffix that is allowed to its size in the SI unit.
+    """
     complaint = f"expected a number, got {text[:40]!r}"
     parts = _split_quantity(text)
     if parts is None:

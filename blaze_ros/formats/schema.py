@@ -27,7 +27,7 @@ _UNIT_OR_PI = re.compile("[a-df-z°π]")  # any letter but an exponent's
 
 
 def validate(check: Check[T], document: object, at: Sequence[str] = ()) -> T:
-    """Run a check on a document, or on the part of one that is found under the keys `at`.
+    """The result of a validator on parsed YAML, which is found under the keys `at` in its file.
 
     Raises:
         BlazeError: with the path of the first bad value, as in `obstacles[2].box: ...`.
@@ -41,7 +41,7 @@ def validate(check: Check[T], document: object, at: Sequence[str] = ()) -> T:
 
 
 def describe_value(value: object) -> str:
-    """A value as an error message quotes it."""
+    """A short description of a value for an error message, such as "nothing", "a list of 3" or its repr."""
     if value is None:
         return "nothing"
     if isinstance(value, Mapping):
@@ -67,7 +67,7 @@ def is_word(value: object, word: str) -> bool:
 
 
 def respell_keys(value: Mapping[T, U], known: Collection[str]) -> dict[T | str, U]:
-    """The map with its keys spelled as the known ones are. Raises `vol.Invalid` if two become the same."""
+    """A copy of a map whose keys have the letter case of the `known` names. Raises `vol.Invalid` if two clash."""
     respelled: dict[T | str, U] = {}
     for written, entry in value.items():
         key = match_spelling(written, known)
@@ -80,7 +80,7 @@ def respell_keys(value: Mapping[T, U], known: Collection[str]) -> dict[T | str, 
 def record(
     checks: Mapping[str, Check[T]], required: Collection[str] = (), defaults: Mapping[str, object] | None = None
 ) -> Check[dict[str, T]]:
-    """A check of a map with known keys only.
+    """A validator of a YAML map that may have only the given keys, in any letter case.
 
     Args:
         checks: of each key's value.
@@ -109,7 +109,7 @@ def record(
 
 
 def list_of(item: Check[T], length: int | None = None, most: float = math.inf) -> Check[list[T]]:
-    """A check of a list with exactly `length` entries, or with up to `most`.
+    """A validator of a list whose entries each pass `item`. It must have exactly `length`, or at most `most`.
 
     Unlike voluptuous's own, it stops at the first bad entry, so that a huge list is refused quickly.
     """
@@ -127,13 +127,13 @@ def list_of(item: Check[T], length: int | None = None, most: float = math.inf) -
 
 
 def optional_list(item: Check[T], most: int) -> Check[list[T]]:
-    """As `list_of`, but nothing means an empty list: so reads a key whose entries are all commented out."""
+    """A validator of a list of at most `most` entries, which takes a YAML key with no value for an empty list."""
     check = list_of(item, most=most)
     return lambda value: [] if value is None else check(value)
 
 
 def map_of(item: Check[T]) -> Check[dict[str, T]]:
-    """A check of a map with any names as its keys."""
+    """A validator of a map with any names as its keys, whose values each pass `item`."""
 
     def check(value: object) -> dict[str, T]:
         if not isinstance(value, Mapping):
@@ -148,7 +148,7 @@ def per_joint(
     item: Check[float] | Sequence[Check[float]],
     default: NDArray[np.float64] | None = None,
 ) -> Check[NDArray[np.float64]]:
-    """A check that makes an array (joints,) of a list in joint order, or of a map by joint name.
+    """A validator that makes an array (joints,) of a list in joint order, or of a map by joint name.
 
     Args:
         joints: their names.
@@ -157,26 +157,24 @@ def per_joint(
     """
     items = [item] * len(joints) if callable(item) else item
 
-    def from_map(value: object) -> list[float]:
+    def check(value: object) -> NDArray[np.float64]:
+        if not isinstance(value, Mapping):
+            entries = list_of(unchecked)(value)
+            if len(entries) != len(joints):
+                raise vol.Invalid(f"expected {len(joints)} values, one for each joint, got {len(entries)}")
+            return np.array([_check_at(j, items[j], entry) for j, entry in enumerate(entries)], float)
         given = record(dict(zip(joints, items, strict=True)))(value)
         if default is not None:
-            return [given.get(joint, unset) for joint, unset in zip(joints, default, strict=True)]
-        missing = [joint for joint in joints if joint not in given]
-        if missing:
+            given = dict(zip(joints, default, strict=True)) | given
+        if missing := [joint for joint in joints if joint not in given]:
             raise vol.Invalid(f"no value for {', '.join(missing)}")
-        return [given[joint] for joint in joints]
+        return np.array([given[joint] for joint in joints], float)
 
-    def from_list(value: object) -> list[float]:
-        entries = list_of(unchecked)(value)
-        if len(entries) != len(joints):
-            raise vol.Invalid(f"expected {len(joints)} values, one for each joint, got {len(entries)}")
-        return [_check_at(j, items[j], entry) for j, entry in enumerate(entries)]
-
-    return lambda value: np.array(from_map(value) if isinstance(value, Mapping) else from_list(value), float)
+    return check
 
 
 def converted(check: Check[T], convert: Callable[[T], U]) -> Check[U]:
-    """A check whose result goes on through `convert`. A BlazeError from that is reported at this key."""
+    """A validator that applies `convert` to the result of `check`, and reports its BlazeError at this key."""
 
     def check_and_convert(value: object) -> U:
         try:
@@ -198,7 +196,7 @@ def _check_at(key: str | int, check: Check[T], value: object) -> T:
 def number(
     least: float = -MAX_NUMBER, most: float = MAX_NUMBER, *, above: bool = False, units: Units | None = None
 ) -> Check[float]:
-    """A check of a finite number from `least` (or `above` it) to `most`.
+    """A validator of a finite number x with least ≤ x ≤ most, or with least < x if `above` is set.
 
     As text, it may hold pi and end in one of the `units`. The bounds and the result are in SI units.
     """
@@ -222,7 +220,10 @@ def number(
 
 
 def angle(least: float, most: float, is_doubtful: Callable[[float], bool]) -> Check[float]:
-    """A check of an angle [rad]. A number without a unit is refused if it `is_doubtful`: likelier to be degrees."""
+    """A validator of an angle from `least` to `most` [rad], which may be written with a unit such as deg.
+
+    A number without a unit is refused if `is_doubtful` says that it was probably meant in degrees.
+    """
     within = number(least, most, units=ANGLE_UNITS)
 
     def check(value: object) -> float:
@@ -238,47 +239,47 @@ def angle(least: float, most: float, is_doubtful: Callable[[float], bool]) -> Ch
 
 
 def whole_number(value: object) -> int:
-    """Check an integer from 0."""
+    """The value as an int, if it is an integer of 0 or more. Raises `vol.Invalid` otherwise."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
         raise vol.Invalid(f"expected a whole number from 0, got {describe_value(value)}")
     return int(value)
 
 
 def whole_number_in(least: int, most: int) -> Check[int]:
-    """A check of an integer from `least`, which is 0 or more, to `most`."""
+    """A validator of an integer n with 0 ≤ least ≤ n ≤ most."""
     check: Check[int] = vol.All(whole_number, number(least, most), vol.Coerce(int))
     return check
 
 
 def flag(value: object) -> bool:
-    """Check true or false."""
+    """The value itself, if it is true or false. Raises `vol.Invalid` otherwise."""
     if not isinstance(value, bool):
         raise vol.Invalid(f"expected true or false, got {describe_value(value)}")
     return value
 
 
 def text(value: object) -> str:
-    """Check a string, which may be empty."""
+    """The value itself, if it is a string, which may be empty. Raises `vol.Invalid` otherwise."""
     if not isinstance(value, str):
         raise vol.Invalid(f"expected text, got {describe_value(value)}")
     return value
 
 
 def name(value: object) -> str:
-    """Check a name or a path. A whole number counts as one, since YAML reads `id: 7` so."""
+    """The value as a string, if it is non-empty text, a path or an integer, as in `id: 7`. Raises `vol.Invalid`."""
     if isinstance(value, bool) or not isinstance(value, str | int | Path) or value == "":
         raise vol.Invalid(f"expected a name, got {describe_value(value)}")
     return str(value)
 
 
 def name_pair(value: object) -> tuple[str, str]:
-    """Check a list of two names."""
+    """The two names in a list of two, as a tuple. Raises `vol.Invalid` for any other value."""
     first, second = list_of(name, 2)(value)
     return first, second
 
 
 def one_of(choices: Collection[str], what: str) -> Check[str]:
-    """A check of a name among the choices. `what` is their kind, for the message."""
+    """A validator of a name among `choices`, in any letter case. `what` is their kind, for the error message."""
 
     def check(value: object) -> str:
         choice = match_spelling(name(value), choices)
@@ -290,7 +291,7 @@ def one_of(choices: Collection[str], what: str) -> Check[str]:
 
 
 def format_version(newest: int) -> Check[int]:
-    """A check of a file's version, from 1 to the newest that can be read."""
+    """A validator of a file's format version, from 1 to the `newest` that this release can read."""
 
     def check(value: object) -> int:
         version = whole_number(value)
@@ -302,7 +303,7 @@ def format_version(newest: int) -> Check[int]:
 
 
 def unchecked(value: object) -> object:
-    """Pass a part whose check depends on the rest of its document, and is made afterwards."""
+    """The value itself: a validator for a key that can be checked only once the rest of its file is known."""
     return value
 
 

@@ -23,6 +23,6 @@ MAX_DURATION = 3600.0  # s
 
 
 def check_count(count: int, most: int, what: str) -> None:
-    """Raise BlazeError if there are more than `most`. `what` is the plural of what was counted."""
+    """Raise BlazeError if `count` exceeds `most`. `what` names the counted things, in the plural."""
     if count > most:
         raise BlazeError(f"there are {count:,} {what}, and at most {most:,} are allowed")

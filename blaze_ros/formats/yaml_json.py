@@ -54,7 +54,7 @@ class _Dumper(yaml.SafeDumper):
     """Quotes whatever text `_Loader` would take for something else, and repeats a value in place of an alias."""
 
     def ignore_aliases(self, data: object) -> bool:
-        """Always."""
+        """Write every repeated value out in full."""
         return True
 
 
@@ -62,7 +62,7 @@ _Dumper.yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 
 
 def as_yaml(document: object) -> str:
-    """The text that `read_document` reads as the same document."""
+    """The YAML text of some maps, lists and scalars, quoted so that it reads back unchanged."""
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
 
 

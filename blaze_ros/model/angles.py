@@ -1,6 +1,6 @@
 """Angles that are equal but for whole turns. All are in radians."""
 
-from typing import overload
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,28 +9,22 @@ from blaze_ros.model.robot.urdf import Urdf
 
 TURN = 2 * np.pi  # rad
 
+Angle = TypeVar("Angle", float, Floats)
 
-@overload
-def whole_turns(angle: float) -> float: ...
-@overload
-def whole_turns(angle: Floats) -> Floats: ...
-def whole_turns(angle: float | Floats) -> float | Floats:
+
+def whole_turns(angle: Angle) -> Angle:
     """The multiple of 2π that is nearest to `angle`, element by element."""
-    nearest: float | Floats = TURN * np.rint(angle / TURN)
+    nearest: Angle = TURN * np.rint(angle / TURN)
     return nearest
 
 
-@overload
-def wrap(angle: float) -> float: ...
-@overload
-def wrap(angle: Floats) -> Floats: ...
-def wrap(angle: float | Floats) -> float | Floats:
-    """The same direction as `angle`, within [-π, π], element by element."""
+def wrap(angle: Angle) -> Angle:
+    """The angle within [−π, π] that differs from `angle` by whole turns, element by element [rad]."""
     return angle - whole_turns(angle)
 
 
 def joint_difference(urdf: Urdf, first: Floats, second: Floats) -> Floats:
-    """first − second for joint vectors (..., n), the short way round for continuous joints."""
+    """The difference first − second of joint vectors (..., n), wrapped to [−π, π] for continuous joints."""
     difference = first - second
     wrapped: Floats = difference - whole_turns(difference) * urdf.continuous
     return wrapped

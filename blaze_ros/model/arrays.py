@@ -6,11 +6,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
 
 
 def dense(values: Floats) -> Floats:
-    """A copy in the one layout that the kernels are compiled for."""
+    """A float64 copy of an array in C order, which is the only layout that the compiled functions take."""
     return np.array(values, float, order="C")
-
-
-Bytes = NDArray[np.uint8]

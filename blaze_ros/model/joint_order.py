@@ -10,7 +10,7 @@ from blaze_ros.formats.schema import match_spelling
 def joint_order(
     names: Sequence[str], joints: Sequence[str], *, subject: str = "the trajectory", any_case: bool = False
 ) -> list[int]:
-    """For each of a robot's `joints`, its index in `names`, so that `columns[:, order]` is in the robot's order.
+    """The index in `names` of each of a robot's `joints`, so that `columns[:, order]` is in the robot's order.
 
     Args:
         subject: What a message calls the owner of the names.

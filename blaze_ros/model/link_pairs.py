@@ -7,9 +7,10 @@ from blaze_ros.model.scene.scene import AllowedCollisions
 
 
 def checked_link_pairs(robot: Robot, rules: AllowedCollisions) -> frozenset[frozenset[str]]:
-    """The cover's pairs that the rules, or else the SRDF, do not let touch, and any that an entry of its own forbids.
+    """The pairs of link names that are checked for self-collision, under an allowed collision matrix.
 
-    Links that ride on the same joint cannot be switched on, since no motion changes their distance.
+    They are the collision model's pairs, less those that `rules` allow or, where it is silent, the SRDF disables. A
+    pair that `rules` explicitly forbids is added, unless both links move with the same joint.
     """
     if rules.is_empty:
         return _usual_pairs(robot)

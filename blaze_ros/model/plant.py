@@ -19,7 +19,7 @@ LOAD_RADIUS = 0.04  # m
 
 
 class ArmState(NamedTuple):
-    """What an arm reports in one cycle.
+    """The joint state that an arm of n joints reports in one control cycle.
 
     Attributes:
         time: The arm's own clock [s].
@@ -41,7 +41,7 @@ class ArmState(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """The terms of the links' torque at one state: mass (n, n) · a + coriolis (n, n) · v + gravity (n,)."""
+    """The terms of the equation of motion at one state: torque = mass (n, n)·a + coriolis (n, n)·v + gravity (n,)."""
 
     mass: Floats
     coriolis: Floats
@@ -61,9 +61,9 @@ class Plant:
 
 
 def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
-    """The payload (n, 10) of attached objects: pinocchio's dynamic parameters of what each joint carries.
+    """The inertial parameters (n, 10) that attached objects add to each joint's body, in that joint's frame.
 
-    They are in that joint's frame. Payloads add and blend linearly.
+    The ten are Pinocchio's dynamic parameters, which add and blend linearly.
     """
     payload = np.zeros((len(urdf.joint_names), 10))
     for item in attached:
@@ -75,13 +75,13 @@ def payload_of(urdf: Urdf, attached: Sequence[AttachedObject]) -> Floats:
 
 
 def tool_load(robot: Robot, mass: float) -> Floats:
-    """The payload (n, 10) of a ball of a mass [kg] at the tool."""
+    """The inertial parameters (n, 10) that a small ball of `mass` [kg] at the tool link adds to each joint's body."""
     ball = AttachedObject("load", (Solid(Sphere(LOAD_RADIUS)),), robot.tool_link, mass=mass)
     return payload_of(robot.urdf, [ball])
 
 
 class RigidBodies:
-    """The dynamics of the links, `mass_scale` times as heavy as the URDF says, and of a payload."""
+    """The rigid-body dynamics of an arm and its payload, with links `mass_scale` times as heavy as in the URDF."""
 
     def __init__(self, plant: Plant, mass_scale: float = 1.0) -> None:
         self._model = plant.urdf.model.copy()
@@ -92,7 +92,7 @@ class RigidBodies:
         self.carry(np.zeros_like(self._bare))
 
     def carry(self, payload: Floats) -> None:
-        """Replace the payload by another (n, 10), as `payload_of` gives it."""
+        """Set the payload: the ten inertial parameters (n, 10) that are added to each joint's body."""
         for joint, parameters in enumerate(self._bare + payload, 1):
             has_mass = parameters[0] > 0
             inertia = pin.Inertia.FromDynamicParameters(parameters) if has_mass else pin.Inertia.Zero()
@@ -103,11 +103,11 @@ class RigidBodies:
         return np.array(pin.rnea(self._model, self._data, self._configuration(q), v, a))
 
     def mass_matrix(self, q: Floats) -> Floats:
-        """M(q), (n, n), without the actuators' inertia [kg·m²]."""
+        """The joint-space mass matrix M(q) (n, n), without the actuators' inertia [kg·m²]."""
         return np.array(pin.crba(self._model, self._data, self._configuration(q)), ndmin=2)
 
     def dynamics(self, q: Floats, v: Floats) -> Dynamics:
-        """M, C and g at one state, with the C for which Ṁ − 2C is skew-symmetric."""
+        """The mass matrix M, Coriolis matrix C and gravity torque g at q and v, with Ṁ − 2C skew-symmetric."""
         configuration = self._configuration(q)
         return Dynamics(
             mass=np.array(pin.crba(self._model, self._data, configuration), ndmin=2),
@@ -116,7 +116,7 @@ class RigidBodies:
         )
 
     def gravity_torque(self, q: Floats) -> Floats:
-        """g(q), (n,): the link torque that holds the arm at rest [N·m]."""
+        """The joint torques g(q) (n,) that hold the arm still against gravity [N·m]."""
         return np.array(pin.computeGeneralizedGravity(self._model, self._data, self._configuration(q)))
 
     def _configuration(self, q: Floats) -> Floats:

@@ -13,7 +13,7 @@ MIN_QUATERNION_NORM = 1e-9  # a norm below this gives no direction
 
 
 def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float] = (0, 0, 0, 1)) -> Floats:
-    """The pose (4, 4) at a position [m] and an orientation, which is normalised."""
+    """The homogeneous transform (4, 4) of a position [m] and a quaternion x, y, z, w, which is normalised."""
     if not all(map(math.isfinite, (*position, *orientation))):
         raise BlazeError(f"a pose must be finite, not position {list(position)}, orientation {list(orientation)}")
     norm = math.hypot(*orientation)
@@ -27,7 +27,7 @@ def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float
 
 
 def split_pose(pose: Floats) -> tuple[list[float], list[float]]:
-    """The position [m] and the quaternion of a pose (4, 4)."""
+    """The position [m] and the quaternion x, y, z, w of a homogeneous transform (4, 4)."""
     values = pin.SE3ToXYZQUAT(pin.SE3(pose)).tolist()
     return values[:3], values[3:]
 
@@ -41,5 +41,5 @@ def invert(pose: Floats) -> Floats:
 
 
 def move_points(pose: Floats, points: Floats) -> Floats:
-    """Points (N, 3) given in the frame of `pose`, in the frame that `pose` is given in."""
+    """The points (N, 3) transformed by a pose (4, 4): from the pose's own frame into its parent's."""
     return points @ pose[:3, :3].T + pose[:3, 3]

@@ -6,7 +6,7 @@ from blaze_ros.errors import BlazeError
 
 
 class Reason(Enum):
-    """The kinds of refusal. The ROS nodes map each to one of MoveIt's error codes."""
+    """The reasons for which a request can be refused or fail. The ROS nodes map each to a MoveIt error code."""
 
     UNSUPPORTED = auto()
     CRASH = auto()
@@ -39,7 +39,7 @@ class Reason(Enum):
 
 
 class Refusal(BlazeError):  # noqa: N818 (an answer, not a fault of ours)
-    """A request that was not carried out, with the reason that a client can act on."""
+    """The exception for a request that was not carried out, with a `reason` that a client can act on."""
 
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)

@@ -13,7 +13,7 @@ START_MARGIN = 0.01  # rad or m by which a measured start may be past a position
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """The limits and margins of one problem.
+    """The limits, safety margins and search budget under which one motion is planned and checked.
 
     Attributes:
         limits: the final ones, with scaling and reserves taken off.
@@ -45,7 +45,7 @@ class Settings:
 
     @property
     def tracking_bound(self) -> TrackingBound:
-        """The joint error that a certificate covers."""
+        """The bound on the joint tracking error under which a motion must remain collision-free."""
         return TrackingBound(self.tracking_error, self.tracking_floor)
 
     def for_planning(self) -> "Settings":
@@ -55,7 +55,10 @@ class Settings:
 
 
 def widen_limits_to_start(settings: Settings, start: Floats) -> Settings:
-    """Widen the limits to a start (n,) that is barely past them, so that a motion may come back but go no further."""
+    """The settings with position limits widened to a `start` (n,) that is up to 0.01 rad past them.
+
+    A motion may then come back from there, but go no further out.
+    """
     limits = settings.limits
     if ((limits.lower <= start) & (start <= limits.upper)).all():
         return settings

@@ -17,7 +17,10 @@ Derivatives = Callable[[Floats, Floats, Floats, Floats], Sequence[Any]]
 
 
 class StateFunction:
-    """A function with R parts at each of K points. `states` are q, v, a and u, as (4, K, n)."""
+    """A user's function f(q, v, a, u) of joint positions, velocities, accelerations and torques, each (K, n).
+
+    It returns R components for each of the K points. Its methods take the four stacked, as `states` (4, K, n).
+    """
 
     def __init__(self, function: StateCallable, derivatives: Derivatives | None, name: str | None) -> None:
         if not callable(function) or not (derivatives is None or callable(derivatives)):
@@ -27,7 +30,7 @@ class StateFunction:
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
 
     def values(self, states: Floats) -> Floats:
-        """(K, R)."""
+        """The user's function's R components (K, R) at K `states`, which stack q, v, a and u (4, K, n)."""
         points = states.shape[1]
         values = self._finite(self.function(*states.copy()), "value")
         if values.ndim not in (1, 2) or len(values) != points or not values.size:
@@ -35,7 +38,10 @@ class StateFunction:
         return values.reshape(points, -1)
 
     def slopes(self, states: Floats, parts: int) -> Floats:
-        """(4, K, R, n): the derivatives by q, v, a and u."""
+        """The derivatives (4, K, R, n) of the function's R `parts` by q, v, a and u, at `states` (4, K, n).
+
+        They are the user's own if given, and otherwise central differences.
+        """
         if self.derivatives is None:
             return self.differences(states)
         given = self.derivatives(*states.copy())
@@ -54,7 +60,7 @@ class StateFunction:
         return slopes
 
     def differences(self, states: Floats) -> Floats:
-        """`slopes` by central differences, from one call of the function."""
+        """The function's derivatives (4, K, R, n) by q, v, a and u, by central differences at `states`."""
         count, points, joints = states.shape
         nudges = STEP * np.eye(count * joints).reshape(-1, count, 1, joints).swapaxes(0, 1)
         nudged = states[:, None] + np.concatenate([nudges, -nudges], axis=1)
@@ -73,10 +79,12 @@ class StateFunction:
 
 
 class Cost(StateFunction):
-    """Minimise ∫ c(q, v, a, u) dt. Each argument is (K, n), and c is (K,), or (K, R) for parts that are summed.
+    """A running cost ∫ c(q, v, a, u) dt of joint positions, velocities, accelerations and torques, to be minimised.
 
-    `derivatives` gives the four derivatives, each (K, n) or (K, R, n), or None where it is zero. With a `weight` of 1,
-    one per cent of this cost is worth one per cent of the problem's own.
+    Args:
+        function: Takes four arrays (K, n), and returns c as (K,), or as (K, R) for parts that are summed.
+        derivatives: Returns c's four derivatives, each (K, n) or (K, R, n), or None where it is zero.
+        weight: At 1, one per cent of this cost is worth one per cent of the problem's own.
     """
 
     def __init__(
@@ -92,9 +100,12 @@ class Cost(StateFunction):
 
 
 class Constraint(StateFunction):
-    """Keep g(q, v, a, u) ≤ 0, in every part. Shapes and `derivatives` are those of a `Cost`.
+    """A constraint g(q, v, a, u) ≤ 0 on joint positions, velocities, accelerations and torques, along a motion.
 
-    The flow aims to stay a `band` below 0, in the unit of g. By default that is 2 % of the room that the ends have.
+    Args:
+        function: Takes four arrays (K, n), and returns g as (K,), or as (K, R) for R constraints.
+        derivatives: Returns g's four derivatives, each (K, n) or (K, R, n), or None where it is zero.
+        band: The optimiser aims for g ≤ −band. By default it is 2 % of the slack at the start and the goal.
     """
 
     def __init__(
@@ -116,9 +127,9 @@ def _positive(what: str, value: Any) -> float:
 
 
 class LinkConstraint(Constraint):
-    """A constraint on where a link is. Its value is a distance, in a `unit` that messages can name."""
+    """A path constraint on a link's pose, whose value is how far the link is outside the allowed region."""
 
     @property
     def unit(self) -> str:
-        """That of its value: "m", "rad", or "m or rad"."""
+        """The unit of the constraint's value, for messages: "m", "rad", or "m or rad"."""
         raise NotImplementedError

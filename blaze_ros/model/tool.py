@@ -10,9 +10,9 @@ WRENCH_DAMPING = 0.01  # keeps a wrench finite at a singularity, where the joint
 
 
 class ToolKinematics:
-    """One link of a robot, by default the last joint's frame. Results are in the base's axes. One thread may use it.
+    """The pose, Jacobian and external wrench of one link, by default the last joint's frame. Not thread-safe.
 
-    `joints` (n,) flags those that move the link.
+    Results are in the base's axes. `joints` (n,) flags the joints that move the link.
     """
 
     def __init__(self, urdf: Urdf, link: str | None = None) -> None:
@@ -25,7 +25,7 @@ class ToolKinematics:
         self.joints = np.isin(np.arange(1, count + 1), list(urdf.model.supports[self._joint]))
 
     def pose(self, q: Floats, link: str | None = None) -> Floats:
-        """The pose (4, 4) at joint positions (n,), or that of another link."""
+        """The pose (4, 4) of the tool, or of another `link`, in the base frame at joint positions q (n,)."""
         model = self._urdf.model
         pin.forwardKinematics(model, self._data, pin.integrate(model, self._neutral, q))
         joint = self._urdf.link(link).joint if link else self._joint
@@ -34,18 +34,24 @@ class ToolKinematics:
         return pose
 
     def jacobian(self, q: Floats) -> Floats:
-        """The velocity of the link's origin, and then its angular velocity, at a unit speed of each joint (6, n)."""
+        """The geometric Jacobian (6, n) of the tool's origin in the base's axes, linear rows first."""
         model = self._urdf.model
         pin.computeJointJacobians(model, self._data, pin.integrate(model, self._neutral, q))
         jacobian = pin.getFrameJacobian(model, self._data, self._joint, self._placement, pin.LOCAL_WORLD_ALIGNED)
         return np.reshape(jacobian, (6, -1))
 
     def wrench(self, q: Floats, external: Floats) -> Floats:
-        """The force [N] and the moment about the origin [N·m] (6,) that best explain an external torque (n,)."""
+        """The force [N] and moment [N·m] (6,) on the tool that best explain external joint torques (n,).
+
+        It is the damped least-squares solution of Jᵀ·wrench = external, in the base's axes and about the tool's origin.
+        """
         return _damped_least_squares(self.jacobian(q), external)
 
     def force(self, q: Floats, external: Floats) -> Floats:
-        """The same (3,) for a force alone, which the sensors' errors disturb less."""
+        """The pure force (3,) [N] at the tool's origin that best explains external joint torques (n,).
+
+        It is in the base's axes. Sensor errors disturb it less than they do a full wrench.
+        """
         return _damped_least_squares(self.jacobian(q)[:3], external)
 
 

@@ -11,7 +11,7 @@ KNEE = 0.5  # of full speed; the speed factor is proportional to the speed well 
 
 @dataclass(frozen=True)
 class TrackingBound:
-    """A bound on the norm of the joint error [rad], which narrows as the arm slows.
+    """A bound on the norm of the joint tracking error [rad], which narrows as the arm slows.
 
         bound = max(floor, at_speed · speed_factor),    speed_factor = w / √(w² + KNEE²),    w = ‖v / v_max‖
 
@@ -25,17 +25,19 @@ class TrackingBound:
         object.__setattr__(self, "floor", min(self.floor, self.at_speed))
 
     def at(self, velocity: Floats, full_speeds: Floats) -> float:
-        """The bound at a velocity (n,). `full_speeds` (n,) are the robot's own velocity limits, without scaling."""
+        """The allowed norm of the tracking error [rad] at a joint velocity (n,), given the unscaled limits."""
         fractions = velocity / full_speeds
         return max(self.floor, self.at_speed * float(speed_factor(fractions @ fractions)))
 
     def path_error(self, offsets: Floats, velocities: Floats, full_speeds: Floats) -> tuple[float, float]:
-        """An arm's distance from a path and the bound on that [rad], where the one is least beyond the other.
+        """The arm's joint-space distance from a path, and the allowed distance there [rad].
+
+        They are taken at the point of the path where distance − allowed is least.
 
         Args:
-            offsets: (S, n): close samples of the path, less the arm's position. Straight lines join them.
-            velocities: (S, n): the path's own there.
-            full_speeds: As for `at`.
+            offsets: Close samples (S, n) of the path, less the arm's position. Straight lines join them.
+            velocities: The path's joint velocities (S, n) at those samples.
+            full_speeds: The robot's velocity limits (n,), without scaling.
         """
         steps = np.diff(offsets, axis=0, append=offsets[-1:])
         along = -(offsets * steps).sum(axis=1) / np.maximum((steps**2).sum(axis=1), 1e-18)
@@ -48,10 +50,13 @@ class TrackingBound:
 
     @property
     def least_speed_factor(self) -> float:
-        """The speed factor below which the floor is the bound."""
+        """The ratio of the tracking error allowed at rest to that allowed at speed, from 0 to 1."""
         return self.floor / self.at_speed if self.at_speed else 0.0
 
 
 def speed_factor(squares: Floats) -> Floats:
-    """From 0 at rest towards 1 at speed, for each w² in `squares`."""
+    """The fraction w / √(w² + 0.25) of the full tracking error allowed at a speed, from `squares` = w².
+
+    w = ‖v / v_max‖ is the norm of the joint velocities relative to their limits.
+    """
     return np.sqrt(squares / (squares + KNEE**2))

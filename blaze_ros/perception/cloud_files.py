@@ -1,39 +1,36 @@
 """The points of PLY and PCD files. Each function raises BlazeError."""
 
 import io
-import re
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_CLOUD_POINTS, MAX_FILE_SIZE, check_count
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.scene.mesh_formats import CUT_SHORT, PLY_BYTE_ORDERS, PLY_TYPES
+from blaze_ros.model.scene.mesh_formats import CUT_SHORT, PLY_TYPES, split_header, split_ply
 
 PointFields = list[tuple[str, str, int]]  # the name of each, numpy's code of its type, and how many values it has
 
 
 def ply_points(content: bytes) -> Floats:
-    """The vertices (N, 3) of a PLY file, in binary or as text."""
-    header, body = _split(content, rb"end_header[ \t]*\r?\n", "PLY")
-    elements = [number for number, words in enumerate(header) if words[0] == "element"]
+    """The vertices (N, 3) in the bytes of a binary or text PLY point cloud. Raises BlazeError."""
+    ply = split_ply(content)
+    if ply.has_faces:
+        raise BlazeError("it has faces, and its corners alone would leave holes; give it as a mesh")
+    if not ply.elements or ply.elements[0].name != "vertex":
+        raise BlazeError("its first element is not its vertices")
+    _, count, properties = ply.elements[0]
     try:
-        byte_order = PLY_BYTE_ORDERS[next(words[1] for words in header if words[0] == "format")]
-        if any(header[number][1] == "face" and int(header[number][2]) for number in elements):
-            raise BlazeError("it has faces, and its corners alone would leave holes; give it as a mesh")
-        if header[elements[0]][1] != "vertex":
-            raise BlazeError("its first element is not its vertices")
-        properties = [words for words in header[elements[0] : [*elements, None][1]] if words[0] == "property"]
-        fields = [(words[2], byte_order + PLY_TYPES[words[1]], 1) for words in properties]
-        count = int(header[elements[0]][2])
-    except (LookupError, ValueError, StopIteration) as error:
+        fields = [(words[1], ply.byte_order + PLY_TYPES[words[0]], 1) for words in properties]
+    except LookupError as error:
         raise BlazeError(f"its header is not that of a PLY cloud, for {error!r}") from None
-    return _binary_points(body, fields, count) if byte_order else _text_points(body, fields, count)
+    read = _binary_points if ply.byte_order else _text_points
+    return read(ply.body, fields, count)
 
 
 def pcd_points(content: bytes) -> Floats:
-    """The points (N, 3) of a PCD file: ascii, binary or binary_compressed."""
-    header, body = _split(content, rb"(?m)(?<=^DATA )[ \t]*(\w+)[ \t]*\r?\n", "PCD")
+    """The points (N, 3) in the bytes of a PCD file: ascii, binary or binary_compressed. Raises BlazeError."""
+    header, body = split_header(content, rb"(?m)(?<=^DATA )[ \t]*(\w+)[ \t]*\r?\n", "PCD")
     entries = {words[0]: words[1:] for words in header}
     try:
         counts = entries.get("COUNT", ["1"] * len(entries["FIELDS"]))
@@ -47,15 +44,6 @@ def pcd_points(content: bytes) -> Floats:
     if encoding not in readers:
         raise BlazeError(f"its DATA is '{encoding}'; expected one of {', '.join(readers)}")
     return readers[encoding](body, fields, count)
-
-
-def _split(content: bytes, last_line: bytes, kind: str) -> tuple[list[list[str]], bytes]:
-    """The words on each line of a header, and what follows it."""
-    end = re.search(last_line, content)
-    if end is None:
-        raise BlazeError(f"{CUT_SHORT}, or is no {kind} file")
-    lines = content[: end.end()].decode("utf-8-sig", "replace").splitlines()
-    return [line.split() for line in lines if line.strip()], content[end.end() :]
 
 
 def _places_of_coordinates(fields: PointFields, count: int) -> list[int]:

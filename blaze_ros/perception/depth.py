@@ -16,7 +16,7 @@ UNDISTORTING_ROUNDS = 8
 
 
 class CameraIntrinsics(NamedTuple):
-    """A pinhole's focal lengths and centre [pixels], and the `distortion` k1, k2, p1, p2, k3 and on, as in OpenCV."""
+    """A pinhole camera's focal lengths and centre [pixels], and OpenCV's `distortion` k1, k2, p1, p2, k3, …."""
 
     fx: float
     fy: float
@@ -26,7 +26,7 @@ class CameraIntrinsics(NamedTuple):
 
 
 def points_of_depth(image: ArrayLike, lens: CameraIntrinsics, every: int = 1) -> Floats:
-    """The points (N, 3) [m] in the optical frame of `every` so many rows and columns. Raises BlazeError.
+    """The point cloud (N, 3) [m] of a depth image, in the optical frame, from `every`-th row and column.
 
     An image (H, W) of whole numbers is in mm, and any other in m. A pixel of 0 or NaN has measured nothing.
     """
@@ -51,7 +51,7 @@ def _rays(lens: CameraIntrinsics, rows: int, columns: int, every: int) -> Floats
     seen_x = x = (u - lens.cx) / lens.fx
     seen_y = y = (v - lens.cy) / lens.fy
     k1, k2, p1, p2, k3, k4, k5, k6 = (*lens.distortion, *[0.0] * 8)[:8]
-    for _ in range(UNDISTORTING_ROUNDS if any(lens.distortion) else 0):
+    for _ in range(UNDISTORTING_ROUNDS):  # without distortion, a round changes nothing
         r2 = x**2 + y**2
         radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
         shift_x = 2 * p1 * x * y + p2 * (r2 + 2 * x**2)

@@ -17,7 +17,7 @@ OCTREES = {".bt": b"# Octomap OcTree binary file", ".ot": b"# Octomap OcTree fil
 
 
 def load_map(path: Path, pose: Floats, resolution: float | None = None, scale: float | None = None) -> VoxelMap:
-    """The map of a file whose frame is at a pose (4, 4). Only a cloud takes a resolution [m] and a scale.
+    """The occupancy map in a PLY, PCD, .bt or .ot file at `pose`. Only a cloud takes a resolution [m] and a scale.
 
     Raises:
         BlazeError: The file cannot be read, or has nothing in it. The message names it.

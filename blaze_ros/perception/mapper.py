@@ -37,7 +37,10 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass(frozen=True)
 class MapSettings:
-    """A map's `resolution` [m], and how far it reaches from the base [m]; 0 for the robot's reach and a load's."""
+    """The settings of the cameras' occupancy map: the cells' `resolution` and the `radius` about the base [m].
+
+    A radius of 0 means the robot's reach, plus room for a load.
+    """
 
     resolution: float = DEFAULT_RESOLUTION
     radius: float = 0.0
@@ -45,10 +48,10 @@ class MapSettings:
 
 
 class CloudFrame(NamedTuple):
-    """One cloud of `points` (N, 3) [m] in the frame of a `camera` (4, 4), with the arm at `q` (n,) if that is known.
+    """One point cloud (N, 3) [m] in a camera's frame, with the `camera`'s pose (4, 4) and the arm's `q`, if known.
 
-    Points nearer than `min_range` [m] are dropped, and those beyond `max_range` only clear space. Those within the
-    `padding` [m] of the robot, its load or a known object are theirs.
+    Points nearer than `min_range` [m] are dropped, and those beyond `max_range` only clear space. Those within
+    `padding` [m] of the robot, its load or a known object are filtered out.
     """
 
     points: Floats
@@ -60,7 +63,7 @@ class CloudFrame(NamedTuple):
 
 
 class Mapper:
-    """Enters frames into a grid round the robot. It follows what others do to the map. One thread may use it."""
+    """The builder of a planning scene's occupancy map from point clouds. It adopts outside edits. Not thread-safe."""
 
     def __init__(self, robot: Robot, settings: MapSettings) -> None:
         self.radius = settings.radius or reach_of(robot, Scene()) + ROOM_FOR_LOADS
@@ -75,7 +78,7 @@ class Mapper:
         prepare_kernels([mark_points, enter_marks, free_around_known, tile_spans])
 
     def with_frame(self, state: PlanningScene, robot: Robot, frame: CloudFrame) -> PlanningScene:
-        """The scene with a frame in its map. It is the same scene if that changes nothing. Raises BlazeError."""
+        """The planning scene with a point cloud added to its map, or the same scene if nothing has changed."""
         check_count(len(frame.points), MAX_CLOUD_POINTS, "points")
         points = _finite(frame.points)
         view = self._view(robot, frame, _self_filter_geometry(state))
@@ -101,7 +104,7 @@ class Mapper:
         return edited
 
     def check_reach(self, robot: Robot, state: PlanningScene) -> None:
-        """Raise Refusal if the robot, with what it holds, can get out of the map."""
+        """Raise Refusal if the robot, with its attached objects, can reach beyond the occupancy map's radius."""
         held = tuple(entry.attached for entry in state.held.values())
         if (robot, held) != self._reaching:
             if (reach := reach_of(robot, Scene(attached=held))) > self.radius:
@@ -121,7 +124,7 @@ class Mapper:
             self._regions = state.open_regions
 
     def _make_room(self, robot: Robot, frame: CloudFrame, state: PlanningScene) -> None:
-        """Only once, or else the arm could creep into what it has never seen."""
+        """Free the unknown space round the arm: only once, or else it could creep into what it has never seen."""
         alone = Scene(attached=tuple(held.attached for held in state.held.values()))
         view = self._view(robot, frame, alone)._replace(padding=FREE_AT_FIRST)
         reach = reach_of(robot, alone) + FREE_AT_FIRST
@@ -162,7 +165,7 @@ def _self_filter_geometry(state: PlanningScene) -> Scene:
 
 
 def _finite(points: Floats) -> Floats:
-    """The kernels are compiled to assume that."""
+    """The finite points, as a writable array, since the kernels assume both."""
     points = np.ascontiguousarray(points, float)
     with np.errstate(invalid="ignore", over="ignore"):
         is_finite = np.einsum("ij,ij->i", points, points) < np.inf

@@ -1,5 +1,6 @@
 """The grid that cameras fill, and the map that it amounts to. Only the tiles that have changed are made anew."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -19,7 +20,10 @@ ROUNDING = 1e-6  # of a cell
 
 
 class OccupancyGrid:
-    """A cube of cells of a resolution [m] that reaches at least a radius [m] from the base. Raises BlazeError."""
+    """A cubic grid that accumulates camera evidence, with cells of `resolution` out to `radius` from the base.
+
+    Both are in m. With `keeps_unknown`, unobserved cells become obstacles too. Raises BlazeError if it is too large.
+    """
 
     def __init__(self, resolution: float, radius: float, *, keeps_unknown: bool) -> None:
         self._tiles = math.ceil(2 * radius / resolution / TILE)
@@ -43,14 +47,17 @@ class OccupancyGrid:
         self._map = VoxelMap(resolution)
 
     def cells_between(self, low: Floats | float, high: Floats | float) -> tuple[Ints, Ints]:
-        """The first of the grid's cells (..., 3) that a box [m] overlaps, and the one past the last."""
+        """The range of grid cells that the box from `low` to `high` [m] overlaps, in the base frame.
+
+        Returns the lowest cell's indices (..., 3), and those one past the highest.
+        """
         grid = self.grid
         first = np.floor((low - grid.corner) / grid.resolution + ROUNDING).clip(0, grid.width)
         past = np.ceil((high - grid.corner) / grid.resolution - ROUNDING).clip(0, grid.width)
         return first.astype(np.int64), past.astype(np.int64)
 
     def load(self, voxel_map: VoxelMap | None) -> None:
-        """Have just the cells occupied that a map overlaps. With None, nothing is known any longer."""
+        """Make exactly the cells occupied that a voxel map overlaps. With None, all cells become unknown."""
         self.grid.changed[:] = 1
         if voxel_map is None:
             self._cells[:] = UNKNOWN
@@ -69,10 +76,10 @@ class OccupancyGrid:
             self._cells[tuple(map(slice, low, high))] = UNKNOWN + ONE_HIT
 
     def open(self, regions: Sequence[Sequence[Solid]]) -> None:
-        """Keep the cells in just these regions empty. Those of any earlier ones are unknown again."""
+        """Keep the grid's cells empty inside these regions. Those of any earlier regions become unknown."""
         self.grid.changed[:] = 1
         self._cells[self._cells == OPEN] = UNKNOWN
-        for solid in (solid for region in regions for solid in region):
+        for solid in itertools.chain.from_iterable(regions):
             reach = np.abs(solid.pose[:3, :3]) @ getattr(solid.shape, "half_extents", np.zeros(3))
             first, past = self.cells_between(solid.pose[:3, 3] - reach, solid.pose[:3, 3] + reach)
             cells = np.mgrid[tuple(map(slice, first, past))].reshape(3, -1).T
@@ -80,7 +87,7 @@ class OccupancyGrid:
             self._cells[tuple(cells[is_open].T)] = OPEN
 
     def as_map(self) -> VoxelMap:
-        """The very same map as before, unless a cell has changed sides."""
+        """The grid as a voxel map of obstacles. It is the same instance as before if no obstacle changed."""
         changed = np.flatnonzero(self.grid.changed).tolist()
         self.grid.changed[:] = 0
         are_new = [self._renew(tile, MAP, UNKNOWN + 1, MAX_EVIDENCE) for tile in changed]

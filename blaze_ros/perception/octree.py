@@ -23,7 +23,10 @@ FAULTS = {
 
 
 def decode_octree(data: bytes, *, kind: str, is_binary: bool, resolution: float | str, pose: Floats) -> VoxelMap:
-    """The map of a tree of a `kind`, whose origin is at a pose (4, 4) in the base frame. Raises BlazeError."""
+    """The occupancy map in serialised OctoMap data, whose origin is at `pose` (4, 4) in the base frame.
+
+    `kind` is the tree's id, which must be "OcTree", and `resolution` its cell size [m]. Raises BlazeError.
+    """
     if kind != TREE_TYPE:
         raise BlazeError(f"its id is '{kind}', and only an {TREE_TYPE} can be read")
     edge = schema.validate(RESOLUTION, resolution, ["resolution"])
@@ -38,7 +41,7 @@ def decode_octree(data: bytes, *, kind: str, is_binary: bool, resolution: float 
 
 
 def encode_octree(voxel_map: VoxelMap) -> bytes:
-    """A map in the full encoding. Unless it came so, only what is occupied is in that."""
+    """An occupancy map as OctoMap data in the full encoding. Free space is kept only if it came in that form."""
     if voxel_map.octree or not voxel_map.occupied:
         return voxel_map.octree
     cubes = voxel_map.cubes()

@@ -1,1 +1,1 @@
-"""Deriving a collision cover from the collision shapes of any URDF."""
+"""Deriving a collision model (a "cover") of spheres and convex hulls from the collision shapes of any URDF."""

@@ -36,7 +36,10 @@ logger = logging.getLogger("blaze_ros")
 
 
 def build_cover(urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, source: str = "") -> CollisionModel:
-    """Cover a URDF's collision shapes with spheres that stick out by about `tolerance` [m]."""
+    """The collision model of a URDF: hulls and covering spheres for each link, and the link pairs to check.
+
+    The spheres stick out by about `tolerance` [m]. `source` credits the geometry; by default it is the URDF's name.
+    """
     known = built_in_links(urdf.text)
     cover = _cover(
         urdf, link_surfaces(urdf, without=known), known, tolerance=tolerance, source=source or urdf.path.name
@@ -45,7 +48,7 @@ def build_cover(urdf: Urdf, tolerance: float = DEFAULT_TOLERANCE, source: str = 
 
 
 def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
-    """The default cover, from the user's cache if it has been made before.
+    """The collision model of a URDF at the default tolerance, from the user's cache if it was built before.
 
     The links that are `known` keep those shapes, and their own in the URDF are not read.
     """
@@ -60,7 +63,7 @@ def cached_cover(urdf: Urdf, known: Mapping[str, LinkCollisionModel]) -> Collisi
 
 
 def updated_cover(urdf: Urdf, stored: CollisionModel) -> CollisionModel:
-    """A cover that may be older than its URDF, with the links and pairs that it lacks, and grown where it must be."""
+    """A stored collision model brought up to date with its URDF: missing links and pairs added, links enlarged."""
     built_in = built_in_links(urdf.text)
     stored = replace(stored, links=stored.links | built_in)
     lost = [name for name in stored.links if not has_its_meshes(urdf, name)]
@@ -124,7 +127,7 @@ def _updated(urdf: Urdf, stored: CollisionModel, surfaces: Surfaces) -> Collisio
             links[name] = _link_model(own, DEFAULT_TOLERANCE)
         elif not _contains(links[name], np.vstack(own).reshape(-1, 3)):
             logger.warning("The link '%s' sticks out of its stored cover, which is enlarged to contain it.", name)
-            # The stored shapes stay, since a URDF's may be a mere likeness of the link.
+            # The stored shapes stay, since a URDF's may only approximate the link.
             old = [hull_triangles(hull.vertices) for hull in links[name].pieces or [links[name].hull]]
             links[name] = _link_model([*own, *old], DEFAULT_TOLERANCE)
     real = {name: own for name, own in surfaces.items() if _fills(links[name].hull, np.vstack(own).reshape(-1, 3))}

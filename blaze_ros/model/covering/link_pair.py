@@ -13,13 +13,14 @@ from blaze_ros.model.covering.pieces import INSIDE, winding_number
 from blaze_ros.model.poses import invert, move_points
 from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.scene.shapes import coal_mesh
 
 FLUSH = 1e-6  # m between two faces that are drawn in one plane
 
 
 @dataclass(frozen=True, eq=False)
 class LinkShape:
-    """A link's cover, and the triangles (N, 3, 3) of each of its real shapes if those are known, in its own frame."""
+    """A link's collision model, and the triangles (N, 3, 3) of each of its exact shapes if known, in its frame."""
 
     name: str
     cover: LinkCollisionModel
@@ -27,27 +28,22 @@ class LinkShape:
 
     @cached_property
     def mesh(self) -> coal.BVHModelOBBRSS:
-        """All its triangles, as coal takes them."""
+        """The triangles of all the link's collision shapes, as one coal mesh."""
         triangles = np.vstack(self.surfaces)
-        mesh = coal.BVHModelOBBRSS()
-        mesh.beginModel(len(triangles), 3 * len(triangles))
-        mesh.addVertices(triangles.reshape(-1, 3))
-        mesh.addTriangles(np.arange(3 * len(triangles)).reshape(-1, 3))
-        mesh.endModel()
-        return mesh
+        return coal_mesh(triangles.reshape(-1, 3), np.arange(3 * len(triangles)).reshape(-1, 3))
 
     def encloses_part_of(self, other: "LinkShape", own_from_other: Floats) -> bool:
-        """Whether a shape of another link, at a pose (4, 4), has a vertex inside one of this link's."""
+        """Whether a shape of the `other` link, posed (4, 4) in this link's frame, has a vertex inside it."""
         vertices = move_points(own_from_other, np.array([triangles[0, 0] for triangles in other.surfaces]))
         return any(abs(winding_number(own - vertex)) > 1 - INSIDE for own in self.surfaces for vertex in vertices)
 
 
 class LinkPair:
-    """Two links, and the m moving joints on the way through the tree from the first to the second.
+    """Distance queries between two links of a URDF, which m moving joints connect.
 
     Attributes:
-        joints: Their places (m,) in a configuration, in the order of that way.
-        triangles: How many the two have, or 0 unless the real shapes of both are known.
+        joints: Those joints' indices (m,) in a configuration, in order from the first link to the second.
+        triangles: How many the two links have, or 0 unless the exact shapes of both are known.
     """
 
     def __init__(self, urdf: Urdf, first: LinkShape, second: LinkShape) -> None:
@@ -62,21 +58,24 @@ class LinkPair:
         self.triangles = sum(map(len, [*first.surfaces, *second.surfaces])) if are_known else 0
 
     def place(self, q: Floats) -> None:
-        """Put the links where a configuration (n,) has them."""
+        """Pose the two links by forward kinematics at the configuration q (n,), for the queries that follow."""
         pin.computeJointJacobians(self._urdf.model, self._data, self._urdf.configuration(q))
         self._poses = [self._data.oMi[link.joint].homogeneous @ link.pose for link in self._links]
         self._transforms = [coal.Transform3s(pose[:3, :3], pose[:3, 3]) for pose in self._poses]
 
     def hull_distance(self) -> float:
-        """The distance of their hulls [m], where they are placed."""
+        """The distance [m] between the two links' convex hulls, in the configuration last placed."""
         return self._distance(*(shape.cover.hull.to_coal() for shape in self._shapes))
 
     def mesh_distance(self) -> float:
-        """The distance of their real surfaces [m], where they are placed."""
+        """The distance [m] between the two links' exact meshes, in the configuration last placed."""
         return self._distance(*(shape.mesh for shape in self._shapes))
 
     def lever_arms(self) -> Floats:
-        """How far (2, m) a unit of each joint moves any point of each link, from where they are placed [m/rad]."""
+        """The top speed (2, m) [m/rad] of any point of each link, at a unit speed of each joint between them.
+
+        It holds in the configuration last placed.
+        """
         twists = self._data.J.reshape(6, -1)[:, self.joints].T
         axes = twists[:, 3:]
         turning = np.array([pin.skew(axis) for axis in axes])
@@ -87,25 +86,22 @@ class LinkPair:
         return lever_arms
 
     def intersects(self, q: Floats) -> bool:
-        """Whether their real shapes are known, and share a point in a configuration (n,)."""
+        """Whether the two links' exact meshes overlap at q (n,). It is False if either mesh is unknown."""
         if not self.triangles:
             return False
         self.place(q)
         first, second = self._shapes
         request = coal.CollisionRequest()
         request.security_margin = FLUSH
-        if coal.collide(
-            first.mesh, self._transforms[0], second.mesh, self._transforms[1], request, coal.CollisionResult()
-        ):
+        result = coal.CollisionResult()
+        if coal.collide(first.mesh, self._transforms[0], second.mesh, self._transforms[1], request, result):
             return True
         first_from_second = invert(self._poses[0]) @ self._poses[1]
-        return first.encloses_part_of(second, first_from_second) or second.encloses_part_of(
-            first, invert(first_from_second)
-        )
+        second_from_first = invert(first_from_second)
+        return first.encloses_part_of(second, first_from_second) or second.encloses_part_of(first, second_from_first)
 
     def _distance(self, first: coal.CollisionGeometry, second: coal.CollisionGeometry) -> float:
         request = coal.DistanceRequest()
         request.enable_signed_distance = False
-        return float(
-            coal.distance(first, self._transforms[0], second, self._transforms[1], request, coal.DistanceResult())
-        )
+        result = coal.DistanceResult()
+        return float(coal.distance(first, self._transforms[0], second, self._transforms[1], request, result))

@@ -17,7 +17,7 @@ BEYOND_RANGE = 0.15  # of a joint's range; samples out there are clipped, so tha
 
 
 def candidate_pairs(urdf: Urdf, links: Collection[str]) -> list[tuple[str, str]]:
-    """The pairs of these links that a joint moves relative to each other, but for adjacent ones and a gripper's own."""
+    """The pairs of `links` that can move relative to each other, except adjacent links and a gripper's own."""
     grippers = [_gripper_links(urdf, links, {driven, *mimics}) for driven, mimics in mimics_in(urdf).items()]
     return [
         (a, b)
@@ -45,7 +45,7 @@ def _gripper_links(urdf: Urdf, links: Collection[str], joints: set[str]) -> set[
 
 
 class PairFilter:
-    """Tells the pairs that can collide from those that always intersect or never meet.
+    """A test of which link pairs need self-collision checks, and which always intersect or can never meet.
 
     `surfaces` has the triangles (N, 3, 3) of each collision shape, for the links whose real shapes are known.
     """
@@ -61,7 +61,10 @@ class PairFilter:
         self._samples = self._lower + fractions * (self._upper - self._lower)
 
     def needs_checking(self, names: tuple[str, str]) -> bool:
-        """False only if the two links intersect in every sample, or are proved never to meet."""
+        """Whether two links need a self-collision check: not if they always overlap, or never can.
+
+        The first is judged on random configurations, and the second is proved.
+        """
         pair = LinkPair(self._urdf, self._shapes[names[0]], self._shapes[names[1]])
         return not (all(map(pair.intersects, self._samples)) or never_meet(pair, self._lower, self._upper))
 

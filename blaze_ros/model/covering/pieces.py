@@ -1,4 +1,4 @@
-"""A concave link as several hulls. The part whose hull is hollowest is cut across one of the link's axes."""
+"""Convex decomposition of a link. The most concave part is cut across one of the link's axes, again and again."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ PROBES = 1500  # on a hull, at which it is compared with the link
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """What a surface has in a cell (2, 3): triangles (N, 3, 3), its hull's points (M, 3), and its hollow [m]."""
+    """The part of a surface in a cell (2, 3): triangles (N, 3, 3), its hull's points (M, 3), and its concavity [m]."""
 
     cell: Floats
     triangles: Floats
@@ -78,7 +78,10 @@ class _Cutter:
 
 
 def convex_pieces(surfaces: Sequence[Floats], voxels: LinkVoxelGrid) -> list[Floats]:
-    """The vertices (N, 3) of hulls that together contain a link's surfaces; none if one hull fits well enough."""
+    """A convex decomposition of a link: the vertices (N, 3) of hulls that together contain its surfaces.
+
+    The list is empty if a single hull fits well enough.
+    """
     cutter = _Cutter(surfaces, voxels)
     if len(surfaces) > 1 and cutter.whole(np.vstack(surfaces)).concavity <= MAX_CONCAVITY:
         return []
@@ -99,7 +102,7 @@ def _normals(triangles: Floats) -> Floats:
 
 
 def winding_number(triangles: Floats) -> float:
-    """How often a surface (N, 3, 3) winds round the origin: the sum of its solid angles, over 4π."""
+    """The winding number of triangles (N, 3, 3) about the origin: ±1 inside a closed surface, and 0 outside."""
     a, b, c = (triangles / (np.linalg.norm(triangles, axis=2, keepdims=True) + 1e-300)).transpose(1, 0, 2)
     sines = (a * np.cross(b, c)).sum(axis=1)
     cosines = 1 + (a * b + b * c + c * a).sum(axis=1)

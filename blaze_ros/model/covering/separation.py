@@ -20,7 +20,10 @@ TRIANGLES_PER_WORK = 500  # of two meshes, that take about as long to measure as
 
 
 def never_meet(pair: LinkPair, lower: Floats, upper: Floats, max_work: int = MAX_WORK) -> bool:
-    """Whether a pair is proved to stay apart in all configurations between two (n,). False proves nothing."""
+    """Whether two links are proved to stay apart for all lower ≤ q ≤ upper, by branch and bound.
+
+    The search gives up after about `max_work` distance queries, so False proves nothing.
+    """
     order = itertools.count()
     boxes = [(0.0, next(order), (lower + upper) / 2, (upper - lower) / 2)]
     work = 0

@@ -22,7 +22,7 @@ DECIMALS = 5  # of a centre and a radius in metres
 
 
 def cover_with_spheres(voxels: LinkVoxelGrid, tolerance: float, hull_area: float) -> Floats:
-    """Spheres (N, 4) as x, y, z, radius that stick out by about `tolerance` [m].
+    """Spheres (N, 4), as x, y, z and radius, that contain a link and stick out by about `tolerance` [m].
 
     On a link that would take too many for the area of its hull [m²], they stick out further.
     """

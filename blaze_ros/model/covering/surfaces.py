@@ -24,7 +24,10 @@ MAX_FIXED_SIZE = 30.0  # m across, of a mesh that stands still
 
 
 def link_surfaces(urdf: Urdf, without: Collection[str] = ()) -> dict[str, list[Floats]]:
-    """For each link that has collision shapes, the triangles of each (N, 3, 3) in the link's frame [m]."""
+    """The collision shapes of a URDF's links, by link name, each as triangles (N, 3, 3) in the link's frame [m].
+
+    Links that have none, and those named in `without`, are left out.
+    """
     root = ET.fromstring(urdf.text)
     surfaces: dict[str, list[Floats]] = {name: [] for name in urdf.links}
     for link in root.findall("link"):

@@ -12,7 +12,7 @@ WELD_DECIMALS = 6  # of the vertices in metres, to tell whether a surface is clo
 
 
 class LinkVoxelGrid:
-    """The union of some surfaces (N, 3, 3) [m], and of what is inside them.
+    """A voxel grid of a link's solid: its surfaces, each of triangles (N, 3, 3) [m], and what is inside them.
 
     Attributes:
         pitch: The edge of a voxel [m]. It is the `finest` on a small link.
@@ -33,12 +33,12 @@ class LinkVoxelGrid:
         self.patches = np.vstack(patches)
 
     def inscribed_balls(self) -> Floats:
-        """The centre of each voxel of the solid, and how deep it lies (N, 4) [m]."""
+        """A ball (N, 4) for each solid voxel: its centre, and its depth below the surface [m]."""
         depths = self.pitch * (ndimage.distance_transform_edt(self._solid)[self._solid] - 1)
         return np.column_stack([self._origin + self.pitch * np.argwhere(self._solid), depths])
 
     def contains(self, points: Floats) -> Flags:
-        """Whether points (N, 3) are in a voxel of the solid."""
+        """Whether (N,) each of some points (N, 3), in the link's frame, lies in a solid voxel."""
         inside: Flags = self._solid[tuple(self._cells(points).clip(0, np.array(self._solid.shape) - 1).T)]
         return inside
 

@@ -18,6 +18,7 @@ from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfBuilder
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
+from blaze_ros.model.robot.xml_files import xml_text
 
 BASE = "world"
 
@@ -26,19 +27,19 @@ Value = TypeVar("Value")
 
 
 class PlacedArm(NamedTuple):
-    """One of several arms. `pose` (4, 4) is that of its base in the common one."""
+    """One arm of a multi-arm robot: its name, its model, and the pose (4, 4) of its base in the common frame."""
 
     name: str
     robot: Robot
     pose: Floats
 
     def prefixed(self, name: str) -> str:
-        """What the whole robot calls one of this arm's links or joints."""
+        """The name in the multi-arm robot of one of this arm's links or joints: "<arm>_<name>"."""
         return f"{self.name}_{name}"
 
 
 def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
-    """One robot of all the arms. Its tool link is the first arm's, and it has every named pose of any arm."""
+    """One robot made of several arms on a common base. It has the first arm's tool link, and all named poses."""
     links = [arm.prefixed(link) for arm in arms for link in arm.robot.urdf.links]
     joints = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
     for names in (links, joints):
@@ -70,10 +71,11 @@ def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:
         ET.SubElement(mount, "child", link=arm.prefixed(arm.robot.urdf.base_link))
         ET.SubElement(mount, "origin", origin_of(arm.pose))
         parts = [part for part in ET.fromstring(arm.robot.urdf.text) if part.tag in ("link", "joint", "material")]
-        for element in (element for part in parts for element in part.iter()):
-            _rename(element, arm)
+        for part in parts:
+            for element in part.iter():
+                _rename(element, arm)
         root.extend(parts)
-    return parse_urdf(ET.tostring(root, encoding="unicode"), Path(name))
+    return parse_urdf(xml_text(root), Path(name))
 
 
 def _rename(element: ET.Element, arm: PlacedArm) -> None:

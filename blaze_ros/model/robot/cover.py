@@ -20,9 +20,10 @@ DEFAULT_TOLERANCE = 0.009  # m by which a covering sphere may stick out
 
 @dataclass(frozen=True, eq=False)
 class LinkCollisionModel:
-    """Spheres (N, 4) as x, y, z, radius [m], a hull, and for a concave link smaller hulls, in the link's frame.
+    """The collision shapes of one link, in its frame. Each of the three alone contains the link.
 
-    Each of the three contains the link on its own.
+    They are `spheres` (N, 4) as x, y, z and radius [m], a convex `hull`, and for a concave link smaller convex
+    `pieces`.
     """
 
     spheres: Floats
@@ -32,10 +33,10 @@ class LinkCollisionModel:
 
 @dataclass(frozen=True, eq=False)
 class CollisionModel:
-    """The shapes of a robot's links, by name, and the `pairs` of links that can meet.
+    """A robot's collision model, or "cover": its links' shapes by name, and the `pairs` of links to check.
 
-    `source` credits the geometry that it was derived from. `digests` are the `urdf_digests` of the URDF for which its
-    pairs are known to be complete, if there is one.
+    `source` credits the geometry that it was derived from. `digests` identify the URDF for which its pairs are known to
+    be complete, if there is one.
     """
 
     links: dict[str, LinkCollisionModel]
@@ -97,7 +98,7 @@ class _CoverKeys:
 
 
 def load_cover(path: Path) -> CollisionModel:
-    """Read a cover file, as `blaze cover` writes it. Raises BlazeError."""
+    """The collision model in a JSON file of any version that `blaze cover` has written. Raises BlazeError."""
     document = read_document(path)
     with errors_naming(path):
         return schema.validate(schema_of(_CoverKeys), document).build()

@@ -11,10 +11,11 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import WORLD, Urdf
+from blaze_ros.model.robot.xml_files import xml_text
 
 
 def urdf_text(robot: Robot) -> str:
-    """The URDF, with the fingers free to move. A built-in robot has its maker's meshes, if those are installed."""
+    """The URDF to publish for a robot, with movable fingers, and with Kinova's visual meshes if installed."""
     text = robot.full_urdf.text
     listing = read_document(package_file("config/meshes.yaml")).get(robot.urdf.model.name)
     if not listing or robot.urdf.path.resolve().parent != package_file("urdf").resolve():
@@ -32,21 +33,24 @@ def urdf_text(robot: Robot) -> str:
                 link.remove(visual)
             geometry = ET.SubElement(ET.SubElement(link, "visual"), "geometry")
             ET.SubElement(geometry, "mesh", filename=f"package://{file}")
-    return ET.tostring(root, encoding="unicode")
+    return xml_text(root)
 
 
 def group_urdf(robot: Robot, group: Group) -> str:
-    """The part of the URDF that a group's links and joints are, with the links that they hang on."""
+    """The URDF text of one planning group: its links and joints, and the parent links that they are mounted on."""
     root = ET.fromstring(urdf_text(robot))
     links = {*group.links, *(robot.full_urdf.links[link].parent for link in group.links)}
     joints = {robot.full_urdf.links[link].parent_joint for link in group.links}
     wanted = {"link": links, "joint": joints}
     root[:] = [part for part in root if part.tag == "material" or part.get("name") in wanted.get(part.tag, ())]
-    return ET.tostring(root, encoding="unicode")
+    return xml_text(root)
 
 
 def default_frames(urdf: Urdf) -> dict[str, tuple[str, Floats]]:
-    """The frames that are placed only while nobody else places them, each with its parent and its pose (4, 4) there."""
+    """The transforms to publish unless another node does, such as a camera's nominal mounting.
+
+    Each frame's name maps to its parent's name and its pose (4, 4) in that parent.
+    """
     frames = {} if WORLD in urdf.links else {urdf.base_link: (WORLD, np.eye(4))}
     for name, link in urdf.links.items():
         if link.is_nominal and link.parent:

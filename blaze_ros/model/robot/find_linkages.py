@@ -15,7 +15,7 @@ STROKE_TIME = 1.0  # s for a gripper whose URDF gives no speed
 
 
 def mimics_in(urdf: Urdf) -> dict[str, dict[str, Mimic]]:
-    """By driven joint, the joints that follow it, at first or second hand. Raises BlazeError."""
+    """The mimic joints of a URDF, by the name of the joint that drives them, directly or not. Raises BlazeError."""
     tags = {
         joint.attrib["name"]: found
         for joint in ET.fromstring(urdf.text).findall("joint")
@@ -25,12 +25,13 @@ def mimics_in(urdf: Urdf) -> dict[str, dict[str, Mimic]]:
     for name in tags:
         leader = name
         mimic = Mimic(1.0, 0.0)
-        for _ in tags:
-            if leader in tags:
-                tag = tags[leader]
-                offset = mimic.offset + mimic.multiplier * float(tag.get("offset", 0))
-                mimic = Mimic(mimic.multiplier * float(tag.get("multiplier", 1)), offset)
-                leader = tag.get("joint", "")
+        visited = set()
+        while leader in tags and leader not in visited:
+            visited.add(leader)
+            tag = tags[leader]
+            offset = mimic.offset + mimic.multiplier * float(tag.get("offset", 0))
+            mimic = Mimic(mimic.multiplier * float(tag.get("multiplier", 1)), offset)
+            leader = tag.get("joint", "")
         if leader in tags or leader not in urdf.joint_names:
             raise BlazeError(f"{urdf.path}: joint '{name}' mimics '{leader}', which is no joint that moves on its own")
         followers.setdefault(leader, {})[name] = mimic
@@ -38,7 +39,7 @@ def mimics_in(urdf: Urdf) -> dict[str, dict[str, Mimic]]:
 
 
 def find_linkages(whole: Urdf, srdf: Srdf, *, has_own_limits: bool) -> tuple[Linkage, ...]:
-    """A gripper for each joint that others mimic, and a linkage for each joint that nothing could drive.
+    """The joints that arm plans leave fixed: a gripper for each mimicked joint, and each joint with no drive.
 
     Args:
         has_own_limits: Whether the description gives the limits that the URDF lacks.
@@ -55,12 +56,12 @@ def find_linkages(whole: Urdf, srdf: Srdf, *, has_own_limits: bool) -> tuple[Lin
 
 
 def resting_positions(linkages: Collection[Linkage]) -> dict[str, float]:
-    """The position of every joint of some linkages, when each rests."""
+    """The default position [rad or m] of each joint of some grippers or other unplanned joints, by name."""
     return {joint: at for linkage in linkages for joint, at in linkage.joint_positions(linkage.rest).items()}
 
 
 def _undriven_joints(whole: Urdf, srdf: Srdf, fingers: Collection[str]) -> list[str]:
-    """Those without limits that are in no group. With no SRDF, they must also be on no branch with a driven joint."""
+    """The joints without limits that are in no group, and with no SRDF on no branch with a driven joint."""
     has_limits = (np.array(whole.model.velocityLimit) > 0) & (np.array(whole.model.effortLimit) > 0)
     has_limits &= np.isfinite(whole.model.velocityLimit) & (np.array(whole.model.effortLimit) < 1e300)
     driven = {joint for joint, is_limited in zip(whole.joint_names, has_limits, strict=True) if is_limited}

@@ -10,13 +10,13 @@ DEFAULT_CONTROLLER = "robotiq_gripper_controller"
 
 @dataclass(frozen=True, eq=False)
 class Gripper(Linkage):
-    """A gripper on an arm. It rests open.
+    """A gripper: one driven joint and its mimics, which are open by default.
 
     Attributes:
         text: The whole robot's URDF, with these fingers free to move.
-        closed: The position at which it is shut, which may be below or above the open one.
-        speed: That of the driven joint [rad/s or m/s].
-        controller: What serves its action, as <controller>/gripper_cmd.
+        closed: The driven joint's position when shut, which may be below or above the open one.
+        speed: The driven joint's speed [rad/s or m/s].
+        controller: The controller that serves its action, as <controller>/gripper_cmd.
     """
 
     text: str
@@ -26,13 +26,13 @@ class Gripper(Linkage):
 
     @property
     def open(self) -> float:
-        """The position at which it is open."""
+        """The position [rad or m] of the gripper's driven joint when the fingers are open."""
         return self.rest
 
     def finger_poses(self, position: float) -> dict[str, Floats]:
-        """The pose (4, 4) in its parent of each link that the gripper's joints move, at a position."""
+        """The pose (4, 4) of each finger link in its parent link, with the driven joint at `position`."""
         return child_poses(self.text, self.joint_positions(position))
 
     def held_at(self, position: float) -> str:
-        """The URDF with the fingers fixed at a position."""
+        """The robot's URDF text with the finger joints made fixed, with the driven joint at `position`."""
         return with_joints_fixed(self.text, self.joint_positions(position))

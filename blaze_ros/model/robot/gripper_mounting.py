@@ -23,14 +23,14 @@ FLANGE_FRAME = "tool_frame"  # which ros2_kortex has only on an arm without a gr
 def with_gripper(
     arm: Robot, path: Path, cover: CollisionModel, *, joint: str, speed: float, controller: str, is_built_in: bool
 ) -> Robot:
-    """The arm with the gripper of a URDF on its tool link.
+    """A robot made of an arm and of the gripper in the URDF at `path`, which is mounted on the arm's tool link.
 
     Args:
-        cover: That of the gripper's links.
-        joint: The driven one. The gripper is open at its lower limit, and closed at the upper one.
+        cover: The collision model of the gripper's links.
+        joint: The driven joint. The gripper is open at its lower limit, and closed at the upper one.
         speed: How fast that joint moves [rad/s].
-        controller: What serves the gripper's action.
-        is_built_in: Whether it is one of the package's own, which are known to stay clear of the links beside the tool.
+        controller: The name of the controller that serves the gripper's action.
+        is_built_in: Whether it ships with the package, and so is known to stay clear of the links beside the tool.
     """
     if arm.linkages:
         raise BlazeError("the arm has a gripper already")
@@ -65,9 +65,8 @@ def with_gripper(
 
 def _mounted(arm: Robot, parts: ET.Element, path: Path) -> Urdf:
     whole = ET.fromstring(arm.urdf.text)
-    remove_links(
-        whole, [FLANGE_FRAME] if FLANGE_FRAME in arm.urdf.links and arm.urdf.link(FLANGE_FRAME).is_nominal else []
-    )
+    if FLANGE_FRAME in arm.urdf.links and arm.urdf.link(FLANGE_FRAME).is_nominal:
+        remove_links(whole, [FLANGE_FRAME])
     children = {child.get("link") for child in parts.findall("joint/child")}
     bases = [link.get("name", "") for link in parts.findall("link") if link.get("name") not in children]
     if not bases:

@@ -12,13 +12,13 @@ DEFAULT_GROUP = "manipulator"
 
 @dataclass(frozen=True)
 class Group:
-    """A named part of a robot.
+    """A planning group of an SRDF.
 
     Attributes:
-        joints: Those that it may move, in the URDF's order. None is fixed, passive or a mimic.
-        links: The links beyond all that it lists, fixed joints included.
-        tip_link: The link that a pose is for, if the SRDF says so.
-        is_end_effector: Whether the SRDF calls it one, and it is not the arm that bears itself.
+        joints: The joints that it may move, in the URDF's order. None of them is fixed, passive or a mimic.
+        links: The child links of all the joints that it lists, fixed ones included.
+        tip_link: The link that a pose goal is for, if the SRDF says so.
+        is_end_effector: Whether the SRDF calls it one, unless it also contains its own parent link.
     """
 
     name: str
@@ -29,7 +29,7 @@ class Group:
 
 
 def read_groups(root: ET.Element, urdf: Urdf, unplanned: Collection[str]) -> dict[str, Group]:
-    """An SRDF's groups by name, in its order. `unplanned` are the passive joints and the mimics."""
+    """The planning groups of an SRDF's XML, by name. The joints in `unplanned` are left out of every group."""
     elements = {group.get("name", ""): group for group in root.findall("group")}
     effectors = root.findall("end_effector")
     groups = {}
@@ -91,9 +91,9 @@ def _tip_link(group: ET.Element, links: tuple[str, ...], effectors: list[ET.Elem
 
 
 def arm_group(groups: Collection[Group], joints: Collection[str]) -> Group | None:
-    """The group that stands for the arm, among those that are no end effector and have many of the model's `joints`.
+    """The planning group that stands for the arm, among those that have many of `joints` and are no end effector.
 
-    It is the one of the usual name, or else the first that says what its tip is, or else the first.
+    It is "manipulator", or else the first with a tip link, or else the first. It is None if no group has any of them.
     """
     sizes = {group.name: len(set(group.joints) & set(joints)) for group in groups}
     arms = [group for group in groups if sizes[group.name] and not group.is_end_effector]

@@ -21,7 +21,7 @@ DEFAULT_TOOL_LINKS = ("end_effector_link", "tool0")
 
 @dataclass(frozen=True, eq=False)
 class Kinematics:
-    """The parts of a robot that its URDF and SRDF decide. The attributes are those of `Robot`."""
+    """The part of a robot's model that its URDF and SRDF decide: joints, groups, tool link and grippers."""
 
     urdf: Urdf
     full_urdf: Urdf
@@ -30,11 +30,11 @@ class Kinematics:
     linkages: tuple[Linkage, ...]
 
     def robot(self, cover: CollisionModel, limits: Limits, actuators: Actuators | None = None) -> Robot:
-        """The whole robot."""
+        """The complete robot: these kinematics with a collision model, joint limits and perhaps actuators."""
         return Robot(**vars(self), cover=cover, limits=limits, actuators=actuators)
 
     def with_gripper(self, *, controller: str | None, speed: float | None = None) -> "Kinematics":
-        """With what is given of its gripper's attributes, if it has a gripper."""
+        """A copy whose gripper, if any, has this controller name and speed. None leaves either as it is."""
         gripper = next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
         if gripper is None:
             return self
@@ -50,12 +50,14 @@ def kinematics_of(
     tool_link: str | None = None,
     has_own_limits: bool = False,
 ) -> Kinematics:
-    """Sort a URDF's joints into the arm's and the linkages'. The arm and each gripper get a group, if they have none.
+    """The kinematics of a URDF and an SRDF, with the joints sorted into the arm's and the grippers'.
+
+    The arm and each gripper get a planning group, if the SRDF gives them none.
 
     Args:
-        srdf_source: Names the SRDF in a warning of what it has and the URDF lacks. Without it there is none.
-        tool_link: Beats what the SRDF says.
-        has_own_limits: Whether the description gives limits that the URDF lacks.
+        srdf_source: The SRDF's path, for a warning about names that the URDF lacks. Without it there is no warning.
+        tool_link: Overrides the SRDF's.
+        has_own_limits: Whether the robot's description file gives limits that the URDF lacks.
     """
     srdf = parse_srdf(srdf_text, whole, srdf_source) if srdf_text else SrdfBuilder(whole).finish()
     linkages = find_linkages(whole, srdf, has_own_limits=has_own_limits)
@@ -93,7 +95,7 @@ def _with_gripper_group(srdf: Srdf, whole: Urdf, gripper: Gripper, arm: Group) -
     name = f"{gripper.joint}_{GRIPPER_GROUP}" if is_taken else GRIPPER_GROUP
     palm = whole.ancestors(whole.children()[gripper.joint])[1]
     is_palm_fixed = whole.links[palm].parent_joint not in (None, *whole.joint_names)
-    mount = whole.ancestors(palm)[is_palm_fixed]
+    mount = whole.ancestors(palm)[1] if is_palm_fixed else palm
     beyond = [link for link in whole.links if palm in whole.ancestors(link) and link != mount]
     own = gripper.joint_positions(0.0)
     others = [joint for joint in whole.joint_names if joint not in own and joint not in whole.joints_before(palm)]

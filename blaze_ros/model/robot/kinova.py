@@ -33,7 +33,7 @@ def _check_gripper(value: object) -> str:
 
 @dataclass(frozen=True)
 class KinovaKeys:
-    """A description of one of the family. What is left out is as on the built-in `gen3` or `gen3_lite`."""
+    """The YAML keys that choose a Kinova arm, as ros2_kortex's arguments do: `robot_type`, `dof`, `gripper` etc."""
 
     robot_type: str = key(schema.one_of(["gen3", LITE], "robot type"))
     version: int = key(VERSION, default=FORMAT_VERSION)
@@ -44,7 +44,7 @@ class KinovaKeys:
     prefix: str = key(schema.text, default="")
 
     def built_in_name(self) -> str:
-        """That of the arm with this gripper. Raises BlazeError if Kinova makes no such robot."""
+        """The name of the built-in robot with this arm and gripper. Raises BlazeError if there is none."""
         if self.robot_type != LITE:
             if self.gripper == LITE_GRIPPER:
                 raise BlazeError(f"the gripper {LITE_GRIPPER} is a part of the robot_type {LITE}")
@@ -55,11 +55,11 @@ class KinovaKeys:
 
     @property
     def is_built_in(self) -> bool:
-        """Whether `built_in_name` says it all."""
+        """Whether the chosen Kinova arm is a built-in one unchanged: no prefix, cable or missing camera."""
         return not (self.prefix or self.use_external_cable or (self.vision is False and self.robot_type != LITE))
 
     def load(self, built_in: Callable[[str], Robot]) -> Robot:
-        """The robot, made from the one that `built_in` loads."""
+        """The chosen Kinova robot, adapted from the standard one that `built_in` loads by name."""
         robot = built_in(self.built_in_name())
         if self.vision is False and self.robot_type != LITE:
             robot = _without_vision(robot)
@@ -87,9 +87,8 @@ def _with_cable(robot: Robot) -> Robot:
     limits = robot.limits
     lower = np.maximum(limits.lower, -CABLE_RANGE)
     upper = np.minimum(limits.upper, CABLE_RANGE)
-    return _rebuilt(
-        replace(robot, limits=replace(limits, lower=lower, upper=upper)), root, robot.srdf.text, robot.cover
-    )
+    bounded = replace(robot, limits=replace(limits, lower=lower, upper=upper))
+    return _rebuilt(bounded, root, robot.srdf.text, robot.cover)
 
 
 def _with_prefix(robot: Robot, prefix: str) -> Robot:

@@ -22,10 +22,9 @@ logger = logging.getLogger("blaze_ros")
 
 
 def limits_schema(urdf: Urdf, defaults: Limits, widest: Limits) -> Check[Limits]:
-    """A check of a map of limits, of MoveIt's joint limits, or of the path of a file with either.
+    """A validator of joint limits: a map by kind of limit, MoveIt's joint_limits, or a file's path with either.
 
-    What it leaves out, a kind or a joint, stays as in `defaults`. MoveIt's were written for another planner, and are
-    taken no wider than the `widest`.
+    Whatever is left out stays as in `defaults`. Limits in MoveIt's form are taken no wider than `widest`.
     """
     by_kind = _by_kind_schema(urdf, defaults, joint_position_checks(urdf))
     in_radians = _by_kind_schema(urdf, defaults, schema.FINITE)
@@ -49,7 +48,7 @@ def _by_kind_schema(urdf: Urdf, defaults: Limits, positions: Check[float] | Sequ
 
 
 def tightest(first: Limits, second: Limits) -> Limits:
-    """The limits that keep both."""
+    """The intersection of two sets of joint limits: the tighter of the two for each joint and kind of limit."""
     others = asdict(second)
     tighter = {kind: np.fmax if kind == "lower" else np.fmin for kind in others}
     return Limits(**{kind: tighter[kind](limit, others[kind]) for kind, limit in asdict(first).items()})
@@ -66,7 +65,7 @@ def _no_wider(limits: Limits, widest: Limits, urdf: Urdf) -> Limits:
 
 
 def with_paths_from(folder: Path, settings: object) -> object:
-    """A map of settings whose `limits`, if that is a file's path, is taken from a folder."""
+    """A map of settings in which `limits`, if it is a file's path, is resolved against `folder`."""
     if not isinstance(settings, Mapping):
         return settings
     names_file = {name for name, value in settings.items() if schema.is_word(name, "limits") and isinstance(value, str)}
@@ -74,14 +73,14 @@ def with_paths_from(folder: Path, settings: object) -> object:
 
 
 def actuators_schema(joints: Sequence[str]) -> Check[Actuators]:
-    """A check of a map of actuator figures. What it leaves out is 0."""
+    """A validator of the actuators' inertia, damping and friction, by joint. What is left out is 0."""
     ideal = Actuators.ideal(len(joints))
     checks = {figure: schema.per_joint(joints, schema.NOT_NEGATIVE, zeros) for figure, zeros in asdict(ideal).items()}
     return schema.converted(schema.record(checks), lambda given: replace(ideal, **given))
 
 
 def check_limits(urdf: Urdf, limits: Limits) -> Limits:
-    """Return the limits if every joint can move within them, and raise BlazeError if not."""
+    """The same limits, if each joint has a range, a velocity limit and a torque limit. Else raises BlazeError."""
     for j, joint in enumerate(urdf.joint_names):
         if not limits.lower[j] < limits.upper[j]:
             raise BlazeError(f"{joint} has no room between its limits {limits.lower[j]:g} and {limits.upper[j]:g}")
@@ -92,7 +91,7 @@ def check_limits(urdf: Urdf, limits: Limits) -> Limits:
 
 
 def robot_limits(urdf: Urdf, *stated: object) -> Limits:
-    """A URDF's limits, the soft ones among them, with each map that is `stated` laid over them in turn."""
+    """The joint limits of a URDF, soft ones included, overridden by each YAML map or file of `stated` in turn."""
     lower, upper = urdf.position_limits()
     unset = np.full(len(lower), np.nan)
     in_urdf = Limits(

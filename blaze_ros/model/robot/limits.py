@@ -10,7 +10,7 @@ from blaze_ros.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Bounds on each joint. All but those of the position bound a magnitude.
+    """The limits of n joints, each an array (n,): lower ≤ q ≤ upper, and |x| ≤ limit for all the others.
 
     Attributes:
         lower: The lowest position [rad]. It is infinite for a continuous joint, as `upper` is.
@@ -38,7 +38,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Actuators:
-    """What each joint's drive adds: commanded torque = link torque + inertia·a + damping·v + friction·sign(v).
+    """The drives' model: commanded torque = link torque + inertia·a + damping·v + friction·sign(v), by joint.
 
     `inertia` is in kg·m², `damping` in N·m·s/rad and `friction` in N·m.
     """
@@ -49,10 +49,10 @@ class Actuators:
 
     @classmethod
     def ideal(cls, joints: int) -> "Actuators":
-        """Actuators that add nothing, for this many joints."""
+        """An actuator model with no inertia, damping or friction, for this many joints."""
         return cls(np.zeros(joints), np.zeros(joints), np.zeros(joints))
 
     @cached_property
     def is_ideal(self) -> bool:
-        """Whether the commanded torque is the link torque."""
+        """Whether all the actuators' inertia, damping and friction are zero."""
         return not (self.inertia.any() or self.damping.any() or self.friction.any())

@@ -13,13 +13,16 @@ DIGITS = 24
 
 
 def has_its_meshes(urdf: Urdf, link: str) -> bool:
-    """Whether all the collision meshes of a link are on this machine."""
+    """Whether all the collision mesh files that a URDF names for one link can be found."""
     elements = (element for element in ET.fromstring(urdf.text).findall("link") if element.get("name") == link)
     return all(_found(urdf, mesh) for element in elements for mesh in element.findall("collision/geometry/mesh"))
 
 
 def urdf_digests(urdf: Urdf) -> tuple[str, ...]:
-    """A digest of the joints and the collision elements, and if all the meshes are found, one that has those too."""
+    """The hashes by which a stored collision model recognises the URDF that it was built from.
+
+    The first is of the joints and <collision> elements. If all mesh files are found, a second one includes them too.
+    """
     root = ET.fromstring(urdf.text)
     elements = "".join(map(xml_text, [*root.findall("joint"), *root.findall("link/collision")]))
     digest = hashlib.sha256(ET.canonicalize(f"<robot>{elements}</robot>", strip_text=True).encode())

@@ -13,7 +13,7 @@ from blaze_ros.model.robot.xml_files import attribute_in, xml_text
 
 
 class Mimic(NamedTuple):
-    """A joint's position is `multiplier` times the driven joint's, plus `offset` [rad or m]."""
+    """A URDF mimic relation: this joint's position = multiplier · the driven joint's position + offset [rad or m]."""
 
     multiplier: float
     offset: float
@@ -21,10 +21,10 @@ class Mimic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Linkage:
-    """A driven `joint`, and those that mimic it. Its position [rad or m] is that of the driven joint.
+    """A driven `joint` and those that mimic it, which arm plans keep fixed, such as a gripper's fingers.
 
     Attributes:
-        rest: Where it is taken to be, until something says otherwise.
+        rest: The driven joint's default position [rad or m], until another is measured or commanded.
         slides: Whether the driven joint is prismatic.
     """
 
@@ -37,26 +37,26 @@ class Linkage:
 
     @property
     def unit(self) -> str:
-        """That of its position."""
+        """The unit of the driven joint's position: "m" or "rad"."""
         return "m" if self.slides else "rad"
 
     @property
     def resolution(self) -> float:
-        """A change of its position that moves a finger by about a tenth of a millimetre."""
+        """The change of the driven joint's position [rad or m] that moves a finger by about 0.1 mm."""
         return 1e-4 if self.slides else 1e-3
 
     def joint_positions(self, position: float) -> dict[str, float]:
-        """The position of each of its joints, with the driven one at `position`."""
+        """The positions of the driven joint and of its mimics, by name, with the first at `position`."""
         followers = {name: mimic.multiplier * position + mimic.offset for name, mimic in self.mimics.items()}
         return {self.joint: position, **followers}
 
     def nearest_position(self, position: float) -> float:
-        """A position within its range, and rounded to its resolution."""
+        """A position of the driven joint, clamped to its limits and rounded to 1 mrad or 0.1 mm."""
         return round(min(max(position, self.lower), self.upper), 4 if self.slides else 3)
 
 
 def with_joints_fixed(text: str, positions: Mapping[str, float]) -> str:
-    """A URDF in which some joints have become fixed ones, at their positions [rad or m]."""
+    """A URDF's text with the joints named in `positions` made fixed joints, at those positions [rad or m]."""
     root = ET.fromstring(text)
     for joint in root.findall("joint"):
         if (position := positions.get(joint.get("name", ""))) is not None:
@@ -69,7 +69,7 @@ def with_joints_fixed(text: str, positions: Mapping[str, float]) -> str:
 
 
 def child_poses(text: str, positions: Mapping[str, float]) -> dict[str, Floats]:
-    """The pose (4, 4) in its parent of the link beyond each of some joints of a URDF, at their positions."""
+    """The pose (4, 4) of each named joint's child link in its parent link, for a URDF's text and `positions`."""
     return {
         attribute_in(joint, "child", "link"): _child_pose(joint, positions[joint.attrib["name"]])
         for joint in ET.fromstring(text).findall("joint")
@@ -78,13 +78,13 @@ def child_poses(text: str, positions: Mapping[str, float]) -> dict[str, Floats]:
 
 
 def origin_of(pose: Floats) -> dict[str, str]:
-    """A pose (4, 4) as the attributes of a URDF's <origin>."""
+    """The `xyz` and `rpy` attributes of the URDF <origin> element for a pose (4, 4)."""
     parts = {"xyz": pose[:3, 3], "rpy": pin.rpy.matrixToRpy(pose[:3, :3].copy())}
     return {key: " ".join(map(repr, values.tolist())) for key, values in parts.items()}
 
 
 def pose_at_origin(element: ET.Element) -> Floats:
-    """The pose (4, 4) that the <origin> in a URDF's element gives."""
+    """The pose (4, 4) in the <origin> child of a URDF element, or the identity if it has none."""
     rotation = pin.rpy.rpyToMatrix(_numbers(element, "origin", "rpy", "0 0 0"))
     pose: Floats = pin.SE3(rotation, _numbers(element, "origin", "xyz", "0 0 0")).homogeneous
     return pose

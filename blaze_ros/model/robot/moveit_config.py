@@ -31,7 +31,7 @@ class MoveItConfig:
 
 
 def read_moveit_config(folder: Path, packages: Sequence[Path]) -> MoveItConfig:
-    """Find a configuration's files, from the package's folder or its config/. Raises BlazeError."""
+    """The files of a MoveIt configuration package, given its folder or its config/. Raises BlazeError."""
     if not folder.is_dir():
         raise BlazeError(f"{folder} is no folder")
     has_files = any(folder.glob("*.srdf*"))
@@ -51,7 +51,7 @@ def read_moveit_config(folder: Path, packages: Sequence[Path]) -> MoveItConfig:
 
 
 def parse_xacro_args(text: str) -> dict[str, str]:
-    """Arguments as xacro's command line has them: `dof:=7 vision:=true`."""
+    """The xacro arguments in a text such as "dof:=7 vision:=true", by name. Raises BlazeError."""
     pairs = [word.partition(":=") for word in text.split()]
     for name, mark, _ in pairs:
         if not mark:

@@ -32,7 +32,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def is_moveit_form(value: object) -> bool:
-    """Whether limits are written as MoveIt's file has them, whole or from below its `joint_limits`."""
+    """Whether parsed YAML has the form of MoveIt's joint_limits.yaml, whole or from below `joint_limits`."""
     if not isinstance(value, Mapping):
         return False
     by_joint = (entry for entry in value.values() if isinstance(entry, Mapping))
@@ -40,7 +40,9 @@ def is_moveit_form(value: object) -> bool:
 
 
 def moveit_limits(document: object, joints: Collection[str], others: Collection[str]) -> LimitsByKind:
-    """The limits of a model's `joints`. Those of the robot's `others` do not count, and unknown ones draw a warning.
+    """The limits of `joints` in a parsed joint_limits.yaml of MoveIt, by kind of limit and then by joint.
+
+    Entries for the robot's `others` are ignored, and unknown joints draw a warning.
 
     Raises:
         vol.Invalid: The document is malformed, or names none of the joints.
@@ -57,10 +59,10 @@ def moveit_limits(document: object, joints: Collection[str], others: Collection[
     if unknown:
         logger.warning("The joint limits name joints that the robot lacks: %s", ", ".join(unknown))
     limits: LimitsByKind = {}
-    for joint in (joint for joint in entries if joint in joints):
+    for joint, entry in entries.items():
         for name, (kind, flag) in _LIMITS.items():
-            if name in entries[joint] and entries[joint].get(flag, True):
-                _tighten(limits.setdefault(kind, {}), joint, kind, value=float(entries[joint][name]))
+            if joint in joints and name in entry and entry.get(flag, True):
+                _tighten(limits.setdefault(kind, {}), joint, kind, value=float(entry[name]))
     return limits
 
 

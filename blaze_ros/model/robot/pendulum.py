@@ -18,7 +18,7 @@ RANGE = 6.2832  # rad to each side
 
 
 def pendulum(rods: int) -> Kinematics:
-    """A pendulum with the poses `down` and `up`. It hangs along −z from the base's origin, and swings about y.
+    """The kinematics of a pendulum of `rods` links that swings about y, with the named poses `down` and `up`.
 
     The rods have no collision shapes, and so pass each other.
     """

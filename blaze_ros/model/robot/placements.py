@@ -53,13 +53,13 @@ def _check_orientation(value: object) -> Floats:
 
 @dataclass(frozen=True)
 class RotationKeys:
-    """A rotation, written as a quaternion or as roll, pitch and yaw. Once checked, either is a matrix (3, 3)."""
+    """The YAML keys of a rotation: `orientation`, a quaternion, or `rpy`. Each is read into a matrix (3, 3)."""
 
     orientation: Floats | None = optional_key(_check_orientation)
     rpy: Floats | None = optional_key(_check_rpy)
 
     def rotation(self) -> Floats | None:
-        """The matrix (3, 3) of whichever was given. Raises BlazeError if both were."""
+        """The rotation matrix (3, 3) from `orientation` or `rpy`, or None. Raises BlazeError for both."""
         if self.orientation is not None and self.rpy is not None:
             raise BlazeError("it has both 'orientation' and 'rpy'; keep one")
         return self.rpy if self.orientation is None else self.orientation
@@ -67,12 +67,12 @@ class RotationKeys:
 
 @dataclass(frozen=True)
 class PoseKeys(RotationKeys):
-    """A rotation and a `position` (3,) [m] in some parent frame."""
+    """The YAML keys of a pose in some parent frame: `position` (3,) [m], and `orientation` or `rpy`."""
 
     position: Floats | None = optional_key(_check_position)
 
     def pose(self) -> Floats:
-        """The transform (4, 4) from the placed thing's frame to the parent's. What was left out is the identity."""
+        """The homogeneous transform (4, 4) that the keys give. A missing position or rotation is the identity."""
         pose = np.eye(4)
         rotation = self.rotation()
         if rotation is not None:
@@ -83,7 +83,7 @@ class PoseKeys(RotationKeys):
 
 
 def as_pose_keys(value: object) -> object:
-    """A transform (4, 4) as the keys of its pose. Any other value stays as it is."""
+    """The map {position, orientation} for a rigid transform (4, 4). A value of any other type is unchanged."""
     if not is_transform(value):
         return value
     pose = np.asarray(value, float)
@@ -101,7 +101,10 @@ def is_transform(value: object) -> bool:
 
 
 def joint_position_checks(urdf: Urdf) -> list[Check[float]]:
-    """A check of each joint's position [rad or m], in joint order."""
+    """A validator of each joint's position [rad or m] in a file, in joint order.
+
+    It refuses a number without a unit that was probably meant in degrees, and asks for `deg` or `rad`.
+    """
     sliding = schema.number(-MAX_POSITION, MAX_POSITION, units=LENGTH_UNITS)
     joints = zip(urdf.prismatic, *urdf.position_limits(), strict=True)
     return [sliding if is_prismatic else _joint_angle_check(lower, upper) for is_prismatic, lower, upper in joints]

@@ -1,4 +1,4 @@
-"""The robot of a `robot_description`. What that cannot say is taken from a robot that is known to be the same arm."""
+"""The robot of a `robot_description` topic. What a URDF cannot say is taken from a known robot with the same arm."""
 
 import logging
 import xml.etree.ElementTree as ET
@@ -33,11 +33,11 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass(frozen=True, eq=False)
 class ReceivedDescription:
-    """A description that has been read, but for its shapes, which may take a while.
+    """A parsed `robot_description`, whose collision model, which may take a while, is not yet built.
 
     Attributes:
-        named: The robot that was asked for by name.
-        twin: That one, or else one of Kinova's, if it has the same arm.
+        named: The robot that the `robot` parameter names.
+        reference: That robot or one of Kinova's, if it has the same arm. It supplies what the URDF lacks.
     """
 
     kinematics: Kinematics
@@ -45,7 +45,10 @@ class ReceivedDescription:
     reference: Robot | None
 
     def robot(self, moveit_limits: object) -> Robot:
-        """The whole robot, within MoveIt's joint limits and those of its twin. Raises BlazeError."""
+        """The complete robot, with its collision model built. Raises BlazeError.
+
+        Its limits are the tightest of the URDF's, the reference's and `moveit_limits`, a parsed joint_limits.yaml.
+        """
         urdf = self.kinematics.urdf
         reference = self.reference
         cover = make_cover(self.kinematics.full_urdf, self._known_shapes())
@@ -65,13 +68,12 @@ class ReceivedDescription:
         limits = check_limits(urdf, tightest(robot_limits(urdf, unstated, moveit_limits), bounds))
         actuators = None
         if reference.actuators:
-            actuators = Actuators(
-                *(_laid_out(urdf, _by_joint(reference, row), 0.0) for row in asdict(reference.actuators).values())
-            )
+            figures = (_by_joint(reference, row) for row in asdict(reference.actuators).values())
+            actuators = Actuators(*(_laid_out(urdf, by_joint, 0.0) for by_joint in figures))
         return self.kinematics.robot(cover, limits, actuators)
 
     def _known_shapes(self) -> dict[str, LinkCollisionModel]:
-        """Those of links that are described as a known robot's are, or whose meshes are not on this machine."""
+        """The known robots' shapes, for links that are the same or whose meshes are missing."""
         whole = self.kinematics.full_urdf
         shapes = collision_texts(whole.text)
         lost = [link for link in shapes if not has_its_meshes(whole, link)]
@@ -89,7 +91,10 @@ class ReceivedDescription:
 
 
 def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescription | None:
-    """What a URDF and perhaps an SRDF describe, or None if that is the `named` robot. Raises BlazeError."""
+    """The parsed URDF `text` and SRDF `semantic`, or None if they are just those of the robot `named`.
+
+    `semantic` may be empty. Raises BlazeError.
+    """
     if text in (named.full_urdf.text, urdf_text(named)) and semantic in ("", named.srdf.text):
         return None
     whole = replace(parse_urdf(text, SOURCE), packages=tuple(named.urdf.mesh_folders()))
@@ -110,7 +115,7 @@ def read_description(text: str, semantic: str, named: Robot) -> ReceivedDescript
 
 
 def within_limits(robot: Robot, moveit_limits: object) -> Robot:
-    """A robot that also keeps MoveIt's joint limits, if there are any. Raises BlazeError."""
+    """A robot with its limits narrowed by `moveit_limits`, a parsed joint_limits.yaml. Raises BlazeError."""
     if not moveit_limits:
         return robot
     check = limits_schema(robot.urdf, robot.limits, widest=robot.limits)
@@ -140,7 +145,7 @@ def _is_same_arm(arm: Urdf, whole: Urdf) -> bool:
 
 
 def _with_parts_of(whole: Urdf, reference: Robot) -> Urdf:
-    """With the twin's links that the description leaves out. Its gripper is added only where there is no other."""
+    """The URDF with the reference's links that it lacks. The gripper is added only where there is no other."""
     tool_joint = reference.urdf.link(reference.tool_link).joint
     flange = [link for link, entry in reference.urdf.links.items() if entry.joint == tool_joint and link in whole.links]
     foreign_links = (

@@ -19,16 +19,16 @@ from blaze_ros.model.robot.urdf import Urdf
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """All that is known of an arm. A configuration has its n moving joints, in the order of `joint_names`.
+    """The complete model of a robot. A configuration has its n moving joints, in the order of `joint_names`.
 
     Attributes:
-        urdf: Its kinematics and inertias, with its linkages fixed.
-        full_urdf: The same as it was described, with their joints free.
-        cover: The shapes that stand for its links in collision checks.
-        actuators: Its own figures, if it has any. A problem's settings decide whether they apply.
+        urdf: Its kinematics and inertias, with the joints of its linkages made fixed.
+        full_urdf: The URDF as it was given, with those joints free.
+        cover: Its collision model.
+        actuators: The drives' inertia, damping and friction, if known. A problem's settings decide whether they apply.
         tool_link: The link that a pose goal is for, unless it names another.
-        linkages: Its grippers, the tool's own first, and what else is no part of a configuration.
-        linkage_positions: By driven joint, where `urdf` has those of the linkages that do not rest.
+        linkages: Its grippers, the tool's own first, and any other joints that are no part of a configuration.
+        linkage_positions: Where `urdf` has the linkages fixed, by driven joint, if not at their defaults.
         planning_group: The group that plans are for. With None, they may move every joint that is not passive.
         has_torque_mode: Whether the real arm can be driven by torques.
     """
@@ -47,24 +47,24 @@ class Robot:
 
     @property
     def joint_names(self) -> tuple[str, ...]:
-        """The moving joints, in the order of every configuration."""
+        """The names of the robot's moving joints, in the order of every configuration."""
         return self.urdf.joint_names
 
     @property
     def gripper(self) -> Gripper | None:
-        """The gripper at its tool, if it has one."""
+        """The gripper at the robot's tool link, or None if it has none."""
         return next((linkage for linkage in self.linkages if isinstance(linkage, Gripper)), None)
 
     @cached_property
     def arm(self) -> Group:
-        """The group that is meant where none is named."""
+        """The robot's default planning group, which is used where a request names none."""
         group = arm_group(self.srdf.groups.values(), self.joint_names)
         if group is None:
             raise BlazeError(f"{self.urdf.path} has no group with a moving joint")
         return group
 
     def group(self, name: str) -> Group:
-        """The group of this name. Raises BlazeError if there is none, or if it has no joint to move."""
+        """The planning group of this name. Raises BlazeError if there is none, or if it has no joint to move."""
         groups = self.srdf.groups
         if name not in groups:
             raise BlazeError(f"unknown group '{name}'; {suggest(name, groups)}")
@@ -73,26 +73,26 @@ class Robot:
         return groups[name]
 
     def gripper_of(self, group: Group) -> Gripper | None:
-        """The gripper that a group moves, if it moves nothing else."""
+        """The gripper whose driven joint is a planning group's only joint, or None for any other group."""
         grippers = (linkage for linkage in self.linkages if isinstance(linkage, Gripper))
         return next((gripper for gripper in grippers if group.joints == (gripper.joint,)), None)
 
     def for_group(self, name: str) -> "Robot":
-        """The robot whose plans move one group alone, and whose tool link is that group's. Raises as `group` does."""
+        """This robot with one planning group selected: plans move only its joints, and aim its tip link."""
         group = self.group(name)
         is_whole_arm = group is self.arm and set(self.joint_names) <= set(group.joints)
         return self if is_whole_arm else _for_group(self, group)
 
     @cached_property
     def locked_joints(self) -> Flags:
-        """Which joints (n,) a plan must leave where they are."""
+        """Flags (n,) of the joints that a plan must not move: passive ones, and those outside its group."""
         movable = (
             self.planning_group.joints if self.planning_group else set(self.joint_names) - self.srdf.passive_joints
         )
         return np.array([joint not in movable for joint in self.joint_names])
 
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
-        """Limits that leave the held joints no room about a configuration (n,)."""
+        """The `limits` with lower = upper = q for each locked joint, so that a search leaves those still."""
         if not self.locked_joints.any():
             return limits
         return replace(
@@ -102,11 +102,14 @@ class Robot:
         )
 
     def position_of(self, linkage: Linkage) -> float:
-        """Where this robot's model has a linkage [rad or m]."""
+        """The position [rad or m] at which this model has a gripper's or other linkage's driven joint fixed."""
         return self.linkage_positions.get(linkage.joint, linkage.rest)
 
     def with_linkages(self, positions: Mapping[str, float]) -> "Robot":
-        """The robot with some linkages elsewhere. `positions` are by joint, and those of other joints do not count."""
+        """This robot with its grippers and other linkages fixed at `positions`, given by driven joint.
+
+        The positions of any other joints are ignored.
+        """
         moved = tuple(
             (linkage.joint, linkage.nearest_position(positions.get(linkage.joint, self.position_of(linkage))))
             for linkage in self.linkages
@@ -114,11 +117,14 @@ class Robot:
         return _with_linkages(self, moved) if positions.keys() & dict(moved).keys() else self
 
     def with_gripper_position(self, position: float) -> "Robot":
-        """The robot with its gripper's fingers at a position [rad or m]."""
+        """This robot with its gripper's driven joint fixed at `position` [rad or m], if it has one."""
         return self.with_linkages({self.gripper.joint: position}) if self.gripper else self
 
     def find_pose(self, name: str, group: Group | None = None) -> NamedPose:
-        """An SRDF pose, named in any letter case. Of several, it is that of a `group`, the planned one or the arm."""
+        """The SRDF group state of this name, in any letter case. Raises BlazeError if unknown or ambiguous.
+
+        If several groups have one, it is that of `group`, or else of the selected planning group, or else of the arm.
+        """
         poses = [pose for pose in self.srdf.poses if pose.name == name]
         poses = poses or [pose for pose in self.srdf.poses if pose.name.lower() == name.lower()]
         if not poses:
@@ -130,20 +136,22 @@ class Robot:
         return (own or poses)[-1]
 
     def named_pose(self, name: str) -> Floats:
-        """The configuration (n,) of a pose that `find_pose` finds, with NaN for the joints that it leaves out."""
+        """The configuration (n,) of an SRDF group state such as "home", with NaN for the joints it leaves out."""
         pose = self.find_pose(name)
         if not pose.positions.keys() & set(self.joint_names):
             raise BlazeError(f"the pose '{pose.name}' is of the group '{pose.group}', and sets no joint of the arm")
         return np.array([pose.positions.get(joint, np.nan) for joint in self.joint_names])
 
     def default_configuration(self) -> Floats:
-        """Where MoveIt has a joint that nothing has placed (n,): at 0, or else in the middle of its range."""
+        """MoveIt's default joint positions (n,): 0, or the middle of a range that excludes 0."""
         lower, upper = self.urdf.position_limits()
-        is_within = (lower <= 0) & (upper >= 0)
-        return np.where(is_within, 0.0, (np.where(is_within, 0, lower) + np.where(is_within, 0, upper)) / 2)
+        excludes_zero = (lower > 0) | (upper < 0)
+        q = np.zeros(len(lower))
+        q[excludes_zero] = (lower[excludes_zero] + upper[excludes_zero]) / 2
+        return q
 
     def links_near(self, link: str) -> frozenset[str]:
-        """The links on the same joint as this one, and on the joint before it."""
+        """The names of the links that move with the same joint as `link`, or with that joint's parent."""
         joint = self.urdf.link(link).joint
         near = (joint, self.urdf.model.parents[joint])
         return frozenset(name for name, other in self.urdf.links.items() if other.joint in near)

@@ -60,12 +60,12 @@ def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = Fals
 
 
 def robot_schema(folder: Path) -> Check[Robot]:
-    """A check that loads a robot from a name, from a path relative to `folder`, or from a description in place."""
+    """A validator that loads a robot from a name, a path relative to `folder`, or an inline description."""
     return schema.converted(check_source, lambda source: load_robot(source, folder))
 
 
 def check_source(value: object) -> RobotSource:
-    """Check what `load_robot` takes."""
+    """The value of a file's `robot` key, if it is a name, a path or a map. Raises `vol.Invalid` otherwise."""
     return value if isinstance(value, Mapping) else schema.name(value)
 
 
@@ -84,7 +84,7 @@ def _load_kinova(keys: KinovaKeys) -> Robot:
 
 
 def srdf_beside(urdf: Path) -> Path | None:
-    """The SRDF of the same name as a URDF or a xacro, if there is one."""
+    """The path of the SRDF that has the same folder and stem as a URDF or xacro file, or None if there is none."""
     stem = urdf.name.removesuffix(".xacro").removesuffix(".urdf")
     paths = (urdf.with_suffix(".srdf"), urdf.with_name(f"{stem}.srdf"), urdf.with_name(f"{stem}.srdf.xacro"))
     return next(filter(os.path.exists, paths), None)

@@ -43,7 +43,10 @@ def _check_folders(value: object) -> list[str]:
 
 @dataclass(frozen=True)
 class SingleRobotKeys:
-    """`limits` and `actuators` are by joint, so they are checked once the URDF is read."""
+    """The YAML keys that describe a robot by one URDF, or by a MoveIt configuration package.
+
+    `limits` and `actuators` are by joint, so they are validated only once the URDF has been read.
+    """
 
     urdf: str | None = optional_key(schema.name)
     version: int = key(VERSION, default=FORMAT_VERSION)
@@ -59,7 +62,7 @@ class SingleRobotKeys:
     torque_mode: bool | None = optional_key(schema.flag)
 
     def load(self, folder: Path) -> Robot:
-        """The robot, with paths taken from a folder. Raises BlazeError."""
+        """The robot that these keys describe, with paths relative to `folder`. Raises BlazeError."""
         packages = [(folder / Path(entry).expanduser()).resolve() for entry in self.packages]
         if missing := [entry for entry in packages if not entry.is_dir()]:
             raise BlazeError(f"packages: {missing[0]} is no folder")
@@ -72,18 +75,15 @@ class SingleRobotKeys:
         actuators = None
         if self.actuators is not None:
             actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
-        cover = (
-            _stored_cover(kinematics.full_urdf, files.path(self.cover))
-            if self.cover
-            else make_cover(kinematics.full_urdf, {})
-        )
+        whole = kinematics.full_urdf
+        cover = _stored_cover(whole, files.path(self.cover)) if self.cover else make_cover(whole, {})
         has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
         robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
         return _interned(_RobotByDigest(_digest(robot), robot))
 
     def _kinematics(self, files: "_Files", config: MoveItConfig | None) -> Kinematics:
-        urdf_path = files.path(self.urdf) if self.urdf else config.urdf if config else None
-        srdf_path = files.path(self.srdf) if self.srdf else config.srdf if config else None
+        urdf_path = files.path(self.urdf) if self.urdf else config and config.urdf
+        srdf_path = files.path(self.srdf) if self.srdf else config and config.srdf
         if urdf_path is None:
             raise BlazeError("the key 'urdf' is missing")
         arguments = XacroArguments({**(config.xacro_args if config else {}), **self.xacro_args})
@@ -112,7 +112,7 @@ class _Files:
 
 
 def make_cover(whole: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:
-    """The cover of a URDF, from the cache if it has been made before. The `known` links keep those shapes."""
+    """The collision model of a URDF, built or from the cache. The links in `known` keep those shapes."""
     from blaze_ros.model.covering.build import cached_cover  # slow to import, and a stored cover does without
 
     return cached_cover(whole, known)
@@ -128,7 +128,7 @@ def _stored_cover(urdf: Urdf, path: Path) -> CollisionModel:
 
 
 def complete_cover(urdf: Urdf, cover: CollisionModel) -> CollisionModel:
-    """A cover that was made for this very URDF as it is, and any other brought up to date."""
+    """A stored collision model: unchanged if it was built from this very URDF, and else brought up to date."""
     if urdf_digests(urdf)[-1] in cover.digests:
         return cover
     from blaze_ros.model.covering.build import updated_cover  # slow to import

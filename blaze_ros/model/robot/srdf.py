@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from blaze_ros.errors import MAX_LISTED_NAMES, BlazeError
+from blaze_ros.errors import BlazeError, listed
 from blaze_ros.formats.files import errors_naming
 from blaze_ros.model.robot.groups import Group, read_groups
 from blaze_ros.model.robot.urdf import Urdf
@@ -30,7 +30,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class NamedPose(NamedTuple):
-    """Joint positions [rad or m] by the joint's name, and the group that they belong to."""
+    """An SRDF group state: its name, its planning group, and joint positions [rad or m] by joint name."""
 
     name: str
     group: str
@@ -39,7 +39,7 @@ class NamedPose(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Srdf:
-    """A robot's semantic description. `disabled_pairs` are the links that are not checked against each other."""
+    """A parsed SRDF: planning groups, named poses, passive joints, and link pairs with collision checks disabled."""
 
     text: str
     groups: Mapping[str, Group]
@@ -49,7 +49,7 @@ class Srdf:
 
 
 def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
-    """The SRDF of a text, for a URDF with all its joints free. With a `source`, unknown names draw a warning."""
+    """The parsed SRDF `text` of a URDF. If its path is given as `source`, names that the URDF lacks draw a warning."""
     root = robot_element(text, source or urdf.path)
     if source:
         _warn_of_unknown_names(root, urdf, source)
@@ -66,14 +66,14 @@ def parse_srdf(text: str, urdf: Urdf, source: Path | None = None) -> Srdf:
 
 
 class SrdfBuilder:
-    """An SRDF that is being added to. Without a `text` it begins empty."""
+    """A builder that adds groups, poses and disabled pairs to an SRDF's `text`, or to an empty SRDF."""
 
     def __init__(self, urdf: Urdf, text: str = "") -> None:
         self._urdf = urdf
         self._root = ET.fromstring(text.lstrip()) if text else ET.Element("robot", name=urdf.model.name)
 
     def add_group(self, name: str, joints: Iterable[str]) -> None:
-        """Add a group of some joints, in place of one of that name."""
+        """Add a planning group of some joints to the SRDF, replacing any group of that name."""
         for other in [group for group in self._root.findall("group") if group.get("name") == name]:
             self._root.remove(other)
         group = ET.SubElement(self._root, "group", name=name)
@@ -81,25 +81,25 @@ class SrdfBuilder:
             ET.SubElement(group, "joint", name=joint)
 
     def add_pose(self, pose: NamedPose) -> None:
-        """Add a named pose."""
+        """Add a named pose to the SRDF, as a <group_state>."""
         state = ET.SubElement(self._root, "group_state", name=pose.name, group=pose.group)
         for joint, position in pose.positions.items():
             ET.SubElement(state, "joint", name=joint, value=str(position))
 
     def add_end_effector(self, group: str, parent_link: str, parent_group: str, mimics: Iterable[str]) -> None:
-        """Call a group an end effector, whose mimics are passive."""
+        """Declare a group as an end effector in the SRDF, and its mimic joints as passive."""
         attributes = {"name": group, "parent_link": parent_link, "group": group, "parent_group": parent_group}
         ET.SubElement(self._root, "end_effector", attributes)
         for joint in mimics:
             ET.SubElement(self._root, "passive_joint", name=joint)
 
     def disable(self, pairs: Iterable[Collection[str]]) -> None:
-        """Have some pairs of links go unchecked."""
+        """Disable collision checking in the SRDF for some pairs of link names."""
         for first, second in sorted(sorted(pair) for pair in pairs if len(pair) == 2):
             ET.SubElement(self._root, "disable_collisions", link1=first, link2=second, reason="Never")
 
     def finish(self) -> Srdf:
-        """The SRDF as it now stands."""
+        """The parsed SRDF, with everything that has been added so far."""
         return parse_srdf(xml_text(self._root), self._urdf)
 
 
@@ -135,5 +135,6 @@ def _warn_of_unknown_names(root: ET.Element, urdf: Urdf, source: Path) -> None:
         named = (element.get(key) for element in root.iter() for key in attributes.get(element.tag, ()))
         unknown = list(dict.fromkeys(name for name in named if name and name not in known))
         if unknown:
-            listing = ", ".join(unknown[:MAX_LISTED_NAMES]) + ", ..." * (len(unknown) > MAX_LISTED_NAMES)
-            logger.warning("%s names %s that the robot lacks, which are passed over: %s", source.name, kind, listing)
+            logger.warning(
+                "%s names %s that the robot lacks, which are passed over: %s", source.name, kind, listed(unknown)
+            )

@@ -30,7 +30,7 @@ _diverting = threading.Lock()  # the standard error stream belongs to the whole 
 
 @dataclass(frozen=True, eq=False)
 class UrdfLink:
-    """Where a link is in the robot.
+    """The place of one link in a URDF's kinematic tree.
 
     Attributes:
         joint: Pinocchio's number of the joint that moves it: 1 for the first, and 0 if none does.
@@ -51,7 +51,7 @@ class UrdfLink:
 
 @dataclass(frozen=True, eq=False)
 class Urdf:
-    """A parsed URDF. Each of its n moving joints moves on its own, whatever it is said to mimic.
+    """A parsed URDF with its Pinocchio model. All n moving joints are independent, mimic joints included.
 
     Attributes:
         continuous: (n,), which joints turn without end.
@@ -72,44 +72,44 @@ class Urdf:
 
     @property
     def base_link(self) -> str:
-        """The root link, whose frame is the base frame."""
+        """The name of the URDF's root link, whose frame is the base frame."""
         return next(name for name, link in self.links.items() if link.parent is None)
 
     def link(self, name: str) -> UrdfLink:
-        """The link of this name. Raises BlazeError if there is none."""
+        """The place in the kinematic tree of the link of this name. Raises BlazeError if there is none."""
         if name not in self.links:
             raise BlazeError(f"unknown link '{name}'; {suggest(name, self.links)}")
         return self.links[name]
 
     def ancestors(self, link: str) -> list[str]:
-        """A link, its parent, and so on up to the base."""
+        """The names of a link, of its parent link, and so on up to the root link."""
         parent = self.link(link).parent
         return [link] if parent is None else [link, *self.ancestors(parent)]
 
     def joints_before(self, link: str) -> list[str]:
-        """The moving joints between the base and a link, from the link inwards."""
+        """The names of the moving joints between a link and the root link, nearest to the link first."""
         joints = (self.links[name].parent_joint for name in self.ancestors(link))
         return [joint for joint in joints if joint is not None and joint in self.joint_names]
 
     def children(self) -> dict[str, str]:
-        """The link beyond each joint, fixed or not, by the joint's name."""
+        """The name of each joint's child link, by the joint's name, fixed joints included."""
         return {link.parent_joint: name for name, link in self.links.items() if link.parent_joint}
 
     def mesh_folders(self) -> list[Path]:
-        """Where a relative or package:// mesh may be: beside the URDF, above it, or in a sourced ROS 2."""
+        """The folders in which the URDF's mesh files are searched for: beside it, above it, and in ROS 2."""
         return search_folders(self.path, self.packages)
 
     def mesh_path(self, address: str) -> Path:
-        """The file that one of its meshes names. Raises BlazeError if a package's file is not found."""
+        """The path of a mesh `filename` in the URDF. Raises BlazeError if a package:// file is not found."""
         nearby = () if "://" in address else (folder / address for folder in self.mesh_folders())
         return next(filter(os.path.exists, nearby), None) or locate(address, self.path, self.packages)
 
     def rewritten(self, text: str) -> "Urdf":
-        """The URDF of another text, whose files are where this one's are."""
+        """The parsed URDF of an edited `text`, whose meshes are searched for in the same places as this one's."""
         return parse_urdf(text, self.path, self.packages)
 
     def configuration(self, q: Floats) -> Floats:
-        """A configuration (n,) as pinocchio's vector, in which a continuous joint takes two entries."""
+        """Pinocchio's configuration vector for joint positions q (n,). A continuous joint takes two entries."""
         configuration: Floats = pin.integrate(self.model, pin.neutral(self.model), np.asarray(q, float))
         return configuration
 
@@ -122,7 +122,7 @@ class Urdf:
         return pose
 
     def position_limits(self) -> tuple[Floats, Floats]:
-        """The lower and the upper limits (n,) [rad or m], which are infinite for a continuous joint."""
+        """The lower and the upper joint position limits (n,) [rad or m]; infinite for a continuous joint."""
         at = [joint.idx_q for joint in self.model.joints[1:]]
         return (
             np.where(self.continuous, -np.inf, self.model.lowerPositionLimit[at]),
@@ -131,12 +131,12 @@ class Urdf:
 
 
 def load_urdf(path: Path, packages: Sequence[Path] = ()) -> Urdf:
-    """Read a URDF or a xacro. Raises BlazeError if it is malformed, or has what the planner does not support."""
+    """The parsed URDF or xacro file at `path`. Raises BlazeError if it is malformed or has unsupported joints."""
     return parse_urdf(read_xml(path, packages=packages), path, packages)
 
 
 def parse_urdf(text: str, path: Path, packages: Sequence[Path] = ()) -> Urdf:
-    """The URDF of a text. `path` names it in messages, and is where its meshes are looked for."""
+    """The parsed URDF of an XML text. `path` names it in error messages, and locates its meshes."""
     text = text.lstrip()
     root = robot_element(text, path)
     for joint in root.findall("joint"):
@@ -207,7 +207,7 @@ def _links(root: ET.Element, model: pin.Model) -> dict[str, UrdfLink]:
 
 @contextmanager
 def parser_complaints_raised(path: Path) -> Iterator[None]:
-    """Turn urdfdom's errors into exceptions.
+    """A context manager that raises BlazeError for the errors that urdfdom prints within it.
 
     It prints them on the standard error stream, and carries on without a shape or an inertia that it cannot read.
     """

@@ -13,7 +13,7 @@ _expanding = threading.Lock()  # xacro keeps its state in its module
 
 
 class XacroArguments(dict[str, str]):
-    """Arguments by name. It notes those that a xacro declares or uses, since xacro passes over any others."""
+    """Xacro arguments by name, which record the names that a file asks for, so that typos can be found."""
 
     def __init__(self, given: Mapping[str, str]) -> None:
         super().__init__(given)
@@ -28,7 +28,7 @@ class XacroArguments(dict[str, str]):
         return super().__getitem__(name)
 
     def check_wanted(self, names: Sequence[str], path: Path) -> None:
-        """Raise BlazeError if no file has asked for one of these."""
+        """Raise BlazeError if one of the argument `names` was not used by any xacro file."""
         for name in names:
             if name not in self.wanted:
                 raise BlazeError(
@@ -37,7 +37,7 @@ class XacroArguments(dict[str, str]):
 
 
 def read_xml(path: Path, arguments: XacroArguments | None = None, packages: Sequence[Path] = ()) -> str:
-    """The text of a file whose root is <robot>, expanded if it is a xacro. `packages` are folders to search."""
+    """The XML text of a URDF or SRDF file, expanded if it is a xacro. `packages` are further folders to search."""
     text = read_text(path)
     root = robot_element(text, path)
     if path.suffix.lower() == ".xacro" or _has_macros(root):
@@ -52,7 +52,7 @@ def _has_macros(root: ET.Element) -> bool:
 
 
 def robot_element(text: str, source: Path) -> ET.Element:
-    """The root of a URDF or an SRDF. Raises BlazeError, which names the `source`, if the text has none."""
+    """The <robot> root element of a URDF's or SRDF's text. Raises BlazeError, naming `source`, if there is none."""
     try:
         root = ET.fromstring(text.lstrip())
     except ET.ParseError as error:
@@ -63,18 +63,18 @@ def robot_element(text: str, source: Path) -> ET.Element:
 
 
 def xml_text(root: ET.Element) -> str:
-    """An element as text."""
+    """The XML text of an element and its children."""
     return ET.tostring(root, encoding="unicode")
 
 
 def attribute_in(element: ET.Element, tag: str, key: str, default: str = "") -> str:
-    """An attribute of an element's child, or the default if either is absent."""
+    """The attribute `key` of an XML element's child `tag`, or `default` if the child or the attribute is absent."""
     child = element.find(tag)
     return default if child is None else child.get(key, default)
 
 
 def remove_links(root: ET.Element, links: Collection[str]) -> None:
-    """Take links that bear nothing out of a URDF, with the joints that they hang on."""
+    """Remove some childless links, and their parent joints, from a URDF's XML tree."""
     parts = [link for link in root.findall("link") if link.get("name") in links]
     parts += [joint for joint in root.findall("joint") if attribute_in(joint, "child", "link") in links]
     for part in parts:

@@ -15,23 +15,23 @@ from blaze_ros.model.scene.planning_scene import PlanningScene
 
 
 class Transforms(Protocol):
-    """What is read of a TransformTree."""
+    """A read-only view of a tf tree."""
 
     def frames(self) -> list[str]:
-        """The frames that have a parent."""
+        """The names of the tf frames that have a parent."""
 
     def parent(self, frame: str) -> str | None:
-        """A frame's parent, or None for a root or an unknown frame."""
+        """The name of a tf frame's parent, or None for a root or an unknown frame."""
 
     def pose(self, frame: str, stamp: float) -> Floats:
         """The pose (4, 4) of a frame in its parent at a stamp [s], where 0 is the newest."""
 
 
 class Frames:
-    """The frames of a robot in a scene. A stamp [s] says when a frame is meant, and 0 is the newest.
+    """A lookup of named frames: links, scene objects and their subframes, fixed frames, and frames on /tf.
 
-    `positions` gives the joint positions (n,) at a stamp. It is called only for a frame that moves with the robot, and
-    only those transforms are read that lie between a frame and the robot.
+    A `stamp` [s] says at what time a frame is meant, and 0 is the newest. `positions` gives the joint positions (n,) at
+    a stamp, and is called only for a frame that moves with the robot.
     """
 
     def __init__(
@@ -44,9 +44,9 @@ class Frames:
         self._base = urdf.base_link
 
     def pose(self, frame: str, seen_from: str | None = None, stamp: float = 0.0) -> Floats:
-        """The pose (4, 4) that a frame had at a stamp, in the base frame or in a link's frame as that is now.
+        """The pose (4, 4) that a named frame had at `stamp` [s], in the base frame or in the link `seen_from`.
 
-        A frame that moves as one with that link stays with it.
+        That link is taken where it is now. A frame that is rigidly fixed to it keeps its relative pose.
         """
         viewer = seen_from or self._base
         try:
@@ -58,7 +58,7 @@ class Frames:
             raise ExtrapolationRefusal(f"frame '{frame}' cannot be placed: {refusal}") from None
 
     def anchor(self, frame: str, stamp: float = 0.0) -> tuple[str, Floats]:
-        """The link that a frame is fixed to, and its pose (4, 4) in that link."""
+        """The robot link that a named frame is fixed to, and the frame's pose (4, 4) in that link."""
         frame = frame.lstrip("/")
         if self._is_link(frame):
             return frame, np.eye(4)
@@ -75,7 +75,7 @@ class Frames:
         return self._base, fixed
 
     def moving_anchor(self, frame: str) -> tuple[str, Floats]:
-        """As `anchor`, for a frame that a joint must move: a link, a held object or one of its subframes."""
+        """The link that a named frame is fixed to, and its pose there. Raises Refusal if no joint moves it."""
         try:
             link, link_from_frame = self.anchor(frame)
         except ExtrapolationRefusal:

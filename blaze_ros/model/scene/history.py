@@ -22,14 +22,14 @@ Value = TypeVar("Value")
 
 
 class ExtrapolationRefusal(Refusal):
-    """A frame is known, but not at the time that was asked for."""
+    """The error for a frame that is known, but not at the time that was asked for."""
 
     def __init__(self, message: str) -> None:
         super().__init__(Reason.FRAME_UNKNOWN, message)
 
 
 class History(ABC, Generic[Value]):
-    """Stamped values, oldest first, beginning with one. `subject` names them in messages."""
+    """A buffer of the last 10 s of a stamped value, with interpolation. `subject` names it in error messages."""
 
     def __init__(self, subject: str, value: Value, stamp: float, received: float) -> None:
         self._subject = subject
@@ -51,16 +51,16 @@ class History(ABC, Generic[Value]):
 
     @property
     def newest(self) -> Value:
-        """The value that was reported last."""
+        """The most recently reported value in the buffer."""
         return self._values[-1]
 
     @property
     def received(self) -> float:
-        """When the last report came [s, steady]."""
+        """The time [s] at which the last value was received, on the receiver's steady clock."""
         return self._receipts[-1]
 
     def add(self, value: Value, stamp: float, received: float) -> None:
-        """Note a report. It counts as the newest, so a clock that is set back discards what lies ahead of it."""
+        """Append a value with its sender's `stamp` and its time of receipt [s]. Later-stamped values are dropped."""
         columns = (self._values, self._stamps, self._receipts)
         while self._stamps and self._stamps[-1] > stamp:
             for column in columns:
@@ -77,7 +77,7 @@ class History(ABC, Generic[Value]):
             self._move_receipt = received
 
     def wait_timeout(self, stamp: float) -> float:
-        """How long [s] it is worth waiting for further reports before asking for the value at a stamp."""
+        """The time [s] that it is worth waiting for newer reports before looking up the value at `stamp`."""
         ahead = stamp - self._stamps[-1]
         if not stamp or -OTHER_CLOCK < ahead <= 0:
             return 0.0
@@ -86,7 +86,10 @@ class History(ABC, Generic[Value]):
         return RESTING_TIMEOUT if 0 < ahead < MOVING_TIMEOUT else 0.0
 
     def at(self, stamp: float) -> Value:
-        """The value at a stamp. One outside the history is refused, unless the value cannot have been another."""
+        """The value at `stamp` [s], interpolated between reports; 0 means the newest.
+
+        Outside the buffered time it raises ExtrapolationRefusal, unless the value has been at rest.
+        """
         if not stamp or stamp == self._stamps[-1]:
             return self.newest
         if self._stamps[0] <= stamp < self._stamps[-1]:

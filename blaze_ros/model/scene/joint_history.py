@@ -10,14 +10,14 @@ VELOCITY_WINDOW = 0.1  # s
 
 
 class JointHistory(History[float]):
-    """Positions [rad or m]. A `continuous` joint may be reported on any turn; it goes the short way in between."""
+    """A buffer of one joint's recent positions [rad or m]. A `continuous` one is interpolated the short way."""
 
     def __init__(self, joint: str, position: float, stamp: float, received: float, *, continuous: bool) -> None:
         super().__init__(joint, position, stamp, received)
         self._continuous = continuous
 
     def velocity(self) -> float:
-        """The mean [rad/s or m/s] over about the last VELOCITY_WINDOW; 0 after a single report."""
+        """The joint's mean velocity [rad/s or m/s] over about the last 0.1 s; 0 after a single report."""
         first = max(bisect.bisect_right(self._receipts, self.received - VELOCITY_WINDOW) - 1, 0)
         # Some publishers never advance their stamps.
         duration = self._stamps[-1] - self._stamps[first] or self.received - self._receipts[first]

@@ -28,7 +28,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
-    """An obstacle's mesh, times `scale` along x, y and z. It is in m unless it declares a unit. Raises BlazeError.
+    """The mesh of an obstacle in an STL, OBJ, DAE or PLY file, in m, times `scale` along x, y and z.
 
     A DAE whose z is not up is shown as written by RViz, and upright by the tool that drew it. Nothing says which of the
     two it was placed by, so the obstacle is both.
@@ -47,7 +47,7 @@ def load_mesh(path: Path, scale: Sequence[float] | None) -> Mesh:
 
 
 def read_mesh(path: Path, scale: Sequence[float]) -> Mesh:
-    """A link's mesh, of any size, and in any format that assimp knows. As a URDF means it, it is never turned."""
+    """The mesh of a URDF link, in any format that assimp reads, times `scale`. A DAE's up axis is ignored."""
     mesh, up = _read(path, scale)
     if up != "Z":
         logger.warning("%s says that its %s axis is up. As in RViz and MoveIt, it is not turned.", path, up)
@@ -72,7 +72,7 @@ def _read(path: Path, scale: Sequence[float]) -> tuple[Mesh, str]:
 
 
 def size_of(mesh: Mesh) -> float:
-    """Its longest extent along an axis [m]."""
+    """The longest edge [m] of a mesh's axis-aligned bounding box."""
     return float(np.ptp(mesh.vertices, axis=0).max())
 
 

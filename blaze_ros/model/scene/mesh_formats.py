@@ -4,11 +4,12 @@ assimp passes over a line that it cannot read, which would leave a hole in an ob
 that is cut short. Each check gives the file back in the plain form that assimp is sure of.
 """
 
+import io
 import itertools
 import re
 import struct
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ PLY_BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian"
 
 @dataclass(frozen=True, eq=False)
 class CheckedFile:
-    """A mesh file that is whole.
+    """The content of a mesh file that has been found complete, ready for assimp to load.
 
     Attributes:
         content: What assimp is to read. It is empty if there is no face.
@@ -50,7 +51,7 @@ class CheckedFile:
 
 
 def check_stl(content: bytes) -> CheckedFile:
-    """An STL file, in binary or as text."""
+    """The triangles of a binary or text STL file, as binary STL. Raises BlazeError if it is truncated or malformed."""
     first = STL_HEADER + 4
     count = int.from_bytes(content[STL_HEADER:first], "little")
     padding = len(content) - first - count * STL_FACET.itemsize
@@ -76,7 +77,7 @@ def _facets_in_text(text: str) -> np.ndarray:
 
 
 def check_obj(content: bytes) -> CheckedFile:
-    """An OBJ file. Only its vertices and faces go on, so that no material file is looked for."""
+    """The vertices and faces of an OBJ file, without its materials. Raises BlazeError if a line is malformed."""
     vertices = list[list[float]]()
     faces = list[list[int]]()
     wires = list[tuple[int, int, int]]()
@@ -88,8 +89,12 @@ def check_obj(content: bytes) -> CheckedFile:
                 vertices.append([float(word) for word in words[:3]])
             elif len(words) >= _MIN_CORNERS.get(kind, np.inf):
                 corners = [_obj_index(word, len(vertices)) for word in words]
-                faces += [corners] if kind == "f" else []
-                wires += _wires(kind, corners)
+                if kind == "f":
+                    faces.append(corners)
+                elif kind == "l":
+                    wires += [(first, second, second) for first, second in itertools.pairwise(corners)]
+                else:
+                    wires += [(corner, corner, corner) for corner in corners]
                 check_count(len(faces) + len(wires), MAX_TRIANGLES, "triangles")
             elif kind not in _SHAPELESS:
                 raise ValueError
@@ -108,18 +113,12 @@ def _obj_index(word: str, so_far: int) -> int:
     return index - 1 if index > 0 else so_far + index
 
 
-def _wires(kind: str, corners: list[int]) -> list[tuple[int, int, int]]:
-    if kind == "l":
-        return [(first, second, second) for first, second in itertools.pairwise(corners)]
-    return [(corner, corner, corner) for corner in corners] if kind == "p" else []
-
-
 def _check_corners(points: Floats, faces: list[list[int]]) -> None:
     if not np.isfinite(points).all():
         raise BlazeError(NOT_FINITE)
-    for index in (min(map(min, faces)), max(map(max, faces))) if faces else ():
-        if not 0 <= index < len(points):
-            raise BlazeError(f"a face names vertex {index}, and there are {len(points)}")
+    highest = max(map(max, faces), default=-1)
+    if highest >= len(points):
+        raise BlazeError(f"a face names vertex {highest}, and there are {len(points)}")
 
 
 def _as_obj(points: Floats, faces: list[list[int]]) -> bytes:
@@ -131,7 +130,7 @@ def _as_obj(points: Floats, faces: list[list[int]]) -> bytes:
 
 
 def check_dae(content: bytes) -> CheckedFile:
-    """A COLLADA file. The loader leaves out its unit, which is therefore read here."""
+    """A COLLADA file's content, with its unit and up axis. Raises BlazeError if it is truncated or no valid XML."""
     if not content.strip():
         return CheckedFile(b"")
     try:
@@ -155,63 +154,75 @@ class _PlyElement(NamedTuple):
     properties: list[list[str]]
 
 
+class PlyFile(NamedTuple):
+    """A PLY file's declared elements and its unparsed body. `byte_order` is "<" or ">", or "" for text."""
+
+    byte_order: str
+    elements: list[_PlyElement]
+    body: bytes
+
+    @property
+    def has_faces(self) -> bool:
+        """Whether the PLY file is a mesh with at least one face, and not only a point cloud."""
+        return any(element.name == "face" and element.size for element in self.elements)
+
+
+def split_header(content: bytes, last_line: bytes, kind: str) -> tuple[list[list[str]], bytes]:
+    """The words of each line of a file's text header, which ends at the pattern `last_line`, and the bytes after it."""
+    end = re.search(last_line, content)
+    if end is None:
+        raise BlazeError(f"{CUT_SHORT}, or is no {kind} file")
+    lines = content[: end.end()].decode("utf-8-sig", "replace").splitlines()
+    return [line.split() for line in lines if line.strip()], content[end.end() :]
+
+
+def split_ply(content: bytes) -> PlyFile:
+    """The parsed header and the unparsed body of a PLY file. Raises BlazeError if the header is malformed."""
+    header, body = split_header(content, rb"end_header[ \t]*\r?\n", "PLY")
+    formats = [words for kind, *words in header if kind == "format"]
+    elements = []
+    try:
+        for kind, *words in header:
+            if kind == "element":
+                elements.append(_PlyElement(words[0], int(words[1]), []))
+            elif kind == "property":
+                elements[-1].properties.append(words)
+        return PlyFile(PLY_BYTE_ORDERS[formats[0][0]], elements, body)
+    except (LookupError, ValueError) as error:
+        raise BlazeError(f"its header is not that of a PLY file, for {error!r}") from None
+
+
 def check_ply(content: bytes) -> CheckedFile:
-    """A PLY file, in binary or as text."""
+    """A binary or text PLY file's content, if it has all that its header promises. Raises BlazeError otherwise."""
     if not content.strip():
         return CheckedFile(b"")
-    parts = re.split(rb"end_header[ \t]*\r?\n", content, maxsplit=1)
-    if len(parts) < 2:
-        raise BlazeError(f"{CUT_SHORT}, or is no PLY file")
-    header = [line.split() for line in parts[0].decode("utf-8-sig", "replace").splitlines() if line.strip()]
+    ply = split_ply(content)
     try:
-        _check_ply_body(header, parts[1])
+        _check_ply_body(ply)
     except (StopIteration, struct.error):
         raise BlazeError(CUT_SHORT) from None
     except (LookupError, ValueError) as error:
         raise BlazeError(f"it is no PLY file, for {error}") from None
-    has_faces = any(element.name == "face" and element.size for element in _ply_elements(header))
-    return CheckedFile(content[content.index(b"ply") :] if has_faces else b"")
+    return CheckedFile(content[content.index(b"ply") :] if ply.has_faces else b"")
 
 
-def _ply_elements(header: list[list[str]]) -> list[_PlyElement]:
-    elements = []
-    for kind, *words in header:
-        if kind == "element":
-            elements.append(_PlyElement(words[0], int(words[1]), []))
-        elif kind == "property":
-            elements[-1].properties.append(words)
-    return elements
-
-
-def _check_ply_body(header: list[list[str]], body: bytes) -> None:
+def _check_ply_body(ply: PlyFile) -> None:
     """Take every value that the header promises."""
-    elements = _ply_elements(header)
-    formats = [words[0] for kind, *words in header if kind == "format"]
-    values = _PlyValues(body, PLY_BYTE_ORDERS[formats[0]])
-    vertex_count = sum(element.size for element in elements if element.name == "vertex")
-    for element in elements:
+    words = iter(() if ply.byte_order else ply.body.split())
+    stream = io.BytesIO(ply.body)
+
+    def take(kind: str, count: int) -> Sequence[float]:
+        if not ply.byte_order:
+            return [float(next(words)) for _ in range(count)]
+        layout = struct.Struct(f"{ply.byte_order}{count}{PLY_TYPES[kind]}")
+        return layout.unpack(stream.read(layout.size))
+
+    vertex_count = sum(element.size for element in ply.elements if element.name == "vertex")
+    for element in ply.elements:
         check_count(element.size, 3 * MAX_TRIANGLES, f"entries of '{element.name}'")
         for _ in range(element.size):
             for *types, name in element.properties:
-                count = int(values.take(types[1], 1)[0]) if types[0] == "list" else 1
-                taken = values.take(types[-1], count)
+                count = int(take(types[1], 1)[0]) if types[0] == "list" else 1
+                taken = take(types[-1], count)
                 if name.startswith("vertex_ind") and not all(0 <= index < vertex_count for index in taken):
                     raise BlazeError(f"a face names vertex {max(taken):g}, and there are {vertex_count}")
-
-
-class _PlyValues:
-    """The values after a PLY file's header. `byte_order` is struct's sign for it, and empty for text."""
-
-    def __init__(self, body: bytes, byte_order: str) -> None:
-        self._body = body
-        self._byte_order = byte_order
-        self._words: Iterator[bytes] = iter(() if byte_order else body.split())
-        self._offset = 0
-
-    def take(self, kind: str, count: int) -> list[float]:
-        if not self._byte_order:
-            return [float(next(self._words)) for _ in range(count)]
-        layout = f"{self._byte_order}{count}{PLY_TYPES[kind]}"
-        values = struct.unpack_from(layout, self._body, self._offset)
-        self._offset += struct.calcsize(layout)
-        return list(values)

@@ -14,7 +14,7 @@ from blaze_ros.model.scene.shapes import Solid, triangle_count
 
 @dataclass(frozen=True, eq=False)
 class SceneObject:
-    """Named solids and subframes (4, 4), given in the frame of `pose`.
+    """A collision object, as in MoveIt: a name, and solids and subframes (4, 4) given relative to its `pose`.
 
     `pose` is in the base frame, or in a link's frame if the object is held. `kind` is the key and the database of a
     recognised object, and is only kept for whoever reads the scene back.
@@ -28,22 +28,22 @@ class SceneObject:
 
     @cached_property
     def obstacle(self) -> Obstacle:
-        """The solids in the frame that `pose` is given in. Raises BlazeError if one ends up too far away."""
+        """The object as an obstacle, with its pose applied to its solids. Raises BlazeError if too far away."""
         if np.array_equal(self.pose, np.eye(4)):
             return Obstacle(self.name, self.solids)
         return Obstacle(self.name, tuple(solid.moved(self.pose) for solid in self.solids))
 
     @cached_property
     def triangles(self) -> int:
-        """How many triangles its meshes and cones have."""
+        """The number of triangles in the object's meshes and cones."""
         return triangle_count(self.solids)
 
     def moved(self, pose: Floats) -> "SceneObject":
-        """This object, given in the frame of `pose`, in the frame that `pose` is given in."""
+        """A copy of the object whose pose is multiplied from the left by the transform `pose` (4, 4)."""
         return replace(self, pose=pose @ self.pose)
 
     def extended(self, other: "SceneObject") -> "SceneObject":
-        """This object with the solids and subframes of another, which stay where they are."""
+        """A copy of the object with another's solids and subframes added, at the places where they are."""
         self_from_other = invert(self.pose) @ other.pose
         solids = tuple(solid.moved(self_from_other) for solid in other.solids)
         subframes = {name: self_from_other @ pose for name, pose in other.subframes.items()}
@@ -58,7 +58,7 @@ class SceneObject:
 
 @dataclass(frozen=True, eq=False)
 class HeldObject:
-    """An object that rides on a link and is given in its frame, with its mass [kg] and the links that it may touch.
+    """A scene object that is attached to a robot link, with its mass [kg] and the links that it may touch.
 
     A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
     """
@@ -71,7 +71,7 @@ class HeldObject:
 
     @cached_property
     def attached(self) -> AttachedObject:
-        """The object as a plan takes it. Raises BlazeError for a mass or a shape that cannot be carried."""
+        """The held object as the planner takes it, with its solids in the link's frame. Raises BlazeError."""
         return AttachedObject(
             name=self.body.name,
             solids=self.body.obstacle.solids,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class ScenePartKind(Enum):
-    """The kinds of part. Each value is how a part of that kind is named to a user."""
+    """The kinds of thing in a planning scene that an update can fail for. Each value is a label for messages."""
 
     OBJECT = "{}"
     OCTOMAP = "<octomap>"
@@ -20,7 +20,7 @@ class ScenePartKind(Enum):
 
 
 class ScenePart(NamedTuple):
-    """One part of a scene: its kind, and the name of the object, link, frame or topic, if it needs one."""
+    """One thing in a planning scene that an update can fail for: its kind, and its object, link, frame or topic."""
 
     kind: ScenePartKind
     name: str = ""

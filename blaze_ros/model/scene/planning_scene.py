@@ -31,15 +31,18 @@ logger = logging.getLogger("blaze_ros")
 
 
 class PlanningScene:
-    """The objects around a robot and in its hand, and how near they may come.
+    """The editable scene, as in MoveIt: world objects, attached objects, an octomap and collision rules.
 
     A scene that others can see is never changed: edit a `copy`. An edit that raises has changed nothing. Whatever an
-    edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed.
-
-    `fixed_frames` (4, 4) are in the base frame. `positions` are the joint positions that came with edits, for joints
-    that nothing measures. `masses` [kg] are those known of objects, by name, held or not. `refused` has the parts that
-    could not be taken in, with the causes. The `map` is kept empty in the `open_regions`. With
+    edit leaves alone stays the very same instance in `scene()`, which is how a reader finds what has changed. With
     `unknown_is_occupied`, nothing may move until the map says which space is unknown.
+
+    Attributes:
+        fixed_frames: Poses (4, 4) in the base frame, by name.
+        positions: The joint positions that came with edits, for joints that nothing measures.
+        masses: The known masses [kg] of objects, held or not, by name.
+        refused: The parts of updates that could not be applied, with the causes. Any of them blocks motion.
+        open_regions: The regions in which the `map` is kept empty, by name.
     """
 
     def __init__(self, urdf: Urdf, *, unknown_is_occupied: bool = False) -> None:
@@ -61,7 +64,7 @@ class PlanningScene:
         self._scene: Scene | None = None
 
     def copy(self) -> "PlanningScene":
-        """A copy to edit. It shares the read-only maps, which an edit replaces whole."""
+        """A copy of the planning scene that can be edited without changing the original."""
         copied = copy.copy(self)
         copied.objects = self.objects.copy()
         copied.colours = self.colours.copy()
@@ -71,7 +74,7 @@ class PlanningScene:
         return copied
 
     def for_robot(self, urdf: Urdf) -> "PlanningScene":
-        """A copy for another description of the robot. What cannot be placed in that blocks motion."""
+        """A copy of the planning scene for another URDF. What cannot be placed on that blocks motion."""
         copied = self.copy()
         copied._urdf = urdf
         copied._scene = None
@@ -91,22 +94,15 @@ class PlanningScene:
 
     @property
     def is_all_unknown(self) -> bool:
-        """Whether unknown space counts as occupied, and no camera's frame has said where that is."""
+        """Whether unknown space counts as occupied, and no camera frame has entered the map yet."""
         return self._unknown_is_occupied and not (self.map and self.map.unseen)
 
     def scene(self) -> Scene:
-        """What a plan is made in. Raises Refusal while a refused part is missing from it, or all space is unknown."""
+        """An immutable snapshot to plan in. Raises Refusal if an update failed, or all space is unknown."""
         if self.is_all_unknown:
             raise Refusal(Reason.SENSOR_SILENT, ALL_UNKNOWN)
-        for part, cause in self.refused.items():
-            if part.kind is ScenePartKind.DESCRIPTION:
-                raise Refusal(Reason.SCENE_INCOMPLETE, f"motion is blocked, since {part} is refused: {cause}")
-            remedy = (
-                "a whole scene is sent" if part.kind is ScenePartKind.UNREAD else f"'{part}' is removed or replaced"
-            )
-            subject = f"'{part}'" if part.kind is ScenePartKind.UNREAD else "it"
-            message = f"motion is blocked until {remedy}, since {subject} was refused: {cause}"
-            raise Refusal(Reason.SCENE_INCOMPLETE, message)
+        if self.refused:
+            raise Refusal(Reason.SCENE_INCOMPLETE, _why_blocked(*next(iter(self.refused.items()))))
         if self._scene is None:
             self._scene = Scene(
                 obstacles=self.objects.obstacles() + (self.map.obstacles if self.map else ()),
@@ -124,11 +120,11 @@ class PlanningScene:
         self._scene = None
 
     def append(self, body: SceneObject) -> None:
-        """Add an object's solids and subframes to the one of its name, or add it if there is none."""
+        """Add an object's solids and subframes to the world object of the same name, or add it as a new one."""
         self.add(self.objects[body.name].extended(body) if body.name in self.objects else body)
 
     def move(self, name: str, pose: Floats, solids: tuple[Solid, ...] | None = None) -> None:
-        """Give an object a new pose in the base frame, and perhaps its solids new poses within it."""
+        """Set a world object's pose (4, 4) in the base frame, and replace its solids if any are given."""
         self.check_free(name)
         if name not in self.objects:
             raise Refusal(Reason.INVALID_OBJECT_NAME, "there is no such object to move")
@@ -136,7 +132,7 @@ class PlanningScene:
         self.add(replace(body, pose=pose, solids=solids or body.solids))
 
     def remove(self, name: str) -> None:
-        """Take an object out of the world, refused or not, with its colour, its contact rules and its margins."""
+        """Remove a world object by name, with its colour, mass, allowed collisions and margins."""
         if name in self.held:  # MoveIt's tutorial removes the world's copy along with attaching, which has taken it
             self.refused.pop(ScenePart(ScenePartKind.OBJECT, name), None)
             return
@@ -149,19 +145,19 @@ class PlanningScene:
         self._forget({name})
 
     def remove_all(self) -> None:
-        """Remove each object of the world."""
+        """Remove all world objects, with their colours, masses, allowed collisions and margins."""
         self.masses = {name: mass for name, mass in self.masses.items() if name not in self.objects}
         self._forget({*self.objects, *(part.name for part in self.refused if part.kind is ScenePartKind.OBJECT)})
         self.clear_world()
 
     def clear_world(self) -> None:
-        """Empty the world, and keep what was said of its objects for those that come back."""
+        """Remove all world objects, but keep their colours and collision rules in case they come back."""
         self.objects = WorldObjects()
         self._lift_refusals({ScenePartKind.OBJECT, ScenePartKind.OCTOMAP})
         self._scene = None
 
     def clear(self) -> None:
-        """Forget everything but what the robot holds."""
+        """Reset the planning scene to an empty one, except for the objects attached to the robot."""
         self.clear_world()
         self.map = None
         self.open_regions = {}
@@ -173,7 +169,7 @@ class PlanningScene:
         self._lift_refusals(set(ScenePartKind) - {ScenePartKind.ATTACHMENT, ScenePartKind.DESCRIPTION})
 
     def attach(self, held: HeldObject) -> None:
-        """Have the robot hold an object. It replaces one of the same name, whether held or in the world."""
+        """Attach an object to a robot link. It replaces any attached or world object of the same name."""
         name = held.body.name
         self.check_attachable(name, held.link)
         in_hand = {**self.held, name: held}
@@ -189,9 +185,9 @@ class PlanningScene:
         self._scene = None
 
     def set_weighed(self, masses: Mapping[str, float]) -> None:
-        """Give held objects that have no mass those [kg] that the controller has found, by name.
+        """Set the masses [kg] that the controller has measured for attached objects that had none.
 
-        They count only until an object is let go of, since it may be filled or emptied before it is taken again.
+        They count only until an object is detached, since it may be filled or emptied before it is taken again.
         """
         weighed = {name: mass for name, mass in masses.items() if name in self.held and not self.held[name].mass}
         self.held = {**self.held, **{name: replace(self.held[name], mass=mass) for name, mass in weighed.items()}}
@@ -200,7 +196,10 @@ class PlanningScene:
             logger.warning("'%s' was attached with no mass, and has been weighed at %.2f kg", name, mass)
 
     def seen_from(self, name: str, link: str, locate: LinkPoseLookup) -> SceneObject:
-        """An object, held or in the world, as it now stands in a link's frame."""
+        """The attached or world object `name`, with its present pose expressed in the frame of `link`.
+
+        `locate(a, b)` gives the pose (4, 4) of link a in link b.
+        """
         if name in self.held:
             return self.held[name].body.moved(locate(self.held[name].link, link))
         if name in self.objects:
@@ -209,7 +208,7 @@ class PlanningScene:
         raise Refusal(Reason.INVALID_OBJECT_NAME, message)
 
     def detach(self, name: str, locate: LinkPoseLookup, link: str = "") -> None:
-        """Leave a held object in the world where it is. `link`, if given, must be the one that holds it."""
+        """Detach an object, and leave it in the world where it now is. A given `link` must be its holder."""
         was_refused = self.refused.pop(ScenePart(ScenePartKind.ATTACHMENT, name), None) is not None
         if name not in self.held:
             if was_refused:
@@ -225,30 +224,31 @@ class PlanningScene:
         self._scene = None
 
     def detach_all(self, locate: LinkPoseLookup, link: str = "") -> None:
-        """Detach, one by one, what a link holds, or what any link does."""
+        """Detach all objects from `link`, or by default from any link, and leave them in the world."""
         self._lift_refusals({ScenePartKind.ATTACHMENT})
         for name in [name for name, held in self.held.items() if link in ("", held.link)]:
             self.detach(name, locate)
 
     def clear_held(self) -> None:
-        """Empty the hand, and leave nothing in the world."""
+        """Delete all attached objects, without leaving them in the world."""
         self.held = {}
         self._lift_refusals({ScenePartKind.ATTACHMENT})
         self._scene = None
 
     def set_map(self, voxel_map: VoxelMap | None) -> None:
-        """Replace the map, or take it away."""
-        for region in self.open_regions.values() if voxel_map else ():
-            voxel_map = voxel_map and voxel_map.without(region)
+        """Replace the occupancy map, with the scene's open regions cut out of it. None removes the map."""
+        if voxel_map:
+            for region in self.open_regions.values():
+                voxel_map = voxel_map.without(region)
         self.keep_map(voxel_map)
 
     def keep_map(self, voxel_map: VoxelMap | None) -> None:
-        """As `set_map`, for one that is known to have nothing in the open regions."""
+        """Replace the occupancy map by one that is known to be empty in the scene's open regions."""
         self.map = voxel_map
         self._scene = None
 
     def open_region(self, region: tuple[Solid, ...], name: str = "") -> None:
-        """Empty a region of the map. One with a name stays empty until it is closed."""
+        """Clear the occupancy map inside some solids. With a `name`, it stays clear until closed."""
         check_region(region)
         self.keep_map(self.map and self.map.without(region))
         if name:
@@ -256,18 +256,18 @@ class PlanningScene:
             check_count(len(self.open_regions), MAX_MARGINS, "open regions")
 
     def close_region(self, name: str) -> None:
-        """Let the map have obstacles in a region again."""
+        """Stop keeping a named region of the occupancy map clear, so that it can be occupied again."""
         if name not in self.open_regions:
             raise Refusal(Reason.INVALID_OBJECT_NAME, f"unknown region '{name}'; {suggest(name, self.open_regions)}")
         self.open_regions = {other: region for other, region in self.open_regions.items() if other != name}
 
     def set_contacts(self, contacts: AllowedCollisions) -> None:
-        """Replace the rules of what may touch."""
+        """Replace the allowed collision matrix."""
         self.contacts = contacts
         self._scene = None
 
     def set_padding(self, link: str, padding: float) -> None:
-        """Have a link keep this much further [m] from obstacles."""
+        """Set the extra distance [m] that a robot link must keep from obstacles."""
         _check_distance(padding, least=0.0)
         if not padding and link not in self._urdf.links:  # MoveIt lists every link of its own model
             return
@@ -276,7 +276,7 @@ class PlanningScene:
         self._scene = None
 
     def set_margin(self, first: str, second: str, margin: float) -> None:
-        """Give a pair a margin [m], which beats those that were set before. A negative one takes it away."""
+        """Set the distance [m] that two named links or objects must keep. A negative one removes it."""
         _check_distance(margin, least=-math.inf)
         pair = (min(first, second), max(first, second))
         margins = {other: value for other, value in self.margins.items() if other != pair}
@@ -289,13 +289,13 @@ class PlanningScene:
         self._scene = None
 
     def check_free(self, name: str) -> None:
-        """Raise unless an object of the world may have this name."""
+        """Raise BlazeError if a world object's name is empty, or that of a link or attached object."""
         self._check_name(name)
         if name in self.held:
             raise BlazeError("the robot holds an object of that name; detach it first")
 
     def check_attachable(self, name: str, link: str) -> None:
-        """Raise unless an object of this name may be attached to the link."""
+        """Raise Refusal if an object's name is empty or a link's, or if `link` is unknown."""
         self._check_name(name)
         if link not in self._urdf.links:
             raise Refusal(Reason.INVALID_LINK_NAME, f"unknown link '{link}'; {suggest(link, self._urdf.links)}")
@@ -321,6 +321,14 @@ class PlanningScene:
 
     def _lift_refusals(self, kinds: Collection[ScenePartKind]) -> None:
         self.refused = {part: cause for part, cause in self.refused.items() if part.kind not in kinds}
+
+
+def _why_blocked(part: ScenePart, cause: str) -> str:
+    if part.kind is ScenePartKind.DESCRIPTION:
+        return f"motion is blocked, since {part} is refused: {cause}"
+    if part.kind is ScenePartKind.UNREAD:
+        return f"motion is blocked until a whole scene is sent, since '{part}' was refused: {cause}"
+    return f"motion is blocked until '{part}' is removed or replaced, since it was refused: {cause}"
 
 
 def _triangles(held: Mapping[str, HeldObject]) -> int:

@@ -23,7 +23,7 @@ _serials = itertools.count()
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Solids in the robot's base frame. They must not change: an edit makes a new obstacle.
+    """A named, immutable set of solids in the robot's base frame, which motions must avoid.
 
     `derived` keeps what other layers work out from the solids, for as long as the obstacle lives.
     """
@@ -43,7 +43,7 @@ class Obstacle:
 
 
 class ObstacleStats(NamedTuple):
-    """For each of O obstacles: a serial number that no other has, and how many solids and triangles it has (O,)."""
+    """Three arrays (O,) about O obstacles: their unique serial numbers, and their counts of solids and triangles."""
 
     serials: Ints
     solids: Ints
@@ -51,7 +51,7 @@ class ObstacleStats(NamedTuple):
 
     @classmethod
     def of(cls, obstacles: Sequence[Obstacle]) -> "ObstacleStats":
-        """Count the obstacles."""
+        """The serial numbers, and the counts of solids and triangles, of some obstacles."""
         # Joining bytes runs no Python for each obstacle, and there may be thousands.
         rows = b"".join(map(operator.attrgetter("_stats_row"), obstacles))
         return cls(*np.frombuffer(rows, np.int64).reshape(-1, 3).T.copy())
@@ -59,7 +59,7 @@ class ObstacleStats(NamedTuple):
 
 @dataclass(frozen=True)
 class AttachedObject:
-    """Solids that ride on a link, in that link's frame, with their mass [kg] spread evenly through them.
+    """A payload: solids fixed to a robot link, in that link's frame, with a mass [kg] of uniform density.
 
     A mass of 0 stands for an unknown one, unless it `is_mass_stated`.
     """
@@ -80,11 +80,11 @@ class AttachedObject:
 
     @property
     def is_mass_unknown(self) -> bool:
-        """Whether nobody has given or measured its mass, so that torques leave it out."""
+        """Whether the attached object's mass was neither given nor measured, so torques omit it."""
         return not (self.mass or self.is_mass_stated)
 
     def inertia(self) -> pin.Inertia:
-        """Its mass, centre of mass and rotational inertia, in the link's frame."""
+        """The attached object's mass, centre of mass and rotational inertia, in its link's frame."""
         total = pin.Inertia.Zero()
         shapes = [(solid.drawn().shape, solid.pose) for solid in self.solids if self.mass]
         volume = sum(shape.volume for shape, _ in shapes)
@@ -96,18 +96,18 @@ class AttachedObject:
 
 @dataclass(frozen=True)
 class AllowedCollisions:
-    """Which named things may touch, as in MoveIt: a pair's entry beats the defaults of its two names."""
+    """MoveIt's allowed collision matrix: which named things may touch. A pair's entry overrides defaults."""
 
     pairs: Mapping[frozenset[str], bool] = field(default_factory=dict)
     defaults: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def is_empty(self) -> bool:
-        """Whether there is no rule at all."""
+        """Whether the allowed collision matrix has no entry and no default."""
         return not (self.pairs or self.defaults)
 
     def allows(self, first: str, second: str) -> bool | None:
-        """Whether the two may touch, or None if no rule speaks of them."""
+        """Whether two named links or objects may touch, or None if no entry or default covers them."""
         entry = self.pairs.get(frozenset((first, second)))
         if entry is not None:
             return entry
@@ -115,12 +115,12 @@ class AllowedCollisions:
         return all(defaults) if defaults else None
 
     def allowed_with(self, name: str, others: Iterable[str]) -> list[str]:
-        """Those of the others that a thing may touch."""
+        """The names among `others` that the link or object `name` is allowed to touch."""
         return [other for other in others if self.allows(name, other)]
 
 
 class RestingPlace(NamedTuple):
-    """A held object's name, and the joint positions at which the arm takes it or leaves it."""
+    """An attached object's name, and the joint positions at which the arm picks it up or sets it down."""
 
     name: str
     q: tuple[float, ...]
@@ -128,7 +128,7 @@ class RestingPlace(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """The surroundings of one plan. It never changes.
+    """An immutable snapshot of the obstacles, attached objects and collision rules that one plan is made in.
 
     Attributes:
         padding: Extra clearance [m] from obstacles, by link name. It holds for what the link carries too.
@@ -153,16 +153,16 @@ class Scene:
         check_count(int(self.obstacle_stats.triangles.sum()) + triangle_count(carried), MAX_TRIANGLES, "triangles")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy takes its census again, since copies of obstacles have other serials."""
+        """A copy computes `obstacle_stats` again, since copies of obstacles have other serials."""
         return Scene, (self.obstacles, self.attached, self.contacts, self.padding, self.margins, self.resting)
 
     def without_collisions(self, links: Iterable[str]) -> "Scene":
-        """A scene in which the robot's `links` may touch everything. What is carried still weighs."""
+        """A scene with no obstacles and no self-collision among `links`. Attached objects keep their mass."""
         names = [*links, *(item.name for item in self.attached)]
         return Scene(attached=self.attached, contacts=AllowedCollisions(defaults=dict.fromkeys(names, True)))
 
     def margin(self, first: str, second: str) -> float | None:
-        """The margin [m] that was set last for a pair, or None if it has none."""
+        """The distance [m] that two named links or objects must keep, by the last margin that matches, or None."""
         for (one, other), margin in reversed(list(self.margins.items())):
             if (matches(one, first) and matches(other, second)) or (matches(one, second) and matches(other, first)):
                 return margin

@@ -28,7 +28,7 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass
 class SceneFile:
-    """What a file holds: a name, objects in the base frame, and the colours of some, both by the objects' names."""
+    """The content of a MoveIt .scene file: its name, and its objects (in the base frame) and colours by name."""
 
     name: str
     objects: dict[str, SceneObject] = field(default_factory=dict)
@@ -36,19 +36,19 @@ class SceneFile:
 
 
 class _Tokens:
-    """The text after the first line. As in MoveIt, numbers may be spread over lines in any way.
+    """The words of a file, after some `skipped` lines. As in MoveIt, numbers may be spread over lines in any way.
 
     `number` is that of the line that was last read from, counted from 1.
     """
 
-    def __init__(self, lines: list[str]) -> None:
+    def __init__(self, lines: list[str], skipped: int) -> None:
         self._lines = lines
         self._left: list[str] = []
-        self.number = 1
+        self.number = skipped
 
     @property
     def is_exhausted(self) -> bool:
-        """Whether nothing is left."""
+        """Whether the whole file has been read."""
         return not self._left and not any(map(str.strip, self._lines[self.number :]))
 
     def peek(self) -> list[str]:
@@ -108,11 +108,10 @@ class _Tokens:
 
 
 def load_scene(path: Path) -> SceneFile:
-    """Read a .scene file. Entries of the same name are one object. Raises BlazeError."""
+    """The content of a MoveIt .scene file. Entries of the same name become one object. Raises BlazeError."""
     lines = read_text(path).lstrip().splitlines() or [""]
     is_nameless = lines[0].startswith("*")
-    tokens = _Tokens(lines)
-    tokens.number -= is_nameless
+    tokens = _Tokens(lines, skipped=0 if is_nameless else 1)
     scene = SceneFile("" if is_nameless else lines[0].strip())
     try:
         for line in iter(tokens.take_line, END):
@@ -129,7 +128,7 @@ def load_scene(path: Path) -> SceneFile:
 
 
 def with_file(state: PlanningScene, file: SceneFile) -> PlanningScene:
-    """A copy of a scene with a file's objects, which replace those of the same names. Raises BlazeError."""
+    """A copy of a planning scene with a .scene file's objects added, replacing any of the same names."""
     loaded = state.copy()
     loaded.name = file.name or loaded.name
     loaded.colours |= file.colours
@@ -189,9 +188,9 @@ def _take_mesh(tokens: _Tokens) -> Mesh:
 
 
 def save_state(path: Path, state: PlanningScene) -> None:
-    """Write a scene's standing objects, and log all else that it has, which the format cannot hold.
+    """Write a planning scene's world objects to a MoveIt .scene file, and log what that format cannot hold.
 
-    A held object that the file has already keeps its entry, so that saving in mid-task takes nothing from the file.
+    An attached object that the file has already keeps its entry, so that saving in mid-task loses nothing.
     """
     earlier = SceneFile("")
     if state.held and path.is_file():
@@ -218,11 +217,12 @@ def _beyond_the_format(state: PlanningScene) -> list[str]:
         "the types of": [body.name for body in state.objects.values() if any(body.kind)],
     }
     listed = {what: ", ".join(names) for what, names in named.items()}
-    return [f"{what} {names}" for what, names in listed.items() if names] + ["the map"] * (state.map is not None)
+    lacking = [f"{what} {names}" for what, names in listed.items() if names]
+    return [*lacking, "the map"] if state.map else lacking
 
 
 def save_scene(path: Path, name: str, objects: Iterable[SceneObject], colours: Mapping[str, Rgba]) -> None:
-    """Write objects in the base frame as today's MoveIt does. A failure leaves the path as it was."""
+    """Write objects, given in the base frame, to a MoveIt .scene file. A failure leaves the path as it was."""
     lines = [" ".join(name.split()).lstrip("*") or "(noname)"]
     for body in objects:
         if body.name.splitlines() != [body.name.strip()] or any(len(sub.split()) != 1 for sub in body.subframes):

@@ -36,7 +36,7 @@ def _check_lengths(what: str, *lengths: float) -> None:
 
 @dataclass(frozen=True)
 class Box:
-    """A box with these full lengths along x, y and z."""
+    """A box centred on its frame's origin, with these full edge `lengths` [m] along x, y and z."""
 
     lengths: tuple[float, float, float]
 
@@ -45,31 +45,31 @@ class Box:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
-        """Half the lengths of the box around it."""
+        """Half the box's edge lengths [m] along x, y and z."""
         x, y, z = self.lengths
         return x / 2, y / 2, z / 2
 
     @property
     def volume(self) -> float:
-        """The volume [m³]."""
+        """The box's volume [m³]."""
         return math.prod(self.lengths)
 
     def inertia(self, mass: float) -> pin.Inertia:
-        """The inertia of a mass [kg] that fills it evenly."""
+        """The spatial inertia of the box as a uniform solid of `mass` [kg], in its own frame."""
         return pin.Inertia.FromBox(mass, *self.lengths)
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The shape as coal takes it."""
+        """The box as a geometry of the coal collision library."""
         return coal.Box(*self.lengths)
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector (3,)."""
+        """The support function [m]: the maximum of x·direction over the box, for a unit vector (3,)."""
         return float(np.abs(direction) @ self.half_extents)
 
 
 @dataclass(frozen=True)
 class Sphere:
-    """A ball."""
+    """A solid sphere of a `radius` [m], centred on its frame's origin."""
 
     radius: float
 
@@ -78,30 +78,30 @@ class Sphere:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
-        """Half the lengths of the box around it."""
+        """Half the edge lengths [m] of the sphere's bounding box."""
         return self.radius, self.radius, self.radius
 
     @property
     def volume(self) -> float:
-        """The volume [m³]."""
+        """The sphere's volume [m³]."""
         return 4 / 3 * math.pi * self.radius**3
 
     def inertia(self, mass: float) -> pin.Inertia:
-        """The inertia of a mass [kg] that fills it evenly."""
+        """The spatial inertia of the sphere as a uniform solid of `mass` [kg], in its own frame."""
         return pin.Inertia.FromSphere(mass, self.radius)
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The shape as coal takes it."""
+        """The sphere as a geometry of the coal collision library."""
         return coal.Sphere(self.radius)
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector (3,)."""
+        """The support function [m]: the maximum of x·direction over the sphere, which is its radius."""
         return self.radius
 
 
 @dataclass(frozen=True)
 class Cylinder:
-    """A cylinder about the z axis."""
+    """A solid cylinder along z, centred on its frame's origin, with a `radius` and a full `height` [m]."""
 
     radius: float
     height: float
@@ -111,24 +111,24 @@ class Cylinder:
 
     @property
     def half_extents(self) -> tuple[float, float, float]:
-        """Half the lengths of the box around it."""
+        """Half the edge lengths [m] of the cylinder's bounding box, along x, y and z."""
         return self.radius, self.radius, self.height / 2
 
     @property
     def volume(self) -> float:
-        """The volume [m³]."""
+        """The cylinder's volume [m³]."""
         return math.pi * self.radius**2 * self.height
 
     def inertia(self, mass: float) -> pin.Inertia:
-        """The inertia of a mass [kg] that fills it evenly."""
+        """The spatial inertia of the cylinder as a uniform solid of `mass` [kg], in its own frame."""
         return pin.Inertia.FromCylinder(mass, self.radius, self.height)
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The shape as coal takes it."""
+        """The cylinder as a geometry of the coal collision library."""
         return coal.Cylinder(self.radius, self.height)
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector (3,)."""
+        """The support function [m]: the maximum of x·direction over the cylinder, for a unit vector (3,)."""
         return self.radius * math.hypot(direction[0], direction[1]) + self.height / 2 * math.fabs(direction[2])
 
 
@@ -145,17 +145,17 @@ class Hull:
         return coal.Convex.convexHull(points, False, "Qt")
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The shape as coal takes it."""
+        """The convex hull as a geometry of the coal collision library."""
         return self._convex
 
     def extent_along(self, direction: Floats) -> float:
-        """How far the shape reaches along a unit vector (3,)."""
+        """The support function [m]: the maximum of x·direction over the hull, for a unit vector (3,)."""
         return float((self.vertices @ direction).max())
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Triangles: `faces` (F, 3) index `vertices` (V, 3). An obstacle is their surface, and a load their convex hull."""
+    """A triangle mesh, whose `faces` (F, 3) index its `vertices` (V, 3) [m]. Attached, it counts as its convex hull."""
 
     vertices: Floats
     faces: Ints
@@ -174,21 +174,21 @@ class Mesh:
 
     @cached_property
     def triangles(self) -> Floats:
-        """The corners (F, 3, 3) of each face."""
+        """The corners (F, 3, 3) [m] of each of the mesh's triangles."""
         return self.vertices[self.faces]
 
     @cached_property
     def hull(self) -> Hull:
-        """The convex hull, which is SKIN larger on every side."""
+        """The mesh's convex hull, grown by 0.01 mm on every side so that a flat mesh has a volume."""
         return Hull(self._solid.points[self._solid.vertices])
 
     @property
     def volume(self) -> float:
-        """The volume [m³] of its hull."""
+        """The volume [m³] of the mesh's convex hull."""
         return float(self._solid.volume)
 
     def inertia(self, mass: float) -> pin.Inertia:
-        """The inertia of a mass [kg] that fills its hull, from the tetrahedra between a point inside and each face."""
+        """The spatial inertia of the mesh's convex hull as a uniform solid of `mass` [kg], in the mesh's frame."""
         inside = self.hull.vertices.mean(axis=0)
         corners = self._solid.points[self._solid.simplices] - inside
         fractions = np.abs(np.linalg.det(corners))
@@ -200,7 +200,7 @@ class Mesh:
         return pin.Inertia(mass, inside + centre, mass * (np.trace(second) * np.eye(3) - second))
 
     def to_coal(self) -> coal.CollisionGeometry:
-        """The surface, as coal takes it."""
+        """The mesh's surface as a geometry of the coal collision library."""
         return self._surface
 
     @cached_property
@@ -219,17 +219,22 @@ class Mesh:
         flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < MIN_AREA
         widened = (self.triangles[flat] + WIDENING).reshape(-1, 3)
         faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
-        surface = coal.BVHModelOBBRSS()
-        surface.beginModel(len(faces), len(self.vertices) + len(widened))
-        surface.addVertices(np.vstack([self.vertices, widened]))
-        surface.addTriangles(faces)
-        surface.endModel()
-        return surface
+        return coal_mesh(np.vstack([self.vertices, widened]), faces)
+
+
+def coal_mesh(vertices: Floats, faces: Ints) -> coal.BVHModelOBBRSS:
+    """A triangle mesh for the coal collision library, from vertices (V, 3) and the faces (F, 3) that index them."""
+    mesh = coal.BVHModelOBBRSS()
+    mesh.beginModel(len(faces), len(vertices))
+    mesh.addVertices(vertices)
+    mesh.addTriangles(faces)
+    mesh.endModel()
+    return mesh
 
 
 @dataclass(frozen=True)
 class Cone:
-    """A cone about the z axis, with its tip at +height / 2. It is checked as its `mesh`."""
+    """A cone along z, with its base at −height / 2 and its tip at +height / 2 [m]. It is checked as a mesh."""
 
     radius: float
     height: float
@@ -239,7 +244,7 @@ class Cone:
 
     @property
     def mesh(self) -> Mesh:
-        """A pyramid that contains the cone."""
+        """A triangle mesh of a 64-sided pyramid that contains the cone."""
         return _pyramid(self.radius, self.height)
 
 
@@ -259,7 +264,7 @@ def _pyramid(radius: float, height: float) -> Mesh:
 
 @dataclass(frozen=True)
 class Plane:
-    """The points with a·x + b·y + c·z + d = 0."""
+    """An infinite plane: the points with a·x + b·y + c·z + d = 0, for the `coefficients` (a, b, c, d)."""
 
     coefficients: tuple[float, float, float, float]
 
@@ -269,9 +274,10 @@ class Plane:
             raise BlazeError(f"a plane needs a finite normal that is not zero, not {list(self.coefficients)}")
 
     def patch(self, pose: Floats, width: float, depth: float) -> tuple[Box, Floats]:
-        """A box and its pose: a square of the plane at `pose`, centred where that is nearest to the origin.
+        """A box that stands for a square of the plane, and its pose (4, 4) in the frame that `pose` is given in.
 
-        The box reaches `depth` along the normal, or against it if that is negative.
+        The square is `width` [m] wide, and centred on the plane's point nearest to that frame's origin. The box reaches
+        `depth` [m] along the normal, or against it if that is negative.
         """
         length = math.hypot(*self.coefficients[:3])
         normal = pose[:3, :3] @ self.coefficients[:3] / length
@@ -286,7 +292,7 @@ Shape = Primitive | Cone | Mesh | Plane | Voxels
 
 
 class DrawnSolid(NamedTuple):
-    """A shape that any viewer or simulator has, and its pose (4, 4)."""
+    """A box, sphere, cylinder or mesh, which any viewer or simulator can show, and its pose (4, 4)."""
 
     shape: Primitive | Mesh
     pose: Floats
@@ -294,7 +300,7 @@ class DrawnSolid(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """A shape at a pose (4, 4), in the frame that its owner names."""
+    """A shape and its pose (4, 4) in the frame of the object, link or obstacle that it belongs to."""
 
     shape: Shape
     pose: Floats = field(default_factory=lambda: np.eye(4))
@@ -304,11 +310,11 @@ class Solid:
             raise BlazeError(f"a position must be within {MAX_LENGTH:g} m, not {self.pose[:3, 3].tolist()}")
 
     def moved(self, pose: Floats) -> "Solid":
-        """This solid, given in the frame of `pose`, in the frame that `pose` is given in."""
+        """A copy of the solid whose pose is multiplied from the left by the transform `pose` (4, 4)."""
         return Solid(self.shape, pose @ self.pose)
 
     def drawn(self) -> DrawnSolid:
-        """The solid as it is shown. A cone and voxels become a mesh, and a plane a thin box."""
+        """The solid as a primitive or a mesh, for display. Cones and voxels become meshes, and a plane a thin box."""
         if isinstance(self.shape, Plane):
             return DrawnSolid(*self.shape.patch(self.pose, SHEET_WIDTH, SHEET_THICKNESS))
         if isinstance(self.shape, Voxels):
@@ -328,7 +334,7 @@ def is_same_shape(first: Shape, second: Shape) -> bool:
 
 
 def triangle_count(solids: Iterable[Solid]) -> int:
-    """How many triangles the meshes and the cones among some solids have."""
+    """The total number of triangles in the meshes and the cones among some solids."""
     count = 0
     for solid in solids:
         if isinstance(solid.shape, Mesh):

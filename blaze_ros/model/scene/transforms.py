@@ -37,18 +37,21 @@ class _TransformEdge(NamedTuple):
 
 
 class TransformTree:
-    """Each frame in its parent. A static one holds for ever. Any other grows stale by the `clock` [s]."""
+    """A tf buffer: each frame's recent poses in its parent. All but static ones grow stale by the `clock` [s]."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._edges: dict[str, _TransformEdge] = {}
 
     def set_static(self, frame: str, parent: str, placement: PoseTuple) -> None:
-        """Fix a frame in its parent."""
+        """Store a frame's static pose in its parent, as a position [m] and a quaternion x, y, z, w."""
         self._edges[frame] = _TransformEdge(parent, placement)
 
     def add(self, frame: str, parent: str, placement: PoseTuple, *, stamp: float, received: float) -> None:
-        """Note where a frame was in its parent at a stamp [s]. It was `received` [s] by the tree's clock."""
+        """Store a frame's pose in its parent at `stamp` [s], as a position [m] and a quaternion x, y, z, w.
+
+        `received` [s] is when it arrived, on the tree's own clock.
+        """
         edge = self._edges.get(frame)
         if edge and edge.parent == parent and isinstance(edge.placement, History):
             edge.placement.add(placement, stamp, received)
@@ -57,16 +60,16 @@ class TransformTree:
             self._edges[frame] = _TransformEdge(parent, history)
 
     def frames(self) -> list[str]:
-        """The frames that have a parent."""
+        """The names of the tf frames that have a parent."""
         return list(self._edges)
 
     def parent(self, frame: str) -> str | None:
-        """A frame's parent, or None for a root or an unknown frame."""
+        """The name of a tf frame's parent, or None for a root or an unknown frame."""
         edge = self._edges.get(frame)
         return edge.parent if edge else None
 
     def wait_timeout(self, frame: str, stamp: float) -> float:
-        """How long [s] it is worth waiting for further transforms before asking for `pose`."""
+        """The time [s] that it is worth waiting for newer transforms of a frame, to look up `stamp`."""
         placement = self._edges[frame].placement
         return placement.wait_timeout(stamp) if isinstance(placement, History) else 0.0
 

@@ -25,12 +25,12 @@ RESOLUTION = schema.number(0.001, 10, units=LENGTH_UNITS)
 
 @dataclass(frozen=True, eq=False)
 class VoxelMap:
-    """Cells of a `resolution` [m], on a grid at a `pose` (4, 4) in the base frame.
+    """An occupancy map: cubic cells of a `resolution` [m], on a grid at a `pose` (4, 4) in the base frame.
 
     Attributes:
-        occupied: Its parts. One that has not changed is the same obstacle in the next map.
-        unseen: Those of the space that counts as occupied because nothing is known of it.
-        octree: The full encoding that it came in, if it did.
+        occupied: The occupied space, as obstacles. One that has not changed is the same instance in the next map.
+        unseen: The unknown space that counts as occupied, as obstacles.
+        octree: The OctoMap data in the full encoding, if the map arrived in that form.
     """
 
     resolution: float
@@ -41,7 +41,7 @@ class VoxelMap:
 
     @classmethod
     def of_cubes(cls, cubes: Ints, resolution: float, pose: Floats) -> "VoxelMap":
-        """The map of disjoint cubes (N, 4), each its first cell and its edge in cells. Raises BlazeError."""
+        """The occupancy map of disjoint cubes (N, 4), each its lowest cell's x, y, z and its edge in cells."""
         edges = cubes[:, 3]
         check_count(int((np.where(edges < LARGE_CUBE, edges, 1) ** 3).sum()), MAX_OCCUPIED_CELLS, "occupied cells")
         parts = (Obstacle(MAP, (Solid(Voxels.of_cubes(cubes, resolution), pose),)),) if len(cubes) else ()
@@ -49,7 +49,7 @@ class VoxelMap:
 
     @classmethod
     def of_points(cls, points: Floats, resolution: float) -> "VoxelMap":
-        """The map of the cells that hold any of some points (N, 3) [m] in the base frame. NaN is no point."""
+        """The occupancy map of the cells that hold any of some points (N, 3) [m]. NaN points are skipped."""
         cells = np.floor(points[np.isfinite(points).all(axis=1)] / resolution)
         if len(cells) and not np.abs(cells).max() < HALF_WIDTH:
             far = np.abs(cells).max() * resolution
@@ -57,32 +57,31 @@ class VoxelMap:
                 f"a point is {far:g} m away, and the map ends at {HALF_WIDTH * resolution:g}; is it in mm?"
             )
         shape = (2 * HALF_WIDTH,) * 3
-        distinct = np.unravel_index(
-            np.unique(np.ravel_multi_index(tuple(cells.T.astype(int) + HALF_WIDTH), shape)), shape
-        )
+        numbers = np.ravel_multi_index(tuple(cells.T.astype(int) + HALF_WIDTH), shape)
+        distinct = np.unravel_index(np.unique(numbers), shape)
         cubes = np.column_stack([np.transpose(distinct) - HALF_WIDTH, np.ones(len(distinct[0]), np.int64)])
         return cls.of_cubes(cubes, resolution, np.eye(4))
 
     @property
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """All that a motion must keep clear of."""
+        """The map's obstacles: its occupied space, and any unknown space that counts as occupied."""
         return self.occupied + self.unseen
 
     @property
     def shapes(self) -> list[Voxels]:
-        """Those of the occupied parts."""
+        """The voxel shapes that make up the map's occupied space."""
         return [solid.shape for part in self.occupied for solid in part.solids if isinstance(solid.shape, Voxels)]
 
     def cubes(self) -> Ints:
-        """What is occupied (N, 4), as `of_cubes` takes it."""
+        """The map's occupied space as cubes (N, 4), each its lowest cell's x, y, z and its edge in cells."""
         return np.concatenate([np.empty((0, 4), np.int64), *(shape.cubes() for shape in self.shapes)])
 
     def centres(self, cubes: Ints) -> Floats:
-        """Those (N, 3) [m] of some cubes (N, 4), in the base frame."""
+        """The centres (N, 3) [m] in the base frame of cubes (N, 4), each a lowest cell and an edge in cells."""
         return move_points(self.pose, (cubes[:, :3] + cubes[:, 3:] / 2) * self.resolution)
 
     def without(self, region: Sequence[Solid]) -> "VoxelMap":
-        """The map less the cells whose centres are in some boxes, spheres or cylinders. It is itself if none are."""
+        """The map less the cells whose centres lie in the solids of `region`, or this very map if none do."""
         cubes = self.cubes()
         kept: list[Ints] = []
         while len(cubes):
@@ -100,13 +99,13 @@ class VoxelMap:
 
 
 def check_region(region: Sequence[Solid]) -> None:
-    """Raise BlazeError unless some solids can be a region of a map."""
+    """Raise BlazeError unless a region of the map is one or more boxes, spheres or cylinders."""
     if not region or not all(isinstance(solid.shape, Box | Sphere | Cylinder) for solid in region):
         raise BlazeError("a region of the map is made of boxes, spheres and cylinders")
 
 
 def points_in_region(region: Sequence[Solid], points: Floats, reach: Floats | float = 0.0) -> Flags:
-    """Which of some points (N, 3) are in a region that is grown by a reach (N,) [m] along each of its axes."""
+    """Whether (N,) each point (N, 3) is inside any solid of `region`, grown on every side by `reach` [m]."""
     check_region(region)
     is_inside = np.zeros(len(points), bool)
     for solid in region:

@@ -14,7 +14,7 @@ _QUADS = np.array([[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """A solid of boxes of cells. `spans` (B, 2, 3) has each box's first cell, and the one past its last.
+    """A shape made of B boxes of grid cells. `spans` (B, 2, 3) has each box's lowest cell, and one past its highest.
 
     `resolution` is a cell's edge [m]. There is at least one box.
     """
@@ -24,29 +24,30 @@ class Voxels:
 
     @classmethod
     def of_cubes(cls, cubes: Ints, resolution: float) -> "Voxels":
-        """The union of disjoint cubes (N, 4), each its first cell and its edge in cells, as few boxes."""
+        """The voxel shape of disjoint cubes (N, 4), each a lowest cell and an edge in cells, merged into boxes."""
         spans = np.stack([cubes[:, :3], cubes[:, :3] + cubes[:, 3:]], axis=1)
         is_large = cubes[:, 3] >= LARGE_CUBE
         small = spans[~is_large]
-        for axis in range(3) if len(small) else ():
-            small = _joined_along(small, axis)
+        if len(small):
+            for axis in range(3):
+                small = _joined_along(small, axis)
         return cls(np.concatenate([spans[is_large], small]), resolution)
 
     @cached_property
     def boxes(self) -> Floats:
-        """Each box's centre and half extents (B, 2, 3) [m]."""
+        """The centre and the half extents (B, 2, 3) [m] of each box of voxels."""
         first, past = self.spans.swapaxes(0, 1)
         boxes: Floats = np.stack([past + first, past - first], axis=1) * (self.resolution / 2)
         return boxes
 
     def cubes(self) -> Ints:
-        """(N, 4), as `of_cubes` takes them: single cells, and the large cubes that an octree has as one leaf."""
+        """The voxels as cubes (N, 4), each a lowest cell and an edge in cells. Only large octree leaves stay whole."""
         first, past = self.spans.swapaxes(0, 1)
         sizes = past - first
         edges = sizes[:, :1]
-        is_leaf = ((sizes == edges) & (first % edges == 0) & (edges & (edges - 1) == 0) & (edges >= LARGE_CUBE)).all(
-            axis=1
-        )
+        is_aligned_cube = ((sizes == edges) & (first % edges == 0)).all(axis=1)
+        is_large_power_of_two = (edges & (edges - 1) == 0) & (edges >= LARGE_CUBE)
+        is_leaf = is_aligned_cube & is_large_power_of_two[:, 0]
         counts = np.where(is_leaf, 0, sizes.prod(axis=1))
         box = np.repeat(np.arange(len(sizes)), counts)
         rest, z = np.divmod(np.arange(len(box)) - (counts.cumsum() - counts)[box], sizes[box, 2])
@@ -55,7 +56,7 @@ class Voxels:
         return np.concatenate([np.hstack([first, edges])[is_leaf], cells])
 
     def surface(self) -> tuple[Floats, Ints]:
-        """The vertices (8 B, 3) [m] and the triangles (12 B, 3) of the boxes."""
+        """A triangle mesh of the B boxes of voxels: its vertices (8 B, 3) [m] and its faces (12 B, 3)."""
         vertices = np.asarray(self.spans[:, CORNERS, np.arange(3)].reshape(-1, 3) * self.resolution, float)
         triangles = np.vstack([_QUADS[:, [0, 1, 2]], _QUADS[:, [0, 2, 3]]])
         return vertices, (8 * np.arange(len(self.spans))[:, None, None] + triangles).reshape(-1, 3)

@@ -8,7 +8,7 @@ from blaze_ros.model.scene.scene import Obstacle
 
 
 class WorldObjects(Mapping[str, SceneObject]):
-    """A map that counts its `shapes` and `triangles` as it goes, so that no edit has to visit the other objects."""
+    """The planning scene's unattached objects by name, with running totals of their `shapes` and `triangles`."""
 
     def __init__(self) -> None:
         self._objects: dict[str, SceneObject] = {}
@@ -26,19 +26,19 @@ class WorldObjects(Mapping[str, SceneObject]):
         return len(self._objects)
 
     def values(self) -> ValuesView[SceneObject]:
-        """The objects, by the dictionary's own quick view."""
+        """The world's collision objects, as the underlying dictionary's view, which is quicker to iterate."""
         return self._objects.values()
 
     def items(self) -> ItemsView[str, SceneObject]:
-        """The names and the objects, by the dictionary's own quick view."""
+        """The world's collision objects with their names, as the underlying dictionary's view."""
         return self._objects.items()
 
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """The objects as a plan takes them."""
+        """The world's collision objects as obstacles, with their solids in the base frame."""
         return tuple(self._obstacles.values())
 
     def copy(self) -> "WorldObjects":
-        """A copy to edit, which shares the objects."""
+        """A shallow copy of the collection of world objects, which can be edited on its own."""
         copied = WorldObjects()
         copied._objects = self._objects.copy()
         copied._obstacles = self._obstacles.copy()
@@ -47,7 +47,10 @@ class WorldObjects(Mapping[str, SceneObject]):
         return copied
 
     def put(self, body: SceneObject, held_triangles: int) -> None:
-        """Add or replace an object, if there is room for it beside the triangles that the robot holds."""
+        """Add or replace a world object. Raises BlazeError if the scene would have too many shapes or triangles.
+
+        `held_triangles`, those of the attached objects, count towards that limit.
+        """
         shapes = self.shapes + len(body.solids)
         triangles = self.triangles + body.triangles
         if before := self._objects.get(body.name):
@@ -61,7 +64,7 @@ class WorldObjects(Mapping[str, SceneObject]):
         self.triangles = triangles
 
     def discard(self, name: str) -> None:
-        """Remove an object, if there is one of this name."""
+        """Remove the world object of this name, if there is one."""
         if body := self._objects.pop(name, None):
             del self._obstacles[name]
             self.shapes -= len(body.solids)
