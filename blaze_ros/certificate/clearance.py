@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -43,19 +43,18 @@ def prove_clearance(
     Raises:
         ViolationError: A pair is too near.
     """
+    prove = partial(_prove_by_interval, world, pieces, check_budget, measures)
     if world.exemptions:
-        return _prove_by_interval(
-            world, pieces, _all_exemptions(world, pieces, ends, check_budget), check_budget, measures
-        )
+        return prove(_all_exemptions(world, pieces, ends, check_budget))
     try:  # most motions need no exemption, and finding them takes time
-        return _prove_by_interval(world, pieces, (), check_budget, measures)
+        return prove(())
     except ViolationError as error:
-        exemptions = (
-            _all_exemptions(world, pieces, ends, check_budget) if may_be_exempt(world.scene, error.fault) else []
-        )
+        if not may_be_exempt(world.scene, error.fault):
+            raise
+        exemptions = _all_exemptions(world, pieces, ends, check_budget)
         if not any(_is_of_body(error.fault, world.geometry.names[exemption.body]) for exemption in exemptions):
             raise
-    return _prove_by_interval(world, pieces, exemptions, check_budget, measures)
+    return prove(exemptions)
 
 
 def may_be_exempt(scene: Scene, fault: Fault) -> bool:
@@ -91,19 +90,17 @@ def _is_moving_end(pieces: PiecewiseQuintic, q: Floats) -> bool:
 def _prove_by_interval(
     world: World,
     pieces: PiecewiseQuintic,
-    exemptions: Sequence[Exemption],
     check_budget: Callable[[], None],
     measures: bool,
+    exemptions: Sequence[Exemption],
 ) -> ProofState:
     proof = new_proof_state(len(world.collision_data.pairs), len(world.robot.joint_names))
     if not measures:
         proof.least[:] = 0.0
     for number, interval in enumerate(exemption_intervals(world, pieces, exemptions, check_budget)):
         exempt = world.with_only_exemptions(interval.exemptions)
-        for contact in (
-            () if number else exempt.enclosed_bodies(pieces.start)
-        ):  # later, it would have to cross the surface
-            raise ViolationError(world.contact_fault(contact, 0.0))
+        if number == 0 and (enclosed := exempt.enclosed_bodies(pieces.start)):  # later, it must cross the surface
+            raise ViolationError(world.contact_fault(enclosed[0], 0.0))
         ClearanceProof(exempt, interval.pieces, proof, check_budget).run()
     for exemption in exemptions:
         if exemption.at_speed.allowance and exemption.gap < proof.least[exemption.pair]:  # measured with allowance

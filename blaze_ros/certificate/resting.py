@@ -36,9 +36,8 @@ def resting_exemptions(world: World, q: Floats) -> Sequence[Exemption]:
         return ()
     key = q.tobytes()
     if key not in world.resting_cache:
-        world.resting_cache[key] = [
-            exemption for item in world.scene.attached for exemption in _of_load(world, q, item.name)
-        ]
+        by_object = (_of_load(world, q, item.name) for item in world.scene.attached)
+        world.resting_cache[key] = list(itertools.chain.from_iterable(by_object))
     return world.resting_cache[key]
 
 

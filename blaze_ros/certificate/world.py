@@ -196,10 +196,8 @@ class World(LoadedRobot):
         `case` selects which allowance of each contact exemption applies.
         """
         at_rest = np.zeros(len(frames) - 1)
-        exemptions = packed_exemptions(self.exemptions, case)
-        return PlacedGeometry(
-            self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest, exemptions
-        )
+        packed = packed_exemptions(self.exemptions, case)
+        return PlacedGeometry(self.mechanism.chain, self.collision_data, self.geometry.hulls, frames, at_rest, packed)
 
     def names_in(self, contact: Contact) -> tuple[str, str]:
         """The names of the two links or objects of a contact, the moving one first."""

@@ -79,6 +79,5 @@ def _keep(scene: Scene, indices: Ints, chain: Chain) -> ObstacleBlock:
 
 
 def _packed(scene: Scene, indices: Ints, chain: Chain) -> ObstacleBlock:
-    return ObstacleBlock(
-        [scene.obstacles[index] for index in indices.tolist()], scene.obstacle_stats.serials[indices], chain
-    )
+    obstacles = [scene.obstacles[index] for index in indices.tolist()]
+    return ObstacleBlock(obstacles, scene.obstacle_stats.serials[indices], chain)

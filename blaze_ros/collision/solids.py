@@ -111,7 +111,7 @@ def _triangle_boxes(mesh: Mesh) -> Floats:
     a, b, c = mesh.triangles.swapaxes(0, 1)
     low = np.minimum(np.minimum(a, b), c)
     high = np.maximum(np.maximum(a, b), c)
-    return np.stack([high + low, high - low], axis=1) / 2
+    return np.stack([(high + low) / 2, (high - low) / 2], axis=1)
 
 
 def box_tree(leaves: Floats, members: Ints) -> BoxTree:

@@ -49,9 +49,9 @@ def _can_be_struck(robot: Robot, link: Body, loads: tuple[Body, ...]) -> bool:
         return min(separation(_placed(load, turned, moved), standing).gap for load in loads)
 
     lower, upper = robot.limits.lower[joint], robot.limits.upper[joint]
-    positions = (
-        np.linspace(lower, upper, SAMPLES) if np.isfinite(upper - lower) else np.linspace(-np.pi, np.pi, SAMPLES)
-    )
+    if not np.isfinite(upper - lower):
+        lower, upper = -np.pi, np.pi
+    positions = np.linspace(lower, upper, SAMPLES)
     gaps = [gap(position) for position in positions.tolist()]
     unseen = (positions[1] - positions[0]) / 2 * (1.0 if slides else max(load.reach for load in loads))
     return bool(min(gaps) <= unseen and max(gaps) > 0)

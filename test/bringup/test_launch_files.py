@@ -42,6 +42,14 @@ def parameters_of(node):
     return parameters
 
 
+@pytest.mark.parametrize(("file", "arm"), [("sim", "sim"), ("gazebo", "gazebo"), ("hardware", "kortex")])
+def test_each_file_starts_its_arm_in_the_namespace(recorder, file, arm):
+    address = {"robot_ip": "127.0.0.1"} if file == "hardware" else {}
+    nodes = launched(recorder, file, namespace="cell", **address)
+    assert (nodes["planner_node"]["package"], nodes["planner_node"]["namespace"]) == ("blaze_ros", "cell")
+    assert parameters_of(nodes["controller_node"])["arm"] == arm
+
+
 def test_an_argument_wins_over_the_parameter_file_and_reaches_both_nodes(recorder, tmp_path):
     (tmp_path / "lab.yaml").write_text("/**: {ros__parameters: {mounting: wall, velocity_scale: 0.5}}")
     nodes = launched(recorder, "sim", params_file=str(tmp_path / "lab.yaml"), mounting="ceiling", replan="true")

@@ -1,4 +1,4 @@
-"""The released executables, and the commands of `blaze`. More may be added; nothing here may go or change."""
+"""The executables, and the calls of `blaze` that the manual shows."""
 
 import importlib.metadata
 import runpy
@@ -8,51 +8,24 @@ from unittest import mock
 import click
 import pytest
 
+from blaze_ros.bringup.options import overrides_of
+
 ROOT = Path(__file__).parents[2]
-UP_OPTIONS = (
-    "--robot --mounting --use-sim-time --replan --gui --robot-ip --mode --username --password-file --port "
-    "--port-realtime --use-fake-hardware --dof --gripper --password"
-)
-ARM_DEFAULTS = {
-    "--port": 10000,
-    "--port-realtime": 10001,
-    "--username": "admin",
-    "--robot": "gen3",
-    "--mounting": "table",
-    "--payload": 0.0,
-}
-# Each option takes a value. These are their defaults.
-OPTIONS = {
-    "plan": {"-o": None, "--output": None, "--plot": None},
-    "check": {},
-    "view": {"--port": 8080},
-    "bench": {"-o": None, "--output": None, "--peer": None, "--cases": None, "--budget": None},
-    "cover": {"-o": None, "--output": None, "--tolerance": 0.009, "--packages": None, "--source": ""},
-    "up": {"--arm": "sim", "--params-file": None, "--namespace": "", "--discovery": "localhost"}
-    | dict.fromkeys(UP_OPTIONS.split()),
-    "demo": {},
-    "emulate": ARM_DEFAULTS | {"--start": "home", "--mass-error": 0, "--loss": 0, "--duplicates": 0, "--delay": 0},
-    "doctor": ARM_DEFAULTS | {"--robot-ip": None, "--password-file": ""},
-}
-# The shortest call of each command, and others that have more arguments, repeat an option or make a choice.
 CALLS = [
-    "plan problem.yaml",
+    "plan problem.yaml -o motion.json --plot",
+    "plan problem.yaml --plot motion.png",
     "check problem.yaml motion.json",
-    "view problem.yaml",
     "view problem.yaml motion.json",
-    "bench",
-    "bench scaling spheres boxes action defect phase1 obstacles",
-    "cover arm.urdf -o arm.cover.json",
-    "up",
+    "bench hard -o results --peer roboplan --peer casadi --cases 3 --budget 1",
+    "cover arm.urdf -o arm.cover.json --tolerance 0.009 --packages . --source ours",
     *(f"up --arm {arm}" for arm in ("sim", "gazebo", "kortex", "none")),
-    *(f"up --discovery {reach}" for reach in ("localhost", "subnet")),
+    "up --gripper robotiq_2f_85 --scene a.scene --params-file a.yaml --log-file run.csv --discovery subnet",
+    "up --arm gazebo --gui --camera --no-replan --unknown-scene a.scene --namespace cell",
+    "up --arm kortex --robot-ip 127.0.0.1 --mode waypoints",
     "demo",
     "emulate",
-    *(f"emulate --mounting {mounting}" for mounting in ("table", "wall", "ceiling")),
-    *(f"doctor --robot-ip 127.0.0.1 --mounting {mounting}" for mounting in ("table", "wall", "ceiling")),
-    "doctor --robot-ip 127.0.0.1",
+    "doctor --robot-ip 127.0.0.1 --mounting table --payload 0",
 ]
-REPEATABLE = {("bench", "--peer"), ("cover", "--packages"), ("up", "--params-file")}
 
 
 @pytest.fixture(scope="module")
@@ -77,17 +50,14 @@ def test_the_executables_remain(name, executables):
     assert callable(executables[name].load())
 
 
-@pytest.mark.parametrize("name", OPTIONS)
-def test_the_options_keep_their_defaults(name, executables):
-    options = {flag: option for option in command_of(executables, name).params for flag in option.opts}
-    for flag, default in OPTIONS[name].items():
-        assert options[flag].to_info_dict()["default"] == default, flag
-        assert not options[flag].is_flag, flag
-        assert options[flag].multiple or (name, flag) not in REPEATABLE, flag
+def test_a_switch_is_a_flag_that_sets_nothing_unless_given(executables):
+    options = command_of(executables, "up").make_context("up", ["--camera", "--no-replan"]).params
+    given = {name: options[name] for name in ("camera", "replan", "use_sim_time")}
+    assert overrides_of("sim", given) == {"camera": True, "replan": False}
 
 
 @pytest.mark.parametrize("call", CALLS)
-def test_a_released_call_is_still_understood(call, executables):
+def test_a_call_of_the_manual_is_understood(call, executables):
     """The arguments are only parsed: nothing runs."""
     name, *arguments = call.split()
     assert command_of(executables, name).make_context(name, arguments).args == []

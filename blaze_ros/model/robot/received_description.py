@@ -54,11 +54,8 @@ class ReceivedDescription:
         cover = make_cover(self.kinematics.full_urdf, self._known_shapes())
         if reference is self.named:  # its owner may have added pairs
             found = set(map(frozenset, cover.pairs))
-            kept = [
-                pair
-                for pair in reference.cover.pairs
-                if set(pair) <= cover.links.keys() and frozenset(pair) not in found
-            ]
+            possible = (pair for pair in reference.cover.pairs if set(pair) <= cover.links.keys())
+            kept = [pair for pair in possible if frozenset(pair) not in found]
             cover = replace(cover, pairs=(*cover.pairs, *kept))
         if reference is None:
             return self.kinematics.robot(cover, robot_limits(urdf, moveit_limits))
@@ -148,10 +145,8 @@ def _with_parts_of(whole: Urdf, reference: Robot) -> Urdf:
     """The URDF with the reference's links that it lacks. The gripper is added only where there is no other."""
     tool_joint = reference.urdf.link(reference.tool_link).joint
     flange = [link for link, entry in reference.urdf.links.items() if entry.joint == tool_joint and link in whole.links]
-    foreign_links = (
-        link for link, entry in whole.links.items() if entry.has_shape and link not in reference.full_urdf.links
-    )
-    has_other_tool = any(set(whole.ancestors(link)) & set(flange) for link in foreign_links)
+    foreign = (link for link, entry in whole.links.items() if entry.has_shape and link not in reference.full_urdf.links)
+    has_other_tool = any(set(whole.ancestors(link)) & set(flange) for link in foreign)
     present = set(whole.links)
     for link, entry in reference.full_urdf.links.items():
         is_wanted = not has_other_tool or (entry.is_nominal and not link.endswith("tool_frame"))

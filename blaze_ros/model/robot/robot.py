@@ -86,20 +86,16 @@ class Robot:
     @cached_property
     def locked_joints(self) -> Flags:
         """Flags (n,) of the joints that a plan must not move: passive ones, and those outside its group."""
-        movable = (
-            self.planning_group.joints if self.planning_group else set(self.joint_names) - self.srdf.passive_joints
-        )
+        group = self.planning_group
+        movable = group.joints if group else set(self.joint_names) - self.srdf.passive_joints
         return np.array([joint not in movable for joint in self.joint_names])
 
     def search_limits(self, limits: Limits, q: Floats) -> Limits:
         """The `limits` with lower = upper = q for each locked joint, so that a search leaves those still."""
-        if not self.locked_joints.any():
+        locked = self.locked_joints
+        if not locked.any():
             return limits
-        return replace(
-            limits,
-            lower=np.where(self.locked_joints, q, limits.lower),
-            upper=np.where(self.locked_joints, q, limits.upper),
-        )
+        return replace(limits, lower=np.where(locked, q, limits.lower), upper=np.where(locked, q, limits.upper))
 
     def position_of(self, linkage: Linkage) -> float:
         """The position [rad or m] at which this model has a gripper's or other linkage's driven joint fixed."""
@@ -171,8 +167,5 @@ def _with_linkages(robot: Robot, moved: tuple[tuple[str, float], ...]) -> Robot:
     positions: dict[str, float] = {}
     for linkage, (_, position) in zip(robot.linkages, moved, strict=True):
         positions |= linkage.joint_positions(position)
-    return replace(
-        robot,
-        urdf=robot.full_urdf.rewritten(with_joints_fixed(robot.full_urdf.text, positions)),
-        linkage_positions=dict(moved),
-    )
+    urdf = robot.full_urdf.rewritten(with_joints_fixed(robot.full_urdf.text, positions))
+    return replace(robot, urdf=urdf, linkage_positions=dict(moved))

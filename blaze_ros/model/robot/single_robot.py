@@ -82,8 +82,9 @@ class SingleRobotKeys:
         return _interned(_RobotByDigest(_digest(robot), robot))
 
     def _kinematics(self, files: "_Files", config: MoveItConfig | None) -> Kinematics:
-        urdf_path = files.path(self.urdf) if self.urdf else config and config.urdf
-        srdf_path = files.path(self.srdf) if self.srdf else config and config.srdf
+        urdf_path, srdf_path = (config.urdf, config.srdf) if config else (None, None)
+        urdf_path = files.path(self.urdf) if self.urdf else urdf_path
+        srdf_path = files.path(self.srdf) if self.srdf else srdf_path
         if urdf_path is None:
             raise BlazeError("the key 'urdf' is missing")
         arguments = XacroArguments({**(config.xacro_args if config else {}), **self.xacro_args})

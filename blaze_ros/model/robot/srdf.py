@@ -133,8 +133,5 @@ def _warn_of_unknown_names(root: ET.Element, urdf: Urdf, source: Path) -> None:
     )
     for kind, attributes, known in kinds:
         named = (element.get(key) for element in root.iter() for key in attributes.get(element.tag, ()))
-        unknown = list(dict.fromkeys(name for name in named if name and name not in known))
-        if unknown:
-            logger.warning(
-                "%s names %s that the robot lacks, which are passed over: %s", source.name, kind, listed(unknown)
-            )
+        if unknown := listed(list(dict.fromkeys(name for name in named if name and name not in known))):
+            logger.warning("%s names %s that the robot lacks, which are passed over: %s", source.name, kind, unknown)
