@@ -1,4 +1,4 @@
-"""The package's exception, and help in wording it."""
+"""The package's exceptions, and helpers for their messages."""
 
 import difflib
 from collections.abc import Iterable, Sequence

@@ -1,1 +1,1 @@
-"""Starting the system, from `ros2 launch` or from `blaze up`."""
+"""Starting the planner and controller nodes, from `ros2 launch` or from `blaze up`."""

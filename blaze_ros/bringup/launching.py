@@ -1,4 +1,4 @@
-"""The system as a description for `ros2 launch`."""
+"""The ROS 2 launch description of the planner, the controller and RViz."""
 
 from collections.abc import Mapping, MutableMapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What MoveIt's MotionPlanning panel reads from RViz's own parameters."""
+"""The ROS parameters that MoveIt's MotionPlanning panel needs RViz to have."""
 
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.files import Parameters, flattened

@@ -1,4 +1,4 @@
-"""The proof that every pair keeps its distance at every instant: on the covering spheres, and else on the shapes."""
+"""The continuous collision check of a trajectory: on covering spheres first, and where those fail on exact shapes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The half of the certificate that needs no geometry: the limits of the joints, and the constraints."""
+"""The check of a trajectory against joint limits, torque limits and constraints."""
 
 import math
 from collections.abc import Sequence

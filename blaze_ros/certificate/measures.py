@@ -1,4 +1,4 @@
-"""What the certificate reports of a motion that it passes."""
+"""The figures that are reported of a trajectory that has passed its safety check."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The convex parts that a body is near at some joint positions, and how the two lie to each other."""
+"""The convex parts of obstacles that are close to a moving body in one configuration, with distances and normals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The certificate again after a change of the scene, at a cost that goes by the size of the change."""
+"""The incremental collision check of a trajectory after a scene change, which looks only at new obstacles."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A held object that rests on something at an end of its motion, so that it can be lifted off and set down."""
+"""Allowed contact between an attached object and its support, so that it can be lifted off and set down."""
 
 import itertools
 from collections.abc import Iterable, Sequence

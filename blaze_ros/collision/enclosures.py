@@ -1,4 +1,4 @@
-"""What is wholly inside a closed mesh. Distances are to a mesh's surface, so they miss that.
+"""Point-in-mesh tests, which find a body wholly inside a closed mesh. Distances to the surface miss that.
 
 A mesh is taken shell by shell: a shell is a set of triangles that edges join. A closed shell is solid, unless it is a
 room round the robot's base.

@@ -1,4 +1,4 @@
-"""Everything that can collide in one problem, and the pairs that must stay apart."""
+"""The collision geometry of a robot in a scene, and the pairs of geometries that must stay apart."""
 
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence

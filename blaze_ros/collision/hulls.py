@@ -1,4 +1,4 @@
-"""The bodies' shapes as rounded polytopes, laid out for the kernels."""
+"""The convex hulls of links and attached objects, as flat arrays for the compiled distance queries."""
 
 import itertools
 import math

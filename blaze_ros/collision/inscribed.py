@@ -1,4 +1,4 @@
-"""Many small and large balls inside a body, which follow its shape closely. They guide a search, and prove nothing."""
+"""Spheres inscribed in a body, which follow its shape closely. They guide a path search, and prove nothing."""
 
 from functools import lru_cache
 

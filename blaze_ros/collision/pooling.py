@@ -1,4 +1,4 @@
-"""Which blocks make up a scene, so that a scene that was edited packs only what is new.
+"""The reuse of packed obstacle arrays between scenes, so that an edit of a scene packs only what is new.
 
 A large obstacle has a block of its own. Many small ones are pooled in a block, which later scenes use with those left
 out that have gone. A few small ones are packed anew each time, so that a small scene owes nothing to earlier ones.

@@ -1,4 +1,4 @@
-"""How deep two shapes overlap, and where they are nearest, from coal. It describes a contact, and proves nothing."""
+"""Penetration depths and nearest points of two shapes, from coal. They describe a contact, and prove nothing."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

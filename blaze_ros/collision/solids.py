@@ -1,4 +1,4 @@
-"""Obstacles' solids as the kernels take them: primitives, and meshes with a tree of boxes over their triangles."""
+"""Obstacle shapes as the compiled distance queries take them: primitives, and meshes with bounding-box trees."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

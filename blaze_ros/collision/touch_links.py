@@ -1,4 +1,4 @@
-"""The links that a held object may touch."""
+"""The robot links that an attached object is allowed to touch."""
 
 from functools import lru_cache
 

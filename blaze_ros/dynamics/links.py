@@ -1,4 +1,4 @@
-"""Where a link is, at many joint positions at once: what most costs and constraints of a user's own need."""
+"""The forward kinematics and Jacobian of a link in many configurations at once, for a user's costs and constraints."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A robot and what it carries, laid out for the kernels."""
+"""The kinematics and dynamics of a robot with its payload, as arrays for the compiled functions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -114,7 +114,7 @@ class Mechanism:
         return forward_kinematics(self.chain, dense(positions))
 
     def torques(self, positions: Floats, velocities: Floats, accelerations: Floats) -> Floats:
-        """The link torques (n, K) by inverse dynamics, with gravity and without the actuators [N·m]."""
+        """The joint torques (n, K) [N·m] by inverse dynamics at K states, with gravity and without actuators."""
         joints, points = positions.shape
         states = np.zeros((3, joints, padded(points)))
         states[0, :, :points] = positions

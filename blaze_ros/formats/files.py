@@ -1,4 +1,4 @@
-"""Where the package's files are, and how files are read and written."""
+"""Reading and writing files with clear errors, and the paths of the package's data and cache."""
 
 import os
 import stat
@@ -24,7 +24,7 @@ def package_file(relative: str) -> Path:
 
 
 def cache_folder() -> Path:
-    """The user's cache for compiled kernels and collision covers. It need not exist yet."""
+    """The user's cache folder for compiled kernels and collision models. It need not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "blaze_ros"
 
 

@@ -1,4 +1,4 @@
-"""How large an input may be. Each is well above real use, and keeps a refusal quick. docs/limits.md lists them."""
+"""The size limits of inputs, which docs/limits.md lists. Each is well above real use, and keeps a refusal quick."""
 
 from blaze_ros.errors import BlazeError
 

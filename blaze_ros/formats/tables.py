@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it."""
+"""The delimiter of a CSV file, which depends on the spreadsheet that saved it."""
 
 import csv
 

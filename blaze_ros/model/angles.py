@@ -1,4 +1,4 @@
-"""Angles that are equal but for whole turns. All are in radians."""
+"""Wrapping angles [rad] by whole turns, for continuous joints."""
 
 from typing import TypeVar
 

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Type aliases for numpy arrays of floats, integers, booleans and bytes."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Which links of a robot are checked against each other."""
+"""The link pairs that are checked for self-collision, under the SRDF and the allowed collision matrix."""
 
 from functools import lru_cache
 

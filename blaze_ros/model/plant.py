@@ -1,4 +1,4 @@
-"""An arm as something to drive: its state, and its dynamics at one instant. Joint arrays are (n,), in SI units."""
+"""The arm as a controller sees it: its state and its rigid-body dynamics. Joint arrays are (n,), in SI units."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -99,7 +99,7 @@ class RigidBodies:
             self._model.inertias[joint] = inertia
 
     def torque(self, q: Floats, v: Floats, a: Floats) -> Floats:
-        """The link torque (n,) for a position, velocity and acceleration, gravity included [N·m]."""
+        """The joint torques (n,) [N·m] by inverse dynamics at one state q, v and a, gravity included."""
         return np.array(pin.rnea(self._model, self._data, self._configuration(q), v, a))
 
     def mass_matrix(self, q: Floats) -> Floats:

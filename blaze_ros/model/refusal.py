@@ -1,4 +1,4 @@
-"""Why a request was not carried out."""
+"""The reasons for which a request can be refused or fail, and the exception that carries one."""
 
 from enum import Enum, auto
 

@@ -1,4 +1,4 @@
-"""A user's own costs and constraints, as functions of q, v, a and u."""
+"""A user's own costs and constraints, as functions of joint positions, velocities, accelerations and torques."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Where the tool is, how the joints move it, and what a torque from outside says of the force on it."""
+"""The tool's pose and Jacobian, and the wrench on it that explains external joint torques."""
 
 import numpy as np
 import pinocchio as pin

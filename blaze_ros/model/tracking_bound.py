@@ -1,4 +1,4 @@
-"""The tracking error that a certificate covers, and that the supervisor enforces."""
+"""The bound on joint tracking error that plans are proved safe for, and that the controller enforces."""
 
 from dataclasses import dataclass
 

@@ -1,1 +1,1 @@
-"""From depth data to a map."""
+"""Building an occupancy map from depth images, point clouds and octrees."""

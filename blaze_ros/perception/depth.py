@@ -1,4 +1,4 @@
-"""From a depth image to points."""
+"""Converting a depth image to a point cloud."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -51,7 +51,8 @@ def _rays(lens: CameraIntrinsics, rows: int, columns: int, every: int) -> Floats
     seen_x = x = (u - lens.cx) / lens.fx
     seen_y = y = (v - lens.cy) / lens.fy
     k1, k2, p1, p2, k3, k4, k5, k6 = (*lens.distortion, *[0.0] * 8)[:8]
-    for _ in range(UNDISTORTING_ROUNDS):  # without distortion, a round changes nothing
+    rounds = UNDISTORTING_ROUNDS if any(lens.distortion) else 0
+    for _ in range(rounds):
         r2 = x**2 + y**2
         radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
         shift_x = 2 * p1 * x * y + p2 * (r2 + 2 * x**2)

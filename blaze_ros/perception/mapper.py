@@ -1,4 +1,4 @@
-"""Keeping a scene's map up with what cameras see."""
+"""Updating a planning scene's occupancy map from the cameras' point clouds."""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""The grid that cameras fill, and the map that it amounts to. Only the tiles that have changed are made anew."""
+"""The occupancy grid that cameras fill, and its conversion to obstacles. Only tiles that changed are rebuilt."""
 
 import itertools
 import math

@@ -124,7 +124,7 @@ def test_an_earlier_cover_opens_whole_and_gains_the_pair_that_it_lacks(tmp_path,
     for _ in ("made", "cached"):
         load_robot(keys).cover.save(tmp_path / "opened.json")
         opened = json.loads((tmp_path / "opened.json").read_text())
-        assert opened == stored | {"pairs": [["deck", "spindle"], ["deck", "wiper"]]}
+        assert opened == stored | {"version": 3, "pairs": [["deck", "spindle"], ["deck", "wiper"]]}
     assert json.loads((tmp_path / "cover.json").read_text()) == stored
     assert not Planner(keys).check([np.pi / 2])
 

@@ -97,6 +97,14 @@ def test_a_file_gives_its_cells_and_is_refused_when_cut_short(tmp_path, name):
         load_map(tmp_path / name, np.eye(4))
 
 
+@pytest.mark.parametrize("packed", [b"", PACKED[:-5], b"\xff\xff\xff", PACKED + PACKED], ids=range(4))
+def test_a_compressed_cloud_that_is_damaged_is_refused(tmp_path, packed):
+    header = PCD.format("binary_compressed").encode() + struct.pack("<2I", len(packed), 48)
+    (tmp_path / "a.pcd").write_bytes(header + packed)
+    with pytest.raises(BlazeError, match="cut short, or its compressed data is damaged"):
+        load_map(tmp_path / "a.pcd", np.eye(4))
+
+
 def test_the_distance_is_that_of_the_cells_as_boxes():
     rng = np.random.default_rng(1)
     cells = np.array(sorted(cells_of(rng.uniform((0.2, -0.3, 0.1), (0.7, 0.3, 0.7), (60, 3)), 0.03)))

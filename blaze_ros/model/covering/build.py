@@ -1,4 +1,4 @@
-"""From a URDF to its cover."""
+"""Building and caching a robot's collision model from the collision shapes in its URDF."""
 
 import contextlib
 import hashlib

@@ -14,7 +14,7 @@ SKIN = 2 * 10.0**-DECIMALS  # m; it outweighs the rounding of the vertices, and 
 
 
 def enclosing_hull(points: Floats) -> Floats:
-    """Vertices (N, 3) of a polytope around points (M, 3), within TOLERANCE of each face of their convex hull.
+    """The vertices (N, 3) of a simple polytope that contains points (M, 3), within 0.4 mm of their hull.
 
     It starts as a box, and is cut by the faces of the exact hull that its vertices are furthest beyond.
     """

@@ -1,4 +1,4 @@
-"""Which links of a robot must be checked against each other."""
+"""The pairs of a robot's links that need a self-collision check."""
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence

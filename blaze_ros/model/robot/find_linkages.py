@@ -1,4 +1,4 @@
-"""Which joints of a description are left out of the arm's model: grippers, and wheels and the like."""
+"""Finding the joints of a URDF that arm plans leave fixed: those of grippers, wheels and the like."""
 
 import xml.etree.ElementTree as ET
 from collections.abc import Collection, Mapping

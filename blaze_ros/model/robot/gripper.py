@@ -1,4 +1,4 @@
-"""A gripper: a linkage that opens and closes."""
+"""The model of a gripper: one driven joint that opens and closes the fingers."""
 
 from dataclasses import dataclass
 

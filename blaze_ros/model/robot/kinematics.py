@@ -1,4 +1,4 @@
-"""Making a robot of a URDF and an SRDF, and completing what those leave unsaid."""
+"""Building a robot's kinematics from a URDF and an SRDF, with default groups and tool link where those give none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What a MoveIt configuration folder says of its robot."""
+"""Finding the URDF, SRDF, joint limits and controllers in a MoveIt configuration package."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

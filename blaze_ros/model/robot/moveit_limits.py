@@ -1,4 +1,4 @@
-"""MoveIt's joint_limits.yaml, as a map of our own `limits`."""
+"""Reading MoveIt's joint_limits.yaml."""
 
 import logging
 from collections.abc import Collection, Mapping

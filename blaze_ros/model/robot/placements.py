@@ -1,4 +1,4 @@
-"""The keys by which a document places something, and gives joint positions."""
+"""Validators for the poses and joint positions in YAML files."""
 
 import math
 from collections.abc import Mapping

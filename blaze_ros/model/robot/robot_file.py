@@ -34,7 +34,7 @@ RobotSource = str | Mapping[str, object]
 
 
 def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = False) -> Robot:
-    """Load a robot, or raise BlazeError.
+    """The robot that a built-in name, a file or a map of YAML keys describes. Raises BlazeError.
 
     Args:
         source: a built-in robot's name, a description, or the path of a description file, a URDF, a xacro or a

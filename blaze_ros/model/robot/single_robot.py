@@ -1,4 +1,4 @@
-"""The description of a robot that is one URDF, with or without a MoveIt configuration."""
+"""Loading a robot that is described by one URDF, with or without a MoveIt configuration."""
 
 import hashlib
 from collections.abc import Mapping

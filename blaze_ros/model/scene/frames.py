@@ -1,4 +1,4 @@
-"""Where a named frame is: a link, an object, a subframe, a fixed frame of the scene, or anything on /tf."""
+"""Looking up the pose of a named frame: a link, an object, a subframe, a fixed frame, or anything on /tf."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol

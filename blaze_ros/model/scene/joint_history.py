@@ -1,4 +1,4 @@
-"""Where a joint has been."""
+"""The buffer of a joint's recent positions, for looking up where it was at a time stamp."""
 
 import bisect
 import math

@@ -1,4 +1,4 @@
-"""Reading the mesh of a link or an obstacle, by assimp, which coal brings along."""
+"""Reading the mesh file of a link or an obstacle, with the assimp loader that the coal library includes."""
 
 import logging
 import tempfile

@@ -1,4 +1,4 @@
-"""Checking that a mesh file is whole, before assimp reads it.
+"""Checking that a mesh file is complete, before the assimp library reads it.
 
 assimp passes over a line that it cannot read, which would leave a hole in an obstacle, and it crashes on a PLY file
 that is cut short. Each check gives the file back in the plain form that assimp is sure of.

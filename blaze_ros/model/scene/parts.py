@@ -1,4 +1,4 @@
-"""The parts of a planning scene that can be refused, and then block motion."""
+"""Labels for the parts of a planning scene whose update can fail, which then blocks motion."""
 
 from enum import Enum
 from typing import NamedTuple

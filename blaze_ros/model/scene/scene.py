@@ -1,4 +1,4 @@
-"""What surrounds the robot, what it carries, and which contacts are allowed."""
+"""The immutable scene of one plan: obstacles, attached objects and allowed collisions."""
 
 import itertools
 import operator
@@ -170,5 +170,5 @@ class Scene:
 
 
 def matches(pattern: str, name: str) -> bool:
-    """Whether a name fits a pattern. Only * is special, since names may hold brackets."""
+    """Whether an object's or link's name fits a glob pattern in which only * is special."""
     return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]")) if "*" in pattern else name == pattern

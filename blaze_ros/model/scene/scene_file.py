@@ -1,4 +1,4 @@
-"""MoveIt's .scene files, with object poses and subframes, and from before those."""
+"""Reading and writing MoveIt's .scene files. The older form, without object poses and subframes, is read too."""
 
 import contextlib
 import logging

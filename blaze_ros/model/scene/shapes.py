@@ -1,4 +1,4 @@
-"""Shapes, in their own frame, on which a primitive is centred. Lengths are in metres."""
+"""Collision shapes, each in its own frame, on whose origin a primitive is centred. Lengths are in metres."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The tree of frames that others publish, with the recent past of each."""
+"""A tf buffer without ROS: the tree of published frames, with the recent poses of each."""
 
 import time
 from collections.abc import Callable

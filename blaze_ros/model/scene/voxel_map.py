@@ -1,4 +1,4 @@
-"""The one map of a scene: what was seen to be occupied, as obstacles."""
+"""A scene's occupancy map (MoveIt's octomap), as obstacles made of voxels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

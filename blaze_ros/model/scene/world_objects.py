@@ -1,4 +1,4 @@
-"""The objects that stand in the world, by name."""
+"""The collection of a planning scene's collision objects that are not attached to the robot."""
 
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 
