@@ -21,7 +21,9 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.scene.shapes import Box, Solid
 from blaze_ros.parameters.system import describe
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.client.motions import request_for
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.scenes import whole_scene
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.convert.objects import object_message
 

@@ -20,7 +20,8 @@ from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.system import describe
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.ros.client import Client, request_for
+from blaze_ros.ros.client.motions import request_for
+from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.messages import transform_message
 
 PERIOD = 1 / 30  # s

@@ -15,7 +15,9 @@ from blaze_ros import Problem, load_problem
 from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.system import describe
-from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.client.motions import request_for
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.scenes import whole_scene
 from blaze_ros.ros.convert.messages import seconds_of
 
 SETTLING = 1.0  # s of sim time, for the scene to appear and the load to be taken on

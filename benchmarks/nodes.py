@@ -19,7 +19,9 @@ from blaze_ros.formats.models import defaults_of, keys_of
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.parameters.system import describe
 from blaze_ros.problem_files.settings_keys import SettingsKeys
-from blaze_ros.ros.client import Client, request_for, whole_scene
+from blaze_ros.ros.client.motions import request_for
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.scenes import whole_scene
 
 ROUNDS = 30
 BUSY_TIME = 10.0  # s

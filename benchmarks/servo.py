@@ -17,12 +17,12 @@ import blaze_ros
 from blaze_ros.api.scene import basis_of
 from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
 from blaze_ros.bringup.processes import Processes
-from blaze_ros.execution.exchange import Report
+from blaze_ros.execution.protocol import ServoReport, encode
 from blaze_ros.execution.servo.aims import Twist
 from blaze_ros.execution.servo.servo import Reading, Servo
 from blaze_ros.execution.servo.timeline import Timeline
 from blaze_ros.parameters.system import describe
-from blaze_ros.ros.client import Client
+from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.messages import pose_message, seconds_of
 
 START = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
@@ -50,21 +50,23 @@ def step_times(rng: np.random.Generator) -> tuple[list[float], list[float], int]
     arm = cluttered_arm(rng)
     parameters = arm._parameters
     basis = basis_of(arm.scene, parameters.robot)
-    servo = Servo(parameters.servo_terms, parameters.servo.rules)
+    servo = Servo(parameters, parameters.keys.moveit_servo)
     timeline = Timeline.resting(START, 0.0)
     serial = deflected = 0
     times = []
     for number in range(STEPS):
-        now = number * servo.rules.period
+        now = number * servo.keys.publish_period
         if number % 60 == 0:
             twist = np.append(rng.normal(0, 0.25, 3), rng.normal(0, 0.3, 3))
         reference = timeline.at(now)
         at_rest = now >= timeline.ticks[-1] / 1000
-        report = Report(now, reference, 0 * START, step=0 if at_rest else serial, at_rest=at_rest, turn=0)
+        report = ServoReport(
+            now, reference, 0 * START, step=0 if at_rest else serial, at_rest=at_rest, ownership_epoch=0
+        )
         began = time.perf_counter()
         servo.command(Twist(twist, "base_link", np.eye(4)), now)
         step = servo.step(Reading(now, report, 0.0, basis.version, lambda: basis))
-        if step and step.to_text():
+        if step and encode(step):
             times.append(time.perf_counter() - began)
             deflected += servo.status.code != 0
             timeline = servo._track.timeline

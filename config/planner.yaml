@@ -47,9 +47,6 @@
     # Seeds the random choices. The same request, scene and seed give the same plan.
     seed: 0
 
-    # What plans minimise: smooth, effort or time. A request's planner_id overrides it.
-    cost: smooth
-
     # The error of any joint at which the controller is told to stop [rad], or 0 for none. The certified tracking_error
     # is watched whatever this is.
     path_tolerance: 0.02
@@ -70,6 +67,9 @@
     # A motion times out after this many times its duration, and 1 s more. Our own controller, and an arm that is at its
     # goal, get 8 s more. From 1 to 100.
     duration_allowance: 1.1
+
+    # What plans minimise: smooth, effort or time. A request's planner_id overrides it.
+    cost: smooth
 
     # Whether trajectories carry torques. ros2_controllers rejects them on a position interface.
     publish_effort: false
@@ -118,16 +118,9 @@
     # Whether space that no camera has seen through counts as an obstacle.
     unknown_is_occupied: false
 
-    # Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.
-    scales_are_caps: false
-
     # How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at every kink
     # of over 0.1 rad.
     cartesian_tolerance: 0.001
-
-    # Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in MoveIt.
-    # false has them all relative to the start.
-    chain_waypoints: true
 
     # The servo's. The node servo_node has them too, where most may be set while it runs.
     moveit_servo:

@@ -1,32 +1,31 @@
-"""An arm that a program moves without ROS, under the nodes' own monitor and supervisor."""
+"""An arm that a Python program moves without ROS, through the same runtime as the nodes."""
 
 import math
 import os
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
-from blaze_ros.api.commands import Commands
-from blaze_ros.api.controller import Controller
-from blaze_ros.api.identifying import identify
-from blaze_ros.api.performing import Performer
 from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinished
 from blaze_ros.api.poses import Goal, without_none
 from blaze_ros.api.problems import vary
-from blaze_ros.api.scene import set_masses
-from blaze_ros.api.servo_fingers import ServoFingers
-from blaze_ros.api.servoing import Guide, Servo, ServoThread, link_named, vector
+from blaze_ros.api.scene import Scene
+from blaze_ros.api.servoing import Guide, Servo, link_named, vector
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.result import Identification
-from blaze_ros.execution.servo.activities import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS, Felt, Probe
+from blaze_ros.execution.servo.activities import Felt, Guiding, Probe
+from blaze_ros.execution.servo.keys import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
+from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.tool import ToolKinematics
@@ -40,23 +39,28 @@ from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, PlanResult
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
+from blaze_ros.runtime.clock import Clock
+from blaze_ros.runtime.identification import identify
+from blaze_ros.runtime.local_runtime import LocalRuntime
+from blaze_ros.runtime.task_executor import TaskExecutor
 
 KINDS = ("sim", "kortex")
+NODE_ONLY = {"robot_description", "robot_description_semantic", "robot_description_planning"}
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """What an arm reports.
+    """The measured state of an arm.
 
     Attributes:
-        joints, velocities, torques: (n,) [rad, rad/s and N·m].
-        pose: (4, 4) of the tool.
-        gripper: The fingers' position [rad or m], or None if there are none.
-        payload: What the controller carries [kg].
-        is_moving: Whether the arm does.
-        fault: What holds it until `reset`, or None.
-        external_torques: (n,): what it feels from outside [N·m], or None in waypoint mode.
-        wrench: (6,): that as a force [N] and a moment [N·m] at the tool, in the base's axes, or None.
+        joints, velocities, torques: One value for each joint (n,) [rad, rad/s and N·m].
+        pose: The tool's pose (4, 4) in the base frame.
+        gripper: The fingers' position [rad or m], or None without a gripper.
+        payload: The mass that the controller carries [kg].
+        is_moving: Whether the arm is moving.
+        fault: Why the arm is held until `reset`, or None.
+        external_torques: The estimated torques from outside (n,) [N·m], or None in waypoint mode.
+        wrench: Those torques as a force [N] and a moment [N·m] at the tool (6,), in the base's axes, or None.
     """
 
     joints: Floats
@@ -72,17 +76,19 @@ class State:
 
 
 class Arm:
-    """The built-in arm or a real one, for the length of a `with` block. Leaving that in any way brakes it.
+    """The built-in simulated arm or a real one, for the length of a `with` block. Leaving the block brakes it.
 
     Commands run in their order. One that fails raises BlazeError once the arm rests, and drops those behind it.
 
     Args:
-        robot: As for a `Planner`.
-        parameters: Those of the two nodes, as nested maps.
-        files: ROS parameter files, which lie beneath those.
+        robot: A built-in robot's name, a path or a map, as for a `Planner`.
+        parameters: The two nodes' parameters, as nested maps.
+        files: ROS parameter files. `parameters` override them.
+        clock, start_loop: The runtime's time and threads, and what starts the torque loop. Tests step both.
 
     Attributes:
-        planner: It has the arm's margins, and its `scene`.
+        planner: A planner with the arm's margins.
+        scene: The scene that the arm and that planner share.
     """
 
     def __init__(
@@ -92,6 +98,8 @@ class Arm:
         *,
         parameters: Mapping[str, object] | None = None,
         files: Sequence[str | os.PathLike[str]] = (),
+        clock: Clock | None = None,
+        start_loop: Callable[[Setup], LoopProcess] = LoopProcess,
     ) -> None:
         named = without_none(robot=os.fspath(robot) if isinstance(robot, os.PathLike) else robot)
         arm = schema.validate(schema.one_of(KINDS, "kind of arm"), kind)
@@ -99,44 +107,45 @@ class Arm:
         self._controlled = controller_parameters(*controller_values(nested(of_controller.parameters)))
         model = self._controlled.robot
         values = lay_over_defaults(PlannerKeys, nested(of_planner.parameters))
-        for name in sorted(
-            values.keys() & {"robot_description", "robot_description_semantic", "robot_description_planning"}
-        ):
-            raise BlazeError(f"{name}: only the node takes it; describe the robot under `robot`")
+        if refused := values.keys() & NODE_ONLY:
+            raise BlazeError(f"{min(refused)}: only the node takes it; describe the robot under `robot`")
         self._parameters = planner_parameters(values, model, controlled=model)
-        self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
-        self.scene = self.planner.scene
-        if self._parameters.cameras:
+        keys = self._parameters.keys
+        if keys.all_cameras:
             raise BlazeError("cameras: only the node subscribes to them; give their frames to scene.map")
+        self._clock = clock or Clock()
+        self._start_loop = start_loop
+        self.planner = Planner(model, settings={name: values[name] for name in keys_of(MarginKeys) if name in values})
+        self.scene = self.planner.scene = Scene(model, self._clock)
         self.scene.map.configure(**asdict(self._parameters.map_settings))
-        set_masses(self.scene, self._parameters.object_masses)
-        if self._parameters.scene:
-            self.scene.load(self._parameters.scene)
-        self._commands: Commands | None = None
-        self._has_servo = False
+        with self.scene.monitor.editing() as state:
+            state.masses = keys.object_masses or {}
+        if keys.scene:
+            self.scene.load(keys.scene)
+        self._open_runtime: LocalRuntime | None = None
 
     def __enter__(self) -> "Arm":
-        if self._commands:
+        if self._open_runtime:
             raise BlazeError("this arm is in use already")
-        controller = Controller(self._controlled, self._parameters, self.scene)
-        self._commands = Commands(controller, Performer(self._parameters, self.planner, controller))
+        self._open_runtime = LocalRuntime(
+            self._parameters, self._controlled, self.scene.monitor, self._clock, self._start_loop
+        )
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         try:
-            self._open.close(may_raise=error is None)
+            self._runtime.close(may_raise=error is None)
         finally:
-            self._commands = None
+            self._open_runtime = None
 
     @property
     def state(self) -> State:
-        """The newest, which is at most 10 ms old."""
-        controller = self._open.controller
+        """The arm's newest state, which is at most 10 ms old."""
+        controller = self._runtime.controller
         status = controller.status
         state = status.state
         fault = controller.silence or status.fault
-        robot = self.planner.robot
-        tool = ToolKinematics(robot.urdf, robot.tool_link)
+        tool = ToolKinematics(self.planner.robot.urdf, self.planner.robot.tool_link)
         external = None if status.torque is None else status.external
         return State(
             joints=state.position.copy(),
@@ -145,7 +154,7 @@ class Arm:
             pose=tool.pose(state.position),
             gripper=None if math.isnan(state.gripper) else float(state.gripper),
             payload=status.payload_mass,
-            is_moving=not (status.at_rest and controller.is_still),
+            is_moving=not controller.is_still,
             fault=str(fault) if fault else None,
             external_torques=external,
             wrench=None if external is None else tool.wrench(state.position, external),
@@ -160,65 +169,77 @@ class Arm:
         wait: bool = True,
     ) -> None:
         """Go to any one of some goals. With `replan`, a way that the scene blocks meanwhile is planned again."""
-        stop = self._open.next_stop
+        runtime = self._runtime
 
         def problem_from(q: Floats) -> Problem:
-            return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.cost)
+            return vary(self.planner.problem(q, *goals, link=link), path=path, cost=self._parameters.keys.cost)
 
-        if not goals:
-            raise BlazeError("move needs a goal")
-        problem_from(self.state.joints)  # raises for bad input
-        may_replan = replan or self._parameters.replan
-        self._open.submit(lambda performer, _: performer.move(problem_from, stop, replan=may_replan), stop, wait=wait)
+        with runtime.request() as request:
+            if not goals:
+                raise BlazeError("move needs a goal")
+            problem_from(self.state.joints)  # raises for bad input
+            work = partial(runtime.manager.move, request, lambda start: problem_from(start.position), replan=replan)
+            runtime.submit(request, work, wait=wait)
 
     def grip(self, position: float | str, *, around: str | None = None, wait: bool = True) -> None:
-        """Move the fingers, as a grip step does."""
+        """Move the fingers to a position [rad or m], "open" or "closed". They may close only on the object `around`."""
         self.run([steps.grip(position, around=around)], wait=wait)
 
     def plan(self, steps: Sequence[steps.Step]) -> TaskResult:
         """Plan a task from where the arm rests once its commands are done. Nothing moves for it."""
-        self.wait()
-        return self._planned(steps, self._open.performer, cancel=None)
+        runtime = self._runtime
+        runtime.wait()
+        with runtime.request(may_move=False) as request:
+            return self._plan_task(steps, None, runtime.executor.run(runtime.manager.wait_for_rest, request))
 
     def run(self, what: Sequence[steps.Step] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
         """Do some steps, or what has been planned. All of it is certified as things are now, before anything moves."""
-        stop = self._open.next_stop
-        if isinstance(what, TaskResult | PlanResult):
-            _check_success(what)
-        motion = what.trajectory if isinstance(what, PlanResult) else what
-        assert motion is not None
-        if isinstance(motion, Trajectory):
-            trajectory = in_joint_order(motion, self.planner.robot)
-            if cause := unfinished(trajectory):
-                raise Refusal(Reason.INVALID_TRAJECTORY, cause)
-            self._open.submit(lambda performer, _: performer.replay(trajectory, stop), stop, wait=wait)
-            return
+        runtime = self._runtime
+        with runtime.request() as request:
+            if isinstance(what, TaskResult | PlanResult) and not what.success:
+                raise Refusal(REASONS[what.status], what.message)
+            motion = what.trajectory if isinstance(what, PlanResult) else what
+            assert motion is not None
+            if isinstance(motion, Trajectory):
+                trajectory = in_joint_order(motion, self.planner.robot)
+                if cause := unfinished(trajectory):
+                    raise Refusal(Reason.INVALID_TRAJECTORY, cause)
+                follow = partial(runtime.manager.execute, request, trajectory.points, list(trajectory.joint_names))
+                runtime.submit(request, follow, wait=wait)
+                return
 
-        def perform(performer: Performer, stop: threading.Event) -> None:
-            result = motion if isinstance(motion, TaskResult) else self._planned(motion, performer, stop)
-            _check_success(result)
-            performer.perform(result.actions, stop)
+            def plan(q: Floats) -> TaskResult:
+                return motion if isinstance(motion, TaskResult) else self._plan_task(motion, request, q)
 
-        self._open.submit(perform, stop, wait=wait)
+            runtime.submit(request, partial(TaskExecutor(runtime.manager, request).run, plan), wait=wait)
 
     @contextmanager
     def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
         """Take a stream of commands for a `with` block, each for `timeout` seconds at most. Leaving it brakes."""
-        checked = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
-        with (
-            self._servo_thread() as thread,
-            ServoFingers(self._parameters.settings, self.planner, self._open) as fingers,
-        ):
-            yield Servo(thread, fingers, checked)
+        keys = self._parameters.keys.moveit_servo
+        seconds = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
+        unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
+        with self._runtime.servoing(replace(keys, incoming_command_timeout=seconds, scale=unscaled)):
+            servo = Servo(self._runtime)
+            try:
+                yield servo
+            finally:
+                servo.is_open = False
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:
         """Let a hand lead the arm for a `with` block. Raises BlazeError at its end if something else has ended that."""
-        with self._servo_thread() as thread:
-            guide = Guide(thread)
-            yield guide
-        if guide.failure:
-            raise BlazeError(f"the guiding ended early: {guide.failure}")
+        runtime = self._runtime
+        guiding = Guiding()
+        with runtime.servoing() as request:
+            runtime.executor.run(runtime.controller.wait_until_zeroed)
+            runtime.begin(request, guiding)
+            try:
+                yield Guide(runtime.manager.servo, guiding)
+            finally:
+                guiding.end()
+        if guiding.failure:
+            raise BlazeError(f"the guiding ended early: {guiding.failure}")
 
     def guarded_move(
         self,
@@ -234,75 +255,53 @@ class Arm:
 
         It may `touch` the objects that are named. Raises BlazeError if anything else ends the move.
         """
+        runtime = self._runtime
         robot = self.planner.robot
         link = link_named(robot, frame)
         along = vector(direction, "direction")
         sizes = schema.validate(schema.map_of(schema.FINITE), {"force": force, "distance": distance, "speed": speed})
-        with self._servo_thread() as thread:
+        with runtime.servoing() as request:
             axes = robot.urdf.link_pose(link, self.state.joints)[:3, :3]
             probe = Probe(axes @ along, touch=[touch] if isinstance(touch, str) else touch, **sizes)
-            thread.begin(probe)
-            thread.wait_for(probe)
+            runtime.begin(request, probe)
+            runtime.executor.run(runtime.executor.until, lambda: probe.is_done)
         if probe.felt is None:
             raise BlazeError(f"the guarded move ended early: {probe.failure}")
         return probe.felt
 
     def identify(self) -> Identification:
         """Sway the arm about its pose for a minute, and find its load, its sensors' offsets and its actuators."""
-        found = []
-
-        def perform(performer: Performer, stop: threading.Event) -> None:
-            performer.at_rest()
-            plant = self._controlled.setup.plant
-            found.append(identify(self._parameters, plant, self.planner, self._open.controller, stop))
-
-        self._open.submit(perform, self._open.next_stop, wait=True)
-        return found[0]
+        runtime = self._runtime
+        with runtime.request() as request:
+            return runtime.submit(
+                request, partial(identify, runtime.manager, runtime.controller, request), wait=True
+            ).result()
 
     def zero_sensors(self) -> None:
-        """Take what the torque sensors read in the next two seconds for no torque from outside."""
-        self.wait()
-        self._open.controller.zero_sensors()
+        """Take what the torque sensors read in the next two seconds as no torque from outside. Raises BlazeError."""
+        runtime = self._runtime
+        runtime.wait()
+        runtime.executor.run(runtime.controller.wait_for_rest)
+        runtime.executor.run(runtime.controller.zero_sensors)
 
     def wait(self) -> None:
-        """Wait until every command is done. Raises what the first that failed has to say."""
-        self._open.wait()
+        """Wait until every command is done. Raises the error of the first that failed."""
+        self._runtime.wait()
 
     def stop(self) -> None:
         """Brake, drop the commands that wait, and return once the arm rests. Any thread may call it."""
-        self._open.stop()
+        self._runtime.stop()
 
     def reset(self) -> None:
         """Clear a fault. Raises BlazeError if it stays."""
-        self._open.controller.reset()
+        self._runtime.executor.run(self._runtime.controller.reset)
 
     @property
-    def _open(self) -> Commands:
-        if self._commands is None:
+    def _runtime(self) -> LocalRuntime:
+        if self._open_runtime is None:
             raise BlazeError("an Arm moves only within its block: with blaze_ros.Arm(...) as arm")
-        return self._commands
+        return self._open_runtime
 
-    @contextmanager
-    def _servo_thread(self) -> Iterator[ServoThread]:
-        commands = self._open
-        if self._has_servo:
-            raise BlazeError("the arm is being servoed or guided already")
-        stop = commands.next_stop
-        commands.wait()
-        commands.performer.at_rest()
-        self._has_servo = True
-        try:
-            thread = ServoThread(self._parameters, self.planner, commands, stop)
-            with closing(thread):
-                yield thread
-        finally:
-            self._has_servo = False
-
-    def _planned(self, steps: Sequence[steps.Step], performer: Performer, cancel: threading.Event | None) -> TaskResult:
-        problem = self.planner.problem(performer.at_rest())
-        return plan_task(vary(problem, scene=self.scene, task=steps, cost=self._parameters.cost), cancel=cancel)
-
-
-def _check_success(result: TaskResult | PlanResult) -> None:
-    if not result.success:
-        raise Refusal(REASONS[result.status], result.message)
+    def _plan_task(self, steps: Sequence[steps.Step], cancel: threading.Event | None, q: Floats) -> TaskResult:
+        problem = vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
+        return plan_task(problem, cancel=cancel)

@@ -2,8 +2,6 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -14,37 +12,28 @@ from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import split_pose
-from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.shapes import MAX_LENGTH, Box, Solid
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, UNSEEN, VoxelMap
 from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
-from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE, CloudFrame, Mapper, MapSettings
+from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE, CloudFrame, MapSettings
 from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.map_keys import check_points, map_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys
+from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 
 class Map:
-    """What is seen to be occupied: the obstacle `<octomap>` of a scene, which makes this object."""
+    """The cells that cameras have seen to be occupied. In a scene they are the obstacle `<octomap>`."""
 
-    def __init__(
-        self,
-        editing: Callable[[], AbstractContextManager[PlanningScene]],
-        newest: Callable[[], PlanningScene],
-        robot: Callable[[], Robot],
-    ) -> None:
-        self._editing = editing
-        self._newest = newest
-        self._robot = robot
-        self._settings = MapSettings()
-        self._mapper: Mapper | None = None
+    def __init__(self, monitor: SceneMonitor) -> None:
+        self._monitor = monitor
+        self._editing = monitor.editing
 
     @property
     def cells(self) -> Floats:
         """The centres (N, 3) [m] of the occupied cells. A large, full cube of them has just one."""
-        voxel_map = self._newest().map
+        voxel_map = self._monitor.newest.state.map
         return voxel_map.centres(voxel_map.cubes()) if voxel_map else np.empty((0, 3))
 
     def configure(
@@ -57,8 +46,7 @@ class Map:
             schema.validate(schema.flag, unknown_is_occupied, ["unknown_is_occupied"]),
         )
         with self._editing() as state:
-            self._mapper = Mapper(self._robot(), settings) if self._mapper else None
-            self._settings = settings
+            self._monitor.configure(self._monitor.robot, settings)
             state.keep_map(self._before_a_frame(state.map))
 
     def add_cloud(
@@ -71,7 +59,7 @@ class Map:
         padding: float = DEFAULT_PADDING,
     ) -> None:
         """Enter points (..., 3) [m] in the frame of a camera at a pose (4, 4), seen with the arm at some joints."""
-        robot = self._robot()
+        robot = self._monitor.robot
         frame = CloudFrame(
             points=schema.validate(check_points, points, ["points"]),
             camera=checked_pose(camera, "camera"),
@@ -80,9 +68,8 @@ class Map:
             padding=schema.validate(schema.number(0, 1), padding, ["padding"]),
         )
         with self._editing() as state:
-            self._mapper = self._mapper or Mapper(robot, self._settings)
-            self._mapper.check_reach(robot, state)
-            state.keep_map(self._mapper.with_frame(state, robot, frame).map)
+            self._monitor.mapper().check_reach(robot, state)
+            state.keep_map(self._monitor.with_frame(state, frame).map)
 
     def add_depth(
         self,
@@ -141,7 +128,7 @@ class Map:
 
     def _before_a_frame(self, voxel_map: VoxelMap | None) -> VoxelMap | None:
         """Where unknown space counts as occupied, all of it is until a frame comes."""
-        if not self._settings.unknown_is_occupied:
+        if not self._monitor.map_settings.unknown_is_occupied:
             return voxel_map and dataclasses.replace(voxel_map, unseen=())
         everywhere = Obstacle(UNSEEN, (Solid(Box((MAX_LENGTH,) * 3)),))
-        return dataclasses.replace(voxel_map or VoxelMap(self._settings.resolution), unseen=(everywhere,))
+        return dataclasses.replace(voxel_map or VoxelMap(self._monitor.map_settings.resolution), unseen=(everywhere,))

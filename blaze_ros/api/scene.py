@@ -1,9 +1,9 @@
 """A scene that a program edits, also while the arm moves."""
 
 import os
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,13 @@ from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
-from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene
+from blaze_ros.model.scene.planning_scene import LinkPoseLookup, PlanningScene, link_locator
 from blaze_ros.model.scene.scene import AllowedCollisions, matches
 from blaze_ros.model.scene.scene_file import load_scene, save_state, with_file
 from blaze_ros.model.scene.shapes import Mesh, Solid
@@ -31,6 +30,8 @@ from blaze_ros.problem_files.goal_keys import start_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 from blaze_ros.problem_files.step_keys import check_step
+from blaze_ros.runtime.clock import Clock
+from blaze_ros.runtime.scene_monitor import SceneMonitor, SceneVersion
 
 
 class Scene:
@@ -40,27 +41,26 @@ class Scene:
     `map` has what cameras have seen.
     """
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, clock: Clock | None = None) -> None:
         self._robot = robot
-        self._lock = threading.RLock()
-        self._snapshot = Snapshot(0, PlanningScene(robot.urdf), {})
-        self.map = Map(self._editing, lambda: self._snapshot.state, lambda: basis_of(self, robot).robot)
+        self.monitor = SceneMonitor(robot, clock or Clock())
+        self.map = Map(self.monitor)
 
     @property
     def objects(self) -> list[str]:
         """The names of those that stand in the world."""
-        return list(self._snapshot.state.objects)
+        return list(self.monitor.newest.state.objects)
 
     @property
     def held(self) -> list[str]:
         """The names of those that the robot holds."""
-        return list(self._snapshot.state.held)
+        return list(self.monitor.newest.state.held)
 
     @property
     def gripper(self) -> float | None:
         """Where the fingers are [rad or m], or None without a gripper."""
         gripper = self._robot.gripper
-        return self._snapshot.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
+        return self.monitor.newest.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
 
     def pose(self, name: str) -> Floats:
         """That (4, 4) of an object in the world."""
@@ -140,10 +140,7 @@ class Scene:
         if gripper is None:
             raise BlazeError("this robot has no gripper; gen3_2f85 has")
         checked = schema.validate(position_schema(self._robot, gripper), position, ["gripper"])
-        with self._lock:
-            self._snapshot = self._snapshot._replace(
-                version=self._snapshot.version + 1, linkages={gripper.joint: checked}
-            )
+        self.monitor.set_linkages({gripper.joint: checked})
 
     def allow_contact(self, first: str, second: str, *, allowed: bool = True) -> None:
         """Say whether two things, each an object or a link, may touch."""
@@ -161,29 +158,22 @@ class Scene:
     def load(self, path: str | os.PathLike[str]) -> None:
         """Add the objects of one of MoveIt's .scene files."""
         file = load_scene(Path(path).expanduser())
-        with self._lock:
-            self._publish(with_file(self._snapshot.state, file))
+        self.monitor.apply(partial(with_file, file=file))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the objects of the world as a .scene file. What that format cannot hold is named in the log."""
-        save_state(Path(path).expanduser(), self._snapshot.state)
+        save_state(Path(path).expanduser(), self.monitor.newest.state)
 
     @contextmanager
     def _editing(self, name: str = "") -> Iterator[PlanningScene]:
-        with self._lock:
-            state = self._snapshot.state.copy()
-            try:
+        try:
+            with self.monitor.editing() as state:
                 yield state
-                state.scene()  # raises for what cannot be carried
-            except BlazeError as error:
-                raise BlazeError(f"'{name}': {error}" if name else str(error)) from None
-            self._publish(state)
-
-    def _publish(self, state: PlanningScene) -> None:
-        self._snapshot = self._snapshot._replace(version=self._snapshot.version + 1, state=state)
+        except BlazeError as error:
+            raise BlazeError(f"'{name}': {error}" if name else str(error)) from None
 
     def _standing(self, name: str) -> SceneObject:
-        state = self._snapshot.state
+        state = self.monitor.newest.state
         if name in state.held:
             raise BlazeError("the robot holds that object; detach it first")
         if name not in state.objects:
@@ -198,32 +188,18 @@ class Scene:
 
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
-        urdf = basis_of(self, self._robot).robot.urdf
-        return lambda link, frame: invert(urdf.link_pose(frame, q)) @ urdf.link_pose(link, q)
+        return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
 
 
-def snapshot_of(scene: Scene) -> Snapshot:
+def snapshot_of(scene: Scene) -> SceneVersion:
     """A scene's newest version."""
-    return scene._snapshot
+    return scene.monitor.newest
 
 
 def basis_of(scene: Scene, robot: Robot) -> SceneBasis:
-    """A scene's newest version as a plan takes it, and a robot with its fingers where that has them."""
-    with scene._lock:  # so that all threads get one instance of each
-        version, state, linkages = scene._snapshot
-        return SceneBasis(version, robot.with_linkages(linkages), state.scene())
-
-
-def set_masses(scene: Scene, masses: Mapping[str, float]) -> None:
-    """Note the masses [kg] of objects, by name."""
-    with scene._editing() as state:
-        state.masses = {**state.masses, **masses}
-
-
-def set_weighed(scene: Scene, masses: Mapping[str, float]) -> None:
-    """Give held objects that have no mass those [kg] that the controller has found, by name."""
-    with scene._editing() as state:
-        state.set_weighed(masses)
+    """A scene's newest version as a plan takes it, for a robot whose fingers are then where that version has them."""
+    version, state, linkages = scene.monitor.newest
+    return SceneBasis(version, robot.with_linkages(linkages), state.scene())
 
 
 def _round(size: tuple[float, float] | None) -> object:

@@ -14,7 +14,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 def gripper(position: str, namespace: str, discovery: str) -> None:
     """Move a running system's fingers: open, close, or to a POSITION of their joint in rad."""
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote.motions import Mover, robot_of
+        from blaze_ros.ros.client.motions import Mover, robot_of
 
         robot = robot_of(system)
         if robot.gripper is None:

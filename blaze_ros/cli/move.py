@@ -66,7 +66,7 @@ def move(
         check_writable(output)
 
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote.motions import Mover, robot_of
+        from blaze_ros.ros.client.motions import Mover, robot_of
 
         robot = robot_of(system)
         measured = system.status()["joints"]

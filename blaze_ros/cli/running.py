@@ -12,8 +12,8 @@ import click
 from blaze_ros.bringup.discovery import DISCOVERY, check_namespace, require_ros
 
 if TYPE_CHECKING:
-    from blaze_ros.ros.client import Client
-    from blaze_ros.ros.remote.system import System
+    from blaze_ros.ros.client.planner import Client
+    from blaze_ros.ros.client.system import System
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -50,8 +50,8 @@ def address_options(command: Command) -> Command:
 def reached(address: Address) -> Iterator["System"]:
     """The system, for the commands that need nothing but its own services."""
     namespace = address.prepared()
-    from blaze_ros.ros.connection import Connection
-    from blaze_ros.ros.remote.system import System
+    from blaze_ros.ros.client.connection import Connection
+    from blaze_ros.ros.client.system import System
 
     with Connection(namespace) as connection:
         yield System(connection)
@@ -61,8 +61,8 @@ def reached(address: Address) -> Iterator["System"]:
 def with_client(address: Address) -> Iterator[tuple["System", "Client"]]:
     """The system, and a client of its planner."""
     namespace = address.prepared()
-    from blaze_ros.ros.client import Client
-    from blaze_ros.ros.remote.system import System
+    from blaze_ros.ros.client.planner import Client
+    from blaze_ros.ros.client.system import System
 
     with Client(namespace) as client:
         yield System(client), client

@@ -29,7 +29,7 @@ def scene() -> None:
 def list_objects(namespace: str, discovery: str) -> None:
     """Show each object's shape and place."""
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote.scenes import contents
+        from blaze_ros.ros.client.scenes import contents
 
         system.model()
         found = contents(client)
@@ -66,7 +66,7 @@ def add(
 def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
     """Take objects out."""
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote import scenes
+        from blaze_ros.ros.client import scenes
 
         system.model()
         known = scenes.known_names(client)
@@ -95,8 +95,8 @@ def save(file: Path, namespace: str, discovery: str) -> None:
     """Write the objects that stand in the world as a .scene file, and name what that format cannot hold."""
     check_writable(file)
     with with_client(Address(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.remote.motions import robot_of
-        from blaze_ros.ros.remote.scenes import planning_scene
+        from blaze_ros.ros.client.motions import robot_of
+        from blaze_ros.ros.client.scenes import planning_scene
 
         robot = robot_of(system)
         if blocked := system.status()["scene"]["blocked"]:
@@ -108,8 +108,8 @@ def save(file: Path, namespace: str, discovery: str) -> None:
 
 def _add(address: Address, file: SceneFile) -> None:
     with with_client(address) as (system, client):
-        from blaze_ros.ros.remote import scenes
-        from blaze_ros.ros.remote.motions import robot_of
+        from blaze_ros.ros.client import scenes
+        from blaze_ros.ros.client.motions import robot_of
 
         urdf = robot_of(system).urdf
         for name in sorted(file.objects.keys() & urdf.links.keys()):

@@ -3,7 +3,7 @@
 import click
 
 from blaze_ros.cli.running import Address, address_options, reached
-from blaze_ros.ros.stop_bell import ring
+from blaze_ros.runtime.stop_socket import send_stop
 
 
 @click.command()
@@ -14,7 +14,7 @@ def stop(namespace: str, discovery: str) -> None:
     It brakes along the certified path. It is no emergency stop.
     """
     address = Address(namespace, discovery)
-    ring(address.prepared())
+    send_stop(address.prepared())
     with reached(address) as system:
         system.stop()
     click.echo("The arm is at rest")

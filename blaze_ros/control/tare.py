@@ -16,7 +16,7 @@ class Tare:
         self._thresholds = thresholds
         self._elapsed = 0.0 if offsets is None else TARE_TIME
         self._is_provisional = offsets is None
-        self._has_moved = False
+        self._before_motion: Floats | None = None  # the value when the arm last moved
 
     @property
     def is_known(self) -> bool:
@@ -26,7 +26,7 @@ class Tare:
     def begin(self) -> None:
         """Measure it anew, from now on."""
         self._elapsed = 0.0
-        self._has_moved = False
+        self._before_motion = None
 
     def note_new_load(self, estimate: Floats) -> None:
         """A load that is declared before the first motion was in the hand all along, and is no offset."""
@@ -38,11 +38,12 @@ class Tare:
         """Take in an estimate that came `step` > 0 seconds after the last. Only those at rest count."""
         if not resting:
             self._is_provisional = False
-            self._has_moved = True
+            self._before_motion = self.value
         elif self.is_known:
             return
-        elif self._has_moved and (np.abs(estimate - self.value) > self._thresholds).any():
+        elif self._before_motion is not None and (np.abs(estimate - self._before_motion) > self._thresholds).any():
             self._elapsed = TARE_TIME  # the arm has come to press on something, which is no offset
+            self.value = self._before_motion
         else:
             self._elapsed += step
             self.value = self.value + step / self._elapsed * (estimate - self.value)

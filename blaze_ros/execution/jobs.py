@@ -2,7 +2,7 @@
 
 import logging
 import threading
-import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,13 +30,13 @@ STOP_SEARCH = np.linspace(0.0, 5 * SPACING, 1001)  # s after the last sample tha
 logger = logging.getLogger("blaze_ros")
 
 
-def work(job: Job, cancel: threading.Event) -> Certified | Verdict | Refusal:
-    """Do a job, and return its answer. It never raises. Setting `cancel` ends it early."""
+def work(job: Job, cancel: threading.Event, now: Callable[[], float]) -> Certified | Verdict | Refusal:
+    """Do a job, and return its answer. It never raises. Setting `cancel` ends it early, and `now` is the clock."""
     try:
         if isinstance(job, Plan):
             return _plan(job, cancel)
         if isinstance(job, Check):
-            return _check(job, cancel)
+            return _check(job, cancel, now)
         if isinstance(job, Resume):
             return _resume(job, cancel)
         return _splice(job, cancel)
@@ -68,15 +68,15 @@ def _plan(job: Plan, cancel: threading.Event) -> Certified:
     return job.goal.task.from_rest(job.q, cancel)
 
 
-def _check(job: Check, cancel: threading.Event) -> Verdict:
-    began = time.monotonic()
+def _check(job: Check, cancel: threading.Event, now: Callable[[], float]) -> Verdict:
+    began = now()
     trajectory = job.certified.course.trajectory
     basis = job.goal.task.basis()
     problem = job.goal.task.problem(basis, at_rest(trajectory.positions[0]))
     fault = _new_fault(problem, job.certified, first=job.first, last=job.last, cancel=cancel)
     if fault is None or job.elapsed is None:
         return Verdict(basis, fault)
-    elapsed = job.elapsed + time.monotonic() - began
+    elapsed = job.elapsed + now() - began
     blocked = float(trajectory.times[job.first]) + fault.time
     return Verdict(basis, fault, splice_point_for(problem, trajectory, now=elapsed, blocked=blocked))
 

@@ -48,7 +48,11 @@ class TaskMotion(GivenMotion):
 
 
 def validate_task(
-    problem: Problem, actions: Sequence[TaskAction], cancel: threading.Event, masses: Mapping[str, float] | None = None
+    problem: Problem,
+    actions: Sequence[TaskAction],
+    cancel: threading.Event,
+    masses: Mapping[str, float] | None = None,
+    label: str = "task[{}]: ",
 ) -> None:
     """Raise Refusal, naming the step, unless all of some actions are safe from a problem's robot and scene on.
 
@@ -65,7 +69,7 @@ def validate_task(
                 taken.add(action.name)
             problem = _after(problem, action, cancel)
         except Refusal as refusal:
-            raise of_step(action, refusal) from None
+            raise of_step(action, refusal, label) from None
         if isinstance(action, GripAction):
             problem = replace(problem, robot=root.with_linkages({action.gripper.joint: action.position}))
 

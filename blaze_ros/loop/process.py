@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import select
 import socket
 import subprocess
 import threading
@@ -67,6 +68,9 @@ class LoopProcess:
     def describe_trouble(self) -> str | None:
         """What has become of a loop that no longer reports, or None while it does."""
         if self.alive and time.monotonic() <= self._heard + STALLED:
+            return None
+        # A status that waits unread shows that this process was held up, and not the loop.
+        if self.alive and select.select([self._statuses], [], [], 0)[0]:
             return None
         return f"the torque loop has {'stalled' if self.alive else 'ended'}"
 

@@ -32,50 +32,32 @@ LIVE = ("contact.enabled", "contact.scale")  # the parameters that may be set wh
 logger = logging.getLogger("blaze_ros")
 
 
-@dataclass(frozen=True)
-class GripperService:
-    """The gripper's `action`, and whether its type is ParallelGripperCommand.
-
-    `most_force` is a fraction of the gripper's own, and `takes_force` says whether the arm can limit that.
-    """
-
-    action: str
-    is_parallel: bool
-    most_force: float
-    takes_force: bool
-
-
 @dataclass(frozen=True, eq=False)
 class ControllerParameters:
-    """The controller node's parameters, checked.
+    """The controller's parameters as they are declared, in `keys`, and what follows from them for one robot.
 
     Attributes:
-        robot: the arm that it drives.
-        settings: the limits that trajectories must keep. The loop may brake at the robot's full ones.
-        setup: what the loop's process starts from.
-        tolerances: for goals that bring none.
-        arm: sim, gazebo or kortex.
-        follows_waypoints: whether a real arm's own controller moves it.
-        sensitivity: to contacts, at the start.
-        publish_tf: whether it publishes the links' frames.
-        gripper: how its gripper's action is served.
-        allows_guiding: whether the arm may be guided by hand.
-        log: where the loop's cycles are written.
-        unknown_obstacles: those that Gazebo has beside the planning scene's.
+        settings: The limits that trajectories must keep. The loop may brake at the robot's full limits.
+        setup: What the loop's process starts from.
+        tolerances: The tolerances for goals that bring none.
+        sensitivity: How readily a contact stops the arm, at the start.
+        log: Where the loop's cycles are written.
+        unknown_obstacles: The obstacles that Gazebo has and the planning scene lacks.
     """
 
     robot: Robot
+    keys: ControllerKeys
     settings: Settings
     setup: Setup
     tolerances: Tolerances
-    arm: str
-    follows_waypoints: bool
     sensitivity: Sensitivity
-    publish_tf: bool
-    gripper: GripperService
-    allows_guiding: bool
     log: LogPlaces
     unknown_obstacles: tuple[Obstacle, ...]
+
+    @property
+    def follows_waypoints(self) -> bool:
+        """Whether a real arm's own controller moves it, in place of our torque loop."""
+        return self.keys.kortex.mode == "waypoints"
 
 
 def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, object]]:
@@ -125,19 +107,10 @@ def controller_parameters(
         settings=settings,
         setup=setup,
         tolerances=_default_tolerances(keys, len(robot.joint_names)),
-        arm=keys.arm,
-        follows_waypoints=follows_waypoints,
+        keys=keys,
         sensitivity=_sensitivity(keys.contact, follows_waypoints),
-        publish_tf=keys.publish_tf,
-        allows_guiding=keys.hand_guiding,
         log=_log_places(keys),
         unknown_obstacles=_obstacles_in(keys.gazebo.unknown_scene),
-        gripper=GripperService(
-            action=keys.gripper_action(robot),
-            is_parallel=keys.gripper_action_type == "ParallelGripperCommand",
-            most_force=keys.gripper_max_force / 100,
-            takes_force=keys.arm == "kortex" and not follows_waypoints,
-        ),
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError, suggest
+from blaze_ros.execution.servo.keys import GROUP as SERVO_GROUP
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import errors_naming, package_file
 from blaze_ros.formats.models import keys_of
@@ -15,7 +16,6 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import BUILT_IN
 from blaze_ros.parameters.keys.controller import ControllerKeys
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.parameters.keys.servo import GROUP as SERVO_GROUP
 from blaze_ros.parameters.moveit import without_moveit_parameters
 from blaze_ros.parameters.names import CONTROLLER, PLANNER, PROGRAMS, SERVO
 

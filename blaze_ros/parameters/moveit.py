@@ -4,9 +4,10 @@ import logging
 from collections.abc import Mapping
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.servo.keys import GROUP, ServoKeys
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
-from blaze_ros.parameters.keys.servo import GROUP, ServoKeys
+from blaze_ros.parameters.retired import without_retired_parameters
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 
 CONTROLLERS = "moveit_simple_controller_manager"
@@ -45,7 +46,7 @@ logger = logging.getLogger("blaze_ros")
 
 def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
     """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers and sensors count."""
-    given = _with_known_servo_keys(_with_sensors_as_cameras(given))
+    given = _with_known_servo_keys(_with_sensors_as_cameras(without_retired_parameters(given)))
     pipelines = given.get("planning_pipelines")
     idle = [name for name in given if name.startswith(IDLE) or (isinstance(pipelines, list) and name in pipelines)]
     idle = [name for name in idle if name.partition(".")[0] != GROUP]

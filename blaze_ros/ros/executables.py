@@ -10,19 +10,19 @@ from blaze_ros.ros.distribution import distribution_fault
 def planner_node() -> None:
     """Run the planner, as the node move_group."""
     _prepare()
-    from blaze_ros.ros.planner.node import build
-    from blaze_ros.ros.runtime import run_node
+    from blaze_ros.ros.planner.node import PlannerNode
+    from blaze_ros.ros.run_node import run_node
 
-    run_node("move_group", build)
+    run_node("move_group", PlannerNode)
 
 
 def controller_node() -> None:
     """Run the controller, as the node joint_trajectory_controller."""
     _prepare()
-    from blaze_ros.ros.controller.node import Controller
-    from blaze_ros.ros.runtime import run_node
+    from blaze_ros.ros.controller.node import ControllerNode
+    from blaze_ros.ros.run_node import run_node
 
-    run_node("joint_trajectory_controller", Controller)
+    run_node("joint_trajectory_controller", ControllerNode)
 
 
 def _prepare() -> None:

@@ -3,15 +3,13 @@
 import hashlib
 import json
 import socket
-import time
 import uuid
 from collections.abc import Callable
 
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.ros.node_executor import NodeExecutor
 
 TOPIC = "instance"
 PERIOD = 0.5  # s between two announcements
@@ -24,7 +22,9 @@ class Instance:
     The younger of the two then has `refuse` called with the cause.
     """
 
-    def __init__(self, node: Node, refuse: Callable[[str], None]) -> None:
+    def __init__(self, executor: NodeExecutor, refuse: Callable[[str], None]) -> None:
+        node = executor.node
+        self._now = executor.clock.now
         name = node.get_fully_qualified_name()
         domain = node.context.get_domain_id()
         self._cause = (
@@ -39,18 +39,18 @@ class Instance:
             self._lock.close()
             raise BlazeError(self._cause) from None
         self._id = uuid.uuid4().hex
-        self._began = time.monotonic()
+        self._began = self._now()
         self._publisher = node.create_publisher(String, f"~/{TOPIC}", 1)
         node.create_subscription(String, f"~/{TOPIC}", self._on_announcement, 10)
-        node.create_timer(PERIOD, self._announce, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        executor.create_timer(PERIOD, self._announce)
 
     def _announce(self) -> None:
-        self._publisher.publish(String(data=json.dumps([self._id, time.monotonic() - self._began])))
+        self._publisher.publish(String(data=json.dumps([self._id, self._now() - self._began])))
 
     def _on_announcement(self, message: String) -> None:
         try:
             other, age = json.loads(message.data)
-            is_younger = other != self._id and age > time.monotonic() - self._began
+            is_younger = other != self._id and age > self._now() - self._began
         except (ValueError, TypeError):
             return
         if is_younger:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from blaze_ros.formats.models import describe_key
 from blaze_ros.parameters.files import flattened, nested
@@ -11,13 +12,18 @@ from blaze_ros.parameters.files import flattened, nested
 ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
+def plain_value(parameter: Parameter) -> object:
+    """A parameter's value, with a list where rclpy has an array."""
+    value = parameter.value
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+
+
 def take_given_parameters(node: Node) -> dict[str, object]:
     """What the node was started with, as nested maps. It undeclares them, so that they can get descriptors."""
     given: dict[str, object] = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
         if name.partition(".")[0] not in ROS_OWN:
-            value = parameter.value
-            given[name] = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+            given[name] = plain_value(parameter)
             node.undeclare_parameter(name)
     return nested(given)
 

@@ -18,8 +18,6 @@ from std_msgs.msg import Header
 
 from blaze_ros.ros.interface_types import MessageInfo
 
-RETRY = 0.002  # s between two looks at a topic that is waited for
-
 
 class _Unattended(ReentrantCallbackGroup):
     """A callback group whose entities the executor never runs."""
@@ -70,11 +68,17 @@ def take_all(subscription: Subscription) -> list[tuple[Any, MessageInfo]]:
     return messages
 
 
+def time_in_queue(info: MessageInfo) -> float:
+    """How long ago [s] a message was received, or 0 if the middleware does not note that."""
+    received = info["received_timestamp"] / 1e9
+    return max(time.time() - received, 0.0) if received else 0.0
+
+
 def arrival_time(info: MessageInfo) -> float:
-    """When a message arrived, by time.monotonic(). Not every middleware notes it, and then the sending counts."""
-    wall_time = (info["received_timestamp"] or info["source_timestamp"]) / 1e9
-    age = max(time.time() - wall_time, 0.0) if wall_time else 0.0
-    return time.monotonic() - age
+    """The steady time [s] at which a message arrived. Not every middleware notes that, and then its sending counts."""
+    return time.monotonic() - time_in_queue(
+        {"received_timestamp": info["received_timestamp"] or info["source_timestamp"]}
+    )
 
 
 def stamp_of(header: Header, received: float, clock: NodeClock) -> float:
@@ -84,9 +88,3 @@ def stamp_of(header: Header, received: float, clock: NodeClock) -> float:
         return float(stamp)
     age = time.monotonic() - received
     return float(clock.now().nanoseconds / 1e9 - age)
-
-
-def wait_while(patience: Callable[[], float], since: float) -> None:
-    """Sleep until `patience` [s], which is asked again and again, has passed since a time [s, steady]."""
-    while since + patience() > time.monotonic():
-        time.sleep(RETRY)

@@ -1,47 +1,43 @@
 """Passing a stop on between the planner and the controller, so that either node's stop ends the requests of both."""
 
-import time
 from collections.abc import Callable
 
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from blaze_ros.ros.runtime import Runtime
+from blaze_ros.ros.node_executor import NodeExecutor
 
 SERVICE = "relayed_stop"
 TIMEOUT = 2.0  # s that a node which does not answer is waited for
 
 
 class StopRelay:
-    """One node's end. The other end is that of the node `peer`, and its stops are given to `stop` with a cause.
+    """One node's end of the relay. The other end belongs to the node named `peer`."""
 
-    The peer is answered once the stop `is_in_force`.
-    """
-
-    def __init__(
-        self, runtime: Runtime, peer: str, stop: Callable[[str], None], is_in_force: Callable[[], bool] = lambda: True
-    ) -> None:
-        self._runtime = runtime
+    def __init__(self, executor: NodeExecutor, peer: str) -> None:
+        self._executor = executor
         self._peer = peer
-        self._stop = stop
-        self._is_in_force = is_in_force
-        self._client = runtime.node.create_client(Trigger, f"{peer}/{SERVICE}")
+        self._client = executor.node.create_client(Trigger, f"{peer}/{SERVICE}")
         self._answer: Future | None = None
-        self._sent = 0.0
-        runtime.node.create_service(Trigger, f"~/{SERVICE}", self._on_stop, callback_group=runtime.waiting_group)
+        self._deadline = 0.0
+
+    def serve(self, stop: Callable[[str], None], is_in_force: Callable[[], bool] = lambda: True) -> None:
+        """Give each of the peer's stops to `stop` with a cause, and answer the peer once that `is_in_force`."""
+
+        async def answer() -> str:
+            stop(f"stopped through {self._peer}")
+            await self._executor.until(is_in_force, TIMEOUT)
+            return ""
+
+        self._executor.serve_trigger(f"~/{SERVICE}", answer)
 
     def send(self) -> None:
-        """Have the peer end its requests too, if it runs."""
+        """Make the peer end its requests too, if it runs."""
         if self._client.service_is_ready():
-            self._sent = time.monotonic()
+            self._deadline = self._executor.clock.now() + TIMEOUT
             self._answer = self._client.call_async(Trigger.Request())
-            self._answer.add_done_callback(self._runtime.wake)
+            self._answer.add_done_callback(self._executor.wake)
 
     def is_settled(self) -> bool:
-        """Whether no stop is on its way to the peer. One that is would end a newer request there."""
-        return self._answer is None or self._answer.done() or time.monotonic() > self._sent + TIMEOUT
-
-    async def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._stop(f"stopped through {self._peer}")
-        response.success = await self._runtime.until(self._is_in_force, TIMEOUT)
-        return response
+        """Whether no stop is on its way to the peer. Such a stop would end a newer request there."""
+        return self._answer is None or self._answer.done() or self._executor.clock.now() > self._deadline

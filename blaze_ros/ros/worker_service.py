@@ -12,10 +12,10 @@ from rclpy.qos import QoSProfile
 from rclpy.service import Service
 
 from blaze_ros.ros.interface_types import ServiceType
+from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.polling import arrival_time
-from blaze_ros.ros.runtime import Runtime
 
-BACKLOG = 1000  # requests, which wait in the middleware until a worker takes them
+QUEUE_DEPTH = 1000  # requests, which wait in the middleware until a worker takes them
 
 
 Request = TypeVar("Request")
@@ -23,7 +23,7 @@ Response = TypeVar("Response")
 
 
 @dataclass(frozen=True)
-class Call(Generic[Request, Response]):
+class ServiceCall(Generic[Request, Response]):
     """A request that has been taken. It `arrived` by time.monotonic(), and `respond` sends its response."""
 
     request: Request
@@ -41,19 +41,19 @@ class WorkerService(CallbackGroup):
     """
 
     def __init__(
-        self, runtime: Runtime, kind: ServiceType, name: str, on_request: Callable[["WorkerService"], None]
+        self, executor: NodeExecutor, kind: ServiceType, name: str, on_request: Callable[["WorkerService"], None]
     ) -> None:
         super().__init__()
         self.kind = kind
         self.name = name
-        self._executor = runtime.executor
+        self._executor = executor.rclpy_executor
         self._on_request = on_request
         self._is_handed_over = False
-        self._service = runtime.node.create_service(
-            kind, name, lambda _, response: response, qos_profile=QoSProfile(depth=BACKLOG), callback_group=self
+        self._service = executor.node.create_service(
+            kind, name, lambda _, response: response, qos_profile=QoSProfile(depth=QUEUE_DEPTH), callback_group=self
         )
 
-    def take(self) -> Call[Any, Any] | None:
+    def take(self) -> ServiceCall[Any, Any] | None:
         """The oldest request, or None if the middleware's call was for nothing."""
         try:
             with self._service.handle:
@@ -64,7 +64,7 @@ class WorkerService(CallbackGroup):
         if header is None:
             return None
         info = {"received_timestamp": header.received_timestamp, "source_timestamp": header.source_timestamp}
-        return Call(request, arrival_time(info), lambda response: self._service.send_response(response, header))
+        return ServiceCall(request, arrival_time(info), lambda response: self._service.send_response(response, header))
 
     def can_execute(self, entity: Service) -> bool:
         """Hide the service from the executor until the last request has been taken."""

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from support.gen3 import A, B, changed
 from support.maps import OVERHEAD, seen_from, wall_points
 from support.rig import plant_of
-from support.ros import A, B, changed
-from support.stepped_system import stepped_arm
+from support.stepped_runtime import stepped_arm
 from support.tasks import OTHER_SPOT, SPOT, add_table_and_cube, checked, from_above, motions
 
 import blaze_ros
@@ -218,7 +218,7 @@ def test_the_supervisor_ends_a_motion_that_meets_something():
 def test_leaving_the_block_brakes_the_arm(error):
     statuses = []
     with suppress(ValueError, KeyboardInterrupt), stepped_arm() as (arm, clock):
-        controller = arm._open.controller
+        controller = arm._runtime.controller
         controller.close = lambda: statuses.append(controller.status)
         arm.move(FAR, wait=False)
         until_moving(arm, clock)

@@ -5,14 +5,9 @@ import pytest
 from support.grippers import ROBOT, hand_pose
 from support.rig import plant_of
 from support.servo import D
+from support.stepped_runtime import physics_of, stepped_arm
 
 from blaze_ros import BlazeError, ServoCode, pose, steps
-
-stepped_arm = pytest.importorskip("support.stepped_system").stepped_arm
-
-
-def physics_of(arm):
-    return arm._open.controller._loop._arm.physics
 
 
 @pytest.fixture
@@ -47,8 +42,8 @@ def test_the_servos_fingers_grasp_and_let_go(system):
 def test_a_stop_ends_a_stream_that_has_yet_to_move_and_its_fingers(system):
     arm, clock = system
     with arm.servo(timeout=5) as servo:
-        servo.twist((0, 0, 0.1))
         servo.grip("closed")
+        servo.twist((0, 0, 0.1))
         arm.stop()
         fingers = arm.state.gripper
         for _ in range(10):
@@ -67,7 +62,7 @@ def test_a_stop_ends_guiding_that_waits_for_the_sensors(system):
 
 def test_a_guarded_move_whose_steps_are_refused_ends(system):
     arm, _ = system
-    arm._open.controller._dispatcher._model["robot"] = "another"
+    arm._runtime.controller.dispatcher._model["robot"] = "another"
     with pytest.raises(BlazeError, match="does not get on: the controller refuses the steps"):
         arm.guarded_move((0, 0, -1))
 

@@ -2,19 +2,18 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from support.rig import load_of, plant_of, recorded_sensors
 from support.servo import D
+from support.stepped_runtime import LoopThread, RuntimeClock, stepped_arm, stepped_world
 
 from blaze_ros import Arm, BlazeError
 from blaze_ros.cli import main
 from blaze_ros.parameters.system import describe
-
-stepped_system = pytest.importorskip("support.stepped_system")
-stepped_arm = stepped_system.stepped_arm
 
 ARMS = int(os.environ.get("BLAZE_ARMS", "1"))
 HOME = [0, 0.26, 3.14, -2.27, 0, 0.96, 1.57]
@@ -79,8 +78,10 @@ def test_the_command_asks_before_it_moves_a_real_arm_and_writes_what_it_finds(tm
     assert "Go on?" in declined.output
 
     monkeypatch.setattr("blaze_ros.execution.identification.excitation.DURATION", 8.0)
-    with stepped_system.stepped_nodes([], emulated={"start": D}) as user:
-        user.graph.clock._world.device.physics.carry(load_of(plant_of("heavy"), 0.4))
+    with stepped_world({"start": D}) as (clock, _):
+        stepped = partial(Arm, clock=RuntimeClock(clock), start_loop=partial(LoopThread, clock))
+        monkeypatch.setattr("blaze_ros.cli.identify.Arm", stepped)
+        clock._world.device.physics.carry(load_of(plant_of("heavy"), 0.4))
         done = CliRunner().invoke(main, command, input="y\n")
     assert done.exit_code == 0, done.output
     planner, _ = describe("sim", [output], {})

@@ -6,19 +6,13 @@ import numpy as np
 import pytest
 from support.rig import load_of, plant_of, recorded_sensors
 from support.servo import D
+from support.stepped_runtime import physics_of, stepped_arm
 
 import blaze_ros
 from blaze_ros import BlazeError, ServoCode
 
-stepped_system = pytest.importorskip("support.stepped_system")
-stepped_arm = stepped_system.stepped_arm
-
 LET_GO = float(os.environ.get("BLAZE_LET_GO", "10"))  # s; docs/benchmarks.md reports a minute
 TABLE = {"pose": (0.65, 0, 0.15), "box": (0.8, 1.2, 0.1)}
-
-
-def physics_of(arm):
-    return arm._open.controller._loop._arm.physics
 
 
 def stream(clock, seconds, command, rate=20):

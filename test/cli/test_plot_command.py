@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from support.servo import D
+from support.stepped_runtime import RATE, physics_of, stepped_arm
 
 from blaze_ros import Arm, BlazeError
 from blaze_ros.cli import main
 from blaze_ros.loop import recorder
 from blaze_ros.loop.cycles import read_log
-
-stepped_system = pytest.importorskip("support.stepped_system")
 
 
 @pytest.fixture(autouse=True)
@@ -25,16 +24,16 @@ def blaze(*arguments):
 
 def test_every_cycle_is_logged_and_the_seconds_before_a_fault_are_plotted(tmp_path):
     assert "no fault has been saved" in blaze("plot").output
-    with stepped_system.stepped_arm(log_file=str(tmp_path / "loop.csv")) as (arm, clock):
+    with stepped_arm(log_file=str(tmp_path / "loop.csv")) as (arm, clock):
         clock.sleep(4.5)
         arm.move(D)
-        arm._open.controller._loop._arm.physics.velocity = np.full(7, 3.0)
+        physics_of(arm).velocity = np.full(7, 3.0)
         clock.sleep(0.2)
         fault = arm.state.fault
 
     joints, whole = read_log(tmp_path / "loop.csv")
     assert joints == list(arm.planner.joint_names)
-    np.testing.assert_allclose(np.diff(whole.time), 1 / stepped_system.RATE, atol=2e-6)
+    np.testing.assert_allclose(np.diff(whole.time), 1 / RATE, atol=2e-6)
     assert np.abs(whole.reference_position - D).max(axis=1).min() < 1e-6
     table = np.genfromtxt(tmp_path / "loop.csv", delimiter=",", names=True, deletechars="")
     np.testing.assert_array_equal(table["velocity/joint_2"], whole.velocity[:, 1])

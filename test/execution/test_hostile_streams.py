@@ -74,7 +74,7 @@ class Adversary:
         rig = self.rig
         self.obstacles.pop(self.rng.integers(len(self.obstacles)))
         v = rig.physics.velocity
-        acceleration = Surroundings(rig.robot, rig.basis.scene, rig.planned.settings, rig.servo.rules).acceleration
+        acceleration = Surroundings(rig.robot, rig.basis.scene, rig.planned.settings, rig.servo.keys).acceleration
         top = np.minimum(np.abs(v) + acceleration * WARNING_TIME, rig.robot.limits.velocity)
         stopping_time = WARNING_TIME + (top / acceleration).max() / 2
         jacobian = np.array([self._tool_at(1e-6 * unit) - self._tool_at(0) for unit in np.eye(7)]) / 1e-6
@@ -115,7 +115,7 @@ def test_the_arm_touches_nothing_and_keeps_its_limits(seed, record_property):
     assert broken_limits(rig.robot.limits, rig.positions, rig.velocities, rig.torques, RATE) == set()
     assert rig.status.fault is None
     assert rig.status.at_rest
-    assert rig.reading().report.turn == 0, rig.reading().report.cause
+    assert rig.reading().report.ownership_epoch == 0, rig.reading().report.cause
     travel = np.abs(np.diff(rig.positions, axis=0)).sum()
     assert travel > 0.3
     near = (ServoCode.DECELERATE_FOR_COLLISION, ServoCode.HALT_FOR_COLLISION)

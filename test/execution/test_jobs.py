@@ -41,7 +41,7 @@ class Swing:
 
 
 def run(job):
-    return work(job, threading.Event())
+    return work(job, threading.Event(), lambda: 0.0)
 
 
 @pytest.mark.parametrize("settings", [{}, {"velocity_scale": 0.2}, {"actuators": True}], ids=str)

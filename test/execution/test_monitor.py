@@ -4,7 +4,7 @@ import random
 from collections import Counter
 
 import pytest
-from support.playhouse import RULES, Playhouse
+from support.playhouse import PARAMETERS, Playhouse
 
 from blaze_ros.execution.monitor import actions
 from blaze_ros.execution.monitor.context import LONGEST_HOLD, TICK
@@ -34,7 +34,7 @@ def test_an_edit_that_is_slow_to_unpack_brakes_the_arm_from_its_arrival(honours_
     goal = house.request(2.0)
     house.at(0.5, house.edit, 1.0)
     house.run()
-    assert times_of(house, actions.Cancel)[0] <= 0.5 + RULES.max_unchecked_time
+    assert times_of(house, actions.Cancel)[0] <= 0.5 + PARAMETERS.keys.max_unchecked_time
     assert (reason_of(goal), goal.has_met_obstacle) == (Reason.SCENE_CHANGED, False)
 
 
@@ -165,14 +165,14 @@ def interleaving(seed):
 def breaches(house):
     """What a run shows to be wrong, judged by what the stand-ins did, and not by the monitor's own account."""
     # A message to the controller may be under way both before and after, and the stand-in looks once a tick.
-    if house.longest_unchecked > RULES.max_unchecked_time + 2 * LONGEST_MESSAGE + TICK:
+    if house.longest_unchecked > PARAMETERS.keys.max_unchecked_time + 2 * LONGEST_MESSAGE + TICK:
         yield "the arm went on unchecked"
     for record in house.goals.values():
         if len(record.finishes) != 1:
             yield "a goal did not end exactly once"
             continue
         ((_, q, refusal),) = record.finishes
-        if any(not send.stamp and (gap > RULES.start_tolerance or is_over) for send, gap, is_over in record.sends):
+        if any(not send.stamp and (gap > PARAMETERS.start_tolerance or is_over) for send, gap, is_over in record.sends):
             yield "a motion was sent from elsewhere, or after its end"
         if refusal is None and (record.has_met_obstacle or record.is_stopped_for_good):
             yield "an unsafe motion was a success"

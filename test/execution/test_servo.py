@@ -135,7 +135,7 @@ def test_a_target_that_jumps_is_reached_without_overshoot():
 @pytest.mark.parametrize("every", [1, 2, 10])
 def test_a_smooth_target_is_followed_within_100_ms(every):
     rig = ServoRig()
-    rig.servo.rules = replace(rig.servo.rules, timeout=0.25)
+    rig.servo.keys = replace(rig.servo.keys, incoming_command_timeout=0.25)
     start = rig.tool
 
     def target(time):

@@ -9,15 +9,16 @@ from sensor_msgs.msg import PointField
 from std_srvs.srv import Empty
 from support import reference
 from support.cameras import FRONT, cloud, image_and_info, with_octomap
+from support.gen3 import GEN3, A, B, D, changed
 from support.maps import WALL, WALL_CENTRE, WALL_SIZE, arm_points, box_surface, cells_of, depth_image, wall_points
 from support.problems import make_problem
-from support.ros import GEN3, A, B, D, box, changed, diff, pose, removal, request
+from support.ros import box, diff, pose, removal, request
 from support.stepped_system import stepped_system
 from visualization_msgs.msg import Marker, MarkerArray
 
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.octomaps import map_of
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 WALL_CELLS = cells_of(wall_points(), 0.02)
 HARMLESS = box_surface((-0.8, 0, 0.3), (0.1, 0.1, 0.1))

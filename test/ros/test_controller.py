@@ -7,8 +7,10 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import JOINTS, TOOL, A, B, D, box, changed, diff, held, request, waypoints
-from support.stepped_system import RATE, stepped_system
+from support.gen3 import JOINTS, TOOL, A, B, D, changed
+from support.ros import box, diff, held, request, waypoints
+from support.stepped_runtime import RATE
+from support.stepped_system import stepped_system
 
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.convert.messages import duration_message, time_message

@@ -9,7 +9,8 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support import lab
-from support.ros import GEN3, JOINTS, A, B, box, changed, diff, request, state
+from support.gen3 import GEN3, JOINTS, A, B, changed
+from support.ros import box, diff, request, state
 from support.stepped_system import stepped_nodes, stepped_system
 
 from blaze_ros import BlazeError
@@ -18,7 +19,7 @@ from blaze_ros.parameters.names import PLANNER
 from blaze_ros.parameters.system import Program
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.planner import node as planner_node
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 WITH_GRIPPER = load_robot("gen3_2f85").full_urdf.text
 IN_THE_PALM = box("block", (0.02, 0.02, 0.02), (GEN3.urdf.link_pose("end_effector_link", A) @ [0, 0, 0.05, 1])[:3])

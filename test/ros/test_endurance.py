@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, box, changed, diff, removal, request
+from support.gen3 import A, changed
+from support.ros import box, diff, removal, request
 
 GOALS = 120
 PERIOD = 60  # goals after which the pattern of cancels, edits and mere plans repeats

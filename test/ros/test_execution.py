@@ -10,35 +10,16 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.msg import RobotTrajectory
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
-from support.ros import (
-    GEN3,
-    TOOL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    diff,
-    held,
-    many_boxes,
-    pose,
-    post,
-    removal,
-    request,
-    rod,
-    state,
-    tool_position,
-    trajectory_of,
-    waypoints,
-)
+from support.gen3 import GEN3, TOOL, A, B, D, changed, tool_position
+from support.ros import box, diff, held, many_boxes, pose, post, removal, request, rod, state, trajectory_of, waypoints
 from support.stepped_system import stepped_system
 
 from blaze_ros.execution.monitor.resting import Settling
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.parameters.names import PLANNER
 from blaze_ros.ros.convert.messages import seconds_of, time_message
-from blaze_ros.ros.joint_monitor import JointMonitor
-from blaze_ros.ros.planner import scene_monitor
+from blaze_ros.ros.planner import scene_topics
+from blaze_ros.runtime.joint_state_monitor import JointStateMonitor
 
 INVALIDATED = Codes.MOTION_PLAN_INVALIDATED_BY_ENVIRONMENT_CHANGE
 
@@ -179,7 +160,7 @@ def test_a_message_that_is_slow_to_read_stops_the_arm_short_of_what_it_brings(si
         sim.graph.clock.sleep(2.0)  # the arm would be through the wall by then
         return deserialize_message(data, kind)
 
-    monkeypatch.setattr(scene_monitor, "deserialize_message", deserialize_slowly)
+    monkeypatch.setattr(scene_topics, "deserialize_message", deserialize_slowly)
     handle = sim.send(request(changed(A, joint_1=2.3), speed=0.2))
     sim.until_past(-0.4)  # a second before the wrist meets the wall
     sim.publish("collision_object", many_boxes())
@@ -267,7 +248,7 @@ def test_a_goal_waits_for_a_first_joint_state_that_arrives_during_a_reading(sim,
     """It arrives once the goal is waiting, just after a look at the positions has missed it."""
     heard = []
     settling = []
-    positions = JointMonitor.positions
+    positions = JointStateMonitor.positions
     begin = Settling.__init__
 
     def just_missed(monitor, *arguments, **named):
@@ -277,8 +258,8 @@ def test_a_goal_waits_for_a_first_joint_state_that_arrives_during_a_reading(sim,
         raise Refusal(Reason.ROBOT_STATE_STALE, "joint_states has not reported joint_1 yet")
 
     monkeypatch.setattr(Settling, "__init__", lambda *given, **named: settling.append(begin(*given, **named)))
-    monkeypatch.setattr(JointMonitor, "positions", just_missed)
-    monkeypatch.setattr(JointMonitor, "has_heard", property(lambda _: bool(heard)))
+    monkeypatch.setattr(JointStateMonitor, "positions", just_missed)
+    monkeypatch.setattr(JointStateMonitor, "has_heard", property(lambda _: bool(heard)))
     result = sim.move(request(changed(A, joint_1=A[0] + 0.05)))
     assert result.error_code.val == Codes.SUCCESS, result.error_code.message
 

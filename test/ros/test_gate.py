@@ -10,8 +10,9 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support import sequences
 from support.cameras import cloud
+from support.gen3 import A, B, changed
 from support.maps import box_surface
-from support.ros import A, B, changed, pose, request, waypoints
+from support.ros import pose, request, waypoints
 from support.stepped_system import stepped_system
 from trajectory_msgs.msg import JointTrajectory
 

@@ -5,7 +5,8 @@ import pytest
 from action_msgs.msg import GoalStatus
 from moveit_msgs.msg import LinkPadding
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, box, changed, diff, request
+from support.gen3 import A, changed
+from support.ros import box, diff, request
 from support.stepped_system import stepped_hardware, stepped_system
 from tf2_msgs.msg import TFMessage
 

@@ -6,8 +6,9 @@ from action_msgs.msg import GoalStatus
 from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_srvs.srv import Trigger
+from support.gen3 import A, changed
 from support.grippers import FINGER, ROBOT, beside_the_pads
-from support.ros import A, box, changed, diff, held, request
+from support.ros import box, diff, held, request
 from support.stepped_system import stepped_system
 
 from blaze_ros.parameters.names import PLANNER

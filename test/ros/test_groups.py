@@ -9,7 +9,8 @@ from moveit_msgs.srv import GetStateValidity
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support import lab
-from support.ros import JOINTS, A, B, box, diff, request, state, waypoints
+from support.gen3 import JOINTS, A, B
+from support.ros import box, diff, request, state, waypoints
 from support.stepped_system import stepped_hardware, stepped_system
 
 from blaze_ros.cli.arm_options import plant_and_payload

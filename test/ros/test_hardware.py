@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.emulator import is_parked
-from support.ros import GEN3, WALL, A, B, assert_passed_the_wall, changed, diff, request, waypoints
+from support.gen3 import GEN3, A, B, changed
+from support.ros import WALL, assert_passed_the_wall, diff, request, waypoints
 from support.stepped_system import stepped_hardware, stepped_nodes
 
 from blaze_ros import BlazeError

@@ -10,31 +10,15 @@ from moveit_msgs.msg import PlanningSceneComponents as Parts
 from moveit_msgs.srv import GetCartesianPath, GetPositionFK, LoadGeometryFromFile, SaveGeometryToFile
 from object_recognition_msgs.msg import ObjectType
 from std_msgs.msg import Header
-from support.ros import (
-    BASE,
-    GEN3,
-    TOOL,
-    A,
-    B,
-    box,
-    changed,
-    diff,
-    held,
-    pose,
-    removal,
-    rod,
-    state,
-    tool_position,
-    trajectory_of,
-    waypoints,
-)
+from support.gen3 import BASE, GEN3, TOOL, A, B, changed, tool_position
+from support.ros import box, diff, held, pose, removal, rod, state, trajectory_of, waypoints
 from support.stepped_system import stepped_system
 from tf2_msgs.msg import TFMessage
 
 from blaze_ros import BlazeError
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.ros.convert.messages import seconds_of, time_message, transform_message, xyz
-from blaze_ros.ros.runtime import LATCHED, STATIC_TRANSFORMS
+from blaze_ros.ros.qos import LATCHED, STATIC_TRANSFORMS
 
 SIZE = (0.05, 0.05, 0.05)
 FAR = (0, 0, -1)
@@ -90,15 +74,14 @@ def test_a_trajectory_that_is_only_too_fast_is_slowed_just_enough(sim):
     assert sim.position() == pytest.approx(goal, abs=2e-3)
 
 
-@pytest.mark.parametrize(("are_caps", "factor", "share"), [(False, 0.1, 0.025), (True, 0.1, 0.1), (True, 0.9, 0.25)])
-def test_scales_multiply_or_cap(are_caps, factor, share):
-    with stepped_system("none", velocity_scale=0.25, scales_are_caps=are_caps) as user:
+@pytest.mark.parametrize(("factor", "share"), [(0.1, 0.1), (0.9, 0.25)])
+def test_the_lesser_of_a_requests_factor_and_the_nodes_scale_holds(factor, share):
+    with stepped_system("none", velocity_scale=0.25) as user:
         assert np.abs(user.planned(B, A, speed=factor).velocities).max() == pytest.approx(share * 1.3963, rel=0.02)
 
 
-@pytest.mark.parametrize(("chains", "distance"), [(False, 0.05), (True, 0.05 * np.sqrt(2))])
-def test_waypoints_in_the_links_own_frame_may_be_chained_and_the_path_is_shown(chains, distance):
-    with stepped_system("none", chain_waypoints=chains) as user:
+def test_waypoints_in_the_links_own_frame_are_chained_and_the_path_is_shown():
+    with stepped_system("none") as user:
         shown = user.record(DisplayTrajectory, "display_planned_path")
         fields = {"group_name": "manipulator", "link_name": TOOL, "max_step": 0.01, "start_state": state(A)}
         steps = [pose((0, 0, 0.05)), pose((0.05, 0, 0))]
@@ -106,7 +89,7 @@ def test_waypoints_in_the_links_own_frame_may_be_chained_and_the_path_is_shown(c
             GetCartesianPath, "compute_cartesian_path", header=Header(frame_id=TOOL), waypoints=steps, **fields
         )
         end = tool_position(trajectory_of(path.solution).positions[-1])
-        assert np.linalg.norm(end - tool_position(A)) == pytest.approx(distance, abs=1e-4)
+        assert np.linalg.norm(end - tool_position(A)) == pytest.approx(0.05 * np.sqrt(2), abs=1e-4)
         user.until(lambda: shown)
         assert shown[0].trajectory == [path.solution]
 

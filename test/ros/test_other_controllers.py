@@ -10,7 +10,8 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support import stepped_actions
-from support.ros import JOINTS, WALL, A, B, assert_passed_the_wall, diff, request, trajectory_of
+from support.gen3 import JOINTS, A, B
+from support.ros import WALL, assert_passed_the_wall, diff, request, trajectory_of
 from support.stepped_system import stepped_system
 
 from blaze_ros.parameters.names import CONTROLLER

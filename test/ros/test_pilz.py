@@ -7,23 +7,9 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetMotionSequence
 from std_msgs.msg import String
 from support import reference
+from support.gen3 import GEN3, TOOL, A, B, D, changed, tool_position
 from support.problems import make_problem
-from support.ros import (
-    GEN3,
-    TOOL,
-    WALL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    diff,
-    pose,
-    request,
-    state,
-    tool_position,
-    trajectory_of,
-)
+from support.ros import WALL, box, diff, pose, request, state, trajectory_of
 from support.sequences import PILZ, beside, item, pilz, send_sequence
 from support.stepped_system import stepped_system
 from support.tasks import stops

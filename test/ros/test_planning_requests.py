@@ -6,29 +6,12 @@ from action_msgs.msg import GoalStatus
 from moveit_msgs.msg import Constraints, JointConstraint, PlanningScene, VisibilityConstraint
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetMotionPlan
-from support.ros import (
-    BASE,
-    GEN3,
-    JOINTS,
-    TOOL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    diff,
-    held,
-    request,
-    rod,
-    state,
-    tool_goal,
-    tool_position,
-    trajectory_of,
-)
+from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, B, D, changed, tool_position
+from support.ros import box, diff, held, request, rod, state, tool_goal, trajectory_of
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.ros.convert.goal_messages import joint_goal
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 
 def dense(trajectory):

@@ -10,8 +10,8 @@ from support.ros import new_namespace
 
 from blaze_ros.errors import DeclinedError
 from blaze_ros.parameters.names import PLANNER
-from blaze_ros.ros import stop_bell
-from blaze_ros.ros.remote import system
+from blaze_ros.ros.client import system
+from blaze_ros.runtime import stop_socket
 
 NOBODY = 65534
 
@@ -20,11 +20,11 @@ def ring_as_a_stranger(namespace, patch):
     """Root can be another user for a moment. Anyone else has the node be one."""
     if os.getuid():
         patch.setattr(os, "getuid", lambda: NOBODY)
-        stop_bell.ring(namespace)
+        stop_socket.send_stop(namespace)
         return
     os.setresuid(NOBODY, 0, 0)
     try:
-        stop_bell.ring(namespace)
+        stop_socket.send_stop(namespace)
     finally:
         os.setresuid(0, 0, 0)
 
@@ -32,14 +32,14 @@ def ring_as_a_stranger(namespace, patch):
 def test_the_socket_heeds_its_own_user_and_no_stranger():
     namespace = new_namespace()
     stops = []
-    with closing(stop_bell.StopBell(PLANNER, namespace, stops.append)) as bell:
+    with closing(stop_socket.StopSocket(PLANNER, namespace, stops.append)) as bell:
         with pytest.MonkeyPatch.context() as patch:
             ring_as_a_stranger(namespace, patch)
             bell.poll()
         assert not stops
-        stop_bell.ring(namespace)
+        stop_socket.send_stop(namespace)
         bell.poll()
-    assert stops == [stop_bell.CAUSE]
+    assert stops == [stop_socket.CAUSE]
 
 
 class BusyNodes:

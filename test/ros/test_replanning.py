@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, B, box, changed, diff, removal, request, tool_position, trajectory_of
+from support.gen3 import A, B, changed, tool_position
+from support.ros import box, diff, removal, request, trajectory_of
 
 from blaze_ros.ros.convert.messages import seconds_of
 

@@ -5,7 +5,8 @@ import pytest
 import yaml
 from moveit_msgs.msg import DisplayTrajectory
 from std_msgs.msg import String
-from support.ros import BASE, GEN3, TOOL, A, B, box, diff, rod, tool_position
+from support.gen3 import BASE, GEN3, TOOL, A, B, tool_position
+from support.ros import box, diff, rod
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -13,7 +14,7 @@ from blaze_ros.formats.files import package_file
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.kinematics import kinematics_of
 from blaze_ros.ros.convert.messages import transform_of, xyz
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 
 def tool_in(messages, prefix=""):

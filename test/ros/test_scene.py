@@ -18,30 +18,14 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from shape_msgs.msg import Mesh, Plane, SolidPrimitive
 from std_msgs.msg import Header, String
 from std_srvs.srv import Empty
-from support.ros import (
-    BASE,
-    JOINTS,
-    TOOL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    diff,
-    held,
-    pose,
-    removal,
-    rod,
-    state,
-    tool_goal,
-    tool_position,
-)
+from support.gen3 import BASE, JOINTS, TOOL, A, B, D, changed, tool_position
+from support.ros import box, diff, held, pose, removal, rod, state, tool_goal
 from tf2_msgs.msg import TFMessage
 
 from blaze_ros.model.poses import make_pose
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.messages import pose_of, transform_message, xyz
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 SIZE = (0.1, 0.2, 0.3)
 QUARTER_TURN = (0, 0, 0.5**0.5, 0.5**0.5)

@@ -15,7 +15,8 @@ from moveit_msgs.msg import PlanningScene as SceneMessage
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
-from support.ros import BASE, JOINTS, TOOL, A, B, D, box, diff, new_namespace, pose, state, tool_position
+from support.gen3 import BASE, JOINTS, TOOL, A, B, D, tool_position
+from support.ros import box, diff, new_namespace, pose, state
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -24,13 +25,12 @@ from blaze_ros.model.refusal import Refusal
 from blaze_ros.planning import ik_query
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.convert.messages import duration_message, time_message, transform_message, xyz
+from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner import queries
-from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.parameters import Configuration
+from blaze_ros.ros.planner.node import PlannerNode
 from blaze_ros.ros.planner.scene_diff import SceneDiff
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
-from blaze_ros.ros.planner.scene_publisher import ScenePublisher
-from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.qos import LATCHED
+from blaze_ros.runtime.clock import Clock
 
 SIZE = (0.1, 0.1, 0.1)
 FINGER = "robotiq_85_left_knuckle_joint"
@@ -38,42 +38,38 @@ PATIENCE = 30.0  # s
 
 
 class Rig:
-    """The planner's scene and queries, with their own node as the client."""
+    """The planner node on real threads, which is its own client."""
 
     def __init__(self):
-        self.runtime = Runtime("move_group")
-        self.node = self.runtime.node
-        configuration = Configuration(self.node)
-        configuration.adopt(configuration.checked_for(None))
-        self.monitor = SceneMonitor(self.runtime, configuration)
-        display = Display(self.runtime, configuration, self.monitor)
-        self.parts = [
-            self.monitor,
-            queries.Queries(self.runtime, configuration, self.monitor, display),
-            ScenePublisher(self.runtime, configuration, self.monitor),
-            display,
-        ]
+        self.executor = NodeExecutor("move_group", Clock())
+        self.node = self.executor.node
+        self.planner = PlannerNode(self.executor)
+        self.views = self.planner.views
+        self.monitor = self.views.scene
         self.arrivals = []
         self.applied = []
         self.monitor.on_arrival.append(self.arrivals.append)
-        self.monitor.on_applied.append(lambda: self.applied.append(self.monitor.snapshot().version))
+        self.monitor.on_applied.append(lambda: self.applied.append(self.monitor.newest.version))
         self._publishers = {}
         self._clients = {}
 
     def run(self, coroutine, *arguments):
-        return self.wait(self.runtime.start(coroutine, *arguments))
+        return self.wait(self.executor.rclpy_executor.create_task(coroutine, *arguments))
+
+    async def current(self):
+        return (await self.planner.manager.gate.open(may_move=False).wait_for_scene(self.monitor)).state
 
     def wait(self, future):
-        self.runtime.executor.spin_until_future_complete(future, PATIENCE)
+        self.executor.rclpy_executor.spin_until_future_complete(future, PATIENCE)
         assert future.done()
         return future.result()
 
     def until(self, condition):
-        assert self.run(self.runtime.until, condition, PATIENCE)
+        assert self.run(self.executor.until, condition, PATIENCE)
 
     def scene(self, version):
         self.until(lambda: version in self.applied)
-        return self.monitor.snapshot().state
+        return self.monitor.newest.state
 
     def publish(self, topic, message, kind=None):
         if topic not in self._publishers:
@@ -93,13 +89,13 @@ class Rig:
 
     def report_arm(self, positions, stamp=0.0):
         self.report(positions, stamp)
-        self.until(lambda: self.monitor.joints.is_fresh and np.array_equal(self.monitor.joints.positions(), positions))
+        self.until(lambda: not self.views.joints.silence and np.array_equal(self.views.joints.positions(), positions))
 
     @contextmanager
     def worker_held(self):
         """By an edit that takes one version, and lasts as a large message would."""
         released = threading.Event()
-        self.monitor.edit("test", lambda _: released.wait(PATIENCE))
+        self.monitor.submit(lambda state: released.wait(PATIENCE) and state)
         try:
             yield
         finally:
@@ -107,14 +103,15 @@ class Rig:
 
 
 @pytest.fixture
-def rig():
+def rig(monkeypatch):
+    monkeypatch.setattr("blaze_ros.ros.planner.node.limit_pauses", lambda: None)
+    monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
     namespace = new_namespace()
     arguments = ["--ros-args", "-r", f"__ns:=/{namespace}", "-r", "/tf:=tf", "-p", "robot:=gen3_2f85"]
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     rig = Rig()
     yield rig
-    for part in rig.parts:
-        part.close()
+    rig.planner.close()
     rig.node.destroy_node()
     rclpy.shutdown()
 
@@ -134,10 +131,10 @@ def test_arrivals_are_known_while_the_worker_is_busy_and_are_applied_in_order(ri
         rig.until(lambda: len(rig.arrivals) == 2)
         answer = rig.ask(srv.ApplyPlanningScene, "apply_planning_scene", scene=diff(box("crate", SIZE, (2, 0, 0))))
         rig.until(lambda: len(rig.arrivals) == 3)
-        current = rig.runtime.start(rig.monitor.current)
+        current = rig.executor.rclpy_executor.create_task(rig.current)
         rig.until(lambda: True)
         assert [arrival.version for arrival in rig.arrivals] == [1, 2, 3]
-        assert rig.monitor.snapshot().version == 0
+        assert rig.monitor.newest.version == 0
         assert not any([answer.done(), current.done(), rig.applied])
     assert place(rig.wait(current), "crate") == pytest.approx([2, 0, 0])
     assert rig.wait(answer).success
@@ -147,7 +144,7 @@ def test_a_burst_of_calls_is_answered_whole(rig):
     with rig.worker_held():
         scenes = [diff(box(f"box{number}", SIZE)) for number in range(30)]
         answers = [rig.ask(srv.ApplyPlanningScene, "apply_planning_scene", scene=scene) for scene in scenes]
-    rig.until(lambda: len(rig.monitor.snapshot().state.objects) == 30)
+    rig.until(lambda: len(rig.monitor.newest.state.objects) == 30)
     assert rig.wait(answers[-1]).success
 
 
@@ -162,10 +159,10 @@ def test_a_message_that_cannot_be_read_blocks_motion_until_a_whole_scene_comes(r
 def test_a_move_of_the_fingers_is_a_version(rig):
     for position in (0.2, 0.202, 0.3):
         rig.report([position], names=[FINGER])
-        rig.until(lambda position=position: rig.monitor.joints.linkages == {FINGER: position})
-        rig.run(rig.monitor.current)
+        rig.until(lambda position=position: rig.views.joints.linkages == {FINGER: position})
+        rig.run(rig.current)
     assert len(rig.arrivals) == 2
-    assert rig.monitor.snapshot().linkages == {FINGER: 0.3}
+    assert rig.monitor.newest.linkages == {FINGER: 0.3}
 
 
 def test_a_diff_keeps_its_obstacles_while_the_arm_and_the_scene_change(rig):
@@ -173,24 +170,24 @@ def test_a_diff_keeps_its_obstacles_while_the_arm_and_the_scene_change(rig):
     overlay = SceneDiff.of(diff(box("seen", SIZE, frame=TOOL), extension))
     rig.report_arm(A)
     with ThreadPoolExecutor(1) as worker:
-        first = worker.submit(rig.monitor.view, rig.monitor.snapshot(), overlay).result()
+        first = worker.submit(rig.views.view, rig.monitor.newest, overlay).result()
     rig.report_arm(B)
     rig.publish("collision_object", box("crate", SIZE))
     assert list(rig.scene(1).objects) == ["crate"]
-    second = rig.monitor.view(rig.monitor.snapshot(), overlay)
+    second = rig.views.view(rig.monitor.newest, overlay)
     assert second.objects["seen"].obstacle is first.objects["seen"].obstacle
     assert second.objects["crate"].obstacle.solids[1].pose[:3, 3] == pytest.approx(tool_position(A))
-    assert rig.monitor.view(rig.monitor.snapshot(), overlay).scene() == second.scene()
+    assert rig.views.view(rig.monitor.newest, overlay).scene() == second.scene()
 
 
 def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.ros.joint_monitor.STALE", PATIENCE)
+    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.transforms.STALE", PATIENCE)
     for stamp, positions, x in ((100.0, A, 1), (101.0, B, 3)):
         header = Header(frame_id=BASE, stamp=time_message(stamp))
         rig.publish("/tf", TFMessage(transforms=[transform_message(make_pose((x, 0, 0)), header, "cart")]))
         rig.report_arm(positions, stamp)
-    assert not rig.monitor.joints.is_still  # though no velocity was reported
+    assert not rig.views.joints.is_still  # though no velocity was reported
     seen = [stamped(box(name, SIZE, frame=frame), 100.5) for name, frame in (("near", TOOL), ("load", "cart"))]
     rig.publish("planning_scene", diff(*seen))
     assert place(rig.scene(1), "near") == pytest.approx(tool_position(D))
@@ -205,7 +202,7 @@ def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
 
 
 def test_a_stamp_that_is_ahead_waits_for_its_joint_state(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.ros.joint_monitor.STALE", PATIENCE)
+    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.history.MOVING_TIMEOUT", PATIENCE)
     monkeypatch.setattr("blaze_ros.model.scene.history.SETTLING", PATIENCE)
     rig.report_arm(D, 99.0)
@@ -246,7 +243,7 @@ def test_endless_ik_queries_hold_up_no_other_request_and_end_with_the_node(rig, 
     assert rig.wait(rig.ask(srv.GetStateValidity, "check_state_validity", robot_state=state(A))).valid
     assert rig.wait(rig.ask(srv.ApplyPlanningScene, "apply_planning_scene", scene=diff())).success
     assert not any(search.done() for search in searches)
-    rig.runtime.ending = "the node is ending"
+    rig.executor.shutdown.cancel("the node is ending")
     assert {rig.wait(search).error_code.val for search in searches} == {Codes.PREEMPTED}
 
 

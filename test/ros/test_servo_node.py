@@ -9,14 +9,15 @@ from moveit_msgs.msg import ServoStatus
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from std_srvs.srv import SetBool, Trigger
-from support.ros import BASE, TOOL, A, B, box, changed, diff, pose, request, tool_position, waypoints
+from support.gen3 import BASE, TOOL, A, B, changed, tool_position
+from support.ros import box, diff, pose, request, waypoints
 from support.servo_messages import JOINTS, POSES, TWISTS, choose, hold, jog, plain_twist, twist, vector
-from support.stepped_system import LoopThread, stepped_system
+from support.stepped_system import stepped_system
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.parameters.system import describe
-from blaze_ros.ros.runtime import LATCHED
+from blaze_ros.ros.qos import LATCHED
 
 
 def speed(user):
@@ -30,13 +31,10 @@ def tool_velocity(user):
 
 
 @pytest.fixture
-def pushed(monkeypatch):
+def pushed():
     """The nodes with a real arm's actuators, and the physics of their arm."""
-    loops = []
-    listen = LoopThread.listen
-    monkeypatch.setattr(LoopThread, "listen", lambda loop, hear: loops.append(loop) or listen(loop, hear))
     with stepped_system(actuators=True) as user:
-        yield user, loops[0]._arm.physics
+        yield user, user.physics
 
 
 def test_each_type_counts_once_it_is_chosen_at_moveits_scales(sim):

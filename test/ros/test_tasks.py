@@ -13,26 +13,8 @@ from moveit_msgs.srv import GetCartesianPath
 from shape_msgs.msg import Mesh, MeshTriangle, Plane, SolidPrimitive
 from std_msgs.msg import Header
 from support import reference
-from support.ros import (
-    BASE,
-    GEN3,
-    JOINTS,
-    TOOL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    diff,
-    pose,
-    removal,
-    request,
-    rod,
-    state,
-    tool_goal,
-    tool_position,
-    trajectory_of,
-)
+from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, B, D, changed, tool_position
+from support.ros import box, diff, pose, removal, request, rod, state, tool_goal, trajectory_of
 
 from blaze_ros.ros.convert.goal_messages import joint_goal
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes
+from support.gen3 import GEN3, A, changed, tool_position
 from support.rig import recorded_sensors
-from support.ros import GEN3, A, changed, diff, held, request, rod, tool_position, waypoints
+from support.ros import diff, held, request, rod, waypoints
 from support.stepped_system import stepped_hardware, stepped_system
 
 from blaze_ros.model.plant import payload_of

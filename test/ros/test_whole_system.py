@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.ros import D
+from support.gen3 import D
 from support.trials.judge import Judge
 from support.trials.things import Thing, transform
 from support.trials.trial import run_trial

@@ -6,8 +6,9 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
+from support.gen3 import BASE
 from support.maps import INTRINSICS, octree
-from support.ros import BASE, diff
+from support.ros import diff
 
 FRONT = {
     "sensors": ["front"],

@@ -7,7 +7,7 @@ from blaze_ros.control.trajectory_command import Tolerances
 from blaze_ros.execution.controller.admission import Admission, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.stream import Stream
-from blaze_ros.execution.ticket import model_digests
+from blaze_ros.execution.protocol import model_digests
 from blaze_ros.loop.messages import RenewLease
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from support.rig import GEN3, PLANTS, A, Rig, plant_of

@@ -14,7 +14,7 @@ import numpy as np
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.execution.course import Certified, Course, SceneBasis
 from blaze_ros.execution.monitor import actions
-from blaze_ros.execution.monitor.context import TICK, Rules
+from blaze_ros.execution.monitor.context import TICK
 from blaze_ros.execution.monitor.events import (
     Accepted,
     Answered,
@@ -32,17 +32,13 @@ from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.parameters.files import lay_over_defaults
+from blaze_ros.parameters.keys.planner import PlannerKeys
+from blaze_ros.parameters.planner import planner_parameters
 
-URDF = load_robot("pendulum_1").urdf
-RULES = Rules(
-    urdf=URDF,
-    controller="the controller",
-    max_unchecked_time=0.2,
-    duration_allowance=1.1,
-    start_tolerance=0.002,
-    goal_tolerance=0.01,
-    replan_in_motion=True,
-)
+ROBOT = load_robot("pendulum_1")
+URDF = ROBOT.urdf
+PARAMETERS = planner_parameters(lay_over_defaults(PlannerKeys, {"tracking_error": 0.0}), ROBOT, ROBOT)
 BRAKING = 0.05  # s that the arm runs on
 STALE = Refusal(Reason.ROBOT_STATE_STALE, "joint_states has stopped")
 
@@ -89,11 +85,11 @@ class Record:
 class Playhouse:
     """`delay(kind)` gives the seconds that something takes: an "edit", a "check", a "plan" or a "message"."""
 
-    def __init__(self, delay, *, honours_lease=True, rules=RULES):
+    def __init__(self, delay, *, honours_lease=True, parameters=PARAMETERS):
         self.delay = delay
         self.honours_lease = honours_lease
-        self.rules = rules
-        self.monitor = Monitor(rules)
+        self.parameters = parameters
+        self.monitor = Monitor(parameters)
         self.now = self.q = self.frozen_until = self.blind_until = self._last_applied = self._last_message = 0.0
         self.arrivals = []  # the time and the obstacle of each version, from 1 on
         self.applied = 0

@@ -32,29 +32,18 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.ros.client import Client
+from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_of
 from blaze_ros.ros.polling import polled, take_all
+from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, changed, tool_position
 
 PATIENCE = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine
-GEN3 = load_robot("gen3")
-JOINTS = list(GEN3.joint_names)
-BASE = "base_link"
-TOOL = "end_effector_link"
-# The tool points down in all three.
-D = np.array([0, 0.6, 0, 1.2, 0, 1.34, 0])
-A, B = (np.array([turn, *D[1:]]) for turn in (-0.8, 0.8))
 _numbers = itertools.count()
 warm_up_once = cache(warm_up)
-
-
-def changed(positions, **joints):
-    return np.array([joints.get(name, at) for name, at in zip(JOINTS, positions, strict=True)], float)
 
 
 def pose(position=(0, 0, 0), orientation=(0, 0, 0, 1)):
@@ -121,10 +110,6 @@ def waypoints(*timed, names=JOINTS, **columns):
         for t, q in timed
     ]
     return JointTrajectory(joint_names=list(names), points=points)
-
-
-def tool_position(positions):
-    return GEN3.urdf.link_pose(TOOL, np.array(positions))[:3, 3]
 
 
 def post():

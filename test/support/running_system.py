@@ -9,7 +9,8 @@ from blaze_ros.bringup.processes import Processes
 from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.parameters.system import describe
 from support.emulator import BLAZE
-from support.ros import A, User, new_namespace, warm_up_once
+from support.gen3 import A
+from support.ros import User, new_namespace, warm_up_once
 
 RATE = 500.0  # Hz of the torque loop, which leaves a slow machine time for the rest
 

@@ -12,10 +12,9 @@ from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.steps import Steps
 from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.exchange import Report, Step
+from blaze_ros.execution.protocol import ServoReport, ServoStep, decode, encode, model_digests
 from blaze_ros.execution.servo.aims import Twist
 from blaze_ros.execution.servo.servo import Reading, Servo
-from blaze_ros.execution.ticket import model_digests
 from blaze_ros.loop.messages import Uncounted
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.poses import make_pose
@@ -66,7 +65,8 @@ class ServoRig:
         digests = model_digests(self.robot, controlled.settings)
         self.dispatcher = Dispatcher(self, Admission(self.robot, controlled.settings, plant), plant, digests)
         self.steps = Steps(self.dispatcher, controlled.tolerances, allows_guiding=True)
-        self.servo = Servo(self.planned.servo_terms, replace(self.planned.servo.rules, tool_speeds=(np.inf, np.inf)))
+        keys = self.planned.keys.moveit_servo
+        self.servo = Servo(self.planned, replace(keys, scale=replace(keys.scale, linear=np.inf, rotational=np.inf)))
         self.basis = SceneBasis(0, self.robot, Scene(obstacles))
         self.unapplied = 0
         self.delay = lambda: 0.004
@@ -93,7 +93,7 @@ class ServoRig:
         self.basis = SceneBasis(self.basis.version + 1, self.robot, Scene(obstacles, **fields))
 
     def reading(self):
-        report = Report.from_text(self.steps.report(self.status).to_text())
+        report = decode(ServoReport, encode(self.steps.report(self.status)))
         return Reading(self.now, report, 0.0, self.basis.version + self.unapplied, lambda: self.basis)
 
     def run(self, seconds, aim=None):
@@ -102,7 +102,7 @@ class ServoRig:
             if aim and (command := aim()):
                 self.servo.command(command, self.now)
             if not self.servo.is_idle(self.now) and (step := self.servo.step(self.reading())):
-                heapq.heappush(self._in_transit, (self.now + self.delay(), next(self._order), step.to_text()))
+                heapq.heappush(self._in_transit, (self.now + self.delay(), next(self._order), encode(step)))
             self.statuses.append(self.servo.status)
             self._cycle()
         return self
@@ -110,7 +110,7 @@ class ServoRig:
     def _cycle(self):
         for _ in range(CYCLES):
             while self._in_transit and self._in_transit[0][0] <= self.now:
-                self.steps.take(Step.from_text(heapq.heappop(self._in_transit)[-1]), self.status)
+                self.steps.take(decode(ServoStep, heapq.heappop(self._in_transit)[-1]), self.status)
             self.loop.cycle()
             self.positions.append(self.physics.position)
             self.velocities.append(self.physics.velocity)

@@ -8,7 +8,8 @@ from moveit_msgs.srv import ServoCommandType
 from std_msgs.msg import Header
 
 from support.contacts import Collider
-from support.ros import BASE, GEN3, box, diff
+from support.gen3 import BASE, GEN3
+from support.ros import box, diff
 from support.servo import TABLE
 
 TOPICS = {

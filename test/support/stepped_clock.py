@@ -6,8 +6,6 @@ from collections import deque
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-LONGEST_TEST = 20.0  # s on this clock, after which something must be hanging
-
 
 class Waiter(NamedTuple):
     deadline: float
@@ -20,6 +18,7 @@ class SteppedClock:
 
     def __init__(self, world):
         self.now = 0.0
+        self.horizon = 20.0  # s on this clock, after which something must be hanging
         self._world = world
         self._waiters = []
         self._is_over = False
@@ -35,7 +34,7 @@ class SteppedClock:
     def wait(self, timeout, is_ready):
         if self._is_over:
             raise SystemExit
-        assert self.now < LONGEST_TEST
+        assert self.now < self.horizon
         waiter = self._enlist(timeout, is_ready)
         self._pass_turn()
         self._await_turn(waiter)

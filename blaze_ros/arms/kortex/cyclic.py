@@ -38,7 +38,7 @@ class Cyclic:
         self._link = UdpSession(address)
         self._continuous = plant.urdf.continuous.tolist()
         self._gripper_scale = GripperScale.of(plant.gripper)
-        self._models_gripper = models_gripper(plant)
+        self._models_gripper = models_gripper(plant.urdf, plant.gripper)
         self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()
         self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))

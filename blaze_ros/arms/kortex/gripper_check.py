@@ -1,6 +1,7 @@
 """Whether a robot's model has the gripper that the arm reports. Kortex says that there is one, but not which."""
 
-from blaze_ros.model.plant import Plant
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.urdf import Urdf
 
 FLANGE = "end_effector_link"  # as ros2_kortex names it, after any prefix
 UNMODELLED_GRIPPER = (
@@ -10,11 +11,10 @@ UNMODELLED_GRIPPER = (
 )
 
 
-def models_gripper(plant: Plant) -> bool:
+def models_gripper(urdf: Urdf, gripper: Gripper | None) -> bool:
     """Whether the model has fingers that move, or else a collision shape on the arm's flange, which stands for them."""
-    if plant.gripper:
+    if gripper:
         return True
-    urdf = plant.urdf
     last = [name for name, link in urdf.links.items() if link.joint == len(urdf.joint_names)]
     shaped = [name for name in last if urdf.links[name].has_shape]
     if flange := next((name for name in last if name.endswith(FLANGE)), None):

@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.ros.client import Client
-from blaze_ros.ros.connection import Connection
-from blaze_ros.ros.remote.motions import Mover, robot_in
-from blaze_ros.ros.remote.system import Status, System
-from blaze_ros.ros.remote.watching import Watch
-from blaze_ros.ros.stop_bell import ring
+from blaze_ros.ros.client.connection import Connection
+from blaze_ros.ros.client.motions import Mover, robot_in
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.system import Status, System
+from blaze_ros.ros.client.watching import Watch
+from blaze_ros.runtime.stop_socket import send_stop
 
 STATUS_PERIOD = 0.2  # s
 OLDEST_STATUS = 3.0  # s
@@ -76,7 +76,7 @@ class LiveLink:
     def stop(self) -> None:
         """Start to end any motion, whoever's it is. Any thread may call this."""
         self.abandon()
-        ring(self._namespace)
+        send_stop(self._namespace)
         self.stopping = self._stops.submit(self._stopper.stop)
 
     def close(self) -> None:

@@ -24,7 +24,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.files import SIMULATED
-from blaze_ros.ros.remote.motions import Answer
+from blaze_ros.ros.client.motions import Answer
 
 FRAME_TIME = 0.04  # s
 SCENE_PERIOD = 0.5  # s at least between two drawings of the scene, which a camera changes with every frame

@@ -13,8 +13,8 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
 from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.protocol import ExecutionContract
 from blaze_ros.execution.splice import shared_span
-from blaze_ros.execution.ticket import Ticket
 from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
@@ -44,14 +44,14 @@ class NotAtStartError(BlazeError):
 class Request:
     """A client's trajectory. `stamp` is the ROS time of its time 0 [s], or 0 for now.
 
-    Only the planner's have a `ticket`. Only `streamed` ones, from the topic, may end in motion or arrive late.
+    Only the planner's have a `contract`. Only `streamed` ones, from the topic, may end in motion or arrive late.
     `handover` is how far ahead it takes over from a running one [s].
     """
 
     points: TrajectoryPoints
     stamp: float
     tolerances: Tolerances
-    ticket: Ticket | None = None
+    contract: ExecutionContract | None = None
     streamed: bool = False
     handover: float = HANDOVER
 
@@ -78,11 +78,11 @@ class Admission:
         if status.fault:
             raise BlazeError(f"the controller is in fault until reset_fault is called: {status.fault}")
         running = last if last and last.number == status.followed else None
-        ticket = request.ticket
+        contract = request.contract
         if branch := self._branch(request, status, last=last, now=now):
             trajectory, begins = branch
-        elif ticket:
-            trajectory = self._from_rest(request, ticket, status)
+        elif contract:
+            trajectory = self._from_rest(request, contract, status)
             begins = None
         else:
             ahead = request.handover if running else 0.0
@@ -90,8 +90,8 @@ class Admission:
             delay = request.stamp - now - ahead if request.stamp else 0.0
             trajectory = self._led_in(request, start, delay)
             begins = status.state.time + ahead if running else None
-        tolerances = replace(request.tolerances, certified=ticket.bound if ticket else None)
-        lease = ticket.seconds if ticket else None
+        tolerances = replace(request.tolerances, certified=contract.bound if contract else None)
+        lease = contract.seconds if contract else None
         return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
     def within_limits(self, points: TrajectoryPoints) -> Trajectory:
@@ -108,13 +108,13 @@ class Admission:
         self, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:
         """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
-        if not (last and request.stamp and (request.ticket or request.stamp < now)):
+        if not (last and request.stamp and (request.contract or request.stamp < now)):
             return None
         shared = shared_span(self._plant.urdf, last.trajectory, request.points)
         if not shared:
             return None
         if last.number != status.followed:
-            if request.ticket or now - request.stamp > IN_TRANSIT:
+            if request.contract or now - request.stamp > IN_TRANSIT:
                 raise BlazeError("it carries on a motion that has been stopped")
             return None
         if shared.first > status.progress:
@@ -126,12 +126,12 @@ class Admission:
         # Its stamp is only as good as its sender's guess of when the running trajectory began.
         return trajectory, status.state.time - status.progress + shared.first
 
-    def _from_rest(self, request: Request, ticket: Ticket, status: LoopStatus) -> Trajectory:
+    def _from_rest(self, request: Request, contract: ExecutionContract, status: LoopStatus) -> Trajectory:
         """The certified curve and nothing else: no lead-in has been checked against the scene."""
         urdf = self._plant.urdf
         here = status.state.position
         gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
-        if request.stamp or not status.at_rest or not gap <= ticket.start_tolerance:
+        if request.stamp or not status.at_rest or not gap <= contract.start_tolerance:
             raise NotAtStartError
         points = on_turn_of(urdf, here, request.points)
         return self._checked(filled_in(urdf.joint_names, points, first_velocity=0 * here))

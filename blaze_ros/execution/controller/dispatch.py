@@ -10,8 +10,7 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
-from blaze_ros.execution.exchange import Step
-from blaze_ros.execution.ticket import Ticket
+from blaze_ros.execution.protocol import ExecutionContract, ServoStep
 from blaze_ros.loop.messages import Carry, Extend, LoopMessage, LoopStatus, RenewLease, Stop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -35,7 +34,7 @@ class Loop(Protocol):
 
 
 class Dispatcher:
-    """Sends trajectory commands, stops and payloads to a loop. `model` has the digests that a ticket must match.
+    """Sends trajectory commands, stops and payloads to a loop. `model` has the digests that a contract must match.
 
     `stops` counts the stops. `epoch` counts those and the trajectory commands, so that a request that has waited can
     tell if it has been overtaken. `takeovers` counts what takes the arm from the servo, last for `takeover_cause`.
@@ -89,45 +88,45 @@ class Dispatcher:
         following = status.followed is not None and self._commands[-1].number in settled
         return status if status.handled == self._loop.sent and (status.at_rest or following) else None
 
-    def has_payload_of(self, ticket: Ticket) -> bool:
-        """Whether the payload that a ticket was planned with is in force."""
-        return _is_planned_with(ticket, self._payload)
+    def has_payload_of(self, contract: ExecutionContract) -> bool:
+        """Whether the payload that a contract was planned with is in force."""
+        return _is_planned_with(contract, self._payload)
 
-    def predates_weighing(self, ticket: Ticket) -> bool:
-        """Whether a ticket was planned just before a load was weighed, so that its motion must be planned again."""
-        return self._declared is not None and _is_planned_with(ticket, self._declared)
+    def predates_weighing(self, contract: ExecutionContract) -> bool:
+        """Whether a contract was planned just before a load was weighed, so that its motion must be planned again."""
+        return self._declared is not None and _is_planned_with(contract, self._declared)
 
-    def check_model(self, ticket: Ticket) -> None:
-        """Raise BlazeError, naming the parameter, if a ticket was planned with another model."""
+    def check_model(self, contract: ExecutionContract) -> None:
+        """Raise BlazeError, naming the parameter, if a contract was planned with another model."""
         for name, digest in self._model.items():
-            if ticket.model.get(name) != digest:
+            if contract.model.get(name) != digest:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
 
     def submit(self, request: Request, status: LoopStatus, now: float) -> TrajectoryCommand:
         """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
-        if request.ticket:
-            self._check_ticket(request.ticket)
+        if request.contract:
+            self._check_contract(request.contract)
         newest = self._commands[-1] if self._commands else None
         self._commands = [kept for kept in self._commands if kept.number == status.followed or kept is newest]
         last = next((kept for kept in self._commands if kept.number == status.followed), newest)
         command = self._admission.admit(self._number + 1, request, status, last=last, now=now)
         self._number = command.number
         self._take_over(TRAJECTORY_HAS_ARM)
-        if request.ticket and request.ticket.lease != self._lease:
-            self._lease = request.ticket.lease
+        if request.contract and request.contract.lease != self._lease:
+            self._lease = request.contract.lease
             self._lease_began = command.number
             self._revocation = None
-        elif not request.ticket:
+        elif not request.contract:
             self._revoke(str(Fault(Trouble.REPLACED)))
         self._commands.append(command)
         self.epoch += 1
         self._loop.send(command)
         return command
 
-    def extend(self, step: Step, ticket: Ticket, tolerances: Tolerances, *, is_new: bool) -> None:
+    def extend(self, step: ServoStep, tolerances: Tolerances, *, is_new: bool) -> None:
         """Send a servo's step, which may begin a new stream. Raises BlazeError."""
-        self.check_model(ticket)
-        self._check_payload(ticket)
+        self.check_model(step.contract)
+        self._check_payload(step.contract)
         trajectory = self._admission.within_limits(step.points)
         if is_new:
             self._number += 1
@@ -214,25 +213,25 @@ class Dispatcher:
         forgotten = status.handled == self._loop.sent and status.at_rest
         return Outcome(number, Ending.REPLACED, Fault(Trouble.REPLACED)) if forgotten else None
 
-    def _check_ticket(self, ticket: Ticket) -> None:
-        self.check_model(ticket)
-        if ticket.lease == self._lease:
+    def _check_contract(self, contract: ExecutionContract) -> None:
+        self.check_model(contract)
+        if contract.lease == self._lease:
             if self._revocation:
                 raise BlazeError(self._revocation)
             if outcome := self._final_outcome():
                 raise BlazeError(outcome.message)
-        if self.predates_weighing(ticket):
+        if self.predates_weighing(contract):
             raise NotAtStartError
-        self._check_payload(ticket)
+        self._check_payload(contract)
 
     def _take_over(self, cause: str) -> None:
         self._is_servoing = False
         self.takeover_cause = cause
         self.takeovers += 1
 
-    def _check_payload(self, ticket: Ticket) -> None:
-        if not self.has_payload_of(ticket):
-            planned = np.array(ticket.payload)[:, 0].sum()
+    def _check_payload(self, contract: ExecutionContract) -> None:
+        if not self.has_payload_of(contract):
+            planned = np.array(contract.payload)[:, 0].sum()
             held = self._payload[:, 0].sum()
             raise BlazeError(
                 f"it was planned with a payload of {planned:g} kg, and another, of {held:g} kg, is in force; "
@@ -248,8 +247,8 @@ class Dispatcher:
         self._revocation = self._revocation or cause
 
 
-def _is_planned_with(ticket: Ticket, payload: Floats) -> bool:
-    planned = np.array(ticket.payload)
+def _is_planned_with(contract: ExecutionContract, payload: Floats) -> bool:
+    planned = np.array(contract.payload)
     return planned.shape == payload.shape and bool(np.abs(planned - payload).max() <= SAME_PAYLOAD)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.dispatch import TRAJECTORY_HAS_ARM, Dispatcher
-from blaze_ros.execution.exchange import Report, Step, ticket_in
+from blaze_ros.execution.protocol import ServoReport, ServoStep
 from blaze_ros.loop.messages import LoopStatus
 
 NEEDS_TORQUE_MODE = "the servo needs torque mode, and the arm follows waypoints"
@@ -30,38 +30,39 @@ class Steps:
         self._takeovers_at_ending = -1
         self._refusal = ""
 
-    def take(self, step: Step, status: LoopStatus) -> None:
+    def take(self, step: ServoStep, status: LoopStatus) -> None:
         """Send a step to the loop, unless its turn is over. A refusal goes into the reports."""
-        if step.turn != self._turn or self._obstacle(status):
+        if step.ownership_epoch != self._turn or self._obstacle(status):
             return
         try:
             if step.is_guided and (obstacle := self._guiding_obstacle(status)):
                 raise BlazeError(obstacle)
-            ticket = ticket_in(step.ticket)
-            tolerances = replace(self._tolerances, certified=ticket.bound, is_guided=step.is_guided, guard=step.guard)
-            is_new = step.turn != self._stream_turn
-            self._dispatcher.extend(step, ticket, tolerances, is_new=is_new)
-            self._stream_turn = step.turn
+            tolerances = replace(
+                self._tolerances, certified=step.contract.bound, is_guided=step.is_guided, guard=step.guard
+            )
+            is_new = step.ownership_epoch != self._stream_turn
+            self._dispatcher.extend(step, tolerances, is_new=is_new)
+            self._stream_turn = step.ownership_epoch
             self._refusal = ""
         except BlazeError as error:
             self._refusal = str(error)
 
-    def report(self, status: LoopStatus) -> Report:
+    def report(self, status: LoopStatus) -> ServoReport:
         """A status as the servo needs it."""
         dispatcher = self._dispatcher
         self._note_ending(status)
         is_own_ending = self._takeovers_at_ending == dispatcher.takeovers
         is_touch = is_own_ending and self._ending.ending is Ending.TOUCHED
-        return Report(
+        return ServoReport(
             time=status.state.time,
             reference=status.reference,
             external=np.zeros_like(status.state.position) if status.external is None else status.external,
             step=status.step if status.followed == self._stream_number else 0,
             at_rest=status.at_rest and dispatcher.has_handled(status),
-            turn=self._turn,
+            ownership_epoch=self._turn,
             cause=self._ending.message if is_own_ending else dispatcher.takeover_cause,
-            obstacle=self._obstacle(status),
-            guiding_obstacle=self._guiding_obstacle(status),
+            blocked_reason=self._obstacle(status),
+            guiding_blocked_reason=self._guiding_obstacle(status),
             refusal=self._refusal,
             touch=status.touch if is_touch else None,
         )

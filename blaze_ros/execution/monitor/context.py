@@ -1,44 +1,18 @@
-"""What the phases of one goal share: the rules, what is known, and the actions that they have decided on."""
+"""What the phases of one goal share: the parameters, what is known, and the actions that they have decided on."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from blaze_ros.execution.course import Certified, Stretch
 from blaze_ros.execution.monitor.actions import Abandon, Action, Goal, Job, Renew, Send
 from blaze_ros.execution.monitor.events import Accepted, Answered, Ended, Event, Reading, SceneArrived, Verdict
+from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.tracking_bound import TrackingBound
 
 TICK = 0.02  # s between two readings while a goal is open
 ANSWER_TIME = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
 STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 GOAL_TIME = 0.5  # s that the arm may take to settle
 LONGEST_HOLD = 30.0  # s that a goal may wait for the scene to be checked, in one wait or in all its pauses
-
-
-@dataclass(frozen=True)
-class Rules:
-    """How motions are watched.
-
-    Attributes:
-        controller: The controller's name, for messages.
-        max_unchecked_time: A motion brakes when a change of the scene has been unchecked for this long [s].
-        duration_allowance: It times out after this many times its duration.
-        start_tolerance: It is sent only if the arm is this near to its first point [rad, as a norm].
-        goal_tolerance: It has arrived when each joint is this near to its last point [rad].
-        bound: The certified joint error, if one is.
-        replan_in_motion: Whether a blocked motion may join a new plan without a stop.
-    """
-
-    urdf: Urdf
-    controller: str
-    max_unchecked_time: float
-    duration_allowance: float
-    start_tolerance: float
-    goal_tolerance: float
-    replan_in_motion: bool
-    bound: TrackingBound | None = None
 
 
 class Success(NamedTuple):
@@ -77,8 +51,8 @@ class Context:
         endings: How each motion has ended at the controller.
     """
 
-    def __init__(self, rules: Rules, goal: Goal, reading: Reading, *, actions: list[Action]) -> None:
-        self.rules = rules
+    def __init__(self, parameters: ExecutionParameters, goal: Goal, reading: Reading, *, actions: list[Action]) -> None:
+        self.parameters = parameters
         self.goal = goal
         self.reading = reading
         self.replans = goal.replans

@@ -15,13 +15,13 @@ from blaze_ros.execution.monitor.context import (
     Pause,
     Phase,
     Result,
-    Rules,
     Success,
     held_up,
 )
 from blaze_ros.execution.monitor.events import Event, Interrupted, Reading, Requested
 from blaze_ros.execution.monitor.moving import Moving
 from blaze_ros.execution.monitor.resting import Settling
+from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
 
 MOST_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has left its start
@@ -30,8 +30,8 @@ MOST_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has
 class Monitor:
     """Gives the arm to one goal at a time. A newer one waits until the arm has stopped, and then takes it over."""
 
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, parameters: ExecutionParameters) -> None:
+        self._parameters = parameters
         self._run: _Run | None = None
         self._waiting: Goal | None = None
         self._actions: list[Action] = []
@@ -70,7 +70,7 @@ class Monitor:
         if self._run and self._run.advance():
             self._run = None
         if self._waiting and not self._run:
-            self._run = _Run(Context(self._rules, self._waiting, reading, actions=self._actions))
+            self._run = _Run(Context(self._parameters, self._waiting, reading, actions=self._actions))
             self._waiting = None
             self._advance(reading)
 

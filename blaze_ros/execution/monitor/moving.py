@@ -40,13 +40,17 @@ class Timetable:
         watch.progress.update(course, q, now=context.now, elapsed=self.elapsed)
         if self._send not in context.accepted:
             is_late = context.now - self._sent > ANSWER_TIME
-            return Refusal(Reason.CONTROL_FAILED, f"{context.rules.controller} did not answer") if is_late else None
+            return (
+                Refusal(Reason.CONTROL_FAILED, f"{context.parameters.controller_action} did not answer")
+                if is_late
+                else None
+            )
         duration = course.trajectory.duration
         taken = context.reading.ros_time - context.accepted[self._send]
         # Our own controller ends a late motion itself, and an arm at its goal lacks only the controller's answer.
         is_answer_due = context.reading.is_own_controller or watch.miss() is None
         spare_time = ANSWER_TIME if is_answer_due else SPARE_TIME
-        if taken > context.rules.duration_allowance * duration + spare_time:
+        if taken > context.parameters.keys.duration_allowance * duration + spare_time:
             return Refusal(Reason.TIMED_OUT, f"a motion of {duration:.2f} s had not ended after {taken:.2f} s")
         return None
 
@@ -68,7 +72,7 @@ class Moving:
             return self._after(ending)
         if refusal := self._timetable.follow(watch) or watch.straying():
             return self.interrupt(refusal)
-        may_splice = context.replans and context.rules.replan_in_motion and self._send in context.accepted
+        may_splice = context.replans and context.parameters.keys.replan_in_motion and self._send in context.accepted
         watch.update(self._timetable.elapsed if may_splice else None)
         if may_splice and watch.fault:
             if watch.splice_point:

@@ -87,7 +87,7 @@ class Starting(_AtRest):
 
     def __init__(self, context: Context, certified: Certified) -> None:
         super().__init__(context)
-        self._watch = SceneWatch(context, certified, Progress(context.rules.urdf))
+        self._watch = SceneWatch(context, certified, Progress(context.parameters.robot.urdf))
         self._needed = context.reading.arrived
 
     def step(self) -> Phase | Result:
@@ -100,20 +100,22 @@ class Starting(_AtRest):
         if watch.refusal:
             return watch.refusal
         if trajectory.duration and not context.reading.has_controller:
-            absent = Refusal(Reason.CONTROL_FAILED, f"no controller serves {context.rules.controller}")
+            absent = Refusal(Reason.CONTROL_FAILED, f"no controller serves {context.parameters.controller_action}")
             return self if waited < ANSWER_TIME else absent
         if not watch.lets_begin(self._needed):
             return self if waited < LONGEST_HOLD else held_up()
         q = context.reading.q
         if isinstance(q, Refusal):
             return q
-        gap = np.linalg.norm(joint_difference(context.rules.urdf, trajectory.positions[0], q))
-        if not (gap <= context.rules.start_tolerance and context.reading.is_still):
+        gap = np.linalg.norm(joint_difference(context.parameters.robot.urdf, trajectory.positions[0], q))
+        if not (gap <= context.parameters.start_tolerance and context.reading.is_still):
             return Displaced()
         if not trajectory.duration:
             return Arriving(context, watch)
         # Another controller would begin at a time of its own, and a motion that is spliced in would not join on.
-        needs_stamp = context.replans and context.rules.replan_in_motion and not context.reading.is_own_controller
+        needs_stamp = (
+            context.replans and context.parameters.keys.replan_in_motion and not context.reading.is_own_controller
+        )
         stamp = context.reading.ros_time + STAMP_LEAD if needs_stamp else 0.0
         send = Send(context.goal, watch.certified, watch.time_left, stamp=stamp)
         context.do(send)

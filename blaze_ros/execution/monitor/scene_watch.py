@@ -38,7 +38,7 @@ class SceneWatch:
     @property
     def time_left(self) -> float:
         """How long the arm may go on without a further verdict [s]."""
-        return self._unchecked_since + self._context.rules.max_unchecked_time - self._context.now
+        return self._unchecked_since + self._context.parameters.keys.max_unchecked_time - self._context.now
 
     @property
     def first_unchecked(self) -> int:
@@ -51,7 +51,7 @@ class SceneWatch:
 
     def lets_begin(self, version: int) -> bool:
         """Whether the motion is certified for a version, and would not have to brake at once for a later one."""
-        return self.version >= version and self.time_left >= self._context.rules.max_unchecked_time / 2
+        return self.version >= version and self.time_left >= self._context.parameters.keys.max_unchecked_time / 2
 
     def update(self, elapsed: float | None = None) -> None:
         """Take a verdict, and ask for the next. `elapsed` is as in a Check."""
@@ -73,7 +73,7 @@ class SceneWatch:
         Lagging along the path is harmless. Our own controller keeps the bound itself, in either mode.
         """
         reading = self._context.reading
-        bound = self._context.rules.bound
+        bound = self._context.parameters.bound
         if reading.is_own_controller or bound is None or isinstance(reading.q, Refusal):
             return None
         course = self.certified.course
@@ -91,14 +91,14 @@ class SceneWatch:
 
     def miss(self) -> Refusal | None:
         """Why the motion is no success if it ends now, unless the arm is at its goal."""
-        rules = self._context.rules
+        parameters = self._context.parameters
         q = self._context.reading.q
         if isinstance(q, Refusal):
             return q
-        gaps = np.abs(joint_difference(rules.urdf, self.certified.course.trajectory.positions[-1], q))
-        if gaps.max() <= rules.goal_tolerance:
+        gaps = np.abs(joint_difference(parameters.robot.urdf, self.certified.course.trajectory.positions[-1], q))
+        if gaps.max() <= parameters.goal_tolerance:
             return None
-        words = f"{rules.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
+        words = f"{parameters.robot.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
         return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
 
     def close(self) -> None:

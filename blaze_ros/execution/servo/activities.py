@@ -9,8 +9,9 @@ import numpy as np
 from blaze_ros.control.contact import contact_thresholds
 from blaze_ros.control.guard import Guard, Touch
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.exchange import Report
+from blaze_ros.execution.protocol import ServoReport
 from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
+from blaze_ros.execution.servo.keys import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
@@ -22,10 +23,6 @@ PATH_SPACING = 0.02  # rad between the recorded points of a guided path
 AT_END = 2e-4  # m from the end of a guarded move
 LEAST_PROGRESS = 5e-5  # m that it must go within PROGRESS_TIMEOUT
 PROGRESS_TIMEOUT = 2.0  # s
-# A guarded move, as (least, usual, most). A smaller force is within the sensors' errors.
-GUARD_FORCES = (5.0, 10.0, 40.0)  # N
-GUARD_SPEEDS = (0.001, 0.02, 0.1)  # m/s
-GUARD_DISTANCES = (0.001, 0.1, 2.0)  # m
 
 
 class Activity(Aim):
@@ -35,7 +32,7 @@ class Activity(Aim):
     failure = ""
     needs_progress = False  # whether it fails once the arm is blocked
 
-    def check_start(self, robot: Robot, report: Report) -> None:
+    def check_start(self, robot: Robot, report: ServoReport) -> None:
         """Raise BlazeError if it may not begin."""
 
     def is_stuck(self, q: Floats, now: float) -> bool:
@@ -66,10 +63,10 @@ class Guiding(Activity):
         kept = self._path[:-1] if len(self._path) > 1 else self._path
         return np.array([*kept, self._last])
 
-    def check_start(self, robot: Robot, report: Report) -> None:
+    def check_start(self, robot: Robot, report: ServoReport) -> None:
         """A torque that is there already would move the arm by itself."""
-        if report.guiding_obstacle:
-            raise BlazeError(report.guiding_obstacle)
+        if report.guiding_blocked_reason:
+            raise BlazeError(report.guiding_blocked_reason)
         felt = np.abs(report.external) / contact_thresholds(robot.limits)
         if felt.max() > 1:
             joint = felt.argmax()
@@ -143,7 +140,7 @@ class Probe(Activity):
         self.felt: Felt | None = None
         self._progress = -math.inf, 0.0  # how far it had gone [m] when it last got on, and when that was [s]
 
-    def check_start(self, robot: Robot, report: Report) -> None:
+    def check_start(self, robot: Robot, report: ServoReport) -> None:
         """The force counts from the arm's last rest."""
         if not report.at_rest:
             raise BlazeError("a guarded move begins at rest")

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.control.guard import Guard
-from blaze_ros.execution.servo.rules import ServoRules
+from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import RESPONSE_TIME
 from blaze_ros.model.angles import joint_difference, wrap
 from blaze_ros.model.arrays import Flags, Floats
@@ -42,7 +42,7 @@ class Moment(NamedTuple):
     v: Floats
     external: Floats
     acceleration: Floats
-    rules: ServoRules
+    keys: ServoKeys
 
 
 class Wish(NamedTuple):
@@ -194,7 +194,9 @@ class PoseTarget(_Target):
         gain = closing_gain(moment, tool_wish(moment, error).velocity)
         twist = gain * error + velocity
         speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
-        return tool_wish(moment, twist / max((speeds / moment.rules.tool_speeds).max(), 1.0))
+        return tool_wish(
+            moment, twist / max((speeds / (moment.keys.scale.linear, moment.keys.scale.rotational)).max(), 1.0)
+        )
 
     def _difference(self, earlier: Floats) -> Floats:
         return pose_error(self.target, earlier)

@@ -102,7 +102,7 @@ def joint_barrier(world: World, moment: Moment, loads: Loads) -> Barrier:
     """The joints' position limits, and the torque that holding the arm takes."""
     limits = world.limits
     names = world.robot.joint_names
-    margin = np.minimum(moment.rules.joint_margin, (limits.upper - limits.lower) / 10)
+    margin = np.minimum(moment.keys.joint_limit_margins, (limits.upper - limits.lower) / 10)
     upwards = np.eye(len(names))
     slopes = np.vstack([upwards, -upwards, np.sign(loads.holding)[:, None] * loads.holding_slopes])
     torque_room = HOLDING_USE * world.holding_limit - np.abs(loads.holding)
@@ -124,9 +124,11 @@ def singularity_barrier(moment: Moment, joints: Flags) -> Barrier | None:
         return np.asarray(singular_values[:, -1] / singular_values[:, 0], float)
 
     (here,) = dexterity(moment.q[None])
-    if here * moment.rules.slowing_condition > 1:
+    if here * moment.keys.lower_singularity_threshold > 1:
         return None
     slopes = (here - dexterity(moment.q + NUDGE * np.eye(len(moment.q)))) / NUDGE
     codes = ServoCode.DECELERATE_FOR_APPROACHING_SINGULARITY, ServoCode.HALT_FOR_SINGULARITY
     words = f"the arm is near a singularity, with a condition number of {1 / max(here, 1e-9):.0f}"
-    return Barrier(slopes[None], np.array([here - 1 / moment.rules.halting_condition]), codes, lambda _: words)
+    return Barrier(
+        slopes[None], np.array([here - 1 / moment.keys.hard_stop_singularity_threshold]), codes, lambda _: words
+    )

@@ -14,8 +14,6 @@ from blaze_ros.model.tool import ToolKinematics
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
-USUAL_SPEED = 0.25  # m/s of the tool
-
 
 def timed(path: Floats, basis: SceneBasis, settings: Settings, speed: float = math.inf) -> Trajectory:
     """The quickest certified motion along a path (K, n), with the tool below a speed [m/s]. Raises BlazeError."""

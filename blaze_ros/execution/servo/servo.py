@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.exchange import Report, Step
+from blaze_ros.execution.parameters import ExecutionParameters
+from blaze_ros.execution.protocol import ServoReport, ServoStep
 from blaze_ros.execution.servo.activities import Activity
 from blaze_ros.execution.servo.aims import Aim, Moment
-from blaze_ros.execution.servo.rules import ServoRules
-from blaze_ros.execution.servo.scenes import Scenes, Terms
+from blaze_ros.execution.servo.keys import ServoKeys
+from blaze_ros.execution.servo.scenes import Scenes
 from blaze_ros.execution.servo.status import ServoStatus, invalid
 from blaze_ros.execution.servo.stepper import Stepper
 from blaze_ros.execution.servo.timeline import MILLISECOND
@@ -32,7 +33,7 @@ class Reading(NamedTuple):
     """
 
     now: float
-    report: Report
+    report: ServoReport
     age: float
     arrived: int
     basis: Callable[[], SceneBasis]
@@ -42,14 +43,14 @@ class Reading(NamedTuple):
 class Servo:
     """Follows the newest command, or an activity. It yields the arm to all else, and never takes it back by itself.
 
-    `rules` may be replaced at any time. One thread at a time may use it.
+    `keys` may be replaced at any time. One thread at a time may use it.
     """
 
-    def __init__(self, terms: Terms, rules: ServoRules) -> None:
-        self.rules = rules
+    def __init__(self, parameters: ExecutionParameters, keys: ServoKeys) -> None:
+        self.keys = keys
         self.status = ServoStatus()
         self.activity: Activity | None = None
-        self._scenes = Scenes(terms)
+        self._scenes = Scenes(parameters)
         self._aim: Aim | None = None
         self._heard = -math.inf
         self._turn: int | None = None
@@ -57,13 +58,13 @@ class Servo:
         self._track = Track()
         self._stepper = Stepper()
 
-    def adopt(self, terms: Terms) -> None:
-        """Go on under other terms, as for a new description of the robot."""
-        self._scenes = Scenes(terms)
+    def adopt(self, parameters: ExecutionParameters) -> None:
+        """Go on under other parameters, as for a new description of the robot."""
+        self._scenes = Scenes(parameters)
 
     def is_idle(self, now: float) -> bool:
         """Whether `step` has nothing to do until the next command."""
-        return self.activity is None and now > self._heard + max(RELEASE_TIME, 2 * self.rules.timeout)
+        return self.activity is None and now > self._heard + max(RELEASE_TIME, 2 * self.keys.incoming_command_timeout)
 
     def has_lost_arm(self, now: float) -> bool:
         """Whether a stream that still goes on has had the arm taken from it."""
@@ -114,10 +115,10 @@ class Servo:
             raise BlazeError(f"touch: unknown object '{name}'; {suggest(name, known)}")
         activity.check_start(basis.robot, reading.report)
         self.release()
-        self._turn = reading.report.turn
+        self._turn = reading.report.ownership_epoch
         self.activity = activity
 
-    def step(self, reading: Reading) -> Step | None:
+    def step(self, reading: Reading) -> ServoStep | None:
         """The step to send in this period, if any. Without one, the last one's braking runs."""
         self._check_turn(reading)
         if self.activity and self.activity.is_stuck(reading.report.reference.position, reading.now):
@@ -137,8 +138,8 @@ class Servo:
     def _check_turn(self, reading: Reading) -> None:
         report = reading.report
         if self._turn is None:
-            self._turn = report.turn
-        if report.turn != self._turn:
+            self._turn = report.ownership_epoch
+        if report.ownership_epoch != self._turn:
             if self.activity:
                 self.activity.end(report.cause, report.touch)
             self.interrupt(report.cause)
@@ -157,26 +158,28 @@ class Servo:
             self.activity = None
 
     def _fresh_aim(self, now: float) -> Aim | None:
-        if self._aim and now > self._heard + self.rules.timeout:
+        if self._aim and now > self._heard + self.keys.incoming_command_timeout:
             if not self._aim.is_zero:
-                self.status = invalid(f"the last command is stale: none has come for {self.rules.timeout:g} s")
+                self.status = invalid(
+                    f"the last command is stale: none has come for {self.keys.incoming_command_timeout:g} s"
+                )
             self._aim = None
         return self._aim
 
-    def _step_for(self, aim: Aim, reading: Reading) -> Step | None:
+    def _step_for(self, aim: Aim, reading: Reading) -> ServoStep | None:
         report = reading.report
-        timeline = self._track.follow(report, self.rules.longest_lead)
+        timeline = self._track.follow(report, self.keys.max_expected_latency)
         if timeline is None:
             return None
         basis = reading.basis()
         if self._scenes.is_behind(basis.version, reading.arrived, reading.now):
             self.status = invalid("a change of the scene has not been applied yet")
             return None
-        around, tool, ticket = self._scenes.prepared(basis, aim, self.rules, report.reference.position)
+        around, tool, contract = self._scenes.prepared(basis, aim, self.keys, report.reference.position)
         tick = self._track.next_tick(report.time + reading.age)
         start = timeline.at(tick * MILLISECOND)
         robot = around.world.robot
-        moment = Moment(reading.now, robot, tool, *start[:2], report.external, around.acceleration, self.rules)
+        moment = Moment(reading.now, robot, tool, *start[:2], report.external, around.acceleration, self.keys)
         step, self.status, is_blocked = self._stepper.attempt(aim, moment, start, tick, around)
         if is_blocked and self.activity and self.activity.needs_progress:
             self._end_activity(f"the way is blocked: {self.status.message}")
@@ -186,11 +189,19 @@ class Servo:
             self.status = invalid(f"the controller refuses the steps: {report.refusal}")
         whole = timeline.branched(step, since=report.time)
         serial = self._track.add(whole)
-        return Step(serial, report.turn, whole.ticks[0] * MILLISECOND, whole.points, ticket, aim.is_guided, aim.guard)
+        return ServoStep(
+            serial,
+            report.ownership_epoch,
+            whole.ticks[0] * MILLISECOND,
+            whole.points,
+            contract,
+            aim.is_guided,
+            aim.guard,
+        )
 
 
 def _obstacle(reading: Reading) -> str:
     """What keeps the servo from the arm now, or empty."""
     if reading.age > OLDEST_REPORT:
         return f"the controller has been silent for {reading.age:.1f} s"
-    return reading.claim or reading.report.obstacle
+    return reading.claim or reading.report.blocked_reason

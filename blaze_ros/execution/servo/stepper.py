@@ -60,7 +60,7 @@ class Stepper:
             by_rate = float((np.abs(acceleration) / around.acceleration).max())
             return max(by_rate, loads.overload(acceleration, around.world.limits.torque)) / self._effort
 
-        drive = max(DRIVE, math.ceil(2 * moment.rules.period / MILLISECOND))
+        drive = max(DRIVE, math.ceil(2 * moment.keys.publish_period / MILLISECOND))
         step = step_towards(start, tick, self._pace * wanted, drive=drive, overload=overload)
         if fault := around.fault_in(_trajectory(moment, step), rested_at=self._rested_at):
             return self._failed(fault, around, resting_at=start.position if is_resting else None)

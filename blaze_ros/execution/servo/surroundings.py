@@ -11,7 +11,7 @@ from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.control.pursuit import usable_acceleration
 from blaze_ros.execution.servo.barriers import Obstacles
-from blaze_ros.execution.servo.rules import ServoRules
+from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -33,9 +33,9 @@ class Surroundings:
         is_escaping: Whether something is too near, so that the arm may only crawl, and get no nearer to it.
     """
 
-    def __init__(self, robot: Robot, scene: Scene, settings: Settings, rules: ServoRules) -> None:
+    def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
         self.world = World(robot, scene, settings)
-        self.obstacles = Obstacles(self.world, _stand_offs(self.world, rules))
+        self.obstacles = Obstacles(self.world, _stand_offs(self.world, keys))
         by_jerk = settings.limits.jerk * RAMP * MILLISECOND / 2  # a step may reverse the acceleration within one ramp
         self.acceleration = ACCELERATION_USE * np.minimum(
             usable_acceleration(settings.limits, settings.actuators), by_jerk
@@ -91,10 +91,13 @@ def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
     return replace(scene, contacts=replace(scene.contacts, pairs=allowed))
 
 
-def _stand_offs(world: World, rules: ServoRules) -> Floats:
+def _stand_offs(world: World, keys: ServoKeys) -> Floats:
     """The gap (P,) at which each pair's approach ends [m]. A pair with a margin of its own gets just that."""
     data = world.collision_data
     is_own_body = data.pairs[:, 1] < len(world.geometry.bodies)
-    asked = np.where(is_own_body, rules.self_distance, rules.scene_distance) * world.geometry.has_tracking_margin
+    asked = (
+        np.where(is_own_body, keys.self_collision_proximity_threshold, keys.scene_collision_proximity_threshold)
+        * world.geometry.has_tracking_margin
+    )
     stand_offs: Floats = data.clearances + np.maximum(asked, world.floor_margins + 2 * LEEWAY)
     return stand_offs

@@ -2,7 +2,7 @@
 
 import math
 
-from blaze_ros.execution.exchange import Report
+from blaze_ros.execution.protocol import ServoReport
 from blaze_ros.execution.servo.timeline import MILLISECOND, Timeline
 
 SHORTEST_LEAD = 0.02  # s for a step to be made, and to reach the loop
@@ -20,7 +20,7 @@ class Track:
         self._sent: dict[int, Timeline] = {}
         self._lead = SHORTEST_LEAD
 
-    def follow(self, report: Report, longest_lead: float) -> Timeline | None:
+    def follow(self, report: ServoReport, longest_lead: float) -> Timeline | None:
         """The timeline that the next step may leave, or None while something else moves the arm."""
         if not report.step and not report.at_rest:
             self.timeline = None

@@ -72,6 +72,11 @@ class Robot:
             raise BlazeError(f"the group '{name}' has no joint to move; the arm's group is '{self.arm.name}'")
         return groups[name]
 
+    def smallest_group_with(self, joints: set[str]) -> Group | None:
+        """The arm's group if it has all of some joints, or else the smallest other group that does, or None."""
+        groups = [self.arm, *sorted(self.srdf.groups.values(), key=lambda group: len(group.joints))]
+        return next((group for group in groups if joints <= set(group.joints)), None)
+
     def gripper_of(self, group: Group) -> Gripper | None:
         """The gripper whose driven joint is a planning group's only joint, or None for any other group."""
         grippers = (linkage for linkage in self.linkages if isinstance(linkage, Gripper))

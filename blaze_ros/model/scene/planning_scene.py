@@ -331,6 +331,11 @@ def _why_blocked(part: ScenePart, cause: str) -> str:
     return f"motion is blocked until '{part}' is removed or replaced, since it was refused: {cause}"
 
 
+def link_locator(urdf: Urdf, q: Floats) -> LinkPoseLookup:
+    """The function that gives the pose (4, 4) of one link in the frame of another, with the robot at q (n,)."""
+    return lambda link, frame: invert(urdf.link_pose(frame, q)) @ urdf.link_pose(link, q)
+
+
 def _triangles(held: Mapping[str, HeldObject]) -> int:
     return sum(entry.body.triangles for entry in held.values())
 

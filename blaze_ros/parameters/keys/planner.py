@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+from blaze_ros.execution.parameters import ExecutionKeys
+from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import group_key, inherited_key, key, optional_key
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION
 from blaze_ros.model.settings import Settings
-from blaze_ros.parameters.keys.cameras import CameraKeys, check_camera
-from blaze_ros.parameters.keys.servo import ServoKeys
+from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH, CameraKeys, check_camera
 from blaze_ros.parameters.keys.shared import RobotKey
-from blaze_ros.parameters.names import CONTROLLER
 from blaze_ros.planning.paths.segments import DEFAULT_TOLERANCE, TOLERANCE
 from blaze_ros.planning.problem import COSTS, Problem
 from blaze_ros.problem_files.settings_keys import SettingsKeys
@@ -33,44 +33,13 @@ class MarginKeys(SettingsKeys):
 
 
 @dataclass(frozen=True, eq=False)
-class PlannerKeys(MarginKeys, RobotKey):
-    """Those settings, and the node's own parameters. The context is the robot."""
+class PlannerKeys(ExecutionKeys, MarginKeys, RobotKey):
+    """All of the planner's parameters. Checking them needs the robot as the context."""
 
     cost: str = key(
         schema.one_of(COSTS, "cost"),
         default=Problem.cost,
         about="What plans minimise: smooth, effort or time. A request's planner_id overrides it.",
-    )
-    path_tolerance: float = key(
-        schema.NOT_NEGATIVE,
-        default=0.02,
-        about="The error of any joint at which the controller is told to stop [rad], or 0 for none. The certified "
-        "tracking_error is watched whatever this is.",
-    )
-    max_unchecked_time: float = key(
-        schema.number(0.1, 10),
-        default=0.2,
-        about="How long a change of the scene may stay unchecked before a motion brakes [s], from 0.1 to 10.",
-    )
-    replan: bool = key(
-        schema.flag, default=False, about="Whether to act as if every move_action goal set replan; pymoveit2 cannot."
-    )
-    replan_in_motion: bool = key(
-        schema.flag,
-        default=True,
-        about="Whether a new plan may take over while the arm moves. false stops first, for a controller that cannot "
-        "change trajectories on the way.",
-    )
-    controller: str = key(
-        schema.name,
-        default=CONTROLLER,
-        about="The controller that executes motions. It serves <controller>/follow_joint_trajectory.",
-    )
-    duration_allowance: float = key(
-        schema.number(1, 100),
-        default=1.1,
-        about="A motion times out after this many times its duration, and 1 s more. Our own controller, and an arm "
-        "that is at its goal, get 8 s more. From 1 to 100.",
     )
     publish_effort: bool = key(
         schema.flag,
@@ -131,23 +100,18 @@ class PlannerKeys(MarginKeys, RobotKey):
     unknown_is_occupied: bool = key(
         schema.flag, default=False, about="Whether space that no camera has seen through counts as an obstacle."
     )
-    scales_are_caps: bool = key(
-        schema.flag,
-        default=False,
-        about="Whether a request gets the lesser of its scaling factors and this node's scales. false multiplies them.",
-    )
     cartesian_tolerance: float = key(
         TOLERANCE,
         default=DEFAULT_TOLERANCE,
         about="How far a Cartesian path may leave its waypoints, to follow them as one curve [m]. With 0 it stops at "
         "every kink of over 0.1 rad.",
     )
-    chain_waypoints: bool = key(
-        schema.flag,
-        default=True,
-        about="Whether each waypoint of a Cartesian path in its link's own frame is relative to the one before, as in "
-        "MoveIt. false has them all relative to the start.",
-    )
     moveit_servo: ServoKeys = group_key(
         ServoKeys, about="The servo's. The node servo_node has them too, where most may be set while it runs."
     )
+
+    @property
+    def all_cameras(self) -> dict[str, CameraKeys]:
+        """The cameras by name: the wrist's if `camera` is set, and those under `cameras`."""
+        wrist = {"wrist": check_camera({"image_topic": KINOVA_DEPTH})} if self.camera else {}
+        return wrist | (self.cameras or {})

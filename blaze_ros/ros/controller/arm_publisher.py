@@ -57,11 +57,11 @@ class ArmPublisher:
         self._gripper = parameters.robot.gripper
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._tracking = node.create_publisher(JointTrajectoryControllerState, "~/controller_state", 10)
-        owns_time = parameters.arm in SIMULATED and node.get_parameter("use_sim_time").value
+        owns_time = parameters.keys.arm in SIMULATED and node.get_parameter("use_sim_time").value
         self._clock = node.create_publisher(Clock, "/clock", 10) if owns_time else None
         self._links = LinkTransforms(parameters.robot)
         self._last_tf = 0.0
-        self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.publish_tf else None
+        self._tf = node.create_publisher(TFMessage, "/tf", 100) if parameters.keys.publish_tf else None
 
     def now(self, status: LoopStatus) -> float:
         """The ROS time [s]: that of the status if this node publishes /clock, or else the node's own."""

@@ -9,8 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Header
 
 from blaze_ros.loop.messages import LoopStatus
-from blaze_ros.loop.process import LoopProcess
-from blaze_ros.ros.runtime import Runtime
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.runtime.arm_controller import ArmController
 
 PERIOD = 0.5  # s
 CYCLES = 2000  # that the loop's figures are taken over
@@ -18,52 +18,46 @@ SLOW = 400.0  # Hz; a loop below this gets a warning
 
 
 class Diagnostics:
-    """Publishes the loop's frequency, tracking error and fault, every PERIOD and at each change of fault.
+    """Publishes the loop's frequency, tracking error and fault, twice a second and at each change of fault."""
 
-    Args:
-        hardware: The hardware_id of the reports.
-    """
-
-    def __init__(self, runtime: Runtime, loop: LoopProcess, hardware: str) -> None:
-        self._runtime = runtime
-        self._loop = loop
-        self._hardware = hardware
-        self._publisher = runtime.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+    def __init__(self, executor: NodeExecutor, controller: ArmController) -> None:
+        self._executor = executor
+        self._loop = loop = controller.loop
+        self._hardware = controller.parameters.robot.urdf.model.name
+        self._publisher = executor.node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._periods: deque[float] = deque(maxlen=CYCLES)
         self._last_time = 0.0
         self._last_fault = loop.status.fault
         self._last_warning: str | None = None
         self._refusal = ""
-        runtime.on_tick.append(self._publish)
+        executor.on_tick.append(self._publish)
+        controller.on_status.append(lambda status: self._periods.extend(status.periods))
+        controller.on_refusal.append(self._report_refusal)
 
     @property
     def frequency(self) -> float:
-        """The loop's over its last cycles [Hz]. It is infinite for an arm that follows waypoints by itself."""
+        """The loop's mean frequency [Hz] over its last cycles, or infinity if the arm follows waypoints by itself."""
         periods = self._periods.copy()
         return round(len(periods) / sum(periods), 1) if periods else math.inf
 
-    def record(self, status: LoopStatus) -> None:
-        """Note the periods of the loop's cycles in a status. The loop's listening thread calls this."""
-        self._periods.extend(status.periods)
-
-    def report_refusal(self, words: str) -> None:
-        """Log why a trajectory was rejected, and keep it for the reports. An action's rejection cannot carry it."""
-        self._refusal = words
-        self._runtime.log.error(f"Rejected a trajectory: {words}")
+    def _report_refusal(self, cause: str) -> None:
+        """An action's rejection cannot carry its cause, so that goes into the log and the reports."""
+        self._refusal = cause
+        self._executor.log.error(f"Rejected a trajectory: {cause}")
 
     def _publish(self) -> None:
         status = self._loop.status
         if time.monotonic() < self._last_time + PERIOD and status.fault == self._last_fault:
             return
         if status.fault and status.fault != self._last_fault:
-            self._runtime.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
+            self._executor.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
         warning = status.notes.get("warning")
         if warning and warning != self._last_warning:
-            self._runtime.log.warning(warning)
+            self._executor.log.warning(warning)
         self._last_time = time.monotonic()
         self._last_fault = status.fault
         self._last_warning = warning
-        header = Header(stamp=self._runtime.node.get_clock().now().to_msg())
+        header = Header(stamp=self._executor.node.get_clock().now().to_msg())
         self._publisher.publish(DiagnosticArray(header=header, status=[self._report(status)]))
 
     def _report(self, status: LoopStatus) -> DiagnosticStatus:
@@ -85,7 +79,7 @@ class Diagnostics:
         level, message = _level_and_message(status, frequency)
         return DiagnosticStatus(
             level=level,
-            name=self._runtime.node.get_fully_qualified_name().lstrip("/"),
+            name=self._executor.node.get_fully_qualified_name().lstrip("/"),
             message=message,
             hardware_id=self._hardware,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],

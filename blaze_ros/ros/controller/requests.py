@@ -8,11 +8,10 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.faults import Trouble
 from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Request
-from blaze_ros.execution.ticket import LEASE_LAPSED, NOT_AT_START, Ticket
+from blaze_ros.execution.protocol import CONTRACT_PREFIX, ERROR_CODES, ExecutionContract, decode, reply_to
 from blaze_ros.model.arrays import Floats
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.ros.convert.messages import points_of, seconds_of
@@ -28,29 +27,27 @@ CODES = {
     Ending.OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
     Ending.FAULT: Result.PATH_TOLERANCE_VIOLATED,
     Ending.OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
-    Ending.LAPSED: LEASE_LAPSED,
+    Ending.LAPSED: Result.INVALID_GOAL,  # a goal without a contract was waiting to take over from the planner's
 }
 
 logger = logging.getLogger("blaze_ros")
 
 
-def ticket_of(goal: FollowJointTrajectory.Goal) -> Ticket | None:
-    """The planner's ticket in a goal, if it has one.
-
-    It travels in a field that other controllers pass over, so it can neither come late nor trouble them.
-    """
-    return Ticket.from_text(goal.multi_dof_trajectory.header.frame_id)
+def has_contract(goal: FollowJointTrajectory.Goal) -> bool:
+    """Whether a goal comes from our planner, with the assumptions of its certificate."""
+    return bool(goal.multi_dof_trajectory.header.frame_id.startswith(CONTRACT_PREFIX))
 
 
 def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Request:
     """An action's goal as a request, with its own tolerances. Raises BlazeError if it is malformed."""
     if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
         raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
+    contract = goal.multi_dof_trajectory.header.frame_id.removeprefix(CONTRACT_PREFIX)
     return Request(
         points=points_of(goal.trajectory, parameters.robot.joint_names),
         stamp=seconds_of(goal.trajectory.header.stamp),
         tolerances=_tolerances(goal, parameters),
-        ticket=ticket_of(goal),
+        contract=decode(ExecutionContract, contract) if has_contract(goal) else None,
     )
 
 
@@ -62,13 +59,10 @@ def topic_request(message: JointTrajectory, parameters: ControllerParameters) ->
     return Request(points=points, stamp=seconds_of(message.header.stamp), tolerances=parameters.tolerances)
 
 
-def result_code(outcome: Outcome, *, has_ticket: bool) -> int:
-    """The error_code of a goal's result. Only a goal with a ticket gets the codes that are this package's own."""
-    if has_ticket and outcome.cause and outcome.cause.kind is Trouble.NOT_AT_START:
-        return NOT_AT_START
-    if outcome.ending is Ending.LAPSED and not has_ticket:  # it was waiting to take over from the planner's motion
-        return int(Result.INVALID_GOAL)
-    return int(CODES[outcome.ending])
+def result_code(outcome: Outcome, *, has_contract: bool) -> int:
+    """The error_code of a goal's result. Only a goal with a contract gets the codes that are this package's own."""
+    own_code = ERROR_CODES.get(reply_to(outcome)) if has_contract else None
+    return own_code or int(CODES[outcome.ending])
 
 
 def _tolerances(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Tolerances:

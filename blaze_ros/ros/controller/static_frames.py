@@ -12,8 +12,9 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import WORLD
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.messages import transform_message
+from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.polling import polled, take_all
-from blaze_ros.ros.runtime import LATCHED, MOVING_TRANSFORMS, STATIC_TRANSFORMS, Runtime
+from blaze_ros.ros.qos import LATCHED, MOVING_TRANSFORMS, STATIC_TRANSFORMS
 
 LISTENING_TIME = 1.0  # s for others' transforms to arrive, before ours are published
 
@@ -21,8 +22,8 @@ LISTENING_TIME = 1.0  # s for others' transforms to arrive, before ours are publ
 class StaticFrames:
     """Publishes the robot's fixed transforms. A frame can have one parent, so the default ones give way to others'."""
 
-    def __init__(self, runtime: Runtime, robot: Robot) -> None:
-        node = runtime.node
+    def __init__(self, executor: NodeExecutor, robot: Robot) -> None:
+        node = executor.node
         self._base = robot.urdf.base_link
         self._defaults = {
             child: transform_message(pose, Header(frame_id=parent), child)
@@ -35,7 +36,7 @@ class StaticFrames:
         self._moving = polled(node, TFMessage, "/tf", MOVING_TRANSFORMS)
         self._publisher = node.create_publisher(TFMessage, "/tf_static", LATCHED)
         self._publisher.publish(TFMessage(transforms=self._fixed))
-        runtime.on_tick.append(self._update)
+        executor.on_tick.append(self._update)
 
     def _update(self) -> None:
         static = [one for message, _ in take_all(self._static) for one in message.transforms]

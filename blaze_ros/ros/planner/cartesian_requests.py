@@ -47,7 +47,7 @@ def line_of(
     except BlazeError as error:
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
     frame = request.link_name or robot.tool_link
-    if parameters.chain_waypoints and request.header.frame_id.lstrip("/") == frame:
+    if request.header.frame_id.lstrip("/") == frame:
         waypoints = list(itertools.accumulate(waypoints, np.matmul))
     link, link_from_frame = request_state.frames.moving_anchor(frame)
     jumps = np.where(
@@ -61,7 +61,7 @@ def line_of(
         step=request.max_step,
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),
-        tolerance=parameters.cartesian_tolerance,
+        tolerance=parameters.keys.cartesian_tolerance,
         pace=CartesianLimits(top_speed, link=capped_link),
     )
 

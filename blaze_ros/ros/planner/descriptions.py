@@ -1,7 +1,5 @@
 """robot_description and robot_description_semantic, as topics and as parameters."""
 
-import time
-
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
@@ -10,9 +8,10 @@ from blaze_ros.formats.models import describe_key
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.received_description import ReceivedDescription
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.ros.planner.parameters import SRDF, URDF, Configuration
-from blaze_ros.ros.polling import polled, take_all, wait_while
-from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.planner.parameters import SRDF, URDF, NodeParameters
+from blaze_ros.ros.polling import polled, take_all
+from blaze_ros.ros.qos import LATCHED
 
 DISCOVERY_TIME = 1.0  # s at the start for another node's publisher to be found
 DELIVERY_TIME = 8.0  # s for a publisher that has been found to deliver; the middleware may take seconds
@@ -21,20 +20,21 @@ DELIVERY_TIME = 8.0  # s for a publisher that has been found to deliver; the mid
 class Descriptions:
     """Hears of others' descriptions, and tells clients which are in use. Only the executor's thread may use it."""
 
-    def __init__(self, runtime: Runtime, configuration: Configuration) -> None:
-        node = runtime.node
+    def __init__(self, executor: NodeExecutor, given: NodeParameters) -> None:
+        node = executor.node
         self._node = node
-        self._configuration = configuration
+        self._clock = executor.clock
+        self._given = given
         self._texts = {URDF: "", SRDF: ""}
         self._own: set[str] = set()
         self._unechoed: set[str] = set()  # what this node has published, and not yet heard itself
-        self._has_heard = bool(configuration.given_urdf)
-        self._log = runtime.log
+        self._has_heard = bool(given.urdf)
+        self._log = executor.log
         self._awaited_since: float | None = None
-        self._newest: str = configuration.given_urdf
+        self._newest: str = given.urdf
         # As in MoveIt, the parameter beats the topic.
-        self._input = None if configuration.given_urdf else polled(node, String, URDF, LATCHED)
-        published = (URDF, SRDF) if configuration.publishes_urdf else (SRDF,)
+        self._input = None if given.urdf else polled(node, String, URDF, LATCHED)
+        published = (URDF, SRDF) if given.publishes_urdf else (SRDF,)
         self._publishers = {name: node.create_publisher(String, name, LATCHED) for name in published}
         for name in self._texts:
             node.declare_parameter(name, "", ParameterDescriptor(description=describe_key(PlannerKeys, [name])), True)
@@ -43,20 +43,20 @@ class Descriptions:
     def first(self) -> str:
         """The URDF to begin with, or empty. Beside another publisher, it waits a moment for one."""
 
-        def patience() -> float:
+        def timeout() -> float:
             self.take_new()
             return 0.0 if self._newest else DELIVERY_TIME if self.is_awaited() else DISCOVERY_TIME
 
-        if not self._configuration.publishes_urdf:
-            wait_while(patience, time.monotonic())
+        if not self._given.publishes_urdf:
+            self._clock.sleep_out(timeout, self._clock.now())
         return self._newest
 
     def is_awaited(self) -> bool:
         """Whether another node publishes a description, and that is still on its way."""
         if self._has_heard or self._node.count_publishers(URDF) <= (URDF in self._publishers):
             return False
-        self._awaited_since = self._awaited_since or time.monotonic()
-        if time.monotonic() - self._awaited_since < DELIVERY_TIME:
+        self._awaited_since = self._awaited_since or self._clock.now()
+        if self._clock.now() - self._awaited_since < DELIVERY_TIME:
             return True
         self._log.warning(f"A publisher of {URDF} has sent nothing, so plans are for the parameter robot")
         self._has_heard = True
@@ -76,7 +76,7 @@ class Descriptions:
 
     def announce(self, described: ReceivedDescription | None) -> None:
         """Publish the descriptions of a robot that has been read, or else of the named one."""
-        named = self._configuration.named
+        named = self._given.named
         self._texts = {
             URDF: described.kinematics.full_urdf.text if described else urdf_text(named),
             SRDF: (described.kinematics if described else named).srdf.text,

@@ -1,7 +1,6 @@
 """What the planner node publishes for people to look at. Markers are made only while something subscribes."""
 
 import contextlib
-import time
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.background import Background
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.planning_scene import PlanningScene
@@ -22,9 +20,10 @@ from blaze_ros.planning.result import SearchReport
 from blaze_ros.ros.convert.link_transforms import LinkTransforms
 from blaze_ros.ros.convert.markers import path_markers, scene_markers
 from blaze_ros.ros.convert.messages import transform_message
-from blaze_ros.ros.planner.parameters import Configuration
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
-from blaze_ros.ros.runtime import LATCHED, Runtime
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.planner.scene_views import SceneViews
+from blaze_ros.ros.qos import LATCHED
+from blaze_ros.runtime.background import BackgroundWorker
 
 PREVIEW = "preview/"  # the prefix of the frames of the animated robot
 PATH_POINTS = 60  # of each line that shows the tool's path
@@ -40,26 +39,25 @@ class _Preview(NamedTuple):
 class Display:
     """Publishes the scene's markers, and the newest plan: its trajectory, its tool paths and an animated robot."""
 
-    def __init__(self, runtime: Runtime, configuration: Configuration, monitor: SceneMonitor) -> None:
-        node = runtime.node
-        self._runtime = runtime
-        self._configuration = configuration
-        self._monitor = monitor
+    def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
+        node = executor.node
+        self._executor = executor
+        self._views = views
         self._trajectories = node.create_publisher(JointTrajectory, "planned_trajectory", LATCHED)
         self._planned_paths = node.create_publisher(DisplayTrajectory, "display_planned_path", 10)
         self._scenes = node.create_publisher(MarkerArray, "scene_markers", LATCHED)
         self._paths = node.create_publisher(MarkerArray, "path_markers", LATCHED)
         self._transforms = node.create_publisher(TFMessage, "/tf", 10)
         self._preview_links = lru_cache(maxsize=1)(partial(LinkTransforms, prefix=PREVIEW))
-        self._drawing = Background("scene_markers")
+        self._drawing = BackgroundWorker(executor, "scene_markers")
         self._drawn_scene: PlanningScene | None = None
         self._undrawn_report: SearchReport | None = None
         self._preview: _Preview | None = None
-        runtime.on_tick.append(self._draw)
+        executor.on_tick.append(self._draw)
 
     @property
     def _robot(self) -> Robot:
-        return self._configuration.robot
+        return self._views.scene.robot
 
     def show_plan(
         self, trajectory: Trajectory, report: SearchReport, start: RobotState, message: RobotTrajectory
@@ -77,15 +75,11 @@ class Display:
             name = robot.urdf.model.name
             self._planned_paths.publish(DisplayTrajectory(model_id=name, trajectory=messages, trajectory_start=start))
         if trajectory.joint_names == robot.joint_names:
-            self._preview = _Preview(trajectory, began=time.monotonic(), robot=robot)
-
-    def close(self) -> None:
-        """Stop the thread that draws the scene."""
-        self._drawing.close()
+            self._preview = _Preview(trajectory, began=self._executor.clock.now(), robot=robot)
 
     def _draw(self) -> None:
         base = self._robot.urdf.base_link
-        state = self._monitor.snapshot().state
+        state = self._views.scene.newest.state
         if self._drawn_scene is not state and self._drawing.is_ready and self._scenes.get_subscription_count():
             self._drawn_scene = state
             self._drawing.start(partial(self._draw_scene, state))
@@ -99,7 +93,7 @@ class Display:
             self._animate()
 
     def _draw_scene(self, state: PlanningScene) -> None:
-        with self._drawing.paced():
+        with self._drawing.throttled():
             self._scenes.publish(scene_markers(state, self._robot.urdf.base_link))
 
     def _tool_paths(self, report: SearchReport) -> dict[str, Floats]:
@@ -115,20 +109,20 @@ class Display:
         """The configuration (n,) to draw. Before any plan it is the arm's own, since RViz wants every frame."""
         preview = self._preview
         if preview:
-            elapsed = (time.monotonic() - preview.began) % (preview.trajectory.duration + PREVIEW_PAUSE)
+            elapsed = (self._executor.clock.now() - preview.began) % (preview.trajectory.duration + PREVIEW_PAUSE)
             q: Floats = preview.trajectory.sample(np.array([elapsed]))[0][0]
             return q
         with contextlib.suppress(BlazeError):
-            return self._monitor.joints.positions()
+            return self._views.joints.positions()
         return self._robot.default_configuration()
 
     def _animate(self) -> None:
         robot = self._robot
         links = self._preview_links(robot)
         base = robot.urdf.base_link
-        stamp = self._runtime.node.get_clock().now().to_msg()
+        stamp = self._executor.node.get_clock().now().to_msg()
         transforms = [transform_message(np.eye(4), Header(stamp=stamp, frame_id=base), PREVIEW + base)]
         transforms += links.fixed(stamp) + links.moving(self._previewed(), stamp)
         if gripper := robot.gripper:
-            transforms += links.fingers(self._monitor.joints.linkages.get(gripper.joint, gripper.open), stamp)
+            transforms += links.fingers(self._views.joints.linkages.get(gripper.joint, gripper.open), stamp)
         self._transforms.publish(TFMessage(transforms=transforms))

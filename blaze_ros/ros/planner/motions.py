@@ -1,281 +1,245 @@
-"""What the planner node does for its clients: plan, execute, or both."""
+"""Converting MoveIt's requests for motion into the execution manager's, and its plans into MoveIt's responses."""
 
-import time
-from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+import copy
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 
 from moveit_msgs.action import ExecuteTrajectory
-from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, RobotState, RobotTrajectory
-from moveit_msgs.msg import PlanningScene as SceneMessage
+from moveit_msgs.msg import (
+    MotionPlanRequest,
+    MotionPlanResponse,
+    MotionSequenceItem,
+    MotionSequenceResponse,
+    PlanningOptions,
+    RobotState,
+    RobotTrajectory,
+)
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.monitor.actions import Adopt, Goal, Plan
-from blaze_ros.execution.monitor.context import ANSWER_TIME
-from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion, plan_or_refuse
+from blaze_ros.execution.held_objects import check_same_held
+from blaze_ros.execution.monitor.actions import Stage
+from blaze_ros.execution.motion_sources import arm_trajectory, plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.model.robot.gripper import Gripper
-from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory, of_joints
-from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.problem import Problem, StartState
-from blaze_ros.planning.result import PlanResult
-from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
+from blaze_ros.planning.result import REASONS, PlanResult
+from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.execution import Execution, News
-from blaze_ros.ros.planner.finger_checks import FingerChecks
-from blaze_ros.ros.planner.finger_motions import FingerMotions
 from blaze_ros.ros.planner.finger_requests import arm_points, finger_goal, gripper_in
-from blaze_ros.ros.planner.gate import Interrupt
-from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
 from blaze_ros.ros.planner.requests import check_request, group_of, request_state_of
-from blaze_ros.ros.planner.robot_changes import RobotChanges
 from blaze_ros.ros.planner.scene_diff import SceneDiff
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
-from blaze_ros.ros.planner.sequences import TAKEN_OVER, Sequences
-from blaze_ros.ros.planner.start_states import check_held_objects
-from blaze_ros.ros.runtime import Runtime
+from blaze_ros.ros.planner.scene_views import SceneViews
+from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, runs_of, sequence_problem
+from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.scene_monitor import SceneVersion
+from blaze_ros.runtime.task_executor import TaskExecutor
 
-WORKERS = 4  # for requests that only plan
-REPLAN_ROUNDS = 5  # plans for one goal, the first included, unless it says otherwise
-
-
-@dataclass
-class PartialResult:
-    """What a client will be told. It is filled in as a request goes on, so that a failure shows how far it got."""
-
-    start: RobotState
-    trajectory: RobotTrajectory
-    planning_time: float = 0.0
-    words: str = ""
-    executed: bool = False
+logger = logging.getLogger("blaze_ros")
 
 
 class Motions:
-    """Plans and executes for the node's clients.
+    """The work of each kind of request. It fills in its response as it goes, so that a failure shows how far it got."""
 
-    Any number of requests may plan at once. One at a time has the arm, and a newer one takes it over. Each request's
-    method fills in its `result`, and raises Refusal if it fails or its `interrupt` is set.
-    """
-
-    def __init__(
-        self,
-        runtime: Runtime,
-        configuration: Configuration,
-        monitor: SceneMonitor,
-        execution: Execution,
-        display: Display,
-        changes: RobotChanges,
-    ) -> None:
-        self._runtime = runtime
-        self._configuration = configuration
-        self._changes = changes
-        self._monitor = monitor
-        self._execution = execution
+    def __init__(self, views: SceneViews, display: Display) -> None:
+        self._views = views
+        self._manager = views.manager
+        self._scene = views.scene
         self._display = display
-        self._workers = ThreadPoolExecutor(WORKERS, "planner")
-        self._fingers = FingerMotions(runtime, configuration, scene=monitor, arm=execution, workers=self._workers)
-        self.finger_checks = FingerChecks(
-            runtime, configuration, scene=monitor, arm=execution, fingers=self._fingers, workers=self._workers
-        )
-        self.sequences = Sequences(
-            runtime,
-            configuration,
-            scene=monitor,
-            arm=execution,
-            fingers=self._fingers,
-            display=display,
-            workers=self._workers,
-        )
-
-    @property
-    def _parameters(self) -> PlannerParameters:
-        return self._configuration.parameters
-
-    @property
-    def _robot(self) -> Robot:
-        return self._configuration.robot
-
-    async def wait_for_robot(self, interrupt: Interrupt) -> None:
-        """Wait until the model has every description that has come. Raises Refusal if interrupted."""
-        await self._runtime.until(lambda: self._changes.is_settled() or interrupt.is_set())
-        interrupt.check()
-
-    def claim(self) -> str:
-        """Why the servo may not have the arm, or empty."""
-        return "" if self._execution.is_idle and self.sequences.is_idle else "a planned motion has the arm"
-
-    def close(self) -> None:
-        """Wait for the workers to end."""
-        self._workers.shutdown(cancel_futures=True)
-        self._execution.close()
 
     async def plan(
-        self, request: MotionPlanRequest, diff: SceneMessage | None, interrupt: Interrupt, result: PartialResult
+        self,
+        asked: MotionPlanRequest,
+        response: MotionPlanResponse,
+        request: RequestHandle,
+        diff: SceneDiff | None = None,
     ) -> None:
         """Plan from the request's start state, and move nothing."""
-        check_request(self._robot, request)
-        joints = self._monitor.joints
-        if not request.start_state.joint_state.name and not (await self._monitor.current()).positions:
-            # A client may find this node some seconds before this node finds joint_states.
-            await self._runtime.until(lambda: joints.has_heard or interrupt.is_set(), ANSWER_TIME)
-        version = self._monitor.newest_arrival()
+        robot = self._scene.robot
+        check_request(robot, asked)
+        request.on_stage(Stage.PLANNING)
 
-        def search() -> tuple[Trajectory, PlanResult]:
-            snapshot = self._monitor.wait_for(version)
-            request_state = request_state_of(self._monitor, snapshot, request.start_state, SceneDiff.of(diff))
-            result.start = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-            return plan_or_refuse(problem_or_task(self._parameters, request, request_state), interrupt)
+        def search(scene: SceneVersion) -> tuple[Trajectory, PlanResult]:
+            start = request_state_of(self._views, scene, asked.start_state, diff)
+            response.trajectory_start = state_message(start.state, robot.joint_names, start.start.position)
+            return plan_or_refuse(problem_or_task(self._manager.parameters, asked, start), request)
 
-        began = time.perf_counter()
-        job = self._runtime.submit(self._workers, search)
-        await self._runtime.until(lambda: job.done() or interrupt.is_set())
-        result.planning_time = time.perf_counter() - began
-        interrupt.check()
-        trajectory, plan = job.result()
-        self._show(group_of(self._robot, request.group_name).joints, result, trajectory, plan)
+        trajectory, plan = await self._manager.plan(
+            request, search, needs_joint_states=not asked.start_state.joint_state.name
+        )
+        request.message = plan.message
+        self._show(response, group_of(robot, asked.group_name).joints, trajectory, plan)
 
     async def move(
-        self,
-        request: MotionPlanRequest,
-        options: PlanningOptions,
-        interrupt: Interrupt,
-        result: PartialResult,
-        report: Callable[[str], None],
+        self, asked: MotionPlanRequest, options: PlanningOptions, response: MotionPlanResponse, request: RequestHandle
     ) -> None:
-        """Plan from where the arm rests, and execute. As in MoveIt, a start state's joints are of no account.
-
-        Args:
-            report: Is told the name of each stage, for the action's feedback.
-        """
-        check_request(self._robot, request)
-        diff = await self.diff_to_execute(options, request.start_state)
-        interrupt.check()
-        self.sequences.stop(TAKEN_OVER)
-        group = group_of(self._robot, request.group_name)
-        if gripper := self._robot.gripper_of(group):
-            report("MONITOR")
-            await self._move_fingers(gripper, finger_goal(gripper, request), diff, interrupt, result)
+        """Serve a move_action goal. As in MoveIt, one that is executed begins where the arm is, whatever it says."""
+        diff = await self._diff_of(options, request, [asked.start_state])
+        if options.plan_only:
+            await self.plan(asked, response, request, diff)
             return
+        robot = self._scene.robot
+        check_request(robot, asked)
+        group = group_of(robot, asked.group_name)
 
-        def problem_from(start: StartState) -> Problem:
-            request_state = request_state_of(self._monitor, self._monitor.snapshot(), None, diff)
-            return problem_or_task(self._parameters, request, replace(request_state, start=start))
-
-        rounds = options.replan_attempts if options.replan_attempts > 0 else REPLAN_ROUNDS
-        is_free = not is_shaped(request, request.pipeline_id)
-        may_replan = (options.replan or self._parameters.replan) and is_free
-        task = PlannedMotion(partial(self._basis, diff, group.name), problem_from)
-        goal = Goal(
-            task=task,
-            replans=rounds - 1 if may_replan else 0,
-            replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
-            is_free=is_free,
-        )
-        try:
-            await self._execution.run(goal, interrupt, partial(self._hear, group.joints, result, report))
-        finally:
-            result.planning_time = task.planning_time
-        result.executed = True
-
-    async def execute(self, goal: ExecuteTrajectory.Goal, interrupt: Interrupt, result: PartialResult) -> None:
-        """Certify the trajectory of an ExecuteTrajectory goal, and execute it."""
-        others = set(goal.controller_names) - {
-            self._parameters.controller,
-            self._parameters.gripper_action.rpartition("/")[0],
-        }
-        if others:
-            raise Refusal(
-                Reason.CONTROL_FAILED,
-                f"unknown controller '{min(others)}'; the only one is '{self._parameters.controller}'",
+        def on_plan(trajectory: Trajectory, plan: PlanResult) -> None:
+            q = (
+                trajectory.positions[0]
+                if trajectory.joint_names == robot.joint_names
+                else self._views.joints.positions()
             )
+            response.trajectory_start = state_message(self._scene.newest.state, robot.joint_names, q)
+            self._show(response, group.joints, trajectory, plan)
+
+        def make_problem(start: StartState) -> Problem:
+            now = request_state_of(self._views, self._scene.newest, None, diff)
+            response.trajectory_start = state_message(self._scene.newest.state, robot.joint_names, start.position)
+            return problem_or_task(self._manager.parameters, asked, replace(now, start=start))
+
+        request.on_plan = on_plan
+        if gripper := robot.gripper_of(group):
+            await self._manager.grip(request, gripper, finger_goal(gripper, asked))
+            return
+        await self._manager.move(
+            request,
+            make_problem,
+            group=group.name,
+            replan=options.replan,
+            attempts=max(options.replan_attempts, 0),
+            replan_delay=options.replan_delay if options.replan_delay > 0 else 0.0,
+            is_free=not is_shaped(asked, asked.pipeline_id),
+        )
+
+    async def execute(self, goal: ExecuteTrajectory.Goal, request: RequestHandle) -> None:
+        """Serve an execute_trajectory goal, for the arm or for the gripper."""
+        parameters = self._manager.parameters
+        controller = parameters.keys.controller
+        request.on_stage(Stage.MONITOR)
+        if others := set(goal.controller_names) - {controller, parameters.gripper_action.rpartition("/")[0]}:
+            raise Refusal(Reason.CONTROL_FAILED, f"unknown controller '{min(others)}'; the only one is '{controller}'")
         if goal.trajectory.multi_dof_joint_trajectory.points:
             raise Refusal(Reason.INVALID_TRAJECTORY, "multi_dof_joint_trajectory is not supported: the base is fixed")
         message = goal.trajectory.joint_trajectory
         if not message.points:
-            result.words = "the trajectory is empty"
+            request.message = "the trajectory is empty"
             return
         try:
-            fingers = gripper_in(message, self._robot)
-            arm = None if fingers else arm_points(message, self._monitor.robot())
+            fingers = gripper_in(message, parameters.robot)
+            arm = None if fingers else arm_points(message, self._views.robot())
         except BlazeError as error:
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
-        self.sequences.stop(TAKEN_OVER)
         if fingers:
-            await self._move_fingers(*fingers, diff=None, interrupt=interrupt, result=result)
+            await self._manager.grip(request, *fingers)
         elif arm:
-            task = GivenMotion(partial(self._basis, None, None), self._parameters.settings, *arm)
-            await self._execution.run(
-                Goal(task, due=seconds_of(message.header.stamp)), interrupt, partial(self._hear_replay, result)
+            await self._manager.execute(request, *arm, due=seconds_of(message.header.stamp))
+
+    async def sequence(
+        self,
+        items: Sequence[MotionSequenceItem],
+        options: PlanningOptions,
+        response: MotionSequenceResponse,
+        request: RequestHandle,
+    ) -> None:
+        """Plan a sequence as one task, and execute it unless the options say `plan_only`."""
+        diff = await self._diff_of(options, request, [item.req.start_state for item in items])
+        check_items(self._scene.robot, items)
+        search = partial(self._plan_sequence, items, diff, response, request)
+        if not items:
+            request.message = "it is empty"
+        elif options.plan_only:
+            request.on_stage(Stage.PLANNING)
+            start = _start_state(items)
+            result = await self._manager.plan(
+                request, partial(search, start), needs_joint_states=not start.joint_state.name
             )
+            if not result.success:
+                raise Refusal(REASONS[result.status], result.message)
+            request.message = result.message
+        else:
+            if options.replan:
+                logger.warning("A sequence is not planned again: if the scene blocks it, it ends")
+            await TaskExecutor(self._manager, request, LABEL).run(lambda _: search(None, self._scene.newest))
 
-    async def diff_to_execute(self, options: PlanningOptions, *starts: RobotState) -> SceneDiff | None:
-        """The scene diff of a goal that is executed, which leaves the robot's state as the scene has it.
+    async def check_gripper(
+        self, asked: MotionPlanRequest, response: MotionPlanResponse, request: RequestHandle
+    ) -> None:
+        """Tell the controller how far the fingers may go for a goal: one point, or none if they must wait."""
+        gripper = self._scene.robot.gripper
+        if gripper is None:
+            raise Refusal(Reason.INVALID_GROUP_NAME, "the planner's robot has no gripper; set robot once, under /**")
+        target = await self._manager.safe_finger_target(request, finger_goal(gripper, asked))
+        points = [] if target is None else [JointTrajectoryPoint(positions=[target])]
+        response.trajectory.joint_trajectory = JointTrajectory(joint_names=[gripper.joint], points=points)
 
-        Raises Refusal if the goal has the arm hold anything else than the scene does.
-        """
+    async def _diff_of(
+        self, options: PlanningOptions, request: RequestHandle, starts: list[RobotState]
+    ) -> SceneDiff | None:
+        """A goal's own changes to the scene. An executed goal may not change the robot's state or its load."""
+        if options.look_around:
+            raise Refusal(Reason.UNSUPPORTED, "look_around is not supported")
+        diff = SceneDiff.of(options.planning_scene_diff)
+        if options.plan_only:
+            return diff
         for start in (*starts, options.planning_scene_diff.robot_state):
             if start.attached_collision_objects:
-                editor = self._monitor.editor(await self._monitor.current())
-                await self._runtime.compute(self._workers, check_held_objects, editor, start)
-        diff = SceneDiff.of(options.planning_scene_diff)
+                await self._manager.plan(request, partial(self._check_held_objects, start))
         if diff:
             diff.message.robot_state = RobotState(is_diff=True)
+            request.view = partial(self._views.view, diff=diff)
         return diff
 
-    async def _move_fingers(
-        self, gripper: Gripper, goal: float, diff: SceneDiff | None, interrupt: Interrupt, result: PartialResult
+    def _check_held_objects(self, start: RobotState, scene: SceneVersion) -> None:
+        editor = self._views.editor(scene.state)
+        for attachment in start.attached_collision_objects:
+            editor.apply_attachment(attachment)
+        check_same_held(editor.state.held, scene.state.held)
+
+    def _plan_sequence(
+        self,
+        items: Sequence[MotionSequenceItem],
+        diff: SceneDiff | None,
+        response: MotionSequenceResponse,
+        request: RequestHandle,
+        start: RobotState | None,
+        scene: SceneVersion,
+    ) -> TaskResult:
+        first = request_state_of(self._views, scene, start, diff)
+        response.sequence_start = state_message(first.state, first.robot.joint_names, first.start.position)
+        problem = sequence_problem(self._manager.parameters, items, first)
+        result = plan_task(problem, cancel=request)
+        response.planning_time = result.planning_time
+        if result.success:
+            runs = response.planned_trajectories = list(map(self._message_of, runs_of(problem, items, result.actions)))
+            self._display.show_path(arm_trajectory(problem, result.actions), response.sequence_start, *runs)
+        return result
+
+    def _show(
+        self, response: MotionPlanResponse, joints: Collection[str], trajectory: Trajectory, plan: PlanResult
     ) -> None:
-        def show(trajectory: Trajectory, plan: PlanResult) -> None:
-            result.planning_time = plan.planning_time
-            result.start = state_message(
-                self._monitor.snapshot().state, self._robot.joint_names, self._monitor.joints.positions()
-            )
-            self._show([gripper.joint], result, trajectory, plan)
+        """Put a trajectory's columns for some joints into the response, and on display."""
+        response.trajectory = self._message_of(of_joints(trajectory, joints))
+        self._display.show_plan(trajectory, plan.report, start=response.trajectory_start, message=response.trajectory)
 
-        result.words = await self._fingers.run(gripper, goal, diff, interrupt, show)
-        result.executed = True
+    def _message_of(self, trajectory: Trajectory) -> RobotTrajectory:
+        parameters = self._manager.parameters
+        message = trajectory_message(trajectory, parameters.robot.urdf.base_link, parameters.keys.publish_effort)
+        return RobotTrajectory(joint_trajectory=message)
 
-    def _hear_replay(self, result: PartialResult, news: News) -> None:
-        if not isinstance(news, Adopt):
-            return
-        result.words = f"executed a motion of {news.certified.course.trajectory.duration:.3f} s"
-        if news.certified.slowdown > 1:
-            slowed = f"slowed to {1 / news.certified.slowdown:.1%} of its speed to keep the limits"
-            result.words += f", {slowed}"
-            self._runtime.log.warning(f"execute_trajectory: the trajectory is {slowed}")
-        result.words += warn_of_unknown_masses(news.certified.basis.scene.attached)
 
-    def _basis(self, diff: SceneDiff | None, group: str | None) -> SceneBasis:
-        snapshot = self._monitor.snapshot()
-        robot = self._monitor.robot_in(snapshot)
-        scene = self._monitor.view(snapshot, diff).scene()
-        return SceneBasis(snapshot.version, robot if group is None else robot.for_group(group), scene)
-
-    def _hear(self, joints: Collection[str], result: PartialResult, report: Callable[[str], None], news: News) -> None:
-        if isinstance(news, Plan):
-            result.start = state_message(self._monitor.snapshot().state, self._robot.joint_names, news.q)
-        elif not isinstance(news, Adopt):
-            report(news.stage.name)
-        elif news.certified.plan:
-            self._show(joints, result, news.certified.course.trajectory, news.certified.plan)
-
-    def _show(self, joints: Collection[str], result: PartialResult, trajectory: Trajectory, plan: PlanResult) -> None:
-        """Put a group's `joints` of a trajectory in the result and on display. It is the plan's, or ends with that."""
-        message = trajectory_message(
-            of_joints(trajectory, joints), self._robot.urdf.base_link, self._parameters.publish_effort
-        )
-        result.trajectory = RobotTrajectory(joint_trajectory=message)
-        if trajectory is plan.trajectory:
-            result.words = plan.message
-        else:
-            result.words = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
-            result.words += warn_of_unknown_masses(
-                held.attached for held in self._monitor.snapshot().state.held.values()
-            )
-        self._display.show_plan(trajectory, plan.report, start=result.start, message=result.trajectory)
+def _start_state(items: Sequence[MotionSequenceItem]) -> RobotState:
+    """The first item's start state, with the joints that the first item of each other group gives for that group."""
+    start = copy.deepcopy(items[0].req.start_state)
+    joints = start.joint_state
+    for other in (item.req.start_state.joint_state for item in items[1:]):
+        for name, position in zip(other.name, other.position, strict=False):
+            if name not in joints.name:
+                joints.name.append(name)
+                joints.position.append(position)
+                joints.velocity.extend([0.0] if joints.velocity else [])
+    return start

@@ -1,104 +1,104 @@
 """The planner node, which stands in for MoveIt's move_group."""
 
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.garbage import limit_pauses
 from blaze_ros.parameters.names import PLANNER
+from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.planner import warm_up
-from blaze_ros.ros.planner.cameras import Cameras
-from blaze_ros.ros.planner.controller_goals import ControllerGoals
+from blaze_ros.ros.joint_states import monitor_joint_states
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.planner.cameras import CameraTopics
+from blaze_ros.ros.planner.controller_client import RosControllerClient
 from blaze_ros.ros.planner.descriptions import Descriptions
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.execution import Execution
-from blaze_ros.ros.planner.gate import Gate
 from blaze_ros.ros.planner.motion_servers import MotionServers
 from blaze_ros.ros.planner.motions import Motions
-from blaze_ros.ros.planner.parameters import Configuration
+from blaze_ros.ros.planner.parameters import NodeParameters
 from blaze_ros.ros.planner.queries import Queries
 from blaze_ros.ros.planner.robot_changes import RobotChanges
-from blaze_ros.ros.planner.scene_files import SceneFiles
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
 from blaze_ros.ros.planner.scene_publisher import ScenePublisher
-from blaze_ros.ros.planner.supervision import Supervision
-from blaze_ros.ros.runtime import Runtime
-from blaze_ros.ros.servo.by_touch import ByTouch
-from blaze_ros.ros.servo.runner import Runner
-from blaze_ros.ros.servo.streams import Streams
-from blaze_ros.ros.stop_bell import StopBell
+from blaze_ros.ros.planner.scene_services import SceneServices
+from blaze_ros.ros.planner.scene_topics import SceneTopics
+from blaze_ros.ros.planner.scene_views import SceneViews
+from blaze_ros.ros.planner.status_services import serve_status
+from blaze_ros.ros.servo.command_topics import ServoCommandTopics
+from blaze_ros.ros.servo.parameters import declare_servo_parameters
+from blaze_ros.ros.servo.touch_services import TouchServices
+from blaze_ros.runtime.execution_manager import ExecutionManager
+from blaze_ros.runtime.garbage import limit_pauses
+from blaze_ros.runtime.robot_changes import with_description_refused
+from blaze_ros.runtime.scene_monitor import SceneMonitor
+from blaze_ros.runtime.stop_socket import StopSocket
 
 SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each time that wants the interpreter
 
 
-@dataclass(frozen=True)
 class PlannerNode:
-    """What must end with the node: its requests, and then the threads that the `closers` stop, in that order."""
+    """Publishes the descriptions, compiles the kernels, and then offers the planner's topics, services and actions."""
 
-    gate: Gate
-    closers: tuple[Callable[[], None], ...]
+    def __init__(self, executor: NodeExecutor) -> None:
+        self._executor = executor
+        given = NodeParameters(executor.node)
+        descriptions = Descriptions(executor, given)
+        parameters, refusal = _first_parameters(given, descriptions)  # MoveIt's clients wait only 10 s for these
+        warm_up()  # before the rest is offered, so that no client's first request waits for the compiler
+        limit_pauses()
+        sys.setswitchinterval(SWITCH_INTERVAL)
+
+        # Before the subscription to joint_states, so that a controller whose states arrive has found its client too.
+        controller = RosControllerClient(executor, parameters.keys, lambda: self.manager.parameters)
+        scene = SceneMonitor(parameters.robot, executor.clock, unknown_is_occupied=parameters.keys.unknown_is_occupied)
+        scene.configure(parameters.robot, parameters.map_settings)
+        joints = monitor_joint_states(executor, lambda: scene.robot)
+        manager = self.manager = ExecutionManager(executor, parameters, scene, joints, controller)
+        controller.stop_relay.serve(manager.stop_requests)
+        views = self.views = SceneViews(executor, manager, joints)
+
+        SceneTopics(executor, views)
+        SceneServices(executor, views)
+        CameraTopics(executor, views)
+        ScenePublisher(executor, views)
+        RobotChanges(manager, given, descriptions)
+        if refusal:
+            scene.submit(partial(with_description_refused, error=refusal))
+        display = Display(executor, views)
+        Queries(executor, views, display)
+        declare_servo_parameters(executor, manager, given.values)
+        ServoCommandTopics(executor, views)
+        TouchServices(executor, views)
+        serve_status(executor, manager, given)
+        self._stop_socket = StopSocket(PLANNER, executor.node.get_namespace(), manager.stop)
+        executor.on_tick.append(self._stop_socket.poll)
+        MotionServers(executor, manager, Motions(views, display))
+        executor.log.info(f"Ready to plan for group '{parameters.robot.arm.name}'")
 
     async def shut_down(self) -> None:
-        """Interrupt every request, and wait until each has been answered."""
-        await self.gate.shut_down()
+        """Cancel every request, and wait until each has been answered."""
+        await self.manager.shut_down()
 
     def close(self) -> None:
         """Stop the node's threads."""
-        self.gate.interrupt_all("the planner is ending")
-        for close in self.closers:
-            close()
+        self._executor.shutdown.cancel("the planner is ending")
+        self.manager.close()
+        self.manager.scene.close()
+        self._executor.close()
+        self._stop_socket.close()
 
 
-def build(runtime: Runtime) -> PlannerNode:
-    """Publish the descriptions, compile the kernels, and then advertise the planner's topics, services and actions."""
-    configuration = Configuration(runtime.node)
-    descriptions = Descriptions(runtime, configuration)
-    refusal = _configure(configuration, descriptions)  # first, since MoveIt's clients wait only 10 s for descriptions
-    warm_up()  # before the rest is advertised, so that no client's first request waits for the compiler
-    limit_pauses()
-    sys.setswitchinterval(SWITCH_INTERVAL)
-    # Before the subscription to joint_states: a controller whose states arrive then knows where to send its answers.
-    controller = ControllerGoals(runtime, configuration)
-    gate = Gate(runtime, configuration.parameters.controller)
-    monitor = SceneMonitor(runtime, configuration)
-    cameras = Cameras(runtime, configuration, monitor)
-    SceneFiles(runtime, configuration, monitor)
-    publisher = ScenePublisher(runtime, configuration, monitor)
-    display = Display(runtime, configuration, monitor)
-    execution = Execution(runtime, configuration, scene=monitor, controller=controller)
-    changes = RobotChanges(runtime, configuration, descriptions, scene=monitor, execution=execution)
-    if refusal:
-        changes.refuse(refusal)
-    motions = Motions(runtime, configuration, monitor=monitor, execution=execution, display=display, changes=changes)
-    queries = Queries(runtime, configuration, monitor, display)
-    servo = Runner(runtime, configuration, monitor, claim=lambda: motions.claim() or cameras.objection())
-    gate.on_stop += [execution.stop, servo.stop]
-    Streams(runtime, servo)
-    by_touch = ByTouch(runtime, configuration, servo)
-    Supervision(runtime, configuration, gate, scene=monitor, motions=motions, servo=servo)
-    bell = StopBell(PLANNER, runtime.node.get_namespace(), gate.stop)
-    runtime.on_tick.append(bell.poll)
-    MotionServers(runtime, configuration, gate, motions, cameras)
-    runtime.log.info(f"Ready to plan for group '{configuration.robot.arm.name}'")
-    parts = motions, monitor, queries, publisher, display, by_touch, bell
-    return PlannerNode(gate, closers=tuple(part.close for part in parts))
+def _first_parameters(given: NodeParameters, descriptions: Descriptions) -> tuple[PlannerParameters, BlazeError | None]:
+    """The parameters for the first description. If one from the topic is refused, `robot` stands in for it."""
 
+    def load(urdf: str) -> PlannerParameters:
+        described = given.read(urdf)
+        descriptions.announce(described)
+        return given.checked_for(described)
 
-def _configure(configuration: Configuration, descriptions: Descriptions) -> BlazeError | None:
-    """Adopt the first description. If one from the topic is refused, `robot` stands in, and it returns why."""
     text = descriptions.first()
     try:
-        _adopt(configuration, descriptions, text)
+        return load(text), None
     except BlazeError as error:
-        if text == configuration.given_urdf:
+        if text == given.urdf:
             raise
-        _adopt(configuration, descriptions, "")
-        return error
-    return None
-
-
-def _adopt(configuration: Configuration, descriptions: Descriptions, text: str) -> None:
-    described = configuration.read(text)
-    descriptions.announce(described)
-    configuration.adopt(configuration.checked_for(described))
+        return load(""), error

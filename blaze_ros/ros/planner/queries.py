@@ -1,7 +1,6 @@
 """Questions that move nothing: kinematics, validity, and which planners there are."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -43,14 +42,13 @@ from blaze_ros.ros.convert.messages import (
 )
 from blaze_ros.ros.convert.refusal import error_code
 from blaze_ros.ros.convert.scene_messages import state_message
+from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.cartesian_requests import CARTESIAN_TIME, cartesian_problem, line_of, reach_along
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.parameters import Configuration
 from blaze_ros.ros.planner.pilz_requests import PILZ, PILZ_PLANNERS
 from blaze_ros.ros.planner.query_server import Query, QueryServer
 from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, request_state_of
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
-from blaze_ros.ros.runtime import Runtime
+from blaze_ros.ros.planner.scene_views import SceneViews
 
 IK_TIME = 1.0  # s, unless the request allows more
 LONGEST_IK = 10.0  # s, whatever it allows
@@ -62,45 +60,39 @@ class Queries:
     Each has workers of its own, so that a flood of one kind delays neither the others nor a plan.
     """
 
-    def __init__(self, runtime: Runtime, configuration: Configuration, monitor: SceneMonitor, display: Display) -> None:
-        self._runtime = runtime
-        self._monitor = monitor
-        self._configuration = configuration
+    def __init__(self, executor: NodeExecutor, views: SceneViews, display: Display) -> None:
+        self._executor = executor
+        self._views = views
         self._display = display
-        serve = partial(QueryServer, runtime, monitor)
-        self._servers = [
-            serve(srv.GetPositionFK, "compute_fk", self._forward),
-            serve(srv.GetPositionIK, "compute_ik", self._inverse, workers=2),
-            serve(srv.GetStateValidity, "check_state_validity", self._validity),
-            serve(srv.GetCartesianPath, "compute_cartesian_path", self._cartesian_path, workers=2),
-            serve(srv.GetGroupUrdf, "get_urdf", self._group_urdf),
-        ]
-        runtime.node.create_service(srv.QueryPlannerInterfaces, "query_planner_interface", _list_planners)
-        runtime.node.create_service(srv.SetPlannerParams, "set_planner_params", self._set_parameters)
+        for kind, name, answer in (
+            (srv.GetPositionFK, "compute_fk", self._forward),
+            (srv.GetPositionIK, "compute_ik", self._inverse),
+            (srv.GetStateValidity, "check_state_validity", self._validity),
+            (srv.GetCartesianPath, "compute_cartesian_path", self._cartesian_path),
+            (srv.GetGroupUrdf, "get_urdf", self._group_urdf),
+        ):
+            QueryServer(executor, views.scene, kind, name, answer)
+        executor.node.create_service(srv.QueryPlannerInterfaces, "query_planner_interface", _list_planners)
+        executor.node.create_service(srv.SetPlannerParams, "set_planner_params", self._set_parameters)
         # RViz's panel waits for this answer for ever. There is nothing to tune.
-        runtime.node.create_service(srv.GetPlannerParams, "get_planner_params", lambda _, response: response)
+        executor.node.create_service(srv.GetPlannerParams, "get_planner_params", lambda _, response: response)
 
     @property
     def _robot(self) -> Robot:
-        return self._configuration.robot
+        return self._views.scene.robot
 
     @property
     def _settings(self) -> Settings:
-        return self._configuration.parameters.settings
+        return self._views.manager.parameters.settings
 
     @property
     def _base(self) -> str:
         return self._robot.urdf.base_link
 
-    def close(self) -> None:
-        """Cancel the queries in progress, and wait for the workers to end."""
-        for server in self._servers:
-            server.close()
-
     def _forward(self, query: Query[srv.GetPositionFK.Request], response: srv.GetPositionFK.Response) -> None:
         request = query.request
-        frames = request_state_of(self._monitor, query.snapshot, request.robot_state).frames
-        now = self._runtime.node.get_clock().now().to_msg()
+        frames = request_state_of(self._views, query.snapshot, request.robot_state).frames
+        now = self._executor.node.get_clock().now().to_msg()
         header = Header(frame_id=request.header.frame_id or self._base, stamp=now)
         if not request.fk_link_names:
             raise Refusal(Reason.INVALID_LINK_NAME, "fk_link_names is empty")
@@ -115,9 +107,7 @@ class Queries:
     def _inverse(self, query: Query[srv.GetPositionIK.Request], response: srv.GetPositionIK.Response) -> None:
         request = query.request.ik_request
         group_of(self._robot, request.group_name)
-        request_state = request_state_of(self._monitor, query.snapshot, request.robot_state).for_group(
-            request.group_name
-        )
+        request_state = request_state_of(self._views, query.snapshot, request.robot_state).for_group(request.group_name)
         robot = request_state.robot
         constraints = _constraints(request.constraints, request_state)
         seconds = ik_time(seconds_of(request.timeout))
@@ -148,7 +138,7 @@ class Queries:
         request = query.request
         if request.group_name and request.group_name not in self._robot.srdf.groups:
             group_of(self._robot, request.group_name)  # raises; the whole robot is checked for any group that it has
-        request_state = request_state_of(self._monitor, query.snapshot, request.robot_state)
+        request_state = request_state_of(self._views, query.snapshot, request.robot_state)
         world = World(request_state.robot, request_state.state.scene(), self._settings)
         validity = check_validity(world, request_state.start.position, _constraints(request.constraints, request_state))
         response.valid = validity.is_valid
@@ -173,20 +163,20 @@ class Queries:
         self, query: Query[srv.GetCartesianPath.Request], response: srv.GetCartesianPath.Response
     ) -> None:
         request = query.request
-        parameters = self._configuration.parameters
+        parameters = self._views.manager.parameters
         group = group_of(self._robot, request.group_name)
-        request_state = request_state_of(self._monitor, query.snapshot, request.start_state).for_group(group.name)
+        request_state = request_state_of(self._views, query.snapshot, request.start_state).for_group(group.name)
         problem = cartesian_problem(parameters, request, request_state)
         line = line_of(request, request_state, parameters)
         reach = reach_along(problem, line, Budget(CARTESIAN_TIME, query.cancel))
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
         trajectory = of_joints(reach.trajectory, group.joints)
-        response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.publish_effort)
+        response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.keys.publish_effort)
         self._display.show_path(reach.trajectory, response.start_state, response.solution)
         response.fraction = reach.fraction
         words = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}" if reach.cause else ""
         if words:
-            self._runtime.log.warning(words)
+            self._executor.log.warning(words)
         words += warn_of_unknown_masses(problem.scene.attached)
         response.error_code = error_code(Codes.SUCCESS, words.removeprefix("; "))
 
@@ -198,7 +188,7 @@ class Queries:
         self, request: srv.SetPlannerParams.Request, response: srv.SetPlannerParams.Response
     ) -> srv.SetPlannerParams.Response:
         if names := ", ".join(request.params.keys):
-            self._runtime.log.warning(f"set_planner_params: the planners have no parameters, so {names} cannot be set")
+            self._executor.log.warning(f"set_planner_params: the planners have no parameters, so {names} cannot be set")
         return response
 
 

@@ -11,7 +11,6 @@ from moveit_msgs.srv import GetCartesianPath
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.monitor.context import STILL
-from blaze_ros.execution.scene_queue import Snapshot
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_GOALS, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
@@ -25,10 +24,11 @@ from blaze_ros.planning.gripper_moves import finger_joints, gripper_move
 from blaze_ros.planning.motion_request import MotionRequest, SpeedCap
 from blaze_ros.planning.problem import COSTS, MIN_SCALE, MotionProblem, Problem, StartState
 from blaze_ros.ros.convert.constraints import constraint_set_of, is_empty
-from blaze_ros.ros.joint_monitor import named_values
+from blaze_ros.ros.joint_states import named_values
 from blaze_ros.ros.planner.finger_requests import finger_goal
 from blaze_ros.ros.planner.scene_diff import SceneDiff
-from blaze_ros.ros.planner.scene_monitor import SceneMonitor
+from blaze_ros.ros.planner.scene_views import SceneViews
+from blaze_ros.runtime.scene_monitor import SceneVersion
 
 PIPELINE = "blaze"
 SAME_STATE = 0.1  # rad or m; the arm may have moved since its client saw it
@@ -61,7 +61,7 @@ class RequestState:
 
 
 def request_state_of(
-    monitor: SceneMonitor, snapshot: Snapshot, given: RobotState | None, diff: SceneDiff | None = None
+    views: SceneViews, snapshot: SceneVersion, given: RobotState | None, diff: SceneDiff | None = None
 ) -> RequestState:
     """The state that a request is about: a snapshot and the measured joints, with its own changes laid over.
 
@@ -72,27 +72,27 @@ def request_state_of(
         given: The request's robot state, which is laid over last.
         diff: The request's planning_scene_diff.
     """
-    robot = monitor.robot_in(snapshot)
+    robot = views.scene.robot_with(snapshot.linkages)
     states = [diff.message.robot_state] if diff else []
     if given:
         states.append(given)
     positions, velocities = _named_motion(robot, states)
     positions = {**snapshot.linkages, **positions}
-    scene = monitor.view(snapshot, diff, positions)
-    if given and (given.attached_collision_objects or not _is_present_state(monitor, robot, positions)):
-        editor = monitor.editor(scene, positions)
+    scene = views.view(snapshot, diff, positions)
+    if given and (given.attached_collision_objects or not _is_present_state(views, robot, positions)):
+        editor = views.editor(scene, positions)
         editor.apply_robot_state(given)
         dropped = scene.held.keys() - editor.state.held.keys()
         if dropped and not given.is_diff:
             logger.warning("The request's state is no diff, and leaves out %s", ", ".join(sorted(dropped)))
         scene = editor.state
-    q = monitor.joints.positions(positions, scene.positions)
-    velocities = monitor.joints.velocities() | velocities
+    q = views.joints.positions(positions, scene.positions)
+    velocities = views.joints.velocities() | velocities
     v = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
     start = StartState(q, v if np.abs(v).max() >= STILL else np.zeros_like(v))
-    robot = monitor.robot(positions)
-    return RequestState(robot=robot, state=scene, start=start, frames=monitor.frames(scene, q, robot))
+    robot = views.robot(positions)
+    return RequestState(robot=robot, state=scene, start=start, frames=views.frames(scene, q, robot))
 
 
 def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, float], dict[str, float]]:
@@ -114,10 +114,10 @@ def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, flo
     return positions, velocities
 
 
-def _is_present_state(monitor: SceneMonitor, robot: Robot, positions: dict[str, float]) -> bool:
+def _is_present_state(views: SceneViews, robot: Robot, positions: dict[str, float]) -> bool:
     """pymoveit2 copies joint_states into a state that is no diff. It does not mean that the hand is empty."""
-    joints = monitor.joints
-    if not joints.is_fresh:
+    joints = views.joints
+    if joints.silence:
         return False
     difference = joint_difference(robot.urdf, joints.positions(positions), joints.positions())
     return bool(np.abs(difference).max() <= SAME_STATE)
@@ -178,7 +178,7 @@ def motion_request(
         goals=tuple(goals),
         finger_ranges=tuple(finger_ranges),
         speed_cap=speed_cap(robot, request),
-        cost=_cost(request, parameters.cost),
+        cost=_cost(request, parameters.keys.cost),
     )
 
 
@@ -191,11 +191,11 @@ def path_request(
     parameters: PlannerParameters, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
 ) -> MotionRequest:
     """The group, the scaling factors and the path constraints of a plan's or a Cartesian path's request."""
-    velocity_cap, acceleration_cap = parameters.caps
+    settings = parameters.settings
     return MotionRequest(
         group=request.group_name,
-        velocity_scale=min(scale_of(request.max_velocity_scaling_factor) / velocity_cap, 1.0),
-        acceleration_scale=min(scale_of(request.max_acceleration_scaling_factor) / acceleration_cap, 1.0),
+        velocity_scale=min(scale_of(request.max_velocity_scaling_factor) / settings.velocity_scale, 1.0),
+        acceleration_scale=min(scale_of(request.max_acceleration_scaling_factor) / settings.acceleration_scale, 1.0),
         path=constraint_set_of(request.path_constraints, request_state.robot.urdf, request_state.frames),
     )
 

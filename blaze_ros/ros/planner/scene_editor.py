@@ -28,7 +28,7 @@ from blaze_ros.ros.convert.objects import has_shapes, object_of
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.convert.scene_messages import PAIR_MARK
 from blaze_ros.ros.convert.shape_messages import placed_anew
-from blaze_ros.ros.joint_monitor import named_values
+from blaze_ros.ros.joint_states import named_values
 from blaze_ros.ros.planner.scene_diff import ObjectEdit, Resolved
 
 logger = logging.getLogger("blaze_ros")

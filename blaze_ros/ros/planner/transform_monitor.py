@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
-from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from blaze_ros.errors import BlazeError
@@ -15,20 +14,24 @@ from blaze_ros.model.robot.description import default_frames
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.transforms import PoseTuple, TransformTree
 from blaze_ros.ros.convert.messages import transform_of, xyz, xyzw
-from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all, wait_while
-from blaze_ros.ros.runtime import MOVING_TRANSFORMS, STATIC_TRANSFORMS
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.polling import arrival_time, polled, stamp_of, take_all
+from blaze_ros.ros.qos import MOVING_TRANSFORMS, STATIC_TRANSFORMS
 
 
 class TransformMonitor:
     """Keeps a TransformTree up to date. Any thread may use it."""
 
-    def __init__(self, node: Node, urdf: Callable[[], Urdf]) -> None:
+    def __init__(self, executor: NodeExecutor, urdf: Callable[[], Urdf]) -> None:
+        node = executor.node
+        self._steady_clock = executor.clock
         self._urdf = urdf
         self._clock = node.get_clock()
         self._lock = threading.Lock()
-        self.tree = TransformTree()
+        self.tree = TransformTree(executor.clock.now)
         self._static = polled(node, TFMessage, "/tf_static", STATIC_TRANSFORMS)
         self._moving = polled(node, TFMessage, "/tf", MOVING_TRANSFORMS)
+        executor.on_tick.append(self.update)  # before the middleware's short queues lose what the histories need
 
     def update(self) -> None:
         """Take in what has arrived."""
@@ -56,12 +59,12 @@ class TransformMonitor:
     def pose(self, frame: str, stamp: float, asked: float) -> Floats:
         """As TransformTree.pose, after a wait for a stamp that is ahead. The wait counts from `asked` [s, steady]."""
 
-        def patience() -> float:
+        def timeout() -> float:
             self.update()
             with self._lock:
                 return self.tree.wait_timeout(frame, stamp)
 
-        wait_while(patience, asked)
+        self._steady_clock.sleep_out(timeout, asked)
         with self._lock:
             return self.tree.pose(frame, stamp)
 

@@ -7,12 +7,19 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, WrenchStamped
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.servo import aims
 from blaze_ros.execution.servo.activities import Probe
+from blaze_ros.execution.servo.keys import GROUP, ServoKeys
 from blaze_ros.formats.schema import MAX_NUMBER
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
-from blaze_ros.parameters.keys.servo import GROUP, ServoKeys
 from blaze_ros.ros.convert.messages import pose_of, xyz
+from blaze_ros.ros.planner.scene_views import SceneViews
+
+
+def servo_frames(views: SceneViews) -> Frames:
+    """The frames that a command may name, with the arm at the controller's reference."""
+    report, _ = views.manager.controller.servo_report()
+    return views.frames(views.scene.newest.state, report.reference.position, views.manager.servo.robot())
 
 
 def twist_aim(message: TwistStamped, keys: ServoKeys, frames: Frames, base: str) -> aims.Aim:

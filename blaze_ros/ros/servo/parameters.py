@@ -1,49 +1,39 @@
-"""The node servo_node, which is there for its parameters."""
+"""The node servo_node, which exists only for its parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from blaze_ros.errors import BlazeError
+from blaze_ros.execution.servo.keys import GROUP, ServoKeys
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
-from blaze_ros.model.robot.robot import Robot
 from blaze_ros.parameters.files import flattened, nested
 from blaze_ros.parameters.keys.planner import PlannerKeys
-from blaze_ros.parameters.keys.servo import GROUP, ServoKeys
 from blaze_ros.parameters.names import SERVO
-from blaze_ros.ros.parameters import declare_parameters
-from blaze_ros.ros.runtime import Runtime
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.parameters import declare_parameters, plain_value
+from blaze_ros.runtime.execution_manager import ExecutionManager
 
 
-class ServoParameters:
-    """`keys` are the newest. They begin as the planner's `values`, and all but the topics and the period may be set."""
+def declare_servo_parameters(executor: NodeExecutor, manager: ExecutionManager, given: Mapping[str, object]) -> None:
+    """Add servo_node, with the planner's `given` parameters. All but the topics and the period may be set later."""
+    values = flattened({GROUP: given[GROUP]})
 
-    def __init__(self, runtime: Runtime, values: Mapping[str, object], robot: Callable[[], Robot]) -> None:
-        self._robot = robot
-        self._values = flattened({GROUP: values[GROUP]})
-        self.keys = self._checked(self._values)
-        node = Node(SERVO, namespace=runtime.node.get_namespace(), use_global_arguments=False)
-        live = [name for name in self._values if not name.endswith(("_topic", "publish_period"))]
-        declare_parameters(node, PlannerKeys, nested(self._values), live=live)
-        node.add_on_set_parameters_callback(self._on_change)
-        runtime.executor.add_node(node)
-
-    def _checked(self, values: Mapping[str, object]) -> ServoKeys:
-        return schema.validate(schema_of(ServoKeys), nested(values)[GROUP], [GROUP]).checked(self._robot())
-
-    def _on_change(self, changes: list[Parameter]) -> SetParametersResult:
-        values = self._values | {change.name: change.value for change in changes}
+    def on_change(changes: list[Parameter]) -> SetParametersResult:
+        changed = values | {change.name: plain_value(change) for change in changes}
         try:
-            self.keys = self._checked({name: _plain(value) for name, value in values.items()})
+            keys = schema.validate(schema_of(ServoKeys), nested(changed)[GROUP], [GROUP])
+            manager.servo.keys = keys.checked(manager.parameters.robot)
         except BlazeError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._values = values
+        values.update(changed)
         return SetParametersResult(successful=True)
 
-
-def _plain(value: object) -> object:
-    """rclpy has an array for a list."""
-    return value.tolist() if hasattr(value, "tolist") else value
+    node = Node(SERVO, namespace=executor.node.get_namespace(), use_global_arguments=False)
+    live = [name for name in values if not name.endswith(("_topic", "publish_period"))]
+    declare_parameters(node, PlannerKeys, nested(values), live=live)
+    node.add_on_set_parameters_callback(on_change)
+    executor.rclpy_executor.add_node(node)

@@ -45,7 +45,7 @@ def test_it_stays_still_and_says_how_to_name_the_gripper_also_after_a_reset(new_
 def test_a_rigid_shape_on_the_flange_describes_it_and_one_beside_it_does_not(parent, counts):
     plant = plant_of("heavy")
     urdf = plant.urdf.rewritten(plant.urdf.text.replace("</robot>", TOOL.format(parent)))
-    assert models_gripper(replace(plant, urdf=urdf)) is counts
+    assert models_gripper(urdf, plant.gripper) is counts
 
 
 @pytest.mark.realtime

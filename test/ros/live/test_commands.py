@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from rosgraph_msgs.msg import Clock
 from support.emulator import BLAZE
-from support.ros import GEN3, changed, descendants, is_running, new_namespace
+from support.gen3 import GEN3, changed
+from support.ros import descendants, is_running, new_namespace
 from support.running_system import blaze_up
 
 from blaze_ros.ros.convert.messages import seconds_of

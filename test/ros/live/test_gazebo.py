@@ -10,33 +10,16 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from moveit_msgs.msg import CollisionObject
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from std_msgs.msg import Header
-from support.ros import (
-    BASE,
-    GEN3,
-    TOOL,
-    A,
-    B,
-    D,
-    box,
-    changed,
-    command_line,
-    descendants,
-    diff,
-    held,
-    is_running,
-    pose,
-    removal,
-    request,
-    tool_position,
-    waypoints,
-)
+from support.gen3 import BASE, GEN3, TOOL, A, B, D, changed, tool_position
+from support.ros import box, command_line, descendants, diff, held, is_running, pose, removal, request, waypoints
 from support.running_system import blaze_up
 from support.servo_messages import press_towards_the_table
 from support.stepped_system import stepped_gazebo
 
 import blaze_ros
 from blaze_ros.formats.files import package_file
-from blaze_ros.ros.client import request_for, whole_scene
+from blaze_ros.ros.client.motions import request_for
+from blaze_ros.ros.client.scenes import whole_scene
 
 pytestmark = [pytest.mark.gazebo, pytest.mark.usefixtures("installation")]
 

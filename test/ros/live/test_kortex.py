@@ -11,19 +11,8 @@ import numpy as np
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support.emulator import BLAZE, emulator
-from support.ros import (
-    GEN3,
-    WALL,
-    A,
-    B,
-    assert_passed_the_wall,
-    changed,
-    descendants,
-    diff,
-    is_running,
-    new_namespace,
-    request,
-)
+from support.gen3 import GEN3, A, B, changed
+from support.ros import WALL, assert_passed_the_wall, descendants, diff, is_running, new_namespace, request
 from support.running_system import RATE, running_system
 
 from blaze_ros.parameters.names import CONTROLLER

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from support import browser
 from support.emulator import BLAZE
-from support.ros import User, box, diff, new_namespace, tool_position, warm_up_once
+from support.gen3 import tool_position
+from support.ros import User, box, diff, new_namespace, warm_up_once
 
 pytestmark = [pytest.mark.realtime, pytest.mark.browser]
 

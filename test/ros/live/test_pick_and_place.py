@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import reference
-from support.ros import A
+from support.gen3 import A
 from support.running_system import running_system
 
 import blaze_ros

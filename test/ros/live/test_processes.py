@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 from moveit_msgs.msg import MoveItErrorCodes as Codes
-from support.ros import A, B, D, User, changed, diff, many_boxes, removal, request, rod, waypoints
+from support.gen3 import A, B, D, changed
+from support.ros import User, diff, many_boxes, removal, request, rod, waypoints
 from support.running_system import running_system
 
 from blaze_ros.bringup.processes import Processes
@@ -17,7 +18,8 @@ pytestmark = pytest.mark.realtime
 
 CLIENT = """
 import sys
-from support.ros import B, User, request
+from support.gen3 import B
+from support.ros import User, request
 User(sys.argv[1]).move(request(B, speed=0.5))
 """
 CRAWL = 0.05  # of full speed. From A to B then takes over 20 s, so a test that is late still finds the arm moving.

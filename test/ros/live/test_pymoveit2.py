@@ -13,12 +13,13 @@ from moveit_msgs.msg import CollisionObject
 from rclpy.action import ActionClient
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
+from support.gen3 import BASE, JOINTS, TOOL, A, B, tool_position
 from support.problems import DATA
-from support.ros import BASE, JOINTS, TOOL, A, B, assert_passed_the_wall, box, removal, tool_position
+from support.ros import assert_passed_the_wall, box, removal
 from support.running_system import running_system
 
 from blaze_ros.formats.files import package_file
-from blaze_ros.ros.client import PLANNER_SIGN
+from blaze_ros.ros.client.planner import PLANNER_BEACON
 
 # rosdep has no key for it, so `colcon test` may run without.
 pymoveit2 = pytest.importorskip("pymoveit2")
@@ -51,7 +52,7 @@ def introduce(user, node):
     user.until(lambda: all(client.service_is_ready() for client in node.clients), "the services")
     user.until(lambda: all(action.server_is_ready() for action in actions), "the actions")
     heard = []
-    kind, topic, qos = PLANNER_SIGN
+    kind, topic, qos = PLANNER_BEACON
     node.create_subscription(kind, topic, heard.append, qos)
     publisher = node.create_publisher(CollisionObject, "collision_object", 1)
 

@@ -13,11 +13,12 @@ from moveit_msgs.msg import LinkPadding, PlanningScene
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from support import browser
 from support.emulator import BLAZE
-from support.ros import B, D, box, changed, diff, new_namespace, request, rod, tool_position, waypoints
+from support.gen3 import B, D, changed, tool_position
+from support.ros import box, diff, new_namespace, request, rod, waypoints
 from support.running_system import blaze_up
 
 from blaze_ros.cli import main
-from blaze_ros.ros.remote import system
+from blaze_ros.ros.client import system
 
 pytestmark = pytest.mark.realtime
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from std_msgs.msg import String
-from support.ros import A, changed
+from support.gen3 import A, changed
 from support.running_system import running_system
 
 from blaze_ros.bringup.processes import Processes

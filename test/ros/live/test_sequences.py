@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from support import reference
+from support.gen3 import A, tool_position
 from support.problems import make_problem
-from support.ros import A, tool_position, trajectory_of
+from support.ros import trajectory_of
 from support.running_system import running_system
 from support.sequences import beside, item, pilz, send_sequence
 from support.tasks import stops

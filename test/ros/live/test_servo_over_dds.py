@@ -5,7 +5,7 @@ import sys
 
 import pytest
 import yaml
-from support.ros import D, tool_position
+from support.gen3 import D, tool_position
 from support.running_system import blaze_up
 from support.servo_messages import press_towards_the_table
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import blaze_ros
 from blaze_ros.arms.simulated import SimulatedArm
-from support.ros import D
+from support.gen3 import D
 from support.trials.judge import HAND, PART, ROBOT, Judge, gap, robot
 from support.trials.things import Thing, random_table, random_thing, transform
 from support.trials.users import python_user, ros_user

@@ -17,7 +17,8 @@ from std_srvs.srv import Trigger
 import blaze_ros
 from blaze_ros import steps
 from support import ros, sequences, servo_messages
-from support.stepped_system import stepped_arm, stepped_system
+from support.stepped_runtime import stepped_arm
+from support.stepped_system import stepped_system
 from support.trials.judge import HAND, PART, ROBOT, is_finger, robot
 from support.trials.things import pose_message, transform
 

@@ -1,0 +1,162 @@
+"""Planning and moving through a running planner."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from moveit_msgs.action import ExecuteTrajectory, MoveGroup
+from moveit_msgs.msg import Constraints, MotionPlanRequest, PlanningOptions, RobotState, RobotTrajectory
+from moveit_msgs.msg import MoveItErrorCodes as Codes
+from rclpy.action import ActionClient
+from trajectory_msgs.msg import JointTrajectory
+
+from blaze_ros.control.lead_in import filled_in
+from blaze_ros.errors import BlazeError, DeclinedError
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.received_description import read_description
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.parameters.keys.shared import load_named_robot
+from blaze_ros.planning.problem import MotionProblem
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.client.system import System
+from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
+from blaze_ros.ros.convert.messages import points_of, pose_message, trajectory_message
+
+PILZ = "pilz_industrial_motion_planner"
+PLANNING_TIME = 5.0  # s
+BAD_REQUESTS = (Codes.INVALID_GROUP_NAME, Codes.INVALID_GOAL_CONSTRAINTS, Codes.INVALID_LINK_NAME)
+
+
+def robot_of(system: System) -> Robot:
+    """The robot that the planner plans for."""
+    return robot_in(system.model())
+
+
+def robot_in(model: Mapping[str, Any]) -> Robot:
+    """The robot of an answer of `System.model`."""
+    named = load_named_robot(model)
+    described = read_description(model["urdf"], model["srdf"], named)
+    return described.robot({}) if described else named
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The planner's `words`, the seconds that it planned for, and the `trajectory`, which is of the planned joints."""
+
+    words: str
+    planning_time: float
+    trajectory: Trajectory | None
+
+
+class Mover:
+    """Sends one goal at a time. Each method raises DeclinedError with the planner's cause.
+
+    A goal is cancelled once `is_unwanted` holds, and the method then waits for the arm to rest.
+    """
+
+    def __init__(self, client: Client, robot: Robot, is_unwanted: Callable[[], bool]) -> None:
+        self._client = client
+        self.robot = robot
+        self._is_unwanted = is_unwanted
+        self._executions = ActionClient(client.node, ExecuteTrajectory, "execute_trajectory")
+
+    def move(self, goal: Floats, *, speed: float = 1.0, is_straight: bool = False, plan_only: bool = False) -> Answer:
+        """Go to a pose (4, 4) of the tool, or to joint positions (n,) of which NaN stay, at a fraction of the speed."""
+        robot = self.robot
+        if goal.ndim == 2:
+            constraints = pose_goal(robot.tool_link, robot.urdf.base_link, pose_message(goal))
+            group = robot.arm.name
+        else:
+            given = {name: at for name, at in zip(robot.joint_names, goal.tolist(), strict=True) if np.isfinite(at)}
+            constraints = joint_goal(list(given), list(given.values()))
+            group = self._group_with(set(given))
+        request = _request(group, constraints)
+        request.max_velocity_scaling_factor = request.max_acceleration_scaling_factor = float(speed)
+        if is_straight:
+            request.pipeline_id = PILZ
+            request.planner_id = "LIN"
+        return self.send(request, plan_only=plan_only)
+
+    def grip(self, position: float) -> Answer:
+        """Move the fingers to a position [rad or m], if their way is clear."""
+        robot = self.robot
+        assert robot.gripper
+        group = self._group_with({robot.gripper.joint})
+        return self.send(_request(group, joint_goal([robot.gripper.joint], [position])))
+
+    def execute(self, trajectory: Trajectory) -> str:
+        """Have a trajectory certified as things are now, and followed. Returns the planner's words."""
+        message = trajectory_message(trajectory, self.robot.urdf.base_link, with_effort=False)
+        goal = ExecuteTrajectory.Goal(trajectory=RobotTrajectory(joint_trajectory=message))
+        return str(self._result(self._executions, "execute_trajectory", goal).error_code.message)
+
+    def _group_with(self, joints: set[str]) -> str:
+        if group := self.robot.smallest_group_with(joints):
+            return group.name
+        raise BlazeError(f"no group has all of {', '.join(sorted(joints))}")
+
+    def send(self, request: MotionPlanRequest, *, plan_only: bool = False) -> Answer:
+        """Send any request to move_action, and wait for its result."""
+        goal = MoveGroup.Goal(request=request, planning_options=PlanningOptions(plan_only=plan_only))
+        result = self._result(self._client.move_action, "move_action", goal)
+        trajectory = trajectory_of(result.planned_trajectory.joint_trajectory)
+        return Answer(result.error_code.message, result.planning_time, trajectory)
+
+    def _result(self, action: ActionClient, name: str, goal: object) -> Any:
+        client = self._client
+        client.reach(name, action.server_is_ready)
+        if self._is_unwanted():
+            raise DeclinedError("cancelled")
+        handle = client.wait(action.send_goal_async(goal))
+        ending = handle.get_result_async()
+
+        def has_ended() -> bool:
+            if not (ending.done() or action.server_is_ready()):
+                raise DeclinedError("the planner has gone, which brakes the arm")
+            return bool(ending.done())
+
+        client.until(lambda: has_ended() or self._is_unwanted(), patience=np.inf)
+        if not ending.done():
+            handle.cancel_goal_async()
+            client.until(has_ended, "the arm to stop")
+        result = ending.result().result
+        if result.error_code.val != Codes.SUCCESS:
+            raise (BlazeError if result.error_code.val in BAD_REQUESTS else DeclinedError)(result.error_code.message)
+        return result
+
+
+def request_for(problem: MotionProblem) -> MotionPlanRequest:
+    """The request for a problem's one goal, which is all joints or a whole pose, from wherever the arm is."""
+    robot = problem.robot
+    (goal,) = problem.goals
+    if goal.target is None:
+        constraints = joint_goal(robot.joint_names, goal.joints.tolist())
+    else:
+        base_from_link = np.eye(4)
+        base_from_link[:3, :3] = goal.target.rotation
+        base_from_link[:3, 3] = goal.target.position
+        constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(base_from_link))
+    budget = problem.settings.time_budget
+    return MotionPlanRequest(
+        group_name=robot.arm.name,
+        goal_constraints=[constraints],
+        planner_id=problem.cost,
+        allowed_planning_time=budget,
+    )
+
+
+def trajectory_of(message: JointTrajectory) -> Trajectory | None:
+    """The planner's trajectory, with no torques. None if it is empty."""
+    if not message.points:
+        return None
+    names = tuple(message.joint_names)
+    return filled_in(names, points_of(message, names, may_end_in_motion=True), np.zeros(len(names)))
+
+
+def _request(group: str, goal: Constraints) -> MotionPlanRequest:
+    start = RobotState(is_diff=True)
+    return MotionPlanRequest(
+        group_name=group, start_state=start, goal_constraints=[goal], allowed_planning_time=PLANNING_TIME
+    )

@@ -1,0 +1,122 @@
+"""Reading and editing the scene of a running planner."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from moveit_msgs.msg import CollisionObject, ObjectColor, PlanningScene, PlanningSceneWorld, RobotState
+from moveit_msgs.msg import PlanningSceneComponents as Parts
+from moveit_msgs.srv import GetPlanningScene
+
+from blaze_ros.errors import DeclinedError
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.objects import HeldObject, SceneObject
+from blaze_ros.model.scene.planning_scene import PlanningScene as PlanningSceneState
+from blaze_ros.model.scene.planning_scene import Rgba
+from blaze_ros.model.scene.scene import AllowedCollisions, Scene
+from blaze_ros.model.scene.voxel_map import VoxelMap
+from blaze_ros.ros.client.planner import Client
+from blaze_ros.ros.convert.contact_matrix import matrix_of, rules_of
+from blaze_ros.ros.convert.messages import transform_of
+from blaze_ros.ros.convert.objects import held_message, held_of, object_message, object_of
+from blaze_ros.ros.convert.octomaps import map_of
+from blaze_ros.ros.convert.scene_messages import PAIR_MARK, colour_message
+
+OBJECTS = Parts.SCENE_SETTINGS | Parts.WORLD_OBJECT_GEOMETRY | Parts.ROBOT_STATE_ATTACHED_OBJECTS | Parts.OBJECT_COLORS
+
+
+class Contents(NamedTuple):
+    """What a scene has. Its `objects` are in the base frame."""
+
+    name: str
+    objects: list[SceneObject]
+    held: list[HeldObject]
+    colours: dict[str, Rgba]
+
+    @classmethod
+    def of(cls, message: PlanningScene) -> "Contents":
+        """Those of a whole scene from the planner."""
+        colours = {entry.id: entry.color for entry in message.object_colors}
+        return cls(
+            name=message.name,
+            objects=[object_of(entry, np.eye(4)) for entry in message.world.collision_objects],
+            held=[held_of(entry) for entry in message.robot_state.attached_collision_objects],
+            colours={name: (colour.r, colour.g, colour.b, colour.a) for name, colour in colours.items()},
+        )
+
+    def scene(self, voxel_map: VoxelMap | None) -> Scene:
+        """As it is drawn, with a map."""
+        obstacles = (*(body.obstacle for body in self.objects), *(voxel_map.occupied if voxel_map else ()))
+        return Scene(obstacles, tuple(entry.attached for entry in self.held))
+
+
+def whole_scene(scene: Scene, base: str) -> PlanningScene:
+    """A message that replaces the obstacles and what the robot holds."""
+    message = PlanningScene()
+    message.world.collision_objects = [
+        object_message(SceneObject(entry.name, entry.solids), base) for entry in scene.obstacles
+    ]
+    for entry in scene.attached:
+        body = SceneObject(entry.name, entry.solids)
+        held = HeldObject(
+            body, entry.link, touch_links=entry.touch_links, mass=entry.mass, is_mass_stated=entry.is_mass_stated
+        )
+        message.robot_state.attached_collision_objects.append(held_message(held))
+    return message
+
+
+def contents(client: Client) -> Contents:
+    """The planner's scene, less its map."""
+    return Contents.of(client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene)
+
+
+def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
+    """The planner's whole scene, as far as its message has it. Its contact rules are those beyond the robot's own."""
+    message = client.call(GetPlanningScene, "get_planning_scene").scene
+    found = Contents.of(message)
+    state = PlanningSceneState(robot.urdf)
+    state.name = found.name
+    state.colours = found.colours
+    for body in found.objects:
+        state.add(body)
+    state.held = {entry.body.name: entry for entry in found.held}
+    state.map = map_of(message.world.octomap, np.eye(4)) if message.world.octomap.octomap.data else None
+    rules = rules_of(message.allowed_collision_matrix)
+    usual = rules_of(matrix_of(AllowedCollisions(defaults=rules.defaults), robot)).pairs
+    pairs = {pair: allowed for pair, allowed in rules.pairs.items() if allowed != usual.get(pair, False)}
+    state.contacts = AllowedCollisions(pairs, rules.defaults)
+    for entry in message.link_padding:
+        first, is_pair, second = entry.link_name.partition(PAIR_MARK)
+        if is_pair:
+            state.set_margin(first, second, entry.padding)
+        else:
+            state.set_padding(first, entry.padding)
+    state.fixed_frames = {
+        entry.header.frame_id: transform_of(entry.transform) for entry in message.fixed_frame_transforms
+    }
+    return state
+
+
+def known_names(client: Client) -> list[str]:
+    """Those of the objects in the world, and of the ones that were refused."""
+    asked = Parts(components=Parts.WORLD_OBJECT_NAMES)
+    scene = client.call(GetPlanningScene, "get_planning_scene", components=asked).scene
+    return [entry.id for entry in scene.world.collision_objects]
+
+
+def add(client: Client, objects: Iterable[SceneObject], base: str, colours: Mapping[str, Rgba]) -> None:
+    """Add objects that are given in the base frame, all or none. Raises DeclinedError."""
+    tints = [ObjectColor(id=name, color=colour_message(colour)) for name, colour in colours.items()]
+    _apply(client, [object_message(body, base) for body in objects], tints)
+
+
+def remove(client: Client, names: Iterable[str]) -> None:
+    """Take objects out of the world. Raises DeclinedError."""
+    _apply(client, [CollisionObject(id=name, operation=CollisionObject.REMOVE) for name in names], [])
+
+
+def _apply(client: Client, edits: list[CollisionObject], colours: list[ObjectColor]) -> None:
+    world = PlanningSceneWorld(collision_objects=edits)
+    diff = PlanningScene(is_diff=True, robot_state=RobotState(is_diff=True), world=world, object_colors=colours)
+    if not client.apply(diff):
+        raise DeclinedError("the planner has refused a part of the change, and made the rest; its log says why")

@@ -1,0 +1,122 @@
+"""Asking the two nodes how things are, and stopping and resetting the arm. It imports little, to start quickly."""
+
+import json
+import time
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from blaze_ros.errors import DeclinedError
+from blaze_ros.parameters.names import CONTROLLER, PLANNER
+from blaze_ros.ros.client.connection import Connection
+
+DISCOVERY_TIME = 5.0  # s for a node to be found; the middleware may take 3
+STRAGGLING_TIME = 3.0  # s for the second node, once the first has been found
+REPEAT_TIME = 0.3  # s until a call is first repeated; the answer to a client that is new may be lost
+ANSWER_TIME = 20.0  # s
+
+Status = dict[str, Any]
+
+
+class System:
+    """Either node may be absent: the planner runs beside ros2_control, and the controller beside MoveIt.
+
+    Each method raises DeclinedError if no node answers, or with what one has to say.
+    """
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        names = [f"{node}/{service}" for node in (PLANNER, CONTROLLER) for service in ("status", "stop")]
+        names += [f"{PLANNER}/model", f"{CONTROLLER}/reset_fault"]
+        self._clients = {name: connection.node.create_client(Trigger, name) for name in names}
+        self._first_found: float | None = None
+
+    def status(self) -> Status:
+        """All that the nodes know. docs/commands.md has the keys, of which those of an absent node are None."""
+        answers = self._ask(f"{PLANNER}/status", f"{CONTROLLER}/status")
+        facts: list[Status] = [json.loads(answer.message) if answer else {} for answer in answers]
+        planner, controller = facts
+        is_moving = planner.pop("is_moving", False) | controller.pop("is_moving", False)
+        activity = planner.pop("activity", None) or ("moving" if is_moving else "holding")
+        keys = (
+            "robot",
+            "arm",
+            "control",
+            "mode",
+            "joints",
+            "tool",
+            "gripper",
+            "payload",
+            "scene",
+            "loop_rate",
+            "fault",
+        )
+        return dict.fromkeys(keys) | planner | controller | {"mode": "fault" if controller.get("fault") else activity}
+
+    def stop(self) -> None:
+        """End any motion, and any goal that is about to be one. Returns once the arm rests."""
+        names = f"{CONTROLLER}/stop", f"{PLANNER}/stop"
+        answers = self._ask(*names)
+        if not all(answer.success for answer in filter(None, answers)):
+            # Each repeat is one more stop that a busy node waits to see through. It knows this client by now.
+            answers = self._ask(*names, may_repeat_after=ANSWER_TIME)
+        for answer in filter(None, answers):
+            if not answer.success:
+                raise DeclinedError(answer.message)
+
+    def reset(self) -> str:
+        """Clear a fault, and say which that was."""
+        self._ask(f"{CONTROLLER}/status")  # so that it knows this client, and one call is enough
+        (answer,) = self._ask(f"{CONTROLLER}/reset_fault", may_repeat_after=ANSWER_TIME / 4)
+        if not answer.success:
+            raise DeclinedError(f"the fault stays: {answer.message}")
+        return str(answer.message)
+
+    def model(self) -> dict[str, Any]:
+        """The planner's parameter `robot`, and the `urdf` and the `srdf` that it plans with."""
+        (answer,) = self._ask(f"{PLANNER}/model")
+        described: dict[str, Any] = json.loads(answer.message)
+        return described
+
+    def _ask(self, *names: str, may_repeat_after: float = REPEAT_TIME) -> list[Any]:
+        """The answer of each service, or None for one that is not there. Each is called the moment it is found."""
+        began = time.monotonic()
+        calls: dict[str, list[Any]] = {name: [] for name in names}
+        due = dict.fromkeys(names, 0.0)
+
+        def answer(name: str) -> Any:
+            return next((call.result() for call in calls[name] if call.done()), None)
+
+        def is_over() -> bool:
+            now = time.monotonic() - began
+            for name in names:
+                if not answer(name) and now >= due[name] and self._clients[name].service_is_ready():
+                    self._first_found = self._first_found or time.monotonic()
+                    due[name] = now + may_repeat_after * 2 ** len(calls[name])
+                    calls[name].append(self._clients[name].call_async(Trigger.Request()))
+            awaited = [name for name in names if not answer(name)]
+            if any(calls[name] and self._clients[name].service_is_ready() for name in awaited):
+                return now > ANSWER_TIME
+            if len(awaited) == len(names):
+                return now > DISCOVERY_TIME
+            return not awaited or time.monotonic() > (self._first_found or 0.0) + STRAGGLING_TIME
+
+        self._connection.until(is_over, patience=2 * ANSWER_TIME)
+        for name in (name for name in names if calls[name] and not answer(name)):
+            raise DeclinedError(f"{name} does not answer")
+        if not any(map(answer, names)):
+            raise DeclinedError(self._absence(names))
+        return list(map(answer, names))
+
+    def _absence(self, wanted: tuple[str, ...]) -> str:
+        node = self._connection.node
+        here = node.get_namespace()
+        found = [(name, space) for name, space in node.get_node_names_and_namespaces() if name in (PLANNER, CONTROLLER)]
+        if any(space == here and wanted[0].startswith(name) for name, space in found):
+            return f"{wanted[0]} is not offered: its node is still starting, or is not one of blaze_ros"
+        if any(space == here for _, space in found):
+            return f"this needs the node {wanted[0].partition('/')[0]}, which does not run"
+        elsewhere = sorted({space for _, space in found})
+        hint = f" One runs with --namespace {' and with '.join(elsewhere)}." if elsewhere else ""
+        place = "" if here == "/" else f" in the namespace {here}"
+        return f"no system runs{place}.{hint} To start one: blaze up --arm sim"

@@ -1,0 +1,62 @@
+"""What a running system publishes, for a view of it."""
+
+from typing import Any
+
+import numpy as np
+from moveit_msgs.msg import PlanningScene
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.ros.client.connection import Connection
+from blaze_ros.ros.client.motions import trajectory_of
+from blaze_ros.ros.client.scenes import Contents
+from blaze_ros.ros.convert.octomaps import map_of
+from blaze_ros.ros.polling import polled, take_all
+from blaze_ros.ros.qos import LATCHED
+
+
+class Watch:
+    """Each method gives what has come since its last call, and waits for nothing.
+
+    `edits` counts the changes that `scene` has seen in anything that a plan depends on, other than the map.
+    """
+
+    def __init__(self, connection: Connection) -> None:
+        node = connection.node
+        states = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._joints = polled(node, JointState, "joint_states", states)
+        scenes = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._scenes = polled(node, PlanningScene, "monitored_planning_scene", scenes)
+        self._plans = polled(node, JointTrajectory, "planned_trajectory", LATCHED)
+        self._edited: tuple[object, ...] = ()
+        self.edits = 0
+
+    def joints(self) -> dict[str, float]:
+        """Measured positions by name [rad or m]."""
+        named = (pair for state in _messages(self._joints) for pair in zip(state.name, state.position, strict=False))
+        return {name: position for name, position in named if np.isfinite(position)}
+
+    def scene(self) -> Scene | None:
+        """The newest whole one, with the occupied cells of its map."""
+        whole = [message for message in _messages(self._scenes) if not message.is_diff]
+        if not whole:
+            return None
+        newest = whole[-1]
+        objects = newest.world.collision_objects, newest.robot_state.attached_collision_objects
+        edited = *objects, newest.allowed_collision_matrix, newest.link_padding
+        self.edits += edited != self._edited
+        self._edited = edited
+        octomap = newest.world.octomap
+        return Contents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
+
+    def plan(self) -> Trajectory | None:
+        """Anyone's newest."""
+        plans = _messages(self._plans)
+        return trajectory_of(plans[-1]) if plans else None
+
+
+def _messages(subscription: Any) -> list[Any]:
+    return [message for message, _ in take_all(subscription)]

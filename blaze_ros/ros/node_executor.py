@@ -1,0 +1,95 @@
+"""The runtime's executor for a node. All ROS calls are coroutines on one thread; only mathematics goes to workers."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock as RosClock
+from rclpy.clock import ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.ros.interface_types import ActionType
+from blaze_ros.ros.polling import poll_clock
+from blaze_ros.runtime.clock import Clock
+from blaze_ros.runtime.executor import Executor, Timer
+
+TICK_PERIOD = 0.05  # s
+RESULT_LIFETIME = 10  # s that a finished goal is remembered; every status message lists them all
+
+
+class NodeExecutor(Executor):
+    """A node, and the runtime's `Executor` on top of rclpy's.
+
+    Attributes:
+        waiting_group: The callback group for callbacks that await.
+        exit_code: The process's code when the node ends.
+    """
+
+    def __init__(self, name: str, clock: Clock) -> None:
+        super().__init__(clock)
+        self.node = Node(name, automatically_declare_parameters_from_overrides=True)
+        self.rclpy_executor = SingleThreadedExecutor()
+        self.rclpy_executor.add_node(self.node)
+        self.log = self.node.get_logger()
+        self.waiting_group = ReentrantCallbackGroup()
+        self.exit_code = 0
+        self._suspended: list[Future] = []
+        self._update_clock = poll_clock(self.node)
+        self.on_tick.append(self._update_clock)
+        self.create_timer(TICK_PERIOD, self._tick)
+
+    def stamp(self) -> float:
+        """The present ROS time [s]."""
+        self._update_clock()
+        return float(self.node.get_clock().now().nanoseconds / 1e9)
+
+    def call_soon(self, callback: Callable[..., object], *arguments: object) -> None:
+        """Queue a call of a function or of a coroutine function. Any thread may call this."""
+        self.rclpy_executor.create_task(callback, *arguments)
+
+    def create_timer(self, period: float, callback: Callable[[], None]) -> Timer:
+        """A running timer that calls a function once in each period [s] of the steady clock."""
+        timer: Timer = self.node.create_timer(period, callback, clock=RosClock(clock_type=ClockType.STEADY_TIME))
+        return timer
+
+    def serve_action(self, kind: ActionType, name: str, execute: Callable[..., Any], **callbacks: Any) -> None:
+        """Offer an action whose callbacks may await. The `callbacks` are those of rclpy's ActionServer."""
+        group = self.waiting_group
+        ActionServer(self.node, kind, name, execute, callback_group=group, result_timeout=RESULT_LIFETIME, **callbacks)
+
+    def serve_trigger(self, name: str, answer: Callable[[], Any], kind: Any = Trigger) -> None:
+        """Offer a Trigger service. `answer` is a coroutine function that returns the message, or raises BlazeError."""
+
+        async def serve(_: object, response: Trigger.Response) -> Trigger.Response:
+            try:
+                response.message = await answer()
+                response.success = True
+            except BlazeError as error:
+                response.message = str(error)
+            return response
+
+        self.node.create_service(kind, name, serve, callback_group=self.waiting_group)
+
+    def fail(self, cause: str, exit_code: int) -> None:
+        """End the node with an exit code, unless it is ending already."""
+        if not self.shutdown.is_set():
+            self.log.fatal(cause)
+            self.exit_code = exit_code
+            self.shutdown.cancel(cause)
+
+    def _suspend(self) -> Future:
+        self._suspended.append(Future(executor=self.rclpy_executor))
+        return self._suspended[-1]
+
+    def _resume_all(self) -> None:
+        suspended = self._suspended
+        self._suspended = []
+        for future in suspended:
+            future.set_result(None)
+        if suspended:
+            self.rclpy_executor.wake()

@@ -1,0 +1,28 @@
+"""The planner's services ~/status, ~/model and ~/stop. The first two answer with JSON in a Trigger's message."""
+
+import json
+
+from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.planner.parameters import NodeParameters
+from blaze_ros.runtime.execution_manager import ExecutionManager
+from blaze_ros.runtime.status import planner_status
+
+
+def serve_status(executor: NodeExecutor, manager: ExecutionManager, given: NodeParameters) -> None:
+    """Offer the services that `blaze status`, `blaze stop` and the other commands call."""
+
+    async def status() -> str:
+        return json.dumps(planner_status(manager))
+
+    async def model() -> str:
+        robot = manager.parameters.robot
+        return json.dumps({"robot": given.values["robot"], "urdf": robot.full_urdf.text, "srdf": robot.srdf.text})
+
+    async def stop() -> str:
+        manager.stop("stopped through the planner's stop service")
+        await manager.wait_until_stopped()
+        return "the arm is at rest"
+
+    executor.serve_trigger("~/status", status)
+    executor.serve_trigger("~/model", model)
+    executor.serve_trigger("~/stop", stop)

@@ -1,1 +1,0 @@
-"""A running system as the commands and the live view reach it."""

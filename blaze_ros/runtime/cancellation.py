@@ -1,0 +1,21 @@
+"""A flag that asks running work to end early."""
+
+import threading
+
+from blaze_ros.model.refusal import Reason, Refusal
+
+
+class Cancellation(threading.Event):
+    """An event that is set when some work is to end early. `cause` says why, and is empty until then."""
+
+    cause = ""
+
+    def cancel(self, cause: str) -> None:
+        """Set the event. If it is cancelled twice, the first cause is kept."""
+        self.cause = self.cause or cause
+        self.set()
+
+    def check(self) -> None:
+        """Raise a PREEMPTED refusal with the cause, if the event is set."""
+        if self.is_set():
+            raise Refusal(Reason.PREEMPTED, self.cause)

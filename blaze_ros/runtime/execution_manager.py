@@ -1,0 +1,261 @@
+"""The execution manager, through which every request reaches the arm and the fingers."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.course import Certified, SceneBasis
+from blaze_ros.execution.finger_goals import SafeFingerGoals
+from blaze_ros.execution.monitor.actions import Goal, Stage
+from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion, plan_or_refuse
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory_points import TrajectoryPoints
+from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.planning.gripper_moves import gripper_move
+from blaze_ros.planning.problem import Problem, StartState
+from blaze_ros.planning.result import PlanResult
+from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
+from blaze_ros.runtime.cameras import CameraMonitor
+from blaze_ros.runtime.executor import Executor, Result
+from blaze_ros.runtime.gate import Gate, RequestHandle, Resource
+from blaze_ros.runtime.gripper_executor import GripperExecutor
+from blaze_ros.runtime.interfaces import ControllerClient, JointStates
+from blaze_ros.runtime.scene_monitor import SceneMonitor, SceneVersion
+from blaze_ros.runtime.servo_runner import ServoRunner
+from blaze_ros.runtime.trajectory_executor import TrajectoryExecutor
+
+DEFAULT_PLAN_ATTEMPTS = 5  # for one goal that may be planned again, the first included
+STOP_TIMEOUT = 5.0  # s
+ARM_IS_TAKEN = "a planned motion has the arm"
+
+logger = logging.getLogger("blaze_ros")
+
+
+class ExecutionManager:
+    """The owner of the arm and the gripper. It plans and moves for requests, and ends them all at a stop.
+
+    A shell opens a request at the `gate` as soon as it arrives, and then has it served. Any number of requests may
+    plan at once. One at a time has the arm, and a newer one takes it over. The servo gives way to them all. Each
+    coroutine raises Refusal if its request fails or is cancelled. Only the executor's thread may call the methods.
+
+    Attributes:
+        parameters: The planner's parameters. They may be replaced while no request has the arm.
+        preconditions: Further conditions that every request waits for.
+        on_stop: Listeners that are given the cause of each stop.
+    """
+
+    def __init__(
+        self,
+        executor: Executor,
+        parameters: PlannerParameters,
+        scene: SceneMonitor,
+        joints: JointStates,
+        controller: ControllerClient,
+    ) -> None:
+        self.executor = executor
+        self.parameters = parameters
+        self.scene = scene
+        self.joints = joints
+        self.controller = controller
+        self.gate = Gate(executor)
+        self.cameras = CameraMonitor(executor, parameters.keys, scene)
+        self.arm = TrajectoryExecutor(executor, lambda: self.parameters, scene, joints, controller)
+        self.fingers = GripperExecutor(executor, scene, controller)
+        self.servo = ServoRunner(executor, lambda: self.parameters, scene, controller, self._servo_blocked_reason)
+        self.preconditions: list[Callable[[], bool]] = [lambda: controller.has_every_stop]
+        self.on_stop: list[Callable[[str], None]] = [self.gate.stop, self.arm.stop, self.fingers.stop, self.servo.stop]
+        self._finger_goals = SafeFingerGoals()
+        scene.pollers.append(lambda: scene.report_linkages(joints.linkages if scene.robot.linkages else {}))
+        executor.on_tick.append(scene.poll)
+
+    @property
+    def is_arm_taken(self) -> bool:
+        """Whether a planned motion or a task has the arm."""
+        return self.gate.is_arm_taken or not self.arm.is_idle
+
+    async def serve(self, request: RequestHandle, work: Callable[[], Awaitable[Result]]) -> Result:
+        """Do an open request's work once the robot's model and the cameras are ready, and then close the request."""
+        try:
+            await request.until(lambda: all(holds() for holds in self.preconditions))
+            await self.cameras.wait_until_ready(request)
+            return await work()
+        finally:
+            self.gate.close(request)
+
+    def stop(self, cause: str) -> None:
+        """End every request that could still move the arm or the fingers, and make the controller end its goals too."""
+        self.stop_requests(cause)
+        self.controller.stop(cause)
+
+    def stop_requests(self, cause: str) -> None:
+        """End every request that could still move the arm or the fingers, for a stop that the controller knows of."""
+        for listener in self.on_stop:
+            listener(cause)
+
+    async def wait_until_stopped(self) -> None:
+        """Wait for the arm to rest after a stop. Raises BlazeError if it is not seen to."""
+
+        def has_stopped() -> bool:
+            return not (self.is_arm_taken or self.joints.silence) and self.joints.is_still
+
+        await self.executor.until(lambda: self.controller.has_every_stop)
+        if not await self.executor.until(has_stopped, STOP_TIMEOUT):
+            raise BlazeError(f"the arm has not been seen to stop: {self.joints.silence or 'something else moves it'}")
+
+    async def shut_down(self) -> None:
+        """Cancel every request with the cause of the executor's shutdown, and wait until all have ended."""
+        self.gate.cancel_all(self.executor.shutdown.cause)
+        await self.executor.until(lambda: self.gate.is_empty)
+
+    def close(self) -> None:
+        """Cancel all work in progress, so that the executor's workers can end."""
+        self.gate.cancel_all("the planner is ending")
+        self.arm.close()
+
+    async def wait_for_rest(self, request: RequestHandle) -> Floats:
+        """The joint positions (n,) at which the arm comes to rest, once no goal moves it."""
+        await request.until(lambda: self.arm.is_idle)
+        is_at_rest = await request.until(lambda: self.joints.has_heard and self.joints.is_still, ANSWER_TIME)
+        q = self.joints.positions()
+        if not is_at_rest:
+            raise Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
+        return q
+
+    async def plan(
+        self, request: RequestHandle, search: Callable[[SceneVersion], Result], *, needs_joint_states: bool = False
+    ) -> Result:
+        """Run a search on a worker, in the scene with all changes that have arrived, and return its result."""
+        if needs_joint_states and not (await request.wait_for_scene(self.scene)).state.positions:
+            # A client may find the planner some seconds before the planner finds joint_states.
+            await request.until(lambda: self.joints.has_heard, ANSWER_TIME)
+        scene = await request.wait_for_scene(self.scene)
+        began = self.executor.clock.now()
+        try:
+            return await self.executor.compute(search, scene, cancel=request)
+        finally:
+            request.planning_time += self.executor.clock.now() - began
+
+    async def move(
+        self,
+        request: RequestHandle,
+        make_problem: Callable[[StartState], Problem],
+        *,
+        group: str = "",
+        replan: bool = False,
+        attempts: int = 0,
+        replan_delay: float = 0.0,
+        is_free: bool = True,
+    ) -> None:
+        """Plan from where the arm rests, and go there.
+
+        Args:
+            make_problem: Gives the goal's problem for a start. It is called once, on a worker.
+            group: The planning group that moves. With none, every joint may.
+            replan: Whether a way that the scene blocks is planned again. The parameter `replan` may ask for that too.
+            attempts: The most plans for the goal, the first included, or 0 for the default.
+            replan_delay: The wait before each new plan [s].
+            is_free: Whether the goal leaves the path's shape to the planner. Only such a goal is planned again.
+        """
+        self.gate.take(request, Resource.ARM)
+        may_replan = (replan or self.parameters.keys.replan) and is_free
+        replans = (attempts or DEFAULT_PLAN_ATTEMPTS) - 1 if may_replan else 0
+        task = PlannedMotion(partial(self.scene.basis, request.view, group), make_problem)
+        goal = Goal(task, replans=replans, replan_delay=replan_delay, is_free=is_free)
+        try:
+            await self.arm.run(request, goal, request.on_stage, partial(_note_plan, request))
+        finally:
+            request.planning_time = task.planning_time
+
+    async def execute(
+        self, request: RequestHandle, points: TrajectoryPoints, joints: list[str], *, due: float = 0.0
+    ) -> None:
+        """Certify a client's points for some joints, and follow them, but not before a stamp `due` [s]."""
+        self.gate.take(request, Resource.ARM)
+        task = GivenMotion(partial(self.scene.basis, request.view), self.parameters.settings, points, joints)
+        await self.arm.run(request, Goal(task, due=due), on_motion=partial(_note_trajectory, request))
+
+    async def grip(self, request: RequestHandle, gripper: Gripper, position: float) -> None:
+        """Move the fingers to a position [rad or m] once the arm rests. They may touch nothing on their way."""
+        self.gate.take(request, Resource.GRIPPER)
+        request.on_stage(Stage.MONITOR)
+        await self.wait_for_gripper(request, gripper)
+        plans: list[tuple[Trajectory, PlanResult]] = []
+        is_moving = False
+
+        def find_target() -> float:
+            try:
+                plans[:] = [plan_or_refuse(self._finger_problem(request, gripper, position), request)]
+            except Refusal as refusal:
+                if not is_moving:
+                    raise
+                cause = f"the scene changed, and the fingers' way is not safe: {refusal}"
+                raise Refusal(Reason.SCENE_CHANGED, cause) from None
+            return min(max(position, gripper.lower), gripper.upper)
+
+        def on_start() -> None:
+            nonlocal is_moving
+            is_moving = True
+            trajectory, plan = plans[0]
+            request.planning_time = plan.planning_time
+            request.on_plan(trajectory, plan)
+
+        has_stalled = await self.fingers.run(request, gripper, find_target, on_start=on_start)
+        request.message = "the fingers have met something" if has_stalled else "the fingers are at their goal"
+
+    async def wait_for_gripper(self, request: RequestHandle, gripper: Gripper) -> None:
+        """Wait until a gripper's controller is found, its position is known, and the arm rests."""
+        await self.controller.connect_gripper(gripper, request)
+        if not await request.until(lambda: gripper.joint in self.joints.linkages, ANSWER_TIME):
+            raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {gripper.joint} yet")
+        await self.wait_for_rest(request)
+
+    async def safe_finger_target(self, request: RequestHandle, position: float) -> float | None:
+        """How far fingers may go that a client sends to a position [rad or m] directly, or None if they must wait."""
+        if self.fingers.is_checking(position):
+            return position
+        await request.until(lambda: self.joints.has_heard, ANSWER_TIME)
+        scene = await request.wait_for_scene(self.scene)
+        basis = SceneBasis(scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene())
+        question = basis, self.parameters.settings, self.joints.positions(), position
+        goals = self._finger_goals
+        if running := self.arm.running:
+            is_clear = await self.executor.compute(
+                goals.is_clear_of, running, *question, cancel=request, pool="fingers"
+            )
+            return position if is_clear else None
+        return await self.executor.compute(goals.target, *question, cancel=request, pool="fingers")
+
+    def _finger_problem(self, request: RequestHandle, gripper: Gripper, position: float) -> Problem:
+        scene = self.scene.basis(request.view).scene
+        robot = self.scene.robot_with(self.joints.linkages)
+        return gripper_move(robot, self.joints.positions(), gripper, position, scene, self.parameters.settings)
+
+    def _servo_blocked_reason(self) -> str:
+        """What keeps the servo from the arm, or empty."""
+        return self.executor.shutdown.cause or (ARM_IS_TAKEN if self.is_arm_taken else self.cameras.fault())
+
+
+def _note_plan(request: RequestHandle, motion: Certified) -> None:
+    trajectory = motion.course.trajectory
+    if motion.plan is None:
+        return
+    if trajectory is motion.plan.trajectory:
+        request.message = motion.plan.message
+    else:
+        request.message = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
+        request.message += warn_of_unknown_masses(motion.basis.scene.attached)
+    request.on_plan(trajectory, motion.plan)
+
+
+def _note_trajectory(request: RequestHandle, motion: Certified) -> None:
+    request.message = f"executed a motion of {motion.course.trajectory.duration:.3f} s"
+    if motion.slowdown > 1:
+        slowed = f"slowed to {1 / motion.slowdown:.1%} of its speed to keep the limits"
+        request.message += f", {slowed}"
+        logger.warning("The trajectory is %s", slowed)
+    request.message += warn_of_unknown_masses(motion.basis.scene.attached)

@@ -1,0 +1,148 @@
+"""The controller's side of the gripper: it sends the fingers to one goal at a time, and tells when that has ended."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.fingers import FingerWatch
+from blaze_ros.loop.messages import Grip
+from blaze_ros.loop.process import LoopProcess
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.runtime.cancellation import Cancellation
+from blaze_ros.runtime.executor import Executor
+
+RANGE_TOLERANCE = 20  # steps of the gripper's resolution by which a goal may be past the fingers' range
+CHECK_LIFETIME = 0.25  # s for which a check of the fingers' way counts
+FEEDBACK_PERIOD = 0.01  # s at least
+
+
+class FingerCheck(Protocol):
+    """A planner's running check of the fingers' way to one goal."""
+
+    is_answered: bool
+
+    def target(self) -> float | None:
+        """Where the fingers may go now [rad or m], or None if they must wait. Raises BlazeError if they must not."""
+
+    def has_news(self) -> bool:
+        """Whether an answer has come that `target` has yet to take."""
+
+
+class GripperGoal(NamedTuple):
+    """A position [rad or m] for the fingers, the fraction of their force to use, and the flag that ends the goal."""
+
+    position: float
+    force: float
+    cancellation: Cancellation
+
+
+class GripResult(NamedTuple):
+    """How a gripper's goal has ended: the fingers have `reached` it, or have `stalled` on something while closing."""
+
+    reached: bool
+    stalled: bool
+
+
+class _Command(NamedTuple):
+    goal: GripperGoal
+    target: float
+    watch: FingerWatch
+
+
+class GripperController:
+    """Carries out gripper goals, of which a newer one replaces an older one.
+
+    Each goal is one command to the loop, since the real gripper locks up under many.
+
+    Args:
+        max_force: The largest fraction of the gripper's force that any goal may use.
+    """
+
+    def __init__(self, executor: Executor, loop: LoopProcess, gripper: Gripper, max_force: float) -> None:
+        self._executor = executor
+        self._loop = loop
+        self._gripper = gripper
+        self._max_force = max_force
+        self._newest: GripperGoal | None = None
+        self._command: _Command | None = None  # while the fingers are on their way
+        self._last_safe = -math.inf  # when the command was last found safe [s, steady]
+
+    @property
+    def position(self) -> float:
+        """The fingers' measured position [rad or m], or NaN if the arm reports none."""
+        return float(self._loop.status.state.gripper)
+
+    def check_goal(self, position: float) -> None:
+        """Raise BlazeError if a position [rad or m] is out of range, or if the gripper cannot move now."""
+        gripper = self._gripper
+        if not abs(position - self._within_range(position)) <= RANGE_TOLERANCE * gripper.resolution:
+            allowed = f"from {gripper.lower:g} to {gripper.upper:g} {gripper.unit}"
+            raise BlazeError(f"its position is {position}, and must be {allowed}")
+        self._check_ready()
+
+    def accept(self, position: float, force: float, cancellation: Cancellation) -> GripperGoal:
+        """Make a goal the newest, so that a stop finds it. `move` then carries it out."""
+        self._newest = GripperGoal(self._within_range(position), min(force, self._max_force), cancellation)
+        return self._newest
+
+    def halt(self, cause: str) -> None:
+        """End the goal in progress, and stop the fingers where they are. Fingers that hold something keep hold."""
+        if self._newest:
+            self._newest.cancellation.cancel(cause)
+            self._hold()
+
+    async def move(
+        self, goal: GripperGoal, check: FingerCheck | None = None, on_feedback: Callable[[], None] = lambda: None
+    ) -> GripResult:
+        """Carry out an accepted goal, as far as a check allows. Raises BlazeError if the goal ends early."""
+        try:
+            while not (result := self._advance(goal, check)):
+                on_feedback()
+                await self._executor.until(
+                    lambda: goal.cancellation.is_set() or (check and check.has_news()), FEEDBACK_PERIOD
+                )
+        except BlazeError:
+            if goal is self._newest:
+                self._hold()
+            raise
+        return result
+
+    def _advance(self, goal: GripperGoal, check: FingerCheck | None) -> GripResult | None:
+        self._check_ready()
+        if goal is not self._newest:
+            raise BlazeError("a newer goal replaced it")
+        goal.cancellation.check()
+        now = self._executor.clock.now()
+        target = check.target() if check else goal.position
+        if target is None:
+            # Until the first answer, the last goal's command stands, so that a stream of goals does not stutter.
+            if (check and check.is_answered) or now > self._last_safe + CHECK_LIFETIME:
+                self._hold()
+            return None
+        self._last_safe = now
+        reached, stalled = self._send(goal, target).update(self._loop.status)
+        if not (reached or stalled):
+            return None
+        self._command = None
+        return GripResult(reached and target == goal.position, stalled)
+
+    def _send(self, goal: GripperGoal, target: float) -> FingerWatch:
+        if self._command is None or self._command.goal is not goal or self._command.target != target:
+            self._loop.send(Grip(target, goal.force))
+            self._command = _Command(goal, target, FingerWatch(self._gripper, target, self._loop.sent))
+        return self._command.watch
+
+    def _hold(self) -> None:
+        if self._command and math.isfinite(self.position):
+            self._loop.send(Grip(None, self._command.goal.force))
+        self._command = None
+
+    def _within_range(self, position: float) -> float:
+        return min(max(position, self._gripper.lower), self._gripper.upper)
+
+    def _check_ready(self) -> None:
+        if cause := self._executor.shutdown.cause or self._loop.describe_trouble() or self._loop.status.fault:
+            raise BlazeError(str(cause))
+        if math.isnan(self.position):
+            raise BlazeError("the arm reports no gripper")

@@ -1,0 +1,118 @@
+"""Moving the fingers along a way that is checked before they move, and for as long as they do."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from blaze_ros.execution.controller.fingers import is_opening
+from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.runtime.cancellation import Cancellation
+from blaze_ros.runtime.executor import Executor
+from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.interfaces import ControllerClient
+from blaze_ros.runtime.scene_monitor import SceneMonitor
+
+SPARE_TIME = 8.0  # s that a gripper may take beyond its whole stroke at its nominal speed
+MAX_FIRST_CHECKS = 3  # before the fingers move; a camera changes the scene without end
+
+
+class _SentGoal:
+    """A target [rad or m] that the gripper's controller has been sent. `stalled` is the future of its ending."""
+
+    def __init__(self, executor: Executor, controller: ControllerClient, gripper: Gripper, target: float) -> None:
+        self.target = target
+        self.cancellation = Cancellation()
+        self.deadline = executor.clock.now() + (gripper.upper - gripper.lower) / gripper.speed + SPARE_TIME
+        self.stalled: Future[bool] = executor.start(controller.move_gripper, gripper, target, self.cancellation)
+
+
+class GripperExecutor:
+    """Sends the fingers only to targets that are safe in the newest scene, and stops them when that changes."""
+
+    def __init__(self, executor: Executor, scene: SceneMonitor, controller: ControllerClient) -> None:
+        self._executor = executor
+        self._scene = scene
+        self._controller = controller
+        self._sent: list[_SentGoal] = []
+
+    def is_checking(self, position: float) -> bool:
+        """Whether this executor has sent the fingers to a position [rad or m], and is keeping their way checked."""
+        return any(goal.target == position for goal in self._sent)
+
+    def stop(self, cause: str) -> None:
+        """Cancel the goals at once, so that one which has not left yet never does."""
+        for goal in self._sent:
+            goal.cancellation.cancel(cause)
+
+    async def run(
+        self,
+        request: RequestHandle,
+        gripper: Gripper,
+        find_target: Callable[[], float],
+        *,
+        on_start: Callable[[], None] = lambda: None,
+        is_outdated: Callable[[], bool] = lambda: False,
+    ) -> bool:
+        """Move the fingers, and return whether they stalled on something. Raises Refusal once they have stopped short.
+
+        Args:
+            find_target: Checks the fingers' way in the newest scene, and returns where they may go [rad or m], or
+                raises Refusal. It runs on a worker, at first and after each change of the scene.
+            on_start: Is called just before the fingers move.
+            is_outdated: Whether the way must be checked again although the scene is the same.
+        """
+        for _ in range(MAX_FIRST_CHECKS):
+            checked = (await request.wait_for_scene(self._scene)).state
+            target = await self._executor.compute(find_target, cancel=request, pool="fingers")
+            if (await request.wait_for_scene(self._scene)).state is checked:
+                break
+        on_start()
+        start = self._scene.newest.linkages.get(gripper.joint, gripper.open)
+        goal = self._send(gripper, target)
+        try:
+            while await self._needs_check(request, goal, checked, is_outdated):
+                checked = self._scene.newest.state
+                goal = await self._check_again(request, gripper, goal, find_target)
+        except Exception as error:
+            goal.cancellation.cancel(str(error))
+            self._executor.wake()
+            await self._executor.until(goal.stalled.done, ANSWER_TIME)
+            raise
+        finally:
+            self._sent.remove(goal)
+        if goal.stalled.exception():
+            request.check()  # a stop reaches the controller too, which then ends its goal
+        await request.wait_for_scene(self._scene)
+        has_stalled = goal.stalled.result()
+        if has_stalled and is_opening(gripper, start, goal.target):
+            raise Refusal(Reason.CONTROL_FAILED, "the gripper has jammed while opening")
+        return has_stalled
+
+    def _send(self, gripper: Gripper, target: float) -> _SentGoal:
+        self._sent.append(_SentGoal(self._executor, self._controller, gripper, target))
+        return self._sent[-1]
+
+    async def _needs_check(
+        self, request: RequestHandle, goal: _SentGoal, checked: PlanningScene, is_outdated: Callable[[], bool]
+    ) -> bool:
+        """Wait, and return True once the last check no longer holds, or False once the goal has ended."""
+
+        def has_news() -> bool:
+            return goal.stalled.done() or self._scene.newest.state is not checked or is_outdated()
+
+        await request.until(has_news, goal.deadline - self._executor.clock.now())
+        if self._executor.clock.now() > goal.deadline and not goal.stalled.done():
+            raise Refusal(Reason.TIMED_OUT, "the gripper's goal has not ended in time")
+        return not goal.stalled.done()
+
+    async def _check_again(
+        self, request: RequestHandle, gripper: Gripper, goal: _SentGoal, find_target: Callable[[], float]
+    ) -> _SentGoal:
+        """The goal that runs after a further check: the same one, or a new one if the safe target has changed."""
+        target = await self._executor.compute(find_target, cancel=request, pool="fingers")
+        if target == goal.target:
+            return goal
+        self._sent.remove(goal)
+        return self._send(gripper, target)

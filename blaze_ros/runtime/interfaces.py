@@ -1,0 +1,102 @@
+"""What the execution manager needs of the arm's side, whether that is in its own process or behind ROS."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from blaze_ros.execution.monitor.actions import Send
+from blaze_ros.execution.monitor.events import Event
+from blaze_ros.execution.protocol import ExecutionContract, LeaseRenewal, ServoReport, ServoStep
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.runtime.cancellation import Cancellation
+
+
+class JointStates(Protocol):
+    """The measured state of the arm."""
+
+    @property
+    def has_heard(self) -> bool:
+        """Whether every joint has been reported, however long ago."""
+
+    @property
+    def silence(self) -> str | None:
+        """Why the present state is not known, or None if it is."""
+
+    @property
+    def is_still(self) -> bool:
+        """Whether the arm is measured to rest."""
+
+    @property
+    def linkages(self) -> dict[str, float]:
+        """The last reported position [rad or m] of each gripper or other linkage, by its driven joint."""
+
+    @property
+    def unknown_finger_joints(self) -> list[str]:
+        """The reported joints that the robot's model lacks, and whose names are those of a gripper's joints."""
+
+    def positions(self) -> Floats:
+        """The joint positions (n,) [rad or m]. Raises Refusal if they are not known."""
+
+
+class ControllerGoal(NamedTuple):
+    """A certified trajectory for a controller to follow.
+
+    Attributes:
+        send: The monitor's action, which names the goal in its events.
+        path_tolerance: The error of any joint at which the controller is to stop [rad or m], or 0 for none.
+        contract: The certificate's assumptions. Only our own controller reads them.
+    """
+
+    send: Send
+    trajectory: Trajectory
+    path_tolerance: float
+    contract: ExecutionContract
+
+
+class ControllerClient(Protocol):
+    """A connection to the controller of the arm and its gripper. Only the executor's thread may use it."""
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the controller has been found."""
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the controller is this package's, which keeps leases and the tracking bound itself."""
+
+    @property
+    def feels_objects(self) -> bool:
+        """Whether the fingers are known to stall on what they close on. Simulated ones go through it."""
+
+    @property
+    def has_every_stop(self) -> bool:
+        """Whether no stop is still on its way to the controller. Such a stop would end a newer goal there."""
+
+    def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+        """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
+
+    def cancel(self, send: Send) -> None:
+        """Cancel a goal, now or as soon as the controller has accepted it."""
+
+    def renew(self, renewal: LeaseRenewal) -> None:
+        """Let the running motion go on for a further time."""
+
+    def stop(self, cause: str) -> None:
+        """Make the controller brake, and end all of its goals, also those of other clients."""
+
+    def send_step(self, step: ServoStep) -> None:
+        """Send one of the servo's steps."""
+
+    def servo_report(self) -> tuple[ServoReport, float]:
+        """The controller's newest report for the servo, and when it came [s, steady]. Raises BlazeError without one."""
+
+    async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
+        """Wait until a gripper can take goals. Raises Refusal if nothing drives it."""
+
+    async def move_gripper(self, gripper: Gripper, position: float, cancel: Cancellation) -> bool:
+        """Move the fingers to a position [rad or m], and return whether they stalled on something while closing.
+
+        A newer call takes over from an older one without a pause. Raises Refusal, once the fingers have been told to
+        stop, if they jam or the goal is cancelled.
+        """

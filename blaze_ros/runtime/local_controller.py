@@ -1,0 +1,154 @@
+"""The execution manager's connection to a controller in its own process."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.admission import Request
+from blaze_ros.execution.monitor.actions import Send
+from blaze_ros.execution.monitor.context import GOAL_TIME
+from blaze_ros.execution.monitor.events import Accepted, Ended, Event
+from blaze_ros.execution.protocol import LeaseRenewal, ServoReport, ServoStep, reply_to
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.scene.objects import HeldObject
+from blaze_ros.runtime.arm_controller import AdmittedGoal, ArmController
+from blaze_ros.runtime.cancellation import Cancellation
+from blaze_ros.runtime.executor import Executor
+from blaze_ros.runtime.interfaces import ControllerGoal
+from blaze_ros.runtime.scene_monitor import SceneMonitor
+
+logger = logging.getLogger("blaze_ros")
+
+
+class LocalJointStates:
+    """The arm's measured state, read straight from a controller's newest status."""
+
+    has_heard = True
+
+    def __init__(self, controller: ArmController) -> None:
+        self._controller = controller
+        self.unknown_finger_joints: list[str] = []
+
+    @property
+    def silence(self) -> str | None:
+        """Why the present state is not known, or None if it is."""
+        return self._controller.silence
+
+    @property
+    def is_still(self) -> bool:
+        """Whether the arm is measured to rest."""
+        return self._controller.is_still
+
+    @property
+    def linkages(self) -> dict[str, float]:
+        """The position [rad or m] of the gripper, by its driven joint, if the arm reports one."""
+        gripper = self._controller.parameters.robot.gripper
+        position = float(self._controller.status.state.gripper)
+        return {gripper.joint: gripper.nearest_position(position)} if gripper and math.isfinite(position) else {}
+
+    def positions(self) -> Floats:
+        """The joint positions (n,) [rad or m]. Raises Refusal if they are not known."""
+        if silence := self.silence:
+            raise Refusal(Reason.ROBOT_STATE_STALE, silence)
+        return self._controller.status.state.position
+
+
+class LocalControllerClient:
+    """A `ControllerClient` that calls the controller directly. It also keeps the payload in step with the scene."""
+
+    is_ready = True
+    is_own = True
+
+    def __init__(self, executor: Executor, controller: ArmController, scene: SceneMonitor) -> None:
+        self._executor = executor
+        self._controller = controller
+        self._scene = scene
+        self._held: Mapping[str, HeldObject] = {}
+        self._admitted: dict[Send, AdmittedGoal] = {}
+        self._cancelled: set[Send] = set()
+        self._last_stop = 0  # the number of its message to the loop
+        self.feels_objects = controller.parameters.keys.arm == "kortex"
+        controller.pollers.append(self._take_payload)
+        controller.on_weighed.append(scene.report_weighed)
+        executor.on_tick.append(self._take_payload)
+
+    @property
+    def has_every_stop(self) -> bool:
+        """Whether the loop has handled the last stop, or has itself stopped answering."""
+        return self._controller.status.handled >= self._last_stop or bool(self._controller.loop.describe_trouble())
+
+    def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+        """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
+        self._executor.call_soon(self._follow, goal, post)
+
+    def cancel(self, send: Send) -> None:
+        """Cancel a goal, now or as soon as the controller has accepted it."""
+        self._cancelled.add(send)
+        if send in self._admitted:
+            self._controller.cancel(self._admitted[send])
+
+    def renew(self, renewal: LeaseRenewal) -> None:
+        """Let the running motion go on for a further time."""
+        self._controller.renew(renewal)
+
+    def stop(self, cause: str) -> None:
+        """Make the controller brake, and end all of its goals."""
+        self._controller.halt(cause)
+        self._last_stop = self._controller.loop.sent
+
+    def send_step(self, step: ServoStep) -> None:
+        """Send one of the servo's steps."""
+        self._controller.take_step(step)
+
+    def servo_report(self) -> tuple[ServoReport, float]:
+        """The controller's newest report for the servo, and when it was made [s, steady]."""
+        return self._controller.servo_report
+
+    async def connect_gripper(self, gripper: Gripper, cancel: Cancellation) -> None:
+        """Raise Refusal unless the arm reports that gripper."""
+        own = self._controller.parameters.robot.gripper
+        if own is None or own.joint != gripper.joint or math.isnan(self._controller.status.state.gripper):
+            raise Refusal(Reason.CONTROL_FAILED, "the arm reports no gripper")
+
+    async def move_gripper(self, gripper: Gripper, position: float, cancel: Cancellation) -> bool:
+        """Move the fingers to a position [rad or m], and return whether they stalled. Raises Refusal."""
+        fingers = self._controller.gripper
+        assert fingers
+        cancel.check()
+        try:
+            result = await fingers.move(fingers.accept(position, 1.0, cancel))
+        except BlazeError as error:
+            raise Refusal(Reason.CONTROL_FAILED, str(error)) from None
+        return result.stalled
+
+    async def _follow(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+        controller = self._controller
+        send = goal.send
+        admitted = self._admitted[send] = await controller.admit(self._request(goal))
+        if send in self._cancelled:
+            controller.cancel(admitted)
+        post(Accepted(send))
+        outcome = await controller.wait_for_outcome(admitted)
+        del self._admitted[send]
+        self._cancelled.discard(send)
+        post(Ended(send, reply_to(outcome), outcome.message))
+
+    def _request(self, goal: ControllerGoal) -> Request:
+        defaults = self._controller.parameters.tolerances
+        path = defaults.path.copy()
+        path[0] = goal.path_tolerance or math.inf
+        tolerances = replace(defaults, path=path, goal_time=GOAL_TIME)
+        return Request(goal.trajectory.points, goal.send.stamp, tolerances, contract=goal.contract)
+
+    def _take_payload(self) -> None:
+        held = self._scene.newest.state.held
+        if held is not self._held and (held or self._held):
+            self._held = held
+            try:
+                self._controller.carry(tuple(entry.attached for entry in held.values()))
+            except BlazeError as error:
+                logger.error("Keeping the last payload: %s", error)

@@ -1,0 +1,187 @@
+"""The whole runtime in one process, for a Python program. Its methods block, and any thread may call them."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.servo.activities import Activity
+from blaze_ros.execution.servo.keys import ServoKeys
+from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.process import LoopProcess
+from blaze_ros.parameters.controller import ControllerParameters
+from blaze_ros.parameters.planner import PlannerParameters
+from blaze_ros.runtime.arm_controller import ArmController
+from blaze_ros.runtime.clock import Clock
+from blaze_ros.runtime.execution_manager import ExecutionManager
+from blaze_ros.runtime.executor import Result
+from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.local_controller import LocalControllerClient, LocalJointStates
+from blaze_ros.runtime.scene_monitor import SceneMonitor
+from blaze_ros.runtime.servo_gripper import ServoGripper
+from blaze_ros.runtime.thread_executor import ThreadExecutor
+
+STOPPED = "the arm was stopped"
+
+
+class LocalRuntime:
+    """An execution manager and a controller on one executor, with a queue of commands in front of them.
+
+    Commands run in their order. A failure stops the arm, drops the commands behind it, and is raised once, to whoever
+    asks next.
+    """
+
+    def __init__(
+        self,
+        planner: PlannerParameters,
+        controller: ControllerParameters,
+        scene: SceneMonitor,
+        clock: Clock,
+        start_loop: Callable[[Setup], LoopProcess],
+    ) -> None:
+        self.executor = ThreadExecutor(clock)
+        try:
+            self.controller = ArmController(self.executor, controller, start_loop)
+        except BaseException:
+            self.executor.close()
+            raise
+        client = LocalControllerClient(self.executor, self.controller, scene)
+        joints = LocalJointStates(self.controller)
+        scene.set_linkages(joints.linkages)
+        self.manager = ExecutionManager(self.executor, planner, scene, joints, client)
+        self.servo_gripper = ServoGripper(self.manager)
+        self._submitted: set[RequestHandle] = set()
+        self._last: Future[Any] | None = None
+        self._failure: Exception | None = None
+        self._has_servo = False
+        self.controller.listen()
+
+    @contextmanager
+    def request(self, *, may_move: bool = True) -> Iterator[RequestHandle]:
+        """A request that a stop reaches from now on. Enter this before any work or wait, and `submit` within it."""
+        request = self.manager.gate.open(may_move=may_move)
+        try:
+            yield request
+        finally:
+            if request in self._submitted:
+                self._submitted.remove(request)
+            else:
+                self.manager.gate.close(request)
+
+    def submit(self, request: RequestHandle, work: Callable[[], Awaitable[Result]], *, wait: bool) -> Future[Result]:
+        """Queue a request's work behind the earlier commands, unless one of those has failed unseen."""
+        with self._stopping_at_interrupt():
+            job = self.executor.call(self._enqueue, request, work)
+            if wait:
+                self.executor.wait(job)
+        if wait:
+            self._raise_failure()
+            job.result()
+        return job
+
+    def wait(self) -> None:
+        """Wait until every command is done, and raise the error of one that has failed."""
+        with self._stopping_at_interrupt():
+            self._wait_for_commands()
+        self._raise_failure()
+
+    def stop(self) -> None:
+        """End all commands, and wait for the arm to rest. Raises BlazeError if it is not seen to."""
+        last = self._last
+        self.executor.call(self.manager.stop, STOPPED)
+        if last:
+            self.executor.wait(last)
+        self.executor.run(self.manager.wait_until_stopped)
+
+    @contextmanager
+    def servoing(self, keys: ServoKeys | None = None) -> Iterator[RequestHandle]:
+        """The servo's use of the arm for a `with` block, once the commands are done. Leaving the block brakes.
+
+        Args:
+            keys: The servo's parameters for the block, if they are not the planner's.
+        """
+        if self._has_servo:
+            raise BlazeError("the arm is being servoed or guided already")
+        with self.request() as request:
+            self.wait()
+            self.executor.run(self.manager.wait_for_rest, request)
+            self._has_servo = True
+            self.manager.servo.keys = keys or self.manager.parameters.keys.moveit_servo
+            is_done = False
+            try:
+                yield request
+                is_done = True
+            finally:
+                self._has_servo = False
+                self.executor.run(self._end_servoing, is_done)
+
+    def begin(self, request: RequestHandle, activity: Activity) -> None:
+        """Begin hand-guiding or a guarded move within `servoing`, unless a stop has come. Raises BlazeError."""
+
+        def begin() -> None:
+            request.check()
+            self.manager.servo.begin(activity)
+
+        self.executor.call(begin)
+
+    def close(self, *, may_raise: bool) -> None:
+        """Stop, and let go of the arm. With `may_raise`, a failure that nobody has seen yet is raised."""
+        try:
+            self.stop()
+            self._raise_failure()
+        except Exception:
+            if may_raise:
+                raise
+        finally:
+            self.executor.shutdown.cancel(STOPPED)
+            self.controller.close()
+            self.manager.close()
+            self.executor.close()
+            self.manager.scene.disconnect()
+
+    def _enqueue(self, request: RequestHandle, work: Callable[[], Awaitable[Result]]) -> Future[Result]:
+        self._raise_failure()
+        self._submitted.add(request)
+        job = self._last = self.executor.start(self._run, request, work, self._last)
+        return job
+
+    async def _run(
+        self, request: RequestHandle, work: Callable[[], Awaitable[Result]], previous: Future[Any] | None
+    ) -> Result:
+        await self.executor.until(lambda: previous is None or previous.done())
+        try:
+            return await self.manager.serve(request, work)
+        except Exception as error:
+            if not request.is_set():
+                self._failure = error
+                self.manager.stop(str(error))
+            await self.controller.wait_for_rest()
+            raise
+
+    async def _end_servoing(self, is_done: bool) -> None:
+        servo = self.manager.servo
+        servo.release()
+        await self.servo_gripper.finish(cancel=not is_done)
+        await servo.wait_for_rest()
+        if not self.manager.is_arm_taken:
+            await self.controller.wait_for_rest()
+
+    @contextmanager
+    def _stopping_at_interrupt(self) -> Iterator[None]:
+        """The program may catch Ctrl-C within the arm's block, and the arm must not move on then."""
+        try:
+            yield
+        except (KeyboardInterrupt, SystemExit):
+            self.stop()
+            raise
+
+    def _wait_for_commands(self) -> None:
+        if last := self._last:
+            self.executor.wait(last)
+
+    def _raise_failure(self) -> None:
+        failure = self._failure
+        self._failure = None
+        if failure:
+            raise failure

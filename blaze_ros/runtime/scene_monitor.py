@@ -1,0 +1,255 @@
+"""The planning scene and its versions. Each change gets its number when it arrives, and is applied in that order."""
+
+import logging
+import math
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.monitor.events import SceneArrived
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.perception.mapper import CloudFrame, Mapper, MapSettings
+from blaze_ros.runtime.clock import Clock
+
+FINGER_DEADBAND = 4  # steps of a linkage's resolution that make a new version; one step of the real gripper's encoder
+
+logger = logging.getLogger("blaze_ros")
+
+
+class SceneVersion(NamedTuple):
+    """The scene with all changes up to a `version`. `linkages` has the fingers' positions [rad or m] by joint."""
+
+    version: int
+    state: PlanningScene
+    linkages: Mapping[str, float]
+
+
+SceneChange = Callable[[PlanningScene], PlanningScene]
+
+
+class _QueuedChange(NamedTuple):
+    version: int
+    change: Callable[[SceneVersion], SceneVersion]
+    source: str | None
+    done: Future[None]
+
+
+class SceneMonitor:
+    """The versions of one robot's scene, and the mapper that enters camera frames into it. Any thread may use it.
+
+    Attributes:
+        robot: The robot, with its fingers at rest.
+        newest: The newest version that has been applied.
+        arrived: The number of the newest change that has arrived, applied or not.
+        pollers: Functions that `poll` calls, each of which submits the changes that wait at its source.
+        on_arrival: Listeners that are told of each change before `arrived` counts it.
+        on_change: Listeners that get the old and the new scene, before any reader can see the new one.
+        on_applied: Listeners that are called after each new version, on the thread that applied it.
+    """
+
+    def __init__(self, robot: Robot, clock: Clock, *, unknown_is_occupied: bool = False) -> None:
+        self.robot = robot
+        self.newest = SceneVersion(0, PlanningScene(robot.urdf, unknown_is_occupied=unknown_is_occupied), {})
+        self.arrived = 0
+        self.map_settings = MapSettings()
+        self._clock = clock
+        self._queue: deque[_QueuedChange] = deque()
+        self._worker = clock.create_pool(1, "scene")
+        self._numbering = threading.Lock()
+        self._applying = threading.Lock()
+        self._posing = threading.Lock()
+        self._advanced = clock.create_condition()
+        self._is_closed = False
+        self._linkages: Mapping[str, float] = {}
+        self._mapper: Mapper | None = None
+        self.disconnect()
+
+    def disconnect(self) -> None:
+        """Forget all pollers and listeners."""
+        self.pollers: list[Callable[[], None]] = []
+        self.on_arrival: list[Callable[[SceneArrived], None]] = []
+        self.on_change: list[Callable[[PlanningScene, PlanningScene], None]] = []
+        self.on_applied: list[Callable[[], None]] = []
+
+    def poll(self) -> int:
+        """Take in all waiting changes, and return the version that will have them. Only the executor may call this."""
+        for poller in self.pollers:
+            poller()
+        return self.arrived
+
+    def wait_for(self, version: int) -> SceneVersion:
+        """Block a worker until a version is applied, and return the newest. Raises BlazeError at shutdown."""
+        with self._advanced:
+            self._advanced.wait_for(lambda: self.newest.version >= version or self._is_closed)
+        if self.newest.version < version:
+            raise BlazeError("the planner is shutting down")
+        return self.newest
+
+    def robot_with(self, linkages: Mapping[str, float]) -> Robot:
+        """The robot with its fingers at some positions [rad or m], by joint. Equal positions give one instance."""
+        with self._posing:
+            return self.robot.with_linkages(linkages)
+
+    def basis(self, view: Callable[[SceneVersion], PlanningScene] | None = None, group: str = "") -> SceneBasis:
+        """The newest version as a plan takes it. Raises BlazeError while the scene is incomplete.
+
+        Args:
+            view: Lays a request's own changes over the scene.
+            group: The planning group that may move. With none, every joint may.
+        """
+        newest = self.newest
+        robot = self.robot_with(newest.linkages)
+        state = view(newest) if view else newest.state
+        return SceneBasis(newest.version, robot.for_group(group) if group else robot, state.scene())
+
+    def submit(self, change: SceneChange, source: str | None = None, arrived: float | None = None) -> Future[None]:
+        """Queue a change for the worker, and return a future that is done once readers can see it.
+
+        Args:
+            change: Makes the new scene from the old one, which it must not edit.
+            source: The topic that the change came on. If the change raises, motion is then blocked, since its sender
+                cannot be told. With no source, the scene stays as it was and the future has the error.
+            arrived: When the change came [s, steady], if that was before now.
+        """
+        queued = self._enqueue(lambda before: before._replace(state=change(before.state)), source, arrived)
+        self._worker.submit(self._work, queued.version)
+        return queued.done
+
+    def apply(self, change: SceneChange) -> None:
+        """Make a change on the calling thread. If it raises, the scene stays as it was."""
+        queued = self._enqueue(lambda before: before._replace(state=change(before.state)))
+        self._work(queued.version)
+        queued.done.result()
+
+    @contextmanager
+    def editing(self) -> Iterator[PlanningScene]:
+        """A copy of the scene for the calling thread to edit. It becomes the next version, unless the block raises."""
+        with self._applying:
+            with self._numbering:
+                version = self._number(None)
+            edited = None
+            try:
+                self._apply_queued(last=version)
+                state = self.newest.state.copy()
+                yield state
+                state.scene()  # raises for what cannot be carried
+                edited = self._announced(self.newest._replace(state=state))
+            finally:
+                self._publish(edited or self.newest, version)
+
+    def set_linkages(self, positions: Mapping[str, float]) -> None:
+        """Put the fingers at some positions [rad or m], by joint, before returning."""
+        self._linkages = positions
+        self._work(self._enqueue(lambda before: before._replace(linkages=positions)).version)
+
+    def report_linkages(self, measured: Mapping[str, float]) -> None:
+        """Queue a new version if the fingers' measured positions [rad or m] have left the last ones."""
+        reported = [linkage for linkage in self.robot.linkages if linkage.joint in measured]
+        moves = [
+            abs(measured[one.joint] - self._linkages.get(one.joint, math.inf)) / one.resolution for one in reported
+        ]
+        if max(moves, default=0.0) > FINGER_DEADBAND:
+            self._linkages = measured
+            self._worker.submit(self._work, self._enqueue(lambda before: before._replace(linkages=measured)).version)
+
+    def report_weighed(self, masses: Mapping[str, float]) -> None:
+        """Queue the masses [kg] that the controller has found for held objects, by name."""
+
+        def with_masses(state: PlanningScene) -> PlanningScene:
+            weighed = state.copy()
+            weighed.set_weighed(masses)
+            return weighed
+
+        self.submit(with_masses, "weighed_objects")
+
+    def configure(self, robot: Robot, map_settings: MapSettings) -> None:
+        """Go on with another robot or other settings of the map. Call it at the start, or from within a change."""
+        self.robot = robot
+        self.map_settings = map_settings
+        if self._mapper:
+            self._mapper = Mapper(robot, map_settings)
+
+    def mapper(self) -> Mapper:
+        """The mapper, which is made on first use, since its grid is large."""
+        self._mapper = self._mapper or Mapper(self.robot, self.map_settings)
+        return self._mapper
+
+    def with_frame(self, state: PlanningScene, frame: CloudFrame) -> PlanningScene:
+        """A scene with a camera's frame entered into its map. Call it from within a change. Raises BlazeError."""
+        return self.mapper().with_frame(state, self.robot_with(self.newest.linkages), frame)
+
+    def check_map_reach(self) -> None:
+        """Raise Refusal if frames are being mapped, and the robot with its load can reach beyond the map."""
+        if self._mapper:
+            self._mapper.check_reach(self.robot, self.newest.state)
+
+    def close(self) -> None:
+        """Drop the changes that wait, and wake the workers that wait for them."""
+        with self._advanced:
+            self._is_closed = True
+            self._advanced.notify_all()
+        self._worker.shutdown(cancel_futures=True)
+
+    def _number(self, arrived: float | None) -> int:
+        arrival = SceneArrived(self.arrived + 1, self._clock.now() if arrived is None else arrived)
+        for listener in self.on_arrival:
+            listener(arrival)
+        self.arrived = arrival.version
+        return arrival.version
+
+    def _enqueue(
+        self, change: Callable[[SceneVersion], SceneVersion], source: str | None = None, arrived: float | None = None
+    ) -> _QueuedChange:
+        with self._numbering:
+            queued = _QueuedChange(self._number(arrived), change, source, Future())
+            self._queue.append(queued)
+        return queued
+
+    def _work(self, last: int) -> None:
+        with self._applying:
+            self._apply_queued(last)
+
+    def _apply_queued(self, last: int) -> None:
+        while self._queue and self._queue[0].version <= last:
+            queued = self._queue.popleft()
+            try:
+                after = self._announced(queued.change(self.newest))
+            except BaseException as error:  # Ctrl-C too, since every version must be published
+                self._publish(_blocked(self.newest, queued.source, error), queued.version)
+                queued.done.set_exception(error)
+                if not isinstance(error, Exception):
+                    raise
+            else:
+                self._publish(after, queued.version)
+                queued.done.set_result(None)
+
+    def _announced(self, after: SceneVersion) -> SceneVersion:
+        for listener in self.on_change:
+            listener(self.newest.state, after.state)
+        return after
+
+    def _publish(self, scene: SceneVersion, version: int) -> None:
+        with self._advanced:
+            self.newest = scene._replace(version=version)
+            self._advanced.notify_all()
+        for listener in self.on_applied:
+            listener()
+
+
+def _blocked(scene: SceneVersion, source: str | None, error: BaseException) -> SceneVersion:
+    """The scene after a change has failed. What a message would have added is unknown, and may be in the way."""
+    if source is None:
+        return scene
+    cause = str(error) if isinstance(error, BlazeError) else traceback.format_exc()
+    logger.error("A message on %s is refused, and blocks motion until a whole scene is sent: %s", source, cause)
+    blocked = scene.state.copy()
+    blocked.refused[ScenePart(ScenePartKind.UNREAD, source)] = f"it could not be read: {error}"
+    return scene._replace(state=blocked)

@@ -1,0 +1,112 @@
+"""The gripper while the arm is servoed. A policy may send it a new position in every cycle."""
+
+import math
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.execution.controller.fingers import REACHED
+from blaze_ros.execution.finger_goals import SafeFingerGoals
+from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.servo.servo import RELEASE_TIME
+from blaze_ros.execution.servo.status import ServoCode, ServoStatus, invalid
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.runtime.execution_manager import ARM_IS_TAKEN, ExecutionManager
+from blaze_ros.runtime.gate import RequestHandle, Resource
+
+RELEASE_HINT = f"to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' own position"
+
+
+class ServoGripper:
+    """Follows a stream of finger positions, each as far as is safe. Like the servo, it gives way to all else.
+
+    Attributes:
+        status: What has held the fingers back, if anything.
+    """
+
+    def __init__(self, manager: ExecutionManager) -> None:
+        self.status = ServoStatus()
+        self._manager = manager
+        self._now = manager.executor.clock.now
+        self._goals = SafeFingerGoals()
+        self._request: RequestHandle | None = None  # while the fingers are on their way
+        self._goal = math.nan
+        self._checked_goal = math.nan
+        self._last_check = -math.inf
+        self._last_command = -math.inf
+        self._stop_cause = ""  # of a stop that came during this stream
+        manager.on_stop.append(self._on_stop)
+
+    async def command(self, gripper: Gripper, goal: float) -> ServoStatus:
+        """Send the fingers towards a goal [rad or m], and return the status once their way has been checked."""
+        manager = self._manager
+        if self._continues_after_stop(gripper, goal):
+            self.status = invalid(f"{self._stop_cause}; {RELEASE_HINT}")
+            return self.status
+        if manager.servo.has_lost_arm:
+            return manager.servo.status
+        await manager.executor.until(lambda: not (self._request and self._request.is_set()))
+        if self._stop_cause or (self._request and goal == self._goal):
+            return self.status
+        self.status = ServoStatus()
+        self._goal = goal
+        if self._request is None:
+            self._checked_goal = math.nan
+            self._request = manager.gate.open(may_move=True)
+            manager.executor.call_soon(self._serve, self._request, gripper)
+        await manager.executor.until(lambda: self._request is None or self._checked_goal == self._goal)
+        return self.status
+
+    async def finish(self, *, cancel: bool) -> None:
+        """Wait until the fingers are at their goal, or stop them where they are."""
+        if cancel and self._request:
+            self._request.cancel("the servo was stopped")
+        await self._manager.executor.until(lambda: self._request is None)
+        self.status = ServoStatus()
+
+    def _on_stop(self, cause: str) -> None:
+        self._stop_cause = cause
+
+    def _continues_after_stop(self, gripper: Gripper, goal: float) -> bool:
+        """Whether a goal belongs to a stream that began before the last stop."""
+        position = self._manager.joints.linkages.get(gripper.joint, math.inf)
+        stays = abs(goal - position) <= REACHED * gripper.resolution
+        if stays or self._now() > self._last_command + RELEASE_TIME:
+            self._stop_cause = ""
+        self._last_command = self._now()
+        return bool(self._stop_cause)
+
+    async def _serve(self, request: RequestHandle, gripper: Gripper) -> None:
+        try:
+            await self._manager.serve(request, lambda: self._follow(request, gripper))
+        except BlazeError as error:
+            is_blocked = isinstance(error, Refusal) and error.reason is Reason.INVALID_TRAJECTORY
+            self.status = ServoStatus(ServoCode.HALT_FOR_COLLISION if is_blocked else ServoCode.INVALID, str(error))
+        finally:
+            self._request = None
+
+    async def _follow(self, request: RequestHandle, gripper: Gripper) -> None:
+        manager = self._manager
+        self._check_arm_is_free()
+        manager.gate.take(request, Resource.GRIPPER)
+        await manager.controller.connect_gripper(gripper, request)
+        while self._checked_goal != self._goal:
+            await manager.fingers.run(request, gripper, self._find_target, is_outdated=self._is_outdated)
+
+    def _is_outdated(self) -> bool:
+        """The arm moves too, so the way is checked at a fixed period. That costs nothing while the arm rests."""
+        return self._checked_goal != self._goal or self._now() >= self._last_check + TICK
+
+    def _find_target(self) -> float:
+        manager = self._manager
+        goal = self._goal
+        self._check_arm_is_free()
+        target = self._goals.target(
+            manager.scene.basis(), manager.parameters.settings, manager.joints.positions(), goal
+        )
+        self._last_check = self._now()
+        self._checked_goal = goal
+        return target
+
+    def _check_arm_is_free(self) -> None:
+        if self._manager.is_arm_taken:
+            raise BlazeError(ARM_IS_TAKEN)

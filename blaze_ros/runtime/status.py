@@ -1,0 +1,44 @@
+"""What `blaze status` shows of the planner, as plain values. docs/commands.md describes the keys."""
+
+import contextlib
+
+import numpy as np
+
+from blaze_ros.errors import BlazeError
+from blaze_ros.model.poses import split_pose
+from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.runtime.execution_manager import ExecutionManager
+
+
+def planner_status(manager: ExecutionManager) -> dict[str, object]:
+    """The robot's state, what moves it, and a summary of the scene. A value that is not known is None."""
+    linkages = manager.joints.linkages
+    robot = manager.scene.robot_with(linkages)
+    status: dict[str, object] = {
+        "robot": robot.urdf.model.name,
+        "joints": None,
+        "tool": None,
+        "gripper": robot.gripper and linkages.get(robot.gripper.joint),
+        "activity": "planned motion" if manager.is_arm_taken else manager.servo.mode,
+        "is_moving": not manager.joints.is_still,
+        "scene": _scene_status(manager.scene.newest.state),
+    }
+    with contextlib.suppress(BlazeError):
+        q = manager.joints.positions()
+        position, orientation = split_pose(robot.urdf.link_pose(robot.tool_link, q))
+        status["joints"] = dict(zip(robot.joint_names, q.tolist(), strict=True))
+        names = {"link": robot.tool_link, "frame": robot.urdf.base_link}
+        status["tool"] = {**names, "position": position, "orientation": orientation}
+    return status
+
+
+def _scene_status(state: PlanningScene) -> dict[str, object]:
+    shapes = state.map.shapes if state.map else []
+    cells = sum(int(np.ptp(shape.spans, axis=1).prod(axis=1).sum()) for shape in shapes)
+    blocked = None
+    try:
+        state.scene()
+    except BlazeError as error:
+        blocked = str(error)
+    held = {name: entry.mass for name, entry in state.held.items()}
+    return {"objects": list(state.objects), "held": held, "map_cells": cells, "blocked": blocked}

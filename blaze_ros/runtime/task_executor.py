@@ -1,0 +1,140 @@
+"""Carrying out a task's actions one after another: the arm's motions, the fingers', and taking and leaving objects."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from blaze_ros.execution.finger_goals import SafeFingerGoals
+from blaze_ros.execution.monitor.actions import Goal, Stage
+from blaze_ros.execution.task_validation import TaskMotion, check_fingers, check_in_place, of_step, validate_task
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.scene.objects import HeldObject
+from blaze_ros.model.scene.planning_scene import PlanningScene, link_locator
+from blaze_ros.planning.problem import Problem, at_rest
+from blaze_ros.planning.result import REASONS
+from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, GripAction, MoveAction, TaskAction, TaskResult
+from blaze_ros.runtime.execution_manager import ExecutionManager
+from blaze_ros.runtime.gate import RequestHandle, Resource
+
+MAX_GRASP_ERROR = 250  # steps of a gripper's resolution, about 2 cm; fingers that stall further off hold something else
+
+
+class TaskExecutor:
+    """One request's run of a task. It has both the arm and the gripper, also between two actions.
+
+    Args:
+        label: Names a step in messages, with its number in place of {}.
+    """
+
+    def __init__(self, manager: ExecutionManager, request: RequestHandle, label: str = "task[{}]: ") -> None:
+        self._manager = manager
+        self._scene = manager.scene
+        self._request = request
+        self._label = label
+
+    async def run(self, plan: Callable[[Floats], TaskResult]) -> None:
+        """Wait for the arm to rest, plan, certify all actions in the newest scene, and then carry them out.
+
+        Args:
+            plan: Gives the task's actions for an arm that rests at q (n,). It runs on a worker.
+
+        Raises:
+            Refusal: The task has no plan, or has stopped short. The message names the step.
+        """
+        manager = self._manager
+        request = self._request
+        manager.gate.take(request, Resource.ARM | Resource.GRIPPER)
+        q = await manager.wait_for_rest(request)
+        request.on_stage(Stage.PLANNING)
+        result = await manager.plan(request, lambda _: plan(q))
+        if not result.success:
+            raise Refusal(REASONS[result.status], result.message)
+        await request.wait_for_scene(self._scene)
+        await manager.executor.compute(self._validate, q, result.actions, cancel=request)
+        request.on_stage(Stage.MONITOR)
+        for number, (action, following) in enumerate(itertools.zip_longest(result.actions, result.actions[1:])):
+            try:
+                await request.wait_for_scene(self._scene)
+                self._check_next_object(result.actions[number:])
+                await self._carry_out(action, following)
+            except Refusal as refusal:
+                raise of_step(action, refusal, self._label) from None
+        request.message = result.message
+
+    def _problem(self, q: Floats) -> Problem:
+        """The robot at rest at q (n,) in the newest scene, with no goal."""
+        basis = self._scene.basis(self._request.view)
+        return Problem(
+            robot=basis.robot, start=at_rest(q), scene=basis.scene, settings=self._manager.parameters.settings
+        )
+
+    def _validate(self, q: Floats, actions: Sequence[TaskAction]) -> None:
+        validate_task(self._problem(q), actions, self._request, self._scene.newest.state.masses, label=self._label)
+
+    def _check_next_object(self, actions: Sequence[TaskAction]) -> None:
+        """Raise Refusal if the hand is on its way to an object that is no longer as it was planned for."""
+        handling = next((action for action in actions if not isinstance(action, MoveAction | GripAction)), None)
+        if isinstance(handling, AttachAction):
+            state = self._scene.newest.state
+            check_in_place(state.scene(), handling, state.masses)
+
+    async def _carry_out(self, action: TaskAction, following: TaskAction | None) -> None:
+        manager = self._manager
+        if isinstance(action, MoveAction):
+            follow = TaskMotion(partial(self._scene.basis, self._request.view), manager.parameters.settings, action)
+            await manager.arm.run(self._request, Goal(follow))
+        elif isinstance(action, GripAction):
+            await self._grip(action, must_hold=isinstance(following, AttachAction))
+        else:
+            done = self._scene.submit(partial(self._with_object_handled, action))
+            done.add_done_callback(manager.executor.wake)
+            await manager.executor.until(done.done)
+            done.result()
+
+    def _with_object_handled(self, action: AttachAction | DetachAction, before: PlanningScene) -> PlanningScene:
+        state = before.copy()
+        locate = link_locator(self._scene.basis().robot.urdf, action.q)
+        if isinstance(action, AttachAction):
+            hold = action.attach
+            body = state.seen_from(hold.name, hold.link, locate)
+            state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=True))
+        else:
+            state.detach(action.name, locate)
+        state.scene()  # raises for what cannot be carried
+        return state
+
+    async def _grip(self, gripping: GripAction, *, must_hold: bool) -> None:
+        manager = self._manager
+        gripper = gripping.gripper
+
+        def find_target() -> float:
+            check_fingers(self._problem(gripping.q), gripping)
+            return gripping.position
+
+        await manager.wait_for_gripper(self._request, gripper)
+        has_stalled = await manager.fingers.run(self._request, gripper, find_target)
+        if not (must_hold and gripping.touched):
+            return
+        position = manager.joints.linkages[gripper.joint]
+        if abs(position - gripping.position) > MAX_GRASP_ERROR * gripper.resolution:
+            raise Refusal(
+                Reason.CONTROL_FAILED,
+                f"the fingers have met something at {position:.3f} {gripper.unit}, and were to close on "
+                f"'{min(gripping.touched)}' at {gripping.position:.3f}",
+            )
+        if manager.controller.feels_objects and not has_stalled:
+            await self._close_until_stalled(gripping)
+
+    async def _close_until_stalled(self, gripping: GripAction) -> None:
+        """An object may be thinner or softer than its shape. Raises Refusal if the fingers meet nothing at all."""
+        goals = SafeFingerGoals()
+        gripper = gripping.gripper
+
+        def find_target() -> float:
+            basis = self._scene.basis(self._request.view)
+            return goals.target(basis, self._manager.parameters.settings, gripping.q, gripper.closed)
+
+        if not await self._manager.fingers.run(self._request, gripper, find_target):
+            missed = min(gripping.touched)
+            raise Refusal(Reason.CONTROL_FAILED, f"the fingers have closed on nothing where '{missed}' should be")

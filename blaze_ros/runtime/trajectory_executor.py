@@ -1,0 +1,217 @@
+"""Running the monitor's state machine: it is given readings and events, and its actions are carried out."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
+from blaze_ros.certificate.limit_checks import LOCKED_TOLERANCE
+from blaze_ros.execution.course import Certified
+from blaze_ros.execution.jobs import work
+from blaze_ros.execution.monitor import actions
+from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.monitor.events import Answered, Event, Interrupted, Reading, Requested, SceneArrived, Verdict
+from blaze_ros.execution.monitor.monitor import Monitor
+from blaze_ros.execution.parameters import ExecutionParameters
+from blaze_ros.execution.protocol import LeaseRenewal
+from blaze_ros.model.arrays import Floats
+from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.model.trajectory import Trajectory, between_points, of_joints
+from blaze_ros.runtime.executor import Executor
+from blaze_ros.runtime.gate import RequestHandle
+from blaze_ros.runtime.interfaces import ControllerClient, ControllerGoal, JointStates
+from blaze_ros.runtime.scene_monitor import SceneMonitor
+
+logger = logging.getLogger("blaze_ros")
+
+
+@dataclass
+class _OpenGoal:
+    on_stage: Callable[[actions.Stage], None]
+    on_motion: Callable[[Certified], None]
+    finish: actions.Finish | None = None
+
+
+class TrajectoryExecutor:
+    """Moves the arm for one goal at a time, and keeps the motion certified as the scene changes.
+
+    Attributes:
+        running: The motion that the arm may be following, or None.
+    """
+
+    def __init__(
+        self,
+        executor: Executor,
+        parameters: Callable[[], ExecutionParameters],
+        scene: SceneMonitor,
+        joints: JointStates,
+        controller: ControllerClient,
+    ) -> None:
+        self._executor = executor
+        self._newest_parameters = parameters
+        self._parameters = parameters()
+        self._scene = scene
+        self._joints = joints
+        self._controller = controller
+        self._monitor = Monitor(self._parameters)
+        self._jobs: dict[actions.Job, threading.Event] = {}  # with the event that cancels each
+        self._goals: dict[actions.Goal, _OpenGoal] = {}
+        self._arrivals: deque[SceneArrived] = deque()
+        self._applied = 0
+        self.running: Certified | None = None
+        self._timer = executor.create_timer(TICK, self._step)
+        self._timer.cancel()
+        scene.on_arrival.append(self._arrivals.append)
+        scene.on_applied.append(partial(executor.call_soon, self._on_applied))
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no goal has the arm."""
+        return self._monitor.is_idle
+
+    async def run(
+        self,
+        request: RequestHandle,
+        goal: actions.Goal,
+        on_stage: Callable[[actions.Stage], None] = lambda _: None,
+        on_motion: Callable[[Certified], None] = lambda _: None,
+    ) -> None:
+        """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
+
+        Args:
+            request: Cancelling it brakes the arm.
+            on_stage: Is told when planning begins, and when moving begins.
+            on_motion: Is given each motion that the goal adopts.
+        """
+        if self.is_idle and self._parameters is not self._newest_parameters():
+            self._parameters = self._newest_parameters()
+            self._monitor = Monitor(self._parameters)
+        opened = self._goals[goal] = _OpenGoal(on_stage, on_motion)
+        self._step(Requested(goal))
+        await self._executor.until(lambda: opened.finish or request.is_set())
+        if not opened.finish:
+            self._step(Interrupted(request.cause, goal))
+            await self._executor.until(lambda: opened.finish)
+        if opened.finish and opened.finish.refusal:
+            raise opened.finish.refusal
+
+    def stop(self, cause: str) -> None:
+        """End whichever goal moves the arm, or is about to."""
+        self._step(Interrupted(cause))
+
+    def close(self) -> None:
+        """Cancel the jobs in progress."""
+        for cancel in list(self._jobs.values()):
+            cancel.set()
+
+    def _on_applied(self) -> None:
+        if self._scene.newest.version > self._applied:
+            self._applied = self._scene.newest.version
+            self._step()
+            self._executor.wake()
+
+    def _step(self, *events: Event) -> None:
+        if self.is_idle and not events:
+            self._take_arrivals(self._scene.arrived)
+            return
+        reading = self._reading()
+        for action in self._monitor.handle(reading, *self._take_arrivals(reading.arrived), *events):
+            self._carry_out(action, reading)
+        if self.is_idle:
+            self.running = None
+            self._timer.cancel()
+        elif self._timer.is_canceled():
+            self._timer.reset()
+
+    def _take_arrivals(self, last: int) -> list[SceneArrived]:
+        arrivals = []
+        while self._arrivals and self._arrivals[0].version <= last:
+            arrivals.append(self._arrivals.popleft())
+        return arrivals
+
+    def _reading(self) -> Reading:
+        now = self._executor.clock.now()  # before the scene is polled, so that a lease never covers what was not seen
+        applied = self._scene.newest.version
+        arrived = self._scene.poll()
+        has_heard_arm = self._joints.has_heard  # before the positions, or a first state between would look like silence
+        return Reading(
+            now=now,
+            ros_time=self._executor.stamp(),
+            arrived=arrived,
+            applied=applied,
+            q=self._positions(),
+            is_still=self._joints.is_still,
+            has_heard_arm=has_heard_arm,
+            has_controller=self._controller.is_ready,
+            is_own_controller=self._controller.is_own,
+        )
+
+    def _positions(self) -> Floats | Refusal:
+        """The measured positions (n,), or why the arm must not move. Our own driver checks for a gripper itself."""
+        robot = self._parameters.robot
+        try:
+            q = self._joints.positions()
+        except Refusal as silence:
+            return silence
+        fingers = self._joints.unknown_finger_joints
+        if fingers and not models_gripper(robot.urdf, robot.gripper):
+            return Refusal(Reason.INVALID_ROBOT_STATE, f"joint_states has {fingers[0]}: {UNMODELLED_GRIPPER}")
+        return q
+
+    def _carry_out(self, action: actions.Action, reading: Reading) -> None:
+        if isinstance(action, actions.Job):
+            self._start_job(action)
+        elif isinstance(action, actions.Abandon):
+            self._jobs[action.job].set()
+        elif isinstance(action, actions.Send):
+            self.running = action.certified
+            self._controller.send(self._controller_goal(action), self._step)
+        elif isinstance(action, actions.Cancel):
+            self._controller.cancel(action.send)
+        elif isinstance(action, actions.Renew):
+            waited = self._executor.clock.now() - reading.now
+            self._controller.renew(LeaseRenewal(action.goal.lease, action.seconds - waited))
+        elif isinstance(action, actions.Adopt):
+            self._goals[action.goal].on_motion(action.certified)
+        elif isinstance(action, actions.Report):
+            self._goals[action.goal].on_stage(action.stage)
+        elif isinstance(action, actions.Log):
+            logger.log(logging.WARNING if action.is_warning else logging.INFO, "%s", action.words)
+        else:
+            self._goals.pop(action.goal).finish = action
+            self._executor.wake()
+
+    def _start_job(self, job: actions.Job) -> None:
+        cancel = self._jobs[job] = threading.Event()
+        pool = "checker" if isinstance(job, actions.Check) else "motion"
+        future = self._executor.submit(pool, work, job, cancel, self._executor.clock.now)
+        future.add_done_callback(partial(self._executor.call_soon, self._on_done, job))
+
+    def _on_done(self, job: actions.Job, future: Future[Certified | Verdict | Refusal]) -> None:
+        if not future.cancelled():
+            self._step(Answered(job, future.result()))
+        del self._jobs[job]
+
+    def _controller_goal(self, send: actions.Send) -> ControllerGoal:
+        parameters = self._parameters
+        whole = send.certified.course.trajectory
+        trajectory = between_points(whole, send.first)
+        if not self._controller.is_own:
+            trajectory = of_joints(trajectory, _joints_to_send(parameters.robot, whole))
+        contract = parameters.contract(send.certified.basis.scene, lease=send.goal.lease, seconds=send.seconds)
+        return ControllerGoal(send, trajectory, parameters.keys.path_tolerance, contract)
+
+
+def _joints_to_send(robot: Robot, trajectory: Trajectory) -> Collection[str]:
+    """The joints for another package's controller, which has one group's joints and rejects a goal that names more."""
+    travels = np.ptp(trajectory.positions, axis=0)
+    moving = {joint for joint, travel in zip(robot.joint_names, travels, strict=True) if travel > LOCKED_TOLERANCE}
+    group = robot.smallest_group_with(moving)
+    return group.joints if group else robot.joint_names
