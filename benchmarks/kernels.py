@@ -17,7 +17,7 @@ import pinocchio as pin
 import scipy.linalg
 
 from blaze_ros import load_problem
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.kernels.distances import pair_gaps
 from blaze_ros.formats.files import package_file
@@ -70,7 +70,7 @@ def dynamics(world: World, states: Floats) -> Iterator[Contest]:
         return np.array([pin.rnea(model, data, *point) for point in points]).T
 
     def our_derivatives() -> Any:
-        samples = Samples(world.mechanism, np.zeros(POINTS), states.reshape(-1, POINTS), 1.0)
+        samples = CurveSamples(world.mechanism, np.zeros(POINTS), states.reshape(-1, POINTS), 1.0)
         return samples.torque_derivatives()[:, : len(q)]
 
     def derivatives() -> Any:

@@ -1,1 +1,1 @@
-"""The mathematics: curves, the terms of the Lagrangian, the flow, and their compiled kernels."""
+"""The trajectory optimiser, an Affine Geometric Heat Flow (AGHF): its curves, costs, penalties and kernels."""

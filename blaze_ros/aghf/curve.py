@@ -1,4 +1,4 @@
-"""Chebyshev curves with fixed ends, in normalised time τ = t / T."""
+"""Joint-space curves as Chebyshev polynomials with fixed ends, in normalised time τ = t / T, for a duration T."""
 
 import math
 from dataclasses import dataclass
@@ -22,24 +22,27 @@ START = 0  # τ
 GOAL = 1
 
 
-class Condition(NamedTuple):
-    """A value that is fixed: the end of the curve, as its τ, and the order of the derivative."""
+class EndCondition(NamedTuple):
+    """One boundary condition of a curve: which `end` (0 start, 1 goal) and which derivative `order` is fixed."""
 
     end: int
     order: int
 
 
 _ALWAYS_FIXED = (
-    Condition(START, POSITION),
-    Condition(GOAL, POSITION),
-    Condition(START, VELOCITY),
-    Condition(GOAL, VELOCITY),
+    EndCondition(START, POSITION),
+    EndCondition(GOAL, POSITION),
+    EndCondition(START, VELOCITY),
+    EndCondition(GOAL, VELOCITY),
 )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BoundaryConditions:
-    """The start state and the goal, each (n,). An acceleration of None is left free, and a velocity of None is zero."""
+    """The joint states (n,) at a curve's two ends, in SI units.
+
+    An `acceleration` of None leaves the start's free. A `goal_velocity` of None means zero.
+    """
 
     position: Floats
     velocity: Floats
@@ -49,18 +52,18 @@ class BoundaryConditions:
     goal_velocity: Floats | None = None
 
     @cached_property
-    def conditions(self) -> tuple[Condition, ...]:
-        """What is fixed: both positions, both velocities, and then any accelerations."""
+    def conditions(self) -> tuple[EndCondition, ...]:
+        """The quantities that are fixed: both ends' positions, both ends' velocities, and then any accelerations."""
         conditions = list(_ALWAYS_FIXED)
         if self.acceleration is not None:
-            conditions.append(Condition(START, ACCELERATION))
+            conditions.append(EndCondition(START, ACCELERATION))
         if self.goal_acceleration_is_zero:
-            conditions.append(Condition(GOAL, ACCELERATION))
+            conditions.append(EndCondition(GOAL, ACCELERATION))
         return tuple(conditions)
 
     @cached_property
     def values(self) -> Floats:
-        """The fixed values (n, conditions), in real time."""
+        """The value of each boundary condition for each joint (n, conditions), in SI units."""
         zeros = np.zeros(len(self.goal))
         goal_velocity = zeros if self.goal_velocity is None else self.goal_velocity
         values = [self.position, self.goal, self.velocity, goal_velocity]
@@ -72,44 +75,45 @@ class BoundaryConditions:
 
     @cached_property
     def orders(self) -> Floats:
-        """The order of each condition's derivative (conditions,)."""
+        """The derivative that each boundary condition fixes (conditions,): 0 position, 1 velocity, 2 acceleration."""
         return np.array([condition.order for condition in self.conditions], float)
 
     @cached_property
     def at_rest(self) -> bool:
-        """Whether every fixed velocity and acceleration is zero, so that retiming keeps the ends."""
+        """Whether the curve begins and ends at rest, so that changing its duration keeps its boundary conditions."""
         return not self.values[:, 2:].any()
 
     @cached_property
     def moving(self) -> tuple[bool, bool]:
-        """Whether the start, and whether the goal, has a velocity or an acceleration."""
+        """Two flags: whether the arm is moving at the curve's start, and whether it is at its goal."""
         start_accelerates = self.acceleration is not None and self.acceleration.any()
         goal_moves = self.goal_velocity is not None and self.goal_velocity.any()
         return bool(self.velocity.any() or start_accelerates), bool(goal_moves)
 
     def setters(self, duration: float) -> Floats:
-        """The fixed values (n, conditions) in normalised time, where derivatives grow with the duration."""
+        """The boundary values (n, conditions) in normalised time t / T: each times the duration T [s] to its order."""
         return self.values if self.at_rest else self.values * duration**self.orders
 
     def drift(self, duration: float) -> Floats:
-        """∂setters/∂log T. At rest that is all zeros, and has no columns."""
+        """The derivative of the normalised boundary values by log T (n, conditions). For ends at rest it is (n, 0)."""
         return np.empty((len(self.goal), 0)) if self.at_rest else self.setters(duration) * self.orders
 
 
 def chebyshev_values(degree: int, times: Floats, order: int) -> Floats:
-    """A derivative by τ of each Chebyshev polynomial (K, degree + 1), at normalised times (K,)."""
+    """The derivative of some `order` of each Chebyshev polynomial (K, degree + 1), at K times between 0 and 1."""
     derivative = chebyshev.chebder(np.eye(degree + 1), order, scl=2)
     values: Floats = chebyshev.chebvander(2 * times - 1, degree - order) @ derivative
     return values
 
 
 class Basis:
-    """Polynomials up to a degree: `free` of them leave the end conditions alone, and then one sets each condition.
+    """A polynomial basis for curves with given boundary conditions.
 
-    The free ones are orthonormal in the Sobolev metric, so that the metric of the flow is a diagonal matrix.
+    The first `free` functions vanish under every condition, and each later one sets one condition. The free ones are
+    orthonormal in the Sobolev metric, so that the optimiser's metric is a diagonal matrix.
     """
 
-    def __init__(self, degree: int, conditions: tuple[Condition, ...]) -> None:
+    def __init__(self, degree: int, conditions: tuple[EndCondition, ...]) -> None:
         self.degree = degree
         self.free = degree + 1 - len(conditions)
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
@@ -126,14 +130,14 @@ class Basis:
         self._derivatives = [chebyshev.chebder(functions, order, scl=2) for order in range(ORDERS)]
 
     def table(self, times: Floats) -> Floats:
-        """The functions and their first three derivatives (4, degree + 1, K), at normalised times (K,)."""
+        """The basis functions and their first three derivatives (4, degree + 1, K), at K times between 0 and 1."""
         angles = np.arccos(np.clip(2 * times - 1, -1, 1))
         polynomials = np.cos(np.arange(self.degree + 1)[:, None] * angles)
         return np.array([terms.T @ polynomials[: len(terms)] for terms in self._derivatives])
 
 
-def crowded(evenly: Floats, order: int = 0) -> Floats:
-    """The normalised times of a grid's points, from their even fractions; or the first or second derivative of that."""
+def clustered_times(evenly: Floats, order: int = 0) -> Floats:
+    """Times in [0, 1] that cluster at both ends, mapped from even ones, or that map's derivative of some `order`."""
     angles = np.pi * evenly
     linear = (evenly, 1.0, 0.0)[order]
     cosine = (1 - np.cos(angles), np.pi * np.sin(angles), np.pi**2 * np.cos(angles))[order]
@@ -142,19 +146,19 @@ def crowded(evenly: Floats, order: int = 0) -> Floats:
 
 
 class Grid:
-    """A basis at the points of a trapezoidal quadrature. Both ends are points: a free acceleration peaks there."""
+    """A polynomial basis tabulated at the points of a trapezoidal quadrature over [0, 1], both ends included."""
 
     def __init__(self, basis: Basis, points: int) -> None:
         if points % WIDTH:
             raise ValueError(f"a grid holds whole batches of {WIDTH} points, not {points} points")
         self.basis = basis
-        self.times = crowded(np.linspace(0, 1, points))
+        self.times = clustered_times(np.linspace(0, 1, points))
         self.weights = np.convolve(np.diff(self.times), [0.5, 0.5])
         self.table = basis.table(self.times)
 
     @cached_property
     def quadrature(self) -> Quadrature:
-        """The grid as the kernels that project onto its free functions take it."""
+        """The grid's points, weights and basis values, laid out for the compiled kernels."""
         free = self.basis.free
         rows = np.zeros((ORDERS, len(self.times), padded(free)))
         rows[:, :, :free] = self.table[:, :free].transpose(0, 2, 1)
@@ -163,27 +167,27 @@ class Grid:
 
     @cached_property
     def fitter(self) -> Floats:
-        """The matrix (K, free) that takes positions to the nearest free coefficients, slightly smoothed."""
+        """The least-squares matrix (K, free) from positions at the grid's K points to a curve's free coefficients."""
         values = self.table[POSITION, : self.basis.free]
         normal = (values * self.weights) @ values.T + SMOOTHING * np.eye(self.basis.free)
         return np.asarray(np.linalg.solve(normal, values * self.weights).T, float)
 
 
 @cache
-def basis_of(degree: int, conditions: tuple[Condition, ...]) -> Basis:
-    """The one shared basis of a degree and some end conditions."""
+def basis_of(degree: int, conditions: tuple[EndCondition, ...]) -> Basis:
+    """The polynomial basis of a degree under some boundary conditions. It is cached."""
     return Basis(degree, conditions)
 
 
 @lru_cache(maxsize=128)
 def grid_of(basis: Basis, points: int) -> Grid:
-    """A shared grid of a basis. `points` is a multiple of WIDTH."""
+    """The quadrature grid of a basis with some number of `points`, a multiple of 8. It is cached."""
     return Grid(basis, points)
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A motion from the start state to the goal, with free coefficients (n, basis.free) and a duration [s]."""
+    """A polynomial joint-space curve: its boundary conditions, `free` coefficients (n, basis.free) and duration [s]."""
 
     ends: BoundaryConditions
     basis: Basis
@@ -192,12 +196,12 @@ class Curve:
 
     @classmethod
     def through(cls, ends: BoundaryConditions, grid: Grid, positions: Floats, *, duration: float) -> "Curve":
-        """The curve that is nearest to positions (n, K) at the points of a grid."""
+        """The curve with given ends that best fits joint positions (n, K) at the K points of a quadrature grid."""
         fixed = ends.setters(duration) @ grid.table[POSITION, grid.basis.free :]
         return cls(ends=ends, basis=grid.basis, free=(positions - fixed) @ grid.fitter, duration=duration)
 
     def states(self, table: Floats) -> Floats:
-        """q, v, a and jerk (4n, K) at the times of a table of the basis."""
+        """The positions, velocities, accelerations and jerks, stacked (4n, K), at the K times of a `Basis.table`."""
         points = table.shape[2]
         if points % WIDTH:
             whole_batches = np.pad(table, ((0, 0), (0, 0), (0, -points % WIDTH)))
@@ -207,6 +211,6 @@ class Curve:
         return states
 
     def moved(self, step: Floats) -> "Curve":
-        """The curve after a step in the unknowns of the flow: the free coefficients, and log T."""
+        """The curve after adding a `step` to its unknowns: the free coefficients, and last the log of the duration."""
         free = self.free + step[:-1].reshape(self.free.shape)
         return Curve(ends=self.ends, basis=self.basis, free=free, duration=self.duration * math.exp(step[-1]))

@@ -7,30 +7,30 @@ import numpy as np
 from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, clear, new_lagrangian
 from blaze_ros.aghf.kernels.projection import project, project_duration
-from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.aghf.terms.interface import CurveSamples, Term
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.arrays import Floats
 
 GROWTH = 3.0  # of Δs, after a step that needed no shortening
-LONGEST_STEP = 1e9  # Δs
-LARGEST_STRETCH = 0.4  # of log T in one step
+MAX_STEP_LENGTH = 1e9  # Δs
+MAX_STRETCH = 0.4  # of log T in one step
 SHORTENINGS = 6  # of one step, before the curve counts as steady
-SHORTEST_FRACTION = 0.2  # of a step that one shortening leaves
-LEAST_SLOPE = 1e-12  # of the action along a step that is worth taking
+MIN_FRACTION = 0.2  # of a step that one shortening leaves
+MIN_SLOPE = 1e-12  # of the action along a step that is worth taking
 DURATION_METRIC = 10.0  # the entry of M for log T
 
 
 class Flow:
-    """Deforms a curve so that the action of some weighted terms never rises.
+    """The trajectory optimiser: it deforms a curve so that the action, a weighted sum of terms over time, falls.
 
     Args:
         mechanism: The robot and its load.
         grid: The quadrature points, for the curve's basis.
         curve: Where the flow begins.
-        metric: The diagonal of M by the free coefficients, (n, m) or (n, 1).
+        metric: The diagonal of the metric by the free coefficients, (n, m) or (n, 1).
         free_duration: Whether log T is an unknown too.
-        sharpness: That of the penalties' tanh switch. Infinity makes them one-sided squares.
+        sharpness: The sharpness of the penalties' tanh switch. Infinity makes them one-sided squares.
 
     Attributes:
         curve, samples, action: The present curve, its states at the quadrature points, and its action.
@@ -61,15 +61,15 @@ class Flow:
         self._next_step = 1.0
 
     def weigh(self, weights: Mapping[Term, float], step: float) -> None:
-        """Flow on these terms from now on, beginning with Δs = `step`."""
+        """Set the cost and penalty terms to minimise, with their weights, and the first step size Δs."""
         self._weights = {term: float(weight) for term, weight in weights.items()}
         self._next_step = step
         self.action, self.violations = self._evaluate(self.samples)
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """The gradient and the Gauss-Newton Hessian (upper triangle) of the action by the unknowns of `Curve.moved`.
+        """The gradient and Gauss-Newton Hessian (upper triangle) of the objective by the curve's unknowns.
 
-        Both have `padded_matrix_size` the unknowns.
+        The unknowns are the free coefficients and log T. Both arrays are padded by `padded_matrix_size`.
         """
         return self._projected(self._lagrangian)
 
@@ -89,21 +89,24 @@ class Flow:
         return gradient, hessian
 
     def advance(self) -> float:
-        """Step by (M/Δs + H) δ = −∇A, shortened until the action falls. Returns the fall; 0 at a steady state."""
+        """Take one optimisation step, and return by how much the action A fell: 0 once it has converged.
+
+        The step δ solves (M/Δs + H) δ = −∇A, for the metric M and the Hessian H, and is shortened until A falls.
+        """
         step = np.zeros(self.curve.free.size + 1)
         gradient, hessian = self.derivatives()
         slope = implicit_step(gradient, hessian, self._metric, self._next_step, step)
-        if not slope < -LEAST_SLOPE:
+        if not slope < -MIN_SLOPE:
             return 0.0
-        fraction = LARGEST_STRETCH / max(abs(float(step[-1])), LARGEST_STRETCH)
+        fraction = MAX_STRETCH / max(abs(float(step[-1])), MAX_STRETCH)
         for shortening in range(SHORTENINGS):
             fall = self._try_step(step if fraction == 1 else fraction * step)
             if fall > 0:
                 self.last_step = fraction * self._next_step
-                self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), LONGEST_STEP)
+                self._next_step = min(self.last_step * (1.0 if shortening else GROWTH), MAX_STEP_LENGTH)
                 return fall
             # The lowest point of the parabola with this slope and this rise.
-            fraction *= max(SHORTEST_FRACTION, fraction * slope / (2 * (fraction * slope + fall)))
+            fraction *= max(MIN_FRACTION, fraction * slope / (2 * (fraction * slope + fall)))
         self._evaluate(self.samples)
         return 0.0
 
@@ -120,10 +123,10 @@ class Flow:
             self.violations = violations
         return fall
 
-    def _sample(self, curve: Curve) -> Samples:
-        return Samples.of(self._mechanism, self.grid, curve)
+    def _sample(self, curve: Curve) -> CurveSamples:
+        return CurveSamples.of(self._mechanism, self.grid, curve)
 
-    def _evaluate(self, samples: Samples) -> tuple[float, dict[Term, float]]:
+    def _evaluate(self, samples: CurveSamples) -> tuple[float, dict[Term, float]]:
         """Fill the Lagrangian. Returns the action, and each term's violation."""
         clear(self._lagrangian)
         violations = {term: term.add_to(self._lagrangian, samples, weight) for term, weight in self._weights.items()}

@@ -1,4 +1,4 @@
-"""The paper's formulation: q and v are both free, a defect ties them, and the flow is followed closely in s."""
+"""The BLAZE paper's formulation, in which positions q and velocities v are separate and a cost ties them."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,17 +20,17 @@ from blaze_ros.aghf.kernels.lagrangian import (
     add_squares,
     new_lagrangian,
 )
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.kernels.linear import implicit_step
 from blaze_ros.model.arrays import Floats
 
-Metric = Callable[[Samples], Floats]  # (K, 2n, 2n), by q and then v
+Metric = Callable[[CurveSamples], Floats]  # (K, 2n, 2n), by q and then v
 
 FIRST_STEP = 1e-6  # of s_max
-SHORTEST_STEP = 1e-200  # Δs
-LEAST_GROWTH = 0.1  # the factor on Δs from one step to the next
-MOST_GROWTH = 4.0
+MIN_STEP_LENGTH = 1e-200  # Δs
+MIN_GROWTH = 0.1  # the factor on Δs from one step to the next
+MAX_GROWTH = 4.0
 RETRY_GROWTH = 0.5  # the most, after a step that was refused
 SAFETY = 0.9  # of the Δs that would just meet the tolerance
 SHORTENINGS = (0.25, 0.05)  # of a step within the tolerance that crosses a kink in a distance
@@ -38,9 +38,10 @@ STEADY_STEPS = 5  # without a fall of the action
 
 
 class PaperBasis(Basis):
-    """Separate polynomials for q and for T·v, each with its ends fixed, and each orthonormal in L².
+    """A basis with separate polynomials for the positions q and for T·v, the velocities times the duration.
 
-    The free functions of q come first. The table's fourth order is dq/dτ, where a `Basis` has the jerk.
+    Each has its ends fixed, and is orthonormal in L². The free functions of q come first. The table's fourth order is
+    dq/dτ, where a `Basis` has the jerk.
     """
 
     def __init__(self, degree: int) -> None:
@@ -59,12 +60,12 @@ class PaperBasis(Basis):
 
 @cache
 def paper_basis(degree: int) -> PaperBasis:
-    """The one shared `PaperBasis` of a degree."""
+    """The basis of a degree in which positions and velocities are separate polynomials. It is cached."""
     return PaperBasis(degree)
 
 
-def untied(curve: Curve, source: Grid, grid: Grid) -> Curve:
-    """A curve in a `PaperBasis` with the same q and v. The two grids have the same points."""
+def to_paper_basis(curve: Curve, source: Grid, grid: Grid) -> Curve:
+    """The same curve with positions and velocities as separate polynomials. The two grids have the same points."""
     ends = replace(curve.ends, acceleration=None, goal_acceleration_is_zero=False)
     q, v, _, _ = curve.states(source.table).reshape(4, len(ends.goal), -1)
     functions = np.hstack([grid.table[POSITION], grid.table[VELOCITY]])
@@ -72,8 +73,8 @@ def untied(curve: Curve, source: Grid, grid: Grid) -> Curve:
     return Curve(ends=ends, basis=grid.basis, free=free, duration=curve.duration)
 
 
-def tied(curve: Curve, source: Grid, *, ends: BoundaryConditions, grid: Grid) -> Curve:
-    """A curve with v = q̇, from the q of one in a `PaperBasis`. The lowest polynomial that mends its ends is added."""
+def from_paper_basis(curve: Curve, source: Grid, *, ends: BoundaryConditions, grid: Grid) -> Curve:
+    """The curve whose velocity is the rate of its position, from one that has them as separate polynomials."""
     q = curve.states(source.table)[: len(ends.goal)]
     free = _fit_free(grid.basis, grid.table[POSITION], q)
     return Curve(ends=ends, basis=grid.basis, free=free, duration=curve.duration)
@@ -86,12 +87,12 @@ def _fit_free(basis: Basis, functions: Floats, values: Floats) -> Floats:
 
 
 class Defect:
-    """The cost ‖q̇ − v‖², on a curve in a `PaperBasis`."""
+    """The cost ‖q̇ − v‖², which ties a curve's separate velocity polynomials v to the rate of its positions q."""
 
     name = "defect"
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the weighted square of each joint's defect, and return 0."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add weight·‖q̇ − v‖² to the Lagrangian at every point. Returns 0, as every cost does."""
         # The engine has divided dq/dτ by T³, as it would a jerk.
         joints, points = samples.u.shape
         scale = samples.duration**2
@@ -103,9 +104,9 @@ class Defect:
 
 
 def dynamics_metric(k_d: float) -> Metric:
-    """G = diag(k_d·I, HᵀH), with H the mass matrix."""
+    """The optimiser's metric G = diag(k_d·I, HᵀH) over positions and velocities, where H is the mass matrix."""
 
-    def metric(samples: Samples) -> Floats:
+    def metric(samples: CurveSamples) -> Floats:
         joints, points = samples.u.shape
         mass = samples.torque_derivatives()[:, ACCELERATION * joints :].T
         matrices = np.zeros((points, 2 * joints, 2 * joints))
@@ -125,7 +126,7 @@ class _Step(NamedTuple):
 
 
 class PaperFlow(Flow):
-    """The flow of a curve in a `PaperBasis`, whose duration is fixed."""
+    """The optimiser of the BLAZE paper: separate position and velocity polynomials, and a fixed duration."""
 
     def __init__(self, mechanism: Mechanism, grid: Grid, curve: Curve, *, sharpness: float) -> None:
         identity = np.repeat([1.0, curve.duration**-2], grid.basis.free // 2)
@@ -133,7 +134,7 @@ class PaperFlow(Flow):
         super().__init__(mechanism, grid, curve, metric=metric, free_duration=False, sharpness=sharpness)
 
     def follow(self, s_max: float, tolerance: float, metric: Metric | None = None) -> Iterator[float]:
-        """Yield s after each step, up to s_max. The metric is I unless one is given.
+        """Integrate the optimiser's flow up to the flow time `s_max`, and yield the flow time s after each step.
 
         Δs is chosen so that a step's error, as a root mean square over time of q and v, stays within the tolerance.
         """
@@ -154,14 +155,14 @@ class PaperFlow(Flow):
         """Take one step, with a Δs of at most `length`."""
         gradient, hessian = self.derivatives()
         change = np.zeros(len(flow_velocity))
-        while length > SHORTEST_STEP:
+        while length > MIN_STEP_LENGTH:
             if mass is None:
                 implicit_step(gradient, hessian.copy(), self._metric, length, change)
             else:
                 implicit_step(gradient, hessian + mass / length, 0 * self._metric, length, change)
             # Euler's error is half of what a step differs by from one at the velocity before it.
             error = self._size(change - length * flow_velocity) / 2
-            growth = float(np.clip(SAFETY * math.sqrt(tolerance / (error + 1e-300)), LEAST_GROWTH, MOST_GROWTH))
+            growth = float(np.clip(SAFETY * math.sqrt(tolerance / (error + 1e-300)), MIN_GROWTH, MAX_GROWTH))
             if error <= tolerance and self._try_step(change) > 0:
                 return _Step(change, length, growth)
             if error <= tolerance and self._size(change) <= tolerance:

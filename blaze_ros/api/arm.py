@@ -13,8 +13,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
-from blaze_ros.api.planner import Planner, RobotSource, in_joint_order, unfinished
-from blaze_ros.api.poses import Goal, without_none
+from blaze_ros.api.planner import Planner, RobotSource
+from blaze_ros.api.poses import GoalLike, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
 from blaze_ros.api.servoing import Guide, Servo, link_named, vector
@@ -37,6 +37,7 @@ from blaze_ros.parameters.planner import planner_parameters
 from blaze_ros.parameters.system import describe
 from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, PlanResult
+from blaze_ros.planning.solution_check import in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.runtime.clock import Clock
@@ -162,7 +163,7 @@ class Arm:
 
     def move(
         self,
-        *goals: Goal,
+        *goals: GoalLike,
         link: str | None = None,
         path: steps.Path | None = None,
         replan: bool = False,
@@ -185,14 +186,14 @@ class Arm:
         """Move the fingers to a position [rad or m], "open" or "closed". They may close only on the object `around`."""
         self.run([steps.grip(position, around=around)], wait=wait)
 
-    def plan(self, steps: Sequence[steps.Step]) -> TaskResult:
+    def plan(self, steps: Sequence[steps.StepLike]) -> TaskResult:
         """Plan a task from where the arm rests once its commands are done. Nothing moves for it."""
         runtime = self._runtime
         runtime.wait()
         with runtime.request(may_move=False) as request:
             return self._plan_task(steps, None, runtime.executor.run(runtime.manager.wait_for_rest, request))
 
-    def run(self, what: Sequence[steps.Step] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
+    def run(self, what: Sequence[steps.StepLike] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
         """Do some steps, or what has been planned. All of it is certified as things are now, before anything moves."""
         runtime = self._runtime
         with runtime.request() as request:
@@ -302,6 +303,6 @@ class Arm:
             raise BlazeError("an Arm moves only within its block: with blaze_ros.Arm(...) as arm")
         return self._open_runtime
 
-    def _plan_task(self, steps: Sequence[steps.Step], cancel: threading.Event | None, q: Floats) -> TaskResult:
+    def _plan_task(self, steps: Sequence[steps.StepLike], cancel: threading.Event | None, q: Floats) -> TaskResult:
         problem = vary(self.planner.problem(q), scene=self.scene, task=steps, cost=self._parameters.keys.cost)
         return plan_task(problem, cancel=cancel)

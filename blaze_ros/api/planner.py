@@ -1,4 +1,4 @@
-"""A robot in a scene, and all that the planner node answers about it."""
+"""The Python API's planner: plans, kinematics and safety checks for a robot in an editable scene."""
 
 import os
 import threading
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.api import steps
-from blaze_ros.api.poses import Goal, Joints, checked_pose
+from blaze_ros.api.poses import GoalLike, Joints, checked_pose
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene, basis_of
 from blaze_ros.certificate.certificate import Fault, certify
@@ -19,7 +19,6 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.refusal import Refusal
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT
@@ -27,13 +26,14 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.planner import MarginKeys
 from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import AT_REST, world_for
+from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik_query import find_configuration
 from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
 from blaze_ros.planning.paths.relative import poses_in_base
 from blaze_ros.planning.planner import plan, warm_up
 from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, PlanResult
+from blaze_ros.planning.solution_check import in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
@@ -46,7 +46,10 @@ RobotSource = str | os.PathLike[str] | Mapping[str, object]
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether something is `safe`, which is also its truth value. If it is not, `message` says why."""
+    """The result of a safety check, which is true if `safe`. `message` gives a failure's cause.
+
+    `measures` has the clearance, the effort and the use of the limits of a safe trajectory.
+    """
 
     safe: bool
     message: str = ""
@@ -57,7 +60,7 @@ class Verdict:
 
 
 class Planner:
-    """Answers for a robot in its `scene`, with the planner node's margins. Several threads may ask at once.
+    """A motion planner for a robot in its editable `scene`, with a real arm's safety margins. It is thread-safe.
 
     Args:
         robot: As `robot` in a problem file: a built-in name, a path or a map. Or the robot of a problem.
@@ -84,11 +87,14 @@ class Planner:
 
     @property
     def joint_names(self) -> tuple[str, ...]:
-        """The arm's joints, in the order of every array."""
+        """The names of the arm's joints, in the order that every array of joint values has."""
         return self.robot.joint_names
 
-    def problem(self, start: Joints, *goals: Goal, link: str | None = None) -> MotionProblem:
-        """The problem of reaching any one of some goals in the scene as it is now. Poses are those of a `link`."""
+    def problem(self, start: Joints, *goals: GoalLike, link: str | None = None) -> MotionProblem:
+        """The planning problem from a start to any one of some goals, in the scene as it is now.
+
+        A goal is joint positions, a named pose, or a pose (4, 4) in the base frame of `link`, by default the tool.
+        """
         basis = basis_of(self.scene, self.robot)
         robot = basis.robot
         state = schema.validate(start_schema(robot), start, ["start"])
@@ -98,13 +104,18 @@ class Planner:
         return problem.towards(*check_goals(goals, robot, self._link(link))) if goals else problem.towards()
 
     def plan(
-        self, start: Joints, *goals: Goal, link: str | None = None, cancel: threading.Event | None = None
+        self, start: Joints, *goals: GoalLike, link: str | None = None, cancel: threading.Event | None = None
     ) -> PlanResult:
-        """Plan that problem."""
+        """Plan a motion from a start to any one of some goals, in the scene as it is now.
+
+        A pose goal is that of `link`, by default the tool. Setting `cancel` from another thread ends the search.
+        """
         return plan(self.problem(start, *goals, link=link), cancel=cancel)
 
-    def task(self, start: Joints, steps: Sequence[steps.Step], *, cancel: threading.Event | None = None) -> TaskResult:
-        """Plan some steps as a whole. The scene stays as it is."""
+    def task(
+        self, start: Joints, steps: Sequence[steps.StepLike], *, cancel: threading.Event | None = None
+    ) -> TaskResult:
+        """Plan a list of steps, such as picks and places, as a whole from a start. The scene is not changed."""
         return plan_task(vary(self.problem(start), scene=self.scene, task=steps), cancel=cancel)
 
     def cartesian(
@@ -112,31 +123,34 @@ class Planner:
         start: Joints,
         poses: steps.Poses,
         *,
-        frame: steps.Frame = "base",
+        frame: steps.FrameName = "base",
         link: str | None = None,
         speed: float | None = None,
         tolerance: float | None = None,
     ) -> CartesianPathResult:
-        """Follow the poses of a line step as far as is safe."""
+        """Plan a link's motion in straight lines through poses, as far as is safe. Arguments are as in `steps.line`."""
         problem = self.problem(start)
         line = check_step(steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance), problem.robot)
         link = self._link(line.link)
         waypoints = poses_in_base(line.poses, line.frame, problem.robot.urdf.link_pose(link, problem.start.position))
-        path = CartesianPath(link, np.eye(4), waypoints, tolerance=line.tolerance, pace=CartesianLimits(line.speed))
+        path = CartesianPath(link, np.eye(4), waypoints, tolerance=line.tolerance, limits=CartesianLimits(line.speed))
         try:
             return plan_cartesian_path(problem, path, Budget(problem.settings.time_budget))
         except NoPlan as failure:
             return CartesianPathResult(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
 
     def fk(self, joints: Joints, link: str | None = None) -> Floats:
-        """The pose (4, 4) of a link, by default the tool."""
+        """Forward kinematics: the pose (4, 4) in the base frame of a link, by default the tool, at joint positions."""
         problem = self.problem(joints)
         return problem.robot.urdf.link_pose(self._link(link), problem.start.position)
 
     def ik(
         self, pose: Floats, near: Joints | None = None, *, link: str | None = None, avoid_collisions: bool = True
     ) -> Floats | None:
-        """The joint positions (n,) that put a link at a pose (4, 4) and are quickest to reach from `near`, or None."""
+        """Inverse kinematics: joint positions (n,) that put a link at a pose (4, 4) in the base frame, or None.
+
+        The solution is the quickest to reach from `near`. A position (3,) alone leaves the orientation free.
+        """
         return self.ik_many([pose], near, link=link, avoid_collisions=avoid_collisions)[0]
 
     def ik_many(
@@ -147,19 +161,19 @@ class Planner:
         link: str | None = None,
         avoid_collisions: bool = True,
     ) -> list[Floats | None]:
-        """What `ik` gives for each of some poses (K, 4, 4)."""
+        """Inverse kinematics of many poses (K, 4, 4): for each, the joint positions (n,) that reach it, or None."""
         problem = self.problem(self.robot.default_configuration() if near is None else near)
         targets = [self._target(pose, f"poses[{number}]", link) for number, pose in enumerate(poses)]
         return [_solution(problem, target, avoid_collisions=avoid_collisions) for target in targets]
 
     def check(self, joints: Joints) -> Verdict:
-        """Whether the arm may rest at some joint positions: within its limits, able to hold itself, and clear."""
+        """Check whether the arm may rest at joint positions: within its limits, able to hold itself, collision-free."""
         problem = self.problem(joints)
         fault = check_validity(World(problem.robot, problem.scene, problem.settings), problem.start.position).fault
         return Verdict(not fault, fault or "")
 
     def certify(self, trajectory: Trajectory) -> Verdict:
-        """The certificate's verdict on anyone's trajectory in the scene."""
+        """Check that a trajectory from any source keeps every limit and is collision-free in the present scene."""
         trajectory = in_joint_order(trajectory, self.robot)
         if cause := unfinished(trajectory):
             return Verdict(False, cause)
@@ -174,31 +188,6 @@ class Planner:
     def _target(self, pose: Floats, called: str, link: str | None) -> LinkTarget:
         checked = checked_pose(pose, called)
         return LinkTarget(self._link(link), checked[:3, 3], checked[:3, :3] if np.ndim(pose) == 2 else None)
-
-
-def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:
-    """A trajectory with its columns in a robot's order. Raises BlazeError."""
-    if not isinstance(trajectory, Trajectory):
-        raise BlazeError(f"expected a Trajectory, got a {type(trajectory).__name__}")
-    order = joint_order(trajectory.joint_names, robot.joint_names)
-    columns = [
-        np.asarray(rows, float)
-        for rows in (trajectory.positions, trajectory.velocities, trajectory.accelerations, trajectory.effort)
-    ]
-    times = np.asarray(trajectory.times, float)
-    if not len(times) or times.ndim != 1 or any(rows.shape != (len(times), len(order)) for rows in columns):
-        raise BlazeError(f"a trajectory needs times (N,), and arrays (N, {len(order)})")
-    return Trajectory(robot.joint_names, times, *(np.ascontiguousarray(rows[:, order]) for rows in columns))
-
-
-def unfinished(trajectory: Trajectory) -> str | None:
-    """Why a trajectory is no whole motion, if it is none."""
-    numbers = trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
-    if not all(np.isfinite(values).all() for values in numbers):
-        return "the trajectory has a number that is not finite"
-    if trajectory.times[0] or (np.diff(trajectory.times) <= 0).any():
-        return "the trajectory's times must rise from 0"
-    return "the trajectory does not end at rest" if np.abs(trajectory.velocities[-1]).max() > AT_REST else None
 
 
 def _solution(problem: Problem, target: LinkTarget, *, avoid_collisions: bool) -> Floats | None:

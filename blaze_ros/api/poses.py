@@ -12,16 +12,16 @@ from blaze_ros.model.angles import TURN, wrap
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import PoseKeys, as_pose_keys, is_transform
 
-USUAL_DEGREES = (45, 90, 135, 180, 270, 360)  # which no computation gives as radians
+ROUND_DEGREES = (45, 90, 135, 180, 270, 360)  # which no computation gives as radians
 
 Joints = str | Sequence[float] | Floats | Mapping[str, object]  # a named pose, a list in their order, or a map by name
-Goal = Joints  # or a pose (4, 4), or a problem file's map with the key `pose`
+GoalLike = Joints  # or a pose (4, 4), or a problem file's map with the key `pose`
 
 
 def pose(
     position: ArrayLike = (0, 0, 0), orientation: ArrayLike | None = None, *, rpy: ArrayLike | None = None
 ) -> Floats:
-    """The transform (4, 4) of a position [m], and a quaternion x, y, z, w or else roll, pitch and yaw [rad]."""
+    """A homogeneous transform (4, 4) from a position [m], and a quaternion x, y, z, w or roll, pitch and yaw [rad]."""
     angles = list(map(_as_radians, rpy)) if isinstance(rpy, list | tuple | np.ndarray) and np.ndim(rpy) == 1 else rpy
     keys = without_none(position=position, orientation=orientation, rpy=angles)
     return schema.validate(schema.converted(schema_of(PoseKeys), PoseKeys.pose), keys)
@@ -32,11 +32,11 @@ def _as_radians(angle: object) -> object:
     if not isinstance(angle, Real):
         return angle
     size = abs(float(angle))
-    return wrap(float(angle)) if TURN < size < np.inf and size not in USUAL_DEGREES else angle
+    return wrap(float(angle)) if TURN < size < np.inf and size not in ROUND_DEGREES else angle
 
 
 def checked_pose(value: object, called: str = "pose") -> Floats:
-    """A transform (4, 4), or a position alone, as a transform. Raises BlazeError."""
+    """A validated transform (4, 4), from one or from a position (3,). Raises BlazeError, naming it as `called`."""
     check = schema.converted(schema_of(PoseKeys), PoseKeys.pose)
     return schema.validate(
         lambda given: check(as_pose_keys(given) if is_transform(given) else {"position": given}), value, [called]
@@ -44,5 +44,5 @@ def checked_pose(value: object, called: str = "pose") -> Floats:
 
 
 def without_none(**keys: object) -> dict[str, object]:
-    """The keys that have been given."""
+    """The keyword arguments as a dict, without those that are None."""
     return {name: value for name, value in keys.items() if value is not None}

@@ -1,12 +1,12 @@
-"""Problems that are varied as objects. Each change is checked as its key in a problem file is."""
+"""Copying a problem with some parts replaced, each of which is validated as in a problem file."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from blaze_ros.api.poses import Goal, Joints
+from blaze_ros.api.poses import GoalLike, Joints
 from blaze_ros.api.scene import Scene, basis_of, snapshot_of
-from blaze_ros.api.steps import Path, Step
+from blaze_ros.api.steps import Path, StepLike
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.planning.problem import COSTS, GripperMove, MotionProblem, Problem
@@ -21,10 +21,10 @@ def vary(
     problem: Problem,
     *,
     start: Joints | None = None,
-    goal: Goal | None = None,
-    goals: Sequence[Goal] | None = None,
-    task: Sequence[Step] | None = None,
-    via: Sequence[Goal] | None = None,
+    goal: GoalLike | None = None,
+    goals: Sequence[GoalLike] | None = None,
+    task: Sequence[StepLike] | None = None,
+    via: Sequence[GoalLike] | None = None,
     path: Path | None = None,
     duration: float | Literal["auto"] | None = None,
     cost: str | None = None,

@@ -5,29 +5,29 @@ from typing import Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
-from blaze_ros.api.poses import Goal
+from blaze_ros.api.poses import GoalLike
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.paths.relative import ArcShape
 from blaze_ros.planning.tasks import steps
 
 __all__ = ["arc", "attach", "detach", "grip", "line", "move", "pick", "place"]
 
-Step = steps.Step | Mapping[str, object]  # a map is a step as a problem file has it
+StepLike = steps.Step | Mapping[str, object]  # a map is a step as a problem file has it
 Pose = Floats | Mapping[str, object]  # a transform (4, 4), or a map with a position, an orientation or both
 Poses = Pose | Sequence[Pose]
-Frame = Literal["base", "offset", "tool"]
+FrameName = Literal["base", "offset", "tool"]
 Path = Mapping[str, object]  # as `path` in a problem file
 
 AnyStep = TypeVar("AnyStep")
 
 
-def _unchecked(kind: Callable[..., AnyStep], *main: object, **fields: object) -> AnyStep:
+def _unchecked(kind: Callable[..., AnyStep], **fields: object) -> AnyStep:
     """A dataclass with values as a program gave them, such as "open" for a number, or None for a default."""
-    return kind(*main, **fields)
+    return kind(**fields)
 
 
 def move(
-    goal: Goal,
+    goal: GoalLike,
     *,
     link: str | None = None,
     straight: bool = False,
@@ -35,14 +35,22 @@ def move(
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Move:
-    """To a goal, round obstacles, or else `straight` in the joints. `blend` is a radius [m]."""
-    return _unchecked(steps.Move, goal, link=link, straight=straight, blend=blend, scale=scale, path=path)
+    """A step that moves the arm to a goal, round obstacles.
+
+    Args:
+        goal: Joint positions, a named pose, or a pose (4, 4) in the base frame of `link`, by default the tool.
+        straight: Whether the motion must be a straight line in joint space.
+        blend: The radius [m] within which the arm may round the corner into the next step, instead of stopping.
+        scale: The fraction of the velocity and acceleration limits that the step may use.
+        path: A path constraint, as under `path` in a problem file.
+    """
+    return _unchecked(steps.Move, **locals())
 
 
 def line(
     poses: Poses,
     *,
-    frame: Frame = "base",
+    frame: FrameName = "base",
     link: str | None = None,
     speed: float | None = None,
     tolerance: float | None = None,
@@ -50,10 +58,15 @@ def line(
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Line:
-    """A link goes straight to a pose, or through several within a `tolerance` [m], at up to a `speed` [m/s]."""
-    return _unchecked(
-        steps.Line, poses, frame=frame, link=link, speed=speed, tolerance=tolerance, blend=blend, scale=scale, path=path
-    )
+    """A step that takes a link, by default the tool, in straight lines through one or more poses.
+
+    Args:
+        frame: What the poses are given in: the "base" frame, its axes at the link ("offset"), or the link ("tool").
+        speed: The link's top speed [m/s].
+        tolerance: How far the path may leave the lines, to round their corners [m].
+        blend, scale, path: As for `move`.
+    """
+    return _unchecked(steps.Line, **locals())
 
 
 def arc(
@@ -63,32 +76,35 @@ def arc(
     center: ArrayLike | None = None,
     axis: ArrayLike | None = None,
     angle: float | None = None,
-    frame: Frame = "base",
+    frame: FrameName = "base",
     link: str | None = None,
     speed: float | None = None,
     blend: float = 0.0,
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Arc:
-    """A link goes `to` a pose `via` a point or round a `center`; or turns by an `angle` [rad] about a hinge."""
+    """A step that takes a link along a circular arc `to` a pose, through the point `via` or round a `center` [m].
+
+    Without `to`, it turns by an `angle` [rad] about an `axis` through the `center`. The rest is as for `line`.
+    """
     shape = _unchecked(ArcShape, to=to, via=via, center=center, axis=axis, angle=angle)
-    return _unchecked(steps.Arc, shape, frame=frame, link=link, speed=speed, blend=blend, scale=scale, path=path)
+    return _unchecked(steps.Arc, shape=shape, frame=frame, link=link, speed=speed, blend=blend, scale=scale, path=path)
 
 
 def grip(position: float | str, *, around: str | None = None) -> steps.Grip:
-    """The fingers go to a position, "open" or "closed", and stop on the object that they close `around`."""
-    return _unchecked(steps.Grip, position, around=around)
+    """A step that moves the fingers to a position [rad or m], "open" or "closed". They stop on the object `around`."""
+    return _unchecked(steps.Grip, **locals())
 
 
 def attach(
     name: str, *, mass: float | None = None, link: str | None = None, touch_links: Sequence[str] | None = None
 ) -> steps.Attach:
-    """An object of a `mass` [kg] begins to ride on a link."""
-    return _unchecked(steps.Attach, name, mass=mass, link=link, touch_links=touch_links)
+    """A step that attaches an object of a `mass` [kg] to a link of the robot. It may then touch the `touch_links`."""
+    return _unchecked(steps.Attach, **locals())
 
 
 def detach(name: str) -> steps.Detach:
-    """A held object is left where it is."""
+    """A step that detaches the object of a name from the robot, and leaves it in the scene where it is."""
     return steps.Detach(name)
 
 
@@ -105,20 +121,14 @@ def pick(
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Pick:
-    """Take an object by the first of some grasps, which are poses of a link, with which the whole task works."""
-    return _unchecked(
-        steps.Pick,
-        name,
-        grasps=grasps,
-        approach=approach,
-        retreat=retreat,
-        opening=opening,
-        mass=mass,
-        link=link,
-        touch_links=touch_links,
-        scale=scale,
-        path=path,
-    )
+    """A step that picks an object up: it opens the gripper, approaches, grasps, attaches the object and retreats.
+
+    Args:
+        grasps: Poses of `link` in the base frame. The first with which the whole task works is taken.
+        approach, retreat: A length [m] in the default direction, or a displacement (3,) [m] in the base frame.
+        opening: The gripper's position before it grasps.
+    """
+    return _unchecked(steps.Pick, **locals())
 
 
 def place(
@@ -131,7 +141,8 @@ def place(
     scale: float = 1.0,
     path: Path | None = None,
 ) -> steps.Place:
-    """Set a held object down at the first of some poses of its own with which the whole task works."""
-    return _unchecked(
-        steps.Place, name, at=at, approach=approach, retreat=retreat, opening=opening, scale=scale, path=path
-    )
+    """A step that sets an attached object down: it approaches, opens the gripper, detaches the object and retreats.
+
+    `at` has poses of the object in the base frame, of which the first that works is taken. The rest is as for `pick`.
+    """
+    return _unchecked(steps.Place, **locals())

@@ -1,4 +1,4 @@
-"""`blaze check`."""
+"""The command `blaze check`, which certifies a trajectory file against a problem file."""
 
 import sys
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ def check(problem_file: Path, trajectory_file: Path) -> None:
 
 
 def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
-    """A file's trajectory in the robot's joint order, completed as the controller would, and words for that."""
+    """A file's trajectory for a problem's robot, and a note if missing derivatives had to be filled in, or else ""."""
     joints = problem.robot.joint_names
     names, given = read_points(path)
     try:

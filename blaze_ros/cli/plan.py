@@ -1,4 +1,4 @@
-"""`blaze plan`."""
+"""The command `blaze plan`, which plans a problem file."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`blaze plot`."""
+"""The command `blaze plot`, which draws a log of the torque loop."""
 
 import io
 from pathlib import Path

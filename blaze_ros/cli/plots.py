@@ -1,4 +1,4 @@
-"""Pictures of a plan."""
+"""Plots of a planned motion against its limits, and of the optimiser's progress."""
 
 import io
 import itertools
@@ -19,7 +19,7 @@ PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
 
 
 def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport, image_format: str) -> bytes:
-    """An image file of the joints' states and torques against their limits, and of the action against s."""
+    """An image file's bytes, with plots of a motion's joint states and torques, and of the optimiser's objective."""
     settings = problem.settings
     limits = problem.settings.limits
     actuators = problem.settings.actuators

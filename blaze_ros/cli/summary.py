@@ -1,4 +1,4 @@
-"""A plan in a few lines."""
+"""The text that the commands print about a plan."""
 
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.planning.problem import MotionProblem
@@ -6,7 +6,7 @@ from blaze_ros.planning.result import PlanResult, SearchReport
 
 
 def summary(problem: MotionProblem, result: PlanResult) -> str:
-    """A plan's measures and how it was found, or else why there is none."""
+    """The text that describes a plan: its duration, clearance and search statistics, or why there is no plan."""
     if result.trajectory is None or result.measures is None:
         return result.message
     rows = (
@@ -16,15 +16,15 @@ def summary(problem: MotionProblem, result: PlanResult) -> str:
 
 
 def table(rows: dict[str, str]) -> str:
-    """Rows as indented lines, with their names in a column."""
+    """The text of a two-column table, with an indented line for each name and its value."""
     return "\n".join(f"  {name:<18}{text}" for name, text in rows.items())
 
 
 def problem_rows(problem: MotionProblem) -> dict[str, str]:
-    """What was taken for granted of the robot, as rows for `table`."""
+    """Table rows that name a problem's planning group, its tool link and the joints that stay where they are."""
     robot = problem.robot
     starts = zip(robot.joint_names, problem.start.position, robot.locked_joints, strict=True)
-    held = {joint: position for joint, position, is_held in starts if is_held}
+    held = {joint: position for joint, position, is_locked in starts if is_locked}
     held |= {linkage.joint: robot.position_of(linkage) for linkage in robot.linkages}
     rows = {
         "group": robot.planning_group.name if robot.planning_group else "",
@@ -35,7 +35,7 @@ def problem_rows(problem: MotionProblem) -> dict[str, str]:
 
 
 def measure_rows(duration: float, measures: Measures) -> dict[str, str]:
-    """What the certificate has measured of a motion that takes `duration` [s], as rows for `table`."""
+    """Table rows with a certified motion's `duration` [s], effort, least clearance and use of each limit."""
     clearance = "nothing to hit"
     if measures.nearest:
         first, second = measures.nearest

@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 
 
 def plan_whole_task(problem: Task, output: Path | None) -> None:
-    """Plan, report and write. Exits 1 without a plan."""
+    """Plan a task, print its actions, and write them to `output` as JSON. Exits with status 1 if there is no plan."""
     if output and output.suffix.lower() == ".csv":
         raise BlazeError(f"{output}: a task's actions are written as JSON, since CSV holds one motion")
     result = plan_task(problem)
@@ -54,8 +54,7 @@ def _as_json(action: TaskAction) -> str:
     fields: dict[str, object] = {"kind": action.kind, "steps": action.steps}
     if isinstance(action, MoveAction):
         motion = action.trajectory
-        columns = motion.positions, motion.velocities, motion.accelerations, motion.effort
-        fields["trajectory"] = json.loads(as_json(motion.joint_names, motion.times, columns))
+        fields["trajectory"] = json.loads(as_json(motion.joint_names, motion.times, motion.columns))
     elif isinstance(action, GripAction):
         fields |= {"joint": action.gripper.joint, "position": action.position}
     elif isinstance(action, AttachAction):

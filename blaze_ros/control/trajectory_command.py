@@ -1,4 +1,4 @@
-"""The trajectory that a loop is asked to follow, and how that ends."""
+"""The command that makes the control loop follow a trajectory, and the ways in which it ends."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -18,11 +18,11 @@ VELOCITY = 1
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
-    """How far the arm may be from its reference.
+    """The tracking errors that are allowed while the controller follows a trajectory.
 
     Attributes:
         path: (2, n): position and velocity errors during the motion, infinite where unchecked.
-        goal: (2, n): the same at its end.
+        goal: (2, n): position and velocity errors at its end.
         goal_time: How long after the end the arm may take to meet `goal` [s].
         certified: The error that the motion's certificate covers, if it has one.
         is_guided: Whether a hand leads the arm, so that no push is a contact.
@@ -39,7 +39,7 @@ class Tolerances:
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryCommand:
-    """A checked trajectory for a loop to follow. It begins at the reference.
+    """A validated trajectory for the control loop to follow. It begins at the loop's present set point.
 
     Attributes:
         number: Names it in statuses and outcomes. Numbers rise from 1.
@@ -60,7 +60,7 @@ class TrajectoryCommand:
 
 
 class Ending(Enum):
-    """The ways in which a trajectory command ends."""
+    """The ways in which the controller's following of a trajectory can end."""
 
     REACHED = "reached"
     CANCELLED = "cancelled by its own client"
@@ -76,7 +76,7 @@ class Ending(Enum):
 
 
 class Outcome(NamedTuple):
-    """How the trajectory command of that number ended. One that has reached its goal has no `cause`."""
+    """The end of a trajectory command: its `number`, how it ended, and the `cause` unless it reached its goal."""
 
     number: int
     ending: Ending
@@ -84,5 +84,5 @@ class Outcome(NamedTuple):
 
     @property
     def message(self) -> str:
-        """The ending in words, for the client."""
+        """A sentence for the client on how its trajectory command ended."""
         return "reached the goal" if self.cause is None else str(self.cause)

@@ -1,4 +1,4 @@
-"""The two kinds of goal, and how each finds a certified motion from rest. They run on worker threads."""
+"""The sources of a motion to execute: planning to a goal, or certifying given points. They run on workers."""
 
 import threading
 import time
@@ -36,20 +36,20 @@ START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a clie
 
 
 class MotionSource(Protocol):
-    """What a goal asks for. Each method may raise BlazeError."""
+    """The source of the certified motion for a goal that is being executed. Each method may raise BlazeError."""
 
     def basis(self) -> SceneBasis:
-        """The newest scene."""
+        """The newest version of the scene, with the robot as it is in that."""
 
     def problem(self, basis: SceneBasis, start: StartState) -> Problem:
-        """The goal's limits and constraints, and where it leads if it can be planned."""
+        """The planning problem of the goal in a version of the scene, from a start state."""
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
-        """A motion from q (n,) in the newest scene."""
+        """A certified motion from rest at the joint positions q (n,), in the newest scene. `cancel` ends the work."""
 
 
 class PlannedMotion:
-    """The task of planning to a goal. `planning_time` is that of all its searches from rest [s].
+    """A motion source that plans to a goal. `planning_time` is the total of its searches from rest [s].
 
     `make_problem` is called once, so that a goal relative to the tool stays where it was meant.
     """
@@ -61,12 +61,12 @@ class PlannedMotion:
         self.planning_time = 0.0
 
     def problem(self, basis: SceneBasis, start: StartState) -> Problem:
-        """The goal's problem, in another scene and from another start."""
+        """The planning problem of the goal in a version of the scene, from a start state."""
         self._problem = self._problem or self._make_problem(start)
         return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
-        """Plan from q (n,) in the newest scene. Raises Refusal if there is no plan."""
+        """Plan from rest at the joint positions q (n,), in the newest scene. Raises Refusal if there is no plan."""
         basis = self.basis()
         began = time.perf_counter()
         try:
@@ -77,7 +77,7 @@ class PlannedMotion:
 
 
 class GivenMotion:
-    """The task of executing a client's points, which are of some `joints`. The robot's others stay where they are."""
+    """A motion source that certifies a client's trajectory `points` for some `joints`. The others stay still."""
 
     def __init__(
         self,
@@ -94,13 +94,13 @@ class GivenMotion:
         self._joints = joints
 
     def problem(self, basis: SceneBasis, start: StartState) -> Problem:
-        """A problem with no goal, which holds the scene, the limits and the constraints."""
+        """A problem without a goal, with the scene, limits and constraints that the points are certified under."""
         return Problem(
             robot=basis.robot, start=start, scene=basis.scene, settings=self._settings, constraints=self._constraints
         )
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
-        """Certify the points with a lead-in from q (n,), slowed evenly if they are too fast.
+        """Certify the given points, joined to the arm's joint positions q (n,) and slowed evenly if too fast.
 
         Raises:
             Refusal: They begin too far from there, or are unsafe.
@@ -133,7 +133,7 @@ def _with_other_joints(points: TrajectoryPoints, places: list[int], q: Floats) -
 
 
 def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajectory, PlanResult]:
-    """A problem's trajectory, and the result that it is in. Raises Refusal if there is none."""
+    """Plan a problem, and return the trajectory with the whole result. Raises Refusal if there is no plan."""
     result = _plan_one_motion(problem, cancel) if isinstance(problem, Task) else plan(problem, cancel=cancel)
     if result.trajectory is None:
         raise Refusal(REASONS[result.status], result.message)
@@ -148,13 +148,13 @@ def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
 
 
 def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
-    """The arm's motions among some actions, one after another. With none, it rests at the problem's start."""
+    """One trajectory of all the arm's motions among a task's actions. With none, it rests at the problem's start."""
     motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]
     return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
 
 
 def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:
-    """The very curve that the controller will follow from rest at a problem's start, with its torques."""
+    """The trajectory that a controller follows for some points: a short approach from the start, and then those."""
     urdf = problem.robot.urdf
     settings = problem.settings
     q = problem.start.position
@@ -169,14 +169,14 @@ def _with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:
 
 
 def certificate_fault(problem: Problem, trajectory: Trajectory, cancel: threading.Event) -> Fault | None:
-    """What the certificate finds wrong with a trajectory under a problem's scene, constraints and limits."""
+    """The first collision, or broken limit or constraint, of a trajectory in a problem's scene. None if it is safe."""
     world = world_for(starting_at(problem, trajectory.positions[0]))
     verdict = certify(world, trajectory, cancellation_check(cancel))
     return verdict if isinstance(verdict, Fault) else None
 
 
 def cancellation_check(cancel: threading.Event) -> Callable[[], None]:
-    """A check of the budget, for work that has none but may be abandoned."""
+    """A function that raises Refusal once `cancel` is set, for long computations to call now and then."""
 
     def check() -> None:
         if cancel.is_set():

@@ -1,4 +1,4 @@
-"""Carrying out what a task has planned: it is certified again, in the scene and under the settings of the moment."""
+"""Checking a planned task again before it runs, in the present scene and under the present settings."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -26,19 +26,19 @@ SAME_MASS = 1e-6  # kg
 
 
 class TaskMotion(GivenMotion):
-    """The task of executing a planned motion as it is. Only an arm that has left its start gets a lead-in."""
+    """A motion source for one planned motion of a task. It runs unchanged, unless the arm has left its start."""
 
     def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, motion: MoveAction) -> None:
         def eased_basis() -> SceneBasis:
             newest = basis()
-            return newest._replace(scene=motion.resting.eased(newest.scene))
+            return newest._replace(scene=replace(newest.scene, resting=motion.resting)) if motion.resting else newest
 
         self._planned = motion.trajectory
         points = self._planned.points
         super().__init__(eased_basis, settings, points, self._planned.joint_names, motion.problem.constraints)
 
     def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
-        """Certify the motion for an arm at q (n,). Raises Refusal."""
+        """Certify the planned motion again, for an arm at rest at the joint positions q (n,). Raises Refusal."""
         basis = self.basis()
         if np.linalg.norm(joint_difference(basis.robot.urdf, self._planned.positions[0], q)) > JOIN_POSITION:
             return super().from_rest(q, cancel)
@@ -54,9 +54,9 @@ def validate_task(
     masses: Mapping[str, float] | None = None,
     label: str = "task[{}]: ",
 ) -> None:
-    """Raise Refusal, naming the step, unless all of some actions are safe from a problem's robot and scene on.
+    """Raise Refusal, naming the step, unless a task's planned actions are all still safe from a problem's start.
 
-    What they handle must be as it was when they were planned. `masses` are those that the scene now knows [kg].
+    Their objects must be as it was when they were planned. `masses` are those that the scene now knows [kg].
     """
     root = problem.robot
     taken: set[str] = set()
@@ -75,12 +75,12 @@ def validate_task(
 
 
 def of_step(action: TaskAction, refusal: Refusal, label: str = "task[{}]: ") -> Refusal:
-    """A refusal that names the first step of an action."""
+    """A copy of a refusal whose message begins with the label of the task step that an action belongs to."""
     return Refusal(refusal.reason, f"{label.format(action.steps[0])}{refusal}")
 
 
 def check_fingers(problem: Problem, gripping: GripAction) -> None:
-    """Raise Refusal unless the fingers' way is safe for a problem's robot and scene."""
+    """Raise Refusal unless a planned motion of the gripper is still collision-free in a problem's scene."""
     try:
         check_gripping(problem, gripping)
     except NoPlan as failure:
@@ -88,7 +88,7 @@ def check_fingers(problem: Problem, gripping: GripAction) -> None:
 
 
 def check_in_place(scene: Scene, attaching: AttachAction, masses: Mapping[str, float] | None = None) -> None:
-    """Raise Refusal unless an object is still as it was to be taken: in its shapes, its place and its mass.
+    """Raise Refusal unless an object that is to be attached has the shape, pose and mass that it was planned with.
 
     `masses` are those that the scene now knows [kg].
     """

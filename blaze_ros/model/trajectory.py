@@ -20,7 +20,7 @@ _EXPONENTS = np.array([[0, 1, 2, 3, 4, 5], [0, 0, 1, 2, 3, 4], [0, 0, 0, 1, 2, 3
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A motion as timed points, between which each joint follows a quintic.
+    """A joint trajectory: timed points, between which each joint follows a quintic polynomial.
 
     `times` (N,) rise from 0 [s]. The other arrays are (N, joints), in SI units; `effort` is the link torque.
     """
@@ -34,12 +34,17 @@ class Trajectory:
 
     @property
     def duration(self) -> float:
-        """The time of the last point [s]."""
+        """The trajectory's duration, which is the time of its last point [s]."""
         return float(self.times[-1])
 
     @property
+    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The trajectory's positions, velocities, accelerations and effort, each (N, joints)."""
+        return self.positions, self.velocities, self.accelerations, self.effort
+
+    @property
     def points(self) -> TrajectoryPoints:
-        """The times and joint states without the joints' names, as a controller is sent them."""
+        """The trajectory's times and joint states without the joints' names, as a controller is sent them."""
         return TrajectoryPoints(self.times, self.positions, self.velocities, self.accelerations)
 
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
@@ -54,15 +59,13 @@ class Trajectory:
         return q, v, a
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON shaped like trajectory_msgs/JointTrajectory, or CSV. A failure leaves the path as it was."""
-        columns = [getattr(self, name) for name in COLUMNS]
-        is_csv = Path(path).suffix.lower() == ".csv"
-        as_text = as_csv if is_csv else as_json
-        write_atomically(Path(path), as_text(self.joint_names, self.times, columns))
+        """Write the trajectory as CSV if the name ends in .csv, or else JSON. A failure leaves the path as it was."""
+        as_text = as_csv if Path(path).suffix.lower() == ".csv" else as_json
+        write_atomically(Path(path), as_text(self.joint_names, self.times, self.columns))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Trajectory":
-        """Read a file that `save` wrote. Raises BlazeError."""
+        """Read a trajectory from a JSON or CSV file that `save` wrote. Raises BlazeError."""
         names, points = read_points(Path(path))
         columns = [points.positions, points.velocities, points.accelerations, points.effort]
         missing = [name for name, column in zip(COLUMNS, columns, strict=True) if column is None]
@@ -88,24 +91,24 @@ def joined(parts: Sequence[Trajectory]) -> Trajectory:
 
 
 def of_joints(trajectory: Trajectory, joints: Collection[str]) -> Trajectory:
-    """The trajectory of those of its joints that are among some."""
+    """A copy of a trajectory with only the columns of the named `joints`."""
     kept = [j for j, joint in enumerate(trajectory.joint_names) if joint in joints]
     if len(kept) == len(trajectory.joint_names):
         return trajectory
-    columns = trajectory.positions, trajectory.velocities, trajectory.accelerations, trajectory.effort
-    return Trajectory(tuple(trajectory.joint_names[j] for j in kept), trajectory.times, *(c[:, kept] for c in columns))
+    columns = (rows[:, kept] for rows in trajectory.columns)
+    return Trajectory(tuple(trajectory.joint_names[j] for j in kept), trajectory.times, *columns)
 
 
 def between_points(trajectory: Trajectory, first: int, last: int | None = None) -> Trajectory:
-    """The part of a trajectory from its point `first` to its point `last` or its end, timed from 0."""
+    """The part of a trajectory between the points at the indices `first` and `last` (or its end), timed from 0."""
     kept = slice(first, None if last is None else last + 1)
     times = trajectory.times[kept]
-    columns = (getattr(trajectory, name)[kept] for name in COLUMNS)
+    columns = (rows[kept] for rows in trajectory.columns)
     return Trajectory(trajectory.joint_names, (times - times[0]).round(9), *columns)
 
 
 def spline_coefficients(times: Floats, q: Floats, v: Floats, a: Floats) -> Floats:
-    """The quintics between points, as (pieces, joints, 6) coefficients of powers of the time since the piece began.
+    """The coefficients (pieces, joints, 6) of the quintics between timed joint states, by rising powers of time.
 
     A single point gives one piece, which stays there.
     """
@@ -127,7 +130,7 @@ def spline_coefficients(times: Floats, q: Floats, v: Floats, a: Floats) -> Float
 
 
 def evaluate_quintics(quintics: Floats, elapsed: float | Floats) -> Floats:
-    """The values of quintics, and their first two derivatives.
+    """The positions, velocities and accelerations on quintic polynomials, at some time after each begins.
 
     Args:
         quintics: (..., joints, 6), as `spline_coefficients` gives them.

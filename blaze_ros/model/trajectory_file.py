@@ -30,7 +30,7 @@ TIME = "time_from_start"
 # A heading begins with one of these, so that a spreadsheet takes no joint's name for a formula.
 HEADINGS = dict(zip(("position", "velocity", "acceleration", "effort"), COLUMNS, strict=True))
 MAX_FILE_POINTS = 200_000
-SHORTEST_STEP = 0.9e-9  # s between points: a nanosecond, less rounding
+MIN_STEP_LENGTH = 0.9e-9  # s between points: a nanosecond, less rounding
 HUGE_STAMP = 1e18  # of seconds or nanoseconds; far larger integers do not fit a float
 # The fields under which a message, or an action's goal or result, has its JointTrajectory.
 WRAPPERS = (
@@ -48,7 +48,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def as_csv(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    """The text of a CSV file with a row for each of the `times` (N,). `columns` are (N, joints), as in COLUMNS."""
+    """The text of a CSV trajectory file. `columns` are the positions, velocities, accelerations and effort (N, n)."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n")
     writer.writerow([TIME, *(f"{heading}:{joint}" for heading in HEADINGS for joint in joints)])
@@ -57,7 +57,7 @@ def as_csv(joints: Sequence[str], times: Floats, columns: Sequence[Floats]) -> s
 
 
 def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]) -> str:
-    """A trajectory file's text, with a line for each point, which no indentation of `json.dumps` gives."""
+    """The text of a JSON trajectory file, with a line for each point. `columns` are q, v, a and effort, each (N, n)."""
     keys = (TIME, *COLUMNS)
     rows = zip(times.tolist(), *(column.tolist() for column in columns), strict=True)
     points = ",\n  ".join(json.dumps(dict(zip(keys, row, strict=True))) for row in rows)
@@ -65,7 +65,7 @@ def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]
 
 
 def read_points(path: Path) -> tuple[tuple[str, ...], TrajectoryPoints]:
-    """Read the joints' names and the points. The suffix tells the format. Raises BlazeError."""
+    """Read the joint names and the points of a JSON, YAML or CSV trajectory file. Raises BlazeError."""
     if path.suffix.lower() == ".csv":
         text = read_text(path)
         with errors_naming(path):
@@ -213,7 +213,7 @@ def _check_trajectory(document: object) -> tuple[tuple[str, ...], TrajectoryPoin
     points_schema = schema.list_of(schema_of(_PointKeys, len(names)), most=MAX_FILE_POINTS)
     points = schema.validate(points_schema, keys.points, ["points"])
     times = np.array([point.time_from_start for point in points])
-    if not points or (np.diff(times) < SHORTEST_STEP).any():
+    if not points or (np.diff(times) < MIN_STEP_LENGTH).any():
         raise BlazeError("points: their times must rise from 0, by a nanosecond or more")
     return names, TrajectoryPoints(
         times=times,

@@ -20,18 +20,18 @@ class TrajectoryPoints:
     effort: Floats | None = None
 
     def shifted(self, delay: float) -> "TrajectoryPoints":
-        """A copy in which every point is due later by `delay` [s]."""
+        """A copy of the trajectory points in which each is due later by `delay` [s]."""
         return replace(self, times=self.times + delay)
 
     def after(self, time: float) -> "TrajectoryPoints":
-        """The points that are due after a `time` [s]."""
+        """The trajectory points that are due after a `time` [s]."""
         kept = self.times > time
         return replace(self.mapped(lambda rows: rows[kept]), times=self.times[kept])
 
     def mapped(
         self, of_positions: Callable[[Floats], Floats], of_rates: Callable[[Floats], Floats] | None = None
     ) -> "TrajectoryPoints":
-        """A copy with a function applied to each array of states, such as to pick joints. The effort is dropped.
+        """A copy of the points with a function applied to each array, such as to pick joints. It has no effort.
 
         `of_rates` is the function for the velocities and accelerations, if that is not `of_positions`.
         """

@@ -1,1 +1,1 @@
-"""From a request to a certified trajectory."""
+"""Motion planning: from a problem to a certified trajectory."""

@@ -9,9 +9,9 @@ from blaze_ros.planning.result import NoPlan, Status
 
 
 class Budget:
-    """The `seconds` that a search may take from now. `spent` has the seconds that went to each activity.
+    """The time budget of a search: the `seconds` that it may take from now, and an event that may `cancel` it.
 
-    The clock only ever ends a search. It steers nothing, so the same seed gives the same answer.
+    `spent` has the seconds of each activity. The clock only ends a search, so the same seed gives the same answer.
     """
 
     def __init__(self, seconds: float, cancel: threading.Event | None = None) -> None:
@@ -22,12 +22,12 @@ class Budget:
 
     @property
     def elapsed(self) -> float:
-        """Seconds since the budget was made."""
+        """The seconds that have passed since the time budget was made."""
         return time.perf_counter() - self._began
 
     @property
     def left(self) -> float:
-        """Seconds until it is spent."""
+        """The seconds that are left of the time budget."""
         return self._allowed - self.elapsed
 
     def check(self) -> None:
@@ -39,7 +39,7 @@ class Budget:
 
     @contextmanager
     def spending(self, activity: str) -> Iterator[None]:
-        """Count the time within the block towards an activity."""
+        """A context manager that adds the time within its block to what has been spent on a named activity."""
         began = time.perf_counter()
         try:
             yield

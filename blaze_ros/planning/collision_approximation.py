@@ -1,4 +1,4 @@
-"""The distances that steer the seeds and the flow. They see only the spheres, and the certificate ignores all this.
+"""The approximate distances, by spheres, that steer the path search and the optimiser. No proof uses them.
 
 Two links may be built so near that their spheres, which stick out, are close or overlap in most poses. Keeping those
 spheres apart would bend every path for nothing, or block it. So such a pair is allowed its usual gap.
@@ -22,12 +22,12 @@ from blaze_ros.model.settings import Settings
 NARROW_BAND = 0.003  # m
 POSES = 128  # at random, in which the pairs are measured
 CLOSE_SHARE = 0.5  # of the poses, from which a pair counts as built close
-USUAL_GAP = 0.8  # of the median between the shapes themselves
+TYPICAL_GAP = 0.8  # of the median between the shapes themselves
 MEASURED = 0.05  # m
 
 
 class CollisionApproximation(NamedTuple):
-    """How closely a seed and its flow look.
+    """The choice of spheres and margins by which the path search and the optimiser approximate distances.
 
     Attributes:
         is_narrow: Whether inscribed balls stand in for the covering spheres, which do not fit through every passage.
@@ -39,11 +39,11 @@ class CollisionApproximation(NamedTuple):
 
     @property
     def band(self) -> float:
-        """That of the flow's penalty [m]."""
+        """The distance beyond the clearance at which the optimiser's collision penalty begins [m]."""
         return NARROW_BAND if self.is_narrow else COLLISION_BAND
 
     def collision_data(self, world: World) -> CollisionData:
-        """The world's, as the seeds and the flow should see it."""
+        """The spheres and clearances of a robot in its scene, as the path search and the optimiser should see them."""
         data = world.collision_data
         clearances = data.clearances + world.floor_margins if self.keeps_floor else data.clearances
         if self.is_narrow and world.geometry.bodies:
@@ -79,7 +79,7 @@ def _allowances(robot: Robot) -> Floats:
     for pair in np.flatnonzero((by_spheres < COLLISION_BAND).mean(axis=0) > CLOSE_SHARE).tolist():
         by_shapes = np.array([world.gap(q, pair, MEASURED) for q in poses])
         if (by_shapes > 0).any():
-            usual = by_shapes >= USUAL_GAP * np.median(by_shapes[by_shapes > 0])
+            usual = by_shapes >= TYPICAL_GAP * np.median(by_shapes[by_shapes > 0])
             body, other = world.collision_data.pairs[pair]
             allowances[body, other] = max(COLLISION_BAND - by_spheres[usual, pair].min(), 0.0)
     return allowances

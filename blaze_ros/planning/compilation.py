@@ -1,4 +1,4 @@
-"""Which kernels a problem needs."""
+"""The choice of the compiled kernels that a problem needs."""
 
 from blaze_ros.aghf.kernels.lagrangian import add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty, add_torque_penalty
@@ -14,10 +14,10 @@ from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.kernels.free_space import is_free_path, shorten
 from blaze_ros.planning.seeds.kernels.rrt import grow
+from blaze_ros.planning.time_scaling.kernels.gap_speeds import allowed_speed_factors
 from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
 from blaze_ros.planning.time_scaling.kernels.profile import timed_points
 from blaze_ros.planning.time_scaling.kernels.rows import limit_rows, speed_ceilings
-from blaze_ros.planning.time_scaling.kernels.survey import allowed_speed_factors
 
 # Only the search itself can tell whether it needs these, and few do.
 SELDOM_NEEDED: tuple[Kernel, ...] = (
@@ -31,7 +31,7 @@ SELDOM_NEEDED: tuple[Kernel, ...] = (
 
 
 def kernels_for(problem: MotionProblem) -> list[Kernel]:
-    """The kernels that a problem's search is likely to call, and all others that need no compiling."""
+    """The compiled kernels to prepare for a problem: those that it is likely to call, and all that are cached."""
     unneeded = list(SELDOM_NEEDED)
     if not problem.scene.obstacles:
         unneeded += [grow, shorten]

@@ -10,7 +10,7 @@ POINTS = 64
 
 
 def check_derivatives(term: Cost | Constraint, problem: Problem, *, tolerance: float = 1e-5) -> float:
-    """Compare a term's derivatives with central differences, at random states within the problem's limits.
+    """Compare the derivatives of a user's cost or constraint with central differences, at random joint states.
 
     Returns the largest error, as a share of the largest derivative of its part.
 

@@ -1,11 +1,12 @@
-"""What makes a request plainly impossible, checked before any search."""
+"""Checks of single joint states, such as a motion's start and goal, which rule a problem out before any search."""
 
 import numpy as np
 
+from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.loaded_robot import constraint_violation
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.settings import widen_limits_to_start
 from blaze_ros.planning.problem import Problem, StartState
@@ -16,7 +17,7 @@ HOLDING_LOAD = 0.97  # of a torque limit, that goals and seeds may need to hold 
 
 
 def world_for(problem: Problem) -> World:
-    """The problem's robot, scene and constraints, with limits that admit its start."""
+    """The model that a problem's motions are checked against: its robot, scene, limits and path constraints."""
     return World(
         problem.robot,
         problem.scene,
@@ -26,7 +27,7 @@ def world_for(problem: Problem) -> World:
 
 
 def check_departure(world: World, start: StartState, *, called: str = "the start") -> None:
-    """Raise NoPlan unless a motion may begin in a state. From rest, a held object may stand on its support."""
+    """Raise NoPlan unless a motion may begin in a joint state. At rest, an attached object may stand on something."""
     is_moving = np.abs(start.velocity).max() > AT_REST
     check_start(world if is_moving else with_resting(world, [start.position]), start, called=called)
 
@@ -58,7 +59,7 @@ def check_start(world: World, start: StartState, *, called: str = "the start") -
 def check_goal(
     world: World, start: StartState, goal: Floats, duration: float | None, *, called: str = "the goal"
 ) -> None:
-    """Raise NoPlan unless the arm can rest at a goal (n,), and reach it within the `duration` [s].
+    """Raise NoPlan unless the arm can rest at the joint positions `goal` (n,), and reach them in `duration` [s].
 
     The goal is within the position limits. `called` is its name in a message.
     """
@@ -80,7 +81,7 @@ def check_goal(
 
 
 def least_times(limits: Limits, start: StartState, goals: Floats) -> Floats:
-    """The seconds (..., n) that each joint needs on its own to reach goals (..., n), within its rate limits."""
+    """The least time (..., n) [s] in which each joint alone can reach goals (..., n) within its rate limits."""
     v_max = limits.velocity
     a_max = limits.acceleration
     distance = goals - start.position
@@ -92,6 +93,23 @@ def least_times(limits: Limits, start: StartState, goals: Floats) -> Floats:
     cruise = (distance - (2 * peak**2 - speed**2) / (2 * a_max)) / v_max
     times: Floats = (2 * peak - speed) / a_max + np.maximum(cruise, 0)
     return times
+
+
+def are_plainly_valid(world: World, q: Floats) -> Flags:
+    """Flags (K,) for the joint positions (K, n) that a quick test shows valid at rest. The others may be valid too."""
+    torques = world.holding_torques(q)
+    is_valid = ~world.are_enclosed(q)
+    is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
+    is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
+    return is_valid & keep_constraints(world, q, torques)
+
+
+def keep_constraints(world: World, q: Floats, torques: Floats) -> Flags:
+    """Flags (K,) for the joint positions (K, n) that keep all path constraints at rest, with torques (K, n) [N·m]."""
+    are_kept = np.ones(len(q), bool)
+    for constraint in world.constraints:
+        are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
+    return are_kept
 
 
 def limit_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
@@ -106,7 +124,7 @@ def limit_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
 
 
 def position_fault(world: World, limits: Limits, position: Floats) -> str | None:
-    """Which limit the joint positions (n,) break, if any. NaN, which stands for a free joint, passes."""
+    """A sentence on the first position limit that joint positions (n,) break, or None. NaN, a free joint, passes."""
     is_beyond = (position < limits.lower) | (position > limits.upper)
     if not is_beyond.any():
         return None
@@ -116,7 +134,7 @@ def position_fault(world: World, limits: Limits, position: Floats) -> str | None
 
 
 def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
-    """Which torque limit a state, each part (n,), breaks, if any."""
+    """A sentence on the first torque limit that positions, velocities and accelerations (n,) break, or None."""
     torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
     for kind, (limit, actuators) in world.torque_limits.items():
         needed = np.abs(torque + actuators.inertia * a + actuators.damping * v) + actuators.friction
@@ -128,7 +146,7 @@ def torque_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
 
 
 def constraint_fault(world: World, q: Floats, v: Floats, a: Floats) -> str | None:
-    """Which of the world's constraints a state, each part (n,), breaks, if any."""
+    """A sentence on the first path constraint that positions, velocities and accelerations (n,) break, or None."""
     for constraint in world.constraints:
         torque = world.mechanism.torques(q[:, None], v[:, None], a[:, None])[:, 0]
         if (value := constraint.values(np.array([q, v, a, torque])[:, None]).max()) > 0:

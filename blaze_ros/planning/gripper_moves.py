@@ -1,4 +1,4 @@
-"""Opening and closing a gripper while the arm stands still. There is one way to do so, which is safe or not."""
+"""Opening and closing a gripper while the arm stands still. There is only one path, which is safe or not."""
 
 import itertools
 import math
@@ -26,7 +26,7 @@ from blaze_ros.planning.result import NoPlan, Status
 
 POINTS = 11
 PEAK_SPEED = 1.88  # of a quintic from rest to rest, over its mean speed, rounded up
-SHORTEST = 0.01  # s
+MIN_DURATION = 0.01  # s
 UNLIMITED = 1e9  # for the limits that the gripper's own controller sees to
 BEYOND = 20  # steps of its resolution by which a goal may be past the gripper's range
 STAYING = 20  # steps of a linkage's resolution within which it counts as left where it is
@@ -35,7 +35,7 @@ STAYING = 20  # steps of a linkage's resolution within which it counts as left w
 def gripper_move(
     robot: Robot, q: Floats, gripper: Gripper, goal: float, scene: Scene, settings: Settings
 ) -> GripperMove:
-    """The problem of moving a gripper from where the robot has it to a goal [rad or m], with the arm at q (n,).
+    """The problem of moving a gripper from its present position to `goal` [rad or m], with the arm at rest at q (n,).
 
     Its robot has the arm's joints fixed, and the fingers' free. The arm does not move, so its tracking error is none.
     """
@@ -60,7 +60,7 @@ def gripper_move(
 
 
 def joint_columns(hand: Robot, linkage: Linkage, driven: Floats, *, is_rate: bool = False) -> Floats:
-    """The positions (..., m) of a finger problem's joints, or their rates, from the driven joint's (...)."""
+    """The positions (..., m) of all a gripper's joints from those of its driven joint (...), or their rates."""
     offsets = linkage.joint_positions(0.0)
     at_one = linkage.joint_positions(1.0)
     columns = [(at_one[name] - offsets[name]) * driven + (0 if is_rate else offsets[name]) for name in hand.joint_names]
@@ -68,7 +68,7 @@ def joint_columns(hand: Robot, linkage: Linkage, driven: Floats, *, is_rate: boo
 
 
 def plan_gripper_move(problem: GripperMove, world: World, *, called: str = "the goal") -> tuple[Trajectory, Measures]:
-    """The certified motion of a finger problem. Raises NoPlan if the fingers would meet something."""
+    """The certified trajectory of a gripper's fingers. Raises NoPlan, naming the goal as `called`, if it is unsafe."""
     hand = problem.robot
     start = problem.start.position
     goal = problem.goals[0].joints
@@ -78,7 +78,7 @@ def plan_gripper_move(problem: GripperMove, world: World, *, called: str = "the 
         raise NoPlan(Status.START_IN_COLLISION, f"at the start, {contact}")
     if contact := world.contact(goal):
         raise NoPlan(Status.GOAL_IN_COLLISION, f"at {called}, {contact}")
-    duration = problem.duration or max(PEAK_SPEED * (np.abs(goal - start) / hand.limits.velocity).max(), SHORTEST)
+    duration = problem.duration or max(PEAK_SPEED * (np.abs(goal - start) / hand.limits.velocity).max(), MIN_DURATION)
     times = np.linspace(0, duration, POINTS).round(9)
     still = np.zeros((2, len(start)))
     ends = Trajectory(hand.joint_names, times[[0, -1]], np.array([start, goal]), still, still, still)

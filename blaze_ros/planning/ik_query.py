@@ -41,10 +41,10 @@ def find_configuration(
     try:
         return _search(weightless.towards(goal), constraints or KinematicConstraintSet(), budget)
     except NoPlan as failure:
-        words = str(failure)
+        message = str(failure)
         if failure.status is Status.TIMED_OUT:
-            words = f"no solution was found in time, which was {problem.settings.time_budget:g} s with its wait"
-        raise Refusal(Reason.NO_IK_SOLUTION, words) from None
+            message = f"no solution was found in time, which was {problem.settings.time_budget:g} s with its wait"
+        raise Refusal(Reason.NO_IK_SOLUTION, message) from None
 
 
 def _search(problem: MotionProblem, constraints: KinematicConstraintSet, budget: Budget) -> Floats:

@@ -1,4 +1,4 @@
-"""What a problem leaves to the flow, and the curve that the flow begins with."""
+"""Setting up the optimiser for a problem: its boundary conditions, its basis and its initial curve."""
 
 from dataclasses import dataclass
 
@@ -13,20 +13,20 @@ from blaze_ros.model.state_functions import LinkConstraint
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.seeds.initial_curve import Seed, first_curve, points_for
 
-DEGREES = (16, 22, 30, 40)  # by the seed's intricacy
+DEGREES = (16, 22, 30, 40)  # by the seed's complexity
 FREE_COEFFICIENTS = (8, 16, 24, 32)  # in their place, where time scaling spares the curve its sharp ramps
 IMMOVABLE = 1e30  # the metric of a held joint, whose steps are then lost in rounding
-LONGEST_SEED = 1000.0  # s
+MAX_SEED_DURATION = 1000.0  # s
 SEED_STRETCH = 1.5  # of a seed's duration, at each try to meet a user's constraints
 STRETCH_HELPS = 0.8  # if it leaves less than this much of their excess
 
 
 @dataclass(frozen=True)
 class TimingOptions:
-    """How the timing of a problem's motion may change.
+    """The ways in which the planner may change the timing of a problem's motion.
 
     Attributes:
-        cost: The problem's, but that "time" has no meaning in a given duration.
+        cost: The problem's cost, but "smooth" in place of "time" if the duration is given.
         has_free_duration: Whether no duration is given.
         may_slow: Whether slowing down makes room, as it does with a tracking error.
         may_hurry: Whether the quickest timing of a path is the best: no effort or term of the user's depends on it.
@@ -39,7 +39,7 @@ class TimingOptions:
 
     @classmethod
     def of(cls, problem: MotionProblem) -> "TimingOptions":
-        """That of a problem."""
+        """The timing options that a problem's duration, cost, constraints and tracking error leave."""
         is_free = problem.duration is None
         by_path_alone = all(isinstance(constraint, LinkConstraint) for constraint in problem.constraints)
         return cls(
@@ -50,19 +50,19 @@ class TimingOptions:
         )
 
 
-def initial_flow(problem: MotionProblem, world: World, freedom: TimingOptions, seed: Seed, fineness: int) -> Flow:
-    """A flow at the curve that is nearest to a seed, with `fineness` times the usual quadrature points."""
-    ends = _ends(problem, freedom, goal=seed.path[-1])
-    level = min(seed.intricacy, len(DEGREES) - 1)
-    degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if freedom.may_hurry else DEGREES[level]
+def initial_flow(problem: MotionProblem, world: World, timing: TimingOptions, seed: Seed, fineness: int) -> Flow:
+    """The optimiser, set at the curve nearest to a seed path. `fineness` multiplies its number of time points."""
+    ends = _ends(problem, timing, goal=seed.path[-1])
+    level = min(seed.complexity, len(DEGREES) - 1)
+    degree = FREE_COEFFICIENTS[level] + len(ends.conditions) - 1 if timing.may_hurry else DEGREES[level]
     grid = grid_of(basis_of(degree, ends.conditions), points_for(world, seed.path, degree, fineness))
 
     def lasting(duration: float | None) -> Flow:
-        return flow_on(world, freedom, first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
+        return flow_on(world, timing, first_curve(seed, ends, grid, world.limits, duration), len(grid.times))
 
     flow = lasting(problem.duration)
     # A seed is stretched for as long as that plainly helps, as it does with a cap on a speed.
-    while freedom.has_free_duration and _depends_on_timing(world) and flow.curve.duration < LONGEST_SEED:
+    while timing.has_free_duration and _depends_on_timing(world) and flow.curve.duration < MAX_SEED_DURATION:
         slower = lasting(SEED_STRETCH * flow.curve.duration)
         if not _excess(world, slower) < STRETCH_HELPS * _excess(world, flow):
             break
@@ -70,22 +70,22 @@ def initial_flow(problem: MotionProblem, world: World, freedom: TimingOptions, s
     return flow
 
 
-def flow_on(world: World, freedom: TimingOptions, curve: Curve, points: int) -> Flow:
-    """A flow from a curve, with so many quadrature points."""
+def flow_on(world: World, timing: TimingOptions, curve: Curve, points: int) -> Flow:
+    """The optimiser, set at a given curve, with some number of quadrature `points`."""
     speeds = world.robot.limits.velocity
     return Flow(
         world.mechanism,
         grid_of(curve.basis, points),
         curve,
         metric=np.where(world.robot.locked_joints, IMMOVABLE, (speeds.sum() / len(speeds) / speeds) ** 2)[:, None],
-        free_duration=freedom.has_free_duration,
+        free_duration=timing.has_free_duration,
     )
 
 
-def _ends(problem: MotionProblem, freedom: TimingOptions, goal: Floats) -> BoundaryConditions:
+def _ends(problem: MotionProblem, timing: TimingOptions, goal: Floats) -> BoundaryConditions:
     start = problem.start
     # A step of the acceleration would be a jerk without bound.
-    is_smooth = freedom.cost == "smooth" or problem.settings.limits.has_jerk
+    is_smooth = timing.cost == "smooth" or problem.settings.limits.has_jerk
     return BoundaryConditions(
         position=start.position,
         velocity=start.velocity,

@@ -1,4 +1,4 @@
-"""Planning as the paper does: from one guess, with given weights, each phase up to a given s."""
+"""Planning as the BLAZE paper does: from one guess, with fixed weights, each phase up to a given flow time."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from blaze_ros.aghf.curve import BoundaryConditions, basis_of, grid_of
-from blaze_ros.aghf.paper import Defect, Metric, PaperFlow, dynamics_metric, paper_basis, tied, untied
-from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
-from blaze_ros.aghf.terms.costs import Effort
+from blaze_ros.aghf.paper import (
+    Defect,
+    Metric,
+    PaperFlow,
+    dynamics_metric,
+    from_paper_basis,
+    paper_basis,
+    to_paper_basis,
+)
+from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
+from blaze_ros.aghf.terms.costs import EffortCost
 from blaze_ros.aghf.terms.custom import CostTerm
-from blaze_ros.aghf.terms.interface import Samples, Term
+from blaze_ros.aghf.terms.interface import CurveSamples, Term
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
@@ -33,7 +41,16 @@ DEGREES = range(5, 65)
 
 @dataclass(frozen=True, kw_only=True)
 class Paper:
-    """The parameters of the paper's formulation. Weights are in SI units; docs/method.md has the equations."""
+    """The parameters for planning exactly as the BLAZE paper does. docs/method.md has the equations.
+
+    Attributes:
+        k_d, k_obstacle, k_state, k_input: The weights of ‖q̇ − v‖², and of collisions, state and torque limits.
+        degree, sharpness: The degree of the polynomials, and the sharpness of the penalties' tanh switch.
+        s_max, tolerance: The flow time for which each phase runs, and the error allowed in one step.
+        phase_1: Whether a first phase makes the curve feasible before its cost is lowered.
+        metric: The second phase's metric: "I", "G", or a function of (q, v) that gives matrices (K, 2n, 2n).
+        end_velocity: The joint velocities at the goal [rad/s], or None for rest.
+    """
 
     k_d: float = 1e6
     degree: int = 12
@@ -62,7 +79,7 @@ class Paper:
 
 
 def check_paper_problem(paper: Paper, problem: MotionProblem) -> None:
-    """Raise BlazeError if the paper's formulation cannot express a problem."""
+    """Raise BlazeError if the BLAZE paper's formulation cannot express a problem, as one without a fixed duration."""
     if problem.duration is None:
         raise BlazeError("the paper's formulation needs a fixed duration")
     if problem.cost != "effort" and not (problem.cost == "smooth" and problem.costs):
@@ -78,7 +95,7 @@ def _end_velocity(paper: Paper, problem: MotionProblem) -> Floats | None:
 
 
 class PaperAttempt:
-    """The paper's flow from one seed."""
+    """One run of the BLAZE paper's optimiser, from one initial path."""
 
     def __init__(
         self, paper: Paper, problem: MotionProblem, world: World, seed: Seed, budget: Budget, report: SearchReport
@@ -103,10 +120,12 @@ class PaperAttempt:
         self._tied_grid = grid_of(basis_of(paper.degree, self._ends.conditions), points)
         first = first_curve(seed, self._ends, self._tied_grid, world.limits, problem.duration)
         grid = grid_of(paper_basis(paper.degree), points)
-        self._flow = PaperFlow(world.mechanism, grid, untied(first, self._tied_grid, grid), sharpness=paper.sharpness)
+        self._flow = PaperFlow(
+            world.mechanism, grid, to_paper_basis(first, self._tied_grid, grid), sharpness=paper.sharpness
+        )
 
     def run(self) -> tuple[Trajectory, Measures]:
-        """The motion that the flow ends at, and its measures. Raises NoPlan unless the certificate passes it."""
+        """Optimise, and return the trajectory and its measures. Raises NoPlan unless it is certified safe."""
         flow = self._flow
         world = self._world
         feasibility = {Defect(): self._paper.k_d} | self._penalties()
@@ -116,7 +135,9 @@ class PaperAttempt:
         self._phase(2, feasibility | self._costs(), self._metric())
         self._report.solution = PaperSolution(flow.curve, world.mechanism)
         with self._budget.spending("certificate"):
-            trajectory = to_trajectory(world, tied(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid))
+            trajectory = to_trajectory(
+                world, from_paper_basis(flow.curve, flow.grid, ends=self._ends, grid=self._tied_grid)
+            )
             verdict = certify(world, trajectory, self._budget.check)
         if isinstance(verdict, Fault):
             raise NoPlan(Status.NOT_CERTIFIED, f"the paper's flow ended at an unsafe motion: {verdict}")
@@ -124,7 +145,7 @@ class PaperAttempt:
 
     def _penalties(self) -> dict[Term, float]:
         paper = self._paper
-        weights = {Collision: paper.k_obstacle, TorqueLimit: paper.k_input}
+        weights = {CollisionPenalty: paper.k_obstacle, TorquePenalty: paper.k_input}
         terms = objective.constraints(self._world, self._flow.curve.ends, self._flow.samples, CollisionApproximation())
         return {
             term: next((k for kind, k in weights.items() if isinstance(term, kind)), paper.k_state) for term in terms
@@ -134,7 +155,7 @@ class PaperAttempt:
         # The engine's action is a mean over time, and so is each cost with T for its reference.
         duration = self._flow.curve.duration
         costs: dict[Term, float] = {CostTerm(cost, duration): cost.weight for cost in self._problem.costs}
-        return costs | {Effort(duration): 1.0} if self._problem.cost == "effort" else costs
+        return costs | {EffortCost(duration): 1.0} if self._problem.cost == "effort" else costs
 
     def _metric(self) -> Metric | None:
         given = self._paper.metric
@@ -154,7 +175,7 @@ class PaperAttempt:
         self._report.curves[f"phase {phase}"] = flow.curve
 
 
-def _checked_metric(function: Callable[[Floats, Floats], Any], samples: Samples) -> Floats:
+def _checked_metric(function: Callable[[Floats, Floats], Any], samples: CurveSamples) -> Floats:
     joints, points = samples.u.shape
     shape = (points, 2 * joints, 2 * joints)
     matrices = np.asarray(function(*(samples.order(i).T.copy() for i in (0, 1))), float)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from blaze_ros.aghf.flow import Flow
-from blaze_ros.aghf.terms.constraints import Collision
+from blaze_ros.aghf.terms.constraints import CollisionPenalty
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.world import World
 from blaze_ros.model.faults import Fault
@@ -14,47 +14,49 @@ from blaze_ros.planning.collision_approximation import CollisionApproximation
 
 WANTED = 0.6  # what a raised weight should leave
 TOLERATED = 0.85  # without raising a weight
-MOST_RAISE = 20.0  # of a weight, between two stages
+MAX_RAISE = 20.0  # of a weight, between two stages
 TIGHTENING = 4  # the factor on a weight whose limit the certificate found broken
 
 Violations = Mapping[Term, float]
 
 
 class Penalties:
-    """A penalty for each limit and constraint of a flow, with its weight.
+    """The optimiser's penalties for limits, collisions and path constraints, with weights that rise until they hold.
 
-    At first they are those of an arm that creeps: Phase 1 only finds a way through. `rate_tolerance` is the violation
+    At first they are those of a very slow arm: Phase 1 only finds a way through. `rate_tolerance` is the violation
     of a velocity, acceleration or jerk that a later change of the timing mends.
     """
 
-    def __init__(self, world: World, flow: Flow, guidance: CollisionApproximation, *, rate_tolerance: float) -> None:
+    def __init__(
+        self, world: World, flow: Flow, approximation: CollisionApproximation, *, rate_tolerance: float
+    ) -> None:
         self._world = world
-        self._guidance = guidance
-        self.weights = objective.constraints(world, flow.curve.ends, flow.samples, guidance)
-        self.collision = next(term for term in self.weights if isinstance(term, Collision))
+        self._approximation = approximation
+        self.weights = objective.constraints(world, flow.curve.ends, flow.samples, approximation)
+        self.collision = next(term for term in self.weights if isinstance(term, CollisionPenalty))
         self._rate_limits = set(filter(objective.is_rate_limit, self.weights))
         self.rate_tolerance = rate_tolerance
         if world.settings.tracking_error:
             self._replace_collision(self.collision.without_tracking_margin())
 
     def make_room(self, *, is_binding: bool) -> None:
-        """Let the flow see the tracking error. Unless that `is_binding`, time scaling slows down for what it lacks."""
+        """Add the margin for tracking error to the collision penalty. Unless it `is_binding`, lacking it only costs."""
         if self._world.settings.tracking_error:
             margin = self._world.tracking_margin
             self._replace_collision(replace(self.collision, tracking_margin=margin, is_binding=is_binding))
 
     def keep_floor(self) -> None:
-        """Let the band for collisions begin beyond the margins for the tracking bound's floor."""
-        data = self._guidance._replace(keeps_floor=True).collision_data(self._world)
+        """Widen the collision penalty by the margin for the tracking error that remains when the arm is at rest."""
+        data = self._approximation._replace(keeps_floor=True).collision_data(self._world)
         self._replace_collision(replace(self.collision, collision_data=data))
 
     def worst(self, violations: Violations) -> float:
-        """The largest violation that no time scaling mends."""
+        """The largest of some penalties' violations that slowing down would not mend. 1 means at the real limit."""
         mended = self._rate_limits if self.rate_tolerance == math.inf else ()
         return max(found for term, found in violations.items() if term not in mended)
 
     def too_weak(self, violations: Violations) -> list[Term]:
-        """The penalties that do not hold their limits."""
+        """The penalty terms whose violations show that their weights are too low to hold their limits."""
         return [
             term
             for term, found in violations.items()
@@ -62,18 +64,18 @@ class Penalties:
         ]
 
     def raise_weak(self, violations: Violations) -> bool:
-        """Returns whether any was too weak."""
+        """Raise the weight of each penalty that does not hold its limit. Returns whether there was any."""
         weak = self.too_weak(violations)
         for term in weak:
-            self.weights[term] *= min((violations[term] / WANTED) ** 2, MOST_RAISE)
+            self.weights[term] *= min((violations[term] / WANTED) ** 2, MAX_RAISE)
         return bool(weak)
 
     def tighten_against(self, fault: Fault) -> None:
-        """Raise the weight that should have prevented a fault."""
+        """Raise the weight of the penalty that should have prevented a fault that the safety check has found."""
         for term in self.weights:
             if objective.guards_against(term, fault):
                 self.weights[term] *= TIGHTENING
 
-    def _replace_collision(self, collision: Collision) -> None:
+    def _replace_collision(self, collision: CollisionPenalty) -> None:
         self.weights[collision] = self.weights.pop(self.collision)
         self.collision = collision

@@ -1,4 +1,4 @@
-"""One attempt: Phase 1 makes a seed feasible, Phase 2 makes it good, time scaling times it, the certificate decides."""
+"""Optimising from one seed path: Phase 1 makes it feasible, Phase 2 lowers its cost, and it is timed and certified."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from blaze_ros.aghf.curve import Curve
 from blaze_ros.aghf.kernels.lagrangian import POSITION
-from blaze_ros.aghf.terms.constraints import Collision, TorqueLimit
+from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
 from blaze_ros.aghf.terms.interface import Term
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import COLLISIONS, Violation
@@ -28,9 +28,9 @@ from blaze_ros.planning.time_scaling.curves import sampled
 from blaze_ros.planning.time_scaling.scaling import TimeScaling
 from blaze_ros.planning.time_scaling.uniform import MAX_POINTS, retimed, to_trajectory
 
-MOST_STEPS = 40  # in a stage
-MOST_STAGES = 8  # in Phase 2
-MOST_CONTACTS = 2  # that the certificate may find, in a curve that the flow cannot free
+MAX_STEPS = 40  # in a stage
+MAX_STAGES = 8  # in Phase 2
+MAX_CONTACTS = 2  # that the certificate may find, in a curve that the flow cannot free
 MARGIN_STAGES = 1  # in Phase 2, before a motion through a tight place is first put to the certificate
 # The first Δs of a stage.
 PHASE_1_STEP = 8.0
@@ -44,26 +44,26 @@ SETTLED_PATH = 3e-3  # the same, where time scaling will do the rest
 HASTE = 5.0  # times as much, in a stage after which a weight must rise anyway
 SETTLED_DIRECT = 0.03  # of the cost, for a path that cannot get much shorter
 DIRECT = 1.003  # times the straight line's travel time, within which it is such a path
-LEAST_ACTION = 0.01  # that SETTLED is a fraction of
+MIN_ACTION = 0.01  # that SETTLED is a fraction of
 # Violations, in bands: 1 is the real limit.
 FEASIBLE = 1.0  # ends Phase 1
-HOPELESS = 1.5  # after Phase 1, ends the attempt
+MAX_VIOLATION = 1.5  # after Phase 1, ends the attempt
 STRETCHED = 2.0  # tolerated of a rate limit, where an even stretch mends it
 
-LEAST_STRETCH = 0.98  # of the duration, by an even stretch
+MIN_STRETCH = 0.98  # of the duration, by an even stretch
 RISE_TIMES = {"smooth": 0.012, "time": 0.005, "effort": 0.02}  # s in which time scaling may reach full acceleration
-SLOWEST_NOMINAL = 1.2  # times the duration in which the seed could be travelled
-CRAWLING = 2.5  # the same, of an answer after which other seeds are tried
-QUICKEST = 3.0  # times as fast as the flow has it, that time scaling may take a part of a curve
+MAX_NOMINAL_STRETCH = 1.2  # times the duration in which the seed could be travelled
+TOO_SLOW = 2.5  # the same, of an answer after which other seeds are tried
+MAX_SPEEDUP = 3.0  # times as fast as the flow has it, that time scaling may take a part of a curve
 MORE_ROOM = 8  # the factor on the collision penalty once time has a price, and for each further stage that makes room
-MOST_ROOM_STAGES = 2
+MAX_ROOM_STAGES = 2
 CRAMPED = 1.15  # times the duration, to which the gaps must slow a curve to be worth such a stage
 
 Costs = dict[Term, float]
 
 
 class AttemptResult(NamedTuple):
-    """How the optimisation from one seed ended.
+    """The end of the trajectory optimisation from one initial path.
 
     Attributes:
         answer: The certified trajectory and its measures, or None.
@@ -77,8 +77,8 @@ class AttemptResult(NamedTuple):
     has_jumped: bool = False
 
 
-class Attempt:
-    """The optimisation of a problem's motion from one seed, with `fineness` times the default quadrature points."""
+class SeedAttempt:
+    """The trajectory optimisation from one initial path, the `seed`. `fineness` multiplies its time points."""
 
     def __init__(
         self,
@@ -94,42 +94,42 @@ class Attempt:
         self._world = world
         self._budget = budget
         self._report = report
-        self._freedom = TimingOptions.of(problem)
-        self.flow = initial_flow(problem, world, self._freedom, seed, fineness)
+        self._timing = TimingOptions.of(problem)
+        self.flow = initial_flow(problem, world, self._timing, seed, fineness)
         self._ends = self.flow.curve.ends
         self._natural_duration = natural_timing(seed.path, self._ends, world.limits).duration
         self._time_scale = min(self._natural_duration / self.flow.curve.duration, 1.0)
-        self._relies_on_scaling = self._freedom.has_free_duration
+        self._relies_on_scaling = self._timing.has_free_duration
         self._penalties = Penalties(
             world, self.flow, CollisionApproximation(seed.is_narrow), rate_tolerance=self._rate_tolerance()
         )
         self._s = 0.0
-        self._room_stages_left = MOST_ROOM_STAGES
+        self._room_stages_left = MAX_ROOM_STAGES
 
     @property
     def violation(self) -> float:
-        """The largest of the present curve, in bands."""
+        """The present curve's worst constraint violation: 0 where a penalty begins, and 1 at the real limit."""
         return self._penalties.worst(self.flow.violations) if self.flow.violations else math.inf
 
     def run(self) -> AttemptResult:
-        """Make the seed feasible (Phase 1), and then lower its cost (Phase 2) until the certificate passes it."""
+        """Make the initial path feasible (Phase 1), and then lower its cost (Phase 2) until it is certified safe."""
         self._report.curves = {"seed": self.flow.curve}
         with self._budget.spending("phase 1"):
             if not self._phase_1():
                 return AttemptResult()
         self._report.curves["phase 1"] = self.flow.curve
-        freedom = self._freedom
+        timing = self._timing
         limits = self._world.limits
-        costs = objective.costs(freedom.cost, self.flow, limits, freedom.has_free_duration, self._time_scale)
-        costs |= objective.own_costs(self._problem.costs, self.flow)
-        if freedom.has_free_duration:
+        costs = objective.costs(timing.cost, self.flow, limits, timing.has_free_duration, self._time_scale)
+        costs |= objective.user_costs(self._problem.costs, self.flow)
+        if timing.has_free_duration:
             self._press_for_room()
         return self._optimise(costs)
 
     def _optimise(self, costs: Costs) -> AttemptResult:
         """Run stages of Phase 2, and put the curve to the certificate whenever the penalties hold."""
         faults: list[FaultKind] = []
-        for stage in range(MOST_STAGES):
+        for stage in range(MAX_STAGES):
             self._phase_2(costs, RESTART_STEP if stage else PHASE_2_STEP)
             raised = self._penalties.raise_weak(self.flow.violations)
             if raised and stage < self._stages_for_weights():
@@ -143,56 +143,58 @@ class Attempt:
                 self._penalties.keep_floor()
             if not raised or verdict.kind in COLLISIONS:
                 collision = self._look_closer(verdict)
-                if collision > HOPELESS and verdict.kind is not Violation.FLOOR:
+                if collision > MAX_VIOLATION and verdict.kind is not Violation.FLOOR:
                     return AttemptResult(met_floor=Violation.FLOOR in faults, has_jumped=True)
             contacts = faults.count(Violation.CONTACT) + faults.count(Violation.CLEARANCE)
-            if contacts >= MOST_CONTACTS and self._is_touching():
+            if contacts >= MAX_CONTACTS and self._is_touching():
                 break
         return AttemptResult(met_floor=Violation.FLOOR in faults)
 
     def _stages_for_weights(self) -> int:
         """How many stages may go to raising weights. In a tight passage, more would slow the motion without end."""
-        is_tight = self._freedom.may_slow or (self._freedom.may_hurry and self._is_touching())
-        return MARGIN_STAGES if is_tight else MOST_STAGES - 1
+        is_tight = self._timing.may_slow or (self._timing.may_hurry and self._is_touching())
+        return MARGIN_STAGES if is_tight else MAX_STAGES - 1
 
-    def crawls(self, trajectory: Trajectory) -> bool:
-        """Whether its gaps have made an answer so slow that another seed may well give a better one."""
-        is_slow = trajectory.duration > CRAWLING * self._natural_duration
-        return is_slow and self._freedom.may_slow and self._freedom.may_hurry
+    def is_too_slow(self, trajectory: Trajectory) -> bool:
+        """Whether nearby obstacles have slowed a trajectory so much that another initial path is worth trying."""
+        is_slow = trajectory.duration > TOO_SLOW * self._natural_duration
+        return is_slow and self._timing.may_slow and self._timing.may_hurry
 
     def trajectory(self) -> Trajectory:
-        """The present curve in its own time, stretched evenly to the rate limits where that keeps its ends."""
+        """The optimiser's present curve as an uncertified trajectory, scaled evenly to the rate limits if it may be."""
         curve = self.flow.curve
-        if self._freedom.has_free_duration and self._ends.at_rest:
-            may_hurry = self._freedom.may_hurry and not self._is_loaded()
-            curve = retimed(curve, self._world.limits, LEAST_STRETCH if may_hurry else 1.0)
+        if self._timing.has_free_duration and self._ends.at_rest:
+            may_hurry = self._timing.may_hurry and not self._is_loaded()
+            curve = retimed(curve, self._world.limits, MIN_STRETCH if may_hurry else 1.0)
         return to_trajectory(self._world, curve)
 
     def _rate_tolerance(self) -> float:
-        if not (self._freedom.has_free_duration and self._ends.at_rest):
+        if not (self._timing.has_free_duration and self._ends.at_rest):
             return TOLERATED
-        return math.inf if self._relies_on_scaling and self._freedom.may_hurry else STRETCHED
+        return math.inf if self._relies_on_scaling and self._timing.may_hurry else STRETCHED
 
     def _is_loaded(self) -> bool:
         """Whether a torque is near enough to its limit to be among the present stage's terms."""
-        return any(isinstance(term, TorqueLimit) for term in self.flow.violations)
+        return any(isinstance(term, TorquePenalty) for term in self.flow.violations)
 
     def _is_touching(self) -> bool:
         """Whether the flow sees its spheres within a clearance."""
-        return any(isinstance(term, Collision) and found > FEASIBLE for term, found in self.flow.violations.items())
+        return any(
+            isinstance(term, CollisionPenalty) and found > FEASIBLE for term, found in self.flow.violations.items()
+        )
 
     def _phase_1(self) -> bool:
         """Flow on the penalties alone. Returns whether the curve is near enough to feasible to go on with."""
         self._begin_stage(1, self._penalties.weights, PHASE_1_STEP)
         actions = [self.flow.action]
         longest = RUNAWAY * self.flow.curve.duration
-        while self.violation > FEASIBLE and len(actions) <= MOST_STEPS and self._advance():
+        while self.violation > FEASIBLE and len(actions) <= MAX_STEPS and self._advance():
             actions.append(self.flow.action)
             if self.flow.curve.duration > longest and self._is_touching():
                 return False  # it is buying time to jump an obstacle between two quadrature points
             if len(actions) > STALL_STEPS and actions[-1] > STALL_FRACTION * actions[-1 - STALL_STEPS]:
                 break
-        return self.violation <= HOPELESS
+        return self.violation <= MAX_VIOLATION
 
     def _phase_2(self, costs: Costs, first_step: float) -> None:
         """One stage, with the present weights."""
@@ -200,7 +202,7 @@ class Attempt:
             self._penalties.make_room(is_binding=not self._relies_on_scaling)
             self._begin_stage(2, costs | self._penalties.weights, first_step)
             previous = math.inf
-            for _ in range(MOST_STEPS):
+            for _ in range(MAX_STEPS):
                 fall = self._advance()
                 if not fall or self._has_settled((fall + previous) / 2):
                     break
@@ -208,15 +210,15 @@ class Attempt:
 
     def _has_settled(self, fall: float) -> bool:
         """Whether that fall of the action in a step ends a stage of Phase 2."""
-        if self._freedom.cost == "effort" or self._problem.costs:
+        if self._timing.cost == "effort" or self._problem.costs:
             # These are scaled to 1 after Phase 1, and may fall far below that.
-            return fall < SETTLED * min(max(self.flow.action, LEAST_ACTION), 1.0)
-        settled = SETTLED_PATH if self._relies_on_scaling and self._freedom.may_hurry else SETTLED
+            return fall < SETTLED * min(max(self.flow.action, MIN_ACTION), 1.0)
+        settled = SETTLED_PATH if self._relies_on_scaling and self._timing.may_hurry else SETTLED
         if fall < settled:
             return True
         if self._penalties.too_weak(self.flow.violations):
             return fall < HASTE * settled
-        return fall < SETTLED_DIRECT and self._relies_on_scaling and self._freedom.may_hurry and self._is_direct()
+        return fall < SETTLED_DIRECT and self._relies_on_scaling and self._timing.may_hurry and self._is_direct()
 
     def _is_direct(self) -> bool:
         """Whether the present path takes no longer at the velocity limits than the straight line does."""
@@ -229,22 +231,22 @@ class Attempt:
 
     def _scaling(self) -> TimeScaling:
         curve = self.flow.curve
-        if self._freedom.may_hurry and self._ends.at_rest:
+        if self._timing.may_hurry and self._ends.at_rest:
             # A flow that has slowed the whole curve for one tight place must not hold the rest back.
-            curve = replace(curve, duration=min(curve.duration, SLOWEST_NOMINAL * self._natural_duration))
+            curve = replace(curve, duration=min(curve.duration, MAX_NOMINAL_STRETCH * self._natural_duration))
         with self._budget.spending("certificate"):
             return TimeScaling(
                 self._world,
                 sampled(curve),
-                quickest=QUICKEST if self._freedom.may_hurry else 1.0,
-                rise_time=RISE_TIMES[self._freedom.cost],
+                quickest=MAX_SPEEDUP if self._timing.may_hurry else 1.0,
+                rise_time=RISE_TIMES[self._timing.cost],
                 held=self._ends.moving,
                 with_torque=self._is_loaded(),
             )
 
     def _roomiest_scaling(self, costs: Costs) -> TimeScaling | None:
         """The time scaling of the present curve, if it needs one. Where gaps slow it much, the flow makes more room."""
-        if not self._freedom.has_free_duration:
+        if not self._timing.has_free_duration:
             return None
         scaling = self._scaling()
         while self._room_stages_left and not scaling.is_blocked and scaling.slowdown > CRAMPED:
@@ -259,7 +261,7 @@ class Attempt:
                 self.flow = cramped
                 break
             scaling = roomier
-        return scaling if self._freedom.may_hurry or scaling.is_slowed_by_gaps else None
+        return scaling if self._timing.may_hurry or scaling.is_slowed_by_gaps else None
 
     def _certified(self, scaling: TimeScaling | None) -> tuple[Trajectory, Measures | Fault]:
         """The present curve and the verdict on it: timed point by point if that can be done, or in its own time."""
@@ -282,7 +284,7 @@ class Attempt:
         return self.flow.violations[creeping]
 
     def _restart(self, curve: Curve, points: int) -> None:
-        self.flow = flow_on(self._world, self._freedom, curve, points)
+        self.flow = flow_on(self._world, self._timing, curve, points)
 
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
         self.flow.weigh(objective.within_reach(weights, self.flow.samples), first_step)

@@ -37,10 +37,13 @@ def plan(
     formulation: Paper | None = None,
     cancel: threading.Event | None = None,
 ) -> PlanResult:
-    """Plan a motion. It is a success only if the certificate passes it; otherwise `message` says why there is none.
+    """Plan a motion. It is a success only if it is certified safe. Otherwise the result's `message` says why not.
 
-    `terms` are further costs and constraints. `guess` is tried first: a Trajectory, or waypoints (W, joints).
-    Setting `cancel` from another thread ends the search. Calls from several threads may run at once.
+    Args:
+        terms: Costs and constraints of your own.
+        guess: The path to try first: a Trajectory, or waypoints (W, joints).
+        formulation: Parameters for planning as the BLAZE paper does, in place of the default method.
+        cancel: An event that another thread may set, to end the search. Several threads may plan at once.
     """
     if not isinstance(problem, Problem):
         raise BlazeError(f"plan takes a Problem, which load_problem makes, not a {type(problem).__name__}")
@@ -83,7 +86,7 @@ def _with_terms(problem: MotionProblem, terms: Iterable[Cost | Constraint]) -> M
 
 
 def plan_once(problem: MotionProblem) -> PlanResult:
-    """Like `plan`, for a process that plans nothing else. It compiles only the kernels that this problem needs."""
+    """Plan a problem in a process that plans nothing else, compiling only the kernels that this problem needs."""
     prepare_kernels(kernels_for(problem))
     _exercise()
     while True:
@@ -94,7 +97,7 @@ def plan_once(problem: MotionProblem) -> PlanResult:
 
 
 def warm_up() -> None:
-    """Load or compile every kernel that has been imported, so that no time budget pays for it."""
+    """Load or compile every numba kernel that has been imported, so that no plan's time budget pays for it."""
     _warm_up(len(KERNELS))
 
 

@@ -1,4 +1,4 @@
-"""What the planner is asked."""
+"""Planning problems, their starts and their goals, as plain data."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
@@ -22,7 +22,7 @@ AnyProblem = TypeVar("AnyProblem", bound="Problem")
 
 @dataclass(frozen=True, eq=False)
 class StartState:
-    """The state that a motion begins in, as arrays (joints,) [rad, rad/s, rad/s²].
+    """The joint state in which a motion begins, as arrays (n,) [rad, rad/s, rad/s²].
 
     An acceleration of None is zero for the cost `smooth`, and free for the others.
     """
@@ -33,7 +33,7 @@ class StartState:
 
     @property
     def is_moving(self) -> bool:
-        """Whether any joint has a velocity or an acceleration."""
+        """Whether any joint has a velocity or an acceleration in this start state."""
         return bool(self.velocity.any() or (self.acceleration is not None and self.acceleration.any()))
 
 
@@ -44,18 +44,16 @@ def at_rest(q: Floats) -> StartState:
 
 @dataclass(frozen=True, eq=False)
 class LinkTarget:
-    """Where a link should be, in the base frame.
+    """A target pose for a link in the base frame, or a part of one, with its tolerances.
 
     Attributes:
-        link: its name.
-        position: (3,) of its point `offset` [m], or None if that is free.
-        rotation: (3, 3) of its frame `turn`, or None if that is free.
-        offset: (3,) in the link's frame [m].
-        region: where the point may be, in place of the position.
-        angles: (3,) tolerances of intrinsic XYZ angles about the rotation's own axes [rad].
-        angle_axes: (3, 3); with these, `angles` bound a rotation vector along them instead.
-        turn: (3, 3) of the frame that the rotation is asked of, in the link's.
-        tilt: the most between the two z axes [rad]. `angles` are then a square within that circle.
+        position: Where the link's point `offset` should be (3,) [m], or None if that is free.
+        rotation: How the link's frame `turn` should be turned (3, 3), or None if that is free.
+        offset, turn: That point (3,) [m] and that frame's rotation (3, 3), in the link's own frame.
+        region: The solid within which the point may be, in place of the position.
+        angles: Tolerances (3,) of the intrinsic XYZ angles about the axes of `rotation` [rad].
+        angle_axes: Axes (3, 3) along which `angles` bound a rotation vector instead.
+        tilt: The largest angle between the two z axes [rad]. `angles` are then a square within that circle.
     """
 
     link: str
@@ -71,7 +69,7 @@ class LinkTarget:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Joint positions (joints,), in which NaN leaves a joint free, and perhaps a target that the free joints meet.
+    """A motion's goal: joint positions (n,), with NaN for a free joint, and perhaps a link's `target` for those.
 
     `spread` (2, joints) is how far each joint may end below and above its position.
     """
@@ -82,13 +80,13 @@ class Goal:
 
     @property
     def leaves_a_choice(self) -> bool:
-        """Whether a joint is free, or may end anywhere in a range."""
+        """Whether many joint positions may meet the goal, since a joint is free or has a range."""
         return bool(np.isnan(self.joints).any() or (self.spread is not None and self.spread.any()))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """What every planning problem has: a robot at its start in a scene, and the limits that its motion must keep.
+    """The common part of planning problems: a robot at its start in a scene, and the limits that it must keep.
 
     A `MotionProblem` adds goals, and a `Task` adds steps.
 

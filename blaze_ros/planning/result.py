@@ -1,4 +1,4 @@
-"""What the planner answers."""
+"""The results of planning, and the record of how the search went."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -16,7 +16,7 @@ from blaze_ros.model.trajectory import Trajectory
 
 
 class Status(Enum):
-    """How a search ended."""
+    """The outcome of planning: success, or the kind of reason why there is no plan."""
 
     SUCCESS = "success"
     START_IN_COLLISION = "start in collision"
@@ -48,7 +48,7 @@ REASONS = {
 
 
 class NoPlan(PicklableError):  # noqa: N818 (an outcome, not an error)
-    """Ends a search from wherever it is. `plan` turns it into a result."""
+    """The exception that ends a search, with a `status` and a message. The planner turns it into a failed result."""
 
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(message)
@@ -56,7 +56,7 @@ class NoPlan(PicklableError):  # noqa: N818 (an outcome, not an error)
 
 
 class FlowStep(NamedTuple):
-    """The action at one value of s. Within a stage, the terms and their weights are fixed."""
+    """One step of the optimiser: its objective `action` at the flow time `s`. Weights are fixed within a `stage`."""
 
     attempt: int
     phase: int
@@ -66,7 +66,7 @@ class FlowStep(NamedTuple):
 
 
 class PaperSolution:
-    """What the paper's flow ended at, whether or not it is safe. Its v is not quite the rate of its q."""
+    """The last curve of the BLAZE paper's optimiser, safe or not. Its velocity is only nearly its position's rate."""
 
     def __init__(self, curve: Curve, mechanism: Mechanism) -> None:
         self._curve = curve
@@ -81,10 +81,14 @@ class PaperSolution:
 
 @dataclass
 class SearchReport:
-    """How the search went. `seconds` is by activity, and `seed` describes the last seed that was tried.
+    """The record of a search for a plan.
 
-    `curves` are that attempt's, as "seed", "phase 1" and "phase 2". Only the paper's formulation has a `solution`.
-    `history` has the curve at each entry of `flow`.
+    Attributes:
+        attempts, seed: The number of initial paths that were optimised, and the kind of the last.
+        flow, history: Every step of the optimiser, and the curve after each.
+        seconds: The time spent on each activity [s].
+        curves: The last attempt's curves, as "seed", "phase 1" and "phase 2".
+        solution: The last curve of the paper's formulation, if that was used.
     """
 
     attempts: int = 0
@@ -96,19 +100,19 @@ class SearchReport:
     history: list[Curve] = field(default_factory=list)
 
     def note(self, step: FlowStep, curve: Curve) -> None:
-        """Record a step of the flow, and the curve that it led to."""
+        """Record one step of the optimiser, and the curve that it led to."""
         self.flow.append(step)
         self.history.append(curve)
 
     def steps(self, phase: int) -> int:
-        """Accepted steps of the flow in Phase 1 or 2, over all attempts."""
+        """The number of the optimiser's steps in `phase` 1 (feasibility) or 2 (cost), over all attempts."""
         stages = [step.stage for step in self.flow if step.phase == phase]
         return len(stages) - len(set(stages))
 
 
 @dataclass(frozen=True)
 class PlanResult:
-    """The answer to a problem. It has a trajectory and measures only on success. `planning_time` is in seconds."""
+    """The result of planning a motion. Only a success has a trajectory and measures. `planning_time` is in seconds."""
 
     status: Status
     message: str
@@ -119,5 +123,5 @@ class PlanResult:
 
     @property
     def success(self) -> bool:
-        """Whether there is a certified trajectory."""
+        """Whether planning has found a trajectory that is certified safe."""
         return self.status is Status.SUCCESS

@@ -20,12 +20,12 @@ from blaze_ros.planning.gripper_moves import plan_gripper_move
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paper import Paper, PaperAttempt
 from blaze_ros.planning.paths.via import through_via_points
-from blaze_ros.planning.phases import Attempt
+from blaze_ros.planning.phases import SeedAttempt
 from blaze_ros.planning.problem import GripperMove, MotionProblem, with_default_jerk
 from blaze_ros.planning.result import NoPlan, PlanResult, SearchReport, Status
 from blaze_ros.planning.seeds.guess import ending_at
 from blaze_ros.planning.seeds.initial_curve import Seed
-from blaze_ros.planning.seeds.seeds import FoundPaths, straight_lines
+from blaze_ros.planning.seeds.seeds import RrtSeeds, straight_lines
 from blaze_ros.planning.time_scaling.uniform import with_effort
 
 ALREADY_THERE = 1e-7  # rad or m
@@ -42,7 +42,7 @@ class _Answer(NamedTuple):
 def search(
     problem: MotionProblem, cancel: threading.Event | None = None, guess: Seed | None = None, paper: Paper | None = None
 ) -> PlanResult:
-    """Plan, with whatever kernels are not yet loaded counted against the time budget."""
+    """Plan a validated problem within its time budget, from a `guess` if any, or with the `paper`'s formulation."""
     budget = Budget(problem.settings.time_budget, cancel)
     report = SearchReport(seconds=budget.spent)
     try:
@@ -83,7 +83,7 @@ class _Search:
         self._world = world
         self._budget = budget
         self._report = report
-        self._attempts: list[Attempt] = []
+        self._attempts: list[SeedAttempt] = []
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
         problem = self._problem
@@ -104,9 +104,9 @@ class _Search:
             return PaperAttempt(paper, problem, world, first[0], budget, self._report).run()
         if not (guess or problem.costs) and (staying := self._stay(goals[0])):
             return staying
-        return self._try(first, FoundPaths(world, start, finder, goals, budget))
+        return self._try(first, RrtSeeds(world, start, finder, goals, budget))
 
-    def _try(self, first: list[Seed], paths: FoundPaths) -> tuple[Trajectory, Measures]:
+    def _try(self, first: list[Seed], paths: RrtSeeds) -> tuple[Trajectory, Measures]:
         problem = self._problem
         fineness = 1
         answers = []
@@ -116,7 +116,7 @@ class _Search:
                 self._report.attempts += 1
                 self._report.seed = seed.name
                 with self._budget.spending("seeds"):
-                    attempt = Attempt(problem, self._world, seed, self._budget, self._report, fineness=fineness)
+                    attempt = SeedAttempt(problem, self._world, seed, self._budget, self._report, fineness=fineness)
                 if paths.found == 1:
                     self._attempts = []  # what stands in a straight line's way is not why there is no motion
                 self._attempts.append(attempt)
@@ -124,7 +124,7 @@ class _Search:
                 if answer:
                     answers.append(_Answer(*answer, seed=seed.name, curves=self._report.curves))
                     last_attempt = min(last_attempt, self._report.attempts + FURTHER_SEEDS)
-                if (answer and not attempt.crawls(answer[0])) or self._report.attempts == last_attempt:
+                if (answer and not attempt.is_too_slow(answer[0])) or self._report.attempts == last_attempt:
                     break
                 paths.met_floor |= met_floor
                 fineness += has_jumped

@@ -1,4 +1,4 @@
-"""Whether anyone's trajectory solves a problem."""
+"""Checking a trajectory from any source: that it is well formed, safe, and solves a problem."""
 
 from dataclasses import replace
 
@@ -9,10 +9,13 @@ from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.limit_checks import find_moved_joint
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
+from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference, whole_turns
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.joint_order import joint_order
+from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.endpoints import world_for
+from blaze_ros.planning.endpoints import AT_REST, world_for
 from blaze_ros.planning.ik.kernels.pose_error import pose_errors
 from blaze_ros.planning.ik.targets import exact_task
 from blaze_ros.planning.problem import Goal, MotionProblem
@@ -21,7 +24,7 @@ NEAR = 1e-3  # rad, m, rad/s or s by which an end, a via point or the duration m
 
 
 def check_solution(problem: MotionProblem, trajectory: Trajectory) -> Measures | Fault:
-    """The certificate's verdict, once the trajectory joins the problem's start to its goal."""
+    """The measures of a trajectory that is safe and solves a problem, or else the first fault that it has."""
     world = world_for(problem)
     first = trajectory.positions[0]
     # A controller runs it on the turn that the arm is on.
@@ -29,6 +32,28 @@ def check_solution(problem: MotionProblem, trajectory: Trajectory) -> Measures |
     trajectory = replace(trajectory, positions=trajectory.positions + turns)
     verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
+
+
+def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:
+    """A copy of a trajectory with its columns in a robot's joint order. Raises BlazeError if it is malformed."""
+    if not isinstance(trajectory, Trajectory):
+        raise BlazeError(f"expected a Trajectory, got a {type(trajectory).__name__}")
+    order = joint_order(trajectory.joint_names, robot.joint_names)
+    columns = [np.asarray(rows, float) for rows in trajectory.columns]
+    times = np.asarray(trajectory.times, float)
+    if not len(times) or times.ndim != 1 or any(rows.shape != (len(times), len(order)) for rows in columns):
+        raise BlazeError(f"a trajectory needs times (N,), and arrays (N, {len(order)})")
+    return Trajectory(robot.joint_names, times, *(np.ascontiguousarray(rows[:, order]) for rows in columns))
+
+
+def unfinished(trajectory: Trajectory) -> str | None:
+    """A sentence on why a trajectory is no complete motion, such as that it ends moving, or None if it is one."""
+    numbers = trajectory.times, *trajectory.columns[:3]
+    if not all(np.isfinite(values).all() for values in numbers):
+        return "the trajectory has a number that is not finite"
+    if trajectory.times[0] or (np.diff(trajectory.times) <= 0).any():
+        return "the trajectory's times must rise from 0"
+    return "the trajectory does not end at rest" if np.abs(trajectory.velocities[-1]).max() > AT_REST else None
 
 
 def _unmet(problem: MotionProblem, world: World, trajectory: Trajectory) -> Fault | None:

@@ -9,7 +9,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def warn_of_unknown_masses(loads: Iterable[AttachedObject]) -> str:
-    """Log a warning for the loads whose mass is unknown. Returns it as the end of a result's message, or ""."""
+    """Log a warning for each attached object of unknown mass, and return them as a suffix for a message, or ""."""
     names = dict.fromkeys(load.name for load in loads if load.is_mass_unknown)
     warnings = [f"the mass of '{name}' is unknown, so its torque is not covered" for name in names]
     for warning in warnings:

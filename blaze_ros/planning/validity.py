@@ -13,7 +13,7 @@ from blaze_ros.planning.endpoints import limit_fault
 
 @dataclass(frozen=True, eq=False)
 class ClearanceViolation:
-    """Two named bodies that are nearer than their clearance, by `depth` [m].
+    """A pair of named bodies that are nearer than their required clearance, by `depth` [m].
 
     `point` (3,) [m] is midway between them, and `normal` (3,) leads from the first to the second, in the base frame.
     """
@@ -27,7 +27,7 @@ class ClearanceViolation:
 
 @dataclass(frozen=True)
 class StateValidity:
-    """Whether a robot may rest at some joint positions.
+    """The result of checking whether a robot may rest at some joint positions.
 
     Attributes:
         fault: The first limit that is broken or else the worst collision, as a sentence. None if there is neither.

@@ -21,7 +21,7 @@ from blaze_ros.model.scene.shapes import Box, Solid, Sphere
 from blaze_ros.planning.problem import Goal, LinkTarget, StartState, at_rest
 
 UNBOUNDED = 1e3  # m; the tolerance of a position along a free axis
-THINNEST_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
+MIN_REGION = 1e-9  # m; a box needs a volume, though a tolerance is 0
 # As radians these leave an axis free, which nobody would write so. 6 may stand for a full turn.
 LIKELY_DEGREES = (4, 5)
 
@@ -30,12 +30,12 @@ _ANGLE = schema.angle(0, 1e3, lambda radians: radians > FULL_TURN or radians in 
 
 
 def link_schema(robot: Robot) -> Check[str]:
-    """A check of the name of one of the robot's links."""
+    """The validator of the name of one of a robot's links."""
     return schema.one_of(robot.urdf.links, "link")
 
 
 def check_angle_tolerances(value: object) -> Floats:
-    """Check one angle or three, and return (3,) [rad]. One that is `free` is infinite."""
+    """Validate one angle tolerance or three, and return (3,) [rad]. The word `free` gives infinity."""
     one = _or_free(_ANGLE, math.inf)
     return np.array(schema.list_of(one, 3)(value)) if _is_list(value) else np.full(3, one(value))
 
@@ -53,23 +53,23 @@ def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple | np.ndarray)
 
 
-def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[Floats]:
-    """A list, a map by joint name, or a named pose. With a `default` (joints,), joints may be left out."""
+def _configuration_schema(robot: Robot, *, is_partial: bool = False) -> Check[Floats]:
+    """A list, a map by joint name, or a named pose. If it `is_partial`, a joint that is left out becomes NaN.
+
+    Otherwise only a locked joint may be left out, which is then where MoveIt would have it.
+    """
     checks = joint_position_checks(robot.urdf)
-    if default is None and robot.locked_joints.any():
-        by_joint = _with_required(robot, _per_joint(robot, checks, np.full(len(checks), np.nan)))
-    else:
-        by_joint = (
-            schema.per_joint(robot.joint_names, checks) if default is None else _per_joint(robot, checks, default)
-        )
+    by_joint = _per_joint(robot, checks, np.full(len(checks), np.nan))
     by_name = schema.converted(schema.name, robot.named_pose)
 
     def check(value: object) -> Floats:
-        if not isinstance(value, str):
-            return by_joint(value)
-        return (
-            by_name(value) if default is not None else _with_required(robot, by_name, f"the pose '{value}' has ")(value)
-        )
+        q = by_name(value) if isinstance(value, str) else by_joint(value)
+        if is_partial or not np.isnan(q).any():
+            return q
+        if missing := ", ".join(np.array(robot.joint_names)[np.isnan(q) & ~robot.locked_joints]):
+            subject = f"the pose '{value}' has " if isinstance(value, str) else ""
+            raise vol.Invalid(f"{subject}no value for {missing}")
+        return np.where(np.isnan(q), robot.default_configuration(), q)
 
     return check
 
@@ -77,7 +77,7 @@ def _configuration_schema(robot: Robot, default: Floats | None = None) -> Check[
 def _per_joint(robot: Robot, checks: Sequence[Check[float]], default: Floats) -> Check[Floats]:
     """As `schema.per_joint`, but a list may also be of the planned joints alone."""
     of_all = schema.per_joint(robot.joint_names, checks, default)
-    planned = [joint for joint, is_held in zip(robot.joint_names, robot.locked_joints, strict=True) if not is_held]
+    planned = [joint for joint, is_locked in zip(robot.joint_names, robot.locked_joints, strict=True) if not is_locked]
 
     def check(value: object) -> Floats:
         if isinstance(value, list | tuple | np.ndarray) and len(value) == len(planned) < len(checks):
@@ -85,19 +85,6 @@ def _per_joint(robot: Robot, checks: Sequence[Check[float]], default: Floats) ->
         return of_all(value)
 
     return check
-
-
-def _with_required(robot: Robot, check: Check[Floats], subject: str = "") -> Check[Floats]:
-    """Each planned joint must have a position. A held one that has none is where MoveIt would have it."""
-
-    def completed(value: object) -> Floats:
-        q = check(value)
-        is_missing = np.isnan(q) & ~robot.locked_joints
-        if is_missing.any():
-            raise vol.Invalid(f"{subject}no value for {robot.joint_names[is_missing.argmax()]}")
-        return np.where(np.isnan(q), robot.default_configuration(), q) if robot.locked_joints.any() else q
-
-    return completed
 
 
 def _derivative_schema(robot: Robot) -> Check[Floats]:
@@ -125,7 +112,7 @@ class _StateKeys:
 
 
 def start_schema(robot: Robot) -> Check[StartState]:
-    """A check of a start: joint positions at rest, or a map of position, velocity and acceleration."""
+    """The validator of a robot's start: joint positions at rest, or a map of position, velocity and acceleration."""
 
     def check(value: object) -> StartState:
         if _has_any_key(robot, value, keys_of(_StateKeys)):
@@ -162,17 +149,17 @@ class _TargetKeys(PoseKeys):
         base_from_region[:3, 3] = self.position
         if not isinstance(self.position_tolerance, list):
             return Solid(Sphere(self.position_tolerance), base_from_region)
-        x, y, z = (max(2 * half, THINNEST_REGION) for half in self.position_tolerance)
+        x, y, z = (max(2 * half, MIN_REGION) for half in self.position_tolerance)
         return Solid(Box((x, y, z)), base_from_region)
 
 
 def goal_schema(robot: Robot, link: str | None = None) -> Check[Goal]:
-    """A check of a goal or a via point: some or all joint positions, or a link's target under `pose`.
+    """The validator of a goal or a via point: some or all joint positions, or a `pose` of `link`, or else the tool.
 
     Beside a `pose`, `joints` places some of the joints, such as those of another arm.
     """
     target = schema.converted(schema_of(_TargetKeys, robot), lambda keys: keys.target(link or robot.tool_link))
-    some_joints = _configuration_schema(robot, np.full(len(robot.joint_names), np.nan))
+    some_joints = _configuration_schema(robot, is_partial=True)
     under_pose = schema.record(
         {"pose": lambda value: target(as_pose_keys(value)), "joints": some_joints}, required=["pose"]
     )

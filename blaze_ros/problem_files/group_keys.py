@@ -18,7 +18,7 @@ from blaze_ros.problem_files.goal_keys import start_schema
 
 
 def position_schema(robot: Robot, linkage: Linkage) -> Check[float]:
-    """A check of a linkage's position [rad or m]: a number, `open`, `closed`, or the name of a pose that sets it."""
+    """The validator of a gripper's position [rad or m]: a number, `open`, `closed`, or the name of an SRDF pose."""
     as_number = schema.number(linkage.lower, linkage.upper, units=LENGTH_UNITS if linkage.slides else ANGLE_UNITS)
     named = {"open": linkage.open, "closed": linkage.closed} if isinstance(linkage, Gripper) else {}
     named |= {pose.name: pose.positions[linkage.joint] for pose in robot.srdf.poses if linkage.joint in pose.positions}
@@ -55,14 +55,14 @@ def _group_schema(robot: Robot) -> Check[Group]:
 
 @dataclass(frozen=True)
 class GroupKeys:
-    """The context is the robot. Once checked, `gripper` is that robot with its fingers in place."""
+    """A problem file's `group` and `gripper`. Once validated, `gripper` is the robot with its fingers in place."""
 
     group: Group | None = optional_key(Depends(_group_schema))
     gripper: Robot | None = optional_key(Depends(_gripper_schema))
 
 
 def for_start(robot: Robot, start: object) -> Robot:
-    """The robot that a problem without a `group` is for. A start that has only some group's joints names that group."""
+    """The robot restricted to the planning group whose joints a file's `start` gives, if it gives only a group's."""
     groups = dict.fromkeys([robot.arm, *robot.srdf.groups.values()])
     of_arm = [group for group in groups if set(group.joints) & set(robot.joint_names)]
     if all(set(robot.joint_names) <= set(group.joints) for group in of_arm) or _takes(robot, start):

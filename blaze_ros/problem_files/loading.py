@@ -33,13 +33,13 @@ if TYPE_CHECKING:
     from blaze_ros.planning.tasks.steps import Task
 
 FORMAT_VERSION = 1
-SHORTEST_DURATION = 0.001  # s
+MIN_DURATION = 0.001  # s
 
 Model = TypeVar("Model")
 
 
 def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> "MotionProblem | Task":
-    """Read and check a problem: a YAML or JSON file, or a map with the same keys.
+    """Read and validate a planning problem from a YAML or JSON file, or from a map with the same keys.
 
     Raises:
         BlazeError: the input is bad. The message names the key.
@@ -55,7 +55,7 @@ def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> "MotionP
 
 
 def load_motion_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> MotionProblem:
-    """Read and check a problem as `load_problem` does, but raise BlazeError if it is a task."""
+    """Read and validate the problem of one motion, from a file or a map. Raises BlazeError if it is a task."""
     problem = load_problem(source)
     if not isinstance(problem, MotionProblem):
         raise BlazeError(f"{source}: this command takes the problem of one motion, and this has a task")
@@ -63,12 +63,12 @@ def load_motion_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> M
 
 
 def check_duration(value: object) -> float | None:
-    """Check a number of seconds, or `auto`, which becomes None."""
+    """Validate a motion's duration: a number of seconds, or the word `auto`, which becomes None."""
     if schema.is_word(value, "auto"):
         return None
     if isinstance(value, str) and not any(map(str.isdigit, value)):
         raise vol.Invalid(f"expected 'auto' or a number of seconds, got {schema.describe_value(value)}")
-    return schema.number(SHORTEST_DURATION, MAX_DURATION, units=TIME_UNITS)(value)
+    return schema.number(MIN_DURATION, MAX_DURATION, units=TIME_UNITS)(value)
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ _OUTLINE = schema.record(
 
 
 def check_problem(document: object, folder: Path) -> "MotionProblem | Task":
-    """The problem of a file's content, whose paths are relative to a folder. Raises BlazeError."""
+    """Validate the parsed content of a problem file, whose paths are relative to a folder. Raises BlazeError."""
     outline = schema.validate(_OUTLINE, document)
     robot = _check_part(_RobotKeys, outline, folder).robot
     part = _check_part(GroupKeys, outline, robot)

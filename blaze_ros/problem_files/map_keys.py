@@ -20,7 +20,7 @@ from blaze_ros.perception.map_files import load_map
 
 
 def check_points(value: object) -> Floats:
-    """Check points (..., 3), and return them as (N, 3). They may be NaN."""
+    """Validate a point cloud (..., 3) [m], and return it as (N, 3). Points may be NaN."""
     try:
         points = np.asarray(value, float)
     except (ValueError, TypeError):
@@ -50,6 +50,6 @@ class _MapKeys(PoseKeys):
 
 
 def map_schema(folder: Path) -> Check[VoxelMap]:
-    """A check of a map's keys, or of its file's name alone. Paths are relative to a folder."""
+    """The validator of a voxel map in a problem file: its keys, or its file's name, relative to a folder."""
     check = schema.converted(schema_of(_MapKeys), lambda keys: keys.voxel_map(folder))
     return lambda value: check({"file": value} if isinstance(value, str) else value)

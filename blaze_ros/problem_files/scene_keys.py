@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
@@ -25,7 +25,7 @@ from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 
 @dataclass(frozen=True)
 class SceneContext:
-    """What a scene's keys are checked against. Paths are relative to `folder`."""
+    """The robot, the folder that paths are relative to, and the mesh cache, for reading a problem file's scene."""
 
     robot: Robot
     folder: Path
@@ -57,25 +57,14 @@ class _MarginKeys:
 Keys = TypeVar("Keys", bound=SolidKeys)
 
 
-@dataclass(frozen=True)
-class _Entry(Generic[Keys]):
-    """An object's keys and its solid, which is made as the list is checked, so that a fault names the entry."""
+def _objects_key(model: type[Keys], max_count: int) -> list[tuple[Keys, Solid]]:
+    """A list of objects. Each solid is made as the list is checked, so that a fault names its entry."""
 
-    keys: Keys
-    solid: Solid
+    def make_check(context: SceneContext) -> Check[list[tuple[Keys, Solid]]]:
+        entry = schema.converted(schema_of(model, context.robot), lambda keys: (keys, keys.solid(context.meshes)))
+        return schema.optional_list(entry, max_count)
 
-
-def _entries_schema(model: type[Keys], context: SceneContext, most: int) -> Check[list[_Entry[Keys]]]:
-    entry = schema.converted(schema_of(model, context.robot), lambda keys: _Entry(keys, keys.solid(context.meshes)))
-    return schema.optional_list(entry, most)
-
-
-def _obstacles_schema(context: SceneContext) -> Check[list[_Entry[_ObstacleKeys]]]:
-    return _entries_schema(_ObstacleKeys, context, MAX_OBSTACLES)
-
-
-def _attached_schema(context: SceneContext) -> Check[list[_Entry[_AttachedKeys]]]:
-    return _entries_schema(_AttachedKeys, context, MAX_ATTACHED_SHAPES)
+    return key(Depends(make_check), default=[])
 
 
 def _scene_file_schema(context: SceneContext) -> Check[list[Obstacle]]:
@@ -87,21 +76,21 @@ def _scene_file_schema(context: SceneContext) -> Check[list[Obstacle]]:
 
 @dataclass(frozen=True)
 class SceneKeys:
-    """The objects of a problem, and the rules for pairs of them. The context is a SceneContext."""
+    """The keys of a problem file that give its obstacles, attached objects, allowed contacts and margins."""
 
     scene: list[Obstacle] | None = optional_key(Depends(_scene_file_schema))
     map: VoxelMap | None = optional_key(Depends(lambda context: map_schema(context.folder)))
-    obstacles: list[_Entry[_ObstacleKeys]] = key(Depends(_obstacles_schema), default=[])
-    attached: list[_Entry[_AttachedKeys]] = key(Depends(_attached_schema), default=[])
+    obstacles: list[tuple[_ObstacleKeys, Solid]] = _objects_key(_ObstacleKeys, MAX_OBSTACLES)
+    attached: list[tuple[_AttachedKeys, Solid]] = _objects_key(_AttachedKeys, MAX_ATTACHED_SHAPES)
     allowed_contacts: list[tuple[str, str]] = key(schema.optional_list(schema.name_pair, MAX_OBSTACLES), default=[])
     margins: list[_MarginKeys] = key(schema.optional_list(schema_of(_MarginKeys), MAX_MARGINS), default=[])
 
     def build(self, robot: Robot) -> Scene:
-        """The scene around a robot. Raises BlazeError if a name is repeated or unknown, or a rule has no effect."""
+        """The scene that the keys describe. Raises BlazeError if a name is repeated or unknown, or a rule is idle."""
         obstacles = [*(self.scene or []), *(self.map.obstacles if self.map else [])]
-        for i, entry in enumerate(self.obstacles):
-            obstacles.append(Obstacle(entry.keys.id or f"obstacles[{i}]", (entry.solid,)))
-        attached = [_attach(robot, entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]
+        for i, (keys, solid) in enumerate(self.obstacles):
+            obstacles.append(Obstacle(keys.id or f"obstacles[{i}]", (solid,)))
+        attached = [_attach(robot, *entry, f"attached[{i}]") for i, entry in enumerate(self.attached)]
         if obstacles and not attached and not _moving_links(robot):
             raise BlazeError(
                 f"obstacles: they cannot be avoided, since no moving link of {robot.urdf.path} has a <collision>"
@@ -118,14 +107,13 @@ class SceneKeys:
         return scene
 
 
-def _attach(robot: Robot, entry: _Entry[_AttachedKeys], default_name: str) -> AttachedObject:
-    keys = entry.keys
+def _attach(robot: Robot, keys: _AttachedKeys, solid: Solid, default_name: str) -> AttachedObject:
     link = keys.link or robot.tool_link
     touch_links = robot.links_near(link) if keys.touch_links is None else keys.touch_links
     name = keys.id or default_name
     return AttachedObject(
         name,
-        (entry.solid,),
+        (solid,),
         link=link,
         touch_links=frozenset(touch_links),
         mass=keys.mass or 0.0,
@@ -134,7 +122,7 @@ def _attach(robot: Robot, entry: _Entry[_AttachedKeys], default_name: str) -> At
 
 
 def _moving_links(robot: Robot) -> list[str]:
-    """Those that have a shape, and that a joint moves."""
+    """The names of the links that have a shape, and that a joint moves."""
     return [link for link in robot.cover.links if robot.urdf.links[link].joint]
 
 

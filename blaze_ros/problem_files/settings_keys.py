@@ -32,7 +32,7 @@ def _check_mounting(value: object) -> tuple[float, ...]:
 
 
 def actuator_choice_schema(robot: Robot) -> Check[Actuators]:
-    """A check of false for ideal actuators, true for the robot's own figures, or a map of other figures."""
+    """The validator of the `actuators` setting: false for ideal ones, true for the robot's own, or a map of values."""
 
     def check(value: object) -> Actuators:
         if value is False:
@@ -67,7 +67,7 @@ def _narrower_limits_schema(robot: Robot) -> Check[Limits]:
 
 @dataclass(frozen=True, eq=False)
 class ArmSettingsKeys:
-    """The settings that a controller has too. The context is the robot. Once checked, `mounting` is gravity (3,)."""
+    """The settings that the planner and the controller share. Once validated, `mounting` is gravity (3,) [m/s²]."""
 
     mounting: tuple[float, ...] = key(
         _check_mounting,
@@ -96,7 +96,7 @@ class ArmSettingsKeys:
     )
 
     def settings(self, robot: Robot) -> Settings:
-        """What the keys amount to for the robot that they were checked against."""
+        """The limits, actuators and gravity that these keys give a robot, with the scaling factors applied."""
         limits = scaled_limits(self.limits or robot.limits, self.velocity_scale, self.acceleration_scale)
         return Settings(
             limits=limits,
@@ -109,7 +109,7 @@ class ArmSettingsKeys:
 
 @dataclass(frozen=True, eq=False)
 class SettingsKeys(ArmSettingsKeys):
-    """All the settings of a problem. The context is the robot."""
+    """The keys under `settings` in a problem file: limits, safety margins, the time budget and the random seed."""
 
     torque_reserve: float = key(
         schema.number(0, 0.99),
@@ -143,7 +143,7 @@ class SettingsKeys(ArmSettingsKeys):
     )
 
     def settings(self, robot: Robot) -> Settings:
-        """What the keys amount to for the robot that they were checked against."""
+        """The limits and margins that these keys give a robot, with the scaling factors and the reserve applied."""
         shared = super().settings(robot)
         return replace(
             shared,
@@ -159,7 +159,7 @@ class SettingsKeys(ArmSettingsKeys):
 
 
 def settings_schema(robot: Robot) -> Check[Settings]:
-    """A check of a map of settings. Nothing means an empty one: so reads a key whose entries are all commented out."""
+    """The validator of a problem file's `settings` for a robot. None, as from an empty key, gives the defaults."""
     check = schema_of(SettingsKeys, robot)
     return lambda value: check({} if value is None else value).settings(robot)
 

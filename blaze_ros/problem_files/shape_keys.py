@@ -17,7 +17,7 @@ Scale = tuple[float, ...]  # along x, y and z
 
 
 class MeshLibrary:
-    """The meshes of one problem file, by their paths from its `folder`. Each is read once for each scale."""
+    """The cache of one problem file's meshes, whose paths are relative to its `folder`."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -25,7 +25,7 @@ class MeshLibrary:
         self._meshes: dict[tuple[str, Scale | None], Mesh] = {}
 
     def load(self, path: str, scale: Scale | None) -> Mesh:
-        """The mesh for one more object. Raises BlazeError at the first that makes too many triangles in all."""
+        """The mesh of a file at a scale. Raises BlazeError once the problem's meshes have too many triangles in all."""
         if (path, scale) not in self._meshes:
             self._meshes[path, scale] = load_mesh(locate(path, self._folder / "problem"), scale)
         mesh = self._meshes[path, scale]
@@ -40,27 +40,17 @@ class _RoundKeys:
     height: float = key(schema.LENGTH)
 
 
-def _make_box(lengths: list[float]) -> Box:
-    x, y, z = lengths
-    return Box((x, y, z))
-
-
-def _make_plane(coefficients: list[float]) -> Plane:
-    a, b, c, d = coefficients
-    return Plane((a, b, c, d))
-
-
 def _check_scale(value: object) -> Scale:
     if isinstance(value, list | tuple):
         return tuple(schema.list_of(schema.POSITIVE, 3)(value))
     return (schema.POSITIVE(value),) * 3
 
 
-_BOX = schema.converted(schema.list_of(schema.LENGTH, 3), _make_box)
+_BOX = schema.converted(schema.list_of(schema.LENGTH, 3), lambda size: Box((size[0], size[1], size[2])))
 _SPHERE = schema.converted(schema.LENGTH, Sphere)
 _CYLINDER = schema.converted(schema_of(_RoundKeys), lambda size: Cylinder(size.radius, size.height))
 _CONE = schema.converted(schema_of(_RoundKeys), lambda size: Cone(size.radius, size.height))
-_PLANE = schema.converted(schema.list_of(schema.FINITE, 4), _make_plane)
+_PLANE = schema.converted(schema.list_of(schema.FINITE, 4), lambda abcd: Plane((abcd[0], abcd[1], abcd[2], abcd[3])))
 
 
 @dataclass(frozen=True)
@@ -75,16 +65,16 @@ class _PrimitiveKeys:
 
 @dataclass(frozen=True)
 class RegionKeys(PoseKeys, _PrimitiveKeys):
-    """A box, a sphere or a cylinder, and its pose."""
+    """The keys that give a region in a problem file: a box, a sphere or a cylinder, and its pose."""
 
     def solid(self) -> Solid:
-        """The shape at its pose. Raises BlazeError unless there is exactly one."""
+        """The region's shape at its pose. Raises BlazeError unless exactly one shape is given."""
         return Solid(_only_shape(self.primitives()), self.pose())
 
 
 @dataclass(frozen=True)
 class SolidKeys(PoseKeys, _PrimitiveKeys):
-    """A shape of any kind, and its pose."""
+    """The keys that give an object in a problem file: a primitive, a cone, a plane or a mesh, and its pose."""
 
     cone: Cone | None = optional_key(_CONE)
     plane: Plane | None = optional_key(_PLANE)
@@ -92,7 +82,7 @@ class SolidKeys(PoseKeys, _PrimitiveKeys):
     scale: Scale | None = optional_key(_check_scale)
 
     def solid(self, meshes: MeshLibrary) -> Solid:
-        """The shape at its pose. Raises BlazeError unless there is exactly one."""
+        """The object's shape at its pose. Raises BlazeError unless exactly one shape is given."""
         if self.mesh is None and self.scale is not None:
             raise BlazeError("only a mesh has a scale")
         mesh = None if self.mesh is None else meshes.load(self.mesh, self.scale)

@@ -81,12 +81,12 @@ def _kind_and_values(step: object) -> tuple[str, Mapping[Any, object]]:
     if not isinstance(step, Mapping) or not step:
         raise vol.Invalid(f"expected a step such as {{move: home}}, got {schema.describe_value(step)}")
     given = schema.respell_keys(step, [*KINDS, "link"])
-    words = [name for name in given if name in KINDS]
-    if not words:
+    kinds = [name for name in given if name in KINDS]
+    if not kinds:
         raise vol.Invalid(f"unknown step '{next(iter(step))}'; {suggest(next(iter(step)), KINDS)}")
-    if len(words) > 1:
-        raise vol.Invalid(f"it has both {words[0]} and {words[1]}; begin each step with a dash of its own")
-    return words[0], given
+    if len(kinds) > 1:
+        raise vol.Invalid(f"it has both {kinds[0]} and {kinds[1]}; begin each step with a dash of its own")
+    return kinds[0], given
 
 
 def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:

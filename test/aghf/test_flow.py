@@ -11,9 +11,15 @@ from blaze_ros.aghf.curve import BoundaryConditions, Curve, basis_of, grid_of
 from blaze_ros.aghf.flow import Flow
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, VELOCITY, new_lagrangian
 from blaze_ros.aghf.kernels.penalties import add_penalty
-from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, untied
-from blaze_ros.aghf.terms.constraints import Bounds, Collision, HoldingLimit, TorqueLimit, position_bounds
-from blaze_ros.aghf.terms.costs import Duration, Effort, Roughness
+from blaze_ros.aghf.paper import Defect, PaperFlow, paper_basis, to_paper_basis
+from blaze_ros.aghf.terms.constraints import (
+    BoundsPenalty,
+    CollisionPenalty,
+    HoldingPenalty,
+    TorquePenalty,
+    position_bounds,
+)
+from blaze_ros.aghf.terms.costs import DurationCost, EffortCost, RoughnessCost
 from blaze_ros.aghf.terms.custom import ConstraintTerm, CostTerm
 from blaze_ros.kernels.linear import implicit_step, padded_matrix_size
 from blaze_ros.model.robot.limits import Actuators
@@ -68,22 +74,26 @@ class Case:
         world = self.world
         frames = world.mechanism.frames(np.column_stack([ends.position, ends.goal]))
         margin = world.tracking_margin
-        collision = Collision(world.collision_data, frames, margin)
+        collision = CollisionPenalty(world.collision_data, frames, margin)
         return {
             "position": position_bounds(-0.5 * ones, 0.5 * ones, ends),
-            "velocity": Bounds("velocity", VELOCITY, lower=-0.4 * ones, upper=0.4 * ones, bands=0.02 * ones, ends=ends),
-            "acceleration": Bounds("acceleration", ACCELERATION, lower=-ones, upper=ones, bands=0.05 * ones, ends=ends),
-            "torque": TorqueLimit("torque", 2 * ones, Actuators.ideal(len(ones))),
-            "commanded torque": TorqueLimit("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
+            "velocity": BoundsPenalty(
+                "velocity", VELOCITY, lower=-0.4 * ones, upper=0.4 * ones, bands=0.02 * ones, ends=ends
+            ),
+            "acceleration": BoundsPenalty(
+                "acceleration", ACCELERATION, lower=-ones, upper=ones, bands=0.05 * ones, ends=ends
+            ),
+            "torque": TorquePenalty("torque", 2 * ones, Actuators.ideal(len(ones))),
+            "commanded torque": TorquePenalty("commanded torque", 5 * ones, Actuators(3 * ones, 2 * ones, 0.3 * ones)),
             "collision": collision.without_tracking_margin(),
             # With so large an error, each pair's margin is its whole length, which does not depend on q.
             "collision with tracking margin": replace(collision, tracking_margin=replace(margin, error=1e6)),
-            "duration": Duration(0.2),
-            "roughness": Roughness(ones, 0.1 * ones, 0.01 * ones),
-            "effort": Effort(100.0),
+            "duration": DurationCost(0.2),
+            "roughness": RoughnessCost(ones, 0.1 * ones, 0.01 * ones),
+            "effort": EffortCost(100.0),
             "own cost": CostTerm(Cost(lambda q, v, a, u: np.sin(q) * u * v + a), 10.0),
-            "own reward": CostTerm(Cost(lambda q, v, a, u: -1 - (np.sin(q) * v) ** 2), 10.0, usual_duration=1.5),
-            "holding torque": HoldingLimit(2 * ones),
+            "own reward": CostTerm(Cost(lambda q, v, a, u: -1 - (np.sin(q) * v) ** 2), 10.0, nominal_duration=1.5),
+            "holding torque": HoldingPenalty(2 * ones),
             "own constraint": ConstraintTerm(Constraint(lambda q, v, a, u: u * v + a * q), ends, self.flow({}).samples),
         }
 
@@ -179,7 +189,7 @@ def test_the_action_never_rises_at_fixed_weights(case, free_duration):
 @pytest.mark.parametrize("name", ["defect", "velocity", "torque", "collision", "effort", "own constraint"])
 def test_gradient_in_the_papers_formulation_matches_finite_differences(case, name):
     grid = grid_of(paper_basis(6), len(case.grid.times))
-    curve = untied(case.curve, case.grid, grid)
+    curve = to_paper_basis(case.curve, case.grid, grid)
     weights = {Defect() if name == "defect" else case.terms()[name]: 0.7}
 
     def flow(step):

@@ -132,6 +132,32 @@ def test_a_varied_problem_keeps_all_that_was_not_varied(planner):
     assert problem.goals[0].joints.tolist() == RIGHT
 
 
+def test_varied_limits_keep_the_scales_and_the_reserve(planner):
+    slow = vary(planner.problem(LEFT, RIGHT), settings={"acceleration_scale": 0.5})
+    narrow = vary(slow, settings={"limits": {"acceleration": {"joint_1": 2}}}).settings.limits
+    np.testing.assert_allclose(narrow.acceleration[:2], [1, slow.settings.limits.acceleration[1]])
+    np.testing.assert_allclose(narrow.torque, 0.95 * planner.robot.limits.torque)
+    whole = vary(slow, settings={"torque_reserve": 0}).settings.limits
+    np.testing.assert_allclose(whole.torque, planner.robot.limits.torque)
+
+
+def test_a_problem_is_a_motion_or_a_task_or_a_grippers_move(planner):
+    task = vary(planner.problem(LEFT, RIGHT), task=[blaze_ros.steps.move(RIGHT)])
+    assert type(task) is type(vary(task, start=DOWN)) is blaze_ros.Task
+    assert type(vary(task, goal=DOWN)) is blaze_ros.MotionProblem
+    keys = {"robot": "gen3_2f85", "group": "gripper", "start": "home", "goal": "closed"}
+    assert type(blaze_ros.load_problem(keys)) is blaze_ros.GripperMove
+
+
+def test_a_step_means_the_same_from_python_as_from_a_file(planner):
+    target = pose((0.4, 0.1, 0.3))
+    written = {"Move": {"pose": {"position": [0.4, 0.1, 0.3], "rpy": [0, 0, 0]}}, "Link": "bracelet_link", "scale": 0.5}
+    given = blaze_ros.steps.move(target, link="bracelet_link", scale=0.5)
+    for step in vary(planner.problem(LEFT), task=[written, given]).steps:
+        assert (step.goal.target.link, step.scale, step.blend) == ("bracelet_link", 0.5, 0)
+        np.testing.assert_allclose(step.goal.target.position, target[:3, 3])
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [

@@ -7,7 +7,7 @@ from support import reference
 from support.derivatives import assert_derivative
 from support.problems import CRANE, make_problem, world_of
 
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 
 LOADS = [
     {"box": [0.1, 0.04, 0.2], "position": [0.02, 0, 0.1], "orientation": [1, 2, 3, 4], "mass": 0.8},
@@ -29,7 +29,7 @@ def random_states(problem):
 
 
 def derivatives_at(problem, states):
-    samples = Samples(world_of(problem).mechanism, np.linspace(0, 1, POINTS), states.reshape(-1, POINTS), 1.0)
+    samples = CurveSamples(world_of(problem).mechanism, np.linspace(0, 1, POINTS), states.reshape(-1, POINTS), 1.0)
     return samples.torque_derivatives()
 
 

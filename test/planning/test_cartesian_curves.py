@@ -69,7 +69,7 @@ def test_a_block_under_the_start_slows_only_the_start():
 
 
 def test_the_tool_keeps_a_steady_speed():
-    problem, reach, _ = followed(circle(100), pace=CartesianLimits(0.1))
+    problem, reach, _ = followed(circle(100), limits=CartesianLimits(0.1))
     _, q, v, _ = reference.follow(reach.trajectory)
     speeds = np.linalg.norm(Link(problem.robot).velocities(q, v), axis=1)
     assert speeds.max() <= 0.1

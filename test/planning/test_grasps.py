@@ -84,7 +84,7 @@ def test_a_heavy_load_and_a_cap_on_speed_each_slow_a_straight_move():
     load = {"attached": [{"sphere": 0.02, "mass": 3.8}]}
     heavy = straight(make_problem(start=DOWN, **load), (0, 0, 0.15))[0]
     assert (heavy.fraction, reference.faults(make_problem(**load), free)) == (1.0, {"torque"})
-    capped, moves = straight(make_problem(start=DOWN), (0, 0, 0.15), pace=CartesianLimits(0.05))
+    capped, moves = straight(make_problem(start=DOWN), (0, 0, 0.15), limits=CartesianLimits(0.05))
     assert 0.048 < np.gradient(moves[:, 2, 3], reference.follow(capped.trajectory)[0]).max() <= 0.05
 
 

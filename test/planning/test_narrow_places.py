@@ -9,7 +9,7 @@ from blaze_ros.planning import endpoints
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.ik import goals
-from blaze_ros.planning.seeds.path_search import PathSearch
+from blaze_ros.planning.seeds.path_search import RrtConnect
 
 REACHING = [0, 0.6, 0, 1.2, 0, -0.23, 0]  # the tool points ahead
 
@@ -31,7 +31,7 @@ def test_the_search_slides_out_of_a_deep_cubby_within_a_few_batches():
         budget = CountedBudget(np.inf)
         ends = np.array([2.0, *DOWN[1:]]), np.array([REACHING])
         assert (
-            PathSearch(world, *ends, 0, np.random.default_rng(seed), budget, CollisionApproximation()).find()
+            RrtConnect(world, *ends, 0, np.random.default_rng(seed), budget, CollisionApproximation()).find()
             is not None
         )
         assert budget.checks < 8
@@ -71,6 +71,6 @@ def test_a_pose_goal_spares_the_slowest_joint_some_of_the_way(position, monkeypa
         return endpoints.least_times(world.limits, problem.start, best).max()
 
     quick = seconds()
-    monkeypatch.setattr(goals, "HURRYINGS", ())
+    monkeypatch.setattr(goals, "SPEEDUP_FRACTIONS", ())
     monkeypatch.setattr(goals, "ROUNDS", (2000,))
     assert quick < 1.12 * seconds()

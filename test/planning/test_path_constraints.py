@@ -16,7 +16,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.collision_approximation import CollisionApproximation
 from blaze_ros.planning.ik.targets import PathConstraint
 from blaze_ros.planning.problem import LinkTarget
-from blaze_ros.planning.seeds.path_search import PathSearch
+from blaze_ros.planning.seeds.path_search import RrtConnect
 
 TOOL_DOWN = {"orientation": [0.7071, 0.7071, 0, 0], "orientation_tolerance": [0.1, 0.1, "free"]}
 SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}
@@ -24,7 +24,7 @@ SCREEN = {"id": "screen", "box": [0.8, 0.02, 1.5], "position": [0.72, 0, 0.5]}
 
 def seed_path(world, seed):
     rng = np.random.default_rng(seed)
-    return PathSearch(world, np.array(RIGHT), np.array([LEFT]), 0, rng, Budget(np.inf), CollisionApproximation()).find()
+    return RrtConnect(world, np.array(RIGHT), np.array([LEFT]), 0, rng, Budget(np.inf), CollisionApproximation()).find()
 
 
 def tilts(problem, motion):

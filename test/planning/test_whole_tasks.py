@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import reference
 from support.problems import DOWN
-from support.tasks import OTHER_SPOT, SPOT, checked, cube_planner, from_above, motions, stops
+from support.tasks import OTHER_SPOT, SPOT, checked, cube_planner, from_above, motions, resting_pairs, stops
 
 import blaze_ros
 from blaze_ros import BlazeError, pose, steps
@@ -163,7 +163,7 @@ def test_an_object_is_lifted_and_set_down_with_no_margin_of_its_own(settings, he
     spot = (*SPOT[:2], height)
     task = [steps.pick("cube", from_above(spot, height=0.025)), steps.place("cube", pose((*OTHER_SPOT[:2], height)))]
     carry = motions(checked(cube_planner(spot, **settings).task(DOWN, task)))[1]
-    assert carry.resting.pairs == {("cube", "table")}
+    assert resting_pairs(carry) == {("cube", "table")}
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,9 @@ import numpy as np
 
 import blaze_ros
 from blaze_ros import pose
+from blaze_ros.certificate.resting import resting_exemptions
+from blaze_ros.certificate.world import World
+from blaze_ros.planning.tasks.resting import allow_resting
 from support import reference
 from support.problems import DOWN
 
@@ -58,11 +61,20 @@ def checked(result, start=DOWN):
     return result
 
 
+def resting_pairs(action):
+    """Each held object that rests at an end of a motion, with its support."""
+    problem = allow_resting(action.problem, action.resting)
+    world = World(problem.robot, problem.scene, problem.settings, self_collision=False)
+    names = world.geometry.names
+    exemptions = [one for place in action.resting for one in resting_exemptions(world, np.array(place.q))]
+    return {(names[one.body], names[one.other]) for one in exemptions}
+
+
 def _check_motion(action):
     """Only a resting object may be near its support, and never in it by more than it is promised."""
-    assert reference.faults(action.problem, action.trajectory) <= action.resting.pairs
+    assert reference.faults(action.problem, action.trajectory) <= resting_pairs(action)
     shapes = reference.Shapes(action.problem)
-    for pair in action.resting.pairs:
+    for pair in resting_pairs(action):
         gaps = []
         for q in reference.follow(action.trajectory)[1]:
             shapes.place(q)

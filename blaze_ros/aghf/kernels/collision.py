@@ -26,8 +26,8 @@ from blaze_ros.kernels.vectors import rotate, sub, to_parent
 from blaze_ros.model.arrays import Floats
 
 
-class Margins(NamedTuple):
-    """Beyond its clearance, a sphere should keep `band` [m], and what the tracking error can close."""
+class CollisionMargins(NamedTuple):
+    """The distances that the collision penalty asks for beyond the clearance: a `band` [m] and a tracking margin."""
 
     band: float
     ends: Floats4  # (2, n + 1, 4, 3) the frames of the start and the goal
@@ -37,7 +37,7 @@ class Margins(NamedTuple):
     is_binding: bool  # whether a lack of the tracking margin counts as a violation, or only costs
 
 
-MarginsFields = Annotated[PlainTuple, Margins]
+MarginsFields = Annotated[PlainTuple, CollisionMargins]
 
 
 class _Sums(NamedTuple):
@@ -64,7 +64,7 @@ def _fill_speed_factor(knee_speeds: Floats, states: Floats, k: int, out: Floats)
 
 
 @inlined
-def _straying(margins: Margins, pair: int, slopes: Floats) -> float:
+def _straying(margins: CollisionMargins, pair: int, slopes: Floats) -> float:
     """What the whole tracking error can close of a gap [m], from its slopes by q.
 
     The flow takes it for a constant. It changes with q some fifty times more slowly than the gap does.
@@ -120,7 +120,7 @@ def _add_geometry_pair(
     chain: Chain,
     data: CollisionData,
     frames: Floats,
-    margins: Margins,
+    margins: CollisionMargins,
     pair: int,
     other: int,
     sums: _Sums,
@@ -164,14 +164,14 @@ def add_collision_penalty(
     frames: Floats5,
     margin_fields: MarginsFields,
 ) -> float:
-    """Penalise each covering sphere for what it lacks of its wanted gap. Returns the most, in bands.
+    """Add the collision penalty of every covering sphere. Returns the worst shortfall of distance, over the band.
 
     The states are (4n, K), and the frames are the batches' (K / WIDTH, n + 1, 4, 3, WIDTH).
     """
     lagrangian = Lagrangian(*lagrangian_fields)
     chain = Chain(*chain_fields)
     data = CollisionData(*collision_fields)
-    margins = Margins(*margin_fields)
+    margins = CollisionMargins(*margin_fields)
     worst = 0.0
     variables = len(chain.parents) + 1
     sums = _Sums(

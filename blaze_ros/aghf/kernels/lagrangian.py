@@ -20,7 +20,7 @@ SWITCHED_OFF = 10.0  # of −sharpness·g; beyond it, the paper's switch is belo
 
 
 class Lagrangian(NamedTuple):
-    """Value, gradient and Gauss-Newton Hessian at K points. Only the upper triangle of the Hessian is kept."""
+    """The optimiser's integrand at K time points: its value, gradient and Gauss-Newton Hessian (upper triangle)."""
 
     value: Floats1  # (K,)
     gradient: Floats2  # (D, K)
@@ -34,7 +34,7 @@ LagrangianFields = Annotated[PlainTuple, Lagrangian]
 
 
 def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lagrangian:
-    """A Lagrangian of zero, for n joints at K points."""
+    """A Lagrangian, the optimiser's integrand with its derivatives, that is zero for some joints and time points."""
     size = ORDERS * joints + 1
     hessian = np.empty((size, size, points))
     filled = np.zeros((size, size), bool)
@@ -42,7 +42,7 @@ def new_lagrangian(joints: int, points: int, sharpness: float = math.inf) -> Lag
 
 
 def clear(lagrangian: Lagrangian) -> None:
-    """Set a Lagrangian back to zero."""
+    """Reset a Lagrangian's value, gradient and Hessian to zero, in place."""
     lagrangian.value.fill(0.0)
     lagrangian.gradient.fill(0.0)
     lagrangian.filled.fill(False)
@@ -51,13 +51,13 @@ def clear(lagrangian: Lagrangian) -> None:
 
 @inlined
 def penalty_cutoff(lagrangian: Lagrangian) -> float:
-    """The excess below which a penalty is nothing."""
+    """The constraint value g (negative means satisfied) below which a penalty counts as zero."""
     return -SWITCHED_OFF / lagrangian.sharpness
 
 
 @inlined
 def penalised(lagrangian: Lagrangian, excess: float, band: float) -> tuple[float, float]:
-    """The residual whose square is the penalty of an excess g, and its slope.
+    """The residual r whose square is the penalty of a constraint g ≤ 0, and dr/dg. `excess` is g.
 
     At an infinite sharpness c the penalty is (max(g, 0) / band)². Otherwise it is the paper's g²·(1 + tanh(c·g)) / 2.
     """
@@ -73,7 +73,7 @@ def penalised(lagrangian: Lagrangian, excess: float, band: float) -> tuple[float
 
 @inlined
 def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: float) -> None:
-    """Add to an entry of the Hessian, at a batch. Most never are added to, which saves clearing and reading them."""
+    """Add a value to one entry of the Hessian at the 8 points from index k. An entry is zeroed on first use."""
     if not lagrangian.filled[row, column]:
         lagrangian.filled[row, column] = True
         for first in range(0, len(lagrangian.value), WIDTH):
@@ -83,7 +83,7 @@ def add_curvature(lagrangian: Lagrangian, row: int, column: int, k: int, value: 
 
 @inlined
 def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, row: int, slope: float) -> None:
-    """Add weight·residual² at a batch, for a residual of one variable."""
+    """Add weight·residual² to the Lagrangian at the 8 points from index k. The residual depends on one variable."""
     add_vector(lagrangian.value, (k,), weight * residual * residual)
     add_vector(lagrangian.gradient, (row, k), 2 * weight * residual * slope)
     add_curvature(lagrangian, row, row, k, 2 * weight * slope * slope)
@@ -91,7 +91,7 @@ def add_lone_square(lagrangian: Lagrangian, k: int, weight: float, residual: flo
 
 @routine
 def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, factor: float, slopes: Floats) -> None:
-    """Add weight·residual² at a batch. Its gradient by the first V variables is factor·slopes (V, WIDTH)."""
+    """Add weight·residual² to the Lagrangian at the 8 points from index k. Its gradient is factor·slopes (V, 8)."""
     add_vector(lagrangian.value, (k,), weight * residual * residual)
     for row in range(len(slopes)):
         slope = factor * get(slopes, (row,))
@@ -107,7 +107,7 @@ def add_square(lagrangian: Lagrangian, k: int, weight: float, residual: float, f
 def add_squares(
     lagrangian_fields: LagrangianFields, weight: float, residuals: Floats2, slopes: Floats3, variables: Ints1
 ) -> None:
-    """Add weight·Σ residual² for residuals (R, K), with their derivatives (R, V, K) by V variables in rising order."""
+    """Add weight·Σ residual² to the Lagrangian, for residuals (R, K) with derivatives (R, V, K) by V variables."""
     lagrangian = Lagrangian(*lagrangian_fields)
     for k in range(0, len(lagrangian.value), WIDTH):
         for r in range(len(residuals)):

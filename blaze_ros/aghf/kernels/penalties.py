@@ -1,4 +1,4 @@
-"""Kernels of the terms, but for collision.
+"""Compiled kernels of all the costs and penalties except collision.
 
 A constraint's excess is 0 where its penalty begins, and one band at the real limit. Each penalty kernel returns the
 largest excess, in bands.
@@ -28,7 +28,7 @@ ONSET, BAND, INERTIA, DAMPING = range(4)  # the rows of a torque limit's figures
 
 @kernel
 def add_log_duration(lagrangian_fields: LagrangianFields, weight: float, logarithm: float) -> None:
-    """Add weight·log T at every point."""
+    """Add weight·log T to the Lagrangian at every point, where T is the motion's duration."""
     lagrangian = Lagrangian(*lagrangian_fields)
     for k in range(len(lagrangian.value)):
         lagrangian.value[k] += weight * logarithm
@@ -37,7 +37,7 @@ def add_log_duration(lagrangian_fields: LagrangianFields, weight: float, logarit
 
 @kernel
 def add_rate_squares(lagrangian_fields: LagrangianFields, weight: float, states: Floats2, weights: Floats1) -> None:
-    """Add weight·Σ weights·x² over states (4n, K), with weights (4n,)."""
+    """Add weight·Σ weights·x² to the Lagrangian, for the joint states x (4n, K) and their weights (4n,)."""
     lagrangian = Lagrangian(*lagrangian_fields)
     for row in range(len(weights)):
         factor = weight * weights[row]
@@ -52,7 +52,10 @@ def add_rate_squares(lagrangian_fields: LagrangianFields, weight: float, states:
 def add_bounds_penalty(
     lagrangian_fields: LagrangianFields, weight: float, states: Floats2, first: int, onsets: Floats3, bands: Floats1
 ) -> float:
-    """Penalise n rows of the states, from row `first`, outside lower and upper onsets (2, n, K). Bands are (n,)."""
+    """Add the penalty of lower ≤ x ≤ upper for n rows of the states from row `first`. Returns the worst violation.
+
+    `onsets` (2, n, K) are the bounds, and `bands` (n,) the units in which violations are counted.
+    """
     lagrangian = Lagrangian(*lagrangian_fields)
     worst = broadcast(0.0)
     for j in range(len(bands)):
@@ -84,7 +87,10 @@ def add_torque_penalty(
     torques: Floats2,
     figures: Floats2,
 ) -> float:
-    """Penalise |u + inertia·a + damping·v| above its onset, with figures (4, n). Only such batches are derived."""
+    """Add the penalty of |torque + inertia·a + damping·v| ≤ onset [N·m]. Returns the worst violation, in bands.
+
+    The rows of `figures` (4, n) are each joint's onset, band, inertia and damping.
+    """
     lagrangian = Lagrangian(*lagrangian_fields)
     chain = Chain(*chain_fields)
     masses = Masses(*mass_fields)
@@ -117,7 +123,7 @@ def add_torque_penalty(
 
 @kernel
 def add_penalty(lagrangian: Lagrangian, weight: float, excesses: Floats2, slopes: Floats3, bands: Floats1) -> float:
-    """Penalise any excesses (R, K), with their derivatives (R, V, K) by the first V variables, and bands (R,)."""
+    """Add the penalty of R constraints g ≤ 0, from g (R, K) and its slopes (R, V, K). Returns the worst g / band."""
     worst = broadcast(0.0)
     batch = np.empty((slopes.shape[1], WIDTH))
     for r in range(len(bands)):

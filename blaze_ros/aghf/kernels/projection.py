@@ -1,4 +1,4 @@
-"""Between a curve's coefficients and its states at the quadrature points.
+"""Compiled maps between a curve's coefficients and its states at the quadrature points.
 
 A table is (4, B, K): derivatives 0 to 3, by normalised time, of B functions at K points. Its first m functions have
 free coefficients, and the others set the end conditions. The unknowns of the flow are the n·m free coefficients, joint
@@ -17,7 +17,7 @@ from blaze_ros.kernels.simd import WIDTH, add_vector, any_of, broadcast, get, lo
 from blaze_ros.model.arrays import Floats
 
 
-class Entry(NamedTuple):
+class HessianEntry(NamedTuple):
     """A place in the upper triangle of the Lagrangian's Hessian, and whether anything has been added to it."""
 
     row: int
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 
 class Quadrature(NamedTuple):
-    """The K points at which the action is integrated, with the basis functions there."""
+    """The K time points at which the objective is integrated, with their weights and the basis functions' values."""
 
     table: Floats3  # (4, B, K)
     rows: Floats3  # (4, K, M) the table's free functions, point by point, and zeros up to a whole number of lanes
@@ -55,7 +55,7 @@ def _expand(table: Floats, first: int, coefficients: Floats, duration: float, st
 
 @kernel
 def sample_states(table: Floats3, free: Floats2, setters: Floats2, duration: float, states: Floats2) -> None:
-    """Fill zeros (4n, K) with q, v, a and jerk of the curve with coefficients (n, m) and (n, B − m)."""
+    """Add a curve's positions, velocities, accelerations and jerks to `states` (4n, K), from its coefficients."""
     _expand(table, 0, free, duration, states)
     _expand(table, free.shape[1], setters, duration, states)
 
@@ -79,19 +79,19 @@ def _project_vector(quadrature: Quadrature, scales: Floats, values: Floats, out:
 
 
 @inlined
-def _entry(lagrangian: Lagrangian, first: int, second: int) -> Entry:
+def _entry(lagrangian: Lagrangian, first: int, second: int) -> HessianEntry:
     row = min(first, second)
     column = max(first, second)
-    return Entry(row, column, lagrangian.filled[row, column])
+    return HessianEntry(row, column, lagrangian.filled[row, column])
 
 
 @inlined
-def _curvature(lagrangian: Lagrangian, entry: Entry, k: int) -> float:
+def _curvature(lagrangian: Lagrangian, entry: HessianEntry, k: int) -> float:
     return get(lagrangian.hessian, (entry.row, entry.column, k)) if entry.filled else 0.0
 
 
 @inlined
-def _acts_in_batch(lagrangian: Lagrangian, entries: tuple[Entry, ...], k: int) -> bool:
+def _acts_in_batch(lagrangian: Lagrangian, entries: tuple[HessianEntry, ...], k: int) -> bool:
     acts = False
     for row, column, filled in entries:
         acts |= filled and any_of(abs(load_vector(lagrangian.hessian, (row, column, k))) > 0)
@@ -100,7 +100,13 @@ def _acts_in_batch(lagrangian: Lagrangian, entries: tuple[Entry, ...], k: int) -
 
 @inlined
 def _gather_point(
-    lagrangian: Lagrangian, rows: Floats, scales: Floats, entries: tuple[Entry, ...], k: int, out: Floats, depth: int
+    lagrangian: Lagrangian,
+    rows: Floats,
+    scales: Floats,
+    entries: tuple[HessianEntry, ...],
+    k: int,
+    out: Floats,
+    depth: int,
 ) -> bool:
     """Fill out[depth] with the functions at a point, weighed by its curvatures, unless they are all zero."""
     q = _curvature(lagrangian, entries[0], k)
@@ -213,9 +219,9 @@ def project(
     gradient: Floats1,
     hessian: Floats2,
 ) -> None:
-    """Fill zeros with the gradient and the Gauss-Newton Hessian (upper triangle) of the action by the coefficients.
+    """Add the objective's gradient and Hessian by the curve's free coefficients, from the Lagrangian at each point.
 
-    Both have `room_for` the n·m + 1 unknowns.
+    Both are padded by `padded_matrix_size`, for the n·m + 1 unknowns.
     """
     lagrangian = Lagrangian(*lagrangian_fields)
     quadrature = Quadrature(*quadrature_fields)
@@ -242,7 +248,10 @@ def project_duration(
     gradient: Floats1,
     hessian: Floats2,
 ) -> None:
-    """Add the entries of log T to what `project` filled. `drift` (n, B − m) is ∂setters/∂log T, or (n, 0) for zeros."""
+    """Add the derivatives by log T, the log of the duration, to the objective's gradient and Hessian.
+
+    `drift` (n, B − m) is the derivative of the boundary values by log T, or (n, 0) for zeros.
+    """
     lagrangian = Lagrangian(*lagrangian_fields)
     quadrature = Quadrature(*quadrature_fields)
     by_time = np.zeros(lagrangian.gradient.shape)

@@ -1,4 +1,4 @@
-"""Constraints. Each penalty begins one band inside the real limit, so that a finite weight can hold the limit."""
+"""Penalties of limits. Each begins a margin, its band, inside the real limit, so that a finite weight holds it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from blaze_ros.aghf.curve import BoundaryConditions
-from blaze_ros.aghf.kernels.collision import Margins, add_collision_penalty
+from blaze_ros.aghf.kernels.collision import CollisionMargins, add_collision_penalty
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian
 from blaze_ros.aghf.kernels.penalties import add_bounds_penalty, add_penalty, add_torque_penalty
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.collision.kernels.distances import CollisionData
 from blaze_ros.collision.tracking_margin import TrackingMargin
 from blaze_ros.kernels.signatures import PlainTuple
@@ -20,13 +20,16 @@ POSITION_BAND = 0.02  # rad or m
 BANDS_IN_RANGE = 50  # the fewest; a joint with a short range has narrower ones
 TORQUE_BAND = 0.02  # of the limit
 COLLISION_BAND = 0.012  # m
-USUAL_LEVERAGE = 0.6  # of the bound from the lever arms; the tracking error seldom closes a gap by more
+TYPICAL_LEVERAGE = 0.6  # of the bound from the lever arms; the tracking error seldom closes a gap by more
 # An end may lie inside a band. The bound then starts from the end's value and gets to the band in this fraction of T.
 EASING = 0.1
 
 
-class Bounds:
-    """Keeps position, velocity or acceleration between `lower` and `upper` (n,). Bands (n,) have the same unit."""
+class BoundsPenalty:
+    """The penalty of lower ≤ x ≤ upper (n,), where x is the joint positions or their derivative of some `order`.
+
+    It begins `bands` (n,) inside the bounds, in the same unit.
+    """
 
     def __init__(
         self, name: str, order: int, *, lower: Floats, upper: Floats, bands: Floats, ends: BoundaryConditions
@@ -38,8 +41,8 @@ class Bounds:
         self._ends = ends
         self._eased: dict[int, Floats] = {}
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the penalty of every joint, and return the largest violation in bands."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted penalty to the Lagrangian. Returns the worst violation: 0 at its onset, 1 at the limit."""
         points = len(samples.times)
         if points not in self._eased:
             self._eased[points] = self._ease(samples.times)
@@ -60,18 +63,18 @@ class Bounds:
 
 
 def easing(times: Floats, end: float) -> Floats:
-    """The fraction (K,) of an end's excess that is forgiven at normalised times (K,). `end` is its τ."""
+    """Weights (K,) that fall from 1 at one `end` (0 or 1) of a curve to 0 a tenth along it, at times (K,) in [0, 1]."""
     return 1 - np.minimum(np.abs(times - end) / EASING, 1)
 
 
-def position_bounds(lower: Floats, upper: Floats, ends: BoundaryConditions) -> Bounds:
-    """The term for position limits (n,), which may be infinite."""
+def position_bounds(lower: Floats, upper: Floats, ends: BoundaryConditions) -> BoundsPenalty:
+    """The penalty that keeps joint positions between `lower` and `upper` (n,) [rad or m], which may be infinite."""
     bands = np.minimum(POSITION_BAND, (upper - lower) / BANDS_IN_RANGE)
-    return Bounds("position", POSITION, lower=lower, upper=upper, bands=bands, ends=ends)
+    return BoundsPenalty("position", POSITION, lower=lower, upper=upper, bands=bands, ends=ends)
 
 
-class TorqueLimit:
-    """Keeps |u + inertia·a + damping·v| + friction ≤ limit (n,). With ideal actuators, that is the link torque."""
+class TorquePenalty:
+    """The penalty of |u + inertia·a + damping·v| + friction ≤ limit (n,) [N·m], where u is the link torque."""
 
     def __init__(self, name: str, limit: Floats, actuators: Actuators) -> None:
         bands = TORQUE_BAND * limit
@@ -80,16 +83,16 @@ class TorqueLimit:
         onsets = limit - actuators.friction - bands
         self._figures = np.array([onsets, bands, actuators.inertia, actuators.damping])
 
-    def load(self, samples: Samples) -> float:
-        """The largest torque, as a fraction of that at which the penalty begins."""
+    def load(self, samples: CurveSamples) -> float:
+        """The largest torque along a sampled curve, as a fraction of the torque at which the penalty begins."""
         onset, _, inertia, damping = self._figures[:, :, None]
         torques = samples.u
         if not self._is_ideal:
             torques = torques + inertia * samples.order(ACCELERATION) + damping * samples.order(VELOCITY)
         return float((np.abs(torques) / onset).max())
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the penalty of every joint's torque, and return the largest violation in bands."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted penalty to the Lagrangian. Returns the worst violation: 0 at its onset, 1 at the limit."""
         chain = tuple(samples.mechanism.chain)
         masses = tuple(samples.mechanism.masses)
         return add_torque_penalty(
@@ -97,8 +100,8 @@ class TorqueLimit:
         )
 
 
-class HoldingLimit:
-    """Keeps the torque that would hold the arm still within a limit (n,) [N·m], at every point of the path."""
+class HoldingPenalty:
+    """The penalty that keeps the gravity torque within a limit (n,) [N·m], so that the arm can stop anywhere."""
 
     name = "holding torque"
 
@@ -106,12 +109,12 @@ class HoldingLimit:
         self._bands = TORQUE_BAND * limit
         self._onsets = (limit - self._bands)[:, None]
 
-    def load(self, samples: Samples) -> float:
-        """The largest torque, as a fraction of that at which the penalty begins."""
+    def load(self, samples: CurveSamples) -> float:
+        """The largest gravity torque along a sampled curve, as a fraction of that at which the penalty begins."""
         return float((np.abs(samples.at_rest.u) / self._onsets).max())
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the penalty of every joint's torque, and return the largest violation in bands."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted penalty to the Lagrangian. Returns the worst violation: 0 at its onset, 1 at the limit."""
         resting = samples.at_rest
         excesses = np.abs(resting.u) - self._onsets
         if excesses.max() <= 0 and lagrangian.sharpness == np.inf:
@@ -121,13 +124,13 @@ class HoldingLimit:
 
 
 @dataclass(frozen=True, eq=False)
-class Collision:
-    """Keeps every geometry pair apart.
+class CollisionPenalty:
+    """The penalty that keeps the robot's bodies apart from obstacles and from each other.
 
     Attributes:
         collision_data: The geometries and their clearances.
         ends: The frames (2, n + 1, 4, 3) of the start and the goal.
-        tracking_margin: What a pair should keep besides, at speed.
+        tracking_margin: The further distance that each pair should keep, for tracking error at speed.
         is_binding: Whether a lack of that margin is a violation. Otherwise it only costs.
         band: Where the penalty begins, beyond all that [m].
     """
@@ -139,25 +142,25 @@ class Collision:
     band: float = COLLISION_BAND
     name: str = "collision"
 
-    def without_tracking_margin(self) -> "Collision":
-        """The same term for an arm that creeps."""
+    def without_tracking_margin(self) -> "CollisionPenalty":
+        """A copy of the collision penalty with no margin for tracking error, as suits a very slow motion."""
         return replace(self, tracking_margin=replace(self.tracking_margin, error=0.0))
 
     @cached_property
     def _fields(self) -> tuple[PlainTuple, PlainTuple]:
         margin = self.tracking_margin
-        margins = Margins(
+        margins = CollisionMargins(
             band=self.band,
             ends=self.ends,
             tracking_error=margin.error,
-            tracking_margins=USUAL_LEVERAGE * margin.lengths,
+            tracking_margins=TYPICAL_LEVERAGE * margin.lengths,
             knee_speeds=margin.knee_speeds if margin.error else np.empty(0),
             is_binding=self.is_binding,
         )
         return tuple(self.collision_data), tuple(margins)
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the penalty of every pair, and return the largest violation in bands."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted penalty to the Lagrangian. Returns the worst violation: 0 at its onset, 1 at the limit."""
         chain = tuple(samples.mechanism.chain)
         data, margins = self._fields
         return add_collision_penalty(tuple(lagrangian), weight, chain, data, samples.states, samples.frames, margins)

@@ -6,48 +6,48 @@ import numpy as np
 
 from blaze_ros.aghf.kernels.lagrangian import Lagrangian, add_squares
 from blaze_ros.aghf.kernels.penalties import add_log_duration, add_rate_squares
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.model.arrays import Floats
 
 
-class Duration:
-    """The cost log(T / reference), with both in seconds."""
+class DurationCost:
+    """The cost log(T / reference) of a motion's duration T, with both in seconds."""
 
     name = "duration"
 
     def __init__(self, reference: float) -> None:
         self._reference = reference
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the weighted logarithm at every point, and return 0."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add weight·log(T / reference) of the duration T to the Lagrangian. Returns 0, as every cost does."""
         add_log_duration(tuple(lagrangian), weight, math.log(samples.duration / self._reference))
         return 0.0
 
 
-class Roughness:
-    """The mean over time of weighted squares of the velocities, accelerations and jerks. Each weight is (n,)."""
+class RoughnessCost:
+    """The cost of the mean weighted squares of the joints' velocities, accelerations and jerks. Weights are (n,)."""
 
     name = "roughness"
 
     def __init__(self, velocity: Floats, acceleration: Floats, jerk: Floats) -> None:
         self._weights = np.concatenate([np.zeros_like(velocity), velocity, acceleration, jerk])
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the weighted squares at every point, and return 0."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted squared velocities, accelerations and jerks to the Lagrangian. Returns 0, as costs do."""
         add_rate_squares(tuple(lagrangian), weight, samples.states, self._weights)
         return 0.0
 
 
-class Effort:
-    """The cost ∫‖u‖² dt / reference, with gravity in u. The reference is in N²·m²·s."""
+class EffortCost:
+    """The cost ∫‖u‖² dt / reference of the joint torques u, gravity included. The reference is in N²·m²·s."""
 
     name = "effort"
 
     def __init__(self, reference: float) -> None:
         self._reference = reference
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the weighted squares of the torques at every point, and return 0."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted squared joint torques to the Lagrangian at every point. Returns 0, as every cost does."""
         # The residuals are √T·u, so their slope by log T is half of themselves.
         slopes = samples.torque_derivatives(spare=1)
         slopes[:, -1] = samples.u / 2

@@ -1,4 +1,4 @@
-"""Functions of q, v, a and u as terms of the Lagrangian."""
+"""A user's costs and constraints, as terms of the optimiser's Lagrangian."""
 
 import numpy as np
 
@@ -6,23 +6,25 @@ from blaze_ros.aghf.curve import GOAL, START, BoundaryConditions
 from blaze_ros.aghf.kernels.lagrangian import ACCELERATION, POSITION, VELOCITY, Lagrangian, add_squares
 from blaze_ros.aghf.kernels.penalties import add_penalty
 from blaze_ros.aghf.terms.constraints import easing
-from blaze_ros.aghf.terms.interface import Samples
+from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.state_functions import Constraint, Cost, StateFunction
 
 BAND = 0.02  # of a constraint's room
-LEAST_ROOM = 0.05  # of a constraint's largest size on the seed
-NARROWEST_BAND = 1e-9  # in the constraint's own unit
+MIN_ROOM = 0.05  # of a constraint's largest size on the seed
+MIN_BAND = 1e-9  # in the constraint's own unit
 SOFTENING = 1e-3  # of a cost's mean size; bounds the curvature that is assumed where a part is zero
 
 
-def states_of(samples: Samples) -> Floats:
-    """q, v, a and u (4, K, n), as a user's functions take them."""
+def states_of(samples: CurveSamples) -> Floats:
+    """The positions, velocities, accelerations and torques (4, K, n) of a sampled curve, for a user's functions."""
     return np.array([samples.order(POSITION).T, samples.order(VELOCITY).T, samples.order(ACCELERATION).T, samples.u.T])
 
 
-def _total_slopes(function: StateFunction, samples: Samples, states: Floats, *, parts: int, spare: int = 0) -> Floats:
+def _total_slopes(
+    function: StateFunction, samples: CurveSamples, states: Floats, *, parts: int, spare: int = 0
+) -> Floats:
     """The derivatives (R, 3n + spare, K) of a function's R parts by q, v and a, through the torques too."""
     slopes = function.slopes(states, parts)
     by_torque = slopes[3]
@@ -35,25 +37,25 @@ def _total_slopes(function: StateFunction, samples: Samples, states: Floats, *, 
 
 
 class CostTerm:
-    """A user's cost, ∫ c dt / reference. Each part is given the curvature that it would have if it were a square.
+    """A user's cost ∫ c dt / reference as a term of the optimiser. Each part of c gets the curvature of a square.
 
-    A negative part would pay for ever slower motions. So if a `usual_duration` [s] is given, it counts in full at that,
+    A negative part would pay for ever slower motions. Given a `nominal_duration` [s], it counts in full at that,
     and its mean is worth the less the longer the motion takes.
     """
 
-    def __init__(self, cost: Cost, reference: float, *, usual_duration: float | None = None) -> None:
-        self._usual_duration = usual_duration
+    def __init__(self, cost: Cost, reference: float, *, nominal_duration: float | None = None) -> None:
+        self._nominal_duration = nominal_duration
         self.name = cost.name
         self._cost = cost
         self._reference = reference
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the weighted cost at every point, and return 0."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the user's weighted cost to the Lagrangian at every point. Returns 0, as every cost does."""
         states = states_of(samples)
         weight = weight * samples.duration / self._reference
         values = np.array(self._cost.values(states).T, order="C")
-        is_reward = (values < 0) & (self._usual_duration is not None)
-        shares = np.where(is_reward, ((self._usual_duration or 0.0) / samples.duration) ** 2, 1.0)
+        is_reward = (values < 0) & (self._nominal_duration is not None)
+        shares = np.where(is_reward, ((self._nominal_duration or 0.0) / samples.duration) ** 2, 1.0)
         values *= shares
         roots = np.sqrt(np.abs(values) + SOFTENING * (np.abs(values).mean() or 1.0))
         slopes = _total_slopes(self._cost, samples, states, parts=len(values), spare=1) * shares[:, None]
@@ -65,27 +67,25 @@ class CostTerm:
 
 
 class ConstraintTerm:
-    """The penalty of g ≤ 0. `seed` is a first curve, whose values give a scale to a part that the ends leave none."""
+    """The penalty of a user's constraint g ≤ 0. Its scale comes from g at the ends, and on the initial curve `seed`."""
 
-    def __init__(self, constraint: Constraint, ends: BoundaryConditions, seed: Samples) -> None:
+    def __init__(self, constraint: Constraint, ends: BoundaryConditions, seed: CurveSamples) -> None:
         self.name = constraint.name
         self._constraint = constraint
         at_ends = constraint.values(_end_states(seed.mechanism, ends))
         on_seed = constraint.values(states_of(seed))
-        room = np.maximum(np.abs(at_ends).max(axis=0), LEAST_ROOM * np.abs(on_seed).max(axis=0))
-        self._bands = (
-            np.full(len(room), constraint.band) if constraint.band else np.maximum(BAND * room, NARROWEST_BAND)
-        )
+        room = np.maximum(np.abs(at_ends).max(axis=0), MIN_ROOM * np.abs(on_seed).max(axis=0))
+        self._bands = np.full(len(room), constraint.band) if constraint.band else np.maximum(BAND * room, MIN_BAND)
         self._forgiven = np.maximum(at_ends + self._bands, 0).T
 
-    def excesses(self, samples: Samples) -> Floats:
-        """How far each part is beyond the onset of its penalty (R, K). At the real limit, that is one band."""
+    def excesses(self, samples: CurveSamples) -> Floats:
+        """The amounts (R, K) by which the constraint's R parts are past the onset of their penalties, at K points."""
         eased = self._forgiven @ [easing(samples.times, START), easing(samples.times, GOAL)]
         values = self._constraint.values(states_of(samples)).T
         return np.array(values + self._bands[:, None] - eased, order="C")
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the penalty of every part, and return the largest violation in bands."""
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the weighted penalty to the Lagrangian. Returns the worst violation: 0 at its onset, 1 at the limit."""
         excesses = self.excesses(samples)
         if excesses.max() <= 0 and lagrangian.sharpness == np.inf:
             return 0.0

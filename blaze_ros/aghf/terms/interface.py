@@ -1,4 +1,4 @@
-"""What a term is given, and what it must do."""
+"""The interface of the optimiser's costs and penalties, and the sampled curve that they are given."""
 
 from functools import cached_property
 from typing import Protocol
@@ -13,8 +13,8 @@ from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 
 
-class Samples:
-    """A curve at all K quadrature points, in SI units.
+class CurveSamples:
+    """A joint-space curve sampled at the K points of a quadrature grid, in SI units.
 
     `times` (K,) are t / T, `states` are (4n, K), the torques `u` are (n, K), and `frames` are those of the batches.
     """
@@ -29,27 +29,27 @@ class Samples:
 
     @cached_property
     def u(self) -> Floats:
-        """The link torques (n, K) [N·m], which are computed only if a term asks."""
+        """The joint torques (n, K) [N·m] from inverse dynamics, which are computed on first use."""
         return inverse_dynamics(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames)
 
     @cached_property
-    def at_rest(self) -> "Samples":
-        """The same positions, with the arm standing still at each."""
+    def at_rest(self) -> "CurveSamples":
+        """The samples of the same joint positions, with zero velocity and acceleration at each."""
         states = np.zeros_like(self.states)
         states[: self.joints] = self.states[: self.joints]
-        return Samples(self.mechanism, self.times, states, self.duration)
+        return CurveSamples(self.mechanism, self.times, states, self.duration)
 
     @classmethod
-    def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "Samples":
-        """A curve at the points of a grid of its basis."""
+    def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "CurveSamples":
+        """The samples of a curve at the points of a quadrature grid of its basis."""
         return cls(mechanism, times=grid.times, states=curve.states(grid.table), duration=curve.duration)
 
     def order(self, order: int) -> Floats:
-        """The positions (n, K), or their derivative of some order by time."""
+        """The joint positions (n, K) for `order` 0, and their velocities, accelerations or jerks for 1, 2 or 3."""
         return self.states[order * self.joints : (order + 1) * self.joints]
 
     def torque_derivatives(self, spare: int = 0) -> Floats:
-        """∂u/∂(q, v, a) as (n, 3n + spare, K), with zeros in the spare rows."""
+        """The derivatives (n, 3n + spare, K) of the torques by q, v and a, followed by `spare` rows of zeros."""
         joints, points = self.u.shape
         slopes = np.zeros((joints, 3 * joints + spare, points))
         torque_derivatives(tuple(self.mechanism.chain), tuple(self.mechanism.masses), self.states, self.frames, slopes)
@@ -57,14 +57,14 @@ class Samples:
 
 
 class Term(Protocol):
-    """A cost, or the penalty of a constraint."""
+    """A term of the optimiser's objective: a cost, or the penalty of a constraint."""
 
     @property
     def name(self) -> str:
-        """What it is called in the weights and in messages."""
+        """The term's name, which selects its first weight and appears in messages."""
 
-    def add_to(self, lagrangian: Lagrangian, samples: Samples, weight: float) -> float:
-        """Add the term, times `weight`, at every point.
+    def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
+        """Add the term's value, gradient and Hessian, times `weight`, to the Lagrangian at every sampled point.
 
         A constraint returns its largest violation: 0 where its penalty begins, 1 at the real limit. A cost returns 0.
         """

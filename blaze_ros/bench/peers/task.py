@@ -32,7 +32,7 @@ class Capsule(NamedTuple):
     radius: float
 
 
-class Task:
+class PeerProblem:
     """A case as `handover.task_of` gives it. A state (2n,) is the positions, and then the velocities."""
 
     def __init__(self, given: dict[str, Any]) -> None:
@@ -89,11 +89,11 @@ def median_seconds(solve: Callable[[], object]) -> float:
     return float(np.median(times))
 
 
-def serve(version: str, solve: Callable[[Task], dict[str, Any]]) -> None:
+def serve(version: str, solve: Callable[[PeerProblem], dict[str, Any]]) -> None:
     """Solve task.json, and write answer.json. An empty task asks for the version.
 
     An answer has `seconds`, and either a `note` alone or `times`, `q`, `v`, and `a` or `u`.
     """
     given = json.loads(Path("task.json").read_text())
-    answer = solve(Task(given)) if given else {"version": version}
+    answer = solve(PeerProblem(given)) if given else {"version": version}
     Path("answer.json").write_text(json.dumps(answer, default=np.ndarray.tolist))

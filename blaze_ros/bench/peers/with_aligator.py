@@ -9,7 +9,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from blaze_ros.bench.peers.task import Task, serve
+from blaze_ros.bench.peers.task import PeerProblem, serve
 
 STEP = 0.02  # s; twice the paper's, at which its budget would allow too few iterations
 EFFORT_WEIGHT = 1e-2  # the paper's
@@ -31,7 +31,7 @@ class _Deadline(aligator.BaseCallback):
             self._solver.max_iters = 0
 
 
-def _distances(task: Task) -> Iterator[Any]:
+def _distances(task: PeerProblem) -> Iterator[Any]:
     """Each has a geometry model of its own two shapes, since a residual places every shape in its model."""
     for joint, (first, second), radius in task.capsules():
         joint_from_capsule = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), second - first).matrix()
@@ -50,7 +50,7 @@ def _distances(task: Task) -> Iterator[Any]:
             yield aligator.FrameCollisionResidual(2 * task.model.nv, task.model.nv, task.model, geometry, 0)
 
 
-def _problem(task: Task, steps: int) -> Any:
+def _problem(task: PeerProblem, steps: int) -> Any:
     step = task.duration / steps
     space = aligator.manifolds.MultibodyPhaseSpace(task.model)
     joints = task.model.nv
@@ -73,7 +73,7 @@ def _problem(task: Task, steps: int) -> Any:
     return problem
 
 
-def solve(task: Task) -> dict[str, Any]:
+def solve(task: PeerProblem) -> dict[str, Any]:
     """The states at evenly spaced knots, and the torques that are held between them."""
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem = _problem(task, len(times) - 1)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from blaze_ros.bench.peers.task import Task, median_seconds, serve
+from blaze_ros.bench.peers.task import PeerProblem, median_seconds, serve
 
 USUAL_INTERVALS = 20
 CLEARANCE = 0.005  # m; covers the motion between two points
@@ -72,7 +72,7 @@ def _torques(model: Any, q: Any, v: Any, a: Any) -> Any:
     return ca.vertcat(*(ca.dot(ca.DM(_axis(model, j)), loads[j + 1][1]) for j in range(model.nv)))
 
 
-def _gaps(task: Task, q: Any) -> Any:
+def _gaps(task: PeerProblem, q: Any) -> Any:
     """From each link's capsule to each obstacle. Against a box, a capsule is a row of spheres."""
     frames = _placements(task.model, q)
     gaps = []
@@ -95,7 +95,7 @@ def _gaps(task: Task, q: Any) -> Any:
     return ca.vertcat(ca.SX(0, 1), *gaps)
 
 
-def _program(task: Task, intervals: int) -> tuple[dict[str, Any], Any, Any]:
+def _program(task: PeerProblem, intervals: int) -> tuple[dict[str, Any], Any, Any]:
     """The program over q, v and a at each knot, and the bounds of its constraints."""
     joints = task.model.nv
     h = task.duration / intervals
@@ -125,7 +125,7 @@ def _program(task: Task, intervals: int) -> tuple[dict[str, Any], Any, Any]:
     return program, lowest, highest
 
 
-def solve(task: Task) -> dict[str, Any]:
+def solve(task: PeerProblem) -> dict[str, Any]:
     """Positions, velocities and accelerations at evenly spaced knots."""
     intervals = task.fineness * USUAL_INTERVALS
     program, lowest, highest = _program(task, intervals)

@@ -6,7 +6,7 @@ import crocoddyl
 import numpy as np
 import pinocchio as pin
 
-from blaze_ros.bench.peers.task import Task, median_seconds, serve
+from blaze_ros.bench.peers.task import PeerProblem, median_seconds, serve
 
 STEP = 0.01  # s
 EFFORT_WEIGHT = 1e-3
@@ -17,7 +17,7 @@ SETTLED = 1e-5  # the expected fall of the cost that ends the search
 MOST_ITERATIONS = 300
 
 
-def _node(task: Task, state: Any, terms: dict[str, tuple[Any, float]], step: float) -> Any:
+def _node(task: PeerProblem, state: Any, terms: dict[str, tuple[Any, float]], step: float) -> Any:
     costs = crocoddyl.CostModelSum(state, task.model.nv)
     for name, (cost, weight) in terms.items():
         costs.addCost(name, cost, weight)
@@ -28,7 +28,7 @@ def _node(task: Task, state: Any, terms: dict[str, tuple[Any, float]], step: flo
     return node
 
 
-def _check_dynamics(task: Task, state: Any) -> None:
+def _check_dynamics(task: PeerProblem, state: Any) -> None:
     """A wheel of Crocoddyl beside a pinocchio that it was not built for loses gravity, without a word."""
     node = _node(task, state, {}, STEP).differential
     still = np.zeros(task.model.nv)
@@ -39,7 +39,7 @@ def _check_dynamics(task: Task, state: Any) -> None:
         raise SystemExit(f"its dynamics are wrong beside pinocchio {pin.__version__}; Crocoddyl 3.2 needs pin 4.0")
 
 
-def solve(task: Task) -> dict[str, Any]:
+def solve(task: PeerProblem) -> dict[str, Any]:
     """The states at evenly spaced knots, and the torques that are held between them."""
     state = crocoddyl.StateMultibody(task.model)
     cost = crocoddyl.CostModelResidual

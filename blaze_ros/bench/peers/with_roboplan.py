@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from roboplan import core, rrt, toppra
 
-from blaze_ros.bench.peers.task import Task, median_seconds, serve
+from blaze_ros.bench.peers.task import PeerProblem, median_seconds, serve
 
 RAMP_TIME = 0.1  # s to full speed; TOPP-RA needs an acceleration limit, which the paper's problems lack
 STEP = 0.05  # rad between two collision checks, its default
 
 
-def _urdf(task: Task) -> str:
+def _urdf(task: PeerProblem) -> str:
     root = ET.fromstring(task.given["urdf"])
     for link in root.findall("link"):
         if shape := task.given["links"].get(link.get("name")):
@@ -30,7 +30,7 @@ def _urdf(task: Task) -> str:
     return ET.tostring(root, encoding="unicode")
 
 
-def _scene(task: Task) -> Any:
+def _scene(task: PeerProblem) -> Any:
     scene = core.Scene("task", core.loadUrdfSceneDescriptionFromXml(_urdf(task)))
     tops = task.given["acceleration"] if task.duration is None else np.divide(task.given["velocity"], RAMP_TIME)
     limits = {joint: {"max_acceleration": [top]} for joint, top in zip(task.model.names[1:], tops, strict=True)}
@@ -52,7 +52,7 @@ def _scene(task: Task) -> Any:
     return scene
 
 
-def solve(task: Task) -> dict[str, Any]:
+def solve(task: PeerProblem) -> dict[str, Any]:
     """Positions, velocities and accelerations along its motion, unless that is slower than the task allows."""
     scene = _scene(task)
     found = []

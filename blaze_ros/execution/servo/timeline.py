@@ -17,29 +17,32 @@ RESPONSE_TIME = (DRIVE + RAMP / 2) * MILLISECOND  # s by which the velocity foll
 
 
 class Timeline(NamedTuple):
-    """Points at `ticks` (N,) of the arm's clock, with `states` (N, 3, n) of q, v and a. It rests after the last."""
+    """The servo's set point as cubic splines with knots on whole milliseconds. It rests after the last knot.
+
+    `ticks` (N,) are the knots' times on the arm's clock [ms], and `states` (N, 3, n) have q, v and a there.
+    """
 
     ticks: Ints
     states: Floats
 
     @classmethod
     def resting(cls, q: Floats, time: float) -> "Timeline":
-        """At q (n,), from before a time [s] on."""
+        """A timeline that stands still at the joint positions q (n,), from just before a `time` [s] on."""
         return cls(np.array([math.floor(time / MILLISECOND)]), np.array([[q, 0 * q, 0 * q]]))
 
     @property
     def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The times (N,) from its first tick [s], and q, v and a (N, n)."""
+        """The knots' times (N,) from the first [s], and their positions, velocities and accelerations (N, n)."""
         q, v, a = np.ascontiguousarray(self.states.swapaxes(0, 1))
         return (self.ticks - self.ticks[0]) * MILLISECOND, q, v, a
 
     @property
     def points(self) -> TrajectoryPoints:
-        """Those columns, as the controller takes them."""
+        """The timeline's knots as trajectory points for the controller, timed from the first."""
         return TrajectoryPoints(*self.columns)
 
     def at(self, time: float) -> Reference:
-        """The reference at a time [s]."""
+        """The joint positions, velocities and accelerations of the set point at a `time` of the arm's clock [s]."""
         piece = max(int(self.ticks.searchsorted(time / MILLISECOND + 1e-6, side="right")) - 1, 0)
         if piece == len(self.ticks) - 1:
             return Reference(*self.states[-1])
@@ -49,7 +52,7 @@ class Timeline(NamedTuple):
         return _ramped(Reference(*self.states[piece]), first + fraction * (last - first), fraction * length)
 
     def branched(self, step: "Timeline", since: float) -> "Timeline":
-        """Its points from before a time [s] on, and then those of a step that leaves it."""
+        """The timeline that follows this one from the time `since` [s] until a new `step` begins, and then that."""
         first = max(int(self.ticks.searchsorted(since / MILLISECOND, side="right")) - 1, 0)
         kept = slice(first, int(self.ticks.searchsorted(step.ticks[0])))
         return Timeline(np.append(self.ticks[kept], step.ticks), np.concatenate([self.states[kept], step.states]))
@@ -58,7 +61,7 @@ class Timeline(NamedTuple):
 def step_towards(
     start: Reference, tick: int, wanted: Floats, *, drive: int, overload: Callable[[Floats], float]
 ) -> Timeline:
-    """From a state at a tick, drive towards a velocity (n,) for some ticks, and then brake in a straight line.
+    """One servo step: from a state at a `tick` [ms], it nears a velocity (n,) for `drive` ms, and then brakes.
 
     `overload` says how many times too much an acceleration (n,) is.
     """

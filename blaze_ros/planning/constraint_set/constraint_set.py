@@ -18,29 +18,29 @@ from blaze_ros.planning.problem import Goal, LinkTarget, StartState
 
 @dataclass(frozen=True)
 class KinematicConstraintSet:
-    """Constraints on joints, positions and orientations, all of which must hold. Its methods raise Refusal."""
+    """A set of joint, position and orientation constraints that must all hold, as MoveIt's Constraints message is."""
 
     ranges: Sequence[JointRange] = ()
     regions: Sequence[PositionRegion] = ()
     orientations: Sequence[OrientationRange] = ()
 
     def in_base(self, urdf: Urdf, q: Floats) -> "KinematicConstraintSet":
-        """A copy in which what is given in a link's frame is fixed where that link is at the joint positions q (n,)."""
+        """A copy with all constraints in the base frame, where any were given in a link's at joint positions q (n,)."""
         regions = [region.in_base(urdf, q) for region in self.regions]
         return KinematicConstraintSet(self.ranges, regions, [part.in_base(urdf, q) for part in self.orientations])
 
     def evaluate(self, q: Floats) -> Iterator[ConstraintEvaluation]:
-        """Test a configuration (n,) against each constraint: the joints', the positions', then the orientations'."""
+        """The result of each constraint at joint positions q (n,): of joints, then positions, then orientations."""
         for parts in (self.ranges, self.regions, self.orientations):
             for part in parts:
                 yield part.evaluate(q)
 
     def are_met(self, q: Floats) -> bool:
-        """Whether a configuration (n,) meets them all."""
+        """Whether the joint positions q (n,) meet every constraint of the set."""
         return all(evaluation.met for evaluation in self.evaluate(q))
 
     def goals(self, urdf: Urdf, limits: Limits) -> list[Goal]:
-        """The set as goals, any one of which will do: there is one for each solid of the region."""
+        """The constraint set as planning goals, one for each solid of its position region. Raises Refusal."""
         joints = np.full(len(urdf.joint_names), np.nan)
         spread = np.zeros((2, len(urdf.joint_names)))
         for entry in self.ranges:
@@ -51,7 +51,7 @@ class KinematicConstraintSet:
         return [Goal(joints, target, spread) for target in self._goal_targets(urdf)]
 
     def path_constraints(self, robot: Robot) -> tuple[PathConstraint, ...]:
-        """The orientations and the regions, to be kept all along a motion. Those that bound nothing are left out."""
+        """The set's orientation and position constraints, as ones to keep all along a motion. Raises Refusal."""
         choices = [[orientation.target(orientation.link)] for orientation in self.orientations]
         choices += [[region.target(solid) for solid in region.solids] for region in self.regions]
         try:
@@ -61,7 +61,7 @@ class KinematicConstraintSet:
         return tuple(constraint for constraint in constraints if constraint.binds)
 
     def admits(self, goal: Goal) -> bool:
-        """Whether the joints' ranges leave a goal any position."""
+        """Whether a goal's joint positions, with their tolerances, overlap the set's joint constraints."""
         below, above = np.zeros((2, len(goal.joints))) if goal.spread is None else goal.spread
         goal_lowest = goal.joints - below
         goal_highest = goal.joints + above
@@ -72,7 +72,7 @@ class KinematicConstraintSet:
         return True
 
     def narrow_limits(self, limits: Limits, q_start: Floats) -> Limits:
-        """The limits, cut down to the joints' ranges. The start (n,) must be within those."""
+        """Joint limits narrowed to the set's joint constraints. Raises Refusal if `q_start` (n,) is outside those."""
         lower = limits.lower.copy()
         upper = limits.upper.copy()
         for entry in self.ranges:
@@ -81,8 +81,8 @@ class KinematicConstraintSet:
             if not lowest < highest:
                 raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "a path constraint needs tolerances above 0")
             if not lowest <= q_start[j] <= highest:
-                words = f"at the start, {entry.name} is {q_start[j]:.4g}, outside its path constraint"
-                raise Refusal(Reason.START_BREAKS_CONSTRAINT, f"{words} of {lowest:.4g} to {highest:.4g}")
+                message = f"at the start, {entry.name} is {q_start[j]:.4g}, outside its path constraint"
+                raise Refusal(Reason.START_BREAKS_CONSTRAINT, f"{message} of {lowest:.4g} to {highest:.4g}")
             lower[j] = max(lower[j], lowest)
             upper[j] = min(upper[j], highest)
         return replace(limits, lower=lower, upper=upper)
@@ -113,7 +113,7 @@ def goals_among(
     limits: Limits,
     start: StartState,
 ) -> tuple[Goal, ...]:
-    """The goals of a motion that may end in any one of some sets. An arm that rests in one stays where it is.
+    """The planning goals for a choice of constraint sets. If the arm already rests in one, the goal is to stay.
 
     Args:
         path: What must hold all along the motion. Refusal is raised if its joint ranges exclude every goal.

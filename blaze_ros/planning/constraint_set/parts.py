@@ -20,8 +20,8 @@ from blaze_ros.planning.ik.targets import TIGHT_ANGLE, USED, exact_task
 from blaze_ros.planning.problem import LinkTarget
 
 SLACK = 1e-9  # rad or m by which rounding may take a value past its tolerance
-FARTHEST_POSITION = 1e4  # rad or m, of a joint
-WIDEST_SPREAD = 1e3  # rad or m; a joint's goal needs finite bounds
+MAX_POSITION = 1e4  # rad or m, of a joint
+MAX_SPREAD = 1e3  # rad or m; a joint's goal needs finite bounds
 
 
 class ConstraintEvaluation(NamedTuple):
@@ -32,12 +32,12 @@ class ConstraintEvaluation(NamedTuple):
 
 
 class JointRange:
-    """A joint stays within tolerances `below` and `above` a `position` [rad or m]. `joint` is its index."""
+    """A joint constraint: position − below ≤ q ≤ position + above [rad or m]. `joint` is the joint's index."""
 
     def __init__(self, urdf: Urdf, name: str, position: float, *, below: float, above: float) -> None:
         if name not in urdf.joint_names:
             raise BlazeError(f"unknown joint '{name}'; {suggest(name, urdf.joint_names)}")
-        if not (abs(position) < FARTHEST_POSITION and below >= 0 and above >= 0):
+        if not (abs(position) < MAX_POSITION and below >= 0 and above >= 0):
             raise BlazeError(f"the constraint on {name} needs a finite position, and tolerances of 0 or more")
         self.name = name
         self.joint = urdf.joint_names.index(name)
@@ -47,7 +47,7 @@ class JointRange:
         self._continuous = urdf.continuous[self.joint]
 
     def evaluate(self, q: Floats) -> ConstraintEvaluation:
-        """Test a configuration (n,). A continuous joint may be on any turn."""
+        """Whether joint positions q (n,) meet the constraint, and the error. Whole turns of a continuous joint pass."""
         error = q[self.joint] - self.position
         if self._continuous:
             error = wrap(error)
@@ -55,13 +55,13 @@ class JointRange:
         return ConstraintEvaluation(bool(is_within), float(abs(error)))
 
     def goal_position(self, limits: Limits) -> float:
-        """The position, or the joint's limit if that is nearer and within the tolerance."""
+        """The joint's target position, moved to its nearest limit if that is still within the tolerance."""
         clipped = float(np.clip(self.position, limits.lower[self.joint], limits.upper[self.joint]))
         return clipped if -self.below <= clipped - self.position <= self.above else float(self.position)
 
     def goal_spread(self, goal_position: float) -> Floats:
-        """How far (2,) below and above `goal_position` a plan may end. A tight tolerance is not used at all."""
-        sides = np.minimum([self.below, self.above], WIDEST_SPREAD)
+        """The distances (2,) below and above `goal_position` at which a plan may end. A tight tolerance gives 0."""
+        sides = np.minimum([self.below, self.above], MAX_SPREAD)
         usable = np.where(sides > TIGHT_ANGLE, USED * sides, 0.0)
         if not usable.any():
             return usable
@@ -69,7 +69,7 @@ class JointRange:
         return np.array([max(usable[0] + shift, 0.0), max(usable[1] - shift, 0.0)])
 
     def bounds_near(self, q: Floats) -> tuple[float, float]:
-        """The lowest and the highest position. For a continuous joint they are on the turn nearest to q (n,)."""
+        """The joint's lowest and highest allowed position. For a continuous joint, on the turn nearest to q (n,)."""
         position = self.position
         if self._continuous:
             if self.below + self.above >= TURN:
@@ -93,16 +93,16 @@ class PositionRegion:
     parent: str | None = None
 
     def in_base(self, urdf: Urdf, q: Floats) -> "PositionRegion":
-        """A copy whose solids are in the base frame, for a robot at the joint positions q (n,)."""
+        """A copy of the constraint with its solids in the base frame, for a robot at the joint positions q (n,)."""
         base_from_parent = urdf.link_pose(self.parent or urdf.base_link, q)
         return PositionRegion(urdf, self.link, self.offset, [solid.moved(base_from_parent) for solid in self.solids])
 
     def target(self, solid: Solid) -> LinkTarget:
-        """The link's target for one of the solids."""
+        """The inverse kinematics target that puts the link's point within one of the region's solids."""
         return LinkTarget(self.link, position=None, rotation=None, offset=self.offset, region=solid)
 
     def evaluate(self, q: Floats) -> ConstraintEvaluation:
-        """Test a configuration (n,). The distance [m] is to the nearest centre of a solid."""
+        """Whether joint positions q (n,) put the point in the region, and its distance from the nearest centre [m]."""
         point = move_points(self.urdf.link_pose(self.link, q), self.offset)
         distances = [math.dist(point, solid.pose[:3, 3]) for solid in self.solids]
         # A request may have thousands of solids, and most are too far away to be worth the exact test.
@@ -118,7 +118,7 @@ class PositionRegion:
 
 @dataclass(frozen=True, eq=False)
 class OrientationRange:
-    """A frame on a link is turned as a target is, within tolerances.
+    """An orientation constraint: a frame on a link has a target orientation, within tolerances.
 
     Attributes:
         link_from_frame: The rotation (3, 3) of the constrained frame in the link's.
@@ -137,7 +137,7 @@ class OrientationRange:
     parent: str | None = None
 
     def in_base(self, urdf: Urdf, q: Floats) -> "OrientationRange":
-        """A copy whose target and axes are in the base frame, for a robot at the joint positions q (n,)."""
+        """A copy of the constraint with its target in the base frame, for a robot at the joint positions q (n,)."""
         rotation = urdf.link_pose(self.parent or urdf.base_link, q)[:3, :3]
         axes = None if self.vector_axes is None else rotation @ self.vector_axes
         return replace(
@@ -145,7 +145,7 @@ class OrientationRange:
         )
 
     def target(self, link: str) -> LinkTarget:
-        """The same demand as a target of `link`, which must move as one with the constrained link."""
+        """The orientation constraint as an inverse kinematics target of a `link` that is rigid with its own."""
         own_from_other = invert(self.urdf.link(self.link).pose) @ self.urdf.link(link).pose
         return LinkTarget(
             link,
@@ -157,7 +157,7 @@ class OrientationRange:
         )
 
     def evaluate(self, q: Floats) -> ConstraintEvaluation:
-        """Test a configuration (n,). The distance [rad] is the sum of the three angles' magnitudes."""
+        """Whether joint positions q (n,) meet the constraint, and the sum of the three angle errors [rad]."""
         task = exact_task(kinematic_tree_of(self.urdf), self.target(self.link))
         # A task without tolerances would measure a rotation vector, which suits IK but gives another distance.
         task = task._replace(euler=self.vector_axes is None)

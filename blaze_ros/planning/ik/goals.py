@@ -1,56 +1,54 @@
-"""From goals as they are asked for, to joint positions that are free and can be held."""
+"""Finding joint positions that meet a goal, are collision-free, and can be held against gravity."""
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from blaze_ros.aghf.terms.constraints import COLLISION_BAND
-from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.model.angles import TURN
-from blaze_ros.model.arrays import Flags, Floats
+from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import HOLDING_LOAD, check_goal, least_times, position_fault
+from blaze_ros.planning.endpoints import (
+    HOLDING_LOAD,
+    are_plainly_valid,
+    check_goal,
+    keep_constraints,
+    least_times,
+    position_fault,
+)
 from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch, solve_ik
 from blaze_ros.planning.ik.targets import PathConstraint, free_task, goal_task
 from blaze_ros.planning.problem import Goal, LinkTarget, MotionProblem
 from blaze_ros.planning.result import NoPlan, Status
 
 ROUNDS = (48, 96, 192, 320)  # guesses in each, before a pose is called unreachable, or blocked
-HURRYINGS = (0.9, 0.8, 0.7)  # of the time that the best needs
+SPEEDUP_FRACTIONS = (0.9, 0.8, 0.7)  # of the time that the best needs
 CHECKED_AT_ONCE = 16  # of the best-ranked solutions
-MOST_SOLUTIONS = 6  # from one round
+MAX_SOLUTIONS = 6  # from one round
 LATER_ROUNDS = (48, 96)  # when a search asks for more
-MOST_FAILURES = 3  # among the best-ranked solutions of a round
+MAX_FAILURES = 3  # among the best-ranked solutions of a round
 REACHED = (1e-5, 1e-4)  # m and rad
-STRAYING = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
+GUESS_SPREAD = 1.5  # 1 / the fraction of the first guesses that are drawn towards the start
 DISTINCT = 0.3  # rad between two solutions that are both kept
-UNLIKE = (2.0, 1.0, 0.5, DISTINCT)  # rad, likewise
-UNLIKE_GUESSES = 192
-HELD_PLAY = 1e-3  # rad or m by which a goal may differ from where a held joint is
+DIVERSE_DISTANCES = (2.0, 1.0, 0.5, DISTINCT)  # rad, likewise
+DIVERSE_GUESSES = 192
+LOCKED_TOLERANCE = 1e-3  # rad or m by which a goal may differ from where a held joint is
 ALTERNATIONS = 12  # between a goal's target and a path constraint
-
-
-@dataclass(frozen=True)
-class Ranking:
-    """What a solution's rank adds to the seconds that its slowest joint needs."""
-
-    mean_time: float = 0.1  # s for each second of the joints' mean
-    cramped: float = 0.5  # s, with no margin at all
-    overload: float = 100.0  # s for each whole torque limit beyond `HOLDING_LOAD`
-    contact: float = 100.0  # s, and as much for breaking a constraint
-    at_start: float = 1e-4  # s; a solution that is reached sooner comes first
-
-
-RANKING = Ranking()
+# What a solution's rank adds to the seconds that its slowest joint needs [s]:
+MEAN_TIME_COST = 0.1  # for each second of the joints' mean
+CRAMPED_COST = 0.5  # with no margin at all
+OVERLOAD_COST = 100.0  # for each whole torque limit beyond HOLDING_LOAD
+CONTACT_COST = 100.0  # and as much for breaking a constraint
+AT_START = 1e-4  # s; a solution that is reached sooner comes first
 
 
 class GoalFinder:
-    """The joint positions that meet a problem's goals. `called` is what a message names the goal."""
+    """The search for valid joint positions that meet a problem's goals. Messages name the goal as `called`."""
 
     def __init__(self, problem: MotionProblem, world: World, budget: Budget, *, called: str = "the goal") -> None:
         self._called = called
@@ -64,11 +62,11 @@ class GoalFinder:
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """The problem's random numbers. Many problems need none, and seeding is slow."""
+        """The random generator with the problem's seed. It is made on first use, since that is slow."""
         return np.random.default_rng(self._problem.settings.seed)
 
     def first(self) -> Floats:
-        """Solutions (G, n), the best first, with continuous joints the short way round. Raises NoPlan if none."""
+        """Valid joint positions (G, n) that meet a goal, the quickest to reach first. Raises NoPlan if none."""
         found = []
         failures = []
         for goal in self._problem.goals:
@@ -83,22 +81,22 @@ class GoalFinder:
         return self._ranked(np.array(found))
 
     def more(self) -> Floats:
-        """Further solutions (G, n), of the goals that leave a choice."""
+        """Further joint positions (G, n), from new random guesses, for the goals that have many solutions."""
         found = []
         for goal in self._open:
             with contextlib.suppress(NoPlan):
                 found += self._solve(goal, LATER_ROUNDS, near_start=False)
         return np.array(found).reshape(-1, len(self._start.position))
 
-    def unlike(self, known: Floats) -> Iterator[Floats]:
-        """Valid solutions (n,) beside some known ones (G, n): those in other postures first, then ever more alike."""
+    def diverse(self, known: Floats) -> Iterator[Floats]:
+        """Further valid joint positions (n,) that meet a goal, those that differ most from `known` (G, n) first."""
         found = []
         for goal in self._open:
-            q = self._guesses(goal, UNLIKE_GUESSES, near_start=False)
+            q = self._guesses(goal, DIVERSE_GUESSES, near_start=False)
             found.append(q[(self._reach_target(goal, q) < REACHED).all(axis=1)] if self._target_of(goal) else q)
         ranked = self._ranked(self._short_way(np.vstack([known[:0], *found])))
         distances = np.abs(ranked[:, None] - known).max(axis=2).min(axis=1)
-        for apart in UNLIKE:
+        for apart in DIVERSE_DISTANCES:
             while (distances > apart).any():
                 self._budget.check()
                 best = int((distances > apart).argmax())
@@ -108,7 +106,7 @@ class GoalFinder:
                     yield ranked[best]
 
     def near(self, guess: Floats) -> Floats:
-        """Valid solutions (G, n), found from joint positions (n,) that almost meet a goal."""
+        """Valid joint positions (G, n) that meet a goal, found from a `guess` (n,) that almost does."""
         found = []
         for goal in self._problem.goals:
             q = np.clip(guess, *self._bounds(goal))[None]
@@ -157,7 +155,7 @@ class GoalFinder:
             return
         lowest, highest = self._range(replace(goal, joints=self._short_way(goal.joints)))
         q = self._start.position
-        would_move = robot.locked_joints & ((q < lowest - HELD_PLAY) | (q > highest + HELD_PLAY))
+        would_move = robot.locked_joints & ((q < lowest - LOCKED_TOLERANCE) | (q > highest + LOCKED_TOLERANCE))
         if would_move.any():
             j = would_move.argmax()
             why = f"outside the group '{robot.planning_group.name}'" if robot.planning_group else "passive"
@@ -171,7 +169,7 @@ class GoalFinder:
         lower, upper = self._bounds(goal)
         seconds = (np.abs(solutions[0] - start) / speeds).max()
         found = [solutions]
-        for fraction in HURRYINGS:
+        for fraction in SPEEDUP_FRACTIONS:
             reach = fraction * seconds * speeds
             bounds = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
             if (bounds[0] > bounds[1]).any():
@@ -227,7 +225,7 @@ class GoalFinder:
         low = np.where(np.isinf(lower), start - np.pi, lower)
         high = np.where(np.isinf(upper), start + np.pi, upper)
         guesses = self.rng.uniform(low, high, (count, len(start)))
-        straying = np.linspace(0, STRAYING, count).clip(max=1)[:, None] if near_start else np.ones((count, 1))
+        straying = np.linspace(0, GUESS_SPREAD, count).clip(max=1)[:, None] if near_start else np.ones((count, 1))
         if goal.target is not None:
             straying = straying * self._world.mechanism.chain.moves[self._world.robot.urdf.link(goal.target.link).joint]
         return np.clip(start + straying * (guesses - start), lower, upper)
@@ -274,12 +272,12 @@ class GoalFinder:
         lacking = 1 - spare_gap / COLLISION_BAND
         torques = world.holding_torques(q)
         load = (np.abs(torques) / world.holding_limit).max(axis=1)
-        score = slowest + RANKING.mean_time * times.mean(axis=1)
-        score += RANKING.cramped * lacking**2
-        score += RANKING.overload * np.maximum(load - HOLDING_LOAD, 0)
-        score += RANKING.contact * (lacking > 2)  # the spheres stick out by less than a band
-        score += RANKING.contact * ~self._keep_constraints(q, torques)
-        return q[np.argsort(np.where(slowest < RANKING.at_start, -1, score), kind="stable")]
+        score = slowest + MEAN_TIME_COST * times.mean(axis=1)
+        score += CRAMPED_COST * lacking**2
+        score += OVERLOAD_COST * np.maximum(load - HOLDING_LOAD, 0)
+        score += CONTACT_COST * (lacking > 2)  # the spheres stick out by less than a band
+        score += CONTACT_COST * ~keep_constraints(world, q, torques)
+        return q[np.argsort(np.where(slowest < AT_START, -1, score), kind="stable")]
 
     def _best(self, ranked: Floats) -> list[Floats]:
         """The first few solutions that are valid, and not alike. They set a load down only if none keeps it clear."""
@@ -290,8 +288,8 @@ class GoalFinder:
         kept: list[Floats] = []
         failures = 0
         is_left = np.ones(len(ranked), bool)
-        is_sure = self._are_plainly_valid(ranked[:CHECKED_AT_ONCE])
-        while is_left.any() and len(kept) < MOST_SOLUTIONS and failures < MOST_FAILURES:
+        is_sure = are_plainly_valid(self._world, ranked[:CHECKED_AT_ONCE]) if len(ranked) and not self._duration else ()
+        while is_left.any() and len(kept) < MAX_SOLUTIONS and failures < MAX_FAILURES:
             best = int(is_left.argmax())
             if (best < len(is_sure) and is_sure[best]) or self._passes(ranked[best], may_rest=may_rest):
                 kept.append(ranked[best])
@@ -300,24 +298,6 @@ class GoalFinder:
                 failures += 1
                 is_left[best] = False
         return kept
-
-    def _are_plainly_valid(self, q: Floats) -> Flags:
-        """True for those of some solutions (G, n) that the spheres alone show to pass, all at once."""
-        world = self._world
-        if not len(q) or self._duration is not None:
-            return np.zeros(len(q), bool)
-        torques = world.holding_torques(q)
-        is_valid = ~world.are_enclosed(q)
-        is_valid &= (np.abs(torques) < world.holding_limit).all(axis=1)
-        is_valid &= (world.spare_gaps(q, 2 * TOUCHING) > TOUCHING).all(axis=1)
-        return is_valid & self._keep_constraints(q, torques)
-
-    def _keep_constraints(self, q: Floats, torques: Floats) -> Flags:
-        """Which of some solutions (G, n) keep the constraints at rest, with these holding torques (G, n)."""
-        are_kept = np.ones(len(q), bool)
-        for constraint in self._world.constraints:
-            are_kept &= (constraint.values(np.array([q, 0 * q, 0 * q, torques])) <= 0).all(axis=1)
-        return are_kept
 
     def _check(self, q: Floats, *, may_rest: bool) -> None:
         world = with_resting(self._world, [q]) if may_rest else self._world

@@ -36,24 +36,24 @@ TIGHT_LENGTH = 0.002  # m
 TIGHT_ANGLE = 0.011  # rad
 USED = 0.8  # the fraction of a wider tolerance that a goal may use; the rest is for the controller
 PATH_BAND = 0.1  # of a path constraint's tolerance
-WIDEST_BAND = 0.01  # m or rad
+MAX_BAND = 0.01  # m or rad
 
 
 def free_task(joints: int) -> PoseTask:
-    """The task that any joint positions meet."""
+    """An inverse kinematics task with infinite tolerances, which any joint positions meet."""
     unbounded = np.full(joints, np.inf)
     poses = as_frames(np.array([np.eye(4)] * 4))
     return PoseTask(0, poses, AXES, np.zeros((1, 3)), False, np.outer([-1, 1], [np.inf] * 6), -unbounded, unbounded)
 
 
-def exact_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
-    """A target's task, with the tolerances as they were given, and no bounds on the joints."""
-    frame, link_pose = skeleton.locate_link(target.link)
+def exact_task(tree: KinematicTree, target: LinkTarget) -> PoseTask:
+    """A link's target as an inverse kinematics task, with its full tolerances and no bounds on the joints."""
+    frame, link_pose = tree.locate_link(target.link)
     poses = np.array([link_pose, *[np.eye(4)] * 3])
     widths = np.full(6, np.inf)
     poses[TOOL, :3, 3] += link_pose[:3, :3] @ target.offset
     poses[TOOL, :3, :3] = link_pose[:3, :3] @ target.turn
-    task = free_task(len(skeleton.chain.parents))._replace(frame=frame)
+    task = free_task(len(tree.chain.parents))._replace(frame=frame)
     if target.position is not None:
         poses[REGION, :3, 3] = target.position
         widths[:3] = 0.0
@@ -78,10 +78,10 @@ def exact_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
 
 
 @lru_cache(maxsize=8)
-def goal_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
-    """A target's task, with the part of each tolerance that a plan uses."""
+def goal_task(tree: KinematicTree, target: LinkTarget) -> PoseTask:
+    """A link's target as an inverse kinematics task that uses 80 % of each wide tolerance, and none of a tight one."""
     target = replace(target, angles=np.where(target.angles > TIGHT_ANGLE, target.angles, 0.0))
-    task = exact_task(skeleton, target)
+    task = exact_task(tree, target)
     if task.region != AXES and task.size.max() <= TIGHT_LENGTH:
         task = task._replace(region=AXES)
         task.tolerances[:, :3] = 0.0
@@ -94,13 +94,13 @@ def goal_task(skeleton: KinematicTree, target: LinkTarget) -> PoseTask:
 
 
 class PathConstraint(LinkConstraint):
-    """A link stays within any one of some targets, which differ only in their regions."""
+    """A path constraint on a link's pose: it stays within any one of some targets, which differ only in region."""
 
     def __init__(self, robot: Robot, targets: Sequence[LinkTarget]) -> None:
         self.target = targets[0]
-        skeleton = kinematic_tree_of(robot.urdf)
-        self._chain = skeleton.chain
-        self._tasks = [exact_task(skeleton, target) for target in targets]
+        tree = kinematic_tree_of(robot.urdf)
+        self._chain = tree.chain
+        self._tasks = [exact_task(tree, target) for target in targets]
         self._last: tuple[Floats, list[tuple[Floats, Floats]]] = np.empty(0), []
         parts = (("position", self.target.region), ("orientation", self.target.rotation))
         what = " and ".join(word for word, part in parts if part is not None)
@@ -109,16 +109,16 @@ class PathConstraint(LinkConstraint):
         narrowest = min(widths.min(), *(task.size.min() for task in self._tasks if task.size.any()), np.inf)
         if not narrowest > 0:
             raise BlazeError("a path constraint needs tolerances above 0")
-        self.band = min(PATH_BAND * narrowest, WIDEST_BAND)
+        self.band = min(PATH_BAND * narrowest, MAX_BAND)
 
     @property
     def binds(self) -> bool:
-        """Whether it rules out any pose."""
+        """Whether the path constraint rules out any pose, which it does not if every tolerance is infinite."""
         return bool(np.isfinite(self._tasks[0].tolerances).any())
 
     @property
     def seed_tasks(self) -> list[PoseTask]:
-        """What a seed keeps to: any one of these, which are narrower than the targets."""
+        """The constraint's targets with narrower tolerances, any one of which the path search must keep to."""
         narrowed = []
         for task in self._tasks:
             tolerances = task.tolerances * USED
@@ -131,13 +131,13 @@ class PathConstraint(LinkConstraint):
 
     @property
     def unit(self) -> str:
-        """That of its excesses."""
+        """The unit in which the path constraint's violation is measured: "m", "rad" or "m or rad"."""
         if self.target.rotation is None:
             return "m"
         return "rad" if self.target.region is None else "m or rad"
 
     def excesses(self, q: Floats, *_: Floats) -> Floats:
-        """How far (K, R), in `unit`, the link is beyond each tolerance at joint positions (K, n)."""
+        """The amounts (K, R) [m or rad] by which the link is beyond each of R tolerances, at joint positions (K, n)."""
         excesses, _slopes = self._measured(q)
         return excesses
 
@@ -176,7 +176,7 @@ class PathConstraint(LinkConstraint):
 
 
 def seed_tasks(constraints: Sequence[PathConstraint], limits: Limits) -> PoseTasks:
-    """What a seed keeps to, for any number of constraints."""
+    """The narrowed targets of some path constraints, stacked for the path search's compiled kernels."""
     by_constraint = [constraint.seed_tasks for constraint in constraints]
     tasks = list(itertools.chain(*by_constraint))
     return PoseTasks(
@@ -193,7 +193,7 @@ def seed_tasks(constraints: Sequence[PathConstraint], limits: Limits) -> PoseTas
 
 
 def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTarget:
-    """What is vertical in the target's rotation tilts by at most `tilt` [rad], and may turn about the vertical."""
+    """A link's target that lets it tilt from the vertical by at most `tilt` [rad], and turn freely about it."""
     if target.rotation is None or not any(gravity):
         raise BlazeError("upright has no meaning without gravity")
     axes = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), -np.array(gravity)).matrix()
@@ -205,7 +205,7 @@ def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTa
 
 
 def speed_limit(robot: Robot, link: str, top: float) -> Constraint:
-    """A link's origin moves no faster than `top` [m/s]."""
+    """The path constraint that a link's origin moves no faster than `top` [m/s]."""
     point = Link(robot, link)
     return Constraint(
         lambda q, v, a, u: np.linalg.norm(point.velocities(q, v), axis=1) - top, name=f"speed of {link}, less {top:g}"

@@ -1,1 +1,1 @@
-"""Compiled kernels of the search for goals and seeds, and of the certificate."""
+"""Compiled kernels for paths of waypoints."""

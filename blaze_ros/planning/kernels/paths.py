@@ -20,7 +20,7 @@ def _leg_time(path: Floats, speeds: Floats, leg: int) -> float:
 
 @kernel
 def travel_time(path: Floats2, speeds: Floats1) -> float:
-    """The time that a path takes at full speeds (n,)."""
+    """The time [s] along waypoints (W, n), if on each leg the slowest joint moves at its top speed (n,)."""
     total = 0.0
     for leg in range(len(path) - 1):
         total += _leg_time(path, speeds, leg)
@@ -29,7 +29,7 @@ def travel_time(path: Floats2, speeds: Floats1) -> float:
 
 @kernel
 def positions_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
-    """Joint positions (K, n) at rising times (K,), on a path of two or more waypoints at full speeds (n,)."""
+    """The joint positions (K, n) at rising times (K,) [s] along waypoints (W, n), travelled at top speeds (n,)."""
     q = np.empty((len(times), len(speeds)))
     leg = 0
     began = 0.0
@@ -47,7 +47,7 @@ def positions_along(path: Floats2, speeds: Floats1, times: Floats1) -> Floats:
 
 @kernel
 def frame_travel(frames: Floats4, reaches: Floats1) -> float:
-    """The sum, over the steps between frames (K, n + 1, 4, 3), of about the furthest that any point moves [m].
+    """An estimate of the distance [m] that a robot's points travel through K sets of joint frames (K, n + 1, 4, 3).
 
     A frame has points within its reach (n + 1,) [m] of its origin.
     """
@@ -66,15 +66,11 @@ def frame_travel(frames: Floats4, reaches: Floats1) -> float:
 
 @kernel
 def ramped_fractions(times: Floats1, ramp: float) -> Floats:
-    """(3, K): a fraction from 0 to 1 and its two derivatives, at normalised times. Each ramp takes `ramp` of them."""
-    fractions = np.empty((3, len(times)))
+    """The fractions (K,) of a path covered at times (K,) in [0, 1], if speeding up and slowing each take `ramp`."""
+    fractions = np.empty(len(times))
     for k in range(len(times)):
         from_end = min(times[k], 1 - times[k])
         angle = math.pi * min(from_end / ramp, 1.0)
         fraction = (ramp * (angle - math.sin(angle)) / (2 * math.pi) + max(from_end - ramp, 0.0)) / (1 - ramp)
-        acceleration = math.pi * math.sin(angle) / (2 * ramp * (1 - ramp))
-        braking = times[k] > 0.5
-        fractions[0, k] = 1 - fraction if braking else fraction
-        fractions[2, k] = -acceleration if braking else acceleration
-        fractions[1, k] = (1 - math.cos(angle)) / (2 * (1 - ramp))
+        fractions[k] = 1 - fraction if times[k] > 0.5 else fraction
     return fractions

@@ -15,21 +15,21 @@ from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory, spline_coefficients
 from blaze_ros.planning.time_scaling.curves import sampled_motion
-from blaze_ros.planning.time_scaling.scaling import FIRST_USE, Caps
+from blaze_ros.planning.time_scaling.scaling import FIRST_USE, ExtraBounds
 from blaze_ros.planning.time_scaling.waypoints import SPEED_USE, scaling_along
 
 SPAN = 0.04  # s; the sum has the sharp changes of all its parts
-LOOKS = 200  # at each half of a motion, to find where its tool enters a sphere
-CORNER_LOOKS = 24
+SPHERE_SAMPLES = 200  # at each half of a motion, to find where its tool enters a sphere
+CORNER_SAMPLES = 24
 SHORTENINGS = 0.6 ** np.arange(6)  # of an overlap, until it is clear
-SHORTEST_OVERLAP = 0.01  # s
-QUICKEST_CORNER = 1.5  # times as fast as the sum, where two motions overlap
+MIN_OVERLAP = 0.01  # s
+MAX_CORNER_SPEEDUP = 1.5  # times as fast as the sum, where two motions overlap
 
 
 class BlendPart(NamedTuple):
-    """A motion from rest to rest, its own limits, and the top speed [m/s] of a point of it.
+    """One rest-to-rest motion to be blended, with its joint limits, and the top speed [m/s] of a `point` on a link.
 
-    One that has `constraints` beside the world's is only known to keep them at its own speed, and so may not hurry.
+    `constraints` are its own path constraints. It is only known to keep them at its own speed, so it may not hurry.
     """
 
     trajectory: Trajectory
@@ -40,7 +40,7 @@ class BlendPart(NamedTuple):
 
 
 def overlap_of(worlds: Sequence[World], before: BlendPart, after: BlendPart, radius: float) -> float:
-    """For how long [s] two motions may overlap, or 0.
+    """The time [s] for which the end of one motion may safely overlap the start of the next, or 0.
 
     The first one's point stays within a radius [m] of the corner meanwhile, and the arm keeps each world's clearances
     and constraints.
@@ -53,13 +53,13 @@ def overlap_of(worlds: Sequence[World], before: BlendPart, after: BlendPart, rad
         inside: Floats = np.linalg.norm(before.point.positions(q) - corner, axis=1) <= radius
         return inside
 
-    times = np.linspace(0, min(first.duration, second.duration) / 2, LOOKS)
+    times = np.linspace(0, min(first.duration, second.duration) / 2, SPHERE_SAMPLES)
     are_both_inside = is_inside(first.sample(first.duration - times)[0]) * is_inside(second.sample(times)[0])
     longest = times[max(int(np.append(are_both_inside, False).argmin()) - 1, 0)]
     for overlap in longest * SHORTENINGS:
-        if overlap < SHORTEST_OVERLAP:
+        if overlap < MIN_OVERLAP:
             break
-        times = np.linspace(0, overlap, CORNER_LOOKS)
+        times = np.linspace(0, overlap, CORNER_SAMPLES)
         q, v, a = np.add(first.sample(first.duration - overlap + times), second.sample(times))
         q -= second.positions[0]
         if is_inside(q).all() and all(_is_clear(world, q, v, a) for world in worlds):
@@ -80,7 +80,7 @@ def _is_clear(world: World, q: Floats, v: Floats, a: Floats) -> bool:
 def blended(
     world: World, legs: Sequence[BlendPart], overlaps: Floats, check_budget: Callable[[], None]
 ) -> Trajectory | None:
-    """The certified motion of legs that overlap by some seconds (legs − 1,), or None.
+    """The certified trajectory of motions that overlap by some times (legs − 1,) [s] in place of stops, or None.
 
     The world's limits are the widest of the legs'. Each leg keeps its own, and an overlap the wider of its two.
     A leg's constraints are certified from where it begins to where it ends, through both of its overlaps.
@@ -127,7 +127,7 @@ def _progress(trajectory: Trajectory, times: Floats) -> Floats:
     return states
 
 
-def _caps(world: World, legs: Sequence[BlendPart], are_active: Floats, states: Floats) -> Caps:
+def _caps(world: World, legs: Sequence[BlendPart], are_active: Floats, states: Floats) -> ExtraBounds:
     """Each leg's own bounds, at the samples (legs, K) at which it is active, for nominal states (4, n, K)."""
     q, v = states[:2]
     own = np.zeros(are_active.shape)
@@ -140,6 +140,6 @@ def _caps(world: World, legs: Sequence[BlendPart], are_active: Floats, states: F
         factors[is_active] = 1 / (load + 1e-9)
         accelerations[:, is_active] = np.maximum(accelerations[:, is_active], leg.limits.acceleration[:, None])
     is_free_corner = are_active[[not leg.constraints for leg in legs]].sum(axis=0) > 1
-    ceilings = np.minimum(own.max(axis=0), np.where(is_free_corner, QUICKEST_CORNER, 1.0)) ** 2
+    ceilings = np.minimum(own.max(axis=0), np.where(is_free_corner, MAX_CORNER_SPEEDUP, 1.0)) ** 2
     is_narrower = (accelerations < world.limits.acceleration[:, None]).any()
-    return Caps(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))
+    return ExtraBounds(ceilings, states / accelerations, np.full(len(q), 1.0 if is_narrower else np.inf))

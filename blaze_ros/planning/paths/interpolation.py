@@ -1,19 +1,18 @@
-"""The joint positions that take a tool along a segment. An arm with a joint to spare steers by it where that helps."""
+"""Inverse kinematics along a Cartesian segment. A redundant arm swings its elbow where that helps."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.planning.budget import Budget
-from blaze_ros.planning.endpoints import constraint_fault, torque_fault
+from blaze_ros.planning.endpoints import are_plainly_valid, constraint_fault, torque_fault
 from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM, new_scratch, solve_ik
 from blaze_ros.planning.ik.kernels.pose_error import ANGLE_AXES, REGION, TARGET, pose_errors
 from blaze_ros.planning.ik.targets import exact_task
@@ -21,30 +20,31 @@ from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import LinkTarget
 
 ON_THE_PATH = 1e-6  # m or rad
-LARGEST_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
+MAX_JUMP = 0.15  # rad or m of a joint in one step; more means a singularity
 OUT_OF_REACH = "the next pose is out of reach, within the joints' limits"
 SINGULAR = "the joints would jump, at a singularity"
-# A plain track is improved on if it comes this near to a limit or an obstacle, or its joints race so.
+# A plain path is improved on if it comes this near to a limit or an obstacle, or its joints race so.
 NEAR_LIMIT = 0.02  # rad or m
 NEAR_OBSTACLE = 0.01  # m, by the spheres, of a body that does not ride with the tool
-RACING = 12.0  # rad of a joint for each metre of the path
+MAX_JOINT_RATE = 12.0  # rad of a joint for each metre of the path
 SWIVELS = (0.25, 0.5, 0.9, 1.4, 2.0, 2.8)  # rad of self-motion along a segment, to each side
-WORTHWHILE = 0.9  # of a plain track's cost, below which a steered one is taken
+WORTHWHILE = 0.9  # of a plain path's cost, below which a steered one is taken
 CRAMPED_COST = 4.0  # times as long, with no room at all
-MOST_CHECKED = 6  # steered tracks
+MAX_CHECKED = 6  # steered paths
 
 
 class ToolFrame(NamedTuple):
-    """The frame that follows a segment: `mount` (4, 4) is its pose in a link."""
+    """The frame that follows a Cartesian path: a link's name, and the frame's pose `mount` (4, 4) in that link."""
 
     link: str
-    mount: Floats
+    mount: Floats = np.eye(4)
 
 
 class JointPath(NamedTuple):
-    """Joint positions (W, n) at the first W poses of a segment. `cause` says why there are no more, if there are none.
+    """The joint positions `path` (W, n) at the first W poses of a Cartesian segment.
 
-    `is_tool_blocked` if what rides with the tool is in the way, which no other joint positions would change.
+    If it falls short, `cause` says why. It then `is_unreachable` if inverse kinematics failed, and `is_tool_blocked` if
+    the tool itself collides, which no other joint positions would change.
     """
 
     path: Floats
@@ -54,7 +54,7 @@ class JointPath(NamedTuple):
 
 
 class CartesianInterpolator:
-    """Finds the tracks of one segment from the joint positions `start` (n,), in each of which the arm could rest."""
+    """The search for collision-free joint paths along a Cartesian segment, from the joint positions `start` (n,)."""
 
     def __init__(self, world: World, tool: ToolFrame, segment: CartesianSegment, start: Floats, budget: Budget) -> None:
         self._world = world
@@ -70,11 +70,10 @@ class CartesianInterpolator:
         frames = data.frames[data.pairs]
         self._is_rigid = (frames.max(axis=1) == task.frame) & (frames.min(axis=1) == 0)  # the tool and what stands
 
-    def best(self, *, may_rescue: bool = True) -> JointPath:
-        """The track that gets furthest, and among those a roomy and quick one.
+    def best(self, *, may_rescue: bool) -> JointPath:
+        """The joint path that gets furthest along the segment, and among those one that is quick and has room.
 
-        Args:
-            may_rescue: Whether to steer where the plain track falls short, which takes some tens of milliseconds.
+        `may_rescue` is whether to try null-space motion if the plain path falls short.
         """
         plain = self._checked(self._solved(np.zeros((1, len(self._lengths), 0)))[0])
         if (
@@ -84,32 +83,32 @@ class CartesianInterpolator:
         ):
             return plain
         best = plain
-        for track in self.steered():
+        for option in self.steered():
             if not plain.cause:
-                is_better = not track.cause and self._cost(track.path) < WORTHWHILE * self._cost(plain.path)
-                return track if is_better else plain
-            best = max(best, track, key=lambda found: len(found.path))
+                is_better = not option.cause and self._cost(option.path) < WORTHWHILE * self._cost(plain.path)
+                return option if is_better else plain
+            best = max(best, option, key=lambda found: len(found.path))
             if not best.cause:
                 break
         return best
 
     def steered(self) -> Iterator[JointPath]:
-        """Tracks with some self-motion, the most promising first. An arm without a joint to spare has none."""
+        """Joint paths that use a redundant arm's null-space motion, the most promising first."""
         spare = self._self_motions(self._start[None])[0].shape[1]
         if not spare:
             return
         along = self._lengths / self._lengths[-1]
         shapes = along, 1 - (1 - along) ** 3, np.sin(np.pi * along)
         amounts = itertools.product(np.eye(spare)[:2], SWIVELS, (-1, 1), shapes)
-        tracks = self._solved(
+        options = self._solved(
             np.array([np.outer(side * swivel * shape, axis) for axis, swivel, side, shape in amounts])
         )
-        longest = max(len(track.path) for track in tracks)
-        ranked = sorted(tracks, key=lambda track: (len(track.path) < longest, self._cost(track.path)))
-        yield from map(self._checked, ranked[:MOST_CHECKED])
+        longest = max(len(option.path) for option in options)
+        ranked = sorted(options, key=lambda option: (len(option.path) < longest, self._cost(option.path)))
+        yield from map(self._checked, ranked[:MAX_CHECKED])
 
     def _solved(self, swivels: Floats) -> list[JointPath]:
-        """The tracks whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose. None is checked."""
+        """The joint paths whose self-motion has come to `swivels` (G, M, directions) [rad] at each pose, unchecked."""
         chain = self._world.mechanism.chain
         scratch = new_scratch(len(self._start))
         paths = np.tile(self._start, (len(swivels), len(self._lengths), 1))
@@ -127,11 +126,11 @@ class CartesianInterpolator:
                 q = q.clip(self._limits.lower, self._limits.upper)
             self._aim_at(step)
             is_lost = ~(solve_ik(chain, self._task, q, scratch).max(axis=1) < ON_THE_PATH)
-            is_ended = is_lost | (np.abs(q - before).max(axis=1) > LARGEST_JUMP)
+            is_ended = is_lost | (np.abs(q - before).max(axis=1) > MAX_JUMP)
             paths[alive, step] = q
-            for track, lost in zip(alive[is_ended], is_lost[is_ended], strict=True):
-                counts[track] = step
-                causes[track] = OUT_OF_REACH if lost else SINGULAR
+            for index, lost in zip(alive[is_ended], is_lost[is_ended], strict=True):
+                counts[index] = step
+                causes[index] = OUT_OF_REACH if lost else SINGULAR
             alive = alive[~is_ended]
             if not len(alive):
                 break
@@ -169,16 +168,11 @@ class CartesianInterpolator:
         carried[:, self._movable] = own / (np.linalg.norm(own, axis=1, keepdims=True) + 1e-12)
         return carried
 
-    def _checked(self, track: JointPath) -> JointPath:
-        """A track as far as the arm could rest in it."""
-        path = track.path
-        world = with_resting(self._world, path[:1] if track.cause else path[[0, -1]])
-        torques = world.holding_torques(path)
-        is_doubtful = world.are_enclosed(path)
-        is_doubtful |= (world.spare_gaps(path, 2 * TOUCHING) <= TOUCHING).any(axis=1)
-        is_doubtful |= (np.abs(torques) >= world.holding_limit).any(axis=1)
-        for constraint in world.constraints:
-            is_doubtful |= (constraint.values(np.array([path, 0 * path, 0 * path, torques])) > 0).any(axis=1)
+    def _checked(self, option: JointPath) -> JointPath:
+        """A joint path, cut short where the arm could no longer rest in it."""
+        path = option.path
+        world = with_resting(self._world, path[:1] if option.cause else path[[0, -1]])
+        is_doubtful = ~are_plainly_valid(world, path)
         still = np.zeros_like(self._start)
         for step in np.flatnonzero(is_doubtful[1:]) + 1:
             self._budget.check()
@@ -190,7 +184,7 @@ class CartesianInterpolator:
                 )
             if cause := torque_fault(world, q, still, still) or constraint_fault(world, q, still, still):
                 return JointPath(path[:step], cause)
-        return track
+        return option
 
     def _lack_of_room(self, path: Floats) -> Floats:
         """(W,): 0 where the limits and the obstacles are far, and 1 at one of them. In an obstacle it is more."""
@@ -202,9 +196,31 @@ class CartesianInterpolator:
     def _is_cramped(self, path: Floats) -> bool:
         rates = np.abs(np.diff(path, axis=0)).max(axis=1) / np.diff(self._lengths)
         lacking = self._lack_of_room(path)
-        return bool(rates.max() > RACING or lacking.max() > lacking[0])
+        return bool(rates.max() > MAX_JOINT_RATE or lacking.max() > lacking[0])
 
     def _cost(self, path: Floats) -> float:
-        """About the seconds that a track takes, with more for each place that is cramped."""
+        """About the seconds that a joint path takes, with more for each place that is cramped."""
         seconds = (np.abs(np.diff(path, axis=0)) / self._world.limits.velocity).max(axis=1)
         return float(seconds @ (1 + CRAMPED_COST * self._lack_of_room(path)[1:] ** 2))
+
+
+def interpolate(
+    world: World,
+    tool: ToolFrame,
+    segments: Sequence[CartesianSegment],
+    start: Floats,
+    budget: Budget,
+    *,
+    may_rescue: bool,
+) -> list[JointPath]:
+    """A joint path for each of some consecutive segments from `start` (n,), up to the first that falls short.
+
+    `may_rescue` is whether a path that falls short is tried again with self-motion, which takes tens of milliseconds.
+    """
+    paths: list[JointPath] = []
+    for segment in segments:
+        paths.append(CartesianInterpolator(world, tool, segment, start, budget).best(may_rescue=may_rescue))
+        if paths[-1].cause:
+            break
+        start = paths[-1].path[-1]
+    return paths

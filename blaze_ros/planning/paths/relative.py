@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
-from blaze_ros.planning.paths.segments import CartesianSegment, arc_about, arc_round, arc_through
+from blaze_ros.planning.paths.segments import CartesianSegment, arc_about, arc_around, arc_through
 
 # The base frame; the base's axes at the link's origin; the link's own frame.
 FRAMES = ("base", "offset", "tool")
@@ -22,7 +22,7 @@ class PartialPose(NamedTuple):
 
 
 def poses_in_base(waypoints: Sequence[PartialPose], frame: str, start: Floats) -> list[Floats]:
-    """The base-frame poses (4, 4) of waypoints given in one of FRAMES, for a link that begins at the pose `start`."""
+    """The base-frame poses (4, 4) of waypoints given in "base", "offset" or "tool", for a link at the pose `start`."""
     poses = []
     given = start if frame == "base" else np.eye(4)
     for position, rotation in waypoints:
@@ -52,14 +52,14 @@ class ArcShape:
     angle: float = 0.0
 
     def segment(self, frame: str, start: Floats) -> CartesianSegment:
-        """The arc, given in one of FRAMES, of a link that begins at the pose `start` (4, 4). Raises BlazeError."""
+        """The arc's poses in the base frame, for a link at the pose `start` (4, 4). `frame` is what it is given in."""
         base_from_frame = _base_from(frame, start)
         point = move_points(base_from_frame, np.array(self.center if self.via is None else self.via))
         if self.to is None:
             axis = base_from_frame[:3, :3] @ np.array(self.axis)
             return arc_about(start, point, self.angle * axis / np.linalg.norm(axis))
         (goal,) = poses_in_base([self.to], frame, start)
-        return arc_round(start, point, goal) if self.via is None else arc_through(start, point, goal)
+        return arc_around(start, point, goal) if self.via is None else arc_through(start, point, goal)
 
 
 def _base_from(frame: str, start: Floats) -> Floats:

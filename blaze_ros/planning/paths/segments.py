@@ -1,4 +1,4 @@
-"""The ways that a tool may be asked to take, as close poses: straight legs, one curve through waypoints, and arcs."""
+"""Cartesian paths as closely spaced poses: straight lines, smoothed lines through waypoints, and arcs."""
 
 import itertools
 import math
@@ -16,36 +16,40 @@ from blaze_ros.planning.ik.kernels.inverse_kinematics import LEVER_ARM
 from blaze_ros.planning.paths.smoothing import smoothed
 
 DEFAULT_TOLERANCE = 0.001  # m by which a curve may leave its waypoints; a radian counts as LEVER_ARM
-SHORTEST_STEP = 0.0005  # m between two poses
-LONGEST_STEP = 0.005  # m
-FEWEST_STEPS = 8  # of a segment
-MOST_STEPS = 100_000
+MIN_STEP_LENGTH = 0.0005  # m between two poses
+MAX_STEP_LENGTH = 0.005  # m
+MIN_STEPS = 8  # of a segment
+MAX_STEPS = 100_000
 SAME_POSE = 1e-6  # m
 KINK = 0.1  # rad between two legs, at which the arm stops if there is no tolerance
 CORNER = 0.45  # rad, at which it stops though there is one
 CORNER_REACH = 10  # tolerances to each side, over which a corner must show; noise does not
-FLATTEST_ARC = 1e-4  # the sine of an angle, below which three points are in a line
+MIN_ARC_SINE = 1e-4  # the sine of an angle, below which three points are in a line
 RADIUS_PLAY = 0.01  # m by which the two ends' distances from an arc's centre may differ, as in Pilz
 
 TOLERANCE = schema.number(0, 0.05, units=LENGTH_UNITS)
 
 
 class CartesianSegment(NamedTuple):
-    """Poses (M, 4, 4) in the base frame, to be passed from rest to rest. The first is where the segment begins.
+    """A piece of a Cartesian path, from rest to rest, as closely spaced `poses` (M, 4, 4) in the base frame.
 
-    `lengths` (M,) is the way [m] to each pose, counted from the beginning of the whole path.
+    `lengths` (M,) is the distance [m] to each pose, counted from the beginning of the whole path.
     """
 
     poses: Floats
     lengths: Floats
 
+    def reversed(self) -> "CartesianSegment":
+        """The Cartesian segment in the opposite direction, with its lengths counted from its new beginning."""
+        return CartesianSegment(self.poses[::-1], self.lengths[-1] - self.lengths[::-1])
+
 
 class Polyline:
-    """Straight legs through some poses (4, 4). Each turns about one axis as it goes. Repeated poses are dropped.
+    """A path of straight lines through poses (4, 4), each turning about one axis. Repeated poses are dropped.
 
     Attributes:
-        lengths: (W,), the way to each pose that is kept [m].
-        numbers: (W,), the place of each among those that were given.
+        lengths: (W,), the distance to each pose that is kept [m].
+        numbers: (W,), the index of each among those that were given.
     """
 
     def __init__(self, poses: Sequence[Floats]) -> None:
@@ -57,15 +61,15 @@ class Polyline:
         self.lengths: Floats = np.append(0.0, np.cumsum(np.linalg.norm(self._twists, axis=1)))
 
     def segments(self, tolerance: float, step: float) -> list[CartesianSegment]:
-        """The way from corner to corner, each as one curve within a tolerance [m], in steps of at most `step` [m]."""
-        step = min(max(step, SHORTEST_STEP), LONGEST_STEP)
-        if self.lengths[-1] / step > MOST_STEPS:
-            raise BlazeError(f"the path is over {MOST_STEPS:,} steps of {1000 * step:g} mm long")
+        """The path split at its corners, each piece smoothed within a `tolerance` [m] and sampled every `step` [m]."""
+        step = min(max(step, MIN_STEP_LENGTH), MAX_STEP_LENGTH)
+        if self.lengths[-1] / step > MAX_STEPS:
+            raise BlazeError(f"the path is over {MAX_STEPS:,} steps of {1000 * step:g} mm long")
         stops = [0, *self._corners(tolerance), len(self.lengths) - 1] if len(self._twists) else []
         return [self._segment(first, last, tolerance, step) for first, last in itertools.pairwise(stops)]
 
     def at(self, lengths: Floats) -> Floats:
-        """The poses (M, 4, 4) after some lengths (M,) of the way [m]."""
+        """The poses (M, 4, 4) at some distances (M,) along the path [m]."""
         leg = np.clip(np.searchsorted(self.lengths, lengths, side="right") - 1, 0, len(self._twists) - 1)
         fractions = (lengths - self.lengths[leg]) / (self.lengths[leg + 1] - self.lengths[leg])
         twists = fractions[:, None] * self._twists[leg]
@@ -95,12 +99,12 @@ class Polyline:
         knots = self.lengths[first : last + 1]
         is_curved = tolerance and last > first + 1
         if not is_curved:
-            fewest = math.ceil(FEWEST_STEPS / (last - first))
+            fewest = math.ceil(MIN_STEPS / (last - first))
             lengths = _subdivided(knots, step, fewest)
             return CartesianSegment(self.at(lengths), lengths)
-        fitted = _subdivided(knots, min(step, 2 * tolerance + SHORTEST_STEP), fewest=1)
+        fitted = _subdivided(knots, min(step, 2 * tolerance + MIN_STEP_LENGTH), fewest=1)
         curve = smoothed(fitted, _coordinates(self.at(fitted)), tolerance)
-        lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + SHORTEST_STEP), FEWEST_STEPS)
+        lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + MIN_STEP_LENGTH), MIN_STEPS)
         points = curve(lengths)
         poses = stack_poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
         poses[[0, -1]] = self._poses[[first, last]]
@@ -108,17 +112,17 @@ class Polyline:
 
 
 def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats | None = None) -> CartesianSegment:
-    """The arc from a pose (4, 4) about a centre (3,) by a rotation vector (3,) [rad].
+    """The circular arc from the pose `here` (4, 4) about a centre (3,) [m], by the rotation vector `turn` (3,) [rad].
 
     The tool turns with the arc, as a door's handle does, or else about one axis towards a `last_rotation` (3, 3).
     """
     spoke = here[:3, 3] - centre
     own_turn = turn if last_rotation is None else Rotation.from_matrix(last_rotation @ here[:3, :3].T).as_rotvec()
     length = math.hypot(np.linalg.norm(np.cross(turn, spoke)), LEVER_ARM * np.linalg.norm(own_turn))
-    if not SAME_POSE < length < MOST_STEPS * LONGEST_STEP:
+    if not SAME_POSE < length < MAX_STEPS * MAX_STEP_LENGTH:
         raise BlazeError(f"the arc is {length:g} m long")
     fractions = np.linspace(
-        0, 1, max(math.ceil(length / LONGEST_STEP), FEWEST_STEPS, math.ceil(np.linalg.norm(turn) / KINK)) + 1
+        0, 1, max(math.ceil(length / MAX_STEP_LENGTH), MIN_STEPS, math.ceil(np.linalg.norm(turn) / KINK)) + 1
     )
     positions = centre + Rotation.from_rotvec(fractions[:, None] * turn).apply(spoke)
     rotations = Rotation.from_rotvec(fractions[:, None] * own_turn).as_matrix() @ here[:3, :3]
@@ -126,7 +130,7 @@ def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats 
 
 
 def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
-    """The arc from one pose (4, 4) through a point (3,) to another. Raises BlazeError if they are in a line."""
+    """The circular arc from one pose (4, 4) through a point (3,) to another. Raises BlazeError if they are in line."""
     to_via = via - here[:3, 3]
     to_goal = goal[:3, 3] - here[:3, 3]
     normal = _normal(to_via, to_goal)
@@ -136,8 +140,8 @@ def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
     return arc_about(here, here[:3, 3] + offset, angle * axis, goal[:3, :3])
 
 
-def arc_round(here: Floats, centre: Floats, goal: Floats) -> CartesianSegment:
-    """The shorter arc from one pose (4, 4) to another about a centre (3,), which may be a little off."""
+def arc_around(here: Floats, centre: Floats, goal: Floats) -> CartesianSegment:
+    """The shorter circular arc from one pose (4, 4) to another about a centre (3,), which may be up to 1 cm off."""
     first = here[:3, 3] - centre
     last = goal[:3, 3] - centre
     normal = _normal(first, last)
@@ -152,7 +156,7 @@ def arc_round(here: Floats, centre: Floats, goal: Floats) -> CartesianSegment:
 
 def _normal(first: Floats, second: Floats) -> Floats:
     normal: Floats = np.cross(first, second)
-    if not np.linalg.norm(normal) > FLATTEST_ARC * np.linalg.norm(first) * np.linalg.norm(second) + SAME_POSE**2:
+    if not np.linalg.norm(normal) > MIN_ARC_SINE * np.linalg.norm(first) * np.linalg.norm(second) + SAME_POSE**2:
         raise BlazeError("the arc's three points are in a line, and so give no plane")
     return normal
 

@@ -28,14 +28,17 @@ PlanLeg = Callable[[MotionProblem], Trajectory]
 
 
 def through_via_points(problem: MotionProblem, world: World, budget: Budget, plan_leg: PlanLeg) -> Trajectory:
-    """The joined legs. A fixed duration is shared out as the legs of the quickest motion share theirs."""
+    """The trajectory through a problem's via points to its goal. `plan_leg` plans from one point to the next.
+
+    A fixed duration is shared out as the legs of the quickest motion share theirs.
+    """
     waypoints = _waypoints(problem, world, budget)
     duration = problem.duration
     if len(waypoints) < 3:
         return plan_leg(replace(problem, via=(), goals=(Goal(waypoints[-1]),)))
     if duration is not None and (least := _leg_times(waypoints, world.limits).sum()) > duration:
-        words = f"a duration of {duration:g} s is too short: the via points need over {least:.3f} s"
-        raise NoPlan(Status.DURATION_TOO_SHORT, words)
+        message = f"a duration of {duration:g} s is too short: the via points need over {least:.3f} s"
+        raise NoPlan(Status.DURATION_TOO_SHORT, message)
     velocities = _passing_velocities(world, waypoints, problem.start.velocity)
     first_cost = problem.cost if duration is None else "smooth"
     legs = _legs(replace(problem, cost=first_cost), waypoints, velocities, [None] * (len(waypoints) - 1), plan_leg)
@@ -104,7 +107,7 @@ def _passing_velocities(world: World, waypoints: Floats, first: Floats) -> Float
 
 def _has_room(world: World, q: Floats, velocity: Floats) -> bool:
     if is_near_contact(world, q) or resting_exemptions(world, q):
-        return False  # these are excused only where a motion stops
+        return False  # these are exempt only where a motion stops
     braking = (np.abs(velocity) / world.limits.acceleration).max() / 2
     try:
         for fraction in RUNWAY:

@@ -1,1 +1,1 @@
-"""The paths that the flow starts from."""
+"""Seeds: the initial paths that the optimiser starts from."""

@@ -1,5 +1,7 @@
 """A user's own initial guess, as a seed."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +18,7 @@ STILL = 1e-4  # rad or m; a smaller move has no direction
 
 
 def read_guess(guess: Trajectory | ArrayLike, problem: MotionProblem) -> Seed:
-    """The seed for a Trajectory, or for waypoints (W, n) without times."""
+    """The optimiser's initial path from a user's guess: a Trajectory, or waypoints (W, n). Raises BlazeError."""
     names = problem.robot.joint_names
     duration = None
     if isinstance(guess, Trajectory):
@@ -33,10 +35,10 @@ def read_guess(guess: Trajectory | ArrayLike, problem: MotionProblem) -> Seed:
     if (miss := np.abs(path[0] - problem.start.position)).max() > NEAR:
         raise BlazeError(f"guess: it begins {miss.max():.3g} from the start, in {names[miss.argmax()]}")
     path = np.where(problem.robot.locked_joints, problem.start.position, path)
-    return Seed("your guess", path, _intricacy(path), duration)
+    return Seed("your guess", path, _complexity(path), duration)
 
 
-def _intricacy(path: Floats) -> int:
+def _complexity(path: Floats) -> int:
     """A guess that turns back needs a higher degree."""
     moves = np.diff(path, axis=0).T
     reversals = max(np.count_nonzero(np.diff(np.sign(joint[np.abs(joint) > STILL]))) for joint in moves)
@@ -44,7 +46,7 @@ def _intricacy(path: Floats) -> int:
 
 
 def ending_at(guess: Seed, problem: MotionProblem, goals: Floats) -> Seed:
-    """The guess, moved a little so that it joins the start to one of the goals (G, n), at any whole turn."""
+    """An initial path, shifted a little so that it joins a problem's start to the nearest of the goals (G, n)."""
     path = guess.path
     limits = problem.settings.limits
     turned = goals + whole_turns(path[-1] - goals) * problem.robot.urdf.continuous
@@ -57,4 +59,4 @@ def ending_at(guess: Seed, problem: MotionProblem, goals: Floats) -> Seed:
     path = path + np.linspace(start - path[0], goal - path[-1], len(path))
     path[0] = start
     path[-1] = goal
-    return Seed(guess.name, path, guess.intricacy, guess.duration)
+    return replace(guess, path=path)

@@ -18,8 +18,8 @@ HERMITE_LOAD = 1.3  # of a rate limit, that a Hermite seed may need
 RAMP_TIME = 1.5  # times the least that a joint needs to reach full speed
 BRAKING_TIME = 2  # times the least that the start needs to stop
 CRUISE_TIME = 1.05  # times that at full speed
-SHORTEST_RAMP = 0.05  # of the duration
-LONGEST_RAMP = 0.5
+MIN_RAMP = 0.05  # of the duration
+MAX_RAMP = 0.5
 POINTS_PER_DEGREE = 3
 BODY_STRIDE = 0.04  # m that a seed moves the body between quadrature points, on average
 CARRIED_CARE = 2.0  # on the reach of what the arm carries, which may be thin
@@ -28,44 +28,45 @@ PROBES = np.linspace(0, 1, 17)  # of a seed, at which that is measured
 
 @dataclass(frozen=True, eq=False)
 class Seed:
-    """Waypoints (W, n) from the start to a goal. With a `duration`, they are evenly spaced in time.
+    """An initial path for the optimiser: waypoints (W, n) from the start to a goal.
 
-    `intricacy` rises as earlier seeds fail, and picks the degree. `is_narrow` is that of its `Guidance`.
+    With a `duration` [s], they are evenly spaced in time. `complexity` picks the polynomials' degree, and `is_narrow`
+    says that the path was found with the smaller spheres for narrow passages.
     """
 
     name: str
     path: Floats
-    intricacy: int
+    complexity: int
     duration: float | None = None
     is_narrow: bool = False
 
 
 def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
-    """Joint positions (K, n) at rising fractions (K,) of the travel time along waypoints (W, n)."""
+    """The joint positions (K, n) at rising fractions (K,) of the time that waypoints (W, n) take at full speed."""
     path = dense(path)
     speeds = dense(limits.velocity)
     return positions_along(path, speeds, fractions * travel_time(path, speeds))
 
 
-class Timing(NamedTuple):
-    """A `duration` [s], and the fraction of it that goes to each of the two speed ramps."""
+class SeedTiming(NamedTuple):
+    """The timing of an initial path: a `duration` [s], and the fraction of it for speeding up, as for slowing down."""
 
     duration: float
     ramp: float
 
 
-def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> Timing:
-    """The timing with which waypoints (W, n) are comfortably travelled."""
+def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> SeedTiming:
+    """A timing for waypoints (W, n) that keeps a little below the velocity and acceleration limits."""
     cruise = travel_time(dense(path), dense(limits.velocity))
     ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
     braking = BRAKING_TIME * float((np.abs(ends.velocity) / limits.acceleration).max())
     duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, MIN_DURATION)
-    return Timing(duration, min(max(ramp / duration, SHORTEST_RAMP), LONGEST_RAMP))
+    return SeedTiming(duration, min(max(ramp / duration, MIN_RAMP), MAX_RAMP))
 
 
 def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> int:
-    """How many quadrature points a curve near a path needs, with `fineness` times the usual number for its length."""
+    """The number of quadrature points for a curve of a `degree` near waypoints (W, n). `fineness` asks for more."""
     frames = world.mechanism.frames(resample(path, world.limits, PROBES).T)
     reaches = np.zeros(frames.shape[1])
     for carried in world.geometry.bodies[len(world.robot.cover.links) :]:
@@ -74,7 +75,7 @@ def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> in
 
 
 def first_curve(seed: Seed, ends: BoundaryConditions, grid: Grid, limits: Limits, duration: float | None) -> Curve:
-    """The curve nearest to a seed. A path without times is travelled at an even speed, between two ramps."""
+    """The polynomial curve nearest to an initial path. A path without times goes at an even speed between two ramps."""
     path = seed.path
     natural, ramp = natural_timing(seed.path, ends, limits)
     if len(path) == 2 and not ends.at_rest and (hermite := _hermite_curve(ends, grid, limits, duration, natural)):
@@ -86,8 +87,7 @@ def first_curve(seed: Seed, ends: BoundaryConditions, grid: Grid, limits: Limits
             ends, grid, np.array([np.interp(grid.times, fractions, joint) for joint in path.T]), duration=duration
         )
     times = grid.times
-    along, _, _ = ramped_fractions(times, ramp)
-    positions = resample(path, limits, along).T
+    positions = resample(path, limits, ramped_fractions(times, ramp)).T
     for velocity, elapsed in ((ends.velocity, times * duration), (ends.goal_velocity, (times - 1) * duration)):
         if velocity is not None and velocity.any():
             # An end's own motion dies away as fast as the arm can brake.

@@ -18,7 +18,7 @@ from blaze_ros.planning.ik.kernels.inverse_kinematics import new_scratch
 from blaze_ros.planning.ik.targets import PathConstraint, seed_tasks
 from blaze_ros.planning.seeds.initial_curve import resample
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_path, shorten
-from blaze_ros.planning.seeds.kernels.rrt import Trees, grow
+from blaze_ros.planning.seeds.kernels.rrt import RrtTrees, grow
 from blaze_ros.planning.seeds.kernels.sliding import new_contacts
 
 MARGINS = (0.006, 0.003)  # m, in turn
@@ -29,18 +29,18 @@ STRIDE = 0.1  # m that a bound on the motion of the body allows between two test
 THICKNESSES = 1.5  # the same, in those of the thinnest carried body and obstacle together, if that is less
 FIRST_SAMPLES = 1000
 SAMPLES_GROWTH = 1.6  # from one attempt to the next
-MOST_SAMPLES = 100_000
+MAX_SAMPLES = 100_000
 BATCH = 64  # samples between two checks for a cancel
 WAYPOINTS = 33
 SHORTCUTS = 60
-LEAST_LEVER_ARM = 0.05  # m
-WITNESSES = 64  # nodes of a tree, at which what walls it in is looked for
+MIN_LEVER_ARM = 0.05  # m
+WALL_SAMPLES = 64  # nodes of a tree, at which what walls it in is looked for
 WALL_DISTANCE = 0.02  # m
-SWINGING = 5  # one attempt in so many may pass where the arm cannot hold still
+SWING_EVERY = 5  # one attempt in so many may pass where the arm cannot hold still
 
 
-class PathSearch:
-    """One search for waypoints (W, n) from the start to any of the goals (G, n).
+class RrtConnect:
+    """One RRT-Connect search for a collision-free path from a start (n,) to any of some goals (G, n).
 
     Each later attempt searches for longer. The first few hold continuous joints to the short way round; after that,
     every other one lets them choose.
@@ -54,30 +54,30 @@ class PathSearch:
         attempt: int,
         rng: np.random.Generator,
         budget: Budget,
-        guidance: CollisionApproximation,
+        approximation: CollisionApproximation,
     ) -> None:
-        self._collision_data = guidance.collision_data(world)
+        self._collision_data = approximation.collision_data(world)
         self._world = world
         self._start = start
         self._goals = goals
         self._rng = rng
         self._budget = budget
-        self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MOST_SAMPLES)
-        if guidance.is_narrow:
+        self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MAX_SAMPLES)
+        if approximation.is_narrow:
             self._samples //= NARROW_COST
         self._limits = world.robot.search_limits(world.limits, start)
         unlimited = np.isinf(self._limits.lower) & np.isinf(self._limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
         self._lever_arms = np.maximum(
-            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), LEAST_LEVER_ARM
+            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), MIN_LEVER_ARM
         )
-        margin = NARROW_MARGIN if guidance.is_narrow else MARGINS[min(attempt % 3, 1)]
+        margin = NARROW_MARGIN if approximation.is_narrow else MARGINS[min(attempt % 3, 1)]
         # A weak arm may have to swing through positions that it cannot hold.
-        self.space = self._free_space(margin, must_hold=world.settings.must_hold or (attempt + 1) % SWINGING != 0)
+        self.space = self._free_space(margin, must_hold=world.settings.must_hold or (attempt + 1) % SWING_EVERY != 0)
         self._trees = self._plant()
 
     def find(self) -> Floats | None:
-        """The waypoints, or None if the trees do not meet within this attempt's samples."""
+        """A shortened collision-free path (W, n), or None if the trees do not meet within this attempt's samples."""
         trees = self._trees
         low, high = self._box()
         for _ in range(self._samples // BATCH):
@@ -90,14 +90,14 @@ class PathSearch:
         return None
 
     def obstruction(self) -> str | None:
-        """Which end the search could not get away from, and the pairs that are most often near in its tree."""
+        """A sentence on which end of the motion is walled in, and by which obstacles most often, or None."""
         world = self._world
         tree = int(self._trees.counts.argmin())
         nodes = self._trees.nodes[tree, :, : self._trees.counts[tree]].T
         reaches = world.collision_data.clearances + WALL_DISTANCE
         walls = Counter(
             world.names_in(contact)
-            for q in nodes[:: math.ceil(len(nodes) / WITNESSES)]
+            for q in nodes[:: math.ceil(len(nodes) / WALL_SAMPLES)]
             for contact in world.within(q, reaches)
             if contact.other >= len(world.robot.cover.links)
         )
@@ -129,7 +129,7 @@ class PathSearch:
             scratch=new_scratch(joints),
         )
 
-    def _plant(self) -> Trees:
+    def _plant(self) -> RrtTrees:
         size = 2 * self._samples
         goals = len(self._goals)
         nodes = np.empty((2, len(self._start), size))
@@ -139,7 +139,7 @@ class PathSearch:
         weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
         parents = np.full((2, size), -1, np.int64)
         counts = np.array([1, goals], np.int64)
-        return Trees(
+        return RrtTrees(
             nodes=nodes,
             parents=parents,
             counts=counts,
@@ -190,7 +190,7 @@ def _stride(world: World) -> float:
     return float(np.clip(THICKNESSES * (thinnest_body + thinnest_obstacle), STRIDE / 4, STRIDE))
 
 
-def _branch(trees: Trees, tree: int, node: int) -> Floats:
+def _branch(trees: RrtTrees, tree: int, node: int) -> Floats:
     """The joint positions (W, n) from a node to its root."""
     nodes = [node]
     while (parent := int(trees.parents[tree, nodes[-1]])) >= 0:

@@ -1,4 +1,4 @@
-"""What a planned task has the robot do. Each action knows the `steps` that it is of, by their numbers."""
+"""The actions of a planned task. Each has the indices of the `steps` that it comes from."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,26 +11,27 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import GripperMove, Problem
 from blaze_ros.planning.result import Status
-from blaze_ros.planning.tasks.resting import RestingContacts
+from blaze_ros.planning.tasks.resting import RestingPlaces
 from blaze_ros.planning.tasks.steps import Attachment
 
 
 @dataclass(frozen=True, eq=False)
 class MoveAction:
-    """The arm moves from rest to rest. It is certified under the `problem`, with the scene that `resting` eases.
+    """A task's action in which the arm follows a certified trajectory from rest to rest.
 
     Attributes:
-        tool: The frame that its blend radius and its top speed are for.
-        top_speed: [m/s].
+        problem: The robot, scene, limits and constraints that it is certified under.
+        resting: The places at which attached objects may touch their surroundings.
+        tool, top_speed: The frame that its blend radius is for, and that frame's top speed [m/s].
         blend: The radius [m] within which it is yet to be joined to the next motion.
-        is_blend_asked: Whether that is the user's wish, and not just a way to save time.
+        is_blend_asked: Whether the user asked for that blend. Otherwise it is only to save time.
     """
 
     kind: ClassVar[str] = "move"
     steps: tuple[int, ...]
     problem: Problem
     trajectory: Trajectory
-    resting: RestingContacts
+    resting: RestingPlaces
     tool: ToolFrame
     top_speed: float = math.inf
     blend: float = 0.0
@@ -39,9 +40,9 @@ class MoveAction:
 
 @dataclass(frozen=True, eq=False)
 class GripAction:
-    """The fingers move to a `position` [rad or m], and grasp or let go of the objects `touched`.
+    """A task's action in which the fingers move to a `position` [rad or m], while the arm rests at `q` (n,).
 
-    The arm rests at `q` (n,).
+    They grasp or release the objects named in `touched`.
     """
 
     kind: ClassVar[str] = "grip"
@@ -56,7 +57,7 @@ class GripAction:
 
 @dataclass(frozen=True, eq=False)
 class AttachAction:
-    """The arm, which rests at `q` (n,), takes an object whose `solids` stand so in the base frame."""
+    """A task's action that attaches an object to the arm at rest at `q` (n,). Its `solids` are in the base frame."""
 
     kind: ClassVar[str] = "attach"
     trajectory: ClassVar[None] = None
@@ -67,18 +68,13 @@ class AttachAction:
 
     @property
     def name(self) -> str:
-        """The object's."""
+        """The name of the object that is attached."""
         return self.attach.name
-
-    @property
-    def pose(self) -> Floats:
-        """That (4, 4) of the object's first shape."""
-        return self.solids[0].pose
 
 
 @dataclass(frozen=True, eq=False)
 class DetachAction:
-    """The arm, which rests at `q` (n,), leaves the object of a `name`."""
+    """A task's action that detaches the object of a `name` from the arm, which rests at `q` (n,)."""
 
     kind: ClassVar[str] = "detach"
     trajectory: ClassVar[None] = None
@@ -92,7 +88,7 @@ TaskAction = MoveAction | GripAction | AttachAction | DetachAction
 
 @dataclass(frozen=True)
 class TaskResult:
-    """The answer to a task. It has `actions` only on success, and a `failed_step` only on failure.
+    """The result of planning a task. Only a success has `actions`, and only a failure has a `failed_step`.
 
     `choices` has, by step, the number of the grasp or the place that was taken. `planning_time` is in seconds.
     """
@@ -106,10 +102,10 @@ class TaskResult:
 
     @property
     def success(self) -> bool:
-        """Whether every step has certified actions."""
+        """Whether every step of the task has been planned and certified safe."""
         return self.status is Status.SUCCESS
 
     @property
     def duration(self) -> float:
-        """The seconds for which the arm moves, without those of the gripper."""
+        """The total time for which the arm moves in the task [s], without the gripper's motions."""
         return sum(action.trajectory.duration for action in self.actions if isinstance(action, MoveAction))

@@ -1,4 +1,4 @@
-"""Taking an object into the hand and leaving it again, in scenes that never change."""
+"""Attaching objects to the robot and detaching them, in copies of a scene."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from blaze_ros.planning.tasks.steps import Attachment
 
 
 def obstacle_named(scene: Scene, name: str) -> Obstacle:
-    """The obstacle of a name. Raises Refusal if there is none."""
+    """The obstacle of a name in a scene. Raises Refusal if there is none."""
     for obstacle in scene.obstacles:
         if obstacle.name == name:
             return obstacle
@@ -21,7 +21,7 @@ def obstacle_named(scene: Scene, name: str) -> Obstacle:
 
 
 def attached_named(scene: Scene, name: str) -> AttachedObject:
-    """The attached object of a name. Raises Refusal if there is none."""
+    """The object of a name that is attached to the robot in a scene. Raises Refusal if there is none."""
     for item in scene.attached:
         if item.name == name:
             return item
@@ -29,7 +29,7 @@ def attached_named(scene: Scene, name: str) -> AttachedObject:
 
 
 def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Scene:
-    """The scene after an arm at q (n,) has taken an object where it stands."""
+    """A copy of a scene in which an obstacle is attached to a link, with the arm at the joint positions q (n,)."""
     taken = obstacle_named(scene, attach.name)
     link_from_base = invert(urdf.link_pose(attach.link, q))
     solids = tuple(solid.moved(link_from_base) for solid in taken.solids)
@@ -46,7 +46,7 @@ def with_attached(scene: Scene, urdf: Urdf, q: Floats, attach: Attachment) -> Sc
 
 
 def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
-    """The scene after an arm at q (n,) has left an object where it holds it."""
+    """A copy of a scene in which an attached object is an obstacle, where the arm at joint positions q (n,) has it."""
     item = attached_named(scene, name)
     base_from_link = urdf.link_pose(item.link, q)
     left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids))

@@ -1,4 +1,4 @@
-"""One step as the search sees it: where it begins, the ways to do it, and what a failure depends on."""
+"""The task search's data: the state between steps, the ways to do a step, and what a failure depends on."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,12 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction, TaskAction
-from blaze_ros.planning.tasks.resting import RestingEnd
+from blaze_ros.planning.tasks.resting import RestingPlaces, resting_at
 from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task
 
 
 class Choice(NamedTuple):
-    """What a step may do in another way: take another of its poses, or other joint positions at that."""
+    """A decision of the task search at one `step`: which pose it takes, or which joint positions for that pose."""
 
     step: int
     is_of_joints: bool
@@ -28,12 +28,12 @@ Choices = frozenset[Choice]
 
 @dataclass(frozen=True, eq=False)
 class TaskState:
-    """The robot and the scene between two steps, and the choices that have led to each part of that.
+    """The robot and the scene between two steps of a task, and the search's choices that each part depends on.
 
     Attributes:
-        problem: It has them, and the arm's joint positions as its start.
+        problem: The robot and the scene, with the arm's joint positions as its start.
         root: The robot as the task found it. Others are made from it, so that each opening is built once.
-        object_dependencies: By the name of each object that the task has moved.
+        object_dependencies: The choices that placed each object that the task has moved, by its name.
     """
 
     problem: Problem
@@ -44,43 +44,40 @@ class TaskState:
 
     @property
     def q(self) -> Floats:
-        """The arm's joint positions (n,)."""
+        """The arm's joint positions (n,) between two steps of a task."""
         return self.problem.start.position
 
     @property
-    def held(self) -> list[str]:
-        """The names of what the arm holds."""
-        return [item.name for item in self.problem.scene.attached]
-
-    @property
     def scene_dependencies(self) -> Choices:
-        """The choices that have put any object where it is."""
+        """The task search's choices that have decided where any object is."""
         return frozenset[Choice]().union(*self.object_dependencies.values())
 
+    def dependencies_of(self, name: str) -> Choices:
+        """The task search's choices that have decided where the object of a name is, or how it is grasped."""
+        return self.object_dependencies.get(name, frozenset())
+
     def moved_to(self, q: Floats) -> "TaskState":
-        """With the arm at rest at q (n,)."""
+        """A copy of the task's state with the arm at rest at the joint positions q (n,)."""
         return replace(self, problem=starting_at(self.problem, q))
 
     def chosen_by(self, step: int, also: Choices = frozenset()) -> "TaskState":
-        """With the arm where a step's own choices, and `also` some others, have put it."""
+        """A copy of the task's state in which the arm's pose depends on one step's choices, and `also` on others."""
         tool = also | {Choice(step, is_of_joints=False)}
         return replace(self, tool_dependencies=tool, joint_dependencies=tool | {Choice(step, is_of_joints=True)})
 
     def after_gripping(self, gripping: GripAction) -> "TaskState":
-        """With the fingers where that leaves them."""
-        robot = self.root.with_linkages(
-            {**self.problem.robot.linkage_positions, gripping.gripper.joint: gripping.position}
-        )
-        return replace(self, problem=replace(self.problem, robot=robot))
+        """A copy of the task's state with the fingers where a grip action leaves them."""
+        positions = {**self.problem.robot.linkage_positions, gripping.gripper.joint: gripping.position}
+        return replace(self, problem=replace(self.problem, robot=self.root.with_linkages(positions)))
 
     def with_scene(self, scene: Scene, moved: str, dependencies: Choices) -> "TaskState":
-        """In another scene, in which some choices are behind the place of one object."""
+        """A copy of the task's state with another scene, in which the object `moved` depends on some choices."""
         objects = {**self.object_dependencies, moved: dependencies}
         return replace(self, problem=replace(self.problem, scene=scene), object_dependencies=objects)
 
 
 class Candidate(NamedTuple):
-    """One way to do a step. `pose` is the number of the pose that it takes, if it is given some to choose from."""
+    """One way to do a task's step: its actions, the state `after` it, and the index of the grasp or place it takes."""
 
     actions: list[TaskAction]
     after: TaskState
@@ -88,7 +85,7 @@ class Candidate(NamedTuple):
 
 
 class DeadEnd(NamedTuple):
-    """Why a way does not work, and the `culprits`: the choices that might change that."""
+    """The failure of one way to do a task's step, with the `culprits`: the search's choices that might change it."""
 
     status: Status
     message: str
@@ -99,7 +96,7 @@ CandidatesByPose = Iterator[Iterator[Candidate | DeadEnd]]  # for each pose, tho
 
 
 class Dependency(Enum):
-    """What a failure depends on beside the scene: the tool's pose, the joint positions too, or the way there too."""
+    """The choices that a step's failure depends on: the tool's pose, the joint positions too, or the start too."""
 
     TOOL = auto()
     JOINTS = auto()
@@ -107,7 +104,7 @@ class Dependency(Enum):
 
 
 class StepFailure(NoPlan):
-    """A failure that `depends` on less than everything."""
+    """The failure of a task's step, with what it `depends` on, so that the search can skip choices that cannot help."""
 
     def __init__(self, status: Status, message: str, depends: Dependency) -> None:
         super().__init__(status, message)
@@ -116,7 +113,7 @@ class StepFailure(NoPlan):
 
 @dataclass(frozen=True, eq=False)
 class StepContext:
-    """The step of a `number` in a task, and the situation that it begins `at`."""
+    """The step at the index `number` of a task, with the `state` that it begins in and the time budget."""
 
     task: Task
     number: int
@@ -125,12 +122,12 @@ class StepContext:
 
     @property
     def next_step(self) -> Step | None:
-        """The step after this one."""
+        """The task's step after this one, or None if this is the last."""
         return self.task.steps[self.number + 1] if self.number + 1 < len(self.task.steps) else None
 
     @property
-    def let_go_next(self) -> list[str]:
-        """The objects that are detached before the arm moves again, and so may be set down by this step."""
+    def released_next(self) -> list[str]:
+        """The names of the objects that are detached before the arm moves again, which this step may set down."""
         names = []
         for step in self.task.steps[self.number + 1 :] if self.task.allows_resting else ():
             if isinstance(step, Detach):
@@ -139,12 +136,13 @@ class StepContext:
                 break
         return names
 
-    def resting_end(self, state: TaskState) -> RestingEnd:
-        """The end of a motion in a situation, where whatever the arm holds may rest."""
-        return RestingEnd(state.q, state.held if self.task.allows_resting else ())
+    def resting_at(self, q: Floats) -> RestingPlaces:
+        """The places at which all attached objects may rest at joint positions q (n,), if the task allows that."""
+        attached = self.state.problem.scene.attached if self.task.allows_resting else ()
+        return resting_at(q, [item.name for item in attached])
 
     def failure(self, error: NoPlan, goal: TaskState, subject: str = "") -> DeadEnd:
-        """An error of a way to a `goal`, which has the choices behind its tool pose and its joint positions."""
+        """A step's error as a dead end, blaming the choices that led to its `goal`. `subject` begins the message."""
         depends = error.depends if isinstance(error, StepFailure) else Dependency.ORIGIN
         culprits = goal.tool_dependencies if depends is Dependency.TOOL else goal.joint_dependencies
         if depends is Dependency.ORIGIN:

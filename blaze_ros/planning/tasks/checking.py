@@ -55,7 +55,7 @@ class _Objects:
         self._unweighed = {item.name for item in scene.attached if item.is_mass_unknown}
 
     def after(self, step: Step, neighbours: list[Step | None]) -> Step:
-        """Note a step, and return it completed. Fingers that close next to an `attach` close around its object."""
+        """Record a step, and return it completed. Fingers that close next to an `attach` close around its object."""
         if isinstance(step, Attach):
             return self._take(step)
         if isinstance(step, Pick):

@@ -20,7 +20,7 @@ GOAL_NAME = "the fingers' goal"
 
 
 def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
-    """The certified motion of the fingers, with the arm at the problem's start. Raises NoPlan."""
+    """Plan a grip step, at the index `step`, with the arm at a problem's start. Raises NoPlan if it is unsafe."""
     gripper = grip.gripper or problem.robot.gripper
     assert gripper
     q = problem.start.position
@@ -47,7 +47,7 @@ def plan_grip(problem: Problem, step: int, grip: Grip) -> GripAction:
 
 
 def check_gripping(problem: Problem, gripping: GripAction) -> None:
-    """Raise NoPlan unless a planned motion of the fingers is safe for the problem's robot and scene too."""
+    """Raise NoPlan unless a planned motion of the fingers is also collision-free in another problem's scene."""
     gripper = gripping.gripper
     hand = gripper_move(problem.robot, gripping.q, gripper, gripping.position, problem.scene, problem.settings)
     _certified(hand, gripping.touched, here=problem.robot.position_of(gripper), goal=gripping.position)

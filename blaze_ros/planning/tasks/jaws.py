@@ -23,11 +23,11 @@ FACING = 0.5  # the least cosine between a grasped surface's normal and the way 
 ENVELOPING = 0.005  # m that a finger is in a held shape, from which that is taken for a rough envelope
 PAD_TRAVEL = 0.8  # of the furthest that any link travels; knuckles travel less
 SHORT_STEPS = 10  # in the stride in which a finger meets something
-LOOK_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
+SAMPLE_STRIDE = 0.002  # m that a closing finger moves between two looks at what it meets
 
 
 class Jaws:
-    """The moving links of a finger `problem`. `pads` are those at the ends of the fingers."""
+    """Contact queries for the moving links of a gripper. `pads` are the names of the links at the fingertips."""
 
     def __init__(self, problem: GripperMove) -> None:
         self.problem = problem
@@ -41,21 +41,21 @@ class Jaws:
         self.pads = {link for link, travel in travels.items() if np.linalg.norm(travel) >= PAD_TRAVEL * self._stroke}
 
     def joints(self, position: float) -> Floats:
-        """The problem's joint positions (m,)."""
+        """The positions (m,) of all the gripper's joints when its driven joint is at `position` [rad or m]."""
         return joint_columns(self.problem.robot, self._gripper, np.array(position))
 
     def pinched(self, scene: Scene, position: float, reach: float) -> frozenset[str]:
-        """The obstacles that are within a reach [m] of both jaws."""
+        """The names of the obstacles within `reach` [m] of both jaws, with the gripper at `position` [rad or m]."""
         return self._pinched(self._world(scene), position, reach)
 
     def pressed(self, scene: Scene, position: float) -> frozenset[str]:
-        """The obstacles that any finger touches with its inner side, as one that is modelled off centre."""
+        """The names of the obstacles that any finger touches with its inner side, with the gripper at `position`."""
         world = self._world(scene)
         touched = self._near(world, {obstacle.name for obstacle in scene.obstacles}, position, 0.0)
         return frozenset(world.geometry.names[near.other] for near in touched if self._faces(self._as_held(near)))
 
     def squeezing(self, scene: Scene, here: float, furthest: float) -> float:
-        """Where the fingers squeeze a scene's one obstacle, which they pinch at the `furthest`."""
+        """The gripper position that squeezes a scene's one obstacle, when closing from `here` towards `furthest`."""
         world = self._world(scene)
         loose = here
         tight = furthest
@@ -66,7 +66,7 @@ class Jaws:
         return self._gripper.nearest_position(tight + math.copysign(squeeze, furthest - here))
 
     def with_standing(self, names: Collection[str], position: float) -> Scene:
-        """The problem's scene, with some held objects as obstacles, so that `touch_links` excuse no finger.
+        """The scene with some attached objects turned into obstacles, so that the fingers are checked against them.
 
         A shape that envelops a finger at a position tells nothing of where the object is, and is left out.
         """
@@ -83,12 +83,12 @@ class Jaws:
         return scene
 
     def letting_go(self, world: World, names: Collection[str], position: float) -> list[Exemption]:
-        """The excuses of fingers that open from a position, at which they may touch the objects of some names."""
+        """The collision exemptions that let fingers open from a `position` at which they touch the named objects."""
         touched = [self._as_held(near) for near in self._near(world, names, position, CONTACT_ROOM)]
         return exemptions_for(touched, self._exemption)
 
     def closing(self, world: World, names: Collection[str], loose: float, tight: float) -> list[Exemption]:
-        """The excuses of fingers that close on the objects of some names, from one position to another.
+        """The collision exemptions that let fingers close on the named objects, from the position `loose` to `tight`.
 
         They may press into what they meet with their inner sides. All else they may only come near.
         """
@@ -104,9 +104,8 @@ class Jaws:
     def _envelops(self, obstacle: Obstacle, position: float) -> bool:
         world = self._world(Scene((obstacle,)))
         touched = [self._as_held(near) for near in self._near(world, [obstacle.name], position, 0.0)]
-        inside = {contact.body for contact in world.enclosed_bodies(self.joints(position))} - {
-            near.body for near in touched
-        }
+        inside = {contact.body for contact in world.enclosed_bodies(self.joints(position))}
+        inside -= {near.body for near in touched}
         return bool(inside) or any(near.gap < -ENVELOPING and not self._faces(near) for near in touched)
 
     def _first_met(self, world: World, names: Collection[str], loose: float, tight: float) -> list[NearPart]:
@@ -131,12 +130,12 @@ class Jaws:
         fraction = abs((tight - loose) / (self._gripper.closed - self._gripper.open))
         touched: set[tuple[int, int]] = set()
         before = loose
-        for position in np.linspace(loose, tight, math.ceil(fraction * self._stroke / LOOK_STRIDE) + 1).tolist():
-            parts = self._near(world, names, position, 2 * LOOK_STRIDE)
+        for position in np.linspace(loose, tight, math.ceil(fraction * self._stroke / SAMPLE_STRIDE) + 1).tolist():
+            parts = self._near(world, names, position, 2 * SAMPLE_STRIDE)
             touching = {(near.hull, near.other) for near in parts if near.gap <= TOUCHING}
             if position != before and not touching <= touched:
                 for between in np.linspace(before, position, SHORT_STEPS + 1)[1:-1].tolist():
-                    yield self._near(world, names, between, 2 * LOOK_STRIDE)
+                    yield self._near(world, names, between, 2 * SAMPLE_STRIDE)
             touched |= touching
             before = position
             yield parts

@@ -14,7 +14,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.blending import BlendPart, blended, overlap_of
 from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
-from blaze_ros.planning.tasks.resting import RestingContacts
+from blaze_ros.planning.tasks.resting import allow_resting
 from blaze_ros.planning.tasks.steps import Task
 
 RETRIES = (1.0, 0.5)  # of the overlaps, before a run is cut in two
@@ -23,7 +23,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def joined_actions(task: Task, actions: Sequence[TaskAction], budget: Budget) -> Iterator[TaskAction]:
-    """The actions with their blends made. Raises Refusal for a radius that is too large."""
+    """A task's actions with consecutive motions blended into one, where they have a blend radius. Raises Refusal."""
     for is_motion, group in itertools.groupby(actions, key=lambda action: isinstance(action, MoveAction)):
         if not is_motion:
             yield from group
@@ -51,12 +51,14 @@ def _check_radii(task: Task, motions: Sequence[MoveAction]) -> None:
         if not first + last:
             continue
         culprit = motion if last or not before else before
-        way = _leg(culprit).point.positions(motion.trajectory.sample(np.linspace(0, motion.trajectory.duration))[0])
-        from_ends = np.linalg.norm(way - way[[0, -1], None], axis=2)
+        positions = _leg(culprit).point.positions(
+            motion.trajectory.sample(np.linspace(0, motion.trajectory.duration))[0]
+        )
+        from_ends = np.linalg.norm(positions - positions[[0, -1], None], axis=2)
         if from_ends[0, -1] <= first + last and not ((from_ends[0] > first) & (from_ends[1] > last)).any():
             both = f"{first:g} and {last:g}" if first and last else f"{first + last:g}"
-            words = f"the blend radius is too large: a motion of {from_ends[0, -1]:.3f} m has no room for {both} m"
-            raise Refusal(Reason.INVALID_TRAJECTORY, task.named(culprit.steps[0], words))
+            message = f"the blend radius is too large: a motion of {from_ends[0, -1]:.3f} m has no room for {both} m"
+            raise Refusal(Reason.INVALID_TRAJECTORY, task.named(culprit.steps[0], message))
 
 
 def _leg(motion: MoveAction) -> BlendPart:
@@ -74,7 +76,8 @@ def _overlap(before: MoveAction, after: MoveAction) -> float:
 def _joined(task: Task, run: Sequence[MoveAction], overlaps: Sequence[float], budget: Budget) -> Iterator[MoveAction]:
     """One motion if that can be certified, and else as few as can."""
     if len(run) == 1:
-        yield from [replace(run[0], blend=0.0, is_blend_asked=False)] if run[0].trajectory.duration else []
+        if run[0].trajectory.duration:
+            yield replace(run[0], blend=0.0, is_blend_asked=False)
         return
     if motion := _as_one(run, overlaps, budget):
         yield motion
@@ -90,8 +93,8 @@ def _as_one(run: Sequence[MoveAction], overlaps: Sequence[float], budget: Budget
     shared = tuple(one for one in first.constraints if all(one in motion.problem.constraints for motion in run))
     limits = _widest([motion.problem.settings.limits for motion in run])
     problem = replace(first, settings=replace(first.settings, limits=limits), constraints=shared)
-    resting = RestingContacts.of_all([motion.resting for motion in run])
-    world = world_for(replace(problem, scene=resting.eased(problem.scene)))
+    resting = tuple(place for motion in run for place in motion.resting)
+    world = world_for(allow_resting(problem, resting))
     legs = [
         _leg(motion)._replace(constraints=tuple(one for one in motion.problem.constraints if one not in shared))
         for motion in run

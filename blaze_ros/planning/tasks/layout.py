@@ -11,10 +11,10 @@ from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.paths.relative import poses_in_base
 from blaze_ros.planning.paths.segments import (
-    LONGEST_STEP,
+    MAX_STEP_LENGTH,
     CartesianSegment,
     Polyline,
-    arc_round,
+    arc_around,
     arc_through,
     stack_poses,
 )
@@ -22,8 +22,8 @@ from blaze_ros.planning.problem import MotionProblem, Problem
 from blaze_ros.planning.tasks.steps import Arc, Line, PathToGoal
 
 
-class Layout(NamedTuple):
-    """A Cartesian step's `segments`, the frame that follows them, its `limits`, and the problem to plan them in."""
+class StepPath(NamedTuple):
+    """The path of a Cartesian step: its `segments`, the `tool` frame, its speed `limits`, and the problem it is in."""
 
     problem: Problem
     tool: ToolFrame
@@ -31,30 +31,32 @@ class Layout(NamedTuple):
     limits: CartesianLimits
 
 
-def lay_out(step: Line | Arc | PathToGoal, problem: Problem) -> Layout:
-    """The path of a step that begins at a problem's start. Raises BlazeError if its points make none."""
+def lay_out(step: Line | Arc | PathToGoal, problem: Problem) -> StepPath:
+    """The path of a line or arc step from a problem's start. Raises BlazeError if its points make no path."""
     if isinstance(step, PathToGoal):
         return _to_goal(step, step.goal.motion_from(problem))
-    tool = ToolFrame(step.link or problem.robot.tool_link, np.eye(4))
+    tool = ToolFrame(step.link or problem.robot.tool_link)
     start = problem.robot.urdf.link_pose(tool.link, problem.start.position)
     if isinstance(step, Arc):
         segments = [step.shape.segment(step.frame, start)]
     else:
         polyline = Polyline([start, *poses_in_base(step.poses, step.frame, start)])
-        segments = polyline.segments(step.tolerance, LONGEST_STEP)
-    return Layout(step.constrain(problem), tool, segments, CartesianLimits(step.speed))
+        segments = polyline.segments(step.tolerance, MAX_STEP_LENGTH)
+    return StepPath(step.constrain(problem), tool, segments, CartesianLimits(step.speed))
 
 
-def _to_goal(step: PathToGoal, problem: MotionProblem) -> Layout:
+def _to_goal(step: PathToGoal, problem: MotionProblem) -> StepPath:
     urdf = problem.robot.urdf
     tool, goal = _goal_pose(step, problem)
     start = urdf.link_pose(tool.link, problem.start.position) @ tool.mount
     if step.arc_point is None:
-        return Layout(problem, tool, Polyline([start, goal]).segments(tolerance=0.0, step=LONGEST_STEP), step.limits)
+        return StepPath(
+            problem, tool, Polyline([start, goal]).segments(tolerance=0.0, step=MAX_STEP_LENGTH), step.limits
+        )
     link, point = step.arc_point
     point = move_points(urdf.link_pose(link, problem.start.position), point)
-    arc = arc_round(start, point, goal) if step.is_center else arc_through(start, point, goal)
-    return Layout(problem, tool, [arc], step.limits)
+    arc = arc_around(start, point, goal) if step.is_center else arc_through(start, point, goal)
+    return StepPath(problem, tool, [arc], step.limits)
 
 
 def _goal_pose(step: PathToGoal, problem: MotionProblem) -> tuple[ToolFrame, Floats]:
@@ -62,7 +64,7 @@ def _goal_pose(step: PathToGoal, problem: MotionProblem) -> tuple[ToolFrame, Flo
     goal = problem.goals[0]
     target = goal.target
     if target is None:
-        tool = step.tool or ToolFrame(problem.robot.tool_link, np.eye(4))
+        tool = step.tool or ToolFrame(problem.robot.tool_link)
         q = np.where(np.isnan(goal.joints), problem.start.position, goal.joints)
         return tool, problem.robot.urdf.link_pose(tool.link, q) @ tool.mount
     if target.position is None or target.rotation is None or not np.isnan(goal.joints).all():

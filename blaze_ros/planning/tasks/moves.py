@@ -15,8 +15,8 @@ from blaze_ros.model.trajectory import Trajectory, joined
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import check_departure, world_for
 from blaze_ros.planning.ik.goals import DISTINCT, GoalFinder
-from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, timed_part
-from blaze_ros.planning.paths.interpolation import CartesianInterpolator, JointPath, ToolFrame
+from blaze_ros.planning.paths.cartesian import NO_TIMING, CartesianLimits, describe_end, time_safe_part
+from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame, interpolate
 from blaze_ros.planning.paths.segments import CartesianSegment
 from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
@@ -24,48 +24,45 @@ from blaze_ros.planning.search import ALREADY_THERE, search
 from blaze_ros.planning.tasks.actions import MoveAction
 from blaze_ros.planning.tasks.candidates import Candidate, DeadEnd, Dependency, StepContext, StepFailure
 from blaze_ros.planning.tasks.layout import lay_out
-from blaze_ros.planning.tasks.resting import RestingContacts, RestingEnd, resting_at, untouchable
+from blaze_ros.planning.tasks.resting import allow_resting, ignore_objects, resting_at
 from blaze_ros.planning.tasks.steps import Arc, Line, Move, PathToGoal
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints
 
 BEST_SOLUTIONS = 3  # of one goal that are tried, before those that differ most
-MOST_SOLUTIONS = 24
+MAX_SOLUTIONS = 24
 SHARE = 0.5  # of the time that is left, for a free move that other choices might spare
 STRAIGHT_POINTS = 25
 
 
 def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | DeadEnd]:
-    """The planner's own choice first, and then the other joint positions that meet the goal."""
+    """The ways to do a move step: the planner's own choice first, then other joint positions that meet the goal."""
     problem = step.constrain(context.state.problem)
     asked = problem.towards(step.goal) if isinstance(step.goal, Goal) else step.goal.motion_from(problem)
     goal = context.state.chosen_by(context.number)
     if not all(map(_fixes_the_tool, asked.goals)):
         goal = replace(goal, tool_dependencies=goal.joint_dependencies)
-    begin = context.resting_end(context.state)
-    let_go = context.let_go_next
+    at_start = context.resting_at(context.state.q)
+    released = context.released_next
     tried: list[Floats] = []
 
     def candidate_to(q: Floats | None) -> Candidate | DeadEnd:
-        resting = resting_at(asked, [begin] if q is None else [begin, RestingEnd(q, let_go)])
-        problem = asked if q is None else replace(asked, goals=(Goal(q),))
+        resting = at_start if q is None else at_start + resting_at(q, released)
+        motion = allow_resting(asked if q is None else asked.towards(Goal(q)), resting)
         try:
-            eased = replace(problem, scene=resting.eased(problem.scene))
-            trajectory = (
-                straight_move(eased, step.limits, context.budget) if step.straight else free_move(context, eased)
-            )
-            motion = motion_of(context, problem, trajectory, resting, _tool_of(asked))
+            trajectory = straight_move(context, motion, step.limits) if step.straight else free_move(context, motion)
         except NoPlan as error:
             return context.failure(error, goal)
         tried.append(trajectory.positions[-1])
-        return Candidate([with_blend(motion, step.blend)], goal.moved_to(tried[-1]))
+        action = MoveAction((context.number,), asked, trajectory, resting, _tool_of(asked))
+        return Candidate([_with_blend(action, step.blend)], goal.moved_to(tried[-1]))
 
-    if not (step.straight or let_go):
+    if not (step.straight or released):
         yield candidate_to(None)
         if not tried:
             return
     try:
-        for q in solutions(replace(asked, scene=untouchable(asked.scene, let_go)), context.budget):
+        for q in solutions(ignore_objects(asked, released), context.budget):
             if all(np.abs(q - other).max() > DISTINCT for other in tried):
                 yield candidate_to(q)
     except NoPlan as error:
@@ -73,38 +70,36 @@ def move_candidates(context: StepContext, step: Move) -> Iterator[Candidate | De
 
 
 def path_candidate(context: StepContext, step: Line | Arc | PathToGoal) -> Candidate:
-    """The tool's path from where the arm is. What it holds may slide along its support."""
+    """The one way to do a Cartesian step from where the arm is. What the arm holds may slide along its support."""
     asked, tool, segments, limits = lay_out(step, context.state.problem)
-    ends = [context.resting_end(context.state)]
-    if let_go := context.let_go_next:
-        loose = replace(asked, scene=untouchable(resting_at(asked, ends).eased(asked.scene), let_go))
-        ends += [
-            RestingEnd(joint_path.path[-1], let_go)
-            for joint_path in joint_paths_along(loose, tool, segments, context.budget)[-1:]
-        ]
-    resting = resting_at(asked, ends)
-    eased = replace(asked, scene=resting.eased(asked.scene))
-    joint_paths = joint_paths_along(eased, tool, segments, context.budget)
-    world = world_for(eased)
-    parts = [timed_whole(world, *part, limits, context.budget) for part in zip(segments, joint_paths, strict=True)]
+    budget = context.budget
+    resting = context.resting_at(context.state.q)
+    if context.released_next and segments:
+        ignoring = ignore_objects(allow_resting(asked, resting), context.released_next)
+        end = paths_along(ignoring, tool, segments, budget)[-1].path[-1]
+        resting += resting_at(end, context.released_next)
+    problem = allow_resting(asked, resting)
+    paths = paths_along(problem, tool, segments, budget)
+    world = world_for(problem)
+    parts = [timed_whole(world, *part, limits, budget) for part in zip(segments, paths, strict=True)]
     trajectory = joined([standstill(world, context.state.q), *parts])
-    motion = replace(motion_of(context, asked, trajectory, resting, tool), top_speed=limits.speed)
-    return Candidate([with_blend(motion, step.blend)], context.state.moved_to(trajectory.positions[-1]))
+    action = MoveAction((context.number,), asked, trajectory, resting, tool, top_speed=limits.speed)
+    return Candidate([_with_blend(action, step.blend)], context.state.moved_to(trajectory.positions[-1]))
 
 
-def solutions(problem: MotionProblem, budget: Budget, most: int = MOST_SOLUTIONS) -> Iterator[Floats]:
-    """Distinct joint positions (n,) that meet a problem's goals, the best first."""
+def solutions(problem: MotionProblem, budget: Budget, most: int = MAX_SOLUTIONS) -> Iterator[Floats]:
+    """Up to `most` distinct, valid joint positions (n,) that meet a problem's goals, the quickest to reach first."""
     finder = GoalFinder(problem, world_for(problem), budget)
     try:
         first = finder.first()
     except NoPlan as error:
         raise StepFailure(error.status, str(error), Dependency.TOOL) from None
     best = first[:BEST_SOLUTIONS]
-    yield from itertools.islice(itertools.chain(best, finder.unlike(best)), most)
+    yield from itertools.islice(itertools.chain(best, finder.diverse(best)), most)
 
 
 def free_move(context: StepContext, problem: MotionProblem) -> Trajectory:
-    """The planner's motion, in a part of the time that is left."""
+    """The planned trajectory round obstacles for a task's step, found in a share of the task's remaining time."""
     is_only_hope = context.number == 0 and isinstance(context.task.steps[0], Move)
     seconds = context.budget.left * (1.0 if is_only_hope else SHARE)
     context.budget.check()
@@ -116,16 +111,16 @@ def free_move(context: StepContext, problem: MotionProblem) -> Trajectory:
     raise NoPlan(result.status, result.message)
 
 
-def straight_move(problem: MotionProblem, limits: CartesianLimits, budget: Budget) -> Trajectory:
-    """The quickest motion along the straight line of the joints to a problem's one joint goal."""
+def straight_move(context: StepContext, problem: MotionProblem, limits: CartesianLimits) -> Trajectory:
+    """The quickest certified trajectory along the straight line in joint space to a problem's one joint goal."""
     world = world_for(problem)
     check_departure(world, problem.start)
-    (goal,) = GoalFinder(problem, world, budget).first()
+    (goal,) = GoalFinder(problem, world, context.budget).first()
     if np.abs(goal - problem.start.position).max() <= ALREADY_THERE:
         return standstill(world, problem.start.position)
     path = np.linspace(problem.start.position, goal, STRAIGHT_POINTS)
     steps = np.linalg.norm(np.diff(Link(problem.robot, limits.link).positions(path), axis=0), axis=1)
-    answer = time_waypoints(world, path, budget.check, ToolTravel(np.append(0.0, steps.cumsum()), limits.speed))
+    answer = time_waypoints(world, path, context.budget.check, ToolTravel(np.append(0.0, steps.cumsum()), limits.speed))
     if answer and not isinstance(answer[1], Fault):
         return answer[0]
     fine = np.linspace(path[0], goal, 8 * STRAIGHT_POINTS)
@@ -133,7 +128,7 @@ def straight_move(problem: MotionProblem, limits: CartesianLimits, budget: Budge
     raise NoPlan(Status.NOT_CERTIFIED, f"on the joints' straight line, {cause}")
 
 
-def joint_paths_along(
+def paths_along(
     problem: Problem,
     tool: ToolFrame,
     segments: Sequence[CartesianSegment],
@@ -142,47 +137,34 @@ def joint_paths_along(
     may_rescue: bool = True,
     called: str = "the start",
 ) -> list[JointPath]:
-    """A whole joint_path for each of some segments, which follow each other from the problem's start."""
+    """The joint paths along consecutive Cartesian segments from a problem's start. Raises NoPlan if one falls short."""
     world = world_for(problem)
     check_departure(world, problem.start, called=called)
-    joint_paths: list[JointPath] = []
-    for segment in segments:
-        start = joint_paths[-1].path[-1] if joint_paths else problem.start.position
-        joint_paths.append(CartesianInterpolator(world, tool, segment, start, budget).best(may_rescue=may_rescue))
-        _check_whole(segment, joint_paths[-1])
-    return joint_paths
+    paths = interpolate(world, tool, segments, problem.start.position, budget, may_rescue=may_rescue)
+    if paths:
+        _check_whole(segments[len(paths) - 1], paths[-1])
+    return paths
 
 
 def timed_whole(
-    world: World, segment: CartesianSegment, joint_path: JointPath, limits: CartesianLimits, budget: Budget
+    world: World, segment: CartesianSegment, path: JointPath, limits: CartesianLimits, budget: Budget
 ) -> Trajectory:
-    """The certified motion along all of a segment."""
-    trajectory, reached = timed_part(world, segment, joint_path, limits, budget)
+    """The certified trajectory of a joint path along a whole Cartesian segment. Raises NoPlan if part is unsafe."""
+    trajectory, reached = time_safe_part(world, segment, path, limits, budget)
     _check_whole(segment, reached)
     assert trajectory
     return trajectory
 
 
-def motion_of(
-    context: StepContext, problem: Problem, trajectory: Trajectory, resting: RestingContacts, tool: ToolFrame
-) -> MoveAction:
-    """The action of a trajectory that is certified in the eased scene."""
-    return MoveAction((context.number,), Problem(**problem.common_fields), trajectory, resting=resting, tool=tool)
+def _with_blend(action: MoveAction, radius: float) -> MoveAction:
+    return replace(action, blend=radius, is_blend_asked=radius > 0)
 
 
-def with_blend(motion: MoveAction, radius: float) -> MoveAction:
-    """The motion with the blend radius [m] that its step asks for."""
-    return replace(motion, blend=radius, is_blend_asked=radius > 0)
-
-
-def _check_whole(segment: CartesianSegment, joint_path: JointPath) -> None:
-    if joint_path.cause:
-        status = Status.NO_IK_SOLUTION if joint_path.is_unreachable else Status.NOT_CERTIFIED
-        raise StepFailure(
-            status,
-            describe_end(segment, joint_path),
-            Dependency.TOOL if joint_path.is_tool_blocked else Dependency.JOINTS,
-        )
+def _check_whole(segment: CartesianSegment, path: JointPath) -> None:
+    if path.cause:
+        status = Status.NO_IK_SOLUTION if path.is_unreachable else Status.NOT_CERTIFIED
+        depends = Dependency.TOOL if path.is_tool_blocked else Dependency.JOINTS
+        raise StepFailure(status, describe_end(segment, path), depends)
 
 
 def _fixes_the_tool(goal: Goal) -> bool:
@@ -192,8 +174,4 @@ def _fixes_the_tool(goal: Goal) -> bool:
 
 def _tool_of(problem: MotionProblem) -> ToolFrame:
     target = problem.goals[0].target
-    return (
-        ToolFrame(target.link, make_pose(target.offset.tolist()))
-        if target
-        else ToolFrame(problem.robot.tool_link, np.eye(4))
-    )
+    return ToolFrame(target.link, make_pose(target.offset.tolist())) if target else ToolFrame(problem.robot.tool_link)

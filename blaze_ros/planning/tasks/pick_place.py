@@ -12,7 +12,7 @@ from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik.goals import GoalFinder
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import JointPath, ToolFrame
-from blaze_ros.planning.paths.segments import LONGEST_STEP, CartesianSegment, Polyline
+from blaze_ros.planning.paths.segments import MAX_STEP_LENGTH, CartesianSegment, Polyline
 from blaze_ros.planning.problem import Goal, LinkTarget, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves
@@ -28,17 +28,17 @@ from blaze_ros.planning.tasks.candidates import (
     TaskState,
 )
 from blaze_ros.planning.tasks.gripping import plan_grip
-from blaze_ros.planning.tasks.resting import resting_at, untouchable
+from blaze_ros.planning.tasks.resting import allow_resting, ignore_objects
 from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place
 
 LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move
-FEWEST_SOLUTIONS = 8  # that are tried of each of many poses
+MIN_SOLUTIONS = 8  # that are tried of each of many poses
 ALREADY_OPEN = 20  # steps of a gripper's resolution
 _AT_THE_POSE = {Status.START_IN_COLLISION: Status.GOAL_IN_COLLISION, Status.START_INVALID: Status.GOAL_INVALID}
 
 
 def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
-    """The fingers' one candidate."""
+    """The one way to do the grip step at the index `number` of a task. Raises NoPlan if the fingers would collide."""
     try:
         gripping = plan_grip(state.problem, number, step)
     except NoPlan as error:
@@ -47,25 +47,23 @@ def grip_candidate(number: int, state: TaskState, step: Grip) -> Candidate:
 
 
 def attach_candidate(number: int, state: TaskState, step: Attachment) -> Candidate:
-    """Take an object where it stands."""
+    """The one way to do the step at the index `number` of a task that attaches an object where it stands."""
     scene = state.problem.scene
     attaching = AttachAction((number,), state.q, step, solids=obstacle_named(scene, step.name).solids)
-    dependencies = state.tool_dependencies | state.object_dependencies.get(step.name, frozenset())
-    return Candidate(
-        [attaching],
-        state.with_scene(with_attached(scene, state.problem.robot.urdf, state.q, step), step.name, dependencies),
-    )
+    dependencies = state.tool_dependencies | state.dependencies_of(step.name)
+    scene = with_attached(scene, state.problem.robot.urdf, state.q, step)
+    return Candidate([attaching], state.with_scene(scene, step.name, dependencies))
 
 
 def detach_candidate(number: int, state: TaskState, step: Detach) -> Candidate:
-    """Leave an object where it is."""
+    """The one way to do the step at the index `number` of a task that detaches an object where it is."""
     scene = with_detached(state.problem.scene, state.problem.robot.urdf, state.q, step.name)
-    dependencies = state.tool_dependencies | state.object_dependencies.get(step.name, frozenset())
+    dependencies = state.tool_dependencies | state.dependencies_of(step.name)
     return Candidate([DetachAction((number,), state.q, step.name)], state.with_scene(scene, step.name, dependencies))
 
 
 def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
-    """Open the fingers, go to a grasp, close them on the object, and lift it."""
+    """The ways to do a pick step, grasp by grasp: open the fingers, approach, close them on the object, and lift it."""
     number = context.number
     gripper = context.state.problem.robot.gripper
     assert gripper
@@ -81,19 +79,15 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
     goal = opened.after.chosen_by(number)
     search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, goal=goal, use_gripper=take)
     for choice, grasp in enumerate(step.grasps):
-        candidates = search.candidates(
-            choice, grasp, _travel(step.approach, grasp[:3, 2]), _travel(step.retreat, _up(context))
-        )
+        approach = _travel(step.approach, grasp[:3, 2])
+        found = search.candidates(choice, grasp, approach, _travel(step.retreat, _up(context)))
         yield (
-            candidate._replace(actions=opened.actions + candidate.actions)
-            if isinstance(candidate, Candidate)
-            else candidate
-            for candidate in candidates
+            one._replace(actions=opened.actions + one.actions) if isinstance(one, Candidate) else one for one in found
         )
 
 
 def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
-    """Lower the object to one of its poses, open the fingers, and draw them back."""
+    """The ways to do a place step, pose by pose: lower the object, open the fingers, and draw them back."""
     number = context.number
     item = attached_named(context.state.problem.scene, step.name)
     own = context.state.chosen_by(number).tool_dependencies
@@ -104,13 +98,12 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
         after = detached.after.with_scene(detached.after.problem.scene, step.name, own)  # however it was grasped
         return Candidate(opened.actions + detached.actions, after)
 
-    goal = context.state.chosen_by(number, also=context.state.object_dependencies.get(step.name, frozenset()))
+    goal = context.state.chosen_by(number, also=context.state.dependencies_of(step.name))
     search = _PoseSearch(context, step, link=item.link, goal=goal, use_gripper=let_go)
     for choice, place in enumerate(step.at):
         pose = place @ invert(item.solids[0].pose)
-        yield search.candidates(
-            choice, pose, _travel(step.approach, -_up(context)), _travel(step.retreat, -pose[:3, 2])
-        )
+        approach = _travel(step.approach, -_up(context))
+        yield search.candidates(choice, pose, approach, _travel(step.retreat, -pose[:3, 2]))
 
 
 def _travel(given: float | Floats, direction: Floats) -> Floats:
@@ -141,24 +134,21 @@ class _PoseSearch:
     ) -> None:
         self._context = context
         self._asked = step.constrain(context.state.problem)
-        self._tool = ToolFrame(link, np.eye(4))
+        self._tool = ToolFrame(link)
         self._goal = goal
         self._use_gripper = use_gripper
-        self._poses = "grasps" if isinstance(step, Pick) else "at"
-        self._most_solutions = max(
-            moves.MOST_SOLUTIONS // len(step.grasps if isinstance(step, Pick) else step.at), FEWEST_SOLUTIONS
-        )
+        self._key, poses = ("grasps", step.grasps) if isinstance(step, Pick) else ("at", step.at)
+        self._max_solutions = max(moves.MAX_SOLUTIONS // len(poses), MIN_SOLUTIONS)
         released = [step.name] if isinstance(step, Place) else []
-        self._loose = replace(self._asked, scene=untouchable(self._asked.scene, released))
+        self._loose = ignore_objects(self._asked, released)
 
     def candidates(self, choice: int, pose: Floats, approach: Floats, retreat: Floats) -> Iterator[Candidate | DeadEnd]:
-        """Those with the link at a pose (4, 4), and with these travels (3,) [m]."""
+        """The ways with the link at a pose (4, 4), and with displacements (3,) [m] for the approach and the retreat."""
         context = self._context
-        subject = f"{self._poses}[{choice}]: "
+        subject = f"{self._key}[{choice}]: "
         target = Goal(np.full(len(context.state.q), np.nan), LinkTarget(self._tool.link, pose[:3, 3], pose[:3, :3]))
-        loose = self._loose.towards(target)
         try:
-            for q in moves.solutions(loose, context.budget, self._most_solutions):
+            for q in moves.solutions(self._loose.towards(target), context.budget, self._max_solutions):
                 try:
                     yield self._candidate(q, approach, retreat)._replace(pose=choice)
                 except NoPlan as error:
@@ -199,14 +189,12 @@ class _PoseSearch:
     def _transit(self, q: Floats) -> MoveAction:
         context = self._context
         problem = self._asked.towards(Goal(q))
-        resting = resting_at(
-            problem, [context.resting_end(context.state), context.resting_end(context.state.moved_to(q))]
-        )
+        resting = context.resting_at(context.state.q) + context.resting_at(q)
         try:
-            trajectory = moves.free_move(context, replace(problem, scene=resting.eased(problem.scene)))
+            trajectory = moves.free_move(context, allow_resting(problem, resting))
         except NoPlan as error:
             raise NoPlan(error.status, f"on the way there, {error}") from None
-        return moves.motion_of(context, problem, trajectory, resting, self._tool)
+        return MoveAction((context.number,), problem, trajectory, resting, self._tool)
 
 
 class _StraightLine:
@@ -218,8 +206,8 @@ class _StraightLine:
         self._context = context
         self._problem = problem
         self._tool = tool
-        self._resting = resting_at(problem, [context.resting_end(context.state)])
-        self._eased = replace(problem, scene=self._resting.eased(problem.scene))
+        self._resting = context.resting_at(context.state.q)
+        self._eased = allow_resting(problem, self._resting)
         length = float(np.linalg.norm(travel))
         self.lead = LEAD if may_lead and length else 0.0
         try:
@@ -232,34 +220,26 @@ class _StraightLine:
 
     @property
     def outer_end(self) -> Floats:
-        """The joint positions (n,) at its far end."""
+        """The joint positions (n,) at the far end of the straight line."""
         return self._parts[-1][1].path[-1] if self._parts else self._problem.start.position
 
     def outwards(self) -> list[MoveAction]:
-        """Its motion, if it has a length."""
-        return [replace(self._timed(segment, joint_path), blend=self.lead) for segment, joint_path in self._parts]
+        """The action that moves along the straight line to its far end, or none if it has no length."""
+        return [replace(self._timed(segment, path), blend=self.lead) for segment, path in self._parts]
 
     def inwards(self) -> list[MoveAction]:
-        """The motion from its far end, if it has a length."""
-        return [
-            self._timed(
-                CartesianSegment(segment.poses[::-1], segment.lengths[-1] - segment.lengths[::-1]),
-                JointPath(joint_path.path[::-1]),
-            )
-            for segment, joint_path in self._parts
-        ]
+        """The action that moves back from the straight line's far end, or none if it has no length."""
+        return [self._timed(segment.reversed(), JointPath(path.path[::-1])) for segment, path in self._parts]
 
     def _interpolated(self, travel: Floats) -> list[tuple[CartesianSegment, JointPath]]:
         here = self._problem.robot.urdf.link_pose(self._tool.link, self._problem.start.position)
-        segments = Polyline([here, make_pose(travel.tolist()) @ here]).segments(tolerance=0.0, step=LONGEST_STEP)
-        joint_paths = moves.joint_paths_along(
+        segments = Polyline([here, make_pose(travel.tolist()) @ here]).segments(tolerance=0.0, step=MAX_STEP_LENGTH)
+        paths = moves.paths_along(
             self._eased, self._tool, segments, self._context.budget, may_rescue=False, called="that pose"
         )
-        return list(zip(segments, joint_paths, strict=True))
+        return list(zip(segments, paths, strict=True))
 
-    def _timed(self, segment: CartesianSegment, joint_path: JointPath) -> MoveAction:
-        trajectory = moves.timed_whole(
-            world_for(self._eased), segment, joint_path, CartesianLimits(), self._context.budget
-        )
-        problem = starting_at(self._problem, joint_path.path[0])
-        return moves.motion_of(self._context, problem, trajectory, self._resting, self._tool)
+    def _timed(self, segment: CartesianSegment, path: JointPath) -> MoveAction:
+        trajectory = moves.timed_whole(world_for(self._eased), segment, path, CartesianLimits(), self._context.budget)
+        problem = starting_at(self._problem, path.path[0])
+        return MoveAction((self._context.number,), problem, trajectory, self._resting, self._tool)

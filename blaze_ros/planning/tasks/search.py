@@ -27,7 +27,7 @@ from blaze_ros.planning.unknown_masses import warn_of_unknown_masses
 
 
 def plan_task(problem: Problem, *, cancel: threading.Event | None = None) -> TaskResult:
-    """Plan all the steps of a task. It is a success only if the certificate passes every motion.
+    """Plan all the steps of a task, such as picks and places. It is a success only if every motion is certified safe.
 
     Args:
         problem: The task, as `load_problem` or `vary` makes it.
@@ -120,7 +120,7 @@ class _StepSearch:
         self.culprits: Choices = frozenset()
 
     def next_candidate(self) -> Candidate | DeadEnd | None:
-        """The next one, or why it does not work. None if there are no more."""
+        """The step's next candidate, or why that does not work. None if there are no more."""
         try:
             found = next(self._of_pose, None)
             while found is None and (of_pose := next(self._poses, None)):

@@ -18,7 +18,7 @@ DEFAULT_TRAVEL = 0.08  # m of an approach or a retreat
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ArmStep:
-    """A step that moves the arm, at a `scale` of its velocity and acceleration limits and within its `path`."""
+    """The base of a task's steps that move the arm, at a `scale` of its rate limits and within a `path` constraint."""
 
     scale: float = 1.0
     path: PathSpec | None = None
@@ -32,7 +32,7 @@ class ArmStep:
 
 @dataclass(frozen=True, eq=False)
 class Move(ArmStep):
-    """A step to a goal, round obstacles.
+    """A task's step that moves the arm to a goal, round obstacles.
 
     Attributes:
         link: The link that a pose goal is for, if that is not the tool.
@@ -51,7 +51,7 @@ class Move(ArmStep):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CartesianStep(ArmStep):
-    """A step that takes a link along a given path.
+    """The base of a task's steps that take a link along a given path.
 
     Attributes:
         link: The link's name, if it is not the tool.
@@ -68,7 +68,7 @@ class CartesianStep(ArmStep):
 
 @dataclass(frozen=True, eq=False)
 class Line(CartesianStep):
-    """A step along straight lines through some `poses`, which the link may miss by a `tolerance` [m]."""
+    """A task's step that takes a link in straight lines through `poses`, which it may miss by a `tolerance` [m]."""
 
     poses: tuple[PartialPose, ...]
     _: KW_ONLY
@@ -77,14 +77,14 @@ class Line(CartesianStep):
 
 @dataclass(frozen=True, eq=False)
 class Arc(CartesianStep):
-    """A step along a circular arc."""
+    """A task's step that takes a link along a circular arc."""
 
     shape: ArcShape
 
 
 @dataclass(frozen=True, eq=False)
 class PathToGoal:
-    """A step along a line or an arc to the one goal of a request, as Pilz's LIN and CIRC are.
+    """A task's step along a line or an arc to the one goal of a request, as the Pilz planner's LIN and CIRC are.
 
     Attributes:
         limits: Limits on the tool's speed and acceleration.
@@ -105,7 +105,7 @@ class PathToGoal:
 
 @dataclass(frozen=True, eq=False)
 class Grip:
-    """A step that moves the fingers towards a `position` [rad or m].
+    """A task's step that moves the gripper's fingers towards a `position` [rad or m].
 
     Attributes:
         around: The name of the object that the fingers close on, and stop at.
@@ -122,7 +122,7 @@ class Grip:
 
 @dataclass(frozen=True, eq=False)
 class Attachment:
-    """How the object of a `name` is attached to the robot: it moves with a `link`, and may touch the `touch_links`.
+    """The attachment of the object of a `name` to a `link`, with which it then moves. It may touch the `touch_links`.
 
     Attributes:
         mass: Its mass [kg]. NaN means that it is yet to be looked up.
@@ -141,19 +141,19 @@ class Attachment:
 
 @dataclass(frozen=True, eq=False)
 class Attach(Attachment):
-    """A step that attaches an object to a link, where the object stands."""
+    """A task's step that attaches an object to a link of the robot, where the object stands."""
 
 
 @dataclass(frozen=True, eq=False)
 class Detach:
-    """A step that leaves the attached object of a `name` in the world, where it is."""
+    """A task's step that detaches the object of a `name` from the robot, and leaves it where it is."""
 
     name: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PickOrPlace(ArmStep):
-    """A step of a free move, a straight approach, a grasp or a release, and a straight retreat.
+    """The base of pick and place steps: a free move, a straight approach, a grasp or a release, and a retreat.
 
     Attributes:
         opening: The gripper's position while it is empty [rad or m].

@@ -1,1 +1,1 @@
-"""Timing a path point by point: as fast as the limits and the gaps allow at each."""
+"""Time parameterisation of paths: as fast as the joint limits and the nearby obstacles allow."""

@@ -1,4 +1,4 @@
-"""Taking up a path again from rest, part of the way along it."""
+"""Resuming a trajectory from rest, part of the way along it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 RAMP_POINTS = 25
-SHORTEST_RAMP = 0.2  # s
+MIN_RAMP = 0.2  # s
 NEAREST_POINTS = 1e-3  # s; a quintic between points that are nearer would be all rounding
 RAMP_STEEPNESS = 1.5  # the greatest slope of a smoothstep, over its mean slope
 
@@ -41,14 +41,14 @@ TRIES = (
 
 
 class Retimed(NamedTuple):
-    """Points, and their times (N,) on the trajectory that they were taken from [s]."""
+    """New timed `points` along a trajectory, and the times (N,) [s] at which the original passes each of them."""
 
     points: TrajectoryPoints
     original_times: Floats
 
 
 def resumptions(original: Trajectory, stop: float, acceleration_limit: Floats) -> Iterator[Retimed]:
-    """The rest of a trajectory from rest at its time `stop` [s], the quickest first. None is certified."""
+    """Uncertified timings of the rest of a trajectory, from rest at its time `stop` [s], the quickest first."""
     if stop > original.duration - NEAREST_POINTS:
         still = np.zeros_like(original.positions[-1:])
         end = TrajectoryPoints(
@@ -56,9 +56,9 @@ def resumptions(original: Trajectory, stop: float, acceleration_limit: Floats) -
         )
         yield Retimed(end, original.times[-1:])
         return
-    _, velocities, _ = original.sample(stop + np.linspace(0.0, SHORTEST_RAMP, 5))
+    _, velocities, _ = original.sample(stop + np.linspace(0.0, MIN_RAMP, 5))
     time_to_speed = float((np.abs(velocities) / acceleration_limit).max())
-    shortest = max(RAMP_STEEPNESS * time_to_speed, SHORTEST_RAMP)
+    shortest = max(RAMP_STEEPNESS * time_to_speed, MIN_RAMP)
     for ramp in TRIES:
         yield _ramped(original, stop, ramp._replace(duration=ramp.duration * shortest))
 

@@ -16,6 +16,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault, FaultKind
 from blaze_ros.model.tracking_bound import KNEE
 from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.planning.time_scaling.kernels.gap_speeds import TrackingMargins, allowed_speed_factors
 from blaze_ros.planning.time_scaling.kernels.interior_point import quickest_profile
 from blaze_ros.planning.time_scaling.kernels.profile import SUPPORT, SampledPath, timed_points
 from blaze_ros.planning.time_scaling.kernels.rows import (
@@ -23,17 +24,16 @@ from blaze_ros.planning.time_scaling.kernels.rows import (
     BY_X,
     CONSTANT,
     DWELL,
-    Bounds,
+    ProfileBounds,
     limit_rows,
     speed_ceilings,
 )
-from blaze_ros.planning.time_scaling.kernels.survey import Tracking, allowed_speed_factors
 from blaze_ros.planning.time_scaling.uniform import with_effort
 
 # The fraction of each limit that the samples may use. Between them, a motion needs a little more.
 FIRST_USE = {"velocity": 0.999, "acceleration": 0.995, "jerk": 0.97, "torque": 0.99, "commanded torque": 0.99}
 FURTHER_RESERVE = 0.997  # on a use that has been lowered by what its limit was exceeded by
-MOST_TIMINGS = 8  # of one path
+MAX_TIMINGS = 8  # of one path
 FIRST_PROFILE = 0.8  # of the ceilings
 HELD_SPANS = 2  # at a moving end, in which the profile is not wholly free
 HELD_LOAD = 0.999  # of a row, that the path's own timing may need there
@@ -46,8 +46,11 @@ SLOWED_SAMPLES = 4  # to each side of it
 _LIMIT_NAMES: dict[FaultKind, str] = {kind: name for name, kind in LIMITS.items() if name in FIRST_USE}
 
 
-class Caps(NamedTuple):
-    """Bounds beside the world's: `ceilings` (K,) on x, and the `accelerations` (m,) of further `states` (4, m, K)."""
+class ExtraBounds(NamedTuple):
+    """Further limits of a time scaling: `ceilings` (K,) on the squared speed factor, and extra accelerations.
+
+    `accelerations` (m,) bound m further coordinates, whose values and three derivatives are `states` (4, m, K).
+    """
 
     ceilings: Floats
     states: Floats
@@ -55,17 +58,17 @@ class Caps(NamedTuple):
 
 
 class TimeScaling:
-    """The timings of one path: a first, and a more careful one after each fault that the certificate finds.
+    """The time-optimal parameterisation of one path. It is repeated more carefully if the result is not safe.
 
     Args:
-        world: The limits and the gaps.
-        path: It has a nominal timing, which should be near its limits.
-        quickest: How many times as fast as that any part may become.
+        world: The limits and the obstacles.
+        path: The path, with a nominal timing that should be near its limits.
+        quickest: The most times faster than that which any part may become.
         rise_time: The least time from no acceleration to its limit [s], whatever the jerk limit allows.
         held: Whether the start, and whether the goal, must keep its nominal velocity and acceleration.
-        with_torque: Whether torque is expected to matter. If it turns out to, a fault brings it in.
+        with_torque: Whether torque limits are included from the first. Otherwise a fault brings them in.
         caps: Further bounds, which the certificate does not know of.
-        stride: Times its gap, that a pair may close between two looks. A short one costs time, and slows the arm less.
+        stride: How far a pair may close between two samples, over its distance. Less is slower but more exact.
     """
 
     def __init__(
@@ -77,7 +80,7 @@ class TimeScaling:
         rise_time: float,
         held: tuple[bool, bool],
         with_torque: bool,
-        caps: Caps | None = None,
+        caps: ExtraBounds | None = None,
         stride: float = QUICK_STRIDE,
     ) -> None:
         stops = [path.states[0, :, end] for end in (0, -1) if not path.states[1, :, end].any()]
@@ -95,35 +98,35 @@ class TimeScaling:
 
     @property
     def is_slowed_by_gaps(self) -> bool:
-        """Whether the nominal timing is too fast for some gap."""
+        """Whether an obstacle is so near the path that the arm must go slower there than its nominal timing."""
         return bool(self._gap_ceilings.min() < 1)
 
     @property
     def is_blocked(self) -> bool:
-        """Whether some gap is too narrow at any speed."""
+        """Whether an obstacle is too near the path for the arm to pass at any speed."""
         return not self._gap_ceilings.min() > 0
 
     @property
     def cruising_time(self) -> float:
-        """The seconds that the path takes if only the velocity limits and the gaps count."""
+        """The time [s] that the path takes if only the velocity limits and the nearby obstacles bound its speed."""
         return math.inf if self.is_blocked else self._time_at(np.minimum(self._speed_ceilings(), self._gap_ceilings))
 
     @property
     def slowdown(self) -> float:
-        """The factor by which the gaps lengthen the cruising time."""
+        """The factor by which slowing down near obstacles lengthens the path's time at the velocity limits."""
         return self.cruising_time / self._time_at(self._speed_ceilings()) if self.is_slowed_by_gaps else 1.0
 
     @property
     def sample_times(self) -> Floats:
-        """When the last timing passes each of the path's samples (K,) [s]."""
+        """The times (K,) [s] at which the latest timing passes each of the path's samples."""
         return self._passed
 
     def _time_at(self, profile: Floats) -> float:
         return float(profile**-0.5 @ self._path.pace[0] / WIDTH)
 
     def certified(self, check_budget: Callable[[], None]) -> tuple[Trajectory, Measures | Fault] | None:
-        """A timing that passes, or one whose fault is the path's, with the verdict on it. None if neither is found."""
-        for _ in range(MOST_TIMINGS):
+        """The timed path, with its measures or with a fault that no timing mends. None if no timing is found."""
+        for _ in range(MAX_TIMINGS):
             if not (points := self._points()):
                 return None
             times, states = points
@@ -158,7 +161,7 @@ class TimeScaling:
                 states[:, end] = self._path.states[:3, :, end]  # exact, where the profile has rounded
         return (times, states) if math.isfinite(times[-1]) else None
 
-    def _rows(self, bounds: Bounds) -> Floats:
+    def _rows(self, bounds: ProfileBounds) -> Floats:
         caps = self._caps
         if caps is None or not np.isfinite(caps.accelerations).any():
             return limit_rows(self._path, bounds)
@@ -201,7 +204,7 @@ class TimeScaling:
         if not world.settings.tracking_error:
             return np.full(positions.shape[1], self._quickest**2)
         margin = world.tracking_margin
-        tracking = Tracking(
+        tracking = TrackingMargins(
             error=margin.error,
             margins=margin.lengths,
             lever_arms=world.pair_lever_arms,
@@ -219,10 +222,10 @@ class TimeScaling:
         ceilings = speed_ceilings(self._path.states, speeds, self._quickest**2)
         return ceilings if self._caps is None else np.minimum(ceilings, self._caps.ceilings)
 
-    def _bounds(self) -> Bounds:
+    def _bounds(self) -> ProfileBounds:
         limits = self._world.limits
         use = self._use
-        return Bounds(
+        return ProfileBounds(
             ceilings=np.minimum(self._speed_ceilings(), self._gap_ceilings),
             acceleration=use["acceleration"] * limits.acceleration,
             jerk=np.minimum(use["jerk"] * limits.jerk, limits.acceleration / self._rise_time),
@@ -230,7 +233,7 @@ class TimeScaling:
         )
 
     def _torque_fractions(self) -> Floats:
-        """The `torques` of `Bounds`."""
+        """The `torques` of `ProfileBounds`."""
         q, v, a = self._path.states[:3]
         still = np.zeros_like(q)
         torques = self._world.mechanism.torques

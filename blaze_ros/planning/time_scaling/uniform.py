@@ -30,7 +30,7 @@ def grid_size(wanted: float) -> int:
 
 
 def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
-    """A curve from rest, stretched in time until it just meets the limits of velocity, acceleration and jerk.
+    """A rest-to-rest curve with the duration at which it just keeps its velocity, acceleration and jerk limits.
 
     The duration is multiplied by no less than `quickest`.
     """
@@ -40,7 +40,7 @@ def retimed(curve: Curve, limits: Limits, quickest: float) -> Curve:
 
 
 def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
-    """The factor on times (N,) at which quintics through states (3 or more, n, N) just keep the rate limits."""
+    """The factor on times (N,) at which quintics through q, v and a (3 or more, n, N) just keep the rate limits."""
     q, v, a = states[:3].transpose(0, 2, 1)
     quintics = spline_coefficients(times, q, v, a)
     lengths = times[1:] - times[:-1]
@@ -52,7 +52,7 @@ def least_stretch(times: Floats, states: Floats, limits: Limits) -> float:
 
 
 def to_trajectory(world: World, curve: Curve) -> Trajectory:
-    """Points on a curve. Their times are whole nanoseconds, so that a ROS message holds exactly what was certified."""
+    """An optimised curve as a trajectory. Its times are whole nanoseconds, so that a ROS message holds it exactly."""
     curve = replace(curve, duration=round(curve.duration, 9))
     exact_times, states = _points(curve)
     times = exact_times.round(9)
@@ -70,13 +70,13 @@ def _points(curve: Curve) -> tuple[Floats, Floats]:
 
 
 def with_effort(world: World, times: Floats, q: Floats, v: Floats, a: Floats) -> Trajectory:
-    """A trajectory from states (n, N)."""
+    """The trajectory of positions, velocities and accelerations (n, N), with their torques from inverse dynamics."""
     columns = (np.ascontiguousarray(values.T) for values in (q, v, a, world.mechanism.torques(q, v, a)))
     return Trajectory(world.robot.joint_names, times, *columns)
 
 
 def needed_slowdown(trajectory: Trajectory, limits: Limits) -> float:
-    """How many times as long a trajectory must take to keep the rate limits. It is 1 if that would not mend it."""
+    """The factor on a trajectory's duration that brings it within the rate limits. 1 if none is needed or would do."""
     try:
         pieces = PiecewiseQuintic(trajectory, limits)
     except ViolationError:
@@ -102,5 +102,5 @@ def slowed(trajectory: Trajectory, factor: float) -> Trajectory:
 
 
 def standstill(world: World, q: Floats) -> Trajectory:
-    """The one point of an arm that stays at q (n,)."""
+    """The trajectory of one point, in which the arm stays at the joint positions q (n,)."""
     return with_effort(world, np.zeros(1), q[:, None], *np.zeros((2, len(q), 1)))

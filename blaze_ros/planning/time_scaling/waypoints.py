@@ -14,44 +14,45 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.trajectory import Trajectory
-from blaze_ros.planning.time_scaling.curves import FINE_SPAN, MOST_FINE_SPANS, sampled_motion
+from blaze_ros.planning.time_scaling.curves import FINE_SPAN, MAX_FINE_SPANS, sampled_motion
 from blaze_ros.planning.time_scaling.kernels.profile import SampledPath
-from blaze_ros.planning.time_scaling.scaling import FINE_STRIDE, Caps, TimeScaling
+from blaze_ros.planning.time_scaling.scaling import FINE_STRIDE, ExtraBounds, TimeScaling
 
-QUICKEST = 3.0  # times as fast as the nominal timing, that a part may become
+MAX_SPEEDUP = 3.0  # times as fast as the nominal timing, that a part may become
 RISE_TIME = 0.012  # s in which the acceleration may reach its limit
-SHORTEST_RAMP = 0.12  # s
+MIN_RAMP = 0.12  # s
 PACE_STEP = 0.02  # s between two points of the nominal pace
 PACE_BLUR = 2.5  # such steps over which that is smoothed
-MOST_PACE_STEPS = 20_000
+MAX_PACE_STEPS = 20_000
 SPEED_USE = 0.998  # of a tool's top speed, at the samples
 
 
 class ToolTravel(NamedTuple):
-    """A tool's way [m] to each point of a path (W,), and its top `speed` [m/s] and `acceleration` [m/s²] along it."""
+    """A tool's distance along a path at each waypoint (W,) [m], and its top `speed` [m/s] and `acceleration` [m/s²]."""
 
-    way: Floats
+    lengths: Floats
     speed: float = math.inf
     acceleration: float = math.inf
 
 
 def time_waypoints(
-    world: World, path: Floats, check_budget: Callable[[], None], pace: ToolTravel | None = None
+    world: World, path: Floats, check_budget: Callable[[], None], travel: ToolTravel | None = None
 ) -> tuple[Trajectory, Measures | Fault] | None:
-    """The quickest motion along a spline through close waypoints (W, n), and the verdict on it.
+    """The quickest trajectory along a spline through close waypoints (W, n), with its measures or its fault.
 
-    It is None if no timing keeps the limits and the gaps. Under a `pace`, the tool holds its top speed where it can.
+    It is None if no timing keeps the limits and the clearances. Given `travel`, the tool holds its top speed where it
+    can.
     """
-    pace = pace or ToolTravel(np.zeros(len(path)))
+    travel = travel or ToolTravel(np.zeros(len(path)))
     limits = world.limits
     chords = np.linalg.norm(np.diff(path, axis=0) / limits.velocity, axis=1) + 1e-12
     places = np.append(0.0, np.cumsum(chords))
-    nodes = np.column_stack([path, pace.way])  # the tool's way is timed as one more joint
+    nodes = np.column_stack([path, travel.lengths])  # the tool's way is timed as one more joint
     curve = make_interp_spline(places, nodes, k=5 if len(path) > 5 else 3 if len(path) > 3 else 1)
-    rates = np.append(limits.velocity, pace.speed), np.append(limits.acceleration, pace.acceleration)
+    rates = np.append(limits.velocity, travel.speed), np.append(limits.acceleration, travel.acceleration)
     cruise, cruise_time = _cruise(curve, places, *rates)
     ramp = _ramp_time(curve, cruise, cruise_time, limits, rates[1])
-    duration = cruise_time + ramp if ramp < cruise_time else 2 * max(math.sqrt(cruise_time * ramp), SHORTEST_RAMP)
+    duration = cruise_time + ramp if ramp < cruise_time else 2 * max(math.sqrt(cruise_time * ramp), MIN_RAMP)
 
     def states_at(times: Floats) -> Floats:
         states = _along(curve, _along(cruise, _ramped(times, duration, min(ramp, duration / 2), cruise_time)))
@@ -61,17 +62,19 @@ def time_waypoints(
 
     nominal = sampled_motion(states_at, duration)
     of_tool = nominal.states[:, -1:]
-    caps = Caps((SPEED_USE * pace.speed / (np.abs(of_tool[1, 0]) + 1e-12)) ** 2, of_tool, np.array([pace.acceleration]))
+    caps = ExtraBounds(
+        (SPEED_USE * travel.speed / (np.abs(of_tool[1, 0]) + 1e-12)) ** 2, of_tool, np.array([travel.acceleration])
+    )
     of_arm = nominal._replace(states=np.ascontiguousarray(nominal.states[:, :-1]))
     return scaling_along(world, of_arm, caps).certified(check_budget)
 
 
-def scaling_along(world: World, nominal: SampledPath, caps: Caps) -> TimeScaling:
-    """The search for the quickest timing of a nominal motion from rest to rest."""
+def scaling_along(world: World, nominal: SampledPath, caps: ExtraBounds) -> TimeScaling:
+    """The time scaling that finds the quickest timing of a rest-to-rest path, under further bounds `caps`."""
     return TimeScaling(
         world,
         nominal,
-        quickest=QUICKEST,
+        quickest=MAX_SPEEDUP,
         rise_time=RISE_TIME,
         held=(False, False),
         with_torque=False,
@@ -87,7 +90,7 @@ def _cruise(curve: BSpline, places: Floats, speeds: Floats, accelerations: Float
     by_bend = np.sqrt(np.abs(_derivative(curve, fine, 2)) / accelerations)
     slowness = np.maximum(by_speed, by_bend).max(axis=1)
     times = np.append(0.0, np.cumsum(np.diff(fine) * (slowness[1:] + slowness[:-1]) / 2))
-    even = np.linspace(0, times[-1], min(math.ceil(times[-1] / PACE_STEP) + 8, MOST_PACE_STEPS))
+    even = np.linspace(0, times[-1], min(math.ceil(times[-1] / PACE_STEP) + 8, MAX_PACE_STEPS))
     steps = gaussian_filter1d(np.diff(np.interp(even, times, fine)), PACE_BLUR, mode="nearest")
     reached = np.append(0.0, np.cumsum(steps))
     return make_interp_spline(even, reached * places[-1] / reached[-1], k=5), float(times[-1])
@@ -99,8 +102,8 @@ def _ramp_time(curve: BSpline, cruise: BSpline, cruise_time: float, limits: Limi
     speeds = np.abs(curve(cruise(ends), 1) * cruise(ends, 1)[:, None]).max(axis=0)
     by_acceleration = 1.5 * (speeds / accelerations).max()
     by_jerk = math.sqrt(6 * (speeds[:-1] / limits.jerk).max())
-    resolved = 2 * max(cruise_time / MOST_FINE_SPANS, FINE_SPAN / 2)
-    return float(max(by_acceleration, by_jerk, SHORTEST_RAMP, resolved))
+    resolved = 2 * max(cruise_time / MAX_FINE_SPANS, FINE_SPAN / 2)
+    return float(max(by_acceleration, by_jerk, MIN_RAMP, resolved))
 
 
 def _ramped(times: Floats, duration: float, ramp: float, distance: float) -> Floats:

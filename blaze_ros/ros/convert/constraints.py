@@ -17,15 +17,15 @@ from blaze_ros.planning.constraint_set.parts import JointRange, OrientationRange
 from blaze_ros.ros.convert.messages import rotation_of, seconds_of, xyz
 from blaze_ros.ros.convert.shape_messages import solids_of
 
-MOST_PARTS = 100  # constraints in a message, and shapes in a region
+MAX_PARTS = 100  # constraints in a message, and shapes in a region
 
 
 def constraint_set_of(message: Constraints, urdf: Urdf, frames: Frames) -> KinematicConstraintSet:
-    """The constraints of a message, each relative to the link that its header's frame is fixed to. Raises Refusal."""
+    """A MoveIt Constraints message as a constraint set, each part relative to its frame's link. Raises Refusal."""
     if message.visibility_constraints:
         raise Refusal(Reason.UNKNOWN_GOAL_TYPE, "visibility constraints are not supported")
     try:
-        check_count(_count(message), MOST_PARTS, "constraints in one message")
+        check_count(_count(message), MAX_PARTS, "constraints in one message")
         return KinematicConstraintSet(
             ranges=[_joint_range(entry, urdf) for entry in message.joint_constraints],
             regions=[_region(entry, urdf, frames) for entry in message.position_constraints],
@@ -36,7 +36,7 @@ def constraint_set_of(message: Constraints, urdf: Urdf, frames: Frames) -> Kinem
 
 
 def is_empty(message: Constraints) -> bool:
-    """Whether a message has no constraint of any kind."""
+    """Whether a MoveIt Constraints message has no constraint of any kind."""
     return not _count(message) and not message.visibility_constraints
 
 
@@ -69,7 +69,7 @@ def _region(message: PositionConstraint, urdf: Urdf, frames: Frames) -> Position
         raise BlazeError("a position constraint needs a finite offset")
     try:
         solids = [solid.moved(parent_from_header) for solid in solids_of(message.constraint_region, "the region")]
-        check_count(len(solids), MOST_PARTS, "shapes")
+        check_count(len(solids), MAX_PARTS, "shapes")
         if not all(isinstance(solid.shape, Primitive) for solid in solids):
             raise BlazeError("it may hold boxes, spheres and cylinders, and no meshes or cones")
     except BlazeError as error:

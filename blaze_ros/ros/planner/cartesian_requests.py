@@ -26,7 +26,7 @@ CARTESIAN_TIME = 30.0  # s for one path; the request has no field for it
 def cartesian_problem(
     parameters: PlannerParameters, request: GetCartesianPath.Request, request_state: RequestState
 ) -> Problem:
-    """The start, the scene, the limits and the path constraints of a request, as a problem without goals."""
+    """The start, scene, limits and path constraints of a GetCartesianPath request, as a problem without a goal."""
     problem = path_request(parameters, request, request_state).constrain(request_state.problem(parameters.settings))
     if request.avoid_collisions:
         return problem
@@ -36,7 +36,7 @@ def cartesian_problem(
 def line_of(
     request: GetCartesianPath.Request, request_state: RequestState, parameters: PlannerParameters
 ) -> CartesianPath:
-    """The waypoints of a request in the base frame, with its step, its jump thresholds and its speed cap."""
+    """The Cartesian path of a GetCartesianPath request: base-frame waypoints, step, jump thresholds and speed limit."""
     robot = request_state.robot
     check_count(len(request.waypoints), MAX_WAYPOINTS, "waypoints")
     if not request.waypoints or not 0 < request.max_step < math.inf:
@@ -62,12 +62,12 @@ def line_of(
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),
         tolerance=parameters.keys.cartesian_tolerance,
-        pace=CartesianLimits(top_speed, link=capped_link),
+        limits=CartesianLimits(top_speed, link=capped_link),
     )
 
 
 def reach_along(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
-    """Follow a line as far as is safe. Raises Refusal where the planner raises NoPlan."""
+    """Plan along a Cartesian path from a problem's start, as far as is safe. Raises Refusal for a bad start."""
     try:
         return plan_cartesian_path(problem, line, budget)
     except NoPlan as failure:

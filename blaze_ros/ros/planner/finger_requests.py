@@ -25,7 +25,7 @@ def finger_goal(gripper: Gripper, request: MotionPlanRequest) -> float:
 
 
 def gripper_in(message: JointTrajectory, robot: Robot) -> tuple[Gripper, float] | None:
-    """The gripper that a trajectory is for, and the position that it ends at, if it is for one. Raises BlazeError."""
+    """The gripper that a JointTrajectory moves and its last position, or None if it moves none. Raises BlazeError."""
     names = list(message.joint_names)
     for gripper in robot.linkages:
         if isinstance(gripper, Gripper) and names and set(names) <= {gripper.joint, *gripper.mimics}:
@@ -35,7 +35,7 @@ def gripper_in(message: JointTrajectory, robot: Robot) -> tuple[Gripper, float] 
 
 
 def arm_points(message: JointTrajectory, robot: Robot) -> tuple[TrajectoryPoints, list[str]]:
-    """The points of a trajectory for all of the arm's joints or a group's, and those joints. Raises BlazeError."""
+    """The points of a JointTrajectory for the arm, and their joints' names. Raises BlazeError if it moves fingers."""
     staying = finger_joints(robot)
     fingers = [name for name in dict.fromkeys(message.joint_names) if name in staying]
     named = set(message.joint_names) - set(fingers)

@@ -32,12 +32,12 @@ ARC_POINTS = ("interim", "center")  # the names of a CIRC's path constraints
 
 
 def is_shaped(request: MotionPlanRequest, pipeline: str) -> bool:
-    """Whether a request is promised the shape of its path. Off Pilz's pipeline, PTP only means to get there."""
+    """Whether a request fixes its path's shape: it asks for LIN or CIRC, or for PTP on the Pilz planner's pipeline."""
     return request.planner_id in PILZ_PLANNERS and (request.planner_id != "PTP" or pipeline == PILZ)
 
 
 def problem_or_task(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> Problem:
-    """The problem of a request that `check_request` has passed. For one of Pilz's planners, it has a task."""
+    """The planning problem of a validated MotionPlanRequest. For Pilz's PTP, LIN or CIRC, it is a task of one step."""
     robot = request_state.robot
     if not is_shaped(request, request.pipeline_id) or robot.gripper_of(group_of(robot, request.group_name)):
         return problem_of(parameters, request, request_state)
@@ -54,7 +54,7 @@ def problem_or_task(parameters: PlannerParameters, request: MotionPlanRequest, r
 
 
 def check_at_rest(request_state: RequestState) -> None:
-    """Raise Refusal, with Pilz's code, for a start that moves."""
+    """Raise Refusal, with the Pilz planner's error code, if a request's start state has a velocity."""
     if request_state.start.velocity.any():
         raise Refusal(Reason.INVALID_ROBOT_STATE, "the start must be at rest")
 
@@ -67,7 +67,7 @@ def step_of(
     pipeline: str,
     blend: float = 0.0,
 ) -> Step:
-    """The step of a request that `check_request` has passed, with a blend radius [m]. Raises Refusal."""
+    """A validated MotionPlanRequest as one step of a task, with a `blend` radius [m]. Raises Refusal."""
     robot = request_state.robot
     if gripper := robot.gripper_of(group_of(robot, request.group_name)):
         return Grip(finger_goal(gripper, request), gripper=gripper, may_let_go=False)
@@ -108,12 +108,12 @@ def _scaled_limits(parameters: PlannerParameters, request: MotionPlanRequest) ->
 def _as_arc(line: PathToGoal, message: Constraints, request_state: RequestState) -> PathToGoal:
     points = message.position_constraints
     if message.name not in ARC_POINTS:
-        words = f"CIRC needs path_constraints with the name {' or '.join(ARC_POINTS)}, not '{message.name}'"
-        raise Refusal(Reason.INVALID_TRAJECTORY, words)
+        message = f"CIRC needs path_constraints with the name {' or '.join(ARC_POINTS)}, not '{message.name}'"
+        raise Refusal(Reason.INVALID_TRAJECTORY, message)
     has_others = message.joint_constraints or message.orientation_constraints or message.visibility_constraints
     if len(points) != 1 or len(points[0].constraint_region.primitive_poses) != 1 or has_others:
-        words = "CIRC's path_constraints must be one position constraint, with one primitive pose"
-        raise Refusal(Reason.INVALID_TRAJECTORY, words)
+        message = "CIRC's path_constraints must be one position constraint, with one primitive pose"
+        raise Refusal(Reason.INVALID_TRAJECTORY, message)
     frames = request_state.frames
     parent, parent_from_header = header_anchor(points[0].header, frames, request_state.robot.urdf.base_link)
     point = move_points(parent_from_header, np.array(xyz(points[0].constraint_region.primitive_poses[0].position)))

@@ -51,11 +51,11 @@ from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, req
 from blaze_ros.ros.planner.scene_views import SceneViews
 
 IK_TIME = 1.0  # s, unless the request allows more
-LONGEST_IK = 10.0  # s, whatever it allows
+MAX_IK_TIME = 10.0  # s, whatever it allows
 
 
 class Queries:
-    """The services that answer questions about the robot and the scene.
+    """The ROS services that move nothing: kinematics, state validity, Cartesian paths and the list of planners.
 
     Each has workers of its own, so that a flood of one kind delays neither the others nor a plan.
     """
@@ -174,11 +174,11 @@ class Queries:
         response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.keys.publish_effort)
         self._display.show_path(reach.trajectory, response.start_state, response.solution)
         response.fraction = reach.fraction
-        words = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}" if reach.cause else ""
-        if words:
-            self._executor.log.warning(words)
-        words += warn_of_unknown_masses(problem.scene.attached)
-        response.error_code = error_code(Codes.SUCCESS, words.removeprefix("; "))
+        message = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}" if reach.cause else ""
+        if message:
+            self._executor.log.warning(message)
+        message += warn_of_unknown_masses(problem.scene.attached)
+        response.error_code = error_code(Codes.SUCCESS, message.removeprefix("; "))
 
     def _group_urdf(self, query: Query[srv.GetGroupUrdf.Request], response: srv.GetGroupUrdf.Response) -> None:
         name = query.request.group_name
@@ -203,8 +203,8 @@ def _list_planners(
 
 
 def ik_time(timeout: float) -> float:
-    """The time [s] that a request with this timeout gets, less its wait for a worker."""
-    return min(max(timeout, IK_TIME), LONGEST_IK)
+    """The time [s] allowed for an inverse kinematics request: its `timeout`, kept between 1 and 10 s."""
+    return min(max(timeout, IK_TIME), MAX_IK_TIME)
 
 
 def _constraints(message: Constraints, request_state: RequestState) -> KinematicConstraintSet:

@@ -39,7 +39,7 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass(frozen=True, eq=False)
 class RequestState:
-    """A scene, and the robot's state in it. The `robot` has its fingers where they are."""
+    """The robot, scene, start state and frames that a ROS request refers to, with the request's own changes."""
 
     robot: Robot
     state: PlanningScene
@@ -47,11 +47,11 @@ class RequestState:
     frames: Frames
 
     def problem(self, settings: Settings) -> Problem:
-        """A problem with this robot, start and scene, and with no goal yet."""
+        """A planning problem with the request's robot, start and scene, and with no goal yet."""
         return Problem(robot=self.robot, start=self.start, scene=self.state.scene(), settings=settings)
 
     def for_group(self, name: str) -> "RequestState":
-        """The state in which only a group's joints may move. Raises Refusal unless those are joints of the arm."""
+        """A copy in which only one planning group's joints may move. Raises Refusal if that group is a gripper."""
         if self.robot.gripper_of(group_of(self.robot, name)):
             raise Refusal(Reason.INVALID_GROUP_NAME, f"the group '{name}' is a gripper, and puts no link at a pose")
         robot = self.robot.for_group(name)
@@ -63,7 +63,7 @@ class RequestState:
 def request_state_of(
     views: SceneViews, snapshot: SceneVersion, given: RobotState | None, diff: SceneDiff | None = None
 ) -> RequestState:
-    """The state that a request is about: a snapshot and the measured joints, with its own changes laid over.
+    """The state that a ROS request refers to: a scene snapshot and the measured joints, with its changes laid over.
 
     Nothing persists, and any thread may call it. Reading a stamped frame, here or through the result, may wait
     briefly for /tf.
@@ -124,7 +124,7 @@ def _is_present_state(views: SceneViews, robot: Robot, positions: dict[str, floa
 
 
 def group_of(robot: Robot, name: str) -> Group:
-    """The group of a name. Raises Refusal unless it has a joint to move."""
+    """The robot's planning group of a name. Raises Refusal if there is none, or it has no joint to move."""
     try:
         return robot.group(name)
     except BlazeError as error:
@@ -132,7 +132,7 @@ def group_of(robot: Robot, name: str) -> Group:
 
 
 def check_request(robot: Robot, request: MotionPlanRequest) -> None:
-    """Refuse what cannot be honoured in any scene."""
+    """Raise Refusal for a MotionPlanRequest that no scene could make valid, as with an unknown group or no goal."""
     group_of(robot, request.group_name)
     unsupported = {
         "trajectory_constraints": request.trajectory_constraints.constraints,
@@ -147,7 +147,7 @@ def check_request(robot: Robot, request: MotionPlanRequest) -> None:
 
 
 def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState) -> MotionProblem:
-    """The problem of a request that `check_request` has passed."""
+    """The planning problem of a validated MotionPlanRequest, for the arm or for a gripper. Raises Refusal."""
     robot = request_state.robot
     if gripper := robot.gripper_of(group_of(robot, request.group_name)):
         goal = finger_goal(gripper, request)
@@ -183,7 +183,7 @@ def motion_request(
 
 
 def allowed_time(request: MotionPlanRequest) -> float:
-    """How long a request may be searched for [s]."""
+    """The planning time [s] that a MotionPlanRequest allows, or MoveIt's default of 1 s if it gives none."""
     return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, MAX_DURATION)
 
 
@@ -201,7 +201,7 @@ def path_request(
 
 
 def speed_cap(robot: Robot, request: MotionPlanRequest | GetCartesianPath.Request) -> SpeedCap | None:
-    """The Cartesian speed cap of either kind of request, if it has one."""
+    """The link speed limit of a MotionPlanRequest or a GetCartesianPath request, or None. Raises Refusal."""
     speed = request.max_cartesian_speed
     if math.isnan(speed) or 0 < speed < MIN_SCALE:
         raise Refusal(Reason.UNSUPPORTED, f"max_cartesian_speed must be a number, and at least {MIN_SCALE:g} m/s")

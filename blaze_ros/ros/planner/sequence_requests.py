@@ -27,7 +27,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
-    """Refuse what cannot be honoured in any scene, and name its item."""
+    """Raise Refusal, naming the item, for a motion sequence that no scene could make valid."""
     check_count(len(items), MAX_TASK_STEPS, "items")
     groups = set()
     for number, item in enumerate(items):
@@ -47,7 +47,7 @@ def check_items(robot: Robot, items: Sequence[MotionSequenceItem]) -> None:
 def sequence_problem(
     parameters: PlannerParameters, items: Sequence[MotionSequenceItem], request_state: RequestState
 ) -> Task:
-    """The problem of items that `check_items` has passed. The first one's pipeline plans them all."""
+    """The task for the validated items of a motion sequence request. The first item's pipeline plans them all."""
     check_at_rest(request_state)
     robot = request_state.robot
     steps = []
@@ -68,7 +68,7 @@ def sequence_problem(
 def runs_of(
     problem: Problem, items: Sequence[MotionSequenceItem], actions: Sequence[TaskAction]
 ) -> Iterator[Trajectory]:
-    """A trajectory for each run of items of one group, with that group's joints."""
+    """A planned sequence's trajectories: one for each run of consecutive items of one group, with its joints."""
     for name, run in itertools.groupby(range(len(items)), key=lambda number: _group(items[number])):
         numbers = set(run)
         own = [action for action in actions if action.steps[0] in numbers]

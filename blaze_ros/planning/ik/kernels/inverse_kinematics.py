@@ -14,18 +14,18 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.pose_error import PoseTask, measure_pose_error
 
 ITERATIONS = 50
-PATIENCE = 4  # iterations
+STALL_ITERATIONS = 4  # iterations
 STALLED = 0.9  # of the error; a guess that has more left after that many is given up
 CONVERGED = 1e-10
-LARGEST_MOVE = 0.7  # rad in one iteration
+MAX_MOVE = 0.7  # rad in one iteration
 LEVER_ARM = 0.3  # m; what a radian of error counts for
 INSIDE = 1e-6  # m or rad by which an error must be within its tolerance, to be left alone
 DAMPING = 0.05  # times the squared error, so that it vanishes at a solution
-LEAST_DAMPING = 1e-12  # m²
+MIN_DAMPING = 1e-12  # m²
 
 
-class Scratch(NamedTuple):
-    """The arrays that one solver works in."""
+class IkScratch(NamedTuple):
+    """The preallocated work arrays of the inverse kinematics solver."""
 
     frames: Floats3  # (n + 1, 4, 3)
     jacobian: Floats2  # (6, n)
@@ -34,10 +34,10 @@ class Scratch(NamedTuple):
     move: Floats1  # (n,)
 
 
-def new_scratch(joints: int) -> Scratch:
-    """Those of a solver for n joints."""
+def new_scratch(joints: int) -> IkScratch:
+    """New work arrays for the inverse kinematics solver, for a robot with some number of joints."""
     normal = np.empty((padded_matrix_size(6), padded_matrix_size(6)))
-    return Scratch(
+    return IkScratch(
         frames=np.empty((joints + 1, 4, 3)),
         jacobian=np.empty((6, joints)),
         normal=normal,
@@ -47,8 +47,8 @@ def new_scratch(joints: int) -> Scratch:
 
 
 @routine
-def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch) -> tuple[float, float]:
-    """Fill what is to be made up, and its Jacobian. Returns how much that is in position [m] and orientation [rad]."""
+def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: IkScratch) -> tuple[float, float]:
+    """Fill `scratch` with a link's pose error beyond its tolerances, and its Jacobian. Returns its size [m, rad]."""
     place_frames(chain, q, scratch.frames)
     measure_pose_error(chain, task, scratch.frames, scratch.error, scratch.jacobian)
     for row in range(6):
@@ -71,33 +71,33 @@ def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch) -> tupl
 
 
 @routine
-def _step(task: PoseTask, q: Floats, scratch: Scratch) -> None:
+def _step(task: PoseTask, q: Floats, scratch: IkScratch) -> None:
     scratch.normal[:WIDTH] = 0.0
-    damping = DAMPING * inner(scratch.error, scratch.error) + LEAST_DAMPING
+    damping = DAMPING * inner(scratch.error, scratch.error) + MIN_DAMPING
     for row in range(6):
         for column in range(row, 6):
             product = inner(scratch.jacobian[row], scratch.jacobian[column])
             scratch.normal[row, column] = product + damping * (row == column)
         scratch.normal[row, 6] = scratch.error[row]
     solve_in_place(scratch.normal, len(scratch.error), scratch.error)
-    largest = LARGEST_MOVE
+    largest = MAX_MOVE
     for j in range(len(q)):
         scratch.move[j] = inner(scratch.jacobian[:, j], scratch.error)
         largest = max(largest, abs(scratch.move[j]))
     for j in range(len(q)):
-        q[j] = min(max(q[j] + scratch.move[j] * LARGEST_MOVE / largest, task.lower[j]), task.upper[j])
+        q[j] = min(max(q[j] + scratch.move[j] * MAX_MOVE / largest, task.lower[j]), task.upper[j])
 
 
 @routine
-def approach(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch, near_enough: float) -> tuple[float, float]:
-    """Move q (n,), which is within the bounds, towards the task. Returns what `linearise` last did."""
+def approach(chain: Chain, task: PoseTask, q: Floats, scratch: IkScratch, near_enough: float) -> tuple[float, float]:
+    """Move joint positions q (n,) in place towards a link's target pose. Returns the errors left [m, rad]."""
     iteration = 0
     to_beat = math.inf
     while True:
         distance, angle = linearise(chain, task, q, scratch)
         if distance + angle < near_enough or iteration == ITERATIONS:
             return distance, angle
-        if iteration % PATIENCE == 0:
+        if iteration % STALL_ITERATIONS == 0:
             if distance + LEVER_ARM * angle > to_beat:
                 return distance, angle
             to_beat = STALLED * (distance + LEVER_ARM * angle)
@@ -106,8 +106,8 @@ def approach(chain: Chain, task: PoseTask, q: Floats, scratch: Scratch, near_eno
 
 
 @kernel
-def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, scratch: Scratch) -> Floats:
-    """`approach` from each of the guesses (G, n). Returns the errors (G, 2)."""
+def solve_ik(chain: Chain, task: PoseTask, guesses: Floats2, scratch: IkScratch) -> Floats:
+    """Solve inverse kinematics from each of the guesses (G, n), in place. Returns the errors (G, 2) [m, rad]."""
     errors = np.empty((len(guesses), 2))
     for g in range(len(guesses)):
         distance, angle = approach(chain, task, guesses[g], scratch, CONVERGED)

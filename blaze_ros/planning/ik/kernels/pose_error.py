@@ -34,13 +34,13 @@ from blaze_ros.kernels.vectors import (
 from blaze_ros.model.arrays import Floats
 
 AXES = -1  # the kind of region that is judged along each of its axes
-LEAST_COSINE = 1e-3  # of the pitch; it keeps the rates of Euler angles finite at gimbal lock
-LEAST_ANGLE = 1e-4  # rad; it keeps the rate of a rotation vector from being 0 / 0
+MIN_COSINE = 1e-3  # of the pitch; it keeps the rates of Euler angles finite at gimbal lock
+MIN_ANGLE = 1e-4  # rad; it keeps the rate of a rotation vector from being 0 / 0
 TOOL, REGION, TARGET, ANGLE_AXES = range(4)
 
 
 class PoseTask(NamedTuple):
-    """Where a point on a link, and the link's axes, should be.
+    """A link's target position and orientation with their tolerances, as arrays for the compiled kernels.
 
     The position errors are the point's coordinates in the region, or its distance from a primitive and two zeros.
     The orientation errors are intrinsic XYZ angles about the target's axes, or else a rotation vector in other axes.
@@ -57,7 +57,7 @@ class PoseTask(NamedTuple):
 
 
 class PoseTasks(NamedTuple):
-    """C pose tasks, field by field, so that one kernel serves any number. They share the joints' bounds.
+    """C target poses of links with their tolerances, stacked field by field for the compiled kernels.
 
     They belong to some constraints, each of which is met by any one of its own.
     """
@@ -75,7 +75,7 @@ class PoseTasks(NamedTuple):
 
 @inlined
 def task_at(tasks: PoseTasks, c: int) -> PoseTask:
-    """The task at index c."""
+    """The target pose at index c among stacked ones."""
     return PoseTask(
         tasks.frames[c],
         tasks.poses[c],
@@ -112,13 +112,13 @@ def _euler_angles(rotation: FrameRows) -> Vec:
 def _euler_rates(angles: Vec, angular_velocity: Vec) -> Vec:
     cos = math.cos(angles[0])
     sin = math.sin(angles[0])
-    last = (cos * angular_velocity[2] - sin * angular_velocity[1]) / max(math.cos(angles[1]), LEAST_COSINE)
+    last = (cos * angular_velocity[2] - sin * angular_velocity[1]) / max(math.cos(angles[1]), MIN_COSINE)
     return angular_velocity[0] - math.sin(angles[1]) * last, cos * angular_velocity[1] + sin * angular_velocity[2], last
 
 
 @inlined
 def _vector_rates(vector: Vec, angular_velocity: Vec) -> Vec:
-    half = max(norm(vector), LEAST_ANGLE) / 2
+    half = max(norm(vector), MIN_ANGLE) / 2
     across = cross(vector, angular_velocity)
     second_order = (1 - half / math.tan(half)) / (4 * half**2)
     return add(sub(angular_velocity, scale(across, 0.5)), scale(cross(vector, across), second_order))
@@ -133,7 +133,7 @@ def _turned(axes: FrameRows, target: FrameRows, vector: Vec) -> Vec:
 
 @routine
 def measure_pose_error(chain: Chain, task: PoseTask, frames: Floats, errors: Floats, jacobian: Floats) -> None:
-    """Fill the errors (6,) and their Jacobian (6, n), for placed frames."""
+    """Fill in a link's position and orientation errors (6,) and their Jacobian (6, n), from the joints' frames."""
     base_from_tool = compose(load_frame(frames, task.frame), load_frame(task.poses, TOOL))
     region = load_frame(task.poses, REGION)
     target = load_frame(task.poses, TARGET)
@@ -160,7 +160,7 @@ def measure_pose_error(chain: Chain, task: PoseTask, frames: Floats, errors: Flo
 
 @kernel
 def pose_errors(chain: Chain, task: PoseTask, q: Floats2) -> tuple[Floats, Floats]:
-    """Errors (K, 6) and Jacobians (K, 6, n) at joint positions (K, n)."""
+    """A link's position and orientation errors (K, 6) [m, rad] and their Jacobians (K, 6, n), at positions (K, n)."""
     points, joints = q.shape
     frames = np.empty((joints + 1, 4, 3))
     errors = np.empty((points, 6))

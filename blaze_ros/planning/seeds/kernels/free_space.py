@@ -20,20 +20,20 @@ from blaze_ros.kernels.jit import inlined, kernel, routine
 from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3, Floats4, Ints2
 from blaze_ros.kernels.simd import WIDTH, any_of, broadcast, get, put
 from blaze_ros.model.arrays import Floats
-from blaze_ros.planning.ik.kernels.inverse_kinematics import Scratch, linearise
+from blaze_ros.planning.ik.kernels.inverse_kinematics import IkScratch, linearise
 from blaze_ros.planning.ik.kernels.pose_error import PoseTasks, task_at
 
 SHORTFALL = 0.001  # m that a sphere may lack of its wanted gap
 STRAY_DISTANCE = 0.015  # m by which a move may leave a path constraint; the flow mends that
 STRAY_ANGLE = 0.06  # rad, likewise
 CONSTRAINT_STRIDE = 0.05  # rad or m of any joint between two tests of a path constraint
-FEWEST_CONSTRAINT_TESTS = 4  # along a move
-LEAST_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, to be worth testing
+MIN_CONSTRAINT_TESTS = 4  # along a move
+MIN_SHORTCUT = 0.02  # rad or m by which a shortcut must move some waypoint, to be worth testing
 ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
 
 class FreeSpace(NamedTuple):
-    """The free joint positions: they keep the margin [m], can be held, and are near to each path constraint."""
+    """The data for testing joint positions: they must keep a `margin` [m], be holdable, and meet path constraints."""
 
     chain: Chain
     masses: Masses
@@ -47,7 +47,7 @@ class FreeSpace(NamedTuple):
     rows: Floats3  # (3, n, WIDTH) scratch: zeros, joint positions and torques
     lanes: Floats2  # (1, WIDTH) from 1 to WIDTH
     tasks: PoseTasks  # the path constraints
-    scratch: Scratch
+    scratch: IkScratch
 
 
 @inlined
@@ -106,7 +106,7 @@ def _are_free(space: FreeSpace, a: Floats, b: Floats, fractions: float) -> bool:
 
 @routine
 def nearest_task(space: FreeSpace, constraint: int, q: Floats) -> tuple[int, float]:
-    """Which of a path constraint's tasks q (n,) is nearest to, and how far it strays from it: 1 is the most allowed."""
+    """The index of a path constraint's target that is nearest at joint positions q (n,), and its error: ≤ 1 passes."""
     nearest = 0
     least = math.inf
     for task in range(space.tasks.firsts[constraint], space.tasks.firsts[constraint + 1]):
@@ -121,7 +121,7 @@ def nearest_task(space: FreeSpace, constraint: int, q: Floats) -> tuple[int, flo
 @inlined
 def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -> bool:
     q = space.scratch.move
-    tests = FEWEST_CONSTRAINT_TESTS
+    tests = MIN_CONSTRAINT_TESTS
     for j in range(len(a)):
         tests = max(tests, math.ceil(abs(b[j] - a[j]) / CONSTRAINT_STRIDE))
     for test in range(1, tests + 1):
@@ -134,7 +134,7 @@ def _keeps_constraint(space: FreeSpace, constraint: int, a: Floats, b: Floats) -
 
 @routine
 def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
-    """Whether the straight move from a, which is free, to b is free. Each batch spans all of it, to fail early."""
+    """Whether samples of the straight joint-space move from `a` (n,), which is valid, to `b` (n,) are all valid."""
     for constraint in range(len(space.tasks.firsts) - 1):
         if not _keeps_constraint(space, constraint, a, b):
             return False
@@ -150,7 +150,7 @@ def is_free_move(space: FreeSpace, a: Floats, b: Floats) -> bool:
 
 @kernel
 def is_free_path(space: FreeSpace, path: Floats2) -> bool:
-    """Whether the straight moves through waypoints (W, n) are free."""
+    """Whether samples of the straight joint-space moves through waypoints (W, n) are all collision-free and valid."""
     waypoint = 1
     while waypoint < len(path) and is_free_move(space, path[waypoint - 1], path[waypoint]):
         waypoint += 1
@@ -167,7 +167,7 @@ def _try_shortcut(space: FreeSpace, path: Floats, first: int, last: int, joint: 
             straight = path[first, j] + fraction * (path[last, j] - path[first, j])
             trial[waypoint, j] = straight if joint < 0 or j == joint else path[waypoint, j]
             change = max(change, abs(trial[waypoint, j] - path[waypoint, j]))
-    if change < LEAST_SHORTCUT or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
+    if change < MIN_SHORTCUT or (joint < 0 and not is_free_move(space, trial[first], trial[last])):
         return
     for waypoint in range(first, last if joint >= 0 else first):
         if not is_free_move(space, trial[waypoint], trial[waypoint + 1]):
@@ -179,7 +179,7 @@ def _try_shortcut(space: FreeSpace, path: Floats, first: int, last: int, joint: 
 
 @kernel
 def shorten(space: FreeSpace, path: Floats2, shortcuts: Ints2) -> None:
-    """Try shortcuts (S, 3), each a first waypoint, a last one and a joint, on waypoints (W, n), in place."""
+    """Shorten waypoints (W, n) in place. Each of the shortcuts (S, 3) is two waypoints, and a joint or -1 for all."""
     trial = np.empty(path.shape)
     for s in range(len(shortcuts)):
         first = shortcuts[s, 0]

@@ -15,13 +15,13 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.ik.kernels.inverse_kinematics import approach
 from blaze_ros.planning.ik.kernels.pose_error import task_at
 from blaze_ros.planning.seeds.kernels.free_space import FreeSpace, is_free_move, nearest_task
-from blaze_ros.planning.seeds.kernels.sliding import Contacts, find_contacts, give_way
+from blaze_ros.planning.seeds.kernels.sliding import NearContacts, find_contacts, give_way
 
 REACH = 0.5  # of an edge, in the trees' metric
 SLIDE = 0.3  # the same, of one that slides
 SHORT_SLIDE = 0.12  # after such a one was not free
-MOST_SLIDES = 6  # towards one sample
-LEAST_PROGRESS = 0.2  # of a slide's length, by which it must near the sample
+MAX_SLIDES = 6  # towards one sample
+MIN_PROGRESS = 0.2  # of a slide's length, by which it must near the sample
 SLIDING_GAP = 0.003  # m beyond the margin, that a slide aims for
 LOOK_AHEAD = 0.02  # m beyond that, within which a sphere may get in a slide's way
 PROJECTED = 1e-3  # m or rad from a path constraint
@@ -29,8 +29,8 @@ PROJECTION_ROUNDS = 4  # over several constraints, since each projection undoes 
 LARGER_TREE_EVERY = 8  # samples, in case the smaller one is walled in
 
 
-class Trees(NamedTuple):
-    """Two trees of up to N nodes. A continuous joint's position is continuous along each branch."""
+class RrtTrees(NamedTuple):
+    """The two trees of RRT-Connect, with up to N nodes each. No joint wraps round along a branch."""
 
     nodes: Floats3  # (2, n, N)
     parents: Ints2  # (2, N) -1 for a root
@@ -39,7 +39,7 @@ class Trees(NamedTuple):
     turns: Floats1  # (n,) 1 / 2π where positions a turn apart count as one, and 0 elsewhere
     box: Floats2  # (2, n) the lowest and the highest joint positions
     distances: Floats1  # (N,) scratch
-    contacts: Contacts  # scratch
+    contacts: NearContacts  # scratch
 
 
 @inlined
@@ -48,7 +48,7 @@ def _wrapped(difference: float, per_turn: float) -> float:
 
 
 @routine
-def _nearest(trees: Trees, tree: int, q: Floats) -> tuple[int, float]:
+def _nearest(trees: RrtTrees, tree: int, q: Floats) -> tuple[int, float]:
     squares = trees.distances[: trees.counts[tree]]
     squares[:] = 0.0
     for j in range(len(q)):
@@ -78,7 +78,7 @@ def _project(space: FreeSpace, q: Floats) -> None:
 
 
 @inlined
-def _distance(trees: Trees, q: Floats, target: Floats) -> float:
+def _distance(trees: RrtTrees, q: Floats, target: Floats) -> float:
     square = 0.0
     for j in range(len(q)):
         square += (trees.weights[j] * _wrapped(target[j] - q[j], trees.turns[j])) ** 2
@@ -86,7 +86,7 @@ def _distance(trees: Trees, q: Floats, target: Floats) -> float:
 
 
 @inlined
-def _aim(trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> None:
+def _aim(trees: RrtTrees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> None:
     """Fill an edge (2, n) that goes from a node by a fraction of the way to a target."""
     for j in range(len(target)):
         edge[0, j] = trees.nodes[tree, j, node]
@@ -94,7 +94,7 @@ def _aim(trees: Trees, tree: int, node: int, target: Floats, fraction: float, ed
 
 
 @routine
-def _add(space: FreeSpace, trees: Trees, tree: int, node: int, edge: Floats) -> int:
+def _add(space: FreeSpace, trees: RrtTrees, tree: int, node: int, edge: Floats) -> int:
     """Add an edge from a node, if it is free. Returns the new node, or -1."""
     new = trees.counts[tree]
     if new == trees.parents.shape[1] or not is_free_move(space, edge[0], edge[1]):
@@ -107,7 +107,9 @@ def _add(space: FreeSpace, trees: Trees, tree: int, node: int, edge: Floats) -> 
 
 
 @routine
-def _extend(space: FreeSpace, trees: Trees, tree: int, node: int, target: Floats, fraction: float, edge: Floats) -> int:
+def _extend(
+    space: FreeSpace, trees: RrtTrees, tree: int, node: int, target: Floats, fraction: float, edge: Floats
+) -> int:
     """Grow from a node by a fraction of the way to a target. Returns the new node, or -1."""
     _aim(trees, tree, node, target, fraction, edge)
     if fraction < 1:
@@ -116,7 +118,7 @@ def _extend(space: FreeSpace, trees: Trees, tree: int, node: int, target: Floats
 
 
 @routine
-def _connect(space: FreeSpace, trees: Trees, tree: int, target: Floats, edge: Floats) -> int:
+def _connect(space: FreeSpace, trees: RrtTrees, tree: int, target: Floats, edge: Floats) -> int:
     """Grow straight towards a target. Returns the node that reaches it, or -1."""
     node, distance = _nearest(trees, tree, target)
     edges = max(math.ceil(distance / REACH), 1)
@@ -127,7 +129,7 @@ def _connect(space: FreeSpace, trees: Trees, tree: int, target: Floats, edge: Fl
 
 
 @routine
-def _bend(space: FreeSpace, trees: Trees, edge: Floats) -> None:
+def _bend(space: FreeSpace, trees: RrtTrees, edge: Floats) -> None:
     """Move the end of an edge clear of what is near its beginning, and then of what is near the new end."""
     margin = space.margin + SLIDING_GAP
     for end in range(2):
@@ -141,15 +143,17 @@ def _bend(space: FreeSpace, trees: Trees, edge: Floats) -> None:
 
 
 @routine
-def _slide(space: FreeSpace, trees: Trees, tree: int, node: int, sample: Floats, distance: float, edge: Floats) -> int:
+def _slide(
+    space: FreeSpace, trees: RrtTrees, tree: int, node: int, sample: Floats, distance: float, edge: Floats
+) -> int:
     """Grow towards a sample in short edges that slide along obstacles, while they near it. Returns the last, or -1."""
     last = -1
     reach = SLIDE
-    for _ in range(MOST_SLIDES):
+    for _ in range(MAX_SLIDES):
         _aim(trees, tree, node, sample, reach / max(distance, reach), edge)
         _bend(space, trees, edge)
         left = _distance(trees, edge[1], sample)
-        if left > distance - LEAST_PROGRESS * reach:
+        if left > distance - MIN_PROGRESS * reach:
             break
         new = _add(space, trees, tree, node, edge)
         if new >= 0:
@@ -163,7 +167,7 @@ def _slide(space: FreeSpace, trees: Trees, tree: int, node: int, sample: Floats,
 
 
 @routine
-def _explore(space: FreeSpace, trees: Trees, tree: int, sample: Floats, edge: Floats) -> int:
+def _explore(space: FreeSpace, trees: RrtTrees, tree: int, sample: Floats, edge: Floats) -> int:
     """Grow towards a sample. Returns the new node, or -1."""
     near, distance = _nearest(trees, tree, sample)
     new = _extend(space, trees, tree, near, sample, REACH / max(distance, REACH), edge)
@@ -171,8 +175,8 @@ def _explore(space: FreeSpace, trees: Trees, tree: int, sample: Floats, edge: Fl
 
 
 @kernel
-def grow(space: FreeSpace, trees: Trees, samples: Floats2) -> tuple[int, int]:
-    """Grow towards samples (S, n). Returns the nodes of trees 0 and 1 at which they meet, or -1 for both."""
+def grow(space: FreeSpace, trees: RrtTrees, samples: Floats2) -> tuple[int, int]:
+    """Grow the RRT-Connect trees towards samples (S, n). Returns each tree's node where they meet, or -1 twice."""
     edge = np.empty((2, samples.shape[1]))
     reached = np.empty(samples.shape[1])
     for s in range(len(samples)):

@@ -23,32 +23,32 @@ from blaze_ros.kernels.signatures import Floats1, Floats2, Floats3
 from blaze_ros.kernels.vectors import rotate, to_parent
 from blaze_ros.model.arrays import Floats
 
-MOST_CONTACTS = 64
+MAX_CONTACTS = 64
 SWEEPS = 12
 SOFTNESS = 1e-3  # m²/rad²; contacts that cannot all be met share the lack
 
 
-class Contacts(NamedTuple):
-    """The spheres that are near to something at some joint positions, with their gaps as linear functions."""
+class NearContacts(NamedTuple):
+    """The robot's spheres that are near an obstacle at joint positions q, with their distances linearised in q."""
 
     mobility: Floats1  # (n,) how readily each joint gives way
     q: Floats1  # (n,) where they were found
     frames: Floats3  # (n + 1, 4, 3) at q
-    slopes: Floats2  # (MOST_CONTACTS, n) of each gap [m/rad]
-    least: Floats1  # (MOST_CONTACTS,) the slopes times the joint positions at which a gap is wide enough [m]
-    forces: Floats1  # (MOST_CONTACTS,)
+    slopes: Floats2  # (MAX_CONTACTS, n) of each gap [m/rad]
+    least: Floats1  # (MAX_CONTACTS,) the slopes times the joint positions at which a gap is wide enough [m]
+    forces: Floats1  # (MAX_CONTACTS,)
 
 
-def new_contacts(mobility: Floats) -> Contacts:
-    """Room for the contacts of a robot whose joints have that mobility (n,)."""
+def new_contacts(mobility: Floats) -> NearContacts:
+    """Empty work arrays for the spheres near obstacles. `mobility` (n,) is how readily each joint gives way."""
     joints = len(mobility)
-    return Contacts(
+    return NearContacts(
         mobility=mobility,
         q=np.empty(joints),
         frames=np.empty((joints + 1, 4, 3)),
-        slopes=np.empty((MOST_CONTACTS, joints)),
-        least=np.empty(MOST_CONTACTS),
-        forces=np.empty(MOST_CONTACTS),
+        slopes=np.empty((MAX_CONTACTS, joints)),
+        least=np.empty(MAX_CONTACTS),
+        forces=np.empty(MAX_CONTACTS),
     )
 
 
@@ -56,7 +56,7 @@ def new_contacts(mobility: Floats) -> Contacts:
 def _add_contacts(
     chain: Chain,
     data: CollisionData,
-    contacts: Contacts,
+    contacts: NearContacts,
     count: int,
     geometry_pair: GeometryPair,
     wanted: float,
@@ -66,7 +66,7 @@ def _add_contacts(
     other_from_body = geometry_pair_frame(data, contacts.frames, geometry_pair)
     other_frame = frame_of(data, contacts.frames, other)
     leaf = data.roots[geometry_pair[0]]
-    while count < MOST_CONTACTS:
+    while count < MAX_CONTACTS:
         leaf, centre, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)
         if leaf == DONE:
             break
@@ -81,8 +81,10 @@ def _add_contacts(
 
 
 @routine
-def find_contacts(chain: Chain, data: CollisionData, contacts: Contacts, q: Floats, margin: float, reach: float) -> int:
-    """Find the spheres that are within `reach` of keeping just their clearance and a margin [m]. Returns how many."""
+def find_contacts(
+    chain: Chain, data: CollisionData, contacts: NearContacts, q: Floats, margin: float, reach: float
+) -> int:
+    """Fill `contacts` with the spheres nearer than clearance + margin + reach [m] at q (n,). Returns their number."""
     for j in range(len(q)):
         contacts.q[j] = q[j]
     place_frames(chain, contacts.q, contacts.frames)
@@ -97,8 +99,8 @@ def find_contacts(chain: Chain, data: CollisionData, contacts: Contacts, q: Floa
 
 
 @routine
-def give_way(contacts: Contacts, count: int, q: Floats) -> None:
-    """Move q (n,) as little as makes the first contacts' gaps wide enough, by Hildreth's method."""
+def give_way(contacts: NearContacts, count: int, q: Floats) -> None:
+    """Move q (n,) in place, as little as gives the first `count` contacts their distance, by Hildreth's method."""
     for _ in range(SWEEPS):
         for i in range(count):
             slopes = contacts.slopes[i]

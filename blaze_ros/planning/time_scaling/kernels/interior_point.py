@@ -22,16 +22,16 @@ LAST_BARRIER = 0.001
 BARRIER_FALL = 0.75  # of μ, in a whole step
 FIRST_SLACK = 0.2  # at least
 TO_BOUNDARY = 0.95  # the most of a slack or a multiplier that one step takes away
-MOST_FALL = 0.7  # the same, of x
+MAX_FALL = 0.7  # the same, of x
 TOLERANCE = 1e-3  # by which a row may exceed 1
 SETTLED = 2e-3  # the change of the duration in the last step, as a fraction
-MOST_ITERATIONS = 60
+MAX_ITERATIONS = 60
 
 SLACK, MULTIPLIER, SLACK_STEP, MULTIPLIER_STEP = range(4)
 
 
-class Program(NamedTuple):
-    """What is solved, and the solver's own arrays. C is the number of coefficients."""
+class ProfileProgram(NamedTuple):
+    """The time-optimal scaling problem of a path, with the solver's work arrays. It has C spline coefficients."""
 
     rows: Floats  # (spans, R, 5, WIDTH)
     first_jerk: int  # among the rows
@@ -43,13 +43,13 @@ class Program(NamedTuple):
 
 
 @inlined
-def _sample_seconds(program: Program, span: int, per_root: float) -> float:
+def _sample_seconds(program: ProfileProgram, span: int, per_root: float) -> float:
     seconds: float = load_vector(program.pace, (0, span * WIDTH)) * per_root / WIDTH
     return seconds
 
 
 @routine
-def _begin(program: Program, span: int) -> None:
+def _begin(program: ProfileProgram, span: int) -> None:
     profile = profile_at(program.coefficients, span)
     per_root = 1 / math.sqrt(profile[0])
     product = FIRST_BARRIER * _sample_seconds(program, span, per_root)
@@ -67,7 +67,7 @@ def _basis(i: int) -> Vec:
 
 
 @inlined
-def _project(program: Program, span: int, gradient: Vec, hessian: tuple[Vec, Vec, Vec]) -> None:
+def _project(program: ProfileProgram, span: int, gradient: Vec, hessian: tuple[Vec, Vec, Vec]) -> None:
     """Add a span's derivatives by x, x' and x'' to the Newton system."""
     for i in range(SUPPORT):
         basis = _basis(i)
@@ -78,7 +78,7 @@ def _project(program: Program, span: int, gradient: Vec, hessian: tuple[Vec, Vec
 
 
 @routine
-def _assemble(program: Program, span: int, barrier: float) -> tuple[float, float]:
+def _assemble(program: ProfileProgram, span: int, barrier: float) -> tuple[float, float]:
     """Add a span to the Newton system. Returns its seconds, and its largest |c|."""
     profile = profile_at(program.coefficients, span)
     per_root = 1 / math.sqrt(profile[0])
@@ -124,7 +124,7 @@ def _solve_band(band: Floats, step: Floats, first: int, end: int) -> None:
 
 
 @routine
-def _side_steps(program: Program, span: int, barrier: float) -> float:
+def _side_steps(program: ProfileProgram, span: int, barrier: float) -> float:
     """Fill the steps of a span's slacks and multipliers. Returns by how many times the whole step is too long."""
     profile = profile_at(program.coefficients, span)
     change = profile_at(program.step, span)
@@ -143,11 +143,11 @@ def _side_steps(program: Program, span: int, barrier: float) -> float:
             wanted = (product - multiplier * slack_step) * per_slack
             put(program.sides, (span, row, side, MULTIPLIER_STEP), wanted - multiplier)
             shrinking = max(shrinking, -slack_step * per_slack)
-    return float(largest(max(shrinking / TO_BOUNDARY, -change[0] * per_root * per_root / MOST_FALL)))
+    return float(largest(max(shrinking / TO_BOUNDARY, -change[0] * per_root * per_root / MAX_FALL)))
 
 
 @routine
-def _take_step(program: Program, fraction: float) -> None:
+def _take_step(program: ProfileProgram, fraction: float) -> None:
     sides = program.sides
     for i in range(len(program.step)):
         program.coefficients[i] += fraction * program.step[i]
@@ -162,7 +162,7 @@ def _take_step(program: Program, fraction: float) -> None:
 
 
 @routine
-def _newton_system(program: Program, barrier: float) -> tuple[float, float]:
+def _newton_system(program: ProfileProgram, barrier: float) -> tuple[float, float]:
     """Fill the band and the right-hand side. Returns the duration [s], and the largest |c|."""
     for i in range(len(program.step)):
         program.step[i] = 0.0
@@ -179,19 +179,20 @@ def _newton_system(program: Program, barrier: float) -> tuple[float, float]:
 
 @kernel
 def quickest_profile(rows: Floats4, jerks: int, pace: Floats2, coefficients: Floats1, first: int, end: int) -> int:
-    """Improve positive coefficients (spans + 3,) in [first, end). The last `jerks` rows are those of jerk.
+    """Solve for the quickest speed profile along a path. Returns the iterations, or 0 if none keeps the limits.
 
-    Returns the number of steps taken, or 0 if no profile within the rows was found.
+    The spline's positive `coefficients` (spans + 3,) are improved in place, in [first, end). `rows` are the limits, of
+    which the last `jerks` are those of jerk.
     """
     spans, count = rows.shape[:2]
     band = np.empty((len(coefficients), SUPPORT))
     sides = np.empty((spans, count, 2, 4, WIDTH))
-    program = Program(rows, count - jerks, pace, coefficients, np.empty(len(coefficients)), band, sides)
+    program = ProfileProgram(rows, count - jerks, pace, coefficients, np.empty(len(coefficients)), band, sides)
     for span in range(spans):
         _begin(program, span)
     barrier = FIRST_BARRIER
     previous = math.inf
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         duration, worst = _newton_system(program, barrier)
         if barrier == LAST_BARRIER and worst < 1 + TOLERANCE and abs(previous - duration) < SETTLED * duration:
             return iteration

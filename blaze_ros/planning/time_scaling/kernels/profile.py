@@ -19,7 +19,7 @@ SUPPORT = 4  # coefficients of one span
 GAUSS_NODES = 0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])  # of the way from one sample to the next
 GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 POINT_STRIDE = 4  # samples between two points of a trajectory, at the most
-LONGEST_PIECE = 0.1  # s, unless two samples are further apart
+MAX_PIECE = 0.1  # s, unless two samples are further apart
 
 _CUBICS = np.array([[-1, 3, -3, 1], [3, -6, 0, 4], [-3, 3, 3, 1], [1, 0, 0, 0]]) / 6
 
@@ -35,7 +35,7 @@ AT_GAUSS_NODES = np.array([_basis(0, node) for node in GAUSS_NODES])
 
 
 class SampledPath(NamedTuple):
-    """A motion at K samples, in its nominal time s. K is a multiple of WIDTH."""
+    """A joint-space path at K samples, with a nominal time s that time scaling changes. K is a multiple of 8."""
 
     states: Floats3  # (4, n, K) q and its first three derivatives by s
     pace: Floats2  # (2, K) s' and s'' [s]
@@ -52,7 +52,7 @@ def _spline(table: Floats, row: int, coefficients: Floats, span: int) -> float:
 
 @inlined
 def profile_at(coefficients: Floats, span: int) -> Vec:
-    """x, x' and x'' at the samples of a span."""
+    """The squared speed factor x of a time scaling, with x' and x'', at the 8 samples of one span of its spline."""
     return (
         _spline(AT_SAMPLES, 0, coefficients, span),
         _spline(AT_SAMPLES, 1, coefficients, span),
@@ -84,7 +84,7 @@ def _is_point(times: Floats, k: int) -> bool:
     stride = k & -k  # the samples k ± stride are points if this one is
     if k == 0 or k == len(times) - 1 or stride >= POINT_STRIDE:
         return True
-    return bool(times[min(k + stride, len(times) - 1)] - times[k - stride] > LONGEST_PIECE)
+    return bool(times[min(k + stride, len(times) - 1)] - times[k - stride] > MAX_PIECE)
 
 
 @inlined
@@ -104,7 +104,7 @@ def _fill_point(path: SampledPath, rates: Floats, k: int, late: float, state: Fl
 
 @kernel
 def timed_points(path: SampledPath, coefficients: Floats1, passed: Floats1) -> tuple[Floats, Floats]:
-    """The times (N,), in whole nanoseconds, and the states (3, N, n) of a trajectory with a profile.
+    """The times (N,) [s] and q, v and a (3, N, n) of a path under a speed profile. Times are whole nanoseconds.
 
     `passed` (K,) gets the time of each sample.
     """

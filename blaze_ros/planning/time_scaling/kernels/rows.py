@@ -22,8 +22,8 @@ CEILING, DWELL, FIRST_ACCELERATION = range(3)
 SHARPEST_DIP = 1 / 24
 
 
-class Bounds(NamedTuple):
-    """What a profile must keep, for n joints at K samples."""
+class ProfileBounds(NamedTuple):
+    """The limits on the time scaling of a path, for n joints at K samples."""
 
     ceilings: Floats1  # (K,) on x itself
     acceleration: Floats1  # (n,)
@@ -34,7 +34,7 @@ class Bounds(NamedTuple):
 
 @kernel
 def speed_ceilings(states: Floats3, velocity: Floats1, highest: float) -> Floats:
-    """The x (K,) at which some joint of a path's states meets its velocity limit (n,), or else `highest`."""
+    """The squared speed factor (K,) at which a path's first joint meets its velocity limit (n,), at most `highest`."""
     ceilings = np.empty(states.shape[2])
     for k in range(len(ceilings)):
         load = 1 / highest
@@ -54,7 +54,7 @@ def _put_row(rows: Floats, row: int, constant: float, by_root: float, by_profile
 
 
 @routine
-def _fill_span(path: SampledPath, bounds: Bounds, k: int, rows: Floats) -> None:
+def _fill_span(path: SampledPath, bounds: ProfileBounds, k: int, rows: Floats) -> None:
     zero = broadcast(0.0)
     per_pace = 1 / load_vector(path.pace, (0, k))
     # x, dx/ds and d²x/ds², each in terms of x, x' and x''.
@@ -84,8 +84,8 @@ def _fill_span(path: SampledPath, bounds: Bounds, k: int, rows: Floats) -> None:
 
 
 @kernel
-def limit_rows(path: SampledPath, bounds: Bounds) -> Floats:
-    """The rows of a path. The last len(bounds.jerk) are those of jerk."""
+def limit_rows(path: SampledPath, bounds: ProfileBounds) -> Floats:
+    """The limits along a path as inequalities |c| ≤ 1 on its speed profile. The last rows are those of jerk."""
     count = FIRST_ACCELERATION + len(bounds.acceleration) + bounds.torques.shape[1] + len(bounds.jerk)
     rows = np.empty((len(bounds.ceilings) // WIDTH, count, 5, WIDTH))
     for span in range(len(rows)):
@@ -95,7 +95,7 @@ def limit_rows(path: SampledPath, bounds: Bounds) -> Floats:
 
 @inlined
 def row_at(rows: Floats, row: int, is_jerk: bool, profile: Vec, per_root: float) -> tuple[float, Vec]:
-    """The c of a span's row, and its gradient by x, x' and x''. `per_root` is 1 / √x."""
+    """The value c of one limit |c| ≤ 1, and its gradient by the speed profile x, x' and x''. `per_root` is 1 / √x."""
     by_profile = get(rows, (row, BY_X)), get(rows, (row, BY_SLOPE)), get(rows, (row, BY_BEND))
     linear = by_profile[0] * profile[0] + by_profile[1] * profile[1] + by_profile[2] * profile[2]
     root = profile[0] * per_root

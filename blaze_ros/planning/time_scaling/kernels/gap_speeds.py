@@ -13,11 +13,11 @@ from blaze_ros.kernels.simd import WIDTH
 from blaze_ros.model.arrays import Floats
 
 GAP_USE = 0.88  # the fraction of a gap that the tracking error may take
-SHORTEST_STRIDE = 0.0002  # m
+MIN_STRIDE = 0.0002  # m
 
 
-class Tracking(NamedTuple):
-    """The tracking error at speed, and what it does to P pairs."""
+class TrackingMargins(NamedTuple):
+    """The joint tracking error at speed, and how far it can close the distance of each of P pairs of bodies."""
 
     error: float  # [rad]
     margins: Floats1  # (P,) the most that it can close a pair [m]
@@ -41,7 +41,7 @@ def _is_near(data: CollisionData, frames: Floats, pair: int, cutoff: float) -> b
 
 
 @routine
-def _measure(placement: PlacedGeometry, tracking: Tracking, pair: int) -> tuple[float, float]:
+def _measure(placement: PlacedGeometry, tracking: TrackingMargins, pair: int) -> tuple[float, float]:
     """The speed factor that a pair allows at the present frames, and a distance [m] that it has to spare at rest."""
     data = placement.data
     body = data.pairs[pair, 0]
@@ -64,7 +64,7 @@ def _measure(placement: PlacedGeometry, tracking: Tracking, pair: int) -> tuple[
 
 
 @inlined
-def _closing(tracking: Tracking, positions: Floats, pair: int, k: int) -> float:
+def _closing(tracking: TrackingMargins, positions: Floats, pair: int, k: int) -> float:
     """A bound on how far a pair closes between a sample and the next [m]."""
     closing = 1e-12
     for j in range(len(positions)):
@@ -74,7 +74,13 @@ def _closing(tracking: Tracking, positions: Floats, pair: int, k: int) -> float:
 
 @routine
 def _walk(
-    placement: PlacedGeometry, tracking: Tracking, positions: Floats, pair: int, first: int, q: Floats, factors: Floats
+    placement: PlacedGeometry,
+    tracking: TrackingMargins,
+    positions: Floats,
+    pair: int,
+    first: int,
+    q: Floats,
+    factors: Floats,
 ) -> bool:
     """Lower the factors to what a pair allows, from a sample to the next span. Returns False if it blocks the path.
 
@@ -96,14 +102,12 @@ def _walk(
             return factor > 0
         since = k
         previous = factor
-        place = min(
-            place + max(tracking.stride * spare, SHORTEST_STRIDE) / _closing(tracking, positions, pair, k), last
-        )
+        place = min(place + max(tracking.stride * spare, MIN_STRIDE) / _closing(tracking, positions, pair, k), last)
 
 
 @kernel
-def allowed_speed_factors(placement: PlacedGeometry, tracking: Tracking, positions: Floats2) -> Floats:
-    """The speed factor (K,), up to 1, that all pairs allow along positions (n, K). A 0 means that it is blocked."""
+def allowed_speed_factors(placement: PlacedGeometry, tracking: TrackingMargins, positions: Floats2) -> Floats:
+    """The fraction (K,) of the full tracking error that obstacles leave room for along positions (n, K). 0 blocks."""
     data = placement.data
     factors = np.ones(positions.shape[1])
     q = np.empty(len(positions))
