@@ -11,8 +11,7 @@ from blaze_ros.api import steps
 from blaze_ros.api.poses import GoalLike, Joints, checked_pose
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene, basis_of
-from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.limit_checks import find_moved_joint
+from blaze_ros.certificate.certificate import Fault
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
@@ -28,13 +27,13 @@ from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.ik_query import find_configuration
-from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
-from blaze_ros.planning.paths.relative import poses_in_base
+from blaze_ros.planning.paths.cartesian import CartesianPathResult, plan_cartesian_path
 from blaze_ros.planning.planner import plan, warm_up
 from blaze_ros.planning.problem import LinkTarget, MotionProblem, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, PlanResult
-from blaze_ros.planning.solution_check import in_joint_order, unfinished
+from blaze_ros.planning.solution_check import check_safety, in_joint_order, unfinished
 from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.layout import path_of
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.validity import check_validity
@@ -131,11 +130,8 @@ class Planner:
         """Plan a link's motion in straight lines through poses, as far as is safe. Arguments are as in `steps.line`."""
         problem = self.problem(start)
         line = check_step(steps.line(poses, frame=frame, link=link, speed=speed, tolerance=tolerance), problem.robot)
-        link = self._link(line.link)
-        waypoints = poses_in_base(line.poses, line.frame, problem.robot.urdf.link_pose(link, problem.start.position))
-        path = CartesianPath(link, np.eye(4), waypoints, tolerance=line.tolerance, limits=CartesianLimits(line.speed))
         try:
-            return plan_cartesian_path(problem, path, Budget(problem.settings.time_budget))
+            return plan_cartesian_path(problem, path_of(line, problem), Budget(problem.settings.time_budget))
         except NoPlan as failure:
             return CartesianPathResult(standstill(world_for(problem), problem.start.position), 0.0, str(failure))
 
@@ -178,8 +174,7 @@ class Planner:
         if cause := unfinished(trajectory):
             return Verdict(False, cause)
         problem = starting_at(self.problem(self.robot.default_configuration()), trajectory.positions[0])
-        world = world_for(problem)
-        verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
+        verdict = check_safety(world_for(problem), trajectory)
         return Verdict(False, str(verdict)) if isinstance(verdict, Fault) else Verdict(True, measures=verdict)
 
     def _link(self, link: str | None) -> str:
@@ -191,9 +186,8 @@ class Planner:
 
 
 def _solution(problem: Problem, target: LinkTarget, *, avoid_collisions: bool) -> Floats | None:
+    budget = Budget(problem.settings.time_budget)
     try:
-        return find_configuration(
-            problem, target, Budget(problem.settings.time_budget), avoid_collisions=avoid_collisions
-        )
+        return find_configuration(problem, target, budget, avoid_collisions=avoid_collisions)
     except Refusal:
         return None

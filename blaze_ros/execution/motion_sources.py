@@ -21,16 +21,16 @@ from blaze_ros.model.plant import Plant
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
-from blaze_ros.model.trajectory import Trajectory, joined
+from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.planner import plan
 from blaze_ros.planning.problem import Problem, StartState, at_rest, starting_at
 from blaze_ros.planning.result import REASONS, PlanResult, SearchReport
-from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
+from blaze_ros.planning.tasks.actions import arm_trajectory
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.planning.tasks.steps import Task
-from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed, standstill
+from blaze_ros.planning.time_scaling.uniform import needed_slowdown, slowed
 
 START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a client's trajectory, as in MoveIt
 
@@ -145,12 +145,6 @@ def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
     result = plan_task(problem, cancel=cancel)
     trajectory = arm_trajectory(problem, result.actions) if result.success else None
     return PlanResult(result.status, result.message, trajectory, None, result.planning_time, SearchReport())
-
-
-def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
-    """One trajectory of all the arm's motions among a task's actions. With none, it rests at the problem's start."""
-    motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]
-    return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
 
 
 def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:

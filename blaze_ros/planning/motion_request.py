@@ -25,9 +25,9 @@ class MotionRequest:
         goals: Sets of constraints. The motion may end in any one of them.
         path: The constraints that hold all along the motion.
         finger_ranges: The name, lowest and highest position of each finger joint that the goals mention.
-        velocity_scale, acceleration_scale: Factors on the joint limits.
+        velocity_scale, acceleration_scale: Fractions of the joint limits. Of these and a problem's, the lesser hold.
         speed_cap: A limit on the speed of one link.
-        cost: What the planner minimises.
+        cost: What the planner minimises, if that is not the problem's own cost.
     """
 
     group: str
@@ -37,7 +37,7 @@ class MotionRequest:
     velocity_scale: float = 1.0
     acceleration_scale: float = 1.0
     speed_cap: SpeedCap | None = None
-    cost: str = Problem.cost
+    cost: str | None = None
 
     def constrain(self, problem: Problem) -> Problem:
         """A copy of a problem with this request's group, limits, path constraints and cost. Raises Refusal."""
@@ -46,12 +46,14 @@ class MotionRequest:
             robot = robot.for_group(self.group)
         q = problem.start.position
         path = self.path.in_base(robot.urdf, q)
-        limits = scaled_limits(problem.settings.limits, self.velocity_scale, self.acceleration_scale)
+        velocity = min(self.velocity_scale / problem.settings.velocity_scale, 1.0)
+        acceleration = min(self.acceleration_scale / problem.settings.acceleration_scale, 1.0)
+        limits = scaled_limits(problem.settings.limits, velocity, acceleration)
         settings = replace(problem.settings, limits=path.narrow_limits(limits, q))
         constraints = problem.constraints + path.path_constraints(robot)
         if self.speed_cap:
             constraints += (speed_limit(robot, *self.speed_cap),)
-        return replace(problem, robot=robot, settings=settings, constraints=constraints, cost=self.cost)
+        return replace(problem, robot=robot, settings=settings, constraints=constraints, cost=self.cost or problem.cost)
 
     def motion_from(self, problem: Problem) -> MotionProblem:
         """The problem of reaching this request's goals from another problem's start. Raises Refusal."""

@@ -30,8 +30,13 @@ def check_solution(problem: MotionProblem, trajectory: Trajectory) -> Measures |
     # A controller runs it on the turn that the arm is on.
     turns = whole_turns(problem.start.position - first) * problem.robot.urdf.continuous
     trajectory = replace(trajectory, positions=trajectory.positions + turns)
-    verdict = find_moved_joint(world, trajectory) or certify(world, trajectory)
+    verdict = check_safety(world, trajectory)
     return verdict if isinstance(verdict, Fault) else _unmet(problem, world, trajectory) or verdict
+
+
+def check_safety(world: World, trajectory: Trajectory) -> Measures | Fault:
+    """The measures of a trajectory that is safe and moves no locked joint, or else the first fault that it has."""
+    return find_moved_joint(world, trajectory) or certify(world, trajectory)
 
 
 def in_joint_order(trajectory: Trajectory, robot: Robot) -> Trajectory:

@@ -1,18 +1,22 @@
 """The actions of a planned task. Each has the indices of the `steps` that it comes from."""
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.shapes import Solid
-from blaze_ros.model.trajectory import Trajectory
+from blaze_ros.model.trajectory import Trajectory, joined, of_joints
+from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.interpolation import ToolFrame
-from blaze_ros.planning.problem import GripperMove, Problem
+from blaze_ros.planning.problem import GripperMove, Problem, starting_at
 from blaze_ros.planning.result import Status
 from blaze_ros.planning.tasks.resting import RestingPlaces
 from blaze_ros.planning.tasks.steps import Attachment
+from blaze_ros.planning.time_scaling.uniform import standstill
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +113,24 @@ class TaskResult:
     def duration(self) -> float:
         """The total time for which the arm moves in the task [s], without the gripper's motions."""
         return sum(action.trajectory.duration for action in self.actions if isinstance(action, MoveAction))
+
+
+def arm_trajectory(problem: Problem, actions: Sequence[TaskAction]) -> Trajectory:
+    """One trajectory of all the arm's motions among a task's actions. With none, it rests at the problem's start."""
+    motions = [action.trajectory for action in actions if isinstance(action, MoveAction)]
+    return joined(motions) if motions else standstill(world_for(problem), problem.start.position)
+
+
+def trajectories_by_group(
+    problem: Problem, groups: Sequence[str], actions: Sequence[TaskAction]
+) -> Iterator[Trajectory]:
+    """A planned task's trajectories: one for each run of steps of one planning group. `groups` has each step's."""
+    for name, run in itertools.groupby(range(len(groups)), key=lambda number: groups[number]):
+        numbers = set(run)
+        own = [action for action in actions if action.steps[0] in numbers]
+        if grips := [action.trajectory for action in own if isinstance(action, GripAction)]:
+            trajectory = joined(grips)
+        else:
+            trajectory = arm_trajectory(problem, own)
+            problem = starting_at(problem, trajectory.positions[-1])
+        yield of_joints(trajectory, problem.robot.group(name).joints)

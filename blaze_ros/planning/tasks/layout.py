@@ -7,7 +7,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
-from blaze_ros.planning.paths.cartesian import CartesianLimits
+from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.paths.relative import poses_in_base
 from blaze_ros.planning.paths.segments import (
@@ -43,6 +43,13 @@ def lay_out(step: Line | Arc | PathToGoal, problem: Problem) -> StepPath:
         polyline = Polyline([start, *poses_in_base(step.poses, step.frame, start)])
         segments = polyline.segments(step.tolerance, MAX_STEP_LENGTH)
     return StepPath(step.constrain(problem), tool, segments, CartesianLimits(step.speed))
+
+
+def path_of(step: Line, problem: Problem) -> CartesianPath:
+    """The Cartesian path of a line step that begins at a problem's start, with its waypoints in the base frame."""
+    link = step.link or problem.robot.tool_link
+    waypoints = poses_in_base(step.poses, step.frame, problem.robot.urdf.link_pose(link, problem.start.position))
+    return CartesianPath(link, np.eye(4), waypoints, tolerance=step.tolerance, limits=CartesianLimits(step.speed))
 
 
 def _to_goal(step: PathToGoal, problem: MotionProblem) -> StepPath:

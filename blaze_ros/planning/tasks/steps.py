@@ -201,3 +201,14 @@ class Task(Problem):
     def named(self, step: int, message: object) -> str:
         """A message, prefixed with the label of the step at an index."""
         return f"{self.label.format(step)}{message}"
+
+
+def single_step_task(problem: Problem, step: Move | PathToGoal) -> Task:
+    """The task of one step whose goal is a MotionRequest, from a problem's start. Raises Refusal.
+
+    The task has the request's limits and constraints in the step's place, so that they also bind a resumed motion.
+    """
+    assert isinstance(step.goal, MotionRequest)
+    constrained = step.goal.motion_from(problem)
+    step = replace(step, goal=MotionRequest(group=step.goal.group, goals=step.goal.goals))
+    return Task(**constrained.common_fields, steps=(step,), label="", allows_resting=False)

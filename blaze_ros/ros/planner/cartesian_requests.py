@@ -1,7 +1,8 @@
-"""From a GetCartesianPath request to a problem and a line."""
+"""From a GetCartesianPath request to a planned Cartesian path."""
 
 import itertools
 import math
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
-from blaze_ros.planning.problem import Problem
 from blaze_ros.planning.result import REASONS, NoPlan
 from blaze_ros.ros.convert.constraints import header_pose
 from blaze_ros.ros.convert.messages import xyz, xyzw
@@ -23,19 +23,24 @@ from blaze_ros.ros.planner.requests import RequestState, path_request, speed_cap
 CARTESIAN_TIME = 30.0  # s for one path; the request has no field for it
 
 
-def cartesian_problem(
-    parameters: PlannerParameters, request: GetCartesianPath.Request, request_state: RequestState
-) -> Problem:
-    """The start, scene, limits and path constraints of a GetCartesianPath request, as a problem without a goal."""
-    problem = path_request(parameters, request, request_state).constrain(request_state.problem(parameters.settings))
-    if request.avoid_collisions:
-        return problem
-    return replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))
+def plan_requested_path(
+    request: GetCartesianPath.Request,
+    request_state: RequestState,
+    parameters: PlannerParameters,
+    cancel: threading.Event,
+) -> CartesianPathResult:
+    """Plan along the path of a GetCartesianPath request, as far as is safe. Raises Refusal."""
+    problem = path_request(request, request_state).constrain(request_state.problem(parameters.settings))
+    if not request.avoid_collisions:
+        problem = replace(problem, scene=problem.scene.without_collisions(problem.robot.urdf.links))
+    path = _path_of(request, request_state, parameters.keys.cartesian_tolerance)
+    try:
+        return plan_cartesian_path(problem, path, Budget(CARTESIAN_TIME, cancel))
+    except NoPlan as failure:
+        raise Refusal(REASONS[failure.status], str(failure)) from None
 
 
-def line_of(
-    request: GetCartesianPath.Request, request_state: RequestState, parameters: PlannerParameters
-) -> CartesianPath:
+def _path_of(request: GetCartesianPath.Request, request_state: RequestState, tolerance: float) -> CartesianPath:
     """The Cartesian path of a GetCartesianPath request: base-frame waypoints, step, jump thresholds and speed limit."""
     robot = request_state.robot
     check_count(len(request.waypoints), MAX_WAYPOINTS, "waypoints")
@@ -61,17 +66,9 @@ def line_of(
         step=request.max_step,
         jumps=jumps,
         jump_factor=_threshold(request.jump_threshold),
-        tolerance=parameters.keys.cartesian_tolerance,
+        tolerance=tolerance,
         limits=CartesianLimits(top_speed, link=capped_link),
     )
-
-
-def reach_along(problem: Problem, line: CartesianPath, budget: Budget) -> CartesianPathResult:
-    """Plan along a Cartesian path from a problem's start, as far as is safe. Raises Refusal for a bad start."""
-    try:
-        return plan_cartesian_path(problem, line, budget)
-    except NoPlan as failure:
-        raise Refusal(REASONS[failure.status], str(failure)) from None
 
 
 def _threshold(given: float) -> float:

@@ -21,12 +21,12 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.held_objects import check_same_held
 from blaze_ros.execution.monitor.actions import Stage
-from blaze_ros.execution.motion_sources import arm_trajectory, plan_or_refuse
+from blaze_ros.execution.motion_sources import plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory, of_joints
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import REASONS, PlanResult
-from blaze_ros.planning.tasks.actions import TaskResult
+from blaze_ros.planning.tasks.actions import TaskResult, arm_trajectory, trajectories_by_group
 from blaze_ros.planning.tasks.search import plan_task
 from blaze_ros.ros.convert.messages import seconds_of, trajectory_message
 from blaze_ros.ros.convert.scene_messages import state_message
@@ -36,7 +36,7 @@ from blaze_ros.ros.planner.pilz_requests import is_shaped, problem_or_task
 from blaze_ros.ros.planner.requests import check_request, group_of, request_state_of
 from blaze_ros.ros.planner.scene_diff import SceneDiff
 from blaze_ros.ros.planner.scene_views import SceneViews
-from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, runs_of, sequence_problem
+from blaze_ros.ros.planner.sequence_requests import LABEL, check_items, sequence_problem
 from blaze_ros.runtime.gate import RequestHandle
 from blaze_ros.runtime.scene_monitor import SceneVersion
 from blaze_ros.runtime.task_executor import TaskExecutor
@@ -215,7 +215,8 @@ class Motions:
         result = plan_task(problem, cancel=request)
         response.planning_time = result.planning_time
         if result.success:
-            runs = response.planned_trajectories = list(map(self._message_of, runs_of(problem, items, result.actions)))
+            by_group = trajectories_by_group(problem, [item.req.group_name for item in items], result.actions)
+            runs = response.planned_trajectories = list(map(self._message_of, by_group))
             self._display.show_path(arm_trajectory(problem, result.actions), response.sequence_start, *runs)
         return result
 

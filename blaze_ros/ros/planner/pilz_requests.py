@@ -9,11 +9,10 @@ from moveit_msgs.msg import Constraints, MotionPlanRequest
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.motion_request import MotionRequest
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import Problem
-from blaze_ros.planning.tasks.steps import Grip, Move, PathToGoal, Step, Task
+from blaze_ros.planning.tasks.steps import Grip, Move, PathToGoal, Step, single_step_task
 from blaze_ros.ros.convert.constraints import header_anchor, is_empty
 from blaze_ros.ros.convert.messages import xyz
 from blaze_ros.ros.planner.finger_requests import finger_goal
@@ -44,13 +43,8 @@ def problem_or_task(parameters: PlannerParameters, request: MotionPlanRequest, r
     check_at_rest(request_state)
     step = step_of(parameters, request, request_state, pipeline=request.pipeline_id)
     assert isinstance(step, Move | PathToGoal)
-    assert isinstance(step.goal, MotionRequest)
-    # The task has the limits and constraints in the step's place, so that they also bind a motion that is resumed.
-    problem = step.goal.motion_from(
-        request_state.problem(replace(parameters.settings, time_budget=allowed_time(request)))
-    )
-    step = replace(step, goal=MotionRequest(group=step.goal.group, goals=step.goal.goals))
-    return Task(**problem.common_fields, steps=(step,), label="", allows_resting=False)
+    settings = replace(parameters.settings, time_budget=allowed_time(request))
+    return single_step_task(request_state.problem(settings), step)
 
 
 def check_at_rest(request_state: RequestState) -> None:
@@ -98,11 +92,9 @@ def _plain(request: MotionPlanRequest) -> MotionPlanRequest:
 
 def _scaled_limits(parameters: PlannerParameters, request: MotionPlanRequest) -> CartesianLimits:
     full = parameters.cartesian_pace
-    return replace(
-        full,
-        speed=full.speed * scale_of(request.max_velocity_scaling_factor),
-        acceleration=full.acceleration * scale_of(request.max_acceleration_scaling_factor),
-    )
+    speed = full.speed * scale_of(request.max_velocity_scaling_factor)
+    acceleration = full.acceleration * scale_of(request.max_acceleration_scaling_factor)
+    return replace(full, speed=speed, acceleration=acceleration)
 
 
 def _as_arc(line: PathToGoal, message: Constraints, request_state: RequestState) -> PathToGoal:

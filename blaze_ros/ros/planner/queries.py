@@ -24,7 +24,6 @@ from blaze_ros.model.robot.urdf import WORLD
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
-from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik_query import find_configuration
 from blaze_ros.planning.problem import COSTS, LinkTarget
@@ -43,7 +42,7 @@ from blaze_ros.ros.convert.messages import (
 from blaze_ros.ros.convert.refusal import error_code
 from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.node_executor import NodeExecutor
-from blaze_ros.ros.planner.cartesian_requests import CARTESIAN_TIME, cartesian_problem, line_of, reach_along
+from blaze_ros.ros.planner.cartesian_requests import plan_requested_path
 from blaze_ros.ros.planner.display import Display
 from blaze_ros.ros.planner.pilz_requests import PILZ, PILZ_PLANNERS
 from blaze_ros.ros.planner.query_server import Query, QueryServer
@@ -108,7 +107,6 @@ class Queries:
         request = query.request.ik_request
         group_of(self._robot, request.group_name)
         request_state = request_state_of(self._views, query.snapshot, request.robot_state).for_group(request.group_name)
-        robot = request_state.robot
         constraints = _constraints(request.constraints, request_state)
         seconds = ik_time(seconds_of(request.timeout))
         q = find_configuration(
@@ -118,7 +116,7 @@ class Queries:
             avoid_collisions=request.avoid_collisions,
             constraints=constraints,
         )
-        response.solution = state_message(request_state.state, robot.joint_names, q)
+        response.solution = state_message(request_state.state, self._robot.joint_names, q)
 
     def _ik_target(self, request: PositionIKRequest, request_state: RequestState) -> LinkTarget:
         if len(request.pose_stamped_vector) > 1 or len(request.ik_link_names) > 1:
@@ -166,18 +164,16 @@ class Queries:
         parameters = self._views.manager.parameters
         group = group_of(self._robot, request.group_name)
         request_state = request_state_of(self._views, query.snapshot, request.start_state).for_group(group.name)
-        problem = cartesian_problem(parameters, request, request_state)
-        line = line_of(request, request_state, parameters)
-        reach = reach_along(problem, line, Budget(CARTESIAN_TIME, query.cancel))
+        result = plan_requested_path(request, request_state, parameters, query.cancel)
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
-        trajectory = of_joints(reach.trajectory, group.joints)
+        trajectory = of_joints(result.trajectory, group.joints)
         response.solution.joint_trajectory = trajectory_message(trajectory, self._base, parameters.keys.publish_effort)
-        self._display.show_path(reach.trajectory, response.start_state, response.solution)
-        response.fraction = reach.fraction
-        message = f"the Cartesian path ends at {reach.fraction:.1%}: {reach.cause}" if reach.cause else ""
+        self._display.show_path(result.trajectory, response.start_state, response.solution)
+        response.fraction = result.fraction
+        message = f"the Cartesian path ends at {result.fraction:.1%}: {result.cause}" if result.cause else ""
         if message:
             self._executor.log.warning(message)
-        message += warn_of_unknown_masses(problem.scene.attached)
+        message += warn_of_unknown_masses(request_state.state.scene().attached)
         response.error_code = error_code(Codes.SUCCESS, message.removeprefix("; "))
 
     def _group_urdf(self, query: Query[srv.GetGroupUrdf.Request], response: srv.GetGroupUrdf.Response) -> None:

@@ -158,12 +158,10 @@ def problem_of(parameters: PlannerParameters, request: MotionPlanRequest, reques
     return motion_request(parameters, request, request_state).motion_from(problem)
 
 
-def motion_request(
-    parameters: PlannerParameters, request: MotionPlanRequest, request_state: RequestState
-) -> MotionRequest:
+def motion_request(parameters: PlannerParameters, request: MotionPlanRequest, state: RequestState) -> MotionRequest:
     """A MotionPlanRequest for the arm as the planner's own type. Raises Refusal."""
-    robot = request_state.robot.for_group(request.group_name)
-    without_goals = path_request(parameters, request, request_state)
+    robot = state.robot.for_group(request.group_name)
+    along_path = path_request(request, state)
     fingers = finger_joints(robot)
     goals = []
     finger_ranges = []
@@ -172,14 +170,10 @@ def motion_request(
             lowest = joint.position - joint.tolerance_below
             finger_ranges.append((joint.joint_name, lowest, joint.position + joint.tolerance_above))
         goal.joint_constraints = [entry for entry in goal.joint_constraints if entry.joint_name not in fingers]
-        goals.append(constraint_set_of(goal, robot.urdf, request_state.frames))
-    return replace(
-        without_goals,
-        goals=tuple(goals),
-        finger_ranges=tuple(finger_ranges),
-        speed_cap=speed_cap(robot, request),
-        cost=_cost(request, parameters.keys.cost),
-    )
+        goals.append(constraint_set_of(goal, robot.urdf, state.frames))
+    cap = speed_cap(robot, request)
+    cost = _cost(request, parameters.keys.cost)
+    return replace(along_path, goals=tuple(goals), finger_ranges=tuple(finger_ranges), speed_cap=cap, cost=cost)
 
 
 def allowed_time(request: MotionPlanRequest) -> float:
@@ -187,15 +181,12 @@ def allowed_time(request: MotionPlanRequest) -> float:
     return min(request.allowed_planning_time if request.allowed_planning_time > 0 else DEFAULT_BUDGET, MAX_DURATION)
 
 
-def path_request(
-    parameters: PlannerParameters, request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState
-) -> MotionRequest:
+def path_request(request: MotionPlanRequest | GetCartesianPath.Request, request_state: RequestState) -> MotionRequest:
     """The group, the scaling factors and the path constraints of a plan's or a Cartesian path's request."""
-    settings = parameters.settings
     return MotionRequest(
         group=request.group_name,
-        velocity_scale=min(scale_of(request.max_velocity_scaling_factor) / settings.velocity_scale, 1.0),
-        acceleration_scale=min(scale_of(request.max_acceleration_scaling_factor) / settings.acceleration_scale, 1.0),
+        velocity_scale=scale_of(request.max_velocity_scaling_factor),
+        acceleration_scale=scale_of(request.max_acceleration_scaling_factor),
         path=constraint_set_of(request.path_constraints, request_state.robot.urdf, request_state.frames),
     )
 

@@ -1,22 +1,17 @@
-"""From a MotionSequenceRequest to a task, and from its actions to a trajectory for each run of one group."""
+"""From a MotionSequenceRequest to a task."""
 
-import itertools
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from moveit_msgs.msg import MotionSequenceItem
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.motion_sources import arm_trajectory
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_TASK_STEPS, check_count
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.trajectory import Trajectory, joined, of_joints
 from blaze_ros.parameters.planner import PlannerParameters
-from blaze_ros.planning.problem import Problem, starting_at
-from blaze_ros.planning.tasks.actions import GripAction, TaskAction
 from blaze_ros.planning.tasks.steps import Task
 from blaze_ros.ros.planner.pilz_requests import check_at_rest, step_of
 from blaze_ros.ros.planner.requests import RequestState, allowed_time, check_request, group_of
@@ -63,21 +58,6 @@ def sequence_problem(
     seconds = min(sum(allowed_time(item.req) for item in items), MAX_DURATION)
     problem = request_state.problem(replace(parameters.settings, time_budget=seconds))
     return Task(**problem.common_fields, steps=tuple(steps), label=LABEL, allows_resting=False)
-
-
-def runs_of(
-    problem: Problem, items: Sequence[MotionSequenceItem], actions: Sequence[TaskAction]
-) -> Iterator[Trajectory]:
-    """A planned sequence's trajectories: one for each run of consecutive items of one group, with its joints."""
-    for name, run in itertools.groupby(range(len(items)), key=lambda number: _group(items[number])):
-        numbers = set(run)
-        own = [action for action in actions if action.steps[0] in numbers]
-        if grips := [action.trajectory for action in own if isinstance(action, GripAction)]:
-            trajectory = joined(grips)
-        else:
-            trajectory = arm_trajectory(problem, own)
-            problem = starting_at(problem, trajectory.positions[-1])
-        yield of_joints(trajectory, group_of(problem.robot, name).joints)
 
 
 def _group(item: MotionSequenceItem) -> str:
