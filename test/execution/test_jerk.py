@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.desk import Desk, request
 from support.rig import A
+from support.servo import ServoRig, twist
 
 import blaze_ros
 from blaze_ros.certificate.certificate import certify
@@ -56,3 +57,11 @@ def test_a_streamed_target_is_pursued_within_a_stated_limit():
     points = pursuit(start, 0.05 * np.eye(7)[0], due=0.1, latest=2.0, limits=problem.settings.limits)
     measures = certify(world_for(problem), filled_in(problem.robot.joint_names, points, start.velocity))
     assert 0.5 < measures.limit_use["jerk"][0] <= 1
+
+
+def test_the_servo_keeps_moving_under_a_stated_limit():
+    rig = ServoRig(jerk=100)
+    start = rig.tool[1, 3]
+    rig.run(1.0, lambda: twist(0, 0.15, 0))
+    assert rig.tool[1, 3] - start > 0.1
+    assert not rig.servo.status.message

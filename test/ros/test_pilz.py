@@ -9,7 +9,7 @@ from std_msgs.msg import String
 from support import reference
 from support.gen3 import GEN3, TOOL, A, B, D, changed, tool_position
 from support.problems import make_problem
-from support.ros import WALL, box, diff, pose, request, state, trajectory_of
+from support.ros import WALL, box, diff, pose, request, state, tool_goal, trajectory_of
 from support.sequences import PILZ, beside, item, pilz, send_sequence
 from support.stepped_system import stepped_system
 from support.tasks import stops
@@ -146,6 +146,15 @@ def test_a_bad_sequence_names_its_item(planner, radii, second_start, code, words
     lines = [pilz("LIN", beside(D, at), start) for at, start in zip(corners, (D, second_start, None), strict=True)]
     answer = plan_sequence(planner, *map(item, lines, radii)).error_code
     assert (answer.val, answer.message[: len(words)]) == (code, words)
+
+
+@pytest.mark.parametrize("planner_id", ["LIN", "PTP", ""])
+def test_a_goal_in_the_tools_frame_counts_from_where_its_item_begins(planner, planner_id):
+    goal = tool_goal([0.0, 0.0, -0.05], [0.0, 0.0, 0.0, 1.0], frame=TOOL)
+    answer = plan_sequence(planner, item(pilz(planner_id, goal, start=D)), item(pilz(planner_id, goal)))
+    (run,) = answer.planned_trajectories
+    expected = GEN3.urdf.link_pose(TOOL, np.array(D, float)) @ (0, 0, -0.1, 1)
+    np.testing.assert_allclose(tool_position(trajectory_of(run).positions[-1]), expected[:3], atol=0.001)
 
 
 def test_an_empty_sequence_succeeds(planner):

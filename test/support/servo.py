@@ -43,8 +43,8 @@ def twist(*values, link="base_link"):
 
 
 @cache
-def _parameters(robot, actuators, clearance):
-    shared = {"robot": robot, "actuators": actuators}
+def _parameters(robot, actuators, clearance, jerk):
+    shared = {"robot": robot, "actuators": actuators} | ({"limits": {"jerk": [jerk] * 7}} if jerk else {})
     controlled = controller_parameters(*controller_values(shared))
     values = lay_over_defaults(PlannerKeys, shared | {"clearance": clearance})
     return planner_parameters(values, controlled.robot, controlled.robot), controlled
@@ -53,8 +53,8 @@ def _parameters(robot, actuators, clearance):
 class ServoRig:
     """`delay` gives the seconds that each step takes to reach the controller. `positions` are the true ones."""
 
-    def __init__(self, *obstacles, start=D, robot="gen3", actuators=False, clearance=0.0, **simulation):
-        self.planned, controlled = _parameters(robot, actuators, clearance)
+    def __init__(self, *obstacles, start=D, robot="gen3", actuators=False, clearance=0.0, jerk=None, **simulation):
+        self.planned, controlled = _parameters(robot, actuators, clearance, jerk)
         self.robot = controlled.robot
         plant = controlled.setup.plant
         arm = SimulatedArm(plant, Simulation(np.array(start, float), **simulation), RATE, real_time=False)
