@@ -38,12 +38,12 @@ class Simulation:
         unknown_payload: A payload (n, 10) that the controller is not told of.
         actuators: Its true actuators, or None for the model's.
         stops: The lowest and highest positions (2, n) that obstructions allow, and NaN where there is none.
-        position_noise: A standard deviation [rad].
-        velocity_noise: A standard deviation [rad/s].
-        delay: The cycles from a command to its effect.
+        position_noise: The standard deviation of the measured position [rad].
+        velocity_noise: The standard deviation of the measured velocity [rad/s].
+        delay: The number of cycles from a command to its effect.
         wraps: Whether it reports continuous joints within ±π.
         gripper_stop: Where the fingers meet an object [rad].
-        stop_stiffness: That of the obstructions [N·m/rad].
+        stop_stiffness: The stiffness of the obstructions [N·m/rad].
         sensors: The errors of its torque and velocity sensors.
     """
 
@@ -73,7 +73,9 @@ def start_pose(robot: Robot, start: Any) -> Floats:
         else doc.per_joint(robot.joint_names, doc.FINITE)
     )
     positions = doc.validate(check, start, ["start"])
-    for j in np.flatnonzero((positions < limits.lower) | (positions > limits.upper)):
+    is_outside = (positions < limits.lower) | (positions > limits.upper)
+    if is_outside.any():
+        j = is_outside.argmax()
         raise BlazeError(f"start: {robot.joint_names[j]} is {positions[j]:g}, beyond its limits")
     return np.where(np.isnan(positions), neutral, positions)
 

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from blaze_ros.bench.studies import Row
 from blaze_ros.bench.tables import grouped
 
+Point = tuple[float, float, str]  # x, y, and the test's fault, which is empty for a pass
+
 
 def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     """A PNG of a study's rows."""
@@ -25,41 +27,29 @@ def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     return image.getvalue()
 
 
-def _marks(
-    axes: Axes,
-    rows: Sequence[Row],
-    *,
-    label: str,
-    x: Sequence[float],
-    y: Sequence[float],
-    line: str,
-    fault: str = "paper_fault",
-) -> None:
-    """Plot a point for each row: a cross if it has something in the column `fault`, and else a dot."""
-    failed = np.array([bool(row[fault]) for row in rows])
+def _marks(axes: Axes, label: str, points: Sequence[Point], line: str = "") -> None:
+    """Plot a cross for each point that has a fault, and a dot for each other."""
+    x, y, faults = map(np.array, zip(*points, strict=True))
+    failed = faults != ""
     (drawn,) = axes.plot(x, y, linestyle=line, marker="o", markevery=(~failed).tolist(), label=label)
-    axes.plot(np.array(x)[failed], np.array(y)[failed], "x", color=drawn.get_color())
+    axes.plot(x[failed], y[failed], "x", color=drawn.get_color())
 
 
 def _scaling(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        _marks(
-            axes, own, label=solver, x=[int(row["case"]) for row in own], y=[row["seconds"] for row in own], line="-"
-        )
+        _marks(axes, solver, [(int(row["case"]), row["seconds"], row["paper_fault"]) for row in own], line="-")
     axes.set(xlabel="joints (a cross fails the paper's test)", ylabel="solve time [s]")
 
 
 def _contest(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        _marks(axes, own, label=solver, x=[row["seconds"] for row in own], y=[row["effort"] for row in own], line="")
+        _marks(axes, solver, [(row["seconds"], row["effort"], row["paper_fault"]) for row in own])
     axes.set(xscale="log", xlabel="solve time [s] (a cross fails the paper's test)", ylabel="effort [N²·m²·s]")
 
 
 def _hard(axes: Axes, rows: Sequence[Row]) -> None:
     for solver, own in grouped(rows, "solver").items():
-        seconds = [row["seconds"] for row in own]
-        durations = [row["duration"] for row in own]
-        _marks(axes, own, label=solver, x=seconds, y=durations, line="", fault="certificate_fault")
+        _marks(axes, solver, [(row["seconds"], row["duration"], row["certificate_fault"]) for row in own])
     axes.set(xscale="log", xlabel="solve time [s] (a cross is not certified)", ylabel="duration of the motion [s]")
 
 
@@ -73,12 +63,11 @@ def _action(axes: Axes, rows: Sequence[Row]) -> None:
 
 def _defect(axes: Axes, rows: Sequence[Row]) -> None:
     weights, errors = np.array([(float(row["solver"]), row["error"]) for row in rows]).T
-    _marks(axes, rows, label="measured", x=weights.tolist(), y=errors.tolist(), line="-")
+    _marks(axes, "measured", [(float(row["solver"]), row["error"], row["paper_fault"]) for row in rows], line="-")
     axes.plot(weights, errors[0] * np.sqrt(weights[0] / weights), "--", label="the slope of the bound, 1 / √k_d")
     axes.set(xscale="log", xlabel="k_d", ylabel="largest error in q or v")
 
 
 def _obstacles(axes: Axes, rows: Sequence[Row]) -> None:
-    counts = [int(row["solver"]) for row in rows]
-    _marks(axes, rows, label="fast", x=counts, y=[row["seconds"] for row in rows], line="")
+    _marks(axes, "fast", [(int(row["solver"]), row["seconds"], row["paper_fault"]) for row in rows])
     axes.set(xscale="log", xlabel="obstacles", ylabel="solve time [s]")

@@ -77,22 +77,19 @@ def scaling() -> list[Case]:
     ]
 
 
-def _random_motions(rng: np.random.Generator) -> Iterator[Case]:
+def _random_motion(rng: np.random.Generator) -> Case:
     while True:
         start = rng.uniform(-REACH, REACH)
         goal = np.clip(start + rng.uniform(-FARTHEST_MOVE, FARTHEST_MOVE, len(start)), -REACH, REACH)
         case = _case("", start=start, goal=goal)
-        if _ends_have_room(case, SELF_ROOM):
-            yield case
-
-
-def _ends_have_room(case: Case, room: float) -> bool:
-    return bool(case.world().spare_gaps(case.ends, room).min() >= room - 1e-9)
+        if case.world().spare_gaps(case.ends, SELF_ROOM).min() >= SELF_ROOM - 1e-9:
+            return case
 
 
 def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
     """A random motion with one sphere on the guess, at the wrist half way, and the others anywhere in reach."""
-    for motion in _random_motions(rng):
+    while True:
+        motion = _random_motion(rng)
         keys = dict(zip(("start", "goal"), motion.ends, strict=True))
         wrist = Link(motion.problem.robot, "spherical_wrist_2_link").positions(motion.ends.mean(axis=0)[None])[0]
         balls = [{"sphere": SPHERE_RADIUS, "position": wrist + rng.uniform(-WRIST_SCATTER, WRIST_SCATTER, 3)}]
@@ -103,7 +100,6 @@ def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
             if _obstacle_room(_case(name, **keys, obstacles=[ball])) >= ROOM:
                 balls.append(ball)
         return _case(name, **keys, obstacles=balls)
-    raise AssertionError("the motions never run out")
 
 
 def _obstacle_room(case: Case) -> float:

@@ -137,8 +137,11 @@ def _holds_any(solid: Solid, points: Floats) -> bool:
     )
 
 
-def certificate_fault(case: Case, trajectory: Trajectory) -> str:
-    """Why a trajectory is not certified, in a word or two, or an empty text if it is."""
+def certificate_fault(case: Case, answer: Answer) -> str:
+    """x"""
+    trajectory = answer.trajectory
+    if trajectory is None:
+        return answer.note
     if np.abs(trajectory.positions[[0, -1]] - case.ends).max() > FINAL_ERROR:
         return "misses the goal"
     verdict = certify(case.world(), trajectory)
@@ -149,7 +152,7 @@ def certificate_fault(case: Case, trajectory: Trajectory) -> str:
 
 def score(case: Case, answer: Answer) -> Score:
     """Judge an answer by both tests."""
-    by_certificate = answer.note if answer.trajectory is None else certificate_fault(case, answer.trajectory)
+    by_certificate = certificate_fault(case, answer)
     if answer.states is None:
         return Score(answer.note, by_certificate)
     run = simulate(case, answer.states)

@@ -33,20 +33,13 @@ FINER = 4  # times the knots, for that second try
 Solver = Callable[[Case, float], Answer]  # with a budget [s]
 
 
-class TimedPlan(NamedTuple):
-    """The median time [s] of whole `plan` calls, certificate included, and their result."""
-
-    seconds: float
-    result: PlanResult
-
-
-def timed_plan(case: Case, budget: float, formulation: Paper | None) -> TimedPlan:
+def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
     """Plan a case repeatedly from its guess if it has one, each time within a budget [s]."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
     guess = None if problem.duration is None else case.guess
     results: list[PlanResult] = []
     seconds = median_seconds(lambda: results.append(plan(problem, guess=guess, formulation=formulation)))
-    return TimedPlan(seconds, results[-1])
+    return seconds, results[-1]
 
 
 def ours(formulation: Paper | None) -> Solver:

@@ -57,7 +57,7 @@ class Studies:
                     "solver": name,
                     "seconds": answer.seconds,
                     "duration": math.nan if answer.trajectory is None else answer.trajectory.duration,
-                    "certificate_fault": _fault_of(asked, answer),
+                    "certificate_fault": certificate_fault(asked, answer),
                     "note": answer.note,
                 }
 
@@ -91,7 +91,8 @@ class Studies:
         """The action against s, on the first sphere scene"""
         earlier = replace(FOR_SPHERES, metric="G", s_max=1e4)
         for name, formulation in {"fast": None, "paper": FOR_SPHERES, "paper, M = G": earlier}.items():
-            report = timed_plan(scenes.spheres()[0], self._budget or SPHERE_BUDGET, formulation).result.report
+            _, result = timed_plan(scenes.spheres()[0], self._budget or SPHERE_BUDGET, formulation)
+            report = result.report
             yield from ({"solver": name, **step._asdict()} for step in report.flow if step.attempt == report.attempts)
 
     def obstacles(self) -> Iterator[Row]:
@@ -124,10 +125,6 @@ class Studies:
             **vars(score(case, answer)),
             "note": answer.note,
         }
-
-
-def _fault_of(case: Case, answer: Answer) -> str:
-    return answer.note if answer.trajectory is None else certificate_fault(case, answer.trajectory)
 
 
 STUDIES: dict[str, Callable[[Studies], Iterator[Row]]] = {

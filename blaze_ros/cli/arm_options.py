@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import click
 
+from blaze_ros.cli.options import option_group
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, tool_load
@@ -14,13 +15,14 @@ from blaze_ros.problem_files.settings_keys import MOUNTINGS, settings_schema
 
 PORT = click.IntRange(0, 65535)
 HEAVIEST_PAYLOAD = 1000  # kg
-_OPTIONS = (
+# Those of the connection, and then those that `plant_and_payload` takes.
+arm_options = option_group(
     click.option("--port", type=PORT, default=10000, show_default=True, help="The arm's TCP port."),
     click.option("--port-realtime", type=PORT, default=10001, show_default=True, help="The arm's UDP port."),
-    click.option("--username", default="admin", show_default=True),
-    click.option("--robot", default="gen3", show_default=True, help="Or the path of a URDF or a robot description."),
+    click.option("--username", default="admin", show_default=True, help="The account on the arm."),
+    click.option("--robot", default="gen3", show_default=True, help="A built-in robot, or a URDF or robot file."),
     click.option("--mounting", type=click.Choice(list(MOUNTINGS)), default="table", show_default=True),
-    click.option("--payload", default=0.0, help="What the arm carries at its tool [kg]."),
+    click.option("--payload", default=0.0, help="The mass that the arm carries at its tool [kg]."),
 )
 
 
@@ -30,13 +32,6 @@ class ArmModel(NamedTuple):
     robot: Robot
     plant: Plant
     payload: Floats
-
-
-def arm_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of the connection, and those that `plant_and_payload` takes."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def plant_and_payload(robot: str, mounting: str, payload: float) -> ArmModel:

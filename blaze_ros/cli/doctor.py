@@ -1,6 +1,7 @@
 """`blaze doctor`."""
 
 import sys
+from typing import Any
 
 import click
 
@@ -13,31 +14,20 @@ from blaze_ros.problem_files.settings_keys import MOUNTINGS
 
 
 @click.command()
-@click.option("--robot-ip", required=True, help="The arm's address.")
+@click.option("--robot-ip", required=True, help="The arm's IP address.")
 @click.option("--password-file", default="", help="A file that holds the password; otherwise it is KORTEX_PASSWORD.")
 @arm_options
-def doctor(
-    *,
-    robot_ip: str,
-    password_file: str,
-    port: int,
-    port_realtime: int,
-    username: str,
-    robot: str,
-    mounting: str,
-    payload: float,
-) -> None:
+def doctor(*, robot_ip: str, password_file: str, port: int, port_realtime: int, username: str, **model: Any) -> None:
     """Check the client, the link, the arm's faults and its model. It moves nothing.
 
     Exits 0 if all is well, 1 if not, and 2 on bad input.
     """
-    arm = plant_and_payload(robot, mounting, payload)
-    address = Address(
-        robot_ip, port=port, port_realtime=port_realtime, username=username, password=read_password(password_file)
-    )
-    is_well = True
+    arm = plant_and_payload(**model)
+    password = read_password(password_file)
+    address = Address(robot_ip, port=port, port_realtime=port_realtime, username=username, password=password)
+    all_passed = True
     models = Models(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
     for finding in examine(address, arm.plant, models, has_torque_mode=arm.robot.has_torque_mode):
         click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.words}")
-        is_well &= finding.passed
-    sys.exit(0 if is_well else FAILED)
+        all_passed &= finding.passed
+    sys.exit(0 if all_passed else FAILED)

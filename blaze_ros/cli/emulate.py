@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from typing import Any
 
 import click
 import numpy as np
@@ -33,47 +34,40 @@ _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n"
 
 @click.command(epilog=_LISTING)
 @arm_options
-@click.option("--start", default="home", show_default=True, help="A named pose, or positions with commas between.")
+@click.option("--start", default="home", show_default=True, help="A named pose, or joint positions as in 0,0.3,...")
 @click.option("--mass-error", type=click.FloatRange(-0.9, 10), default=0.0, help="0.1 makes each link a tenth heavier.")
 @click.option("--loss", type=FRACTION, default=0.0, help="The fraction of UDP exchanges to lose.")
 @click.option("--duplicates", type=FRACTION, default=0.0, help="The fraction of UDP replies to send twice.")
-@click.option("--delay", type=click.FloatRange(0, 10), default=0.0, help="Of UDP replies [s].")
-@click.option(
-    "--recorded-sensors",
-    "has_sensor_errors",
-    is_flag=True,
-    help="Give the sensors the offsets and noise of a real Gen3's.",
-)
-@click.option("--upper-stop", multiple=True, metavar="JOINT=RAD", help="Something rigid in a joint's way.")
-@click.option("--lower-stop", multiple=True, metavar="JOINT=RAD", help="The same, on the joint's other side.")
+@click.option("--delay", type=click.FloatRange(0, 10), default=0.0, help="The delay of each UDP reply [s].")
+@click.option("--recorded-sensors", "noisy", is_flag=True, help="Give the sensors a real Gen3's offsets and noise.")
+@click.option("--upper-stop", multiple=True, metavar="JOINT=RAD", help="A rigid stop that a joint cannot rise above.")
+@click.option("--lower-stop", multiple=True, metavar="JOINT=RAD", help="A rigid stop that a joint cannot fall below.")
 def emulate(
     *,
     port: int,
     port_realtime: int,
     username: str,
-    robot: str,
-    mounting: str,
-    payload: float,
     start: str,
     mass_error: float,
     loss: float,
     duplicates: float,
     delay: float,
-    has_sensor_errors: bool,
+    noisy: bool,
     upper_stop: tuple[str, ...],
     lower_stop: tuple[str, ...],
+    **model: Any,
 ) -> None:
     """Serve Kinova's protocol on 127.0.0.1, with a simulated arm behind it, until Ctrl-C.
 
     Its password is KORTEX_PASSWORD, or admin if that is not set. A port of 0 takes a free one.
     """
-    arm = plant_and_payload(robot, mounting, payload)
+    arm = plant_and_payload(**model)
     simulation = Simulation(
         start=start_pose(arm.robot, _positions(start)),
         mass_error=mass_error,
         unknown_payload=arm.payload,
         stops=np.array([_stops(arm.robot, "--lower-stop", lower_stop), _stops(arm.robot, "--upper-stop", upper_stop)]),
-        sensors=recorded_sensors(arm.robot) if has_sensor_errors else None,
+        sensors=recorded_sensors(arm.robot) if noisy else None,
     )
     login = (username, os.environ.get(PASSWORD, "admin"))
     service = Service(Device(arm.plant, simulation), login, time.monotonic())

@@ -6,8 +6,7 @@ from pathlib import Path
 import click
 
 from blaze_ros.bringup.options import OPTIONS
-
-Command = Callable[..., None]
+from blaze_ros.cli.options import Decorator, option_group
 
 parameter_files = click.option(
     "--params-file",
@@ -18,15 +17,12 @@ parameter_files = click.option(
 )
 
 
-def launch_arguments(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
+def launch_arguments(*, without: Collection[str] = ()) -> Decorator:
     """A decorator that gives a command an option for each argument of the launch files, but for those named."""
-
-    def decorate(command: Command) -> Command:
-        for option in reversed(OPTIONS):
-            if option.name not in without:
-                name = option.name.replace("_", "-")
-                flag = f"--{name}/--no-{name}" if option.is_flag else f"--{name}"
-                command = click.option(flag, default=None, help=option.help, hidden=not option.parameter)(command)
-        return command
-
-    return decorate
+    decorators = []
+    for option in OPTIONS:
+        if option.name not in without:
+            name = option.name.replace("_", "-")
+            flag = f"--{name}/--no-{name}" if option.is_flag else f"--{name}"
+            decorators.append(click.option(flag, default=None, help=option.help, hidden=not option.parameter))
+    return option_group(*decorators)

@@ -4,21 +4,16 @@ from collections.abc import Sequence
 
 import click
 
-from blaze_ros.cli.running import Command
+from blaze_ros.cli.options import option_group
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.robot.placements import PoseKeys
 
-
-def pose_options(command: Command) -> Command:
-    """Give a command `position`, `rpy` and `orientation`."""
-    for option in (
-        click.option("--orientation", nargs=4, metavar="X Y Z W", help="A quaternion."),
-        click.option("--rpy", nargs=3, metavar="R P Y", help="Roll, pitch and yaw [rad], or as in 90deg."),
-        click.option("--position", nargs=3, metavar="X Y Z", help="In the base frame [m], or as in 40cm."),
-    ):
-        command = option(command)
-    return command
+pose_options = option_group(
+    click.option("--position", nargs=3, metavar="X Y Z", help="A position in the base frame [m], or as in 40cm."),
+    click.option("--rpy", nargs=3, metavar="R P Y", help="Roll, pitch and yaw [rad], or as in 90deg."),
+    click.option("--orientation", nargs=4, metavar="X Y Z W", help="An orientation as a quaternion."),
+)
 
 
 def given_keys(**options: Sequence[str] | str | None) -> dict[str, object]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import click
 
 from blaze_ros.bringup.discovery import DISCOVERY, check_namespace, require_ros
+from blaze_ros.cli.options import option_group
 
 if TYPE_CHECKING:
     from blaze_ros.ros.client.planner import Client
@@ -17,7 +18,16 @@ if TYPE_CHECKING:
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
-Command = TypeVar("Command", bound=Callable[..., None])
+address_options = option_group(
+    click.option("--namespace", default="", help="The ROS namespace of the nodes."),
+    click.option(
+        "--discovery",
+        type=click.Choice(list(DISCOVERY)),
+        default="localhost",
+        show_default=True,
+        help="The range of ROS discovery, within which the nodes can be reached.",
+    ),
+)
 
 
 class Address(NamedTuple):
@@ -32,18 +42,6 @@ class Address(NamedTuple):
         require_ros()
         os.environ.update(DISCOVERY[self.discovery])
         return "/" + self.namespace.strip("/")
-
-
-def address_options(command: Command) -> Command:
-    """Give a command `namespace` and `discovery`."""
-    discovery = click.option(
-        "--discovery",
-        type=click.Choice(list(DISCOVERY)),
-        default="localhost",
-        show_default=True,
-        help="Where to look for the nodes.",
-    )
-    return click.option("--namespace", default="", help="That of the nodes.")(discovery(command))
 
 
 @contextmanager
@@ -72,9 +70,9 @@ def with_client(address: Address) -> Iterator[tuple["System", "Client"]]:
 def interruption() -> Iterator[threading.Event]:
     """An event that Ctrl-C and its kin set, in place of ending the process while the arm moves."""
     event = threading.Event()
-    usual = {number: signal.signal(number, lambda *_: event.set()) for number in STOP_SIGNALS}
+    previous = {number: signal.signal(number, lambda *_: event.set()) for number in STOP_SIGNALS}
     try:
         yield event
     finally:
-        for number, handler in usual.items():
+        for number, handler in previous.items():
             signal.signal(number, handler)

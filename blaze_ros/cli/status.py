@@ -12,7 +12,7 @@ MOST_NAMES = 8  # of objects
 
 
 @click.command()
-@click.option("--json", "as_json", is_flag=True, help="Print all of it as JSON, in SI units.")
+@click.option("--json", "as_json", is_flag=True, help="Print the whole status as JSON, in SI units.")
 @address_options
 def status(as_json: bool, namespace: str, discovery: str) -> None:
     """Show a running system's joints, tool pose, mode, payload, scene, loop rate and any fault."""
@@ -30,9 +30,9 @@ def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
     if facts["fault"]:
         rows["fault"] = f"{facts['fault']}. Once its cause is gone: blaze reset"
     if tool := facts["tool"]:
-        rows["joints"] = f"{_numbers(facts['joints'].values())} rad"
-        rows["tool"] = f"{_numbers(tool['position'])} m, {tool['link']} in {tool['frame']}"
-        rows["orientation"] = f"{_numbers(tool['orientation'])} as x, y, z, w"
+        rows["joints"] = f"{format_numbers(facts['joints'].values())} rad"
+        rows["tool"] = f"{format_numbers(tool['position'])} m, {tool['link']} in {tool['frame']}"
+        rows["orientation"] = f"{format_numbers(tool['orientation'])} as x, y, z, w"
     elif facts["robot"]:
         rows["joints"] = "unknown, since joint_states is silent"
     if facts["gripper"] is not None:
@@ -58,5 +58,6 @@ def _scene_rows(scene: Mapping[str, Any]) -> dict[str, str]:
     return {name: text for name, text in rows.items() if text}
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return ", ".join(f"{round(value, 3) + 0.0:.3f}" for value in values)
+def format_numbers(values: Iterable[float], digits: int = 3) -> str:
+    """Numbers as text with commas between, each with `digits` decimal places and with no negative zero."""
+    return ", ".join(f"{round(value, digits) + 0.0:.{digits}f}" for value in values)

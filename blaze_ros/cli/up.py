@@ -14,7 +14,7 @@ from blaze_ros.bringup.options import overrides_of
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
-from blaze_ros.cli.running import STOP_SIGNALS
+from blaze_ros.cli.running import STOP_SIGNALS, address_options
 from blaze_ros.parameters.files import PROFILES
 from blaze_ros.parameters.system import describe
 
@@ -27,17 +27,10 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
     type=click.Choice(list(PROFILES)),
     default="sim",
     show_default=True,
-    help="With none, only the planner starts.",
+    help="The arm to drive. With none, only the planner starts.",
 )
 @parameter_files
-@click.option("--namespace", default="", help="Namespace of the nodes.")
-@click.option(
-    "--discovery",
-    type=click.Choice(list(DISCOVERY)),
-    default="localhost",
-    show_default=True,
-    help="Who can reach the nodes.",
-)
+@address_options
 @launch_arguments()
 def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | bool | None) -> None:
     """Start the nodes that the launch files start, without a window, until Ctrl-C."""

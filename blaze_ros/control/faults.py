@@ -1,8 +1,9 @@
 """The kinds of fault that end a trajectory command, or stand until a reset."""
 
+from dataclasses import replace
 from enum import unique
 
-from blaze_ros.model.faults import FaultKind
+from blaze_ros.model.faults import Fault, FaultKind
 
 
 @unique
@@ -40,3 +41,19 @@ class Trouble(FaultKind):
     STALLED = "the torque loop stalled for {value:.3f} s"
     DRIVER = "the driver reports: {detail}"
     CRASH = "the controller failed: {detail}"
+
+
+def with_cause(symptom: Fault, *, stopping_for: Fault | None, blocked: Fault | None) -> Fault:
+    """A tracking fault, reworded to name the contact that caused it, if there is one.
+
+    Args:
+        stopping_for: The fault for which the arm is already being stopped.
+        blocked: The fault of a joint that an external torque holds back.
+    """
+    if stopping_for and stopping_for.kind is Trouble.CONTACT:
+        return Fault(Trouble.IMPACT, joint=stopping_for.joint, detail=str(symptom))
+    if blocked and (symptom.kind, symptom.joint) == (Trouble.POSITION_ERROR, blocked.joint):
+        return replace(symptom, detail=": it is blocked by a contact")
+    if blocked and symptom.kind is Trouble.CERTIFIED_BOUND:
+        return replace(blocked, detail=f", and the arm is beyond the {symptom.limit:.4f} that the certificate covers")
+    return blocked or symptom

@@ -49,14 +49,8 @@ def filled_in(joints: tuple[str, ...], points: TrajectoryPoints, first_velocity:
     """
     velocities = _velocities(points, first_velocity) if points.velocities is None else points.velocities
     accelerations = _accelerations(points, velocities) if points.accelerations is None else points.accelerations
-    return Trajectory(
-        joint_names=joints,
-        times=points.times,
-        positions=points.positions,
-        velocities=velocities,
-        accelerations=accelerations,
-        effort=np.zeros_like(velocities),
-    )
+    effort = np.zeros_like(velocities)
+    return Trajectory(joints, points.times, points.positions, velocities, accelerations, effort)
 
 
 def _time_to_first_point(plant: Plant, start: Reference, points: TrajectoryPoints, gap: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.fault_checks import FaultChecks
-from blaze_ros.control.faults import Trouble
+from blaze_ros.control.faults import Trouble, with_cause
 from blaze_ros.control.guard import Touch
 from blaze_ros.control.ledger import Ledger
 from blaze_ros.control.motion import Motion, ReferencePath
@@ -229,18 +229,9 @@ class Supervisor:
         return self._checks.not_held(errors, self._held_within) if is_watched else None
 
     def _with_cause(self, symptom: Fault, state: ArmState) -> Fault:
-        """A fault that names the joint which has met something, if one has; otherwise the symptom itself."""
         pending = self.ledger.pending_outcome
-        if pending and pending.cause and pending.cause.kind is Trouble.CONTACT:
-            return Fault(Trouble.IMPACT, joint=pending.cause.joint, detail=str(symptom))
         blocked = self._checks.blocked(state, self.reference, self.detector.change)
-        if blocked and (symptom.kind, symptom.joint) == (Trouble.POSITION_ERROR, blocked.joint):
-            return replace(symptom, detail=": it is blocked by a contact")
-        if blocked and symptom.kind is Trouble.CERTIFIED_BOUND:
-            return replace(
-                blocked, detail=f", and the arm is beyond the {symptom.limit:.4f} that the certificate covers"
-            )
-        return blocked or symptom
+        return with_cause(symptom, stopping_for=pending.cause if pending else None, blocked=blocked)
 
     def _contact(self, state: ArmState) -> Fault | None:
         command = self.ledger.running

@@ -21,9 +21,8 @@ DEPTH_FRAME = "camera_depth_frame"
 COLUMNS, ROWS = 480, 270
 FOCAL_LENGTH = 360.01  # pixels
 NEAREST, FURTHEST = 0.1, 10.0  # m
-FORWARDS = (
-    "0 0 0 0 -1.5707963267948966 1.5707963267948966"  # Gazebo's camera looks along x, and an optical frame along z
-)
+# Gazebo's camera looks along x, and an optical frame along z.
+OPTICAL_POSE = "0 0 0 0 -1.5707963267948966 1.5707963267948966"
 
 
 class CameraOptions(NamedTuple):
@@ -47,7 +46,7 @@ def camera_sdf(camera: CameraOptions, topic: str) -> str:
     return f"""<plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
 <render_engine>ogre2</render_engine></plugin>
 <model name="camera"><link name="lens"><gravity>false</gravity><sensor name="depth" type="depth_camera">
-<pose>{FORWARDS}</pose><update_rate>{camera.rate}</update_rate><topic>{topic}</topic>
+<pose>{OPTICAL_POSE}</pose><update_rate>{camera.rate}</update_rate><topic>{topic}</topic>
 <camera><horizontal_fov>{2 * math.atan(COLUMNS / 2 / FOCAL_LENGTH)}</horizontal_fov>
 <image><width>{COLUMNS}</width><height>{ROWS}</height></image><clip><near>{NEAREST}</near><far>{FURTHEST}</far></clip>
 </camera></sensor></link></model>"""

@@ -31,15 +31,14 @@ def kortex() -> SimpleNamespace:
     if int(major) >= 4:
         os.environ[BACKEND] = "python"  # the only backend of a newer protobuf that reads the client's messages
     try:
-        return SimpleNamespace(
-            **{name: importlib.import_module(f"kortex_api.{path}") for name, path in MODULES.items()}
-        )
+        modules = {name: importlib.import_module(f"kortex_api.{path}") for name, path in MODULES.items()}
     except Exception as error:
         raise ArmError(
             f"Kinova's client, kortex_api, cannot be imported ({type(error).__name__}: {str(error).splitlines()[0]}). "
             "Get its wheel through the readme of Kinovarobotics/Kinova-kortex2_Gen3_G3L; it is not on PyPI. Then: "
             'pip install --no-deps kortex_api-*.whl && pip install "protobuf>=3.20" deprecated'
         ) from None
+    return SimpleNamespace(**modules)
 
 
 def installed_version(package: str) -> str | None:

@@ -99,9 +99,8 @@ def _faults(cyclic: Cyclic, state: int) -> Finding:
     if words := feedback.describe_warnings():
         return Finding("faults", False, f"none yet, but the arm warns: {words}")
     hottest = max(feedback.temperatures)
-    return Finding(
-        "faults", True, f"none; the state is '{describe_code(State, state)}', and no motor is above {hottest:.0f} °C"
-    )
+    state_name = describe_code(State, state)
+    return Finding("faults", True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C")
 
 
 def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]:

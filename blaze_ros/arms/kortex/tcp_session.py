@@ -33,10 +33,12 @@ class TcpSession:
         except OSError as error:
             raise NoAnswerError(f"cannot reach the arm at {self._where}: {error.strerror or error}") from None
         try:
-            self._log_in(address)
+            sessions = api.sessions.SessionManager(self._router, lambda: None)
+            self.call(sessions.CreateSession, api.session.CreateSessionInfo(**address.login))
         except ArmError:
             self.close()
             raise
+        self._sessions = sessions
         self.base = api.base_calls.BaseClient(self._router)
         self.actuators = api.actuator_calls.ActuatorConfigClient(self._router)
         self.control = api.control_calls.ControlConfigClient(self._router)
@@ -64,12 +66,6 @@ class TcpSession:
             self._sessions.event.set()  # ends the thread that keeps the session alive
         self._sessions = None
         threading.Thread(target=self._disconnect, daemon=True).start()
-
-    def _log_in(self, address: Address) -> None:
-        api = kortex()
-        sessions = api.sessions.SessionManager(self._router, lambda: None)
-        self.call(sessions.CreateSession, api.session.CreateSessionInfo(**address.login))
-        self._sessions = sessions
 
     def _is_hung_up(self) -> bool:
         """The client does not notice: its receiver spins, and each call waits for its timeout."""

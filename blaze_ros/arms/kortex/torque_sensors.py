@@ -23,7 +23,9 @@ def check_alive(plant: Plant, torques: Floats, flags: Sequence[int]) -> None:
     `torques` (N, n) are successive readings [N·m], and `flags` the joints' status flags.
     """
     names = plant.urdf.joint_names
-    for j in np.flatnonzero(np.ptp(torques, axis=0) == 0):
+    is_constant = np.ptp(torques, axis=0) == 0
+    if is_constant.any():
+        j = is_constant.argmax()
         raise TorqueSensorError(
             f"the torque sensor of {names[j]} reads a constant {torques[0, j] + 0.0:g} N·m: it is dead, or has lost "
             "its calibration"

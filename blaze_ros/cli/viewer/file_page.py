@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 import viser
 
+from blaze_ros.cli.status import format_numbers
 from blaze_ros.cli.summary import measure_rows
 from blaze_ros.cli.viewer import camera, panel
 from blaze_ros.cli.viewer.charts import Charts
@@ -197,7 +198,7 @@ class FilePage:
         given = [f"{name} {position:.3f}" for name, position in joints if np.isfinite(position)]
         rows = {"goal joints": f"{', '.join(given)} rad" if given else ""}
         if target := goal.target:
-            place = "anywhere" if target.position is None else f"at {_numbers(target.position, 3)} m"
+            place = "anywhere" if target.position is None else f"at {format_numbers(target.position.tolist())} m"
             turn = "any" if target.rotation is None else _rpy_words(target.rotation)
             rows = {"goal": f"{target.link} {place}", "orientation": turn} | rows
         return rows
@@ -208,9 +209,5 @@ class FilePage:
         camera.frame(self._server, problem.robot, list(poses), [self._goal.pose[:3, 3], *self._stage.via_places])
 
 
-def _numbers(values: Floats, digits: int) -> str:
-    return ", ".join(f"{round(value, digits) + 0.0:.{digits}f}" for value in values.tolist())
-
-
 def _rpy_words(rotation: Floats) -> str:
-    return f"roll, pitch and yaw of {_numbers(np.degrees(pin.rpy.matrixToRpy(rotation)), 1)}°"
+    return f"roll, pitch and yaw of {format_numbers(np.degrees(pin.rpy.matrixToRpy(rotation)).tolist(), 1)}°"

@@ -13,6 +13,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose, split_pose
 from blaze_ros.model.robot.description import urdf_text
+from blaze_ros.model.robot.linkage import pose_at_origin
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.mesh_file import read_mesh
 from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
@@ -45,7 +46,9 @@ def surface_of(solids: Iterable[Solid]) -> trimesh.Trimesh:
 def link_surfaces(robot: Robot, *, hulls_only: bool = False) -> dict[str, trimesh.Trimesh]:
     """Each link in its own frame: its visual meshes if it has any that can be read, or else the certificate's hull."""
     surfaces = {name: trimesh.convex.convex_hull(cover.hull.vertices) for name, cover in robot.cover.links.items()}
-    for link in [] if hulls_only else ET.fromstring(urdf_text(robot)).findall("link"):
+    if hulls_only:
+        return surfaces
+    for link in ET.fromstring(urdf_text(robot)).findall("link"):
         visuals = link.findall("visual/geometry/mesh/../..")
         with contextlib.suppress(BlazeError, ValueError):
             if visuals and (name := link.get("name")) in robot.urdf.links:
@@ -54,16 +57,10 @@ def link_surfaces(robot: Robot, *, hulls_only: bool = False) -> dict[str, trimes
 
 
 def _visual_mesh(robot: Robot, visual: ET.Element) -> trimesh.Trimesh:
-    def numbers(path: str, attribute: str, default: str) -> list[float]:
-        part = visual.find(path)
-        return [float(word) for word in (default if part is None else part.get(attribute, default)).split()]
-
     (mesh,) = visual.findall("geometry/mesh")
-    shape = read_mesh(robot.full_urdf.mesh_path(mesh.get("filename", "")), numbers("geometry/mesh", "scale", "1 1 1"))
-    origin = pin.SE3(
-        pin.rpy.rpyToMatrix(*numbers("origin", "rpy", "0 0 0")), np.array(numbers("origin", "xyz", "0 0 0"))
-    )
-    return _surface(shape).copy().apply_transform(origin.homogeneous)
+    scale = [float(word) for word in mesh.get("scale", "1 1 1").split()]
+    shape = read_mesh(robot.full_urdf.mesh_path(mesh.get("filename", "")), scale)
+    return _surface(shape).copy().apply_transform(pose_at_origin(visual))
 
 
 def _surface(shape: Primitive | Mesh) -> trimesh.Trimesh:
