@@ -1,1 +1,1 @@
-"""What the torque loop can drive, behind one small interface."""
+"""The drivers of the arms that the control loop can move: the built-in simulation, Gazebo and a Kinova Gen3."""

@@ -6,7 +6,7 @@ from blaze_ros.model.robot.gripper import Gripper
 
 
 class Fingers:
-    """Fingers that move to their `target`, and close no further than `stop` [rad]. Without a gripper, all is NaN."""
+    """A simulated gripper, whose `position` moves steadily to `target` and closes no further than `stop` [rad]."""
 
     def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:
         self._speed = gripper.speed if gripper else 0.0
@@ -16,7 +16,7 @@ class Fingers:
         self.target = self.position
 
     def advance(self, duration: float) -> bool:
-        """Move for a duration [s]. Returns whether they have just come to rest."""
+        """Move the simulated fingers for a duration [s]. Returns whether they came to rest in this step."""
         # Fingers that are already past the stop are not pushed back by it.
         closing = self._closing
         goal = closing * min(closing * self.target, max(closing * self.stop, closing * self.position))

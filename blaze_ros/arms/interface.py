@@ -10,56 +10,56 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 
 class ArmError(BlazeError):
-    """The arm has failed or is out of reach. The message says why."""
+    """An error of an arm's driver: the arm has failed, or cannot be reached. The message says why."""
 
 
 class Arm(ABC):
-    """An arm that takes a torque command in each cycle. Only `stop` and `close` never raise ArmError."""
+    """The driver of a torque-controlled arm. Any method but `stop` and `close` may raise ArmError."""
 
     parks_after_fault = False  # whether its own hold is safer than ours, once we have braked
 
     def engage(self) -> None:
-        """Take torque from now on. Until then, making an arm has changed nothing on it."""
+        """Put the arm under torque control. Until this call, the driver has changed nothing on the arm."""
 
     @abstractmethod
     def read(self) -> ArmState:
-        """Wait for the next cycle, which is never long, and return its state. A paused simulation repeats its time."""
+        """Wait for the next control cycle, and return the joint state. A paused simulation repeats its time."""
 
     @abstractmethod
     def write(self, torque: Floats) -> None:
-        """Command a torque, gravity included."""
+        """Command the joint torques (n,) [N·m], gravity included."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Stop, and hold by the arm's own means. It can still be read."""
+        """Leave torque control, so that the arm's own servo brakes and holds it. Its state can still be read."""
 
     @abstractmethod
     def resume(self) -> None:
-        """Clear the arm's own faults, and take torque again."""
+        """Clear the faults that the arm itself has latched, and return it to torque control."""
 
     @abstractmethod
     def grip(self, position: float, force: float) -> None:
-        """Send the gripper to a position [rad], with a fraction of its force. Only if the arm has reported one."""
+        """Send the gripper, if the arm has reported one, to a position [rad] with a fraction of its maximum force."""
 
     def close(self) -> None:
-        """Stop, and let go of the arm for good."""
+        """Stop the arm, and close the connection to it for good."""
         self.stop()
 
     def torque_offset(self) -> Floats | float:
-        """What the arm was found to need beyond the model's holding torque when it last took torque mode [N·m]."""
+        """The measured minus the modelled holding torque (n,) [N·m], from when the arm last entered torque mode."""
         return 0.0
 
     # A real arm meets its surroundings and feels its load without being told, so these three are for simulations.
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
-        """Put the planning scene's obstacles into the world."""
+        """Put the planning scene's obstacles into a simulated arm's world. A real arm ignores them."""
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
-        """Give the arm the planning scene's attached objects."""
+        """Attach the planning scene's carried objects to a simulated arm. A real arm ignores them."""
 
     def carry(self, payload: Floats) -> None:
-        """Let it feel their payload (n, 10), as far as the controller has blended that in."""
+        """Tell the driver the payload that the controller has blended in so far, as inertial parameters (n, 10)."""
 
     def notes(self) -> dict[str, str]:
-        """What diagnostics should show of this arm. One called "warning" raises their level."""
+        """The driver's diagnostic values by name. One named "warning" raises the level of the diagnostics."""
         return {}

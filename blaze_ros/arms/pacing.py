@@ -6,13 +6,13 @@ LONGEST_LAG = 0.2  # s that a simulation catches up on after the machine has sta
 
 
 class Pacer:
-    """Sleeps until times that count from its making. It gives up any lag beyond LONGEST_LAG."""
+    """A timer that holds a loop to the wall clock. A loop that is behind catches up by at most MAX_LAG."""
 
     def __init__(self) -> None:
         self._began = time.monotonic()
 
     def wait_until(self, due: float) -> float:
-        """Sleep until a time since the start [s], and return how late it then is."""
+        """Sleep until `due` seconds after this timer was made, and return the lateness on waking [s]."""
         early = self._began + due - time.monotonic()
         if early > 0:
             time.sleep(early)

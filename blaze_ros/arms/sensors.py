@@ -16,7 +16,7 @@ MOST_WAVES = 50
 
 @dataclass(frozen=True, eq=False)
 class SensorErrors:
-    """The errors of each joint's sensors.
+    """The errors of a simulated arm's torque and velocity sensors, each (n,).
 
     Measured torque is off by `torque_offset`, and wanders about that by `torque_rms`, up to `torque_peak` [N·m].
     `velocity_noise` is the standard deviation of white noise [rad/s].
@@ -29,7 +29,7 @@ class SensorErrors:
 
 
 def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
-    """From the parameter group `sensors`, or None if that is empty."""
+    """The simulated sensor errors that the parameter group `sensors` describes, or None if it is empty."""
     zeros = np.zeros(len(robot.joint_names))
     sizes = doc.per_joint(robot.joint_names, doc.number(0, 1000), zeros)
     offsets = doc.per_joint(robot.joint_names, doc.number(-1000, 1000), zeros)
@@ -40,7 +40,7 @@ def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
 
 
 class Sensors:
-    """Sensors with given errors.
+    """Simulated joint sensors, which add an offset and a ripple to torques, and white noise to velocities.
 
     What is left of a real torque after the model is smooth and bounded, so it is drawn as a sum of slow waves. N equal
     waves peak at √(2N) times their rms. Each joint gets as many as reach its `torque_peak`.
@@ -58,7 +58,7 @@ class Sensors:
         self._phases = self._rng.uniform(0, 2 * np.pi, self._amplitudes.shape)
 
     def measure(self, state: ArmState) -> ArmState:
-        """What the sensors report of a true state."""
+        """A true joint state with the simulated sensors' errors added to its velocities and torques."""
         ripple = (self._amplitudes * np.sin(self._angular_frequencies * state.time + self._phases)).sum(axis=1)
         noise = self._errors.velocity_noise * self._rng.standard_normal(len(ripple))
         torque = state.torque + self._errors.torque_offset + ripple

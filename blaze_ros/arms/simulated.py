@@ -30,7 +30,7 @@ SERVO_BRAKING = 4.0  # times the acceleration limit, when the arm stops by itsel
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """How the simulated arm differs from the controller's model.
+    """The start of the built-in simulated arm, and the ways in which it differs from the controller's model.
 
     Attributes:
         start: Its first position (n,) [rad or m].
@@ -62,7 +62,7 @@ class Simulation:
 
 
 def start_pose(robot: Robot, start: Any) -> Floats:
-    """A named pose, or positions. A robot without a pose called home starts as near to zero as its limits allow."""
+    """A simulated arm's first joint positions (n,), from a pose's name or numbers. An undefined "home" is near 0."""
     limits = robot.limits
     neutral: Floats = np.clip(0.0, limits.lower, limits.upper)
     if start == "home" and all(pose.name.lower() != "home" for pose in robot.srdf.poses):
@@ -81,15 +81,16 @@ def start_pose(robot: Robot, start: Any) -> Floats:
 
 
 def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats | float = 0.0) -> Floats:
-    """The velocity, a step [s] later, of an arm whose own servo wants another; by default, to stop."""
+    """The joint velocities (n,) after `step` [s] of an acceleration-limited servo towards `wanted`, by default 0."""
     most = step * SERVO_BRAKING * limits.acceleration
     return velocity + np.clip(wanted - velocity, -most, most)
 
 
 class Physics:
-    """The true state of a simulated arm. `link_torque` is what passed from actuators to links in the last step.
+    """The forward dynamics and the true state of a simulated arm.
 
-    `push` gives the force (3,) [N] on the tool from where that is (3,) [m], both in the base frame.
+    `link_torque` (n,) is what the actuators gave the links in the last step [N·m]. `push` maps the tool's position (3,)
+    [m] to an external force on it (3,) [N], both in the base frame.
     """
 
     def __init__(self, plant: Plant, simulation: Simulation) -> None:
@@ -111,15 +112,15 @@ class Physics:
         self.link_torque = self.holding_torque()
 
     def carry(self, payload: Floats) -> None:
-        """Replace the declared payload (n, 10). The unknown one stays."""
+        """Set the simulated arm's declared payload, as inertial parameters (n, 10). Its undeclared payload stays."""
         self._bodies.carry(payload + self._unknown)
 
     def holding_torque(self) -> Floats:
-        """The link torque (n,) that would keep it at rest where it is [N·m]."""
+        """The joint torques (n,) [N·m] that would hold the simulated arm still against gravity where it is."""
         return self._bodies.gravity_torque(self.position)
 
     def advance(self, torque: Floats | None, duration: float, wanted: Floats | None = None) -> None:
-        """Move under a torque, or be stopped by the arm's own servo if it is None.
+        """Simulate the arm for a duration [s] under joint torques (n,) [N·m]. With None, its own servo brakes it.
 
         With `wanted`, that servo drives the joints to these velocities, and only those with NaN take the torque.
         """
@@ -175,7 +176,7 @@ class Physics:
 
 
 class SimulatedArm(Arm):
-    """An arm that is simulated at `rate` [Hz]: by the wall clock, or without `real_time` as fast as it is read."""
+    """The driver of the built-in simulated arm, stepped at `rate` [Hz]: in real time, or as fast as it is read."""
 
     def __init__(self, plant: Plant, simulation: Simulation, rate: float, *, real_time: bool = True) -> None:
         self._plant = plant
@@ -190,7 +191,7 @@ class SimulatedArm(Arm):
         self._pacer = Pacer()
 
     def read(self) -> ArmState:
-        """Simulate one cycle under the command that is due, and measure the state."""
+        """Simulate one control cycle under the torque command that is due, and return the measured joint state."""
         step = self._wait() if self._real_time else self._period
         torque = self._commands[0] if self._commands else None
         self.physics.advance(torque, step)
@@ -204,22 +205,22 @@ class SimulatedArm(Arm):
         return self._sensors.measure(state) if self._sensors else state
 
     def write(self, torque: Floats) -> None:
-        """Queue a torque command, which acts after the simulation's delay."""
+        """Queue joint torques (n,) [N·m], which act on the simulated arm after its command delay."""
         self._commands.append(torque)
 
     def grip(self, position: float, force: float) -> None:
-        """Send the fingers to a position [rad]. They have no force."""
+        """Send the simulated fingers to a position [rad]. `force` is ignored."""
         self.physics.fingers.target = position
 
     def stop(self) -> None:
-        """Drop all commands, so that the arm's own servo stops it."""
+        """Drop all torque commands, so that the simulated arm's own servo brakes and holds it."""
         self._commands.clear()
 
     def resume(self) -> None:
-        """Do nothing: the next command is enough."""
+        """Do nothing, since the simulated arm returns to torque control with its next torque command."""
 
     def carry(self, payload: Floats) -> None:
-        """Let the physics feel a payload (n, 10)."""
+        """Set the payload that the simulated arm carries, as ten inertial parameters for each joint (n, 10)."""
         self.physics.carry(payload)
 
     def _noisy(self, values: Floats, deviation: float) -> Floats:

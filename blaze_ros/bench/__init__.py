@@ -1,1 +1,1 @@
-"""The paper's experiments, on scenes of our own, beside other planners."""
+"""The benchmarks of `blaze bench`: the BLAZE paper's experiments, on scenes of our own, beside other planners."""

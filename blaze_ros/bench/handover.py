@@ -1,4 +1,4 @@
-"""A case as plain data, for a peer in another environment. `peers/task.py` reads it."""
+"""A benchmark problem as JSON data, for another planner in its own Python environment. `peers/task.py` reads it."""
 
 import xml.etree.ElementTree as ET
 from functools import cache
@@ -16,7 +16,7 @@ FAR_LIMIT = 12.0  # rad; stands in for the range of a continuous joint
 
 
 def task_of(case: Case) -> dict[str, Any]:
-    """A case's robot, ends, limits and obstacles, in SI units and fit for JSON."""
+    """A benchmark problem's robot, start, goal, limits and obstacles as JSON data in SI units, for another planner."""
     robot = case.problem.robot
     limits = case.problem.settings.limits
     solids = [solid for obstacle in case.problem.scene.obstacles for solid in obstacle.solids]

@@ -30,7 +30,7 @@ TABLE: Box = {"box": [2.4, 2.4, 0.04], "position": [0, 0, -0.021]}
 
 
 class Layout(NamedTuple):
-    """A start and a goal (7,) [rad], and the obstacles besides the table."""
+    """A generated benchmark scene: a start and a goal (7,) [rad], and the box obstacles besides the table."""
 
     start: Floats
     goal: Floats
@@ -106,13 +106,13 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Layout]] = {
 
 
 def hard() -> list[Case]:
-    """The cases, named "family/number", with the families in turn."""
+    """The benchmark problems in tight spaces, named "family/number", taking one from each family in turn."""
     in_turn = zip(*(itertools.islice(_family(name), PER_FAMILY) for name in FAMILIES), strict=True)
     return list(itertools.chain(*in_turn))
 
 
 def without_margins(case: Case) -> Case:
-    """The same case as a problem file that says nothing has it."""
+    """A benchmark problem with a problem file's default settings, which keep no safety margin from obstacles."""
     settings = load_motion_problem({"start": "home", "goal": "home"}).settings
     return replace(case, problem=replace(case.problem, settings=settings))
 

@@ -1,4 +1,4 @@
-"""A picture of each study."""
+"""The plots of the benchmark's studies."""
 
 import io
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ Point = tuple[float, float, str]  # x, y, and the test's fault, which is empty f
 
 
 def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
-    """A PNG of a study's rows."""
+    """A plot, as PNG bytes, of the result rows of the benchmark study of that name."""
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.subplots()
     axes.set(title=title, yscale="log")

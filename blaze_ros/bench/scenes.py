@@ -4,7 +4,6 @@ No acceleration limit applies, since the paper has none. Whether a problem is ke
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -35,25 +34,25 @@ CUBE_SIDE = 0.02  # m
 
 @dataclass(frozen=True)
 class Case:
-    """One problem of a study, with a goal in joint space. Only one with a fixed duration has a guess."""
+    """A named benchmark problem, with a goal in joint space."""
 
     name: str
     problem: MotionProblem
 
     @property
     def ends(self) -> Floats:
-        """The start and the goal (2, n) [rad]."""
+        """The joint positions (2, n) [rad] of a benchmark problem's start and goal."""
         return np.array([self.problem.start.position, self.problem.goals[0].joints])
 
     @property
     def guess(self) -> Trajectory:
-        """What every solver starts from: the straight line in joint space, timed by a quintic from rest to rest."""
+        """Every solver's initial guess, if the duration is fixed: a straight rest-to-rest quintic in joint space."""
         still = np.zeros_like(self.ends)
         times = np.array([0.0, self.problem.duration])
         return Trajectory(self.problem.robot.joint_names, times, self.ends, still, still, still)
 
     def world(self) -> World:
-        """The problem's robot and scene, ready to be checked."""
+        """A benchmark problem's robot, obstacles and limits, prepared for collision and dynamics queries."""
         return World(self.problem.robot, self.problem.scene, self.problem.settings)
 
 
@@ -64,7 +63,7 @@ def _case(name: str, **keys: object) -> Case:
 
 
 def scaling() -> list[Case]:
-    """Swing-ups of 1 to 5 rods, and one motion of one, two and three Gen3 arms. There are no obstacles."""
+    """Benchmark problems with more and more joints: pendulums of 1 to 5 rods, then 1 to 3 Gen3 arms. No obstacles."""
     start = [-0.6, 0.3, 0.4, 1.9, -0.5, 0.6, 0.0]
     goal = [0.7, -0.6, -0.5, 1.0, 0.6, 1.4, 1.0]
     pendulums = [
@@ -111,12 +110,12 @@ def _obstacle_room(case: Case) -> float:
 
 @cache
 def spheres() -> list[Case]:
-    """Ten scenes of 5 spheres and ten of 10."""
+    """Twenty benchmark problems for the Gen3 whose initial guess collides: ten among 5 spheres, and ten among 10."""
     return [_blocked(f"{i + 1}", np.random.default_rng(i), 5 if i < 10 else 10) for i in range(20)]
 
 
 def crowd(count: int, seed: int) -> Case:
-    """A scene of 5 spheres, and cubes of 2 cm up to the count, in a ball around the shoulder.
+    """A benchmark problem with `count` obstacles around the shoulder: 5 spheres, and the rest cubes of 2 cm.
 
     The cubes leave a corridor along the guess and upright, as the points of a depth camera would leave a workspace.
     """
@@ -168,7 +167,7 @@ _TASKS = (
 
 
 def boxes() -> list[Case]:
-    """Six tasks at shelves and a bin."""
+    """Six benchmark problems in which the Gen3 moves between shelves, a table and a bin, all made of boxes."""
     return [
         _case(
             f"{start} to {goal}", start=_CONFIGURATIONS[start], goal=_CONFIGURATIONS[goal], obstacles=_TABLE + furniture

@@ -1,4 +1,4 @@
-"""Two verdicts on any solver's answer: the paper's own test, and our certificate."""
+"""The two tests of a solver's result in the benchmark: the BLAZE paper's simulation, and our certificate."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,11 +26,11 @@ DIVERGED = 1e3  # rad/s
 
 @dataclass(frozen=True)
 class Answer:
-    """What a solver gives for a case. If the states or the trajectory are missing, `note` says why.
+    """A solver's result for one benchmark problem. If the states or the trajectory are missing, `note` says why.
 
     Attributes:
-        seconds: How long it took.
-        states: Its q*, v* and u* (3, M, n) at the `step_times`.
+        seconds: The time that the solve took.
+        states: The planned positions, velocities and torques (3, M, n), at each step of the scoring simulation.
         trajectory: What a controller would be sent.
     """
 
@@ -41,7 +41,7 @@ class Answer:
 
 
 class Run(NamedTuple):
-    """A forward simulation: q, v and the torque with feedback, each (M, n)."""
+    """A simulation of the arm tracking a plan: joint positions, velocities and applied torques, each (M, n)."""
 
     q: Floats
     v: Floats
@@ -50,7 +50,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Score:
-    """The verdicts on an answer. A fault is empty if that test is passed.
+    """The outcome of the benchmark's two tests of a solver's result. A fault is empty if that test is passed.
 
     Attributes:
         effort: The integral of the squared torques in the simulation [N²·m²·s].
@@ -64,24 +64,24 @@ class Score:
 
 
 def step_times(case: Case) -> Floats:
-    """The instants (M,) [s] of the simulation's steps."""
+    """The times (M,) [s], 1 ms apart, at which a solution of a benchmark problem is simulated."""
     return np.linspace(0, case.guess.duration, round(case.guess.duration / STEP) + 1)
 
 
 def states_along(case: Case, trajectory: Trajectory) -> Floats:
-    """A trajectory's q, v and torques (3, M, n) at the `step_times`."""
+    """A trajectory's joint positions, velocities and torques (3, M, n), sampled every millisecond."""
     q, v, a = trajectory.sample(step_times(case))
     return np.array([q, v, case.world().mechanism.torques(q.T, v.T, a.T).T])
 
 
 def through_knots(case: Case, times: Floats, positions: Floats) -> Trajectory:
-    """The cubic spline from rest to rest through a discrete solver's positions."""
+    """The trajectory that is a rest-to-rest cubic spline through joint positions (K, n) at `times` (K,) [s]."""
     spline = CubicSpline(times, positions, bc_type="clamped")
     return with_effort(case.world(), times, *(spline(times, order).T for order in range(3)))
 
 
 def simulate(case: Case, states: Floats) -> Run:
-    """Follow u* + kp·(q* − q) + kv·(v* − v), with pinocchio. A light wrist is stiff, so the feedback is implicit."""
+    """A simulation of the arm under u = u* + kp·(q* − q) + kv·(v* − v), for planned `states` q*, v*, u* (3, M, n)."""
     urdf = case.problem.robot.urdf
     wanted_q, wanted_v, wanted_u = states
     model = urdf.model
@@ -108,7 +108,7 @@ def simulate(case: Case, states: Floats) -> Run:
 
 
 def paper_fault(case: Case, run: Run) -> str:
-    """Why a simulation fails the paper's test, or an empty text if it passes."""
+    """The reason why a simulated motion fails the BLAZE paper's test of goal, limits and collisions, or ""."""
     limits = case.problem.settings.limits
     if not max(np.abs(run.q[-1] - case.ends[1]).max(), np.abs(run.v[-1]).max()) < FINAL_ERROR:
         return "misses the goal"
@@ -138,7 +138,7 @@ def _holds_any(solid: Solid, points: Floats) -> bool:
 
 
 def certificate_fault(case: Case, answer: Answer) -> str:
-    """x"""
+    """The reason why a solver's trajectory is not proved safe, such as "collision", or "" if it is."""
     trajectory = answer.trajectory
     if trajectory is None:
         return answer.note
@@ -151,7 +151,7 @@ def certificate_fault(case: Case, answer: Answer) -> str:
 
 
 def score(case: Case, answer: Answer) -> Score:
-    """Judge an answer by both tests."""
+    """The score of a solver's result, by simulating it as the BLAZE paper does and by proving its trajectory safe."""
     by_certificate = certificate_fault(case, answer)
     if answer.states is None:
         return Score(answer.note, by_certificate)

@@ -1,4 +1,4 @@
-"""Each way to solve a case, as a function from the case to an answer."""
+"""The solvers that the benchmark compares, each as a function from a problem and a time budget to a result."""
 
 import contextlib
 import json
@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +34,7 @@ Solver = Callable[[Case, float], Answer]  # with a budget [s]
 
 
 def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
-    """Plan a case repeatedly from its guess if it has one, each time within a budget [s]."""
+    """The median time [s] to plan and certify a benchmark problem within `budget` [s], and the last result."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
     guess = None if problem.duration is None else case.guess
     results: list[PlanResult] = []
@@ -43,7 +43,7 @@ def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[fl
 
 
 def ours(formulation: Paper | None) -> Solver:
-    """This package's planner as a solver: in the paper's formulation, or with None in the fast one."""
+    """This package's planner as a benchmark solver: in the BLAZE paper's formulation, or with None in the fast one."""
 
     def solve(case: Case, budget: float) -> Answer:
         seconds, result = timed_plan(case, budget, formulation)
@@ -63,14 +63,14 @@ def _why(result: PlanResult) -> str:
 
 
 class Peer:
-    """Another planner, run by any Python that has it. Only its solving is timed, not its setting up."""
+    """Another planner as a benchmark solver, run in a subprocess by any Python that has it. Only solving is timed."""
 
     def __init__(self, name: str, python: str = sys.executable) -> None:
         self.name = name
         self._python = python
 
     def version(self) -> str:
-        """The peer's version. Raises BlazeError if it cannot run."""
+        """The version of the other planner's library. Raises BlazeError if it cannot run."""
         return str(self._run({}, SETTING_UP)["version"])
 
     def __call__(self, case: Case, budget: float) -> Answer:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from blaze_ros.bench import hard_scenes, scenes
 from blaze_ros.bench.scenes import Case
-from blaze_ros.bench.scoring import Answer, certificate_fault, score
+from blaze_ros.bench.scoring import certificate_fault, score
 from blaze_ros.bench.solvers import Solver, ours, timed_plan
 from blaze_ros.planning.paper import Paper
 
@@ -29,11 +29,11 @@ CROWD_SCENES = 7
 
 
 class Studies:
-    """The experiments, one to a method. Each method's docstring is the title of its table.
+    """The benchmark's experiments, one to a method. Each yields rows of results, and its docstring is their title.
 
     Args:
         peers: Other planners by name, which join the studies that suit them.
-        most_cases: Shortens each study.
+        max_cases: The number of problems after which each study ends.
         budget: The time [s] for each solve, in place of the study's own.
     """
 

@@ -12,7 +12,7 @@ from blaze_ros.bench.studies import Row
 
 
 def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
-    """The rows by their value in one column, or by the tuple of their values in several."""
+    """The rows of a table, grouped by their value in one column, or by the tuple of their values in several."""
     key_of = operator.itemgetter(*columns)
     groups: dict[Any, list[Row]] = {}
     for row in rows:
@@ -21,7 +21,7 @@ def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def as_csv(rows: Sequence[Row]) -> str:
-    """Every row, under a line of column names."""
+    """A benchmark's result rows as CSV text, under a line of column names."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
@@ -30,7 +30,7 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 
 def as_markdown(study: str, rows: Sequence[Row]) -> str:
-    """The tables that sum a study up."""
+    """The Markdown tables that summarise the result rows of the benchmark study of that name."""
     special = {"hard": [_by_family], "scaling": [_by_case], "boxes": [_summary, _by_case], "action": [_actions]}
     tables = special.get(study, [_summary])
     return "\n\n".join(_markdown(table(rows)) for table in tables)

@@ -1,6 +1,5 @@
 """The options that describe a Kortex arm, real or emulated."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import click
@@ -27,7 +26,7 @@ arm_options = option_group(
 
 
 class ArmModel(NamedTuple):
-    """What the options describe. `payload` (n, 10) has the dynamic parameters of the load at the tool."""
+    """A robot, its dynamic model, and the inertial parameters (n, 10) of its load, from a command's options."""
 
     robot: Robot
     plant: Plant
@@ -35,7 +34,7 @@ class ArmModel(NamedTuple):
 
 
 def plant_and_payload(robot: str, mounting: str, payload: float) -> ArmModel:
-    """The model of a robot that carries a `payload` [kg]. It has the robot's own actuator figures, if there are any."""
+    """The model of the named robot on a `mounting` such as "table", with a `payload` [kg] at its tool."""
     loaded = load_robot(robot)
     settings = doc.validate(settings_schema(loaded), {"mounting": mounting, "actuators": loaded.actuators is not None})
     mass = doc.validate(doc.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])

@@ -18,7 +18,7 @@ from blaze_ros.problem_files.settings_keys import MOUNTINGS
 @click.option("--password-file", default="", help="A file that holds the password; otherwise it is KORTEX_PASSWORD.")
 @arm_options
 def doctor(*, robot_ip: str, password_file: str, port: int, port_realtime: int, username: str, **model: Any) -> None:
-    """Check the client, the link, the arm's faults and its model. It moves nothing.
+    """Check a Kinova arm without moving it: the client library, the network, the arm's faults and its load.
 
     Exits 0 if all is well, 1 if not, and 2 on bad input.
     """

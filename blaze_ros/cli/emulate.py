@@ -84,7 +84,7 @@ def emulate(
 
 
 def recorded_sensors(robot: Robot) -> SensorErrors | None:
-    """The offsets and the noise of a real Gen3's sensors."""
+    """The offsets and noise recorded from a real Gen3's torque and velocity sensors, for a simulated arm."""
     (section,) = yaml.safe_load(read_text(package_file("config/recorded_sensors.yaml"))).values()
     return sensor_errors(robot, section["ros__parameters"]["sensors"])
 

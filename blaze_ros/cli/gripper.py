@@ -12,7 +12,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 @click.argument("position")
 @address_options
 def gripper(position: str, namespace: str, discovery: str) -> None:
-    """Move a running system's fingers: open, close, or to a POSITION of their joint in rad."""
+    """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
     with with_client(Address(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.motions import Mover, robot_of
 

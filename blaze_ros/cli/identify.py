@@ -42,9 +42,9 @@ FOR_NODES = (
 def identify(
     kind: str, output: Path, payload: float, yes: bool, files: tuple[Path, ...], **options: str | bool | None
 ) -> None:
-    """Weigh the load, and measure the sensors' offsets and the actuators, by swaying the arm for a minute.
+    """Measure the payload, the torque sensors' offsets and the actuators' dynamics, by swaying the arm for a minute.
 
-    It takes the arm itself, so the nodes must not run. Give what is round the arm with --scene.
+    This command connects to the arm itself, so the nodes must not be running. Give nearby obstacles with --scene.
     """
     check_writable(output)
     mass = schema.validate(schema.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])

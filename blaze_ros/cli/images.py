@@ -1,4 +1,4 @@
-"""What the commands that draw have in common."""
+"""Checks and escapes for the commands that write plots."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ FORMATS = (".png", ".svg", ".pdf")
 
 
 def checked_image_path(image: Path, option: str) -> Path:
-    """The path that an option gives. Raises BlazeError unless a picture can be written there."""
+    """The path given to a command's `option`. Raises BlazeError unless a PNG, SVG or PDF can be written there."""
     if image.suffix.lower() not in FORMATS:
         raise BlazeError(f"{option} {image}: the name must end in {', '.join(FORMATS)}")
     check_writable(image)
@@ -17,5 +17,5 @@ def checked_image_path(image: Path, option: str) -> Path:
 
 
 def plain(text: str) -> str:
-    """A user's text for matplotlib, which would read $ as mathematics."""
+    """Text with each $ escaped, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")

@@ -8,7 +8,7 @@ from blaze_ros.kernels.jit import KERNELS, is_cached
 
 
 def fill_kernel_cache() -> None:
-    """Compile the kernels that the cache lacks, on all cores and with a progress display.
+    """Compile the numba functions that are not yet in the disk cache, on all cores and with a progress display.
 
     It does nothing if the cache cannot be written, since no node would then gain by it.
     """

@@ -1,6 +1,6 @@
-"""The options of the commands that take an arm themselves."""
+"""The options of the commands that connect to an arm themselves, and so take the launch files' arguments."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
 
 import click
@@ -18,7 +18,7 @@ parameter_files = click.option(
 
 
 def launch_arguments(*, without: Collection[str] = ()) -> Decorator:
-    """A decorator that gives a command an option for each argument of the launch files, but for those named."""
+    """A decorator that gives a command an option for each argument of the ROS launch files, except `without`."""
     decorators = []
     for option in OPTIONS:
         if option.name not in without:

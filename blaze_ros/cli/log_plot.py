@@ -9,7 +9,7 @@ from blaze_ros.model.angles import wrap
 
 
 def log_figure(joints: list[str], signals: Signals, title: str) -> Figure:
-    """A panel for each quantity, against the time before the log's end."""
+    """A figure of a control loop's log: joint positions, tracking errors, torques and cycle times against time."""
     panels = {
         "position [rad]": signals.position,
         "tracking error [mrad]": 1000 * wrap(signals.reference_position - signals.position),

@@ -17,10 +17,10 @@ pose_options = option_group(
 
 
 def given_keys(**options: Sequence[str] | str | None) -> dict[str, object]:
-    """The options that were given, as the keys of a file."""
+    """The command-line options that were given, by name, as the strings and lists that a YAML file would hold."""
     return {name: value if isinstance(value, str) else list(value) for name, value in options.items() if value}
 
 
 def pose_keys(**options: Sequence[str] | None) -> PoseKeys:
-    """Those three options, checked. Raises BlazeError."""
+    """The pose that --position, --rpy and --orientation give. Raises BlazeError if they are invalid."""
     return schema.validate(schema_of(PoseKeys), given_keys(**options))

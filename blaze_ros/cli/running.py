@@ -3,9 +3,9 @@
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -31,13 +31,13 @@ address_options = option_group(
 
 
 class Address(NamedTuple):
-    """Where a system runs."""
+    """The ROS namespace of the running planner and controller, and the discovery range in which to look for them."""
 
     namespace: str
     discovery: str
 
     def prepared(self) -> str:
-        """The namespace, once this process is set up to find it. Raises BlazeError."""
+        """Set this process's ROS discovery range, and return the nodes' absolute namespace. Raises BlazeError."""
         check_namespace(self.namespace)
         require_ros()
         os.environ.update(DISCOVERY[self.discovery])
@@ -46,7 +46,7 @@ class Address(NamedTuple):
 
 @contextmanager
 def reached(address: Address) -> Iterator["System"]:
-    """The system, for the commands that need nothing but its own services."""
+    """A context that connects to the running nodes, for their status, stop and reset services."""
     namespace = address.prepared()
     from blaze_ros.ros.client.connection import Connection
     from blaze_ros.ros.client.system import System
@@ -57,7 +57,7 @@ def reached(address: Address) -> Iterator["System"]:
 
 @contextmanager
 def with_client(address: Address) -> Iterator[tuple["System", "Client"]]:
-    """The system, and a client of its planner."""
+    """A context that connects to the running nodes, and gives their services and a client of the planner."""
     namespace = address.prepared()
     from blaze_ros.ros.client.planner import Client
     from blaze_ros.ros.client.system import System
@@ -68,7 +68,7 @@ def with_client(address: Address) -> Iterator[tuple["System", "Client"]]:
 
 @contextmanager
 def interruption() -> Iterator[threading.Event]:
-    """An event that Ctrl-C and its kin set, in place of ending the process while the arm moves."""
+    """A context in which SIGINT, SIGTERM and SIGHUP set the event that it gives, and do not end the process."""
     event = threading.Event()
     previous = {number: signal.signal(number, lambda *_: event.set()) for number in STOP_SIGNALS}
     try:

@@ -27,7 +27,7 @@ def scene() -> None:
 @scene.command("list")
 @address_options
 def list_objects(namespace: str, discovery: str) -> None:
-    """Show each object's shape and place."""
+    """List the shape and position of each object in the running planner's scene."""
     with with_client(Address(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.scenes import contents
 
@@ -50,7 +50,7 @@ def list_objects(namespace: str, discovery: str) -> None:
 def add(
     name: str, cylinder: Sequence[str] | None, namespace: str, discovery: str, **keys: Sequence[str] | None
 ) -> None:
-    """Put in an object of one shape, with its middle at --position. It replaces one of the same NAME."""
+    """Add an obstacle of one shape, centred at --position, to the running scene. It replaces one of the same NAME."""
     given = given_keys(**keys) | ({"cylinder": {"radius": cylinder[0], "height": cylinder[1]}} if cylinder else {})
     solid = schema.validate(schema_of(SolidKeys), given).solid(MeshLibrary(Path()))
     if "position" not in given:
@@ -64,7 +64,7 @@ def add(
 @click.argument("names", metavar="NAME...", nargs=-1, required=True)
 @address_options
 def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
-    """Take objects out."""
+    """Remove the named objects from the running planner's scene."""
     with with_client(Address(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client import scenes
 
@@ -82,7 +82,7 @@ def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
 @click.argument("file", type=FILE)
 @address_options
 def load(file: Path, namespace: str, discovery: str) -> None:
-    """Add the objects of one of MoveIt's .scene files."""
+    """Add the objects in a MoveIt .scene FILE to the running planner's scene."""
     loaded = load_scene(file)
     _add(Address(namespace, discovery), loaded)
     click.echo(f"Added {len(loaded.objects)} objects")
@@ -92,7 +92,7 @@ def load(file: Path, namespace: str, discovery: str) -> None:
 @click.argument("file", type=FILE)
 @address_options
 def save(file: Path, namespace: str, discovery: str) -> None:
-    """Write the objects that stand in the world as a .scene file, and name what that format cannot hold."""
+    """Write the running scene's obstacles to a MoveIt .scene FILE, and list what that format cannot hold."""
     check_writable(file)
     with with_client(Address(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.motions import robot_of

@@ -23,7 +23,7 @@ def status(as_json: bool, namespace: str, discovery: str) -> None:
 
 
 def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
-    """A system's status in words."""
+    """The status of the running nodes as lines of text by their labels, such as "joints" and "fault"."""
     rows = {"robot": facts["robot"] or "unknown, since no planner runs"}
     rows["arm"] = f"{facts['arm']}, by {facts['control']}" if facts["arm"] else "under another package's controller"
     rows["mode"] = facts["mode"]

@@ -9,9 +9,9 @@ from blaze_ros.runtime.stop_socket import send_stop
 @click.command()
 @address_options
 def stop(namespace: str, discovery: str) -> None:
-    """End any motion of a running system, whoever started it, and return once the arm rests.
+    """Stop any motion of a running system, whoever started it, and return once the arm is at rest.
 
-    It brakes along the certified path. It is no emergency stop.
+    The arm brakes along its planned path. This is not an emergency stop.
     """
     address = Address(namespace, discovery)
     send_stop(address.prepared())

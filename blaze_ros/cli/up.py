@@ -33,7 +33,7 @@ WATCH_PERIOD = 0.1  # s between two looks at the nodes
 @address_options
 @launch_arguments()
 def up(arm: str, files: tuple[Path, ...], namespace: str, discovery: str, **options: str | bool | None) -> None:
-    """Start the nodes that the launch files start, without a window, until Ctrl-C."""
+    """Start the planner and controller nodes, as the launch files do but without RViz, and run until Ctrl-C."""
     check_namespace(namespace)
     require_ros()
     programs = describe(arm, list(files), overrides_of(arm, options))

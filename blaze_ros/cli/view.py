@@ -16,7 +16,7 @@ from blaze_ros.errors import BlazeError
 @click.option("--port", type=click.IntRange(1024, 65000), default=8080, show_default=True, help="Or the next free one.")
 @address_options
 def view(problem_file: Path | None, trajectory_file: Path | None, port: int, namespace: str, discovery: str) -> None:
-    """Show the running system, or a PROBLEM and its plan or a given TRAJECTORY, on a page for this machine alone.
+    """Show the running system, or a PROBLEM file with its plan or a TRAJECTORY file, on a local web page.
 
     Drag the goal to plan again. Ctrl-C ends it.
     """

@@ -25,7 +25,7 @@ UNDECLARED_MASS = 0.5  # kg at the tool, likewise
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Whether a contact stops the arm, a factor on the thresholds, and the undeclared mass [kg] that is no contact."""
+    """The settings of contact detection: on or off, a `scale` on its thresholds, and a load [kg] that it tolerates."""
 
     enabled: bool = True
     scale: float = 1.0
@@ -33,12 +33,12 @@ class Sensitivity:
 
 
 def contact_thresholds(limits: Limits) -> Floats:
-    """The external torque (n,) that the errors of a sound arm's sensors stay below [N·m]."""
+    """The external joint torques (n,) [N·m] above which there is a contact: 1/13 of each limit, and at least 1."""
     return np.maximum(THRESHOLD_FRACTION * limits.torque, LEAST_THRESHOLD)
 
 
 class MomentumObserver:
-    """r = K (M v − M₀ v₀ − ∫(τ + Cᵀv − g + r) dt) follows the external torque, and needs no acceleration.
+    """An estimator of the external joint torque, without accelerations: r = K (M v − M₀ v₀ − ∫(τ + Cᵀv − g + r) dt).
 
     τ is measured between the actuator and the link, so the actuator's own inertia and damping have no part in it.
     """
@@ -49,7 +49,7 @@ class MomentumObserver:
         self._momentum = dynamics.mass @ state.velocity
 
     def update(self, state: ArmState, dynamics: Dynamics, step: float) -> None:
-        """Move the `estimate` (n,) [N·m] on to a state that came `step` > 0 seconds after the last."""
+        """Update the `estimate` of external torque (n,) [N·m] with a state that is `step` > 0 seconds newer."""
         momentum = dynamics.mass @ state.velocity
         momentum_rate = state.torque + state.velocity @ dynamics.coriolis - dynamics.gravity
         external = (momentum - self._momentum) / step - momentum_rate
@@ -58,10 +58,10 @@ class MomentumObserver:
 
 
 class ContactDetector:
-    """Compares the observer's estimate with its value when the arm last rested: the zero.
+    """A detector of contacts, by how far the estimated external torque has moved since the arm last rested.
 
-    The zero takes out the sensors' offsets. An undeclared load or a wrong mass weighs differently as the arm moves, so
-    the thresholds widen by as much as those could have changed since. `undeclared` is such a payload (n, 10).
+    That takes out the sensors' offsets. An undeclared load or a wrong mass weighs differently as the arm moves, so the
+    thresholds widen by as much as those could have changed since. `undeclared` is such a payload (n, 10).
     """
 
     def __init__(self, plant: Plant, undeclared: Floats, offsets: Floats | None = None) -> None:
@@ -82,34 +82,34 @@ class ContactDetector:
 
     @property
     def external(self) -> Floats:
-        """The torque (n,) from outside, a load that is not declared included [N·m]."""
+        """The estimated external joint torque (n,) [N·m], less the sensors' bias. An undeclared load counts in it."""
         return self._observer.estimate - self.tare.value if self._observer else 0 * self._zero
 
     @property
     def change(self) -> Floats:
-        """How much that (n,) has changed since the arm last rested [N·m]."""
+        """The change in the estimated external joint torque (n,) [N·m] since the arm last rested."""
         return self._observer.estimate - self._zero if self._observer else 0 * self._zero
 
     def adjust(self, sensitivity: Sensitivity) -> None:
-        """Go on with another sensitivity."""
+        """Change whether contacts are detected, the scale on the thresholds, and the undeclared mass tolerated."""
         self.sensitivity = sensitivity
         self._model_error.carry(self._undeclared * sensitivity.undeclared_mass / UNDECLARED_MASS)
 
     def restart(self) -> None:
-        """Begin anew with the next state, in which the arm must be at rest."""
+        """Restart the estimate of external torque from the next measured state, in which the arm must be at rest."""
         self._observer = None
 
     def expect(self, change: Floats, until: float) -> None:
-        """Take a known change of torque (n,) [N·m] for no contact, until a time on the arm's clock [s]."""
+        """Suspend contact detection until a time [s], if an expected `change` of torque (n,) [N·m] could trigger it."""
         if (np.abs(change) > MUTING_CHANGE * self._thresholds).any():
             self._muted_until = until + OBSERVER_SETTLING
 
     def shorten_muting(self, until: float) -> None:
-        """Note that any expected change will be over by a time on the arm's clock [s]."""
+        """End any suspension of contact detection soon after the time `until` [s], on the arm's clock."""
         self._muted_until = min(self._muted_until, until + OBSERVER_SETTLING)
 
     def observe(self, state: ArmState, dynamics: Dynamics, acceleration: Floats, *, resting: bool) -> None:
-        """Take in a fresh state, its dynamics and the reference's acceleration. While `resting`, the zero follows."""
+        """Update the estimate of external torque with a measured state. While `resting`, its baseline follows it."""
         uncertainty = self._model_error.torque(state.position, state.velocity, acceleration)
         step = state.time - self._time
         self._time = state.time
@@ -131,7 +131,7 @@ class ContactDetector:
             self.tare.update(self._observer.estimate, step, resting=resting)
 
     def contact(self, meant: Floats | float = 0.0) -> Fault | None:
-        """A fault for the joint that is furthest past its threshold and a torque (n,) that is `meant`, if any is."""
+        """A fault for the joint whose external torque most exceeds its threshold + `meant` (n,) [N·m], or None."""
         if not self.sensitivity.enabled:
             return None
         felt = self._felt()
@@ -142,7 +142,7 @@ class ContactDetector:
         return Fault(Trouble.CONTACT, joint=self._names[j], value=float(felt[j]), limit=float(allowed[j]))
 
     def touched_joints(self) -> Flags:
-        """Flags (n,) of the joints that take a part in a contact."""
+        """Flags (n,) of the joints whose external torque is above half of their contact threshold."""
         return self._felt() > TOUCHED * self._allowed()
 
     def _felt(self) -> Floats:

@@ -22,7 +22,7 @@ CHATTER_MEMORY = 0.04  # the weight of the newest step in that mean
 
 
 class FaultChecks:
-    """Compares an arm's state with its reference and its limits. Only `chatter` keeps a history."""
+    """The controller's checks of a measured joint state against its set point and the joint limits."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
@@ -33,30 +33,30 @@ class FaultChecks:
         self._last_torque: Floats | None = None
 
     def errors(self, state: ArmState, reference: Reference) -> Floats:
-        """How far the position and the velocity are from the reference, as magnitudes (2, n)."""
+        """The absolute tracking errors (2, n) of a measured state: joint positions in row 0, velocities in row 1."""
         position = joint_difference(self._plant.urdf, reference.position, state.position)
         return np.abs([position, reference.velocity - state.velocity])
 
     def beyond(self, errors: Floats, tolerances: Floats) -> Fault | None:
-        """A fault for the error that is furthest past its tolerance on the path. Both are (2, n)."""
+        """A fault for the position or velocity error (2, n) that most exceeds its tolerance (2, n), or None."""
         return self._worst(errors, tolerances, (Trouble.POSITION_ERROR, Trouble.VELOCITY_ERROR))
 
     def short_of_goal(self, errors: Floats, tolerances: Floats) -> Fault | None:
-        """The same as `beyond`, worded for the end of a motion."""
+        """A fault for the final position or velocity error (2, n) that most exceeds its goal tolerance, or None."""
         return self._worst(errors, tolerances, (Trouble.GOAL_POSITION, Trouble.GOAL_VELOCITY))
 
     def uncertified(self, errors: Floats, velocity: Floats, bound: TrackingBound | None) -> Fault | None:
-        """A fault if the arm is further from its reference than is kept clear where the plan has a velocity (n,)."""
+        """A fault if ‖position error‖ exceeds the `bound` that was proved collision-free at the planned `velocity`."""
         if bound is None:
             return None
         return self._beyond_norm(errors, bound.at(velocity, self._plant.limits.velocity), Trouble.CERTIFIED_BOUND)
 
     def not_held(self, errors: Floats, bound: TrackingBound | None) -> Fault | None:
-        """A fault if a resting arm is further from its reference than is kept clear anywhere on its last motion."""
+        """A fault if a resting arm's ‖position error‖ exceeds the largest that its last motion was proved safe for."""
         return None if bound is None else self._beyond_norm(errors, bound.at_speed, Trouble.NOT_HELD)
 
     def blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
-        """A fault if the joint that most feels an `external` torque (n,) [N·m] is held back by it, and stalls.
+        """A fault if the joint with the most `external` torque (n,) [N·m], for its limit, is held back and stalls.
 
         The law couples the joints, so a blocked one need not be the one with the largest error.
         """
@@ -68,7 +68,7 @@ class FaultChecks:
         return None
 
     def overspeed(self, state: ArmState) -> Fault | None:
-        """A fault if a joint is far above its velocity limit."""
+        """A fault if a joint's measured speed is above 1.3 times its velocity limit, or else None."""
         fractions = np.abs(state.velocity) / self._plant.limits.velocity
         if fractions.max() <= OVERSPEED:
             return None
@@ -76,7 +76,7 @@ class FaultChecks:
         return Fault(Trouble.OVERSPEED, joint=self._names[j], value=float(fractions[j]), limit=OVERSPEED)
 
     def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
-        """A fault if a joint's earliest stop lies at a position limit, where the reference's does not."""
+        """A fault if a joint could no longer brake short of a position limit, and has run ahead of its set point."""
         limits = self._plant.limits
         stop = self._earliest_stop(state.position, state.velocity)
         high = stop > limits.upper - LIMIT_ZONE
@@ -92,7 +92,7 @@ class FaultChecks:
         return Fault(Trouble.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
 
     def chatter(self, torque: Floats) -> Fault | None:
-        """A fault if the torque commands (n,) shake. Call it with each one.
+        """A fault if successive joint torque commands (n,) [N·m] oscillate. Call it with each command.
 
         Too much gain for the real inertia shakes a joint too fast to show as a tracking error.
         """

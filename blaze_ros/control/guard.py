@@ -11,23 +11,23 @@ FRICTION_ALLOWANCE = 1.5  # times the guard's force, up to which what the joints
 
 
 class Guard(NamedTuple):
-    """A unit `direction` of travel, and the `force` against it that is waited for [N]."""
+    """The end condition of a guarded move: a `force` [N] on the tool, against its unit `direction` of travel."""
 
     direction: tuple[float, ...]
     force: float
 
     def meant_torque(self, tool: ToolKinematics, q: Floats) -> Floats:
-        """The most torque (n,) that the awaited contact can give each joint at q (n,) [N·m]."""
+        """The largest joint torques (n,) [N·m] that a guarded move's expected contact can cause at positions q (n,)."""
         lever_arms = np.linalg.norm(tool.jacobian(q)[:3], axis=0)
         return np.asarray(FRICTION_ALLOWANCE * self.force * lever_arms, float)
 
     def is_met(self, force: Floats) -> bool:
-        """Whether a force (3,) on the tool ends the move."""
+        """Whether a force (3,) [N] on the tool ends a guarded move: −force·direction ≥ the threshold `self.force`."""
         return bool(-force @ self.direction >= self.force)
 
 
 class Touch(NamedTuple):
-    """How the guarded command of a `number` ended: the joint positions (n,), and the force on the tool (3,) [N]."""
+    """The contact that ended a guarded move: its command's `number`, joint positions (n,), and tool force (3,) [N]."""
 
     number: int
     position: Floats

@@ -18,7 +18,7 @@ CONFIGURATIONS = 64  # over which a joint's least inertia is looked for
 
 @dataclass(frozen=True)
 class Gains:
-    """The law's gains. Damping grows with inertia, so the same gains suit any arm and payload.
+    """The gains of the tracking controller. Damping grows with inertia, so the same gains suit any arm and payload.
 
     Attributes:
         convergence: λ, at which the position error decays once s = 0 [1/s].
@@ -36,9 +36,10 @@ class Gains:
 
 
 class PassivityLaw:
-    """τ = (M + J) a_r + C v_r + g + b v_r + f sign(v_r) + K s + robust + bias, with s = v_r − v.
+    """Slotine and Li's passivity-based tracking controller, with a robust term and an adaptive bias.
 
-    `bias` integrates Γ s, and so learns what the model lacks, such as an unknown load.
+    τ = (M + J) a_r + C v_r + g + b v_r + f sign(v_r) + K s + robust + bias, with v_r = v_d + λ (q_d − q), s = v_r − v.
+    J, b and f are the actuators' inertia, damping and friction. `bias` integrates Γ s, to learn what the model lacks.
     """
 
     def __init__(self, plant: Plant, gains: Gains) -> None:
@@ -50,20 +51,20 @@ class PassivityLaw:
         self.restart(np.zeros(len(plant.urdf.joint_names)))
 
     def restart(self, offset: Floats) -> None:
-        """Begin anew, with a bias of `offset` [N·m]."""
+        """Reset the controller's adaptive torque bias to `offset` (n,) [N·m], within its limit."""
         self.bias = _clamp(offset, self._largest_bias)
         self._calm_bias = self.bias
 
     def remember(self) -> None:
-        """Keep the present bias for `forget`."""
+        """Save the controller's adaptive torque bias, so that it can be restored after a contact."""
         self._calm_bias = self.bias
 
     def forget(self) -> None:
-        """Go back to the bias that was last remembered."""
+        """Restore the controller's adaptive torque bias to the value that was last saved."""
         self.bias = self._calm_bias
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The torque command [N·m], within both torque limits. `step` is the time since the last call [s]."""
+        """The joint torques (n,) [N·m], within limits, that track `reference` from q and v, after `step` [s]."""
         actuators = self._plant.actuators
         convergence = self._gains.convergence
         v_r = reference.velocity + convergence * joint_difference(self._plant.urdf, reference.position, q)

@@ -23,7 +23,7 @@ QUINTIC_JERK = 60.0  # its jerk
 
 
 def join(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory:
-    """A trajectory from the start through the points, on the start's turn of each continuous joint, with no effort.
+    """A trajectory from the set point `start` through a client's points, with missing derivatives filled in.
 
     Raises BlazeError if the first point is due at once, and too far from the start.
     """
@@ -37,13 +37,13 @@ def join(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory
 
 
 def on_turn_of(urdf: Urdf, q: Floats, points: TrajectoryPoints) -> TrajectoryPoints:
-    """The points with each continuous joint moved by whole turns, so that the first is nearest to q (n,)."""
+    """Trajectory points with each continuous joint shifted by whole turns, so that the first is nearest q (n,)."""
     turns = whole_turns(q - points.positions[0]) * urdf.continuous
     return replace(points, positions=points.positions + turns)
 
 
 def filled_in(joints: tuple[str, ...], points: TrajectoryPoints, first_velocity: Floats) -> Trajectory:
-    """A trajectory through the points, with the derivatives that they lack and with no effort.
+    """A trajectory through timed joint positions, with any missing velocities and accelerations interpolated.
 
     Points without velocities begin at `first_velocity` (n,), and end at rest.
     """

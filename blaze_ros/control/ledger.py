@@ -1,4 +1,4 @@
-"""The account of a loop's trajectory commands. Torque mode and waypoint mode keep the same one."""
+"""The queue of a control loop's trajectory commands, which torque mode and waypoint mode share."""
 
 import math
 from collections import deque
@@ -13,14 +13,14 @@ OVERRIDING = (Ending.OFF_PATH, Ending.CONTACT, Ending.FAULT)
 
 
 class Ledger:
-    """Gives each trajectory command that is submitted exactly one outcome. Times are on the arm's clock [s].
+    """The running and the waiting trajectory command of a control loop. Each gets exactly one outcome.
 
     Attributes:
         running: The command that has the arm.
-        waiting: One that is to take the arm over.
-        pending_outcome: What the running command gets once the arm has stopped.
-        fault: It stands until it is cleared, and ends every command meanwhile.
-        outcomes: The last few, oldest first.
+        waiting: The command that is to take the arm over.
+        pending_outcome: The outcome that the running command gets once the arm has stopped.
+        fault: The latched fault, which ends every command until it is cleared.
+        outcomes: The outcomes of the last few commands, oldest first.
     """
 
     def __init__(self) -> None:
@@ -34,16 +34,16 @@ class Ledger:
 
     @property
     def is_idle(self) -> bool:
-        """Whether no command runs or waits."""
+        """Whether no trajectory command is running or waiting to run."""
         return self.running is None and self.waiting is None
 
     @property
     def followed(self) -> TrajectoryCommand | None:
-        """The running command, unless the arm is being stopped."""
+        """The trajectory command that the arm is following, or None if there is none or the arm is being stopped."""
         return None if self.pending_outcome else self.running
 
     def submit(self, command: TrajectoryCommand, now: float) -> None:
-        """Let a command wait for the arm, in place of any that did. Its lease begins now."""
+        """Queue a trajectory command, replacing any that waits. Its lease, if any, counts from the time `now` [s]."""
         self.drop_waiting(Ending.REPLACED, Fault(Trouble.REPLACED))
         self.waiting = command
         if command.lease is not None:
@@ -52,53 +52,53 @@ class Ledger:
             self.drop_waiting(Ending.FAULT, self.fault)
 
     def begin_waiting(self) -> None:
-        """Give the arm to the waiting command. The running one ends as replaced."""
+        """Make the waiting trajectory command the running one. Any that was running ends as replaced."""
         self._decide(Ending.REPLACED, Fault(Trouble.REPLACED))
         self.finish()
         self.running = self.waiting
         self.waiting = None
 
     def may_extend(self, number: int) -> bool:
-        """Whether the servo's stream of a number may have the arm. Once it has been stopped, it never may again."""
+        """Whether the servo's stream of commands with this `number` may move the arm. Once stopped, it never may."""
         is_free = not (self.fault or self.waiting or self.pending_outcome) and number > self._last_stopped
         return is_free and (self.running is None or self.running.number == number)
 
     def drop_waiting(self, ending: Ending, cause: Fault) -> None:
-        """End the waiting command, if there is one."""
+        """End the trajectory command that waits to run, if there is one, with this outcome."""
         if self.waiting:
             self.outcomes.append(Outcome(self.waiting.number, ending, cause))
         self.waiting = None
 
     def stop(self, ending: Ending, cause: Fault) -> None:
-        """End the waiting command now, and the running one at `finish`."""
+        """End the waiting trajectory command now, and set the outcome that the running one gets at `finish`."""
         self.drop_waiting(ending, cause)
         if self.running:
             self._last_stopped = self.running.number
         self._decide(ending, cause)
 
     def fail(self, fault: Fault) -> None:
-        """Stop for a fault. The first one stands."""
+        """Latch a fault, unless one is latched already, and stop the trajectory commands with it."""
         self.fault = self.fault or fault
         self.stop(Ending.FAULT, self.fault)
 
     def reach_goal(self) -> None:
-        """End the running command as a success."""
+        """End the running trajectory command as having reached its goal."""
         self._decide(Ending.REACHED, None)
         self.finish()
 
     def finish(self) -> None:
-        """Publish the pending outcome, now that the arm has stopped."""
+        """End the running trajectory command with its pending outcome. Call it once the arm has stopped."""
         if self.pending_outcome:
             self.outcomes.append(self.pending_outcome)
             self.running = None
             self.pending_outcome = None
 
     def renew(self, seconds: float, now: float) -> None:
-        """Let the lease last for `seconds` from now."""
+        """Extend the lease, the time for which the running trajectory may go on, to `seconds` after `now` [s]."""
         self._lease_end = now + seconds
 
     def has_lapsed(self, now: float) -> bool:
-        """Whether the command that is being followed has outlived its lease."""
+        """Whether the running trajectory needs the planner's lease to go on, and that has expired by `now` [s]."""
         command = self.followed
         return command is not None and command.lease is not None and now > self._lease_end
 

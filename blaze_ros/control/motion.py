@@ -17,7 +17,7 @@ FORESIGHT_STEP = 0.02  # s
 
 
 class ReferencePath:
-    """A curve in time that rests at its end: quintics (pieces, n, 6) between knots [s]."""
+    """A joint trajectory for the controller to track: quintics (pieces, n, 6) between `knots` [s], then rest."""
 
     def __init__(self, knots: list[float], quintics: Floats) -> None:
         self._knots = knots
@@ -26,13 +26,13 @@ class ReferencePath:
 
     @classmethod
     def from_trajectory(cls, trajectory: Trajectory) -> "ReferencePath":
-        """The very curve that the certificate checks."""
+        """The quintic spline through a trajectory's points, which is the same curve that is proved collision-free."""
         states = trajectory.positions, trajectory.velocities, trajectory.accelerations
         return cls(trajectory.times.tolist(), spline_coefficients(trajectory.times, *states))
 
     @classmethod
     def straight(cls, position: Floats, velocity: Floats | None = None) -> "ReferencePath":
-        """The path that coasts from a position (n,) at a velocity, or without one stands still."""
+        """A path from joint positions (n,) at a constant velocity (n,), or with None one that stands still."""
         quintics = np.zeros((1, len(position), 6))
         quintics[0, :, 0] = position
         if velocity is None:
@@ -41,7 +41,7 @@ class ReferencePath:
         return cls([0.0, LONGEST_COAST], quintics)
 
     def at(self, time: float) -> Reference:
-        """The reference at a time ≥ 0 on the path [s]."""
+        """The desired joint positions, velocities and accelerations at a time ≥ 0 along the path [s]."""
         piece = min(bisect.bisect_right(self._knots, time), len(self._quintics)) - 1
         elapsed = min(time, self.duration) - self._knots[piece]
         states = evaluate_quintics(self._quintics[piece], elapsed)
@@ -51,7 +51,7 @@ class ReferencePath:
 
 
 class Motion:
-    """A reference that travels along a path.
+    """A set point that travels along a trajectory as it is timed, and can brake without leaving its path.
 
     `progress` is the time on the path [s]. It runs at a `time_scale` of 1 until the motion brakes.
     """
@@ -68,15 +68,15 @@ class Motion:
 
     @property
     def at_rest(self) -> bool:
-        """Whether it has braked to a stop, or has reached the path's end."""
+        """Whether the set point has braked to a stop, or has reached the end of its trajectory."""
         return self.time_scale == 0 or self.progress >= self.path.duration
 
     def brake(self) -> None:
-        """From now on, slow time down as hard as the limits allow."""
+        """Begin to slow the set point along its path, as hard as the acceleration and torque limits allow."""
         self._braking = True
 
     def advance(self, step: float, state: ArmState | None = None) -> None:
-        """Move the reference on by `step` seconds, wherever the arm is."""
+        """Move the set point on along its trajectory by `step` seconds. The measured `state` is not used."""
         was_at_rest = self.at_rest
         time_scale = max(self.time_scale - self._slowing * step, 0.0)
         self.progress = self.progress + step * (self.time_scale + time_scale) / 2

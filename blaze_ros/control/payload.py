@@ -10,7 +10,7 @@ LIFTING_TIME = 0.03  # s, for one that moves and so lifts it
 
 
 class PayloadBlend:
-    """Moves the payload of some bodies to the wanted one. Payloads are (n, 10), and `remaining` is in s."""
+    """A linear ramp of the payload in a dynamic model, from its `present` inertial parameters (n, 10) to new ones."""
 
     def __init__(self, bodies: RigidBodies, joints: int) -> None:
         self._bodies = bodies
@@ -19,7 +19,7 @@ class PayloadBlend:
         self.remaining = 0.0
 
     def change(self, payload: Floats, q: Floats, *, resting: bool) -> Floats:
-        """Begin to blend to a payload. Returns how much that will change the holding torque (n,) at q [N·m]."""
+        """Begin to ramp to a new payload (n, 10). Returns the whole change in gravity torque (n,) at q (n,) [N·m]."""
         self._wanted = payload
         self.remaining = BLEND_TIME if resting else LIFTING_TIME
         self._bodies.carry(payload)
@@ -28,11 +28,11 @@ class PayloadBlend:
         return wanted_torque - self._bodies.gravity_torque(q)
 
     def shorten_for_lifting(self) -> None:
-        """Finish within LIFTING_TIME, since the arm begins to move."""
+        """Finish the ramp to a new payload within LIFTING_TIME, since the arm begins to move and so to lift it."""
         self.remaining = min(self.remaining, LIFTING_TIME)
 
     def advance(self, step: float) -> None:
-        """Blend on for `step` seconds. `present` is a new array if it has changed."""
+        """Advance the ramp to a new payload by `step` seconds. `present` becomes a new array if it changes."""
         if self.remaining > 0:
             fraction = min(step / self.remaining, 1.0)
             self.present = self.present + fraction * (self._wanted - self.present)

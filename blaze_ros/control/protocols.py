@@ -12,51 +12,51 @@ SEAM_VELOCITY = 0.001  # rad/s
 
 
 class Reference(NamedTuple):
-    """Where the arm should be at one instant, in SI units."""
+    """The controller's set point at one instant: desired joint positions, velocities and accelerations, each (n,)."""
 
     position: Floats
     velocity: Floats
     acceleration: Floats
 
     def runs_into(self, other: "Reference") -> bool:
-        """Whether the arm would not notice a change from this reference to the other."""
+        """Whether another set point continues this one: within 1e-5 rad and 0.001 rad/s on every joint."""
         is_near = np.abs(self.position - other.position).max() <= SEAM_POSITION
         return bool(is_near and np.abs(self.velocity - other.velocity).max() <= SEAM_VELOCITY)
 
 
 class ControlLaw(Protocol):
-    """Turns a reference and a measured state into torque."""
+    """The interface of a feedback controller that turns a set point and a measured state into joint torques."""
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
-        """The torque command [N·m], within the limits. The law may learn from the last `step` seconds."""
+        """The joint torques (n,) [N·m], within limits, that track `reference` from q and v, after `step` [s]."""
 
     def restart(self, offset: Floats) -> None:
-        """Begin anew, knowing only that the model's torque falls short by `offset` [N·m]."""
+        """Reset what the controller has adapted, to a known shortfall `offset` (n,) [N·m] of the model's torque."""
 
     def remember(self) -> None:
-        """Keep what has been learnt so far: the arm rests, and touches nothing."""
+        """Save what the controller has adapted so far. Call it while the arm rests and touches nothing."""
 
     def forget(self) -> None:
-        """Go back to what was last remembered, since all that was learnt after it may be an obstacle's push."""
+        """Restore the controller's last saved adaptation, since what it learnt later may be an obstacle's push."""
 
 
 class ReferenceSource(Protocol):
-    """Tells the law where to go, one cycle after another."""
+    """The interface of whatever gives the controller its set point in each cycle, such as a trajectory."""
 
     @property
     def reference(self) -> Reference:
-        """Where the arm should be now."""
+        """The desired joint positions, velocities and accelerations in this control cycle."""
 
     @property
     def progress(self) -> float:
-        """How far it has come, as a time on its own course [s]."""
+        """The time [s] that the set point has reached along its own trajectory."""
 
     @property
     def at_rest(self) -> bool:
-        """Whether the reference has stopped for good."""
+        """Whether the set point has stopped, and will not move again."""
 
     def advance(self, step: float, state: ArmState | None) -> None:
-        """Move on by `step` seconds. `state` is None in a cycle that brought no usable measurement."""
+        """Move the set point on by `step` seconds. `state` is None in a cycle that brought no usable measurement."""
 
     def brake(self) -> None:
-        """Come to rest as soon as the limits allow."""
+        """Bring the set point to rest as soon as the arm's limits allow."""

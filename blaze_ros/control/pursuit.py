@@ -1,4 +1,4 @@
-"""Following a stream: a stop after a trajectory that ends in motion, and a way to a target that keeps moving."""
+"""Online trajectories for streamed commands: a stop after points that end in motion, and a move to a new target."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ def usable_acceleration(limits: Limits, actuators: Actuators) -> Floats:
 
 
 def with_stop(points: TrajectoryPoints, acceleration: Floats) -> TrajectoryPoints:
-    """The points and one more, at which a smooth stop within an acceleration (n,) ends, unless they end at rest."""
+    """Trajectory points that end at rest: a stop within `acceleration` (n,) [rad/s²] is appended if they do not."""
     if points.velocities is None or not points.velocities[-1].any():
         return points
     speed = points.velocities[-1]
@@ -51,7 +51,7 @@ def with_stop(points: TrajectoryPoints, acceleration: Floats) -> TrajectoryPoint
 
 
 def pursuit(start: Reference, distance: Floats, due: float, latest: float, limits: Limits) -> TrajectoryPoints | None:
-    """The way to a rest that is `distance` (n,) from the start, or None if it would take longer than `latest` [s].
+    """A trajectory from `start` to rest `distance` (n,) [rad] away, or None if it would take over `latest` [s].
 
     Each joint takes one quintic. They end together when that is `due`, or as soon after as the velocity and
     acceleration `limits` allow. A joint that would overshoot in that time ends earlier, and so never turns back.

@@ -31,7 +31,7 @@ LONGEST_STEP = 0.01  # s; the law learns no more than this from one state
 
 
 class Mode(Enum):
-    """What the supervisor is doing with the arm."""
+    """The states of the torque controller's safety supervisor, each with its description for the user."""
 
     HOLDING = "holding"
     FOLLOWING = "following a trajectory command"
@@ -43,18 +43,18 @@ class Mode(Enum):
 
 @dataclass(frozen=True)
 class FaultThresholds:
-    """Where the supervisor faults: at an error of any joint [rad], and at an age of the state [s]."""
+    """The limits above which the controller faults: any joint's tracking error [rad], and a measurement's age [s]."""
 
     tracking_error: float = 0.1
     state_age: float = 0.05
 
 
 class Supervisor:
-    """Holds the arm where it finds it, and follows the trajectory commands in its `ledger`.
+    """The state machine that runs the torque controller: it holds the arm, follows trajectories, and stops on faults.
 
-    A fault stands until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
-    parked, and the arm must stop by its own means. `error` is the largest of any joint [rad], and `worst_error` its
-    peak since the last command began. `touch` is that of the last guarded move.
+    A fault is latched until `restart`. The supervisor then brakes and holds by torque if it can. If it cannot, it is
+    parked: the arm's own servo must stop it. `error` is the largest position error of any joint [rad], `worst_error`
+    its peak since the last command began, and `touch` the contact that ended the last guarded move.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Supervisor:
         self.restart(state, np.zeros_like(state.position))
 
     def restart(self, state: ArmState, torque_offset: Floats) -> None:
-        """Clear a fault, and hold the arm where it is. `torque_offset` is what the model is known to lack [N·m]."""
+        """Clear any fault, and hold the arm at `state`. `torque_offset` (n,) is the model's known shortfall [N·m]."""
         self.ledger.fault = None
         self.mode = Mode.HOLDING
         self.source: ReferenceSource = self._motion(ReferencePath.straight(state.position))
@@ -90,21 +90,21 @@ class Supervisor:
 
     @property
     def reference(self) -> Reference:
-        """Where the arm should be in this cycle."""
+        """The desired joint positions, velocities and accelerations in this control cycle."""
         return self.source.reference
 
     @property
     def parked(self) -> bool:
-        """Whether it has given up torque control."""
+        """Whether torque control has been given up after a fault, so that the arm's own servo must hold it."""
         return self.mode is Mode.PARKED
 
     @property
     def at_rest(self) -> bool:
-        """Whether it is parked, or its reference rests and no trajectory command runs or waits."""
+        """Whether torque control has been given up, or the set point rests and no trajectory runs or waits."""
         return self.parked or (self.source.at_rest and self.ledger.is_idle)
 
     def stop(self, ending: Ending, cause: Fault) -> None:
-        """Brake along the path. The running command ends, in this way, when the arm has stopped."""
+        """Brake the arm along its path. Once it has stopped, the running trajectory ends with this reason and cause."""
         self.ledger.stop(ending, cause)
         self.source.brake()
         if self.mode is Mode.FOLLOWING:
@@ -113,7 +113,7 @@ class Supervisor:
             self._settled_at = self._time
 
     def extend(self, command: TrajectoryCommand) -> bool:
-        """Take up a servo's step, which began earlier, unless the reference has left it since. Returns whether."""
+        """Switch to the servo's next short trajectory, if it continues the set point. Returns whether it did."""
         if self.mode not in (Mode.HOLDING, Mode.FOLLOWING) or not self.ledger.may_extend(command.number):
             return False
         motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
@@ -126,21 +126,21 @@ class Supervisor:
         return True
 
     def park(self, fault: Fault) -> None:
-        """Give up torque control."""
+        """Latch a fault and give up torque control, so that the arm's own servo must stop and hold it."""
         if not self.parked:
             self._fail(fault)
             self.mode = Mode.PARKED
             self.ledger.finish()
 
     def carry(self, payload: Floats) -> None:
-        """Blend in a payload (n, 10)."""
+        """Ramp the controller's model to a new payload, as inertial parameters (n, 10), without seeing a contact."""
         change = self.payload.change(payload, self.reference.position, resting=self.source.at_rest)
         self.detector.expect(change, until=self._time + self.payload.remaining)
         if change.any():
             self._loaded_at = self._time + self.payload.remaining + SETTLING_TIME
 
     def step(self, state: ArmState) -> Floats | None:
-        """Run one cycle. Returns the torque (n,) to command, finite and within the limits, or None once parked."""
+        """Run one control cycle. Returns the joint torques (n,) [N·m], or None once torque control is given up."""
         step = state.time - self._time
         self._time = state.time
         self.payload.advance(step)

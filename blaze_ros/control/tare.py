@@ -1,4 +1,4 @@
-"""What the observer's estimate reads while nothing touches the arm."""
+"""The bias of the estimated external torque: what it reads while nothing touches the arm."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ TARE_TIME = 2.0  # s over which the sensors' wander is averaged
 
 
 class Tare:
-    """The `value` (n,) [N·m]: that of known sensor `offsets`, or the mean estimate of the first seconds at rest."""
+    """The bias `value` (n,) [N·m] of the estimated external torque: from sensor `offsets`, or its mean at rest."""
 
     def __init__(self, thresholds: Floats, offsets: Floats | None) -> None:
         """`thresholds` (n,) are what the sensors' errors stay below [N·m]."""
@@ -20,22 +20,22 @@ class Tare:
 
     @property
     def is_known(self) -> bool:
-        """Whether the measuring is over."""
+        """Whether the torque sensors' bias was given, or has been averaged for long enough."""
         return self._elapsed >= TARE_TIME
 
     def begin(self) -> None:
-        """Measure it anew, from now on."""
+        """Begin to measure the torque sensors' bias again, over the next two seconds of rest."""
         self._elapsed = 0.0
         self._before_motion = None
 
     def note_new_load(self, estimate: Floats) -> None:
-        """A load that is declared before the first motion was in the hand all along, and is no offset."""
+        """Measure the torque bias again after a load is declared, unless the arm has moved: it was held all along."""
         if self._is_provisional:
             self.begin()
             self.value = estimate
 
     def update(self, estimate: Floats, step: float, *, resting: bool) -> None:
-        """Take in an estimate that came `step` > 0 seconds after the last. Only those at rest count."""
+        """Average an external torque `estimate` (n,) [N·m] over `step` > 0 seconds into the bias, if the arm rests."""
         if not resting:
             self._is_provisional = False
             self._before_motion = self.value

@@ -22,11 +22,12 @@ SAME_FIT = 0.1  # contact thresholds
 
 
 class LoadEstimator:
-    """Fits the external torque with the weight of a load, whose payload for 1 kg is `unit` (n, 10).
+    """An estimator of a grasped load's mass, by a least-squares fit of its weight to the external joint torque.
 
     Attributes:
-        mass: What the controller's model is to carry meanwhile [kg], so that lifting the load is no contact.
-        is_weighed: Whether that is final.
+        unit: The load's inertial parameters (n, 10) for a mass of 1 kg.
+        mass: The estimate [kg], which the controller's model carries so that lifting the load is no contact.
+        is_weighed: Whether that estimate is final.
     """
 
     def __init__(self, plant: Plant, unit: Floats, state: ArmState, *, estimate: Floats, tare: Floats) -> None:
@@ -50,7 +51,7 @@ class LoadEstimator:
         self._steady_time = -SETTLING_TIME  # s for which the average has run
 
     def set_off(self, q: Floats, estimate: Floats) -> None:
-        """Take on what already hangs from the arm, which has rested at q until now."""
+        """Add to the load's mass what hangs from the arm at rest at q (n,), by the external torque `estimate`."""
         self._observed = self.mass
         self._per_kg = self._load.gravity_torque(q)
         missing, residual = self._fit(self._per_kg, estimate - self._offset)
@@ -59,7 +60,7 @@ class LoadEstimator:
         self._resting_mass = self.mass
 
     def update(self, state: ArmState, acceleration: Floats, estimate: Floats, modelled: float) -> None:
-        """Take in a cycle, with the reference's acceleration and the load's mass [kg] in the model."""
+        """Update the load's mass from an external torque `estimate` (n,) [N·m], with `modelled` kg in the model."""
         step = self._advance(state)
         follows = 1 - math.exp(-OBSERVER_GAIN * step)
         self._observed += follows * (modelled - self._observed)
@@ -80,17 +81,17 @@ class LoadEstimator:
 
     @property
     def is_lifted(self) -> bool:
-        """Whether the load is far enough above its lowest for a resting arm to be holding all of it."""
+        """Whether the load is at least 5 mm above its lowest point, so that a resting arm holds all of its weight."""
         return self._height >= LIFTED_AT_REST
 
     def finish_if_steady(self) -> None:
-        """Take the average for the load's mass, if that has run for long enough."""
+        """Make the averaged estimate of the load's mass final, if it has been steady for AVERAGING_TIME."""
         if self._steady_time >= AVERAGING_TIME:
             self.mass = max(round(self._average, 3), LIGHTEST)
             self.is_weighed = True
 
     def skip(self, state: ArmState) -> None:
-        """Take in a cycle in which the torque says nothing of the load."""
+        """Track only the load's height, in a control cycle whose joint torques say nothing of its mass."""
         self._advance(state)
         self._steady_time = -SETTLING_TIME
         if not self.is_lifted:

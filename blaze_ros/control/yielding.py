@@ -12,7 +12,7 @@ LONGEST = 1.5  # s
 
 
 class Yielding:
-    """A reference that follows the arm, until that has come to rest by itself or has had long enough.
+    """The set point after a contact: it follows the measured arm, until that rests or a time limit has passed.
 
     `touched` (n,) are the joints that feel the contact. One that does not, and was to stand still, is held where it
     was: it pushes against nothing, and the impact should not throw it.
@@ -26,7 +26,7 @@ class Yielding:
         self.at_rest = False
 
     def advance(self, step: float, state: ArmState | None) -> None:
-        """Move the reference to where the arm is, `step` seconds later. Without a state, it stays."""
+        """Move the set point to the measured joint positions, `step` seconds later. Without a `state`, it stays."""
         self.progress += step
         if state is not None:
             self.reference = self._at(state)
@@ -34,7 +34,7 @@ class Yielding:
         self.at_rest |= self.progress > LONGEST
 
     def brake(self) -> None:
-        """Do nothing: it is braking already."""
+        """Do nothing, since a set point that gives way to a contact already lets the controller damp the arm."""
 
     def _at(self, state: ArmState) -> Reference:
         still = np.zeros_like(state.position)

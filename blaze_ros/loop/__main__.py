@@ -28,7 +28,7 @@ Loop = TorqueLoop | WaypointLoop
 
 
 class Parent:
-    """The loop's side of its two channels. Neither can block the loop, whatever state the parent is in.
+    """The control loop's channels to its parent process, for messages in and statuses out. Neither can block it.
 
     `shutdown_reason` is set when the parent has gone, or a signal has come.
     """
@@ -43,16 +43,16 @@ class Parent:
             signal.signal(number, self._on_signal)
 
     def listen(self) -> None:
-        """Begin to fill the `inbox`, on a thread of its own."""
+        """Start a thread that puts the parent process's messages in the `inbox`."""
         threading.Thread(target=self._receive, daemon=True).start()
 
     def send(self, message: LoopStatus | str) -> None:
-        """Send a status or an error's text. It is dropped if the parent does not keep up."""
+        """Send the parent process a status or an error message. It is dropped if the parent does not keep up."""
         with contextlib.suppress(OSError):
             self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
 
     def report(self, loop: Loop) -> None:
-        """Send the loop's status every STATUS_PERIOD, and at once when there is news."""
+        """Send the parent process the loop's status: every STATUS_PERIOD, and at once after a message or an outcome."""
         period = time.monotonic() // STATUS_PERIOD
         news = (period, loop.handled, *loop.outcomes)
         if news != self._news:
@@ -71,7 +71,7 @@ class Parent:
 
 
 def serve(loop: Loop, parent: Parent) -> str:
-    """Run until the parent is gone, then brake and hold. Returns the cause."""
+    """Run the control loop until its parent has gone or a signal comes, then brake the arm. Returns the cause."""
     while parent.shutdown_reason is None:
         if not parent.inbox.empty():
             loop.handle(parent.inbox.get())
@@ -88,7 +88,7 @@ def serve(loop: Loop, parent: Parent) -> str:
 
 
 def set_realtime_priority(priority: int) -> None:
-    """Take real-time priority if that is allowed. Every thread takes it, since any may hold the GIL."""
+    """Give every thread, since any may hold the GIL, this SCHED_FIFO priority if allowed. 0 changes nothing."""
     if not priority:
         return
     for thread in os.listdir("/proc/self/task"):
@@ -97,7 +97,7 @@ def set_realtime_priority(priority: int) -> None:
 
 
 def main() -> None:
-    """Open the arm that the parent's Setup names, serve it, and say where it was left."""
+    """Run the control loop's process: open the arm, control it until the parent ends, and print where it was left."""
     messages = Connection(int(sys.argv[1]))
     parent = Parent(messages, socket.socket(fileno=int(sys.argv[2])))
     setup: Setup = messages.recv()

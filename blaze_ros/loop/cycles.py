@@ -20,7 +20,7 @@ LARGEST_LOG = 1 << 30  # bytes
 
 
 class Signals(NamedTuple):
-    """Cycles by quantity, in SI units: `time` (K,) on the arm's clock, and the others (K, n), NaN where there is none.
+    """A log of K control cycles in SI units: `time` (K,) on the arm's clock, and the rest (K, n), NaN if unknown.
 
     `torque` is what the sensors measured, `command` what the law asked for, and `external` the observer's estimate.
     """
@@ -36,7 +36,7 @@ class Signals(NamedTuple):
 
     @classmethod
     def of(cls, rows: Floats) -> "Signals":
-        """Those of some rows (K, 1 + 7n)."""
+        """A control log by quantity, from its rows (K, 1 + 7n): the time, then n columns for each other field."""
         return cls(rows[:, 0], *np.hsplit(rows[:, 1:], len(QUANTITIES)))
 
 
@@ -44,38 +44,38 @@ QUANTITIES = Signals._fields[1:]
 
 
 class Cycles:
-    """Collects a row for each cycle, in the order of `Signals`."""
+    """A buffer with a row of numbers for each of the last control cycles, in the order of `LogSignals`."""
 
     def __init__(self, joints: int) -> None:
         self._none = np.full(joints, np.nan)
         self._rows: deque[Floats] = deque(maxlen=MOST_ROWS)
 
     def add(self, state: ArmState, reference: Reference, command: Floats | None, external: Floats | None) -> None:
-        """Note one cycle."""
+        """Record a control cycle: the measured state, the set point, and the commanded and external torques [N·m]."""
         measured = state.position, state.velocity, state.torque
         torques = self._none if command is None else command, self._none if external is None else external
         self._rows.append(np.concatenate(((state.time,), *measured, reference.position, reference.velocity, *torques)))
 
     def take(self) -> Floats:
-        """The rows (K, 1 + 7n) since the last call."""
+        """Remove and return the log's rows (K, 1 + 7n) for the K control cycles since the last call."""
         rows = np.reshape(self._rows, (-1, 1 + len(QUANTITIES) * len(self._none)))
         self._rows.clear()
         return rows
 
 
 def csv_header(joints: Sequence[str]) -> str:
-    """The first line of a log."""
+    """The header line of a control loop's CSV log: time,position/<joint>,... for each quantity and joint."""
     return ",".join(_headings(joints)) + "\n"
 
 
 def csv_lines(rows: Floats) -> str:
-    """Some rows as text."""
+    """The rows (K, 1 + 7n) of a control loop's log as lines of CSV."""
     line = "%.6f" + ",%.7g" * (rows.shape[1] - 1) + "\n"
     return "".join(line % tuple(row) for row in rows.tolist())
 
 
 def read_log(path: Path) -> tuple[list[str], Signals]:
-    """The joints' names and the cycles in a file. A last line that is still being written is left out."""
+    """The joint names and the signals in a control loop's CSV log. An unfinished last line is left out."""
     text = read_text(path, LARGEST_LOG)
     delimiter = delimiter_of(text)
     if delimiter != "," and "." not in text:

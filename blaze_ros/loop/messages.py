@@ -20,13 +20,13 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that the loop's process needs to begin.
+    """The settings with which the control loop's process starts.
 
     Attributes:
-        open_arm: It is called in the loop's process.
-        undeclared: The payload (n, 10) that the arm may carry unknown to us without seeming to be in contact.
-        priority: For SCHED_FIFO. 0 leaves the scheduling alone.
-        torque_offsets: Those of the sensors (n,) [N·m], if they are known.
+        open_arm: Makes the arm's driver. It is called in the loop's process.
+        undeclared: The inertial parameters (n, 10) of a load that the arm may carry without seeming to be in contact.
+        priority: The loop's SCHED_FIFO priority. 0 leaves the scheduling alone.
+        torque_offsets: The torque sensors' offsets (n,) [N·m], if they are known.
     """
 
     plant: Plant
@@ -39,35 +39,36 @@ class Setup:
 
 
 class Stop(NamedTuple):
-    """Brake, and end the running trajectory command with this `ending`. `cause` is for its client to read."""
+    """A message to the control loop: brake, and end the running trajectory with `ending` and the text `cause`."""
 
     cause: str
     ending: Ending = Ending.STOPPED
 
 
 class RenewLease(NamedTuple):
-    """Let the running trajectory command go on for this long [s]. It comes too often to be counted as handled."""
+    """A message to the control loop: the running trajectory may go on for so many more `seconds`."""
 
     seconds: float
 
 
 class Extend(NamedTuple):
-    """A servo's step of a `serial`. All the steps of one stream have one command's number. They are not counted."""
+    """A message to the control loop: the servo's next short trajectory. Those of one stream differ in `serial`."""
 
     serial: int
     command: TrajectoryCommand
 
 
 class ZeroSensors(NamedTuple):
-    """Take what the torque sensors read in the next seconds of rest for no external torque."""
+    """A message to the control loop: take the external torque of the next seconds at rest as the sensors' bias."""
 
 
 class Carry(NamedTuple):
-    """Take on attached objects. `payload` (n, 10) is that of `payload_of`, which for a mesh would take many cycles.
+    """A message to the control loop: the objects that the arm now carries.
 
     Attributes:
-        unweighed: The payload (n, 10) for 1 kg of those whose mass is unknown, if they are to be weighed.
-        declared: `payload` without those that have been weighed, if any have. A simulated arm feels these already.
+        payload: Their inertial parameters (n, 10), which for a mesh would take the loop many cycles to compute.
+        unweighed: The parameters for 1 kg of the objects whose mass is unknown, if they are to be weighed.
+        declared: `payload` without the objects that have been weighed, if any. A simulated arm feels those already.
     """
 
     attached: tuple[AttachedObject, ...]
@@ -77,24 +78,24 @@ class Carry(NamedTuple):
 
 
 class Grip(NamedTuple):
-    """Send the gripper to a position [rad], with a fraction of its greatest force. With None it stops where it is."""
+    """A message to the control loop: move the gripper to a position [rad], or stop it with None. `force` is 0 to 1."""
 
     position: float | None
     force: float = 1.0
 
     def target(self, state: ArmState) -> float:
-        """The position to send an arm in some state."""
+        """The position [rad] to send the gripper to: the one asked for, or for a stop the one measured in `state`."""
         return state.gripper if self.position is None else self.position
 
 
 class SetObstacles(NamedTuple):
-    """Put the planning scene's obstacles into a simulated world."""
+    """A message to the control loop: put the planning scene's obstacles into a simulated arm's world."""
 
     obstacles: tuple[Obstacle, ...]
 
 
 class Reset(NamedTuple):
-    """Clear a fault, if the arm rests."""
+    """A message to the control loop: clear the latched fault, if the arm is at rest."""
 
 
 Uncounted = RenewLease | Extend
@@ -102,7 +103,7 @@ LoopMessage = TrajectoryCommand | Stop | Uncounted | Sensitivity | ZeroSensors |
 
 
 class LoopStatus(NamedTuple):
-    """The loop's report. Each holds all that the parent needs, so that one may be dropped.
+    """The control loop's report to its parent process. Each is complete, so that any one may be dropped.
 
     Attributes:
         torque: The last torque command (n,) [N·m], or None if the arm takes none.
@@ -112,14 +113,14 @@ class LoopStatus(NamedTuple):
         error: The largest position error of any joint [rad].
         worst_error: The peak of that since the last trajectory command began.
         payload_mass: What the arm is taken to carry [kg].
-        outcomes: Those of the last few trajectory commands.
+        outcomes: The outcomes of the last few trajectory commands.
         periods: The wall-clock lengths of the cycles since the last status [s].
-        notes: What the arm has for diagnostics.
-        cycles: A row for each cycle since the last status, as `Cycles` has it.
+        notes: The driver's diagnostic values by name.
+        cycles: A row for each cycle since the last status, as in `CycleBuffer`.
         external: The estimated torque from outside (n,) [N·m], or None if the arm takes no torque.
-        is_zeroed: Whether the sensors' offsets have been taken out of that.
-        step: The serial of the last servo's step that was taken up.
-        touch: That of the last guarded move.
+        is_zeroed: Whether the sensors' offsets have been taken out of `external`.
+        step: The serial of the last `ExtendTrajectory` that was accepted.
+        touch: The contact that ended the last guarded move.
         weighed: The mass [kg] of the last payload's objects that had none, once they have been weighed.
     """
 

@@ -14,7 +14,7 @@ SMOOTHING = 0.1  # the weight of the newest command in their mean
 
 
 class LoopPayload:
-    """Keeps a supervisor's model and a simulated arm up with what is carried."""
+    """The control loop's record of the payload. It updates the controller's model, and weighs unknown loads."""
 
     def __init__(self, plant: Plant, supervisor: Supervisor, arm: Arm) -> None:
         self._plant = plant
@@ -28,11 +28,11 @@ class LoopPayload:
 
     @property
     def weighed(self) -> float | None:
-        """The mass [kg] of the objects that were given with none, once it is known."""
+        """The estimated mass [kg] of the objects that were attached without one, or None until they are weighed."""
         return self._estimator.mass if self._estimator and self._estimator.is_weighed else None
 
     def carry(self, carry: Carry, state: ArmState) -> None:
-        """Take on a payload, in place of the last."""
+        """Replace the objects that the arm carries, and begin to weigh those whose mass is unknown."""
         self._carry = carry
         self._estimator = None
         self._holding_torque = None
@@ -43,7 +43,7 @@ class LoopPayload:
         self._arm.hold(carry.attached)
 
     def update(self, state: ArmState, torque: Floats | None) -> None:
-        """Go on after a cycle of the supervisor, which has commanded a torque (n,) [N·m] unless it is parked."""
+        """Go on weighing the load after a control cycle that commanded `torque` (n,) [N·m], and update the driver's."""
         estimator = self._estimator
         if estimator and not estimator.is_weighed and state.age == 0 and torque is not None:
             self._weigh(estimator, state)

@@ -21,7 +21,7 @@ STALLED = 0.7  # s of wall time without a status
 
 
 class LoopProcess:
-    """Starts the loop, and waits until it holds the arm. Raises BlazeError if it does not.
+    """The process of the control loop, as its parent sees it. Raises BlazeError if it cannot take hold of the arm.
 
     `status` is the newest. `sent` counts messages as that status's `handled` does.
     """
@@ -45,7 +45,7 @@ class LoopProcess:
         self._heard = time.monotonic()
 
     def listen(self, on_status: Callable[[LoopStatus], None]) -> None:
-        """Call a function with each status, on a thread of its own, and once more when the loop has ended."""
+        """Start a thread that calls a function with each status of the control loop, and once more at its end."""
 
         def relay() -> None:
             while isinstance(status := self._receive(), LoopStatus):
@@ -59,14 +59,14 @@ class LoopProcess:
         self._listener.start()
 
     def send(self, message: LoopMessage) -> None:
-        """Send a message to the loop. Any thread may call this."""
+        """Send a message to the control loop's process. Any thread may call this."""
         with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
             if not isinstance(message, Uncounted):
                 self.sent += 1
             self._messages.send(message)
 
     def describe_trouble(self) -> str | None:
-        """What has become of a loop that no longer reports, or None while it does."""
+        """A message that the control loop has stalled or ended, or None while it still sends statuses."""
         if self.alive and time.monotonic() <= self._heard + STALLED:
             return None
         # A status that waits unread shows that this process was held up, and not the loop.
@@ -76,13 +76,13 @@ class LoopProcess:
 
     @property
     def is_real_time(self) -> bool:
-        """Whether the loop runs under SCHED_FIFO."""
+        """Whether the control loop's process runs under the real-time scheduler SCHED_FIFO."""
         with contextlib.suppress(OSError):
             return os.sched_getscheduler(self.process.pid) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
         return False
 
     def close(self) -> None:
-        """Have the loop brake, hand the arm back and exit, and wait for that."""
+        """Have the control loop brake the arm, release it and exit. It is killed if that takes too long."""
         with self._sending:
             self._messages.close()
         try:

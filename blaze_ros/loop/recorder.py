@@ -27,19 +27,19 @@ logger = logging.getLogger("blaze_ros")
 
 
 class LogPlaces(NamedTuple):
-    """The `file` for all cycles, if there is one, and the folder for those before `faults`."""
+    """The paths of the control loop's logs: any `file` for all cycles, and the folder for those before `faults`."""
 
     file: Path | None
     faults: Path
 
 
 def usual_fault_folder() -> Path:
-    """Where faults are saved unless a parameter says otherwise."""
+    """The default folder for the logs that the control loop saves at a fault, under XDG_STATE_HOME."""
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "blaze_ros" / "faults"
 
 
 class Recorder:
-    """Is given every status. Raises BlazeError if the file has something in it, since a log is never written over."""
+    """The writer of the control loop's CSV logs. Raises BlazeError rather than overwrite a log file."""
 
     def __init__(self, places: LogPlaces, joints: Sequence[str]) -> None:
         self._places = places
@@ -54,7 +54,7 @@ class Recorder:
             raise BlazeError(f"log_file: {places.file} is there already; move it, or name another")
 
     def record(self, status: LoopStatus, trouble: str | None = None) -> None:
-        """Take in a status's cycles. A new fault has the last seconds saved, as has `trouble` with the loop itself."""
+        """Log the control cycles in a status. A new fault, or a `failure` of the loop, saves the last 5 s to a file."""
         if status is not self._last and len(status.cycles):
             self._keep(status.cycles)
         self._last = status
@@ -65,7 +65,7 @@ class Recorder:
 
     @contextmanager
     def collecting(self) -> Iterator[list[Floats]]:
-        """A list that grows by each status's rows, for the length of a `with` block."""
+        """A context that gives a list, to which the control log's rows (K, 1 + 7n) are appended while it lasts."""
         self._collected = []
         try:
             yield self._collected
@@ -73,7 +73,7 @@ class Recorder:
             self._collected = None
 
     def close(self) -> None:
-        """Wait until all is written."""
+        """Wait until the control loop's logs are written, and end the thread that writes them."""
         self._writer.shutdown()
 
     def _keep(self, rows: Floats) -> None:

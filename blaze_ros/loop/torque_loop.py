@@ -34,14 +34,14 @@ logger = logging.getLogger("blaze_ros")
 
 
 def fault_from_error(error: Exception) -> Fault:
-    """The fault for an exception in a loop: the driver's, or else a crash."""
+    """The fault for an exception in the control loop: a driver fault for an ArmError, and otherwise a crash."""
     if isinstance(error, ArmError):
         return Fault(Trouble.DRIVER, detail=str(error))
     return Fault(Trouble.CRASH, detail=repr(error))
 
 
 class TorqueLoop:
-    """Joins a supervisor and an arm that takes torque. Making one engages the arm.
+    """The control loop of an arm in torque mode: read, supervise, write. Making one puts the arm in that mode.
 
     `state` and `torque` are those of the last cycle, and `handled` counts messages.
     """
@@ -72,7 +72,7 @@ class TorqueLoop:
         return self.supervisor.at_rest
 
     def handle(self, message: LoopMessage) -> None:
-        """Act on a message from the parent, between two cycles."""
+        """Act on a message from the parent process, such as a trajectory or a stop, between two control cycles."""
         if isinstance(message, RenewLease):
             self.ledger.renew(message.seconds, self.state.time)
             return
@@ -98,7 +98,7 @@ class TorqueLoop:
             self._reset()
 
     def cycle(self) -> None:
-        """Run one cycle. Whatever goes wrong in it ends with the arm stopped, and the cause as the fault."""
+        """Run one control cycle. Any exception in it stops the arm, and is latched as the fault."""
         try:
             self._control()
         except Exception as error:
@@ -112,7 +112,7 @@ class TorqueLoop:
         self._last_cycle = now
 
     def status(self) -> LoopStatus:
-        """A report of the last cycle, with the periods of all since the last report."""
+        """The control loop's report of its last cycle, with the log of all cycles since the last report."""
         supervisor = self.supervisor
         periods = self._periods
         self._periods = []

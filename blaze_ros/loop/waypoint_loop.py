@@ -23,7 +23,7 @@ SPARE_TIME = 2.0  # s that the arm may take beyond the waypoints' own durations
 
 
 class WaypointLoop:
-    """Hands trajectories to an arm as waypoints, and watches it. Its interface is that of a TorqueLoop.
+    """The control loop of an arm that follows waypoints by itself: it sends trajectories and watches the tracking.
 
     The arm keeps its own time, so its error is its distance from the path, wherever on it that is.
     """
@@ -47,11 +47,11 @@ class WaypointLoop:
 
     @property
     def at_rest(self) -> bool:
-        """Whether no trajectory command runs or waits."""
+        """Whether no trajectory command is running or waiting to run."""
         return self.ledger.is_idle
 
     def handle(self, message: LoopMessage) -> None:
-        """Act on a message from the parent. Those about contacts, the servo and simulated obstacles do nothing."""
+        """Act on a message from the parent process. Those about contacts, the servo and obstacles are ignored."""
         if isinstance(message, RenewLease):
             self.ledger.renew(message.seconds, self.state.time)
             return
@@ -73,7 +73,7 @@ class WaypointLoop:
             self._fail(fault_from_error(error))
 
     def cycle(self) -> None:
-        """Read the arm once, and stop it if anything is wrong."""
+        """Read the arm's state once, and stop the arm on a fault, an expired lease or too large a path error."""
         try:
             self.state = self._arm.read()
             if fault := self._state_fault():
@@ -89,7 +89,7 @@ class WaypointLoop:
         self._cycles.add(self.state, self._reference(), command=None, external=None)
 
     def status(self) -> LoopStatus:
-        """A report of the last cycle. Its reference is the point of the path that is nearest to the arm."""
+        """The control loop's report of its last cycle. Its set point is the point of the path nearest to the arm."""
         followed = self.ledger.followed
         return LoopStatus(
             state=self.state,

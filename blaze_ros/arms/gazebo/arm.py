@@ -1,4 +1,4 @@
-"""The torque loop's side of the lockstep with Gazebo."""
+"""The driver of an arm in Gazebo, which exchanges a torque for a joint state at each physics step."""
 
 import contextlib
 import json
@@ -42,7 +42,7 @@ PLACING_STEPS = 10  # until the arm has been made and placed
 
 @dataclass(frozen=True, eq=False)
 class GazeboOptions:
-    """How Gazebo is run.
+    """The settings of a Gazebo simulation of the arm.
 
     Attributes:
         world: The world's name.
@@ -63,7 +63,7 @@ class GazeboOptions:
 
     @property
     def camera_topic(self) -> str:
-        """The Gazebo topic of the depth images."""
+        """The Gazebo topic on which the simulated wrist camera publishes its depth images."""
         return f"/world/{self.world}/depth"
 
     @property
@@ -73,7 +73,7 @@ class GazeboOptions:
 
 
 class GazeboArm(Arm):
-    """An arm in Gazebo, which waits for each torque. A slow machine slows the world and changes nothing in it."""
+    """The driver of an arm in Gazebo. Each physics step waits for its torque, so a slow computer changes no result."""
 
     def __init__(self, plant: Plant, options: GazeboOptions) -> None:
         self._plant = plant
@@ -106,7 +106,7 @@ class GazeboArm(Arm):
         _share_a_core(os.getpid(), self._server.pid)
 
     def read(self) -> ArmState:
-        """Let Gazebo take a step, and measure the state."""
+        """Let Gazebo take one physics step, and return the measured joint state."""
         state = self._exchange()
         return self._sensors.measure(state) if self._sensors else state
 
@@ -138,23 +138,23 @@ class GazeboArm(Arm):
         return self._state
 
     def write(self, torque: Floats) -> None:
-        """Set the torque of the next step."""
+        """Set the joint torques (n,) [N·m] for Gazebo's next physics step."""
         self._torque = torque
         self._parked_at = None
 
     def grip(self, position: float, force: float) -> None:
-        """Send the fingers to a position [rad]. They have no force."""
+        """Send the simulated fingers to a position [rad]. `force` is ignored."""
         self._fingers.target = position
 
     def stop(self) -> None:
-        """Have the arm's own servo stop it."""
+        """Drop the torque command, so that a simulated position servo brakes the arm and holds it."""
         self._torque = None
 
     def resume(self) -> None:
-        """Do nothing: the next command is enough."""
+        """Do nothing, since an arm in Gazebo returns to torque control with its next torque command."""
 
     def close(self) -> None:
-        """End Gazebo, and all that it has started."""
+        """Kill Gazebo and the processes that it started, and delete its temporary files."""
         self._channel.close()
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self._server.pid, signal.SIGKILL)
@@ -162,19 +162,19 @@ class GazeboArm(Arm):
         self._folder.cleanup()
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
-        """Replace the world's obstacles at one of the next steps."""
+        """Replace the obstacles in Gazebo's world, at one of the next physics steps."""
         self._mirror.set_obstacles(obstacles)
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
-        """Build the attached objects into the arm's model."""
+        """Build the objects that the arm carries into its model in Gazebo."""
         self._mirror.hold(attached)
 
     def carry(self, payload: Floats) -> None:
-        """Let the arm bear this much (n, 10) of their weight."""
+        """Set the payload whose weight the arm bears so far, as ten inertial parameters for each joint (n, 10)."""
         self._mirror.carry(payload)
 
     def notes(self) -> dict[str, str]:
-        """The contacts so far, and a warning for those that last."""
+        """Diagnostic values by name: the pairs that have touched in Gazebo, and a warning while any still do."""
         newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MOST_CONTACTS:]
         present = [pair for pair in newest if self._contacts[pair] > time.monotonic() - CONTACT_MEMORY]
         notes = {"contacts so far": "; ".join(newest)}

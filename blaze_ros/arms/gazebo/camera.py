@@ -26,7 +26,7 @@ OPTICAL_POSE = "0 0 0 0 -1.5707963267948966 1.5707963267948966"
 
 
 class CameraOptions(NamedTuple):
-    """The optical frame's `link`, the frames in a simulated second, and the `pipe` that they are written to."""
+    """A simulated depth camera: the `link` of its optical frame, its `rate` [Hz], and the `pipe` for its images."""
 
     link: str
     rate: float
@@ -34,7 +34,7 @@ class CameraOptions(NamedTuple):
 
 
 def depth_link(urdf: Urdf) -> str:
-    """The optical frame of a robot's depth camera. Raises BlazeError if it has none."""
+    """The name of the link that is the optical frame of a robot's depth camera. Raises BlazeError if it has none."""
     for link in urdf.links:
         if link.endswith(DEPTH_FRAME):
             return link
@@ -42,7 +42,7 @@ def depth_link(urdf: Urdf) -> str:
 
 
 def camera_sdf(camera: CameraOptions, topic: str) -> str:
-    """A model of its own, which is put on the wrist at each step. Gazebo dies if an arm with a camera is swapped."""
+    """The SDF of the depth camera, as a separate model, since Gazebo crashes if a model with a camera is replaced."""
     return f"""<plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
 <render_engine>ogre2</render_engine></plugin>
 <model name="camera"><link name="lens"><gravity>false</gravity><sensor name="depth" type="depth_camera">
@@ -53,7 +53,7 @@ def camera_sdf(camera: CameraOptions, topic: str) -> str:
 
 
 class DepthStream:
-    """A `pipe` for Gazebo to write to. `on_frame` is called on a thread, with a stamp [s] and depths (H, W) [mm]."""
+    """A reader of Gazebo's depth images from a named `pipe`. Its thread calls `on_frame(stamp [s], depths [mm])`."""
 
     def __init__(self, on_frame: Callable[[float, NDArray[np.uint16]], None]) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_camera_")
@@ -64,7 +64,7 @@ class DepthStream:
         threading.Thread(target=self._read, daemon=True).start()
 
     def close(self) -> None:
-        """Pass on no more frames."""
+        """Stop passing on depth images, and remove the named pipe."""
         self._is_closed = True
         self._folder.cleanup()
 

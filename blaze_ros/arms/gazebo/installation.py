@@ -18,19 +18,19 @@ ACTIVATE = 'for script in "$CONDA_PREFIX"/etc/conda/activate.d/*.sh; do . "$scri
 
 
 class Installation(NamedTuple):
-    """An interpreter that has Gazebo's bindings, and the environment variables to run it with."""
+    """A Python interpreter that has Gazebo's bindings, and the environment variables to run it with."""
 
     python: str
     variables: dict[str, str]
 
 
 def own_prefix() -> Path:
-    """Where a conda environment with Gazebo is found without being named."""
+    """The folder, in this package's cache, in which a conda environment with Gazebo is looked for by default."""
     return cache_folder() / "gazebo"
 
 
 def find_gazebo(python: str = "") -> Installation:
-    """The first usual interpreter that has Gazebo. Raises BlazeError with the remedy.
+    """The first Python interpreter found that has Gazebo's bindings. Raises BlazeError with how to install them.
 
     If `python` or the environment variable names one, only that is tried.
     """

@@ -21,10 +21,10 @@ Swaps = dict[str, tuple[str, str] | None]
 
 
 class Mirror:
-    """The models that Gazebo should have. `built` are the dynamics of its arm, with the loads that are built in.
+    """The record of which arm and obstacle models Gazebo needs in order to match the planning scene.
 
-    A load's whole inertia is there while the controller blends it in or out, but its weight follows the blend. So it is
-    as if lifted off a table, and the controller never assumes more inertia than there is.
+    `built` is the dynamics of Gazebo's arm, with its loads. A load's whole inertia is there while the controller blends
+    it in or out, but its weight follows the blend. So the controller never assumes more inertia than there is.
     """
 
     def __init__(self, plant: Plant, folder: Path, contact_topic: str) -> None:
@@ -46,18 +46,18 @@ class Mirror:
         self._arm_text = plant.urdf.text
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
-        """Have the obstacles replaced at the next swap."""
+        """Set the obstacles that Gazebo's world gets when its models are next replaced."""
         self._obstacles = obstacles
         self._stale.add("obstacles")
 
     def hold(self, attached: Sequence[AttachedObject]) -> None:
-        """Build in new attached objects at once. Those that have gone stay until they are blended out."""
+        """Add newly attached objects to Gazebo's arm at once. Detached ones stay until their weight is blended out."""
         self._held = {item.name + arm_urdf(self._urdf, [item], self._folder): item for item in attached}
         self._build(self._loads | self._held)
         self.carry(self._payload)
 
     def carry(self, payload: Floats) -> None:
-        """Note the payload (n, 10) that the controller has blended in so far."""
+        """Record the payload that the controller has blended in so far, as inertial parameters (n, 10)."""
         self._payload = payload
         self._blended.carry(payload)
         held_payload = payload_of(self._urdf, list(self._held.values()))
@@ -66,16 +66,16 @@ class Mirror:
             self._build(self._held)
 
     def reshape(self, text: str) -> None:
-        """Replace the arm's URDF by one with the fingers where they have come to rest."""
+        """Replace the URDF text of Gazebo's arm, as when the gripper's fingers have come to rest somewhere new."""
         self._arm_text = text
         self._stale.add("arm")
 
     def support(self, position: Floats) -> Floats | float:
-        """The torque (n,) with which the table still carries the loads [N·m]."""
+        """The joint torques (n,) [N·m] that cancel the part of a load's weight that is not yet blended in."""
         return self.built.gravity_torque(position) - self._blended.gravity_torque(position) if self._blending else 0.0
 
     def swaps(self, time: float) -> Swaps:
-        """The models that are due to be replaced at a simulated time [s]."""
+        """The Gazebo models, of the arm or of the obstacles, that are due to be replaced at a simulated time [s]."""
         if not self._stale or ("arm" not in self._stale and time < self._next_obstacles):
             return {}
         carried = {load.name for load in self._loads.values()}
@@ -93,7 +93,7 @@ class Mirror:
         return swaps
 
     def name_of(self, collision: str) -> str:
-        """The obstacle or link that a scoped name of Gazebo's belongs to."""
+        """The name of the obstacle or robot link that owns one of Gazebo's collisions, "model::link::collision"."""
         model, link, part = collision.split("::")[-3:]
         if model in self._names:
             obstacle_number, _, _ = part.partition("_")

@@ -27,7 +27,7 @@ LOAD_COLOUR = "0.6 0.3 0.8 1"
 
 
 def world_sdf(name: str, gravity: Sequence[float], step: float, camera: str = "") -> str:
-    """A world in the base frame, with only a camera's SDF. It has no ground: the planning scene is all there is."""
+    """The SDF of a Gazebo world with a physics `step` [s], no ground, and no model but that in the SDF `camera`."""
     plugins = "".join(
         f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{kind}"/>' for file, kind in SYSTEMS.items()
     )
@@ -45,7 +45,7 @@ def world_sdf(name: str, gravity: Sequence[float], step: float, camera: str = ""
 
 
 def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str, folder: Path) -> str:
-    """One static model. The collisions of obstacle i are named i_0, i_1 and so on. Meshes go to the folder."""
+    """The SDF of all obstacles as one static model. Obstacle i has collisions i_0, i_1, ...; meshes go to `folder`."""
     parts = []
     sensed = []
     for number, obstacle in enumerate(obstacles):
@@ -65,7 +65,7 @@ def obstacles_sdf(obstacles: Sequence[Obstacle], contact_topic: str, folder: Pat
 
 
 def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
-    """The robot, bolted to the world, with each load as a part of the link that carries it."""
+    """The URDF of the robot for Gazebo: fixed to the world, with each load welded to the link that carries it."""
     root = ET.fromstring(urdf.text)
     for link in root.findall("link"):
         if not urdf.link(link.get("name", "")).joint:  # the base may touch what it stands on

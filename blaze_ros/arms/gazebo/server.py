@@ -26,7 +26,7 @@ COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
 
 
 class Request(NamedTuple):
-    """A call of one of the world's services, with the type of its message and that message as text."""
+    """A call of a Gazebo world's service: its name, the type of its message, and that message as text."""
 
     service: str
     kind: str
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 class Server:
-    """Gazebo's hooks around each step. `info` and `ecm` are its UpdateInfo and EntityComponentManager."""
+    """The callbacks around each of Gazebo's physics steps, which take its UpdateInfo and EntityComponentManager."""
 
     def __init__(self, channel: socket.socket, setup: dict[str, Any]) -> None:
         self._channel = channel
@@ -48,7 +48,7 @@ class Server:
         self._complaint = ""
 
     def after_step(self, info: Any, ecm: Any) -> None:
-        """Note the arm's state."""
+        """Record the arm's joint positions and velocities after one of Gazebo's physics steps."""
         positions = [joint.position(ecm) for joint in self._joints]
         if positions and all(positions):
             self._positions = [axes[0] for axes in positions]
@@ -58,7 +58,7 @@ class Server:
             self._positions = [q + v * step for q, v in zip(self._positions, self._velocities, strict=True)]
 
     def before_step(self, info: Any, ecm: Any) -> None:
-        """Send the state, wait for the reply, and apply it."""
+        """Send the joint state to the control loop, and apply its reply of torques and model changes in Gazebo."""
         contacts = self._contacts
         self._contacts = set()
         now = (info.sim_time - info.dt).total_seconds()
@@ -85,7 +85,7 @@ class Server:
             joint.set_force(ecm, [torques[j]])
 
     def listen_for_contacts(self) -> None:
-        """Collect the pairs that touch, for as long as Gazebo runs."""
+        """Collect the pairs of collision shapes that Gazebo reports as touching, for as long as it runs."""
         command = ["gz", "topic", "-e", "--json-output", "-t", self._setup["contact_topic"]]
         for line in subprocess.Popen(command, stdout=subprocess.PIPE, text=True).stdout or ():
             names = COLLISION.findall(line)
@@ -136,13 +136,13 @@ class Server:
 
 
 def leave() -> NoReturn:
-    """End this process and all that it started, which are its process group."""
+    """Kill this process and its process group, which holds every Gazebo process that it started."""
     os.killpg(0, signal.SIGKILL)
     raise SystemExit
 
 
 def main() -> None:
-    """Run the world that the arguments describe, until the torque loop has gone."""
+    """Run the Gazebo world that the command line describes, until the control loop closes its socket."""
     channel = socket.socket(fileno=int(sys.argv[1]))
     setup = json.loads(sys.argv[2])
     try:

@@ -1,4 +1,4 @@
-"""The life of a waypoint motion on the arm, as its notifications tell it."""
+"""Starting and stopping a waypoint motion on a Kinova arm, and following its progress by the arm's notifications."""
 
 import time
 from enum import Enum, auto
@@ -16,7 +16,7 @@ LOOK_PERIOD = 0.005  # s
 
 
 class ActionPhase(Enum):
-    """How far the arm has come with a list of waypoints."""
+    """The progress of a list of waypoints that a Kinova arm's own controller is to follow."""
 
     IDLE = auto()
     PENDING = auto()  # sent, and not yet started
@@ -26,9 +26,9 @@ class ActionPhase(Enum):
 
 
 class Actions:
-    """Starts and stops waypoint motions.
+    """A client that starts and stops waypoint motions on a Kinova arm.
 
-    `phase` follows the notifications, on the client's own thread. `cause` is the arm's reason for an abort.
+    `phase` follows the arm's notifications, on the client's own thread. `cause` is the error code of the last abort.
     """
 
     def __init__(self, base: Base) -> None:
@@ -39,16 +39,16 @@ class Actions:
 
     @property
     def is_active(self) -> bool:
-        """Whether a motion runs, or may yet start."""
+        """Whether the arm is following waypoints, or has been sent some and may yet start."""
         return self.phase in (ActionPhase.PENDING, ActionPhase.RUNNING)
 
     def check(self) -> None:
-        """Raise ArmError unless the link answers, and brings notifications."""
+        """Subscribe to the arm's notifications if need be, and raise ArmError unless it answers over TCP."""
         self._subscribe()
         self._base.state()
 
     def execute(self, waypoints: Any) -> None:
-        """Send a WaypointList. The phase must be PENDING, and stays so without an answer: the motion may yet start."""
+        """Send the arm a Kortex WaypointList. Set `phase` to PENDING first; it stays so if no answer comes."""
         try:
             self._subscribe()
             with self._base.connected() as link:
@@ -58,7 +58,7 @@ class Actions:
             raise
 
     def halt(self) -> None:
-        """Stop the motion. A Stop that comes before the start may be ignored, so it is repeated until the end."""
+        """Stop the arm's waypoint motion. It may ignore a Stop before the start, so that is repeated to the end."""
         patience = {ActionPhase.PENDING: PREPARING_TIME, ActionPhase.RUNNING: ABORTING_TIME}
         phase = self.phase
         since = time.monotonic()

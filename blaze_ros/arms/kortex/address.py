@@ -13,7 +13,7 @@ SESSION_TIMEOUTS = {"session_inactivity_timeout": 10_000, "connection_inactivity
 
 @dataclass(frozen=True)
 class Address:
-    """An arm's host, its TCP `port` and UDP `port_realtime`, and the account to use."""
+    """A Kinova arm's IP address, its TCP `port` and UDP `port_realtime`, and the account to log in with."""
 
     robot_ip: str
     port: int
@@ -23,12 +23,12 @@ class Address:
 
     @property
     def login(self) -> dict[str, str | int]:
-        """The fields of a CreateSessionInfo."""
+        """The fields of Kortex's login message, CreateSessionInfo: the account, and the session's timeouts [ms]."""
         return {"username": self.username, "password": self.password, **SESSION_TIMEOUTS}
 
 
 def read_password(file: str) -> str:
-    """The arm's password: from the file if one is named, and else from the environment. Raises BlazeError."""
+    """The arm's password, from `file` if that is not empty, or else from KORTEX_PASSWORD. Raises BlazeError."""
     if file:
         return read_text(Path(file).expanduser()).rstrip("\r\n")
     if PASSWORD not in os.environ:

@@ -1,4 +1,4 @@
-"""The arm's base, over TCP: the sequences that change its mode."""
+"""The TCP calls that change a Kinova arm's servoing mode and its joints' control modes."""
 
 import contextlib
 import time
@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 
 class Base:
-    """The arm's base, which must have so many `joints`. Use it from one thread: the client's TCP buffer has no lock.
+    """A TCP client of a Kinova arm, which must have that many `joints`. It is not thread-safe.
 
     Attributes:
         devices: The joints' numbers. They count from 1, and 0 is no broadcast.
@@ -42,7 +42,7 @@ class Base:
 
     @property
     def link(self) -> TcpSession:
-        """The TCP session, which is made anew if it was dropped."""
+        """The TCP session with the arm, which is opened again if it was dropped."""
         if self._link is None:
             self._link = TcpSession(self._address)
             self.connections += 1
@@ -50,7 +50,7 @@ class Base:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[TcpSession]:
-        """The link, for some calls. One that falls silent is dropped, since its receiver would spin."""
+        """A context that gives the TCP session, and drops it if the arm does not answer, lest its receiver spin."""
         try:
             yield self.link
         except NoAnswerError:
@@ -58,23 +58,23 @@ class Base:
             raise
 
     def close(self, politely: bool = True) -> None:
-        """Drop the link, and if `politely` log out first."""
+        """Close the TCP session with the arm, and with `log_out` end the login first."""
         if self._link:
             self._link.close(politely)
         self._link = None
 
     def state(self) -> int:
-        """The arm's state: one of `State`, or a number that is unknown to us."""
+        """The state that the arm reports, such as ready or in fault: a `KortexState`, or a number unknown to us."""
         with self.connected() as link:
             return int(link.call(link.base.GetArmState).active_state)
 
     def set_servoing(self, mode: Servoing) -> None:
-        """Switch between the arm's own controller and low level."""
+        """Switch a Kinova arm between its own motion controller and low-level servoing by cyclic commands."""
         with self.connected() as link:
             link.call(link.base.SetServoingMode, kortex().base.ServoingModeInformation(servoing_mode=int(mode)))
 
     def set_control(self, device: int, mode: Control) -> None:
-        """Put one joint in position or torque mode."""
+        """Put the joint numbered `device`, from 1, in position mode or torque mode."""
         self.in_position[device - 1] = False
         request = kortex().actuator.ControlModeInformation(control_mode=int(mode))
         with self.connected() as link:
@@ -82,12 +82,12 @@ class Base:
         self.in_position[device - 1] = mode == Control.POSITION
 
     def control(self, device: int) -> int:
-        """The control mode that a joint reports."""
+        """The control mode, position or torque, that the joint numbered `device` reports. Joints count from 1."""
         with self.connected() as link:
             return int(link.call(link.actuators.GetControlMode, device).control_mode)
 
     def confirm_torque_mode(self, device: int) -> None:
-        """Raise ArmError unless a joint reports torque mode."""
+        """Raise ArmError unless the joint numbered `device`, from 1, reports that it is in torque mode."""
         if self.control(device) != Control.TORQUE:
             raise ArmError(f"joint {device} did not take torque mode")
 
@@ -97,7 +97,7 @@ class Base:
             self._ask_for_position(device)
 
     def enter_position_mode(self) -> None:
-        """Put every joint in position mode, and leave low level. Raises ArmError.
+        """Put every joint of the arm in position mode, and leave low-level servoing. Raises ArmError.
 
         Low level is left only when every joint reads back as in position mode: no frame would reach the others.
         """
@@ -150,7 +150,7 @@ class Base:
 
 
 def twice(step: Callable[[], Result]) -> Result:
-    """Run a step, and once more on a new connection if it gets no answer. If that is silent too, the arm is gone."""
+    """Run a call to the arm, and repeat it once, on a new connection, if it raises NoAnswerError."""
     try:
         return step()
     except NoAnswerError:

@@ -1,4 +1,4 @@
-"""What frames ask for while joints change their mode, one after another. Joint arrays are (n,), in SI units."""
+"""The commands that hold a Kinova arm while its joints change mode, one after another. Joint arrays are (n,)."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ STILL = 0.05  # rad/s
 
 
 class Brake:
-    """Damps firmly, unless the commands shake: the real inertia is then too small for that, and it damps gently.
+    """A damping controller that brakes and holds the arm while its joints enter or leave torque mode.
 
-    `recent` are the last commands, to which the driver adds those of the control law.
+    It falls back to a low gain if the `recent` torque commands oscillate. The driver adds the control law's to those.
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -29,7 +29,7 @@ class Brake:
         self.recent: deque[Floats] = deque(maxlen=MEMORY)
 
     def torque(self, holding: Floats, state: ArmState, hold_at: Floats | None = None) -> Floats:
-        """The next command [N·m]: `holding`, which would keep the arm at rest, damping, and a pull to `hold_at`."""
+        """The braking torque (n,) [N·m]: holding − damping·v + stiffness·(hold_at − q), within the command limits."""
         if self._is_shaking():
             self._damping = GENTLE_DAMPING
         velocity = state.velocity if state.age <= OLDEST_VELOCITY else 0.0
@@ -49,7 +49,7 @@ class Brake:
 
 
 class Anchors:
-    """The position in each frame.
+    """The joint positions that accompany each torque command while a Kinova arm leaves torque mode.
 
     A joint in torque mode gets the measured one, or it would spring back to a stale one as it changes mode. A joint
     that rests in position mode gets a fixed one, or it would follow its own sag.
@@ -60,7 +60,7 @@ class Anchors:
         self._measured = np.zeros(joints)
 
     def position(self, state: ArmState, in_position: Sequence[bool]) -> Floats:
-        """The position for the next frame [rad]. `in_position` flags the joints that are in position mode."""
+        """The joint positions (n,) [rad] for the next command. `in_position` flags the joints in position mode."""
         self._measured = np.where(np.isfinite(state.position), state.position, self._measured)
         comes_to_rest = np.isnan(self._fixed) & (np.abs(state.velocity) < STILL)
         fixed = np.where(comes_to_rest, self._measured, self._fixed)

@@ -1,4 +1,4 @@
-"""The thread that makes a driver's TCP calls, so that frames keep flowing meanwhile."""
+"""The thread that makes a driver's TCP calls, so that its cyclic UDP commands go on meanwhile."""
 
 import time
 from collections.abc import Callable
@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 
 class Caller:
-    """Runs one job after another. Between them, `check` runs the `probe`, which must reconnect a link that is lost."""
+    """A thread that runs TCP calls to the arm in order. Between them, `probe` checks and reconnects the link."""
 
     def __init__(self, probe: Callable[[], object]) -> None:
         self._probe = probe
@@ -23,13 +23,13 @@ class Caller:
         self.submit(lambda: None)  # starts the thread, so that it gets the loop's priority
 
     def submit(self, job: Callable[[], Result]) -> Future[Result]:
-        """Have a job run after those before it."""
+        """Queue a job for the thread that makes TCP calls to the arm, and return its future."""
         future = self._thread.submit(job)
         self._is_idle = future.done
         return future
 
     def check(self) -> str:
-        """Probe the link if that is due, without waiting. Returns why a probe has just failed, if one has."""
+        """Start a probe of the TCP link if one is due, without waiting. Returns why one has just failed, or ""."""
         if self._check is not None and self._check.done():
             error = self._check.exception()
             self._check = None
@@ -41,10 +41,10 @@ class Caller:
         return ""
 
     def forget(self) -> None:
-        """Drop what an earlier probe finds, and let the next be due at once."""
+        """Discard the result of any earlier probe of the TCP link, and make the next one due at once."""
         self._check = None
         self._next_check = 0.0
 
     def close(self) -> None:
-        """End the thread, and drop the jobs that wait."""
+        """End the thread that makes TCP calls, and cancel the jobs that have not started."""
         self._thread.shutdown(wait=False, cancel_futures=True)

@@ -26,7 +26,7 @@ BACKEND = "PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION"
 
 @cache
 def kortex() -> SimpleNamespace:
-    """The client's modules, by the names in MODULES. Raises ArmError with the remedy."""
+    """The modules of Kinova's Python client, by the names in MODULES. Raises ArmError with how to install it."""
     major, _, _ = (installed_version("protobuf") or "0").partition(".")
     if int(major) >= 4:
         os.environ[BACKEND] = "python"  # the only backend of a newer protobuf that reads the client's messages
@@ -42,7 +42,7 @@ def kortex() -> SimpleNamespace:
 
 
 def installed_version(package: str) -> str | None:
-    """A package's version, or None if it is not installed."""
+    """The version of an installed Python package, or None if it is not installed."""
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:

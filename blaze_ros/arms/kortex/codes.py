@@ -1,4 +1,4 @@
-"""Kortex's numbers, and words for them."""
+"""The enumerations of Kinova's Kortex API, and their names as text."""
 
 from enum import IntEnum
 
@@ -9,21 +9,21 @@ ANGULAR_TRAJECTORY = 4  # the control mode whose soft limits hold for waypoints
 
 
 class Servoing(IntEnum):
-    """Who commands the joints: the arm's own controller, or our frames."""
+    """Kortex's servoing modes: the arm's own controller commands the joints, or the client does in each cycle."""
 
     SINGLE_LEVEL = 2
     LOW_LEVEL = 3
 
 
 class Control(IntEnum):
-    """The control mode of one joint."""
+    """Kortex's control modes of one joint."""
 
     POSITION = 1
     TORQUE = 3
 
 
 class State(IntEnum):
-    """The states of the whole arm."""
+    """The states that a Kinova arm reports of itself as a whole."""
 
     BASE_INITIALIZATION = 1
     IDLE = 2
@@ -37,7 +37,7 @@ class State(IntEnum):
 
 
 class Event(IntEnum):
-    """What a notification says of an action."""
+    """The events in the life of a Kortex action, such as a waypoint motion, that the arm sends notifications of."""
 
     END = 1
     ABORT = 2
@@ -48,14 +48,14 @@ class Event(IntEnum):
 
 
 class Action(IntEnum):
-    """What an event is about."""
+    """The types of Kortex action that a notification from the arm can refer to."""
 
     SEND_GRIPPER_COMMAND = 33
     EXECUTE_WAYPOINT_LIST = 41
 
 
 class Cause(IntEnum):
-    """The sub error codes of a refusal."""
+    """Kortex's sub error codes, which say why the arm refused a call or aborted a motion."""
 
     METHOD_FAILED = 1
     UNIMPLEMENTED = 2
@@ -75,7 +75,7 @@ class Cause(IntEnum):
 
 
 class Flaw(IntEnum):
-    """What validation finds in a list of waypoints."""
+    """The errors that a Kinova arm can report when it validates a list of waypoints."""
 
     INVALID_DURATION = 3
     INVALID_JOINT_SPEED = 5
@@ -85,10 +85,10 @@ class Flaw(IntEnum):
 
 
 def describe_code(kind: type[IntEnum], number: int) -> str:
-    """A number of one of these kinds in words, or as it is if it is unknown."""
+    """The name, in plain words, of a number in a Kortex enumeration, or "code N" if it has none."""
     return next((describe_name(member.name) for member in kind if member == number), f"code {number}")
 
 
 def describe_name(name: str) -> str:
-    """A constant's name as plain words."""
+    """A constant's name in plain words: "IN_FAULT" gives "in fault"."""
     return name.lower().replace("_", " ")

@@ -1,4 +1,4 @@
-"""All that a driver holds open."""
+"""The sessions and the watchdog process that a driver of a Kinova arm holds open."""
 
 from contextlib import ExitStack
 
@@ -10,7 +10,7 @@ from blaze_ros.model.plant import Plant
 
 
 class Connection:
-    """The `base` over TCP, the `cyclic` channel over UDP, and the `guardian`. Either all three open, or none."""
+    """A driver's links to a Kinova arm: `base` (TCP), `cyclic` (UDP) and the `guardian` watchdog. All open, or none."""
 
     def __init__(self, address: Address, plant: Plant) -> None:
         with ExitStack() as opened:
@@ -22,6 +22,6 @@ class Connection:
             self._sessions = opened.pop_all()
 
     def close(self) -> None:
-        """Close all three."""
+        """Close the TCP and UDP sessions with the arm, and then end its watchdog process."""
         self._sessions.close()
         self.guardian.close()  # last, so that no session of ours is in its way if it must take over

@@ -1,4 +1,4 @@
-"""The arm's cyclic channel, over UDP, in the robot's own units and signs."""
+"""The cyclic exchange of commands and feedback with a Kinova arm over UDP, in SI units and the URDF's signs."""
 
 import math
 import time
@@ -25,13 +25,13 @@ SCALES = np.array([[math.pi / 180], [math.pi / 180], [-1.0]])
 
 
 class Cyclic:
-    """The exchange of frames with the arm. Continuous joints begin within ±π, and never jump.
+    """The UDP exchange of commands and feedback with a Kinova arm. Continuous joints begin within ±π, and never jump.
 
     Attributes:
-        feedback: The newest that has come.
-        frame: The number of the last command.
-        gripper_part: What each command asks of the gripper, packed.
-        lost: How many exchanges got no answer.
+        feedback: The newest feedback message.
+        frame: The sequence number of the last command.
+        gripper_part: The encoded gripper command that goes with each command.
+        lost: The number of exchanges that got no answer.
     """
 
     def __init__(self, address: Address, plant: Plant) -> None:
@@ -51,15 +51,15 @@ class Cyclic:
             raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
 
     def observe(self, timeout: float = FRAME_TIME) -> ArmState:
-        """The arm's state, in any mode. If none comes within `timeout` [s], it is the last one, with its age."""
+        """The arm's joint state, read without commanding it. After `timeout` [s] it is the last one, with its age."""
         return self._exchange("RefreshFeedback", b"", timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
-        """Send one low-level frame, and return the state. Raises RefusalError in any other mode."""
+        """Send joint torques [N·m] and positions [rad], and return the state. Only low-level servoing accepts them."""
         return self._exchange("Refresh", self.pack(torque, position), FRAME_TIME)
 
     def pack(self, torque: Floats, position: Floats | None = None) -> bytes:
-        """The next frame, for a torque (n,) [N·m] and a position (n,) [rad].
+        """The bytes of the next cyclic command, for joint torques (n,) [N·m] and positions (n,) [rad].
 
         The position is the measured one unless given: the arm faults when a joint strays 5° from it.
         """
@@ -72,23 +72,23 @@ class Cyclic:
         return pack_command(self.frame, wrapped, torques, gripper=self.gripper_part)
 
     def grip(self, position: float, force: float = 1.0) -> None:
-        """Have every frame ask for a position [rad], with a fraction of the gripper's force. NaN asks for nothing."""
+        """Add a gripper position [rad] and a fraction of its maximum force to every command. NaN adds nothing."""
         percent = 100 * self._gripper_scale.fraction(position)
         self.gripper_part = b"" if math.isnan(position) else pack_gripper(percent, 100 * force)
 
     @property
     def gripper_mismatch(self) -> str:
-        """Why the arm must not move, if it reports a gripper that the model lacks; otherwise empty."""
+        """An error message if the arm reports a gripper that the robot's model lacks, or else an empty string."""
         return "" if self._models_gripper or self.feedback.gripper is None else UNMODELLED_GRIPPER
 
     def describe_trouble(self) -> str:
-        """What in the newest feedback forbids any motion, in words; empty if nothing does."""
+        """The reason why the arm's newest feedback forbids motion, such as a fault, or else an empty string."""
         if self.feedback.is_faulty:
             return f"the arm is in fault: {self.feedback.describe_faults()}"
         return self.gripper_mismatch
 
     def notes(self) -> dict[str, str]:
-        """The arm's health, for diagnostics."""
+        """Diagnostic values by name: the arm's hottest motor, and any warning that it reports."""
         temperatures = self.feedback.temperatures
         hottest = max(temperatures)
         notes = {"hottest motor": f"{hottest:.0f} °C, joint {temperatures.index(hottest) + 1}"}
@@ -97,7 +97,7 @@ class Cyclic:
         return notes
 
     def close(self) -> None:
-        """End the session."""
+        """End the UDP session with the arm."""
         self._link.close()
 
     def _exchange(self, name: str, request: bytes, timeout: float) -> ArmState:

@@ -1,4 +1,4 @@
-"""Checks of an arm that move nothing, and change no mode."""
+"""The checks of a Kinova arm that `blaze doctor` makes. They move nothing, and change no mode."""
 
 import contextlib
 import math
@@ -33,7 +33,7 @@ STILL = 0.02  # rad/s
 
 
 class Finding(NamedTuple):
-    """The result of one check, with what was found in words."""
+    """The result of one check of an arm by `blaze doctor`: its subject, whether it passed, and what was found."""
 
     subject: str
     passed: bool
@@ -41,7 +41,13 @@ class Finding(NamedTuple):
 
 
 class Models(NamedTuple):
-    """What the arm is said to carry, a kilogram at its tool (both (n, 10)), and the gravity of each mounting."""
+    """The loads and mountings with which `blaze doctor` tries to explain an arm's measured holding torque.
+
+    Attributes:
+        payload: The inertial parameters (n, 10) of the declared load.
+        kilogram: The inertial parameters of 1 kg at the tool.
+        mountings: The gravity in the base frame [m/s²] for each mounting's name.
+    """
 
     payload: Floats
     kilogram: Floats
@@ -49,7 +55,7 @@ class Models(NamedTuple):
 
 
 def examine(address: Address, plant: Plant, models: Models, *, has_torque_mode: bool = True) -> Iterator[Finding]:
-    """The findings of all checks. They end early at a failure that the later ones depend on."""
+    """The results of checking a Kinova arm's client, login, faults, timing and load. A fatal failure ends them."""
     subject = "client"
     try:
         kortex()

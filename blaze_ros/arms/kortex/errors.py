@@ -5,11 +5,11 @@ from blaze_ros.arms.kortex.codes import Cause, describe_code
 
 
 class NoAnswerError(ArmError):
-    """A call timed out, or could not be sent."""
+    """The error of a call to a Kinova arm that timed out, or could not be sent."""
 
 
 class RefusalError(ArmError):
-    """The arm has answered a call with an error. `cause` is its sub error code."""
+    """The error of a call that a Kinova arm has refused. `cause` is Kortex's sub error code."""
 
     def __init__(self, message: str, cause: int) -> None:
         super().__init__(message)

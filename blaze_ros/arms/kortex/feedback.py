@@ -26,7 +26,7 @@ _READ_INTERCONNECT = FieldReader(
 
 
 class Feedback:
-    """One feedback message. Raises ValueError for bytes that are none.
+    """A Kinova arm's cyclic feedback message, decoded from its bytes. Raises ValueError if they are malformed.
 
     `angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
     `gripper` is its position [%], or None.
@@ -54,11 +54,11 @@ class Feedback:
         self.is_faulty = self.state == State.IN_FAULT or any(map(any, banks))
 
     def describe_faults(self) -> str:
-        """Every fault in words; empty if there is none."""
+        """The faults that the arm reports, as text that names each part, or an empty string if there is none."""
         return (self._describe(FAULTS) or "it names no cause") if self.is_faulty else ""
 
     def describe_warnings(self) -> str:
-        """Every warning in words; empty if there is none."""
+        """The warnings that the arm reports, as text that names each part, or an empty string if there is none."""
         return self._describe(WARNINGS)
 
     def _describe(self, which: slice) -> str:

@@ -20,7 +20,7 @@ GUARDIAN_GONE = "the guardian has ended; start the system again"
 
 
 class Activity(Enum):
-    """What the loop is doing with the arm, which decides how the guardian would stop it."""
+    """The ways in which the control loop may be using the arm, which tell the watchdog process how to stop it."""
 
     AT_REST = auto()
     IN_TORQUE_MODE = auto()
@@ -29,9 +29,12 @@ class Activity(Enum):
 
 
 class Beat(NamedTuple):
-    """What the loop says of itself. In torque mode, it adds what the guardian needs to carry on its frames.
+    """A heartbeat from the control loop to its watchdog process, with what that needs to take over in torque mode.
 
-    `holding` is the torque that would keep the arm at rest [N·m]. `frame` and `gripper_part` are those of `Cyclic`.
+    Attributes:
+        holding: The joint torques that would keep the arm at rest [N·m].
+        frame: The sequence number of the last cyclic command.
+        gripper_part: The encoded gripper command that goes with each cyclic command.
     """
 
     activity: Activity
@@ -41,7 +44,7 @@ class Beat(NamedTuple):
 
 
 class Guardian:
-    """Starts the guardian's process, and waits until that is connected. Raises ArmError if it is not."""
+    """The watchdog process that stops a Kinova arm if the control loop dies. Raises ArmError if it cannot connect."""
 
     def __init__(self, address: Address, plant: Plant) -> None:
         ours, theirs = socket.socketpair()
@@ -59,7 +62,7 @@ class Guardian:
             raise ArmError(f"the guardian cannot watch the arm: {failure}")
 
     def beat(self, beat: Beat) -> bool:
-        """Tell the guardian that the loop lives. Returns whether it is listening."""
+        """Send the watchdog process a heartbeat, without blocking. Returns whether it is still listening."""
         try:
             self._beats.send(pickle.dumps(beat), socket.MSG_DONTWAIT)
         except OSError:
@@ -67,6 +70,6 @@ class Guardian:
         return True
 
     def close(self) -> None:
-        """Let the guardian end, and wait for that. Unless the last beat was AT_REST, it stops the arm first."""
+        """End the watchdog process, and wait. It stops the arm first, unless the last heartbeat was AT_REST."""
         self._beats.close()
         self._process.wait()

@@ -35,7 +35,7 @@ LARGEST_BEAT = 4096  # bytes
 
 
 class Rescuer:
-    """Stops the arm in the loop's place, through sessions of its own. `end_loop` kills a loop that has stalled."""
+    """The watchdog that stops a Kinova arm over its own sessions if heartbeats cease. `end_loop` kills their sender."""
 
     def __init__(self, address: Address, plant: Plant, end_loop: Callable[[], None]) -> None:
         self._plant = plant
@@ -47,9 +47,9 @@ class Rescuer:
         self._next_keep_alive = 0.0
 
     def watch(self, receive: Callable[[float], Beat | None]) -> None:
-        """Guard the arm until the loop has ended.
+        """Stop the arm whenever the control loop's heartbeats cease during a motion, until that loop has ended.
 
-        `receive` waits for a beat for so long [s], and raises EOFError after the last.
+        `receive(timeout [s])` gives the next heartbeat or None, and raises EOFError after the last.
         """
         last = Beat(Activity.AT_REST)
         while True:
@@ -64,7 +64,7 @@ class Rescuer:
             last = beat or Beat(Activity.AT_REST)
 
     def close(self) -> None:
-        """End its sessions."""
+        """End the watchdog's TCP and UDP sessions with the arm."""
         self._caller.close()
         self._cyclic.close()
         self._base.close()
@@ -145,7 +145,7 @@ def _kill_parent(loop: int) -> None:
 
 
 def main() -> None:
-    """Connect to the arm, tell the loop whether that has worked, and watch."""
+    """Run the watchdog process: connect to the arm, tell the control loop whether that worked, and watch it."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # it ends with the loop, and not before
     with Connection(int(sys.argv[1])) as setup:

@@ -6,7 +6,7 @@ from blaze_ros.arms.kortex.codes import describe_name
 
 
 class JointSafety(IntFlag):
-    """The bits of an actuator's bank A."""
+    """The bits of a Kinova actuator's fault and warning registers, which Kortex calls bank A."""
 
     FOLLOWING_ERROR = 0x1
     MAXIMUM_VELOCITY = 0x2
@@ -38,7 +38,7 @@ class JointSafety(IntFlag):
 
 
 class BaseSafety(IntFlag):
-    """The bits of the base's bank A."""
+    """The bits of the fault and warning registers of a Kinova arm's base, which Kortex calls bank A."""
 
     FIRMWARE_UPDATE_FAILURE = 0x1
     EXTERNAL_COMMUNICATION_ERROR = 0x2
@@ -73,7 +73,7 @@ class BaseSafety(IntFlag):
 
 
 class WristSafety(IntFlag):
-    """The bits of bank A of the interconnect, and of the gripper."""
+    """The bits of the fault and warning registers (bank A) of a Kinova arm's wrist interconnect and gripper."""
 
     MAXIMUM_MOTOR_CURRENT = 0x1
     MAXIMUM_VOLTAGE = 0x2
@@ -87,7 +87,7 @@ class WristSafety(IntFlag):
 
 
 def describe_bank(known: type[IntFlag], bank_a: int, bank_b: int) -> str:
-    """The bits of a part's two banks, in words. Only bank A has names; any other bit is given as a number."""
+    """The set bits of a Kortex device's two fault registers as text. Those that `known` lacks are in hexadecimal."""
     named = {name: int(bit) for name, bit in known.__members__.items() if bank_a & bit}
     others = {"A": bank_a & ~sum(named.values()), "B": bank_b}
     unnamed = [f"bank {bank} {bits:#x}" for bank, bits in others.items() if bits]

@@ -1,4 +1,4 @@
-"""The cycle of the Gen3 in low level: what each frame asks for, and what ends torque mode."""
+"""The Gen3's cycle in low-level servoing: what each command holds, and what ends torque mode."""
 
 import time
 from enum import Enum, auto
@@ -24,7 +24,7 @@ RATE_WINDOW = 0.5  # s
 
 
 class ServoMode(Enum):
-    """Where the driver is on its way into and out of torque mode."""
+    """The phases of a Kinova arm's way from position mode into torque mode, and back."""
 
     POSITION = auto()  # no frames
     SETTLING = auto()  # the base may still refuse frames, and no joint takes torque
@@ -34,13 +34,13 @@ class ServoMode(Enum):
 
 
 class Servo:
-    """Sends a frame in each cycle, at `rate` [Hz].
+    """The cycle that sends a Kinova arm a low-level command at `rate` [Hz], and leaves torque mode on a fault.
 
     Attributes:
-        trouble: The first thing that went wrong.
-        refusal: The arm's answer to the last frame, if it refused that.
+        driver_fault: The first fault since the last reset, as text.
+        refusal: The error with which the arm refused the last command, if it did.
         stuck: Why the arm could not be put back in position mode.
-        offset: What it needs (n,) beyond the holding torque of `bodies` [N·m].
+        offset: The measured holding torque (n,) minus that of the model `bodies` [N·m].
     """
 
     def __init__(self, plant: Plant, arm: Connection, rate: float) -> None:
@@ -71,7 +71,7 @@ class Servo:
         self._anchors = Anchors(len(self.offset))
 
     def hold(self) -> None:
-        """Begin to send frames, which hold each joint where it is, in either mode."""
+        """Begin to send cyclic commands that hold each joint where it is, in position mode or torque mode."""
         self.mode = ServoMode.SETTLING
         self._hold_at = self.state.position
         self._brake = Brake(self._plant)
@@ -79,7 +79,7 @@ class Servo:
         self._beat()
 
     def hand_over(self) -> None:
-        """From now on, frames carry what is written."""
+        """Switch the cyclic commands from holding the arm to the controller's torques, which `write` sets."""
         self.mode = ServoMode.TORQUE
         self._hold_at = None
         self._blend_end = None
@@ -87,7 +87,7 @@ class Servo:
         self._answered = 0
 
     def write(self, torque: Floats) -> None:
-        """Set the torque (n,) of the next frames [N·m]. At first it is blended in from the holding torque."""
+        """Set the joint torques (n,) [N·m] to command. For the first 0.3 s they are blended with the holding torque."""
         if self.mode is not ServoMode.TORQUE:
             return
         if self._blend_end is None:
@@ -99,25 +99,25 @@ class Servo:
         self._brake.recent.append(self._torque)
 
     def leave(self) -> None:
-        """Brake, and have the joints changed back to position mode meanwhile."""
+        """Begin to leave torque mode: brake the arm, while another thread puts its joints in position mode."""
         if self.mode not in (ServoMode.POSITION, ServoMode.LEAVING):
             self.mode = ServoMode.LEAVING
             self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
 
     def clear_trouble(self) -> None:
-        """Forget what went wrong, once the arm's own faults are cleared."""
+        """Clear the driver's record of a fault. Call it after the arm's own faults have been cleared."""
         self.trouble = ""
         self.caller.forget()
         self._arm.cyclic.observe()  # the last feedback may be from before the arm's faults were cleared
 
     def note_faults(self) -> bool:
-        """Take a fault or an unmodelled gripper in the last feedback as the trouble. Returns whether there is one."""
+        """Record a fault or an unmodelled gripper that the arm's last feedback shows. Returns whether there is one."""
         trouble = self._arm.cyclic.describe_trouble()
         self.trouble = self.trouble or trouble
         return bool(trouble)
 
     def cycle(self) -> None:
-        """Wait for the next cycle, exchange one frame, and update `state`."""
+        """Wait for the next control cycle, exchange one command and its feedback with the arm, and update `state`."""
         self._due += IDLE_PERIOD if self.mode is ServoMode.POSITION else self._period
         lateness = self._pacer.wait_until(self._due)
         self._due += lateness // self._period * self._period  # a missed cycle is not made up

@@ -18,7 +18,7 @@ LOGOUT_TIME = 0.1  # s
 
 
 class TcpSession:
-    """A logged-in connection. `base`, `actuators` and `control` are the client's services, with functions to `call`."""
+    """A logged-in TCP connection to a Kinova arm. `base`, `actuators` and `control` are Kortex's service clients."""
 
     def __init__(self, address: Address) -> None:
         api = kortex()
@@ -44,7 +44,7 @@ class TcpSession:
         self.control = api.control_calls.ControlConfigClient(self._router)
 
     def call(self, function: Callable[..., Any], *arguments: Any, timeout: float = CALL_TIME) -> Any:
-        """The reply of one of the client's functions, within `timeout` [s]. Raises NoAnswerError or RefusalError."""
+        """The arm's reply to a Kortex function. Raises RefusalError, or NoAnswerError after `timeout` [s]."""
         if self._is_hung_up():
             raise NoAnswerError(f"the arm at {self._where} has closed the connection")
         api = kortex()
@@ -58,7 +58,7 @@ class TcpSession:
             raise NoAnswerError(f"the arm at {self._where} did not answer {function.__name__}") from None
 
     def close(self, politely: bool = True) -> None:
-        """Disconnect, and if `politely` log out first. It never raises, and waits for nothing but that reply."""
+        """Disconnect from the arm, and with `log_out` end the login first. It never raises."""
         if self._sessions is not None:
             if politely:
                 with contextlib.suppress(Exception):

@@ -27,9 +27,9 @@ LEAVING_TIME = 5.0  # s, before the guardian is left to it
 
 
 class KortexArm(Arm):
-    """A Gen3 that takes torque at `rate` [Hz].
+    """The driver of a Kinova Gen3 in torque mode, which sends commands at `rate` [Hz].
 
-    Each step into or out of torque mode is a TCP call, during which the `Servo` keeps frames flowing.
+    Each step into or out of torque mode is a TCP call, during which `LowLevelServo` goes on sending commands.
     """
 
     parks_after_fault = True
@@ -41,9 +41,9 @@ class KortexArm(Arm):
         self._resting: deque[ArmState] = deque(maxlen=RESTING_STATES)
 
     def engage(self) -> None:
-        """Enter torque mode, unless the arm is in fault or its torques do not fit the model.
+        """Put the arm in torque mode, unless it is in fault or its measured torques do not fit the model.
 
-        Either stands as trouble until the user resets it, since an undeclared payload may be the cause.
+        Either is reported as a driver fault until the user resets it, since an undeclared payload may be the cause.
         """
         if self._servo.note_faults():
             self._await(self._arm.base.ask_for_position_mode)
@@ -55,25 +55,25 @@ class KortexArm(Arm):
             self._servo.trouble = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
 
     def read(self) -> ArmState:
-        """Exchange one frame, and return the state with any trouble."""
+        """Exchange one cyclic command with the arm, and return its joint state with any driver fault."""
         servo = self._servo
         servo.cycle()
         return servo.state._replace(trouble=servo.trouble) if servo.trouble else servo.state
 
     def write(self, torque: Floats) -> None:
-        """Set the torque of the next frames."""
+        """Set the joint torques (n,) [N·m] that the next cyclic commands send to the arm."""
         self._servo.write(torque)
 
     def grip(self, position: float, force: float) -> None:
-        """Have the next frames command the gripper."""
+        """Send the gripper to a position [rad], with a fraction of its maximum force, in the next cyclic commands."""
         self._arm.cyclic.grip(position, force)
 
     def stop(self) -> None:
-        """Brake, and begin to leave torque mode."""
+        """Brake the arm, and begin to put its joints back in position mode."""
         self._servo.leave()
 
     def resume(self) -> None:
-        """Leave torque mode, clear the arm's faults, and enter it again."""
+        """Leave torque mode, clear the arm's faults, and enter torque mode again. Raises ArmError."""
         self._leave()
         if self._servo.mode is not ServoMode.POSITION:
             raise ArmError(self._servo.stuck or "the arm is not back in position mode")
@@ -82,22 +82,22 @@ class KortexArm(Arm):
         self._enter()
 
     def close(self) -> None:
-        """Leave torque mode, and disconnect."""
+        """Put the arm's joints back in position mode, and disconnect from it."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self._leave()
         self._servo.caller.close()
         self._arm.close()
 
     def carry(self, payload: Floats) -> None:
-        """Count a payload (n, 10) in the torque that holds the arm while it changes mode."""
+        """Add a payload, as inertial parameters (n, 10), to the model that holds the arm while it changes mode."""
         self._servo.bodies.carry(payload)
 
     def torque_offset(self) -> Floats:
-        """Measured less modelled torque (n,) when it last entered torque mode [N·m]."""
+        """The measured minus the modelled holding torque (n,) [N·m], from when the arm last entered torque mode."""
         return self._servo.offset
 
     def notes(self) -> dict[str, str]:
-        """The mode, the lost frames and the arm's health."""
+        """Diagnostic values by name: the arm's mode, its lost UDP exchanges, its hottest motor and any warning."""
         servo = self._servo
         notes = {"mode": servo.mode.name.lower(), "lost frames": str(self._arm.cyclic.lost)} | self._arm.cyclic.notes()
         if servo.stuck:

@@ -14,11 +14,11 @@ ZEROING = "zero the torque sensors in the arm's web app, with the arm upright"
 
 
 class TorqueSensorError(ArmError):
-    """Torque mode would be unsafe. Nothing has been changed on the arm."""
+    """The error that a torque sensor is dead or disagrees with the model, so torque mode has not been entered."""
 
 
 def check_alive(plant: Plant, torques: Floats, flags: Sequence[int]) -> None:
-    """Raise TorqueSensorError for a dead or uncalibrated sensor.
+    """Raise TorqueSensorError if a joint's torque sensor reads a constant, or is flagged as uncalibrated.
 
     `torques` (N, n) are successive readings [N·m], and `flags` the joints' status flags.
     """
@@ -37,7 +37,7 @@ def check_alive(plant: Plant, torques: Floats, flags: Sequence[int]) -> None:
 
 
 def offset_of(plant: Plant, measured: Floats, modelled: Floats) -> Floats:
-    """Measured less modelled torque. Raises TorqueSensorError if that is more than a sensor's offset."""
+    """The measured minus the modelled joint torques (n,) [N·m]. Raises TorqueSensorError above 16 % of a limit."""
     offset = measured - modelled
     allowed = GROSS_MISMATCH * plant.limits.torque
     j = int((np.abs(offset) / allowed).argmax())

@@ -24,7 +24,7 @@ LARGEST_DATAGRAM = 4096  # bytes; a full feedback has about 700
 
 
 class Port:
-    """A UDP socket that hears the arm alone. Its methods raise OSError."""
+    """A UDP socket that is connected to a Kinova arm's real-time port. Its methods raise OSError."""
 
     def __init__(self, address: Address) -> None:
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
@@ -38,20 +38,20 @@ class Port:
         self._poll.register(self._socket, select.POLLIN)
 
     def send(self, data: bytes) -> None:
-        """Send one datagram."""
+        """Send one UDP datagram to the arm."""
         self._socket.send(data)
 
     def receive(self, timeout: float) -> bytes | None:
-        """The next datagram, or None if none comes within `timeout` [s]."""
+        """The next UDP datagram from the arm, or None if none comes within `timeout` [s]."""
         return self._socket.recv(LARGEST_DATAGRAM) if self._poll.poll(1000 * timeout) else None
 
     def close(self) -> None:
-        """Close the socket."""
+        """Close the UDP socket to the arm."""
         self._socket.close()
 
 
 class UdpSession:
-    """A logged-in session. It sends no KeepAlive, so it must be used often. If it expires, it is renewed."""
+    """A logged-in UDP session with a Kinova arm. It expires unless it is used often, and then logs in again."""
 
     def __init__(self, address: Address) -> None:
         self._where = f"{address.robot_ip}:{address.port_realtime} (UDP)"
@@ -70,7 +70,7 @@ class UdpSession:
             raise
 
     def call(self, name: str, request: bytes, timeout: float) -> bytes:
-        """The payload of a function's reply, within `timeout` [s]. Raises NoAnswerError or RefusalError."""
+        """The encoded reply to a Kortex function. Raises RefusalError, or NoAnswerError after `timeout` [s]."""
         try:
             self._send(name, request)
             reply = self._receive(time.monotonic() + timeout)
@@ -85,7 +85,7 @@ class UdpSession:
         raise error_for(name, reply.cause)
 
     def close(self) -> None:
-        """Log out, without waiting for the reply."""
+        """Log out of the arm without waiting for its reply, and close the UDP socket."""
         with contextlib.suppress(OSError):
             self._send("CloseSession", b"")
         self._port.close()

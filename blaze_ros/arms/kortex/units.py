@@ -14,28 +14,28 @@ LEAST_STROKE = 1e-6  # rad, for a description whose fingers cannot move
 
 @dataclass(frozen=True)
 class GripperScale:
-    """The arm counts a gripper's position as a fraction of its `stroke` [rad], from `open` [rad]."""
+    """The map between a gripper's joint position [rad] and Kortex's fraction: position = open + fraction·stroke."""
 
     open: float = 0.0
     stroke: float = ROBOTIQ_85_STROKE
 
     @classmethod
     def of(cls, gripper: Gripper | None) -> "GripperScale":
-        """The scale over a gripper's described range."""
+        """The scale for a gripper's range from open to closed. With no gripper, it is that of the Robotiq 2F-85."""
         if gripper is None or (gripper.open, gripper.closed) == ROBOTIQ_85_RANGE:
             return cls()
         return cls(gripper.open, gripper.closed - gripper.open or LEAST_STROKE)
 
     def fraction(self, position: float) -> float:
-        """A position [rad] as the arm counts it: 0 is open, and 1 is closed."""
+        """A gripper's joint position [rad] as a fraction of its stroke: 0 is open, and 1 is closed."""
         return (position - self.open) / self.stroke
 
     def position(self, fraction: float) -> float:
-        """The position [rad] for a fraction of the stroke."""
+        """The gripper's joint position [rad] at a fraction of its stroke: 0 is open, and 1 is closed."""
         return self.open + fraction * self.stroke
 
 
 def to_degrees(positions: Floats) -> list[float]:
-    """Joint positions (n,) [rad] as the arm's angles, which run from 0 to 360° on every joint."""
+    """Joint positions (n,) [rad] as Kortex's angles, which run from 0 to 360° on every joint."""
     degrees: list[float] = (np.degrees(positions) % 360).tolist()
     return degrees

@@ -28,9 +28,9 @@ CLOSING_TIME = 2.0  # s for a motion to be stopped, before the guardian is left 
 
 
 class WaypointArm:
-    """An arm that follows waypoints by itself.
+    """The driver of a Kinova arm whose own controller follows a trajectory as waypoints.
 
-    Only `resume` and `close` wait for the arm's calls. What goes wrong in the others shows as a state's trouble. After
+    Only `resume` and `close` wait for the arm. Errors in the other calls show in a state's `driver_fault`. After
     `begin`, either `refusal` is set, or the motion starts and `due` is when it should end, on the states' clock [s].
     """
 
@@ -57,16 +57,16 @@ class WaypointArm:
 
     @property
     def has_ended(self) -> bool:
-        """Whether the arm has reported the end of the motion that was begun."""
+        """Whether the arm has reported the end of the waypoint motion that it was last sent."""
         return self._sent is not None and self._actions.phase is ActionPhase.ENDED
 
     @property
     def is_busy(self) -> bool:
-        """Whether it moves, or may yet start to."""
+        """Whether the arm is following waypoints, may yet start to, or is still being stopped."""
         return self._actions.is_active or not self._halting.done()
 
     def read(self) -> ArmState:
-        """Wait for the next state, and take the motion a step further."""
+        """Wait for the arm's next joint state and return it. Waypoints that have been validated meanwhile are sent."""
         state = self._observe()
         reported = self._arm.cyclic.describe_trouble()
         if reported:
@@ -75,7 +75,7 @@ class WaypointArm:
         return state._replace(trouble=next(filter(None, troubles), ""))
 
     def begin(self, trajectory: Trajectory) -> None:
-        """Have a trajectory validated as waypoints. Later reads send them."""
+        """Ask the arm to validate a trajectory as waypoints. A later `read` sends them if it accepts."""
         self._wanted = trajectory
         self._warning = ""
         self.refusal = None
@@ -83,19 +83,19 @@ class WaypointArm:
         self._validation = self._submit_with_retry(partial(self._validate, trajectory))
 
     def stop(self) -> None:
-        """Begin to stop the motion. That is over when the arm is no longer busy."""
+        """Begin to stop the arm's waypoint motion. The stop is complete when `is_busy` is false."""
         if self._sent is not None:
             self._halt()
         self.release()
 
     def release(self) -> None:
-        """Be done with the motion, without a Stop."""
+        """Forget the present waypoint motion, without telling the arm to stop."""
         self._wanted = None
         self._validation = None
         self._sent = None
 
     def grip(self, position: float, force: float) -> None:
-        """Send the gripper to a position [rad]. The arm takes a force only in low level."""
+        """Send the gripper to a position [rad]. `force` is ignored, since Kortex takes none in this mode."""
         self._calls.append(self._submit_with_retry(partial(self._send_grip, position)))
 
     def resume(self) -> None:
@@ -108,14 +108,14 @@ class WaypointArm:
             raise ArmError(mismatch)
 
     def notes(self) -> dict[str, str]:
-        """What diagnostics should show of this arm."""
+        """Diagnostic values by name: the arm's mode, its hottest motor, and any warning such as a slowed motion."""
         notes = {"mode": "waypoints", "contact detection": "none; it needs torque mode"}
         if self._warning:
             notes["warning"] = self._warning
         return notes | self._arm.cyclic.notes()
 
     def close(self) -> None:
-        """Stop the arm, and let go of it for good."""
+        """Stop the arm's waypoint motion, and close the connection to it for good."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self.stop()
             deadline = time.monotonic() + CLOSING_TIME

@@ -29,7 +29,7 @@ TOO_QUICK = {Flaw.INVALID_DURATION, Flaw.INVALID_JOINT_SPEED, Flaw.INVALID_JOINT
 
 @unique
 class Objection(FaultKind):
-    """The reasons for which waypoints are slowed or refused."""
+    """The reasons for which a Kinova arm's waypoints are slowed or refused, with their messages."""
 
     SOFT_SPEED = (
         "{joint} would move at {value:.2f} rad/s, above the arm's soft limit of {limit:.2f}: lower velocity_scale, or "
@@ -55,7 +55,7 @@ class WaypointsRefusedError(ArmError):
 
 
 class Waypoints(NamedTuple):
-    """The client's `message`, which takes `duration` [s]. If it was slowed, `objection` says why."""
+    """A Kortex WaypointList `message` that the arm has accepted, its `duration` [s], and any reason for slowing it."""
 
     message: Any
     duration: float
@@ -63,7 +63,7 @@ class Waypoints(NamedTuple):
 
 
 def validated(link: TcpSession, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
-    """Waypoints along a trajectory that the arm has accepted, slowed as its soft limits need.
+    """Waypoints along a trajectory that the arm has validated, slowed as far as its soft limits need.
 
     Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted.
     """

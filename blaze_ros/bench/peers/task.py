@@ -1,4 +1,4 @@
-"""What all peers share: reading task.json, the initial guess, timing, and writing answer.json."""
+"""What the other planners in the benchmark share: reading task.json, the initial guess, timing, and answer.json."""
 
 import json
 import time
@@ -16,7 +16,7 @@ REPEAT_TIME = 0.5  # s after which a solve is not repeated again
 
 
 class Guess(NamedTuple):
-    """Positions, velocities, accelerations and torques, each (M, n)."""
+    """An optimiser's initial guess: joint positions, velocities, accelerations and torques, each (M, n)."""
 
     q: Floats
     v: Floats
@@ -25,7 +25,7 @@ class Guess(NamedTuple):
 
 
 class Capsule(NamedTuple):
-    """What stands for a moving link: its `ends` (2, 3) are in the frame of pinocchio's `joint`. Lengths are in m."""
+    """A capsule around a moving link: its `ends` (2, 3) in the frame of Pinocchio's `joint`, and `radius` [m]."""
 
     joint: int
     ends: Floats
@@ -33,7 +33,7 @@ class Capsule(NamedTuple):
 
 
 class PeerProblem:
-    """A case as `handover.task_of` gives it. A state (2n,) is the positions, and then the velocities."""
+    """A benchmark problem as another planner reads it from JSON. A state (2n,) is joint positions, then velocities."""
 
     def __init__(self, given: dict[str, Any]) -> None:
         self.given = given
@@ -51,7 +51,7 @@ class PeerProblem:
         self.highest_state = np.append(given["upper"], given["velocity"])
 
     def guess(self, times: Floats) -> Guess:
-        """The straight line in joint space, timed by a quintic, at some instants (M,) [s]."""
+        """The initial guess at `times` (M,) [s]: the straight line in joint space, timed by a rest-to-rest quintic."""
         fraction = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
         q, v, a = (np.outer(fraction.deriv(order)(times), self.goal - self.start) for order in range(3))
         q = q + self.start
@@ -60,7 +60,7 @@ class PeerProblem:
         return Guess(q=q, v=v, a=a, u=u)
 
     def within_reach(self, joint: int, ends: Floats, radius: float) -> list[dict[str, Any]]:
-        """The obstacles that a capsule could ever touch."""
+        """The obstacles that a capsule, with `ends` (2, 3) [m] in a joint's frame, could touch in any configuration."""
         first, *others = list(self.model.supports[joint])[1:]
         reach = radius + np.linalg.norm(ends, axis=1).max()
         reach += sum(np.linalg.norm(self.model.jointPlacements[other].translation) for other in others)
@@ -69,7 +69,7 @@ class PeerProblem:
         return [item for item, offset in pairs if np.linalg.norm(np.maximum(offset - item["half"], 0)) < reach]
 
     def capsules(self) -> list[Capsule]:
-        """The capsule of each moving link."""
+        """The capsules that enclose the robot's moving links, one for each, for collision constraints."""
         capsules = []
         for name, link in self.given["links"].items():
             frame = self.model.frames[self.model.getFrameId(name, pin.FrameType.BODY)]
@@ -80,7 +80,7 @@ class PeerProblem:
 
 
 def median_seconds(solve: Callable[[], object]) -> float:
-    """The median time [s] of repeated solves."""
+    """The median run time [s] of a function, which is called until REPEATS calls or REPEAT_TIME are used up."""
     times: list[float] = []
     while len(times) < REPEATS and sum(times) < REPEAT_TIME:
         began = time.perf_counter()
@@ -90,7 +90,7 @@ def median_seconds(solve: Callable[[], object]) -> float:
 
 
 def serve(version: str, solve: Callable[[PeerProblem], dict[str, Any]]) -> None:
-    """Solve task.json, and write answer.json. An empty task asks for the version.
+    """Run another planner on ./task.json, and write ./answer.json. An empty task is answered with `version`.
 
     An answer has `seconds`, and either a `note` alone or `times`, `q`, `v`, and `a` or `u`.
     """

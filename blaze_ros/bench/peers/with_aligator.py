@@ -74,7 +74,7 @@ def _problem(task: PeerProblem, steps: int) -> Any:
 
 
 def solve(task: PeerProblem) -> dict[str, Any]:
-    """The states at evenly spaced knots, and the torques that are held between them."""
+    """Aligator's solution of a benchmark problem: states at evenly spaced knots, and the torques between them."""
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem = _problem(task, len(times) - 1)
     q, v, _, u = task.guess(times)

@@ -126,7 +126,7 @@ def _program(task: PeerProblem, intervals: int) -> tuple[dict[str, Any], Any, An
 
 
 def solve(task: PeerProblem) -> dict[str, Any]:
-    """Positions, velocities and accelerations at evenly spaced knots."""
+    """IPOPT's collocation solution of a benchmark problem: positions, velocities and accelerations at even knots."""
     intervals = task.fineness * USUAL_INTERVALS
     program, lowest, highest = _program(task, intervals)
     options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}

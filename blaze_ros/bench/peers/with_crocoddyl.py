@@ -40,7 +40,7 @@ def _check_dynamics(task: PeerProblem, state: Any) -> None:
 
 
 def solve(task: PeerProblem) -> dict[str, Any]:
-    """The states at evenly spaced knots, and the torques that are held between them."""
+    """Crocoddyl's solution of a benchmark problem: states at evenly spaced knots, and the torques between them."""
     state = crocoddyl.StateMultibody(task.model)
     cost = crocoddyl.CostModelResidual
     _check_dynamics(task, state)

@@ -53,7 +53,7 @@ def _scene(task: PeerProblem) -> Any:
 
 
 def solve(task: PeerProblem) -> dict[str, Any]:
-    """Positions, velocities and accelerations along its motion, unless that is slower than the task allows."""
+    """RoboPlan's trajectory for a benchmark problem, or only a note if that takes longer than the problem allows."""
     scene = _scene(task)
     found = []
     ends = [core.JointConfiguration() for _ in range(2)]

@@ -1,4 +1,4 @@
-"""The opening view."""
+"""The viewer's first camera pose."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ ELEVATION = math.radians(25)
 
 
 def frame(server: viser.ViserServer, robot: Robot, configurations: Sequence[Floats], places: Sequence[Floats]) -> None:
-    """Have new pages look over the arm's shoulder, at all of it in some configurations (n,), and at places (3,)."""
+    """Aim the viewer's first camera so that it shows the robot in all `configurations` (n,), and all `places` (3,)."""
     urdf = robot.urdf
     links = [urdf.link_pose(link, q)[:3, 3] for q in configurations for link in urdf.links]
     points = np.array([*links, *places])

@@ -18,7 +18,7 @@ COLOURS = [str(colour) for colour in TABLEAU_COLORS.values()]
 
 
 class Charts:
-    """Three charts in a folder of the panel, which is hidden while there is no motion."""
+    """The viewer's charts of a trajectory's joint positions, velocities and torques against their limits."""
 
     def __init__(self, gui: viser.GuiApi) -> None:
         self._gui = gui
@@ -26,7 +26,7 @@ class Charts:
         self._parts: list[Any] = []
 
     def show(self, problem: Problem, motion: Trajectory | None) -> None:
-        """Replace the motion."""
+        """Draw the viewer's charts for a trajectory, or hide them if there is none."""
         for part in self._parts:
             part.remove()
         self._parts = []

@@ -21,7 +21,7 @@ POSE_KEYS = ("position", "orientation", "rpy")
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """The `document` of a file at `path`, and its `problem`. Each edit gives a new draft, or raises BlazeError."""
+    """A problem file as edited in the viewer: its YAML `document` and its `problem`. Bad edits raise BlazeError."""
 
     path: Path
     document: Mapping[str, Any]
@@ -29,28 +29,28 @@ class Draft:
 
     @classmethod
     def of(cls, path: Path, problem: MotionProblem) -> "Draft":
-        """That of a file, whose problem has been loaded."""
+        """The editable form of the problem file at `path`, from which `problem` has been loaded."""
         return cls(path, _plain_keys(read_document(path)), problem)
 
     @property
     def text(self) -> str:
-        """The document as YAML. Its paths are relative to the file's folder."""
+        """The edited problem file as YAML. The paths in it are relative to the original file's folder."""
         return as_yaml(dict(self.document))
 
     @property
     def link(self) -> str:
-        """The link that the goal's handle stands for."""
+        """The name of the link that the viewer's goal marker moves: the pose goal's link, or else the tool link."""
         target = self.problem.goals[0].target
         return target.link if target else self.problem.robot.tool_link
 
     @property
     def obstacles(self) -> list[Obstacle]:
-        """Those that the document lists itself, in its order. They come last in the scene."""
+        """The obstacles that the problem file lists itself, in its order. Only these can be edited."""
         every = self.problem.scene.obstacles
         return list(every[len(every) - len(self._entries) :])
 
     def with_goal(self, pose: Floats) -> "Draft":
-        """The goal at a pose (4, 4). It keeps its tolerances, what it leaves free, and the joints of other arms."""
+        """A copy of the problem with its goal at a pose (4, 4). Tolerances, free axes and other arms' goals stay."""
         goal = self.problem.goals[0]
         robot = self.problem.robot
         placed = _pose_keys(pose)
@@ -67,20 +67,20 @@ class Draft:
         return self._with(goal=written | {"pose": _without_pose(written.get("pose")) | placed})
 
     def with_obstacle_at(self, index: int, pose: Floats) -> "Draft":
-        """One of its `obstacles` at another pose (4, 4)."""
+        """A copy of the problem with the obstacle at `index` moved to a pose (4, 4) in the base frame."""
         entries = self._entries
         entries[index] = _without_pose(entries[index]) | _pose_keys(pose)
         return self._with(obstacles=entries)
 
     def with_obstacle(self, kind: str, size: object, position: Floats) -> "Draft":
-        """With one more, of a kind of shape and a size as a file gives them."""
+        """A copy of the problem with a new obstacle at a position (3,) [m]. `kind` and `size` are as in its file."""
         taken = {it.name for it in self.problem.scene.obstacles} | {it.name for it in self.problem.scene.attached}
         name = next(name for number in itertools.count(1) if (name := f"{kind}_{number}") not in taken)
         entry = {"id": name, kind: size, "position": position.round(DIGITS).tolist()}
         return self._with(obstacles=[*self._entries, entry])
 
     def without_obstacle(self, index: int) -> "Draft":
-        """Less one of its `obstacles`. The others keep their names, by which rules may know them."""
+        """A copy of the problem without the obstacle at `index`. The other obstacles keep their names."""
         named = [{"id": it.name} | _plain_keys(entry) for it, entry in zip(self.obstacles, self._entries, strict=True)]
         return self._with(obstacles=named[:index] + named[index + 1 :])
 

@@ -35,7 +35,7 @@ _numbers = itertools.count()
 
 
 class Trace(NamedTuple):
-    """A path of configurations (K, n), and the colour of its line."""
+    """A path of joint positions (K, n) to draw as a line in the viewer, and its colour."""
 
     path: Floats
     colour: Colour
@@ -44,19 +44,19 @@ class Trace(NamedTuple):
 def add_surface(
     scene: viser.SceneApi, name: str, surface: trimesh.Trimesh, colour: Colour, opacity: float | None = None
 ) -> Any:
-    """Draw a mesh, and give its handle."""
+    """Draw a triangle mesh in the viewer's 3D scene, and return viser's handle of it."""
     return scene.add_mesh_simple(
         name, surface.vertices, surface.faces, color=colour, opacity=opacity, flat_shading=True, side="double"
     )
 
 
 def add_label(scene: viser.SceneApi, name: str, text: str, position: Floats) -> Any:
-    """Draw a user's text, in lines that fit on the screen."""
+    """Draw a text label, wrapped to short lines, at a position (3,) [m] in the viewer's 3D scene."""
     return scene.add_label(name, textwrap.fill(text, LABEL_WIDTH), position=position, anchor="bottom-center")
 
 
 class ArmDrawing:
-    """A robot and what it carries. A ghost is a faint one, for a preview."""
+    """The viewer's drawing of a robot and its attached objects. With `is_ghost` it is translucent, for a preview."""
 
     def __init__(self, scene: viser.SceneApi, robot: Robot, *, is_ghost: bool = False) -> None:
         self._scene = scene
@@ -72,12 +72,12 @@ class ArmDrawing:
         self._carried: dict[str, Any] = {}
 
     def place(self, robot: Robot, q: Floats) -> None:
-        """Show a configuration (n,), with the fingers where this form of the robot has them."""
+        """Draw the robot at joint positions q (n,), with its gripper as far open as it is in `robot`."""
         for name, frame in self._frames.items():
             frame.position, frame.wxyz = ViserPose.of(robot.urdf.link_pose(name, q))
 
     def carry(self, attached: Sequence[AttachedObject]) -> None:
-        """Replace what it holds."""
+        """Replace the attached objects that are drawn on the robot."""
         for handle in self._carried.values():
             handle.remove()
         self._carried = {
@@ -89,13 +89,13 @@ class ArmDrawing:
         }
 
     def mark(self, names: Collection[str]) -> None:
-        """Colour some links or held objects as being at fault, and no others."""
+        """Colour the named links and attached objects red, and give the others their normal colour."""
         _mark(self._links, names, self._colour)
         _mark(self._carried, names, CARRIED_COLOUR)
 
 
 class SceneDrawing:
-    """Obstacles and their labels. `on_click` is told the name of one that is clicked."""
+    """The viewer's drawing of obstacles and their labels. `on_click` gets the name of one that is clicked."""
 
     def __init__(self, scene: viser.SceneApi, on_click: Callable[[str], None] | None = None) -> None:
         self._scene = scene
@@ -105,7 +105,7 @@ class SceneDrawing:
         scene.add_grid("/floor", width=3.0, height=3.0, cell_size=0.1, section_size=0.5, position=(0, 0, -0.003))
 
     def show(self, obstacles: Sequence[Obstacle]) -> str:
-        """Replace the obstacles. Returns words for what is left unlabelled, or nothing."""
+        """Replace the drawn obstacles. Returns a note if there are too many to label, or else an empty string."""
         scene = self._scene
         earlier = self._root
         self._root = scene.add_frame(f"/scene{next(_numbers)}", show_axes=False)
@@ -123,7 +123,7 @@ class SceneDrawing:
         return f"on the first {MOST_LABELS} of {len(things)} obstacles" if len(things) > MOST_LABELS else ""
 
     def mark(self, names: Collection[str]) -> None:
-        """Colour some obstacles as being at fault, and no others."""
+        """Colour the named obstacles red, and give the others their normal colour."""
         _mark(self._separate, names, OBSTACLE_COLOUR)
 
     def _add(self, name: str, obstacle: Obstacle) -> Any:
@@ -134,7 +134,7 @@ class SceneDrawing:
 
 
 def draw_traces(scene: viser.SceneApi, name: str, point: Link, traces: Sequence[Trace], width: float) -> None:
-    """Replace the lines of a name by those that a link traces along some paths. `width` is in pixels."""
+    """Draw the lines that the link `point` traces along joint paths, `width` pixels wide, replacing those of `name`."""
     lines = [point.positions(trace.path) for trace in traces]
     segments = [np.stack([line[:-1], line[1:]], axis=1) for line in lines]
     colours = [np.full(part.shape, trace.colour, np.uint8) for part, trace in zip(segments, traces, strict=True)]

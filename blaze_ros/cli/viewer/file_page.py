@@ -35,7 +35,7 @@ FRAMED_POSES = 8  # of a motion, which the opening view takes in
 
 
 class Given(NamedTuple):
-    """A trajectory from the file of a `name`, with words for what it lacks."""
+    """A trajectory file to show in the viewer: its `name`, its trajectory, and a `caveat` on data that it lacks."""
 
     name: str
     trajectory: Trajectory
@@ -43,7 +43,7 @@ class Given(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """A verdict, and the motion that it is about. `at` is the time to show first [s]."""
+    """What the viewer shows of a plan or a check: a banner, the motion, its measures, and the time `at` to show [s]."""
 
     headline: str
     tone: Tone
@@ -56,7 +56,7 @@ class Shown(NamedTuple):
 
 
 class FilePage:
-    """It shows the `given` trajectory until the problem is edited, and otherwise a plan.
+    """The viewer's page for a problem file. It shows the `given` trajectory until an edit, and otherwise a plan.
 
     viser calls back on its own threads. Those only note edits, and `serve` does the planning.
     """
@@ -86,19 +86,19 @@ class FilePage:
         self._frame(None)
 
     def serve(self) -> None:
-        """Plan and play until the process is interrupted."""
+        """Run the viewer's page, replanning after each edit and playing the motion, until Ctrl-C."""
         self.begin()
         while True:
             self.update()
 
     def begin(self) -> None:
-        """Show the first verdict."""
+        """Load the planner, and show the viewer's first plan, or its check of the trajectory file that was given."""
         self._show(Shown("Loading the planner", Tone.BUSY, "The very first time, that takes under a minute"))
         warm_up()
         self._answer()
 
     def update(self) -> None:
-        """Answer the edits that have come, or else play a frame. A plan that an edit overtakes is given up."""
+        """Apply the user's pending edits and plan again, or else advance the playback. A newer edit cancels a plan."""
         if not self._is_edited.wait(FRAME_TIME):
             self._playback.advance()
             return

@@ -1,4 +1,4 @@
-"""The steps by which the flow came to a plan."""
+"""The viewer's display of the optimiser's iterations."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ PATH_POINTS = 80  # along each curve
 
 
 class ShownStep(NamedTuple):
-    """A step of the flow on a `leg`, from 1, and the configurations (K, n) along its curve."""
+    """An iteration of the trajectory optimiser on a motion's `leg`, from 1, and its path of joint positions (K, n)."""
 
     leg: int
     flow: FlowStep
@@ -27,7 +27,7 @@ class ShownStep(NamedTuple):
 
 
 def steps_of(report: SearchReport) -> list[ShownStep]:
-    """Those of the last attempt at each leg. A leg is known by where it begins."""
+    """The optimiser's iterations in its last attempt at each leg of a motion. Legs are told apart by their starts."""
     attempts: dict[int, list[tuple[FlowStep, Floats]]] = {}
     for flow, curve in zip(report.flow, report.history, strict=True):
         attempts.setdefault(flow.attempt, []).append((flow, _path_of(curve)))
@@ -36,7 +36,7 @@ def steps_of(report: SearchReport) -> list[ShownStep]:
 
 
 class FlowView:
-    """All steps as faint lines of one link, and a slider that picks one out."""
+    """The viewer's display of each iteration of the optimiser as a faint line, with a slider that highlights one."""
 
     def __init__(self, server: viser.ViserServer, point: Link) -> None:
         self._scene = server.scene
@@ -47,7 +47,7 @@ class FlowView:
         self._slider.on_update(lambda _: self._show_one())
 
     def show(self, report: SearchReport | None) -> None:
-        """Replace the steps."""
+        """Draw the optimiser's iterations in a planning report, in place of the last. None clears them."""
         self._steps = steps = steps_of(report) if report else []
         traces = [Trace(step.path, FAINT_COLOURS[step.flow.phase]) for step in steps]
         draw_traces(self._scene, "/flow/all", self._point, traces, width=1.0)

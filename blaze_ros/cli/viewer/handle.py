@@ -16,7 +16,7 @@ UNMOVED = 1e-4  # m, and about as many rad; a click alone reports the pose again
 
 
 class Handle:
-    """`on_move` is told each pose (4, 4) that a user gives it, on one of viser's threads."""
+    """A pose marker that the user drags in the viewer. A viser thread calls `on_move` with each pose (4, 4)."""
 
     def __init__(self, server: viser.ViserServer, name: str, label: str, on_move: Callable[[Floats], None]) -> None:
         self._scene = server.scene
@@ -29,7 +29,7 @@ class Handle:
         self._field.on_update(self._on_typed)
 
     def show(self, pose: Floats, *, may_shift: bool = True, may_turn: bool = True) -> None:
-        """Put it at a pose (4, 4), without a call of `on_move`."""
+        """Put the draggable marker at a pose (4, 4), without calling `on_move`. Flags enable its arrows and rings."""
         self.pose = pose
         if self._freedom != (may_shift, may_turn):
             self.hide()
@@ -50,7 +50,7 @@ class Handle:
         self._show_position()
 
     def hide(self) -> None:
-        """Take it out of the scene."""
+        """Remove the draggable marker from the viewer's scene, and disable its position field."""
         if self._controls:
             self._controls.remove()
         self._controls = self._freedom = None

@@ -23,12 +23,12 @@ Result = TypeVar("Result")
 
 
 class LiveLink:
-    """Raises DeclinedError if no planner runs.
+    """The viewer's connection to the running planner and controller. Raises DeclinedError if no planner runs.
 
     Attributes:
-        robot: The one that it plans for, which changes if it is started again with another.
-        watch: What it publishes. One thread may read that.
-        stopping: The last stop, until the page has taken it.
+        robot: The planner's robot, which changes if the planner is restarted with another.
+        watch: The subscriptions to its topics. One thread may read them.
+        stopping: The future of the last stop, until the page has shown its result.
     """
 
     def __init__(self, namespace: str) -> None:
@@ -54,33 +54,33 @@ class LiveLink:
 
     @property
     def status(self) -> Status | str:
-        """The newest, or else why there is none that is fresh."""
+        """The newest status of the running nodes, or a message that says why there is no recent one."""
         status = self._status
         is_stale = isinstance(status, dict) and time.monotonic() > self._heard + OLDEST_STATUS
         return SILENT if is_stale else status
 
     def command(self, job: Callable[[Mover], Result]) -> Future[Result]:
-        """Start a job with the mover. The last must have ended."""
+        """Run a job that plans or moves the arm on a worker thread, and return its future. One may run at a time."""
         self._is_unwanted.clear()
         self._mover.robot = self.robot
         return self._commands.submit(job, self._mover)
 
     def abandon(self) -> None:
-        """Cancel the goal of the job that runs."""
+        """Cancel the planning or motion goal that the viewer has sent, if one is running."""
         self._is_unwanted.set()
 
     def reset(self) -> Future[str]:
-        """Start to clear a fault."""
+        """Ask the controller to clear its fault, on a worker thread, and return the future of its reply."""
         return self._commands.submit(self._resetter.reset)
 
     def stop(self) -> None:
-        """Start to end any motion, whoever's it is. Any thread may call this."""
+        """Begin to stop the arm, whichever client moves it. Any thread may call this."""
         self.abandon()
         send_stop(self._namespace)
         self.stopping = self._stops.submit(self._stopper.stop)
 
     def close(self) -> None:
-        """End a motion that the page has begun, and then the threads."""
+        """Cancel any motion that the viewer has started, and end its threads and ROS nodes."""
         self.abandon()
         self._is_closing.set()
         self._opened.close()

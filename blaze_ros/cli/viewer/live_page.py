@@ -43,7 +43,7 @@ class _Job(NamedTuple):
 
 
 class LivePage:
-    """Drag a goal, see its preview, and execute just that. viser's threads only queue what `serve` then does."""
+    """The viewer's page for a running arm, on which the user drags a goal, previews its plan and executes that."""
 
     def __init__(self, server: viser.ViserServer, link: LiveLink) -> None:
         gui = server.gui
@@ -76,12 +76,12 @@ class LivePage:
         camera.frame(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])
 
     def serve(self, until: threading.Event) -> None:
-        """Keep the page up with the system until an event is set."""
+        """Keep the viewer's page up to date with the running arm, until the event `until` is set."""
         while not until.wait(FRAME_TIME):
             self.update()
 
     def update(self) -> None:
-        """Take in what the system and the user have done, and show it."""
+        """Refresh the viewer's page once: read the arm's state and scene, and carry out the user's queued clicks."""
         self._watch()
         while not self._wishes.empty():
             self._wishes.get()()

@@ -15,13 +15,12 @@ VISIBLE_MOVE = 1e-3  # rad; a resting arm's noise is not sent to the page
 
 
 class LiveScene:
-    """What the page draws of the system.
+    """The viewer's 3D drawing of a running system: the arm as measured, the obstacles, and a preview of a plan.
 
     Attributes:
-        named: The robot as it was given.
-        robot: The same, with its fingers where they are measured.
-        scene: The one that is shown.
-        unlabelled: Words for obstacles without a label.
+        named: The robot as the planner describes it.
+        robot: That robot with its gripper at the measured position.
+        unlabelled: A note on obstacles that have no label.
     """
 
     def __init__(self, server: viser.ViserServer, robot: Robot) -> None:
@@ -32,7 +31,7 @@ class LiveScene:
         self._draw(robot)
 
     def replace_robot(self, robot: Robot) -> None:
-        """Show another robot, of which nothing has been measured yet."""
+        """Draw another robot in the viewer, at its default joint positions until it is measured."""
         self._arm.root.remove()
         self._ghost.root.remove()
         self._draw(robot)
@@ -49,16 +48,16 @@ class LiveScene:
 
     @property
     def q(self) -> Floats:
-        """The joint positions (n,) that were last measured."""
+        """The running arm's joint positions (n,) as last measured [rad or m]."""
         return np.array([self._measured[joint] for joint in self.robot.joint_names])
 
     @property
     def tool(self) -> Floats:
-        """The tool's pose (4, 4) there."""
+        """The pose (4, 4) of the tool link in the base frame, at the last measured joint positions."""
         return self.robot.urdf.link_pose(self.robot.tool_link, self.q)
 
     def measure(self, positions: dict[str, float]) -> None:
-        """Take in some joints' positions by name."""
+        """Update the viewer's drawing of the arm with measured positions by joint name [rad or m]."""
         self._measured |= positions
         if all(abs(at - self._drawn.get(joint, np.inf)) < VISIBLE_MOVE for joint, at in self._measured.items()):
             return
@@ -68,14 +67,14 @@ class LiveScene:
             self._arm.place(self.robot, self.q)
 
     def show_scene(self, scene: Scene) -> None:
-        """Replace the obstacles, and what the arm holds."""
+        """Replace the obstacles and the attached objects that the viewer draws."""
         self.scene = scene
         self.unlabelled = self._obstacles.show(scene.obstacles)
         self._arm.carry(scene.attached)
         self._ghost.carry(scene.attached)
 
     def whole(self, plan: Trajectory) -> Trajectory:
-        """A plan of some joints, with the others where they are."""
+        """A trajectory of all the robot's joints, from a plan for some of them. The others stay as measured."""
         names = self.robot.joint_names
         places = [names.index(joint) for joint in plan.joint_names]
         positions = np.tile(self.q, (len(plan.times), 1))
@@ -86,11 +85,11 @@ class LiveScene:
         return Trajectory(names, plan.times, positions, velocities, accelerations, effort=0 * positions)
 
     def show_plan(self, plan: Trajectory | None) -> None:
-        """Replace the tool's line. Without a plan, the ghost is hidden."""
+        """Draw the tool's path along a plan, and show the translucent preview arm. None hides both."""
         draw_motion(self._server.scene, self._point, plan)
         self._ghost.root.visible = plan is not None
 
     def place_ghost(self, q: Floats) -> None:
-        """Show a configuration (n,) of the plan."""
+        """Draw the translucent preview arm at joint positions q (n,)."""
         with self._server.atomic():
             self._ghost.place(self.robot, q)

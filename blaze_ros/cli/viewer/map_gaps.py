@@ -16,7 +16,7 @@ SAMPLES = 200
 
 
 def map_gaps(robot: Robot, scene: Scene, plan: Trajectory) -> Floats:
-    """The distance (SAMPLES,) of the arm and its load from the map along a plan, up to FAR [m]."""
+    """The least distance [m], capped at FAR, from the arm and its load to the occupancy map at samples of a plan."""
     cells = tuple(obstacle for obstacle in scene.obstacles if obstacle.name == MAP)
     if not cells:
         return np.full(SAMPLES, FAR)

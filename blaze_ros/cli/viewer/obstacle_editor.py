@@ -21,7 +21,7 @@ Edit = Callable[[Draft], Draft]
 
 
 class ObstacleEditor:
-    """A folder of the panel. Each change goes to `edit`, on one of viser's threads."""
+    """The viewer's controls that add, move and remove obstacles. A viser thread passes each change to `edit`."""
 
     def __init__(self, server: viser.ViserServer, edit: Callable[[Edit], None]) -> None:
         gui = server.gui
@@ -39,7 +39,7 @@ class ObstacleEditor:
         self._remove.on_click(lambda _: self._take_out())
 
     def show(self, draft: Draft, *, is_reset: bool = False) -> None:
-        """Offer a draft's obstacles. One that is new is chosen."""
+        """List a problem's editable obstacles in the viewer's menu, and select one that has just been added."""
         before = self._chosen.options
         self._draft = draft
         options = (NONE, *(obstacle.name for obstacle in draft.obstacles))
@@ -51,7 +51,7 @@ class ObstacleEditor:
         self._show_chosen()
 
     def choose(self, name: str) -> None:
-        """Give an obstacle the handle, if it is one that can be edited."""
+        """Select the named obstacle in the viewer, and put the draggable marker on it, if it can be edited."""
         if name in self._chosen.options:
             self._chosen.value = name
 

@@ -1,4 +1,4 @@
-"""Words in the panel. They hold users' names for things, which must stay text."""
+"""Text in the viewer's side panel, as HTML in which users' names for things are escaped."""
 
 import html
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ TEXT = "font-size: 13px; overflow-wrap: anywhere"
 
 
 class Tone(Enum):
-    """A sign, and the colours of a banner's text and ground. The sign tells them apart without colour."""
+    """The styles of the viewer's status banner: each is a symbol, a text colour and a background colour."""
 
     GOOD = "✔", "#14532d", "#dcfce7"
     BAD = "✘", "#ffffff", "#c92a2a"
@@ -19,7 +19,7 @@ class Tone(Enum):
 
 
 class Banner:
-    """A headline and a note. Its height is fixed, so that the controls below it stay where they are."""
+    """A status banner in the viewer's panel, with a headline and a note. Its height is a fixed number of `lines`."""
 
     def __init__(self, gui: viser.GuiApi, lines: int) -> None:
         self._height = 19 * lines + 12
@@ -27,7 +27,7 @@ class Banner:
         self.say("", Tone.PLAIN)
 
     def say(self, headline: str, tone: Tone, note: str = "") -> None:
-        """Replace what it says."""
+        """Replace the headline, the style and the note of a status banner in the viewer."""
         sign, colour, ground = tone.value
         box = f"height: {self._height}px; box-sizing: border-box; overflow: auto; margin: 0 10px 8px; padding: 6px 8px"
         self._html.content = (
@@ -38,7 +38,7 @@ class Banner:
 
 
 def table(rows: Mapping[str, str]) -> str:
-    """Named rows as HTML."""
+    """The HTML of a table of labels and texts for the viewer's panel. Rows with no text are left out."""
     grid = f"display: grid; grid-template-columns: 90px 1fr; gap: 2px 8px; margin: 4px 12px 8px; {TEXT}"
     escaped = [(html.escape(name), html.escape(text)) for name, text in rows.items() if text]
     cells = (f'<div style="color: #6b7280">{name}</div><div data-row="{name}">{text}</div>' for name, text in escaped)
@@ -46,5 +46,5 @@ def table(rows: Mapping[str, str]) -> str:
 
 
 def line(text: str) -> str:
-    """One line as HTML, which takes its height also while it is empty."""
+    """The HTML of one line of text for the viewer's panel, which keeps its height while it is empty."""
     return f'<div style="margin: 0 12px 6px; min-height: 19px; {TEXT}">{html.escape(text)}</div>'

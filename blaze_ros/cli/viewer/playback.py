@@ -15,7 +15,7 @@ PAUSE = 0.7  # s at the end, before it plays again
 
 
 class Playback:
-    """A slider in seconds, and a box that plays it. `place` is told each configuration (n,) to show."""
+    """The viewer's time slider and play box for a trajectory. `place` gets the joint positions (n,) to draw."""
 
     def __init__(self, gui: viser.GuiApi, place: Callable[[Floats], None]) -> None:
         self._place = place
@@ -27,7 +27,7 @@ class Playback:
         self._playing.on_update(lambda _: self._play_on())
 
     def set_motion(self, motion: Trajectory | None, *, at: float = 0.0) -> None:
-        """Show a motion at a time [s]. Without one, the controls are disabled."""
+        """Load a trajectory into the viewer's time slider, paused at the time `at` [s]. None disables the slider."""
         self._motion = motion
         duration = motion.duration if motion else 0.0
         self._time.disabled = self._playing.disabled = not duration
@@ -38,7 +38,7 @@ class Playback:
         self._show()
 
     def advance(self) -> None:
-        """Move on with the clock, if it plays."""
+        """Move the viewer's time slider on with the wall clock, if the trajectory is being played."""
         if self._playing.value and (motion := self._motion):
             elapsed = (time.monotonic() - self._began) % (motion.duration + PAUSE)
             self._time.value = round(min(elapsed, motion.duration), 3)
@@ -53,7 +53,7 @@ class Playback:
 
 
 def clamped(slider: viser.GuiSliderHandle) -> float:
-    """A slider's value. Its box takes any number, which is put right."""
+    """A slider's value within its range. A number typed outside that range is corrected in the slider too."""
     value = slider.value
     within = min(max(value, slider.min), slider.max) if math.isfinite(value) else slider.min
     if within != value:

@@ -14,7 +14,7 @@ from blaze_ros.model.trajectory import Trajectory
 
 
 class Saving:
-    """A folder of the panel. It writes over no file, not even its own, which may have been edited since."""
+    """The viewer's buttons that save the edited problem and its trajectory. They never overwrite a file."""
 
     def __init__(self, gui: viser.GuiApi, draft: Draft) -> None:
         self._draft = draft
@@ -27,7 +27,7 @@ class Saving:
         self._motion_button.on_click(lambda _: self._save_motion())
 
     def offer(self, draft: Draft, certified: Trajectory | None) -> None:
-        """What the buttons are to save."""
+        """Set the problem and the certified trajectory, if there is one, that the viewer's save buttons write."""
         self._draft = draft
         self._motion = certified
         self._motion_button.disabled = certified is None

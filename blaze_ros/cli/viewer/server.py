@@ -44,7 +44,7 @@ Handler = Callable[[ServerConnection, Request], Response | None]
 
 @contextlib.contextmanager
 def serving(port: int, title: str, stop: Callable[[], None] | None = None) -> Iterator[tuple[viser.ViserServer, str]]:
-    """A server and its address. With `stop`, the page has a button that calls it, on the server's thread."""
+    """A context that gives a viser server on 127.0.0.1 and its URL. With `stop`, a button on the page calls that."""
     serve = websockets.asyncio.server.serve
     gates = []
 

@@ -20,13 +20,13 @@ MARK_RADIUS = 0.015  # m
 
 
 def draw_motion(scene: viser.SceneApi, point: Link, motion: Trajectory | None) -> None:
-    """Replace the line that a link traces along a motion."""
+    """Draw the line that the link `point` traces along a trajectory in the viewer. None removes the line."""
     paths = [motion.sample(np.linspace(0, motion.duration, MOTION_POINTS))[0]] if motion else []
     draw_traces(scene, "/motion", point, [Trace(path, MOTION_COLOUR) for path in paths], width=2.5)
 
 
 def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Floats:
-    """The pose (4, 4) of a link at a goal. What that leaves free is as in the configuration `near` (n,)."""
+    """The pose (4, 4) of a link at a goal, in the base frame. Joints that the goal leaves free are at `near` (n,)."""
     pose = problem.robot.urdf.link_pose(link, np.where(np.isnan(goal.joints), near, goal.joints))
     if goal.target and goal.target.position is not None:
         pose[:3, 3] = goal.target.position
@@ -36,7 +36,7 @@ def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Fl
 
 
 class Stage:
-    """`point` is the link whose paths are drawn, and `via_places` (3,) are where the via points are marked."""
+    """The viewer's 3D drawing of a problem: the arm, the obstacles, and the via points, which are at `via_places`."""
 
     def __init__(
         self, server: viser.ViserServer, problem: MotionProblem, link: str, on_click: Callable[[str], None]
@@ -57,12 +57,12 @@ class Stage:
                 self.via_places.append(place)
 
     def place_arm(self, q: Floats) -> None:
-        """Show a configuration (n,)."""
+        """Draw the arm at joint positions q (n,)."""
         with self._server.atomic():
             self._arm.place(self._robot, q)
 
     def mark(self, touch: Touch | None) -> None:
-        """Colour the two things that meet, and mark the point between them. None takes that away."""
+        """Colour two colliding bodies red in the viewer, and mark the point between them. None clears the marks."""
         scene = self._server.scene
         names = touch.names if touch else ()
         self._arm.mark(names)

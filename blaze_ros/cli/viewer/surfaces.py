@@ -5,8 +5,6 @@ import xml.etree.ElementTree as ET
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-import pinocchio as pin
 import trimesh
 
 from blaze_ros.errors import BlazeError
@@ -20,31 +18,31 @@ from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
 
 
 class ViserPose(NamedTuple):
-    """A position [m], and a quaternion with the scalar first."""
+    """A pose as viser takes it: a position [m], and a quaternion with the scalar first."""
 
     position: tuple[float, ...]
     wxyz: tuple[float, ...]
 
     @classmethod
     def of(cls, pose: Floats) -> "ViserPose":
-        """Convert a pose (4, 4)."""
+        """The position and the quaternion of a homogeneous transform (4, 4)."""
         position, (x, y, z, w) = split_pose(pose)
         return cls(tuple(position), (w, x, y, z))
 
     def matrix(self) -> Floats:
-        """The pose (4, 4). Raises BlazeError unless it is one."""
+        """The homogeneous transform (4, 4) of this position and quaternion. Raises BlazeError if they are invalid."""
         w, *xyz = self.wxyz
         return make_pose(self.position, (*xyz, w))
 
 
 def surface_of(solids: Iterable[Solid]) -> trimesh.Trimesh:
-    """Some solids as one mesh."""
+    """One triangle mesh of several shapes, each at its pose."""
     drawn = (solid.drawn() for solid in solids)
     return trimesh.util.concatenate([_surface(shape).copy().apply_transform(pose) for shape, pose in drawn])
 
 
 def link_surfaces(robot: Robot, *, hulls_only: bool = False) -> dict[str, trimesh.Trimesh]:
-    """Each link in its own frame: its visual meshes if it has any that can be read, or else the certificate's hull."""
+    """A mesh of each link, in its own frame: its visual meshes if they can be read, or else its collision hull."""
     surfaces = {name: trimesh.convex.convex_hull(cover.hull.vertices) for name, cover in robot.cover.links.items()}
     if hulls_only:
         return surfaces

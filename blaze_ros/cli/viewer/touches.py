@@ -1,4 +1,4 @@
-"""Where a failure touches."""
+"""Locating the collision for which a plan or a check failed, so that the viewer can mark it."""
 
 import contextlib
 from typing import NamedTuple
@@ -21,7 +21,7 @@ IK_TIME = 0.5  # s
 
 
 class Touch(NamedTuple):
-    """The configuration (n,) of a failure, the two things that meet in it, and the point (3,) between them."""
+    """A collision to show in the viewer: the joint positions (n,), the two bodies' names, and a point (3,) between."""
 
     q: Floats
     names: tuple[str, str]
@@ -29,7 +29,7 @@ class Touch(NamedTuple):
 
 
 def touch_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> Touch | None:
-    """That of a motion's fault, if it is one of distance."""
+    """The collision at which a trajectory failed its safety check, or None if the fault is of another kind."""
     if not fault.pair:
         return None
     world = world_for(problem)
@@ -39,7 +39,7 @@ def touch_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> 
 
 
 def touch_of_refusal(problem: MotionProblem, status: Status) -> Touch | None:
-    """That of a start or a goal that is in collision."""
+    """The collision at a problem's start or goal for which planning failed, or None if it failed otherwise."""
     q = problem.start.position if status is Status.START_IN_COLLISION else None
     if status is Status.GOAL_IN_COLLISION:
         q = _at_goal(problem)

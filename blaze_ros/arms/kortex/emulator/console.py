@@ -17,7 +17,7 @@ JOINT = 255.0  # as a command's largest number: it takes a joint
 
 
 class Command(NamedTuple):
-    """A command's help, and the `largest` number that it takes, if any. Some only set the `quirk` of that name."""
+    """A command of the arm emulator's console: its help, its `largest` argument, and the setting that it changes."""
 
     words: str
     largest: float | None = None
@@ -49,7 +49,7 @@ COMMANDS = {
 
 
 def handle(service: Service, line: str) -> str:
-    """Carry out a command, and return the line to answer with."""
+    """Carry out one line of the arm emulator's console, such as "loss 0.1", and return the line to answer with."""
     name, *arguments = line.split()
     try:
         if name == "push":

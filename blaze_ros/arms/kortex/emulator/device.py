@@ -31,7 +31,7 @@ SERVO_STIFFNESS = 40_000.0  # N·m/rad; a joint in position mode rests a little 
 
 
 class Device:
-    """The emulated arm. It adds no gravity to a torque, and keeps the last one when frames stop.
+    """An emulation of a Kinova arm's firmware. It adds no gravity to a torque, and keeps the last if commands stop.
 
     Where the sources leave the firmware's behaviour open, it takes the worse: a fault changes the mode of one joint
     only, and a joint that is in torque mode under single level gets no torque.
@@ -78,7 +78,7 @@ class Device:
 
     @property
     def state(self) -> State:
-        """The state that it reports."""
+        """The state that the emulated arm reports, such as ready, in fault or in low-level servoing."""
         if any(self.instruments.faults):
             return State.IN_FAULT
         if self._time < self._ready_at:
@@ -88,7 +88,7 @@ class Device:
         return State.PLAYING_SEQUENCE if self.player.is_playing else State.READY
 
     def advance(self, duration: float) -> None:
-        """Move on by a duration [s], and fault any joint that has strayed from its commanded position."""
+        """Simulate the arm for a duration [s], and fault any joint that is over 5° from its commanded position."""
         self._time += duration
         physics = self.physics
         wanted = self.player.advance(duration)
@@ -100,7 +100,7 @@ class Device:
             self.fault(j + 1, JointSafety.FOLLOWING_ERROR)
 
     def fault(self, joint: int, bits: int) -> None:
-        """Set bits in the bank of a joint, from 1. That then holds its position, and the base takes no frames."""
+        """Set fault `bits` on an emulated joint, numbered from 1. It holds still, and low-level servoing ends."""
         self.instruments.faults[joint - 1] |= int(bits)
         self.in_torque_mode[joint - 1] = False
         self.servoing = Servoing.SINGLE_LEVEL

@@ -30,7 +30,7 @@ _MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
 
 
 class Instruments:
-    """The arm's sensors and fault banks. `faults` holds each joint's bank A, and `gripper_faults` the gripper's."""
+    """The emulated arm's sensors and fault registers: `faults` for each joint, and `gripper_faults`."""
 
     def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks, scale: GripperScale) -> None:
         self._gripper_scale = scale
@@ -42,7 +42,7 @@ class Instruments:
         self.gripper_faults = 0
 
     def feedback(self, frame: int, state: State, time: float) -> Message:
-        """The Feedback that answers a frame's number at a time [s]."""
+        """The fields of the Kortex Feedback message that answers the command numbered `frame`, at a time [s]."""
         measured = self._measure(time)
         readings = zip(
             to_degrees(measured.position), np.degrees(measured.velocity).tolist(), measured.torque.tolist(), strict=True

@@ -20,7 +20,7 @@ SOFT_ACCELERATIONS = (0.84, 8.6)  # rad/s² of the large joints and of the small
 
 
 class Player:
-    """Plays waypoints along a cubic spline. `events` are the notifications that have yet to be sent."""
+    """The emulated arm's controller, which follows waypoints on a cubic spline. `events` are unsent notifications."""
 
     def __init__(self, limits: Limits, physics: Physics, quirks: Quirks) -> None:
         self._limits = limits
@@ -33,11 +33,11 @@ class Player:
 
     @property
     def is_playing(self) -> bool:
-        """Whether a motion has started, and not ended."""
+        """Whether the emulated arm has started a waypoint motion, and not yet ended it."""
         return self._motion is not None
 
     def soft_limits(self) -> tuple[Floats, Floats]:
-        """The soft limits (n,) of speed [rad/s] and of acceleration [rad/s²]."""
+        """The emulated arm's limits for waypoint motions: joint speeds (n,) [rad/s] and accelerations [rad/s²]."""
         is_large = np.arange(len(self._limits.velocity)) < LARGE_JOINTS
         return (
             np.minimum(self._limits.velocity, self._quirks.soft_speed),
@@ -45,7 +45,7 @@ class Player:
         )
 
     def execute(self, waypoints: Message) -> None:
-        """Accept a WaypointList, which starts after its preprocessing. Raises RefusedError if it has one."""
+        """Accept a Kortex WaypointList, to start after a delay. Raises EmulatedRefusalError if one is under way."""
         if self._accepted or self.is_playing:
             raise RefusedError(Cause.ROBOT_MOVEMENT_IN_PROGRESS)
         self._accepted = waypoints
@@ -53,7 +53,7 @@ class Player:
         self.notify(Event.PREPROCESS_START)
 
     def advance(self, duration: float) -> Floats | float:
-        """Move on by a duration [s]. Returns the joint velocities that it then wants [rad/s]."""
+        """Advance the waypoint motion by a duration [s], and return the joint velocities (n,) to command [rad/s]."""
         self._elapsed += duration
         if self._accepted and self._elapsed >= 0:
             self._start(self._accepted)
@@ -67,23 +67,23 @@ class Player:
         return wanted
 
     def stop(self) -> None:
-        """Abort a motion that has started. Before that, do nothing."""
+        """Abort the waypoint motion if it has started. One that is still being prepared goes on."""
         if self.is_playing:
             self.abort(Cause.CONTROL_MANUAL_STOP)
 
     def abort(self, cause: Cause) -> None:
-        """Drop the motion, whether or not it has started."""
+        """Abort the waypoint motion, whether or not it has started, and notify clients of the `cause`."""
         if self._accepted or self.is_playing:
             self._accepted = None
             self._motion = None
             self.notify(Event.ABORT, cause)
 
     def notify(self, event: Event, cause: int = 0, action: Action = Action.EXECUTE_WAYPOINT_LIST) -> None:
-        """Queue an ActionNotification."""
+        """Queue a Kortex ActionNotification for the emulator's clients. `cause` is the error code of an abort."""
         self.events.append({"action_event": event, "handle": {"action_type": action}, "abort_details": cause})
 
     def flaws(self, waypoints: Message) -> list[Message]:
-        """What validation finds in a WaypointList, as TrajectoryErrorElements."""
+        """The errors in a Kortex WaypointList, such as an exceeded limit, as TrajectoryErrorElement messages."""
         legs = _legs(waypoints)
         joints = len(self._physics.position)
         if not 0 < len(legs) <= MOST_WAYPOINTS or any(len(leg["angles"]) != joints for leg in legs):

@@ -1,4 +1,4 @@
-"""The ways in which the emulated arm is slow, unwilling or unwell."""
+"""The delays and the injected faults of the emulated arm's firmware."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ SOFT_SPEED = 0.41  # rad/s, with which Kinova's ROS driver plans for an arm as i
 
 
 class RefusedError(Exception):
-    """The emulated arm refuses a call, with this sub error code."""
+    """The emulated arm's refusal of a call. `cause` is the Kortex sub error code that the client is sent."""
 
     def __init__(self, cause: Cause) -> None:
         self.cause = cause
@@ -17,7 +17,7 @@ class RefusedError(Exception):
 
 @dataclass
 class Quirks:
-    """The settings of the emulated arm's behaviour. Times are in s. Joints count from 1, and 0 is none."""
+    """The delays [s] and injected faults of the emulated arm's firmware. Joints count from 1, and 0 means none."""
 
     settling: float = 0.02  # for which frames are still refused in low level
     recovery: float = 0.1  # from ClearFaults until the arm is ready

@@ -19,7 +19,7 @@ Source = socket.socket | TextIO | int
 
 
 class Server:
-    """Runs a service by the monotonic clock. A port of 0 takes a free one; `ports` are the TCP and UDP ports in use."""
+    """The arm emulator's sockets on 127.0.0.1. `ports` are its TCP and UDP ports; asking for 0 takes a free one."""
 
     def __init__(self, service: Service, ports: tuple[int, int]) -> None:
         self.service = service
@@ -40,15 +40,15 @@ class Server:
         self._senders: dict[tuple[str, int], Peer] = {}
 
     def watch(self, source: Source, on_readable: Callable[[], None]) -> None:
-        """Have a function called whenever a socket or a stream can be read."""
+        """Have the emulator's event loop call a function whenever a socket or a stream can be read."""
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
     def forget(self, source: Source) -> None:
-        """Stop watching a source."""
+        """Remove a socket or a stream from those that the emulator's event loop watches."""
         self._selector.unregister(source)
 
     def spin_once(self) -> None:
-        """Wait for input or for the service's next step, and serve both."""
+        """Wait until a request comes or the emulated arm's next step is due, then advance it and serve the requests."""
         ready = self._selector.select(max(self.service.next_due - time.monotonic(), 0.0))
         now = time.monotonic()
         self.service.advance(now)

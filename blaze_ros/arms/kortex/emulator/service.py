@@ -25,7 +25,7 @@ _NAMES = {(function.service, function.number): name for name, function in FUNCTI
 
 @dataclass
 class Network:
-    """The faults of the network.
+    """The network faults that the arm emulator injects.
 
     `loss` and `duplicates` are fractions of the UDP exchanges, and `delay` is that of their replies [s]. Until
     `silent_until`, on the service's clock [s], datagrams are lost and TCP calls wait.
@@ -39,7 +39,7 @@ class Network:
 
 @dataclass(eq=False)
 class Peer:
-    """A client. `send` takes a packed frame to it, and `hang_up` closes its connection, if it has one."""
+    """A client of the arm emulator. `send` takes an encoded frame to it, and `hang_up` closes its TCP connection."""
 
     send: Callable[[bytes], object]
     hang_up: Callable[[], object] = lambda: None
@@ -47,7 +47,7 @@ class Peer:
     subscription: int = 0
 
     def log_out(self) -> None:
-        """End its session, and with that its notifications."""
+        """End this client's session with the emulated arm, and its subscription to notifications."""
         self.session = 0
         self.subscription = 0
 
@@ -59,7 +59,7 @@ class _Appointment(NamedTuple):
 
 
 class Service:
-    """Serves the `peers`, which its transport keeps. `now` is the time that it was last advanced to [s]."""
+    """The arm emulator's logins and reply timing for its clients, the `peers`. `now` is its present time [s]."""
 
     def __init__(self, device: Device, login: tuple[str, str], now: float) -> None:
         self.device = device
@@ -73,12 +73,12 @@ class Service:
 
     @property
     def next_due(self) -> float:
-        """When it is to be advanced at the latest."""
+        """The time [s] by which the emulator must next be advanced, for a physics step or a reply that is due."""
         latest = self.now + LONGEST_WAIT
         return min(latest, self._agenda[0].due) if self._agenda else latest
 
     def advance(self, now: float) -> None:
-        """Move the arm on to a time [s], and send all that is due by then."""
+        """Simulate the emulated arm up to a time [s], and send the replies and notifications that are due by then."""
         if now > self.now:
             self.device.advance(now - self.now)
             self.now = now
@@ -89,13 +89,13 @@ class Service:
             self._notify(events.pop(0))
 
     def on_call(self, peer: Peer, request: Frame) -> None:
-        """Take a request over TCP. It is answered when the arm next serves those."""
+        """Queue a client's TCP request to the emulated arm, which answers those every 25 ms as a real one does."""
         validates = _NAMES.get((request.service, request.function)) == "ValidateWaypointList"
         due = self._next_service() + validates * self.device.quirks.validation
         self._at(due, lambda: peer.send(self._answer(peer, request)))
 
     def on_datagram(self, peer: Peer, request: Frame) -> None:
-        """Take a request over UDP, and answer it as the network allows."""
+        """Answer a client's UDP request to the emulated arm, with the injected loss, delay and duplication."""
         network = self.network
         chance = self._random.random()  # half of the losses are requests, and half are replies
         if chance < network.loss / 2 or self.now < network.silent_until:
@@ -108,12 +108,12 @@ class Service:
             self._at(self.now + network.delay, partial(peer.send, reply))
 
     def drop_links(self) -> None:
-        """Close every TCP connection. New ones are still accepted."""
+        """Close every client's TCP connection to the emulated arm. New ones are still accepted."""
         for peer in list(self.peers):
             peer.hang_up()
 
     def expire_sessions(self) -> None:
-        """End every session, as a long silence does."""
+        """Log every client out of the emulated arm, as a real one does after a long silence."""
         for peer in self.peers:
             peer.log_out()
 

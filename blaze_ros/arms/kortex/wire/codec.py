@@ -22,12 +22,12 @@ Message = dict[str, Any]
 
 
 def encode(kind: str, values: Mapping[str, Any]) -> bytes:
-    """The bytes of a message. Fields that are zero are left out, as proto3 does."""
+    """The protobuf bytes of the Kortex message type `kind`, from its fields by name. Zeros are left out."""
     return b"".join([write(value) for name, write in _writers(kind) if (value := values.get(name))])
 
 
 def decode(kind: str, data: bytes) -> Message:
-    """Every field of the message, with zeros for those that are absent. Raises ValueError."""
+    """The fields by name of a protobuf message of type `kind`, with zeros for absent ones. Raises ValueError."""
     values: Message = {name: [] for name, (_, type_) in MESSAGES[kind].items() if type_[0] == "*"}
     known = by_number(kind)
     try:
@@ -47,12 +47,12 @@ def decode(kind: str, data: bytes) -> Message:
 
 @cache
 def by_number(kind: str) -> dict[int, tuple[str, str]]:
-    """The name and the kind of each field of a message."""
+    """The name and type of each field of a Kortex message type, by protobuf field number."""
     return {number: (name, type_) for name, (number, type_) in MESSAGES[kind].items()}
 
 
 def spans(data: bytes) -> Iterator[tuple[int, int, int, int]]:
-    """Each field's number and encoding, and where its value starts and ends. Raises ValueError."""
+    """The number, wire type, and start and end offset of each field's value in protobuf bytes. Raises ValueError."""
     end = 0
     try:
         while end < len(data):
@@ -73,24 +73,24 @@ def spans(data: bytes) -> Iterator[tuple[int, int, int, int]]:
 
 
 def key(number: int, encoding: int) -> bytes:
-    """What stands before a field's value."""
+    """The protobuf tag that precedes a field's value, for a field number and a wire type."""
     return varint(number << 3 | encoding)
 
 
 def delimited(prefix: bytes, data: bytes) -> bytes:
-    """A field whose value has a length, after its key."""
+    """A length-delimited protobuf field: its tag `prefix`, the length of `data`, and `data`."""
     return prefix + varint(len(data)) + data
 
 
 def varint(number: int) -> bytes:
-    """A number ≥ 0 in groups of seven bits, the lowest first."""
+    """The protobuf varint of a number ≥ 0: groups of seven bits, the lowest first."""
     if number < 0x80:
         return bytes([number])
     return bytes([number & 0x7F | 0x80]) + varint(number >> 7)
 
 
 def read_varint(data: bytes, at: int) -> tuple[int, int]:
-    """The varint that begins at an index, and where it ends."""
+    """The value of the protobuf varint that begins at the offset `at`, and the offset after it."""
     number = 0
     shift = 0
     while (byte := data[at]) & 0x80:

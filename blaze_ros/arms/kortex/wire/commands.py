@@ -17,13 +17,13 @@ _IDENTIFIER_HEAD = encode("InterconnectCommand", {"command_id": {"identifier": 1
 
 
 def pack_gripper(position: float, force: float) -> bytes:
-    """The gripper's part of a command, at full speed. Both are per cent."""
+    """The encoded gripper part of a Kortex cyclic command, at full speed. Position and force are in per cent."""
     motor = {"position": position, "velocity": 100.0, "force": force}
     return encode("InterconnectCommand", {"gripper_command": {"motor_cmd": [motor]}})
 
 
 def pack_command(frame: int, angles: Sequence[float], torques: Sequence[float], gripper: bytes) -> bytes:
-    """A Command for angles [°] and torques [N·m]. `gripper` is from `pack_gripper`, or empty to leave it out."""
+    """The bytes of a Kortex cyclic command: its number, joint angles [°], torques [N·m] and any gripper part."""
     parts = [_FRAME.pack(_FRAME_KEY, frame)]
     parts += [
         _ACTUATOR.pack(_ACTUATOR_HEAD, _ID, frame, _FLAGS, SERVO_ENABLE, _POSITION, angle, _TORQUE, torque)

@@ -24,7 +24,7 @@ _HEADER = FieldReader("Header", "frame_info", "message_info", "service_info")
 
 
 class Frame(NamedTuple):
-    """A message with its header. `number` pairs a reply with its request. A refusal has an `error`, and its `cause`."""
+    """A Kortex request, reply or notification. `number` pairs a reply with its request; `error` is 0 unless refused."""
 
     kind: int
     number: int
@@ -37,7 +37,7 @@ class Frame(NamedTuple):
     cause: int = 0
 
     def pack(self) -> bytes:
-        """Its bytes, as in one datagram."""
+        """The bytes of this Kortex frame, header and payload, as one UDP datagram holds them."""
         words = [
             VERSION | self.kind << 24 | self.device << 16 | self.error << 12 | self.cause,
             self.session << 16 | self.number,
@@ -49,7 +49,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def unpack(cls, data: bytes) -> "Frame":
-        """The frame in some bytes. Raises ValueError."""
+        """The Kortex frame that some bytes encode. Raises ValueError if they are malformed."""
         parts = {number: data[start:end] for number, _, start, end in spans(data)}
         info, message, service = _HEADER.read(parts.get(HEADER, b""))
         return cls(
@@ -66,12 +66,12 @@ class Frame(NamedTuple):
 
 
 def for_stream(frame: bytes) -> bytes:
-    """A packed frame as it is sent over TCP."""
+    """An encoded Kortex frame with the magic bytes and the length that precede it on TCP."""
     return MAGIC + len(frame).to_bytes(4, "big") + frame
 
 
 def from_stream(buffer: bytearray) -> Iterator[bytes]:
-    """Take the whole frames out of what TCP has brought. Raises ValueError."""
+    """The complete Kortex frames in a TCP buffer, which are removed from it. Raises ValueError on other data."""
     start = len(MAGIC) + 4
     while len(buffer) >= start:
         if not buffer.startswith(MAGIC):

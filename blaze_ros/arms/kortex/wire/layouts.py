@@ -33,9 +33,9 @@ class _Field(NamedTuple):
 
 
 class FieldReader:
-    """Reads two or more fields of a kind of message. A path has dots between the names of nested fields.
+    """A fast reader of two or more chosen fields of one protobuf message type.
 
-    A nested message itself reads as 1 if it is there.
+    A path has dots between the names of nested fields. A nested message itself reads as 1 if it is there.
     """
 
     def __init__(self, kind: str, *paths: str) -> None:
@@ -44,7 +44,7 @@ class FieldReader:
         self._layouts: dict[int, list[_Layout]] = {}
 
     def read(self, data: bytes) -> tuple[Any, ...]:
-        """The values in the order of the paths, with 0 for an absent field. Raises ValueError."""
+        """The chosen fields' values in protobuf bytes, in order, with 0 for an absent one. Raises ValueError."""
         bits = int.from_bytes(data, "little")
         for layout in self._layouts.get(len(data), ()):
             if bits & layout.mask == layout.pattern:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Field(NamedTuple):
-    """A field of a message. Its kind is f for float, x fixed32, u unsigned, s string, or a message. A star repeats."""
+    """A protobuf field. Its kind is f (float), x (fixed32), u (varint), s (string) or a message; * means repeated."""
 
     number: int
     kind: str
@@ -116,7 +116,7 @@ MESSAGES: dict[str, Fields] = {
 
 
 class Function(NamedTuple):
-    """A remote function: the numbers of its service and of itself, and the kinds of its two messages."""
+    """A remote function of the Kortex API: its service's number, its own, and its request and reply message types."""
 
     service: int
     number: int
