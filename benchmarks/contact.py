@@ -12,14 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 import blaze_ros
-from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings
 from blaze_ros.cli.emulate import recorded_sensors
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import join
-from blaze_ros.control.supervisor import FaultThresholds, Mode
-from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
-from blaze_ros.loop.messages import Setup
+from blaze_ros.control.lead_in import trajectory_from
+from blaze_ros.control.supervisor import FaultThresholds, SupervisorMode
+from blaze_ros.control.trajectory_command import EndReason, Tolerances, TrajectoryCommand
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, tool_load
@@ -39,10 +39,10 @@ ARMS = ((0.0, 0.0), (UNDECLARED_MASS, 0.0), (UNDECLARED_MASS, 0.05), (0.0, -0.05
 
 
 def started(rate: float, **differences: object) -> tuple[TorqueLoop, SimulatedArm]:
-    simulation = replace(Simulation(START, sensors=recorded_sensors(ROBOT)), **differences)
+    simulation = replace(SimulationSettings(START, sensors=recorded_sensors(ROBOT)), **differences)
     arm = SimulatedArm(PLANT, simulation, rate, real_time=False)
     return TorqueLoop(
-        Setup(PLANT, lambda: arm, Gains(), FaultThresholds(), tool_load(ROBOT, UNDECLARED_MASS)), arm
+        LoopSetup(PLANT, lambda: arm, Gains(), FaultThresholds(), tool_load(ROBOT, UNDECLARED_MASS)), arm
     ), arm
 
 
@@ -53,14 +53,14 @@ def meet_a_stop(joint: int, stiffness: float) -> tuple[float, float]:
     loop, arm = started(1000, stops=stops, stop_stiffness=stiffness)
     seconds = QUINTIC_PEAK * 0.2 / (ROBOT.limits.velocity[joint] / 4)
     points = TrajectoryPoints(np.array([seconds]), START + 0.2 * np.eye(7)[[joint]], None, None)
-    loop.handle(TrajectoryCommand(1, join(PLANT, loop.supervisor.reference, points), TOLERANCES))
+    loop.handle(TrajectoryCommand(1, trajectory_from(PLANT, loop.supervisor.reference, points), TOLERANCES))
     met = noticed = np.inf
     deepest = 0.0
     while not loop.outcomes:
         loop.cycle()
         deepest = max(deepest, arm.physics.position[joint] - stops[1, joint])
         met = min(met, loop.state.time if deepest else np.inf)
-        noticed = min(noticed, loop.state.time if loop.supervisor.mode is Mode.YIELDING else np.inf)
+        noticed = min(noticed, loop.state.time if loop.supervisor.mode is SupervisorMode.YIELDING else np.inf)
     return noticed - met, stiffness * deepest
 
 
@@ -73,11 +73,11 @@ def random_motion(start: Floats, rng: np.random.Generator) -> Trajectory:
             return trajectory
 
 
-def work(seconds: float, load: float, mass_error: float, rng: np.random.Generator) -> Counter[Ending]:
+def work(seconds: float, load: float, mass_error: float, rng: np.random.Generator) -> Counter[EndReason]:
     """How one motion after another ends, each held to its certified bound."""
     loop, _ = started(500, unknown_payload=tool_load(ROBOT, load), mass_error=mass_error)
     tolerances = replace(TOLERANCES, certified=PROBLEM.settings.tracking_bound)
-    endings: Counter[Ending] = Counter()
+    endings: Counter[EndReason] = Counter()
     while loop.state.time < 1.0:
         loop.cycle()
     while loop.state.time < 1.0 + seconds:

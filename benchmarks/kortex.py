@@ -15,15 +15,15 @@ import time
 import numpy as np
 from tasks import rnea_call_time
 
-from blaze_ros.arms.kortex.address import PASSWORD, Address
+from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE, KortexAddress
 from blaze_ros.arms.kortex.torque_arm import KortexArm
-from blaze_ros.cli.arm_options import plant_and_payload
+from blaze_ros.cli.arm_options import load_arm_model
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import join
+from blaze_ros.control.lead_in import trajectory_from
 from blaze_ros.control.supervisor import FaultThresholds
-from blaze_ros.control.trajectory_command import Ending, Tolerances, TrajectoryCommand
-from blaze_ros.loop.messages import Setup
+from blaze_ros.control.trajectory_command import EndReason, Tolerances, TrajectoryCommand
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.tracking_bound import TrackingBound
@@ -43,29 +43,29 @@ def cycle_times(loop: TorqueLoop, plant: Plant) -> list[float]:
     """Of this thread, system calls included, while every joint moves [s]."""
     start = loop.supervisor.reference
     points = TrajectoryPoints(np.array([MOTION_TIME]), start.position[None] + 0.5, None, None)
-    loop.handle(TrajectoryCommand(1, join(plant, start, points), TOLERANCES))
+    loop.handle(TrajectoryCommand(1, trajectory_from(plant, start, points), TOLERANCES))
     times = []
     while not loop.outcomes:
         began = time.thread_time()
         loop.cycle()
         times.append(time.thread_time() - began)
-    if loop.outcomes[-1].ending is not Ending.REACHED:
+    if loop.outcomes[-1].ending is not EndReason.REACHED:
         raise SystemExit(loop.outcomes[-1].message)
     return times
 
 
 def main() -> None:
-    os.environ[PASSWORD] = "for the emulator"
-    robot, plant, _ = plant_and_payload(ROBOT, "table", 0.0)
+    os.environ[PASSWORD_VARIABLE] = "for the emulator"
+    robot, plant, _ = load_arm_model(ROBOT, "table", 0.0)
     options = ["--robot", ROBOT, "--recorded-sensors", "--port", "0", "--port-realtime", "0"]
     command = [sys.executable, "-m", "blaze_ros.cli", "emulate", *options]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as emulator:
         try:
             assert emulator.stdout
             port, port_realtime = map(int, re.findall(r"port (\d+)", emulator.stdout.readline()))
-            address = Address("127.0.0.1", port, port_realtime, "admin", os.environ[PASSWORD])
+            address = KortexAddress("127.0.0.1", port, port_realtime, "admin", os.environ[PASSWORD_VARIABLE])
             with contextlib.closing(KortexArm(plant, address, rate=1000)) as arm:
-                setup = Setup(plant, lambda: arm, Gains(), FaultThresholds(), tool_load(robot, UNDECLARED_MASS))
+                setup = LoopSetup(plant, lambda: arm, Gains(), FaultThresholds(), tool_load(robot, UNDECLARED_MASS))
                 times = 1000 * np.array(cycle_times(TorqueLoop(setup, arm), plant))
         finally:
             emulator.terminate()

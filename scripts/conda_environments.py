@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from blaze_ros.arms.gazebo.installation import FOREIGN, PACKAGES, find_gazebo, own_prefix
+from blaze_ros.arms.gazebo.installation import PACKAGES, ROS_VARIABLES, default_prefix, find_gazebo
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import cache_folder
 
@@ -50,14 +50,14 @@ def create(prefix: Path, packages: Sequence[str], purpose: str) -> bool:
 
 
 def own_variables() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if name not in FOREIGN}
+    return {name: value for name, value in os.environ.items() if name not in ROS_VARIABLES}
 
 
 def provide_gazebo() -> None:
     try:
         find_gazebo()
     except BlazeError:
-        create(own_prefix(), PACKAGES, "the tests that need Gazebo")
+        create(default_prefix(), PACKAGES, "the tests that need Gazebo")
 
 
 def test_on_jazzy_libraries() -> None:

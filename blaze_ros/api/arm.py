@@ -24,7 +24,7 @@ from blaze_ros.execution.servo.activities import Felt, Guiding, Probe
 from blaze_ros.execution.servo.keys import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
-from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -100,7 +100,7 @@ class Arm:
         parameters: Mapping[str, object] | None = None,
         files: Sequence[str | os.PathLike[str]] = (),
         clock: Clock | None = None,
-        start_loop: Callable[[Setup], LoopProcess] = LoopProcess,
+        start_loop: Callable[[LoopSetup], LoopProcess] = LoopProcess,
     ) -> None:
         named = without_none(robot=os.fspath(robot) if isinstance(robot, os.PathLike) else robot)
         arm = schema.validate(schema.one_of(KINDS, "kind of arm"), kind)

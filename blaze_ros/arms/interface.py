@@ -13,7 +13,7 @@ class ArmError(BlazeError):
     """An error of an arm's driver: the arm has failed, or cannot be reached. The message says why."""
 
 
-class Arm(ABC):
+class ArmDriver(ABC):
     """The driver of a torque-controlled arm. Any method but `stop` and `close` may raise ArmError."""
 
     parks_after_fault = False  # whether its own hold is safer than ours, once we have braked
@@ -54,7 +54,7 @@ class Arm(ABC):
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Put the planning scene's obstacles into a simulated arm's world. A real arm ignores them."""
 
-    def hold(self, attached: Sequence[AttachedObject]) -> None:
+    def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Attach the planning scene's carried objects to a simulated arm. A real arm ignores them."""
 
     def carry(self, payload: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import time
 
-LONGEST_LAG = 0.2  # s that a simulation catches up on after the machine has starved it
+MAX_LAG = 0.2  # s that a simulation catches up on after the machine has starved it
 
 
 class Pacer:
@@ -17,5 +17,5 @@ class Pacer:
         if early > 0:
             time.sleep(early)
         late = time.monotonic() - self._began - due
-        self._began += max(late - LONGEST_LAG, 0.0)
-        return min(max(late, 0.0), LONGEST_LAG)
+        self._began += max(late - MAX_LAG, 0.0)
+        return min(max(late, 0.0), MAX_LAG)

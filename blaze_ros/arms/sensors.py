@@ -11,7 +11,7 @@ from blaze_ros.model.plant import ArmState
 from blaze_ros.model.robot.robot import Robot
 
 RIPPLE_FREQUENCIES = (0.1, 3.0)  # Hz, at least and at most
-MOST_WAVES = 50
+MAX_WAVES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ def sensor_errors(robot: Robot, given: Any) -> SensorErrors | None:
     return SensorErrors(**unset | figures) if figures else None
 
 
-class Sensors:
+class SimulatedSensors:
     """Simulated joint sensors, which add an offset and a ripple to torques, and white noise to velocities.
 
     What is left of a real torque after the model is smooth and bounded, so it is drawn as a sum of slow waves. N equal
@@ -50,7 +50,7 @@ class Sensors:
         self._errors = errors
         self._rng = np.random.default_rng(seed)
         crest = errors.torque_peak / np.maximum(errors.torque_rms, 1e-9)
-        waves = np.ceil(crest**2 / 2 - 1e-9).clip(1, MOST_WAVES)[:, None]
+        waves = np.ceil(crest**2 / 2 - 1e-9).clip(1, MAX_WAVES)[:, None]
         is_used = np.arange(waves.max()) < waves
         self._amplitudes = errors.torque_rms[:, None] * np.sqrt(2 / waves) * is_used
         slowest, fastest = np.log(RIPPLE_FREQUENCIES)

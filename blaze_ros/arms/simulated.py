@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from blaze_ros.arms.fingers import Fingers
-from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.arms.pacing import Pacer
-from blaze_ros.arms.sensors import SensorErrors, Sensors
+from blaze_ros.arms.sensors import SensorErrors, SimulatedSensors
+from blaze_ros.arms.simulated_gripper import SimulatedGripper
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.angles import joint_difference
@@ -21,15 +21,15 @@ from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
 
-LONGEST_SUBSTEP = 0.002  # s
-STICKING = 1e-4  # rad/s, below which friction holds a joint
-RIGID = 1e9  # N·m·s/rad of a joint against its stop
+MAX_SUBSTEP = 0.002  # s
+STICTION_SPEED = 1e-4  # rad/s, below which friction holds a joint
+RIGID_DAMPING = 1e9  # N·m·s/rad of a joint against its stop
 OVERTRAVEL = 0.05  # rad or m from a position limit to the mechanical stop
 SERVO_BRAKING = 4.0  # times the acceleration limit, when the arm stops by itself
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class SimulationSettings:
     """The start of the built-in simulated arm, and the ways in which it differs from the controller's model.
 
     Attributes:
@@ -61,7 +61,7 @@ class Simulation:
     sensors: SensorErrors | None = None
 
 
-def start_pose(robot: Robot, start: Any) -> Floats:
+def start_positions(robot: Robot, start: Any) -> Floats:
     """A simulated arm's first joint positions (n,), from a pose's name or numbers. An undefined "home" is near 0."""
     limits = robot.limits
     neutral: Floats = np.clip(0.0, limits.lower, limits.upper)
@@ -86,20 +86,20 @@ def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats
     return velocity + np.clip(wanted - velocity, -most, most)
 
 
-class Physics:
+class ArmPhysics:
     """The forward dynamics and the true state of a simulated arm.
 
     `link_torque` (n,) is what the actuators gave the links in the last step [N·m]. `push` maps the tool's position (3,)
     [m] to an external force on it (3,) [N], both in the base frame.
     """
 
-    def __init__(self, plant: Plant, simulation: Simulation) -> None:
+    def __init__(self, plant: Plant, simulation: SimulationSettings) -> None:
         self._plant = plant
         self._actuators = simulation.actuators or plant.actuators
         self._bodies = RigidBodies(plant, 1 + simulation.mass_error)
         self.position = simulation.start.astype(float)
         self.velocity = np.zeros(len(simulation.start))
-        self.fingers = Fingers(plant.gripper, simulation.gripper_stop)
+        self.fingers = SimulatedGripper(plant.gripper, simulation.gripper_stop)
         self._unknown = 0.0 if simulation.unknown_payload is None else simulation.unknown_payload
         stops = np.array([plant.limits.lower - OVERTRAVEL, plant.limits.upper + OVERTRAVEL])
         if simulation.stops is not None:
@@ -125,7 +125,7 @@ class Physics:
         With `wanted`, that servo drives the joints to these velocities, and only those with NaN take the torque.
         """
         self.fingers.advance(duration)
-        substeps = math.ceil(duration / LONGEST_SUBSTEP)
+        substeps = math.ceil(duration / MAX_SUBSTEP)
         link_torques = []
         for _ in range(substeps):
             step = duration / substeps
@@ -153,10 +153,10 @@ class Physics:
             unaccelerated -= self.push(self._tool.pose(q)[:3, 3]) @ self._tool.jacobian(q)[:3]
         mass = link_mass + np.diag(actuators.inertia)
         momentum = mass @ v + step * (torque - unaccelerated)
-        drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICKING)
+        drag = actuators.damping + actuators.friction / np.maximum(np.abs(v), STICTION_SPEED)
         if driven is not None:
-            drag = drag + RIGID * np.isfinite(driven)
-            momentum = momentum + step * RIGID * np.nan_to_num(driven)
+            drag = drag + RIGID_DAMPING * np.isfinite(driven)
+            momentum = momentum + step * RIGID_DAMPING * np.nan_to_num(driven)
         velocity = np.linalg.solve(mass + np.diag(step * drag), momentum)
         push: Floats | float = 0.0
         if ((q <= self._lower_stops) | (q >= self._upper_stops)).any():
@@ -170,22 +170,22 @@ class Physics:
         """How the stops push back in this step: a torque [N·m], and a drag on the next velocity [N·m·s/rad]."""
         q = self.position
         if math.isinf(self._stop_stiffness):
-            return 0 * q, RIGID * np.where(falling, q <= self._lower_stops, q >= self._upper_stops)
+            return 0 * q, RIGID_DAMPING * np.where(falling, q <= self._lower_stops, q >= self._upper_stops)
         depth = q - np.clip(q, self._lower_stops, self._upper_stops)
         return -self._stop_stiffness * depth, self._stop_stiffness * step * (depth != 0)
 
 
-class SimulatedArm(Arm):
+class SimulatedArm(ArmDriver):
     """The driver of the built-in simulated arm, stepped at `rate` [Hz]: in real time, or as fast as it is read."""
 
-    def __init__(self, plant: Plant, simulation: Simulation, rate: float, *, real_time: bool = True) -> None:
+    def __init__(self, plant: Plant, simulation: SimulationSettings, rate: float, *, real_time: bool = True) -> None:
         self._plant = plant
         self._simulation = simulation
         self._period = 1 / rate
         self._real_time = real_time
-        self.physics = Physics(plant, simulation)
+        self.physics = ArmPhysics(plant, simulation)
         self._rng = np.random.default_rng(0)
-        self._sensors = simulation.sensors and Sensors(simulation.sensors)
+        self._sensors = simulation.sensors and SimulatedSensors(simulation.sensors)
         self._commands: deque[Floats] = deque(maxlen=simulation.delay + 1)
         self._time = 0.0
         self._pacer = Pacer()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scenes import BenchmarkCase
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot_file import load_robot
@@ -21,20 +21,20 @@ from blaze_ros.problem_files.loading import load_motion_problem
 
 PER_FAMILY = 12
 BOARD = 0.015  # m thick
-END_ROOM = 0.003  # m that the covering spheres keep at both ends
+END_CLEARANCE = 0.003  # m that the covering spheres keep at both ends
 AHEAD = math.pi / 2  # the pitch of a tool that points away from the base [rad]
 DOWN = math.pi
 
-Box = dict[str, object]
-TABLE: Box = {"box": [2.4, 2.4, 0.04], "position": [0, 0, -0.021]}
+BoxKeys = dict[str, object]
+TABLE: BoxKeys = {"box": [2.4, 2.4, 0.04], "position": [0, 0, -0.021]}
 
 
-class Layout(NamedTuple):
+class SceneLayout(NamedTuple):
     """A generated benchmark scene: a start and a goal (7,) [rad], and the box obstacles besides the table."""
 
     start: Floats
     goal: Floats
-    boxes: list[Box]
+    boxes: list[BoxKeys]
 
 
 def _pose(rng: np.random.Generator, *, yaw: float, pitch: float) -> Floats:
@@ -50,9 +50,9 @@ def _tool(q: Floats) -> Floats:
     return position
 
 
-def _frame(centre: Floats, *, along: int, depth: float, opening: float, rim: float) -> list[Box]:
+def _frame(centre: Floats, *, along: int, depth: float, opening: float, rim: float) -> list[BoxKeys]:
     """Four boards round a square opening, which runs for `depth` along an axis. They are `rim` thick [m]."""
-    boards: list[Box] = []
+    boards: list[BoxKeys] = []
     for across, side in itertools.product({0, 1, 2} - {along}, (-1, 1)):
         size = np.full(3, opening + 2 * rim)
         size[[along, across]] = depth, rim
@@ -60,44 +60,48 @@ def _frame(centre: Floats, *, along: int, depth: float, opening: float, rim: flo
     return boards
 
 
-def _posts(rng: np.random.Generator) -> Layout:
+def _posts(rng: np.random.Generator) -> SceneLayout:
     """Across a table with a dozen tall boxes on it."""
     start, goal = (_pose(rng, yaw=side * rng.uniform(0.9, 1.5), pitch=DOWN) for side in (-1, 1))
     sizes = rng.uniform([0.04, 0.04, 0.2], [0.12, 0.12, 0.9], (12, 3))
     places = rng.uniform([0.3, -0.4], [0.9, 0.4], (12, 2))
-    posts: list[Box] = [{"box": size, "position": [*at, size[2] / 2]} for size, at in zip(sizes, places, strict=True)]
-    return Layout(start, goal, posts)
+    posts: list[BoxKeys] = [
+        {"box": size, "position": [*at, size[2] / 2]} for size, at in zip(sizes, places, strict=True)
+    ]
+    return SceneLayout(start, goal, posts)
 
 
-def _cubbies(rng: np.random.Generator) -> Layout:
+def _cubbies(rng: np.random.Generator) -> SceneLayout:
     """Out of one deep cubby and into another, at right angles to it."""
     ends = [_pose(rng, yaw=yaw, pitch=AHEAD) for yaw in (0.0, -math.pi / 2)]
     boards = []
     for along, q in enumerate(ends):
         centre = _tool(q) - 0.03 * np.eye(3)[along]
         boards += _frame(centre, along=along, depth=0.25, opening=rng.uniform(0.16, 0.22), rim=BOARD)
-    return Layout(ends[0], ends[1], boards)
+    return SceneLayout(ends[0], ends[1], boards)
 
 
-def _window(rng: np.random.Generator) -> Layout:
+def _window(rng: np.random.Generator) -> SceneLayout:
     """From behind the base, through an opening in a wall."""
     goal = _pose(rng, yaw=0.0, pitch=AHEAD)
     centre = _tool(goal) - np.array([0.25, 0, 0])
     wall = _frame(centre, along=0, depth=BOARD, opening=rng.uniform(0.22, 0.3), rim=0.8)
-    return Layout(_pose(rng, yaw=rng.choice([-1, 1]) * rng.uniform(2, 2.8), pitch=DOWN), goal, wall)
+    return SceneLayout(_pose(rng, yaw=rng.choice([-1, 1]) * rng.uniform(2, 2.8), pitch=DOWN), goal, wall)
 
 
-def _slot(rng: np.random.Generator) -> Layout:
+def _slot(rng: np.random.Generator) -> SceneLayout:
     """Down between two tall plates, which the wrist just fits."""
     goal = _pose(rng, yaw=0.0, pitch=DOWN)
     x, y, z = _tool(goal)
     half = rng.uniform(0.075, 0.1)
     height = z + 0.4
-    plates: list[Box] = [{"box": [0.5, BOARD, height], "position": [x, y + side, height / 2]} for side in (-half, half)]
-    return Layout(_pose(rng, yaw=rng.choice([-1, 1]) * rng.uniform(1, 2), pitch=DOWN), goal, plates)
+    plates: list[BoxKeys] = [
+        {"box": [0.5, BOARD, height], "position": [x, y + side, height / 2]} for side in (-half, half)
+    ]
+    return SceneLayout(_pose(rng, yaw=rng.choice([-1, 1]) * rng.uniform(1, 2), pitch=DOWN), goal, plates)
 
 
-FAMILIES: dict[str, Callable[[np.random.Generator], Layout]] = {
+FAMILIES: dict[str, Callable[[np.random.Generator], SceneLayout]] = {
     "posts": _posts,
     "cubbies": _cubbies,
     "window": _window,
@@ -105,19 +109,19 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Layout]] = {
 }
 
 
-def hard() -> list[Case]:
+def hard() -> list[BenchmarkCase]:
     """The benchmark problems in tight spaces, named "family/number", taking one from each family in turn."""
     in_turn = zip(*(itertools.islice(_family(name), PER_FAMILY) for name in FAMILIES), strict=True)
     return list(itertools.chain(*in_turn))
 
 
-def without_margins(case: Case) -> Case:
+def without_margins(case: BenchmarkCase) -> BenchmarkCase:
     """A benchmark problem with a problem file's default settings, which keep no safety margin from obstacles."""
     settings = load_motion_problem({"start": "home", "goal": "home"}).settings
     return replace(case, problem=replace(case.problem, settings=settings))
 
 
-def _family(name: str) -> Iterator[Case]:
+def _family(name: str) -> Iterator[BenchmarkCase]:
     robot = load_robot("gen3")
     settings = schema_of(PlannerKeys, robot)({}).settings(robot)
     rng = np.random.default_rng(list(FAMILIES).index(name))
@@ -125,7 +129,7 @@ def _family(name: str) -> Iterator[Case]:
     while True:
         start, goal, boxes = FAMILIES[name](rng)
         problem = load_motion_problem({"start": start, "goal": goal, "obstacles": [TABLE, *boxes]})
-        case = Case(f"{name}/{kept}", replace(problem, settings=settings))
-        if case.world().spare_gaps(case.ends, 2 * END_ROOM).min() > END_ROOM:
+        case = BenchmarkCase(f"{name}/{kept}", replace(problem, settings=settings))
+        if case.world().spare_gaps(case.ends, 2 * END_CLEARANCE).min() > END_CLEARANCE:
             kept += 1
             yield case

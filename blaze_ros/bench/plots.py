@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from blaze_ros.bench.studies import Row
 from blaze_ros.bench.tables import grouped
 
-Point = tuple[float, float, str]  # x, y, and the test's fault, which is empty for a pass
+PlotPoint = tuple[float, float, str]  # x, y, and the test's fault, which is empty for a pass
 
 
 def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
@@ -27,7 +27,7 @@ def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     return image.getvalue()
 
 
-def _marks(axes: Axes, label: str, points: Sequence[Point], line: str = "") -> None:
+def _marks(axes: Axes, label: str, points: Sequence[PlotPoint], line: str = "") -> None:
     """Plot a cross for each point that has a fault, and a dot for each other."""
     x, y, faults = map(np.array, zip(*points, strict=True))
     failed = faults != ""

@@ -19,10 +19,10 @@ from blaze_ros.problem_files.loading import load_motion_problem
 
 DURATION = 2.0  # s
 SWING_DURATION = 3.0  # s, of a pendulum
-SELF_ROOM = 0.02  # m between the arm's own links at either end
-ROOM = 0.06  # m between a random obstacle and the arm at either end
+SELF_CLEARANCE = 0.02  # m between the arm's own links at either end
+OBSTACLE_CLEARANCE = 0.06  # m between a random obstacle and the arm at either end
 REACH = np.array([math.pi, 1.9, math.pi, 2.2, math.pi, 1.8, math.pi])  # of a random start or goal [rad]
-FARTHEST_MOVE = 1.6  # rad; at full speed it takes 1.3 of the 2 s
+MAX_MOVE = 1.6  # rad; at full speed it takes 1.3 of the 2 s
 SPHERE_RADIUS = 0.09  # m
 CORRIDOR = 0.14  # m from the joints to the nearest cube of a crowd; the links are about 0.05 m thick
 WRIST_SCATTER = 0.04  # m along each axis, between the wrist and the sphere that blocks it
@@ -33,7 +33,7 @@ CUBE_SIDE = 0.02  # m
 
 
 @dataclass(frozen=True)
-class Case:
+class BenchmarkCase:
     """A named benchmark problem, with a goal in joint space."""
 
     name: str
@@ -56,13 +56,13 @@ class Case:
         return World(self.problem.robot, self.problem.scene, self.problem.settings)
 
 
-def _case(name: str, **keys: object) -> Case:
+def _case(name: str, **keys: object) -> BenchmarkCase:
     problem = load_motion_problem({"cost": "effort", "duration": DURATION} | keys)
     limits = replace(problem.settings.limits, acceleration=np.full(len(problem.start.position), UNLIMITED))
-    return Case(name, replace(problem, settings=replace(problem.settings, limits=limits)))
+    return BenchmarkCase(name, replace(problem, settings=replace(problem.settings, limits=limits)))
 
 
-def scaling() -> list[Case]:
+def scaling() -> list[BenchmarkCase]:
     """Benchmark problems with more and more joints: pendulums of 1 to 5 rods, then 1 to 3 Gen3 arms. No obstacles."""
     start = [-0.6, 0.3, 0.4, 1.9, -0.5, 0.6, 0.0]
     goal = [0.7, -0.6, -0.5, 1.0, 0.6, 1.4, 1.0]
@@ -76,45 +76,45 @@ def scaling() -> list[Case]:
     ]
 
 
-def _random_motion(rng: np.random.Generator) -> Case:
+def _random_motion(rng: np.random.Generator) -> BenchmarkCase:
     while True:
         start = rng.uniform(-REACH, REACH)
-        goal = np.clip(start + rng.uniform(-FARTHEST_MOVE, FARTHEST_MOVE, len(start)), -REACH, REACH)
+        goal = np.clip(start + rng.uniform(-MAX_MOVE, MAX_MOVE, len(start)), -REACH, REACH)
         case = _case("", start=start, goal=goal)
-        if case.world().spare_gaps(case.ends, SELF_ROOM).min() >= SELF_ROOM - 1e-9:
+        if case.world().spare_gaps(case.ends, SELF_CLEARANCE).min() >= SELF_CLEARANCE - 1e-9:
             return case
 
 
-def _blocked(name: str, rng: np.random.Generator, count: int) -> Case:
+def _blocked(name: str, rng: np.random.Generator, count: int) -> BenchmarkCase:
     """A random motion with one sphere on the guess, at the wrist half way, and the others anywhere in reach."""
     while True:
         motion = _random_motion(rng)
         keys = dict(zip(("start", "goal"), motion.ends, strict=True))
         wrist = Link(motion.problem.robot, "spherical_wrist_2_link").positions(motion.ends.mean(axis=0)[None])[0]
         balls = [{"sphere": SPHERE_RADIUS, "position": wrist + rng.uniform(-WRIST_SCATTER, WRIST_SCATTER, 3)}]
-        if _obstacle_room(_case(name, **keys, obstacles=balls)) < ROOM:
+        if _obstacle_clearance(_case(name, **keys, obstacles=balls)) < OBSTACLE_CLEARANCE:
             continue
         while len(balls) < count:
             ball = {"sphere": SPHERE_RADIUS, "position": rng.uniform(*WORKSPACE)}
-            if _obstacle_room(_case(name, **keys, obstacles=[ball])) >= ROOM:
+            if _obstacle_clearance(_case(name, **keys, obstacles=[ball])) >= OBSTACLE_CLEARANCE:
                 balls.append(ball)
         return _case(name, **keys, obstacles=balls)
 
 
-def _obstacle_room(case: Case) -> float:
+def _obstacle_clearance(case: BenchmarkCase) -> float:
     """The least gap [m] between the arm, at either end, and an obstacle."""
     world = case.world()
     outer = world.collision_data.pairs[:, 1] >= len(world.geometry.bodies)
-    return float(world.spare_gaps(case.ends, 2 * ROOM)[:, outer].min())
+    return float(world.spare_gaps(case.ends, 2 * OBSTACLE_CLEARANCE)[:, outer].min())
 
 
 @cache
-def spheres() -> list[Case]:
+def spheres() -> list[BenchmarkCase]:
     """Twenty benchmark problems for the Gen3 whose initial guess collides: ten among 5 spheres, and ten among 10."""
     return [_blocked(f"{i + 1}", np.random.default_rng(i), 5 if i < 10 else 10) for i in range(20)]
 
 
-def crowd(count: int, seed: int) -> Case:
+def crowd(count: int, seed: int) -> BenchmarkCase:
     """A benchmark problem with `count` obstacles around the shoulder: 5 spheres, and the rest cubes of 2 cm.
 
     The cubes leave a corridor along the guess and upright, as the points of a depth camera would leave a workspace.
@@ -166,7 +166,7 @@ _TASKS = (
 )
 
 
-def boxes() -> list[Case]:
+def boxes() -> list[BenchmarkCase]:
     """Six benchmark problems in which the Gen3 moves between shelves, a table and a bin, all made of boxes."""
     return [
         _case(

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.interpolate import CubicSpline
 
-from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scenes import BenchmarkCase
 from blaze_ros.certificate.certificate import Fault, certify
 from blaze_ros.certificate.faults import COLLISIONS
 from blaze_ros.model.arrays import Floats
@@ -25,7 +25,7 @@ DIVERGED = 1e3  # rad/s
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolverResult:
     """A solver's result for one benchmark problem. If the states or the trajectory are missing, `note` says why.
 
     Attributes:
@@ -40,7 +40,7 @@ class Answer:
     note: str = ""
 
 
-class Run(NamedTuple):
+class Rollout(NamedTuple):
     """A simulation of the arm tracking a plan: joint positions, velocities and applied torques, each (M, n)."""
 
     q: Floats
@@ -63,30 +63,30 @@ class Score:
     error: float = np.nan
 
 
-def step_times(case: Case) -> Floats:
+def step_times(case: BenchmarkCase) -> Floats:
     """The times (M,) [s], 1 ms apart, at which a solution of a benchmark problem is simulated."""
     return np.linspace(0, case.guess.duration, round(case.guess.duration / STEP) + 1)
 
 
-def states_along(case: Case, trajectory: Trajectory) -> Floats:
+def states_along(case: BenchmarkCase, trajectory: Trajectory) -> Floats:
     """A trajectory's joint positions, velocities and torques (3, M, n), sampled every millisecond."""
     q, v, a = trajectory.sample(step_times(case))
     return np.array([q, v, case.world().mechanism.torques(q.T, v.T, a.T).T])
 
 
-def through_knots(case: Case, times: Floats, positions: Floats) -> Trajectory:
+def through_knots(case: BenchmarkCase, times: Floats, positions: Floats) -> Trajectory:
     """The trajectory that is a rest-to-rest cubic spline through joint positions (K, n) at `times` (K,) [s]."""
     spline = CubicSpline(times, positions, bc_type="clamped")
     return with_effort(case.world(), times, *(spline(times, order).T for order in range(3)))
 
 
-def simulate(case: Case, states: Floats) -> Run:
+def simulate(case: BenchmarkCase, states: Floats) -> Rollout:
     """A simulation of the arm under u = u* + kp·(q* − q) + kv·(v* − v), for planned `states` q*, v*, u* (3, M, n)."""
     urdf = case.problem.robot.urdf
     wanted_q, wanted_v, wanted_u = states
     model = urdf.model
     data = urdf.model.createData()
-    run = Run(*np.zeros_like(states))
+    run = Rollout(*np.zeros_like(states))
     run.q[0] = case.ends[0]
     run.u[0] = wanted_u[0]
     stiffness = GAIN * (1 + STEP / 2)
@@ -107,7 +107,7 @@ def simulate(case: Case, states: Floats) -> Run:
     return run
 
 
-def paper_fault(case: Case, run: Run) -> str:
+def paper_fault(case: BenchmarkCase, run: Rollout) -> str:
     """The reason why a simulated motion fails the BLAZE paper's test of goal, limits and collisions, or ""."""
     limits = case.problem.settings.limits
     if not max(np.abs(run.q[-1] - case.ends[1]).max(), np.abs(run.v[-1]).max()) < FINAL_ERROR:
@@ -137,7 +137,7 @@ def _holds_any(solid: Solid, points: Floats) -> bool:
     )
 
 
-def certificate_fault(case: Case, answer: Answer) -> str:
+def certificate_fault(case: BenchmarkCase, answer: SolverResult) -> str:
     """The reason why a solver's trajectory is not proved safe, such as "collision", or "" if it is."""
     trajectory = answer.trajectory
     if trajectory is None:
@@ -150,7 +150,7 @@ def certificate_fault(case: Case, answer: Answer) -> str:
     return "collision" if verdict.kind in COLLISIONS else verdict.kind.name.lower().replace("_", " ")
 
 
-def score(case: Case, answer: Answer) -> Score:
+def score(case: BenchmarkCase, answer: SolverResult) -> Score:
     """The score of a solver's result, by simulating it as the BLAZE paper does and by proving its trajectory safe."""
     by_certificate = certificate_fault(case, answer)
     if answer.states is None:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 import blaze_ros
-from blaze_ros.bench.handover import task_of
+from blaze_ros.bench.peer_export import export_case
 from blaze_ros.bench.peers.task import median_seconds
-from blaze_ros.bench.scenes import Case
-from blaze_ros.bench.scoring import Answer, score, states_along, step_times, through_knots
+from blaze_ros.bench.scenes import BenchmarkCase
+from blaze_ros.bench.scoring import SolverResult, score, states_along, step_times, through_knots
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.paper import Paper
@@ -26,14 +26,14 @@ from blaze_ros.planning.result import PlanResult
 from blaze_ros.planning.time_scaling.uniform import with_effort
 
 PEERS = ("aligator", "crocoddyl", "casadi", "roboplan")
-SETTING_UP = 120.0  # s that a peer gets beyond its budget, to build its problem
+SETUP_TIMEOUT = 120.0  # s that a peer gets beyond its budget, to build its problem
 QUICK = 0.1  # of its budget; a solve that fails sooner is tried again
 FINER = 4  # times the knots, for that second try
 
-Solver = Callable[[Case, float], Answer]  # with a budget [s]
+Solver = Callable[[BenchmarkCase, float], SolverResult]  # with a budget [s]
 
 
-def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
+def timed_plan(case: BenchmarkCase, budget: float, formulation: Paper | None) -> tuple[float, PlanResult]:
     """The median time [s] to plan and certify a benchmark problem within `budget` [s], and the last result."""
     problem = replace(case.problem, settings=replace(case.problem.settings, time_budget=budget))
     guess = None if problem.duration is None else case.guess
@@ -42,10 +42,10 @@ def timed_plan(case: Case, budget: float, formulation: Paper | None) -> tuple[fl
     return seconds, results[-1]
 
 
-def ours(formulation: Paper | None) -> Solver:
+def blaze_solver(formulation: Paper | None) -> Solver:
     """This package's planner as a benchmark solver: in the BLAZE paper's formulation, or with None in the fast one."""
 
-    def solve(case: Case, budget: float) -> Answer:
+    def solve(case: BenchmarkCase, budget: float) -> SolverResult:
         seconds, result = timed_plan(case, budget, formulation)
         note = "" if result.success and result.report.attempts == 1 else _why(result)
         states = None
@@ -53,7 +53,7 @@ def ours(formulation: Paper | None) -> Solver:
             states = np.array(result.report.solution.sample(step_times(case)))
         elif result.trajectory is not None and case.problem.duration is not None:
             states = states_along(case, result.trajectory)
-        return Answer(seconds, states=states, trajectory=result.trajectory, note=note)
+        return SolverResult(seconds, states=states, trajectory=result.trajectory, note=note)
 
     return solve
 
@@ -62,7 +62,7 @@ def _why(result: PlanResult) -> str:
     return f"seeded again by {result.report.seed}" if result.success else result.message
 
 
-class Peer:
+class PeerSolver:
     """Another planner as a benchmark solver, run in a subprocess by any Python that has it. Only solving is timed."""
 
     def __init__(self, name: str, python: str = sys.executable) -> None:
@@ -71,9 +71,9 @@ class Peer:
 
     def version(self) -> str:
         """The version of the other planner's library. Raises BlazeError if it cannot run."""
-        return str(self._run({}, SETTING_UP)["version"])
+        return str(self._run({}, SETUP_TIMEOUT)["version"])
 
-    def __call__(self, case: Case, budget: float) -> Answer:
+    def __call__(self, case: BenchmarkCase, budget: float) -> SolverResult:
         """A quick answer that fails the paper's test is solved again on more knots. Only one solve's time counts."""
         answer = self._solve(case, budget, 1)
         if answer.seconds < QUICK * budget and self.name != "roboplan" and score(case, answer).paper_fault:
@@ -81,9 +81,9 @@ class Peer:
             return answer if score(case, finer).paper_fault else finer
         return answer
 
-    def _solve(self, case: Case, budget: float, fineness: int) -> Answer:
+    def _solve(self, case: BenchmarkCase, budget: float, fineness: int) -> SolverResult:
         try:
-            given = self._run(task_of(case) | {"budget": budget, "fineness": fineness}, budget + SETTING_UP)
+            given = self._run(export_case(case) | {"budget": budget, "fineness": fineness}, budget + SETUP_TIMEOUT)
         except subprocess.TimeoutExpired:
             given = {"seconds": budget, "note": "out of time"}
         except BlazeError as error:
@@ -111,11 +111,11 @@ class Peer:
         raise BlazeError(f"{self.name} failed under {self._python}: {last_line or f'exit {done.returncode}'}")
 
 
-def _answer_of(case: Case, given: dict[str, Any]) -> Answer:
+def _answer_of(case: BenchmarkCase, given: dict[str, Any]) -> SolverResult:
     """A peer's answer, which has either accelerations at its knots, or torques that are held between them."""
     note = given.get("note", "")
     if "q" not in given or not np.isfinite(given["q"]).all():
-        return Answer(given["seconds"], note=note or "diverged")
+        return SolverResult(given["seconds"], note=note or "diverged")
     times = np.array(given["times"])
     q = np.array(given["q"])
     v = np.array(given["v"])
@@ -128,7 +128,7 @@ def _answer_of(case: Case, given: dict[str, Any]) -> Answer:
         u = np.array(given["u"])
         held = u[np.minimum(np.searchsorted(times, steps, side="right") - 1, len(u) - 1)]
         states = np.array([_interpolated(steps, times, q), _interpolated(steps, times, v), held])
-    return Answer(given["seconds"], states=states, trajectory=trajectory, note=note)
+    return SolverResult(given["seconds"], states=states, trajectory=trajectory, note=note)
 
 
 def _interpolated(steps: Floats, times: Floats, values: Floats) -> Floats:

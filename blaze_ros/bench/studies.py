@@ -9,9 +9,9 @@ from typing import Any
 from tqdm import tqdm
 
 from blaze_ros.bench import hard_scenes, scenes
-from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scenes import BenchmarkCase
 from blaze_ros.bench.scoring import certificate_fault, score
-from blaze_ros.bench.solvers import Solver, ours, timed_plan
+from blaze_ros.bench.solvers import Solver, blaze_solver, timed_plan
 from blaze_ros.planning.paper import Paper
 
 Row = dict[str, Any]
@@ -37,16 +37,16 @@ class Studies:
         budget: The time [s] for each solve, in place of the study's own.
     """
 
-    def __init__(self, peers: Mapping[str, Solver], most_cases: int | None = None, budget: float | None = None) -> None:
+    def __init__(self, peers: Mapping[str, Solver], max_cases: int | None = None, budget: float | None = None) -> None:
         self._peers = peers
-        self._most_cases = most_cases
+        self._max_cases = max_cases
         self._budget = budget
 
     def hard(self) -> Iterator[Row]:
         """Tight places, in free time and at the planner node's default margins"""
-        for case in tqdm(hard_scenes.hard()[: self._most_cases], "hard", disable=None, leave=False):
+        for case in tqdm(hard_scenes.hard()[: self._max_cases], "hard", disable=None, leave=False):
             bare = hard_scenes.without_margins(case)
-            turns = [("node's margins", ours(None), case), ("no margins", ours(None), bare)]
+            turns = [("node's margins", blaze_solver(None), case), ("no margins", blaze_solver(None), bare)]
             if "roboplan" in self._peers:
                 turns.append(("roboplan", self._peers["roboplan"], bare))
             for name, solver, asked in turns:
@@ -78,12 +78,15 @@ class Studies:
 
     def phase1(self) -> Iterator[Row]:
         """The paper's formulation on the sphere scenes, with Phase 1 and without"""
-        solvers = {"with Phase 1": ours(FOR_SPHERES), "without": ours(replace(FOR_SPHERES, phase_1=False))}
+        solvers = {
+            "with Phase 1": blaze_solver(FOR_SPHERES),
+            "without": blaze_solver(replace(FOR_SPHERES, phase_1=False)),
+        }
         return self._contest("phase1", scenes.spheres(), solvers, SPHERE_BUDGET)
 
     def defect(self) -> Iterator[Row]:
         """The error of following the paper's solution against k_d, on the Gen3 without obstacles"""
-        solvers = {f"{k_d:g}": ours(replace(FOR_SPHERES, k_d=k_d)) for k_d in DEFECT_WEIGHTS[: self._most_cases]}
+        solvers = {f"{k_d:g}": blaze_solver(replace(FOR_SPHERES, k_d=k_d)) for k_d in DEFECT_WEIGHTS[: self._max_cases]}
         one_gen3 = [case for case in scenes.scaling() if case.name == "7"]
         return self._contest("defect", one_gen3, solvers, FREE_BUDGET)
 
@@ -97,26 +100,26 @@ class Studies:
 
     def obstacles(self) -> Iterator[Row]:
         """Solve time against the number of obstacles, and this process's peak memory so far"""
-        for seed in tqdm(range(CROWD_SCENES)[: self._most_cases], "obstacles", disable=None, leave=False):
+        for seed in tqdm(range(CROWD_SCENES)[: self._max_cases], "obstacles", disable=None, leave=False):
             for count in CROWDS:
-                row = self._row(scenes.crowd(count, seed), str(count), ours(None), FREE_BUDGET)
+                row = self._row(scenes.crowd(count, seed), str(count), blaze_solver(None), FREE_BUDGET)
                 yield row | {"megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
 
     def _solvers(self, paper: Paper, *peers: str) -> dict[str, Solver]:
         present = {name: self._peers[name] for name in peers if name in self._peers}
-        return {"fast": ours(None), "paper": ours(paper), **present}
+        return {"fast": blaze_solver(None), "paper": blaze_solver(paper), **present}
 
     def _contest(
-        self, study: str, cases: Sequence[Case], solvers: Mapping[str, Solver], budget: float
+        self, study: str, cases: Sequence[BenchmarkCase], solvers: Mapping[str, Solver], budget: float
     ) -> Iterator[Row]:
         """The solvers take turns on each case, so that all meet the same load on the machine."""
-        turns = [(case, name) for case in cases[: self._most_cases] for name in solvers]
+        turns = [(case, name) for case in cases[: self._max_cases] for name in solvers]
         progress = tqdm(turns, study, disable=None, leave=False)
         for case, name in progress:
             progress.set_postfix_str(f"{name} on {case.name}")
             yield self._row(case, name, solvers[name], budget)
 
-    def _row(self, case: Case, name: str, solver: Solver, budget: float) -> Row:
+    def _row(self, case: BenchmarkCase, name: str, solver: Solver, budget: float) -> Row:
         answer = solver(case, self._budget or budget)
         return {
             "case": case.name,

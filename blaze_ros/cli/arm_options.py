@@ -13,7 +13,7 @@ from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.problem_files.settings_keys import MOUNTINGS, settings_schema
 
 PORT = click.IntRange(0, 65535)
-HEAVIEST_PAYLOAD = 1000  # kg
+MAX_PAYLOAD = 1000  # kg
 # Those of the connection, and then those that `plant_and_payload` takes.
 arm_options = option_group(
     click.option("--port", type=PORT, default=10000, show_default=True, help="The arm's TCP port."),
@@ -33,11 +33,11 @@ class ArmModel(NamedTuple):
     payload: Floats
 
 
-def plant_and_payload(robot: str, mounting: str, payload: float) -> ArmModel:
+def load_arm_model(robot: str, mounting: str, payload: float) -> ArmModel:
     """The model of the named robot on a `mounting` such as "table", with a `payload` [kg] at its tool."""
     loaded = load_robot(robot)
     settings = doc.validate(settings_schema(loaded), {"mounting": mounting, "actuators": loaded.actuators is not None})
-    mass = doc.validate(doc.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])
+    mass = doc.validate(doc.number(0, MAX_PAYLOAD), payload, ["--payload"])
     plant = Plant(
         urdf=loaded.urdf,
         limits=settings.limits,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.bench.solvers import PEERS, Peer
+from blaze_ros.bench.solvers import PEERS, PeerSolver
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
 from blaze_ros.errors import BlazeError, suggest
@@ -52,13 +52,13 @@ def bench(
             write_atomically(output / f"{name}.png", draw(name, title, rows))
 
 
-def _checked_peer(option: str) -> Peer:
+def _checked_peer(option: str) -> PeerSolver:
     name, _, python = option.partition("=")
     if name not in PEERS:
         raise BlazeError(f"--peer: unknown peer '{name}'; {suggest(name, PEERS)}")
     if "/" in python:
         python = str(Path(python).absolute())  # not resolved, which would lead out of a virtual environment
-    peer = Peer(name, python or sys.executable)
+    peer = PeerSolver(name, python or sys.executable)
     click.echo(f"{name} {peer.version()}")
     return peer
 

@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import measure_rows, problem_rows, table
-from blaze_ros.control.lead_in import filled_in
+from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.schema import match_spelling
 from blaze_ros.model.joint_order import joint_order
@@ -56,7 +56,7 @@ def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
         raise BlazeError(f"{path}: it has accelerations but no velocities")
     lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
     caveat = f"It has no {lacking}. The verdict holds for those that this package's controller fills in."
-    return filled_in(joints, given, problem.start.velocity), caveat if given.accelerations is None else ""
+    return interpolate_points(joints, given, problem.start.velocity), caveat if given.accelerations is None else ""
 
 
 def _for_robot(problem: Problem, names: Sequence[str], given: TrajectoryPoints) -> TrajectoryPoints:

@@ -10,8 +10,8 @@ from blaze_ros.formats.files import check_writable
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE
 from blaze_ros.model.robot.urdf import load_urdf
 
-FINEST_TOLERANCE = 0.001  # m
-COARSEST_TOLERANCE = 1  # m
+MIN_TOLERANCE = 0.001  # m
+MAX_TOLERANCE = 1  # m
 
 
 @click.command()
@@ -29,7 +29,7 @@ def cover(urdf: Path, output: Path, tolerance: float, packages: tuple[Path, ...]
     """Derive a robot's collision cover: spheres and hulls that contain each link, and the links that can meet."""
     from blaze_ros.model.covering.build import build_cover  # slow to import
 
-    doc.validate(doc.number(FINEST_TOLERANCE, COARSEST_TOLERANCE), tolerance, ["--tolerance"])
+    doc.validate(doc.number(MIN_TOLERANCE, MAX_TOLERANCE), tolerance, ["--tolerance"])
     check_writable(output)
     if output.resolve() == urdf.resolve():
         raise BlazeError("the URDF and the output must be different files")

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from blaze_ros.arms.kortex.address import Address, read_password
-from blaze_ros.arms.kortex.doctor import Models, examine
-from blaze_ros.cli.arm_options import arm_options, plant_and_payload
+from blaze_ros.arms.kortex.address import KortexAddress, read_password
+from blaze_ros.arms.kortex.doctor import LoadHypotheses, run_checks
+from blaze_ros.cli.arm_options import arm_options, load_arm_model
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.model.plant import tool_load
 from blaze_ros.problem_files.settings_keys import MOUNTINGS
@@ -22,12 +22,12 @@ def doctor(*, robot_ip: str, password_file: str, port: int, port_realtime: int, 
 
     Exits 0 if all is well, 1 if not, and 2 on bad input.
     """
-    arm = plant_and_payload(**model)
+    arm = load_arm_model(**model)
     password = read_password(password_file)
-    address = Address(robot_ip, port=port, port_realtime=port_realtime, username=username, password=password)
+    address = KortexAddress(robot_ip, port=port, port_realtime=port_realtime, username=username, password=password)
     all_passed = True
-    models = Models(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
-    for finding in examine(address, arm.plant, models, has_torque_mode=arm.robot.has_torque_mode):
-        click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.words}")
+    models = LoadHypotheses(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
+    for finding in run_checks(address, arm.plant, models, has_torque_mode=arm.robot.has_torque_mode):
+        click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.message}")
         all_passed &= finding.passed
     sys.exit(0 if all_passed else FAILED)

@@ -11,14 +11,14 @@ import click
 import numpy as np
 import yaml
 
-from blaze_ros.arms.kortex.address import PASSWORD
+from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE
 from blaze_ros.arms.kortex.emulator.console import COMMANDS, handle
-from blaze_ros.arms.kortex.emulator.device import Device
-from blaze_ros.arms.kortex.emulator.server import LOOPBACK, Server
-from blaze_ros.arms.kortex.emulator.service import Network, Service
+from blaze_ros.arms.kortex.emulator.device import EmulatedArm
+from blaze_ros.arms.kortex.emulator.server import LOOPBACK, EmulatorServer
+from blaze_ros.arms.kortex.emulator.service import EmulatorService, NetworkFaults
 from blaze_ros.arms.sensors import SensorErrors, sensor_errors
-from blaze_ros.arms.simulated import Simulation, start_pose
-from blaze_ros.cli.arm_options import arm_options, plant_and_payload
+from blaze_ros.arms.simulated import SimulationSettings, start_positions
+from blaze_ros.cli.arm_options import arm_options, load_arm_model
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.formats.files import package_file, read_text
@@ -28,7 +28,7 @@ from blaze_ros.model.robot.robot import Robot
 FRACTION = click.FloatRange(0, 1)
 INPUT_CHUNK = 4096  # bytes
 _LISTING = "\b\nWhile it runs, it takes these commands on its standard input:\n" + "\n".join(
-    f"  {name + (' N' if command.largest else ''):15}{command.words}" for name, command in COMMANDS.items()
+    f"  {name + (' N' if command.largest else ''):15}{command.help}" for name, command in COMMANDS.items()
 )
 
 
@@ -61,18 +61,18 @@ def emulate(
 
     Its password is KORTEX_PASSWORD, or admin if that is not set. A port of 0 takes a free one.
     """
-    arm = plant_and_payload(**model)
-    simulation = Simulation(
-        start=start_pose(arm.robot, _positions(start)),
+    arm = load_arm_model(**model)
+    simulation = SimulationSettings(
+        start=start_positions(arm.robot, _positions(start)),
         mass_error=mass_error,
         unknown_payload=arm.payload,
         stops=np.array([_stops(arm.robot, "--lower-stop", lower_stop), _stops(arm.robot, "--upper-stop", upper_stop)]),
         sensors=recorded_sensors(arm.robot) if noisy else None,
     )
-    login = (username, os.environ.get(PASSWORD, "admin"))
-    service = Service(Device(arm.plant, simulation), login, time.monotonic())
-    service.network = Network(loss=loss, delay=delay, duplicates=duplicates)
-    server = Server(service, (port, port_realtime))
+    login = (username, os.environ.get(PASSWORD_VARIABLE, "admin"))
+    service = EmulatorService(EmulatedArm(arm.plant, simulation), login, time.monotonic())
+    service.network = NetworkFaults(loss=loss, delay=delay, duplicates=duplicates)
+    server = EmulatorServer(service, (port, port_realtime))
     _take_commands(server)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -110,7 +110,7 @@ def _positions(text: str) -> str | list[float]:
         raise BlazeError(f"--start {text}: expected a pose's name, or numbers with commas between") from None
 
 
-def _take_commands(server: Server) -> None:
+def _take_commands(server: EmulatorServer) -> None:
     """Have the server carry out each line of the standard input, between its requests."""
     pending = bytearray()
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would suspend the arm

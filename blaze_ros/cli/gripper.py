@@ -2,7 +2,7 @@
 
 import click
 
-from blaze_ros.cli.running import Address, address_options, interruption, with_client
+from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client, interruption
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.problem_files.group_keys import position_schema
@@ -13,7 +13,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 @address_options
 def gripper(position: str, namespace: str, discovery: str) -> None:
     """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
-    with with_client(Address(namespace, discovery)) as (system, client):
+    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.motions import Mover, robot_of
 
         robot = robot_of(system)
@@ -22,5 +22,5 @@ def gripper(position: str, namespace: str, discovery: str) -> None:
         named = "closed" if schema.is_word(position, "close") else position
         checked = schema.validate(position_schema(robot, robot.gripper), named, ["POSITION"])
         with interruption() as interrupted:
-            words = Mover(client, robot, interrupted.is_set).grip(checked).words
-    click.echo(f"Done: {words}")
+            message = Mover(client, robot, interrupted.is_set).grip(checked).words
+    click.echo(f"Done: {message}")

@@ -7,7 +7,7 @@ import click
 
 from blaze_ros.api.arm import KINDS, Arm
 from blaze_ros.bringup.options import overrides_of
-from blaze_ros.cli.arm_options import HEAVIEST_PAYLOAD
+from blaze_ros.cli.arm_options import MAX_PAYLOAD
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
 from blaze_ros.errors import BlazeError
@@ -47,7 +47,7 @@ def identify(
     This command connects to the arm itself, so the nodes must not be running. Give nearby obstacles with --scene.
     """
     check_writable(output)
-    mass = schema.validate(schema.number(0, HEAVIEST_PAYLOAD), payload, ["--payload"])
+    mass = schema.validate(schema.number(0, MAX_PAYLOAD), payload, ["--payload"])
     arm = Arm("kortex" if kind in HARDWARE else "sim", parameters=nested(overrides_of(kind, options)), files=files)
     plan = f"Each joint will sway by up to {2 * SWAY:g} rad from where it is, for {DURATION:g} s"
     if kind in HARDWARE and not yes:

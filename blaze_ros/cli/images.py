@@ -16,6 +16,6 @@ def checked_image_path(image: Path, option: str) -> Path:
     return image
 
 
-def plain(text: str) -> str:
+def escape_math(text: str) -> str:
     """Text with each $ escaped, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")

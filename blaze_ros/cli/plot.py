@@ -9,8 +9,8 @@ import numpy as np
 from blaze_ros.cli.images import checked_image_path
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import read_text, write_atomically
-from blaze_ros.loop.cycles import read_log
-from blaze_ros.loop.recorder import FAULT_FILES, usual_fault_folder
+from blaze_ros.loop.cycle_log import read_log
+from blaze_ros.loop.recorder import FAULT_FILES, default_fault_folder
 
 
 @click.command()
@@ -40,7 +40,7 @@ def plot(log: Path | None, output: Path | None) -> None:
 
 
 def _last_fault() -> Path:
-    folder = usual_fault_folder()
+    folder = default_fault_folder()
     logs = sorted(folder.glob(FAULT_FILES))
     if not logs:
         raise BlazeError(f"no fault has been saved in {folder}; name a log")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from blaze_ros.cli.images import plain
+from blaze_ros.cli.images import escape_math
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
@@ -42,7 +42,7 @@ def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport, im
     for axes, (title, values, limit) in zip(other_axes, panels, strict=True):
         _against_limits(axes, times, values, title=title, lower=-limit, upper=limit)
     _action(action_axes, report)
-    labels = list(map(plain, trajectory.joint_names))
+    labels = list(map(escape_math, trajectory.joint_names))
     position_axes.legend(position_axes.lines[: len(labels)], labels, fontsize=7)
     image = io.BytesIO()
     figure.savefig(image, format=image_format, dpi=100)

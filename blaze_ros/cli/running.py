@@ -30,7 +30,7 @@ address_options = option_group(
 )
 
 
-class Address(NamedTuple):
+class SystemAddress(NamedTuple):
     """The ROS namespace of the running planner and controller, and the discovery range in which to look for them."""
 
     namespace: str
@@ -45,7 +45,7 @@ class Address(NamedTuple):
 
 
 @contextmanager
-def reached(address: Address) -> Iterator["System"]:
+def connect(address: SystemAddress) -> Iterator["System"]:
     """A context that connects to the running nodes, for their status, stop and reset services."""
     namespace = address.prepared()
     from blaze_ros.ros.client.connection import Connection
@@ -56,7 +56,7 @@ def reached(address: Address) -> Iterator["System"]:
 
 
 @contextmanager
-def with_client(address: Address) -> Iterator[tuple["System", "Client"]]:
+def connect_with_client(address: SystemAddress) -> Iterator[tuple["System", "Client"]]:
     """A context that connects to the running nodes, and gives their services and a client of the planner."""
     namespace = address.prepared()
     from blaze_ros.ros.client.planner import Client

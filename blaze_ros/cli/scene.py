@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from blaze_ros.cli.pose_options import given_keys, pose_options
-from blaze_ros.cli.running import Address, address_options, with_client
+from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client
 from blaze_ros.errors import BlazeError, DeclinedError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
@@ -28,13 +28,13 @@ def scene() -> None:
 @address_options
 def list_objects(namespace: str, discovery: str) -> None:
     """List the shape and position of each object in the running planner's scene."""
-    with with_client(Address(namespace, discovery)) as (system, client):
+    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.scenes import contents
 
         system.model()
         found = contents(client)
-    lines = [f"{body.name}: {_in_words(body)}" for body in found.objects]
-    lines += [f"{it.body.name}: {_in_words(it.body)} in {it.link}, held, {it.mass:g} kg" for it in found.held]
+    lines = [f"{body.name}: {_describe_object(body)}" for body in found.objects]
+    lines += [f"{it.body.name}: {_describe_object(it.body)} in {it.link}, held, {it.mass:g} kg" for it in found.held]
     click.echo("\n".join(lines) or "The scene is empty")
 
 
@@ -56,7 +56,7 @@ def add(
     if "position" not in given:
         raise BlazeError("say where it is, with --position X Y Z")
     body = SceneObject(schema.validate(schema.name, name, ["NAME"]), (Solid(solid.shape),), pose=solid.pose)
-    _add(Address(namespace, discovery), SceneFile("", {body.name: body}))
+    _add(SystemAddress(namespace, discovery), SceneFile("", {body.name: body}))
     click.echo(f"Added {body.name}")
 
 
@@ -65,7 +65,7 @@ def add(
 @address_options
 def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
     """Remove the named objects from the running planner's scene."""
-    with with_client(Address(namespace, discovery)) as (system, client):
+    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client import scenes
 
         system.model()
@@ -84,7 +84,7 @@ def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
 def load(file: Path, namespace: str, discovery: str) -> None:
     """Add the objects in a MoveIt .scene FILE to the running planner's scene."""
     loaded = load_scene(file)
-    _add(Address(namespace, discovery), loaded)
+    _add(SystemAddress(namespace, discovery), loaded)
     click.echo(f"Added {len(loaded.objects)} objects")
 
 
@@ -94,7 +94,7 @@ def load(file: Path, namespace: str, discovery: str) -> None:
 def save(file: Path, namespace: str, discovery: str) -> None:
     """Write the running scene's obstacles to a MoveIt .scene FILE, and list what that format cannot hold."""
     check_writable(file)
-    with with_client(Address(namespace, discovery)) as (system, client):
+    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
         from blaze_ros.ros.client.motions import robot_of
         from blaze_ros.ros.client.scenes import planning_scene
 
@@ -106,8 +106,8 @@ def save(file: Path, namespace: str, discovery: str) -> None:
     click.echo(f"Wrote {len(state.objects)} objects to {file}")
 
 
-def _add(address: Address, file: SceneFile) -> None:
-    with with_client(address) as (system, client):
+def _add(address: SystemAddress, file: SceneFile) -> None:
+    with connect_with_client(address) as (system, client):
         from blaze_ros.ros.client import scenes
         from blaze_ros.ros.client.motions import robot_of
 
@@ -117,15 +117,15 @@ def _add(address: Address, file: SceneFile) -> None:
         scenes.add(client, file.objects.values(), urdf.base_link, file.colours)
 
 
-def _in_words(body: SceneObject) -> str:
+def _describe_object(body: SceneObject) -> str:
     if not body.solids:
         return "no shape"
     place = ", ".join(f"{round(x, 4) + 0.0:g}" for x in (body.pose @ body.solids[0].pose)[:3, 3])
     more = f" and {len(body.solids) - 1} more shapes" if len(body.solids) > 1 else ""
-    return f"{_shape_in_words(body.solids[0])}{more}, at {place} m"
+    return f"{_describe_shape(body.solids[0])}{more}, at {place} m"
 
 
-def _shape_in_words(solid: Solid) -> str:
+def _describe_shape(solid: Solid) -> str:
     shape = solid.shape
     kind = type(shape).__name__.lower()
     if isinstance(shape, Box):

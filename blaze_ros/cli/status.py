@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from blaze_ros.cli.running import Address, address_options, reached
+from blaze_ros.cli.running import SystemAddress, address_options, connect
 
-MOST_NAMES = 8  # of objects
+MAX_NAMES = 8  # of objects
 
 
 @click.command()
@@ -16,7 +16,7 @@ MOST_NAMES = 8  # of objects
 @address_options
 def status(as_json: bool, namespace: str, discovery: str) -> None:
     """Show a running system's joints, tool pose, mode, payload, scene, loop rate and any fault."""
-    with reached(Address(namespace, discovery)) as system:
+    with connect(SystemAddress(namespace, discovery)) as system:
         facts = system.status()
     lines = (f"{name:<13}{text}" for name, text in status_rows(facts).items())
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(lines))
@@ -48,9 +48,9 @@ def status_rows(facts: Mapping[str, Any]) -> dict[str, str]:
 
 def _scene_rows(scene: Mapping[str, Any]) -> dict[str, str]:
     names = scene["objects"]
-    more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""
+    more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
     rows = {
-        "scene": ", ".join(names[:MOST_NAMES]) + more or "empty",
+        "scene": ", ".join(names[:MAX_NAMES]) + more or "empty",
         "held": ", ".join(f"{name} ({mass:g} kg)" for name, mass in scene["held"].items()),
         "map": f"{scene['map_cells']} occupied cells" if scene["map_cells"] else "",
         "blocked": scene["blocked"],

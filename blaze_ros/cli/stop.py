@@ -2,7 +2,7 @@
 
 import click
 
-from blaze_ros.cli.running import Address, address_options, reached
+from blaze_ros.cli.running import SystemAddress, address_options, connect
 from blaze_ros.runtime.stop_socket import send_stop
 
 
@@ -13,8 +13,8 @@ def stop(namespace: str, discovery: str) -> None:
 
     The arm brakes along its planned path. This is not an emergency stop.
     """
-    address = Address(namespace, discovery)
+    address = SystemAddress(namespace, discovery)
     send_stop(address.prepared())
-    with reached(address) as system:
+    with connect(address) as system:
         system.stop()
     click.echo("The arm is at rest")

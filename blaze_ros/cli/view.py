@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.running import Address, address_options, interruption
+from blaze_ros.cli.running import SystemAddress, address_options, interruption
 from blaze_ros.errors import BlazeError
 
 
@@ -26,7 +26,7 @@ def view(problem_file: Path | None, trajectory_file: Path | None, port: int, nam
         if problem_file:
             _view_file(problem_file, trajectory_file, port)
         else:
-            _view_system(Address(namespace, discovery), port)
+            _view_system(SystemAddress(namespace, discovery), port)
 
 
 def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
@@ -36,17 +36,17 @@ def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> N
     problem = load_motion_problem(problem_file)
     given = trajectory_file and (trajectory_file.name, *trajectory_for(problem, trajectory_file))
     _require_viser()
-    from blaze_ros.cli.viewer.draft import Draft
-    from blaze_ros.cli.viewer.file_page import FilePage, Given
+    from blaze_ros.cli.viewer.edited_problem import EditedProblem
+    from blaze_ros.cli.viewer.file_page import FilePage, GivenTrajectory
     from blaze_ros.cli.viewer.server import serving
 
     with serving(port, title=problem_file.name) as (server, address):
-        page = FilePage(server, Draft.of(problem_file, problem), Given(*given) if given else None)
+        page = FilePage(server, EditedProblem.of(problem_file, problem), GivenTrajectory(*given) if given else None)
         click.echo(f"Open {address}")
         page.serve()
 
 
-def _view_system(where: Address, port: int) -> None:
+def _view_system(where: SystemAddress, port: int) -> None:
     namespace = where.prepared()
     _require_viser()
     from blaze_ros.cli.viewer.live_link import LiveLink

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.tare import Tare
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.torque_bias import TorqueBias
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
@@ -16,7 +16,7 @@ OBSERVER_GAIN = 60.0  # 1/s at which the estimate follows the external torque
 OBSERVER_SETTLING = 0.1  # s
 ZEROING_RATE = 10.0  # 1/s at which the zero follows the estimate of a resting arm
 THRESHOLD_FRACTION = 1 / 13  # of a link's torque limit: 3 N·m of 39
-LEAST_THRESHOLD = 1.0  # N·m
+MIN_THRESHOLD = 1.0  # N·m
 MUTING_CHANGE = 0.25  # of a threshold; a known change of torque that is larger mutes the detector
 TOUCHED = 0.5  # of its threshold, past which a joint takes a part in a contact
 MASS_ERROR = 0.1  # of the links, which is never taken for a contact
@@ -24,7 +24,7 @@ UNDECLARED_MASS = 0.5  # kg at the tool, likewise
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class ContactSensitivity:
     """The settings of contact detection: on or off, a `scale` on its thresholds, and a load [kg] that it tolerates."""
 
     enabled: bool = True
@@ -34,7 +34,7 @@ class Sensitivity:
 
 def contact_thresholds(limits: Limits) -> Floats:
     """The external joint torques (n,) [N·m] above which there is a contact: 1/13 of each limit, and at least 1."""
-    return np.maximum(THRESHOLD_FRACTION * limits.torque, LEAST_THRESHOLD)
+    return np.maximum(THRESHOLD_FRACTION * limits.torque, MIN_THRESHOLD)
 
 
 class MomentumObserver:
@@ -70,27 +70,27 @@ class ContactDetector:
         self._thresholds = contact_thresholds(plant.limits)
         self._model_error = RigidBodies(plant, MASS_ERROR)
         self._undeclared = undeclared
-        self.tare = Tare(self._thresholds, offsets)
+        self.bias = TorqueBias(self._thresholds, offsets)
         self._observer: MomentumObserver | None = None
         self._time = -math.inf
         self._muted_until = -math.inf
         self._zero = np.zeros(len(self._names))
         self._uncertainty = np.zeros(len(self._names))
         self._uncertainty_at_zero = np.zeros(len(self._names))
-        self.sensitivity = Sensitivity()
+        self.sensitivity = ContactSensitivity()
         self._model_error.carry(undeclared)
 
     @property
     def external(self) -> Floats:
         """The estimated external joint torque (n,) [N·m], less the sensors' bias. An undeclared load counts in it."""
-        return self._observer.estimate - self.tare.value if self._observer else 0 * self._zero
+        return self._observer.estimate - self.bias.value if self._observer else 0 * self._zero
 
     @property
     def change(self) -> Floats:
         """The change in the estimated external joint torque (n,) [N·m] since the arm last rested."""
         return self._observer.estimate - self._zero if self._observer else 0 * self._zero
 
-    def adjust(self, sensitivity: Sensitivity) -> None:
+    def adjust(self, sensitivity: ContactSensitivity) -> None:
         """Change whether contacts are detected, the scale on the thresholds, and the undeclared mass tolerated."""
         self.sensitivity = sensitivity
         self._model_error.carry(self._undeclared * sensitivity.undeclared_mass / UNDECLARED_MASS)
@@ -123,23 +123,23 @@ class ContactDetector:
             self._observer.update(state, dynamics, step)
             self._uncertainty = _lagged(self._uncertainty, uncertainty, OBSERVER_GAIN * step)
             if state.time < self._muted_until:
-                self.tare.note_new_load(self._observer.estimate)
+                self.bias.note_new_load(self._observer.estimate)
                 self._move_zero(self._observer, math.inf)
                 return
             if resting:
                 self._move_zero(self._observer, ZEROING_RATE * step)
-            self.tare.update(self._observer.estimate, step, resting=resting)
+            self.bias.update(self._observer.estimate, step, resting=resting)
 
-    def contact(self, meant: Floats | float = 0.0) -> Fault | None:
-        """A fault for the joint whose external torque most exceeds its threshold + `meant` (n,) [N·m], or None."""
+    def contact(self, expected: Floats | float = 0.0) -> Fault | None:
+        """A fault for the joint whose external torque most exceeds its threshold + `expected` (n,) [N·m], or None."""
         if not self.sensitivity.enabled:
             return None
         felt = self._felt()
-        allowed = self._allowed() + meant
+        allowed = self._allowed() + expected
         j = int((felt / allowed).argmax())
         if not felt[j] > allowed[j]:
             return None
-        return Fault(Trouble.CONTACT, joint=self._names[j], value=float(felt[j]), limit=float(allowed[j]))
+        return Fault(ControlFault.CONTACT, joint=self._names[j], value=float(felt[j]), limit=float(allowed[j]))
 
     def touched_joints(self) -> Flags:
         """Flags (n,) of the joints whose external torque is above half of their contact threshold."""

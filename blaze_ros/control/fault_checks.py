@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blaze_ros.control.faults import Trouble
+from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import POSITION
 from blaze_ros.model.angles import joint_difference
@@ -39,21 +39,21 @@ class FaultChecks:
 
     def beyond(self, errors: Floats, tolerances: Floats) -> Fault | None:
         """A fault for the position or velocity error (2, n) that most exceeds its tolerance (2, n), or None."""
-        return self._worst(errors, tolerances, (Trouble.POSITION_ERROR, Trouble.VELOCITY_ERROR))
+        return self._worst(errors, tolerances, (ControlFault.POSITION_ERROR, ControlFault.VELOCITY_ERROR))
 
     def short_of_goal(self, errors: Floats, tolerances: Floats) -> Fault | None:
         """A fault for the final position or velocity error (2, n) that most exceeds its goal tolerance, or None."""
-        return self._worst(errors, tolerances, (Trouble.GOAL_POSITION, Trouble.GOAL_VELOCITY))
+        return self._worst(errors, tolerances, (ControlFault.GOAL_POSITION, ControlFault.GOAL_VELOCITY))
 
     def uncertified(self, errors: Floats, velocity: Floats, bound: TrackingBound | None) -> Fault | None:
         """A fault if ‖position error‖ exceeds the `bound` that was proved collision-free at the planned `velocity`."""
         if bound is None:
             return None
-        return self._beyond_norm(errors, bound.at(velocity, self._plant.limits.velocity), Trouble.CERTIFIED_BOUND)
+        return self._beyond_norm(errors, bound.at(velocity, self._plant.limits.velocity), ControlFault.CERTIFIED_BOUND)
 
     def not_held(self, errors: Floats, bound: TrackingBound | None) -> Fault | None:
         """A fault if a resting arm's ‖position error‖ exceeds the largest that its last motion was proved safe for."""
-        return None if bound is None else self._beyond_norm(errors, bound.at_speed, Trouble.NOT_HELD)
+        return None if bound is None else self._beyond_norm(errors, bound.at_speed, ControlFault.NOT_HELD)
 
     def blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
         """A fault if the joint with the most `external` torque (n,) [N·m], for its limit, is held back and stalls.
@@ -64,7 +64,9 @@ class FaultChecks:
         lag = joint_difference(self._plant.urdf, reference.position, state.position)[j]
         wanted = reference.velocity[j]
         if lag * wanted > 0 > external[j] * wanted and state.velocity[j] / wanted < STALLED:
-            return Fault(Trouble.BLOCKED, joint=self._names[j], value=abs(float(lag)), limit=abs(float(external[j])))
+            return Fault(
+                ControlFault.BLOCKED, joint=self._names[j], value=abs(float(lag)), limit=abs(float(external[j]))
+            )
         return None
 
     def overspeed(self, state: ArmState) -> Fault | None:
@@ -73,7 +75,7 @@ class FaultChecks:
         if fractions.max() <= OVERSPEED:
             return None
         j = fractions.argmax()
-        return Fault(Trouble.OVERSPEED, joint=self._names[j], value=float(fractions[j]), limit=OVERSPEED)
+        return Fault(ControlFault.OVERSPEED, joint=self._names[j], value=float(fractions[j]), limit=OVERSPEED)
 
     def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
         """A fault if a joint could no longer brake short of a position limit, and has run ahead of its set point."""
@@ -89,7 +91,7 @@ class FaultChecks:
             return None
         j = strayed.argmax()
         limit = limits.upper[j] if high[j] else limits.lower[j]
-        return Fault(Trouble.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
+        return Fault(ControlFault.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
 
     def chatter(self, torque: Floats) -> Fault | None:
         """A fault if successive joint torque commands (n,) [N·m] oscillate. Call it with each command.
@@ -102,14 +104,14 @@ class FaultChecks:
         self._last_torque = torque
         if self._chatter.max() <= CHATTER:
             return None
-        return Fault(Trouble.OSCILLATION, joint=self._names[self._chatter.argmax()])
+        return Fault(ControlFault.OSCILLATION, joint=self._names[self._chatter.argmax()])
 
-    def _beyond_norm(self, errors: Floats, allowed: float, kind: Trouble) -> Fault | None:
+    def _beyond_norm(self, errors: Floats, allowed: float, kind: ControlFault) -> Fault | None:
         gaps = errors[POSITION]
         norm = math.sqrt(gaps @ gaps)
         return None if norm <= allowed else Fault(kind, joint=self._names[gaps.argmax()], value=norm, limit=allowed)
 
-    def _worst(self, errors: Floats, tolerances: Floats, kinds: tuple[Trouble, Trouble]) -> Fault | None:
+    def _worst(self, errors: Floats, tolerances: Floats, kinds: tuple[ControlFault, ControlFault]) -> Fault | None:
         if (errors <= tolerances).all():
             return None
         row, j = np.unravel_index((errors - tolerances).argmax(), errors.shape)

@@ -7,7 +7,7 @@ from blaze_ros.model.faults import Fault, FaultKind
 
 
 @unique
-class Trouble(FaultKind):
+class ControlFault(FaultKind):
     """The controller's kinds of fault, with their messages. Angles are in rad, torques in N·m and times in s."""
 
     STOP = "{detail}"
@@ -50,10 +50,10 @@ def with_cause(symptom: Fault, *, stopping_for: Fault | None, blocked: Fault | N
         stopping_for: The fault for which the arm is already being stopped.
         blocked: The fault of a joint that an external torque holds back.
     """
-    if stopping_for and stopping_for.kind is Trouble.CONTACT:
-        return Fault(Trouble.IMPACT, joint=stopping_for.joint, detail=str(symptom))
-    if blocked and (symptom.kind, symptom.joint) == (Trouble.POSITION_ERROR, blocked.joint):
+    if stopping_for and stopping_for.kind is ControlFault.CONTACT:
+        return Fault(ControlFault.IMPACT, joint=stopping_for.joint, detail=str(symptom))
+    if blocked and (symptom.kind, symptom.joint) == (ControlFault.POSITION_ERROR, blocked.joint):
         return replace(symptom, detail=": it is blocked by a contact")
-    if blocked and symptom.kind is Trouble.CERTIFIED_BOUND:
+    if blocked and symptom.kind is ControlFault.CERTIFIED_BOUND:
         return replace(blocked, detail=f", and the arm is beyond the {symptom.limit:.4f} that the certificate covers")
     return blocked or symptom

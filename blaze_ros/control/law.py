@@ -11,8 +11,8 @@ from blaze_ros.model.plant import Dynamics, Plant, RigidBodies
 
 FRICTION_SPEED = 0.02  # rad/s over which the friction feedforward changes sign
 ROBUST_SLOPE = 0.3  # of the damping; a steeper robust term would chatter under delay
-LARGEST_BIAS = 0.3  # of the link torque limit
-LEAST_INERTIA = 1e-9  # kg·m², so that links without a mass leave the mass matrix invertible
+MAX_BIAS = 0.3  # of the link torque limit
+MIN_INERTIA = 1e-9  # kg·m², so that links without a mass leave the mass matrix invertible
 CONFIGURATIONS = 64  # over which a joint's least inertia is looked for
 
 
@@ -47,21 +47,21 @@ class PassivityLaw:
         self._gains = gains
         self._actuator_damping = np.minimum(gains.damping * plant.actuators.inertia, gains.actuator_damping)
         self.adaptation = gains.adaptation * (gains.damping * self._least_inertias() + self._actuator_damping)
-        self._largest_bias = LARGEST_BIAS * plant.limits.torque
+        self._largest_bias = MAX_BIAS * plant.limits.torque
         self.restart(np.zeros(len(plant.urdf.joint_names)))
 
     def restart(self, offset: Floats) -> None:
         """Reset the controller's adaptive torque bias to `offset` (n,) [N·m], within its limit."""
         self.bias = _clamp(offset, self._largest_bias)
-        self._calm_bias = self.bias
+        self._saved_bias = self.bias
 
-    def remember(self) -> None:
+    def save_bias(self) -> None:
         """Save the controller's adaptive torque bias, so that it can be restored after a contact."""
-        self._calm_bias = self.bias
+        self._saved_bias = self.bias
 
-    def forget(self) -> None:
+    def restore_bias(self) -> None:
         """Restore the controller's adaptive torque bias to the value that was last saved."""
-        self.bias = self._calm_bias
+        self.bias = self._saved_bias
 
     def torque(self, q: Floats, v: Floats, dynamics: Dynamics, reference: Reference, step: float) -> Floats:
         """The joint torques (n,) [N·m], within limits, that track `reference` from q and v, after `step` [s]."""
@@ -100,7 +100,7 @@ class PassivityLaw:
                 return command, saturated
             saturated.append(worst)
             shortfalls.append(command[worst] - (links + own)[worst])
-            coupling = (mass + np.diag(self._plant.actuators.inertia + LEAST_INERTIA))[:, saturated]
+            coupling = (mass + np.diag(self._plant.actuators.inertia + MIN_INERTIA))[:, saturated]
             adjusted = links + coupling @ np.linalg.solve(coupling[saturated], shortfalls)
 
     def _robust(self, model: Floats, damping: Floats) -> Floats:
@@ -118,7 +118,7 @@ class PassivityLaw:
         configurations = np.random.default_rng(0).uniform(low, high, (CONFIGURATIONS, len(low)))
         bodies = RigidBodies(self._plant)
         masses = np.array([bodies.mass_matrix(q) for q in configurations])
-        mobilities = np.linalg.inv(masses + LEAST_INERTIA * np.eye(len(low))).diagonal(axis1=1, axis2=2)
+        mobilities = np.linalg.inv(masses + MIN_INERTIA * np.eye(len(low))).diagonal(axis1=1, axis2=2)
         return np.asarray(1 / mobilities.max(axis=0), float)
 
 

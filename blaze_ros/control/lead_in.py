@@ -22,27 +22,27 @@ QUINTIC_PEAK = 5.8  # the acceleration of a rest-to-rest quintic over a unit dis
 QUINTIC_JERK = 60.0  # its jerk
 
 
-def join(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory:
+def trajectory_from(plant: Plant, start: Reference, points: TrajectoryPoints) -> Trajectory:
     """A trajectory from the set point `start` through a client's points, with missing derivatives filled in.
 
     Raises BlazeError if the first point is due at once, and too far from the start.
     """
     gap = joint_difference(plant.urdf, points.positions[0], start.position)
-    points = on_turn_of(plant.urdf, start.position, points)
+    points = unwrap_near(plant.urdf, start.position, points)
     if points.times[0] == 0:
         points = points.shifted(_time_to_first_point(plant, start, points, np.abs(gap)))
     if points.times[0] > 0:
         points = _prepended(start, points)
-    return filled_in(plant.urdf.joint_names, points, start.velocity)
+    return interpolate_points(plant.urdf.joint_names, points, start.velocity)
 
 
-def on_turn_of(urdf: Urdf, q: Floats, points: TrajectoryPoints) -> TrajectoryPoints:
+def unwrap_near(urdf: Urdf, q: Floats, points: TrajectoryPoints) -> TrajectoryPoints:
     """Trajectory points with each continuous joint shifted by whole turns, so that the first is nearest q (n,)."""
     turns = whole_turns(q - points.positions[0]) * urdf.continuous
     return replace(points, positions=points.positions + turns)
 
 
-def filled_in(joints: tuple[str, ...], points: TrajectoryPoints, first_velocity: Floats) -> Trajectory:
+def interpolate_points(joints: tuple[str, ...], points: TrajectoryPoints, first_velocity: Floats) -> Trajectory:
     """A trajectory through timed joint positions, with any missing velocities and accelerations interpolated.
 
     Points without velocities begin at `first_velocity` (n,), and end at rest.

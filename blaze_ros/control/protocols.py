@@ -18,7 +18,7 @@ class Reference(NamedTuple):
     velocity: Floats
     acceleration: Floats
 
-    def runs_into(self, other: "Reference") -> bool:
+    def is_continuous_with(self, other: "Reference") -> bool:
         """Whether another set point continues this one: within 1e-5 rad and 0.001 rad/s on every joint."""
         is_near = np.abs(self.position - other.position).max() <= SEAM_POSITION
         return bool(is_near and np.abs(self.velocity - other.velocity).max() <= SEAM_VELOCITY)
@@ -33,10 +33,10 @@ class ControlLaw(Protocol):
     def restart(self, offset: Floats) -> None:
         """Reset what the controller has adapted, to a known shortfall `offset` (n,) [N·m] of the model's torque."""
 
-    def remember(self) -> None:
+    def save_bias(self) -> None:
         """Save what the controller has adapted so far. Call it while the arm rests and touches nothing."""
 
-    def forget(self) -> None:
+    def restore_bias(self) -> None:
         """Restore the controller's last saved adaptation, since what it learnt later may be an obstacle's push."""
 
 

@@ -6,16 +6,16 @@ from enum import Enum
 
 import numpy as np
 
+from blaze_ros.control.command_queue import CommandQueue
 from blaze_ros.control.contact import ContactDetector
+from blaze_ros.control.contact_reaction import ContactReaction
 from blaze_ros.control.fault_checks import FaultChecks
-from blaze_ros.control.faults import Trouble, with_cause
-from blaze_ros.control.guard import Touch
-from blaze_ros.control.ledger import Ledger
-from blaze_ros.control.motion import Motion, ReferencePath
+from blaze_ros.control.faults import ControlFault, with_cause
+from blaze_ros.control.guarded_move import GuardedContact
+from blaze_ros.control.path_follower import PathFollower, ReferencePath
 from blaze_ros.control.payload import LIFTING_TIME, PayloadBlend
 from blaze_ros.control.protocols import ControlLaw, Reference, ReferenceSource
-from blaze_ros.control.trajectory_command import POSITION, Ending, TrajectoryCommand
-from blaze_ros.control.yielding import Yielding
+from blaze_ros.control.trajectory_command import POSITION, EndReason, TrajectoryCommand
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Dynamics, Plant, RigidBodies
@@ -27,10 +27,10 @@ JOIN_VELOCITY = 0.05  # rad/s, likewise
 BLOCKED = 0.01  # rad from its reference, for an arm that has been stopped
 STILL_BLOCKED = 0.002  # rad, SETTLING_TIME after any end
 SETTLING_TIME = 0.5  # s
-LONGEST_STEP = 0.01  # s; the law learns no more than this from one state
+MAX_LEARNING_STEP = 0.01  # s; the law learns no more than this from one state
 
 
-class Mode(Enum):
+class SupervisorMode(Enum):
     """The states of the torque controller's safety supervisor, each with its description for the user."""
 
     HOLDING = "holding"
@@ -67,17 +67,17 @@ class Supervisor:
         self.detector = detector
         self.bodies = RigidBodies(plant)
         self.payload = PayloadBlend(self.bodies, len(state.position))
-        self.ledger = Ledger()
+        self.commands = CommandQueue()
         self._tool = ToolKinematics(plant.urdf, plant.tool_link)
-        self.touch: Touch | None = None
+        self.touch: GuardedContact | None = None
         self.error = 0.0
         self.worst_error = 0.0
         self.restart(state, np.zeros_like(state.position))
 
     def restart(self, state: ArmState, torque_offset: Floats) -> None:
         """Clear any fault, and hold the arm at `state`. `torque_offset` (n,) is the model's known shortfall [N·m]."""
-        self.ledger.fault = None
-        self.mode = Mode.HOLDING
+        self.commands.fault = None
+        self.mode = SupervisorMode.HOLDING
         self.source: ReferenceSource = self._motion(ReferencePath.straight(state.position))
         self._checks = FaultChecks(self._plant)
         self._time = state.time
@@ -96,32 +96,34 @@ class Supervisor:
     @property
     def parked(self) -> bool:
         """Whether torque control has been given up after a fault, so that the arm's own servo must hold it."""
-        return self.mode is Mode.PARKED
+        return self.mode is SupervisorMode.PARKED
 
     @property
     def at_rest(self) -> bool:
         """Whether torque control has been given up, or the set point rests and no trajectory runs or waits."""
-        return self.parked or (self.source.at_rest and self.ledger.is_idle)
+        return self.parked or (self.source.at_rest and self.commands.is_idle)
 
-    def stop(self, ending: Ending, cause: Fault) -> None:
+    def stop(self, ending: EndReason, cause: Fault) -> None:
         """Brake the arm along its path. Once it has stopped, the running trajectory ends with this reason and cause."""
-        self.ledger.stop(ending, cause)
+        self.commands.stop(ending, cause)
         self.source.brake()
-        if self.mode is Mode.FOLLOWING:
-            self.mode = Mode.BRAKING
-        elif self.mode is Mode.HOLDING and not self.ledger.fault:
+        if self.mode is SupervisorMode.FOLLOWING:
+            self.mode = SupervisorMode.BRAKING
+        elif self.mode is SupervisorMode.HOLDING and not self.commands.fault:
             self._settled_at = self._time
 
     def extend(self, command: TrajectoryCommand) -> bool:
         """Switch to the servo's next short trajectory, if it continues the set point. Returns whether it did."""
-        if self.mode not in (Mode.HOLDING, Mode.FOLLOWING) or not self.ledger.may_extend(command.number):
+        if self.mode not in (SupervisorMode.HOLDING, SupervisorMode.FOLLOWING) or not self.commands.may_extend(
+            command.number
+        ):
             return False
         motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
-        if not self.reference.runs_into(motion.reference):
+        if not self.reference.is_continuous_with(motion.reference):
             return False
-        self.ledger.running = command
-        if self.mode is Mode.HOLDING:
-            self._set_off(motion)
+        self.commands.running = command
+        if self.mode is SupervisorMode.HOLDING:
+            self._begin_motion(motion)
         self.source = motion
         return True
 
@@ -129,8 +131,8 @@ class Supervisor:
         """Latch a fault and give up torque control, so that the arm's own servo must stop and hold it."""
         if not self.parked:
             self._fail(fault)
-            self.mode = Mode.PARKED
-            self.ledger.finish()
+            self.mode = SupervisorMode.PARKED
+            self.commands.finish()
 
     def carry(self, payload: Floats) -> None:
         """Ramp the controller's model to a new payload, as inertial parameters (n, 10), without seeing a contact."""
@@ -149,11 +151,11 @@ class Supervisor:
             return None
         self.source.advance(step, state if usable else None)
         self._begin_waiting(state)
-        if self.ledger.has_lapsed(state.time) and not self.source.at_rest:
-            self.stop(Ending.LAPSED, Fault(Trouble.LEASE))
+        if self.commands.has_lapsed(state.time) and not self.source.at_rest:
+            self.stop(EndReason.LAPSED, Fault(ControlFault.LEASE))
         torque = self._feedback(state, step) if usable else self._feedforward()
         if not math.isfinite(torque.sum()):
-            self.park(Fault(Trouble.BAD_TORQUE))
+            self.park(Fault(ControlFault.BAD_TORQUE))
         elif fault := self._checks.chatter(torque):
             self.park(fault)
         return None if self.parked else torque
@@ -161,7 +163,7 @@ class Supervisor:
     def _feedback(self, state: ArmState, step: float) -> Floats:
         dynamics = self.bodies.dynamics(state.position, state.velocity)
         self._supervise(state, dynamics)
-        learning_time = 0.0 if self.mode is Mode.YIELDING else min(step, LONGEST_STEP)
+        learning_time = 0.0 if self.mode is SupervisorMode.YIELDING else min(step, MAX_LEARNING_STEP)
         return self.law.torque(state.position, state.velocity, dynamics, self.reference, learning_time)
 
     def _feedforward(self) -> Floats:
@@ -173,42 +175,42 @@ class Supervisor:
         """Check the loop, the driver and the connection. Returns whether the state is fit for feedback."""
         oldest = self._thresholds.state_age
         if step > oldest:
-            self.park(Fault(Trouble.STALLED, value=step, limit=oldest))
-        if state.trouble:
-            self._fail(Fault(Trouble.DRIVER, detail=state.trouble))
+            self.park(Fault(ControlFault.STALLED, value=step, limit=oldest))
+        if state.driver_fault:
+            self._fail(Fault(ControlFault.DRIVER, detail=state.driver_fault))
         finite = math.isfinite((state.position + state.velocity + state.torque).sum())
         if finite:
             self._last_seen = state.time - state.age
         else:
-            self._fail(Fault(Trouble.BAD_STATE))
+            self._fail(Fault(ControlFault.BAD_STATE))
         unseen = state.time - self._last_seen
         if unseen > 2 * oldest:
-            self.park(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
+            self.park(Fault(ControlFault.STALE_STATE, value=unseen, limit=oldest))
         elif unseen > oldest:
-            self._fail(Fault(Trouble.STALE_STATE, value=unseen, limit=oldest))
+            self._fail(Fault(ControlFault.STALE_STATE, value=unseen, limit=oldest))
         return finite and state.age == 0
 
     def _supervise(self, state: ArmState, dynamics: Dynamics) -> None:
-        self.detector.observe(state, dynamics, self.reference.acceleration, resting=self.mode is Mode.HOLDING)
+        self.detector.observe(state, dynamics, self.reference.acceleration, resting=self.mode is SupervisorMode.HOLDING)
         errors = self._checks.errors(state, self.reference)
         self.error = float(errors[POSITION].max())
         self.worst_error = max(self.worst_error, self.error)
         if self._react_to_danger(state, errors):
             return
-        if command := self.ledger.followed:
+        if command := self.commands.followed:
             self._check_tolerances(command, state, errors)
-        elif self.ledger.running and self.source.at_rest:
+        elif self.commands.running and self.source.at_rest:
             self._finish_stopping(state)
-        elif self.ledger.running and self.mode is Mode.BRAKING:
-            self._check_braking(self.ledger.running, state, errors)
-        elif self.mode is Mode.HOLDING and state.time > self._settled_at:
+        elif self.commands.running and self.mode is SupervisorMode.BRAKING:
+            self._check_braking(self.commands.running, state, errors)
+        elif self.mode is SupervisorMode.HOLDING and state.time > self._settled_at:
             self._settled_at = math.inf  # once only: an arm that gave way every time would sink under a load
             if self.error > STILL_BLOCKED:
                 self._stop_pushing(state)
 
     def _react_to_danger(self, state: ArmState, errors: Floats) -> bool:
         """Returns whether there is any."""
-        is_on_path = self.mode in (Mode.FOLLOWING, Mode.BRAKING)
+        is_on_path = self.mode in (SupervisorMode.FOLLOWING, SupervisorMode.BRAKING)
         contact = self._contact(state) if is_on_path else None
         if contact:
             self._yield(state, contact)
@@ -225,35 +227,35 @@ class Supervisor:
 
     def _slipping(self, errors: Floats) -> Fault | None:
         """A fault if the arm does not stay where a certified motion has left it. A new load may make it dip."""
-        is_watched = self.mode is Mode.HOLDING and self._time > self._loaded_at
+        is_watched = self.mode is SupervisorMode.HOLDING and self._time > self._loaded_at
         return self._checks.not_held(errors, self._held_within) if is_watched else None
 
     def _with_cause(self, symptom: Fault, state: ArmState) -> Fault:
-        pending = self.ledger.pending_outcome
+        pending = self.commands.pending_outcome
         blocked = self._checks.blocked(state, self.reference, self.detector.change)
         return with_cause(symptom, stopping_for=pending.cause if pending else None, blocked=blocked)
 
     def _contact(self, state: ArmState) -> Fault | None:
-        command = self.ledger.running
+        command = self.commands.running
         if command and command.tolerances.is_guided:
             return None
         if not (command and (guard := command.tolerances.guard)):
             return self.detector.contact()
         force = self._tool.force(state.position, self.detector.change)
         if not guard.is_met(force):
-            return self.detector.contact(guard.meant_torque(self._tool, state.position))
-        self.touch = Touch(command.number, state.position, force)
-        return Fault(Trouble.TOUCHED, value=float(np.linalg.norm(force)))
+            return self.detector.contact(guard.expected_torque(self._tool, state.position))
+        self.touch = GuardedContact(command.number, state.position, force)
+        return Fault(ControlFault.TOUCHED, value=float(np.linalg.norm(force)))
 
     def _nearing_limit(self, state: ArmState) -> Fault | None:
         """A yielding arm is braking as hard as it can already."""
-        return None if self.mode is Mode.YIELDING else self._checks.nearing_limit(state, self.reference)
+        return None if self.mode is SupervisorMode.YIELDING else self._checks.nearing_limit(state, self.reference)
 
     def _check_braking(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
         """What was kept clear at a place of the path goes by the planned speed there, however slow the arm now is."""
         planned = command.path.at(self.source.progress).velocity
         if fault := self._checks.uncertified(errors, planned, command.tolerances.certified):
-            self.stop(Ending.OFF_PATH, self._with_cause(fault, state))
+            self.stop(EndReason.OFF_PATH, self._with_cause(fault, state))
 
     def _check_tolerances(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
         tolerances = command.tolerances
@@ -261,68 +263,68 @@ class Supervisor:
             fault = self._checks.beyond(errors, tolerances.path)
             fault = fault or self._checks.uncertified(errors, self.reference.velocity, tolerances.certified)
             if fault:
-                self.stop(Ending.OFF_PATH, self._with_cause(fault, state))
+                self.stop(EndReason.OFF_PATH, self._with_cause(fault, state))
             return
         if fault := self._checks.not_held(errors, tolerances.certified):
-            self.stop(Ending.OFF_PATH, fault)
+            self.stop(EndReason.OFF_PATH, fault)
             return
         miss = self._checks.short_of_goal(errors, tolerances.goal)
         if miss is None:
-            self.ledger.reach_goal()
+            self.commands.reach_goal()
             self._hold()
         elif self.source.progress > command.path.duration + tolerances.goal_time:
-            self.stop(Ending.OFF_GOAL, replace(miss, time=tolerances.goal_time))
+            self.stop(EndReason.OFF_GOAL, replace(miss, time=tolerances.goal_time))
 
     def _finish_stopping(self, state: ArmState) -> None:
-        self.ledger.finish()
-        if self.mode is Mode.YIELDING or self.error > BLOCKED:
+        self.commands.finish()
+        if self.mode is SupervisorMode.YIELDING or self.error > BLOCKED:
             self._stop_pushing(state)
-        if self.mode is not Mode.OFF_PATH:
+        if self.mode is not SupervisorMode.OFF_PATH:
             self._hold()
 
     def _hold(self) -> None:
-        self.mode = Mode.HOLDING
+        self.mode = SupervisorMode.HOLDING
         self._settled_at = self._time + SETTLING_TIME
 
     def _stop_pushing(self, state: ArmState) -> None:
         self.source = self._motion(ReferencePath.straight(state.position))
-        self.law.forget()
+        self.law.restore_bias()
 
     def _yield(self, state: ArmState, fault: Fault) -> None:
         """Braking along the path would push on into what was met."""
-        self.ledger.stop(Ending.TOUCHED if fault.kind is Trouble.TOUCHED else Ending.CONTACT, fault)
-        self.mode = Mode.YIELDING
-        self.source = Yielding(self.reference, self.detector.touched_joints(), state)
-        self.law.forget()
+        self.commands.stop(EndReason.TOUCHED if fault.kind is ControlFault.TOUCHED else EndReason.CONTACT, fault)
+        self.mode = SupervisorMode.YIELDING
+        self.source = ContactReaction(self.reference, self.detector.touched_joints(), state)
+        self.law.restore_bias()
 
     def _leave_path(self, state: ArmState, fault: Fault) -> None:
         """The arm is not where its path was certified, so it stops in a straight line. If that fails too, it parks."""
-        if self.mode is Mode.OFF_PATH:
+        if self.mode is SupervisorMode.OFF_PATH:
             self.park(fault)
             return
-        self.mode = Mode.OFF_PATH
+        self.mode = SupervisorMode.OFF_PATH
         self.source = self._motion(ReferencePath.straight(state.position, state.velocity))
-        self.law.forget()
+        self.law.restore_bias()
         self._fail(fault)
 
     def _begin_waiting(self, state: ArmState) -> None:
-        command = self.ledger.waiting
+        command = self.commands.waiting
         if command is None or (command.start is not None and state.time < command.start):
             return
         progress = 0.0 if command.start is None else state.time - command.start
         motion = self._motion(command.path, progress)
         if not self._can_join(motion.reference, state):
-            self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NOT_AT_START))
+            self.commands.drop_waiting(EndReason.REFUSED, Fault(ControlFault.NOT_AT_START))
             return
-        self.ledger.begin_waiting()
-        self._set_off(motion)
+        self.commands.begin_waiting()
+        self._begin_motion(motion)
 
-    def _set_off(self, motion: Motion) -> None:
-        if self.mode is Mode.HOLDING:
-            self.law.remember()
-        self.mode = Mode.FOLLOWING
+    def _begin_motion(self, motion: PathFollower) -> None:
+        if self.mode is SupervisorMode.HOLDING:
+            self.law.save_bias()
+        self.mode = SupervisorMode.FOLLOWING
         self.source = motion
-        command = self.ledger.running
+        command = self.commands.running
         self._held_within = command.tolerances.certified if command else None
         self.worst_error = 0.0
         self.payload.shorten_for_lifting()
@@ -330,17 +332,17 @@ class Supervisor:
 
     def _can_join(self, first: Reference, state: ArmState) -> bool:
         """A command carries on from the reference. From rest, it may instead begin where the arm is measured."""
-        if self.mode is Mode.YIELDING:
+        if self.mode is SupervisorMode.YIELDING:
             return False
         origins = [state._replace(position=self.reference.position, velocity=self.reference.velocity)]
-        if self.mode is Mode.HOLDING:
+        if self.mode is SupervisorMode.HOLDING:
             origins.append(state)
         misses = (self._checks.errors(origin, first).max(axis=1) for origin in origins)
         return any(position <= JOIN_POSITION and velocity <= JOIN_VELOCITY for position, velocity in misses)
 
     def _fail(self, fault: Fault) -> None:
-        self.ledger.fail(fault)
-        self.stop(Ending.FAULT, self.ledger.fault or fault)
+        self.commands.fail(fault)
+        self.stop(EndReason.FAULT, self.commands.fault or fault)
 
-    def _motion(self, path: ReferencePath, progress: float = 0.0) -> Motion:
-        return Motion(path, self._plant, self.bodies, progress=progress)
+    def _motion(self, path: ReferencePath, progress: float = 0.0) -> PathFollower:
+        return PathFollower(path, self._plant, self.bodies, progress=progress)

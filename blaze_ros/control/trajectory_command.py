@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
-from blaze_ros.control.guard import Guard
-from blaze_ros.control.motion import ReferencePath
+from blaze_ros.control.guarded_move import ForceGuard
+from blaze_ros.control.path_follower import ReferencePath
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.tracking_bound import TrackingBound
@@ -34,7 +34,7 @@ class Tolerances:
     goal_time: float
     certified: TrackingBound | None = None
     is_guided: bool = False
-    guard: Guard | None = None
+    guard: ForceGuard | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class TrajectoryCommand:
         object.__setattr__(self, "path", ReferencePath.from_trajectory(self.trajectory))
 
 
-class Ending(Enum):
+class EndReason(Enum):
     """The ways in which the controller's following of a trajectory can end."""
 
     REACHED = "reached"
@@ -79,7 +79,7 @@ class Outcome(NamedTuple):
     """The end of a trajectory command: its `number`, how it ended, and the `cause` unless it reached its goal."""
 
     number: int
-    ending: Ending
+    ending: EndReason
     cause: Fault | None = None
 
     @property

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.control.lead_in import join
+from blaze_ros.control.lead_in import trajectory_from
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
@@ -153,7 +153,7 @@ def add_lead_in(problem: Problem, points: TrajectoryPoints) -> Trajectory:
     settings = problem.settings
     q = problem.start.position
     plant = Plant(urdf=urdf, limits=settings.limits, actuators=settings.actuators, gravity=settings.gravity)
-    return _with_torques(problem, join(plant, Reference(q, 0 * q, 0 * q), points))
+    return _with_torques(problem, trajectory_from(plant, Reference(q, 0 * q, 0 * q), points))
 
 
 def _with_torques(problem: Problem, trajectory: Trajectory) -> Trajectory:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.guard import Guard, Touch
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import Ending, Outcome
+from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.monitor.events import Reply
 from blaze_ros.model.arrays import Floats
@@ -77,7 +77,7 @@ class ServoStep(NamedTuple):
     points: TrajectoryPoints
     contract: ExecutionContract
     is_guided: bool = False
-    guard: Guard | None = None
+    guard: ForceGuard | None = None
 
 
 class ServoReport(NamedTuple):
@@ -105,7 +105,7 @@ class ServoReport(NamedTuple):
     blocked_reason: str = ""
     guiding_blocked_reason: str = ""
     refusal: str = ""
-    touch: Touch | None = None
+    touch: GuardedContact | None = None
 
 
 def encode(message: ExecutionContract | LeaseRenewal | ServoStep | ServoReport) -> str:
@@ -126,9 +126,13 @@ def decode(kind: type[Message], text: str) -> Message:
 
 def reply_to(outcome: Outcome) -> Reply:
     """The monitor's view of how a goal has ended at the controller."""
-    if outcome.cause and outcome.cause.kind is Trouble.NOT_AT_START:
+    if outcome.cause and outcome.cause.kind is ControlFault.NOT_AT_START:
         return Reply.NOT_AT_START
-    replies = {Ending.REACHED: Reply.SUCCEEDED, Ending.CANCELLED: Reply.CANCELLED, Ending.LAPSED: Reply.LEASE_LAPSED}
+    replies = {
+        EndReason.REACHED: Reply.SUCCEEDED,
+        EndReason.CANCELLED: Reply.CANCELLED,
+        EndReason.LAPSED: Reply.LEASE_LAPSED,
+    }
     return replies.get(outcome.ending, Reply.FAILED)
 
 
@@ -168,7 +172,7 @@ _NESTED: dict[str, Callable[..., object]] = {
     "bound": TrackingBound,
     "points": TrajectoryPoints,
     "contract": ExecutionContract,
-    "guard": Guard,
+    "guard": ForceGuard,
     "reference": Reference,
-    "touch": Touch,
+    "touch": GuardedContact,
 }

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.control.motion import ReferencePath, stopping_place
+from blaze_ros.control.path_follower import ReferencePath, stopping_place
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
 from blaze_ros.model.robot.urdf import Urdf

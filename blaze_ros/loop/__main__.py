@@ -14,20 +14,20 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 
-from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopMessage, LoopStatus, Setup, Stop
+from blaze_ros.loop.messages import LoopMessage, LoopSetup, LoopStatus, Stop
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 
 STATUS_PERIOD = 0.01  # s
-LONGEST_HALT = 5.0  # s; a paused simulation never finishes braking
+STOP_TIMEOUT = 5.0  # s; a paused simulation never finishes braking
 SETTLING = 0.2  # s of holding before the arm is handed back
 
-Loop = TorqueLoop | WaypointLoop
+ControlLoop = TorqueLoop | WaypointLoop
 
 
-class Parent:
+class ParentChannels:
     """The control loop's channels to its parent process, for messages in and statuses out. Neither can block it.
 
     `shutdown_reason` is set when the parent has gone, or a signal has come.
@@ -38,7 +38,7 @@ class Parent:
         self._statuses = statuses
         self.inbox: queue.SimpleQueue[LoopMessage] = queue.SimpleQueue()
         self.shutdown_reason: str | None = None
-        self._news: tuple[object, ...] = ()
+        self._summary: tuple[object, ...] = ()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
 
@@ -51,12 +51,12 @@ class Parent:
         with contextlib.suppress(OSError):
             self._statuses.send(pickle.dumps(message), socket.MSG_DONTWAIT)
 
-    def report(self, loop: Loop) -> None:
+    def report(self, loop: ControlLoop) -> None:
         """Send the parent process the loop's status: every STATUS_PERIOD, and at once after a message or an outcome."""
         period = time.monotonic() // STATUS_PERIOD
-        news = (period, loop.handled, *loop.outcomes)
-        if news != self._news:
-            self._news = news
+        summary = (period, loop.handled, *loop.outcomes)
+        if summary != self._summary:
+            self._summary = summary
             self.send(loop.status())
 
     def _receive(self) -> None:
@@ -70,7 +70,7 @@ class Parent:
         self.shutdown_reason = f"the torque loop got {signal.Signals(number).name}"
 
 
-def serve(loop: Loop, parent: Parent) -> str:
+def serve(loop: ControlLoop, parent: ParentChannels) -> str:
     """Run the control loop until its parent has gone or a signal comes, then brake the arm. Returns the cause."""
     while parent.shutdown_reason is None:
         if not parent.inbox.empty():
@@ -78,7 +78,7 @@ def serve(loop: Loop, parent: Parent) -> str:
         loop.cycle()
         parent.report(loop)
     loop.handle(Stop(parent.shutdown_reason))
-    deadline = time.monotonic() + LONGEST_HALT
+    deadline = time.monotonic() + STOP_TIMEOUT
     while time.monotonic() < deadline:
         loop.cycle()
         parent.report(loop)
@@ -99,8 +99,8 @@ def set_realtime_priority(priority: int) -> None:
 def main() -> None:
     """Run the control loop's process: open the arm, control it until the parent ends, and print where it was left."""
     messages = Connection(int(sys.argv[1]))
-    parent = Parent(messages, socket.socket(fileno=int(sys.argv[2])))
-    setup: Setup = messages.recv()
+    parent = ParentChannels(messages, socket.socket(fileno=int(sys.argv[2])))
+    setup: LoopSetup = messages.recv()
     parent.listen()
     gc.freeze()  # a full collection of all that was imported would take tens of cycles
     set_realtime_priority(setup.priority)
@@ -109,7 +109,7 @@ def main() -> None:
             if parent.shutdown_reason:  # while it was connecting
                 return
             set_realtime_priority(setup.priority)  # again, for the threads that the arm has started
-            loop = TorqueLoop(setup, arm) if isinstance(arm, Arm) else WaypointLoop(setup, arm)
+            loop = TorqueLoop(setup, arm) if isinstance(arm, ArmDriver) else WaypointLoop(setup, arm)
             cause = serve(loop, parent)
     except BlazeError as error:
         parent.send(str(error))

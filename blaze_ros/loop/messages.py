@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
-from blaze_ros.control.contact import Sensitivity
-from blaze_ros.control.guard import Touch
+from blaze_ros.control.contact import ContactSensitivity
+from blaze_ros.control.guarded_move import GuardedContact
 from blaze_ros.control.law import Gains
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import FaultThresholds
-from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.trajectory_command import EndReason, Outcome, TrajectoryCommand
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
@@ -19,7 +19,7 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class LoopSetup:
     """The settings with which the control loop's process starts.
 
     Attributes:
@@ -30,7 +30,7 @@ class Setup:
     """
 
     plant: Plant
-    open_arm: Callable[[], Arm | WaypointArm]
+    open_arm: Callable[[], ArmDriver | WaypointArm]
     gains: Gains
     thresholds: FaultThresholds
     undeclared: Floats
@@ -42,7 +42,7 @@ class Stop(NamedTuple):
     """A message to the control loop: brake, and end the running trajectory with `ending` and the text `cause`."""
 
     cause: str
-    ending: Ending = Ending.STOPPED
+    ending: EndReason = EndReason.STOPPED
 
 
 class RenewLease(NamedTuple):
@@ -51,7 +51,7 @@ class RenewLease(NamedTuple):
     seconds: float
 
 
-class Extend(NamedTuple):
+class ExtendTrajectory(NamedTuple):
     """A message to the control loop: the servo's next short trajectory. Those of one stream differ in `serial`."""
 
     serial: int
@@ -62,7 +62,7 @@ class ZeroSensors(NamedTuple):
     """A message to the control loop: take the external torque of the next seconds at rest as the sensors' bias."""
 
 
-class Carry(NamedTuple):
+class SetPayload(NamedTuple):
     """A message to the control loop: the objects that the arm now carries.
 
     Attributes:
@@ -77,7 +77,7 @@ class Carry(NamedTuple):
     declared: Floats | None = None
 
 
-class Grip(NamedTuple):
+class MoveGripper(NamedTuple):
     """A message to the control loop: move the gripper to a position [rad], or stop it with None. `force` is 0 to 1."""
 
     position: float | None
@@ -98,8 +98,18 @@ class Reset(NamedTuple):
     """A message to the control loop: clear the latched fault, if the arm is at rest."""
 
 
-Uncounted = RenewLease | Extend
-LoopMessage = TrajectoryCommand | Stop | Uncounted | Sensitivity | ZeroSensors | Carry | Grip | SetObstacles | Reset
+StreamedMessage = RenewLease | ExtendTrajectory
+LoopMessage = (
+    TrajectoryCommand
+    | Stop
+    | StreamedMessage
+    | ContactSensitivity
+    | ZeroSensors
+    | SetPayload
+    | MoveGripper
+    | SetObstacles
+    | Reset
+)
 
 
 class LoopStatus(NamedTuple):
@@ -107,7 +117,7 @@ class LoopStatus(NamedTuple):
 
     Attributes:
         torque: The last torque command (n,) [N·m], or None if the arm takes none.
-        handled: How many messages the loop has handled, but for the `Uncounted`.
+        handled: How many messages the loop has handled, but for the `StreamedMessage`.
         followed: The number of the trajectory command that is being followed as timed.
         progress: The time on its trajectory [s].
         error: The largest position error of any joint [rad].
@@ -142,5 +152,5 @@ class LoopStatus(NamedTuple):
     external: Floats | None = None
     is_zeroed: bool = False
     step: int = 0
-    touch: Touch | None = None
+    touch: GuardedContact | None = None
     weighed: float | None = None

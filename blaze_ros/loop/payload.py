@@ -2,11 +2,11 @@
 
 import math
 
-from blaze_ros.arms.interface import Arm
+from blaze_ros.arms.interface import ArmDriver
+from blaze_ros.control.load_estimation import LoadEstimator
 from blaze_ros.control.supervisor import Supervisor
-from blaze_ros.control.trajectory_command import Ending
-from blaze_ros.control.weighing import LoadEstimator
-from blaze_ros.loop.messages import Carry
+from blaze_ros.control.trajectory_command import EndReason
+from blaze_ros.loop.messages import SetPayload
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
@@ -16,11 +16,11 @@ SMOOTHING = 0.1  # the weight of the newest command in their mean
 class LoopPayload:
     """The control loop's record of the payload. It updates the controller's model, and weighs unknown loads."""
 
-    def __init__(self, plant: Plant, supervisor: Supervisor, arm: Arm) -> None:
+    def __init__(self, plant: Plant, supervisor: Supervisor, arm: ArmDriver) -> None:
         self._plant = plant
         self._supervisor = supervisor
         self._arm = arm
-        self._carry = Carry((), supervisor.payload.present)
+        self._carry = SetPayload((), supervisor.payload.present)
         self._felt = self._carry.payload
         self._estimator: LoadEstimator | None = None
         self._was_following = False
@@ -31,16 +31,16 @@ class LoopPayload:
         """The estimated mass [kg] of the objects that were attached without one, or None until they are weighed."""
         return self._estimator.mass if self._estimator and self._estimator.is_weighed else None
 
-    def carry(self, carry: Carry, state: ArmState) -> None:
+    def carry(self, carry: SetPayload, state: ArmState) -> None:
         """Replace the objects that the arm carries, and begin to weigh those whose mass is unknown."""
         self._carry = carry
         self._estimator = None
         self._holding_torque = None
         if carry.unweighed is not None:
-            tare = self._supervisor.detector.tare.value
-            self._estimator = LoadEstimator(self._plant, carry.unweighed, state, estimate=self._estimate(), tare=tare)
+            bias = self._supervisor.detector.bias.value
+            self._estimator = LoadEstimator(self._plant, carry.unweighed, state, estimate=self._estimate(), bias=bias)
         self._supervisor.carry(carry.payload)
-        self._arm.hold(carry.attached)
+        self._arm.set_attached_objects(carry.attached)
 
     def update(self, state: ArmState, torque: Floats | None) -> None:
         """Go on weighing the load after a control cycle that commanded `torque` (n,) [N·m], and update the driver's."""
@@ -58,13 +58,13 @@ class LoopPayload:
 
     def _weigh(self, estimator: LoadEstimator, state: ArmState) -> None:
         supervisor = self._supervisor
-        command = supervisor.ledger.followed
+        command = supervisor.commands.followed
         # A hand that guides the arm, or what a guarded move presses on, is no weight.
         is_following = command is not None and not (command.tolerances.is_guided or command.tolerances.guard)
         is_hanging = supervisor.at_rest and estimator.is_lifted
         before = estimator.mass
         if is_following and not self._was_following:
-            self._set_off(estimator, state)
+            self._begin_motion(estimator, state)
         elif is_following or is_hanging:
             modelled = float((supervisor.payload.present - self._carry.payload)[:, 0].sum())
             estimator.update(state, supervisor.reference.acceleration, self._estimate(), modelled)
@@ -76,10 +76,10 @@ class LoopPayload:
         if estimator.mass != before:
             supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
 
-    def _set_off(self, estimator: LoadEstimator, state: ArmState) -> None:
+    def _begin_motion(self, estimator: LoadEstimator, state: ArmState) -> None:
         """Feedback holds a load that hangs already. The model takes that over in one cycle, with no jump in torque."""
         before = estimator.mass
-        estimator.set_off(state.position, self._estimate())
+        estimator.begin_motion(state.position, self._estimate())
         if estimator.mass != before and self._holding_torque is not None:
             supervisor = self._supervisor
             supervisor.carry(self._carry.payload + estimator.mass * estimator.unit)
@@ -88,9 +88,11 @@ class LoopPayload:
 
     def _estimate(self) -> Floats:
         """The observer's (n,), with the sensors' offsets in it [N·m]."""
-        return self._supervisor.detector.external + self._supervisor.detector.tare.value
+        return self._supervisor.detector.external + self._supervisor.detector.bias.value
 
     def _has_just_arrived(self) -> bool:
         """A load that has weighed on the arm up to a goal hangs from it, however low that is."""
         supervisor = self._supervisor
-        return self._was_following and supervisor.at_rest and supervisor.ledger.outcomes[-1].ending is Ending.REACHED
+        return (
+            self._was_following and supervisor.at_rest and supervisor.commands.outcomes[-1].ending is EndReason.REACHED
+        )

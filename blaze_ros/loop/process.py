@@ -12,12 +12,12 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopMessage, LoopStatus, Setup, Uncounted
+from blaze_ros.loop.messages import LoopMessage, LoopSetup, LoopStatus, StreamedMessage
 from blaze_ros.spawning import spawn_module
 
-LARGEST_STATUS = 1 << 17  # bytes
-LONGEST_EXIT = 15.0  # s
-STALLED = 0.7  # s of wall time without a status
+MAX_STATUS_SIZE = 1 << 17  # bytes
+EXIT_TIMEOUT = 15.0  # s
+STATUS_TIMEOUT = 0.7  # s of wall time without a status
 
 
 class LoopProcess:
@@ -26,7 +26,7 @@ class LoopProcess:
     `status` is the newest. `sent` counts messages as that status's `handled` does.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: LoopSetup) -> None:
         messages, their_messages = socket.socketpair()
         self._statuses, their_statuses = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with their_messages, their_statuses:
@@ -42,7 +42,7 @@ class LoopProcess:
             self.close()
             raise BlazeError(first or "the torque loop ended before it had the arm")
         self.status: LoopStatus = first
-        self._heard = time.monotonic()
+        self._status_time = time.monotonic()
 
     def listen(self, on_status: Callable[[LoopStatus], None]) -> None:
         """Start a thread that calls a function with each status of the control loop, and once more at its end."""
@@ -50,7 +50,7 @@ class LoopProcess:
         def relay() -> None:
             while isinstance(status := self._receive(), LoopStatus):
                 self.status = status
-                self._heard = time.monotonic()
+                self._status_time = time.monotonic()
                 on_status(status)
             self.alive = False
             on_status(self.status)
@@ -61,13 +61,13 @@ class LoopProcess:
     def send(self, message: LoopMessage) -> None:
         """Send a message to the control loop's process. Any thread may call this."""
         with self._sending, contextlib.suppress(OSError):  # the listener reports a loop that has died
-            if not isinstance(message, Uncounted):
+            if not isinstance(message, StreamedMessage):
                 self.sent += 1
             self._messages.send(message)
 
-    def describe_trouble(self) -> str | None:
+    def describe_failure(self) -> str | None:
         """A message that the control loop has stalled or ended, or None while it still sends statuses."""
-        if self.alive and time.monotonic() <= self._heard + STALLED:
+        if self.alive and time.monotonic() <= self._status_time + STATUS_TIMEOUT:
             return None
         # A status that waits unread shows that this process was held up, and not the loop.
         if self.alive and select.select([self._statuses], [], [], 0)[0]:
@@ -86,14 +86,14 @@ class LoopProcess:
         with self._sending:
             self._messages.close()
         try:
-            self.process.wait(LONGEST_EXIT)
+            self.process.wait(EXIT_TIMEOUT)
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
         if self._listener:
-            self._listener.join(LONGEST_EXIT)
+            self._listener.join(EXIT_TIMEOUT)
         self._statuses.close()
 
     def _receive(self) -> LoopStatus | str | None:
-        data = self._statuses.recv(LARGEST_STATUS)
+        data = self._statuses.recv(MAX_STATUS_SIZE)
         return pickle.loads(data) if data else None

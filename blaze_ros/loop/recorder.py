@@ -14,26 +14,26 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import PRIVATE_MODE, write_atomically
-from blaze_ros.loop.cycles import csv_header, csv_lines
+from blaze_ros.loop.cycle_log import csv_header, csv_lines
 from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.arrays import Floats
 
 BEFORE_FAULT = 5.0  # s that are saved
-MOST_BATCHES = 2000  # that are kept for that; a paused simulation repeats its time
+MAX_BATCHES = 2000  # that are kept for that; a paused simulation repeats its time
 KEPT_FAULTS = 20
 FAULT_FILES = "fault-*.csv"
 
 logger = logging.getLogger("blaze_ros")
 
 
-class LogPlaces(NamedTuple):
+class LogPaths(NamedTuple):
     """The paths of the control loop's logs: any `file` for all cycles, and the folder for those before `faults`."""
 
     file: Path | None
     faults: Path
 
 
-def usual_fault_folder() -> Path:
+def default_fault_folder() -> Path:
     """The default folder for the logs that the control loop saves at a fault, under XDG_STATE_HOME."""
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "blaze_ros" / "faults"
 
@@ -41,10 +41,10 @@ def usual_fault_folder() -> Path:
 class Recorder:
     """The writer of the control loop's CSV logs. Raises BlazeError rather than overwrite a log file."""
 
-    def __init__(self, places: LogPlaces, joints: Sequence[str]) -> None:
+    def __init__(self, places: LogPaths, joints: Sequence[str]) -> None:
         self._places = places
         self._header = csv_header(joints)
-        self._recent: deque[Floats] = deque(maxlen=MOST_BATCHES)
+        self._recent: deque[Floats] = deque(maxlen=MAX_BATCHES)
         self._collected: list[Floats] | None = None
         self._in_fault = False
         self._has_failed = False
@@ -53,12 +53,12 @@ class Recorder:
         if places.file and places.file.is_file() and places.file.stat().st_size:
             raise BlazeError(f"log_file: {places.file} is there already; move it, or name another")
 
-    def record(self, status: LoopStatus, trouble: str | None = None) -> None:
+    def record(self, status: LoopStatus, failure: str | None = None) -> None:
         """Log the control cycles in a status. A new fault, or a `failure` of the loop, saves the last 5 s to a file."""
         if status is not self._last and len(status.cycles):
             self._keep(status.cycles)
         self._last = status
-        cause = status.fault or trouble
+        cause = status.fault or failure
         if cause and not self._in_fault and self._recent:
             self._writer.submit(self._guarded, self._save_fault, list(self._recent), str(cause))
         self._in_fault = bool(cause)

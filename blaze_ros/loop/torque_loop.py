@@ -5,22 +5,22 @@ import time
 
 import numpy as np
 
-from blaze_ros.arms.interface import Arm, ArmError
-from blaze_ros.control.contact import ContactDetector, Sensitivity
-from blaze_ros.control.faults import Trouble
+from blaze_ros.arms.interface import ArmDriver, ArmError
+from blaze_ros.control.contact import ContactDetector, ContactSensitivity
+from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.law import PassivityLaw
 from blaze_ros.control.supervisor import Supervisor
 from blaze_ros.control.trajectory_command import TrajectoryCommand
-from blaze_ros.loop.cycles import Cycles
+from blaze_ros.loop.cycle_log import CycleBuffer
 from blaze_ros.loop.messages import (
-    Carry,
-    Extend,
-    Grip,
+    ExtendTrajectory,
     LoopMessage,
+    LoopSetup,
     LoopStatus,
+    MoveGripper,
     RenewLease,
     SetObstacles,
-    Setup,
+    SetPayload,
     Stop,
     ZeroSensors,
 )
@@ -36,8 +36,8 @@ logger = logging.getLogger("blaze_ros")
 def fault_from_error(error: Exception) -> Fault:
     """The fault for an exception in the control loop: a driver fault for an ArmError, and otherwise a crash."""
     if isinstance(error, ArmError):
-        return Fault(Trouble.DRIVER, detail=str(error))
-    return Fault(Trouble.CRASH, detail=repr(error))
+        return Fault(ControlFault.DRIVER, detail=str(error))
+    return Fault(ControlFault.CRASH, detail=repr(error))
 
 
 class TorqueLoop:
@@ -46,15 +46,15 @@ class TorqueLoop:
     `state` and `torque` are those of the last cycle, and `handled` counts messages.
     """
 
-    def __init__(self, setup: Setup, arm: Arm) -> None:
+    def __init__(self, setup: LoopSetup, arm: ArmDriver) -> None:
         self.arm = arm
         law = PassivityLaw(setup.plant, setup.gains)
         detector = ContactDetector(setup.plant, setup.undeclared, setup.torque_offsets)
         self.supervisor = Supervisor(
             setup.plant, law=law, detector=detector, thresholds=setup.thresholds, state=arm.read()
         )
-        self.ledger = self.supervisor.ledger
-        self.outcomes = self.ledger.outcomes
+        self.commands = self.supervisor.commands
+        self.outcomes = self.commands.outcomes
         arm.engage()
         self._restart()
         self.torque: Floats | None = None
@@ -62,7 +62,7 @@ class TorqueLoop:
         self._stopped = False
         self.handled = 0
         self._step = 0
-        self._cycles = Cycles(len(self.state.position))
+        self._cycles = CycleBuffer(len(self.state.position))
         self._periods = list[float]()
         self._last_cycle = time.perf_counter()
 
@@ -74,27 +74,27 @@ class TorqueLoop:
     def handle(self, message: LoopMessage) -> None:
         """Act on a message from the parent process, such as a trajectory or a stop, between two control cycles."""
         if isinstance(message, RenewLease):
-            self.ledger.renew(message.seconds, self.state.time)
+            self.commands.renew(message.seconds, self.state.time)
             return
-        if isinstance(message, Extend):
+        if isinstance(message, ExtendTrajectory):
             self._step = message.serial if self.supervisor.extend(message.command) else self._step
             return
         self.handled += 1
         if isinstance(message, TrajectoryCommand):
-            self.ledger.submit(message, self.state.time)
+            self.commands.submit(message, self.state.time)
         elif isinstance(message, Stop):
-            self.supervisor.stop(message.ending, Fault(Trouble.STOP, detail=message.cause))
-        elif isinstance(message, Sensitivity):
+            self.supervisor.stop(message.ending, Fault(ControlFault.STOP, detail=message.cause))
+        elif isinstance(message, ContactSensitivity):
             self.supervisor.detector.adjust(message)
         elif isinstance(message, ZeroSensors):
-            self.supervisor.detector.tare.begin()
-        elif isinstance(message, Carry):
+            self.supervisor.detector.bias.begin()
+        elif isinstance(message, SetPayload):
             self._payload.carry(message, self.state)
-        elif isinstance(message, Grip):
+        elif isinstance(message, MoveGripper):
             self.arm.grip(message.target(self.state), message.force)
         elif isinstance(message, SetObstacles):
             self.arm.set_obstacles(message.obstacles)
-        elif self.ledger.fault and self.supervisor.at_rest:
+        elif self.commands.fault and self.supervisor.at_rest:
             self._reset()
 
     def cycle(self) -> None:
@@ -116,7 +116,7 @@ class TorqueLoop:
         supervisor = self.supervisor
         periods = self._periods
         self._periods = []
-        followed = self.ledger.followed
+        followed = self.commands.followed
         return LoopStatus(
             state=self.state,
             reference=supervisor.reference,
@@ -125,7 +125,7 @@ class TorqueLoop:
             followed=followed.number if followed else None,
             progress=supervisor.source.progress,
             at_rest=supervisor.at_rest,
-            fault=self.ledger.fault,
+            fault=self.commands.fault,
             error=supervisor.error,
             worst_error=supervisor.worst_error,
             payload_mass=float(supervisor.payload.present[:, 0].sum()),
@@ -134,7 +134,7 @@ class TorqueLoop:
             notes=self.arm.notes(),
             cycles=self._cycles.take(),
             external=supervisor.detector.external,
-            is_zeroed=supervisor.detector.tare.is_known,
+            is_zeroed=supervisor.detector.bias.is_known,
             step=self._step,
             touch=supervisor.touch,
             weighed=self._payload.weighed,
@@ -143,8 +143,8 @@ class TorqueLoop:
     def _control(self) -> None:
         self.state = self.arm.read()
         self.torque = self.supervisor.step(self.state)
-        if self.ledger.fault and self.at_rest and self.arm.parks_after_fault:
-            self.supervisor.park(self.ledger.fault)
+        if self.commands.fault and self.at_rest and self.arm.parks_after_fault:
+            self.supervisor.park(self.commands.fault)
         if self.torque is None or self.supervisor.parked:
             self._stop_arm()
         else:
@@ -166,7 +166,7 @@ class TorqueLoop:
             self._restart()
         except ArmError as error:
             self.supervisor.park(fault_from_error(error))
-            self.ledger.fault = fault_from_error(error)
+            self.commands.fault = fault_from_error(error)
             self._stop_arm()
 
     def _restart(self) -> None:

@@ -3,20 +3,30 @@
 import numpy as np
 
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
+from blaze_ros.control.command_queue import CommandQueue
 from blaze_ros.control.fault_checks import FaultChecks
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.ledger import Ledger
+from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import POSITION, Ending, TrajectoryCommand
-from blaze_ros.loop.cycles import Cycles
-from blaze_ros.loop.messages import Carry, Extend, Grip, LoopMessage, LoopStatus, RenewLease, Reset, Setup, Stop
+from blaze_ros.control.trajectory_command import POSITION, EndReason, TrajectoryCommand
+from blaze_ros.loop.cycle_log import CycleBuffer
+from blaze_ros.loop.messages import (
+    ExtendTrajectory,
+    LoopMessage,
+    LoopSetup,
+    LoopStatus,
+    MoveGripper,
+    RenewLease,
+    Reset,
+    SetPayload,
+    Stop,
+)
 from blaze_ros.loop.torque_loop import fault_from_error
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 
-STILL = 0.02  # rad/s
-STOPPING_TIME = 2.0  # s for the arm to come to rest, once it has ended its motion
+REST_SPEED = 0.02  # rad/s
+STOP_TIMEOUT = 2.0  # s for the arm to come to rest, once it has ended its motion
 LOOK_AHEAD = np.linspace(0, 1.0, 201)  # s of the path in which the arm is looked for
 AROUND = np.linspace(-0.5, 0.5, 51)  # s of the path, from where the arm is nearest to it
 SPARE_TIME = 2.0  # s that the arm may take beyond the waypoints' own durations
@@ -28,14 +38,14 @@ class WaypointLoop:
     The arm keeps its own time, so its error is its distance from the path, wherever on it that is.
     """
 
-    def __init__(self, setup: Setup, arm: WaypointArm) -> None:
+    def __init__(self, setup: LoopSetup, arm: WaypointArm) -> None:
         self._setup = setup
         self._arm = arm
         self._checks = FaultChecks(setup.plant)
         self.state = arm.read()
         self.handled = 0
-        self.ledger = Ledger()
-        self.outcomes = self.ledger.outcomes
+        self.commands = CommandQueue()
+        self.outcomes = self.commands.outcomes
         self._on_path = self.state.position
         self._last_seen = self.state.time - self.state.age
         self._progress = 0.0
@@ -43,31 +53,31 @@ class WaypointLoop:
         self._error = 0.0
         self._worst_error = 0.0
         self._mass = 0.0
-        self._cycles = Cycles(len(self.state.position))
+        self._cycles = CycleBuffer(len(self.state.position))
 
     @property
     def at_rest(self) -> bool:
         """Whether no trajectory command is running or waiting to run."""
-        return self.ledger.is_idle
+        return self.commands.is_idle
 
     def handle(self, message: LoopMessage) -> None:
         """Act on a message from the parent process. Those about contacts, the servo and obstacles are ignored."""
         if isinstance(message, RenewLease):
-            self.ledger.renew(message.seconds, self.state.time)
+            self.commands.renew(message.seconds, self.state.time)
             return
-        if isinstance(message, Extend):
+        if isinstance(message, ExtendTrajectory):
             return
         self.handled += 1
         try:
             if isinstance(message, TrajectoryCommand):
                 self._begin(message)
             elif isinstance(message, Stop):
-                self._stop(message.ending, Fault(Trouble.STOP, detail=message.cause))
-            elif isinstance(message, Carry):
+                self._stop(message.ending, Fault(ControlFault.STOP, detail=message.cause))
+            elif isinstance(message, SetPayload):
                 self._mass = sum(item.mass for item in message.attached)
-            elif isinstance(message, Grip):
+            elif isinstance(message, MoveGripper):
                 self._arm.grip(message.target(self.state), message.force)
-            elif isinstance(message, Reset) and self.ledger.fault and self.at_rest:
+            elif isinstance(message, Reset) and self.commands.fault and self.at_rest:
                 self._reset()
         except Exception as error:
             self._fail(fault_from_error(error))
@@ -78,19 +88,19 @@ class WaypointLoop:
             self.state = self._arm.read()
             if fault := self._state_fault():
                 self._fail(fault)
-            elif self.ledger.has_lapsed(self.state.time):
-                self._stop(Ending.LAPSED, Fault(Trouble.LEASE))
-            elif command := self.ledger.followed:
+            elif self.commands.has_lapsed(self.state.time):
+                self._stop(EndReason.LAPSED, Fault(ControlFault.LEASE))
+            elif command := self.commands.followed:
                 self._supervise(command)
         except Exception as error:
             self._fail(fault_from_error(error))
-        if self.ledger.pending_outcome:
+        if self.commands.pending_outcome:
             self._finish_stopping()
         self._cycles.add(self.state, self._reference(), command=None, external=None)
 
     def status(self) -> LoopStatus:
         """The control loop's report of its last cycle. Its set point is the point of the path nearest to the arm."""
-        followed = self.ledger.followed
+        followed = self.commands.followed
         return LoopStatus(
             state=self.state,
             reference=self._reference(),
@@ -99,7 +109,7 @@ class WaypointLoop:
             followed=followed.number if followed else None,
             progress=self._progress,
             at_rest=self.at_rest,
-            fault=self.ledger.fault,
+            fault=self.commands.fault,
             error=self._error,
             worst_error=self._worst_error,
             payload_mass=self._mass,
@@ -112,12 +122,12 @@ class WaypointLoop:
     def _reference(self) -> Reference:
         state = self.state
         still = np.zeros_like(state.position)
-        if self.ledger.running:
+        if self.commands.running:
             return Reference(self._on_path, state.velocity, still)
         return Reference(state.position, still, still)
 
     def _reset(self) -> None:
-        self.ledger.fault = None
+        self.commands.fault = None
         self._arm.resume()
         self.state = self._arm.read()
         self._last_seen = self.state.time - self.state.age
@@ -127,17 +137,17 @@ class WaypointLoop:
         oldest = self._setup.thresholds.state_age
         unseen = state.time - self._last_seen
         self._last_seen = max(self._last_seen, state.time - state.age)
-        if state.trouble:
-            return Fault(Trouble.DRIVER, detail=state.trouble)
-        return Fault(Trouble.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
+        if state.driver_fault:
+            return Fault(ControlFault.DRIVER, detail=state.driver_fault)
+        return Fault(ControlFault.STALE_STATE, value=unseen, limit=oldest) if unseen > oldest else None
 
     def _begin(self, command: TrajectoryCommand) -> None:
-        self.ledger.submit(command, self.state.time)
-        if self.ledger.running:
-            self.ledger.drop_waiting(Ending.REFUSED, Fault(Trouble.NO_TAKEOVER))
-        if not self.ledger.waiting:
+        self.commands.submit(command, self.state.time)
+        if self.commands.running:
+            self.commands.drop_waiting(EndReason.REFUSED, Fault(ControlFault.NO_TAKEOVER))
+        if not self.commands.waiting:
             return
-        self.ledger.begin_waiting()
+        self.commands.begin_waiting()
         self._on_path = self.state.position
         self._progress = 0.0
         self._worst_error = 0.0
@@ -152,16 +162,16 @@ class WaypointLoop:
         strayed = self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error))
         off_path = self._checks.beyond(errors, command.tolerances.path) or self._uncertified(command, errors)
         if arm.refusal:
-            self._stop(Ending.REFUSED, arm.refusal)
+            self._stop(EndReason.REFUSED, arm.refusal)
         elif strayed:
             self._fail(strayed)
         elif off_path:
-            self._stop(Ending.OFF_PATH, off_path)
+            self._stop(EndReason.OFF_PATH, off_path)
         elif arm.has_ended and not missed:
-            self.ledger.reach_goal()
+            self.commands.reach_goal()
             arm.release()
         elif self.state.time > arm.due + SPARE_TIME:
-            self._stop(Ending.OFF_GOAL, missed or Fault(Trouble.NO_END))
+            self._stop(EndReason.OFF_GOAL, missed or Fault(ControlFault.NO_END))
 
     def _uncertified(self, command: TrajectoryCommand, errors: Floats) -> Fault | None:
         """A fault if the arm is further from all of the path around it than the certificate has kept clear."""
@@ -176,7 +186,7 @@ class WaypointLoop:
         if error <= allowed:
             return None
         joint = plant.urdf.joint_names[errors[POSITION].argmax()]
-        return Fault(Trouble.CERTIFIED_BOUND, joint=joint, value=error, limit=allowed)
+        return Fault(ControlFault.CERTIFIED_BOUND, joint=joint, value=error, limit=allowed)
 
     def _errors_from_path(self, command: TrajectoryCommand) -> Floats:
         """The errors (2, n) from the nearest point of the path, to which it moves the progress on."""
@@ -191,24 +201,24 @@ class WaypointLoop:
         self._worst_error = max(self._worst_error, self._error)
         return errors
 
-    def _stop(self, ending: Ending, cause: Fault) -> None:
-        if self.ledger.followed:
-            self._rest_by = self.state.time + STOPPING_TIME
-        self.ledger.stop(ending, cause)
+    def _stop(self, ending: EndReason, cause: Fault) -> None:
+        if self.commands.followed:
+            self._rest_by = self.state.time + STOP_TIMEOUT
+        self.commands.stop(ending, cause)
         self._arm.stop()
 
     def _finish_stopping(self) -> None:
         """An arm that rests may yet start, so only a fault ends a command while the arm is busy."""
         state = self.state
-        if self._arm.is_busy and not self.ledger.fault:
-            self._rest_by = state.time + STOPPING_TIME
+        if self._arm.is_busy and not self.commands.fault:
+            self._rest_by = state.time + STOP_TIMEOUT
         is_lost = state.time - self._last_seen > self._setup.thresholds.state_age
-        has_stopped = not self._arm.is_busy and np.abs(state.velocity).max() < STILL
+        has_stopped = not self._arm.is_busy and np.abs(state.velocity).max() < REST_SPEED
         if not has_stopped and state.time > self._rest_by:
-            self._fail(Fault(Trouble.NO_REST))
+            self._fail(Fault(ControlFault.NO_REST))
         if has_stopped or is_lost or state.time > self._rest_by:
-            self.ledger.finish()
+            self.commands.finish()
 
     def _fail(self, fault: Fault) -> None:
-        self._stop(Ending.FAULT, self.ledger.fault or fault)
-        self.ledger.fail(fault)
+        self._stop(EndReason.FAULT, self.commands.fault or fault)
+        self.commands.fail(fault)

@@ -27,7 +27,7 @@ class ArmState(NamedTuple):
         velocity: (n,) [rad/s or m/s].
         torque: (n,): what passes from each actuator to its link [N·m].
         age: How long before `time` the rest was measured [s].
-        trouble: A fault that the arm or its driver has found, in words.
+        driver_fault: A fault that the arm or its driver has found, in words.
         gripper: The gripper's position [rad], or NaN if none is reported.
     """
 
@@ -36,7 +36,7 @@ class ArmState(NamedTuple):
     velocity: Floats
     torque: Floats
     age: float = 0.0
-    trouble: str = ""
+    driver_fault: str = ""
     gripper: float = np.nan
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from blaze_ros.arms.gazebo.arm import GazeboArm, GazeboOptions
 from blaze_ros.arms.gazebo.camera import CameraOptions, depth_link
 from blaze_ros.arms.gazebo.installation import find_gazebo
-from blaze_ros.arms.interface import Arm
-from blaze_ros.arms.kortex.address import Address, read_password
+from blaze_ros.arms.interface import ArmDriver
+from blaze_ros.arms.kortex.address import KortexAddress, read_password
 from blaze_ros.arms.kortex.torque_arm import KortexArm
 from blaze_ros.arms.kortex.waypoint_arm import WaypointArm
 from blaze_ros.arms.sensors import SensorErrors, sensor_errors
-from blaze_ros.arms.simulated import SimulatedArm, Simulation, start_pose
+from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings, start_positions
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
@@ -23,7 +23,7 @@ from blaze_ros.parameters.keys.controller import ControllerKeys
 
 def arm_opener(
     keys: ControllerKeys, robot: Robot, plant: Plant, *, namespace: str, uses_sim_time: bool, camera_pipe: str
-) -> Callable[[], Arm | WaypointArm]:
+) -> Callable[[], ArmDriver | WaypointArm]:
     """What opens the chosen arm in the loop's process. Raises BlazeError if the parameters do not suit that arm."""
     if keys.arm == "gazebo":
         if not plant.actuators.is_ideal:
@@ -38,12 +38,12 @@ def arm_opener(
     return partial(SimulatedArm, plant, _simulation(keys, robot), keys.rate)
 
 
-def _simulation(keys: ControllerKeys, robot: Robot) -> Simulation:
+def _simulation(keys: ControllerKeys, robot: Robot) -> SimulationSettings:
     simulator = keys.simulator
     no_stops = np.full(len(robot.joint_names), np.nan)
     stops = [no_stops if side is None else side for side in (simulator.lower_stops, simulator.upper_stops)]
-    return Simulation(
-        start=start_pose(robot, keys.start),
+    return SimulationSettings(
+        start=start_positions(robot, keys.start),
         mass_error=simulator.mass_error,
         unknown_payload=tool_load(robot, simulator.unknown_load),
         actuators=simulator.actuators,
@@ -62,7 +62,7 @@ def _gazebo_options(keys: ControllerKeys, robot: Robot, namespace: str, camera_p
     return GazeboOptions(
         installation=find_gazebo(keys.gazebo.python),
         world="blaze" + namespace.rstrip("/").replace("/", "_"),
-        start=start_pose(robot, keys.start),
+        start=start_positions(robot, keys.start),
         rate=keys.rate,
         real_time_factor=keys.gazebo.real_time_factor,
         window=keys.gazebo.window,
@@ -77,7 +77,7 @@ def _sensor_errors(keys: ControllerKeys, robot: Robot) -> SensorErrors | None:
     return None if keys.sensors is None else sensor_errors(robot, keys.sensors)
 
 
-def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> Callable[[], Arm | WaypointArm]:
+def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> Callable[[], ArmDriver | WaypointArm]:
     kortex = keys.kortex
     if keys.sensors is not None:
         raise BlazeError("sensors: these errors are for a simulated arm, and the arm is kortex")
@@ -85,7 +85,7 @@ def _kortex_opener(keys: ControllerKeys, plant: Plant, uses_sim_time: bool) -> C
         raise BlazeError("kortex.robot_ip: the arm's address must be given; there is no default")
     if uses_sim_time:
         raise BlazeError("use_sim_time: it must be false with a real arm")
-    address = Address(
+    address = KortexAddress(
         robot_ip=kortex.robot_ip,
         port=kortex.port,
         port_realtime=kortex.port_realtime,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from blaze_ros.control.contact import UNDECLARED_MASS, Sensitivity
+from blaze_ros.control.contact import UNDECLARED_MASS, ContactSensitivity
 from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Tolerances
@@ -15,8 +15,8 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
 from blaze_ros.formats.models import defaults_of, schema_of
-from blaze_ros.loop.messages import Setup
-from blaze_ros.loop.recorder import LogPlaces, usual_fault_folder
+from blaze_ros.loop.messages import LoopSetup
+from blaze_ros.loop.recorder import LogPaths, default_fault_folder
 from blaze_ros.model.plant import Plant, tool_load
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Obstacle
@@ -48,10 +48,10 @@ class ControllerParameters:
     robot: Robot
     keys: ControllerKeys
     settings: Settings
-    setup: Setup
+    setup: LoopSetup
     tolerances: Tolerances
-    sensitivity: Sensitivity
-    log: LogPlaces
+    sensitivity: ContactSensitivity
+    log: LogPaths
     unknown_obstacles: tuple[Obstacle, ...]
 
     @property
@@ -86,7 +86,7 @@ def controller_parameters(
         gripper=robot.gripper,
         tool_link=robot.tool_link,
     )
-    setup = Setup(
+    setup = LoopSetup(
         plant=plant,
         open_arm=arm_opener(
             keys, robot, plant, namespace=namespace, uses_sim_time=uses_sim_time, camera_pipe=camera_pipe
@@ -115,8 +115,8 @@ def controller_parameters(
 
 
 def changed_sensitivity(
-    parameters: ControllerParameters, present: Sensitivity, changes: Mapping[str, object]
-) -> Sensitivity:
+    parameters: ControllerParameters, present: ContactSensitivity, changes: Mapping[str, object]
+) -> ContactSensitivity:
     """The sensitivity after the changes, by dotted name. Only those of `contact` count. Raises BlazeError."""
     own = {name.removeprefix("contact."): value for name, value in changes.items() if name.startswith("contact.")}
     contact = schema.validate(
@@ -136,11 +136,11 @@ def _without_other_arms(values: Mapping[str, object]) -> dict[str, object]:
     return kept
 
 
-def _log_places(keys: ControllerKeys) -> LogPlaces:
+def _log_places(keys: ControllerKeys) -> LogPaths:
     file = Path(keys.log_file).expanduser() if keys.log_file else None
     if file:
         check_writable(file)
-    return LogPlaces(file, faults=Path(keys.fault_folder).expanduser() if keys.fault_folder else usual_fault_folder())
+    return LogPaths(file, faults=Path(keys.fault_folder).expanduser() if keys.fault_folder else default_fault_folder())
 
 
 def _obstacles_in(path: str) -> tuple[Obstacle, ...]:
@@ -156,7 +156,7 @@ def _default_tolerances(keys: ControllerKeys, joint_count: int) -> Tolerances:
     )
 
 
-def _sensitivity(contact: ContactKeys, follows_waypoints: bool) -> Sensitivity:
-    if follows_waypoints and contact.scale != Sensitivity.scale:
+def _sensitivity(contact: ContactKeys, follows_waypoints: bool) -> ContactSensitivity:
+    if follows_waypoints and contact.scale != ContactSensitivity.scale:
         raise BlazeError("contact.scale: waypoint mode detects no contact; that needs torque mode")
-    return Sensitivity(contact.enabled, contact.scale)
+    return ContactSensitivity(contact.enabled, contact.scale)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.control.contact import Sensitivity
-from blaze_ros.control.faults import Trouble
+from blaze_ros.control.contact import ContactSensitivity
+from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.payload import BLEND_TIME
-from blaze_ros.control.tare import TARE_TIME
-from blaze_ros.control.trajectory_command import Ending, Outcome
+from blaze_ros.control.torque_bias import AVERAGING_TIME
+from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
@@ -18,8 +18,8 @@ from blaze_ros.execution.controller.steps import Steps
 from blaze_ros.execution.controller.stream import Stream
 from blaze_ros.execution.monitor.context import STILL
 from blaze_ros.execution.protocol import ExecutionContract, LeaseRenewal, ServoStep, model_digests
-from blaze_ros.loop.messages import LoopStatus, Reset, Setup, Stop, ZeroSensors
-from blaze_ros.loop.process import STALLED, LoopProcess
+from blaze_ros.loop.messages import LoopSetup, LoopStatus, Reset, Stop, ZeroSensors
+from blaze_ros.loop.process import STATUS_TIMEOUT, LoopProcess
 from blaze_ros.loop.recorder import Recorder
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
@@ -58,7 +58,7 @@ class ArmController:
         self,
         executor: Executor,
         parameters: ControllerParameters,
-        start_loop: Callable[[Setup], LoopProcess] = LoopProcess,
+        start_loop: Callable[[LoopSetup], LoopProcess] = LoopProcess,
     ) -> None:
         robot = parameters.robot
         plant = parameters.setup.plant
@@ -93,8 +93,8 @@ class ArmController:
     def silence(self) -> str | None:
         """Why the arm's state is not known, or None if it is."""
         status = self.status
-        is_stale = status.state.age > STALLED or not np.isfinite(status.state.position).all()
-        return self.loop.describe_trouble() or (f"the arm is silent: {status.fault}" if is_stale else None)
+        is_stale = status.state.age > STATUS_TIMEOUT or not np.isfinite(status.state.position).all()
+        return self.loop.describe_failure() or (f"the arm is silent: {status.fault}" if is_stale else None)
 
     @property
     def is_still(self) -> bool:
@@ -118,8 +118,10 @@ class ArmController:
         cause = str(error) if isinstance(error, BlazeError) else f"checking it failed: {error!r}"
         for listener in self.on_refusal:
             listener(cause)
-        kind = Trouble.NOT_AT_START if isinstance(error, NotAtStartError) else Trouble.STOP
-        return Outcome(UNNUMBERED, Ending.FAULT if self.status.fault else Ending.REFUSED, Fault(kind, detail=cause))
+        kind = ControlFault.NOT_AT_START if isinstance(error, NotAtStartError) else ControlFault.STOP
+        return Outcome(
+            UNNUMBERED, EndReason.FAULT if self.status.fault else EndReason.REFUSED, Fault(kind, detail=cause)
+        )
 
     def outcome(self, goal: AdmittedGoal) -> Outcome | None:
         """How a goal has ended, or None while it runs."""
@@ -127,22 +129,22 @@ class ArmController:
             return goal
         if outcome := self.dispatcher.outcome(goal):
             return outcome
-        trouble = self.loop.describe_trouble()
-        return Outcome(goal, Ending.FAULT, Fault(Trouble.STOP, detail=trouble)) if trouble else None
+        failure = self.loop.describe_failure()
+        return Outcome(goal, EndReason.FAULT, Fault(ControlFault.STOP, detail=failure)) if failure else None
 
     async def wait_for_outcome(self, goal: AdmittedGoal, on_progress: Callable[[], None] = lambda: None) -> Outcome:
         """How a goal ends. `on_progress` is called about once in each tick until then."""
         while not (outcome := self.outcome(goal)):
             on_progress()
             await self._executor.until(lambda: self.outcome(goal), FEEDBACK_PERIOD)
-        if outcome.ending is Ending.FAULT and not self.status.fault:
+        if outcome.ending is EndReason.FAULT and not self.status.fault:
             self.loop.send(Stop(outcome.message))  # a stalled loop that wakes up must not carry on
         return outcome
 
     def cancel(self, goal: AdmittedGoal) -> None:
         """Brake, if a goal still runs."""
         if not self.outcome(goal):
-            self.loop.send(Stop("cancelled", Ending.CANCELLED))
+            self.loop.send(Stop("cancelled", EndReason.CANCELLED))
 
     def stream(self, request: Request) -> None:
         """Follow a trajectory from the topic as soon as the loop can take it, in place of one that still waits."""
@@ -170,7 +172,7 @@ class ArmController:
         self.dispatcher.carry(objects)
         self._carried_mass = sum(held.mass for held in objects)
 
-    def set_sensitivity(self, sensitivity: Sensitivity) -> None:
+    def set_sensitivity(self, sensitivity: ContactSensitivity) -> None:
         """Change how readily a contact stops the arm."""
         self.sensitivity = sensitivity
         self.loop.send(sensitivity)
@@ -220,7 +222,7 @@ class ArmController:
         def is_over() -> bool:
             return not self._can_zero() or (self.dispatcher.is_current and self.status.is_zeroed)
 
-        await self._executor.until(is_over, 10 * TARE_TIME)
+        await self._executor.until(is_over, 10 * AVERAGING_TIME)
 
     def close(self) -> None:
         """End the loop's process, which brakes and lets go of the arm."""
@@ -269,7 +271,7 @@ class ArmController:
         if request.contract and (left := self._lease_left(request.contract)) is not None:
             # The planner may have cancelled the goal, or fallen silent, while that waited here.
             if left <= 0:
-                return Outcome(UNNUMBERED, Ending.LAPSED, Fault(Trouble.LEASE))
+                return Outcome(UNNUMBERED, EndReason.LAPSED, Fault(ControlFault.LEASE))
             request = replace(request, contract=replace(request.contract, seconds=left))
         return self.dispatcher.submit(request, status, self.stamp_of(status)).number
 

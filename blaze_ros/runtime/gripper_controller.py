@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.fingers import FingerWatch
-from blaze_ros.loop.messages import Grip
+from blaze_ros.loop.messages import MoveGripper
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.runtime.cancellation import Cancellation
@@ -129,20 +129,20 @@ class GripperController:
 
     def _send(self, goal: GripperGoal, target: float) -> FingerWatch:
         if self._command is None or self._command.goal is not goal or self._command.target != target:
-            self._loop.send(Grip(target, goal.force))
+            self._loop.send(MoveGripper(target, goal.force))
             self._command = _Command(goal, target, FingerWatch(self._gripper, target, self._loop.sent))
         return self._command.watch
 
     def _hold(self) -> None:
         if self._command and math.isfinite(self.position):
-            self._loop.send(Grip(None, self._command.goal.force))
+            self._loop.send(MoveGripper(None, self._command.goal.force))
         self._command = None
 
     def _within_range(self, position: float) -> float:
         return min(max(position, self._gripper.lower), self._gripper.upper)
 
     def _check_ready(self) -> None:
-        if cause := self._executor.shutdown.cause or self._loop.describe_trouble() or self._loop.status.fault:
+        if cause := self._executor.shutdown.cause or self._loop.describe_failure() or self._loop.status.fault:
             raise BlazeError(str(cause))
         if math.isnan(self.position):
             raise BlazeError("the arm reports no gripper")

@@ -10,7 +10,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.excitation import excitation
 from blaze_ros.execution.identification.fitting import Estimate, Samples, fit_actuators, fit_load, rough_mass
 from blaze_ros.execution.identification.result import Identification
-from blaze_ros.loop.cycles import Signals
+from blaze_ros.loop.cycle_log import LogSignals
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
 from blaze_ros.model.scene.scene import AttachedObject
@@ -66,7 +66,7 @@ async def identify(manager: ExecutionManager, controller: ArmController, request
 
 
 def _fit(plant: Plant, batches: list[Floats], declared: dict[str, float]) -> Identification:
-    samples = Samples.of(Signals.of(np.vstack(batches)))
+    samples = Samples.of(LogSignals.of(np.vstack(batches)))
     inertia, damping, friction = (Estimate(*pair) for pair in zip(*fit_actuators(samples), strict=True))
     return Identification(plant.urdf.joint_names, *fit_load(plant, samples), inertia, damping, friction, declared)
 

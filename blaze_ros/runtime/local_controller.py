@@ -79,7 +79,7 @@ class LocalControllerClient:
     @property
     def has_every_stop(self) -> bool:
         """Whether the loop has handled the last stop, or has itself stopped answering."""
-        return self._controller.status.handled >= self._last_stop or bool(self._controller.loop.describe_trouble())
+        return self._controller.status.handled >= self._last_stop or bool(self._controller.loop.describe_failure())
 
     def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
         """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""

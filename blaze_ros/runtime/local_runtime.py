@@ -8,7 +8,7 @@ from typing import Any
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import Activity
 from blaze_ros.execution.servo.keys import ServoKeys
-from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.parameters.controller import ControllerParameters
 from blaze_ros.parameters.planner import PlannerParameters
@@ -38,7 +38,7 @@ class LocalRuntime:
         controller: ControllerParameters,
         scene: SceneMonitor,
         clock: Clock,
-        start_loop: Callable[[Setup], LoopProcess],
+        start_loop: Callable[[LoopSetup], LoopProcess],
     ) -> None:
         self.executor = ThreadExecutor(clock)
         try:

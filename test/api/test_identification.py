@@ -27,7 +27,7 @@ def test_the_load_the_offsets_and_the_actuators_are_found(seed, tmp_path, caplog
     plant = plant_of("heavy")
     true = replace(plant.actuators, inertia=plant.actuators.inertia * rng.uniform(0.6, 1.4, 7))
     errors = recorded_sensors()
-    monkeypatch.setattr("blaze_ros.arms.sensors.Sensors.__init__.__defaults__", (seed,))
+    monkeypatch.setattr("blaze_ros.arms.sensors.SimulatedSensors.__init__.__defaults__", (seed,))
     with stepped_arm("kortex", emulated={"start": [D, HOME][seed % 2], "sensors": errors, "actuators": true}) as (
         arm,
         clock,

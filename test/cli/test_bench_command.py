@@ -10,14 +10,14 @@ from support import reference
 
 import blaze_ros
 from blaze_ros.bench import scenes
-from blaze_ros.bench.handover import task_of
-from blaze_ros.bench.scoring import Answer, score, states_along
+from blaze_ros.bench.peer_export import export_case
+from blaze_ros.bench.scoring import SolverResult, score, states_along
 from blaze_ros.bench.studies import STUDIES
 from blaze_ros.cli import main
 
 
 def answer_along(case, trajectory):
-    return Answer(0.0, states_along(case, trajectory), trajectory)
+    return SolverResult(0.0, states_along(case, trajectory), trajectory)
 
 
 @pytest.mark.slow
@@ -80,7 +80,7 @@ def test_the_papers_test_fails_each_kind_of_bad_answer():
 
 
 def test_a_peers_capsules_contain_the_links():
-    for link in task_of(scenes.boxes()[0])["links"].values():
+    for link in export_case(scenes.boxes()[0])["links"].values():
         axis = np.linspace(*link["ends"], 400)
         corners = np.reshape(link["triangles"], (-1, 3))
         assert np.linalg.norm(corners[:, None] - axis, axis=2).min(axis=1).max() < link["radius"] + 1e-5 < 0.08

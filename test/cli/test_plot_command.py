@@ -9,7 +9,7 @@ from support.stepped_runtime import RATE, physics_of, stepped_arm
 from blaze_ros import Arm, BlazeError
 from blaze_ros.cli import main
 from blaze_ros.loop import recorder
-from blaze_ros.loop.cycles import read_log
+from blaze_ros.loop.cycle_log import read_log
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +38,7 @@ def test_every_cycle_is_logged_and_the_seconds_before_a_fault_are_plotted(tmp_pa
     table = np.genfromtxt(tmp_path / "loop.csv", delimiter=",", names=True, deletechars="")
     np.testing.assert_array_equal(table["velocity/joint_2"], whole.velocity[:, 1])
 
-    (saved,) = recorder.usual_fault_folder().glob("*.csv")
+    (saved,) = recorder.default_fault_folder().glob("*.csv")
     _, before = read_log(saved)
     assert np.ptp(before.time) == pytest.approx(recorder.BEFORE_FAULT, abs=0.05)
     assert np.abs(before.velocity[-1]).max() > 2

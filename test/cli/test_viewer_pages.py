@@ -25,7 +25,7 @@ trimesh = pytest.importorskip("trimesh")
 from support.browser import free_port  # noqa: E402
 
 from blaze_ros.cli.viewer import drawing, file_page, surfaces  # noqa: E402
-from blaze_ros.cli.viewer.draft import Draft  # noqa: E402
+from blaze_ros.cli.viewer.edited_problem import EditedProblem  # noqa: E402
 from blaze_ros.cli.viewer.server import serving  # noqa: E402
 
 WALLED = {"start": RIGHT, "goal": LEFT, "obstacles": [WALL | {"id": "wall"}]}
@@ -50,8 +50,8 @@ def opened(server, tmp_path):
         path = tmp_path / "problem.yaml"
         path.write_text(document if isinstance(document, str) else yaml.safe_dump(document))
         problem = blaze_ros.load_problem(path)
-        given = trajectory and file_page.Given(trajectory.name, *trajectory_for(problem, trajectory))
-        page = file_page.FilePage(server, Draft.of(path, problem), given)
+        given = trajectory and file_page.GivenTrajectory(trajectory.name, *trajectory_for(problem, trajectory))
+        page = file_page.FilePage(server, EditedProblem.of(path, problem), given)
         page.begin()
         return page
 
@@ -109,7 +109,7 @@ def test_saving_writes_over_nothing_and_stays_in_the_folder(opened, tmp_path, na
     before = (tmp_path / "problem.yaml").read_text()
     page._saving._name.value = name
     page._saving._save_problem()
-    assert "Not saved" in words(page._saving._words)
+    assert "Not saved" in words(page._saving._message)
     assert [file.read_text() for file in tmp_path.iterdir()] == [before]
 
 
@@ -169,7 +169,7 @@ def test_the_flow_has_every_leg_and_its_box_takes_no_step_that_is_not_there(open
     assert {step.leg for step in page._flow._steps} == {1, 2}
     np.testing.assert_allclose(page._stage.via_places, [[0.6, 0, 0.6]])
     page._flow._slider.value = -20
-    assert "Step 0: leg 1 of 2" in words(page._flow._words)
+    assert "Step 0: leg 1 of 2" in words(page._flow._message)
     assert page._flow._slider.value == 0
 
 
@@ -257,4 +257,4 @@ def test_a_preview_outlasts_changes_of_the_map_that_are_far_from_it_and_no_other
         planner.scene.map.replace([cell])
         page._on_scene(basis_of(planner.scene, planner.robot).scene)
         assert (page._preview is plan) == stays
-    assert "The scene has changed" in words(page._news._html)
+    assert "The scene has changed" in words(page._result._html)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support.rig import MOTIONS, A, B, Rig, load_of, planned, plant_of, recorded_sensors, stop_at, turn
 
-from blaze_ros.arms.sensors import Sensors
-from blaze_ros.control.contact import Sensitivity
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.trajectory_command import Ending
-from blaze_ros.loop.messages import Carry, Stop
+from blaze_ros.arms.sensors import SimulatedSensors
+from blaze_ros.control.contact import ContactSensitivity
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.trajectory_command import EndReason
+from blaze_ros.loop.messages import SetPayload, Stop
 from blaze_ros.model.plant import ArmState
 
 QUARTER_SPEED = 1.1  # s for 0.2 rad
@@ -31,34 +31,42 @@ def test_a_contact_names_its_joint_ends_the_push_and_needs_no_reset(plant, joint
     rig = meeting(plant, joint, stiffness)
     log = rig.run(QUARTER_SPEED + 0.1)
     cause = rig.outcome.cause
-    assert (rig.outcome.ending, cause.kind, cause.joint) == (Ending.CONTACT, Trouble.CONTACT, f"joint_{joint + 1}")
+    assert (rig.outcome.ending, cause.kind, cause.joint) == (
+        EndReason.CONTACT,
+        ControlFault.CONTACT,
+        f"joint_{joint + 1}",
+    )
     assert np.abs(np.delete(log.position - A, joint, axis=1)).max() < 0.02
     assert log.reference[:, 0, joint].max() < log.position[:, joint].max() + 0.03 * 0.34  # its way in 30 ms
     assert rig.arm.physics.link_torque == pytest.approx(rig.arm.physics.holding_torque(), abs=1)
 
     rig.follow(turn(rig.plant, rig.supervisor.reference.position, joint, -0.05, 0.5), 2)
     rig.run(0.6)
-    assert (rig.outcome.number, rig.outcome.ending, rig.ledger.fault) == (2, Ending.REACHED, None)
+    assert (rig.outcome.number, rig.outcome.ending, rig.commands.fault) == (2, EndReason.REACHED, None)
 
 
 def test_a_slow_push_into_something_soft_is_not_learnt_away():
     rig = meeting("heavy", 0, stiffness=100.0, seconds=4.0)
     log = rig.run(3.5)
-    assert rig.outcome.ending is Ending.CONTACT
+    assert rig.outcome.ending is EndReason.CONTACT
     assert 100 * (log.position[:, 0].max() - A[0] - 0.1) < 5
 
 
 def test_a_contact_while_braking_is_the_cause_that_is_reported():
     rig = meeting("heavy", 0)
     rig.run(QUARTER_SPEED / 2 - 0.01)
-    rig.loop.handle(Stop("asked", Ending.CANCELLED))
+    rig.loop.handle(Stop("asked", EndReason.CANCELLED))
     rig.run(0.6)
-    assert rig.outcome.ending is Ending.CONTACT
+    assert rig.outcome.ending is EndReason.CONTACT
 
 
 @pytest.mark.parametrize(
     ("sensitivity", "ending"),
-    [(Sensitivity(), Ending.CONTACT), (Sensitivity(scale=3), Ending.REACHED), (Sensitivity(False), Ending.REACHED)],
+    [
+        (ContactSensitivity(), EndReason.CONTACT),
+        (ContactSensitivity(scale=3), EndReason.REACHED),
+        (ContactSensitivity(False), EndReason.REACHED),
+    ],
 )
 def test_a_contact_that_is_meant_passes_with_a_higher_threshold_or_none(sensitivity, ending):
     rig = meeting("heavy", 0, stiffness=60.0)
@@ -69,13 +77,13 @@ def test_a_contact_that_is_meant_passes_with_a_higher_threshold_or_none(sensitiv
 
 def test_leaving_what_the_arm_leant_on_is_no_contact():
     rig = meeting("heavy", 0, stiffness=100.0)
-    rig.loop.handle(Sensitivity(enabled=False))
+    rig.loop.handle(ContactSensitivity(enabled=False))
     rig.run(QUARTER_SPEED + 1.0)
     assert rig.arm.physics.link_torque[0] > 8
-    rig.loop.handle(Sensitivity())
+    rig.loop.handle(ContactSensitivity())
     rig.follow(turn(rig.plant, rig.supervisor.reference.position, 0, -0.2, 1.0), 2)
     rig.run(1.4)
-    assert rig.outcome[:2] == (2, Ending.REACHED)
+    assert rig.outcome[:2] == (2, EndReason.REACHED)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +96,7 @@ def test_recorded_noise_wrong_masses_and_an_undeclared_load_are_no_contact(motio
     rig = Rig(model, trajectory.positions[0], 500, sensors=recorded_sensors(), unknown_payload=load, mass_error=0.05)
     rig.follow(trajectory)
     rig.run(trajectory.duration + 0.3)
-    assert rig.outcome.ending is Ending.REACHED
+    assert rig.outcome.ending is EndReason.REACHED
 
 
 def test_a_payload_that_is_declared_in_motion_is_no_contact_whether_or_not_it_is_there():
@@ -97,14 +105,14 @@ def test_a_payload_that_is_declared_in_motion_is_no_contact_whether_or_not_it_is
     rig.arm.carry = lambda payload: None
     rig.follow(turn(model, B, 0, -0.3, 1.0))
     rig.run(0.3)
-    rig.loop.handle(Carry((), load_of(model, 1.0)))
+    rig.loop.handle(SetPayload((), load_of(model, 1.0)))
     rig.run(1.2)
-    assert rig.outcome.ending is Ending.REACHED
+    assert rig.outcome.ending is EndReason.REACHED
 
 
 def test_the_simulated_sensors_have_the_recorded_errors():
     errors = recorded_sensors()
-    sensors = Sensors(errors)
+    sensors = SimulatedSensors(errors)
     zeros = np.zeros(7)
     states = [sensors.measure(ArmState(time, zeros, zeros, zeros)) for time in np.arange(0, 600, 0.05)]
     torques = np.array([state.torque for state in states])

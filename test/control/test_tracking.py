@@ -8,9 +8,9 @@ from support.rig import MOTIONS, PLANTS, A, Rig, load_of, planned, plant_of
 
 from blaze_ros.certificate.world import World
 from blaze_ros.control.law import Gains, PassivityLaw
-from blaze_ros.control.motion import ReferencePath
+from blaze_ros.control.path_follower import ReferencePath
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.control.trajectory_command import EndReason
 from blaze_ros.model.plant import RigidBodies
 
 pytestmark = pytest.mark.slow
@@ -34,7 +34,7 @@ def test_with_the_exact_model_the_error_is_under_2_mrad(motion, plant):
     rig.follow(trajectory)
     log = rig.run(trajectory.duration + 0.2)
     assert np.abs(log.error).max() <= 0.002
-    assert rig.outcome.ending is Ending.REACHED
+    assert rig.outcome.ending is EndReason.REACHED
 
 
 @pytest.mark.parametrize("mass_error", [0.1, -0.1])
@@ -49,7 +49,7 @@ def test_with_delay_wrong_masses_and_an_unknown_load_the_clearance_covers_the_er
     rig.follow(trajectory)  # at once, before the load is learnt
     log = rig.run(trajectory.duration + 0.5)
     assert np.abs(log.error).max() <= 0.02
-    assert rig.outcome.ending is Ending.REACHED
+    assert rig.outcome.ending is EndReason.REACHED
     world = World(problem.robot, problem.scene, problem.settings)
     to_obstacles = world.collision_data.clearances > 0
     closing = np.abs(log.error) @ world.pair_lever_arms[to_obstacles].T
@@ -65,7 +65,7 @@ def test_with_the_wrong_plant_the_arm_settles_near_its_path_and_reports_no_succe
     rig = Rig(model, trajectory.positions[0], rate=500, delay=1, actuators=plant_of(true).actuators)
     rig.follow(trajectory, path=tolerance)
     log = rig.run(trajectory.duration + 8)
-    assert rig.outcome.ending is not Ending.REACHED
+    assert rig.outcome.ending is not EndReason.REACHED
     assert np.abs(log.error).max() <= 0.11
     assert np.abs(log.velocity[-500:]).max() < 0.005
     assert tolerance == np.inf or (np.abs(log.velocity) <= model.limits.velocity).all()

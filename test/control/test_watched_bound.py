@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.rig import A, Rig, planned, plant_of, recorded_sensors, stop_at, turn
 
-from blaze_ros.control.contact import Sensitivity
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.trajectory_command import Ending
-from blaze_ros.loop.messages import Carry, Stop
+from blaze_ros.control.contact import ContactSensitivity
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.trajectory_command import EndReason
+from blaze_ros.loop.messages import SetPayload, Stop
 from blaze_ros.model.plant import payload_of
 from blaze_ros.model.scene.scene import AttachedObject
 from blaze_ros.model.scene.shapes import Solid, Sphere
@@ -20,7 +20,7 @@ LOAD = AttachedObject("load", (Solid(Sphere(0.04)),), "end_effector_link", mass=
 
 
 def until_outcome(rig):
-    while not rig.ledger.outcomes:
+    while not rig.commands.outcomes:
         rig.run(0.02)
     return rig.outcome
 
@@ -32,7 +32,7 @@ def test_a_blocked_joint_is_named_at_any_speed(place, seconds, joint, detects):
     plant = plant_of("rigid")
     start = [0, 0.3, 0.6, 1.2, 0.5, 1.0, 0]
     rig = Rig(plant, start, rate=500, stops=stop_at(joint, start[joint] + place))
-    rig.loop.handle(Sensitivity(detects))
+    rig.loop.handle(ContactSensitivity(detects))
     rig.follow(turn(plant, start, joint, 0.6, seconds), path=0.02, certified=BOUND)
     outcome = until_outcome(rig)
     assert outcome.cause.joint == f"joint_{joint + 1}"
@@ -45,7 +45,7 @@ def braking_rig():
     rig = Rig(plant, A, rate=500)
     rig.follow(turn(plant, A, 0, 1.0, 1.6), certified=BOUND)
     rig.run(0.8)
-    rig.loop.handle(Stop("asked", Ending.CANCELLED))
+    rig.loop.handle(Stop("asked", EndReason.CANCELLED))
     rig.run(0.02)
     return rig
 
@@ -54,11 +54,11 @@ def displace(rig, angle):
     rig.arm.physics.position = rig.arm.physics.position + angle * np.eye(7)[6]
 
 
-@pytest.mark.parametrize(("angle", "ending"), [(0.012, Ending.CANCELLED), (0.03, Ending.OFF_PATH)])
+@pytest.mark.parametrize(("angle", "ending"), [(0.012, EndReason.CANCELLED), (0.03, EndReason.OFF_PATH)])
 def test_the_bound_is_watched_while_braking(angle, ending):
     rig = braking_rig()
     displace(rig, angle)
-    assert (until_outcome(rig).ending, rig.ledger.fault) == (ending, None)
+    assert (until_outcome(rig).ending, rig.commands.fault) == (ending, None)
 
 
 @pytest.mark.parametrize("angle", [0.012, 0.03])
@@ -67,8 +67,10 @@ def test_the_bound_is_watched_while_holding(angle):
     until_outcome(rig)
     displace(rig, angle)
     rig.run(0.1)
-    fault = rig.ledger.fault
-    assert (fault and (fault.kind, fault.joint)) == ((Trouble.NOT_HELD, "joint_7") if angle > BOUND.at_speed else None)
+    fault = rig.commands.fault
+    assert (fault and (fault.kind, fault.joint)) == (
+        (ControlFault.NOT_HELD, "joint_7") if angle > BOUND.at_speed else None
+    )
 
 
 @pytest.mark.parametrize("moment", [0.3, 0.6])
@@ -79,11 +81,11 @@ def test_an_imperfect_arm_brakes_and_takes_a_load_without_a_complaint(moment):
     rig.run(0.5)
     rig.follow(motion, certified=BOUND)
     rig.run(moment * motion.duration)
-    rig.loop.handle(Stop("asked", Ending.CANCELLED))
-    assert until_outcome(rig).ending is Ending.CANCELLED
-    rig.loop.handle(Carry((LOAD,), payload_of(plant.urdf, [LOAD])))
+    rig.loop.handle(Stop("asked", EndReason.CANCELLED))
+    assert until_outcome(rig).ending is EndReason.CANCELLED
+    rig.loop.handle(SetPayload((LOAD,), payload_of(plant.urdf, [LOAD])))
     rig.run(1.0)
-    assert rig.ledger.fault is None
+    assert rig.commands.fault is None
 
 
 def test_the_other_joints_hold_their_places_while_one_saturates():

@@ -8,7 +8,7 @@ from support.desk import Desk, request
 from support.rig import A
 
 from blaze_ros import BlazeError
-from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.control.trajectory_command import EndReason
 from blaze_ros.execution.controller.admission import NotAtStartError
 from blaze_ros.execution.protocol import ExecutionContract, decode, encode
 from blaze_ros.model.plant import payload_of
@@ -76,7 +76,7 @@ def test_a_planner_with_another_model_is_refused_by_name(desk, name, other):
         desk.submit(planned(desk, model=Desk(**other).model))
 
 
-@pytest.mark.parametrize(("lease", "ending"), [("first", Ending.REACHED), ("another", Ending.LAPSED)])
+@pytest.mark.parametrize(("lease", "ending"), [("first", EndReason.REACHED), ("another", EndReason.LAPSED)])
 def test_only_its_own_lease_keeps_a_motion_going(desk, lease, ending):
     desk.submit(planned(desk))
     for _ in range(12):
@@ -89,7 +89,7 @@ def test_only_its_own_lease_keeps_a_motion_going(desk, lease, ending):
 def test_a_pausing_motion_cannot_go_on_after_a_stop_or_another_clients_goal(desk, means, words):
     desk.submit(planned(desk))
     desk.run(0.4)
-    assert desk.status.outcomes[-1].ending is Ending.LAPSED
+    assert desk.status.outcomes[-1].ending is EndReason.LAPSED
     desk.dispatcher.halt("someone asked") if means == "stop" else desk.submit(request([0.2], [A]))
     desk.run(0.4)
     with pytest.raises(BlazeError, match=words):
@@ -100,7 +100,7 @@ def test_a_pausing_motion_cannot_go_on_after_a_stop_or_another_clients_goal(desk
 def test_a_motion_that_has_left_its_bound_is_not_taken_up_again(desk):
     desk.submit(planned(desk, bound=TrackingBound(3e-5, 1e-7)))
     desk.run(0.2)
-    assert desk.status.outcomes[-1].ending is Ending.OFF_PATH
+    assert desk.status.outcomes[-1].ending is EndReason.OFF_PATH
     with pytest.raises(BlazeError, match="that the certificate covers"):
         desk.submit(planned(desk))
     desk.submit(planned(desk, lease="second"))

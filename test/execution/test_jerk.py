@@ -10,9 +10,9 @@ from support.servo import ServoRig, twist
 
 import blaze_ros
 from blaze_ros.certificate.certificate import certify
-from blaze_ros.control.lead_in import filled_in
+from blaze_ros.control.lead_in import interpolate_points
+from blaze_ros.control.online_trajectory import trajectory_to_target
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.pursuit import pursuit
 from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.motion_sources import GivenMotion
 from blaze_ros.planning.endpoints import world_for
@@ -54,8 +54,8 @@ def test_the_controller_refuses_a_trajectory_beyond_a_stated_limit():
 def test_a_streamed_target_is_pursued_within_a_stated_limit():
     problem = blaze_ros.Planner(settings=SETTINGS).problem(A)
     start = Reference(problem.start.position, np.zeros(7), np.zeros(7))
-    points = pursuit(start, 0.05 * np.eye(7)[0], due=0.1, latest=2.0, limits=problem.settings.limits)
-    measures = certify(world_for(problem), filled_in(problem.robot.joint_names, points, start.velocity))
+    points = trajectory_to_target(start, 0.05 * np.eye(7)[0], due=0.1, latest=2.0, limits=problem.settings.limits)
+    measures = certify(world_for(problem), interpolate_points(problem.robot.joint_names, points, start.velocity))
     assert 0.5 < measures.limit_use["jerk"][0] <= 1
 
 

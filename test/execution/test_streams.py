@@ -6,7 +6,7 @@ from support.desk import EPOCH, Desk, request
 from support.rig import A
 
 from blaze_ros import BlazeError
-from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.control.trajectory_command import EndReason
 
 FIRST = np.eye(7)[0]
 
@@ -70,7 +70,7 @@ def test_a_long_trajectory_that_ends_in_motion_is_followed_through_its_points():
     desk.run(0.806)
     assert desk.status.state.position == pytest.approx(A + bend, abs=0.002)
     desk.run(1.0)
-    assert desk.status.outcomes[-1].ending is Ending.REACHED
+    assert desk.status.outcomes[-1].ending is EndReason.REACHED
 
 
 @pytest.mark.parametrize(
@@ -97,4 +97,4 @@ def test_a_stop_drops_what_was_waiting():
     desk.stream.offer(request([1.0], [A + 0.4 * FIRST]))
     desk.dispatcher.halt("asked")
     desk.run(1.0)
-    assert [outcome.ending for outcome in desk.status.outcomes] == [Ending.STOPPED]
+    assert [outcome.ending for outcome in desk.status.outcomes] == [EndReason.STOPPED]

@@ -12,7 +12,7 @@ from support.rig import A, Rig, plant_of
 
 import blaze_ros
 from blaze_ros.formats.files import write_atomically
-from blaze_ros.loop.recorder import LogPlaces, Recorder
+from blaze_ros.loop.recorder import LogPaths, Recorder
 from blaze_ros.model.scene.scene_file import load_scene
 
 WITH_ROS = importlib.util.find_spec("rclpy") is not None
@@ -36,8 +36,8 @@ def test_a_replaced_file_keeps_its_mode_and_a_link_to_it_stays_one(tmp_path, mod
 def test_the_logs_of_a_fault_are_private(tmp_path):
     rig = Rig(plant_of("rigid"), A)
     rig.run(0.01)
-    recorder = Recorder(LogPlaces(None, tmp_path), rig.plant.urdf.joint_names)
-    recorder.record(rig.loop.status(), trouble="it has stalled")
+    recorder = Recorder(LogPaths(None, tmp_path), rig.plant.urdf.joint_names)
+    recorder.record(rig.loop.status(), failure="it has stalled")
     recorder.close()
     assert [mode_of(file) for file in tmp_path.iterdir()] == [0o600, 0o600]
 

@@ -13,7 +13,7 @@ from support.gen3 import JOINTS, A, B
 from support.ros import box, diff, request, state, waypoints
 from support.stepped_system import stepped_hardware, stepped_system
 
-from blaze_ros.cli.arm_options import plant_and_payload
+from blaze_ros.cli.arm_options import load_arm_model
 from blaze_ros.model.robot.kinova import FAMILY
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.ros.convert.goal_messages import joint_goal
@@ -48,7 +48,7 @@ def test_each_model_plans_and_executes_on_the_built_in_arm(name):
     ("name", "mode"), [("gen3_6dof_2f140", "torque"), ("gen3_6dof", "waypoints"), ("gen3_lite", "waypoints")]
 )
 def test_the_six_joint_arms_execute_on_the_emulator(name, mode):
-    robot, plant, _ = plant_and_payload(name, "table", 0.0)
+    robot, plant, _ = load_arm_model(name, "table", 0.0)
     with stepped_hardware(mode, robot=name, emulated={"plant": plant, "start": robot.named_pose("home")}) as user:
         assert_moves_and_grips(user, robot)
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from blaze_ros.arms.kortex.address import PASSWORD, Address
+from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE, KortexAddress
 from blaze_ros.arms.kortex.emulator.console import handle
 
 BLAZE = [sys.executable, "-m", "blaze_ros.cli"]
@@ -20,7 +20,7 @@ class Emulated:
     def __init__(self, process):
         self.process = process
         port, port_realtime = map(int, re.findall(r"port (\d+)", process.stdout.readline()))
-        self.address = Address("127.0.0.1", port, port_realtime, "admin", os.environ[PASSWORD])
+        self.address = KortexAddress("127.0.0.1", port, port_realtime, "admin", os.environ[PASSWORD_VARIABLE])
         self.parameters = {"robot_ip": "127.0.0.1", "port": port, "port_realtime": port_realtime}
         self.options = ["--robot-ip", "127.0.0.1", "--port", str(port), "--port-realtime", str(port_realtime)]
 

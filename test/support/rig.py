@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 
 import blaze_ros
-from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings
 from blaze_ros.cli import emulate
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
-from blaze_ros.control.lead_in import join
+from blaze_ros.control.lead_in import trajectory_from
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
-from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.plant import Plant, payload_of, tool_load
@@ -79,7 +79,7 @@ def turn(plant, start, joint, angle, seconds):
     """One joint's motion from rest to rest."""
     start = np.array(start, float)
     points = TrajectoryPoints(np.array([seconds]), start + angle * np.eye(len(start))[[joint]], None, None)
-    return join(plant, Reference(start, 0 * start, 0 * start), points)
+    return trajectory_from(plant, Reference(start, 0 * start, 0 * start), points)
 
 
 def trajectory_command(trajectory, number, start=None, path=np.inf, goal=0.01, certified=None, lease=None):
@@ -115,13 +115,13 @@ class Rig:
     def __init__(self, plant, start, rate=1000, gains=None, arm_type=SimulatedArm, **simulation):
         self.plant = plant
         self.rate = rate
-        self.arm = arm_type(plant, Simulation(np.array(start, float), **simulation), rate, real_time=False)
+        self.arm = arm_type(plant, SimulationSettings(np.array(start, float), **simulation), rate, real_time=False)
         undeclared = tool_load(GEN3, UNDECLARED_MASS)
         self.loop = TorqueLoop(
-            Setup(plant, lambda: self.arm, gains or Gains(), FaultThresholds(), undeclared), self.arm
+            LoopSetup(plant, lambda: self.arm, gains or Gains(), FaultThresholds(), undeclared), self.arm
         )
         self.supervisor = self.loop.supervisor
-        self.ledger = self.loop.ledger
+        self.commands = self.loop.commands
 
     def follow(self, trajectory, number=1, start=None, **options):
         self.loop.handle(trajectory_command(trajectory, number, start, **options))
@@ -140,4 +140,4 @@ class Rig:
 
     @property
     def outcome(self):
-        return self.ledger.outcomes[-1]
+        return self.commands.outcomes[-1]

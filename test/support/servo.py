@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from blaze_ros.arms.simulated import SimulatedArm, Simulation
+from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings
 from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.execution.controller.steps import Steps
@@ -15,7 +15,7 @@ from blaze_ros.execution.course import SceneBasis
 from blaze_ros.execution.protocol import ServoReport, ServoStep, decode, encode, model_digests
 from blaze_ros.execution.servo.aims import Twist
 from blaze_ros.execution.servo.servo import Reading, Servo
-from blaze_ros.loop.messages import Uncounted
+from blaze_ros.loop.messages import StreamedMessage
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.scene import Obstacle, Scene
@@ -57,7 +57,7 @@ class ServoRig:
         self.planned, controlled = _parameters(robot, actuators, clearance, jerk)
         self.robot = controlled.robot
         plant = controlled.setup.plant
-        arm = SimulatedArm(plant, Simulation(np.array(start, float), **simulation), RATE, real_time=False)
+        arm = SimulatedArm(plant, SimulationSettings(np.array(start, float), **simulation), RATE, real_time=False)
         self.physics = arm.physics
         self.loop = TorqueLoop(controlled.setup, arm)
         self.sent = 0
@@ -86,7 +86,7 @@ class ServoRig:
         return self.robot.urdf.link_pose(self.robot.tool_link, self.physics.position)
 
     def send(self, message):
-        self.sent += not isinstance(message, Uncounted)
+        self.sent += not isinstance(message, StreamedMessage)
         self.loop.handle(message)
 
     def edit(self, *obstacles, **fields):

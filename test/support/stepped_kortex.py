@@ -11,37 +11,48 @@ from blaze_ros.arms import pacing
 from blaze_ros.arms.kortex import (
     actions,
     base,
-    caller,
     connection,
     cyclic,
-    rescue,
+    guardian_process,
+    tcp_worker,
     torque_arm,
     udp_session,
     waypoint_arm,
 )
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.emulator.device import Device
-from blaze_ros.arms.kortex.emulator.service import Peer, Service
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.emulator.device import EmulatedArm
+from blaze_ros.arms.kortex.emulator.service import EmulatorClient, EmulatorService
 from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
-from blaze_ros.arms.kortex.tcp_session import CALL_TIME
+from blaze_ros.arms.kortex.tcp_session import CALL_TIMEOUT
 from blaze_ros.arms.kortex.wire.codec import decode, encode
-from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, Frame
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, KortexFrame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
-from blaze_ros.arms.simulated import Simulation
+from blaze_ros.arms.simulated import SimulationSettings
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.loop import torque_loop
-from blaze_ros.loop.messages import Setup
+from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 from blaze_ros.model.plant import tool_load
 from support.rig import GEN3, A, plant_of, trajectory_command
 from support.stepped_clock import SteppedClock, SteppedExecutor
 
-ADDRESS = Address("127.0.0.1", 1, 2, "admin", "secret")
+ADDRESS = KortexAddress("127.0.0.1", 1, 2, "admin", "secret")
 ROUND_TRIP = 0.0003  # s
 RATE = 500  # Hz
-TIMED_MODULES = (actions, base, caller, cyclic, udp_session, pacing, rescue, torque_arm, torque_loop, waypoint_arm)
+TIMED_MODULES = (
+    actions,
+    base,
+    tcp_worker,
+    cyclic,
+    udp_session,
+    pacing,
+    guardian_process,
+    torque_arm,
+    torque_loop,
+    waypoint_arm,
+)
 
 
 class Moment(NamedTuple):
@@ -60,7 +71,7 @@ class Call(NamedTuple):
     device: int
 
 
-class WatchedDevice(Device):
+class WatchedDevice(EmulatedArm):
     """It keeps its true state after each step, and the calls that it has accepted. `before` has hooks by name."""
 
     def __init__(self, plant, simulation):
@@ -96,11 +107,11 @@ class SteppedPort:
     def __init__(self, bench, _):
         self._bench = bench
         self._inbox = deque()
-        self._peer = Peer(send=self._inbox.append)
+        self._peer = EmulatorClient(send=self._inbox.append)
         bench.service.peers.append(self._peer)
 
     def send(self, data):
-        self._bench.service.on_datagram(self._peer, Frame.unpack(data))
+        self._bench.service.on_datagram(self._peer, KortexFrame.unpack(data))
 
     def receive(self, timeout):
         self._bench.clock.wait(timeout, lambda: self._inbox)
@@ -117,11 +128,11 @@ class SteppedLink:
         self._bench = bench
         self._replies = {}
         self._number = 0
-        self._peer = Peer(send=self._on_frame, hang_up=self.close)
+        self._peer = EmulatorClient(send=self._on_frame, hang_up=self.close)
         bench.service.peers.append(self._peer)
         self.call("CreateSession", address.login)
 
-    def call(self, name, *arguments, timeout=CALL_TIME):
+    def call(self, name, *arguments, timeout=CALL_TIMEOUT):
         if self._peer not in self._bench.service.peers:
             raise NoAnswerError("the arm has closed the connection")
         function = FUNCTIONS[name]
@@ -131,7 +142,7 @@ class SteppedLink:
         request = {} if function.request == "Empty" else arguments.pop(0)
         payload = encode(function.request, request) if isinstance(request, dict) else request.SerializeToString()
         self._number = number = self._number + 1
-        frame = Frame(REQUEST, number, function.service, function.number, payload, *arguments)
+        frame = KortexFrame(REQUEST, number, function.service, function.number, payload, *arguments)
         self._bench.service.on_call(self._peer, frame)
         self._bench.clock.wait(timeout, lambda: number in self._replies)
         if not (reply := self._replies.pop(number, None)):
@@ -140,12 +151,12 @@ class SteppedLink:
             raise error_for(name, reply.cause)
         return _attributes(decode(function.reply, reply.payload))
 
-    def close(self, politely=True):
+    def close(self, log_out=True):
         if self._peer in self._bench.service.peers:
             self._bench.service.peers.remove(self._peer)
 
     def _on_frame(self, data):
-        frame = Frame.unpack(data)
+        frame = KortexFrame.unpack(data)
         if frame.kind == NOTIFICATION:
             self._on_event(_attributes(decode("ActionNotification", frame.payload)))
         else:
@@ -158,7 +169,7 @@ class SteppedGuardian:
         self._beats = deque()
         self._is_closed = False
         bench.guardian = self
-        rescuer = rescue.Rescuer(address, plant, end_loop=self.close)
+        rescuer = guardian_process.GuardianProcess(address, plant, end_loop=self.close)
         bench.clock.spawn(lambda: rescuer.watch(self._receive))
 
     def beat(self, beat):
@@ -181,16 +192,16 @@ class Bench:
 
     def __init__(self, monkeypatch, start=A, plant=None, **simulation):
         self.plant = plant or plant_of("heavy")
-        self.device = WatchedDevice(self.plant, Simulation(np.array(start, float), **simulation))
-        self.quirks = self.device.quirks
-        self.service = Service(self.device, (ADDRESS.username, ADDRESS.password), now=0.0)
+        self.device = WatchedDevice(self.plant, SimulationSettings(np.array(start, float), **simulation))
+        self.firmware = self.device.firmware
+        self.service = EmulatorService(self.device, (ADDRESS.username, ADDRESS.password), now=0.0)
         self.network = self.service.network
         self.network.delay = ROUND_TRIP
         self.clock = SteppedClock(self.service)
         for module in TIMED_MODULES:
             monkeypatch.setattr(module, "time", self.clock)
-        monkeypatch.setattr(caller, "ThreadPoolExecutor", lambda *_: SteppedExecutor(self.clock))
-        monkeypatch.setattr(udp_session, "Port", partial(SteppedPort, self))
+        monkeypatch.setattr(tcp_worker, "ThreadPoolExecutor", lambda *_: SteppedExecutor(self.clock))
+        monkeypatch.setattr(udp_session, "UdpSocket", partial(SteppedPort, self))
         monkeypatch.setattr(base, "TcpSession", partial(SteppedLink, self))
         monkeypatch.setattr(connection, "Guardian", partial(SteppedGuardian, self))
 
@@ -225,10 +236,10 @@ class Bench:
 
     @property
     def fault(self):
-        return str(self.loop.ledger.fault or "")
+        return str(self.loop.commands.fault or "")
 
     def _setup(self, bounds):
-        return Setup(self.plant, lambda: self.arm, Gains(), bounds, tool_load(GEN3, UNDECLARED_MASS))
+        return LoopSetup(self.plant, lambda: self.arm, Gains(), bounds, tool_load(GEN3, UNDECLARED_MASS))
 
 
 def _attributes(value):

@@ -17,9 +17,9 @@ import pytest
 from blaze_ros import Arm
 from blaze_ros.arms import interface
 from blaze_ros.arms.gazebo.arm import GazeboArm
-from blaze_ros.arms.kortex.address import PASSWORD
+from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE
 from blaze_ros.arms.simulated import SimulatedArm
-from blaze_ros.loop.messages import Uncounted
+from blaze_ros.loop.messages import StreamedMessage
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.loop.waypoint_loop import WaypointLoop
 from blaze_ros.runtime.clock import Clock
@@ -100,7 +100,7 @@ class LoopThread:
         self._period = 1 / setup.open_arm.args[-1] if is_simulated else 0.0
         self._arm = arm
         self._clock = clock
-        self._loop = TorqueLoop(setup, arm) if isinstance(arm, interface.Arm) else WaypointLoop(setup, arm)
+        self._loop = TorqueLoop(setup, arm) if isinstance(arm, interface.ArmDriver) else WaypointLoop(setup, arm)
         self._commands = deque()
         self._loop.cycle()
         self.status = _piped(self._loop.status())
@@ -114,10 +114,10 @@ class LoopThread:
         self._clock.spawn(partial(self._serve, on_status))
 
     def send(self, command):
-        self.sent += not isinstance(command, Uncounted)
+        self.sent += not isinstance(command, StreamedMessage)
         self._commands.append(_piped(command))
 
-    def describe_trouble(self):
+    def describe_failure(self):
         return None
 
     def close(self):
@@ -161,7 +161,7 @@ def stepped_world(emulated=None):
             clock = SteppedClock(SimpleNamespace(next_due=math.inf, advance=lambda now: None))
         else:
             patch = cleanup.enter_context(pytest.MonkeyPatch.context())
-            patch.setenv(PASSWORD, stepped_kortex.ADDRESS.password)
+            patch.setenv(PASSWORD_VARIABLE, stepped_kortex.ADDRESS.password)
             emulator = SteppedEmulator(stepped_kortex.Bench(patch, **emulated))
             clock = emulator.clock
         clock.horizon = HORIZON

@@ -15,27 +15,27 @@ from pathlib import Path
 
 import numpy as np
 
-from blaze_ros.arms.fingers import Fingers
 from blaze_ros.arms.gazebo.camera import CameraOptions, camera_sdf
-from blaze_ros.arms.gazebo.installation import Installation
-from blaze_ros.arms.gazebo.mirror import Mirror
+from blaze_ros.arms.gazebo.installation import GazeboInstallation
+from blaze_ros.arms.gazebo.model_sync import ModelSync
 from blaze_ros.arms.gazebo.models import world_sdf
-from blaze_ros.arms.interface import Arm, ArmError
+from blaze_ros.arms.interface import ArmDriver, ArmError
 from blaze_ros.arms.pacing import Pacer
-from blaze_ros.arms.sensors import SensorErrors, Sensors
+from blaze_ros.arms.sensors import SensorErrors, SimulatedSensors
 from blaze_ros.arms.simulated import servo_velocity
+from blaze_ros.arms.simulated_gripper import SimulatedGripper
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 
-PATIENCE = 0.01  # s that a read waits for the next step
+READ_TIMEOUT = 0.01  # s that a read waits for the next step
 PAUSED_PERIOD = 0.002  # s
-LOADING_TIME = 120.0  # s
+START_TIMEOUT = 120.0  # s
 CONTACT_MEMORY = 1.0  # s of wall time for which a contact is a warning
-MOST_CONTACTS = 20  # that diagnostics list
-LARGEST_MESSAGE = 1 << 16  # bytes
+MAX_CONTACTS = 20  # that diagnostics list
+MAX_MESSAGE_SIZE = 1 << 16  # bytes
 PROTOCOL = 4  # of pickle, which both interpreters read
 PLACING_STEPS = 10  # until the arm has been made and placed
 
@@ -52,7 +52,7 @@ class GazeboOptions:
         window: Whether Gazebo's window opens.
     """
 
-    installation: Installation
+    installation: GazeboInstallation
     world: str
     start: Floats
     rate: float
@@ -72,37 +72,37 @@ class GazeboOptions:
         return f"/world/{self.world}/contacts"
 
 
-class GazeboArm(Arm):
+class GazeboArm(ArmDriver):
     """The driver of an arm in Gazebo. Each physics step waits for its torque, so a slow computer changes no result."""
 
     def __init__(self, plant: Plant, options: GazeboOptions) -> None:
         self._plant = plant
         self._step = 1 / options.rate
         self._folder = tempfile.TemporaryDirectory(prefix="blaze_gazebo_")
-        self._mirror = Mirror(plant, Path(self._folder.name), options.contact_topic)
+        self._models = ModelSync(plant, Path(self._folder.name), options.contact_topic)
         self._camera = options.camera
         self._torque: Floats | None = None
-        self._fingers = Fingers(plant.gripper)
+        self._fingers = SimulatedGripper(plant.gripper)
         self._state = ArmState(0.0, options.start, velocity=0 * options.start, torque=0 * options.start)
         self._parked_at: tuple[Floats, Floats] | None = None
         self._owes_reply = False
         self._failure = ""
         self._pacer = Pacer()
         self._real_time_factor = options.real_time_factor
-        self._sensors = options.sensors and Sensors(options.sensors)
+        self._sensors = options.sensors and SimulatedSensors(options.sensors)
         self._contacts: dict[str, float] = {}
         self._channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
             self._server = self._launch(options, theirs)
         try:
-            self._channel.settimeout(LOADING_TIME)
+            self._channel.settimeout(START_TIMEOUT)
             while self.read().time < PLACING_STEPS * self._step:
                 if not self._owes_reply:
-                    raise ArmError(f"Gazebo did not start within {LOADING_TIME:g} s")
+                    raise ArmError(f"Gazebo did not start within {START_TIMEOUT:g} s")
         except BaseException:
             self.close()
             raise
-        self._channel.settimeout(PATIENCE)
+        self._channel.settimeout(READ_TIMEOUT)
         _share_a_core(os.getpid(), self._server.pid)
 
     def read(self) -> ArmState:
@@ -116,7 +116,7 @@ class GazeboArm(Arm):
         try:
             if self._owes_reply:
                 self._reply()
-            now, position, velocity, contacts, self._failure = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
+            now, position, velocity, contacts, self._failure = pickle.loads(self._channel.recv(MAX_MESSAGE_SIZE))
         except TimeoutError:
             return self._state
         except (EOFError, OSError):
@@ -127,13 +127,13 @@ class GazeboArm(Arm):
         elif now < self._state.time:
             self._failure = "Gazebo's world was reset; start the system again"
         if self._fingers.advance(now - self._state.time) and self._plant.gripper:
-            self._mirror.reshape(self._plant.gripper.held_at(self._fingers.position))
+            self._models.set_urdf(self._plant.gripper.held_at(self._fingers.position))
         self._state = ArmState(
             now, np.array(position), np.array(velocity), torque=self._state.torque, gripper=self._fingers.position
         )
         self._owes_reply = True
         for pair in contacts:
-            names = sorted(map(self._mirror.name_of, pair))
+            names = sorted(map(self._models.name_of, pair))
             self._contacts[" and ".join(names)] = time.monotonic()
         return self._state
 
@@ -163,19 +163,19 @@ class GazeboArm(Arm):
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Replace the obstacles in Gazebo's world, at one of the next physics steps."""
-        self._mirror.set_obstacles(obstacles)
+        self._models.set_obstacles(obstacles)
 
-    def hold(self, attached: Sequence[AttachedObject]) -> None:
+    def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Build the objects that the arm carries into its model in Gazebo."""
-        self._mirror.hold(attached)
+        self._models.set_attached_objects(attached)
 
     def carry(self, payload: Floats) -> None:
         """Set the payload whose weight the arm bears so far, as ten inertial parameters for each joint (n, 10)."""
-        self._mirror.carry(payload)
+        self._models.carry(payload)
 
     def notes(self) -> dict[str, str]:
         """Diagnostic values by name: the pairs that have touched in Gazebo, and a warning while any still do."""
-        newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MOST_CONTACTS:]
+        newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MAX_CONTACTS:]
         present = [pair for pair in newest if self._contacts[pair] > time.monotonic() - CONTACT_MEMORY]
         notes = {"contacts so far": "; ".join(newest)}
         if present:
@@ -189,12 +189,12 @@ class GazeboArm(Arm):
         placement = None
         if self._torque is None:
             placement = self._servo()
-            torque = self._mirror.built.gravity_torque(position)
+            torque = self._models.built.gravity_torque(position)
             self._state = self._state._replace(torque=torque)
         else:
-            torque = self._torque + self._mirror.support(position)
+            torque = self._torque + self._models.support(position)
             self._state = self._state._replace(torque=self._torque)
-        swaps = self._mirror.swaps(self._state.time)
+        swaps = self._models.swaps(self._state.time)
         lens = self._camera and split_pose(self._plant.urdf.link_pose(self._camera.link, position))
         self._channel.send(pickle.dumps((torque.tolist(), placement, swaps, lens), PROTOCOL))
         self._owes_reply = False

@@ -20,7 +20,7 @@ from blaze_ros.model.robot.urdf import Urdf
 DEPTH_FRAME = "camera_depth_frame"
 COLUMNS, ROWS = 480, 270
 FOCAL_LENGTH = 360.01  # pixels
-NEAREST, FURTHEST = 0.1, 10.0  # m
+MIN_DEPTH, MAX_DEPTH = 0.1, 10.0  # m
 # Gazebo's camera looks along x, and an optical frame along z.
 OPTICAL_POSE = "0 0 0 0 -1.5707963267948966 1.5707963267948966"
 
@@ -48,7 +48,7 @@ def camera_sdf(camera: CameraOptions, topic: str) -> str:
 <model name="camera"><link name="lens"><gravity>false</gravity><sensor name="depth" type="depth_camera">
 <pose>{OPTICAL_POSE}</pose><update_rate>{camera.rate}</update_rate><topic>{topic}</topic>
 <camera><horizontal_fov>{2 * math.atan(COLUMNS / 2 / FOCAL_LENGTH)}</horizontal_fov>
-<image><width>{COLUMNS}</width><height>{ROWS}</height></image><clip><near>{NEAREST}</near><far>{FURTHEST}</far></clip>
+<image><width>{COLUMNS}</width><height>{ROWS}</height></image><clip><near>{MIN_DEPTH}</near><far>{MAX_DEPTH}</far></clip>
 </camera></sensor></link></model>"""
 
 

@@ -18,14 +18,14 @@ from typing import Any, NamedTuple, NoReturn
 from gz.math7 import Pose3d
 from gz.sim8 import K_NULL_ENTITY, Joint, Model, TestFixture, World, world_entity
 
-LARGEST_MESSAGE = 1 << 16  # bytes
+MAX_MESSAGE_SIZE = 1 << 16  # bytes
 PROTOCOL = 4  # which both interpreters read
-SERVICE_TIME = "10000"  # ms
+SERVICE_TIMEOUT = "10000"  # ms
 ATTEMPTS = 3
 COLLISION = re.compile(r'"collision[12]":\s*\{[^{}]*"name":\s*"([^"]+)"')
 
 
-class Request(NamedTuple):
+class ServiceRequest(NamedTuple):
     """A call of a Gazebo world's service: its name, the type of its message, and that message as text."""
 
     service: str
@@ -33,7 +33,7 @@ class Request(NamedTuple):
     text: str
 
 
-class Server:
+class LockstepServer:
     """The callbacks around each of Gazebo's physics steps, which take its UpdateInfo and EntityComponentManager."""
 
     def __init__(self, channel: socket.socket, setup: dict[str, Any]) -> None:
@@ -66,9 +66,9 @@ class Server:
             self._channel.send(
                 pickle.dumps((now, self._positions, self._velocities, contacts, self._complaint), PROTOCOL)
             )
-            torques, placement, swaps, lens = pickle.loads(self._channel.recv(LARGEST_MESSAGE))
+            torques, placement, swaps, lens = pickle.loads(self._channel.recv(MAX_MESSAGE_SIZE))
         except (EOFError, OSError):
-            leave()
+            kill_process_group()
         if lens:
             position, (x, y, z, w) = lens
             camera = Model(World(world_entity(ecm)).model_by_name(ecm, "camera"))
@@ -109,7 +109,7 @@ class Server:
     def _swap(self, swaps: dict[str, tuple[str, str] | None]) -> None:
         """Replace the model in each role by a (name, file), or by nothing. The world waits for it."""
         old = [self._models.pop(role) for role in swaps if role in self._models]
-        requests = [Request("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
+        requests = [ServiceRequest("remove", "Entity", f'name: "{name}", type: MODEL') for name in old]
         self._unborn |= swaps
         if "arm" in swaps:
             self._joints = []  # the torques are already for the new arm's load, and would fling the old one
@@ -120,7 +120,7 @@ class Server:
                     name, path = new
                     self._models[role] = name
                     file = json.dumps(path, ensure_ascii=False)
-                    requests.append(Request("create", "EntityFactory", f'name: "{name}", sdf_filename: {file}'))
+                    requests.append(ServiceRequest("create", "EntityFactory", f'name: "{name}", sdf_filename: {file}'))
             self._unborn = {}
         for _ in range(ATTEMPTS):
             calls = [(request, self._call(request)) for request in requests]
@@ -128,14 +128,14 @@ class Server:
         if requests:
             self._complaint = f"Gazebo did not answer a request to {requests[0].service} a model"
 
-    def _call(self, request: Request) -> "subprocess.Popen[str]":
+    def _call(self, request: ServiceRequest) -> "subprocess.Popen[str]":
         service = f"/world/{self._setup['world']}/{request.service}"
         types = ["--reqtype", f"gz.msgs.{request.kind}", "--reptype", "gz.msgs.Boolean"]
-        command = ["gz", "service", "-s", service, *types, "--timeout", SERVICE_TIME, "--req", request.text]
+        command = ["gz", "service", "-s", service, *types, "--timeout", SERVICE_TIMEOUT, "--req", request.text]
         return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
 
-def leave() -> NoReturn:
+def kill_process_group() -> NoReturn:
     """Kill this process and its process group, which holds every Gazebo process that it started."""
     os.killpg(0, signal.SIGKILL)
     raise SystemExit
@@ -146,7 +146,7 @@ def main() -> None:
     channel = socket.socket(fileno=int(sys.argv[1]))
     setup = json.loads(sys.argv[2])
     try:
-        server = Server(channel, setup)
+        server = LockstepServer(channel, setup)
         fixture = TestFixture(setup["file"])
         threading.Thread(target=server.listen_for_contacts, daemon=True).start()
         if camera := setup["camera"]:
@@ -160,7 +160,7 @@ def main() -> None:
         fixture.server().run(True, 0, False)
     except Exception as error:
         print(f"Gazebo failed: {error!r}", file=sys.stderr, flush=True)
-    leave()
+    kill_process_group()
 
 
 if __name__ == "__main__":

@@ -4,15 +4,15 @@ import time
 from enum import Enum, auto
 from typing import Any
 
-from blaze_ros.arms.kortex.base import Base, twice
+from blaze_ros.arms.kortex.base import KortexBase, retry_once
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import Action, Cause, Event
+from blaze_ros.arms.kortex.codes import ActionEvent, KortexAction, SubErrorCode
 from blaze_ros.arms.kortex.errors import RefusalError
 
-PREPARING_TIME = 10.0  # s that the arm may take to validate waypoints, or to start on them
-ABORTING_TIME = 1.0  # s for which the end of a stopped motion is waited for; it may have been lost with a link
+START_TIMEOUT = 10.0  # s that the arm may take to validate waypoints, or to start on them
+ABORT_TIMEOUT = 1.0  # s for which the end of a stopped motion is waited for; it may have been lost with a link
 REPEAT_PERIOD = 0.1  # s between two Stops, at most
-LOOK_PERIOD = 0.005  # s
+POLL_PERIOD = 0.005  # s
 
 
 class ActionPhase(Enum):
@@ -25,13 +25,13 @@ class ActionPhase(Enum):
     ABORTED = auto()
 
 
-class Actions:
+class WaypointActions:
     """A client that starts and stops waypoint motions on a Kinova arm.
 
     `phase` follows the arm's notifications, on the client's own thread. `cause` is the error code of the last abort.
     """
 
-    def __init__(self, base: Base) -> None:
+    def __init__(self, base: KortexBase) -> None:
         self._base = base
         self._subscribed = 0
         self.phase = ActionPhase.IDLE
@@ -52,25 +52,25 @@ class Actions:
         try:
             self._subscribe()
             with self._base.connected() as link:
-                link.call(link.base.ExecuteWaypointTrajectory, waypoints, timeout=PREPARING_TIME)
+                link.call(link.base.ExecuteWaypointTrajectory, waypoints, timeout=START_TIMEOUT)
         except RefusalError:
             self.phase = ActionPhase.IDLE
             raise
 
     def halt(self) -> None:
         """Stop the arm's waypoint motion. It may ignore a Stop before the start, so that is repeated to the end."""
-        patience = {ActionPhase.PENDING: PREPARING_TIME, ActionPhase.RUNNING: ABORTING_TIME}
+        timeout = {ActionPhase.PENDING: START_TIMEOUT, ActionPhase.RUNNING: ABORT_TIMEOUT}
         phase = self.phase
         since = time.monotonic()
         while True:
-            twice(self._stop)
+            retry_once(self._stop)
             self._await_other_than(phase)
             if self.phase is not phase:
                 phase = self.phase
                 since = time.monotonic()
             if not self.is_active:
                 return
-            if time.monotonic() > since + patience.get(phase, 0.0):
+            if time.monotonic() > since + timeout.get(phase, 0.0):
                 self.phase = ActionPhase.IDLE
                 return
 
@@ -80,14 +80,14 @@ class Actions:
             with self._base.connected() as link:
                 link.call(link.base.Stop)
         except RefusalError as refusal:
-            if refusal.cause != Cause.ROBOT_IN_FAULT:
+            if refusal.cause != SubErrorCode.ROBOT_IN_FAULT:
                 raise
             self.phase = ActionPhase.IDLE
 
     def _await_other_than(self, phase: ActionPhase) -> None:
         deadline = time.monotonic() + REPEAT_PERIOD
         while self.is_active and self.phase is phase and time.monotonic() < deadline:
-            time.sleep(LOOK_PERIOD)
+            time.sleep(POLL_PERIOD)
 
     def _subscribe(self) -> None:
         """Once for each connection, and never undone: a notification after Unsubscribe wedges the client."""
@@ -97,12 +97,12 @@ class Actions:
                 self._subscribed = self._base.connections
 
     def _on_event(self, event: Any) -> None:
-        if event.handle.action_type != Action.EXECUTE_WAYPOINT_LIST:
+        if event.handle.action_type != KortexAction.EXECUTE_WAYPOINT_LIST:
             return
-        if event.action_event == Event.START:
+        if event.action_event == ActionEvent.START:
             self.phase = ActionPhase.RUNNING
-        elif event.action_event in (Event.ABORT, Event.PREPROCESS_ABORT) and self.is_active:
+        elif event.action_event in (ActionEvent.ABORT, ActionEvent.PREPROCESS_ABORT) and self.is_active:
             self.cause = event.abort_details
             self.phase = ActionPhase.ABORTED
-        elif event.action_event == Event.END and self.phase is ActionPhase.RUNNING:
+        elif event.action_event == ActionEvent.END and self.phase is ActionPhase.RUNNING:
             self.phase = ActionPhase.ENDED

@@ -7,20 +7,20 @@ from functools import partial
 from typing import TypeVar
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.address import Address
+from blaze_ros.arms.kortex.address import KortexAddress
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import Control, Servoing, State, describe_code
+from blaze_ros.arms.kortex.codes import ControlMode, KortexState, ServoingMode, describe_code
 from blaze_ros.arms.kortex.errors import NoAnswerError, RefusalError
 from blaze_ros.arms.kortex.tcp_session import TcpSession
 
-RECOVERY_TIME = 5.0  # s for the arm to come out of a fault
-READY_TIME = 1.0  # s for it to report that it is ready, once it should be
+RECOVERY_TIMEOUT = 5.0  # s for the arm to come out of a fault
+READY_TIMEOUT = 1.0  # s for it to report that it is ready, once it should be
 POSITION_TRIES = 3
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
-class Base:
+class KortexBase:
     """A TCP client of a Kinova arm, which must have that many `joints`. It is not thread-safe.
 
     Attributes:
@@ -29,7 +29,7 @@ class Base:
         in_position: Which joints it last left in position mode.
     """
 
-    def __init__(self, address: Address, joints: int) -> None:
+    def __init__(self, address: KortexAddress, joints: int) -> None:
         self._address = address
         self._link: TcpSession | None = None
         self.devices = range(1, joints + 1)
@@ -54,13 +54,13 @@ class Base:
         try:
             yield self.link
         except NoAnswerError:
-            self.close(politely=False)
+            self.close(log_out=False)
             raise
 
-    def close(self, politely: bool = True) -> None:
+    def close(self, log_out: bool = True) -> None:
         """Close the TCP session with the arm, and with `log_out` end the login first."""
         if self._link:
-            self._link.close(politely)
+            self._link.close(log_out)
         self._link = None
 
     def state(self) -> int:
@@ -68,18 +68,18 @@ class Base:
         with self.connected() as link:
             return int(link.call(link.base.GetArmState).active_state)
 
-    def set_servoing(self, mode: Servoing) -> None:
+    def set_servoing(self, mode: ServoingMode) -> None:
         """Switch a Kinova arm between its own motion controller and low-level servoing by cyclic commands."""
         with self.connected() as link:
             link.call(link.base.SetServoingMode, kortex().base.ServoingModeInformation(servoing_mode=int(mode)))
 
-    def set_control(self, device: int, mode: Control) -> None:
+    def set_control(self, device: int, mode: ControlMode) -> None:
         """Put the joint numbered `device`, from 1, in position mode or torque mode."""
         self.in_position[device - 1] = False
         request = kortex().actuator.ControlModeInformation(control_mode=int(mode))
         with self.connected() as link:
             link.call(link.actuators.SetControlMode, request, device)
-        self.in_position[device - 1] = mode == Control.POSITION
+        self.in_position[device - 1] = mode == ControlMode.POSITION
 
     def control(self, device: int) -> int:
         """The control mode, position or torque, that the joint numbered `device` reports. Joints count from 1."""
@@ -88,7 +88,7 @@ class Base:
 
     def confirm_torque_mode(self, device: int) -> None:
         """Raise ArmError unless the joint numbered `device`, from 1, reports that it is in torque mode."""
-        if self.control(device) != Control.TORQUE:
+        if self.control(device) != ControlMode.TORQUE:
             raise ArmError(f"joint {device} did not take torque mode")
 
     def ask_for_position_mode(self) -> None:
@@ -105,12 +105,12 @@ class Base:
         stuck = [str(device) for device in self.devices if not self._confirm_position(device)]
         if stuck:
             raise ArmError(f"joint {', '.join(stuck)} will not take position mode")
-        twice(partial(self.set_servoing, Servoing.SINGLE_LEVEL))
+        retry_once(partial(self.set_servoing, ServoingMode.SINGLE_LEVEL))
 
     def make_ready(self) -> None:
         """Bring the arm to its ready state, from whatever mode a crash has left it in."""
         self.enter_position_mode()
-        self._await_state({State.READY}, READY_TIME)
+        self._await_state({KortexState.READY}, READY_TIMEOUT)
 
     def clear_faults(self) -> None:
         """Clear the arm's faults, only ever at the user's request, and wait until it has recovered.
@@ -120,12 +120,12 @@ class Base:
         self.ask_for_position_mode()
         with self.connected() as link:
             link.call(link.base.ClearFaults)
-        self._await_state({State.READY, State.LOW_LEVEL}, RECOVERY_TIME)
+        self._await_state({KortexState.READY, KortexState.LOW_LEVEL}, RECOVERY_TIMEOUT)
 
     def _ask_for_position(self, device: int) -> None:
         for _ in range(POSITION_TRIES):
             with contextlib.suppress(RefusalError):
-                twice(partial(self.set_control, device, Control.POSITION))
+                retry_once(partial(self.set_control, device, ControlMode.POSITION))
                 return
 
     def _confirm_position(self, device: int) -> bool:
@@ -137,19 +137,19 @@ class Base:
 
     def _reads_position(self, device: int) -> bool:
         try:
-            self.in_position[device - 1] = twice(partial(self.control, device)) == Control.POSITION
+            self.in_position[device - 1] = retry_once(partial(self.control, device)) == ControlMode.POSITION
         except RefusalError:
             return False
         return self.in_position[device - 1]
 
-    def _await_state(self, wanted: set[State], patience: float) -> None:
-        deadline = time.monotonic() + patience
+    def _await_state(self, wanted: set[KortexState], timeout: float) -> None:
+        deadline = time.monotonic() + timeout
         while (state := self.state()) not in wanted:
             if time.monotonic() > deadline:
-                raise ArmError(f"the arm is not ready: its state stays '{describe_code(State, state)}'")
+                raise ArmError(f"the arm is not ready: its state stays '{describe_code(KortexState, state)}'")
 
 
-def twice(step: Callable[[], Result]) -> Result:
+def retry_once(step: Callable[[], T]) -> T:
     """Run a call to the arm, and repeat it once, on a new connection, if it raises NoAnswerError."""
     try:
         return step()

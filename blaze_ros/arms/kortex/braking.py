@@ -11,13 +11,13 @@ from blaze_ros.model.plant import ArmState, Plant
 GENTLE_DAMPING = 20.0  # N·m·s/rad; stable on the lightest plant, whatever the model's figures
 BRAKING_RATE = 25.0  # 1/s on the actuators' inertia, which is about the control law's own
 STIFFNESS = 100.0  # N·m/rad towards a position that is to be held
-OLDEST_VELOCITY = 0.02  # s; an older one is not damped
+MAX_VELOCITY_AGE = 0.02  # s; an older one is not damped
 MEMORY = 12  # commands
 SHAKING = 0.05  # of the command limit: the mean change of a command that shakes
-STILL = 0.05  # rad/s
+REST_SPEED = 0.05  # rad/s
 
 
-class Brake:
+class BrakingController:
     """A damping controller that brakes and holds the arm while its joints enter or leave torque mode.
 
     It falls back to a low gain if the `recent` torque commands oscillate. The driver adds the control law's to those.
@@ -32,7 +32,7 @@ class Brake:
         """The braking torque (n,) [N·m]: holding − damping·v + stiffness·(hold_at − q), within the command limits."""
         if self._is_shaking():
             self._damping = GENTLE_DAMPING
-        velocity = state.velocity if state.age <= OLDEST_VELOCITY else 0.0
+        velocity = state.velocity if state.age <= MAX_VELOCITY_AGE else 0.0
         feedback = -self._damping * velocity
         if hold_at is not None:
             feedback = feedback + STIFFNESS * (hold_at - state.position)
@@ -48,7 +48,7 @@ class Brake:
         return bool((travel > SHAKING * MEMORY * self._limit).any())
 
 
-class Anchors:
+class PositionSetpoints:
     """The joint positions that accompany each torque command while a Kinova arm leaves torque mode.
 
     A joint in torque mode gets the measured one, or it would spring back to a stale one as it changes mode. A joint
@@ -62,7 +62,7 @@ class Anchors:
     def position(self, state: ArmState, in_position: Sequence[bool]) -> Floats:
         """The joint positions (n,) [rad] for the next command. `in_position` flags the joints in position mode."""
         self._measured = np.where(np.isfinite(state.position), state.position, self._measured)
-        comes_to_rest = np.isnan(self._fixed) & (np.abs(state.velocity) < STILL)
+        comes_to_rest = np.isnan(self._fixed) & (np.abs(state.velocity) < REST_SPEED)
         fixed = np.where(comes_to_rest, self._measured, self._fixed)
         self._fixed = np.where(in_position, fixed, np.nan)
         return np.where(np.isnan(self._fixed), self._measured, self._fixed)

@@ -8,21 +8,21 @@ CALIBRATED_TORQUE = 0x4000  # in an actuator's status flags
 ANGULAR_TRAJECTORY = 4  # the control mode whose soft limits hold for waypoints
 
 
-class Servoing(IntEnum):
+class ServoingMode(IntEnum):
     """Kortex's servoing modes: the arm's own controller commands the joints, or the client does in each cycle."""
 
     SINGLE_LEVEL = 2
     LOW_LEVEL = 3
 
 
-class Control(IntEnum):
+class ControlMode(IntEnum):
     """Kortex's control modes of one joint."""
 
     POSITION = 1
     TORQUE = 3
 
 
-class State(IntEnum):
+class KortexState(IntEnum):
     """The states that a Kinova arm reports of itself as a whole."""
 
     BASE_INITIALIZATION = 1
@@ -36,7 +36,7 @@ class State(IntEnum):
     MANUALLY_CONTROLLED = 9
 
 
-class Event(IntEnum):
+class ActionEvent(IntEnum):
     """The events in the life of a Kortex action, such as a waypoint motion, that the arm sends notifications of."""
 
     END = 1
@@ -47,14 +47,14 @@ class Event(IntEnum):
     PREPROCESS_END = 7
 
 
-class Action(IntEnum):
+class KortexAction(IntEnum):
     """The types of Kortex action that a notification from the arm can refer to."""
 
     SEND_GRIPPER_COMMAND = 33
     EXECUTE_WAYPOINT_LIST = 41
 
 
-class Cause(IntEnum):
+class SubErrorCode(IntEnum):
     """Kortex's sub error codes, which say why the arm refused a call or aborted a motion."""
 
     METHOD_FAILED = 1
@@ -74,7 +74,7 @@ class Cause(IntEnum):
     CONTROL_WAYPOINT_TRAJECTORY_ABORTED = 140
 
 
-class Flaw(IntEnum):
+class TrajectoryErrorType(IntEnum):
     """The errors that a Kinova arm can report when it validates a list of waypoints."""
 
     INVALID_DURATION = 3

@@ -2,21 +2,21 @@
 
 from contextlib import ExitStack
 
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.base import Base
-from blaze_ros.arms.kortex.cyclic import Cyclic
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.base import KortexBase
+from blaze_ros.arms.kortex.cyclic import CyclicChannel
 from blaze_ros.arms.kortex.guardian import Guardian
 from blaze_ros.model.plant import Plant
 
 
-class Connection:
+class KortexConnection:
     """A driver's links to a Kinova arm: `base` (TCP), `cyclic` (UDP) and the `guardian` watchdog. All open, or none."""
 
-    def __init__(self, address: Address, plant: Plant) -> None:
+    def __init__(self, address: KortexAddress, plant: Plant) -> None:
         with ExitStack() as opened:
-            self.base = Base(address, len(plant.urdf.joint_names))
+            self.base = KortexBase(address, len(plant.urdf.joint_names))
             opened.callback(self.base.close)
-            self.cyclic = Cyclic(address, plant)
+            self.cyclic = CyclicChannel(address, plant)
             opened.callback(self.cyclic.close)
             self.guardian = Guardian(address, plant)
             self._sessions = opened.pop_all()

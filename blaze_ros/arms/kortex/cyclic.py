@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.address import Address
+from blaze_ros.arms.kortex.address import KortexAddress
 from blaze_ros.arms.kortex.errors import NoAnswerError
-from blaze_ros.arms.kortex.feedback import Feedback
+from blaze_ros.arms.kortex.feedback import CyclicFeedback
 from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
 from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.units import GripperScale
@@ -16,15 +16,15 @@ from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
-FRAME_TIME = 0.006  # s after which a frame counts as lost
+FRAME_TIMEOUT = 0.006  # s after which a frame counts as lost
 FRAME_NUMBERS = 1 << 16
 FIRST_TRIES = 10  # for the first feedback
-FIRST_TIME = 0.1  # s for each
+FIRST_TIMEOUT = 0.1  # s for each
 # To rad, rad/s, and torque on the link: the arm reports the torque that the link puts on the actuator.
 SCALES = np.array([[math.pi / 180], [math.pi / 180], [-1.0]])
 
 
-class Cyclic:
+class CyclicChannel:
     """The UDP exchange of commands and feedback with a Kinova arm. Continuous joints begin within ±π, and never jump.
 
     Attributes:
@@ -34,7 +34,7 @@ class Cyclic:
         lost: The number of exchanges that got no answer.
     """
 
-    def __init__(self, address: Address, plant: Plant) -> None:
+    def __init__(self, address: KortexAddress, plant: Plant) -> None:
         self._link = UdpSession(address)
         self._continuous = plant.urdf.continuous.tolist()
         self._gripper_scale = GripperScale.of(plant.gripper)
@@ -42,21 +42,21 @@ class Cyclic:
         self._angles = [0.0] * len(self._continuous)
         self._began = time.monotonic()
         self._state = ArmState(0.0, *np.zeros((3, len(self._continuous))))
-        self.feedback = Feedback(b"")
+        self.feedback = CyclicFeedback(b"")
         self.gripper_part = b""
         self.frame = 0
         self.lost = 0
-        if not any(self.observe(FIRST_TIME).age == 0 for _ in range(FIRST_TRIES)):
+        if not any(self.observe(FIRST_TIMEOUT).age == 0 for _ in range(FIRST_TRIES)):
             self.close()
             raise ArmError(f"the arm at {address.robot_ip} sends no feedback on UDP port {address.port_realtime}")
 
-    def observe(self, timeout: float = FRAME_TIME) -> ArmState:
+    def observe(self, timeout: float = FRAME_TIMEOUT) -> ArmState:
         """The arm's joint state, read without commanding it. After `timeout` [s] it is the last one, with its age."""
         return self._exchange("RefreshFeedback", b"", timeout)
 
     def command(self, torque: Floats, position: Floats | None = None) -> ArmState:
         """Send joint torques [N·m] and positions [rad], and return the state. Only low-level servoing accepts them."""
-        return self._exchange("Refresh", self.pack(torque, position), FRAME_TIME)
+        return self._exchange("Refresh", self.pack(torque, position), FRAME_TIMEOUT)
 
     def pack(self, torque: Floats, position: Floats | None = None) -> bytes:
         """The bytes of the next cyclic command, for joint torques (n,) [N·m] and positions (n,) [rad].
@@ -81,7 +81,7 @@ class Cyclic:
         """An error message if the arm reports a gripper that the robot's model lacks, or else an empty string."""
         return "" if self._models_gripper or self.feedback.gripper is None else UNMODELLED_GRIPPER
 
-    def describe_trouble(self) -> str:
+    def describe_failure(self) -> str:
         """The reason why the arm's newest feedback forbids motion, such as a fault, or else an empty string."""
         if self.feedback.is_faulty:
             return f"the arm is in fault: {self.feedback.describe_faults()}"
@@ -102,14 +102,14 @@ class Cyclic:
 
     def _exchange(self, name: str, request: bytes, timeout: float) -> ArmState:
         try:
-            self._take(Feedback(self._link.call(name, request, timeout)))
+            self._take(CyclicFeedback(self._link.call(name, request, timeout)))
         except (NoAnswerError, ValueError):
             self.lost += 1
             now = time.monotonic() - self._began
             return self._state._replace(time=now, age=now - self._state.time)
         return self._state
 
-    def _take(self, feedback: Feedback) -> None:
+    def _take(self, feedback: CyclicFeedback) -> None:
         if len(feedback.angles) != len(self._continuous):
             raise ArmError(f"the arm's feedback has {len(feedback.angles)} joints, not {len(self._continuous)}")
         # A continuous joint goes the short way from its last angle, and any other from 0.

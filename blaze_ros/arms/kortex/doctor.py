@@ -12,10 +12,10 @@ import numpy as np
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex import torque_sensors
-from blaze_ros.arms.kortex.address import Address
+from blaze_ros.arms.kortex.address import KortexAddress
 from blaze_ros.arms.kortex.client import BACKEND, installed_version, kortex
-from blaze_ros.arms.kortex.codes import State, describe_code
-from blaze_ros.arms.kortex.cyclic import FRAME_TIME, Cyclic
+from blaze_ros.arms.kortex.codes import KortexState, describe_code
+from blaze_ros.arms.kortex.cyclic import FRAME_TIMEOUT, CyclicChannel
 from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.control.contact import ContactDetector
 from blaze_ros.control.law import Gains, PassivityLaw
@@ -24,23 +24,23 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 
 EXCHANGES = 500
-SLOWEST_MEDIAN = 0.002  # s, for 500 Hz
-MOST_LOST = 0.01  # of the exchanges
-PATIENCE = 4 * FRAME_TIME  # s for each, so that a late answer is timed too
+MAX_MEDIAN_CYCLE = 0.002  # s, for 500 Hz
+MAX_LOSS = 0.01  # of the exchanges
+EXCHANGE_TIMEOUT = 4 * FRAME_TIMEOUT  # s for each, so that a late answer is timed too
 MASS_SLACK = 0.1  # kg by which a guessed payload may be negative
 TORQUE_MISMATCH = 0.07  # of a joint's limit; even a zeroed sensor has an offset
-STILL = 0.02  # rad/s
+REST_SPEED = 0.02  # rad/s
 
 
-class Finding(NamedTuple):
+class DoctorFinding(NamedTuple):
     """The result of one check of an arm by `blaze doctor`: its subject, whether it passed, and what was found."""
 
     subject: str
     passed: bool
-    words: str
+    message: str
 
 
-class Models(NamedTuple):
+class LoadHypotheses(NamedTuple):
     """The loads and mountings with which `blaze doctor` tries to explain an arm's measured holding torque.
 
     Attributes:
@@ -54,30 +54,32 @@ class Models(NamedTuple):
     mountings: dict[str, tuple[float, float, float]]
 
 
-def examine(address: Address, plant: Plant, models: Models, *, has_torque_mode: bool = True) -> Iterator[Finding]:
+def run_checks(
+    address: KortexAddress, plant: Plant, models: LoadHypotheses, *, has_torque_mode: bool = True
+) -> Iterator[DoctorFinding]:
     """The results of checking a Kinova arm's client, login, faults, timing and load. A fatal failure ends them."""
     subject = "client"
     try:
         kortex()
-        yield Finding(subject, True, _describe_client())
+        yield DoctorFinding(subject, True, _describe_client())
         subject = "login"
         with contextlib.closing(TcpSession(address)) as link:
-            yield Finding(subject, True, f"as {address.username} at {address.robot_ip}")
+            yield DoctorFinding(subject, True, f"as {address.username} at {address.robot_ip}")
             count = link.call(link.base.GetActuatorCount).count
             state = link.call(link.base.GetArmState).active_state
         expected = len(plant.urdf.joint_names)
         if count != expected:
-            yield Finding("joints", False, f"{count}, and the model has {expected}")
+            yield DoctorFinding("joints", False, f"{count}, and the model has {expected}")
             return
-        yield Finding("joints", True, str(count))
+        yield DoctorFinding("joints", True, str(count))
         subject = "feedback"
-        with contextlib.closing(Cyclic(address, plant)) as cyclic:
+        with contextlib.closing(CyclicChannel(address, plant)) as cyclic:
             yield _faults(cyclic, state)
             if cyclic.feedback.gripper is not None:
                 mismatch = cyclic.gripper_mismatch
-                yield Finding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
+                yield DoctorFinding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
             if not has_torque_mode:
-                yield Finding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
+                yield DoctorFinding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
                 return
             states, times = _timed_cycles(cyclic, plant)
         yield _timing(times)
@@ -87,7 +89,7 @@ def examine(address: Address, plant: Plant, models: Models, *, has_torque_mode: 
             torque_sensors.check_alive(plant, np.array([state.torque for state in fresh]), cyclic.feedback.flags)
         yield _gravity(fresh, plant, models)
     except ArmError as error:
-        yield Finding(subject, False, str(error))
+        yield DoctorFinding(subject, False, str(error))
 
 
 def _describe_client() -> str:
@@ -98,18 +100,18 @@ def _describe_client() -> str:
     return ", ".join(parts)
 
 
-def _faults(cyclic: Cyclic, state: int) -> Finding:
+def _faults(cyclic: CyclicChannel, state: int) -> DoctorFinding:
     feedback = cyclic.feedback
-    if words := feedback.describe_faults():
-        return Finding("faults", False, words)
-    if words := feedback.describe_warnings():
-        return Finding("faults", False, f"none yet, but the arm warns: {words}")
+    if message := feedback.describe_faults():
+        return DoctorFinding("faults", False, message)
+    if message := feedback.describe_warnings():
+        return DoctorFinding("faults", False, f"none yet, but the arm warns: {message}")
     hottest = max(feedback.temperatures)
-    state_name = describe_code(State, state)
-    return Finding("faults", True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C")
+    state_name = describe_code(KortexState, state)
+    return DoctorFinding("faults", True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C")
 
 
-def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]:
+def _timed_cycles(cyclic: CyclicChannel, plant: Plant) -> tuple[list[ArmState], Floats]:
     """The states, and how long each cycle took [s]. It is the torque loop's work, but the command is never sent."""
     detector = ContactDetector(plant, undeclared=np.zeros((len(plant.urdf.joint_names), 10)))
     unbounded = FaultThresholds(tracking_error=math.inf, state_age=math.inf)
@@ -118,7 +120,7 @@ def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]
     states = []
     times = [time.perf_counter()]
     for _ in range(EXCHANGES):
-        states.append(cyclic.observe(PATIENCE))
+        states.append(cyclic.observe(EXCHANGE_TIMEOUT))
         torque = supervisor.step(states[-1])
         if torque is not None:
             cyclic.pack(torque)
@@ -126,19 +128,19 @@ def _timed_cycles(cyclic: Cyclic, plant: Plant) -> tuple[list[ArmState], Floats]
     return states, np.diff(times)
 
 
-def _timing(times: Floats) -> Finding:
+def _timing(times: Floats) -> DoctorFinding:
     median = np.median(times)
     worst = np.percentile(times, 99)
-    late = (times > FRAME_TIME).mean()
-    words = f"a whole cycle takes {1000 * median:.2f} ms in the median, and {1000 * worst:.2f} at the 99th percentile"
-    passed = bool(median <= SLOWEST_MEDIAN and late <= MOST_LOST)
+    late = (times > FRAME_TIMEOUT).mean()
+    message = f"a whole cycle takes {1000 * median:.2f} ms in the median, and {1000 * worst:.2f} at the 99th percentile"
+    passed = bool(median <= MAX_MEDIAN_CYCLE and late <= MAX_LOSS)
     advice = "" if passed else "; too slow for torque mode: use a cable and a quiet machine, or mode waypoints"
-    return Finding("round trip", passed, f"{words}, {late:.1%} late or lost{advice}")
+    return DoctorFinding("round trip", passed, f"{message}, {late:.1%} late or lost{advice}")
 
 
-def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
-    if not states or np.abs(np.mean([state.velocity for state in states], axis=0)).max() > STILL:
-        return Finding("gravity", False, "it can be compared only on an arm that is at rest, and answers")
+def _gravity(states: list[ArmState], plant: Plant, models: LoadHypotheses) -> DoctorFinding:
+    if not states or np.abs(np.mean([state.velocity for state in states], axis=0)).max() > REST_SPEED:
+        return DoctorFinding("gravity", False, "it can be compared only on an arm that is at rest, and answers")
     position = states[-1].position
     measured = np.mean([state.torque for state in states], axis=0)
 
@@ -151,9 +153,9 @@ def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
         return bool((np.abs(measured - torque) <= fraction * plant.limits.torque).all())
 
     model = modelled(models.payload)
-    words = f"measured {measured.round(1).tolist()}, modelled {model.round(1).tolist()} N·m"
+    message = f"measured {measured.round(1).tolist()}, modelled {model.round(1).tolist()} N·m"
     if fits(model):
-        return Finding("gravity", True, words)
+        return DoctorFinding("gravity", True, message)
     per_kilogram = modelled(models.payload + models.kilogram) - model
     extra = float(per_kilogram @ (measured - model) / max(per_kilogram @ per_kilogram, 1e-9))
     guesses = [
@@ -162,7 +164,13 @@ def _gravity(states: list[ArmState], plant: Plant, models: Models) -> Finding:
     if fits(model + extra * per_kilogram) and models.payload[:, 0].sum() + extra > -MASS_SLACK:
         guesses.append(f"{abs(extra):.1f} kg {'more' if extra > 0 else 'less'} at the tool")
     if guesses:
-        return Finding("gravity", False, f"{words}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}")
+        return DoctorFinding(
+            "gravity", False, f"{message}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}"
+        )
     if fits(model, torque_sensors.GROSS_MISMATCH):
-        return Finding("gravity", True, f"{words}; that is within a sensor's offset, but {torque_sensors.ZEROING}")
-    return Finding("gravity", False, f"{words}; check the payload and the mounting, or {torque_sensors.ZEROING}")
+        return DoctorFinding(
+            "gravity", True, f"{message}; that is within a sensor's offset, but {torque_sensors.ZEROING}"
+        )
+    return DoctorFinding(
+        "gravity", False, f"{message}; check the payload and the mounting, or {torque_sensors.ZEROING}"
+    )

@@ -1,7 +1,7 @@
 """How a call to the arm fails, over TCP or UDP."""
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.codes import Cause, describe_code
+from blaze_ros.arms.kortex.codes import SubErrorCode, describe_code
 
 
 class NoAnswerError(ArmError):
@@ -21,5 +21,5 @@ def error_for(function: str, cause: int) -> ArmError:
 
     A session that the arm no longer knows, as after a cable was out, is as good as no answer.
     """
-    message = f"the arm refused {function}: {describe_code(Cause, cause)}"
-    return NoAnswerError(message) if cause == Cause.INVALID_SESSION else RefusalError(message, cause)
+    message = f"the arm refused {function}: {describe_code(SubErrorCode, cause)}"
+    return NoAnswerError(message) if cause == SubErrorCode.INVALID_SESSION else RefusalError(message, cause)

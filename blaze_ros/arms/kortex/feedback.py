@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from enum import IntFlag
 
-from blaze_ros.arms.kortex.codes import State
+from blaze_ros.arms.kortex.codes import KortexState
 from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety, WristSafety, describe_bank
 from blaze_ros.arms.kortex.wire.codec import spans
 from blaze_ros.arms.kortex.wire.layouts import FieldReader
@@ -25,7 +25,7 @@ _READ_INTERCONNECT = FieldReader(
 ).read
 
 
-class Feedback:
+class CyclicFeedback:
     """A Kinova arm's cyclic feedback message, decoded from its bytes. Raises ValueError if they are malformed.
 
     `angles` [°], `speeds` [°/s], `torques` [N·m], `flags` and `temperatures` [°C] have an entry for each joint.
@@ -51,7 +51,7 @@ class Feedback:
         self._gripper = wrist[len(BANKS) :]
         self.gripper: float | None = position if has_motor else None
         banks = (*columns[FAULTS], self._base[FAULTS], self._interconnect[FAULTS], self._gripper[FAULTS])
-        self.is_faulty = self.state == State.IN_FAULT or any(map(any, banks))
+        self.is_faulty = self.state == KortexState.IN_FAULT or any(map(any, banks))
 
     def describe_faults(self) -> str:
         """The faults that the arm reports, as text that names each part, or an empty string if there is none."""

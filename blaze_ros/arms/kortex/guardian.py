@@ -11,15 +11,15 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.address import Address
+from blaze_ros.arms.kortex.address import KortexAddress
 from blaze_ros.model.plant import Plant
 from blaze_ros.spawning import spawn_module
 
-START_TIME = 30.0  # s
+START_TIMEOUT = 30.0  # s
 GUARDIAN_GONE = "the guardian has ended; start the system again"
 
 
-class Activity(Enum):
+class LoopActivity(Enum):
     """The ways in which the control loop may be using the arm, which tell the watchdog process how to stop it."""
 
     AT_REST = auto()
@@ -28,7 +28,7 @@ class Activity(Enum):
     ON_WAYPOINTS = auto()
 
 
-class Beat(NamedTuple):
+class Heartbeat(NamedTuple):
     """A heartbeat from the control loop to its watchdog process, with what that needs to take over in torque mode.
 
     Attributes:
@@ -37,7 +37,7 @@ class Beat(NamedTuple):
         gripper_part: The encoded gripper command that goes with each cyclic command.
     """
 
-    activity: Activity
+    activity: LoopActivity
     holding: tuple[float, ...] = ()
     frame: int = 0
     gripper_part: bytes = b""
@@ -46,22 +46,24 @@ class Beat(NamedTuple):
 class Guardian:
     """The watchdog process that stops a Kinova arm if the control loop dies. Raises ArmError if it cannot connect."""
 
-    def __init__(self, address: Address, plant: Plant) -> None:
+    def __init__(self, address: KortexAddress, plant: Plant) -> None:
         ours, theirs = socket.socketpair()
         self._beats, their_beats = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs, their_beats:
-            self._process = spawn_module("blaze_ros.arms.kortex.rescue", [theirs.fileno(), their_beats.fileno()])
+            self._process = spawn_module(
+                "blaze_ros.arms.kortex.guardian_process", [theirs.fileno(), their_beats.fileno()]
+            )
         with Connection(ours.detach()) as setup:
             try:
                 setup.send((address, plant, os.getpid()))
-                failure = setup.recv() if setup.poll(START_TIME) else "it did not start"
+                failure = setup.recv() if setup.poll(START_TIMEOUT) else "it did not start"
             except (EOFError, OSError):
                 failure = "it ended"
         if failure:
             self.close()
             raise ArmError(f"the guardian cannot watch the arm: {failure}")
 
-    def beat(self, beat: Beat) -> bool:
+    def beat(self, beat: Heartbeat) -> bool:
         """Send the watchdog process a heartbeat, without blocking. Returns whether it is still listening."""
         try:
             self._beats.send(pickle.dumps(beat), socket.MSG_DONTWAIT)

@@ -8,25 +8,25 @@ from functools import partial
 
 import numpy as np
 
-from blaze_ros.arms.interface import Arm, ArmError
+from blaze_ros.arms.interface import ArmDriver, ArmError
 from blaze_ros.arms.kortex import torque_sensors
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.braking import STILL
-from blaze_ros.arms.kortex.codes import Control, Servoing, State
-from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.servo import Servo, ServoMode
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.braking import REST_SPEED
+from blaze_ros.arms.kortex.codes import ControlMode, KortexState, ServoingMode
+from blaze_ros.arms.kortex.connection import KortexConnection
+from blaze_ros.arms.kortex.low_level import LowLevelPhase, LowLevelServo
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant
 
 ANSWERED_FRAMES = 20  # in a row, before any joint is given torque
-LOW_LEVEL_TIME = 1.0  # s for the arm to answer them
-OLDEST_STATE = 0.05  # s
+LOW_LEVEL_TIMEOUT = 1.0  # s for the arm to answer them
+MAX_STATE_AGE = 0.05  # s
 RESTING_STATES = 40  # over which the torque sensors are judged
-FEWEST_STATES = 10
-LEAVING_TIME = 5.0  # s, before the guardian is left to it
+MIN_STATES = 10
+LEAVING_TIMEOUT = 5.0  # s, before the guardian is left to it
 
 
-class KortexArm(Arm):
+class KortexArm(ArmDriver):
     """The driver of a Kinova Gen3 in torque mode, which sends commands at `rate` [Hz].
 
     Each step into or out of torque mode is a TCP call, during which `LowLevelServo` goes on sending commands.
@@ -34,10 +34,10 @@ class KortexArm(Arm):
 
     parks_after_fault = True
 
-    def __init__(self, plant: Plant, address: Address, rate: float) -> None:
+    def __init__(self, plant: Plant, address: KortexAddress, rate: float) -> None:
         self._plant = plant
-        self._arm = Connection(address, plant)
-        self._servo = Servo(plant, self._arm, rate)
+        self._arm = KortexConnection(address, plant)
+        self._servo = LowLevelServo(plant, self._arm, rate)
         self._resting: deque[ArmState] = deque(maxlen=RESTING_STATES)
 
     def engage(self) -> None:
@@ -52,13 +52,13 @@ class KortexArm(Arm):
             self._enter()
         except torque_sensors.TorqueSensorError as error:
             lacks_gripper = self._plant.gripper and np.isnan(self._servo.state.gripper)
-            self._servo.trouble = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
+            self._servo.driver_fault = f"the arm reports no gripper, and {error}" if lacks_gripper else str(error)
 
     def read(self) -> ArmState:
         """Exchange one cyclic command with the arm, and return its joint state with any driver fault."""
         servo = self._servo
         servo.cycle()
-        return servo.state._replace(trouble=servo.trouble) if servo.trouble else servo.state
+        return servo.state._replace(driver_fault=servo.driver_fault) if servo.driver_fault else servo.state
 
     def write(self, torque: Floats) -> None:
         """Set the joint torques (n,) [N·m] that the next cyclic commands send to the arm."""
@@ -75,17 +75,17 @@ class KortexArm(Arm):
     def resume(self) -> None:
         """Leave torque mode, clear the arm's faults, and enter torque mode again. Raises ArmError."""
         self._leave()
-        if self._servo.mode is not ServoMode.POSITION:
+        if self._servo.mode is not LowLevelPhase.POSITION:
             raise ArmError(self._servo.stuck or "the arm is not back in position mode")
         self._await(self._arm.base.clear_faults)
-        self._servo.clear_trouble()
+        self._servo.clear_fault()
         self._enter()
 
     def close(self) -> None:
         """Put the arm's joints back in position mode, and disconnect from it."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self._leave()
-        self._servo.caller.close()
+        self._servo.worker.close()
         self._arm.close()
 
     def carry(self, payload: Floats) -> None:
@@ -115,7 +115,7 @@ class KortexArm(Arm):
         try:
             self._take_torque_mode()
         except BaseException as error:
-            servo.mode = ServoMode.ENTERING  # the base may be in low level even if its answer was lost
+            servo.mode = LowLevelPhase.ENTERING  # the base may be in low level even if its answer was lost
             self._leave()
             if isinstance(error, ArmError):
                 raise ArmError(f"could not enter torque mode: {error}") from None
@@ -124,9 +124,9 @@ class KortexArm(Arm):
     def _offset_at_rest(self) -> Floats:
         """Raises ArmError unless the arm is fit for torque mode."""
         state = self._servo.state
-        if self._servo.trouble:
-            raise ArmError(self._servo.trouble)
-        if len(self._resting) < FEWEST_STATES or state.age > OLDEST_STATE or np.abs(state.velocity).max() > STILL:
+        if self._servo.driver_fault:
+            raise ArmError(self._servo.driver_fault)
+        if len(self._resting) < MIN_STATES or state.age > MAX_STATE_AGE or np.abs(state.velocity).max() > REST_SPEED:
             raise ArmError("torque mode needs an arm that is at rest, and reports its state")
         torques = np.array([resting.torque for resting in self._resting])
         torque_sensors.check_alive(self._plant, torques, self._arm.cyclic.feedback.flags)
@@ -135,11 +135,11 @@ class KortexArm(Arm):
 
     def _take_torque_mode(self) -> None:
         base = self._arm.base
-        self._await(partial(base.set_servoing, Servoing.LOW_LEVEL))
+        self._await(partial(base.set_servoing, ServoingMode.LOW_LEVEL))
         self._servo.hold()
         self._await_answered_frames()
-        self._servo.mode = ServoMode.ENTERING
-        steps = [partial(base.set_control, device, Control.TORQUE) for device in base.devices]
+        self._servo.mode = LowLevelPhase.ENTERING
+        steps = [partial(base.set_control, device, ControlMode.TORQUE) for device in base.devices]
         steps += [partial(base.confirm_torque_mode, device) for device in base.devices]
         for step in steps:
             self._await(step)
@@ -149,30 +149,30 @@ class KortexArm(Arm):
     def _await_answered_frames(self) -> None:
         """A joint that took torque mode before any frame had reached it would fall."""
         servo = self._servo
-        deadline = time.monotonic() + LOW_LEVEL_TIME
+        deadline = time.monotonic() + LOW_LEVEL_TIMEOUT
         answered = 0
         while answered < ANSWERED_FRAMES:
-            if servo.trouble:
-                raise ArmError(servo.trouble)
+            if servo.driver_fault:
+                raise ArmError(servo.driver_fault)
             if time.monotonic() > deadline:
                 raise ArmError(
-                    f"the arm did not answer {ANSWERED_FRAMES} frames in a row within {LOW_LEVEL_TIME:g} s"
+                    f"the arm did not answer {ANSWERED_FRAMES} frames in a row within {LOW_LEVEL_TIMEOUT:g} s"
                     + (f" ({servo.refusal})" if servo.refusal else "")
                 )
             servo.cycle()
             is_answered = not servo.state.age and not servo.refusal
-            is_low_level = self._arm.cyclic.feedback.state == State.LOW_LEVEL
+            is_low_level = self._arm.cyclic.feedback.state == KortexState.LOW_LEVEL
             answered = answered + 1 if is_answered and is_low_level else 0
 
     def _require_frames(self) -> None:
         servo = self._servo
-        if servo.trouble:
-            raise ArmError(servo.trouble)
-        if servo.state.age > OLDEST_STATE:
+        if servo.driver_fault:
+            raise ArmError(servo.driver_fault)
+        if servo.state.age > MAX_STATE_AGE:
             raise ArmError(f"the arm has answered no frame for {servo.state.age:.3f} s")
 
     def _await(self, job: Callable[[], None]) -> None:
-        future = self._servo.caller.submit(job)
+        future = self._servo.worker.submit(job)
         while not future.done():
             self._servo.cycle()
             if not self._servo.state.age:
@@ -181,6 +181,6 @@ class KortexArm(Arm):
 
     def _leave(self) -> None:
         self._servo.leave()
-        deadline = time.monotonic() + LEAVING_TIME
-        while self._servo.mode is ServoMode.LEAVING and time.monotonic() < deadline:
+        deadline = time.monotonic() + LEAVING_TIMEOUT
+        while self._servo.mode is LowLevelPhase.LEAVING and time.monotonic() < deadline:
             self._servo.cycle()

@@ -9,24 +9,24 @@ import socket
 import time
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.codes import Cause
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.codes import SubErrorCode
 from blaze_ros.arms.kortex.errors import NoAnswerError, error_for
-from blaze_ros.arms.kortex.tcp_session import CALL_TIME
+from blaze_ros.arms.kortex.tcp_session import CALL_TIMEOUT
 from blaze_ros.arms.kortex.wire.codec import encode
-from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, Frame
+from blaze_ros.arms.kortex.wire.frames import REQUEST, RESPONSE, KortexFrame
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS
 
 MESSAGE_NUMBERS = 1 << 16
 LOGIN_TRIES = 3  # a datagram may be lost
 RENEWAL_PAUSE = 0.1  # s between two requests for a session in place of an expired one
-LARGEST_DATAGRAM = 4096  # bytes; a full feedback has about 700
+MAX_DATAGRAM_SIZE = 4096  # bytes; a full feedback has about 700
 
 
-class Port:
+class UdpSocket:
     """A UDP socket that is connected to a Kinova arm's real-time port. Its methods raise OSError."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: KortexAddress) -> None:
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         try:
@@ -43,7 +43,7 @@ class Port:
 
     def receive(self, timeout: float) -> bytes | None:
         """The next UDP datagram from the arm, or None if none comes within `timeout` [s]."""
-        return self._socket.recv(LARGEST_DATAGRAM) if self._poll.poll(1000 * timeout) else None
+        return self._socket.recv(MAX_DATAGRAM_SIZE) if self._poll.poll(1000 * timeout) else None
 
     def close(self) -> None:
         """Close the UDP socket to the arm."""
@@ -53,14 +53,14 @@ class Port:
 class UdpSession:
     """A logged-in UDP session with a Kinova arm. It expires unless it is used often, and then logs in again."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: KortexAddress) -> None:
         self._where = f"{address.robot_ip}:{address.port_realtime} (UDP)"
         self._login = encode("CreateSessionInfo", address.login)
         self._number = 0
         self._session = 0
         self._next_renewal = 0.0
         try:
-            self._port = Port(address)
+            self._port = UdpSocket(address)
         except OSError as error:
             raise NoAnswerError(f"cannot reach the arm at {self._where}: {error.strerror or error}") from None
         try:
@@ -80,7 +80,7 @@ class UdpSession:
             raise NoAnswerError(f"the arm at {self._where} did not answer {name}")
         if not reply.error:
             return reply.payload
-        if reply.cause == Cause.INVALID_SESSION:
+        if reply.cause == SubErrorCode.INVALID_SESSION:
             self._renew()
         raise error_for(name, reply.cause)
 
@@ -93,9 +93,9 @@ class UdpSession:
     def _log_in(self) -> None:
         for _ in range(LOGIN_TRIES - 1):
             with contextlib.suppress(NoAnswerError):
-                self.call("CreateSession", self._login, CALL_TIME)
+                self.call("CreateSession", self._login, CALL_TIMEOUT)
                 return
-        self.call("CreateSession", self._login, CALL_TIME)
+        self.call("CreateSession", self._login, CALL_TIMEOUT)
 
     def _renew(self) -> None:
         if time.monotonic() >= self._next_renewal:
@@ -107,7 +107,7 @@ class UdpSession:
     def _send(self, name: str, request: bytes) -> None:
         function = FUNCTIONS[name]
         self._number = (self._number + 1) % MESSAGE_NUMBERS
-        frame = Frame(
+        frame = KortexFrame(
             REQUEST,
             self._number,
             service=function.service,
@@ -117,11 +117,11 @@ class UdpSession:
         )
         self._port.send(frame.pack())
 
-    def _receive(self, deadline: float) -> Frame | None:
+    def _receive(self, deadline: float) -> KortexFrame | None:
         """Late, duplicate and broken datagrams are passed over. As in Kinova's client, any reply names the session."""
         while (data := self._port.receive(max(deadline - time.monotonic(), 0.0))) is not None:
             try:
-                reply = Frame.unpack(data)
+                reply = KortexFrame.unpack(data)
             except ValueError:
                 continue
             if reply.kind == RESPONSE and not reply.error:

@@ -9,7 +9,7 @@ from blaze_ros.model.robot.gripper import Gripper
 
 ROBOTIQ_85_RANGE = (0.0, 0.8)  # rad of the knuckle, as described
 ROBOTIQ_85_STROKE = 0.81  # rad, as ros2_kortex maps it
-LEAST_STROKE = 1e-6  # rad, for a description whose fingers cannot move
+MIN_STROKE = 1e-6  # rad, for a description whose fingers cannot move
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class GripperScale:
         """The scale for a gripper's range from open to closed. With no gripper, it is that of the Robotiq 2F-85."""
         if gripper is None or (gripper.open, gripper.closed) == ROBOTIQ_85_RANGE:
             return cls()
-        return cls(gripper.open, gripper.closed - gripper.open or LEAST_STROKE)
+        return cls(gripper.open, gripper.closed - gripper.open or MIN_STROKE)
 
     def fraction(self, position: float) -> float:
         """A gripper's joint position [rad] as a fraction of its stroke: 0 is open, and 1 is closed."""

@@ -8,23 +8,23 @@ from concurrent.futures import Future
 from functools import partial
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.actions import PREPARING_TIME, REPEAT_PERIOD, ActionPhase, Actions
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.base import twice
-from blaze_ros.arms.kortex.caller import Caller, Result
+from blaze_ros.arms.kortex.actions import REPEAT_PERIOD, START_TIMEOUT, ActionPhase, WaypointActions
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.base import retry_once
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, Cause, describe_code
-from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
+from blaze_ros.arms.kortex.codes import GRIPPER_POSITION, SubErrorCode, describe_code
+from blaze_ros.arms.kortex.connection import KortexConnection
+from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Heartbeat, LoopActivity
+from blaze_ros.arms.kortex.tcp_worker import T, TcpWorker
 from blaze_ros.arms.kortex.units import GripperScale
-from blaze_ros.arms.kortex.waypoints import Waypoints, WaypointsRefusedError, validated
+from blaze_ros.arms.kortex.waypoints import ValidatedWaypoints, WaypointsRefusedError, validate_waypoints
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import ArmState, Plant
 from blaze_ros.model.trajectory import Trajectory
 
 PERIOD = 0.01  # s between two reads
-FEEDBACK_TIME = 0.015  # s
-CLOSING_TIME = 2.0  # s for a motion to be stopped, before the guardian is left to it
+FEEDBACK_TIMEOUT = 0.015  # s
+CLOSE_TIMEOUT = 2.0  # s for a motion to be stopped, before the guardian is left to it
 
 
 class WaypointArm:
@@ -34,16 +34,16 @@ class WaypointArm:
     `begin`, either `refusal` is set, or the motion starts and `due` is when it should end, on the states' clock [s].
     """
 
-    def __init__(self, plant: Plant, address: Address) -> None:
-        self._arm = Connection(address, plant)
+    def __init__(self, plant: Plant, address: KortexAddress) -> None:
+        self._arm = KortexConnection(address, plant)
         self._gripper_scale = GripperScale.of(plant.gripper)
-        self._actions = Actions(self._arm.base)
-        self._caller = Caller(self._actions.check)
+        self._actions = WaypointActions(self._arm.base)
+        self._worker = TcpWorker(self._actions.check)
         self._calls: list[Future[None]] = []
-        self._validation: Future[Waypoints] | None = None
-        self._halting = self._caller.submit(lambda: None)
+        self._validation: Future[ValidatedWaypoints] | None = None
+        self._halting = self._worker.submit(lambda: None)
         self._wanted: Trajectory | None = None
-        self._sent: Waypoints | None = None
+        self._sent: ValidatedWaypoints | None = None
         self._start_by = 0.0
         self._next_halt = 0.0
         self._warning = ""
@@ -68,11 +68,11 @@ class WaypointArm:
     def read(self) -> ArmState:
         """Wait for the arm's next joint state and return it. Waypoints that have been validated meanwhile are sent."""
         state = self._observe()
-        reported = self._arm.cyclic.describe_trouble()
+        reported = self._arm.cyclic.describe_failure()
         if reported:
             self._validation = None  # so that no waypoints are sent
-        troubles = [reported, self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
-        return state._replace(trouble=next(filter(None, troubles), ""))
+        failures = [reported, self._failed_call(), self._lost_link(), self._follow(state.time), self._beat()]
+        return state._replace(driver_fault=next(filter(None, failures), ""))
 
     def begin(self, trajectory: Trajectory) -> None:
         """Ask the arm to validate a trajectory as waypoints. A later `read` sends them if it accepts."""
@@ -102,7 +102,7 @@ class WaypointArm:
         """Clear the arm's faults, and wait until it is ready. Raises ArmError."""
         self._await(self._arm.base.clear_faults)
         self._await(self._arm.base.make_ready)
-        self._caller.forget()
+        self._worker.forget()
         self._calls.clear()
         if mismatch := self._arm.cyclic.gripper_mismatch:
             raise ArmError(mismatch)
@@ -118,15 +118,15 @@ class WaypointArm:
         """Stop the arm's waypoint motion, and close the connection to it for good."""
         with contextlib.suppress(Exception):  # the guardian then takes over
             self.stop()
-            deadline = time.monotonic() + CLOSING_TIME
+            deadline = time.monotonic() + CLOSE_TIMEOUT
             while self.is_busy and time.monotonic() < deadline:
                 self.read()
             self._beat()
-        self._caller.close()
+        self._worker.close()
         self._arm.close()
 
-    def _submit_with_retry(self, job: Callable[[], Result]) -> Future[Result]:
-        return self._caller.submit(partial(twice, job))
+    def _submit_with_retry(self, job: Callable[[], T]) -> Future[T]:
+        return self._worker.submit(partial(retry_once, job))
 
     def _take_over(self) -> None:
         """An earlier crash may have left joints in torque mode. A fault stands until the user resets it."""
@@ -135,9 +135,9 @@ class WaypointArm:
         else:
             self._arm.base.enter_position_mode()
 
-    def _validate(self, trajectory: Trajectory) -> Waypoints:
+    def _validate(self, trajectory: Trajectory) -> ValidatedWaypoints:
         with self._arm.base.connected() as link:
-            return validated(link, trajectory, is_wanted=lambda: self._wanted is trajectory)
+            return validate_waypoints(link, trajectory, is_wanted=lambda: self._wanted is trajectory)
 
     def _send_grip(self, position: float) -> None:
         fingers = {"finger": [{"finger_identifier": 1, "value": self._gripper_scale.fraction(position)}]}
@@ -147,10 +147,10 @@ class WaypointArm:
 
     def _observe(self) -> ArmState:
         time.sleep(PERIOD)
-        return self._arm.cyclic.observe(FEEDBACK_TIME)
+        return self._arm.cyclic.observe(FEEDBACK_TIMEOUT)
 
     def _await(self, job: Callable[[], None]) -> None:
-        future = self._caller.submit(job)
+        future = self._worker.submit(job)
         while not future.done():
             self._observe()
             self._beat()
@@ -164,13 +164,13 @@ class WaypointArm:
             return self._stop_unwanted(now)
         phase = self._actions.phase
         if phase is ActionPhase.ABORTED:
-            return f"the arm aborted the motion: {describe_code(Cause, self._actions.cause)}"
+            return f"the arm aborted the motion: {describe_code(SubErrorCode, self._actions.cause)}"
         if phase is ActionPhase.PENDING:
-            return f"the arm has not started the motion after {PREPARING_TIME:g} s" if now > self._start_by else ""
+            return f"the arm has not started the motion after {START_TIMEOUT:g} s" if now > self._start_by else ""
         self.due = min(self.due, now + self._sent.duration)
         return ""
 
-    def _send(self, validation: Future[Waypoints], now: float) -> str:
+    def _send(self, validation: Future[ValidatedWaypoints], now: float) -> str:
         self._validation = None
         try:
             waypoints = validation.result()
@@ -179,14 +179,14 @@ class WaypointArm:
             return ""
         except ArmError as error:
             return str(error)
-        if waypoints.objection:
-            self._warning = f"the motion was slowed to {waypoints.duration:.1f} s, since {waypoints.objection}"
+        if waypoints.slowed_by:
+            self._warning = f"the motion was slowed to {waypoints.duration:.1f} s, since {waypoints.slowed_by}"
         self._sent = waypoints
-        self._start_by = now + PREPARING_TIME
+        self._start_by = now + START_TIMEOUT
         self._actions.phase = ActionPhase.PENDING
-        if trouble := self._beat():  # the guardian must know before the arm does
-            return trouble
-        self._calls.append(self._caller.submit(partial(self._actions.execute, waypoints.message)))
+        if failure := self._beat():  # the guardian must know before the arm does
+            return failure
+        self._calls.append(self._worker.submit(partial(self._actions.execute, waypoints.message)))
         return ""
 
     def _stop_unwanted(self, now: float) -> str:
@@ -198,7 +198,7 @@ class WaypointArm:
         return "the arm runs waypoints that the controller has not asked for"
 
     def _halt(self) -> None:
-        self._halting = self._caller.submit(self._actions.halt)
+        self._halting = self._worker.submit(self._actions.halt)
         self._calls.append(self._halting)
 
     def _failed_call(self) -> str:
@@ -209,12 +209,12 @@ class WaypointArm:
 
     def _lost_link(self) -> str:
         """Without TCP, a motion could not be stopped. At rest, the link is simply made anew."""
-        trouble = self._caller.check()
-        return trouble if self._sent is not None else ""
+        failure = self._worker.check()
+        return failure if self._sent is not None else ""
 
     def _beat(self) -> str:
         if self._actions.phase is ActionPhase.PENDING:
-            activity = Activity.STARTING_WAYPOINTS
+            activity = LoopActivity.STARTING_WAYPOINTS
         else:
-            activity = Activity.ON_WAYPOINTS if self.is_busy else Activity.AT_REST
-        return "" if self._arm.guardian.beat(Beat(activity)) else GUARDIAN_GONE
+            activity = LoopActivity.ON_WAYPOINTS if self.is_busy else LoopActivity.AT_REST
+        return "" if self._arm.guardian.beat(Heartbeat(activity)) else GUARDIAN_GONE

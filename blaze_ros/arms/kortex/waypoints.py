@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.actions import PREPARING_TIME
+from blaze_ros.arms.kortex.actions import START_TIMEOUT
 from blaze_ros.arms.kortex.client import kortex
-from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, Flaw, describe_code
+from blaze_ros.arms.kortex.codes import ANGULAR_TRAJECTORY, TrajectoryErrorType, describe_code
 from blaze_ros.arms.kortex.errors import RefusalError
 from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.arms.kortex.units import to_degrees
@@ -19,16 +19,20 @@ from blaze_ros.model.faults import Fault, FaultKind
 from blaze_ros.model.trajectory import Trajectory
 
 SPACING = 0.15  # s between waypoints; the arm refuses short, dense or many ones
-MOST_WAYPOINTS = 500
+MAX_WAYPOINTS = 500
 RESERVE = 1.05  # on the soft limits, since the arm joins the waypoints in its own way
 FURTHER_STRETCHES = (1.0, 1.25, 1.6, 2.0)  # tried in turn, while the arm finds the waypoints too quick
-LONGEST_STRETCH = 4.0  # the planner's duration_allowance in config/waypoints.yaml must exceed it
-MOST_FLAWS = 3  # that a message lists
-TOO_QUICK = {Flaw.INVALID_DURATION, Flaw.INVALID_JOINT_SPEED, Flaw.INVALID_JOINT_ACCELERATION}
+MAX_STRETCH = 4.0  # the planner's duration_allowance in config/waypoints.yaml must exceed it
+MAX_LISTED_ERRORS = 3  # that a message lists
+TOO_QUICK = {
+    TrajectoryErrorType.INVALID_DURATION,
+    TrajectoryErrorType.INVALID_JOINT_SPEED,
+    TrajectoryErrorType.INVALID_JOINT_ACCELERATION,
+}
 
 
 @unique
-class Objection(FaultKind):
+class WaypointFault(FaultKind):
     """The reasons for which a Kinova arm's waypoints are slowed or refused, with their messages."""
 
     SOFT_SPEED = (
@@ -54,35 +58,35 @@ class WaypointsRefusedError(ArmError):
         self.fault = fault
 
 
-class Waypoints(NamedTuple):
+class ValidatedWaypoints(NamedTuple):
     """A Kortex WaypointList `message` that the arm has accepted, its `duration` [s], and any reason for slowing it."""
 
     message: Any
     duration: float
-    objection: Fault | None
+    slowed_by: Fault | None
 
 
-def validated(link: TcpSession, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> Waypoints:
+def validate_waypoints(link: TcpSession, trajectory: Trajectory, is_wanted: Callable[[], bool]) -> ValidatedWaypoints:
     """Waypoints along a trajectory that the arm has validated, slowed as far as its soft limits need.
 
     Raises WaypointsRefusedError. It makes no further attempt once the motion is no longer wanted.
     """
-    count = min(max(math.floor(trajectory.duration / SPACING), 1), MOST_WAYPOINTS)
+    count = min(max(math.floor(trajectory.duration / SPACING), 1), MAX_WAYPOINTS)
     positions, _, _ = trajectory.sample(np.linspace(0, trajectory.duration, count + 1))
     leg = max(trajectory.duration / count, SPACING)
     limits = _soft_limits(link, len(trajectory.joint_names))
-    least, objection = _least_stretch(trajectory.joint_names, positions, leg=leg, limits=limits)
-    if objection and least > LONGEST_STRETCH:
-        raise WaypointsRefusedError(objection)
-    for stretch in sorted({min(least * further, LONGEST_STRETCH) for further in FURTHER_STRETCHES}):
+    least, slowed_by = _least_stretch(trajectory.joint_names, positions, leg=leg, limits=limits)
+    if slowed_by and least > MAX_STRETCH:
+        raise WaypointsRefusedError(slowed_by)
+    for stretch in sorted({min(least * further, MAX_STRETCH) for further in FURTHER_STRETCHES}):
         message = _message(positions[1:], stretch * leg)
         finding = _validate(link, message)
         if finding is None:
-            return Waypoints(message, stretch * leg * count, objection)
-        objection = objection or finding
-        if finding.kind is Objection.INVALID or not is_wanted():
+            return ValidatedWaypoints(message, stretch * leg * count, slowed_by)
+        slowed_by = slowed_by or finding
+        if finding.kind is WaypointFault.INVALID or not is_wanted():
             break
-    raise WaypointsRefusedError(finding or Fault(Objection.INVALID))
+    raise WaypointsRefusedError(finding or Fault(WaypointFault.INVALID))
 
 
 def _soft_limits(link: TcpSession, joints: int) -> Floats:
@@ -111,7 +115,7 @@ def _least_stretch(
     row, j = np.unravel_index(stretches.argmax(), stretches.shape)
     if stretches[row, j] <= 1:
         return 1.0, None
-    kind = (Objection.SOFT_SPEED, Objection.SOFT_ACCELERATION)[row]
+    kind = (WaypointFault.SOFT_SPEED, WaypointFault.SOFT_ACCELERATION)[row]
     fault = Fault(kind, joint=names[j], value=float(peaks[row, j]), limit=float(limits[row, j]))
     return RESERVE * float(stretches[row, j]), fault
 
@@ -125,11 +129,11 @@ def _message(positions: Floats, leg: float) -> Any:
 
 
 def _validate(link: TcpSession, message: Any) -> Fault | None:
-    report = link.call(link.base.ValidateWaypointList, message, timeout=PREPARING_TIME)
-    flaws = list(report.trajectory_error_report.trajectory_error_elements)
-    lasting = [flaw for flaw in flaws if flaw.error_type not in TOO_QUICK]
+    report = link.call(link.base.ValidateWaypointList, message, timeout=START_TIMEOUT)
+    errors = list(report.trajectory_error_report.trajectory_error_elements)
+    lasting = [error for error in errors if error.error_type not in TOO_QUICK]
     detail = "; ".join(
-        f"{describe_code(Flaw, flaw.error_type)} at waypoint {flaw.waypoint_index}: {flaw.message}"
-        for flaw in (lasting or flaws)[:MOST_FLAWS]
+        f"{describe_code(TrajectoryErrorType, error.error_type)} at waypoint {error.waypoint_index}: {error.message}"
+        for error in (lasting or errors)[:MAX_LISTED_ERRORS]
     )
-    return Fault(Objection.INVALID if lasting else Objection.TOO_QUICK, detail=detail) if flaws else None
+    return Fault(WaypointFault.INVALID if lasting else WaypointFault.TOO_QUICK, detail=detail) if errors else None

@@ -15,7 +15,7 @@ REPEATS = 21  # of a solve, at most
 REPEAT_TIME = 0.5  # s after which a solve is not repeated again
 
 
-class Guess(NamedTuple):
+class InitialGuess(NamedTuple):
     """An optimiser's initial guess: joint positions, velocities, accelerations and torques, each (M, n)."""
 
     q: Floats
@@ -50,14 +50,14 @@ class PeerProblem:
         self.lowest_state = np.append(given["lower"], np.negative(given["velocity"]))
         self.highest_state = np.append(given["upper"], given["velocity"])
 
-    def guess(self, times: Floats) -> Guess:
+    def guess(self, times: Floats) -> InitialGuess:
         """The initial guess at `times` (M,) [s]: the straight line in joint space, timed by a rest-to-rest quintic."""
         fraction = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], domain=[0, self.duration], window=[0, 1])
         q, v, a = (np.outer(fraction.deriv(order)(times), self.goal - self.start) for order in range(3))
         q = q + self.start
         data = self.model.createData()
         u = np.array([pin.rnea(self.model, data, *state).copy() for state in zip(q, v, a, strict=True)])
-        return Guess(q=q, v=v, a=a, u=u)
+        return InitialGuess(q=q, v=v, a=a, u=u)
 
     def within_reach(self, joint: int, ends: Floats, radius: float) -> list[dict[str, Any]]:
         """The obstacles that a capsule, with `ends` (2, 3) [m] in a joint's frame, could touch in any configuration."""

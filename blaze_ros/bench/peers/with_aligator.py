@@ -16,7 +16,7 @@ EFFORT_WEIGHT = 1e-2  # the paper's
 TOLERANCE = 1e-3  # the paper's
 SPEED_WEIGHT = 1.0  # beside the effort; without it, the light wrist flails and the solver never settles
 FIRST_PENALTY = 1e-2  # did better here than the paper's 1e-7 and 1e-4
-MOST_ITERATIONS = 1000
+MAX_ITERATIONS = 1000
 CLEARANCE = 0.002  # m; covers the motion between two knots
 
 
@@ -78,7 +78,7 @@ def solve(task: PeerProblem) -> dict[str, Any]:
     times = np.linspace(0, task.duration, round(task.fineness * task.duration / STEP) + 1)
     problem = _problem(task, len(times) - 1)
     q, v, _, u = task.guess(times)
-    solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MOST_ITERATIONS)
+    solver = aligator.SolverProxDDP(TOLERANCE, FIRST_PENALTY, max_iters=MAX_ITERATIONS)
     solver.rollout_type = aligator.ROLLOUT_NONLINEAR
     solver.sa_strategy = aligator.SA_LINESEARCH_NONMONOTONE
     solver.setup(problem)

@@ -11,7 +11,7 @@ import numpy as np
 
 from blaze_ros.bench.peers.task import PeerProblem, median_seconds, serve
 
-USUAL_INTERVALS = 20
+DEFAULT_INTERVALS = 20
 CLEARANCE = 0.005  # m; covers the motion between two points
 EFFORT_WEIGHT = 1e-2
 
@@ -127,7 +127,7 @@ def _program(task: PeerProblem, intervals: int) -> tuple[dict[str, Any], Any, An
 
 def solve(task: PeerProblem) -> dict[str, Any]:
     """IPOPT's collocation solution of a benchmark problem: positions, velocities and accelerations at even knots."""
-    intervals = task.fineness * USUAL_INTERVALS
+    intervals = task.fineness * DEFAULT_INTERVALS
     program, lowest, highest = _program(task, intervals)
     options = {"print_level": 0, "sb": "yes", "tol": 1e-3, "max_wall_time": task.budget, "mu_strategy": "adaptive"}
     solver = ca.nlpsol("collocation", "ipopt", program, {"ipopt": options, "print_time": False, "expand": True})

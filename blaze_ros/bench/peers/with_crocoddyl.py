@@ -14,7 +14,7 @@ SPEED_WEIGHT = 1e-3
 BARRIER_WEIGHT = 1e3
 GOAL_WEIGHT = 1e3
 SETTLED = 1e-5  # the expected fall of the cost that ends the search
-MOST_ITERATIONS = 300
+MAX_ITERATIONS = 300
 
 
 def _node(task: PeerProblem, state: Any, terms: dict[str, tuple[Any, float]], step: float) -> Any:
@@ -63,7 +63,7 @@ def solve(task: PeerProblem) -> dict[str, Any]:
     q, v, _, u = task.guess(times)
     states = list(np.hstack([q, v]))
     torques = list(u[:-1])
-    seconds = median_seconds(lambda: solver.solve(states, torques, MOST_ITERATIONS, False, 1e-9))
+    seconds = median_seconds(lambda: solver.solve(states, torques, MAX_ITERATIONS, False, 1e-9))
     q, v = np.hsplit(np.array(solver.xs), 2)
     return {
         "seconds": seconds,

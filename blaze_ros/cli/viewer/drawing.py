@@ -26,8 +26,8 @@ OBSTACLE_COLOUR = (80, 180, 105)
 MAP_COLOUR = (235, 170, 60)
 CARRIED_COLOUR = (155, 80, 205)
 FAULT_COLOUR = (225, 35, 35)
-MOST_LABELS = 40  # of obstacles
-MOST_SEPARATE = 200  # obstacles that can be clicked or marked; the others are one mesh
+MAX_LABELS = 40  # of obstacles
+MAX_SEPARATE = 200  # obstacles that can be clicked or marked; the others are one mesh
 LABEL_WIDTH = 24  # characters in a line
 PLANE_LABEL = (0.0, -0.3, 0.0)  # m; a plane's label is at its nearest point to this, clear of the arm's base
 
@@ -111,16 +111,16 @@ class SceneDrawing:
         self._root = scene.add_frame(f"/scene{next(_numbers)}", show_axes=False)
         root = self._root.name
         things = [obstacle for obstacle in obstacles if obstacle.solids and obstacle.name != MAP]
-        self._separate = {it.name: self._add(f"{root}/{i}", it) for i, it in enumerate(things[:MOST_SEPARATE])}
+        self._separate = {it.name: self._add(f"{root}/{i}", it) for i, it in enumerate(things[:MAX_SEPARATE])}
         cells = [obstacle for obstacle in obstacles if obstacle.name == MAP]
-        for part, rest, colour in (("rest", things[MOST_SEPARATE:], OBSTACLE_COLOUR), ("map", cells, MAP_COLOUR)):
+        for part, rest, colour in (("rest", things[MAX_SEPARATE:], OBSTACLE_COLOUR), ("map", cells, MAP_COLOUR)):
             if solids := [solid for obstacle in rest for solid in obstacle.solids]:
                 add_surface(scene, f"{root}/{part}", surface_of(solids), colour, opacity=0.6)
-        for i, obstacle in enumerate(things[:MOST_LABELS]):
+        for i, obstacle in enumerate(things[:MAX_LABELS]):
             add_label(scene, f"{root}/label{i}", obstacle.name, _label_place(obstacle))
         if earlier:
             earlier.remove()
-        return f"on the first {MOST_LABELS} of {len(things)} obstacles" if len(things) > MOST_LABELS else ""
+        return f"on the first {MAX_LABELS} of {len(things)} obstacles" if len(things) > MAX_LABELS else ""
 
     def mark(self, names: Collection[str]) -> None:
         """Colour the named obstacles red, and give the others their normal colour."""

@@ -12,15 +12,15 @@ from blaze_ros.cli.status import format_numbers
 from blaze_ros.cli.summary import measure_rows
 from blaze_ros.cli.viewer import camera, panel
 from blaze_ros.cli.viewer.charts import Charts
-from blaze_ros.cli.viewer.draft import Draft
+from blaze_ros.cli.viewer.collisions import ShownCollision, collision_of_fault, collision_of_refusal
+from blaze_ros.cli.viewer.edited_problem import EditedProblem
 from blaze_ros.cli.viewer.flow import FlowView
-from blaze_ros.cli.viewer.handle import Handle
-from blaze_ros.cli.viewer.obstacle_editor import Edit, ObstacleEditor
-from blaze_ros.cli.viewer.panel import Banner, Tone
+from blaze_ros.cli.viewer.obstacle_editor import ObstacleEditor, ProblemEdit
+from blaze_ros.cli.viewer.panel import Banner, BannerStyle
 from blaze_ros.cli.viewer.playback import Playback
-from blaze_ros.cli.viewer.saving import Saving
-from blaze_ros.cli.viewer.stage import Stage, draw_motion, goal_pose
-from blaze_ros.cli.viewer.touches import Touch, touch_of_fault, touch_of_refusal
+from blaze_ros.cli.viewer.pose_marker import PoseMarker
+from blaze_ros.cli.viewer.problem_scene import ProblemScene, draw_motion, goal_pose
+from blaze_ros.cli.viewer.saving import SavePanel
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -34,7 +34,7 @@ FRAME_TIME = 0.03  # s
 FRAMED_POSES = 8  # of a motion, which the opening view takes in
 
 
-class Given(NamedTuple):
+class GivenTrajectory(NamedTuple):
     """A trajectory file to show in the viewer: its `name`, its trajectory, and a `caveat` on data that it lacks."""
 
     name: str
@@ -42,16 +42,16 @@ class Given(NamedTuple):
     caveat: str
 
 
-class Shown(NamedTuple):
+class PageContent(NamedTuple):
     """What the viewer shows of a plan or a check: a banner, the motion, its measures, and the time `at` to show [s]."""
 
     headline: str
-    tone: Tone
+    style: BannerStyle
     note: str
     motion: Trajectory | None = None
     rows: dict[str, str] | None = None
     report: SearchReport | None = None
-    touch: Touch | None = None
+    touch: ShownCollision | None = None
     at: float = 0.0
 
 
@@ -61,24 +61,24 @@ class FilePage:
     viser calls back on its own threads. Those only note edits, and `serve` does the planning.
     """
 
-    def __init__(self, server: viser.ViserServer, draft: Draft, given: Given | None) -> None:
+    def __init__(self, server: viser.ViserServer, draft: EditedProblem, given: GivenTrajectory | None) -> None:
         gui = server.gui
         problem = draft.problem
         self._server = server
         self._original = self._draft = draft
         self._given = given
-        self._edits: queue.SimpleQueue[Edit] = queue.SimpleQueue()
+        self._edits: queue.SimpleQueue[ProblemEdit] = queue.SimpleQueue()
         self._is_edited = threading.Event()
         gui.add_html(panel.line(str(draft.path)))
         self._banner = Banner(gui, lines=5)
-        self._stage = Stage(server, problem, draft.link, on_click=lambda name: self._editor.choose(name))
+        self._stage = ProblemScene(server, problem, draft.link, on_click=lambda name: self._editor.choose(name))
         self._playback = Playback(gui, self._stage.place_arm)
         self._flow = FlowView(server, self._stage.point)
-        self._goal = Handle(server, "/goal", "goal [m]", lambda pose: self._edit(lambda old: old.with_goal(pose)))
+        self._goal = PoseMarker(server, "/goal", "goal [m]", lambda pose: self._edit(lambda old: old.with_goal(pose)))
         self._reset = gui.add_button("Reset to the files as they are", disabled=True)
         self._reset.on_click(lambda _: self._edit(lambda _: self._original))
         self._editor = ObstacleEditor(server, self._edit)
-        self._saving = Saving(gui, draft)
+        self._saving = SavePanel(gui, draft)
         self._rows = gui.add_html("")
         self._charts = Charts(gui)
         self._unlabelled = ""
@@ -93,7 +93,9 @@ class FilePage:
 
     def begin(self) -> None:
         """Load the planner, and show the viewer's first plan, or its check of the trajectory file that was given."""
-        self._show(Shown("Loading the planner", Tone.BUSY, "The very first time, that takes under a minute"))
+        self._show(
+            PageContent("Loading the planner", BannerStyle.BUSY, "The very first time, that takes under a minute")
+        )
         warm_up()
         self._answer()
 
@@ -112,12 +114,12 @@ class FilePage:
                 refusal = error
         self._show_draft(scene_has_changed=obstacles is not self._draft.document.get("obstacles"))
         if refusal:
-            self._show(Shown(f"The edit is refused: {refusal}", Tone.BAD, "Shown: the problem without it"))
+            self._show(PageContent(f"The edit is refused: {refusal}", BannerStyle.BAD, "Shown: the problem without it"))
             self._reset.disabled = False
         else:
             self._answer()
 
-    def _edit(self, edit: Edit) -> None:
+    def _edit(self, edit: ProblemEdit) -> None:
         self._edits.put(edit)
         self._is_edited.set()
 
@@ -132,7 +134,7 @@ class FilePage:
 
     def _answer(self) -> None:
         is_original = self._draft is self._original
-        self._show(Shown("Planning", Tone.BUSY, "Shown: the start"))
+        self._show(PageContent("Planning", BannerStyle.BUSY, "Shown: the start"))
         shown = self._reviewed(self._given) if self._given and is_original else self._planned()
         if shown is None:
             return
@@ -143,35 +145,37 @@ class FilePage:
         if is_original:
             self._frame(shown.motion)
 
-    def _planned(self) -> Shown | None:
+    def _planned(self) -> PageContent | None:
         """None if an edit has come meanwhile."""
         problem = self._draft.problem
         result = plan(problem, cancel=self._is_edited)
         if result.status is Status.CANCELLED:
             return None
         if not (result.trajectory and result.measures):
-            touch = touch_of_refusal(problem, result.status)
+            touch = collision_of_refusal(problem, result.status)
             where = "where it touches" if touch else "the start"
-            return Shown(f"No plan: {result.message}", Tone.BAD, f"Shown: {where}", report=result.report, touch=touch)
+            return PageContent(
+                f"No plan: {result.message}", BannerStyle.BAD, f"Shown: {where}", report=result.report, touch=touch
+            )
         note = "Shown: a plan for the file" if self._draft is self._original else "Shown: a new plan, for your edits"
         note += f", and no longer {self._given.name}" if self._given else ""
         headline = f"Planned and certified in {1000 * result.planning_time:.1f} ms"
         rows = measure_rows(result.trajectory.duration, result.measures)
-        return Shown(headline, Tone.GOOD, note, result.trajectory, rows, result.report)
+        return PageContent(headline, BannerStyle.GOOD, note, result.trajectory, rows, result.report)
 
-    def _reviewed(self, given: Given) -> Shown:
+    def _reviewed(self, given: GivenTrajectory) -> PageContent:
         problem = self._draft.problem
         motion = given.trajectory
         note = f"Shown: {given.name}. {given.caveat}"
         verdict = check_solution(problem, motion)
         if isinstance(verdict, Fault):
-            touch = touch_of_fault(problem, motion, verdict)
-            return Shown(f"Not certified: {verdict}", Tone.BAD, note, motion, touch=touch, at=verdict.time)
-        return Shown("Certified", Tone.GOOD, note, motion, measure_rows(motion.duration, verdict))
+            touch = collision_of_fault(problem, motion, verdict)
+            return PageContent(f"Not certified: {verdict}", BannerStyle.BAD, note, motion, touch=touch, at=verdict.time)
+        return PageContent("Certified", BannerStyle.GOOD, note, motion, measure_rows(motion.duration, verdict))
 
-    def _show(self, shown: Shown) -> None:
+    def _show(self, shown: PageContent) -> None:
         problem = self._draft.problem
-        self._saving.offer(self._draft, shown.motion if shown.tone is Tone.GOOD else None)
+        self._saving.offer(self._draft, shown.motion if shown.style is BannerStyle.GOOD else None)
         self._playback.set_motion(shown.motion, at=shown.at)
         if not shown.motion:
             self._stage.place_arm(shown.touch.q if shown.touch else problem.start.position)
@@ -180,7 +184,7 @@ class FilePage:
         self._flow.show(shown.report)
         self._charts.show(problem, shown.motion)
         self._rows.content = panel.table(self._goal_rows() | (shown.rows or {}) | {"labels": self._unlabelled})
-        self._banner.say(shown.headline, shown.tone, shown.note)
+        self._banner.show(shown.headline, shown.style, shown.note)
 
     def _place_goal(self, motion: Trajectory | None) -> None:
         problem = self._draft.problem
@@ -199,7 +203,7 @@ class FilePage:
         rows = {"goal joints": f"{', '.join(given)} rad" if given else ""}
         if target := goal.target:
             place = "anywhere" if target.position is None else f"at {format_numbers(target.position.tolist())} m"
-            turn = "any" if target.rotation is None else _rpy_words(target.rotation)
+            turn = "any" if target.rotation is None else _describe_rpy(target.rotation)
             rows = {"goal": f"{target.link} {place}", "orientation": turn} | rows
         return rows
 
@@ -209,5 +213,5 @@ class FilePage:
         camera.frame(self._server, problem.robot, list(poses), [self._goal.pose[:3, 3], *self._stage.via_places])
 
 
-def _rpy_words(rotation: Floats) -> str:
+def _describe_rpy(rotation: Floats) -> str:
     return f"roll, pitch and yaw of {format_numbers(np.degrees(pin.rpy.matrixToRpy(rotation)).tolist(), 1)}°"

@@ -43,7 +43,7 @@ class FlowView:
         self._point = point
         self._steps: list[ShownStep] = []
         self._slider = server.gui.add_slider("flow step", min=0, max=1, step=1, initial_value=0, disabled=True)
-        self._words = server.gui.add_html(panel.line(""))
+        self._message = server.gui.add_html(panel.line(""))
         self._slider.on_update(lambda _: self._show_one())
 
     def show(self, report: SearchReport | None) -> None:
@@ -59,15 +59,15 @@ class FlowView:
     def _show_one(self) -> None:
         steps = self._steps  # another thread may replace them
         traces = []
-        words = ""
+        message = ""
         if steps:
             number = min(round(clamped(self._slider)), len(steps) - 1)
             leg, flow, path = steps[number]
             traces.append(Trace(path, PHASE_COLOURS[flow.phase]))
             of_leg = f"leg {leg} of {steps[-1].leg}, " if steps[-1].leg > 1 else ""
-            words = f"Step {number}: {of_leg}Phase {flow.phase}, s = {flow.s:.3g}, action {flow.action:.3g}"
+            message = f"Step {number}: {of_leg}Phase {flow.phase}, s = {flow.s:.3g}, action {flow.action:.3g}"
         draw_traces(self._scene, "/flow/shown", self._point, traces, width=5.0)
-        self._words.content = panel.line(words)
+        self._message.content = panel.line(message)
 
 
 def _path_of(curve: Curve) -> Floats:

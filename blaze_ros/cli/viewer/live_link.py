@@ -16,10 +16,10 @@ from blaze_ros.ros.client.watching import Watch
 from blaze_ros.runtime.stop_socket import send_stop
 
 STATUS_PERIOD = 0.2  # s
-OLDEST_STATUS = 3.0  # s
+MAX_STATUS_AGE = 3.0  # s
 SILENT = "the planner does not answer"
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
 class LiveLink:
@@ -44,7 +44,7 @@ class LiveLink:
             self._model = self._reader.model()
             self.robot = robot_in(self._model)
             self._status: Status | str = self._reader.status()
-            self._heard = time.monotonic()
+            self._status_time = time.monotonic()
             self.watch = Watch(watching)
             self._mover = Mover(client, self.robot, self._is_unwanted.is_set)
             self._resetter = System(client)
@@ -56,10 +56,10 @@ class LiveLink:
     def status(self) -> Status | str:
         """The newest status of the running nodes, or a message that says why there is no recent one."""
         status = self._status
-        is_stale = isinstance(status, dict) and time.monotonic() > self._heard + OLDEST_STATUS
+        is_stale = isinstance(status, dict) and time.monotonic() > self._status_time + MAX_STATUS_AGE
         return SILENT if is_stale else status
 
-    def command(self, job: Callable[[Mover], Result]) -> Future[Result]:
+    def command(self, job: Callable[[Mover], T]) -> Future[T]:
         """Run a job that plans or moves the arm on a worker thread, and return its future. One may run at a time."""
         self._is_unwanted.clear()
         self._mover.robot = self.robot
@@ -92,7 +92,7 @@ class LiveLink:
                     self.robot = robot_in(model)
                     self._model = model
                 self._status = self._reader.status()
-                self._heard = time.monotonic()
+                self._status_time = time.monotonic()
             except BlazeError as error:
                 self._status = str(error)
 

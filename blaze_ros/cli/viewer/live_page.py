@@ -12,12 +12,12 @@ import viser
 
 from blaze_ros.cli.status import status_rows
 from blaze_ros.cli.viewer import camera, panel
-from blaze_ros.cli.viewer.handle import Handle
 from blaze_ros.cli.viewer.live_link import LiveLink
 from blaze_ros.cli.viewer.live_scene import LiveScene
-from blaze_ros.cli.viewer.map_gaps import map_gaps
-from blaze_ros.cli.viewer.panel import Banner, Tone
+from blaze_ros.cli.viewer.map_clearance import map_clearance
+from blaze_ros.cli.viewer.panel import Banner, BannerStyle
 from blaze_ros.cli.viewer.playback import Playback, clamped
+from blaze_ros.cli.viewer.pose_marker import PoseMarker
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.motion_sources import START_TOLERANCE
 from blaze_ros.model.angles import joint_difference
@@ -49,7 +49,7 @@ class LivePage:
         gui = server.gui
         self._server = server
         self._link = link
-        self._wishes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._callbacks: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._job: _Job | None = None
         self._wants_preview = False
         self._preview: Trajectory | None = None
@@ -61,14 +61,14 @@ class LivePage:
         self._is_scene_newer = False  # than the last plan that was asked for
         self._scene = LiveScene(server, link.robot)
         self._health = Banner(gui, lines=3)
-        self._news = Banner(gui, lines=3)
+        self._result = Banner(gui, lines=3)
         self._execute = self._button("Execute", self._ask_to_execute)
         self._again = self._button("Preview again", self._want_preview)
         self._reset = self._button("Reset the fault", self._reset_fault)
-        self._goal = Handle(server, "/goal", "goal [m]", lambda _: self._wishes.put(self._want_preview))
+        self._goal = PoseMarker(server, "/goal", "goal [m]", lambda _: self._callbacks.put(self._want_preview))
         self._return = self._button("Put the goal back at the tool", self._put_goal_back)
         self._speed = gui.add_slider("speed", min=0.05, max=1.0, step=0.05, initial_value=1.0)
-        self._speed.on_update(lambda _: self._wishes.put(self._on_speed))
+        self._speed.on_update(lambda _: self._callbacks.put(self._on_speed))
         self._playback = Playback(gui, self._scene.place_ghost)
         self._rows = gui.add_html("")
         self._scene.measure((link.status["joints"] or {}) if isinstance(link.status, dict) else {})
@@ -83,8 +83,8 @@ class LivePage:
     def update(self) -> None:
         """Refresh the viewer's page once: read the arm's state and scene, and carry out the user's queued clicks."""
         self._watch()
-        while not self._wishes.empty():
-            self._wishes.get()()
+        while not self._callbacks.empty():
+            self._callbacks.get()()
         self._finish_jobs()
         if self._wants_preview and self._job is None:
             self._start_preview()
@@ -97,7 +97,7 @@ class LivePage:
 
     def _button(self, label: str, act: Callable[[], None]) -> Any:
         button = self._server.gui.add_button(label, disabled=True)
-        button.on_click(lambda _: self._wishes.put(act))
+        button.on_click(lambda _: self._callbacks.put(act))
         return button
 
     def _watch(self) -> None:
@@ -106,20 +106,20 @@ class LivePage:
             self._scene.replace_robot(self._link.robot)
             self._put_goal_back()
         self._scene.measure(watch.joints())
-        if self._follows_tool and np.abs(self._scene.tool - self._goal.pose).max() > 1e-3 and self._wishes.empty():
+        if self._follows_tool and np.abs(self._scene.tool - self._goal.pose).max() > 1e-3 and self._callbacks.empty():
             self._goal.show(self._scene.tool)
         if time.monotonic() > self._scene_due and (scene := watch.scene()):
             self._on_scene(scene)
             self._scene_due = time.monotonic() + SCENE_PERIOD
-        if self._job is None and (plan := watch.plan()) and self._is_news(plan):
+        if self._job is None and (plan := watch.plan()) and self._is_external(plan):
             self._show_plan(self._scene.whole(plan), is_own=False)
-            self._news.say(f"Shown: another client's plan, of {plan.duration:.2f} s", Tone.PLAIN)
+            self._result.show(f"Shown: another client's plan, of {plan.duration:.2f} s", BannerStyle.PLAIN)
         if isinstance(self._link.status, str):
             self._withdraw("The planner does not answer")
         if self._preview and self._has_left(self._preview):
             self._withdraw("The arm has moved")
 
-    def _is_news(self, plan: Trajectory) -> bool:
+    def _is_external(self, plan: Trajectory) -> bool:
         """Whether it is another client's plan, for the robot that is shown."""
         return set(plan.joint_names) <= set(self._scene.robot.joint_names) and not _is_same(plan, self._own_plan)
 
@@ -132,12 +132,12 @@ class LivePage:
             self._withdraw("The scene has changed")
 
     def _has_map_come_nearer(self, plan: Trajectory) -> bool:
-        return bool((map_gaps(self._scene.robot, self._scene.scene, plan) < self._map_gaps - NEARER).any())
+        return bool((map_clearance(self._scene.robot, self._scene.scene, plan) < self._map_gaps - NEARER).any())
 
     def _withdraw(self, cause: str) -> None:
         if self._preview:
             self._show_plan(None)
-            self._news.say(f"{cause}, so the preview no longer holds", Tone.PLAIN)
+            self._result.show(f"{cause}, so the preview no longer holds", BannerStyle.PLAIN)
 
     def _has_left(self, plan: Trajectory) -> bool:
         gaps = joint_difference(self._scene.robot.urdf, plan.positions[0], self._scene.q)
@@ -148,15 +148,15 @@ class LivePage:
         is_known = isinstance(status, dict)
         fault = status["fault"] if isinstance(status, dict) else None
         if isinstance(status, str):
-            self._health.say("Not connected", Tone.BAD, status)
+            self._health.show("Not connected", BannerStyle.BAD, status)
         elif fault:
-            self._health.say(f"Fault: {fault}", Tone.BAD)
+            self._health.show(f"Fault: {fault}", BannerStyle.BAD)
         elif blocked := status["scene"] and status["scene"]["blocked"]:
-            self._health.say("Blocked", Tone.BAD, blocked)
+            self._health.show("Blocked", BannerStyle.BAD, blocked)
         else:
             kind = "simulated" if status["arm"] in SIMULATED else "real" if status["arm"] else "controlled"
-            tone = Tone.GOOD if status["mode"] == "holding" else Tone.BUSY
-            self._health.say(f"The {kind} arm: {status['mode']}", tone)
+            style = BannerStyle.GOOD if status["mode"] == "holding" else BannerStyle.BUSY
+            self._health.show(f"The {kind} arm: {status['mode']}", style)
         rows = status_rows(status) if isinstance(status, dict) else {}
         self._rows.content = panel.table(rows | {"labels": self._scene.unlabelled})
         is_free = is_known and self._job is None
@@ -168,7 +168,7 @@ class LivePage:
     def _show_plan(self, plan: Trajectory | None, *, is_own: bool = True) -> None:
         self._preview = plan if is_own else None
         if self._preview:
-            self._map_gaps = map_gaps(self._scene.robot, self._scene.scene, self._preview)
+            self._map_gaps = map_clearance(self._scene.robot, self._scene.scene, self._preview)
         self._scene.show_plan(plan)
         self._playback.set_motion(plan, at=plan.duration if plan else 0.0)
 
@@ -177,7 +177,7 @@ class LivePage:
         self._wants_preview = False
         self._goal.show(self._scene.tool)
         self._show_plan(None)
-        self._news.say("Drag the goal to plan", Tone.PLAIN)
+        self._result.show("Drag the goal to plan", BannerStyle.PLAIN)
 
     def _on_speed(self) -> None:
         if not self._follows_tool:
@@ -190,7 +190,7 @@ class LivePage:
         if not self._is_executing:
             self._link.abandon()
             self._show_plan(None)
-            self._news.say("Planning", Tone.BUSY)
+            self._result.show("Planning", BannerStyle.BUSY)
 
     def _start_preview(self) -> None:
         goal = self._goal.pose
@@ -205,8 +205,8 @@ class LivePage:
             self._wants_preview = True
         if answer.trajectory and not (self._wants_preview or self._follows_tool):
             self._show_plan(self._scene.whole(answer.trajectory))
-            words = f"Planned and certified in {1000 * answer.planning_time:.0f} ms"
-            self._news.say(words, Tone.GOOD, f"Shown: a preview of {answer.trajectory.duration:.2f} s")
+            message = f"Planned and certified in {1000 * answer.planning_time:.0f} ms"
+            self._result.show(message, BannerStyle.GOOD, f"Shown: a preview of {answer.trajectory.duration:.2f} s")
 
     def _ask_to_execute(self) -> None:
         """An arm that is not known to be simulated is taken to be real."""
@@ -228,24 +228,26 @@ class LivePage:
             if is_yes:
                 self._start_executing(plan)
 
-        yes.on_click(lambda _: self._wishes.put(lambda: answer(is_yes=True)))
-        no.on_click(lambda _: self._wishes.put(lambda: answer(is_yes=False)))
+        yes.on_click(lambda _: self._callbacks.put(lambda: answer(is_yes=True)))
+        no.on_click(lambda _: self._callbacks.put(lambda: answer(is_yes=False)))
 
     def _start_executing(self, plan: Trajectory) -> None:
         if plan is not self._preview or self._job or self._link.stopping:  # it has changed since it was asked for
             return
         self._preview = None
         self._job = _Job(self._link.command(lambda mover: mover.execute(plan)), self._on_arrival, NOT_ARRIVED)
-        self._news.say("Executing", Tone.BUSY)
+        self._result.show("Executing", BannerStyle.BUSY)
 
-    def _on_arrival(self, words: str) -> None:
+    def _on_arrival(self, message: str) -> None:
         if not self._wants_preview:
             self._put_goal_back()
-        self._news.say("Arrived", Tone.GOOD, words)
+        self._result.show("Arrived", BannerStyle.GOOD, message)
 
     def _reset_fault(self) -> None:
         if self._job is None:
-            self._job = _Job(self._link.reset(), lambda words: self._news.say("Reset", Tone.GOOD, words), "Not reset")
+            self._job = _Job(
+                self._link.reset(), lambda message: self._result.show("Reset", BannerStyle.GOOD, message), "Not reset"
+            )
 
     def _finish_jobs(self) -> None:
         if (job := self._job) and job.future.done():
@@ -258,15 +260,15 @@ class LivePage:
                     self._show_plan(None)
                     is_overtaken = job.failure == NOT_ARRIVED and self._is_scene_newer
                     note = "The scene has changed since the preview" if is_overtaken else ""
-                    self._news.say(f"{job.failure}: {error}", Tone.BAD, note)
+                    self._result.show(f"{job.failure}: {error}", BannerStyle.BAD, note)
         if self._job is None and (stop := self._link.stopping) and stop.done():
             self._link.stopping = None
             self._wants_preview = False
             self._show_plan(None)
             if failure := stop.exception():
-                self._news.say(f"Not seen to stop: {failure}", Tone.BAD)
+                self._result.show(f"Not seen to stop: {failure}", BannerStyle.BAD)
             else:
-                self._news.say("Stopped: the arm is at rest", Tone.PLAIN)
+                self._result.show("Stopped: the arm is at rest", BannerStyle.PLAIN)
 
 
 def _is_same(first: Trajectory, second: Trajectory | None) -> bool:

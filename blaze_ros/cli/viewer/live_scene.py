@@ -4,7 +4,7 @@ import numpy as np
 import viser
 
 from blaze_ros.cli.viewer.drawing import ArmDrawing, SceneDrawing
-from blaze_ros.cli.viewer.stage import draw_motion
+from blaze_ros.cli.viewer.problem_scene import draw_motion
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import viser
 
-from blaze_ros.cli.viewer.draft import Draft
-from blaze_ros.cli.viewer.handle import Handle
+from blaze_ros.cli.viewer.edited_problem import EditedProblem
+from blaze_ros.cli.viewer.pose_marker import PoseMarker
 from blaze_ros.model.arrays import Floats
 
 NONE = "(none)"
@@ -17,19 +17,19 @@ SIZES: dict[str, Callable[[float, float, float], object]] = {
     "cylinder": lambda x, y, z: {"radius": x / 2, "height": z},
 }
 
-Edit = Callable[[Draft], Draft]
+ProblemEdit = Callable[[EditedProblem], EditedProblem]
 
 
 class ObstacleEditor:
     """The viewer's controls that add, move and remove obstacles. A viser thread passes each change to `edit`."""
 
-    def __init__(self, server: viser.ViserServer, edit: Callable[[Edit], None]) -> None:
+    def __init__(self, server: viser.ViserServer, edit: Callable[[ProblemEdit], None]) -> None:
         gui = server.gui
         self._edit = edit
-        self._draft: Draft | None = None
+        self._draft: EditedProblem | None = None
         with gui.add_folder("Obstacles", expand_by_default=False):
             self._chosen = gui.add_dropdown("obstacle", [NONE], hint="Or click one in the scene")
-            self._handle = Handle(server, "/chosen", "its place [m]", self._move)
+            self._handle = PoseMarker(server, "/chosen", "its place [m]", self._move)
             self._remove = gui.add_button("Remove it", disabled=True)
             self._kind = gui.add_dropdown("new shape", list(SIZES))
             hint = "Along x, y and z. A round one has x as its diameter."
@@ -38,7 +38,7 @@ class ObstacleEditor:
         self._chosen.on_update(lambda _: self._show_chosen())
         self._remove.on_click(lambda _: self._take_out())
 
-    def show(self, draft: Draft, *, is_reset: bool = False) -> None:
+    def show(self, draft: EditedProblem, *, is_reset: bool = False) -> None:
         """List a problem's editable obstacles in the viewer's menu, and select one that has just been added."""
         before = self._chosen.options
         self._draft = draft
@@ -68,17 +68,17 @@ class ObstacleEditor:
         self._edit_chosen(lambda draft, index: draft.with_obstacle_at(index, pose))
 
     def _take_out(self) -> None:
-        self._edit_chosen(Draft.without_obstacle)
+        self._edit_chosen(EditedProblem.without_obstacle)
 
     def _add(self) -> None:
         kind = self._kind.value
         size = SIZES[kind](*map(float, self._size.value))
         self._edit(lambda draft: draft.with_obstacle(kind, size, NEW_PLACE))
 
-    def _edit_chosen(self, change: Callable[[Draft, int], Draft]) -> None:
+    def _edit_chosen(self, change: Callable[[EditedProblem, int], EditedProblem]) -> None:
         name = self._chosen.value
 
-        def edit(draft: Draft) -> Draft:
+        def edit(draft: EditedProblem) -> EditedProblem:
             names = [obstacle.name for obstacle in draft.obstacles]
             return change(draft, names.index(name)) if name in names else draft
 

@@ -9,7 +9,7 @@ import viser
 TEXT = "font-size: 13px; overflow-wrap: anywhere"
 
 
-class Tone(Enum):
+class BannerStyle(Enum):
     """The styles of the viewer's status banner: each is a symbol, a text colour and a background colour."""
 
     GOOD = "✔", "#14532d", "#dcfce7"
@@ -24,14 +24,14 @@ class Banner:
     def __init__(self, gui: viser.GuiApi, lines: int) -> None:
         self._height = 19 * lines + 12
         self._html = gui.add_html("")
-        self.say("", Tone.PLAIN)
+        self.show("", BannerStyle.PLAIN)
 
-    def say(self, headline: str, tone: Tone, note: str = "") -> None:
+    def show(self, headline: str, style: BannerStyle, note: str = "") -> None:
         """Replace the headline, the style and the note of a status banner in the viewer."""
-        sign, colour, ground = tone.value
+        sign, colour, ground = style.value
         box = f"height: {self._height}px; box-sizing: border-box; overflow: auto; margin: 0 10px 8px; padding: 6px 8px"
         self._html.content = (
-            f'<div role="status" data-tone="{tone.name.lower()}" style="{box}; border-radius: 5px; line-height: 19px; '
+            f'<div role="status" data-tone="{style.name.lower()}" style="{box}; border-radius: 5px; line-height: 19px; '
             f'{TEXT}; color: {colour}; background: {ground}"><b>{sign} {html.escape(headline)}</b>'
             f"<div>{html.escape(note)}</div></div>"
         )

@@ -7,26 +7,26 @@ from pathlib import Path
 import viser
 
 from blaze_ros.cli.viewer import panel
-from blaze_ros.cli.viewer.draft import Draft
+from blaze_ros.cli.viewer.edited_problem import EditedProblem
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.trajectory import Trajectory
 
 
-class Saving:
+class SavePanel:
     """The viewer's buttons that save the edited problem and its trajectory. They never overwrite a file."""
 
-    def __init__(self, gui: viser.GuiApi, draft: Draft) -> None:
+    def __init__(self, gui: viser.GuiApi, draft: EditedProblem) -> None:
         self._draft = draft
         self._motion: Trajectory | None = None
         with gui.add_folder("Save", expand_by_default=False):
             self._name = gui.add_text("name", f"{draft.path.stem}_edited")
             gui.add_button("Save the problem").on_click(lambda _: self._save_problem())
             self._motion_button = gui.add_button("Save the trajectory", disabled=True)
-            self._words = gui.add_html(panel.line(""))
+            self._message = gui.add_html(panel.line(""))
         self._motion_button.on_click(lambda _: self._save_motion())
 
-    def offer(self, draft: Draft, certified: Trajectory | None) -> None:
+    def offer(self, draft: EditedProblem, certified: Trajectory | None) -> None:
         """Set the problem and the certified trajectory, if there is one, that the viewer's save buttons write."""
         self._draft = draft
         self._motion = certified
@@ -49,6 +49,6 @@ class Saving:
                 raise BlazeError(f"{path} is there already; give another name")
             write(path)
         except (BlazeError, OSError) as error:
-            self._words.content = panel.line(f"Not saved: {error}")
+            self._message.content = panel.line(f"Not saved: {error}")
             return
-        self._words.content = panel.line(f"Wrote {path}")
+        self._message.content = panel.line(f"Wrote {path}")

@@ -39,7 +39,7 @@ STOP_BUTTON = f"""
 </script>
 """
 
-Handler = Callable[[ServerConnection, Request], Response | None]
+HttpHandler = Callable[[ServerConnection, Request], Response | None]
 
 
 @contextlib.contextmanager
@@ -48,8 +48,8 @@ def serving(port: int, title: str, stop: Callable[[], None] | None = None) -> It
     serve = websockets.asyncio.server.serve
     gates = []
 
-    def guarded_serve(*arguments: Any, process_request: Handler, **named: Any) -> Any:
-        gates.append(_Gate(process_request, title, stop))
+    def guarded_serve(*arguments: Any, process_request: HttpHandler, **named: Any) -> Any:
+        gates.append(_OriginCheck(process_request, title, stop))
         return serve(*arguments, process_request=gates[-1], **named)
 
     logging.getLogger("websockets.server").setLevel(logging.CRITICAL)  # a browser's idle connection is no error
@@ -71,10 +71,10 @@ def serving(port: int, title: str, stop: Callable[[], None] | None = None) -> It
             server.stop()
 
 
-class _Gate:
+class _OriginCheck:
     """Lets only the page's own origin through to viser's handler."""
 
-    def __init__(self, handler: Handler, title: str, stop: Callable[[], None] | None) -> None:
+    def __init__(self, handler: HttpHandler, title: str, stop: Callable[[], None] | None) -> None:
         self._handler = handler
         self._title = title
         self._stop = stop

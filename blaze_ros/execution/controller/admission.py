@@ -7,10 +7,10 @@ import numpy as np
 
 from blaze_ros.certificate.limit_checks import find_broken_limit
 from blaze_ros.certificate.loaded_robot import LoadedRobot
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.lead_in import filled_in, join, on_turn_of
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.lead_in import interpolate_points, trajectory_from, unwrap_near
+from blaze_ros.control.online_trajectory import trajectory_to_target, usable_acceleration, with_stop
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.pursuit import pursuit, usable_acceleration, with_stop
 from blaze_ros.control.trajectory_command import Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.protocol import ExecutionContract
@@ -37,7 +37,7 @@ class NotAtStartError(BlazeError):
     """The arm is not where a certified trajectory begins, and no way there has been checked."""
 
     def __init__(self) -> None:
-        super().__init__(str(Fault(Trouble.NOT_AT_START)))
+        super().__init__(str(Fault(ControlFault.NOT_AT_START)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class Admission:
             raise BlazeError(f"a step needs the states of {len(names)} joints")
         if points.velocities[-1].any():
             raise BlazeError("a step must end at rest")
-        return self._checked(filled_in(names, points, first_velocity=points.velocities[0]))
+        return self._checked(interpolate_points(names, points, first_velocity=points.velocities[0]))
 
     def _branch(
         self, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
@@ -122,7 +122,7 @@ class Admission:
         if shared.last < status.progress + request.handover:
             raise BlazeError("it branches off the running trajectory at a point that the arm has all but passed")
         points = with_stop(request.points, self._acceleration) if request.streamed else request.points
-        trajectory = self._checked(join(self._plant, last.path.at(shared.first), points))
+        trajectory = self._checked(trajectory_from(self._plant, last.path.at(shared.first), points))
         # Its stamp is only as good as its sender's guess of when the running trajectory began.
         return trajectory, status.state.time - status.progress + shared.first
 
@@ -133,14 +133,14 @@ class Admission:
         gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
         if request.stamp or not status.at_rest or not gap <= contract.start_tolerance:
             raise NotAtStartError
-        points = on_turn_of(urdf, here, request.points)
-        return self._checked(filled_in(urdf.joint_names, points, first_velocity=0 * here))
+        points = unwrap_near(urdf, here, request.points)
+        return self._checked(interpolate_points(urdf.joint_names, points, first_velocity=0 * here))
 
     def _led_in(self, request: Request, start: Reference, delay: float) -> Trajectory:
         """From the start through the points that are still ahead. Their time 0 is `delay` seconds from the start."""
         if not (request.streamed and self._points_the_way(request.points, start, delay)):
             points = with_stop(request.points, self._acceleration) if request.streamed else request.points
-            return self._checked(join(self._plant, start, _from_now(points, delay, start)))
+            return self._checked(trajectory_from(self._plant, start, _from_now(points, delay, start)))
         refusals = []
         for trajectory in self._ways_to_follow(request.points, start, delay):
             refusal = self._refusal(trajectory)
@@ -166,13 +166,13 @@ class Admission:
         ahead = stopping.shifted(delay).after(0.0)
         # Through a lone point at rest, a moving arm may overshoot. A pursuit takes the same curve wherever it does not.
         if len(ahead.times) > 1 or (len(ahead.times) and not start.velocity.any()):
-            yield join(self._plant, start, ahead)
+            yield trajectory_from(self._plant, start, ahead)
         distance = joint_difference(self._plant.urdf, stopping.positions[-1], start.position)
         due = max(float(stopping.times[-1]) + delay, 0.0)
         for effort in EFFORTS:
             limits = replace(self._settings.limits, acceleration=effort * self._acceleration)
-            if way := pursuit(start, distance, due, latest=due + STREAM_LATENESS, limits=limits):
-                yield filled_in(self._robot.joint_names, way, start.velocity)
+            if way := trajectory_to_target(start, distance, due, latest=due + STREAM_LATENESS, limits=limits):
+                yield interpolate_points(self._robot.joint_names, way, start.velocity)
 
     def _checked(self, trajectory: Trajectory) -> Trajectory:
         if refusal := self._refusal(trajectory):

@@ -5,13 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
-from blaze_ros.control.faults import Trouble
+from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.protocols import Reference
-from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances, TrajectoryCommand
+from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
 from blaze_ros.execution.protocol import ExecutionContract, ServoStep
-from blaze_ros.loop.messages import Carry, Extend, LoopMessage, LoopStatus, RenewLease, Stop
+from blaze_ros.loop.messages import ExtendTrajectory, LoopMessage, LoopStatus, RenewLease, SetPayload, Stop
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant, RigidBodies, payload_of
@@ -20,7 +20,7 @@ from blaze_ros.model.scene.scene import AttachedObject
 
 SAME_PAYLOAD = 1e-6  # in kg, kg·m and kg·m²
 TRAJECTORY_HAS_ARM = "a trajectory has taken the arm"
-FINAL = (Ending.CONTACT, Ending.OFF_PATH, Ending.OFF_GOAL, Ending.FAULT)
+FINAL = (EndReason.CONTACT, EndReason.OFF_PATH, EndReason.OFF_GOAL, EndReason.FAULT)
 
 
 class Loop(Protocol):
@@ -117,7 +117,7 @@ class Dispatcher:
             self._lease_began = command.number
             self._revocation = None
         elif not request.contract:
-            self._revoke(str(Fault(Trouble.REPLACED)))
+            self._revoke(str(Fault(ControlFault.REPLACED)))
         self._commands.append(command)
         self.epoch += 1
         self._loop.send(command)
@@ -134,7 +134,9 @@ class Dispatcher:
             self.epoch += 1
         self._is_servoing = True
         self._last_serial = step.serial
-        self._loop.send(Extend(step.serial, TrajectoryCommand(self._number, trajectory, tolerances, start=step.start)))
+        self._loop.send(
+            ExtendTrajectory(step.serial, TrajectoryCommand(self._number, trajectory, tolerances, start=step.start))
+        )
 
     def make_way(self) -> None:
         """Brake the servo, if it has the arm, so that a trajectory can begin from rest."""
@@ -175,7 +177,7 @@ class Dispatcher:
         self._declared = payload_of(urdf, declared) if self._weighed else None
         unit = _unit_loads(urdf, carried)
         self._loop.send(
-            Carry(
+            SetPayload(
                 carried,
                 payload,
                 unweighed=payload_of(urdf, unit) if unit else None,
@@ -211,7 +213,7 @@ class Dispatcher:
                 return outcome
         # A status lists only the last few outcomes.
         forgotten = status.handled == self._loop.sent and status.at_rest
-        return Outcome(number, Ending.REPLACED, Fault(Trouble.REPLACED)) if forgotten else None
+        return Outcome(number, EndReason.REPLACED, Fault(ControlFault.REPLACED)) if forgotten else None
 
     def _check_contract(self, contract: ExecutionContract) -> None:
         self.check_model(contract)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
+from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.dispatch import TRAJECTORY_HAS_ARM, Dispatcher
 from blaze_ros.execution.protocol import ServoReport, ServoStep
@@ -26,7 +26,7 @@ class Steps:
         self._tolerances = tolerances
         self._allows_guiding = allows_guiding
         self._stream_turn: int | None = None
-        self._ending = Outcome(0, Ending.STOPPED)  # of the last stream that the loop has stopped
+        self._ending = Outcome(0, EndReason.STOPPED)  # of the last stream that the loop has stopped
         self._takeovers_at_ending = -1
         self._refusal = ""
 
@@ -52,7 +52,7 @@ class Steps:
         dispatcher = self._dispatcher
         self._note_ending(status)
         is_own_ending = self._takeovers_at_ending == dispatcher.takeovers
-        is_touch = is_own_ending and self._ending.ending is Ending.TOUCHED
+        is_touch = is_own_ending and self._ending.ending is EndReason.TOUCHED
         return ServoReport(
             time=status.state.time,
             reference=status.reference,
@@ -78,7 +78,7 @@ class Steps:
     def _note_ending(self, status: LoopStatus) -> None:
         for outcome in status.outcomes:
             is_news = outcome.number == self._stream_number and outcome.number > self._ending.number
-            if is_news and outcome.ending is not Ending.REACHED and self._stream_turn == self._turn:
+            if is_news and outcome.ending is not EndReason.REACHED and self._stream_turn == self._turn:
                 self._takeovers_at_ending = self._dispatcher.takeovers
                 self._ending = outcome
 

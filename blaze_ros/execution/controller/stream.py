@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.trajectory_command import EndReason, Outcome, TrajectoryCommand
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.loop.messages import LoopStatus
@@ -72,8 +72,8 @@ class Stream:
 
 
 def _came_too_late(outcome: Outcome | None) -> bool:
-    return outcome is not None and outcome.cause is not None and outcome.cause.kind is Trouble.NOT_AT_START
+    return outcome is not None and outcome.cause is not None and outcome.cause.kind is ControlFault.NOT_AT_START
 
 
 def _last_contact(status: LoopStatus) -> int:
-    return max((outcome.number for outcome in status.outcomes if outcome.ending is Ending.CONTACT), default=0)
+    return max((outcome.number for outcome in status.outcomes if outcome.ending is EndReason.CONTACT), default=0)

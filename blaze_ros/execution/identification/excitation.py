@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from blaze_ros.control.pursuit import usable_acceleration
+from blaze_ros.control.online_trajectory import usable_acceleration
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.motion_sources import certificate_fault
 from blaze_ros.model.arrays import Floats

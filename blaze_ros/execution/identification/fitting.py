@@ -8,7 +8,7 @@ import pinocchio as pin
 from scipy.signal import savgol_filter
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.cycles import Signals
+from blaze_ros.loop.cycle_log import LogSignals
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.plant import Plant, RigidBodies
 
@@ -29,7 +29,7 @@ class Samples(NamedTuple):
     command: Floats
 
     @classmethod
-    def of(cls, signals: Signals) -> "Samples":
+    def of(cls, signals: LogSignals) -> "Samples":
         """Raises BlazeError unless the arm was under torque control throughout."""
         bins = ((signals.time - signals.time[0]) / SPACING).astype(int)
         if bins[-1] < BLOCKS * WINDOW or not np.isfinite(signals.command).all():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blaze_ros.control.contact import contact_thresholds
-from blaze_ros.control.guard import Guard, Touch
+from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.protocol import ServoReport
 from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
@@ -39,7 +39,7 @@ class Activity(Aim):
         """Whether it should have made progress by a time [s], at which the arm's reference is at q (n,)."""
         return False
 
-    def end(self, failure: str = "", touch: Touch | None = None) -> None:
+    def end(self, failure: str = "", touch: GuardedContact | None = None) -> None:
         """Note that it is over."""
         if not self.is_done:
             self.failure = failure
@@ -135,7 +135,7 @@ class Probe(Activity):
         self._direction = direction / math.hypot(*direction)
         self._speed = speed
         self._distance = distance
-        self.guard = Guard(tuple(self._direction.tolist()), force)
+        self.guard = ForceGuard(tuple(self._direction.tolist()), force)
         self.touch = tuple(touch)
         self.felt: Felt | None = None
         self._progress = -math.inf, 0.0  # how far it had gone [m] when it last got on, and when that was [s]
@@ -168,7 +168,7 @@ class Probe(Activity):
             return False
         return now > since + PROGRESS_TIMEOUT
 
-    def end(self, failure: str = "", touch: Touch | None = None) -> None:
+    def end(self, failure: str = "", touch: GuardedContact | None = None) -> None:
         """A touch is what it was meant to end with."""
         if touch and not self.is_done:
             pose = self._tool.pose(touch.position)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from blaze_ros.control.guard import Guard
+from blaze_ros.control.guarded_move import ForceGuard
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import RESPONSE_TIME
 from blaze_ros.model.angles import joint_difference, wrap
@@ -69,7 +69,7 @@ class Aim(ABC):
     is_zero = False
     may_slide = True
     is_guided = False
-    guard: Guard | None = None
+    guard: ForceGuard | None = None
     touch: tuple[str, ...] = ()
 
     @abstractmethod

@@ -9,7 +9,7 @@ from blaze_ros.certificate.exemptions import CONTACT_ROOM, LEEWAY, Flush, exempt
 from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
-from blaze_ros.control.pursuit import usable_acceleration
+from blaze_ros.control.online_trajectory import usable_acceleration
 from blaze_ros.execution.servo.barriers import Obstacles
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME

@@ -24,7 +24,7 @@ class Track:
         """The timeline that the next step may leave, or None while something else moves the arm."""
         if not report.step and not report.at_rest:
             self.timeline = None
-        elif self.timeline is None or not self.timeline.at(report.time).runs_into(report.reference):
+        elif self.timeline is None or not self.timeline.at(report.time).is_continuous_with(report.reference):
             if self.timeline is not None and self.timeline.ticks[-1] * MILLISECOND > report.time:
                 self._lead = min(LEAD_RISE * self._lead, longest_lead)
             self.timeline = self._sent.get(report.step)

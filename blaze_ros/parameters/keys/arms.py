@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.arms.simulated import Simulation
+from blaze_ros.arms.simulated import SimulationSettings
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import Depends, key, optional_key
 from blaze_ros.formats.schema import Check
@@ -28,22 +28,26 @@ class SimulatorKeys:
 
     mass_error: float = key(
         schema.number(-0.9, 10),
-        default=Simulation.mass_error,
+        default=SimulationSettings.mass_error,
         about="The fraction by which every link is heavier than in the model, from -0.9 to 10.",
     )
     unknown_load: float = key(
         _AMOUNT, default=0.0, about="A mass at the tool link that the controller is not told of, from the start [kg]."
     )
     position_noise: float = key(
-        _AMOUNT, default=Simulation.position_noise, about="The standard deviation of measured positions [rad]."
+        _AMOUNT, default=SimulationSettings.position_noise, about="The standard deviation of measured positions [rad]."
     )
     velocity_noise: float = key(
-        _AMOUNT, default=Simulation.velocity_noise, about="The standard deviation of measured velocities [rad/s]."
+        _AMOUNT,
+        default=SimulationSettings.velocity_noise,
+        about="The standard deviation of measured velocities [rad/s].",
     )
-    delay: int = key(schema.whole_number, default=Simulation.delay, about="From a command to its effect [cycles].")
+    delay: int = key(
+        schema.whole_number, default=SimulationSettings.delay, about="From a command to its effect [cycles]."
+    )
     wraps: bool = key(
         schema.flag,
-        default=Simulation.wraps,
+        default=SimulationSettings.wraps,
         about="Whether continuous joints are reported within ±π rad, as ros2_kortex does.",
     )
     actuators: Actuators | None = optional_key(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.control.contact import Sensitivity
+from blaze_ros.control.contact import ContactSensitivity
 from blaze_ros.control.law import Gains
 from blaze_ros.control.supervisor import FaultThresholds
 from blaze_ros.formats import schema
@@ -46,12 +46,12 @@ class ContactKeys:
 
     enabled: bool = key(
         schema.flag,
-        default=Sensitivity.enabled,
+        default=ContactSensitivity.enabled,
         about="Whether a contact stops the arm. It may be set while the node runs.",
     )
     scale: float = key(
         schema.number(0.1, 1000),
-        default=Sensitivity.scale,
+        default=ContactSensitivity.scale,
         about="A factor on the contact thresholds, which are 3 N·m on a Gen3's large joints and 1 N·m on its small "
         "ones. From 0.1 to 1000. It may be set while the node runs.",
     )

@@ -11,7 +11,7 @@ from moveit_msgs.msg import MoveItErrorCodes as Codes
 from rclpy.action import ActionClient
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.lead_in import filled_in
+from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.received_description import read_description
@@ -152,7 +152,7 @@ def trajectory_of(message: JointTrajectory) -> Trajectory | None:
     if not message.points:
         return None
     names = tuple(message.joint_names)
-    return filled_in(names, points_of(message, names, may_end_in_motion=True), np.zeros(len(names)))
+    return interpolate_points(names, points_of(message, names, may_end_in_motion=True), np.zeros(len(names)))
 
 
 def _request(group: str, goal: Constraints) -> MotionPlanRequest:

@@ -12,7 +12,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.loop.messages import LoopStatus, SetObstacles, Setup
+from blaze_ros.loop.messages import LoopSetup, LoopStatus, SetObstacles
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.parameters.controller import LIVE, changed_sensitivity, controller_parameters, controller_values
 from blaze_ros.parameters.files import flattened
@@ -40,7 +40,7 @@ from blaze_ros.runtime.stop_socket import StopSocket
 class ControllerNode:
     """Starts the controller, whose loop takes the arm, and then offers its topics, services and actions."""
 
-    def __init__(self, executor: NodeExecutor, start_loop: Callable[[Setup], LoopProcess] = LoopProcess) -> None:
+    def __init__(self, executor: NodeExecutor, start_loop: Callable[[LoopSetup], LoopProcess] = LoopProcess) -> None:
         node = executor.node
         self._executor = executor
         robot, values = controller_values(take_given_parameters(node))
@@ -114,7 +114,7 @@ class ControllerNode:
 
     async def _status(self) -> str:
         controller = self.controller
-        fault = controller.loop.describe_trouble() or controller.status.fault
+        fault = controller.loop.describe_failure() or controller.status.fault
         frequency = self._diagnostics.frequency
         status = {
             "arm": controller.parameters.keys.arm,

@@ -8,7 +8,7 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.trajectory_command import Ending, Outcome, Tolerances
+from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.controller.admission import Request
 from blaze_ros.execution.protocol import CONTRACT_PREFIX, ERROR_CODES, ExecutionContract, decode, reply_to
@@ -18,16 +18,16 @@ from blaze_ros.ros.convert.messages import points_of, seconds_of
 
 Result = FollowJointTrajectory.Result
 CODES = {
-    Ending.REACHED: Result.SUCCESSFUL,
-    Ending.CANCELLED: Result.INVALID_GOAL,
-    Ending.STOPPED: Result.INVALID_GOAL,
-    Ending.REPLACED: Result.INVALID_GOAL,
-    Ending.REFUSED: Result.INVALID_GOAL,
-    Ending.CONTACT: Result.PATH_TOLERANCE_VIOLATED,
-    Ending.OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
-    Ending.FAULT: Result.PATH_TOLERANCE_VIOLATED,
-    Ending.OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
-    Ending.LAPSED: Result.INVALID_GOAL,  # a goal without a contract was waiting to take over from the planner's
+    EndReason.REACHED: Result.SUCCESSFUL,
+    EndReason.CANCELLED: Result.INVALID_GOAL,
+    EndReason.STOPPED: Result.INVALID_GOAL,
+    EndReason.REPLACED: Result.INVALID_GOAL,
+    EndReason.REFUSED: Result.INVALID_GOAL,
+    EndReason.CONTACT: Result.PATH_TOLERANCE_VIOLATED,
+    EndReason.OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
+    EndReason.FAULT: Result.PATH_TOLERANCE_VIOLATED,
+    EndReason.OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
+    EndReason.LAPSED: Result.INVALID_GOAL,  # a goal without a contract was waiting to take over from the planner's
 }
 
 logger = logging.getLogger("blaze_ros")

@@ -7,7 +7,7 @@ from rclpy.action import CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.control.trajectory_command import Ending, Outcome
+from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.controller.arm_publisher import tracking_points
 from blaze_ros.ros.controller.requests import Result, goal_request, has_contract, result_code, topic_request
@@ -56,7 +56,7 @@ class TrajectoryServer:
             admitted = await self._controller.admit(goal_request(goal, self._controller.parameters))
         except Exception as error:  # no trajectory may end the node
             admitted = self._controller.refuse(error)
-        if isinstance(admitted, Outcome) and admitted.ending is Ending.REFUSED and not has_contract(goal):
+        if isinstance(admitted, Outcome) and admitted.ending is EndReason.REFUSED and not has_contract(goal):
             return GoalResponse.REJECT
         self._last_admitted = admitted
         return GoalResponse.ACCEPT
@@ -79,8 +79,8 @@ class TrajectoryServer:
         )
         del self._goals[key]
         # The planner may go on after a stop of its own, so it must not take another's for one.
-        as_asked = (Ending.CANCELLED,) if is_planners else (Ending.CANCELLED, Ending.STOPPED)
-        if outcome.ending is Ending.REACHED:
+        as_asked = (EndReason.CANCELLED,) if is_planners else (EndReason.CANCELLED, EndReason.STOPPED)
+        if outcome.ending is EndReason.REACHED:
             handle.succeed()
         elif outcome.ending in as_asked and handle.is_cancel_requested:
             handle.canceled()

@@ -11,15 +11,15 @@ from support.emulator import emulator
 from support.rig import plant_of
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.base import Base
-from blaze_ros.arms.kortex.codes import Control, Servoing
-from blaze_ros.arms.kortex.cyclic import Cyclic
-from blaze_ros.arms.kortex.feedback import Feedback
+from blaze_ros.arms.kortex.base import KortexBase
+from blaze_ros.arms.kortex.codes import ControlMode, ServoingMode
+from blaze_ros.arms.kortex.cyclic import CyclicChannel
+from blaze_ros.arms.kortex.feedback import CyclicFeedback
 from blaze_ros.arms.kortex.tcp_session import TcpSession
 from blaze_ros.arms.kortex.udp_session import UdpSession
 from blaze_ros.arms.kortex.wire.codec import decode, encode
 from blaze_ros.arms.kortex.wire.commands import pack_command, pack_gripper
-from blaze_ros.arms.kortex.wire.frames import REQUEST, Frame
+from blaze_ros.arms.kortex.wire.frames import REQUEST, KortexFrame
 from blaze_ros.model.plant import RigidBodies
 
 pytestmark = pytest.mark.realtime
@@ -37,7 +37,7 @@ def arm():
 
 
 def test_the_codec_reads_and_writes_a_frame_of_the_real_client():
-    frame = Frame.unpack(LOGIN)
+    frame = KortexFrame.unpack(LOGIN)
     assert frame[:4] == (REQUEST, 1, 1, 1)
     login = {
         "username": "u",
@@ -57,7 +57,7 @@ def test_angles_run_from_0_to_360_and_torque_has_the_opposite_sign(arm):
     gravity = RigidBodies(PLANT).gravity_torque(np.array(HOME))
     assert [part["position"] for part in parts][1:4] == pytest.approx([15, 180, 230], abs=0.2)
     assert [part["torque"] for part in parts] == pytest.approx(-gravity, abs=1e-3)
-    with closing(Cyclic(arm.address, PLANT)) as cyclic:
+    with closing(CyclicChannel(arm.address, PLANT)) as cyclic:
         state = cyclic.observe(0.5)
     assert (state.position, state.torque) == (pytest.approx(HOME, abs=1e-4), pytest.approx(gravity, abs=1e-3))
 
@@ -67,10 +67,10 @@ def test_refusals_come_as_words(arm):
         TcpSession(replace(arm.address, password="a wrong one"))
     assert "a wrong one" not in str(refusal.value) + repr(replace(arm.address, password="a wrong one"))
     with pytest.raises(ArmError, match="7 joints, and the robot's model has 6"):
-        Base(arm.address, 6)
-    with closing(Base(arm.address, 7)) as base, pytest.raises(ArmError, match="invalid device"):
-        base.set_control(0, Control.POSITION)
-    with closing(Cyclic(arm.address, PLANT)) as cyclic:
+        KortexBase(arm.address, 6)
+    with closing(KortexBase(arm.address, 7)) as base, pytest.raises(ArmError, match="invalid device"):
+        base.set_control(0, ControlMode.POSITION)
+    with closing(CyclicChannel(arm.address, PLANT)) as cyclic:
         with pytest.raises(ArmError, match="wrong servoing mode"):
             [cyclic.command(np.zeros(7)) for _ in range(50)]
         with pytest.raises(ArmError, match="not finite"):
@@ -101,11 +101,15 @@ def test_the_emulator_outlives_noise_and_bad_commands(arm):
 
 
 def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
-    with emulator() as arm, closing(Base(arm.address, 7)) as base, closing(Cyclic(arm.address, PLANT)) as cyclic:
-        base.set_servoing(Servoing.LOW_LEVEL)
+    with (
+        emulator() as arm,
+        closing(KortexBase(arm.address, 7)) as base,
+        closing(CyclicChannel(arm.address, PLANT)) as cyclic,
+    ):
+        base.set_servoing(ServoingMode.LOW_LEVEL)
         arm.until(lambda truth: truth["state"] == "low_level")
         cyclic.command(np.zeros(7))
-        base.set_control(4, Control.TORQUE)
+        base.set_control(4, ControlMode.TORQUE)
         fallen = arm.until(lambda truth: truth["state"] == "in_fault")["position"][3] - HOME[3]
         assert 5 <= np.degrees(abs(fallen)) < 6
         cyclic.observe(0.5)
@@ -115,7 +119,7 @@ def test_without_frames_the_last_torque_stays_until_the_following_error_trips():
 
 
 def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
-    with closing(Cyclic(arm.address, PLANT)) as cyclic:
+    with closing(CyclicChannel(arm.address, PLANT)) as cyclic:
         for command in ("loss 1", "delay 0.1"):
             arm.tell(command)
             assert all(cyclic.observe().age > 0 for _ in range(80 if command == "loss 1" else 5))
@@ -129,8 +133,8 @@ def test_lost_late_and_duplicate_replies_only_age_the_state(arm):
 def test_unknown_fault_bits_are_shown_too():
     calm = {"position": 1.0}
     hot = {"fault_bank_a": 0x20000 | 0x40000000, "fault_bank_b": 0x4}
-    assert Feedback(encode("Feedback", {"actuators": [calm]})).describe_faults() == ""
-    words = Feedback(encode("Feedback", {"actuators": [calm, hot]})).describe_faults()
+    assert CyclicFeedback(encode("Feedback", {"actuators": [calm]})).describe_faults() == ""
+    words = CyclicFeedback(encode("Feedback", {"actuators": [calm, hot]})).describe_faults()
     assert words == "joint 2: maximum motor temperature, bank A 0x40000000, bank B 0x4"
 
 
@@ -141,7 +145,7 @@ def test_the_quick_reader_agrees_with_the_codec_whichever_fields_are_left_out():
     for _ in range(500):
         values = rng.normal(size=(7, 5)).astype(np.float32) * (rng.random((7, 5)) < 0.7)
         joints = [dict(zip(fields, row, strict=True), status_flags=1) for row in values.tolist()]
-        feedback = Feedback(encode("Feedback", {"actuators": joints}))
+        feedback = CyclicFeedback(encode("Feedback", {"actuators": joints}))
         read = [feedback.angles, feedback.speeds, feedback.torques, feedback.temperatures]
         assert (np.transpose(read) == values[:, [0, 1, 2, 4]]).all()
 

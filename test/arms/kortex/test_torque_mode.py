@@ -8,11 +8,11 @@ from support.rig import A, load_of, plant_of, recorded_sensors, stop_at, turn
 from support.stepped_kortex import Bench
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.codes import Control, Servoing, State
+from blaze_ros.arms.kortex.codes import ControlMode, KortexState, ServoingMode
 from blaze_ros.arms.kortex.safeties import JointSafety
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.trajectory_command import Ending
-from blaze_ros.loop.messages import Grip, Reset
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.trajectory_command import EndReason
+from blaze_ros.loop.messages import MoveGripper, Reset
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.robot_file import load_robot
 
@@ -33,16 +33,16 @@ def at_speed(bench, fraction):
 
 
 def park(bench):
-    bench.loop.supervisor.park(Fault(Trouble.BAD_TORQUE))
+    bench.loop.supervisor.park(Fault(ControlFault.BAD_TORQUE))
 
 
 def is_in_position_mode(bench):
-    return bench.device.servoing == Servoing.SINGLE_LEVEL and not bench.device.in_torque_mode.any()
+    return bench.device.servoing == ServoingMode.SINGLE_LEVEL and not bench.device.in_torque_mode.any()
 
 
 def test_no_joint_takes_torque_while_no_frame_gets_through(bench):
     def lose_frames(request, _):
-        bench.network.loss = float(request["servoing_mode"] == Servoing.LOW_LEVEL)
+        bench.network.loss = float(request["servoing_mode"] == ServoingMode.LOW_LEVEL)
 
     bench.device.before["SetServoingMode"] = lose_frames
     with pytest.raises(ArmError, match="did not answer 20 frames in a row"):
@@ -54,10 +54,10 @@ def test_no_joint_takes_torque_while_no_frame_gets_through(bench):
 
 
 def test_frames_that_are_refused_at_first_are_borne_before_any_joint_takes_torque(bench):
-    bench.quirks.settling = 0.5
+    bench.firmware.settling = 0.5
     bench.start_torque_mode().run(0.1)
     first = next(
-        call for call in bench.device.called("SetControlMode") if call.request["control_mode"] == Control.TORQUE
+        call for call in bench.device.called("SetControlMode") if call.request["control_mode"] == ControlMode.TORQUE
     )
     assert sum(frame.time < first.time for frame in bench.device.called("Refresh")) >= 20
     assert bench.device.in_torque_mode.all()
@@ -66,7 +66,7 @@ def test_frames_that_are_refused_at_first_are_borne_before_any_joint_takes_torqu
 
 def test_frames_that_are_lost_half_way_in_end_the_entry(bench):
     def lose_frames(request, device):
-        bench.network.loss = max(bench.network.loss, request["control_mode"] == Control.TORQUE and device == 2)
+        bench.network.loss = max(bench.network.loss, request["control_mode"] == ControlMode.TORQUE and device == 2)
 
     bench.device.before["SetControlMode"] = lose_frames
     with pytest.raises(ArmError, match="answered no frame"):
@@ -86,27 +86,27 @@ def test_joints_in_position_mode_are_held_at_a_fixed_position_and_do_not_droop(b
 @pytest.mark.parametrize("refusals", [1, 5])
 def test_low_level_is_left_only_when_every_joint_is_in_position_mode(bench, refusals):
     bench.start_torque_mode()
-    bench.quirks.sticking = 2
-    bench.quirks.sticks_left = refusals
+    bench.firmware.sticking = 2
+    bench.firmware.sticks_left = refusals
     park(bench)
     bench.run(1.0)
     history = bench.device.history()
-    assert not history.in_torque_mode[history.servoing == Servoing.SINGLE_LEVEL].any()
+    assert not history.in_torque_mode[history.servoing == ServoingMode.SINGLE_LEVEL].any()
     assert is_in_position_mode(bench)
 
 
 def test_a_joint_that_never_takes_position_mode_is_held_by_frames_and_reported(bench):
     bench.start_torque_mode()
-    bench.quirks.sticking = 2
+    bench.firmware.sticking = 2
     park(bench)
     bench.run(2.0)
-    assert bench.device.state == State.LOW_LEVEL
+    assert bench.device.state == KortexState.LOW_LEVEL
     assert bench.device.physics.position == pytest.approx(A, abs=0.005)
     assert "joint 2 will not take position mode" in bench.loop.status().notes["warning"]
 
 
 def test_a_reset_sets_position_mode_first_and_waits_until_the_arm_is_ready(bench):
-    bench.quirks.recovery = 2.0
+    bench.firmware.recovery = 2.0
     bench.device.fault(3, JointSafety.MAXIMUM_TORQUE)
     bench.start_torque_mode().run(0.1)
     assert "joint 3: maximum torque" in bench.fault
@@ -124,7 +124,7 @@ def test_a_reset_sets_position_mode_first_and_waits_until_the_arm_is_ready(bench
 
 def test_a_fault_of_the_gripper_alone_stops_the_arm_and_is_cleared_by_a_reset(new_bench):
     bench = new_bench(plant=with_gripper()).start_torque_mode()
-    bench.device.instruments.gripper_faults = 0x8
+    bench.device.feedback_source.gripper_faults = 0x8
     bench.run(0.7)
     assert "gripper: maximum motor temperature" in bench.fault
     assert is_in_position_mode(bench)
@@ -140,9 +140,9 @@ def test_a_contact_is_noticed_through_the_recorded_sensors_and_needs_no_reset(ne
     bench.run(0.3)
     bench.follow(turn_from_here(bench, joint, *TURNS[0.25]))
     outcome = bench.until_outcome()
-    assert (outcome.ending, outcome.cause.joint) == (Ending.CONTACT, f"joint_{joint + 1}")
+    assert (outcome.ending, outcome.cause.joint) == (EndReason.CONTACT, f"joint_{joint + 1}")
     bench.follow(turn_from_here(bench, joint, -0.1, 0.8), 2)
-    assert bench.until_outcome(2).ending is Ending.REACHED
+    assert bench.until_outcome(2).ending is EndReason.REACHED
 
 
 def test_a_loop_that_is_too_slow_for_torque_mode_hands_the_arm_back(bench):
@@ -174,7 +174,7 @@ def test_an_arm_that_loses_its_law_or_its_loop_is_braked_and_does_not_spring_bac
     history = bench.device.history(began)
     assert np.degrees(np.abs(history.position - before).max()) < degrees
     assert history.velocity[:, LAST].min() > -0.1
-    assert bench.device.state == State.READY
+    assert bench.device.state == KortexState.READY
     assert is_in_position_mode(bench)
 
 
@@ -194,17 +194,17 @@ def test_sensors_that_were_never_zeroed_do_not_move_the_arm_as_it_takes_torque(n
 
 
 @pytest.mark.parametrize(
-    ("quirk", "load", "words"),
+    ("setting", "load", "words"),
     [
         ("frozen_sensor", 0, "sensor of joint_4 reads a constant 0"),
         ("uncalibrated_sensor", 0, "sensor of joint_4 is flagged as not calibrated"),
         (None, 2.0, "check the robot, the mounting and the payload"),
     ],
 )
-def test_torque_mode_is_refused_while_the_sensors_and_the_model_disagree(new_bench, quirk, load, words):
+def test_torque_mode_is_refused_while_the_sensors_and_the_model_disagree(new_bench, setting, load, words):
     bench = new_bench(unknown_payload=load_of(plant_of("heavy"), load))
-    if quirk:
-        setattr(bench.quirks, quirk, 4)
+    if setting:
+        setattr(bench.firmware, setting, 4)
     bench.start_torque_mode().run(0.1)
     assert words in bench.fault
     assert not bench.device.history().in_torque_mode.any()
@@ -217,7 +217,7 @@ def with_gripper():
 
 def test_the_grippers_force_reaches_the_arm(new_bench):
     bench = new_bench(plant=with_gripper()).start_torque_mode()
-    bench.loop.handle(Grip(0.4, force=0.3))
+    bench.loop.handle(MoveGripper(0.4, force=0.3))
     bench.run(0.4)
     assert bench.device.grip_force == pytest.approx(0.3)
     assert bench.loop.state.gripper == pytest.approx(0.4, abs=0.01)
@@ -228,7 +228,7 @@ def test_the_grippers_force_reaches_the_arm(new_bench):
 def test_the_arms_percent_spans_the_described_grippers_range(new_bench, start, lower, upper, percent):
     plant = with_gripper()
     bench = start(new_bench(plant=replace(plant, gripper=replace(plant.gripper, rest=lower, closed=upper))))
-    bench.loop.handle(Grip(0.4, force=1.0))
+    bench.loop.handle(MoveGripper(0.4, force=1.0))
     bench.run(0.5)
     assert bench.arm._arm.cyclic.feedback.gripper == pytest.approx(percent, abs=0.01)
     assert bench.loop.status().state.gripper == pytest.approx(0.4, abs=1e-4)
@@ -236,7 +236,7 @@ def test_the_arms_percent_spans_the_described_grippers_range(new_bench, start, l
 
 def test_a_hot_motor_shows_before_it_is_a_fault(bench):
     bench.start_torque_mode()
-    bench.quirks.overheating = 2
+    bench.firmware.overheating = 2
     bench.run(0.05)
     notes = bench.loop.status().notes
     assert notes["hottest motor"] == "65 °C, joint 2"

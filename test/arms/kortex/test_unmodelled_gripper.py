@@ -10,8 +10,8 @@ from support.rig import A, plant_of, turn
 
 from blaze_ros.arms.kortex.gripper_check import models_gripper
 from blaze_ros.cli import main
-from blaze_ros.cli.arm_options import plant_and_payload
-from blaze_ros.control.trajectory_command import Ending
+from blaze_ros.cli.arm_options import load_arm_model
+from blaze_ros.control.trajectory_command import EndReason
 from blaze_ros.loop.messages import Reset
 
 MODES = ["start_torque_mode", "start_waypoint_mode"]
@@ -21,7 +21,7 @@ TOOL = """<link name="jaws"><collision><geometry><box size="0.1 0.1 0.15"/></geo
 
 def light_gripper():
     """The bare arm's masses with a gripper's feedback, so that no torque gives the gripper away."""
-    return replace(plant_of("heavy"), gripper=plant_and_payload("gen3_2f85", "table", 0).plant.gripper)
+    return replace(plant_of("heavy"), gripper=load_arm_model("gen3_2f85", "table", 0).plant.gripper)
 
 
 @pytest.mark.parametrize("start", MODES)
@@ -32,7 +32,7 @@ def test_it_stays_still_and_says_how_to_name_the_gripper_also_after_a_reset(new_
     for number in (1, 2):
         bench.follow(turn(bench.plant, A, 0, 0.5, 3.0), number)
         outcome = bench.until_outcome(number)
-        assert outcome.ending is not Ending.REACHED
+        assert outcome.ending is not EndReason.REACHED
         assert "--gripper robotiq_2f_85" in str(outcome.cause)
         bench.run(0.2)
         bench.loop.handle(Reset())

@@ -6,49 +6,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.arms.kortex.emulator.device import Device
-from blaze_ros.arms.kortex.emulator.service import Service
+from blaze_ros.arms.kortex.emulator.device import EmulatedArm
+from blaze_ros.arms.kortex.emulator.service import EmulatorService
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.model.arrays import Floats
 
-HARDEST_PUSH = 1000.0  # N
+MAX_PUSH = 1000.0  # N
 JOINT = 255.0  # as a command's largest number: it takes a joint
 
 
-class Command(NamedTuple):
+class ConsoleCommand(NamedTuple):
     """A command of the arm emulator's console: its help, its `largest` argument, and the setting that it changes."""
 
-    words: str
+    help: str
     largest: float | None = None
-    quirk: str = ""
+    setting: str = ""
 
 
 COMMANDS = {
-    "loss": Command("lose this fraction of the UDP exchanges", 1.0),
-    "duplicates": Command("send this fraction of the UDP replies twice", 1.0),
-    "delay": Command("delay UDP replies by this many seconds", 10.0),
-    "silence": Command("answer nothing for this many seconds", 3600.0),
-    "fault": Command("fault this joint", JOINT),
-    "refuse": Command("have this joint refuse torque mode; 0 for none", JOINT, "refusing"),
-    "stick": Command("have this joint refuse to leave torque mode; 0 for none", JOINT, "sticking"),
-    "heat": Command("have this joint warn of a hot motor; 0 for none", JOINT, "overheating"),
-    "freeze": Command("have this joint's torque read 0; 0 for none", JOINT, "frozen_sensor"),
-    "uncalibrate": Command("flag this joint's sensor as uncalibrated; 0 for none", JOINT, "uncalibrated_sensor"),
-    "settling": Command("refuse frames for this many seconds in low level", 60.0, "settling"),
-    "recovery": Command("take this many seconds to come out of a fault", 60.0, "recovery"),
-    "validation": Command("take this many seconds to validate waypoints", 60.0, "validation"),
-    "preprocess": Command("take this many seconds to start on waypoints", 60.0, "preprocessing"),
-    "soft": Command("set the soft limit of speed on waypoints, in rad/s", 10.0, "soft_speed"),
-    "object": Command("stop the gripper's fingers at this position, in rad", 1.0),
-    "push": Command("push the tool with this force: X Y Z in the base frame, in N"),
-    "drop": Command("close every TCP connection"),
-    "expire": Command("end every session, as a long silence does"),
-    "state": Command("print the arm's true state, as JSON"),
+    "loss": ConsoleCommand("lose this fraction of the UDP exchanges", 1.0),
+    "duplicates": ConsoleCommand("send this fraction of the UDP replies twice", 1.0),
+    "delay": ConsoleCommand("delay UDP replies by this many seconds", 10.0),
+    "silence": ConsoleCommand("answer nothing for this many seconds", 3600.0),
+    "fault": ConsoleCommand("fault this joint", JOINT),
+    "refuse": ConsoleCommand("have this joint refuse torque mode; 0 for none", JOINT, "refusing"),
+    "stick": ConsoleCommand("have this joint refuse to leave torque mode; 0 for none", JOINT, "sticking"),
+    "heat": ConsoleCommand("have this joint warn of a hot motor; 0 for none", JOINT, "overheating"),
+    "freeze": ConsoleCommand("have this joint's torque read 0; 0 for none", JOINT, "frozen_sensor"),
+    "uncalibrate": ConsoleCommand("flag this joint's sensor as uncalibrated; 0 for none", JOINT, "uncalibrated_sensor"),
+    "settling": ConsoleCommand("refuse frames for this many seconds in low level", 60.0, "settling"),
+    "recovery": ConsoleCommand("take this many seconds to come out of a fault", 60.0, "recovery"),
+    "validation": ConsoleCommand("take this many seconds to validate waypoints", 60.0, "validation"),
+    "preprocess": ConsoleCommand("take this many seconds to start on waypoints", 60.0, "preprocessing"),
+    "soft": ConsoleCommand("set the soft limit of speed on waypoints, in rad/s", 10.0, "soft_speed"),
+    "object": ConsoleCommand("stop the gripper's fingers at this position, in rad", 1.0),
+    "push": ConsoleCommand("push the tool with this force: X Y Z in the base frame, in N"),
+    "drop": ConsoleCommand("close every TCP connection"),
+    "expire": ConsoleCommand("end every session, as a long silence does"),
+    "state": ConsoleCommand("print the arm's true state, as JSON"),
 }
 
 
-def handle(service: Service, line: str) -> str:
+def handle(service: EmulatorService, line: str) -> str:
     """Carry out one line of the arm emulator's console, such as "loss 0.1", and return the line to answer with."""
     name, *arguments = line.split()
     try:
@@ -70,10 +70,10 @@ def handle(service: Service, line: str) -> str:
     return "ok"
 
 
-def _apply(service: Service, name: str, number: float) -> None:
+def _apply(service: EmulatorService, name: str, number: float) -> None:
     device = service.device
-    if quirk := COMMANDS[name].quirk:
-        setattr(device.quirks, quirk, number)
+    if setting := COMMANDS[name].setting:
+        setattr(device.firmware, setting, number)
     elif name == "fault":
         device.fault(int(number), JointSafety.MAXIMUM_MOTOR_TEMPERATURE)
     elif name == "silence":
@@ -108,12 +108,12 @@ def _argument(name: str, arguments: list[str]) -> float:
 def _force(arguments: list[str]) -> Floats:
     with contextlib.suppress(ValueError):
         force = np.array(arguments, float)
-        if force.shape == (3,) and np.abs(force).max() <= HARDEST_PUSH:
+        if force.shape == (3,) and np.abs(force).max() <= MAX_PUSH:
             return force
-    raise BlazeError(f"push takes three numbers, each within ±{HARDEST_PUSH:g}")
+    raise BlazeError(f"push takes three numbers, each within ±{MAX_PUSH:g}")
 
 
-def _state(device: Device) -> str:
+def _state(device: EmulatedArm) -> str:
     return json.dumps(
         {
             "state": device.state.name.lower(),

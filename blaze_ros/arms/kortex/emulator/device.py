@@ -8,20 +8,20 @@ from blaze_ros.arms.kortex.codes import (
     ANGULAR_TRAJECTORY,
     GRIPPER_POSITION,
     SERVO_ENABLE,
-    Action,
-    Cause,
-    Control,
-    Event,
-    Servoing,
-    State,
+    ActionEvent,
+    ControlMode,
+    KortexAction,
+    KortexState,
+    ServoingMode,
+    SubErrorCode,
 )
-from blaze_ros.arms.kortex.emulator.instruments import Instruments
-from blaze_ros.arms.kortex.emulator.player import SERVO_RATE, Player
-from blaze_ros.arms.kortex.emulator.quirks import Quirks, RefusedError
+from blaze_ros.arms.kortex.emulator.feedback_source import FeedbackSource
+from blaze_ros.arms.kortex.emulator.firmware_settings import EmulatedRefusalError, FirmwareSettings
+from blaze_ros.arms.kortex.emulator.player import SERVO_RATE, WaypointPlayer
 from blaze_ros.arms.kortex.safeties import JointSafety
 from blaze_ros.arms.kortex.units import GripperScale
-from blaze_ros.arms.kortex.wire.codec import Message
-from blaze_ros.arms.simulated import Physics, Simulation
+from blaze_ros.arms.kortex.wire.codec import MessageFields
+from blaze_ros.arms.simulated import ArmPhysics, SimulationSettings
 from blaze_ros.model.angles import wrap
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant
@@ -30,7 +30,7 @@ FOLLOWING_ERROR = np.radians(5)  # rad from its commanded position, at which a j
 SERVO_STIFFNESS = 40_000.0  # N·m/rad; a joint in position mode rests a little below its commanded position
 
 
-class Device:
+class EmulatedArm:
     """An emulation of a Kinova arm's firmware. It adds no gravity to a torque, and keeps the last if commands stop.
 
     Where the sources leave the firmware's behaviour open, it takes the worse: a fault changes the mode of one joint
@@ -41,15 +41,15 @@ class Device:
         grip_force: The fraction of its greatest force that the gripper was last asked for.
     """
 
-    def __init__(self, plant: Plant, simulation: Simulation) -> None:
+    def __init__(self, plant: Plant, simulation: SimulationSettings) -> None:
         joints = len(simulation.start)
         self._plant = plant
-        self.physics = Physics(plant, simulation)
-        self.quirks = Quirks()
-        self.player = Player(plant.limits, self.physics, self.quirks)
+        self.physics = ArmPhysics(plant, simulation)
+        self.firmware = FirmwareSettings()
+        self.player = WaypointPlayer(plant.limits, self.physics, self.firmware)
         self._gripper_scale = GripperScale.of(plant.gripper)
-        self.instruments = Instruments(self.physics, simulation.sensors, self.quirks, self._gripper_scale)
-        self.servoing = Servoing.SINGLE_LEVEL
+        self.feedback_source = FeedbackSource(self.physics, simulation.sensors, self.firmware, self._gripper_scale)
+        self.servoing = ServoingMode.SINGLE_LEVEL
         self.in_torque_mode = np.zeros(joints, bool)
         self.grip_force = 1.0
         # The firmware drives the sensor's reading to the command, so the joint falls short by the sensor's offset.
@@ -59,7 +59,7 @@ class Device:
         self._time = 0.0
         self._ready_at = 0.0
         self._settled_at = 0.0
-        self.functions: dict[str, Callable[[Message, int], Message | None]] = {
+        self.functions: dict[str, Callable[[MessageFields, int], MessageFields | None]] = {
             "GetActuatorCount": lambda *_: {"count": joints},
             "GetArmState": lambda *_: {"active_state": self.state},
             "GetServoingMode": lambda *_: {"servoing_mode": self.servoing},
@@ -77,116 +77,120 @@ class Device:
         }
 
     @property
-    def state(self) -> State:
+    def state(self) -> KortexState:
         """The state that the emulated arm reports, such as ready, in fault or in low-level servoing."""
-        if any(self.instruments.faults):
-            return State.IN_FAULT
+        if any(self.feedback_source.faults):
+            return KortexState.IN_FAULT
         if self._time < self._ready_at:
-            return State.INITIALIZATION
-        if self.servoing == Servoing.LOW_LEVEL:
-            return State.READY if self._time < self._settled_at else State.LOW_LEVEL
-        return State.PLAYING_SEQUENCE if self.player.is_playing else State.READY
+            return KortexState.INITIALIZATION
+        if self.servoing == ServoingMode.LOW_LEVEL:
+            return KortexState.READY if self._time < self._settled_at else KortexState.LOW_LEVEL
+        return KortexState.PLAYING_SEQUENCE if self.player.is_playing else KortexState.READY
 
     def advance(self, duration: float) -> None:
         """Simulate the arm for a duration [s], and fault any joint that is over 5° from its commanded position."""
         self._time += duration
         physics = self.physics
         wanted = self.player.advance(duration)
-        if self.state == State.LOW_LEVEL:
+        if self.state == KortexState.LOW_LEVEL:
             wanted = SERVO_RATE * (self._following_error() - physics.link_torque / SERVO_STIFFNESS)
         physics.advance(self._torque - self._offset, duration, np.where(self.in_torque_mode, np.nan, wanted))
-        watched = self.in_torque_mode | (self.servoing == Servoing.LOW_LEVEL)
+        watched = self.in_torque_mode | (self.servoing == ServoingMode.LOW_LEVEL)
         for j in np.flatnonzero(watched & (np.abs(self._following_error()) > FOLLOWING_ERROR)).tolist():
             self.fault(j + 1, JointSafety.FOLLOWING_ERROR)
 
     def fault(self, joint: int, bits: int) -> None:
         """Set fault `bits` on an emulated joint, numbered from 1. It holds still, and low-level servoing ends."""
-        self.instruments.faults[joint - 1] |= int(bits)
+        self.feedback_source.faults[joint - 1] |= int(bits)
         self.in_torque_mode[joint - 1] = False
-        self.servoing = Servoing.SINGLE_LEVEL
-        self.player.abort(Cause.ROBOT_IN_FAULT)
+        self.servoing = ServoingMode.SINGLE_LEVEL
+        self.player.abort(SubErrorCode.ROBOT_IN_FAULT)
 
     def _following_error(self) -> Floats:
         error: Floats = wrap(self._target - self.physics.position)
         return error
 
-    def _require(self, *states: State) -> None:
+    def _require(self, *states: KortexState) -> None:
         if self.state not in states:
-            raise RefusedError(Cause.ROBOT_IN_FAULT if self.state == State.IN_FAULT else Cause.WRONG_SERVOING_MODE)
+            raise EmulatedRefusalError(
+                SubErrorCode.ROBOT_IN_FAULT if self.state == KortexState.IN_FAULT else SubErrorCode.WRONG_SERVOING_MODE
+            )
 
     def _require_single_level(self) -> None:
-        self._require(State.READY, State.PLAYING_SEQUENCE)
-        if self.servoing != Servoing.SINGLE_LEVEL:
-            raise RefusedError(Cause.WRONG_SERVOING_MODE)
+        self._require(KortexState.READY, KortexState.PLAYING_SEQUENCE)
+        if self.servoing != ServoingMode.SINGLE_LEVEL:
+            raise EmulatedRefusalError(SubErrorCode.WRONG_SERVOING_MODE)
 
     def _joint(self, device: int) -> int:
         if not 1 <= device <= len(self.in_torque_mode):
-            raise RefusedError(Cause.INVALID_DEVICE)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_DEVICE)
         return device - 1
 
-    def _set_servoing(self, asked: Message, _: int) -> None:
-        if asked["servoing_mode"] not in list(Servoing):
-            raise RefusedError(Cause.INVALID_PARAM)
-        if asked["servoing_mode"] == Servoing.LOW_LEVEL:
+    def _set_servoing(self, asked: MessageFields, _: int) -> None:
+        if asked["servoing_mode"] not in list(ServoingMode):
+            raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
+        if asked["servoing_mode"] == ServoingMode.LOW_LEVEL:
             if self.player.is_playing:
-                raise RefusedError(Cause.ROBOT_MOVEMENT_IN_PROGRESS)
-            self._require(State.READY, State.LOW_LEVEL)
-            self._settled_at = self._time + self.quirks.settling
-        self.servoing = Servoing(asked["servoing_mode"])
+                raise EmulatedRefusalError(SubErrorCode.ROBOT_MOVEMENT_IN_PROGRESS)
+            self._require(KortexState.READY, KortexState.LOW_LEVEL)
+            self._settled_at = self._time + self.firmware.settling
+        self.servoing = ServoingMode(asked["servoing_mode"])
         self._target = self.physics.position
         self._torque = np.zeros_like(self._torque)
 
-    def _get_control(self, _: Message, device: int) -> Message:
-        return {"control_mode": Control.TORQUE if self.in_torque_mode[self._joint(device)] else Control.POSITION}
+    def _get_control(self, _: MessageFields, device: int) -> MessageFields:
+        return {
+            "control_mode": ControlMode.TORQUE if self.in_torque_mode[self._joint(device)] else ControlMode.POSITION
+        }
 
-    def _set_control(self, asked: Message, device: int) -> None:
+    def _set_control(self, asked: MessageFields, device: int) -> None:
         joint = self._joint(device)
-        to_torque = asked["control_mode"] == Control.TORQUE
-        if to_torque and self.servoing != Servoing.LOW_LEVEL:
-            self._require(State.LOW_LEVEL)
-        if asked["control_mode"] not in list(Control) or (to_torque and device == self.quirks.refusing):
-            raise RefusedError(Cause.METHOD_FAILED)
-        if self.in_torque_mode[joint] and device == self.quirks.sticking and self.quirks.sticks_left > 0:
-            self.quirks.sticks_left -= 1
-            raise RefusedError(Cause.METHOD_FAILED)
+        to_torque = asked["control_mode"] == ControlMode.TORQUE
+        if to_torque and self.servoing != ServoingMode.LOW_LEVEL:
+            self._require(KortexState.LOW_LEVEL)
+        if asked["control_mode"] not in list(ControlMode) or (to_torque and device == self.firmware.refusing):
+            raise EmulatedRefusalError(SubErrorCode.METHOD_FAILED)
+        if self.in_torque_mode[joint] and device == self.firmware.sticking and self.firmware.sticks_left > 0:
+            self.firmware.sticks_left -= 1
+            raise EmulatedRefusalError(SubErrorCode.METHOD_FAILED)
         self.in_torque_mode[joint] = to_torque
 
     def _clear_faults(self, *_: object) -> None:
-        if self.state == State.IN_FAULT:
-            self._ready_at = self._time + self.quirks.recovery
+        if self.state == KortexState.IN_FAULT:
+            self._ready_at = self._time + self.firmware.recovery
             self._torque = np.zeros_like(self._torque)
-        self.instruments.faults = [0] * len(self.in_torque_mode)
-        self.instruments.gripper_faults = 0
+        self.feedback_source.faults = [0] * len(self.in_torque_mode)
+        self.feedback_source.gripper_faults = 0
 
-    def _soft_limits(self, asked: Message, _: int) -> Message:
+    def _soft_limits(self, asked: MessageFields, _: int) -> MessageFields:
         if asked["control_mode"] != ANGULAR_TRAJECTORY:
-            raise RefusedError(Cause.INVALID_PARAM)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
         speed, acceleration = np.degrees(self.player.soft_limits()).tolist()
         return {**asked, "joint_speed_limits": speed, "joint_acceleration_limits": acceleration}
 
-    def _validate(self, waypoints: Message, _: int) -> Message:
-        return {"trajectory_error_report": {"trajectory_error_elements": self.player.flaws(waypoints)}}
+    def _validate(self, waypoints: MessageFields, _: int) -> MessageFields:
+        return {"trajectory_error_report": {"trajectory_error_elements": self.player.errors(waypoints)}}
 
-    def _execute(self, waypoints: Message, _: int) -> None:
+    def _execute(self, waypoints: MessageFields, _: int) -> None:
         self._require_single_level()
         self.player.execute(waypoints)
 
-    def _send_gripper(self, asked: Message, _: int) -> None:
+    def _send_gripper(self, asked: MessageFields, _: int) -> None:
         self._require_single_level()
         if asked["mode"] != GRIPPER_POSITION or len(asked["gripper"]["finger"]) != 1:
-            raise RefusedError(Cause.INVALID_PARAM)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
         self._grip(asked["gripper"]["finger"][0]["value"], force=1.0)
-        for event in (Event.START, Event.END):
-            self.player.notify(event, action=Action.SEND_GRIPPER_COMMAND)
+        for event in (ActionEvent.START, ActionEvent.END):
+            self.player.notify(event, action=KortexAction.SEND_GRIPPER_COMMAND)
 
     def _grip(self, fraction: float, force: float) -> None:
         if not self._plant.gripper or not (0 <= fraction <= 1 and 0 <= force <= 1):
-            raise RefusedError(Cause.INVALID_PARAM)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
         self.physics.fingers.target = self._gripper_scale.position(fraction)
         self.grip_force = force
 
-    def _refresh(self, command: Message, _: int) -> Message:
-        self._require(State.LOW_LEVEL)
+    def _refresh(self, command: MessageFields, _: int) -> MessageFields:
+        self._require(KortexState.LOW_LEVEL)
         parts = command["actuators"]
         values = np.array([(part["position"], part["torque_joint"]) for part in parts])
         if (
@@ -194,12 +198,12 @@ class Device:
             or not np.isfinite(values).all()
             or not all(part["flags"] & SERVO_ENABLE for part in parts)
         ):
-            raise RefusedError(Cause.INVALID_PARAM)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_PARAM)
         for motor in command["interconnect"]["gripper_command"]["motor_cmd"]:
             self._grip(motor["position"] / 100, force=motor["force"] / 100)
         self._target = np.radians(values[:, 0])
         self._torque = values[:, 1]
         return self._feedback(command["frame_id"])
 
-    def _feedback(self, frame: int) -> Message:
-        return self.instruments.feedback(frame, self.state, self._time)
+    def _feedback(self, frame: int) -> MessageFields:
+        return self.feedback_source.feedback(frame, self.state, self._time)

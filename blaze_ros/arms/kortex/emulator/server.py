@@ -8,20 +8,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import TextIO
 
-from blaze_ros.arms.kortex.emulator.service import Peer, Service
-from blaze_ros.arms.kortex.wire.frames import Frame, for_stream, from_stream
+from blaze_ros.arms.kortex.emulator.service import EmulatorClient, EmulatorService
+from blaze_ros.arms.kortex.wire.frames import KortexFrame, for_stream, from_stream
 from blaze_ros.errors import BlazeError
 
 LOOPBACK = "127.0.0.1"
-LARGEST_READ = 1 << 16  # bytes
+MAX_READ_SIZE = 1 << 16  # bytes
 
-Source = socket.socket | TextIO | int
+Readable = socket.socket | TextIO | int
 
 
-class Server:
+class EmulatorServer:
     """The arm emulator's sockets on 127.0.0.1. `ports` are its TCP and UDP ports; asking for 0 takes a free one."""
 
-    def __init__(self, service: Service, ports: tuple[int, int]) -> None:
+    def __init__(self, service: EmulatorService, ports: tuple[int, int]) -> None:
         self.service = service
         tcp_port, udp_port = ports
         self._udp = socket.socket(type=socket.SOCK_DGRAM)
@@ -36,14 +36,14 @@ class Server:
         self._selector = selectors.SelectSelector()  # the only one that waits for less than a millisecond
         self.watch(self._listener, self._accept)
         self.watch(self._udp, self._on_datagram)
-        self._streams: dict[socket.socket, Peer] = {}
-        self._senders: dict[tuple[str, int], Peer] = {}
+        self._streams: dict[socket.socket, EmulatorClient] = {}
+        self._senders: dict[tuple[str, int], EmulatorClient] = {}
 
-    def watch(self, source: Source, on_readable: Callable[[], None]) -> None:
+    def watch(self, source: Readable, on_readable: Callable[[], None]) -> None:
         """Have the emulator's event loop call a function whenever a socket or a stream can be read."""
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
-    def forget(self, source: Source) -> None:
+    def forget(self, source: Readable) -> None:
         """Remove a socket or a stream from those that the emulator's event loop watches."""
         self._selector.unregister(source)
 
@@ -59,7 +59,9 @@ class Server:
     def _accept(self) -> None:
         stream, _ = self._listener.accept()
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        peer = Peer(send=lambda frame: stream.sendall(for_stream(frame)), hang_up=partial(self._close, stream))
+        peer = EmulatorClient(
+            send=lambda frame: stream.sendall(for_stream(frame)), hang_up=partial(self._close, stream)
+        )
         self._streams[stream] = peer
         self.service.peers.append(peer)
         self.watch(stream, partial(self._on_stream, stream, peer, bytearray()))
@@ -70,21 +72,21 @@ class Server:
             self.forget(stream)
             stream.close()
 
-    def _on_stream(self, stream: socket.socket, peer: Peer, buffer: bytearray) -> None:
+    def _on_stream(self, stream: socket.socket, peer: EmulatorClient, buffer: bytearray) -> None:
         try:
-            data = stream.recv(LARGEST_READ)
+            data = stream.recv(MAX_READ_SIZE)
             if not data:
                 raise ConnectionError
             buffer += data
-            for request in map(Frame.unpack, from_stream(buffer)):
+            for request in map(KortexFrame.unpack, from_stream(buffer)):
                 self.service.on_call(peer, request)
         except (OSError, ValueError):
             self._close(stream)
 
     def _on_datagram(self) -> None:
         with contextlib.suppress(OSError, ValueError):
-            data, sender = self._udp.recvfrom(LARGEST_READ)
+            data, sender = self._udp.recvfrom(MAX_READ_SIZE)
             if sender not in self._senders:
-                self._senders[sender] = Peer(send=lambda frame: self._udp.sendto(frame, sender))
+                self._senders[sender] = EmulatorClient(send=lambda frame: self._udp.sendto(frame, sender))
                 self.service.peers.append(self._senders[sender])
-            self.service.on_datagram(self._senders[sender], Frame.unpack(data))
+            self.service.on_datagram(self._senders[sender], KortexFrame.unpack(data))

@@ -9,22 +9,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from blaze_ros.arms.kortex.codes import Cause
-from blaze_ros.arms.kortex.emulator.device import Device
-from blaze_ros.arms.kortex.emulator.quirks import RefusedError
-from blaze_ros.arms.kortex.wire.codec import Message, decode, encode
-from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, RESPONSE, Frame
+from blaze_ros.arms.kortex.codes import SubErrorCode
+from blaze_ros.arms.kortex.emulator.device import EmulatedArm
+from blaze_ros.arms.kortex.emulator.firmware_settings import EmulatedRefusalError
+from blaze_ros.arms.kortex.wire.codec import MessageFields, decode, encode
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, RESPONSE, KortexFrame
 from blaze_ros.arms.kortex.wire.messages import BASE, FUNCTIONS
 
 TCP_PERIOD = 0.025  # s at which the arm serves TCP calls
-LONGEST_WAIT = 0.004  # s between two steps of the physics
+MAX_STEP = 0.004  # s between two steps of the physics
 PROTOCOL_ERROR = 1
 DEVICE_ERROR = 3
 _NAMES = {(function.service, function.number): name for name, function in FUNCTIONS.items()}
 
 
 @dataclass
-class Network:
+class NetworkFaults:
     """The network faults that the arm emulator injects.
 
     `loss` and `duplicates` are fractions of the UDP exchanges, and `delay` is that of their replies [s]. Until
@@ -38,7 +38,7 @@ class Network:
 
 
 @dataclass(eq=False)
-class Peer:
+class EmulatorClient:
     """A client of the arm emulator. `send` takes an encoded frame to it, and `hang_up` closes its TCP connection."""
 
     send: Callable[[bytes], object]
@@ -52,49 +52,49 @@ class Peer:
         self.subscription = 0
 
 
-class _Appointment(NamedTuple):
+class _ScheduledCall(NamedTuple):
     due: float
     number: int  # keeps equal times in sequence
     action: Callable[[], object]
 
 
-class Service:
+class EmulatorService:
     """The arm emulator's logins and reply timing for its clients, the `peers`. `now` is its present time [s]."""
 
-    def __init__(self, device: Device, login: tuple[str, str], now: float) -> None:
+    def __init__(self, device: EmulatedArm, login: tuple[str, str], now: float) -> None:
         self.device = device
-        self.network = Network()
-        self.peers: list[Peer] = []
+        self.network = NetworkFaults()
+        self.peers: list[EmulatorClient] = []
         self.now = now
         self._login = login
-        self._agenda: list[_Appointment] = []
+        self._schedule: list[_ScheduledCall] = []
         self._numbers = itertools.count(1)
         self._random = random.Random(0)
 
     @property
     def next_due(self) -> float:
         """The time [s] by which the emulator must next be advanced, for a physics step or a reply that is due."""
-        latest = self.now + LONGEST_WAIT
-        return min(latest, self._agenda[0].due) if self._agenda else latest
+        latest = self.now + MAX_STEP
+        return min(latest, self._schedule[0].due) if self._schedule else latest
 
     def advance(self, now: float) -> None:
         """Simulate the emulated arm up to a time [s], and send the replies and notifications that are due by then."""
         if now > self.now:
             self.device.advance(now - self.now)
             self.now = now
-        while self._agenda and self._agenda[0].due <= now:
+        while self._schedule and self._schedule[0].due <= now:
             with contextlib.suppress(OSError):  # the peer has gone
-                heapq.heappop(self._agenda).action()
+                heapq.heappop(self._schedule).action()
         while events := self.device.player.events:
             self._notify(events.pop(0))
 
-    def on_call(self, peer: Peer, request: Frame) -> None:
+    def on_call(self, peer: EmulatorClient, request: KortexFrame) -> None:
         """Queue a client's TCP request to the emulated arm, which answers those every 25 ms as a real one does."""
         validates = _NAMES.get((request.service, request.function)) == "ValidateWaypointList"
-        due = self._next_service() + validates * self.device.quirks.validation
+        due = self._next_service() + validates * self.device.firmware.validation
         self._at(due, lambda: peer.send(self._answer(peer, request)))
 
-    def on_datagram(self, peer: Peer, request: Frame) -> None:
+    def on_datagram(self, peer: EmulatorClient, request: KortexFrame) -> None:
         """Answer a client's UDP request to the emulated arm, with the injected loss, delay and duplication."""
         network = self.network
         chance = self._random.random()  # half of the losses are requests, and half are replies
@@ -118,34 +118,34 @@ class Service:
             peer.log_out()
 
     def _at(self, due: float, action: Callable[[], object]) -> None:
-        heapq.heappush(self._agenda, _Appointment(due, next(self._numbers), action))
+        heapq.heappush(self._schedule, _ScheduledCall(due, next(self._numbers), action))
 
     def _next_service(self) -> float:
         periods = max(self.now, self.network.silent_until) / TCP_PERIOD
         return (int(periods + 1e-6) + 1) * TCP_PERIOD
 
-    def _answer(self, peer: Peer, request: Frame) -> bytes:
+    def _answer(self, peer: EmulatorClient, request: KortexFrame) -> bytes:
         reply = request._replace(kind=RESPONSE, payload=b"")
         name = _NAMES.get((request.service, request.function))
         if not name:
-            return reply._replace(error=PROTOCOL_ERROR, cause=Cause.UNSUPPORTED_METHOD).pack()
+            return reply._replace(error=PROTOCOL_ERROR, cause=SubErrorCode.UNSUPPORTED_METHOD).pack()
         function = FUNCTIONS[name]
         try:
             asked = decode(function.request, request.payload)
             answer = self._call(peer, name, asked, device=request.device)
-        except RefusedError as refusal:
+        except EmulatedRefusalError as refusal:
             return reply._replace(error=DEVICE_ERROR, cause=refusal.cause).pack()
         except ValueError:
-            return reply._replace(error=PROTOCOL_ERROR, cause=Cause.INVALID_PARAM).pack()
+            return reply._replace(error=PROTOCOL_ERROR, cause=SubErrorCode.INVALID_PARAM).pack()
         return reply._replace(session=peer.session, payload=encode(function.reply, answer or {})).pack()
 
-    def _call(self, peer: Peer, name: str, asked: Message, device: int) -> Message | None:
+    def _call(self, peer: EmulatorClient, name: str, asked: MessageFields, device: int) -> MessageFields | None:
         if name == "CreateSession":
             if (asked["username"], asked["password"]) != self._login:
-                raise RefusedError(Cause.INVALID_PASSWORD)
+                raise EmulatedRefusalError(SubErrorCode.INVALID_PASSWORD)
             peer.session = next(self._numbers) % 0xFFFF + 1
         elif not peer.session:
-            raise RefusedError(Cause.INVALID_SESSION)
+            raise EmulatedRefusalError(SubErrorCode.INVALID_SESSION)
         elif name == "CloseSession":
             peer.log_out()
         elif name == "OnNotificationActionTopic":
@@ -155,11 +155,11 @@ class Service:
             return self.device.functions[name](asked, device)
         return None
 
-    def _notify(self, event: Message) -> None:
+    def _notify(self, event: MessageFields) -> None:
         payload = encode("ActionNotification", event)
         for peer in self.peers:
             if peer.subscription:
-                frame = Frame(
+                frame = KortexFrame(
                     NOTIFICATION, peer.subscription, service=BASE, function=0, payload=payload, session=peer.session
                 )
                 self._at(self._next_service(), partial(peer.send, frame.pack()))

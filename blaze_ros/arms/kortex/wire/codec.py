@@ -18,7 +18,7 @@ FORMATS = {"f": "f", "x": "I"}  # the struct module's, for the kinds of four byt
 _SIZES = {FIXED32: 4, FIXED64: 8}
 _ZEROS = {"f": 0.0, "x": 0, "u": 0, "s": ""}
 
-Message = dict[str, Any]
+MessageFields = dict[str, Any]
 
 
 def encode(kind: str, values: Mapping[str, Any]) -> bytes:
@@ -26,9 +26,9 @@ def encode(kind: str, values: Mapping[str, Any]) -> bytes:
     return b"".join([write(value) for name, write in _writers(kind) if (value := values.get(name))])
 
 
-def decode(kind: str, data: bytes) -> Message:
+def decode(kind: str, data: bytes) -> MessageFields:
     """The fields by name of a protobuf message of type `kind`, with zeros for absent ones. Raises ValueError."""
-    values: Message = {name: [] for name, (_, type_) in MESSAGES[kind].items() if type_[0] == "*"}
+    values: MessageFields = {name: [] for name, (_, type_) in MESSAGES[kind].items() if type_[0] == "*"}
     known = by_number(kind)
     try:
         for number, _, start, end in spans(data):

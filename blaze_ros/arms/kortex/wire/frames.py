@@ -23,7 +23,7 @@ _WORD = struct.Struct("<cI")
 _HEADER = FieldReader("Header", "frame_info", "message_info", "service_info")
 
 
-class Frame(NamedTuple):
+class KortexFrame(NamedTuple):
     """A Kortex request, reply or notification. `number` pairs a reply with its request; `error` is 0 unless refused."""
 
     kind: int
@@ -48,7 +48,7 @@ class Frame(NamedTuple):
         return _header_of([*words, len(self.payload)]) + delimited(_PAYLOAD_KEY, self.payload)
 
     @classmethod
-    def unpack(cls, data: bytes) -> "Frame":
+    def unpack(cls, data: bytes) -> "KortexFrame":
         """The Kortex frame that some bytes encode. Raises ValueError if they are malformed."""
         parts = {number: data[start:end] for number, _, start, end in spans(data)}
         info, message, service = _HEADER.read(parts.get(HEADER, b""))

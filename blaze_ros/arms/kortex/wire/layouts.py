@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from blaze_ros.arms.kortex.wire.codec import FIXED32, FORMATS, VARINT, by_number, read_varint, spans
 from blaze_ros.arms.kortex.wire.messages import MESSAGES
 
-MOST_LAYOUTS = 32  # kept for each length; proto3 leaves out each zero, so there can be many
+MAX_LAYOUTS = 32  # kept for each length; proto3 leaves out each zero, so there can be many
 
 
 class _Layout(NamedTuple):
@@ -51,7 +51,7 @@ class FieldReader:
                 break
         else:
             layout = self._learn(data)
-            self._layouts[len(data)] = [layout, *self._layouts.get(len(data), ())][:MOST_LAYOUTS]
+            self._layouts[len(data)] = [layout, *self._layouts.get(len(data), ())][:MAX_LAYOUTS]
         return layout.arrange(layout.unpack(data) + layout.constants)
 
     def _learn(self, data: bytes) -> _Layout:

@@ -10,10 +10,10 @@ class Field(NamedTuple):
     kind: str
 
 
-Fields = dict[str, Field]
+FieldsByName = dict[str, Field]
 
 
-def _run(first: int, kind: str, *names: str) -> Fields:
+def _run(first: int, kind: str, *names: str) -> FieldsByName:
     """Fields of one kind, with consecutive numbers."""
     return {name: Field(number, kind) for number, name in enumerate(names, first)}
 
@@ -25,7 +25,7 @@ def _axes(*names: str) -> list[str]:
 BANKS = ("fault_bank_a", "fault_bank_b", "warning_bank_a", "warning_bank_b")
 _IMU = _axes("imu_acceleration", "imu_angular_velocity")
 
-MESSAGES: dict[str, Fields] = {
+MESSAGES: dict[str, FieldsByName] = {
     "Empty": {},
     "Header": _run(1, "x", "frame_info", "message_info", "service_info", "payload_info"),
     "CreateSessionInfo": {
@@ -115,7 +115,7 @@ MESSAGES: dict[str, Fields] = {
 }
 
 
-class Function(NamedTuple):
+class RemoteFunction(NamedTuple):
     """A remote function of the Kortex API: its service's number, its own, and its request and reply message types."""
 
     service: int
@@ -130,22 +130,22 @@ CYCLIC = 3
 ACTUATOR = 10
 CONTROL = 16
 FUNCTIONS = {
-    "CreateSession": Function(SESSION, 1, "CreateSessionInfo"),
-    "CloseSession": Function(SESSION, 2),
-    "KeepAlive": Function(SESSION, 3),
-    "OnNotificationActionTopic": Function(BASE, 106, "NotificationOptions", "NotificationHandle"),
-    "Stop": Function(BASE, 112),
-    "SendGripperCommand": Function(BASE, 136, "GripperCommand"),
-    "ClearFaults": Function(BASE, 146),
-    "SetServoingMode": Function(BASE, 152, "ServoingModeInformation"),
-    "GetServoingMode": Function(BASE, 153, reply="ServoingModeInformation"),
-    "GetActuatorCount": Function(BASE, 171, reply="ActuatorInformation"),
-    "GetArmState": Function(BASE, 175, reply="ArmStateInformation"),
-    "ExecuteWaypointTrajectory": Function(BASE, 226, "WaypointList"),
-    "ValidateWaypointList": Function(BASE, 235, "WaypointList", "WaypointValidationReport"),
-    "Refresh": Function(CYCLIC, 1, "Command", "Feedback"),
-    "RefreshFeedback": Function(CYCLIC, 3, reply="Feedback"),
-    "GetControlMode": Function(ACTUATOR, 6, reply="ControlModeInformation"),
-    "SetControlMode": Function(ACTUATOR, 7, "ControlModeInformation"),
-    "GetKinematicSoftLimits": Function(CONTROL, 19, "ControlModeInformation", "KinematicLimits"),
+    "CreateSession": RemoteFunction(SESSION, 1, "CreateSessionInfo"),
+    "CloseSession": RemoteFunction(SESSION, 2),
+    "KeepAlive": RemoteFunction(SESSION, 3),
+    "OnNotificationActionTopic": RemoteFunction(BASE, 106, "NotificationOptions", "NotificationHandle"),
+    "Stop": RemoteFunction(BASE, 112),
+    "SendGripperCommand": RemoteFunction(BASE, 136, "GripperCommand"),
+    "ClearFaults": RemoteFunction(BASE, 146),
+    "SetServoingMode": RemoteFunction(BASE, 152, "ServoingModeInformation"),
+    "GetServoingMode": RemoteFunction(BASE, 153, reply="ServoingModeInformation"),
+    "GetActuatorCount": RemoteFunction(BASE, 171, reply="ActuatorInformation"),
+    "GetArmState": RemoteFunction(BASE, 175, reply="ArmStateInformation"),
+    "ExecuteWaypointTrajectory": RemoteFunction(BASE, 226, "WaypointList"),
+    "ValidateWaypointList": RemoteFunction(BASE, 235, "WaypointList", "WaypointValidationReport"),
+    "Refresh": RemoteFunction(CYCLIC, 1, "Command", "Feedback"),
+    "RefreshFeedback": RemoteFunction(CYCLIC, 3, reply="Feedback"),
+    "GetControlMode": RemoteFunction(ACTUATOR, 6, reply="ControlModeInformation"),
+    "SetControlMode": RemoteFunction(ACTUATOR, 7, "ControlModeInformation"),
+    "GetKinematicSoftLimits": RemoteFunction(CONTROL, 19, "ControlModeInformation", "KinematicLimits"),
 }

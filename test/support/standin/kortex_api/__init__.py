@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from types import ModuleType, SimpleNamespace
 
 from blaze_ros.arms.kortex.wire.codec import decode, encode
-from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, Frame, for_stream, from_stream
+from blaze_ros.arms.kortex.wire.frames import NOTIFICATION, REQUEST, KortexFrame, for_stream, from_stream
 from blaze_ros.arms.kortex.wire.messages import FUNCTIONS, MESSAGES
 
 
@@ -46,7 +46,7 @@ class TCPTransport:
             elif data:
                 buffer += data
                 for frame in from_stream(buffer):
-                    self.on_frame(Frame.unpack(frame))
+                    self.on_frame(KortexFrame.unpack(frame))
 
 
 class KServerException(Exception):  # noqa: N818
@@ -75,7 +75,7 @@ class RouterClient:
             future = self._promises[number] = Future()
         payload = encode(function.request, request)
         self._transport.send(
-            Frame(REQUEST, number, function.service, function.number, payload, device, self._session).pack()
+            KortexFrame(REQUEST, number, function.service, function.number, payload, device, self._session).pack()
         )
         reply = future.result(options.timeout_ms / 1000)
         if reply.error:

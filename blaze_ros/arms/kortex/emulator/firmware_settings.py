@@ -3,20 +3,20 @@
 import math
 from dataclasses import dataclass
 
-from blaze_ros.arms.kortex.codes import Cause
+from blaze_ros.arms.kortex.codes import SubErrorCode
 
 SOFT_SPEED = 0.41  # rad/s, with which Kinova's ROS driver plans for an arm as it is delivered
 
 
-class RefusedError(Exception):
+class EmulatedRefusalError(Exception):
     """The emulated arm's refusal of a call. `cause` is the Kortex sub error code that the client is sent."""
 
-    def __init__(self, cause: Cause) -> None:
+    def __init__(self, cause: SubErrorCode) -> None:
         self.cause = cause
 
 
 @dataclass
-class Quirks:
+class FirmwareSettings:
     """The delays [s] and injected faults of the emulated arm's firmware. Joints count from 1, and 0 means none."""
 
     settling: float = 0.02  # for which frames are still refused in low level

@@ -15,11 +15,11 @@ from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 
-MOST_ROWS = 100  # between two statuses, so that a status always fits in a datagram
-LARGEST_LOG = 1 << 30  # bytes
+MAX_ROWS = 100  # between two statuses, so that a status always fits in a datagram
+MAX_LOG_SIZE = 1 << 30  # bytes
 
 
-class Signals(NamedTuple):
+class LogSignals(NamedTuple):
     """A log of K control cycles in SI units: `time` (K,) on the arm's clock, and the rest (K, n), NaN if unknown.
 
     `torque` is what the sensors measured, `command` what the law asked for, and `external` the observer's estimate.
@@ -35,20 +35,20 @@ class Signals(NamedTuple):
     external: Floats
 
     @classmethod
-    def of(cls, rows: Floats) -> "Signals":
+    def of(cls, rows: Floats) -> "LogSignals":
         """A control log by quantity, from its rows (K, 1 + 7n): the time, then n columns for each other field."""
         return cls(rows[:, 0], *np.hsplit(rows[:, 1:], len(QUANTITIES)))
 
 
-QUANTITIES = Signals._fields[1:]
+QUANTITIES = LogSignals._fields[1:]
 
 
-class Cycles:
+class CycleBuffer:
     """A buffer with a row of numbers for each of the last control cycles, in the order of `LogSignals`."""
 
     def __init__(self, joints: int) -> None:
         self._none = np.full(joints, np.nan)
-        self._rows: deque[Floats] = deque(maxlen=MOST_ROWS)
+        self._rows: deque[Floats] = deque(maxlen=MAX_ROWS)
 
     def add(self, state: ArmState, reference: Reference, command: Floats | None, external: Floats | None) -> None:
         """Record a control cycle: the measured state, the set point, and the commanded and external torques [N·m]."""
@@ -74,9 +74,9 @@ def csv_lines(rows: Floats) -> str:
     return "".join(line % tuple(row) for row in rows.tolist())
 
 
-def read_log(path: Path) -> tuple[list[str], Signals]:
+def read_log(path: Path) -> tuple[list[str], LogSignals]:
     """The joint names and the signals in a control loop's CSV log. An unfinished last line is left out."""
-    text = read_text(path, LARGEST_LOG)
+    text = read_text(path, MAX_LOG_SIZE)
     delimiter = delimiter_of(text)
     if delimiter != "," and "." not in text:
         text = text.replace(",", ".")  # a spreadsheet's decimal commas
@@ -93,7 +93,7 @@ def read_log(path: Path) -> tuple[list[str], Signals]:
             raise BlazeError(f"a line is not {len(columns)} numbers: {error}") from None
         if not np.isfinite(rows[:, 0]).all():
             raise BlazeError("a time is not finite")
-    return joints, Signals.of(rows)
+    return joints, LogSignals.of(rows)
 
 
 def _headings(joints: Sequence[str]) -> list[str]:

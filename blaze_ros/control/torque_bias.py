@@ -4,24 +4,24 @@ import numpy as np
 
 from blaze_ros.model.arrays import Floats
 
-TARE_TIME = 2.0  # s over which the sensors' wander is averaged
+AVERAGING_TIME = 2.0  # s over which the sensors' wander is averaged
 
 
-class Tare:
+class TorqueBias:
     """The bias `value` (n,) [N·m] of the estimated external torque: from sensor `offsets`, or its mean at rest."""
 
     def __init__(self, thresholds: Floats, offsets: Floats | None) -> None:
         """`thresholds` (n,) are what the sensors' errors stay below [N·m]."""
         self.value = np.zeros_like(thresholds) if offsets is None else -offsets
         self._thresholds = thresholds
-        self._elapsed = 0.0 if offsets is None else TARE_TIME
+        self._elapsed = 0.0 if offsets is None else AVERAGING_TIME
         self._is_provisional = offsets is None
         self._before_motion: Floats | None = None  # the value when the arm last moved
 
     @property
     def is_known(self) -> bool:
         """Whether the torque sensors' bias was given, or has been averaged for long enough."""
-        return self._elapsed >= TARE_TIME
+        return self._elapsed >= AVERAGING_TIME
 
     def begin(self) -> None:
         """Begin to measure the torque sensors' bias again, over the next two seconds of rest."""
@@ -42,7 +42,7 @@ class Tare:
         elif self.is_known:
             return
         elif self._before_motion is not None and (np.abs(estimate - self._before_motion) > self._thresholds).any():
-            self._elapsed = TARE_TIME  # the arm has come to press on something, which is no offset
+            self._elapsed = AVERAGING_TIME  # the arm has come to press on something, which is no offset
             self.value = self._before_motion
         else:
             self._elapsed += step

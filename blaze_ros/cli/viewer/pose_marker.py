@@ -15,7 +15,7 @@ SIZE = 0.2  # m
 UNMOVED = 1e-4  # m, and about as many rad; a click alone reports the pose again, rounded
 
 
-class Handle:
+class PoseMarker:
     """A pose marker that the user drags in the viewer. A viser thread calls `on_move` with each pose (4, 4)."""
 
     def __init__(self, server: viser.ViserServer, name: str, label: str, on_move: Callable[[Floats], None]) -> None:

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import ConvexHull
 
-from blaze_ros.bench.scenes import Case
+from blaze_ros.bench.scenes import BenchmarkCase
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.scene.shapes import Box, Hull, Sphere
 
 FAR_LIMIT = 12.0  # rad; stands in for the range of a continuous joint
 
 
-def task_of(case: Case) -> dict[str, Any]:
+def export_case(case: BenchmarkCase) -> dict[str, Any]:
     """A benchmark problem's robot, start, goal, limits and obstacles as JSON data in SI units, for another planner."""
     robot = case.problem.robot
     limits = case.problem.settings.limits

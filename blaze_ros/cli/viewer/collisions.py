@@ -20,7 +20,7 @@ LOOK_BEYOND = 0.01  # m past the gap that a fault names
 IK_TIME = 0.5  # s
 
 
-class Touch(NamedTuple):
+class ShownCollision(NamedTuple):
     """A collision to show in the viewer: the joint positions (n,), the two bodies' names, and a point (3,) between."""
 
     q: Floats
@@ -28,7 +28,7 @@ class Touch(NamedTuple):
     point: Floats
 
 
-def touch_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> Touch | None:
+def collision_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> ShownCollision | None:
     """The collision at which a trajectory failed its safety check, or None if the fault is of another kind."""
     if not fault.pair:
         return None
@@ -38,7 +38,7 @@ def touch_of_fault(problem: MotionProblem, motion: Trajectory, fault: Fault) -> 
     return _worst(world, q, [near for near in world.too_close(q, reach) if world.names_in(near) == fault.pair])
 
 
-def touch_of_refusal(problem: MotionProblem, status: Status) -> Touch | None:
+def collision_of_refusal(problem: MotionProblem, status: Status) -> ShownCollision | None:
     """The collision at a problem's start or goal for which planning failed, or None if it failed otherwise."""
     q = problem.start.position if status is Status.START_IN_COLLISION else None
     if status is Status.GOAL_IN_COLLISION:
@@ -59,8 +59,8 @@ def _at_goal(problem: MotionProblem) -> Floats | None:
     return None
 
 
-def _worst(world: World, q: Floats, contacts: list[Contact]) -> Touch | None:
+def _worst(world: World, q: Floats, contacts: list[Contact]) -> ShownCollision | None:
     if not contacts:
         return None
     contact = min(contacts, key=lambda contact: contact.gap)
-    return Touch(q, world.names_in(contact), world.separation(q, contact).point)
+    return ShownCollision(q, world.names_in(contact), world.separation(q, contact).point)

@@ -6,11 +6,11 @@ from enum import Enum, auto
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.braking import Anchors, Brake
-from blaze_ros.arms.kortex.caller import Caller
-from blaze_ros.arms.kortex.codes import State
-from blaze_ros.arms.kortex.connection import Connection
-from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Activity, Beat
+from blaze_ros.arms.kortex.braking import BrakingController, PositionSetpoints
+from blaze_ros.arms.kortex.codes import KortexState
+from blaze_ros.arms.kortex.connection import KortexConnection
+from blaze_ros.arms.kortex.guardian import GUARDIAN_GONE, Heartbeat, LoopActivity
+from blaze_ros.arms.kortex.tcp_worker import TcpWorker
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import Plant, RigidBodies
@@ -19,11 +19,11 @@ BLEND_TIME = 0.3  # s from the holding torque to the controller's
 IDLE_PERIOD = 0.005  # s between two reads in position mode
 BEAT_PERIOD = 0.01  # s
 RETRY_PAUSE = 0.1  # s between two attempts to leave torque mode
-SLOWEST_RATE = 100.0  # Hz of answered frames
+MIN_RATE = 100.0  # Hz of answered frames
 RATE_WINDOW = 0.5  # s
 
 
-class ServoMode(Enum):
+class LowLevelPhase(Enum):
     """The phases of a Kinova arm's way from position mode into torque mode, and back."""
 
     POSITION = auto()  # no frames
@@ -33,7 +33,7 @@ class ServoMode(Enum):
     LEAVING = auto()
 
 
-class Servo:
+class LowLevelServo:
     """The cycle that sends a Kinova arm a low-level command at `rate` [Hz], and leaves torque mode on a fault.
 
     Attributes:
@@ -43,7 +43,7 @@ class Servo:
         offset: The measured holding torque (n,) minus that of the model `bodies` [N·m].
     """
 
-    def __init__(self, plant: Plant, arm: Connection, rate: float) -> None:
+    def __init__(self, plant: Plant, arm: KortexConnection, rate: float) -> None:
         self._plant = plant
         self._arm = arm
         self._period = 1 / rate
@@ -52,14 +52,14 @@ class Servo:
         self._next_beat = 0.0
         self._limit = plant.limits.command_torque
         self.bodies = RigidBodies(plant)
-        self.caller = Caller(arm.base.state)
-        self.mode = ServoMode.POSITION
+        self.worker = TcpWorker(arm.base.state)
+        self.mode = LowLevelPhase.POSITION
         self.state = arm.cyclic.observe()
         self.offset = np.zeros_like(self.state.position)
-        self.trouble = ""
+        self.driver_fault = ""
         self.refusal = ""
         self.stuck = ""
-        self._leaving = self.caller.submit(lambda: None)
+        self._leaving = self.worker.submit(lambda: None)
         self._torque = np.zeros_like(self.offset)
         self._holding = np.zeros_like(self.offset)
         self._blend_gap = np.zeros_like(self.offset)
@@ -67,20 +67,20 @@ class Servo:
         self._window_start = 0.0
         self._answered = 0
         self._hold_at: Floats | None = None
-        self._brake = Brake(plant)
-        self._anchors = Anchors(len(self.offset))
+        self._brake = BrakingController(plant)
+        self._anchors = PositionSetpoints(len(self.offset))
 
     def hold(self) -> None:
         """Begin to send cyclic commands that hold each joint where it is, in position mode or torque mode."""
-        self.mode = ServoMode.SETTLING
+        self.mode = LowLevelPhase.SETTLING
         self._hold_at = self.state.position
-        self._brake = Brake(self._plant)
-        self._anchors = Anchors(len(self.offset))
+        self._brake = BrakingController(self._plant)
+        self._anchors = PositionSetpoints(len(self.offset))
         self._beat()
 
     def hand_over(self) -> None:
         """Switch the cyclic commands from holding the arm to the controller's torques, which `write` sets."""
-        self.mode = ServoMode.TORQUE
+        self.mode = LowLevelPhase.TORQUE
         self._hold_at = None
         self._blend_end = None
         self._window_start = self.state.time
@@ -88,7 +88,7 @@ class Servo:
 
     def write(self, torque: Floats) -> None:
         """Set the joint torques (n,) [N·m] to command. For the first 0.3 s they are blended with the holding torque."""
-        if self.mode is not ServoMode.TORQUE:
+        if self.mode is not LowLevelPhase.TORQUE:
             return
         if self._blend_end is None:
             self._blend_end = self.state.time + BLEND_TIME
@@ -100,28 +100,28 @@ class Servo:
 
     def leave(self) -> None:
         """Begin to leave torque mode: brake the arm, while another thread puts its joints in position mode."""
-        if self.mode not in (ServoMode.POSITION, ServoMode.LEAVING):
-            self.mode = ServoMode.LEAVING
-            self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
+        if self.mode not in (LowLevelPhase.POSITION, LowLevelPhase.LEAVING):
+            self.mode = LowLevelPhase.LEAVING
+            self._leaving = self.worker.submit(self._arm.base.enter_position_mode)
 
-    def clear_trouble(self) -> None:
+    def clear_fault(self) -> None:
         """Clear the driver's record of a fault. Call it after the arm's own faults have been cleared."""
-        self.trouble = ""
-        self.caller.forget()
+        self.driver_fault = ""
+        self.worker.forget()
         self._arm.cyclic.observe()  # the last feedback may be from before the arm's faults were cleared
 
     def note_faults(self) -> bool:
         """Record a fault or an unmodelled gripper that the arm's last feedback shows. Returns whether there is one."""
-        trouble = self._arm.cyclic.describe_trouble()
-        self.trouble = self.trouble or trouble
-        return bool(trouble)
+        failure = self._arm.cyclic.describe_failure()
+        self.driver_fault = self.driver_fault or failure
+        return bool(failure)
 
     def cycle(self) -> None:
         """Wait for the next control cycle, exchange one command and its feedback with the arm, and update `state`."""
-        self._due += IDLE_PERIOD if self.mode is ServoMode.POSITION else self._period
+        self._due += IDLE_PERIOD if self.mode is LowLevelPhase.POSITION else self._period
         lateness = self._pacer.wait_until(self._due)
         self._due += lateness // self._period * self._period  # a missed cycle is not made up
-        if self.mode is ServoMode.POSITION:
+        if self.mode is LowLevelPhase.POSITION:
             self.state = self._arm.cyclic.observe()
         else:
             self._send_frame()
@@ -134,9 +134,9 @@ class Servo:
 
     def _send_frame(self) -> None:
         position = self._hold_at
-        if self.mode is not ServoMode.TORQUE:
+        if self.mode is not LowLevelPhase.TORQUE:
             self._torque = self._brake.torque(self._holding_torque(), self.state, self._hold_at)
-        if self.mode is ServoMode.LEAVING and position is None:
+        if self.mode is LowLevelPhase.LEAVING and position is None:
             position = self._anchors.position(self.state, self._arm.base.in_position)
         try:
             self.state = self._arm.cyclic.command(self._torque, position)
@@ -144,9 +144,12 @@ class Servo:
         except ArmError as refusal:
             self.refusal = str(refusal)
             self.state = self._arm.cyclic.observe()
-            if self.mode in (ServoMode.ENTERING, ServoMode.TORQUE):  # at other times, the base may be out of low level
+            if self.mode in (
+                LowLevelPhase.ENTERING,
+                LowLevelPhase.TORQUE,
+            ):  # at other times, the base may be out of low level
                 self.note_faults()
-                self.trouble = self.trouble or self.refusal
+                self.driver_fault = self.driver_fault or self.refusal
                 self.leave()
 
     def _holding_torque(self) -> Floats:
@@ -156,21 +159,21 @@ class Servo:
 
     def _check_and_beat(self) -> None:
         """What need not be done in every cycle."""
-        if self.mode is ServoMode.LEAVING and self._leaving.done():
+        if self.mode is LowLevelPhase.LEAVING and self._leaving.done():
             self._finish_leaving()
-        lost_link = self.caller.check()  # without TCP, the arm could not be put back in position mode
-        if self.mode is ServoMode.TORQUE:
-            self.trouble = self.trouble or lost_link or self._slowness()
+        lost_link = self.worker.check()  # without TCP, the arm could not be put back in position mode
+        if self.mode is LowLevelPhase.TORQUE:
+            self.driver_fault = self.driver_fault or lost_link or self._slowness()
         self._beat()
 
     def _beat(self) -> None:
         cyclic = self._arm.cyclic
-        beat = Beat(Activity.AT_REST)
-        if self.mode is not ServoMode.POSITION:
+        beat = Heartbeat(LoopActivity.AT_REST)
+        if self.mode is not LowLevelPhase.POSITION:
             holding = tuple(self._holding_torque().tolist())
-            beat = Beat(Activity.IN_TORQUE_MODE, holding, frame=cyclic.frame, gripper_part=cyclic.gripper_part)
+            beat = Heartbeat(LoopActivity.IN_TORQUE_MODE, holding, frame=cyclic.frame, gripper_part=cyclic.gripper_part)
         if not self._arm.guardian.beat(beat):
-            self.trouble = self.trouble or GUARDIAN_GONE
+            self.driver_fault = self.driver_fault or GUARDIAN_GONE
 
     def _slowness(self) -> str:
         elapsed = self.state.time - self._window_start
@@ -179,10 +182,10 @@ class Servo:
         rate = self._answered / elapsed
         self._window_start = self.state.time
         self._answered = 0
-        if rate >= SLOWEST_RATE:
+        if rate >= MIN_RATE:
             return ""
         return (
-            f"only {rate:.0f} frames a second are answered, and torque mode needs {SLOWEST_RATE:g}: "
+            f"only {rate:.0f} frames a second are answered, and torque mode needs {MIN_RATE:g}: "
             "use a cable and a quiet machine, or mode waypoints"
         )
 
@@ -191,11 +194,11 @@ class Servo:
         if error and not self.stuck:
             # The position is no longer echoed, so a joint that drifts trips the arm's own following error.
             self._hold_at = self._anchors.position(self.state, self._arm.base.in_position)
-            self.trouble = self.trouble or f"could not leave torque mode: {error}"
+            self.driver_fault = self.driver_fault or f"could not leave torque mode: {error}"
         self.stuck = str(error) if error else ""
-        if error is None or self._arm.cyclic.feedback.state == State.IN_FAULT:  # in fault, it takes no frames
-            self.mode = ServoMode.POSITION
+        if error is None or self._arm.cyclic.feedback.state == KortexState.IN_FAULT:  # in fault, it takes no frames
+            self.mode = LowLevelPhase.POSITION
             self._hold_at = None
         else:
-            self.caller.submit(lambda: time.sleep(RETRY_PAUSE))
-            self._leaving = self.caller.submit(self._arm.base.enter_position_mode)
+            self.worker.submit(lambda: time.sleep(RETRY_PAUSE))
+            self._leaving = self.worker.submit(self._arm.base.enter_position_mode)

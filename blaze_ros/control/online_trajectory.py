@@ -11,14 +11,14 @@ from blaze_ros.model.trajectory import evaluate_quintics, spline_coefficients
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 STOP_PEAK = 1.5  # the acceleration of a smooth stop from a unit speed in a unit time
-SHORTEST = 0.01  # s, of a stop or a pursuit
+MIN_DURATION = 0.01  # s, of a stop or a pursuit
 RESERVE = 0.97  # of each limit, since candidates are only sampled
 JERK_RESERVE = 0.85  # a difference between two samples understates the peak
 DURATION_STEP = 1.08  # from one candidate duration to the next
 TURNING_BACK = 1e-5  # rad that count as much as missing the due time by a factor of e
-JOLT = 0.5  # the cost, on that scale, of dropping the acceleration that a joint has
+ACCELERATION_JUMP_COST = 0.5  # the cost, on that scale, of dropping the acceleration that a joint has
 PHASES = np.linspace(0, 1, 33)  # at which a candidate is sampled
-LEAST_SPARE_TORQUE = 0.25  # of the command limit, which is taken to be left for an actuator's inertia in any case
+MIN_SPARE_TORQUE = 0.25  # of the command limit, which is taken to be left for an actuator's inertia in any case
 # (3, 6): the quintics to a rest in a unit time, for a unit of distance, of first velocity and of first acceleration.
 UNIT_QUINTICS = spline_coefficients(
     times=np.array([0.0, 1.0]),
@@ -31,7 +31,7 @@ UNIT_QUINTICS = spline_coefficients(
 def usable_acceleration(limits: Limits, actuators: Actuators) -> Floats:
     """The acceleration (n,) that the actuators can give at full speed, beside a fully loaded link [rad/s²]."""
     spare = limits.command_torque - limits.torque - actuators.friction - actuators.damping * limits.velocity
-    by_torque = np.maximum(spare, LEAST_SPARE_TORQUE * limits.command_torque) / np.maximum(actuators.inertia, 1e-9)
+    by_torque = np.maximum(spare, MIN_SPARE_TORQUE * limits.command_torque) / np.maximum(actuators.inertia, 1e-9)
     return RESERVE * np.minimum(limits.acceleration, by_torque)
 
 
@@ -40,7 +40,7 @@ def with_stop(points: TrajectoryPoints, acceleration: Floats) -> TrajectoryPoint
     if points.velocities is None or not points.velocities[-1].any():
         return points
     speed = points.velocities[-1]
-    duration = max(STOP_PEAK * float(np.abs(speed / acceleration).max()), SHORTEST)
+    duration = max(STOP_PEAK * float(np.abs(speed / acceleration).max()), MIN_DURATION)
     given = points.accelerations
     return TrajectoryPoints(
         times=np.append(points.times, points.times[-1] + duration),
@@ -50,13 +50,15 @@ def with_stop(points: TrajectoryPoints, acceleration: Floats) -> TrajectoryPoint
     )
 
 
-def pursuit(start: Reference, distance: Floats, due: float, latest: float, limits: Limits) -> TrajectoryPoints | None:
+def trajectory_to_target(
+    start: Reference, distance: Floats, due: float, latest: float, limits: Limits
+) -> TrajectoryPoints | None:
     """A trajectory from `start` to rest `distance` (n,) [rad] away, or None if it would take over `latest` [s].
 
     Each joint takes one quintic. They end together when that is `due`, or as soon after as the velocity and
     acceleration `limits` allow. A joint that would overshoot in that time ends earlier, and so never turns back.
     """
-    due = max(due, SHORTEST)
+    due = max(due, MIN_DURATION)
     durations = _candidate_durations(due, latest)
     # A joint either keeps the acceleration that it has, or drops it with a jolt.
     first_accelerations = np.array([start.acceleration, 0 * distance])[:, None]
@@ -75,7 +77,7 @@ def pursuit(start: Reference, distance: Floats, due: float, latest: float, limit
     together = max(due, float(quickest.max()))
     mistiming = np.abs(np.log(durations / together))
     costs = _turning_back(q, distance, start.velocity) / TURNING_BACK + mistiming[:, None]
-    costs[1] += JOLT
+    costs[1] += ACCELERATION_JUMP_COST
     best = np.where(feasible, costs, np.inf).reshape(-1, len(distance)).argmin(axis=0)
     jolts, chosen = np.divmod(best, len(durations))
     first_acceleration = np.where(jolts, 0.0, start.acceleration)
@@ -110,8 +112,8 @@ class _Approach(NamedTuple):
 
 
 def _candidate_durations(due: float, latest: float) -> Floats:
-    """A geometric series through `due`, from SHORTEST to before `latest` [s]."""
-    first = np.floor(np.log(SHORTEST / due) / np.log(DURATION_STEP))
+    """A geometric series through `due`, from MIN_DURATION to before `latest` [s]."""
+    first = np.floor(np.log(MIN_DURATION / due) / np.log(DURATION_STEP))
     last = np.log(latest / due) / np.log(DURATION_STEP)
     durations: Floats = due * DURATION_STEP ** np.arange(first, last)
     return durations

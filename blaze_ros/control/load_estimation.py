@@ -9,10 +9,10 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 
-LIGHTEST = 0.001  # kg, since a mass of 0 stands for an unknown one
-HEAVIEST = 6.0  # kg; a harder pull is a contact, as with a part that is bolted down
+MIN_MASS = 0.001  # kg, since a mass of 0 stands for an unknown one
+MAX_MASS = 6.0  # kg; a harder pull is a contact, as with a part that is bolted down
 CORRECTION = 0.15  # kg by which the model must be off to be corrected before the weighing is over
-LEAST_LEVERAGE = 0.5  # contact thresholds of torque for each kg, below which a pose says too little
+MIN_LEVERAGE = 0.5  # contact thresholds of torque for each kg, below which a pose says too little
 LIFTED = 0.02  # m above its lowest, at which a moving load is clear of its support
 LIFTED_AT_REST = 0.005  # m, likewise where a motion ends
 SETTLING_TIME = 0.05  # s for the observer to follow a change
@@ -30,8 +30,8 @@ class LoadEstimator:
         is_weighed: Whether that estimate is final.
     """
 
-    def __init__(self, plant: Plant, unit: Floats, state: ArmState, *, estimate: Floats, tare: Floats) -> None:
-        """`estimate` is the observer's, and `tare` what that is taken to read with nothing touching [N·m]."""
+    def __init__(self, plant: Plant, unit: Floats, state: ArmState, *, estimate: Floats, bias: Floats) -> None:
+        """`estimate` is the observer's, and `bias` what that is taken to read with nothing touching [N·m]."""
         self.unit = unit
         self.mass = 0.0
         self.is_weighed = False
@@ -40,7 +40,7 @@ class LoadEstimator:
         self._thresholds = contact_thresholds(plant.limits)
         self._load = RigidBodies(plant, mass_scale=0.0)
         self._load.carry(unit)
-        self._offset = tare if self._is_offset(tare, estimate, state.position) else np.zeros_like(tare)
+        self._offset = bias if self._is_offset(bias, estimate, state.position) else np.zeros_like(bias)
         self._last = state
         self._height = 0.0  # m above the lowest so far
         # The mass in the model [kg], and the torque of each kg [N·m], as far as the observer has followed them.
@@ -50,7 +50,7 @@ class LoadEstimator:
         self._average = 0.0
         self._steady_time = -SETTLING_TIME  # s for which the average has run
 
-    def set_off(self, q: Floats, estimate: Floats) -> None:
+    def begin_motion(self, q: Floats, estimate: Floats) -> None:
         """Add to the load's mass what hangs from the arm at rest at q (n,), by the external torque `estimate`."""
         self._observed = self.mass
         self._per_kg = self._load.gravity_torque(q)
@@ -69,7 +69,7 @@ class LoadEstimator:
         if residual > 1:
             self._steady_time = -SETTLING_TIME
             return
-        measured = min(max(self._observed + missing, 0.0), HEAVIEST)
+        measured = min(max(self._observed + missing, 0.0), MAX_MASS)
         if abs(measured - self.mass) > CORRECTION:
             self.mass = measured
             self._steady_time = -SETTLING_TIME
@@ -87,7 +87,7 @@ class LoadEstimator:
     def finish_if_steady(self) -> None:
         """Make the averaged estimate of the load's mass final, if it has been steady for AVERAGING_TIME."""
         if self._steady_time >= AVERAGING_TIME:
-            self.mass = max(round(self._average, 3), LIGHTEST)
+            self.mass = max(round(self._average, 3), MIN_MASS)
             self.is_weighed = True
 
     def skip(self, state: ArmState) -> None:
@@ -110,17 +110,17 @@ class LoadEstimator:
         """The mass [kg] that explains an external torque best, and the most that is left, in contact thresholds."""
         leverage = per_kg / self._thresholds
         felt = external / self._thresholds
-        if np.linalg.norm(leverage) < LEAST_LEVERAGE:
+        if np.linalg.norm(leverage) < MIN_LEVERAGE:
             return 0.0, math.inf
         mass = -float(leverage @ felt / (leverage @ leverage))
         return mass, float(np.abs(felt + mass * leverage).max())
 
-    def _is_offset(self, tare: Floats, estimate: Floats, q: Floats) -> bool:
-        """A load that was in the hand when the sensors were zeroed has gone into their tare."""
+    def _is_offset(self, bias: Floats, estimate: Floats, q: Floats) -> bool:
+        """A load that was in the hand when the sensors were zeroed has gone into their bias."""
         per_kg = self._load.gravity_torque(q)
-        _, with_tare = self._fit(per_kg, estimate - tare)
+        _, with_bias = self._fit(per_kg, estimate - bias)
         _, without = self._fit(per_kg, estimate)
-        mass, _ = self._fit(per_kg, tare)
-        is_weight = mass > CORRECTION and np.linalg.norm(tare + mass * per_kg) < UNEXPLAINED * np.linalg.norm(tare)
-        is_too_large = (np.abs(tare) >= self._thresholds).any()
-        return not (is_weight or is_too_large or without < with_tare + SAME_FIT)
+        mass, _ = self._fit(per_kg, bias)
+        is_weight = mass > CORRECTION and np.linalg.norm(bias + mass * per_kg) < UNEXPLAINED * np.linalg.norm(bias)
+        is_too_large = (np.abs(bias) >= self._thresholds).any()
+        return not (is_weight or is_too_large or without < with_bias + SAME_FIT)

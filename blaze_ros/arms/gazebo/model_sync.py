@@ -17,10 +17,10 @@ from blaze_ros.model.scene.scene import AttachedObject, Obstacle
 OBSTACLE_PERIOD = 0.2  # s of sim time between two changes of the obstacles; the world waits for each
 
 # For each role, the name and the file of its new model, or None to remove it.
-Swaps = dict[str, tuple[str, str] | None]
+ModelSwaps = dict[str, tuple[str, str] | None]
 
 
-class Mirror:
+class ModelSync:
     """The record of which arm and obstacle models Gazebo needs in order to match the planning scene.
 
     `built` is the dynamics of Gazebo's arm, with its loads. A load's whole inertia is there while the controller blends
@@ -50,7 +50,7 @@ class Mirror:
         self._obstacles = obstacles
         self._stale.add("obstacles")
 
-    def hold(self, attached: Sequence[AttachedObject]) -> None:
+    def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Add newly attached objects to Gazebo's arm at once. Detached ones stay until their weight is blended out."""
         self._held = {item.name + arm_urdf(self._urdf, [item], self._folder): item for item in attached}
         self._build(self._loads | self._held)
@@ -65,7 +65,7 @@ class Mirror:
         if not self._blending:
             self._build(self._held)
 
-    def reshape(self, text: str) -> None:
+    def set_urdf(self, text: str) -> None:
         """Replace the URDF text of Gazebo's arm, as when the gripper's fingers have come to rest somewhere new."""
         self._arm_text = text
         self._stale.add("arm")
@@ -74,7 +74,7 @@ class Mirror:
         """The joint torques (n,) [N·m] that cancel the part of a load's weight that is not yet blended in."""
         return self.built.gravity_torque(position) - self._blended.gravity_torque(position) if self._blending else 0.0
 
-    def swaps(self, time: float) -> Swaps:
+    def swaps(self, time: float) -> ModelSwaps:
         """The Gazebo models, of the arm or of the obstacles, that are due to be replaced at a simulated time [s]."""
         if not self._stale or ("arm" not in self._stale and time < self._next_obstacles):
             return {}

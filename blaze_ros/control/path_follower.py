@@ -10,10 +10,10 @@ from blaze_ros.model.plant import ArmState, Plant, RigidBodies
 from blaze_ros.model.trajectory import Trajectory, evaluate_quintics, spline_coefficients
 
 BRAKING_FRACTION = 0.9  # of each limit; the rest is for feedback
-QUICKEST_STOP = 0.05  # s
-SLOWEST_STOP = 1.5  # s, for an overloaded arm
-LONGEST_COAST = 2.0  # s of straight path that a stop off the trajectory may use
-FORESIGHT_STEP = 0.02  # s
+MIN_STOP_TIME = 0.05  # s
+MAX_STOP_TIME = 1.5  # s, for an overloaded arm
+MAX_COAST_TIME = 2.0  # s of straight path that a stop off the trajectory may use
+PREDICTION_STEP = 0.02  # s
 
 
 class ReferencePath:
@@ -38,7 +38,7 @@ class ReferencePath:
         if velocity is None:
             return cls([0.0], quintics)
         quintics[0, :, 1] = velocity
-        return cls([0.0, LONGEST_COAST], quintics)
+        return cls([0.0, MAX_COAST_TIME], quintics)
 
     def at(self, time: float) -> Reference:
         """The desired joint positions, velocities and accelerations at a time ≥ 0 along the path [s]."""
@@ -50,7 +50,7 @@ class ReferencePath:
         return Reference(*states)
 
 
-class Motion:
+class PathFollower:
     """A set point that travels along a trajectory as it is timed, and can brake without leaving its path.
 
     `progress` is the time on the path [s]. It runs at a `time_scale` of 1 until the motion brakes.
@@ -114,14 +114,14 @@ class Motion:
 
         by_acceleration = hardest[: len(q)].min()
         # An overloaded arm must stop too. Its torque is clamped, and it parks if it then strays.
-        by_torque = max(hardest[len(q) :].min(), 1 / SLOWEST_STOP)
-        return float(np.clip(min(by_acceleration, by_torque), 0.0, 1 / QUICKEST_STOP))
+        by_torque = max(hardest[len(q) :].min(), 1 / MAX_STOP_TIME)
+        return float(np.clip(min(by_acceleration, by_torque), 0.0, 1 / MIN_STOP_TIME))
 
 
 def stopping_place(path: ReferencePath, plant: Plant, bodies: RigidBodies, *, braking_from: float) -> float:
     """The time on a path [s] at which an arm comes to rest, if it begins to brake at the time `braking_from`."""
-    motion = Motion(path, plant, bodies, progress=braking_from)
+    motion = PathFollower(path, plant, bodies, progress=braking_from)
     motion.brake()
     while not motion.at_rest:
-        motion.advance(FORESIGHT_STEP)
+        motion.advance(PREDICTION_STEP)
     return motion.progress

@@ -5,7 +5,7 @@ import math
 from blaze_ros.model.robot.gripper import Gripper
 
 
-class Fingers:
+class SimulatedGripper:
     """A simulated gripper, whose `position` moves steadily to `target` and closes no further than `stop` [rad]."""
 
     def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:

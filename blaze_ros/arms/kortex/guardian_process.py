@@ -14,77 +14,81 @@ from multiprocessing.connection import Connection
 import numpy as np
 
 from blaze_ros.arms.interface import ArmError
-from blaze_ros.arms.kortex.actions import ActionPhase, Actions
-from blaze_ros.arms.kortex.address import Address
-from blaze_ros.arms.kortex.base import Base
-from blaze_ros.arms.kortex.braking import Anchors, Brake
-from blaze_ros.arms.kortex.caller import Caller
-from blaze_ros.arms.kortex.cyclic import Cyclic
-from blaze_ros.arms.kortex.guardian import Activity, Beat
+from blaze_ros.arms.kortex.actions import ActionPhase, WaypointActions
+from blaze_ros.arms.kortex.address import KortexAddress
+from blaze_ros.arms.kortex.base import KortexBase
+from blaze_ros.arms.kortex.braking import BrakingController, PositionSetpoints
+from blaze_ros.arms.kortex.cyclic import CyclicChannel
+from blaze_ros.arms.kortex.guardian import Heartbeat, LoopActivity
+from blaze_ros.arms.kortex.tcp_worker import TcpWorker
 from blaze_ros.model.plant import Plant
 
 # The loop's silence that is borne [s]. At rest, any is.
-PATIENCE = {Activity.IN_TORQUE_MODE: 0.1, Activity.STARTING_WAYPOINTS: 0.5, Activity.ON_WAYPOINTS: 0.5}
+HEARTBEAT_TIMEOUTS = {
+    LoopActivity.IN_TORQUE_MODE: 0.1,
+    LoopActivity.STARTING_WAYPOINTS: 0.5,
+    LoopActivity.ON_WAYPOINTS: 0.5,
+}
 IDLE_WAIT = 0.1  # s
 KEEP_ALIVE_PERIOD = 0.5  # s between two uses of its UDP session
 FRAME_PERIOD = 0.002  # s
 FRAME_LEAD = 100  # on the last beat's frame, since the loop has sent more, and actuators may reject an old number
-RESCUE_TIME = 10.0  # s for which it keeps trying
+STOP_TIMEOUT = 10.0  # s for which it keeps trying
 RETRY_PAUSE = 0.1  # s
-LARGEST_BEAT = 4096  # bytes
+MAX_HEARTBEAT_SIZE = 4096  # bytes
 
 
-class Rescuer:
+class GuardianProcess:
     """The watchdog that stops a Kinova arm over its own sessions if heartbeats cease. `end_loop` kills their sender."""
 
-    def __init__(self, address: Address, plant: Plant, end_loop: Callable[[], None]) -> None:
+    def __init__(self, address: KortexAddress, plant: Plant, end_loop: Callable[[], None]) -> None:
         self._plant = plant
         self._end_loop = end_loop
-        self._base = Base(address, len(plant.urdf.joint_names))
-        self._cyclic = Cyclic(address, plant)
-        self._actions = Actions(self._base)
-        self._caller = Caller(self._actions.check)
+        self._base = KortexBase(address, len(plant.urdf.joint_names))
+        self._cyclic = CyclicChannel(address, plant)
+        self._actions = WaypointActions(self._base)
+        self._worker = TcpWorker(self._actions.check)
         self._next_keep_alive = 0.0
 
-    def watch(self, receive: Callable[[float], Beat | None]) -> None:
+    def watch(self, receive: Callable[[float], Heartbeat | None]) -> None:
         """Stop the arm whenever the control loop's heartbeats cease during a motion, until that loop has ended.
 
         `receive(timeout [s])` gives the next heartbeat or None, and raises EOFError after the last.
         """
-        last = Beat(Activity.AT_REST)
+        last = Heartbeat(LoopActivity.AT_REST)
         while True:
             self._keep_sessions()
             try:
-                beat = receive(PATIENCE.get(last.activity, IDLE_WAIT))
+                beat = receive(HEARTBEAT_TIMEOUTS.get(last.activity, IDLE_WAIT))
             except EOFError:
                 self._rescue(last, "ended")
                 return
             if beat is None:
                 self._rescue(last, "stalled")
-            last = beat or Beat(Activity.AT_REST)
+            last = beat or Heartbeat(LoopActivity.AT_REST)
 
     def close(self) -> None:
         """End the watchdog's TCP and UDP sessions with the arm."""
-        self._caller.close()
+        self._worker.close()
         self._cyclic.close()
         self._base.close()
 
     def _keep_sessions(self) -> None:
-        self._caller.check()
+        self._worker.check()
         if time.monotonic() >= self._next_keep_alive:
             self._next_keep_alive = time.monotonic() + KEEP_ALIVE_PERIOD
             with contextlib.suppress(ArmError):
                 self._cyclic.observe()
 
-    def _rescue(self, beat: Beat, fate: str) -> None:
-        if beat.activity is Activity.AT_REST:
+    def _rescue(self, beat: Heartbeat, fate: str) -> None:
+        if beat.activity is LoopActivity.AT_REST:
             return
         self._base.in_position = [False] * len(self._base.devices)
-        if beat.activity is Activity.STARTING_WAYPOINTS and not self._actions.is_active:
+        if beat.activity is LoopActivity.STARTING_WAYPOINTS and not self._actions.is_active:
             self._actions.phase = ActionPhase.PENDING
-        job = self._base.enter_position_mode if beat.activity is Activity.IN_TORQUE_MODE else self._actions.halt
-        future = self._caller.submit(lambda: self._insist(job))
-        if beat.activity is Activity.IN_TORQUE_MODE:
+        job = self._base.enter_position_mode if beat.activity is LoopActivity.IN_TORQUE_MODE else self._actions.halt
+        future = self._worker.submit(lambda: self._insist(job))
+        if beat.activity is LoopActivity.IN_TORQUE_MODE:
             self._brake(beat, future)
         while not future.done():
             time.sleep(FRAME_PERIOD)
@@ -96,7 +100,7 @@ class Rescuer:
             print(f"Guardian: the torque loop {fate}; {outcome}", file=sys.stderr, flush=True)
 
     def _insist(self, job: Callable[[], None]) -> None:
-        deadline = time.monotonic() + RESCUE_TIME
+        deadline = time.monotonic() + STOP_TIMEOUT
         while True:
             try:
                 return job()
@@ -106,13 +110,13 @@ class Rescuer:
                     raise
                 time.sleep(RETRY_PAUSE)
 
-    def _brake(self, beat: Beat, until: Future[None]) -> None:
+    def _brake(self, beat: Heartbeat, until: Future[None]) -> None:
         """Without frames, each joint would coast until its turn, and then spring back to the loop's last position."""
         cyclic = self._cyclic
         cyclic.frame = beat.frame + FRAME_LEAD
         cyclic.gripper_part = beat.gripper_part
-        brake = Brake(self._plant)
-        anchors = Anchors(len(beat.holding))
+        brake = BrakingController(self._plant)
+        anchors = PositionSetpoints(len(beat.holding))
         state = None
         while not until.done():
             try:
@@ -127,15 +131,15 @@ class Rescuer:
                 time.sleep(FRAME_PERIOD)
 
 
-def _receive(beats: socket.socket, timeout: float) -> Beat | None:
+def _receive(beats: socket.socket, timeout: float) -> Heartbeat | None:
     beats.settimeout(timeout)
     try:
-        data = beats.recv(LARGEST_BEAT)
+        data = beats.recv(MAX_HEARTBEAT_SIZE)
     except TimeoutError:
         return None
     if not data:
         raise EOFError
-    beat: Beat = pickle.loads(data)
+    beat: Heartbeat = pickle.loads(data)
     return beat
 
 
@@ -151,7 +155,7 @@ def main() -> None:
     with Connection(int(sys.argv[1])) as setup:
         address, plant, loop = setup.recv()
         try:
-            rescuer = Rescuer(address, plant, end_loop=lambda: _kill_parent(loop))
+            rescuer = GuardianProcess(address, plant, end_loop=lambda: _kill_parent(loop))
         except ArmError as error:
             setup.send(str(error))
             return

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import viser
 
+from blaze_ros.cli.viewer.collisions import ShownCollision
 from blaze_ros.cli.viewer.drawing import FAULT_COLOUR, ArmDrawing, SceneDrawing, Trace, add_label, draw_traces
-from blaze_ros.cli.viewer.touches import Touch
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
@@ -35,7 +35,7 @@ def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Fl
     return pose
 
 
-class Stage:
+class ProblemScene:
     """The viewer's 3D drawing of a problem: the arm, the obstacles, and the via points, which are at `via_places`."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Stage:
         with self._server.atomic():
             self._arm.place(self._robot, q)
 
-    def mark(self, touch: Touch | None) -> None:
+    def mark(self, touch: ShownCollision | None) -> None:
         """Colour two colliding bodies red in the viewer, and mark the point between them. None clears the marks."""
         scene = self._server.scene
         names = touch.names if touch else ()

@@ -6,12 +6,12 @@ from blaze_ros.control.protocols import Reference
 from blaze_ros.model.arrays import Flags
 from blaze_ros.model.plant import ArmState
 
-STILL = 0.02  # rad/s
-SHORTEST = 0.25  # s; an arm that rebounds is still for a moment while it presses hardest
-LONGEST = 1.5  # s
+REST_SPEED = 0.02  # rad/s
+MIN_DURATION = 0.25  # s; an arm that rebounds is still for a moment while it presses hardest
+MAX_DURATION = 1.5  # s
 
 
-class Yielding:
+class ContactReaction:
     """The set point after a contact: it follows the measured arm, until that rests or a time limit has passed.
 
     `touched` (n,) are the joints that feel the contact. One that does not, and was to stand still, is held where it
@@ -20,7 +20,7 @@ class Yielding:
 
     def __init__(self, before: Reference, touched: Flags, state: ArmState) -> None:
         self._before = before
-        self._gives_way = touched | (np.abs(before.velocity) > STILL)
+        self._gives_way = touched | (np.abs(before.velocity) > REST_SPEED)
         self.reference = self._at(state)
         self.progress = 0.0
         self.at_rest = False
@@ -30,8 +30,8 @@ class Yielding:
         self.progress += step
         if state is not None:
             self.reference = self._at(state)
-            self.at_rest = self.progress > SHORTEST and bool(np.abs(state.velocity).max() < STILL)
-        self.at_rest |= self.progress > LONGEST
+            self.at_rest = self.progress > MIN_DURATION and bool(np.abs(state.velocity).max() < REST_SPEED)
+        self.at_rest |= self.progress > MAX_DURATION
 
     def brake(self) -> None:
         """Do nothing, since a set point that gives way to a contact already lets the controller damp the arm."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from blaze_ros.arms.kortex.codes import CALIBRATED_TORQUE, State
-from blaze_ros.arms.kortex.emulator.quirks import Quirks
+from blaze_ros.arms.kortex.codes import CALIBRATED_TORQUE, KortexState
+from blaze_ros.arms.kortex.emulator.firmware_settings import FirmwareSettings
 from blaze_ros.arms.kortex.safeties import BaseSafety, JointSafety
 from blaze_ros.arms.kortex.units import GripperScale, to_degrees
-from blaze_ros.arms.kortex.wire.codec import Message
+from blaze_ros.arms.kortex.wire.codec import MessageFields
 from blaze_ros.arms.kortex.wire.messages import MESSAGES
-from blaze_ros.arms.sensors import SensorErrors, Sensors
-from blaze_ros.arms.simulated import Physics
+from blaze_ros.arms.sensors import SensorErrors, SimulatedSensors
+from blaze_ros.arms.simulated import ArmPhysics
 from blaze_ros.model.plant import ArmState
 
 TORQUE_NOISE = 1e-4  # N·m; even without sensor errors, no live reading is constant
@@ -18,7 +18,7 @@ WARM = 35.0  # °C
 HOT = 65.0  # °C
 
 
-def _filled(kind: str) -> Message:
+def _filled(kind: str) -> MessageFields:
     """What the emulator does not model reads 1."""
     return {name: 1.0 for name, field in MESSAGES[kind].items() if field.kind == "f"}
 
@@ -29,19 +29,21 @@ _INTERCONNECT = _filled("InterconnectFeedback") | {"status_flags": 1, "jitter_co
 _MOTOR = _filled("MotorFeedback") | {"motor_id": 1}
 
 
-class Instruments:
+class FeedbackSource:
     """The emulated arm's sensors and fault registers: `faults` for each joint, and `gripper_faults`."""
 
-    def __init__(self, physics: Physics, errors: SensorErrors | None, quirks: Quirks, scale: GripperScale) -> None:
+    def __init__(
+        self, physics: ArmPhysics, errors: SensorErrors | None, firmware: FirmwareSettings, scale: GripperScale
+    ) -> None:
         self._gripper_scale = scale
         self._physics = physics
-        self._sensors = errors and Sensors(errors)
-        self._quirks = quirks
+        self._sensors = errors and SimulatedSensors(errors)
+        self._firmware = firmware
         self._rng = np.random.default_rng(0)
         self.faults = [0] * len(physics.position)
         self.gripper_faults = 0
 
-    def feedback(self, frame: int, state: State, time: float) -> Message:
+    def feedback(self, frame: int, state: KortexState, time: float) -> MessageFields:
         """The fields of the Kortex Feedback message that answers the command numbered `frame`, at a time [s]."""
         measured = self._measure(time)
         readings = zip(
@@ -60,22 +62,22 @@ class Instruments:
         truth = ArmState(time, physics.position, physics.velocity, torque=torque)
         return self._sensors.measure(truth) if self._sensors else truth
 
-    def _actuator(self, joint: int, frame: int, angle: float, speed: float, torque: float) -> Message:
-        quirks = self._quirks
-        is_hot = joint == quirks.overheating
+    def _actuator(self, joint: int, frame: int, angle: float, speed: float, torque: float) -> MessageFields:
+        firmware = self._firmware
+        is_hot = joint == firmware.overheating
         return _ACTUATOR | {
             "command_id": joint << 16 | frame & 0xFFFF,
-            "status_flags": STATUS if joint == quirks.uncalibrated_sensor else STATUS | CALIBRATED_TORQUE,
+            "status_flags": STATUS if joint == firmware.uncalibrated_sensor else STATUS | CALIBRATED_TORQUE,
             "position": angle,
             "velocity": speed,
-            "torque": 0.0 if joint == quirks.frozen_sensor else -torque,
+            "torque": 0.0 if joint == firmware.frozen_sensor else -torque,
             "temperature_motor": HOT if is_hot else WARM,
             "temperature_core": WARM,
             "fault_bank_a": self.faults[joint - 1],
             "warning_bank_a": JointSafety.MAXIMUM_MOTOR_TEMPERATURE if is_hot else 0,
         }
 
-    def _gripper(self) -> Message:
+    def _gripper(self) -> MessageFields:
         position = self._physics.fingers.position
         if np.isnan(position):
             return {}

@@ -20,7 +20,7 @@ POSE_KEYS = ("position", "orientation", "rpy")
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class EditedProblem:
     """A problem file as edited in the viewer: its YAML `document` and its `problem`. Bad edits raise BlazeError."""
 
     path: Path
@@ -28,7 +28,7 @@ class Draft:
     problem: MotionProblem
 
     @classmethod
-    def of(cls, path: Path, problem: MotionProblem) -> "Draft":
+    def of(cls, path: Path, problem: MotionProblem) -> "EditedProblem":
         """The editable form of the problem file at `path`, from which `problem` has been loaded."""
         return cls(path, _plain_keys(read_document(path)), problem)
 
@@ -49,7 +49,7 @@ class Draft:
         every = self.problem.scene.obstacles
         return list(every[len(every) - len(self._entries) :])
 
-    def with_goal(self, pose: Floats) -> "Draft":
+    def with_goal(self, pose: Floats) -> "EditedProblem":
         """A copy of the problem with its goal at a pose (4, 4). Tolerances, free axes and other arms' goals stay."""
         goal = self.problem.goals[0]
         robot = self.problem.robot
@@ -66,20 +66,20 @@ class Draft:
         written = _plain_keys(self.document["goal"])
         return self._with(goal=written | {"pose": _without_pose(written.get("pose")) | placed})
 
-    def with_obstacle_at(self, index: int, pose: Floats) -> "Draft":
+    def with_obstacle_at(self, index: int, pose: Floats) -> "EditedProblem":
         """A copy of the problem with the obstacle at `index` moved to a pose (4, 4) in the base frame."""
         entries = self._entries
         entries[index] = _without_pose(entries[index]) | _pose_keys(pose)
         return self._with(obstacles=entries)
 
-    def with_obstacle(self, kind: str, size: object, position: Floats) -> "Draft":
+    def with_obstacle(self, kind: str, size: object, position: Floats) -> "EditedProblem":
         """A copy of the problem with a new obstacle at a position (3,) [m]. `kind` and `size` are as in its file."""
         taken = {it.name for it in self.problem.scene.obstacles} | {it.name for it in self.problem.scene.attached}
         name = next(name for number in itertools.count(1) if (name := f"{kind}_{number}") not in taken)
         entry = {"id": name, kind: size, "position": position.round(DIGITS).tolist()}
         return self._with(obstacles=[*self._entries, entry])
 
-    def without_obstacle(self, index: int) -> "Draft":
+    def without_obstacle(self, index: int) -> "EditedProblem":
         """A copy of the problem without the obstacle at `index`. The other obstacles keep their names."""
         named = [{"id": it.name} | _plain_keys(entry) for it, entry in zip(self.obstacles, self._entries, strict=True)]
         return self._with(obstacles=named[:index] + named[index + 1 :])
@@ -88,7 +88,7 @@ class Draft:
     def _entries(self) -> list[Any]:
         return list(self.document.get("obstacles") or [])
 
-    def _with(self, **changes: object) -> "Draft":
+    def _with(self, **changes: object) -> "EditedProblem":
         document = {**self.document, **changes}
         problem = check_problem(document, self.path.parent)
         assert isinstance(problem, MotionProblem)

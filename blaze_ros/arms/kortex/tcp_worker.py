@@ -8,10 +8,10 @@ from typing import TypeVar
 CHECK_PERIOD = 0.1  # s between two checks of the link
 RETRY_PERIOD = 1.0  # s, once it has been lost and could not be made anew
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
-class Caller:
+class TcpWorker:
     """A thread that runs TCP calls to the arm in order. Between them, `probe` checks and reconnects the link."""
 
     def __init__(self, probe: Callable[[], object]) -> None:
@@ -22,7 +22,7 @@ class Caller:
         self._failures = 0
         self.submit(lambda: None)  # starts the thread, so that it gets the loop's priority
 
-    def submit(self, job: Callable[[], Result]) -> Future[Result]:
+    def submit(self, job: Callable[[], T]) -> Future[T]:
         """Queue a job for the thread that makes TCP calls to the arm, and return its future."""
         future = self._thread.submit(job)
         self._is_idle = future.done

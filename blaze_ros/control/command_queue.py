@@ -3,16 +3,16 @@
 import math
 from collections import deque
 
-from blaze_ros.control.faults import Trouble
-from blaze_ros.control.trajectory_command import Ending, Outcome, TrajectoryCommand
+from blaze_ros.control.faults import ControlFault
+from blaze_ros.control.trajectory_command import EndReason, Outcome, TrajectoryCommand
 from blaze_ros.model.faults import Fault
 
 KEPT_OUTCOMES = 8
 # The first cause of a stop stands, unless one of these comes while the arm brakes. The later in the list wins.
-OVERRIDING = (Ending.OFF_PATH, Ending.CONTACT, Ending.FAULT)
+OVERRIDING = (EndReason.OFF_PATH, EndReason.CONTACT, EndReason.FAULT)
 
 
-class Ledger:
+class CommandQueue:
     """The running and the waiting trajectory command of a control loop. Each gets exactly one outcome.
 
     Attributes:
@@ -44,16 +44,16 @@ class Ledger:
 
     def submit(self, command: TrajectoryCommand, now: float) -> None:
         """Queue a trajectory command, replacing any that waits. Its lease, if any, counts from the time `now` [s]."""
-        self.drop_waiting(Ending.REPLACED, Fault(Trouble.REPLACED))
+        self.drop_waiting(EndReason.REPLACED, Fault(ControlFault.REPLACED))
         self.waiting = command
         if command.lease is not None:
             self.renew(command.lease, now)
         if self.fault:
-            self.drop_waiting(Ending.FAULT, self.fault)
+            self.drop_waiting(EndReason.FAULT, self.fault)
 
     def begin_waiting(self) -> None:
         """Make the waiting trajectory command the running one. Any that was running ends as replaced."""
-        self._decide(Ending.REPLACED, Fault(Trouble.REPLACED))
+        self._decide(EndReason.REPLACED, Fault(ControlFault.REPLACED))
         self.finish()
         self.running = self.waiting
         self.waiting = None
@@ -63,13 +63,13 @@ class Ledger:
         is_free = not (self.fault or self.waiting or self.pending_outcome) and number > self._last_stopped
         return is_free and (self.running is None or self.running.number == number)
 
-    def drop_waiting(self, ending: Ending, cause: Fault) -> None:
+    def drop_waiting(self, ending: EndReason, cause: Fault) -> None:
         """End the trajectory command that waits to run, if there is one, with this outcome."""
         if self.waiting:
             self.outcomes.append(Outcome(self.waiting.number, ending, cause))
         self.waiting = None
 
-    def stop(self, ending: Ending, cause: Fault) -> None:
+    def stop(self, ending: EndReason, cause: Fault) -> None:
         """End the waiting trajectory command now, and set the outcome that the running one gets at `finish`."""
         self.drop_waiting(ending, cause)
         if self.running:
@@ -79,11 +79,11 @@ class Ledger:
     def fail(self, fault: Fault) -> None:
         """Latch a fault, unless one is latched already, and stop the trajectory commands with it."""
         self.fault = self.fault or fault
-        self.stop(Ending.FAULT, self.fault)
+        self.stop(EndReason.FAULT, self.fault)
 
     def reach_goal(self) -> None:
         """End the running trajectory command as having reached its goal."""
-        self._decide(Ending.REACHED, None)
+        self._decide(EndReason.REACHED, None)
         self.finish()
 
     def finish(self) -> None:
@@ -102,12 +102,12 @@ class Ledger:
         command = self.followed
         return command is not None and command.lease is not None and now > self._lease_end
 
-    def _decide(self, ending: Ending, cause: Fault | None) -> None:
+    def _decide(self, ending: EndReason, cause: Fault | None) -> None:
         if self.running is None:
             return
         if self.pending_outcome is None or _weight(ending) > _weight(self.pending_outcome.ending):
             self.pending_outcome = Outcome(self.running.number, ending, cause)
 
 
-def _weight(ending: Ending) -> int:
+def _weight(ending: EndReason) -> int:
     return OVERRIDING.index(ending) if ending in OVERRIDING else -1

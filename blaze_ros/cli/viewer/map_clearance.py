@@ -15,7 +15,7 @@ FAR = 0.08  # m; more than the nodes' usual margins, and than the arm moves betw
 SAMPLES = 200
 
 
-def map_gaps(robot: Robot, scene: Scene, plan: Trajectory) -> Floats:
+def map_clearance(robot: Robot, scene: Scene, plan: Trajectory) -> Floats:
     """The least distance [m], capped at FAR, from the arm and its load to the occupancy map at samples of a plan."""
     cells = tuple(obstacle for obstacle in scene.obstacles if obstacle.name == MAP)
     if not cells:

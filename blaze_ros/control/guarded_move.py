@@ -10,13 +10,13 @@ from blaze_ros.model.tool import ToolKinematics
 FRICTION_ALLOWANCE = 1.5  # times the guard's force, up to which what the joints feel is no other contact
 
 
-class Guard(NamedTuple):
+class ForceGuard(NamedTuple):
     """The end condition of a guarded move: a `force` [N] on the tool, against its unit `direction` of travel."""
 
     direction: tuple[float, ...]
     force: float
 
-    def meant_torque(self, tool: ToolKinematics, q: Floats) -> Floats:
+    def expected_torque(self, tool: ToolKinematics, q: Floats) -> Floats:
         """The largest joint torques (n,) [N·m] that a guarded move's expected contact can cause at positions q (n,)."""
         lever_arms = np.linalg.norm(tool.jacobian(q)[:3], axis=0)
         return np.asarray(FRICTION_ALLOWANCE * self.force * lever_arms, float)
@@ -26,7 +26,7 @@ class Guard(NamedTuple):
         return bool(-force @ self.direction >= self.force)
 
 
-class Touch(NamedTuple):
+class GuardedContact(NamedTuple):
     """The contact that ended a guarded move: its command's `number`, joint positions (n,), and tool force (3,) [N]."""
 
     number: int
