@@ -90,6 +90,11 @@ class BoundaryConditions:
         goal_moves = self.goal_velocity is not None and self.goal_velocity.any()
         return bool(self.velocity.any() or start_accelerates), bool(goal_moves)
 
+    def impose(self, states: Floats) -> None:
+        """Write the exact boundary values into the first and last of a curve's states (3 or more, n, K), in place."""
+        for (end, order), value in zip(self.conditions, self.values.T, strict=True):
+            states[order, :, -end] = value
+
     def setters(self, duration: float) -> Floats:
         """The boundary values (n, conditions) in normalised time t / T: each times the duration T [s] to its order."""
         return self.values if self.at_rest else self.values * duration**self.orders

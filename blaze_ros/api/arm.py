@@ -13,7 +13,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from blaze_ros.api import steps
-from blaze_ros.api.planner import Planner, RobotSource
+from blaze_ros.api.planner import Planner, RobotLike
 from blaze_ros.api.poses import GoalLike, without_none
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
@@ -95,7 +95,7 @@ class Arm:
     def __init__(
         self,
         kind: Literal["sim", "kortex"] = "sim",
-        robot: RobotSource | None = None,
+        robot: RobotLike | None = None,
         *,
         parameters: Mapping[str, object] | None = None,
         files: Sequence[str | os.PathLike[str]] = (),

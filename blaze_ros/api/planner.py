@@ -40,7 +40,7 @@ from blaze_ros.planning.validity import check_validity
 from blaze_ros.problem_files.goal_keys import check_goals, goal_schema, link_schema, start_schema
 from blaze_ros.problem_files.step_keys import check_step
 
-RobotSource = str | os.PathLike[str] | Mapping[str, object]
+RobotLike = str | os.PathLike[str] | Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Planner:
 
     def __init__(
         self,
-        robot: RobotSource | Robot = DEFAULT_ROBOT,
+        robot: RobotLike | Robot = DEFAULT_ROBOT,
         *,
         group: str | None = None,
         settings: Mapping[str, object] | None = None,

@@ -96,6 +96,5 @@ class ConstraintTerm:
 def _end_states(mechanism: Mechanism, ends: BoundaryConditions) -> Floats:
     """q, v, a and u (4, 2, n) at the start and the goal, with zero for a free acceleration."""
     states = np.zeros((3, len(ends.goal), 2))
-    for (end, order), value in zip(ends.conditions, ends.values.T, strict=True):
-        states[order, :, end] = value
+    ends.impose(states)
     return np.array([*states, mechanism.torques(*states)]).swapaxes(1, 2)

@@ -25,10 +25,8 @@ def sampled(curve: Curve) -> SampledPath:
     wanted = max(curve.duration / SPAN, curve.basis.degree)
     samples = WIDTH * min(SPANS_MULTIPLE * math.ceil(wanted / SPANS_MULTIPLE), MAX_SPANS)
     states = curve.states(grid_of(curve.basis, samples).table).reshape(4, -1, samples)
-    for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
-        states[order, :, -at] = value  # exact, where the sum over the basis has rounded
-    pace, pace_between = _unit_paces(samples)
-    return SampledPath(states, pace=curve.duration * pace, pace_between=curve.duration * pace_between)
+    curve.ends.impose(states)  # since the sum over the basis has rounded
+    return SampledPath(states, *(curve.duration * pace for pace in _unit_paces(samples)))
 
 
 def sampled_motion(states_at: Callable[[Floats], Floats], duration: float, span: float = FINE_SPAN) -> SampledPath:
@@ -38,8 +36,7 @@ def sampled_motion(states_at: Callable[[Floats], Floats], duration: float, span:
     """
     samples = WIDTH * min(max(math.ceil(duration / span), MIN_FINE_SPANS), MAX_FINE_SPANS)
     states = np.ascontiguousarray(states_at(duration * clustered_times(np.linspace(0, 1, samples))))
-    pace, pace_between = _unit_paces(samples)
-    return SampledPath(states, pace=duration * pace, pace_between=duration * pace_between)
+    return SampledPath(states, *(duration * pace for pace in _unit_paces(samples)))
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ import numpy as np
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
+from blaze_ros.planning.time_scaling.waypoints import smoothstep_ramp
 
 RAMP_POINTS = 25
 MIN_RAMP = 0.2  # s
@@ -20,13 +21,6 @@ class _Ramp(NamedTuple):
 
     duration: float
     top: float
-
-    def travel(self, times: Floats) -> Floats:
-        """The integral of the time scale [s], up to each time (N,)."""
-        fraction = np.minimum(times / self.duration, 1.0)
-        rising = self.duration * fraction**3 * (1 - fraction / 2)
-        travel: Floats = self.top * (rising + np.maximum(times - self.duration, 0.0))
-        return travel
 
 
 # The ramps to try, with durations in multiples of the shortest that the acceleration limits allow.
@@ -69,11 +63,9 @@ def _ramped(original: Trajectory, stop: float, ramp: _Ramp) -> Retimed:
     Along a path q(τ), the velocity is then r q′, and the acceleration r² q″ + ṙ q′.
     """
     times = _point_times(original.times, stop, ramp)
-    original_times = stop + ramp.travel(times)
+    travel, r, r_dot, _ = smoothstep_ramp(times, *ramp)[:, :, None]
+    original_times = stop + travel[:, 0]
     original_times[-1] = original.duration
-    fraction = np.minimum(times / ramp.duration, 1.0)[:, None]
-    r = ramp.top * fraction**2 * (3 - 2 * fraction)
-    r_dot = ramp.top * 6 * fraction * (1 - fraction) / ramp.duration
     q, v, a = original.sample(original_times)
     v[-1] = 0.0
     points = TrajectoryPoints(times=times, positions=q, velocities=r * v, accelerations=r**2 * a + r_dot * v)
@@ -83,7 +75,7 @@ def _ramped(original: Trajectory, stop: float, ramp: _Ramp) -> Retimed:
 def _point_times(knots: Floats, stop: float, ramp: _Ramp) -> Floats:
     """Times through the ramp, and those at which the original's later points are reached."""
     dense = np.linspace(0.0, ramp.duration, 100 * RAMP_POINTS)
-    dense_travel = ramp.travel(dense)
+    dense_travel = smoothstep_ramp(dense, *ramp)[0]
     ahead = knots[knots > stop + NEAREST_POINTS / 2] - stop
     after_ramp = np.maximum(ahead - dense_travel[-1], 0.0) / ramp.top
     at_knots = np.interp(ahead, dense_travel, dense) + after_ramp

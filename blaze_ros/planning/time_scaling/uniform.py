@@ -57,8 +57,7 @@ def to_trajectory(world: World, curve: Curve) -> Trajectory:
     exact_times, states = _points(curve)
     times = exact_times.round(9)
     states[:3] += (times - exact_times) * states[1:]
-    for (at, order), value in zip(curve.ends.conditions, curve.ends.values.T, strict=True):
-        states[order, :, -at] = value  # exact, where the sum over the basis has rounded
+    curve.ends.impose(states)  # since the sum over the basis has rounded
     return with_effort(world, times, *states[:3])
 
 

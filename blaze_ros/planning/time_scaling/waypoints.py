@@ -106,21 +106,21 @@ def _ramp_time(curve: BSpline, cruise: BSpline, cruise_time: float, limits: Limi
     return float(max(by_acceleration, by_jerk, MIN_RAMP, resolved))
 
 
+def smoothstep_ramp(times: Floats, ramp: float, top: float) -> Floats:
+    """A distance and its three derivatives (4, K) at times (K,) [s], as its rate rises to `top` within `ramp` [s]."""
+    f = np.minimum(times / ramp, 1.0)
+    covered = top * (ramp * f**3 * (1 - f / 2) + np.maximum(times - ramp, 0))
+    jerk = (f < 1) * top * (6 - 12 * f) / ramp**2
+    return np.array([covered, top * f**2 * (3 - 2 * f), top * 6 * f * (1 - f) / ramp, jerk])
+
+
 def _ramped(times: Floats, duration: float, ramp: float, distance: float) -> Floats:
     """(4, K): a distance and three derivatives, where the rate rises and falls as smoothsteps of `ramp` [s] each."""
-    top = distance / (duration - ramp)
     is_late = times > duration / 2
-    from_end = np.where(is_late, duration - times, times)
-    f = np.minimum(from_end / ramp, 1.0)
-    covered = top * (ramp * f**3 * (1 - f / 2) + np.maximum(from_end - ramp, 0))
-    return np.array(
-        [
-            np.where(is_late, distance - covered, covered),
-            top * f**2 * (3 - 2 * f),
-            np.where(is_late, -1, 1) * top * 6 * f * (1 - f) / ramp,
-            (f < 1) * top * (6 - 12 * f) / ramp**2,
-        ]
-    )
+    states = smoothstep_ramp(np.where(is_late, duration - times, times), ramp, top=distance / (duration - ramp))
+    states[0, is_late] = distance - states[0, is_late]
+    states[2, is_late] *= -1
+    return states
 
 
 def _along(spline: BSpline, argument: Floats) -> Floats:
