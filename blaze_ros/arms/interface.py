@@ -1,4 +1,4 @@
-"""The interface of an arm. Joint arrays are (n,), in SI units and the URDF's signs."""
+"""The interface of an arm's driver. Joint arrays are (n,), in SI units and the URDF's signs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -60,6 +60,6 @@ class ArmDriver(ABC):
     def carry(self, payload: Floats) -> None:
         """Tell the driver the payload that the controller has blended in so far, as inertial parameters (n, 10)."""
 
-    def notes(self) -> dict[str, str]:
+    def diagnostics(self) -> dict[str, str]:
         """The driver's diagnostic values by name. One named "warning" raises the level of the diagnostics."""
         return {}

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ END_CLEARANCE = 0.003  # m that the covering spheres keep at both ends
 AHEAD = math.pi / 2  # the pitch of a tool that points away from the base [rad]
 DOWN = math.pi
 
-BoxKeys = dict[str, object]
+BoxKeys = dict[str, Any]
 TABLE: BoxKeys = {"box": [2.4, 2.4, 0.04], "position": [0, 0, -0.021]}
 
 
@@ -65,9 +65,7 @@ def _posts(rng: np.random.Generator) -> SceneLayout:
     start, goal = (_pose(rng, yaw=side * rng.uniform(0.9, 1.5), pitch=DOWN) for side in (-1, 1))
     sizes = rng.uniform([0.04, 0.04, 0.2], [0.12, 0.12, 0.9], (12, 3))
     places = rng.uniform([0.3, -0.4], [0.9, 0.4], (12, 2))
-    posts: list[BoxKeys] = [
-        {"box": size, "position": [*at, size[2] / 2]} for size, at in zip(sizes, places, strict=True)
-    ]
+    posts = [{"box": size, "position": [*at, size[2] / 2]} for size, at in zip(sizes, places, strict=True)]
     return SceneLayout(start, goal, posts)
 
 
@@ -95,9 +93,7 @@ def _slot(rng: np.random.Generator) -> SceneLayout:
     x, y, z = _tool(goal)
     half = rng.uniform(0.075, 0.1)
     height = z + 0.4
-    plates: list[BoxKeys] = [
-        {"box": [0.5, BOARD, height], "position": [x, y + side, height / 2]} for side in (-half, half)
-    ]
+    plates = [{"box": [0.5, BOARD, height], "position": [x, y + side, height / 2]} for side in (-half, half)]
     return SceneLayout(_pose(rng, yaw=rng.choice([-1, 1]) * rng.uniform(1, 2), pitch=DOWN), goal, plates)
 
 

@@ -1,4 +1,4 @@
-"""`blaze bench`."""
+"""The command `blaze bench`."""
 
 import math
 import sys
@@ -9,6 +9,7 @@ import click
 from blaze_ros.bench.solvers import PEERS, PeerSolver
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
+from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.files import check_writable, write_atomically
 from blaze_ros.planning.planner import warm_up
@@ -16,7 +17,7 @@ from blaze_ros.planning.planner import warm_up
 
 @click.command()
 @click.argument("names", metavar=f"[{'|'.join(STUDIES)}]...", nargs=-1, type=click.Choice(list(STUDIES)))
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="A folder for each study's CSV, table and plot.")
+@click.option("-o", "--output", type=PATH, help="A folder for each study's CSV, table and plot.")
 @click.option(
     "--peer",
     "peers",

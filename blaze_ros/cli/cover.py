@@ -1,9 +1,10 @@
-"""`blaze cover`."""
+"""The command `blaze cover`."""
 
 from pathlib import Path
 
 import click
 
+from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.formats.files import check_writable
@@ -15,8 +16,8 @@ MAX_TOLERANCE = 1  # m
 
 
 @click.command()
-@click.argument("urdf", type=click.Path(path_type=Path))
-@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="Write the cover here, as JSON.")
+@click.argument("urdf", type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, help="Write the cover here, as JSON.")
 @click.option("--tolerance", default=DEFAULT_TOLERANCE, show_default=True, help="How far spheres may stick out [m].")
 @click.option(
     "--packages",

@@ -1,4 +1,4 @@
-"""`blaze demo`."""
+"""The command `blaze demo`."""
 
 import os
 import tempfile

@@ -1,4 +1,4 @@
-"""`blaze doctor`."""
+"""The command `blaze doctor`."""
 
 import sys
 from typing import Any
@@ -26,8 +26,8 @@ def doctor(*, robot_ip: str, password_file: str, port: int, port_realtime: int, 
     password = read_password(password_file)
     address = KortexAddress(robot_ip, port=port, port_realtime=port_realtime, username=username, password=password)
     all_passed = True
-    models = LoadHypotheses(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
-    for finding in run_checks(address, arm.plant, models, has_torque_mode=arm.robot.has_torque_mode):
+    loads = LoadHypotheses(arm.payload, tool_load(arm.robot, 1.0), MOUNTINGS)
+    for finding in run_checks(address, arm.plant, loads, has_torque_mode=arm.robot.has_torque_mode):
         click.echo(f"{'ok' if finding.passed else 'FAILED':8}{finding.subject:12}{finding.message}")
         all_passed &= finding.passed
     sys.exit(0 if all_passed else FAILED)

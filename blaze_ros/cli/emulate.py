@@ -1,4 +1,4 @@
-"""`blaze emulate`."""
+"""The command `blaze emulate`."""
 
 import contextlib
 import os
@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 
 from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE
-from blaze_ros.arms.kortex.emulator.console import COMMANDS, handle
+from blaze_ros.arms.kortex.emulator.console import COMMANDS, run_command
 from blaze_ros.arms.kortex.emulator.device import EmulatedArm
 from blaze_ros.arms.kortex.emulator.server import LOOPBACK, EmulatorServer
 from blaze_ros.arms.kortex.emulator.service import EmulatorService, NetworkFaults
@@ -126,7 +126,7 @@ def _take_commands(server: EmulatorServer) -> None:
         *lines, unfinished = (pending + data).split(b"\n")
         pending[:] = unfinished
         for line in filter(bytearray.strip, lines):
-            click.echo(handle(server.service, line.decode(errors="replace")))
+            click.echo(run_command(server.service, line.decode(errors="replace")))
 
     if sys.stdin is not None:
         server.watch(sys.stdin, on_input)

@@ -1,4 +1,4 @@
-"""`blaze gripper`."""
+"""The command `blaze gripper`."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`blaze identify`."""
+"""The command `blaze identify`."""
 
 import sys
 from pathlib import Path
@@ -10,6 +10,7 @@ from blaze_ros.bringup.options import overrides_of
 from blaze_ros.cli.arm_options import MAX_PAYLOAD
 from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
+from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.excitation import DURATION, SWAY
 from blaze_ros.execution.identification.result import UNNAMED
@@ -27,15 +28,8 @@ FOR_NODES = (
 
 @click.command()
 @click.option("--arm", "kind", type=click.Choice(KINDS), default="sim", show_default=True)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    default="identified.yaml",
-    show_default=True,
-    help="The parameter file to write.",
-)
-@click.option("--payload", default=0.0, help="About what the tool carries [kg]. A real arm needs it above some 0.7.")
+@click.option("-o", "--output", type=PATH, default="identified.yaml", show_default=True, help="Write parameters here.")
+@click.option("--payload", default=0.0, help="The rough mass at the tool [kg]. A real arm needs it above 0.7 kg.")
 @click.option("--yes", is_flag=True, help="Move a real arm without asking first.")
 @parameter_files
 @launch_arguments(without=FOR_NODES)

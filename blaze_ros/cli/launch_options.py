@@ -1,19 +1,14 @@
 """The options of the commands that connect to an arm themselves, and so take the launch files' arguments."""
 
 from collections.abc import Collection
-from pathlib import Path
 
 import click
 
 from blaze_ros.bringup.options import OPTIONS
-from blaze_ros.cli.options import Decorator, option_group
+from blaze_ros.cli.options import PATH, Decorator, option_group
 
 parameter_files = click.option(
-    "--params-file",
-    "files",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    help="A ROS parameter file. May be repeated.",
+    "--params-file", "files", multiple=True, type=PATH, help="A ROS parameter file. May be repeated."
 )
 
 

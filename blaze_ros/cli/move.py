@@ -1,4 +1,4 @@
-"""`blaze move`."""
+"""The command `blaze move`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from blaze_ros.cli.options import PATH
 from blaze_ros.cli.pose_options import pose_keys, pose_options
 from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client, interruption
 from blaze_ros.errors import BlazeError, DeclinedError
@@ -31,11 +32,11 @@ blaze move --by 0 0 -5cm --line
 @click.option("--joints", help="All positions with commas between [rad], or some as in joint_1=0.5. The others stay.")
 @pose_options
 @click.option("--by", nargs=3, metavar="X Y Z", help="Shift the tool from where it is [m].")
-@click.option("--frame", type=click.Choice(["base", "tool"]), help="The axes of --by. The base's unless given.")
+@click.option("--frame", type=click.Choice(["base", "tool"]), help="The frame of --by. The default is base.")
 @click.option("--line", is_flag=True, help="Keep the tool on a straight line.")
 @click.option("--speed", default=1.0, help="A fraction of the speed and the acceleration that the nodes allow.")
-@click.option("--plan-only", is_flag=True, help="Move nothing. `blaze view` and RViz show the plan.")
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the trajectory here: JSON or CSV.")
+@click.option("--plan-only", is_flag=True, help="Plan, but do not move. `blaze view` and RViz show the plan.")
+@click.option("-o", "--output", type=PATH, help="Write the trajectory here: JSON or CSV.")
 @address_options
 def move(
     *,

@@ -1,9 +1,13 @@
 """Sharing options between commands."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import click
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+PATH = click.Path(path_type=Path)
 
 
 def option_group(*options: Decorator) -> Decorator:

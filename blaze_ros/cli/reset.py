@@ -1,4 +1,4 @@
-"""`blaze reset`."""
+"""The command `blaze reset`."""
 
 import click
 

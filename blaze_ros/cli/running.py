@@ -1,4 +1,4 @@
-"""What the commands for a running system share. ROS is imported only once one of them runs."""
+"""The connection of commands to the running nodes. ROS is imported only when a command connects."""
 
 import os
 import signal
@@ -36,7 +36,7 @@ class SystemAddress(NamedTuple):
     namespace: str
     discovery: str
 
-    def prepared(self) -> str:
+    def prepare(self) -> str:
         """Set this process's ROS discovery range, and return the nodes' absolute namespace. Raises BlazeError."""
         check_namespace(self.namespace)
         require_ros()
@@ -47,7 +47,7 @@ class SystemAddress(NamedTuple):
 @contextmanager
 def connect(address: SystemAddress) -> Iterator["System"]:
     """A context that connects to the running nodes, for their status, stop and reset services."""
-    namespace = address.prepared()
+    namespace = address.prepare()
     from blaze_ros.ros.client.connection import Connection
     from blaze_ros.ros.client.system import System
 
@@ -58,7 +58,7 @@ def connect(address: SystemAddress) -> Iterator["System"]:
 @contextmanager
 def connect_with_client(address: SystemAddress) -> Iterator[tuple["System", "Client"]]:
     """A context that connects to the running nodes, and gives their services and a client of the planner."""
-    namespace = address.prepared()
+    namespace = address.prepare()
     from blaze_ros.ros.client.planner import Client
     from blaze_ros.ros.client.system import System
 

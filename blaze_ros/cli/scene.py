@@ -1,10 +1,11 @@
-"""`blaze scene`."""
+"""The command `blaze scene`."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
+from blaze_ros.cli.options import PATH
 from blaze_ros.cli.pose_options import given_keys, pose_options
 from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client
 from blaze_ros.errors import BlazeError, DeclinedError, suggest
@@ -15,8 +16,6 @@ from blaze_ros.model.scene.objects import SceneObject
 from blaze_ros.model.scene.scene_file import SceneFile, load_scene, save_state
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Solid, Sphere
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
-
-FILE = click.Path(path_type=Path)
 
 
 @click.group()
@@ -40,11 +39,11 @@ def list_objects(namespace: str, discovery: str) -> None:
 
 @scene.command()
 @click.argument("name")
-@click.option("--box", nargs=3, metavar="X Y Z", help="Its lengths [m].")
-@click.option("--sphere", metavar="RADIUS")
-@click.option("--cylinder", nargs=2, metavar="RADIUS HEIGHT")
-@click.option("--mesh", metavar="FILE")
-@click.option("--scale", help="That of a mesh: 0.001 for one in mm.")
+@click.option("--box", nargs=3, metavar="X Y Z", help="A box with these side lengths [m].")
+@click.option("--sphere", metavar="RADIUS", help="A sphere [m].")
+@click.option("--cylinder", nargs=2, metavar="RADIUS HEIGHT", help="A cylinder along z [m].")
+@click.option("--mesh", metavar="FILE", help="A triangle mesh.")
+@click.option("--scale", help="A factor on the size of a mesh: 0.001 for one in mm.")
 @pose_options
 @address_options
 def add(
@@ -70,7 +69,8 @@ def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
 
         system.model()
         known = scenes.known_names(client)
-        for name in (name for name in names if name not in known):
+        if unknown := [name for name in names if name not in known]:
+            name = unknown[0]
             if name in system.status()["scene"]["held"]:
                 raise DeclinedError(f"the arm holds '{name}'; detach it first")
             raise BlazeError(f"unknown object '{name}'; {suggest(name, known)}")
@@ -79,7 +79,7 @@ def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
 
 
 @scene.command()
-@click.argument("file", type=FILE)
+@click.argument("file", type=PATH)
 @address_options
 def load(file: Path, namespace: str, discovery: str) -> None:
     """Add the objects in a MoveIt .scene FILE to the running planner's scene."""
@@ -89,7 +89,7 @@ def load(file: Path, namespace: str, discovery: str) -> None:
 
 
 @scene.command()
-@click.argument("file", type=FILE)
+@click.argument("file", type=PATH)
 @address_options
 def save(file: Path, namespace: str, discovery: str) -> None:
     """Write the running scene's obstacles to a MoveIt .scene FILE, and list what that format cannot hold."""
@@ -112,8 +112,8 @@ def _add(address: SystemAddress, file: SceneFile) -> None:
         from blaze_ros.ros.client.motions import robot_of
 
         urdf = robot_of(system).urdf
-        for name in sorted(file.objects.keys() & urdf.links.keys()):
-            raise BlazeError(f"'{name}' is the name of a link")
+        if clashes := file.objects.keys() & urdf.links.keys():
+            raise BlazeError(f"'{min(clashes)}' is the name of a link")
         scenes.add(client, file.objects.values(), urdf.base_link, file.colours)
 
 

@@ -1,4 +1,4 @@
-"""`blaze status`."""
+"""The command `blaze status`."""
 
 import json
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""`blaze stop`."""
+"""The command `blaze stop`."""
 
 import click
 
@@ -14,7 +14,7 @@ def stop(namespace: str, discovery: str) -> None:
     The arm brakes along its planned path. This is not an emergency stop.
     """
     address = SystemAddress(namespace, discovery)
-    send_stop(address.prepared())
+    send_stop(address.prepare())
     with connect(address) as system:
         system.stop()
     click.echo("The arm is at rest")

@@ -1,4 +1,4 @@
-"""`blaze up`."""
+"""The command `blaze up`."""
 
 import os
 import signal

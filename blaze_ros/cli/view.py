@@ -1,4 +1,4 @@
-"""`blaze view`."""
+"""The command `blaze view`."""
 
 import contextlib
 import importlib.util
@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
+from blaze_ros.cli.options import PATH
 from blaze_ros.cli.running import SystemAddress, address_options, interruption
 from blaze_ros.errors import BlazeError
 
 
 @click.command()
-@click.argument("problem_file", metavar="[PROBLEM]", type=click.Path(path_type=Path), required=False)
-@click.argument("trajectory_file", metavar="[TRAJECTORY]", type=click.Path(path_type=Path), required=False)
+@click.argument("problem_file", metavar="[PROBLEM]", type=PATH, required=False)
+@click.argument("trajectory_file", metavar="[TRAJECTORY]", type=PATH, required=False)
 @click.option("--port", type=click.IntRange(1024, 65000), default=8080, show_default=True, help="Or the next free one.")
 @address_options
 def view(problem_file: Path | None, trajectory_file: Path | None, port: int, namespace: str, discovery: str) -> None:
@@ -47,7 +48,7 @@ def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> N
 
 
 def _view_system(where: SystemAddress, port: int) -> None:
-    namespace = where.prepared()
+    namespace = where.prepare()
     _require_viser()
     from blaze_ros.cli.viewer.live_link import LiveLink
     from blaze_ros.cli.viewer.live_page import LivePage
@@ -62,7 +63,7 @@ def _view_system(where: SystemAddress, port: int) -> None:
         page = LivePage(server, link)
         click.echo(f"Open {address}")
         page.serve(until=interrupted)
-        link.abandon()  # now, since the server takes a while to end
+        link.cancel_goal()  # now, since the server takes a while to end
 
 
 def _require_viser() -> None:

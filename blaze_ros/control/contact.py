@@ -1,4 +1,4 @@
-"""Noticing a contact in the measured torque. docs/control.md has the method. Joint arrays are (n,), in SI units."""
+"""Contact detection from measured joint torques, as in docs/control.md. Joint arrays are (n,), in SI units."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class MomentumObserver:
     """
 
     def __init__(self, state: ArmState, dynamics: Dynamics) -> None:
-        """The arm must be at rest."""
+        """Begin with a state in which the arm is at rest."""
         self.estimate: Floats = dynamics.gravity - state.torque
         self._momentum = dynamics.mass @ state.velocity
 
@@ -65,7 +65,7 @@ class ContactDetector:
     """
 
     def __init__(self, plant: Plant, undeclared: Floats, offsets: Floats | None = None) -> None:
-        """`offsets` (n,) are the sensors' [N·m], if they are known."""
+        """`offsets` (n,) are the torque sensors' offsets [N·m], if they are known."""
         self._names = plant.urdf.joint_names
         self._thresholds = contact_thresholds(plant.limits)
         self._model_error = RigidBodies(plant, MASS_ERROR)

@@ -1,4 +1,4 @@
-"""The reference after a contact: wherever the arm is, so that the law only carries and damps it."""
+"""The reaction to a contact: the set point follows the arm, so that the controller only supports and damps it."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Signs that something is wrong with the arm. Each check returns the fault, or None."""
+"""The controller's checks of tracking errors, joint limits and oscillation. Each returns a fault, or None."""
 
 import math
 
@@ -37,25 +37,25 @@ class FaultChecks:
         position = joint_difference(self._plant.urdf, reference.position, state.position)
         return np.abs([position, reference.velocity - state.velocity])
 
-    def beyond(self, errors: Floats, tolerances: Floats) -> Fault | None:
+    def check_path_tolerance(self, errors: Floats, tolerances: Floats) -> Fault | None:
         """A fault for the position or velocity error (2, n) that most exceeds its tolerance (2, n), or None."""
         return self._worst(errors, tolerances, (ControlFault.POSITION_ERROR, ControlFault.VELOCITY_ERROR))
 
-    def short_of_goal(self, errors: Floats, tolerances: Floats) -> Fault | None:
+    def check_goal_tolerance(self, errors: Floats, tolerances: Floats) -> Fault | None:
         """A fault for the final position or velocity error (2, n) that most exceeds its goal tolerance, or None."""
         return self._worst(errors, tolerances, (ControlFault.GOAL_POSITION, ControlFault.GOAL_VELOCITY))
 
-    def uncertified(self, errors: Floats, velocity: Floats, bound: TrackingBound | None) -> Fault | None:
+    def check_tracking_bound(self, errors: Floats, velocity: Floats, bound: TrackingBound | None) -> Fault | None:
         """A fault if ‖position error‖ exceeds the `bound` that was proved collision-free at the planned `velocity`."""
         if bound is None:
             return None
         return self._beyond_norm(errors, bound.at(velocity, self._plant.limits.velocity), ControlFault.CERTIFIED_BOUND)
 
-    def not_held(self, errors: Floats, bound: TrackingBound | None) -> Fault | None:
+    def check_holding_bound(self, errors: Floats, bound: TrackingBound | None) -> Fault | None:
         """A fault if a resting arm's ‖position error‖ exceeds the largest that its last motion was proved safe for."""
         return None if bound is None else self._beyond_norm(errors, bound.at_speed, ControlFault.NOT_HELD)
 
-    def blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
+    def check_blocked(self, state: ArmState, reference: Reference, external: Floats) -> Fault | None:
         """A fault if the joint with the most `external` torque (n,) [N·m], for its limit, is held back and stalls.
 
         The law couples the joints, so a blocked one need not be the one with the largest error.
@@ -64,12 +64,11 @@ class FaultChecks:
         lag = joint_difference(self._plant.urdf, reference.position, state.position)[j]
         wanted = reference.velocity[j]
         if lag * wanted > 0 > external[j] * wanted and state.velocity[j] / wanted < STALLED:
-            return Fault(
-                ControlFault.BLOCKED, joint=self._names[j], value=abs(float(lag)), limit=abs(float(external[j]))
-            )
+            torque = abs(float(external[j]))
+            return Fault(ControlFault.BLOCKED, joint=self._names[j], value=abs(float(lag)), limit=torque)
         return None
 
-    def overspeed(self, state: ArmState) -> Fault | None:
+    def check_overspeed(self, state: ArmState) -> Fault | None:
         """A fault if a joint's measured speed is above 1.3 times its velocity limit, or else None."""
         fractions = np.abs(state.velocity) / self._plant.limits.velocity
         if fractions.max() <= OVERSPEED:
@@ -77,7 +76,7 @@ class FaultChecks:
         j = fractions.argmax()
         return Fault(ControlFault.OVERSPEED, joint=self._names[j], value=float(fractions[j]), limit=OVERSPEED)
 
-    def nearing_limit(self, state: ArmState, reference: Reference) -> Fault | None:
+    def check_position_limits(self, state: ArmState, reference: Reference) -> Fault | None:
         """A fault if a joint could no longer brake short of a position limit, and has run ahead of its set point."""
         limits = self._plant.limits
         stop = self._earliest_stop(state.position, state.velocity)
@@ -93,7 +92,7 @@ class FaultChecks:
         limit = limits.upper[j] if high[j] else limits.lower[j]
         return Fault(ControlFault.NEAR_LIMIT, joint=self._names[j], value=float(state.position[j]), limit=float(limit))
 
-    def chatter(self, torque: Floats) -> Fault | None:
+    def check_oscillation(self, torque: Floats) -> Fault | None:
         """A fault if successive joint torque commands (n,) [N·m] oscillate. Call it with each command.
 
         Too much gain for the real inertia shakes a joint too fast to show as a tracking error.

@@ -1,4 +1,4 @@
-"""From the points that a client sends to a whole trajectory that begins where the arm is."""
+"""The completion of a client's trajectory points into a trajectory that begins where the arm is."""
 
 import math
 from dataclasses import replace

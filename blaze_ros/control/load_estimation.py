@@ -1,4 +1,4 @@
-"""Weighing a load of unknown mass as the arm lifts it. Joint arrays are (n,), in SI units."""
+"""The estimation of a load's unknown mass as the arm lifts it. Joint arrays are (n,), in SI units."""
 
 import math
 

@@ -29,7 +29,7 @@ UNIT_QUINTICS = spline_coefficients(
 
 
 def usable_acceleration(limits: Limits, actuators: Actuators) -> Floats:
-    """The acceleration (n,) that the actuators can give at full speed, beside a fully loaded link [rad/s²]."""
+    """The joint accelerations (n,) [rad/s²] that the actuators can still give at full speed and full link torque."""
     spare = limits.command_torque - limits.torque - actuators.friction - actuators.damping * limits.velocity
     by_torque = np.maximum(spare, MIN_SPARE_TORQUE * limits.command_torque) / np.maximum(actuators.inertia, 1e-9)
     return RESERVE * np.minimum(limits.acceleration, by_torque)

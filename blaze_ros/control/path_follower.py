@@ -1,4 +1,4 @@
-"""The reference that the law tracks: a path, travelled as timed or braked along."""
+"""The controller's set point along a trajectory: followed as it is timed, or braked along its path."""
 
 import bisect
 

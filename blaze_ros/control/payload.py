@@ -1,4 +1,4 @@
-"""Taking on a payload without a jump in the torque."""
+"""The blending of a new payload into the controller's model, without a jump in the torque."""
 
 import numpy as np
 

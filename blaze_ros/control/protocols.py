@@ -1,4 +1,4 @@
-"""What the supervisor needs of a control law, and of whatever tells that law where to go. Joint arrays are (n,)."""
+"""The controller's set point, and the interfaces of a control law and of a source of set points."""
 
 from typing import NamedTuple, Protocol
 

@@ -114,9 +114,8 @@ class Supervisor:
 
     def extend(self, command: TrajectoryCommand) -> bool:
         """Switch to the servo's next short trajectory, if it continues the set point. Returns whether it did."""
-        if self.mode not in (SupervisorMode.HOLDING, SupervisorMode.FOLLOWING) or not self.commands.may_extend(
-            command.number
-        ):
+        is_in_control = self.mode in (SupervisorMode.HOLDING, SupervisorMode.FOLLOWING)
+        if not (is_in_control and self.commands.may_extend(command.number)):
             return False
         motion = self._motion(command.path, max(self._time - (command.start or 0.0), 0.0))
         if not self.reference.is_continuous_with(motion.reference):
@@ -156,7 +155,7 @@ class Supervisor:
         torque = self._feedback(state, step) if usable else self._feedforward()
         if not math.isfinite(torque.sum()):
             self.park(Fault(ControlFault.BAD_TORQUE))
-        elif fault := self._checks.chatter(torque):
+        elif fault := self._checks.check_oscillation(torque):
             self.park(fault)
         return None if self.parked else torque
 
@@ -215,11 +214,11 @@ class Supervisor:
         if contact:
             self._yield(state, contact)
             return True
-        overspeed = self._checks.overspeed(state)
+        overspeed = self._checks.check_overspeed(state)
         if overspeed:
             self.park(self._with_cause(overspeed, state))
             return True
-        straying = self._checks.beyond(errors, self._fault_errors) or self._nearing_limit(state)
+        straying = self._checks.check_path_tolerance(errors, self._fault_errors) or self._nearing_limit(state)
         straying = straying or self._slipping(errors)
         if straying:
             self._leave_path(state, self._with_cause(straying, state))
@@ -228,11 +227,11 @@ class Supervisor:
     def _slipping(self, errors: Floats) -> Fault | None:
         """A fault if the arm does not stay where a certified motion has left it. A new load may make it dip."""
         is_watched = self.mode is SupervisorMode.HOLDING and self._time > self._loaded_at
-        return self._checks.not_held(errors, self._held_within) if is_watched else None
+        return self._checks.check_holding_bound(errors, self._held_within) if is_watched else None
 
     def _with_cause(self, symptom: Fault, state: ArmState) -> Fault:
         pending = self.commands.pending_outcome
-        blocked = self._checks.blocked(state, self.reference, self.detector.change)
+        blocked = self._checks.check_blocked(state, self.reference, self.detector.change)
         return with_cause(symptom, stopping_for=pending.cause if pending else None, blocked=blocked)
 
     def _contact(self, state: ArmState) -> Fault | None:
@@ -249,26 +248,28 @@ class Supervisor:
 
     def _nearing_limit(self, state: ArmState) -> Fault | None:
         """A yielding arm is braking as hard as it can already."""
-        return None if self.mode is SupervisorMode.YIELDING else self._checks.nearing_limit(state, self.reference)
+        return (
+            None if self.mode is SupervisorMode.YIELDING else self._checks.check_position_limits(state, self.reference)
+        )
 
     def _check_braking(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
         """What was kept clear at a place of the path goes by the planned speed there, however slow the arm now is."""
         planned = command.path.at(self.source.progress).velocity
-        if fault := self._checks.uncertified(errors, planned, command.tolerances.certified):
+        if fault := self._checks.check_tracking_bound(errors, planned, command.tolerances.certified):
             self.stop(EndReason.OFF_PATH, self._with_cause(fault, state))
 
     def _check_tolerances(self, command: TrajectoryCommand, state: ArmState, errors: Floats) -> None:
         tolerances = command.tolerances
         if not self.source.at_rest:
-            fault = self._checks.beyond(errors, tolerances.path)
-            fault = fault or self._checks.uncertified(errors, self.reference.velocity, tolerances.certified)
+            fault = self._checks.check_path_tolerance(errors, tolerances.path)
+            fault = fault or self._checks.check_tracking_bound(errors, self.reference.velocity, tolerances.certified)
             if fault:
                 self.stop(EndReason.OFF_PATH, self._with_cause(fault, state))
             return
-        if fault := self._checks.not_held(errors, tolerances.certified):
+        if fault := self._checks.check_holding_bound(errors, tolerances.certified):
             self.stop(EndReason.OFF_PATH, fault)
             return
-        miss = self._checks.short_of_goal(errors, tolerances.goal)
+        miss = self._checks.check_goal_tolerance(errors, tolerances.goal)
         if miss is None:
             self.commands.reach_goal()
             self._hold()

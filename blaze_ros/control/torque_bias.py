@@ -11,7 +11,7 @@ class TorqueBias:
     """The bias `value` (n,) [N·m] of the estimated external torque: from sensor `offsets`, or its mean at rest."""
 
     def __init__(self, thresholds: Floats, offsets: Floats | None) -> None:
-        """`thresholds` (n,) are what the sensors' errors stay below [N·m]."""
+        """`thresholds` (n,) are upper bounds on the torque sensors' errors [N·m]."""
         self.value = np.zeros_like(thresholds) if offsets is None else -offsets
         self._thresholds = thresholds
         self._elapsed = 0.0 if offsets is None else AVERAGING_TIME

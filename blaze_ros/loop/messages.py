@@ -1,4 +1,4 @@
-"""What passes between the torque loop and its parent."""
+"""The messages between the control loop's process and its parent."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -98,18 +98,9 @@ class Reset(NamedTuple):
     """A message to the control loop: clear the latched fault, if the arm is at rest."""
 
 
-StreamedMessage = RenewLease | ExtendTrajectory
-LoopMessage = (
-    TrajectoryCommand
-    | Stop
-    | StreamedMessage
-    | ContactSensitivity
-    | ZeroSensors
-    | SetPayload
-    | MoveGripper
-    | SetObstacles
-    | Reset
-)
+StreamedMessage = RenewLease | ExtendTrajectory  # too frequent to be counted in `LoopStatus.handled`
+ArmMessage = SetPayload | MoveGripper | SetObstacles
+LoopMessage = TrajectoryCommand | Stop | Reset | StreamedMessage | ContactSensitivity | ZeroSensors | ArmMessage
 
 
 class LoopStatus(NamedTuple):
@@ -125,7 +116,7 @@ class LoopStatus(NamedTuple):
         payload_mass: What the arm is taken to carry [kg].
         outcomes: The outcomes of the last few trajectory commands.
         periods: The wall-clock lengths of the cycles since the last status [s].
-        notes: The driver's diagnostic values by name.
+        diagnostics: The driver's diagnostic values by name.
         cycles: A row for each cycle since the last status, as in `CycleBuffer`.
         external: The estimated torque from outside (n,) [N·m], or None if the arm takes no torque.
         is_zeroed: Whether the sensors' offsets have been taken out of `external`.
@@ -147,7 +138,7 @@ class LoopStatus(NamedTuple):
     payload_mass: float
     outcomes: tuple[Outcome, ...]
     periods: list[float]
-    notes: dict[str, str]
+    diagnostics: dict[str, str]
     cycles: Floats
     external: Floats | None = None
     is_zeroed: bool = False

@@ -93,6 +93,5 @@ class LoopPayload:
     def _has_just_arrived(self) -> bool:
         """A load that has weighed on the arm up to a goal hangs from it, however low that is."""
         supervisor = self._supervisor
-        return (
-            self._was_following and supervisor.at_rest and supervisor.commands.outcomes[-1].ending is EndReason.REACHED
-        )
+        has_just_stopped = self._was_following and supervisor.at_rest
+        return has_just_stopped and supervisor.commands.outcomes[-1].ending is EndReason.REACHED

@@ -1,4 +1,4 @@
-"""One cycle after another: read the arm, ask the supervisor, write the torque."""
+"""The control loop of an arm in torque mode."""
 
 import logging
 import time
@@ -131,7 +131,7 @@ class TorqueLoop:
             payload_mass=float(supervisor.payload.present[:, 0].sum()),
             outcomes=tuple(self.outcomes),
             periods=periods,
-            notes=self.arm.notes(),
+            diagnostics=self.arm.diagnostics(),
             cycles=self._cycles.take(),
             external=supervisor.detector.external,
             is_zeroed=supervisor.detector.bias.is_known,

@@ -1,4 +1,4 @@
-"""The loop for an arm that follows waypoints by itself. It commands no torque, and watches."""
+"""The control loop of an arm that follows waypoints by itself."""
 
 import numpy as np
 
@@ -115,7 +115,7 @@ class WaypointLoop:
             payload_mass=self._mass,
             outcomes=tuple(self.outcomes),
             periods=[],
-            notes=self._arm.notes(),
+            diagnostics=self._arm.diagnostics(),
             cycles=self._cycles.take(),
         )
 
@@ -158,9 +158,11 @@ class WaypointLoop:
         errors = self._errors_from_path(command)
         still = np.zeros_like(self._on_path)
         from_goal = self._checks.errors(self.state, Reference(command.trajectory.positions[-1], still, still))
-        missed = self._checks.beyond(from_goal, command.tolerances.goal)
-        strayed = self._checks.beyond(errors, np.full_like(errors, self._setup.thresholds.tracking_error))
-        off_path = self._checks.beyond(errors, command.tolerances.path) or self._uncertified(command, errors)
+        missed = self._checks.check_path_tolerance(from_goal, command.tolerances.goal)
+        strayed = self._checks.check_path_tolerance(errors, np.full_like(errors, self._setup.thresholds.tracking_error))
+        off_path = self._checks.check_path_tolerance(errors, command.tolerances.path) or self._uncertified(
+            command, errors
+        )
         if arm.refusal:
             self._stop(EndReason.REFUSED, arm.refusal)
         elif strayed:

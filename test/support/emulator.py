@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from blaze_ros.arms.kortex.address import PASSWORD_VARIABLE, KortexAddress
-from blaze_ros.arms.kortex.emulator.console import handle
+from blaze_ros.arms.kortex.emulator.console import run_command
 
 BLAZE = [sys.executable, "-m", "blaze_ros.cli"]
 
@@ -51,10 +51,10 @@ class SteppedEmulator:
         self.clock = bench.clock
 
     def tell(self, command):
-        assert handle(self._service, command) == "ok"
+        assert run_command(self._service, command) == "ok"
 
     def truth(self):
-        return json.loads(handle(self._service, "state"))
+        return json.loads(run_command(self._service, "state"))
 
 
 def is_parked(truth):

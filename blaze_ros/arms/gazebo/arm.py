@@ -173,14 +173,14 @@ class GazeboArm(ArmDriver):
         """Set the payload whose weight the arm bears so far, as ten inertial parameters for each joint (n, 10)."""
         self._models.carry(payload)
 
-    def notes(self) -> dict[str, str]:
+    def diagnostics(self) -> dict[str, str]:
         """Diagnostic values by name: the pairs that have touched in Gazebo, and a warning while any still do."""
         newest = sorted(self._contacts, key=self._contacts.__getitem__)[-MAX_CONTACTS:]
         present = [pair for pair in newest if self._contacts[pair] > time.monotonic() - CONTACT_MEMORY]
-        notes = {"contacts so far": "; ".join(newest)}
+        values = {"contacts so far": "; ".join(newest)}
         if present:
-            notes["warning"] = f"contact: {'; '.join(present)}"
-        return notes
+            values["warning"] = f"contact: {'; '.join(present)}"
+        return values
 
     def _reply(self) -> None:
         if self._real_time_factor:  # Gazebo's own pacing never makes up for a late step, and so runs slow

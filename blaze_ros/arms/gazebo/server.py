@@ -1,4 +1,4 @@
-"""Gazebo's side of the lockstep. It runs under Gazebo's own Python, so it imports nothing of blaze_ros.
+"""The program that steps Gazebo in lockstep with the control loop. It runs in Gazebo's Python, without blaze_ros.
 
 Before each physics step it sends (time, positions, velocities, contacts, complaint), and waits for
 (torques, a state to place the arm in or None, models to swap or None, the camera's position and quaternion or None).

@@ -92,7 +92,7 @@ class KortexBase:
             raise ArmError(f"joint {device} did not take torque mode")
 
     def ask_for_position_mode(self) -> None:
-        """Ask every joint for position mode, whether or not another refuses."""
+        """Ask each joint of a Kinova arm to enter position mode. A refusal by one does not stop the others."""
         for device in self.devices:
             self._ask_for_position(device)
 
@@ -108,7 +108,7 @@ class KortexBase:
         retry_once(partial(self.set_servoing, ServoingMode.SINGLE_LEVEL))
 
     def make_ready(self) -> None:
-        """Bring the arm to its ready state, from whatever mode a crash has left it in."""
+        """Put a Kinova arm in position mode under its own controller, and wait until it reports that it is ready."""
         self.enter_position_mode()
         self._await_state({KortexState.READY}, READY_TIMEOUT)
 

@@ -87,14 +87,14 @@ class CyclicChannel:
             return f"the arm is in fault: {self.feedback.describe_faults()}"
         return self.gripper_mismatch
 
-    def notes(self) -> dict[str, str]:
+    def diagnostics(self) -> dict[str, str]:
         """Diagnostic values by name: the arm's hottest motor, and any warning that it reports."""
         temperatures = self.feedback.temperatures
         hottest = max(temperatures)
-        notes = {"hottest motor": f"{hottest:.0f} °C, joint {temperatures.index(hottest) + 1}"}
+        values = {"hottest motor": f"{hottest:.0f} °C, joint {temperatures.index(hottest) + 1}"}
         if warnings := self.feedback.describe_warnings():
-            notes["warning"] = f"the arm warns: {warnings}"
-        return notes
+            values["warning"] = f"the arm warns: {warnings}"
+        return values
 
     def close(self) -> None:
         """End the UDP session with the arm."""

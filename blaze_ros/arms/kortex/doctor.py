@@ -55,7 +55,7 @@ class LoadHypotheses(NamedTuple):
 
 
 def run_checks(
-    address: KortexAddress, plant: Plant, models: LoadHypotheses, *, has_torque_mode: bool = True
+    address: KortexAddress, plant: Plant, loads: LoadHypotheses, *, has_torque_mode: bool = True
 ) -> Iterator[DoctorFinding]:
     """The results of checking a Kinova arm's client, login, faults, timing and load. A fatal failure ends them."""
     subject = "client"
@@ -74,7 +74,7 @@ def run_checks(
         yield DoctorFinding("joints", True, str(count))
         subject = "feedback"
         with contextlib.closing(CyclicChannel(address, plant)) as cyclic:
-            yield _faults(cyclic, state)
+            yield DoctorFinding("faults", *_faults(cyclic, state))
             if cyclic.feedback.gripper is not None:
                 mismatch = cyclic.gripper_mismatch
                 yield DoctorFinding("gripper", not mismatch, mismatch or "the arm reports one, and the model has one")
@@ -82,12 +82,12 @@ def run_checks(
                 yield DoctorFinding("mode", True, "waypoints; it has no torque sensors, so its load is not checked")
                 return
             states, times = _timed_cycles(cyclic, plant)
-        yield _timing(times)
+        yield DoctorFinding("round trip", *_timing(times))
         fresh = [state for state in states if not state.age]
         subject = "sensors"
         if fresh:
             torque_sensors.check_alive(plant, np.array([state.torque for state in fresh]), cyclic.feedback.flags)
-        yield _gravity(fresh, plant, models)
+        yield DoctorFinding("gravity", *_gravity(fresh, plant, loads))
     except ArmError as error:
         yield DoctorFinding(subject, False, str(error))
 
@@ -100,15 +100,15 @@ def _describe_client() -> str:
     return ", ".join(parts)
 
 
-def _faults(cyclic: CyclicChannel, state: int) -> DoctorFinding:
+def _faults(cyclic: CyclicChannel, state: int) -> tuple[bool, str]:
     feedback = cyclic.feedback
     if message := feedback.describe_faults():
-        return DoctorFinding("faults", False, message)
+        return False, message
     if message := feedback.describe_warnings():
-        return DoctorFinding("faults", False, f"none yet, but the arm warns: {message}")
+        return False, f"none yet, but the arm warns: {message}"
     hottest = max(feedback.temperatures)
     state_name = describe_code(KortexState, state)
-    return DoctorFinding("faults", True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C")
+    return True, f"none; the state is '{state_name}', and no motor is above {hottest:.0f} °C"
 
 
 def _timed_cycles(cyclic: CyclicChannel, plant: Plant) -> tuple[list[ArmState], Floats]:
@@ -128,19 +128,19 @@ def _timed_cycles(cyclic: CyclicChannel, plant: Plant) -> tuple[list[ArmState], 
     return states, np.diff(times)
 
 
-def _timing(times: Floats) -> DoctorFinding:
+def _timing(times: Floats) -> tuple[bool, str]:
     median = np.median(times)
     worst = np.percentile(times, 99)
     late = (times > FRAME_TIMEOUT).mean()
     message = f"a whole cycle takes {1000 * median:.2f} ms in the median, and {1000 * worst:.2f} at the 99th percentile"
     passed = bool(median <= MAX_MEDIAN_CYCLE and late <= MAX_LOSS)
     advice = "" if passed else "; too slow for torque mode: use a cable and a quiet machine, or mode waypoints"
-    return DoctorFinding("round trip", passed, f"{message}, {late:.1%} late or lost{advice}")
+    return passed, f"{message}, {late:.1%} late or lost{advice}"
 
 
-def _gravity(states: list[ArmState], plant: Plant, models: LoadHypotheses) -> DoctorFinding:
+def _gravity(states: list[ArmState], plant: Plant, loads: LoadHypotheses) -> tuple[bool, str]:
     if not states or np.abs(np.mean([state.velocity for state in states], axis=0)).max() > REST_SPEED:
-        return DoctorFinding("gravity", False, "it can be compared only on an arm that is at rest, and answers")
+        return False, "it can be compared only on an arm that is at rest, and answers"
     position = states[-1].position
     measured = np.mean([state.torque for state in states], axis=0)
 
@@ -152,25 +152,19 @@ def _gravity(states: list[ArmState], plant: Plant, models: LoadHypotheses) -> Do
     def fits(torque: Floats, fraction: float = TORQUE_MISMATCH) -> bool:
         return bool((np.abs(measured - torque) <= fraction * plant.limits.torque).all())
 
-    model = modelled(models.payload)
+    model = modelled(loads.payload)
     message = f"measured {measured.round(1).tolist()}, modelled {model.round(1).tolist()} N·m"
     if fits(model):
-        return DoctorFinding("gravity", True, message)
-    per_kilogram = modelled(models.payload + models.kilogram) - model
+        return True, message
+    per_kilogram = modelled(loads.payload + loads.kilogram) - model
     extra = float(per_kilogram @ (measured - model) / max(per_kilogram @ per_kilogram, 1e-9))
     guesses = [
-        f"mounting {name}" for name, gravity in models.mountings.items() if fits(modelled(models.payload, gravity))
+        f"mounting {name}" for name, gravity in loads.mountings.items() if fits(modelled(loads.payload, gravity))
     ]
-    if fits(model + extra * per_kilogram) and models.payload[:, 0].sum() + extra > -MASS_SLACK:
+    if fits(model + extra * per_kilogram) and loads.payload[:, 0].sum() + extra > -MASS_SLACK:
         guesses.append(f"{abs(extra):.1f} kg {'more' if extra > 0 else 'less'} at the tool")
     if guesses:
-        return DoctorFinding(
-            "gravity", False, f"{message}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}"
-        )
+        return False, f"{message}; that fits {' or '.join(guesses)}; if not, {torque_sensors.ZEROING}"
     if fits(model, torque_sensors.GROSS_MISMATCH):
-        return DoctorFinding(
-            "gravity", True, f"{message}; that is within a sensor's offset, but {torque_sensors.ZEROING}"
-        )
-    return DoctorFinding(
-        "gravity", False, f"{message}; check the payload and the mounting, or {torque_sensors.ZEROING}"
-    )
+        return True, f"{message}; that is within a sensor's offset, but {torque_sensors.ZEROING}"
+    return False, f"{message}; check the payload and the mounting, or {torque_sensors.ZEROING}"

@@ -1,4 +1,4 @@
-"""How a call to the arm fails, over TCP or UDP."""
+"""The errors of a call to a Kinova arm, over TCP or UDP."""
 
 from blaze_ros.arms.interface import ArmError
 from blaze_ros.arms.kortex.codes import SubErrorCode, describe_code
@@ -17,7 +17,7 @@ class RefusalError(ArmError):
 
 
 def error_for(function: str, cause: int) -> ArmError:
-    """The error to raise when the arm refuses a function with a sub error code.
+    """The exception to raise when a Kinova arm refuses the named function with the sub error code `cause`.
 
     A session that the arm no longer knows, as after a cable was out, is as good as no answer.
     """

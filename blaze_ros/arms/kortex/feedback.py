@@ -1,4 +1,4 @@
-"""What the driver reads of a cyclic feedback message. Units and signs are Kortex's."""
+"""The decoding of a Kinova arm's cyclic feedback message, in Kortex's units and signs."""
 
 from collections.abc import Iterator
 from enum import IntFlag

@@ -12,7 +12,7 @@ UNMODELLED_GRIPPER = (
 
 
 def models_gripper(urdf: Urdf, gripper: Gripper | None) -> bool:
-    """Whether the model has fingers that move, or else a collision shape on the arm's flange, which stands for them."""
+    """Whether a robot's model includes a gripper: moving fingers, or else a collision shape on its flange."""
     if gripper:
         return True
     last = [name for name, link in urdf.links.items() if link.joint == len(urdf.joint_names)]

@@ -1,4 +1,4 @@
-"""The loop's side of the guardian: a process that stops the arm if the loop dies or stalls.
+"""The control loop's handle on the guardian: a watchdog process that stops the arm if the loop dies or stalls.
 
 When frames stop, the arm keeps its last torque. Nothing in it can be relied on to notice.
 """
@@ -50,9 +50,8 @@ class Guardian:
         ours, theirs = socket.socketpair()
         self._beats, their_beats = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs, their_beats:
-            self._process = spawn_module(
-                "blaze_ros.arms.kortex.guardian_process", [theirs.fileno(), their_beats.fileno()]
-            )
+            descriptors = [theirs.fileno(), their_beats.fileno()]
+            self._process = spawn_module("blaze_ros.arms.kortex.guardian_process", descriptors)
         with Connection(ours.detach()) as setup:
             try:
                 setup.send((address, plant, os.getpid()))

@@ -1,4 +1,4 @@
-"""The guardian's process. `Guardian` starts it, with the descriptors of its two channels as arguments."""
+"""The watchdog process that stops a Kinova arm if the control loop dies. Its arguments are two socket descriptors."""
 
 import contextlib
 import os

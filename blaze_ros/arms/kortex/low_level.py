@@ -144,10 +144,8 @@ class LowLevelServo:
         except ArmError as refusal:
             self.refusal = str(refusal)
             self.state = self._arm.cyclic.observe()
-            if self.mode in (
-                LowLevelPhase.ENTERING,
-                LowLevelPhase.TORQUE,
-            ):  # at other times, the base may be out of low level
+            # In the other phases, the base may be out of low level.
+            if self.mode in (LowLevelPhase.ENTERING, LowLevelPhase.TORQUE):
                 self.note_faults()
                 self.driver_fault = self.driver_fault or self.refusal
                 self.leave()

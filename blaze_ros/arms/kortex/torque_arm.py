@@ -96,13 +96,16 @@ class KortexArm(ArmDriver):
         """The measured minus the modelled holding torque (n,) [N·m], from when the arm last entered torque mode."""
         return self._servo.offset
 
-    def notes(self) -> dict[str, str]:
+    def diagnostics(self) -> dict[str, str]:
         """Diagnostic values by name: the arm's mode, its lost UDP exchanges, its hottest motor and any warning."""
         servo = self._servo
-        notes = {"mode": servo.mode.name.lower(), "lost frames": str(self._arm.cyclic.lost)} | self._arm.cyclic.notes()
+        values = {
+            "mode": servo.mode.name.lower(),
+            "lost frames": str(self._arm.cyclic.lost),
+        } | self._arm.cyclic.diagnostics()
         if servo.stuck:
-            notes["warning"] = f"the arm is NOT in position mode, so stand clear: {servo.stuck}"
-        return notes
+            values["warning"] = f"the arm is NOT in position mode, so stand clear: {servo.stuck}"
+        return values
 
     def _enter(self) -> None:
         servo = self._servo

@@ -1,4 +1,4 @@
-"""From the robot's units to Kortex's."""
+"""Conversions between the robot's SI units and Kortex's degrees and gripper fractions."""
 
 from dataclasses import dataclass
 

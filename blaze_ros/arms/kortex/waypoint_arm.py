@@ -107,12 +107,12 @@ class WaypointArm:
         if mismatch := self._arm.cyclic.gripper_mismatch:
             raise ArmError(mismatch)
 
-    def notes(self) -> dict[str, str]:
+    def diagnostics(self) -> dict[str, str]:
         """Diagnostic values by name: the arm's mode, its hottest motor, and any warning such as a slowed motion."""
-        notes = {"mode": "waypoints", "contact detection": "none; it needs torque mode"}
+        values = {"mode": "waypoints", "contact detection": "none; it needs torque mode"}
         if self._warning:
-            notes["warning"] = self._warning
-        return notes | self._arm.cyclic.notes()
+            values["warning"] = self._warning
+        return values | self._arm.cyclic.diagnostics()
 
     def close(self) -> None:
         """Stop the arm's waypoint motion, and close the connection to it for good."""

@@ -1,4 +1,4 @@
-"""From a trajectory to waypoints that the arm accepts, timed within its soft limits."""
+"""The conversion of a trajectory to waypoints that a Kinova arm accepts, timed within its soft limits."""
 
 import math
 from collections.abc import Callable
@@ -51,7 +51,7 @@ class WaypointFault(FaultKind):
 
 
 class WaypointsRefusedError(ArmError):
-    """The arm will not take the waypoints, for the reason in `fault`. Nothing has moved."""
+    """The error that a Kinova arm will not accept a list of waypoints, for the reason in `fault`. Nothing has moved."""
 
     def __init__(self, fault: Fault) -> None:
         super().__init__(str(fault))

@@ -65,14 +65,8 @@ def solve(task: PeerProblem) -> dict[str, Any]:
     torques = list(u[:-1])
     seconds = median_seconds(lambda: solver.solve(states, torques, MAX_ITERATIONS, False, 1e-9))
     q, v = np.hsplit(np.array(solver.xs), 2)
-    return {
-        "seconds": seconds,
-        "times": times,
-        "q": q,
-        "v": v,
-        "u": np.array(solver.us),
-        "note": f"{solver.iter} iterations",
-    }
+    note = f"{solver.iter} iterations"
+    return {"seconds": seconds, "times": times, "q": q, "v": v, "u": np.array(solver.us), "note": note}
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ class ArmDrawing:
         for name, frame in self._frames.items():
             frame.position, frame.wxyz = ViserPose.of(robot.urdf.link_pose(name, q))
 
-    def carry(self, attached: Sequence[AttachedObject]) -> None:
+    def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Replace the attached objects that are drawn on the robot."""
         for handle in self._carried.values():
             handle.remove()

@@ -1,4 +1,4 @@
-"""The page of a problem file."""
+"""The viewer's page for a problem file."""
 
 import queue
 import threading
@@ -93,9 +93,8 @@ class FilePage:
 
     def begin(self) -> None:
         """Load the planner, and show the viewer's first plan, or its check of the trajectory file that was given."""
-        self._show(
-            PageContent("Loading the planner", BannerStyle.BUSY, "The very first time, that takes under a minute")
-        )
+        note = "The very first time, that takes under a minute"
+        self._show(PageContent("Loading the planner", BannerStyle.BUSY, note))
         warm_up()
         self._answer()
 
@@ -153,10 +152,8 @@ class FilePage:
             return None
         if not (result.trajectory and result.measures):
             touch = collision_of_refusal(problem, result.status)
-            where = "where it touches" if touch else "the start"
-            return PageContent(
-                f"No plan: {result.message}", BannerStyle.BAD, f"Shown: {where}", report=result.report, touch=touch
-            )
+            note = "Shown: where it touches" if touch else "Shown: the start"
+            return PageContent(f"No plan: {result.message}", BannerStyle.BAD, note, report=result.report, touch=touch)
         note = "Shown: a plan for the file" if self._draft is self._original else "Shown: a new plan, for your edits"
         note += f", and no longer {self._given.name}" if self._given else ""
         headline = f"Planned and certified in {1000 * result.planning_time:.1f} ms"

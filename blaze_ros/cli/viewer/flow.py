@@ -31,7 +31,10 @@ def steps_of(report: SearchReport) -> list[ShownStep]:
     attempts: dict[int, list[tuple[FlowStep, Floats]]] = {}
     for flow, curve in zip(report.flow, report.history, strict=True):
         attempts.setdefault(flow.attempt, []).append((flow, _path_of(curve)))
-    legs = {tuple(steps[0][1][0].round(4) + 0.0): steps for steps in attempts.values()}
+    legs = {}
+    for steps in attempts.values():
+        _, first_path = steps[0]
+        legs[tuple(first_path[0].round(4) + 0.0)] = steps
     return [ShownStep(leg, *step) for leg, steps in enumerate(legs.values(), 1) for step in steps]
 
 

@@ -34,7 +34,7 @@ class LiveLink:
     def __init__(self, namespace: str) -> None:
         self._namespace = namespace
         self._is_closing = threading.Event()
-        self._is_unwanted = threading.Event()
+        self._is_cancelled = threading.Event()
         self.stopping: Future[None] | None = None
         with ExitStack() as opened:
             watching = opened.enter_context(Connection(namespace, self._check_open))
@@ -46,7 +46,7 @@ class LiveLink:
             self._status: Status | str = self._reader.status()
             self._status_time = time.monotonic()
             self.watch = Watch(watching)
-            self._mover = Mover(client, self.robot, self._is_unwanted.is_set)
+            self._mover = Mover(client, self.robot, self._is_cancelled.is_set)
             self._resetter = System(client)
             self._commands, self._stops, statuses = (opened.enter_context(ThreadPoolExecutor(1)) for _ in range(3))
             statuses.submit(self._read_statuses)
@@ -61,13 +61,13 @@ class LiveLink:
 
     def command(self, job: Callable[[Mover], T]) -> Future[T]:
         """Run a job that plans or moves the arm on a worker thread, and return its future. One may run at a time."""
-        self._is_unwanted.clear()
+        self._is_cancelled.clear()
         self._mover.robot = self.robot
         return self._commands.submit(job, self._mover)
 
-    def abandon(self) -> None:
+    def cancel_goal(self) -> None:
         """Cancel the planning or motion goal that the viewer has sent, if one is running."""
-        self._is_unwanted.set()
+        self._is_cancelled.set()
 
     def reset(self) -> Future[str]:
         """Ask the controller to clear its fault, on a worker thread, and return the future of its reply."""
@@ -75,13 +75,13 @@ class LiveLink:
 
     def stop(self) -> None:
         """Begin to stop the arm, whichever client moves it. Any thread may call this."""
-        self.abandon()
+        self.cancel_goal()
         send_stop(self._namespace)
         self.stopping = self._stops.submit(self._stopper.stop)
 
     def close(self) -> None:
         """Cancel any motion that the viewer has started, and end its threads and ROS nodes."""
-        self.abandon()
+        self.cancel_goal()
         self._is_closing.set()
         self._opened.close()
 

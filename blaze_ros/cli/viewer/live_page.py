@@ -1,10 +1,11 @@
-"""The page of the running system."""
+"""The viewer's page for a running arm."""
 
 import queue
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ NOT_ARRIVED = "Not arrived"
 
 
 class _Job(NamedTuple):
-    """What the page waits for, what is to hear its result, and how the words for its `failure` begin."""
+    """What the page waits for, the callback for its result, and the start of the message for its `failure`."""
 
     future: Future[Any]
     on_result: Callable[[Any], None]
@@ -102,7 +103,7 @@ class LivePage:
 
     def _watch(self) -> None:
         watch = self._link.watch
-        if self._link.robot is not self._scene.named:
+        if self._link.robot is not self._scene.described_robot:
             self._scene.replace_robot(self._link.robot)
             self._put_goal_back()
         self._scene.measure(watch.joints())
@@ -112,7 +113,7 @@ class LivePage:
             self._on_scene(scene)
             self._scene_due = time.monotonic() + SCENE_PERIOD
         if self._job is None and (plan := watch.plan()) and self._is_external(plan):
-            self._show_plan(self._scene.whole(plan), is_own=False)
+            self._show_plan(self._scene.with_all_joints(plan), is_own=False)
             self._result.show(f"Shown: another client's plan, of {plan.duration:.2f} s", BannerStyle.PLAIN)
         if isinstance(self._link.status, str):
             self._withdraw("The planner does not answer")
@@ -188,7 +189,7 @@ class LivePage:
         self._follows_tool = False
         self._wants_preview = True
         if not self._is_executing:
-            self._link.abandon()
+            self._link.cancel_goal()
             self._show_plan(None)
             self._result.show("Planning", BannerStyle.BUSY)
 
@@ -204,7 +205,7 @@ class LivePage:
         if self._is_scene_newer and not self._follows_tool:
             self._wants_preview = True
         if answer.trajectory and not (self._wants_preview or self._follows_tool):
-            self._show_plan(self._scene.whole(answer.trajectory))
+            self._show_plan(self._scene.with_all_joints(answer.trajectory))
             message = f"Planned and certified in {1000 * answer.planning_time:.0f} ms"
             self._result.show(message, BannerStyle.GOOD, f"Shown: a preview of {answer.trajectory.duration:.2f} s")
 
@@ -245,9 +246,8 @@ class LivePage:
 
     def _reset_fault(self) -> None:
         if self._job is None:
-            self._job = _Job(
-                self._link.reset(), lambda message: self._result.show("Reset", BannerStyle.GOOD, message), "Not reset"
-            )
+            on_reset = partial(self._result.show, "Reset", BannerStyle.GOOD)
+            self._job = _Job(self._link.reset(), on_reset, "Not reset")
 
     def _finish_jobs(self) -> None:
         if (job := self._job) and job.future.done():

@@ -18,7 +18,7 @@ class LiveScene:
     """The viewer's 3D drawing of a running system: the arm as measured, the obstacles, and a preview of a plan.
 
     Attributes:
-        named: The robot as the planner describes it.
+        described_robot: The robot as the planner describes it.
         robot: That robot with its gripper at the measured position.
         unlabelled: A note on obstacles that have no label.
     """
@@ -37,7 +37,7 @@ class LiveScene:
         self._draw(robot)
 
     def _draw(self, robot: Robot) -> None:
-        self.named = self.robot = robot
+        self.described_robot = self.robot = robot
         self._point = Link(robot)
         self._arm = ArmDrawing(self._server.scene, robot)
         self._ghost = ArmDrawing(self._server.scene, robot, is_ghost=True)
@@ -62,7 +62,7 @@ class LiveScene:
         if all(abs(at - self._drawn.get(joint, np.inf)) < VISIBLE_MOVE for joint, at in self._measured.items()):
             return
         self._drawn = dict(self._measured)
-        self.robot = self.named.with_linkages({joint: round(at, 2) for joint, at in self._measured.items()})
+        self.robot = self.described_robot.with_linkages({joint: round(at, 2) for joint, at in self._measured.items()})
         with self._server.atomic():
             self._arm.place(self.robot, self.q)
 
@@ -70,10 +70,10 @@ class LiveScene:
         """Replace the obstacles and the attached objects that the viewer draws."""
         self.scene = scene
         self.unlabelled = self._obstacles.show(scene.obstacles)
-        self._arm.carry(scene.attached)
-        self._ghost.carry(scene.attached)
+        self._arm.set_attached_objects(scene.attached)
+        self._ghost.set_attached_objects(scene.attached)
 
-    def whole(self, plan: Trajectory) -> Trajectory:
+    def with_all_joints(self, plan: Trajectory) -> Trajectory:
         """A trajectory of all the robot's joints, from a plan for some of them. The others stay as measured."""
         names = self.robot.joint_names
         places = [names.index(joint) for joint in plan.joint_names]

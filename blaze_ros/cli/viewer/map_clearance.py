@@ -1,4 +1,4 @@
-"""How near a plan comes to the map. A camera changes that with every frame, and mostly far from the plan."""
+"""The clearance of a plan from the occupancy map, which each camera frame changes, mostly far from the plan."""
 
 import numpy as np
 

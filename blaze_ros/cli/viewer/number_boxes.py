@@ -1,4 +1,4 @@
-"""A script for the page, by which a box takes its number on Enter, or when it is left.
+"""The JavaScript that makes the viewer's number fields submit their value only on Enter, or when they lose focus.
 
 viser sends a box's number at each key, and then rewrites the text: the "-0" of "-0.25" becomes "0". So its input never
 sees the keys, and may not write to the box meanwhile. It is given the whole number at the end, as if that were pasted.

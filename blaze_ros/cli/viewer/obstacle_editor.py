@@ -1,4 +1,4 @@
-"""Adding, moving and removing the obstacles of a draft."""
+"""The viewer's controls for a problem file's obstacles."""
 
 from collections.abc import Callable
 

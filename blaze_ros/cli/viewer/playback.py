@@ -1,4 +1,4 @@
-"""Going through a motion in time."""
+"""The viewer's playback of a trajectory."""
 
 import math
 import time

@@ -45,7 +45,7 @@ class ProblemScene:
         self._robot = problem.robot
         self.point = Link(problem.robot, link)
         self._arm = ArmDrawing(server.scene, problem.robot)
-        self._arm.carry(problem.scene.attached)
+        self._arm.set_attached_objects(problem.scene.attached)
         self.obstacles = SceneDrawing(server.scene, on_click)
         self._marks: list[Any] = []
         self.via_places = []

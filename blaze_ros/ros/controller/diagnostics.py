@@ -51,7 +51,7 @@ class Diagnostics:
             return
         if status.fault and status.fault != self._last_fault:
             self._executor.log.error(f"Fault: {status.fault}. Call ~/reset_fault once its cause is gone.")
-        warning = status.notes.get("warning")
+        warning = status.diagnostics.get("warning")
         if warning and warning != self._last_warning:
             self._executor.log.warning(warning)
         self._last_time = time.monotonic()
@@ -75,7 +75,7 @@ class Diagnostics:
             "payload [kg]": f"{status.payload_mass:.3f}",
             "fault": str(status.fault or ""),
             "last refusal": self._refusal,
-        } | status.notes
+        } | status.diagnostics
         level, message = _level_and_message(status, frequency)
         return DiagnosticStatus(
             level=level,
@@ -89,7 +89,7 @@ class Diagnostics:
 def _level_and_message(status: LoopStatus, frequency: float) -> tuple[bytes, str]:
     if status.fault:
         return DiagnosticStatus.ERROR, str(status.fault)
-    if warning := status.notes.get("warning"):
+    if warning := status.diagnostics.get("warning"):
         return DiagnosticStatus.WARN, warning
     if frequency < SLOW:
         return DiagnosticStatus.WARN, f"the loop runs at only {frequency:.0f} Hz"

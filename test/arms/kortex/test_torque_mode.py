@@ -102,7 +102,7 @@ def test_a_joint_that_never_takes_position_mode_is_held_by_frames_and_reported(b
     bench.run(2.0)
     assert bench.device.state == KortexState.LOW_LEVEL
     assert bench.device.physics.position == pytest.approx(A, abs=0.005)
-    assert "joint 2 will not take position mode" in bench.loop.status().notes["warning"]
+    assert "joint 2 will not take position mode" in bench.loop.status().diagnostics["warning"]
 
 
 def test_a_reset_sets_position_mode_first_and_waits_until_the_arm_is_ready(bench):
@@ -238,7 +238,7 @@ def test_a_hot_motor_shows_before_it_is_a_fault(bench):
     bench.start_torque_mode()
     bench.firmware.overheating = 2
     bench.run(0.05)
-    notes = bench.loop.status().notes
+    notes = bench.loop.status().diagnostics
     assert notes["hottest motor"] == "65 °C, joint 2"
     assert notes["warning"] == "the arm warns: joint 2: maximum motor temperature"
     assert not bench.fault

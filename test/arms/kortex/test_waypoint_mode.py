@@ -69,7 +69,7 @@ def test_a_motion_is_slowed_to_the_soft_limits_and_says_so(bench):
     begin(bench, 0.9, 1.5)
     assert bench.until_outcome().ending is EndReason.REACHED
     assert bench.device.history().velocity[:, 0].max() == pytest.approx(0.41, rel=0.1)
-    assert "above the arm's soft limit of 0.41" in bench.loop.status().notes["warning"]
+    assert "above the arm's soft limit of 0.41" in bench.loop.status().diagnostics["warning"]
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ COMMANDS = {
 }
 
 
-def handle(service: EmulatorService, line: str) -> str:
+def run_command(service: EmulatorService, line: str) -> str:
     """Carry out one line of the arm emulator's console, such as "loss 0.1", and return the line to answer with."""
     name, *arguments = line.split()
     try:

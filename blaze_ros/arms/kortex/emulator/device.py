@@ -1,4 +1,4 @@
-"""What the emulated arm does with each call, and between calls."""
+"""The emulated Kinova arm's firmware: its replies to Kortex calls, and its motion between them."""
 
 from collections.abc import Callable
 
@@ -111,10 +111,10 @@ class EmulatedArm:
         return error
 
     def _require(self, *states: KortexState) -> None:
-        if self.state not in states:
-            raise EmulatedRefusalError(
-                SubErrorCode.ROBOT_IN_FAULT if self.state == KortexState.IN_FAULT else SubErrorCode.WRONG_SERVOING_MODE
-            )
+        if self.state in states:
+            return
+        is_faulty = self.state == KortexState.IN_FAULT
+        raise EmulatedRefusalError(SubErrorCode.ROBOT_IN_FAULT if is_faulty else SubErrorCode.WRONG_SERVOING_MODE)
 
     def _require_single_level(self) -> None:
         self._require(KortexState.READY, KortexState.PLAYING_SEQUENCE)

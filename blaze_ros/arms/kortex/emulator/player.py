@@ -92,13 +92,8 @@ class WaypointPlayer:
             return [_error(TrajectoryErrorType.INVALID_TRAJECTORY_SIZE, 0, "too many or too few waypoints or angles")]
         for index, leg in enumerate(legs):
             if not (MIN_WAYPOINT_DURATION <= leg["duration"] < np.inf and np.isfinite(leg["angles"]).all()):
-                return [
-                    _error(
-                        TrajectoryErrorType.INVALID_DURATION,
-                        index,
-                        f"a waypoint needs at least {MIN_WAYPOINT_DURATION} s",
-                    )
-                ]
+                message = f"a waypoint needs at least {MIN_WAYPOINT_DURATION} s"
+                return [_error(TrajectoryErrorType.INVALID_DURATION, index, message)]
         return [
             _error(error, index, f"joint {j + 1}")
             for error, found in self._beyond_limits(self._spline(legs)).items()

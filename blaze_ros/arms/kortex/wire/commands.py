@@ -1,4 +1,4 @@
-"""The cyclic command, packed without a walk over its fields. Units are Kortex's."""
+"""The fast encoding of Kortex's cyclic command message, in Kortex's units."""
 
 import struct
 from collections.abc import Sequence

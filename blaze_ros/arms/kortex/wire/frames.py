@@ -1,4 +1,4 @@
-"""The frame around each request, reply and notification."""
+"""The Kortex frame: the header around each request, reply and notification."""
 
 import struct
 from collections.abc import Iterator
