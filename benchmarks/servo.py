@@ -14,12 +14,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 import blaze_ros
-from blaze_ros.api.scene import basis_of
 from blaze_ros.bringup.discovery import LOCAL_DISCOVERY
 from blaze_ros.bringup.processes import Processes
 from blaze_ros.execution.protocol import ServoReport, encode
-from blaze_ros.execution.servo.aims import Twist
-from blaze_ros.execution.servo.servo import Reading, Servo
+from blaze_ros.execution.servo.commands import TwistCommand
+from blaze_ros.execution.servo.servo import ServoInput, ServoMachine
 from blaze_ros.execution.servo.timeline import Timeline
 from blaze_ros.parameters.system import describe
 from blaze_ros.ros.client.planner import Client
@@ -49,8 +48,8 @@ def step_times(rng: np.random.Generator) -> tuple[list[float], list[float], int]
     """The seconds of each step that is sent and of a whole plan, and how many of those steps something deflects."""
     arm = cluttered_arm(rng)
     parameters = arm._parameters
-    basis = basis_of(arm.scene, parameters.robot)
-    servo = Servo(parameters, parameters.keys.moveit_servo)
+    snapshot = arm.scene.monitor.newest.snapshot(parameters.robot)
+    servo = ServoMachine(parameters, parameters.keys.moveit_servo)
     timeline = Timeline.resting(START, 0.0)
     serial = deflected = 0
     times = []
@@ -64,12 +63,12 @@ def step_times(rng: np.random.Generator) -> tuple[list[float], list[float], int]
             now, reference, 0 * START, step=0 if at_rest else serial, at_rest=at_rest, ownership_epoch=0
         )
         began = time.perf_counter()
-        servo.command(Twist(twist, "base_link", np.eye(4)), now)
-        step = servo.step(Reading(now, report, 0.0, basis.version, lambda: basis))
+        servo.command(TwistCommand(twist, "base_link", np.eye(4)), now)
+        step = servo.step(ServoInput(now, report, 0.0, snapshot.version, lambda: snapshot))
         if step and encode(step):
             times.append(time.perf_counter() - began)
             deflected += servo.status.code != 0
-            timeline = servo._track.timeline
+            timeline = servo._history.timeline
             serial = step.serial
     return times[1:], [arm.planner.plan(START, timeline.states[-1, 0]).planning_time], deflected
 

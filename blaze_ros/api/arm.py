@@ -20,7 +20,7 @@ from blaze_ros.api.scene import Scene
 from blaze_ros.api.servoing import Guide, Servo, link_named, vector
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.result import Identification
-from blaze_ros.execution.servo.activities import Felt, Guiding, Probe
+from blaze_ros.execution.servo.activities import GuardedMove, GuardedMoveResult, HandGuiding
 from blaze_ros.execution.servo.keys import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import keys_of
@@ -231,7 +231,7 @@ class Arm:
     def guide(self) -> Iterator[Guide]:
         """Let a hand lead the arm for a `with` block. Raises BlazeError at its end if something else has ended that."""
         runtime = self._runtime
-        guiding = Guiding()
+        guiding = HandGuiding()
         with runtime.servoing() as request:
             runtime.executor.run(runtime.controller.wait_until_zeroed)
             runtime.begin(request, guiding)
@@ -251,7 +251,7 @@ class Arm:
         speed: float = GUARD_SPEEDS[1],
         frame: str = "base",
         touch: str | Sequence[str] = (),
-    ) -> Felt:
+    ) -> GuardedMoveResult:
         """Move the tool along a direction at a speed [m/s], until it meets a force [N] or has gone a distance [m].
 
         It may `touch` the objects that are named. Raises BlazeError if anything else ends the move.
@@ -263,12 +263,12 @@ class Arm:
         sizes = schema.validate(schema.map_of(schema.FINITE), {"force": force, "distance": distance, "speed": speed})
         with runtime.servoing() as request:
             axes = robot.urdf.link_pose(link, self.state.joints)[:3, :3]
-            probe = Probe(axes @ along, touch=[touch] if isinstance(touch, str) else touch, **sizes)
-            runtime.begin(request, probe)
-            runtime.executor.run(runtime.executor.until, lambda: probe.is_done)
-        if probe.felt is None:
-            raise BlazeError(f"the guarded move ended early: {probe.failure}")
-        return probe.felt
+            move = GuardedMove(axes @ along, touch=[touch] if isinstance(touch, str) else touch, **sizes)
+            runtime.begin(request, move)
+            runtime.executor.run(runtime.executor.until, lambda: move.is_done)
+        if move.result is None:
+            raise BlazeError(f"the guarded move ended early: {move.failure}")
+        return move.result
 
     def identify(self) -> Identification:
         """Sway the arm about its pose for a minute, and find its load, its sensors' offsets and its actuators."""

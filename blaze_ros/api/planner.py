@@ -10,7 +10,7 @@ import numpy as np
 from blaze_ros.api import steps
 from blaze_ros.api.poses import GoalLike, Joints, checked_pose
 from blaze_ros.api.problems import vary
-from blaze_ros.api.scene import Scene, basis_of
+from blaze_ros.api.scene import Scene
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
@@ -94,10 +94,10 @@ class Planner:
 
         A goal is joint positions, a named pose, or a pose (4, 4) in the base frame of `link`, by default the tool.
         """
-        basis = basis_of(self.scene, self.robot)
-        robot = basis.robot
+        snapshot = self.scene.monitor.newest.snapshot(self.robot)
+        robot = snapshot.robot
         state = schema.validate(start_schema(robot), start, ["start"])
-        problem = Problem(robot=robot, start=state, scene=basis.scene, settings=self._settings)
+        problem = Problem(robot=robot, start=state, scene=snapshot.scene, settings=self._settings)
         if len(goals) == 1:
             return problem.towards(schema.validate(goal_schema(robot, self._link(link)), goals[0], ["goal"]))
         return problem.towards(*check_goals(goals, robot, self._link(link))) if goals else problem.towards()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from blaze_ros.api.poses import GoalLike, Joints
-from blaze_ros.api.scene import Scene, basis_of, snapshot_of
+from blaze_ros.api.scene import Scene
 from blaze_ros.api.steps import Path, StepLike
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
@@ -47,8 +47,8 @@ def vary(
     if sum(part is not None for part in (goal, goals, task)) > 1:
         raise BlazeError("a problem has a goal, or goals, or a task")
     if scene is not None:
-        basis = basis_of(scene, problem.robot)
-        problem = replace(problem, robot=basis.robot, scene=basis.scene)
+        snapshot = scene.monitor.newest.snapshot(problem.robot)
+        problem = replace(problem, robot=snapshot.robot, scene=snapshot.scene)
     robot = problem.robot
     if settings is not None:
         problem = replace(problem, settings=changed_settings(problem.settings, robot, settings))
@@ -72,4 +72,4 @@ def vary(
         return motion
     if motion.via or motion.duration:
         raise BlazeError("a problem with a task has neither via points nor a duration")
-    return problem if task is None else task_of(problem, task, snapshot_of(scene).state.masses if scene else {})
+    return problem if task is None else task_of(problem, task, scene.monitor.newest.state.masses if scene else {})

@@ -13,7 +13,6 @@ from blaze_ros.api import steps
 from blaze_ros.api.mapping import Map
 from blaze_ros.api.poses import Joints, checked_pose, without_none
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.execution.course import SceneBasis
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.arrays import Floats
@@ -31,7 +30,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.shape_keys import MeshLibrary, SolidKeys
 from blaze_ros.problem_files.step_keys import check_step
 from blaze_ros.runtime.clock import Clock
-from blaze_ros.runtime.scene_monitor import SceneMonitor, SceneVersion
+from blaze_ros.runtime.scene_monitor import SceneMonitor
 
 
 class Scene:
@@ -189,17 +188,6 @@ class Scene:
     def _locate(self, joints: Joints) -> LinkPoseLookup:
         q = schema.validate(start_schema(self._robot), joints, ["joints"]).position
         return link_locator(self.monitor.robot_with(self.monitor.newest.linkages).urdf, q)
-
-
-def snapshot_of(scene: Scene) -> SceneVersion:
-    """A scene's newest version."""
-    return scene.monitor.newest
-
-
-def basis_of(scene: Scene, robot: Robot) -> SceneBasis:
-    """A scene's newest version as a plan takes it, for a robot whose fingers are then where that version has them."""
-    version, state, linkages = scene.monitor.newest
-    return SceneBasis(version, robot.with_linkages(linkages), state.scene())
 
 
 def _round(size: tuple[float, float] | None) -> object:

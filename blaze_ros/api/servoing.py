@@ -8,8 +8,14 @@ from numpy.typing import ArrayLike
 
 from blaze_ros.api.poses import Joints, checked_pose
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.servo.activities import Guiding
-from blaze_ros.execution.servo.aims import Aim, JointTarget, JointVelocities, PoseTarget, Twist
+from blaze_ros.execution.servo.activities import HandGuiding
+from blaze_ros.execution.servo.commands import (
+    JointPositionCommand,
+    JointVelocityCommand,
+    PoseCommand,
+    ServoCommand,
+    TwistCommand,
+)
 from blaze_ros.execution.servo.keys import DEFAULT_REPLAY_SPEED
 from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.formats import schema
@@ -48,9 +54,9 @@ class Servo:
     ) -> ServoStatus:
         """Move the tool [m/s] and turn it about itself [rad/s], in the axes of "base", "tool" or a link."""
 
-        def make() -> Aim:
+        def make() -> ServoCommand:
             twist = np.append(vector(linear, "linear"), vector(angular, "angular"))
-            return Twist(twist, link_named(self._robot, frame), np.eye(4))
+            return TwistCommand(twist, link_named(self._robot, frame), np.eye(4))
 
         return self._command(make)
 
@@ -58,26 +64,26 @@ class Servo:
         """Move the joints [rad/s]: all in their order, or some by name."""
         names = self._robot.joint_names
         check = schema.per_joint(names, schema.FINITE, np.zeros(len(names)))
-        return self._command(lambda: JointVelocities(schema.validate(check, velocities, ["velocities"])))
+        return self._command(lambda: JointVelocityCommand(schema.validate(check, velocities, ["velocities"])))
 
     def pose(self, target: Floats) -> ServoStatus:
         """Take the tool to a pose (4, 4), which may keep moving."""
 
-        def make() -> Aim:
+        def make() -> ServoCommand:
             if np.ndim(target) != 2:
                 raise BlazeError("target: expected a pose (4, 4)")
-            return PoseTarget(checked_pose(target, "target"), self._now())
+            return PoseCommand(checked_pose(target, "target"), self._now())
 
         return self._command(make)
 
     def joints(self, target: Joints) -> ServoStatus:
         """Take the joints to some positions (n,) [rad], which may keep moving."""
 
-        def make() -> Aim:
+        def make() -> ServoCommand:
             positions = schema.validate(schema.per_joint(self._robot.joint_names, schema.FINITE), target, ["target"])
             if np.isnan(positions).any():
                 raise BlazeError("target: it needs every joint")
-            return JointTarget(positions, self._now())
+            return JointPositionCommand(positions, self._now())
 
         return self._command(make)
 
@@ -90,14 +96,14 @@ class Servo:
         goal = schema.validate(position_schema(self._robot, gripper), position, ["position"])
         return self._executor.run(self._fingers.command, gripper, goal)
 
-    def _command(self, make: Callable[[], Aim]) -> ServoStatus:
+    def _command(self, make: Callable[[], ServoCommand]) -> ServoStatus:
         self._check_open()
         try:
-            aim = make()
+            command = make()
         except BlazeError as error:
             self._executor.call(self._servo.refuse, str(error))
             raise
-        self._executor.call(self._servo.command, aim, self._now())
+        self._executor.call(self._servo.command, command, self._now())
         return self.status
 
     def _check_open(self) -> None:
@@ -108,7 +114,7 @@ class Servo:
 class Guide:
     """An arm that is being guided by hand, or that was."""
 
-    def __init__(self, servo: ServoRunner, guiding: Guiding) -> None:
+    def __init__(self, servo: ServoRunner, guiding: HandGuiding) -> None:
         self._servo = servo
         self._guiding = guiding
 

@@ -50,7 +50,7 @@ def _check_running(processes: Processes, log: IO[str]) -> None:
 
 def _carry_out(problem: MotionProblem, namespace: str, check: Callable[[], None]) -> tuple[float, Trajectory, float]:
     """The planning time [s], the executed trajectory, and the largest tracking error of any joint [rad]."""
-    from blaze_ros.ros.client.motions import Mover, request_for  # these need ROS
+    from blaze_ros.ros.client.motions import MotionClient, request_for  # these need ROS
     from blaze_ros.ros.client.planner import Client
     from blaze_ros.ros.client.scenes import whole_scene
 
@@ -64,7 +64,7 @@ def _carry_out(problem: MotionProblem, namespace: str, check: Callable[[], None]
         )
         if not client.apply(whole_scene(problem.scene, problem.robot.urdf.base_link)):
             raise BlazeError("the planner refused the scene")
-        answer = Mover(client, problem.robot, is_unwanted=lambda: False).send(request_for(problem))
+        answer = MotionClient(client, problem.robot, is_unwanted=lambda: False).send(request_for(problem))
     assert answer.trajectory
     return answer.planning_time, answer.trajectory, float(np.abs([state.error.positions for state in states]).max())
 

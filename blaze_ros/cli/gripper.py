@@ -14,7 +14,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 def gripper(position: str, namespace: str, discovery: str) -> None:
     """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
     with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.client.motions import Mover, robot_of
+        from blaze_ros.ros.client.motions import MotionClient, robot_of
 
         robot = robot_of(system)
         if robot.gripper is None:
@@ -22,5 +22,5 @@ def gripper(position: str, namespace: str, discovery: str) -> None:
         named = "closed" if schema.is_word(position, "close") else position
         checked = schema.validate(position_schema(robot, robot.gripper), named, ["POSITION"])
         with interruption() as interrupted:
-            message = Mover(client, robot, interrupted.is_set).grip(checked).words
+            message = MotionClient(client, robot, interrupted.is_set).grip(checked).message
     click.echo(f"Done: {message}")

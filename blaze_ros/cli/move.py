@@ -67,7 +67,7 @@ def move(
         check_writable(output)
 
     with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
-        from blaze_ros.ros.client.motions import Mover, robot_of
+        from blaze_ros.ros.client.motions import MotionClient, robot_of
 
         robot = robot_of(system)
         measured = system.status()["joints"]
@@ -79,7 +79,7 @@ def move(
         else:
             goal = _tool_goal(robot.urdf.link_pose(robot.tool_link, q), pose, shift, in_tool_frame=frame == "tool")
         with interruption() as interrupted:
-            mover = Mover(client, robot, interrupted.is_set)
+            mover = MotionClient(client, robot, interrupted.is_set)
             answer = mover.move(goal, speed=fraction, is_straight=line, plan_only=plan_only)
     done = "Planned" if plan_only else "Arrived"
     duration = answer.trajectory.duration if answer.trajectory else 0.0

@@ -14,7 +14,7 @@ from blaze_ros.cli.options import option_group
 
 if TYPE_CHECKING:
     from blaze_ros.ros.client.planner import Client
-    from blaze_ros.ros.client.system import System
+    from blaze_ros.ros.client.system import SystemClient
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -45,25 +45,25 @@ class SystemAddress(NamedTuple):
 
 
 @contextmanager
-def connect(address: SystemAddress) -> Iterator["System"]:
+def connect(address: SystemAddress) -> Iterator["SystemClient"]:
     """A context that connects to the running nodes, for their status, stop and reset services."""
     namespace = address.prepare()
     from blaze_ros.ros.client.connection import Connection
-    from blaze_ros.ros.client.system import System
+    from blaze_ros.ros.client.system import SystemClient
 
     with Connection(namespace) as connection:
-        yield System(connection)
+        yield SystemClient(connection)
 
 
 @contextmanager
-def connect_with_client(address: SystemAddress) -> Iterator[tuple["System", "Client"]]:
+def connect_with_client(address: SystemAddress) -> Iterator[tuple["SystemClient", "Client"]]:
     """A context that connects to the running nodes, and gives their services and a client of the planner."""
     namespace = address.prepare()
     from blaze_ros.ros.client.planner import Client
-    from blaze_ros.ros.client.system import System
+    from blaze_ros.ros.client.system import SystemClient
 
     with Client(namespace) as client:
-        yield System(client), client
+        yield SystemClient(client), client
 
 
 @contextmanager

@@ -9,8 +9,8 @@ import numpy as np
 from blaze_ros.certificate.faults import TOUCHING
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.certificate.world import World
+from blaze_ros.execution.certified_motion import CertifiedMotion, SampledTrajectory, SceneSnapshot, passed_time
 from blaze_ros.execution.controller.fingers import is_opening
-from blaze_ros.execution.course import Certified, Course, SceneBasis, passed_time
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -38,9 +38,9 @@ class _Checked(NamedTuple):
     start: float
     target: float
 
-    def holds_for(self, basis: SceneBasis, q: Floats) -> bool:
-        moved = np.linalg.norm(joint_difference(basis.robot.urdf, q, self.q))
-        return self.scene is basis.scene and bool(moved <= SAME_POSE)
+    def holds_for(self, snapshot: SceneSnapshot, q: Floats) -> bool:
+        moved = np.linalg.norm(joint_difference(snapshot.robot.urdf, q, self.q))
+        return self.scene is snapshot.scene and bool(moved <= SAME_POSE)
 
 
 class SafeFingerGoals:
@@ -48,55 +48,59 @@ class SafeFingerGoals:
 
     def __init__(self) -> None:
         self._last: _Checked | None = None
-        self._last_beside: tuple[Course, _Checked] | None = None
+        self._last_beside: tuple[SampledTrajectory, _Checked] | None = None
         self._travels: tuple[Gripper, dict[str, float]] | None = None
         self._world: World | None = None
 
-    def target(self, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> float:
+    def target(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float:
         """Where the fingers may be sent for a goal, with the arm at q (n,). Raises Refusal if the way is not safe.
 
         They may close on what lies between them, and let go of it. The target is short of the goal only if they would
         meet something else after they have closed on that.
         """
-        gripper = _gripper_of(basis)
-        start = basis.robot.position_of(gripper)
+        gripper = _gripper_of(snapshot)
+        start = snapshot.robot.position_of(gripper)
         if gripper.nearest_position(goal) == gripper.nearest_position(start):
             return goal
         last = self._last
         earlier = last.target if last and last.goal == goal and _is_between(start, last.start, last.target) else None
-        if last and earlier is not None and last.holds_for(basis, q):
+        if last and earlier is not None and last.holds_for(snapshot, q):
             return earlier
-        is_free = self._is_in_the_open(basis, settings, q)
-        target = goal if is_free else _Stroke(basis, settings, q, goal).target(earlier)
-        self._last = _Checked(basis.scene, q, goal=goal, start=start, target=target)
+        is_free = self._is_in_the_open(snapshot, settings, q)
+        target = goal if is_free else _FingerPath(snapshot, settings, q, goal).target(earlier)
+        self._last = _Checked(snapshot.scene, q, goal=goal, start=start, target=target)
         return target
 
-    def is_clear_of(self, motion: Certified, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> bool:
+    def is_clear_of(
+        self, motion: CertifiedMotion, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float
+    ) -> bool:
         """Whether the rest of a motion, with the arm now at q (n,), is safe with the fingers anywhere up to a goal."""
-        start = basis.robot.position_of(_gripper_of(basis))
-        course, last = self._last_beside or (None, None)
-        is_known = last and last.scene is basis.scene and last.goal == goal and _is_between(start, last.start, goal)
-        if is_known and course is motion.course:
+        start = snapshot.robot.position_of(_gripper_of(snapshot))
+        sampled, last = self._last_beside or (None, None)
+        is_known = last and last.scene is snapshot.scene and last.goal == goal and _is_between(start, last.start, goal)
+        if is_known and sampled is motion.sampled:
             return True
-        travels = _Stroke(basis, settings, q, goal).travels(start, goal)
-        scenes = {id(scene): scene for scene in (basis.scene, motion.basis.scene)}.values()
-        if any(_is_blocked(motion.course, basis._replace(scene=_padded(one, travels)), settings, q) for one in scenes):
+        travels = _FingerPath(snapshot, settings, q, goal).travels(start, goal)
+        scenes = {id(scene): scene for scene in (snapshot.scene, motion.snapshot.scene)}.values()
+        if any(
+            _is_blocked(motion.sampled, snapshot._replace(scene=_padded(one, travels)), settings, q) for one in scenes
+        ):
             return False
-        self._last_beside = motion.course, _Checked(basis.scene, q, goal=goal, start=start, target=goal)
+        self._last_beside = motion.sampled, _Checked(snapshot.scene, q, goal=goal, start=start, target=goal)
         return True
 
-    def _is_in_the_open(self, basis: SceneBasis, settings: Settings, q: Floats) -> bool:
+    def _is_in_the_open(self, snapshot: SceneSnapshot, settings: Settings, q: Floats) -> bool:
         """Whether nothing is within the fingers' whole stroke. That is quick to tell, as a moving arm needs it."""
-        gripper = _gripper_of(basis)
+        gripper = _gripper_of(snapshot)
         if self._travels is None or self._travels[0] is not gripper:
-            stroke = _Stroke(basis, settings, q, gripper.closed)
+            stroke = _FingerPath(snapshot, settings, q, gripper.closed)
             self._travels = gripper, stroke.travels(gripper.open, gripper.closed)
             self._world = None
         travels = self._travels[1]
-        if any(travels.keys() - load.touch_links for load in basis.scene.attached):
+        if any(travels.keys() - load.touch_links for load in snapshot.scene.attached):
             return False
-        if self._world is None or self._world.scene is not basis.scene:
-            self._world = World(basis.robot, basis.scene, settings)
+        if self._world is None or self._world.scene is not snapshot.scene:
+            self._world = World(snapshot.robot, snapshot.scene, settings)
         world = self._world
         names = world.geometry.names
         pairs = world.collision_data.pairs.tolist()
@@ -110,21 +114,21 @@ def _padded(scene: Scene, travels: dict[str, float]) -> Scene:
     return replace(scene, padding={**scene.padding, **padding}, margins={})
 
 
-def _is_blocked(course: Course, basis: SceneBasis, settings: Settings, q: Floats) -> bool:
-    passed = passed_time(basis.robot.urdf, course, q, earliest=0.0, latest=math.inf)
-    rest = between_points(course.trajectory, course.point_before(passed))
-    return bool(recertify(basis.robot, basis.scene, settings, rest, since=None, ends=course.ends))
+def _is_blocked(sampled: SampledTrajectory, snapshot: SceneSnapshot, settings: Settings, q: Floats) -> bool:
+    passed = passed_time(snapshot.robot.urdf, sampled, q, earliest=0.0, latest=math.inf)
+    rest = between_points(sampled.trajectory, sampled.point_before(passed))
+    return bool(recertify(snapshot.robot, snapshot.scene, settings, rest, since=None, ends=sampled.ends))
 
 
-class _Stroke:
+class _FingerPath:
     """The fingers' way from where a basis has them towards a goal, with the arm at q (n,)."""
 
-    def __init__(self, basis: SceneBasis, settings: Settings, q: Floats, goal: float) -> None:
-        self._gripper = _gripper_of(basis)
-        self._scene = basis.scene
-        self._start = basis.robot.position_of(self._gripper)
+    def __init__(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> None:
+        self._gripper = _gripper_of(snapshot)
+        self._scene = snapshot.scene
+        self._start = snapshot.robot.position_of(self._gripper)
         self._goal = goal
-        self._jaws = Jaws(gripper_move(basis.robot, q, self._gripper, goal, basis.scene, settings))
+        self._jaws = Jaws(gripper_move(snapshot.robot, q, self._gripper, goal, snapshot.scene, settings))
         if is_opening(self._gripper, self._start, goal):
             self._let_go()
 
@@ -203,9 +207,9 @@ class _Stroke:
         return None
 
 
-def _gripper_of(basis: SceneBasis) -> Gripper:
-    assert basis.robot.gripper
-    return basis.robot.gripper
+def _gripper_of(snapshot: SceneSnapshot) -> Gripper:
+    assert snapshot.robot.gripper
+    return snapshot.robot.gripper
 
 
 def _is_between(position: float, one: float, other: float) -> bool:

@@ -13,7 +13,7 @@ from blaze_ros.control.lead_in import trajectory_from
 from blaze_ros.control.protocols import Reference
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import Certified, Course, SceneBasis
+from blaze_ros.execution.certified_motion import CertifiedMotion, SampledTrajectory, SceneSnapshot
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
@@ -38,13 +38,13 @@ START_TOLERANCE = 0.01  # rad or m between the arm and the first point of a clie
 class MotionSource(Protocol):
     """The source of the certified motion for a goal that is being executed. Each method may raise BlazeError."""
 
-    def basis(self) -> SceneBasis:
+    def snapshot(self) -> SceneSnapshot:
         """The newest version of the scene, with the robot as it is in that."""
 
-    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
+    def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""
 
-    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+    def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """A certified motion from rest at the joint positions q (n,), in the newest scene. `cancel` ends the work."""
 
 
@@ -54,26 +54,26 @@ class PlannedMotion:
     `make_problem` is called once, so that a goal relative to the tool stays where it was meant.
     """
 
-    def __init__(self, basis: Callable[[], SceneBasis], make_problem: Callable[[StartState], Problem]) -> None:
-        self.basis = basis
+    def __init__(self, snapshot: Callable[[], SceneSnapshot], make_problem: Callable[[StartState], Problem]) -> None:
+        self.snapshot = snapshot
         self._make_problem = make_problem
         self._problem: Problem | None = None
         self.planning_time = 0.0
 
-    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
+    def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """The planning problem of the goal in a version of the scene, from a start state."""
         self._problem = self._problem or self._make_problem(start)
-        return replace(self._problem, robot=basis.robot, scene=basis.scene, start=start)
+        return replace(self._problem, robot=snapshot.robot, scene=snapshot.scene, start=start)
 
-    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+    def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Plan from rest at the joint positions q (n,), in the newest scene. Raises Refusal if there is no plan."""
-        basis = self.basis()
+        snapshot = self.snapshot()
         began = time.perf_counter()
         try:
-            trajectory, result = plan_or_refuse(self.problem(basis, at_rest(q)), cancel)
+            trajectory, result = plan_or_refuse(self.problem(snapshot, at_rest(q)), cancel)
         finally:
             self.planning_time += time.perf_counter() - began
-        return Certified(Course.from_trajectory(trajectory), basis, result)
+        return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, result)
 
 
 class GivenMotion:
@@ -81,33 +81,37 @@ class GivenMotion:
 
     def __init__(
         self,
-        basis: Callable[[], SceneBasis],
+        snapshot: Callable[[], SceneSnapshot],
         settings: Settings,
         points: TrajectoryPoints,
         joints: Sequence[str],
         constraints: tuple[Constraint, ...] = (),
     ) -> None:
-        self.basis = basis
+        self.snapshot = snapshot
         self._constraints = constraints
         self._settings = settings
         self._points = points
         self._joints = joints
 
-    def problem(self, basis: SceneBasis, start: StartState) -> Problem:
+    def problem(self, snapshot: SceneSnapshot, start: StartState) -> Problem:
         """A problem without a goal, with the scene, limits and constraints that the points are certified under."""
         return Problem(
-            robot=basis.robot, start=start, scene=basis.scene, settings=self._settings, constraints=self._constraints
+            robot=snapshot.robot,
+            start=start,
+            scene=snapshot.scene,
+            settings=self._settings,
+            constraints=self._constraints,
         )
 
-    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+    def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Certify the given points, joined to the arm's joint positions q (n,) and slowed evenly if too fast.
 
         Raises:
             Refusal: They begin too far from there, or are unsafe.
         """
-        basis = self.basis()
-        problem = self.problem(basis, at_rest(q))
-        points = _with_other_joints(self._points, [basis.robot.joint_names.index(name) for name in self._joints], q)
+        snapshot = self.snapshot()
+        problem = self.problem(snapshot, at_rest(q))
+        points = _with_other_joints(self._points, [snapshot.robot.joint_names.index(name) for name in self._joints], q)
         try:
             _check_start(problem, points)
             trajectory = add_lead_in(problem, points)
@@ -118,7 +122,7 @@ class GivenMotion:
             trajectory = _with_torques(problem, slowed(trajectory, slowdown))
         if fault := certificate_fault(problem, trajectory, cancel):
             raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is not safe: {fault}")
-        return Certified(Course.from_trajectory(trajectory), basis, slowdown=slowdown)
+        return CertifiedMotion(SampledTrajectory.from_trajectory(trajectory), snapshot, slowdown=slowdown)
 
 
 def _with_other_joints(points: TrajectoryPoints, places: list[int], q: Floats) -> TrajectoryPoints:

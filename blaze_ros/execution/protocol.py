@@ -16,7 +16,7 @@ from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.monitor.events import Reply
+from blaze_ros.execution.monitor.events import ControllerResult
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.settings import Settings
@@ -26,7 +26,7 @@ from blaze_ros.model.trajectory_points import TrajectoryPoints
 VERSION = 2
 CONTRACT_PREFIX = "blaze_ros:"
 # The error codes of FollowJointTrajectory that only a goal with a contract gets.
-ERROR_CODES = {Reply.LEASE_LAPSED: -101, Reply.NOT_AT_START: -102}
+ERROR_CODES = {ControllerResult.LEASE_LAPSED: -101, ControllerResult.NOT_AT_START: -102}
 UNREADABLE = "a message between the planner and the controller cannot be read; run both nodes of one release"
 
 Message = TypeVar("Message")
@@ -124,16 +124,16 @@ def decode(kind: type[Message], text: str) -> Message:
         raise BlazeError(UNREADABLE) from None
 
 
-def reply_to(outcome: Outcome) -> Reply:
+def reply_to(outcome: Outcome) -> ControllerResult:
     """The monitor's view of how a goal has ended at the controller."""
     if outcome.cause and outcome.cause.kind is ControlFault.NOT_AT_START:
-        return Reply.NOT_AT_START
+        return ControllerResult.NOT_AT_START
     replies = {
-        EndReason.REACHED: Reply.SUCCEEDED,
-        EndReason.CANCELLED: Reply.CANCELLED,
-        EndReason.LAPSED: Reply.LEASE_LAPSED,
+        EndReason.REACHED: ControllerResult.SUCCEEDED,
+        EndReason.CANCELLED: ControllerResult.CANCELLED,
+        EndReason.LAPSED: ControllerResult.LEASE_LAPSED,
     }
-    return replies.get(outcome.ending, Reply.FAILED)
+    return replies.get(outcome.ending, ControllerResult.FAILED)
 
 
 def model_digests(robot: Robot, settings: Settings) -> dict[str, str]:

@@ -12,15 +12,15 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 from blaze_ros.planning.problem import Problem
 
-SHORTEST_LEAD = 0.3  # s from the arm to the splice point
-LONGEST_LEAD = 1.0  # s
+MIN_LEAD = 0.3  # s from the arm to the splice point
+MAX_LEAD = 1.0  # s
 LEAD_FRACTION = 0.3  # of the time until the motion is blocked; the rest is room to turn away in
-HANDING_OVER = 0.12  # s before the splice point by which the plan must be ready
-REACTION = 0.15  # s after the splice point by which the arm is braking, if the controller has not taken the plan
+HANDOVER_TIME = 0.12  # s before the splice point by which the plan must be ready
+REACTION_TIME = 0.15  # s after the splice point by which the arm is braking, if the controller has not taken the plan
 SAME = 1e-7  # in s, rad, rad/s and rad/s²
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     """Two times on a trajectory [s]."""
 
     first: float
@@ -46,7 +46,7 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
     robot = problem.robot
     settings = problem.settings
     times = trajectory.times
-    lead = np.clip(LEAD_FRACTION * (blocked - now), SHORTEST_LEAD, LONGEST_LEAD)
+    lead = np.clip(LEAD_FRACTION * (blocked - now), MIN_LEAD, MAX_LEAD)
     point = int(np.searchsorted(times, now + lead))
     if point >= len(times) - 1:
         return None
@@ -54,11 +54,11 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
     bodies = RigidBodies(plant)
     bodies.carry(payload_of(robot.urdf, problem.scene.attached))
     path = ReferencePath.from_trajectory(trajectory)
-    stop = int(np.searchsorted(times, stopping_place(path, plant, bodies, braking_from=times[point] + REACTION)))
+    stop = int(np.searchsorted(times, stopping_place(path, plant, bodies, braking_from=times[point] + REACTION_TIME)))
     return SplicePoint(point, stop) if stop < len(times) and times[stop] < blocked else None
 
 
-def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> Span | None:
+def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> TimeSpan | None:
     """Where the first points repeat those of a running trajectory, if two or more do."""
     if points.velocities is None or points.accelerations is None or points.times[0]:
         return None
@@ -78,4 +78,4 @@ def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> Sp
     ]
     repeats = np.abs(np.column_stack(differences)).max(axis=1) < SAME
     shared = count if repeats.all() else int(repeats.argmin())
-    return Span(float(running.times[first]), float(running.times[first + shared - 1])) if shared > 1 else None
+    return TimeSpan(float(running.times[first]), float(running.times[first + shared - 1])) if shared > 1 else None

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from blaze_ros.control.supervisor import JOIN_POSITION
-from blaze_ros.execution.course import Certified, Course, SceneBasis
+from blaze_ros.execution.certified_motion import CertifiedMotion, SampledTrajectory, SceneSnapshot
 from blaze_ros.execution.motion_sources import GivenMotion, certificate_fault
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
@@ -28,23 +28,23 @@ SAME_MASS = 1e-6  # kg
 class TaskMotion(GivenMotion):
     """A motion source for one planned motion of a task. It runs unchanged, unless the arm has left its start."""
 
-    def __init__(self, basis: Callable[[], SceneBasis], settings: Settings, motion: MoveAction) -> None:
-        def eased_basis() -> SceneBasis:
-            newest = basis()
+    def __init__(self, snapshot: Callable[[], SceneSnapshot], settings: Settings, motion: MoveAction) -> None:
+        def eased_snapshot() -> SceneSnapshot:
+            newest = snapshot()
             return newest._replace(scene=replace(newest.scene, resting=motion.resting)) if motion.resting else newest
 
         self._planned = motion.trajectory
         points = self._planned.points
-        super().__init__(eased_basis, settings, points, self._planned.joint_names, motion.problem.constraints)
+        super().__init__(eased_snapshot, settings, points, self._planned.joint_names, motion.problem.constraints)
 
-    def from_rest(self, q: Floats, cancel: threading.Event) -> Certified:
+    def from_rest(self, q: Floats, cancel: threading.Event) -> CertifiedMotion:
         """Certify the planned motion again, for an arm at rest at the joint positions q (n,). Raises Refusal."""
-        basis = self.basis()
-        if np.linalg.norm(joint_difference(basis.robot.urdf, self._planned.positions[0], q)) > JOIN_POSITION:
+        snapshot = self.snapshot()
+        if np.linalg.norm(joint_difference(snapshot.robot.urdf, self._planned.positions[0], q)) > JOIN_POSITION:
             return super().from_rest(q, cancel)
-        if fault := certificate_fault(self.problem(basis, at_rest(q)), self._planned, cancel):
+        if fault := certificate_fault(self.problem(snapshot, at_rest(q)), self._planned, cancel):
             raise Refusal(Reason.SCENE_CHANGED, f"the motion is not safe as things are now: {fault}")
-        return Certified(Course.from_trajectory(self._planned), basis)
+        return CertifiedMotion(SampledTrajectory.from_trajectory(self._planned), snapshot)
 
 
 def validate_task(
@@ -126,7 +126,7 @@ def _check_mass(name: str, mass: float, *, planned: float) -> None:
 def _after(problem: Problem, action: TaskAction, cancel: threading.Event) -> Problem:
     urdf = problem.robot.urdf
     if isinstance(action, MoveAction):
-        follow = TaskMotion(lambda: SceneBasis(0, problem.robot, problem.scene), problem.settings, action)
+        follow = TaskMotion(lambda: SceneSnapshot(0, problem.robot, problem.scene), problem.settings, action)
         follow.from_rest(problem.start.position, cancel)
         return replace(problem, start=at_rest(action.trajectory.positions[-1]))
     if np.linalg.norm(joint_difference(urdf, action.q, problem.start.position)) > JOIN_POSITION:

@@ -15,7 +15,7 @@ TOPIC = "instance"
 PERIOD = 0.5  # s between two announcements
 
 
-class Instance:
+class NameClaim:
     """A node's claim to its name. Raises BlazeError if a node on this machine has it.
 
     A node on another machine is found by its announcements, since the graph goes on listing nodes that were killed.

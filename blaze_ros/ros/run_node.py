@@ -11,7 +11,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.ros.instances import Instance
+from blaze_ros.ros.instances import NameClaim
 from blaze_ros.ros.node_executor import TICK_PERIOD, NodeExecutor
 from blaze_ros.ros.polling import mute_publishers
 from blaze_ros.runtime.clock import Clock
@@ -52,7 +52,7 @@ def run_node(name: str, build: Callable[[NodeExecutor], NodeLogic]) -> None:
     logging.getLogger("blaze_ros").setLevel(logging.INFO)
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # from here on, there may be something to clean up
-        Instance(executor, partial(executor.fail, exit_code=2))
+        NameClaim(executor, partial(executor.fail, exit_code=2))
         logic = build(executor)
     except BlazeError as error:
         executor.log.fatal(str(error))

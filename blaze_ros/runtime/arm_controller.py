@@ -12,11 +12,11 @@ from blaze_ros.control.payload import BLEND_TIME
 from blaze_ros.control.torque_bias import AVERAGING_TIME
 from blaze_ros.control.trajectory_command import EndReason, Outcome
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
+from blaze_ros.execution.controller.admission import Admission, NotAtStartError, TrajectoryRequest
 from blaze_ros.execution.controller.dispatch import Dispatcher
-from blaze_ros.execution.controller.steps import Steps
-from blaze_ros.execution.controller.stream import Stream
-from blaze_ros.execution.monitor.context import STILL
+from blaze_ros.execution.controller.servo_admission import ServoAdmission
+from blaze_ros.execution.controller.topic_stream import TopicStream
+from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.execution.protocol import ExecutionContract, LeaseRenewal, ServoStep, model_digests
 from blaze_ros.loop.messages import LoopSetup, LoopStatus, Reset, Stop, ZeroSensors
 from blaze_ros.loop.process import STATUS_TIMEOUT, LoopProcess
@@ -75,8 +75,10 @@ class ArmController:
         self.dispatcher = Dispatcher(self.loop, admission, plant, model_digests(robot, parameters.settings))
         max_force = parameters.keys.gripper_max_force / 100
         self.gripper = GripperController(executor, self.loop, robot.gripper, max_force) if robot.gripper else None
-        self._steps = Steps(self.dispatcher, parameters.tolerances, allows_guiding=parameters.keys.hand_guiding)
-        self._stream = Stream(self.dispatcher, lambda status: self.stamp_of(status))
+        self._steps = ServoAdmission(
+            self.dispatcher, parameters.tolerances, allows_guiding=parameters.keys.hand_guiding
+        )
+        self._stream = TopicStream(self.dispatcher, lambda status: self.stamp_of(status))
         self._is_streaming = False
         self._lease = "", 0.0  # the lease that was last renewed, and when it ends [s, steady]
         self._carried_mass = 0.0
@@ -100,13 +102,13 @@ class ArmController:
     def is_still(self) -> bool:
         """Whether the reference rests, and the arm is measured to rest too."""
         status = self.status
-        return status.at_rest and bool(np.abs(status.state.velocity).max() < STILL)
+        return status.at_rest and bool(np.abs(status.state.velocity).max() < REST_VELOCITY)
 
     def listen(self) -> None:
         """Begin to take the loop's statuses. Call it once the listeners are in place."""
         self.loop.listen(self._on_status)
 
-    async def admit(self, request: Request) -> AdmittedGoal:
+    async def admit(self, request: TrajectoryRequest) -> AdmittedGoal:
         """Hand a trajectory to the loop, once that can take it. A refusal is an outcome, and is not raised."""
         try:
             return await self._admit(request)
@@ -146,7 +148,7 @@ class ArmController:
         if not self.outcome(goal):
             self.loop.send(Stop("cancelled", EndReason.CANCELLED))
 
-    def stream(self, request: Request) -> None:
+    def stream(self, request: TrajectoryRequest) -> None:
         """Follow a trajectory from the topic as soon as the loop can take it, in place of one that still waits."""
         if self._executor.shutdown.is_set():
             return
@@ -257,7 +259,7 @@ class ArmController:
             self.refuse(error)
         self._is_streaming = False
 
-    async def _admit(self, request: Request) -> AdmittedGoal:
+    async def _admit(self, request: TrajectoryRequest) -> AdmittedGoal:
         stops = self.dispatcher.stops
         self.dispatcher.make_way()
         self._poll()

@@ -5,10 +5,10 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import Certified, SceneBasis
+from blaze_ros.execution.certified_motion import CertifiedMotion, SceneSnapshot
 from blaze_ros.execution.finger_goals import SafeFingerGoals
-from blaze_ros.execution.monitor.actions import Goal, Stage
-from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
+from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.execution.motion_sources import GivenMotion, PlannedMotion, plan_or_refuse
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -120,7 +120,7 @@ class ExecutionManager:
     async def wait_for_rest(self, request: RequestHandle) -> Floats:
         """The joint positions (n,) at which the arm comes to rest, once no goal moves it."""
         await request.until(lambda: self.arm.is_idle)
-        is_at_rest = await request.until(lambda: self.joints.has_heard and self.joints.is_still, ANSWER_TIME)
+        is_at_rest = await request.until(lambda: self.joints.has_heard and self.joints.is_still, RESPONSE_TIMEOUT)
         q = self.joints.positions()
         if not is_at_rest:
             raise Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
@@ -132,7 +132,7 @@ class ExecutionManager:
         """Run a search on a worker, in the scene with all changes that have arrived, and return its result."""
         if needs_joint_states and not (await request.wait_for_scene(self.scene)).state.positions:
             # A client may find the planner some seconds before the planner finds joint_states.
-            await request.until(lambda: self.joints.has_heard, ANSWER_TIME)
+            await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
         scene = await request.wait_for_scene(self.scene)
         began = self.executor.clock.now()
         try:
@@ -164,25 +164,25 @@ class ExecutionManager:
         self.gate.take(request, Resource.ARM)
         may_replan = (replan or self.parameters.keys.replan) and is_free
         replans = (attempts or DEFAULT_PLAN_ATTEMPTS) - 1 if may_replan else 0
-        task = PlannedMotion(partial(self.scene.basis, request.view, group), make_problem)
-        goal = Goal(task, replans=replans, replan_delay=replan_delay, is_free=is_free)
+        source = PlannedMotion(partial(self.scene.snapshot, request.view, group), make_problem)
+        goal = ExecutionGoal(source, replans=replans, replan_delay=replan_delay, is_free=is_free)
         try:
             await self.arm.run(request, goal, request.on_stage, partial(_note_plan, request))
         finally:
-            request.planning_time = task.planning_time
+            request.planning_time = source.planning_time
 
     async def execute(
         self, request: RequestHandle, points: TrajectoryPoints, joints: list[str], *, due: float = 0.0
     ) -> None:
         """Certify a client's points for some joints, and follow them, but not before a stamp `due` [s]."""
         self.gate.take(request, Resource.ARM)
-        task = GivenMotion(partial(self.scene.basis, request.view), self.parameters.settings, points, joints)
-        await self.arm.run(request, Goal(task, due=due), on_motion=partial(_note_trajectory, request))
+        source = GivenMotion(partial(self.scene.snapshot, request.view), self.parameters.settings, points, joints)
+        await self.arm.run(request, ExecutionGoal(source, due=due), on_motion=partial(_note_trajectory, request))
 
     async def grip(self, request: RequestHandle, gripper: Gripper, position: float) -> None:
         """Move the fingers to a position [rad or m] once the arm rests. They may touch nothing on their way."""
         self.gate.take(request, Resource.GRIPPER)
-        request.on_stage(Stage.MONITOR)
+        request.on_stage(GoalStage.MONITOR)
         await self.wait_for_gripper(request, gripper)
         plans: list[tuple[Trajectory, PlanResult]] = []
         is_moving = False
@@ -210,7 +210,7 @@ class ExecutionManager:
     async def wait_for_gripper(self, request: RequestHandle, gripper: Gripper) -> None:
         """Wait until a gripper's controller is found, its position is known, and the arm rests."""
         await self.controller.connect_gripper(gripper, request)
-        if not await request.until(lambda: gripper.joint in self.joints.linkages, ANSWER_TIME):
+        if not await request.until(lambda: gripper.joint in self.joints.linkages, RESPONSE_TIMEOUT):
             raise Refusal(Reason.ROBOT_STATE_STALE, f"joint_states has not reported {gripper.joint} yet")
         await self.wait_for_rest(request)
 
@@ -218,10 +218,10 @@ class ExecutionManager:
         """How far fingers may go that a client sends to a position [rad or m] directly, or None if they must wait."""
         if self.fingers.is_checking(position):
             return position
-        await request.until(lambda: self.joints.has_heard, ANSWER_TIME)
+        await request.until(lambda: self.joints.has_heard, RESPONSE_TIMEOUT)
         scene = await request.wait_for_scene(self.scene)
-        basis = SceneBasis(scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene())
-        question = basis, self.parameters.settings, self.joints.positions(), position
+        snapshot = SceneSnapshot(scene.version, self.scene.robot_with(self.joints.linkages), scene.state.scene())
+        question = snapshot, self.parameters.settings, self.joints.positions(), position
         goals = self._finger_goals
         if running := self.arm.running:
             is_clear = await self.executor.compute(
@@ -231,7 +231,7 @@ class ExecutionManager:
         return await self.executor.compute(goals.target, *question, cancel=request, pool="fingers")
 
     def _finger_problem(self, request: RequestHandle, gripper: Gripper, position: float) -> Problem:
-        scene = self.scene.basis(request.view).scene
+        scene = self.scene.snapshot(request.view).scene
         robot = self.scene.robot_with(self.joints.linkages)
         return gripper_move(robot, self.joints.positions(), gripper, position, scene, self.parameters.settings)
 
@@ -240,22 +240,22 @@ class ExecutionManager:
         return self.executor.shutdown.cause or (ARM_IS_TAKEN if self.is_arm_taken else self.cameras.fault())
 
 
-def _note_plan(request: RequestHandle, motion: Certified) -> None:
-    trajectory = motion.course.trajectory
+def _note_plan(request: RequestHandle, motion: CertifiedMotion) -> None:
+    trajectory = motion.sampled.trajectory
     if motion.plan is None:
         return
     if trajectory is motion.plan.trajectory:
         request.message = motion.plan.message
     else:
         request.message = f"a safe motion of {trajectory.duration:.3f} s, replanned in motion"
-        request.message += warn_of_unknown_masses(motion.basis.scene.attached)
+        request.message += warn_of_unknown_masses(motion.snapshot.scene.attached)
     request.on_plan(trajectory, motion.plan)
 
 
-def _note_trajectory(request: RequestHandle, motion: Certified) -> None:
-    request.message = f"executed a motion of {motion.course.trajectory.duration:.3f} s"
+def _note_trajectory(request: RequestHandle, motion: CertifiedMotion) -> None:
+    request.message = f"executed a motion of {motion.sampled.trajectory.duration:.3f} s"
     if motion.slowdown > 1:
         slowed = f"slowed to {1 / motion.slowdown:.1%} of its speed to keep the limits"
         request.message += f", {slowed}"
         logger.warning("The trajectory is %s", slowed)
-    request.message += warn_of_unknown_masses(motion.basis.scene.attached)
+    request.message += warn_of_unknown_masses(motion.snapshot.scene.attached)

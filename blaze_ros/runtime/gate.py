@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from enum import Flag, auto
 
-from blaze_ros.execution.monitor.actions import Stage
+from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.result import PlanResult
@@ -43,7 +43,7 @@ class RequestHandle(Cancellation):
         self.may_move = may_move
         self.resources = Resource.NONE
         self.view: Callable[[SceneVersion], PlanningScene] | None = None
-        self.on_stage: Callable[[Stage], None] = lambda _: None
+        self.on_stage: Callable[[GoalStage], None] = lambda _: None
         self.on_plan: Callable[[Trajectory, PlanResult], None] = lambda *_: None
         self.planning_time = 0.0
         self.message = ""

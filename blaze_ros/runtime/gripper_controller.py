@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.fingers import FingerWatch
+from blaze_ros.execution.controller.fingers import GripMonitor
 from blaze_ros.loop.messages import MoveGripper
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.model.robot.gripper import Gripper
@@ -47,7 +47,7 @@ class GripResult(NamedTuple):
 class _Command(NamedTuple):
     goal: GripperGoal
     target: float
-    watch: FingerWatch
+    watch: GripMonitor
 
 
 class GripperController:
@@ -127,10 +127,10 @@ class GripperController:
         self._command = None
         return GripResult(reached and target == goal.position, stalled)
 
-    def _send(self, goal: GripperGoal, target: float) -> FingerWatch:
+    def _send(self, goal: GripperGoal, target: float) -> GripMonitor:
         if self._command is None or self._command.goal is not goal or self._command.target != target:
             self._loop.send(MoveGripper(target, goal.force))
-            self._command = _Command(goal, target, FingerWatch(self._gripper, target, self._loop.sent))
+            self._command = _Command(goal, target, GripMonitor(self._gripper, target, self._loop.sent))
         return self._command.watch
 
     def _hold(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from blaze_ros.execution.controller.fingers import is_opening
-from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.planning_scene import PlanningScene
@@ -78,7 +78,7 @@ class GripperExecutor:
         except Exception as error:
             goal.cancellation.cancel(str(error))
             self._executor.wake()
-            await self._executor.until(goal.stalled.done, ANSWER_TIME)
+            await self._executor.until(goal.stalled.done, RESPONSE_TIMEOUT)
             raise
         finally:
             self._sent.remove(goal)

@@ -8,7 +8,7 @@ import numpy as np
 from blaze_ros.control.contact import UNDECLARED_MASS
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.excitation import excitation
-from blaze_ros.execution.identification.fitting import Estimate, Samples, fit_actuators, fit_load, rough_mass
+from blaze_ros.execution.identification.fitting import Estimate, SmoothedSignals, fit_actuators, fit_load, rough_mass
 from blaze_ros.execution.identification.result import Identification
 from blaze_ros.loop.cycle_log import LogSignals
 from blaze_ros.model.arrays import Floats
@@ -41,11 +41,11 @@ async def identify(manager: ExecutionManager, controller: ArmController, request
     parameters = manager.parameters
     sensitivity = controller.sensitivity
     settings = replace(parameters.settings, tracking_floor=parameters.settings.tracking_error)
-    basis = manager.scene.basis()
-    declared = {load.name: load.mass for load in basis.scene.attached}
+    snapshot = manager.scene.snapshot()
+    declared = {load.name: load.mass for load in snapshot.scene.attached}
     undeclared = rough_mass(plant, q, controller.status.state.torque) - sum(declared.values())
     problem = _with_load(
-        Problem(robot=basis.robot, start=at_rest(q), scene=basis.scene, settings=settings),
+        Problem(robot=snapshot.robot, start=at_rest(q), scene=snapshot.scene, settings=settings),
         max(undeclared, 0.0) + STATIC_MASS_ERROR,
     )
     motion = await manager.executor.compute(excitation, problem, request, cancel=request)
@@ -66,7 +66,7 @@ async def identify(manager: ExecutionManager, controller: ArmController, request
 
 
 def _fit(plant: Plant, batches: list[Floats], declared: dict[str, float]) -> Identification:
-    samples = Samples.of(LogSignals.of(np.vstack(batches)))
+    samples = SmoothedSignals.of(LogSignals.of(np.vstack(batches)))
     inertia, damping, friction = (Estimate(*pair) for pair in zip(*fit_actuators(samples), strict=True))
     return Identification(plant.urdf.joint_names, *fit_load(plant, samples), inertia, damping, friction, declared)
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from blaze_ros.execution.monitor.actions import Send
-from blaze_ros.execution.monitor.events import Event
+from blaze_ros.execution.monitor.actions import SendMotion
+from blaze_ros.execution.monitor.events import MonitorEvent
 from blaze_ros.execution.protocol import ExecutionContract, LeaseRenewal, ServoReport, ServoStep
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
@@ -48,7 +48,7 @@ class ControllerGoal(NamedTuple):
         contract: The certificate's assumptions. Only our own controller reads them.
     """
 
-    send: Send
+    send: SendMotion
     trajectory: Trajectory
     path_tolerance: float
     contract: ExecutionContract
@@ -73,10 +73,10 @@ class ControllerClient(Protocol):
     def has_every_stop(self) -> bool:
         """Whether no stop is still on its way to the controller. Such a stop would end a newer goal there."""
 
-    def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+    def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
         """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
 
-    def cancel(self, send: Send) -> None:
+    def cancel(self, send: SendMotion) -> None:
         """Cancel a goal, now or as soon as the controller has accepted it."""
 
     def renew(self, renewal: LeaseRenewal) -> None:

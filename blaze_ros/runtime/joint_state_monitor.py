@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.execution.monitor.context import STILL
+from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
@@ -66,7 +66,7 @@ class JointStateMonitor:
     @property
     def is_still(self) -> bool:
         """Whether every joint that has a fresh report is measured to rest."""
-        return all(abs(velocity) < STILL for velocity in self.velocities().values())
+        return all(abs(velocity) < REST_VELOCITY for velocity in self.velocities().values())
 
     @property
     def linkages(self) -> dict[str, float]:

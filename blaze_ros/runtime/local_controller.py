@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.admission import Request
-from blaze_ros.execution.monitor.actions import Send
+from blaze_ros.execution.controller.admission import TrajectoryRequest
+from blaze_ros.execution.monitor.actions import SendMotion
 from blaze_ros.execution.monitor.context import GOAL_TIME
-from blaze_ros.execution.monitor.events import Accepted, Ended, Event
+from blaze_ros.execution.monitor.events import MonitorEvent, MotionAccepted, MotionEnded
 from blaze_ros.execution.protocol import LeaseRenewal, ServoReport, ServoStep, reply_to
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -68,8 +68,8 @@ class LocalControllerClient:
         self._controller = controller
         self._scene = scene
         self._held: Mapping[str, HeldObject] = {}
-        self._admitted: dict[Send, AdmittedGoal] = {}
-        self._cancelled: set[Send] = set()
+        self._admitted: dict[SendMotion, AdmittedGoal] = {}
+        self._cancelled: set[SendMotion] = set()
         self._last_stop = 0  # the number of its message to the loop
         self.feels_objects = controller.parameters.keys.arm == "kortex"
         controller.pollers.append(self._take_payload)
@@ -81,11 +81,11 @@ class LocalControllerClient:
         """Whether the loop has handled the last stop, or has itself stopped answering."""
         return self._controller.status.handled >= self._last_stop or bool(self._controller.loop.describe_failure())
 
-    def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+    def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
         """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
         self._executor.call_soon(self._follow, goal, post)
 
-    def cancel(self, send: Send) -> None:
+    def cancel(self, send: SendMotion) -> None:
         """Cancel a goal, now or as soon as the controller has accepted it."""
         self._cancelled.add(send)
         if send in self._admitted:
@@ -125,24 +125,24 @@ class LocalControllerClient:
             raise Refusal(Reason.CONTROL_FAILED, str(error)) from None
         return result.stalled
 
-    async def _follow(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+    async def _follow(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
         controller = self._controller
         send = goal.send
         admitted = self._admitted[send] = await controller.admit(self._request(goal))
         if send in self._cancelled:
             controller.cancel(admitted)
-        post(Accepted(send))
+        post(MotionAccepted(send))
         outcome = await controller.wait_for_outcome(admitted)
         del self._admitted[send]
         self._cancelled.discard(send)
-        post(Ended(send, reply_to(outcome), outcome.message))
+        post(MotionEnded(send, reply_to(outcome), outcome.message))
 
-    def _request(self, goal: ControllerGoal) -> Request:
+    def _request(self, goal: ControllerGoal) -> TrajectoryRequest:
         defaults = self._controller.parameters.tolerances
         path = defaults.path.copy()
         path[0] = goal.path_tolerance or math.inf
         tolerances = replace(defaults, path=path, goal_time=GOAL_TIME)
-        return Request(goal.trajectory.points, goal.send.stamp, tolerances, contract=goal.contract)
+        return TrajectoryRequest(goal.trajectory.points, goal.send.stamp, tolerances, contract=goal.contract)
 
     def _take_payload(self) -> None:
         held = self._scene.newest.state.held

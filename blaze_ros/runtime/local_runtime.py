@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.servo.activities import Activity
+from blaze_ros.execution.servo.activities import ServoActivity
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
@@ -116,7 +116,7 @@ class LocalRuntime:
                 self._has_servo = False
                 self.executor.run(self._end_servoing, is_done)
 
-    def begin(self, request: RequestHandle, activity: Activity) -> None:
+    def begin(self, request: RequestHandle, activity: ServoActivity) -> None:
         """Begin hand-guiding or a guarded move within `servoing`, unless a stop has come. Raises BlazeError."""
 
         def begin() -> None:

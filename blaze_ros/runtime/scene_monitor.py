@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.monitor.events import SceneArrived
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
@@ -30,6 +30,10 @@ class SceneVersion(NamedTuple):
     version: int
     state: PlanningScene
     linkages: Mapping[str, float]
+
+    def snapshot(self, robot: Robot) -> SceneSnapshot:
+        """This version as a plan takes it, with a robot's fingers where it has them. Raises if it is incomplete."""
+        return SceneSnapshot(self.version, robot.with_linkages(self.linkages), self.state.scene())
 
 
 SceneChange = Callable[[PlanningScene], PlanningScene]
@@ -98,7 +102,7 @@ class SceneMonitor:
         with self._posing:
             return self.robot.with_linkages(linkages)
 
-    def basis(self, view: Callable[[SceneVersion], PlanningScene] | None = None, group: str = "") -> SceneBasis:
+    def snapshot(self, view: Callable[[SceneVersion], PlanningScene] | None = None, group: str = "") -> SceneSnapshot:
         """The newest version as a plan takes it. Raises BlazeError while the scene is incomplete.
 
         Args:
@@ -108,7 +112,7 @@ class SceneMonitor:
         newest = self.newest
         robot = self.robot_with(newest.linkages)
         state = view(newest) if view else newest.state
-        return SceneBasis(newest.version, robot.for_group(group) if group else robot, state.scene())
+        return SceneSnapshot(newest.version, robot.for_group(group) if group else robot, state.scene())
 
     def submit(self, change: SceneChange, source: str | None = None, arrived: float | None = None) -> Future[None]:
         """Queue a change for the worker, and return a future that is done once readers can see it.

@@ -3,9 +3,9 @@
 import math
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.fingers import REACHED
+from blaze_ros.execution.controller.fingers import GOAL_TOLERANCE
 from blaze_ros.execution.finger_goals import SafeFingerGoals
-from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.monitor.context import MONITOR_PERIOD
 from blaze_ros.execution.servo.servo import RELEASE_TIME
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus, invalid
 from blaze_ros.model.refusal import Reason, Refusal
@@ -69,7 +69,7 @@ class ServoGripper:
     def _continues_after_stop(self, gripper: Gripper, goal: float) -> bool:
         """Whether a goal belongs to a stream that began before the last stop."""
         position = self._manager.joints.linkages.get(gripper.joint, math.inf)
-        stays = abs(goal - position) <= REACHED * gripper.resolution
+        stays = abs(goal - position) <= GOAL_TOLERANCE * gripper.resolution
         if stays or self._now() > self._last_command + RELEASE_TIME:
             self._stop_cause = ""
         self._last_command = self._now()
@@ -94,14 +94,14 @@ class ServoGripper:
 
     def _is_outdated(self) -> bool:
         """The arm moves too, so the way is checked at a fixed period. That costs nothing while the arm rests."""
-        return self._checked_goal != self._goal or self._now() >= self._last_check + TICK
+        return self._checked_goal != self._goal or self._now() >= self._last_check + MONITOR_PERIOD
 
     def _find_target(self) -> float:
         manager = self._manager
         goal = self._goal
         self._check_arm_is_free()
         target = self._goals.target(
-            manager.scene.basis(), manager.parameters.settings, manager.joints.positions(), goal
+            manager.scene.snapshot(), manager.parameters.settings, manager.joints.positions(), goal
         )
         self._last_check = self._now()
         self._checked_goal = goal

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.course import SceneBasis
-from blaze_ros.execution.servo.activities import Activity
-from blaze_ros.execution.servo.aims import Aim
+from blaze_ros.execution.certified_motion import SceneSnapshot
+from blaze_ros.execution.servo.activities import ServoActivity
+from blaze_ros.execution.servo.commands import ServoCommand
+from blaze_ros.execution.servo.guided_path import time_guided_path
 from blaze_ros.execution.servo.keys import ServoKeys
-from blaze_ros.execution.servo.replay import timed
-from blaze_ros.execution.servo.servo import Reading, Servo
+from blaze_ros.execution.servo.servo import ServoInput, ServoMachine
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
@@ -46,7 +46,7 @@ class ServoRunner:
         self._scene = scene
         self._controller = controller
         self._blocked_reason = blocked_reason
-        self._servo = Servo(self._parameters, self._parameters.keys.moveit_servo)
+        self._servo = ServoMachine(self._parameters, self._parameters.keys.moveit_servo)
         self.on_step: list[Callable[[], None]] = []
         self._timer = executor.create_timer(self.keys.publish_period, self._step)
         self._timer.cancel()
@@ -84,13 +84,13 @@ class ServoRunner:
         group = self.keys.move_group_name
         return robot.for_group(group) if group else robot
 
-    def basis(self) -> SceneBasis:
+    def snapshot(self) -> SceneSnapshot:
         """The newest scene, with that robot. Raises BlazeError while the scene is incomplete."""
-        return self._scene.basis(group=self.keys.move_group_name)
+        return self._scene.snapshot(group=self.keys.move_group_name)
 
-    def command(self, aim: Aim, given: float) -> None:
+    def command(self, command: ServoCommand, given: float) -> None:
         """Follow a command that was given at a steady time [s], in place of the last one."""
-        self._servo.command(aim, given)
+        self._servo.command(command, given)
         self._start()
 
     def refuse(self, cause: str) -> None:
@@ -98,7 +98,7 @@ class ServoRunner:
         self._servo.refuse(cause, self._now())
         self._start()
 
-    def begin(self, activity: Activity) -> None:
+    def begin(self, activity: ServoActivity) -> None:
         """Give the arm to hand-guiding or a guarded move. Raises BlazeError."""
         self._servo.begin(activity, self._reading())
         self._start()
@@ -116,9 +116,9 @@ class ServoRunner:
 
     def timed_path(self, path: Floats, speed: float) -> Trajectory:
         """The quickest certified motion along a guided path (K, n), with the tool below a speed [m/s]."""
-        return timed(path, self.basis(), self._newest_parameters().settings, speed)
+        return time_guided_path(path, self.snapshot(), self._newest_parameters().settings, speed)
 
-    async def wait_for_end(self, activity: Activity) -> None:
+    async def wait_for_end(self, activity: ServoActivity) -> None:
         """Wait until hand-guiding or a guarded move is over, and the arm rests."""
         await self._executor.until(lambda: activity.is_done)
         await self.wait_for_rest()
@@ -138,14 +138,16 @@ class ServoRunner:
             self._timer.reset()
             self._step()
 
-    def _reading(self) -> Reading:
+    def _reading(self) -> ServoInput:
         if self._parameters is not self._newest_parameters():
             self._parameters = self._newest_parameters()
             self._servo.adopt(self._parameters)
         arrived = self._scene.poll()
         report, heard = self._controller.servo_report()
         now = self._now()
-        return Reading(now, report, age=now - heard, arrived=arrived, basis=self.basis, claim=self._blocked_reason())
+        return ServoInput(
+            now, report, age=now - heard, arrived=arrived, snapshot=self.snapshot, blocked_reason=self._blocked_reason()
+        )
 
     def _step(self) -> None:
         had_activity = self._servo.activity is not None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from blaze_ros.execution.finger_goals import SafeFingerGoals
-from blaze_ros.execution.monitor.actions import Goal, Stage
+from blaze_ros.execution.monitor.actions import ExecutionGoal, GoalStage
 from blaze_ros.execution.task_validation import TaskMotion, check_fingers, check_in_place, of_step, validate_task
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
@@ -46,13 +46,13 @@ class TaskExecutor:
         request = self._request
         manager.gate.take(request, Resource.ARM | Resource.GRIPPER)
         q = await manager.wait_for_rest(request)
-        request.on_stage(Stage.PLANNING)
+        request.on_stage(GoalStage.PLANNING)
         result = await manager.plan(request, lambda _: plan(q))
         if not result.success:
             raise Refusal(REASONS[result.status], result.message)
         await request.wait_for_scene(self._scene)
         await manager.executor.compute(self._validate, q, result.actions, cancel=request)
-        request.on_stage(Stage.MONITOR)
+        request.on_stage(GoalStage.MONITOR)
         for number, (action, following) in enumerate(itertools.zip_longest(result.actions, result.actions[1:])):
             try:
                 await request.wait_for_scene(self._scene)
@@ -64,9 +64,9 @@ class TaskExecutor:
 
     def _problem(self, q: Floats) -> Problem:
         """The robot at rest at q (n,) in the newest scene, with no goal."""
-        basis = self._scene.basis(self._request.view)
+        snapshot = self._scene.snapshot(self._request.view)
         return Problem(
-            robot=basis.robot, start=at_rest(q), scene=basis.scene, settings=self._manager.parameters.settings
+            robot=snapshot.robot, start=at_rest(q), scene=snapshot.scene, settings=self._manager.parameters.settings
         )
 
     def _validate(self, q: Floats, actions: Sequence[TaskAction]) -> None:
@@ -82,8 +82,8 @@ class TaskExecutor:
     async def _carry_out(self, action: TaskAction, following: TaskAction | None) -> None:
         manager = self._manager
         if isinstance(action, MoveAction):
-            follow = TaskMotion(partial(self._scene.basis, self._request.view), manager.parameters.settings, action)
-            await manager.arm.run(self._request, Goal(follow))
+            follow = TaskMotion(partial(self._scene.snapshot, self._request.view), manager.parameters.settings, action)
+            await manager.arm.run(self._request, ExecutionGoal(follow))
         elif isinstance(action, GripAction):
             await self._grip(action, must_hold=isinstance(following, AttachAction))
         else:
@@ -94,7 +94,7 @@ class TaskExecutor:
 
     def _with_object_handled(self, action: AttachAction | DetachAction, before: PlanningScene) -> PlanningScene:
         state = before.copy()
-        locate = link_locator(self._scene.basis().robot.urdf, action.q)
+        locate = link_locator(self._scene.snapshot().robot.urdf, action.q)
         if isinstance(action, AttachAction):
             hold = action.attach
             body = state.seen_from(hold.name, hold.link, locate)
@@ -132,8 +132,8 @@ class TaskExecutor:
         gripper = gripping.gripper
 
         def find_target() -> float:
-            basis = self._scene.basis(self._request.view)
-            return goals.target(basis, self._manager.parameters.settings, gripping.q, gripper.closed)
+            snapshot = self._scene.snapshot(self._request.view)
+            return goals.target(snapshot, self._manager.parameters.settings, gripping.q, gripper.closed)
 
         if not await self._manager.fingers.run(self._request, gripper, find_target):
             missed = min(gripping.touched)

@@ -12,12 +12,20 @@ import numpy as np
 
 from blaze_ros.arms.kortex.gripper_check import UNMODELLED_GRIPPER, models_gripper
 from blaze_ros.certificate.limit_checks import LOCKED_TOLERANCE
-from blaze_ros.execution.course import Certified
-from blaze_ros.execution.jobs import work
+from blaze_ros.execution.certified_motion import CertifiedMotion
+from blaze_ros.execution.jobs import run_job
 from blaze_ros.execution.monitor import actions
-from blaze_ros.execution.monitor.context import TICK
-from blaze_ros.execution.monitor.events import Answered, Event, Interrupted, Reading, Requested, SceneArrived, Verdict
-from blaze_ros.execution.monitor.monitor import Monitor
+from blaze_ros.execution.monitor.context import MONITOR_PERIOD
+from blaze_ros.execution.monitor.events import (
+    CheckResult,
+    GoalInterrupted,
+    GoalRequested,
+    JobFinished,
+    MonitorEvent,
+    MonitorInput,
+    SceneArrived,
+)
+from blaze_ros.execution.monitor.monitor import ExecutionMonitor
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.execution.protocol import LeaseRenewal
 from blaze_ros.model.arrays import Floats
@@ -34,9 +42,9 @@ logger = logging.getLogger("blaze_ros")
 
 @dataclass
 class _OpenGoal:
-    on_stage: Callable[[actions.Stage], None]
-    on_motion: Callable[[Certified], None]
-    finish: actions.Finish | None = None
+    on_stage: Callable[[actions.GoalStage], None]
+    on_motion: Callable[[CertifiedMotion], None]
+    finish: actions.FinishGoal | None = None
 
 
 class TrajectoryExecutor:
@@ -60,13 +68,13 @@ class TrajectoryExecutor:
         self._scene = scene
         self._joints = joints
         self._controller = controller
-        self._monitor = Monitor(self._parameters)
+        self._monitor = ExecutionMonitor(self._parameters)
         self._jobs: dict[actions.Job, threading.Event] = {}  # with the event that cancels each
-        self._goals: dict[actions.Goal, _OpenGoal] = {}
+        self._goals: dict[actions.ExecutionGoal, _OpenGoal] = {}
         self._arrivals: deque[SceneArrived] = deque()
         self._applied = 0
-        self.running: Certified | None = None
-        self._timer = executor.create_timer(TICK, self._step)
+        self.running: CertifiedMotion | None = None
+        self._timer = executor.create_timer(MONITOR_PERIOD, self._step)
         self._timer.cancel()
         scene.on_arrival.append(self._arrivals.append)
         scene.on_applied.append(partial(executor.call_soon, self._on_applied))
@@ -79,9 +87,9 @@ class TrajectoryExecutor:
     async def run(
         self,
         request: RequestHandle,
-        goal: actions.Goal,
-        on_stage: Callable[[actions.Stage], None] = lambda _: None,
-        on_motion: Callable[[Certified], None] = lambda _: None,
+        goal: actions.ExecutionGoal,
+        on_stage: Callable[[actions.GoalStage], None] = lambda _: None,
+        on_motion: Callable[[CertifiedMotion], None] = lambda _: None,
     ) -> None:
         """Carry out a goal. Returns once the arm rests there, and raises Refusal once it has stopped elsewhere.
 
@@ -92,19 +100,19 @@ class TrajectoryExecutor:
         """
         if self.is_idle and self._parameters is not self._newest_parameters():
             self._parameters = self._newest_parameters()
-            self._monitor = Monitor(self._parameters)
+            self._monitor = ExecutionMonitor(self._parameters)
         opened = self._goals[goal] = _OpenGoal(on_stage, on_motion)
-        self._step(Requested(goal))
+        self._step(GoalRequested(goal))
         await self._executor.until(lambda: opened.finish or request.is_set())
         if not opened.finish:
-            self._step(Interrupted(request.cause, goal))
+            self._step(GoalInterrupted(request.cause, goal))
             await self._executor.until(lambda: opened.finish)
         if opened.finish and opened.finish.refusal:
             raise opened.finish.refusal
 
     def stop(self, cause: str) -> None:
         """End whichever goal moves the arm, or is about to."""
-        self._step(Interrupted(cause))
+        self._step(GoalInterrupted(cause))
 
     def close(self) -> None:
         """Cancel the jobs in progress."""
@@ -117,7 +125,7 @@ class TrajectoryExecutor:
             self._step()
             self._executor.wake()
 
-    def _step(self, *events: Event) -> None:
+    def _step(self, *events: MonitorEvent) -> None:
         if self.is_idle and not events:
             self._take_arrivals(self._scene.arrived)
             return
@@ -136,12 +144,12 @@ class TrajectoryExecutor:
             arrivals.append(self._arrivals.popleft())
         return arrivals
 
-    def _reading(self) -> Reading:
+    def _reading(self) -> MonitorInput:
         now = self._executor.clock.now()  # before the scene is polled, so that a lease never covers what was not seen
         applied = self._scene.newest.version
         arrived = self._scene.poll()
         has_heard_arm = self._joints.has_heard  # before the positions, or a first state between would look like silence
-        return Reading(
+        return MonitorInput(
             now=now,
             ros_time=self._executor.stamp(),
             arrived=arrived,
@@ -165,47 +173,47 @@ class TrajectoryExecutor:
             return Refusal(Reason.INVALID_ROBOT_STATE, f"joint_states has {fingers[0]}: {UNMODELLED_GRIPPER}")
         return q
 
-    def _carry_out(self, action: actions.Action, reading: Reading) -> None:
+    def _carry_out(self, action: actions.MonitorAction, reading: MonitorInput) -> None:
         if isinstance(action, actions.Job):
             self._start_job(action)
-        elif isinstance(action, actions.Abandon):
+        elif isinstance(action, actions.CancelJob):
             self._jobs[action.job].set()
-        elif isinstance(action, actions.Send):
+        elif isinstance(action, actions.SendMotion):
             self.running = action.certified
             self._controller.send(self._controller_goal(action), self._step)
-        elif isinstance(action, actions.Cancel):
+        elif isinstance(action, actions.CancelMotion):
             self._controller.cancel(action.send)
-        elif isinstance(action, actions.Renew):
+        elif isinstance(action, actions.ExtendLease):
             waited = self._executor.clock.now() - reading.now
             self._controller.renew(LeaseRenewal(action.goal.lease, action.seconds - waited))
-        elif isinstance(action, actions.Adopt):
+        elif isinstance(action, actions.AdoptMotion):
             self._goals[action.goal].on_motion(action.certified)
-        elif isinstance(action, actions.Report):
+        elif isinstance(action, actions.ReportStage):
             self._goals[action.goal].on_stage(action.stage)
-        elif isinstance(action, actions.Log):
-            logger.log(logging.WARNING if action.is_warning else logging.INFO, "%s", action.words)
+        elif isinstance(action, actions.LogMessage):
+            logger.log(logging.WARNING if action.is_warning else logging.INFO, "%s", action.message)
         else:
             self._goals.pop(action.goal).finish = action
             self._executor.wake()
 
     def _start_job(self, job: actions.Job) -> None:
         cancel = self._jobs[job] = threading.Event()
-        pool = "checker" if isinstance(job, actions.Check) else "motion"
-        future = self._executor.submit(pool, work, job, cancel, self._executor.clock.now)
+        pool = "checker" if isinstance(job, actions.CheckJob) else "motion"
+        future = self._executor.submit(pool, run_job, job, cancel, self._executor.clock.now)
         future.add_done_callback(partial(self._executor.call_soon, self._on_done, job))
 
-    def _on_done(self, job: actions.Job, future: Future[Certified | Verdict | Refusal]) -> None:
+    def _on_done(self, job: actions.Job, future: Future[CertifiedMotion | CheckResult | Refusal]) -> None:
         if not future.cancelled():
-            self._step(Answered(job, future.result()))
+            self._step(JobFinished(job, future.result()))
         del self._jobs[job]
 
-    def _controller_goal(self, send: actions.Send) -> ControllerGoal:
+    def _controller_goal(self, send: actions.SendMotion) -> ControllerGoal:
         parameters = self._parameters
-        whole = send.certified.course.trajectory
+        whole = send.certified.sampled.trajectory
         trajectory = between_points(whole, send.first)
         if not self._controller.is_own:
             trajectory = of_joints(trajectory, _joints_to_send(parameters.robot, whole))
-        contract = parameters.contract(send.certified.basis.scene, lease=send.goal.lease, seconds=send.seconds)
+        contract = parameters.contract(send.certified.snapshot.scene, lease=send.goal.lease, seconds=send.seconds)
         return ControllerGoal(send, trajectory, parameters.keys.path_tolerance, contract)
 
 

@@ -14,8 +14,8 @@ from blaze_ros.certificate.certificate import certify
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.recertify import recertify
+from blaze_ros.execution.servo.collision_context import CollisionContext
 from blaze_ros.execution.servo.keys import ServoKeys
-from blaze_ros.execution.servo.surroundings import Surroundings
 from blaze_ros.formats import schema
 from blaze_ros.formats.models import schema_of
 from blaze_ros.model.trajectory import between_points
@@ -93,8 +93,10 @@ def test_an_escaping_servo_is_exempt_from_just_the_part_that_traps_it(kind):
 
     def fault(turn, *boxes):
         problem = with_ball(kind, *boxes)
-        around = Surroundings(problem.robot, problem.scene, problem.settings, schema.validate(schema_of(ServoKeys), {}))
-        around.look_for_traps(np.array(DOWN))
+        around = CollisionContext(
+            problem.robot, problem.scene, problem.settings, schema.validate(schema_of(ServoKeys), {})
+        )
+        around.find_escape_contacts(np.array(DOWN))
         return around.fault_in(creep(DOWN, changed(DOWN, joint_1=turn), seconds=1.0), rested_at=np.array(DOWN))
 
     assert fault(0.012, behind) is None

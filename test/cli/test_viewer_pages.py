@@ -13,7 +13,6 @@ from click.testing import CliRunner
 from support.problems import LEFT, RIGHT, WALL
 
 import blaze_ros
-from blaze_ros.api.scene import basis_of
 from blaze_ros.cli import main
 from blaze_ros.cli.check import trajectory_for
 from blaze_ros.formats.files import package_file
@@ -255,6 +254,6 @@ def test_a_preview_outlasts_changes_of_the_map_that_are_far_from_it_and_no_other
     on_the_way = planner.fk(plan.positions[len(plan.times) // 2])[:3, 3]
     for cell, stays in (([-0.8, 0, 0.1], True), (on_the_way, False)):
         planner.scene.map.replace([cell])
-        page._on_scene(basis_of(planner.scene, planner.robot).scene)
+        page._on_scene(planner.scene.monitor.newest.snapshot(planner.robot).scene)
         assert (page._preview is plan) == stays
     assert "The scene has changed" in words(page._result._html)

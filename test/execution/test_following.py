@@ -8,7 +8,6 @@ from support.servo import D
 
 import blaze_ros
 from blaze_ros import steps
-from blaze_ros.api.scene import basis_of
 from blaze_ros.execution.task_validation import TaskMotion
 from blaze_ros.model.refusal import Refusal
 
@@ -17,7 +16,7 @@ def test_the_lead_in_keeps_the_path_constraints():
     planner = blaze_ros.Planner()
     turn = steps.move({"joint_1": 0.5}, straight=True, path={"upright": 0.004})
     (motion,) = planner.task(D, [turn]).actions
-    follow = TaskMotion(lambda: basis_of(planner.scene, planner.robot), motion.problem.settings, motion)
+    follow = TaskMotion(lambda: planner.scene.monitor.newest.snapshot(planner.robot), motion.problem.settings, motion)
     turned, tilted = D + 0.008 * np.eye(7)[[0, 5]]
 
     assert follow.from_rest(turned, threading.Event())

@@ -7,9 +7,9 @@ import pytest
 from support.contacts import Collider, broken_limits
 from support.servo import RATE, D, ServoRig, twist
 
-from blaze_ros.execution.servo.aims import JointTarget, JointVelocities, PoseTarget
+from blaze_ros.execution.servo.collision_context import CollisionContext
+from blaze_ros.execution.servo.commands import JointPositionCommand, JointVelocityCommand, PoseCommand
 from blaze_ros.execution.servo.status import ServoCode
-from blaze_ros.execution.servo.surroundings import Surroundings
 from blaze_ros.model.poses import make_pose
 from blaze_ros.model.scene.scene import Obstacle
 from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
@@ -57,10 +57,10 @@ class Adversary:
             lambda: twist(*(5 * (victim - rig.tool[:3, 3])), *turn),
             lambda: twist(*(5 * (victim - rig.tool[:3, 3])), *turn),
             lambda: twist(*rng.normal(0, 2, 6), link="end_effector_link"),
-            lambda: JointVelocities(speeds),
-            lambda: JointVelocities(speeds) if rng.random() < 0.15 else None,
-            lambda: JointTarget(joints, rig.now),
-            lambda: PoseTarget(target, rig.now),
+            lambda: JointVelocityCommand(speeds),
+            lambda: JointVelocityCommand(speeds) if rng.random() < 0.15 else None,
+            lambda: JointPositionCommand(joints, rig.now),
+            lambda: PoseCommand(target, rig.now),
         ]
         return aims[rng.integers(len(aims))]
 
@@ -74,7 +74,9 @@ class Adversary:
         rig = self.rig
         self.obstacles.pop(self.rng.integers(len(self.obstacles)))
         v = rig.physics.velocity
-        acceleration = Surroundings(rig.robot, rig.basis.scene, rig.planned.settings, rig.servo.keys).acceleration
+        acceleration = CollisionContext(
+            rig.robot, rig.snapshot.scene, rig.planned.settings, rig.servo.keys
+        ).acceleration
         top = np.minimum(np.abs(v) + acceleration * WARNING_TIME, rig.robot.limits.velocity)
         stopping_time = WARNING_TIME + (top / acceleration).max() / 2
         jacobian = np.array([self._tool_at(1e-6 * unit) - self._tool_at(0) for unit in np.eye(7)]) / 1e-6

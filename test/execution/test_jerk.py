@@ -13,7 +13,7 @@ from blaze_ros.certificate.certificate import certify
 from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.control.online_trajectory import trajectory_to_target
 from blaze_ros.control.protocols import Reference
-from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.motion_sources import GivenMotion
 from blaze_ros.planning.endpoints import world_for
 
@@ -29,10 +29,10 @@ def twitch():
 def replayed(settings, q=A):
     planner = blaze_ros.Planner(settings=settings)
     problem = planner.problem(A)
-    basis = SceneBasis(0, problem.robot, problem.scene)
-    motion = GivenMotion(lambda: basis, problem.settings, twitch().points, planner.joint_names)
+    snapshot = SceneSnapshot(0, problem.robot, problem.scene)
+    motion = GivenMotion(lambda: snapshot, problem.settings, twitch().points, planner.joint_names)
     certified = motion.from_rest(np.array(q, float), threading.Event())
-    assert planner.certify(certified.course.trajectory)
+    assert planner.certify(certified.sampled.trajectory)
     return certified
 
 

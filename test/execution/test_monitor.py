@@ -7,9 +7,9 @@ import pytest
 from support.playhouse import PARAMETERS, Playhouse
 
 from blaze_ros.execution.monitor import actions
-from blaze_ros.execution.monitor.context import LONGEST_HOLD, TICK
-from blaze_ros.execution.monitor.monitor import MOST_DISPLACEMENTS
-from blaze_ros.execution.monitor.scene_watch import SceneWatch
+from blaze_ros.execution.monitor.context import MAX_PAUSE, MONITOR_PERIOD
+from blaze_ros.execution.monitor.monitor import MAX_DISPLACEMENTS
+from blaze_ros.execution.monitor.motion_checker import MotionChecker
 from blaze_ros.model.refusal import Reason
 
 LONGEST_MESSAGE = 0.02  # s
@@ -34,7 +34,7 @@ def test_an_edit_that_is_slow_to_unpack_brakes_the_arm_from_its_arrival(honours_
     goal = house.request(2.0)
     house.at(0.5, house.edit, 1.0)
     house.run()
-    assert times_of(house, actions.Cancel)[0] <= 0.5 + PARAMETERS.keys.max_unchecked_time
+    assert times_of(house, actions.CancelMotion)[0] <= 0.5 + PARAMETERS.keys.max_unchecked_time
     assert (reason_of(goal), goal.has_met_obstacle) == (Reason.SCENE_CHANGED, False)
 
 
@@ -44,7 +44,11 @@ def test_the_motion_goes_on_when_the_slow_check_passes():
     house.at(0.5, house.edit)
     house.run()
     assert (reason_of(goal), house.q) == (None, pytest.approx(2.0))
-    assert [len(times_of(house, kind)) for kind in (actions.Plan, actions.Cancel, actions.Resume)] == [1, 1, 1]
+    assert [len(times_of(house, kind)) for kind in (actions.PlanJob, actions.CancelMotion, actions.ResumeJob)] == [
+        1,
+        1,
+        1,
+    ]
 
 
 def test_harmless_edits_at_10_hz_cost_no_time():
@@ -55,8 +59,8 @@ def test_harmless_edits_at_10_hz_cost_no_time():
     goals = [house.request(2.0) for house in (quiet, busy)]
     quiet.run()
     busy.run()
-    assert not times_of(busy, actions.Cancel)
-    assert goals[1].finishes == [(pytest.approx(goals[0].finishes[0][0], abs=TICK), 2.0, None)]
+    assert not times_of(busy, actions.CancelMotion)
+    assert goals[1].finishes == [(pytest.approx(goals[0].finishes[0][0], abs=MONITOR_PERIOD), 2.0, None)]
 
 
 @pytest.mark.parametrize(("target", "replans"), [(1.0, 0), (1.0, 3), (2.0, 3)])
@@ -92,13 +96,13 @@ def test_an_arm_that_is_moved_during_the_search_is_planned_for_again():
     house.at(0.5, house.jog, 0.049)
     house.run()
     ((_, gap, _),) = goal.sends
-    assert (reason_of(goal), gap, len(times_of(house, actions.Plan))) == (None, 0, 2)
+    assert (reason_of(goal), gap, len(times_of(house, actions.PlanJob))) == (None, 0, 2)
 
 
 def test_an_arm_that_never_stays_put_is_refused():
     house = steady(plan=1.0)
     goal = house.request(1.0)
-    for second in range(2 * MOST_DISPLACEMENTS):
+    for second in range(2 * MAX_DISPLACEMENTS):
         house.at(second + 0.5, house.jog, 0.01)
     house.run()
     assert (reason_of(goal), goal.sends) == (Reason.START_INVALID, [])
@@ -110,7 +114,7 @@ def test_a_scene_that_is_never_checked_ends_the_goal():
     house.at(0.5, house.edit)
     house.run()
     assert reason_of(goal) is Reason.SCENE_CHANGED
-    assert goal.finishes[0][0] < LONGEST_HOLD + 2
+    assert goal.finishes[0][0] < MAX_PAUSE + 2
 
 
 def test_a_fault_while_the_arm_brakes_for_a_check_is_final():
@@ -127,7 +131,7 @@ def test_a_blocked_motion_joins_a_new_plan_without_a_stop():
     goal = house.request(2.0, replans=1)
     house.at(0.3, house.edit, 1.5)
     house.run()
-    assert (reason_of(goal), len(goal.sends), times_of(house, actions.Cancel)) == (None, 2, [])
+    assert (reason_of(goal), len(goal.sends), times_of(house, actions.CancelMotion)) == (None, 2, [])
 
 
 def interleaving(seed):
@@ -165,7 +169,7 @@ def interleaving(seed):
 def breaches(house):
     """What a run shows to be wrong, judged by what the stand-ins did, and not by the monitor's own account."""
     # A message to the controller may be under way both before and after, and the stand-in looks once a tick.
-    if house.longest_unchecked > PARAMETERS.keys.max_unchecked_time + 2 * LONGEST_MESSAGE + TICK:
+    if house.longest_unchecked > PARAMETERS.keys.max_unchecked_time + 2 * LONGEST_MESSAGE + MONITOR_PERIOD:
         yield "the arm went on unchecked"
     for record in house.goals.values():
         if len(record.finishes) != 1:
@@ -176,7 +180,7 @@ def breaches(house):
             yield "a motion was sent from elsewhere, or after its end"
         if refusal is None and (record.has_met_obstacle or record.is_stopped_for_good):
             yield "an unsafe motion was a success"
-        if refusal is None and record.course and record.proofs[record.course] < record.version_at_end:
+        if refusal is None and record.sampled and record.proofs[record.sampled] < record.version_at_end:
             yield "a success had no certificate for the newest scene"
         if refusal is None and abs(q - record.target) > 0.15:  # it may have been jogged while the last check ran
             yield "a success ended elsewhere"
@@ -192,7 +196,7 @@ def test_10000_interleavings_keep_every_promise():
         seen.update({type(action) for _, action in house.done})
         seen["branch"] += any(send.stamp for record in house.goals.values() for send, _, _ in record.sends)
     endings = [None, Reason.SCENE_CHANGED, Reason.PREEMPTED, Reason.CONTROL_FAILED, Reason.ROBOT_STATE_STALE]
-    assert min(seen[kind] for kind in (*endings, actions.Resume, actions.Splice, "branch")) >= 20, seen
+    assert min(seen[kind] for kind in (*endings, actions.ResumeJob, actions.SpliceJob, "branch")) >= 20, seen
 
 
 @pytest.mark.parametrize(
@@ -204,5 +208,5 @@ def test_10000_interleavings_keep_every_promise():
     ],
 )
 def test_the_interleavings_fail_when_the_check_is_taken_out(monkeypatch, attribute, without, breach):
-    monkeypatch.setattr(SceneWatch, attribute, without)
+    monkeypatch.setattr(MotionChecker, attribute, without)
     assert any(found.startswith(breach) for seed in range(300) for found in breaches(interleaving(seed)))

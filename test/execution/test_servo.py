@@ -6,7 +6,7 @@ from support.contacts import Collider
 from support.rig import stop_at
 from support.servo import TABLE, D, ServoRig, block, twist
 
-from blaze_ros.execution.servo.aims import JointTarget, JointVelocities, PoseTarget
+from blaze_ros.execution.servo.commands import JointPositionCommand, JointVelocityCommand, PoseCommand
 from blaze_ros.execution.servo.status import ServoCode
 from blaze_ros.loop.messages import Reset
 from blaze_ros.model.poses import make_pose
@@ -20,7 +20,7 @@ def down():
 
 
 def jog(**speeds):
-    return lambda: JointVelocities(np.array([speeds.get(f"joint_{j}", 0.0) for j in range(1, 8)]))
+    return lambda: JointVelocityCommand(np.array([speeds.get(f"joint_{j}", 0.0) for j in range(1, 8)]))
 
 
 def gap(rig, *obstacles):
@@ -122,13 +122,13 @@ def test_the_tool_halts_before_a_singularity_and_can_leave_it():
 def test_a_target_that_jumps_is_reached_without_overshoot():
     rig = ServoRig(actuators=True)
     target = rig.tool
-    rig.run(0.2, lambda: PoseTarget(target, rig.now))
+    rig.run(0.2, lambda: PoseCommand(target, rig.now))
     target = make_pose((0, 0.25, 0)) @ target
-    rig.run(2.0, lambda: PoseTarget(target, rig.now))
+    rig.run(2.0, lambda: PoseCommand(target, rig.now))
     np.testing.assert_allclose(rig.tool, target, atol=1e-3)
     sideways = [rig.robot.urdf.link_pose(rig.robot.tool_link, q)[1, 3] for q in rig.positions]
     assert max(sideways) < target[1, 3] + 0.002
-    rig.run(2.5, lambda: JointTarget(D + 2 * np.pi * np.eye(7)[0], rig.now))
+    rig.run(2.5, lambda: JointPositionCommand(D + 2 * np.pi * np.eye(7)[0], rig.now))
     np.testing.assert_allclose(rig.physics.position, D, atol=1e-3)
 
 
@@ -141,7 +141,7 @@ def test_a_smooth_target_is_followed_within_100_ms(every):
     def target(time):
         return make_pose((0, 0.1 * np.sin(2 * time), 0.1 * (1 - np.cos(2 * time)))) @ start
 
-    rig.run(3.0, lambda: None if len(rig.statuses) % every else PoseTarget(target(rig.now), rig.now))
+    rig.run(3.0, lambda: None if len(rig.statuses) % every else PoseCommand(target(rig.now), rig.now))
     times = np.arange(1, len(rig.positions) + 1) * rig.now / len(rig.positions)
     for time, q in zip(times[500::20], rig.positions[500::20], strict=True):
         behind = target(time)[:3, 3] - rig.robot.urdf.link_pose(rig.robot.tool_link, q)[:3, 3]

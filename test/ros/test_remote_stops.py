@@ -73,7 +73,7 @@ class BusyNodes:
 def stop(lag, monkeypatch):
     nodes = BusyNodes(lag)
     monkeypatch.setattr(system, "time", SimpleNamespace(monotonic=lambda: nodes.now))
-    system.System(nodes).stop()
+    system.SystemClient(nodes).stop()
 
 
 @pytest.mark.parametrize("lag", [0.5, 2.5])

@@ -4,9 +4,9 @@ import numpy as np
 
 import blaze_ros
 from blaze_ros.control.trajectory_command import Tolerances
-from blaze_ros.execution.controller.admission import Admission, Request
+from blaze_ros.execution.controller.admission import Admission, TrajectoryRequest
 from blaze_ros.execution.controller.dispatch import Dispatcher
-from blaze_ros.execution.controller.stream import Stream
+from blaze_ros.execution.controller.topic_stream import TopicStream
 from blaze_ros.execution.protocol import model_digests
 from blaze_ros.loop.messages import RenewLease
 from blaze_ros.model.trajectory_points import TrajectoryPoints
@@ -20,7 +20,7 @@ def request(times, positions, velocities=None, accelerations=None, stamp=0.0, **
     columns = (
         None if rows is None else np.array(rows, float) for rows in (times, positions, velocities, accelerations)
     )
-    return Request(TrajectoryPoints(*columns), stamp, TOLERANCES, **fields)
+    return TrajectoryRequest(TrajectoryPoints(*columns), stamp, TOLERANCES, **fields)
 
 
 class Desk:
@@ -36,7 +36,7 @@ class Desk:
         self._in_transit = []
         admission = Admission(GEN3, problem.settings, self.rig.plant)
         self.dispatcher = Dispatcher(self, admission, self.rig.plant, self.model)
-        self.stream = Stream(self.dispatcher, lambda status: EPOCH + status.state.time)
+        self.stream = TopicStream(self.dispatcher, lambda status: EPOCH + status.state.time)
         self.positions = []
 
     @property

@@ -31,8 +31,8 @@ class Emulated:
     def truth(self):
         return json.loads(self.tell("state"))
 
-    def until(self, condition, patience=20):
-        deadline = time.monotonic() + patience
+    def until(self, condition, timeout=20):
+        deadline = time.monotonic() + timeout
         while not condition(truth := self.truth()):
             assert time.monotonic() < deadline, truth
             time.sleep(0.02)

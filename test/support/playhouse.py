@@ -12,21 +12,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from blaze_ros.certificate.faults import Violation
-from blaze_ros.execution.course import Certified, Course, SceneBasis
+from blaze_ros.execution.certified_motion import CertifiedMotion, SampledTrajectory, SceneSnapshot
 from blaze_ros.execution.monitor import actions
-from blaze_ros.execution.monitor.context import TICK
+from blaze_ros.execution.monitor.context import MONITOR_PERIOD
 from blaze_ros.execution.monitor.events import (
-    Accepted,
-    Answered,
-    Ended,
-    Interrupted,
-    Reading,
-    Reply,
-    Requested,
+    CheckResult,
+    ControllerResult,
+    GoalInterrupted,
+    GoalRequested,
+    JobFinished,
+    MonitorInput,
+    MotionAccepted,
+    MotionEnded,
     SceneArrived,
-    Verdict,
 )
-from blaze_ros.execution.monitor.monitor import Monitor
+from blaze_ros.execution.monitor.monitor import ExecutionMonitor
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Reason, Refusal
@@ -48,24 +48,28 @@ def course_between(start, goal):
     times = np.arange(0, duration + 0.0199, 0.02).clip(max=duration)
     q = start + math.copysign(1, goal - start) * times[:, None]
     trajectory = Trajectory(URDF.joint_names, times, q, q, q, q)
-    return Course(trajectory, q[[0, -1]], times, q, trajectory.velocities, trajectory, times)
+    return SampledTrajectory(trajectory, q[[0, -1]], times, q, trajectory.velocities, trajectory, times)
+
+
+def _verb(action):
+    return type(action).__name__.lower().removesuffix("job").removesuffix("motion").removesuffix("goal")
 
 
 def parts_checked_by(job):
-    if isinstance(job, actions.Plan):
+    if isinstance(job, actions.PlanJob):
         return job.travelled
-    return [job] if isinstance(job, actions.Check) else [job.travelled] if isinstance(job, actions.Resume) else []
+    return [job] if isinstance(job, actions.CheckJob) else [job.travelled] if isinstance(job, actions.ResumeJob) else []
 
 
 @dataclass
 class Motion:
     """What the controller follows. It has been told to brake, and ends with `reply`, once `stop` is set."""
 
-    send: actions.Send
+    send: actions.SendMotion
     time: float
     lease_end: float
     stop: float = math.inf
-    reply: Reply = Reply.SUCCEEDED
+    reply: ControllerResult = ControllerResult.SUCCEEDED
 
 
 @dataclass
@@ -76,7 +80,7 @@ class Record:
     finishes: list = field(default_factory=list)
     sends: list = field(default_factory=list)
     proofs: dict = field(default_factory=dict)
-    course: Course | None = None
+    sampled: SampledTrajectory | None = None
     version_at_end: int = 0
     has_met_obstacle: bool = False
     is_stopped_for_good: bool = False
@@ -89,7 +93,7 @@ class Playhouse:
         self.delay = delay
         self.honours_lease = honours_lease
         self.parameters = parameters
-        self.monitor = Monitor(parameters)
+        self.monitor = ExecutionMonitor(parameters)
         self.now = self.q = self.frozen_until = self.blind_until = self._last_applied = self._last_message = 0.0
         self.arrivals = []  # the time and the obstacle of each version, from 1 on
         self.applied = 0
@@ -107,15 +111,15 @@ class Playhouse:
         heapq.heappush(self._agenda, (time, next(self._order), happening, arguments))
 
     def request(self, target, **options):
-        goal = actions.Goal(task=None, lease="", **options)
+        goal = actions.ExecutionGoal(source=None, lease="", **options)
         self.goals[goal] = Record(target)
-        self._events.append(Requested(goal))
+        self._events.append(GoalRequested(goal))
         return self.goals[goal]
 
     def cancel(self, number=None):
         goals = list(self.goals)
         self._events.append(
-            Interrupted("cancelled", None if number is None or not goals else goals[number % len(goals)])
+            GoalInterrupted("cancelled", None if number is None or not goals else goals[number % len(goals)])
         )
 
     def edit(self, obstacle=None):
@@ -132,7 +136,7 @@ class Playhouse:
         if self.motion:
             self.goals[self.motion.send.goal].is_stopped_for_good = True
             self.motion.stop = min(self.motion.stop, self.motion.time + BRAKING)
-            self.motion.reply = Reply.FAILED
+            self.motion.reply = ControllerResult.FAILED
 
     def freeze(self, seconds):
         self.frozen_until = self.now + seconds
@@ -148,7 +152,7 @@ class Playhouse:
         """Until nothing more can happen."""
         while (self._agenda or self._events or self.motion or not self.monitor.is_idle) and self.now < horizon:
             upcoming = self._agenda[0][0] if self._agenda else math.inf
-            time = max(min(upcoming, self.now + (TICK if self.motion or self._events else 0.6)), self.now)
+            time = max(min(upcoming, self.now + (MONITOR_PERIOD if self.motion or self._events else 0.6)), self.now)
             self._move(time - self.now)
             self.now = time
             while self._agenda and self._agenda[0][0] <= time:
@@ -159,12 +163,14 @@ class Playhouse:
 
     def _step_monitor(self):
         q = STALE if self.now < self.blind_until else np.array([self.q])
-        reading = Reading(self.now, 1000 + self.now, len(self.arrivals), self.applied, q, not self.motion, True, True)
+        reading = MonitorInput(
+            self.now, 1000 + self.now, len(self.arrivals), self.applied, q, not self.motion, True, True
+        )
         events = self._events
         self._events = []
         for action in self.monitor.handle(reading, *events):
             self.done.append((self.now, action))
-            if handler := getattr(self, f"_on_{type(action).__name__.lower()}", None):
+            if handler := getattr(self, f"_on_{_verb(action)}", None):
                 handler(action)
 
     def _post(self, happening, *arguments):
@@ -181,42 +187,42 @@ class Playhouse:
         def deliver():
             if not isinstance(answer, Refusal) and not getattr(answer, "fault", None):
                 proofs = self.goals[job.goal].proofs
-                checked = [part.certified.course for part in parts_checked_by(job)]
-                for course in [*checked, answer.course] if isinstance(answer, Certified) else checked:
-                    proofs[course] = max(proofs.get(course, 0), answer.basis.version)
-            self._tell(Answered(job, answer))
+                checked = [part.certified.sampled for part in parts_checked_by(job)]
+                for sampled in [*checked, answer.sampled] if isinstance(answer, CertifiedMotion) else checked:
+                    proofs[sampled] = max(proofs.get(sampled, 0), answer.snapshot.version)
+            self._tell(JobFinished(job, answer))
 
         self.at(self.now + self.delay(kind), deliver)
 
     def _certified(self, start, job, planned_in):
-        course = course_between(start, self.goals[job.goal].target)
-        self._planned_in[course] = planned_in
-        return Certified(course, SceneBasis(self.applied, None, None))
+        sampled = course_between(start, self.goals[job.goal].target)
+        self._planned_in[sampled] = planned_in
+        return CertifiedMotion(sampled, SceneSnapshot(self.applied, None, None))
 
     def _blocked(self, job, last=None):
         """The time on the job's course of a new obstacle in its part of that."""
-        trajectory = job.certified.course.trajectory
+        trajectory = job.certified.sampled.trajectory
         low, high = sorted(trajectory.positions[[job.first, -1 if last is None else last], 0])
-        new = [obstacle for _, obstacle in self.arrivals[job.certified.basis.version : self.applied]]
+        new = [obstacle for _, obstacle in self.arrivals[job.certified.snapshot.version : self.applied]]
         found = [abs(x - trajectory.positions[0, 0]) for x in new if x is not None and low <= x <= high]
         return max(found, default=None)  # as with the certificate, it need not be the first
 
     def _on_plan(self, job):
-        for stretch in job.travelled:
-            stop = job.q if stretch.stopped_at is None else stretch.stopped_at
-            ends = stretch.certified.course.trajectory.positions[stretch.first, 0], stop[0], job.q[0]
-            new = (x for _, x in self.arrivals[stretch.certified.basis.version : self.applied] if x is not None)
+        for segment in job.travelled:
+            stop = job.q if segment.stopped_at is None else segment.stopped_at
+            ends = segment.certified.sampled.trajectory.positions[segment.first, 0], stop[0], job.q[0]
+            new = (x for _, x in self.arrivals[segment.certified.snapshot.version : self.applied] if x is not None)
             if any(min(ends) <= x <= max(ends) for x in new):
                 self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm has touched post"))
                 return
         self._answer(job, "plan", self._certified(job.q[0], job, self.applied))
 
     def _on_check(self, job):
-        verdict = Verdict(SceneBasis(self.applied, None, None))
+        verdict = CheckResult(SceneSnapshot(self.applied, None, None))
         if (blocked := self._blocked(job, job.last)) is not None:
             verdict = verdict._replace(fault=Fault(Violation.CONTACT, pair=("arm", "post")))
             if job.elapsed is not None and blocked > job.elapsed + 0.45:
-                point = job.certified.course.point_before(job.elapsed + 0.3)
+                point = job.certified.sampled.point_before(job.elapsed + 0.3)
                 verdict = verdict._replace(splice_point=SplicePoint(point, point + 6))
         self._answer(job, "check", verdict)
 
@@ -224,13 +230,15 @@ class Playhouse:
         if self._blocked(job.travelled) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
-            self._answer(job, "check", self._certified(job.q[0], job, self._planned_in[job.travelled.certified.course]))
+            self._answer(
+                job, "check", self._certified(job.q[0], job, self._planned_in[job.travelled.certified.sampled])
+            )
 
     def _on_splice(self, job):
         if self._blocked(job, job.splice_point.point) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
-            self._answer(job, "plan", self._certified(job.certified.course.samples[0, 0], job, self.applied))
+            self._answer(job, "plan", self._certified(job.certified.sampled.samples[0, 0], job, self.applied))
 
     def _on_finish(self, finish):
         self.goals[finish.goal].finishes.append((self.now, self.q, finish.refusal))
@@ -239,26 +247,26 @@ class Playhouse:
 
     def _on_send(self, send):
         record = self.goals[send.goal]
-        gap = abs(send.certified.course.samples[0, 0] - self.q)
+        gap = abs(send.certified.sampled.samples[0, 0] - self.q)
         record.sends.append((send, gap, record.is_stopped_for_good or bool(record.finishes)))
         self._post(self._receive, send)
 
     def _receive(self, send):
-        self._post(self._tell, Accepted(send))
+        self._post(self._tell, MotionAccepted(send))
         running = self.motion
         lease_end = self.now + send.seconds if self.honours_lease else math.inf
         if send.stamp and running and running.stop == math.inf:
-            self._post(self._tell, Ended(running.send, Reply.FAILED, "replaced"))
+            self._post(self._tell, MotionEnded(running.send, ControllerResult.FAILED, "replaced"))
             self.motion = Motion(send, running.time, lease_end)
-        elif send.stamp or running or abs(send.certified.course.samples[0, 0] - self.q) > 0.002:
-            self._post(self._tell, Ended(send, Reply.NOT_AT_START))
+        elif send.stamp or running or abs(send.certified.sampled.samples[0, 0] - self.q) > 0.002:
+            self._post(self._tell, MotionEnded(send, ControllerResult.NOT_AT_START))
         else:
             self.motion = Motion(send, 0.0, lease_end)
 
     def _on_cancel(self, cancel):
-        self._post(lambda: self.motion and self.motion.send is cancel.send and self._brake(Reply.CANCELLED))
+        self._post(lambda: self.motion and self.motion.send is cancel.send and self._brake(ControllerResult.CANCELLED))
 
-    def _on_renew(self, renewal):
+    def _on_extendlease(self, renewal):
         lease_end = self.now + renewal.seconds
 
         def renew():
@@ -276,21 +284,23 @@ class Playhouse:
     def _move(self, seconds):
         if not (motion := self.motion):
             return
-        course = motion.send.certified.course
+        sampled = motion.send.certified.sampled
         record = self.goals[motion.send.goal]
         if self.now > motion.lease_end:
-            self._brake(Reply.LEASE_LAPSED)
-        if motion.stop == math.inf and (proved := record.proofs[course]) < len(self.arrivals):
+            self._brake(ControllerResult.LEASE_LAPSED)
+        if motion.stop == math.inf and (proved := record.proofs[sampled]) < len(self.arrivals):
             self.longest_unchecked = max(self.longest_unchecked, self.now - self.arrivals[proved][0])
-        end = min(course.trajectory.duration, motion.stop)
+        end = min(sampled.trajectory.duration, motion.stop)
         motion.time = min(motion.time + seconds, end)
         before = self.q
-        self.q = float(course.samples[0, 0] + math.copysign(motion.time, course.samples[-1, 0] - course.samples[0, 0]))
-        for _, obstacle in self.arrivals[self._planned_in[course] :]:
+        self.q = float(
+            sampled.samples[0, 0] + math.copysign(motion.time, sampled.samples[-1, 0] - sampled.samples[0, 0])
+        )
+        for _, obstacle in self.arrivals[self._planned_in[sampled] :]:
             if obstacle is not None and min(before, self.q) < obstacle < max(before, self.q):
                 record.has_met_obstacle = True
         if motion.time >= end:
-            record.course = course
+            record.sampled = sampled
             record.version_at_end = len(self.arrivals)
             self.motion = None
-            self._post(self._tell, Ended(motion.send, motion.reply, "stopped"))
+            self._post(self._tell, MotionEnded(motion.send, motion.reply, "stopped"))

@@ -186,8 +186,8 @@ class User(Client):
         if self.processes and not self.expects_exits:
             assert self.processes.ended() is None, self.output()
 
-    def until(self, condition, what="an answer", patience=PATIENCE):
-        super().until(condition, what, patience)
+    def until(self, condition, what="an answer", timeout=PATIENCE):
+        super().until(condition, what, timeout)
 
     def output(self):
         return Path(self._log.name).read_text()

@@ -8,13 +8,13 @@ from functools import cache
 import numpy as np
 
 from blaze_ros.arms.simulated import SimulatedArm, SimulationSettings
+from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.controller.admission import Admission
 from blaze_ros.execution.controller.dispatch import Dispatcher
-from blaze_ros.execution.controller.steps import Steps
-from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.controller.servo_admission import ServoAdmission
 from blaze_ros.execution.protocol import ServoReport, ServoStep, decode, encode, model_digests
-from blaze_ros.execution.servo.aims import Twist
-from blaze_ros.execution.servo.servo import Reading, Servo
+from blaze_ros.execution.servo.commands import TwistCommand
+from blaze_ros.execution.servo.servo import ServoInput, ServoMachine
 from blaze_ros.loop.messages import StreamedMessage
 from blaze_ros.loop.torque_loop import TorqueLoop
 from blaze_ros.model.poses import make_pose
@@ -39,7 +39,7 @@ TABLE = block("table", (0.8, 1.2, 0.1), (0.65, 0, 0.15))  # its top is at 0.2 m
 
 
 def twist(*values, link="base_link"):
-    return Twist(np.pad(np.array(values, float), (0, 6 - len(values))), link, np.eye(4))
+    return TwistCommand(np.pad(np.array(values, float), (0, 6 - len(values))), link, np.eye(4))
 
 
 @cache
@@ -64,10 +64,12 @@ class ServoRig:
         self.status = self.loop.status()
         digests = model_digests(self.robot, controlled.settings)
         self.dispatcher = Dispatcher(self, Admission(self.robot, controlled.settings, plant), plant, digests)
-        self.steps = Steps(self.dispatcher, controlled.tolerances, allows_guiding=True)
+        self.steps = ServoAdmission(self.dispatcher, controlled.tolerances, allows_guiding=True)
         keys = self.planned.keys.moveit_servo
-        self.servo = Servo(self.planned, replace(keys, scale=replace(keys.scale, linear=np.inf, rotational=np.inf)))
-        self.basis = SceneBasis(0, self.robot, Scene(obstacles))
+        self.servo = ServoMachine(
+            self.planned, replace(keys, scale=replace(keys.scale, linear=np.inf, rotational=np.inf))
+        )
+        self.snapshot = SceneSnapshot(0, self.robot, Scene(obstacles))
         self.unapplied = 0
         self.delay = lambda: 0.004
         self._in_transit = []
@@ -90,11 +92,11 @@ class ServoRig:
         self.loop.handle(message)
 
     def edit(self, *obstacles, **fields):
-        self.basis = SceneBasis(self.basis.version + 1, self.robot, Scene(obstacles, **fields))
+        self.snapshot = SceneSnapshot(self.snapshot.version + 1, self.robot, Scene(obstacles, **fields))
 
     def reading(self):
         report = decode(ServoReport, encode(self.steps.report(self.status)))
-        return Reading(self.now, report, 0.0, self.basis.version + self.unapplied, lambda: self.basis)
+        return ServoInput(self.now, report, 0.0, self.snapshot.version + self.unapplied, lambda: self.snapshot)
 
     def run(self, seconds, aim=None):
         """`aim` makes the command of each period, or None for none."""

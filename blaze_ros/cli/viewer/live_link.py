@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.ros.client.connection import Connection
-from blaze_ros.ros.client.motions import Mover, robot_in
+from blaze_ros.ros.client.motions import MotionClient, robot_in
 from blaze_ros.ros.client.planner import Client
-from blaze_ros.ros.client.system import Status, System
-from blaze_ros.ros.client.watching import Watch
+from blaze_ros.ros.client.subscriber import SystemSubscriber
+from blaze_ros.ros.client.system import SystemClient, SystemStatus
 from blaze_ros.runtime.stop_socket import send_stop
 
 STATUS_PERIOD = 0.2  # s
@@ -38,28 +38,28 @@ class LiveLink:
         self.stopping: Future[None] | None = None
         with ExitStack() as opened:
             watching = opened.enter_context(Connection(namespace, self._check_open))
-            self._stopper = System(opened.enter_context(Connection(namespace)))
+            self._stopper = SystemClient(opened.enter_context(Connection(namespace)))
             client = opened.enter_context(Client(namespace))
-            self._reader = System(watching)
+            self._reader = SystemClient(watching)
             self._model = self._reader.model()
             self.robot = robot_in(self._model)
-            self._status: Status | str = self._reader.status()
+            self._status: SystemStatus | str = self._reader.status()
             self._status_time = time.monotonic()
-            self.watch = Watch(watching)
-            self._mover = Mover(client, self.robot, self._is_cancelled.is_set)
-            self._resetter = System(client)
+            self.watch = SystemSubscriber(watching)
+            self._mover = MotionClient(client, self.robot, self._is_cancelled.is_set)
+            self._resetter = SystemClient(client)
             self._commands, self._stops, statuses = (opened.enter_context(ThreadPoolExecutor(1)) for _ in range(3))
             statuses.submit(self._read_statuses)
             self._opened = opened.pop_all()
 
     @property
-    def status(self) -> Status | str:
+    def status(self) -> SystemStatus | str:
         """The newest status of the running nodes, or a message that says why there is no recent one."""
         status = self._status
         is_stale = isinstance(status, dict) and time.monotonic() > self._status_time + MAX_STATUS_AGE
         return SILENT if is_stale else status
 
-    def command(self, job: Callable[[Mover], T]) -> Future[T]:
+    def command(self, job: Callable[[MotionClient], T]) -> Future[T]:
         """Run a job that plans or moves the arm on a worker thread, and return its future. One may run at a time."""
         self._is_cancelled.clear()
         self._mover.robot = self.robot

@@ -25,7 +25,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.files import SIMULATED
-from blaze_ros.ros.client.motions import Answer
+from blaze_ros.ros.client.motions import MoveResult
 
 FRAME_TIME = 0.04  # s
 SCENE_PERIOD = 0.5  # s at least between two drawings of the scene, which a camera changes with every frame
@@ -200,7 +200,7 @@ class LivePage:
         planning = self._link.command(lambda mover: mover.move(goal, speed=speed, plan_only=True))
         self._job = _Job(planning, self._on_plan, NO_PLAN)
 
-    def _on_plan(self, answer: Answer) -> None:
+    def _on_plan(self, answer: MoveResult) -> None:
         self._own_plan = answer.trajectory
         if self._is_scene_newer and not self._follows_tool:
             self._wants_preview = True

@@ -26,11 +26,14 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.model.trajectory_points import TrajectoryPoints
 
 HANDOVER = 0.05  # s ahead at which a trajectory takes over from a running one; checking it must fit in
-IN_TRANSIT = 0.25  # s by which a stamped trajectory may be late, and still be run whole from rest
+MAX_TRANSIT_TIME = 0.25  # s by which a stamped trajectory may be late, and still be run whole from rest
 STREAM_WINDOW = 0.5  # s; a streamed trajectory that ends this soon only points the way to its last point
 STREAM_BEND = 0.02  # rad by which its other points may lie beside that way
 STREAM_LATENESS = 0.5  # s by which the limits may delay a streamed target
-EFFORTS = (1.0, 0.4)  # fractions of the acceleration limit to pursue a target with, until the torque allows one
+ACCELERATION_SCALES = (
+    1.0,
+    0.4,
+)  # fractions of the acceleration limit to pursue a target with, until the torque allows one
 
 
 class NotAtStartError(BlazeError):
@@ -41,7 +44,7 @@ class NotAtStartError(BlazeError):
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class TrajectoryRequest:
     """A client's trajectory. `stamp` is the ROS time of its time 0 [s], or 0 for now.
 
     Only the planner's have a `contract`. Only `streamed` ones, from the topic, may end in motion or arrive late.
@@ -69,7 +72,7 @@ class Admission:
         self._refusal(Trajectory(robot.joint_names, np.arange(2.0), still, still, still, still))  # loads the kernels
 
     def admit(
-        self, number: int, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
+        self, number: int, request: TrajectoryRequest, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> TrajectoryCommand:
         """The trajectory command of a number for a request. Raises BlazeError.
 
@@ -105,7 +108,7 @@ class Admission:
         return self._checked(interpolate_points(names, points, first_velocity=points.velocities[0]))
 
     def _branch(
-        self, request: Request, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
+        self, request: TrajectoryRequest, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> tuple[Trajectory, float] | None:
         """A trajectory that begins with points of the running one, and its time 0 on the arm's clock."""
         if not (last and request.stamp and (request.contract or request.stamp < now)):
@@ -114,7 +117,7 @@ class Admission:
         if not shared:
             return None
         if last.number != status.followed:
-            if request.contract or now - request.stamp > IN_TRANSIT:
+            if request.contract or now - request.stamp > MAX_TRANSIT_TIME:
                 raise BlazeError("it carries on a motion that has been stopped")
             return None
         if shared.first > status.progress:
@@ -126,7 +129,7 @@ class Admission:
         # Its stamp is only as good as its sender's guess of when the running trajectory began.
         return trajectory, status.state.time - status.progress + shared.first
 
-    def _from_rest(self, request: Request, contract: ExecutionContract, status: LoopStatus) -> Trajectory:
+    def _from_rest(self, request: TrajectoryRequest, contract: ExecutionContract, status: LoopStatus) -> Trajectory:
         """The certified curve and nothing else: no lead-in has been checked against the scene."""
         urdf = self._plant.urdf
         here = status.state.position
@@ -136,7 +139,7 @@ class Admission:
         points = unwrap_near(urdf, here, request.points)
         return self._checked(interpolate_points(urdf.joint_names, points, first_velocity=0 * here))
 
-    def _led_in(self, request: Request, start: Reference, delay: float) -> Trajectory:
+    def _led_in(self, request: TrajectoryRequest, start: Reference, delay: float) -> Trajectory:
         """From the start through the points that are still ahead. Their time 0 is `delay` seconds from the start."""
         if not (request.streamed and self._points_the_way(request.points, start, delay)):
             points = with_stop(request.points, self._acceleration) if request.streamed else request.points
@@ -153,7 +156,7 @@ class Admission:
     def _points_the_way(self, points: TrajectoryPoints, start: Reference, delay: float) -> bool:
         """Whether streamed points only give a target: there is one, or they lie on a short, straight way."""
         due = points.times[-1] + delay
-        if due < -IN_TRANSIT or (len(points.times) > 1 and due > STREAM_WINDOW):
+        if due < -MAX_TRANSIT_TIME or (len(points.times) > 1 and due > STREAM_WINDOW):
             return False
         to_last = joint_difference(self._plant.urdf, points.positions[-1], start.position)
         offsets = points.positions - points.positions[-1]
@@ -169,7 +172,7 @@ class Admission:
             yield trajectory_from(self._plant, start, ahead)
         distance = joint_difference(self._plant.urdf, stopping.positions[-1], start.position)
         due = max(float(stopping.times[-1]) + delay, 0.0)
-        for effort in EFFORTS:
+        for effort in ACCELERATION_SCALES:
             limits = replace(self._settings.limits, acceleration=effort * self._acceleration)
             if way := trajectory_to_target(start, distance, due, latest=due + STREAM_LATENESS, limits=limits):
                 yield interpolate_points(self._robot.joint_names, way, start.velocity)
@@ -191,7 +194,7 @@ def _from_now(points: TrajectoryPoints, delay: float, start: Reference) -> Traje
     moving = bool(start.velocity.any())
     if points.times[-1] + delay < 0:
         raise BlazeError(f"by its stamp, the trajectory ended {-points.times[-1] - delay:.3f} s ago")
-    if not moving and delay > -IN_TRANSIT:
+    if not moving and delay > -MAX_TRANSIT_TIME:
         return points.shifted(max(delay, 0.0))
     ahead = points.shifted(delay).after(0.0)
     return ahead if len(ahead.times) else points

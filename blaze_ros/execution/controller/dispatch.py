@@ -9,7 +9,7 @@ from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.protocols import Reference
 from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances, TrajectoryCommand
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.admission import Admission, NotAtStartError, Request
+from blaze_ros.execution.controller.admission import Admission, NotAtStartError, TrajectoryRequest
 from blaze_ros.execution.protocol import ExecutionContract, ServoStep
 from blaze_ros.loop.messages import ExtendTrajectory, LoopMessage, LoopStatus, RenewLease, SetPayload, Stop
 from blaze_ros.model.arrays import Floats
@@ -23,7 +23,7 @@ TRAJECTORY_HAS_ARM = "a trajectory has taken the arm"
 FINAL = (EndReason.CONTACT, EndReason.OFF_PATH, EndReason.OFF_GOAL, EndReason.FAULT)
 
 
-class Loop(Protocol):
+class LoopConnection(Protocol):
     """A running loop. `status` is its newest, and `sent` counts the messages that it was sent."""
 
     status: LoopStatus
@@ -41,7 +41,7 @@ class Dispatcher:
     `stream_number` is the command number of the servo's newest stream.
     """
 
-    def __init__(self, loop: Loop, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
+    def __init__(self, loop: LoopConnection, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
         self._loop = loop
         self._admission = admission
         self._plant = plant
@@ -102,7 +102,7 @@ class Dispatcher:
             if contract.model.get(name) != digest:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
 
-    def submit(self, request: Request, status: LoopStatus, now: float) -> TrajectoryCommand:
+    def submit(self, request: TrajectoryRequest, status: LoopStatus, now: float) -> TrajectoryCommand:
         """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
         if request.contract:
             self._check_contract(request.contract)

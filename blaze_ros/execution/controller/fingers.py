@@ -5,8 +5,8 @@ from blaze_ros.loop.messages import LoopStatus
 from blaze_ros.model.robot.gripper import Gripper
 
 # In steps of the gripper's resolution, which for a Robotiq are milliradians:
-REACHED = 10
-CREEP = 4  # fingers that move by less than this in STALL_TIME have met something
+GOAL_TOLERANCE = 10
+STALL_DISTANCE = 4  # fingers that move by less than this in STALL_TIME have met something
 STALL_TIME = 0.5  # s
 STARTING_TIME = 2.0  # s that they may take to begin moving
 
@@ -20,7 +20,7 @@ def is_opening(gripper: Gripper, position: float, goal: float) -> bool:
     return abs(goal - gripper.open) < abs(position - gripper.open)
 
 
-class FingerWatch:
+class GripMonitor:
     """Follows fingers towards a `goal` [rad or m], which the loop's message of some `number` has sent them to.
 
     It goes by the times of the arm's own measurements, from when the loop has had that message. So neither a late
@@ -42,10 +42,10 @@ class FingerWatch:
         gripper = self._gripper
         position = float(status.state.gripper)
         measured = status.state.time - status.state.age
-        if self._position is None or abs(position - self._position) > CREEP * gripper.resolution:
+        if self._position is None or abs(position - self._position) > STALL_DISTANCE * gripper.resolution:
             self._deadline = measured + (STARTING_TIME if self._position is None else STALL_TIME)
             self._position = position
-        reached = abs(position - self._goal) <= REACHED * gripper.resolution
+        reached = abs(position - self._goal) <= GOAL_TOLERANCE * gripper.resolution
         stalled = not reached and measured > self._deadline
         if stalled and is_opening(gripper, position, self._goal):
             raise JammedError(f"the gripper has jammed at {position:.3f} {gripper.unit} while opening")

@@ -19,7 +19,7 @@ STICKING = 0.01  # rad/s, below which the friction's sign is not known
 BLOCKS = 12  # of the samples; the fit is made again without each, and how those differ is its uncertainty
 
 
-class Samples(NamedTuple):
+class SmoothedSignals(NamedTuple):
     """Smoothed cycles: the motion, the measured torque, and the commanded one."""
 
     q: Floats
@@ -29,7 +29,7 @@ class Samples(NamedTuple):
     command: Floats
 
     @classmethod
-    def of(cls, signals: LogSignals) -> "Samples":
+    def of(cls, signals: LogSignals) -> "SmoothedSignals":
         """Raises BlazeError unless the arm was under torque control throughout."""
         bins = ((signals.time - signals.time[0]) / SPACING).astype(int)
         if bins[-1] < BLOCKS * WINDOW or not np.isfinite(signals.command).all():
@@ -68,7 +68,7 @@ class LoadFit(NamedTuple):
     offsets: Estimate
 
 
-def fit_load(plant: Plant, samples: Samples) -> LoadFit:
+def fit_load(plant: Plant, samples: SmoothedSignals) -> LoadFit:
     """The measured torque is linear in the mass and its first moments, in the tool's frame.
 
     Each sensor also gets an offset, and terms for the friction that it sees.
@@ -96,7 +96,7 @@ def fit_load(plant: Plant, samples: Samples) -> LoadFit:
     return LoadFit(mass, centre, offsets)
 
 
-def fit_actuators(samples: Samples) -> Estimate:
+def fit_actuators(samples: SmoothedSignals) -> Estimate:
     """Inertia, damping and friction (3, n): what each actuator keeps of its command is J a + b v + f sign(v)."""
     columns = np.stack([samples.a, samples.v, np.sign(samples.v), np.ones_like(samples.v)], axis=2)
     kept_torque = samples.command - samples.torque
@@ -115,12 +115,12 @@ def fit_actuators(samples: Samples) -> Estimate:
 def rough_mass(plant: Plant, q: Floats, torque: Floats) -> float:
     """The mass [kg] at the tool that best explains the measured torque (n,) of an arm that rests at q (n,)."""
     still = np.zeros((1, len(q)))
-    per_kilogram = _load_columns(plant, Samples(q[None], still, still, still, still))[0, :, 0]
+    per_kilogram = _load_columns(plant, SmoothedSignals(q[None], still, still, still, still))[0, :, 0]
     excess = torque - RigidBodies(plant).gravity_torque(q)
     return float(per_kilogram @ excess / (per_kilogram @ per_kilogram + 1.0))  # upright, the joints cannot tell
 
 
-def _load_columns(plant: Plant, samples: Samples) -> Floats:
+def _load_columns(plant: Plant, samples: SmoothedSignals) -> Floats:
     """The link torques (K, n, 4) for a unit of mass at the tool's origin, and of each first moment."""
     urdf = plant.urdf
     link = urdf.link(plant.tool_link or "")

@@ -12,7 +12,7 @@ from blaze_ros.execution.identification.fitting import Estimate
 from blaze_ros.formats.files import write_atomically
 from blaze_ros.model.arrays import Floats
 
-SURE = 3.0  # standard errors, beyond which a difference is real
+SIGNIFICANCE = 3.0  # standard errors, beyond which a difference is real
 NOTABLE_MASS = 0.1  # kg from the declared one
 UNNAMED = "load"
 
@@ -42,7 +42,7 @@ class Identification:
     def warning(self) -> str | None:
         """Words for a load that is far from the declared one, or None."""
         declared = sum(self.declared.values())
-        if abs(self.mass.value - declared) <= max(NOTABLE_MASS, SURE * float(self.mass.sigma)):
+        if abs(self.mass.value - declared) <= max(NOTABLE_MASS, SIGNIFICANCE * float(self.mass.sigma)):
             return None
         return (
             f"the load weighs {self.mass.value:.2f} kg, and {declared:g} kg is declared; until that is put right, "
@@ -85,7 +85,7 @@ class Identification:
 
     @property
     def _has_load(self) -> bool:
-        return bool(self.mass.value > max(SURE * float(self.mass.sigma), 0.01))
+        return bool(self.mass.value > max(SIGNIFICANCE * float(self.mass.sigma), 0.01))
 
     @property
     def _name(self) -> str:

@@ -4,7 +4,7 @@ import uuid
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from blaze_ros.execution.course import Certified, Stretch
+from blaze_ros.execution.certified_motion import CertifiedMotion, UncheckedSegment
 from blaze_ros.execution.motion_sources import MotionSource
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
@@ -12,7 +12,7 @@ from blaze_ros.model.refusal import Refusal
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class ExecutionGoal:
     """A client's wish to move the arm, not before the ROS time `due` [s].
 
     If the scene blocks it, it may be planned again `replans` times, each after `replan_delay` [s]. If it `is_free` to
@@ -20,7 +20,7 @@ class Goal:
     the controller.
     """
 
-    task: MotionSource
+    source: MotionSource
     replans: int = 0
     replan_delay: float = 0.0
     due: float = 0.0
@@ -29,95 +29,95 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlanJob:
     """Find a certified motion from rest at q (n,), unless the arm has met something where it has `travelled`."""
 
-    goal: Goal
+    goal: ExecutionGoal
     q: Floats
-    travelled: tuple[Stretch, ...] = ()
+    travelled: tuple[UncheckedSegment, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class CheckJob:
     """Certify a motion, from its point `first` to its point `last` or its end, in the newest scene.
 
     With `elapsed`, the time on it that is now due [s], a fault comes with a splice point if there is one.
     """
 
-    goal: Goal
-    certified: Certified
+    goal: ExecutionGoal
+    certified: CertifiedMotion
     first: int
     last: int | None = None
     elapsed: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Resume:
+class ResumeJob:
     """Check a paused motion from where it was last checked, and go on along it from rest at q (n,)."""
 
-    goal: Goal
+    goal: ExecutionGoal
     q: Floats
-    travelled: Stretch
+    travelled: UncheckedSegment
 
 
 @dataclass(frozen=True, eq=False)
-class Splice:
+class SpliceJob:
     """Find a motion that is the running one up to a splice point, certified from its point `first` on."""
 
-    goal: Goal
-    certified: Certified
+    goal: ExecutionGoal
+    certified: CertifiedMotion
     first: int
     splice_point: SplicePoint
 
 
-Job = Plan | Check | Resume | Splice
+Job = PlanJob | CheckJob | ResumeJob | SpliceJob
 
 
 @dataclass(frozen=True)
-class Abandon:
+class CancelJob:
     """Nobody waits for a job any longer."""
 
     job: Job
 
 
 @dataclass(frozen=True, eq=False)
-class Send:
+class SendMotion:
     """Give the controller a motion from its point `first` on, with a lease of `seconds`.
 
     `stamp` is the ROS time at which that point was due [s], or 0 to begin now.
     """
 
-    goal: Goal
-    certified: Certified
+    goal: ExecutionGoal
+    certified: CertifiedMotion
     seconds: float
     first: int = 0
     stamp: float = 0.0
 
 
 @dataclass(frozen=True)
-class Cancel:
+class CancelMotion:
     """Have the controller brake, now or as soon as it has accepted the goal."""
 
-    send: Send
+    send: SendMotion
 
 
 @dataclass(frozen=True)
-class Renew:
+class ExtendLease:
     """Let a goal's motion go on for `seconds` from the last reading. 0 brakes it."""
 
-    goal: Goal
+    goal: ExecutionGoal
     seconds: float
 
 
 @dataclass(frozen=True)
-class Adopt:
+class AdoptMotion:
     """A goal has a new motion, to show to its client."""
 
-    goal: Goal
-    certified: Certified
+    goal: ExecutionGoal
+    certified: CertifiedMotion
 
 
-class Stage(Enum):
+class GoalStage(Enum):
     """The stages of a goal, as MoveIt's feedback names them."""
 
     PLANNING = auto()
@@ -125,27 +125,29 @@ class Stage(Enum):
 
 
 @dataclass(frozen=True)
-class Report:
+class ReportStage:
     """A goal has entered a stage."""
 
-    goal: Goal
-    stage: Stage
+    goal: ExecutionGoal
+    stage: GoalStage
 
 
 @dataclass(frozen=True)
-class Log:
+class LogMessage:
     """Words for whoever reads the log."""
 
-    words: str
+    message: str
     is_warning: bool = True
 
 
 @dataclass(frozen=True)
-class Finish:
+class FinishGoal:
     """A goal has ended: at rest where it was to go, or else with a refusal."""
 
-    goal: Goal
+    goal: ExecutionGoal
     refusal: Refusal | None
 
 
-Action = Job | Abandon | Send | Cancel | Renew | Adopt | Report | Log | Finish
+MonitorAction = (
+    Job | CancelJob | SendMotion | CancelMotion | ExtendLease | AdoptMotion | ReportStage | LogMessage | FinishGoal
+)

@@ -2,17 +2,25 @@
 
 from typing import NamedTuple, Protocol
 
-from blaze_ros.execution.course import Certified, Stretch
-from blaze_ros.execution.monitor.actions import Abandon, Action, Goal, Job, Renew, Send
-from blaze_ros.execution.monitor.events import Accepted, Answered, Ended, Event, Reading, SceneArrived, Verdict
+from blaze_ros.execution.certified_motion import CertifiedMotion, UncheckedSegment
+from blaze_ros.execution.monitor.actions import CancelJob, ExecutionGoal, ExtendLease, Job, MonitorAction, SendMotion
+from blaze_ros.execution.monitor.events import (
+    CheckResult,
+    JobFinished,
+    MonitorEvent,
+    MonitorInput,
+    MotionAccepted,
+    MotionEnded,
+    SceneArrived,
+)
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
 
-TICK = 0.02  # s between two readings while a goal is open
-ANSWER_TIME = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
-STILL = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
+MONITOR_PERIOD = 0.02  # s between two readings while a goal is open
+RESPONSE_TIMEOUT = 8.0  # s for the arm to be heard or to rest, and for the controller to appear, accept or stop
+REST_VELOCITY = 0.02  # rad/s or m/s; slower than this, a measured arm counts as at rest
 GOAL_TIME = 0.5  # s that the arm may take to settle
-LONGEST_HOLD = 30.0  # s that a goal may wait for the scene to be checked, in one wait or in all its pauses
+MAX_PAUSE = 30.0  # s that a goal may wait for the scene to be checked, in one wait or in all its pauses
 
 
 class Success(NamedTuple):
@@ -27,20 +35,20 @@ class Pause(NamedTuple):
     """The arm has braked, and may go on if the rest of its motion is safe."""
 
 
-Result = Success | Displaced | Pause | Refusal
+PhaseResult = Success | Displaced | Pause | Refusal
 
 
-class Phase(Protocol):
+class GoalPhase(Protocol):
     """One state of a goal."""
 
-    def step(self) -> "Phase | Result":
+    def step(self) -> "GoalPhase | PhaseResult":
         """Itself while it waits, or else the next phase, or how this try has ended."""
 
-    def interrupt(self, refusal: Refusal) -> "Phase | Result":
+    def interrupt(self, refusal: Refusal) -> "GoalPhase | PhaseResult":
         """What follows if the goal is to end now."""
 
 
-class Context:
+class GoalContext:
     """What is known of one goal, and its way to act.
 
     Attributes:
@@ -51,36 +59,43 @@ class Context:
         endings: How each motion has ended at the controller.
     """
 
-    def __init__(self, parameters: ExecutionParameters, goal: Goal, reading: Reading, *, actions: list[Action]) -> None:
+    def __init__(
+        self,
+        parameters: ExecutionParameters,
+        goal: ExecutionGoal,
+        reading: MonitorInput,
+        *,
+        actions: list[MonitorAction],
+    ) -> None:
         self.parameters = parameters
         self.goal = goal
         self.reading = reading
         self.replans = goal.replans
-        self.travelled: tuple[Stretch, ...] = ()
+        self.travelled: tuple[UncheckedSegment, ...] = ()
         self.arrivals: dict[int, float] = {}
-        self.accepted: dict[Send, float] = {}  # with the ROS time at which that was heard
-        self.endings: dict[Send, Ended] = {}
-        self._answers: dict[Job, Certified | Verdict | Refusal | None] = {}
+        self.accepted: dict[SendMotion, float] = {}  # with the ROS time at which that was heard
+        self.endings: dict[SendMotion, MotionEnded] = {}
+        self._answers: dict[Job, CertifiedMotion | CheckResult | Refusal | None] = {}
         self._actions = actions
-        self._renewed = -TICK
+        self._renewed = -MONITOR_PERIOD
 
     @property
     def now(self) -> float:
         """The steady clock's time of the newest reading [s]."""
         return self.reading.now
 
-    def note(self, event: Event) -> None:
+    def note(self, event: MonitorEvent) -> None:
         """Keep what an event says. An answer that nobody waits for is dropped."""
         if isinstance(event, SceneArrived):
             self.arrivals[event.version] = event.time
-        elif isinstance(event, Answered) and event.job in self._answers:
+        elif isinstance(event, JobFinished) and event.job in self._answers:
             self._answers[event.job] = event.answer
-        elif isinstance(event, Accepted):
+        elif isinstance(event, MotionAccepted):
             self.accepted[event.send] = self.reading.ros_time
-        elif isinstance(event, Ended):
+        elif isinstance(event, MotionEnded):
             self.endings[event.send] = event
 
-    def do(self, action: Action) -> None:
+    def do(self, action: MonitorAction) -> None:
         """Add an action to those that the monitor will return."""
         self._actions.append(action)
 
@@ -90,14 +105,14 @@ class Context:
         self.do(job)
         return job
 
-    def take_answer(self, job: Job) -> Certified | Verdict | Refusal | None:
+    def take_answer(self, job: Job) -> CertifiedMotion | CheckResult | Refusal | None:
         """A job's answer, once, or None while it runs."""
         return None if self._answers[job] is None else self._answers.pop(job)
 
     def abandon(self, job: Job) -> None:
         """Stop waiting for a job, and have it ended if it still runs."""
         if self._answers.pop(job) is None:
-            self.do(Abandon(job))
+            self.do(CancelJob(job))
 
     def abandon_all(self) -> None:
         """Abandon every job whose answer has not been taken."""
@@ -110,14 +125,14 @@ class Context:
         if isinstance(q, Refusal):
             return
         self.travelled = tuple(
-            stretch._replace(stopped_at=q) if stretch.stopped_at is None else stretch for stretch in self.travelled
+            segment._replace(stopped_at=q) if segment.stopped_at is None else segment for segment in self.travelled
         )
 
     def renew(self, seconds: float) -> None:
         """Renew the lease, unless that has just been done."""
-        if self.now - self._renewed >= TICK / 2:
+        if self.now - self._renewed >= MONITOR_PERIOD / 2:
             self._renewed = self.now
-            self.do(Renew(self.goal, seconds))
+            self.do(ExtendLease(self.goal, seconds))
 
 
 def invalidated(cause: str) -> Refusal:
@@ -125,6 +140,6 @@ def invalidated(cause: str) -> Refusal:
     return Refusal(Reason.SCENE_CHANGED, f"the scene changed, and the rest of the motion is not safe: {cause}")
 
 
-def held_up() -> Refusal:
+def pause_timeout() -> Refusal:
     """The refusal of a goal that has waited too long for the scene to be checked."""
-    return Refusal(Reason.SCENE_CHANGED, f"checking the changes of the scene held the motion up for {LONGEST_HOLD:g} s")
+    return Refusal(Reason.SCENE_CHANGED, f"checking the changes of the scene held the motion up for {MAX_PAUSE:g} s")

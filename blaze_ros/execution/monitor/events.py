@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from blaze_ros.execution.course import Certified, SceneBasis
-from blaze_ros.execution.monitor.actions import Goal, Job, Send
+from blaze_ros.execution.certified_motion import CertifiedMotion, SceneSnapshot
+from blaze_ros.execution.monitor.actions import ExecutionGoal, Job, SendMotion
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.refusal import Refusal
 
 
-class Reading(NamedTuple):
+class MonitorInput(NamedTuple):
     """What is known at one moment.
 
     Attributes:
@@ -35,15 +35,15 @@ class Reading(NamedTuple):
     is_own_controller: bool = True
 
 
-class Verdict(NamedTuple):
-    """The result of a check in `basis`. `splice_point` is where a new plan could branch off before the fault."""
+class CheckResult(NamedTuple):
+    """The result of a check in `snapshot`. `splice_point` is where a new plan could branch off before the fault."""
 
-    basis: SceneBasis
+    snapshot: SceneSnapshot
     fault: Fault | None = None
     splice_point: SplicePoint | None = None
 
 
-class Reply(Enum):
+class ControllerResult(Enum):
     """How a goal ended at the controller."""
 
     SUCCEEDED = auto()
@@ -54,18 +54,18 @@ class Reply(Enum):
 
 
 @dataclass(frozen=True)
-class Requested:
+class GoalRequested:
     """A goal wants the arm, and takes it over from any other."""
 
-    goal: Goal
+    goal: ExecutionGoal
 
 
 @dataclass(frozen=True)
-class Interrupted:
+class GoalInterrupted:
     """A goal is to end early, or all of them if none is named."""
 
     cause: str
-    goal: Goal | None = None
+    goal: ExecutionGoal | None = None
 
 
 @dataclass(frozen=True)
@@ -77,27 +77,27 @@ class SceneArrived:
 
 
 @dataclass(frozen=True)
-class Answered:
+class JobFinished:
     """A job is done."""
 
     job: Job
-    answer: Certified | Verdict | Refusal
+    answer: CertifiedMotion | CheckResult | Refusal
 
 
 @dataclass(frozen=True)
-class Accepted:
+class MotionAccepted:
     """The controller has taken a goal."""
 
-    send: Send
+    send: SendMotion
 
 
 @dataclass(frozen=True)
-class Ended:
-    """The controller has ended or rejected a goal. `words` are its own, and only for people."""
+class MotionEnded:
+    """The controller has ended or rejected a goal. `message` are its own, and only for people."""
 
-    send: Send
-    reply: Reply
-    words: str = ""
+    send: SendMotion
+    result: ControllerResult
+    message: str = ""
 
 
-Event = Requested | Interrupted | SceneArrived | Answered | Accepted | Ended
+MonitorEvent = GoalRequested | GoalInterrupted | SceneArrived | JobFinished | MotionAccepted | MotionEnded

@@ -7,70 +7,70 @@ It is a plain state machine. Readings and events go in, actions come out, and it
         └───────── Braking ←────────────┘
 """
 
-from blaze_ros.execution.monitor.actions import Action, Finish, Goal, Log
+from blaze_ros.execution.monitor.actions import ExecutionGoal, FinishGoal, LogMessage, MonitorAction
 from blaze_ros.execution.monitor.context import (
-    LONGEST_HOLD,
-    Context,
+    MAX_PAUSE,
     Displaced,
+    GoalContext,
+    GoalPhase,
     Pause,
-    Phase,
-    Result,
+    PhaseResult,
     Success,
-    held_up,
+    pause_timeout,
 )
-from blaze_ros.execution.monitor.events import Event, Interrupted, Reading, Requested
+from blaze_ros.execution.monitor.events import GoalInterrupted, GoalRequested, MonitorEvent, MonitorInput
 from blaze_ros.execution.monitor.moving import Moving
 from blaze_ros.execution.monitor.resting import Settling
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.model.refusal import Reason, Refusal
 
-MOST_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has left its start
+MAX_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has left its start
 
 
-class Monitor:
+class ExecutionMonitor:
     """Gives the arm to one goal at a time. A newer one waits until the arm has stopped, and then takes it over."""
 
     def __init__(self, parameters: ExecutionParameters) -> None:
         self._parameters = parameters
         self._run: _Run | None = None
-        self._waiting: Goal | None = None
-        self._actions: list[Action] = []
+        self._waiting: ExecutionGoal | None = None
+        self._actions: list[MonitorAction] = []
 
     @property
     def is_idle(self) -> bool:
         """Whether no goal is open. While one is, it needs a reading every TICK, and each change of the scene."""
         return self._run is None
 
-    def handle(self, reading: Reading, *events: Event) -> list[Action]:
+    def handle(self, reading: MonitorInput, *events: MonitorEvent) -> list[MonitorAction]:
         """What to do, in this order, after events that have happened by the time of a reading."""
         if self._run:
             self._run.context.reading = reading
             for event in events:  # all facts first, so that they agree with the reading
                 self._run.context.note(event)
         for event in events:
-            if isinstance(event, Requested):
-                self._interrupt(Interrupted("a newer goal took the arm over"))
+            if isinstance(event, GoalRequested):
+                self._interrupt(GoalInterrupted("a newer goal took the arm over"))
                 self._waiting = event.goal
-            elif isinstance(event, Interrupted):
+            elif isinstance(event, GoalInterrupted):
                 self._interrupt(event)
         self._advance(reading)
         actions = self._actions.copy()
         self._actions.clear()
         return actions
 
-    def _interrupt(self, event: Interrupted) -> None:
+    def _interrupt(self, event: GoalInterrupted) -> None:
         refusal = Refusal(Reason.PREEMPTED, event.cause)
         if self._waiting and event.goal in (None, self._waiting):
-            self._actions.append(Finish(self._waiting, refusal))
+            self._actions.append(FinishGoal(self._waiting, refusal))
             self._waiting = None
         if self._run and event.goal in (None, self._run.context.goal):
             self._run.interrupt(refusal)
 
-    def _advance(self, reading: Reading) -> None:
+    def _advance(self, reading: MonitorInput) -> None:
         if self._run and self._run.advance():
             self._run = None
         if self._waiting and not self._run:
-            self._run = _Run(Context(self._parameters, self._waiting, reading, actions=self._actions))
+            self._run = _Run(GoalContext(self._parameters, self._waiting, reading, actions=self._actions))
             self._waiting = None
             self._advance(reading)
 
@@ -78,9 +78,9 @@ class Monitor:
 class _Run:
     """One goal's tries. After each, it ends, or goes back to settling."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: GoalContext) -> None:
         self.context = context
-        self._state: Phase | Result = Settling(context)
+        self._state: GoalPhase | PhaseResult = Settling(context)
         self._interruption: Refusal | None = None
         self._displacements = 0
         self._is_paused = False
@@ -88,7 +88,7 @@ class _Run:
         self._stepped = context.now
 
     def interrupt(self, refusal: Refusal) -> None:
-        if not (self._interruption or isinstance(self._state, Result)):
+        if not (self._interruption or isinstance(self._state, PhaseResult)):
             self._interruption = refusal
             self._state = self._state.interrupt(refusal)
 
@@ -97,7 +97,7 @@ class _Run:
         self._count_pause()
         while True:
             state = self._state
-            if not isinstance(state, Result):
+            if not isinstance(state, PhaseResult):
                 self._state = state.step()
                 if self._state is state:
                     return False
@@ -105,9 +105,9 @@ class _Run:
             self.context.abandon_all()
             self.context.note_stop()
             self._state = self._after(state)
-            if isinstance(self._state, Result):
+            if isinstance(self._state, PhaseResult):
                 refusal = self._state if isinstance(self._state, Refusal) else None
-                self.context.do(Finish(self.context.goal, refusal))
+                self.context.do(FinishGoal(self.context.goal, refusal))
                 return True
 
     def _count_pause(self) -> None:
@@ -115,23 +115,23 @@ class _Run:
             self._held += self.context.now - self._stepped
         self._stepped = self.context.now
 
-    def _after(self, result: Result) -> Phase | Success | Refusal:
+    def _after(self, result: PhaseResult) -> GoalPhase | Success | Refusal:
         context = self.context
         if isinstance(result, Pause):
             self._is_paused = True
-            return Settling(context, is_paused=True) if self._held < LONGEST_HOLD else held_up()
+            return Settling(context, is_paused=True) if self._held < MAX_PAUSE else pause_timeout()
         if isinstance(result, Displaced):
             return self._after_displacement()
         if isinstance(result, Refusal) and result.reason is Reason.SCENE_CHANGED and context.replans:
             context.replans -= 1
-            context.do(Log(f"Planning again: {result}"))
+            context.do(LogMessage(f"Planning again: {result}"))
             self._is_paused = False
             return Settling(context, delay=context.goal.replan_delay)
         return result
 
-    def _after_displacement(self) -> Phase | Refusal:
+    def _after_displacement(self) -> GoalPhase | Refusal:
         self._displacements += 1
-        if self._displacements > MOST_DISPLACEMENTS:
+        if self._displacements > MAX_DISPLACEMENTS:
             return Refusal(Reason.START_INVALID, "the arm keeps leaving the start of its motion before that is sent")
-        self.context.do(Log("Planning again: the arm has left the start of its motion"))
+        self.context.do(LogMessage("Planning again: the arm has left the start of its motion"))
         return Settling(self.context, is_paused=self._is_paused)

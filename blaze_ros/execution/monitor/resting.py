@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from blaze_ros.execution.course import Certified, Progress
-from blaze_ros.execution.monitor.actions import Adopt, Job, Plan, Report, Resume, Send, Stage
-from blaze_ros.execution.monitor.context import ANSWER_TIME, LONGEST_HOLD, Context, Displaced, Phase, Result, held_up
-from blaze_ros.execution.monitor.moving import Moving, Timetable
-from blaze_ros.execution.monitor.scene_watch import SceneWatch
+from blaze_ros.execution.certified_motion import CertifiedMotion, PathProgress
+from blaze_ros.execution.monitor.actions import AdoptMotion, GoalStage, Job, PlanJob, ReportStage, ResumeJob, SendMotion
+from blaze_ros.execution.monitor.context import (
+    MAX_PAUSE,
+    RESPONSE_TIMEOUT,
+    Displaced,
+    GoalContext,
+    GoalPhase,
+    PhaseResult,
+    pause_timeout,
+)
+from blaze_ros.execution.monitor.motion_checker import MotionChecker
+from blaze_ros.execution.monitor.moving import MotionClock, Moving
 from blaze_ros.execution.monitor.stopping import Arriving
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
@@ -15,24 +23,24 @@ STAMP_LEAD = 0.05  # s for a goal to reach another controller
 
 
 class _AtRest:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: GoalContext) -> None:
         self._context = context
         self._entered = context.now
 
-    def interrupt(self, refusal: Refusal) -> Result:
+    def interrupt(self, refusal: Refusal) -> PhaseResult:
         return refusal
 
 
 class Settling(_AtRest):
     """Waits for the goal's time and a `delay` [s], for the arm to rest, and for the scene to take in what has come."""
 
-    def __init__(self, context: Context, *, delay: float = 0.0, is_paused: bool = False) -> None:
+    def __init__(self, context: GoalContext, *, delay: float = 0.0, is_paused: bool = False) -> None:
         super().__init__(context)
         self._entered += delay
         self._is_paused = is_paused
         self._needed: int | None = None
 
-    def step(self) -> Phase | Result:
+    def step(self) -> GoalPhase | PhaseResult:
         """Once all is ready, ask for a plan, or for the rest of a paused motion."""
         context = self._context
         reading = context.reading
@@ -40,70 +48,70 @@ class Settling(_AtRest):
             self._entered = context.now
             return self
         waited = context.now - self._entered
-        if waited < 0 or (not reading.has_heard_arm and waited < ANSWER_TIME):
+        if waited < 0 or (not reading.has_heard_arm and waited < RESPONSE_TIMEOUT):
             return self
         if isinstance(reading.q, Refusal):
             return reading.q
         if not reading.is_still:
-            is_patient = waited < ANSWER_TIME
-            return self if is_patient else Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
+            may_wait = waited < RESPONSE_TIMEOUT
+            return self if may_wait else Refusal(Reason.START_INVALID, "the arm is moving, and not for this planner")
         if self._needed is None:
             self._needed = reading.arrived
         if reading.applied < self._needed:
-            return self if waited < LONGEST_HOLD else held_up()
+            return self if waited < MAX_PAUSE else pause_timeout()
         if self._is_paused:
-            return Planning(context, Resume(context.goal, reading.q, *context.travelled))
-        context.do(Report(context.goal, Stage.PLANNING))
-        return Planning(context, Plan(context.goal, reading.q, context.travelled))
+            return Planning(context, ResumeJob(context.goal, reading.q, *context.travelled))
+        context.do(ReportStage(context.goal, GoalStage.PLANNING))
+        return Planning(context, PlanJob(context.goal, reading.q, context.travelled))
 
 
 class Planning(_AtRest):
     """Waits for a certified motion. A search has its own time budget."""
 
-    def __init__(self, context: Context, job: Job) -> None:
+    def __init__(self, context: GoalContext, job: Job) -> None:
         super().__init__(context)
         self._job = context.start(job)
 
-    def step(self) -> Phase | Result:
+    def step(self) -> GoalPhase | PhaseResult:
         """Start the motion once the job has found it, or end with the job's refusal."""
         context = self._context
         answer = context.take_answer(self._job)
         if isinstance(answer, Refusal):
-            if isinstance(self._job, Plan):
+            if isinstance(self._job, PlanJob):
                 context.replans = 0  # another search would fare no better
             return answer
-        if not isinstance(answer, Certified):
-            is_late = isinstance(self._job, Resume) and context.now - self._entered > LONGEST_HOLD
-            return held_up() if is_late else self
-        if isinstance(self._job, Plan):
+        if not isinstance(answer, CertifiedMotion):
+            is_late = isinstance(self._job, ResumeJob) and context.now - self._entered > MAX_PAUSE
+            return pause_timeout() if is_late else self
+        if isinstance(self._job, PlanJob):
             context.travelled = ()
-            context.do(Adopt(context.goal, answer))
-            context.do(Report(context.goal, Stage.MONITOR))
+            context.do(AdoptMotion(context.goal, answer))
+            context.do(ReportStage(context.goal, GoalStage.MONITOR))
         return Starting(context, answer)
 
 
 class Starting(_AtRest):
     """Sends the motion, once it is certified for what came meanwhile, and if the arm is still at its start."""
 
-    def __init__(self, context: Context, certified: Certified) -> None:
+    def __init__(self, context: GoalContext, certified: CertifiedMotion) -> None:
         super().__init__(context)
-        self._watch = SceneWatch(context, certified, Progress(context.parameters.robot.urdf))
+        self._checker = MotionChecker(context, certified, PathProgress(context.parameters.robot.urdf))
         self._needed = context.reading.arrived
 
-    def step(self) -> Phase | Result:
+    def step(self) -> GoalPhase | PhaseResult:
         """Send the motion if it may begin. One without a duration has arrived already."""
         context = self._context
-        watch = self._watch
-        trajectory = watch.certified.course.trajectory
+        checker = self._checker
+        trajectory = checker.certified.sampled.trajectory
         waited = context.now - self._entered
-        watch.update()
-        if watch.refusal:
-            return watch.refusal
+        checker.update()
+        if checker.refusal:
+            return checker.refusal
         if trajectory.duration and not context.reading.has_controller:
             absent = Refusal(Reason.CONTROL_FAILED, f"no controller serves {context.parameters.controller_action}")
-            return self if waited < ANSWER_TIME else absent
-        if not watch.lets_begin(self._needed):
-            return self if waited < LONGEST_HOLD else held_up()
+            return self if waited < RESPONSE_TIMEOUT else absent
+        if not checker.lets_begin(self._needed):
+            return self if waited < MAX_PAUSE else pause_timeout()
         q = context.reading.q
         if isinstance(q, Refusal):
             return q
@@ -111,12 +119,12 @@ class Starting(_AtRest):
         if not (gap <= context.parameters.start_tolerance and context.reading.is_still):
             return Displaced()
         if not trajectory.duration:
-            return Arriving(context, watch)
+            return Arriving(context, checker)
         # Another controller would begin at a time of its own, and a motion that is spliced in would not join on.
         needs_stamp = (
             context.replans and context.parameters.keys.replan_in_motion and not context.reading.is_own_controller
         )
         stamp = context.reading.ros_time + STAMP_LEAD if needs_stamp else 0.0
-        send = Send(context.goal, watch.certified, watch.time_left, stamp=stamp)
+        send = SendMotion(context.goal, checker.certified, checker.time_left, stamp=stamp)
         context.do(send)
-        return Moving(context, watch, send=send, timetable=Timetable(context, send))
+        return Moving(context, checker, send=send, clock=MotionClock(context, send))

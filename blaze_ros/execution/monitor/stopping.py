@@ -3,42 +3,42 @@
 import math
 from collections.abc import Sequence
 
-from blaze_ros.execution.monitor.actions import Cancel, Renew, Send
+from blaze_ros.execution.monitor.actions import CancelMotion, ExtendLease, SendMotion
 from blaze_ros.execution.monitor.context import (
-    ANSWER_TIME,
     GOAL_TIME,
-    LONGEST_HOLD,
-    Context,
+    MAX_PAUSE,
+    RESPONSE_TIMEOUT,
+    GoalContext,
+    GoalPhase,
     Pause,
-    Phase,
-    Result,
+    PhaseResult,
     Success,
-    held_up,
+    pause_timeout,
 )
-from blaze_ros.execution.monitor.events import Ended, Reply
-from blaze_ros.execution.monitor.scene_watch import SceneWatch
+from blaze_ros.execution.monitor.events import ControllerResult, MotionEnded
+from blaze_ros.execution.monitor.motion_checker import MotionChecker
 from blaze_ros.model.refusal import Reason, Refusal
 
 LAG_TIME = 2.0  # s for an arm at its goal to come to rest
 # The endings after which nobody else, and no fault, has stopped the arm.
-OWN_STOPS = (Reply.CANCELLED, Reply.LEASE_LAPSED, Reply.SUCCEEDED)
+OWN_STOPS = (ControllerResult.CANCELLED, ControllerResult.LEASE_LAPSED, ControllerResult.SUCCEEDED)
 
 
 class Braking:
     """Cancels the controller's goals, and ends with `result` once the arm has stopped, or is lost from sight."""
 
-    def __init__(self, context: Context, sends: Sequence[Send], result: Pause | Refusal) -> None:
+    def __init__(self, context: GoalContext, sends: Sequence[SendMotion], result: Pause | Refusal) -> None:
         self._context = context
         self._sends = sends
         self._result = result
-        self._deadline = context.now + ANSWER_TIME
-        context.do(Renew(context.goal, 0.0))  # our own controller hears this sooner than a cancel
+        self._deadline = context.now + RESPONSE_TIMEOUT
+        context.do(ExtendLease(context.goal, 0.0))  # our own controller hears this sooner than a cancel
         for send in sends:
             if send not in context.endings:
-                context.do(Cancel(send))
+                context.do(CancelMotion(send))
         context.abandon_all()
 
-    def step(self) -> Phase | Result:
+    def step(self) -> GoalPhase | PhaseResult:
         """Wait for the stop. A goal may go on after it only if nothing else has stopped the arm."""
         context = self._context
         endings = [context.endings[send] for send in self._sends if send in context.endings]
@@ -51,9 +51,9 @@ class Braking:
             return ended_by_controller("it did not confirm a stop")
         if any(map(_is_own_stop, endings)):
             return self._result
-        return ended_by_controller("; ".join(ending.words for ending in endings))
+        return ended_by_controller("; ".join(ending.message for ending in endings))
 
-    def interrupt(self, refusal: Refusal) -> Phase:
+    def interrupt(self, refusal: Refusal) -> GoalPhase:
         """Keep braking, and let the refusal replace a result after which the goal would have gone on."""
         if self._may_go_on:
             self._result = refusal
@@ -70,42 +70,42 @@ class Arriving:
     ros2_controllers reports success without a look at the position, unless it is configured to.
     """
 
-    def __init__(self, context: Context, watch: SceneWatch) -> None:
+    def __init__(self, context: GoalContext, checker: MotionChecker) -> None:
         self._context = context
-        self._watch = watch
+        self._checker = checker
         self._entered = context.now
         self._needed: int | None = None
 
-    def step(self) -> Phase | Result:
+    def step(self) -> GoalPhase | PhaseResult:
         """Succeed once both hold, or refuse if either fails or takes too long."""
         waited = self._context.now - self._entered
-        self._watch.update()
-        self._context.travelled = (self._watch.unchecked(math.inf),)
-        if self._watch.refusal:
-            return self._watch.refusal
+        self._checker.update()
+        self._context.travelled = (self._checker.unchecked(math.inf),)
+        if self._checker.refusal:
+            return self._checker.refusal
         if self._needed is None:
-            if straying := self._watch.straying():
-                return straying
+            if tracking_fault := self._checker.tracking_fault():
+                return tracking_fault
             reading = self._context.reading
-            if miss := self._watch.miss():
-                return self if waited <= (GOAL_TIME if reading.is_still else ANSWER_TIME) else miss
+            if goal_fault := self._checker.goal_fault():
+                return self if waited <= (GOAL_TIME if reading.is_still else RESPONSE_TIMEOUT) else goal_fault
             if not (reading.is_still or reading.is_own_controller or waited > LAG_TIME):
                 return self  # a lagging arm still creeps, and the next request is to find it at rest
             self._needed = self._context.reading.arrived
-        if self._watch.version >= self._needed:
+        if self._checker.version >= self._needed:
             return Success()
-        return self if waited < LONGEST_HOLD else held_up()
+        return self if waited < MAX_PAUSE else pause_timeout()
 
-    def interrupt(self, refusal: Refusal) -> Result:
+    def interrupt(self, refusal: Refusal) -> PhaseResult:
         """End at once, since the controller has finished."""
         return refusal
 
 
-def _is_own_stop(ending: Ended) -> bool:
+def _is_own_stop(ending: MotionEnded) -> bool:
     """A branch that is not at its start was refused because something else had stopped the arm."""
-    return ending.reply in OWN_STOPS or (ending.reply is Reply.NOT_AT_START and not ending.send.stamp)
+    return ending.result in OWN_STOPS or (ending.result is ControllerResult.NOT_AT_START and not ending.send.stamp)
 
 
-def ended_by_controller(words: str) -> Refusal:
+def ended_by_controller(message: str) -> Refusal:
     """The refusal of a motion that the controller has ended, with its words."""
-    return Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {words}")
+    return Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {message}")

@@ -10,22 +10,29 @@ from blaze_ros.control.contact import contact_thresholds
 from blaze_ros.control.guarded_move import ForceGuard, GuardedContact
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.protocol import ServoReport
-from blaze_ros.execution.servo.aims import GAIN, Aim, Moment, Wish, pose_error, tool_wish
+from blaze_ros.execution.servo.commands import (
+    GAIN,
+    DesiredVelocity,
+    ServoCommand,
+    ServoState,
+    joint_velocity_for,
+    pose_error,
+)
 from blaze_ros.execution.servo.keys import GUARD_DISTANCES, GUARD_FORCES, GUARD_SPEEDS
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
 
-MOBILITY = 0.1  # rad/s of a guided joint, for each contact threshold of torque beyond the first
+ADMITTANCE = 0.1  # rad/s of a guided joint, for each contact threshold of torque beyond the first
 GUIDED_JOINT_SPEED = 0.5  # rad/s
 GUIDED_TOOL_SPEED = 0.25  # m/s
 PATH_SPACING = 0.02  # rad between the recorded points of a guided path
 AT_END = 2e-4  # m from the end of a guarded move
-LEAST_PROGRESS = 5e-5  # m that it must go within PROGRESS_TIMEOUT
+MIN_PROGRESS = 5e-5  # m that it must go within PROGRESS_TIMEOUT
 PROGRESS_TIMEOUT = 2.0  # s
 
 
-class Activity(Aim):
+class ServoActivity(ServoCommand):
     """It has the arm until it `is_done`, or is ended. `failure` then says why, if that was not as asked."""
 
     is_done = False
@@ -46,7 +53,7 @@ class Activity(Aim):
             self.is_done = True
 
 
-class Guiding(Activity):
+class HandGuiding(ServoActivity):
     """Each joint gives way to the torque on it beyond a dead band, as a damper would. `path` is where it has been."""
 
     is_guided = True
@@ -67,23 +74,23 @@ class Guiding(Activity):
         """A torque that is there already would move the arm by itself."""
         if report.guiding_blocked_reason:
             raise BlazeError(report.guiding_blocked_reason)
-        felt = np.abs(report.external) / contact_thresholds(robot.limits)
-        if felt.max() > 1:
-            joint = felt.argmax()
+        ratios = np.abs(report.external) / contact_thresholds(robot.limits)
+        if ratios.max() > 1:
+            joint = ratios.argmax()
             raise BlazeError(
                 f"{robot.joint_names[joint]} feels {report.external[joint]:.1f} N·m already, and would move by itself: "
                 "let go of the arm, declare what it holds, or zero its sensors"
             )
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """Follow the push, slowly."""
-        self._record(moment.q)
-        free = ~moment.robot.locked_joints
-        push = moment.external / contact_thresholds(moment.robot.limits)
-        velocity = MOBILITY * (push - push.clip(-1, 1)) * free
-        tool_speed = np.linalg.norm(moment.tool.jacobian(moment.q)[:3] @ velocity)
+        self._record(state.q)
+        free = ~state.robot.locked_joints
+        push = state.external / contact_thresholds(state.robot.limits)
+        velocity = ADMITTANCE * (push - push.clip(-1, 1)) * free
+        tool_speed = np.linalg.norm(state.tool.jacobian(state.q)[:3] @ velocity)
         too_fast = max(float(np.abs(velocity).max()) / GUIDED_JOINT_SPEED, float(tool_speed) / GUIDED_TOOL_SPEED, 1.0)
-        return Wish(velocity / too_fast, free)
+        return DesiredVelocity(velocity / too_fast, free)
 
     def _record(self, q: Floats) -> None:
         if not self._path or np.abs(q - self._path[-1]).max() >= PATH_SPACING:
@@ -93,7 +100,7 @@ class Guiding(Activity):
 
 
 @dataclass(frozen=True, eq=False)
-class Felt:
+class GuardedMoveResult:
     """How a guarded move ended, which is true if it `touched`.
 
     Attributes:
@@ -111,10 +118,10 @@ class Felt:
         return self.touched
 
 
-class Probe(Activity):
+class GuardedMove(ServoActivity):
     """A guarded move: along a direction (3,) of the base frame at a speed [m/s], for a distance [m] or to a force [N].
 
-    `felt` is its result, unless it has failed.
+    `result` is its result, unless it has failed.
     """
 
     may_slide = False
@@ -137,7 +144,7 @@ class Probe(Activity):
         self._distance = distance
         self.guard = ForceGuard(tuple(self._direction.tolist()), force)
         self.touch = tuple(touch)
-        self.felt: Felt | None = None
+        self.result: GuardedMoveResult | None = None
         self._progress = -math.inf, 0.0  # how far it had gone [m] when it last got on, and when that was [s]
 
     def check_start(self, robot: Robot, report: ServoReport) -> None:
@@ -147,23 +154,23 @@ class Probe(Activity):
         self._tool = ToolKinematics(robot.urdf, robot.tool_link)
         self._origin = self._tool.pose(report.reference.position)
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """Go on along the line, and keep to it."""
-        pose = moment.tool.pose(moment.q)
+        pose = state.tool.pose(state.q)
         gone = self._gone(pose)
         if gone > self._distance - AT_END:
-            self.felt = Felt(touched=False, pose=pose, force=np.zeros(3), distance=gone)
+            self.result = GuardedMoveResult(touched=False, pose=pose, force=np.zeros(3), distance=gone)
             self.end()
-            return tool_wish(moment, np.zeros(6))
+            return joint_velocity_for(state, np.zeros(6))
         twist = GAIN * pose_error(self._origin, pose)
         twist[:3] += (GAIN * gone + min(self._speed, GAIN / 2 * (self._distance - gone))) * self._direction
-        return tool_wish(moment, twist)
+        return joint_velocity_for(state, twist)
 
     def is_stuck(self, q: Floats, now: float) -> bool:
         """Whatever holds it up, it must end, or the arm would start by itself once that has passed."""
         gone = self._gone(self._tool.pose(q))
         before, since = self._progress
-        if gone > before + LEAST_PROGRESS:
+        if gone > before + MIN_PROGRESS:
             self._progress = gone, now
             return False
         return now > since + PROGRESS_TIMEOUT
@@ -172,7 +179,7 @@ class Probe(Activity):
         """A touch is what it was meant to end with."""
         if touch and not self.is_done:
             pose = self._tool.pose(touch.position)
-            self.felt = Felt(touched=True, pose=pose, force=touch.force, distance=self._gone(pose))
+            self.result = GuardedMoveResult(touched=True, pose=pose, force=touch.force, distance=self._gone(pose))
         super().end("" if touch else failure)
 
     def _gone(self, pose: Floats) -> float:

@@ -1,134 +1,169 @@
-"""What is in the servo's way, as bounds on how fast the arm may near it."""
+"""What is in the servo's way, as control barrier functions: bounds on how fast the arm may approach it."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from blaze_ros.certificate.world import World
-from blaze_ros.execution.servo.aims import Moment
-from blaze_ros.execution.servo.kernels.approaches import NEAR, Approaches, Lookout, find_approaches
+from blaze_ros.execution.servo.commands import ServoState
+from blaze_ros.execution.servo.kernels.approaches import NEAR, Approaches, ApproachQuery, find_approaches
 from blaze_ros.execution.servo.status import ServoCode
 from blaze_ros.model.arrays import Flags, Floats, Ints
 
-LONGEST_RANGE = 0.15  # m; what is neared faster than this allows for is left to the certificate
-MOST_SPHERES = 2000
-KEPT_SPHERES = 48  # the most pressing of those
+MAX_RANGE = 0.15  # m; what is approached faster than this allows for is left to the certificate
+MAX_SPHERES = 2000
+KEPT_SPHERES = 48  # the most urgent of those
 HOLDING_USE = 0.9  # of a torque limit, which the arm's weight may take; the rest is for moving
 LIMIT_USE = 0.95  # of a torque limit, with the acceleration
-LEAST_SPARE = 0.01  # of a torque limit, which is taken to be left in any case
-NUDGE = 1e-5  # rad, for slopes
+MIN_SPARE_TORQUE = 0.01  # of a torque limit, which is taken to be left in any case
+DIFFERENCE_STEP = 1e-5  # rad, for finite differences
 
 
-class Barrier(NamedTuple):
-    """Some things that are neared at `slopes` (R, n) times the joint velocity, with `rooms` (R,) left to each.
+class Barrier(ABC):
+    """R margins h(q) that must stay positive. With an approach time T, the joint velocity v (n,) is held to
 
-    `codes` are for an arm that is slowed, and one that is halted. `name` says what a row is.
+        -∂h/∂q · v ≤ h / T
+
+    Attributes:
+        margins: h (R,).
+        closing_rates: -∂h/∂q (R, n).
+        slowed, halted: The status codes of an arm that this barrier slows, and of one that it halts.
     """
 
-    slopes: Floats
-    rooms: Floats
-    codes: tuple[ServoCode, ServoCode]
-    name: Callable[[int], str]
+    margins: Floats
+    closing_rates: Floats
+    slowed: ServoCode
+    halted: ServoCode
+
+    @abstractmethod
+    def describe(self, row: int) -> str:
+        """The status message for an arm that is held back by one of the margins."""
 
 
-class Loads(NamedTuple):
-    """Link torques at one state: to hold the arm (n,), its slopes by q (n, n), to coast (n,), and M (n, n)."""
+class LinearizedDynamics(NamedTuple):
+    """The link torques [N·m] about one state (q, v).
 
-    holding: Floats
-    holding_slopes: Floats
-    coasting: Floats
+    Attributes:
+        gravity: g(q) (n,), which holds the arm still.
+        gravity_jacobian: ∂g/∂q (n, n).
+        bias: C(q, v) v + g(q) (n,), with which the arm coasts.
+        mass: The mass matrix M(q) (n, n).
+    """
+
+    gravity: Floats
+    gravity_jacobian: Floats
+    bias: Floats
     mass: Floats
 
     @classmethod
-    def at(cls, world: World, q: Floats, v: Floats) -> "Loads":
-        """All from one call of the inverse dynamics."""
+    def at(cls, world: World, q: Floats, v: Floats) -> "LinearizedDynamics":
+        """The terms at joint positions and velocities (n,), all from one call of the inverse dynamics."""
         n = len(q)
         states = np.zeros((3, n, 2 * n + 2))
         states[0] = q[:, None]
         states[1, :, 1] = v
-        states[0, :, 2 : n + 2] += NUDGE * np.eye(n)
+        states[0, :, 2 : n + 2] += DIFFERENCE_STEP * np.eye(n)
         states[2, :, n + 2 :] = np.eye(n)
         torques = world.mechanism.torques(*states)
         changes = torques[:, 2:] - torques[:, :1]
-        return cls(torques[:, 0], changes[:, :n] / NUDGE, torques[:, 1], changes[:, n:])
+        return cls(torques[:, 0], changes[:, :n] / DIFFERENCE_STEP, torques[:, 1], changes[:, n:])
 
-    def overload(self, acceleration: Floats, limit: Floats) -> float:
-        """How many times too much an acceleration (n,) is for a torque limit (n,)."""
+    def torque_ratio(self, acceleration: Floats, limit: Floats) -> float:
+        """The largest ratio of |M a| to the torque that a limit (n,) leaves beside the bias. Above 1, a is too much."""
         needed = self.mass @ acceleration
-        spare = np.maximum(LIMIT_USE * limit - np.sign(needed) * self.coasting, LEAST_SPARE * limit)
+        spare = np.maximum(LIMIT_USE * limit - np.sign(needed) * self.bias, MIN_SPARE_TORQUE * limit)
         return float((np.abs(needed) / spare).max())
 
 
-class Obstacles:
-    """Finds the barrier of a world's pairs, each of which is to keep its `stand_offs` (P,) [m]."""
+class CollisionBarrier(Barrier):
+    """The gaps [m] of the robot's covering spheres, less the `stop_distances` (P,) of their collision pairs."""
 
-    def __init__(self, world: World, stand_offs: Floats) -> None:
+    slowed = ServoCode.DECELERATE_FOR_COLLISION
+    halted = ServoCode.HALT_FOR_COLLISION
+
+    def __init__(self, world: World, stop_distances: Floats) -> None:
         self._world = world
-        self._stand_offs = stand_offs
-        joints = len(world.robot.joint_names)
-        self._found = Approaches(
-            np.empty((MOST_SPHERES, joints)), np.empty(MOST_SPHERES), np.empty((MOST_SPHERES, 2), np.int64)
+        self._stop_distances = stop_distances
+        rates = np.empty((MAX_SPHERES, len(world.robot.joint_names)))
+        self._found = Approaches(rates, np.empty(MAX_SPHERES), np.empty((MAX_SPHERES, 2), np.int64))
+
+    def update(self, q: Floats, travel: Floats) -> None:
+        """Find the margins that matter at q (n,), for an arm whose joints are about to move by `travel` (n,)."""
+        world = self._world
+        ranges = np.minimum(world.pair_lever_arms @ np.abs(travel) + NEAR, MAX_RANGE)
+        frames = world.mechanism.frames(q[:, None])[0]
+        query = ApproachQuery(self._stop_distances, ranges, travel)
+        count = find_approaches(world.mechanism.chain, world.collision_data, frames, query, self._found)
+        closing_rates, margins = self._found.closing_rates[:count], self._found.margins[:count]
+        kept = _most_urgent(closing_rates, margins, travel)
+        self.closing_rates = closing_rates[kept]
+        self.margins = margins[kept]
+        self._pairs = self._found.geometries[kept]
+
+    def describe(self, row: int) -> str:
+        """The status message, which names the two bodies of a margin."""
+        body, other = (self._world.geometry.names[index] for index in self._pairs[row])
+        return f"{body} is near {other}"
+
+
+class JointLimitBarrier(Barrier):
+    """Each joint's distance from its upper and its lower limit [rad], and its torque to spare at rest [N·m]."""
+
+    slowed = halted = ServoCode.JOINT_BOUND
+
+    def __init__(self, world: World, state: ServoState, dynamics: LinearizedDynamics) -> None:
+        limits = world.limits
+        self._joints = world.robot.joint_names
+        kept = np.minimum(state.keys.joint_limit_margins, (limits.upper - limits.lower) / 10)
+        spare_torque = HOLDING_USE * world.holding_limit - np.abs(dynamics.gravity)
+        self.margins = np.concatenate([limits.upper - kept - state.q, state.q - limits.lower - kept, spare_torque])
+        identity = np.eye(len(self._joints))
+        self.closing_rates = np.vstack(
+            [identity, -identity, np.sign(dynamics.gravity)[:, None] * dynamics.gravity_jacobian]
         )
 
-    def barrier(self, q: Floats, travel: Floats) -> Barrier:
-        """That at q (n,), for an arm that heads for a change (n,) of its joints."""
-        world = self._world
-        ranges = np.minimum(world.pair_lever_arms @ np.abs(travel) + NEAR, LONGEST_RANGE)
-        frames = world.mechanism.frames(q[:, None])[0]
-        lookout = Lookout(self._stand_offs, ranges, travel)
-        count = find_approaches(world.mechanism.chain, world.collision_data, frames, lookout, self._found)
-        slopes = self._found.slopes[:count]
-        rooms = self._found.rooms[:count]
-        kept = _most_pressing(slopes, rooms, travel)
-        pairs = self._found.geometries[:count][kept]
-
-        def name(row: int) -> str:
-            body, other = pairs[row]
-            return f"{world.geometry.names[body]} is near {world.geometry.names[other]}"
-
-        codes = ServoCode.DECELERATE_FOR_COLLISION, ServoCode.HALT_FOR_COLLISION
-        return Barrier(slopes[kept], rooms[kept], codes, name)
+    def describe(self, row: int) -> str:
+        """The status message, which names the joint and the limit of a margin."""
+        kind, joint = divmod(row, len(self._joints))
+        return f"{self._joints[joint]} is near its {('upper', 'lower', 'torque')[kind]} limit"
 
 
-def _most_pressing(slopes: Floats, rooms: Floats, travel: Floats) -> Ints | slice:
-    """The nearest rows, and those that the travel oversteps most."""
-    if len(rooms) <= 2 * KEPT_SPHERES:
+class SingularityBarrier(Barrier):
+    """The margin 1/κ - 1/κ_halt, where κ is the condition number of the tool's Jacobian by some `joints` (n,)."""
+
+    slowed = ServoCode.DECELERATE_FOR_APPROACHING_SINGULARITY
+    halted = ServoCode.HALT_FOR_SINGULARITY
+
+    def __init__(self, state: ServoState, joints: Flags, inverse_condition: float) -> None:
+        self._condition = 1 / max(inverse_condition, 1e-9)
+        nearby = _inverse_conditions(state, joints, state.q + DIFFERENCE_STEP * np.eye(len(state.q)))
+        self.margins = np.array([inverse_condition - 1 / state.keys.hard_stop_singularity_threshold])
+        self.closing_rates = (inverse_condition - nearby)[None] / DIFFERENCE_STEP
+
+    @classmethod
+    def if_near(cls, state: ServoState, joints: Flags) -> "SingularityBarrier | None":
+        """The barrier, or None while the condition number is below the threshold at which the tool slows."""
+        (inverse_condition,) = _inverse_conditions(state, joints, state.q[None])
+        return (
+            None
+            if inverse_condition * state.keys.lower_singularity_threshold > 1
+            else cls(state, joints, inverse_condition)
+        )
+
+    def describe(self, row: int) -> str:
+        """The status message, which gives the condition number."""
+        return f"the arm is near a singularity, with a condition number of {self._condition:.0f}"
+
+
+def _inverse_conditions(state: ServoState, joints: Flags, positions: Floats) -> Floats:
+    jacobians = np.array([state.tool.jacobian(q) for q in positions])[:, :, joints]
+    singular_values = np.linalg.svd(jacobians, compute_uv=False)
+    return np.asarray(singular_values[:, -1] / singular_values[:, 0], float)
+
+
+def _most_urgent(closing_rates: Floats, margins: Floats, travel: Floats) -> Ints | slice:
+    """The rows with the least margins, and those that the travel oversteps most."""
+    if len(margins) <= 2 * KEPT_SPHERES:
         return slice(None)
-    return np.union1d(rooms.argsort()[:KEPT_SPHERES], (rooms - slopes @ travel).argsort()[:KEPT_SPHERES])
-
-
-def joint_barrier(world: World, moment: Moment, loads: Loads) -> Barrier:
-    """The joints' position limits, and the torque that holding the arm takes."""
-    limits = world.limits
-    names = world.robot.joint_names
-    margin = np.minimum(moment.keys.joint_limit_margins, (limits.upper - limits.lower) / 10)
-    upwards = np.eye(len(names))
-    slopes = np.vstack([upwards, -upwards, np.sign(loads.holding)[:, None] * loads.holding_slopes])
-    torque_room = HOLDING_USE * world.holding_limit - np.abs(loads.holding)
-    rooms = np.concatenate([limits.upper - margin - moment.q, moment.q - limits.lower - margin, torque_room])
-
-    def name(row: int) -> str:
-        kind, joint = divmod(row, len(names))
-        return f"{names[joint]} is near its {('upper', 'lower', 'torque')[kind]} limit"
-
-    return Barrier(slopes, rooms, (ServoCode.JOINT_BOUND, ServoCode.JOINT_BOUND), name)
-
-
-def singularity_barrier(moment: Moment, joints: Flags) -> Barrier | None:
-    """That of the Jacobian of some `joints` (n,), or None while its condition number is below the slowing one."""
-
-    def dexterity(positions: Floats) -> Floats:
-        jacobians = np.array([moment.tool.jacobian(q) for q in positions])[:, :, joints]
-        singular_values = np.linalg.svd(jacobians, compute_uv=False)
-        return np.asarray(singular_values[:, -1] / singular_values[:, 0], float)
-
-    (here,) = dexterity(moment.q[None])
-    if here * moment.keys.lower_singularity_threshold > 1:
-        return None
-    slopes = (here - dexterity(moment.q + NUDGE * np.eye(len(moment.q)))) / NUDGE
-    codes = ServoCode.DECELERATE_FOR_APPROACHING_SINGULARITY, ServoCode.HALT_FOR_SINGULARITY
-    words = f"the arm is near a singularity, with a condition number of {1 / max(here, 1e-9):.0f}"
-    return Barrier(
-        slopes[None], np.array([here - 1 / moment.keys.hard_stop_singularity_threshold]), codes, lambda _: words
-    )
+    return np.union1d(margins.argsort()[:KEPT_SPHERES], (margins - closing_rates @ travel).argsort()[:KEPT_SPHERES])

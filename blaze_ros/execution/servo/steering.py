@@ -5,75 +5,77 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import nnls
 
-from blaze_ros.execution.servo.aims import Wish
-from blaze_ros.execution.servo.barriers import Barrier
+from blaze_ros.execution.servo.barriers import Barrier, SingularityBarrier
+from blaze_ros.execution.servo.commands import DesiredVelocity
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.model.arrays import Floats
 
 JOINT_WEIGHT = 0.05  # m/s of the tool's error that count as much as 1 rad/s of a joint's
-BLOCKED = 0.02  # of the wished progress, below which the arm halts; it would only creep sideways
-FARTHEST = 1e3  # of any room; that of an endless joint is infinite
+BLOCKED = 0.02  # of the desired progress, below which the arm halts; it would only creep sideways
+MAX_MARGIN = 1e3  # in place of the infinite margin of a continuous joint
 
 
 def steer(
-    wish: Wish, barriers: Sequence[Barrier], approach_time: float, *, may_slide: bool
+    desired: DesiredVelocity, barriers: Sequence[Barrier], approach_time: float, *, may_slide: bool
 ) -> tuple[Floats, ServoStatus]:
     """A velocity (n,) that would take at least `approach_time` [s] to use up any room, and what has changed it.
 
     It is the wish's very own if nothing has.
     """
-    slopes = np.vstack([barrier.slopes for barrier in barriers])
-    allowed = np.concatenate([barrier.rooms for barrier in barriers]).clip(0.0, FARTHEST) / approach_time
-    excess = slopes @ wish.velocity - allowed
+    closing_rates = np.vstack([barrier.closing_rates for barrier in barriers])
+    allowed = np.concatenate([barrier.margins for barrier in barriers]).clip(0.0, MAX_MARGIN) / approach_time
+    excess = closing_rates @ desired.velocity - allowed
     if not excess.max() > 0:
-        return wish.velocity, _near_singularity(wish, barriers)
+        return desired.velocity, _near_singularity(desired, barriers)
     fractions = np.where(excess > 0, allowed / np.maximum(excess + allowed, 1e-12), 1.0)
     progress = float(fractions.min())
-    velocity = progress * wish.velocity
+    velocity = progress * desired.velocity
     if may_slide:
-        velocity, progress = _slid(wish, slopes, excess) or (velocity, progress)
+        velocity, progress = _slide(desired, closing_rates, excess) or (velocity, progress)
     is_halted = progress < BLOCKED
     row = int(fractions.argmin())
     for barrier in barriers:
-        if row < len(barrier.rooms):
+        if row < len(barrier.margins):
             break
-        row -= len(barrier.rooms)
-    return velocity * (not is_halted), ServoStatus(barrier.codes[is_halted], barrier.name(row))
+        row -= len(barrier.margins)
+    if is_halted:
+        return 0 * velocity, ServoStatus(barrier.halted, barrier.describe(row))
+    return velocity, ServoStatus(barrier.slowed, barrier.describe(row))
 
 
-def _slid(wish: Wish, slopes: Floats, excess: Floats) -> tuple[Floats, float] | None:
+def _slide(desired: DesiredVelocity, closing_rates: Floats, excess: Floats) -> tuple[Floats, float] | None:
     """The least change of the wish that takes away the `excess` (R,), and the fraction of its progress that is left.
 
     That is a least distance problem, which Lawson and Hanson solve by non-negative least squares.
     """
-    free = wish.joints
+    free = desired.joints
     metric = np.eye(int(free.sum()))
-    if wish.jacobian is not None:
-        metric = JOINT_WEIGHT**2 * metric + wish.jacobian[:, free].T @ wish.jacobian[:, free]
+    if desired.jacobian is not None:
+        metric = JOINT_WEIGHT**2 * metric + desired.jacobian[:, free].T @ desired.jacobian[:, free]
     root = np.linalg.cholesky(metric)
     inverse = np.linalg.inv(root)
-    wished = wish.velocity[free] @ root
-    size = float(np.linalg.norm(wished))
-    rows = np.vstack([-inverse @ slopes[:, free].T, excess / size])
+    scaled_desired = desired.velocity[free] @ root
+    size = float(np.linalg.norm(scaled_desired))
+    rows = np.vstack([-inverse @ closing_rates[:, free].T, excess / size])
     rows /= np.linalg.norm(rows, axis=0) + 1e-12
     target = np.eye(len(rows))[-1]
     try:
         residual = rows @ nnls(rows, target)[0] - target
     except RuntimeError:  # its iterations ran out
         return None
-    if not residual[-1]:  # no velocity keeps all the rooms
+    if not residual[-1]:  # no velocity keeps all the margins
         return None
     change = -residual[:-1] / residual[-1] * size
-    velocity = wish.velocity.copy()
+    velocity = desired.velocity.copy()
     velocity[free] += change @ inverse
-    return velocity, float((wished + change) @ wished / size**2)
+    return velocity, float((scaled_desired + change) @ scaled_desired / size**2)
 
 
-def _near_singularity(wish: Wish, barriers: Sequence[Barrier]) -> ServoStatus:
+def _near_singularity(desired: DesiredVelocity, barriers: Sequence[Barrier]) -> ServoStatus:
     """The status of an arm that nothing holds back."""
     for barrier in barriers:
-        if barrier.codes[1] is ServoCode.HALT_FOR_SINGULARITY:
-            is_nearing = barrier.slopes[0] @ wish.velocity > 0
-            code = barrier.codes[0] if is_nearing else ServoCode.DECELERATE_FOR_LEAVING_SINGULARITY
-            return ServoStatus(code, barrier.name(0))
+        if isinstance(barrier, SingularityBarrier):
+            is_nearing = barrier.closing_rates[0] @ desired.velocity > 0
+            code = barrier.slowed if is_nearing else ServoCode.DECELERATE_FOR_LEAVING_SINGULARITY
+            return ServoStatus(code, barrier.describe(0))
     return ServoStatus()

@@ -7,25 +7,25 @@ import numpy as np
 
 from blaze_ros.certificate.faults import COLLISIONS, Violation
 from blaze_ros.control.protocols import Reference
-from blaze_ros.execution.servo.aims import Aim, Moment, Wish
-from blaze_ros.execution.servo.barriers import Loads, joint_barrier, singularity_barrier
+from blaze_ros.execution.servo.barriers import Barrier, JointLimitBarrier, LinearizedDynamics, SingularityBarrier
+from blaze_ros.execution.servo.collision_context import CollisionContext
+from blaze_ros.execution.servo.commands import DesiredVelocity, ServoCommand, ServoState
 from blaze_ros.execution.servo.status import ServoCode, ServoStatus
 from blaze_ros.execution.servo.steering import steer
-from blaze_ros.execution.servo.surroundings import Surroundings
 from blaze_ros.execution.servo.timeline import DRIVE, MILLISECOND, Timeline, step_towards
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 
 SPEED_USE = 0.97  # of the velocity limit
-CRAWL = 0.05  # of it, while something is within its clearance
+ESCAPE_SPEED_USE = 0.05  # of it, while something is within its clearance
 # A step that fails halves the next one's speed, or for a torque its acceleration. Each that passes wins some back.
-LEAST_DARING = 1 / 64
+MIN_SPEED_SCALE = 1 / 64
 RECOVERY = 1.1
 TORQUES = (Violation.TORQUE, Violation.COMMANDED_TORQUE)
 
 
-class Attempt(NamedTuple):
+class StepResult(NamedTuple):
     """A certified step, if there is one to take, and the status. `is_blocked` if the arm can get no further."""
 
     step: Timeline | None
@@ -37,71 +37,79 @@ class Stepper:
     """Tries one step in each period. Without one, the braking that ends the last step runs."""
 
     def __init__(self) -> None:
-        self._pace = 1.0
-        self._effort = 1.0
+        self._speed_scale = 1.0
+        self._acceleration_scale = 1.0
         self._rested_at = np.empty(0)
 
-    def attempt(self, aim: Aim, moment: Moment, start: Reference, tick: int, around: Surroundings) -> Attempt:
+    def attempt(
+        self, command: ServoCommand, state: ServoState, start: Reference, tick: int, context: CollisionContext
+    ) -> StepResult:
         """A step for an aim, from a state at a tick."""
         is_resting = not start.velocity.any()
         if is_resting or not len(self._rested_at):
             self._rested_at = start.position
-        wish = aim.wish(moment)
-        if not wish.velocity.any():
-            return Attempt(None, ServoStatus())
-        if around.is_escaping:
-            around.look_for_traps(start.position)
-        loads = Loads.at(around.world, start.position, start.velocity)
-        wanted, status = self._steered(wish, moment, loads, around, aim)
+        desired = command.desired_velocity(state)
+        if not desired.velocity.any():
+            return StepResult(None, ServoStatus())
+        if context.is_escaping:
+            context.find_escape_contacts(start.position)
+        dynamics = LinearizedDynamics.at(context.world, start.position, start.velocity)
+        wanted, status = self._steered(desired, state, dynamics, context, command)
         if not wanted.any():
-            return Attempt(None, status, is_blocked=is_resting)
+            return StepResult(None, status, is_blocked=is_resting)
 
-        def overload(acceleration: Floats) -> float:
-            by_rate = float((np.abs(acceleration) / around.acceleration).max())
-            return max(by_rate, loads.overload(acceleration, around.world.limits.torque)) / self._effort
+        def limit_ratio(acceleration: Floats) -> float:
+            by_rate = float((np.abs(acceleration) / context.acceleration).max())
+            return (
+                max(by_rate, dynamics.torque_ratio(acceleration, context.world.limits.torque))
+                / self._acceleration_scale
+            )
 
-        drive = max(DRIVE, math.ceil(2 * moment.keys.publish_period / MILLISECOND))
-        step = step_towards(start, tick, self._pace * wanted, drive=drive, overload=overload)
-        if fault := around.fault_in(_trajectory(moment, step), rested_at=self._rested_at):
-            return self._failed(fault, around, resting_at=start.position if is_resting else None)
-        self._pace = min(self._pace * RECOVERY, 1.0)
-        self._effort = min(self._effort * RECOVERY, 1.0)
-        return Attempt(step, status)
+        drive = max(DRIVE, math.ceil(2 * state.keys.publish_period / MILLISECOND))
+        step = step_towards(start, tick, self._speed_scale * wanted, drive=drive, limit_ratio=limit_ratio)
+        if fault := context.fault_in(_trajectory(state, step), rested_at=self._rested_at):
+            return self._failed(fault, context, resting_at=start.position if is_resting else None)
+        self._speed_scale = min(self._speed_scale * RECOVERY, 1.0)
+        self._acceleration_scale = min(self._acceleration_scale * RECOVERY, 1.0)
+        return StepResult(step, status)
 
     def _steered(
-        self, wish: Wish, moment: Moment, loads: Loads, around: Surroundings, aim: Aim
+        self,
+        desired: DesiredVelocity,
+        state: ServoState,
+        dynamics: LinearizedDynamics,
+        context: CollisionContext,
+        command: ServoCommand,
     ) -> tuple[Floats, ServoStatus]:
-        top_speeds = (CRAWL if around.is_escaping else SPEED_USE) * around.world.limits.velocity
-        wish = wish._replace(velocity=_within(wish.velocity, top_speeds))
-        barriers = [
-            around.obstacles.barrier(moment.q, around.approach_time * wish.velocity),
-            joint_barrier(around.world, moment, loads),
-        ]
-        if wish.jacobian is not None and (singularity := singularity_barrier(moment, wish.joints)):
+        max_speeds = (ESCAPE_SPEED_USE if context.is_escaping else SPEED_USE) * context.world.limits.velocity
+        desired = desired._replace(velocity=_within(desired.velocity, max_speeds))
+        context.barrier.update(state.q, context.approach_time * desired.velocity)
+        barriers: list[Barrier] = [context.barrier, JointLimitBarrier(context.world, state, dynamics)]
+        if desired.jacobian is not None and (singularity := SingularityBarrier.if_near(state, desired.joints)):
             barriers.append(singularity)
-        velocity, status = steer(wish, barriers, around.approach_time, may_slide=aim.may_slide)
-        if velocity is not wish.velocity:
-            aim.note_deflection()
-        return _within(velocity, top_speeds), status
+        velocity, status = steer(desired, barriers, context.approach_time, may_slide=command.may_slide)
+        if velocity is not desired.velocity:
+            command.note_deflection()
+        return _within(velocity, max_speeds), status
 
-    def _failed(self, fault: Fault, around: Surroundings, resting_at: Floats | None) -> Attempt:
+    def _failed(self, fault: Fault, context: CollisionContext, resting_at: Floats | None) -> StepResult:
         if fault.kind in TORQUES:
-            self._effort = max(self._effort / 2, LEAST_DARING)
-        self._pace = max(self._pace / 2, LEAST_DARING)
-        is_blocked = resting_at is not None and self._pace == LEAST_DARING
+            self._acceleration_scale = max(self._acceleration_scale / 2, MIN_SPEED_SCALE)
+        self._speed_scale = max(self._speed_scale / 2, MIN_SPEED_SCALE)
+        is_blocked = resting_at is not None and self._speed_scale == MIN_SPEED_SCALE
         if fault.kind not in COLLISIONS:
-            return Attempt(None, ServoStatus(ServoCode.JOINT_BOUND, fault.cause), is_blocked)
+            return StepResult(None, ServoStatus(ServoCode.JOINT_BOUND, fault.cause), is_blocked)
         if resting_at is not None:
-            around.look_for_traps(resting_at)
+            context.find_escape_contacts(resting_at)
         code = ServoCode.HALT_FOR_COLLISION if is_blocked else ServoCode.DECELERATE_FOR_COLLISION
-        return Attempt(None, ServoStatus(code, fault.cause), is_blocked)
+        return StepResult(None, ServoStatus(code, fault.cause), is_blocked)
 
 
-def _within(velocity: Floats, top_speeds: Floats) -> Floats:
+def _within(velocity: Floats, max_speeds: Floats) -> Floats:
     """A velocity (n,), slowed as a whole so that it keeps its direction."""
-    return velocity / max(float((np.abs(velocity) / top_speeds).max()), 1.0)
+    return velocity / max(float((np.abs(velocity) / max_speeds).max()), 1.0)
 
 
-def _trajectory(moment: Moment, step: Timeline) -> Trajectory:
+def _trajectory(state: ServoState, step: Timeline) -> Trajectory:
     times, q, v, a = step.columns
-    return Trajectory(moment.robot.joint_names, times, q, v, a, effort=0 * q)
+    return Trajectory(state.robot.joint_names, times, q, v, a, effort=0 * q)

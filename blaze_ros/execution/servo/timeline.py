@@ -59,17 +59,17 @@ class Timeline(NamedTuple):
 
 
 def step_towards(
-    start: Reference, tick: int, wanted: Floats, *, drive: int, overload: Callable[[Floats], float]
+    start: Reference, tick: int, wanted: Floats, *, drive: int, limit_ratio: Callable[[Floats], float]
 ) -> Timeline:
     """One servo step: from a state at a `tick` [ms], it nears a velocity (n,) for `drive` ms, and then brakes.
 
-    `overload` says how many times too much an acceleration (n,) is.
+    `limit_ratio` gives the ratio of an acceleration (n,) to the most that the limits allow in its direction.
     """
     coasting = start.velocity + start.acceleration * RAMP * MILLISECOND / 2
     driving = (wanted - coasting) / (drive * MILLISECOND)
-    driving /= max(overload(driving), 1.0)
+    driving /= max(limit_ratio(driving), 1.0)
     reached = coasting + driving * drive * MILLISECOND
-    stopping = max(math.ceil(overload(-reached) / MILLISECOND), RAMP + 1)
+    stopping = max(math.ceil(limit_ratio(-reached) / MILLISECOND), RAMP + 1)
     braking = -reached / (stopping * MILLISECOND)
 
     lengths = RAMP, drive - RAMP, RAMP, stopping - RAMP, RAMP

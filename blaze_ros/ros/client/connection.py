@@ -12,7 +12,7 @@ from rclpy.task import Future
 
 from blaze_ros.errors import BlazeError
 
-PATIENCE = 30.0  # s
+DEFAULT_TIMEOUT = 30.0  # s
 SPIN_TIME = 0.02  # s between two looks at a condition
 
 Message = TypeVar("Message")
@@ -44,19 +44,19 @@ class Connection:
         self.node.destroy_node()
         self._context.try_shutdown()
 
-    def until(self, condition: Callable[[], object], what: str = "an answer", patience: float = PATIENCE) -> None:
-        """Spin until a condition holds. After `patience` [s], raise BlazeError and name `what` was waited for."""
-        deadline = time.monotonic() + patience
+    def until(self, condition: Callable[[], object], what: str = "an answer", timeout: float = DEFAULT_TIMEOUT) -> None:
+        """Spin until a condition holds. After `timeout` [s], raise BlazeError and name `what` was waited for."""
+        deadline = time.monotonic() + timeout
         while not condition():
             self._check()
             if time.monotonic() > deadline:
-                raise BlazeError(f"waited {patience:g} s for {what}")
+                raise BlazeError(f"waited {timeout:g} s for {what}")
             self.executor.spin_once(timeout_sec=SPIN_TIME)
 
     def pause(self, seconds: float) -> None:
         """Spin for a time [s]."""
         end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, patience=seconds + PATIENCE)
+        self.until(lambda: time.monotonic() > end, timeout=seconds + DEFAULT_TIMEOUT)
 
     def wait(self, future: Future) -> Any:
         """Spin until a future is done, and give its result."""

@@ -20,7 +20,7 @@ from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.shared import load_named_robot
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.ros.client.planner import Client
-from blaze_ros.ros.client.system import System
+from blaze_ros.ros.client.system import SystemClient
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import points_of, pose_message, trajectory_message
 
@@ -29,7 +29,7 @@ PLANNING_TIME = 5.0  # s
 BAD_REQUESTS = (Codes.INVALID_GROUP_NAME, Codes.INVALID_GOAL_CONSTRAINTS, Codes.INVALID_LINK_NAME)
 
 
-def robot_of(system: System) -> Robot:
+def robot_of(system: SystemClient) -> Robot:
     """The robot that the planner plans for."""
     return robot_in(system.model())
 
@@ -42,15 +42,15 @@ def robot_in(model: Mapping[str, Any]) -> Robot:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class MoveResult:
     """The planner's `words`, the seconds that it planned for, and the `trajectory`, which is of the planned joints."""
 
-    words: str
+    message: str
     planning_time: float
     trajectory: Trajectory | None
 
 
-class Mover:
+class MotionClient:
     """Sends one goal at a time. Each method raises DeclinedError with the planner's cause.
 
     A goal is cancelled once `is_unwanted` holds, and the method then waits for the arm to rest.
@@ -62,7 +62,9 @@ class Mover:
         self._is_unwanted = is_unwanted
         self._executions = ActionClient(client.node, ExecuteTrajectory, "execute_trajectory")
 
-    def move(self, goal: Floats, *, speed: float = 1.0, is_straight: bool = False, plan_only: bool = False) -> Answer:
+    def move(
+        self, goal: Floats, *, speed: float = 1.0, is_straight: bool = False, plan_only: bool = False
+    ) -> MoveResult:
         """Go to a pose (4, 4) of the tool, or to joint positions (n,) of which NaN stay, at a fraction of the speed."""
         robot = self.robot
         if goal.ndim == 2:
@@ -79,7 +81,7 @@ class Mover:
             request.planner_id = "LIN"
         return self.send(request, plan_only=plan_only)
 
-    def grip(self, position: float) -> Answer:
+    def grip(self, position: float) -> MoveResult:
         """Move the fingers to a position [rad or m], if their way is clear."""
         robot = self.robot
         assert robot.gripper
@@ -97,12 +99,12 @@ class Mover:
             return group.name
         raise BlazeError(f"no group has all of {', '.join(sorted(joints))}")
 
-    def send(self, request: MotionPlanRequest, *, plan_only: bool = False) -> Answer:
+    def send(self, request: MotionPlanRequest, *, plan_only: bool = False) -> MoveResult:
         """Send any request to move_action, and wait for its result."""
         goal = MoveGroup.Goal(request=request, planning_options=PlanningOptions(plan_only=plan_only))
         result = self._result(self._client.move_action, "move_action", goal)
         trajectory = trajectory_of(result.planned_trajectory.joint_trajectory)
-        return Answer(result.error_code.message, result.planning_time, trajectory)
+        return MoveResult(result.error_code.message, result.planning_time, trajectory)
 
     def _result(self, action: ActionClient, name: str, goal: object) -> Any:
         client = self._client
@@ -117,7 +119,7 @@ class Mover:
                 raise DeclinedError("the planner has gone, which brakes the arm")
             return bool(ending.done())
 
-        client.until(lambda: has_ended() or self._is_unwanted(), patience=np.inf)
+        client.until(lambda: has_ended() or self._is_unwanted(), timeout=np.inf)
         if not ending.done():
             handle.cancel_goal_async()
             client.until(has_ended, "the arm to stop")

@@ -25,7 +25,7 @@ from blaze_ros.ros.convert.scene_messages import PAIR_MARK, colour_message
 OBJECTS = Parts.SCENE_SETTINGS | Parts.WORLD_OBJECT_GEOMETRY | Parts.ROBOT_STATE_ATTACHED_OBJECTS | Parts.OBJECT_COLORS
 
 
-class Contents(NamedTuple):
+class SceneContents(NamedTuple):
     """What a scene has. Its `objects` are in the base frame."""
 
     name: str
@@ -34,7 +34,7 @@ class Contents(NamedTuple):
     colours: dict[str, Rgba]
 
     @classmethod
-    def of(cls, message: PlanningScene) -> "Contents":
+    def of(cls, message: PlanningScene) -> "SceneContents":
         """Those of a whole scene from the planner."""
         colours = {entry.id: entry.color for entry in message.object_colors}
         return cls(
@@ -65,15 +65,17 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
     return message
 
 
-def contents(client: Client) -> Contents:
+def contents(client: Client) -> SceneContents:
     """The planner's scene, less its map."""
-    return Contents.of(client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene)
+    return SceneContents.of(
+        client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene
+    )
 
 
 def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
     """The planner's whole scene, as far as its message has it. Its contact rules are those beyond the robot's own."""
     message = client.call(GetPlanningScene, "get_planning_scene").scene
-    found = Contents.of(message)
+    found = SceneContents.of(message)
     state = PlanningSceneState(robot.urdf)
     state.name = found.name
     state.colours = found.colours

@@ -10,15 +10,16 @@ from blaze_ros.errors import DeclinedError
 from blaze_ros.parameters.names import CONTROLLER, PLANNER
 from blaze_ros.ros.client.connection import Connection
 
-DISCOVERY_TIME = 5.0  # s for a node to be found; the middleware may take 3
-STRAGGLING_TIME = 3.0  # s for the second node, once the first has been found
+DISCOVERY_TIMEOUT = 5.0  # s for a node to be found; the middleware may take 3
+SECOND_NODE_TIMEOUT = 3.0  # s for the second node, once the first has been found
 REPEAT_TIME = 0.3  # s until a call is first repeated; the answer to a client that is new may be lost
-ANSWER_TIME = 20.0  # s
+ANSWER_TIMEOUT = 20.0  # s
+STATUS_KEYS = ("robot", "arm", "control", "mode", "joints", "tool", "gripper", "payload", "scene", "loop_rate", "fault")
 
-Status = dict[str, Any]
+SystemStatus = dict[str, Any]
 
 
-class System:
+class SystemClient:
     """Either node may be absent: the planner runs beside ros2_control, and the controller beside MoveIt.
 
     Each method raises DeclinedError if no node answers, or with what one has to say.
@@ -31,27 +32,15 @@ class System:
         self._clients = {name: connection.node.create_client(Trigger, name) for name in names}
         self._first_found: float | None = None
 
-    def status(self) -> Status:
+    def status(self) -> SystemStatus:
         """All that the nodes know. docs/commands.md has the keys, of which those of an absent node are None."""
         answers = self._ask(f"{PLANNER}/status", f"{CONTROLLER}/status")
-        facts: list[Status] = [json.loads(answer.message) if answer else {} for answer in answers]
+        facts: list[SystemStatus] = [json.loads(answer.message) if answer else {} for answer in answers]
         planner, controller = facts
         is_moving = planner.pop("is_moving", False) | controller.pop("is_moving", False)
         activity = planner.pop("activity", None) or ("moving" if is_moving else "holding")
-        keys = (
-            "robot",
-            "arm",
-            "control",
-            "mode",
-            "joints",
-            "tool",
-            "gripper",
-            "payload",
-            "scene",
-            "loop_rate",
-            "fault",
-        )
-        return dict.fromkeys(keys) | planner | controller | {"mode": "fault" if controller.get("fault") else activity}
+        mode = "fault" if controller.get("fault") else activity
+        return dict.fromkeys(STATUS_KEYS) | planner | controller | {"mode": mode}
 
     def stop(self) -> None:
         """End any motion, and any goal that is about to be one. Returns once the arm rests."""
@@ -59,7 +48,7 @@ class System:
         answers = self._ask(*names)
         if not all(answer.success for answer in filter(None, answers)):
             # Each repeat is one more stop that a busy node waits to see through. It knows this client by now.
-            answers = self._ask(*names, may_repeat_after=ANSWER_TIME)
+            answers = self._ask(*names, may_repeat_after=ANSWER_TIMEOUT)
         for answer in filter(None, answers):
             if not answer.success:
                 raise DeclinedError(answer.message)
@@ -67,7 +56,7 @@ class System:
     def reset(self) -> str:
         """Clear a fault, and say which that was."""
         self._ask(f"{CONTROLLER}/status")  # so that it knows this client, and one call is enough
-        (answer,) = self._ask(f"{CONTROLLER}/reset_fault", may_repeat_after=ANSWER_TIME / 4)
+        (answer,) = self._ask(f"{CONTROLLER}/reset_fault", may_repeat_after=ANSWER_TIMEOUT / 4)
         if not answer.success:
             raise DeclinedError(f"the fault stays: {answer.message}")
         return str(answer.message)
@@ -96,14 +85,14 @@ class System:
                     calls[name].append(self._clients[name].call_async(Trigger.Request()))
             awaited = [name for name in names if not answer(name)]
             if any(calls[name] and self._clients[name].service_is_ready() for name in awaited):
-                return now > ANSWER_TIME
+                return now > ANSWER_TIMEOUT
             if len(awaited) == len(names):
-                return now > DISCOVERY_TIME
-            return not awaited or time.monotonic() > (self._first_found or 0.0) + STRAGGLING_TIME
+                return now > DISCOVERY_TIMEOUT
+            return not awaited or time.monotonic() > (self._first_found or 0.0) + SECOND_NODE_TIMEOUT
 
-        self._connection.until(is_over, patience=2 * ANSWER_TIME)
-        for name in (name for name in names if calls[name] and not answer(name)):
-            raise DeclinedError(f"{name} does not answer")
+        self._connection.until(is_over, timeout=2 * ANSWER_TIMEOUT)
+        if unanswered := [name for name in names if calls[name] and not answer(name)]:
+            raise DeclinedError(f"{unanswered[0]} does not answer")
         if not any(map(answer, names)):
             raise DeclinedError(self._absence(names))
         return list(map(answer, names))

@@ -8,7 +8,7 @@ from rclpy.client import Client
 from rclpy.task import Future
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.parameters.names import PLANNER
 from blaze_ros.ros.convert.goal_messages import joint_goal
 from blaze_ros.ros.instances import TOPIC
@@ -43,8 +43,8 @@ class PlannerFingerCheck:
             return self._goal
         self._take_answer()
         now = self._executor.clock.now()
-        if now > self._answered + ANSWER_TIME:
-            raise BlazeError(f"{PLANNER} has not checked the fingers' way within {ANSWER_TIME:g} s")
+        if now > self._answered + RESPONSE_TIMEOUT:
+            raise BlazeError(f"{PLANNER} has not checked the fingers' way within {RESPONSE_TIMEOUT:g} s")
         if self._question is None and now >= self._asked + PERIOD and self._client.service_is_ready():
             self._asked = now
             self._question = self._client.call_async(self._request)

@@ -10,7 +10,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.control.trajectory_command import EndReason, Outcome, Tolerances
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.controller.admission import Request
+from blaze_ros.execution.controller.admission import TrajectoryRequest
 from blaze_ros.execution.protocol import CONTRACT_PREFIX, ERROR_CODES, ExecutionContract, decode, reply_to
 from blaze_ros.model.arrays import Floats
 from blaze_ros.parameters.controller import ControllerParameters
@@ -38,12 +38,12 @@ def has_contract(goal: FollowJointTrajectory.Goal) -> bool:
     return bool(goal.multi_dof_trajectory.header.frame_id.startswith(CONTRACT_PREFIX))
 
 
-def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> Request:
+def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParameters) -> TrajectoryRequest:
     """An action's goal as a request, with its own tolerances. Raises BlazeError if it is malformed."""
     if goal.multi_dof_trajectory.points or goal.component_path_tolerance or goal.component_goal_tolerance:
         raise BlazeError("multi_dof_trajectory and component tolerances are not supported")
     contract = goal.multi_dof_trajectory.header.frame_id.removeprefix(CONTRACT_PREFIX)
-    return Request(
+    return TrajectoryRequest(
         points=points_of(goal.trajectory, parameters.robot.joint_names),
         stamp=seconds_of(goal.trajectory.header.stamp),
         tolerances=_tolerances(goal, parameters),
@@ -51,12 +51,12 @@ def goal_request(goal: FollowJointTrajectory.Goal, parameters: ControllerParamet
     )
 
 
-def topic_request(message: JointTrajectory, parameters: ControllerParameters) -> Request:
+def topic_request(message: JointTrajectory, parameters: ControllerParameters) -> TrajectoryRequest:
     """A trajectory on the topic as a request. In torque mode it may end in motion, as part of a stream."""
     points = points_of(message, parameters.robot.joint_names, may_end_in_motion=True)
     if parameters.follows_waypoints and points.velocities is not None and points.velocities[-1].any():
         raise BlazeError("in waypoint mode, a trajectory must end at rest: a stream needs torque mode")
-    return Request(points=points, stamp=seconds_of(message.header.stamp), tolerances=parameters.tolerances)
+    return TrajectoryRequest(points=points, stamp=seconds_of(message.header.stamp), tolerances=parameters.tolerances)
 
 
 def result_code(outcome: Outcome, *, has_contract: bool) -> int:

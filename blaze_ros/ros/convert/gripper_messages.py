@@ -11,7 +11,7 @@ from blaze_ros.errors import BlazeError
 from blaze_ros.ros.interface_types import ActionType
 
 
-class Grasp(NamedTuple):
+class GripperRequest(NamedTuple):
     """What a goal asks: a position [rad or m], and an effort and a speed that set no limit unless they are above 0."""
 
     position: float
@@ -41,15 +41,17 @@ class GripperAction:
             goal.command.position = position
         return goal
 
-    def grasp_of(self, goal: Any) -> Grasp:
+    def grasp_of(self, goal: Any) -> GripperRequest:
         """What a goal asks. Raises BlazeError if it is malformed."""
         command = goal.command
         if not self.is_parallel:
-            grasp = Grasp(command.position, command.max_effort)
+            grasp = GripperRequest(command.position, command.max_effort)
         elif len(command.position) != 1 or list(command.name) not in ([], [self.joint]):
             raise BlazeError(f"it must have one position, that of {self.joint}")
         else:
-            grasp = Grasp(command.position[0], next(iter(command.effort), 0.0), next(iter(command.velocity), 0.0))
+            grasp = GripperRequest(
+                command.position[0], next(iter(command.effort), 0.0), next(iter(command.velocity), 0.0)
+            )
         if math.isnan(grasp.effort):
             raise BlazeError("its max_effort is not a number")
         return grasp

@@ -12,9 +12,9 @@ from rclpy.task import Future
 from std_msgs.msg import String
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.monitor.actions import Send
+from blaze_ros.execution.monitor.actions import SendMotion
 from blaze_ros.execution.monitor.context import GOAL_TIME
-from blaze_ros.execution.monitor.events import Accepted, Ended, Event, Reply
+from blaze_ros.execution.monitor.events import ControllerResult, MonitorEvent, MotionAccepted, MotionEnded
 from blaze_ros.execution.protocol import (
     CONTRACT_PREFIX,
     ERROR_CODES,
@@ -36,7 +36,10 @@ from blaze_ros.runtime.interfaces import ControllerGoal
 
 NO_CONTROLLER = "the servo needs this package's own controller, which has not been heard"
 REPLIES_BY_CODE = {code: reply for reply, code in ERROR_CODES.items()}
-REPLIES_BY_STATUS = {GoalStatus.STATUS_SUCCEEDED: Reply.SUCCEEDED, GoalStatus.STATUS_CANCELED: Reply.CANCELLED}
+REPLIES_BY_STATUS = {
+    GoalStatus.STATUS_SUCCEEDED: ControllerResult.SUCCEEDED,
+    GoalStatus.STATUS_CANCELED: ControllerResult.CANCELLED,
+}
 
 
 class RosControllerClient(GripperClient):
@@ -53,8 +56,8 @@ class RosControllerClient(GripperClient):
         self._report_topic = f"{keys.controller}/servo_reports"
         self._reports = polled(node, String, self._report_topic, NEWEST)
         self._newest_report: tuple[ServoReport, float] | None = None
-        self._handles: dict[Send, ClientGoalHandle] = {}
-        self._cancelled: set[Send] = set()
+        self._handles: dict[SendMotion, ClientGoalHandle] = {}
+        self._cancelled: set[SendMotion] = set()
         self.stop_relay = StopRelay(executor, keys.controller)
 
     @property
@@ -72,12 +75,12 @@ class RosControllerClient(GripperClient):
         """Whether no stop is still on its way to the controller."""
         return self.stop_relay.is_settled()
 
-    def send(self, goal: ControllerGoal, post: Callable[[Event], None]) -> None:
+    def send(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:
         """Send a goal. `post` later gets an event when the goal is accepted, and one when it has ended."""
         response = self._client.send_goal_async(self._goal_message(goal))
         response.add_done_callback(partial(self._on_response, goal.send, post))
 
-    def cancel(self, send: Send) -> None:
+    def cancel(self, send: SendMotion) -> None:
         """Cancel a goal, now or as soon as the controller has accepted it."""
         if send in self._handles:
             self._handles[send].cancel_goal_async()
@@ -104,25 +107,25 @@ class RosControllerClient(GripperClient):
             raise BlazeError(NO_CONTROLLER)
         return self._newest_report
 
-    def _on_response(self, send: Send, post: Callable[[Event], None], response: Future) -> None:
+    def _on_response(self, send: SendMotion, post: Callable[[MonitorEvent], None], response: Future) -> None:
         handle = response.result()
         is_cancelled = send in self._cancelled
         self._cancelled.discard(send)
         if not handle.accepted:
-            post(Ended(send, Reply.FAILED, "it rejected the trajectory; its log says why"))
+            post(MotionEnded(send, ControllerResult.FAILED, "it rejected the trajectory; its log says why"))
             return
         self._handles[send] = handle
         handle.get_result_async().add_done_callback(partial(self._on_result, send, post))
         if is_cancelled:
             handle.cancel_goal_async()
-        post(Accepted(send))
+        post(MotionAccepted(send))
 
-    def _on_result(self, send: Send, post: Callable[[Event], None], response: Future) -> None:
+    def _on_result(self, send: SendMotion, post: Callable[[MonitorEvent], None], response: Future) -> None:
         del self._handles[send]
         answer = response.result()
         code = answer.result.error_code
         reply = REPLIES_BY_CODE.get(code) if code else REPLIES_BY_STATUS.get(answer.status)
-        post(Ended(send, reply or Reply.FAILED, answer.result.error_string or f"error code {code}"))
+        post(MotionEnded(send, reply or ControllerResult.FAILED, answer.result.error_string or f"error code {code}"))
 
     def _goal_message(self, goal: ControllerGoal) -> FollowJointTrajectory.Goal:
         parameters = self._parameters()

@@ -7,7 +7,7 @@ from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.task import Future
 
-from blaze_ros.execution.monitor.context import ANSWER_TIME
+from blaze_ros.execution.monitor.context import RESPONSE_TIMEOUT
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.parameters.planner import PlannerParameters
@@ -35,7 +35,9 @@ class GripperClient:
             raise Refusal(
                 Reason.CONTROL_FAILED, f"{name} moves {own.joint}, and nothing is known to move {gripper.joint}"
             )
-        is_served = await self._executor.until(lambda: self._is_served(name, gripper) or cancel.is_set(), ANSWER_TIME)
+        is_served = await self._executor.until(
+            lambda: self._is_served(name, gripper) or cancel.is_set(), RESPONSE_TIMEOUT
+        )
         cancel.check()
         if not is_served:
             raise Refusal(Reason.CONTROL_FAILED, f"no controller serves {name}; gripper_controller names it")
@@ -50,7 +52,7 @@ class GripperClient:
         await self._executor.until(lambda: ending.done() or cancel.is_set())
         if not ending.done():
             handle.cancel_goal_async()
-            await self._executor.until(ending.done, ANSWER_TIME)
+            await self._executor.until(ending.done, RESPONSE_TIMEOUT)
             cancel.check()
         answer = ending.result()
         has_stalled = bool(answer.result.stalled and not answer.result.reached_goal)
@@ -70,7 +72,7 @@ class GripperClient:
 
     async def _accepted(self, response: Future) -> ClientGoalHandle:
         response.add_done_callback(self._executor.wake)
-        if not await self._executor.until(response.done, ANSWER_TIME):
+        if not await self._executor.until(response.done, RESPONSE_TIMEOUT):
             response.add_done_callback(lambda late: late.result().accepted and late.result().cancel_goal_async())
             raise Refusal(Reason.CONTROL_FAILED, "the gripper's controller did not answer")
         if not response.result().accepted:

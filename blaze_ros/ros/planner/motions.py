@@ -20,7 +20,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.held_objects import check_same_held
-from blaze_ros.execution.monitor.actions import Stage
+from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.execution.motion_sources import plan_or_refuse
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.trajectory import Trajectory, of_joints
@@ -63,7 +63,7 @@ class Motions:
         """Plan from the request's start state, and move nothing."""
         robot = self._scene.robot
         check_request(robot, asked)
-        request.on_stage(Stage.PLANNING)
+        request.on_stage(GoalStage.PLANNING)
 
         def search(scene: SceneVersion) -> tuple[Trajectory, PlanResult]:
             start = request_state_of(self._views, scene, asked.start_state, diff)
@@ -120,7 +120,7 @@ class Motions:
         """Serve an execute_trajectory goal, for the arm or for the gripper."""
         parameters = self._manager.parameters
         controller = parameters.keys.controller
-        request.on_stage(Stage.MONITOR)
+        request.on_stage(GoalStage.MONITOR)
         if others := set(goal.controller_names) - {controller, parameters.gripper_action.rpartition("/")[0]}:
             raise Refusal(Reason.CONTROL_FAILED, f"unknown controller '{min(others)}'; the only one is '{controller}'")
         if goal.trajectory.multi_dof_joint_trajectory.points:
@@ -153,7 +153,7 @@ class Motions:
         if not items:
             request.message = "it is empty"
         elif options.plan_only:
-            request.on_stage(Stage.PLANNING)
+            request.on_stage(GoalStage.PLANNING)
             start = _start_state(items)
             result = await self._manager.plan(
                 request, partial(search, start), needs_joint_states=not start.joint_state.name

@@ -90,7 +90,7 @@ class Queries:
 
     def _forward(self, query: Query[srv.GetPositionFK.Request], response: srv.GetPositionFK.Response) -> None:
         request = query.request
-        frames = request_state_of(self._views, query.snapshot, request.robot_state).frames
+        frames = request_state_of(self._views, query.scene_version, request.robot_state).frames
         now = self._executor.node.get_clock().now().to_msg()
         header = Header(frame_id=request.header.frame_id or self._base, stamp=now)
         if not request.fk_link_names:
@@ -106,7 +106,9 @@ class Queries:
     def _inverse(self, query: Query[srv.GetPositionIK.Request], response: srv.GetPositionIK.Response) -> None:
         request = query.request.ik_request
         group_of(self._robot, request.group_name)
-        request_state = request_state_of(self._views, query.snapshot, request.robot_state).for_group(request.group_name)
+        request_state = request_state_of(self._views, query.scene_version, request.robot_state).for_group(
+            request.group_name
+        )
         constraints = _constraints(request.constraints, request_state)
         seconds = ik_time(seconds_of(request.timeout))
         q = find_configuration(
@@ -136,7 +138,7 @@ class Queries:
         request = query.request
         if request.group_name and request.group_name not in self._robot.srdf.groups:
             group_of(self._robot, request.group_name)  # raises; the whole robot is checked for any group that it has
-        request_state = request_state_of(self._views, query.snapshot, request.robot_state)
+        request_state = request_state_of(self._views, query.scene_version, request.robot_state)
         world = World(request_state.robot, request_state.state.scene(), self._settings)
         validity = check_validity(world, request_state.start.position, _constraints(request.constraints, request_state))
         response.valid = validity.is_valid
@@ -163,7 +165,7 @@ class Queries:
         request = query.request
         parameters = self._views.manager.parameters
         group = group_of(self._robot, request.group_name)
-        request_state = request_state_of(self._views, query.snapshot, request.start_state).for_group(group.name)
+        request_state = request_state_of(self._views, query.scene_version, request.start_state).for_group(group.name)
         result = plan_requested_path(request, request_state, parameters, query.cancel)
         response.start_state = state_message(request_state.state, self._robot.joint_names, request_state.start.position)
         trajectory = of_joints(result.trajectory, group.joints)

@@ -26,7 +26,7 @@ class Query(Generic[Request]):
     """A request, and the scene with all that came before it. It has `waited` [s] for a worker."""
 
     request: Request
-    snapshot: SceneVersion
+    scene_version: SceneVersion
     waited: float
     cancel: threading.Event
 
@@ -72,12 +72,12 @@ class QueryServer(Generic[Request, Response]):
         shutdown = self._executor.shutdown
         waited = self._executor.clock.now() - call.arrived
         try:
-            snapshot = self._scene.wait_for(version)
-            self._answer(Query(call.request, snapshot, waited=waited, cancel=shutdown), response)
+            scene_version = self._scene.wait_for(version)
+            self._answer(Query(call.request, scene_version, waited=waited, cancel=shutdown), response)
         except Exception as error:  # no request may end the node
             cause = Refusal(Reason.PREEMPTED, shutdown.cause) if shutdown.is_set() else error
-            words = cause if isinstance(cause, BlazeError) else traceback.format_exc()
-            self._executor.log.warning(f"{self._service.name}: {words}")
+            message = cause if isinstance(cause, BlazeError) else traceback.format_exc()
+            self._executor.log.warning(f"{self._service.name}: {message}")
             code = code_of(cause)
             response = self._service.kind.Response()
         if hasattr(response, "error_code") and not response.error_code.val:

@@ -10,7 +10,7 @@ from moveit_msgs.msg import MotionPlanRequest, RobotState
 from moveit_msgs.srv import GetCartesianPath
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.execution.monitor.context import STILL
+from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_GOALS, check_count
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.refusal import Reason, Refusal
@@ -56,12 +56,12 @@ class RequestState:
             raise Refusal(Reason.INVALID_GROUP_NAME, f"the group '{name}' is a gripper, and puts no link at a pose")
         robot = self.robot.for_group(name)
         velocity = self.start.velocity
-        is_noise = robot.locked_joints & (np.abs(velocity) < STILL)
+        is_noise = robot.locked_joints & (np.abs(velocity) < REST_VELOCITY)
         return replace(self, robot=robot, start=replace(self.start, velocity=np.where(is_noise, 0.0, velocity)))
 
 
 def request_state_of(
-    views: SceneViews, snapshot: SceneVersion, given: RobotState | None, diff: SceneDiff | None = None
+    views: SceneViews, scene_version: SceneVersion, given: RobotState | None, diff: SceneDiff | None = None
 ) -> RequestState:
     """The state that a ROS request refers to: a scene snapshot and the measured joints, with its changes laid over.
 
@@ -72,13 +72,13 @@ def request_state_of(
         given: The request's robot state, which is laid over last.
         diff: The request's planning_scene_diff.
     """
-    robot = views.scene.robot_with(snapshot.linkages)
+    robot = views.scene.robot_with(scene_version.linkages)
     states = [diff.message.robot_state] if diff else []
     if given:
         states.append(given)
     positions, velocities = _named_motion(robot, states)
-    positions = {**snapshot.linkages, **positions}
-    scene = views.view(snapshot, diff, positions)
+    positions = {**scene_version.linkages, **positions}
+    scene = views.view(scene_version, diff, positions)
     if given and (given.attached_collision_objects or not _is_present_state(views, robot, positions)):
         editor = views.editor(scene, positions)
         editor.apply_robot_state(given)
@@ -90,7 +90,7 @@ def request_state_of(
     velocities = views.joints.velocities() | velocities
     v = np.array([velocities.get(joint, 0.0) for joint in robot.joint_names])
     # Clients pass a measured state on as the start, and the noise in it is no motion.
-    start = StartState(q, v if np.abs(v).max() >= STILL else np.zeros_like(v))
+    start = StartState(q, v if np.abs(v).max() >= REST_VELOCITY else np.zeros_like(v))
     robot = views.robot(positions)
     return RequestState(robot=robot, state=scene, start=start, frames=views.frames(scene, q, robot))
 

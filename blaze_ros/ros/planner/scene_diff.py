@@ -19,7 +19,7 @@ class ObjectEdit(NamedTuple):
 
 
 @dataclass
-class Resolved:
+class ResolvedParts:
     """What the parts of one message came to when it was first applied, by the id() of each part.
 
     `frames` has the pose (4, 4) of each part's frame.
@@ -38,7 +38,7 @@ class SceneDiff:
     """
 
     message: SceneMessage
-    resolved: Resolved = field(default_factory=Resolved)
+    resolved: ResolvedParts = field(default_factory=ResolvedParts)
 
     @classmethod
     def of(cls, message: SceneMessage | None) -> "SceneDiff | None":

@@ -29,7 +29,7 @@ from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.convert.scene_messages import PAIR_MARK
 from blaze_ros.ros.convert.shape_messages import placed_anew
 from blaze_ros.ros.joint_states import named_values
-from blaze_ros.ros.planner.scene_diff import ObjectEdit, Resolved
+from blaze_ros.ros.planner.scene_diff import ObjectEdit, ResolvedParts
 
 logger = logging.getLogger("blaze_ros")
 
@@ -62,7 +62,7 @@ class SceneEditor:
         *,
         masses: Mapping[str, float],
         on_refusal: OnRefusal = OnRefusal.RAISE,
-        resolved: Resolved | None = None,
+        resolved: ResolvedParts | None = None,
     ) -> None:
         self._urdf = urdf
         self._masses = masses
@@ -199,7 +199,7 @@ class SceneEditor:
             operation = ord(message.operation)
             raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
 
-    def _edit_object_again(self, message: CollisionObject, resolved: Resolved) -> None:
+    def _edit_object_again(self, message: CollisionObject, resolved: ResolvedParts) -> None:
         """With the very object that the message made before, unless that was made from one which has changed."""
         source = None if message.operation == CollisionObject.ADD else self.state.objects.get(message.id)
         earlier = resolved.objects.get(id(message))

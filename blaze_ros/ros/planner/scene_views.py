@@ -7,7 +7,7 @@ from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.ros.node_executor import NodeExecutor
-from blaze_ros.ros.planner.scene_diff import Resolved, SceneDiff
+from blaze_ros.ros.planner.scene_diff import ResolvedParts, SceneDiff
 from blaze_ros.ros.planner.scene_editor import OnRefusal, SceneEditor
 from blaze_ros.ros.planner.transform_monitor import AwaitedTransforms, TransformMonitor
 from blaze_ros.runtime.execution_manager import ExecutionManager
@@ -46,7 +46,7 @@ class SceneViews:
         given: Mapping[str, float] | None = None,
         *,
         on_refusal: OnRefusal = OnRefusal.RAISE,
-        resolved: Resolved | None = None,
+        resolved: ResolvedParts | None = None,
         arrived: float | None = None,
     ) -> SceneEditor:
         """An editor of a copy of a scene, which places frames by the node's joint states and /tf.

@@ -10,7 +10,7 @@ from moveit_msgs.srv import ServoCommandType
 from std_srvs.srv import SetBool
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.servo.aims import Aim
+from blaze_ros.execution.servo.commands import ServoCommand
 from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.parameters.names import SERVO
 from blaze_ros.ros.convert.messages import seconds_of
@@ -19,7 +19,7 @@ from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.polling import arrival_time
 from blaze_ros.ros.qos import SENSOR_DATA
-from blaze_ros.ros.servo.commands import jog_aim, kortex_twist_aim, pose_aim, servo_frames, twist_aim
+from blaze_ros.ros.servo.messages import jog_command, kortex_twist_command, pose_command, servo_frames, twist_command
 
 TYPES = (JointJog, TwistStamped, PoseStamped)  # by their number in ServoCommandType
 KORTEX_TWISTS = "twist_controller/commands"
@@ -59,17 +59,17 @@ class ServoCommandTopics:
         if self._chosen and not isinstance(message, (*self._chosen, Twist)):
             return
         try:
-            self._servo.command(self._aim_of(message, given), given)
+            self._servo.command(self._command_of(message, given), given)
         except BlazeError as error:
             self._servo.refuse(f"the command is refused: {error}")
 
-    def _aim_of(self, message: Any, given: float) -> Aim:
+    def _command_of(self, message: Any, given: float) -> ServoCommand:
         keys = self._servo.keys
         robot = self._servo.robot()
         if self._is_paused:
             raise BlazeError(f"the servo is paused; call {SERVO}/pause_servo with false")
         if isinstance(message, Twist):
-            return kortex_twist_aim(message, robot)
+            return kortex_twist_command(message, robot)
         if not self._chosen:
             raise BlazeError(f"no type of command is chosen; call {SERVO}/switch_command_type")
         stamp = seconds_of(message.header.stamp)
@@ -77,10 +77,10 @@ class ServoCommandTopics:
         if age > keys.incoming_command_timeout:
             raise BlazeError(f"it is stale, at {age:.3f} s; stamp it with the nodes' time, or with 0")
         if isinstance(message, JointJog):
-            return jog_aim(message, keys, robot)
+            return jog_command(message, keys, robot)
         if isinstance(message, PoseStamped):
-            return pose_aim(message, servo_frames(self._views), given)
-        return twist_aim(message, keys, servo_frames(self._views), robot.urdf.base_link)
+            return pose_command(message, servo_frames(self._views), given)
+        return twist_command(message, keys, servo_frames(self._views), robot.urdf.base_link)
 
     def _switch(
         self, request: ServoCommandType.Request, response: ServoCommandType.Response

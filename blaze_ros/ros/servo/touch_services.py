@@ -6,13 +6,13 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.execution.servo.activities import Felt, Guiding, Probe
+from blaze_ros.execution.servo.activities import GuardedMove, GuardedMoveResult, HandGuiding
 from blaze_ros.parameters.names import SERVO
 from blaze_ros.ros.convert.messages import pose_message, time_message, trajectory_message, vector_message
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.qos import LATCHED
-from blaze_ros.ros.servo.commands import probe_of, servo_frames
+from blaze_ros.ros.servo.messages import guarded_move_of, servo_frames
 
 
 class TouchServices:
@@ -23,7 +23,7 @@ class TouchServices:
         self._executor = executor
         self._views = views
         self._servo = views.manager.servo
-        self._guiding: Guiding | None = None
+        self._guiding: HandGuiding | None = None
         self._paths = node.create_publisher(JointTrajectory, f"{SERVO}/guided_path", LATCHED)
         self._results = node.create_publisher(String, f"{SERVO}/guarded_move_result", 10)
         self._poses = node.create_publisher(PoseStamped, f"{SERVO}/contact_pose", 10)
@@ -45,7 +45,7 @@ class TouchServices:
 
     def _begin_guiding(self) -> str:
         if self._guiding is None or self._guiding.is_done:
-            guiding = Guiding()
+            guiding = HandGuiding()
             self._servo.begin(guiding)
             self._guiding = guiding
         return "the arm follows a push"
@@ -73,24 +73,24 @@ class TouchServices:
     def _on_guarded_move(self, message: WrenchStamped) -> None:
         """The move begins in this callback, so that a stop which is served next finds it."""
         try:
-            probe = probe_of(message, self._servo.keys, servo_frames(self._views))
-            self._servo.begin(probe)
+            move = guarded_move_of(message, self._servo.keys, servo_frames(self._views))
+            self._servo.begin(move)
         except BlazeError as error:
             self._results.publish(String(data=f"failed: {error}"))
         else:
-            self._executor.call_soon(self._report, probe)
+            self._executor.call_soon(self._report, move)
 
-    async def _report(self, probe: Probe) -> None:
-        await self._servo.wait_for_end(probe)
+    async def _report(self, move: GuardedMove) -> None:
+        await self._servo.wait_for_end(move)
         self._results.publish(
-            String(data=f"failed: {probe.failure}" if probe.felt is None else self._published(probe.felt))
+            String(data=f"failed: {move.failure}" if move.result is None else self._published(move.result))
         )
 
-    def _published(self, felt: Felt) -> str:
+    def _published(self, result: GuardedMoveResult) -> str:
         """Publish a move's contact if it had one, and return the text of its result."""
-        if not felt.touched:
-            return f"clear: nothing was met in {felt.distance:.4f} m"
+        if not result.touched:
+            return f"clear: nothing was met in {result.distance:.4f} m"
         header = Header(stamp=time_message(self._executor.stamp()), frame_id=self._base)
-        self._poses.publish(PoseStamped(header=header, pose=pose_message(felt.pose)))
-        self._forces.publish(WrenchStamped(header=header, wrench=Wrench(force=vector_message(felt.force))))
-        return f"touched: after {felt.distance:.4f} m, with a force of {felt.force.round(1).tolist()} N"
+        self._poses.publish(PoseStamped(header=header, pose=pose_message(result.pose)))
+        self._forces.publish(WrenchStamped(header=header, wrench=Wrench(force=vector_message(result.force))))
+        return f"touched: after {result.distance:.4f} m, with a force of {result.force.round(1).tolist()} N"

@@ -23,31 +23,31 @@ NEAR = 0.01  # m beyond its stand-off, within which a sphere counts whichever wa
 URGENT = 0.3  # of its room, which a sphere that is further off must be about to use
 
 
-class Lookout(NamedTuple):
+class ApproachQuery(NamedTuple):
     """What is looked for: the gap that each pair should keep (P,), and how far beyond it to look (P,) [m].
 
     `travel` (n,) is the change of the joints that the arm is heading for.
     """
 
-    stand_offs: Floats1
+    stop_distances: Floats1
     ranges: Floats1
     travel: Floats1
 
 
 class Approaches(NamedTuple):
-    """Room for R spheres: how a unit of each joint closes the gap (R, n), the `rooms` (R,) [m], and the geometries."""
+    """Buffers for R spheres: each gap's closing rate per joint (R, n), its margin (R,) [m] and its geometries."""
 
-    slopes: Floats2
-    rooms: Floats1
+    closing_rates: Floats2
+    margins: Floats1
     geometries: Ints2
 
 
 @inlined
-def _matters(slopes: Floats, room: float, travel: Floats) -> bool:
+def _matters(closing_rates: Floats, margin: float, travel: Floats) -> bool:
     closing = 0.0
     for j in range(len(travel)):
-        closing += slopes[j] * travel[j]
-    return room < NEAR or closing > URGENT * room
+        closing += closing_rates[j] * travel[j]
+    return margin < NEAR or closing > URGENT * margin
 
 
 @routine
@@ -55,7 +55,7 @@ def _add_spheres(
     chain: Chain,
     data: CollisionData,
     frames: Floats,
-    lookout: Lookout,
+    query: ApproachQuery,
     pair: int,
     other: int,
     out: Approaches,
@@ -65,31 +65,31 @@ def _add_spheres(
     geometry_pair = (data.pairs[pair, 0], other)
     other_from_body = geometry_pair_frame(data, frames, geometry_pair)
     other_frame = frame_of(data, frames, other)
-    cutoff = lookout.stand_offs[pair] + lookout.ranges[pair]
+    cutoff = query.stop_distances[pair] + query.ranges[pair]
     leaf = data.roots[geometry_pair[0]]
-    while row < len(out.rooms):
+    while row < len(out.margins):
         leaf, centre, gap = next_close_leaf(data, geometry_pair, other_from_body, leaf, cutoff)
         if leaf == DONE:
             break
         inwards = rotate(other_frame, scale(normal_at(data, other, centre, cutoff + data.spheres[leaf, RADIUS]), -1.0))
-        push_slopes(chain, data, frames, geometry_pair, to_parent(other_frame, centre), inwards, out.slopes[row])
-        out.rooms[row] = gap - lookout.stand_offs[pair]
+        push_slopes(chain, data, frames, geometry_pair, to_parent(other_frame, centre), inwards, out.closing_rates[row])
+        out.margins[row] = gap - query.stop_distances[pair]
         out.geometries[row, 0] = geometry_pair[0]
         out.geometries[row, 1] = other
-        if _matters(out.slopes[row], out.rooms[row], lookout.travel):
+        if _matters(out.closing_rates[row], out.margins[row], query.travel):
             row += 1
         leaf += 1
     return row
 
 
 @kernel
-def find_approaches(chain: Chain, data: CollisionData, frames: Floats3, lookout: Lookout, out: Approaches) -> int:
+def find_approaches(chain: Chain, data: CollisionData, frames: Floats3, query: ApproachQuery, out: Approaches) -> int:
     """Fill `out` for the chain at some frames (n + 1, 4, 3). Returns how many rows that took."""
     row = 0
     for pair in range(len(data.pairs)):
-        cutoff = lookout.stand_offs[pair] + lookout.ranges[pair]
+        cutoff = query.stop_distances[pair] + query.ranges[pair]
         other, cursor = next_near(data, frames, pair, 0, cutoff)
         while other != DONE:
-            row = _add_spheres(chain, data, frames, lookout, pair, other, out, row)
+            row = _add_spheres(chain, data, frames, query, pair, other, out, row)
             other, cursor = next_near(data, frames, pair, cursor, cutoff)
     return row

@@ -12,13 +12,13 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.ros.client.connection import Connection
 from blaze_ros.ros.client.motions import trajectory_of
-from blaze_ros.ros.client.scenes import Contents
+from blaze_ros.ros.client.scenes import SceneContents
 from blaze_ros.ros.convert.octomaps import map_of
 from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.qos import LATCHED
 
 
-class Watch:
+class SystemSubscriber:
     """Each method gives what has come since its last call, and waits for nothing.
 
     `edits` counts the changes that `scene` has seen in anything that a plan depends on, other than the map.
@@ -50,7 +50,7 @@ class Watch:
         self.edits += edited != self._edited
         self._edited = edited
         octomap = newest.world.octomap
-        return Contents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
+        return SceneContents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
 
     def plan(self) -> Trajectory | None:
         """Anyone's newest."""

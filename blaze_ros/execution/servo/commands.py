@@ -17,16 +17,16 @@ from blaze_ros.model.tool import ToolKinematics
 
 GAIN = 8.0  # 1/s at which a small error decays
 APPROACH_BRAKING = 0.35  # of the acceleration limit, with which a distant target is approached
-ARRIVED = 2e-5  # rad
+GOAL_TOLERANCE = 2e-5  # rad
 SAME_DIRECTION = 0.9999  # the cosine between two twists
 SLIDING_FRICTION = 0.05  # of its speed, with which a deflected tool is drawn back to its line
-QUICKEST_RIGHTING = 1.0  # rad/s
+MAX_CORRECTION_RATE = 1.0  # rad/s
 DAMPING = 0.005  # of the Jacobian's inverse
 TARGET_DELAY = 0.02  # s at most by which moving targets are followed late, to pass smoothly from one to the next
-SLOWEST_TARGETS = 0.3  # s between two that are still taken for one motion
+MAX_TARGET_INTERVAL = 0.3  # s between two that are still taken for one motion
 
 
-class Moment(NamedTuple):
+class ServoState(NamedTuple):
     """The arm where the next step begins. Arrays are (n,).
 
     Attributes:
@@ -45,7 +45,7 @@ class Moment(NamedTuple):
     keys: ServoKeys
 
 
-class Wish(NamedTuple):
+class DesiredVelocity(NamedTuple):
     """A joint `velocity` (n,), and the `joints` (n,) that may differ from it, to slide along something.
 
     With a `jacobian` (6, n), it is the tool's velocity that is to be kept.
@@ -56,7 +56,7 @@ class Wish(NamedTuple):
     jacobian: Floats | None = None
 
 
-class Aim(ABC):
+class ServoCommand(ABC):
     """One command.
 
     Attributes:
@@ -73,29 +73,29 @@ class Aim(ABC):
     touch: tuple[str, ...] = ()
 
     @abstractmethod
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """How the joints should move."""
 
-    def succeed(self, earlier: "Aim", interval: float) -> None:
+    def continue_from(self, earlier: "ServoCommand", interval: float) -> None:
         """Take over from the command that came an interval [s] before it."""
 
     def note_deflection(self) -> None:
         """Hear that something in the way has changed the wished velocity."""
 
 
-class JointVelocities(Aim):
+class JointVelocityCommand(ServoCommand):
     """Velocities (n,) [rad/s]. A joint that is not to move is never moved to make way."""
 
     def __init__(self, velocities: Floats) -> None:
         self._velocities = velocities
         self.is_zero = not velocities.any()
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """Those velocities."""
-        return Wish(self._velocities, self._velocities != 0)
+        return DesiredVelocity(self._velocities, self._velocities != 0)
 
 
-class Twist(Aim):
+class TwistCommand(ServoCommand):
     """A linear and an angular velocity (6,) [m/s and rad/s], in the axes of a frame at a pose (4, 4) in a link.
 
     The tool turns about its own origin, or with `about_frame` about the frame's.
@@ -111,9 +111,9 @@ class Twist(Aim):
         self._excess = np.zeros(3)  # by how much further that is than a sliding tool may leave it
         self.is_zero = not twist.any()
 
-    def succeed(self, earlier: Aim, interval: float) -> None:
+    def continue_from(self, earlier: ServoCommand, interval: float) -> None:
         """While no turn is asked for, the tool keeps its orientation, and while the direction stays, its line."""
-        if not isinstance(earlier, Twist) or self.is_zero or self._twist[3:].any():
+        if not isinstance(earlier, TwistCommand) or self.is_zero or self._twist[3:].any():
             return
         self._kept_rotation = earlier._kept_rotation
         lengths = np.linalg.norm(self._twist) * np.linalg.norm(earlier._twist)
@@ -126,22 +126,22 @@ class Twist(Aim):
             self._line = self._line - self._excess
             self._excess = 0 * self._excess
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The velocities that give the twist."""
-        ahead = moment.q + RESPONSE_TIME * moment.v
-        frame = moment.tool.pose(ahead, self._link) @ self._link_from_frame
+        ahead = state.q + RESPONSE_TIME * state.v
+        frame = state.tool.pose(ahead, self._link) @ self._link_from_frame
         linear, angular = self._twist.reshape(2, 3) @ frame[:3, :3].T
-        pose = moment.tool.pose(moment.q)
+        pose = state.tool.pose(state.q)
         if self._about_frame:
             linear = linear + np.cross(angular, pose[:3, 3] - frame[:3, 3])
         if not self.is_zero and not angular.any():
-            linear, angular = self._kept_straight(moment, pose, linear)
-        return tool_wish(moment, np.append(linear, angular))
+            linear, angular = self._kept_straight(state, pose, linear)
+        return joint_velocity_for(state, np.append(linear, angular))
 
-    def _kept_straight(self, moment: Moment, pose: Floats, linear: Floats) -> tuple[Floats, Floats]:
+    def _kept_straight(self, state: ServoState, pose: Floats, linear: Floats) -> tuple[Floats, Floats]:
         """A linear and an angular velocity (3,) that take back what the tool has drifted by."""
         if self._line is None or self._kept_rotation is None:
-            resting = moment.tool.pose(_resting_place(moment))
+            resting = state.tool.pose(_resting_place(state))
             self._kept_rotation = resting[:3, :3] if self._kept_rotation is None else self._kept_rotation
             self._line = resting[:3, 3] if self._line is None else self._line
         offset = self._line - pose[:3, 3]
@@ -149,10 +149,10 @@ class Twist(Aim):
         speed = math.hypot(*linear)
         self._excess = offset - _at_most(offset, SLIDING_FRICTION * speed / GAIN)
         turn = pin.log3(self._kept_rotation @ pose[:3, :3].T)
-        return linear + _at_most(GAIN * offset, speed), _at_most(GAIN * turn, QUICKEST_RIGHTING)
+        return linear + _at_most(GAIN * offset, speed), _at_most(GAIN * turn, MAX_CORRECTION_RATE)
 
 
-class _Target(Aim):
+class _Target(ServoCommand):
     """A target, which moves on as its last three did if they agree. So one that jumps is never overshot."""
 
     def __init__(self, target: Floats, given: float) -> None:
@@ -166,9 +166,9 @@ class _Target(Aim):
     def _difference(self, earlier: Floats) -> Floats:
         """The target less an earlier one."""
 
-    def succeed(self, earlier: Aim, interval: float) -> None:
+    def continue_from(self, earlier: ServoCommand, interval: float) -> None:
         """Estimate the target's velocity."""
-        if not (isinstance(earlier, type(self)) and 0 < interval < SLOWEST_TARGETS):
+        if not (isinstance(earlier, type(self)) and 0 < interval < MAX_TARGET_INTERVAL):
             return
         self._interval = interval
         self._slope = self._difference(earlier.target) / interval
@@ -184,32 +184,31 @@ class _Target(Aim):
         return self._velocity * (age - min(self._interval, TARGET_DELAY)), self._velocity
 
 
-class PoseTarget(_Target):
+class PoseCommand(_Target):
     """A pose (4, 4) of the tool in the base frame, which was `given` at a time of the steady clock [s]."""
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The target's own velocity, and one that closes the distance to it."""
-        moved, velocity = self._motion(moment.now)
-        error = self._difference(moment.tool.pose(moment.q)) + moved
-        gain = closing_gain(moment, tool_wish(moment, error).velocity)
+        moved, velocity = self._motion(state.now)
+        error = self._difference(state.tool.pose(state.q)) + moved
+        gain = closing_gain(state, joint_velocity_for(state, error).velocity)
         twist = gain * error + velocity
         speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
-        return tool_wish(
-            moment, twist / max((speeds / (moment.keys.scale.linear, moment.keys.scale.rotational)).max(), 1.0)
-        )
+        max_speeds = state.keys.scale.linear, state.keys.scale.rotational
+        return joint_velocity_for(state, twist / max((speeds / max_speeds).max(), 1.0))
 
     def _difference(self, earlier: Floats) -> Floats:
         return pose_error(self.target, earlier)
 
 
-class JointTarget(_Target):
+class JointPositionCommand(_Target):
     """Joint positions (n,), likewise."""
 
-    def wish(self, moment: Moment) -> Wish:
+    def desired_velocity(self, state: ServoState) -> DesiredVelocity:
         """The target's own velocity, and one that closes the distance to it."""
-        moved, velocity = self._motion(moment.now)
-        error = joint_difference(moment.robot.urdf, self.target, moment.q) + moved
-        return Wish(closing_gain(moment, error) * error + velocity, ~moment.robot.locked_joints)
+        moved, velocity = self._motion(state.now)
+        error = joint_difference(state.robot.urdf, self.target, state.q) + moved
+        return DesiredVelocity(closing_gain(state, error) * error + velocity, ~state.robot.locked_joints)
 
     def _difference(self, earlier: Floats) -> Floats:
         return wrap(self.target - earlier)
@@ -220,26 +219,26 @@ def pose_error(target: Floats, pose: Floats) -> Floats:
     return np.append(target[:3, 3] - pose[:3, 3], pin.log3(target[:3, :3] @ pose[:3, :3].T))
 
 
-def closing_gain(moment: Moment, error: Floats) -> float:
+def closing_gain(state: ServoState, error: Floats) -> float:
     """The rate [1/s] at which an error of the joints (n,) can be closed without overshooting. 0 once it is gone."""
-    if np.abs(error).max() < ARRIVED:
+    if np.abs(error).max() < GOAL_TOLERANCE:
         return 0.0
-    return min(GAIN, math.sqrt(2 * APPROACH_BRAKING / (np.abs(error) / moment.acceleration).max()))
+    return min(GAIN, math.sqrt(2 * APPROACH_BRAKING / (np.abs(error) / state.acceleration).max()))
 
 
-def tool_wish(moment: Moment, twist: Floats) -> Wish:
+def joint_velocity_for(state: ServoState, twist: Floats) -> DesiredVelocity:
     """The least joint velocity that gives the tool a twist (6,), where the arm will be once it has taken that up."""
-    joints = moment.tool.joints & ~moment.robot.locked_joints
-    jacobian = moment.tool.jacobian(moment.q + RESPONSE_TIME * moment.v) * joints
+    joints = state.tool.joints & ~state.robot.locked_joints
+    jacobian = state.tool.jacobian(state.q + RESPONSE_TIME * state.v) * joints
     velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian
-    return Wish(velocity, joints, jacobian)
+    return DesiredVelocity(velocity, joints, jacobian)
 
 
 def _at_most(vector: Floats, length: float) -> Floats:
     return vector / max(math.hypot(*vector) / length, 1.0)
 
 
-def _resting_place(moment: Moment) -> Floats:
+def _resting_place(state: ServoState) -> Floats:
     """Where the joints (n,) get to, if they are told to stop now."""
-    stopping_time = float((np.abs(moment.v) / moment.acceleration).max())
-    return moment.q + moment.v * (RESPONSE_TIME + stopping_time / 2)
+    stopping_time = float((np.abs(state.v) / state.acceleration).max())
+    return state.q + state.v * (RESPONSE_TIME + stopping_time / 2)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from blaze_ros.execution.course import SPACING, Certified, Progress, Stretch
-from blaze_ros.execution.monitor.actions import Check, Job
-from blaze_ros.execution.monitor.context import Context, invalidated
-from blaze_ros.execution.monitor.events import Verdict
+from blaze_ros.execution.certified_motion import SAMPLE_PERIOD, CertifiedMotion, PathProgress, UncheckedSegment
+from blaze_ros.execution.monitor.actions import CheckJob, Job
+from blaze_ros.execution.monitor.context import GoalContext, invalidated
+from blaze_ros.execution.monitor.events import CheckResult
 from blaze_ros.execution.splice import SplicePoint
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.faults import Fault
@@ -13,14 +13,16 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.scene.scene import Scene
 
 
-class SceneWatch:
+class MotionChecker:
     """Has a motion checked against each newer scene, as far as its point `last` or its end.
 
     `certified` holds for the newest version that has passed. Once one fails, `refusal` says why, and `fault` and
     `splice_point` are those of the verdict.
     """
 
-    def __init__(self, context: Context, certified: Certified, progress: Progress, *, last: int | None = None) -> None:
+    def __init__(
+        self, context: GoalContext, certified: CertifiedMotion, progress: PathProgress, *, last: int | None = None
+    ) -> None:
         self.certified = certified
         self.progress = progress
         self.refusal: Refusal | None = None
@@ -33,7 +35,7 @@ class SceneWatch:
     @property
     def version(self) -> int:
         """The newest version of the scene that the motion is certified for."""
-        return self.certified.basis.version
+        return self.certified.snapshot.version
 
     @property
     def time_left(self) -> float:
@@ -43,11 +45,11 @@ class SceneWatch:
     @property
     def first_unchecked(self) -> int:
         """The point that the arm had passed when the oldest unchecked change came. It may have met that since."""
-        return self.certified.course.point_before(self.progress.at(self._unchecked_since))
+        return self.certified.sampled.point_before(self.progress.at(self._unchecked_since))
 
-    def unchecked(self, latest: float) -> Stretch:
+    def unchecked(self, latest: float) -> UncheckedSegment:
         """What the arm may travel unchecked, if it stops before a time on the motion [s]."""
-        return Stretch(self.certified, self.first_unchecked, latest)
+        return UncheckedSegment(self.certified, self.first_unchecked, latest)
 
     def lets_begin(self, version: int) -> bool:
         """Whether the motion is certified for a version, and would not have to brake at once for a later one."""
@@ -61,13 +63,13 @@ class SceneWatch:
             self._job = None
             if isinstance(answer, Refusal):
                 self.refusal = answer if answer.reason is Reason.CRASH else invalidated(str(answer))
-            elif isinstance(answer, Verdict):
+            elif isinstance(answer, CheckResult):
                 self._take(answer)
         if not (self._job or self.refusal) and context.reading.applied > self.version:
-            check = Check(context.goal, self.certified, first=self.first_unchecked, last=self._last, elapsed=elapsed)
+            check = CheckJob(context.goal, self.certified, first=self.first_unchecked, last=self._last, elapsed=elapsed)
             self._job = context.start(check)
 
-    def straying(self) -> Refusal | None:
+    def tracking_fault(self) -> Refusal | None:
         """Why the motion must end, if the arm is further from its path than the certificate covers.
 
         Lagging along the path is harmless. Our own controller keeps the bound itself, in either mode.
@@ -76,11 +78,11 @@ class SceneWatch:
         bound = self._context.parameters.bound
         if reading.is_own_controller or bound is None or isinstance(reading.q, Refusal):
             return None
-        course = self.certified.course
-        robot = self.certified.basis.robot
-        first = int(np.searchsorted(course.sample_times, self.progress.at(reading.now) - SPACING))
-        offsets = joint_difference(robot.urdf, course.samples[first:], reading.q)
-        error, allowed = bound.path_error(offsets, course.sample_velocities[first:], robot.limits.velocity)
+        sampled = self.certified.sampled
+        robot = self.certified.snapshot.robot
+        first = int(np.searchsorted(sampled.sample_times, self.progress.at(reading.now) - SAMPLE_PERIOD))
+        offsets = joint_difference(robot.urdf, sampled.samples[first:], reading.q)
+        error, allowed = bound.path_error(offsets, sampled.sample_velocities[first:], robot.limits.velocity)
         if error <= allowed:
             return None
         return Refusal(
@@ -89,17 +91,17 @@ class SceneWatch:
             f"acceleration_scale, or raise {'tracking_error' if allowed > bound.floor else 'tracking_floor'}",
         )
 
-    def miss(self) -> Refusal | None:
+    def goal_fault(self) -> Refusal | None:
         """Why the motion is no success if it ends now, unless the arm is at its goal."""
         parameters = self._context.parameters
         q = self._context.reading.q
         if isinstance(q, Refusal):
             return q
-        gaps = np.abs(joint_difference(parameters.robot.urdf, self.certified.course.trajectory.positions[-1], q))
+        gaps = np.abs(joint_difference(parameters.robot.urdf, self.certified.sampled.trajectory.positions[-1], q))
         if gaps.max() <= parameters.goal_tolerance:
             return None
-        words = f"{parameters.robot.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
-        return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {words}")
+        message = f"{parameters.robot.urdf.joint_names[gaps.argmax()]} is {gaps.max():.4f} from its goal"
+        return Refusal(Reason.CONTROL_FAILED, f"the controller reported success, but {message}")
 
     def close(self) -> None:
         """Abandon the check that is under way, if one is."""
@@ -112,16 +114,16 @@ class SceneWatch:
         context = self._context
         return context.arrivals[self.version + 1] if context.reading.arrived > self.version else context.now
 
-    def _take(self, verdict: Verdict) -> None:
+    def _take(self, verdict: CheckResult) -> None:
         if verdict.fault:
-            if self._context.goal.is_free and not verdict.fault.pair and self._is_newly_weighed(verdict.basis.scene):
+            if self._context.goal.is_free and not verdict.fault.pair and self._is_newly_weighed(verdict.snapshot.scene):
                 self._context.replans += 1
             self.refusal = invalidated(verdict.fault.cause)
             self.fault = verdict.fault
             self.splice_point = verdict.splice_point
         else:
-            self.certified = self.certified._replace(basis=verdict.basis)
+            self.certified = self.certified._replace(snapshot=verdict.snapshot)
 
     def _is_newly_weighed(self, scene: Scene) -> bool:
-        unknown = {load.name for load in self.certified.basis.scene.attached if load.is_mass_unknown}
+        unknown = {load.name for load in self.certified.snapshot.scene.attached if load.is_mass_unknown}
         return any(load.name in unknown and not load.is_mass_unknown for load in scene.attached)

@@ -1,12 +1,12 @@
-"""From the servo's messages to aims. Each function raises BlazeError for one that is no good."""
+"""From the servo's messages to commands. Each function raises BlazeError for one that is no good."""
 
 import numpy as np
 from control_msgs.msg import JointJog
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, WrenchStamped
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.execution.servo import aims
-from blaze_ros.execution.servo.activities import Probe
+from blaze_ros.execution.servo import commands
+from blaze_ros.execution.servo.activities import GuardedMove
 from blaze_ros.execution.servo.keys import GROUP, ServoKeys
 from blaze_ros.formats.schema import MAX_NUMBER
 from blaze_ros.model.arrays import Floats
@@ -22,7 +22,7 @@ def servo_frames(views: SceneViews) -> Frames:
     return views.frames(views.scene.newest.state, report.reference.position, views.manager.servo.robot())
 
 
-def twist_aim(message: TwistStamped, keys: ServoKeys, frames: Frames, base: str) -> aims.Aim:
+def twist_command(message: TwistStamped, keys: ServoKeys, frames: Frames, base: str) -> commands.ServoCommand:
     """A twist in its header's frame."""
     twist = _finite(np.array([xyz(message.twist.linear), xyz(message.twist.angular)]))
     scales = np.array([[keys.scale.linear], [keys.scale.rotational]])
@@ -33,16 +33,16 @@ def twist_aim(message: TwistStamped, keys: ServoKeys, frames: Frames, base: str)
     link, link_from_frame = frames.anchor(message.header.frame_id)
     is_base = message.header.frame_id.lstrip("/") == base  # as in MoveIt, which transforms no twist from there
     about_frame = not (keys.apply_twist_commands_about_ee_frame or is_base)
-    return aims.Twist(twist.ravel(), link, link_from_frame, about_frame=about_frame)
+    return commands.TwistCommand(twist.ravel(), link, link_from_frame, about_frame=about_frame)
 
 
-def kortex_twist_aim(message: Twist, robot: Robot) -> aims.Aim:
+def kortex_twist_command(message: Twist, robot: Robot) -> commands.ServoCommand:
     """A twist as ros2_kortex hands it to the arm: in the tool's frame, in m/s and degrees per second."""
     twist = _finite(np.append(xyz(message.linear), np.radians(xyz(message.angular))))
-    return aims.Twist(twist, robot.tool_link, np.eye(4))
+    return commands.TwistCommand(twist, robot.tool_link, np.eye(4))
 
 
-def jog_aim(message: JointJog, keys: ServoKeys, robot: Robot) -> aims.Aim:
+def jog_command(message: JointJog, keys: ServoKeys, robot: Robot) -> commands.ServoCommand:
     """The velocities of the joints that it names."""
     names = list(message.joint_names)
     if any(message.displacements) and not message.velocities:
@@ -50,21 +50,21 @@ def jog_aim(message: JointJog, keys: ServoKeys, robot: Robot) -> aims.Aim:
     if len(names) != len(message.velocities) or len(set(names)) != len(names):
         raise BlazeError(f"it names {len(set(names))} different joints, and has {len(message.velocities)} velocities")
     movable = [name for name, is_held in zip(robot.joint_names, robot.locked_joints, strict=True) if not is_held]
-    for name in (name for name in names if name not in movable):
-        raise BlazeError(f"unknown joint '{name}'; {suggest(name, movable)}")
+    if unknown := [name for name in names if name not in movable]:
+        raise BlazeError(f"unknown joint '{unknown[0]}'; {suggest(unknown[0], movable)}")
     given = dict(zip(names, message.velocities, strict=True))
     velocities = _finite(np.array([given.get(name, 0.0) for name in robot.joint_names]))
     is_unitless = keys.command_in_type == "unitless"
-    return aims.JointVelocities(_unitless(velocities) * keys.scale.joint if is_unitless else velocities)
+    return commands.JointVelocityCommand(_unitless(velocities) * keys.scale.joint if is_unitless else velocities)
 
 
-def pose_aim(message: PoseStamped, frames: Frames, given: float) -> aims.Aim:
+def pose_command(message: PoseStamped, frames: Frames, given: float) -> commands.ServoCommand:
     """A target for the tool, which came at a time [s, steady]."""
     target = frames.pose(message.header.frame_id) @ pose_of(message.pose, "the target")
-    return aims.PoseTarget(_finite(target), given)
+    return commands.PoseCommand(_finite(target), given)
 
 
-def probe_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> Probe:
+def guarded_move_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> GuardedMove:
     """A guarded move, which goes the way of the wrench's force until the tool presses with it."""
     if any(xyz(message.wrench.torque)):
         raise BlazeError("a guarded move waits for a force, so the torque must be 0")
@@ -72,7 +72,7 @@ def probe_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> Probe:
     move = keys.guarded_move
     touch = [name.strip() for name in move.touch.split(",") if name.strip()]
     size = round(float(np.linalg.norm(force)), 9)
-    return Probe(force, force=size, speed=move.speed, distance=move.distance, touch=touch)
+    return GuardedMove(force, force=size, speed=move.speed, distance=move.distance, touch=touch)
 
 
 def _finite(values: Floats) -> Floats:

@@ -4,33 +4,33 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from blaze_ros.execution.course import SceneBasis
+from blaze_ros.execution.certified_motion import SceneSnapshot
 from blaze_ros.execution.parameters import ExecutionParameters
 from blaze_ros.execution.protocol import ExecutionContract
-from blaze_ros.execution.servo.aims import Aim
+from blaze_ros.execution.servo.collision_context import CollisionContext, with_allowed_pairs
+from blaze_ros.execution.servo.commands import ServoCommand
 from blaze_ros.execution.servo.keys import ServoKeys
-from blaze_ros.execution.servo.surroundings import Surroundings, allowing
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.settings import Settings, widen_limits_to_start
 from blaze_ros.model.tool import ToolKinematics
 
 
-class Prepared(NamedTuple):
+class PreparedScene(NamedTuple):
     """All that steps need of one version of the scene."""
 
-    around: Surroundings
+    context: CollisionContext
     tool: ToolKinematics
     contract: ExecutionContract
 
 
-class Scenes:
+class SceneCache:
     """Prepares each version of the scene once."""
 
     def __init__(self, parameters: ExecutionParameters) -> None:
         self._parameters = parameters
         self._arrivals: deque[tuple[int, float]] = deque()
-        self._made_of: tuple[object, ...] = ()
-        self._prepared: Prepared | None = None
+        self._key: tuple[object, ...] = ()
+        self._prepared: PreparedScene | None = None
 
     def is_behind(self, applied: int, arrived: int, now: float) -> bool:
         """Whether a change has been known of for too long, given the versions that are applied and have arrived."""
@@ -40,23 +40,25 @@ class Scenes:
             self._arrivals.popleft()
         return bool(self._arrivals) and now - self._arrivals[0][1] > self._parameters.keys.max_unchecked_time
 
-    def prepared(self, basis: SceneBasis, aim: Aim, keys: ServoKeys, q: Floats) -> Prepared:
+    def prepared(self, snapshot: SceneSnapshot, command: ServoCommand, keys: ServoKeys, q: Floats) -> PreparedScene:
         """A scene as an aim sees it, with limits that admit q (n,)."""
-        is_pushed = aim.is_guided or aim.guard is not None
-        made_of = basis.version, basis.robot, keys, is_pushed, aim.touch
+        is_pushed = command.is_guided or command.guard is not None
+        key = snapshot.version, snapshot.robot, keys, is_pushed, command.touch
         last = self._prepared
-        if last and made_of == self._made_of and _admits(last.around.world.settings, q):
+        if last and key == self._key and _admits(last.context.world.settings, q):
             return last
         settings = widen_limits_to_start(self._parameters.settings, q)
         if is_pushed:  # a push bends the arm off its reference, however slow that is
             settings = replace(settings, tracking_floor=settings.tracking_error)
-        scene = allowing(basis.scene, [(body, name) for name in aim.touch for body in _tool_bodies(basis)])
-        around = Surroundings(basis.robot, scene, settings, keys)
-        if last and last.around.is_escaping:
-            around.look_for_traps(q)
-        contract = self._parameters.contract(basis.scene, settings)
-        self._prepared = Prepared(around, ToolKinematics(basis.robot.urdf, basis.robot.tool_link), contract)
-        self._made_of = made_of
+        scene = with_allowed_pairs(
+            snapshot.scene, [(body, name) for name in command.touch for body in _tool_bodies(snapshot)]
+        )
+        context = CollisionContext(snapshot.robot, scene, settings, keys)
+        if last and last.context.is_escaping:
+            context.find_escape_contacts(q)
+        contract = self._parameters.contract(snapshot.scene, settings)
+        self._prepared = PreparedScene(context, ToolKinematics(snapshot.robot.urdf, snapshot.robot.tool_link), contract)
+        self._key = key
         return self._prepared
 
 
@@ -64,8 +66,8 @@ def _admits(settings: Settings, q: Floats) -> bool:
     return widen_limits_to_start(settings, q) is settings
 
 
-def _tool_bodies(basis: SceneBasis) -> list[str]:
+def _tool_bodies(snapshot: SceneSnapshot) -> list[str]:
     """The links that move as one with the tool, and what they hold."""
-    urdf = basis.robot.urdf
-    links = [name for name, link in urdf.links.items() if link.joint == urdf.link(basis.robot.tool_link).joint]
-    return links + [item.name for item in basis.scene.attached if item.link in links]
+    urdf = snapshot.robot.urdf
+    links = [name for name, link in urdf.links.items() if link.joint == urdf.link(snapshot.robot.tool_link).joint]
+    return links + [item.name for item in snapshot.scene.attached if item.link in links]

@@ -5,28 +5,28 @@ import math
 from blaze_ros.execution.protocol import ServoReport
 from blaze_ros.execution.servo.timeline import MILLISECOND, Timeline
 
-SHORTEST_LEAD = 0.02  # s for a step to be made, and to reach the loop
+MIN_LEAD = 0.02  # s for a step to be made, and to reach the loop
 LEAD_RISE = 1.5  # after a step that came too late
 LEAD_FALL = 0.998  # with each that is sent
 KEPT_STEPS = 64
 
 
-class Track:
+class StepHistory:
     """Steps are sent without waiting for an answer. One that came too late shows as a reference that is elsewhere."""
 
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
         self.serial = 0
         self._sent: dict[int, Timeline] = {}
-        self._lead = SHORTEST_LEAD
+        self._lead = MIN_LEAD
 
-    def follow(self, report: ServoReport, longest_lead: float) -> Timeline | None:
+    def follow(self, report: ServoReport, max_lead: float) -> Timeline | None:
         """The timeline that the next step may leave, or None while something else moves the arm."""
         if not report.step and not report.at_rest:
             self.timeline = None
         elif self.timeline is None or not self.timeline.at(report.time).is_continuous_with(report.reference):
             if self.timeline is not None and self.timeline.ticks[-1] * MILLISECOND > report.time:
-                self._lead = min(LEAD_RISE * self._lead, longest_lead)
+                self._lead = min(LEAD_RISE * self._lead, max_lead)
             self.timeline = self._sent.get(report.step)
         has_ended = self.timeline is None or self.timeline.ticks[-1] * MILLISECOND <= report.time
         if has_ended and report.at_rest:
@@ -42,5 +42,5 @@ class Track:
         self.serial += 1
         self.timeline = self._sent[self.serial] = timeline
         self._sent.pop(self.serial - KEPT_STEPS, None)
-        self._lead = max(LEAD_FALL * self._lead, SHORTEST_LEAD)
+        self._lead = max(LEAD_FALL * self._lead, MIN_LEAD)
         return self.serial

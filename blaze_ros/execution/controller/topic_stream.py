@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 from blaze_ros.control.faults import ControlFault
 from blaze_ros.control.trajectory_command import EndReason, Outcome, TrajectoryCommand
-from blaze_ros.execution.controller.admission import Request
+from blaze_ros.execution.controller.admission import TrajectoryRequest
 from blaze_ros.execution.controller.dispatch import Dispatcher
 from blaze_ros.loop.messages import LoopStatus
 
 FIRST_HANDOVER = 0.025  # s; it is doubled for a command that reached the loop too late
-LONGEST_HANDOVER = 0.4  # s
+MAX_HANDOVER = 0.4  # s
 
 
 class _Sent(NamedTuple):
-    request: Request
+    request: TrajectoryRequest
     command: TrajectoryCommand
 
 
-class Stream:
+class TopicStream:
     """Passes a topic's trajectories on. The newest replaces any that waits, and a later stop or goal drops it.
 
     `ros_time` gives the ROS time of a status [s].
@@ -28,12 +28,12 @@ class Stream:
     def __init__(self, dispatcher: Dispatcher, ros_time: Callable[[LoopStatus], float]) -> None:
         self._dispatcher = dispatcher
         self._ros_time = ros_time
-        self._waiting: Request | None = None
+        self._waiting: TrajectoryRequest | None = None
         self._sent: _Sent | None = None
         self._epoch = dispatcher.epoch
         self._contact = 0  # the number of the last command that is known to have ended in one
 
-    def offer(self, request: Request) -> None:
+    def offer(self, request: TrajectoryRequest) -> None:
         """Let a request wait for `advance`."""
         self._dispatcher.make_way()
         self._waiting = replace(request, streamed=True, handover=FIRST_HANDOVER)
@@ -61,12 +61,12 @@ class Stream:
         self._waiting = None
         self._sent = None
 
-    def _missed(self) -> Request | None:
+    def _missed(self) -> TrajectoryRequest | None:
         """The last request once more, if the arm had passed the place where its command was to take over."""
         if self._sent is None:
             return None
         request, command = self._sent
-        if request.handover < LONGEST_HANDOVER and _came_too_late(self._dispatcher.outcome(command.number)):
+        if request.handover < MAX_HANDOVER and _came_too_late(self._dispatcher.outcome(command.number)):
             return replace(request, handover=2 * request.handover)
         return None
 

@@ -16,12 +16,12 @@ from blaze_ros.model.scene.scene import Scene
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.result import PlanResult
 
-SPACING = 0.02  # s between the samples among which the arm is looked for
-MOST_SAMPLES = 200_000
+SAMPLE_PERIOD = 0.02  # s between the samples among which the arm is looked for
+MAX_SAMPLES = 200_000
 NOISE = 0.002  # rad or m by which a sample may be further from the arm than the nearest, and count as just as near
 
 
-class SceneBasis(NamedTuple):
+class SceneSnapshot(NamedTuple):
     """One version of the scene as a goal sees it, and the robot with its fingers where they then were."""
 
     version: int
@@ -30,7 +30,7 @@ class SceneBasis(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class SampledTrajectory:
     """A trajectory, prepared for finding the arm on it.
 
     Attributes:
@@ -50,9 +50,9 @@ class Course:
     original_times: Floats
 
     @classmethod
-    def from_trajectory(cls, trajectory: Trajectory) -> "Course":
+    def from_trajectory(cls, trajectory: Trajectory) -> "SampledTrajectory":
         """The course of a trajectory that is its own original."""
-        count = min(math.ceil(trajectory.duration / SPACING) + 1, MOST_SAMPLES)
+        count = min(math.ceil(trajectory.duration / SAMPLE_PERIOD) + 1, MAX_SAMPLES)
         times = np.linspace(0.0, trajectory.duration, count)
         samples, velocities, _ = trajectory.sample(times)
         return cls(
@@ -70,32 +70,32 @@ class Course:
         return int(np.searchsorted(self.trajectory.times, time, side="right")) - 1
 
 
-class Certified(NamedTuple):
+class CertifiedMotion(NamedTuple):
     """A course that is safe in a scene.
 
     `plan` is the search that found it, or its last part, if there was one. `slowdown` is how many times as long it
     takes as its client asked.
     """
 
-    course: Course
-    basis: SceneBasis
+    sampled: SampledTrajectory
+    snapshot: SceneSnapshot
     plan: PlanResult | None = None
     slowdown: float = 1.0
 
 
-class Stretch(NamedTuple):
+class UncheckedSegment(NamedTuple):
     """A part of a motion that the arm may have travelled unchecked: from its point `first`, to before `latest` [s].
 
     `stopped_at` (n,) is where the arm was seen when the motion ended. It may have been moved back since.
     """
 
-    certified: Certified
+    certified: CertifiedMotion
     first: int
     latest: float
     stopped_at: Floats | None = None
 
 
-class Progress:
+class PathProgress:
     """The time on a course [s] that the arm has surely passed, now and at earlier moments of the steady clock."""
 
     def __init__(self, urdf: Urdf) -> None:
@@ -107,21 +107,21 @@ class Progress:
         """The time on the course that the arm had passed at a moment of the steady clock [s]."""
         return self._passed[bisect.bisect_right(self._moments, moment) - 1]
 
-    def update(self, course: Course, q: Floats, *, now: float, elapsed: float) -> None:
+    def update(self, sampled: SampledTrajectory, q: Floats, *, now: float, elapsed: float) -> None:
         """Note that the arm is at q (n,). It cannot be further along than the time that has `elapsed` [s]."""
-        passed = passed_time(self._urdf, course, q, earliest=self._passed[-1], latest=elapsed)
+        passed = passed_time(self._urdf, sampled, q, earliest=self._passed[-1], latest=elapsed)
         if passed > self._passed[-1]:
             self._moments.append(now)
             self._passed.append(passed)
 
 
-def passed_time(urdf: Urdf, course: Course, q: Floats, *, earliest: float, latest: float) -> float:
+def passed_time(urdf: Urdf, sampled: SampledTrajectory, q: Floats, *, earliest: float, latest: float) -> float:
     """A time on a course just before the arm, which is at q (n,). If it passes there twice, the first counts."""
-    first, last = np.searchsorted(course.sample_times, [earliest, latest])
-    samples = course.samples[first : last + 1]
+    first, last = np.searchsorted(sampled.sample_times, [earliest, latest])
+    samples = sampled.samples[first : last + 1]
     if len(samples) < 2:
         return earliest
     distances = np.linalg.norm(joint_difference(urdf, samples, q), axis=1)
     slack = NOISE + np.abs(np.diff(distances)).max() / 2
     nearest = first + int((distances <= distances.min() + slack).argmax())
-    return max(float(course.sample_times[max(nearest - 1, 0)]), earliest)
+    return max(float(sampled.sample_times[max(nearest - 1, 0)]), earliest)

@@ -15,7 +15,7 @@ GUIDING_IS_OFF = "hand-guiding is off; start with hand_guiding:=true, and read d
 ZEROING = "the torque sensors are being zeroed; keep your hands off the arm for two seconds"
 
 
-class Steps:
+class ServoAdmission:
     """Admits a servo's steps. One thread calls `take`, and one `report`.
 
     A turn ends with a stop, with anyone's trajectory, and with whatever makes the loop itself stop the stream.
@@ -25,24 +25,25 @@ class Steps:
         self._dispatcher = dispatcher
         self._tolerances = tolerances
         self._allows_guiding = allows_guiding
-        self._stream_turn: int | None = None
+        self._stream_epoch: int | None = None
         self._ending = Outcome(0, EndReason.STOPPED)  # of the last stream that the loop has stopped
         self._takeovers_at_ending = -1
+        self._loop_stops = 0  # how many streams the loop has stopped by itself
         self._refusal = ""
 
     def take(self, step: ServoStep, status: LoopStatus) -> None:
         """Send a step to the loop, unless its turn is over. A refusal goes into the reports."""
-        if step.ownership_epoch != self._turn or self._obstacle(status):
+        if step.ownership_epoch != self._epoch or self._blocked_reason(status):
             return
         try:
-            if step.is_guided and (obstacle := self._guiding_obstacle(status)):
-                raise BlazeError(obstacle)
+            if step.is_guided and (reason := self._guiding_blocked_reason(status)):
+                raise BlazeError(reason)
             tolerances = replace(
                 self._tolerances, certified=step.contract.bound, is_guided=step.is_guided, guard=step.guard
             )
-            is_new = step.ownership_epoch != self._stream_turn
+            is_new = step.ownership_epoch != self._stream_epoch
             self._dispatcher.extend(step, tolerances, is_new=is_new)
-            self._stream_turn = step.ownership_epoch
+            self._stream_epoch = step.ownership_epoch
             self._refusal = ""
         except BlazeError as error:
             self._refusal = str(error)
@@ -57,39 +58,37 @@ class Steps:
             time=status.state.time,
             reference=status.reference,
             external=np.zeros_like(status.state.position) if status.external is None else status.external,
-            step=status.step if status.followed == self._stream_number else 0,
+            step=status.step if status.followed == self._dispatcher.stream_number else 0,
             at_rest=status.at_rest and dispatcher.has_handled(status),
-            ownership_epoch=self._turn,
+            ownership_epoch=self._epoch,
             cause=self._ending.message if is_own_ending else dispatcher.takeover_cause,
-            blocked_reason=self._obstacle(status),
-            guiding_blocked_reason=self._guiding_obstacle(status),
+            blocked_reason=self._blocked_reason(status),
+            guiding_blocked_reason=self._guiding_blocked_reason(status),
             refusal=self._refusal,
             touch=status.touch if is_touch else None,
         )
 
     @property
-    def _stream_number(self) -> int:
-        return self._dispatcher.stream_number
-
-    @property
-    def _turn(self) -> int:
-        return self._dispatcher.takeovers + self._ending.number
+    def _epoch(self) -> int:
+        """How many times the servo has lost the arm. Each of the two counts is written by one thread only."""
+        return self._dispatcher.takeovers + self._loop_stops
 
     def _note_ending(self, status: LoopStatus) -> None:
         for outcome in status.outcomes:
-            is_news = outcome.number == self._stream_number and outcome.number > self._ending.number
-            if is_news and outcome.ending is not EndReason.REACHED and self._stream_turn == self._turn:
+            is_news = outcome.number == self._dispatcher.stream_number and outcome.number > self._ending.number
+            if is_news and outcome.ending is not EndReason.REACHED and self._stream_epoch == self._epoch:
                 self._takeovers_at_ending = self._dispatcher.takeovers
                 self._ending = outcome
+                self._loop_stops += 1
 
-    def _obstacle(self, status: LoopStatus) -> str:
+    def _blocked_reason(self, status: LoopStatus) -> str:
         if status.fault:
             return f"the controller is in fault until it is reset: {status.fault}"
         if status.external is None:
             return NEEDS_TORQUE_MODE
-        return TRAJECTORY_HAS_ARM if status.followed not in (None, self._stream_number) else ""
+        return TRAJECTORY_HAS_ARM if status.followed not in (None, self._dispatcher.stream_number) else ""
 
-    def _guiding_obstacle(self, status: LoopStatus) -> str:
+    def _guiding_blocked_reason(self, status: LoopStatus) -> str:
         if not self._allows_guiding:
             return GUIDING_IS_OFF
         return "" if status.is_zeroed else ZEROING

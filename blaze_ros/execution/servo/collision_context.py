@@ -10,7 +10,7 @@ from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import Contact, World
 from blaze_ros.collision.exemptions import Exemption, GapAllowance
 from blaze_ros.control.online_trajectory import usable_acceleration
-from blaze_ros.execution.servo.barriers import Obstacles
+from blaze_ros.execution.servo.barriers import CollisionBarrier
 from blaze_ros.execution.servo.keys import ServoKeys
 from blaze_ros.execution.servo.timeline import MILLISECOND, RAMP, RESPONSE_TIME
 from blaze_ros.model.arrays import Floats
@@ -21,10 +21,10 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 
 ACCELERATION_USE = 0.92  # the rest is for the feedback, after a quick change of the acceleration
-TRAPPED = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
+ESCAPE_DISTANCE = 0.001  # m beyond its clearance, within which a pair leaves no room for a certificate
 
 
-class Surroundings:
+class CollisionContext:
     """A robot in a scene.
 
     Attributes:
@@ -35,45 +35,42 @@ class Surroundings:
 
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
         self.world = World(robot, scene, settings)
-        self.obstacles = Obstacles(self.world, _stand_offs(self.world, keys))
+        self.barrier = CollisionBarrier(self.world, _stop_distances(self.world, keys))
         by_jerk = settings.limits.jerk * RAMP * MILLISECOND / 2  # a step may reverse the acceleration within one ramp
-        self.acceleration = ACCELERATION_USE * np.minimum(
-            usable_acceleration(settings.limits, settings.actuators), by_jerk
-        )
+        by_torque = usable_acceleration(settings.limits, settings.actuators)
+        self.acceleration = ACCELERATION_USE * np.minimum(by_torque, by_jerk)
         self.approach_time = 2 * RESPONSE_TIME + 0.75 * float((settings.limits.velocity / self.acceleration).max())
-        self._trapped: list[Contact] = []
+        self._escape_contacts: list[Contact] = []
         self._exemptions: list[Exemption] = []
 
     @property
     def is_escaping(self) -> bool:
         """Whether the arm is backing away from something that is within its clearance."""
-        return bool(self._trapped)
+        return bool(self._escape_contacts)
 
-    def look_for_traps(self, q: Floats) -> None:
+    def find_escape_contacts(self, q: Floats) -> None:
         """Note what is too near at q (n,) for any motion to be certified."""
         world = self.world
-        reaches = world.collision_data.clearances + TRAPPED
-        self._trapped = world.too_close(q, reaches)
-        # A part keeps its first excuse, or else each step could take the body a little deeper than the last.
+        reaches = world.collision_data.clearances + ESCAPE_DISTANCE
+        self._escape_contacts = world.too_close(q, reaches)
+        # A part keeps its first exemption, or else each step could take the body a little deeper than the last.
         known = {(one.body, one.other, one.part): one for one in self._exemptions}
         parts = near_parts(world, q, reaches)
         near = dict.fromkeys((one.body, one.other, one.part) for one in parts)
         new = [one.with_depth() for one in parts if (one.body, one.other, one.part) not in known]
-        self._exemptions = [replace(known[key], end=q) for key in near if key in known] + exemptions_for(
-            new, _escape_exemption
-        )
+        kept = [replace(known[key], end=q) for key in near if key in known]
+        self._exemptions = kept + exemptions_for(new, _escape_exemption)
 
     def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
         """The certificate's verdict. `rested_at` (n,) is where the stream began."""
-        if not self._trapped:
+        if not self._escape_contacts:
             return find_fault(self.world, step, ends=rested_at[None])
-        before, after = self.world.spare_gaps(step.positions[[0, -1]], cutoff=10 * TRAPPED)
-        for contact in self._trapped:
+        before, after = self.world.spare_gaps(step.positions[[0, -1]], cutoff=10 * ESCAPE_DISTANCE)
+        for contact in self._escape_contacts:
             if after[contact.pair] < before[contact.pair]:
                 return self.world.contact_fault(contact, self.world.collision_data.clearances[contact.pair])
-        return find_fault(
-            self.world.with_exemptions(self._exemptions), step, ends=np.array([rested_at, step.positions[0]])
-        )
+        ends = np.array([rested_at, step.positions[0]])
+        return find_fault(self.world.with_exemptions(self._exemptions), step, ends=ends)
 
 
 def _escape_exemption(near: NearPart) -> Exemption:
@@ -83,7 +80,7 @@ def _escape_exemption(near: NearPart) -> Exemption:
     return exemption_of(near, Flush.NONE, at_speed=GapAllowance(float(kept) + CONTACT_ROOM - near.gap))
 
 
-def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
+def with_allowed_pairs(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
     """A scene in which some pairs may touch too."""
     if not pairs:
         return scene
@@ -91,13 +88,13 @@ def allowing(scene: Scene, pairs: list[tuple[str, str]]) -> Scene:
     return replace(scene, contacts=replace(scene.contacts, pairs=allowed))
 
 
-def _stand_offs(world: World, keys: ServoKeys) -> Floats:
+def _stop_distances(world: World, keys: ServoKeys) -> Floats:
     """The gap (P,) at which each pair's approach ends [m]. A pair with a margin of its own gets just that."""
     data = world.collision_data
     is_own_body = data.pairs[:, 1] < len(world.geometry.bodies)
-    asked = (
-        np.where(is_own_body, keys.self_collision_proximity_threshold, keys.scene_collision_proximity_threshold)
-        * world.geometry.has_tracking_margin
+    thresholds = np.where(
+        is_own_body, keys.self_collision_proximity_threshold, keys.scene_collision_proximity_threshold
     )
-    stand_offs: Floats = data.clearances + np.maximum(asked, world.floor_margins + 2 * LEEWAY)
-    return stand_offs
+    asked = thresholds * world.geometry.has_tracking_margin
+    stop_distances: Floats = data.clearances + np.maximum(asked, world.floor_margins + 2 * LEEWAY)
+    return stop_distances
