@@ -169,7 +169,7 @@ class Arm:
         replan: bool = False,
         wait: bool = True,
     ) -> None:
-        """Go to any one of some goals. With `replan`, a way that the scene blocks meanwhile is planned again."""
+        """Move to any one of some goals. With `replan`, a path that the scene blocks meanwhile is planned again."""
         runtime = self._runtime
 
         def problem_from(q: Floats) -> Problem:
@@ -194,7 +194,7 @@ class Arm:
             return self._plan_task(steps, None, runtime.executor.run(runtime.manager.wait_for_rest, request))
 
     def run(self, what: Sequence[steps.StepLike] | TaskResult | PlanResult | Trajectory, *, wait: bool = True) -> None:
-        """Do some steps, or what has been planned. All of it is certified as things are now, before anything moves."""
+        """Carry out a list of steps, or a result of `plan`. All of it is certified again before any motion."""
         runtime = self._runtime
         with runtime.request() as request:
             if isinstance(what, TaskResult | PlanResult) and not what.success:
@@ -216,7 +216,7 @@ class Arm:
 
     @contextmanager
     def servo(self, *, timeout: float = 0.25) -> Iterator[Servo]:
-        """Take a stream of commands for a `with` block, each for `timeout` seconds at most. Leaving it brakes."""
+        """A `with` block in which the arm follows commands, each for at most `timeout` [s]. Leaving it brakes."""
         keys = self._parameters.keys.moveit_servo
         seconds = schema.validate(schema.number(0.01, 10), timeout, ["timeout"])
         unscaled = replace(keys.scale, linear=math.inf, rotational=math.inf)
@@ -229,7 +229,7 @@ class Arm:
 
     @contextmanager
     def guide(self) -> Iterator[Guide]:
-        """Let a hand lead the arm for a `with` block. Raises BlazeError at its end if something else has ended that."""
+        """A `with` block in which the arm can be led by hand. Raises BlazeError if the guiding ended early."""
         runtime = self._runtime
         guiding = HandGuiding()
         with runtime.servoing() as request:
@@ -279,7 +279,7 @@ class Arm:
             ).result()
 
     def zero_sensors(self) -> None:
-        """Take what the torque sensors read in the next two seconds as no torque from outside. Raises BlazeError."""
+        """Zero the torque sensors over the next two seconds, in which nothing may touch the arm. Raises BlazeError."""
         runtime = self._runtime
         runtime.wait()
         runtime.executor.run(runtime.controller.wait_for_rest)

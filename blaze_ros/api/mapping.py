@@ -1,4 +1,4 @@
-"""A scene's map, as a program fills it."""
+"""The occupancy map of a scene, as a Python program fills it."""
 
 import dataclasses
 import os
@@ -32,14 +32,14 @@ class Map:
 
     @property
     def cells(self) -> Floats:
-        """The centres (N, 3) [m] of the occupied cells. A large, full cube of them has just one."""
+        """The centres (N, 3) [m] of the occupied cells. A fully occupied cube of cells has just one centre."""
         voxel_map = self._monitor.newest.state.map
         return voxel_map.centres(voxel_map.cubes()) if voxel_map else np.empty((0, 3))
 
     def configure(
         self, *, resolution: float = DEFAULT_RESOLUTION, radius: float = 0.0, unknown_is_occupied: bool = False
     ) -> None:
-        """Say how frames are mapped from the next one on, as the planner node's parameters do."""
+        """Set the map's cell size and radius [m], and whether unseen space counts as occupied, for the next frames."""
         settings = MapSettings(
             schema.validate(RESOLUTION, resolution, ["resolution"]),
             schema.validate(schema.NOT_NEGATIVE, radius, ["radius"]),
@@ -58,7 +58,7 @@ class Map:
         max_range: float = DEFAULT_RANGE,
         padding: float = DEFAULT_PADDING,
     ) -> None:
-        """Enter points (..., 3) [m] in the frame of a camera at a pose (4, 4), seen with the arm at some joints."""
+        """Add a point cloud (..., 3) [m] in the frame of a `camera` at a pose (4, 4), with the arm at `joints`."""
         robot = self._monitor.robot
         frame = CloudFrame(
             points=schema.validate(check_points, points, ["points"]),
@@ -81,7 +81,7 @@ class Map:
         max_range: float = DEFAULT_RANGE,
         padding: float = DEFAULT_PADDING,
     ) -> None:
-        """Enter a depth image (H, W): whole numbers in mm, or else m. `intrinsics` are fx, fy, cx and cy [pixels]."""
+        """Add a depth image (H, W) of integers in mm or floats in m. `intrinsics` are fx, fy, cx, cy [pixels]."""
         fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
         self.add_cloud(
             points_of_depth(image, CameraIntrinsics(fx, fy, cx, cy)),
@@ -98,7 +98,7 @@ class Map:
         *,
         resolution: float | None = None,
     ) -> None:
-        """Make it the map of some points (..., 3) or of a file, whose frame is at a pose. Nothing is filtered out."""
+        """Replace the map by some points (..., 3) [m] or a file, in a frame at a `pose`. Nothing is filtered out."""
         keys = {"file": os.fspath(source)} if isinstance(source, str | os.PathLike) else {"points": source}
         position, orientation = split_pose(checked_pose(pose))
         placed = without_none(position=position, orientation=orientation, resolution=resolution)
@@ -107,14 +107,14 @@ class Map:
             state.set_map(self._before_a_frame(voxel_map))
 
     def clear(self) -> None:
-        """Forget all that was seen."""
+        """Remove all cells from the map."""
         with self._editing() as state:
             state.set_map(self._before_a_frame(None))
 
     def open_region(
         self, pose: ArrayLike, *, box: ArrayLike | None = None, sphere: float | None = None, name: str = ""
     ) -> None:
-        """Empty a box or a sphere at a pose, as for a grasp. With a name, it stays empty until that is closed."""
+        """Clear the map within a box or a sphere at a `pose`. With a `name`, it stays clear until `close_region`."""
         shape = schema.validate(
             schema.converted(schema_of(RegionKeys), RegionKeys.solid), without_none(box=box, sphere=sphere)
         )
@@ -122,7 +122,7 @@ class Map:
             state.open_region((Solid(shape.shape, checked_pose(pose)),), name)
 
     def close_region(self, name: str) -> None:
-        """Let a region have obstacles again."""
+        """Let cameras fill the region of a `name` again, which `open_region` has kept clear."""
         with self._editing() as state:
             state.close_region(name)
 

@@ -1,4 +1,4 @@
-"""A scene that a program edits, also while the arm moves."""
+"""The planning scene as a Python program edits it, also while the arm moves."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -47,22 +47,22 @@ class Scene:
 
     @property
     def objects(self) -> list[str]:
-        """The names of those that stand in the world."""
+        """The names of the objects that stand in the world, without those that the robot holds."""
         return list(self.monitor.newest.state.objects)
 
     @property
     def held(self) -> list[str]:
-        """The names of those that the robot holds."""
+        """The names of the objects that the robot holds."""
         return list(self.monitor.newest.state.held)
 
     @property
     def gripper(self) -> float | None:
-        """Where the fingers are [rad or m], or None without a gripper."""
+        """The position of the gripper's joint [rad or m], or None without a gripper."""
         gripper = self._robot.gripper
         return self.monitor.newest.linkages.get(gripper.joint, self._robot.position_of(gripper)) if gripper else None
 
     def pose(self, name: str) -> Floats:
-        """That (4, 4) of an object in the world."""
+        """The pose (4, 4) in the base frame of the world object of a `name`."""
         body = self._standing(name)
         pose: Floats = body.pose @ body.solids[0].pose
         return pose
@@ -81,7 +81,7 @@ class Scene:
         scale: ArrayLike | None = None,
         mass: float | None = None,
     ) -> None:
-        """Put in an object of one shape, at a pose (4, 4) or a position. It replaces one of the same name.
+        """Add an object of one shape at a pose (4, 4) or a position (3,). It replaces an object of the same name.
 
         A `cylinder` and a `cone` are a radius and a height [m], and a `mesh` is a file, or vertices and faces.
         Its `mass` [kg] counts once it is held.
@@ -119,7 +119,7 @@ class Scene:
         link: str | None = None,
         touch_links: Sequence[str] | None = None,
     ) -> None:
-        """Have the arm, which is at some `joints`, take an object where it stands. An `Arm` weighs one of no `mass`."""
+        """Attach an object, where it stands, to the arm at `joints`. An `Arm` weighs it if it has no `mass`."""
         with self._editing(name) as state:
             self._standing(name)
             step = steps.attach(name, mass=mass, link=link, touch_links=touch_links)
@@ -129,12 +129,12 @@ class Scene:
             state.attach(HeldObject(body, hold.link, hold.touch_links, hold.mass, is_mass_stated=is_stated))
 
     def detach(self, name: str, joints: Joints) -> None:
-        """Have the arm, which is at some `joints`, leave an object where it holds it."""
+        """Detach an object from the arm, which is at `joints`, and leave it in the world where it is."""
         with self._editing(name) as state:
             state.detach(name, self._locate(joints))
 
     def set_gripper(self, position: float | str) -> None:
-        """Say where the fingers are: a position [rad or m], "open" or "closed". An `Arm` sees to that itself."""
+        """Set the scene's gripper to a position [rad or m], "open" or "closed". An `Arm` does this itself."""
         gripper = self._robot.gripper
         if gripper is None:
             raise BlazeError("this robot has no gripper; gen3_2f85 has")
@@ -142,14 +142,14 @@ class Scene:
         self.monitor.set_linkages({gripper.joint: checked})
 
     def allow_contact(self, first: str, second: str, *, allowed: bool = True) -> None:
-        """Say whether two things, each an object or a link, may touch."""
+        """Allow or forbid contact between two bodies, each named as an object or a link."""
         with self._editing() as state:
             self._check_names(first, second)
             pairs = {**state.contacts.pairs, frozenset((first, second)): allowed}
             state.set_contacts(AllowedCollisions(pairs, state.contacts.defaults))
 
     def set_margin(self, first: str, second: str, margin: float) -> None:
-        """Have two things keep a distance [m] of their own. In a name, * stands for any text."""
+        """Set the distance [m] that two objects or links must keep. A * in a name matches any text."""
         with self._editing() as state:
             self._check_names(first, second, takes_patterns=True)
             state.set_margin(first, second, schema.validate(schema.NOT_NEGATIVE, margin, ["margin"]))

@@ -45,14 +45,14 @@ class Servo:
 
     @property
     def status(self) -> ServoStatus:
-        """What holds the arm back, or else what holds the fingers back, if anything does."""
+        """The servo's status, which says what holds back the arm or else the gripper, if anything does."""
         status = self._servo.status
         return status if status.code else self._fingers.status
 
     def twist(
         self, linear: ArrayLike = (0, 0, 0), angular: ArrayLike = (0, 0, 0), *, frame: str = "base"
     ) -> ServoStatus:
-        """Move the tool [m/s] and turn it about itself [rad/s], in the axes of "base", "tool" or a link."""
+        """Move the tool at a linear [m/s] and an angular [rad/s] velocity, in the axes of "base", "tool" or a link."""
 
         def make() -> ServoCommand:
             twist = np.append(vector(linear, "linear"), vector(angular, "angular"))
@@ -61,13 +61,13 @@ class Servo:
         return self._command(make)
 
     def joint_velocities(self, velocities: Joints) -> ServoStatus:
-        """Move the joints [rad/s]: all in their order, or some by name."""
+        """Move the joints at velocities [rad/s], given as a list for all joints or as a map by name."""
         names = self._robot.joint_names
         check = schema.per_joint(names, schema.FINITE, np.zeros(len(names)))
         return self._command(lambda: JointVelocityCommand(schema.validate(check, velocities, ["velocities"])))
 
     def pose(self, target: Floats) -> ServoStatus:
-        """Take the tool to a pose (4, 4), which may keep moving."""
+        """Move the tool towards a `target` pose (4, 4) in the base frame. The target may change with each call."""
 
         def make() -> ServoCommand:
             if np.ndim(target) != 2:
@@ -77,7 +77,7 @@ class Servo:
         return self._command(make)
 
     def joints(self, target: Joints) -> ServoStatus:
-        """Take the joints to some positions (n,) [rad], which may keep moving."""
+        """Move the joints towards `target` positions (n,) [rad]. The target may change with each call."""
 
         def make() -> ServoCommand:
             positions = schema.validate(schema.per_joint(self._robot.joint_names, schema.FINITE), target, ["target"])
@@ -112,7 +112,7 @@ class Servo:
 
 
 class Guide:
-    """An arm that is being guided by hand, or that was."""
+    """The state of hand guiding, during and after the `with` block of `Arm.guide`."""
 
     def __init__(self, servo: ServoRunner, guiding: HandGuiding) -> None:
         self._servo = servo
@@ -120,12 +120,12 @@ class Guide:
 
     @property
     def status(self) -> ServoStatus:
-        """What the arm resists the hand for, if anything."""
+        """The servo's status, which names the obstacle or limit for which the arm resists the hand, if any."""
         return self._servo.status
 
     @property
     def failure(self) -> str | None:
-        """What has ended the guiding early, or None."""
+        """The reason why the hand guiding ended early, or None."""
         return self._guiding.failure or None
 
     @property

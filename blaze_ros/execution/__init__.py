@@ -1,1 +1,1 @@
-"""Keeping a moving arm as safe as its plan: what reaches the controller, and the watch over it. No ROS."""
+"""Trajectory execution without ROS: what the controller accepts, and the monitor that keeps a moving arm safe."""

@@ -22,7 +22,7 @@ NOISE = 0.002  # rad or m by which a sample may be further from the arm than the
 
 
 class SceneSnapshot(NamedTuple):
-    """One version of the scene as a goal sees it, and the robot with its fingers where they then were."""
+    """One version of the planning scene, and the robot with its gripper at the opening that it then had."""
 
     version: int
     robot: Robot
@@ -31,7 +31,7 @@ class SceneSnapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SampledTrajectory:
-    """A trajectory, prepared for finding the arm on it.
+    """A trajectory with evenly spaced samples, which are used to find how far along it the arm is.
 
     Attributes:
         ends: (E, n): its ends, as the certificate takes them.
@@ -51,7 +51,7 @@ class SampledTrajectory:
 
     @classmethod
     def from_trajectory(cls, trajectory: Trajectory) -> "SampledTrajectory":
-        """The course of a trajectory that is its own original."""
+        """The samples of a whole trajectory, which is not a retimed part of another."""
         count = min(math.ceil(trajectory.duration / SAMPLE_PERIOD) + 1, MAX_SAMPLES)
         times = np.linspace(0.0, trajectory.duration, count)
         samples, velocities, _ = trajectory.sample(times)
@@ -66,15 +66,15 @@ class SampledTrajectory:
         )
 
     def point_before(self, time: float) -> int:
-        """The index of the last point that is due by a time [s]."""
+        """The index of the last trajectory point at or before a `time` [s]."""
         return int(np.searchsorted(self.trajectory.times, time, side="right")) - 1
 
 
 class CertifiedMotion(NamedTuple):
-    """A course that is safe in a scene.
+    """A trajectory that is proved safe in one snapshot of the scene.
 
-    `plan` is the search that found it, or its last part, if there was one. `slowdown` is how many times as long it
-    takes as its client asked.
+    `plan` is the planner's result, if the trajectory or its last part was planned. `slowdown` is the ratio of its
+    duration to the one that its client asked for.
     """
 
     sampled: SampledTrajectory
@@ -84,9 +84,10 @@ class CertifiedMotion(NamedTuple):
 
 
 class UncheckedSegment(NamedTuple):
-    """A part of a motion that the arm may have travelled unchecked: from its point `first`, to before `latest` [s].
+    """The part of a trajectory that the arm may have travelled before it was checked against the newest scene.
 
-    `stopped_at` (n,) is where the arm was seen when the motion ended. It may have been moved back since.
+    It runs from the point `first` to the time `latest` [s]. `stopped_at` (n,) are the joint positions at which the
+    motion ended; the arm may have been moved since.
     """
 
     certified: CertifiedMotion
@@ -96,7 +97,7 @@ class UncheckedSegment(NamedTuple):
 
 
 class PathProgress:
-    """The time on a course [s] that the arm has surely passed, now and at earlier moments of the steady clock."""
+    """A record of how far along a trajectory the arm has surely come, as a time on the trajectory [s]."""
 
     def __init__(self, urdf: Urdf) -> None:
         self._urdf = urdf
@@ -104,11 +105,11 @@ class PathProgress:
         self._passed = [0.0]
 
     def at(self, moment: float) -> float:
-        """The time on the course that the arm had passed at a moment of the steady clock [s]."""
+        """The time on the trajectory [s] that the arm had passed at a `moment` of the steady clock [s]."""
         return self._passed[bisect.bisect_right(self._moments, moment) - 1]
 
     def update(self, sampled: SampledTrajectory, q: Floats, *, now: float, elapsed: float) -> None:
-        """Note that the arm is at q (n,). It cannot be further along than the time that has `elapsed` [s]."""
+        """Record that the arm is at the joint positions q (n,). It cannot be further along than `elapsed` [s]."""
         passed = passed_time(self._urdf, sampled, q, earliest=self._passed[-1], latest=elapsed)
         if passed > self._passed[-1]:
             self._moments.append(now)
@@ -116,7 +117,10 @@ class PathProgress:
 
 
 def passed_time(urdf: Urdf, sampled: SampledTrajectory, q: Floats, *, earliest: float, latest: float) -> float:
-    """A time on a course just before the arm, which is at q (n,). If it passes there twice, the first counts."""
+    """The time on a trajectory [s] that an arm at the joint positions q (n,) has just passed.
+
+    The result lies between `earliest` and `latest` [s]. If the trajectory passes q twice, the first time counts.
+    """
     first, last = np.searchsorted(sampled.sample_times, [earliest, latest])
     samples = sampled.samples[first : last + 1]
     if len(samples) < 2:

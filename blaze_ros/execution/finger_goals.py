@@ -1,4 +1,4 @@
-"""How far the fingers may go for a command that says nothing but a position [rad or m]."""
+"""The collision check of a gripper command that gives only a position [rad or m]."""
 
 import math
 from dataclasses import replace
@@ -30,7 +30,7 @@ SWEEP_SAMPLES = 9
 
 
 class _Checked(NamedTuple):
-    """The way from a `start` to a `target`, which is safe in a scene with the arm at q (n,)."""
+    """A gripper motion from `start` to `target` that is safe in a scene with the arm at joint positions q (n,)."""
 
     scene: Scene
     q: Floats
@@ -44,7 +44,7 @@ class _Checked(NamedTuple):
 
 
 class SafeFingerGoals:
-    """Checks a goal again and again while the fingers move, and at no cost while nothing else does."""
+    """The repeated collision check of a gripper goal. It reuses its answer while nothing changes."""
 
     def __init__(self) -> None:
         self._last: _Checked | None = None
@@ -53,10 +53,13 @@ class SafeFingerGoals:
         self._world: World | None = None
 
     def target(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> float:
-        """Where the fingers may be sent for a goal, with the arm at q (n,). Raises Refusal if the way is not safe.
+        """The position that the gripper may be sent to for a `goal`, with the arm at joint positions q (n,).
 
-        They may close on what lies between them, and let go of it. The target is short of the goal only if they would
-        meet something else after they have closed on that.
+        The fingers may close on what lies between them, and may let go of it. The target is short of the goal only if
+        they would hit something else after closing on that object.
+
+        Raises:
+            Refusal: The fingers would collide on the way.
         """
         gripper = _gripper_of(snapshot)
         start = snapshot.robot.position_of(gripper)
@@ -74,7 +77,7 @@ class SafeFingerGoals:
     def is_clear_of(
         self, motion: CertifiedMotion, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float
     ) -> bool:
-        """Whether the rest of a motion, with the arm now at q (n,), is safe with the fingers anywhere up to a goal."""
+        """Whether the rest of an arm motion from q (n,) is safe with the gripper anywhere on its way to a `goal`."""
         start = snapshot.robot.position_of(_gripper_of(snapshot))
         sampled, last = self._last_beside or (None, None)
         is_known = last and last.scene is snapshot.scene and last.goal == goal and _is_between(start, last.start, goal)
@@ -90,7 +93,7 @@ class SafeFingerGoals:
         return True
 
     def _is_in_the_open(self, snapshot: SceneSnapshot, settings: Settings, q: Floats) -> bool:
-        """Whether nothing is within the fingers' whole stroke. That is quick to tell, as a moving arm needs it."""
+        """Whether no obstacle is within the gripper's whole stroke. This check is fast enough for a moving arm."""
         gripper = _gripper_of(snapshot)
         if self._travels is None or self._travels[0] is not gripper:
             stroke = _FingerPath(snapshot, settings, q, gripper.closed)
@@ -109,7 +112,7 @@ class SafeFingerGoals:
 
 
 def _padded(scene: Scene, travels: dict[str, float]) -> Scene:
-    """A pair's own margin would replace the padding [m]. The monitor keeps to that, as the fingers move."""
+    """A scene with the moving finger links padded by their `travels` [m], also in pairs with their own margin."""
     padding = {link: scene.padding.get(link, 0.0) + travel for link, travel in travels.items()}
     return replace(scene, padding={**scene.padding, **padding}, margins={})
 
@@ -121,7 +124,7 @@ def _is_blocked(sampled: SampledTrajectory, snapshot: SceneSnapshot, settings: S
 
 
 class _FingerPath:
-    """The fingers' way from where a basis has them towards a goal, with the arm at q (n,)."""
+    """The gripper's motion from its position in a snapshot towards a goal, with the arm at q (n,)."""
 
     def __init__(self, snapshot: SceneSnapshot, settings: Settings, q: Floats, goal: float) -> None:
         self._gripper = _gripper_of(snapshot)
@@ -133,7 +136,7 @@ class _FingerPath:
             self._let_go()
 
     def target(self, earlier: float | None) -> float:
-        """As `SafeFingerGoals.target`. An `earlier` one stands while it is safe, so that no new command is needed."""
+        """The safe target of the gripper. An `earlier` target is kept while it is safe, to save a new command."""
         if self._fault(self._goal, frozenset()) is None:
             return self._goal
         between = self._between()
@@ -159,7 +162,7 @@ class _FingerPath:
         return travels
 
     def _let_go(self) -> None:
-        """A held object whose `touch_links` lack the fingers must not trap them, so it counts as standing."""
+        """The scene with held objects as obstacles if the fingers may not touch them, so that opening is possible."""
         hand = self._jaws.problem
         fingers = {link for link in hand.robot.cover.links if hand.robot.urdf.links[link].joint}
         if names := [load.name for load in self._scene.attached if fingers - load.touch_links]:
@@ -167,7 +170,7 @@ class _FingerPath:
             self._jaws = Jaws(replace(hand, scene=self._scene))
 
     def _between(self) -> frozenset[str]:
-        """What a closing pad meets with its inner side, or both jaws do. Opening ones may leave what they touch."""
+        """The objects that the inner side of a closing pad meets, or that an opening finger already touches."""
         names = {obstacle.name for obstacle in self._scene.obstacles}
         if is_opening(self._gripper, self._start, self._goal):
             return frozenset(names)
@@ -179,7 +182,7 @@ class _FingerPath:
         return frozenset(name for link, name in met if link in self._jaws.pads or name in pinched)
 
     def _furthest_in_grasp(self) -> float | None:
-        """As far as is safe beyond where they squeeze something, which may be thinner than its shape. Or None."""
+        """The furthest safe position past first contact, since an object may be thinner than its shape. Or None."""
         if not self._jaws.pinched(self._scene, self._goal, reach=0.0):
             return None
         safe = self._jaws.squeezing(self._scene, self._start, self._goal)
@@ -193,7 +196,7 @@ class _FingerPath:
         return safe
 
     def _fault(self, end: float, grasped: frozenset[str]) -> str | None:
-        """What is wrong with the way to an end, on which the fingers grasp or let go of some objects."""
+        """The first collision on the way to the position `end`, apart from contacts with the `grasped` objects."""
         hand = replace(self._jaws.problem, goals=(Goal(self._jaws.joints(end)),))
         world = world_for(hand)
         if grasped and is_opening(self._gripper, self._start, end):

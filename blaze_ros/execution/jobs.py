@@ -1,4 +1,4 @@
-"""The work that the monitor asks for. It runs on worker threads."""
+"""The planning and checking jobs that the execution monitor asks for. They run on worker threads."""
 
 import logging
 import threading
@@ -38,7 +38,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 def run_job(job: Job, cancel: threading.Event, now: Callable[[], float]) -> CertifiedMotion | CheckResult | Refusal:
-    """Do a job, and return its answer. It never raises. Setting `cancel` ends it early, and `now` is the clock."""
+    """Do a job and return its answer or refusal. Setting `cancel` ends it early, and `now` is the clock."""
     try:
         if isinstance(job, PlanJob):
             return _plan(job, cancel)
@@ -57,7 +57,7 @@ def run_job(job: Job, cancel: threading.Event, now: Callable[[], float]) -> Cert
 
 
 def _plan(job: PlanJob, cancel: threading.Event) -> CertifiedMotion:
-    """A new plan must not turn a motion into a success that has already met an obstacle."""
+    """A new plan, unless the arm has already met an obstacle, which a new plan must not turn into a success."""
     for segment in job.travelled:
         problem = job.goal.source.problem(job.goal.source.snapshot(), at_rest(job.q))
         touching = replace(problem.settings, clearance=0.0, tracking_error=0.0)
@@ -125,7 +125,7 @@ def _resume(job: ResumeJob, cancel: threading.Event) -> CertifiedMotion:
 
 
 def _snapshot_after_change(job: ResumeJob) -> SceneSnapshot:
-    """A scene that cannot be checked ends a paused motion as it would a running one."""
+    """The newest snapshot. A scene that cannot be checked ends a paused motion as it would a running one."""
     try:
         return job.goal.source.snapshot()
     except BlazeError as error:
@@ -150,7 +150,7 @@ def _passed(urdf: Urdf, segment: UncheckedSegment, q: Floats) -> float:
 def _new_fault(
     problem: Problem, certified: CertifiedMotion, *, first: int, last: int | None, cancel: threading.Event
 ) -> Fault | None:
-    """What is wrong with a part of a certified motion in a problem's scene. Its time counts from the point `first`."""
+    """The first fault of a motion between two of its points, in a problem's scene. Its time counts from `first`."""
     before = certified.snapshot
     return recertify(
         problem.robot,

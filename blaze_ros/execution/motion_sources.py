@@ -145,7 +145,7 @@ def plan_or_refuse(problem: Problem, cancel: threading.Event) -> tuple[Trajector
 
 
 def _plan_one_motion(problem: Problem, cancel: threading.Event) -> PlanResult:
-    """For a task of one step that moves the arm."""
+    """The result of planning a task that has a single arm motion."""
     result = plan_task(problem, cancel=cancel)
     trajectory = arm_trajectory(problem, result.actions) if result.success else None
     return PlanResult(result.status, result.message, trajectory, None, result.planning_time, SearchReport())

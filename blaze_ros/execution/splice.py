@@ -1,4 +1,4 @@
-"""Where a new plan may branch off a running motion that has become unsafe."""
+"""Choosing where a new plan may branch off a running motion that has become unsafe."""
 
 from typing import NamedTuple
 
@@ -21,27 +21,27 @@ SAME = 1e-7  # in s, rad, rad/s and rad/s²
 
 
 class TimeSpan(NamedTuple):
-    """Two times on a trajectory [s]."""
+    """An interval of time on a trajectory [s]."""
 
     first: float
     last: float
 
 
 class SplicePoint(NamedTuple):
-    """Indices on the running trajectory: where the new plan begins, and by where the arm would stop without one."""
+    """Two point indices on the running trajectory: where the new plan begins, and where the arm stops without one."""
 
     point: int
     stop: int
 
 
 def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, blocked: float) -> SplicePoint | None:
-    """Where a new plan may begin, or None if the arm must brake at once.
+    """The point at which a new plan may branch off, or None if the arm must brake at once.
 
     Args:
-        problem: It gives the robot, its settings and its payload.
+        problem: The problem that gives the robot, its settings and its payload.
         trajectory: The running motion.
-        now: The time on it that is due [s].
-        blocked: The time on it at which it is no longer safe [s].
+        now: The present time on the trajectory [s].
+        blocked: The time on the trajectory from which it is unsafe [s].
     """
     robot = problem.robot
     settings = problem.settings
@@ -59,7 +59,7 @@ def splice_point_for(problem: Problem, trajectory: Trajectory, *, now: float, bl
 
 
 def shared_span(urdf: Urdf, running: Trajectory, points: TrajectoryPoints) -> TimeSpan | None:
-    """Where the first points repeat those of a running trajectory, if two or more do."""
+    """The span of a running trajectory that the first of some `points` repeat, or None unless two or more do."""
     if points.velocities is None or points.accelerations is None or points.times[0]:
         return None
     same = np.abs(joint_difference(urdf, running.positions, points.positions[0])).max(axis=1) < SAME

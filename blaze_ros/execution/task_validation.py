@@ -56,7 +56,7 @@ def validate_task(
 ) -> None:
     """Raise Refusal, naming the step, unless a task's planned actions are all still safe from a problem's start.
 
-    Their objects must be as it was when they were planned. `masses` are those that the scene now knows [kg].
+    Their objects must be as they were when the task was planned. `masses` are those that the scene now knows [kg].
     """
     root = problem.robot
     taken: set[str] = set()

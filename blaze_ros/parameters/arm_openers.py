@@ -1,4 +1,4 @@
-"""From the controller node's parameters to a way of opening each kind of arm."""
+"""Choosing the arm's driver, and its settings, from the controller's parameters."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from blaze_ros.parameters.keys.controller import ControllerKeys
 def arm_opener(
     keys: ControllerKeys, robot: Robot, plant: Plant, *, namespace: str, uses_sim_time: bool, camera_pipe: str
 ) -> Callable[[], ArmDriver | WaypointArm]:
-    """What opens the chosen arm in the loop's process. Raises BlazeError if the parameters do not suit that arm."""
+    """The function that connects to the chosen arm in the loop's process. Raises BlazeError for bad values."""
     if keys.arm == "gazebo":
         if not plant.actuators.is_ideal:
             raise BlazeError(

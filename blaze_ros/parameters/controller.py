@@ -1,4 +1,4 @@
-"""From the controller node's parameters to what its parts are built of."""
+"""The controller's parameters, checked against a robot."""
 
 import logging
 from collections.abc import Mapping
@@ -61,7 +61,7 @@ class ControllerParameters:
 
 
 def controller_values(given: Mapping[str, object]) -> tuple[Robot, dict[str, object]]:
-    """The robot, and nested maps of all parameters. A real arm's profile lies beneath what was `given`."""
+    """The robot, and all parameters as nested maps. Those `given` override the profile of a real arm."""
     robot = load_named_robot(lay_over_defaults(ControllerKeys, given))
     profile = hardware_profile(flattened(given), robot)
     return robot, lay_over_defaults(ControllerKeys, nested(profile | flattened(given)))
@@ -75,7 +75,10 @@ def controller_parameters(
     uses_sim_time: bool = False,
     camera_pipe: str = "",
 ) -> ControllerParameters:
-    """Check what `controller_values` gives. Gazebo's camera writes to the pipe. Raises BlazeError."""
+    """The checked parameters for the `values` from `controller_values`. Raises BlazeError.
+
+    `camera_pipe` is where Gazebo's camera writes its frames.
+    """
     keys = schema.validate(schema_of(ControllerKeys, robot), _without_other_arms(values))
     settings = keys.settings(robot)
     plant = Plant(
@@ -117,7 +120,7 @@ def controller_parameters(
 def changed_sensitivity(
     parameters: ControllerParameters, present: ContactSensitivity, changes: Mapping[str, object]
 ) -> ContactSensitivity:
-    """The sensitivity after the changes, by dotted name. Only those of `contact` count. Raises BlazeError."""
+    """The contact sensitivity after some `changes` of the `contact` parameters, by dotted name. Raises BlazeError."""
     own = {name.removeprefix("contact."): value for name, value in changes.items() if name.startswith("contact.")}
     contact = schema.validate(
         schema_of(ContactKeys), {"enabled": present.enabled, "scale": present.scale} | own, ["contact"]

@@ -1,4 +1,4 @@
-"""ROS parameter files: the profile of each kind of arm, and the user's own over that."""
+"""Reading and merging ROS parameter files: the profile of each kind of arm, and the user's files over it."""
 
 import difflib
 import logging
@@ -55,7 +55,7 @@ class Section(NamedTuple):
 
 
 def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> list[Path]:
-    """The files that change the defaults for a kind of arm, and a real `robot` in a `kortex.mode`, weakest first."""
+    """The profile files that change the defaults for a kind of `arm`, a Kortex `mode` and a robot. Later ones win."""
     lacks_torque_mode = robot is not None and not robot.has_torque_mode
     if lacks_torque_mode and schema.is_word(mode, "torque"):
         raise BlazeError("kortex.mode: this arm has no torque sensors, and so no torque mode; use waypoints")
@@ -69,7 +69,7 @@ def profile_files(arm: str, mode: object = None, robot: Robot | None = None) -> 
 
 
 def hardware_profile(given: Parameters, robot: Robot) -> Parameters:
-    """What a real arm changes of the defaults of a controller that was `given` these. Nothing for other arms."""
+    """The defaults that differ on a real arm, if the `given` controller parameters choose one. Else it is empty."""
     for arm in HARDWARE:
         if schema.is_word(given.get("arm"), arm):
             return merge_parameters(profile_files(arm, given.get("kortex.mode"), robot))[CONTROLLER]
@@ -77,7 +77,7 @@ def hardware_profile(given: Parameters, robot: Robot) -> Parameters:
 
 
 def nested(flat: Mapping[str, object]) -> dict[str, object]:
-    """Values by dotted name as nested maps. A map beats a plain value of the same name, from a file of defaults."""
+    """Nested maps made from values by dotted name. A map replaces a plain value of the same name."""
     tree: dict[str, object] = {}
     for dotted, value in flat.items():
         *path, name = dotted.split(".")
@@ -93,7 +93,7 @@ def nested(flat: Mapping[str, object]) -> dict[str, object]:
 
 
 def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, object]:
-    """Nested maps of what was given, and of the model's defaults for the rest. A group's keys count one by one."""
+    """The `given` parameters as nested maps, with the model's defaults filled in key by key."""
     values: dict[str, object] = {}
     for name, declared in keys_of(model).items():
         value = given.get(name, declared.default)
@@ -105,7 +105,7 @@ def lay_over_defaults(model: type, given: Mapping[str, object]) -> dict[str, obj
 
 
 def read_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> list[Section]:
-    """What some files and then some overrides set, the weakest first."""
+    """The sections of some parameter files and then of some overrides. Later ones override earlier ones."""
     return [
         *(section for path in files for section in _read_sections(path)),
         Section(None, without_moveit_parameters(overrides)),
@@ -113,7 +113,7 @@ def read_parameters(files: Sequence[Path], overrides: Mapping[str, object]) -> l
 
 
 def merge_parameters(profiles: Sequence[Path], *given: Section) -> dict[str, Parameters]:
-    """Each node's parameters, by its name: each profile over those before it, and each of the `given` over those."""
+    """The parameters of each node by its name, merged from the profiles and then the given sections, in order."""
     by_node: dict[str, Parameters] = {node: {} for node in MODELS}
     for section in (*read_parameters(profiles, {}), *given):
         _lay_over(by_node, section)
@@ -121,7 +121,7 @@ def merge_parameters(profiles: Sequence[Path], *given: Section) -> dict[str, Par
 
 
 def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
-    """Nested maps by dotted name. ROS refuses a list that mixes whole numbers with others, so all become floats."""
+    """Nested maps as values by dotted name. A list that mixes integers and floats becomes floats, as ROS requires."""
     flat: Parameters = {}
     for key, value in tree.items():
         name = f"{prefix}{key}"
@@ -139,7 +139,7 @@ def flattened(tree: Mapping[str, object], prefix: str = "") -> Parameters:
 
 
 def _read_sections(path: Path) -> list[Section]:
-    """Those for all nodes come first, so that a node's own beat them."""
+    """The sections of a parameter file. Those for all nodes come first, so that a node's own override them."""
     document = read_document(path)
     sections = []
     with errors_naming(path):
@@ -167,7 +167,7 @@ def _servo_section(parameters: Mapping[str, object], path: Path) -> Section:
 
 
 def _pass_over(node: str, section: object, path: Path) -> None:
-    """As ROS does with another node's section. But a slip in one of our names would lose that node's parameters."""
+    """Skip another node's section, as ROS does. A name that is nearly one of ours raises BlazeError."""
     names_ours = isinstance(section, Mapping) and section.keys() & MODELS.keys()
     is_slip = difflib.get_close_matches(node, MODELS, cutoff=NEARLY_THE_SAME)
     if (

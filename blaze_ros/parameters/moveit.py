@@ -45,7 +45,10 @@ logger = logging.getLogger("blaze_ros")
 
 
 def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
-    """Nested maps of parameters, less MoveIt's idle ones, which draw a warning. Its controllers and sensors count."""
+    """The `given` parameters without those of MoveIt that have no effect here, which draw a warning.
+
+    MoveIt's controllers and sensors are kept, and converted to this package's parameters.
+    """
     given = _with_known_servo_keys(_with_sensors_as_cameras(without_retired_parameters(given)))
     pipelines = given.get("planning_pipelines")
     idle = [name for name in given if name.startswith(IDLE) or (isinstance(pipelines, list) and name in pipelines)]
@@ -57,7 +60,7 @@ def without_moveit_parameters(given: Mapping[str, object]) -> dict[str, object]:
 
 
 def _with_known_servo_keys(given: Mapping[str, object]) -> Mapping[str, object]:
-    """MoveIt Servo has many more, of which each release has others."""
+    """The parameters without MoveIt Servo's unknown keys, which differ from release to release."""
     group = given.get(GROUP)
     if not isinstance(group, Mapping):
         return given
@@ -68,7 +71,7 @@ def _with_known_servo_keys(given: Mapping[str, object]) -> Mapping[str, object]:
 
 
 def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object]:
-    """MoveIt lists its sensors' names, and has the keys of each under its name."""
+    """The parameters with each of MoveIt's listed sensors as an entry of `cameras`."""
     sensors = given.get("sensors")
     if not isinstance(sensors, list):  # the controller's parameter of that name is a map
         return given
@@ -90,7 +93,7 @@ def _with_sensors_as_cameras(given: Mapping[str, object]) -> Mapping[str, object
 
 
 def cartesian_pace(planning: object) -> CartesianLimits:
-    """The pace that Pilz's `cartesian_limits` give, among the parameters under JOINT_LIMITS. Raises BlazeError."""
+    """The tool's speed and acceleration limits, from Pilz's `cartesian_limits` parameters. Raises BlazeError."""
     given = planning.get("cartesian_limits", {}) if isinstance(planning, Mapping) else {}
     limits = schema.validate(_CARTESIAN_LIMITS, given, [JOINT_LIMITS, "cartesian_limits"])
     speed = limits["max_trans_vel"]

@@ -35,7 +35,7 @@ class Program:
 
 
 def describe(arm: str, files: Sequence[Path], overrides: Mapping[str, object]) -> list[Program]:
-    """The nodes for a kind of arm. Parameter files are laid over its profile, and `overrides` over those."""
+    """The nodes to start for a kind of `arm`. Parameter `files` override its profile, and `overrides` win over both."""
     is_fake = bool(overrides.get(FAKE))
     overrides = {name: value for name, value in overrides.items() if name != FAKE}
     given = read_parameters(files, overrides)
@@ -78,7 +78,7 @@ def _check_scales(by_node: Mapping[str, Parameters]) -> None:
 
 
 def _settled(by_node: Mapping[str, Parameters], node: str, name: str) -> Parameters:
-    """What a node has under a name: its value, the entries of its map, or else its default."""
+    """A node's value of a parameter: the given value, the given entries of a map, or else the default."""
     given = {dotted: value for dotted, value in by_node[node].items() if dotted.partition(".")[0] == name}
     return given or {name: _default(node, name)}
 

@@ -1,4 +1,4 @@
-"""What other nodes offer."""
+"""Looking up in the ROS graph what other nodes offer."""
 
 import contextlib
 

@@ -1,4 +1,4 @@
-"""Keeping to one node of a name in a domain and a namespace. Two would share their goals and their joint states."""
+"""Refusing a second node of the same name, domain and namespace, since two would share goals and joint states."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""What the classes that rosidl generates have in common. They share no base class that could say so."""
+"""Protocols for the service and action classes that rosidl generates, which have no common base class."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol

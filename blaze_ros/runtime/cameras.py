@@ -39,7 +39,7 @@ class _Camera:
 
 
 class CameraMonitor:
-    """Enters each camera's frames into the scene as changes. Frames that come faster than that are skipped."""
+    """The intake of camera frames, each of which becomes a change of the scene. It skips frames if it must."""
 
     def __init__(self, executor: Executor, keys: PlannerKeys, scene: SceneMonitor) -> None:
         self._clock = executor.clock

@@ -12,7 +12,7 @@ OLDEST_GENERATION = 2
 
 
 class _Freezer:
-    """Exempts what has survived a long collection from later ones. Counting references still frees it.
+    """A hook that exempts the survivors of a long collection from later ones. Reference counting still frees them.
 
     Only a cycle that is alive at that moment is never freed. Scenes and messages have none.
     """

@@ -51,7 +51,7 @@ class _Command(NamedTuple):
 
 
 class GripperController:
-    """Carries out gripper goals, of which a newer one replaces an older one.
+    """The executor of gripper goals, of which a newer one replaces an older one.
 
     Each goal is one command to the loop, since the real gripper locks up under many.
 

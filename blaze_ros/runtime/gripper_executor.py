@@ -29,7 +29,7 @@ class _SentGoal:
 
 
 class GripperExecutor:
-    """Sends the fingers only to targets that are safe in the newest scene, and stops them when that changes."""
+    """The mover of the gripper. It sends only targets that are safe in the newest scene, and stops if that changes."""
 
     def __init__(self, executor: Executor, scene: SceneMonitor, controller: ControllerClient) -> None:
         self._executor = executor

@@ -82,7 +82,7 @@ class JointStateMonitor:
         return [joint for joint in fingers if joint not in self._robot().full_urdf.children()]
 
     def update(self) -> None:
-        """Take in what has arrived. Every reading does so too."""
+        """Enter the reports that have arrived. Each of the other methods does this first."""
         with self._lock:
             for report in self._take_reports():
                 self._note(report)

@@ -17,7 +17,7 @@ RELEASE_HINT = f"to go on, send no grip for {RELEASE_TIME:g} s, or the fingers' 
 
 
 class ServoGripper:
-    """Follows a stream of finger positions, each as far as is safe. Like the servo, it gives way to all else.
+    """The follower of streamed gripper positions, each as far as is safe. It gives way to any other request.
 
     Attributes:
         status: What has held the fingers back, if anything.

@@ -48,7 +48,7 @@ class _OpenGoal:
 
 
 class TrajectoryExecutor:
-    """Moves the arm for one goal at a time, and keeps the motion certified as the scene changes.
+    """The driver of the execution monitor. It moves the arm for one goal at a time, and keeps the motion certified.
 
     Attributes:
         running: The motion that the arm may be following, or None.

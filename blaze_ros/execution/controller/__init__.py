@@ -1,1 +1,1 @@
-"""What the controller admits, and when it sends that to the loop."""
+"""The controller's checks of incoming trajectories, and the dispatch of those that pass to the torque loop."""

@@ -1,4 +1,4 @@
-"""From a trajectory that a client sends to a command for the loop, if it is valid and within every limit."""
+"""The check that turns a client's trajectory into a command for the torque loop, if it is within every limit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ ACCELERATION_SCALES = (
 
 
 class NotAtStartError(BlazeError):
-    """The arm is not where a certified trajectory begins, and no way there has been checked."""
+    """The error that the arm is not where a certified trajectory begins."""
 
     def __init__(self) -> None:
         super().__init__(str(Fault(ControlFault.NOT_AT_START)))
@@ -45,10 +45,13 @@ class NotAtStartError(BlazeError):
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryRequest:
-    """A client's trajectory. `stamp` is the ROS time of its time 0 [s], or 0 for now.
+    """A trajectory that a client asks the controller to follow.
 
-    Only the planner's have a `contract`. Only `streamed` ones, from the topic, may end in motion or arrive late.
-    `handover` is how far ahead it takes over from a running one [s].
+    Attributes:
+        stamp: The ROS time of the trajectory's time 0 [s], or 0 to begin now.
+        contract: The assumptions of its certificate. Only the planner's requests have one.
+        streamed: Whether it came from the topic. Only then may it end in motion or arrive late.
+        handover: How far in the future it takes over from a running trajectory [s].
     """
 
     points: TrajectoryPoints
@@ -60,7 +63,7 @@ class TrajectoryRequest:
 
 
 class Admission:
-    """Makes trajectory commands within the limits of `settings`, for an arm that holds the objects `carried`."""
+    """The check of trajectories against the limits in `settings`, for an arm that holds the objects `carried`."""
 
     def __init__(self, robot: Robot, settings: Settings, plant: Plant) -> None:
         self._robot = robot
@@ -74,7 +77,7 @@ class Admission:
     def admit(
         self, number: int, request: TrajectoryRequest, status: LoopStatus, *, last: TrajectoryCommand | None, now: float
     ) -> TrajectoryCommand:
-        """The trajectory command of a number for a request. Raises BlazeError.
+        """The command with a given `number` that carries out a request. Raises BlazeError if it breaks a limit.
 
         `last` is the command that the loop follows or last followed, and `now` the ROS time of the status [s].
         """
@@ -98,7 +101,7 @@ class Admission:
         return TrajectoryCommand(number, trajectory, tolerances, start=begins, lease=lease)
 
     def within_limits(self, points: TrajectoryPoints) -> Trajectory:
-        """The very curve of a servo's step. Raises BlazeError unless it keeps the limits, and ends at rest."""
+        """The trajectory of a servo step. Raises BlazeError unless it keeps the limits and ends at rest."""
         names = self._robot.joint_names
         shapes = {getattr(rows, "shape", ()) for rows in (points.positions, points.velocities, points.accelerations)}
         if points.velocities is None or shapes != {(points.times.size, len(names))}:
@@ -130,7 +133,7 @@ class Admission:
         return trajectory, status.state.time - status.progress + shared.first
 
     def _from_rest(self, request: TrajectoryRequest, contract: ExecutionContract, status: LoopStatus) -> Trajectory:
-        """The certified curve and nothing else: no lead-in has been checked against the scene."""
+        """The certified trajectory without a lead-in, since no lead-in has been checked against the scene."""
         urdf = self._plant.urdf
         here = status.state.position
         gap = np.linalg.norm(joint_difference(urdf, request.points.positions[0], here))
@@ -140,7 +143,7 @@ class Admission:
         return self._checked(interpolate_points(urdf.joint_names, points, first_velocity=0 * here))
 
     def _led_in(self, request: TrajectoryRequest, start: Reference, delay: float) -> Trajectory:
-        """From the start through the points that are still ahead. Their time 0 is `delay` seconds from the start."""
+        """The trajectory from `start` through the points still ahead, whose time 0 is `delay` seconds from now."""
         if not (request.streamed and self._points_the_way(request.points, start, delay)):
             points = with_stop(request.points, self._acceleration) if request.streamed else request.points
             return self._checked(trajectory_from(self._plant, start, _from_now(points, delay, start)))
@@ -154,7 +157,7 @@ class Admission:
         raise BlazeError(refusals[0] if refusals else too_far)
 
     def _points_the_way(self, points: TrajectoryPoints, start: Reference, delay: float) -> bool:
-        """Whether streamed points only give a target: there is one, or they lie on a short, straight way."""
+        """Whether streamed points only name a target: there is one, or they lie on a short straight line."""
         due = points.times[-1] + delay
         if due < -MAX_TRANSIT_TIME or (len(points.times) > 1 and due > STREAM_WINDOW):
             return False
@@ -164,7 +167,7 @@ class Admission:
         return bool(np.linalg.norm(offsets - along, axis=1).max() <= STREAM_BEND)
 
     def _ways_to_follow(self, points: TrajectoryPoints, start: Reference, delay: float) -> Iterator[Trajectory]:
-        """The best first: through the points as they are timed, and then to their end as the limits allow."""
+        """Candidate trajectories, best first: through the points on time, then to the last within the limits."""
         stopping = with_stop(points, self._acceleration)
         ahead = stopping.shifted(delay).after(0.0)
         # Through a lone point at rest, a moving arm may overshoot. A pursuit takes the same curve wherever it does not.
@@ -183,7 +186,7 @@ class Admission:
         return trajectory
 
     def _refusal(self, trajectory: Trajectory) -> str | None:
-        """Words for the limit that it breaks, by the planner's own checks. Only the planner knows the scene."""
+        """A message that names the limit that a trajectory breaks, or None. Collisions are the planner's to check."""
         settings = widen_limits_to_start(self._settings, trajectory.positions[0])
         fault = find_broken_limit(LoadedRobot(self._robot, self.carried, settings), trajectory)
         return str(fault) if fault else None

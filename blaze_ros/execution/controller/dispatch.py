@@ -1,4 +1,4 @@
-"""The controller's side of the loop: which trajectory command may go to it now, and how each has ended."""
+"""The controller's link to the torque loop: which command may be sent now, and how each command has ended."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -24,21 +24,24 @@ FINAL = (EndReason.CONTACT, EndReason.OFF_PATH, EndReason.OFF_GOAL, EndReason.FA
 
 
 class LoopConnection(Protocol):
-    """A running loop. `status` is its newest, and `sent` counts the messages that it was sent."""
+    """A connection to a running torque loop. `status` is the newest status, and `sent` counts sent messages."""
 
     status: LoopStatus
     sent: int
 
     def send(self, message: LoopMessage) -> None:
-        """Send it a message, without waiting until that is handled."""
+        """Send a message to the torque loop, without waiting until it is handled."""
 
 
 class Dispatcher:
-    """Sends trajectory commands, stops and payloads to a loop. `model` has the digests that a contract must match.
+    """The sender of trajectory commands, stops and payloads to the torque loop.
 
-    `stops` counts the stops. `epoch` counts those and the trajectory commands, so that a request that has waited can
-    tell if it has been overtaken. `takeovers` counts what takes the arm from the servo, last for `takeover_cause`.
-    `stream_number` is the command number of the servo's newest stream.
+    Attributes:
+        model: The digests of the robot model, which the contract of a certified motion must match.
+        stops: The number of stops so far.
+        epoch: The number of stops and trajectory commands. A waiting request is out of date once it changes.
+        takeovers: How often the arm was taken from the servo. `takeover_cause` says why it last was.
+        stream_number: The command number of the servo's newest stream of steps.
     """
 
     def __init__(self, loop: LoopConnection, admission: Admission, plant: Plant, model: dict[str, str]) -> None:
@@ -66,21 +69,21 @@ class Dispatcher:
 
     @property
     def is_current(self) -> bool:
-        """Whether the loop has handled every message."""
+        """Whether the torque loop has handled every message that was sent."""
         return self.has_handled(self._loop.status)
 
     def has_handled(self, status: LoopStatus) -> bool:
-        """Whether it had by the time of a status."""
+        """Whether the torque loop had handled every message when it wrote a `status`."""
         return status.handled == self._loop.sent
 
     @property
     def is_halted(self) -> bool:
-        """Whether the loop has handled every message, and rests."""
+        """Whether the torque loop has handled every message, and holds the arm at rest."""
         status = self._loop.status
         return status.handled == self._loop.sent and status.at_rest
 
     def ready_status(self) -> LoopStatus | None:
-        """The status, if the reference is known ahead of it: the loop rests, or follows with nothing waiting."""
+        """The loop's status if a new trajectory can be joined to it, or None while a command is still waiting."""
         status = self._loop.status  # read once, since another thread replaces it
         if self._is_servoing or (status.followed and all(kept.number != status.followed for kept in self._commands)):
             return None
@@ -89,7 +92,7 @@ class Dispatcher:
         return status if status.handled == self._loop.sent and (status.at_rest or following) else None
 
     def has_payload_of(self, contract: ExecutionContract) -> bool:
-        """Whether the payload that a contract was planned with is in force."""
+        """Whether the controller compensates the payload that a contract was planned with."""
         return _is_planned_with(contract, self._payload)
 
     def predates_weighing(self, contract: ExecutionContract) -> bool:
@@ -103,7 +106,10 @@ class Dispatcher:
                 raise BlazeError(f"'{name}' differs between the planner and the controller; set it once, under /**")
 
     def submit(self, request: TrajectoryRequest, status: LoopStatus, now: float) -> TrajectoryCommand:
-        """Send a request to the loop. `status` is from `ready_status`, and `now` its ROS time. Raises BlazeError."""
+        """Send a request to the torque loop. Raises BlazeError if it is not admitted.
+
+        `status` comes from `ready_status`, and `now` is the ROS time of that status [s].
+        """
         if request.contract:
             self._check_contract(request.contract)
         newest = self._commands[-1] if self._commands else None
@@ -124,7 +130,7 @@ class Dispatcher:
         return command
 
     def extend(self, step: ServoStep, tolerances: Tolerances, *, is_new: bool) -> None:
-        """Send a servo's step, which may begin a new stream. Raises BlazeError."""
+        """Send a servo step to the torque loop, as a new stream if `is_new`. Raises BlazeError if it is refused."""
         self.check_model(step.contract)
         self._check_payload(step.contract)
         trajectory = self._admission.within_limits(step.points)
@@ -146,7 +152,7 @@ class Dispatcher:
                 self._loop.send(Stop(TRAJECTORY_HAS_ARM))
 
     def halt(self, cause: str) -> None:
-        """Brake. The planner cannot take up the motion again, though it may have been pausing."""
+        """Brake the arm for a `cause`. The planner cannot resume the motion afterwards, even if it was pausing."""
         self.stops += 1
         self.epoch += 1
         self._revoke(cause)
@@ -154,12 +160,12 @@ class Dispatcher:
         self._loop.send(Stop(cause))
 
     def renew(self, lease: str, seconds: float) -> None:
-        """Let the planner's newest motion go on for `seconds`, if `lease` names it."""
+        """Let the planner's newest motion go on for a further `seconds`, if `lease` is that motion's name."""
         if lease == self._lease:
             self._loop.send(RenewLease(seconds))
 
     def carry(self, carried: tuple[AttachedObject, ...]) -> None:
-        """Put a payload in force, for later trajectories too. Raises BlazeError if the arm could not hold it."""
+        """Compensate the weight of the objects `carried` from now on. Raises BlazeError if they are too heavy."""
         urdf = self._plant.urdf
         payload = payload_of(urdf, carried)
         self._bodies.carry(payload)
@@ -197,7 +203,7 @@ class Dispatcher:
         return masses
 
     def reference_in(self, seconds: float) -> Reference:
-        """Where the reference will be in so many seconds, or was on the present trajectory, if nothing intervenes."""
+        """The set point that the present trajectory has a number of `seconds` from now, which may be negative."""
         status = self._loop.status
         command = next((kept for kept in self._commands if kept.number == status.followed), None)
         if command is None:
@@ -206,7 +212,7 @@ class Dispatcher:
         return Reference(q[0], v[0], a[0])
 
     def outcome(self, number: int) -> Outcome | None:
-        """How the trajectory command of a number has ended, or None if it has not."""
+        """The outcome of the trajectory command with a given `number`, or None while it runs."""
         status = self._loop.status
         for outcome in status.outcomes:
             if outcome.number == number:
@@ -241,7 +247,7 @@ class Dispatcher:
             )
 
     def _final_outcome(self) -> Outcome | None:
-        """An outcome of the planner's newest motion, after which that must not go on."""
+        """The outcome of the planner's newest motion, if it is one after which that motion must not go on."""
         outcomes = (outcome for outcome in self._loop.status.outcomes if outcome.number >= self._lease_began)
         return next((outcome for outcome in outcomes if outcome.ending in FINAL), None)
 

@@ -1,4 +1,4 @@
-"""Telling when a gripper's goal has ended."""
+"""Detecting that the gripper has reached its goal, or has stalled."""
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import LoopStatus
@@ -12,18 +12,18 @@ STARTING_TIME = 2.0  # s that they may take to begin moving
 
 
 class JammedError(BlazeError):
-    """Fingers have stalled while opening, so they may still hold what they were to let go of."""
+    """The error that the gripper stalled while opening, so that it may still hold its object."""
 
 
 def is_opening(gripper: Gripper, position: float, goal: float) -> bool:
-    """Whether fingers open on their way from a position to a goal [rad or m]."""
+    """Whether the gripper opens when its joint moves from `position` to `goal` [rad or m]."""
     return abs(goal - gripper.open) < abs(position - gripper.open)
 
 
 class GripMonitor:
-    """Follows fingers towards a `goal` [rad or m], which the loop's message of some `number` has sent them to.
+    """A watch on the gripper as it moves to a `goal` [rad or m], commanded by the loop message of a `number`.
 
-    It goes by the times of the arm's own measurements, from when the loop has had that message. So neither a late
+    It uses the times of the arm's own measurements, from when the loop has handled that message. So neither a late
     command nor a late status looks like a stall.
     """
 
@@ -36,7 +36,7 @@ class GripMonitor:
         self.has_stalled = False
 
     def update(self, status: LoopStatus) -> tuple[bool, bool]:
-        """Whether they have reached the goal, and whether they have closed on something. Raises JammedError."""
+        """Whether the gripper has reached the goal, and whether it has stalled on an object. Raises JammedError."""
         if status.handled < self._number:
             return False, False
         gripper = self._gripper

@@ -1,4 +1,4 @@
-"""The controller's side of the servo: it passes steps on to the loop, and says where the arm is and who has it."""
+"""The controller's side of the servo, which passes steps on to the torque loop and reports the arm's state."""
 
 from dataclasses import replace
 
@@ -16,9 +16,10 @@ ZEROING = "the torque sensors are being zeroed; keep your hands off the arm for 
 
 
 class ServoAdmission:
-    """Admits a servo's steps. One thread calls `take`, and one `report`.
+    """The check of the servo's steps. One thread may call `take`, and another `report`.
 
-    A turn ends with a stop, with anyone's trajectory, and with whatever makes the loop itself stop the stream.
+    The ownership epoch rises with a stop, with any trajectory, and whenever the loop itself stops the stream. A step
+    that was made in an earlier epoch is dropped.
     """
 
     def __init__(self, dispatcher: Dispatcher, tolerances: Tolerances, *, allows_guiding: bool) -> None:
@@ -32,7 +33,7 @@ class ServoAdmission:
         self._refusal = ""
 
     def take(self, step: ServoStep, status: LoopStatus) -> None:
-        """Send a step to the loop, unless its turn is over. A refusal goes into the reports."""
+        """Send a step to the torque loop, unless its epoch is over. A refusal appears in the following reports."""
         if step.ownership_epoch != self._epoch or self._blocked_reason(status):
             return
         try:
@@ -49,7 +50,7 @@ class ServoAdmission:
             self._refusal = str(error)
 
     def report(self, status: LoopStatus) -> ServoReport:
-        """A status as the servo needs it."""
+        """The report to the servo that is made from a status of the torque loop."""
         dispatcher = self._dispatcher
         self._note_ending(status)
         is_own_ending = self._takeovers_at_ending == dispatcher.takeovers

@@ -20,7 +20,7 @@ class _Sent(NamedTuple):
 
 
 class TopicStream:
-    """Passes a topic's trajectories on. The newest replaces any that waits, and a later stop or goal drops it.
+    """A queue of one for the trajectories of a topic. The newest replaces one that waits, and a stop or goal drops it.
 
     `ros_time` gives the ROS time of a status [s].
     """
@@ -34,7 +34,7 @@ class TopicStream:
         self._contact = 0  # the number of the last command that is known to have ended in one
 
     def offer(self, request: TrajectoryRequest) -> None:
-        """Let a request wait for `advance`."""
+        """Queue a request for the next call of `advance`, in place of any that waits."""
         self._dispatcher.make_way()
         self._waiting = replace(request, streamed=True, handover=FIRST_HANDOVER)
         self._epoch = self._dispatcher.epoch
@@ -42,7 +42,7 @@ class TopicStream:
             self._contact = max(self._contact, _last_contact(status))
 
     def advance(self) -> bool:
-        """Send what waits, if the loop can take it. Returns whether all is done. Raises BlazeError for a refusal."""
+        """Send the waiting request if the loop is ready, and return whether none is left. Raises BlazeError."""
         if self._epoch != self._dispatcher.epoch:
             self._forget()
         status = self._dispatcher.ready_status()

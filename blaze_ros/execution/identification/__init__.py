@@ -1,1 +1,1 @@
-"""Finding the load, the sensors' offsets and the actuators from a motion. docs/identification.md has the method."""
+"""Identifying the payload, the torque sensors' offsets and the actuators. docs/identification.md has the method."""

@@ -1,4 +1,4 @@
-"""A motion about the arm's pose from which its load and its actuators can be told."""
+"""The excitation trajectory: a motion about the arm's pose that makes its payload and actuators observable."""
 
 import threading
 from dataclasses import replace
@@ -30,7 +30,7 @@ TRIES = 12  # at each size, each with other joints leaning to other sides
 
 
 def excitation(problem: Problem, cancel: threading.Event) -> Trajectory:
-    """The widest such motion from a problem's start and back that is certified in its scene. Raises BlazeError."""
+    """The widest certified excitation trajectory that leaves a problem's start and returns to it. Raises BlazeError."""
     rng = np.random.default_rng(0)
     joints = len(problem.start.position)
     fault = None
@@ -45,7 +45,7 @@ def excitation(problem: Problem, cancel: threading.Event) -> Trajectory:
 
 
 def _swaying(problem: Problem, size: float, leaning: Floats) -> Trajectory:
-    """A joint whose `leaning` (n,) is 0 sways to both sides of its start, and one with ±1 to one side alone."""
+    """An oscillation of a `size`. A joint whose `leaning` (n,) is 0 swings both ways, and one with ±1 only one way."""
     limits = problem.settings.limits
     start = problem.start.position
     numbers = np.arange(len(start))

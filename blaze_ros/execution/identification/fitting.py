@@ -1,4 +1,4 @@
-"""Least squares on the loop's cycles. Joint arrays are (K, n), in SI units."""
+"""Least-squares fits to the torque loop's log. Joint arrays are (K, n) for K cycles, in SI units."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,7 +20,7 @@ BLOCKS = 12  # of the samples; the fit is made again without each, and how those
 
 
 class SmoothedSignals(NamedTuple):
-    """Smoothed cycles: the motion, the measured torque, and the commanded one."""
+    """The low-pass filtered log of a motion: joint states, measured torques and commanded torques."""
 
     q: Floats
     v: Floats
@@ -30,7 +30,7 @@ class SmoothedSignals(NamedTuple):
 
     @classmethod
     def of(cls, signals: LogSignals) -> "SmoothedSignals":
-        """Raises BlazeError unless the arm was under torque control throughout."""
+        """The filtered signals of a log. Raises BlazeError unless the arm was under torque control throughout."""
         bins = ((signals.time - signals.time[0]) / SPACING).astype(int)
         if bins[-1] < BLOCKS * WINDOW or not np.isfinite(signals.command).all():
             raise BlazeError("identification needs a whole motion in torque mode")
@@ -69,9 +69,10 @@ class LoadFit(NamedTuple):
 
 
 def fit_load(plant: Plant, samples: SmoothedSignals) -> LoadFit:
-    """The measured torque is linear in the mass and its first moments, in the tool's frame.
+    """The payload and the sensor offsets that best explain the measured torques.
 
-    Each sensor also gets an offset, and terms for the friction that it sees.
+    The torque is linear in the mass and its first moments in the tool frame. Each sensor also gets an offset, and terms
+    for the friction that it measures.
     """
     count, joints = samples.q.shape
     bodies = RigidBodies(plant)
@@ -97,7 +98,7 @@ def fit_load(plant: Plant, samples: SmoothedSignals) -> LoadFit:
 
 
 def fit_actuators(samples: SmoothedSignals) -> Estimate:
-    """Inertia, damping and friction (3, n): what each actuator keeps of its command is J a + b v + f sign(v)."""
+    """Actuator inertia J, damping b and friction f (3, n), from commanded - measured torque = J a + b v + f sign(v)."""
     columns = np.stack([samples.a, samples.v, np.sign(samples.v), np.ones_like(samples.v)], axis=2)
     kept_torque = samples.command - samples.torque
     is_moving = np.abs(samples.v) > STICKING
@@ -140,7 +141,7 @@ def _load_columns(plant: Plant, samples: SmoothedSignals) -> Floats:
 
 
 def _jackknife(figures: Callable[[Flags], Floats], count: int) -> Estimate:
-    """The errors last for seconds, so a formula that takes each sample for independent would promise too much."""
+    """The jackknife estimate and its standard error. Errors last for seconds, so samples are not independent."""
     blocks = np.arange(count) * BLOCKS // count
     without = np.array([figures(blocks != block) for block in range(BLOCKS)])
     return Estimate(figures(np.ones(count, bool)), np.sqrt(BLOCKS - 1) * without.std(axis=0))

@@ -1,4 +1,4 @@
-"""What an identification has found, in words and as a parameter file."""
+"""The result of an identification, as text and as a parameter file."""
 
 import json
 import os
@@ -19,14 +19,14 @@ UNNAMED = "load"
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """Each estimate has a `value` and a standard error `sigma`.
+    """The identified payload, sensor offsets and actuators. Each has a `value` and a standard error `sigma`.
 
     Attributes:
-        mass: Of all that the tool carries beyond the robot's own model, declared or not [kg].
-        centre: That mass's (3,), in the tool's frame [m]. It means nothing without a load.
-        offsets: What each torque sensor reads too much (n,) [N·m].
-        inertia, damping, friction: The actuators' (n,) [kg·m², N·m·s/rad and N·m].
-        declared: The mass of each object that the scene had the arm hold [kg].
+        mass: The mass that the tool carries beyond the robot's own model, declared or not [kg].
+        centre: The centre of that mass (3,) in the tool frame [m]. It means nothing without a load.
+        offsets: How much each torque sensor reads too high (n,) [N·m].
+        inertia, damping, friction: The actuators' parameters (n,) [kg·m², N·m·s/rad and N·m].
+        declared: The mass of each object that was attached in the scene [kg].
     """
 
     joint_names: tuple[str, ...]
@@ -40,7 +40,7 @@ class Identification:
 
     @property
     def warning(self) -> str | None:
-        """Words for a load that is far from the declared one, or None."""
+        """A warning if the identified mass is far from the declared one, or else None."""
         declared = sum(self.declared.values())
         if abs(self.mass.value - declared) <= max(NOTABLE_MASS, SIGNIFICANCE * float(self.mass.sigma)):
             return None
@@ -89,7 +89,7 @@ class Identification:
 
     @property
     def _name(self) -> str:
-        """The held object's, if there is just one, and a parameter can have its name."""
+        """The load's name in the parameter file: that of the only held object, if a parameter can have it."""
         names = list(self.declared)
         return names[0] if len(names) == 1 and "." not in names[0] else UNNAMED
 

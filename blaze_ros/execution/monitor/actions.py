@@ -1,4 +1,4 @@
-"""What comes out of the monitor, for its surroundings to do."""
+"""The outputs of the execution monitor: actions that its caller carries out."""
 
 import uuid
 from dataclasses import dataclass, field
@@ -13,11 +13,11 @@ from blaze_ros.model.refusal import Refusal
 
 @dataclass(frozen=True, eq=False)
 class ExecutionGoal:
-    """A client's wish to move the arm, not before the ROS time `due` [s].
+    """A request to move the arm, not before the ROS time `due` [s].
 
-    If the scene blocks it, it may be planned again `replans` times, each after `replan_delay` [s]. If it `is_free` to
-    take any way, it is also planned again when its load, once weighed, is too heavy for its motion. `lease` names it to
-    the controller.
+    If the scene blocks the motion, it may be planned again `replans` times, each after `replan_delay` [s]. If the goal
+    `is_free` to take any path, it is also planned again when its load turns out too heavy for its motion. `lease` is
+    its name at the controller.
     """
 
     source: MotionSource
@@ -30,7 +30,7 @@ class ExecutionGoal:
 
 @dataclass(frozen=True, eq=False)
 class PlanJob:
-    """Find a certified motion from rest at q (n,), unless the arm has met something where it has `travelled`."""
+    """A job that plans a certified motion from rest at q (n,), unless the arm collided where it has `travelled`."""
 
     goal: ExecutionGoal
     q: Floats
@@ -39,9 +39,9 @@ class PlanJob:
 
 @dataclass(frozen=True, eq=False)
 class CheckJob:
-    """Certify a motion, from its point `first` to its point `last` or its end, in the newest scene.
+    """A job that certifies a motion in the newest scene, from its point `first` to its point `last` or its end.
 
-    With `elapsed`, the time on it that is now due [s], a fault comes with a splice point if there is one.
+    If `elapsed`, the present time on the trajectory [s], is given, a fault comes with a splice point where one exists.
     """
 
     goal: ExecutionGoal
@@ -53,7 +53,7 @@ class CheckJob:
 
 @dataclass(frozen=True, eq=False)
 class ResumeJob:
-    """Check a paused motion from where it was last checked, and go on along it from rest at q (n,)."""
+    """A job that checks the rest of a paused motion, and retimes it to start from rest at q (n,)."""
 
     goal: ExecutionGoal
     q: Floats
@@ -62,7 +62,7 @@ class ResumeJob:
 
 @dataclass(frozen=True, eq=False)
 class SpliceJob:
-    """Find a motion that is the running one up to a splice point, certified from its point `first` on."""
+    """A job that plans a branch of the running motion at a splice point, certified from the point `first` on."""
 
     goal: ExecutionGoal
     certified: CertifiedMotion
@@ -75,14 +75,14 @@ Job = PlanJob | CheckJob | ResumeJob | SpliceJob
 
 @dataclass(frozen=True)
 class CancelJob:
-    """Nobody waits for a job any longer."""
+    """The action to cancel a job whose answer is no longer needed."""
 
     job: Job
 
 
 @dataclass(frozen=True, eq=False)
 class SendMotion:
-    """Give the controller a motion from its point `first` on, with a lease of `seconds`.
+    """The action to send a motion to the controller from its point `first` on, with a lease of `seconds`.
 
     `stamp` is the ROS time at which that point was due [s], or 0 to begin now.
     """
@@ -96,14 +96,14 @@ class SendMotion:
 
 @dataclass(frozen=True)
 class CancelMotion:
-    """Have the controller brake, now or as soon as it has accepted the goal."""
+    """The action to have the controller brake, now or as soon as it has accepted the motion."""
 
     send: SendMotion
 
 
 @dataclass(frozen=True)
 class ExtendLease:
-    """Let a goal's motion go on for `seconds` from the last reading. 0 brakes it."""
+    """The action to let a motion go on for a further `seconds`, counted from the last input. With 0 it brakes."""
 
     goal: ExecutionGoal
     seconds: float
@@ -111,7 +111,7 @@ class ExtendLease:
 
 @dataclass(frozen=True)
 class AdoptMotion:
-    """A goal has a new motion, to show to its client."""
+    """The notice that a goal has a new motion, which can be shown to its client."""
 
     goal: ExecutionGoal
     certified: CertifiedMotion
@@ -126,7 +126,7 @@ class GoalStage(Enum):
 
 @dataclass(frozen=True)
 class ReportStage:
-    """A goal has entered a stage."""
+    """The notice that a goal has entered a stage."""
 
     goal: ExecutionGoal
     stage: GoalStage
@@ -134,7 +134,7 @@ class ReportStage:
 
 @dataclass(frozen=True)
 class LogMessage:
-    """Words for whoever reads the log."""
+    """A message for the log."""
 
     message: str
     is_warning: bool = True
@@ -142,7 +142,7 @@ class LogMessage:
 
 @dataclass(frozen=True)
 class FinishGoal:
-    """A goal has ended: at rest where it was to go, or else with a refusal."""
+    """The notice that a goal has ended, with the arm at rest at its target or else with a refusal."""
 
     goal: ExecutionGoal
     refusal: Refusal | None

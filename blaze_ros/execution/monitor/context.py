@@ -1,4 +1,4 @@
-"""What the phases of one goal share: the parameters, what is known, and the actions that they have decided on."""
+"""The data that the phases of one goal share: parameters, received events, and the actions decided so far."""
 
 from typing import NamedTuple, Protocol
 
@@ -24,39 +24,39 @@ MAX_PAUSE = 30.0  # s that a goal may wait for the scene to be checked, in one w
 
 
 class Success(NamedTuple):
-    """The arm rests at the goal."""
+    """The result that the arm rests at the goal."""
 
 
 class Displaced(NamedTuple):
-    """The arm is not where its motion begins, and nothing has moved it since."""
+    """The result that the arm is not where its motion begins, so that it must be planned again."""
 
 
 class Pause(NamedTuple):
-    """The arm has braked, and may go on if the rest of its motion is safe."""
+    """The result that the arm has braked, and may go on if the rest of its motion is safe."""
 
 
 PhaseResult = Success | Displaced | Pause | Refusal
 
 
 class GoalPhase(Protocol):
-    """One state of a goal."""
+    """One state of the state machine that executes a goal."""
 
     def step(self) -> "GoalPhase | PhaseResult":
-        """Itself while it waits, or else the next phase, or how this try has ended."""
+        """The next phase, which is this one while it waits, or else the result of the attempt."""
 
     def interrupt(self, refusal: Refusal) -> "GoalPhase | PhaseResult":
-        """What follows if the goal is to end now."""
+        """The next phase or the result, if the goal must end now with a `refusal`."""
 
 
 class GoalContext:
-    """What is known of one goal, and its way to act.
+    """The data of one goal, and the list of actions that its phases add to.
 
     Attributes:
-        replans: How often it may still be planned again.
-        travelled: What was unchecked of its last motion when that ended.
-        arrivals: The time of each version of the scene that came while it had the arm [s].
-        accepted: The ROS time at which the controller was heard to accept each motion [s].
-        endings: How each motion has ended at the controller.
+        replans: How often the goal may still be planned again.
+        travelled: The part of its last motion that was unchecked when that ended.
+        arrivals: The arrival time of each scene version that came while it had the arm [s].
+        accepted: The ROS time at which the controller accepted each motion [s].
+        endings: The controller's result for each motion.
     """
 
     def __init__(
@@ -81,11 +81,11 @@ class GoalContext:
 
     @property
     def now(self) -> float:
-        """The steady clock's time of the newest reading [s]."""
+        """The time of the monitor's newest input, on the steady clock [s]."""
         return self.reading.now
 
     def note(self, event: MonitorEvent) -> None:
-        """Keep what an event says. An answer that nobody waits for is dropped."""
+        """Record an event. The answer of a job that is no longer awaited is dropped."""
         if isinstance(event, SceneArrived):
             self.arrivals[event.version] = event.time
         elif isinstance(event, JobFinished) and event.job in self._answers:
@@ -100,7 +100,7 @@ class GoalContext:
         self._actions.append(action)
 
     def start(self, job: Job) -> Job:
-        """Have a job done, and wait for its answer. Returns the job."""
+        """Ask for a job to be done, and return it. `take_answer` gives its answer later."""
         self._answers[job] = None
         self.do(job)
         return job
@@ -120,7 +120,7 @@ class GoalContext:
             self.abandon(job)
 
     def note_stop(self) -> None:
-        """Keep where the last motion has ended, unless that is known."""
+        """Record the joint positions at which the last motion ended, unless they are known already."""
         q = self.reading.q
         if isinstance(q, Refusal):
             return

@@ -1,4 +1,4 @@
-"""What goes into the monitor. Times are in seconds on a steady clock, unless they are said to be ROS times."""
+"""The inputs of the execution monitor. Times are in seconds on a steady clock, unless they are called ROS times."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -13,7 +13,7 @@ from blaze_ros.model.refusal import Refusal
 
 
 class MonitorInput(NamedTuple):
-    """What is known at one moment.
+    """The state of the scene, the arm and the controller at the time `now`.
 
     Attributes:
         arrived: The newest version of the scene. It counts all changes that had come by `now`.
@@ -36,7 +36,7 @@ class MonitorInput(NamedTuple):
 
 
 class CheckResult(NamedTuple):
-    """The result of a check in `snapshot`. `splice_point` is where a new plan could branch off before the fault."""
+    """The result of checking a motion in a `snapshot`. A new plan could avoid the fault from `splice_point`."""
 
     snapshot: SceneSnapshot
     fault: Fault | None = None
@@ -44,7 +44,7 @@ class CheckResult(NamedTuple):
 
 
 class ControllerResult(Enum):
-    """How a goal ended at the controller."""
+    """The ways in which a motion can end at the controller."""
 
     SUCCEEDED = auto()
     CANCELLED = auto()
@@ -55,14 +55,14 @@ class ControllerResult(Enum):
 
 @dataclass(frozen=True)
 class GoalRequested:
-    """A goal wants the arm, and takes it over from any other."""
+    """The event that a goal asks for the arm, which it takes over from any other goal."""
 
     goal: ExecutionGoal
 
 
 @dataclass(frozen=True)
 class GoalInterrupted:
-    """A goal is to end early, or all of them if none is named."""
+    """The event that a goal must end early, or all goals if none is named."""
 
     cause: str
     goal: ExecutionGoal | None = None
@@ -70,7 +70,7 @@ class GoalInterrupted:
 
 @dataclass(frozen=True)
 class SceneArrived:
-    """The change that makes a version of the scene came at a time. It may not even be unpacked yet."""
+    """The event that a change of the scene has arrived. It may not have been applied yet."""
 
     version: int
     time: float
@@ -78,7 +78,7 @@ class SceneArrived:
 
 @dataclass(frozen=True)
 class JobFinished:
-    """A job is done."""
+    """The event that a job has finished, with its answer."""
 
     job: Job
     answer: CertifiedMotion | CheckResult | Refusal
@@ -86,14 +86,14 @@ class JobFinished:
 
 @dataclass(frozen=True)
 class MotionAccepted:
-    """The controller has taken a goal."""
+    """The event that the controller has accepted a motion."""
 
     send: SendMotion
 
 
 @dataclass(frozen=True)
 class MotionEnded:
-    """The controller has ended or rejected a goal. `message` are its own, and only for people."""
+    """The event that the controller has ended or rejected a motion. Its `message` is for people and is not parsed."""
 
     send: SendMotion
     result: ControllerResult

@@ -28,7 +28,7 @@ MAX_DISPLACEMENTS = 5  # times that a goal is planned again because the arm has 
 
 
 class ExecutionMonitor:
-    """Gives the arm to one goal at a time. A newer one waits until the arm has stopped, and then takes it over."""
+    """The state machine that executes one goal at a time. A newer goal takes over once the arm has stopped."""
 
     def __init__(self, parameters: ExecutionParameters) -> None:
         self._parameters = parameters
@@ -38,11 +38,11 @@ class ExecutionMonitor:
 
     @property
     def is_idle(self) -> bool:
-        """Whether no goal is open. While one is, it needs a reading every TICK, and each change of the scene."""
+        """Whether no goal is open. While one is, call `handle` periodically and at each change of the scene."""
         return self._run is None
 
     def handle(self, reading: MonitorInput, *events: MonitorEvent) -> list[MonitorAction]:
-        """What to do, in this order, after events that have happened by the time of a reading."""
+        """The actions to carry out, in order, given the present state and the events since the last call."""
         if self._run:
             self._run.context.reading = reading
             for event in events:  # all facts first, so that they agree with the reading
@@ -76,7 +76,7 @@ class ExecutionMonitor:
 
 
 class _Run:
-    """One goal's tries. After each, it ends, or goes back to settling."""
+    """The attempts of one goal. After each attempt the goal ends, or waits for the arm to settle again."""
 
     def __init__(self, context: GoalContext) -> None:
         self.context = context

@@ -1,4 +1,4 @@
-"""Keeping a motion's certificate up with the scene, and the arm within it."""
+"""Rechecking a running motion against each new scene, and checking that the arm stays on it."""
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from blaze_ros.model.scene.scene import Scene
 
 
 class MotionChecker:
-    """Has a motion checked against each newer scene, as far as its point `last` or its end.
+    """The recheck of a motion against each newer scene, as far as its point `last` or its end.
 
-    `certified` holds for the newest version that has passed. Once one fails, `refusal` says why, and `fault` and
-    `splice_point` are those of the verdict.
+    `certified` is the motion in the newest scene version that it has passed. Once a check fails, `refusal` says why,
+    and `fault` and `splice_point` are those of that check.
     """
 
     def __init__(
@@ -39,16 +39,16 @@ class MotionChecker:
 
     @property
     def time_left(self) -> float:
-        """How long the arm may go on without a further verdict [s]."""
+        """The time for which the arm may go on before the next check must have passed [s]."""
         return self._unchecked_since + self._context.parameters.keys.max_unchecked_time - self._context.now
 
     @property
     def first_unchecked(self) -> int:
-        """The point that the arm had passed when the oldest unchecked change came. It may have met that since."""
+        """The index of the point that the arm had passed when the oldest unchecked change of the scene came."""
         return self.certified.sampled.point_before(self.progress.at(self._unchecked_since))
 
     def unchecked(self, latest: float) -> UncheckedSegment:
-        """What the arm may travel unchecked, if it stops before a time on the motion [s]."""
+        """The segment that the arm may travel unchecked, if it stops before the time `latest` on the motion [s]."""
         return UncheckedSegment(self.certified, self.first_unchecked, latest)
 
     def lets_begin(self, version: int) -> bool:
@@ -56,7 +56,7 @@ class MotionChecker:
         return self.version >= version and self.time_left >= self._context.parameters.keys.max_unchecked_time / 2
 
     def update(self, elapsed: float | None = None) -> None:
-        """Take a verdict, and ask for the next. `elapsed` is as in a Check."""
+        """Take the result of the running check, and start the next. `elapsed` is the present time on the motion [s]."""
         context = self._context
         answer = context.take_answer(self._job) if self._job else None
         if answer:
@@ -92,7 +92,7 @@ class MotionChecker:
         )
 
     def goal_fault(self) -> Refusal | None:
-        """Why the motion is no success if it ends now, unless the arm is at its goal."""
+        """The reason why the motion is no success if it ends now, or None if the arm is at its goal."""
         parameters = self._context.parameters
         q = self._context.reading.q
         if isinstance(q, Refusal):

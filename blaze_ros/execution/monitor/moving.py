@@ -26,7 +26,7 @@ LATE = "the new plan is late"
 
 
 class MotionClock:
-    """The clock of a motion. It begins at its stamp, or else when it is sent, so the arm is never ahead of it."""
+    """The time along a running motion. It counts from the motion's stamp or its sending, so the arm is never ahead."""
 
     def __init__(self, context: GoalContext, send: SendMotion) -> None:
         self.began = send.stamp or context.reading.ros_time
@@ -36,11 +36,11 @@ class MotionClock:
 
     @property
     def elapsed(self) -> float:
-        """The time on the motion that is now due [s]."""
+        """The present time on the motion [s]."""
         return max(self._context.reading.ros_time - self.began, 0.0)
 
     def follow(self, checker: MotionChecker) -> Refusal | None:
-        """Note how far the arm is. Returns why the motion must end, if it is lost from sight or overdue."""
+        """Record the arm's progress. Returns a refusal if its joint states have stopped or the motion is overdue."""
         context = self._context
         sampled = checker.certified.sampled
         q = context.reading.q
@@ -65,7 +65,7 @@ class MotionClock:
 
 
 class Moving:
-    """The arm follows a motion, on a lease that lasts as long as the certificate keeps up with the scene."""
+    """The phase in which the arm follows a motion. Its lease is renewed while the checks keep up with the scene."""
 
     def __init__(self, context: GoalContext, checker: MotionChecker, *, send: SendMotion, clock: MotionClock) -> None:
         self._context = context
@@ -124,10 +124,10 @@ class Moving:
 
 
 class Splicing:
-    """The way ahead is blocked. The arm goes on to a splice point, while a plan from there is made and handed over.
+    """The phase in which the path ahead is blocked, and a new plan from a splice point is made while the arm moves.
 
-    Both the way to a stop behind that point and the new motion are watched. If either fails, or the controller
-    has not taken the new one over in time, the arm brakes.
+    Both the path to a stop behind that point and the new motion are rechecked. If either fails, or the controller has
+    not taken the new motion in time, the arm brakes.
     """
 
     def __init__(
@@ -197,7 +197,7 @@ class Splicing:
         return context.endings[old].result is not ControllerResult.LEASE_LAPSED
 
     def _reason_to_brake(self) -> str | None:
-        """Why the splice must be given up, if it must. It takes in the answers that have come."""
+        """The reason to give up the splice, or None. It first takes the answers of the finished jobs."""
         self._to_stop.update()
         if self._to_stop.refusal:
             return TOO_NEAR
@@ -224,7 +224,7 @@ class Splicing:
         return None
 
     def _hand_over(self, new: MotionChecker) -> None:
-        """The new goal repeats the points from one that the arm has passed, so that any controller can join it."""
+        """Send the new motion from a point that the arm has passed, so that any controller can join it."""
         sampled = new.certified.sampled
         first = sampled.point_before(new.progress.at(self._context.now))
         send = SendMotion(

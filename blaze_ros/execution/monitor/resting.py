@@ -32,7 +32,7 @@ class _AtRest:
 
 
 class Settling(_AtRest):
-    """Waits for the goal's time and a `delay` [s], for the arm to rest, and for the scene to take in what has come."""
+    """The phase that waits for the goal's start time and a `delay` [s], for the arm to rest, and for scene updates."""
 
     def __init__(self, context: GoalContext, *, delay: float = 0.0, is_paused: bool = False) -> None:
         super().__init__(context)
@@ -66,7 +66,7 @@ class Settling(_AtRest):
 
 
 class Planning(_AtRest):
-    """Waits for a certified motion. A search has its own time budget."""
+    """The phase that waits for a certified motion. The planner has its own timeout."""
 
     def __init__(self, context: GoalContext, job: Job) -> None:
         super().__init__(context)
@@ -91,7 +91,7 @@ class Planning(_AtRest):
 
 
 class Starting(_AtRest):
-    """Sends the motion, once it is certified for what came meanwhile, and if the arm is still at its start."""
+    """The phase that sends the motion, once it is certified for the newest scene and the arm is still at its start."""
 
     def __init__(self, context: GoalContext, certified: CertifiedMotion) -> None:
         super().__init__(context)
@@ -99,7 +99,7 @@ class Starting(_AtRest):
         self._needed = context.reading.arrived
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Send the motion if it may begin. One without a duration has arrived already."""
+        """Send the motion if it may begin. A motion of zero duration succeeds at once."""
         context = self._context
         checker = self._checker
         trajectory = checker.certified.sampled.trajectory

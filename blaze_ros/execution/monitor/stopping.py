@@ -25,7 +25,7 @@ OWN_STOPS = (ControllerResult.CANCELLED, ControllerResult.LEASE_LAPSED, Controll
 
 
 class Braking:
-    """Cancels the controller's goals, and ends with `result` once the arm has stopped, or is lost from sight."""
+    """The phase that cancels the motion, and ends with `result` once the arm has stopped or its joint states have."""
 
     def __init__(self, context: GoalContext, sends: Sequence[SendMotion], result: Pause | Refusal) -> None:
         self._context = context
@@ -65,9 +65,9 @@ class Braking:
 
 
 class Arriving:
-    """Waits for the arm at the goal, and for a certificate for every change that came until it was seen there.
+    """The phase that waits until the arm is at the goal, and the motion is certified for every change until then.
 
-    ros2_controllers reports success without a look at the position, unless it is configured to.
+    The position is checked here because ros2_controllers reports success without doing so, by default.
     """
 
     def __init__(self, context: GoalContext, checker: MotionChecker) -> None:
@@ -77,7 +77,7 @@ class Arriving:
         self._needed: int | None = None
 
     def step(self) -> GoalPhase | PhaseResult:
-        """Succeed once both hold, or refuse if either fails or takes too long."""
+        """Succeed once the arm has arrived and the motion is certified. Refuse if either fails or takes too long."""
         waited = self._context.now - self._entered
         self._checker.update()
         self._context.travelled = (self._checker.unchecked(math.inf),)
@@ -102,10 +102,10 @@ class Arriving:
 
 
 def _is_own_stop(ending: MotionEnded) -> bool:
-    """A branch that is not at its start was refused because something else had stopped the arm."""
+    """Whether the monitor itself stopped the motion. NOT_AT_START means that something else stopped the arm."""
     return ending.result in OWN_STOPS or (ending.result is ControllerResult.NOT_AT_START and not ending.send.stamp)
 
 
 def ended_by_controller(message: str) -> Refusal:
-    """The refusal of a motion that the controller has ended, with its words."""
+    """The refusal of a motion that the controller has ended, with the controller's `message`."""
     return Refusal(Reason.CONTROL_FAILED, f"the controller ended the motion: {message}")

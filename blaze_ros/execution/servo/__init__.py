@@ -1,1 +1,1 @@
-"""The servo: a stream of commands becomes steps, each with a certified way to stop. docs/servo.md has the method."""
+"""The servo, which turns a stream of commands into steps that each end in a certified stop. See docs/servo.md."""

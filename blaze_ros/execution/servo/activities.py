@@ -1,4 +1,4 @@
-"""Aims that run by themselves until they end: guiding by hand, and a guarded move."""
+"""Servo commands that run by themselves until they end: hand guiding and the guarded move."""
 
 import math
 from collections.abc import Sequence
@@ -33,28 +33,28 @@ PROGRESS_TIMEOUT = 2.0  # s
 
 
 class ServoActivity(ServoCommand):
-    """It has the arm until it `is_done`, or is ended. `failure` then says why, if that was not as asked."""
+    """A servo command that keeps the arm until it `is_done`. `failure` says why it ended, if that was not as asked."""
 
     is_done = False
     failure = ""
     needs_progress = False  # whether it fails once the arm is blocked
 
     def check_start(self, robot: Robot, report: ServoReport) -> None:
-        """Raise BlazeError if it may not begin."""
+        """Raise BlazeError if the activity may not begin in the state that the controller reports."""
 
     def is_stuck(self, q: Floats, now: float) -> bool:
-        """Whether it should have made progress by a time [s], at which the arm's reference is at q (n,)."""
+        """Whether the activity has made no progress by the time `now` [s], with the set point at q (n,)."""
         return False
 
     def end(self, failure: str = "", touch: GuardedContact | None = None) -> None:
-        """Note that it is over."""
+        """End the activity, with the reason for a `failure` or the contact that it met, if any."""
         if not self.is_done:
             self.failure = failure
             self.is_done = True
 
 
 class HandGuiding(ServoActivity):
-    """Each joint gives way to the torque on it beyond a dead band, as a damper would. `path` is where it has been."""
+    """Hand guiding by admittance: each joint yields like a damper to the external torque beyond a dead band."""
 
     is_guided = True
 
@@ -64,14 +64,14 @@ class HandGuiding(ServoActivity):
 
     @property
     def path(self) -> Floats:
-        """Joint positions (K, n), about PATH_SPACING apart."""
+        """The joint positions (K, n) that the arm was guided through, about PATH_SPACING apart."""
         if self._last is None or self._last is self._path[-1]:
             return np.array(self._path)
         kept = self._path[:-1] if len(self._path) > 1 else self._path
         return np.array([*kept, self._last])
 
     def check_start(self, robot: Robot, report: ServoReport) -> None:
-        """A torque that is there already would move the arm by itself."""
+        """Raise BlazeError if an external torque acts already, since it would move the arm by itself."""
         if report.guiding_blocked_reason:
             raise BlazeError(report.guiding_blocked_reason)
         ratios = np.abs(report.external) / contact_thresholds(robot.limits)
@@ -83,7 +83,7 @@ class HandGuiding(ServoActivity):
             )
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """Follow the push, slowly."""
+        """The slow joint velocity that follows the external torque."""
         self._record(state.q)
         free = ~state.robot.locked_joints
         push = state.external / contact_thresholds(state.robot.limits)
@@ -101,12 +101,12 @@ class HandGuiding(ServoActivity):
 
 @dataclass(frozen=True, eq=False)
 class GuardedMoveResult:
-    """How a guarded move ended, which is true if it `touched`.
+    """The result of a guarded move. As a truth value it is `touched`, whether the force limit was met.
 
     Attributes:
-        pose: The tool's (4, 4), when it met the force or had gone the whole way.
-        force: That on the tool (3,) [N], in the base's axes. It is 0 without a touch.
-        distance: How far the tool had gone [m].
+        pose: The tool's pose (4, 4) in the base frame when the move ended.
+        force: The force on the tool (3,) [N], in the base's axes. It is 0 without a contact.
+        distance: How far the tool had moved [m].
     """
 
     touched: bool
@@ -119,9 +119,9 @@ class GuardedMoveResult:
 
 
 class GuardedMove(ServoActivity):
-    """A guarded move: along a direction (3,) of the base frame at a speed [m/s], for a distance [m] or to a force [N].
+    """A straight tool motion that ends after a distance [m], or earlier when the tool meets a force [N].
 
-    `result` is its result, unless it has failed.
+    The direction (3,) is in the base frame, and the speed in m/s. `result` is set once it has ended without a failure.
     """
 
     may_slide = False
@@ -148,14 +148,14 @@ class GuardedMove(ServoActivity):
         self._progress = -math.inf, 0.0  # how far it had gone [m] when it last got on, and when that was [s]
 
     def check_start(self, robot: Robot, report: ServoReport) -> None:
-        """The force counts from the arm's last rest."""
+        """Raise BlazeError unless the arm is at rest, since the force is measured relative to that rest."""
         if not report.at_rest:
             raise BlazeError("a guarded move begins at rest")
         self._tool = ToolKinematics(robot.urdf, robot.tool_link)
         self._origin = self._tool.pose(report.reference.position)
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """Go on along the line, and keep to it."""
+        """The joint velocity that moves the tool along the line, and corrects its drift from it."""
         pose = state.tool.pose(state.q)
         gone = self._gone(pose)
         if gone > self._distance - AT_END:
@@ -167,7 +167,7 @@ class GuardedMove(ServoActivity):
         return joint_velocity_for(state, twist)
 
     def is_stuck(self, q: Floats, now: float) -> bool:
-        """Whatever holds it up, it must end, or the arm would start by itself once that has passed."""
+        """Whether the tool has stopped advancing. The move must then end, or it would later restart by itself."""
         gone = self._gone(self._tool.pose(q))
         before, since = self._progress
         if gone > before + MIN_PROGRESS:
@@ -176,7 +176,7 @@ class GuardedMove(ServoActivity):
         return now > since + PROGRESS_TIMEOUT
 
     def end(self, failure: str = "", touch: GuardedContact | None = None) -> None:
-        """A touch is what it was meant to end with."""
+        """End the move. A contact is its intended end, and no failure."""
         if touch and not self.is_done:
             pose = self._tool.pose(touch.position)
             self.result = GuardedMoveResult(touched=True, pose=pose, force=touch.force, distance=self._gone(pose))

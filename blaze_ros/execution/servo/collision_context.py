@@ -1,4 +1,4 @@
-"""One version of the scene, ready for the servo's steps."""
+"""One version of the planning scene, prepared for checking the servo's steps."""
 
 from dataclasses import replace
 
@@ -25,12 +25,11 @@ ESCAPE_DISTANCE = 0.001  # m beyond its clearance, within which a pair leaves no
 
 
 class CollisionContext:
-    """A robot in a scene.
+    """The robot in a scene, with what the servo's steering and certificate need.
 
     Attributes:
-        acceleration: What the joints can give (n,) [rad/s²].
-        approach_time: In which the arm may use up its room to anything, and still brake gently enough [s].
-        is_escaping: Whether something is too near, so that the arm may only crawl, and get no nearer to it.
+        acceleration: The joint accelerations that the servo may use (n,) [rad/s²].
+        approach_time: The shortest time in which the arm may use up a margin and still brake gently [s].
     """
 
     def __init__(self, robot: Robot, scene: Scene, settings: Settings, keys: ServoKeys) -> None:
@@ -49,7 +48,7 @@ class CollisionContext:
         return bool(self._escape_contacts)
 
     def find_escape_contacts(self, q: Floats) -> None:
-        """Note what is too near at q (n,) for any motion to be certified."""
+        """Record the pairs that are within their clearance at q (n,). The arm may then only back away from them."""
         world = self.world
         reaches = world.collision_data.clearances + ESCAPE_DISTANCE
         self._escape_contacts = world.too_close(q, reaches)
@@ -62,7 +61,7 @@ class CollisionContext:
         self._exemptions = kept + exemptions_for(new, _escape_exemption)
 
     def fault_in(self, step: Trajectory, *, rested_at: Floats) -> Fault | None:
-        """The certificate's verdict. `rested_at` (n,) is where the stream began."""
+        """The first collision or broken limit of a step, or None. `rested_at` (n,) is where the stream began."""
         if not self._escape_contacts:
             return find_fault(self.world, step, ends=rested_at[None])
         before, after = self.world.spare_gaps(step.positions[[0, -1]], cutoff=10 * ESCAPE_DISTANCE)
@@ -74,7 +73,7 @@ class CollisionContext:
 
 
 def _escape_exemption(near: NearPart) -> Exemption:
-    """A trapped body need only get no nearer to the very part that traps it."""
+    """The exemption for a pair that is too near: it may stay so, but must get no nearer."""
     world = near.world
     kept = world.collision_data.clearances[near.pair] + world.tracking_margin.lengths[near.pair]
     return exemption_of(near, Flush.NONE, at_speed=GapAllowance(float(kept) + CONTACT_ROOM - near.gap))

@@ -1,4 +1,4 @@
-"""What the servo may be asked for, and the joint velocity that each would have if nothing were in the way."""
+"""The servo's commands, and the joint velocity that each asks for if nothing is in the way."""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,12 +27,12 @@ MAX_TARGET_INTERVAL = 0.3  # s between two that are still taken for one motion
 
 
 class ServoState(NamedTuple):
-    """The arm where the next step begins. Arrays are (n,).
+    """The state of the arm at the start of the next servo step. Arrays are (n,).
 
     Attributes:
-        now: The steady clock [s].
-        external: The torque from outside [N·m].
-        acceleration: What the joints can give [rad/s²].
+        now: The time on the steady clock [s].
+        external: The estimated external joint torque [N·m].
+        acceleration: The joint accelerations that the servo may use [rad/s²].
     """
 
     now: float
@@ -46,9 +46,9 @@ class ServoState(NamedTuple):
 
 
 class DesiredVelocity(NamedTuple):
-    """A joint `velocity` (n,), and the `joints` (n,) that may differ from it, to slide along something.
+    """A desired joint `velocity` (n,), and the mask of `joints` (n,) that may deviate to slide along an obstacle.
 
-    With a `jacobian` (6, n), it is the tool's velocity that is to be kept.
+    If the tool's `jacobian` (6, n) is given, a deviation is measured by the tool's velocity.
     """
 
     velocity: Floats
@@ -57,13 +57,14 @@ class DesiredVelocity(NamedTuple):
 
 
 class ServoCommand(ABC):
-    """One command.
+    """A command that the servo follows.
 
     Attributes:
         is_zero: Whether it asks for no motion, wherever the arm is.
-        may_slide: Whether it may be bent by what is in the way, or only slowed.
-        is_guided, guard: As in `Tolerances`.
-        touch: The obstacles that the tool may touch.
+        may_slide: Whether an obstacle may deflect the motion, rather than only slow it.
+        is_guided: Whether a hand leads the arm, so that a push is not treated as a contact.
+        guard: The force on the tool that ends a guarded move.
+        touch: The names of the obstacles that the tool may touch.
     """
 
     is_zero = False
@@ -74,31 +75,32 @@ class ServoCommand(ABC):
 
     @abstractmethod
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """How the joints should move."""
+        """The joint velocity that the command asks for in a state, if nothing is in the way."""
 
     def continue_from(self, earlier: "ServoCommand", interval: float) -> None:
-        """Take over from the command that came an interval [s] before it."""
+        """Take over the state of the `earlier` command, which came `interval` seconds before this one."""
 
     def note_deflection(self) -> None:
-        """Hear that something in the way has changed the wished velocity."""
+        """Record that an obstacle or a limit has changed the desired velocity."""
 
 
 class JointVelocityCommand(ServoCommand):
-    """Velocities (n,) [rad/s]. A joint that is not to move is never moved to make way."""
+    """A command of joint velocities (n,) [rad/s]. A joint with zero velocity is never moved to avoid an obstacle."""
 
     def __init__(self, velocities: Floats) -> None:
         self._velocities = velocities
         self.is_zero = not velocities.any()
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """Those velocities."""
+        """The commanded joint velocities, unchanged."""
         return DesiredVelocity(self._velocities, self._velocities != 0)
 
 
 class TwistCommand(ServoCommand):
-    """A linear and an angular velocity (6,) [m/s and rad/s], in the axes of a frame at a pose (4, 4) in a link.
+    """A command of the tool's linear and angular velocity (6,) [m/s and rad/s].
 
-    The tool turns about its own origin, or with `about_frame` about the frame's.
+    They are in the axes of a frame with a pose (4, 4) in a link. The tool turns about its own origin, or with
+    `about_frame` about that frame's.
     """
 
     def __init__(self, twist: Floats, link: str, link_from_frame: Floats, *, about_frame: bool = False) -> None:
@@ -112,7 +114,7 @@ class TwistCommand(ServoCommand):
         self.is_zero = not twist.any()
 
     def continue_from(self, earlier: ServoCommand, interval: float) -> None:
-        """While no turn is asked for, the tool keeps its orientation, and while the direction stays, its line."""
+        """Keep the earlier command's orientation while no turn is asked for, and its line while the direction stays."""
         if not isinstance(earlier, TwistCommand) or self.is_zero or self._twist[3:].any():
             return
         self._kept_rotation = earlier._kept_rotation
@@ -121,13 +123,13 @@ class TwistCommand(ServoCommand):
             self._line = earlier._line
 
     def note_deflection(self) -> None:
-        """The line is dragged along, so that the tool goes on from wherever it has slid to."""
+        """Restart the tool's line from wherever it has slid to."""
         if self._line is not None:
             self._line = self._line - self._excess
             self._excess = 0 * self._excess
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """The velocities that give the twist."""
+        """The joint velocity that gives the tool the commanded twist."""
         ahead = state.q + RESPONSE_TIME * state.v
         frame = state.tool.pose(ahead, self._link) @ self._link_from_frame
         linear, angular = self._twist.reshape(2, 3) @ frame[:3, :3].T
@@ -139,7 +141,7 @@ class TwistCommand(ServoCommand):
         return joint_velocity_for(state, np.append(linear, angular))
 
     def _kept_straight(self, state: ServoState, pose: Floats, linear: Floats) -> tuple[Floats, Floats]:
-        """A linear and an angular velocity (3,) that take back what the tool has drifted by."""
+        """A linear and an angular velocity (3,) that correct the tool's drift from its line and orientation."""
         if self._line is None or self._kept_rotation is None:
             resting = state.tool.pose(_resting_place(state))
             self._kept_rotation = resting[:3, :3] if self._kept_rotation is None else self._kept_rotation
@@ -153,7 +155,7 @@ class TwistCommand(ServoCommand):
 
 
 class _Target(ServoCommand):
-    """A target, which moves on as its last three did if they agree. So one that jumps is never overshot."""
+    """A target that is extrapolated if its last three values agree on a velocity, so a jump is never overshot."""
 
     def __init__(self, target: Floats, given: float) -> None:
         self.target = target
@@ -185,10 +187,10 @@ class _Target(ServoCommand):
 
 
 class PoseCommand(_Target):
-    """A pose (4, 4) of the tool in the base frame, which was `given` at a time of the steady clock [s]."""
+    """A command of the tool's pose (4, 4) in the base frame, `given` at a time of the steady clock [s]."""
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """The target's own velocity, and one that closes the distance to it."""
+        """The joint velocity that follows the target's own motion and closes the pose error."""
         moved, velocity = self._motion(state.now)
         error = self._difference(state.tool.pose(state.q)) + moved
         gain = closing_gain(state, joint_velocity_for(state, error).velocity)
@@ -202,10 +204,10 @@ class PoseCommand(_Target):
 
 
 class JointPositionCommand(_Target):
-    """Joint positions (n,), likewise."""
+    """A command of joint positions (n,), `given` at a time of the steady clock [s]."""
 
     def desired_velocity(self, state: ServoState) -> DesiredVelocity:
-        """The target's own velocity, and one that closes the distance to it."""
+        """The joint velocity that follows the target's own motion and closes the position error."""
         moved, velocity = self._motion(state.now)
         error = joint_difference(state.robot.urdf, self.target, state.q) + moved
         return DesiredVelocity(closing_gain(state, error) * error + velocity, ~state.robot.locked_joints)
@@ -220,14 +222,14 @@ def pose_error(target: Floats, pose: Floats) -> Floats:
 
 
 def closing_gain(state: ServoState, error: Floats) -> float:
-    """The rate [1/s] at which an error of the joints (n,) can be closed without overshooting. 0 once it is gone."""
+    """The highest gain [1/s] that closes a joint `error` (n,) without overshoot, or 0 once it is closed."""
     if np.abs(error).max() < GOAL_TOLERANCE:
         return 0.0
     return min(GAIN, math.sqrt(2 * APPROACH_BRAKING / (np.abs(error) / state.acceleration).max()))
 
 
 def joint_velocity_for(state: ServoState, twist: Floats) -> DesiredVelocity:
-    """The least joint velocity that gives the tool a twist (6,), where the arm will be once it has taken that up."""
+    """The least-norm joint velocity (n,) for a tool `twist` (6,), with the Jacobian where the arm will soon be."""
     joints = state.tool.joints & ~state.robot.locked_joints
     jacobian = state.tool.jacobian(state.q + RESPONSE_TIME * state.v) * joints
     velocity = np.linalg.solve(jacobian @ jacobian.T + DAMPING**2 * np.eye(6), twist) @ jacobian
@@ -239,6 +241,6 @@ def _at_most(vector: Floats, length: float) -> Floats:
 
 
 def _resting_place(state: ServoState) -> Floats:
-    """Where the joints (n,) get to, if they are told to stop now."""
+    """The joint positions (n,) at which the arm would come to rest if it braked now."""
     stopping_time = float((np.abs(state.v) / state.acceleration).max())
     return state.q + state.v * (RESPONSE_TIME + stopping_time / 2)

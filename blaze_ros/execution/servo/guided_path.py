@@ -1,4 +1,4 @@
-"""From the path that an arm was guided along to a motion."""
+"""Timing the path that the arm was guided along by hand, so that it can be replayed."""
 
 import math
 

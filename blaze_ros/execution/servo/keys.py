@@ -23,7 +23,7 @@ def _topic(default: str, about: str) -> str:
 
 @dataclass(frozen=True)
 class ScaleKeys:
-    """The group `scale`."""
+    """The parameters under `moveit_servo.scale`, which turn unitless commands into speeds."""
 
     linear: float = key(schema.POSITIVE, default=0.4, about="A unitless 1, and the most of any other command [m/s].")
     rotational: float = key(schema.POSITIVE, default=0.8, about="The same for turning the tool [rad/s].")
@@ -32,7 +32,7 @@ class ScaleKeys:
 
 @dataclass(frozen=True)
 class GuardedMoveKeys:
-    """The group `guarded_move`."""
+    """The parameters under `moveit_servo.guarded_move`."""
 
     speed: float = key(schema.number(*GUARD_SPEEDS[::2]), default=GUARD_SPEEDS[1], about="The tool's [m/s].")
     distance: float = key(
@@ -43,7 +43,7 @@ class GuardedMoveKeys:
 
 @dataclass(frozen=True)
 class ServoKeys:
-    """The group `moveit_servo`."""
+    """The parameters under `moveit_servo`."""
 
     move_group_name: str = key(schema.text, default="", about="The group that is moved. Empty for the arm.")
     command_in_type: str = key(
@@ -88,7 +88,7 @@ class ServoKeys:
     replay_speed: float = key(schema.POSITIVE, default=DEFAULT_REPLAY_SPEED, about="The tool's on a guided path [m/s].")
 
     def checked(self, robot: Robot) -> "ServoKeys":
-        """Itself. Raises BlazeError unless the keys agree with each other and the robot."""
+        """These parameters, once checked. Raises BlazeError unless they agree with each other and with the robot."""
         joints = len(robot.joint_names)
         if len(self.joint_limit_margins) not in (1, joints):
             raise BlazeError(f"{GROUP}.joint_limit_margins: expected 1 or {joints} numbers")

@@ -1,4 +1,4 @@
-"""Keeping the servo's surroundings up with the scene."""
+"""The servo's cache of the newest planning scene."""
 
 from collections import deque
 from dataclasses import replace
@@ -16,7 +16,7 @@ from blaze_ros.model.tool import ToolKinematics
 
 
 class PreparedScene(NamedTuple):
-    """All that steps need of one version of the scene."""
+    """One version of the scene, with all that the servo's steps need of it."""
 
     context: CollisionContext
     tool: ToolKinematics
@@ -24,7 +24,7 @@ class PreparedScene(NamedTuple):
 
 
 class SceneCache:
-    """Prepares each version of the scene once."""
+    """A cache that prepares each version of the scene for the servo once."""
 
     def __init__(self, parameters: ExecutionParameters) -> None:
         self._parameters = parameters
@@ -33,7 +33,7 @@ class SceneCache:
         self._prepared: PreparedScene | None = None
 
     def is_behind(self, applied: int, arrived: int, now: float) -> bool:
-        """Whether a change has been known of for too long, given the versions that are applied and have arrived."""
+        """Whether the `applied` scene version has lagged the `arrived` one for too long at the time `now` [s]."""
         if arrived > (self._arrivals[-1][0] if self._arrivals else applied):
             self._arrivals.append((arrived, now))
         while self._arrivals and self._arrivals[0][0] <= applied:
@@ -41,7 +41,7 @@ class SceneCache:
         return bool(self._arrivals) and now - self._arrivals[0][1] > self._parameters.keys.max_unchecked_time
 
     def prepared(self, snapshot: SceneSnapshot, command: ServoCommand, keys: ServoKeys, q: Floats) -> PreparedScene:
-        """A scene as an aim sees it, with limits that admit q (n,)."""
+        """The prepared scene for a command, with the contacts that it allows and joint limits that admit q (n,)."""
         is_pushed = command.is_guided or command.guard is not None
         key = snapshot.version, snapshot.robot, keys, is_pushed, command.touch
         last = self._prepared

@@ -1,4 +1,4 @@
-"""The servo as a state machine with no clock and no thread: commands and readings go in, and steps come out."""
+"""The servo as a state machine without a clock or a thread. It takes commands and reports, and returns steps."""
 
 import math
 from collections.abc import Callable
@@ -23,13 +23,13 @@ MAX_REPORT_AGE = 0.25  # s
 
 
 class ServoInput(NamedTuple):
-    """What the servo's surroundings know at one time of the steady clock, `now` [s].
+    """The state of the controller and the scene at the time `now` of the steady clock [s].
 
     Attributes:
-        report: The controller's newest, which came `age` seconds ago.
-        arrived: The version that the scene will have, once all that has arrived is applied.
-        snapshot: Gives the newest scene. It may raise BlazeError.
-        blocked_reason: What else has the arm, or keeps the servo from it, or empty.
+        report: The controller's newest report, which came `age` seconds ago.
+        arrived: The version that the scene will have once all received changes are applied.
+        snapshot: A function that returns the newest scene. It may raise BlazeError.
+        blocked_reason: Why the servo may not have the arm now, or empty.
     """
 
     now: float
@@ -41,9 +41,10 @@ class ServoInput(NamedTuple):
 
 
 class ServoMachine:
-    """Follows the newest command, or an activity. It yields the arm to all else, and never takes it back by itself.
+    """The servo's state machine, which follows the newest command or activity.
 
-    `keys` may be replaced at any time. One thread at a time may use it.
+    It gives up the arm to any other request, and never takes it back by itself. `keys` may be replaced at any time. It
+    is not thread-safe.
     """
 
     def __init__(self, parameters: ExecutionParameters, keys: ServoKeys) -> None:
@@ -59,7 +60,7 @@ class ServoMachine:
         self._stepper = Stepper()
 
     def adopt(self, parameters: ExecutionParameters) -> None:
-        """Go on under other parameters, as for a new description of the robot."""
+        """Switch to other parameters, such as those of a new robot description."""
         self._scenes = SceneCache(parameters)
 
     def is_idle(self, now: float) -> bool:
@@ -69,11 +70,11 @@ class ServoMachine:
         )
 
     def has_lost_arm(self, now: float) -> bool:
-        """Whether a stream that still goes on has had the arm taken from it."""
+        """Whether commands are still arriving at the time `now` [s], though the arm was taken from the servo."""
         return bool(self._loss_cause) and not self.is_idle(now)
 
     def command(self, command: ServoCommand, given: float) -> None:
-        """Follow an aim that was given at a time [s], in place of the last. During an activity it is passed over."""
+        """Follow a command that was `given` at a time [s], in place of the last. It is ignored during an activity."""
         if self.activity is None and (command.is_zero or self.is_idle(given)):
             self.release()
         if self._command:
@@ -82,7 +83,7 @@ class ServoMachine:
         self._last_command_time = given
 
     def refuse(self, cause: str, now: float) -> None:
-        """Brake for a command that is no good, which came at a time [s]."""
+        """Brake because of an invalid command, which came at the time `now` [s]. `cause` goes into the status."""
         if self.activity is None:
             if self.is_idle(now):
                 self.release()
@@ -91,7 +92,7 @@ class ServoMachine:
             self.status = invalid(cause)
 
     def release(self) -> None:
-        """Brake, and let the next command have the arm whatever has happened."""
+        """Brake, and accept the next command even if the servo had lost the arm."""
         self._end_activity("the servo was stopped")
         self._command = None
         self._epoch = None
@@ -99,14 +100,14 @@ class ServoMachine:
         self.status = ServoStatus()
 
     def interrupt(self, cause: str) -> None:
-        """Brake, and leave the arm alone until it is released."""
+        """Brake, and ignore commands until `release` is called. `cause` goes into the status."""
         self._end_activity(cause)
         self._command = None
         self._loss_cause = self._loss_cause or cause
         self.status = invalid(f"{self._loss_cause}; {RELEASE}")
 
     def begin(self, activity: ServoActivity, reading: ServoInput) -> None:
-        """Give the arm to an activity. Raises BlazeError."""
+        """Start an activity, such as hand guiding. Raises BlazeError if it may not begin."""
         if self.activity and not self.activity.is_done:
             raise BlazeError("the arm is being guided, or in a guarded move")
         if cause := _blocked_reason(reading):
@@ -121,7 +122,7 @@ class ServoMachine:
         self.activity = activity
 
     def step(self, reading: ServoInput) -> ServoStep | None:
-        """The step to send in this period, if any. Without one, the last one's braking runs."""
+        """The step to send in this period, or None. Without a new step the arm brakes as the last one prescribes."""
         self._check_ownership(reading)
         if self.activity and self.activity.is_stuck(reading.report.reference.position, reading.now):
             self.activity.end(f"the arm does not get on: {self.status.message or 'the controller takes no steps'}")
@@ -149,7 +150,7 @@ class ServoMachine:
             self.interrupt(cause)
 
     def _close_activity(self, now: float) -> None:
-        """A stream that has gone on meanwhile must not take the arm by surprise."""
+        """Finish with an activity. Commands that streamed during it must not move the arm by surprise."""
         self.activity = None
         if not self.is_idle(now):
             self.interrupt("guiding or a guarded move has had the arm")

@@ -1,11 +1,11 @@
-"""What the servo says of itself."""
+"""The status that the servo reports."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
 
 class ServoCode(IntEnum):
-    """The codes of MoveIt Servo."""
+    """The servo's status codes, which are those of MoveIt Servo."""
 
     INVALID = -1
     NO_WARNING = 0
@@ -18,7 +18,7 @@ class ServoCode(IntEnum):
 
 
 class ServoStatus(NamedTuple):
-    """A `code`, and a `message` that names what is in the way, or why the arm does not follow."""
+    """The servo's status: a `code`, and a `message` that says what is in the way or why the arm does not follow."""
 
     code: ServoCode = ServoCode.NO_WARNING
     message: str = ""

@@ -1,4 +1,4 @@
-"""The velocity nearest to the wished one that nears nothing too fast. It only steers: the certificate decides."""
+"""Steering round obstacles and limits by control barrier functions. The certificate still checks every step."""
 
 from collections.abc import Sequence
 
@@ -18,9 +18,9 @@ MAX_MARGIN = 1e3  # in place of the infinite margin of a continuous joint
 def steer(
     desired: DesiredVelocity, barriers: Sequence[Barrier], approach_time: float, *, may_slide: bool
 ) -> tuple[Floats, ServoStatus]:
-    """A velocity (n,) that would take at least `approach_time` [s] to use up any room, and what has changed it.
+    """The velocity (n,) nearest to the desired one that uses up no margin within `approach_time` [s], and its status.
 
-    It is the wish's very own if nothing has.
+    If nothing is in the way, the desired array itself is returned.
     """
     closing_rates = np.vstack([barrier.closing_rates for barrier in barriers])
     allowed = np.concatenate([barrier.margins for barrier in barriers]).clip(0.0, MAX_MARGIN) / approach_time
@@ -44,7 +44,7 @@ def steer(
 
 
 def _slide(desired: DesiredVelocity, closing_rates: Floats, excess: Floats) -> tuple[Floats, float] | None:
-    """The least change of the wish that takes away the `excess` (R,), and the fraction of its progress that is left.
+    """The least change of velocity that removes the `excess` closing speeds (R,), and the fraction of progress left.
 
     That is a least distance problem, which Lawson and Hanson solve by non-negative least squares.
     """
@@ -72,7 +72,7 @@ def _slide(desired: DesiredVelocity, closing_rates: Floats, excess: Floats) -> t
 
 
 def _near_singularity(desired: DesiredVelocity, barriers: Sequence[Barrier]) -> ServoStatus:
-    """The status of an arm that nothing holds back."""
+    """The status of an arm that no barrier slows, which warns if it is near a singularity."""
     for barrier in barriers:
         if isinstance(barrier, SingularityBarrier):
             is_nearing = barrier.closing_rates[0] @ desired.velocity > 0

@@ -1,4 +1,4 @@
-"""What the loop follows, as far as the servo can tell from its reports, and how far ahead a step must begin."""
+"""The steps that the servo has sent, which of them the torque loop follows, and when the next may begin."""
 
 import math
 
@@ -12,7 +12,7 @@ KEPT_STEPS = 64
 
 
 class StepHistory:
-    """Steps are sent without waiting for an answer. One that came too late shows as a reference that is elsewhere."""
+    """The servo's record of sent steps. They are not acknowledged, so a late one shows only in the set point."""
 
     def __init__(self) -> None:
         self.timeline: Timeline | None = None
@@ -21,7 +21,7 @@ class StepHistory:
         self._lead = MIN_LEAD
 
     def follow(self, report: ServoReport, max_lead: float) -> Timeline | None:
-        """The timeline that the next step may leave, or None while something else moves the arm."""
+        """The timeline that the next step may branch from, or None while something else moves the arm."""
         if not report.step and not report.at_rest:
             self.timeline = None
         elif self.timeline is None or not self.timeline.at(report.time).is_continuous_with(report.reference):
@@ -34,11 +34,11 @@ class StepHistory:
         return self.timeline
 
     def next_tick(self, now: float) -> int:
-        """The tick at which a step may begin that is made at a time of the arm's clock [s]."""
+        """The earliest start [ms] of a step that is made at the time `now` of the arm's clock [s]."""
         return math.ceil((now + self._lead) / MILLISECOND)
 
     def add(self, timeline: Timeline) -> int:
-        """Note what is being sent. Returns its serial."""
+        """Record the timeline of a step that is being sent, and return its serial number."""
         self.serial += 1
         self.timeline = self._sent[self.serial] = timeline
         self._sent.pop(self.serial - KEPT_STEPS, None)

@@ -1,4 +1,4 @@
-"""The servo's reference as cubics between whole milliseconds, and the shape of one step."""
+"""The servo's set point as a spline with knots on whole milliseconds, and the shape of one step."""
 
 import math
 from collections.abc import Callable

@@ -24,7 +24,7 @@ def _stops_schema(robot: Robot) -> Check[Floats]:
 
 @dataclass(frozen=True, eq=False)
 class SimulatorKeys:
-    """The group `simulator`. The context is the robot."""
+    """The parameters under `simulator`, for the built-in simulated arm. Validating them needs the robot as context."""
 
     mass_error: float = key(
         schema.number(-0.9, 10),
@@ -75,7 +75,7 @@ class SimulatorKeys:
 
 @dataclass(frozen=True)
 class GazeboKeys:
-    """The group `gazebo`."""
+    """The parameters under `gazebo`, for an arm in Gazebo."""
 
     python: str = key(schema.text, default="", about="A Python interpreter that has gz.sim8. Empty to look for one.")
     camera: bool = key(
@@ -95,7 +95,7 @@ class GazeboKeys:
 
 @dataclass(frozen=True)
 class KortexKeys:
-    """The group `kortex`."""
+    """The parameters under `kortex`, for a real Kinova arm."""
 
     robot_ip: str = key(schema.text, default="", about="The arm's address. It must be given.")
     port: int = key(_PORT, default=10000, about="The arm's TCP port.")

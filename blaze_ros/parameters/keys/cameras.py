@@ -12,7 +12,7 @@ KINOVA_DEPTH = "camera/depth/image_raw"  # as kinova_vision has it
 
 @dataclass(frozen=True)
 class CameraKeys:
-    """Where a camera's frames come, and how they are read. Lengths are in m, and `delay` is in s."""
+    """The parameters of one camera: its topic, and how its frames are read. Lengths are in m, and `delay` is in s."""
 
     point_cloud_topic: str | None = optional_key(schema.name)
     image_topic: str | None = optional_key(schema.name)
@@ -26,17 +26,17 @@ class CameraKeys:
 
     @property
     def topic(self) -> str:
-        """That of its frames."""
+        """The topic of the camera's point clouds or depth images."""
         return self.point_cloud_topic or self.image_topic or ""
 
     @property
     def info_topic(self) -> str:
-        """That of a depth image's calibration, which is beside the image unless it is named."""
+        """The camera_info topic of a depth image. By default it is in the image topic's namespace."""
         folder, slash, _ = self.topic.rpartition("/")
         return self.camera_info_topic or f"{folder}{slash}camera_info"
 
     def checked(self) -> "CameraKeys":
-        """Itself. Raises BlazeError unless the keys make one camera."""
+        """These parameters, once checked. Raises BlazeError unless they describe exactly one camera."""
         if bool(self.point_cloud_topic) == bool(self.image_topic):
             raise BlazeError("needs either a point_cloud_topic or an image_topic")
         if self.point_cloud_topic and self.camera_info_topic:

@@ -23,7 +23,7 @@ _GAIN = schema.number(0, 1e4)
 
 @dataclass(frozen=True)
 class GainsKeys:
-    """The group `gains`, with the fields of Gains."""
+    """The parameters under `gains`, which tune the tracking controller."""
 
     convergence: float = key(
         schema.POSITIVE, default=Gains.convergence, about="The rate at which a position error decays [1/s]."
@@ -42,7 +42,7 @@ class GainsKeys:
 
 @dataclass(frozen=True)
 class ContactKeys:
-    """The group `contact`, with the fields of Sensitivity."""
+    """The parameters under `contact`, which say how readily a contact stops the arm."""
 
     enabled: bool = key(
         schema.flag,
@@ -59,7 +59,7 @@ class ContactKeys:
 
 @dataclass(frozen=True, eq=False)
 class ControllerKeys(ArmSettingsKeys, RobotKey):
-    """All of them. The context is the robot. A simulated arm checks `start` and `sensors` itself."""
+    """All of the controller's parameters. Validating them needs the robot as context."""
 
     arm: str = key(
         ARM, default="sim", about="sim for the built-in arm, gazebo or kortex. A launch file or `blaze up` sets it."

@@ -20,7 +20,7 @@ PLANNED_JERK = 100.0  # rad/s³ or m/s³
 
 @dataclass(frozen=True, eq=False)
 class MarginKeys(SettingsKeys):
-    """A problem's settings, with margins for an arm that really moves. The context is the robot."""
+    """A problem's settings as parameters, with the margins that a moving arm needs. The context is the robot."""
 
     torque_reserve: float = inherited_key(SettingsKeys, "torque_reserve", default=0.05)
     tracking_error: float = inherited_key(SettingsKeys, "tracking_error", default=0.02)
@@ -28,7 +28,7 @@ class MarginKeys(SettingsKeys):
     time_budget: float = inherited_key(SettingsKeys, "time_budget", default=5.0)
 
     def settings(self, robot: Robot) -> Settings:
-        """What the keys amount to, with PLANNED_JERK for each joint that has no jerk limit. Motions may be stopped."""
+        """The planning settings for a robot. A joint without a jerk limit gets PLANNED_JERK."""
         return replace(super().settings(robot), default_jerk=PLANNED_JERK, must_hold=True)
 
 

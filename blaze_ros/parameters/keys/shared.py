@@ -1,4 +1,4 @@
-"""The parameters that both nodes have for the robot. They load that first, since the others are by its joints."""
+"""The parameters that name the robot. Both nodes read them first, since others have a value for each joint."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from blaze_ros.model.robot.robot_file import DEFAULT_ROBOT, RobotSource, check_s
 
 @dataclass(frozen=True, eq=False)
 class RobotKey:
-    """The robot, as it was named or described, and what serves its gripper."""
+    """The parameters that name or describe the robot, and the action of its gripper."""
 
     robot: RobotSource = key(
         check_source,

@@ -64,7 +64,7 @@ class Connection:
         return future.result()
 
     def record(self, kind: type[Message], topic: str, qos: QoSProfile | int = 1000) -> list[Message]:
-        """A list that grows by each message on a topic, while the client waits."""
+        """Subscribe to a topic, and return a list to which each message is added while the connection waits."""
         messages: list[Message] = []
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages

@@ -30,12 +30,12 @@ BAD_REQUESTS = (Codes.INVALID_GROUP_NAME, Codes.INVALID_GOAL_CONSTRAINTS, Codes.
 
 
 def robot_of(system: SystemClient) -> Robot:
-    """The robot that the planner plans for."""
+    """The robot that a running planner plans for."""
     return robot_in(system.model())
 
 
 def robot_in(model: Mapping[str, Any]) -> Robot:
-    """The robot of an answer of `System.model`."""
+    """The robot that a result of `SystemClient.model` describes."""
     named = load_named_robot(model)
     described = read_description(model["urdf"], model["srdf"], named)
     return described.robot({}) if described else named
@@ -43,7 +43,7 @@ def robot_in(model: Mapping[str, Any]) -> Robot:
 
 @dataclass(frozen=True, eq=False)
 class MoveResult:
-    """The planner's `words`, the seconds that it planned for, and the `trajectory`, which is of the planned joints."""
+    """The planner's answer: its `message`, its planning time [s], and the `trajectory` of the planned joints."""
 
     message: str
     planning_time: float
@@ -51,7 +51,7 @@ class MoveResult:
 
 
 class MotionClient:
-    """Sends one goal at a time. Each method raises DeclinedError with the planner's cause.
+    """A client that sends the planner one goal at a time. Each method raises DeclinedError with the planner's cause.
 
     A goal is cancelled once `is_unwanted` holds, and the method then waits for the arm to rest.
     """
@@ -65,7 +65,7 @@ class MotionClient:
     def move(
         self, goal: Floats, *, speed: float = 1.0, is_straight: bool = False, plan_only: bool = False
     ) -> MoveResult:
-        """Go to a pose (4, 4) of the tool, or to joint positions (n,) of which NaN stay, at a fraction of the speed."""
+        """Move to a tool pose (4, 4) or joint positions (n,) at a fraction of full `speed`. A NaN joint stays still."""
         robot = self.robot
         if goal.ndim == 2:
             constraints = pose_goal(robot.tool_link, robot.urdf.base_link, pose_message(goal))
@@ -89,7 +89,7 @@ class MotionClient:
         return self.send(_request(group, joint_goal([robot.gripper.joint], [position])))
 
     def execute(self, trajectory: Trajectory) -> str:
-        """Have a trajectory certified as things are now, and followed. Returns the planner's words."""
+        """Have the planner certify a trajectory in its present scene and execute it. Returns the planner's message."""
         message = trajectory_message(trajectory, self.robot.urdf.base_link, with_effort=False)
         goal = ExecuteTrajectory.Goal(trajectory=RobotTrajectory(joint_trajectory=message))
         return str(self._result(self._executions, "execute_trajectory", goal).error_code.message)
@@ -130,7 +130,7 @@ class MotionClient:
 
 
 def request_for(problem: MotionProblem) -> MotionPlanRequest:
-    """The request for a problem's one goal, which is all joints or a whole pose, from wherever the arm is."""
+    """The MotionPlanRequest for a problem's one goal, all joints or a whole pose, from the arm's present state."""
     robot = problem.robot
     (goal,) = problem.goals
     if goal.target is None:
@@ -150,7 +150,7 @@ def request_for(problem: MotionProblem) -> MotionPlanRequest:
 
 
 def trajectory_of(message: JointTrajectory) -> Trajectory | None:
-    """The planner's trajectory, with no torques. None if it is empty."""
+    """A trajectory message of the planner as a Trajectory without torques, or None if it is empty."""
     if not message.points:
         return None
     names = tuple(message.joint_names)

@@ -24,7 +24,7 @@ from blaze_ros.ros.qos import LATCHED
 
 
 class Beacon(NamedTuple):
-    """A topic on which a node answers any new subscriber, and so shows that it has discovered it."""
+    """A latched topic of a node. Receiving its message shows that the node has discovered this client."""
 
     kind: type
     topic: str
@@ -45,7 +45,7 @@ class Client(Connection):
         self._introduced: set[str] = set()
 
     def reach(self, name: str, is_ready: Callable[[], bool]) -> None:
-        """Wait for the server of a service or an action, and for it to know this client, or its answer would be lost.
+        """Wait until the server of a service or an action and this client have found each other, so no answer is lost.
 
         Discovery tells of subscriptions in order. So a server that reaches a new one knows the earlier ones too.
         """
@@ -59,7 +59,7 @@ class Client(Connection):
             self._introduced.add(name)
 
     def call(self, kind: ServiceType, name: str, **fields: object) -> Any:
-        """Call a service with these fields in the request, and give its response."""
+        """Call a service with the keyword arguments as the request's fields, and return its response."""
         if name not in self._services:
             self._services[name] = self.node.create_client(kind, name)
         self.reach(name, self._services[name].service_is_ready)

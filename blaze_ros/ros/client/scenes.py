@@ -26,7 +26,7 @@ OBJECTS = Parts.SCENE_SETTINGS | Parts.WORLD_OBJECT_GEOMETRY | Parts.ROBOT_STATE
 
 
 class SceneContents(NamedTuple):
-    """What a scene has. Its `objects` are in the base frame."""
+    """The objects and the other contents of a running planner's scene, in the base frame."""
 
     name: str
     objects: list[SceneObject]
@@ -35,7 +35,7 @@ class SceneContents(NamedTuple):
 
     @classmethod
     def of(cls, message: PlanningScene) -> "SceneContents":
-        """Those of a whole scene from the planner."""
+        """The contents of a whole PlanningScene message from the planner."""
         colours = {entry.id: entry.color for entry in message.object_colors}
         return cls(
             name=message.name,
@@ -45,13 +45,13 @@ class SceneContents(NamedTuple):
         )
 
     def scene(self, voxel_map: VoxelMap | None) -> Scene:
-        """As it is drawn, with a map."""
+        """These contents as a scene to draw, with a map if one is given."""
         obstacles = (*(body.obstacle for body in self.objects), *(voxel_map.occupied if voxel_map else ()))
         return Scene(obstacles, tuple(entry.attached for entry in self.held))
 
 
 def whole_scene(scene: Scene, base: str) -> PlanningScene:
-    """A message that replaces the obstacles and what the robot holds."""
+    """A PlanningScene message that replaces the planner's obstacles and held objects by those of a scene."""
     message = PlanningScene()
     message.world.collision_objects = [
         object_message(SceneObject(entry.name, entry.solids), base) for entry in scene.obstacles
@@ -66,14 +66,14 @@ def whole_scene(scene: Scene, base: str) -> PlanningScene:
 
 
 def contents(client: Client) -> SceneContents:
-    """The planner's scene, less its map."""
+    """The contents of a running planner's scene, without its map."""
     return SceneContents.of(
         client.call(GetPlanningScene, "get_planning_scene", components=Parts(components=OBJECTS)).scene
     )
 
 
 def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
-    """The planner's whole scene, as far as its message has it. Its contact rules are those beyond the robot's own."""
+    """A running planner's whole scene. Its contact rules are those that differ from the robot's own."""
     message = client.call(GetPlanningScene, "get_planning_scene").scene
     found = SceneContents.of(message)
     state = PlanningSceneState(robot.urdf)
@@ -100,7 +100,7 @@ def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
 
 
 def known_names(client: Client) -> list[str]:
-    """Those of the objects in the world, and of the ones that were refused."""
+    """The names of the objects in a running planner's world, and of those that it refused."""
     asked = Parts(components=Parts.WORLD_OBJECT_NAMES)
     scene = client.call(GetPlanningScene, "get_planning_scene", components=asked).scene
     return [entry.id for entry in scene.world.collision_objects]

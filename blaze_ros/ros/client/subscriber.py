@@ -1,4 +1,4 @@
-"""What a running system publishes, for a view of it."""
+"""Subscribing to what a running system publishes, for the live view."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from blaze_ros.ros.qos import LATCHED
 
 
 class SystemSubscriber:
-    """Each method gives what has come since its last call, and waits for nothing.
+    """A subscriber to a running system. Each method returns what has come since its last call, without waiting.
 
     `edits` counts the changes that `scene` has seen in anything that a plan depends on, other than the map.
     """
@@ -35,12 +35,12 @@ class SystemSubscriber:
         self.edits = 0
 
     def joints(self) -> dict[str, float]:
-        """Measured positions by name [rad or m]."""
+        """The newly measured joint positions [rad or m], by name."""
         named = (pair for state in _messages(self._joints) for pair in zip(state.name, state.position, strict=False))
         return {name: position for name, position in named if np.isfinite(position)}
 
     def scene(self) -> Scene | None:
-        """The newest whole one, with the occupied cells of its map."""
+        """The newest whole scene with the occupied cells of its map, or None if no new one has come."""
         whole = [message for message in _messages(self._scenes) if not message.is_diff]
         if not whole:
             return None
@@ -53,7 +53,7 @@ class SystemSubscriber:
         return SceneContents.of(newest).scene(map_of(octomap, np.eye(4)) if octomap.octomap.data else None)
 
     def plan(self) -> Trajectory | None:
-        """Anyone's newest."""
+        """The newest plan that was made for any client, or None if no new one has come."""
         plans = _messages(self._plans)
         return trajectory_of(plans[-1]) if plans else None
 

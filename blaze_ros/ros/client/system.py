@@ -1,4 +1,4 @@
-"""Asking the two nodes how things are, and stopping and resetting the arm. It imports little, to start quickly."""
+"""Reading the nodes' status, and stopping and resetting the arm. This module imports little, to start quickly."""
 
 import json
 import time
@@ -20,9 +20,10 @@ SystemStatus = dict[str, Any]
 
 
 class SystemClient:
-    """Either node may be absent: the planner runs beside ros2_control, and the controller beside MoveIt.
+    """A client of the status, stop and reset services of the planner and the controller.
 
-    Each method raises DeclinedError if no node answers, or with what one has to say.
+    Either node may be absent, since the planner can run with ros2_control, and the controller with MoveIt. Each method
+    raises DeclinedError if no node answers, or if one refuses.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -33,7 +34,7 @@ class SystemClient:
         self._first_found: float | None = None
 
     def status(self) -> SystemStatus:
-        """All that the nodes know. docs/commands.md has the keys, of which those of an absent node are None."""
+        """The status of both nodes, with the keys in docs/commands.md. The values of an absent node are None."""
         answers = self._ask(f"{PLANNER}/status", f"{CONTROLLER}/status")
         facts: list[SystemStatus] = [json.loads(answer.message) if answer else {} for answer in answers]
         planner, controller = facts
@@ -43,7 +44,7 @@ class SystemClient:
         return dict.fromkeys(STATUS_KEYS) | planner | controller | {"mode": mode}
 
     def stop(self) -> None:
-        """End any motion, and any goal that is about to be one. Returns once the arm rests."""
+        """End any motion and every goal that could still start one. Returns once the arm rests."""
         names = f"{CONTROLLER}/stop", f"{PLANNER}/stop"
         answers = self._ask(*names)
         if not all(answer.success for answer in filter(None, answers)):
@@ -54,7 +55,7 @@ class SystemClient:
                 raise DeclinedError(answer.message)
 
     def reset(self) -> str:
-        """Clear a fault, and say which that was."""
+        """Clear the controller's fault, and return the controller's message about it."""
         self._ask(f"{CONTROLLER}/status")  # so that it knows this client, and one call is enough
         (answer,) = self._ask(f"{CONTROLLER}/reset_fault", may_repeat_after=ANSWER_TIMEOUT / 4)
         if not answer.success:

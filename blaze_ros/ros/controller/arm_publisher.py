@@ -26,7 +26,7 @@ ABSURD = 1e30  # a sum of positions and velocities beyond this, or NaN, is no me
 
 
 class TrackingPoints(NamedTuple):
-    """The reference, the measured state, and the reference less the measured state."""
+    """The set point, the measured state and the tracking error, as trajectory points."""
 
     reference: JointTrajectoryPoint
     feedback: JointTrajectoryPoint
@@ -34,7 +34,7 @@ class TrackingPoints(NamedTuple):
 
 
 def tracking_points(urdf: Urdf, status: LoopStatus) -> TrackingPoints:
-    """How the arm follows its reference in a status, as ros2_controllers reports that."""
+    """The set point, the measured state and their difference in a loop status, as ros2_controllers reports them."""
     q, v, a = status.reference
     state = status.state
     point = partial(JointTrajectoryPoint, time_from_start=duration_message(status.progress if status.followed else 0.0))
@@ -47,7 +47,7 @@ def tracking_points(urdf: Urdf, status: LoopStatus) -> TrackingPoints:
 
 
 class ArmPublisher:
-    """Publishes the arm's state, straight from the thread that receives the loop's statuses, to spare the executor."""
+    """The publisher of the arm's state. It runs on the thread that receives the loop's statuses."""
 
     def __init__(self, node: Node, parameters: ControllerParameters) -> None:
         self._node = node

@@ -15,7 +15,7 @@ from blaze_ros.ros.convert.messages import time_message
 
 
 class CameraPublisher:
-    """Publishes each frame that Gazebo writes to the `stream`, from that stream's thread."""
+    """The publisher of the frames that Gazebo's camera writes to a `stream`. It runs on that stream's thread."""
 
     def __init__(self, node: Node, urdf: Urdf) -> None:
         self._frame = depth_link(urdf)

@@ -18,7 +18,7 @@ SLOW = 400.0  # Hz; a loop below this gets a warning
 
 
 class Diagnostics:
-    """Publishes the loop's frequency, tracking error and fault, twice a second and at each change of fault."""
+    """The publisher of the loop's frequency, tracking error and fault, twice a second and at each change of fault."""
 
     def __init__(self, executor: NodeExecutor, controller: ArmController) -> None:
         self._executor = executor

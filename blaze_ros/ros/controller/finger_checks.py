@@ -1,4 +1,4 @@
-"""Asking the planner how far the fingers may go."""
+"""Asking the planner how far the gripper may move without a collision."""
 
 import math
 
@@ -20,7 +20,7 @@ PERIOD = 0.02  # s at least between two questions
 
 
 class PlannerFingerCheck:
-    """Has the way of a gripper's `joint` to a goal [rad or m] checked again and again, while a planner runs."""
+    """The planner's repeated collision check of a gripper's `joint` on its way to a goal [rad or m]."""
 
     def __init__(self, executor: NodeExecutor, client: Client, joint: str, goal: float) -> None:
         self._executor = executor
@@ -36,7 +36,7 @@ class PlannerFingerCheck:
         self.is_answered = False
 
     def target(self) -> float | None:
-        """Where the fingers may go now, or None if they must wait. Raises BlazeError if they must not go on."""
+        """The position that the gripper may move to now, or None if it must wait. Raises BlazeError if it must stop."""
         # A planner that is still starting has a scene too, and one that has died has left its scene standing.
         self._has_planner = self._has_planner or self._is_planner_running()
         if not self._has_planner:

@@ -25,7 +25,7 @@ def force_of(max_effort: float) -> float:
 
 
 class GripperServer:
-    """Hands the action's goals to the gripper's controller. While a planner runs, that checks the fingers' way."""
+    """The server of the gripper's action. While a planner runs, it checks each goal against the scene."""
 
     def __init__(self, executor: NodeExecutor, fingers: GripperController, parameters: ControllerParameters) -> None:
         keys = parameters.keys
@@ -63,7 +63,7 @@ class GripperServer:
         return GoalResponse.ACCEPT
 
     def _on_accepted(self, handle: ServerGoalHandle) -> None:
-        """The executor may serve a stop before it begins the goal, so the controller hears of the goal here."""
+        """Register the goal at once, since the executor may serve a stop before it begins the goal."""
         grasp = self._messages.grasp_of(handle.request)
         self._goals[bytes(handle.goal_id.uuid)] = self._fingers.accept(
             grasp.position, force_of(grasp.effort), Cancellation()

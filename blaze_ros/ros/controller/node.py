@@ -38,7 +38,7 @@ from blaze_ros.runtime.stop_socket import StopSocket
 
 
 class ControllerNode:
-    """Starts the controller, whose loop takes the arm, and then offers its topics, services and actions."""
+    """The controller node. It starts the torque loop, and then offers its topics, services and actions."""
 
     def __init__(self, executor: NodeExecutor, start_loop: Callable[[LoopSetup], LoopProcess] = LoopProcess) -> None:
         node = executor.node

@@ -1,4 +1,4 @@
-"""From a FollowJointTrajectory goal or a JointTrajectory to a request, and from its outcome to a result."""
+"""Converting trajectory goals and messages to the controller's requests, and outcomes to action results."""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""`world` and the nominal frames on /tf_static, for as long as nobody else places them."""
+"""Publishing `world` and the robot's nominal frames on /tf_static, unless another node places them."""
 
 import time
 
@@ -20,7 +20,7 @@ LISTENING_TIME = 1.0  # s for others' transforms to arrive, before ours are publ
 
 
 class StaticFrames:
-    """Publishes the robot's fixed transforms. A frame can have one parent, so the default ones give way to others'."""
+    """The publisher of the robot's fixed transforms. A default frame is withdrawn once another node publishes it."""
 
     def __init__(self, executor: NodeExecutor, robot: Robot) -> None:
         node = executor.node

@@ -1,4 +1,4 @@
-"""What the arm feels from outside, as torques and as a wrench at the tool."""
+"""Publishing the estimated external torques, and the same as a wrench at the tool."""
 
 from geometry_msgs.msg import Wrench, WrenchStamped
 from rclpy.node import Node
@@ -12,7 +12,7 @@ from blaze_ros.ros.convert.messages import time_message, vector_message
 
 
 class TouchPublisher:
-    """Publishes from the thread that receives the loop's statuses, and only while someone listens."""
+    """The publisher of the external torques and the tool wrench. It works only while a topic has subscribers."""
 
     def __init__(self, node: Node, robot: Robot) -> None:
         self._robot = robot
@@ -21,7 +21,7 @@ class TouchPublisher:
         self._wrenches = node.create_publisher(WrenchStamped, "~/wrench", 10)
 
     def publish(self, status: LoopStatus, now: float) -> None:
-        """Publish a status of a ROS time [s]. A parked arm estimates nothing."""
+        """Publish the estimates of a loop status, stamped with the ROS time `now` [s]. A parked arm has none."""
         if status.external is None or status.torque is None:
             return
         if self._torques.get_subscription_count():

@@ -1,4 +1,4 @@
-"""The controller's two ways in: the FollowJointTrajectory action, and the JointTrajectory topic."""
+"""The controller's FollowJointTrajectory action and JointTrajectory topic."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ from blaze_ros.runtime.arm_controller import UNNUMBERED, AdmittedGoal, ArmContro
 
 
 class TrajectoryServer:
-    """Hands trajectories to the controller, and reports how goals end. An empty one on the topic calls `halt`."""
+    """The server of the trajectory action and topic. An empty trajectory on the topic stops the arm."""
 
     def __init__(self, executor: NodeExecutor, controller: ArmController, halt: Callable[[str], None]) -> None:
         self._node = executor.node
@@ -51,7 +51,7 @@ class TrajectoryServer:
             self._controller.refuse(error)
 
     async def _on_goal(self, goal: FollowJointTrajectory.Goal) -> GoalResponse:
-        """Only a result can carry a cause. So the planner's goals, and any in a fault, are accepted to be aborted."""
+        """Accept or reject a goal. Only a result can carry a cause, so some are accepted in order to be aborted."""
         try:
             admitted = await self._controller.admit(goal_request(goal, self._controller.parameters))
         except Exception as error:  # no trajectory may end the node

@@ -14,7 +14,7 @@ DISTORTIONS = ("plumb_bob", "rational_polynomial")
 
 
 def points_of_cloud(message: PointCloud2, every: int = 1) -> Floats:
-    """The points (N, 3) [m] of `every` so many rows and columns. They may be NaN."""
+    """The points (N, 3) [m] of a PointCloud2, from each `every`-th row and column. They may be NaN."""
     fields = {field.name: field for field in message.fields}
     if not all(axis in fields and fields[axis].datatype in COORDINATES for axis in "xyz"):
         found = ", ".join(f"{name} (type {field.datatype})" for name, field in fields.items()) or "none"
@@ -30,7 +30,7 @@ def points_of_cloud(message: PointCloud2, every: int = 1) -> Floats:
 
 
 def points_of_image(message: Image, info: CameraInfo, every: int = 1) -> Floats:
-    """The points (N, 3) [m] that `every` so many rows and columns have measured, in the optical frame."""
+    """The points (N, 3) [m] of a depth image in its optical frame, from each `every`-th row and column."""
     if message.encoding not in DEPTHS:
         raise BlazeError(f"its encoding is '{message.encoding}'; a depth image has one of {', '.join(DEPTHS)}")
     if (info.width, info.height) != (message.width, message.height):

@@ -1,4 +1,4 @@
-"""The two types of action that a gripper may have, as one."""
+"""One interface to the messages of GripperCommand and ParallelGripperCommand."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from blaze_ros.ros.interface_types import ActionType
 
 
 class GripperRequest(NamedTuple):
-    """What a goal asks: a position [rad or m], and an effort and a speed that set no limit unless they are above 0."""
+    """A gripper goal: a position [rad or m], and limits on the effort and the speed, which count only above 0."""
 
     position: float
     effort: float = 0.0
@@ -28,12 +28,12 @@ class GripperAction:
 
     @property
     def kind(self) -> ActionType:
-        """The action's class."""
+        """The class of the action, GripperCommand or ParallelGripperCommand."""
         kind: ActionType = ParallelGripperCommand if self.is_parallel else GripperCommand
         return kind
 
     def goal(self, position: float) -> Any:
-        """A goal with no limit on the effort."""
+        """The goal message for a `position` [rad or m], with no limit on the effort."""
         goal = self.kind.Goal()
         if self.is_parallel:
             goal.command = self._state(position)
@@ -42,7 +42,7 @@ class GripperAction:
         return goal
 
     def grasp_of(self, goal: Any) -> GripperRequest:
-        """What a goal asks. Raises BlazeError if it is malformed."""
+        """The position and the limits that a goal message asks for. Raises BlazeError if it is malformed."""
         command = goal.command
         if not self.is_parallel:
             grasp = GripperRequest(command.position, command.max_effort)
@@ -57,11 +57,11 @@ class GripperAction:
         return grasp
 
     def feedback(self, position: float) -> Any:
-        """The feedback of fingers that are still on their way."""
+        """The feedback message of a gripper that is moving, and is now at a `position` [rad or m]."""
         return self.kind.Feedback(**self._place(position))
 
     def result(self, position: float, *, reached: bool, stalled: bool) -> Any:
-        """The result of fingers that have ended at a position."""
+        """The result message of a gripper that has stopped at a `position` [rad or m]."""
         return self.kind.Result(**self._place(position), reached_goal=reached, stalled=stalled)
 
     def _place(self, position: float) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The robot on /tf."""
+"""The robot's links as transforms for /tf."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class LinkTransforms:
         self._finger_poses = lru_cache(maxsize=1)(robot.gripper.finger_poses if robot.gripper else lambda _: {})
 
     def fixed(self, stamp: Time) -> list[TransformStamped]:
-        """The transforms that never change."""
+        """The transforms of the robot's fixed joints, with a `stamp`."""
         fingers = self._finger_poses(0.0)
         return [
             self._message(edge, invert(edge.parent.pose) @ edge.link.pose, stamp)

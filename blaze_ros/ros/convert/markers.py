@@ -89,7 +89,7 @@ def _map_markers(voxel_map: VoxelMap, base: str, colour: Rgba) -> Iterator[Marke
 
 
 def _kept_markers(body: SceneObject, frame: str, colour: Rgba) -> list[Marker]:
-    """They are made once, for as long as the object lives and looks the same."""
+    """An object's markers. They are cached for as long as the object lives and keeps its colour."""
     drawing = _drawings.get(body)
     if drawing is None or drawing.frame != frame or drawing.colour != colour:
         drawing = _Drawing(frame, colour, list(_object_markers(body, frame, colour)))

@@ -34,7 +34,7 @@ def xyzw(quaternion: Quaternion) -> tuple[float, float, float, float]:
 
 
 def rotation_of(quaternion: Quaternion) -> Floats:
-    """A pose (4, 4) that only turns."""
+    """The pose (4, 4) with a Quaternion message's rotation and no translation."""
     return make_pose(orientation=xyzw(quaternion))
 
 

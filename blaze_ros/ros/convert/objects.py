@@ -24,7 +24,7 @@ def has_shapes(message: CollisionObject) -> bool:
 
 
 def object_of(message: CollisionObject, target_from_header: Floats) -> SceneObject:
-    """The object of a message, in the frame in which its header's frame has the pose `target_from_header` (4, 4)."""
+    """The object of a CollisionObject message. `target_from_header` (4, 4) takes its header's frame to the result's."""
     if len(message.subframe_names) != len(message.subframe_poses):
         raise BlazeError("its subframe_names and subframe_poses differ in number")
     pose = pose_of(message.pose, message.id)

@@ -1,4 +1,4 @@
-"""A map as octomap_msgs has it."""
+"""Converting occupancy maps to and from octomap_msgs."""
 
 import array
 
@@ -12,7 +12,7 @@ from blaze_ros.ros.convert.messages import pose_message, pose_of
 
 
 def map_of(message: OctomapWithPose, base_from_header: Floats) -> VoxelMap:
-    """A message's map. Raises BlazeError."""
+    """The occupancy map of an OctomapWithPose message, in the base frame. Raises BlazeError if it is malformed."""
     tree = message.octomap
     pose = base_from_header @ pose_of(message.origin, "the octomap")
     return decode_octree(
@@ -21,7 +21,7 @@ def map_of(message: OctomapWithPose, base_from_header: Floats) -> VoxelMap:
 
 
 def map_message(voxel_map: VoxelMap, base: str) -> OctomapWithPose:
-    """In the full encoding, which is the one that MoveIt sends."""
+    """An occupancy map as an OctomapWithPose in the frame `base`, in the full encoding that MoveIt sends."""
     header = Header(frame_id=base)
     data = array.array("b", encode_octree(voxel_map))
     tree = Octomap(header=header, binary=False, id=TREE_TYPE, resolution=voxel_map.resolution, data=data)

@@ -1,4 +1,4 @@
-"""Failures as MoveIt's clients expect them."""
+"""Converting failures to MoveIt's error codes."""
 
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 
@@ -35,7 +35,7 @@ CODES = {
 
 
 def error_code(code: int, message: str = "") -> Codes:
-    """One of MoveIt's codes with its cause in words, and this package as its source."""
+    """A MoveItErrorCodes message with a `code`, a `message` that gives the cause, and this package as its source."""
     return Codes(val=code, message=message, source="blaze_ros")
 
 

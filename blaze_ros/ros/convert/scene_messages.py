@@ -1,4 +1,4 @@
-"""A scene as a message."""
+"""Converting a planning scene to MoveIt's messages."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ def colour_message(colour: Rgba) -> ColorRGBA:
 
 
 def state_message(state: PlanningScene, joints: Sequence[str], q: Floats | None) -> RobotState:
-    """A configuration (n,) and what the robot holds in a scene. With None for q, it names no joints."""
+    """A RobotState with joint positions q (n,) and the held objects of a scene. If q is None, it names no joints."""
     joint_state = JointState() if q is None else JointState(name=list(joints), position=q.tolist())
     return RobotState(
         joint_state=joint_state, attached_collision_objects=[held_message(held) for held in state.held.values()]
@@ -42,7 +42,7 @@ def _name_message(name: str, state: PlanningScene) -> CollisionObject:
 
 
 def scene_message(robot: Robot, state: PlanningScene, q: Floats | None, parts: int = 0) -> SceneMessage:
-    """A scene, with the robot at the configuration q (n,) if that is known.
+    """A PlanningScene message of a scene, with the robot at the joint positions q (n,) if those are known.
 
     Args:
         parts: Which fields to fill, as bits of PlanningSceneComponents. 0 stands for all.

@@ -52,7 +52,7 @@ def solids_of(message: CollisionObject | BoundingVolume, owner: str) -> tuple[So
 
 
 def placed_anew(solids: Sequence[Solid], message: CollisionObject) -> tuple[Solid, ...]:
-    """An object's solids at the shape poses of a MOVE, or as they are if it has none."""
+    """An object's solids at the shape poses of a MOVE message, or unchanged if the message has none."""
     poses: list[Pose] = [pose for field in FIELDS.values() for pose in getattr(message, field)]
     if not poses:
         return tuple(solids)

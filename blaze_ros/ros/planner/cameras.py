@@ -17,7 +17,7 @@ from blaze_ros.ros.qos import SENSOR_DATA
 
 
 class CameraTopics:
-    """Subscribes to the cameras of the node's parameters, and offers each frame to the runtime while still packed."""
+    """The subscriptions to the configured cameras. Each frame is handed to the runtime before it is unpacked."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node

@@ -72,5 +72,5 @@ def _path_of(request: GetCartesianPath.Request, request_state: RequestState, tol
 
 
 def _threshold(given: float) -> float:
-    """As in MoveIt, one that is not positive sets no bound."""
+    """A jump threshold, or no bound if it is not positive, as in MoveIt."""
     return given if given > 0 else math.inf

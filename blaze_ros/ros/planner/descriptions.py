@@ -18,7 +18,10 @@ DELIVERY_TIME = 8.0  # s for a publisher that has been found to deliver; the mid
 
 
 class Descriptions:
-    """Hears of others' descriptions, and tells clients which are in use. Only the executor's thread may use it."""
+    """The planner's robot descriptions: those that other nodes publish, and those that it publishes itself.
+
+    Only the executor's thread may use it.
+    """
 
     def __init__(self, executor: NodeExecutor, given: NodeParameters) -> None:
         node = executor.node
@@ -41,7 +44,7 @@ class Descriptions:
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def first(self) -> str:
-        """The URDF to begin with, or empty. Beside another publisher, it waits a moment for one."""
+        """The URDF to start with, or empty. If another node publishes one, this waits a moment for it."""
 
         def timeout() -> float:
             self.take_new()

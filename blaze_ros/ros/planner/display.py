@@ -37,7 +37,7 @@ class _Preview(NamedTuple):
 
 
 class Display:
-    """Publishes the scene's markers, and the newest plan: its trajectory, its tool paths and an animated robot."""
+    """The publisher of the scene's markers, and of the newest plan's trajectory, tool path and animated preview."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node
@@ -69,7 +69,7 @@ class Display:
         self.show_path(trajectory, start, message)
 
     def show_path(self, trajectory: Trajectory, start: RobotState, *messages: RobotTrajectory) -> None:
-        """The same for a motion that the flow has not shaped. Any thread may call it."""
+        """Publish and preview a trajectory that has no planning report. Any thread may call this."""
         robot = self._robot
         if self._planned_paths.get_subscription_count():
             name = robot.urdf.model.name

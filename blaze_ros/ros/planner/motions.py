@@ -45,7 +45,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class Motions:
-    """The work of each kind of request. It fills in its response as it goes, so that a failure shows how far it got."""
+    """The conversion of each kind of motion request. The response is filled in step by step, also for a failure."""
 
     def __init__(self, views: SceneViews, display: Display) -> None:
         self._views = views

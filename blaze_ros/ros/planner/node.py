@@ -36,7 +36,7 @@ SWITCH_INTERVAL = 0.001  # s that a worker may keep the executor waiting, each t
 
 
 class PlannerNode:
-    """Publishes the descriptions, compiles the kernels, and then offers the planner's topics, services and actions."""
+    """The planner node. It publishes the descriptions, compiles the kernels, and then offers its interfaces."""
 
     def __init__(self, executor: NodeExecutor) -> None:
         self._executor = executor

@@ -1,4 +1,4 @@
-"""The planner node's parameters, as they follow its robot_description."""
+"""The planner node's parameters, which are checked again for each new robot_description."""
 
 from rclpy.node import Node
 
@@ -34,7 +34,7 @@ class NodeParameters:
         self.publishes_urdf = schema.validate(schema.flag, values[f"publish_{URDF}"], [f"publish_{URDF}"])
 
     def read(self, urdf: str) -> ReceivedDescription | None:
-        """What a robot_description says, or None if the named robot stands. An empty one stands for that robot's."""
+        """The robot that a `urdf` describes, or None if it is the named robot. An empty one means the named robot."""
         return read_description(urdf or self.named.full_urdf.text, self._semantic, self.named)
 
     def checked_for(self, described: ReceivedDescription | None) -> PlannerParameters:

@@ -80,7 +80,7 @@ def step_of(
 
 
 def _plain(request: MotionPlanRequest) -> MotionPlanRequest:
-    """The request without what Pilz gives a meaning of its own."""
+    """A copy of a request without the fields to which Pilz's planners give their own meaning."""
     plain = copy.copy(request)
     plain.planner_id = plain.pipeline_id = ""
     if request.planner_id != "PTP":  # the factors are for the tool

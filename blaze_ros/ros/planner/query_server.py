@@ -1,4 +1,4 @@
-"""Serving a question about the scene on workers of its own."""
+"""Serving a query about the scene on worker threads of its own."""
 
 import threading
 import traceback
@@ -23,7 +23,7 @@ Response = TypeVar("Response")
 
 @dataclass(frozen=True)
 class Query(Generic[Request]):
-    """A request, and the scene with all that came before it. It has `waited` [s] for a worker."""
+    """A service request, the scene with all changes that came before it, and how long it `waited` for a worker [s]."""
 
     request: Request
     scene_version: SceneVersion
@@ -31,12 +31,12 @@ class Query(Generic[Request]):
     cancel: threading.Event
 
     def budget(self, seconds: float) -> Budget:
-        """What the wait has left of a time [s]. The node's end cancels it."""
+        """The time budget that is left of `seconds` after the wait. The node's shutdown cancels it."""
         return Budget(seconds - self.waited, self.cancel)
 
 
 class QueryServer(Generic[Request, Response]):
-    """A service of which nothing runs on the executor.
+    """A service that unpacks, computes and answers on worker threads, so that the executor stays free.
 
     Args:
         kind: The service's type.

@@ -115,7 +115,7 @@ def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, flo
 
 
 def _is_present_state(views: SceneViews, robot: Robot, positions: dict[str, float]) -> bool:
-    """pymoveit2 copies joint_states into a state that is no diff. It does not mean that the hand is empty."""
+    """Whether some positions are the measured ones. pymoveit2 sends those as a full state, with no held objects."""
     joints = views.joints
     if joints.silence:
         return False
@@ -214,7 +214,7 @@ def scale_of(factor: float) -> float:
 
 
 def _cost(request: MotionPlanRequest, default: str) -> str:
-    """A client that still names one of MoveIt's planners gets the default."""
+    """The cost that a request's planner_id names. The name of one of MoveIt's planners gives the `default`."""
     if request.planner_id.lower() in COSTS:
         return str(request.planner_id.lower())
     if request.planner_id or request.pipeline_id not in ("", PIPELINE):

@@ -13,7 +13,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class RobotChanges:
-    """Has the manager change over to each new description. Requests wait while one is on its way."""
+    """The watch for a new robot_description, which the runtime then changes over to. Requests wait meanwhile."""
 
     def __init__(self, manager: ExecutionManager, given: NodeParameters, descriptions: Descriptions) -> None:
         self._manager = manager

@@ -20,7 +20,7 @@ class ObjectEdit(NamedTuple):
 
 @dataclass
 class ResolvedParts:
-    """What the parts of one message came to when it was first applied, by the id() of each part.
+    """The objects and frames that a message's parts gave when it was first applied, by the id() of each part.
 
     `frames` has the pose (4, 4) of each part's frame.
     """

@@ -35,7 +35,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class OnRefusal(Enum):
-    """What follows when a part of a message cannot be honoured."""
+    """The ways to handle a part of a scene message that cannot be applied."""
 
     RAISE = auto()  # for a request's own changes, which fails with them
     SKIP = auto()  # for a service, whose client hears of it
@@ -43,7 +43,7 @@ class OnRefusal(Enum):
 
 
 class SceneEditor:
-    """Applies one message to `state`, which is a copy of the scene that it is given.
+    """The editor that applies one scene message to `state`, a copy of the given scene.
 
     `is_complete` turns false if a part is skipped. `positions_at` gives the configuration (n,) at a stamp [s].
 
@@ -200,7 +200,7 @@ class SceneEditor:
             raise BlazeError(f"its operation is {operation}, which is none of ADD, REMOVE, APPEND and MOVE")
 
     def _edit_object_again(self, message: CollisionObject, resolved: ResolvedParts) -> None:
-        """With the very object that the message made before, unless that was made from one which has changed."""
+        """Reuse the object that the message made before, unless the one that it was made from has changed."""
         source = None if message.operation == CollisionObject.ADD else self.state.objects.get(message.id)
         earlier = resolved.objects.get(id(message))
         if earlier and earlier.source is source:
@@ -257,7 +257,7 @@ class SceneEditor:
                     raise BlazeError("link_scale is not supported; use link_padding")
 
     def _keep_what_was_not_replaced(self) -> None:
-        """A message may clear the old before it gives the new. If the new is skipped, the old must not be lost."""
+        """Restore what the message cleared, if the part that was to replace it was skipped."""
         before = self._before
         state = self.state
         for part in self._skipped:
@@ -274,7 +274,7 @@ class SceneEditor:
                 state.add(before.objects[part.name])
 
     def _warn_of_idle_margins(self, message: SceneMessage) -> None:
-        """Its object may yet come, so such a margin is kept."""
+        """Warn of margins that name no link or object. They are kept, since the object may come later."""
         pairs = (entry.link_name.split(PAIR_MARK, 1) for entry in message.link_padding if entry.padding >= 0)
         for name in itertools.chain.from_iterable(pair for pair in pairs if len(pair) == 2):
             shaped = (link for link, entry in self._urdf.links.items() if entry.has_shape)
@@ -304,7 +304,7 @@ class SceneEditor:
 
     @contextmanager
     def _removal(self) -> Iterator[None]:
-        """A removal that fails leaves more in the scene than its sender believes, so the other parts still apply."""
+        """A context for a removal. If it fails the scene only has too much in it, so the other parts still apply."""
         try:
             yield
         except BlazeError as error:

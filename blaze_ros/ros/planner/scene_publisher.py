@@ -1,4 +1,4 @@
-"""The scene for those who read it: monitored_planning_scene and get_planning_scene."""
+"""Publishing the planning scene on monitored_planning_scene, and serving get_planning_scene."""
 
 import contextlib
 from functools import partial
@@ -20,7 +20,7 @@ TICKS_PER_STATE = 4  # between two messages with the robot's state alone
 
 
 class ScenePublisher:
-    """Publishes the scene, and answers requests for it.
+    """The publisher of the planning scene, and the server of requests for it.
 
     Whole scenes are built and sent off the executor. A large one skips versions, and the newest always follows.
     """

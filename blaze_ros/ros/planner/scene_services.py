@@ -27,7 +27,7 @@ logger = logging.getLogger("blaze_ros")
 
 
 class SceneServices:
-    """Offers the services, and loads the file of the parameter `scene`. Raises BlazeError if that does not fit."""
+    """The services that edit, load and save the scene. It also loads the parameter `scene`, or raises BlazeError."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         self._views = views

@@ -40,7 +40,7 @@ class _RawMessage(NamedTuple):
 
 
 class SceneTopics:
-    """Submits each message as a change when it arrives. It is unpacked on the scene's worker, and holds up no stop."""
+    """The subscriptions that edit the scene. Messages are unpacked on the scene's worker, so they delay no stop."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node

@@ -16,7 +16,7 @@ from blaze_ros.runtime.scene_monitor import SceneVersion
 
 
 class SceneViews:
-    """Makes the editors and the frames that messages are read with. It changes nothing, and any thread may use it."""
+    """The factory of the editors and frames with which messages are read. It changes nothing, and is thread-safe."""
 
     def __init__(self, executor: NodeExecutor, manager: ExecutionManager, joints: JointStateMonitor) -> None:
         self.manager = manager

@@ -20,7 +20,7 @@ from blaze_ros.ros.qos import MOVING_TRANSFORMS, STATIC_TRANSFORMS
 
 
 class TransformMonitor:
-    """Keeps a TransformTree up to date. Any thread may use it."""
+    """The subscriber that keeps a TransformTree up to date with /tf and /tf_static. It is thread-safe."""
 
     def __init__(self, executor: NodeExecutor, urdf: Callable[[], Urdf]) -> None:
         node = executor.node
@@ -34,7 +34,7 @@ class TransformMonitor:
         executor.on_tick.append(self.update)  # before the middleware's short queues lose what the histories need
 
     def update(self) -> None:
-        """Take in what has arrived."""
+        """Enter the transforms that have arrived into the tree."""
         with self._lock:
             for message, _ in take_all(self._static):
                 for stamped in filter(self._is_news, message.transforms):
@@ -46,7 +46,7 @@ class TransformMonitor:
                     self.tree.add(*_edge_of(stamped), stamp=stamp, received=received)
 
     def _is_news(self, stamped: TransformStamped) -> bool:
-        """A frame's default place, which our controller publishes, never takes the place of another."""
+        """Whether a transform counts. A default that our controller publishes never replaces another node's."""
         child, parent, _ = _edge_of(stamped)
         default = default_frames(self._urdf()).get(child) if self.tree.parent(child) else None
         if default is None or default[0] != parent:
@@ -57,7 +57,7 @@ class TransformMonitor:
             return True
 
     def pose(self, frame: str, stamp: float, asked: float) -> Floats:
-        """As TransformTree.pose, after a wait for a stamp that is ahead. The wait counts from `asked` [s, steady]."""
+        """A frame's pose (4, 4) in its parent at a `stamp` [s]. It waits briefly, from `asked` [s, steady], for /tf."""
 
         def timeout() -> float:
             self.update()
@@ -78,7 +78,7 @@ class AwaitedTransforms:
     _is_updated: bool = False
 
     def frames(self) -> list[str]:
-        """The frames that have a parent."""
+        """The names of the frames that have a parent."""
         return self.monitor.tree.frames()
 
     def parent(self, frame: str) -> str | None:
@@ -94,6 +94,6 @@ class AwaitedTransforms:
 
 
 def _edge_of(stamped: TransformStamped) -> tuple[str, str, PoseTuple]:
-    """The frame, its parent, and where it is in that."""
+    """A TransformStamped as the frame's name, its parent's name, and its pose (4, 4) in the parent."""
     placement = (*xyz(stamped.transform.translation), *xyzw(stamped.transform.rotation))
     return stamped.child_frame_id.lstrip("/"), stamped.header.frame_id.lstrip("/"), placement

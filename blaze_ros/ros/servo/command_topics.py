@@ -27,7 +27,7 @@ IDLE_STATUS_PERIOD = 0.5  # s
 
 
 class ServoCommandTopics:
-    """Serves MoveIt Servo's three topics, of which a client chooses one, and ros2_kortex's, which needs no choosing."""
+    """The servo's command topics: MoveIt Servo's three, of which a client selects one, and ros2_kortex's."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node

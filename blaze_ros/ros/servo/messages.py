@@ -1,4 +1,4 @@
-"""From the servo's messages to commands. Each function raises BlazeError for one that is no good."""
+"""Converting messages to servo commands. Each function raises BlazeError for a message that is not valid."""
 
 import numpy as np
 from control_msgs.msg import JointJog
@@ -23,7 +23,7 @@ def servo_frames(views: SceneViews) -> Frames:
 
 
 def twist_command(message: TwistStamped, keys: ServoKeys, frames: Frames, base: str) -> commands.ServoCommand:
-    """A twist in its header's frame."""
+    """The servo command for a TwistStamped, whose velocities are in the axes of its header's frame."""
     twist = _finite(np.array([xyz(message.twist.linear), xyz(message.twist.angular)]))
     scales = np.array([[keys.scale.linear], [keys.scale.rotational]])
     if keys.command_in_type == "unitless":
@@ -37,13 +37,13 @@ def twist_command(message: TwistStamped, keys: ServoKeys, frames: Frames, base: 
 
 
 def kortex_twist_command(message: Twist, robot: Robot) -> commands.ServoCommand:
-    """A twist as ros2_kortex hands it to the arm: in the tool's frame, in m/s and degrees per second."""
+    """The servo command for a Twist as ros2_kortex takes it: in the tool frame, in m/s and degrees per second."""
     twist = _finite(np.append(xyz(message.linear), np.radians(xyz(message.angular))))
     return commands.TwistCommand(twist, robot.tool_link, np.eye(4))
 
 
 def jog_command(message: JointJog, keys: ServoKeys, robot: Robot) -> commands.ServoCommand:
-    """The velocities of the joints that it names."""
+    """The servo command for a JointJog, which gives the velocities of the joints that it names."""
     names = list(message.joint_names)
     if any(message.displacements) and not message.velocities:
         raise BlazeError("displacements are not supported; send velocities")
@@ -59,13 +59,13 @@ def jog_command(message: JointJog, keys: ServoKeys, robot: Robot) -> commands.Se
 
 
 def pose_command(message: PoseStamped, frames: Frames, given: float) -> commands.ServoCommand:
-    """A target for the tool, which came at a time [s, steady]."""
+    """The servo command for a PoseStamped target of the tool, which was `given` at a steady time [s]."""
     target = frames.pose(message.header.frame_id) @ pose_of(message.pose, "the target")
     return commands.PoseCommand(_finite(target), given)
 
 
 def guarded_move_of(message: WrenchStamped, keys: ServoKeys, frames: Frames) -> GuardedMove:
-    """A guarded move, which goes the way of the wrench's force until the tool presses with it."""
+    """The guarded move for a wrench message: the tool moves along the force until it presses with that force."""
     if any(xyz(message.wrench.torque)):
         raise BlazeError("a guarded move waits for a force, so the torque must be 0")
     force = frames.pose(message.header.frame_id)[:3, :3] @ _finite(np.array(xyz(message.wrench.force)))

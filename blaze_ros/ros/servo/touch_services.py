@@ -16,7 +16,7 @@ from blaze_ros.ros.servo.messages import guarded_move_of, servo_frames
 
 
 class TouchServices:
-    """Serves hand_guiding and guarded_move under the servo's name."""
+    """The servo's hand_guiding service and guarded_move topic."""
 
     def __init__(self, executor: NodeExecutor, views: SceneViews) -> None:
         node = executor.node
@@ -51,7 +51,7 @@ class TouchServices:
         return "the arm follows a push"
 
     async def _end_guiding(self) -> str:
-        """The arm is held in any case, so a path that cannot be replayed is no failure."""
+        """End hand guiding, and publish its path. A path that cannot be replayed is reported, but is no failure."""
         guiding = self._guiding
         self._guiding = None
         if guiding is None:
@@ -71,7 +71,7 @@ class TouchServices:
         return f"{held}; {SERVO}/guided_path has its path, which takes {motion.duration:.2f} s"
 
     def _on_guarded_move(self, message: WrenchStamped) -> None:
-        """The move begins in this callback, so that a stop which is served next finds it."""
+        """Begin a guarded move within the callback, so that a stop which is served next finds it."""
         try:
             move = guarded_move_of(message, self._servo.keys, servo_frames(self._views))
             self._servo.begin(move)
