@@ -7,6 +7,7 @@ that was planned before it came, and later plans go round it.
 import heapq
 import itertools
 import math
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,8 +52,8 @@ def course_between(start, goal):
     return SampledTrajectory(trajectory, q[[0, -1]], times, q, trajectory.velocities, trajectory, times)
 
 
-def _verb(action):
-    return type(action).__name__.lower().removesuffix("job").removesuffix("motion").removesuffix("goal")
+def _snake_case(name):
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
 
 
 def parts_checked_by(job):
@@ -170,7 +171,7 @@ class Playhouse:
         self._events = []
         for action in self.monitor.handle(reading, *events):
             self.done.append((self.now, action))
-            if handler := getattr(self, f"_on_{_verb(action)}", None):
+            if handler := getattr(self, f"_on_{_snake_case(type(action).__name__)}", None):
                 handler(action)
 
     def _post(self, happening, *arguments):
@@ -207,7 +208,7 @@ class Playhouse:
         found = [abs(x - trajectory.positions[0, 0]) for x in new if x is not None and low <= x <= high]
         return max(found, default=None)  # as with the certificate, it need not be the first
 
-    def _on_plan(self, job):
+    def _on_plan_job(self, job):
         for segment in job.travelled:
             stop = job.q if segment.stopped_at is None else segment.stopped_at
             ends = segment.certified.sampled.trajectory.positions[segment.first, 0], stop[0], job.q[0]
@@ -217,7 +218,7 @@ class Playhouse:
                 return
         self._answer(job, "plan", self._certified(job.q[0], job, self.applied))
 
-    def _on_check(self, job):
+    def _on_check_job(self, job):
         verdict = CheckResult(SceneSnapshot(self.applied, None, None))
         if (blocked := self._blocked(job, job.last)) is not None:
             verdict = verdict._replace(fault=Fault(Violation.CONTACT, pair=("arm", "post")))
@@ -226,7 +227,7 @@ class Playhouse:
                 verdict = verdict._replace(splice_point=SplicePoint(point, point + 6))
         self._answer(job, "check", verdict)
 
-    def _on_resume(self, job):
+    def _on_resume_job(self, job):
         if self._blocked(job.travelled) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
@@ -234,18 +235,18 @@ class Playhouse:
                 job, "check", self._certified(job.q[0], job, self._planned_in[job.travelled.certified.sampled])
             )
 
-    def _on_splice(self, job):
+    def _on_splice_job(self, job):
         if self._blocked(job, job.splice_point.point) is not None:
             self._answer(job, "check", Refusal(Reason.SCENE_CHANGED, "arm touches post"))
         else:
             self._answer(job, "plan", self._certified(job.certified.sampled.samples[0, 0], job, self.applied))
 
-    def _on_finish(self, finish):
+    def _on_finish_goal(self, finish):
         self.goals[finish.goal].finishes.append((self.now, self.q, finish.refusal))
 
     # The controller and the arm.
 
-    def _on_send(self, send):
+    def _on_send_motion(self, send):
         record = self.goals[send.goal]
         gap = abs(send.certified.sampled.samples[0, 0] - self.q)
         record.sends.append((send, gap, record.is_stopped_for_good or bool(record.finishes)))
@@ -263,10 +264,10 @@ class Playhouse:
         else:
             self.motion = Motion(send, 0.0, lease_end)
 
-    def _on_cancel(self, cancel):
+    def _on_cancel_motion(self, cancel):
         self._post(lambda: self.motion and self.motion.send is cancel.send and self._brake(ControllerResult.CANCELLED))
 
-    def _on_extendlease(self, renewal):
+    def _on_extend_lease(self, renewal):
         lease_end = self.now + renewal.seconds
 
         def renew():
