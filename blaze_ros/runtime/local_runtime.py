@@ -8,6 +8,7 @@ from typing import Any
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.servo.activities import ServoActivity
 from blaze_ros.execution.servo.keys import ServoKeys
+from blaze_ros.execution.servo.status import ServoStatus
 from blaze_ros.loop.messages import LoopSetup
 from blaze_ros.loop.process import LoopProcess
 from blaze_ros.parameters.controller import ControllerParameters
@@ -107,6 +108,7 @@ class LocalRuntime:
             self.wait()
             self.executor.run(self.manager.wait_for_rest, request)
             self._has_servo = True
+            self.servo_gripper.status = ServoStatus()
             self.manager.servo.keys = keys or self.manager.parameters.keys.moveit_servo
             is_done = False
             try:

@@ -20,7 +20,7 @@ class ServoGripper:
     """The follower of streamed gripper positions, each as far as is safe. It gives way to any other request.
 
     Attributes:
-        status: What has held the fingers back, if anything.
+        status: What has held the fingers back, if anything. It outlasts the stream, so that its end can be read.
     """
 
     def __init__(self, manager: ExecutionManager) -> None:
@@ -61,7 +61,6 @@ class ServoGripper:
         if cancel and self._request:
             self._request.cancel("the servo was stopped")
         await self._manager.executor.until(lambda: self._request is None)
-        self.status = ServoStatus()
 
     def _on_stop(self, cause: str) -> None:
         self._stop_cause = cause

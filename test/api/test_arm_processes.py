@@ -5,10 +5,15 @@ import re
 import signal
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 from support.emulator import emulator
 from support.problems import RIGHT
+
+import blaze_ros
+from blaze_ros.loop.process import STATUS_TIMEOUT
 
 pytestmark = pytest.mark.realtime
 
@@ -50,3 +55,23 @@ def test_the_arm_brakes_when_its_program_is_killed():
     angle, speed = left_at("sim", {"start": RIGHT, "velocity_scale": 0.25}, signal.SIGKILL)
     assert angle < 1
     assert speed < 0.005
+
+
+def test_a_program_that_was_held_up_does_not_blame_the_torque_loop():
+    with blaze_ros.Arm("sim") as arm:
+        loop = arm._runtime.controller.loop
+        is_held, may_go_on = threading.Event(), threading.Event()
+        arm._runtime.controller.on_status.append(lambda _: (is_held.set(), may_go_on.wait()))
+        is_held.wait()
+        time.sleep(2 * STATUS_TIMEOUT)
+        failure = loop.describe_failure()
+        may_go_on.set()
+        assert failure is None
+
+        loop.process.send_signal(signal.SIGSTOP)
+        try:
+            while not (failure := loop.describe_failure()):
+                time.sleep(0.05)
+        finally:
+            loop.process.send_signal(signal.SIGCONT)
+        assert failure == "the torque loop has stalled"

@@ -170,15 +170,14 @@ def stepped_world(emulated=None):
 
 
 @contextmanager
-def stepped_arm(kind="sim", robot=None, *, emulated=None, **parameters):
+def stepped_arm(kind="sim", robot=None, *, emulated=None, files=(), **parameters):
     """A `blaze_ros.Arm` at A and its clock. For the Kortex driver, `emulated` has the arguments of a `Bench`."""
     usual = {"start": A.tolist()} if kind == "sim" else {"kortex": {"robot_ip": "127.0.0.1"}}
     given = usual | {"rate": RATE} | parameters
-    with (
-        stepped_world(emulated) as (clock, _),
-        Arm(kind, robot, parameters=given, clock=RuntimeClock(clock), start_loop=partial(LoopThread, clock)) as arm,
-    ):
-        yield arm, clock
+    with stepped_world(emulated) as (clock, _):
+        stepped = {"clock": RuntimeClock(clock), "start_loop": partial(LoopThread, clock)}
+        with Arm(kind, robot, parameters=given, files=files, **stepped) as arm:
+            yield arm, clock
 
 
 def physics_of(arm):

@@ -53,7 +53,7 @@ def run_trial(seed):
     rng = np.random.default_rng(seed)
     judge = Judge(_start(rng))
     with pytest.MonkeyPatch.context() as patch, (ros_user if seed % 2 else python_user)(judge) as user:
-        _show_every_state(patch, judge, user)
+        show_every_state(patch, judge, user)
         trial = _Trial(rng, judge, user)
         trial.run()
     return Report(seed, trial.outcomes, trial.faults, judge.judged)
@@ -62,14 +62,14 @@ def run_trial(seed):
 def _start(rng):
     planner = blaze_ros.Planner(ROBOT)
     position = rng.uniform((0.4, -0.2, 0.03), (0.55, 0.2, 0.15))
-    return planner.ik(_pointing_down(position, rng.uniform(-1, 1)), near=D, link=HAND)
+    return planner.ik(pointing_down(position, rng.uniform(-1, 1)), near=D, link=HAND)
 
 
-def _pointing_down(position, yaw):
+def pointing_down(position, yaw):
     return transform(position, Rotation.from_euler("xz", (np.pi, np.pi / 2 + yaw)))
 
 
-def _show_every_state(patch, judge, user):
+def show_every_state(patch, judge, user):
     read = SimulatedArm.read
 
     def read_and_show(arm):
@@ -240,7 +240,7 @@ class _Trial:
             return self._reach()
         part = judge.things[PART]
         yaw = np.arctan2(part.pose[1, 0], part.pose[0, 0])
-        grasp = _pointing_down(part.pose[:3, 3] + (0, 0, part.size[2] / 2 - 0.005), yaw)
+        grasp = pointing_down(part.pose[:3, 3] + (0, 0, part.size[2] / 2 - 0.005), yaw)
         judge.may_grasp = True
         return self._user.pick(grasp), self._user.holds_part
 

@@ -52,6 +52,9 @@ class PythonUser:
         self._arm.stop()
         answered()
 
+    def reset(self):
+        self._arm.reset()
+
     def put(self, thing, *, wait=True):
         mass = MASS if thing.name == PART else None
         self._arm.scene.add(thing.name, thing.pose, **{thing.shape: thing.size}, mass=mass)
@@ -133,6 +136,9 @@ class RosUser:
         node = rng.choice(["move_group", "joint_trajectory_controller"])
         answer = self._user.node.create_client(Trigger, f"{node}/stop").call_async(Trigger.Request())
         answer.add_done_callback(lambda _: answered())
+
+    def reset(self):
+        assert self._user.trigger("reset_fault").success
 
     def put(self, thing, *, wait=True):
         scene = ros.diff(thing.to_message())
@@ -254,13 +260,13 @@ def _finger_request(position):
 
 
 @contextmanager
-def python_user(judge):
-    with stepped_arm("sim", ROBOT, start=judge.joints.tolist()) as (arm, clock):
+def python_user(judge, **parameters):
+    with stepped_arm("sim", ROBOT, start=judge.joints.tolist(), **parameters) as (arm, clock):
         yield PythonUser(arm, clock, judge)
 
 
 @contextmanager
-def ros_user(judge):
-    guarded_move = {"distance": 0.03, "speed": 0.08}
-    with stepped_system(robot=ROBOT, start=judge.joints.tolist(), moveit_servo={"guarded_move": guarded_move}) as user:
+def ros_user(judge, **parameters):
+    servo = {"guarded_move": {"distance": 0.03, "speed": 0.08}}
+    with stepped_system(robot=ROBOT, start=judge.joints.tolist(), moveit_servo=servo, **parameters) as user:
         yield RosUser(user, judge)
