@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 
 from blaze_ros.bench.scenes import BenchmarkCase
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.xml_files import remove_children, xml_text
 from blaze_ros.model.scene.shapes import Box, Hull, Sphere
 
 FAR_LIMIT = 12.0  # rad; stands in for the range of a continuous joint
@@ -47,13 +48,12 @@ def _bare_urdf(text: str) -> str:
     """Without shapes, and with one coordinate to each joint."""
     root = ET.fromstring(text)
     for link in root.findall("link"):
-        for shape in link.findall("collision") + link.findall("visual"):
-            link.remove(shape)
+        remove_children(link, link.findall("collision") + link.findall("visual"))
     for joint in root.findall("joint[@type='continuous']"):
         joint.set("type", "revolute")
         for limit in joint.findall("limit"):
             limit.attrib.update(lower=str(-FAR_LIMIT), upper=str(FAR_LIMIT))
-    return ET.tostring(root, encoding="unicode")
+    return xml_text(root)
 
 
 @cache

@@ -184,7 +184,7 @@ class ClearanceProof:
     def _fault(self, contact: Contact, piece: int, elapsed: float, *, wanted: float, is_of_floor: bool) -> Fault:
         """The fault of a contact at `elapsed` seconds into a piece, where the gap should be `wanted` [m]."""
         world = self._world.with_only_exemptions(())
-        q = self._pieces.position(piece, elapsed)
+        q, _ = self._pieces.state(piece, elapsed)
         if self._world.exemptions:  # its gap was measured with their allowance
             near = world.near(q, contact.pair, max(wanted, contact.gap) + TOUCHING)
             contact = next((one for one in near if one.other == contact.other), contact)

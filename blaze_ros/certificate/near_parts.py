@@ -12,7 +12,7 @@ from blaze_ros.collision.exemptions import Exemption, packed_exemptions
 from blaze_ros.collision.kernels.distances import MESH, TREE, VOXELS
 from blaze_ros.collision.kernels.near_parts import NearPartTable, list_near_parts
 from blaze_ros.collision.separation import PlacedShape, Triangle, separation
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, unit
 from blaze_ros.model.scene.shapes import Box
 
 INITIAL_CAPACITY = 64  # near one body, for which room is made at first
@@ -82,7 +82,9 @@ class NearPart:
             return self
         found = -separation(self.placed_hull, self.placed_part).normal
         # Coal's normal is not to be trusted where flat faces just touch, and then it is mostly the vertical.
-        normals = [unit(normal) for normal in (self.world.up, found, self.normal) if np.linalg.norm(normal) > 0.5]
+        normals = [
+            unit(normal) for normal in (self.world.settings.up, found, self.normal) if np.linalg.norm(normal) > 0.5
+        ]
         options = [self.along(normal) for normal in normals] or [self]
         widest = max(option.gap for option in options)
         return next(option for option in options if option.gap >= widest - TIE)
@@ -129,9 +131,3 @@ def near_part_table(
         if count <= room:
             return NearPartTable(out.parts[:count], out.slabs[:count], out.covered[:count])
         room = count
-
-
-def unit(vector: Floats) -> Floats:
-    """The unit vector along a vector (3,), or zeros if that is zero."""
-    length = np.linalg.norm(vector)
-    return vector / length if length > 0 else np.zeros(3)

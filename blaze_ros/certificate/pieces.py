@@ -66,11 +66,6 @@ class PiecewiseQuintic:
         """The time [s] at the middle of one piece of the spline."""
         return float(self.times[piece] + self.lengths[piece] / 2)
 
-    def position(self, piece: int, elapsed: float) -> Floats:
-        """The joint positions (n,) at `elapsed` seconds into one piece of the spline."""
-        position: Floats = self.quintics[piece] @ elapsed ** np.arange(6)
-        return position
-
     def state(self, piece: int, elapsed: float) -> tuple[Floats, Floats]:
         """The joint positions and velocities (n,) at `elapsed` seconds into one piece of the spline."""
         shifted = self.quintics[piece] @ _time_shift(elapsed)

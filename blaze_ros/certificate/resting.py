@@ -71,5 +71,5 @@ def _is_wedged(exemptions: Sequence[Exemption]) -> bool:
 
 def _is_supported(world: World, exemptions: Sequence[Exemption]) -> bool:
     """Whether an object stands on something, and is in nothing but a level support."""
-    is_borne = any(one.normal @ world.up > SUPPORTING and one.gap <= POSE_ERROR for one in exemptions)
-    return is_borne and all(one.normal @ world.up > LEVEL or one.gap > -PLAY for one in exemptions)
+    is_borne = any(one.normal @ world.settings.up > SUPPORTING and one.gap <= POSE_ERROR for one in exemptions)
+    return is_borne and all(one.normal @ world.settings.up > LEVEL or one.gap > -PLAY for one in exemptions)

@@ -79,13 +79,6 @@ class World(LoadedRobot):
         return world
 
     @cached_property
-    def up(self) -> Floats:
-        """The unit vector (3,) against gravity, in the base frame. Without gravity it is zero."""
-        gravity = np.array(self.settings.gravity)
-        up: Floats = -gravity / (np.linalg.norm(gravity) or 1.0)
-        return up
-
-    @cached_property
     def pair_lever_arms(self) -> Floats:
         """Upper bounds (P, n) [m/rad] on how fast each collision pair closes at a unit speed of each joint."""
         first, second = self.collision_data.pairs.T

@@ -12,6 +12,7 @@ from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.summary import measure_rows, problem_rows, table
 from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError
+from blaze_ros.formats.files import errors_naming
 from blaze_ros.formats.schema import match_spelling
 from blaze_ros.model.joint_order import joint_order
 from blaze_ros.model.trajectory import Trajectory
@@ -46,14 +47,12 @@ def trajectory_for(problem: Problem, path: Path) -> tuple[Trajectory, str]:
     """A file's trajectory for a problem's robot, and a note if missing derivatives had to be filled in, or else ""."""
     joints = problem.robot.joint_names
     names, given = read_points(path)
-    try:
+    with errors_naming(path):
         given = _for_robot(problem, names, given)
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
-    if given.times[0]:
-        raise BlazeError(f"{path}: its first point is at {given.times[0]:g} s; put the start before it, at 0")
-    if given.velocities is None and given.accelerations is not None:
-        raise BlazeError(f"{path}: it has accelerations but no velocities")
+        if given.times[0]:
+            raise BlazeError(f"its first point is at {given.times[0]:g} s; put the start before it, at 0")
+        if given.velocities is None and given.accelerations is not None:
+            raise BlazeError("it has accelerations but no velocities")
     lacking = "velocities and accelerations" if given.velocities is None else "accelerations"
     caveat = f"It has no {lacking}. The verdict holds for those that this package's controller fills in."
     return interpolate_points(joints, given, problem.start.velocity), caveat if given.accelerations is None else ""

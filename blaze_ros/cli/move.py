@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.robot.placements import PoseKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.problem_files.goal_keys import goal_schema
@@ -107,9 +107,7 @@ def _joint_goal(robot: Robot, q: Floats, given: object) -> Floats:
 
 
 def _tool_goal(here: Floats, pose: PoseKeys, shift: Floats | None, *, in_tool_frame: bool) -> Floats:
-    goal = make_pose(tuple(here[:3, 3] if pose.position is None else pose.position))
+    goal = pose_from(pose.rotation(), pose.position, base=here)
     if shift is not None:
         goal[:3, 3] += here[:3, :3] @ shift if in_tool_frame else shift
-    rotation = pose.rotation()
-    goal[:3, :3] = here[:3, :3] if rotation is None else rotation
     return goal

@@ -10,7 +10,7 @@ from blaze_ros.collision.hulls import polytope_vertices
 from blaze_ros.collision.kernels.trees import build_tree
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.poses import move_points
-from blaze_ros.model.scene.shapes import Sphere
+from blaze_ros.model.scene.shapes import Sphere, scattered_points
 
 TANGENT_POINTS = 1500  # on a body's surface
 CELLS = 120  # along a body; one ball is kept of those whose centres share a cell
@@ -35,11 +35,7 @@ def inscribed_tree(body: Body) -> tuple[Floats, Ints]:
 def _tangent_balls(vertices: Floats, count: int) -> Floats:
     """(N, 4): a polytope's vertices, and at random points of its surface the largest ball in it that touches there."""
     hull = ConvexHull(vertices)
-    corners = vertices[hull.simplices]
-    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
-    rng = np.random.default_rng(0)
-    faces = rng.choice(len(areas), count, p=areas / areas.sum())
-    points = np.einsum("pc,pci->pi", rng.dirichlet(np.ones(3), count), corners[faces])
+    points, faces = scattered_points(vertices[hull.simplices], count, np.random.default_rng(0))
     normals = hull.equations[:, :3]
     depths = -(points @ normals.T + hull.equations[:, 3])
     closing = 1 - normals[faces] @ normals.T

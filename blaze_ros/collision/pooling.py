@@ -34,7 +34,8 @@ def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
     """The blocks of obstacle arrays that together hold a scene's obstacles, reused from earlier scenes if possible."""
     stats = scene.obstacle_stats
     is_large = (stats.solids >= LARGE_SOLIDS) | (stats.triangles >= LARGE_TRIANGLES)
-    uses = [_own_block(scene, index, chain) for index in np.flatnonzero(is_large).tolist()]
+    large = np.flatnonzero(is_large).tolist()
+    uses = [BlockUse(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain)) for index in large]
     left = np.flatnonzero(~is_large & (stats.solids > 0))
     pools = 0
     while stats.solids[left].sum() > FEW_SOLIDS:
@@ -44,10 +45,6 @@ def blocks_of(scene: Scene, chain: Chain) -> list[BlockUse]:
     if len(left):
         uses.append(BlockUse(_packed(scene, left, chain)))
     return uses
-
-
-def _own_block(scene: Scene, index: int, chain: Chain) -> BlockUse:
-    return BlockUse(_kept(scene, index, chain) or _keep(scene, np.array([index]), chain))
 
 
 def _pooled(scene: Scene, left: Ints, chain: Chain, *, is_last: bool) -> tuple[BlockUse, Ints]:

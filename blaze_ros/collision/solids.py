@@ -28,17 +28,11 @@ class BoxTree(NamedTuple):
     links: Ints
 
 
-class _ForestEntry(NamedTuple):
-    tree: BoxTree
-    first_member: int
-    gone: Flags | None
-
-
 class Forest:
     """A builder that concatenates bounding-box trees into one pair of arrays."""
 
     def __init__(self) -> None:
-        self._trees: list[_ForestEntry] = []
+        self._trees: list[tuple[BoxTree, int, Flags | None]] = []  # the arguments of each `add`
         self._nodes = 0
 
     def add(self, tree: BoxTree, first_member: int, gone: Flags | None = None) -> int:
@@ -46,7 +40,7 @@ class Forest:
 
         `first_member` is added to the indices in its leaves. The members that are flagged in `gone` are never found.
         """
-        self._trees.append(_ForestEntry(tree, first_member, gone))
+        self._trees.append((tree, first_member, gone))
         self._nodes += len(tree.boxes)
         return self._nodes - len(tree.boxes)
 
@@ -64,9 +58,9 @@ class Forest:
     def packed(self) -> BoxTree:
         """All the added bounding-box trees as one pair of arrays. A single unchanged tree is not copied."""
         if len(self._trees) == 1:
-            (only,) = self._trees
-            if only.first_member == 0 and only.gone is None:
-                return only.tree
+            tree, first_member, gone = self._trees[0]
+            if first_member == 0 and gone is None:
+                return tree
         boxes = np.empty((self._nodes, 2, 3))
         links = np.empty((self._nodes, 2), np.int64)
         root = 0

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -13,18 +12,11 @@ from blaze_ros.dynamics.kernels.rnea import Masses, inverse_dynamics
 from blaze_ros.kernels.simd import WIDTH, padded
 from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats, dense
-from blaze_ros.model.poses import invert
+from blaze_ros.model.poses import invert, pose_from
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.scene import AttachedObject
 
 NO_FRAMES = np.empty((0, 0, 4, 3, WIDTH))  # makes `inverse_dynamics` compute them
-
-
-class LinkPlacement(NamedTuple):
-    """The index of the joint frame that a link is fixed to, and the link's pose (4, 4) in that frame."""
-
-    frame: int
-    frame_from_link: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +35,10 @@ class KinematicTree:
     frame_from_joint: Floats
     bodies: Floats
 
-    def locate_link(self, name: str) -> LinkPlacement:
-        """The joint frame that a link is fixed to, and its pose there. Raises BlazeError if unknown."""
+    def locate_link(self, name: str) -> tuple[int, Floats]:
+        """The index of the joint frame that a link is fixed to, and its pose (4, 4) there. Raises BlazeError."""
         link = self.urdf.link(name)
-        return LinkPlacement(link.joint, self.frame_from_joint[link.joint] @ link.pose)
+        return link.joint, self.frame_from_joint[link.joint] @ link.pose
 
 
 @lru_cache(maxsize=8)
@@ -76,9 +68,7 @@ def _turn_to_z(axis: Floats) -> Floats:
     z = axis / np.linalg.norm(axis)
     y = np.cross(z, np.eye(3)[np.abs(z).argmin()])
     y /= np.linalg.norm(y)
-    turn = np.eye(4)
-    turn[:3, :3] = np.cross(y, z), y, z
-    return turn
+    return pose_from([np.cross(y, z), y, z])
 
 
 def _pack_inertia(frame_from_joint: Floats, inertia: pin.Inertia) -> Floats:

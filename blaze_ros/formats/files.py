@@ -29,12 +29,12 @@ def cache_folder() -> Path:
 
 
 @contextmanager
-def errors_naming(path: Path) -> Iterator[None]:
-    """A context manager that puts a file's path in front of the message of any BlazeError raised in it."""
+def errors_naming(subject: Path | str) -> Iterator[None]:
+    """A context manager that puts a subject, such as a path, in front of the message of any BlazeError raised in it."""
     try:
         yield
     except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
+        raise BlazeError(f"{subject}: {error}") from None
 
 
 def read_bytes(path: Path, max_size: int = MAX_FILE_SIZE) -> bytes:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
+from numpy.typing import ArrayLike
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
 
 MIN_QUATERNION_NORM = 1e-9  # a norm below this gives no direction
+_IDENTITY = np.eye(4)
 
 
 def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float] = (0, 0, 0, 1)) -> Floats:
@@ -20,9 +22,18 @@ def make_pose(position: Sequence[float] = (0, 0, 0), orientation: Sequence[float
     if norm < MIN_QUATERNION_NORM:
         raise BlazeError("a quaternion of zeros is no orientation; no rotation is [0, 0, 0, 1]")
     x, y, z, w = (value / norm for value in orientation)
-    pose = np.eye(4)
-    pose[:3, :3] = pin.Quaternion(w, x, y, z).matrix()
-    pose[:3, 3] = position
+    return pose_from(pin.Quaternion(w, x, y, z).matrix(), position)
+
+
+def pose_from(
+    rotation: ArrayLike | None = None, position: ArrayLike | None = None, *, base: Floats = _IDENTITY
+) -> Floats:
+    """The homogeneous transform (4, 4) of a rotation (3, 3) and a position (3,) [m]. For None, `base` has that part."""
+    pose = base.copy()
+    if rotation is not None:
+        pose[:3, :3] = rotation
+    if position is not None:
+        pose[:3, 3] = position
     return pose
 
 
@@ -34,10 +45,7 @@ def split_pose(pose: Floats) -> tuple[list[float], list[float]]:
 
 def invert(pose: Floats) -> Floats:
     """The inverse of a pose (4, 4): `b_from_a` for `a_from_b`."""
-    inverse = np.eye(4)
-    inverse[:3, :3] = pose[:3, :3].T
-    inverse[:3, 3] = -pose[:3, :3].T @ pose[:3, 3]
-    return inverse
+    return pose_from(pose[:3, :3].T, -pose[:3, :3].T @ pose[:3, 3])
 
 
 def move_points(pose: Floats, points: Floats) -> Floats:

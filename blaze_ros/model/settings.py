@@ -1,10 +1,11 @@
 """The limits and margins that a motion is planned and certified under."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, unit
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.tracking_bound import TrackingBound
 
@@ -42,6 +43,11 @@ class Settings:
     velocity_scale: float = 1.0
     acceleration_scale: float = 1.0
     torque_reserve: float = 0.0
+
+    @cached_property
+    def up(self) -> Floats:
+        """The unit vector (3,) against gravity, in the base frame. Without gravity it is zero."""
+        return unit(-np.array(self.gravity))
 
     @property
     def tracking_bound(self) -> TrackingBound:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import voluptuous as vol
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
@@ -66,13 +65,10 @@ def as_json(joint_names: Sequence[str], times: Floats, columns: Sequence[Floats]
 
 def read_points(path: Path) -> tuple[tuple[str, ...], TrajectoryPoints]:
     """Read the joint names and the points of a JSON, YAML or CSV trajectory file. Raises BlazeError."""
-    if path.suffix.lower() == ".csv":
-        text = read_text(path)
-        with errors_naming(path):
-            return _check_trajectory(_csv_as_document(text))
-    document = read_document(path)
+    is_csv = path.suffix.lower() == ".csv"
+    content = read_text(path) if is_csv else read_document(path)
     with errors_naming(path):
-        return _check_trajectory(_unwrapped(document))
+        return _check_trajectory(_csv_as_document(content) if is_csv else _unwrapped(content))
 
 
 def _unwrapped(document: object) -> object:
@@ -198,15 +194,10 @@ class _TrajectoryKeys:
     header: object = optional_key(schema.unchecked)
 
 
-def _check_whole(value: object) -> object:
-    if isinstance(value, list) and value and value[-1] == CUT_BY_ECHO:
-        raise vol.Invalid("`ros2 topic echo` has cut the list short; echo it again with --full-length")
-    return value
-
-
 def _check_trajectory(document: object) -> tuple[tuple[str, ...], TrajectoryPoints]:
     keys = schema.validate(schema_of(_TrajectoryKeys), document)
-    schema.validate(_check_whole, keys.points, ["points"])
+    if isinstance(keys.points, list) and keys.points and keys.points[-1] == CUT_BY_ECHO:
+        raise BlazeError("points: `ros2 topic echo` has cut the list short; echo it again with --full-length")
     names = tuple(keys.joint_names)
     if not names or len(set(names)) < len(names):
         raise BlazeError("joint_names: each joint must be named once")

@@ -81,7 +81,7 @@ class Mapper:
         """The planning scene with a point cloud added to its map, or the same scene if nothing has changed."""
         check_count(len(frame.points), MAX_CLOUD_POINTS, "points")
         points = _finite(frame.points)
-        view = self._view(robot, frame, _self_filter_geometry(state))
+        view = self._view(robot, frame, Scene(state.objects.obstacles(), state.attached))
         self._follow(state)
         grid = self._evidence.grid
         if self._needs_room and frame.q is not None:
@@ -105,7 +105,7 @@ class Mapper:
 
     def check_reach(self, robot: Robot, state: PlanningScene) -> None:
         """Raise Refusal if the robot, with its attached objects, can reach beyond the occupancy map's radius."""
-        held = tuple(entry.attached for entry in state.held.values())
+        held = state.attached
         if (robot, held) != self._reaching:
             if (reach := reach_of(robot, Scene(attached=held))) > self.radius:
                 message = f"the robot and its load reach {reach:.2f} m, and the cameras' map only {self.radius:.2f} m"
@@ -125,7 +125,7 @@ class Mapper:
 
     def _make_room(self, robot: Robot, frame: CloudFrame, state: PlanningScene) -> None:
         """Free the unknown space round the arm: only once, or else it could creep into what it has never seen."""
-        alone = Scene(attached=tuple(held.attached for held in state.held.values()))
+        alone = Scene(attached=state.attached)
         view = self._view(robot, frame, alone)._replace(padding=FREE_AT_FIRST)
         reach = reach_of(robot, alone) + FREE_AT_FIRST
         free_around_known(self._evidence.grid, view, *self._evidence.cells_between(-reach, reach))
@@ -158,10 +158,6 @@ def reach_of(robot: Robot, scene: Scene) -> float:
     strokes = np.where(chain.prismatic, np.maximum(np.abs(robot.limits.lower), np.abs(robot.limits.upper)), 0.0)
     lengths = np.linalg.norm(chain.placements[:, 3], axis=1) + strokes
     return max((float(lengths @ chain.moves[body.frame]) + body.reach for body in bodies), default=0.0)
-
-
-def _self_filter_geometry(state: PlanningScene) -> Scene:
-    return Scene(state.objects.obstacles(), tuple(held.attached for held in state.held.values()))
 
 
 def _finite(points: Floats) -> Floats:

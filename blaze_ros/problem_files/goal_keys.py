@@ -10,11 +10,12 @@ import voluptuous as vol
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import Depends, key, keys_of, optional_key, schema_of
+from blaze_ros.formats.models import Depends, keys_of, optional_key, schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_GOALS, MAX_VIA_POINTS
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform, joint_position_checks
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Box, Solid, Sphere
@@ -87,11 +88,6 @@ def _per_joint(robot: Robot, checks: Sequence[Check[float]], default: Floats) ->
     return check
 
 
-def _derivative_schema(robot: Robot) -> Check[Floats]:
-    joints = len(robot.joint_names)
-    return _per_joint(robot, [schema.FINITE] * joints, np.zeros(joints))
-
-
 def _has_any_key(robot: Robot, value: object, keys: Collection[str]) -> bool:
     """Whether a value is a map with one of these keys, and so is no map by joint name."""
     if not isinstance(value, Mapping):
@@ -102,23 +98,18 @@ def _has_any_key(robot: Robot, value: object, keys: Collection[str]) -> bool:
     return any(name in given for name in keys)
 
 
-@dataclass(frozen=True)
-class _StateKeys:
-    """A start that may be moving, as arrays (joints,). The context is the robot."""
-
-    position: Floats = key(Depends(_configuration_schema))
-    velocity: Floats = key(Depends(_derivative_schema), default={})
-    acceleration: Floats | None = optional_key(Depends(_derivative_schema))
-
-
 def start_schema(robot: Robot) -> Check[StartState]:
     """The validator of a robot's start: joint positions at rest, or a map of position, velocity and acceleration."""
 
+    joints = len(robot.joint_names)
+    position = _configuration_schema(robot)
+    rate = _per_joint(robot, [schema.FINITE] * joints, np.zeros(joints))
+    checks = {"position": position, "velocity": rate, "acceleration": rate}
+
     def check(value: object) -> StartState:
-        if _has_any_key(robot, value, keys_of(_StateKeys)):
-            state = schema_of(_StateKeys, robot)(value)
-            return StartState(state.position, state.velocity, state.acceleration)
-        return at_rest(_configuration_schema(robot)(value))
+        if _has_any_key(robot, value, checks):
+            return StartState(**schema.record(checks, required=["position"], defaults={"velocity": {}})(value))
+        return at_rest(position(value))
 
     return check
 
@@ -145,8 +136,7 @@ class _TargetKeys(PoseKeys):
     def _region(self) -> Solid | None:
         if self.position is None or not self.position_tolerance:
             return None
-        base_from_region = np.eye(4)
-        base_from_region[:3, 3] = self.position
+        base_from_region = pose_from(position=self.position)
         if not isinstance(self.position_tolerance, list):
             return Solid(Sphere(self.position_tolerance), base_from_region)
         x, y, z = (max(2 * half, MIN_REGION) for half in self.position_tolerance)

@@ -72,13 +72,6 @@ def check_duration(value: object) -> float | None:
 
 
 @dataclass(frozen=True)
-class _RobotKeys:
-    """The keys that all others depend on. The context is the folder that paths are relative to."""
-
-    robot: Robot = key(Depends(robot_schema), default=DEFAULT_ROBOT)
-
-
-@dataclass(frozen=True)
 class _CommonKeys:
     """The keys of any kind of problem. The context is the robot. `path` is checked once the start is known."""
 
@@ -97,16 +90,16 @@ class _MotionKeys:
     duration: float | None = key(check_duration, default="auto")
 
 
-_KEYS = [name for model in (_RobotKeys, GroupKeys, _CommonKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
+_KEYS = [name for model in (GroupKeys, _CommonKeys, _MotionKeys, SceneKeys) for name in keys_of(model)]
 _OUTLINE = schema.record(
-    {"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys([*_KEYS, "task"], schema.unchecked)}
+    {"version": schema.format_version(FORMAT_VERSION), **dict.fromkeys(["robot", *_KEYS, "task"], schema.unchecked)}
 )
 
 
 def check_problem(document: object, folder: Path) -> "MotionProblem | Task":
     """Validate the parsed content of a problem file, whose paths are relative to a folder. Raises BlazeError."""
     outline = schema.validate(_OUTLINE, document)
-    robot = _check_part(_RobotKeys, outline, folder).robot
+    robot = schema.validate(robot_schema(folder), outline.get("robot", DEFAULT_ROBOT), ["robot"])
     part = _check_part(GroupKeys, outline, robot)
     robot = part.gripper or robot
     if "settings" in outline:

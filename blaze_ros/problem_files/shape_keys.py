@@ -6,7 +6,7 @@ from pathlib import Path
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
-from blaze_ros.formats.models import key, optional_key, schema_of
+from blaze_ros.formats.models import optional_key
 from blaze_ros.formats.packages import locate
 from blaze_ros.formats.sizes import MAX_TRIANGLES, check_count
 from blaze_ros.model.robot.placements import PoseKeys
@@ -34,12 +34,6 @@ class MeshLibrary:
         return mesh
 
 
-@dataclass(frozen=True)
-class _RoundKeys:
-    radius: float = key(schema.LENGTH)
-    height: float = key(schema.LENGTH)
-
-
 def _check_scale(value: object) -> Scale:
     if isinstance(value, list | tuple):
         return tuple(schema.list_of(schema.POSITIVE, 3)(value))
@@ -48,8 +42,9 @@ def _check_scale(value: object) -> Scale:
 
 _BOX = schema.converted(schema.list_of(schema.LENGTH, 3), lambda size: Box((size[0], size[1], size[2])))
 _SPHERE = schema.converted(schema.LENGTH, Sphere)
-_CYLINDER = schema.converted(schema_of(_RoundKeys), lambda size: Cylinder(size.radius, size.height))
-_CONE = schema.converted(schema_of(_RoundKeys), lambda size: Cone(size.radius, size.height))
+_ROUND_SIZE = schema.record({"radius": schema.LENGTH, "height": schema.LENGTH}, required=["radius", "height"])
+_CYLINDER = schema.converted(_ROUND_SIZE, lambda size: Cylinder(**size))
+_CONE = schema.converted(_ROUND_SIZE, lambda size: Cone(**size))
 _PLANE = schema.converted(schema.list_of(schema.FINITE, 4), lambda abcd: Plane((abcd[0], abcd[1], abcd[2], abcd[3])))
 
 

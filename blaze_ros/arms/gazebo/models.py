@@ -11,9 +11,10 @@ import numpy as np
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.urdf import Urdf
+from blaze_ros.model.robot.xml_files import add_fixed_joint, remove_children, xml_text
 from blaze_ros.model.scene.mesh_formats import STL_FACET, STL_HEADER
 from blaze_ros.model.scene.scene import AttachedObject, Obstacle
-from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere
+from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Sphere, triangle_normals
 
 # In this order, so that the physics and the contact sensors see a model in the step that creates it.
 SYSTEMS = {
@@ -69,20 +70,19 @@ def arm_urdf(urdf: Urdf, loads: Iterable[AttachedObject], folder: Path) -> str:
     root = ET.fromstring(urdf.text)
     for link in root.findall("link"):
         if not urdf.link(link.get("name", "")).joint:  # the base may touch what it stands on
-            for collision in link.findall("collision"):
-                link.remove(collision)
-    for foreign in (*root.findall("gazebo/plugin/.."), *root.findall("ros2_control")):
-        root.remove(foreign)  # another controller would fight ours
+            remove_children(link, link.findall("collision"))
+    # Another controller would fight ours.
+    remove_children(root, [*root.findall("gazebo/plugin/.."), *root.findall("ros2_control")])
     for mesh in root.iter("mesh"):
         with contextlib.suppress(BlazeError):  # Gazebo may have a path of its own to it
             mesh.set("filename", urdf.mesh_path(mesh.get("filename", "")).absolute().as_uri())
     if urdf.base_link != "world":
         ET.SubElement(root, "link", name="world")
-        _weld(root, "world", urdf.base_link)
+        add_fixed_joint(root, f"{urdf.base_link}_weld", parent="world", child=urdf.base_link)
     for number, load in enumerate(loads):
         root.append(_load_link(f"blaze_load_{number}", load, folder))
-        _weld(root, load.link, f"blaze_load_{number}")
-    return ET.tostring(root, encoding="unicode")
+        add_fixed_joint(root, f"blaze_load_{number}_weld", parent=load.link, child=f"blaze_load_{number}")
+    return xml_text(root)
 
 
 def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
@@ -104,12 +104,6 @@ def _load_link(name: str, load: AttachedObject, folder: Path) -> ET.Element:
     return link
 
 
-def _weld(root: ET.Element, parent: str, child: str) -> None:
-    joint = ET.SubElement(root, "joint", name=f"{child}_weld", type="fixed")
-    ET.SubElement(joint, "parent", link=parent)
-    ET.SubElement(joint, "child", link=child)
-
-
 def _geometry(shape: Primitive | Mesh, folder: Path) -> tuple[str, dict[str, str]]:
     if isinstance(shape, Mesh):
         return "mesh", {"filename": _stl_file(shape, folder).as_uri()}
@@ -123,8 +117,7 @@ def _geometry(shape: Primitive | Mesh, folder: Path) -> tuple[str, dict[str, str
 def _stl_file(mesh: Mesh, folder: Path) -> Path:
     """Named after its content, since Gazebo remembers a mesh by its name."""
     facets = np.zeros(len(mesh.faces), STL_FACET)
-    a, b, c = mesh.triangles.swapaxes(0, 1)
-    normals = np.cross(b - a, c - a)
+    normals = triangle_normals(mesh.triangles)
     facets["normal"] = normals / (np.linalg.norm(normals, axis=1)[:, None] + 1e-30)
     facets["corners"] = mesh.triangles
     content = bytes(STL_HEADER) + len(facets).to_bytes(4, "little") + facets.tobytes()

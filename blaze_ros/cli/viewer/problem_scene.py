@@ -10,6 +10,7 @@ from blaze_ros.cli.viewer.collisions import ShownCollision
 from blaze_ros.cli.viewer.drawing import FAULT_COLOUR, ArmDrawing, SceneDrawing, Trace, add_label, draw_traces
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Goal, MotionProblem
 
@@ -28,11 +29,9 @@ def draw_motion(scene: viser.SceneApi, point: Link, motion: Trajectory | None) -
 def goal_pose(problem: MotionProblem, goal: Goal, link: str, near: Floats) -> Floats:
     """The pose (4, 4) of a link at a goal, in the base frame. Joints that the goal leaves free are at `near` (n,)."""
     pose = problem.robot.urdf.link_pose(link, np.where(np.isnan(goal.joints), near, goal.joints))
-    if goal.target and goal.target.position is not None:
-        pose[:3, 3] = goal.target.position
-    if goal.target:
-        pose[:3, :3] = np.eye(3) if goal.target.rotation is None else goal.target.rotation
-    return pose
+    if goal.target is None:
+        return pose
+    return pose_from(goal.target.rotation, goal.target.position, base=pose_from(position=pose[:3, 3]))
 
 
 class ProblemScene:

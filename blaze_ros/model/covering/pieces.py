@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull, KDTree
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.covering.hull import enclosing_hull
 from blaze_ros.model.covering.voxels import LinkVoxelGrid, voxel_downsample
+from blaze_ros.model.scene.shapes import scattered_points, triangle_normals
 
 MAX_CONCAVITY = 0.004  # m that a piece's hull may stand off the link
 MAX_CUTS = 15  # in one link
@@ -71,7 +72,7 @@ class _Cutter:
     def _part(self, cell: Floats, triangles: Floats, corners: Floats) -> _Part:
         points = np.vstack([triangles.reshape(-1, 3), corners])
         hull = ConvexHull(np.vstack([points] * (1 if len(points) > 4 else 4)), qhull_options="QJ")
-        probes = _scattered(hull.points[hull.simplices], self._rng)
+        probes, _ = scattered_points(hull.points[hull.simplices], PROBES, self._rng)
         outside = probes[~self._voxels.contains(probes)]
         concavity = self._surface.query(outside)[0].max(initial=0.0) if len(triangles) else 0.0
         return _Part(cell=cell, triangles=triangles, points=hull.points[hull.vertices], concavity=float(concavity))
@@ -95,12 +96,6 @@ def convex_pieces(surfaces: Sequence[Floats], voxels: LinkVoxelGrid) -> list[Flo
     return [enclosing_hull(part.points) for part in parts] if len(parts) > 1 else []
 
 
-def _normals(triangles: Floats) -> Floats:
-    """Each triangle's normal (N, 3), as long as twice its area."""
-    normals: Floats = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    return normals
-
-
 def winding_number(triangles: Floats) -> float:
     """The winding number of triangles (N, 3, 3) about the origin: ±1 inside a closed surface, and 0 outside."""
     a, b, c = (triangles / (np.linalg.norm(triangles, axis=2, keepdims=True) + 1e-300)).transpose(1, 0, 2)
@@ -109,17 +104,10 @@ def winding_number(triangles: Floats) -> float:
     return float(np.arctan2(sines, cosines).sum() / (2 * np.pi))
 
 
-def _scattered(triangles: Floats, rng: np.random.Generator) -> Floats:
-    """Points (PROBES, 3) spread evenly over some triangles."""
-    areas = np.linalg.norm(_normals(triangles), axis=1) + 1e-30
-    chosen = triangles[rng.choice(len(triangles), PROBES, p=areas / areas.sum())]
-    points: Floats = np.einsum("pc,pci->pi", rng.dirichlet(np.ones(3), PROBES), chosen)
-    return points
-
-
 def _outline(triangles: Floats) -> Floats:
     """A few hundred points (N, 3) that show the shape of a surface."""
-    points = np.vstack([_scattered(triangles, np.random.default_rng(0)), triangles.reshape(-1, 3)])
+    scattered, _ = scattered_points(triangles, PROBES, np.random.default_rng(0))
+    points = np.vstack([scattered, triangles.reshape(-1, 3)])
     low = points.min(axis=0)
     extents = np.ptp(points, axis=0) + 1e-9
     outline: Floats = low + extents * voxel_downsample((points - low) / extents, 1 / OUTLINE_GRID)
@@ -128,7 +116,7 @@ def _outline(triangles: Floats) -> Floats:
 
 def _cuts(part: _Part) -> Iterator[tuple[float, int, float]]:
     """The cuts worth trying: a weight on the volume that each leaves, its axis, and its place."""
-    normals = np.abs(_normals(part.triangles))
+    normals = np.abs(triangle_normals(part.triangles))
     for axis in range(3):
         heights = part.triangles[:, :, axis]
         low = heights.min()

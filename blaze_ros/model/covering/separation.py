@@ -19,15 +19,15 @@ MAX_WORK = 3000  # measurements of hulls. A pair that needs more is simply check
 TRIANGLES_PER_WORK = 500  # of two meshes, that take about as long to measure as two hulls
 
 
-def never_meet(pair: LinkPair, lower: Floats, upper: Floats, max_work: int = MAX_WORK) -> bool:
+def never_meet(pair: LinkPair, lower: Floats, upper: Floats) -> bool:
     """Whether two links are proved to stay apart for all lower ≤ q ≤ upper, by branch and bound.
 
-    The search gives up after about `max_work` distance queries, so False proves nothing.
+    The search gives up after about MAX_WORK distance queries, so False proves nothing.
     """
     order = itertools.count()
     boxes = [(0.0, next(order), (lower + upper) / 2, (upper - lower) / 2)]
     work = 0
-    while boxes and work < max_work:
+    while boxes and work < MAX_WORK:
         *_, middle, half_widths = heapq.heappop(boxes)  # the nearest first, so that a contact ends the search soon
         pair.place(middle)
         moves = _moves(pair.lever_arms() * half_widths[pair.joints])

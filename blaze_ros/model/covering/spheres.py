@@ -31,7 +31,9 @@ def cover_with_spheres(voxels: LinkVoxelGrid, tolerance: float, hull_area: float
     inside = balls[balls[:, 3] > voxels.pitch, :3]
     rng = np.random.default_rng(0)
     on_surface = voxel_downsample(voxels.patches[:, 0], SURFACE_SPACING * voxels.pitch)
-    targets = _some(np.vstack([on_surface, voxel_downsample(inside, INNER_SPACING * voxels.pitch)]), MAX_TARGETS, rng)
+    targets = np.vstack([on_surface, voxel_downsample(inside, INNER_SPACING * voxels.pitch)])
+    if len(targets) > MAX_TARGETS:
+        targets = targets[rng.choice(len(targets), MAX_TARGETS, replace=False)]
     candidates = _candidates(balls, rng)
     distances = cdist(targets, candidates[:, :3])
     while True:
@@ -40,10 +42,6 @@ def cover_with_spheres(voxels: LinkVoxelGrid, tolerance: float, hull_area: float
         if chosen is not None and len(chosen) <= most:
             return _fit_radii(candidates[chosen], voxels.patches, inside)
         tolerance *= RELAXATION if chosen is not None else RELAXATION**2
-
-
-def _some(rows: Floats, most: int, rng: np.random.Generator) -> Floats:
-    return rows if len(rows) <= most else rows[rng.choice(len(rows), most, replace=False)]
 
 
 def _candidates(balls: Floats, rng: np.random.Generator) -> Floats:

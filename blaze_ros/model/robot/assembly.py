@@ -18,7 +18,7 @@ from blaze_ros.model.robot.linkage import origin_of
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.srdf import NamedPose, Srdf, SrdfBuilder
 from blaze_ros.model.robot.urdf import Urdf, parse_urdf
-from blaze_ros.model.robot.xml_files import xml_text
+from blaze_ros.model.robot.xml_files import add_fixed_joint, xml_text
 
 BASE = "world"
 
@@ -46,11 +46,12 @@ def assemble(arms: Sequence[PlacedArm], name: str) -> Robot:
         if repeated := [own for own in names if names.count(own) > 1]:
             raise BlazeError(f"arms: two of them have '{repeated[0]}'; give each arm a name of its own")
     urdf = _urdf(arms, name)
-    limits = _joined(arms, urdf, [arm.robot.limits for arm in arms])
+    order = [joints.index(joint) for joint in urdf.joint_names]
+    limits = _joined([arm.robot.limits for arm in arms], order)
     actuators = None
     if any(arm.robot.actuators for arm in arms):
         each = [arm.robot.actuators or Actuators.ideal(len(arm.robot.joint_names)) for arm in arms]
-        actuators = _joined(arms, urdf, each)
+        actuators = _joined(each, order)
     return Robot(
         urdf=urdf,
         full_urdf=urdf,
@@ -66,9 +67,9 @@ def _urdf(arms: Sequence[PlacedArm], name: str) -> Urdf:
     root = ET.Element("robot", name=name)
     ET.SubElement(root, "link", name=BASE)
     for arm in arms:
-        mount = ET.SubElement(root, "joint", name=f"{arm.name}_on_{BASE}", type="fixed")
-        ET.SubElement(mount, "parent", link=BASE)
-        ET.SubElement(mount, "child", link=arm.prefixed(arm.robot.urdf.base_link))
+        mount = add_fixed_joint(
+            root, f"{arm.name}_on_{BASE}", parent=BASE, child=arm.prefixed(arm.robot.urdf.base_link)
+        )
         ET.SubElement(mount, "origin", origin_of(arm.pose))
         parts = [part for part in ET.fromstring(arm.robot.urdf.text) if part.tag in ("link", "joint", "material")]
         for part in parts:
@@ -86,10 +87,8 @@ def _rename(element: ET.Element, arm: PlacedArm) -> None:
         element.set("filename", str(arm.robot.urdf.path.resolve().parent / file))
 
 
-def _joined(arms: Sequence[PlacedArm], urdf: Urdf, figures: Sequence[Figures]) -> Figures:
-    """One dataclass of per-joint arrays from each arm's, in the order of the whole robot's joints."""
-    names = [arm.prefixed(joint) for arm in arms for joint in arm.robot.joint_names]
-    order = [names.index(joint) for joint in urdf.joint_names]
+def _joined(figures: Sequence[Figures], order: list[int]) -> Figures:
+    """One dataclass of per-joint arrays from each arm's. `order` sorts their joints as the whole robot's are."""
     columns = ([getattr(own, field.name) for own in figures] for field in fields(figures[0]))
     return type(figures[0])(*(np.concatenate(column)[order] for column in columns))
 

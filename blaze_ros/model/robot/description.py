@@ -11,7 +11,7 @@ from blaze_ros.model.poses import invert
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.urdf import WORLD, Urdf
-from blaze_ros.model.robot.xml_files import xml_text
+from blaze_ros.model.robot.xml_files import remove_children, xml_text
 
 
 def urdf_text(robot: Robot) -> str:
@@ -29,8 +29,7 @@ def urdf_text(robot: Robot) -> str:
     root = ET.fromstring(text)
     for link in root.findall("link"):
         if file := files.get(link.get("name", "").removeprefix(robot.urdf.base_link.removesuffix("base_link"))):
-            for visual in link.findall("visual"):
-                link.remove(visual)
+            remove_children(link, link.findall("visual"))
             geometry = ET.SubElement(ET.SubElement(link, "visual"), "geometry")
             ET.SubElement(geometry, "mesh", filename=f"package://{file}")
     return xml_text(root)

@@ -2,36 +2,50 @@
 
 import itertools
 import xml.etree.ElementTree as ET
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.model.robot.cover import CollisionModel
+from blaze_ros.formats import schema
+from blaze_ros.formats.files import errors_naming, package_file
+from blaze_ros.formats.models import key
+from blaze_ros.model.robot.cover import CollisionModel, load_cover
 from blaze_ros.model.robot.find_linkages import mimics_in
-from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER, Gripper
 from blaze_ros.model.robot.kinematics import GRIPPER_GROUP, add_gripper_group
 from blaze_ros.model.robot.linkage import with_joints_fixed
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.single_robot import complete_cover
 from blaze_ros.model.robot.srdf import Srdf, SrdfBuilder
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.robot.xml_files import read_xml, remove_links, xml_text
+from blaze_ros.model.robot.xml_files import add_fixed_joint, read_xml, remove_links, xml_text
 
 FLANGE_FRAME = "tool_frame"  # which ros2_kortex has only on an arm without a gripper
 
 
-def with_gripper(
-    arm: Robot, path: Path, cover: CollisionModel, *, joint: str, speed: float, controller: str, is_built_in: bool
-) -> Robot:
-    """A robot made of an arm and of the gripper in the URDF at `path`, which is mounted on the arm's tool link.
+@dataclass(frozen=True)
+class GripperKeys:
+    """The YAML keys that describe a gripper.
 
-    Args:
-        cover: The collision model of the gripper's links.
+    Attributes:
+        urdf, cover: The paths of its URDF, and of the collision model of its links.
         joint: The driven joint. The gripper is open at its lower limit, and closed at the upper one.
         speed: How fast that joint moves [rad/s].
         controller: The name of the controller that serves the gripper's action.
-        is_built_in: Whether it ships with the package, and so is known to stay clear of the links beside the tool.
     """
+
+    urdf: str = key(schema.name)
+    cover: str = key(schema.name)
+    joint: str = key(schema.name)
+    speed: float = key(schema.POSITIVE)
+    controller: str = key(schema.name, default=DEFAULT_CONTROLLER)
+
+
+def with_gripper(arm: Robot, keys: GripperKeys, folder: Path) -> Robot:
+    """A robot made of an arm and of a gripper on its tool link. The gripper's paths are relative to `folder`."""
+    path = folder / keys.urdf
+    cover = load_cover(folder / keys.cover)
+    joint = keys.joint
     if arm.linkages:
         raise BlazeError("the arm has a gripper already")
     parts = ET.fromstring(read_xml(path))
@@ -51,12 +65,13 @@ def with_gripper(
         slides=bool(whole.prismatic[j]),
         text=whole.text,
         closed=upper,
-        speed=speed,
-        controller=controller,
+        speed=keys.speed,
+        controller=keys.controller,
     )
     urdf = whole.rewritten(with_joints_fixed(whole.text, gripper.joint_positions(gripper.open)))
     if urdf.joint_names != arm.joint_names:
         raise BlazeError(f"{path}: every moving joint must be '{joint}', or mimic it")
+    is_built_in = folder == package_file("config")  # and so known to stay clear of the links beside the tool
     joined = _cover(arm, cover) if is_built_in else complete_cover(whole, _cover(arm, cover))
     return replace(
         arm, urdf=urdf, full_urdf=whole, srdf=_srdf(arm, whole, gripper, joined), cover=joined, linkages=(gripper,)
@@ -74,14 +89,10 @@ def _mounted(arm: Robot, parts: ET.Element, path: Path) -> Urdf:
     if bases[0] == arm.tool_link:  # the gripper's file has the flange, and so says itself how it sits on it
         whole.extend(part for part in parts if (part.tag, part.get("name")) != ("link", arm.tool_link))
     else:
-        mount = ET.SubElement(whole, "joint", name=f"{bases[0].removesuffix('_link')}_joint", type="fixed")
-        ET.SubElement(mount, "parent", link=arm.tool_link)
-        ET.SubElement(mount, "child", link=bases[0])
+        add_fixed_joint(whole, f"{bases[0].removesuffix('_link')}_joint", parent=arm.tool_link, child=bases[0])
         whole.extend(parts)
-    try:
+    with errors_naming(path):
         return arm.urdf.rewritten(xml_text(whole))
-    except BlazeError as error:
-        raise BlazeError(f"{path}: {error}") from None
 
 
 def _cover(arm: Robot, of_gripper: CollisionModel) -> CollisionModel:

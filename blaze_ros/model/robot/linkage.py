@@ -9,6 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.robot.xml_files import attribute_in, xml_text
 
 
@@ -61,8 +62,7 @@ def with_joints_fixed(text: str, positions: Mapping[str, float]) -> str:
     for joint in root.findall("joint"):
         if (position := positions.get(joint.get("name", ""))) is not None:
             pose = _child_pose(joint, position)
-            for part in [part for part in joint if part.tag not in ("parent", "child")]:
-                joint.remove(part)
+            joint[:] = [part for part in joint if part.tag in ("parent", "child")]
             joint.set("type", "fixed")
             ET.SubElement(joint, "origin", origin_of(pose))
     return xml_text(root)
@@ -86,8 +86,7 @@ def origin_of(pose: Floats) -> dict[str, str]:
 def pose_at_origin(element: ET.Element) -> Floats:
     """The pose (4, 4) in the <origin> child of a URDF element, or the identity if it has none."""
     rotation = pin.rpy.rpyToMatrix(_numbers(element, "origin", "rpy", "0 0 0"))
-    pose: Floats = pin.SE3(rotation, _numbers(element, "origin", "xyz", "0 0 0")).homogeneous
-    return pose
+    return pose_from(rotation, _numbers(element, "origin", "xyz", "0 0 0"))
 
 
 def _numbers(element: ET.Element, tag: str, key: str, default: str) -> Floats:
@@ -97,6 +96,5 @@ def _numbers(element: ET.Element, tag: str, key: str, default: str) -> Floats:
 def _child_pose(joint: ET.Element, position: float) -> Floats:
     axis = _numbers(joint, "axis", "xyz", "1 0 0")
     travel = position * axis / np.linalg.norm(axis)
-    moved = pin.SE3(np.eye(3), travel) if joint.get("type") == "prismatic" else pin.SE3(pin.exp3(travel), np.zeros(3))
-    pose: Floats = pose_at_origin(joint) @ moved.homogeneous
-    return pose
+    moved = pose_from(position=travel) if joint.get("type") == "prismatic" else pose_from(pin.exp3(travel))
+    return pose_at_origin(joint) @ moved

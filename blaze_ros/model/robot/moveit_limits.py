@@ -62,11 +62,8 @@ def moveit_limits(document: object, joints: Collection[str], others: Collection[
     for joint, entry in entries.items():
         for name, (kind, flag) in _LIMITS.items():
             if joint in joints and name in entry and entry.get(flag, True):
-                _tighten(limits.setdefault(kind, {}), joint, kind, value=float(entry[name]))
+                value = entry[name] if kind in ("lower", "upper") else abs(entry[name])
+                tighter = max if kind == "lower" else min
+                by_joint = limits.setdefault(kind, {})
+                by_joint[joint] = tighter(value, by_joint.get(joint, value))
     return limits
-
-
-def _tighten(by_joint: dict[str, float], joint: str, kind: str, value: float) -> None:
-    value = value if kind in ("lower", "upper") else abs(value)
-    tighter = max if kind == "lower" else min
-    by_joint[joint] = tighter(value, by_joint.get(joint, value))

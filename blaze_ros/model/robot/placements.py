@@ -15,7 +15,7 @@ from blaze_ros.formats.quantities import LENGTH_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.model.angles import TURN
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose, split_pose
+from blaze_ros.model.poses import make_pose, pose_from, split_pose
 from blaze_ros.model.robot.urdf import Urdf
 
 MAX_POSITION = 1e4  # rad or m
@@ -73,13 +73,7 @@ class PoseKeys(RotationKeys):
 
     def pose(self) -> Floats:
         """The homogeneous transform (4, 4) that the keys give. A missing position or rotation is the identity."""
-        pose = np.eye(4)
-        rotation = self.rotation()
-        if rotation is not None:
-            pose[:3, :3] = rotation
-        if self.position is not None:
-            pose[:3, 3] = self.position
-        return pose
+        return pose_from(self.rotation(), self.position)
 
 
 def as_pose_keys(value: object) -> object:

@@ -59,14 +59,11 @@ class ReceivedDescription:
             cover = replace(cover, pairs=(*cover.pairs, *kept))
         if reference is None:
             return self.kinematics.robot(cover, robot_limits(urdf, moveit_limits))
-        of_reference = {kind: _by_joint(reference, values) for kind, values in asdict(reference.limits).items()}
+        of_reference = _by_joint(reference, reference.limits)
         unstated = {kind: of_reference[kind] for kind in ("acceleration", "command_torque")}
-        bounds = Limits(**{kind: _laid_out(urdf, by_joint, np.nan) for kind, by_joint in of_reference.items()})
+        bounds = Limits(**_laid_out(urdf, of_reference, np.nan))
         limits = check_limits(urdf, tightest(robot_limits(urdf, unstated, moveit_limits), bounds))
-        actuators = None
-        if reference.actuators:
-            figures = (_by_joint(reference, row) for row in asdict(reference.actuators).values())
-            actuators = Actuators(*(_laid_out(urdf, by_joint, 0.0) for by_joint in figures))
+        actuators = reference.actuators and Actuators(**_laid_out(urdf, _by_joint(reference, reference.actuators), 0.0))
         return self.kinematics.robot(cover, limits, actuators)
 
     def _known_shapes(self) -> dict[str, LinkCollisionModel]:
@@ -169,9 +166,9 @@ def _warn_of_missing_camera(whole: Urdf) -> None:
         logger.warning("robot_description has no vision module. If the arm has one, describe it with vision:=true.")
 
 
-def _by_joint(robot: Robot, values: Floats) -> dict[str, float]:
-    return dict(zip(robot.joint_names, values.tolist(), strict=True))
+def _by_joint(robot: Robot, figures: Limits | Actuators) -> dict[str, dict[str, float]]:
+    return {kind: dict(zip(robot.joint_names, row.tolist(), strict=True)) for kind, row in asdict(figures).items()}
 
 
-def _laid_out(urdf: Urdf, by_joint: Mapping[str, float], default: float) -> Floats:
-    return np.array([by_joint.get(joint, default) for joint in urdf.joint_names])
+def _laid_out(urdf: Urdf, figures: Mapping[str, Mapping[str, float]], default: float) -> dict[str, Floats]:
+    return {kind: np.array([own.get(joint, default) for joint in urdf.joint_names]) for kind, own in figures.items()}

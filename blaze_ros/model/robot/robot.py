@@ -121,16 +121,16 @@ class Robot:
         """This robot with its gripper's driven joint fixed at `position` [rad or m], if it has one."""
         return self.with_linkages({self.gripper.joint: position}) if self.gripper else self
 
-    def find_pose(self, name: str, group: Group | None = None) -> NamedPose:
+    def find_pose(self, name: str) -> NamedPose:
         """The SRDF group state of this name, in any letter case. Raises BlazeError if unknown or ambiguous.
 
-        If several groups have one, it is that of `group`, or else of the selected planning group, or else of the arm.
+        If several groups have one, it is that of the selected planning group, or else of the arm.
         """
         poses = [pose for pose in self.srdf.poses if pose.name == name]
         poses = poses or [pose for pose in self.srdf.poses if pose.name.lower() == name.lower()]
         if not poses:
             raise BlazeError(f"unknown pose '{name}'; {suggest(name, {pose.name: None for pose in self.srdf.poses})}")
-        own = [pose for pose in poses if pose.group == (group or self.planning_group or self.arm).name]
+        own = [pose for pose in poses if pose.group == (self.planning_group or self.arm).name]
         if not own and len(poses) > 1:
             groups = " and ".join(pose.group for pose in poses)
             raise BlazeError(f"the groups {groups} each have a pose '{name}'; say which under `group`")

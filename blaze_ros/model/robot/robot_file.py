@@ -14,9 +14,8 @@ from blaze_ros.formats.packages import locate
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.robot.assembly import PlacedArm, assemble
-from blaze_ros.model.robot.cover import CollisionModel, load_cover
-from blaze_ros.model.robot.gripper import DEFAULT_CONTROLLER
-from blaze_ros.model.robot.gripper_mounting import with_gripper
+from blaze_ros.model.robot.cover import CollisionModel
+from blaze_ros.model.robot.gripper_mounting import GripperKeys, with_gripper
 from blaze_ros.model.robot.kinova import FAMILY, KinovaKeys
 from blaze_ros.model.robot.limit_keys import robot_limits
 from blaze_ros.model.robot.pendulum import pendulum
@@ -53,7 +52,8 @@ def load_robot(source: RobotSource, folder: Path = Path(), *, alone: bool = Fals
     if not path.suffix and not os.path.isfile(path):
         raise BlazeError(f"unknown robot '{source}'; give a URDF's path or a built-in one: {', '.join(BUILT_IN)}")
     if path.suffix.lower() not in (".yaml", ".yml", ".json"):
-        return _load_bare_urdf(path)
+        srdf = srdf_beside(path)
+        return _load_description({"urdf": path, "srdf": srdf} if srdf else {"urdf": path}, Path(), alone=True)
     description = read_document(path)
     with errors_naming(path):
         return _load_description(description, path.parent, alone)
@@ -90,11 +90,6 @@ def srdf_beside(urdf: Path) -> Path | None:
     return next(filter(os.path.exists, paths), None)
 
 
-def _load_bare_urdf(path: Path) -> Robot:
-    srdf = srdf_beside(path)
-    return _load_description({"urdf": path, "srdf": srdf} if srdf else {"urdf": path}, Path(), alone=True)
-
-
 def _load_description(description: object, folder: Path, alone: bool) -> Robot:
     names = {str(name).lower() for name in description} if isinstance(description, Mapping) else set()
     if "robot_type" in names:
@@ -102,19 +97,9 @@ def _load_description(description: object, folder: Path, alone: bool) -> Robot:
     if "arms" in names and not alone:
         return schema.validate(schema_of(_AssemblyKeys, folder), description).load()
     if "gripper" in names and not alone:
-        return schema.validate(schema_of(_FittedArmKeys), description).load(folder)
+        fitted = schema.validate(schema_of(_FittedArmKeys), description)
+        return with_gripper(load_robot(fitted.arm, folder, alone=True), fitted.gripper, folder)
     return schema.validate(schema_of(SingleRobotKeys), description).load(folder)
-
-
-@dataclass(frozen=True)
-class _GripperKeys:
-    """A gripper's files, its driven `joint`, that joint's `speed` [rad/s], and what serves its action."""
-
-    urdf: str = key(schema.name)
-    cover: str = key(schema.name)
-    joint: str = key(schema.name)
-    speed: float = key(schema.POSITIVE)
-    controller: str = key(schema.name, default=DEFAULT_CONTROLLER)
 
 
 @dataclass(frozen=True)
@@ -122,22 +107,8 @@ class _FittedArmKeys:
     """A description of an arm with a gripper on its tool link."""
 
     arm: str = key(schema.name)
-    gripper: _GripperKeys = key(schema_of(_GripperKeys))
+    gripper: GripperKeys = key(schema_of(GripperKeys))
     version: int = key(VERSION, default=FORMAT_VERSION)
-
-    def load(self, folder: Path) -> Robot:
-        arm = load_robot(self.arm, folder, alone=True)
-        gripper = self.gripper
-        cover = load_cover(folder / gripper.cover)
-        return with_gripper(
-            arm,
-            folder / gripper.urdf,
-            cover,
-            joint=gripper.joint,
-            speed=gripper.speed,
-            controller=gripper.controller,
-            is_built_in=folder == package_file("config"),
-        )
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Loading a robot that is described by one URDF, with or without a MoveIt configuration."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from blaze_ros.errors import BlazeError
@@ -66,30 +66,32 @@ class SingleRobotKeys:
         packages = [(folder / Path(entry).expanduser()).resolve() for entry in self.packages]
         if missing := [entry for entry in packages if not entry.is_dir()]:
             raise BlazeError(f"packages: {missing[0]} is no folder")
-        files = _Files(folder, packages)
-        config = read_moveit_config(files.path(self.moveit_config), packages) if self.moveit_config else None
-        own_limits = files.path(self.limits) if isinstance(self.limits, str) else self.limits
-        kinematics = self._kinematics(files, config)
+        path_of = partial(locate, near=folder / "description", given=packages)
+        config = read_moveit_config(path_of(self.moveit_config), packages) if self.moveit_config else None
+        own_limits = path_of(self.limits) if isinstance(self.limits, str) else self.limits
+        kinematics = self._kinematics(path_of, packages, config)
         urdf = kinematics.urdf
         limits = robot_limits(urdf, config.joint_limits if config and config.joint_limits else {}, own_limits)
         actuators = None
         if self.actuators is not None:
             actuators = schema.validate(actuators_schema(urdf.joint_names), self.actuators, ["actuators"])
         whole = kinematics.full_urdf
-        cover = _stored_cover(whole, files.path(self.cover)) if self.cover else make_cover(whole, {})
+        cover = _stored_cover(whole, path_of(self.cover)) if self.cover else make_cover(whole, {})
         has_torque_mode = not urdf.model.name.startswith(LITE) if self.torque_mode is None else self.torque_mode
         robot = replace(kinematics.robot(cover, limits, actuators), has_torque_mode=has_torque_mode)
         return _interned(_RobotByDigest(_digest(robot), robot))
 
-    def _kinematics(self, files: "_Files", config: MoveItConfig | None) -> Kinematics:
+    def _kinematics(
+        self, path_of: Callable[[str], Path], packages: list[Path], config: MoveItConfig | None
+    ) -> Kinematics:
         urdf_path, srdf_path = (config.urdf, config.srdf) if config else (None, None)
-        urdf_path = files.path(self.urdf) if self.urdf else urdf_path
-        srdf_path = files.path(self.srdf) if self.srdf else srdf_path
+        urdf_path = path_of(self.urdf) if self.urdf else urdf_path
+        srdf_path = path_of(self.srdf) if self.srdf else srdf_path
         if urdf_path is None:
             raise BlazeError("the key 'urdf' is missing")
         arguments = XacroArguments({**(config.xacro_args if config else {}), **self.xacro_args})
-        whole = parse_urdf(read_xml(urdf_path, arguments, files.packages), urdf_path, files.packages)
-        srdf_text = read_xml(srdf_path, arguments, files.packages) if srdf_path else ""
+        whole = parse_urdf(read_xml(urdf_path, arguments, packages), urdf_path, packages)
+        srdf_text = read_xml(srdf_path, arguments, packages) if srdf_path else ""
         arguments.check_wanted(list(self.xacro_args), urdf_path)
         stated = {str(kind).lower() for kind in self.limits} if isinstance(self.limits, Mapping) else set()
         kinematics = kinematics_of(
@@ -101,15 +103,6 @@ class SingleRobotKeys:
         )
         configured = (config.controllers.get(linkage.joint) for linkage in kinematics.linkages) if config else iter(())
         return kinematics.with_gripper(controller=self.gripper_controller or next(configured, None))
-
-
-@dataclass(frozen=True)
-class _Files:
-    folder: Path
-    packages: list[Path]
-
-    def path(self, address: str) -> Path:
-        return locate(address, self.folder / "description", self.packages)
 
 
 def make_cover(whole: Urdf, known: Mapping[str, LinkCollisionModel]) -> CollisionModel:

@@ -12,7 +12,7 @@ from blaze_ros.errors import BlazeError, listed
 from blaze_ros.formats.files import errors_naming
 from blaze_ros.model.robot.groups import Group, read_groups
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.robot.xml_files import robot_element, xml_text
+from blaze_ros.model.robot.xml_files import remove_children, robot_element, xml_text
 
 # The attributes that name a link or a joint, by element.
 LINK_NAMES = {
@@ -74,8 +74,7 @@ class SrdfBuilder:
 
     def add_group(self, name: str, joints: Iterable[str]) -> None:
         """Add a planning group of some joints to the SRDF, replacing any group of that name."""
-        for other in [group for group in self._root.findall("group") if group.get("name") == name]:
-            self._root.remove(other)
+        remove_children(self._root, [group for group in self._root.findall("group") if group.get("name") == name])
         group = ET.SubElement(self._root, "group", name=name)
         for joint in joints:
             ET.SubElement(group, "joint", name=joint)

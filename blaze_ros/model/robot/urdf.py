@@ -140,7 +140,9 @@ def parse_urdf(text: str, path: Path, packages: Sequence[Path] = ()) -> Urdf:
     text = text.lstrip()
     root = robot_element(text, path)
     for joint in root.findall("joint"):
-        _check_joint(path, joint)
+        if (kind := joint.get("type")) not in JOINT_TYPES:
+            supported = ", ".join(JOINT_TYPES)
+            raise BlazeError(f"{path}: joint '{joint.get('name')}' is {kind}; only {supported} joints are supported")
     with parser_complaints_raised(path):
         model = pin.buildModelFromXML(text)
     _check_figures(path, root)
@@ -167,13 +169,6 @@ def _soft_limits(joint: ET.Element) -> tuple[float, float]:
     upper = float(attribute_in(joint, "safety_controller", "soft_upper_limit", "inf"))
     is_unset = lower == upper == 0 or joint.get("type") == "continuous"  # exporters write zeros for none
     return (-np.inf, np.inf) if is_unset else (lower, upper)
-
-
-def _check_joint(path: Path, joint: ET.Element) -> None:
-    name = joint.get("name")
-    kind = joint.get("type")
-    if kind not in JOINT_TYPES:
-        raise BlazeError(f"{path}: joint '{name}' is {kind}; only {', '.join(JOINT_TYPES)} joints are supported")
 
 
 def _check_figures(path: Path, root: ET.Element) -> None:
@@ -212,30 +207,21 @@ def parser_complaints_raised(path: Path) -> Iterator[None]:
     It prints them on the standard error stream, and carries on without a shape or an inertia that it cannot read.
     """
     failure = ""
-    with _parser_errors() as complaints:
-        try:
-            yield
-        except (ValueError, RuntimeError) as error:
-            failure = str(error).strip()
-    if complaints or failure:
-        raise BlazeError(f"{path}: {'; '.join(complaints) or failure}")
-
-
-@contextmanager
-def _parser_errors() -> Iterator[list[str]]:
-    """Divert the standard error stream. At the end the list has urdfdom's errors, and the rest is passed on."""
-    errors: list[str] = []
     with _diverting, tempfile.TemporaryFile() as diverted:
         sys.stderr.flush()
         standard_error = os.dup(2)
         os.dup2(diverted.fileno(), 2)
         try:
-            yield errors
+            yield
+        except (ValueError, RuntimeError) as error:
+            failure = str(error).strip()
         finally:
             os.dup2(standard_error, 2)
             os.close(standard_error)
             diverted.seek(0)
             printed = diverted.read()
-            errors += [error.decode(errors="replace").strip() for error in _PARSER_ERROR.findall(printed)]
-            with open(2, "wb", closefd=False) as stream:
+            with open(2, "wb", closefd=False) as stream:  # what others have printed meanwhile is passed on
                 stream.write(_PARSER_LINE.sub(b"", printed))
+    complaints = [line.decode(errors="replace").strip() for line in _PARSER_ERROR.findall(printed)]
+    if complaints or failure:
+        raise BlazeError(f"{path}: {'; '.join(complaints) or failure}")

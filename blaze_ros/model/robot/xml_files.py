@@ -73,12 +73,23 @@ def attribute_in(element: ET.Element, tag: str, key: str, default: str = "") -> 
     return default if child is None else child.get(key, default)
 
 
+def remove_children(parent: ET.Element, children: Collection[ET.Element]) -> None:
+    """Remove some of an XML element's children."""
+    parent[:] = [child for child in parent if child not in children]
+
+
 def remove_links(root: ET.Element, links: Collection[str]) -> None:
     """Remove some childless links, and their parent joints, from a URDF's XML tree."""
-    parts = [link for link in root.findall("link") if link.get("name") in links]
-    parts += [joint for joint in root.findall("joint") if attribute_in(joint, "child", "link") in links]
-    for part in parts:
-        root.remove(part)
+    remove_children(root, [link for link in root.findall("link") if link.get("name") in links])
+    remove_children(root, [joint for joint in root.findall("joint") if attribute_in(joint, "child", "link") in links])
+
+
+def add_fixed_joint(root: ET.Element, name: str, *, parent: str, child: str) -> ET.Element:
+    """Join two links of a URDF's XML tree by a fixed joint, and return that joint's element."""
+    joint = ET.SubElement(root, "joint", name=name, type="fixed")
+    ET.SubElement(joint, "parent", link=parent)
+    ET.SubElement(joint, "child", link=child)
+    return joint
 
 
 def _expanded(path: Path, arguments: XacroArguments, packages: Sequence[Path]) -> str:

@@ -16,7 +16,7 @@ from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
-from blaze_ros.model.scene.scene import AllowedCollisions, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
 from blaze_ros.model.scene.world_objects import WorldObjects
@@ -81,16 +81,19 @@ class PlanningScene:
         copied.padding = {link: padding for link, padding in self.padding.items() if link in urdf.links}
         copied.held = {name: held for name, held in self.held.items() if held.link in urdf.links}
         for name in self.held.keys() - copied.held.keys():
-            copied.refused[ScenePart(ScenePartKind.ATTACHMENT, name)] = (
-                f"robot_description has no link '{self.held[name].link}'"
-            )
+            cause = f"robot_description has no link '{self.held[name].link}'"
+            copied.refused[ScenePart(ScenePartKind.ATTACHMENT, name)] = cause
         base = urdf.links.get(self._urdf.base_link)
         has_same_base = base is not None and not base.joint and np.allclose(base.pose, np.eye(4))
         if not has_same_base and (self.objects or self.fixed_frames or self.map):
-            copied.refused[ScenePart(ScenePartKind.UNREAD, "robot_description")] = (
-                "it has another base than the scene was placed by"
-            )
+            cause = "it has another base than the scene was placed by"
+            copied.refused[ScenePart(ScenePartKind.UNREAD, "robot_description")] = cause
         return copied
+
+    @property
+    def attached(self) -> tuple[AttachedObject, ...]:
+        """The objects that the robot holds, as the planner takes them."""
+        return tuple(held.attached for held in self.held.values())
 
     @property
     def is_all_unknown(self) -> bool:
@@ -106,7 +109,7 @@ class PlanningScene:
         if self._scene is None:
             self._scene = Scene(
                 obstacles=self.objects.obstacles() + (self.map.obstacles if self.map else ()),
-                attached=tuple(held.attached for held in self.held.values()),
+                attached=self.attached,
                 contacts=self.contacts,
                 padding=self.padding,
                 margins=self.margins,

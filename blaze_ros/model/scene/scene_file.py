@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from blaze_ros.errors import BlazeError, suggest
-from blaze_ros.formats.files import read_text, write_atomically
+from blaze_ros.formats.files import errors_naming, read_text, write_atomically
 from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import make_pose
@@ -19,7 +19,14 @@ from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.planning_scene import PlanningScene, Rgba
 from blaze_ros.model.scene.shapes import Box, Cone, Cylinder, Mesh, Plane, Shape, Solid, Sphere
 
-SHAPES = ("box", "sphere", "cylinder", "cone", "plane", "mesh")
+# For each kind of shape but a mesh: how many numbers a file gives for it, and what makes it of those.
+PRIMITIVES: dict[str, tuple[int, Callable[..., Shape]]] = {
+    "box": (3, lambda *lengths: Box(lengths)),
+    "sphere": (1, Sphere),
+    "cylinder": (2, Cylinder),
+    "cone": (2, Cone),
+    "plane": (4, lambda *coefficients: Plane(coefficients)),
+}
 NO_COLOUR = (0.0, 0.0, 0.0, 0.0)
 END = "."
 
@@ -133,10 +140,8 @@ def with_file(state: PlanningScene, file: SceneFile) -> PlanningScene:
     loaded.name = file.name or loaded.name
     loaded.colours |= file.colours
     for body in file.objects.values():
-        try:
+        with errors_naming(f"the scene file's '{body.name}' is refused"):
             loaded.add(body)
-        except BlazeError as error:
-            raise BlazeError(f"the scene file's '{body.name}' is refused: {error}") from None
         loaded.refused.pop(ScenePart(ScenePartKind.OBJECT, body.name), None)
     return loaded
 
@@ -162,21 +167,12 @@ def _is_name(line: list[str]) -> bool:
 
 def _take_shape(tokens: _Tokens) -> Shape:
     kind = tokens.take().lower()
-    if kind == "box":
-        x, y, z = tokens.numbers(3)
-        return Box((x, y, z))
-    if kind == "sphere":
-        return Sphere(*tokens.numbers(1))
-    if kind == "cylinder":
-        return Cylinder(*tokens.numbers(2))
-    if kind == "cone":
-        return Cone(*tokens.numbers(2))
-    if kind == "plane":
-        a, b, c, d = tokens.numbers(4)
-        return Plane((a, b, c, d))
+    if kind in PRIMITIVES:
+        count, make = PRIMITIVES[kind]
+        return make(*tokens.numbers(count))
     if kind == "mesh":
         return _take_mesh(tokens)
-    raise BlazeError(f"unknown shape '{kind[:40]}'; {suggest(kind, SHAPES)}")
+    raise BlazeError(f"unknown shape '{kind[:40]}'; {suggest(kind, [*PRIMITIVES, 'mesh'])}")
 
 
 def _take_mesh(tokens: _Tokens) -> Mesh:

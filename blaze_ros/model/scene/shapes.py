@@ -14,6 +14,7 @@ import pinocchio as pin
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_TRIANGLES, check_count
 from blaze_ros.model.arrays import Floats, Ints
+from blaze_ros.model.poses import pose_from
 from blaze_ros.model.scene.voxels import Voxels
 
 if TYPE_CHECKING:
@@ -215,8 +216,7 @@ class Mesh:
     @cached_property
     def _surface(self) -> coal.BVHModelOBBRSS:
         # coal divides by a triangle's area, so one without any is widened.
-        a, b, c = self.triangles.swapaxes(0, 1)
-        flat = np.linalg.norm(np.cross(b - a, c - a), axis=1) < MIN_AREA
+        flat = np.linalg.norm(triangle_normals(self.triangles), axis=1) < MIN_AREA
         widened = (self.triangles[flat] + WIDENING).reshape(-1, 3)
         faces = np.vstack([self.faces[~flat], len(self.vertices) + np.arange(len(widened)).reshape(-1, 3)])
         return coal_mesh(np.vstack([self.vertices, widened]), faces)
@@ -230,6 +230,18 @@ def coal_mesh(vertices: Floats, faces: Ints) -> coal.BVHModelOBBRSS:
     mesh.addTriangles(faces)
     mesh.endModel()
     return mesh
+
+
+def triangle_normals(triangles: Floats) -> Floats:
+    """The normals (N, 3) of triangles (N, 3, 3), each as long as twice its triangle's area."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+
+
+def scattered_points(triangles: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    """Random points (count, 3) spread evenly over triangles (N, 3, 3), and the index of each one's triangle."""
+    areas = np.linalg.norm(triangle_normals(triangles), axis=1) + 1e-30
+    faces = rng.choice(len(triangles), count, p=areas / areas.sum())
+    return np.einsum("pc,pci->pi", rng.dirichlet(np.ones(3), count), triangles[faces]), faces
 
 
 @dataclass(frozen=True)
@@ -281,10 +293,9 @@ class Plane:
         """
         length = math.hypot(*self.coefficients[:3])
         normal = pose[:3, :3] @ self.coefficients[:3] / length
-        box_pose = np.eye(4)
-        box_pose[:3, :3] = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
-        box_pose[:3, 3] = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
-        return Box((width, width, abs(depth))), box_pose
+        rotation = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), normal).matrix()
+        centre = (normal @ pose[:3, 3] - self.coefficients[3] / length + depth / 2) * normal
+        return Box((width, width, abs(depth))), pose_from(rotation, centre)
 
 
 Primitive = Box | Sphere | Cylinder

@@ -4,11 +4,10 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 import pinocchio as pin
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose, split_pose
+from blaze_ros.model.poses import make_pose, pose_from, split_pose
 from blaze_ros.model.scene.history import STALE, ExtrapolationRefusal, History
 
 NOISE = 0.001  # m, or of a quaternion's component, which is 0.002 rad
@@ -24,10 +23,9 @@ class _PoseHistory(History[PoseTuple]):
         """Along a straight line, and about one axis."""
         start = _pose(first)
         end = _pose(second)
-        pose = np.eye(4)
-        pose[:3, :3] = start[:3, :3] @ pin.exp3(fraction * pin.log3(start[:3, :3].T @ end[:3, :3]))
-        pose[:3, 3] = start[:3, 3] + fraction * (end[:3, 3] - start[:3, 3])
-        position, orientation = split_pose(pose)
+        rotation = start[:3, :3] @ pin.exp3(fraction * pin.log3(start[:3, :3].T @ end[:3, :3]))
+        place = start[:3, 3] + fraction * (end[:3, 3] - start[:3, 3])
+        position, orientation = split_pose(pose_from(rotation, place))
         return (*position, *orientation)
 
 

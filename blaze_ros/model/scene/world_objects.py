@@ -1,5 +1,6 @@
 """The collection of a planning scene's collision objects that are not attached to the robot."""
 
+import copy
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 
 from blaze_ros.formats.sizes import MAX_OBSTACLES, MAX_TRIANGLES, check_count
@@ -39,11 +40,9 @@ class WorldObjects(Mapping[str, SceneObject]):
 
     def copy(self) -> "WorldObjects":
         """A shallow copy of the collection of world objects, which can be edited on its own."""
-        copied = WorldObjects()
+        copied = copy.copy(self)
         copied._objects = self._objects.copy()
         copied._obstacles = self._obstacles.copy()
-        copied.shapes = self.shapes
-        copied.triangles = self.triangles
         return copied
 
     def put(self, body: SceneObject, held_triangles: int) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import move_points
+from blaze_ros.model.poses import move_points, pose_from
 from blaze_ros.planning.paths.segments import CartesianSegment, arc_about, arc_around, arc_through
 
 # The base frame; the base's axes at the link's origin; the link's own frame.
@@ -26,11 +26,7 @@ def poses_in_base(waypoints: Sequence[PartialPose], frame: str, start: Floats) -
     poses = []
     given = start if frame == "base" else np.eye(4)
     for position, rotation in waypoints:
-        given = given.copy()
-        if position is not None:
-            given[:3, 3] = position
-        if rotation is not None:
-            given[:3, :3] = rotation
+        given = pose_from(rotation, position, base=given)
         pose = _base_from(frame, start) @ given
         if frame == "offset":
             pose[:3, :3] = given[:3, :3] @ start[:3, :3]
@@ -63,7 +59,6 @@ class ArcShape:
 
 
 def _base_from(frame: str, start: Floats) -> Floats:
-    base_from_frame = np.eye(4) if frame == "base" else start.copy()
     if frame == "offset":
-        base_from_frame[:3, :3] = np.eye(3)
-    return base_from_frame
+        return pose_from(position=start[:3, 3])
+    return np.eye(4) if frame == "base" else start

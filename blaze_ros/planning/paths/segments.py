@@ -74,7 +74,7 @@ class Polyline:
         fractions = (lengths - self.lengths[leg]) / (self.lengths[leg + 1] - self.lengths[leg])
         twists = fractions[:, None] * self._twists[leg]
         turns = Rotation.from_rotvec(twists[:, 3:] / LEVER_ARM).as_matrix()
-        return stack_poses(turns @ self._poses[leg, :3, :3], self._poses[leg, :3, 3] + twists[:, :3])
+        return _stack_poses(turns @ self._poses[leg, :3, :3], self._poses[leg, :3, 3] + twists[:, :3])
 
     def _corners(self, tolerance: float) -> list[int]:
         kinks = _angles(self._twists[:-1], self._twists[1:])
@@ -106,7 +106,7 @@ class Polyline:
         curve = smoothed(fitted, _coordinates(self.at(fitted)), tolerance)
         lengths = _subdivided(knots[[0, -1]], min(step, 3 * tolerance + MIN_STEP_LENGTH), MIN_STEPS)
         points = curve(lengths)
-        poses = stack_poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
+        poses = _stack_poses(Rotation.from_quat(points[:, 3:]).as_matrix(), points[:, :3])
         poses[[0, -1]] = self._poses[[first, last]]
         return CartesianSegment(poses, lengths)
 
@@ -126,7 +126,7 @@ def arc_about(here: Floats, centre: Floats, turn: Floats, last_rotation: Floats 
     )
     positions = centre + Rotation.from_rotvec(fractions[:, None] * turn).apply(spoke)
     rotations = Rotation.from_rotvec(fractions[:, None] * own_turn).as_matrix() @ here[:3, :3]
-    return CartesianSegment(stack_poses(rotations, positions), length * fractions)
+    return CartesianSegment(_stack_poses(rotations, positions), length * fractions)
 
 
 def arc_through(here: Floats, via: Floats, goal: Floats) -> CartesianSegment:
@@ -183,7 +183,7 @@ def _subdivided(knots: Floats, step: float, fewest: int) -> Floats:
     return lengths
 
 
-def stack_poses(rotations: Floats, positions: Floats) -> Floats:
+def _stack_poses(rotations: Floats, positions: Floats) -> Floats:
     """Transforms (M, 4, 4) from rotations (M, 3, 3) and positions (M, 3)."""
     poses = np.tile(np.eye(4), (len(positions), 1, 1))
     poses[:, :3, :3] = rotations

@@ -9,10 +9,10 @@ import numpy as np
 
 from blaze_ros.certificate.exemptions import CONTACT_ROOM, Flush, contact_exemption, exemptions_for
 from blaze_ros.certificate.faults import TOUCHING
-from blaze_ros.certificate.near_parts import NearPart, near_parts, unit
+from blaze_ros.certificate.near_parts import NearPart, near_parts
 from blaze_ros.certificate.world import World
 from blaze_ros.collision.exemptions import Exemption
-from blaze_ros.model.arrays import Floats
+from blaze_ros.model.arrays import Floats, unit
 from blaze_ros.model.scene.scene import Obstacle, Scene
 from blaze_ros.planning.gripper_moves import joint_columns
 from blaze_ros.planning.problem import GripperMove

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import move_points
+from blaze_ros.model.poses import move_points, pose_from
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath
 from blaze_ros.planning.paths.interpolation import ToolFrame
@@ -16,7 +16,6 @@ from blaze_ros.planning.paths.segments import (
     Polyline,
     arc_around,
     arc_through,
-    stack_poses,
 )
 from blaze_ros.planning.problem import MotionProblem, Problem
 from blaze_ros.planning.tasks.steps import Arc, Line, PathToGoal
@@ -78,5 +77,5 @@ def _goal_pose(step: PathToGoal, problem: MotionProblem) -> tuple[ToolFrame, Flo
         planner = "CIRC" if step.arc_point else "LIN"
         message = f"{planner} takes a goal of joints, or else of one position and one orientation"
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, message)
-    mount, pose = stack_poses(np.array([target.turn, target.rotation]), np.array([target.offset, target.position]))
-    return ToolFrame(target.link, mount), pose
+    mount = pose_from(target.turn, target.offset)
+    return ToolFrame(target.link, mount), pose_from(target.rotation, target.position)

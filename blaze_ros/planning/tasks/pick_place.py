@@ -80,7 +80,7 @@ def pick_candidates(context: StepContext, step: Pick) -> CandidatesByPose:
     search = _PoseSearch(replace(context, state=opened.after), step, link=step.link, goal=goal, use_gripper=take)
     for choice, grasp in enumerate(step.grasps):
         approach = _travel(step.approach, grasp[:3, 2])
-        found = search.candidates(choice, grasp, approach, _travel(step.retreat, _up(context)))
+        found = search.candidates(choice, grasp, approach, _travel(step.retreat, context.task.settings.up))
         yield (
             one._replace(actions=opened.actions + one.actions) if isinstance(one, Candidate) else one for one in found
         )
@@ -102,7 +102,7 @@ def place_candidates(context: StepContext, step: Place) -> CandidatesByPose:
     search = _PoseSearch(context, step, link=item.link, goal=goal, use_gripper=let_go)
     for choice, place in enumerate(step.at):
         pose = place @ invert(item.solids[0].pose)
-        approach = _travel(step.approach, -_up(context))
+        approach = _travel(step.approach, -context.task.settings.up)
         yield search.candidates(choice, pose, approach, _travel(step.retreat, -pose[:3, 2]))
 
 
@@ -112,12 +112,6 @@ def _travel(given: float | Floats, direction: Floats) -> Floats:
     if given and not direction.any():
         raise BlazeError("without gravity there is no up; give the approach and the retreat as vectors")
     return given * direction
-
-
-def _up(context: StepContext) -> Floats:
-    gravity = np.array(context.state.problem.settings.gravity)
-    up: Floats = -gravity / (np.linalg.norm(gravity) or 1.0)
-    return up
 
 
 class _PoseSearch:
