@@ -66,12 +66,8 @@ class BoundaryConditions:
         """The value of each boundary condition for each joint (n, conditions), in SI units."""
         zeros = np.zeros(len(self.goal))
         goal_velocity = zeros if self.goal_velocity is None else self.goal_velocity
-        values = [self.position, self.goal, self.velocity, goal_velocity]
-        if self.acceleration is not None:
-            values.append(self.acceleration)
-        if self.goal_acceleration_is_zero:
-            values.append(zeros)
-        return np.array(values).T.copy()
+        at_ends = (self.position, self.velocity, self.acceleration), (self.goal, goal_velocity, zeros)
+        return np.array([at_ends[end][order] for end, order in self.conditions]).T.copy()
 
     @cached_property
     def orders(self) -> Floats:

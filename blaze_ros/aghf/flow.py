@@ -124,7 +124,7 @@ class Flow:
         return fall
 
     def _sample(self, curve: Curve) -> CurveSamples:
-        return CurveSamples.of(self._mechanism, self.grid, curve)
+        return CurveSamples(self._mechanism, self.grid.times, curve.states(self.grid.table), curve.duration)
 
     def _evaluate(self, samples: CurveSamples) -> tuple[float, dict[Term, float]]:
         """Fill the Lagrangian. Returns the action, and each term's violation."""

@@ -46,9 +46,9 @@ class SimulatedSensors:
     waves peak at √(2N) times their rms. Each joint gets as many as reach its `torque_peak`.
     """
 
-    def __init__(self, errors: SensorErrors, seed: int = 0) -> None:
+    def __init__(self, errors: SensorErrors) -> None:
         self._errors = errors
-        self._rng = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(0)
         crest = errors.torque_peak / np.maximum(errors.torque_rms, 1e-9)
         waves = np.ceil(crest**2 / 2 - 1e-9).clip(1, MAX_WAVES)[:, None]
         is_used = np.arange(waves.max()) < waves

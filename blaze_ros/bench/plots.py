@@ -1,6 +1,5 @@
 """The plots of the benchmark's studies."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,8 +12,8 @@ from blaze_ros.bench.tables import grouped
 PlotPoint = tuple[float, float, str]  # x, y, and the test's fault, which is empty for a pass
 
 
-def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
-    """A plot, as PNG bytes, of the result rows of the benchmark study of that name."""
+def draw(study: str, title: str, rows: Sequence[Row]) -> Figure:
+    """A plot of the result rows of the benchmark study of that name."""
     figure = Figure(figsize=(9, 5), layout="constrained")
     axes = figure.subplots()
     axes.set(title=title, yscale="log")
@@ -22,9 +21,7 @@ def draw(study: str, title: str, rows: Sequence[Row]) -> bytes:
     paint = painters.get(study, _contest)
     paint(axes, rows)
     axes.legend(fontsize=8)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100)
-    return image.getvalue()
+    return figure
 
 
 def _marks(axes: Axes, label: str, points: Sequence[PlotPoint], line: str = "") -> None:

@@ -47,7 +47,9 @@ def blaze_solver(formulation: Paper | None) -> Solver:
 
     def solve(case: BenchmarkCase, budget: float) -> SolverResult:
         seconds, result = timed_plan(case, budget, formulation)
-        note = "" if result.success and result.report.attempts == 1 else _why(result)
+        note = result.message
+        if result.success:
+            note = "" if result.report.attempts == 1 else f"seeded again by {result.report.seed}"
         states = None
         if result.report.solution:
             states = np.array(result.report.solution.sample(step_times(case)))
@@ -56,10 +58,6 @@ def blaze_solver(formulation: Paper | None) -> Solver:
         return SolverResult(seconds, states=states, trajectory=result.trajectory, note=note)
 
     return solve
-
-
-def _why(result: PlanResult) -> str:
-    return f"seeded again by {result.report.seed}" if result.success else result.message
 
 
 class PeerSolver:

@@ -66,17 +66,14 @@ def _without_effect(name: str, why: str, *usual: str) -> Option:
     return Option(name, None, warn, help=f"No effect, since {why}.", arms=HARDWARE)
 
 
-def _allow_only(allowed: str, remedy: str) -> Callable[[str], None]:
+def _refused(name: str, usual: str, remedy: str) -> Option:
+    """One of ros2_kortex's that must not be passed over in silence. Any value but the `usual` one is refused."""
+
     def check(text: str) -> None:
-        if text != allowed:
+        if text != usual:
             raise ValueError(f"not supported; {remedy}")
 
-    return check
-
-
-def _refused(name: str, usual: str, remedy: str) -> Option:
-    """One of ros2_kortex's that would make the model wrong if it were passed over."""
-    return Option(name, None, _allow_only(usual, remedy), help=f"Refused; {remedy}.", arms=HARDWARE)
+    return Option(name, None, check, help=f"Refused; {remedy}.", arms=HARDWARE)
 
 
 def _kortex_option(name: str, convert: Callable[[str], object]) -> Option:
@@ -135,9 +132,7 @@ OPTIONS = (
     _without_effect("connection_inactivity_timeout_ms", "the driver sets its sessions' times itself"),
     _refused("description_package", "kortex_description", "give your description as robot"),
     _refused("description_file", "kinova.urdf.xacro", "give your description as robot"),
-    Option(
-        "password", None, _allow_only("", "set KORTEX_PASSWORD, or give password_file"), help="Refused.", arms=HARDWARE
-    ),
+    _refused("password", "", "set KORTEX_PASSWORD, or give password_file"),
 )
 
 

@@ -11,7 +11,7 @@ from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_piece
 from blaze_ros.model.arrays import Floats, Ints
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.robot.limits import Limits
-from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.model.trajectory import Trajectory
 
 MAX_COEFFICIENT = 1e100  # so that no bound overflows
 
@@ -31,9 +31,7 @@ class PiecewiseQuintic:
         self.lengths = np.diff(trajectory.times) if len(trajectory.times) > 1 else np.zeros(1)
         self.times = trajectory.times[: len(self.lengths)]
         with np.errstate(all="ignore"):
-            self.quintics = spline_coefficients(
-                trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
-            )
+            self.quintics = trajectory.quintics()
         if not (np.abs(self.quintics).max() < MAX_COEFFICIENT and self.lengths.min() >= 0):
             raise ViolationError(Fault(Violation.MALFORMED))
         extents = self._bound_states(limits)

@@ -9,6 +9,7 @@ import click
 from blaze_ros.bench.solvers import PEERS, PeerSolver
 from blaze_ros.bench.studies import STUDIES, Studies
 from blaze_ros.bench.tables import as_csv, as_markdown
+from blaze_ros.cli.images import save_figure
 from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats.files import check_writable, write_atomically
@@ -50,7 +51,7 @@ def bench(
 
             write_atomically(output / f"{name}.csv", as_csv(rows))
             write_atomically(output / f"{name}.md", text)
-            write_atomically(output / f"{name}.png", draw(name, title, rows))
+            save_figure(draw(name, title, rows), output / f"{name}.png")
 
 
 def _checked_peer(option: str) -> PeerSolver:

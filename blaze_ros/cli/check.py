@@ -9,6 +9,7 @@ import numpy as np
 
 from blaze_ros.certificate.certificate import Fault
 from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.options import PATH
 from blaze_ros.cli.summary import measure_rows, problem_rows, table
 from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError
@@ -25,8 +26,8 @@ from blaze_ros.problem_files.loading import load_motion_problem
 
 
 @click.command()
-@click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
-@click.argument("trajectory_file", metavar="TRAJECTORY", type=click.Path(path_type=Path))
+@click.argument("problem_file", metavar="PROBLEM", type=PATH)
+@click.argument("trajectory_file", metavar="TRAJECTORY", type=PATH)
 def check(problem_file: Path, trajectory_file: Path) -> None:
     """Certify anyone's trajectory, in JSON, YAML or CSV, as an answer to a problem.
 

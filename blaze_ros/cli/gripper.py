@@ -2,7 +2,7 @@
 
 import click
 
-from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client, interruption
+from blaze_ros.cli.running import address_options, connect_with_client, interruption
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema
 from blaze_ros.problem_files.group_keys import position_schema
@@ -13,7 +13,7 @@ from blaze_ros.problem_files.group_keys import position_schema
 @address_options
 def gripper(position: str, namespace: str, discovery: str) -> None:
     """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
-    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client.motions import MotionClient, robot_of
 
         robot = robot_of(system)

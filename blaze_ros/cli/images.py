@@ -1,9 +1,11 @@
-"""Checks and escapes for the commands that write plots."""
+"""The image files of the commands that write plots."""
 
+import io
 from pathlib import Path
+from typing import Any
 
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import check_writable
+from blaze_ros.formats.files import check_writable, write_atomically
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -14,6 +16,13 @@ def checked_image_path(image: Path, option: str) -> Path:
         raise BlazeError(f"{option} {image}: the name must end in {', '.join(FORMATS)}")
     check_writable(image)
     return image
+
+
+def save_figure(figure: Any, image: Path) -> None:
+    """Write a matplotlib figure in the format that the path's suffix names. A failure leaves the path as it was."""
+    content = io.BytesIO()
+    figure.savefig(content, format=image.suffix[1:].lower(), dpi=100)
+    write_atomically(image, content.getvalue())
 
 
 def escape_math(text: str) -> str:

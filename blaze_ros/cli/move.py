@@ -8,7 +8,7 @@ import numpy as np
 
 from blaze_ros.cli.options import PATH
 from blaze_ros.cli.pose_options import pose_keys, pose_options
-from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client, interruption
+from blaze_ros.cli.running import address_options, connect_with_client, interruption
 from blaze_ros.errors import BlazeError, DeclinedError
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
@@ -66,7 +66,7 @@ def move(
     if output:
         check_writable(output)
 
-    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client.motions import MotionClient, robot_of
 
         robot = robot_of(system)

@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 from blaze_ros.cli.exit_codes import FAILED
-from blaze_ros.cli.images import checked_image_path
+from blaze_ros.cli.images import checked_image_path, save_figure
+from blaze_ros.cli.options import PATH
 from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import check_writable, write_atomically
+from blaze_ros.formats.files import check_writable
 from blaze_ros.planning import planner
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.problem_files.loading import load_problem
@@ -18,10 +19,8 @@ _BESIDE_OUTPUT = "\0"  # the value of a bare --plot, which no path can have
 
 
 @click.command()
-@click.argument("problem_file", metavar="PROBLEM", type=click.Path(path_type=Path))
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), help="Write the trajectory here: JSON, or CSV by its name."
-)
+@click.argument("problem_file", metavar="PROBLEM", type=PATH)
+@click.option("-o", "--output", type=PATH, help="Write the trajectory here: JSON, or CSV by its name.")
 @click.option(
     "--plot",
     is_flag=False,
@@ -37,7 +36,10 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     problem = load_problem(problem_file)
     if output:
         check_writable(output)
-    image = None if plot is None else _image_path(plot, output or Path(problem_file.name))
+    image = None
+    if plot is not None:
+        namesake = output or Path(problem_file.name)
+        image = checked_image_path(namesake.with_suffix(".png") if plot == _BESIDE_OUTPUT else Path(plot), "--plot")
     paths = [path.resolve() for path in (problem_file, output, image) if path]
     if len(set(paths)) < len(paths):
         raise BlazeError("the problem, the output and the plot must be different files")
@@ -56,15 +58,9 @@ def plan(problem_file: Path, output: Path | None, plot: str | None) -> None:
     if image:
         from blaze_ros.cli.plots import draw_plan  # matplotlib is slow to import
 
-        image_format = image.suffix.removeprefix(".").lower()
-        write_atomically(image, draw_plan(problem, result.trajectory, result.report, image_format=image_format))
+        save_figure(draw_plan(problem, result.trajectory, result.report), image)
     if output:
         result.trajectory.save(output)
     click.echo(summary(problem, result))
     for path in filter(None, (output, image)):
         click.echo(f"Wrote {path}")
-
-
-def _image_path(option: str, namesake: Path) -> Path:
-    image = namesake.with_suffix(".png") if option == _BESIDE_OUTPUT else Path(option)
-    return checked_image_path(image, option="--plot")

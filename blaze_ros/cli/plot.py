@@ -1,24 +1,24 @@
 """The command `blaze plot`, which draws a log of the torque loop."""
 
-import io
 from pathlib import Path
 
 import click
 import numpy as np
 
-from blaze_ros.cli.images import checked_image_path
+from blaze_ros.cli.images import checked_image_path, save_figure
+from blaze_ros.cli.options import PATH
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import read_text, write_atomically
+from blaze_ros.formats.files import read_text
 from blaze_ros.loop.cycle_log import read_log
 from blaze_ros.loop.recorder import FAULT_FILES, default_fault_folder
 
 
 @click.command()
-@click.argument("log", required=False, type=click.Path(path_type=Path))
+@click.argument("log", required=False, type=PATH)
 @click.option(
     "-o",
     "--output",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="The picture: .png, .svg or .pdf. By default it has the log's name, in this folder.",
 )
 def plot(log: Path | None, output: Path | None) -> None:
@@ -31,10 +31,7 @@ def plot(log: Path | None, output: Path | None) -> None:
     cause = read_text(note).strip() if log.match(FAULT_FILES) and note.is_file() else ""
     from blaze_ros.cli.log_plot import log_figure  # matplotlib is slow to import
 
-    image = io.BytesIO()
-    figure = log_figure(joints, signals, title=cause or log.name)
-    figure.savefig(image, format=output.suffix[1:].lower(), dpi=100)
-    write_atomically(output, image.getvalue())
+    save_figure(log_figure(joints, signals, title=cause or log.name), output)
     click.echo(f"{len(signals.time)} cycles over {np.ptp(signals.time):.2f} s" + (f", until: {cause}" if cause else ""))
     click.echo(f"Wrote {output}")
 

@@ -1,7 +1,7 @@
 """Plots of a planned motion against its limits, and of the optimiser's progress."""
 
-import io
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,38 +18,46 @@ SAMPLES = 600  # instants of the motion
 PHASE_COLOURS = {1: "tab:red", 2: "tab:blue"}
 
 
-def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport, image_format: str) -> bytes:
-    """An image file's bytes, with plots of a motion's joint states and torques, and of the optimiser's objective."""
-    settings = problem.settings
+class Panel(NamedTuple):
+    """One chart of a motion: its title, each joint's `values` (K, n), and the `lower` and `upper` limits (n,)."""
+
+    title: str
+    values: Floats
+    lower: Floats
+    upper: Floats
+
+
+def panels_of(problem: Problem, trajectory: Trajectory, times: Floats) -> list[Panel]:
+    """The charts of a motion's positions, velocities, accelerations, link and commanded torques, at times (K,) [s]."""
     limits = problem.settings.limits
     actuators = problem.settings.actuators
-    times = np.linspace(0, trajectory.duration, SAMPLES)
     q, v, a = trajectory.sample(times)
-    torque = Mechanism(problem.robot.urdf, settings.gravity, problem.scene.attached).torques(q.T, v.T, a.T).T
+    torque = Mechanism(problem.robot.urdf, problem.settings.gravity, problem.scene.attached).torques(q.T, v.T, a.T).T
     commanded = torque + actuators.inertia * a + actuators.damping * v + actuators.friction * np.sign(v)
-    sliding = problem.robot.urdf.prismatic.any()
-    length, effort = ("rad or m", "N·m or N") if sliding else ("rad", "N·m")
+    length, effort = ("rad or m", "N·m or N") if problem.robot.urdf.prismatic.any() else ("rad", "N·m")
+    return [
+        Panel(f"position [{length}]", q, limits.lower, limits.upper),
+        Panel(f"velocity [{length} per s]", v, -limits.velocity, limits.velocity),
+        Panel(f"acceleration [{length} per s²]", a, -limits.acceleration, limits.acceleration),
+        Panel(f"link torque [{effort}]", torque, -limits.torque, limits.torque),
+        Panel(f"commanded torque [{effort}]", commanded, -limits.command_torque, limits.command_torque),
+    ]
 
+
+def draw_plan(problem: Problem, trajectory: Trajectory, report: SearchReport) -> Figure:
+    """A figure with plots of a motion's joint states and torques, and of the optimiser's objective."""
+    times = np.linspace(0, trajectory.duration, SAMPLES)
     figure = Figure(figsize=(13, 7), layout="constrained")
-    position_axes, *other_axes, action_axes = figure.subplots(2, 3).ravel()
-    _against_limits(position_axes, times, q, title=f"position [{length}]", lower=limits.lower, upper=limits.upper)
-    panels = (
-        (f"velocity [{length} per s]", v, limits.velocity),
-        (f"acceleration [{length} per s²]", a, limits.acceleration),
-        (f"link torque [{effort}]", torque, limits.torque),
-        (f"commanded torque [{effort}]", commanded, limits.command_torque),
-    )
-    for axes, (title, values, limit) in zip(other_axes, panels, strict=True):
-        _against_limits(axes, times, values, title=title, lower=-limit, upper=limit)
+    *motion_axes, action_axes = figure.subplots(2, 3).ravel()
+    for axes, panel in zip(motion_axes, panels_of(problem, trajectory, times), strict=True):
+        _against_limits(axes, times, *panel)
     _action(action_axes, report)
     labels = list(map(escape_math, trajectory.joint_names))
-    position_axes.legend(position_axes.lines[: len(labels)], labels, fontsize=7)
-    image = io.BytesIO()
-    figure.savefig(image, format=image_format, dpi=100)
-    return image.getvalue()
+    motion_axes[0].legend(motion_axes[0].lines[: len(labels)], labels, fontsize=7)
+    return figure
 
 
-def _against_limits(axes: Axes, times: Floats, values: Floats, *, title: str, lower: Floats, upper: Floats) -> None:
+def _against_limits(axes: Axes, times: Floats, title: str, values: Floats, lower: Floats, upper: Floats) -> None:
     lines = axes.plot(times, values, linewidth=1.3)
     for j, line in enumerate(lines):
         for limit in filter(np.isfinite, (lower[j], upper[j])):

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import click
 
@@ -30,24 +30,18 @@ address_options = option_group(
 )
 
 
-class SystemAddress(NamedTuple):
-    """The ROS namespace of the running planner and controller, and the discovery range in which to look for them."""
-
-    namespace: str
-    discovery: str
-
-    def prepare(self) -> str:
-        """Set this process's ROS discovery range, and return the nodes' absolute namespace. Raises BlazeError."""
-        check_namespace(self.namespace)
-        require_ros()
-        os.environ.update(DISCOVERY[self.discovery])
-        return "/" + self.namespace.strip("/")
+def prepare_discovery(namespace: str, discovery: str) -> str:
+    """Set this process's ROS discovery range, and return the nodes' absolute namespace. Raises BlazeError."""
+    check_namespace(namespace)
+    require_ros()
+    os.environ.update(DISCOVERY[discovery])
+    return "/" + namespace.strip("/")
 
 
 @contextmanager
-def connect(address: SystemAddress) -> Iterator["SystemClient"]:
+def connect(namespace: str, discovery: str) -> Iterator["SystemClient"]:
     """A context that connects to the running nodes, for their status, stop and reset services."""
-    namespace = address.prepare()
+    namespace = prepare_discovery(namespace, discovery)
     from blaze_ros.ros.client.connection import Connection
     from blaze_ros.ros.client.system import SystemClient
 
@@ -56,9 +50,9 @@ def connect(address: SystemAddress) -> Iterator["SystemClient"]:
 
 
 @contextmanager
-def connect_with_client(address: SystemAddress) -> Iterator[tuple["SystemClient", "Client"]]:
+def connect_with_client(namespace: str, discovery: str) -> Iterator[tuple["SystemClient", "Client"]]:
     """A context that connects to the running nodes, and gives their services and a client of the planner."""
-    namespace = address.prepare()
+    namespace = prepare_discovery(namespace, discovery)
     from blaze_ros.ros.client.planner import Client
     from blaze_ros.ros.client.system import SystemClient
 

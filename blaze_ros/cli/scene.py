@@ -7,7 +7,7 @@ import click
 
 from blaze_ros.cli.options import PATH
 from blaze_ros.cli.pose_options import given_keys, pose_options
-from blaze_ros.cli.running import SystemAddress, address_options, connect_with_client
+from blaze_ros.cli.running import address_options, connect_with_client
 from blaze_ros.errors import BlazeError, DeclinedError, suggest
 from blaze_ros.formats import schema
 from blaze_ros.formats.files import check_writable
@@ -27,7 +27,7 @@ def scene() -> None:
 @address_options
 def list_objects(namespace: str, discovery: str) -> None:
     """List the shape and position of each object in the running planner's scene."""
-    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client.scenes import contents
 
         system.model()
@@ -55,7 +55,7 @@ def add(
     if "position" not in given:
         raise BlazeError("say where it is, with --position X Y Z")
     body = SceneObject(schema.validate(schema.name, name, ["NAME"]), (Solid(solid.shape),), pose=solid.pose)
-    _add(SystemAddress(namespace, discovery), SceneFile("", {body.name: body}))
+    _add(namespace, discovery, SceneFile("", {body.name: body}))
     click.echo(f"Added {body.name}")
 
 
@@ -64,7 +64,7 @@ def add(
 @address_options
 def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
     """Remove the named objects from the running planner's scene."""
-    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client import scenes
 
         system.model()
@@ -84,7 +84,7 @@ def remove(names: tuple[str, ...], namespace: str, discovery: str) -> None:
 def load(file: Path, namespace: str, discovery: str) -> None:
     """Add the objects in a MoveIt .scene FILE to the running planner's scene."""
     loaded = load_scene(file)
-    _add(SystemAddress(namespace, discovery), loaded)
+    _add(namespace, discovery, loaded)
     click.echo(f"Added {len(loaded.objects)} objects")
 
 
@@ -94,7 +94,7 @@ def load(file: Path, namespace: str, discovery: str) -> None:
 def save(file: Path, namespace: str, discovery: str) -> None:
     """Write the running scene's obstacles to a MoveIt .scene FILE, and list what that format cannot hold."""
     check_writable(file)
-    with connect_with_client(SystemAddress(namespace, discovery)) as (system, client):
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client.motions import robot_of
         from blaze_ros.ros.client.scenes import planning_scene
 
@@ -106,8 +106,8 @@ def save(file: Path, namespace: str, discovery: str) -> None:
     click.echo(f"Wrote {len(state.objects)} objects to {file}")
 
 
-def _add(address: SystemAddress, file: SceneFile) -> None:
-    with connect_with_client(address) as (system, client):
+def _add(namespace: str, discovery: str, file: SceneFile) -> None:
+    with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client import scenes
         from blaze_ros.ros.client.motions import robot_of
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from blaze_ros.cli.running import SystemAddress, address_options, connect
+from blaze_ros.cli.running import address_options, connect
 
 MAX_NAMES = 8  # of objects
 
@@ -16,7 +16,7 @@ MAX_NAMES = 8  # of objects
 @address_options
 def status(as_json: bool, namespace: str, discovery: str) -> None:
     """Show a running system's joints, tool pose, mode, payload, scene, loop rate and any fault."""
-    with connect(SystemAddress(namespace, discovery)) as system:
+    with connect(namespace, discovery) as system:
         facts = system.status()
     lines = (f"{name:<13}{text}" for name, text in status_rows(facts).items())
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(lines))

@@ -2,7 +2,7 @@
 
 import click
 
-from blaze_ros.cli.running import SystemAddress, address_options, connect
+from blaze_ros.cli.running import address_options, connect, prepare_discovery
 from blaze_ros.runtime.stop_socket import send_stop
 
 
@@ -13,8 +13,7 @@ def stop(namespace: str, discovery: str) -> None:
 
     The arm brakes along its planned path. This is not an emergency stop.
     """
-    address = SystemAddress(namespace, discovery)
-    send_stop(address.prepare())
-    with connect(address) as system:
+    send_stop(prepare_discovery(namespace, discovery))
+    with connect(namespace, discovery) as system:
         system.stop()
     click.echo("The arm is at rest")

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from blaze_ros.cli.options import PATH
-from blaze_ros.cli.running import SystemAddress, address_options, interruption
+from blaze_ros.cli.running import address_options, interruption, prepare_discovery
 from blaze_ros.errors import BlazeError
 
 
@@ -27,7 +27,7 @@ def view(problem_file: Path | None, trajectory_file: Path | None, port: int, nam
         if problem_file:
             _view_file(problem_file, trajectory_file, port)
         else:
-            _view_system(SystemAddress(namespace, discovery), port)
+            _view_system(namespace, discovery, port)
 
 
 def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> None:
@@ -47,8 +47,8 @@ def _view_file(problem_file: Path, trajectory_file: Path | None, port: int) -> N
         page.serve()
 
 
-def _view_system(where: SystemAddress, port: int) -> None:
-    namespace = where.prepare()
+def _view_system(namespace: str, discovery: str, port: int) -> None:
+    namespace = prepare_discovery(namespace, discovery)
     _require_viser()
     from blaze_ros.cli.viewer.live_link import LiveLink
     from blaze_ros.cli.viewer.live_page import LivePage

@@ -47,11 +47,15 @@ class Trajectory:
         """The trajectory's times and joint states without the joints' names, as a controller is sent them."""
         return TrajectoryPoints(self.times, self.positions, self.velocities, self.accelerations)
 
+    def quintics(self) -> Floats:
+        """The coefficients (pieces, joints, 6) of the quintics between the points, by rising powers of time."""
+        return spline_coefficients(self.times, self.positions, self.velocities, self.accelerations)
+
     def sample(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Positions, velocities and accelerations (M, joints) at times (M,), which are clipped to the motion."""
         times = np.clip(np.atleast_1d(times), 0, self.duration)
         knots = self.times
-        quintics = spline_coefficients(self.times, self.positions, self.velocities, self.accelerations)
+        quintics = self.quintics()
         piece = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(quintics) - 1)
         elapsed = times - knots[piece]
         states = evaluate_quintics(quintics[piece], elapsed[:, None, None])

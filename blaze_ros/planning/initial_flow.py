@@ -30,12 +30,14 @@ class TimingOptions:
         has_free_duration: Whether no duration is given.
         may_slow: Whether slowing down makes room, as it does with a tracking error.
         may_hurry: Whether the quickest timing of a path is the best: no effort or term of the user's depends on it.
+        is_constrained: Whether a constraint depends on the timing, and not on the path alone.
     """
 
     cost: str
     has_free_duration: bool
     may_slow: bool
     may_hurry: bool
+    is_constrained: bool
 
     @classmethod
     def of(cls, problem: MotionProblem) -> "TimingOptions":
@@ -47,6 +49,7 @@ class TimingOptions:
             has_free_duration=is_free,
             may_slow=is_free and problem.settings.tracking_error > 0,
             may_hurry=is_free and by_path_alone and not problem.costs and problem.cost != "effort",
+            is_constrained=not by_path_alone,
         )
 
 
@@ -62,7 +65,7 @@ def initial_flow(problem: MotionProblem, world: World, timing: TimingOptions, se
 
     flow = lasting(problem.duration)
     # A seed is stretched for as long as that plainly helps, as it does with a cap on a speed.
-    while timing.has_free_duration and _depends_on_timing(world) and flow.curve.duration < MAX_SEED_DURATION:
+    while timing.has_free_duration and timing.is_constrained and flow.curve.duration < MAX_SEED_DURATION:
         slower = lasting(SEED_STRETCH * flow.curve.duration)
         if not _excess(world, slower) < STRETCH_HELPS * _excess(world, flow):
             break
@@ -94,10 +97,6 @@ def _ends(problem: MotionProblem, timing: TimingOptions, goal: Floats) -> Bounda
         goal_acceleration_is_zero=is_smooth or problem.goal_velocity is not None,
         goal_velocity=problem.goal_velocity,
     )
-
-
-def _depends_on_timing(world: World) -> bool:
-    return not all(isinstance(constraint, LinkConstraint) for constraint in world.constraints)
 
 
 def _excess(world: World, flow: Flow) -> float:

@@ -1,7 +1,7 @@
 """Optimising from one seed path: Phase 1 makes it feasible, Phase 2 lowers its cost, and it is timed and certified."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from blaze_ros.aghf.curve import Curve
@@ -77,32 +77,26 @@ class AttemptResult(NamedTuple):
     has_jumped: bool = False
 
 
+@dataclass(eq=False)
 class SeedAttempt:
     """The trajectory optimisation from one initial path, the `seed`. `fineness` multiplies its time points."""
 
-    def __init__(
-        self,
-        problem: MotionProblem,
-        world: World,
-        seed: Seed,
-        budget: Budget,
-        report: SearchReport,
-        *,
-        fineness: int = 1,
-    ) -> None:
-        self._problem = problem
-        self._world = world
-        self._budget = budget
-        self._report = report
-        self._timing = TimingOptions.of(problem)
-        self.flow = initial_flow(problem, world, self._timing, seed, fineness)
+    problem: MotionProblem
+    world: World
+    seed: Seed
+    budget: Budget
+    report: SearchReport
+    fineness: int
+
+    def __post_init__(self) -> None:
+        self._timing = TimingOptions.of(self.problem)
+        self.flow = initial_flow(self.problem, self.world, self._timing, self.seed, self.fineness)
         self._ends = self.flow.curve.ends
-        self._natural_duration = natural_timing(seed.path, self._ends, world.limits).duration
+        self._natural_duration, _ = natural_timing(self.seed.path, self._ends, self.world.limits)
         self._time_scale = min(self._natural_duration / self.flow.curve.duration, 1.0)
         self._relies_on_scaling = self._timing.has_free_duration
-        self._penalties = Penalties(
-            world, self.flow, CollisionApproximation(seed.is_narrow), rate_tolerance=self._rate_tolerance()
-        )
+        approximation = CollisionApproximation(self.seed.is_narrow)
+        self._penalties = Penalties(self.world, self.flow, approximation, rate_tolerance=self._rate_tolerance())
         self._s = 0.0
         self._room_stages_left = MAX_ROOM_STAGES
 
@@ -113,15 +107,14 @@ class SeedAttempt:
 
     def run(self) -> AttemptResult:
         """Make the initial path feasible (Phase 1), and then lower its cost (Phase 2) until it is certified safe."""
-        self._report.curves = {"seed": self.flow.curve}
-        with self._budget.spending("phase 1"):
+        self.report.curves = {"seed": self.flow.curve}
+        with self.budget.spending("phase 1"):
             if not self._phase_1():
                 return AttemptResult()
-        self._report.curves["phase 1"] = self.flow.curve
+        self.report.curves["phase 1"] = self.flow.curve
         timing = self._timing
-        limits = self._world.limits
-        costs = objective.costs(timing.cost, self.flow, limits, timing.has_free_duration, self._time_scale)
-        costs |= objective.user_costs(self._problem.costs, self.flow)
+        costs = objective.costs(timing.cost, self.flow, self.world.limits, timing.has_free_duration, self._time_scale)
+        costs |= objective.user_costs(self.problem.costs, self.flow)
         if timing.has_free_duration:
             self._press_for_room()
         return self._optimise(costs)
@@ -136,7 +129,7 @@ class SeedAttempt:
                 continue
             trajectory, verdict = self._certified(self._roomiest_scaling(costs))
             if isinstance(verdict, Measures):
-                self._report.curves["phase 2"] = self.flow.curve
+                self.report.curves["phase 2"] = self.flow.curve
                 return AttemptResult((trajectory, verdict), met_floor=Violation.FLOOR in faults)
             faults.append(verdict.kind)
             if verdict.kind is Violation.FLOOR:
@@ -165,8 +158,8 @@ class SeedAttempt:
         curve = self.flow.curve
         if self._timing.has_free_duration and self._ends.at_rest:
             may_hurry = self._timing.may_hurry and not self._is_loaded()
-            curve = retimed(curve, self._world.limits, MIN_STRETCH if may_hurry else 1.0)
-        return to_trajectory(self._world, curve)
+            curve = retimed(curve, self.world.limits, MIN_STRETCH if may_hurry else 1.0)
+        return to_trajectory(self.world, curve)
 
     def _rate_tolerance(self) -> float:
         if not (self._timing.has_free_duration and self._ends.at_rest):
@@ -198,7 +191,7 @@ class SeedAttempt:
 
     def _phase_2(self, costs: Costs, first_step: float) -> None:
         """One stage, with the present weights."""
-        with self._budget.spending("phase 2"):
+        with self.budget.spending("phase 2"):
             self._penalties.make_room(is_binding=not self._relies_on_scaling)
             self._begin_stage(2, costs | self._penalties.weights, first_step)
             previous = math.inf
@@ -210,7 +203,7 @@ class SeedAttempt:
 
     def _has_settled(self, fall: float) -> bool:
         """Whether that fall of the action in a step ends a stage of Phase 2."""
-        if self._timing.cost == "effort" or self._problem.costs:
+        if self._timing.cost == "effort" or self.problem.costs:
             # These are scaled to 1 after Phase 1, and may fall far below that.
             return fall < SETTLED * min(max(self.flow.action, MIN_ACTION), 1.0)
         settled = SETTLED_PATH if self._relies_on_scaling and self._timing.may_hurry else SETTLED
@@ -222,7 +215,7 @@ class SeedAttempt:
 
     def _is_direct(self) -> bool:
         """Whether the present path takes no longer at the velocity limits than the straight line does."""
-        speeds = self._world.limits.velocity
+        speeds = self.world.limits.velocity
         path = dense(self.flow.samples.order(POSITION).T)
         return travel_time(path, speeds) < DIRECT * travel_time(path[[0, -1]], speeds)
 
@@ -234,9 +227,9 @@ class SeedAttempt:
         if self._timing.may_hurry and self._ends.at_rest:
             # A flow that has slowed the whole curve for one tight place must not hold the rest back.
             curve = replace(curve, duration=min(curve.duration, MAX_NOMINAL_STRETCH * self._natural_duration))
-        with self._budget.spending("certificate"):
+        with self.budget.spending("certificate"):
             return TimeScaling(
-                self._world,
+                self.world,
                 sampled(curve),
                 quickest=MAX_SPEEDUP if self._timing.may_hurry else 1.0,
                 rise_time=RISE_TIMES[self._timing.cost],
@@ -265,15 +258,15 @@ class SeedAttempt:
 
     def _certified(self, scaling: TimeScaling | None) -> tuple[Trajectory, Measures | Fault]:
         """The present curve and the verdict on it: timed point by point if that can be done, or in its own time."""
-        with self._budget.spending("certificate"):
+        with self.budget.spending("certificate"):
             if scaling and not scaling.is_blocked:
-                if answer := scaling.certified(self._budget.check):
+                if answer := scaling.certified(self.budget.check):
                     return answer
                 # A moving end may leave no time to slow down, and a weak arm may need its swing.
                 self._relies_on_scaling = False
                 self._penalties.rate_tolerance = self._rate_tolerance()
             trajectory = self.trajectory()
-            return trajectory, certify(self._world, trajectory, self._budget.check)
+            return trajectory, certify(self.world, trajectory, self.budget.check)
 
     def _look_closer(self, fault: Fault) -> float:
         """Double the points and raise the weight against a fault. Returns the collision violation that then shows."""
@@ -284,17 +277,17 @@ class SeedAttempt:
         return self.flow.violations[creeping]
 
     def _restart(self, curve: Curve, points: int) -> None:
-        self.flow = flow_on(self._world, self._timing, curve, points)
+        self.flow = flow_on(self.world, self._timing, curve, points)
 
     def _begin_stage(self, phase: int, weights: dict[Term, float], first_step: float) -> None:
         self.flow.weigh(objective.within_reach(weights, self.flow.samples), first_step)
-        stage = self._report.flow[-1].stage + 1 if self._report.flow else 0
-        self._report.note(FlowStep(self._report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)
+        stage = self.report.flow[-1].stage + 1 if self.report.flow else 0
+        self.report.note(FlowStep(self.report.attempts, phase, stage, self._s, self.flow.action), self.flow.curve)
 
     def _advance(self) -> float:
-        self._budget.check()
+        self.budget.check()
         if fall := self.flow.advance():
             self._s += self.flow.last_step
-            attempt, phase, stage, _, _ = self._report.flow[-1]
-            self._report.note(FlowStep(attempt, phase, stage, self._s, self.flow.action), self.flow.curve)
+            attempt, phase, stage, _, _ = self.report.flow[-1]
+            self.report.note(FlowStep(attempt, phase, stage, self._s, self.flow.action), self.flow.curve)
         return fall

@@ -114,9 +114,5 @@ def _exercise() -> None:
     ball = Obstacle("ball", (Solid(Sphere(0.1), make_pose([5.0, 5.0, 5.0])),))
     actuators = Actuators.ideal(len(robot.joint_names))
     settings = Settings(robot.limits, actuators, gravity=(0.0, 0.0, -9.81), time_budget=math.inf)
-    goals = (Goal(robot.named_pose("retract")),)
-    search(
-        MotionProblem(
-            robot=robot, start=at_rest(robot.named_pose("home")), goals=goals, scene=Scene((ball,)), settings=settings
-        )
-    )
+    problem = Problem(robot=robot, start=at_rest(robot.named_pose("home")), scene=Scene((ball,)), settings=settings)
+    search(problem.towards(Goal(robot.named_pose("retract"))))

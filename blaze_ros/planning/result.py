@@ -32,17 +32,10 @@ class Status(Enum):
     CANCELLED = "cancelled"
 
 
-REASONS = {
-    Status.START_IN_COLLISION: Reason.START_IN_COLLISION,
-    Status.START_INVALID: Reason.START_INVALID,
-    Status.GOAL_IN_COLLISION: Reason.GOAL_IN_COLLISION,
-    Status.GOAL_INVALID: Reason.GOAL_INVALID,
-    Status.START_BREAKS_CONSTRAINT: Reason.START_BREAKS_CONSTRAINT,
-    Status.GOAL_BREAKS_CONSTRAINT: Reason.GOAL_BREAKS_CONSTRAINT,
-    Status.NO_IK_SOLUTION: Reason.NO_IK_SOLUTION,
+# The reason for a refusal, by a failure's status. Most have the same name.
+REASONS = {status: Reason[status.name] for status in Status if status.name in Reason.__members__} | {
     Status.DURATION_TOO_SHORT: Reason.PLANNING_FAILED,
     Status.NOT_CERTIFIED: Reason.INVALID_TRAJECTORY,
-    Status.TIMED_OUT: Reason.TIMED_OUT,
     Status.CANCELLED: Reason.PREEMPTED,
 }
 

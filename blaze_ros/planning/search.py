@@ -87,7 +87,7 @@ class _Search:
 
     def run(self, guess: Seed | None = None, paper: Paper | None = None) -> tuple[Trajectory, Measures]:
         problem = self._problem
-        start = self._problem.start.position
+        start = problem.start.position
         world = self._world
         budget = self._budget
         with budget.spending("goals"):

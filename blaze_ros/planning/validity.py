@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blaze_ros.certificate.world import Contact, World
+from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.constraint_set.parts import ConstraintEvaluation
@@ -48,14 +48,11 @@ class StateValidity:
 def check_validity(world: World, q: Floats, constraints: KinematicConstraintSet | None = None) -> StateValidity:
     """Check joint positions (n,) at rest against the position and torque limits, the clearances and any constraints."""
     still = np.zeros_like(q)
-    contacts = world.too_close(q, world.collision_data.clearances)
+    clearances = world.collision_data.clearances
+    violations = []
+    for contact in world.too_close(q, clearances):
+        _, point, normal = world.separation(q, contact)
+        depth = float(clearances[contact.pair] - contact.gap)
+        violations.append(ClearanceViolation(*world.names_in(contact), point=point, normal=normal, depth=depth))
     fault = limit_fault(world, q, still, still) or world.contact(q)
-    evaluations = list(constraints.evaluate(q)) if constraints else []
-    return StateValidity(fault, [_violation(world, q, contact) for contact in contacts], evaluations)
-
-
-def _violation(world: World, q: Floats, contact: Contact) -> ClearanceViolation:
-    first, second = world.names_in(contact)
-    _, point, normal = world.separation(q, contact)
-    depth = float(world.collision_data.clearances[contact.pair] - contact.gap)
-    return ClearanceViolation(first=first, second=second, point=point, normal=normal, depth=depth)
+    return StateValidity(fault, violations, evaluations=list(constraints.evaluate(q)) if constraints else [])

@@ -1,6 +1,7 @@
 """Costs. Each is scaled so that a change of 0.01 is about one per cent of it."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,17 +11,16 @@ from blaze_ros.aghf.terms.interface import CurveSamples
 from blaze_ros.model.arrays import Floats
 
 
+@dataclass(eq=False)
 class DurationCost:
     """The cost log(T / reference) of a motion's duration T, with both in seconds."""
 
     name = "duration"
-
-    def __init__(self, reference: float) -> None:
-        self._reference = reference
+    reference: float
 
     def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
         """Add weight·log(T / reference) of the duration T to the Lagrangian. Returns 0, as every cost does."""
-        add_log_duration(tuple(lagrangian), weight, math.log(samples.duration / self._reference))
+        add_log_duration(tuple(lagrangian), weight, math.log(samples.duration / self.reference))
         return 0.0
 
 
@@ -38,13 +38,12 @@ class RoughnessCost:
         return 0.0
 
 
+@dataclass(eq=False)
 class EffortCost:
     """The cost ∫‖u‖² dt / reference of the joint torques u, gravity included. The reference is in N²·m²·s."""
 
     name = "effort"
-
-    def __init__(self, reference: float) -> None:
-        self._reference = reference
+    reference: float
 
     def add_to(self, lagrangian: Lagrangian, samples: CurveSamples, weight: float) -> float:
         """Add the weighted squared joint torques to the Lagrangian at every point. Returns 0, as every cost does."""
@@ -53,5 +52,5 @@ class EffortCost:
         slopes[:, -1] = samples.u / 2
         variables = np.arange(slopes.shape[1])
         variables[-1] = len(samples.states)  # log T
-        add_squares(tuple(lagrangian), weight * samples.duration / self._reference, samples.u, slopes, variables)
+        add_squares(tuple(lagrangian), weight * samples.duration / self.reference, samples.u, slopes, variables)
         return 0.0

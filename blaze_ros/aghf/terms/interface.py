@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from blaze_ros.aghf.curve import Curve, Grid
 from blaze_ros.aghf.kernels.lagrangian import ORDERS, Lagrangian
 from blaze_ros.dynamics.kernels.kinematics import batch_frames
 from blaze_ros.dynamics.kernels.rnea import inverse_dynamics, torque_derivatives
@@ -38,11 +37,6 @@ class CurveSamples:
         states = np.zeros_like(self.states)
         states[: self.joints] = self.states[: self.joints]
         return CurveSamples(self.mechanism, self.times, states, self.duration)
-
-    @classmethod
-    def of(cls, mechanism: Mechanism, grid: Grid, curve: Curve) -> "CurveSamples":
-        """The samples of a curve at the points of a quadrature grid of its basis."""
-        return cls(mechanism, times=grid.times, states=curve.states(grid.table), duration=curve.duration)
 
     def order(self, order: int) -> Floats:
         """The joint positions (n, K) for `order` 0, and their velocities, accelerations or jerks for 1, 2 or 3."""

@@ -7,8 +7,8 @@ import numpy as np
 import viser
 from matplotlib.colors import TABLEAU_COLORS
 
+from blaze_ros.cli.plots import panels_of
 from blaze_ros.cli.viewer.panel import TEXT
-from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.problem import Problem
@@ -33,21 +33,13 @@ class Charts:
         self._folder.visible = bool(motion and motion.duration)
         if not (motion and motion.duration):
             return
-        limits = problem.settings.limits
         times = np.linspace(0, motion.duration, SAMPLES)
-        q, v, a = motion.sample(times)
-        mechanism = Mechanism(problem.robot.urdf, problem.settings.gravity, problem.scene.attached)
-        torque = mechanism.torques(q.T, v.T, a.T).T
-        length, effort = ("rad or m", "N·m or N") if problem.robot.urdf.prismatic.any() else ("rad", "N·m")
+        position, velocity, _, torque, _ = panels_of(problem, motion, times)
         with self._folder:
-            self._parts = [
-                self._gui.add_html(_legend(motion.joint_names)),
-                self._chart(f"position [{length}]", times, q, limits.lower, limits.upper),
-                self._chart(f"velocity [{length} per s]", times, v, -limits.velocity, limits.velocity),
-                self._chart(f"link torque [{effort}]", times, torque, -limits.torque, limits.torque),
-            ]
+            self._parts = [self._gui.add_html(_legend(motion.joint_names))]
+            self._parts += [self._chart(times, *panel) for panel in (position, velocity, torque)]
 
-    def _chart(self, title: str, times: Floats, values: Floats, lower: Floats, upper: Floats) -> Any:
+    def _chart(self, times: Floats, title: str, values: Floats, lower: Floats, upper: Floats) -> Any:
         rows = [times, *values.T]
         series: list[dict[str, object]] = [{}, *({"stroke": _colour(j), "width": 1.5} for j in range(len(lower)))]
         for j, bounds in enumerate(zip(lower, upper, strict=True)):

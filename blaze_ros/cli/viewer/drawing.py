@@ -9,7 +9,7 @@ import numpy as np
 import trimesh
 import viser
 
-from blaze_ros.cli.viewer.surfaces import ViserPose, link_surfaces, surface_of
+from blaze_ros.cli.viewer.surfaces import link_surfaces, surface_of, viser_pose
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import move_points
@@ -74,7 +74,7 @@ class ArmDrawing:
     def place(self, robot: Robot, q: Floats) -> None:
         """Draw the robot at joint positions q (n,), with its gripper as far open as it is in `robot`."""
         for name, frame in self._frames.items():
-            frame.position, frame.wxyz = ViserPose.of(robot.urdf.link_pose(name, q))
+            frame.position, frame.wxyz = viser_pose(robot.urdf.link_pose(name, q))
 
     def set_attached_objects(self, attached: Sequence[AttachedObject]) -> None:
         """Replace the attached objects that are drawn on the robot."""

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import viser
 
-from blaze_ros.cli.viewer.surfaces import ViserPose
+from blaze_ros.cli.viewer.surfaces import viser_pose
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.poses import make_pose
 
 SIZE = 0.2  # m
 UNMOVED = 1e-4  # m, and about as many rad; a click alone reports the pose again, rounded
@@ -45,7 +46,7 @@ class PoseMarker:
             self._controls.on_update(self._on_dragged)
             if may_turn and not may_shift:  # there are no arrows to show the orientation
                 self._scene.add_frame(f"{self._name}/axes", axes_length=SIZE, axes_radius=0.005, origin_radius=0.01)
-        self._controls.position, self._controls.wxyz = ViserPose.of(pose)
+        self._controls.position, self._controls.wxyz = viser_pose(pose)
         self._field.disabled = not may_shift
         self._show_position()
 
@@ -60,8 +61,9 @@ class PoseMarker:
         self._field.value = tuple((self.pose[:3, 3].round(3) + 0.0).tolist())
 
     def _on_dragged(self, event: Any) -> None:
+        w, *xyz = event.target.wxyz
         with contextlib.suppress(BlazeError):  # no pose
-            if self._take(ViserPose(event.target.position, event.target.wxyz).matrix()):
+            if self._take(make_pose(event.target.position, (*xyz, w))):
                 self._show_position()
 
     def _on_typed(self, event: Any) -> None:

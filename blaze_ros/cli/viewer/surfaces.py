@@ -3,13 +3,12 @@
 import contextlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import trimesh
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.poses import make_pose, split_pose
+from blaze_ros.model.poses import split_pose
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.linkage import pose_at_origin
 from blaze_ros.model.robot.robot import Robot
@@ -17,22 +16,10 @@ from blaze_ros.model.scene.mesh_file import read_mesh
 from blaze_ros.model.scene.shapes import Box, Mesh, Primitive, Solid, Sphere
 
 
-class ViserPose(NamedTuple):
-    """A pose as viser takes it: a position [m], and a quaternion with the scalar first."""
-
-    position: tuple[float, ...]
-    wxyz: tuple[float, ...]
-
-    @classmethod
-    def of(cls, pose: Floats) -> "ViserPose":
-        """The position and the quaternion of a homogeneous transform (4, 4)."""
-        position, (x, y, z, w) = split_pose(pose)
-        return cls(tuple(position), (w, x, y, z))
-
-    def matrix(self) -> Floats:
-        """The homogeneous transform (4, 4) of this position and quaternion. Raises BlazeError if they are invalid."""
-        w, *xyz = self.wxyz
-        return make_pose(self.position, (*xyz, w))
+def viser_pose(pose: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """A homogeneous transform (4, 4) as viser takes it: a position [m], and a quaternion with the scalar first."""
+    position, (x, y, z, w) = split_pose(pose)
+    return tuple(position), (w, x, y, z)
 
 
 def surface_of(solids: Iterable[Solid]) -> trimesh.Trimesh:

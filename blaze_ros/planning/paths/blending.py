@@ -13,7 +13,7 @@ from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.state_functions import Constraint
-from blaze_ros.model.trajectory import Trajectory, spline_coefficients
+from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.planning.time_scaling.curves import sampled_motion
 from blaze_ros.planning.time_scaling.scaling import FIRST_USE, ExtraBounds
 from blaze_ros.planning.time_scaling.waypoints import SPEED_USE, scaling_along
@@ -116,10 +116,7 @@ def blended(
 
 def _progress(trajectory: Trajectory, times: Floats) -> Floats:
     """(4, K, n): how far a motion has moved the joints at times (K,) [s], and three derivatives."""
-    quintics = spline_coefficients(
-        trajectory.times, trajectory.positions, trajectory.velocities, trajectory.accelerations
-    )
-    curve = PPoly(quintics.transpose(2, 0, 1)[::-1], trajectory.times)
+    curve = PPoly(trajectory.quintics().transpose(2, 0, 1)[::-1], trajectory.times)
     within = times.clip(0, trajectory.duration)
     states = np.array([curve(within, order) for order in range(4)])
     states[0] -= trajectory.positions[0]

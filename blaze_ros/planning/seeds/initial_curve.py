@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -48,21 +47,14 @@ def resample(path: Floats, limits: Limits, fractions: Floats) -> Floats:
     return positions_along(path, speeds, fractions * travel_time(path, speeds))
 
 
-class SeedTiming(NamedTuple):
-    """The timing of an initial path: a `duration` [s], and the fraction of it for speeding up, as for slowing down."""
-
-    duration: float
-    ramp: float
-
-
-def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> SeedTiming:
-    """A timing for waypoints (W, n) that keeps a little below the velocity and acceleration limits."""
+def natural_timing(path: Floats, ends: BoundaryConditions, limits: Limits) -> tuple[float, float]:
+    """A duration [s] a little below the rate limits for waypoints (W, n), and the fraction of it for each ramp."""
     cruise = travel_time(dense(path), dense(limits.velocity))
     ramp = RAMP_TIME * float((limits.velocity / limits.acceleration).max())
     ramp = min(ramp, math.sqrt(ramp * cruise))
     braking = BRAKING_TIME * float((np.abs(ends.velocity) / limits.acceleration).max())
     duration = max(CRUISE_TIME * max(cruise, ramp) + ramp + braking, MIN_DURATION)
-    return SeedTiming(duration, min(max(ramp / duration, MIN_RAMP), MAX_RAMP))
+    return duration, min(max(ramp / duration, MIN_RAMP), MAX_RAMP)
 
 
 def points_for(world: World, path: Floats, degree: int, fineness: int = 1) -> int:

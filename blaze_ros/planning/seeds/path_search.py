@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,6 +40,7 @@ WALL_DISTANCE = 0.02  # m
 SWING_EVERY = 5  # one attempt in so many may pass where the arm cannot hold still
 
 
+@dataclass(eq=False)
 class RrtConnect:
     """One RRT-Connect search for a collision-free path from a start (n,) to any of some goals (G, n).
 
@@ -46,32 +48,26 @@ class RrtConnect:
     every other one lets them choose.
     """
 
-    def __init__(
-        self,
-        world: World,
-        start: Floats,
-        goals: Floats,
-        attempt: int,
-        rng: np.random.Generator,
-        budget: Budget,
-        approximation: CollisionApproximation,
-    ) -> None:
-        self._collision_data = approximation.collision_data(world)
-        self._world = world
-        self._start = start
-        self._goals = goals
-        self._rng = rng
-        self._budget = budget
+    world: World
+    start: Floats
+    goals: Floats
+    attempt: int
+    rng: np.random.Generator
+    budget: Budget
+    approximation: CollisionApproximation
+
+    def __post_init__(self) -> None:
+        world = self.world
+        attempt = self.attempt
         self._samples = min(int(FIRST_SAMPLES * SAMPLES_GROWTH ** min(attempt, 20)), MAX_SAMPLES)
-        if approximation.is_narrow:
+        if self.approximation.is_narrow:
             self._samples //= NARROW_COST
-        self._limits = world.robot.search_limits(world.limits, start)
+        self._limits = world.robot.search_limits(world.limits, self.start)
         unlimited = np.isinf(self._limits.lower) & np.isinf(self._limits.upper)
         self._wraps = unlimited & (attempt >= SHORT_WAY_ATTEMPTS and attempt % 2 == 1)
-        self._lever_arms = np.maximum(
-            world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=0.0), MIN_LEVER_ARM
-        )
-        margin = NARROW_MARGIN if approximation.is_narrow else MARGINS[min(attempt % 3, 1)]
+        self._lever_arms = world.geometry.lever_arms[: len(world.geometry.bodies)].max(axis=0, initial=MIN_LEVER_ARM)
+        self._ends = np.vstack([self.start, self.goals])
+        margin = NARROW_MARGIN if self.approximation.is_narrow else MARGINS[min(attempt % 3, 1)]
         # A weak arm may have to swing through positions that it cannot hold.
         self.space = self._free_space(margin, must_hold=world.settings.must_hold or (attempt + 1) % SWING_EVERY != 0)
         self._trees = self._plant()
@@ -81,8 +77,8 @@ class RrtConnect:
         trees = self._trees
         low, high = self._box()
         for _ in range(self._samples // BATCH):
-            self._budget.check()
-            from_start, from_goal = grow(self.space, trees, self._rng.uniform(low, high, (BATCH, len(low))))
+            self.budget.check()
+            from_start, from_goal = grow(self.space, trees, self.rng.uniform(low, high, (BATCH, len(low))))
             if from_start >= 0:
                 first = _branch(trees, 0, from_start)[::-1]
                 second = _branch(trees, 1, from_goal)
@@ -91,7 +87,7 @@ class RrtConnect:
 
     def obstruction(self) -> str | None:
         """A sentence on which end of the motion is walled in, and by which obstacles most often, or None."""
-        world = self._world
+        world = self.world
         tree = int(self._trees.counts.argmin())
         nodes = self._trees.nodes[tree, :, : self._trees.counts[tree]].T
         reaches = world.collision_data.clearances + WALL_DISTANCE
@@ -107,16 +103,16 @@ class RrtConnect:
         return f"no way {('from the start', 'to the goal')[tree]} was found: most often, {pairs}"
 
     def _free_space(self, margin: float, must_hold: bool) -> FreeSpace:
-        world = self._world
-        joints = len(self._start)
-        ends = np.vstack([self._start, self._goals])
+        world = self.world
+        joints = len(self.start)
+        ends = self._ends
         holding = np.maximum(HOLDING_LOAD * world.holding_limit, np.abs(world.holding_torques(ends)).max(axis=0) + 1e-6)
         chain = world.mechanism.chain
         kept = [one for one in world.constraints if isinstance(one, PathConstraint)]
         return FreeSpace(
             chain=chain,
             masses=world.mechanism.masses,
-            collision_data=self._collision_data,
+            collision_data=self.approximation.collision_data(world),
             ends=world.mechanism.frames(ends.T),
             margin=margin,
             holding=holding if must_hold else np.empty(0),
@@ -131,12 +127,12 @@ class RrtConnect:
 
     def _plant(self) -> RrtTrees:
         size = 2 * self._samples
-        goals = len(self._goals)
-        nodes = np.empty((2, len(self._start), size))
-        nodes[0, :, 0] = self._start
-        nodes[1, :, :goals] = self._goals.T
+        goals = len(self.goals)
+        nodes = np.empty((2, len(self.start), size))
+        nodes[0, :, 0] = self.start
+        nodes[1, :, :goals] = self.goals.T
         weights = np.sqrt(self._lever_arms / self._lever_arms.max())
-        weights *= np.where(self._world.robot.urdf.prismatic, 2.0, 1.0)
+        weights *= np.where(self.world.robot.urdf.prismatic, 2.0, 1.0)
         parents = np.full((2, size), -1, np.int64)
         counts = np.array([1, goals], np.int64)
         return RrtTrees(
@@ -147,27 +143,27 @@ class RrtConnect:
             turns=self._wraps / TURN,
             box=np.array([self._limits.lower, self._limits.upper]),
             distances=np.empty(size),
-            contacts=new_contacts(mobility=np.where(self._world.robot.locked_joints, 0.0, weights**-2)),
+            contacts=new_contacts(mobility=np.where(self.world.robot.locked_joints, 0.0, weights**-2)),
         )
 
     def _box(self) -> tuple[Floats, Floats]:
         """Where samples are drawn: within the limits, and within half a turn of the motion for a continuous joint."""
         limits = self._limits
-        ends = np.vstack([self._start, self._goals])
-        reach = np.where(self._world.robot.urdf.prismatic, np.inf, np.pi)
+        ends = self._ends
+        reach = np.where(self.world.robot.urdf.prismatic, np.inf, np.pi)
         middle = (ends.min(axis=0) + ends.max(axis=0)) / 2
         reach = np.maximum(reach, np.ptp(ends, axis=0) / 2 + 1)
         return np.maximum(limits.lower, middle - reach), np.minimum(limits.upper, middle + reach)
 
     def _tidy(self, path: Floats) -> Floats:
         """Shorten a path, and take out whole turns that it does not need."""
-        joints = len(self._start)
+        joints = len(self.start)
         along = np.linspace(0, 1, WAYPOINTS)
         for partial in (False, True):
-            path = resample(path, self._world.limits, along)
-            spans = np.sort(self._rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
-            which = self._rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
-            self._budget.check()
+            path = resample(path, self.world.limits, along)
+            spans = np.sort(self.rng.integers(-3, WAYPOINTS + 3, (SHORTCUTS, 2)).clip(0, WAYPOINTS - 1))
+            which = self.rng.integers(-joints, joints, SHORTCUTS).clip(-1) if partial else np.full(SHORTCUTS, -1)
+            self.budget.check()
             shorten(self.space, path, np.column_stack([spans, which]))
         for joint in np.flatnonzero(self._wraps):
             unwound = path.copy()

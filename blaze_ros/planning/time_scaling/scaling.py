@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,11 @@ class ExtraBounds(NamedTuple):
     accelerations: Floats
 
 
+@dataclass(eq=False)
 class TimeScaling:
     """The time-optimal parameterisation of one path. It is repeated more carefully if the result is not safe.
 
-    Args:
+    Attributes:
         world: The limits and the obstacles.
         path: The path, with a nominal timing that should be near its limits.
         quickest: The most times faster than that which any part may become.
@@ -69,31 +71,24 @@ class TimeScaling:
         with_torque: Whether torque limits are included from the first. Otherwise a fault brings them in.
         caps: Further bounds, which the certificate does not know of.
         stride: How far a pair may close between two samples, over its distance. Less is slower but more exact.
+        sample_times: The times (K,) [s] at which the latest timing passes each of the path's samples.
     """
 
-    def __init__(
-        self,
-        world: World,
-        path: SampledPath,
-        *,
-        quickest: float,
-        rise_time: float,
-        held: tuple[bool, bool],
-        with_torque: bool,
-        caps: ExtraBounds | None = None,
-        stride: float = QUICK_STRIDE,
-    ) -> None:
-        stops = [path.states[0, :, end] for end in (0, -1) if not path.states[1, :, end].any()]
-        self._world = with_resting(world, stops)
-        self._path = path
-        self._quickest = quickest
-        self._rise_time = rise_time
-        self._held = held
-        self._with_torque = with_torque
-        self._caps = caps
+    world: World
+    path: SampledPath
+    _: KW_ONLY
+    quickest: float
+    rise_time: float
+    held: tuple[bool, bool]
+    with_torque: bool
+    caps: ExtraBounds | None = None
+    stride: float = QUICK_STRIDE
+
+    def __post_init__(self) -> None:
+        states = self.path.states
+        self.world = with_resting(self.world, [states[0, :, end] for end in (0, -1) if not states[1, :, end].any()])
         self._use = dict(FIRST_USE)
-        self._passed = np.zeros(path.states.shape[2])
-        self._stride = stride
+        self.sample_times = np.zeros(states.shape[2])
         self._gap_ceilings = self._survey()
 
     @property
@@ -116,13 +111,8 @@ class TimeScaling:
         """The factor by which slowing down near obstacles lengthens the path's time at the velocity limits."""
         return self.cruising_time / self._time_at(self._speed_ceilings()) if self.is_slowed_by_gaps else 1.0
 
-    @property
-    def sample_times(self) -> Floats:
-        """The times (K,) [s] at which the latest timing passes each of the path's samples."""
-        return self._passed
-
     def _time_at(self, profile: Floats) -> float:
-        return float(profile**-0.5 @ self._path.pace[0] / WIDTH)
+        return float(profile**-0.5 @ self.path.pace[0] / WIDTH)
 
     def certified(self, check_budget: Callable[[], None]) -> tuple[Trajectory, Measures | Fault] | None:
         """The timed path, with its measures or with a fault that no timing mends. None if no timing is found."""
@@ -130,8 +120,8 @@ class TimeScaling:
             if not (points := self._points()):
                 return None
             times, states = points
-            trajectory = with_effort(self._world, times, *states.transpose(0, 2, 1))
-            verdict = certify(self._world, trajectory, check_budget)
+            trajectory = with_effort(self.world, times, *states.transpose(0, 2, 1))
+            verdict = certify(self.world, trajectory, check_budget)
             if isinstance(verdict, Measures) or not self._mend(verdict):
                 return trajectory, verdict
         return None
@@ -145,46 +135,46 @@ class TimeScaling:
         coefficients = _first_coefficients(bounds.ceilings)
         first = 0
         end = len(coefficients)
-        if self._held[0]:
+        if self.held[0]:
             first = SUPPORT - 1
             coefficients[:first] = 1.0
             _admit_nominal_timing(rows[:HELD_SPANS])
-        if self._held[1]:
+        if self.held[1]:
             end -= SUPPORT
             coefficients[end:] = 1.0
             _admit_nominal_timing(rows[-HELD_SPANS - 1 :])
-        if not quickest_profile(rows, len(bounds.jerk), self._path.pace, coefficients, first, end):
+        if not quickest_profile(rows, len(bounds.jerk), self.path.pace, coefficients, first, end):
             return None
-        times, states = timed_points(self._path, coefficients, self._passed)
+        times, states = timed_points(self.path, coefficients, self.sample_times)
         for end in (0, -1):
-            if self._held[end]:
-                states[:, end] = self._path.states[:3, :, end]  # exact, where the profile has rounded
+            if self.held[end]:
+                states[:, end] = self.path.states[:3, :, end]  # exact, where the profile has rounded
         return (times, states) if math.isfinite(times[-1]) else None
 
     def _rows(self, bounds: ProfileBounds) -> Floats:
-        caps = self._caps
+        caps = self.caps
         if caps is None or not np.isfinite(caps.accelerations).any():
-            return limit_rows(self._path, bounds)
-        path = self._path._replace(states=np.concatenate([self._path.states, caps.states], axis=1))
+            return limit_rows(self.path, bounds)
+        path = self.path._replace(states=np.concatenate([self.path.states, caps.states], axis=1))
         further = FIRST_USE["acceleration"] * caps.accelerations
         return limit_rows(path, bounds._replace(acceleration=np.append(bounds.acceleration, further)))
 
     def _mend(self, fault: Fault) -> bool:
         """Take more care where the last points had a fault. Returns False if no timing can avoid it."""
-        sample = min(int(np.searchsorted(self._passed, fault.time)), len(self._passed) - 1)
-        spans_from_ends = sample / WIDTH, (len(self._passed) - sample) / WIDTH - 1
-        if any(held and spans < HELD_SPANS for held, spans in zip(self._held, spans_from_ends, strict=True)):
+        sample = min(int(np.searchsorted(self.sample_times, fault.time)), len(self.sample_times) - 1)
+        spans_from_ends = sample / WIDTH, (len(self.sample_times) - sample) / WIDTH - 1
+        if any(held and spans < HELD_SPANS for held, spans in zip(self.held, spans_from_ends, strict=True)):
             return False
         if name := _LIMIT_NAMES.get(fault.kind):
-            if name in self._world.torque_limits and not self._with_torque:
-                self._with_torque = True
+            if name in self.world.torque_limits and not self.with_torque:
+                self.with_torque = True
             else:
                 self._use[name] *= FURTHER_RESERVE * abs(fault.limit / fault.value)
             return True
-        if fault.kind is Violation.CLEARANCE and self._world.settings.tracking_error:
+        if fault.kind is Violation.CLEARANCE and self.world.settings.tracking_error:
             self._slow_at(sample)
-            if self._stride > CAREFUL_STRIDE:
-                self._stride = CAREFUL_STRIDE
+            if self.stride > CAREFUL_STRIDE:
+                self.stride = CAREFUL_STRIDE
                 self._gap_ceilings = np.minimum(self._gap_ceilings, self._survey())
             return not self.is_blocked
         if fault.kind is Violation.CONSTRAINT and self._gap_ceilings.max() > self._gap_ceilings.min():
@@ -194,54 +184,54 @@ class TimeScaling:
 
     def _slow_at(self, sample: int) -> None:
         near = slice(max(sample - SLOWED_SAMPLES, 0), sample + SLOWED_SAMPLES)
-        rates = self._path.pace[0, near] / WIDTH / np.gradient(self._passed)[near]
+        rates = self.path.pace[0, near] / WIDTH / np.gradient(self.sample_times)[near]
         self._gap_ceilings[near] = np.minimum(self._gap_ceilings[near], (SLOWING * rates) ** 2)
 
     def _survey(self) -> Floats:
         """The x (K,) that the gaps allow."""
-        world = self._world
-        positions, velocities = self._path.states[:2]
+        world = self.world
+        positions, velocities = self.path.states[:2]
         if not world.settings.tracking_error:
-            return np.full(positions.shape[1], self._quickest**2)
+            return np.full(positions.shape[1], self.quickest**2)
         margin = world.tracking_margin
         tracking = TrackingMargins(
             error=margin.error,
             margins=margin.lengths,
             lever_arms=world.pair_lever_arms,
             touching=2 * TOUCHING,
-            stride=self._stride,
+            stride=self.stride,
         )
         placement = world.placement(np.empty((len(positions) + 1, 4, 3)))
         squares = allowed_speed_factors(placement, tracking, positions) ** 2
         nominal = margin.full_speeds**-2 @ velocities**2
-        ceilings: Floats = np.minimum(KNEE**2 * squares / ((1 - squares) * nominal + 1e-300), self._quickest**2)
+        ceilings: Floats = np.minimum(KNEE**2 * squares / ((1 - squares) * nominal + 1e-300), self.quickest**2)
         return ceilings
 
     def _speed_ceilings(self) -> Floats:
-        speeds = self._use["velocity"] * self._world.limits.velocity
-        ceilings = speed_ceilings(self._path.states, speeds, self._quickest**2)
-        return ceilings if self._caps is None else np.minimum(ceilings, self._caps.ceilings)
+        speeds = self._use["velocity"] * self.world.limits.velocity
+        ceilings = speed_ceilings(self.path.states, speeds, self.quickest**2)
+        return ceilings if self.caps is None else np.minimum(ceilings, self.caps.ceilings)
 
     def _bounds(self) -> ProfileBounds:
-        limits = self._world.limits
+        limits = self.world.limits
         use = self._use
         return ProfileBounds(
             ceilings=np.minimum(self._speed_ceilings(), self._gap_ceilings),
             acceleration=use["acceleration"] * limits.acceleration,
-            jerk=np.minimum(use["jerk"] * limits.jerk, limits.acceleration / self._rise_time),
-            torques=self._torque_fractions() if self._with_torque else np.empty((4, 0, 0)),
+            jerk=np.minimum(use["jerk"] * limits.jerk, limits.acceleration / self.rise_time),
+            torques=self._torque_fractions() if self.with_torque else np.empty((4, 0, 0)),
         )
 
     def _torque_fractions(self) -> Floats:
         """The `torques` of `ProfileBounds`."""
-        q, v, a = self._path.states[:3]
+        q, v, a = self.path.states[:3]
         still = np.zeros_like(q)
-        torques = self._world.mechanism.torques
+        torques = self.world.mechanism.torques
         at_rest = torques(q, still, still)
         by_x = torques(q, v, a) - at_rest
         by_slope = torques(q, still, v / 2) - at_rest
         kinds = []
-        for name, (limit, actuators) in self._world.torque_limits.items():
+        for name, (limit, actuators) in self.world.torque_limits.items():
             inertia = actuators.inertia[:, None]
             parts = np.array([at_rest, actuators.damping[:, None] * v, by_x + inertia * a, by_slope + inertia * v / 2])
             whole = (limit - actuators.friction)[:, None]

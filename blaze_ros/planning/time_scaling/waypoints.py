@@ -36,14 +36,12 @@ class ToolTravel(NamedTuple):
 
 
 def time_waypoints(
-    world: World, path: Floats, check_budget: Callable[[], None], travel: ToolTravel | None = None
+    world: World, path: Floats, check_budget: Callable[[], None], travel: ToolTravel
 ) -> tuple[Trajectory, Measures | Fault] | None:
     """The quickest trajectory along a spline through close waypoints (W, n), with its measures or its fault.
 
-    It is None if no timing keeps the limits and the clearances. Given `travel`, the tool holds its top speed where it
-    can.
+    It is None if no timing keeps the limits and the clearances. The tool holds its top speed where it can.
     """
-    travel = travel or ToolTravel(np.zeros(len(path)))
     limits = world.limits
     chords = np.linalg.norm(np.diff(path, axis=0) / limits.velocity, axis=1) + 1e-12
     places = np.append(0.0, np.cumsum(chords))
