@@ -18,7 +18,7 @@ from blaze_ros.model.scene.voxel_map import DEFAULT_RESOLUTION, RESOLUTION, UNSE
 from blaze_ros.perception.depth import CameraIntrinsics, points_of_depth
 from blaze_ros.perception.mapper import DEFAULT_PADDING, DEFAULT_RANGE, CloudFrame, MapSettings
 from blaze_ros.problem_files.goal_keys import start_schema
-from blaze_ros.problem_files.map_keys import check_points, map_schema
+from blaze_ros.problem_files.scene_keys import check_points, map_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys
 from blaze_ros.runtime.scene_monitor import SceneMonitor
 

@@ -11,8 +11,7 @@ from blaze_ros.api import steps
 from blaze_ros.api.poses import GoalLike, Joints, checked_pose
 from blaze_ros.api.problems import vary
 from blaze_ros.api.scene import Scene
-from blaze_ros.certificate.certificate import Fault
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Fault, Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema

@@ -11,12 +11,12 @@ import numpy as np
 from blaze_ros.arms.interface import ArmDriver
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SensorErrors, SimulatedSensors
-from blaze_ros.arms.simulated_gripper import SimulatedGripper
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc
 from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Flags, Floats
 from blaze_ros.model.plant import ArmState, Plant, RigidBodies
+from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.limits import Actuators, Limits
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.tool import ToolKinematics
@@ -84,6 +84,28 @@ def servo_velocity(limits: Limits, velocity: Floats, step: float, wanted: Floats
     """The joint velocities (n,) after `step` [s] of an acceleration-limited servo towards `wanted`, by default 0."""
     most = step * SERVO_BRAKING * limits.acceleration
     return velocity + np.clip(wanted - velocity, -most, most)
+
+
+class SimulatedGripper:
+    """A simulated gripper, whose `position` moves steadily to `target` and closes no further than `stop` [rad]."""
+
+    def __init__(self, gripper: Gripper | None, stop: float = math.inf) -> None:
+        self._speed = gripper.speed if gripper else 0.0
+        self._closing = math.copysign(1.0, gripper.closed - gripper.open) if gripper else 1.0
+        self.stop = stop if math.isfinite(stop) else self._closing * math.inf
+        self.position = gripper.open if gripper else math.nan
+        self.target = self.position
+
+    def advance(self, duration: float) -> bool:
+        """Move the simulated fingers for a duration [s]. Returns whether they came to rest in this step."""
+        # Fingers that are already past the stop are not pushed back by it.
+        closing = self._closing
+        goal = closing * min(closing * self.target, max(closing * self.stop, closing * self.position))
+        if not self._speed or self.position == goal:
+            return False
+        stride = self._speed * duration
+        self.position = min(max(goal, self.position - stride), self.position + stride)
+        return self.position == goal
 
 
 class ArmPhysics:

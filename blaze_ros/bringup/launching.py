@@ -8,9 +8,10 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 from launch_ros.actions import Node
 
 from blaze_ros.bringup.options import OPTIONS, overrides_of, parse_flag
-from blaze_ros.bringup.rviz import motion_planning_parameters
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import package_file
+from blaze_ros.model.robot.robot import Robot
+from blaze_ros.parameters.files import Parameters, flattened
 from blaze_ros.parameters.keys.cameras import KINOVA_DEPTH
 from blaze_ros.parameters.system import Program, describe, robot_of
 from blaze_ros.ros.distribution import distribution_fault
@@ -20,6 +21,9 @@ DEFAULTS = {"gui": "true"}
 PANEL_PACKAGE = "moveit_ros_visualization"
 VISION_PACKAGE = "kinova_vision"
 STOP_TIMEOUT = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
+DEFAULT_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
+SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}
+RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and overshoots them between its points
 
 
 def launch_description(arm: str) -> LaunchDescription:
@@ -104,4 +108,25 @@ def _rviz(namespace: str, planner: Program, wants_panel: bool | None) -> Node | 
     layout = package_file("config/motion_planning.rviz" if has_panel else "config/blaze.rviz")
     return Node(
         package="rviz2", executable="rviz2", namespace=namespace, arguments=["-d", str(layout)], parameters=[parameters]
+    )
+
+
+def motion_planning_parameters(robot: Robot) -> Parameters:
+    """The RViz parameters that MoveIt's MotionPlanning panel needs: IK solvers and joint limits."""
+    arms = [name for name, group in robot.srdf.groups.items() if group.joints and not robot.gripper_of(group)]
+    rates = zip(robot.joint_names, robot.limits.velocity.tolist(), robot.limits.acceleration.tolist(), strict=True)
+    limits = {
+        joint: {
+            "has_velocity_limits": True,
+            "max_velocity": RESERVE * velocity,
+            "has_acceleration_limits": True,
+            "max_acceleration": RESERVE * acceleration,
+        }
+        for joint, velocity, acceleration in rates
+    }
+    return flattened(
+        {
+            "robot_description_kinematics": dict.fromkeys([*arms, *DEFAULT_GROUPS], SOLVER),
+            "robot_description_planning": {"joint_limits": limits},
+        }
     )

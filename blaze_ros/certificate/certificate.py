@@ -6,13 +6,13 @@ constraints, are sampled.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from blaze_ros.certificate.clearance import prove_clearance
 from blaze_ros.certificate.faults import ViolationError
 from blaze_ros.certificate.limit_checks import LimitChecks, check_joint_order
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.pieces import PiecewiseQuintic
 from blaze_ros.certificate.tracking_floor import checked_ends
 from blaze_ros.certificate.world import World
@@ -20,7 +20,24 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.trajectory import Trajectory
 
-__all__ = ["Fault", "certify", "find_fault"]
+__all__ = ["Fault", "Measures", "certify", "find_fault"]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """The effort, the clearance and the use of the limits of a trajectory that has passed its safety check.
+
+    Attributes:
+        effort: ∫‖u‖² dt of the link torques [N²·m²·s].
+        clearance: The least distance that the certificate measured [m]; infinite if nothing can collide.
+        nearest: The names of the two geometries that were so near.
+        limit_use: For each kind of limit, the largest fraction of it that is used, and the joint that uses it.
+    """
+
+    effort: float
+    clearance: float
+    nearest: tuple[str, str] | None
+    limit_use: dict[str, tuple[float, str]]
 
 
 def certify(

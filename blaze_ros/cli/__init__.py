@@ -7,7 +7,7 @@ import logging
 
 import click
 
-from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
+from blaze_ros.cli.options import BAD_INPUT, FAILED
 from blaze_ros.errors import BlazeError, DeclinedError
 
 COMMANDS = (

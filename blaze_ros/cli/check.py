@@ -8,8 +8,7 @@ import click
 import numpy as np
 
 from blaze_ros.certificate.certificate import Fault
-from blaze_ros.cli.exit_codes import FAILED
-from blaze_ros.cli.options import PATH
+from blaze_ros.cli.options import FAILED, PATH
 from blaze_ros.cli.summary import measure_rows, problem_rows, table
 from blaze_ros.control.lead_in import interpolate_points
 from blaze_ros.errors import BlazeError

@@ -8,7 +8,7 @@ import click
 from blaze_ros.arms.kortex.address import KortexAddress, read_password
 from blaze_ros.arms.kortex.doctor import LoadHypotheses, run_checks
 from blaze_ros.cli.arm_options import arm_options, load_arm_model
-from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.options import FAILED
 from blaze_ros.model.plant import tool_load
 from blaze_ros.problem_files.settings_keys import MOUNTINGS
 

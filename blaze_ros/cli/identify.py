@@ -8,9 +8,8 @@ import click
 from blaze_ros.api.arm import KINDS, Arm
 from blaze_ros.bringup.options import overrides_of
 from blaze_ros.cli.arm_options import MAX_PAYLOAD
-from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
-from blaze_ros.cli.options import PATH
+from blaze_ros.cli.options import FAILED, PATH
 from blaze_ros.errors import BlazeError
 from blaze_ros.execution.identification.excitation import DURATION, SWAY
 from blaze_ros.execution.identification.result import UNNAMED

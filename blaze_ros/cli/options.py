@@ -1,4 +1,4 @@
-"""Sharing options between commands."""
+"""What all commands share: their exit codes, and ways to declare options."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +8,9 @@ import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
+# The exit codes. Success is 0.
+FAILED = 1  # the input was sound, and the answer is no
+BAD_INPUT = 2
 
 
 def option_group(*options: Decorator) -> Decorator:

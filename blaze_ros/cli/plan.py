@@ -5,9 +5,8 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.exit_codes import FAILED
 from blaze_ros.cli.images import checked_image_path, save_figure
-from blaze_ros.cli.options import PATH
+from blaze_ros.cli.options import FAILED, PATH
 from blaze_ros.cli.summary import problem_rows, summary, table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import check_writable

@@ -1,6 +1,6 @@
 """The text that the commands print about a plan."""
 
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Measures
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.planning.result import PlanResult, SearchReport
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from blaze_ros.cli.exit_codes import FAILED
+from blaze_ros.cli.options import FAILED
 from blaze_ros.cli.summary import table
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats.files import write_atomically

@@ -12,8 +12,8 @@ import click
 from blaze_ros.bringup.discovery import DISCOVERY, check_namespace, require_ros
 from blaze_ros.bringup.options import overrides_of
 from blaze_ros.bringup.processes import Processes
-from blaze_ros.cli.exit_codes import BAD_INPUT, FAILED
 from blaze_ros.cli.launch_options import launch_arguments, parameter_files
+from blaze_ros.cli.options import BAD_INPUT, FAILED
 from blaze_ros.cli.running import STOP_SIGNALS, address_options
 from blaze_ros.parameters.files import PROFILES
 from blaze_ros.parameters.system import describe

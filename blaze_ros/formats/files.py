@@ -1,5 +1,6 @@
 """Reading and writing files with clear errors, and the paths of the package's data and cache."""
 
+import csv
 import os
 import stat
 import uuid
@@ -55,6 +56,15 @@ def read_text(path: Path, max_size: int = MAX_FILE_SIZE) -> str:
         return read_bytes(path, max_size).decode("utf-8-sig")
     except UnicodeDecodeError as error:
         raise encoding_error(path, error.start) from None
+
+
+def delimiter_of(text: str) -> str:
+    """The character between the cells of a CSV text: a comma, a semicolon or a tab."""
+    headings, _, _ = text.lstrip().partition("\n")  # later rows may have decimal commas
+    try:
+        return csv.Sniffer().sniff(headings, delimiters=",;\t").delimiter
+    except csv.Error:  # there is only one column
+        return ","
 
 
 def encoding_error(path: Path, position: int) -> BlazeError:

@@ -10,8 +10,7 @@ import numpy as np
 
 from blaze_ros.control.protocols import Reference
 from blaze_ros.errors import BlazeError
-from blaze_ros.formats.files import errors_naming, read_text
-from blaze_ros.formats.tables import delimiter_of
+from blaze_ros.formats.files import delimiter_of, errors_naming, read_text
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState
 

@@ -14,11 +14,10 @@ import numpy as np
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
-from blaze_ros.formats.files import errors_naming, read_text
+from blaze_ros.formats.files import delimiter_of, errors_naming, read_text
 from blaze_ros.formats.models import Depends, key, optional_key, schema_of
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_DURATION
-from blaze_ros.formats.tables import delimiter_of
 from blaze_ros.formats.yaml_json import read_document
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory_points import TrajectoryPoints

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.arrays import Floats

@@ -21,8 +21,7 @@ from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
 from blaze_ros.aghf.terms.costs import EffortCost
 from blaze_ros.aghf.terms.custom import CostTerm
 from blaze_ros.aghf.terms.interface import CurveSamples, Term
-from blaze_ros.certificate.certificate import Fault, certify
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.formats import schema as doc

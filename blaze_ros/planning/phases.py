@@ -8,9 +8,8 @@ from blaze_ros.aghf.curve import Curve
 from blaze_ros.aghf.kernels.lagrangian import POSITION
 from blaze_ros.aghf.terms.constraints import CollisionPenalty, TorquePenalty
 from blaze_ros.aghf.terms.interface import Term
-from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import COLLISIONS, Violation
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import dense
 from blaze_ros.model.faults import FaultKind

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Measures
 from blaze_ros.dynamics.mechanism import Mechanism
 from blaze_ros.errors import PicklableError
 from blaze_ros.model.arrays import Floats

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blaze_ros.aghf.curve import Curve
-from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.limit_checks import find_moved_joint
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.trajectory import Trajectory

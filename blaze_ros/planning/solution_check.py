@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import Violation
 from blaze_ros.certificate.limit_checks import find_moved_joint
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import World
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.angles import joint_difference, whole_turns

@@ -12,7 +12,7 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.placements import RotationKeys
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.shapes import Solid
-from blaze_ros.planning.path_spec import PathSpec
+from blaze_ros.planning.ik.targets import PathSpec
 from blaze_ros.planning.problem import AnyProblem
 from blaze_ros.problem_files.goal_keys import check_angle_tolerances, link_schema
 from blaze_ros.problem_files.shape_keys import RegionKeys

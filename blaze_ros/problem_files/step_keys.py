@@ -9,12 +9,14 @@ import voluptuous as vol
 
 from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.formats import schema
+from blaze_ros.formats.models import schema_of
 from blaze_ros.formats.quantities import LENGTH_UNITS, MASS_UNITS
 from blaze_ros.formats.schema import Check
 from blaze_ros.formats.sizes import MAX_GRASPS, MAX_TASK_STEPS, MAX_WAYPOINTS
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.placements import FULL_TURN, PoseKeys, as_pose_keys, is_transform
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.planning.paths.relative import FRAMES
+from blaze_ros.planning.paths.relative import FRAMES, ArcShape, PartialPose
 from blaze_ros.planning.paths.segments import TOLERANCE
 from blaze_ros.planning.problem import MIN_SCALE, Problem
 from blaze_ros.planning.tasks.checking import completed
@@ -22,7 +24,6 @@ from blaze_ros.planning.tasks.steps import Arc, Attach, Attachment, Detach, Grip
 from blaze_ros.problem_files.goal_keys import goal_schema, link_schema
 from blaze_ros.problem_files.group_keys import position_schema
 from blaze_ros.problem_files.path_keys import path_schema
-from blaze_ros.problem_files.pose_keys import check_arc, partial_pose, poses_schema
 
 GRASP_LINK = "grasp_link"  # midway between the pads of a built-in gripper
 # In a file, the key of a step's kind holds the step's one positional field.
@@ -33,7 +34,7 @@ KINDS: dict[str, type[Step]] = {
 AnyStep = TypeVar("AnyStep", bound=Step)
 
 _DISTANCE = schema.number(0, 10, units=LENGTH_UNITS)
-_WHOLE_POSES = schema.converted(poses_schema(MAX_GRASPS), lambda poses: tuple(keys.pose() for keys in poses))
+MAX_ANGLE = 100 * FULL_TURN  # rad of an arc
 
 
 def task_of(problem: Problem, steps: object, masses: Mapping[str, float]) -> Task:
@@ -97,6 +98,7 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
             raise vol.Invalid("this robot has no gripper; gen3_2f85 has")
         return position_schema(robot, robot.gripper)(value)
 
+    whole_poses = schema.converted(poses_schema(MAX_GRASPS), lambda poses: tuple(keys.pose() for keys in poses))
     posed_link = str(schema.match_spelling(link or robot.tool_link, robot.urdf.links))
     return {
         "move": lambda goal: goal_schema(robot, posed_link)(goal),
@@ -104,7 +106,7 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
         "arc": check_arc,
         **dict.fromkeys(("grip", "opening"), check_opening),
         **dict.fromkeys(("attach", "detach", "pick", "place", "around"), schema.name),
-        **dict.fromkeys(("grasps", "at"), _WHOLE_POSES),
+        **dict.fromkeys(("grasps", "at"), whole_poses),
         **dict.fromkeys(("approach", "retreat"), _check_travel),
         "link": link_schema(robot),
         "touch_links": schema.converted(schema.list_of(link_schema(robot)), frozenset),
@@ -121,3 +123,50 @@ def _value_checks(robot: Robot, link: object) -> dict[str, Check[Any]]:
 
 def _check_travel(value: object) -> float | Floats:
     return np.array(schema.POINT(value)) if isinstance(value, list | tuple | np.ndarray) else _DISTANCE(value)
+
+
+def _check_pose(value: object) -> PoseKeys:
+    keys = schema_of(PoseKeys)(as_pose_keys(value))
+    if keys.position is None and keys.rotation() is None:
+        raise vol.Invalid("needs a position, an orientation or both")
+    return keys
+
+
+def partial_pose(keys: PoseKeys) -> PartialPose:
+    """The position and the rotation of a pose's keys, with None for the one that is left out."""
+    return PartialPose(keys.position, keys.rotation())
+
+
+def poses_schema(max_count: int) -> Check[list[PoseKeys]]:
+    """The validator of a pose or a list of poses: transforms (4, 4), or maps of a position and an orientation."""
+
+    def check(value: object) -> list[PoseKeys]:
+        if isinstance(value, Mapping) or is_transform(value):
+            return [_check_pose(value)]
+        entries = list(value) if isinstance(value, np.ndarray) and value.ndim == 3 else value
+        if poses := schema.list_of(_check_pose, most=max_count)(entries):
+            return poses
+        raise vol.Invalid("needs at least one pose")
+
+    return check
+
+
+_ARC_KEYS: dict[str, Check[Any]] = {
+    "to": schema.converted(_check_pose, partial_pose),
+    "via": schema.converted(schema.POINT, np.array),
+    "center": schema.converted(schema.POINT, np.array),
+    "axis": schema.converted(schema.list_of(schema.FINITE, 3), np.array),
+    "angle": schema.angle(-MAX_ANGLE, MAX_ANGLE, lambda radians: abs(radians) > FULL_TURN),
+}
+
+
+def check_arc(value: object) -> ArcShape:
+    """Validate an arc, which is a problem file's map or an ArcShape whose fields are as a program gave them."""
+    if isinstance(value, ArcShape):
+        value = {name: entry for name, entry in vars(value).items() if entry is not None}
+    given = schema.record(_ARC_KEYS)(value)
+    if given.keys() not in ({"to", "via"}, {"to", "center"}, {"center", "axis", "angle"}):
+        raise vol.Invalid("needs to and via, or to and center, or center, axis and angle")
+    if "axis" in given and not given["axis"].any():
+        raise vol.Invalid("its axis has no direction")
+    return ArcShape(**given)

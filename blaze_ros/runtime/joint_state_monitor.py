@@ -13,7 +13,7 @@ from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.joint_history import JointHistory
+from blaze_ros.model.scene.history import JointHistory
 from blaze_ros.runtime.clock import Clock
 
 STALE = 1.0  # s on the steady clock

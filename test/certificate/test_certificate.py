@@ -6,10 +6,9 @@ from support import reference
 from support.problems import CRANE, DOWN, LEFT, RIGHT, changed, make_problem, world_of
 
 from blaze_ros import Trajectory
-from blaze_ros.certificate.certificate import Fault, certify
+from blaze_ros.certificate.certificate import Fault, Measures, certify
 from blaze_ros.certificate.faults import LIMITS, Violation
 from blaze_ros.certificate.kernels.splines import FINE_PARTS, PARTS, bound_pieces, peak_jerks
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.world import Contact
 from blaze_ros.model.trajectory import spline_coefficients
 

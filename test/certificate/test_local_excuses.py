@@ -10,9 +10,8 @@ from support.solids import KINDS, among, box, load_gaps, obstacle
 
 import blaze_ros
 from blaze_ros import Status, Trajectory, pose
-from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.certificate import Measures, certify
 from blaze_ros.certificate.faults import Violation
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.recertify import recertify
 from blaze_ros.execution.servo.collision_context import CollisionContext
 from blaze_ros.execution.servo.keys import ServoKeys

@@ -6,8 +6,7 @@ from support import reference
 from support.problems import DOWN, make_problem, world_of
 
 from blaze_ros import Trajectory
-from blaze_ros.certificate.certificate import certify
-from blaze_ros.certificate.measures import Measures
+from blaze_ros.certificate.certificate import Measures, certify
 
 CARRIED = [{"box": [0.03, 0.1, 0.06]}, {"cylinder": {"radius": 0.004, "height": 0.15}}, {"sphere": 0.02}]
 OBSTACLES = [{"box": [0.6, 0.6, 0.01]}, {"cylinder": {"radius": 0.001, "height": 0.6}}, {"sphere": 0.002}]

@@ -10,9 +10,8 @@ from support.reference import checked_plan
 
 import blaze_ros
 from blaze_ros import BlazeError, Trajectory
-from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.certificate import Measures, certify
 from blaze_ros.certificate.faults import Violation
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.model.poses import make_pose
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import CartesianPath, plan_cartesian_path

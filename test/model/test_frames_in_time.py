@@ -9,8 +9,7 @@ from blaze_ros.model.poses import make_pose
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.scene.frames import Frames
-from blaze_ros.model.scene.history import MOVING_TIMEOUT, RESTING_TIMEOUT, STALE
-from blaze_ros.model.scene.joint_history import JointHistory
+from blaze_ros.model.scene.history import MOVING_TIMEOUT, RESTING_TIMEOUT, STALE, JointHistory
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.scene.transforms import TransformTree
 

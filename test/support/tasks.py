@@ -9,7 +9,7 @@ import blaze_ros
 from blaze_ros import pose
 from blaze_ros.certificate.resting import resting_exemptions
 from blaze_ros.certificate.world import World
-from blaze_ros.planning.tasks.resting import allow_resting
+from blaze_ros.planning.tasks.attachments import allow_resting
 from support import reference
 from support.problems import DOWN
 

@@ -22,8 +22,7 @@ from blaze_ros.arms.gazebo.models import world_sdf
 from blaze_ros.arms.interface import ArmDriver, ArmError
 from blaze_ros.arms.pacing import Pacer
 from blaze_ros.arms.sensors import SensorErrors, SimulatedSensors
-from blaze_ros.arms.simulated import servo_velocity
-from blaze_ros.arms.simulated_gripper import SimulatedGripper
+from blaze_ros.arms.simulated import SimulatedGripper, servo_velocity
 from blaze_ros.formats.files import package_file
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.plant import ArmState, Plant

@@ -1,6 +1,7 @@
 """The arm, the scene and paths, in a viser scene. Nodes are numbered, so that no user's name becomes a path."""
 
 import itertools
+import math
 import textwrap
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
@@ -32,6 +33,10 @@ LABEL_WIDTH = 24  # characters in a line
 PLANE_LABEL = (0.0, -0.3, 0.0)  # m; a plane's label is at its nearest point to this, clear of the arm's base
 
 _numbers = itertools.count()
+FIELD_OF_VIEW = math.radians(45)  # from top to bottom
+MARGIN = 0.2  # m round the links' origins
+SWING = math.radians(-125)  # from the way that the arm reaches; what it reaches into is open towards its base
+ELEVATION = math.radians(25)
 
 
 class Trace(NamedTuple):
@@ -141,6 +146,24 @@ def draw_traces(scene: viser.SceneApi, name: str, point: Link, traces: Sequence[
     empty = np.empty((0, 2, 3), np.uint8)
     points = np.vstack([empty, *segments])
     scene.add_line_segments(name, points, np.vstack([empty, *colours]), thickness=width, thickness_units="screen")
+
+
+def aim_camera(
+    server: viser.ViserServer, robot: Robot, configurations: Sequence[Floats], places: Sequence[Floats]
+) -> None:
+    """Aim the viewer's first camera so that it shows the robot in all `configurations` (n,), and all `places` (3,)."""
+    urdf = robot.urdf
+    links = [urdf.link_pose(link, q)[:3, 3] for q in configurations for link in urdf.links]
+    points = np.array([*links, *places])
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    radius = np.linalg.norm(points - middle, axis=1).max() + MARGIN
+    heading = math.atan2(middle[1], middle[0]) if math.hypot(*middle[:2]) > 0.1 else 0.0
+    level = math.cos(ELEVATION)
+    back = np.array([level * math.cos(heading + SWING), level * math.sin(heading + SWING), math.sin(ELEVATION)])
+    camera = server.initial_camera
+    camera.fov = FIELD_OF_VIEW
+    camera.look_at = middle
+    camera.position = middle + back * radius / math.sin(FIELD_OF_VIEW / 2)
 
 
 def _mark(handles: dict[str, Any], names: Collection[str], usual: Colour) -> None:

@@ -10,9 +10,10 @@ import viser
 
 from blaze_ros.cli.status import format_numbers
 from blaze_ros.cli.summary import measure_rows
-from blaze_ros.cli.viewer import camera, panel
+from blaze_ros.cli.viewer import panel
 from blaze_ros.cli.viewer.charts import Charts
 from blaze_ros.cli.viewer.collisions import ShownCollision, collision_of_fault, collision_of_refusal
+from blaze_ros.cli.viewer.drawing import aim_camera
 from blaze_ros.cli.viewer.edited_problem import EditedProblem
 from blaze_ros.cli.viewer.flow import FlowView
 from blaze_ros.cli.viewer.obstacle_editor import ObstacleEditor, ProblemEdit
@@ -207,7 +208,7 @@ class FilePage:
     def _frame(self, motion: Trajectory | None) -> None:
         problem = self._draft.problem
         poses = motion.sample(np.linspace(0, motion.duration, FRAMED_POSES))[0] if motion else [problem.start.position]
-        camera.frame(self._server, problem.robot, list(poses), [self._goal.pose[:3, 3], *self._stage.via_places])
+        aim_camera(self._server, problem.robot, list(poses), [self._goal.pose[:3, 3], *self._stage.via_places])
 
 
 def _describe_rpy(rotation: Floats) -> str:

@@ -12,10 +12,10 @@ import numpy as np
 import viser
 
 from blaze_ros.cli.status import status_rows
-from blaze_ros.cli.viewer import camera, panel
+from blaze_ros.cli.viewer import panel
+from blaze_ros.cli.viewer.drawing import aim_camera
 from blaze_ros.cli.viewer.live_link import LiveLink
 from blaze_ros.cli.viewer.live_scene import LiveScene
-from blaze_ros.cli.viewer.map_clearance import map_clearance
 from blaze_ros.cli.viewer.panel import Banner, BannerStyle
 from blaze_ros.cli.viewer.playback import Playback, clamped
 from blaze_ros.cli.viewer.pose_marker import PoseMarker
@@ -74,7 +74,7 @@ class LivePage:
         self._rows = gui.add_html("")
         self._scene.measure((link.status["joints"] or {}) if isinstance(link.status, dict) else {})
         self._put_goal_back()
-        camera.frame(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])
+        aim_camera(server, link.robot, [self._scene.q], [np.array([REACH, y, 0.0]) for y in (-0.3, 0.3)])
 
     def serve(self, until: threading.Event) -> None:
         """Keep the viewer's page up to date with the running arm, until the event `until` is set."""
@@ -133,7 +133,7 @@ class LivePage:
             self._withdraw("The scene has changed")
 
     def _has_map_come_nearer(self, plan: Trajectory) -> bool:
-        return bool((map_clearance(self._scene.robot, self._scene.scene, plan) < self._map_gaps - NEARER).any())
+        return bool((self._scene.map_clearance(plan) < self._map_gaps - NEARER).any())
 
     def _withdraw(self, cause: str) -> None:
         if self._preview:
@@ -169,7 +169,7 @@ class LivePage:
     def _show_plan(self, plan: Trajectory | None, *, is_own: bool = True) -> None:
         self._preview = plan if is_own else None
         if self._preview:
-            self._map_gaps = map_clearance(self._scene.robot, self._scene.scene, self._preview)
+            self._map_gaps = self._scene.map_clearance(self._preview)
         self._scene.show_plan(plan)
         self._playback.set_motion(plan, at=plan.duration if plan else 0.0)
 

@@ -3,15 +3,21 @@
 import numpy as np
 import viser
 
+from blaze_ros.certificate.world import World
 from blaze_ros.cli.viewer.drawing import ArmDrawing, SceneDrawing
 from blaze_ros.cli.viewer.problem_scene import draw_motion
 from blaze_ros.dynamics.links import Link
 from blaze_ros.model.arrays import Floats
+from blaze_ros.model.robot.limits import Actuators
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.scene import Scene
+from blaze_ros.model.scene.voxel_map import MAP
+from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 
 VISIBLE_MOVE = 1e-3  # rad; a resting arm's noise is not sent to the page
+FAR = 0.08  # m; more than the nodes' usual margins, and than the arm moves between two samples
+MAP_SAMPLES = 200  # of a plan, at which it is measured against the occupancy map
 
 
 class LiveScene:
@@ -83,6 +89,19 @@ class LiveScene:
         velocities[:, places] = plan.velocities
         accelerations[:, places] = plan.accelerations
         return Trajectory(names, plan.times, positions, velocities, accelerations, effort=0 * positions)
+
+    def map_clearance(self, plan: Trajectory) -> Floats:
+        """The least distance [m], capped at FAR, from the arm and its load to the occupancy map along a plan."""
+        robot = self.robot
+        cells = tuple(obstacle for obstacle in self.scene.obstacles if obstacle.name == MAP)
+        if not cells:
+            return np.full(MAP_SAMPLES, FAR)
+        held = tuple(item for item in self.scene.attached if item.link in robot.urdf.links)
+        settings = Settings(robot.limits, Actuators.ideal(len(robot.joint_names)), gravity=(0.0, 0.0, 0.0))
+        world = World(robot, Scene(cells, held), settings, self_collision=False)
+        positions, _, _ = plan.sample(np.linspace(0, plan.duration, MAP_SAMPLES))
+        gaps: Floats = world.spare_gaps(positions, FAR).min(axis=1, initial=FAR)
+        return gaps
 
     def show_plan(self, plan: Trajectory | None) -> None:
         """Draw the tool's path along a plan, and show the translucent preview arm. None hides both."""

@@ -22,9 +22,8 @@ from blaze_ros.model.covering.pieces import convex_pieces
 from blaze_ros.model.covering.spheres import cover_with_spheres
 from blaze_ros.model.covering.surfaces import hull_triangles, link_surfaces
 from blaze_ros.model.covering.voxels import LinkVoxelGrid
-from blaze_ros.model.robot.built_in_shapes import built_in_links
 from blaze_ros.model.robot.cover import DEFAULT_TOLERANCE, CollisionModel, LinkCollisionModel, load_cover
-from blaze_ros.model.robot.link_meshes import has_its_meshes, urdf_digests
+from blaze_ros.model.robot.link_meshes import built_in_links, has_its_meshes, urdf_digests
 from blaze_ros.model.robot.urdf import Urdf
 from blaze_ros.model.scene.shapes import Hull
 

@@ -10,14 +10,13 @@ import numpy as np
 
 from blaze_ros.formats import schema
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.robot.built_in_shapes import collision_texts
 from blaze_ros.model.robot.cover import LinkCollisionModel
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.kinematics import Kinematics, kinematics_of
 from blaze_ros.model.robot.kinova import GRIPPERS
 from blaze_ros.model.robot.limit_keys import check_limits, limits_schema, robot_limits, tightest
 from blaze_ros.model.robot.limits import Actuators, Limits
-from blaze_ros.model.robot.link_meshes import has_its_meshes
+from blaze_ros.model.robot.link_meshes import collision_texts, has_its_meshes
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.robot.robot_file import load_robot
 from blaze_ros.model.robot.single_robot import LITE, make_cover

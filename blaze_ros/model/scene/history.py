@@ -19,6 +19,8 @@ RESTING_TIMEOUT = 0.05  # s, for something at rest
 OTHER_CLOCK = 86_400.0  # s; a stamp this much older is not late, but from another clock
 
 Value = TypeVar("Value")
+JOINT_NOISE = 0.002  # rad or m
+VELOCITY_WINDOW = 0.1  # s
 
 
 class ExtrapolationRefusal(Refusal):
@@ -122,3 +124,27 @@ class History(ABC, Generic[Value]):
                 " publish it more often, or leave the stamp 0 for the newest"
             )
         return self._between(first, second, elapsed / gap)
+
+
+class JointHistory(History[float]):
+    """A buffer of one joint's recent positions [rad or m]. A `continuous` one is interpolated the short way."""
+
+    def __init__(self, joint: str, position: float, stamp: float, received: float, *, continuous: bool) -> None:
+        super().__init__(joint, position, stamp, received)
+        self._continuous = continuous
+
+    def velocity(self) -> float:
+        """The joint's mean velocity [rad/s or m/s] over about the last 0.1 s; 0 after a single report."""
+        first = max(bisect.bisect_right(self._receipts, self.received - VELOCITY_WINDOW) - 1, 0)
+        # Some publishers never advance their stamps.
+        duration = self._stamps[-1] - self._stamps[first] or self.received - self._receipts[first]
+        return self._step(self._values[first], self.newest) / duration if duration > 0 else 0.0
+
+    def _is_same(self, first: float, second: float) -> bool:
+        return abs(self._step(first, second)) <= JOINT_NOISE
+
+    def _between(self, first: float, second: float, fraction: float) -> float:
+        return first + fraction * self._step(first, second)
+
+    def _step(self, first: float, second: float) -> float:
+        return math.remainder(second - first, math.tau) if self._continuous else second - first

@@ -14,12 +14,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.scene.objects import HeldObject, SceneObject
+from blaze_ros.model.scene.objects import HeldObject, SceneObject, WorldObjects
 from blaze_ros.model.scene.parts import ScenePart, ScenePartKind
 from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Scene
 from blaze_ros.model.scene.shapes import Solid
 from blaze_ros.model.scene.voxel_map import VoxelMap, check_region
-from blaze_ros.model.scene.world_objects import WorldObjects
 
 MAX_PADDING = 10.0  # m
 ALL_UNKNOWN = "unknown_is_occupied is set, and all space is unknown: no camera's frame has entered the map as it is now"

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +17,7 @@ from blaze_ros.kernels.vectors import as_frames
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.limits import Limits
 from blaze_ros.model.robot.robot import Robot
-from blaze_ros.model.scene.shapes import Box, Cylinder, Sphere
+from blaze_ros.model.scene.shapes import Box, Cylinder, Solid, Sphere
 from blaze_ros.model.state_functions import Constraint, LinkConstraint
 from blaze_ros.planning.ik.kernels.pose_error import (
     ANGLE_AXES,
@@ -29,7 +29,7 @@ from blaze_ros.planning.ik.kernels.pose_error import (
     PoseTasks,
     pose_errors,
 )
-from blaze_ros.planning.problem import LinkTarget
+from blaze_ros.planning.problem import LinkTarget, Problem
 
 # A goal's tolerance up to these is a client's way of saying "exactly", so the plan ends at its centre.
 TIGHT_LENGTH = 0.002  # m
@@ -202,6 +202,37 @@ def upright(target: LinkTarget, tilt: float, gravity: Sequence[float]) -> LinkTa
     return replace(
         target, rotation=axes, turn=target.rotation.T @ axes, angles=np.array([each, each, np.inf]), tilt=tilt
     )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathSpec:
+    """Bounds on a link's orientation and position all along a motion, in the base frame.
+
+    Attributes:
+        link: The link's name.
+        rotation: The orientation (3, 3) to keep. None means the one that the link has at the start.
+        tolerances: Bounds (3,) on the intrinsic XYZ angles from that orientation [rad].
+        tilt: In their place, a bound on the tilt from that orientation [rad]. Turning about the vertical is free.
+        region: The solid within which the link's origin stays.
+    """
+
+    link: str
+    rotation: Floats | None = None
+    tolerances: Floats | None = None
+    tilt: float | None = None
+    region: Solid | None = None
+
+    def constraints(self, problem: Problem) -> tuple[PathConstraint, ...]:
+        """The path constraint for a problem's robot and start, or none if it bounds nothing. Raises BlazeError."""
+        rotation = self.rotation
+        if rotation is None and (self.tolerances is not None or self.tilt is not None):
+            rotation = problem.robot.urdf.link_pose(self.link, problem.start.position)[:3, :3]
+        angles = np.zeros(3) if self.tolerances is None else self.tolerances
+        target = LinkTarget(self.link, position=None, rotation=rotation, region=self.region, angles=angles)
+        if self.tilt is not None:
+            target = upright(target, self.tilt, problem.settings.gravity)
+        constraint = PathConstraint(problem.robot, [target])
+        return (constraint,) if constraint.binds else ()
 
 
 def speed_limit(robot: Robot, link: str, top: float) -> Constraint:

@@ -14,7 +14,7 @@ from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.problem import GripperMove, Problem, starting_at
 from blaze_ros.planning.result import Status
-from blaze_ros.planning.tasks.resting import RestingPlaces
+from blaze_ros.planning.tasks.attachments import RestingPlaces
 from blaze_ros.planning.tasks.steps import Attachment
 from blaze_ros.planning.time_scaling.uniform import standstill
 

@@ -1,5 +1,9 @@
-"""Attaching objects to the robot and detaching them, in copies of a scene."""
+"""Attaching objects to the robot and detaching them, in copies of a scene.
 
+Where a task takes an object or leaves it, the object rests: it may touch things from any side, as a door does.
+"""
+
+from collections.abc import Collection
 from dataclasses import replace
 
 from blaze_ros.errors import suggest
@@ -7,8 +11,11 @@ from blaze_ros.model.arrays import Floats
 from blaze_ros.model.poses import invert
 from blaze_ros.model.refusal import Reason, Refusal
 from blaze_ros.model.robot.urdf import Urdf
-from blaze_ros.model.scene.scene import AttachedObject, Obstacle, Scene
+from blaze_ros.model.scene.scene import AllowedCollisions, AttachedObject, Obstacle, RestingPlace, Scene
+from blaze_ros.planning.problem import AnyProblem
 from blaze_ros.planning.tasks.steps import Attachment
+
+RestingPlaces = tuple[RestingPlace, ...]
 
 
 def obstacle_named(scene: Scene, name: str) -> Obstacle:
@@ -52,3 +59,21 @@ def with_detached(scene: Scene, urdf: Urdf, q: Floats, name: str) -> Scene:
     left = Obstacle(name, tuple(solid.moved(base_from_link) for solid in item.solids))
     others = tuple(other for other in scene.attached if other is not item)
     return replace(scene, obstacles=(*scene.obstacles, left), attached=others)
+
+
+def resting_at(q: Floats, names: Collection[str]) -> RestingPlaces:
+    """The places at which the attached objects of some names may rest when the arm is at joint positions q (n,)."""
+    return tuple(RestingPlace(name, tuple(q.tolist())) for name in names)
+
+
+def allow_resting(problem: AnyProblem, places: RestingPlaces) -> AnyProblem:
+    """A copy of a problem in which attached objects may touch their surroundings at some places."""
+    return replace(problem, scene=replace(problem.scene, resting=places)) if places else problem
+
+
+def ignore_objects(problem: AnyProblem, names: Collection[str]) -> AnyProblem:
+    """A copy of a problem in which some objects collide with nothing, to find where a motion would set them down."""
+    contacts = problem.scene.contacts
+    pairs = {pair: allowed for pair, allowed in contacts.pairs.items() if pair.isdisjoint(names)}
+    defaults = {**contacts.defaults, **dict.fromkeys(names, True)}
+    return replace(problem, scene=replace(problem.scene, contacts=AllowedCollisions(pairs, defaults)))

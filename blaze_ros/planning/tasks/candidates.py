@@ -12,7 +12,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.problem import Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks.actions import GripAction, TaskAction
-from blaze_ros.planning.tasks.resting import RestingPlaces, resting_at
+from blaze_ros.planning.tasks.attachments import RestingPlaces, resting_at
 from blaze_ros.planning.tasks.steps import Detach, Grip, Step, Task
 
 

@@ -14,7 +14,7 @@ from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.endpoints import world_for
 from blaze_ros.planning.paths.blending import BlendPart, blended, overlap_of
 from blaze_ros.planning.tasks.actions import MoveAction, TaskAction
-from blaze_ros.planning.tasks.resting import allow_resting
+from blaze_ros.planning.tasks.attachments import allow_resting
 from blaze_ros.planning.tasks.steps import Task
 
 RETRIES = (1.0, 0.5)  # of the overlaps, before a run is cut in two

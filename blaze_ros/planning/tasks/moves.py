@@ -22,9 +22,9 @@ from blaze_ros.planning.problem import Goal, MotionProblem, Problem
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.search import ALREADY_THERE, search
 from blaze_ros.planning.tasks.actions import MoveAction
+from blaze_ros.planning.tasks.attachments import allow_resting, ignore_objects, resting_at
 from blaze_ros.planning.tasks.candidates import Candidate, DeadEnd, Dependency, StepContext, StepFailure
 from blaze_ros.planning.tasks.layout import lay_out
-from blaze_ros.planning.tasks.resting import allow_resting, ignore_objects, resting_at
 from blaze_ros.planning.tasks.steps import Arc, Line, Move, PathToGoal
 from blaze_ros.planning.time_scaling.uniform import standstill
 from blaze_ros.planning.time_scaling.waypoints import ToolTravel, time_waypoints

@@ -17,7 +17,14 @@ from blaze_ros.planning.problem import Goal, LinkTarget, Problem, starting_at
 from blaze_ros.planning.result import NoPlan, Status
 from blaze_ros.planning.tasks import moves
 from blaze_ros.planning.tasks.actions import AttachAction, DetachAction, MoveAction
-from blaze_ros.planning.tasks.attachments import attached_named, obstacle_named, with_attached, with_detached
+from blaze_ros.planning.tasks.attachments import (
+    allow_resting,
+    attached_named,
+    ignore_objects,
+    obstacle_named,
+    with_attached,
+    with_detached,
+)
 from blaze_ros.planning.tasks.candidates import (
     Candidate,
     CandidatesByPose,
@@ -28,7 +35,6 @@ from blaze_ros.planning.tasks.candidates import (
     TaskState,
 )
 from blaze_ros.planning.tasks.gripping import plan_grip
-from blaze_ros.planning.tasks.resting import allow_resting, ignore_objects
 from blaze_ros.planning.tasks.steps import Attachment, Detach, Grip, Move, Pick, PickOrPlace, Place
 
 LEAD = 0.03  # m by which an approach or a retreat is lengthened where there is room, to blend with the free move

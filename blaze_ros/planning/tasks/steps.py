@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.robot.gripper import Gripper
+from blaze_ros.planning.ik.targets import PathSpec
 from blaze_ros.planning.motion_request import MotionRequest
-from blaze_ros.planning.path_spec import PathSpec
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
 from blaze_ros.planning.paths.relative import ArcShape, PartialPose

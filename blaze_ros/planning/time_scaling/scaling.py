@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blaze_ros.certificate.certificate import certify
+from blaze_ros.certificate.certificate import Measures, certify
 from blaze_ros.certificate.faults import LIMITS, TOUCHING, Violation
-from blaze_ros.certificate.measures import Measures
 from blaze_ros.certificate.resting import with_resting
 from blaze_ros.certificate.world import World
 from blaze_ros.kernels.simd import WIDTH
