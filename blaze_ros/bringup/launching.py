@@ -21,9 +21,9 @@ DEFAULTS = {"gui": "true"}
 PANEL_PACKAGE = "moveit_ros_visualization"
 VISION_PACKAGE = "kinova_vision"
 STOP_TIMEOUT = "20"  # s for a node to brake and hand the arm back, before launch resorts to stronger signals
-DEFAULT_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
-SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}
-RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and overshoots them between its points
+PANEL_GROUPS = ("manipulator", "arm")  # robot_description may bring another arm than the named one
+PANEL_SOLVER = {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin", "kinematics_solver_timeout": 0.05}
+PANEL_RESERVE = 0.9  # of each limit; MoveIt's timing runs on its limits, and overshoots them between its points
 
 
 def launch_description(arm: str) -> LaunchDescription:
@@ -118,15 +118,15 @@ def motion_planning_parameters(robot: Robot) -> Parameters:
     limits = {
         joint: {
             "has_velocity_limits": True,
-            "max_velocity": RESERVE * velocity,
+            "max_velocity": PANEL_RESERVE * velocity,
             "has_acceleration_limits": True,
-            "max_acceleration": RESERVE * acceleration,
+            "max_acceleration": PANEL_RESERVE * acceleration,
         }
         for joint, velocity, acceleration in rates
     }
     return flattened(
         {
-            "robot_description_kinematics": dict.fromkeys([*arms, *DEFAULT_GROUPS], SOLVER),
+            "robot_description_kinematics": dict.fromkeys([*arms, *PANEL_GROUPS], PANEL_SOLVER),
             "robot_description_planning": {"joint_limits": limits},
         }
     )

@@ -34,9 +34,9 @@ PLANE_LABEL = (0.0, -0.3, 0.0)  # m; a plane's label is at its nearest point to 
 
 _numbers = itertools.count()
 FIELD_OF_VIEW = math.radians(45)  # from top to bottom
-MARGIN = 0.2  # m round the links' origins
-SWING = math.radians(-125)  # from the way that the arm reaches; what it reaches into is open towards its base
-ELEVATION = math.radians(25)
+CAMERA_MARGIN = 0.2  # m round the links' origins
+CAMERA_SWING = math.radians(-125)  # from the way that the arm reaches; what it reaches into is open towards its base
+CAMERA_ELEVATION = math.radians(25)
 
 
 class Trace(NamedTuple):
@@ -156,10 +156,12 @@ def aim_camera(
     links = [urdf.link_pose(link, q)[:3, 3] for q in configurations for link in urdf.links]
     points = np.array([*links, *places])
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    radius = np.linalg.norm(points - middle, axis=1).max() + MARGIN
+    radius = np.linalg.norm(points - middle, axis=1).max() + CAMERA_MARGIN
     heading = math.atan2(middle[1], middle[0]) if math.hypot(*middle[:2]) > 0.1 else 0.0
-    level = math.cos(ELEVATION)
-    back = np.array([level * math.cos(heading + SWING), level * math.sin(heading + SWING), math.sin(ELEVATION)])
+    level = math.cos(CAMERA_ELEVATION)
+    back = np.array(
+        [level * math.cos(heading + CAMERA_SWING), level * math.sin(heading + CAMERA_SWING), math.sin(CAMERA_ELEVATION)]
+    )
     camera = server.initial_camera
     camera.fov = FIELD_OF_VIEW
     camera.look_at = middle

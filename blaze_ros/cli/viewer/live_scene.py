@@ -16,7 +16,7 @@ from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import Trajectory
 
 VISIBLE_MOVE = 1e-3  # rad; a resting arm's noise is not sent to the page
-FAR = 0.08  # m; more than the nodes' usual margins, and than the arm moves between two samples
+FAR_FROM_MAP = 0.08  # m; more than the nodes' usual margins, and than the arm moves between two samples
 MAP_SAMPLES = 200  # of a plan, at which it is measured against the occupancy map
 
 
@@ -91,16 +91,16 @@ class LiveScene:
         return Trajectory(names, plan.times, positions, velocities, accelerations, effort=0 * positions)
 
     def map_clearance(self, plan: Trajectory) -> Floats:
-        """The least distance [m], capped at FAR, from the arm and its load to the occupancy map along a plan."""
+        """The least distance [m], up to FAR_FROM_MAP, from the arm and its load to the map along a plan."""
         robot = self.robot
         cells = tuple(obstacle for obstacle in self.scene.obstacles if obstacle.name == MAP)
         if not cells:
-            return np.full(MAP_SAMPLES, FAR)
+            return np.full(MAP_SAMPLES, FAR_FROM_MAP)
         held = tuple(item for item in self.scene.attached if item.link in robot.urdf.links)
         settings = Settings(robot.limits, Actuators.ideal(len(robot.joint_names)), gravity=(0.0, 0.0, 0.0))
         world = World(robot, Scene(cells, held), settings, self_collision=False)
         positions, _, _ = plan.sample(np.linspace(0, plan.duration, MAP_SAMPLES))
-        gaps: Floats = world.spare_gaps(positions, FAR).min(axis=1, initial=FAR)
+        gaps: Floats = world.spare_gaps(positions, FAR_FROM_MAP).min(axis=1, initial=FAR_FROM_MAP)
         return gaps
 
     def show_plan(self, plan: Trajectory | None) -> None:
