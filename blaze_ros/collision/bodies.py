@@ -69,7 +69,19 @@ def link_bodies(robot: Robot) -> tuple[Body, ...]:
     bodies = []
     for name, model in robot.cover.links.items():
         frame, frame_from_link = kinematic_tree_of(robot.urdf).locate_link(name)
-        bodies.append(_body(name, name, frame, frame_from_link, model.hull, model.spheres, pieces=model.pieces))
+        spheres, skips = _sphere_tree(frame_from_link, model.spheres)
+        bodies.append(
+            Body(
+                name=name,
+                link=name,
+                frame=frame,
+                shape=model.hull,
+                frame_from_shape=frame_from_link,
+                spheres=spheres,
+                skips=skips,
+                pieces=model.pieces,
+            )
+        )
     return tuple(bodies)
 
 
@@ -81,22 +93,24 @@ def carried_bodies(tree: KinematicTree, item: AttachedObject) -> tuple[Body, ...
     for solid in item.solids:
         shape, frame_from_shape = solid.moved(frame_from_link).drawn()
         convex = shape.hull if isinstance(shape, Mesh) else shape
-        bodies.append(_body(item.name, item.link, frame, frame_from_shape, convex, covering_spheres(convex)))
+        spheres, skips = _sphere_tree(frame_from_shape, covering_spheres(convex))
+        bodies.append(
+            Body(
+                name=item.name,
+                link=item.link,
+                frame=frame,
+                shape=convex,
+                frame_from_shape=frame_from_shape,
+                spheres=spheres,
+                skips=skips,
+            )
+        )
     return tuple(bodies)
 
 
-def _body(
-    name: str,
-    link: str,
-    frame: int,
-    pose: Floats,
-    shape: Primitive | Hull,
-    cover: Floats,
-    pieces: tuple[Hull, ...] = (),
-) -> Body:
-    """The body of a shape at a pose (4, 4) in a frame, with a tree over the spheres (N, 4) that `cover` the shape."""
-    spheres, skips = build_tree(np.column_stack([move_points(pose, cover[:, :3]), cover[:, 3]]))
-    return Body(name, link, frame, shape, frame_from_shape=pose, spheres=spheres, skips=skips, pieces=pieces)
+def _sphere_tree(frame_from_shape: Floats, spheres: Floats) -> tuple[Floats, Ints]:
+    centres = move_points(frame_from_shape, spheres[:, :3])
+    return build_tree(np.column_stack([centres, spheres[:, 3]]))
 
 
 @lru_cache(maxsize=128)

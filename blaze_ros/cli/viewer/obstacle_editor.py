@@ -36,7 +36,7 @@ class ObstacleEditor:
             self._size = gui.add_vector3("size [m]", (0.1, 0.1, 0.3), step=0.001, hint=hint)
             gui.add_button("Add one").on_click(lambda _: self._add())
         self._chosen.on_update(lambda _: self._show_chosen())
-        self._remove.on_click(lambda _: self._edit_chosen(EditedProblem.without_obstacle))
+        self._remove.on_click(lambda _: self._take_out())
 
     def show(self, draft: EditedProblem, *, is_reset: bool = False) -> None:
         """List a problem's editable obstacles in the viewer's menu, and select one that has just been added."""
@@ -66,6 +66,9 @@ class ObstacleEditor:
 
     def _move(self, pose: Floats) -> None:
         self._edit_chosen(lambda draft, index: draft.with_obstacle_at(index, pose))
+
+    def _take_out(self) -> None:
+        self._edit_chosen(EditedProblem.without_obstacle)
 
     def _add(self) -> None:
         kind = self._kind.value
