@@ -7,7 +7,7 @@ via:
 goal:
   pose: {link: grasp_link, position: [0.5, -0.45, 0.25], position_tolerance: 1 cm}
 path:
-  upright: 0.1  # the tilt that is allowed, from the start's; turning about the vertical is free
+  upright: 0.1  # the largest tilt away from the start orientation [rad]; turning about the vertical is free
 attached:
   - {id: cup, link: grasp_link, cylinder: {radius: 35 mm, height: 13 cm}, position: [0, 0.045, 0], rpy: [pi/2, 0, 0], mass: 350 g}
 obstacles:

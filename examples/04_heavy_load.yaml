@@ -1,4 +1,4 @@
-# With 3.5 kg in hand, the straight line would stretch the arm out and overload the shoulder.
+# With a load of 3.5 kg, the straight line in joint space would stretch the arm out and overload the shoulder.
 # The plan folds the arm on the way, and allows for the actuators' own inertia and friction.
 start: [-1.2, 0.3, 0, 2.0, 0, 0.8, 0]
 goal: [1.2, 1.7, 0, -2.2, 0, -0.6, 0]

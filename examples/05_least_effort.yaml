@@ -1,4 +1,4 @@
-# Two seconds to get past two balls, with the least effort.
+# Move past two balls in exactly two seconds, with the least effort.
 start: [-0.9, 0.8, 0, 1.0, 0, 0.7, 0]
 goal: [0.9, 0.8, 0, 1.0, 0, 0.7, 0]
 duration: 2.0

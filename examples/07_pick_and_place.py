@@ -1,6 +1,6 @@
 """Take a full cup from a shelf, keep it upright, and set it in a bin, while someone puts a box in the way.
 
-An ordinary MoveIt client, through pymoveit2. Start the nodes, and then this:
+This is an ordinary MoveIt client that uses pymoveit2. Start the nodes, and then run it:
 
     scripts/run blaze up --arm sim --robot gen3_2f85 --replan
     scripts/run python examples/07_pick_and_place.py
@@ -109,8 +109,8 @@ class Task:
         node = self.node
         upright = (0, 0, 0, 1)
         self.wait_for(lambda: self.arm.joint_state and node.count_subscribers("collision_object"), "the nodes")
-        time.sleep(1)  # for them to discover this node in turn
-        self.scenes.call(ApplyPlanningScene.Request())  # an empty scene, in place of an earlier run's
+        time.sleep(1)  # give the servers time to discover this node too
+        self.scenes.call(ApplyPlanningScene.Request())  # an empty scene clears what an earlier run has left
         self.arm.add_collision_box("table", (2, 2, 0.04), position=(0, 0, -0.025), quat_xyzw=upright)
         for name, height in (("shelf", SHELF_TOP - 0.01), ("upper shelf", SHELF_TOP + 0.36)):
             self.arm.add_collision_box(name, (0.25, 0.4, 0.02), position=(0.66, 0.4, height), quat_xyzw=upright)
@@ -120,7 +120,7 @@ class Task:
         cup = (*CUP_AT, SHELF_TOP + RESTING + CUP_HEIGHT / 2)
         self.arm.add_collision_cylinder("cup", CUP_HEIGHT, CUP_RADIUS, position=cup, quat_xyzw=upright)
         self.wait_for(lambda: len(self.scene().world.collision_objects) == 5, "the scene")
-        # The usual margin at speed would have the arm creep wherever these pairs are close, as they must be.
+        # These pairs must come close, and with the default margins the arm would then move very slowly.
         pairs = ("robotiq_*|cup", "cup|shelf", "cup|bin", "cup|table")
         scene = PlanningScene(is_diff=True, link_padding=[LinkPadding(link_name=pair, padding=0.0) for pair in pairs])
         scene.robot_state = RobotState(is_diff=True)
@@ -140,7 +140,7 @@ class Task:
         self.arm.max_velocity = 1.0
 
     def move(self, what, position, orientation, straight=False):
-        """Move the grasp to a pose, along a straight line or by any way."""
+        """Move `grasp_link` to a pose, along a straight line or on any collision-free path."""
         self.arm.move_to_pose(
             position=position, quat_xyzw=orientation, cartesian=straight, cartesian_fraction_threshold=1.0
         )
@@ -172,7 +172,7 @@ class Task:
 
 
 def guard_action_clients():
-    """Keep the spinning thread from taking an answer before its request is on record (ros2/rclpy#1123).
+    """Keep the spinning thread from taking an answer before its request is registered (ros2/rclpy#1123).
 
     The rclpy of the ROS wheels would drop that answer, and the goal would never end.
     """

@@ -1,4 +1,4 @@
-# Three 4 cm cubes are stacked with a Robotiq 2F-85, at the margins that the nodes have.
+# Stack three 4 cm cubes with a Robotiq 2F-85, using the same safety margins as the ROS nodes.
 robot: gen3_2f85
 start: [0, 0.35, 3.14, -1.75, 0, -1.04, 1.57]
 settings: {tracking_error: 0.02, tracking_floor: 0.002, torque_reserve: 0.05, limits: {jerk: [100, 100, 100, 100, 100, 100, 100]}}

@@ -48,7 +48,7 @@ def candidate_grasps(part):
 
 
 def next_pick(arm, left):
-    """The plan that takes some part out of the bin and sets it down beside that, and the part's name."""
+    """Plan to take any one part out of the bin and set it down beside the bin. Returns the plan and the part's name."""
     spot = (0.2 + 0.1 * len(left), 0.25, PART[2] / 2)
     places = [pose(spot, rpy=(0, 0, yaw)) for yaw in (0, pi / 2)]
     for name in sorted(left, key=lambda name: -arm.scene.pose(name)[2, 3]):

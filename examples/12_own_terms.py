@@ -1,4 +1,4 @@
-"""Three costs and constraints of a user's own. Each is planned, and compared with the plain motion.
+"""Plan with one custom cost and two custom constraints in turn, and compare each motion with the default one.
 
 scripts/run python examples/12_own_terms.py
 """
@@ -14,7 +14,7 @@ SWING = {"start": [-0.9, 0.7, 0, 1.1, 0, 1.3, 0], "goal": [0.9, 0.6, 0, 1.2, 0, 
 
 
 def mechanical_power():
-    """The square of each joint's power. Its derivatives are given: part r depends on joint r alone."""
+    """The square of each joint's power. The derivatives are supplied: component r depends only on joint r."""
 
     def power(q, v, a, u):
         return (u * v) ** 2
@@ -27,7 +27,7 @@ def mechanical_power():
 
 
 def tool_speed(robot):
-    """The tool moves no faster than TOP_SPEED. Its derivatives are left to the planner, which takes differences."""
+    """The tool moves no faster than TOP_SPEED. The planner finds the derivatives by finite differences."""
     tool = Link(robot)
 
     def excess(q, v, a, u):
@@ -37,7 +37,7 @@ def tool_speed(robot):
 
 
 def away_from_person(robot, thickness=0.07):
-    """The elbow, the wrist and the tool, each of this thickness [m], stay short of PERSON_FROM. Each is one part."""
+    """Keep the elbow, the wrist and the tool, each of the given thickness [m], at an x below PERSON_FROM."""
     links = [Link(robot, name) for name in ("forearm_link", "spherical_wrist_2_link", "end_effector_link")]
 
     def reach(q, v, a, u):

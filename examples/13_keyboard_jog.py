@@ -23,11 +23,11 @@ KEYS = {
 }
 SPEED = 0.25  # of the servo's scales, which are 0.4 m/s and 0.8 rad/s
 PERIOD = 0.02  # s between two commands
-HOLD = 0.15  # s for which a key counts. A terminal tells of no release, and repeats a held key faster than this.
+HOLD = 0.15  # s for which a key press lasts. A terminal reports no release, but repeats a held key faster than this.
 
 
 def command_for(key):
-    """A twist for a key, which is zero for any other. Its stamp of 0 means now."""
+    """The twist for a key, or a zero twist for an unknown key. Its stamp of 0 means now."""
     command = TwistStamped()
     command.header.frame_id = "base_link"
     if key in KEYS:
@@ -37,7 +37,7 @@ def command_for(key):
 
 
 def choose_twists(node):
-    """No command counts until its type is chosen."""
+    """Select twists as the command type. The servo ignores commands until a type is selected."""
     switch = node.create_client(ServoCommandType, "servo_node/switch_command_type")
     for _ in range(10):
         answer = switch.call_async(ServoCommandType.Request(command_type=ServoCommandType.Request.TWIST))
