@@ -83,13 +83,8 @@ class Map:
     ) -> None:
         """Add a depth image (H, W) of integers in mm or floats in m. `intrinsics` are fx, fy, cx, cy [pixels]."""
         fx, fy, cx, cy = schema.validate(schema.list_of(schema.FINITE, 4), intrinsics, ["intrinsics"])
-        self.add_cloud(
-            points_of_depth(image, CameraIntrinsics(fx, fy, cx, cy)),
-            camera,
-            joints,
-            max_range=max_range,
-            padding=padding,
-        )
+        points = points_of_depth(image, CameraIntrinsics(fx, fy, cx, cy))
+        self.add_cloud(points, camera, joints, max_range=max_range, padding=padding)
 
     def replace(
         self,

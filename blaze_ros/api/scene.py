@@ -91,10 +91,9 @@ class Scene:
         )
         with self._editing(name) as state:
             state.add(SceneObject(schema.validate(schema.name, name), (_solid(keys, mesh),), checked_pose(pose)))
-            masses = {other: known for other, known in state.masses.items() if other != name}
-            state.masses = (
-                masses if mass is None else masses | {name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
-            )
+            state.masses = {other: known for other, known in state.masses.items() if other != name}
+            if mass is not None:
+                state.masses = {**state.masses, name: schema.validate(schema.NOT_NEGATIVE, mass, ["mass"])}
 
     def move(self, name: str, pose: ArrayLike) -> None:
         """Give an object a new pose (4, 4), or a new position alone."""

@@ -14,9 +14,9 @@ from blaze_ros.problem_files.group_keys import position_schema
 def gripper(position: str, namespace: str, discovery: str) -> None:
     """Move the gripper of a running system. POSITION is open, close, or the position of its joint in rad."""
     with connect_with_client(namespace, discovery) as (system, client):
-        from blaze_ros.ros.client.motions import MotionClient, robot_of
+        from blaze_ros.ros.client.motions import MotionClient, robot_in
 
-        robot = robot_of(system)
+        robot = robot_in(system.model())
         if robot.gripper is None:
             raise BlazeError("the running robot has no gripper; start it with --gripper robotiq_2f_85")
         named = "closed" if schema.is_word(position, "close") else position

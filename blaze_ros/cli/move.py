@@ -67,9 +67,9 @@ def move(
         check_writable(output)
 
     with connect_with_client(namespace, discovery) as (system, client):
-        from blaze_ros.ros.client.motions import MotionClient, robot_of
+        from blaze_ros.ros.client.motions import MotionClient, robot_in
 
-        robot = robot_of(system)
+        robot = robot_in(system.model())
         measured = system.status()["joints"]
         if measured is None:
             raise DeclinedError("the arm's position is not known, since joint_states is silent")

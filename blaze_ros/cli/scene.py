@@ -95,10 +95,10 @@ def save(file: Path, namespace: str, discovery: str) -> None:
     """Write the running scene's obstacles to a MoveIt .scene FILE, and list what that format cannot hold."""
     check_writable(file)
     with connect_with_client(namespace, discovery) as (system, client):
-        from blaze_ros.ros.client.motions import robot_of
+        from blaze_ros.ros.client.motions import robot_in
         from blaze_ros.ros.client.scenes import planning_scene
 
-        robot = robot_of(system)
+        robot = robot_in(system.model())
         if blocked := system.status()["scene"]["blocked"]:
             raise DeclinedError(f"the file would lack an obstacle: {blocked}")
         state = planning_scene(client, robot)
@@ -109,9 +109,9 @@ def save(file: Path, namespace: str, discovery: str) -> None:
 def _add(namespace: str, discovery: str, file: SceneFile) -> None:
     with connect_with_client(namespace, discovery) as (system, client):
         from blaze_ros.ros.client import scenes
-        from blaze_ros.ros.client.motions import robot_of
+        from blaze_ros.ros.client.motions import robot_in
 
-        urdf = robot_of(system).urdf
+        urdf = robot_in(system.model()).urdf
         if clashes := file.objects.keys() & urdf.links.keys():
             raise BlazeError(f"'{min(clashes)}' is the name of a link")
         scenes.add(client, file.objects.values(), urdf.base_link, file.colours)

@@ -18,7 +18,7 @@ from blaze_ros.model.angles import joint_difference
 from blaze_ros.model.arrays import Floats
 from blaze_ros.model.faults import Fault
 from blaze_ros.model.plant import Plant
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.state_functions import Constraint
 from blaze_ros.model.trajectory import Trajectory
@@ -112,11 +112,9 @@ class GivenMotion:
         snapshot = self.snapshot()
         problem = self.problem(snapshot, at_rest(q))
         points = _with_other_joints(self._points, [snapshot.robot.joint_names.index(name) for name in self._joints], q)
-        try:
+        with refused_as(Reason.INVALID_TRAJECTORY, "the trajectory is refused: "):
             _check_start(problem, points)
             trajectory = add_lead_in(problem, points)
-        except BlazeError as error:
-            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
         slowdown = needed_slowdown(trajectory, self._settings.limits)
         if slowdown > 1:
             trajectory = _with_torques(problem, slowed(trajectory, slowdown))

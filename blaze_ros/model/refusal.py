@@ -1,5 +1,7 @@
 """The reasons for which a request can be refused or fail, and the exception that carries one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
 
 from blaze_ros.errors import BlazeError
@@ -44,3 +46,12 @@ class Refusal(BlazeError):  # noqa: N818 (an answer, not a fault of ours)
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+@contextmanager
+def refused_as(reason: Reason, prefix: str = "") -> Iterator[None]:
+    """A context that turns a BlazeError into a Refusal with a `reason`, and with a `prefix` before its message."""
+    try:
+        yield
+    except BlazeError as error:
+        raise Refusal(reason, f"{prefix}{error}") from None

@@ -1,9 +1,10 @@
 """The runtime's executor for a node. All ROS calls are coroutines on one thread; only mathematics goes to workers."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Awaitable, Callable, Collection
+from typing import Any, TypeVar
 
-from rclpy.action import ActionServer
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock as RosClock
 from rclpy.clock import ClockType
@@ -20,6 +21,8 @@ from blaze_ros.runtime.executor import Executor, Timer
 
 TICK_PERIOD = 0.05  # s
 RESULT_LIFETIME = 10  # s that a finished goal is remembered; every status message lists them all
+
+Work = TypeVar("Work")
 
 
 class NodeExecutor(Executor):
@@ -57,10 +60,41 @@ class NodeExecutor(Executor):
         timer: Timer = self.node.create_timer(period, callback, clock=RosClock(clock_type=ClockType.STEADY_TIME))
         return timer
 
-    def serve_action(self, kind: ActionType, name: str, execute: Callable[..., Any], **callbacks: Any) -> None:
-        """Offer an action whose callbacks may await. The `callbacks` are those of rclpy's ActionServer."""
+    def serve_action(
+        self,
+        kind: ActionType,
+        name: str,
+        *,
+        begin: Callable[[Any], Work],
+        execute: Callable[[ServerGoalHandle, Work], Awaitable[object]],
+        cancel: Callable[[Work], None],
+        check: Callable[[Any], Any] = lambda _: GoalResponse.ACCEPT,
+    ) -> Collection[bytes]:
+        """Offer an action, and return a live view of the ids of its open goals.
+
+        `check` accepts or rejects a goal message. `begin` follows it at once, since the executor may serve a stop
+        before it starts `execute`. What `begin` returns is passed to `execute` and `cancel`.
+        """
+        goals: dict[bytes, Work] = {}
+
+        def on_accepted(handle: ServerGoalHandle) -> None:
+            goals[bytes(handle.goal_id.uuid)] = begin(handle.request)
+            handle.execute()
+
+        def on_cancel(handle: ServerGoalHandle) -> CancelResponse:
+            if bytes(handle.goal_id.uuid) in goals:
+                cancel(goals[bytes(handle.goal_id.uuid)])
+            return CancelResponse.ACCEPT
+
+        async def serve(handle: ServerGoalHandle) -> object:
+            result = await execute(handle, goals[bytes(handle.goal_id.uuid)])
+            del goals[bytes(handle.goal_id.uuid)]
+            return result
+
+        callbacks = {"goal_callback": check, "handle_accepted_callback": on_accepted, "cancel_callback": on_cancel}
         group = self.waiting_group
-        ActionServer(self.node, kind, name, execute, callback_group=group, result_timeout=RESULT_LIFETIME, **callbacks)
+        ActionServer(self.node, kind, name, serve, callback_group=group, result_timeout=RESULT_LIFETIME, **callbacks)
+        return goals.keys()
 
     def serve_trigger(self, name: str, answer: Callable[[], Any], kind: Any = Trigger) -> None:
         """Offer a Trigger service. `answer` is a coroutine function that returns the message, or raises BlazeError."""

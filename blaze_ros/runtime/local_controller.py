@@ -12,7 +12,7 @@ from blaze_ros.execution.monitor.context import GOAL_TIME
 from blaze_ros.execution.monitor.events import MonitorEvent, MotionAccepted, MotionEnded
 from blaze_ros.execution.protocol import LeaseRenewal, ServoReport, ServoStep, reply_to
 from blaze_ros.model.arrays import Floats
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.scene.objects import HeldObject
 from blaze_ros.runtime.arm_controller import AdmittedGoal, ArmController
@@ -119,10 +119,8 @@ class LocalControllerClient:
         fingers = self._controller.gripper
         assert fingers
         cancel.check()
-        try:
+        with refused_as(Reason.CONTROL_FAILED):
             result = await fingers.move(fingers.accept(position, 1.0, cancel))
-        except BlazeError as error:
-            raise Refusal(Reason.CONTROL_FAILED, str(error)) from None
         return result.stalled
 
     async def _follow(self, goal: ControllerGoal, post: Callable[[MonitorEvent], None]) -> None:

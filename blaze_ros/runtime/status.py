@@ -1,12 +1,14 @@
-"""What `blaze status` shows of the planner, as plain values. docs/commands.md describes the keys."""
+"""What `blaze status` shows of the two nodes, as plain values. docs/commands.md describes the keys."""
 
 import contextlib
+import math
 
 import numpy as np
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.model.poses import split_pose
 from blaze_ros.model.scene.planning_scene import PlanningScene
+from blaze_ros.runtime.arm_controller import ArmController
 from blaze_ros.runtime.execution_manager import ExecutionManager
 
 
@@ -30,6 +32,19 @@ def planner_status(manager: ExecutionManager) -> dict[str, object]:
         names = {"link": robot.tool_link, "frame": robot.urdf.base_link}
         status["tool"] = {**names, "position": position, "orientation": orientation}
     return status
+
+
+def controller_status(controller: ArmController, loop_rate: float) -> dict[str, object]:
+    """The kind of arm, its payload [kg] and its fault. `loop_rate` [Hz] is infinite in waypoint mode."""
+    fault = controller.loop.describe_failure() or controller.status.fault
+    return {
+        "arm": controller.parameters.keys.arm,
+        "control": "waypoints" if controller.parameters.follows_waypoints else "torque",
+        "is_moving": not controller.status.at_rest,
+        "payload": controller.status.payload_mass,
+        "loop_rate": loop_rate if math.isfinite(loop_rate) else None,
+        "fault": str(fault) if fault else None,
+    }
 
 
 def _scene_status(state: PlanningScene) -> dict[str, object]:

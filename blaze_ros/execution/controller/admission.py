@@ -30,10 +30,7 @@ MAX_TRANSIT_TIME = 0.25  # s by which a stamped trajectory may be late, and stil
 STREAM_WINDOW = 0.5  # s; a streamed trajectory that ends this soon only points the way to its last point
 STREAM_BEND = 0.02  # rad by which its other points may lie beside that way
 STREAM_LATENESS = 0.5  # s by which the limits may delay a streamed target
-ACCELERATION_SCALES = (
-    1.0,
-    0.4,
-)  # fractions of the acceleration limit to pursue a target with, until the torque allows one
+ACCELERATION_SCALES = (1.0, 0.4)  # of the acceleration limit, tried in turn until the torque limit allows one
 
 
 class NotAtStartError(BlazeError):

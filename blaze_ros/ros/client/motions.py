@@ -18,20 +18,14 @@ from blaze_ros.model.robot.received_description import read_description
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory import Trajectory
 from blaze_ros.parameters.keys.shared import load_named_robot
+from blaze_ros.parameters.names import PILZ
 from blaze_ros.planning.problem import MotionProblem
 from blaze_ros.ros.client.planner import Client
-from blaze_ros.ros.client.system import SystemClient
 from blaze_ros.ros.convert.goal_messages import joint_goal, pose_goal
 from blaze_ros.ros.convert.messages import points_of, pose_message, trajectory_message
 
-PILZ = "pilz_industrial_motion_planner"
 PLANNING_TIME = 5.0  # s
 BAD_REQUESTS = (Codes.INVALID_GROUP_NAME, Codes.INVALID_GOAL_CONSTRAINTS, Codes.INVALID_LINK_NAME)
-
-
-def robot_of(system: SystemClient) -> Robot:
-    """The robot that a running planner plans for."""
-    return robot_in(system.model())
 
 
 def robot_in(model: Mapping[str, Any]) -> Robot:
@@ -140,13 +134,7 @@ def request_for(problem: MotionProblem) -> MotionPlanRequest:
         base_from_link[:3, :3] = goal.target.rotation
         base_from_link[:3, 3] = goal.target.position
         constraints = pose_goal(goal.target.link, robot.urdf.base_link, pose_message(base_from_link))
-    budget = problem.settings.time_budget
-    return MotionPlanRequest(
-        group_name=robot.arm.name,
-        goal_constraints=[constraints],
-        planner_id=problem.cost,
-        allowed_planning_time=budget,
-    )
+    return _request(robot.arm.name, constraints, problem.settings.time_budget, planner_id=problem.cost)
 
 
 def trajectory_of(message: JointTrajectory) -> Trajectory | None:
@@ -157,8 +145,8 @@ def trajectory_of(message: JointTrajectory) -> Trajectory | None:
     return interpolate_points(names, points_of(message, names, may_end_in_motion=True), np.zeros(len(names)))
 
 
-def _request(group: str, goal: Constraints) -> MotionPlanRequest:
+def _request(group: str, goal: Constraints, seconds: float = PLANNING_TIME, **fields: object) -> MotionPlanRequest:
     start = RobotState(is_diff=True)
     return MotionPlanRequest(
-        group_name=group, start_state=start, goal_constraints=[goal], allowed_planning_time=PLANNING_TIME
+        group_name=group, start_state=start, goal_constraints=[goal], allowed_planning_time=seconds, **fields
     )

@@ -1,20 +1,15 @@
 """A blocking client of the planner's action and of both nodes' services."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from control_msgs.msg import JointTrajectoryControllerState
 from moveit_msgs.action import MoveGroup
-from moveit_msgs.msg import (
-    MotionPlanRequest,
-    PlanningOptions,
-    PlanningScene,
-)
+from moveit_msgs.msg import MotionPlanRequest, PlanningOptions, PlanningScene
 from moveit_msgs.srv import ApplyPlanningScene
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.client import Client as ServiceClient
-from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
 from blaze_ros.parameters.names import CONTROLLER
@@ -22,17 +17,9 @@ from blaze_ros.ros.client.connection import Connection
 from blaze_ros.ros.interface_types import ServiceType
 from blaze_ros.ros.qos import LATCHED
 
-
-class Beacon(NamedTuple):
-    """A latched topic of a node. Receiving its message shows that the node has discovered this client."""
-
-    kind: type
-    topic: str
-    qos: QoSProfile | int
-
-
-PLANNER_BEACON = Beacon(String, "robot_description_semantic", LATCHED)
-CONTROLLER_BEACON = Beacon(JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1)
+# A topic of each node that reaches any new subscriber at once, and so shows that the node has discovered it.
+PLANNER_TOPIC = String, "robot_description_semantic", LATCHED
+CONTROLLER_TOPIC = JointTrajectoryControllerState, f"{CONTROLLER}/controller_state", 1
 
 
 class Client(Connection):
@@ -52,7 +39,7 @@ class Client(Connection):
         self.until(is_ready, name)
         if name not in self._introduced:
             heard: list[object] = []
-            kind, topic, qos = CONTROLLER_BEACON if name.startswith(CONTROLLER) else PLANNER_BEACON
+            kind, topic, qos = CONTROLLER_TOPIC if name.startswith(CONTROLLER) else PLANNER_TOPIC
             subscription = self.node.create_subscription(kind, topic, heard.append, qos)
             self.until(lambda: heard, topic)
             self.node.destroy_subscription(subscription)
@@ -81,4 +68,4 @@ class Client(Connection):
 
     def record_tracking(self) -> list[JointTrajectoryControllerState]:
         """Record the controller's reference, measured state and error."""
-        return self.record(CONTROLLER_BEACON.kind, CONTROLLER_BEACON.topic)
+        return self.record(*CONTROLLER_TOPIC[:2])

@@ -14,13 +14,13 @@ from blaze_ros.model.scene.objects import HeldObject, SceneObject
 from blaze_ros.model.scene.planning_scene import PlanningScene as PlanningSceneState
 from blaze_ros.model.scene.planning_scene import Rgba
 from blaze_ros.model.scene.scene import AllowedCollisions, Scene
+from blaze_ros.model.scene.transforms import TransformTree
 from blaze_ros.model.scene.voxel_map import VoxelMap
 from blaze_ros.ros.client.planner import Client
 from blaze_ros.ros.convert.contact_matrix import matrix_of, rules_of
-from blaze_ros.ros.convert.messages import transform_of
 from blaze_ros.ros.convert.objects import held_message, held_of, object_message, object_of
-from blaze_ros.ros.convert.octomaps import map_of
-from blaze_ros.ros.convert.scene_messages import PAIR_MARK, colour_message
+from blaze_ros.ros.convert.scene_messages import colour_message
+from blaze_ros.ros.planner.scene_editor import SceneEditor
 
 OBJECTS = Parts.SCENE_SETTINGS | Parts.WORLD_OBJECT_GEOMETRY | Parts.ROBOT_STATE_ATTACHED_OBJECTS | Parts.OBJECT_COLORS
 
@@ -75,28 +75,14 @@ def contents(client: Client) -> SceneContents:
 def planning_scene(client: Client, robot: Robot) -> PlanningSceneState:
     """A running planner's whole scene. Its contact rules are those that differ from the robot's own."""
     message = client.call(GetPlanningScene, "get_planning_scene").scene
-    found = SceneContents.of(message)
-    state = PlanningSceneState(robot.urdf)
-    state.name = found.name
-    state.colours = found.colours
-    for body in found.objects:
-        state.add(body)
-    state.held = {entry.body.name: entry for entry in found.held}
-    state.map = map_of(message.world.octomap, np.eye(4)) if message.world.octomap.octomap.data else None
-    rules = rules_of(message.allowed_collision_matrix)
+    q = robot.default_configuration()  # no frame of the planner's own message depends on it
+    editor = SceneEditor(robot.urdf, PlanningSceneState(robot.urdf), TransformTree(), lambda *_: q, masses={})
+    editor.apply_scene(message)
+    rules = editor.state.contacts
     usual = rules_of(matrix_of(AllowedCollisions(defaults=rules.defaults), robot)).pairs
     pairs = {pair: allowed for pair, allowed in rules.pairs.items() if allowed != usual.get(pair, False)}
-    state.contacts = AllowedCollisions(pairs, rules.defaults)
-    for entry in message.link_padding:
-        first, is_pair, second = entry.link_name.partition(PAIR_MARK)
-        if is_pair:
-            state.set_margin(first, second, entry.padding)
-        else:
-            state.set_padding(first, entry.padding)
-    state.fixed_frames = {
-        entry.header.frame_id: transform_of(entry.transform) for entry in message.fixed_frame_transforms
-    }
-    return state
+    editor.state.contacts = AllowedCollisions(pairs, rules.defaults)
+    return editor.state
 
 
 def known_names(client: Client) -> list[str]:

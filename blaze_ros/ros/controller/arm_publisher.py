@@ -105,9 +105,7 @@ class ArmPublisher:
         return JointTrajectoryControllerState(
             header=header,
             joint_names=self._names,
-            reference=points.reference,
-            feedback=points.feedback,
-            error=points.error,
+            **points._asdict(),
             output=JointTrajectoryPoint(effort=torque),
             speed_scaling_factor=1.0,
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from moveit_msgs.srv import GetMotionPlan
-from rclpy.action import CancelResponse, GoalResponse
+from rclpy.action import GoalResponse
 from rclpy.action.server import ServerGoalHandle
 
 from blaze_ros.errors import BlazeError
@@ -37,15 +37,14 @@ class GripperServer:
         self._messages = GripperAction(
             parameters.robot.gripper.joint, keys.gripper_action_type == "ParallelGripperCommand"
         )
-        self._goals: dict[bytes, GripperGoal] = {}  # by their ids
         self._planner = executor.node.create_client(GetMotionPlan, SERVICE)
         executor.serve_action(
             self._messages.kind,
             keys.gripper_action(parameters.robot),
-            self._serve,
-            goal_callback=self._on_goal,
-            handle_accepted_callback=self._on_accepted,
-            cancel_callback=self._on_cancel,
+            check=self._on_goal,
+            begin=self._begin,
+            execute=self._serve,
+            cancel=lambda goal: goal.cancellation.cancel(CANCELLED),
         )
 
     def _on_goal(self, goal: object) -> GoalResponse:
@@ -62,21 +61,11 @@ class GripperServer:
             log.warning("A gripper goal's velocity has no effect: the fingers move at their full speed", once=True)
         return GoalResponse.ACCEPT
 
-    def _on_accepted(self, handle: ServerGoalHandle) -> None:
-        """Register the goal at once, since the executor may serve a stop before it begins the goal."""
-        grasp = self._messages.grasp_of(handle.request)
-        self._goals[bytes(handle.goal_id.uuid)] = self._fingers.accept(
-            grasp.position, force_of(grasp.effort), Cancellation()
-        )
-        handle.execute()
+    def _begin(self, goal: object) -> GripperGoal:
+        grasp = self._messages.grasp_of(goal)
+        return self._fingers.accept(grasp.position, force_of(grasp.effort), Cancellation())
 
-    def _on_cancel(self, handle: ServerGoalHandle) -> CancelResponse:
-        if goal := self._goals.get(bytes(handle.goal_id.uuid)):
-            goal.cancellation.cancel(CANCELLED)
-        return CancelResponse.ACCEPT
-
-    async def _serve(self, handle: ServerGoalHandle) -> Any:
-        goal = self._goals[bytes(handle.goal_id.uuid)]
+    async def _serve(self, handle: ServerGoalHandle, goal: GripperGoal) -> Any:
         check = PlannerFingerCheck(self._executor, self._planner, self._messages.joint, goal.position)
 
         def publish_feedback() -> None:
@@ -92,5 +81,4 @@ class GripperServer:
             else:
                 self._executor.log.warning(f"A gripper goal ended early: {error}")
                 handle.abort()
-        del self._goals[bytes(handle.goal_id.uuid)]
         return self._messages.result(self._fingers.position, reached=result.reached, stalled=result.stalled)

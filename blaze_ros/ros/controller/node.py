@@ -1,15 +1,12 @@
 """The controller node: ros2_controllers' joint trajectory interface, in front of the torque loop."""
 
 import json
-import math
 from collections.abc import Callable
 
 import numpy as np
 from control_msgs.srv import QueryTrajectoryState
 from example_interfaces.srv import Trigger as KortexTrigger
 from moveit_msgs.msg import PlanningScene
-from rcl_interfaces.msg import SetParametersResult
-from rclpy.parameter import Parameter
 
 from blaze_ros.errors import BlazeError
 from blaze_ros.loop.messages import LoopSetup, LoopStatus, SetObstacles
@@ -29,11 +26,12 @@ from blaze_ros.ros.controller.trajectory_server import TrajectoryServer
 from blaze_ros.ros.convert.messages import seconds_of
 from blaze_ros.ros.convert.objects import object_of
 from blaze_ros.ros.node_executor import NodeExecutor
-from blaze_ros.ros.parameters import declare_parameters, take_given_parameters
+from blaze_ros.ros.parameters import declare_parameters, on_parameter_changes, take_given_parameters
 from blaze_ros.ros.qos import MONITORED_SCENES
 from blaze_ros.ros.stop_relay import StopRelay
 from blaze_ros.runtime.arm_controller import LOOP_ENDED, LOOP_TIMEOUT, ArmController
 from blaze_ros.runtime.garbage import limit_pauses
+from blaze_ros.runtime.status import controller_status
 from blaze_ros.runtime.stop_socket import StopSocket
 
 
@@ -65,7 +63,7 @@ class ControllerNode:
         self._diagnostics = Diagnostics(executor, controller)
         controller.on_status.append(self._on_status)
         controller.listen()
-        node.add_on_set_parameters_callback(self._on_parameters)
+        on_parameter_changes(node, self._on_parameters)
         if parameters.keys.arm == "gazebo":
             controller.loop.send(SetObstacles(parameters.unknown_obstacles))
             node.create_subscription(PlanningScene, "monitored_planning_scene", self._on_scene, MONITORED_SCENES)
@@ -88,7 +86,7 @@ class ControllerNode:
     async def shut_down(self) -> None:
         """Stop the arm and the gripper, and wait for the trajectory goals to end."""
         self.controller.halt(self._executor.shutdown.cause)
-        await self._executor.until(lambda: not self._server.has_goals, LOOP_TIMEOUT)
+        await self._executor.until(lambda: not self._server.open_goals, LOOP_TIMEOUT)
 
     def close(self) -> None:
         """End the loop's process, which lets go of the arm."""
@@ -113,18 +111,7 @@ class ControllerNode:
         return "the sensors are zeroed"
 
     async def _status(self) -> str:
-        controller = self.controller
-        fault = controller.loop.describe_failure() or controller.status.fault
-        frequency = self._diagnostics.frequency
-        status = {
-            "arm": controller.parameters.keys.arm,
-            "control": "waypoints" if controller.parameters.follows_waypoints else "torque",
-            "is_moving": not controller.status.at_rest,
-            "payload": controller.status.payload_mass,
-            "loop_rate": frequency if math.isfinite(frequency) else None,
-            "fault": str(fault) if fault else None,
-        }
-        return json.dumps(status)
+        return json.dumps(controller_status(self.controller, self._diagnostics.frequency))
 
     async def _stop(self) -> str:
         self._halt_with_planner("stopped through the controller's stop service")
@@ -148,14 +135,9 @@ class ControllerNode:
         response.position, response.velocity, response.acceleration = (part.tolist() for part in reference)
         return response
 
-    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+    def _on_parameters(self, changes: dict[str, object]) -> None:
         controller = self.controller
-        values = {change.name: change.value for change in changes}
-        try:
-            controller.set_sensitivity(changed_sensitivity(controller.parameters, controller.sensitivity, values))
-        except BlazeError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
+        controller.set_sensitivity(changed_sensitivity(controller.parameters, controller.sensitivity, changes))
 
     def _on_scene(self, message: PlanningScene) -> None:
         if message.is_diff:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from control_msgs.action import FollowJointTrajectory
-from rclpy.action import CancelResponse, GoalResponse
+from rclpy.action import GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from trajectory_msgs.msg import JointTrajectory
 
@@ -24,21 +24,15 @@ class TrajectoryServer:
         self._controller = controller
         self._halt = halt
         self._last_admitted: AdmittedGoal = UNNUMBERED
-        self._goals: dict[bytes, AdmittedGoal] = {}  # by their ids
         self._topic = self._node.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10)
-        executor.serve_action(
+        self.open_goals = executor.serve_action(
             FollowJointTrajectory,
             "~/follow_joint_trajectory",
-            self._follow,
-            goal_callback=self._on_goal,
-            handle_accepted_callback=self._on_accepted,
-            cancel_callback=self._on_cancel,
+            check=self._on_goal,
+            begin=lambda _: self._last_admitted,
+            execute=self._follow,
+            cancel=controller.cancel,
         )
-
-    @property
-    def has_goals(self) -> bool:
-        """Whether any accepted goal is still without a result."""
-        return bool(self._goals)
 
     def _on_trajectory(self, first: JointTrajectory) -> None:
         messages = [first, *(message for message, _ in take_all(self._topic))]
@@ -61,23 +55,9 @@ class TrajectoryServer:
         self._last_admitted = admitted
         return GoalResponse.ACCEPT
 
-    def _on_accepted(self, handle: ServerGoalHandle) -> None:
-        """rclpy calls this right after `_on_goal`, with nothing between them."""
-        self._goals[bytes(handle.goal_id.uuid)] = self._last_admitted
-        handle.execute()
-
-    def _on_cancel(self, handle: ServerGoalHandle) -> CancelResponse:
-        if (key := bytes(handle.goal_id.uuid)) in self._goals:
-            self._controller.cancel(self._goals[key])
-        return CancelResponse.ACCEPT
-
-    async def _follow(self, handle: ServerGoalHandle) -> FollowJointTrajectory.Result:
-        key = bytes(handle.goal_id.uuid)
+    async def _follow(self, handle: ServerGoalHandle, goal: AdmittedGoal) -> FollowJointTrajectory.Result:
         is_planners = has_contract(handle.request)
-        outcome = await self._controller.wait_for_outcome(
-            self._goals[key], lambda: handle.publish_feedback(self._feedback())
-        )
-        del self._goals[key]
+        outcome = await self._controller.wait_for_outcome(goal, lambda: handle.publish_feedback(self._feedback()))
         # The planner may go on after a stop of its own, so it must not take another's for one.
         as_asked = (EndReason.CANCELLED,) if is_planners else (EndReason.CANCELLED, EndReason.STOPPED)
         if outcome.ending is EndReason.REACHED:

@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 from moveit_msgs.srv import GetCartesianPath
 
-from blaze_ros.errors import BlazeError
 from blaze_ros.formats.sizes import MAX_WAYPOINTS, check_count
 from blaze_ros.model.poses import make_pose
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.budget import Budget
 from blaze_ros.planning.paths.cartesian import CartesianLimits, CartesianPath, CartesianPathResult, plan_cartesian_path
@@ -47,10 +46,8 @@ def _path_of(request: GetCartesianPath.Request, request_state: RequestState, tol
     if not request.waypoints or not 0 < request.max_step < math.inf:
         raise Refusal(Reason.UNSUPPORTED, "a Cartesian path needs waypoints, and a max_step above 0")
     base_from_header = header_pose(request.header, request_state.frames, robot.urdf.base_link)
-    try:
+    with refused_as(Reason.INVALID_GOAL_CONSTRAINTS, "waypoints: "):
         waypoints = [make_pose(xyz(at.position), xyzw(at.orientation)) for at in request.waypoints]
-    except BlazeError as error:
-        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, f"waypoints: {error}") from None
     frame = request.link_name or robot.tool_link
     if request.header.frame_id.lstrip("/") == frame:
         waypoints = list(itertools.accumulate(waypoints, np.matmul))

@@ -1,14 +1,16 @@
 """robot_description and robot_description_semantic, as topics and as parameters."""
 
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
+from blaze_ros.errors import BlazeError
 from blaze_ros.formats.models import describe_key
 from blaze_ros.model.robot.description import urdf_text
 from blaze_ros.model.robot.received_description import ReceivedDescription
 from blaze_ros.parameters.keys.planner import PlannerKeys
 from blaze_ros.ros.node_executor import NodeExecutor
+from blaze_ros.ros.parameters import on_parameter_changes
 from blaze_ros.ros.planner.parameters import SRDF, URDF, NodeParameters
 from blaze_ros.ros.polling import polled, take_all
 from blaze_ros.ros.qos import LATCHED
@@ -41,7 +43,7 @@ class Descriptions:
         self._publishers = {name: node.create_publisher(String, name, LATCHED) for name in published}
         for name in self._texts:
             node.declare_parameter(name, "", ParameterDescriptor(description=describe_key(PlannerKeys, [name])), True)
-        node.add_on_set_parameters_callback(self._on_parameters)
+        on_parameter_changes(node, self._on_parameters)
 
     def first(self) -> str:
         """The URDF to start with, or empty. If another node publishes one, this waits a moment for it."""
@@ -90,7 +92,6 @@ class Descriptions:
             self._unechoed.add(self._texts[name])
             publisher.publish(String(data=self._texts[name]))
 
-    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
-        is_refused = any(change.value != self._texts.get(change.name, change.value) for change in changes)
-        reason = f"it is read-only; publish a URDF on the topic {URDF}" if is_refused else ""
-        return SetParametersResult(successful=not is_refused, reason=reason)
+    def _on_parameters(self, changes: dict[str, object]) -> None:
+        if any(value != self._texts.get(name, value) for name, value in changes.items()):
+            raise BlazeError(f"it is read-only; publish a URDF on the topic {URDF}")

@@ -3,8 +3,7 @@
 from moveit_msgs.msg import MotionPlanRequest
 from trajectory_msgs.msg import JointTrajectory
 
-from blaze_ros.errors import BlazeError
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.robot.gripper import Gripper
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.trajectory_points import TrajectoryPoints
@@ -18,10 +17,8 @@ def finger_goal(gripper: Gripper, request: MotionPlanRequest) -> float:
     goal = next(entry for entry in request.goal_constraints if not is_empty(entry))
     if goal.position_constraints or goal.orientation_constraints or not is_empty(request.path_constraints):
         raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, "a gripper takes a goal for its joint, and no other constraint")
-    try:
+    with refused_as(Reason.INVALID_GOAL_CONSTRAINTS):
         return driven_position(gripper, {entry.joint_name: entry.position for entry in goal.joint_constraints})
-    except BlazeError as error:
-        raise Refusal(Reason.INVALID_GOAL_CONSTRAINTS, str(error)) from None
 
 
 def gripper_in(message: JointTrajectory, robot: Robot) -> tuple[Gripper, float] | None:

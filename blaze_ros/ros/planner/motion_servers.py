@@ -15,7 +15,6 @@ from moveit_msgs.msg import (
 )
 from moveit_msgs.msg import MoveItErrorCodes as Codes
 from moveit_msgs.srv import GetMotionPlan, GetMotionSequence
-from rclpy.action import CancelResponse
 from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
 
@@ -32,7 +31,7 @@ Work = Callable[[RequestHandle], Awaitable[None]]
 
 
 class MotionServers:
-    """Opens a request for each goal or call, has `Motions` convert and submit it, and answers its client."""
+    """The servers of motion requests. Each opens a request at the gate, has `Motions` convert it, and answers."""
 
     def __init__(self, executor: NodeExecutor, manager: ExecutionManager, motions: Motions) -> None:
         node = executor.node
@@ -40,7 +39,6 @@ class MotionServers:
         self._executor = executor
         self._manager = manager
         self._motions = motions
-        self._requests: dict[bytes, RequestHandle] = {}  # by the id of their goals
         self._tool_results = node.create_publisher(String, "tool_goal_result", 10)
         node.create_subscription(String, "trajectory_execution_event", self._on_event, 10)
         node.create_subscription(PoseStamped, "tool_goal", self._on_tool_goal, 10)
@@ -55,9 +53,7 @@ class MotionServers:
             (ExecuteTrajectory, "execute_trajectory", self._execute),
             (MoveGroup, "move_action", self._move),
         ):
-            executor.serve_action(
-                kind, name, serve, handle_accepted_callback=self._on_accepted, cancel_callback=self._cancel
-            )
+            executor.serve_action(kind, name, begin=self._open, execute=serve, cancel=lambda it: it.cancel("cancelled"))
 
     async def _plan(
         self, plan: Callable[..., Awaitable[None]], call: GetMotionPlan.Request, reply: GetMotionPlan.Response
@@ -76,13 +72,11 @@ class MotionServers:
         reply.response.error_code = await self._serve(self._manager.gate.open(may_move=False), work)
         return reply
 
-    async def _move(self, handle: ServerGoalHandle) -> MoveGroup.Result:
+    async def _move(self, handle: ServerGoalHandle, request: RequestHandle) -> MoveGroup.Result:
         goal = handle.request
-        request = self._requests[bytes(handle.goal_id.uuid)]
         response = MotionPlanResponse()
-        code = await self._serve_goal(
-            handle, MoveGroup, partial(self._motions.move, goal.request, goal.planning_options, response)
-        )
+        work = partial(self._motions.move, goal.request, goal.planning_options, response)
+        code = await self._answer(handle, MoveGroup, request, work)
         is_executed = code.val == Codes.SUCCESS and request.may_move
         return MoveGroup.Result(
             error_code=code,
@@ -92,15 +86,15 @@ class MotionServers:
             planning_time=request.planning_time,
         )
 
-    async def _move_in_sequence(self, handle: ServerGoalHandle) -> MoveGroupSequence.Result:
+    async def _move_in_sequence(self, handle: ServerGoalHandle, request: RequestHandle) -> MoveGroupSequence.Result:
         response = MotionSequenceResponse()
         work = partial(self._motions.sequence, handle.request.request.items, handle.request.planning_options, response)
-        response.error_code = await self._serve_goal(handle, MoveGroupSequence, work)
+        response.error_code = await self._answer(handle, MoveGroupSequence, request, work)
         return MoveGroupSequence.Result(response=response)
 
-    async def _execute(self, handle: ServerGoalHandle) -> ExecuteTrajectory.Result:
-        code = await self._serve_goal(handle, ExecuteTrajectory, partial(self._motions.execute, handle.request))
-        return ExecuteTrajectory.Result(error_code=code)
+    async def _execute(self, handle: ServerGoalHandle, request: RequestHandle) -> ExecuteTrajectory.Result:
+        work = partial(self._motions.execute, handle.request)
+        return ExecuteTrajectory.Result(error_code=await self._answer(handle, ExecuteTrajectory, request, work))
 
     def _on_tool_goal(self, goal: PoseStamped) -> None:
         self._executor.call_soon(self._move_tool, goal, self._manager.gate.open(may_move=True))
@@ -119,18 +113,13 @@ class MotionServers:
         outcome = "done" if code.val == Codes.SUCCESS else "failed"
         self._tool_results.publish(String(data=f"{outcome}: {code.message}"))
 
-    def _on_accepted(self, handle: ServerGoalHandle) -> None:
-        """The executor may serve a stop before it begins the goal, so the gate hears of the goal here."""
-        goal = handle.request
+    def _open(self, goal: MoveGroup.Goal | MoveGroupSequence.Goal | ExecuteTrajectory.Goal) -> RequestHandle:
         may_move = isinstance(goal, ExecuteTrajectory.Goal) or not goal.planning_options.plan_only
-        self._requests[bytes(handle.goal_id.uuid)] = self._manager.gate.open(may_move=may_move)
-        handle.execute()
+        return self._manager.gate.open(may_move=may_move)
 
-    async def _serve_goal(self, handle: ServerGoalHandle, kind: ActionType, work: Work) -> Codes:
-        request = self._requests[bytes(handle.goal_id.uuid)]
+    async def _answer(self, handle: ServerGoalHandle, kind: ActionType, request: RequestHandle, work: Work) -> Codes:
         request.on_stage = lambda stage: handle.publish_feedback(kind.Feedback(state=stage.name))
         code = await self._serve(request, work)
-        del self._requests[bytes(handle.goal_id.uuid)]
         handle.publish_feedback(kind.Feedback(state="IDLE"))
         if code.val == Codes.SUCCESS:
             handle.succeed()
@@ -147,11 +136,6 @@ class MotionServers:
             self._executor.log.error(str(error) if isinstance(error, BlazeError) else traceback.format_exc())
             return code_of(error)
         return error_code(Codes.SUCCESS, request.message)
-
-    def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
-        if request := self._requests.get(bytes(handle.goal_id.uuid)):
-            request.cancel("cancelled")
-        return CancelResponse.ACCEPT
 
     def _on_event(self, event: String) -> None:
         if event.data == "stop":

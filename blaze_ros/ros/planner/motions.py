@@ -18,11 +18,10 @@ from moveit_msgs.msg import (
 )
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from blaze_ros.errors import BlazeError
 from blaze_ros.execution.held_objects import check_same_held
 from blaze_ros.execution.monitor.actions import GoalStage
 from blaze_ros.execution.motion_sources import plan_or_refuse
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.trajectory import Trajectory, of_joints
 from blaze_ros.planning.problem import Problem, StartState
 from blaze_ros.planning.result import REASONS, PlanResult
@@ -89,11 +88,8 @@ class Motions:
         group = group_of(robot, asked.group_name)
 
         def on_plan(trajectory: Trajectory, plan: PlanResult) -> None:
-            q = (
-                trajectory.positions[0]
-                if trajectory.joint_names == robot.joint_names
-                else self._views.joints.positions()
-            )
+            moves_arm = trajectory.joint_names == robot.joint_names
+            q = trajectory.positions[0] if moves_arm else self._views.joints.positions()
             response.trajectory_start = state_message(self._scene.newest.state, robot.joint_names, q)
             self._show(response, group.joints, trajectory, plan)
 
@@ -129,11 +125,9 @@ class Motions:
         if not message.points:
             request.message = "the trajectory is empty"
             return
-        try:
+        with refused_as(Reason.INVALID_TRAJECTORY, "the trajectory is refused: "):
             fingers = gripper_in(message, parameters.robot)
             arm = None if fingers else arm_points(message, self._views.robot())
-        except BlazeError as error:
-            raise Refusal(Reason.INVALID_TRAJECTORY, f"the trajectory is refused: {error}") from None
         if fingers:
             await self._manager.grip(request, *fingers)
         elif arm:

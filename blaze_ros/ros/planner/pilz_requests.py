@@ -8,6 +8,7 @@ from moveit_msgs.msg import Constraints, MotionPlanRequest
 
 from blaze_ros.model.poses import move_points
 from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.parameters.names import PILZ
 from blaze_ros.parameters.planner import PlannerParameters
 from blaze_ros.planning.paths.cartesian import CartesianLimits
 from blaze_ros.planning.paths.interpolation import ToolFrame
@@ -25,7 +26,6 @@ from blaze_ros.ros.planner.requests import (
     scale_of,
 )
 
-PILZ = "pilz_industrial_motion_planner"
 PILZ_PLANNERS = ("PTP", "LIN", "CIRC")
 ARC_POINTS = ("interim", "center")  # the names of a CIRC's path constraints
 

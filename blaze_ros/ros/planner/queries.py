@@ -24,6 +24,7 @@ from blaze_ros.model.robot.urdf import WORLD
 from blaze_ros.model.scene.planning_scene import PlanningScene
 from blaze_ros.model.settings import Settings
 from blaze_ros.model.trajectory import of_joints
+from blaze_ros.parameters.names import PILZ
 from blaze_ros.planning.constraint_set.constraint_set import KinematicConstraintSet
 from blaze_ros.planning.ik_query import find_configuration
 from blaze_ros.planning.problem import COSTS, LinkTarget
@@ -44,7 +45,7 @@ from blaze_ros.ros.convert.scene_messages import state_message
 from blaze_ros.ros.node_executor import NodeExecutor
 from blaze_ros.ros.planner.cartesian_requests import plan_requested_path
 from blaze_ros.ros.planner.display import Display
-from blaze_ros.ros.planner.pilz_requests import PILZ, PILZ_PLANNERS
+from blaze_ros.ros.planner.pilz_requests import PILZ_PLANNERS
 from blaze_ros.ros.planner.query_server import Query, QueryServer
 from blaze_ros.ros.planner.requests import PIPELINE, RequestState, group_of, request_state_of
 from blaze_ros.ros.planner.scene_views import SceneViews
@@ -105,10 +106,8 @@ class Queries:
 
     def _inverse(self, query: Query[srv.GetPositionIK.Request], response: srv.GetPositionIK.Response) -> None:
         request = query.request.ik_request
-        group_of(self._robot, request.group_name)
-        request_state = request_state_of(self._views, query.scene_version, request.robot_state).for_group(
-            request.group_name
-        )
+        group = group_of(self._robot, request.group_name)
+        request_state = request_state_of(self._views, query.scene_version, request.robot_state).for_group(group.name)
         constraints = _constraints(request.constraints, request_state)
         seconds = ik_time(seconds_of(request.timeout))
         q = find_configuration(

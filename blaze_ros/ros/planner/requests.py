@@ -13,7 +13,7 @@ from blaze_ros.errors import BlazeError, suggest
 from blaze_ros.execution.monitor.context import REST_VELOCITY
 from blaze_ros.formats.sizes import MAX_DURATION, MAX_GOALS, check_count
 from blaze_ros.model.angles import joint_difference
-from blaze_ros.model.refusal import Reason, Refusal
+from blaze_ros.model.refusal import Reason, Refusal, refused_as
 from blaze_ros.model.robot.groups import Group
 from blaze_ros.model.robot.robot import Robot
 from blaze_ros.model.scene.frames import Frames
@@ -101,7 +101,7 @@ def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, flo
     fingers = [linkage.joint for linkage in robot.linkages]
     positions: dict[str, float] = {}
     velocities: dict[str, float] = {}
-    try:
+    with refused_as(Reason.INVALID_ROBOT_STATE):
         for state in states:
             named = named_values(state.joint_state, "position", joints)
             of_fingers = named_values(state.joint_state, "position", fingers)
@@ -109,8 +109,6 @@ def _named_motion(robot: Robot, states: list[RobotState]) -> tuple[dict[str, flo
                 raise BlazeError(f"the joint state names none of {', '.join(joints)}")
             positions |= named | of_fingers
             velocities |= dict.fromkeys(named, 0.0) | named_values(state.joint_state, "velocity", joints)
-    except BlazeError as error:
-        raise Refusal(Reason.INVALID_ROBOT_STATE, str(error)) from None
     return positions, velocities
 
 
@@ -125,10 +123,8 @@ def _is_present_state(views: SceneViews, robot: Robot, positions: dict[str, floa
 
 def group_of(robot: Robot, name: str) -> Group:
     """The robot's planning group of a name. Raises Refusal if there is none, or it has no joint to move."""
-    try:
+    with refused_as(Reason.INVALID_GROUP_NAME):
         return robot.group(name)
-    except BlazeError as error:
-        raise Refusal(Reason.INVALID_GROUP_NAME, str(error)) from None
 
 
 def check_request(robot: Robot, request: MotionPlanRequest) -> None:

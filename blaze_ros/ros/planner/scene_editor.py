@@ -261,16 +261,13 @@ class SceneEditor:
         before = self._before
         state = self.state
         for part in self._skipped:
-            is_gone = part.name not in state.objects and part.name not in state.held
+            is_body = part.kind in (ScenePartKind.OBJECT, ScenePartKind.ATTACHMENT)
+            is_lost = is_body and part.name not in state.objects and part.name not in state.held
             if part.kind is ScenePartKind.OCTOMAP and state.map is None:
                 state.set_map(before.map)
-            elif part.kind in (ScenePartKind.OBJECT, ScenePartKind.ATTACHMENT) and is_gone and part.name in before.held:
+            elif is_lost and part.name in before.held:
                 state.attach(before.held[part.name])
-            elif (
-                part.kind in (ScenePartKind.OBJECT, ScenePartKind.ATTACHMENT)
-                and is_gone
-                and part.name in before.objects
-            ):
+            elif is_lost and part.name in before.objects:
                 state.add(before.objects[part.name])
 
     def _warn_of_idle_margins(self, message: SceneMessage) -> None:

@@ -19,9 +19,8 @@ from blaze_ros.ros.planner.scene_editor import OnRefusal
 from blaze_ros.ros.planner.scene_views import SceneViews
 from blaze_ros.ros.worker_service import ServiceCall, WorkerService
 
-Handler = Callable[
-    [PlanningScene, ServiceCall[Any, Any]], tuple[PlanningScene, object]
-]  # the new scene, and the response
+# Gives the new scene, and the response.
+Handler = Callable[[PlanningScene, ServiceCall[Any, Any]], tuple[PlanningScene, object]]
 
 logger = logging.getLogger("blaze_ros")
 

@@ -48,7 +48,8 @@ def sequence_problem(
     steps = []
     for number, item in enumerate(items):
         blend = item.blend_radius
-        if blend and (robot.gripper_of(group_of(robot, _group(item))) or _group(items[number + 1]) != _group(item)):
+        group = item.req.group_name
+        if blend and (robot.gripper_of(group_of(robot, group)) or items[number + 1].req.group_name != group):
             logger.warning("%sthe arm stops there: only motions of one arm are blended", LABEL.format(number))
             blend = 0.0
         try:
@@ -58,10 +59,6 @@ def sequence_problem(
     seconds = min(sum(allowed_time(item.req) for item in items), MAX_DURATION)
     problem = request_state.problem(replace(parameters.settings, time_budget=seconds))
     return Task(**problem.common_fields, steps=tuple(steps), label=LABEL, allows_resting=False)
-
-
-def _group(item: MotionSequenceItem) -> str:
-    return str(item.req.group_name)
 
 
 def _of_item(number: int, error: BlazeError) -> Refusal:

@@ -82,9 +82,8 @@ class TouchServices:
 
     async def _report(self, move: GuardedMove) -> None:
         await self._servo.wait_for_end(move)
-        self._results.publish(
-            String(data=f"failed: {move.failure}" if move.result is None else self._published(move.result))
-        )
+        text = f"failed: {move.failure}" if move.result is None else self._published(move.result)
+        self._results.publish(String(data=text))
 
     def _published(self, result: GuardedMoveResult) -> str:
         """Publish a move's contact if it had one, and return the text of its result."""

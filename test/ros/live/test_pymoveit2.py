@@ -19,7 +19,7 @@ from support.ros import assert_passed_the_wall, box, removal
 from support.running_system import running_system
 
 from blaze_ros.formats.files import package_file
-from blaze_ros.ros.client.planner import PLANNER_BEACON
+from blaze_ros.ros.client.planner import PLANNER_TOPIC
 
 # rosdep has no key for it, so `colcon test` may run without.
 pymoveit2 = pytest.importorskip("pymoveit2")
@@ -52,7 +52,7 @@ def introduce(user, node):
     user.until(lambda: all(client.service_is_ready() for client in node.clients), "the services")
     user.until(lambda: all(action.server_is_ready() for action in actions), "the actions")
     heard = []
-    kind, topic, qos = PLANNER_BEACON
+    kind, topic, qos = PLANNER_TOPIC
     node.create_subscription(kind, topic, heard.append, qos)
     publisher = node.create_publisher(CollisionObject, "collision_object", 1)
 
