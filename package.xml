@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>blaze_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Certified, torque-aware motion planning for the Kinova Gen3, by the Affine Geometric Heat Flow</description>
   <maintainer email="maintainers@blaze-ros.example">blaze_ros maintainers</maintainer>
   <license>Apache-2.0</license>

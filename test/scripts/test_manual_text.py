@@ -4,9 +4,10 @@ import ast
 import re
 
 import pytest
+import yaml
 from support.manual import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 OTHERS_MESSAGES = {"Ignoring unexpected goal response"}
 
 
@@ -29,3 +30,17 @@ def test_each_message_of_the_troubleshooting_page_is_one_of_ours():
     texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
     quoted = set(re.findall(r"^\| `([^`]+)` \|", (ROOT / "docs" / "troubleshooting.md").read_text(), re.MULTILINE))
     assert {message for message in quoted if message not in texts} == OTHERS_MESSAGES
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_module_that_a_page_names_exists(page):
+    folders = ("blaze_ros", "test", "scripts", "benchmarks", "examples", "launch")
+    files = [f"/{path.relative_to(ROOT)}" for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = set(re.findall(r"`([\w/]+\.py)`", page.read_text()))
+    assert {name for name in named if not any(file.endswith(f"/{name}") for file in files)} == set()
+
+
+def test_the_version_is_the_same_wherever_it_is_stated():
+    (version,) = re.findall(r"<version>(.*)</version>", (ROOT / "package.xml").read_text())
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
+    assert re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text(), re.MULTILINE)[0] == version

@@ -55,13 +55,24 @@ def hold(user, message, seconds):
 
 
 def press_towards_the_table(user):
-    """Hold a downward twist for 6 s. Returns the gap to the table at the end, and the least on the way [m]."""
+    """Press down until the servo has halted for a second. Returns the last gap to the table, and the least [m].
+
+    If the machine holds the nodes up, the servo lets go of the arm. Its user then sends a zero, and presses again.
+    """
     (solid,) = TABLE.solids
     assert user.apply(diff(box("table", solid.shape.lengths, solid.pose[:3, 3])))
     statuses = choose(user, TWISTS)
     user.pass_time(0.5)
-    hold(user, twist((0, 0, -1)), 6.0)
-    assert ServoStatus.HALT_FOR_COLLISION in {status.code for status in statuses}
+
+    def has_halted():
+        statuses.clear()
+        hold(user, twist((0, 0, -1)), 1.0)
+        if statuses and statuses[-1].code == ServoStatus.INVALID:
+            print(f"The servo has let go: {statuses[-1].message}")
+            hold(user, twist(), 0.2)
+        return {status.code for status in statuses} == {ServoStatus.HALT_FOR_COLLISION}
+
+    user.until(has_halted, "the servo to halt at the table")
     collider = Collider(GEN3, [TABLE], with_itself=False)
     gaps = [collider.gap(np.array(state.position)) for state in user.states]
     print(f"It ends {gaps[-1]:.4f} m from the table, and came within {min(gaps):.4f} m")
