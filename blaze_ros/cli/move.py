@@ -34,7 +34,9 @@ blaze move --by 0 0 -5cm --line
 @click.option("--by", nargs=3, metavar="X Y Z", help="Shift the tool from where it is [m].")
 @click.option("--frame", type=click.Choice(["base", "tool"]), help="The frame of --by. The default is base.")
 @click.option("--line", is_flag=True, help="Keep the tool on a straight line.")
-@click.option("--speed", default=1.0, help="A fraction of the speed and the acceleration that the nodes allow.")
+@click.option(
+    "--speed", default=1.0, help="The fraction of full speed and acceleration. A lower scale in the nodes wins."
+)
 @click.option("--plan-only", is_flag=True, help="Plan, but do not move. `blaze view` and RViz show the plan.")
 @click.option("-o", "--output", type=PATH, help="Write the trajectory here: JSON or CSV.")
 @address_options

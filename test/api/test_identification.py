@@ -1,4 +1,4 @@
-"""On the emulator, with a real arm's sensor errors. BLAZE_ARMS=12 runs as many as docs/benchmarks.md reports."""
+"""On the emulator, with a real arm's sensor errors. BLAZE_ARMS=10 runs as many as docs/benchmarks.md reports."""
 
 import os
 from dataclasses import replace

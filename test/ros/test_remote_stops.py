@@ -51,7 +51,7 @@ class BusyNodes:
         self._lag = lag
         self._open = []
 
-    def until(self, condition, patience):
+    def until(self, condition, timeout):
         while not condition():
             self.now += 0.05
             for future, began, calls in (entry for entry in self._open if not entry[0].done()):

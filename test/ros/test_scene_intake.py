@@ -34,7 +34,7 @@ from blaze_ros.runtime.clock import Clock
 
 SIZE = (0.1, 0.1, 0.1)
 FINGER = "robotiq_85_left_knuckle_joint"
-PATIENCE = 30.0  # s
+TIMEOUT = 30.0  # s
 
 
 class Rig:
@@ -60,12 +60,12 @@ class Rig:
         return (await self.planner.manager.gate.open(may_move=False).wait_for_scene(self.monitor)).state
 
     def wait(self, future):
-        self.executor.rclpy_executor.spin_until_future_complete(future, PATIENCE)
+        self.executor.rclpy_executor.spin_until_future_complete(future, TIMEOUT)
         assert future.done()
         return future.result()
 
     def until(self, condition):
-        assert self.run(self.executor.until, condition, PATIENCE)
+        assert self.run(self.executor.until, condition, TIMEOUT)
 
     def scene(self, version):
         self.until(lambda: version in self.applied)
@@ -95,7 +95,7 @@ class Rig:
     def worker_held(self):
         """By an edit that takes one version, and lasts as a large message would."""
         released = threading.Event()
-        self.monitor.submit(lambda state: released.wait(PATIENCE) and state)
+        self.monitor.submit(lambda state: released.wait(TIMEOUT) and state)
         try:
             yield
         finally:
@@ -181,8 +181,8 @@ def test_a_diff_keeps_its_obstacles_while_the_arm_and_the_scene_change(rig):
 
 
 def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", PATIENCE)
-    monkeypatch.setattr("blaze_ros.model.scene.transforms.STALE", PATIENCE)
+    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", TIMEOUT)
+    monkeypatch.setattr("blaze_ros.model.scene.transforms.STALE", TIMEOUT)
     for stamp, positions, x in ((100.0, A, 1), (101.0, B, 3)):
         header = Header(frame_id=BASE, stamp=time_message(stamp))
         rig.publish("/tf", TFMessage(transforms=[transform_message(make_pose((x, 0, 0)), header, "cart")]))
@@ -202,9 +202,9 @@ def test_objects_and_queries_are_read_at_their_stamps(rig, monkeypatch):
 
 
 def test_a_stamp_that_is_ahead_waits_for_its_joint_state(rig, monkeypatch):
-    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", PATIENCE)
-    monkeypatch.setattr("blaze_ros.model.scene.history.MOVING_TIMEOUT", PATIENCE)
-    monkeypatch.setattr("blaze_ros.model.scene.history.SETTLING", PATIENCE)
+    monkeypatch.setattr("blaze_ros.runtime.joint_state_monitor.STALE", TIMEOUT)
+    monkeypatch.setattr("blaze_ros.model.scene.history.MOVING_TIMEOUT", TIMEOUT)
+    monkeypatch.setattr("blaze_ros.model.scene.history.SETTLING", TIMEOUT)
     rig.report_arm(D, 99.0)
     rig.report_arm(A, 100.0)
     rig.publish("collision_object", stamped(box("near", SIZE, frame=TOOL), 100.5))
@@ -238,7 +238,7 @@ def hopeless_ik(timeout):
 
 
 def test_endless_ik_queries_hold_up_no_other_request_and_end_with_the_node(rig, monkeypatch):
-    monkeypatch.setattr(queries, "LONGEST_IK", 1000.0)
+    monkeypatch.setattr(queries, "MAX_IK_TIME", 1000.0)
     searches = [rig.ask(srv.GetPositionIK, "compute_ik", ik_request=hopeless_ik(1000)) for _ in range(6)]
     assert rig.wait(rig.ask(srv.GetStateValidity, "check_state_validity", robot_state=state(A))).valid
     assert rig.wait(rig.ask(srv.ApplyPlanningScene, "apply_planning_scene", scene=diff())).success
@@ -248,7 +248,7 @@ def test_endless_ik_queries_hold_up_no_other_request_and_end_with_the_node(rig, 
 
 
 def test_the_time_of_an_ik_query_is_capped_and_its_wait_counts(rig, monkeypatch):
-    monkeypatch.setattr(queries, "LONGEST_IK", 0.2)
+    monkeypatch.setattr(queries, "MAX_IK_TIME", 0.2)
     searched = []
     finder = ik_query.GoalFinder
     monkeypatch.setattr(ik_query, "GoalFinder", lambda *arguments: searched.append(1) or finder(*arguments))

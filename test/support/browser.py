@@ -26,7 +26,7 @@ WIDTH = 900
 HEIGHT = 600
 SCENE = {"x": 0, "y": 0, "width": 500, "height": HEIGHT}  # beside the panel
 PIXEL_RATIO = 0.5  # a quarter of the pixels to render
-PATIENCE = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
+TIMEOUT = 120  # s; on a busy machine, the first frame alone takes 20 s to render in software
 
 missing = pytest.fail if os.environ.get("CI") else pytest.skip
 
@@ -54,7 +54,7 @@ def viewer(*arguments, ending=signal.SIGINT):
         try:
             yield re.fullmatch(r"Open (http://127.0.0.1:\d+)\n", process.stdout.readline())[1]
             process.send_signal(ending)
-            assert process.wait(PATIENCE) == 0
+            assert process.wait(TIMEOUT) == 0
         finally:
             process.kill()
 
@@ -63,7 +63,7 @@ def viewer(*arguments, ending=signal.SIGINT):
 def viewing(*arguments, **options):
     with viewer(*arguments, **options) as address, chromium() as browser:
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, device_scale_factor=PIXEL_RATIO)
-        page.set_default_timeout(1000 * PATIENCE)
+        page.set_default_timeout(1000 * TIMEOUT)
         page.goto(address)
         try:
             yield page
@@ -73,7 +73,7 @@ def viewing(*arguments, **options):
 
 def new_picture(page, seen):
     """The scene, once it has settled on a picture that is not among those `seen`."""
-    deadline = monotonic() + PATIENCE
+    deadline = monotonic() + TIMEOUT
     previous = None
     while monotonic() < deadline:
         picture = page.screenshot(clip=SCENE)
@@ -86,7 +86,7 @@ def new_picture(page, seen):
 def point_at_handle(page):
     """Put the mouse on the thickest pink part of the goal's handle, and say where that is."""
     page.mouse.move(0, 0)  # under the mouse, a handle has another colour
-    deadline = monotonic() + PATIENCE
+    deadline = monotonic() + TIMEOUT
     while monotonic() < deadline:
         red, green, blue = np.moveaxis(
             np.array(Image.open(io.BytesIO(new_picture(page, []))).convert("RGB"), int), 2, 0

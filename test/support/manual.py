@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, build_opener
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"(?:<!-- (?P<remark>[^\n]*) -->\n)?```(?P<language>\w*)\n(?P<code>.*?)```", re.DOTALL)
 EXEMPTIONS = ("needs hardware", "needs a ROS distribution")
-PATIENCE = 180  # s
+TIMEOUT = 180  # s
 
 
 class Block(NamedTuple):
@@ -57,7 +57,7 @@ class Reader(ExitStack):
 
     def _run(self, interpreter, code):
         streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        return subprocess.run([*interpreter, "-c", code], cwd=self._folder, text=True, timeout=PATIENCE, **streams)
+        return subprocess.run([*interpreter, "-c", code], cwd=self._folder, text=True, timeout=TIMEOUT, **streams)
 
     def _start(self, line, **streams):
         process = self.enter_context(
@@ -67,7 +67,7 @@ class Reader(ExitStack):
         return process
 
     def _wait_for_system(self, up):
-        deadline = monotonic() + PATIENCE
+        deadline = monotonic() + TIMEOUT
         while not re.search(r"^tool ", self._run(["bash"], "blaze status").stdout, re.MULTILINE):
             assert up.poll() is None
             assert monotonic() < deadline

@@ -41,7 +41,7 @@ from blaze_ros.ros.convert.messages import duration_message, points_of, seconds_
 from blaze_ros.ros.polling import polled, take_all
 from support.gen3 import BASE, GEN3, JOINTS, TOOL, A, changed, tool_position
 
-PATIENCE = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine
+TIMEOUT = 120.0  # s for anything that is sure to come, such as the nodes on a busy machine
 _numbers = itertools.count()
 warm_up_once = cache(warm_up)
 
@@ -186,7 +186,7 @@ class User(Client):
         if self.processes and not self.expects_exits:
             assert self.processes.ended() is None, self.output()
 
-    def until(self, condition, what="an answer", timeout=PATIENCE):
+    def until(self, condition, what="an answer", timeout=TIMEOUT):
         super().until(condition, what, timeout)
 
     def output(self):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 class Waiter(NamedTuple):
     deadline: float
     is_ready: Any
-    turn: threading.Semaphore
+    turn: Any  # a lock that is held until the waiter may go on
 
 
 class SteppedClock:
@@ -56,11 +56,13 @@ class SteppedClock:
     def end(self):
         """End every thread that it has spawned."""
         self._is_over = True
-        for waiter in self._waiters:
-            waiter.turn.release()
+        while self._waiters:
+            self._waiters.pop().turn.release()
 
     def _enlist(self, timeout, is_ready):
-        self._waiters.append(Waiter(self.now + timeout, is_ready, threading.Semaphore(0)))
+        turn = threading.Lock()
+        turn.acquire()
+        self._waiters.append(Waiter(self.now + timeout, is_ready, turn))
         return self._waiters[-1]
 
     def _await_turn(self, waiter):

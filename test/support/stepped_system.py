@@ -108,7 +108,7 @@ def stepped_system(arm="sim", **parameters):
 def stepped_gazebo(**parameters):
     """A user of the nodes on real Gazebo. The world waits for each torque, and the clock for each of its steps."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gazebo_arm, "PATIENCE", gazebo_arm.LOADING_TIME)
+        patch.setattr(gazebo_arm, "READ_TIMEOUT", gazebo_arm.START_TIMEOUT)
         patch.setattr(gazebo_arm, "_share_a_core", lambda *_: None)  # it would pin the tests' process for good
         with stepped_nodes(describe("gazebo", [], {"start": A.tolist(), "rate": RATE} | parameters)) as user:
             yield user

@@ -21,7 +21,7 @@ pytest.importorskip("pymoveit2")  # rosdep has no key for it, so `colcon test` m
 ROBOT = "gen3_2f85"
 EXAMPLE = package_file("examples/07_pick_and_place.py")
 HOLDING = 0.14  # rad of the fingers round the cup
-PATIENCE = 400.0  # s
+TIMEOUT = 400.0  # s
 
 
 def run_example(user):
@@ -29,7 +29,7 @@ def run_example(user):
     command = [sys.executable, str(EXAMPLE), "--ros-args", "-r", f"__ns:=/{user.namespace}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example:
         try:
-            user.until(lambda: example.poll() is not None, "the example", PATIENCE)
+            user.until(lambda: example.poll() is not None, "the example", TIMEOUT)
         finally:
             example.kill()
         assert example.returncode == 0

@@ -117,7 +117,7 @@ def test_a_refusal_exits_1_and_bad_input_2_with_the_cause(user, arguments, code,
 
 @pytest.mark.parametrize("command", ["status", "stop", "reset", "move Home", "gripper open", "scene list", "view"])
 def test_with_nothing_running_it_says_how_to_start(command, monkeypatch):
-    monkeypatch.setattr(system, "DISCOVERY_TIME", 0.05)
+    monkeypatch.setattr(system, "DISCOVERY_TIMEOUT", 0.05)
     result = blaze(new_namespace(), *command.split())
     assert result.exit_code == 1
     assert "no system runs" in result.output

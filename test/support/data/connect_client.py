@@ -9,7 +9,7 @@ from rclpy.action import ActionClient
 
 from blaze_ros.formats.files import package_file
 
-PATIENCE = 60.0  # s
+TIMEOUT = 60.0  # s
 
 runpy.run_path(str(package_file("examples/07_pick_and_place.py")))["guard_action_clients"]()
 # pymoveit2 destroys the client that it probes the gripper with, which ends a thread that is spinning on it just then.
@@ -17,13 +17,24 @@ ActionClient.destroy = lambda _: None
 
 
 def until(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline, robot.last_failure()
         time.sleep(0.05)
 
 
-with pymoveit2.connect(namespace=sys.argv[1], description_node="move_group", timeout_sec=PATIENCE) as robot:
+def connect():
+    """Fast DDS drops a reply to a client that the server has yet to discover, and pymoveit2 asks only once."""
+    deadline = time.monotonic() + TIMEOUT
+    while True:
+        try:
+            return pymoveit2.connect(namespace=sys.argv[1], description_node="move_group", timeout_sec=10.0)
+        except RuntimeError as error:
+            if not isinstance(error.__cause__, TimeoutError) or time.monotonic() > deadline:
+                raise
+
+
+with connect() as robot:
     until(lambda: robot.arm.joint_state)
     # A request may be lost while the two ends still discover each other.
     until(lambda: robot.move_to_configuration(robot.joint_positions("Vertical"), timeout_sec=15.0))
@@ -33,6 +44,6 @@ with pymoveit2.connect(namespace=sys.argv[1], description_node="move_group", tim
     until(lambda: gripper.is_closed)
     print("closed")
     assert gripper.open()
-    assert gripper.wait_until_executed(PATIENCE)
+    assert gripper.wait_until_executed(TIMEOUT)
     until(lambda: gripper.is_open)
     print("open")
