@@ -1,4 +1,4 @@
-"""Lanes: eight numbers that a kernel treats as one, so that it works on a batch of eight points at once.
+"""SIMD vectors ("lanes"): eight numbers that a kernel treats as one, to work on eight points at once.
 
 Lanes take part in arithmetic and comparisons as floats do, and mix with floats, so the same source compiles for one
 point and for a batch. The compiler maps them to whatever vector instructions the processor has. It would not find

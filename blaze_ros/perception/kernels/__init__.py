@@ -1,1 +1,1 @@
-"""The compiled parts of mapping."""
+"""The compiled kernels of occupancy mapping."""

@@ -1,4 +1,4 @@
-"""The cells of one tile of a grid that have some evidence, as few boxes."""
+"""Merging the cells of one tile of an occupancy grid into a few boxes."""
 
 import numpy as np
 

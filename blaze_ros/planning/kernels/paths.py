@@ -66,7 +66,10 @@ def frame_travel(frames: Floats4, reaches: Floats1) -> float:
 
 @kernel
 def ramped_fractions(times: Floats1, ramp: float) -> Floats:
-    """The fractions (K,) of a path covered at times (K,) in [0, 1], if speeding up and slowing each take `ramp`."""
+    """The fractions (K,) of a path that a smoothed trapezoidal speed profile covers at `times` (K,) in [0, 1].
+
+    Acceleration and deceleration each take the fraction `ramp` of the duration.
+    """
     fractions = np.empty(len(times))
     for k in range(len(times)):
         from_end = min(times[k], 1 - times[k])

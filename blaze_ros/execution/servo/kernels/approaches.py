@@ -1,4 +1,4 @@
-"""The covering spheres that are near something, and how the joints close their gaps."""
+"""Finding the robot's collision spheres that are near another geometry, and the gradients of their distances."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ URGENT = 0.3  # of its room, which a sphere that is further off must be about to
 
 
 class ApproachQuery(NamedTuple):
-    """What is looked for: the gap that each pair should keep (P,), and how far beyond it to look (P,) [m].
+    """A proximity query: the distance (P,) [m] that each collision pair must keep, and the search range beyond.
 
     `travel` (n,) is the change of the joints that the arm is heading for.
     """
@@ -35,7 +35,7 @@ class ApproachQuery(NamedTuple):
 
 
 class Approaches(NamedTuple):
-    """Buffers for R spheres: each gap's closing rate per joint (R, n), its margin (R,) [m] and its geometries."""
+    """Output arrays for R nearby spheres: closing speed per unit joint speed (R, n), margin (R,) [m], geometries."""
 
     closing_rates: Floats2
     margins: Floats1
@@ -84,7 +84,10 @@ def _add_spheres(
 
 @kernel
 def find_approaches(chain: Chain, data: CollisionData, frames: Floats3, query: ApproachQuery, out: Approaches) -> int:
-    """Fill `out` for the chain at some frames (n + 1, 4, 3). Returns how many rows that took."""
+    """Fill `out` with the robot's collision spheres that are within range of a geometry. Returns their number.
+
+    `frames` (n + 1, 4, 3) are the poses of the base and the joints.
+    """
     row = 0
     for pair in range(len(data.pairs)):
         cutoff = query.stop_distances[pair] + query.ranges[pair]

@@ -48,7 +48,10 @@ def new_scratch(joints: int) -> IkScratch:
 
 @routine
 def linearise(chain: Chain, task: PoseTask, q: Floats, scratch: IkScratch) -> tuple[float, float]:
-    """Fill `scratch` with a link's pose error beyond its tolerances, and its Jacobian. Returns its size [m, rad]."""
+    """Fill `scratch` with a link's pose error beyond its tolerances, and its Jacobian, at joint positions q (n,).
+
+    Returns the norms of the position error [m] and of the orientation error [rad].
+    """
     place_frames(chain, q, scratch.frames)
     measure_pose_error(chain, task, scratch.frames, scratch.error, scratch.jacobian)
     for row in range(6):

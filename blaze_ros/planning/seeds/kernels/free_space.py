@@ -33,7 +33,7 @@ ZEROS, POSITIONS, TORQUES = range(3)  # the scratch rows of a space
 
 
 class FreeSpace(NamedTuple):
-    """The data for testing joint positions: they must keep a `margin` [m], be holdable, and meet path constraints."""
+    """The data of the path search's state validity check: a collision `margin` [m], gravity torque, constraints."""
 
     chain: Chain
     masses: Masses
@@ -106,7 +106,10 @@ def _are_free(space: FreeSpace, a: Floats, b: Floats, fractions: float) -> bool:
 
 @routine
 def nearest_task(space: FreeSpace, constraint: int, q: Floats) -> tuple[int, float]:
-    """The index of a path constraint's target that is nearest at joint positions q (n,), and its error: ≤ 1 passes."""
+    """The index of the path constraint's nearest target pose at joint positions q (n,), and the error from it.
+
+    The error is scaled so that up to 1 counts as meeting the constraint.
+    """
     nearest = 0
     least = math.inf
     for task in range(space.tasks.firsts[constraint], space.tasks.firsts[constraint + 1]):

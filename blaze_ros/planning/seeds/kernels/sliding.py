@@ -1,4 +1,4 @@
-"""Bending a step of the search so that it slides along what is in its way. Random steps seldom leave a narrow place."""
+"""Deflecting an RRT step so that it slides along obstacles, since random steps seldom leave a narrow passage."""
 
 from typing import NamedTuple
 
@@ -100,7 +100,7 @@ def find_contacts(
 
 @routine
 def give_way(contacts: NearContacts, count: int, q: Floats) -> None:
-    """Move q (n,) in place, as little as gives the first `count` contacts their distance, by Hildreth's method."""
+    """Project q (n,) in place onto the first `count` contacts' linear distance constraints (Hildreth's method)."""
     for _ in range(SWEEPS):
         for i in range(count):
             slopes = contacts.slopes[i]

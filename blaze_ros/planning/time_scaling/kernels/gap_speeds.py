@@ -1,4 +1,4 @@
-"""How fast the gaps along a path let the arm go. It is an estimate, which the certificate then proves or refutes."""
+"""Speed limits along a path from its distance to obstacles. They are estimates, which the certificate then checks."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ MIN_STRIDE = 0.0002  # m
 
 
 class TrackingMargins(NamedTuple):
-    """The joint tracking error at speed, and how far it can close the distance of each of P pairs of bodies."""
+    """The safety margins (P,) [m] that P collision pairs need against a joint tracking `error` [rad].
+
+    `error` is the norm of the error that is allowed at high speed. A margin is the most that it can reduce a distance.
+    """
 
     error: float  # [rad]
     margins: Floats1  # (P,) the most that it can close a pair [m]
@@ -107,7 +110,11 @@ def _walk(
 
 @kernel
 def allowed_speed_factors(placement: PlacedGeometry, tracking: TrackingMargins, positions: Floats2) -> Floats:
-    """The fraction (K,) of the full tracking error that obstacles leave room for along positions (n, K). 0 blocks."""
+    """The fraction (K,) of the full tracking-error margin that fits between robot and obstacles along a path.
+
+    `positions` (n, K) are the path's joint positions. The margin grows with speed, so a fraction below 1 limits the
+    speed, and 0 means that the arm cannot pass.
+    """
     data = placement.data
     factors = np.ones(positions.shape[1])
     q = np.empty(len(positions))

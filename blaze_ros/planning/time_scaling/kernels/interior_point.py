@@ -1,4 +1,4 @@
-"""The quickest profile within its rows, by a primal-dual interior-point method that may begin outside them.
+"""The time-optimal speed profile along a path, by an infeasible-start primal-dual interior-point method.
 
 Each side ±c ≤ 1 of a row has a slack and a multiplier. Their product is driven to μ times the seconds that the sample
 stands for, so that μ is about the fraction of the time that is lost. The Newton system is banded.

@@ -34,7 +34,10 @@ class ProfileBounds(NamedTuple):
 
 @kernel
 def speed_ceilings(states: Floats3, velocity: Floats1, highest: float) -> Floats:
-    """The squared speed factor (K,) at which a path's first joint meets its velocity limit (n,), at most `highest`."""
+    """The largest (ds/dt)² (K,), up to `highest`, at which every joint keeps its `velocity` limit (n,).
+
+    `states` (4, n, K) are a path's joint positions and their derivatives by its nominal time s.
+    """
     ceilings = np.empty(states.shape[2])
     for k in range(len(ceilings)):
         load = 1 / highest
